@@ -1,0 +1,183 @@
+//! Times the window's own thread, frame by frame, drawing into a texture.
+
+use std::time::{Duration, Instant};
+
+use eframe::egui::{Context, Event, Key, Modifiers, RawInput, Rect};
+use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConfiguration};
+use eframe::wgpu;
+use serde_json::{Value, json};
+
+use super::command::{Command, NightCommand};
+use super::night::Night;
+use super::{App, Launch, background};
+
+const SCREEN: [u32; 2] = [1920, 1080];
+/// As fast as a held key repeats.
+const FRAME: Duration = Duration::from_millis(33);
+const FRAMES_PER_ZOOM: usize = 60;
+
+/// A frame's milliseconds.
+struct Cost {
+    clock: f64,
+    cpu: f64,
+}
+
+struct Window {
+    app: App,
+    state: RenderState,
+    target: wgpu::TextureView,
+}
+
+/// Opens `launch`'s recording, pages through it at every zoom, then again while its model stages it.
+pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
+    background::share_the_cores();
+    let (recording, model) = (launch.recording.take(), launch.model.take());
+    let mut window = Window::new(launch)?;
+    window.frame(None);
+
+    let opening = Instant::now();
+    window.app.apply_all(recording.map(Command::Open).into_iter().collect());
+    while window.app.waiting.is_some() {
+        window.frame(None);
+    }
+    let first_page = milliseconds(opening);
+    let night =
+        window.app.night.as_ref().ok_or_else(|| anyhow::anyhow!("the recording did not open"))?;
+    let page = night.page;
+    window.page_while(|night| !night.pages.pyramids().are_built());
+    let pyramids = milliseconds(opening);
+
+    window.app.apply_all(model.map(Command::UseModel).into_iter().collect());
+    let while_staging = window
+        .page_while(|night| night.staging.as_ref().is_some_and(|staging| staging.is_running()));
+    anyhow::ensure!(
+        window.app.night.as_ref().is_some_and(Night::has_every_rate),
+        "the night was not staged"
+    );
+
+    let mut paging = Vec::new();
+    for length in page.lengths() {
+        window.app.apply_all(vec![NightCommand::SetPageLength(length).into()]);
+        let zooming = window.frame(None);
+        let turn =
+            |frame: usize| if frame < FRAMES_PER_ZOOM / 2 { Key::PageDown } else { Key::PageUp };
+        let times = (0..FRAMES_PER_ZOOM).map(|frame| window.frame(Some(turn(frame)))).collect();
+        paging.push(json!({ "page": page.name_of(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(times) }));
+    }
+    Ok(json!({
+        "first_page_ms": first_page,
+
+        "pyramids_ms": pyramids,
+        "while_staging_ms": summary(while_staging),
+        "paging": paging,
+    }))
+}
+
+impl Window {
+    fn new(launch: Launch) -> anyhow::Result<Self> {
+        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
+        let state = pollster::block_on(RenderState::create(
+            &WgpuConfiguration::default(),
+            &instance,
+            None,
+            RendererOptions::default(),
+        ))?;
+        let target = state.device.create_texture(&wgpu::TextureDescriptor {
+            label: None,
+            size: wgpu::Extent3d { width: SCREEN[0], height: SCREEN[1], depth_or_array_layers: 1 },
+            mip_level_count: 1,
+            sample_count: 1,
+            dimension: wgpu::TextureDimension::D2,
+            format: state.target_format,
+            usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
+            view_formats: &[],
+        });
+        Ok(Self {
+            app: App::new(&Context::default(), Some(&state), launch),
+            target: target.create_view(&Default::default()),
+            state,
+        })
+    }
+
+    fn page_while(&mut self, condition: impl Fn(&Night) -> bool) -> Vec<Cost> {
+        let mut times = Vec::new();
+        while self.app.night.as_ref().is_some_and(&condition) {
+            times.push(self.frame(Some(if times.len() % 400 < 200 {
+                Key::ArrowRight
+            } else {
+                Key::ArrowLeft
+            })));
+        }
+        times
+    }
+
+    /// The cost from the key to the finished command buffer. The GPU's own work is not counted.
+    fn frame(&mut self, key: Option<Key>) -> Cost {
+        let (start, cpu_before) = (Instant::now(), thread_milliseconds());
+        let input = RawInput {
+            screen_rect: Some(Rect::ZERO.with_max_x(SCREEN[0] as f32).with_max_y(SCREEN[1] as f32)),
+            events: key
+                .map(|key| Event::Key {
+                    key,
+                    physical_key: None,
+                    pressed: true,
+                    repeat: false,
+                    modifiers: Modifiers::NONE,
+                })
+                .into_iter()
+                .collect(),
+            ..RawInput::default()
+        };
+        let context = self.app.context.clone();
+        let mut output = context.run_ui(input, |ui| self.app.frame(ui));
+        let jobs = context.tessellate(output.shapes, 1.0);
+        let RenderState { device, queue, renderer, .. } = &self.state;
+        let mut renderer = renderer.write();
+        for (id, deltas) in output.textures_delta.set.drain() {
+            deltas.iter().for_each(|delta| renderer.update_texture(device, queue, id, delta));
+        }
+        let screen = ScreenDescriptor { size_in_pixels: SCREEN, pixels_per_point: 1.0 };
+        let mut encoder = device.create_command_encoder(&Default::default());
+        renderer.update_buffers(device, queue, &mut encoder, &jobs, &screen);
+        let attachment = wgpu::RenderPassColorAttachment {
+            view: &self.target,
+            depth_slice: None,
+            resolve_target: None,
+            ops: Default::default(),
+        };
+        let pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(attachment)],
+            ..Default::default()
+        });
+        renderer.render(&mut pass.forget_lifetime(), &jobs, &screen);
+        let commands = encoder.finish();
+        let cost = Cost { clock: milliseconds(start), cpu: thread_milliseconds() - cpu_before };
+
+        // The drawing is dropped: a software adapter would take the cores that a GPU leaves free.
+        drop(commands);
+        queue.submit([]);
+        device.poll(wgpu::PollType::wait_indefinitely()).ok();
+        std::thread::sleep(FRAME.saturating_sub(start.elapsed()));
+        cost
+    }
+}
+
+fn milliseconds(since: Instant) -> f64 {
+    since.elapsed().as_secs_f64() * 1e3
+}
+
+#[cfg(target_os = "linux")]
+fn thread_milliseconds() -> f64 {
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
+    time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+}
+
+#[cfg(not(target_os = "linux"))]
+fn thread_milliseconds() -> f64 {
+    f64::NAN
+}
+
+fn summary(costs: Vec<Cost>) -> Value {
+    let (clock, cpu): (Vec<_>, Vec<_>) = costs.iter().map(|cost| (cost.clock, cost.cpu)).unzip();
+    json!({ "clock": clock, "cpu": cpu })
+}

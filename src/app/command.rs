@@ -1,0 +1,93 @@
+//! Everything that can change the window's state. Panels and workers give commands; `apply` carries them out.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::actions::Action;
+use super::lane::Lane;
+use super::notices::Banner;
+use crate::recording::{Kind, Recording};
+use crate::scoring::Hypnogram;
+use crate::settings::Theme;
+use crate::time::Time;
+
+pub enum Command {
+    Do(Action),
+    /// Files of any kind, dropped on the window.
+    Take(Vec<PathBuf>),
+    Open(PathBuf),
+    Opened(Result<(Recording, Vec<Lane>), String>),
+    UseModel(PathBuf),
+    SetScorer(String),
+    SetTheme(Theme),
+    Show(Banner),
+    Dismiss(usize),
+    /// Takes up a banner's offer.
+    Accept(usize),
+    CloseDialog,
+    BrowseForExport,
+    SetExportPath(PathBuf),
+    Export,
+    /// Quits even though some edits could not be saved.
+    QuitAnyway,
+    /// A worker's result, which counts only while that recording is open.
+    For(Arc<Recording>, Box<Command>),
+    Night(NightCommand),
+}
+
+pub enum NightCommand {
+    /// Makes the epoch at this time the current one; `extend` keeps those between in the range.
+    Point {
+        time: Time,
+        extend: bool,
+    },
+    Slide(Time),
+    SetPageLength(Time),
+    /// An index into the rates on offer.
+    SetRate(usize),
+    Amplify {
+        channel: usize,
+        steps: i32,
+    },
+    ResetGain(usize),
+    ShowChannel(usize, bool),
+    SetKind(usize, Kind),
+    /// `from_start` places a bare list of stages at the start of the recording, whatever its length.
+    LoadScoring {
+        path: PathBuf,
+        from_start: bool,
+    },
+    AddScoring(PathBuf, Hypnogram),
+    RemoveScoring(usize),
+    LetModelVote(bool),
+    RetrySaving,
+    SaveInDataFolder,
+}
+
+impl From<Action> for Command {
+    fn from(action: Action) -> Self {
+        Self::Do(action)
+    }
+}
+
+impl From<NightCommand> for Command {
+    fn from(command: NightCommand) -> Self {
+        Self::Night(command)
+    }
+}
+
+impl From<Banner> for Command {
+    fn from(banner: Banner) -> Self {
+        Self::Show(banner)
+    }
+}
+
+/// The commands that a frame's panels have given.
+#[derive(Default)]
+pub struct Commands(pub Vec<Command>);
+
+impl Commands {
+    pub fn give(&mut self, command: impl Into<Command>) {
+        self.0.push(command.into());
+    }
+}

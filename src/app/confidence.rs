@@ -1,0 +1,95 @@
+//! The model's probabilities at one rate, ready to be drawn at any zoom.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::dsp::MeanPyramid;
+use crate::model::Rate;
+use crate::scoring::{Probabilities, STAGES};
+use crate::time::Time;
+
+/// The mean of each pixel column, where anything is known.
+pub type Columns = Rc<[Option<Probabilities>]>;
+
+/// Rows that arrived together.
+pub struct Piece {
+    first_row: usize,
+    rows: MeanPyramid<STAGES>,
+}
+
+impl Piece {
+    pub fn new(first_row: usize, rows: &[Probabilities]) -> Self {
+        Self { first_row, rows: MeanPyramid::new(rows) }
+    }
+}
+
+/// From the start of the night to where staging has come.
+pub struct Confidence {
+    pub rate: Rate,
+    pieces: Vec<Piece>,
+    last_drawn: RefCell<Option<(Range<Time>, Columns)>>,
+}
+
+impl Confidence {
+    pub fn new(rate: Rate) -> Self {
+        Self { rate, pieces: Vec::new(), last_drawn: RefCell::default() }
+    }
+
+    pub fn per_epoch(rows: &[Probabilities]) -> Self {
+        Self { pieces: vec![Piece::new(0, rows)], ..Self::new(Rate::EPOCH) }
+    }
+
+    pub fn push(&mut self, piece: Piece) {
+        self.pieces.push(piece);
+        self.last_drawn.take();
+    }
+
+    pub fn columns(&self, times: Range<Time>, count: usize) -> Columns {
+        let mut last_drawn = self.last_drawn.borrow_mut();
+        last_drawn.take_if(|(drawn, columns)| *drawn != times || columns.len() != count);
+        let reduce = || {
+            let first = times.start.seconds() * self.rate.hertz();
+            let step = (times.end - times.start).seconds() * self.rate.hertz() / count as f64;
+            // The addend keeps rounding from putting an edge just before its row.
+            let row_at = |column: usize| (first + column as f64 * step + 1e-6) as usize;
+            // Up close, a column shows the row in which it begins.
+            let rows = |column: usize| row_at(column)..row_at(column + 1).max(row_at(column) + 1);
+            (times.clone(), (0..count).map(|column| self.mean(rows(column))).collect())
+        };
+        Rc::clone(&last_drawn.get_or_insert_with(reduce).1)
+    }
+
+    pub fn mean(&self, rows: Range<usize>) -> Option<Probabilities> {
+        let first_piece =
+            self.pieces.partition_point(|piece| piece.first_row <= rows.start).checked_sub(1)?;
+        let mut sums = [0.0; STAGES];
+        for piece in
+            self.pieces[first_piece..].iter().take_while(|piece| piece.first_row < rows.end)
+        {
+            let part = piece
+                .rows
+                .sum(rows.start.saturating_sub(piece.first_row)..rows.end - piece.first_row);
+            sums.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
+        }
+        // Rows in a gap add nothing, so this is the mean of the others.
+        let scale = sums.iter().sum::<f32>().recip();
+        scale.is_finite().then(|| sums.map(|sum| sum * scale))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scoring::Prediction;
+
+    #[test]
+    fn a_column_is_the_mean_across_pieces_and_leaves_out_gaps_and_what_has_not_arrived() {
+        let (wake, rem) = ([1.0, 0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0, 1.0]);
+        let mut confidence = Confidence::per_epoch(&[wake, Prediction::UNSTAGED]);
+        let night = Time::ZERO..Time::EPOCH * 6;
+        assert_eq!(*confidence.columns(night.clone(), 2), [Some(wake), None]);
+        confidence.push(Piece::new(2, &[rem, rem]));
+        assert_eq!(*confidence.columns(night, 2), [Some([0.5, 0.0, 0.0, 0.0, 0.5]), Some(rem)]);
+    }
+}

@@ -1,0 +1,273 @@
+//! Opening and closing nights, and taking in the files that belong to them.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use eframe::egui::ViewportCommand;
+use rfd::AsyncFileDialog;
+
+use super::command::{Command, NightCommand};
+use super::export::EXPORT_MARK;
+use super::lane::Lane;
+use super::night::Night;
+use super::notices::{Banner, Level, sentence};
+use super::{App, TITLE};
+use crate::exchange::{self, ReadOptions};
+use crate::recording::{self, Recording};
+use crate::review::{self, LoadError, Review, Scoring};
+use crate::scoring::AlignError;
+use crate::{files, model};
+
+impl App {
+    pub(super) fn open(&mut self, path: PathBuf) {
+        self.waiting = Some(Vec::new());
+        self.tasks.spawn(move || vec![Command::Opened(open_recording(&path))]);
+    }
+
+    pub(super) fn finish_opening(&mut self, result: Result<(Recording, Vec<Lane>), String>) {
+        let waiting = self.waiting.take().unwrap_or_default();
+        let (recording, lanes) = match result {
+            Ok(opened) => opened,
+            // The keys that waited were not meant for the night that is still open.
+            Err(why) => return self.show(Banner::new(Level::Error, why)),
+        };
+        // The old review lets go of its file first, in case it is the same.
+        self.close_night();
+        if self.night.is_some() {
+            return;
+        }
+        let review = self.open_review(&recording);
+        let path = recording.path.clone();
+        self.change_settings(move |settings| settings.add_recent(&path));
+        self.context.send_viewport_cmd(ViewportCommand::Title(format!(
+            "{} - {TITLE}",
+            files::name_of(&recording.path)
+        )));
+        self.night = Some(Night::new(recording, lanes, review, &self.context));
+        self.stage();
+
+        let named = waiting.iter().filter_map(|command| match command {
+            Command::Night(NightCommand::LoadScoring { path, .. }) => Some(path.clone()),
+            _ => None,
+        });
+        self.offer_scorings(named.collect());
+        self.apply_all(waiting);
+    }
+
+    fn open_review(&mut self, recording: &Recording) -> Review {
+        let mut notices = Vec::new();
+        let review = Review::open(recording, &self.scorer, &self.data_folder, &mut notices);
+        notices.into_iter().for_each(|notice| self.show(Banner::new(Level::Warning, notice)));
+        review
+    }
+
+    pub(super) fn close_night(&mut self) {
+        if self.night.is_some() && self.may_leave_night() {
+            self.night = None;
+            self.banners.clear();
+            self.dialog = None;
+            self.context.send_viewport_cmd(ViewportCommand::Title(TITLE.into()));
+        }
+    }
+
+    /// False, and says why, if leaving would lose edits.
+    pub(super) fn may_leave_night(&mut self) -> bool {
+        let is_safe = self.night.as_mut().is_none_or(Night::secure);
+        if !is_safe {
+            let text = "Some edits could not be saved anywhere, so this recording stays open. Free some disk space, or export your scoring to another disk.";
+            self.show(
+                Banner::new(Level::Error, text)
+                    .offering("Quit and lose them", vec![Command::QuitAnyway]),
+            );
+        }
+        is_safe
+    }
+
+    pub(super) fn set_scorer(&mut self, name: String) {
+        self.dialog = None;
+        if !self.may_leave_night() {
+            return;
+        }
+        let remembered = Some(name.clone());
+        self.change_settings(move |settings| settings.scorer.clone_from(&remembered));
+        if std::mem::replace(&mut self.scorer, name) != self.scorer
+            && let Some(night) = &self.night
+        {
+            let path = night.recording.path.clone();
+            self.close_night();
+            self.open(path);
+        }
+    }
+
+    /// Tells recordings, models and scorings apart, and takes each as what it is.
+    pub(super) fn take_files(&mut self, paths: Vec<PathBuf>) {
+        let has_night = self.night.is_some() || self.waiting.is_some();
+        self.tasks.spawn(move || {
+            let (models, rest): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
+            let (recordings, scorings): (Vec<_>, Vec<_>) = rest.into_iter().partition(|path| is_recording(path));
+            let mut commands: Vec<_> = models.into_iter().take(1).map(Command::UseModel).collect();
+            if recordings.is_empty() && !has_night && !scorings.is_empty() {
+                commands.push(Banner::new(Level::Info, "That is not an EDF or BDF recording. Open the recording first, then add its scorings.").into());
+            }
+            commands.extend(recordings.into_iter().take(1).map(Command::Open));
+            commands.extend(scorings.into_iter().map(load));
+            commands
+        });
+    }
+
+    pub(super) fn load_scoring(&mut self, path: PathBuf, from_start: bool) {
+        if self
+            .night
+            .as_ref()
+            .and_then(|night| night.review.path())
+            .is_some_and(|own| files::is_same_file(own, &path))
+        {
+            return self.show(Banner::new(
+                Level::Info,
+                format!("{} is your own review, which is open already.", files::name_of(&path)),
+            ));
+        }
+        self.spawn_for_night(move |recording| {
+            let mut warnings = Vec::new();
+            let loaded = Scoring::read(&path, &ReadOptions::default(), &mut warnings).and_then(
+                |mut scoring| {
+                    if from_start {
+                        scoring.assume_from_start();
+                    }
+                    scoring.on(recording, &mut warnings)
+                },
+            );
+            let outcome = match loaded {
+                Ok(hypnogram) => NightCommand::AddScoring(path, hypnogram).into(),
+                Err(error @ LoadError::Align(AlignError::Length { .. })) => {
+                    let again = NightCommand::LoadScoring { path, from_start: true };
+                    Banner::new(Level::Warning, sentence(error))
+                        .offering("It begins with the recording", vec![again.into()])
+                        .into()
+                }
+                Err(error) => Banner::error(error).into(),
+            };
+            warnings
+                .into_iter()
+                .map(|warning| Banner::new(Level::Warning, warning).into())
+                .chain([outcome])
+                .collect()
+        });
+    }
+
+    /// Offers the scorings beside the recording, but not the user's own or those `named` already.
+    fn offer_scorings(&self, mut named: Vec<PathBuf>) {
+        named.extend(self.night.as_ref().and_then(|night| night.review.path()).map(Path::to_owned));
+        let scorer = self.scorer.clone();
+        self.spawn_for_night(move |recording| {
+            let mut found = review::scorings_beside(recording, &scorer);
+            // An export is a scorer or the consensus over again, and would vote twice.
+            found.retain(|path| {
+                !files::stem_of(path).ends_with(EXPORT_MARK)
+                    && !named.iter().any(|named| files::is_same_file(named, path))
+            });
+            let offer = |path: PathBuf| {
+                let banner = Banner::new(
+                    Level::Info,
+                    format!("{} lies beside this recording.", files::name_of(&path)),
+                );
+                banner.offering("Add as a scorer", vec![load(path)]).into()
+            };
+            found.into_iter().map(offer).collect()
+        });
+    }
+
+    fn spawn_for_night(&self, work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static) {
+        if let Some(recording) = self.night.as_ref().map(|night| Arc::clone(&night.recording)) {
+            self.tasks.spawn(move || {
+                work(&recording)
+                    .into_iter()
+                    .map(|command| Command::For(Arc::clone(&recording), Box::new(command)))
+                    .collect()
+            });
+        }
+    }
+
+    pub(super) fn browse_for_recording(&self) {
+        let picked =
+            self.file_dialog("Open a recording", "EDF and BDF", &recording::EXTENSIONS).pick_file();
+        self.tasks.spawn(|| {
+            pollster::block_on(picked)
+                .map(|file| Command::Open(file.path().to_owned()))
+                .into_iter()
+                .collect()
+        });
+    }
+
+    pub(super) fn browse_for_model(&self) {
+        let picked =
+            self.file_dialog("Choose a U-Sleep model", "Models", &model::EXTENSIONS).pick_file();
+        self.tasks.spawn(|| {
+            pollster::block_on(picked)
+                .map(|file| Command::UseModel(file.path().to_owned()))
+                .into_iter()
+                .collect()
+        });
+    }
+
+    pub(super) fn browse_for_scorings(&self) {
+        let extensions =
+            [&[review::EXTENSION], exchange::FORMATS.map(|format| format.extension).as_slice()]
+                .concat();
+        let picked = self
+            .file_dialog("Add other scorers", "Reviews and hypnograms", &extensions)
+            .pick_files();
+        self.spawn_for_night(|_| {
+            pollster::block_on(picked)
+                .into_iter()
+                .flatten()
+                .map(|file| load(file.path().to_owned()))
+                .collect()
+        });
+    }
+
+    pub(super) fn file_dialog(
+        &self,
+        title: &str,
+        filter: &str,
+        extensions: &[&str],
+    ) -> AsyncFileDialog {
+        // Some desktops match letter case, and recorders write .EDF too.
+        let extensions: Vec<_> = extensions
+            .iter()
+            .flat_map(|extension| [extension.to_string(), extension.to_uppercase()])
+            .collect();
+        let dialog = AsyncFileDialog::new()
+            .set_title(title)
+            .add_filter(filter, &extensions)
+            .add_filter("All files", &["*"]);
+        match self.settings.recent.first() {
+            Some(latest) => dialog.set_directory(files::folder_of(latest)),
+            None => dialog,
+        }
+    }
+}
+
+fn load(path: PathBuf) -> Command {
+    NightCommand::LoadScoring { path, from_start: false }.into()
+}
+
+fn is_recording(path: &Path) -> bool {
+    match Recording::open(path) {
+        Ok(recording) => !recording.channels.is_empty(),
+        Err(_) => recording::EXTENSIONS.contains(&files::extension_of(path).as_str()),
+    }
+}
+
+fn open_recording(path: &Path) -> Result<(Recording, Vec<Lane>), String> {
+    let recording =
+        Recording::open(&std::path::absolute(path).unwrap_or(path.to_owned())).map_err(sentence)?;
+    if recording.channels.iter().all(|channel| channel.samples == 0) {
+        return Err(format!(
+            "{} holds no signals. If it is a hypnogram, open its recording and then add it as a scorer.",
+            files::name_of(path)
+        ));
+    }
+    let lanes = Lane::all_of(&recording);
+    Ok((recording, lanes))
+}

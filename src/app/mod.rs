@@ -1,0 +1,230 @@
+//! The window. Panels draw the state and give commands; `apply` is the one place that carries them out.
+
+mod actions;
+mod apply;
+mod background;
+pub mod benchmark;
+mod command;
+mod confidence;
+mod export;
+mod files;
+mod lane;
+mod night;
+mod notices;
+mod page;
+mod pages;
+mod panels;
+mod scorers;
+mod shaders;
+mod staging;
+#[cfg(test)]
+mod tests;
+mod theme;
+mod tracer;
+
+use std::path::PathBuf;
+
+use eframe::egui::{self, Context, ViewportCommand};
+use eframe::egui_wgpu::RenderState;
+
+use self::background::Tasks;
+use self::command::{Command, Commands, NightCommand};
+use self::export::ExportForm;
+use self::night::Night;
+use self::notices::{Banner, Level};
+use crate::model::DeviceChoice;
+use crate::model::library::Library;
+use crate::settings::Settings;
+
+const TITLE: &str = "hypnolens";
+
+/// What the window starts with.
+#[derive(Clone, Default)]
+pub struct Launch {
+    pub recording: Option<PathBuf>,
+    pub hypnograms: Vec<PathBuf>,
+    pub scorer: Option<String>,
+    pub model: Option<PathBuf>,
+    pub device: DeviceChoice,
+    pub data_folder: PathBuf,
+}
+
+pub fn run(launch: Launch) -> eframe::Result {
+    background::share_the_cores();
+    let viewport = egui::ViewportBuilder::default()
+        .with_app_id(TITLE)
+        .with_icon(
+            eframe::icon_data::from_png_bytes(include_bytes!("../../assets/icon.png"))
+                .unwrap_or_default(),
+        )
+        .with_inner_size([1280.0, 680.0])
+        .with_min_inner_size([900.0, 560.0]);
+    let options = eframe::NativeOptions { viewport, dithering: false, ..Default::default() };
+    eframe::run_native(
+        TITLE,
+        options,
+        Box::new(|creation| {
+            Ok(Box::new(App::new(&creation.egui_ctx, creation.wgpu_render_state.as_ref(), launch)))
+        }),
+    )
+}
+
+enum Dialog {
+    Help,
+    /// The name as typed so far.
+    Scorer(String),
+    Export(ExportForm),
+}
+
+struct App {
+    context: Context,
+    data_folder: PathBuf,
+    settings: Settings,
+    scorer: String,
+    model: Option<PathBuf>,
+    /// The model was chosen in the window, and becomes the default once it has loaded.
+    remember_model: bool,
+    device: DeviceChoice,
+    night: Option<Night>,
+    /// While a recording is being opened: the commands that came meanwhile.
+    waiting: Option<Vec<Command>>,
+    banners: Vec<Banner>,
+    dialog: Option<Dialog>,
+    tasks: Tasks,
+    has_fitted_screen: bool,
+}
+
+impl App {
+    fn new(context: &Context, render_state: Option<&RenderState>, launch: Launch) -> Self {
+        render_state.inspect(|state| shaders::install(state));
+        let mut banners = Vec::new();
+        let settings = Settings::load(&launch.data_folder)
+            .map_err(|error| banners.push(Banner::error(error)))
+            .unwrap_or_default();
+        theme::install(context);
+        theme::choose(context, settings.theme);
+
+        let library = Library::in_data_folder(&launch.data_folder);
+        let model = launch.model.or(settings.model.clone()).and_then(|model| {
+            library.locate(&model).map_err(|error| banners.push(Banner::error(error))).ok()
+        });
+        let scorer = launch.scorer.or(settings.scorer.clone()).unwrap_or_else(|| {
+            let name = ["USER", "USERNAME"]
+                .into_iter()
+                .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
+                .unwrap_or("scorer".into());
+            let banner = Banner::new(
+                Level::Info,
+                format!("Your edits are saved under the name \"{name}\"."),
+            );
+            banners.push(
+                banner.offering("Use another name", vec![actions::Action::ChangeScorer.into()]),
+            );
+            name
+        });
+        let mut app = Self {
+            context: context.clone(),
+            data_folder: launch.data_folder,
+            settings,
+            scorer,
+            model,
+            remember_model: false,
+            device: launch.device,
+            night: None,
+            waiting: None,
+            banners,
+            dialog: None,
+            tasks: Tasks::new(context.clone()),
+            has_fitted_screen: false,
+        };
+        let scorings = launch
+            .hypnograms
+            .into_iter()
+            .map(|path| NightCommand::LoadScoring { path, from_start: false }.into());
+        app.apply_all(launch.recording.map(Command::Open).into_iter().chain(scorings).collect());
+        app
+    }
+
+    fn frame(&mut self, ui: &mut egui::Ui) {
+        self.fit_screen();
+        self.apply_all(self.tasks.finished());
+        self.follow_night();
+        let (before_click, after_click) = self.input();
+        self.apply_all(before_click);
+
+        let mut commands = Commands::default();
+        panels::show(ui, self, &mut commands);
+        if let Some(dialog) = &mut self.dialog {
+            panels::dialog(ui.ctx(), dialog, self.night.as_ref(), &mut commands);
+        }
+        commands.0.extend(after_click);
+        if !commands.0.is_empty() {
+            self.apply_all(commands.0);
+            self.context.request_repaint();
+        }
+    }
+
+    /// This frame's keys and dropped files: those before a click, and those that must wait until
+    /// the panels have handled it, or they would score the epoch that the click leaves.
+    fn input(&self) -> (Vec<Command>, Vec<Command>) {
+        let context = &self.context;
+        let is_typing = matches!(self.dialog, Some(Dialog::Scorer(_) | Dialog::Export(_)));
+        let keys = if is_typing || egui::Popup::is_any_open(context) {
+            Default::default()
+        } else {
+            actions::take_keys(context)
+        };
+        let [mut before, after] =
+            keys.map(|actions| actions.into_iter().map(Command::Do).collect::<Vec<_>>());
+        let dropped: Vec<_> = context.input(|input| {
+            input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect()
+        });
+        if !dropped.is_empty() {
+            before.push(Command::Take(dropped));
+        }
+        (before, after)
+    }
+
+    fn follow_night(&mut self) {
+        let Some(night) = &mut self.night else { return };
+        night.review.check_disk();
+        match night.follow_staging() {
+            Some(Ok(())) if std::mem::take(&mut self.remember_model) => {
+                let model = self.model.clone();
+                self.change_settings(move |settings| settings.model.clone_from(&model));
+            }
+            Some(Err(why)) => {
+                (self.model, self.remember_model) = (None, false);
+                self.show(Banner::new(Level::Error, why));
+            }
+            Some(Ok(())) | None => {}
+        }
+        if self.context.input(|input| input.viewport().close_requested()) && !self.may_leave_night()
+        {
+            self.context.send_viewport_cmd(ViewportCommand::CancelClose);
+        }
+    }
+
+    /// Fills the screen, and enlarges everything on a very large one whose desktop does not.
+    fn fit_screen(&mut self) {
+        const COMFORTABLE_HEIGHT: f32 = 1080.0;
+        if let (false, Some(size)) =
+            (self.has_fitted_screen, self.context.input(|input| input.viewport().monitor_size))
+        {
+            self.has_fitted_screen = true;
+            self.context.send_viewport_cmd(ViewportCommand::Maximized(true));
+            self.context.set_zoom_factor((size.min_elem() / COMFORTABLE_HEIGHT).floor().max(1.0));
+        }
+    }
+}
+
+impl eframe::App for App {
+    /// The plots paint no background of their own, which halves a software renderer's work.
+    fn clear_color(&self, visuals: &egui::Visuals) -> [f32; 4] {
+        visuals.extreme_bg_color.to_normalized_gamma_f32()
+    }
+
+    fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
+        self.frame(ui);
+    }
+}

@@ -1,0 +1,310 @@
+//! The night that is open: its recording, the review of it, and what is on screen.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use eframe::egui::Context;
+
+use super::actions::Move;
+use super::background::Pyramids;
+use super::confidence::Confidence;
+use super::lane::Lane;
+use super::page::Page;
+use super::pages::Pages;
+use super::scorers::Scorers;
+use super::staging::{Failure, News, Request, Staging};
+use crate::model::{DeviceChoice, Voters};
+use crate::recording::{Kind, Recording};
+use crate::review::{Mark, Review};
+use crate::scoring::{Prediction, Stage};
+use crate::time::{Epoch, Time};
+
+pub struct Night {
+    pub recording: Arc<Recording>,
+    pub review: Review,
+    pub scorers: Scorers,
+    /// In the order shown.
+    pub lanes: Vec<Lane>,
+    pub pages: Pages,
+    pub page: Page,
+    /// The other end of the range, if one is chosen.
+    anchor: Option<Epoch>,
+    pub staging: Option<Staging>,
+    /// Why the last staging gave nothing.
+    pub staging_failure: Option<String>,
+    /// What staging had to leave out or do differently.
+    pub staging_notes: Vec<String>,
+    /// Of the model's stages per epoch, which the review has even without the model.
+    pub epoch_confidence: Confidence,
+    /// An index into the rates on offer.
+    pub rate: usize,
+}
+
+impl Night {
+    pub fn new(recording: Recording, lanes: Vec<Lane>, review: Review, context: &Context) -> Self {
+        let recording = Arc::new(recording);
+        let mut order: Vec<_> =
+            lanes.iter().map(|lane| (!lane.shown, lane.kind, lane.channel)).collect();
+        order.sort();
+        let order = order.into_iter().map(|(.., channel)| channel).collect();
+        let mut night = Self {
+            pages: Pages::new(
+                Arc::clone(&recording),
+                Pyramids::build(&recording, order, context.clone()),
+            ),
+            page: Page::of_epoch(review.state().position, recording.span()),
+            scorers: Scorers::new(review.state()),
+            recording,
+            review,
+            lanes,
+            anchor: None,
+            staging: None,
+            staging_failure: None,
+            staging_notes: Vec::new(),
+            epoch_confidence: Confidence::per_epoch(&[]),
+            rate: 0,
+        };
+        night.arrange_lanes();
+        night.refresh();
+        night
+    }
+
+    pub fn cursor(&self) -> Epoch {
+        self.review.state().position
+    }
+
+    pub fn range(&self) -> RangeInclusive<Epoch> {
+        let anchor = self.anchor.unwrap_or(self.cursor());
+        anchor.min(self.cursor())..=anchor.max(self.cursor())
+    }
+
+    fn last_epoch(&self) -> Epoch {
+        Epoch(self.recording.epochs().saturating_sub(1))
+    }
+
+    /// The clock's reading, or the time since the start where the clock is unknown.
+    pub fn clock_text(&self, time: Time) -> String {
+        self.recording.start.map_or_else(
+            || time.elapsed_text(),
+            |start| time.after(start).strftime("%T").to_string(),
+        )
+    }
+
+    /// The model's stages: those of the run at work once it has any, else the stored ones.
+    pub fn prediction(&self) -> Option<&Prediction> {
+        let live = self.staging.as_ref().filter(|staging| staging.staged_epochs > 0);
+        live.map(|staging| &staging.prediction).or(self.review.state().prediction.as_ref())
+    }
+
+    pub fn has_every_rate(&self) -> bool {
+        self.staging.as_ref().is_some_and(|staging| staging.staged_epochs > 0)
+    }
+
+    /// What the bands show: the chosen rate, unless only the stored stages are at hand.
+    pub fn confidence(&self) -> &Confidence {
+        match &self.staging {
+            Some(staging) if self.has_every_rate() => &staging.confidence[self.rate],
+            _ => &self.epoch_confidence,
+        }
+    }
+
+    /// Works out again all that follows from the review, the model and the other scorers.
+    pub fn refresh(&mut self) {
+        let prediction = self.prediction().cloned();
+        self.scorers.update(self.review.state(), prediction.as_ref());
+        self.epoch_confidence = Confidence::per_epoch(
+            prediction.as_ref().map_or(&[], |prediction| &prediction.probabilities),
+        );
+    }
+
+    pub fn go(&mut self, step: Move, extend: bool) {
+        let (cursor, page) = (self.cursor(), self.page);
+        let epochs_per_page = Epoch::at(page.length).0;
+        let epoch = match step {
+            Move::Previous => Epoch(cursor.0.saturating_sub(1)),
+            Move::Next => Epoch(cursor.0 + 1),
+            Move::PreviousPage if epochs_per_page == 0 => {
+                return self.point(page.start - page.length, extend);
+            }
+            Move::NextPage if epochs_per_page == 0 => {
+                return self.point(page.start + page.length, extend);
+            }
+            Move::PreviousPage => Epoch(cursor.0.saturating_sub(epochs_per_page)),
+            Move::NextPage => Epoch(cursor.0 + epochs_per_page),
+            Move::First => Epoch(0),
+            Move::Last => self.last_epoch(),
+        };
+        self.select(epoch, extend);
+        self.page.turn_to(self.cursor());
+    }
+
+    pub fn point(&mut self, time: Time, extend: bool) {
+        self.select(Epoch::at(time), extend);
+        let on_page = self.page.times().contains(&time)
+            && self.page.nearest_visible(self.cursor()) == self.cursor();
+        if !on_page {
+            // What follows the last whole epoch cannot be scored, so it is never shown in its place.
+            self.page.turn_to_time(time.min(self.cursor().end() - Time::from_millis(1)));
+        }
+    }
+
+    pub fn slide(&mut self, by: Time) {
+        self.page.slide(by);
+        self.select(self.page.nearest_visible(self.cursor()), false);
+    }
+
+    pub fn set_page_length(&mut self, length: Time) {
+        let cursor = self.cursor();
+        let focus = self.page.start.clamp(cursor.start(), cursor.end() - Time::SECOND);
+        self.page.length = length;
+        self.page.turn_to_time(focus);
+    }
+
+    pub fn deselect(&mut self) {
+        self.anchor = None;
+    }
+
+    fn select(&mut self, epoch: Epoch, extend: bool) {
+        self.anchor = extend.then(|| self.anchor.unwrap_or(self.cursor()));
+        self.review.move_to(epoch.min(self.last_epoch()));
+    }
+
+    fn after_range(&self) -> Epoch {
+        Epoch(self.range().end().0 + 1).min(self.last_epoch())
+    }
+
+    pub fn set(&mut self, stage: Stage) {
+        self.review.edit(self.range(), |_| Mark::Set(stage), self.after_range());
+        self.after_edit();
+    }
+
+    pub fn unscore(&mut self) {
+        self.review.edit(self.range(), |_| Mark::Unscored, self.cursor());
+        self.after_edit();
+    }
+
+    /// Confirms the model's stage wherever the scorer has left no mark, so that paging with this
+    /// key never undoes a correction. False if there is neither a stage nor a mark.
+    pub fn confirm(&mut self) -> bool {
+        let (range, marks) = (self.range(), &self.review.state().marks);
+        let Some(before) = marks.get(range.start().0..=range.end().0) else { return false };
+        let confirmed = |(&mark, label): (&Mark, &Option<Stage>)| match (mark, label) {
+            (Mark::Untouched, Some(stage)) => Mark::Confirmed(*stage),
+            _ => mark,
+        };
+        let after: Vec<_> =
+            before.iter().zip(&self.scorers.own.labels[range.start().0..]).map(confirmed).collect();
+        if after.iter().all(|&mark| mark == Mark::Untouched) {
+            return false;
+        }
+        if after == before {
+            self.review.move_to(self.after_range());
+        } else {
+            self.review.edit(
+                range.clone(),
+                |epoch| after[epoch.0 - range.start().0],
+                self.after_range(),
+            );
+        }
+        self.after_edit();
+        true
+    }
+
+    /// Shows the review's new state, at its new position.
+    pub fn after_edit(&mut self) {
+        self.anchor = None;
+        self.page.turn_to(self.cursor());
+        self.refresh();
+    }
+
+    pub fn lane_mut(&mut self, channel: usize) -> Option<&mut Lane> {
+        self.lanes.iter_mut().find(|lane| lane.channel == channel)
+    }
+
+    pub fn set_kind(&mut self, channel: usize, kind: Kind) {
+        self.review.set_kind(&self.recording.channels[channel].label, kind);
+        self.arrange_lanes();
+    }
+
+    /// Gives the lanes the kinds that the review has for them, and puts them in the usual order.
+    pub fn arrange_lanes(&mut self) {
+        for lane in &mut self.lanes {
+            let channel = &self.recording.channels[lane.channel];
+            lane.kind =
+                self.review.state().kinds.get(&channel.label).copied().unwrap_or(channel.kind);
+            lane.shown |= lane.kind != channel.kind;
+        }
+        self.lanes.sort_by_key(|lane| (lane.kind, lane.channel));
+    }
+
+    pub fn voters(&self) -> Voters {
+        let mut kinds = vec![Kind::Other; self.lanes.len()];
+        self.lanes.iter().for_each(|lane| kinds[lane.channel] = lane.kind);
+        Voters::of_kinds(kinds.into_iter())
+    }
+
+    pub fn stage(&mut self, model: PathBuf, device: DeviceChoice, context: &Context) {
+        let request = Request {
+            recording: Arc::clone(&self.recording),
+            voters: self.voters(),
+            model,
+            device,
+        };
+        self.staging = Some(Staging::start(request, context.clone()));
+        self.staging_failure = None;
+        self.staging_notes.clear();
+        self.refresh();
+    }
+
+    /// Goes back to the stored stages. If there are none, those done so far are kept.
+    pub fn cancel_staging(&mut self) {
+        match &mut self.staging {
+            Some(staging) if !staging.is_running() => {}
+            Some(staging)
+                if staging.staged_epochs > 0 && self.review.state().prediction.is_none() =>
+            {
+                staging.cancel();
+                self.review.set_prediction(&staging.prediction);
+            }
+            _ => self.staging = None,
+        }
+        self.refresh();
+    }
+
+    /// Takes in the worker's results. Gives back whether the model could be loaded, once that is known.
+    pub fn follow_staging(&mut self) -> Option<Result<(), String>> {
+        let (mut loaded, mut changed) = (None, false);
+        while let Some(staging) = &mut self.staging
+            && let Some(news) = staging.poll()
+        {
+            changed = true;
+            match news {
+                News::ModelLoaded => loaded = Some(Ok(())),
+                News::Notice(notice) => self.staging_notes.push(notice),
+                News::Rows => {}
+                News::Ended(Ok(())) => self.review.set_prediction(&staging.prediction),
+                News::Ended(Err(failure)) => {
+                    self.staging = None;
+                    match failure {
+                        Failure::Model(why) => loaded = Some(Err(why)),
+                        Failure::Night(why) => self.staging_failure = Some(why),
+                    }
+                }
+            }
+        }
+        if changed {
+            self.refresh();
+        }
+        loaded
+    }
+
+    /// Tries every way to get unsaved edits onto a disk. False if some are still in memory only.
+    pub fn secure(&mut self) -> bool {
+        self.review.check_disk();
+        if self.review.failure().is_some() {
+            self.review.retry();
+        }
+        self.review.failure().is_none() || self.review.move_to_data_folder().is_ok()
+    }
+}

@@ -1,0 +1,46 @@
+//! What the window has to tell its user.
+
+use super::command::Command;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Info,
+    Warning,
+    Error,
+}
+
+/// A line across the top of the window, which stays until it is answered or dismissed.
+pub struct Banner {
+    pub level: Level,
+    pub text: String,
+    /// A button's label, and what it does.
+    pub offer: Option<(&'static str, Vec<Command>)>,
+}
+
+impl Banner {
+    pub fn new(level: Level, text: impl Into<String>) -> Self {
+        Self { level, text: text.into(), offer: None }
+    }
+
+    pub fn error(error: impl std::fmt::Display) -> Self {
+        Self::new(Level::Error, sentence(error))
+    }
+
+    pub fn offering(self, label: &'static str, commands: Vec<Command>) -> Self {
+        Self { offer: Some((label, commands)), ..self }
+    }
+}
+
+/// An error's text with a capital and a full stop.
+pub fn sentence(error: impl std::fmt::Display) -> String {
+    let text = error.to_string();
+    match text
+        .strip_prefix("cannot")
+        .map(|rest| format!("Cannot{rest}"))
+        .or_else(|| Some(format!("Will{}", text.strip_prefix("will")?)))
+    {
+        Some(capitalised) => format!("{capitalised}."),
+        // It begins with a name, which stays as it is.
+        None => format!("{text}."),
+    }
+}

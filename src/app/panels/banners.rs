@@ -1,0 +1,83 @@
+//! Messages across the top of the window. None of them blocks the keyboard.
+
+use eframe::egui::{Align, Frame, Label, Layout, Margin, Panel, Ui};
+
+use super::MARGIN;
+use crate::app::App;
+use crate::app::command::{Command, Commands, NightCommand};
+use crate::app::notices::Level;
+use crate::app::theme::Palette;
+
+/// The others wait their turn, so that the traces keep their room.
+const MAX_SHOWN: usize = 3;
+
+pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
+    let review = app.night.as_ref().map(|night| &night.review);
+    if let Some(failure) = review.and_then(|review| review.failure()) {
+        let text = format!(
+            "Your latest edits are not saved: {failure}. They are kept for as long as this window is open."
+        );
+        let buttons = [
+            ("Save in my data folder", NightCommand::SaveInDataFolder.into()),
+            ("Try again", NightCommand::RetrySaving.into()),
+        ];
+        line(ui, 0, Level::Error, &text, buttons.into(), commands);
+    }
+    if let Some((night, reason)) =
+        app.night.as_ref().zip(review.and_then(|review| review.read_only_reason()))
+    {
+        line(
+            ui,
+            0,
+            Level::Warning,
+            reason,
+            vec![("Try again", Command::Open(night.recording.path.clone()))],
+            commands,
+        );
+    }
+    let mut banners: Vec<_> = app.banners.iter().enumerate().rev().collect();
+    banners.sort_by_key(|(_, banner)| std::cmp::Reverse(banner.level));
+    for (row, (index, banner)) in (1..=MAX_SHOWN).zip(banners) {
+        let offer = banner.offer.as_ref().map(|(label, _)| (*label, Command::Accept(index)));
+        line(
+            ui,
+            row,
+            banner.level,
+            &banner.text,
+            [("Dismiss", Command::Dismiss(index))].into_iter().chain(offer).collect(),
+            commands,
+        );
+    }
+}
+
+/// `buttons` are laid out from the right.
+fn line(
+    ui: &mut Ui,
+    row: usize,
+    level: Level,
+    text: &str,
+    buttons: Vec<(&str, Command)>,
+    commands: &mut Commands,
+) {
+    let palette = Palette::of(ui);
+    let fill = match level {
+        Level::Info => palette.tint(palette.accent, 0.12),
+        Level::Warning => palette.tint(palette.warning, 0.2),
+        Level::Error => palette.tint(palette.error, 0.25),
+    };
+    let frame = Frame::new().fill(fill).inner_margin(Margin::symmetric(MARGIN as i8, 3));
+    Panel::top(("banner", row)).frame(frame).show(ui, |ui| {
+        ui.horizontal(|ui| {
+            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                for (label, command) in buttons {
+                    if ui.button(label).clicked() {
+                        commands.give(command);
+                    }
+                }
+                ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                    ui.add(Label::new(text).wrap())
+                });
+            });
+        });
+    });
+}

@@ -1,0 +1,158 @@
+//! A scoring as a row of coloured epochs: solid where a person decided, pale where only the model did.
+
+use std::ops::Range;
+
+use eframe::egui::{Align2, Color32, Painter, Rect, StrokeKind, pos2};
+
+use super::axis::Axis;
+use super::{paint_fitted, percent};
+use crate::app::theme::{self, Palette};
+use crate::scoring::{Hypnogram, Label, Source, label_name};
+use crate::time::{Epoch, Time};
+
+/// Narrower epochs are drawn as runs, with no text.
+const LEAST_CELL: f32 = 30.0;
+const LEAST_DESCRIBED_CELL: f32 = 230.0;
+
+/// The stretches over which `key` stays the same.
+pub fn runs<K: PartialEq>(epochs: Range<usize>, key: impl Fn(usize) -> K) -> Vec<(Range<Time>, K)> {
+    let mut runs: Vec<(Range<Time>, K)> = Vec::new();
+    for epoch in epochs.map(Epoch) {
+        match (runs.last_mut(), key(epoch.0)) {
+            (Some((times, last)), key) if *last == key => times.end = epoch.end(),
+            (_, key) => runs.push((epoch.start()..epoch.end(), key)),
+        }
+    }
+    runs
+}
+
+/// An epoch's stage, and who gave it, in words.
+pub fn describe(hypnogram: &Hypnogram, epoch: Epoch) -> String {
+    let (Some(&label), Some(source)) =
+        (hypnogram.labels.get(epoch.0), hypnogram.sources.get(epoch.0))
+    else {
+        return String::new();
+    };
+    let name = &hypnogram.name;
+    let Some(stage) = label else {
+        return if *source == Source::Set {
+            format!("Not scored, set by {name}")
+        } else {
+            "Not scored".into()
+        };
+    };
+    let detail = match (source, &hypnogram.prediction, &hypnogram.votes) {
+        (Source::Set, ..) => format!(", set by {name}"),
+        (Source::Confirmed, ..) => format!(", confirmed by {name}"),
+        (Source::Model, Some(prediction), _) => format!(
+            ", model {}, not reviewed",
+            percent(prediction.probabilities[epoch.0][stage.index()])
+        ),
+        (.., Some(votes)) => format!(
+            ", {} of {} votes",
+            votes[epoch.0][stage.index()],
+            votes[epoch.0].iter().sum::<usize>()
+        ),
+        _ => String::new(),
+    };
+    format!("{}{detail}", stage.name())
+}
+
+pub fn fill(label: Label, source: Source, palette: &Palette) -> Color32 {
+    match (label, source) {
+        (Some(stage), Source::Model) => palette.tint(theme::stage_colour(stage), 0.28),
+        (Some(stage), _) => theme::stage_colour(stage),
+        (None, Source::Set) => palette.rule,
+        (None, _) => palette.grid,
+    }
+}
+
+pub fn paint_runs(
+    painter: &Painter,
+    axis: &Axis,
+    row: Rect,
+    hypnogram: &Hypnogram,
+    palette: &Palette,
+) {
+    let colour = |epoch: usize| fill(hypnogram.labels[epoch], hypnogram.sources[epoch], palette);
+    for (times, colour) in runs(axis.epochs(hypnogram.labels.len()), colour) {
+        painter.rect_filled(axis.rect(times, row), 0.0, colour);
+    }
+}
+
+/// Marks the epochs on which the scorers are not of one mind.
+pub fn paint_disputes(
+    painter: &Painter,
+    axis: &Axis,
+    row: Rect,
+    disputed: &[bool],
+    palette: &Palette,
+) {
+    for (times, _) in runs(axis.epochs(disputed.len()), |epoch| disputed[epoch])
+        .into_iter()
+        .filter(|(_, disputed)| *disputed)
+    {
+        painter.rect_filled(axis.rect(times, row), 0.0, palette.error);
+    }
+}
+
+pub fn paint_cells(
+    painter: &Painter,
+    axis: &Axis,
+    row: Rect,
+    hypnogram: &Hypnogram,
+    palette: &Palette,
+) {
+    if axis.width(Time::EPOCH) < LEAST_CELL {
+        return paint_runs(painter, axis, row.shrink2([0.0, 1.0].into()), hypnogram, palette);
+    }
+    for epoch in axis.epochs(hypnogram.labels.len()).map(Epoch) {
+        let (label, source) = (hypnogram.labels[epoch.0], hypnogram.sources[epoch.0]);
+        let cell = axis.rect(epoch.start()..epoch.end(), row).shrink(1.0);
+        painter.rect_filled(cell, 3.0, fill(label, source, palette));
+        let ink = match (label, source) {
+            (Some(stage), Source::Model) => {
+                painter.rect_stroke(
+                    cell,
+                    3.0,
+                    (1.0, theme::stage_colour(stage)),
+                    StrokeKind::Inside,
+                );
+                palette.ink
+            }
+            (Some(stage), _) => theme::ink_on(stage),
+            (None, _) => palette.ink,
+        };
+        let text = if cell.width() >= LEAST_DESCRIBED_CELL {
+            describe(hypnogram, epoch)
+        } else {
+            label_name(label).into()
+        };
+        let font =
+            if row.height() < 20.0 || cell.width() < 44.0 { theme::SMALL } else { theme::BODY };
+        if cell.width() >= LEAST_CELL - 4.0 {
+            paint_fitted(
+                painter,
+                cell.center(),
+                Align2::CENTER_CENTER,
+                &text,
+                font,
+                ink,
+                cell.width(),
+            );
+        }
+    }
+}
+
+/// A row's name, in the gutter.
+pub fn paint_name(painter: &Painter, gutter: Rect, row: Rect, name: &str, colour: Color32) {
+    paint_fitted(
+        painter,
+        pos2(gutter.right() - 8.0, row.center().y),
+        Align2::RIGHT_CENTER,
+        name,
+        theme::SMALL,
+        colour,
+        gutter.width() - 8.0,
+    );
+}

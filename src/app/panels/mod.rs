@@ -1,0 +1,113 @@
+//! The parts of the window. They only draw, and give commands.
+
+mod axis;
+mod banners;
+mod confidence;
+mod dialogs;
+mod epochs;
+mod labels;
+mod menus;
+mod overview;
+mod start;
+mod status;
+mod toolbar;
+mod traces;
+
+use eframe::egui::{
+    self, Align2, CentralPanel, Color32, FontId, Frame, Margin, Panel, Pos2, Rect, Ui,
+};
+
+pub use self::dialogs::dialog;
+use super::App;
+use super::actions::Action;
+use super::command::Commands;
+use super::theme::Palette;
+
+/// The width of the labels to the left of every plot, which keeps their time axes in line.
+const GUTTER: f32 = 168.0;
+const MARGIN: f32 = 10.0;
+
+pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
+    let palette = Palette::of(ui);
+    let bar = Frame::new().fill(palette.chrome).inner_margin(Margin::symmetric(MARGIN as i8, 3));
+    let height = ui.available_height();
+
+    Panel::top("menus").frame(bar).show(ui, |ui| menus::show(ui, app, commands));
+    banners::show(ui, app, commands);
+    let Some(night) = &app.night else {
+        CentralPanel::no_frame().show(ui, |ui| start::show(ui, app, commands));
+        return;
+    };
+    Panel::bottom("status").frame(bar).show(ui, |ui| status::show(ui, night, commands));
+    Panel::top("overview")
+        .frame(Frame::NONE)
+        .exact_size(overview::height(night, height))
+        .show(ui, |ui| overview::show(ui, night, commands));
+    Panel::top("toolbar").frame(bar).show(ui, |ui| toolbar::show(ui, app, night, commands));
+    let bands_height = (height * 0.13).clamp(96.0, 170.0);
+    Panel::bottom("confidence")
+        .frame(Frame::NONE)
+        .exact_size(bands_height)
+        .show(ui, |ui| confidence::show(ui, app, night, commands));
+    CentralPanel::no_frame().show(ui, |ui| traces::show(ui, night, commands));
+}
+
+/// A panel's labels and its plot.
+fn split_gutter(rect: Rect) -> (Rect, Rect) {
+    let (gutter, plot) = rect.split_left_right_at_x(rect.left() + GUTTER);
+    (gutter.with_min_x(gutter.left() + MARGIN), plot.with_max_x(plot.right() - MARGIN))
+}
+
+/// Makes something painted take the pointer, under a name for screen readers.
+fn area(ui: &Ui, rect: Rect, name: &str, sense: egui::Sense) -> egui::Response {
+    let response = ui.interact(rect, ui.scope_id().with(name), sense);
+    response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Image, true, name));
+    response
+}
+
+/// Cuts a row off the top of `rect`.
+fn take_row(rect: &mut Rect, height: f32) -> Rect {
+    let row;
+    (row, *rect) = rect.split_top_bottom_at_y(rect.top() + height);
+    row
+}
+
+/// One line of text, shortened to `width` if need be.
+fn paint_fitted(
+    painter: &egui::Painter,
+    at: Pos2,
+    align: Align2,
+    text: &str,
+    font: FontId,
+    colour: Color32,
+    width: f32,
+) {
+    let mut job = egui::text::LayoutJob::simple_singleline(text.to_owned(), font, colour);
+    job.wrap = egui::text::TextWrapping::truncate_at_width(width);
+    let galley = painter.layout_job(job);
+    painter.galley(align.anchor_size(at, galley.size()).min, galley, colour);
+}
+
+/// A button for an action, which tells its key on hover.
+fn action_button(
+    ui: &mut Ui,
+    app: &App,
+    action: Action,
+    button: egui::Button,
+    commands: &mut Commands,
+) {
+    let response = ui.add_enabled(app.is_enabled(action), button).on_hover_ui(|ui| {
+        ui.horizontal(|ui| (ui.label(action.label()), ui.weak(action.key_text(ui.ctx()))));
+    });
+    if response.clicked() {
+        commands.give(action);
+    }
+}
+
+fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+fn percent(share: f32) -> String {
+    format!("{:.0}%", share * 100.0)
+}

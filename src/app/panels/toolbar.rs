@@ -1,0 +1,123 @@
+//! Where the scorer is, the stage buttons, and the choice of page and channels.
+
+use eframe::egui::containers::menu::{MenuButton, MenuConfig};
+use eframe::egui::{
+    Align, Button, ComboBox, Label, Layout, PopupCloseBehavior, RichText, ScrollArea, Ui, vec2,
+};
+
+use super::{action_button, count, epochs};
+use crate::app::App;
+use crate::app::actions::Action;
+use crate::app::command::{Commands, NightCommand};
+use crate::app::night::Night;
+use crate::app::theme::{self, Palette};
+use crate::scoring::Stage;
+
+pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
+    ui.horizontal(|ui| {
+        // A fixed width keeps the buttons still while the numbers change.
+        ui.allocate_ui_with_layout(vec2(250.0, 24.0), Layout::left_to_right(Align::Center), |ui| {
+            ui.set_min_size(vec2(250.0, 24.0));
+            ui.label(RichText::new(position(night)).size(16.0));
+            ui.weak(night.clock_text(night.range().start().start()));
+        });
+        stage_buttons(ui, app, night, commands);
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            channel_choice(ui, night, commands);
+            page_choice(ui, night, commands);
+            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                ui.add_space(8.0);
+                ui.add(
+                    Label::new(
+                        RichText::new(epochs::describe(&night.scorers.own, night.cursor())).weak(),
+                    )
+                    .truncate(),
+                );
+            });
+        });
+    });
+}
+
+fn position(night: &Night) -> String {
+    match (night.recording.epochs(), night.range().into_inner()) {
+        (0, _) => "No whole epoch".into(),
+        (epochs, (first, last)) if first == last => format!("Epoch {} of {epochs}", first.number()),
+        (_, (first, last)) => format!("Epochs {} to {}", first.number(), last.number()),
+    }
+}
+
+fn stage_buttons(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
+    let palette = Palette::of(ui);
+    let (own, cursor) = (&night.scorers.own, night.cursor().0);
+    ui.spacing_mut().item_spacing.x = 4.0;
+    for stage in Stage::ALL {
+        let button = match (own.labels.get(cursor), own.sources.get(cursor)) {
+            (Some(&label), Some(&source)) if label == Some(stage) => {
+                let fill = epochs::fill(label, source, palette);
+                let ink = if fill == theme::stage_colour(stage) {
+                    theme::ink_on(stage)
+                } else {
+                    palette.ink
+                };
+                Button::new(RichText::new(stage.name()).color(ink)).fill(fill)
+            }
+            _ => Button::new(stage.name()).fill(palette.paper),
+        };
+        action_button(
+            ui,
+            app,
+            Action::Set(stage),
+            button.stroke((1.0, theme::stage_colour(stage))).min_size(vec2(46.0, 22.0)),
+            commands,
+        );
+    }
+    ui.add_space(6.0);
+    action_button(ui, app, Action::Confirm, Button::new("Confirm"), commands);
+    action_button(ui, app, Action::Undo, Button::new("Undo"), commands);
+    ui.spacing_mut().item_spacing.x = 8.0;
+}
+
+fn page_choice(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    let page = night.page;
+    let choice = ComboBox::from_id_salt("page")
+        .width(104.0)
+        .height(400.0)
+        .selected_text(page.name_of(page.length))
+        .show_ui(ui, |ui| {
+            for length in page.lengths() {
+                if ui.selectable_label(length == page.length, page.name_of(length)).clicked() {
+                    commands.give(NightCommand::SetPageLength(length));
+                }
+            }
+        });
+    choice.response.labelled_by(ui.weak("Page").id);
+}
+
+fn channel_choice(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    let label = match night.lanes.iter().filter(|lane| !lane.shown).count() {
+        0 => "Channels".into(),
+        hidden => format!("Channels ({hidden} hidden)"),
+    };
+    let stays_open = MenuConfig::new().close_behavior(PopupCloseBehavior::CloseOnClickOutside);
+    MenuButton::new(label).config(stays_open).ui(ui, |ui| {
+        ui.weak(count(night.lanes.len(), "channel"));
+        ScrollArea::vertical().max_height(420.0).show(ui, |ui| {
+            for lane in &night.lanes {
+                let mut shown = lane.shown;
+                if ui
+                    .checkbox(
+                        &mut shown,
+                        format!(
+                            "{}  ({})",
+                            night.recording.channels[lane.channel].label,
+                            lane.kind.name()
+                        ),
+                    )
+                    .changed()
+                {
+                    commands.give(NightCommand::ShowChannel(lane.channel, shown));
+                }
+            }
+        });
+    });
+}

@@ -1,0 +1,263 @@
+//! The page: its epochs' stages, and the signals on a grid of seconds.
+
+use eframe::egui::containers::scroll_area::ScrollSource;
+use eframe::egui::{
+    Align2, Event, MouseWheelUnit, Painter, Rect, Response, ScrollArea, Sense, Ui, UiBuilder, pos2,
+    vec2,
+};
+
+use super::axis::{Axis, LABELS_HEIGHT};
+use super::{epochs, labels, split_gutter, take_row};
+use crate::app::actions::{Action, Move};
+use crate::app::command::{Commands, NightCommand};
+use crate::app::lane::Lane;
+use crate::app::night::Night;
+use crate::app::pages::Look;
+use crate::app::shaders::Canvas;
+use crate::app::theme::{self, Palette};
+use crate::app::tracer::{Placement, needs_pyramid};
+use crate::time::{Epoch, Time};
+
+/// Above the first lane and below the last, in lanes, for their tall waves.
+const HEADROOM: f32 = 0.25;
+const LEAST_LANE: f32 = 22.0;
+/// On longer pages a trace is a solid band, and stays in its own lane.
+const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(60);
+
+pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
+    let (gutter, plot) = split_gutter(ui.max_rect());
+    let plot = Canvas::new(plot, ui.pixels_per_point()).rect;
+    let axis = Axis { across: plot.x_range(), times: night.page.times() };
+    let (mut area, times_row) = plot
+        .with_min_y(plot.top() + 3.0)
+        .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 1.0);
+    paint_scorers(painter, gutter, &mut area, &axis, night, palette);
+    paint_grid(painter, area, &axis, night, palette);
+    axis.paint_labels(painter, times_row, night, palette);
+
+    let lanes: Vec<_> = night.lanes.iter().filter(|lane| lane.shown).collect();
+    let lane_height = (area.height() / (lanes.len() as f32 + 2.0 * HEADROOM)).max(LEAST_LANE);
+    let height = lane_height * (lanes.len() as f32 + 2.0 * HEADROOM);
+    let overflows = height > area.height() + 1.0;
+    let mut inner = ui.new_child(
+        UiBuilder::new().max_rect(Rect::from_x_y_ranges(ui.max_rect().x_range(), area.y_range())),
+    );
+    let scrolling = ScrollSource { scroll_bar: true, mouse_wheel: true, ..ScrollSource::NONE };
+    ScrollArea::new([false, overflows]).scroll_source(scrolling).auto_shrink(false).show(
+        &mut inner,
+        |ui| {
+            let (_, all) = ui.allocate_space(vec2(ui.available_width(), height));
+            let top = all.top() + HEADROOM * lane_height;
+            let row = |index: usize| {
+                Rect::from_x_y_ranges(
+                    plot.x_range(),
+                    top + index as f32 * lane_height..=top + (index + 1) as f32 * lane_height,
+                )
+            };
+            let visible: Vec<_> = lanes
+                .iter()
+                .enumerate()
+                .map(|(index, &lane)| (lane, row(index)))
+                .filter(|(_, row)| row.intersects(area))
+                .collect();
+            for &(lane, row) in &visible {
+                labels::show(
+                    ui,
+                    Rect::from_x_y_ranges(gutter.x_range(), row.y_range()),
+                    night,
+                    lane,
+                    !overflows,
+                    commands,
+                );
+            }
+            paint_traces(ui.painter(), area, night, &visible, palette);
+        },
+    );
+    if lanes.is_empty() {
+        painter.text(
+            area.center(),
+            Align2::CENTER_CENTER,
+            "Every channel is hidden. The Channels button shows them.",
+            theme::BODY,
+            palette.faint_ink,
+        );
+    }
+
+    let response = super::area(ui, plot, "Traces", Sense::CLICK | Sense::DRAG);
+    navigate(&response, &axis, !overflows, commands);
+}
+
+/// A click chooses an epoch, a drag slides the page, and the wheel turns it.
+pub fn navigate(
+    response: &Response,
+    axis: &Axis,
+    wheel_turns_pages: bool,
+    commands: &mut Commands,
+) {
+    if let Some(pointer) = response.interact_pointer_pos().filter(|_| response.clicked()) {
+        commands.give(NightCommand::Point {
+            time: axis.time(pointer.x),
+            extend: response.ctx.input(|input| input.modifiers.shift),
+        });
+    }
+    if response.drag_delta().x != 0.0 {
+        commands.give(NightCommand::Slide(axis.duration(-response.drag_delta().x)));
+    }
+    let notches = wheel_notches(response);
+    let action = match (response.ctx.input(|input| input.modifiers.command), notches > 0) {
+        (true, true) => Action::ZoomIn,
+        (true, false) => Action::ZoomOut,
+        (false, _) if !wheel_turns_pages => return,
+        (false, true) => Action::Go(Move::PreviousPage),
+        (false, false) => Action::Go(Move::NextPage),
+    };
+    (0..notches.abs()).for_each(|_| commands.give(action));
+}
+
+/// Whole notches of the wheel over a widget, upwards. A touchpad's small steps add up.
+pub fn wheel_notches(response: &Response) -> i32 {
+    const POINTS_PER_NOTCH: f32 = 50.0;
+    if !response.hovered() {
+        return 0;
+    }
+    let notches = |event: &Event| match event {
+        Event::MouseWheel { unit: MouseWheelUnit::Point, delta, .. } => delta.y / POINTS_PER_NOTCH,
+        Event::MouseWheel { delta, .. } => delta.y,
+        _ => 0.0,
+    };
+    let turned: f32 = response.ctx.input(|input| input.events.iter().map(notches).sum());
+    response.ctx.data_mut(|data| {
+        let rest: &mut f32 = data.get_temp_mut_or_default(response.id);
+        let total = *rest + turned;
+        *rest = total.fract();
+        total as i32
+    })
+}
+
+/// Takes a row from the top of `area` for each scoring.
+fn paint_scorers(
+    painter: &Painter,
+    gutter: Rect,
+    area: &mut Rect,
+    axis: &Axis,
+    night: &Night,
+    palette: &Palette,
+) {
+    let own = [(&night.scorers.own, 25.0)].into_iter();
+    for (hypnogram, height) in own.chain(night.scorers.further_rows().map(|other| (other, 18.0))) {
+        let row = take_row(area, height);
+        epochs::paint_name(painter, gutter, row, &hypnogram.name, palette.ink);
+        epochs::paint_cells(painter, axis, row, hypnogram, palette);
+    }
+    if let Some(vote) = &night.scorers.vote {
+        epochs::paint_disputes(
+            painter,
+            axis,
+            take_row(area, 4.0).shrink2(vec2(0.0, 0.5)),
+            &vote.disputed,
+            palette,
+        );
+    }
+    take_row(area, 2.0);
+}
+
+fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Night, palette: &Palette) {
+    let chosen = night.range();
+    let chosen = chosen.start().start()..chosen.end().end();
+    let is_range = chosen.end - chosen.start > Time::EPOCH;
+    // Where the page shows one epoch alone, it needs no pointing out.
+    if is_range || chosen.start > axis.times.start || chosen.end < axis.times.end {
+        let shade = axis.rect(chosen, area);
+        painter.rect_filled(
+            shade.with_max_x(shade.right().max(shade.left() + 2.0)),
+            0.0,
+            palette.tint(palette.accent, 0.13),
+        );
+    }
+
+    let mut recorded_until = axis.times.start;
+    let recorded = night
+        .recording
+        .segments_in(axis.times.clone())
+        .iter()
+        .map(|segment| (segment.onset, segment.end()));
+    for (onset, end) in recorded.chain([(axis.times.end, axis.times.end)]) {
+        let gap = axis.rect(recorded_until..onset, area);
+        if gap.width() >= 0.5 {
+            painter.rect_filled(gap, 0.0, palette.chrome);
+        }
+        if gap.width() >= 90.0 {
+            painter.text(
+                gap.center(),
+                Align2::CENTER_CENTER,
+                "Not recorded",
+                theme::BODY,
+                palette.faint_ink,
+            );
+        }
+        recorded_until = end;
+    }
+
+    let line = |time: Time, colour| {
+        painter.vline(axis.x(time).floor() + 0.5, area.y_range(), (1.0, colour))
+    };
+    let (fine, epoch_width) = (axis.step(14.0), axis.width(Time::EPOCH));
+    for time in axis.ticks(fine, Time::ZERO) {
+        let is_fifth_second = fine == Time::SECOND && time.floor(Time::SECOND) % 5 == 0;
+        line(time, if is_fifth_second { palette.tint(palette.rule, 0.6) } else { palette.grid });
+    }
+    if epoch_width >= 30.0 {
+        for epoch in axis
+            .epochs(night.recording.epochs())
+            .map(Epoch)
+            .filter(|epoch| epoch.start() >= axis.times.start)
+        {
+            line(epoch.start(), palette.rule);
+            painter.text(
+                pos2(axis.x(epoch.start()) + 4.0, area.top()),
+                Align2::LEFT_TOP,
+                epoch.number(),
+                theme::SMALL,
+                palette.faint_ink,
+            );
+        }
+    }
+}
+
+fn paint_traces(
+    painter: &Painter,
+    area: Rect,
+    night: &Night,
+    lanes: &[(&Lane, Rect)],
+    palette: &Palette,
+) {
+    let canvas = Canvas::new(area, painter.pixels_per_point());
+    let mut look = Look { times: night.page.times(), columns: canvas.columns, lanes: Vec::new() };
+    let lanes_of_reach = if night.page.length > LONGEST_OVERLAPPING_PAGE { 0.47 } else { 2.0 };
+    for (lane, row) in lanes {
+        let channel = &night.recording.channels[lane.channel];
+        if needs_pyramid(channel, night.page.length, canvas.columns)
+            && night.pages.pyramids().get(lane.channel).is_none()
+        {
+            painter.text(
+                row.center(),
+                Align2::CENTER_CENTER,
+                "Reading…",
+                theme::SMALL,
+                palette.faint_ink,
+            );
+            continue;
+        }
+        let scale = lane.scale(channel, row.height());
+        let placement = Placement {
+            middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
+            reach: row.height() * lanes_of_reach * canvas.pixels_per_point,
+            pixels_per_unit: scale.points_per_unit * canvas.pixels_per_point,
+            centre: scale.centre,
+            colour: palette.trace(lane.kind).to_array(),
+        };
+        look.lanes.push((lane.channel, placement));
+    }
+    canvas.paint_traces(painter, night.pages.get(look));
+}

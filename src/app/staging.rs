@@ -1,0 +1,169 @@
+//! Staging in a worker thread, and its results as they arrive.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam::channel::{self, Receiver, Sender, TryRecvError};
+use eframe::egui::Context;
+
+use super::background::give_way;
+use super::confidence::{Confidence, Piece};
+use crate::model::{DeviceChoice, Event, Model, Rate, StageError, Stager, Voters};
+use crate::recording::Recording;
+use crate::scoring::{Prediction, Probabilities};
+
+/// The rates on offer for the bands. The last gives the stages.
+pub const RATES: [Rate; 6] = [
+    Rate::FINEST,
+    Rate::every(4),
+    Rate::every(16),
+    Rate::every(128),
+    Rate::every(640),
+    Rate::EPOCH,
+];
+
+/// More frames would only take the cores from staging.
+const REPORT_EVERY: Duration = Duration::from_millis(300);
+
+enum Message {
+    Loaded(String),
+    Event(Event),
+    Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
+    Ended(Result<(), Failure>),
+}
+
+pub enum Failure {
+    Model(String),
+    Night(String),
+}
+
+/// What the night has to act on.
+pub enum News {
+    ModelLoaded,
+    Notice(String),
+    Rows,
+    Ended(Result<(), Failure>),
+}
+
+/// One run of the model. Dropping it cancels the worker.
+pub struct Staging {
+    /// `None` once the run has ended.
+    messages: Option<Receiver<Message>>,
+    pub device: String,
+    pub voters: Vec<String>,
+    pub progress: f32,
+    /// One row for each epoch, unstaged beyond `staged_epochs`.
+    pub prediction: Prediction,
+    pub staged_epochs: usize,
+    /// One for each of [`RATES`].
+    pub confidence: [Confidence; RATES.len()],
+}
+
+pub struct Request {
+    pub recording: Arc<Recording>,
+    pub voters: Voters,
+    pub model: PathBuf,
+    pub device: DeviceChoice,
+}
+
+impl Staging {
+    pub fn start(request: Request, context: Context) -> Self {
+        let prediction = Prediction {
+            model: String::new(),
+            probabilities: vec![Prediction::UNSTAGED; request.recording.epochs()],
+        };
+        let (sender, messages) = channel::unbounded();
+        std::thread::spawn(move || {
+            give_way();
+            let result = work(&request, &sender, &context);
+            sender.send(Message::Ended(result)).ok();
+            context.request_repaint();
+        });
+        Self {
+            messages: Some(messages),
+            device: String::new(),
+            voters: Vec::new(),
+            progress: 0.0,
+            prediction,
+            staged_epochs: 0,
+            confidence: RATES.map(Confidence::new),
+        }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.messages.is_some()
+    }
+
+    pub fn cancel(&mut self) {
+        self.messages = None;
+    }
+
+    /// Takes in what the worker has sent, up to the next piece of news.
+    pub fn poll(&mut self) -> Option<News> {
+        loop {
+            let message = match self.messages.as_ref()?.try_recv() {
+                Ok(message) => message,
+                Err(TryRecvError::Empty) => return None,
+                Err(TryRecvError::Disconnected) => Message::Ended(Err(Failure::Night(
+                    "Staging stopped on an internal error.".into(),
+                ))),
+            };
+            match message {
+                Message::Loaded(name) => {
+                    self.prediction.model = name;
+                    return Some(News::ModelLoaded);
+                }
+                Message::Event(Event::Device(name)) => self.device = name,
+                Message::Event(Event::Voters(voters)) => self.voters = voters,
+                Message::Event(Event::Progress(share)) => self.progress = share,
+                Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
+                Message::Event(Event::Rows(_)) => {}
+                Message::Rows { epochs, pieces } => {
+                    self.prediction.probabilities[self.staged_epochs..][..epochs.len()]
+                        .copy_from_slice(&epochs);
+                    self.staged_epochs += epochs.len();
+                    self.confidence
+                        .iter_mut()
+                        .zip(pieces)
+                        .for_each(|(confidence, piece)| confidence.push(piece));
+                    return Some(News::Rows);
+                }
+                Message::Ended(result) => {
+                    self.messages = None;
+                    return Some(News::Ended(result));
+                }
+            }
+        }
+    }
+}
+
+fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
+    let model = Model::load(&request.model)
+        .map_err(|error| Failure::Model(super::notices::sentence(error)))?;
+    sender.send(Message::Loaded(model.card.name.clone())).ok();
+    let mut row_counts = [0; RATES.len()];
+    let listen = |event| {
+        let message = match event {
+            // The means are built here, so that the window's thread only has to keep them.
+            Event::Rows(mut by_rate) => {
+                let piece = |(rows, count): (&Vec<_>, &mut usize)| {
+                    Piece::new(std::mem::replace(count, *count + rows.len()), rows)
+                };
+                let pieces = by_rate.iter().zip(&mut row_counts).map(piece).collect();
+                Message::Rows { epochs: by_rate.pop().unwrap_or_default(), pieces }
+            }
+            event => Message::Event(event),
+        };
+        let sent = sender.send(message);
+        context.request_repaint_after(REPORT_EVERY);
+        if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    Stager::new(&model, request.device).stage(&request.recording, &request.voters, &RATES, listen).map_err(|error| {
+        Failure::Night(match error {
+            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind.".into(),
+            error => format!("This recording cannot be staged: {error}."),
+        })
+    })
+}

@@ -1,0 +1,141 @@
+//! The command line. Results go to standard output or a file, everything else to standard error.
+
+mod batch;
+mod info;
+mod models;
+mod scorings;
+mod stage;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::app::{self, Launch};
+use crate::files;
+use crate::model::DeviceChoice;
+
+/// Review a night of sleep. With no command, this opens the window.
+#[derive(Parser)]
+#[command(name = "hypnolens", version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    window: Window,
+}
+
+#[derive(Args)]
+struct Window {
+    /// An EDF or BDF file to open
+    recording: Option<PathBuf>,
+    /// Other scorers' reviews or hypnograms, to show beside yours
+    #[arg(value_name = "HYPNOGRAM")]
+    hypnograms: Vec<PathBuf>,
+    /// The name under which your edits are saved
+    #[arg(long, value_name = "NAME", value_parser = scorer_name)]
+    scorer: Option<String>,
+    #[command(flatten)]
+    network: Network,
+}
+
+#[derive(Args)]
+struct Network {
+    /// A model's name in the library, or a .safetensors, Keras or PyTorch file [default: the one chosen in the window]
+    #[arg(long)]
+    model: Option<PathBuf>,
+    /// Where the model runs
+    #[arg(long, value_enum, default_value_t)]
+    device: DeviceChoice,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Show what a recording holds
+    Info(info::Info),
+    /// Stage recordings with a model
+    Stage(stage::Stage),
+    /// Write a scoring or a review in another format
+    Convert(scorings::Convert),
+    /// Measure how well two scorings agree
+    Compare(scorings::Compare),
+    /// Write the consensus of several scorings, and measure each against the others
+    Consensus(scorings::Vote),
+    /// Keep models under a name
+    #[command(subcommand)]
+    Models(models::Models),
+}
+
+/// Runs hypnolens with the program's arguments.
+pub fn run() -> ExitCode {
+    let Cli { command, window } = Cli::parse();
+    let out = &mut io::stdout().lock();
+    let mut warnings = Vec::new();
+    let result = match command {
+        None => open_window(window),
+        Some(Command::Info(command)) => command.run(out, &mut warnings),
+        Some(Command::Stage(command)) => command.run(out),
+        Some(Command::Convert(command)) => command.run(&mut warnings),
+        Some(Command::Compare(command)) => command.run(out, &mut warnings),
+        Some(Command::Consensus(command)) => command.run(out, &mut warnings),
+        Some(Command::Models(command)) => command.run(out),
+    };
+    warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader, such as `head`, has had enough.
+        Err(error)
+            if error
+                .downcast_ref::<io::Error>()
+                .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            tell(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn open_window(window: Window) -> anyhow::Result<()> {
+    let Window { recording, hypnograms, scorer, network: Network { model, device } } = window;
+    let launch =
+        Launch { recording, hypnograms, scorer, model, device, data_folder: files::data_folder() };
+    app::run(launch).map_err(|error| {
+        anyhow::anyhow!(
+            "cannot open the window: {error}. The commands in `hypnolens --help` need no display"
+        )
+    })
+}
+
+fn scorer_name(text: &str) -> Result<String, &'static str> {
+    Some(text.trim().to_owned()).filter(|name| !name.is_empty()).ok_or("the name is empty")
+}
+
+/// Unlike `eprintln!`, this does not panic when standard error is closed.
+fn tell(message: std::fmt::Arguments) {
+    writeln!(io::stderr(), "{message}").ok();
+}
+
+fn print_json(out: &mut dyn Write, value: &serde_json::Value) -> anyhow::Result<()> {
+    Ok(writeln!(out, "{value:#}")?)
+}
+
+/// Prints rows in columns as wide as their widest cell.
+fn print_table<const N: usize>(
+    out: &mut dyn Write,
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> io::Result<()> {
+    let rows: Vec<_> = [header.map(str::to_owned)].into_iter().chain(rows).collect();
+    let widths: [usize; N] = std::array::from_fn(|column| {
+        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
+    });
+    rows.iter().try_for_each(|row| {
+        let line: String =
+            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        writeln!(out, "{}", line.trim_end())
+    })
+}

@@ -1,0 +1,211 @@
+//! `hypnolens convert`, `compare` and `consensus`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{anyhow, bail};
+use serde_json::{Value, json};
+
+use super::{print_json, print_table};
+use crate::exchange::{self, Codes, ReadOptions};
+use crate::recording::Recording;
+use crate::review::{LoadError, Scoring};
+use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Source, Stage};
+use crate::time::Time;
+
+#[derive(clap::Args)]
+struct Reading {
+    /// What bare numbers mean: aasm, rk, ucddb, or a list such as 0=W,1=REM
+    #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
+    codes: Option<Codes>,
+    /// The time from one row to the next, in a file with no times [default: 30]
+    #[arg(long, value_name = "SECONDS", value_parser = epoch_length)]
+    epoch: Option<Time>,
+    /// Put the scoring on this recording's epochs
+    #[arg(long)]
+    recording: Option<PathBuf>,
+    /// A list of stages with no times begins with the recording, whatever its length
+    #[arg(long)]
+    from_start: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Convert {
+    hypnogram: PathBuf,
+    /// A .txt, .csv or .edf file
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+#[derive(clap::Args)]
+pub struct Compare {
+    reference: PathBuf,
+    other: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+#[derive(clap::Args)]
+pub struct Vote {
+    #[arg(required = true, num_args = 2.., value_name = "HYPNOGRAM")]
+    hypnograms: Vec<PathBuf>,
+    /// A .txt, .csv or .edf file
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// The model stored in the first review that has one votes too
+    #[arg(long)]
+    with_model: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+fn epoch_length(text: &str) -> Result<Time, &'static str> {
+    Time::parse(text)
+        .filter(|&time| time > Time::ZERO && time <= Time::from_secs(3600))
+        .ok_or("expected seconds, above 0 and up to 3600")
+}
+
+impl Reading {
+    /// The scorings on the same epochs.
+    fn load(
+        &self,
+        paths: &[PathBuf],
+        warnings: &mut Vec<String>,
+    ) -> anyhow::Result<Vec<Hypnogram>> {
+        let options = ReadOptions { codes: self.codes.clone(), epoch: self.epoch };
+        let mut scorings = paths
+            .iter()
+            .map(|path| Scoring::read(path, &options, warnings))
+            .collect::<Result<Vec<_>, _>>()?;
+        if self.from_start {
+            scorings.iter_mut().for_each(Scoring::assume_from_start);
+        }
+        let aligned = match &self.recording {
+            Some(path) => {
+                let recording = Recording::open(path)?;
+                scorings.iter().map(|scoring| scoring.on(&recording, warnings)).collect()
+            }
+            None => Scoring::together(scorings, warnings),
+        };
+        aligned.map_err(|error| match error {
+            LoadError::Align(AlignError::Length { .. }) => {
+                anyhow!("{error}. If both begin with the recording, add --from-start")
+            }
+            error => error.into(),
+        })
+    }
+
+    fn inputs(&self, paths: &[PathBuf]) -> Vec<PathBuf> {
+        paths.iter().chain(&self.recording).cloned().collect()
+    }
+}
+
+impl Convert {
+    pub fn run(self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+        let paths = [self.hypnogram];
+        let hypnograms = self.reading.load(&paths, warnings)?;
+        Ok(exchange::write(&self.output, &hypnograms[0], &self.reading.inputs(&paths))?)
+    }
+}
+
+impl Compare {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+        let pair = self.reading.load(&[self.reference, self.other], warnings)?;
+        let agreement = Agreement::between(&pair[0].labels, &pair[1].labels);
+        let figures = [
+            ("accuracy", "Accuracy", agreement.accuracy()),
+            ("balanced_accuracy", "Balanced accuracy", agreement.balanced_accuracy()),
+            ("kappa", "Kappa", agreement.kappa()),
+            ("linear_kappa", "Linear kappa", agreement.linear_kappa()),
+            ("macro_f1", "Mean F1", agreement.macro_f1()),
+        ];
+        if self.json {
+            let mut result = json!({ "epochs": agreement.epochs(), "f1": f1_json(&agreement), "confusion": agreement.confusion });
+            figures.iter().for_each(|(key, _, value)| result[key] = json!(value));
+            return print_json(out, &result);
+        }
+        writeln!(out, "Epochs scored by both  {}", agreement.epochs())?;
+        figures
+            .iter()
+            .try_for_each(|(_, name, value)| writeln!(out, "{name:23}{}", figure(*value)))?;
+        writeln!(out, "\nRows: {}. Columns: {}.", pair[0].name, pair[1].name)?;
+        let row = |stage: Stage| {
+            let [w, n1, n2, n3, rem] =
+                agreement.confusion[stage.index()].map(|count| count.to_string());
+            [stage.name().into(), w, n1, n2, n3, rem, figure(agreement.f1(stage))]
+        };
+        Ok(print_table(out, ["", "W", "N1", "N2", "N3", "REM", "F1"], Stage::ALL.map(row))?)
+    }
+}
+
+impl Vote {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+        let mut scorers = self.reading.load(&self.hypnograms, warnings)?;
+        for scorer in &scorers {
+            let unseen = scorer.sources.iter().filter(|&&source| source == Source::Model).count();
+            if unseen > 0 {
+                warnings.push(format!(
+                    "{} has not set or confirmed {unseen} epochs, and casts no vote on them.",
+                    scorer.name
+                ));
+            }
+        }
+        if self.with_model {
+            let Some(model) = scorers
+                .iter()
+                .find_map(|scorer| Some(scorer.prediction.as_ref()?.to_hypnogram(scorer.timing)))
+            else {
+                bail!(
+                    "--with-model needs a review that has been staged. To let a model vote, you can also name the output of `stage`"
+                );
+            };
+            scorers.push(model);
+        }
+        let consensus = Consensus::of(&scorers);
+        let hypnogram = consensus.hypnogram();
+        exchange::write(&self.output, &hypnogram, &self.reading.inputs(&self.hypnograms))?;
+
+        let results = scorers.iter().enumerate().map(|(index, scorer)| {
+            (&scorer.name, consensus.soft_agreement[index], consensus.against_others(index))
+        });
+        if self.json {
+            let scorer = |(name, soft, agreement): (&String, Option<f64>, Agreement)| json!({ "name": name, "soft_agreement": soft, "kappa": agreement.kappa(), "macro_f1": agreement.five_stage_f1(), "f1": f1_json(&agreement) });
+            let scorers: Vec<_> = results.map(scorer).collect();
+            return print_json(
+                out,
+                &json!({ "epochs": hypnogram.labels.len(), "ties": consensus.ties(), "scorers": scorers }),
+            );
+        }
+        writeln!(
+            out,
+            "{} epochs, {} ties. Each scorer against the consensus of the others:\n",
+            hypnogram.labels.len(),
+            consensus.ties()
+        )?;
+        let rows = results.map(|(name, soft, agreement)| {
+            [
+                name.clone(),
+                figure(soft),
+                figure(agreement.kappa()),
+                figure(agreement.five_stage_f1()),
+            ]
+        });
+        Ok(print_table(out, ["Scorer", "Soft agreement", "Kappa", "Mean F1"], rows)?)
+    }
+}
+
+fn f1_json(agreement: &Agreement) -> Value {
+    Stage::ALL.into_iter().map(|stage| (stage.name(), agreement.f1(stage))).collect()
+}
+
+fn figure(value: Option<f64>) -> String {
+    value.map_or("n/a".into(), |value| format!("{value:.3}"))
+}

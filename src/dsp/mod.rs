@@ -1,0 +1,13 @@
+//! Signal arithmetic: slices in, slices out.
+
+mod pyramid;
+mod quartiles;
+mod resample;
+
+pub use pyramid::{Extent, MeanPyramid, MinMaxPyramid};
+pub use quartiles::Quartiles;
+pub use resample::Resampler;
+
+pub fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}

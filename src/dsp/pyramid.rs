@@ -1,0 +1,192 @@
+//! Summaries of a signal at coarser and coarser steps, so that a pixel costs the same at any zoom.
+
+use std::ops::Range;
+
+/// A power of two.
+const FAN_OUT: usize = 4;
+
+/// The lowest and highest of some values.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Extent {
+    pub min: f32,
+    pub max: f32,
+}
+
+impl Extent {
+    pub const EMPTY: Self = Self { min: f32::INFINITY, max: f32::NEG_INFINITY };
+
+    #[inline]
+    pub fn at(value: f32) -> Self {
+        Self { min: value, max: value }
+    }
+
+    #[inline]
+    pub fn of(values: &[f32]) -> Self {
+        // Separate lanes let the compiler use vector instructions.
+        let (vectors, rest) = values.as_chunks::<4>();
+        let (mut min, mut max) = ([f32::INFINITY; 4], [f32::NEG_INFINITY; 4]);
+        for vector in vectors {
+            min = std::array::from_fn(|lane| lower(min[lane], vector[lane]));
+            max = std::array::from_fn(|lane| higher(max[lane], vector[lane]));
+        }
+        let lanes = Self {
+            min: lower(lower(min[0], min[2]), lower(min[1], min[3])),
+            max: higher(higher(max[0], max[2]), higher(max[1], max[3])),
+        };
+        rest.iter().copied().map(Self::at).fold(lanes, Self::join)
+    }
+
+    #[inline]
+    pub fn join(self, other: Self) -> Self {
+        Self { min: lower(self.min, other.min), max: higher(self.max, other.max) }
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.min > self.max
+    }
+}
+
+// Unlike `f32::min` and `f32::max`, these are one instruction each.
+#[inline]
+fn lower(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+#[inline]
+fn higher(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+/// Calls `take` with the fewest `(level, entries)` that cover `range` of level 0 exactly.
+fn cover(mut range: Range<usize>, levels: usize, mut take: impl FnMut(usize, Range<usize>)) {
+    for level in 0..levels {
+        let coarse = range.start.div_ceil(FAN_OUT)..range.end / FAN_OUT;
+        if coarse.is_empty() || level + 1 == levels {
+            return take(level, range);
+        }
+        take(level, range.start..coarse.start * FAN_OUT);
+        take(level, coarse.end * FAN_OUT..range.end);
+        range = coarse;
+    }
+}
+
+pub struct MinMaxPyramid {
+    levels: Vec<Vec<Extent>>,
+}
+
+impl MinMaxPyramid {
+    /// Samples in an entry of the finest level. Closer views read the samples themselves.
+    pub const BLOCK: usize = 64;
+
+    /// `blocks` holds the extent of each [`Self::BLOCK`] samples.
+    pub fn new(blocks: Vec<Extent>) -> Self {
+        let mut levels = vec![blocks];
+        while let Some(finer) = levels.last().filter(|level| level.len() > FAN_OUT) {
+            let join = |group: &[Extent]| group.iter().copied().fold(Extent::EMPTY, Extent::join);
+            levels.push(finer.chunks(FAN_OUT).map(join).collect());
+        }
+        Self { levels }
+    }
+
+    /// The coarsest level whose blocks are at most half of `samples`, or else the finest.
+    pub fn level_for(&self, samples: usize) -> Level<'_> {
+        let coarser =
+            (samples / (2 * Self::BLOCK)).max(1).ilog(FAN_OUT).min(self.levels.len() as u32 - 1);
+        Level {
+            blocks: &self.levels[coarser as usize],
+            shift: Self::BLOCK.ilog2() + coarser * FAN_OUT.ilog2(),
+        }
+    }
+}
+
+pub struct Level<'a> {
+    blocks: &'a [Extent],
+    /// A block has 2^shift samples.
+    shift: u32,
+}
+
+impl Level<'_> {
+    /// The extent of the blocks that begin in `samples`: neighbouring ranges share none and miss none.
+    #[inline]
+    pub fn extent(&self, samples: Range<usize>) -> Extent {
+        let block =
+            |sample: usize| ((sample + (1 << self.shift) - 1) >> self.shift).min(self.blocks.len());
+        self.blocks[block(samples.start)..block(samples.end)]
+            .iter()
+            .copied()
+            .fold(Extent::EMPTY, Extent::join)
+    }
+}
+
+/// Rows of `N` shares between 0 and 1, kept to 16 bits.
+pub struct MeanPyramid<const N: usize> {
+    levels: Vec<Vec<[u16; N]>>,
+}
+
+impl<const N: usize> MeanPyramid<N> {
+    /// A row of NaN is stored as zeros, and so adds nothing to any share.
+    pub fn new(rows: &[[f32; N]]) -> Self {
+        let quantise = |share: f32| (share * f32::from(u16::MAX) + 0.5) as u16;
+        let mut levels: Vec<Vec<_>> = vec![rows.iter().map(|row| row.map(quantise)).collect()];
+        while let Some(finer) = levels.last().filter(|level| level.len() > FAN_OUT) {
+            let mean = |total: u32| ((total + FAN_OUT as u32 / 2) / FAN_OUT as u32) as u16;
+            levels.push(finer.chunks_exact(FAN_OUT).map(|group| sum(group).map(mean)).collect());
+        }
+        Self { levels }
+    }
+
+    /// The sum of those `rows` that exist.
+    pub fn sum(&self, rows: Range<usize>) -> [f32; N] {
+        let within = |row: usize| row.min(self.levels[0].len());
+        let mut sums = [0.0; N];
+        cover(within(rows.start)..within(rows.end), self.levels.len(), |level, entries| {
+            let weight =
+                (1_i64 << (level as u32 * FAN_OUT.ilog2())) as f32 * f32::from(u16::MAX).recip();
+            for (sum, total) in sums.iter_mut().zip(sum(&self.levels[level][entries])) {
+                *sum += total as f32 * weight;
+            }
+        });
+        sums
+    }
+}
+
+fn sum<const N: usize>(rows: &[[u16; N]]) -> [u32; N] {
+    rows.iter().fold([0; N], |sum, row| std::array::from_fn(|i| sum[i] + u32::from(row[i])))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn wiggle(index: usize) -> f32 {
+        (index as f32 * 0.37).sin() * (index as f32 * 0.0011).cos()
+    }
+
+    proptest! {
+        #[test]
+        fn a_column_has_the_extent_of_its_samples_moved_by_less_than_half_a_column(first in 0_usize..40_000, count in 128_usize..15_000) {
+            let samples: Vec<f32> = (0..64_000).map(wiggle).collect();
+            let pyramid = MinMaxPyramid::new(samples.chunks(MinMaxPyramid::BLOCK).map(Extent::of).collect());
+            let level = pyramid.level_for(count);
+            let block = 1_usize << level.shift;
+            let values = samples[first.next_multiple_of(block)..(first + count).next_multiple_of(block)].iter().copied();
+            let expected = Extent {
+                min: values.clone().fold(f32::INFINITY, f32::min),
+                max: values.fold(f32::NEG_INFINITY, f32::max),
+            };
+            prop_assert!(block <= count / 2);
+            prop_assert_eq!(level.extent(first..first + count), expected);
+        }
+
+        #[test]
+        fn mean_equals_that_of_the_rows(first in 0_usize..3000, count in 1_usize..2000) {
+            let rows: Vec<[f32; 1]> = (0..5000).map(|index| [wiggle(index).abs()]).collect();
+            let pyramid = MeanPyramid::new(&rows);
+            let expected = rows[first..][..count].as_flattened().iter().sum::<f32>() / count as f32;
+            prop_assert!((pyramid.sum(first..first + count)[0] / count as f32 - expected).abs() < 1e-4);
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Exact quartiles of a signal too long to copy and sort.
+
+const BUCKETS: usize = 1 << 16;
+
+/// As NumPy's default percentiles: linear between the two nearest values.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Quartiles {
+    pub median: f32,
+    /// The interquartile range.
+    pub spread: f32,
+}
+
+impl Quartiles {
+    /// For values that are at hand, and few enough to sort.
+    pub fn of_few(values: &mut [f32]) -> Option<Self> {
+        let last = values.len().checked_sub(1)?;
+        values.sort_unstable_by(f32::total_cmp);
+        Some(Self::between(ranks(last).map(|pair| pair.map(|rank| values[rank])), last))
+    }
+
+    /// `visit` hands every value to its argument, in pieces, and is called twice: a radix
+    /// selection counts the upper half of each value's bits, then the lower half.
+    pub fn of(visit: impl Fn(&mut dyn FnMut(&[f32]))) -> Option<Self> {
+        let mut upper = vec![0_usize; BUCKETS];
+        visit(&mut |values| {
+            for &value in values {
+                upper[usize::from(halves(value).0)] += 1;
+            }
+        });
+        let last = upper.iter().sum::<usize>().checked_sub(1)?;
+
+        let mut table_of = vec![0_u8; BUCKETS];
+        let places = ranks(last).map(|pair| pair.map(|rank| locate(&upper, rank)));
+        for (table, (bucket, _)) in (1..).zip(places.as_flattened()) {
+            table_of[*bucket] = table;
+        }
+        let mut lower = vec![vec![0_usize; BUCKETS]; 7];
+        visit(&mut |values| {
+            for &value in values {
+                let (high, low) = halves(value);
+                match table_of[usize::from(high)] {
+                    0 => {}
+                    table => lower[usize::from(table)][usize::from(low)] += 1,
+                }
+            }
+        });
+
+        let value_at = |(high, rank): (usize, usize)| {
+            let (low, _) = locate(&lower[usize::from(table_of[high])], rank);
+            from_ordered((high << 16 | low) as u32)
+        };
+        Some(Self::between(places.map(|pair| pair.map(value_at)), last))
+    }
+
+    fn between(neighbours: [[f32; 2]; 3], last: usize) -> Self {
+        let [first, median, third] = std::array::from_fn(|index| {
+            let [below, above] = neighbours[index].map(f64::from);
+            below + (above - below) * (last * (index + 1) % 4) as f64 / 4.0
+        });
+        Self { median: median as f32, spread: (third - first) as f32 }
+    }
+}
+
+/// The ranks on either side of each quartile.
+fn ranks(last: usize) -> [[usize; 2]; 3] {
+    [1, 2, 3].map(|quarter| [last * quarter / 4, (last * quarter).div_ceil(4)])
+}
+
+/// The halves of an integer that sorts as `value` does.
+fn halves(value: f32) -> (u16, u16) {
+    let bits = value.to_bits();
+    let ordered = bits ^ ((bits as i32 >> 31) as u32 | 1 << 31);
+    ((ordered >> 16) as u16, ordered as u16)
+}
+
+fn from_ordered(ordered: u32) -> f32 {
+    f32::from_bits(if ordered >> 31 == 1 { ordered ^ 1 << 31 } else { !ordered })
+}
+
+/// The bucket that holds the value of this rank, and its rank within the bucket.
+fn locate(counts: &[usize], mut rank: usize) -> (usize, usize) {
+    for (bucket, &count) in counts.iter().enumerate() {
+        if rank < count {
+            return (bucket, rank);
+        }
+        rank -= count;
+    }
+    (counts.len() - 1, 0)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(64))]
+        #[test]
+        fn equals_interpolation_in_the_sorted_values(values in prop::collection::vec(-50.0_f32..50.0, 1..200)) {
+            let mut sorted: Vec<f64> = values.iter().copied().map(f64::from).collect();
+            sorted.sort_by(f64::total_cmp);
+            let at = |share: f64| {
+                let place = share * (sorted.len() - 1) as f64;
+                let (below, above) = (sorted[place as usize], sorted[place.ceil() as usize]);
+                below + (above - below) * place.fract()
+            };
+            let expected = Quartiles { median: at(0.5) as f32, spread: (at(0.75) - at(0.25)) as f32 };
+            prop_assert_eq!(Quartiles::of(|take| values.chunks(7).for_each(take)), Some(expected));
+            prop_assert_eq!(Quartiles::of_few(&mut values.clone()), Some(expected));
+        }
+    }
+
+    #[test]
+    fn nothing_has_no_quartiles() {
+        assert_eq!(Quartiles::of(|_| {}), None);
+    }
+}

@@ -1,0 +1,133 @@
+//! Care with files: where the user's own live, whole-or-nothing writes, and text of unknown encoding.
+
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use sha2::{Digest, Sha256};
+
+/// Leaves room for the recording's name within a file system's 255 bytes.
+const MAX_NAME_BYTES: usize = 80;
+
+/// The folder for settings, imported models, and reviews that cannot lie beside their recording.
+pub fn data_folder() -> PathBuf {
+    match directories::ProjectDirs::from("", "", "hypnolens") {
+        Some(folders) => folders.data_dir().to_owned(),
+        None => PathBuf::from("hypnolens-data"),
+    }
+}
+
+/// The folder that holds `path`, also when `path` is a bare file name.
+pub fn folder_of(path: &Path) -> &Path {
+    let named = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    named.unwrap_or(Path::new("."))
+}
+
+pub fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+pub fn stem_of(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// The extension in lower case, or nothing.
+pub fn extension_of(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// A name that cannot be a path. If it had to be changed, a hash keeps it apart from similar ones.
+pub fn safe_name(name: &str) -> String {
+    let safe = name
+        .replace(|c: char| !c.is_alphanumeric() && !"-_ .'".contains(c), "_")
+        .replace("..", "_");
+    let safe = &safe[..safe.floor_char_boundary(MAX_NAME_BYTES)];
+    if safe == name {
+        return name.to_owned();
+    }
+    format!("{safe}-{:.6}", digest(name.as_bytes()))
+}
+
+/// The first half of the SHA-256, in hexadecimal.
+pub fn digest(bytes: &[u8]) -> String {
+    Sha256::digest(bytes)[..16].iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// The files in a folder, sorted by name.
+pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
+    let mut paths = entries.collect::<io::Result<Vec<_>>>()?;
+    paths.retain(|path| path.is_file());
+    paths.sort();
+    Ok(paths)
+}
+
+/// Up to `count` bytes from the start of a file, by which to recognise it.
+pub fn first_bytes(path: &Path, count: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(count).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
+}
+
+/// Writes beside `path` and renames, so that a failure leaves what was there.
+pub fn write_whole(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let folder = folder_of(path);
+    if !folder.is_dir() {
+        let cause = format!("the folder {} does not exist", folder.display());
+        return Err(io::Error::new(io::ErrorKind::NotFound, cause));
+    }
+    // Not the private mode of a temporary file: colleagues read these.
+    let create = |path: &Path| std::fs::File::create_new(path);
+    let draft = tempfile::Builder::new().prefix(".hypnolens-").make_in(folder, create)?;
+    let mut writer = BufWriter::new(draft.as_file());
+    write(&mut writer)?;
+    writer.into_inner()?.sync_all()?;
+    draft.persist(path)?;
+    Ok(())
+}
+
+/// Decodes UTF-8, else Latin-1.
+pub fn decode_text(bytes: &[u8]) -> String {
+    match std::str::from_utf8(bytes) {
+        Ok(text) => text.to_owned(),
+        Err(_) => bytes.iter().copied().map(char::from).collect(),
+    }
+}
+
+/// Decodes a text file by its byte-order mark, else as [`decode_text`] does.
+pub fn decode_file(bytes: &[u8]) -> String {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        let units: Vec<u16> = rest.as_chunks().0.iter().copied().map(unit).collect();
+        String::from_utf16_lossy(&units)
+    };
+    match bytes {
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => decode_text(rest),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_leaves_the_old_file_and_no_draft() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.txt");
+        std::fs::write(&path, "old").unwrap();
+        let result = write_whole(&path, |out| {
+            out.write_all(b"new")?;
+            Err(io::Error::other("disk full"))
+        });
+        assert!(result.is_err());
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), "old");
+        assert_eq!(list(folder.path()).unwrap(), [path]);
+    }
+}

@@ -1,0 +1,23 @@
+//! Review a night of sleep: view a polysomnogram, stage it with U-Sleep, correct the stages and
+//! export the scorers' consensus.
+//!
+//! The window and the command line are the interface; the library offers only [`run`].
+//! docs/architecture.md explains the modules.
+
+mod app;
+#[doc(hidden)]
+pub mod benchmark;
+mod cli;
+mod dsp;
+mod exchange;
+mod files;
+mod model;
+mod recording;
+mod review;
+mod scoring;
+mod settings;
+#[cfg(test)]
+mod test_support;
+mod time;
+
+pub use cli::run;

@@ -1,0 +1,104 @@
+//! Our own format: safetensors, with a version, the network's variant and its card as metadata.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::{self, Write};
+
+use burn::nn::conv::Conv1d;
+use burn::tensor::Tensor;
+use safetensors::tensor::TensorView;
+use safetensors::{Dtype, SafeTensors};
+use serde::{Deserialize, Serialize};
+
+use super::{Array, Checkpoint, Fault, damaged, floats, named_blocks, named_head};
+use crate::model::usleep::values;
+use crate::model::{Card, Model};
+
+const KEY: &str = "hypnolens";
+const VERSION: u64 = 1;
+const ARCHITECTURE: &str = "u-sleep";
+
+#[derive(Serialize, Deserialize)]
+struct Description {
+    version: u64,
+    architecture: String,
+    norm_epsilon: f64,
+    classifier_elu: bool,
+    card: Card,
+}
+
+pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
+    let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
+    let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));
+    let text = text.ok_or_else(|| Fault::Unsupported("it has no hypnolens model card".into()))?;
+    let value: serde_json::Value = serde_json::from_str(text).map_err(damaged)?;
+    if let Some(version) = value["version"].as_u64().filter(|&version| version > VERSION) {
+        return Err(Fault::Newer(version));
+    }
+    let Description { architecture, norm_epsilon, classifier_elu, card, .. } =
+        serde_json::from_value(value).map_err(damaged)?;
+    if architecture != ARCHITECTURE {
+        return Err(Fault::Unsupported(format!("its architecture is {architecture}")));
+    }
+    let mut arrays = BTreeMap::new();
+    for (name, view) in SafeTensors::deserialize(bytes).map_err(damaged)?.tensors() {
+        if view.dtype() != Dtype::F32 {
+            return Err(Fault::Unsupported(format!(
+                "{name} is {}, not 32-bit floats",
+                view.dtype()
+            )));
+        }
+        arrays.insert(name, Array { shape: view.shape().to_vec(), values: floats(view.data()) });
+    }
+    Ok(Checkpoint { arrays, norm_epsilon, classifier_elu, card })
+}
+
+pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
+    let mut network = model.network.clone();
+    let mut tensors = Vec::new();
+    for (name, block) in named_blocks(&mut network) {
+        let norm = &block.norm;
+        let parts = [
+            ("gamma", norm.gamma.val()),
+            ("beta", norm.beta.val()),
+            ("mean", norm.running_mean.value()),
+            ("variance", norm.running_var.value()),
+        ];
+        tensors.extend(parts.map(|(part, tensor)| entry(&name, part, tensor)));
+        tensors.extend(conv_entries(&name, &block.conv));
+    }
+    tensors.extend(
+        named_head(&mut network).into_iter().flat_map(|(name, conv)| conv_entries(name, conv)),
+    );
+
+    let description = Description {
+        version: VERSION,
+        architecture: ARCHITECTURE.into(),
+        norm_epsilon: network.encoder[0].norm.epsilon,
+        classifier_elu: network.classifier_elu,
+        card: model.card.clone(),
+    };
+    let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(&description)?)]);
+    let views = tensors
+        .iter()
+        .map(|(name, shape, bytes)| Ok((name, TensorView::new(Dtype::F32, shape.clone(), bytes)?)));
+    let bytes = views
+        .collect::<Result<Vec<_>, _>>()
+        .and_then(|views| safetensors::serialize(views, Some(metadata)));
+    out.write_all(&bytes.map_err(io::Error::other)?)
+}
+
+/// A tensor's name, shape and bytes.
+type Entry = (String, Vec<usize>, Vec<u8>);
+
+fn entry<const D: usize>(layer: &str, part: &str, tensor: Tensor<D>) -> Entry {
+    (
+        format!("{layer}.{part}"),
+        tensor.dims().to_vec(),
+        values(tensor).into_iter().flat_map(f32::to_le_bytes).collect(),
+    )
+}
+
+fn conv_entries(layer: &str, conv: &Conv1d) -> Vec<Entry> {
+    let bias = conv.bias.as_ref().map(|bias| entry(layer, "bias", bias.val()));
+    bias.into_iter().chain([entry(layer, "weight", conv.weight.val())]).collect()
+}

@@ -1,0 +1,202 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::test_support::{Edf, Signal, assert_close, open_bytes};
+
+fn ramp(label: &str, per_record: usize) -> Signal {
+    Signal::new(label, per_record, |sample| sample as f32)
+}
+
+fn read(recording: &Recording, channel: usize, samples: Range<usize>) -> Vec<f32> {
+    let mut values = vec![0.0; samples.len()];
+    recording.read(&recording.channels[channel], samples.start, &mut values);
+    values
+}
+
+fn patched(at: usize, text: &[u8]) -> Vec<u8> {
+    let mut bytes = Edf::new(3, vec![ramp("C3", 10)]).bytes();
+    bytes[at..at + text.len()].copy_from_slice(text);
+    bytes
+}
+
+fn stretches(recording: &Recording) -> Vec<(f64, f64)> {
+    recording
+        .segments
+        .iter()
+        .map(|segment| (segment.onset.seconds(), segment.duration.seconds()))
+        .collect()
+}
+
+#[test]
+fn each_channel_has_its_own_rate_and_reads_across_records() {
+    let (_folder, recording) = Edf::new(3, vec![ramp("C3", 10), ramp("SpO2", 1)]).open();
+    assert_eq!(
+        recording.channels.iter().map(|channel| channel.rate_hz).collect::<Vec<_>>(),
+        [10.0, 1.0]
+    );
+    assert_close(&read(&recording, 0, 8..12), &[8.0, 9.0, 10.0, 11.0], 1e-4, "C3");
+    assert_close(&read(&recording, 1, 0..3), &[0.0, 1.0, 2.0], 1e-4, "SpO2");
+    assert_eq!(recording.warnings, [""; 0]);
+}
+
+#[test]
+fn records_are_placed_by_their_time_stamps() {
+    let stamps = vec![0.5, 1.5, 10.5, 11.5001, 12.5, 100.75];
+    let (_folder, recording) =
+        Edf { stamps: Some(stamps), ..Edf::new(6, vec![ramp("C3", 10)]) }.open();
+    assert_eq!(stretches(&recording), [(0.0, 2.0), (10.0, 3.0), (100.25, 1.0)]);
+    assert_eq!(recording.start.unwrap().to_string(), "2024-03-01T23:58:00.5");
+    assert_eq!((recording.duration(), recording.epochs()), (Time::from_secs(6), 3));
+}
+
+#[test]
+fn a_file_that_calls_itself_continuous_keeps_its_gaps_but_not_one_stray_stamp() {
+    let continuous = |stamps: Vec<f64>| {
+        let mut bytes = Edf { stamps: Some(stamps), ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
+        bytes[196] = b'C';
+        open_bytes(&bytes).1
+    };
+    let with_gap = continuous(vec![0.0, 1.0, 60.0, 61.0]);
+    assert_eq!(stretches(&with_gap), [(0.0, 2.0), (60.0, 2.0)]);
+    assert!(with_gap.warnings[0].contains("gaps"));
+    assert_eq!(stretches(&continuous(vec![0.0, 1.0, 2.0, 900.0])), [(0.0, 4.0)]);
+}
+
+#[test]
+fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
+    let annotations = b"+2.25\x150.5\x14\xC9veil\x14\0+1\x14first\x14second\x14\0".to_vec();
+    let (_folder, recording) =
+        Edf { annotations, stamps: Some(vec![0.25, 1.25]), ..Edf::new(2, vec![ramp("C3", 10)]) }
+            .open();
+    let mut warnings = Vec::new();
+    let found: Vec<_> = recording
+        .annotations(&mut warnings)
+        .into_iter()
+        .map(|found| (found.onset.seconds(), found.duration.map(Time::seconds), found.text))
+        .collect();
+    assert_eq!(
+        found,
+        [
+            (0.75, None, "first".into()),
+            (0.75, None, "second".into()),
+            (2.0, Some(0.5), "Éveil".into())
+        ]
+    );
+    assert!(warnings[0].contains("Latin-1"));
+}
+
+#[test]
+fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
+    let millivolts = Signal { unit: "mV", ..ramp("C3", 10) };
+    let inverted = Signal { range: ["3000", "-3000", "-30000", "30000"], ..ramp("C4", 10) };
+    let (_folder, recording) = Edf::new(1, vec![millivolts, inverted]).open();
+    assert_close(&read(&recording, 0, 2..3), &[2000.0], 1e-2, "mV");
+    assert_close(&read(&recording, 1, 2..3), &[-2.0], 1e-4, "inverted");
+    assert_eq!(recording.channels[0].unit(), MICROVOLTS);
+    assert!((recording.mean(&recording.channels[0]).unwrap() - 4.5).abs() < 1e-9);
+}
+
+#[test]
+fn one_empty_range_flags_that_channel_alone() {
+    let broken = Signal { range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
+    let (_folder, recording) = Edf::new(1, vec![broken, ramp("C4", 10)]).open();
+    assert_eq!([recording.channels[0].calibrated, recording.channels[1].calibrated], [false, true]);
+    assert!(recording.warnings[0].contains("\"C3\""));
+}
+
+#[test]
+fn two_channels_with_one_label_are_told_apart() {
+    let (_folder, recording) = Edf::new(1, vec![ramp("EEG", 10), ramp("EEG", 10)]).open();
+    assert_eq!([&recording.channels[0].label, &recording.channels[1].label], ["EEG", "EEG (2)"]);
+}
+
+#[test]
+fn the_whole_records_that_are_there_are_read_whatever_the_header_says() {
+    for count in [b"-1      ", b"99999999", b"2       "] {
+        let (_folder, recording) = open_bytes(&patched(236, count));
+        assert_eq!((recording.duration(), recording.warnings.len()), (Time::from_secs(3), 1));
+    }
+}
+
+#[test]
+fn an_impossible_time_leaves_the_start_unknown_and_a_bad_long_date_the_plain_one() {
+    assert_eq!(open_bytes(&patched(176, b"23.58.75")).1.start, None);
+    assert_eq!(
+        open_bytes(&patched(98, b"99-XXX")).1.start.unwrap().to_string(),
+        "2024-03-01T23:58:00"
+    );
+}
+
+#[test]
+fn the_fingerprint_follows_the_samples_and_not_the_names() {
+    let original = open_bytes(&patched(8, b"X")).1.fingerprint();
+    assert_eq!(open_bytes(&patched(8, b"another patient")).1.fingerprint(), original);
+    assert_ne!(open_bytes(&patched(768, b"xx")).1.fingerprint(), original);
+}
+
+#[test]
+fn a_file_from_the_edfplus_crate_reads_as_that_crate_reads_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("peer.edf");
+    let mut writer = edfplus::EdfWriter::create(&path).unwrap();
+    writer
+        .add_signal(edfplus::SignalParam {
+            label: "EEG C3".into(),
+            samples_in_file: 0,
+            physical_max: 250.0,
+            physical_min: -150.0,
+            digital_max: 32767,
+            digital_min: -32768,
+            samples_per_record: 200,
+            physical_dimension: "uV".into(),
+            prefilter: String::new(),
+            transducer: String::new(),
+        })
+        .unwrap();
+    writer.add_annotation(1.5, Some(2.0), "Arousal").unwrap();
+    for record in 0..4 {
+        writer
+            .write_samples(&[(0..200)
+                .map(|sample| 100.0 * f64::from(record * 200 + sample).sin())
+                .collect()])
+            .unwrap();
+    }
+    writer.finalize().unwrap();
+
+    let recording = Recording::open(&path).unwrap();
+    let expected = edfplus::EdfReader::open(&path).unwrap().read_physical_samples(0, 800).unwrap();
+    assert_close(
+        &read(&recording, 0, 0..800),
+        &expected.into_iter().map(|value| value as f32).collect::<Vec<_>>(),
+        1e-3,
+        "samples",
+    );
+    let arousal = Annotation {
+        onset: Time::from_millis(1500),
+        duration: Some(Time::from_secs(2)),
+        text: "Arousal".into(),
+    };
+    assert_eq!(recording.annotations(&mut Vec::new()), [arousal]);
+}
+
+proptest! {
+    #[test]
+    fn a_damaged_file_opens_or_is_refused_by_name(changes in prop::collection::vec((0_usize..900, prop::sample::select(b"0159-. \0\x14e\xFF".to_vec())), 1..6), length in 0_usize..2000) {
+        let mut bytes = Edf { stamps: Some(vec![0.0, 1.0, 5.0, 6.0]), ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
+        changes.into_iter().for_each(|(at, byte)| bytes[at] = byte);
+        bytes.truncate(length);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, &bytes).unwrap();
+        match Recording::open(file.path()) {
+            Ok(recording) => {
+                recording.annotations(&mut Vec::new());
+                for channel in &recording.channels {
+                    let mut read = 0;
+                    recording.scan(channel, |values| read += values.len());
+                    prop_assert_eq!(read, channel.samples);
+                }
+            }
+            Err(error) => prop_assert!(error.to_string().contains(file.path().to_str().unwrap())),
+        }
+    }
+}

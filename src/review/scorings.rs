@@ -1,0 +1,150 @@
+//! Any scoring on disk, be it a review or a file from elsewhere, and those that lie beside a recording.
+
+use std::path::{Path, PathBuf};
+
+use super::entry::FORMAT;
+use super::{EXTENSION, Fault, State};
+use crate::exchange::{self, ReadOptions};
+use crate::files;
+use crate::recording::Recording;
+use crate::scoring::{AlignError, Grid, Hypnogram, Timing};
+
+#[derive(Debug, thiserror::Error)]
+pub enum LoadError {
+    #[error("cannot read the review {}: {fault}", path.display())]
+    Review { path: PathBuf, fault: Fault },
+    #[error(transparent)]
+    File(#[from] exchange::Error),
+    #[error(transparent)]
+    Align(#[from] AlignError),
+    #[error("{} is a review of another recording, not of {}", review.display(), recording.display())]
+    OtherRecording { review: PathBuf, recording: PathBuf },
+    #[error("{} and {} are reviews of different recordings", .0.display(), .1.display())]
+    Mixed(PathBuf, PathBuf),
+}
+
+pub struct Scoring {
+    pub path: PathBuf,
+    pub hypnogram: Hypnogram,
+    /// For a review, the recording that it is of.
+    fingerprint: Option<String>,
+}
+
+impl Scoring {
+    pub fn read(
+        path: &Path,
+        options: &ReadOptions,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, LoadError> {
+        let opening = files::first_bytes(path, 64).map(|bytes| files::decode_text(&bytes));
+        if !opening.is_ok_and(|opening| opening.starts_with('{') && opening.contains(FORMAT)) {
+            return Ok(Self {
+                path: path.to_owned(),
+                hypnogram: exchange::read(path, options, warnings)?,
+                fingerprint: None,
+            });
+        }
+        let replay =
+            std::fs::read(path).map_err(Fault::from).and_then(|bytes| State::replay(&bytes));
+        let replay = replay.map_err(|fault| LoadError::Review { path: path.to_owned(), fault })?;
+        warnings.extend(replay.damage(path));
+        Ok(Self {
+            path: path.to_owned(),
+            hypnogram: replay.state.hypnogram(),
+            fingerprint: Some(replay.state.header.fingerprint),
+        })
+    }
+
+    /// Takes the user's word that a bare list of stages begins with the recording.
+    pub fn assume_from_start(&mut self) {
+        self.hypnogram.timing.get_or_insert(Timing::from_start(None));
+    }
+
+    /// The scoring on a recording's epochs.
+    pub fn on(
+        &self,
+        recording: &Recording,
+        warnings: &mut Vec<String>,
+    ) -> Result<Hypnogram, LoadError> {
+        let grid = Grid { timing: Timing::from_start(recording.start), epochs: recording.epochs() };
+        match &self.fingerprint {
+            None => Ok(grid.align(&self.hypnogram, warnings)?),
+            Some(fingerprint)
+                if *fingerprint == recording.fingerprint()
+                    && self.hypnogram.labels.len() == grid.epochs =>
+            {
+                Ok(Hypnogram { timing: Some(grid.timing), ..self.hypnogram.clone() })
+            }
+            Some(_) => Err(LoadError::OtherRecording {
+                review: self.path.clone(),
+                recording: recording.path.clone(),
+            }),
+        }
+    }
+
+    /// Scorings of one night on the same epochs.
+    pub fn together(
+        scorings: Vec<Self>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Hypnogram>, LoadError> {
+        let mut reviews = scorings.iter().filter(|scoring| scoring.fingerprint.is_some());
+        if let Some(first) = reviews.next()
+            && let Some(other) = reviews.find(|other| other.fingerprint != first.fingerprint)
+        {
+            return Err(LoadError::Mixed(first.path.clone(), other.path.clone()));
+        }
+        let hypnograms: Vec<_> = scorings.into_iter().map(|scoring| scoring.hypnogram).collect();
+        Ok(crate::scoring::align_together(&hypnograms, warnings)?)
+    }
+}
+
+/// Files in a recording's folder that are named after it and hold stages for it, other than `scorer`'s reviews.
+pub fn scorings_beside(recording: &Recording, scorer: &str) -> Vec<PathBuf> {
+    let mut paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
+    paths.retain(|path| {
+        let extension = files::extension_of(path);
+        let is_readable = extension == EXTENSION
+            || exchange::FORMATS.iter().any(|format| format.extension == extension);
+        is_readable && is_named_after(&files::stem_of(path), &files::stem_of(&recording.path))
+    });
+    paths.retain(|path| {
+        Scoring::read(path, &ReadOptions::default(), &mut Vec::new()).is_ok_and(|scoring| {
+            let fits = matches!(
+                scoring.on(recording, &mut Vec::new()),
+                Ok(_) | Err(LoadError::Align(AlignError::Length { .. }))
+            );
+            let is_own = scoring.fingerprint.is_some() && scoring.hypnogram.name == scorer;
+            fits && !is_own && scoring.hypnogram.ballots().iter().any(Option::is_some)
+        })
+    });
+    paths
+}
+
+fn is_named_after(stem: &str, recording: &str) -> bool {
+    let (stem, recording) = (stem.to_lowercase(), recording.to_lowercase());
+    let night = recording
+        .strip_suffix("psg")
+        .map_or(recording.as_str(), |night| night.trim_end_matches(['-', '_', '.', ' ']));
+    // Sleep-EDF ends a hypnogram's name with its scorer's letter: SC4001E0-PSG, SC4001EC-Hypnogram.
+    let sleep_edf = || {
+        stem.strip_suffix("-hypnogram")
+            .zip(night.strip_suffix('0'))
+            .is_some_and(|(own, night)| own.len() == 8 && own.get(..7) == Some(night))
+    };
+    stem.strip_prefix(night).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
+        || sleep_edf()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_scoring_is_named_after_its_own_recording_only() {
+        assert!(is_named_after("night1.stages", "night1"));
+        assert!(is_named_after("cut1-Hypnogram", "cut1-PSG"));
+        assert!(is_named_after("SC4001EC-Hypnogram", "SC4001E0-PSG"));
+        assert!(!is_named_after("night10.stages", "night1"));
+        assert!(!is_named_after("SC4002EC-Hypnogram", "SC4001E0-PSG"));
+    }
+}

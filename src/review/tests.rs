@@ -1,0 +1,286 @@
+use proptest::prelude::*;
+use tempfile::TempDir;
+
+use super::*;
+use crate::exchange::ReadOptions;
+use crate::recording::Recording;
+use crate::scoring::Source;
+use crate::scoring::Stage::{N1, N2, N3, Rem, W};
+use crate::test_support::{Edf, Signal, frozen};
+
+const EPOCHS: usize = 6;
+
+struct Desk {
+    folder: TempDir,
+    recording: Recording,
+    notices: Vec<String>,
+}
+
+impl Desk {
+    fn new() -> Self {
+        let (folder, recording) = Edf::night(EPOCHS).open();
+        Self { folder, recording, notices: Vec::new() }
+    }
+
+    fn open_as(&mut self, scorer: &str) -> Review {
+        self.notices.clear();
+        Review::open(&self.recording, scorer, &self.folder.path().join("data"), &mut self.notices)
+    }
+
+    fn open(&mut self) -> Review {
+        self.open_as("scorer-a")
+    }
+
+    fn journal(&self) -> PathBuf {
+        self.folder.path().join("night.scorer-a.review")
+    }
+}
+
+fn set(review: &mut Review, epoch: usize, stage: Stage) {
+    review.edit(Epoch(epoch)..=Epoch(epoch), |_| Mark::Set(stage), Epoch((epoch + 1) % EPOCHS));
+}
+
+fn prediction(model: &str, stage: Stage) -> Prediction {
+    let row = std::array::from_fn(|index| if index == stage.index() { 0.6 } else { 0.1 });
+    Prediction { model: model.into(), probabilities: vec![row; EPOCHS] }
+}
+
+#[test]
+fn reopening_restores_edits_undo_history_position_and_kinds() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    [W, N1, N2].into_iter().enumerate().for_each(|(epoch, stage)| set(&mut review, epoch, stage));
+    review.undo();
+    review.set_kind("E1-M2", Kind::Emg);
+    review.move_to(Epoch(5));
+    drop(review);
+
+    let mut review = desk.open();
+    assert_eq!(review.state().marks[..3], [Mark::Set(W), Mark::Set(N1), Mark::Untouched]);
+    assert_eq!((review.state().position, review.state().kinds["E1-M2"]), (Epoch(5), Kind::Emg));
+    review.redo();
+    assert_eq!(review.state().marks[2], Mark::Set(N2));
+    (0..3).for_each(|_| review.undo());
+    assert_eq!((review.state().reviewed(), review.state().can_undo()), (0, false));
+}
+
+#[test]
+fn staging_again_changes_nothing_that_a_person_set_confirmed_or_unscored() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    review.set_prediction(&prediction("first", N2));
+    review.edit(
+        Epoch(0)..=Epoch(2),
+        |epoch| [Mark::Set(W), Mark::Confirmed(N2), Mark::Unscored][epoch.0],
+        Epoch(3),
+    );
+    review.set_prediction(&prediction("second", N3));
+    let hypnogram = review.state().hypnogram();
+    assert_eq!(hypnogram.labels[..4], [Some(W), Some(N2), None, Some(N3)]);
+    assert_eq!(
+        hypnogram.sources[..4],
+        [Source::Set, Source::Confirmed, Source::Set, Source::Model]
+    );
+}
+
+#[test]
+fn a_journal_cut_at_any_byte_keeps_every_whole_edit_and_can_go_on() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    let mut ends = Vec::new();
+    for epoch in 0..2 {
+        set(&mut review, epoch, N3);
+        ends.push(desk.journal().metadata().unwrap().len() as usize);
+    }
+    drop(review);
+    let whole = std::fs::read(desk.journal()).unwrap();
+    for length in 0..=whole.len() {
+        std::fs::write(desk.journal(), &whole[..length]).unwrap();
+        // An edit that lacks only its line break is whole.
+        let kept = ends.iter().filter(|&&end| end - 1 <= length).count();
+        let mut review = desk.open();
+        assert_eq!(review.state().reviewed(), kept, "cut at {length}");
+        set(&mut review, 5, Rem);
+        drop(review);
+        assert_eq!(
+            (desk.open().state().reviewed(), desk.notices.len()),
+            (kept + 1, 0),
+            "cut at {length}"
+        );
+    }
+}
+
+#[test]
+fn a_damaged_line_costs_that_edit_alone_and_is_reported() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    [W, N1, N2].into_iter().enumerate().for_each(|(epoch, stage)| set(&mut review, epoch, stage));
+    drop(review);
+    std::fs::write(
+        desk.journal(),
+        std::fs::read_to_string(desk.journal()).unwrap().replace("\"N1\"", "\0\0\0\0"),
+    )
+    .unwrap();
+    assert_eq!(desk.open().state().marks[..3], [Mark::Set(W), Mark::Untouched, Mark::Set(N2)]);
+    assert!(desk.notices[0].contains("line 3"), "{:?}", desk.notices);
+}
+
+#[test]
+fn a_second_window_can_look_but_not_write() {
+    let mut desk = Desk::new();
+    let mut first = desk.open();
+    set(&mut first, 0, W);
+    let before = std::fs::read(desk.journal()).unwrap();
+    let mut second = desk.open();
+    set(&mut second, 1, N3);
+    second.undo();
+    second.move_to(Epoch(4));
+    assert!(second.read_only_reason().unwrap().contains("another window"));
+    assert_eq!(second.state().marks, first.state().marks);
+    assert_eq!(std::fs::read(desk.journal()).unwrap(), before);
+}
+
+#[test]
+fn a_failed_write_is_shown_and_a_retry_saves_every_edit() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    set(&mut review, 0, W);
+    // As when a network share goes away.
+    std::fs::remove_file(desk.journal()).unwrap();
+    std::fs::create_dir(desk.journal()).unwrap();
+    set(&mut review, 1, N1);
+    review.retry();
+    assert!(review.failure().is_some());
+    assert_eq!(review.state().reviewed(), 2);
+
+    std::fs::remove_dir(desk.journal()).unwrap();
+    review.retry();
+    assert!(review.failure().is_none());
+    drop(review);
+    assert_eq!(desk.open().state().marks[..2], [Mark::Set(W), Mark::Set(N1)]);
+}
+
+#[test]
+fn a_journal_that_another_program_changed_is_left_alone_and_the_work_goes_to_the_data_folder() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    let foreign = std::fs::read_to_string(desk.journal()).unwrap() + "{\"position\":3}\n";
+    std::fs::write(desk.journal(), &foreign).unwrap();
+    set(&mut review, 0, Rem);
+    assert!(matches!(review.failure(), Some(Fault::ChangedElsewhere)));
+    review.move_to_data_folder().unwrap();
+    drop(review);
+    assert_eq!(std::fs::read_to_string(desk.journal()).unwrap(), foreign);
+    assert_eq!(desk.open().state().marks[0], Mark::Set(Rem));
+    assert!(desk.notices[0].contains("older copy"), "{:?}", desk.notices);
+}
+
+#[test]
+fn where_nothing_can_be_written_the_review_is_kept_in_the_data_folder() {
+    let mut desk = Desk::new();
+    // Permissions do not stop the root user, but a folder in the file's place does.
+    std::fs::create_dir(desk.journal()).unwrap();
+    let mut review = desk.open();
+    set(&mut review, 0, N3);
+    assert!(review.path().unwrap().starts_with(desk.folder.path().join("data")));
+    assert!(desk.notices.iter().any(|notice| notice.contains("data folder")));
+    drop(review);
+
+    std::fs::remove_dir(desk.journal()).unwrap();
+    assert_eq!(desk.open().state().marks[0], Mark::Set(N3));
+}
+
+#[test]
+fn a_review_of_another_recording_is_noticed_and_kept() {
+    let mut desk = Desk::new();
+    set(&mut desk.open(), 0, W);
+    let before = std::fs::read(desk.journal()).unwrap();
+    let other = Edf::new(EPOCHS * 30, vec![Signal::noise("C3-M2", 100, 7)])
+        .write(&desk.folder.path().join("night.rec"));
+    desk.recording = Recording::open(&other).unwrap();
+
+    let mut review = desk.open();
+    assert_eq!(review.state().reviewed(), 0);
+    assert!(desk.notices[0].contains("another recording"));
+    set(&mut review, 1, N1);
+    drop(review);
+    assert_eq!(desk.open().state().marks[..2], [Mark::Untouched, Mark::Set(N1)]);
+    assert_eq!(std::fs::read(desk.journal()).unwrap(), before);
+    let scoring = Scoring::read(&desk.journal(), &ReadOptions::default(), &mut Vec::new()).unwrap();
+    assert!(matches!(
+        scoring.on(&desk.recording, &mut Vec::new()),
+        Err(LoadError::OtherRecording { .. })
+    ));
+}
+
+#[test]
+fn a_newer_or_foreign_file_in_the_reviews_place_is_never_written_to() {
+    let mut desk = Desk::new();
+    for (content, reason) in [
+        ("{\"format\":\"hypnolens-review\",\"version\":99}\n", "newer"),
+        ("my notes", "not a review"),
+    ] {
+        std::fs::write(desk.journal(), content).unwrap();
+        assert!(desk.open().read_only_reason().unwrap().contains(reason));
+        assert_eq!(std::fs::read_to_string(desk.journal()).unwrap(), content);
+    }
+}
+
+#[test]
+fn a_scorers_name_is_never_a_path_and_similar_names_stay_apart() {
+    let mut desk = Desk::new();
+    let paths = ["../a/b", "..\\a\\b", &"é".repeat(300)]
+        .map(|name| desk.open_as(name).path().unwrap().to_owned());
+    assert!(paths.iter().all(|path| path.parent() == Some(desk.folder.path())));
+    assert_ne!(paths[0], paths[1]);
+}
+
+#[test]
+fn a_review_of_format_1_opens_whole() {
+    let mut desk = Desk::new();
+    std::fs::copy(frozen("format-1.review"), desk.journal()).unwrap();
+    let mut review = desk.open();
+    assert_eq!(desk.notices, [""; 0]);
+    let hypnogram = review.state().hypnogram();
+    assert_eq!(hypnogram.labels, [Some(Rem), Some(N2), Some(N2), None, Some(N2), None]);
+    assert_eq!(
+        hypnogram.sources,
+        [
+            Source::Set,
+            Source::Confirmed,
+            Source::Confirmed,
+            Source::Set,
+            Source::Model,
+            Source::Nobody
+        ]
+    );
+    assert_eq!((review.state().position, review.state().kinds["E1-M2"]), (Epoch(2), Kind::Emg));
+    review.redo();
+    assert_eq!(review.state().marks[4], Mark::Set(N1));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(48))]
+    #[test]
+    fn any_run_of_edits_undos_and_reopenings_ends_as_a_stack_of_copies_predicts(steps in prop::collection::vec((0..6, 0..EPOCHS, 0..EPOCHS, 0_usize..5), 0..30)) {
+        let mut desk = Desk::new();
+        let mut review = desk.open();
+        let (mut history, mut now) = (vec![vec![Mark::Untouched; EPOCHS]], 0_usize);
+        for (choice, a, b, stage) in steps {
+            match choice {
+                0 => { review.undo(); now = now.saturating_sub(1); }
+                1 => { review.redo(); now = (now + 1).min(history.len() - 1); }
+                2 => { drop(review); review = desk.open(); }
+                _ => {
+                    let mark = Mark::Set(Stage::ALL[stage]);
+                    review.edit(Epoch(a.min(b))..=Epoch(a.max(b)), |_| mark, Epoch(a));
+                    history.truncate(now + 1);
+                    history.push(history[now].clone());
+                    now += 1;
+                    history[now][a.min(b)..=a.max(b)].fill(mark);
+                }
+            }
+            prop_assert_eq!(&review.state().marks, &history[now]);
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! One scoring of a night: a label for every 30 s, and what is known about each.
+
+use std::ops::Range;
+
+use jiff::civil::DateTime;
+
+use super::{Label, Probabilities, STAGES, Stage};
+use crate::time::{Epoch, Time};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Hypnogram {
+    /// The scorer, or the file's name where it names none.
+    pub name: String,
+    /// `None` for a bare list of stages, which does not say when it begins.
+    pub timing: Option<Timing>,
+    pub labels: Vec<Label>,
+    /// One for each label.
+    pub sources: Vec<Source>,
+    /// The model's output under the labels, one row for each.
+    pub prediction: Option<Prediction>,
+    /// For a consensus: each epoch's votes for the five stages and for "not scored".
+    pub votes: Option<Vec<[usize; STAGES + 1]>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Timing {
+    /// The clock time that `onset` counts from, normally the start of the recording.
+    pub origin: Option<DateTime>,
+    /// When the first epoch begins.
+    pub onset: Time,
+}
+
+/// How an epoch got its label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// The scorer chose it.
+    Set,
+    /// The scorer confirmed the model's stage.
+    Confirmed,
+    /// The model's stage, which no person has looked at.
+    Model,
+    /// The scoring does not reach this epoch.
+    Nobody,
+    /// Read from a file, or voted.
+    Given,
+}
+
+/// What a model made of each epoch. NaN stands for an epoch that it did not stage.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Prediction {
+    pub model: String,
+    pub probabilities: Vec<Probabilities>,
+}
+
+impl Timing {
+    pub fn from_start(origin: Option<DateTime>) -> Self {
+        Self { origin, onset: Time::ZERO }
+    }
+
+    /// When the first epoch begins, by the clock.
+    pub fn clock(self) -> Option<DateTime> {
+        self.origin.map(|origin| self.onset.after(origin))
+    }
+}
+
+impl Prediction {
+    pub const UNSTAGED: Probabilities = [f32::NAN; STAGES];
+
+    pub fn label(&self, epoch: Epoch) -> Label {
+        self.probabilities.get(epoch.0).and_then(Stage::most_likely)
+    }
+
+    pub fn to_hypnogram(&self, timing: Option<Timing>) -> Hypnogram {
+        let labels: Vec<_> = self.probabilities.iter().map(Stage::most_likely).collect();
+        Hypnogram {
+            sources: labels
+                .iter()
+                .map(|label| label.map_or(Source::Nobody, |_| Source::Model))
+                .collect(),
+            prediction: Some(self.clone()),
+            ..Hypnogram::new(self.model.clone(), timing, labels)
+        }
+    }
+}
+
+impl Hypnogram {
+    pub fn new(name: String, timing: Option<Timing>, labels: Vec<Label>) -> Self {
+        let sources = vec![Source::Given; labels.len()];
+        Self { name, timing, labels, sources, prediction: None, votes: None }
+    }
+
+    /// Lays timed stretches on 30 s epochs from the first one's onset. Each epoch takes the label
+    /// that covers most of it (of equals, the earlier), and a last part under half is dropped.
+    /// Gives `None` if there are no stretches, or they span more than [`Epoch::LIMIT`].
+    pub fn from_stretches(
+        name: String,
+        origin: Option<DateTime>,
+        mut stretches: Vec<(Range<Time>, Label)>,
+    ) -> Option<Self> {
+        stretches.sort_by_key(|(times, _)| times.start);
+        let first = stretches.first()?.0.start;
+        let on_grid = Time::EPOCH * first.nearest(Time::EPOCH);
+        let onset = if (first - on_grid).abs() <= Self::SNAP { on_grid } else { first };
+        let end = stretches.iter().map(|(times, _)| times.end).max()?;
+        let epochs = usize::try_from((end - onset).nearest(Time::EPOCH))
+            .ok()
+            .filter(|&count| count <= Epoch::LIMIT)?;
+
+        let mut shares: Vec<Vec<(Label, Time)>> = vec![Vec::new(); epochs];
+        for (times, label) in stretches {
+            let (start, end) = (times.start - onset, times.end - onset);
+            for (index, shares) in
+                shares.iter_mut().enumerate().take(Epoch::at(end).0 + 1).skip(Epoch::at(start).0)
+            {
+                let share = end.min(Epoch(index).end()) - start.max(Epoch(index).start());
+                match shares.iter_mut().find(|(other, _)| *other == label) {
+                    Some((_, total)) => *total = *total + share,
+                    None => shares.push((label, share)),
+                }
+            }
+        }
+        let winner = |shares: &Vec<(Label, Time)>| {
+            let covered = shares.iter().fold(Time::ZERO, |sum, (_, share)| sum + *share);
+            let largest = shares.iter().rev().max_by_key(|(_, share)| *share);
+            largest.filter(|_| covered * 2 >= Time::EPOCH).and_then(|(label, _)| *label)
+        };
+        Some(Self::new(name, Some(Timing { origin, onset }), shares.iter().map(winner).collect()))
+    }
+
+    /// A boundary this close to an epoch's is taken to be on it.
+    pub(super) const SNAP: Time = Time::from_millis(500);
+
+    /// Each epoch's vote in a consensus. A person casts none where they never looked.
+    pub fn ballots(&self) -> Vec<Option<Label>> {
+        let is_model =
+            self.prediction.as_ref().is_some_and(|prediction| prediction.model == self.name);
+        let ballot = |(&label, source): (&Label, &Source)| match source {
+            Source::Nobody => None,
+            Source::Model => is_model.then_some(label),
+            Source::Set | Source::Confirmed | Source::Given => Some(label),
+        };
+        self.labels.iter().zip(&self.sources).map(ballot).collect()
+    }
+
+    /// When an epoch begins, from the timing's origin.
+    pub fn onset_of(&self, epoch: Epoch) -> Time {
+        self.timing.map_or(Time::ZERO, |timing| timing.onset) + epoch.start()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stretch(start: &str, end: &str, stage: Stage) -> (Range<Time>, Label) {
+        (Time::parse(start).unwrap()..Time::parse(end).unwrap(), Some(stage))
+    }
+
+    #[test]
+    fn boundaries_snap_to_the_epoch_and_holes_stay_unscored() {
+        let stretches = vec![
+            stretch("479.99", "509.99", Stage::W),
+            stretch("509.99", "540.01", Stage::N1),
+            stretch("570", "599.99", Stage::N2),
+        ];
+        let hypnogram = Hypnogram::from_stretches(String::new(), None, stretches).unwrap();
+        assert_eq!(hypnogram.timing.unwrap().onset, Time::from_secs(480));
+        assert_eq!(hypnogram.labels, [Some(Stage::W), Some(Stage::N1), None, Some(Stage::N2)]);
+    }
+
+    #[test]
+    fn an_epoch_takes_the_stage_that_covers_most_and_a_tie_the_earlier() {
+        let stretches = vec![
+            stretch("0", "10", Stage::W),
+            stretch("10", "45", Stage::N1),
+            stretch("45", "60", Stage::N2),
+        ];
+        let hypnogram = Hypnogram::from_stretches(String::new(), None, stretches).unwrap();
+        assert_eq!(hypnogram.labels, [Some(Stage::N1), Some(Stage::N1)]);
+    }
+}

@@ -1,0 +1,63 @@
+//! The five sleep stages and their names.
+
+use serde::{Deserialize, Serialize};
+
+pub const STAGES: usize = 5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Stage {
+    W,
+    N1,
+    N2,
+    N3,
+    #[serde(rename = "REM")]
+    Rem,
+}
+
+/// An epoch's stage, or `None` where it is not scored.
+pub type Label = Option<Stage>;
+
+/// In the order of [`Stage::ALL`].
+pub type Probabilities = [f32; STAGES];
+
+impl Stage {
+    pub const ALL: [Self; STAGES] = [Self::W, Self::N1, Self::N2, Self::N3, Self::Rem];
+
+    pub fn index(self) -> usize {
+        self as usize
+    }
+
+    pub fn name(self) -> &'static str {
+        ["W", "N1", "N2", "N3", "REM"][self.index()]
+    }
+
+    /// Of equally likely stages, the first. NaN, which stands for a gap, has none.
+    pub fn most_likely(probabilities: &Probabilities) -> Label {
+        let best = probabilities.iter().copied().fold(f32::NAN, f32::max);
+        Self::ALL.into_iter().find(|stage| probabilities[stage.index()] == best)
+    }
+}
+
+pub fn label_name(label: Label) -> &'static str {
+    label.map_or("?", Stage::name)
+}
+
+/// Reads a stage's name. A bare number is no name: what it means differs between labs.
+pub fn parse_label(text: &str) -> Option<Label> {
+    let text = text.trim().to_lowercase().replace('_', " ");
+    let prefixed = text.strip_prefix("sleep stage").or_else(|| text.strip_prefix("stage"));
+    let word = prefixed.unwrap_or(&text).trim();
+    let number = |digit: &str| prefixed.is_some() && word == digit;
+    Some(match word {
+        "w" | "wake" | "awake" => Some(Stage::W),
+        "n1" | "s1" | "nrem1" => Some(Stage::N1),
+        "n2" | "s2" | "nrem2" => Some(Stage::N2),
+        "n3" | "s3" | "nrem3" | "n4" | "s4" | "nrem4" => Some(Stage::N3),
+        "r" | "rem" => Some(Stage::Rem),
+        "?" | "unscored" | "movement time" | "mt" => None,
+        _ if number("1") => Some(Stage::N1),
+        _ if number("2") => Some(Stage::N2),
+        _ if number("3") || number("4") => Some(Stage::N3),
+        _ => return None,
+    })
+}

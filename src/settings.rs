@@ -1,0 +1,104 @@
+//! What the program remembers between runs. It is a convenience: no work is kept here.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::files;
+
+const VERSION: u32 = 1;
+const FILE_NAME: &str = "settings.json";
+const MAX_RECENT: usize = 8;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    version: u32,
+    pub scorer: Option<String>,
+    pub model: Option<PathBuf>,
+    pub theme: Theme,
+    /// The latest first.
+    pub recent: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Theme {
+    #[default]
+    System,
+    Light,
+    Dark,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot use the settings in {}: {cause}", path.display())]
+pub struct SettingsError {
+    path: PathBuf,
+    cause: io::Error,
+}
+
+impl Settings {
+    pub fn load(data_folder: &Path) -> Result<Self, SettingsError> {
+        let path = data_folder.join(FILE_NAME);
+        let read = || match std::fs::read(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
+            bytes => match serde_json::from_str::<Self>(&files::decode_file(&bytes?))? {
+                settings if settings.version > VERSION => {
+                    Err(io::Error::other("a newer hypnolens wrote them"))
+                }
+                settings => Ok(settings),
+            },
+        };
+        read().map_err(|cause| SettingsError { path, cause })
+    }
+
+    /// Changes the settings as they are on disk now, so that two windows do not undo each other.
+    /// A file that cannot be read is left as it is.
+    pub fn update(data_folder: &Path, change: impl FnOnce(&mut Self)) -> Result<(), SettingsError> {
+        let mut settings = Self { version: VERSION, ..Self::load(data_folder)? };
+        change(&mut settings);
+        let path = data_folder.join(FILE_NAME);
+        std::fs::create_dir_all(data_folder)
+            .and_then(|()| {
+                files::write_whole(&path, |out| Ok(serde_json::to_writer_pretty(out, &settings)?))
+            })
+            .map_err(|cause| SettingsError { path, cause })
+    }
+
+    pub fn add_recent(&mut self, path: &Path) {
+        // JSON cannot hold a path that is not Unicode.
+        if path.to_str().is_some() {
+            self.recent.retain(|other| other != path);
+            self.recent.insert(0, path.to_owned());
+            self.recent.truncate(MAX_RECENT);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::test_support::frozen;
+
+    #[test]
+    fn settings_of_format_1_open_whole() {
+        let expected = Settings {
+            version: 1,
+            scorer: Some("scorer-a".into()),
+            model: Some("/models/net.h5".into()),
+            theme: Theme::Dark,
+            recent: vec!["/nights/b.edf".into(), "/nights/a.edf".into()],
+        };
+        assert_eq!(Settings::load(&frozen("")).unwrap(), expected);
+    }
+
+    #[test]
+    fn settings_of_a_newer_program_are_not_written_over() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(FILE_NAME);
+        std::fs::write(&path, r#"{"version": 99}"#).unwrap();
+        assert!(Settings::update(folder.path(), |settings| settings.theme = Theme::Dark).is_err());
+        assert_eq!(std::fs::read_to_string(path).unwrap(), r#"{"version": 99}"#);
+    }
+}

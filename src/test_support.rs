@@ -1,0 +1,121 @@
+//! Small recordings that tests build for themselves.
+
+#[path = "../tests/program/data.rs"]
+mod data;
+
+use std::path::{Path, PathBuf};
+
+use jiff::civil::{DateTime, date};
+use tempfile::TempDir;
+
+pub use self::data::{assert_close, frozen, read_npy, real_data};
+use crate::recording::Recording;
+use crate::recording::edf::writer;
+use crate::time::Time;
+
+pub struct Signal {
+    pub label: String,
+    pub unit: &'static str,
+    pub per_record: usize,
+    /// Physical, then digital. By default a stored step is a tenth of a unit.
+    pub range: [&'static str; 4],
+    pub values: Box<dyn Fn(usize) -> f32>,
+}
+
+impl Signal {
+    pub fn new(label: &str, per_record: usize, values: impl Fn(usize) -> f32 + 'static) -> Self {
+        Self {
+            label: label.into(),
+            unit: "uV",
+            per_record,
+            range: ["-3000", "3000", "-30000", "30000"],
+            values: Box::new(values),
+        }
+    }
+
+    /// Noise that swells and fades, the same for the same seed on every machine.
+    pub fn noise(label: &str, per_record: usize, seed: u64) -> Self {
+        Self::new(label, per_record, move |sample| {
+            let mixed = (sample as u64 + (seed << 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+            let random = (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 56;
+            (random as f32 - 128.0) * (1 + sample / per_record / 30 % 5) as f32 / 10.0
+        })
+    }
+}
+
+/// An EDF+ file with records of one second.
+pub struct Edf {
+    pub records: usize,
+    pub signals: Vec<Signal>,
+    pub start: Option<DateTime>,
+    /// Each record's onset in seconds. With these, the file is EDF+D.
+    pub stamps: Option<Vec<f64>>,
+    /// Annotation lists for the first record.
+    pub annotations: Vec<u8>,
+}
+
+impl Edf {
+    pub fn new(records: usize, signals: Vec<Signal>) -> Self {
+        Self {
+            records,
+            signals,
+            start: Some(date(2024, 3, 1).at(23, 58, 0, 0)),
+            stamps: None,
+            annotations: Vec::new(),
+        }
+    }
+
+    /// One EEG and one EOG of noise.
+    pub fn night(epochs: usize) -> Self {
+        Self::new(epochs * 30, vec![Signal::noise("C3-M2", 100, 1), Signal::noise("E1-M2", 100, 2)])
+    }
+
+    pub fn bytes(&self) -> Vec<u8> {
+        let annotation_samples = 10 + self.annotations.len() / 2;
+        let fields = |signal: &Signal| {
+            let [a, b, c, d] = signal.range;
+            [&signal.label, "", signal.unit, a, b, c, d, "", &signal.per_record.to_string(), ""]
+                .map(str::to_owned)
+        };
+        let signals: Vec<_> = self
+            .signals
+            .iter()
+            .map(fields)
+            .chain([writer::annotation_signal(annotation_samples)])
+            .collect();
+        let variant = if self.stamps.is_some() { "EDF+D" } else { "EDF+C" };
+        let mut bytes = writer::header(self.start, variant, self.records, Time::SECOND, &signals);
+        for record in 0..self.records {
+            for signal in &self.signals {
+                let samples = record * signal.per_record..(record + 1) * signal.per_record;
+                bytes.extend(samples.flat_map(|sample| {
+                    (((signal.values)(sample) * 10.0).round() as i16).to_le_bytes()
+                }));
+            }
+            let stamp = self.stamps.as_ref().map_or(record as f64, |stamps| stamps[record]);
+            let mut lists = writer::annotation_list(Time::from_secs_f64(stamp), None, "");
+            lists.extend(self.annotations.iter().filter(|_| record == 0));
+            lists.resize(annotation_samples * 2, 0);
+            bytes.extend(lists);
+        }
+        bytes
+    }
+
+    pub fn write(&self, path: &Path) -> PathBuf {
+        std::fs::write(path, self.bytes()).unwrap();
+        path.to_owned()
+    }
+
+    /// As `night.edf` in a folder of its own.
+    pub fn open(&self) -> (TempDir, Recording) {
+        open_bytes(&self.bytes())
+    }
+}
+
+pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("night.edf");
+    std::fs::write(&path, bytes).unwrap();
+    let recording = Recording::open(&path).unwrap();
+    (folder, recording)
+}

@@ -1,0 +1,165 @@
+//! Time from the start of a recording, and the 30 s epochs that divide it.
+
+use std::fmt;
+use std::ops::{Add, Div, Mul, Sub};
+
+use jiff::SignedDuration;
+use jiff::civil::DateTime;
+use serde::{Deserialize, Serialize};
+
+/// Ticks of 100 ns, the finest step that EDF+ writers use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time(i64);
+
+const TICKS_PER_SECOND: i64 = 10_000_000;
+const DECIMALS: usize = 7;
+/// About 30 years: beyond any recording, and far from overflow.
+const MAX_SECONDS: f64 = 1e9;
+
+impl Time {
+    pub const ZERO: Self = Self(0);
+    pub const SECOND: Self = Self::from_secs(1);
+    pub const EPOCH: Self = Self::from_secs(30);
+    pub const DAY: Self = Self::from_secs(86_400);
+    /// The longest span of a recording or a scoring.
+    pub const LONGEST_NIGHT: Self = Self::from_secs(31 * 86_400);
+
+    pub const fn from_secs(seconds: i64) -> Self {
+        Self(seconds * TICKS_PER_SECOND)
+    }
+
+    pub const fn from_millis(millis: i64) -> Self {
+        Self(millis * (TICKS_PER_SECOND / 1000))
+    }
+
+    pub fn from_secs_f64(seconds: f64) -> Self {
+        Self((seconds * TICKS_PER_SECOND as f64).round() as i64)
+    }
+
+    /// Reads decimal seconds, with an optional sign.
+    pub fn parse(text: &str) -> Option<Self> {
+        let seconds: f64 = text.trim().parse().ok()?;
+        (seconds.abs() < MAX_SECONDS).then(|| Self::from_secs_f64(seconds))
+    }
+
+    pub fn between(earlier: DateTime, later: DateTime) -> Self {
+        Self((later.duration_since(earlier).as_nanos() / 100) as i64)
+    }
+
+    pub const fn ticks(self) -> i64 {
+        self.0
+    }
+
+    pub fn seconds(self) -> f64 {
+        self.0 as f64 / TICKS_PER_SECOND as f64
+    }
+
+    pub fn abs(self) -> Self {
+        Self(self.0.abs())
+    }
+
+    /// The clock's reading this long after `start`.
+    pub fn after(self, start: DateTime) -> DateTime {
+        let nanos = self.0 % TICKS_PER_SECOND * 100;
+        start.saturating_add(SignedDuration::new(self.0 / TICKS_PER_SECOND, nanos as i32))
+    }
+
+    /// The whole number of `step`s nearest to this time.
+    pub fn nearest(self, step: Self) -> i64 {
+        (self + step / 2).floor(step)
+    }
+
+    /// The number of whole `step`s in this time, rounded down.
+    pub fn floor(self, step: Self) -> i64 {
+        self.0.div_euclid(step.0)
+    }
+
+    /// Hours, minutes and seconds, such as `7:03:30`.
+    pub fn elapsed_text(self) -> String {
+        let seconds = self.floor(Self::SECOND).max(0);
+        format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+    }
+}
+
+/// Exact decimal seconds, with no float noise.
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sign = if self.0 < 0 { "-" } else { "" };
+        let (whole, part) = (self.0.abs() / TICKS_PER_SECOND, self.0.abs() % TICKS_PER_SECOND);
+        let text = format!("{sign}{whole}.{part:0DECIMALS$}");
+        f.pad(text.trim_end_matches('0').trim_end_matches('.'))
+    }
+}
+
+impl Add for Time {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl Sub for Time {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
+}
+
+impl Mul<i64> for Time {
+    type Output = Self;
+    fn mul(self, factor: i64) -> Self {
+        Self(self.0.saturating_mul(factor))
+    }
+}
+
+impl Div<i64> for Time {
+    type Output = Self;
+    fn div(self, divisor: i64) -> Self {
+        Self(self.0 / divisor)
+    }
+}
+
+/// A 30 s epoch, counted from 0 at the start of the recording.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Epoch(pub usize);
+
+impl Epoch {
+    /// The most epochs that a scoring can have.
+    pub const LIMIT: usize = (Time::LONGEST_NIGHT.0 / Time::EPOCH.0) as usize;
+
+    pub fn at(time: Time) -> Self {
+        Self(time.floor(Time::EPOCH).max(0) as usize)
+    }
+
+    pub fn start(self) -> Time {
+        Time::EPOCH * self.0 as i64
+    }
+
+    pub fn end(self) -> Time {
+        self.start() + Time::EPOCH
+    }
+
+    /// The number that people know it by, counted from 1.
+    pub fn number(self) -> usize {
+        self.0 + 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decimal_seconds_survive_a_round_trip_late_in_a_long_night() {
+        for text in ["0", "30", "-1.5", "0.3945312", "604799.9999999", "100"] {
+            assert_eq!(Time::parse(text).unwrap().to_string(), text);
+        }
+    }
+
+    #[test]
+    fn what_is_no_time_is_refused() {
+        for text in ["", "abc", "NaN", "inf", "1e300"] {
+            assert_eq!(Time::parse(text), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,239 @@
+use serde_json::{Value, json};
+
+use crate::Home;
+use crate::data::{assert_close, frozen, read_npy, real_data};
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+fn expected_files(folder: &std::path::Path) -> Vec<(String, Value)> {
+    let expected: Value =
+        serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
+    expected["files"].as_object().unwrap().clone().into_iter().collect()
+}
+
+#[test]
+fn a_real_night_is_staged_as_its_technologist_scored_it() {
+    let Some(data) = real_data("") else { return };
+    let home = Home::new();
+    let (_, notes) = home.run_to(
+        0,
+        "stage {} --model {} -o night.txt",
+        &[&data.join("nights/ucddb018.edf"), &data.join("weights/Depth10_CF05.ckpt")],
+    );
+    assert!(notes.contains("no EOG"), "{notes}");
+    let agreement = home.json("compare {} night.txt", &[&data.join("nights/ucddb018.stages.txt")]);
+    assert_eq!(home.lines("night.txt").len(), 822);
+    assert!(number(&agreement["kappa"]) >= 0.79, "{agreement}");
+}
+
+#[test]
+fn an_imported_model_writes_the_authors_probabilities_on_both_devices() {
+    let Some(reference) = real_data("reference") else { return };
+    let home = Home::new();
+    home.run("models import {} --name random", &[&reference.join("keras-usleep-random.h5")]);
+    assert!(home.run("models list", &[]).contains("random"));
+    for (device, name) in [("cpu", "on CPU"), ("gpu", "GPU: ")] {
+        let words = format!(
+            "stage {{}} --model random --device {device} --eeg C3 --eog EOG1 -o out.csv --probabilities p.npy --rate 1"
+        );
+        let (_, notes) = home.run_to(0, &words, &[&reference.join("input-48-epochs.edf")]);
+        assert!(notes.contains(name), "{notes}");
+        assert_close(
+            &read_npy(&home.path("p.npy")),
+            &read_npy(&reference.join("keras-1hz-C3-EOG1.npy")),
+            1e-3,
+            device,
+        );
+    }
+    let header = |path: std::path::PathBuf| std::fs::read(path).unwrap()[..128].to_vec();
+    assert_eq!(header(home.path("p.npy")), header(reference.join("keras-1hz-C3-EOG1.npy")));
+}
+
+#[test]
+fn with_no_gpu_at_all_staging_falls_back_to_the_cpu_and_says_so() {
+    let home = Home::new();
+    home.record("night.edf", 2);
+    let mut command = home.command(
+        "stage night.edf --model {} --device gpu -o out.txt",
+        &[&frozen("format-1.safetensors")],
+    );
+    let output = command
+        .env("VK_ICD_FILENAMES", "none")
+        .env("__EGL_VENDOR_LIBRARY_FILENAMES", "none")
+        .output()
+        .unwrap();
+    let notes = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        output.status.success()
+            && notes.contains("The GPU cannot be used")
+            && !notes.contains("panicked"),
+        "{notes}"
+    );
+    assert_eq!(home.lines("out.txt").len(), 2);
+}
+
+#[test]
+fn the_dreem_experts_agree_with_their_consensus_as_published() {
+    let Some(scorers) = real_data("scorers") else { return };
+    let home = Home::new();
+    for (cohort, count, expected) in [
+        ("dodh", 25, [0.754, 0.780, 0.787, 0.716, 0.778]),
+        ("dodo", 55, [0.693, 0.724, 0.686, 0.710, 0.742]),
+    ] {
+        let mut sums = [0.0; 5];
+        let nights: Vec<_> = std::fs::read_dir(scorers.join(cohort))
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .collect();
+        assert_eq!(nights.len(), count);
+        for night in nights {
+            let files = [1, 2, 3, 4, 5].map(|scorer| night.join(format!("scorer{scorer}.txt")));
+            let result = home.json(
+                "consensus {} {} {} {} {} -o out.txt",
+                &files.each_ref().map(|file| file.as_path()),
+            );
+            assert_eq!(result["epochs"], home.lines("out.txt").len());
+            sums.iter_mut().enumerate().for_each(|(scorer, sum)| {
+                *sum += number(&result["scorers"][scorer]["macro_f1"]) as f32
+            });
+        }
+        assert_close(&sums.map(|sum| sum / count as f32), &expected, 0.003, cohort);
+    }
+}
+
+#[test]
+fn edf_and_bdf_files_from_many_writers_give_their_known_values() {
+    let Some(folder) = real_data("recordings") else { return };
+    let home = Home::new();
+    let files: Vec<_> = expected_files(&folder)
+        .into_iter()
+        .filter(|(name, _)| name.to_lowercase().ends_with("df"))
+        .collect();
+    assert!(files.len() > 25);
+    for (name, expected) in files {
+        if expected["format"].is_null() {
+            assert!(home.run_to(1, "info {}", &[&folder.join(&name)]).1.contains(&name));
+            continue;
+        }
+        let info = home.json("info {} --stats", &[&folder.join(&name)]);
+        let near = |found: &Value, expected: &Value, tolerance: f64| {
+            assert!(
+                (number(found) - number(expected)).abs() <= tolerance,
+                "{name}: {found} for {expected}"
+            )
+        };
+        let start = |value: &Value| {
+            value
+                .as_str()
+                .map(|text| format!("{text:.26}").parse::<jiff::civil::DateTime>().unwrap())
+        };
+        assert_eq!(
+            (&info["format"], start(&info["start"])),
+            (&expected["format"], start(&expected["start"])),
+            "{name}"
+        );
+        near(&info["duration_s"], &expected["duration_s"], 1e-9);
+        assert_eq!(
+            expected["annotation_count"],
+            info["annotations"].as_array().unwrap().len(),
+            "{name}"
+        );
+        for (index, annotation) in
+            expected["first_annotations"].as_array().unwrap().iter().enumerate()
+        {
+            assert_eq!(info["annotations"][index]["text"], annotation["text"], "{name}");
+            near(&info["annotations"][index]["onset_s"], &annotation["onset_s"], 1e-6);
+        }
+        for (index, segment) in expected["segments"].as_array().into_iter().flatten().enumerate() {
+            ["onset_s", "duration_s"]
+                .into_iter()
+                .for_each(|key| near(&info["segments"][index][key], &segment[key], 1e-9));
+        }
+        for (index, signal) in expected["signals"].as_array().into_iter().flatten().enumerate() {
+            let found = &info["signals"][index];
+            ["label", "unit", "samples"]
+                .into_iter()
+                .for_each(|key| assert_eq!(found[key], signal[key], "{name}"));
+            near(&found["rate_hz"], &signal["rate_hz"], 1e-9);
+            if let Some(mean) = signal["mean"].as_f64() {
+                near(&found["mean"], &signal["mean"], mean.abs() * 1e-8 + 1e-9);
+            }
+        }
+    }
+}
+
+#[test]
+fn real_edf_hypnograms_give_their_known_stages() {
+    let Some(folder) = real_data("hypnograms") else { return };
+    let home = Home::new();
+    let files: Vec<_> = expected_files(&folder)
+        .into_iter()
+        .filter(|(name, _)| name.ends_with(".edf") || name.starts_with("yasa"))
+        .collect();
+    assert_eq!(files.len(), 4);
+    for (name, expected) in files {
+        home.run("convert {} -o out.txt", &[&folder.join(&name)]);
+        assert_eq!(
+            home.lines("out.txt").concat().replace("REM", "R").replace('N', ""),
+            expected["stages"],
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn compare_gives_null_for_what_does_not_exist() {
+    let home = Home::new();
+    std::fs::write(home.path("a.txt"), "W\nW\nN2\n?\n").unwrap();
+    std::fs::write(home.path("b.txt"), "W\nN2\nN2\nREM\n").unwrap();
+    let result = home.json("compare a.txt b.txt", &[]);
+    assert_eq!(
+        (&result["epochs"], &result["confusion"][0], &result["f1"]["REM"]),
+        (&json!(3), &json!([1, 0, 1, 0, 0]), &Value::Null)
+    );
+}
+
+#[test]
+fn a_review_converts_without_its_model_and_votes_only_where_its_scorer_looked() {
+    let (home, review) = (Home::new(), frozen("format-1.review"));
+    home.run("convert {} -o review.txt", &[&review]);
+    assert_eq!(home.lines("review.txt"), ["REM", "N2", "N2", "?", "N2", "?"]);
+    std::fs::write(home.path("other.txt"), "W\n".repeat(6)).unwrap();
+    let (_, warnings) = home.run_to(0, "consensus {} other.txt -o out.txt", &[&review]);
+    assert!(warnings.contains("casts no vote"));
+    assert_eq!(home.lines("out.txt")[4], "W");
+    assert_eq!(
+        home.json("consensus {} other.txt --with-model -o out.txt", &[&review])["scorers"][2]["name"],
+        "net"
+    );
+}
+
+#[test]
+fn failures_name_their_cause_and_write_nothing() {
+    let (home, model) = (Home::new(), frozen("format-1.safetensors"));
+    home.record("night.edf", 2);
+    std::fs::write(home.path("five.txt"), "W\n".repeat(5)).unwrap();
+    let recording = std::fs::read(home.path("night.edf")).unwrap();
+    for (status, words, cause) in [
+        (1, "info missing.edf", "missing.edf"),
+        (1, "info five.txt", "not an EDF"),
+        (1, "stage night.edf -o out.txt", "--model"),
+        (1, "stage night.edf --model nothing -o out.txt", "nothing"),
+        (1, "stage night.edf --model {} --eeg O2 -o out.txt", "\"EEG C3\""),
+        (1, "stage night.edf --model {} -o night.edf", "will not write over"),
+        (1, "stage night.edf --model {} -o out.pdf", ".txt, .csv or .edf"),
+        (1, "stage night.edf --model {} -o nowhere/out.txt", "nowhere"),
+        (1, "convert five.txt -o night.edf", "it is a recording"),
+        (1, "convert five.txt --recording night.edf -o out.txt", "--from-start"),
+        (1, "night.edf", "cannot open the window"),
+        (2, "stage night.edf --rate 500 -o out.txt", "1/30 to 128"),
+        (2, "consensus five.txt -o out.txt", "2 values"),
+    ] {
+        let (_, message) = home.run_to(status, words, &[&model]);
+        assert!(message.contains(cause), "{words}: {message}");
+    }
+    assert_eq!(std::fs::read_dir(home.path("")).unwrap().count(), 2);
+    assert_eq!(std::fs::read(home.path("night.edf")).unwrap(), recording);
+}
