@@ -1,14 +1,5 @@
 // The five stages' confidence as stacked bands. Each instance is one pixel column.
 
-struct Canvas {
-    size: vec2<f32>,
-    half_width: f32,
-    // From the top band down.
-    colours: array<vec4<f32>, 5>,
-}
-
-@group(0) @binding(0) var<uniform> canvas: Canvas;
-
 struct Fragment {
     @builtin(position) position: vec4<f32>,
     @location(0) y: f32,
@@ -19,7 +10,7 @@ struct Fragment {
 @vertex
 fn vertex(@builtin(vertex_index) corner: u32, @builtin(instance_index) column: u32, @location(0) edges: vec4<f32>) -> Fragment {
     let place = vec2(f32(column + corner % 2u) / canvas.size.x, f32(corner >= 2u && edges.x >= 0.0));
-    return Fragment(vec4(place.x * 2.0 - 1.0, 1.0 - place.y * 2.0, 0.0, 1.0), place.y * canvas.size.y, edges * canvas.size.y);
+    return Fragment(clip_position(place), place.y * canvas.size.y, edges * canvas.size.y);
 }
 
 // Each band colours the share of the pixel that it covers.

@@ -1,14 +1,6 @@
 // Signal traces. Each instance is one pixel column of one channel, already reduced to where the
 // signal enters it, leaves it, and its highest and lowest point, so nothing aliases at any zoom.
 
-struct Canvas {
-    size: vec2<f32>,
-    half_width: f32,
-    colours: array<vec4<f32>, 5>,
-}
-
-@group(0) @binding(0) var<uniform> canvas: Canvas;
-
 struct Fragment {
     @builtin(position) position: vec4<f32>,
     // In pixels, from the column's left edge and the canvas's top.
@@ -40,7 +32,7 @@ fn vertex(
     let y = select(top, bottom, corner >= 2u && own.z <= own.w);
     let point = vec2(f32(corner % 2u), clamp(y, 0.0, canvas.size.y));
     let place = (point + vec2(column, 0.0)) / canvas.size;
-    return Fragment(vec4(place.x * 2.0 - 1.0, 1.0 - place.y * 2.0, 0.0, 1.0), point, before, own, after, colour);
+    return Fragment(clip_position(place), point, before, own, after, colour);
 }
 
 // A line from edge to edge, and an upright stroke if the signal turns within the column.

@@ -100,10 +100,10 @@ impl App {
     }
 
     fn act(&mut self, action: Action) {
-        // The help sheet hides the traces, so a key only closes it.
-        if self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help)).is_some()
-            || !self.is_enabled(action)
-        {
+        // A dialog hides the traces, so no key may score. Any key closes the help sheet.
+        let is_covered = self.dialog.is_some();
+        self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
+        if is_covered || !self.is_enabled(action) {
             return;
         }
         self.banners.retain(|banner| banner.text != NOTHING_TO_CONFIRM);

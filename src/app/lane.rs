@@ -2,6 +2,7 @@
 
 use crate::dsp::{Extent, Quartiles};
 use crate::recording::{Channel, Kind, MICROVOLTS, Recording};
+use crate::time::Time;
 
 /// With more channels than this, those of no known kind begin hidden.
 const MAX_SHOWN_OF_ANY_KIND: usize = 16;
@@ -11,6 +12,8 @@ const EEG_MICROVOLTS: f32 = 200.0;
 const EEG_LEAST_HEIGHT: f32 = 46.0;
 /// Traces in taller lanes grow no further.
 const GREATEST_HEIGHT: f32 = 200.0;
+/// From this page on, a trace is a solid band of its peaks, and is drawn flatter and paler.
+pub const BAND_PAGE: Time = Time::from_secs(600);
 
 pub struct Lane {
     pub channel: usize,
@@ -54,7 +57,7 @@ impl Lane {
         self.gain = (self.gain * 2.0_f32.powf(steps as f32 / 2.0)).clamp(1.0 / 256.0, 256.0);
     }
 
-    pub fn scale(&self, channel: &Channel, height: f32) -> Scale {
+    pub fn scale(&self, channel: &Channel, height: f32, page: Time) -> Scale {
         let Sample { quartiles: Quartiles { median, spread }, extent } = self.sample;
         let is_microvolts = channel.unit() == MICROVOLTS && (1.0..500.0).contains(&spread);
         let fitted = |spreads: f32| {
@@ -78,7 +81,11 @@ impl Lane {
                 (level, -usable / fitted(4.0))
             }
         };
-        Scale { centre, points_per_unit: points_per_unit * self.gain }
+        let is_band = page >= BAND_PAGE && !matches!(self.kind, Kind::Spo2 | Kind::Pulse);
+        Scale {
+            centre,
+            points_per_unit: points_per_unit * self.gain * if is_band { 0.4 } else { 1.0 },
+        }
     }
 }
 

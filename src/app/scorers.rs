@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::files;
 use crate::review::State;
-use crate::scoring::{Consensus, Hypnogram, Prediction};
+use crate::scoring::{Consensus, Hypnogram, Prediction, Source};
 
 pub struct Scorers {
     /// The user's labels over the model's.
@@ -17,9 +17,16 @@ pub struct Scorers {
 
 pub struct Vote {
     pub hypnogram: Hypnogram,
-    pub disputed: Vec<bool>,
+    pub disputes: Vec<Option<Dispute>>,
     pub ties: usize,
     pub voters: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Dispute {
+    AmongVoters,
+    /// The voters agree, but not with the model's stage, which the user has yet to review.
+    WithModel,
 }
 
 impl Scorers {
@@ -46,11 +53,19 @@ impl Scorers {
                     .map(|prediction| prediction.to_hypnogram(self.own.timing)),
             );
             let consensus = Consensus::of(&voters);
+            let hypnogram = consensus.hypnogram();
+            let dispute = |epoch: usize| {
+                let differs = hypnogram.labels[epoch].is_some()
+                    && hypnogram.labels[epoch] != self.own.labels[epoch];
+                let with_model = differs && self.own.sources[epoch] == Source::Model;
+                consensus
+                    .is_disputed(epoch)
+                    .then_some(Dispute::AmongVoters)
+                    .or(with_model.then_some(Dispute::WithModel))
+            };
             Vote {
-                hypnogram: consensus.hypnogram(),
-                disputed: (0..self.own.labels.len())
-                    .map(|epoch| consensus.is_disputed(epoch))
-                    .collect(),
+                disputes: (0..self.own.labels.len()).map(dispute).collect(),
+                hypnogram,
                 ties: consensus.ties(),
                 voters: voters.into_iter().map(|voter| voter.name).collect(),
             }

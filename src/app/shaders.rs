@@ -133,13 +133,13 @@ pub fn install(state: &RenderState) {
     let pipelines = Pipelines {
         traces: pipeline(
             state,
-            wgpu::include_wgsl!("../../shaders/traces.wgsl"),
+            include_str!("../../shaders/traces.wgsl"),
             trace_stride,
             &[&before, &own, &after],
         ),
         bands: pipeline(
             state,
-            wgpu::include_wgsl!("../../shaders/bands.wgsl"),
+            include_str!("../../shaders/bands.wgsl"),
             16,
             &[&wgpu::vertex_attr_array![0 => Float32x4]],
         ),
@@ -150,11 +150,15 @@ pub fn install(state: &RenderState) {
 
 fn pipeline(
     state: &RenderState,
-    source: wgpu::ShaderModuleDescriptor,
+    source: &str,
     array_stride: u64,
     buffers: &[&[wgpu::VertexAttribute]],
 ) -> wgpu::RenderPipeline {
-    let module = state.device.create_shader_module(source);
+    let source = wgpu::ShaderSource::Wgsl(
+        [include_str!("../../shaders/canvas.wgsl"), source].concat().into(),
+    );
+    let module =
+        state.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
     let layout = |attributes| {
         Some(wgpu::VertexBufferLayout {
             array_stride,

@@ -160,10 +160,10 @@ fn the_whole_job_on_a_real_night() {
     wait_for(&mut window, "ucddb018.stages.txt lies beside");
     click(&mut window, "Add as a scorer");
     wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
-    assert_eq!(
-        night(&window).scorers.vote.as_ref().unwrap().disputed[..5],
-        [true, true, false, true, false]
-    );
+    let disputes = &night(&window).scorers.vote.as_ref().unwrap().disputes;
+    let among = Some(scorers::Dispute::AmongVoters);
+    assert_eq!(disputes[..5], [among, among, None, among, None]);
+    assert!(disputes.contains(&Some(scorers::Dispute::WithModel)));
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
     click(&mut window, "List of stages (.txt)");
     click(&mut window, "Export");
@@ -441,14 +441,18 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
 
     let traces = window.get_by_label("Traces").rect().shrink2([0.0, 60.0].into());
     let trace_at = |share| {
-        column(traces, share)
-            .iter()
-            .position(|pixel| pixel[..3].iter().all(|&part| part < 160))
-            .unwrap() as f32
+        column(traces, share).iter().position(|pixel| pixel[3] > 100 && pixel[0] < 100).unwrap()
+            as f32
     };
     let lane = &night(&window).lanes[0];
-    let expected =
-        80.0 * lane.scale(&night(&window).recording.channels[0], traces.height()).points_per_unit;
+    let expected = 80.0
+        * lane
+            .scale(
+                &night(&window).recording.channels[0],
+                traces.height(),
+                night(&window).page.length,
+            )
+            .points_per_unit;
     assert!((trace_at(0.72) - trace_at(0.22) - expected).abs() <= 1.5);
 
     let bands = column(window.get_by_label("Confidence bands").rect(), 0.5);

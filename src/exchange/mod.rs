@@ -66,6 +66,10 @@ pub enum Fault {
     NoStages,
     #[error("its stages span more than 31 days")]
     TooLong,
+    #[error(
+        "line {line} is no later than the one before it. Sort the table by time, and save numbers with no thousands mark"
+    )]
+    OutOfOrder { line: usize },
     #[error("line {line} has {found:?}, which is not {expected}")]
     Value { line: usize, found: String, expected: &'static str },
     #[error(

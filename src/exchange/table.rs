@@ -139,13 +139,21 @@ impl<'a> Layout<'a> {
             return list::untimed(labels, name, options);
         };
         let mut stretches = Vec::new();
-        for ((row, &onset), label) in rows.iter().zip(&onsets).zip(labels) {
+        for (index, (row, label)) in rows.iter().zip(labels).enumerate() {
+            let (onset, next) = (onsets[index], onsets.get(index + 1).copied());
+            // Such as 1.020 after 990, from a spreadsheet that marks thousands.
+            if next.is_some_and(|next| next <= onset) {
+                return Err(Fault::OutOfOrder { line: rows[index + 1].line });
+            }
             let duration = if row.cell(DURATION_NAMES).is_some() {
                 row.seconds(DURATION_NAMES)?
             } else {
                 step
             };
-            stretches.push((onset..onset + duration, label));
+            stretches.push((
+                onset..next.map_or(onset + duration, |next| next.min(onset + duration)),
+                label,
+            ));
         }
         let origin = first.clock()?.map(|clock| (Time::ZERO - onsets[0]).after(clock));
         let mut hypnogram =

@@ -92,6 +92,13 @@ fn a_table_as_a_spreadsheet_saves_it_gives_the_same_stages() {
 }
 
 #[test]
+fn a_table_whose_onsets_fall_back_is_refused_by_line() {
+    assert!(
+        labels_of("onset_s;stage\n990;W\n1.020;N1\n").unwrap_err().contains("line 3 is no later")
+    );
+}
+
+#[test]
 fn rows_of_another_length_become_epochs_of_30_s() {
     let options = ReadOptions { codes: None, epoch: Some(Time::from_secs(20)) };
     assert_eq!(read_bytes(b"W\nN1\nN2\nN3\n", &options).unwrap().labels, [Some(W), Some(N2)]);

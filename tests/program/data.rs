@@ -19,7 +19,7 @@ pub fn real_data(path: &str) -> Option<PathBuf> {
     );
     // Written directly, because the test runner swallows `eprintln!`.
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {} is missing", path.display()).unwrap();
+    writeln!(std::io::stderr(), "SKIPPED {test}: {} is missing", path.display()).ok();
     None
 }
 

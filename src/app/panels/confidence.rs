@@ -24,7 +24,7 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     let axis = Axis { across: canvas.rect.x_range(), times: night.page.times() };
     painter.rect_filled(canvas.rect, 0.0, palette.chrome);
     let (controls, legend) =
-        gutter.with_max_x(gutter.right() - 8.0).split_left_right_at_fraction(0.55);
+        gutter.with_max_x(gutter.right() - 8.0).split_left_right_at_fraction(0.58);
     rate_choice(&mut ui.new_child(UiBuilder::new().max_rect(controls)), night, commands);
 
     if night.prediction().is_none() {

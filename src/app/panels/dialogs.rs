@@ -58,7 +58,7 @@ fn help(ui: &mut Ui, commands: &mut Commands) {
             }
         });
     };
-    ui.set_width(800.0);
+    ui.set_width(840.0);
     ui.heading("Keys");
     ui.columns_const(|[left, middle, right]| {
         section(left, "SCORE", keys(Menu::Score).collect());

@@ -6,6 +6,7 @@ use eframe::egui::{Align2, Color32, Painter, Rect, StrokeKind, pos2};
 
 use super::axis::Axis;
 use super::{paint_fitted, percent};
+use crate::app::scorers::Dispute;
 use crate::app::theme::{self, Palette};
 use crate::scoring::{Hypnogram, Label, Source, label_name};
 use crate::time::{Epoch, Time};
@@ -80,19 +81,18 @@ pub fn paint_runs(
     }
 }
 
-/// Marks the epochs on which the scorers are not of one mind.
 pub fn paint_disputes(
     painter: &Painter,
     axis: &Axis,
     row: Rect,
-    disputed: &[bool],
+    disputes: &[Option<Dispute>],
     palette: &Palette,
 ) {
-    for (times, _) in runs(axis.epochs(disputed.len()), |epoch| disputed[epoch])
-        .into_iter()
-        .filter(|(_, disputed)| *disputed)
-    {
-        painter.rect_filled(axis.rect(times, row), 0.0, palette.error);
+    for (times, dispute) in runs(axis.epochs(disputes.len()), |epoch| disputes[epoch]) {
+        if let Some(dispute) = dispute {
+            let strength = if dispute == Dispute::AmongVoters { 1.0 } else { 0.45 };
+            painter.rect_filled(axis.rect(times, row), 0.0, palette.tint(palette.error, strength));
+        }
     }
 }
 

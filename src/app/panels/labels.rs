@@ -32,7 +32,8 @@ pub fn show(
         );
     }
 
-    let points_per_unit = lane.scale(channel, rect.height()).points_per_unit.abs();
+    let points_per_unit =
+        lane.scale(channel, rect.height(), night.page.length).points_per_unit.abs();
     let most = (rect.height() - 4.0).min(90.0) / points_per_unit;
     let is_eeg = lane.kind == Kind::Eeg && channel.unit() == MICROVOLTS;
     let amount = if is_eeg && (1.0..2.5).contains(&(most / SLOW_WAVE_MICROVOLTS)) {

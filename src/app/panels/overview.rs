@@ -70,7 +70,7 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
             painter,
             &axis,
             thin_row("Disagreement", palette.error),
-            &vote.disputed,
+            &vote.disputes,
             palette,
         );
     }

@@ -1,6 +1,7 @@
 //! The page: its epochs' stages, and the signals on a grid of seconds.
 
 use eframe::egui::containers::scroll_area::ScrollSource;
+use eframe::egui::style::ScrollStyle;
 use eframe::egui::{
     Align2, Event, MouseWheelUnit, Painter, Rect, Response, ScrollArea, Sense, Ui, UiBuilder, pos2,
     vec2,
@@ -10,7 +11,7 @@ use super::axis::{Axis, LABELS_HEIGHT};
 use super::{epochs, labels, split_gutter, take_row};
 use crate::app::actions::{Action, Move};
 use crate::app::command::{Commands, NightCommand};
-use crate::app::lane::Lane;
+use crate::app::lane::{BAND_PAGE, Lane};
 use crate::app::night::Night;
 use crate::app::pages::Look;
 use crate::app::shaders::Canvas;
@@ -21,7 +22,7 @@ use crate::time::{Epoch, Time};
 /// Above the first lane and below the last, in lanes, for their tall waves.
 const HEADROOM: f32 = 0.25;
 const LEAST_LANE: f32 = 22.0;
-/// On longer pages a trace is a solid band, and stays in its own lane.
+/// On longer pages, traces that crossed would hide each other.
 const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(60);
 
 pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
@@ -43,6 +44,8 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     let mut inner = ui.new_child(
         UiBuilder::new().max_rect(Rect::from_x_y_ranges(ui.max_rect().x_range(), area.y_range())),
     );
+    // A bar that always shows, so that no channel is missed below the edge.
+    inner.spacing_mut().scroll = ScrollStyle::solid();
     let scrolling = ScrollSource { scroll_bar: true, mouse_wheel: true, ..ScrollSource::NONE };
     ScrollArea::new([false, overflows]).scroll_source(scrolling).auto_shrink(false).show(
         &mut inner,
@@ -155,7 +158,7 @@ fn paint_scorers(
             painter,
             axis,
             take_row(area, 4.0).shrink2(vec2(0.0, 0.5)),
-            &vote.disputed,
+            &vote.disputes,
             palette,
         );
     }
@@ -207,7 +210,7 @@ fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Night, palette
         let is_fifth_second = fine == Time::SECOND && time.floor(Time::SECOND) % 5 == 0;
         line(time, if is_fifth_second { palette.tint(palette.rule, 0.6) } else { palette.grid });
     }
-    if epoch_width >= 30.0 {
+    if epoch_width >= 30.0 && axis.epochs(night.recording.epochs()).len() > 1 {
         for epoch in axis
             .epochs(night.recording.epochs())
             .map(Epoch)
@@ -235,6 +238,7 @@ fn paint_traces(
     let canvas = Canvas::new(area, painter.pixels_per_point());
     let mut look = Look { times: night.page.times(), columns: canvas.columns, lanes: Vec::new() };
     let lanes_of_reach = if night.page.length > LONGEST_OVERLAPPING_PAGE { 0.47 } else { 2.0 };
+    let strength = if night.page.length >= BAND_PAGE { 0.7 } else { 1.0 };
     for (lane, row) in lanes {
         let channel = &night.recording.channels[lane.channel];
         if needs_pyramid(channel, night.page.length, canvas.columns)
@@ -249,13 +253,13 @@ fn paint_traces(
             );
             continue;
         }
-        let scale = lane.scale(channel, row.height());
+        let scale = lane.scale(channel, row.height(), night.page.length);
         let placement = Placement {
             middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
             reach: row.height() * lanes_of_reach * canvas.pixels_per_point,
             pixels_per_unit: scale.points_per_unit * canvas.pixels_per_point,
             centre: scale.centre,
-            colour: palette.trace(lane.kind).to_array(),
+            colour: palette.tint(palette.trace(lane.kind), strength).to_array(),
         };
         look.lanes.push((lane.channel, placement));
     }
