@@ -23,7 +23,7 @@ pub struct Lane {
     sample: Sample,
 }
 
-/// A glance at a channel: a few seconds from all over the night.
+/// What a glance at a channel says of its size.
 #[derive(Clone, Copy)]
 struct Sample {
     quartiles: Quartiles,
@@ -91,16 +91,7 @@ impl Lane {
 
 impl Sample {
     fn of(recording: &Recording, channel: &Channel) -> Self {
-        const PLACES: usize = 16;
-        let length = channel.samples.min(512);
-        let mut values = vec![0.0; PLACES * length];
-        for (place, values) in values.chunks_mut(length.max(1)).enumerate() {
-            recording.read(
-                channel,
-                (channel.samples - length) * (2 * place + 1) / (2 * PLACES),
-                values,
-            );
-        }
+        let mut values = recording.glance(channel);
         let quartiles =
             Quartiles::of_few(&mut values).unwrap_or(Quartiles { median: 0.0, spread: 0.0 });
         Self { quartiles, extent: Extent::of(&values) }

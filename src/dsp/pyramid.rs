@@ -58,19 +58,6 @@ fn higher(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
-/// Calls `take` with the fewest `(level, entries)` that cover `range` of level 0 exactly.
-fn cover(mut range: Range<usize>, levels: usize, mut take: impl FnMut(usize, Range<usize>)) {
-    for level in 0..levels {
-        let coarse = range.start.div_ceil(FAN_OUT)..range.end / FAN_OUT;
-        if coarse.is_empty() || level + 1 == levels {
-            return take(level, range);
-        }
-        take(level, range.start..coarse.start * FAN_OUT);
-        take(level, coarse.end * FAN_OUT..range.end);
-        range = coarse;
-    }
-}
-
 pub struct MinMaxPyramid {
     levels: Vec<Vec<Extent>>,
 }
@@ -136,18 +123,16 @@ impl<const N: usize> MeanPyramid<N> {
         Self { levels }
     }
 
-    /// The sum of those `rows` that exist.
+    /// The sum of those `rows` that exist. It is exact for a few rows; for more, each end moves
+    /// back by less than a quarter of their number, so that one level holds the answer.
     pub fn sum(&self, rows: Range<usize>) -> [f32; N] {
-        let within = |row: usize| row.min(self.levels[0].len());
-        let mut sums = [0.0; N];
-        cover(within(rows.start)..within(rows.end), self.levels.len(), |level, entries| {
-            let weight =
-                (1_i64 << (level as u32 * FAN_OUT.ilog2())) as f32 * f32::from(u16::MAX).recip();
-            for (sum, total) in sums.iter_mut().zip(sum(&self.levels[level][entries])) {
-                *sum += total as f32 * weight;
-            }
-        });
-        sums
+        let [start, end] = [rows.start, rows.end].map(|row| row.min(self.levels[0].len()));
+        let level = (((end - start) / 4).max(1).ilog2() / FAN_OUT.ilog2())
+            .min(self.levels.len() as u32 - 1);
+        let shift = level * FAN_OUT.ilog2();
+        let weight = (1_i64 << shift) as f32 / f32::from(u16::MAX);
+        sum(&self.levels[level as usize][start >> shift..end >> shift])
+            .map(|total| total as f32 * weight)
     }
 }
 
@@ -182,11 +167,13 @@ mod tests {
         }
 
         #[test]
-        fn mean_equals_that_of_the_rows(first in 0_usize..3000, count in 1_usize..2000) {
+        fn a_sum_is_that_of_its_rows_moved_by_less_than_a_quarter(first in 0_usize..3000, count in 1_usize..2000) {
             let rows: Vec<[f32; 1]> = (0..5000).map(|index| [wiggle(index).abs()]).collect();
-            let pyramid = MeanPyramid::new(&rows);
-            let expected = rows[first..][..count].as_flattened().iter().sum::<f32>() / count as f32;
-            prop_assert!((pyramid.sum(first..first + count)[0] / count as f32 - expected).abs() < 1e-4);
+            let block = [256, 64, 16, 4].into_iter().find(|block| 4 * block <= count).unwrap_or(1);
+            let moved = first / block * block..(first + count) / block * block;
+            let expected: f32 = rows[moved].as_flattened().iter().sum();
+            let found = MeanPyramid::new(&rows).sum(first..first + count)[0];
+            prop_assert!((found - expected).abs() / (count as f32) < 1e-4);
         }
     }
 }

@@ -198,6 +198,21 @@ impl Recording {
         }
     }
 
+    /// A few seconds of a channel from all over the night.
+    pub fn glance(&self, channel: &Channel) -> Vec<f32> {
+        let length = channel.samples.min(512);
+        let stretch = |record: usize| {
+            let mut values = vec![0.0; length];
+            self.read(
+                channel,
+                (record * channel.samples_per_record).min(channel.samples - length),
+                &mut values,
+            );
+            values
+        };
+        self.file.probed_records().flat_map(stretch).collect()
+    }
+
     /// A channel's mean in the file's own unit.
     pub fn mean(&self, channel: &Channel) -> Option<f64> {
         let stored = Channel {

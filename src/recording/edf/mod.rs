@@ -100,13 +100,18 @@ impl EdfFile {
         }
     }
 
+    /// Records from all over the file. Whatever samples the file takes these same ones, because
+    /// each further place is another wait for the disk before the first page.
+    pub fn probed_records(&self) -> impl Iterator<Item = usize> {
+        let count = self.records.min(16);
+        (0..count).map(move |probe| probe * self.records / count)
+    }
+
     /// A hash of samples from all over the file. It leaves out the header's names and dates,
     /// so that a renamed or de-identified copy is still the same recording.
     pub fn fingerprint(&self) -> String {
-        const PROBES: usize = 16;
         let mut probed = (self.records as u64).to_le_bytes().to_vec();
-        for probe in 0..PROBES.min(self.records) {
-            let record = probe * self.records / PROBES.min(self.records);
+        for record in self.probed_records() {
             for (_, signal) in self.signals() {
                 let bytes = self.signal_bytes(signal, record);
                 probed.extend(&bytes[..bytes.len().min(1024)]);
