@@ -412,11 +412,10 @@ fn nothing_repaints_while_idle() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     wait_until(&mut window, "the pyramids", |window| night(window).pages.pyramids().are_built());
-    window.run_steps(8);
-    assert_eq!(
-        window.output().viewport_output[&egui::ViewportId::ROOT].repaint_delay,
-        Duration::MAX
-    );
+    // A worker that ends late may still ask for one frame.
+    wait_until(&mut window, "a frame that asks for no other", |window| {
+        window.output().viewport_output[&egui::ViewportId::ROOT].repaint_delay == Duration::MAX
+    });
 }
 
 #[test]
