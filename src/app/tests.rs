@@ -412,9 +412,12 @@ fn nothing_repaints_while_idle() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     wait_until(&mut window, "the pyramids", |window| night(window).pages.pyramids().are_built());
-    // A worker that ends late may still ask for one frame.
-    wait_until(&mut window, "a frame that asks for no other", |window| {
-        window.output().viewport_output[&egui::ViewportId::ROOT].repaint_delay == Duration::MAX
+    // A worker that ends late may still ask for a frame, and the count then begins anew.
+    let idle_frames = std::cell::Cell::new(0);
+    wait_until(&mut window, "eight frames in a row that ask for no other", |window| {
+        let delay = window.output().viewport_output[&egui::ViewportId::ROOT].repaint_delay;
+        idle_frames.set(if delay == Duration::MAX { idle_frames.get() + 1 } else { 0 });
+        idle_frames.get() >= 8
     });
 }
 

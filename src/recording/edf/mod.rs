@@ -102,6 +102,7 @@ impl EdfFile {
 
     /// Records from all over the file. Whatever samples the file takes these same ones, because
     /// each further place is another wait for the disk before the first page.
+    /// Stored reviews depend on this choice through the fingerprint, so it cannot change.
     pub fn probed_records(&self) -> impl Iterator<Item = usize> {
         let count = self.records.min(16);
         (0..count).map(move |probe| probe * self.records / count)
