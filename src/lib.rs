@@ -12,12 +12,15 @@ mod dsp;
 mod exchange;
 mod files;
 mod model;
+mod random;
 mod recording;
 mod review;
 mod scoring;
 mod settings;
+mod simulation;
 #[cfg(test)]
 mod test_support;
 mod time;
+mod training;
 
 pub use cli::run;

@@ -3,12 +3,14 @@
 #[path = "../tests/program/data.rs"]
 mod data;
 
+use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf};
 
 use jiff::civil::{DateTime, date};
 use tempfile::TempDir;
 
 pub use self::data::{assert_close, frozen, read_npy, real_data};
+use crate::model::published::{Catalogue, blob_hash};
 use crate::recording::Recording;
 use crate::recording::edf::writer;
 use crate::time::Time;
@@ -118,4 +120,48 @@ pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
     std::fs::write(&path, bytes).unwrap();
     let recording = Recording::open(&path).unwrap();
     (folder, recording)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reply {
+    Whole,
+    Cut,
+    Wrong,
+    /// Half the file, then silence.
+    Stalled,
+    Missing,
+}
+
+/// A loopback server that has `file` as every published model, and the first line of each request to it.
+pub fn serve(file: &[u8], reply: Reply) -> (Catalogue, crossbeam::channel::Receiver<String>) {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut catalogue = Catalogue {
+        address: format!("http://{}", listener.local_addr().unwrap()),
+        proxy: None,
+        ..Catalogue::default()
+    };
+    catalogue.models.iter_mut().for_each(|model| model.blob = blob_hash(file));
+    let (file, (sender, requests)) = (file.to_vec(), crossbeam::channel::unbounded());
+    std::thread::spawn(move || {
+        let mut held = Vec::new();
+        for mut stream in listener.incoming().flatten() {
+            let lines = std::io::BufReader::new(&stream).lines().map_while(Result::ok);
+            sender
+                .send(lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().remove(0))
+                .ok();
+            let status = if reply == Reply::Missing { "404 Not Found" } else { "200 OK" };
+            let body = match reply {
+                Reply::Whole | Reply::Missing => file.clone(),
+                Reply::Cut | Reply::Stalled => file[..file.len() / 2].to_vec(),
+                Reply::Wrong => file.iter().map(|byte| !byte).collect(),
+            };
+            let head = format!(
+                "HTTP/1.1 {status}\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
+                file.len()
+            );
+            stream.write_all(&[head.into_bytes(), body].concat()).ok();
+            held.extend((reply == Reply::Stalled).then_some(stream));
+        }
+    });
+    (catalogue, requests)
 }

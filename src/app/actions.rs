@@ -7,6 +7,7 @@ use crate::scoring::Stage;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     Open,
+    Demo,
     AddScorer,
     Export,
     Close,
@@ -27,7 +28,9 @@ pub enum Action {
     ZoomNight,
     GainUp,
     GainDown,
+    Models,
     ChooseModel,
+    Adapt,
     StageAgain,
     CancelStaging,
     Help,
@@ -83,6 +86,7 @@ const REDO: KeyboardShortcut =
 #[rustfmt::skip]
 pub const TABLE: &[Entry] = &[
     entry(Menu::File, Action::Open, "Open a recording…", &[ctrl(Key::O)]),
+    entry(Menu::File, Action::Demo, "Open a simulated night", &[]),
     entry(Menu::File, Action::AddScorer, "Add another scorer…", &[ctrl(Key::I)]),
     entry(Menu::File, Action::Export, "Export…", &[ctrl(Key::E)]),
     entry(Menu::File, Action::Close, "Close the recording", &[ctrl(Key::W)]),
@@ -110,7 +114,9 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::View, Action::ZoomNight, "Whole night", &[key(Key::N)]),
     entry(Menu::View, Action::GainUp, "Taller traces", &[key(Key::ArrowUp)]),
     entry(Menu::View, Action::GainDown, "Flatter traces", &[key(Key::ArrowDown)]),
-    entry(Menu::Model, Action::ChooseModel, "Choose a model file…", &[]),
+    entry(Menu::Model, Action::Models, "Choose or download a model…", &[]),
+    entry(Menu::Model, Action::ChooseModel, "Import a model file…", &[]),
+    entry(Menu::Model, Action::Adapt, "Adapt the model to my corrected nights", &[]),
     entry(Menu::Model, Action::StageAgain, "Stage again", &[]),
     entry(Menu::Model, Action::CancelStaging, "Cancel staging", &[]),
     entry(Menu::Help, Action::Help, "Show the keys", &[key(Key::Questionmark), key(Key::F1)]),

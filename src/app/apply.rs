@@ -7,6 +7,7 @@ use eframe::egui::ViewportCommand;
 use super::actions::Action;
 use super::command::{Command, NightCommand};
 use super::export::ExportForm;
+use super::models::ModelCommand;
 use super::notices::{Banner, Level};
 use super::{App, Dialog, theme};
 use crate::settings::Settings;
@@ -44,11 +45,7 @@ impl App {
             Command::Take(paths) => self.take_files(paths),
             Command::Open(path) => self.open(path),
             Command::Opened(result) => self.finish_opening(result),
-            Command::UseModel(path) => {
-                (self.model, self.remember_model) =
-                    (Some(std::path::absolute(&path).unwrap_or(path)), true);
-                self.stage();
-            }
+            Command::Model(command) => self.change_models(command),
             Command::SetScorer(name) => self.set_scorer(name),
             Command::SetTheme(theme) => {
                 theme::choose(&self.context, theme);
@@ -76,10 +73,15 @@ impl App {
     }
 
     pub(super) fn is_enabled(&self, action: Action) -> bool {
+        if action == Action::Adapt {
+            return self.models.progress().is_none();
+        }
         let Some(night) = &self.night else {
             return matches!(
                 action,
                 Action::Open
+                    | Action::Demo
+                    | Action::Models
                     | Action::Quit
                     | Action::ChangeScorer
                     | Action::ChooseModel
@@ -91,7 +93,7 @@ impl App {
             Action::Set(_) | Action::Confirm | Action::Unscore => is_editable,
             Action::Undo => is_editable && night.review.state().can_undo(),
             Action::Redo => is_editable && night.review.state().can_redo(),
-            Action::StageAgain => self.model.is_some(),
+
             Action::CancelStaging => {
                 night.staging.as_ref().is_some_and(|staging| staging.is_running())
             }
@@ -101,7 +103,8 @@ impl App {
 
     fn act(&mut self, action: Action) {
         // A dialog hides the traces, so no key may score. Any key closes the help sheet.
-        let is_covered = self.dialog.is_some();
+        let is_covered =
+            self.dialog.is_some() && !matches!(action, Action::ChooseModel | Action::Adapt);
         self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
         if is_covered || !self.is_enabled(action) {
             return;
@@ -109,6 +112,12 @@ impl App {
         self.banners.retain(|banner| banner.text != NOTHING_TO_CONFIRM);
         match (action, &mut self.night) {
             (Action::Open, _) => self.browse_for_recording(),
+            (Action::Demo, _) => self.open_demo(),
+            (Action::Models, _) => {
+                self.dialog = Some(Dialog::Models(false));
+                self.change_models(ModelCommand::List);
+            }
+            (Action::Adapt, _) => self.change_models(ModelCommand::Adapt),
             (Action::AddScorer, _) => self.browse_for_scorings(),
             (Action::ChooseModel, _) => self.browse_for_model(),
             (Action::Close, _) => self.close_night(),
@@ -207,8 +216,9 @@ impl App {
     }
 
     pub(super) fn stage(&mut self) {
-        if let (Some(night), Some(model)) = (&mut self.night, &self.model) {
-            night.stage(model.clone(), self.device, &self.context);
+        if let Some(night) = &mut self.night {
+            let stand_in = self.models.library.stand_in(&self.models.chosen, &night.voters());
+            night.stage(stand_in.unwrap_or(self.models.chosen.clone()), self.device, &self.context);
         }
     }
 

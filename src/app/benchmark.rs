@@ -7,6 +7,7 @@ use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConf
 use eframe::wgpu;
 use serde_json::{Value, json};
 
+use super::actions::Action;
 use super::command::{Command, NightCommand};
 use super::night::Night;
 use super::{App, Launch, background};
@@ -31,7 +32,7 @@ struct Window {
 /// Opens `launch`'s recording, pages through it at every zoom, then again while its model stages it.
 pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
     background::share_the_cores();
-    let (recording, model) = (launch.recording.take(), launch.model.take());
+    let recording = launch.recording.take();
     let mut window = Window::new(launch)?;
     window.frame(None);
 
@@ -44,10 +45,11 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
     let night =
         window.app.night.as_ref().ok_or_else(|| anyhow::anyhow!("the recording did not open"))?;
     let page = night.page;
+    window.app.apply_all(vec![Action::CancelStaging.into()]);
     window.page_while(|night| !night.pages.pyramids().are_built());
     let pyramids = milliseconds(opening);
 
-    window.app.apply_all(model.map(Command::UseModel).into_iter().collect());
+    window.app.apply_all(vec![Action::StageAgain.into()]);
     let while_staging = window
         .page_while(|night| night.staging.as_ref().is_some_and(|staging| staging.is_running()));
     anyhow::ensure!(

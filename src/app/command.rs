@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::actions::Action;
 use super::lane::Lane;
+use super::models::ModelCommand;
 use super::notices::Banner;
 use crate::recording::{Kind, Recording};
 use crate::scoring::Hypnogram;
@@ -17,7 +18,7 @@ pub enum Command {
     Take(Vec<PathBuf>),
     Open(PathBuf),
     Opened(Result<(Recording, Vec<Lane>), String>),
-    UseModel(PathBuf),
+    Model(ModelCommand),
     SetScorer(String),
     SetTheme(Theme),
     Show(Banner),
@@ -73,6 +74,12 @@ impl From<Action> for Command {
 impl From<NightCommand> for Command {
     fn from(command: NightCommand) -> Self {
         Self::Night(command)
+    }
+}
+
+impl From<ModelCommand> for Command {
+    fn from(command: ModelCommand) -> Self {
+        Self::Model(command)
     }
 }
 

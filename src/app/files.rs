@@ -9,6 +9,7 @@ use rfd::AsyncFileDialog;
 use super::command::{Command, NightCommand};
 use super::export::EXPORT_MARK;
 use super::lane::Lane;
+use super::models::ModelCommand;
 use super::night::Night;
 use super::notices::{Banner, Level, sentence};
 use super::{App, TITLE};
@@ -16,12 +17,27 @@ use crate::exchange::{self, ReadOptions};
 use crate::recording::{self, Recording};
 use crate::review::{self, LoadError, Review, Scoring};
 use crate::scoring::AlignError;
-use crate::{files, model};
+use crate::{files, model, simulation};
 
 impl App {
     pub(super) fn open(&mut self, path: PathBuf) {
         self.waiting = Some(Vec::new());
         self.tasks.spawn(move || vec![Command::Opened(open_recording(&path))]);
+    }
+
+    pub(super) fn open_demo(&mut self) {
+        const SEED: u64 = 1;
+        let path = self.data_folder.join("demo/simulated-night.edf");
+        self.waiting = Some(Vec::new());
+        self.tasks.spawn(move || {
+            let simulate = || {
+                std::fs::create_dir_all(files::folder_of(&path))?;
+                simulation::night::write(&path, 960, SEED).map(drop)
+            };
+            let made = if path.exists() { Ok(()) } else { simulate() };
+            let made = made.map_err(|cause| format!("Cannot write {}: {cause}.", path.display()));
+            vec![Command::Opened(made.and_then(|()| open_recording(&path)))]
+        });
     }
 
     pub(super) fn finish_opening(&mut self, result: Result<(Recording, Vec<Lane>), String>) {
@@ -105,7 +121,7 @@ impl App {
         self.tasks.spawn(move || {
             let (models, rest): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
             let (recordings, scorings): (Vec<_>, Vec<_>) = rest.into_iter().partition(|path| is_recording(path));
-            let mut commands: Vec<_> = models.into_iter().take(1).map(Command::UseModel).collect();
+            let mut commands: Vec<Command> = models.into_iter().take(1).map(|path| ModelCommand::Import(path).into()).collect();
             if recordings.is_empty() && !has_night && !scorings.is_empty() {
                 commands.push(Banner::new(Level::Info, "That is not an EDF or BDF recording. Open the recording first, then add its scorings.").into());
             }
@@ -160,7 +176,7 @@ impl App {
         named.extend(self.night.as_ref().and_then(|night| night.review.path()).map(Path::to_owned));
         let scorer = self.scorer.clone();
         self.spawn_for_night(move |recording| {
-            let mut found = review::scorings_beside(recording, &scorer);
+            let mut found = review::scorings_beside(recording, &scorer, &Default::default());
             // An export is a scorer or the consensus over again, and would vote twice.
             found.retain(|path| {
                 !files::stem_of(path).ends_with(EXPORT_MARK)
@@ -204,7 +220,7 @@ impl App {
             self.file_dialog("Choose a U-Sleep model", "Models", &model::EXTENSIONS).pick_file();
         self.tasks.spawn(|| {
             pollster::block_on(picked)
-                .map(|file| Command::UseModel(file.path().to_owned()))
+                .map(|file| ModelCommand::Import(file.path().to_owned()).into())
                 .into_iter()
                 .collect()
         });

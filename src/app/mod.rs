@@ -9,6 +9,7 @@ mod confidence;
 mod export;
 mod files;
 mod lane;
+mod models;
 mod night;
 mod notices;
 mod page;
@@ -30,10 +31,12 @@ use eframe::egui_wgpu::RenderState;
 use self::background::Tasks;
 use self::command::{Command, Commands, NightCommand};
 use self::export::ExportForm;
+use self::models::Models;
 use self::night::Night;
 use self::notices::{Banner, Level};
 use crate::model::DeviceChoice;
-use crate::model::library::Library;
+use crate::model::library::Weights;
+use crate::model::published::Catalogue;
 use crate::settings::Settings;
 
 const TITLE: &str = "hypnolens";
@@ -46,7 +49,9 @@ pub struct Launch {
     pub scorer: Option<String>,
     pub model: Option<PathBuf>,
     pub device: DeviceChoice,
+    pub demo: bool,
     pub data_folder: PathBuf,
+    pub catalogue: Catalogue,
 }
 
 pub fn run(launch: Launch) -> eframe::Result {
@@ -74,6 +79,8 @@ enum Dialog {
     /// The name as typed so far.
     Scorer(String),
     Export(ExportForm),
+    /// Whether the published models' terms are accepted.
+    Models(bool),
 }
 
 struct App {
@@ -81,9 +88,7 @@ struct App {
     data_folder: PathBuf,
     settings: Settings,
     scorer: String,
-    model: Option<PathBuf>,
-    /// The model was chosen in the window, and becomes the default once it has loaded.
-    remember_model: bool,
+    models: Models,
     device: DeviceChoice,
     night: Option<Night>,
     /// While a recording is being opened: the commands that came meanwhile.
@@ -104,10 +109,12 @@ impl App {
         theme::install(context);
         theme::choose(context, settings.theme);
 
-        let library = Library::in_data_folder(&launch.data_folder);
-        let model = launch.model.or(settings.model.clone()).and_then(|model| {
-            library.locate(&model).map_err(|error| banners.push(Banner::error(error))).ok()
-        });
+        let mut models = Models::new(&launch.data_folder, launch.catalogue);
+        match launch.model.or(settings.model.clone()).map(|model| models.library.locate(&model)) {
+            Some(Ok(weights)) => models.chosen = weights,
+            Some(Err(error)) => banners.push(Banner::error(error)),
+            None => {}
+        }
         let scorer = launch.scorer.or(settings.scorer.clone()).unwrap_or_else(|| {
             let name = ["USER", "USERNAME"]
                 .into_iter()
@@ -127,8 +134,7 @@ impl App {
             data_folder: launch.data_folder,
             settings,
             scorer,
-            model,
-            remember_model: false,
+            models,
             device: launch.device,
             night: None,
             waiting: None,
@@ -141,7 +147,11 @@ impl App {
             .hypnograms
             .into_iter()
             .map(|path| NightCommand::LoadScoring { path, from_start: false }.into());
-        app.apply_all(launch.recording.map(Command::Open).into_iter().chain(scorings).collect());
+        let open = launch
+            .recording
+            .map(Command::Open)
+            .or(launch.demo.then_some(actions::Action::Demo.into()));
+        app.apply_all(open.into_iter().chain(scorings).collect());
         app
     }
 
@@ -154,8 +164,9 @@ impl App {
 
         let mut commands = Commands::default();
         panels::show(ui, self, &mut commands);
-        if let Some(dialog) = &mut self.dialog {
-            panels::dialog(ui.ctx(), dialog, self.night.as_ref(), &mut commands);
+        if let Some(mut dialog) = self.dialog.take() {
+            panels::dialog(ui.ctx(), &mut dialog, self, &mut commands);
+            self.dialog = Some(dialog);
         }
         commands.0.extend(after_click);
         if !commands.0.is_empty() {
@@ -168,7 +179,7 @@ impl App {
     /// the panels have handled it, or they would score the epoch that the click leaves.
     fn input(&self) -> (Vec<Command>, Vec<Command>) {
         let context = &self.context;
-        let is_typing = matches!(self.dialog, Some(Dialog::Scorer(_) | Dialog::Export(_)));
+        let is_typing = !matches!(self.dialog, None | Some(Dialog::Help));
         let keys = if is_typing || egui::Popup::is_any_open(context) {
             Default::default()
         } else {
@@ -189,15 +200,12 @@ impl App {
         let Some(night) = &mut self.night else { return };
         night.review.check_disk();
         match night.follow_staging() {
-            Some(Ok(())) if std::mem::take(&mut self.remember_model) => {
-                let model = self.model.clone();
-                self.change_settings(move |settings| settings.model.clone_from(&model));
-            }
+            Some(Ok(())) => self.remember_model(),
             Some(Err(why)) => {
-                (self.model, self.remember_model) = (None, false);
+                (self.models.chosen, self.models.remember) = (Weights::Starter, false);
                 self.show(Banner::new(Level::Error, why));
             }
-            Some(Ok(())) | None => {}
+            None => {}
         }
         if self.context.input(|input| input.viewport().close_requested()) && !self.may_leave_night()
         {

@@ -1,7 +1,7 @@
 //! The night that is open: its recording, the review of it, and what is on screen.
 
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+
 use std::sync::Arc;
 
 use eframe::egui::Context;
@@ -14,6 +14,7 @@ use super::page::Page;
 use super::pages::Pages;
 use super::scorers::Scorers;
 use super::staging::{Failure, News, Request, Staging};
+use crate::model::library::Weights;
 use crate::model::{DeviceChoice, Voters};
 use crate::recording::{Kind, Recording};
 use crate::review::{Mark, Review};
@@ -244,7 +245,7 @@ impl Night {
         Voters::of_kinds(kinds.into_iter())
     }
 
-    pub fn stage(&mut self, model: PathBuf, device: DeviceChoice, context: &Context) {
+    pub fn stage(&mut self, model: Weights, device: DeviceChoice, context: &Context) {
         let request = Request {
             recording: Arc::clone(&self.recording),
             voters: self.voters(),

@@ -1,7 +1,7 @@
 //! Staging in a worker thread, and its results as they arrive.
 
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +10,8 @@ use eframe::egui::Context;
 
 use super::background::give_way;
 use super::confidence::{Confidence, Piece};
-use crate::model::{DeviceChoice, Event, Model, Rate, StageError, Stager, Voters};
+use crate::model::library::Weights;
+use crate::model::{Card, DeviceChoice, Event, Rate, StageError, Stager, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Probabilities};
 
@@ -28,7 +29,7 @@ pub const RATES: [Rate; 6] = [
 const REPORT_EVERY: Duration = Duration::from_millis(300);
 
 enum Message {
-    Loaded(String),
+    Loaded(Card),
     Event(Event),
     Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
     Ended(Result<(), Failure>),
@@ -51,6 +52,7 @@ pub enum News {
 pub struct Staging {
     /// `None` once the run has ended.
     messages: Option<Receiver<Message>>,
+    pub card: Option<Card>,
     pub device: String,
     pub voters: Vec<String>,
     pub progress: f32,
@@ -64,7 +66,7 @@ pub struct Staging {
 pub struct Request {
     pub recording: Arc<Recording>,
     pub voters: Voters,
-    pub model: PathBuf,
+    pub model: Weights,
     pub device: DeviceChoice,
 }
 
@@ -83,6 +85,7 @@ impl Staging {
         });
         Self {
             messages: Some(messages),
+            card: None,
             device: String::new(),
             voters: Vec::new(),
             progress: 0.0,
@@ -111,8 +114,9 @@ impl Staging {
                 ))),
             };
             match message {
-                Message::Loaded(name) => {
-                    self.prediction.model = name;
+                Message::Loaded(card) => {
+                    self.prediction.model.clone_from(&card.name);
+                    self.card = Some(card);
                     return Some(News::ModelLoaded);
                 }
                 Message::Event(Event::Device(name)) => self.device = name,
@@ -140,9 +144,9 @@ impl Staging {
 }
 
 fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
-    let model = Model::load(&request.model)
-        .map_err(|error| Failure::Model(super::notices::sentence(error)))?;
-    sender.send(Message::Loaded(model.card.name.clone())).ok();
+    let model =
+        request.model.load().map_err(|error| Failure::Model(super::notices::sentence(error)))?;
+    sender.send(Message::Loaded(model.card.clone())).ok();
     let mut row_counts = [0; RATES.len()];
     let listen = |event| {
         let message = match event {
@@ -162,7 +166,7 @@ fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Resul
     };
     Stager::new(&model, request.device).stage(&request.recording, &request.voters, &RATES, listen).map_err(|error| {
         Failure::Night(match error {
-            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind.".into(),
+            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind. The published models can stage EOG alone.".into(),
             error => format!("This recording cannot be staged: {error}."),
         })
     })

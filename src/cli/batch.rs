@@ -48,7 +48,7 @@ enum Outcome {
 }
 
 pub fn run(command: &Stage, out: &mut dyn Write) -> anyhow::Result<()> {
-    let all = list_recordings(&command.recordings)?;
+    let all = recording::list(&command.recordings)?;
     let places: Vec<_> = (0..all.len())
         .filter(|&place| command.shard.is_none_or(|shard| shard.takes(place)))
         .collect();
@@ -56,7 +56,7 @@ pub fn run(command: &Stage, out: &mut dyn Write) -> anyhow::Result<()> {
     let folder = command.output.join(RECEIPTS);
     std::fs::create_dir_all(&folder)
         .with_context(|| format!("cannot make the output folder {}", command.output.display()))?;
-    let model = files::digest(&std::fs::read(&worker.model_path)?);
+    let model = worker.weights.digest()?;
 
     let mut rows = Vec::new();
     for (index, &place) in places.iter().enumerate() {
@@ -84,28 +84,6 @@ pub fn run(command: &Stage, out: &mut dyn Write) -> anyhow::Result<()> {
         places.len()
     );
     Ok(printed?)
-}
-
-/// In one order for every shard.
-fn list_recordings(arguments: &[PathBuf]) -> anyhow::Result<Vec<PathBuf>> {
-    let mut paths = Vec::new();
-    for argument in arguments {
-        if !argument.is_dir() {
-            paths.push(argument.clone());
-            continue;
-        }
-        let mut listed =
-            files::list(argument).with_context(|| format!("cannot list {}", argument.display()))?;
-        listed.retain(|path| {
-            recording::EXTENSIONS.contains(&files::extension_of(path).as_str())
-                && !files::name_of(path).starts_with('.')
-        });
-        ensure!(!listed.is_empty(), "{} holds no EDF or BDF files", argument.display());
-        paths.extend(listed);
-    }
-    paths.sort();
-    paths.dedup();
-    Ok(paths)
 }
 
 fn stage_one(

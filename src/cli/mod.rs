@@ -5,6 +5,7 @@ mod info;
 mod models;
 mod scorings;
 mod stage;
+mod train;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -15,6 +16,8 @@ use clap::{Args, Parser, Subcommand};
 use crate::app::{self, Launch};
 use crate::files;
 use crate::model::DeviceChoice;
+use crate::model::library::{Library, Weights};
+use crate::settings::Settings;
 
 /// Review a night of sleep. With no command, this opens the window.
 #[derive(Parser)]
@@ -33,6 +36,9 @@ struct Window {
     /// Other scorers' reviews or hypnograms, to show beside yours
     #[arg(value_name = "HYPNOGRAM")]
     hypnograms: Vec<PathBuf>,
+    /// Open a simulated night
+    #[arg(long, conflicts_with = "recording")]
+    demo: bool,
     /// The name under which your edits are saved
     #[arg(long, value_name = "NAME", value_parser = scorer_name)]
     scorer: Option<String>,
@@ -42,12 +48,26 @@ struct Window {
 
 #[derive(Args)]
 struct Network {
-    /// A model's name in the library, or a .safetensors, Keras or PyTorch file [default: the one chosen in the window]
+    /// A model's name in the library, or a .safetensors, Keras or PyTorch file [default: the one chosen, else starter]
     #[arg(long)]
     model: Option<PathBuf>,
     /// Where the model runs
     #[arg(long, value_enum, default_value_t)]
     device: DeviceChoice,
+}
+
+impl Network {
+    fn weights(&self) -> anyhow::Result<Weights> {
+        let chosen = match &self.model {
+            Some(model) => Some(model.clone()),
+            None => Settings::load(&files::data_folder())?.model,
+        };
+        Ok(chosen.map(|chosen| library().locate(&chosen)).transpose()?.unwrap_or_default())
+    }
+}
+
+fn library() -> Library {
+    Library::in_data_folder(&files::data_folder())
 }
 
 #[derive(Subcommand)]
@@ -62,9 +82,15 @@ enum Command {
     Compare(scorings::Compare),
     /// Write the consensus of several scorings, and measure each against the others
     Consensus(scorings::Vote),
-    /// Keep models under a name
+    /// List, download, import and choose models
     #[command(subcommand)]
     Models(models::Models),
+    /// Train a model on scored nights, or fine-tune one
+    Train(train::Train),
+    /// Measure a model against scored nights
+    Evaluate(train::Evaluate),
+    /// Write a simulated night and its stages
+    Simulate(train::Simulate),
 }
 
 /// Runs hypnolens with the program's arguments.
@@ -80,6 +106,9 @@ pub fn run() -> ExitCode {
         Some(Command::Compare(command)) => command.run(out, &mut warnings),
         Some(Command::Consensus(command)) => command.run(out, &mut warnings),
         Some(Command::Models(command)) => command.run(out),
+        Some(Command::Train(command)) => command.run(out),
+        Some(Command::Evaluate(command)) => command.run(out, &mut warnings),
+        Some(Command::Simulate(command)) => command.run(),
     };
     warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     match result {
@@ -100,9 +129,17 @@ pub fn run() -> ExitCode {
 }
 
 fn open_window(window: Window) -> anyhow::Result<()> {
-    let Window { recording, hypnograms, scorer, network: Network { model, device } } = window;
-    let launch =
-        Launch { recording, hypnograms, scorer, model, device, data_folder: files::data_folder() };
+    let Window { recording, hypnograms, demo, scorer, network: Network { model, device } } = window;
+    let launch = Launch {
+        recording,
+        hypnograms,
+        scorer,
+        model,
+        device,
+        demo,
+        data_folder: files::data_folder(),
+        ..Launch::default()
+    };
     app::run(launch).map_err(|error| {
         anyhow::anyhow!(
             "cannot open the window: {error}. The commands in `hypnolens --help` need no display"

@@ -1,17 +1,36 @@
 //! `hypnolens models`
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use super::print_table;
+use anyhow::ensure;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::{print_table, tell};
 use crate::files;
 use crate::model::Model;
-use crate::model::library::Library;
+use crate::model::library::Weights;
+use crate::model::published::{self, Catalogue};
+use crate::settings::Settings;
 
 #[derive(clap::Subcommand)]
 pub enum Models {
-    /// List the models in the library
+    /// List the models in the library, and those that can be downloaded
     List,
+    /// Show a model's card: its training data, terms, accuracy and inputs
+    Show { name: PathBuf },
+    /// Download a published model
+    Get {
+        #[arg(value_parser = [published::PAIR, published::EEG_ONLY, published::EOG_ONLY, "all"])]
+        name: String,
+        /// You have read the terms, which this command prints, and accept them
+        #[arg(long)]
+        accept_terms: bool,
+        /// A server that has the same files
+        #[arg(long, value_name = "URL")]
+        mirror: Option<String>,
+    },
     /// Add a Keras, PyTorch or hypnolens model file to the library
     Import {
         file: PathBuf,
@@ -19,37 +38,102 @@ pub enum Models {
         #[arg(long)]
         name: Option<String>,
     },
+    /// Stage with this model from now on, here and in the window
+    Use { name: PathBuf },
 }
 
 impl Models {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let library = Library::in_data_folder(&files::data_folder());
+        let (library, mut catalogue) = (super::library(), Catalogue::default());
         match self {
             Self::List => {
-                let row = |path: PathBuf| match Model::load(&path) {
+                let row = |weights: Weights| match weights.load() {
                     Ok(Model { card, network }) => [
                         card.name,
                         network.inputs().to_string(),
                         network.depth().to_string(),
                         card.origin,
                     ],
-                    Err(error) => {
-                        [files::stem_of(&path), String::new(), String::new(), error.to_string()]
-                    }
+                    Err(error) => [
+                        files::stem_of(&weights.path().unwrap_or_default()),
+                        String::new(),
+                        String::new(),
+                        error.to_string(),
+                    ],
                 };
                 print_table(
                     out,
                     ["Name", "Inputs", "Depth", "Origin"],
-                    library.files().into_iter().map(row),
+                    library.all().into_iter().map(row),
+                )?;
+                let mut names: Vec<_> = catalogue.models.iter().map(|model| model.name).collect();
+                names.retain(|name| library.find(name).is_none());
+                if !names.is_empty() {
+                    writeln!(out, "\n`hypnolens models get NAME` downloads {}.", names.join(", "))?;
+                }
+            }
+            Self::Show { name } => {
+                let model = library.locate(&name)?.load()?;
+                print_table(
+                    out,
+                    ["Name", &model.card.name],
+                    model.facts().map(|(title, text)| [title.into(), text]),
                 )?;
             }
+            Self::Get { name, accept_terms, mirror } => {
+                tell(format_args!("{}", published::TERMS));
+                ensure!(
+                    accept_terms || asks_and_accepts()?,
+                    "nothing was downloaded. To accept these terms, add --accept-terms"
+                );
+                catalogue.address = mirror.unwrap_or(catalogue.address);
+                for model in
+                    catalogue.models.iter().filter(|model| name == "all" || name == model.name)
+                {
+                    if library.find(model.name).is_none() {
+                        let style =
+                            ProgressStyle::with_template("{bar:30} {bytes}/{total_bytes} {eta}")?;
+                        let bar = ProgressBar::new(0)
+                            .with_style(style)
+                            .with_finish(ProgressFinish::AndClear);
+                        catalogue.download(model, &library, |done, total| {
+                            bar.set_length(total.unwrap_or(done));
+                            bar.set_position(done);
+                            ControlFlow::Continue(())
+                        })?;
+                    }
+                    writeln!(
+                        out,
+                        "{0} is in the library. `hypnolens models use {0}` makes it the default.",
+                        model.name
+                    )?;
+                }
+            }
             Self::Import { file, name } => {
-                let mut model = Model::load(&file)?;
+                let mut model = catalogue.load(&file)?;
                 model.card.name = name.unwrap_or(model.card.name);
                 let path = library.add(&model)?;
                 writeln!(out, "Imported \"{}\" as {}", model.card.name, path.display())?;
             }
+            Self::Use { name } => {
+                let weights = library.locate(&name)?;
+                let (name, path) = (
+                    weights.load()?.card.name,
+                    weights.path().map(std::path::absolute).transpose()?,
+                );
+                Settings::update(&files::data_folder(), |settings| settings.model = path)?;
+                writeln!(out, "Nights are now staged with {name}.")?;
+            }
         }
         Ok(())
     }
+}
+
+fn asks_and_accepts() -> std::io::Result<bool> {
+    let mut answer = String::new();
+    if std::io::stdin().is_terminal() {
+        tell(format_args!("Type yes to accept these terms."));
+        std::io::stdin().read_line(&mut answer)?;
+    }
+    Ok(answer.trim().eq_ignore_ascii_case("yes"))
 }

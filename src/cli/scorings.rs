@@ -10,7 +10,7 @@ use super::{print_json, print_table};
 use crate::exchange::{self, Codes, ReadOptions};
 use crate::recording::Recording;
 use crate::review::{LoadError, Scoring};
-use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Source, Stage};
+use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Source, Stage, figure};
 use crate::time::Time;
 
 #[derive(clap::Args)]
@@ -120,30 +120,46 @@ impl Compare {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
         let pair = self.reading.load(&[self.reference, self.other], warnings)?;
         let agreement = Agreement::between(&pair[0].labels, &pair[1].labels);
-        let figures = [
-            ("accuracy", "Accuracy", agreement.accuracy()),
-            ("balanced_accuracy", "Balanced accuracy", agreement.balanced_accuracy()),
-            ("kappa", "Kappa", agreement.kappa()),
-            ("linear_kappa", "Linear kappa", agreement.linear_kappa()),
-            ("macro_f1", "Mean F1", agreement.macro_f1()),
-        ];
         if self.json {
-            let mut result = json!({ "epochs": agreement.epochs(), "f1": f1_json(&agreement), "confusion": agreement.confusion });
-            figures.iter().for_each(|(key, _, value)| result[key] = json!(value));
-            return print_json(out, &result);
+            return print_json(out, &agreement_json(&agreement));
         }
-        writeln!(out, "Epochs scored by both  {}", agreement.epochs())?;
-        figures
-            .iter()
-            .try_for_each(|(_, name, value)| writeln!(out, "{name:23}{}", figure(*value)))?;
-        writeln!(out, "\nRows: {}. Columns: {}.", pair[0].name, pair[1].name)?;
-        let row = |stage: Stage| {
-            let [w, n1, n2, n3, rem] =
-                agreement.confusion[stage.index()].map(|count| count.to_string());
-            [stage.name().into(), w, n1, n2, n3, rem, figure(agreement.f1(stage))]
-        };
-        Ok(print_table(out, ["", "W", "N1", "N2", "N3", "REM", "F1"], Stage::ALL.map(row))?)
+        Ok(print_agreement(out, &agreement, [&pair[0].name, &pair[1].name])?)
     }
+}
+
+/// Each figure's JSON key, name and value.
+fn figures(agreement: &Agreement) -> [(&'static str, &'static str, Option<f64>); 5] {
+    [
+        ("accuracy", "Accuracy", agreement.accuracy()),
+        ("balanced_accuracy", "Balanced accuracy", agreement.balanced_accuracy()),
+        ("kappa", "Kappa", agreement.kappa()),
+        ("linear_kappa", "Linear kappa", agreement.linear_kappa()),
+        ("macro_f1", "Mean F1", agreement.macro_f1()),
+    ]
+}
+
+pub fn agreement_json(agreement: &Agreement) -> Value {
+    let mut result = json!({ "epochs": agreement.epochs(), "f1": f1_json(agreement), "confusion": agreement.confusion });
+    figures(agreement).iter().for_each(|(key, _, value)| result[key] = json!(value));
+    result
+}
+
+pub fn print_agreement(
+    out: &mut dyn Write,
+    agreement: &Agreement,
+    [rows, columns]: [&str; 2],
+) -> std::io::Result<()> {
+    writeln!(out, "Epochs scored by both  {}", agreement.epochs())?;
+    for (_, name, value) in figures(agreement) {
+        writeln!(out, "{name:23}{}", figure(value))?;
+    }
+    writeln!(out, "\nRows: {rows}. Columns: {columns}.")?;
+    let row = |stage: Stage| {
+        let [w, n1, n2, n3, rem] =
+            agreement.confusion[stage.index()].map(|count| count.to_string());
+        [stage.name().into(), w, n1, n2, n3, rem, figure(agreement.f1(stage))]
+    };
+    print_table(out, ["", "W", "N1", "N2", "N3", "REM", "F1"], Stage::ALL.map(row))
 }
 
 impl Vote {
@@ -204,8 +220,4 @@ impl Vote {
 
 fn f1_json(agreement: &Agreement) -> Value {
     Stage::ALL.into_iter().map(|stage| (stage.name(), agreement.f1(stage))).collect()
-}
-
-fn figure(value: Option<f64>) -> String {
-    value.map_or("n/a".into(), |value| format!("{value:.3}"))
 }

@@ -4,18 +4,18 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::batch::{self, Shard};
 use super::{Network, tell};
 use crate::exchange::{self, probabilities};
 use crate::files;
-use crate::model::library::Library;
-use crate::model::{Event, Model, Rate, StageError, Stager, Voters};
+
+use crate::model::library::Weights;
+use crate::model::{Event, Rate, StageError, Stager, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Timing};
-use crate::settings::Settings;
 
 /// The progress bar's steps for one recording.
 const STEPS: u64 = 1000;
@@ -62,7 +62,7 @@ pub struct Outputs {
 /// The loaded model, and the display of progress.
 pub struct Worker<'a> {
     command: &'a Stage,
-    pub model_path: PathBuf,
+    pub weights: Weights,
     model_name: String,
     stager: Stager,
     pub bar: ProgressBar,
@@ -84,30 +84,19 @@ impl Stage {
             _ => batch::run(&self, out),
         }
     }
-
-    fn model_path(&self) -> anyhow::Result<PathBuf> {
-        let data_folder = files::data_folder();
-        let chosen = match &self.network.model {
-            Some(model) => model.clone(),
-            None => Settings::load(&data_folder)?
-                .model
-                .context("no model has been chosen. Name a U-Sleep model file with --model")?,
-        };
-        Ok(Library::in_data_folder(&data_folder).locate(&chosen)?)
-    }
 }
 
 impl<'a> Worker<'a> {
     pub fn new(command: &'a Stage, recordings: usize) -> anyhow::Result<Self> {
-        let model_path = command.model_path()?;
-        let model = Model::load(&model_path)?;
+        let weights = command.network.weights()?;
+        let model = weights.load()?;
         let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {eta:>4} {wide_msg}")?;
         let bar = ProgressBar::new(recordings as u64 * STEPS)
             .with_style(style)
             .with_finish(indicatif::ProgressFinish::AndClear);
         Ok(Self {
             command,
-            model_path,
+            weights,
             stager: Stager::new(&model, command.network.device),
             model_name: model.card.name,
             bar,
@@ -122,7 +111,8 @@ impl<'a> Worker<'a> {
 
     /// Stages a night, writes the results, and says in a line what was done.
     pub fn stage(&mut self, recording: &Recording, outputs: &Outputs) -> anyhow::Result<String> {
-        let mut inputs = vec![recording.path.clone(), self.model_path.clone()];
+        let mut inputs =
+            Vec::from_iter(self.weights.path().into_iter().chain([recording.path.clone()]));
         exchange::format_for(&outputs.stages, &inputs)?;
         let mut rates = vec![Rate::EPOCH];
         if let Some(path) = &outputs.probabilities {
@@ -157,16 +147,26 @@ impl<'a> Worker<'a> {
             }
             ControlFlow::Continue(())
         };
-        Voters::named(recording, &self.command.eeg, &self.command.eog)
-            .and_then(|voters| self.stager.stage(recording, &voters, &rates, listen))
-            .map_err(|error| {
-                let way_out = if matches!(error, StageError::NoEeg(_)) {
-                    ". Name one with --eeg"
-                } else {
-                    ""
-                };
-                anyhow!("cannot stage {}: {error}{way_out}", recording.path.display())
-            })?;
+        let failed = |error| {
+            let way_out = match error {
+                StageError::NoEeg(_) => {
+                    ". Name one with --eeg. For EOG alone, `hypnolens models get` has a model"
+                }
+                _ => "",
+            };
+            anyhow!("cannot stage {}: {error}{way_out}", recording.path.display())
+        };
+        let voters =
+            Voters::named(recording, &self.command.eeg, &self.command.eog).map_err(failed)?;
+        let stand_in = super::library()
+            .stand_in(&self.weights, &voters)
+            .map(|weights| weights.load())
+            .transpose()?;
+        let (stager, model_name) = match &stand_in {
+            Some(model) => (&mut Stager::new(model, self.command.network.device), &model.card.name),
+            None => (&mut self.stager, &self.model_name),
+        };
+        stager.stage(recording, &voters, &rates, listen).map_err(failed)?;
 
         // The stages come last, so that their file means that the night is done.
         if let Some(path) = &outputs.probabilities {
@@ -174,7 +174,7 @@ impl<'a> Worker<'a> {
             inputs.push(path.clone());
         }
         let prediction =
-            Prediction { model: self.model_name.clone(), probabilities: rows.swap_remove(0) };
+            Prediction { model: model_name.clone(), probabilities: rows.swap_remove(0) };
         exchange::write(
             &outputs.stages,
             &prediction.to_hypnogram(Some(Timing::from_start(recording.start))),
@@ -184,7 +184,7 @@ impl<'a> Worker<'a> {
         Ok(format!(
             "{} epochs, {votes} channel {pairs}, model {}, on {device}",
             recording.epochs(),
-            self.model_name
+            model_name
         ))
     }
 }

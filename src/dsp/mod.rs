@@ -1,9 +1,11 @@
 //! Signal arithmetic: slices in, slices out.
 
+mod filter;
 mod pyramid;
 mod quartiles;
 mod resample;
 
+pub use filter::{Section, filter};
 pub use pyramid::{Extent, MeanPyramid, MinMaxPyramid};
 pub use quartiles::Quartiles;
 pub use resample::Resampler;

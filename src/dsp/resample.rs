@@ -50,17 +50,24 @@ impl Resampler {
         (input_len as u128 * u128::from(self.up)).div_ceil(u128::from(self.down)) as usize
     }
 
-    /// Fills `output` from a signal of `input_len` samples that `read` fetches piece by piece.
-    pub fn run(&self, input_len: usize, read: impl Fn(usize, &mut [f32]), output: &mut [f32]) {
+    /// Fills `output` from a signal of `input_len` samples that `read` fetches piece by piece,
+    /// leaving out the first `skip` outputs.
+    pub fn run(
+        &self,
+        input_len: usize,
+        read: impl Fn(usize, &mut [f32]),
+        skip: usize,
+        output: &mut [f32],
+    ) {
         if self.up == self.down {
             for (piece, output) in output.chunks_mut(OUTPUTS_PER_PIECE).enumerate() {
-                read(piece * OUTPUTS_PER_PIECE, output);
+                read(skip + piece * OUTPUTS_PER_PIECE, output);
             }
             return;
         }
         let mut window = Vec::new();
         for (piece, output) in output.chunks_mut(OUTPUTS_PER_PIECE).enumerate() {
-            let first = piece * OUTPUTS_PER_PIECE;
+            let first = skip + piece * OUTPUTS_PER_PIECE;
             let (centre, remainder) = self.position(first);
             // Counted from `reach` samples before the signal, where it is zero.
             let padded = centre..self.position(first + output.len()).0 + self.taps;
@@ -154,7 +161,7 @@ mod tests {
             let resampler = Resampler::new(up, down);
             let mut output = vec![0.0; resampler.output_len(input.len())];
             let read = |first, out: &mut [f32]| out.copy_from_slice(&input[first..][..out.len()]);
-            resampler.run(input.len(), read, &mut output);
+            resampler.run(input.len(), read, 0, &mut output);
             for (i, value) in output.iter().enumerate().skip(50).rev().skip(50) {
                 assert!((value - sine(i as f64 / 128.0)).abs() < 3e-3, "{up}/{down} at {i}");
             }

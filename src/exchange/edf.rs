@@ -70,6 +70,7 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     let annotations: Vec<_> = hypnogram.labels.iter().enumerate().map(annotation).collect();
     out.write_all(&writer::annotation_file(
         hypnogram.timing.and_then(|timing| timing.origin),
+        hypnogram.prediction.as_ref().map(|prediction| prediction.model.as_str()),
         &annotations,
     ))
 }

@@ -130,7 +130,7 @@ fn write_whole(
     files::write_whole(path, write).map_err(|cause| Error::Write { path: path.to_owned(), cause })
 }
 
-fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
+pub fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     // One that does not open may be a damaged recording, and is kept too.
     let is_recording = || {
         files::first_bytes(path, 8).is_ok_and(|bytes| recording::edf::has_signature(&bytes))

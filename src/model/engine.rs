@@ -19,6 +19,12 @@ pub enum DeviceChoice {
     Cpu,
 }
 
+impl DeviceChoice {
+    pub fn wants_gpu(self) -> bool {
+        self == Self::Gpu || self == Self::Auto && Gpu::hardware_exists()
+    }
+}
+
 pub enum Engine {
     Cpu(CpuEngine),
     Gpu(GpuEngine),
@@ -27,7 +33,7 @@ pub enum Engine {
 impl Engine {
     /// The engine, and a notice if a GPU was meant and cannot be used.
     pub fn choose(graph: &Graph, choice: DeviceChoice) -> (Self, Option<String>) {
-        if choice == DeviceChoice::Cpu || choice == DeviceChoice::Auto && !Gpu::hardware_exists() {
+        if !choice.wants_gpu() {
             return (Self::cpu(graph), None);
         }
         match Gpu::shared().and_then(|gpu| GpuEngine::new(graph, &gpu)) {

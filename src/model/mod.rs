@@ -7,7 +7,8 @@ mod engine;
 pub mod gpu;
 pub mod graph;
 pub mod library;
-mod prepare;
+pub mod prepare;
+pub mod published;
 mod rate;
 mod staging;
 #[cfg(test)]
@@ -41,4 +42,33 @@ pub struct Card {
     pub name: String,
     /// Where the weights come from.
     pub origin: String,
+    pub training_data: String,
+    /// What it may be used for.
+    pub terms: String,
+    /// Its measured agreement with scorers, and on what.
+    pub accuracy: String,
+    /// Whether a network with one input takes an EOG, and not an EEG.
+    pub takes_eog: bool,
+}
+
+impl Model {
+    /// The card, under titles.
+    pub fn facts(&self) -> [(&'static str, String); 5] {
+        let card = &self.card;
+        let inputs = match self.network.inputs() {
+            1 if card.takes_eog => "One EOG.",
+            1 => "One EEG.",
+            _ => "One EEG and one EOG. Without an EOG, the EEG fills both.",
+        };
+        let facts = [
+            ("Origin", card.origin.as_str()),
+            ("Training data", &card.training_data),
+            ("Accuracy", &card.accuracy),
+            ("Terms", &card.terms),
+            ("Inputs", inputs),
+        ];
+        facts.map(|(title, text)| {
+            (title, if text.is_empty() { "Not stated." } else { text }.to_owned())
+        })
+    }
 }

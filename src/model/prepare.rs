@@ -1,12 +1,14 @@
 //! A channel as the network takes it: clipped, at 128 Hz, with median 0 and interquartile range 1.
 
+use std::ops::Range;
+
 use super::SAMPLE_RATE;
 use crate::dsp::{Quartiles, Resampler};
 use crate::recording::{Channel, Recording};
 use crate::time::Time;
 
 /// In interquartile ranges.
-const CLIP: f32 = 20.0;
+pub const CLIP: f32 = 20.0;
 /// Slower channels cannot hold the rhythms that stages are told by.
 const MIN_RATE_HZ: f64 = 30.0;
 
@@ -20,8 +22,16 @@ pub enum Unusable {
     TooSlow,
 }
 
+/// What preparation learns of a channel from the whole night.
+#[derive(Clone, Copy, Debug)]
+pub struct Scale {
+    offset: f32,
+    limit: f32,
+    resampled: Quartiles,
+}
+
 /// The whole span of the recording, with zeros in its gaps.
-pub fn prepare(recording: &Recording, channel: &Channel) -> Result<Vec<f32>, Unusable> {
+pub fn prepare(recording: &Recording, channel: &Channel) -> Result<(Vec<f32>, Scale), Unusable> {
     if !channel.calibrated {
         return Err(Unusable::Uncalibrated);
     }
@@ -31,38 +41,73 @@ pub fn prepare(recording: &Recording, channel: &Channel) -> Result<Vec<f32>, Unu
     let raw = varying(Quartiles::of(|take| recording.scan(channel, take)))?;
     // The authors clip around zero, which would flatten a channel with a large offset.
     let offset = if raw.median.abs() > raw.spread { raw.median } else { 0.0 };
-    let limit = CLIP * raw.spread;
-
-    let ticks = |time: Time| time.ticks().unsigned_abs();
-    let resampler = Resampler::new(
-        ticks(recording.record_duration()) * SAMPLE_RATE as u64,
-        ticks(Time::SECOND) * channel.samples_per_record as u64,
-    );
-    let length =
-        (ticks(recording.span()) * SAMPLE_RATE as u64).div_ceil(ticks(Time::SECOND)) as usize;
-    let mut signal = vec![0.0; length];
-    let mut recorded: Vec<std::ops::Range<usize>> = Vec::new();
-    for segment in &recording.segments {
-        let samples = segment.samples(channel);
-        let after_previous = recorded.last().map_or(0, |previous| previous.end);
-        let first = ((segment.onset * SAMPLE_RATE as i64).nearest(Time::SECOND) as usize)
-            .clamp(after_previous, length);
-        let place = first..(first + resampler.output_len(samples.len())).min(length);
-        let read = |first: usize, out: &mut [f32]| {
-            recording.read(channel, samples.start + first, out);
-            out.iter_mut().for_each(|value| *value = (*value - offset).clamp(-limit, limit));
-        };
-        resampler.run(samples.len(), read, &mut signal[place.clone()]);
-        recorded.push(place);
-    }
-
-    let Quartiles { median, spread } = varying(Quartiles::of(|take| {
+    let mut scale = Scale { offset, limit: CLIP * raw.spread, resampled: raw };
+    let length = (ticks(recording.span()) * SAMPLE_RATE as u64).div_ceil(ticks(Time::SECOND));
+    let mut signal = vec![0.0; length as usize];
+    let recorded = scale.resample(recording, channel, 0, &mut signal);
+    scale.resampled = varying(Quartiles::of(|take| {
         recorded.iter().for_each(|place| take(&signal[place.clone()]))
     }))?;
-    for place in recorded {
-        signal[place].iter_mut().for_each(|value| *value = (*value - median) / spread);
+    scale.normalise(recorded, &mut signal);
+    Ok((signal, scale))
+}
+
+impl Scale {
+    /// These samples of what [`prepare`] gives, with zeros after the night's end.
+    pub fn stretch(
+        &self,
+        recording: &Recording,
+        channel: &Channel,
+        samples: Range<usize>,
+    ) -> Vec<f32> {
+        let mut signal = vec![0.0; samples.len()];
+        let recorded = self.resample(recording, channel, samples.start, &mut signal);
+        self.normalise(recorded, &mut signal);
+        signal
     }
-    Ok(signal)
+
+    /// Fills `signal`, which begins at sample `first` of the night, and gives the places that were recorded.
+    fn resample(
+        &self,
+        recording: &Recording,
+        channel: &Channel,
+        first: usize,
+        signal: &mut [f32],
+    ) -> Vec<Range<usize>> {
+        let resampler = Resampler::new(
+            ticks(recording.record_duration()) * SAMPLE_RATE as u64,
+            ticks(Time::SECOND) * channel.samples_per_record as u64,
+        );
+        let (mut recorded, mut previous_end) = (Vec::new(), 0);
+        for segment in &recording.segments {
+            let samples = segment.samples(channel);
+            let start = ((segment.onset * SAMPLE_RATE as i64).nearest(Time::SECOND) as usize)
+                .max(previous_end);
+            previous_end = start + resampler.output_len(samples.len());
+            let [from, to] =
+                [start, previous_end].map(|sample| sample.saturating_sub(first).min(signal.len()));
+            let read = |first: usize, out: &mut [f32]| {
+                recording.read(channel, samples.start + first, out);
+                out.iter_mut().for_each(|value| {
+                    *value = (*value - self.offset).clamp(-self.limit, self.limit)
+                });
+            };
+            resampler.run(samples.len(), read, first.saturating_sub(start), &mut signal[from..to]);
+            recorded.push(from..to);
+        }
+        recorded
+    }
+
+    fn normalise(&self, recorded: Vec<Range<usize>>, signal: &mut [f32]) {
+        let Quartiles { median, spread } = self.resampled;
+        for place in recorded {
+            signal[place].iter_mut().for_each(|value| *value = (*value - median) / spread);
+        }
+    }
+}
+
+fn ticks(time: Time) -> u64 {
+    time.ticks().unsigned_abs()
 }
 
 fn varying(quartiles: Option<Quartiles>) -> Result<Quartiles, Unusable> {

@@ -23,6 +23,8 @@ pub enum StageError {
     NoSuchChannel { label: String, available: String },
     #[error("it has no usable EEG channel. Its channels are: {0}")]
     NoEeg(String),
+    #[error("this model takes an EOG, and it has no usable one. Its channels are: {0}")]
+    NoEog(String),
     #[error("it is shorter than one epoch of 30 s")]
     TooShort,
     #[error("the model gives no valid probabilities for it. The model file may be damaged")]
@@ -47,6 +49,7 @@ pub enum Event {
 pub struct Stager {
     graph: Graph,
     classifier: Classifier,
+    takes_eog: bool,
     engine: Engine,
     /// Why the device is not the one that was meant, until the user has been told.
     notice: Option<String>,
@@ -69,7 +72,13 @@ impl Stager {
     ) -> Self {
         let graph = Graph::of(&model.network);
         let (engine, notice) = choose(&graph);
-        Self { graph, classifier: Classifier::of(&model.network), engine, notice }
+        Self {
+            graph,
+            classifier: Classifier::of(&model.network),
+            takes_eog: model.card.takes_eog,
+            engine,
+            notice,
+        }
     }
 
     /// Reports to `listen`, which can cancel. Rows that lie mostly in a gap are NaN.
@@ -98,7 +107,13 @@ impl Stager {
         }
         self.notice.take().map_or(Ok(()), |notice| tell(Event::Notice(notice)))?;
         tell(Event::Device(self.engine.name()))?;
-        let (signals, runs) = prepare_runs(recording, voters, self.graph.channels(0), &mut tell)?;
+        let eog_alone = Voters { eeg: voters.eog.clone(), eog: Vec::new() };
+        let voters = if self.takes_eog { &eog_alone } else { voters };
+        let (signals, runs) = prepare_runs(recording, voters, self.graph.channels(0), &mut tell)
+            .map_err(|error| match error {
+                StageError::NoEeg(channels) if self.takes_eog => StageError::NoEog(channels),
+                error => error,
+            })?;
 
         let stretches = stretches(recording.epochs(), tile_samples, self.engine.lanes(), rates);
         let pooling = rates
@@ -177,7 +192,7 @@ fn prepare_runs(
             .collect();
         for (&channel, prepared) in wave.iter().zip(prepared) {
             match prepared {
-                Ok(signal) => signals.extend([(channel, signal)]),
+                Ok((signal, _)) => signals.extend([(channel, signal)]),
                 Err(why) => tell(Event::Notice(format!(
                     "\"{}\" is left out of staging: {why}.",
                     recording.channels[channel].label

@@ -160,7 +160,7 @@ fn by_module(network: &USleep, signals: &[Vec<f32>], segment: usize, device: &De
 fn prepared(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {
     channels
         .iter()
-        .map(|&channel| prepare(recording, &recording.channels[channel]).unwrap())
+        .map(|&channel| prepare(recording, &recording.channels[channel]).unwrap().0)
         .collect()
 }
 
@@ -319,7 +319,7 @@ fn a_gpu_that_is_lost_halfway_hands_over_to_the_cpu_with_nothing_lost() {
 fn a_flat_channel_is_left_out_and_the_eeg_stands_in_for_a_missing_eog() {
     let (_folder, recording) =
         Edf::new(90, vec![Signal::noise("C3", 100, 1), Signal::new("LOC", 100, |_| 5.0)]).open();
-    assert_eq!(prepare(&recording, &recording.channels[1]), Err(Unusable::Flat));
+    assert_eq!(prepare(&recording, &recording.channels[1]).err(), Some(Unusable::Flat));
     let model = small_model(2, 9);
     let outcome = stage_on_cpu(&model, &recording);
     assert_eq!(outcome.voters, ["C3"]);
@@ -381,8 +381,10 @@ fn a_cancelled_staging_sends_nothing_more() {
 #[test]
 fn a_saved_model_loads_with_its_card_and_its_output() {
     let (folder, recording) = Edf::night(2).open();
-    let mut model =
-        Model { card: Card { name: "net".into(), origin: "a test".into() }, ..small_model(2, 9) };
+    let mut model = Model {
+        card: Card { name: "net".into(), origin: "a test".into(), ..Card::default() },
+        ..small_model(2, 9)
+    };
     model.network.classifier_elu = false;
     let path = folder.path().join("net.safetensors");
     model.save(&path).unwrap();
@@ -427,4 +429,27 @@ fn a_cut_or_foreign_model_file_is_refused_by_name() {
             );
         }
     }
+}
+
+#[test]
+fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end() {
+    let stamps = (0..90).map(|record| f64::from(record + 7 * (record / 40))).collect();
+    let (_folder, recording) = Edf { stamps: Some(stamps), ..Edf::night(3) }.open();
+    let (mut whole, scale) = prepare(&recording, &recording.channels[0]).unwrap();
+    whole.resize(20_000, 0.0);
+    for samples in [0..100, 4999..11_111, 5200..5300, 12_000..20_000] {
+        assert_close(
+            &scale.stretch(&recording, &recording.channels[0], samples.clone()),
+            &whole[samples],
+            1e-6,
+            "stretch",
+        );
+    }
+}
+
+#[test]
+fn a_model_for_eog_gets_the_eog() {
+    let (_folder, recording) = Edf::night(3).open();
+    let model = Model { card: Card { takes_eog: true, ..Card::default() }, ..small_model(1, 9) };
+    assert_eq!(stage_on_cpu(&model, &recording).voters, ["E1-M2"]);
 }

@@ -108,17 +108,44 @@ impl USleep {
         self.encoder[0].conv.weight.dims()[1]
     }
 
+    pub fn architecture(&self) -> Architecture {
+        let [_, inputs, taps] = self.encoder[0].conv.weight.dims();
+        Architecture {
+            inputs,
+            filters: self.encoder.iter().map(|block| block.conv.weight.dims()[0]).collect(),
+            taps,
+            dense_channels: self.dense.weight.dims()[0],
+            norm_epsilon: self.encoder[0].norm.epsilon,
+            classifier_elu: self.classifier_elu,
+        }
+    }
+
     /// Scores for every sample. The signals' length must be a multiple of 2^depth.
     pub fn dense_scores(&self, signals: Tensor<3>, operators: Operators) -> Tensor<3> {
+        self.coarse_scores(signals, 0, operators)
+    }
+
+    /// Scores for every 2^`level` samples, from the first channels of that level of the decoder.
+    pub fn coarse_scores(
+        &self,
+        signals: Tensor<3>,
+        level: usize,
+        operators: Operators,
+    ) -> Tensor<3> {
         let mut skips = Vec::new();
         let mut features = self.encoder[0].forward(Wiring::Plain, vec![signals], operators);
         for block in &self.encoder[1..] {
             skips.push(features.clone());
             features = block.forward(Wiring::Pooled, vec![features], operators);
         }
-        for (level, skip) in self.decoder.iter().zip(skips.into_iter().rev()) {
+        for (level, skip) in
+            self.decoder[..self.depth() - level].iter().zip(skips.into_iter().rev())
+        {
             let upsampled = level.upsample.forward(Wiring::Repeated, vec![features], operators);
             features = level.merge.forward(Wiring::Plain, vec![skip, upsampled], operators);
+        }
+        if level > 0 {
+            features = features.narrow(1, 0, self.dense.weight.dims()[1]);
         }
         match operators {
             Operators::Stock => self.dense.forward(features).tanh(),
@@ -128,6 +155,12 @@ impl USleep {
 
     /// The stages' logits for each `segment` samples of dense scores.
     pub fn classify(&self, dense_scores: Tensor<3>, segment: usize) -> Tensor<3> {
+        let hidden = self.hidden.forward(Self::pool(dense_scores, segment));
+        self.output.forward(if self.classifier_elu { elu(hidden, 1.0) } else { hidden })
+    }
+
+    /// The mean of each whole `segment`.
+    pub fn pool(dense_scores: Tensor<3>, segment: usize) -> Tensor<3> {
         let [batch, channels, samples] = dense_scores.dims();
         let segments = samples / segment;
         let whole = if samples % segment == 0 {
@@ -135,9 +168,7 @@ impl USleep {
         } else {
             dense_scores.narrow(2, 0, segments * segment)
         };
-        let pooled = whole.reshape([batch, channels, segments, segment]).mean_dim(3).squeeze_dim(3);
-        let hidden = self.hidden.forward(pooled);
-        self.output.forward(if self.classifier_elu { elu(hidden, 1.0) } else { hidden })
+        whole.reshape([batch, channels, segments, segment]).mean_dim(3).squeeze_dim(3)
     }
 }
 

@@ -12,10 +12,13 @@ use jiff::civil::DateTime;
 
 use self::edf::EdfFile;
 pub use self::kind::Kind;
+use crate::files;
 use crate::time::{Epoch, Time};
 
 /// Extensions of the files that [`Recording::open`] reads.
 pub const EXTENSIONS: [&str; 3] = ["edf", "bdf", "rec"];
+/// Stands for the patient in the header, and marks a simulated night wherever it goes.
+pub const SIMULATED_PATIENT: &str = "X X X SIMULATED";
 pub const MICROVOLTS: &str = "µV";
 
 #[derive(Debug, thiserror::Error)]
@@ -111,6 +114,31 @@ impl Channel {
     }
 }
 
+/// The files named, and the recordings in the folders named, always in the same order.
+pub fn list(arguments: &[PathBuf]) -> std::io::Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for argument in arguments {
+        if !argument.is_dir() {
+            paths.push(argument.clone());
+            continue;
+        }
+        let failed = |what: String| std::io::Error::other(format!("{} {what}", argument.display()));
+        let mut listed =
+            files::list(argument).map_err(|cause| failed(format!("cannot be listed: {cause}")))?;
+        listed.retain(|path| {
+            EXTENSIONS.contains(&files::extension_of(path).as_str())
+                && !files::name_of(path).starts_with('.')
+        });
+        if listed.is_empty() {
+            return Err(failed("holds no EDF or BDF files".into()));
+        }
+        paths.extend(listed);
+    }
+    paths.sort();
+    paths.dedup();
+    Ok(paths)
+}
+
 fn microvolts_per(unit: &str) -> Option<f64> {
     match unit.to_lowercase().as_str() {
         "nv" => Some(1e-3),
@@ -148,6 +176,15 @@ impl Recording {
     /// From the first sample to the last, gaps included.
     pub fn span(&self) -> Time {
         self.segments.last().map_or(Time::ZERO, Segment::end)
+    }
+
+    /// Who was recorded, as the header has it.
+    pub fn patient(&self) -> &str {
+        &self.file.header.patient
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.patient() == SIMULATED_PATIENT
     }
 
     /// Recorded time, gaps left out.

@@ -26,15 +26,7 @@ impl Review {
         data_folder: &Path,
         notices: &mut Vec<String>,
     ) -> Self {
-        let header = Header {
-            format: FORMAT.into(),
-            version: VERSION,
-            scorer: scorer.into(),
-            recording: files::name_of(&recording.path),
-            fingerprint: recording.fingerprint(),
-            start: recording.start,
-            epochs: recording.epochs(),
-        };
+        let header = header_for(recording, scorer);
         let refuge = places::in_data_folder(data_folder, &recording.path, &header);
         let read_only = |state, path: &Path, fault: Fault| Self {
             state,
@@ -80,6 +72,31 @@ impl Review {
                 read_only(state, &found.path, fault)
             }
         }
+    }
+}
+
+impl State {
+    /// A scorer's review of a recording, if there is one. It is only read.
+    pub fn peek(recording: &Recording, scorer: &str, data_folder: &Path) -> Option<Self> {
+        let header = header_for(recording, scorer);
+        let refuge = places::in_data_folder(data_folder, &recording.path, &header);
+        Some(
+            Self::replay(&find(recording, &header, &refuge, &mut Vec::new()).ok()?.bytes)
+                .ok()?
+                .state,
+        )
+    }
+}
+
+fn header_for(recording: &Recording, scorer: &str) -> Header {
+    Header {
+        format: FORMAT.into(),
+        version: VERSION,
+        scorer: scorer.into(),
+        recording: files::name_of(&recording.path),
+        fingerprint: recording.fingerprint(),
+        start: recording.start,
+        epochs: recording.epochs(),
     }
 }
 

@@ -99,7 +99,7 @@ impl Scoring {
 }
 
 /// Files in a recording's folder that are named after it and hold stages for it, other than `scorer`'s reviews.
-pub fn scorings_beside(recording: &Recording, scorer: &str) -> Vec<PathBuf> {
+pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOptions) -> Vec<PathBuf> {
     let mut paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
     paths.retain(|path| {
         let extension = files::extension_of(path);
@@ -108,7 +108,7 @@ pub fn scorings_beside(recording: &Recording, scorer: &str) -> Vec<PathBuf> {
         is_readable && is_named_after(&files::stem_of(path), &files::stem_of(&recording.path))
     });
     paths.retain(|path| {
-        Scoring::read(path, &ReadOptions::default(), &mut Vec::new()).is_ok_and(|scoring| {
+        Scoring::read(path, options, &mut Vec::new()).is_ok_and(|scoring| {
             let fits = matches!(
                 scoring.on(recording, &mut Vec::new()),
                 Ok(_) | Err(LoadError::Align(AlignError::Length { .. }))

@@ -29,6 +29,14 @@ impl Agreement {
         agreement
     }
 
+    /// Pools another night's epochs with these.
+    pub fn add(&mut self, other: &Self) {
+        let counts = self.confusion.iter_mut().flatten().chain(&mut self.missed);
+        counts
+            .zip(other.confusion.iter().flatten().chain(&other.missed))
+            .for_each(|(count, more)| *count += more);
+    }
+
     pub fn epochs(&self) -> usize {
         (0..STAGES).map(|stage| self.in_reference(stage)).sum()
     }
@@ -90,6 +98,11 @@ impl Agreement {
     fn in_other(&self, stage: usize) -> usize {
         self.confusion.iter().map(|row| row[stage]).sum()
     }
+}
+
+/// A figure as it is shown.
+pub fn figure(value: Option<f64>) -> String {
+    value.map_or("n/a".into(), |value| format!("{value:.3}"))
 }
 
 fn ratio(part: usize, whole: usize) -> Option<f64> {

@@ -6,7 +6,7 @@ mod consensus;
 mod hypnogram;
 mod stage;
 
-pub use agreement::Agreement;
+pub use agreement::{Agreement, figure};
 pub use alignment::{AlignError, Grid, align_together};
 pub use consensus::Consensus;
 pub use hypnogram::{Hypnogram, Prediction, Source, Timing};

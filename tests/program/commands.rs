@@ -219,7 +219,6 @@ fn failures_name_their_cause_and_write_nothing() {
     for (status, words, cause) in [
         (1, "info missing.edf", "missing.edf"),
         (1, "info five.txt", "not an EDF"),
-        (1, "stage night.edf -o out.txt", "--model"),
         (1, "stage night.edf --model nothing -o out.txt", "nothing"),
         (1, "stage night.edf --model {} --eeg O2 -o out.txt", "\"EEG C3\""),
         (1, "stage night.edf --model {} -o night.edf", "will not write over"),

@@ -3,6 +3,7 @@
 mod batch;
 mod commands;
 mod data;
+mod training;
 mod window;
 
 use std::path::{Path, PathBuf};
@@ -40,6 +41,9 @@ impl Home {
             .current_dir(self.0.path())
             .env("HOME", self.0.path())
             .env("XDG_DATA_HOME", self.path("data"));
+        for proxy in ["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY"] {
+            command.env_remove(proxy).env_remove(proxy.to_lowercase());
+        }
         command.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY");
         command
     }

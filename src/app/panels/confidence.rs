@@ -136,14 +136,10 @@ fn read_out(ui: &mut Ui, plot: Rect, x: f32, night: &Night, time: Time, shares: 
 }
 
 fn explain_absence(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
-    let (text, action) = match (&night.staging, &night.staging_failure, &app.model) {
-        (Some(_), ..) => ("The model's confidence appears here as the night is staged.", None),
-        (None, Some(failure), _) => (failure.as_str(), None),
-        (None, None, Some(_)) => ("This night has not been staged.", Some(Action::StageAgain)),
-        (None, None, None) => (
-            "To stage this night, hypnolens needs a U-Sleep model file. You can score without one.",
-            Some(Action::ChooseModel),
-        ),
+    let (text, action) = match (&night.staging, &night.staging_failure) {
+        (Some(_), _) => ("The model's confidence appears here as the night is staged.", None),
+        (None, Some(failure)) => (failure.as_str(), None),
+        (None, None) => ("This night has not been staged.", Some(Action::StageAgain)),
     };
     ui.add_space(ui.available_height() / 2.0 - if action.is_some() { 24.0 } else { 8.0 });
     ui.weak(text);

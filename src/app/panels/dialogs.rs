@@ -2,26 +2,22 @@
 
 use eframe::egui::{Align, Button, Context, Grid, Id, Key, Layout, Modal, RichText, TextEdit, Ui};
 
-use super::{count, menus};
-use crate::app::Dialog;
+use super::{count, menus, models};
 use crate::app::actions::Menu;
 use crate::app::command::{Command, Commands};
 use crate::app::export::{ExportForm, Subject};
 use crate::app::night::Night;
 use crate::app::theme::Palette;
+use crate::app::{App, Dialog};
 use crate::exchange;
 use crate::scoring::Source;
 
-pub fn dialog(
-    context: &Context,
-    dialog: &mut Dialog,
-    night: Option<&Night>,
-    commands: &mut Commands,
-) {
+pub fn dialog(context: &Context, dialog: &mut Dialog, app: &App, commands: &mut Commands) {
     let frame = eframe::egui::Frame::popup(&context.global_style()).inner_margin(18.0);
     let modal =
         Modal::new(Id::unique(std::mem::discriminant(dialog))).frame(frame).show(context, |ui| {
-            match (dialog, night) {
+            match (dialog, &app.night) {
+                (Dialog::Models(accepted), _) => models::library(ui, app, accepted, commands),
                 (Dialog::Help, _) => help(ui, commands),
                 (Dialog::Scorer(name), _) => scorer(ui, name, commands),
                 (Dialog::Export(form), Some(night)) => export(ui, form, night, commands),
@@ -48,8 +44,7 @@ fn help(ui: &mut Ui, commands: &mut Commands) {
             .map(|entry| (entry.action.key_text(context), entry.label.trim_end_matches('…')))
     };
     let section = |ui: &mut Ui, title: &str, rows: Vec<(String, &str)>| {
-        ui.add_space(8.0);
-        ui.label(RichText::new(title).small().weak());
+        caption(ui, title);
         Grid::new(title).min_col_width(84.0).min_row_height(17.0).show(ui, |ui| {
             for (key, label) in rows {
                 ui.colored_label(Palette::of(ui).accent, key);
@@ -98,8 +93,7 @@ fn scorer(ui: &mut Ui, name: &mut String, commands: &mut Commands) {
 fn export(ui: &mut Ui, form: &mut ExportForm, night: &Night, commands: &mut Commands) {
     ui.set_width(600.0);
     ui.heading("Export a hypnogram");
-    ui.add_space(8.0);
-    ui.label(RichText::new("WHOSE").small().weak());
+    caption(ui, "WHOSE");
     let others = (0..night.scorers.others.len()).map(Subject::Other);
     ui.horizontal_wrapped(|ui| {
         for subject in [Subject::Consensus, Subject::Own].into_iter().chain(others) {
@@ -115,8 +109,7 @@ fn export(ui: &mut Ui, form: &mut ExportForm, night: &Night, commands: &mut Comm
         menus::model_vote(ui, night, commands);
     }
 
-    ui.add_space(8.0);
-    ui.label(RichText::new("FORMAT").small().weak());
+    caption(ui, "FORMAT");
     ui.horizontal(|ui| {
         for format in &exchange::FORMATS {
             if ui
@@ -130,8 +123,7 @@ fn export(ui: &mut Ui, form: &mut ExportForm, night: &Night, commands: &mut Comm
             }
         }
     });
-    ui.add_space(8.0);
-    let label = ui.label(RichText::new("SAVE AS").small().weak());
+    let label = caption(ui, "SAVE AS");
     ui.horizontal(|ui| {
         ui.add(TextEdit::singleline(&mut form.path).desired_width(500.0)).labelled_by(label.id);
         if ui.button("Browse…").clicked() {
@@ -179,12 +171,12 @@ fn summary(subject: Subject, night: &Night) -> String {
     }
 }
 
-fn buttons(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
+pub fn buttons(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
     ui.add_space(12.0);
     ui.horizontal(|ui| ui.with_layout(Layout::right_to_left(Align::Center), add));
 }
 
-fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
+pub fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
     let palette = Palette::of(ui);
     // Enter belongs to a button that has the focus.
     let is_on_button =
@@ -199,8 +191,13 @@ fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
         || enabled && by_enter && !is_on_button && ui.input(|input| input.key_pressed(Key::Enter))
 }
 
-fn cancel(ui: &mut Ui, label: &str, commands: &mut Commands) {
+pub fn cancel(ui: &mut Ui, label: &str, commands: &mut Commands) {
     if ui.button(label).clicked() {
         commands.give(Command::CloseDialog);
     }
+}
+
+pub fn caption(ui: &mut Ui, text: &str) -> eframe::egui::Response {
+    ui.add_space(8.0);
+    ui.label(RichText::new(text).small().weak())
 }

@@ -6,6 +6,7 @@ use crate::app::App;
 use crate::app::actions::{Action, Menu};
 use crate::app::command::{Command, Commands, NightCommand};
 use crate::app::night::Night;
+use crate::app::theme::Palette;
 use crate::files;
 use crate::settings::Theme;
 
@@ -32,6 +33,9 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
                     .unwrap_or_default();
                 ui.weak(format!("{start}{} long", recording.span().elapsed_text()));
                 ui.add(Label::new(RichText::new(files::name_of(&recording.path))).truncate());
+                if recording.is_simulated() {
+                    ui.colored_label(Palette::of(ui).warning, "SIMULATED, not a real person");
+                }
             }
         });
     });

@@ -7,6 +7,7 @@ mod dialogs;
 mod epochs;
 mod labels;
 mod menus;
+mod models;
 mod overview;
 mod start;
 mod status;
@@ -22,6 +23,7 @@ use super::App;
 use super::actions::Action;
 use super::command::Commands;
 use super::theme::Palette;
+use crate::model::library::STARTER;
 
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
 const GUTTER: f32 = 168.0;
@@ -34,11 +36,20 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
 
     Panel::top("menus").frame(bar).show(ui, |ui| menus::show(ui, app, commands));
     banners::show(ui, app, commands);
+    if let Some(progress) = app.models.progress() {
+        Panel::top("progress").frame(bar).show(ui, |ui| models::progress(ui, progress, commands));
+    }
     let Some(night) = &app.night else {
         CentralPanel::no_frame().show(ui, |ui| start::show(ui, app, commands));
         return;
     };
     Panel::bottom("status").frame(bar).show(ui, |ui| status::show(ui, night, commands));
+    let card = night.staging.as_ref().and_then(|staging| staging.card.as_ref());
+    if let Some(card) = card.filter(|card| card.name == STARTER) {
+        Panel::bottom("starter")
+            .frame(bar.inner_margin(Margin::symmetric(MARGIN as i8, 0)))
+            .show(ui, |ui| models::starter_line(ui, card, commands));
+    }
     Panel::top("overview")
         .frame(Frame::NONE)
         .exact_size(overview::height(night, height))

@@ -42,18 +42,13 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
     action_button(ui, app, Action::Open, open, commands);
     ui.spacing_mut().button_padding = vec2(10.0, 3.0);
     ui.add_space(14.0);
-    match &app.model {
-        Some(model) => ui.weak(format!("Nights are staged with {}.", files::name_of(model))),
-        None => ui.weak("You can view and score at once. Automatic staging needs a U-Sleep model."),
-    };
-    action_button(
-        ui,
-        app,
-        Action::ChooseModel,
-        Button::new(RichText::new(Action::ChooseModel.label()).color(palette.accent))
-            .frame_when_inactive(false),
-        commands,
-    );
+    let model =
+        app.models.chosen.path().map_or("the starter model".into(), |path| files::stem_of(&path));
+    ui.weak(format!("Nights are staged with {model}."));
+    for action in [Action::Demo, Action::Models] {
+        let link = Button::new(RichText::new(action.label()).color(palette.accent));
+        action_button(ui, app, action, link.frame_when_inactive(false), commands);
+    }
 
     if !app.settings.recent.is_empty() {
         ui.add_space(18.0);

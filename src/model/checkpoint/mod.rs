@@ -73,6 +73,13 @@ impl Model {
             .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
     }
 
+    /// Reads our own format. `path` names it in errors.
+    pub(super) fn from_bytes(bytes: &[u8], path: &Path) -> Result<Self, ModelError> {
+        native::read(bytes)
+            .and_then(Checkpoint::build)
+            .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
+    }
+
     /// Saves in our own format.
     pub fn save(&self, path: &Path) -> Result<(), ModelError> {
         files::write_whole(path, |out| native::write(self, out))
@@ -87,6 +94,7 @@ fn read(path: &Path) -> Result<Checkpoint, Fault> {
     let card = |format: &str| Card {
         name: files::stem_of(path),
         origin: format!("{format} file {}", files::name_of(path)),
+        ..Card::default()
     };
     match files::first_bytes(path, 9)?.as_slice() {
         [0x89, b'H', b'D', b'F', ..] => keras::read(path, card("Keras")),

@@ -15,7 +15,7 @@ use super::Isa;
 use super::pointwise::NormGradient;
 use super::training::{self, Plan};
 use crate::model::graph::{Activation, Wiring};
-use crate::model::usleep::Block;
+use crate::model::usleep::{Block, values};
 
 type Tracked = FloatTensor<Autodiff<Flex>>;
 
@@ -41,9 +41,12 @@ struct ChannelNorm {
     variance: f64,
     inverse_deviation: f64,
     gamma: f64,
+    /// The statistics are the running ones, so no gradient passes through them.
+    frozen: bool,
 }
 
 /// Convolution, ELU and batch norm by the batch's own statistics, which go into the running ones.
+/// A frozen norm uses the running ones.
 pub fn train_block(isa: Isa, block: &Block, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3> {
     apply(isa, &block.conv, Activation::Elu, Some(&block.norm), wiring, sources)
 }
@@ -113,17 +116,27 @@ fn channel_norms(
     count: usize,
     gamma: &[f32],
 ) -> Vec<ChannelNorm> {
-    let channel = |(&[sum, squares], &gamma): (&[f64; 2], &f32)| {
+    let frozen = !norm.training.is_enabled();
+    let running =
+        frozen.then(|| [&norm.running_mean, &norm.running_var].map(|state| values(state.value())));
+    let channel = |(index, (&[sum, squares], &gamma)): (usize, (&[f64; 2], &f32))| {
         let mean = sum / count as f64;
-        let variance = (squares / count as f64 - mean * mean).max(0.0);
+        let [mean, variance] = match &running {
+            Some(running) => running.each_ref().map(|statistic| statistic[index].into()),
+            None => [mean, (squares / count as f64 - mean * mean).max(0.0)],
+        };
         ChannelNorm {
             mean,
             variance,
             inverse_deviation: (variance + norm.epsilon).sqrt().recip(),
             gamma: gamma.into(),
+            frozen,
         }
     };
-    let channels: Vec<_> = sums.iter().zip(gamma).map(channel).collect();
+    let channels: Vec<_> = sums.iter().zip(gamma).enumerate().map(channel).collect();
+    if frozen {
+        return channels;
+    }
     let means: Vec<_> = channels.iter().map(|channel| channel.mean as f32).collect();
     let variances: Vec<_> = channels.iter().map(|channel| channel.variance as f32).collect();
     for (running, batch) in [(&norm.running_mean, means), (&norm.running_var, variances)] {
@@ -156,11 +169,12 @@ impl Backward<Flex, PARENTS> for FusedBlock {
             {
                 let with_normalised = (dot - channel.mean * sum) * channel.inverse_deviation;
                 let gain = channel.gamma * channel.inverse_deviation;
-                let slope = -gain * with_normalised * channel.inverse_deviation / count;
+                let share = if channel.frozen { 0.0 } else { gain / count };
+                let slope = -share * with_normalised * channel.inverse_deviation;
                 *out = NormGradient {
                     gain: gain as f32,
                     slope: slope as f32,
-                    offset: (-gain * sum / count - slope * channel.mean) as f32,
+                    offset: (-share * sum - slope * channel.mean) as f32,
                 };
                 gamma_gradient.push(with_normalised as f32);
                 beta_gradient.push(sum as f32);

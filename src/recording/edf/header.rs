@@ -23,6 +23,7 @@ pub enum Variant {
 pub struct Header {
     pub sample_bytes: usize,
     pub variant: Variant,
+    pub patient: String,
     pub start: Option<DateTime>,
     pub declared_records: Option<usize>,
     pub record_duration: Time,
@@ -91,6 +92,7 @@ impl Header {
                 b"+D" => Variant::Discontinuous,
                 _ => Variant::Plain,
             },
+            patient: text(&fixed[8..88]),
             start,
             declared_records: text(&fixed[236..244]).parse().ok(),
             record_duration,

@@ -1,5 +1,7 @@
 //! Writes EDF+ strictly, as the specification has it.
 
+use std::io::{self, Write};
+
 use jiff::civil::{DateTime, date};
 
 use super::annotations::{DURATION_MARK, TEXT_END};
@@ -65,8 +67,12 @@ pub fn annotation_list(onset: Time, duration: Option<Time>, text: &str) -> Vec<u
     bytes
 }
 
-/// An EDF+ file of annotations only.
-pub fn annotation_file(start: Option<DateTime>, annotations: &[Annotation]) -> Vec<u8> {
+/// An EDF+ file of annotations only. The header names the model that took part in them.
+pub fn annotation_file(
+    start: Option<DateTime>,
+    model: Option<&str>,
+    annotations: &[Annotation],
+) -> Vec<u8> {
     // The header holds whole seconds; every onset carries the rest.
     let origin = start.map_or(Time::ZERO, |start| {
         Time::from_secs_f64(f64::from(start.subsec_nanosecond()) / 1e9)
@@ -84,9 +90,89 @@ pub fn annotation_file(start: Option<DateTime>, annotations: &[Annotation]) -> V
     let samples = records.iter().map(Vec::len).max().unwrap_or(0).div_ceil(2);
     let mut bytes =
         header(start, "EDF+C", records.len(), Time::ZERO, &[annotation_signal(samples)]);
+    if let Some(model) = model {
+        let note = format!("model={model}").replace(|c: char| !c.is_ascii_graphic(), "_");
+        let used = bytes[88..168].trim_ascii_end().len() + 1;
+        bytes[88 + used..168].iter_mut().zip(note.bytes()).for_each(|(slot, byte)| *slot = byte);
+    }
     for mut record in records {
         record.resize(samples * 2, 0);
         bytes.extend(record);
     }
     bytes
+}
+
+/// A signal ready to be written, with a whole number of samples in each second.
+pub struct Signal {
+    fields: SignalFields,
+    rate: usize,
+    stored: Vec<i16>,
+}
+
+impl Signal {
+    /// Values outside `range` are clipped.
+    pub fn new(
+        label: &str,
+        unit: &str,
+        rate: usize,
+        [low, high]: [f32; 2],
+        values: &[f32],
+    ) -> Self {
+        let store = |value: &f32| {
+            (((value - low) / (high - low) - 0.5) * 64_000.0).clamp(-32_000.0, 32_000.0).round()
+                as i16
+        };
+        let fields = [
+            label,
+            "",
+            unit,
+            &low.to_string(),
+            &high.to_string(),
+            "-32000",
+            "32000",
+            "",
+            &rate.to_string(),
+            "",
+        ];
+        Self { fields: fields.map(str::to_owned), rate, stored: values.iter().map(store).collect() }
+    }
+}
+
+/// An EDF+C file with records of one second.
+pub fn recording(
+    out: &mut dyn Write,
+    patient: &str,
+    start: Option<DateTime>,
+    signals: &[Signal],
+    annotations: &[Annotation],
+) -> io::Result<()> {
+    let records = signals.iter().map(|signal| signal.stored.len() / signal.rate).min().unwrap_or(0);
+    let mut lists: Vec<_> = (0..records)
+        .map(|record| annotation_list(Time::from_secs(record as i64), None, ""))
+        .collect();
+    for Annotation { onset, duration, text } in annotations {
+        if let Some(list) = lists.get_mut(onset.floor(Time::SECOND).max(0) as usize) {
+            list.extend(annotation_list(*onset, *duration, text));
+        }
+    }
+    let samples = lists.iter().map(Vec::len).max().unwrap_or(0).div_ceil(2);
+    let fields: Vec<_> = signals
+        .iter()
+        .map(|signal| signal.fields.clone())
+        .chain([annotation_signal(samples)])
+        .collect();
+    let mut bytes = header(start, "EDF+C", records, Time::SECOND, &fields);
+    bytes[8..88].copy_from_slice(&format!("{patient:80}").as_bytes()[..80]);
+    for (record, mut list) in lists.into_iter().enumerate() {
+        for Signal { rate, stored, .. } in signals {
+            bytes.extend(
+                stored[record * rate..][..*rate].iter().flat_map(|sample| sample.to_le_bytes()),
+            );
+        }
+        list.resize(samples * 2, 0);
+        bytes.extend(list);
+        out.write_all(&bytes)?;
+        bytes.clear();
+    }
+    Ok(())
 }

@@ -9,6 +9,8 @@ use egui_kittest::kittest::Queryable;
 use egui_kittest::{Harness, HarnessBuilder};
 use tempfile::TempDir;
 
+mod models;
+
 use super::*;
 use crate::recording::Kind;
 use crate::scoring::{Source, Stage, label_name};
@@ -35,6 +37,8 @@ impl Lab {
             scorer: Some(scorer.into()),
             device: DeviceChoice::Cpu,
             data_folder: self.path("data"),
+            // No test can reach the published address.
+            catalogue: Catalogue { models: Vec::new(), ..Catalogue::default() },
             ..Launch::default()
         }
     }
@@ -99,6 +103,13 @@ fn click(window: &mut Window, label: &str) {
     window.run_steps(3);
 }
 
+#[track_caller]
+fn choose(window: &mut Window, menu: &str, item: &str) {
+    click(window, menu);
+    window.get_by_label_contains(item).click();
+    window.run_steps(3);
+}
+
 fn drop_file(window: &mut Window, path: &Path) {
     #[derive(Debug)]
     struct Dropped(PathBuf);
@@ -138,7 +149,8 @@ fn the_whole_job_on_a_real_night() {
     let mut window = start(lab.launch("scorer-a"));
     window.get_by_label_contains("drop an EDF or BDF file");
     drop_file(&mut window, &lab.path("ucddb018.edf"));
-    wait_for(&mut window, "needs a U-Sleep model file");
+    wait_for(&mut window, "Staged by starter");
+    window.get_by_label_contains("trained on little data");
     drop_file(&mut window, &data.join("weights/Depth10_CF05.ckpt"));
     wait_for(&mut window, "Staged by Depth10_CF05 on CPU");
     window.get_by_label_contains("There is no EOG");
@@ -259,7 +271,9 @@ fn a_range_is_one_step_and_space_never_undoes_a_correction() {
 fn the_review_shows_the_models_stages_without_the_model() {
     let lab = Lab::new();
     let staged = night(&lab.open("scorer-a")).scorers.own.clone();
-    let mut window = start(Launch { model: None, ..lab.staged("scorer-a") });
+    std::fs::write(lab.path("damaged.h5"), "text").unwrap();
+    let mut window =
+        start(Launch { model: Some(lab.path("damaged.h5")), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Stages by untrained-sample, from your review");
     assert_eq!(night(&window).scorers.own, staged);
 }
@@ -330,11 +344,10 @@ fn a_key_that_follows_a_click_within_one_frame_scores_the_epoch_clicked() {
 #[test]
 fn cancelling_leaves_a_night_that_can_be_staged_again() {
     let lab = Lab::new();
-    let mut window = start(Launch { model: None, ..lab.staged("scorer-a") });
-    wait_for(&mut window, "Not staged");
-    // In one go, so that the worker cannot finish in between.
+    let mut window = start(lab.launch("scorer-a"));
+    // It waits for the opening, so the worker cannot finish in between.
     window.state_mut().apply_all(vec![
-        Command::UseModel(frozen("format-1.safetensors")),
+        Command::Open(lab.path("night.edf")),
         actions::Action::CancelStaging.into(),
     ]);
     wait_for(&mut window, "This night has not been staged");

@@ -1,0 +1,233 @@
+//! The model library in the window: listing, importing, downloading and adapting.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use anyhow::{Context as _, ensure};
+use eframe::egui::Context;
+
+use super::command::Command;
+use super::notices::{Banner, Level};
+use super::{App, background};
+use crate::files;
+use crate::model::library::{Library, Weights};
+use crate::model::published::{self, Catalogue, DownloadError};
+use crate::scoring::figure;
+use crate::training::{self, Event, Job, Recipe, adapting, cohort};
+
+pub enum ModelCommand {
+    Use(Weights),
+    Import(PathBuf),
+    List,
+    Listed(Vec<Listed>),
+    Download,
+    Adapt,
+    Cancel,
+}
+
+pub struct Listed {
+    pub weights: Weights,
+    pub name: String,
+    pub facts: Vec<(&'static str, String)>,
+}
+
+pub struct Models {
+    pub chosen: Weights,
+    /// It was chosen in the window, and becomes the default once it has loaded.
+    pub remember: bool,
+    pub library: Library,
+    pub catalogue: Catalogue,
+    pub adaptation: Recipe,
+    pub listed: Vec<Listed>,
+    /// Of a download or an adaptation. Dropping it cancels that.
+    progress: Option<Arc<Mutex<Progress>>>,
+}
+
+/// What is being done, and the share that is done. `None` once it has ended.
+type Progress = Option<(String, f32)>;
+
+struct Reporter(Weak<Mutex<Progress>>, Context);
+
+impl Reporter {
+    fn set(&self, progress: Progress) -> ControlFlow<()> {
+        let Some(shared) = self.0.upgrade() else { return ControlFlow::Break(()) };
+        *shared.lock().unwrap_or_else(PoisonError::into_inner) = progress;
+        self.1.request_repaint_after(std::time::Duration::from_millis(300));
+        ControlFlow::Continue(())
+    }
+}
+
+impl Drop for Reporter {
+    fn drop(&mut self) {
+        _ = self.set(None);
+    }
+}
+
+impl Models {
+    pub fn new(data_folder: &Path, catalogue: Catalogue) -> Self {
+        Self {
+            chosen: Weights::Starter,
+            remember: false,
+            library: Library::in_data_folder(data_folder),
+            catalogue,
+            // With no early stopping, the held-out nights have no say in the result.
+            adaptation: Recipe { patience: 0, check_every: 1000, ..Recipe::fine_tuning() },
+            listed: Vec::new(),
+            progress: None,
+        }
+    }
+
+    pub fn progress(&self) -> Progress {
+        self.progress.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub fn has_published(&self) -> bool {
+        self.catalogue
+            .models
+            .iter()
+            .all(|model| self.listed.iter().any(|listed| listed.name == model.name))
+    }
+}
+
+impl App {
+    pub(super) fn change_models(&mut self, command: ModelCommand) {
+        let (library, catalogue) = (self.models.library.clone(), self.models.catalogue.clone());
+        match command {
+            ModelCommand::Use(weights) => {
+                (self.models.chosen, self.models.remember) = (weights, true);
+                if self.night.is_none() {
+                    self.remember_model();
+                }
+                self.stage();
+            }
+            ModelCommand::Import(path) => {
+                drop(self.tasks.spawn(move || match import(&path, &library, &catalogue) {
+                    Ok(weights) => {
+                        vec![ModelCommand::Use(weights).into(), ModelCommand::List.into()]
+                    }
+                    Err(error) => vec![Banner::error(error).into()],
+                }))
+            }
+            ModelCommand::List => drop(self.tasks.spawn(move || {
+                vec![ModelCommand::Listed(library.all().into_iter().map(list).collect()).into()]
+            })),
+            ModelCommand::Listed(listed) => self.models.listed = listed,
+            ModelCommand::Download => {
+                self.start_long_task(move |reporter| download(&catalogue, &library, reporter))
+            }
+            ModelCommand::Adapt => self.adapt(),
+            ModelCommand::Cancel => self.models.progress = None,
+        }
+    }
+
+    pub(super) fn remember_model(&mut self) {
+        if std::mem::take(&mut self.models.remember) {
+            let model = self.models.chosen.path();
+            self.change_settings(move |settings| settings.model.clone_from(&model));
+        }
+    }
+
+    fn start_long_task(
+        &mut self,
+        work: impl FnOnce(&Reporter) -> anyhow::Result<Vec<Command>> + Send + 'static,
+    ) {
+        let progress =
+            self.models.progress.insert(Arc::new(Mutex::new(Some(("Starting".into(), 0.0)))));
+        let reporter = Reporter(Arc::downgrade(progress), self.context.clone());
+        self.dialog = None;
+        self.tasks.spawn(move || {
+            background::give_way();
+            let mut commands = work(&reporter)
+                .unwrap_or_else(|error| vec![Banner::error(format!("{error:#}")).into()]);
+            commands.push(ModelCommand::List.into());
+            commands
+        });
+    }
+
+    fn adapt(&mut self) {
+        let mut folders: Vec<_> =
+            self.settings.recent.iter().map(|path| files::folder_of(path).to_owned()).collect();
+        folders.sort();
+        folders.dedup();
+        let (scorer, data_folder, device) =
+            (self.scorer.clone(), self.data_folder.clone(), self.device);
+        let (chosen, library, mut recipe) = (
+            self.models.chosen.clone(),
+            self.models.library.clone(),
+            self.models.adaptation.clone(),
+        );
+        self.start_long_task(move |reporter| {
+            let mut sets = vec![adapting::reviewed_nights(&folders, &scorer, &data_folder)];
+            let validation = cohort::hold_out(&mut sets, 0.25, recipe.seed);
+            ensure!(
+                !validation.is_empty(),
+                "cannot adapt the model yet: it needs nights of two people or more, each with {} epochs that you set or confirmed. It looks in the folders of your recent recordings",
+                adapting::LEAST_EPOCHS
+            );
+            let (from, held_out) = (chosen.load()?, training::describe(validation.iter()));
+            recipe.card.name = format!("{} adapted {}", from.card.name, jiff::Timestamp::now().strftime("%F %H.%M.%S UTC"));
+            let job = Job { recipe, sets, validation, from: Some(from), device, checkpoint: None };
+            let mut share = 0.0;
+            let trained = job.run(&mut |event| {
+                if let Event::Step(done) = event {
+                    share = done as f32 / job.recipe.steps as f32;
+                }
+                reporter.set(Some(("Adapting the model".into(), share)))
+            });
+            let Some(trained) = trained.context("cannot adapt the model")? else { return Ok(Vec::new()) };
+            let weights = Weights::File(library.add(&trained.model)?);
+            let text = format!(
+                "Kappa with your scoring was {} before adapting and is {} after, on {held_out} that it did not learn from. The new model is \"{}\"; the old one is kept.",
+                figure(trained.before.kappa),
+                figure(trained.after.kappa),
+                trained.model.card.name
+            );
+            Ok(vec![Banner::new(Level::Info, text).offering("Use the new model", vec![ModelCommand::Use(weights).into()]).into()])
+        });
+    }
+}
+
+fn list(weights: Weights) -> Listed {
+    let (name, facts) = match weights.load() {
+        Ok(model) => (model.card.name.clone(), model.facts().into()),
+        Err(error) => (
+            files::stem_of(&weights.path().unwrap_or_default()),
+            vec![("Fault", error.to_string())],
+        ),
+    };
+    Listed { weights, name, facts }
+}
+
+/// Where the library has another model of the file's name, the file is used where it lies.
+fn import(path: &Path, library: &Library, catalogue: &Catalogue) -> anyhow::Result<Weights> {
+    let model = catalogue.load(path)?;
+    Ok(Weights::File(library.add(&model).or_else(|_| std::path::absolute(path))?))
+}
+
+fn download(
+    catalogue: &Catalogue,
+    library: &Library,
+    reporter: &Reporter,
+) -> anyhow::Result<Vec<Command>> {
+    for (index, model) in
+        catalogue.models.iter().enumerate().filter(|(_, model)| library.find(model.name).is_none())
+    {
+        let report = |done: u64, total: Option<u64>| {
+            let share = total.map_or(0.0, |total| done as f32 / total as f32);
+            reporter.set(Some((
+                format!("Downloading {}", model.name),
+                (index as f32 + share) / catalogue.models.len() as f32,
+            )))
+        };
+        match catalogue.download(model, library, report) {
+            Err(DownloadError::Cancelled) => return Ok(Vec::new()),
+            result => result?,
+        };
+    }
+    Ok(library
+        .find(published::PAIR)
+        .map(|weights| ModelCommand::Use(weights).into())
+        .into_iter()
+        .collect())
+}

@@ -1,0 +1,78 @@
+//! Recursive filters made of second-order sections.
+
+use std::f64::consts::PI;
+
+/// Frequencies are given as a share of the sampling rate, below one half.
+#[derive(Clone, Copy, Debug)]
+pub struct Section {
+    forward: [f64; 3],
+    back: [f64; 2],
+}
+
+impl Section {
+    /// The quality of a second-order Butterworth filter.
+    pub const FLAT: f64 = std::f64::consts::FRAC_1_SQRT_2;
+
+    /// The bilinear transform of a ratio of polynomials in s, highest power first, with s = i at `frequency`.
+    fn of_analog(frequency: f64, numerator: [f64; 3], denominator: [f64; 3]) -> Self {
+        let warp = (PI * frequency).tan();
+        let digital = |[a, b, c]: [f64; 3]| {
+            let (b, c) = (b * warp, c * warp * warp);
+            [a + b + c, 2.0 * (c - a), a - b + c]
+        };
+        let [scale, first, second] = digital(denominator);
+        Self {
+            forward: digital(numerator).map(|weight| weight / scale),
+            back: [first / scale, second / scale],
+        }
+    }
+
+    pub fn low_pass(frequency: f64, quality: f64) -> Self {
+        Self::of_analog(frequency, [0.0, 0.0, 1.0], [1.0, 1.0 / quality, 1.0])
+    }
+
+    pub fn high_pass(frequency: f64, quality: f64) -> Self {
+        Self::of_analog(frequency, [1.0, 0.0, 0.0], [1.0, 1.0 / quality, 1.0])
+    }
+
+    /// As SciPy's `iirnotch`.
+    pub fn notch(frequency: f64, quality: f64) -> Self {
+        let warp = (PI * frequency).tan();
+        let width = (PI * frequency / quality).tan() * (warp + 1.0 / warp);
+        Self::of_analog(frequency, [1.0, 0.0, 1.0], [1.0, width, 1.0])
+    }
+
+    /// A broad hill or hollow.
+    pub fn bell(frequency: f64, gain: f64) -> Self {
+        Self::of_analog(frequency, [1.0, gain.sqrt(), 1.0], [1.0, 1.0 / gain.sqrt(), 1.0])
+    }
+
+    /// First order, from one gain below `frequency` to another above.
+    pub fn shelf(frequency: f64, below: f64, above: f64) -> Self {
+        Self::of_analog(frequency, [above, above + below, below], [1.0, 2.0, 1.0])
+    }
+}
+
+/// Filters in place, as if the first value had always been there.
+pub fn filter<'a>(sections: &[Section], values: impl IntoIterator<Item = &'a mut f32>) {
+    let mut values = values.into_iter().peekable();
+    let mut level = values.peek().map_or(0.0, |first| f64::from(**first));
+    let settle = |&Section { forward, back }: &Section| {
+        let input = level;
+        level *= forward.iter().sum::<f64>() / (1.0 + back[0] + back[1]);
+        [level - forward[0] * input, forward[2] * input - back[1] * level]
+    };
+    let mut states: Vec<_> = sections.iter().map(settle).collect();
+    for value in values {
+        let mut input = f64::from(*value);
+        for (Section { forward, back }, state) in sections.iter().zip(&mut states) {
+            let output = forward[0] * input + state[0];
+            *state = [
+                forward[1] * input + state[1] - back[0] * output,
+                forward[2] * input - back[1] * output,
+            ];
+            input = output;
+        }
+        *value = input as f32;
+    }
+}

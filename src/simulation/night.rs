@@ -1,0 +1,135 @@
+//! A whole simulated polysomnogram as an EDF+ file, with its true events as annotations.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::body::{self, SLOW_RATE};
+use super::{Body, Lead, Moment, RATE, Sleeper, course};
+use crate::dsp::{Section, filter};
+use crate::files;
+use crate::random::Random;
+use crate::recording::edf::writer::{self, Signal};
+use crate::recording::{Annotation, SIMULATED_PATIENT};
+use crate::scoring::Stage;
+use crate::time::Time;
+
+/// Of the chin and the ECG.
+const FAST_RATE: usize = 256;
+
+/// Writes the night and, beside it, its stages. Gives the path of those.
+pub fn write(path: &Path, epochs: usize, seed: u64) -> io::Result<PathBuf> {
+    let random = &mut Random::new(seed, 0);
+    let sleeper = Sleeper::draw(random);
+    let moments = course::night(&sleeper, epochs, random);
+    let start = jiff::civil::date(2000, 1, 1).at(23, 0, 0, 0);
+    let signals = signals(&sleeper, &moments, random);
+    let stages_path = stages_path(path);
+    files::write_whole(&stages_path, |out| {
+        course::score(&moments).iter().try_for_each(|stage| writeln!(out, "{}", stage.name()))
+    })?;
+    files::write_whole(path, |out| {
+        writer::recording(out, SIMULATED_PATIENT, Some(start), &signals, &events(&moments))
+    })?;
+    Ok(stages_path)
+}
+
+pub fn stages_path(night: &Path) -> PathBuf {
+    night.with_extension("stages.txt")
+}
+
+fn signals(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> Vec<Signal> {
+    let body = Body::new(sleeper, moments, random);
+    let leads = [
+        Lead::eye(-1.0, random),
+        Lead::eye(1.0, random),
+        Lead::scalp(1.0, random),
+        Lead::scalp(0.0, random),
+        Lead::scalp(-1.0, random),
+    ];
+    let head = super::head(sleeper, moments, &body, &leads, random);
+    let mut signals = Vec::new();
+    for (label, mut values) in
+        ["EOG E1-M2", "EOG E2-M2", "EEG F4-M1", "EEG C4-M1", "EEG O2-M1"].into_iter().zip(head)
+    {
+        amplify(&mut values, random);
+        signals.push(Signal::new(label, "uV", RATE, [-1000.0, 1000.0], &values));
+    }
+
+    let mut heart = body::heartbeats(&body.pulse, &body.effort, FAST_RATE);
+    let tension = body::tension(sleeper, moments, &body.effort, 13.0, random);
+    let mut chin = body::muscle(&tension, FAST_RATE, random);
+    let height = random.between(700.0, 1300.0);
+    for (chin, heart) in chin.iter_mut().zip(&mut heart) {
+        *heart = height * *heart + 2.0 * *chin + 6.0 * random.hiss();
+        *chin = 4.0 * *chin + 0.002 * *heart + 0.4 * random.hiss();
+    }
+    body::add_movements(moments, 120.0, &mut heart, random);
+    signals.push(Signal::new("EMG Chin", "uV", FAST_RATE, [-1000.0, 1000.0], &chin));
+    signals.push(Signal::new("ECG", "uV", FAST_RATE, [-4000.0, 4000.0], &heart));
+
+    // In an obstruction the chest keeps trying, and the belly moves against it.
+    for (label, when_blocked) in
+        [("Resp Airflow", 0.0), ("Resp Thorax", 0.45), ("Resp Abdomen", -0.4)]
+    {
+        let mut share = 1.0;
+        let value = |(step, effort): (usize, &f32)| {
+            let airflow = moments[step / SLOW_RATE].airflow;
+            share += 0.08 * (airflow + when_blocked * (1.0 - airflow) - share);
+            effort * share + 0.012 * random.hiss()
+        };
+        let mut values: Vec<_> = body.effort.iter().enumerate().map(value).collect();
+        body::add_movements(moments, 0.4, &mut values, random);
+        signals.push(Signal::new(label, "a.u.", SLOW_RATE, [-10.0, 10.0], &values));
+    }
+    signals.push(Signal::new("SpO2", "%", 1, [0.0, 100.0], &body::saturation(moments, random)));
+    signals.push(Signal::new("Pulse", "bpm", 1, [0.0, 250.0], &body.pulse));
+    signals
+}
+
+/// An amplifier's high-pass and noise, a little mains, and an electrode that pops now and then.
+fn amplify(values: &mut [f32], random: &mut Random) {
+    let mains = random.around(0.3, 0.8);
+    let hum: [f32; RATE] = std::array::from_fn(|step| {
+        mains * (std::f32::consts::TAU * 50.0 * step as f32 / RATE as f32).sin()
+    });
+    let mut pop = 0.0;
+    for second in values.chunks_mut(RATE) {
+        if random.chance(1.0 / 4000.0) {
+            pop = random.sign() * random.around(150.0, 0.5);
+        }
+        for (value, hum) in second.iter_mut().zip(hum) {
+            pop = pop * 0.98 + 1e-6;
+            *value += pop + hum + 0.5 * random.hiss();
+        }
+    }
+    filter(&[Section::shelf(0.16 / RATE as f64, 0.0, 1.0)], values);
+}
+
+fn events(moments: &[Moment]) -> Vec<Annotation> {
+    let kinds: [fn(&Moment) -> Option<&'static str>; 3] = [
+        |moment| moment.aroused.then_some("Arousal"),
+        |moment| {
+            (moment.airflow < 1.0).then_some(if moment.airflow < 0.1 {
+                "Obstructive apnoea"
+            } else {
+                "Hypopnoea"
+            })
+        },
+        |moment| (moment.moving && moment.stage != Stage::W).then_some("Movement artefact"),
+    ];
+    let mut events =
+        vec![Annotation { onset: Time::ZERO, duration: None, text: "Simulated night".into() }];
+    for kind in kinds {
+        let mut onset = Time::ZERO;
+        for run in moments.chunk_by(|a, b| kind(a) == kind(b)) {
+            let duration = Time::from_secs(run.len() as i64);
+            events.extend(kind(&run[0]).map(|text| Annotation {
+                onset,
+                duration: Some(duration),
+                text: text.into(),
+            }));
+            onset = onset + duration;
+        }
+    }
+    events
+}

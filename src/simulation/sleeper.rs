@@ -1,0 +1,104 @@
+//! A simulated person. Levels are in dB of µV²/Hz and amplitudes in µV, at a central lead.
+
+use super::spectrum::Curve;
+use crate::random::Random;
+
+pub struct Sleeper {
+    /// From 0 for a young adult to 1 for the very old.
+    pub age: f32,
+    /// What sets this person's EEG apart in every stage, then in W, N1, N2, N3 and REM alone.
+    pub colour: Curve,
+    pub stage_colours: [Curve; 5],
+    pub alpha_hz: f32,
+    pub alpha_level: f32,
+    /// Alpha that goes on in deep sleep.
+    pub sleep_alpha_level: f32,
+    pub theta_hz: f32,
+    pub theta_level: f32,
+    pub beta_hz: f32,
+    pub beta_level: f32,
+    pub spindle_hz: f32,
+    pub spindle_height: f32,
+    pub spindles_per_minute: f32,
+    pub k_complex_height: f32,
+    pub k_complexes_per_minute: f32,
+    pub sawtooth_height: f32,
+    pub saccade_height: f32,
+    pub slow_eye_height: f32,
+    /// The share of that which is left in N2, and in REM.
+    pub sleep_rolling: f32,
+    pub rem_rolling: f32,
+    pub rem_saccade_seconds: f32,
+    pub blinks_per_minute: f32,
+    /// How busy the eyes are in REM; 1 is usual.
+    pub rem_density: f32,
+    /// Scalp muscle in light sleep.
+    pub muscle_level: f32,
+    /// How much tenser quiet wake is than that, in dB.
+    pub wake_tension: f32,
+    pub arousals_per_hour: f32,
+    pub apnoeas_per_hour: f32,
+    /// How long awakenings last; 1 is usual.
+    pub wakefulness: f32,
+    /// The depth that the first cycle reaches, where 1 is the border of N3.
+    pub deepest: f32,
+    pub snores: bool,
+    pub breath_seconds: f32,
+    pub pulse: f32,
+}
+
+impl Sleeper {
+    pub fn draw(random: &mut Random) -> Self {
+        let age = random.between(0.0, 1.0);
+        let alpha_hz = 10.2 - 1.2 * age + random.normal(0.8);
+        let low_alpha = random.chance(0.2);
+        let alpha_in_sleep = random.chance(0.25);
+        let has_apnoea = random.chance(0.15 + 0.3 * age);
+        Self {
+            age,
+            colour: Curve::wavy(1.6, random),
+            stage_colours: [1.5, 0.7, 0.7, 0.7, 0.9].map(|size| Curve::wavy(size, random)),
+            alpha_hz,
+            alpha_level: if low_alpha {
+                random.between(-4.0, 6.0)
+            } else {
+                13.5 + random.normal(4.0)
+            },
+            sleep_alpha_level: if alpha_in_sleep {
+                random.between(4.0, 12.0)
+            } else {
+                random.between(-8.0, 4.0)
+            },
+            theta_hz: random.between(4.5, 7.5),
+            theta_level: random.between(-4.0, 10.0),
+            beta_hz: random.between(17.0, 27.0),
+            beta_level: random.between(-16.0, -3.0),
+            spindle_hz: random.between(12.2, 14.6),
+            spindle_height: random.around(15.0 - 6.0 * age, 0.3),
+            spindles_per_minute: random.around(5.0 - 2.8 * age, 0.45),
+            k_complex_height: random.around(75.0 - 30.0 * age, 0.25),
+            k_complexes_per_minute: random.around(1.7 - 0.7 * age, 0.4),
+            sawtooth_height: random.around(17.0, 0.4),
+            saccade_height: random.around(70.0, 0.35),
+            slow_eye_height: random.around(34.0, 0.6),
+            sleep_rolling: random.log_between(0.04, 0.6),
+            rem_rolling: random.log_between(0.15, 1.2),
+            rem_saccade_seconds: random.between(0.09, 0.3),
+            blinks_per_minute: random.around(18.0, 0.5),
+            rem_density: random.around(1.0, 0.45),
+            muscle_level: -19.0 + 3.0 * age + random.normal(4.5),
+            wake_tension: random.between(0.0, 12.0),
+            arousals_per_hour: random.around(9.0 + 9.0 * age, 0.4),
+            apnoeas_per_hour: if has_apnoea {
+                random.between(10.0, 55.0)
+            } else {
+                random.between(0.0, 4.0)
+            },
+            wakefulness: random.around(0.7 + 0.9 * age, 0.5),
+            deepest: 2.0 - 0.55 * age + random.normal(0.2),
+            snores: random.chance(if has_apnoea { 0.7 } else { 0.15 }),
+            breath_seconds: random.between(3.2, 5.0),
+            pulse: random.between(50.0, 75.0),
+        }
+    }
+}

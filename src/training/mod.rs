@@ -1,0 +1,319 @@
+//! Trains U-Sleep on scored and simulated nights, and measures it on others.
+
+pub mod adapting;
+mod augment;
+mod checkpoint;
+pub mod cohort;
+mod evaluation;
+mod learner;
+mod optimizer;
+mod recipe;
+mod sampling;
+#[cfg(test)]
+mod tests;
+mod weights;
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use burn::tensor::Device;
+
+pub use self::checkpoint::Check;
+use self::checkpoint::Checkpoint;
+pub use self::cohort::Night;
+pub use self::evaluation::Evaluation;
+use self::learner::Learner;
+use self::optimizer::Optimizer;
+pub use self::recipe::{DataSet, Recipe};
+use self::sampling::Sampler;
+use crate::files;
+use crate::model::cpu::Isa;
+use crate::model::gpu::Gpu;
+use crate::model::usleep::{Architecture, Operators, USleep};
+use crate::model::{Card, DeviceChoice, Model, Stager};
+use crate::scoring::figure;
+
+pub struct Job {
+    pub recipe: Recipe,
+    /// The nights of each of the recipe's data sets.
+    pub sets: Vec<Vec<Night>>,
+    pub validation: Vec<Night>,
+    /// The model to fine-tune.
+    pub from: Option<Model>,
+    pub device: DeviceChoice,
+    /// Written at every check. If it is there at the start, the run goes on from it.
+    pub checkpoint: Option<PathBuf>,
+}
+
+pub enum Event<'a> {
+    Notice(String),
+    /// A night has been read through.
+    Read(PathBuf),
+    /// This many steps are done.
+    Step(usize),
+    /// The learning curve so far, and the model that would be kept.
+    Checked(&'a [Check], &'a Model),
+}
+
+pub struct Trained {
+    pub model: Model,
+    /// Before the first step, and of the model that is kept.
+    pub before: Check,
+    pub after: Check,
+}
+
+impl Job {
+    /// Gives `None` if `listen` cancels.
+    pub fn run(
+        &self,
+        listen: &mut dyn FnMut(Event) -> ControlFlow<()>,
+    ) -> anyhow::Result<Option<Trained>> {
+        let recipe = &self.recipe;
+        recipe.check()?;
+        ensure!(
+            self.from.is_none() || recipe.coarse_steps == 0,
+            "coarse_steps is for training from scratch"
+        );
+        let architecture = self.architecture();
+        let mut state = self.first_state(&architecture)?;
+        let (device, operators) = self.choose_device(listen);
+        let Some(sampler) =
+            Sampler::new(recipe, &self.sets, architecture.filters.len() - 1, listen)?
+        else {
+            return Ok(None);
+        };
+        let first_input = usize::from(self.from.as_ref().is_some_and(|model| model.card.takes_eog));
+        let mut learner = Learner {
+            network: weights::build(&architecture, &state.weights, &device.clone().autodiff()),
+            optimizer: Optimizer::new(recipe, &state.memory, &device),
+            device: device.autodiff(),
+            operators,
+            inputs: first_input..first_input + architecture.inputs,
+        };
+        if self.from.is_some() {
+            learner.freeze_norms();
+        }
+
+        let (mut done, mut losses) = (state.curve.last().map_or(0, |check| check.step), Vec::new());
+        loop {
+            if state.curve.is_empty()
+                || !losses.is_empty() && (done % recipe.check_every == 0 || done == recipe.steps)
+            {
+                state.memory = learner.optimizer.memory();
+                self.check(&mut state, done, &std::mem::take(&mut losses))?;
+                if listen(Event::Checked(&state.curve, &self.kept_model(&state))).is_break() {
+                    return Ok(None);
+                }
+            }
+            let kept = self.kept_check(&state.curve);
+            if done == recipe.steps
+                || recipe.patience > 0 && state.curve.len() - kept > recipe.patience
+            {
+                let (before, after) = (state.curve[0].clone(), state.curve[kept].clone());
+                return Ok(Some(Trained { model: self.kept_model(&state), before, after }));
+            }
+            if done > 0 && done == recipe.coarse_steps {
+                state.average = weights::flatten(&self.whole_network(&state.average, done));
+                learner.network = weights::build(&architecture, &state.average, &learner.device);
+            }
+            let level = if done < recipe.coarse_steps { recipe.coarse_level } else { 0 };
+            let loss = learner.step(
+                &sampler.batch(done)?,
+                recipe.window_epochs,
+                level,
+                self.learning_rate(done),
+            );
+            ensure!(
+                loss.is_finite(),
+                "training ran away at step {done}. Lower the recipe's learning_rate"
+            );
+            losses.push(f64::from(loss));
+            done += 1;
+            state.weights = weights::flatten(&learner.network);
+            // Early on the mean is a short one, or it would still hold the random start.
+            let share = 1.0 / recipe.average_steps.min(1 + done / 6) as f32;
+            state
+                .average
+                .iter_mut()
+                .zip(&state.weights)
+                .for_each(|(mean, weight)| *mean += share * (weight - *mean));
+            if listen(Event::Step(done)).is_break() {
+                return Ok(None);
+            }
+        }
+    }
+
+    fn architecture(&self) -> Architecture {
+        self.from
+            .as_ref()
+            .map_or_else(|| self.recipe.architecture(), |model| model.network.architecture())
+    }
+
+    fn choose_device(
+        &self,
+        listen: &mut dyn FnMut(Event) -> ControlFlow<()>,
+    ) -> (Device, Operators) {
+        if self.device.wants_gpu() {
+            match Gpu::shared() {
+                Ok(gpu) => return (gpu.device, Operators::Stock),
+                Err(cause) => {
+                    _ = listen(Event::Notice(format!(
+                        "The GPU cannot be used ({cause}), so training runs on the CPU."
+                    )))
+                }
+            }
+        }
+        (Device::flex(), Operators::FusedTraining(Isa::best()))
+    }
+
+    fn first_state(&self, architecture: &Architecture) -> anyhow::Result<Checkpoint> {
+        let weights = match &self.from {
+            Some(model) => weights::flatten(&model.network),
+            None => weights::seeded(architecture, self.recipe.seed),
+        };
+        // What the files hold counts, not where they lie.
+        let nights: Vec<Vec<_>> = self
+            .sets
+            .iter()
+            .chain([&self.validation])
+            .map(|set| set.iter().map(|night| (&night.fingerprint, &night.labels)).collect())
+            .collect();
+        let shares: Vec<_> = self.recipe.data.iter().map(|set| set.weight).collect();
+        let recipe = Recipe {
+            data: Vec::new(),
+            validation: Vec::new(),
+            card: Card::default(),
+            ..self.recipe.clone()
+        };
+        let job = files::digest(&serde_json::to_vec(&(
+            recipe,
+            shares,
+            nights,
+            files::digest(bytemuck::cast_slice(&weights)),
+        ))?);
+        let Some(path) = self.checkpoint.as_ref().filter(|path| path.exists()) else {
+            return Ok(Checkpoint {
+                job,
+                curve: Vec::new(),
+                average: weights.clone(),
+                kept: weights.clone(),
+                weights,
+                memory: Vec::new(),
+            });
+        };
+        let state = Checkpoint::load(path)?;
+        ensure!(
+            state.job == job
+                && [&state.weights, &state.average, &state.kept]
+                    .iter()
+                    .all(|own| own.len() == weights.len()),
+            "{} is of a run with another recipe or other nights. Choose another output, or begin anew with --restart",
+            path.display()
+        );
+        Ok(state)
+    }
+
+    /// It rises for 30 steps, stays, and falls to a twentieth over the second half.
+    /// After coarse steps it stays that low.
+    fn learning_rate(&self, step: usize) -> f64 {
+        let Recipe { steps, coarse_steps, learning_rate, .. } = self.recipe;
+        let end = if coarse_steps > 0 { coarse_steps.min(steps) } else { steps };
+        let since_start = if step < end { step } else { step - end };
+        let left = 2.0 * end.saturating_sub(step) as f64 / end as f64;
+        learning_rate * left.clamp(0.05, 1.0) * ((since_start + 1) as f64 / 30.0).min(1.0)
+    }
+
+    fn whole_network(&self, weights: &[f32], step: usize) -> USleep {
+        let mut network = weights::build(&self.architecture(), weights, &Device::flex());
+        if (1..=self.recipe.coarse_steps).contains(&step) {
+            weights::bridge(&mut network, self.recipe.coarse_level);
+        }
+        network
+    }
+
+    fn check(&self, state: &mut Checkpoint, step: usize, losses: &[f64]) -> anyhow::Result<()> {
+        let card = self.from.as_ref().map(|model| model.card.clone()).unwrap_or_default();
+        let mut stager = Stager::new(
+            &Model { card, network: self.whole_network(&state.average, step) },
+            self.device,
+        );
+        let nights = self.validation.iter().map(|night| Evaluation::of_night(&mut stager, night));
+        let pooled = Evaluation::pooled(&nights.collect::<anyhow::Result<Vec<_>>>()?);
+        state.curve.push(Check {
+            step,
+            training_loss: (!losses.is_empty())
+                .then(|| losses.iter().sum::<f64>() / losses.len() as f64),
+            loss: pooled.loss(),
+            kappa: pooled.agreement.kappa(),
+            macro_f1: pooled.agreement.macro_f1(),
+        });
+        if self.kept_check(&state.curve) + 1 == state.curve.len() {
+            state.kept.clone_from(&state.average);
+        }
+        self.checkpoint.as_ref().map_or(Ok(()), |path| state.save(path))
+    }
+
+    /// With early stopping, the check with the lowest validation loss; else the last.
+    fn kept_check(&self, curve: &[Check]) -> usize {
+        let losses = curve
+            .iter()
+            .enumerate()
+            .skip(1)
+            .filter_map(|(index, check)| Some((index, check.loss?)));
+        let best = losses.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| self.recipe.patience > 0);
+        best.map_or(curve.len() - 1, |(index, _)| index)
+    }
+
+    fn kept_model(&self, state: &Checkpoint) -> Model {
+        let check = &state.curve[self.kept_check(&state.curve)];
+        Model { card: self.card(check), network: self.whole_network(&state.kept, check.step) }
+    }
+
+    /// What the recipe's card leaves empty is filled from the run.
+    fn card(&self, check: &Check) -> Card {
+        let parent = self.from.as_ref().map(|model| &model.card);
+        let mut data = describe(self.sets.iter().flatten());
+        if self.recipe.simulated_share > 0.0 {
+            data += &format!(
+                "; {:.0} % of the windows were simulated",
+                100.0 * self.recipe.simulated_share
+            );
+        }
+        let origin = parent.map_or("Trained from scratch".into(), |parent| {
+            format!("Fine-tuned from {}", parent.name)
+        });
+        let accuracy = match check.loss {
+            None => "Not measured: no night was held out.".into(),
+            Some(_) => format!(
+                "Kappa {} and mean F1 {} on {}, held out from training{}.",
+                figure(check.kappa),
+                figure(check.macro_f1),
+                describe(self.validation.iter()),
+                if self.recipe.patience > 0 { " but used to choose when to stop" } else { "" }
+            ),
+        };
+        let own = self.recipe.card.clone();
+        let or = |own: String, found: String| if own.is_empty() { found } else { own };
+        Card {
+            name: own.name,
+            origin: or(own.origin, format!("{origin} by hypnolens, {} steps", check.step)),
+            training_data: or(own.training_data, format!("{data}.")),
+            terms: or(own.terms, parent.map(|parent| parent.terms.clone()).unwrap_or_default()),
+            accuracy: or(own.accuracy, accuracy),
+            takes_eog: parent.is_some_and(|parent| parent.takes_eog),
+        }
+    }
+}
+
+/// Such as "3 nights (2 of them simulated) with 2400 scored epochs".
+pub fn describe<'a>(nights: impl Iterator<Item = &'a Night> + Clone) -> String {
+    let (count, simulated) =
+        (nights.clone().count(), nights.clone().filter(|night| night.simulated).count());
+    let note = if simulated > 0 { format!(" ({simulated} simulated)") } else { String::new() };
+    let epochs: usize = nights.map(Night::scored).sum();
+    format!(
+        "{count} {}{note} with {epochs} scored epochs",
+        if count == 1 { "recording" } else { "recordings" }
+    )
+}

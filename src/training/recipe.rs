@@ -1,0 +1,172 @@
+//! All that decides a training run, as read from TOML. docs/models.md describes each key.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::files;
+use crate::model::Card;
+use crate::model::usleep::Architecture;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Recipe {
+    pub seed: u64,
+    pub filters: Vec<usize>,
+    pub steps: usize,
+    /// The first steps leave out the decoder above `coarse_level`, which is two thirds of the work.
+    pub coarse_steps: usize,
+    pub coarse_level: usize,
+    pub batch: usize,
+    pub window_epochs: usize,
+    pub optimizer: Method,
+    pub learning_rate: f64,
+    pub weight_decay: f64,
+    /// The model is the weights' running mean over about this many steps.
+    pub average_steps: usize,
+    pub check_every: usize,
+    /// Stop after this many checks with no gain, and keep the best. With 0, run on and keep the last.
+    pub patience: usize,
+    /// Of the subjects, where `validation` names none.
+    pub validation_share: f32,
+    pub simulated_share: f32,
+    /// Of real windows that are stretched, filtered and soiled as another recorder might have.
+    pub disguised_share: f32,
+    pub validation: Vec<PathBuf>,
+    /// The subject of a recording, by its file name without the extension.
+    pub subjects: BTreeMap<String, String>,
+    pub data: Vec<DataSet>,
+    pub card: Card,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    Adam,
+    /// For the inner convolutions, with Adam for the rest.
+    Muon,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DataSet {
+    pub paths: Vec<PathBuf>,
+    /// Its share of the real windows. By default half is shared evenly and half by size.
+    pub weight: Option<f32>,
+}
+
+impl Default for Recipe {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            filters: Architecture::full_size().filters,
+            steps: 20_000,
+            coarse_steps: 0,
+            coarse_level: 6,
+            batch: 8,
+            window_epochs: 35,
+            optimizer: Method::Adam,
+            learning_rate: 1e-3,
+            weight_decay: 0.0,
+            average_steps: 100,
+            check_every: 250,
+            patience: 12,
+            validation_share: 0.2,
+            simulated_share: 0.0,
+            disguised_share: 0.0,
+            validation: Vec::new(),
+            subjects: BTreeMap::new(),
+            data: Vec::new(),
+            card: Card::default(),
+        }
+    }
+}
+
+impl Recipe {
+    pub fn fine_tuning() -> Self {
+        Self {
+            steps: 400,
+            batch: 6,
+            window_epochs: 16,
+            learning_rate: 2e-4,
+            average_steps: 20,
+            check_every: 25,
+            patience: 6,
+            ..Self::default()
+        }
+    }
+
+    /// This recipe with the keys that a file sets. Its paths count from the file's folder.
+    pub fn overridden_by(&self, path: &Path) -> anyhow::Result<Self> {
+        let read = || -> anyhow::Result<Self> {
+            let text = files::decode_file(&std::fs::read(path)?);
+            // On its own first, for errors that show the line.
+            toml::from_str::<Self>(&text)?;
+            let mut keys = toml::Table::try_from(self)?;
+            keys.extend(toml::from_str::<toml::Table>(&text)?);
+            Ok(keys.try_into()?)
+        };
+        let mut recipe =
+            read().with_context(|| format!("cannot read the recipe {}", path.display()))?;
+        for named in
+            recipe.data.iter_mut().flat_map(|set| &mut set.paths).chain(&mut recipe.validation)
+        {
+            *named = files::folder_of(path).join(&named);
+        }
+        Ok(recipe)
+    }
+
+    pub fn architecture(&self) -> Architecture {
+        Architecture {
+            filters: self.filters.clone(),
+            dense_channels: self.filters[0],
+            ..Architecture::full_size()
+        }
+    }
+
+    pub fn check(&self) -> anyhow::Result<()> {
+        let counts = [
+            ("steps", self.steps, 1..=100_000_000),
+            ("batch", self.batch, 1..=256),
+            ("window_epochs", self.window_epochs, 1..=240),
+            ("average_steps", self.average_steps, 1..=1_000_000),
+            ("check_every", self.check_every, 1..=1_000_000),
+            ("coarse_level", self.coarse_level, 1..=7),
+            ("number of filters", self.filters.len(), 2..=17),
+        ];
+        for (key, count, range) in
+            counts.into_iter().chain(self.filters.iter().map(|&width| ("filters", width, 1..=1024)))
+        {
+            ensure!(
+                range.contains(&count),
+                "the recipe's {key} must be from {} to {}, not {count}",
+                range.start(),
+                range.end()
+            );
+        }
+        let shares = [
+            ("learning_rate", self.learning_rate as f32),
+            ("weight_decay", self.weight_decay as f32),
+            ("validation_share", self.validation_share),
+            ("simulated_share", self.simulated_share),
+            ("disguised_share", self.disguised_share),
+        ];
+        for (key, share) in shares
+            .into_iter()
+            .chain(self.data.iter().filter_map(|set| Some(("weight", set.weight?))))
+        {
+            ensure!(
+                (0.0..=1.0).contains(&share),
+                "the recipe's {key} must be from 0 to 1, not {share}"
+            );
+        }
+        ensure!(
+            self.coarse_steps == 0
+                || self.coarse_level < self.filters.len() - 1 && self.filters.is_sorted(),
+            "with coarse_steps, the recipe's filters must not shrink, and must reach beyond coarse_level"
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,249 @@
+//! Draws training windows from scored nights, as the paper does, and from the simulator.
+
+use std::ops::ControlFlow;
+
+use anyhow::ensure;
+use rayon::prelude::*;
+
+use super::{Event, Night, Recipe, augment};
+use crate::dsp::Quartiles;
+use crate::model::prepare::{CLIP, Scale, prepare};
+use crate::model::{EPOCH_SAMPLES, SAMPLE_RATE, Voters};
+use crate::random::Random;
+use crate::recording::Recording;
+use crate::scoring::{Label, Stage};
+use crate::simulation::course::{self, EPOCH_SECONDS};
+use crate::simulation::{self, Body, Lead, Sleeper};
+
+/// The share of windows in which the EEG stands in for the EOG, as in a recording that has none.
+const WITHOUT_EOG: f32 = 0.3;
+/// The interquartile range of a usual night's EEG, in µV.
+const USUAL_SPREAD: f32 = 22.0;
+
+pub struct Window {
+    pub signals: Vec<Vec<f32>>,
+    /// The scorer's stage in each second.
+    pub scored: Vec<Label>,
+    /// What each second looks like, arousals included. Only the simulator knows.
+    pub appearances: Vec<Label>,
+}
+
+struct Source {
+    night: Night,
+    eeg: Vec<(usize, Scale)>,
+    eog: Vec<(usize, Scale)>,
+}
+
+pub struct Sampler<'a> {
+    recipe: &'a Recipe,
+    sets: Vec<Vec<Source>>,
+    weights: Vec<f32>,
+    /// Of a window: its epochs, and what the network needs after them.
+    samples: usize,
+}
+
+impl<'a> Sampler<'a> {
+    /// Reads each night once for its scale. Gives `None` if `listen` cancels.
+    pub fn new(
+        recipe: &'a Recipe,
+        sets: &[Vec<Night>],
+        depth: usize,
+        listen: &mut dyn FnMut(Event) -> ControlFlow<()>,
+    ) -> anyhow::Result<Option<Self>> {
+        let mut sources = Vec::new();
+        for set in sets {
+            let mut usable = Vec::new();
+            for night in set {
+                let source = Source::measure(night)?;
+                let event = if source.eeg.is_empty() {
+                    Event::Notice(format!(
+                        "{} is left out: it has no usable EEG.",
+                        night.path.display()
+                    ))
+                } else {
+                    usable.push(source);
+                    Event::Read(night.path.clone())
+                };
+                if listen(event).is_break() {
+                    return Ok(None);
+                }
+            }
+            sources.push(usable);
+        }
+        let nights = sources.iter().flatten().count() as f32;
+        ensure!(
+            nights > 0.0 || recipe.simulated_share == 1.0,
+            "no night with a usable EEG is left to train on"
+        );
+        let weight = |(index, set): (usize, &Vec<Source>)| match recipe
+            .data
+            .get(index)
+            .and_then(|set| set.weight)
+        {
+            _ if set.is_empty() => 0.0,
+            Some(weight) => weight.max(f32::MIN_POSITIVE),
+            None => 0.5 / sets.len() as f32 + 0.5 * set.len() as f32 / nights,
+        };
+        let weights = sources.iter().enumerate().map(weight).collect();
+        let samples = (recipe.window_epochs * EPOCH_SAMPLES).next_multiple_of(1 << depth);
+        Ok(Some(Self { recipe, sets: sources, weights, samples }))
+    }
+
+    /// A step's windows depend on nothing but the seed and the step's number.
+    pub fn batch(&self, step: usize) -> anyhow::Result<Vec<Window>> {
+        let window = |item: usize| {
+            let random =
+                &mut Random::new(self.recipe.seed, (step * self.recipe.batch + item) as u64 + 1);
+            // Each batch has the same mix, which steadies the batch norms.
+            let place = (item as f32 + random.between(0.0, 0.999)) / self.recipe.batch as f32;
+            let mut window = if place < self.recipe.simulated_share {
+                self.simulated(random)
+            } else {
+                self.real(random)?
+            };
+            window.signals.resize(2, window.signals[0].clone());
+            augment::blank(&mut window.signals, random);
+            Ok(window)
+        };
+        (0..self.recipe.batch).into_par_iter().map(window).collect()
+    }
+
+    /// A stage, one of its epochs, and a place for that in the window. Gives the window's first epoch.
+    fn first_epoch(&self, labels: &[Label], random: &mut Random) -> usize {
+        let stages: Vec<_> =
+            Stage::ALL.into_iter().filter(|&stage| labels.contains(&Some(stage))).collect();
+        let stage = Some(*random.pick(&stages));
+        let epochs: Vec<_> = (0..labels.len()).filter(|&epoch| labels[epoch] == stage).collect();
+        let first = random.pick(&epochs).saturating_sub(random.below(self.recipe.window_epochs));
+        first.min(labels.len().saturating_sub(self.recipe.window_epochs))
+    }
+
+    fn real(&self, random: &mut Random) -> anyhow::Result<Window> {
+        let set = &self.sets[random.weighted(&self.weights)];
+        let Source { night, eeg, eog } = random.pick(set);
+        let recording = Recording::open(&night.path)?;
+        ensure!(
+            recording.fingerprint() == night.fingerprint,
+            "{} has changed since training began",
+            night.path.display()
+        );
+        let disguised = random.chance(self.recipe.disguised_share);
+        let pace = if disguised { f64::from(random.between(0.9, 1.1)) } else { 1.0 };
+        let first = self.first_epoch(&night.labels, random) * EPOCH_SAMPLES
+            + if disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
+        let label = |second: usize| {
+            let sample = first + ((second as f64 + 0.5) * SAMPLE_RATE as f64 * pace) as usize;
+            night.labels.get(sample / EPOCH_SAMPLES).copied().flatten()
+        };
+        let scored: Vec<_> = (0..self.samples.div_ceil(SAMPLE_RATE)).map(label).collect();
+
+        let mut channels = vec![random.pick(eeg)];
+        let wants_eog = !(disguised && random.chance(WITHOUT_EOG));
+        if wants_eog && !eog.is_empty() {
+            channels.push(random.pick(eog));
+        }
+        let read = |(channel, scale): &(usize, Scale)| {
+            let samples = first..first + (self.samples as f64 * pace) as usize;
+            augment::stretch(
+                &scale.stretch(&recording, &recording.channels[*channel], samples),
+                pace,
+                self.samples,
+            )
+        };
+        let mut signals: Vec<_> = channels.into_iter().map(read).collect();
+        if disguised {
+            if wants_eog && eog.is_empty() && self.recipe.simulated_share > 0.0 {
+                signals.push(invented_eog(&signals[0], &scored, random));
+            }
+            for signal in &mut signals {
+                let before = spread_of(signal).spread;
+                augment::disguise(signal, 1.0, random);
+                let after = spread_of(signal);
+                rescale(
+                    signal,
+                    Quartiles { spread: after.spread * random.around(1.0, 0.15) / before, ..after },
+                );
+            }
+        }
+        Ok(Window { signals, scored, appearances: Vec::new() })
+    }
+
+    fn simulated(&self, random: &mut Random) -> Window {
+        let sleeper = Sleeper::draw(random);
+        let night = course::night(&sleeper, 600 + random.below(400), random);
+        let labels: Vec<_> = course::score(&night).into_iter().map(Some).collect();
+        let (first, seconds) =
+            (self.first_epoch(&labels, random) * EPOCH_SECONDS, self.samples.div_ceil(SAMPLE_RATE));
+        let mut moments: Vec<_> =
+            (first..first + seconds).map(|second| night[second.min(night.len() - 1)]).collect();
+        let scored = course::score(&moments)
+            .into_iter()
+            .flat_map(|stage| [Some(stage); EPOCH_SECONDS])
+            .collect();
+        let appearances = moments.iter().map(|moment| Some(moment.appearance())).collect();
+        // Glimpses of the whole night follow the window, to scale it as the night would be.
+        moments.extend(night.iter().step_by(night.len() / 20).flat_map(|&moment| [moment; 4]));
+
+        let mut leads = vec![Lead::any_eeg(random)];
+        if !random.chance(WITHOUT_EOG) {
+            leads.push(Lead::any_eog(random));
+        }
+        let mut signals = simulation::head(
+            &sleeper,
+            &moments,
+            &Body::new(&sleeper, &moments, random),
+            &leads,
+            random,
+        );
+        let is_excerpt = random.chance(0.15);
+        for signal in &mut signals {
+            augment::disguise(signal, USUAL_SPREAD, random);
+            let mut scale = spread_of(if is_excerpt { signal } else { &signal[self.samples..] });
+            // As in a recording that is mostly of the day.
+            scale.spread *= if random.chance(0.08) { random.between(1.0, 2.2) } else { 1.0 };
+            signal.truncate(self.samples);
+            rescale(signal, scale);
+        }
+        Window { signals, scored, appearances }
+    }
+}
+
+/// Simulated eyes that follow the scored stages, over some of the real EEG.
+fn invented_eog(eeg: &[f32], scored: &[Label], random: &mut Random) -> Vec<f32> {
+    let (sleeper, moments) = (Sleeper::draw(random), course::following(scored, random));
+    let lead = Lead { brain: random.between(0.15, 0.4), ..Lead::any_eog(random) };
+    let eyes = simulation::head(
+        &sleeper,
+        &moments,
+        &Body::new(&sleeper, &moments, random),
+        &[lead],
+        random,
+    )
+    .remove(0);
+    let share = random.between(0.4, 0.85);
+    eeg.iter().zip(eyes).map(|(eeg, eyes)| share * eeg + eyes / USUAL_SPREAD).collect()
+}
+
+fn spread_of(signal: &[f32]) -> Quartiles {
+    let mut few: Vec<_> = signal.iter().copied().step_by(signal.len() / 1000 + 1).collect();
+    Quartiles::of_few(&mut few)
+        .filter(|few| few.spread > 1e-6)
+        .unwrap_or(Quartiles { median: 0.0, spread: 1.0 })
+}
+
+fn rescale(signal: &mut [f32], Quartiles { median, spread }: Quartiles) {
+    signal.iter_mut().for_each(|value| *value = ((*value - median) / spread).clamp(-CLIP, CLIP));
+}
+
+impl Source {
+    fn measure(night: &Night) -> anyhow::Result<Self> {
+        let recording = Recording::open(&night.path)?;
+        let Voters { eeg, eog } = Voters::named(&recording, &[], &[])?;
+        let scale = |channel: usize| {
+            Some((channel, prepare(&recording, &recording.channels[channel]).ok()?.1))
+        };
+        let [eeg, eog] =
+            [eeg, eog].map(|channels| channels.into_par_iter().filter_map(scale).collect());
+        Ok(Self { night: night.clone(), eeg, eog })
+    }
+}

@@ -1,0 +1,180 @@
+use tempfile::TempDir;
+
+use super::recipe::Method;
+use super::*;
+use crate::exchange::ReadOptions;
+use crate::model::usleep::values;
+use crate::random::Random;
+use crate::scoring::Stage;
+use crate::test_support::{Edf, Signal, assert_close, frozen};
+
+/// Nights in which each of three stages is a sine of its own frequency, in noise.
+fn lab(nights: u64, hertz: [f32; 3]) -> (TempDir, Vec<Night>) {
+    let folder = tempfile::tempdir().unwrap();
+    for night in 0..nights {
+        let random = &mut Random::new(night, hertz[0] as u64);
+        let stages: Vec<_> = (0..18).map(|_| random.below(3)).collect();
+        let names: Vec<_> =
+            stages.iter().map(|&stage| [Stage::W, Stage::N2, Stage::N3][stage].name()).collect();
+        std::fs::write(folder.path().join(format!("n{night}.stages.txt")), names.join("\n"))
+            .unwrap();
+        let noise = Signal::noise("", 64, night).values;
+        let wave = move |sample: usize| {
+            40.0 * (std::f32::consts::TAU * hertz[stages[sample / 64 / 30]] * (sample % 64) as f32
+                / 64.0)
+                .sin()
+                + noise(sample) / 4.0
+        };
+        Edf::new(18 * 30, vec![Signal::new("C3", 64, wave)])
+            .write(&folder.path().join(format!("n{night}.edf")));
+    }
+    let nights =
+        cohort::find(&[folder.path().to_owned()], &ReadOptions::default(), &mut Vec::new())
+            .unwrap();
+    (folder, nights)
+}
+
+fn job(mut nights: Vec<Night>, steps: usize) -> Job {
+    let recipe = Recipe {
+        filters: vec![4, 6, 6, 6],
+        coarse_level: 2,
+        steps,
+        batch: 4,
+        window_epochs: 2,
+        learning_rate: 0.03,
+        check_every: 1000,
+        ..Recipe::default()
+    };
+    let validation = nights.split_off(nights.len() - 1);
+    Job {
+        recipe,
+        sets: vec![nights],
+        validation,
+        from: None,
+        device: DeviceChoice::Cpu,
+        checkpoint: None,
+    }
+}
+
+fn finish(job: &Job) -> Trained {
+    job.run(&mut |_| ControlFlow::Continue(())).unwrap().unwrap()
+}
+
+#[test]
+fn it_learns_from_scratch_and_fine_tuning_on_part_of_another_cohort_improves_the_rest() {
+    let (_folder, nights) = lab(3, [20.0, 8.0, 1.0]);
+    let trained = finish(&job(nights, 120));
+    assert!(
+        trained.before.kappa < Some(0.5) && trained.after.kappa > Some(0.9),
+        "{:?}",
+        trained.after
+    );
+
+    let (_folder, others) = lab(3, [8.0, 20.0, 2.0]);
+    let tuned = finish(&Job { from: Some(trained.model.clone()), ..job(others, 100) });
+    assert!(tuned.before.kappa < Some(0.5) && tuned.after.kappa > Some(0.9), "{:?}", tuned.after);
+    let running_mean = |model: &Model| values(model.network.encoder[1].norm.running_mean.value());
+    assert_eq!(running_mean(&tuned.model), running_mean(&trained.model));
+}
+
+#[test]
+fn a_resumed_run_equals_an_unbroken_one() {
+    let (folder, nights) = lab(2, [20.0, 8.0, 1.0]);
+    for (optimizer, stop) in [(Method::Adam, 4), (Method::Muon, 7), (Method::Muon, 11)] {
+        let mut job = job(nights.clone(), 12);
+        job.recipe = Recipe {
+            optimizer,
+            coarse_steps: 6,
+            check_every: 3,
+            simulated_share: 0.5,
+            disguised_share: 0.5,
+            ..job.recipe
+        };
+        let unbroken = finish(&job);
+        job.checkpoint = Some(folder.path().join(format!("{stop}.checkpoint")));
+        let mut stop_there = |event: Event| match event {
+            Event::Step(done) if done == stop => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        };
+        assert!(job.run(&mut stop_there).unwrap().is_none());
+        let mut steps = 0;
+        let mut count = |event: Event| {
+            steps += usize::from(matches!(event, Event::Step(_)));
+            ControlFlow::Continue(())
+        };
+        let resumed = job.run(&mut count).unwrap().unwrap();
+        assert_eq!(steps, 12 - stop / 3 * 3);
+        assert_eq!(
+            weights::flatten(&resumed.model.network),
+            weights::flatten(&unbroken.model.network)
+        );
+        assert_eq!(resumed.after, unbroken.after);
+
+        job.recipe.seed += 1;
+        assert!(
+            job.run(&mut |_| ControlFlow::Continue(()))
+                .is_err_and(|error| error.to_string().contains("another recipe"))
+        );
+    }
+}
+
+#[test]
+fn early_stopping_keeps_the_best_check() {
+    let (_folder, mut nights) = lab(2, [20.0, 8.0, 1.0]);
+    // What it learns can only make this night's loss worse.
+    nights[1].labels.fill(Some(Stage::Rem));
+    let mut job = job(nights, 500);
+    (job.recipe.check_every, job.recipe.patience) = (10, 2);
+    let mut curve = Vec::new();
+    let mut note = |event: Event| {
+        if let Event::Checked(so_far, _) = event {
+            curve = so_far.to_vec();
+        }
+        ControlFlow::Continue(())
+    };
+    let trained = job.run(&mut note).unwrap().unwrap();
+    assert_eq!((trained.after.step, curve.len()), (10, 4));
+    let kept = Evaluation::of_night(
+        &mut Stager::new(&trained.model, DeviceChoice::Cpu),
+        &job.validation[0],
+    )
+    .unwrap();
+    assert_eq!(kept.loss(), curve[1].loss);
+}
+
+#[test]
+fn the_gpu_takes_the_same_steps_as_the_cpu_with_free_and_with_frozen_norms() {
+    let (_folder, nights) = lab(2, [20.0, 8.0, 1.0]);
+    for from in [None, Some(Model::load(&frozen("format-1.safetensors")).unwrap())] {
+        let losses = [DeviceChoice::Cpu, DeviceChoice::Gpu].map(|device| {
+            let mut job = Job { device, from: from.clone(), ..job(nights.clone(), 3) };
+            (job.recipe.window_epochs, job.recipe.batch) = (1, 2);
+            let mut refuse_fallback = |event: Event| {
+                assert!(!matches!(event, Event::Notice(_)));
+                ControlFlow::Continue(())
+            };
+            let after = job.run(&mut refuse_fallback).unwrap().unwrap().after;
+            [after.training_loss, after.loss].map(|loss| loss.unwrap() as f32)
+        });
+        assert_close(&losses[1], &losses[0], 1e-3, "losses");
+    }
+}
+
+#[test]
+fn no_subject_is_on_both_sides_of_a_split() {
+    let (folder, _) = lab(6, [20.0, 8.0, 1.0]);
+    let recipe = Recipe {
+        data: vec![DataSet { paths: vec![folder.path().to_owned()], weight: None }],
+        subjects: (0..6)
+            .map(|night| (format!("n{night}"), format!("person {}", night % 3)))
+            .collect(),
+        ..Recipe::default()
+    };
+    let named = Recipe { validation: vec![folder.path().join("n1.edf")], ..recipe.clone() };
+    for (recipe, held) in [(recipe, 2), (named, 1)] {
+        let (sets, validation) =
+            cohort::split(&recipe, &ReadOptions::default(), &mut Vec::new()).unwrap();
+        assert_eq!((sets[0].len(), validation.len()), (4, held));
+        assert!(sets[0].iter().all(|night| night.subject != validation[0].subject));
+    }
+}

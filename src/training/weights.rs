@@ -1,0 +1,116 @@
+//! A network's numbers as plain lists, to seed, average and store them.
+
+use burn::module::{Module, ModuleMapper, ModuleVisitor, Param, RunningState};
+use burn::tensor::{Device, Tensor, TensorData};
+
+use crate::model::usleep::{Architecture, Block, USleep, values};
+use crate::random::Random;
+
+/// Every parameter and running statistic, one after another.
+pub fn flatten(network: &USleep) -> Vec<f32> {
+    struct Collect(Vec<f32>);
+    impl ModuleVisitor for Collect {
+        fn visit_float<const D: usize>(&mut self, parameter: &Param<Tensor<D>>) {
+            self.0.extend(values(parameter.val()));
+        }
+    }
+    let mut collect = Collect(Vec::new());
+    network.valid().visit(&mut collect);
+    collect.0
+}
+
+/// A network of its own from what [`flatten`] gave for this architecture.
+pub fn build(architecture: &Architecture, weights: &[f32], device: &Device) -> USleep {
+    struct Fill<'a>(&'a [f32], &'a Device);
+    impl ModuleMapper for Fill<'_> {
+        fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
+            let (shape, own);
+            shape = parameter.lazy_shape().dims::<D>();
+            (own, self.0) = self.0.split_at(shape.iter().product());
+            Param::from_tensor(Tensor::from_data(TensorData::new(own.to_vec(), shape), self.1))
+        }
+    }
+    architecture.init(device).map(&mut Fill(weights, device))
+}
+
+fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D]) -> Tensor<D> {
+    Tensor::from_data(TensorData::new(values, shape), &Device::flex())
+}
+
+/// Random weights that depend on the seed alone, unlike burn's.
+pub fn seeded(architecture: &Architecture, seed: u64) -> Vec<f32> {
+    let random = &mut Random::new(seed, 0);
+    let mut network = architecture.init(&Device::flex());
+    let decoder =
+        network.decoder.iter_mut().flat_map(|level| [&mut level.upsample, &mut level.merge]);
+    let blocks = network.encoder.iter_mut().chain(decoder).map(|block| &mut block.conv);
+    for (index, conv) in
+        blocks.chain([&mut network.dense, &mut network.hidden, &mut network.output]).enumerate()
+    {
+        let shape @ [outputs, inputs, taps] = conv.weight.lazy_shape().dims();
+        let deviation = ((inputs * taps) as f32).sqrt().recip();
+        let mut weights: Vec<_> =
+            (0..outputs * inputs * taps).map(|_| random.normal(deviation)).collect();
+        if index == 0 {
+            // Slow waves would drown the faster rhythms in every random filter, so some begin blind to them.
+            for kernel in weights.chunks_mut(taps).skip(inputs * outputs / 3) {
+                let mean = kernel.iter().sum::<f32>() / taps as f32;
+                kernel.iter_mut().for_each(|weight| *weight = 4.0 * (*weight - mean));
+            }
+        }
+        conv.weight = Param::from_tensor(tensor(weights, shape));
+        conv.bias = Some(Param::from_tensor(tensor(vec![0.0; outputs], [outputs])));
+    }
+    flatten(&network)
+}
+
+/// Sets the decoder above `level` to hand that level's first channels up, smoothed, so that the whole
+/// network gives what [`USleep::coarse_scores`] gave. Its other channels are left to learn.
+pub fn bridge(network: &mut USleep, level: usize) {
+    let (channels, first) = (network.dense.weight.dims()[1], network.depth() - level);
+    let norm = &network.decoder[first - 1].merge.norm;
+    let [deviations, means] =
+        [&norm.gamma, &norm.beta].map(|part| values(part.val())[..channels].to_vec());
+    for level in &mut network.decoder[first..] {
+        let [skip_channels, _, taps] = level.merge.conv.weight.dims();
+        let mut smoothing = vec![0.0; taps];
+        smoothing[taps / 2 - 1..][..3].copy_from_slice(&[0.25, 0.5, 0.25]);
+        pass_through(&mut level.upsample, 0, &[1.0, 0.0], &means, &deviations);
+        pass_through(&mut level.merge, skip_channels, &smoothing, &means, &deviations);
+    }
+}
+
+/// The norm is given the channels' own statistics, so it changes nothing in training either.
+fn pass_through(
+    block: &mut Block,
+    first_input: usize,
+    kernel: &[f32],
+    means: &[f32],
+    deviations: &[f32],
+) {
+    /// Lifts a channel to where the ELU is a straight line.
+    const LIFT: f32 = 12.0;
+    let shape @ [outputs, inputs, taps] = block.conv.weight.dims();
+    let mut weights = values(block.conv.weight.val());
+    for (channel, row) in weights.chunks_mut(inputs * taps).take(means.len()).enumerate() {
+        row.fill(0.0);
+        row[(first_input + channel) * taps..][..taps].copy_from_slice(kernel);
+    }
+    block.conv.weight = Param::from_tensor(tensor(weights, shape));
+    let vector = |own: &dyn Fn(usize) -> f32, other: f32| {
+        tensor(
+            (0..outputs)
+                .map(|channel| if channel < means.len() { own(channel) } else { other })
+                .collect(),
+            [outputs],
+        )
+    };
+    let (variance, epsilon) =
+        (|channel: usize| deviations[channel].powi(2), block.norm.epsilon as f32);
+    block.conv.bias = Some(Param::from_tensor(vector(&|_| LIFT, 0.0)));
+    block.norm.gamma =
+        Param::from_tensor(vector(&|channel| (variance(channel) + epsilon).sqrt(), 1.0));
+    block.norm.beta = Param::from_tensor(vector(&|channel| means[channel], 0.0));
+    block.norm.running_mean = RunningState::new(vector(&|channel| means[channel] + LIFT, 0.0));
+    block.norm.running_var = RunningState::new(vector(&variance, 1.0));
+}
