@@ -1,5 +1,6 @@
 //! What the program remembers between runs. It is a convenience: no work is kept here.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -20,6 +21,11 @@ pub struct Settings {
     pub theme: Theme,
     /// The latest first.
     pub recent: Vec<PathBuf>,
+    pub hide_identity: bool,
+    /// Nights that the scorer has not begun open blind.
+    pub open_blind: bool,
+    /// Keys in place of the usual ones, by the label of what they do.
+    pub keys: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -89,6 +95,7 @@ mod tests {
             model: Some("/models/net.h5".into()),
             theme: Theme::Dark,
             recent: vec!["/nights/b.edf".into(), "/nights/a.edf".into()],
+            ..Settings::default()
         };
         assert_eq!(Settings::load(&frozen("")).unwrap(), expected);
     }

@@ -1,7 +1,9 @@
 //! One table of what a user can do. It feeds the menus, the key map and the help sheet.
 
-use eframe::egui::{Context, Event, Key, KeyboardShortcut, Modifiers};
+use eframe::egui::{Key, KeyboardShortcut, Modifiers};
 
+use super::export::Content;
+use super::marking::Tool;
 use crate::scoring::Stage;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -9,7 +11,36 @@ pub enum Action {
     Open,
     Demo,
     AddScorer,
-    Export,
+    Export(Content),
+    OpenFolder,
+    WorkList,
+    NextNight,
+    HideIdentity,
+    Unsure,
+    Artefact,
+    Note,
+    ConfirmAbove,
+    Blind,
+    OpenBlind,
+    SignOff,
+    Use(Tool),
+    AddEvent,
+    DeleteEvent,
+    NextEvent,
+    LightsOff,
+    LightsOn,
+    MoveGrid,
+    NextDoubt,
+    GoTo,
+    AutoPage,
+    Montage,
+    SidePanel,
+    Consensus,
+    NextDispute,
+    Adjudicate,
+    Pairs,
+    Palette,
+    ChooseKeys,
     Close,
     Quit,
     Set(Stage),
@@ -50,8 +81,10 @@ pub enum Move {
 pub enum Menu {
     File,
     Score,
+    Events,
     Go,
     View,
+    Scorers,
     Model,
     Help,
 }
@@ -87,8 +120,13 @@ const REDO: KeyboardShortcut =
 pub const TABLE: &[Entry] = &[
     entry(Menu::File, Action::Open, "Open a recording…", &[ctrl(Key::O)]),
     entry(Menu::File, Action::Demo, "Open a simulated night", &[]),
-    entry(Menu::File, Action::AddScorer, "Add another scorer…", &[ctrl(Key::I)]),
-    entry(Menu::File, Action::Export, "Export…", &[ctrl(Key::E)]),
+    entry(Menu::File, Action::OpenFolder, "Open a folder of nights…", &[]),
+    entry(Menu::File, Action::WorkList, "Work list of this folder…", &[ctrl(Key::L)]),
+    entry(Menu::File, Action::NextNight, "Next night", &[ctrl(Key::N)]),
+    entry(Menu::File, Action::Export(Content::Stages), "Export…", &[ctrl(Key::E)]),
+    entry(Menu::File, Action::Export(Content::Report), "Export the report…", &[]),
+    entry(Menu::File, Action::Export(Content::Page), "Export this page…", &[]),
+    entry(Menu::File, Action::HideIdentity, "Hide the patient's identity", &[ctrl(Key::H)]),
     entry(Menu::File, Action::Close, "Close the recording", &[ctrl(Key::W)]),
     entry(Menu::File, Action::Quit, "Quit", &[ctrl(Key::Q)]),
     entry(Menu::Score, Action::Set(Stage::W), "Set W", &[key(Key::W)]),
@@ -98,15 +136,34 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::Score, Action::Set(Stage::Rem), "Set REM", &[key(Key::R)]),
     entry(Menu::Score, Action::Confirm, "Confirm the model's stage", &[key(Key::Space)]),
     entry(Menu::Score, Action::Unscore, "Mark as not scored", &[key(Key::Delete)]),
+    entry(Menu::Score, Action::Unsure, "Flag as unsure", &[key(Key::U)]),
+    entry(Menu::Score, Action::Artefact, "Flag as artefact", &[key(Key::X)]),
+    entry(Menu::Score, Action::Note, "Write a note…", &[key(Key::T)]),
+    entry(Menu::Score, Action::ConfirmAbove, "Confirm all above a confidence…", &[]),
     entry(Menu::Score, Action::Undo, "Undo", &[ctrl(Key::Z)]),
     entry(Menu::Score, Action::Redo, "Redo", &[REDO, ctrl(Key::Y)]),
+    entry(Menu::Score, Action::Blind, "Score this night blind", &[]),
+    entry(Menu::Score, Action::OpenBlind, "Open new nights blind", &[]),
+    entry(Menu::Score, Action::SignOff, "Sign off the night", &[ctrl(Key::S)]),
     entry(Menu::Score, Action::ChangeScorer, "Change the scorer…", &[]),
+    entry(Menu::Events, Action::Use(Tool::Slide), "Drag to slide", &[key(Key::S)]),
+    entry(Menu::Events, Action::Use(Tool::Measure), "Drag to measure", &[key(Key::M)]),
+    entry(Menu::Events, Action::Use(Tool::Mark), "Drag to mark events", &[key(Key::A)]),
+    entry(Menu::Events, Action::AddEvent, "Add an event here", &[key(Key::Insert)]),
+    entry(Menu::Events, Action::DeleteEvent, "Delete the chosen event", &[key(Key::Backspace)]),
+    entry(Menu::Events, Action::NextEvent, "Next event", &[key(Key::J)]),
+    entry(Menu::Events, Action::LightsOff, "Lights off at this page", &[]),
+    entry(Menu::Events, Action::LightsOn, "Lights on after this epoch", &[]),
+    entry(Menu::Events, Action::MoveGrid, "Start the epochs at lights off", &[]),
+    entry(Menu::Go, Action::NextDoubt, "Next epoch worth a look", &[key(Key::Q)]),
     entry(Menu::Go, Action::Go(Move::Previous), "Previous epoch", &[key(Key::ArrowLeft)]),
     entry(Menu::Go, Action::Go(Move::Next), "Next epoch", &[key(Key::ArrowRight)]),
     entry(Menu::Go, Action::Go(Move::PreviousPage), "Previous page", &[key(Key::PageUp)]),
     entry(Menu::Go, Action::Go(Move::NextPage), "Next page", &[key(Key::PageDown)]),
     entry(Menu::Go, Action::Go(Move::First), "First epoch", &[key(Key::Home)]),
     entry(Menu::Go, Action::Go(Move::Last), "Last epoch", &[key(Key::End)]),
+    entry(Menu::Go, Action::GoTo, "Go to an epoch or time…", &[key(Key::G)]),
+    entry(Menu::Go, Action::AutoPage, "Turn pages automatically", &[key(Key::P)]),
     entry(Menu::Go, Action::Deselect, "Drop the range", &[key(Key::Escape)]),
     entry(Menu::View, Action::ZoomIn, "Shorter page", &[key(Key::Plus), key(Key::Equals)]),
     entry(Menu::View, Action::ZoomOut, "Longer page", &[key(Key::Minus)]),
@@ -114,20 +171,31 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::View, Action::ZoomNight, "Whole night", &[key(Key::N)]),
     entry(Menu::View, Action::GainUp, "Taller traces", &[key(Key::ArrowUp)]),
     entry(Menu::View, Action::GainDown, "Flatter traces", &[key(Key::ArrowDown)]),
+    entry(Menu::View, Action::Montage, "Montage and filters…", &[ctrl(Key::M)]),
+    entry(Menu::View, Action::SidePanel, "Side panel", &[key(Key::I)]),
+    entry(Menu::Scorers, Action::AddScorer, "Add another scorer…", &[ctrl(Key::I)]),
+    entry(Menu::Scorers, Action::Consensus, "Compare the scorers…", &[key(Key::C)]),
+    entry(Menu::Scorers, Action::NextDispute, "Next disagreement", &[key(Key::D)]),
+    entry(Menu::Scorers, Action::Adjudicate, "Adjudicate", &[]),
     entry(Menu::Model, Action::Models, "Choose or download a model…", &[]),
     entry(Menu::Model, Action::ChooseModel, "Import a model file…", &[]),
     entry(Menu::Model, Action::Adapt, "Adapt the model to my corrected nights", &[]),
+    entry(Menu::Model, Action::Pairs, "Channel pairs…", &[]),
     entry(Menu::Model, Action::StageAgain, "Stage again", &[]),
     entry(Menu::Model, Action::CancelStaging, "Cancel staging", &[]),
+    entry(Menu::Help, Action::Palette, "Find a command…", &[ctrl(Key::P)]),
+    entry(Menu::Help, Action::ChooseKeys, "Choose keys…", &[]),
     entry(Menu::Help, Action::Help, "Show the keys", &[key(Key::Questionmark), key(Key::F1)]),
 ];
 
 impl Menu {
-    pub const ALL: [(Self, &str); 6] = [
+    pub const ALL: [(Self, &str); 8] = [
         (Self::File, "File"),
         (Self::Score, "Score"),
+        (Self::Events, "Events"),
         (Self::Go, "Go"),
         (Self::View, "View"),
+        (Self::Scorers, "Scorers"),
         (Self::Model, "Model"),
         (Self::Help, "Help"),
     ];
@@ -138,84 +206,11 @@ impl Menu {
 }
 
 impl Action {
-    fn entry(self) -> Option<&'static Entry> {
+    pub fn entry(self) -> Option<&'static Entry> {
         TABLE.iter().find(|entry| entry.action == self)
     }
 
     pub fn label(self) -> &'static str {
         self.entry().map_or("", |entry| entry.label)
-    }
-
-    pub fn key_text(self, context: &Context) -> String {
-        match self.entry().and_then(|entry| entry.keys.first()) {
-            Some(KeyboardShortcut {
-                logical_key: key @ (Key::Questionmark | Key::Plus | Key::Minus),
-                ..
-            }) => key.symbol_or_name().into(),
-            Some(shortcut) => context.format_shortcut(shortcut),
-            None => String::new(),
-        }
-    }
-
-    fn of_key(key: Key, modifiers: Modifiers) -> Option<Self> {
-        let find = |modifiers: Modifiers| {
-            let is_bound = |shortcut: &KeyboardShortcut| {
-                shortcut.logical_key == key && modifiers.matches_exact(shortcut.modifiers)
-            };
-            TABLE.iter().find(|entry| entry.keys.iter().any(is_bound)).map(|entry| entry.action)
-        };
-        // Shift may still be down from choosing a range, or be needed to type the character.
-        find(modifiers).or_else(|| match find(Modifiers { shift: false, ..modifiers })? {
-            Self::Go(step) => Some(Self::Extend(step)),
-            action => Some(action),
-        })
-    }
-}
-
-/// Takes this frame's bound keys out of the input, in the order pressed, however many they are:
-/// those before any mouse button, and those after.
-pub fn take_keys(context: &Context) -> [Vec<Action>; 2] {
-    let (mut actions, mut has_clicked) = (<[Vec<Action>; 2]>::default(), false);
-    context.input_mut(|input| {
-        input.events.retain(|event| {
-            has_clicked |= matches!(event, Event::PointerButton { .. });
-            let &Event::Key { key, physical_key, pressed: true, modifiers, .. } = event else {
-                return true;
-            };
-            // On some layouts the digits' keys type other characters.
-            let digit = physical_key.filter(|key| matches!(key, Key::Num1 | Key::Num2 | Key::Num3));
-            let action = digit
-                .and_then(|digit| Action::of_key(digit, modifiers))
-                .or_else(|| Action::of_key(key, modifiers));
-            actions[usize::from(has_clicked)].extend(action);
-            action.is_none()
-        });
-    });
-    actions
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_key_leads_to_its_own_action() {
-        for entry in TABLE {
-            for shortcut in entry.keys {
-                assert_eq!(
-                    Action::of_key(shortcut.logical_key, shortcut.modifiers),
-                    Some(entry.action),
-                    "{}",
-                    entry.label
-                );
-            }
-        }
-    }
-
-    #[test]
-    fn a_stage_key_with_ctrl_or_alt_sets_no_stage() {
-        assert_eq!(Action::of_key(Key::R, Modifiers::COMMAND), None);
-        assert_eq!(Action::of_key(Key::Num1, Modifiers::ALT), None);
-        assert_eq!(Action::of_key(Key::R, Modifiers::SHIFT), Some(Action::Set(Stage::Rem)));
     }
 }

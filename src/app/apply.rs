@@ -4,18 +4,13 @@ use std::sync::Arc;
 
 use eframe::egui::ViewportCommand;
 
-use super::actions::Action;
 use super::command::{Command, NightCommand};
-use super::export::ExportForm;
-use super::models::ModelCommand;
+use super::keys::Keys;
+use super::marking::Tool;
 use super::notices::{Banner, Level};
-use super::{App, Dialog, theme};
+use super::{App, Dialog, lane, theme};
+use crate::montages::Montages;
 use crate::settings::Settings;
-use crate::time::Time;
-
-/// Shown until the next key.
-const NOTHING_TO_CONFIRM: &str =
-    "The model has no stage here to confirm. Set one with W, 1, 2, 3 or R.";
 
 impl App {
     pub(super) fn apply_all(&mut self, commands: Vec<Command>) {
@@ -45,6 +40,16 @@ impl App {
             Command::Take(paths) => self.take_files(paths),
             Command::Open(path) => self.open(path),
             Command::Opened(result) => self.finish_opening(result),
+            Command::Ask(dialog) => self.dialog = Some(dialog),
+            Command::ShowTab(tab) => self.side_tab = Some(tab),
+            Command::SetPageSeconds(seconds) => self.page_seconds = seconds,
+            Command::SetKeys(keys) => self.change_settings(move |settings| {
+                for (action, key) in &keys {
+                    settings.keys.retain(|_, other| other != key);
+                    settings.keys.insert(action.label().into(), (*key).into());
+                }
+            }),
+            Command::ResetKeys => self.change_settings(|settings| settings.keys.clear()),
             Command::Model(command) => self.change_models(command),
             Command::SetScorer(name) => self.set_scorer(name),
             Command::SetTheme(theme) => {
@@ -72,95 +77,6 @@ impl App {
         }
     }
 
-    pub(super) fn is_enabled(&self, action: Action) -> bool {
-        if action == Action::Adapt {
-            return self.models.progress().is_none();
-        }
-        let Some(night) = &self.night else {
-            return matches!(
-                action,
-                Action::Open
-                    | Action::Demo
-                    | Action::Models
-                    | Action::Quit
-                    | Action::ChangeScorer
-                    | Action::ChooseModel
-                    | Action::Help
-            );
-        };
-        let is_editable = night.review.read_only_reason().is_none() && night.recording.epochs() > 0;
-        match action {
-            Action::Set(_) | Action::Confirm | Action::Unscore => is_editable,
-            Action::Undo => is_editable && night.review.state().can_undo(),
-            Action::Redo => is_editable && night.review.state().can_redo(),
-
-            Action::CancelStaging => {
-                night.staging.as_ref().is_some_and(|staging| staging.is_running())
-            }
-            _ => true,
-        }
-    }
-
-    fn act(&mut self, action: Action) {
-        // A dialog hides the traces, so no key may score. Any key closes the help sheet.
-        let is_covered =
-            self.dialog.is_some() && !matches!(action, Action::ChooseModel | Action::Adapt);
-        self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
-        if is_covered || !self.is_enabled(action) {
-            return;
-        }
-        self.banners.retain(|banner| banner.text != NOTHING_TO_CONFIRM);
-        match (action, &mut self.night) {
-            (Action::Open, _) => self.browse_for_recording(),
-            (Action::Demo, _) => self.open_demo(),
-            (Action::Models, _) => {
-                self.dialog = Some(Dialog::Models(false));
-                self.change_models(ModelCommand::List);
-            }
-            (Action::Adapt, _) => self.change_models(ModelCommand::Adapt),
-            (Action::AddScorer, _) => self.browse_for_scorings(),
-            (Action::ChooseModel, _) => self.browse_for_model(),
-            (Action::Close, _) => self.close_night(),
-            (Action::Quit, _) => self.context.send_viewport_cmd(ViewportCommand::Close),
-            (Action::ChangeScorer, _) => self.dialog = Some(Dialog::Scorer(self.scorer.clone())),
-            (Action::Help, _) => self.dialog = Some(Dialog::Help),
-            (Action::StageAgain, _) => self.stage(),
-            (_, None) => {}
-            (Action::Export, Some(night)) => {
-                self.dialog = Some(Dialog::Export(ExportForm::new(night)))
-            }
-            (Action::Set(stage), Some(night)) => night.set(stage),
-            (Action::Unscore, Some(night)) => night.unscore(),
-            (Action::Confirm, Some(night)) => {
-                if !night.confirm() {
-                    self.show(Banner::new(Level::Info, NOTHING_TO_CONFIRM));
-                }
-            }
-            (Action::Undo, Some(night)) => {
-                night.review.undo();
-                night.after_edit();
-            }
-            (Action::Redo, Some(night)) => {
-                night.review.redo();
-                night.after_edit();
-            }
-            (Action::Go(step), Some(night)) => night.go(step, false),
-            (Action::Extend(step), Some(night)) => night.go(step, true),
-            (Action::Deselect, Some(night)) => night.deselect(),
-            (Action::ZoomIn, Some(night)) => night.set_page_length(night.page.shorter()),
-            (Action::ZoomOut, Some(night)) => night.set_page_length(night.page.longer()),
-            (Action::ZoomEpoch, Some(night)) => night.set_page_length(Time::EPOCH),
-            (Action::ZoomNight, Some(night)) => night.set_page_length(night.page.night()),
-            (Action::GainUp, Some(night)) => {
-                night.lanes.iter_mut().for_each(|lane| lane.amplify(1))
-            }
-            (Action::GainDown, Some(night)) => {
-                night.lanes.iter_mut().for_each(|lane| lane.amplify(-1))
-            }
-            (Action::CancelStaging, Some(night)) => night.cancel_staging(),
-        }
-    }
-
     fn change_night(&mut self, command: NightCommand) {
         let Some(night) = &mut self.night else { return };
         match command {
@@ -168,21 +84,36 @@ impl App {
             NightCommand::Slide(by) => night.slide(by),
             NightCommand::SetPageLength(length) => night.set_page_length(length),
             NightCommand::SetRate(rate) => night.rate = rate,
-            NightCommand::Amplify { channel, steps } => {
-                night.lane_mut(channel).into_iter().for_each(|lane| lane.amplify(steps))
-            }
-            NightCommand::ResetGain(channel) => {
-                night.lane_mut(channel).into_iter().for_each(|lane| lane.gain = 1.0)
-            }
-            NightCommand::ShowChannel(channel, shown) => {
-                night.lane_mut(channel).into_iter().for_each(|lane| lane.shown = shown)
-            }
-            NightCommand::SetKind(channel, kind) => {
-                let before = night.voters();
-                night.set_kind(channel, kind);
-                if night.voters() != before {
-                    self.stage();
+            NightCommand::Amplify { channel, steps } => night
+                .signals
+                .montage
+                .traces
+                .get_mut(channel)
+                .into_iter()
+                .for_each(|trace| lane::amplify(trace, steps)),
+            NightCommand::SetMontage(montage) => {
+                if night.set_montage(montage, &self.context) {
+                    self.stage()
                 }
+            }
+            NightCommand::SaveMontage => {
+                match Montages::save(&self.data_folder, &night.signals.montage, &night.recording) {
+                    Ok(montages) => self.montages = montages,
+                    Err(error) => self.show(Banner::error(format!("{error:#}"))),
+                }
+            }
+            NightCommand::Measure(lane, times) => night.measure(lane, times),
+            NightCommand::PlaceEvent(id, times, kind) => night.place_event(id, times, kind),
+            NightCommand::SelectEvent(id) => night.select_event(id),
+            NightCommand::SetEventKind(kind) => {
+                (night.marking.kind, night.marking.tool) = (kind, Tool::Mark)
+            }
+            NightCommand::SetNote(note) => night.change_remark(|remark| remark.note = note),
+            NightCommand::ConfirmAbove(confidence) => night.confirm_above(confidence),
+            NightCommand::GoToNextOf(epochs) => drop(night.go_to_next_of(epochs.into_iter())),
+            NightCommand::SetRule(rule) => {
+                night.scorers.rule = rule;
+                night.refresh();
             }
             NightCommand::LoadScoring { path, from_start } => self.load_scoring(path, from_start),
             NightCommand::AddScoring(path, hypnogram) => {
@@ -217,7 +148,8 @@ impl App {
 
     pub(super) fn stage(&mut self) {
         if let Some(night) = &mut self.night {
-            let stand_in = self.models.library.stand_in(&self.models.chosen, &night.voters());
+            let stand_in =
+                self.models.library.stand_in(&self.models.chosen, &night.signals.voters());
             night.stage(stand_in.unwrap_or(self.models.chosen.clone()), self.device, &self.context);
         }
     }
@@ -235,6 +167,7 @@ impl App {
 
     pub(super) fn change_settings(&mut self, change: impl Fn(&mut Settings) + Send + 'static) {
         change(&mut self.settings);
+        Keys::install(&self.settings.keys, &self.context);
         let folder = self.data_folder.clone();
         self.tasks.spawn_write(move || {
             Settings::update(&folder, change)

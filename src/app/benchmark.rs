@@ -46,7 +46,7 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
         window.app.night.as_ref().ok_or_else(|| anyhow::anyhow!("the recording did not open"))?;
     let page = night.page;
     window.app.apply_all(vec![Action::CancelStaging.into()]);
-    window.page_while(|night| !night.pages.pyramids().are_built());
+    window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
 
     window.app.apply_all(vec![Action::StageAgain.into()]);

@@ -1,16 +1,19 @@
 //! Everything that can change the window's state. Panels and workers give commands; `apply` carries them out.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::Dialog;
 use super::actions::Action;
 use super::lane::Lane;
 use super::models::ModelCommand;
 use super::notices::Banner;
-use crate::recording::{Kind, Recording};
-use crate::scoring::Hypnogram;
+use super::panels::Tab;
+use crate::recording::{Montage, Recording};
+use crate::scoring::{Hypnogram, Rule};
 use crate::settings::Theme;
-use crate::time::Time;
+use crate::time::{Epoch, Time};
 
 pub enum Command {
     Do(Action),
@@ -18,6 +21,12 @@ pub enum Command {
     Take(Vec<PathBuf>),
     Open(PathBuf),
     Opened(Result<(Recording, Vec<Lane>), String>),
+    Ask(Dialog),
+    ShowTab(Tab),
+    SetPageSeconds(f64),
+    /// Each action, and the name of its key.
+    SetKeys(Vec<(Action, &'static str)>),
+    ResetKeys,
     Model(ModelCommand),
     SetScorer(String),
     SetTheme(Theme),
@@ -50,9 +59,17 @@ pub enum NightCommand {
         channel: usize,
         steps: i32,
     },
-    ResetGain(usize),
-    ShowChannel(usize, bool),
-    SetKind(usize, Kind),
+    SetMontage(Montage),
+    SaveMontage,
+    Measure(usize, Range<Time>),
+    /// A new one, or the one with this id.
+    PlaceEvent(Option<usize>, Range<Time>, String),
+    SelectEvent(usize),
+    SetEventKind(String),
+    SetNote(String),
+    ConfirmAbove(f32),
+    GoToNextOf(Vec<Epoch>),
+    SetRule(Rule),
     /// `from_start` places a bare list of stages at the start of the recording, whatever its length.
     LoadScoring {
         path: PathBuf,

@@ -1,12 +1,19 @@
 //! What to export, and where.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use eframe::egui::IconData;
+use eframe::icon_data::IconDataExt;
 
 use super::command::Command;
 use super::night::Night;
 use super::notices::{Banner, Level};
-use super::{App, Dialog};
+use super::{App, Dialog, picture};
+use crate::report::Report;
 use crate::scoring::Hypnogram;
+use crate::time::Epoch;
 use crate::{exchange, files};
 
 /// Ends the name proposed for an export, before the extension.
@@ -20,54 +27,94 @@ pub enum Subject {
     Consensus,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Content {
+    Stages,
+    Events,
+    Shares,
+    Report,
+    Page,
+}
+
 pub struct ExportForm {
     pub subject: Subject,
+    pub content: Content,
     /// As typed. Its extension is the format.
     pub path: String,
-    /// The path that was last proposed. Until the user changes it, it follows the subject.
+    /// The path that was last proposed. Until the user changes it, it follows the choices.
     proposed: PathBuf,
 }
 
 impl Subject {
     pub fn of(self, night: &Night) -> Option<&Hypnogram> {
+        match (self, &night.scorers.vote) {
+            (Self::Own, _) => Some(&night.scorers.own),
+            (_, None) => None,
+            (Self::Other(index), _) => night.scorers.others.get(index).map(|(_, other)| other),
+            (Self::Consensus, Some(vote)) => Some(&vote.hypnogram),
+        }
+    }
+}
+
+impl Content {
+    /// Each with its name, and its part of a file's name.
+    pub const ALL: [(Self, &str, &str); 5] = [
+        (Self::Stages, "Stages", ""),
+        (Self::Events, "Events", ".events"),
+        (Self::Shares, "Vote shares", ".shares"),
+        (Self::Report, "Report", ".report"),
+        (Self::Page, "This page", ".page"),
+    ];
+
+    /// Each format's name and extension.
+    pub fn formats(self) -> Vec<(&'static str, &'static str)> {
         match self {
-            Self::Own => Some(&night.scorers.own),
-            Self::Other(index) => night.scorers.others.get(index).map(|(_, other)| other),
-            Self::Consensus => night.scorers.vote.as_ref().map(|vote| &vote.hypnogram),
+            Self::Stages => exchange::FORMATS.map(|format| (format.name, format.extension)).into(),
+            Self::Events => vec![("Table", "csv")],
+            Self::Shares => vec![("Table", "csv"), ("NumPy", "npy")],
+            Self::Report => vec![("Printed page", "pdf"), ("Table", "csv"), ("JSON", "json")],
+            Self::Page => vec![("Drawing of the traces", "svg"), ("Picture of the window", "png")],
         }
     }
 }
 
 impl ExportForm {
-    pub fn new(night: &Night) -> Self {
-        let mut form =
-            Self { subject: Subject::Own, path: String::new(), proposed: PathBuf::new() };
-        form.choose(
-            if night.scorers.vote.is_some() { Subject::Consensus } else { Subject::Own },
-            night,
-        );
+    pub fn new(night: &Night, content: Content, app: &App) -> Self {
+        let subject = if night.scorers.vote.is_some() { Subject::Consensus } else { Subject::Own };
+        let mut form = Self { subject, content, path: String::new(), proposed: PathBuf::new() };
+        form.follow_choices(night, app);
         form
     }
 
-    pub fn choose(&mut self, subject: Subject, night: &Night) {
-        self.subject = subject;
-        let (path, extension) = (Path::new(&self.path), self.extension());
-        if path.with_extension("") == self.proposed.with_extension("") {
-            let name = if subject == Subject::Consensus {
-                "consensus"
-            } else {
-                subject.of(night).map_or("", |hypnogram| &hypnogram.name)
+    pub fn follow_choices(&mut self, night: &Night, app: &App) {
+        self.subject = match (self.content, self.subject) {
+            (Content::Shares, _) => Subject::Consensus,
+            (Content::Page, _) | (Content::Events, Subject::Consensus) => Subject::Own,
+            (_, subject) => subject,
+        };
+        let formats = self.content.formats();
+        let (_, extension) = *formats
+            .iter()
+            .find(|(_, extension)| *extension == self.extension())
+            .unwrap_or(&formats[0]);
+        if Path::new(&self.path).with_extension("") == self.proposed.with_extension("") {
+            let name = match self.subject {
+                Subject::Consensus => "consensus",
+                subject => subject.of(night).map_or("", |hypnogram| &hypnogram.name),
             };
-            let extension =
-                if extension.is_empty() { exchange::FORMATS[0].extension } else { &extension };
-            let recording = &night.recording.path;
-            self.proposed = recording.with_file_name(format!(
-                "{}.{}{EXPORT_MARK}.{extension}",
-                files::stem_of(recording),
-                files::safe_name(name)
-            ));
+            let part = Content::ALL
+                .iter()
+                .find(|(content, ..)| *content == self.content)
+                .map_or("", |(.., part)| part);
+            self.proposed = format!(
+                "{}.{}{part}{EXPORT_MARK}.{extension}",
+                app.veiled(&files::stem_of(&night.recording.path)),
+                files::safe_name(&app.veiled(name))
+            )
+            .into();
             self.path = self.proposed.to_string_lossy().into_owned();
         }
+        self.set_extension(extension);
     }
 
     pub fn extension(&self) -> String {
@@ -88,12 +135,11 @@ impl ExportForm {
 impl App {
     pub(super) fn browse_for_export(&self) {
         let (Some(Dialog::Export(form)), Some(night)) = (&self.dialog, &self.night) else { return };
-        let target = form.target(night);
-        let dialog = self.file_dialog(
-            "Export",
-            "Hypnograms",
-            &exchange::FORMATS.map(|format| format.extension),
+        let (target, extensions) = (
+            form.target(night),
+            Vec::from_iter(form.content.formats().into_iter().map(|(_, extension)| extension)),
         );
+        let dialog = self.file_dialog("Export", "Exports", &extensions);
         let picked = dialog
             .set_directory(files::folder_of(&target))
             .set_file_name(files::name_of(&target))
@@ -110,15 +156,97 @@ impl App {
         let (Some(Dialog::Export(form)), Some(night)) = (self.dialog.take(), &self.night) else {
             return;
         };
-        let Some(hypnogram) = form.subject.of(night).cloned() else { return };
-        let target = form.target(night);
-        let inputs: Vec<_> = night.scorers.others.iter().map(|(path, _)| path.clone()).collect();
+        let Some(mut hypnogram) = form.subject.of(night).cloned() else { return };
+        let (target, anonymous) = (form.target(night), self.settings.hide_identity);
+        if anonymous {
+            hypnogram.withhold_date();
+            hypnogram.name = self.veiled(&hypnogram.name);
+        }
+        let inputs: Vec<_> = night
+            .scorers
+            .others
+            .iter()
+            .map(|(path, _)| path.clone())
+            .chain(night.review.path().map(Path::to_owned))
+            .collect();
+        let (view, shares) = (
+            Arc::clone(&night.signals.view),
+            night.scorers.vote.as_ref().map(|vote| vote.shares.clone()),
+        );
+        match (form.content, form.extension().as_str()) {
+            (Content::Stages, _) => {
+                self.write(target, move |path| exchange::write(path, &hypnogram, &inputs))
+            }
+            (Content::Events, _) => {
+                self.write(target, move |path| exchange::write_events(path, &hypnogram, &inputs))
+            }
+            (Content::Shares, _) => self.write(target, move |path| {
+                exchange::probabilities::write(
+                    path,
+                    &shares.unwrap_or_default(),
+                    |epoch| hypnogram.onset_of(Epoch(epoch)),
+                    &inputs,
+                )
+            }),
+            (Content::Report, _) => self.write(target, move |path| {
+                Report { hypnogram: &hypnogram, recording: Some(&view), anonymous }
+                    .write(path, &inputs)
+            }),
+            // The dialog needs some frames to fade.
+            (Content::Page, "png") => self.screenshot = Some((12, target)),
+            (Content::Page, "svg") => {
+                let svg = picture::of_page(night).svg();
+                self.write_bytes(target, move || Ok(svg.into_bytes()));
+            }
+            (Content::Page, _) => self.show(Banner::error(exchange::Error::Extension {
+                path: target,
+                endings: ".svg or .png",
+            })),
+        }
+    }
+
+    /// Asks for a picture of the window when its time has come.
+    pub(super) fn follow_screenshot(&mut self) {
+        if let Some((_, path)) = self
+            .screenshot
+            .take_if(|(frames, _)| std::mem::replace(frames, frames.saturating_sub(1)) == 0)
+        {
+            let (sender, picture) = crossbeam::channel::bounded(1);
+            self.context.request_screenshot(move |image| drop(sender.send(image)));
+            self.write_bytes(path, move || {
+                let image =
+                    picture.recv_timeout(Duration::from_secs(20)).map_err(std::io::Error::other)?;
+                let [width, height] = image.size.map(|side| side as u32);
+                IconData { rgba: image.as_raw().to_vec(), width, height }
+                    .to_png_bytes()
+                    .map_err(std::io::Error::other)
+            });
+            // The picture is read back during the frames that follow.
+            self.context.request_repaint_after(Duration::from_millis(200));
+        } else if self.screenshot.is_some() {
+            self.context.request_repaint();
+        }
+    }
+
+    fn write_bytes(
+        &mut self,
+        target: PathBuf,
+        bytes: impl FnOnce() -> std::io::Result<Vec<u8>> + Send + 'static,
+    ) {
+        self.write(target, |path| {
+            exchange::protect(path, &[])
+                .and_then(|()| exchange::write_whole(path, |out| out.write_all(&bytes()?)))
+        });
+    }
+
+    fn write(
+        &mut self,
+        target: PathBuf,
+        write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
+    ) {
         self.tasks.spawn_write(move || {
-            let banner = match exchange::write(&target, &hypnogram, &inputs) {
-                Ok(()) => Banner::new(Level::Info, format!("Exported to {}.", target.display())),
-                Err(error) => Banner::error(error),
-            };
-            vec![banner.into()]
+            let done = |()| Banner::new(Level::Info, format!("Exported to {}.", target.display()));
+            vec![write(&target).map_or_else(Banner::error, done).into()]
         });
     }
 }

@@ -12,15 +12,20 @@ use super::lane::Lane;
 use super::models::ModelCommand;
 use super::night::Night;
 use super::notices::{Banner, Level, sentence};
+use super::scorers::ADJUDICATION;
 use super::{App, TITLE};
 use crate::exchange::{self, ReadOptions};
-use crate::recording::{self, Recording};
+use crate::recording::{self, Montage, Recording};
 use crate::review::{self, LoadError, Review, Scoring};
 use crate::scoring::AlignError;
+use crate::time::Time;
 use crate::{files, model, simulation};
 
 impl App {
     pub(super) fn open(&mut self, path: PathBuf) {
+        if path.is_dir() {
+            return self.show_work_list(path);
+        }
         self.waiting = Some(Vec::new());
         self.tasks.spawn(move || vec![Command::Opened(open_recording(&path))]);
     }
@@ -52,14 +57,21 @@ impl App {
         if self.night.is_some() {
             return;
         }
-        let review = self.open_review(&recording);
+        let mut review = self.open_review(&recording);
+        let state = review.state();
+        if self.settings.open_blind
+            && state.reviewed() == 0
+            && state.prediction.is_none()
+            && state.blind_after.is_none()
+            && !self.scorer.ends_with(ADJUDICATION)
+        {
+            review.go_blind();
+        }
         let path = recording.path.clone();
         self.change_settings(move |settings| settings.add_recent(&path));
-        self.context.send_viewport_cmd(ViewportCommand::Title(format!(
-            "{} - {TITLE}",
-            files::name_of(&recording.path)
-        )));
-        self.night = Some(Night::new(recording, lanes, review, &self.context));
+        let saved = self.montages.of_recorder(&recording).cloned();
+        self.night = Some(Night::new(recording, &lanes, saved, review, &self.context));
+        self.show_title();
         self.stage();
 
         let named = waiting.iter().filter_map(|command| match command {
@@ -68,6 +80,50 @@ impl App {
         });
         self.offer_scorings(named.collect());
         self.apply_all(waiting);
+    }
+
+    pub(super) fn show_title(&self) {
+        let name =
+            self.night.as_ref().map(|night| format!("{} - ", self.name_of(&night.recording.path)));
+        self.context.send_viewport_cmd(ViewportCommand::Title(name.unwrap_or_default() + TITLE));
+    }
+
+    /// A recording's file name, or what stands for it while identities are hidden.
+    pub(super) fn name_of(&self, path: &Path) -> String {
+        if self.settings.hide_identity { alias(path) } else { files::name_of(path) }
+    }
+
+    /// A text with the open recording's folder and name replaced, while identities are hidden.
+    pub(super) fn veiled(&self, text: &str) -> String {
+        let Some(night) = self.night.as_ref().filter(|_| self.settings.hide_identity) else {
+            return text.to_owned();
+        };
+        let path = &night.recording.path;
+        let folder = files::folder_of(path).join("").to_string_lossy().into_owned();
+        text.replace(&folder, "").replace(&files::stem_of(path), &alias(path))
+    }
+
+    /// Opens the night again under `scorer`, with the other scorers and the review that was open.
+    pub(super) fn reopen_with_scorers(&mut self, scorer: String) {
+        let Some(night) = &self.night else { return };
+        let own = night.review.path().filter(|_| scorer != self.scorer).map(Path::to_owned);
+        let others = night
+            .scorers
+            .others
+            .iter()
+            .filter(|(_, other)| other.name != scorer)
+            .map(|(path, _)| path.clone());
+        let loads = own
+            .into_iter()
+            .chain(others)
+            .map(|path| NightCommand::LoadScoring { path, from_start: true }.into());
+        let commands =
+            [Command::Open(night.recording.path.clone())].into_iter().chain(loads).collect();
+        self.close_night();
+        if self.night.is_none() {
+            self.scorer = scorer;
+            self.apply_all(commands);
+        }
     }
 
     fn open_review(&mut self, recording: &Recording) -> Review {
@@ -82,7 +138,7 @@ impl App {
             self.night = None;
             self.banners.clear();
             self.dialog = None;
-            self.context.send_viewport_cmd(ViewportCommand::Title(TITLE.into()));
+            self.show_title();
         }
     }
 
@@ -117,6 +173,9 @@ impl App {
 
     /// Tells recordings, models and scorings apart, and takes each as what it is.
     pub(super) fn take_files(&mut self, paths: Vec<PathBuf>) {
+        if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
+            return self.show_work_list(folder.clone());
+        }
         let has_night = self.night.is_some() || self.waiting.is_some();
         self.tasks.spawn(move || {
             let (models, rest): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
@@ -194,9 +253,11 @@ impl App {
     }
 
     fn spawn_for_night(&self, work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static) {
-        if let Some(recording) = self.night.as_ref().map(|night| Arc::clone(&night.recording)) {
+        if let Some([recording, view]) =
+            self.night.as_ref().map(|night| [&night.recording, &night.signals.view].map(Arc::clone))
+        {
             self.tasks.spawn(move || {
-                work(&recording)
+                work(&view)
                     .into_iter()
                     .map(|command| Command::For(Arc::clone(&recording), Box::new(command)))
                     .collect()
@@ -264,6 +325,10 @@ impl App {
     }
 }
 
+fn alias(path: &Path) -> String {
+    format!("recording-{:.6}", files::digest(path.as_os_str().as_encoded_bytes()))
+}
+
 fn load(path: PathBuf) -> Command {
     NightCommand::LoadScoring { path, from_start: false }.into()
 }
@@ -284,6 +349,7 @@ fn open_recording(path: &Path) -> Result<(Recording, Vec<Lane>), String> {
             files::name_of(path)
         ));
     }
-    let lanes = Lane::all_of(&recording);
+    let usual = Montage::usual(&recording);
+    let lanes = Lane::all_of(&recording.view(&usual, Time::ZERO), &usual, &[]);
     Ok((recording, lanes))
 }

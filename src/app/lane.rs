@@ -1,13 +1,13 @@
-//! How one channel is shown: its kind, gain and scale.
+//! What a glance says of each channel, and the scale that follows from it.
 
 use crate::dsp::{Extent, Quartiles};
-use crate::recording::{Channel, Kind, MICROVOLTS, Recording};
+use crate::recording::quality::Flaw;
+use crate::recording::{Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Trace};
 use crate::time::Time;
 
-/// With more channels than this, those of no known kind begin hidden.
-const MAX_SHOWN_OF_ANY_KIND: usize = 16;
-/// What a lane of EEG or EOG spans.
-const EEG_MICROVOLTS: f32 = 200.0;
+/// What a lane of EEG or EOG spans at the usual gain.
+pub const EEG_MICROVOLTS: f32 = 200.0;
+pub const GAINS: std::ops::RangeInclusive<f32> = 1.0 / 256.0..=256.0;
 /// Lanes lower than this overlap, so that crowded EEG stays legible.
 const EEG_LEAST_HEIGHT: f32 = 46.0;
 /// Traces in taller lanes grow no further.
@@ -15,17 +15,11 @@ const GREATEST_HEIGHT: f32 = 200.0;
 /// From this page on, a trace is a solid band of its peaks, and is drawn flatter and paler.
 pub const BAND_PAGE: Time = Time::from_secs(600);
 
+#[derive(Clone)]
 pub struct Lane {
-    pub channel: usize,
-    pub kind: Kind,
-    pub shown: bool,
-    pub gain: f32,
-    sample: Sample,
-}
-
-/// What a glance at a channel says of its size.
-#[derive(Clone, Copy)]
-struct Sample {
+    pub channel: Channel,
+    pub filters: Filters,
+    pub flaw: Option<Flaw>,
     quartiles: Quartiles,
     extent: Extent,
 }
@@ -38,62 +32,78 @@ pub struct Scale {
     pub points_per_unit: f32,
 }
 
+pub fn amplify(trace: &mut Trace, steps: i32) {
+    trace.gain =
+        (trace.gain * 2.0_f32.powf(steps as f32 / 2.0)).clamp(*GAINS.start(), *GAINS.end());
+}
+
 impl Lane {
-    pub fn all_of(recording: &Recording) -> Vec<Self> {
-        let is_known = |channel: &Channel| !matches!(channel.kind, Kind::Other | Kind::Reference);
-        let show_all = recording.channels.len() <= MAX_SHOWN_OF_ANY_KIND
-            || !recording.channels.iter().any(is_known);
-        let lane = |(index, channel): (usize, &Channel)| Self {
-            channel: index,
-            kind: channel.kind,
-            shown: show_all || is_known(channel),
-            gain: 1.0,
-            sample: Sample::of(recording, channel),
+    /// One for each trace of the montage that `view` is of. Those `known` need no second look.
+    pub fn all_of(view: &Recording, montage: &Montage, known: &[Self]) -> Vec<Self> {
+        let lane = |(channel, trace): (&Channel, &Trace)| {
+            let filters = trace.filters.within(channel);
+            known
+                .iter()
+                .find(|lane| lane.channel == *channel && lane.filters == filters)
+                .cloned()
+                .unwrap_or_else(|| {
+                    let mut values = filters.glance(view, channel);
+                    Self {
+                        channel: channel.clone(),
+                        filters,
+                        flaw: Flaw::of(view, channel)
+                            .filter(|_| matches!(channel.kind, Kind::Eeg | Kind::Eog)),
+                        quartiles: Quartiles::of_few(&mut values)
+                            .unwrap_or(Quartiles { median: 0.0, spread: 0.0 }),
+                        extent: Extent::of(&values),
+                    }
+                })
         };
-        recording.channels.iter().enumerate().map(lane).collect()
+        view.channels.iter().zip(&montage.traces).map(lane).collect()
     }
 
-    pub fn amplify(&mut self, steps: i32) {
-        self.gain = (self.gain * 2.0_f32.powf(steps as f32 / 2.0)).clamp(1.0 / 256.0, 256.0);
+    pub fn has_microvolt_scale(&self) -> bool {
+        matches!(self.channel.kind, Kind::Eeg | Kind::Eog | Kind::Reference)
+            && self.channel.unit() == MICROVOLTS
+            && (1.0..500.0).contains(&self.quartiles.spread)
     }
 
-    pub fn scale(&self, channel: &Channel, height: f32, page: Time) -> Scale {
-        let Sample { quartiles: Quartiles { median, spread }, extent } = self.sample;
-        let is_microvolts = channel.unit() == MICROVOLTS && (1.0..500.0).contains(&spread);
+    /// The values at the bottom and the top of the lane, for oximetry.
+    pub fn absolute_range(&self) -> Option<[f32; 2]> {
+        match (self.channel.kind, self.quartiles.median) {
+            (Kind::Spo2, 50.0..=100.0) => Some([75.0, 100.0]),
+            (Kind::Pulse, 25.0..=200.0) => Some([30.0, 130.0]),
+            _ => None,
+        }
+    }
+
+    pub fn scale(&self, trace: &Trace, height: f32, page: Time) -> Scale {
+        let (Quartiles { median, spread }, extent) = (self.quartiles, self.extent);
+        if let Some([low, high]) = self.absolute_range() {
+            return Scale {
+                centre: Some(low.midpoint(high)),
+                points_per_unit: -0.9 * height / (high - low),
+            };
+        }
         let fitted = |spreads: f32| {
-            [spread * spreads, (extent.max - extent.min) * 1.2, 1.0]
+            [spread * spreads, (extent.max - extent.min) * 1.2]
                 .into_iter()
                 .find(|range| *range > 0.0)
                 .unwrap_or(1.0)
         };
-        let level = (median.abs() <= spread).then_some(0.0);
         let usable = height.min(GREATEST_HEIGHT);
-        let (centre, points_per_unit) = match self.kind {
-            Kind::Eeg | Kind::Eog | Kind::Reference if is_microvolts => {
-                (level, usable.max(EEG_LEAST_HEIGHT) / EEG_MICROVOLTS)
-            }
-            Kind::Eeg | Kind::Eog | Kind::Reference => (level, usable / fitted(8.0)),
-            Kind::Emg => (level, usable / fitted(16.0)),
-            Kind::Ecg => (level, -usable / fitted(14.0)),
-            Kind::Spo2 if (50.0..=100.0).contains(&median) => (Some(90.0), -height / 22.0),
-            Kind::Pulse if (25.0..=200.0).contains(&median) => (Some(median), -height / 60.0),
-            Kind::Breathing | Kind::Spo2 | Kind::Pulse | Kind::Other => {
-                (level, -usable / fitted(4.0))
-            }
+        let points_per_unit = match self.channel.kind {
+            _ if self.has_microvolt_scale() => usable.max(EEG_LEAST_HEIGHT) / EEG_MICROVOLTS,
+            Kind::Eeg | Kind::Eog | Kind::Reference => usable / fitted(8.0),
+            Kind::Emg => usable / fitted(16.0),
+            Kind::Ecg => -usable / fitted(14.0),
+            Kind::Breathing | Kind::Spo2 | Kind::Pulse | Kind::Other => -usable / fitted(4.0),
         };
-        let is_band = page >= BAND_PAGE && !matches!(self.kind, Kind::Spo2 | Kind::Pulse);
+        let factor =
+            if page >= BAND_PAGE { 0.4 } else { 1.0 } * if trace.inverted { -1.0 } else { 1.0 };
         Scale {
-            centre,
-            points_per_unit: points_per_unit * self.gain * if is_band { 0.4 } else { 1.0 },
+            centre: (self.filters.high_pass.is_some() || median.abs() <= spread).then_some(0.0),
+            points_per_unit: points_per_unit * trace.gain * factor,
         }
-    }
-}
-
-impl Sample {
-    fn of(recording: &Recording, channel: &Channel) -> Self {
-        let mut values = recording.glance(channel);
-        let quartiles =
-            Quartiles::of_few(&mut values).unwrap_or(Quartiles { median: 0.0, spread: 0.0 });
-        Self { quartiles, extent: Extent::of(&values) }
     }
 }

@@ -1,5 +1,6 @@
 //! The window. Panels draw the state and give commands; `apply` is the one place that carries them out.
 
+mod act;
 mod actions;
 mod apply;
 mod background;
@@ -8,20 +9,26 @@ mod command;
 mod confidence;
 mod export;
 mod files;
+mod keys;
 mod lane;
+mod marking;
 mod models;
 mod night;
 mod notices;
 mod page;
 mod pages;
 mod panels;
+mod picture;
+mod queue;
 mod scorers;
 mod shaders;
+mod signals;
 mod staging;
 #[cfg(test)]
 mod tests;
 mod theme;
 mod tracer;
+mod worklist;
 
 use std::path::PathBuf;
 
@@ -37,6 +44,8 @@ use self::notices::{Banner, Level};
 use crate::model::DeviceChoice;
 use crate::model::library::Weights;
 use crate::model::published::Catalogue;
+use crate::montages::Montages;
+use crate::recording::Montage;
 use crate::settings::Settings;
 
 const TITLE: &str = "hypnolens";
@@ -81,6 +90,18 @@ enum Dialog {
     Export(ExportForm),
     /// Whether the published models' terms are accepted.
     Models(bool),
+    Montage(Montage),
+    Note(String),
+    GoTo(String),
+    Palette(String),
+    /// In per cent.
+    ConfirmAbove(u8),
+    /// The action that waits for its key.
+    Keys(Option<actions::Action>),
+    /// The voters whose confusion is shown.
+    Consensus([usize; 2]),
+    Pairs,
+    Nights(Vec<worklist::Listed>),
 }
 
 struct App {
@@ -97,6 +118,13 @@ struct App {
     dialog: Option<Dialog>,
     tasks: Tasks,
     has_fitted_screen: bool,
+    montages: Montages,
+    side_tab: Option<panels::Tab>,
+    /// While pages turn by themselves: when the next does, by the window's clock.
+    next_turn: Option<f64>,
+    page_seconds: f64,
+    /// Frames to wait, and where the picture of the window then goes.
+    screenshot: Option<(u8, PathBuf)>,
 }
 
 impl App {
@@ -106,6 +134,10 @@ impl App {
         let settings = Settings::load(&launch.data_folder)
             .map_err(|error| banners.push(Banner::error(error)))
             .unwrap_or_default();
+        let montages = Montages::load(&launch.data_folder)
+            .map_err(|error| banners.push(Banner::error(format!("{error:#}"))))
+            .unwrap_or_default();
+        keys::Keys::install(&settings.keys, context);
         theme::install(context);
         theme::choose(context, settings.theme);
 
@@ -142,6 +174,11 @@ impl App {
             dialog: None,
             tasks: Tasks::new(context.clone()),
             has_fitted_screen: false,
+            montages,
+            side_tab: None,
+            next_turn: None,
+            page_seconds: 2.0,
+            screenshot: None,
         };
         let scorings = launch
             .hypnograms
@@ -159,6 +196,8 @@ impl App {
         self.fit_screen();
         self.apply_all(self.tasks.finished());
         self.follow_night();
+        self.follow_screenshot();
+        self.turn_page();
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
 
@@ -180,10 +219,11 @@ impl App {
     fn input(&self) -> (Vec<Command>, Vec<Command>) {
         let context = &self.context;
         let is_typing = !matches!(self.dialog, None | Some(Dialog::Help));
-        let keys = if is_typing || egui::Popup::is_any_open(context) {
+        let keys = if is_typing || context.text_edit_focused() || egui::Popup::is_any_open(context)
+        {
             Default::default()
         } else {
-            actions::take_keys(context)
+            keys::take_keys(context)
         };
         let [mut before, after] =
             keys.map(|actions| actions.into_iter().map(Command::Do).collect::<Vec<_>>());
@@ -211,6 +251,21 @@ impl App {
         {
             self.context.send_viewport_cmd(ViewportCommand::CancelClose);
         }
+    }
+
+    /// Until the night ends, or a key is pressed.
+    fn turn_page(&mut self) {
+        let (Some(night), Some(due)) = (&mut self.night, self.next_turn.take()) else { return };
+        let (now, before) = (self.context.input(|input| input.time), night.page);
+        if now >= due {
+            night.go(actions::Move::NextPage, false);
+        }
+        self.next_turn = if now < due {
+            Some(due)
+        } else {
+            (night.page != before).then_some(now + self.page_seconds)
+        };
+        self.next_turn.inspect(|due| self.context.request_repaint_after_secs((due - now) as f32));
     }
 
     /// Fills the screen, and enlarges everything on a very large one whose desktop does not.

@@ -7,27 +7,29 @@ use std::sync::Arc;
 use eframe::egui::Context;
 
 use super::actions::Move;
-use super::background::Pyramids;
 use super::confidence::Confidence;
 use super::lane::Lane;
+use super::marking::Marking;
 use super::page::Page;
-use super::pages::Pages;
 use super::scorers::Scorers;
+use super::signals::Signals;
 use super::staging::{Failure, News, Request, Staging};
+use crate::model::DeviceChoice;
 use crate::model::library::Weights;
-use crate::model::{DeviceChoice, Voters};
-use crate::recording::{Kind, Recording};
-use crate::review::{Mark, Review};
-use crate::scoring::{Prediction, Stage};
+use crate::recording::{Montage, Recording};
+use crate::review::{Item, Mark, Review};
+use crate::scoring::{Event, Prediction, Stage};
 use crate::time::{Epoch, Time};
 
 pub struct Night {
+    /// The file as it is. [`Signals::view`] is what is shown.
     pub recording: Arc<Recording>,
     pub review: Review,
     pub scorers: Scorers,
-    /// In the order shown.
-    pub lanes: Vec<Lane>,
-    pub pages: Pages,
+    pub signals: Signals,
+    pub marking: Marking,
+    /// The epochs that the review queue has led to.
+    pub visited: Vec<Epoch>,
     pub page: Page,
     /// The other end of the range, if one is chosen.
     anchor: Option<Epoch>,
@@ -43,22 +45,35 @@ pub struct Night {
 }
 
 impl Night {
-    pub fn new(recording: Recording, lanes: Vec<Lane>, review: Review, context: &Context) -> Self {
-        let recording = Arc::new(recording);
-        let mut order: Vec<_> =
-            lanes.iter().map(|lane| (!lane.shown, lane.kind, lane.channel)).collect();
-        order.sort();
-        let order = order.into_iter().map(|(.., channel)| channel).collect();
+    /// The montage is the review's own, else the one `saved` for the recorder, else the usual one.
+    pub fn new(
+        recording: Recording,
+        known: &[Lane],
+        saved: Option<Montage>,
+        review: Review,
+        context: &Context,
+    ) -> Self {
+        let (recording, state) = (Arc::new(recording), review.state());
+        let montage =
+            state.montage.clone().filter(|own| own.fits(&recording)).unwrap_or_else(|| {
+                let mut montage = saved.unwrap_or_else(|| Montage::usual(&recording));
+                for trace in &mut montage.traces {
+                    state
+                        .kinds
+                        .get(&trace.source)
+                        .into_iter()
+                        .for_each(|&kind| trace.set_kind(kind));
+                }
+                montage
+            });
         let mut night = Self {
-            pages: Pages::new(
-                Arc::clone(&recording),
-                Pyramids::build(&recording, order, context.clone()),
-            ),
+            signals: Signals::new(&recording, montage, state.offset, known, context),
+            marking: Marking { kind: Event::KINDS[0].into(), ..Marking::default() },
+            visited: Vec::new(),
             page: Page::of_epoch(review.state().position, recording.span()),
             scorers: Scorers::new(review.state()),
             recording,
             review,
-            lanes,
             anchor: None,
             staging: None,
             staging_failure: None,
@@ -66,7 +81,7 @@ impl Night {
             epoch_confidence: Confidence::per_epoch(&[]),
             rate: 0,
         };
-        night.arrange_lanes();
+
         night.refresh();
         night
     }
@@ -86,20 +101,47 @@ impl Night {
 
     /// The clock's reading, or the time since the start where the clock is unknown.
     pub fn clock_text(&self, time: Time) -> String {
-        self.recording.start.map_or_else(
+        self.signals.view.start.map_or_else(
             || time.elapsed_text(),
             |start| time.after(start).strftime("%T").to_string(),
         )
     }
 
-    /// The model's stages: those of the run at work once it has any, else the stored ones.
+    /// The model's stages: those of the run at work once it has any, else the stored ones. None while blind.
     pub fn prediction(&self) -> Option<&Prediction> {
         let live = self.staging.as_ref().filter(|staging| staging.staged_epochs > 0);
-        live.map(|staging| &staging.prediction).or(self.review.state().prediction.as_ref())
+        live.map(|staging| &staging.prediction)
+            .or(self.review.state().prediction.as_ref())
+            .filter(|_| !self.review.state().is_blind)
     }
 
     pub fn has_every_rate(&self) -> bool {
-        self.staging.as_ref().is_some_and(|staging| staging.staged_epochs > 0)
+        !self.review.state().is_blind
+            && self.staging.as_ref().is_some_and(|staging| staging.staged_epochs > 0)
+    }
+
+    pub fn is_editable(&self) -> bool {
+        self.review.read_only_reason().is_none()
+            && self.recording.epochs() > 0
+            && !self.review.state().signed_off
+    }
+
+    /// From the first sample.
+    pub fn lights_off(&self) -> Option<Time> {
+        self.scorers
+            .own
+            .events
+            .iter()
+            .find(|event| event.is(Event::LIGHTS[0]))
+            .map(|event| event.onset)
+    }
+
+    /// An adjudicator's decisions are kept with the votes that they rest on.
+    fn bases(&self) -> Vec<Item> {
+        let epochs = (self.range().start().0..=self.range().end().0)
+            .map(Epoch)
+            .filter(|_| self.scorers.is_adjudicating());
+        epochs.map(|epoch| Item::Basis(epoch, Some(self.scorers.basis(epoch)))).collect()
     }
 
     /// What the bands show: the chosen rate, unless only the stored stages are at hand.
@@ -163,6 +205,8 @@ impl Night {
     }
 
     pub fn deselect(&mut self) {
+        self.marking.selected = None;
+        self.marking.measurements.clear();
         self.anchor = None;
     }
 
@@ -176,12 +220,12 @@ impl Night {
     }
 
     pub fn set(&mut self, stage: Stage) {
-        self.review.edit(self.range(), |_| Mark::Set(stage), self.after_range());
+        self.review.edit(self.range(), |_| Mark::Set(stage), self.bases(), self.after_range());
         self.after_edit();
     }
 
     pub fn unscore(&mut self) {
-        self.review.edit(self.range(), |_| Mark::Unscored, self.cursor());
+        self.review.edit(self.range(), |_| Mark::Unscored, self.bases(), self.cursor());
         self.after_edit();
     }
 
@@ -191,7 +235,7 @@ impl Night {
         let (range, marks) = (self.range(), &self.review.state().marks);
         let Some(before) = marks.get(range.start().0..=range.end().0) else { return false };
         let confirmed = |(&mark, label): (&Mark, &Option<Stage>)| match (mark, label) {
-            (Mark::Untouched, Some(stage)) => Mark::Confirmed(*stage),
+            (Mark::Untouched | Mark::BulkConfirmed(_), Some(stage)) => Mark::Confirmed(*stage),
             _ => mark,
         };
         let after: Vec<_> =
@@ -205,6 +249,7 @@ impl Night {
             self.review.edit(
                 range.clone(),
                 |epoch| after[epoch.0 - range.start().0],
+                self.bases(),
                 self.after_range(),
             );
         }
@@ -219,36 +264,17 @@ impl Night {
         self.refresh();
     }
 
-    pub fn lane_mut(&mut self, channel: usize) -> Option<&mut Lane> {
-        self.lanes.iter_mut().find(|lane| lane.channel == channel)
-    }
-
-    pub fn set_kind(&mut self, channel: usize, kind: Kind) {
-        self.review.set_kind(&self.recording.channels[channel].label, kind);
-        self.arrange_lanes();
-    }
-
-    /// Gives the lanes the kinds that the review has for them, and puts them in the usual order.
-    pub fn arrange_lanes(&mut self) {
-        for lane in &mut self.lanes {
-            let channel = &self.recording.channels[lane.channel];
-            lane.kind =
-                self.review.state().kinds.get(&channel.label).copied().unwrap_or(channel.kind);
-            lane.shown |= lane.kind != channel.kind;
-        }
-        self.lanes.sort_by_key(|lane| (lane.kind, lane.channel));
-    }
-
-    pub fn voters(&self) -> Voters {
-        let mut kinds = vec![Kind::Other; self.lanes.len()];
-        self.lanes.iter().for_each(|lane| kinds[lane.channel] = lane.kind);
-        Voters::of_kinds(kinds.into_iter())
+    /// True if the night has to be staged again.
+    pub fn set_montage(&mut self, montage: Montage, context: &Context) -> bool {
+        self.review.set_montage(&montage);
+        let changed = self.signals.changed(montage, context);
+        !std::mem::replace(&mut self.signals, changed).stage_alike(&self.signals)
     }
 
     pub fn stage(&mut self, model: Weights, device: DeviceChoice, context: &Context) {
         let request = Request {
-            recording: Arc::clone(&self.recording),
-            voters: self.voters(),
+            recording: Arc::clone(&self.signals.view),
+            voters: self.signals.voters(),
             model,
             device,
         };

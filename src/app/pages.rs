@@ -1,11 +1,13 @@
-//! Traced pages, kept for as long as they look the same, and traced ahead on another thread
+//! Traced pages, kept for as long as they look the same, and traced on another thread, also ahead,
 //! so that turning one costs the window almost nothing.
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
-use crossbeam::channel::{self, Sender};
+use crossbeam::channel::{self, Receiver, Sender};
+use eframe::egui::Context;
 
 use super::background::Pyramids;
 use super::shaders::Traces;
@@ -15,6 +17,8 @@ use crate::time::Time;
 
 /// The page on screen, its neighbours, and a few that were.
 const KEPT: usize = 10;
+/// How long a frame waits for its page before it is drawn without the traces.
+const PATIENCE: Duration = Duration::from_millis(8);
 
 /// All that decides how a page's traces look.
 #[derive(Clone, PartialEq)]
@@ -27,26 +31,33 @@ pub struct Look {
 
 pub struct Pages {
     shelf: Arc<Shelf>,
-    shown: Sender<Look>,
+    /// Each page shown, and whether the window is waiting for it.
+    shown: Sender<(Look, bool)>,
+    /// Signals that a page which was asked for is ready.
+    ready: Receiver<()>,
 }
 
 struct Shelf {
     recording: Arc<Recording>,
     pyramids: Pyramids,
     /// The one used last comes first.
-    pages: Mutex<VecDeque<(Look, Slot)>>,
+    pages: Mutex<VecDeque<(Look, Arc<Traces>)>>,
 }
 
-type Slot = Arc<OnceLock<Arc<Traces>>>;
-
 impl Pages {
-    pub fn new(recording: Arc<Recording>, pyramids: Pyramids) -> Self {
+    pub fn new(recording: Arc<Recording>, pyramids: Pyramids, context: Context) -> Self {
+        let (announce, ready) = channel::bounded(1);
         let shelf = Arc::new(Shelf { recording, pyramids, pages: Mutex::default() });
-        let (shown, looks) = channel::unbounded::<Look>();
+        let (shown, looks) = channel::unbounded::<(Look, bool)>();
         let ahead = Arc::clone(&shelf);
         std::thread::spawn(move || {
-            for look in &looks {
-                let look = looks.try_iter().last().unwrap_or(look);
+            for asked in &looks {
+                let (look, is_awaited) = looks.try_iter().last().unwrap_or(asked);
+                ahead.prepare(&look);
+                if is_awaited {
+                    announce.try_send(()).ok();
+                    context.request_repaint();
+                }
                 let length = look.times.end - look.times.start;
                 // On a short page, the arrow keys skip to the next epoch.
                 for step in [length, length * -1, length.max(Time::EPOCH), length * 2, length * -2]
@@ -55,36 +66,41 @@ impl Pages {
                     if looks.is_empty()
                         && (Time::ZERO..ahead.recording.span()).contains(&times.start)
                     {
-                        ahead.get(&Look { times, ..look.clone() });
+                        ahead.prepare(&Look { times, ..look.clone() });
                     }
                 }
             }
         });
-        Self { shelf, shown }
+        Self { shelf, shown, ready }
     }
 
     pub fn pyramids(&self) -> &Pyramids {
         &self.shelf.pyramids
     }
 
-    pub fn get(&self, look: Look) -> Arc<Traces> {
-        let traces = self.shelf.get(&look);
-        self.shown.send(look).ok();
-        traces
+    /// If it gives none, another frame is asked for when it can.
+    pub fn get(&self, look: Look) -> Option<Arc<Traces>> {
+        self.ready.try_recv().ok();
+        let traces = self.shelf.traced(&look);
+        self.shown.send((look.clone(), traces.is_none())).ok();
+        traces.or_else(|| {
+            self.ready.recv_timeout(PATIENCE).ok().and_then(|()| self.shelf.traced(&look))
+        })
     }
 }
 
 impl Shelf {
-    /// If the other thread is tracing this page, this waits for it.
-    fn get(&self, look: &Look) -> Arc<Traces> {
+    fn traced(&self, look: &Look) -> Option<Arc<Traces>> {
+        let pages = self.pages.lock().unwrap_or_else(PoisonError::into_inner);
+        pages.iter().find(|(kept, _)| kept == look).map(|(_, traces)| Arc::clone(traces))
+    }
+
+    fn prepare(&self, look: &Look) {
+        let traces = self.traced(look).unwrap_or_else(|| Arc::new(self.trace(look)));
         let mut pages = self.pages.lock().unwrap_or_else(PoisonError::into_inner);
-        let kept =
-            pages.iter().position(|(kept, _)| kept == look).and_then(|place| pages.remove(place));
-        let (look, slot) = kept.unwrap_or_else(|| (look.clone(), Slot::default()));
+        pages.retain(|(kept, _)| kept != look);
         pages.truncate(KEPT - 1);
-        pages.push_front((look.clone(), Arc::clone(&slot)));
-        drop(pages);
-        Arc::clone(slot.get_or_init(|| Arc::new(self.trace(&look))))
+        pages.push_front((look.clone(), traces));
     }
 
     fn trace(&self, look: &Look) -> Traces {
@@ -94,6 +110,7 @@ impl Shelf {
             tracer.reduce(
                 &self.recording,
                 &self.recording.channels[*channel],
+                self.pyramids.lane(*channel).filters,
                 self.pyramids.get(*channel),
                 look.times.clone(),
                 look.columns,

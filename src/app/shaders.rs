@@ -10,7 +10,7 @@ use eframe::egui_wgpu::{
 use eframe::wgpu::{self, util::DeviceExt};
 
 use super::theme;
-use crate::scoring::{Probabilities, STAGES};
+use crate::scoring::{Probabilities, STAGES, Stage};
 
 /// A rectangle that lies on whole pixels.
 #[derive(Clone, Copy)]
@@ -74,7 +74,7 @@ impl Canvas {
             let Some(shares) = shares else { return [-1.0; 4] };
             let mut edge = 0.0;
             std::array::from_fn(|band| {
-                edge += shares[theme::TOP_DOWN[band].index()];
+                edge += shares[Stage::TOP_DOWN[band].index()];
                 edge
             })
         };
@@ -87,7 +87,7 @@ impl Canvas {
             // The shader looks one column to each side, which limits the width.
             half_width: (0.5 * self.pixels_per_point).min(1.0),
             padding: 0.0,
-            colours: theme::TOP_DOWN.map(theme::stage_colour).map(Color32::to_normalized_gamma_f32),
+            colours: Stage::TOP_DOWN.map(theme::stage_colour).map(Color32::to_normalized_gamma_f32),
         };
         if self.rect.is_positive() {
             painter.add(Callback::new_paint_callback(

@@ -55,6 +55,8 @@ pub struct Staging {
     pub card: Option<Card>,
     pub device: String,
     pub voters: Vec<String>,
+    /// Each voter's own epochs so far.
+    pub votes: Vec<Vec<Probabilities>>,
     pub progress: f32,
     /// One row for each epoch, unstaged beyond `staged_epochs`.
     pub prediction: Prediction,
@@ -88,6 +90,7 @@ impl Staging {
             card: None,
             device: String::new(),
             voters: Vec::new(),
+            votes: Vec::new(),
             progress: 0.0,
             prediction,
             staged_epochs: 0,
@@ -120,7 +123,10 @@ impl Staging {
                     return Some(News::ModelLoaded);
                 }
                 Message::Event(Event::Device(name)) => self.device = name,
-                Message::Event(Event::Voters(voters)) => self.voters = voters,
+                Message::Event(Event::Voters(voters)) => {
+                    (self.votes, self.voters) = (vec![Vec::new(); voters.len()], voters)
+                }
+                Message::Event(Event::Vote(voter, epochs)) => self.votes[voter].extend(epochs),
                 Message::Event(Event::Progress(share)) => self.progress = share,
                 Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
                 Message::Event(Event::Rows(_)) => {}

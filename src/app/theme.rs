@@ -2,12 +2,9 @@
 
 use eframe::egui::{self, Color32, Context, FontId, TextStyle, Visuals, vec2};
 
-use crate::recording::Kind;
+use crate::recording::{Kind, Trace};
 use crate::scoring::Stage;
 use crate::settings::Theme;
-
-/// The stages as a hypnogram stacks them.
-pub const TOP_DOWN: [Stage; 5] = [Stage::W, Stage::Rem, Stage::N1, Stage::N2, Stage::N3];
 
 pub const SMALL: FontId = FontId::proportional(11.5);
 pub const BODY: FontId = FontId::proportional(13.5);
@@ -17,9 +14,9 @@ const fn rgb(hex: u32) -> Color32 {
     Color32::from_rgb(red, green, blue)
 }
 
-/// From Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 pub fn stage_colour(stage: Stage) -> Color32 {
-    rgb([0xE69F00, 0x56B4E9, 0x0072B2, 0x009E73, 0xCC79A7][stage.index()])
+    let [red, green, blue] = stage.colour();
+    Color32::from_rgb(red, green, blue)
 }
 
 /// For text on a stage's colour.
@@ -81,6 +78,12 @@ impl Palette {
             Kind::Ecg | Kind::Pulse => 3,
             Kind::Breathing | Kind::Spo2 | Kind::Other => 4,
         }]
+    }
+
+    pub fn of_trace(&self, trace: &Trace) -> Color32 {
+        trace.colour.map_or(self.trace(trace.kind), |[red, green, blue]| {
+            Color32::from_rgb(red, green, blue)
+        })
     }
 
     /// A pale version of a colour.

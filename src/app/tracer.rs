@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::shaders::TraceColumn;
 use crate::dsp::{Extent, MinMaxPyramid};
-use crate::recording::{Channel, Recording};
+use crate::recording::{Channel, Filters, Recording};
 use crate::time::Time;
 
 /// One pixel column in a channel's own unit.
@@ -43,6 +43,7 @@ impl Tracer {
         &mut self,
         recording: &Recording,
         channel: &Channel,
+        filters: Filters,
         pyramid: Option<&MinMaxPyramid>,
         times: Range<Time>,
         count: usize,
@@ -74,20 +75,40 @@ impl Tracer {
                     let needed =
                         within(first)..within(first + step * columns.len() as f64 + 1.0) + 1;
                     self.samples.resize(needed.len(), 0.0);
-                    recording.read(channel, needed.start, &mut self.samples);
+                    filters.read(recording, channel, needed.start, &mut self.samples);
                     from_samples(&self.samples, first - needed.start as f64, step, columns);
                 }
             }
         }
     }
 
+    fn mean(&self) -> f32 {
+        let drawn = || self.columns.iter().filter(|column| !column.extent.is_empty());
+        (drawn().map(|column| f64::from(column.left)).sum::<f64>() / drawn().count().max(1) as f64)
+            as f32
+    }
+
+    /// The columns last reduced as lines, one for each recorded stretch, of columns and values from the centre.
+    pub fn outline(&self, centre: Option<f32>) -> Vec<Vec<(usize, f32)>> {
+        let (centre, columns) = (
+            centre.unwrap_or_else(|| self.mean()),
+            Vec::from_iter(self.columns.iter().enumerate()),
+        );
+        let ends =
+            |&(index, &Column { left, right, extent: Extent { min, max } }): &(usize, &Column)| {
+                if left < right { [min, max] } else { [max, min] }
+                    .map(|value| (index, value - centre))
+            };
+        columns
+            .split(|(_, column)| column.extent.is_empty())
+            .filter(|run| !run.is_empty())
+            .map(|run| run.iter().flat_map(ends).collect())
+            .collect()
+    }
+
     /// Puts the columns last reduced on the canvas.
     pub fn place(&self, placement: &Placement, out: &mut [TraceColumn]) {
-        let drawn = || self.columns.iter().filter(|column| !column.extent.is_empty());
-        let centre = placement.centre.unwrap_or_else(|| {
-            (drawn().map(|column| f64::from(column.left)).sum::<f64>()
-                / drawn().count().max(1) as f64) as f32
-        });
+        let centre = placement.centre.unwrap_or_else(|| self.mean());
         let y = |value: f32| {
             placement.middle
                 + ((value - centre) * placement.pixels_per_unit)
@@ -156,7 +177,14 @@ mod tests {
         let channel = &recording.channels[0];
         let mut tracer = Tracer::default();
         let times = Time::from_secs(times.start)..Time::from_secs(times.end);
-        tracer.reduce(recording, channel, Some(&pyramid_of(recording, channel)), times, count);
+        tracer.reduce(
+            recording,
+            channel,
+            Filters::default(),
+            Some(&pyramid_of(recording, channel, Filters::default())),
+            times,
+            count,
+        );
         tracer
             .columns
             .iter()

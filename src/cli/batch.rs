@@ -93,7 +93,7 @@ fn stage_one(
     path: &Path,
     earlier: &[PathBuf],
 ) -> anyhow::Result<Outcome> {
-    let recording = Recording::open(path)?;
+    let recording = Recording::open(path)?.with_derivations();
     if recording.channels.is_empty() {
         return Ok(Outcome::Skipped("it holds annotations only"));
     }

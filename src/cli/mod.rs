@@ -3,6 +3,7 @@
 mod batch;
 mod info;
 mod models;
+mod report;
 mod scorings;
 mod stage;
 mod train;
@@ -82,6 +83,8 @@ enum Command {
     Compare(scorings::Compare),
     /// Write the consensus of several scorings, and measure each against the others
     Consensus(scorings::Vote),
+    /// Give a scoring's sleep statistics
+    Report(report::Report),
     /// List, download, import and choose models
     #[command(subcommand)]
     Models(models::Models),
@@ -105,6 +108,7 @@ pub fn run() -> ExitCode {
         Some(Command::Convert(command)) => command.run(&mut warnings),
         Some(Command::Compare(command)) => command.run(out, &mut warnings),
         Some(Command::Consensus(command)) => command.run(out, &mut warnings),
+        Some(Command::Report(command)) => command.run(out, &mut warnings),
         Some(Command::Models(command)) => command.run(out),
         Some(Command::Train(command)) => command.run(out),
         Some(Command::Evaluate(command)) => command.run(out, &mut warnings),

@@ -10,11 +10,11 @@ use super::{print_json, print_table};
 use crate::exchange::{self, Codes, ReadOptions};
 use crate::recording::Recording;
 use crate::review::{LoadError, Scoring};
-use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Source, Stage, figure};
-use crate::time::Time;
+use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Rule, Source, Stage, figure};
+use crate::time::{Epoch, Time};
 
 #[derive(clap::Args)]
-struct Reading {
+pub struct Reading {
     /// What bare numbers mean: aasm, rk, ucddb, or a list such as 0=W,1=REM
     #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
     codes: Option<Codes>,
@@ -23,10 +23,13 @@ struct Reading {
     epoch: Option<Time>,
     /// Put the scoring on this recording's epochs
     #[arg(long)]
-    recording: Option<PathBuf>,
+    pub recording: Option<PathBuf>,
     /// A list of stages with no times begins with the recording, whatever its length
     #[arg(long)]
     from_start: bool,
+    /// Leave the date, the patient and the recording's name out of what is written
+    #[arg(long)]
+    pub anonymous: bool,
 }
 
 #[derive(clap::Args)]
@@ -35,6 +38,9 @@ pub struct Convert {
     /// A .txt, .csv or .edf file
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// Also write its events, as a .csv file
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
     #[command(flatten)]
     reading: Reading,
 }
@@ -60,6 +66,14 @@ pub struct Vote {
     /// The model stored in the first review that has one votes too
     #[arg(long)]
     with_model: bool,
+    #[arg(long, value_enum, default_value_t)]
+    rule: Rule,
+    /// A scoring that does not vote, but stands over the rule wherever it has decided
+    #[arg(long, value_name = "HYPNOGRAM")]
+    adjudicator: Option<PathBuf>,
+    /// Also write each stage's share of the votes, as .npy or .csv
+    #[arg(long, value_name = "FILE")]
+    shares: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -75,7 +89,7 @@ fn epoch_length(text: &str) -> Result<Time, &'static str> {
 
 impl Reading {
     /// The scorings on the same epochs.
-    fn load(
+    pub fn load(
         &self,
         paths: &[PathBuf],
         warnings: &mut Vec<String>,
@@ -95,15 +109,24 @@ impl Reading {
             }
             None => Scoring::together(scorings, warnings),
         };
-        aligned.map_err(|error| match error {
+        let mut hypnograms: Vec<Hypnogram> = aligned.map_err(|error| match error {
             LoadError::Align(AlignError::Length { .. }) => {
                 anyhow!("{error}. If both begin with the recording, add --from-start")
             }
             error => error.into(),
-        })
+        })?;
+        if self.anonymous {
+            for (number, (hypnogram, path)) in (1..).zip(hypnograms.iter_mut().zip(paths)) {
+                hypnogram.withhold_date();
+                if hypnogram.name == crate::files::stem_of(path) {
+                    hypnogram.name = format!("Scoring {number}");
+                }
+            }
+        }
+        Ok(hypnograms)
     }
 
-    fn inputs(&self, paths: &[PathBuf]) -> Vec<PathBuf> {
+    pub fn inputs(&self, paths: &[PathBuf]) -> Vec<PathBuf> {
         paths.iter().chain(&self.recording).cloned().collect()
     }
 }
@@ -112,7 +135,12 @@ impl Convert {
     pub fn run(self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
         let paths = [self.hypnogram];
         let hypnograms = self.reading.load(&paths, warnings)?;
-        Ok(exchange::write(&self.output, &hypnograms[0], &self.reading.inputs(&paths))?)
+        let mut inputs = self.reading.inputs(&paths);
+        exchange::write(&self.output, &hypnograms[0], &inputs)?;
+        inputs.push(self.output);
+        Ok(self
+            .events
+            .map_or(Ok(()), |path| exchange::write_events(&path, &hypnograms[0], &inputs))?)
     }
 }
 
@@ -164,7 +192,9 @@ pub fn print_agreement(
 
 impl Vote {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
-        let mut scorers = self.reading.load(&self.hypnograms, warnings)?;
+        let paths = [self.hypnograms.as_slice(), self.adjudicator.as_slice()].concat();
+        let mut scorers = self.reading.load(&paths, warnings)?;
+        let adjudicator = scorers.pop_if(|_| self.adjudicator.is_some());
         for scorer in &scorers {
             let unseen = scorer.sources.iter().filter(|&&source| source == Source::Model).count();
             if unseen > 0 {
@@ -186,8 +216,18 @@ impl Vote {
             scorers.push(model);
         }
         let consensus = Consensus::of(&scorers);
-        let hypnogram = consensus.hypnogram();
-        exchange::write(&self.output, &hypnogram, &self.reading.inputs(&self.hypnograms))?;
+        let hypnogram = consensus.ruled(self.rule, adjudicator.as_ref());
+        let mut inputs = self.reading.inputs(&paths);
+        exchange::write(&self.output, &hypnogram, &inputs)?;
+        if let Some(path) = &self.shares {
+            inputs.push(self.output.clone());
+            exchange::probabilities::write(
+                path,
+                &consensus.shares(),
+                |epoch| hypnogram.onset_of(Epoch(epoch)),
+                &inputs,
+            )?;
+        }
 
         let results = scorers.iter().enumerate().map(|(index, scorer)| {
             (&scorer.name, consensus.soft_agreement[index], consensus.against_others(index))

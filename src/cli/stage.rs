@@ -72,7 +72,7 @@ impl Stage {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         match self.recordings.as_slice() {
             [path] if !path.is_dir() && !self.output.is_dir() && self.shard.is_none() => {
-                let recording = Recording::open(path)?;
+                let recording = Recording::open(path)?.with_derivations();
                 let outputs = Outputs {
                     stages: self.output.clone(),
                     probabilities: self.probabilities.clone(),
@@ -137,6 +137,7 @@ impl<'a> Worker<'a> {
             match event {
                 Event::Device(name) => device = name,
                 Event::Voters(voters) => votes = voters.len(),
+                Event::Vote(..) => {}
                 Event::Notice(notice) => warn(&notice),
                 Event::Progress(share) => {
                     self.bar.set_position(first_step + (share * STEPS as f32) as u64)

@@ -4,11 +4,13 @@ mod filter;
 mod pyramid;
 mod quartiles;
 mod resample;
+mod spectrum;
 
 pub use filter::{Section, filter};
 pub use pyramid::{Extent, MeanPyramid, MinMaxPyramid};
 pub use quartiles::Quartiles;
 pub use resample::Resampler;
+pub use spectrum::Multitaper;
 
 pub fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::Fault;
 use crate::recording::edf::writer;
 use crate::recording::{Annotation, Recording};
-use crate::scoring::{Hypnogram, Label, Stage, label_name, parse_label};
+use crate::scoring::{Event, Hypnogram, Label, Stage, label_name, parse_label};
 use crate::time::{Epoch, Time};
 
 pub fn read(
@@ -18,7 +18,7 @@ pub fn read(
     }
     let annotations = file.annotations(warnings);
     let mut stages: Vec<(&Annotation, Label)> = Vec::new();
-    let mut unknown = Vec::new();
+    let (mut unknown, mut events) = (Vec::new(), Vec::new());
     for annotation in &annotations {
         // What follows "@@" names a channel.
         let text = annotation.text.split("@@").next().unwrap_or_default();
@@ -28,7 +28,11 @@ pub fn read(
                 stages.push((annotation, None));
                 unknown.push(text);
             }
-            None => {}
+            None => events.push(Event {
+                onset: annotation.onset,
+                duration: annotation.duration.unwrap_or_default(),
+                kind: text.into(),
+            }),
         }
     }
     // Beside spelled-out stages, a lone "R" or "S1" is some other mark.
@@ -51,7 +55,10 @@ pub fn read(
         let duration = annotation.duration.filter(|&duration| duration > Time::ZERO);
         (annotation.onset..duration.map_or(next, |duration| annotation.onset + duration), *label)
     });
-    Hypnogram::from_stretches(name, file.start, stretches.collect()).ok_or(Fault::TooLong)
+    Ok(Hypnogram {
+        events,
+        ..Hypnogram::from_stretches(name, file.start, stretches.collect()).ok_or(Fault::TooLong)?
+    })
 }
 
 fn is_spelled_out(annotation: &Annotation) -> bool {
@@ -67,7 +74,18 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
             if label == Some(Stage::Rem) { "R" } else { label_name(label) }
         ),
     };
-    let annotations: Vec<_> = hypnogram.labels.iter().enumerate().map(annotation).collect();
+    let mut annotations: Vec<_> = hypnogram.labels.iter().enumerate().map(annotation).collect();
+    for Event { onset, duration, kind } in &hypnogram.events {
+        let mut event = Annotation { onset: *onset, duration: Some(*duration), text: kind.clone() };
+        // A scorer's own name for an event must not read as a stage.
+        if is_spelled_out(&event)
+            || parse_label(kind.split("@@").next().unwrap_or_default()).is_some()
+        {
+            event.text.insert_str(0, "Event ");
+        }
+        annotations.push(event);
+    }
+    annotations.sort_by_key(|annotation| annotation.onset);
     out.write_all(&writer::annotation_file(
         hypnogram.timing.and_then(|timing| timing.origin),
         hypnogram.prediction.as_ref().map(|prediction| prediction.model.as_str()),

@@ -12,6 +12,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 pub use self::codes::Codes;
+pub use self::table::as_text;
 use crate::files;
 use crate::recording::{self, Recording};
 use crate::scoring::Hypnogram;
@@ -123,7 +124,16 @@ pub fn write(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(
     write_whole(path, |out| (format.write)(hypnogram, out))
 }
 
-fn write_whole(
+/// Writes a scoring's events as a table.
+pub fn write_events(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
+    protect(path, inputs)?;
+    if files::extension_of(path) != "csv" {
+        return Err(Error::Extension { path: path.to_owned(), endings: ".csv" });
+    }
+    write_whole(path, |out| table::write_events(hypnogram, out))
+}
+
+pub fn write_whole(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Error> {

@@ -28,6 +28,9 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
         header.extend(Stage::ALL.map(|stage| format!("votes_{}", stage.name())));
         header.push("votes_unscored".into());
     }
+    if !hypnogram.remarks.is_empty() {
+        header.extend(["unsure", "artefact", "note"].map(str::to_owned));
+    }
     writer.write_record(header)?;
     for index in 0..hypnogram.labels.len() {
         writer.write_record(row(hypnogram, Epoch(index)))?;
@@ -42,6 +45,7 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     let (set_by, status) = match hypnogram.sources[epoch.0] {
         Source::Set => (hypnogram.name.as_str(), "set"),
         Source::Confirmed => (hypnogram.name.as_str(), "confirmed"),
+        Source::Bulk => (hypnogram.name.as_str(), "bulk_confirmed"),
         Source::Given => {
             (hypnogram.name.as_str(), if hypnogram.votes.is_some() { "voted" } else { "imported" })
         }
@@ -63,11 +67,31 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     if let Some(votes) = &hypnogram.votes {
         row.extend(votes[epoch.0].map(|count| count.to_string()));
     }
+    if let Some(remark) = hypnogram.remarks.get(epoch.0) {
+        row.extend([
+            u8::from(remark.unsure).to_string(),
+            u8::from(remark.artefact).to_string(),
+            as_text(&remark.note),
+        ]);
+    }
     row
 }
 
+pub fn write_events(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    writer.write_record([ONSET, "duration_s", "event"])?;
+    for event in &hypnogram.events {
+        writer.write_record([
+            event.onset.to_string(),
+            event.duration.to_string(),
+            as_text(&event.kind),
+        ])?;
+    }
+    writer.flush()
+}
+
 /// Keeps a spreadsheet from running a name as a formula.
-fn as_text(text: &str) -> String {
+pub fn as_text(text: &str) -> String {
     let is_formula =
         text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
     format!("{}{text}", if is_formula { "'" } else { "" })

@@ -78,21 +78,21 @@ impl Scale {
             ticks(recording.record_duration()) * SAMPLE_RATE as u64,
             ticks(Time::SECOND) * channel.samples_per_record as u64,
         );
-        let (mut recorded, mut previous_end) = (Vec::new(), 0);
+        let (mut recorded, mut previous_end) = (Vec::new(), i64::MIN);
         for segment in &recording.segments {
             let samples = segment.samples(channel);
-            let start = ((segment.onset * SAMPLE_RATE as i64).nearest(Time::SECOND) as usize)
+            let start = ((segment.onset * SAMPLE_RATE as i64).nearest(Time::SECOND) - first as i64)
                 .max(previous_end);
-            previous_end = start + resampler.output_len(samples.len());
+            previous_end = start + resampler.output_len(samples.len()) as i64;
             let [from, to] =
-                [start, previous_end].map(|sample| sample.saturating_sub(first).min(signal.len()));
+                [start, previous_end].map(|sample| sample.clamp(0, signal.len() as i64) as usize);
             let read = |first: usize, out: &mut [f32]| {
                 recording.read(channel, samples.start + first, out);
                 out.iter_mut().for_each(|value| {
                     *value = (*value - self.offset).clamp(-self.limit, self.limit)
                 });
             };
-            resampler.run(samples.len(), read, first.saturating_sub(start), &mut signal[from..to]);
+            resampler.run(samples.len(), read, (-start).max(0) as usize, &mut signal[from..to]);
             recorded.push(from..to);
         }
         recorded

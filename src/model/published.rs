@@ -224,7 +224,8 @@ mod tests {
 
         let pair = library.find(PAIR).unwrap();
         let stand_in = |chosen, eeg: &[usize], eog: &[usize]| {
-            library.stand_in(chosen, &Voters { eeg: eeg.into(), eog: eog.into() })
+            library
+                .stand_in(chosen, &Voters { eeg: eeg.into(), eog: eog.into(), ..Voters::default() })
         };
         assert_eq!(
             [stand_in(&pair, &[0], &[]), stand_in(&pair, &[], &[0])],

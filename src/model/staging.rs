@@ -41,6 +41,8 @@ pub enum Event {
     Notice(String),
     /// The share that is done.
     Progress(f32),
+    /// The next epochs of one vote alone, if 30 s is among the rates.
+    Vote(usize, Vec<Probabilities>),
     /// The next rows at each rate asked for. They are final.
     Rows(Vec<Vec<Probabilities>>),
 }
@@ -107,7 +109,8 @@ impl Stager {
         }
         self.notice.take().map_or(Ok(()), |notice| tell(Event::Notice(notice)))?;
         tell(Event::Device(self.engine.name()))?;
-        let eog_alone = Voters { eeg: voters.eog.clone(), eog: Vec::new() };
+        voters.notes.iter().try_for_each(|note| tell(Event::Notice(note.clone())))?;
+        let eog_alone = Voters { eeg: voters.eog.clone(), ..Voters::default() };
         let voters = if self.takes_eog { &eog_alone } else { voters };
         let (signals, runs) = prepare_runs(recording, voters, self.graph.channels(0), &mut tell)
             .map_err(|error| match error {
@@ -141,9 +144,12 @@ impl Stager {
                     .map(|(&rate, rows)| self.classifier.run(tile, scores, rate, rows.clone()))
                     .collect()
             };
-            let mut count = |vote| {
+            let mut count = |vote: Vec<Vec<Probabilities>>| {
                 let (stretch, run) = jobs[done];
                 done += 1;
+                if let Some(epochs) = rates.iter().position(|&rate| rate == Rate::EPOCH) {
+                    tell(Event::Vote(run, vote[epochs].clone()))?;
+                }
                 add(&mut sums, vote);
                 if run + 1 == runs.len() {
                     tell(Event::Rows(mean(
@@ -204,7 +210,7 @@ fn prepare_runs(
     let usable = |channels: &[usize]| {
         channels.iter().copied().filter(|channel| signals.contains_key(channel)).collect()
     };
-    let voters = Voters { eeg: usable(&voters.eeg), eog: usable(&voters.eog) };
+    let voters = Voters { eeg: usable(&voters.eeg), eog: usable(&voters.eog), ..voters.clone() };
     if voters.eeg.is_empty() {
         return Err(StageError::NoEeg(voters::list_labels(recording)));
     }
@@ -214,13 +220,16 @@ fn prepare_runs(
                 .into(),
         ))?;
     }
-    let runs = voters.runs(inputs);
+    let mut runs = voters.runs(inputs);
     let describe = |run: &Vec<usize>| {
         let mut labels: Vec<_> =
             run.iter().map(|&channel| recording.channels[channel].label.as_str()).collect();
         labels.dedup();
         labels.join(" + ")
     };
+    if runs.iter().any(|run| !voters.muted.contains(&describe(run))) {
+        runs.retain(|run| !voters.muted.contains(&describe(run)));
+    }
     tell(Event::Voters(runs.iter().map(describe).collect()))?;
     Ok((signals, runs))
 }

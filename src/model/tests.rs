@@ -102,7 +102,7 @@ impl Outcome {
             Event::Device(device) => self.devices.push(device),
             Event::Voters(voters) => self.voters = voters,
             Event::Notice(notice) => self.notices.push(notice),
-            Event::Progress(_) => {}
+            Event::Progress(_) | Event::Vote(..) => {}
             Event::Rows(next) => {
                 self.rows.resize(next.len(), Vec::new());
                 self.rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next));
@@ -232,7 +232,7 @@ fn pytorch_weights_give_their_authors_output_on_every_device() {
         let outcome = stage(
             &mut stager,
             &recording,
-            &Voters { eeg: vec![0], eog: vec![2] },
+            &Voters { eeg: vec![0], eog: vec![2], ..Voters::default() },
             &[Rate::EPOCH],
             UNTILED,
         );

@@ -1,6 +1,7 @@
 //! Which channels are given to the network, and in which pairs.
 
 use super::StageError;
+use crate::recording::quality::Flaw;
 use crate::recording::{Kind, Recording};
 
 /// Channels by their place in the recording.
@@ -8,20 +9,43 @@ use crate::recording::{Kind, Recording};
 pub struct Voters {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,
+    /// Runs that are left out, by their names in [`super::Event::Voters`].
+    pub muted: Vec<String>,
+    /// Why channels were left out.
+    pub notes: Vec<String>,
 }
 
 impl Voters {
-    /// Every EEG and EOG, given each channel's kind.
-    pub fn of_kinds(kinds: impl Iterator<Item = Kind> + Clone) -> Self {
-        let all = |wanted| {
-            kinds
-                .clone()
-                .enumerate()
-                .filter(|&(_, kind)| kind == wanted)
-                .map(|(index, _)| index)
-                .collect()
-        };
-        Self { eeg: all(Kind::Eeg), eog: all(Kind::Eog) }
+    /// The EEGs and EOGs that `choice` wants, and the sound ones of those that it leaves open.
+    pub fn choose(recording: &Recording, choice: impl Fn(usize) -> Option<bool>) -> Self {
+        let mut notes = Vec::new();
+        let [eeg, eog] = [Kind::Eeg, Kind::Eog].map(|kind| {
+            let channels =
+                recording.channels.iter().enumerate().filter(|&(index, channel)| {
+                    channel.kind == kind && choice(index) != Some(false)
+                });
+            let mut judged: Vec<_> = channels
+                .map(|(index, channel)| {
+                    (index, choice(index).map_or_else(|| Flaw::of(recording, channel), |_| None))
+                })
+                .collect();
+            // A faulty EEG is better than none.
+            let keeps_all = kind == Kind::Eeg && judged.iter().all(|(_, flaw)| flaw.is_some());
+            judged.retain(|&(index, flaw)| {
+                let (label, fate) = (
+                    &recording.channels[index].label,
+                    if keeps_all {
+                        "is all there is to stage from, though"
+                    } else {
+                        "is left out of staging:"
+                    },
+                );
+                notes.extend(flaw.map(|flaw| format!("\"{label}\" {fate} {flaw}.")));
+                keeps_all || flaw.is_none()
+            });
+            judged.into_iter().map(|(index, _)| index).collect()
+        });
+        Self { eeg, eog, muted: Vec::new(), notes }
     }
 
     /// The channels with these labels. Where none are named, all of that kind.
@@ -34,7 +58,10 @@ impl Voters {
             labels.iter().map(|label| find(recording, label)).collect::<Result<Vec<_>, _>>()
         };
         let (eeg, eog) = (find_all(eeg)?, find_all(eog)?);
-        let recognised = Self::of_kinds(recording.channels.iter().map(|channel| channel.kind));
+        let has_names = |index: usize| {
+            !if recording.channels[index].kind == Kind::Eeg { &eeg } else { &eog }.is_empty()
+        };
+        let recognised = Self::choose(recording, |index| has_names(index).then_some(false));
         let choose = |named: &[usize], recognised: Vec<usize>, taken: &[usize]| {
             let mut chosen = if named.is_empty() {
                 recognised.into_iter().filter(|index| !taken.contains(index)).collect()
@@ -48,6 +75,8 @@ impl Voters {
         Ok(Self {
             eeg: choose(&eeg, recognised.eeg, &eog),
             eog: choose(&eog, recognised.eog, &eeg),
+            notes: recognised.notes,
+            muted: Vec::new(),
         })
     }
 

@@ -115,6 +115,21 @@ impl Kind {
     }
 }
 
+/// The electrode, such as `C3` for "EEG C3-Ref", of a label that names one alone.
+pub(super) fn electrode(label: &str) -> Option<String> {
+    let mut words = label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    let mut named = || {
+        words.find(|word| {
+            !word.eq_ignore_ascii_case("eog") && !FILLERS.contains(&word.to_lowercase().as_str())
+        })
+    };
+    let (word, None) = (named()?, named()) else { return None };
+    match word.to_lowercase().as_str() {
+        site if MASTOIDS.contains(&site) => Some(word.to_uppercase()),
+        site => (is_scalp_site(site) || VOCABULARY[0].2.contains(&site)).then(|| word.to_owned()),
+    }
+}
+
 /// Parts `c3a2` into `c3` and `a2`, and `fpzcz` into `fpz` and `cz`.
 fn split_derivation(word: &str) -> Vec<&str> {
     let is_site = |site: &str| {

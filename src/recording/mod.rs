@@ -1,17 +1,25 @@
 //! A night's signals on one time axis. A recording is only ever read.
 
 pub mod edf;
+mod filters;
 mod kind;
+mod montage;
+pub mod quality;
+mod spectrogram;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use jiff::civil::DateTime;
 
 use self::edf::EdfFile;
+pub use self::filters::Filters;
 pub use self::kind::Kind;
+pub use self::montage::{Montage, Trace};
+pub use self::spectrogram::Spectrogram;
 use crate::files;
 use crate::time::{Epoch, Time};
 
@@ -59,9 +67,13 @@ pub struct Recording {
     pub segments: Vec<Segment>,
     /// What had to be assumed in reading the file.
     pub warnings: Vec<String>,
-    file: EdfFile,
+    /// Where time 0 lies after the first sample. It is zero unless this is a [view](Self::view).
+    pub offset: Time,
+    file_channels: Arc<[Channel]>,
+    file: Arc<EdfFile>,
 }
 
+#[derive(Clone, PartialEq)]
 pub struct Channel {
     /// The file's label, with a number added where two channels share one.
     pub label: String,
@@ -76,6 +88,9 @@ pub struct Channel {
     signal: usize,
     gain: f32,
     zero: f32,
+    /// Their mean is subtracted, and the result then rescaled.
+    references: Vec<Channel>,
+    rescale: f32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -150,6 +165,8 @@ fn microvolts_per(unit: &str) -> Option<f64> {
 }
 
 impl Recording {
+    const GLANCE_SAMPLES: usize = 512;
+
     /// Reads the header and a few time stamps, however long the file.
     pub fn open(path: &Path) -> Result<Self, OpenError> {
         let failed = |fault| OpenError { path: path.to_owned(), fault };
@@ -166,16 +183,23 @@ impl Recording {
             path: path.to_owned(),
             format: file.header.format_name(),
             start: file.start(),
+            file_channels: channels.as_slice().into(),
             channels,
             segments,
             warnings,
-            file,
+            offset: Time::ZERO,
+            file: Arc::new(file),
         })
     }
 
     /// From the first sample to the last, gaps included.
     pub fn span(&self) -> Time {
         self.segments.last().map_or(Time::ZERO, Segment::end)
+    }
+
+    /// The clock at the first sample, also in a view.
+    pub fn file_start(&self) -> Option<DateTime> {
+        self.file.start()
     }
 
     /// Who was recorded, as the header has it.
@@ -198,7 +222,7 @@ impl Recording {
 
     /// The number of whole epochs. A shorter rest at the end is shown but not scored.
     pub fn epochs(&self) -> usize {
-        Epoch::at(self.span()).0
+        Epoch::at(self.span() + self.offset).0
     }
 
     /// The segments that reach into a stretch of time.
@@ -223,6 +247,15 @@ impl Recording {
     /// Fills `out` from sample `first` on, in [`Channel::unit`]. Samples are numbered without gaps.
     pub fn read(&self, channel: &Channel, first: usize, out: &mut [f32]) {
         self.file.read(channel.signal, first, channel.gain, channel.zero, out);
+        for reference in &channel.references {
+            let (mut values, share) =
+                (vec![0.0; out.len()], (channel.references.len() as f32).recip());
+            self.read(reference, first, &mut values);
+            out.iter_mut().zip(values).for_each(|(value, reference)| *value -= share * reference);
+        }
+        if channel.rescale != 1.0 {
+            out.iter_mut().for_each(|value| *value *= channel.rescale);
+        }
     }
 
     /// Hands all of a channel's samples to `take`, a piece at a time.
@@ -237,7 +270,7 @@ impl Recording {
 
     /// A few seconds of a channel from all over the night.
     pub fn glance(&self, channel: &Channel) -> Vec<f32> {
-        let length = channel.samples.min(512);
+        let length = channel.samples.min(Self::GLANCE_SAMPLES);
         let stretch = |record: usize| {
             let mut values = vec![0.0; length];
             self.read(
@@ -252,20 +285,14 @@ impl Recording {
 
     /// A channel's mean in the file's own unit.
     pub fn mean(&self, channel: &Channel) -> Option<f64> {
-        let stored = Channel {
-            gain: 1.0,
-            zero: 0.0,
-            label: String::new(),
-            file_unit: String::new(),
-            ..*channel
-        };
+        let stored = Channel { gain: 1.0, zero: 0.0, ..channel.clone() };
         let mut sum = 0.0;
         self.scan(&stored, |values| sum += values.iter().copied().map(f64::from).sum::<f64>());
         let (gain, zero) = self.file.header.signals[channel.signal].calibration?;
         (channel.samples > 0).then(|| sum / channel.samples as f64 * gain + zero)
     }
 
-    /// Every annotation in time order. This reads through the file.
+    /// Every annotation in time order, timed from the first sample. This reads through the file.
     pub fn annotations(&self, warnings: &mut Vec<String>) -> Vec<Annotation> {
         self.file.annotations(warnings)
     }
@@ -314,6 +341,8 @@ fn channels(file: &EdfFile, warnings: &mut Vec<String>) -> Vec<Channel> {
             signal: index,
             gain: gain as f32,
             zero: zero as f32,
+            references: Vec::new(),
+            rescale: 1.0,
         });
     }
     channels

@@ -1,15 +1,17 @@
 //! The lines of a review's journal, as they are stored. docs/formats.md describes them.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-use crate::recording::Kind;
-use crate::scoring::{Probabilities, Stage};
-use crate::time::Epoch;
+use crate::recording::{Kind, Montage};
+use crate::scoring::{Event, Probabilities, Remark, Stage};
+use crate::time::{Epoch, Time};
 
 pub const FORMAT: &str = "hypnolens-review";
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// The first line.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -39,6 +41,7 @@ pub enum Mark {
     Set(Stage),
     /// Holds the stage that was confirmed, so that another model cannot change it.
     Confirmed(Stage),
+    BulkConfirmed(Stage),
     Unscored,
 }
 
@@ -50,7 +53,21 @@ pub struct Change {
     pub marks: Vec<Mark>,
     /// Where the scorer is afterwards.
     pub position: Epoch,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub items: Vec<Item>,
 }
+
+/// What a change leaves in one place beside the marks. `None` leaves it empty.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Item {
+    Event(usize, Option<Event>),
+    Remark(Epoch, Option<Remark>),
+    Basis(Epoch, Option<Basis>),
+}
+
+/// Each scorer's vote on an epoch when an adjudicator decided it.
+pub type Basis = BTreeMap<String, String>;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -69,6 +86,17 @@ pub enum Entry {
         label: String,
         kind: Kind,
     },
+    Montage(Montage),
+    /// From here until the night is signed off, the model and other scorers were hidden.
+    Blind {
+        at: Timestamp,
+    },
+    SignOff {
+        at: Timestamp,
+        signed: bool,
+    },
+    /// Epochs begin this long after the first sample.
+    Grid(Time),
 }
 
 pub fn line(value: &impl Serialize) -> Vec<u8> {

@@ -4,6 +4,7 @@ mod entry;
 mod journal;
 mod opening;
 mod places;
+mod progress;
 mod scorings;
 mod state;
 #[cfg(test)]
@@ -14,15 +15,16 @@ use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 
-pub use self::entry::Mark;
+pub use self::entry::{Basis, Item, Mark};
 use self::entry::{Change, Entry};
 use self::journal::Journal;
 pub use self::places::EXTENSION;
+pub use self::progress::progress;
 pub use self::scorings::{LoadError, Scoring, scorings_beside};
 pub use self::state::State;
-use crate::recording::Kind;
+use crate::recording::Montage;
 use crate::scoring::{Prediction, Stage};
-use crate::time::Epoch;
+use crate::time::{Epoch, Time};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {
@@ -87,6 +89,7 @@ impl Review {
         &mut self,
         epochs: RangeInclusive<Epoch>,
         mark: impl Fn(Epoch) -> Mark,
+        items: Vec<Item>,
         position: Epoch,
     ) {
         let marks = (epochs.start().0..=epochs.end().0).map(Epoch).map(mark).collect();
@@ -95,31 +98,44 @@ impl Review {
             first: *epochs.start(),
             marks,
             position,
+            items,
+        }));
+    }
+
+    /// Changes an event or a remark as one step of undo.
+    pub fn put(&mut self, item: Item) {
+        let here = self.state.position;
+        self.record(Entry::Edit(Change {
+            at: Timestamp::now(),
+            first: here,
+            marks: Vec::new(),
+            position: here,
+            items: vec![item],
         }));
     }
 
     pub fn undo(&mut self) {
         if let Some(step) = self.state.undo.last() {
-            let change = Change {
-                at: Timestamp::now(),
-                first: step.first,
-                marks: step.before.clone(),
-                position: step.first,
-            };
-            self.record(Entry::Undo(change));
+            self.record(Entry::Undo(Change { at: Timestamp::now(), ..step.undone.clone() }));
         }
     }
 
     pub fn redo(&mut self) {
         if let Some(step) = self.state.redo.last() {
-            let change = Change {
-                at: Timestamp::now(),
-                first: step.first,
-                marks: step.after.clone(),
-                position: step.position_after,
-            };
-            self.record(Entry::Redo(change));
+            self.record(Entry::Redo(Change { at: Timestamp::now(), ..step.done.clone() }));
         }
+    }
+
+    pub fn go_blind(&mut self) {
+        self.record(Entry::Blind { at: Timestamp::now() });
+    }
+
+    pub fn sign_off(&mut self, signed: bool) {
+        self.record(Entry::SignOff { at: Timestamp::now(), signed });
+    }
+
+    pub fn move_grid(&mut self, offset: Time) {
+        self.record(Entry::Grid(offset));
     }
 
     pub fn move_to(&mut self, epoch: Epoch) {
@@ -128,8 +144,10 @@ impl Review {
         }
     }
 
-    pub fn set_kind(&mut self, label: &str, kind: Kind) {
-        self.record(Entry::ChannelKind { label: label.to_owned(), kind });
+    pub fn set_montage(&mut self, montage: &Montage) {
+        if self.state.montage.as_ref() != Some(montage) {
+            self.record(Entry::Montage(montage.clone()));
+        }
     }
 
     /// Stores the model's output under the scorer's marks, unless the same is there already.
@@ -193,11 +211,11 @@ impl Review {
                 *failure = journal.flush(is_work || failure.is_some()).err();
             }
             Storage::ReadOnly(_)
-                if matches!(entry, Entry::Edit(_) | Entry::Undo(_) | Entry::Redo(_)) =>
-            {
-                return;
-            }
-            Storage::ReadOnly(_) => {}
+                if matches!(
+                    entry,
+                    Entry::Position(_) | Entry::Staged { .. } | Entry::Montage(_)
+                ) => {}
+            Storage::ReadOnly(_) => return,
         }
         self.state.apply(entry);
     }

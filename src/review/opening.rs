@@ -95,7 +95,7 @@ fn header_for(recording: &Recording, scorer: &str) -> Header {
         scorer: scorer.into(),
         recording: files::name_of(&recording.path),
         fingerprint: recording.fingerprint(),
-        start: recording.start,
+        start: recording.file_start(),
         epochs: recording.epochs(),
     }
 }

@@ -66,14 +66,18 @@ impl Scoring {
         recording: &Recording,
         warnings: &mut Vec<String>,
     ) -> Result<Hypnogram, LoadError> {
-        let grid = Grid { timing: Timing::from_start(recording.start), epochs: recording.epochs() };
+        let grid = Grid::of(recording);
         match &self.fingerprint {
             None => Ok(grid.align(&self.hypnogram, warnings)?),
             Some(fingerprint)
                 if *fingerprint == recording.fingerprint()
                     && self.hypnogram.labels.len() == grid.epochs =>
             {
-                Ok(Hypnogram { timing: Some(grid.timing), ..self.hypnogram.clone() })
+                let timing = self
+                    .hypnogram
+                    .timing
+                    .map(|timing| Timing { origin: grid.timing.origin, ..timing });
+                Ok(grid.align(&Hypnogram { timing, ..self.hypnogram.clone() }, warnings)?)
             }
             Some(_) => Err(LoadError::OtherRecording {
                 review: self.path.clone(),

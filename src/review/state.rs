@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use jiff::Timestamp;
+
 use super::Fault;
-use super::entry::{Change, Entry, FORMAT, Header, Mark, VERSION};
-use crate::recording::Kind;
-use crate::scoring::{Hypnogram, Label, Prediction, Source, Timing};
-use crate::time::Epoch;
+use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
+use crate::recording::{Kind, Montage};
+use crate::scoring::{Event, Hypnogram, Label, Prediction, Remark, Source, Timing};
+use crate::time::{Epoch, Time};
 
 pub struct State {
     pub header: Header,
@@ -16,15 +18,27 @@ pub struct State {
     pub position: Epoch,
     /// Kinds that the scorer gave to channels, by label.
     pub kinds: BTreeMap<String, Kind>,
+    pub montage: Option<Montage>,
+    pub events: BTreeMap<usize, Event>,
+    pub remarks: BTreeMap<Epoch, Remark>,
+    pub bases: BTreeMap<Epoch, Basis>,
+    /// Every change of a mark: when, where, and from what to what.
+    pub history: Vec<(Timestamp, Epoch, [Mark; 2])>,
+    /// How many epochs were marked already when blind scoring began.
+    pub blind_after: Option<usize>,
+    /// Blind scoring has begun, and the night has not been signed off since.
+    pub is_blind: bool,
+    pub signed_off: bool,
+    /// Of the first epoch, from the first sample.
+    pub offset: Time,
     pub(super) undo: Vec<Step>,
     pub(super) redo: Vec<Step>,
 }
 
+/// A change, and the change that undoes it.
 pub(super) struct Step {
-    pub first: Epoch,
-    pub before: Vec<Mark>,
-    pub after: Vec<Mark>,
-    pub position_after: Epoch,
+    pub done: Change,
+    pub undone: Change,
 }
 
 /// A journal read back.
@@ -55,6 +69,15 @@ impl State {
             prediction: None,
             position: Epoch(0),
             kinds: BTreeMap::new(),
+            montage: None,
+            events: BTreeMap::new(),
+            remarks: BTreeMap::new(),
+            bases: BTreeMap::new(),
+            history: Vec::new(),
+            blind_after: None,
+            is_blind: false,
+            signed_off: false,
+            offset: Time::ZERO,
             undo: Vec::new(),
             redo: Vec::new(),
         }
@@ -84,29 +107,30 @@ impl State {
             }
             Entry::Position(epoch) => epoch.0 < epochs,
             Entry::Staged { probabilities, .. } => probabilities.len() == epochs,
-            Entry::ChannelKind { .. } => true,
+            Entry::Grid(offset) => {
+                self.can_move_grid() && (Time::ZERO..Time::EPOCH).contains(offset)
+            }
+            Entry::ChannelKind { .. }
+            | Entry::Montage(_)
+            | Entry::Blind { .. }
+            | Entry::SignOff { .. } => true,
         }
     }
 
     pub(super) fn apply(&mut self, entry: Entry) {
         match entry {
             Entry::Edit(change) => {
-                let before = self.change(&change);
-                self.undo.push(Step {
-                    first: change.first,
-                    before,
-                    after: change.marks,
-                    position_after: change.position,
-                });
+                let undone = self.change(&change);
+                self.undo.push(Step { done: change, undone });
                 self.redo.clear();
             }
             Entry::Undo(change) => {
                 self.change(&change);
-                self.redo.extend(self.undo.pop_if(|step| step.first == change.first));
+                self.redo.extend(self.undo.pop_if(|step| step.done.first == change.first));
             }
             Entry::Redo(change) => {
                 self.change(&change);
-                self.undo.extend(self.redo.pop_if(|step| step.first == change.first));
+                self.undo.extend(self.redo.pop_if(|step| step.done.first == change.first));
             }
             Entry::Position(epoch) => self.position = epoch,
             Entry::Staged { model, probabilities, .. } => {
@@ -119,18 +143,59 @@ impl State {
             Entry::ChannelKind { label, kind } => {
                 self.kinds.insert(label, kind);
             }
+            Entry::Montage(montage) => self.montage = Some(montage),
+            Entry::Blind { .. } => {
+                (self.blind_after, self.is_blind) = (Some(self.reviewed()), true)
+            }
+            Entry::SignOff { signed, .. } => (self.signed_off, self.is_blind) = (signed, false),
+            Entry::Grid(offset) => {
+                (self.offset, self.prediction) = (offset, None);
+                // Steps that marked epochs are of the old grid.
+                self.undo.clear();
+                self.redo.clear();
+                self.history.clear();
+            }
         }
     }
 
-    /// Gives back the marks that were replaced.
-    fn change(&mut self, change: &Change) -> Vec<Mark> {
+    /// Gives back the change that undoes it.
+    fn change(&mut self, change: &Change) -> Change {
+        fn put<K: Ord + Copy, V: Clone>(
+            map: &mut BTreeMap<K, V>,
+            key: &K,
+            value: &Option<V>,
+        ) -> Option<V> {
+            match value {
+                Some(value) => map.insert(*key, value.clone()),
+                None => map.remove(key),
+            }
+        }
         self.position = change.position;
-        self.marks
-            .splice(
-                change.first.0..change.first.0 + change.marks.len(),
-                change.marks.iter().copied(),
-            )
-            .collect()
+        let epochs = change.first.0..change.first.0 + change.marks.len();
+        let marks: Vec<_> =
+            self.marks.splice(epochs.clone(), change.marks.iter().copied()).collect();
+        let steps =
+            epochs.zip(marks.iter().zip(&change.marks)).filter(|(_, (from, to))| from != to);
+        self.history
+            .extend(steps.map(|(epoch, (from, to))| (change.at, Epoch(epoch), [*from, *to])));
+        let swap = |item: &Item| match item {
+            Item::Event(id, event) => Item::Event(*id, put(&mut self.events, id, event)),
+            Item::Remark(epoch, remark) => {
+                Item::Remark(*epoch, put(&mut self.remarks, epoch, remark))
+            }
+            Item::Basis(epoch, basis) => Item::Basis(*epoch, put(&mut self.bases, epoch, basis)),
+        };
+        Change {
+            marks,
+            items: change.items.iter().map(swap).collect(),
+            position: change.first,
+            ..*change
+        }
+    }
+
+    /// Only while no work hangs on the epochs, so that none is ever shifted.
+    pub fn can_move_grid(&self) -> bool {
+        self.reviewed() == 0 && self.remarks.is_empty()
     }
 
     pub fn can_undo(&self) -> bool {
@@ -148,7 +213,7 @@ impl State {
 
     /// The scorer's labels, laid over the model's.
     pub fn hypnogram(&self) -> Hypnogram {
-        self.hypnogram_over(self.prediction.as_ref())
+        self.hypnogram_over(self.prediction.as_ref().filter(|_| !self.is_blind))
     }
 
     pub fn hypnogram_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
@@ -157,12 +222,16 @@ impl State {
             match mark {
                 Mark::Untouched => (predicted, predicted.map_or(Source::Nobody, |_| Source::Model)),
                 Mark::Confirmed(stage) => (Some(*stage), Source::Confirmed),
+                Mark::BulkConfirmed(stage) => (Some(*stage), Source::Bulk),
                 Mark::Set(stage) => (Some(*stage), Source::Set),
                 Mark::Unscored => (None, Source::Set),
             }
         };
         let (labels, sources) = self.marks.iter().enumerate().map(resolve).unzip();
-        let timing = Some(Timing::from_start(self.header.start));
+        let timing = Some(Timing { origin: self.header.start, onset: self.offset });
+        let mut events: Vec<_> = self.events.values().cloned().collect();
+        events.sort_by_key(|event| event.onset);
+        let remarked = 0..if self.remarks.is_empty() { 0 } else { self.marks.len() };
         Hypnogram {
             name: self.header.scorer.clone(),
             timing,
@@ -170,6 +239,10 @@ impl State {
             sources,
             prediction: prediction.cloned(),
             votes: None,
+            events,
+            remarks: remarked
+                .map(|epoch| self.remarks.get(&Epoch(epoch)).cloned().unwrap_or_default())
+                .collect(),
         }
     }
 }

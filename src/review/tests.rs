@@ -3,9 +3,9 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::exchange::ReadOptions;
-use crate::recording::Recording;
-use crate::scoring::Source;
+use crate::recording::{Kind, Recording};
 use crate::scoring::Stage::{N1, N2, N3, Rem, W};
+use crate::scoring::{Event, Remark, Source};
 use crate::test_support::{Edf, Signal, frozen};
 
 const EPOCHS: usize = 6;
@@ -37,7 +37,12 @@ impl Desk {
 }
 
 fn set(review: &mut Review, epoch: usize, stage: Stage) {
-    review.edit(Epoch(epoch)..=Epoch(epoch), |_| Mark::Set(stage), Epoch((epoch + 1) % EPOCHS));
+    review.edit(
+        Epoch(epoch)..=Epoch(epoch),
+        |_| Mark::Set(stage),
+        Vec::new(),
+        Epoch((epoch + 1) % EPOCHS),
+    );
 }
 
 fn prediction(model: &str, stage: Stage) -> Prediction {
@@ -46,18 +51,21 @@ fn prediction(model: &str, stage: Stage) -> Prediction {
 }
 
 #[test]
-fn reopening_restores_edits_undo_history_position_and_kinds() {
+fn reopening_restores_edits_undo_history_position_and_montage() {
     let mut desk = Desk::new();
     let mut review = desk.open();
     [W, N1, N2].into_iter().enumerate().for_each(|(epoch, stage)| set(&mut review, epoch, stage));
     review.undo();
-    review.set_kind("E1-M2", Kind::Emg);
+    review.set_montage(&Montage::usual(&desk.recording));
     review.move_to(Epoch(5));
     drop(review);
 
     let mut review = desk.open();
     assert_eq!(review.state().marks[..3], [Mark::Set(W), Mark::Set(N1), Mark::Untouched]);
-    assert_eq!((review.state().position, review.state().kinds["E1-M2"]), (Epoch(5), Kind::Emg));
+    assert_eq!(
+        (review.state().position, &review.state().montage),
+        (Epoch(5), &Some(Montage::usual(&desk.recording)))
+    );
     review.redo();
     assert_eq!(review.state().marks[2], Mark::Set(N2));
     (0..3).for_each(|_| review.undo());
@@ -72,6 +80,7 @@ fn staging_again_changes_nothing_that_a_person_set_confirmed_or_unscored() {
     review.edit(
         Epoch(0)..=Epoch(2),
         |epoch| [Mark::Set(W), Mark::Confirmed(N2), Mark::Unscored][epoch.0],
+        Vec::new(),
         Epoch(3),
     );
     review.set_prediction(&prediction("second", N3));
@@ -259,28 +268,78 @@ fn a_review_of_format_1_opens_whole() {
     assert_eq!(review.state().marks[4], Mark::Set(N1));
 }
 
+#[test]
+fn a_review_of_format_2_opens_whole() {
+    let mut desk = Desk::new();
+    std::fs::copy(frozen("format-2.review"), desk.journal()).unwrap();
+    let review = desk.open();
+    let (state, hypnogram) = (review.state(), review.state().hypnogram());
+    assert_eq!(
+        (desk.notices.len(), state.signed_off, state.blind_after, state.offset),
+        (0, true, Some(0), Time::from_secs(10))
+    );
+    assert_eq!(hypnogram.sources[..2], [Source::Bulk, Source::Set]);
+    assert_eq!(
+        hypnogram.events,
+        [Event {
+            onset: Time::from_millis(41_500),
+            duration: Time::from_secs(4),
+            kind: "Arousal".into()
+        }]
+    );
+    assert_eq!(
+        (hypnogram.remarks[1].note.as_str(), state.bases[&Epoch(1)]["scorer-b"].as_str()),
+        ("spindle?", "N2")
+    );
+    assert_eq!(state.montage.as_ref().unwrap().traces[0].filters.notch, Some(50.0));
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(48))]
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(5), ..ProptestConfig::with_cases(64) })]
     #[test]
-    fn any_run_of_edits_undos_and_reopenings_ends_as_a_stack_of_copies_predicts(steps in prop::collection::vec((0..6, 0..EPOCHS, 0..EPOCHS, 0_usize..5), 0..30)) {
+    fn any_run_of_edits_undos_crashes_and_reopenings_ends_as_a_stack_of_copies_predicts(steps in prop::collection::vec((0..9, 0..EPOCHS, 0..EPOCHS, 0_usize..5), 0..40)) {
         let mut desk = Desk::new();
         let mut review = desk.open();
-        let (mut history, mut now) = (vec![vec![Mark::Untouched; EPOCHS]], 0_usize);
+        let empty = (vec![Mark::Untouched; EPOCHS], review.state().events.clone(), review.state().remarks.clone());
+        let (mut history, mut now) = (vec![empty], 0_usize);
         for (choice, a, b, stage) in steps {
+            let mut next = history[now].clone();
             match choice {
                 0 => { review.undo(); now = now.saturating_sub(1); }
                 1 => { review.redo(); now = (now + 1).min(history.len() - 1); }
                 2 => { drop(review); review = desk.open(); }
+                3 => {
+                    // A crash in the middle of writing one more edit.
+                    set(&mut review, a, W);
+                    drop(review);
+                    let bytes = std::fs::read(desk.journal()).unwrap();
+                    std::fs::write(desk.journal(), &bytes[..bytes.len() - 2 - 9 * b]).unwrap();
+                    review = desk.open();
+                }
+                4 | 5 => {
+                    let event = (b > 0).then(|| Event { onset: Epoch(b).start(), duration: Time::SECOND, kind: stage.to_string() });
+                    review.put(Item::Event(a, event.clone()));
+                    next.1.remove(&a);
+                    next.1.extend(event.map(|event| (a, event)));
+                }
+                6 => {
+                    let remark = Remark { unsure: b > 2, artefact: false, note: "\n\"".repeat(stage) };
+                    review.put(Item::Remark(Epoch(a), Some(remark.clone())));
+                    next.2.insert(Epoch(a), remark);
+                }
                 _ => {
                     let mark = Mark::Set(Stage::ALL[stage]);
-                    review.edit(Epoch(a.min(b))..=Epoch(a.max(b)), |_| mark, Epoch(a));
-                    history.truncate(now + 1);
-                    history.push(history[now].clone());
-                    now += 1;
-                    history[now][a.min(b)..=a.max(b)].fill(mark);
+                    review.edit(Epoch(a.min(b))..=Epoch(a.max(b)), |_| mark, Vec::new(), Epoch(a));
+                    next.0[a.min(b)..=a.max(b)].fill(mark);
                 }
             }
-            prop_assert_eq!(&review.state().marks, &history[now]);
+            if choice > 3 {
+                history.truncate(now + 1);
+                history.push(next);
+                now += 1;
+            }
+            let state = review.state();
+            prop_assert_eq!(&(state.marks.clone(), state.events.clone(), state.remarks.clone()), &history[now]);
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use jiff::civil::{Date, DateTime, date};
 
-use super::{Hypnogram, Prediction, Source, Timing};
+use super::{Event, Hypnogram, Prediction, Remark, Source, Timing};
+use crate::recording::Recording;
 use crate::time::{Epoch, Time};
 
 /// The date that EDF writers give when the true one is withheld.
-const WITHHELD_DATE: Date = date(1985, 1, 1);
+pub(super) const WITHHELD_DATE: Date = date(1985, 1, 1);
 
 /// The epochs of a recording, or those that several scorings share.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +29,13 @@ pub enum AlignError {
 }
 
 impl Grid {
+    pub fn of(recording: &Recording) -> Self {
+        Self {
+            timing: Timing { origin: recording.file_start(), onset: recording.offset },
+            epochs: recording.epochs(),
+        }
+    }
+
     /// Cuts or pads a scoring to the epochs of a recording.
     pub fn align(
         self,
@@ -106,13 +114,28 @@ impl Grid {
     }
 
     fn place(self, hypnogram: &Hypnogram, shift: i64) -> Hypnogram {
-        fn moved<T: Copy>(values: &[T], shift: i64, epochs: usize, missing: T) -> Vec<T> {
+        fn moved<T: Clone>(values: &[T], shift: i64, epochs: usize, missing: T) -> Vec<T> {
             let value = |epoch: i64| {
                 usize::try_from(epoch - shift).ok().and_then(|index| values.get(index))
             };
-            (0..epochs as i64).map(|epoch| *value(epoch).unwrap_or(&missing)).collect()
+            (0..epochs as i64).map(|epoch| value(epoch).unwrap_or(&missing).clone()).collect()
         }
+        // Events keep their own times, even where the epochs had to be moved onto the grid.
+        let by_epochs = self.timing.onset + Time::EPOCH * shift - hypnogram.onset_of(Epoch(0));
+        let origins = self.timing.origin.zip(hypnogram.timing.and_then(|timing| timing.origin));
+        let by_clock = origins.map_or(Time::ZERO, |(here, there)| Time::between(here, there));
+        let later = by_clock - Time::DAY * (by_clock - by_epochs).nearest(Time::DAY);
         Hypnogram {
+            events: hypnogram
+                .events
+                .iter()
+                .map(|event| Event { onset: event.onset + later, ..event.clone() })
+                .collect(),
+            remarks: if hypnogram.remarks.is_empty() {
+                Vec::new()
+            } else {
+                moved(&hypnogram.remarks, shift, self.epochs, Remark::default())
+            },
             name: hypnogram.name.clone(),
             timing: Some(self.timing),
             labels: moved(&hypnogram.labels, shift, self.epochs, None),

@@ -1,10 +1,18 @@
 //! The majority of several scorers, after Guillot et al. (2020).
 
 use super::agreement::mean;
-use super::{Agreement, Hypnogram, Label, STAGES, Stage, Timing};
+use super::{Agreement, Hypnogram, Label, Probabilities, STAGES, Stage, Timing};
 
 /// Votes for each stage, then for "not scored".
 type Votes = [usize; STAGES + 1];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+pub enum Rule {
+    #[default]
+    Majority,
+    /// An epoch on which the votes differ is not scored
+    Unanimous,
+}
 
 pub struct Consensus {
     timing: Option<Timing>,
@@ -47,6 +55,27 @@ impl Consensus {
             votes: Some(self.votes.clone()),
             ..Hypnogram::new("Consensus".into(), self.timing, labels)
         }
+    }
+
+    /// An adjudicator's decisions stand over what the rule gives.
+    pub fn ruled(&self, rule: Rule, adjudicator: Option<&Hypnogram>) -> Hypnogram {
+        let (mut hypnogram, decisions) =
+            (self.hypnogram(), adjudicator.map(Hypnogram::decisions).unwrap_or_default());
+        for (epoch, label) in hypnogram.labels.iter_mut().enumerate() {
+            let by_rule = label.filter(|_| rule == Rule::Majority || !self.is_disputed(epoch));
+            *label = decisions.get(epoch).copied().flatten().unwrap_or(by_rule);
+        }
+        hypnogram
+    }
+
+    /// Each stage's share of the votes for a stage, as soft labels. NaN where there are none.
+    pub fn shares(&self) -> Vec<Probabilities> {
+        let shares = |votes: &Votes| {
+            std::array::from_fn(|stage| {
+                votes[stage] as f32 / votes[..STAGES].iter().sum::<usize>() as f32
+            })
+        };
+        self.votes.iter().map(shares).collect()
     }
 
     /// The number of epochs on which more than one label has the most votes.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use jiff::civil::DateTime;
 
-use super::{Label, Probabilities, STAGES, Stage};
+use super::{Event, Label, Probabilities, Remark, STAGES, Stage};
 use crate::time::{Epoch, Time};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -20,6 +20,10 @@ pub struct Hypnogram {
     pub prediction: Option<Prediction>,
     /// For a consensus: each epoch's votes for the five stages and for "not scored".
     pub votes: Option<Vec<[usize; STAGES + 1]>>,
+    /// Timed from the timing's origin.
+    pub events: Vec<Event>,
+    /// One for each label, or none at all.
+    pub remarks: Vec<Remark>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +41,8 @@ pub enum Source {
     Set,
     /// The scorer confirmed the model's stage.
     Confirmed,
+    /// The scorer confirmed it unseen, with all above some confidence.
+    Bulk,
     /// The model's stage, which no person has looked at.
     Model,
     /// The scoring does not reach this epoch.
@@ -86,7 +92,16 @@ impl Prediction {
 impl Hypnogram {
     pub fn new(name: String, timing: Option<Timing>, labels: Vec<Label>) -> Self {
         let sources = vec![Source::Given; labels.len()];
-        Self { name, timing, labels, sources, prediction: None, votes: None }
+        Self {
+            name,
+            timing,
+            labels,
+            sources,
+            prediction: None,
+            votes: None,
+            events: Vec::new(),
+            remarks: Vec::new(),
+        }
     }
 
     /// Lays timed stretches on 30 s epochs from the first one's onset. Each epoch takes the label
@@ -137,9 +152,24 @@ impl Hypnogram {
         let ballot = |(&label, source): (&Label, &Source)| match source {
             Source::Nobody => None,
             Source::Model => is_model.then_some(label),
-            Source::Set | Source::Confirmed | Source::Given => Some(label),
+            Source::Set | Source::Confirmed | Source::Bulk | Source::Given => Some(label),
         };
         self.labels.iter().zip(&self.sources).map(ballot).collect()
+    }
+
+    /// As [`Self::ballots`], but a plain file decides nothing where it has no stage.
+    pub fn decisions(&self) -> Vec<Option<Label>> {
+        let decision = |(ballot, source): (Option<Label>, &Source)| {
+            ballot.filter(|label| label.is_some() || *source != Source::Given)
+        };
+        self.ballots().into_iter().zip(&self.sources).map(decision).collect()
+    }
+
+    /// Puts the date that EDF uses for a withheld one in place of the true date. The time of day stays.
+    pub fn withhold_date(&mut self) {
+        if let Some(origin) = self.timing.as_mut().and_then(|timing| timing.origin.as_mut()) {
+            *origin = super::alignment::WITHHELD_DATE.to_datetime(origin.time());
+        }
     }
 
     /// When an epoch begins, from the timing's origin.

@@ -3,11 +3,16 @@
 mod agreement;
 mod alignment;
 mod consensus;
+mod events;
 mod hypnogram;
+pub mod queue;
 mod stage;
+mod statistics;
 
 pub use agreement::{Agreement, figure};
 pub use alignment::{AlignError, Grid, align_together};
-pub use consensus::Consensus;
+pub use consensus::{Consensus, Rule};
+pub use events::{Event, Remark};
 pub use hypnogram::{Hypnogram, Prediction, Source, Timing};
 pub use stage::{Label, Probabilities, STAGES, Stage, label_name, parse_label};
+pub use statistics::{Statistics, amount};

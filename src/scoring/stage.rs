@@ -23,6 +23,18 @@ pub type Probabilities = [f32; STAGES];
 impl Stage {
     pub const ALL: [Self; STAGES] = [Self::W, Self::N1, Self::N2, Self::N3, Self::Rem];
 
+    /// As a hypnogram stacks them.
+    pub const TOP_DOWN: [Self; STAGES] = [Self::W, Self::Rem, Self::N1, Self::N2, Self::N3];
+
+    pub fn row(self) -> usize {
+        Self::TOP_DOWN.iter().position(|&other| other == self).unwrap_or(0)
+    }
+
+    /// From Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+    pub fn colour(self) -> [u8; 3] {
+        [[230, 159, 0], [86, 180, 233], [0, 114, 178], [0, 158, 115], [204, 121, 167]][self.index()]
+    }
+
     pub fn index(self) -> usize {
         self as usize
     }

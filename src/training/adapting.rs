@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Night;
 use crate::recording::{self, Recording};
 use crate::review::State;
+use crate::scoring::Grid;
 
 /// Fewer say too little of a night.
 pub const LEAST_EPOCHS: usize = 10;
@@ -14,7 +15,8 @@ pub fn reviewed_nights(folders: &[PathBuf], scorer: &str, data_folder: &Path) ->
     let night = |path: PathBuf| {
         let recording =
             Recording::open(&path).ok().filter(|recording| !recording.is_simulated())?;
-        let ballots = State::peek(&recording, scorer, data_folder)?.hypnogram().ballots();
+        let hypnogram = State::peek(&recording, scorer, data_folder)?.hypnogram();
+        let ballots = Grid::of(&recording).align(&hypnogram, &mut Vec::new()).ok()?.ballots();
         Some(Night::new(&recording, ballots.into_iter().map(Option::flatten).collect(), Vec::new()))
     };
     let paths = folders

@@ -38,7 +38,7 @@ impl Bin {
 
 impl Evaluation {
     pub fn of_night(stager: &mut Stager, night: &Night) -> anyhow::Result<Self> {
-        let recording = Recording::open(&night.path)?;
+        let recording = Recording::open(&night.path)?.with_derivations();
         let mut rows = Vec::new();
         let listen = |event| {
             if let Event::Rows(next) = event {

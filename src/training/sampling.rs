@@ -121,7 +121,7 @@ impl<'a> Sampler<'a> {
     fn real(&self, random: &mut Random) -> anyhow::Result<Window> {
         let set = &self.sets[random.weighted(&self.weights)];
         let Source { night, eeg, eog } = random.pick(set);
-        let recording = Recording::open(&night.path)?;
+        let recording = Recording::open(&night.path)?.with_derivations();
         ensure!(
             recording.fingerprint() == night.fingerprint,
             "{} has changed since training began",
@@ -237,8 +237,8 @@ fn rescale(signal: &mut [f32], Quartiles { median, spread }: Quartiles) {
 
 impl Source {
     fn measure(night: &Night) -> anyhow::Result<Self> {
-        let recording = Recording::open(&night.path)?;
-        let Voters { eeg, eog } = Voters::named(&recording, &[], &[])?;
+        let recording = Recording::open(&night.path)?.with_derivations();
+        let Voters { eeg, eog, .. } = Voters::named(&recording, &[], &[])?;
         let scale = |channel: usize| {
             Some((channel, prepare(&recording, &recording.channels[channel]).ok()?.1))
         };

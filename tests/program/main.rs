@@ -3,6 +3,7 @@
 mod batch;
 mod commands;
 mod data;
+mod reports;
 mod training;
 mod window;
 

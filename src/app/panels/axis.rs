@@ -69,7 +69,8 @@ impl Axis {
         let step = self.step(84.0);
         let is_far = step > Time::EPOCH;
         let midnight = night
-            .recording
+            .signals
+            .view
             .start
             .filter(|_| is_far)
             .map(|start| Time::between(start, start.start_of_day()));

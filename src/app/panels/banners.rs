@@ -4,6 +4,7 @@ use eframe::egui::{Align, Frame, Label, Layout, Margin, Panel, Ui};
 
 use super::MARGIN;
 use crate::app::App;
+use crate::app::actions::Action;
 use crate::app::command::{Command, Commands, NightCommand};
 use crate::app::notices::Level;
 use crate::app::theme::Palette;
@@ -30,8 +31,18 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             ui,
             0,
             Level::Warning,
-            reason,
+            &app.veiled(reason),
             vec![("Try again", Command::Open(night.recording.path.clone()))],
+            commands,
+        );
+    }
+    if review.is_some_and(|review| review.state().signed_off) {
+        line(
+            ui,
+            MAX_SHOWN + 1,
+            Level::Info,
+            "You have signed off this night, so it cannot be changed.",
+            vec![("Take it up again", Action::SignOff.into())],
             commands,
         );
     }
@@ -43,7 +54,7 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             ui,
             row,
             banner.level,
-            &banner.text,
+            &app.veiled(&banner.text),
             [("Dismiss", Command::Dismiss(index))].into_iter().chain(offer).collect(),
             commands,
         );

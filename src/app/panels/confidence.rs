@@ -13,8 +13,8 @@ use crate::app::command::{Commands, NightCommand};
 use crate::app::night::Night;
 use crate::app::shaders::Canvas;
 use crate::app::staging::RATES;
-use crate::app::theme::{self, Palette, TOP_DOWN};
-use crate::scoring::Probabilities;
+use crate::app::theme::{self, Palette};
+use crate::scoring::{Probabilities, Stage};
 use crate::time::Time;
 
 pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
@@ -49,6 +49,7 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     }
 
     let response = super::area(ui, canvas.rect, "Confidence bands", Sense::CLICK | Sense::DRAG);
+    traces::slide(&response, &axis, commands);
     traces::navigate(&response, &axis, true, commands);
     let Some(pointer) = response.hover_pos() else {
         let cursor = night.cursor();
@@ -93,8 +94,8 @@ fn rate_choice(ui: &mut Ui, night: &Night, commands: &mut Commands) {
 
 /// The stages' colours, with their shares under the pointer or else in the current epoch.
 fn paint_legend(painter: &Painter, rect: Rect, shares: Option<Probabilities>, palette: &Palette) {
-    for (row, stage) in TOP_DOWN.into_iter().enumerate() {
-        let y = rect.top() + rect.height() * (row as f32 + 0.5) / TOP_DOWN.len() as f32;
+    for (row, stage) in Stage::TOP_DOWN.into_iter().enumerate() {
+        let y = rect.top() + rect.height() * (row as f32 + 0.5) / Stage::TOP_DOWN.len() as f32;
         painter.rect_filled(
             Rect::from_center_size(pos2(rect.left() + 2.0, y), Vec2::splat(8.0)),
             2.0,
@@ -121,8 +122,8 @@ fn paint_legend(painter: &Painter, rect: Rect, shares: Option<Probabilities>, pa
 
 fn read_out(ui: &mut Ui, plot: Rect, x: f32, night: &Night, time: Time, shares: Probabilities) {
     let shares =
-        TOP_DOWN.map(|stage| format!("{} {}", stage.name(), percent(shares[stage.index()])));
-    let subsecond = night.recording.start.map_or(0, |start| i64::from(start.millisecond()));
+        Stage::TOP_DOWN.map(|stage| format!("{} {}", stage.name(), percent(shares[stage.index()])));
+    let subsecond = night.signals.view.start.map_or(0, |start| i64::from(start.millisecond()));
     let hundredths = (time.floor(Time::from_millis(1)) + subsecond) % 1000 / 10;
     let text = format!(" {}.{hundredths:02}   {} ", night.clock_text(time), shares.join("   "));
     let (room, layout) = if x < plot.center().x {
@@ -137,6 +138,10 @@ fn read_out(ui: &mut Ui, plot: Rect, x: f32, night: &Night, time: Time, shares: 
 
 fn explain_absence(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     let (text, action) = match (&night.staging, &night.staging_failure) {
+        _ if night.review.state().is_blind => (
+            "You are scoring blind. The model and other scorers stay hidden until you sign off.",
+            None,
+        ),
         (Some(_), _) => ("The model's confidence appears here as the night is staged.", None),
         (None, Some(failure)) => (failure.as_str(), None),
         (None, None) => ("This night has not been staged.", Some(Action::StageAgain)),

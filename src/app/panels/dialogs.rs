@@ -1,15 +1,15 @@
-//! The help sheet, the scorer's name, and the export form.
+//! What every dialog shares, the help sheet, and the export form.
 
 use eframe::egui::{Align, Button, Context, Grid, Id, Key, Layout, Modal, RichText, TextEdit, Ui};
 
-use super::{count, menus, models};
+use super::{consensus, count, menus, models, montage, prompts};
 use crate::app::actions::Menu;
 use crate::app::command::{Command, Commands};
-use crate::app::export::{ExportForm, Subject};
+use crate::app::export::{Content, ExportForm, Subject};
 use crate::app::night::Night;
 use crate::app::theme::Palette;
 use crate::app::{App, Dialog};
-use crate::exchange;
+
 use crate::scoring::Source;
 
 pub fn dialog(context: &Context, dialog: &mut Dialog, app: &App, commands: &mut Commands) {
@@ -19,9 +19,24 @@ pub fn dialog(context: &Context, dialog: &mut Dialog, app: &App, commands: &mut 
             match (dialog, &app.night) {
                 (Dialog::Models(accepted), _) => models::library(ui, app, accepted, commands),
                 (Dialog::Help, _) => help(ui, commands),
-                (Dialog::Scorer(name), _) => scorer(ui, name, commands),
-                (Dialog::Export(form), Some(night)) => export(ui, form, night, commands),
-                (Dialog::Export(_), None) => commands.give(Command::CloseDialog),
+                (Dialog::Scorer(name), _) => prompts::scorer(ui, name, commands),
+                (Dialog::Palette(text), _) => prompts::palette(ui, app, text, commands),
+                (Dialog::Keys(waiting), _) => prompts::keys(ui, waiting, commands),
+                (Dialog::Nights(nights), _) => prompts::nights(ui, app, nights, commands),
+                (_, None) => commands.give(Command::CloseDialog),
+                (Dialog::Export(form), Some(night)) => export(ui, app, form, night, commands),
+                (Dialog::Montage(montage), Some(night)) => {
+                    montage::editor(ui, app, night, montage, commands)
+                }
+                (Dialog::Note(text), Some(night)) => prompts::note(ui, night, text, commands),
+                (Dialog::GoTo(text), Some(night)) => prompts::go_to(ui, night, text, commands),
+                (Dialog::ConfirmAbove(percent), Some(night)) => {
+                    prompts::confirm_above(ui, night, percent, commands)
+                }
+                (Dialog::Consensus(pair), Some(night)) => {
+                    consensus::scorers(ui, app, night, pair, commands)
+                }
+                (Dialog::Pairs, Some(night)) => consensus::pairs(ui, night, commands),
             }
         });
     if modal.should_close() {
@@ -53,7 +68,7 @@ fn help(ui: &mut Ui, commands: &mut Commands) {
             }
         });
     };
-    ui.set_width(840.0);
+    ui.set_width(900.0);
     ui.heading("Keys");
     ui.columns_const(|[left, middle, right]| {
         section(left, "SCORE", keys(Menu::Score).collect());
@@ -65,65 +80,66 @@ fn help(ui: &mut Ui, commands: &mut Commands) {
         );
         section(middle, "MOUSE", MOUSE.map(|(key, label)| (key.into(), label)).into());
         section(right, "VIEW", keys(Menu::View).chain(keys(Menu::Help)).collect());
+        section(
+            right,
+            "EVENTS AND SCORERS",
+            keys(Menu::Events).chain(keys(Menu::Scorers)).collect(),
+        );
     });
     ui.add_space(12.0);
     ui.weak("Pale epochs and thin bars are the model's. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");
     buttons(ui, |ui| cancel(ui, "Close", commands));
 }
 
-fn scorer(ui: &mut Ui, name: &mut String, commands: &mut Commands) {
-    ui.set_width(360.0);
-    let heading = ui.heading("Who is scoring?");
-    ui.weak("Each name has its own review of a night.");
-    ui.add_space(8.0);
-    let field = ui
-        .add(TextEdit::singleline(name).char_limit(60).desired_width(f32::INFINITY))
-        .labelled_by(heading.id);
-    if ui.memory(|memory| memory.focused().is_none()) {
-        field.request_focus();
-    }
-    buttons(ui, |ui| {
-        if confirm(ui, "Use this name", !name.trim().is_empty(), true) {
-            commands.give(Command::SetScorer(name.trim().to_owned()));
-        }
-        cancel(ui, "Cancel", commands);
-    });
-}
-
-fn export(ui: &mut Ui, form: &mut ExportForm, night: &Night, commands: &mut Commands) {
+fn export(ui: &mut Ui, app: &App, form: &mut ExportForm, night: &Night, commands: &mut Commands) {
     ui.set_width(600.0);
-    ui.heading("Export a hypnogram");
-    caption(ui, "WHOSE");
-    let others = (0..night.scorers.others.len()).map(Subject::Other);
-    ui.horizontal_wrapped(|ui| {
-        for subject in [Subject::Consensus, Subject::Own].into_iter().chain(others) {
-            if subject.of(night).is_some_and(|hypnogram| {
-                ui.radio(form.subject == subject, &hypnogram.name).clicked()
-            }) {
-                form.choose(subject, night);
-            }
+    ui.heading("Export to a file");
+    let chosen = (form.content, form.subject);
+    caption(ui, "WHAT");
+    ui.horizontal(|ui| {
+        for (content, name, _) in Content::ALL
+            .into_iter()
+            .filter(|(content, ..)| *content != Content::Shares || night.scorers.vote.is_some())
+        {
+            ui.radio_value(&mut form.content, content, name);
         }
     });
-    ui.weak(summary(form.subject, night));
+    if !matches!(form.content, Content::Page | Content::Shares) {
+        caption(ui, "WHOSE");
+        let others = (0..night.scorers.others.len()).map(Subject::Other);
+        ui.horizontal_wrapped(|ui| {
+            for subject in [Subject::Consensus, Subject::Own].into_iter().chain(others) {
+                subject.of(night).map(|hypnogram| {
+                    ui.radio_value(&mut form.subject, subject, app.veiled(&hypnogram.name))
+                });
+            }
+        });
+        ui.weak(app.veiled(&summary(form.subject, night)));
+    }
     if form.subject == Subject::Consensus {
         menus::model_vote(ui, night, commands);
     }
-
+    if chosen != (form.content, form.subject) {
+        form.follow_choices(night, app);
+    }
     caption(ui, "FORMAT");
     ui.horizontal(|ui| {
-        for format in &exchange::FORMATS {
-            if ui
-                .radio(
-                    form.extension() == format.extension,
-                    format!("{} (.{})", format.name, format.extension),
-                )
-                .clicked()
-            {
-                form.set_extension(format.extension);
+        for (name, extension) in form.content.formats() {
+            if ui.radio(form.extension() == extension, format!("{name} (.{extension})")).clicked() {
+                form.set_extension(extension);
             }
         }
     });
-    let label = caption(ui, "SAVE AS");
+    if night.signals.view.offset != crate::time::Time::ZERO
+        && matches!(form.extension().as_str(), "txt" | "npy")
+    {
+        let warning = format!(
+            "This format has no times, and its first epoch begins {} s into the recording.",
+            night.signals.view.offset
+        );
+        ui.colored_label(Palette::of(ui).warning, warning);
+    }
+    let label = caption(ui, "SAVE AS. A BARE NAME GOES BESIDE THE RECORDING");
     ui.horizontal(|ui| {
         ui.add(TextEdit::singleline(&mut form.path).desired_width(500.0)).labelled_by(label.id);
         if ui.button("Browse…").clicked() {
@@ -159,8 +175,8 @@ fn summary(subject: Subject, night: &Night) -> String {
     ) {
         (Subject::Consensus, Some(vote), _) => {
             format!(
-                "{scored} The majority of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
-                vote.voters.join(", "),
+                "{scored} The consensus of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
+                Vec::from_iter(vote.voters.iter().map(|voter| voter.name.as_str())).join(", "),
                 count(vote.ties, "tie")
             )
         }

@@ -8,7 +8,7 @@ use super::axis::Axis;
 use super::{paint_fitted, percent};
 use crate::app::scorers::Dispute;
 use crate::app::theme::{self, Palette};
-use crate::scoring::{Hypnogram, Label, Source, label_name};
+use crate::scoring::{Hypnogram, Label, Remark, Source, label_name};
 use crate::time::{Epoch, Time};
 
 /// Narrower epochs are drawn as runs, with no text.
@@ -45,6 +45,7 @@ pub fn describe(hypnogram: &Hypnogram, epoch: Epoch) -> String {
     let detail = match (source, &hypnogram.prediction, &hypnogram.votes) {
         (Source::Set, ..) => format!(", set by {name}"),
         (Source::Confirmed, ..) => format!(", confirmed by {name}"),
+        (Source::Bulk, ..) => format!(", confirmed in bulk by {name}"),
         (Source::Model, Some(prediction), _) => format!(
             ", model {}, not reviewed",
             percent(prediction.probabilities[epoch.0][stage.index()])
@@ -90,7 +91,7 @@ pub fn paint_disputes(
 ) {
     for (times, dispute) in runs(axis.epochs(disputes.len()), |epoch| disputes[epoch]) {
         if let Some(dispute) = dispute {
-            let strength = if dispute == Dispute::AmongVoters { 1.0 } else { 0.45 };
+            let strength = if dispute == Dispute::WithModel { 0.45 } else { 1.0 };
             painter.rect_filled(axis.rect(times, row), 0.0, palette.tint(palette.error, strength));
         }
     }
@@ -127,6 +128,22 @@ pub fn paint_cells(
             describe(hypnogram, epoch)
         } else {
             label_name(label).into()
+        };
+        let text = match hypnogram.remarks.get(epoch.0) {
+            Some(remark) if *remark != Remark::default() && cell.width() < LEAST_DESCRIBED_CELL => {
+                text + "*"
+            }
+            Some(Remark { unsure, artefact, note }) => [
+                text.as_str(),
+                if *unsure { "UNSURE" } else { "" },
+                if *artefact { "ARTEFACT" } else { "" },
+                note,
+            ]
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join("  ·  "),
+            None => text,
         };
         let font =
             if row.height() < 20.0 || cell.width() < 44.0 { theme::SMALL } else { theme::BODY };

@@ -1,28 +1,32 @@
 //! A channel's label and scale bar, and the menu behind them.
 
-use eframe::egui::{Align2, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2};
+use eframe::egui::{Align2, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2};
 
 use super::paint_fitted;
 use super::traces::wheel_notches;
 use crate::app::command::{Commands, NightCommand};
-use crate::app::lane::Lane;
+use crate::app::lane::{self, Lane};
 use crate::app::night::Night;
 use crate::app::theme::{self, Palette};
 use crate::recording::{Kind, MICROVOLTS};
+use crate::time::Time;
 
 /// The amplitude by which slow waves are judged.
-const SLOW_WAVE_MICROVOLTS: f32 = 75.0;
+pub const SLOW_WAVE_MICROVOLTS: f32 = 75.0;
 
 pub fn show(
     ui: &mut Ui,
     rect: Rect,
     night: &Night,
-    lane: &Lane,
+    index: usize,
+    page: Time,
     wheel_sets_gain: bool,
     commands: &mut Commands,
 ) {
-    let (palette, channel) = (Palette::of(ui), &night.recording.channels[lane.channel]);
-    let response = super::area(ui, rect, &channel.label, Sense::CLICK);
+    let (lane, trace) = (&night.signals.lanes[index], &night.signals.montage.traces[index]);
+    let (palette, channel) = (Palette::of(ui), &lane.channel);
+    let response =
+        ui.push_id(index, |ui| super::area(ui, rect, &channel.label, Sense::CLICK)).inner;
     let painter = ui.painter();
     if response.hovered() {
         painter.rect_filled(
@@ -32,14 +36,80 @@ pub fn show(
         );
     }
 
-    let points_per_unit =
-        lane.scale(channel, rect.height(), night.page.length).points_per_unit.abs();
+    let scale = paint_scale(
+        painter,
+        rect,
+        lane,
+        lane.scale(trace, rect.height(), page).points_per_unit.abs(),
+        palette,
+    );
+    let has_artefact = night.artefacts_in(night.cursor()).contains(&channel.label);
+    let trouble = lane
+        .flaw
+        .map(|flaw| flaw.to_string())
+        .or(has_artefact.then(|| "it has an artefact in this epoch".into()));
+    let (label, colour) = match trouble {
+        Some(_) => (format!("! {}", channel.label), palette.warning),
+        None => (channel.label.clone(), palette.of_trace(trace)),
+    };
+    paint_fitted(
+        painter,
+        rect.left_center(),
+        Align2::LEFT_CENTER,
+        &label,
+        theme::BODY,
+        colour,
+        scale - rect.left() - 4.0,
+    );
+
+    match wheel_notches(&response) {
+        steps if steps != 0 && wheel_sets_gain => {
+            commands.give(NightCommand::Amplify { channel: index, steps })
+        }
+        _ => {}
+    }
+    Popup::menu(&response)
+        .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
+        .show(|ui| menu(ui, night, index, commands));
+    response.on_hover_ui(|ui| {
+        ui.label(format!(
+            "{}: {}, {} Hz",
+            channel.label,
+            channel.kind.name(),
+            channel.rate_hz as f32
+        ));
+        let filters = [
+            ("High-pass", lane.filters.high_pass),
+            ("Low-pass", lane.filters.low_pass),
+            ("Notch", lane.filters.notch),
+        ];
+        filters.into_iter().for_each(|(name, hertz)| {
+            drop(hertz.map(|hertz| ui.weak(format!("{name} {hertz} Hz"))))
+        });
+        trouble.map(|trouble| ui.colored_label(palette.warning, format!("Take care: {trouble}.")));
+    });
+}
+
+/// A bar of a round amount, or the ends of an absolute scale. Gives where its text begins.
+fn paint_scale(
+    painter: &Painter,
+    rect: Rect,
+    lane: &Lane,
+    points_per_unit: f32,
+    palette: &Palette,
+) -> f32 {
     let most = (rect.height() - 4.0).min(90.0) / points_per_unit;
-    let is_eeg = lane.kind == Kind::Eeg && channel.unit() == MICROVOLTS;
+    let unit = if lane.channel.unit().is_empty() { "a.u." } else { lane.channel.unit() };
+    let is_eeg = lane.channel.kind == Kind::Eeg && unit == MICROVOLTS;
     let amount = if is_eeg && (1.0..2.5).contains(&(most / SLOW_WAVE_MICROVOLTS)) {
         SLOW_WAVE_MICROVOLTS
     } else {
         round_down(most)
+    };
+    let (amount, text) = match lane.absolute_range() {
+        Some([low, high]) => (high - low, format!("{low}–{high} {unit:.6}")),
+        None if (1e-3..1e5).contains(&amount) => (amount, format!("{amount} {unit:.6}")),
+        None => (amount, format!("{amount:.0e} {unit:.6}")),
     };
     let (x, middle, half) = (rect.right() - 7.0, rect.center().y, amount * points_per_unit / 2.0);
     let stroke = (1.0, palette.faint_ink);
@@ -47,70 +117,33 @@ pub fn show(
     for y in [middle - half, middle + half] {
         painter.hline(x - 2.5..=x + 2.5, y, stroke);
     }
-    let unit = if channel.unit().is_empty() { "a.u." } else { channel.unit() };
-    let text = if (1e-3..1e5).contains(&amount) {
-        format!("{amount} {unit:.6}")
-    } else {
-        format!("{amount:.0e} {unit:.6}")
-    };
-    let scale = painter.text(
-        pos2(x - 5.0, middle),
-        Align2::RIGHT_CENTER,
-        text,
-        theme::SMALL,
-        palette.faint_ink,
-    );
-    paint_fitted(
-        painter,
-        rect.left_center(),
-        Align2::LEFT_CENTER,
-        &channel.label,
-        theme::BODY,
-        palette.trace(lane.kind),
-        scale.left() - rect.left() - 4.0,
-    );
-
-    match wheel_notches(&response) {
-        steps if steps != 0 && wheel_sets_gain => {
-            commands.give(NightCommand::Amplify { channel: lane.channel, steps })
-        }
-        _ => {}
-    }
-    Popup::menu(&response)
-        .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
-        .show(|ui| menu(ui, night, lane, commands));
-    response.on_hover_text(format!(
-        "{}\n{}, {} Hz\nClick for gain and kind",
-        channel.label,
-        lane.kind.name(),
-        channel.rate_hz as f32
-    ));
+    painter
+        .text(pos2(x - 5.0, middle), Align2::RIGHT_CENTER, text, theme::SMALL, palette.faint_ink)
+        .left()
 }
 
-fn menu(ui: &mut Ui, night: &Night, lane: &Lane, commands: &mut Commands) {
-    let channel = lane.channel;
-    ui.weak(
-        format!("Gain of {}: {:.3}", night.recording.channels[channel].label, lane.gain)
-            .trim_end_matches('0')
-            .trim_end_matches('.'),
-    );
-    for (label, command) in [
-        ("Taller", NightCommand::Amplify { channel, steps: 1 }),
-        ("Flatter", NightCommand::Amplify { channel, steps: -1 }),
-        ("Usual gain", NightCommand::ResetGain(channel)),
-        ("Hide", NightCommand::ShowChannel(channel, false)),
-    ] {
+fn menu(ui: &mut Ui, night: &Night, index: usize, commands: &mut Commands) {
+    let mut montage = night.signals.montage.clone();
+    let trace = &mut montage.traces[index];
+    for (label, steps) in [("Taller", 1), ("Flatter", -1)] {
         if ui.button(label).clicked() {
-            commands.give(command);
+            lane::amplify(trace, steps);
         }
     }
+    if ui.button("Usual gain").clicked() {
+        trace.gain = 1.0;
+    }
+    trace.shown &= !ui.button("Hide").clicked();
     ui.separator();
     ui.weak("Kind (EEG and EOG are staged)");
     for kind in Kind::ALL {
-        if ui.radio(lane.kind == kind, kind.name()).clicked() {
-            commands.give(NightCommand::SetKind(channel, kind));
+        if ui.radio(trace.kind == kind, kind.name()).clicked() {
+            trace.set_kind(kind);
             ui.close();
         }
+    }
+    if montage != night.signals.montage {
+        commands.give(NightCommand::SetMontage(montage));
     }
 }
 

@@ -3,12 +3,17 @@
 mod axis;
 mod banners;
 mod confidence;
+mod consensus;
 mod dialogs;
 mod epochs;
 mod labels;
+mod marking;
 mod menus;
 mod models;
+mod montage;
 mod overview;
+mod prompts;
+mod side;
 mod start;
 mod status;
 mod toolbar;
@@ -19,9 +24,10 @@ use eframe::egui::{
 };
 
 pub use self::dialogs::dialog;
+pub use self::side::Tab;
 use super::App;
 use super::actions::Action;
-use super::command::Commands;
+use super::command::{Command, Commands};
 use super::theme::Palette;
 use crate::model::library::STARTER;
 
@@ -43,7 +49,7 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
         CentralPanel::no_frame().show(ui, |ui| start::show(ui, app, commands));
         return;
     };
-    Panel::bottom("status").frame(bar).show(ui, |ui| status::show(ui, night, commands));
+    Panel::bottom("status").frame(bar).show(ui, |ui| status::show(ui, app, night, commands));
     let card = night.staging.as_ref().and_then(|staging| staging.card.as_ref());
     if let Some(card) = card.filter(|card| card.name == STARTER) {
         Panel::bottom("starter")
@@ -53,14 +59,21 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
     Panel::top("overview")
         .frame(Frame::NONE)
         .exact_size(overview::height(night, height))
-        .show(ui, |ui| overview::show(ui, night, commands));
+        .show(ui, |ui| overview::show(ui, app, night, commands));
     Panel::top("toolbar").frame(bar).show(ui, |ui| toolbar::show(ui, app, night, commands));
+    if let Some(tab) = app.side_tab {
+        Panel::right("side")
+            .frame(bar)
+            .resizable(false)
+            .exact_size(310.0)
+            .show(ui, |ui| side::show(ui, app, night, tab, commands));
+    }
     let bands_height = (height * 0.13).clamp(96.0, 170.0);
     Panel::bottom("confidence")
         .frame(Frame::NONE)
         .exact_size(bands_height)
         .show(ui, |ui| confidence::show(ui, app, night, commands));
-    CentralPanel::no_frame().show(ui, |ui| traces::show(ui, night, commands));
+    CentralPanel::no_frame().show(ui, |ui| traces::show(ui, app, night, commands));
 }
 
 /// A panel's labels and its plot.
@@ -111,7 +124,24 @@ fn action_button(
         ui.horizontal(|ui| (ui.label(action.label()), ui.weak(action.key_text(ui.ctx()))));
     });
     if response.clicked() {
+        // A button in a dialog leaves it.
+        commands.give(Command::CloseDialog);
         commands.give(action);
+    }
+}
+
+/// It shows its path on hover, unless identities are hidden.
+fn recent_button(
+    ui: &mut Ui,
+    app: &App,
+    button: egui::Button,
+    path: &std::path::Path,
+) -> egui::Response {
+    let response = ui.add(button);
+    if app.settings.hide_identity {
+        response
+    } else {
+        response.on_hover_text(path.display().to_string())
     }
 }
 

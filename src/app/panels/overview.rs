@@ -1,15 +1,16 @@
 //! The whole night: hypnogram, hypnodensity and the other scorers, with the page marked.
 
-use eframe::egui::{Painter, Rect, Sense, StrokeKind, Ui, UiBuilder, Vec2, vec2};
-use egui_plot::{Line, Plot, PlotBounds};
+use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 
 use super::axis::{Axis, LABELS_HEIGHT};
 use super::epochs::{self, paint_name};
 use super::{split_gutter, take_row};
+use crate::app::App;
 use crate::app::command::{Commands, NightCommand};
 use crate::app::night::Night;
 use crate::app::shaders::Canvas;
-use crate::app::theme::{self, Palette, TOP_DOWN};
+use crate::app::theme::{self, Palette};
+use crate::recording::{Kind, Spectrogram};
 use crate::scoring::{Hypnogram, Source, Stage};
 use crate::time::{Epoch, Time};
 
@@ -20,14 +21,21 @@ fn thin_rows(night: &Night) -> usize {
     1 + night.scorers.further_rows().count() + usize::from(night.scorers.vote.is_some())
 }
 
+/// Of the spectrogram and of the SpO2 trend, where the night has them.
+fn signal_rows(night: &Night) -> [f32; 2] {
+    let has = |kind| night.signals.lanes.iter().any(|lane| lane.channel.kind == kind);
+    [if has(Kind::Eeg) { 36.0 } else { 0.0 }, if has(Kind::Spo2) { 22.0 } else { 0.0 }]
+}
+
 pub fn height(night: &Night, window_height: f32) -> f32 {
-    (window_height * 0.13).clamp(96.0, 170.0)
+    (window_height * 0.11).clamp(84.0, 150.0)
+        + signal_rows(night).iter().sum::<f32>()
         + thin_rows(night) as f32 * THIN_ROW
         + 2.0 * PADDING
         + LABELS_HEIGHT
 }
 
-pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
     let (gutter, plot) = split_gutter(ui.max_rect());
     let canvas = |rect| Canvas::new(rect, painter.pixels_per_point());
@@ -37,30 +45,38 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
         .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 2.0);
     let (whole, axis) =
         (rest, Axis { across: rest.x_range(), times: Time::ZERO..night.page.night() });
-    let plots_height = rest.height() - thin_rows(night) as f32 * THIN_ROW;
+    let plots_height =
+        rest.height() - signal_rows(night).iter().sum::<f32>() - thin_rows(night) as f32 * THIN_ROW;
 
-    let steps = take_row(&mut rest, (plots_height * 0.72).round());
+    let steps = take_row(&mut rest, (plots_height * 0.76).round());
     paint_stage_rows(painter, gutter, steps, palette);
-    plot_steps(ui, steps, &axis, &night.scorers.own, palette);
+    paint_steps(painter, steps, &axis, &night.scorers.own, palette);
     paint_stage_bars(painter, steps, &axis, &night.scorers.own);
+
+    paint_signals(painter, gutter, &mut rest, &axis, night, palette);
 
     let mut thin_row = |name: &str, colour| {
         let row = take_row(&mut rest, THIN_ROW);
         paint_name(painter, gutter, row, name, colour);
         row.shrink2(vec2(0.0, 2.5))
     };
-    paint_reviewed(
-        painter,
-        thin_row("Reviewed", palette.faint_ink),
-        &axis,
-        &night.scorers.own,
-        palette,
-    );
+    let reviewed = thin_row("Reviewed", palette.faint_ink);
+    paint_reviewed(painter, reviewed, &axis, &night.scorers.own, palette);
+    let remarks = night.review.state().remarks.keys().map(|epoch| epoch.start());
+    for time in
+        remarks.chain(night.scorers.own.events.iter().map(|event| night.times_of(event).start))
+    {
+        painter.vline(
+            axis.x(time),
+            reviewed.top() - 2.0..=reviewed.center().y,
+            (1.5, palette.warning),
+        );
+    }
     for hypnogram in night.scorers.further_rows() {
         epochs::paint_runs(
             painter,
             &axis,
-            thin_row(&hypnogram.name, palette.ink),
+            thin_row(&app.veiled(&hypnogram.name), palette.ink),
             hypnogram,
             palette,
         );
@@ -113,17 +129,57 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     }
 }
 
-fn level(stage: Stage) -> f32 {
-    TOP_DOWN.iter().position(|&other| other == stage).unwrap_or(0) as f32 + 0.5
+fn paint_signals(
+    painter: &Painter,
+    gutter: Rect,
+    rest: &mut Rect,
+    axis: &Axis,
+    night: &Night,
+    palette: &Palette,
+) {
+    let [spectra, oxygen] =
+        signal_rows(night).map(|height| take_row(rest, height).shrink2(vec2(0.0, 1.0)));
+    let Some(analysis) = night.signals.analysis() else { return };
+    if let Some((channel, texture)) = &analysis.spectrogram {
+        paint_name(
+            painter,
+            gutter,
+            spectra,
+            &format!("{channel}, 0–{} Hz", Spectrogram::TOP_HZ),
+            palette.faint_ink,
+        );
+        let rect = axis.rect(Time::ZERO..Epoch(night.recording.epochs()).start(), spectra);
+        painter.image(
+            texture.id(),
+            rect,
+            Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0)),
+            Color32::WHITE,
+        );
+    }
+    if !analysis.saturation.is_empty() {
+        paint_name(painter, gutter, oxygen, "SpO2, 80–100 %", palette.faint_ink);
+        let y = |percent: f32| {
+            oxygen.top() + oxygen.height() * ((100.0 - percent) / 20.0).clamp(0.0, 1.0)
+        };
+        painter.hline(oxygen.x_range(), y(90.0), (1.0, palette.grid));
+        let points: Vec<_> = (0..)
+            .map(Epoch)
+            .zip(&analysis.saturation)
+            .map(|(epoch, lowest)| Some(pos2(axis.x(epoch.start()), y((*lowest)?))))
+            .collect();
+        for run in points.split(Option::is_none).filter(|run| run.len() > 1) {
+            painter.line(run.iter().flatten().copied().collect(), (1.0, palette.trace(Kind::Spo2)));
+        }
+    }
 }
 
 fn stage_row(steps: Rect, stage: Stage, height: f32) -> Rect {
-    let y = steps.top() + steps.height() * level(stage) / TOP_DOWN.len() as f32;
+    let y = steps.top() + steps.height() * (stage.row() as f32 + 0.5) / Stage::ALL.len() as f32;
     Rect::from_x_y_ranges(steps.x_range(), y - height / 2.0..=y + height / 2.0)
 }
 
 fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Palette) {
-    for stage in TOP_DOWN {
+    for stage in Stage::TOP_DOWN {
         let row = stage_row(steps, stage, 8.0);
         paint_name(
             painter,
@@ -142,37 +198,30 @@ fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Pale
 }
 
 /// The upright lines from each stage to the next.
-fn plot_steps(ui: &mut Ui, steps: Rect, axis: &Axis, hypnogram: &Hypnogram, palette: &Palette) {
-    let runs = epochs::runs(0..hypnogram.labels.len(), |epoch| hypnogram.labels[epoch]);
-    let plot = Plot::new("hypnogram")
-        .width(steps.width())
-        .height(steps.height())
-        .min_size(Vec2::ZERO)
-        .sense(Sense::hover());
-    let plot = plot
-        .show_axes(false)
-        .show_grid(false)
-        .show_background(false)
-        .show_x(false)
-        .show_y(false)
-        .allow_scroll(false)
-        .allow_zoom(false);
-    plot.show(&mut ui.new_child(UiBuilder::new().max_rect(steps)), |plot| {
-        plot.set_plot_bounds(PlotBounds::from_min_max(
-            [0.0, -(TOP_DOWN.len() as f64)],
-            [axis.times.end.seconds(), 0.0],
-        ));
-        for [(times, from), (_, to)] in runs.array_windows() {
-            if let (Some(from), Some(to)) = (*from, *to) {
-                let ends = [from, to].map(|stage| [times.end.seconds(), -f64::from(level(stage))]);
-                plot.line(
-                    Line::new("", ends.to_vec())
-                        .color(palette.tint(palette.faint_ink, 0.6))
-                        .width(1.0),
-                );
-            }
+fn paint_steps(
+    painter: &Painter,
+    steps: Rect,
+    axis: &Axis,
+    hypnogram: &Hypnogram,
+    palette: &Palette,
+) {
+    // Plain quads, which unlike lines need no tessellation.
+    let mut mesh = eframe::egui::Mesh::default();
+    for (epoch, pair) in (1..).map(Epoch).zip(hypnogram.labels.array_windows()) {
+        if let [Some(from), Some(to)] = *pair
+            && from != to
+        {
+            let (x, [from, to]) = (
+                axis.x(epoch.start()).floor(),
+                [from, to].map(|stage| stage_row(steps, stage, 0.0).top()),
+            );
+            mesh.add_colored_rect(
+                Rect::from_two_pos(pos2(x, from), pos2(x + 1.0, to)),
+                palette.tint(palette.faint_ink, 0.5),
+            );
         }
-    });
+    }
+    painter.add(mesh);
 }
 
 /// Thin bars for the model's stages, thick ones for a person's.
@@ -204,6 +253,9 @@ fn paint_reviewed(
             Source::Set => painter.rect_filled(axis.rect(times, row), 0.0, palette.ink),
             Source::Confirmed => {
                 painter.rect_filled(axis.rect(times, row), 0.0, palette.tint(palette.ink, 0.5))
+            }
+            Source::Bulk => {
+                painter.rect_filled(axis.rect(times, row), 0.0, palette.tint(palette.ink, 0.28))
             }
             _ => continue,
         };

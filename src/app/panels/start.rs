@@ -6,8 +6,9 @@ use super::action_button;
 use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::{Command, Commands};
-use crate::app::theme::{self, Palette, TOP_DOWN};
+use crate::app::theme::{self, Palette};
 use crate::files;
+use crate::scoring::Stage;
 
 const WIDTH: f32 = 520.0;
 const SHOWN_RECENT: usize = 5;
@@ -45,7 +46,7 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
     let model =
         app.models.chosen.path().map_or("the starter model".into(), |path| files::stem_of(&path));
     ui.weak(format!("Nights are staged with {model}."));
-    for action in [Action::Demo, Action::Models] {
+    for action in [Action::OpenFolder, Action::Demo, Action::Models] {
         let link = Button::new(RichText::new(action.label()).color(palette.accent));
         action_button(ui, app, action, link.frame_when_inactive(false), commands);
     }
@@ -55,8 +56,8 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
         ui.add(Label::new(RichText::new("RECENT").small().weak()));
     }
     for path in app.settings.recent.iter().take(SHOWN_RECENT) {
-        let button = Button::new(files::name_of(path)).frame_when_inactive(false).truncate();
-        if ui.add(button).on_hover_text(path.display().to_string()).clicked() {
+        let button = Button::new(app.name_of(path)).frame_when_inactive(false).truncate();
+        if super::recent_button(ui, app, button, path).clicked() {
             commands.give(Command::Open(path.clone()));
         }
     }
@@ -70,6 +71,6 @@ fn paint_emblem(ui: &mut Ui) {
             rect.min + vec2(step as f32 * 24.0, level as f32 * 12.0),
             vec2(24.0, 9.0),
         );
-        ui.painter().rect_filled(bar, 3.0, theme::stage_colour(TOP_DOWN[level]));
+        ui.painter().rect_filled(bar, 3.0, theme::stage_colour(Stage::TOP_DOWN[level]));
     }
 }

@@ -3,22 +3,26 @@
 use eframe::egui::{Align, Button, Label, Layout, ProgressBar, RichText, ScrollArea, Ui};
 
 use super::{count, percent};
+use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::Commands;
 use crate::app::night::Night;
 use crate::app::theme::Palette;
 
-pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     ui.horizontal(|ui| {
         ui.style_mut().override_font_id = Some(eframe::egui::FontId::proportional(12.5));
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            saving(ui, night);
+            saving(ui, app, night);
             ui.separator();
             ui.weak(format!(
                 "{} of {} reviewed",
                 night.review.state().reviewed(),
                 night.recording.epochs()
             ));
+            let share =
+                night.review.state().reviewed() as f32 / night.recording.epochs().max(1) as f32;
+            ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));
             ui.separator();
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 staging(ui, night, commands);
@@ -28,19 +32,20 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     });
 }
 
-fn saving(ui: &mut Ui, night: &Night) {
+fn saving(ui: &mut Ui, app: &App, night: &Night) {
     let palette = Palette::of(ui);
     match (night.review.path(), night.review.failure()) {
         (None, _) => ui.colored_label(palette.warning, "Read only"),
         (Some(_), Some(_)) => ui.colored_label(palette.error, "Not saved"),
         (Some(path), None) => ui
             .weak("Saved")
-            .on_hover_text(format!("Every edit goes at once to\n{}", path.display())),
+            .on_hover_text(app.veiled(&format!("Every edit goes at once to\n{}", path.display()))),
     };
 }
 
 fn staging(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     match (&night.staging, night.prediction()) {
+        _ if night.review.state().is_blind => drop(ui.weak("Scoring blind")),
         (Some(staging), _) if staging.is_running() => {
             ui.add(ProgressBar::new(staging.progress).desired_width(120.0).desired_height(8.0))
                 .accessible_name("Staging");

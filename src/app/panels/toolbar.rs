@@ -1,38 +1,51 @@
 //! Where the scorer is, the stage buttons, and the choice of page and channels.
 
-use eframe::egui::containers::menu::{MenuButton, MenuConfig};
-use eframe::egui::{
-    Align, Button, ComboBox, Label, Layout, PopupCloseBehavior, RichText, ScrollArea, Ui, vec2,
-};
+use eframe::egui::{Align, Button, ComboBox, Label, Layout, RichText, Ui, vec2};
 
-use super::{action_button, count, epochs};
+use super::{action_button, epochs, side};
 use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::{Commands, NightCommand};
+use crate::app::marking::Tool;
 use crate::app::night::Night;
 use crate::app::theme::{self, Palette};
 use crate::scoring::Stage;
+use crate::time::Time;
 
 pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     ui.horizontal(|ui| {
         // A fixed width keeps the buttons still while the numbers change.
-        ui.allocate_ui_with_layout(vec2(250.0, 24.0), Layout::left_to_right(Align::Center), |ui| {
-            ui.set_min_size(vec2(250.0, 24.0));
+        ui.allocate_ui_with_layout(vec2(222.0, 24.0), Layout::left_to_right(Align::Center), |ui| {
+            ui.set_min_size(vec2(222.0, 24.0));
             ui.label(RichText::new(position(night)).size(16.0));
             ui.weak(night.clock_text(night.range().start().start()));
         });
         stage_buttons(ui, app, night, commands);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            channel_choice(ui, night, commands);
+            for (action, label) in [(Action::SidePanel, "Panel"), (Action::Montage, "Montage")] {
+                action_button(
+                    ui,
+                    app,
+                    action,
+                    Button::new(label).selected(app.is_on(action)),
+                    commands,
+                );
+            }
             page_choice(ui, night, commands);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 ui.add_space(8.0);
-                ui.add(
-                    Label::new(
-                        RichText::new(epochs::describe(&night.scorers.own, night.cursor())).weak(),
-                    )
-                    .truncate(),
-                );
+                for (tool, label) in
+                    [(Tool::Slide, "Slide"), (Tool::Measure, "Measure"), (Tool::Mark, "Mark")]
+                {
+                    action_button(
+                        ui,
+                        app,
+                        Action::Use(tool),
+                        Button::selectable(night.marking.tool == tool, label),
+                        commands,
+                    );
+                }
+                detail(ui, night, commands);
             });
         });
     });
@@ -93,31 +106,24 @@ fn page_choice(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     choice.response.labelled_by(ui.weak("Page").id);
 }
 
-fn channel_choice(ui: &mut Ui, night: &Night, commands: &mut Commands) {
-    let label = match night.lanes.iter().filter(|lane| !lane.shown).count() {
-        0 => "Channels".into(),
-        hidden => format!("Channels ({hidden} hidden)"),
+/// The tool in hand, or else the epoch's stage and why it is worth a look.
+fn detail(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    let (palette, cursor) = (Palette::of(ui), night.cursor());
+    let text = match night.marking.tool {
+        Tool::Mark => return side::kind_choice(ui, night, commands),
+        Tool::Measure => {
+            let time = night.slow_wave_time();
+            let text = RichText::new(format!("Slow waves: {:.1} of 6 s", time.seconds()));
+            text.color(if time >= Time::from_secs(6) {
+                theme::stage_colour(Stage::N3)
+            } else {
+                palette.ink
+            })
+        }
+        Tool::Slide if night.visited.last() == Some(&cursor) && night.prediction().is_some() => {
+            RichText::new(format!("Look: {}", night.doubt(cursor).1)).color(palette.warning)
+        }
+        Tool::Slide => RichText::new(epochs::describe(&night.scorers.own, cursor)).weak(),
     };
-    let stays_open = MenuConfig::new().close_behavior(PopupCloseBehavior::CloseOnClickOutside);
-    MenuButton::new(label).config(stays_open).ui(ui, |ui| {
-        ui.weak(count(night.lanes.len(), "channel"));
-        ScrollArea::vertical().max_height(420.0).show(ui, |ui| {
-            for lane in &night.lanes {
-                let mut shown = lane.shown;
-                if ui
-                    .checkbox(
-                        &mut shown,
-                        format!(
-                            "{}  ({})",
-                            night.recording.channels[lane.channel].label,
-                            lane.kind.name()
-                        ),
-                    )
-                    .changed()
-                {
-                    commands.give(NightCommand::ShowChannel(lane.channel, shown));
-                }
-            }
-        });
-    });
+    ui.add(Label::new(text).truncate());
 }

@@ -1,5 +1,7 @@
 //! The page: its epochs' stages, and the signals on a grid of seconds.
 
+use std::ops::Range;
+
 use eframe::egui::containers::scroll_area::ScrollSource;
 use eframe::egui::style::ScrollStyle;
 use eframe::egui::{
@@ -8,15 +10,19 @@ use eframe::egui::{
 };
 
 use super::axis::{Axis, LABELS_HEIGHT};
-use super::{epochs, labels, split_gutter, take_row};
+use super::{epochs, labels, marking, split_gutter, take_row};
+use crate::app::App;
 use crate::app::actions::{Action, Move};
 use crate::app::command::{Commands, NightCommand};
 use crate::app::lane::{BAND_PAGE, Lane};
+use crate::app::marking::Tool;
 use crate::app::night::Night;
 use crate::app::pages::Look;
 use crate::app::shaders::Canvas;
 use crate::app::theme::{self, Palette};
 use crate::app::tracer::{Placement, needs_pyramid};
+use crate::recording::Kind;
+use crate::scoring::Stage;
 use crate::time::{Epoch, Time};
 
 /// Above the first lane and below the last, in lanes, for their tall waves.
@@ -25,19 +31,65 @@ const LEAST_LANE: f32 = 22.0;
 /// On longer pages, traces that crossed would hide each other.
 const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(60);
 
-pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
+    let (montage, whole) = (&night.signals.montage, ui.max_rect());
+    let shown = (0..montage.traces.len()).filter(|&lane| montage.traces[lane].shown);
+    let slow_page = Time::from_secs(montage.slow_page.clamp(30, 3600));
+    let (slow, fast): (Vec<_>, Vec<_>) = shown
+        .clone()
+        .partition(|&lane| montage.traces[lane].in_slow_pane && slow_page > night.page.length);
+    if slow.is_empty() || fast.is_empty() {
+        return pane(
+            ui,
+            app,
+            night,
+            Pane { index: 0, lanes: shown.collect(), times: night.page.times() },
+            commands,
+        );
+    }
+    // The page lies in the middle of the slow pane.
+    let start = (night.page.start + (night.page.length - slow_page) / 2)
+        .min(night.page.night() - slow_page)
+        .max(Time::ZERO);
+    let share = (0.55 * slow.len() as f32 / (0.55 * slow.len() as f32 + fast.len() as f32))
+        .clamp(0.15, 0.45);
+    let (upper, lower) = whole.split_top_bottom_at_fraction(1.0 - share);
+    for (rect, part) in [
+        (upper, Pane { index: 0, lanes: fast, times: night.page.times() }),
+        (lower, Pane { index: 1, lanes: slow, times: start..start + slow_page }),
+    ] {
+        pane(
+            &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt(part.index)),
+            app,
+            night,
+            part,
+            commands,
+        );
+    }
+    ui.painter().hline(whole.x_range(), lower.top(), (1.0, Palette::of(ui).rule));
+}
+
+struct Pane {
+    /// 0 for the main pane and 1 for the slow one.
+    index: usize,
+    lanes: Vec<usize>,
+    times: Range<Time>,
+}
+
+fn pane(ui: &mut Ui, app: &App, night: &Night, pane: Pane, commands: &mut Commands) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
     let (gutter, plot) = split_gutter(ui.max_rect());
     let plot = Canvas::new(plot, ui.pixels_per_point()).rect;
-    let axis = Axis { across: plot.x_range(), times: night.page.times() };
+    let (axis, lanes) = (Axis { across: plot.x_range(), times: pane.times.clone() }, &pane.lanes);
     let (mut area, times_row) = plot
         .with_min_y(plot.top() + 3.0)
         .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 1.0);
-    paint_scorers(painter, gutter, &mut area, &axis, night, palette);
+    if pane.index == 0 {
+        paint_scorers(painter, gutter, &mut area, &axis, app, night, palette);
+    }
     paint_grid(painter, area, &axis, night, palette);
     axis.paint_labels(painter, times_row, night, palette);
 
-    let lanes: Vec<_> = night.lanes.iter().filter(|lane| lane.shown).collect();
     let lane_height = (area.height() / (lanes.len() as f32 + 2.0 * HEADROOM)).max(LEAST_LANE);
     let height = lane_height * (lanes.len() as f32 + 2.0 * HEADROOM);
     let overflows = height > area.height() + 1.0;
@@ -47,9 +99,10 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     // A bar that always shows, so that no channel is missed below the edge.
     inner.spacing_mut().scroll = ScrollStyle::solid();
     let scrolling = ScrollSource { scroll_bar: true, mouse_wheel: true, ..ScrollSource::NONE };
-    ScrollArea::new([false, overflows]).scroll_source(scrolling).auto_shrink(false).show(
-        &mut inner,
-        |ui| {
+    let rows = ScrollArea::new([false, overflows])
+        .scroll_source(scrolling)
+        .auto_shrink(false)
+        .show(&mut inner, |ui| {
             let (_, all) = ui.allocate_space(vec2(ui.available_width(), height));
             let top = all.top() + HEADROOM * lane_height;
             let row = |index: usize| {
@@ -70,28 +123,43 @@ pub fn show(ui: &mut Ui, night: &Night, commands: &mut Commands) {
                     Rect::from_x_y_ranges(gutter.x_range(), row.y_range()),
                     night,
                     lane,
+                    pane.times.end - pane.times.start,
                     !overflows,
                     commands,
                 );
             }
-            paint_traces(ui.painter(), area, night, &visible, palette);
-        },
-    );
+            paint_traces(ui, area, night, &pane, &visible, palette);
+            visible
+        })
+        .inner;
+    marking::paint(&painter.with_clip_rect(plot), area, &axis, night, &rows, palette);
     if lanes.is_empty() {
         painter.text(
             area.center(),
             Align2::CENTER_CENTER,
-            "Every channel is hidden. The Channels button shows them.",
+            "Every channel is hidden. The Montage button shows them.",
             theme::BODY,
             palette.faint_ink,
         );
     }
 
-    let response = super::area(ui, plot, "Traces", Sense::CLICK | Sense::DRAG);
+    let response =
+        super::area(ui, plot, ["Traces", "Slow pane"][pane.index], Sense::CLICK | Sense::DRAG);
+    if night.marking.tool == Tool::Slide {
+        slide(&response, &axis, commands);
+    } else {
+        marking::drag(&response, painter, &axis, night, &rows, palette, commands);
+    }
     navigate(&response, &axis, !overflows, commands);
 }
 
-/// A click chooses an epoch, a drag slides the page, and the wheel turns it.
+pub fn slide(response: &Response, axis: &Axis, commands: &mut Commands) {
+    if response.drag_delta().x != 0.0 {
+        commands.give(NightCommand::Slide(axis.duration(-response.drag_delta().x)));
+    }
+}
+
+/// A click chooses an epoch, and the wheel turns the page.
 pub fn navigate(
     response: &Response,
     axis: &Axis,
@@ -104,9 +172,7 @@ pub fn navigate(
             extend: response.ctx.input(|input| input.modifiers.shift),
         });
     }
-    if response.drag_delta().x != 0.0 {
-        commands.give(NightCommand::Slide(axis.duration(-response.drag_delta().x)));
-    }
+
     let notches = wheel_notches(response);
     let action = match (response.ctx.input(|input| input.modifiers.command), notches > 0) {
         (true, true) => Action::ZoomIn,
@@ -144,13 +210,14 @@ fn paint_scorers(
     gutter: Rect,
     area: &mut Rect,
     axis: &Axis,
+    app: &App,
     night: &Night,
     palette: &Palette,
 ) {
     let own = [(&night.scorers.own, 25.0)].into_iter();
     for (hypnogram, height) in own.chain(night.scorers.further_rows().map(|other| (other, 18.0))) {
         let row = take_row(area, height);
-        epochs::paint_name(painter, gutter, row, &hypnogram.name, palette.ink);
+        epochs::paint_name(painter, gutter, row, &app.veiled(&hypnogram.name), palette.ink);
         epochs::paint_cells(painter, axis, row, hypnogram, palette);
     }
     if let Some(vote) = &night.scorers.vote {
@@ -181,7 +248,8 @@ fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Night, palette
 
     let mut recorded_until = axis.times.start;
     let recorded = night
-        .recording
+        .signals
+        .view
         .segments_in(axis.times.clone())
         .iter()
         .map(|segment| (segment.onset, segment.end()));
@@ -229,20 +297,32 @@ fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Night, palette
 }
 
 fn paint_traces(
-    painter: &Painter,
+    ui: &Ui,
     area: Rect,
     night: &Night,
-    lanes: &[(&Lane, Rect)],
+    pane: &Pane,
+    rows: &[(usize, Rect)],
     palette: &Palette,
 ) {
-    let canvas = Canvas::new(area, painter.pixels_per_point());
-    let mut look = Look { times: night.page.times(), columns: canvas.columns, lanes: Vec::new() };
-    let lanes_of_reach = if night.page.length > LONGEST_OVERLAPPING_PAGE { 0.47 } else { 2.0 };
-    let strength = if night.page.length >= BAND_PAGE { 0.7 } else { 1.0 };
-    for (lane, row) in lanes {
-        let channel = &night.recording.channels[lane.channel];
-        if needs_pyramid(channel, night.page.length, canvas.columns)
-            && night.pages.pyramids().get(lane.channel).is_none()
+    let (painter, signals, page) =
+        (ui.painter(), &night.signals, pane.times.end - pane.times.start);
+    let (canvas, pages) =
+        (Canvas::new(area, painter.pixels_per_point()), &signals.pages[pane.index]);
+    let mut look = Look { times: pane.times.clone(), columns: canvas.columns, lanes: Vec::new() };
+    let lanes_of_reach =
+        if page > LONGEST_OVERLAPPING_PAGE && pane.index == 0 { 0.47 } else { 2.0 };
+    let strength = if page >= BAND_PAGE { 0.7 } else { 1.0 };
+    let is_frontal = |lane: &Lane| lane.channel.label.trim_start_matches("EEG ").starts_with('F');
+    let eegs = rows.iter().map(|(index, _)| *index).filter(|&index| {
+        signals.lanes[index].channel.kind == Kind::Eeg && signals.lanes[index].has_microvolt_scale()
+    });
+    let ruled = eegs
+        .min_by_key(|&index| !is_frontal(&signals.lanes[index]))
+        .filter(|_| page <= LONGEST_OVERLAPPING_PAGE);
+    for &(index, row) in rows {
+        let (lane, trace) = (&signals.lanes[index], &signals.montage.traces[index]);
+        if needs_pyramid(&lane.channel, page, canvas.columns)
+            && pages.pyramids().get(index).is_none()
         {
             painter.text(
                 row.center(),
@@ -253,15 +333,26 @@ fn paint_traces(
             );
             continue;
         }
-        let scale = lane.scale(channel, row.height(), night.page.length);
+        let scale = lane.scale(trace, row.height(), page);
+        for side in [-0.5, 0.5].into_iter().filter(|_| ruled == Some(index)) {
+            let y = row.center().y + side * labels::SLOW_WAVE_MICROVOLTS * scale.points_per_unit;
+            painter.hline(
+                row.x_range(),
+                y.floor() + 0.5,
+                (1.0, palette.tint(theme::stage_colour(Stage::N3), 0.45)),
+            );
+        }
         let placement = Placement {
             middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
             reach: row.height() * lanes_of_reach * canvas.pixels_per_point,
             pixels_per_unit: scale.points_per_unit * canvas.pixels_per_point,
             centre: scale.centre,
-            colour: palette.tint(palette.trace(lane.kind), strength).to_array(),
+            colour: palette.tint(palette.of_trace(trace), strength).to_array(),
         };
-        look.lanes.push((lane.channel, placement));
+        look.lanes.push((index, placement));
     }
-    canvas.paint_traces(painter, night.pages.get(look));
+    match pages.get(look) {
+        Some(traces) => canvas.paint_traces(painter, traces),
+        None => drop(super::area(ui, area, "Traces to come", Sense::hover())),
+    }
 }

@@ -10,6 +10,7 @@ use egui_kittest::{Harness, HarnessBuilder};
 use tempfile::TempDir;
 
 mod models;
+mod workstation;
 
 use super::*;
 use crate::recording::Kind;
@@ -286,7 +287,13 @@ fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
     click(&mut window, "E1-M2");
     click(&mut window, "Taller");
     assert_eq!(
-        night(&window).lanes.iter().map(|lane| lane.gain > 1.0).collect::<Vec<_>>(),
+        night(&window)
+            .signals
+            .montage
+            .traces
+            .iter()
+            .map(|trace| trace.gain > 1.0)
+            .collect::<Vec<_>>(),
         [true, false]
     );
     click(&mut window, "EMG");
@@ -294,7 +301,7 @@ fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
     wait_for(&mut window, "Staged by");
     assert!(marks(&window).starts_with("REM ."));
     drop(window);
-    assert_eq!(night(&lab.open("scorer-a")).lanes[1].kind, Kind::Emg);
+    assert_eq!(night(&lab.open("scorer-a")).signals.lanes[0].channel.kind, Kind::Emg);
 }
 
 #[test]
@@ -424,7 +431,9 @@ fn typing_a_name_or_reading_the_help_scores_nothing() {
 fn nothing_repaints_while_idle() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    wait_until(&mut window, "the pyramids", |window| night(window).pages.pyramids().are_built());
+    wait_until(&mut window, "the pyramids", |window| {
+        night(window).signals.pages[0].pyramids().are_built()
+    });
     // A worker that ends late may still ask for a frame, and the count then begins anew.
     let idle_frames = std::cell::Cell::new(0);
     wait_until(&mut window, "eight frames in a row that ask for no other", |window| {
@@ -442,11 +451,17 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     let mut window =
         build(Harness::builder().with_theme(Theme::Light).wgpu(), lab.staged("scorer-a"));
     wait_for(&mut window, "Staged by");
+    let mut unfiltered = night(&window).signals.montage.clone();
+    unfiltered.traces[0].filters = Default::default();
     window.state_mut().apply_all(vec![
+        NightCommand::SetMontage(unfiltered).into(),
         Command::SetTheme(crate::settings::Theme::Light),
         NightCommand::SetRate(staging::RATES.len() - 1).into(),
     ]);
     window.run_steps(2);
+    wait_until(&mut window, "the traces", |window| {
+        window.query_by_label("Traces to come").is_none()
+    });
     let image = window.render().unwrap();
     let column = |rect: Rect, share: f32| -> Vec<[u8; 4]> {
         (rect.top() as u32..rect.bottom() as u32)
@@ -459,11 +474,11 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
         column(traces, share).iter().position(|pixel| pixel[3] > 100 && pixel[0] < 100).unwrap()
             as f32
     };
-    let lane = &night(&window).lanes[0];
+    let lane = &night(&window).signals.lanes[0];
     let expected = 80.0
         * lane
             .scale(
-                &night(&window).recording.channels[0],
+                &night(&window).signals.montage.traces[0],
                 traces.height(),
                 night(&window).page.length,
             )

@@ -1,0 +1,138 @@
+//! Which key does what: the table's keys, under those that the user has chosen.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use eframe::egui::{Context, Event, Id, Key, KeyboardShortcut, Modifiers};
+
+use super::actions::{Action, Entry, TABLE};
+use crate::scoring::Stage;
+
+/// The keys for W, N1, N2, N3 and REM in other programs.
+pub const PRESETS: [(&str, [&str; 5]); 4] = [
+    ("W 1 2 3 R", ["W", "1", "2", "3", "R"]),
+    ("0 1 2 3 4", ["0", "1", "2", "3", "4"]),
+    ("0 1 2 3 5", ["0", "1", "2", "3", "5"]),
+    ("9 1 2 3 5", ["9", "1", "2", "3", "5"]),
+];
+
+/// Key names, by the label of what they do.
+#[derive(Clone, Default)]
+pub struct Keys(pub Arc<BTreeMap<String, String>>);
+
+impl Keys {
+    pub fn of(context: &Context) -> Self {
+        context.data(|data| data.get_temp(Id::unique("keys"))).unwrap_or_default()
+    }
+
+    pub fn install(chosen: &BTreeMap<String, String>, context: &Context) {
+        context
+            .data_mut(|data| data.insert_temp(Id::unique("keys"), Self(Arc::new(chosen.clone()))));
+    }
+
+    pub fn preset(keys: [&'static str; 5]) -> Vec<(Action, &'static str)> {
+        Stage::ALL.map(Action::Set).into_iter().zip(keys).collect()
+    }
+
+    /// A key that the user gave to one action does nothing else.
+    fn shortcuts(&self, entry: &Entry) -> Vec<KeyboardShortcut> {
+        let plain = |name: &String| {
+            Key::from_name(name).map(|key| KeyboardShortcut::new(Modifiers::NONE, key))
+        };
+        match self.0.get(entry.label).and_then(plain) {
+            Some(chosen) => vec![chosen],
+            None => entry
+                .keys
+                .iter()
+                .copied()
+                .filter(|usual| self.0.values().all(|name| plain(name) != Some(*usual)))
+                .collect(),
+        }
+    }
+
+    fn action(&self, key: Key, modifiers: Modifiers) -> Option<Action> {
+        let find = |modifiers: Modifiers| {
+            let is_bound = |shortcut: &KeyboardShortcut| {
+                shortcut.logical_key == key && modifiers.matches_exact(shortcut.modifiers)
+            };
+            TABLE
+                .iter()
+                .find(|entry| self.shortcuts(entry).iter().any(is_bound))
+                .map(|entry| entry.action)
+        };
+        // Shift may still be down from choosing a range, or be needed to type the character.
+        find(modifiers).or_else(|| match find(Modifiers { shift: false, ..modifiers })? {
+            Action::Go(step) => Some(Action::Extend(step)),
+            action => Some(action),
+        })
+    }
+}
+
+impl Action {
+    pub fn key_text(self, context: &Context) -> String {
+        match self.entry().and_then(|entry| Keys::of(context).shortcuts(entry).first().copied()) {
+            Some(KeyboardShortcut {
+                logical_key: key @ (Key::Questionmark | Key::Plus | Key::Minus),
+                ..
+            }) => key.symbol_or_name().into(),
+            Some(shortcut) => context.format_shortcut(&shortcut),
+            None => String::new(),
+        }
+    }
+}
+
+/// Takes this frame's bound keys out of the input, in the order pressed, however many they are:
+/// those before any mouse button, and those after.
+pub fn take_keys(context: &Context) -> [Vec<Action>; 2] {
+    let (keys, mut actions, mut has_clicked) =
+        (Keys::of(context), <[Vec<Action>; 2]>::default(), false);
+    context.input_mut(|input| {
+        let mut was_taken = false;
+        input.events.retain(|event| {
+            has_clicked |= matches!(event, Event::PointerButton { .. });
+            let &Event::Key { key, physical_key, pressed: true, modifiers, .. } = event else {
+                // The letter of a key that opens a dialog is not typed into it.
+                return !(std::mem::take(&mut was_taken) && matches!(event, Event::Text(_)));
+            };
+            // On some layouts the digits' keys type other characters.
+            let digit = physical_key.filter(|key| key.name().parse::<u8>().is_ok());
+            let action = digit
+                .and_then(|digit| {
+                    keys.action(digit, modifiers)
+                        .filter(|_| key != Key::Plus && key != Key::Minus && key != Key::Equals)
+                })
+                .or_else(|| keys.action(key, modifiers));
+            actions[usize::from(has_clicked)].extend(action);
+            was_taken = action.is_some();
+            !was_taken
+        });
+    });
+    actions
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_key_leads_to_its_own_action() {
+        for entry in TABLE {
+            for shortcut in entry.keys {
+                assert_eq!(
+                    Keys::default().action(shortcut.logical_key, shortcut.modifiers),
+                    Some(entry.action),
+                    "{}",
+                    entry.label
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_stage_key_with_ctrl_or_alt_sets_no_stage() {
+        let keys = Keys::default();
+        assert_eq!(keys.action(Key::R, Modifiers::COMMAND), None);
+        assert_eq!(keys.action(Key::Num1, Modifiers::ALT), None);
+        assert_eq!(keys.action(Key::R, Modifiers::SHIFT), Some(Action::Set(Stage::Rem)));
+    }
+}

@@ -1,0 +1,196 @@
+//! Events and measuring boxes over the traces, and the drags that make them.
+
+use std::ops::Range;
+
+use eframe::egui::{Align2, CursorIcon, Painter, Rect, Response, StrokeKind, vec2};
+
+use super::axis::Axis;
+use super::paint_fitted;
+use crate::app::command::{Commands, NightCommand};
+use crate::app::marking::Tool;
+use crate::app::night::Night;
+use crate::app::theme::{self, Palette};
+use crate::time::Time;
+
+/// How near an event's edge a drag resizes it, in points.
+const GRIP: f32 = 6.0;
+
+/// `rows` are the lanes in `area`.
+pub fn paint(
+    painter: &Painter,
+    area: Rect,
+    axis: &Axis,
+    night: &Night,
+    rows: &[(usize, Rect)],
+    palette: &Palette,
+) {
+    let shows = |times: &Range<Time>| times.start < axis.times.end && times.end >= axis.times.start;
+    let is_close = axis.width(Time::SECOND) > 2.0;
+    let mut free_from = f32::MIN;
+    for found in night
+        .signals
+        .analysis()
+        .into_iter()
+        .flat_map(|analysis| &analysis.annotations)
+        .filter(|_| is_close)
+    {
+        let start = found.onset - night.signals.view.offset;
+        let times = start..start + found.duration.unwrap_or_default();
+        if shows(&times) {
+            let bar = axis.rect(times, area.with_min_y(area.bottom() - 3.0));
+            painter.rect_filled(
+                bar.with_max_x(bar.right().max(bar.left() + 2.0)),
+                0.0,
+                palette.faint_ink,
+            );
+            if bar.left() >= free_from {
+                paint_fitted(
+                    painter,
+                    bar.left_top(),
+                    Align2::LEFT_BOTTOM,
+                    &found.text,
+                    theme::SMALL,
+                    palette.faint_ink,
+                    130.0,
+                );
+                free_from = bar.left() + 135.0;
+            }
+        }
+    }
+    for (id, event) in
+        night.review.state().events.iter().filter(|(_, event)| shows(&night.times_of(event)))
+    {
+        let rect = axis.rect(night.times_of(event), area);
+        let width = if night.marking.selected == Some(*id) { 2.0 } else { 1.0 };
+        painter.rect(
+            rect,
+            0.0,
+            palette.warning.gamma_multiply(0.1),
+            (width, palette.warning.gamma_multiply(0.7)),
+            StrokeKind::Middle,
+        );
+        if is_close {
+            let text = if event.duration > Time::ZERO {
+                format!("{}, {:.1} s", event.kind, event.duration.seconds())
+            } else {
+                event.kind.clone()
+            };
+            paint_fitted(
+                painter,
+                rect.left_top() + vec2(4.0, 2.0),
+                Align2::LEFT_TOP,
+                &text,
+                theme::SMALL,
+                palette.warning,
+                rect.width().max(110.0),
+            );
+        }
+    }
+    for measured in night.marking.measurements.iter().filter(|measured| shows(&measured.times)) {
+        if let Some((_, row)) = rows
+            .iter()
+            .find(|(lane, _)| night.signals.lanes[*lane].channel.label == measured.channel)
+        {
+            let rect = axis.rect(measured.times.clone(), *row);
+            painter.rect_stroke(rect, 2.0, (1.0, palette.accent), StrokeKind::Inside);
+            let text = painter.layout_no_wrap(measured.text.clone(), theme::SMALL, palette.accent);
+            painter.rect_filled(
+                Rect::from_min_size(rect.left_bottom(), text.size()),
+                2.0,
+                palette.paper,
+            );
+            painter.galley(rect.left_bottom(), text, palette.accent);
+        }
+    }
+}
+
+/// With the tools that measure and mark. A drag counts when it ends, as one step.
+pub fn drag(
+    response: &Response,
+    painter: &Painter,
+    axis: &Axis,
+    night: &Night,
+    rows: &[(usize, Rect)],
+    palette: &Palette,
+    commands: &mut Commands,
+) {
+    let context = &response.ctx;
+    if response.hovered() {
+        context.set_cursor_icon(CursorIcon::Crosshair);
+    }
+    let event_at = |x: f32| {
+        let events = night
+            .review
+            .state()
+            .events
+            .iter()
+            .map(|(id, event)| (*id, night.times_of(event), &event.kind));
+        let under = events.filter(|(_, times, _)| {
+            (axis.x(times.start) - GRIP..=axis.x(times.end) + GRIP).contains(&x)
+        });
+        under
+            .min_by_key(|(_, times, _)| times.end - times.start)
+            .filter(|_| night.marking.tool == Tool::Mark)
+    };
+    if let Some(origin) = context
+        .input(|input| input.pointer.press_origin())
+        .filter(|_| response.is_pointer_button_down_on())
+    {
+        context.data_mut(|data| data.insert_temp(response.id.with("origin"), origin));
+    }
+    let origin: Option<eframe::egui::Pos2> =
+        context.data(|data| data.get_temp(response.id.with("origin")));
+    let Some(pointer) = response.interact_pointer_pos() else { return };
+    if response.clicked() {
+        event_at(pointer.x)
+            .into_iter()
+            .for_each(|(id, ..)| commands.give(NightCommand::SelectEvent(id)));
+    }
+    let Some(origin) = origin.filter(|_| response.dragged() || response.drag_stopped()) else {
+        return;
+    };
+    let (now, grabbed) = (axis.time(axis.across.clamp(pointer.x)), event_at(origin.x));
+    let (by, is_near) =
+        (now - axis.time(origin.x), |time: Time| (axis.x(time) - origin.x).abs() <= GRIP);
+    let [a, b] = match &grabbed {
+        Some((_, times, _)) if times.start < times.end && is_near(times.end) => [times.start, now],
+        Some((_, times, _)) if times.start < times.end && is_near(times.start) => [now, times.end],
+        Some((_, times, _)) => [times.start + by, times.end + by],
+        None => [axis.time(origin.x), now],
+    };
+    let (times, row) = (
+        a.min(b)..a.max(b),
+        rows.iter().min_by_key(|(_, row)| (row.center().y - origin.y).abs() as u32),
+    );
+    let command = match (night.marking.tool, row, grabbed) {
+        (Tool::Measure, Some((lane, _)), _) => NightCommand::Measure(*lane, times.clone()),
+        (Tool::Mark, _, Some((id, _, kind))) => {
+            NightCommand::PlaceEvent(Some(id), times.clone(), kind.clone())
+        }
+        (Tool::Mark, _, None) => {
+            NightCommand::PlaceEvent(None, times.clone(), night.marking.kind.clone())
+        }
+        _ => return,
+    };
+    if response.drag_stopped() {
+        return commands.give(command);
+    }
+    let rect = axis.rect(
+        times.clone(),
+        row.filter(|_| night.marking.tool == Tool::Measure).map_or(response.rect, |(_, row)| *row),
+    );
+    painter.rect(
+        rect,
+        0.0,
+        palette.accent.gamma_multiply(0.12),
+        (1.0, palette.accent),
+        StrokeKind::Inside,
+    );
+    painter.text(
+        pointer + vec2(8.0, -8.0),
+        Align2::LEFT_BOTTOM,
+        format!("{:.1} s", (times.end - times.start).seconds()),
+        theme::BODY,
+        palette.accent,
+    );
+}

@@ -1,0 +1,125 @@
+//! Display filters. They run forwards and backwards, so no wave is shifted.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Channel, Kind, Recording};
+use crate::dsp::{Section, filter};
+use crate::time::Time;
+
+const NOTCH_QUALITY: f64 = 15.0;
+
+/// In Hz.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Filters {
+    pub high_pass: Option<f32>,
+    pub low_pass: Option<f32>,
+    pub notch: Option<f32>,
+}
+
+impl Filters {
+    pub fn usual(kind: Kind, label: &str) -> Self {
+        let is_pressure =
+            ["press", "ptaf", "cannula"].iter().any(|word| label.to_lowercase().contains(word));
+        let [high_pass, low_pass] = match kind {
+            Kind::Eeg | Kind::Eog | Kind::Reference => [0.3, 35.0],
+            Kind::Emg => [10.0, 100.0],
+            Kind::Ecg => [0.3, 70.0],
+            Kind::Breathing if !is_pressure => [0.1, 15.0],
+            _ => return Self::default(),
+        };
+        Self { high_pass: Some(high_pass), low_pass: Some(low_pass), notch: None }
+    }
+
+    /// Without those that a channel is too slow for.
+    pub fn within(self, channel: &Channel) -> Self {
+        let possible =
+            |hertz: Option<f32>| hertz.filter(|&hertz| channel.can_be_filtered_at(hertz));
+        Self {
+            high_pass: possible(self.high_pass),
+            low_pass: possible(self.low_pass),
+            notch: possible(self.notch),
+        }
+    }
+
+    fn sections(self, channel: &Channel) -> Vec<Section> {
+        let Self { high_pass, low_pass, notch } = self.within(channel);
+        let share = |hertz: f32| f64::from(hertz) / channel.rate_hz;
+        let sections = [
+            high_pass.map(|hertz| Section::high_pass(share(hertz), Section::FLAT)),
+            low_pass.map(|hertz| Section::low_pass(share(hertz), Section::FLAT)),
+            notch.map(|hertz| Section::notch(share(hertz), NOTCH_QUALITY)),
+        ];
+        sections.into_iter().flatten().collect()
+    }
+
+    /// As [`Recording::glance`], roughly filtered.
+    pub fn glance(self, recording: &Recording, channel: &Channel) -> Vec<f32> {
+        let (mut values, sections) = (recording.glance(channel), self.sections(channel));
+        values
+            .chunks_mut(channel.samples.clamp(1, Recording::GLANCE_SAMPLES))
+            .for_each(|stretch| filter(&sections, stretch));
+        values
+    }
+
+    /// As [`Recording::read`]. It reads far enough to each side for the result not to depend on
+    /// where it begins, but never across a gap.
+    pub fn read(self, recording: &Recording, channel: &Channel, first: usize, out: &mut [f32]) {
+        let sections = self.sections(channel);
+        if sections.is_empty() {
+            return recording.read(channel, first, out);
+        }
+        // In two periods of the slowest corner, a transient falls to a ten-thousandth.
+        let slowest =
+            [self.high_pass, self.low_pass].into_iter().flatten().fold(2.0, f32::min).max(0.01);
+        let margin = (2.0 * channel.rate_hz / f64::from(slowest)) as usize;
+        for recorded in recording.segments.iter().map(|segment| segment.samples(channel)) {
+            let wanted = first.max(recorded.start)..(first + out.len()).min(recorded.end);
+            if !wanted.is_empty() {
+                let from = wanted.start.saturating_sub(margin).max(recorded.start);
+                let mut wide = vec![0.0; (wanted.end + margin).min(recorded.end) - from];
+                recording.read(channel, from, &mut wide);
+                filter(&sections, &mut wide);
+                filter(&sections, wide[wanted.start - from..].iter_mut().rev());
+                out[wanted.start - first..wanted.end - first]
+                    .copy_from_slice(&wide[wanted.start - from..wanted.end - from]);
+            }
+        }
+    }
+
+    /// The samples in a stretch of time, gaps left out.
+    pub fn during(self, recording: &Recording, channel: &Channel, times: Range<Time>) -> Vec<f32> {
+        let mut values = Vec::new();
+        for segment in recording.segments_in(times.clone()) {
+            let samples = segment.samples(channel);
+            let [from, to] = [times.start, times.end].map(|time| {
+                (((time - segment.onset).seconds() * channel.rate_hz).round() as usize)
+                    .min(samples.len())
+            });
+            let known = values.len();
+            values.resize(known + to.saturating_sub(from), 0.0);
+            self.read(recording, channel, samples.start + from, &mut values[known..]);
+        }
+        values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::test_support::{Edf, Signal, assert_close};
+
+    #[test]
+    fn a_page_equals_that_part_of_the_night_as_scipy_filters_it() {
+        // sosfiltfilt with butter(2, 0.3, "highpass"), butter(2, 35) and iirnotch(50, 15), at 256 Hz.
+        const SCIPY: [f32; 6] = [28.502, 25.923, 25.850, -27.486, 29.794, 29.477];
+        let signal =
+            Signal::new("C3", 256, |at| (800 + at / 100 + at * at % 97 + at / 300 % 2 * 50) as f32);
+        let (_folder, recording) = Edf::new(120, vec![signal]).open();
+        let filters = Filters { notch: Some(50.0), ..Filters::usual(Kind::Eeg, "C3") };
+        let mut page = vec![0.0; 7680];
+        filters.read(&recording, &recording.channels[0], 7680, &mut page);
+        assert_close(&[0, 1, 100, 4000, 7678, 7679].map(|at| page[at]), &SCIPY, 0.02, "page");
+    }
+}

@@ -1,0 +1,88 @@
+use super::Home;
+use super::data::{assert_close, frozen, real_data};
+
+#[test]
+fn statistics_add_up_to_yasas_over_the_sleep_edf_nights() {
+    // YASA 0.8.1 on each night's scored span, with its REM latency counted from sleep onset.
+    const YASA: [f64; 9] =
+        [229707.00, 83898.00, 64170.00, 27649.00, 8688.07, 12587.50, 44491.50, 9727.00, 3979.27];
+    const KEYS: [&str; 9] = [
+        "/trt_min",
+        "/tst_min",
+        "/sleep_latency_min",
+        "/rem_latency_min",
+        "/efficiency_pct",
+        "/stage_min/N1",
+        "/stage_min/N2",
+        "/stage_min/N3",
+        "/stage_pct/REM",
+    ];
+    let Some(table) = real_data("stage-sequences/sleep-edf.tsv") else { return };
+    let (home, mut totals) = (Home::new(), [0.0; 9]);
+    for night in std::fs::read_to_string(table).unwrap().lines() {
+        let name = |code: char| {
+            if code.is_ascii_digit() {
+                format!("N{code}\n")
+            } else if "WR".contains(code) {
+                format!("{code}\n")
+            } else {
+                "?\n".into()
+            }
+        };
+        std::fs::write(
+            home.path("night.txt"),
+            night.split_once('\t').unwrap().1.chars().map(name).collect::<String>(),
+        )
+        .unwrap();
+        let report = home.json("report night.txt", &[]);
+        totals.iter_mut().zip(KEYS).for_each(|(total, key)| {
+            *total += report.pointer(key).unwrap().as_f64().unwrap_or(0.0)
+        });
+    }
+    assert!(
+        totals.iter().zip(YASA).all(|(found, expected)| (found - expected).abs() < 0.05),
+        "{totals:?}"
+    );
+}
+
+#[test]
+fn kappa_and_f1_equal_scikit_learns() {
+    const EXPECTED: [f32; 6] = [0.77715, 0.87552, 0.30894, 0.85511, 0.90076, 0.87889];
+    let Some(night) = real_data("scorers/dodo/7f5237b1") else { return };
+    let result = Home::new()
+        .json("compare {} {}", &[&night.join("scorer1.txt"), &night.join("scorer2.txt")]);
+    let found = ["/kappa", "/f1/W", "/f1/N1", "/f1/N2", "/f1/N3", "/f1/REM"]
+        .map(|key| result.pointer(key).unwrap().as_f64().unwrap() as f32);
+    assert_close(&found, &EXPECTED, 1e-5, "figures");
+}
+
+#[test]
+fn a_reviews_events_reach_its_exports_and_its_report() {
+    let (home, review) = (Home::new(), frozen("format-2.review"));
+    home.run("convert {} -o out.edf --events events.csv --anonymous", &[&review]);
+    assert_eq!(home.lines("events.csv")[1], "41.5,4,Arousal");
+    assert_eq!(home.json("info out.edf", &[])["start"], "1985-01-01T23:58:00");
+    assert_eq!(home.json("report out.edf", &[])["events"]["Arousal"]["per_hour"], 120.0);
+    assert_eq!(home.json("report {} -o out.csv", &[&review])["reviewed_pct"], 50.0);
+    assert!(home.lines("out.csv").contains(&"rem_latency_min,".to_owned()));
+    home.run("report {} -o out.pdf", &[&review]);
+    assert!(
+        String::from_utf8_lossy(&std::fs::read(home.path("out.pdf")).unwrap())
+            .contains("(not applicable)")
+    );
+}
+
+#[test]
+fn an_adjudicator_stands_over_the_rule() {
+    let home = Home::new();
+    for (name, stages) in
+        [("a", "W W N2"), ("b", "W N1 N2"), ("c", "W N1 N3"), ("judge", "? ? REM")]
+    {
+        std::fs::write(home.path(&format!("{name}.txt")), stages.replace(' ', "\n")).unwrap();
+    }
+    home.run("consensus a.txt b.txt c.txt --rule unanimous -o out.txt --shares shares.csv", &[]);
+    assert_eq!(home.lines("out.txt"), ["W", "?", "?"]);
+    assert!(home.lines("shares.csv")[2].starts_with("30,0.333333,0.666667"));
+    home.run("consensus a.txt b.txt c.txt --adjudicator judge.txt -o out.txt", &[]);
+    assert_eq!(home.lines("out.txt"), ["W", "N1", "REM"]);
+}
