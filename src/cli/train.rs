@@ -150,7 +150,9 @@ impl Train {
             recipe = recipe.overridden_by(path)?;
         }
         recipe.data.extend(
-            self.nights.iter().map(|path| DataSet { paths: vec![path.clone()], weight: None }),
+            self.nights
+                .iter()
+                .map(|path| DataSet { paths: vec![path.clone()], ..DataSet::default() }),
         );
         recipe.validation.extend_from_slice(&self.validate);
         (recipe.steps, recipe.seed) =

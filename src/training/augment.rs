@@ -1,10 +1,11 @@
-//! Changes to a prepared signal that leave its stages as they are.
+//! Changes to the prepared signals of a training window.
 
 use std::f32::consts::TAU;
 
 use crate::dsp::{Section, filter};
 use crate::model::SAMPLE_RATE;
 use crate::random::{Drift, Random};
+use crate::scoring::{Label, Stage};
 
 /// The paper's augmentation: a stretch of all channels, or one whole channel, becomes faint noise.
 pub fn blank(signals: &mut [Vec<f32>], random: &mut Random) {
@@ -19,6 +20,30 @@ pub fn blank(signals: &mut [Vec<f32>], random: &mut Random) {
     }
     if signals.len() > 1 && random.chance(0.1) {
         signals[random.below(signals.len())].fill_with(|| random.normal(0.1));
+    }
+}
+
+/// Turns N3 into N2 in some of the seconds, by damping all slow waves but a few, which stay as
+/// K-complexes. A recorder's look then no longer tells the stage.
+pub fn lighten(signals: &mut [Vec<f32>], scored: &mut [Label], random: &mut Random) {
+    let cut = random.below(scored.len());
+    let seconds = random.pick(&[0..scored.len(), 0..cut, cut..scored.len()]).clone();
+    let mut shares = vec![0.0; scored.len() + 1];
+    for second in seconds.filter(|&second| scored[second] == Some(Stage::N3)).collect::<Vec<_>>() {
+        scored[second] = Some(Stage::N2);
+        shares[second] = f32::from(!random.chance(0.05));
+    }
+    let corner = f64::from(random.between(3.0, 5.0)) / SAMPLE_RATE as f64;
+    let shelf = Section::shelf(corner, random.between(0.2, 0.38).into(), 1.15);
+    for signal in signals {
+        let mut light = signal.clone();
+        filter(&[shelf], &mut light);
+        for (sample, (value, light)) in signal.iter_mut().zip(light).enumerate() {
+            let (second, part) = (sample / SAMPLE_RATE, (sample % SAMPLE_RATE) as f32);
+            let share =
+                shares[second] + (shares[second + 1] - shares[second]) * part / SAMPLE_RATE as f32;
+            *value += share * (light - *value);
+        }
     }
 }
 

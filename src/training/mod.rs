@@ -179,7 +179,9 @@ impl Job {
             .chain([&self.validation])
             .map(|set| set.iter().map(|night| (&night.fingerprint, &night.labels)).collect())
             .collect();
-        let shares: Vec<_> = self.recipe.data.iter().map(|set| set.weight).collect();
+        let shares_of =
+            |set: &DataSet| [set.weight].into_iter().chain(set.lightened_share.map(Some));
+        let shares: Vec<_> = self.recipe.data.iter().flat_map(shares_of).collect();
         let recipe = Recipe {
             data: Vec::new(),
             validation: Vec::new(),

@@ -1,4 +1,4 @@
-//! All that decides a training run, as read from TOML. docs/models.md describes each key.
+//! All that decides a training run, as read from TOML. docs/training.md describes each key.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -49,12 +49,14 @@ pub enum Method {
     Muon,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct DataSet {
     pub paths: Vec<PathBuf>,
     /// Its share of the real windows. By default half is shared evenly and half by size.
     pub weight: Option<f32>,
+    /// Of its disguised windows in which N3 is made to look like N2, for a set that has no N2.
+    pub lightened_share: Option<f32>,
 }
 
 impl Default for Recipe {
@@ -153,10 +155,12 @@ impl Recipe {
             ("simulated_share", self.simulated_share),
             ("disguised_share", self.disguised_share),
         ];
-        for (key, share) in shares
-            .into_iter()
-            .chain(self.data.iter().filter_map(|set| Some(("weight", set.weight?))))
-        {
+        let of_sets = self
+            .data
+            .iter()
+            .flat_map(|set| [("weight", set.weight), ("lightened_share", set.lightened_share)])
+            .filter_map(|(key, share)| Some((key, share?)));
+        for (key, share) in shares.into_iter().chain(of_sets) {
             ensure!(
                 (0.0..=1.0).contains(&share),
                 "the recipe's {key} must be from 0 to 1, not {share}"

@@ -17,6 +17,8 @@ use crate::simulation::{self, Body, Lead, Sleeper};
 
 /// The share of windows in which the EEG stands in for the EOG, as in a recording that has none.
 const WITHOUT_EOG: f32 = 0.3;
+/// The share that is scaled by itself, as a recording of a few minutes is, and not by its night.
+const AS_EXCERPT: f32 = 0.25;
 /// The interquartile range of a usual night's EEG, in µV.
 const USUAL_SPREAD: f32 = 22.0;
 
@@ -119,8 +121,8 @@ impl<'a> Sampler<'a> {
     }
 
     fn real(&self, random: &mut Random) -> anyhow::Result<Window> {
-        let set = &self.sets[random.weighted(&self.weights)];
-        let Source { night, eeg, eog } = random.pick(set);
+        let set = random.weighted(&self.weights);
+        let Source { night, eeg, eog } = random.pick(&self.sets[set]);
         let recording = Recording::open(&night.path)?.with_derivations();
         ensure!(
             recording.fingerprint() == night.fingerprint,
@@ -135,7 +137,7 @@ impl<'a> Sampler<'a> {
             let sample = first + ((second as f64 + 0.5) * SAMPLE_RATE as f64 * pace) as usize;
             night.labels.get(sample / EPOCH_SAMPLES).copied().flatten()
         };
-        let scored: Vec<_> = (0..self.samples.div_ceil(SAMPLE_RATE)).map(label).collect();
+        let mut scored: Vec<_> = (0..self.samples.div_ceil(SAMPLE_RATE)).map(label).collect();
 
         let mut channels = vec![random.pick(eeg)];
         let wants_eog = !(disguised && random.chance(WITHOUT_EOG));
@@ -152,17 +154,20 @@ impl<'a> Sampler<'a> {
         };
         let mut signals: Vec<_> = channels.into_iter().map(read).collect();
         if disguised {
+            let lightened = self.recipe.data.get(set).and_then(|set| set.lightened_share);
+            if lightened.is_some_and(|share| random.chance(share)) {
+                augment::lighten(&mut signals, &mut scored, random);
+            }
             if wants_eog && eog.is_empty() && self.recipe.simulated_share > 0.0 {
                 signals.push(invented_eog(&signals[0], &scored, random));
             }
+            let is_excerpt = random.chance(AS_EXCERPT);
             for signal in &mut signals {
                 let before = spread_of(signal).spread;
                 augment::disguise(signal, 1.0, random);
                 let after = spread_of(signal);
-                rescale(
-                    signal,
-                    Quartiles { spread: after.spread * random.around(1.0, 0.15) / before, ..after },
-                );
+                let spread = if is_excerpt { 1.0 } else { before * random.around(1.1, 0.15) };
+                rescale(signal, Quartiles { spread: after.spread / spread, ..after });
             }
         }
         Ok(Window { signals, scored, appearances: Vec::new() })
@@ -195,7 +200,7 @@ impl<'a> Sampler<'a> {
             &leads,
             random,
         );
-        let is_excerpt = random.chance(0.15);
+        let is_excerpt = random.chance(AS_EXCERPT);
         for signal in &mut signals {
             augment::disguise(signal, USUAL_SPREAD, random);
             let mut scale = spread_of(if is_excerpt { signal } else { &signal[self.samples..] });

@@ -164,7 +164,7 @@ fn the_gpu_takes_the_same_steps_as_the_cpu_with_free_and_with_frozen_norms() {
 fn no_subject_is_on_both_sides_of_a_split() {
     let (folder, _) = lab(6, [20.0, 8.0, 1.0]);
     let recipe = Recipe {
-        data: vec![DataSet { paths: vec![folder.path().to_owned()], weight: None }],
+        data: vec![DataSet { paths: vec![folder.path().to_owned()], ..DataSet::default() }],
         subjects: (0..6)
             .map(|night| (format!("n{night}"), format!("person {}", night % 3)))
             .collect(),
