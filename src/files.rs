@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use sha2::{Digest, Sha256};
 
 /// Leaves room for the recording's name within a file system's 255 bytes.
@@ -100,17 +101,25 @@ pub fn decode_text(bytes: &[u8]) -> String {
     }
 }
 
-/// Decodes a text file by its byte-order mark, else as [`decode_text`] does.
+/// Decodes a text file: by its byte-order mark, else as UTF-16 or UTF-8 if it looks so, else in
+/// the code page that suits it best.
 pub fn decode_file(bytes: &[u8]) -> String {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units: Vec<u16> = rest.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16_lossy(&units)
+    let zeros =
+        |first| bytes.iter().take(64).skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let encoding = match (zeros(0), zeros(1)) {
+        (0, 1..) => encoding_rs::UTF_16LE,
+        (1.., 0) => encoding_rs::UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+        _ => {
+            const ENOUGH: usize = 1 << 18;
+            let first = encoding_rs::Encoding::ascii_valid_up_to(bytes).saturating_sub(16);
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(&bytes[first..bytes.len().min(first + ENOUGH)], false);
+            // With a few accents to go by, Western Europe is the likeliest.
+            detector.guess(Some(b"fr"), Utf8Detection::Deny)
+        }
     };
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => decode_text(rest),
-    }
+    encoding.decode(bytes).0.into_owned()
 }
 
 #[cfg(test)]

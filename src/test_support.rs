@@ -7,6 +7,8 @@ use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf};
 
 use jiff::civil::{DateTime, date};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
 use tempfile::TempDir;
 
 pub use self::data::{assert_close, frozen, read_npy, real_data};
@@ -120,6 +122,56 @@ pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
     std::fs::write(&path, bytes).unwrap();
     let recording = Recording::open(&path).unwrap();
     (folder, recording)
+}
+
+/// The same cases in every run. `PROPTEST_CASES` asks for more.
+pub fn seeded(cases: u32) -> ProptestConfig {
+    let cases =
+        std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    ProptestConfig { cases, rng_seed, failure_persistence: None, ..ProptestConfig::default() }
+}
+
+/// Places in a file, the number of bytes to take out at each, and what to put in.
+#[derive(Debug)]
+pub struct Damage(Vec<(Index, usize, &'static str)>);
+
+pub fn damage() -> impl Strategy<Value = Damage> {
+    let pieces = [
+        "",
+        "0",
+        "-",
+        "1",
+        "99999999999999999999",
+        "4000000000",
+        "1e300",
+        "NaN",
+        ".",
+        ",",
+        ":",
+        "\n",
+        "\t",
+        " ",
+        "\"",
+        "é",
+        "\0",
+    ];
+    prop::collection::vec(
+        (any::<Index>(), select(vec![0, 0, 1, 1, 2, 9, 60]), select(pieces.to_vec())),
+        1..5,
+    )
+    .prop_map(Damage)
+}
+
+impl Damage {
+    pub fn of(&self, bytes: &[u8]) -> Vec<u8> {
+        let mut bytes = bytes.to_vec();
+        for (place, count, piece) in &self.0 {
+            let at = place.index(bytes.len() + 1);
+            bytes.splice(at..bytes.len().min(at + count), piece.bytes());
+        }
+        bytes
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

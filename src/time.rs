@@ -4,17 +4,23 @@ use std::fmt;
 use std::ops::{Add, Div, Mul, Sub};
 
 use jiff::SignedDuration;
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime, date};
 use serde::{Deserialize, Serialize};
 
+/// The date that EDF writers give when the true one is withheld. It stands for any unknown date.
+pub const WITHHELD_DATE: Date = date(1985, 1, 1);
+
 /// Ticks of 100 ns, the finest step that EDF+ writers use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize,
+)]
 pub struct Time(i64);
 
 const TICKS_PER_SECOND: i64 = 10_000_000;
 const DECIMALS: usize = 7;
 /// About 30 years: beyond any recording, and far from overflow.
 const MAX_SECONDS: f64 = 1e9;
+const MAX_TICKS: i128 = MAX_SECONDS as i128 * TICKS_PER_SECOND as i128;
 
 impl Time {
     pub const ZERO: Self = Self(0);
@@ -54,8 +60,14 @@ impl Time {
         self.0 as f64 / TICKS_PER_SECOND as f64
     }
 
+    /// This time multiplied by a fraction.
+    pub fn scaled(self, numerator: usize, denominator: usize) -> Self {
+        let ticks = i128::from(self.0) * numerator as i128 / denominator as i128;
+        Self(ticks.clamp(-MAX_TICKS, MAX_TICKS) as i64)
+    }
+
     pub fn abs(self) -> Self {
-        Self(self.0.abs())
+        Self(self.0.saturating_abs())
     }
 
     /// The clock's reading this long after `start`.
@@ -85,7 +97,7 @@ impl Time {
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sign = if self.0 < 0 { "-" } else { "" };
-        let (whole, part) = (self.0.abs() / TICKS_PER_SECOND, self.0.abs() % TICKS_PER_SECOND);
+        let (whole, part) = (self.abs().0 / TICKS_PER_SECOND, self.abs().0 % TICKS_PER_SECOND);
         let text = format!("{sign}{whole}.{part:0DECIMALS$}");
         f.pad(text.trim_end_matches('0').trim_end_matches('.'))
     }

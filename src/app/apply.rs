@@ -63,6 +63,14 @@ impl App {
                 self.apply_all(offer.map(|(_, commands)| commands).unwrap_or_default());
             }
             Command::CloseDialog => self.dialog = None,
+            Command::AskAbout(form) => self.ask_about(form),
+            Command::TryImport => self.try_import(),
+            Command::Tried(attempt) => {
+                if let Some(Dialog::Import(form)) = &mut self.dialog {
+                    form.take(*attempt);
+                }
+            }
+            Command::FinishImport => self.finish_import(),
             Command::BrowseForExport => self.browse_for_export(),
             Command::SetExportPath(path) => {
                 if let Some(Dialog::Export(form)) = &mut self.dialog {
@@ -115,13 +123,13 @@ impl App {
                 night.scorers.rule = rule;
                 night.refresh();
             }
-            NightCommand::LoadScoring { path, from_start } => self.load_scoring(path, from_start),
+            NightCommand::LoadScoring(path) => self.load_scoring(path),
             NightCommand::AddScoring(path, hypnogram) => {
                 night.scorers.add(&path, hypnogram);
                 night.refresh();
             }
             NightCommand::RemoveScoring(index) => {
-                night.scorers.others.remove(index);
+                self.answers.remove(&night.scorers.others.remove(index).0);
                 night.refresh();
             }
             NightCommand::LetModelVote(votes) => {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::Dialog;
 use super::actions::Action;
+use super::import::{Attempt, ImportForm};
 use super::lane::Lane;
 use super::models::ModelCommand;
 use super::notices::Banner;
@@ -35,6 +36,11 @@ pub enum Command {
     /// Takes up a banner's offer.
     Accept(usize),
     CloseDialog,
+    AskAbout(Box<ImportForm>),
+    /// Reads the file in the import form again, with its options as they are now.
+    TryImport,
+    Tried(Box<Attempt>),
+    FinishImport,
     BrowseForExport,
     SetExportPath(PathBuf),
     Export,
@@ -70,11 +76,7 @@ pub enum NightCommand {
     ConfirmAbove(f32),
     GoToNextOf(Vec<Epoch>),
     SetRule(Rule),
-    /// `from_start` places a bare list of stages at the start of the recording, whatever its length.
-    LoadScoring {
-        path: PathBuf,
-        from_start: bool,
-    },
+    LoadScoring(PathBuf),
     AddScoring(PathBuf, Hypnogram),
     RemoveScoring(usize),
     LetModelVote(bool),

@@ -1,5 +1,6 @@
 //! What to export, and where.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +14,7 @@ use super::notices::{Banner, Level};
 use super::{App, Dialog, picture};
 use crate::report::Report;
 use crate::scoring::Hypnogram;
-use crate::time::Epoch;
+use crate::time::Time;
 use crate::{exchange, files};
 
 /// Ends the name proposed for an export, before the extension.
@@ -34,15 +35,16 @@ pub enum Content {
     Shares,
     Report,
     Page,
+    Signals,
 }
 
 pub struct ExportForm {
     pub subject: Subject,
     pub content: Content,
-    /// As typed. Its extension is the format.
+    /// As typed. Its ending is the format.
     pub path: String,
-    /// The path that was last proposed. Until the user changes it, it follows the choices.
-    proposed: PathBuf,
+    /// The path that was last proposed, without its ending. Until the user changes it, it follows the choices.
+    proposed: String,
 }
 
 impl Subject {
@@ -58,30 +60,40 @@ impl Subject {
 
 impl Content {
     /// Each with its name, and its part of a file's name.
-    pub const ALL: [(Self, &str, &str); 5] = [
+    pub const ALL: [(Self, &str, &str); 6] = [
         (Self::Stages, "Stages", ""),
         (Self::Events, "Events", ".events"),
         (Self::Shares, "Vote shares", ".shares"),
         (Self::Report, "Report", ".report"),
         (Self::Page, "This page", ".page"),
+        (Self::Signals, "Signals", ""),
     ];
 
-    /// Each format's name and extension.
+    /// Each format's name, and the ending of its files.
     pub fn formats(self) -> Vec<(&'static str, &'static str)> {
         match self {
-            Self::Stages => exchange::FORMATS.map(|format| (format.name, format.extension)).into(),
-            Self::Events => vec![("Table", "csv")],
-            Self::Shares => vec![("Table", "csv"), ("NumPy", "npy")],
-            Self::Report => vec![("Printed page", "pdf"), ("Table", "csv"), ("JSON", "json")],
-            Self::Page => vec![("Drawing of the traces", "svg"), ("Picture of the window", "png")],
+            Self::Stages => exchange::FORMATS.map(|format| (format.name, format.ending)).into(),
+            Self::Events => vec![("Table", ".csv")],
+            Self::Shares => vec![("Table", ".csv"), ("NumPy", ".npy"), ("EDF+ signals", ".edf")],
+            Self::Report => vec![("Printed page", ".pdf"), ("Table", ".csv"), ("JSON", ".json")],
+            Self::Page => {
+                vec![("Drawing of the traces", ".svg"), ("Picture of the window", ".png")]
+            }
+            Self::Signals => vec![("EDF+", ".edf")],
         }
     }
+}
+
+/// The chosen epochs, or else the page.
+pub fn excerpt_of(night: &Night) -> Range<Time> {
+    let (first, last) = night.range().into_inner();
+    if first == last { night.page.times() } else { first.start()..last.end() }
 }
 
 impl ExportForm {
     pub fn new(night: &Night, content: Content, app: &App) -> Self {
         let subject = if night.scorers.vote.is_some() { Subject::Consensus } else { Subject::Own };
-        let mut form = Self { subject, content, path: String::new(), proposed: PathBuf::new() };
+        let mut form = Self { subject, content, path: String::new(), proposed: String::new() };
         form.follow_choices(night, app);
         form
     }
@@ -93,11 +105,9 @@ impl ExportForm {
             (_, subject) => subject,
         };
         let formats = self.content.formats();
-        let (_, extension) = *formats
-            .iter()
-            .find(|(_, extension)| *extension == self.extension())
-            .unwrap_or(&formats[0]);
-        if Path::new(&self.path).with_extension("") == self.proposed.with_extension("") {
+        let (_, ending) =
+            *formats.iter().find(|(_, ending)| *ending == self.ending()).unwrap_or(&formats[0]);
+        if self.stem() == self.proposed {
             let name = match self.subject {
                 Subject::Consensus => "consensus",
                 subject => subject.of(night).map_or("", |hypnogram| &hypnogram.name),
@@ -106,24 +116,36 @@ impl ExportForm {
                 .iter()
                 .find(|(content, ..)| *content == self.content)
                 .map_or("", |(.., part)| part);
-            self.proposed = format!(
-                "{}.{}{part}{EXPORT_MARK}.{extension}",
-                app.veiled(&files::stem_of(&night.recording.path)),
-                files::safe_name(&app.veiled(name))
-            )
-            .into();
-            self.path = self.proposed.to_string_lossy().into_owned();
+            self.proposed = match self.content {
+                Content::Signals => {
+                    format!("excerpt-{}", excerpt_of(night).start.floor(Time::SECOND))
+                }
+                _ => format!(
+                    "{}.{}{part}",
+                    app.veiled(&files::stem_of(&night.recording.path)),
+                    files::safe_name(&app.veiled(name))
+                ),
+            } + EXPORT_MARK;
+            self.path = format!("{}{ending}", self.proposed);
         }
-        self.set_extension(extension);
+        self.set_ending(ending);
     }
 
-    pub fn extension(&self) -> String {
-        files::extension_of(Path::new(self.path.trim()))
+    pub fn ending(&self) -> String {
+        let path = Path::new(self.path.trim());
+        let dotted = || {
+            path.extension().map(|_| format!(".{}", files::extension_of(path))).unwrap_or_default()
+        };
+        exchange::Format::of(path).map_or_else(dotted, |format| format.ending.into())
     }
 
-    pub fn set_extension(&mut self, extension: &str) {
-        self.path =
-            Path::new(self.path.trim()).with_extension(extension).to_string_lossy().into_owned();
+    fn stem(&self) -> &str {
+        let path = self.path.trim();
+        &path[..path.floor_char_boundary(path.len().saturating_sub(self.ending().len()))]
+    }
+
+    pub fn set_ending(&mut self, ending: &str) {
+        self.path = format!("{}{ending}", self.stem());
     }
 
     /// A bare name goes beside the recording.
@@ -137,7 +159,12 @@ impl App {
         let (Some(Dialog::Export(form)), Some(night)) = (&self.dialog, &self.night) else { return };
         let (target, extensions) = (
             form.target(night),
-            Vec::from_iter(form.content.formats().into_iter().map(|(_, extension)| extension)),
+            Vec::from_iter(
+                form.content
+                    .formats()
+                    .into_iter()
+                    .filter_map(|(_, ending)| ending.rsplit('.').next()),
+            ),
         );
         let dialog = self.file_dialog("Export", "Exports", &extensions);
         let picked = dialog
@@ -173,7 +200,7 @@ impl App {
             Arc::clone(&night.signals.view),
             night.scorers.vote.as_ref().map(|vote| vote.shares.clone()),
         );
-        match (form.content, form.extension().as_str()) {
+        match (form.content, form.ending().as_str()) {
             (Content::Stages, _) => {
                 self.write(target, move |path| exchange::write(path, &hypnogram, &inputs))
             }
@@ -181,26 +208,39 @@ impl App {
                 self.write(target, move |path| exchange::write_events(path, &hypnogram, &inputs))
             }
             (Content::Shares, _) => self.write(target, move |path| {
-                exchange::probabilities::write(
+                exchange::probabilities::write_epochs(
                     path,
                     &shares.unwrap_or_default(),
-                    |epoch| hypnogram.onset_of(Epoch(epoch)),
+                    &hypnogram,
                     &inputs,
                 )
             }),
+            (Content::Signals, _) => {
+                let (times, is_blank) =
+                    (excerpt_of(night), hypnogram.labels.iter().all(Option::is_none));
+                self.write(target, move |path| {
+                    exchange::excerpt::write(
+                        path,
+                        &view,
+                        times,
+                        Some(&hypnogram).filter(|_| !is_blank),
+                        &inputs,
+                    )
+                })
+            }
             (Content::Report, _) => self.write(target, move |path| {
                 Report { hypnogram: &hypnogram, recording: Some(&view), anonymous }
                     .write(path, &inputs)
             }),
             // The dialog needs some frames to fade.
-            (Content::Page, "png") => self.screenshot = Some((12, target)),
-            (Content::Page, "svg") => {
+            (Content::Page, ".png") => self.screenshot = Some((12, target)),
+            (Content::Page, ".svg") => {
                 let svg = picture::of_page(night).svg();
                 self.write_bytes(target, move || Ok(svg.into_bytes()));
             }
             (Content::Page, _) => self.show(Banner::error(exchange::Error::Extension {
                 path: target,
-                endings: ".svg or .png",
+                endings: ".svg or .png".into(),
             })),
         }
     }

@@ -7,17 +7,15 @@ use eframe::egui::ViewportCommand;
 use rfd::AsyncFileDialog;
 
 use super::command::{Command, NightCommand};
-use super::export::EXPORT_MARK;
 use super::lane::Lane;
 use super::models::ModelCommand;
 use super::night::Night;
 use super::notices::{Banner, Level, sentence};
 use super::scorers::ADJUDICATION;
 use super::{App, TITLE};
-use crate::exchange::{self, ReadOptions};
+use crate::exchange;
 use crate::recording::{self, Montage, Recording};
-use crate::review::{self, LoadError, Review, Scoring};
-use crate::scoring::AlignError;
+use crate::review::{self, Review};
 use crate::time::Time;
 use crate::{files, model, simulation};
 
@@ -57,6 +55,8 @@ impl App {
         if self.night.is_some() {
             return;
         }
+        // An answer holds for one night, and while the file is on show.
+        self.answers.retain(|path, _| waiting.iter().any(|command| matches!(command, Command::Night(NightCommand::LoadScoring(named)) if named == path)));
         let mut review = self.open_review(&recording);
         let state = review.state();
         if self.settings.open_blind
@@ -75,7 +75,7 @@ impl App {
         self.stage();
 
         let named = waiting.iter().filter_map(|command| match command {
-            Command::Night(NightCommand::LoadScoring { path, .. }) => Some(path.clone()),
+            Command::Night(NightCommand::LoadScoring(path)) => Some(path.clone()),
             _ => None,
         });
         self.offer_scorings(named.collect());
@@ -113,10 +113,8 @@ impl App {
             .iter()
             .filter(|(_, other)| other.name != scorer)
             .map(|(path, _)| path.clone());
-        let loads = own
-            .into_iter()
-            .chain(others)
-            .map(|path| NightCommand::LoadScoring { path, from_start: true }.into());
+        let loads =
+            own.into_iter().chain(others).map(|path| NightCommand::LoadScoring(path).into());
         let commands =
             [Command::Open(night.recording.path.clone())].into_iter().chain(loads).collect();
         self.close_night();
@@ -178,11 +176,21 @@ impl App {
         }
         let has_night = self.night.is_some() || self.waiting.is_some();
         self.tasks.spawn(move || {
-            let (models, rest): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
-            let (recordings, scorings): (Vec<_>, Vec<_>) = rest.into_iter().partition(|path| is_recording(path));
-            let mut commands: Vec<Command> = models.into_iter().take(1).map(|path| ModelCommand::Import(path).into()).collect();
+            let (models, rest): (Vec<_>, Vec<_>) = paths
+                .into_iter()
+                .partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
+            let (recordings, scorings): (Vec<_>, Vec<_>) =
+                rest.into_iter().partition(|path| is_recording(path));
+            let mut commands: Vec<Command> =
+                models.into_iter().take(1).map(|path| ModelCommand::Import(path).into()).collect();
             if recordings.is_empty() && !has_night && !scorings.is_empty() {
-                commands.push(Banner::new(Level::Info, "That is not an EDF or BDF recording. Open the recording first, then add its scorings.").into());
+                commands.push(
+                    Banner::new(
+                        Level::Info,
+                        "That is not a recording. Open the recording first, then add its scorings.",
+                    )
+                    .into(),
+                );
             }
             commands.extend(recordings.into_iter().take(1).map(Command::Open));
             commands.extend(scorings.into_iter().map(load));
@@ -190,69 +198,10 @@ impl App {
         });
     }
 
-    pub(super) fn load_scoring(&mut self, path: PathBuf, from_start: bool) {
-        if self
-            .night
-            .as_ref()
-            .and_then(|night| night.review.path())
-            .is_some_and(|own| files::is_same_file(own, &path))
-        {
-            return self.show(Banner::new(
-                Level::Info,
-                format!("{} is your own review, which is open already.", files::name_of(&path)),
-            ));
-        }
-        self.spawn_for_night(move |recording| {
-            let mut warnings = Vec::new();
-            let loaded = Scoring::read(&path, &ReadOptions::default(), &mut warnings).and_then(
-                |mut scoring| {
-                    if from_start {
-                        scoring.assume_from_start();
-                    }
-                    scoring.on(recording, &mut warnings)
-                },
-            );
-            let outcome = match loaded {
-                Ok(hypnogram) => NightCommand::AddScoring(path, hypnogram).into(),
-                Err(error @ LoadError::Align(AlignError::Length { .. })) => {
-                    let again = NightCommand::LoadScoring { path, from_start: true };
-                    Banner::new(Level::Warning, sentence(error))
-                        .offering("It begins with the recording", vec![again.into()])
-                        .into()
-                }
-                Err(error) => Banner::error(error).into(),
-            };
-            warnings
-                .into_iter()
-                .map(|warning| Banner::new(Level::Warning, warning).into())
-                .chain([outcome])
-                .collect()
-        });
-    }
-
-    /// Offers the scorings beside the recording, but not the user's own or those `named` already.
-    fn offer_scorings(&self, mut named: Vec<PathBuf>) {
-        named.extend(self.night.as_ref().and_then(|night| night.review.path()).map(Path::to_owned));
-        let scorer = self.scorer.clone();
-        self.spawn_for_night(move |recording| {
-            let mut found = review::scorings_beside(recording, &scorer, &Default::default());
-            // An export is a scorer or the consensus over again, and would vote twice.
-            found.retain(|path| {
-                !files::stem_of(path).ends_with(EXPORT_MARK)
-                    && !named.iter().any(|named| files::is_same_file(named, path))
-            });
-            let offer = |path: PathBuf| {
-                let banner = Banner::new(
-                    Level::Info,
-                    format!("{} lies beside this recording.", files::name_of(&path)),
-                );
-                banner.offering("Add as a scorer", vec![load(path)]).into()
-            };
-            found.into_iter().map(offer).collect()
-        });
-    }
-
-    fn spawn_for_night(&self, work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static) {
+    pub(super) fn spawn_for_night(
+        &self,
+        work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static,
+    ) {
         if let Some([recording, view]) =
             self.night.as_ref().map(|night| [&night.recording, &night.signals.view].map(Arc::clone))
         {
@@ -267,7 +216,7 @@ impl App {
 
     pub(super) fn browse_for_recording(&self) {
         let picked =
-            self.file_dialog("Open a recording", "EDF and BDF", &recording::EXTENSIONS).pick_file();
+            self.file_dialog("Open a recording", "Recordings", &recording::EXTENSIONS).pick_file();
         self.tasks.spawn(|| {
             pollster::block_on(picked)
                 .map(|file| Command::Open(file.path().to_owned()))
@@ -288,9 +237,7 @@ impl App {
     }
 
     pub(super) fn browse_for_scorings(&self) {
-        let extensions =
-            [&[review::EXTENSION], exchange::FORMATS.map(|format| format.extension).as_slice()]
-                .concat();
+        let extensions = [vec![review::EXTENSION], exchange::extensions()].concat();
         let picked = self
             .file_dialog("Add other scorers", "Reviews and hypnograms", &extensions)
             .pick_files();
@@ -330,13 +277,16 @@ fn alias(path: &Path) -> String {
 }
 
 fn load(path: PathBuf) -> Command {
-    NightCommand::LoadScoring { path, from_start: false }.into()
+    NightCommand::LoadScoring(path).into()
 }
 
 fn is_recording(path: &Path) -> bool {
     match Recording::open(path) {
         Ok(recording) => !recording.channels.is_empty(),
-        Err(_) => recording::EXTENSIONS.contains(&files::extension_of(path).as_str()),
+        Err(_) => {
+            recording::is_recording(path)
+                || recording::EXTENSIONS.contains(&files::extension_of(path).as_str())
+        }
     }
 }
 

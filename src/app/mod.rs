@@ -9,6 +9,7 @@ mod command;
 mod confidence;
 mod export;
 mod files;
+mod import;
 mod keys;
 mod lane;
 mod marking;
@@ -30,6 +31,7 @@ mod theme;
 mod tracer;
 mod worklist;
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 use eframe::egui::{self, Context, ViewportCommand};
@@ -41,6 +43,7 @@ use self::export::ExportForm;
 use self::models::Models;
 use self::night::Night;
 use self::notices::{Banner, Level};
+use crate::exchange::ReadOptions;
 use crate::model::DeviceChoice;
 use crate::model::library::Weights;
 use crate::model::published::Catalogue;
@@ -88,6 +91,7 @@ enum Dialog {
     /// The name as typed so far.
     Scorer(String),
     Export(ExportForm),
+    Import(Box<import::ImportForm>),
     /// Whether the published models' terms are accepted.
     Models(bool),
     Montage(Montage),
@@ -119,6 +123,8 @@ struct App {
     tasks: Tasks,
     has_fitted_screen: bool,
     montages: Montages,
+    /// What the user has said about scoring files, for when they are read again.
+    answers: HashMap<PathBuf, ReadOptions>,
     side_tab: Option<panels::Tab>,
     /// While pages turn by themselves: when the next does, by the window's clock.
     next_turn: Option<f64>,
@@ -175,15 +181,14 @@ impl App {
             tasks: Tasks::new(context.clone()),
             has_fitted_screen: false,
             montages,
+            answers: HashMap::new(),
             side_tab: None,
             next_turn: None,
             page_seconds: 2.0,
             screenshot: None,
         };
-        let scorings = launch
-            .hypnograms
-            .into_iter()
-            .map(|path| NightCommand::LoadScoring { path, from_start: false }.into());
+        let scorings =
+            launch.hypnograms.into_iter().map(|path| NightCommand::LoadScoring(path).into());
         let open = launch
             .recording
             .map(Command::Open)

@@ -126,6 +126,23 @@ impl Night {
             && !self.review.state().signed_off
     }
 
+    /// The onset, duration and name of the recording's annotations, and of other scorers' events.
+    pub fn others_marks(&self) -> impl Iterator<Item = (Time, Time, &str)> {
+        let recorded =
+            self.signals.analysis().into_iter().flat_map(|analysis| &analysis.annotations);
+        let others = self
+            .scorers
+            .others
+            .iter()
+            .filter(|(path, _)| self.scorers.vote.is_some() && *path != self.recording.path);
+        let scored = others
+            .flat_map(|(_, other)| &other.events)
+            .map(|event| (event.onset, event.duration, event.kind.as_str()));
+        recorded
+            .map(|found| (found.onset, found.duration.unwrap_or_default(), found.name()))
+            .chain(scored)
+    }
+
     /// From the first sample.
     pub fn lights_off(&self) -> Option<Time> {
         self.scorers

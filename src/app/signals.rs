@@ -6,6 +6,7 @@ use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
 
 use super::background::{Pyramids, give_way};
 use super::lane::Lane;
+use super::notices::sentence;
 use super::pages::Pages;
 use crate::model::Voters;
 use crate::recording::{
@@ -31,6 +32,8 @@ pub struct Analysis {
     /// For each epoch, the labels of the channels that have one.
     pub artefacts: Vec<Vec<String>>,
     pub annotations: Vec<Annotation>,
+    /// What had to be assumed in reading those.
+    pub warnings: Vec<String>,
 }
 
 impl Signals {
@@ -134,11 +137,17 @@ fn analyse(view: &Arc<Recording>, lanes: &[Lane], context: Context) -> Arc<OnceL
         let oximeter = view.channels.iter().find(|channel| channel.kind == Kind::Spo2);
         let saturation =
             oximeter.map(|channel| lowest_saturations(&view, channel)).unwrap_or_default();
+        let mut warnings = Vec::new();
+        let annotations = view
+            .annotations(&mut warnings)
+            .map_err(|error| warnings.push(sentence(error)))
+            .unwrap_or_default();
         wanted.upgrade()?.get_or_init(|| Analysis {
             spectrogram,
             saturation,
             artefacts,
-            annotations: view.annotations(&mut Vec::new()),
+            annotations,
+            warnings,
         });
         context.request_repaint();
         Some(())

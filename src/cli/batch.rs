@@ -8,6 +8,7 @@ use anyhow::{Context, bail, ensure};
 
 use super::stage::{Outputs, Stage, Worker};
 use super::{print_table, tell};
+use crate::exchange::FORMATS;
 use crate::files;
 use crate::recording::{self, Recording};
 
@@ -94,8 +95,8 @@ fn stage_one(
     earlier: &[PathBuf],
 ) -> anyhow::Result<Outcome> {
     let recording = Recording::open(path)?.with_derivations();
-    if recording.channels.is_empty() {
-        return Ok(Outcome::Skipped("it holds annotations only"));
+    if !recording.has_signals() {
+        return Ok(Outcome::Skipped("it holds annotations only, or probabilities"));
     }
     let stem = files::stem_of(path);
     if let Some(twin) =
@@ -107,7 +108,8 @@ fn stage_one(
             path.display()
         );
     }
-    let name = format!("{stem}.{}", command.format);
+    let format = FORMATS.iter().find(|format| format.id() == command.format);
+    let name = format!("{stem}{}", format.map_or("", |format| format.ending));
     let outputs = Outputs {
         stages: command.output.join(&name),
         probabilities: command

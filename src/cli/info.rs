@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use serde::Serialize;
 use serde_json::json;
 
 use super::{print_json, print_table};
@@ -23,13 +24,46 @@ pub struct Info {
     json: bool,
 }
 
+#[derive(Serialize)]
+struct Json<'a> {
+    #[serde(flatten)]
+    rest: serde_json::Value,
+    /// As JSON values, a million would take a gigabyte.
+    annotations: Vec<Listed<'a>>,
+}
+
+#[derive(Serialize)]
+struct Listed<'a> {
+    onset_s: f64,
+    duration_s: Option<f64>,
+    text: &'a str,
+    #[serde(rename = "type", skip_serializing_if = "str::is_empty")]
+    category: &'a str,
+}
+
+impl<'a> Listed<'a> {
+    fn of(Annotation { onset, duration, text, category }: &'a Annotation) -> Self {
+        Self { onset_s: onset.seconds(), duration_s: duration.map(Time::seconds), text, category }
+    }
+}
+
 impl Info {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
         let recording = Recording::open(&self.recording)?;
         warnings.extend_from_slice(&recording.warnings);
-        let annotations = recording.annotations(warnings);
+        let annotations = recording.annotations(warnings)?;
+        let means: Vec<_> = recording
+            .channels
+            .iter()
+            .map(|channel| self.stats.then(|| recording.mean(channel)).flatten())
+            .collect();
+        recording.check()?;
         if self.json {
-            return print_json(out, &self.json(&recording, &annotations, warnings));
+            let annotations = annotations.iter().map(Listed::of).collect();
+            return print_json(
+                out,
+                &Json { annotations, rest: self.json(&recording, &means, warnings) },
+            );
         }
 
         writeln!(out, "Format    {}", recording.format)?;
@@ -48,8 +82,7 @@ impl Info {
             let lost = recording.span() - recording.duration();
             writeln!(out, "Gaps      {}, together {lost} s", recording.segments.len() - 1)?;
         }
-        let row = |channel: &Channel| {
-            let mean = self.stats.then(|| recording.mean(channel)).flatten();
+        let row = |(channel, mean): (&Channel, &Option<f64>)| {
             let rate = format!("{} Hz", channel.rate_hz as f32);
             [
                 channel.label.clone(),
@@ -63,7 +96,7 @@ impl Info {
         print_table(
             out,
             ["Channel", "Kind", "Rate", "Unit", if self.stats { "Mean" } else { "" }],
-            recording.channels.iter().map(row),
+            recording.channels.iter().zip(&means).map(row),
         )?;
         writeln!(out, "\n{} annotations", annotations.len())?;
         for annotation in annotations.iter().take(LISTED_ANNOTATIONS) {
@@ -71,7 +104,7 @@ impl Info {
                 out,
                 "{:>12} s  {:.70}",
                 annotation.onset,
-                annotation.text.replace(char::is_control, " ")
+                annotation.name().replace(char::is_control, " ")
             )?;
         }
         if annotations.len() > LISTED_ANNOTATIONS {
@@ -83,11 +116,11 @@ impl Info {
     fn json(
         &self,
         recording: &Recording,
-        annotations: &[Annotation],
+        means: &[Option<f64>],
         warnings: &[String],
     ) -> serde_json::Value {
         let segment = |segment: &Segment| json!({ "onset_s": segment.onset.seconds(), "duration_s": segment.duration.seconds() });
-        let signal = |channel: &Channel| {
+        let signal = |(channel, mean): (&Channel, &Option<f64>)| {
             let mut signal = json!({
                 "label": channel.label,
                 "unit": channel.file_unit,
@@ -96,18 +129,16 @@ impl Info {
                 "kind": channel.kind,
             });
             if self.stats {
-                signal["mean"] = json!(recording.mean(channel));
+                signal["mean"] = json!(mean);
             }
             signal
         };
-        let annotation = |annotation: &Annotation| json!({ "onset_s": annotation.onset.seconds(), "duration_s": annotation.duration.map(Time::seconds), "text": annotation.text });
         json!({
             "format": recording.format,
             "start": recording.start,
             "duration_s": recording.duration().seconds(),
             "segments": recording.segments.iter().map(segment).collect::<Vec<_>>(),
-            "signals": recording.channels.iter().map(signal).collect::<Vec<_>>(),
-            "annotations": annotations.iter().map(annotation).collect::<Vec<_>>(),
+            "signals": recording.channels.iter().zip(means).map(signal).collect::<Vec<_>>(),
             "warnings": warnings,
         })
     }

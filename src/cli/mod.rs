@@ -1,6 +1,7 @@
 //! The command line. Results go to standard output or a file, everything else to standard error.
 
 mod batch;
+mod excerpt;
 mod info;
 mod models;
 mod report;
@@ -32,7 +33,7 @@ struct Cli {
 
 #[derive(Args)]
 struct Window {
-    /// An EDF or BDF file to open
+    /// An EDF, BDF, BrainVision or WFDB recording to open
     recording: Option<PathBuf>,
     /// Other scorers' reviews or hypnograms, to show beside yours
     #[arg(value_name = "HYPNOGRAM")]
@@ -85,6 +86,8 @@ enum Command {
     Consensus(scorings::Vote),
     /// Give a scoring's sleep statistics
     Report(report::Report),
+    /// Write a span of a recording as EDF+, without the patient and the date
+    Excerpt(excerpt::Excerpt),
     /// List, download, import and choose models
     #[command(subcommand)]
     Models(models::Models),
@@ -109,6 +112,7 @@ pub fn run() -> ExitCode {
         Some(Command::Compare(command)) => command.run(out, &mut warnings),
         Some(Command::Consensus(command)) => command.run(out, &mut warnings),
         Some(Command::Report(command)) => command.run(out, &mut warnings),
+        Some(Command::Excerpt(command)) => command.run(&mut warnings),
         Some(Command::Models(command)) => command.run(out),
         Some(Command::Train(command)) => command.run(out),
         Some(Command::Evaluate(command)) => command.run(out, &mut warnings),
@@ -160,8 +164,11 @@ fn tell(message: std::fmt::Arguments) {
     writeln!(io::stderr(), "{message}").ok();
 }
 
-fn print_json(out: &mut dyn Write, value: &serde_json::Value) -> anyhow::Result<()> {
-    Ok(writeln!(out, "{value:#}")?)
+fn print_json(out: &mut dyn Write, value: &impl serde::Serialize) -> anyhow::Result<()> {
+    let mut out = io::BufWriter::new(out);
+    serde_json::to_writer_pretty(&mut out, value).map_err(io::Error::from)?;
+    writeln!(out)?;
+    Ok(out.flush()?)
 }
 
 /// Prints rows in columns as wide as their widest cell.

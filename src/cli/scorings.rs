@@ -1,32 +1,61 @@
 //! `hypnolens convert`, `compare` and `consensus`
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, bail};
 use serde_json::{Value, json};
 
 use super::{print_json, print_table};
-use crate::exchange::{self, Codes, ReadOptions};
+use crate::exchange::{self, Codes, DateOrder, ReadOptions, Times, probabilities};
 use crate::recording::Recording;
 use crate::review::{LoadError, Scoring};
 use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Rule, Source, Stage, figure};
-use crate::time::{Epoch, Time};
+use crate::time::Time;
 
+/// What a scoring file cannot say for itself.
 #[derive(clap::Args)]
-pub struct Reading {
-    /// What bare numbers mean: aasm, rk, ucddb, or a list such as 0=W,1=REM
+pub struct Answers {
+    /// What bare numbers and unknown words mean: aasm, rk, ucddb, or a list such as 0=W,1=REM,L=?
     #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
     codes: Option<Codes>,
-    /// The time from one row to the next, in a file with no times [default: 30]
+    /// The time from one row to the next, in a file that does not say [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = epoch_length)]
     epoch: Option<Time>,
-    /// Put the scoring on this recording's epochs
-    #[arg(long)]
-    pub recording: Option<PathBuf>,
+    /// The name or number of the column or rater, in a file with several scorings
+    #[arg(long, value_name = "NAME")]
+    column: Option<String>,
+    /// How to read a date such as 01/02/2024
+    #[arg(long, value_enum, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
     /// A list of stages with no times begins with the recording, whatever its length
     #[arg(long)]
     from_start: bool,
+}
+
+impl Answers {
+    pub fn options(&self) -> ReadOptions {
+        let Self { epoch, date_order, from_start, .. } = *self;
+        ReadOptions {
+            codes: self.codes.clone().unwrap_or_default(),
+            column: self.column.clone(),
+            epoch,
+            date_order,
+            from_start,
+        }
+    }
+}
+
+/// The help text for a scoring that is written.
+pub const ENDINGS: &str = "Its ending chooses the format: .txt, .csv, .tsv, .edf, _events.tsv (BIDS), .xml (NSRR), -profusion.xml, .annot and .eannot (Luna), .yasa.csv, .ids (U-Time)";
+
+#[derive(clap::Args)]
+pub struct Reading {
+    #[command(flatten)]
+    answers: Answers,
+    /// Put the scoring on this recording's epochs
+    #[arg(long)]
+    pub recording: Option<PathBuf>,
     /// Leave the date, the patient and the recording's name out of what is written
     #[arg(long)]
     pub anonymous: bool,
@@ -35,8 +64,7 @@ pub struct Reading {
 #[derive(clap::Args)]
 pub struct Convert {
     hypnogram: PathBuf,
-    /// A .txt, .csv or .edf file
-    #[arg(short, long, value_name = "OUT")]
+    #[arg(short, long, value_name = "OUT", help = ENDINGS)]
     output: PathBuf,
     /// Also write its events, as a .csv file
     #[arg(long, value_name = "FILE")]
@@ -60,8 +88,7 @@ pub struct Compare {
 pub struct Vote {
     #[arg(required = true, num_args = 2.., value_name = "HYPNOGRAM")]
     hypnograms: Vec<PathBuf>,
-    /// A .txt, .csv or .edf file
-    #[arg(short, long, value_name = "OUT")]
+    #[arg(short, long, value_name = "OUT", help = ENDINGS)]
     output: PathBuf,
     /// The model stored in the first review that has one votes too
     #[arg(long)]
@@ -71,7 +98,7 @@ pub struct Vote {
     /// A scoring that does not vote, but stands over the rule wherever it has decided
     #[arg(long, value_name = "HYPNOGRAM")]
     adjudicator: Option<PathBuf>,
-    /// Also write each stage's share of the votes, as .npy or .csv
+    /// Also write each stage's share of the votes, as .npy, .csv or .edf
     #[arg(long, value_name = "FILE")]
     shares: Option<PathBuf>,
     /// Print JSON
@@ -94,14 +121,11 @@ impl Reading {
         paths: &[PathBuf],
         warnings: &mut Vec<String>,
     ) -> anyhow::Result<Vec<Hypnogram>> {
-        let options = ReadOptions { codes: self.codes.clone(), epoch: self.epoch };
-        let mut scorings = paths
+        let options = self.answers.options();
+        let scorings = paths
             .iter()
             .map(|path| Scoring::read(path, &options, warnings))
             .collect::<Result<Vec<_>, _>>()?;
-        if self.from_start {
-            scorings.iter_mut().for_each(Scoring::assume_from_start);
-        }
         let aligned = match &self.recording {
             Some(path) => {
                 let recording = Recording::open(path)?;
@@ -111,7 +135,7 @@ impl Reading {
         };
         let mut hypnograms: Vec<Hypnogram> = aligned.map_err(|error| match error {
             LoadError::Align(AlignError::Length { .. }) => {
-                anyhow!("{error}. If both begin with the recording, add --from-start")
+                anyhow!("{error}. If its rows are not 30 s, add --epoch. If both begin with the recording, add --from-start")
             }
             error => error.into(),
         })?;
@@ -126,6 +150,27 @@ impl Reading {
         Ok(hypnograms)
     }
 
+    fn write(
+        &self,
+        path: &Path,
+        hypnogram: &Hypnogram,
+        inputs: &[PathBuf],
+        warnings: &mut Vec<String>,
+    ) -> anyhow::Result<()> {
+        let format = exchange::format_for(path, inputs)?;
+        warnings.extend(exchange::caution(format, hypnogram));
+        let origin = hypnogram.timing.and_then(|timing| timing.origin);
+        if let (Some(origin), None, Times::Onsets | Times::Epochs) =
+            (origin, &self.recording, format.times)
+        {
+            warnings.push(format!(
+                "This format has no clock, and its times count from {}. If the recording began at another time, add --recording.",
+                origin.time()
+            ));
+        }
+        Ok(exchange::write(path, hypnogram, inputs)?)
+    }
+
     pub fn inputs(&self, paths: &[PathBuf]) -> Vec<PathBuf> {
         paths.iter().chain(&self.recording).cloned().collect()
     }
@@ -136,7 +181,7 @@ impl Convert {
         let paths = [self.hypnogram];
         let hypnograms = self.reading.load(&paths, warnings)?;
         let mut inputs = self.reading.inputs(&paths);
-        exchange::write(&self.output, &hypnograms[0], &inputs)?;
+        self.reading.write(&self.output, &hypnograms[0], &inputs, warnings)?;
         inputs.push(self.output);
         Ok(self
             .events
@@ -218,15 +263,10 @@ impl Vote {
         let consensus = Consensus::of(&scorers);
         let hypnogram = consensus.ruled(self.rule, adjudicator.as_ref());
         let mut inputs = self.reading.inputs(&paths);
-        exchange::write(&self.output, &hypnogram, &inputs)?;
+        self.reading.write(&self.output, &hypnogram, &inputs, warnings)?;
         if let Some(path) = &self.shares {
             inputs.push(self.output.clone());
-            exchange::probabilities::write(
-                path,
-                &consensus.shares(),
-                |epoch| hypnogram.onset_of(Epoch(epoch)),
-                &inputs,
-            )?;
+            probabilities::write_epochs(path, &consensus.shares(), &hypnogram, &inputs)?;
         }
 
         let results = scorers.iter().enumerate().map(|(index, scorer)| {

@@ -9,9 +9,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::batch::{self, Shard};
 use super::{Network, tell};
-use crate::exchange::{self, probabilities};
+use crate::exchange;
+use crate::exchange::probabilities::{self, Rows};
 use crate::files;
-
 use crate::model::library::Weights;
 use crate::model::{Event, Rate, StageError, Stager, Voters};
 use crate::recording::Recording;
@@ -22,10 +22,10 @@ const STEPS: u64 = 1000;
 
 #[derive(clap::Args)]
 pub struct Stage {
-    /// EDF or BDF files, or folders of them
+    /// Recordings, or folders of them
     #[arg(required = true, value_name = "RECORDING")]
     pub recordings: Vec<PathBuf>,
-    /// A .txt, .csv or .edf file; for several recordings, a folder
+    /// A file in any format that `convert` writes, such as .txt, .csv or .edf; for several recordings, a folder
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
     #[command(flatten)]
@@ -36,14 +36,14 @@ pub struct Stage {
     /// An EOG channel to use; may be repeated [default: every usable one]
     #[arg(long, value_name = "LABEL")]
     pub eog: Vec<String>,
-    /// Also write the probabilities, as .npy or .csv; for several recordings, to OUT/NAME.FILE
+    /// Also write the probabilities, as .npy, .csv or .edf; for several recordings, to OUT/NAME.FILE
     #[arg(long, value_name = "FILE")]
     pub probabilities: Option<PathBuf>,
     /// Rows of probabilities per second, from 1/30 to 128
     #[arg(long, value_name = "HZ", default_value = "1/30")]
     pub rate: Rate,
     /// The format of the files written to a folder
-    #[arg(long, default_value = "txt", value_parser = exchange::FORMATS.map(|format| format.extension))]
+    #[arg(long, default_value = "txt", value_parser = exchange::FORMATS.map(|format| format.id()))]
     pub format: String,
     /// Take every Nth recording from the Ith, for job I of N
     #[arg(long, value_name = "I/N")]
@@ -111,17 +111,17 @@ impl<'a> Worker<'a> {
 
     /// Stages a night, writes the results, and says in a line what was done.
     pub fn stage(&mut self, recording: &Recording, outputs: &Outputs) -> anyhow::Result<String> {
-        let mut inputs =
-            Vec::from_iter(self.weights.path().into_iter().chain([recording.path.clone()]));
+        let mut inputs = Vec::from_iter(self.weights.path().into_iter().chain(recording.paths()));
         exchange::format_for(&outputs.stages, &inputs)?;
-        let mut rates = vec![Rate::EPOCH];
+        let (mut rates, command) = (vec![Rate::EPOCH], self.command);
+        let onset_of = |row| command.rate.onset(row);
         if let Some(path) = &outputs.probabilities {
             anyhow::ensure!(
                 *path != outputs.stages,
                 "the stages and the probabilities cannot both go to {}",
                 path.display()
             );
-            probabilities::check(path, &inputs)?;
+            probabilities::check(path, &onset_of, &inputs)?;
             rates.push(self.command.rate);
         }
         let warn = |text: &str| {
@@ -171,7 +171,13 @@ impl<'a> Worker<'a> {
 
         // The stages come last, so that their file means that the night is done.
         if let Some(path) = &outputs.probabilities {
-            probabilities::write(path, &rows[1], |row| self.command.rate.onset(row), &inputs)?;
+            Rows {
+                rows: &rows[1],
+                source: model_name,
+                origin: recording.start,
+                onset_of: &onset_of,
+            }
+            .write(path, &inputs)?;
             inputs.push(path.clone());
         }
         let prediction =

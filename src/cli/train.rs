@@ -8,9 +8,9 @@ use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Value, json};
 
-use super::scorings::{agreement_json, print_agreement};
+use super::scorings::{Answers, agreement_json, print_agreement};
 use super::{Network, print_json, print_table, tell};
-use crate::exchange::{self, Codes, ReadOptions};
+use crate::exchange;
 use crate::model::library::Weights;
 use crate::model::{DeviceChoice, Model, Stager};
 use crate::recording::Recording;
@@ -44,9 +44,8 @@ pub struct Train {
     /// Begin anew, in place of the model or the stopped run that is there
     #[arg(long)]
     restart: bool,
-    /// What bare numbers in scorings mean: aasm, rk, ucddb, or a list such as 0=W,1=REM
-    #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
-    codes: Option<Codes>,
+    #[command(flatten)]
+    answers: Answers,
     /// Where training runs
     #[arg(long, value_enum, default_value_t)]
     device: DeviceChoice,
@@ -59,9 +58,8 @@ pub struct Evaluate {
     nights: Vec<PathBuf>,
     #[command(flatten)]
     network: Network,
-    /// What bare numbers in scorings mean: aasm, rk, ucddb, or a list such as 0=W,1=REM
-    #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
-    codes: Option<Codes>,
+    #[command(flatten)]
+    answers: Answers,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -161,7 +159,7 @@ impl Train {
             recipe.card.name = files::stem_of(&self.output);
         }
         recipe.check()?;
-        let options = ReadOptions { codes: self.codes.clone(), ..ReadOptions::default() };
+        let options = self.answers.options();
         let (sets, validation) = cohort::split(&recipe, &options, warnings)?;
         let from = from.as_ref().map(Weights::load).transpose()?;
         if self.restart {
@@ -203,7 +201,7 @@ fn progress_line(&Check { step, training_loss, loss, kappa, macro_f1 }: &Check) 
 impl Evaluate {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
         let model = self.network.weights()?.load()?;
-        let options = ReadOptions { codes: self.codes, ..ReadOptions::default() };
+        let options = self.answers.options();
         let nights = cohort::find(&self.nights, &options, warnings)?;
         let mut stager = Stager::new(&model, self.network.device);
         let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);

@@ -1,136 +1,145 @@
-//! Scoring files in and out: one module for each format, and one table of them.
+//! Scoring files in and out. They are read by their content, and written by their names.
 
+mod bids;
 mod codes;
 mod edf;
+pub mod excerpt;
+mod fault;
+mod formats;
+mod json;
 mod list;
+mod luna;
+mod marks;
 pub mod probabilities;
+mod reader;
 mod table;
 #[cfg(test)]
 mod tests;
+mod visbrain;
+mod xlsx;
+mod xml;
+mod zurich;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-pub use self::codes::Codes;
-pub use self::table::as_text;
+pub use self::codes::{Codes, PRESETS};
+pub use self::fault::{Error, Fault};
+pub use self::formats::{FORMATS, Format, Times, extensions};
+use self::reader::Reader;
+pub use self::reader::{DateOrder, ReadOptions};
+pub use self::table::Cells;
+pub use self::table::write::as_text;
 use crate::files;
 use crate::recording::{self, Recording};
-use crate::scoring::Hypnogram;
-use crate::time::Time;
+use crate::scoring::{Hypnogram, Timing};
+use crate::time::{Epoch, Time};
 
-/// Scorings that are text are far smaller.
-const MAX_TEXT_BYTES: u64 = 64 << 20;
+const MAX_FILE_BYTES: u64 = 64 << 20;
+const MAX_ROWS: usize = 3_000_000;
 
-pub struct Format {
-    pub name: &'static str,
-    pub extension: &'static str,
-    write: fn(&Hypnogram, &mut dyn Write) -> io::Result<()>,
-}
-
-pub const FORMATS: [Format; 3] = [
-    Format { name: "Table", extension: "csv", write: table::write },
-    Format { name: "List of stages", extension: "txt", write: list::write },
-    Format { name: "EDF+ annotations", extension: "edf", write: edf::write },
-];
-
-/// What a file cannot say for itself.
-#[derive(Clone, Debug, Default)]
-pub struct ReadOptions {
-    pub codes: Option<Codes>,
-    /// The time from one row to the next, where rows have no times. The default is 30 s.
-    pub epoch: Option<Time>,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Recording(#[from] recording::OpenError),
-    #[error("cannot read {}: {fault}", path.display())]
-    Read { path: PathBuf, fault: Fault },
-    #[error("cannot write {}: {cause}", path.display())]
-    Write { path: PathBuf, cause: io::Error },
-    #[error("cannot write {}: the name must end in {endings}", path.display())]
-    Extension { path: PathBuf, endings: &'static str },
-    #[error("will not write over {}: it is {what}. Choose another name", path.display())]
-    Protected { path: PathBuf, what: &'static str },
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum Fault {
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error(
-        "it is not a scoring: expected a list of stages, a table with a stage column, or EDF+ annotations"
-    )]
-    NotAScoring,
-    #[error("it holds no sleep stages")]
-    NoStages,
-    #[error("its stages span more than 31 days")]
-    TooLong,
-    #[error(
-        "line {line} is no later than the one before it. Sort the table by time, and save numbers with no thousands mark"
-    )]
-    OutOfOrder { line: usize },
-    #[error("line {line} has {found:?}, which is not {expected}")]
-    Value { line: usize, found: String, expected: &'static str },
-    #[error(
-        "line {line} has the number {found}, and what numbers mean differs between labs. Name the meaning \
-         with --codes (aasm, rk, ucddb, or a list such as 0=W,1=REM) in `hypnolens convert`"
-    )]
-    BareNumber { line: usize, found: String },
-}
-
-/// Reads a scoring in any format, recognised by its content.
+/// Reads a scoring in any format. What had to be assumed goes to `warnings`.
 pub fn read(
     path: &Path,
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> Result<Hypnogram, Error> {
-    let failed = |fault| Error::Read { path: path.to_owned(), fault };
-    let name = files::stem_of(path);
-    if recording::edf::has_signature(
-        &files::first_bytes(path, 8).map_err(|cause| failed(cause.into()))?,
-    ) {
-        return edf::read(&Recording::open(path)?, name, warnings).map_err(failed);
+    let mut reader = Reader { path, options, warnings };
+    let result = if recording::is_recording(path) {
+        let file = Recording::open(path)?;
+        edf::read(&file, &file.annotations(reader.warnings)?, &mut reader)
+    } else {
+        read_file(&mut reader)
+    };
+    let mut hypnogram = result.map_err(|fault| Error::Read { path: path.to_owned(), fault })?;
+    if options.from_start {
+        hypnogram.timing.get_or_insert(Timing::from_start(None));
     }
-    read_text(path, name, options).map_err(failed)
+    Ok(hypnogram)
 }
 
-fn read_text(path: &Path, name: String, options: &ReadOptions) -> Result<Hypnogram, Fault> {
-    if path.metadata()?.len() > MAX_TEXT_BYTES {
-        return Err(Fault::NotAScoring);
+fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
+    let bytes = files::first_bytes(reader.path, MAX_FILE_BYTES + 1)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(Fault::Limit("64 MB"));
     }
-    let text = files::decode_file(&std::fs::read(path)?);
-    if text.contains('\0') {
-        return Err(Fault::NotAScoring);
+    if bytes.starts_with(b"PK\x03\x04") {
+        return xlsx::read(reader);
     }
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    match table::Layout::find(&text) {
-        Some(layout) => layout.read(name, options),
-        None => list::read(&text, name, options),
+    let text = text_of(bytes).ok_or(Fault::NotAScoring)?;
+    if text.trim().is_empty() {
+        Err(Fault::NoStages)
+    } else if text.trim_start().starts_with('<') {
+        xml::read(&text, reader)
+    } else if json::is_json(&text) {
+        json::read(&text, reader)
+    } else if text.trim_start().starts_with('{') {
+        Err(Fault::NotAScoring)
+    } else if visbrain::is_visbrain(&text) {
+        visbrain::read(&text, reader)
+    } else if zurich::is_vis(&text) {
+        zurich::read(&text, reader)
+    } else {
+        let cells = Cells::parse(&text)?;
+        if luna::is_annot(&cells, reader) {
+            luna::read(&cells, reader)
+        } else {
+            table::read(cells, reader)
+        }
     }
+}
+
+/// With plain line ends. `None` if it is no text.
+pub fn text_of(bytes: Vec<u8>) -> Option<String> {
+    let decoded = files::decode_file(&bytes);
+    drop(bytes);
+    // DOS ends a file with 1A, and some programs pad theirs with zeros.
+    let text = decoded.trim_start_matches('\u{FEFF}').trim_end_matches(['\u{1A}', '\0']);
+    (!text.contains('\0'))
+        .then(|| text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Checks, before any work is done, that a scoring may be written to `path`.
 pub fn format_for(path: &Path, inputs: &[PathBuf]) -> Result<&'static Format, Error> {
     protect(path, inputs)?;
-    let format = FORMATS.iter().find(|format| format.extension == files::extension_of(path));
-    format.ok_or_else(|| Error::Extension { path: path.to_owned(), endings: ".txt, .csv or .edf" })
+    let endings = || FORMATS.map(|format| format.ending).join(", ");
+    let format = Format::of(path)
+        .ok_or_else(|| Error::Extension { path: path.to_owned(), endings: endings() })?;
+    format.sidecar.map_or(Ok(()), |_| protect(&bids::sidecar_of(path), inputs))?;
+    Ok(format)
 }
 
-/// Writes a scoring in the format that the extension names, but never over an input or a recording.
+/// Writes a scoring in the format that the name ends in, but never over an input or a recording.
 pub fn write(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
     let format = format_for(path, inputs)?;
+    if let Some(write) = format.sidecar {
+        write_whole(&bids::sidecar_of(path), |out| write(hypnogram, out))?;
+    }
     write_whole(path, |out| (format.write)(hypnogram, out))
+}
+
+/// What a format cannot hold of when this scoring begins.
+pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
+    let onset = hypnogram.onset_of(Epoch(0));
+    let off_grid = (onset - Time::EPOCH * onset.nearest(Time::EPOCH)).abs();
+    match format.times {
+        Times::Nothing if onset != Time::ZERO => Some(format!(
+            "This format has no times, and its first epoch begins {onset} s into the recording."
+        )),
+        Times::Epochs if off_grid > Time::ZERO => Some(format!(
+            "This format counts epochs from the start of the recording, so these move by {off_grid} s."
+        )),
+        _ => None,
+    }
 }
 
 /// Writes a scoring's events as a table.
 pub fn write_events(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
     protect(path, inputs)?;
     if files::extension_of(path) != "csv" {
-        return Err(Error::Extension { path: path.to_owned(), endings: ".csv" });
+        return Err(Error::Extension { path: path.to_owned(), endings: ".csv".into() });
     }
-    write_whole(path, |out| table::write_events(hypnogram, out))
+    write_whole(path, |out| table::write::events(hypnogram, out))
 }
 
 pub fn write_whole(
@@ -142,13 +151,12 @@ pub fn write_whole(
 
 pub fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     // One that does not open may be a damaged recording, and is kept too.
-    let is_recording = || {
-        files::first_bytes(path, 8).is_ok_and(|bytes| recording::edf::has_signature(&bytes))
-            && !Recording::open(path).is_ok_and(|recording| recording.channels.is_empty())
-    };
     let what = if inputs.iter().any(|input| files::is_same_file(input, path)) {
         "one of the inputs"
-    } else if is_recording() {
+    } else if path.is_file()
+        && recording::is_recording(path)
+        && !Recording::open(path).is_ok_and(|file| !file.has_signals())
+    {
         "a recording"
     } else {
         return Ok(());

@@ -1,32 +1,95 @@
-//! The model's probabilities at any rate, as NumPy's `.npy` or as CSV.
+//! The model's probabilities at any rate: as NumPy's `.npy`, as CSV, or as the signals of an EDF+ file.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use jiff::civil::DateTime;
+
 use super::Error;
 use crate::files;
-use crate::scoring::{Probabilities, STAGES, Stage};
-use crate::time::Time;
+use crate::recording::edf::writer::{Calibration, Layout};
+use crate::recording::{Annotation, PROBABILITIES_PATIENT};
+use crate::scoring::{Hypnogram, Probabilities, STAGES, Stage};
+use crate::time::{Epoch, Time};
 
-/// Checks, before any work is done, that probabilities may be written to `path`.
-pub fn check(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
+pub struct Rows<'a> {
+    pub rows: &'a [Probabilities],
+    /// Who or what they are from.
+    pub source: &'a str,
+    pub origin: Option<DateTime>,
+    /// When a row begins, from `origin`.
+    pub onset_of: &'a dyn Fn(usize) -> Time,
+}
+
+/// Checks, before any work is done, that probabilities at this rate may be written to `path`.
+pub fn check(
+    path: &Path,
+    onset_of: &dyn Fn(usize) -> Time,
+    inputs: &[PathBuf],
+) -> Result<(), Error> {
     super::protect(path, inputs)?;
     match files::extension_of(path).as_str() {
         "npy" | "csv" => Ok(()),
-        _ => Err(Error::Extension { path: path.to_owned(), endings: ".npy or .csv" }),
+        "edf" => per_epoch(onset_of)
+            .map(drop)
+            .map_err(|cause| Error::Write { path: path.to_owned(), cause }),
+        _ => Err(Error::Extension { path: path.to_owned(), endings: ".npy, .csv or .edf".into() }),
     }
 }
 
-pub fn write(
+/// Writes one row for each epoch of a scoring.
+pub fn write_epochs(
     path: &Path,
     rows: &[Probabilities],
-    onset_of: impl Fn(usize) -> Time,
+    scoring: &Hypnogram,
     inputs: &[PathBuf],
 ) -> Result<(), Error> {
-    check(path, inputs)?;
-    super::write_whole(path, |out| match files::extension_of(path).as_str() {
-        "npy" => write_npy(rows, out),
-        _ => write_csv(rows, onset_of, out),
+    let origin = scoring.timing.and_then(|timing| timing.origin);
+    Rows { rows, source: &scoring.name, origin, onset_of: &|epoch| scoring.onset_of(Epoch(epoch)) }
+        .write(path, inputs)
+}
+
+impl Rows<'_> {
+    pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
+        check(path, self.onset_of, inputs)?;
+        super::write_whole(path, |out| match files::extension_of(path).as_str() {
+            "npy" => write_npy(self.rows, out),
+            "edf" => self.write_edf(out),
+            _ => write_csv(self.rows, self.onset_of, out),
+        })
+    }
+
+    /// A record for each epoch. In a gap, all five are 0.
+    fn write_edf(&self, out: &mut dyn Write) -> io::Result<()> {
+        let (count, range) = (per_epoch(self.onset_of)?, Calibration::covering([0.0, 1.0]));
+        let layout = Layout {
+            patient: PROBABILITIES_PATIENT,
+            start: self.origin.map(|origin| (self.onset_of)(0).after(origin)),
+            record_duration: Time::EPOCH,
+            records: self.rows.len() / count,
+            signals: Stage::ALL
+                .map(|stage| range.fields(&format!("P({})", stage.name()), "", count))
+                .into(),
+        };
+        let source =
+            Annotation::new(Time::ZERO, None, format!("Probabilities from {}", self.source));
+        layout.write(out, &[source], |record, stored| {
+            let rows = &self.rows[record * count..][..count];
+            stored.extend(
+                (0..STAGES)
+                    .flat_map(|stage| rows.iter().map(move |row| row[stage].max(0.0)))
+                    .map(|value| range.store(value)),
+            );
+        })
+    }
+}
+
+fn per_epoch(onset_of: &dyn Fn(usize) -> Time) -> io::Result<usize> {
+    let count = (1..).find(|&row| onset_of(row) - onset_of(0) >= Time::EPOCH).unwrap_or(1);
+    // One epoch could fit by rounding.
+    let fits = onset_of(1000 * count) - onset_of(0) == Time::EPOCH * 1000;
+    fits.then_some(count).ok_or_else(|| {
+        io::Error::other("EDF needs a rate that gives a whole number of rows in 30 s")
     })
 }
 

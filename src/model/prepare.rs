@@ -20,6 +20,8 @@ pub enum Unusable {
     Uncalibrated,
     #[error("it is sampled below {MIN_RATE_HZ} Hz")]
     TooSlow,
+    #[error("there is not enough memory for a recording this long")]
+    TooLong,
 }
 
 /// What preparation learns of a channel from the whole night.
@@ -43,7 +45,7 @@ pub fn prepare(recording: &Recording, channel: &Channel) -> Result<(Vec<f32>, Sc
     let offset = if raw.median.abs() > raw.spread { raw.median } else { 0.0 };
     let mut scale = Scale { offset, limit: CLIP * raw.spread, resampled: raw };
     let length = (ticks(recording.span()) * SAMPLE_RATE as u64).div_ceil(ticks(Time::SECOND));
-    let mut signal = vec![0.0; length as usize];
+    let mut signal = bytemuck::try_zeroed_vec(length as usize).map_err(|()| Unusable::TooLong)?;
     let recorded = scale.resample(recording, channel, 0, &mut signal);
     scale.resampled = varying(Quartiles::of(|take| {
         recorded.iter().for_each(|place| take(&signal[place.clone()]))
@@ -74,10 +76,9 @@ impl Scale {
         first: usize,
         signal: &mut [f32],
     ) -> Vec<Range<usize>> {
-        let resampler = Resampler::new(
-            ticks(recording.record_duration()) * SAMPLE_RATE as u64,
-            ticks(Time::SECOND) * channel.samples_per_record as u64,
-        );
+        let (samples, time) = recording.exact_rate(channel);
+        let resampler =
+            Resampler::new(ticks(time) * SAMPLE_RATE as u64, ticks(Time::SECOND) * samples as u64);
         let (mut recorded, mut previous_end) = (Vec::new(), i64::MIN);
         for segment in &recording.segments {
             let samples = segment.samples(channel);

@@ -11,7 +11,7 @@ use super::graph::{Graph, Tile};
 use super::prepare::prepare;
 use super::{EPOCH_SAMPLES, Model, Rate, Voters, voters};
 use crate::dsp::gcd;
-use crate::recording::Recording;
+use crate::recording::{OpenError, Recording};
 use crate::scoring::{Prediction, Probabilities};
 
 /// The most that dense scores are pooled before the classifier. It divides an epoch.
@@ -29,6 +29,8 @@ pub enum StageError {
     TooShort,
     #[error("the model gives no valid probabilities for it. The model file may be damaged")]
     InvalidOutput,
+    #[error(transparent)]
+    Unreadable(#[from] OpenError),
     #[error("staging was cancelled")]
     Cancelled,
 }
@@ -187,6 +189,7 @@ fn prepare_runs(
     inputs: usize,
     tell: &mut impl FnMut(Event) -> Result<(), StageError>,
 ) -> Result<Runs, StageError> {
+    recording.check()?;
     let mut wanted = voters.runs(inputs).concat();
     wanted.sort_unstable();
     wanted.dedup();
@@ -196,6 +199,7 @@ fn prepare_runs(
             .par_iter()
             .map(|&channel| prepare(recording, &recording.channels[channel]))
             .collect();
+        recording.check()?;
         for (&channel, prepared) in wave.iter().zip(prepared) {
             match prepared {
                 Ok((signal, _)) => signals.extend([(channel, signal)]),

@@ -1,61 +1,46 @@
 //! A night's signals on one time axis. A recording is only ever read.
 
+mod brainvision;
 pub mod edf;
 mod filters;
 mod kind;
 mod montage;
 pub mod quality;
+mod source;
 mod spectrogram;
+mod storage;
 #[cfg(test)]
 mod tests;
+mod wfdb;
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::civil::DateTime;
 
-use self::edf::EdfFile;
 pub use self::filters::Filters;
 pub use self::kind::Kind;
 pub use self::montage::{Montage, Trace};
+use self::source::{Annotations, Fault, Source};
 pub use self::spectrogram::Spectrogram;
 use crate::files;
 use crate::time::{Epoch, Time};
 
 /// Extensions of the files that [`Recording::open`] reads.
-pub const EXTENSIONS: [&str; 3] = ["edf", "bdf", "rec"];
+pub const EXTENSIONS: [&str; 5] = ["edf", "bdf", "rec", "vhdr", "hea"];
 /// Stands for the patient in the header, and marks a simulated night wherever it goes.
 pub const SIMULATED_PATIENT: &str = "X X X SIMULATED";
+/// Stands for the patient in a file whose signals are a model's probabilities.
+pub const PROBABILITIES_PATIENT: &str = "X X X stage_probabilities";
 pub const MICROVOLTS: &str = "µV";
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot open {}: {fault}", path.display())]
+#[error("cannot read {}: {fault}", path.display())]
 pub struct OpenError {
     path: PathBuf,
     fault: Fault,
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error(transparent)]
-    Io(#[from] std::io::Error),
-    #[error("it is a folder. Choose a recording inside it")]
-    Folder,
-    #[error(
-        "it is not an EDF or BDF file. Export the recording as EDF from the program that made it"
-    )]
-    NotEdf,
-    #[error("the file ends inside its header. Copy or export it again")]
-    CutHeader,
-    #[error("the header is damaged: its {name} reads {found:?}. Export the recording again")]
-    Field { name: &'static str, found: String },
-    #[error(
-        "the header is damaged: {declared_bytes} bytes cannot describe {signal_count} signals. Export the recording again"
-    )]
-    HeaderSize { declared_bytes: usize, signal_count: usize },
-    #[error("it spans more than 31 days. Export one part of it")]
-    TooLong,
 }
 
 pub struct Recording {
@@ -70,7 +55,8 @@ pub struct Recording {
     /// Where time 0 lies after the first sample. It is zero unless this is a [view](Self::view).
     pub offset: Time,
     file_channels: Arc<[Channel]>,
-    file: Arc<EdfFile>,
+    file: Arc<Source>,
+    fingerprint: String,
 }
 
 #[derive(Clone, PartialEq)]
@@ -105,6 +91,18 @@ pub struct Annotation {
     pub onset: Time,
     pub duration: Option<Time>,
     pub text: String,
+    /// A BrainVision marker's type.
+    pub category: String,
+}
+
+impl Annotation {
+    pub fn new(onset: Time, duration: Option<Time>, text: impl Into<String>) -> Self {
+        Self { onset, duration, text: text.into(), category: String::new() }
+    }
+
+    pub fn name(&self) -> &str {
+        if self.text.is_empty() { &self.category } else { &self.text }
+    }
 }
 
 impl Segment {
@@ -145,7 +143,7 @@ pub fn list(arguments: &[PathBuf]) -> std::io::Result<Vec<PathBuf>> {
                 && !files::name_of(path).starts_with('.')
         });
         if listed.is_empty() {
-            return Err(failed("holds no EDF or BDF files".into()));
+            return Err(failed("holds no EDF, BDF, BrainVision or WFDB files".into()));
         }
         paths.extend(listed);
     }
@@ -154,12 +152,25 @@ pub fn list(arguments: &[PathBuf]) -> std::io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+/// Whether a file is a recording by its content, or holds the samples of one, sound or not.
+pub fn is_recording(path: &Path) -> bool {
+    source::header_beside(path).is_some()
+        || source::reader_of(path).is_ok_and(|reader| reader.is_some())
+}
+
 fn microvolts_per(unit: &str) -> Option<f64> {
-    match unit.to_lowercase().as_str() {
-        "nv" => Some(1e-3),
-        "uv" | "µv" | "μv" | "microvolt" | "microv" => Some(1.0),
-        "mv" => Some(1e3),
-        "v" | "volt" | "volts" => Some(1e6),
+    match unit
+        .to_lowercase()
+        .trim_matches(['[', ']'])
+        .replace("volts", "v")
+        .replace("volt", "v")
+        .as_str()
+    {
+        "nv" | "nanov" => Some(1e-3),
+        // The last two are µV from DOS's and from Japan's code page, read as Latin-1.
+        "uv" | "µv" | "μv" | "microv" | "mikrov" | "æv" | "êv" => Some(1.0),
+        "mv" | "milliv" => Some(1e3),
+        "v" => Some(1e6),
         _ => None,
     }
 }
@@ -169,27 +180,41 @@ impl Recording {
 
     /// Reads the header and a few time stamps, however long the file.
     pub fn open(path: &Path) -> Result<Self, OpenError> {
-        let failed = |fault| OpenError { path: path.to_owned(), fault };
+        let is_header = source::reader_of(path).is_ok_and(|reader| reader.is_some());
+        let path = source::header_beside(path).filter(|_| !is_header).unwrap_or(path.to_owned());
         let mut warnings = Vec::new();
-        let file = EdfFile::open(path, &mut warnings).map_err(failed)?;
-        let segments = file.segments(&mut warnings);
+        let file = Source::open(&path, &mut warnings)
+            .map_err(|fault| OpenError { path: path.clone(), fault })?;
         let channels = channels(&file, &mut warnings);
-        if !channels.is_empty()
-            && segments.last().is_some_and(|last| last.end() > Time::LONGEST_NIGHT)
-        {
-            return Err(failed(Fault::TooLong));
-        }
-        Ok(Self {
-            path: path.to_owned(),
-            format: file.header.format_name(),
-            start: file.start(),
+        let recording = Self {
+            path,
+            format: file.format.clone(),
+            start: file.start,
             file_channels: channels.as_slice().into(),
             channels,
-            segments,
+            segments: file.segments.clone(),
             warnings,
             offset: Time::ZERO,
+            fingerprint: file.fingerprint(),
             file: Arc::new(file),
-        })
+        };
+        recording.check().map(|()| recording)
+    }
+
+    /// Fails if any read so far has. Such a read gives zeros, so whatever keeps a result asks this first.
+    pub fn check(&self) -> Result<(), OpenError> {
+        let failure = |file: &storage::DataFile| {
+            Some(OpenError { path: file.path.clone(), fault: Fault::Lost(file.failure()?.into()) })
+        };
+        self.file.files().find_map(failure).map_or(Ok(()), Err)
+    }
+
+    /// The header, and the files of samples.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let mut paths = vec![self.path.clone()];
+        paths.extend(self.file.files().map(|file| file.path.clone()));
+        paths.dedup();
+        paths
     }
 
     /// From the first sample to the last, gaps included.
@@ -199,12 +224,17 @@ impl Recording {
 
     /// The clock at the first sample, also in a view.
     pub fn file_start(&self) -> Option<DateTime> {
-        self.file.start()
+        self.file.start
     }
 
     /// Who was recorded, as the header has it.
     pub fn patient(&self) -> &str {
-        &self.file.header.patient
+        &self.file.patient
+    }
+
+    /// False for a file of annotations, or of probabilities that we wrote.
+    pub fn has_signals(&self) -> bool {
+        !self.channels.is_empty() && self.patient() != PROBABILITIES_PATIENT
     }
 
     pub fn is_simulated(&self) -> bool {
@@ -213,11 +243,12 @@ impl Recording {
 
     /// Recorded time, gaps left out.
     pub fn duration(&self) -> Time {
-        self.record_duration() * self.file.records as i64
+        self.file.pace.of(self.file.records)
     }
 
-    pub fn record_duration(&self) -> Time {
-        self.file.header.record_duration
+    /// A channel's rate exactly: so many samples in so much time.
+    pub fn exact_rate(&self, channel: &Channel) -> (usize, Time) {
+        (channel.samples_per_record * self.file.pace.records, self.file.pace.time)
     }
 
     /// The number of whole epochs. A shorter rest at the end is shown but not scored.
@@ -246,7 +277,8 @@ impl Recording {
 
     /// Fills `out` from sample `first` on, in [`Channel::unit`]. Samples are numbered without gaps.
     pub fn read(&self, channel: &Channel, first: usize, out: &mut [f32]) {
-        self.file.read(channel.signal, first, channel.gain, channel.zero, out);
+        self.file.signals[channel.signal].place.read(first, out);
+        out.iter_mut().for_each(|value| *value = *value * channel.gain + channel.zero);
         for reference in &channel.references {
             let (mut values, share) =
                 (vec![0.0; out.len()], (channel.references.len() as f32).recip());
@@ -260,7 +292,7 @@ impl Recording {
 
     /// Hands all of a channel's samples to `take`, a piece at a time.
     pub fn scan(&self, channel: &Channel, mut take: impl FnMut(&[f32])) {
-        let mut buffer = [0.0; 4096];
+        let mut buffer = vec![0.0; 1 << 14];
         for first in (0..channel.samples).step_by(buffer.len()) {
             let count = buffer.len().min(channel.samples - first);
             self.read(channel, first, &mut buffer[..count]);
@@ -288,31 +320,38 @@ impl Recording {
         let stored = Channel { gain: 1.0, zero: 0.0, ..channel.clone() };
         let mut sum = 0.0;
         self.scan(&stored, |values| sum += values.iter().copied().map(f64::from).sum::<f64>());
-        let (gain, zero) = self.file.header.signals[channel.signal].calibration?;
+        let (gain, zero) = self.file.signals[channel.signal].calibration?;
         (channel.samples > 0).then(|| sum / channel.samples as f64 * gain + zero)
     }
 
     /// Every annotation in time order, timed from the first sample. This reads through the file.
-    pub fn annotations(&self, warnings: &mut Vec<String>) -> Vec<Annotation> {
-        self.file.annotations(warnings)
+    pub fn annotations(&self, warnings: &mut Vec<String>) -> Result<Vec<Annotation>, OpenError> {
+        let annotations = match &self.file.annotations {
+            Annotations::Listed(annotations) => Ok(annotations.clone()),
+            Annotations::Embedded(signals, origin) => {
+                edf::annotations::read(signals, self.file.records, *origin, warnings)
+            }
+        };
+        self.check()?;
+        annotations.map_err(|fault| OpenError { path: self.path.clone(), fault })
     }
 
     /// Tells this recording from any other, whatever the file is called.
     pub fn fingerprint(&self) -> String {
-        self.file.fingerprint()
+        self.fingerprint.clone()
     }
 }
 
-fn channels(file: &EdfFile, warnings: &mut Vec<String>) -> Vec<Channel> {
-    let mut channels: Vec<Channel> = Vec::new();
-    for (index, signal) in file.signals() {
+fn channels(file: &Source, warnings: &mut Vec<String>) -> Vec<Channel> {
+    let (mut channels, mut copies) = (Vec::new(), HashMap::new());
+    for (index, signal) in file.signals.iter().enumerate() {
         let mut label = signal.label.clone();
-        for copy in 2.. {
-            if channels.iter().all(|channel| channel.label != label) {
-                break;
-            }
+        while copies.contains_key(&label) {
+            let copy =
+                copies.entry(signal.label.clone()).and_modify(|copy| *copy += 1).or_insert(1);
             label = format!("{} ({copy})", signal.label);
         }
+        copies.insert(label.clone(), 1);
         if label != signal.label {
             warnings.push(format!(
                 "Two channels are labelled \"{}\". The later one is shown as \"{label}\".",
@@ -334,9 +373,9 @@ fn channels(file: &EdfFile, warnings: &mut Vec<String>) -> Vec<Channel> {
             label,
             file_unit: signal.unit.clone(),
             kind,
-            rate_hz: signal.samples_per_record as f64 / file.header.record_duration.seconds(),
-            samples: signal.samples_per_record * file.records,
-            samples_per_record: signal.samples_per_record,
+            rate_hz: file.pace.hertz(signal.place.own),
+            samples: signal.place.own * file.records,
+            samples_per_record: signal.place.own,
             calibrated: signal.calibration.is_some(),
             signal: index,
             gain: gain as f32,

@@ -171,6 +171,7 @@ impl Recording {
             offset,
             file_channels: Arc::clone(&self.file_channels),
             file: Arc::clone(&self.file),
+            fingerprint: self.fingerprint(),
         }
     }
 

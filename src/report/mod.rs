@@ -54,12 +54,16 @@ impl Report<'_> {
     pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), exchange::Error> {
         exchange::protect(path, inputs)?;
         match files::extension_of(path).as_str() {
-            "pdf" => exchange::write_whole(path, |out| out.write_all(&self.page().pdf())),
+            "pdf" => {
+                let page = self.page();
+                self.recording.map_or(Ok(()), Recording::check)?;
+                exchange::write_whole(path, |out| out.write_all(&page.pdf()))
+            }
             "json" => exchange::write_whole(path, |out| writeln!(out, "{:#}", self.json())),
             "csv" => exchange::write_whole(path, |out| self.write_table(out)),
             _ => Err(exchange::Error::Extension {
                 path: path.to_owned(),
-                endings: ".pdf, .csv or .json",
+                endings: ".pdf, .csv or .json".into(),
             }),
         }
     }

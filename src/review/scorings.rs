@@ -6,7 +6,7 @@ use super::entry::FORMAT;
 use super::{EXTENSION, Fault, State};
 use crate::exchange::{self, ReadOptions};
 use crate::files;
-use crate::recording::Recording;
+use crate::recording::{self, Recording};
 use crate::scoring::{AlignError, Grid, Hypnogram, Timing};
 
 #[derive(Debug, thiserror::Error)]
@@ -21,6 +21,16 @@ pub enum LoadError {
     OtherRecording { review: PathBuf, recording: PathBuf },
     #[error("{} and {} are reviews of different recordings", .0.display(), .1.display())]
     Mixed(PathBuf, PathBuf),
+}
+
+impl LoadError {
+    /// Whether the user can settle it with an option.
+    pub fn is_question(&self) -> bool {
+        match self {
+            Self::File(exchange::Error::Read { fault, .. }) => fault.is_question(),
+            other => matches!(other, Self::Align(AlignError::Length { .. })),
+        }
+    }
 }
 
 pub struct Scoring {
@@ -55,11 +65,6 @@ impl Scoring {
         })
     }
 
-    /// Takes the user's word that a bare list of stages begins with the recording.
-    pub fn assume_from_start(&mut self) {
-        self.hypnogram.timing.get_or_insert(Timing::from_start(None));
-    }
-
     /// The scoring on a recording's epochs.
     pub fn on(
         &self,
@@ -68,7 +73,14 @@ impl Scoring {
     ) -> Result<Hypnogram, LoadError> {
         let grid = Grid::of(recording);
         match &self.fingerprint {
-            None => Ok(grid.align(&self.hypnogram, warnings)?),
+            None => {
+                if recording.segments.len() > 1
+                    && self.hypnogram.timing.is_none_or(|timing| timing.origin.is_none())
+                {
+                    warnings.push(format!("{} has no clock times, and was taken to count through the recording's gaps.", self.hypnogram.name));
+                }
+                Ok(grid.align(&self.hypnogram, warnings)?)
+            }
             Some(fingerprint)
                 if *fingerprint == recording.fingerprint()
                     && self.hypnogram.labels.len() == grid.epochs =>
@@ -102,24 +114,26 @@ impl Scoring {
     }
 }
 
-/// Files in a recording's folder that are named after it and hold stages for it, other than `scorer`'s reviews.
+/// Files in a recording's folder that are named after it and hold stages for it, or may do once a
+/// question is answered. `scorer`'s own reviews are left out.
 pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOptions) -> Vec<PathBuf> {
     let mut paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
     paths.retain(|path| {
         let extension = files::extension_of(path);
         let is_readable = extension == EXTENSION
-            || exchange::FORMATS.iter().any(|format| format.extension == extension);
+            || exchange::extensions().contains(&extension.as_str())
+            || *path == recording.path;
         is_readable && is_named_after(&files::stem_of(path), &files::stem_of(&recording.path))
     });
-    paths.retain(|path| {
-        Scoring::read(path, options, &mut Vec::new()).is_ok_and(|scoring| {
-            let fits = matches!(
-                scoring.on(recording, &mut Vec::new()),
-                Ok(_) | Err(LoadError::Align(AlignError::Length { .. }))
-            );
+    paths.retain(|path| match Scoring::read(path, options, &mut Vec::new()) {
+        Ok(scoring) => {
+            let fits = scoring
+                .on(recording, &mut Vec::new())
+                .map_or_else(|error| error.is_question(), |_| true);
             let is_own = scoring.fingerprint.is_some() && scoring.hypnogram.name == scorer;
             fits && !is_own && scoring.hypnogram.ballots().iter().any(Option::is_some)
-        })
+        }
+        Err(error) => error.is_question() && !recording::is_recording(path),
     });
     paths
 }
@@ -128,6 +142,7 @@ fn is_named_after(stem: &str, recording: &str) -> bool {
     let (stem, recording) = (stem.to_lowercase(), recording.to_lowercase());
     let night = recording
         .strip_suffix("psg")
+        .or(recording.strip_suffix("_eeg"))
         .map_or(recording.as_str(), |night| night.trim_end_matches(['-', '_', '.', ' ']));
     // Sleep-EDF ends a hypnogram's name with its scorer's letter: SC4001E0-PSG, SC4001EC-Hypnogram.
     let sleep_edf = || {
@@ -148,6 +163,7 @@ mod tests {
         assert!(is_named_after("night1.stages", "night1"));
         assert!(is_named_after("cut1-Hypnogram", "cut1-PSG"));
         assert!(is_named_after("SC4001EC-Hypnogram", "SC4001E0-PSG"));
+        assert!(is_named_after("sub-1_task-sleep_events", "sub-1_task-sleep_eeg"));
         assert!(!is_named_after("night10.stages", "night1"));
         assert!(!is_named_after("SC4002EC-Hypnogram", "SC4001E0-PSG"));
     }

@@ -1,13 +1,10 @@
 //! Puts scorings on the same epochs: by the clock, else by onset, and never blindly.
 
-use jiff::civil::{Date, DateTime, date};
+use jiff::civil::DateTime;
 
 use super::{Event, Hypnogram, Prediction, Remark, Source, Timing};
 use crate::recording::Recording;
-use crate::time::{Epoch, Time};
-
-/// The date that EDF writers give when the true one is withheld.
-pub(super) const WITHHELD_DATE: Date = date(1985, 1, 1);
+use crate::time::{Epoch, Time, WITHHELD_DATE};
 
 /// The epochs of a recording, or those that several scorings share.
 #[derive(Clone, Copy, Debug)]
@@ -90,10 +87,12 @@ impl Grid {
                 let middles_apart =
                     offset + (Epoch(own.epochs).start() - Epoch(self.epochs).start()) / 2;
                 offset = offset - Time::DAY * middles_apart.nearest(Time::DAY);
+                let [there, here] = [there, here].map(|clock| match clock.date() {
+                    WITHHELD_DATE => "has no date".into(),
+                    date => format!("is dated {date}"),
+                });
                 warnings.push(format!(
-                    "{name} is dated {} and {other} {}. They were aligned by the time of day.",
-                    there.date(),
-                    here.date()
+                    "{name} {there} and {other} {here}. They were aligned by the time of day."
                 ));
             }
         }

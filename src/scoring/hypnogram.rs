@@ -120,6 +120,12 @@ impl Hypnogram {
         let epochs = usize::try_from((end - onset).nearest(Time::EPOCH))
             .ok()
             .filter(|&count| count <= Epoch::LIMIT)?;
+        // Stretches that overlap again and again would take for ever.
+        let total =
+            stretches.iter().fold(Time::ZERO, |sum, (times, _)| sum + (times.end - times.start));
+        if total > Time::LONGEST_NIGHT * 8 {
+            return None;
+        }
 
         let mut shares: Vec<Vec<(Label, Time)>> = vec![Vec::new(); epochs];
         for (times, label) in stretches {
@@ -143,7 +149,7 @@ impl Hypnogram {
     }
 
     /// A boundary this close to an epoch's is taken to be on it.
-    pub(super) const SNAP: Time = Time::from_millis(500);
+    pub const SNAP: Time = Time::from_millis(500);
 
     /// Each epoch's vote in a consensus. A person casts none where they never looked.
     pub fn ballots(&self) -> Vec<Option<Label>> {
@@ -168,7 +174,7 @@ impl Hypnogram {
     /// Puts the date that EDF uses for a withheld one in place of the true date. The time of day stays.
     pub fn withhold_date(&mut self) {
         if let Some(origin) = self.timing.as_mut().and_then(|timing| timing.origin.as_mut()) {
-            *origin = super::alignment::WITHHELD_DATE.to_datetime(origin.time());
+            *origin = crate::time::WITHHELD_DATE.to_datetime(origin.time());
         }
     }
 

@@ -8,11 +8,13 @@ mod hypnogram;
 pub mod queue;
 mod stage;
 mod statistics;
+pub mod words;
 
 pub use agreement::{Agreement, figure};
 pub use alignment::{AlignError, Grid, align_together};
 pub use consensus::{Consensus, Rule};
 pub use events::{Event, Remark};
 pub use hypnogram::{Hypnogram, Prediction, Source, Timing};
-pub use stage::{Label, Probabilities, STAGES, Stage, label_name, parse_label};
+pub use stage::{Label, Probabilities, STAGES, Stage, label_name};
 pub use statistics::{Statistics, amount};
+pub use words::parse_label;

@@ -53,23 +53,3 @@ impl Stage {
 pub fn label_name(label: Label) -> &'static str {
     label.map_or("?", Stage::name)
 }
-
-/// Reads a stage's name. A bare number is no name: what it means differs between labs.
-pub fn parse_label(text: &str) -> Option<Label> {
-    let text = text.trim().to_lowercase().replace('_', " ");
-    let prefixed = text.strip_prefix("sleep stage").or_else(|| text.strip_prefix("stage"));
-    let word = prefixed.unwrap_or(&text).trim();
-    let number = |digit: &str| prefixed.is_some() && word == digit;
-    Some(match word {
-        "w" | "wake" | "awake" => Some(Stage::W),
-        "n1" | "s1" | "nrem1" => Some(Stage::N1),
-        "n2" | "s2" | "nrem2" => Some(Stage::N2),
-        "n3" | "s3" | "nrem3" | "n4" | "s4" | "nrem4" => Some(Stage::N3),
-        "r" | "rem" => Some(Stage::Rem),
-        "?" | "unscored" | "movement time" | "mt" => None,
-        _ if number("1") => Some(Stage::N1),
-        _ if number("2") => Some(Stage::N2),
-        _ if number("3") || number("4") => Some(Stage::N3),
-        _ => return None,
-    })
-}

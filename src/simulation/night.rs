@@ -8,13 +8,30 @@ use super::{Body, Lead, Moment, RATE, Sleeper, course};
 use crate::dsp::{Section, filter};
 use crate::files;
 use crate::random::Random;
-use crate::recording::edf::writer::{self, Signal};
+use crate::recording::edf::writer::{Calibration, Layout, SignalFields};
 use crate::recording::{Annotation, SIMULATED_PATIENT};
 use crate::scoring::Stage;
 use crate::time::Time;
 
 /// Of the chin and the ECG.
 const FAST_RATE: usize = 256;
+
+struct Signal {
+    fields: SignalFields,
+    rate: usize,
+    stored: Vec<i16>,
+}
+
+impl Signal {
+    fn new(label: &str, unit: &str, rate: usize, range: [f32; 2], values: &[f32]) -> Self {
+        let range = Calibration::covering(range);
+        Self {
+            fields: range.fields(label, unit, rate),
+            rate,
+            stored: values.iter().map(|&value| range.store(value)).collect(),
+        }
+    }
+}
 
 /// Writes the night and, beside it, its stages. Gives the path of those.
 pub fn write(path: &Path, epochs: usize, seed: u64) -> io::Result<PathBuf> {
@@ -27,8 +44,19 @@ pub fn write(path: &Path, epochs: usize, seed: u64) -> io::Result<PathBuf> {
     files::write_whole(&stages_path, |out| {
         course::score(&moments).iter().try_for_each(|stage| writeln!(out, "{}", stage.name()))
     })?;
+    let layout = Layout {
+        patient: SIMULATED_PATIENT,
+        start: Some(start),
+        record_duration: Time::SECOND,
+        records: moments.len(),
+        signals: signals.iter().map(|signal| signal.fields.clone()).collect(),
+    };
     files::write_whole(path, |out| {
-        writer::recording(out, SIMULATED_PATIENT, Some(start), &signals, &events(&moments))
+        layout.write(out, &events(&moments), |second, record| {
+            signals.iter().for_each(|Signal { rate, stored, .. }| {
+                record.extend(&stored[second * rate..][..*rate])
+            })
+        })
     })?;
     Ok(stages_path)
 }
@@ -117,17 +145,12 @@ fn events(moments: &[Moment]) -> Vec<Annotation> {
         },
         |moment| (moment.moving && moment.stage != Stage::W).then_some("Movement artefact"),
     ];
-    let mut events =
-        vec![Annotation { onset: Time::ZERO, duration: None, text: "Simulated night".into() }];
+    let mut events = vec![Annotation::new(Time::ZERO, None, "Simulated night")];
     for kind in kinds {
         let mut onset = Time::ZERO;
         for run in moments.chunk_by(|a, b| kind(a) == kind(b)) {
             let duration = Time::from_secs(run.len() as i64);
-            events.extend(kind(&run[0]).map(|text| Annotation {
-                onset,
-                duration: Some(duration),
-                text: text.into(),
-            }));
+            events.extend(kind(&run[0]).map(|text| Annotation::new(onset, Some(duration), text)));
             onset = onset + duration;
         }
     }

@@ -85,17 +85,21 @@ impl Night {
         warnings: &mut Vec<String>,
     ) -> anyhow::Result<Option<Self>> {
         let recording = Recording::open(path)?;
-        if recording.channels.is_empty() {
+        if !recording.has_signals() {
             return Ok(None);
         }
-        let scorings = scorings_beside(&recording, "", options);
+        let mut scorings = scorings_beside(&recording, "", options);
         let mut hypnograms = Vec::new();
-        for path in &scorings {
-            hypnograms.push(Scoring::read(path, options, warnings)?.on(&recording, warnings)?);
-        }
+        scorings.retain(|path| {
+            let read = Scoring::read(path, options, warnings)
+                .and_then(|scoring| scoring.on(&recording, warnings));
+            read.map(|hypnogram| hypnograms.push(hypnogram))
+                .map_err(|error| warnings.push(format!("{error}.")))
+                .is_ok()
+        });
         let labels = Consensus::of(&hypnograms).hypnogram().labels;
         if labels.iter().all(Option::is_none) {
-            bail!("no readable scoring lies beside it (one of bare numbers needs --codes)");
+            bail!("no readable scoring lies beside it");
         }
         Ok(Some(Self::new(&recording, labels, scorings)))
     }

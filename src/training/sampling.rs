@@ -153,6 +153,7 @@ impl<'a> Sampler<'a> {
             )
         };
         let mut signals: Vec<_> = channels.into_iter().map(read).collect();
+        recording.check()?;
         if disguised {
             let lightened = self.recipe.data.get(set).and_then(|set| set.lightened_share);
             if lightened.is_some_and(|share| random.chance(share)) {

@@ -1,17 +1,7 @@
 use serde_json::{Value, json};
 
-use crate::Home;
 use crate::data::{assert_close, frozen, read_npy, real_data};
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
-}
-
-fn expected_files(folder: &std::path::Path) -> Vec<(String, Value)> {
-    let expected: Value =
-        serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
-    expected["files"].as_object().unwrap().clone().into_iter().collect()
-}
+use crate::{Home, number};
 
 #[test]
 fn a_real_night_is_staged_as_its_technologist_scored_it() {
@@ -104,86 +94,6 @@ fn the_dreem_experts_agree_with_their_consensus_as_published() {
 }
 
 #[test]
-fn edf_and_bdf_files_from_many_writers_give_their_known_values() {
-    let Some(folder) = real_data("recordings") else { return };
-    let home = Home::new();
-    let files: Vec<_> = expected_files(&folder)
-        .into_iter()
-        .filter(|(name, _)| name.to_lowercase().ends_with("df"))
-        .collect();
-    assert!(files.len() > 25);
-    for (name, expected) in files {
-        if expected["format"].is_null() {
-            assert!(home.run_to(1, "info {}", &[&folder.join(&name)]).1.contains(&name));
-            continue;
-        }
-        let info = home.json("info {} --stats", &[&folder.join(&name)]);
-        let near = |found: &Value, expected: &Value, tolerance: f64| {
-            assert!(
-                (number(found) - number(expected)).abs() <= tolerance,
-                "{name}: {found} for {expected}"
-            )
-        };
-        let start = |value: &Value| {
-            value
-                .as_str()
-                .map(|text| format!("{text:.26}").parse::<jiff::civil::DateTime>().unwrap())
-        };
-        assert_eq!(
-            (&info["format"], start(&info["start"])),
-            (&expected["format"], start(&expected["start"])),
-            "{name}"
-        );
-        near(&info["duration_s"], &expected["duration_s"], 1e-9);
-        assert_eq!(
-            expected["annotation_count"],
-            info["annotations"].as_array().unwrap().len(),
-            "{name}"
-        );
-        for (index, annotation) in
-            expected["first_annotations"].as_array().unwrap().iter().enumerate()
-        {
-            assert_eq!(info["annotations"][index]["text"], annotation["text"], "{name}");
-            near(&info["annotations"][index]["onset_s"], &annotation["onset_s"], 1e-6);
-        }
-        for (index, segment) in expected["segments"].as_array().into_iter().flatten().enumerate() {
-            ["onset_s", "duration_s"]
-                .into_iter()
-                .for_each(|key| near(&info["segments"][index][key], &segment[key], 1e-9));
-        }
-        for (index, signal) in expected["signals"].as_array().into_iter().flatten().enumerate() {
-            let found = &info["signals"][index];
-            ["label", "unit", "samples"]
-                .into_iter()
-                .for_each(|key| assert_eq!(found[key], signal[key], "{name}"));
-            near(&found["rate_hz"], &signal["rate_hz"], 1e-9);
-            if let Some(mean) = signal["mean"].as_f64() {
-                near(&found["mean"], &signal["mean"], mean.abs() * 1e-8 + 1e-9);
-            }
-        }
-    }
-}
-
-#[test]
-fn real_edf_hypnograms_give_their_known_stages() {
-    let Some(folder) = real_data("hypnograms") else { return };
-    let home = Home::new();
-    let files: Vec<_> = expected_files(&folder)
-        .into_iter()
-        .filter(|(name, _)| name.ends_with(".edf") || name.starts_with("yasa"))
-        .collect();
-    assert_eq!(files.len(), 4);
-    for (name, expected) in files {
-        home.run("convert {} -o out.txt", &[&folder.join(&name)]);
-        assert_eq!(
-            home.lines("out.txt").concat().replace("REM", "R").replace('N', ""),
-            expected["stages"],
-            "{name}"
-        );
-    }
-}
-
-#[test]
 fn compare_gives_null_for_what_does_not_exist() {
     let home = Home::new();
     std::fs::write(home.path("a.txt"), "W\nW\nN2\n?\n").unwrap();
@@ -222,7 +132,7 @@ fn failures_name_their_cause_and_write_nothing() {
         (1, "stage night.edf --model nothing -o out.txt", "nothing"),
         (1, "stage night.edf --model {} --eeg O2 -o out.txt", "\"EEG C3\""),
         (1, "stage night.edf --model {} -o night.edf", "will not write over"),
-        (1, "stage night.edf --model {} -o out.pdf", ".txt, .csv or .edf"),
+        (1, "stage night.edf --model {} -o out.pdf", ".csv, .tsv, .txt, .edf"),
         (1, "stage night.edf --model {} -o nowhere/out.txt", "nowhere"),
         (1, "convert five.txt -o night.edf", "it is a recording"),
         (1, "convert five.txt --recording night.edf -o out.txt", "--from-start"),

@@ -3,6 +3,7 @@
 mod batch;
 mod commands;
 mod data;
+mod formats;
 mod reports;
 mod training;
 mod window;
@@ -12,6 +13,10 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 use tempfile::TempDir;
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
 
 /// A folder to work in, which is also the user's home.
 struct Home(TempDir);

@@ -6,7 +6,7 @@ use super::MARGIN;
 use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::{Command, Commands, NightCommand};
-use crate::app::notices::Level;
+use crate::app::notices::{Level, sentence};
 use crate::app::theme::Palette;
 
 /// The others wait their turn, so that the traces keep their room.
@@ -35,6 +35,14 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             vec![("Try again", Command::Open(night.recording.path.clone()))],
             commands,
         );
+    }
+    if let Some((night, Err(error))) =
+        app.night.as_ref().map(|night| (night, night.recording.check()))
+    {
+        let text =
+            format!("{} Flat traces are not the patient's. Your review is safe.", sentence(error));
+        let again = vec![("Open it again", Command::Open(night.recording.path.clone()))];
+        line(ui, MAX_SHOWN + 2, Level::Error, &app.veiled(&text), again, commands);
     }
     if review.is_some_and(|review| review.state().signed_off) {
         line(

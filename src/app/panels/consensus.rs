@@ -73,9 +73,11 @@ pub fn scorers(
             action_button(ui, app, action, Button::new(action.label()), commands);
         }
         if ui.button("Read the scorers again").clicked() {
-            night.scorers.others.iter().for_each(|(path, _)| {
-                commands.give(NightCommand::LoadScoring { path: path.clone(), from_start: true })
-            });
+            night
+                .scorers
+                .others
+                .iter()
+                .for_each(|(path, _)| commands.give(NightCommand::LoadScoring(path.clone())));
         }
     });
 }

@@ -2,14 +2,14 @@
 
 use eframe::egui::{Align, Button, Context, Grid, Id, Key, Layout, Modal, RichText, TextEdit, Ui};
 
-use super::{consensus, count, menus, models, montage, prompts};
+use super::{consensus, count, import, menus, models, montage, prompts};
 use crate::app::actions::Menu;
 use crate::app::command::{Command, Commands};
-use crate::app::export::{Content, ExportForm, Subject};
+use crate::app::export::{Content, ExportForm, Subject, excerpt_of};
 use crate::app::night::Night;
 use crate::app::theme::Palette;
 use crate::app::{App, Dialog};
-
+use crate::exchange::{self, Format};
 use crate::scoring::Source;
 
 pub fn dialog(context: &Context, dialog: &mut Dialog, app: &App, commands: &mut Commands) {
@@ -25,6 +25,7 @@ pub fn dialog(context: &Context, dialog: &mut Dialog, app: &App, commands: &mut 
                 (Dialog::Nights(nights), _) => prompts::nights(ui, app, nights, commands),
                 (_, None) => commands.give(Command::CloseDialog),
                 (Dialog::Export(form), Some(night)) => export(ui, app, form, night, commands),
+                (Dialog::Import(form), Some(night)) => import::form(ui, app, night, form, commands),
                 (Dialog::Montage(montage), Some(night)) => {
                     montage::editor(ui, app, night, montage, commands)
                 }
@@ -122,22 +123,32 @@ fn export(ui: &mut Ui, app: &App, form: &mut ExportForm, night: &Night, commands
     if chosen != (form.content, form.subject) {
         form.follow_choices(night, app);
     }
+    if form.content == Content::Signals {
+        let times = excerpt_of(night);
+        ui.weak(format!(
+            "The traces from {} to {}, unfiltered, with these stages. The patient, the date and all free text are left out. Choose a range of epochs for more.",
+            night.clock_text(times.start),
+            night.clock_text(times.end)
+        ));
+    }
     caption(ui, "FORMAT");
-    ui.horizontal(|ui| {
-        for (name, extension) in form.content.formats() {
-            if ui.radio(form.extension() == extension, format!("{name} (.{extension})")).clicked() {
-                form.set_extension(extension);
+    Grid::new("formats").min_col_width(190.0).show(ui, |ui| {
+        for row in form.content.formats().chunks(3) {
+            for (name, ending) in row {
+                if ui.radio(form.ending() == *ending, format!("{name} ({ending})")).clicked() {
+                    form.set_ending(ending);
+                }
             }
+            ui.end_row();
         }
     });
-    if night.signals.view.offset != crate::time::Time::ZERO
-        && matches!(form.extension().as_str(), "txt" | "npy")
-    {
-        let warning = format!(
-            "This format has no times, and its first epoch begins {} s into the recording.",
-            night.signals.view.offset
-        );
-        ui.colored_label(Palette::of(ui).warning, warning);
+    // An array has no more times than a list.
+    let format = match form.content {
+        Content::Stages => Format::of(&form.target(night)),
+        _ => Format::of("list.txt".as_ref()).filter(|_| form.ending() == ".npy"),
+    };
+    if let Some(caution) = format.and_then(|format| exchange::caution(format, &night.scorers.own)) {
+        ui.colored_label(Palette::of(ui).warning, caution);
     }
     let label = caption(ui, "SAVE AS. A BARE NAME GOES BESIDE THE RECORDING");
     ui.horizontal(|ui| {

@@ -27,15 +27,9 @@ pub fn paint(
     let shows = |times: &Range<Time>| times.start < axis.times.end && times.end >= axis.times.start;
     let is_close = axis.width(Time::SECOND) > 2.0;
     let mut free_from = f32::MIN;
-    for found in night
-        .signals
-        .analysis()
-        .into_iter()
-        .flat_map(|analysis| &analysis.annotations)
-        .filter(|_| is_close)
-    {
-        let start = found.onset - night.signals.view.offset;
-        let times = start..start + found.duration.unwrap_or_default();
+    for (onset, duration, name) in night.others_marks().take_while(|_| is_close) {
+        let start = onset - night.signals.view.offset;
+        let times = start..start + duration;
         if shows(&times) {
             let bar = axis.rect(times, area.with_min_y(area.bottom() - 3.0));
             painter.rect_filled(
@@ -48,7 +42,7 @@ pub fn paint(
                     painter,
                     bar.left_top(),
                     Align2::LEFT_BOTTOM,
-                    &found.text,
+                    name,
                     theme::SMALL,
                     palette.faint_ink,
                     130.0,

@@ -6,6 +6,7 @@ mod confidence;
 mod consensus;
 mod dialogs;
 mod epochs;
+mod import;
 mod labels;
 mod marking;
 mod menus;

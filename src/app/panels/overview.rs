@@ -129,6 +129,51 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     }
 }
 
+/// A scoring above the night's spectrogram.
+pub fn preview(ui: &Ui, rect: Rect, night: &Night, hypnogram: Option<&Hypnogram>) {
+    let (palette, painter) = (Palette::of(ui), ui.painter());
+    painter.rect_filled(rect, 3.0, palette.paper);
+    let (gutter, mut rest) = rect.shrink(PADDING).split_left_right_at_x(rect.left() + 130.0);
+    let axis = Axis { across: rest.x_range(), times: Time::ZERO..night.page.night() };
+    let steps = take_row(&mut rest, 90.0);
+    paint_stage_rows(painter, gutter, steps, palette);
+    if let Some(hypnogram) = hypnogram {
+        paint_steps(painter, steps, &axis, hypnogram, palette);
+        paint_stage_bars(painter, steps, &axis, hypnogram);
+    }
+    let (spectra, labels) = rest.split_top_bottom_at_y(rest.bottom() - LABELS_HEIGHT);
+    paint_spectrogram(painter, gutter, spectra, &axis, night, palette);
+    axis.paint_labels(painter, labels, night, palette);
+}
+
+fn paint_spectrogram(
+    painter: &Painter,
+    gutter: Rect,
+    row: Rect,
+    axis: &Axis,
+    night: &Night,
+    palette: &Palette,
+) {
+    if let Some((channel, texture)) =
+        night.signals.analysis().and_then(|analysis| analysis.spectrogram.as_ref())
+    {
+        paint_name(
+            painter,
+            gutter,
+            row,
+            &format!("{channel}, 0–{} Hz", Spectrogram::TOP_HZ),
+            palette.faint_ink,
+        );
+        let rect = axis.rect(Time::ZERO..Epoch(night.recording.epochs()).start(), row);
+        painter.image(
+            texture.id(),
+            rect,
+            Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0)),
+            Color32::WHITE,
+        );
+    }
+}
+
 fn paint_signals(
     painter: &Painter,
     gutter: Rect,
@@ -140,22 +185,7 @@ fn paint_signals(
     let [spectra, oxygen] =
         signal_rows(night).map(|height| take_row(rest, height).shrink2(vec2(0.0, 1.0)));
     let Some(analysis) = night.signals.analysis() else { return };
-    if let Some((channel, texture)) = &analysis.spectrogram {
-        paint_name(
-            painter,
-            gutter,
-            spectra,
-            &format!("{channel}, 0–{} Hz", Spectrogram::TOP_HZ),
-            palette.faint_ink,
-        );
-        let rect = axis.rect(Time::ZERO..Epoch(night.recording.epochs()).start(), spectra);
-        painter.image(
-            texture.id(),
-            rect,
-            Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0)),
-            Color32::WHITE,
-        );
-    }
+    paint_spectrogram(painter, gutter, spectra, axis, night, palette);
     if !analysis.saturation.is_empty() {
         paint_name(painter, gutter, oxygen, "SpO2, 80–100 %", palette.faint_ink);
         let y = |percent: f32| {

@@ -168,16 +168,12 @@ fn events(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
         .state()
         .events
         .iter()
-        .map(|(id, event)| (event.onset, Some(*id), event.duration, &event.kind));
-    let recorded = night.signals.analysis().into_iter().flat_map(|analysis| &analysis.annotations);
+        .map(|(id, event)| (event.onset, Some(*id), event.duration, event.kind.as_str()));
     let mut rows: Vec<_> = own
-        .chain(
-            recorded
-                .map(|found| (found.onset, None, found.duration.unwrap_or_default(), &found.text)),
-        )
+        .chain(night.others_marks().map(|(onset, duration, name)| (onset, None, duration, name)))
         .collect();
     rows.sort_unstable();
-    caption(ui, "YOURS, AND IN GREY THE RECORDING'S");
+    caption(ui, "YOURS. IN GREY, THE RECORDING'S AND OTHERS'");
     ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, rows.len(), |ui, shown| {
         for &(onset, id, duration, kind) in &rows[shown] {
             let time = onset - night.signals.view.offset;

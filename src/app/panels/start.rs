@@ -31,9 +31,11 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
         return;
     }
     ui.label(
-        RichText::new("Open a night's recording, or drop an EDF or BDF file here.")
-            .size(15.0)
-            .weak(),
+        RichText::new(
+            "Open a night's recording, or drop an EDF, BDF, BrainVision or WFDB file here.",
+        )
+        .size(15.0)
+        .weak(),
     );
     ui.add_space(18.0);
     let open = Button::new(RichText::new(Action::Open.label()).size(15.0).color(palette.paper))

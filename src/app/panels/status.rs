@@ -87,6 +87,7 @@ fn notes(ui: &mut Ui, night: &Night) {
         .iter()
         .chain(&night.staging_notes)
         .chain(&night.recording.warnings)
+        .chain(night.signals.analysis().into_iter().flat_map(|analysis| &analysis.warnings))
         .collect();
     let Some(first) = notes.first() else { return };
     let colour = Palette::of(ui).warning;

@@ -9,6 +9,7 @@ use egui_kittest::kittest::Queryable;
 use egui_kittest::{Harness, HarnessBuilder};
 use tempfile::TempDir;
 
+mod formats;
 mod models;
 mod workstation;
 
@@ -148,7 +149,7 @@ fn the_whole_job_on_a_real_night() {
     }
 
     let mut window = start(lab.launch("scorer-a"));
-    window.get_by_label_contains("drop an EDF or BDF file");
+    window.get_by_label_contains("drop an EDF, BDF");
     drop_file(&mut window, &lab.path("ucddb018.edf"));
     wait_for(&mut window, "Staged by starter");
     window.get_by_label_contains("trained on little data");
@@ -407,6 +408,8 @@ fn bad_files_are_named_and_the_open_night_stays() {
     }
     assert!(night(&window).prediction().is_some() && night(&window).scorers.others.is_empty());
     click(&mut window, "It begins with the recording");
+    wait_for(&mut window, "2 scored epochs of 12");
+    click(&mut window, "Add this scorer");
     wait_until(&mut window, "the scorer", |window| night(window).scorers.others.len() == 1);
 }
 

@@ -50,7 +50,10 @@ fn read_weights(
     for name in group.datasets().map_err(damaged)? {
         let dataset = group.dataset(&name).map_err(damaged)?;
         let shape = dataset.shape().map_err(damaged)?;
-        if shape.iter().fold(4_u64, |bytes, &size| bytes.saturating_mul(size)) > MAX_FILE_BYTES {
+        let held = arrays.values().map(|array| 4 * array.values.len() as u64).sum::<u64>();
+        if shape.iter().fold(4_u64, |bytes, &size| bytes.saturating_mul(size))
+            > MAX_FILE_BYTES.saturating_sub(held)
+        {
             return Err(Fault::TooLarge);
         }
         let array = Array {

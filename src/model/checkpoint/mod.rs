@@ -17,7 +17,7 @@ use crate::files;
 
 /// Extensions that model files commonly have. Files are recognised by their content.
 pub const EXTENSIONS: [&str; 6] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth"];
-const MAX_FILE_BYTES: u64 = 512 << 20;
+const MAX_FILE_BYTES: u64 = 200 << 20;
 /// Each level doubles the stretch of signal that one output depends on.
 const MAX_DEPTH: usize = 16;
 
@@ -39,7 +39,7 @@ pub enum Fault {
     Io(#[from] std::io::Error),
     #[error("it is not a hypnolens model (.safetensors), a Keras .h5 file or a PyTorch state dict")]
     Unrecognised,
-    #[error("it is larger than any U-Sleep (the limit is 512 MB)")]
+    #[error("it is larger than any U-Sleep (the limit is 200 MB)")]
     TooLarge,
     #[error("the file is damaged ({0}). Copy or download it again")]
     Damaged(String),

@@ -1,9 +1,12 @@
 //! The fixed-width text header of EDF and BDF, read leniently.
 
+use std::sync::Arc;
+
 use jiff::civil::{Date, DateTime};
 
 use crate::files::decode_text;
-use crate::recording::Fault;
+use crate::recording::source::{self, Fault, Signal};
+use crate::recording::storage::{DataFile, Encoding, Place};
 use crate::time::Time;
 
 pub const BLOCK_BYTES: usize = 256;
@@ -21,7 +24,8 @@ pub enum Variant {
 }
 
 pub struct Header {
-    pub sample_bytes: usize,
+    pub bytes: u64,
+    pub encoding: Encoding,
     pub variant: Variant,
     pub patient: String,
     pub start: Option<DateTime>,
@@ -29,55 +33,53 @@ pub struct Header {
     pub record_duration: Time,
     pub record_bytes: usize,
     pub signals: Vec<Signal>,
+    pub annotations: Vec<Place>,
 }
 
-pub struct Signal {
-    pub label: String,
-    pub unit: String,
-    /// Gain and offset from stored to physical values, unless the header's ranges are unusable.
-    pub calibration: Option<(f64, f64)>,
-    pub samples_per_record: usize,
-    /// Where its bytes begin in a record.
-    pub offset: usize,
-}
-
-impl Signal {
-    pub fn is_annotations(&self) -> bool {
-        ["EDF Annotations", "BDF Annotations"]
-            .iter()
-            .any(|label| self.label.eq_ignore_ascii_case(label))
-    }
+fn is_annotations(signal: &mut Signal) -> bool {
+    ["EDF Annotations", "BDF Annotations"]
+        .iter()
+        .any(|label| signal.label.eq_ignore_ascii_case(label))
 }
 
 pub fn has_signature(bytes: &[u8]) -> bool {
-    bytes.starts_with(BDF_MARK) || bytes.starts_with(b"0       ") || bytes.starts_with(b"0\0")
+    // A list of stage codes can begin with "0" and blanks too, but it has lines.
+    let has_lines =
+        bytes.iter().take(BLOCK_BYTES).filter(|byte| b"\r\n".contains(byte)).count() > 2;
+    bytes.starts_with(BDF_MARK)
+        || (bytes.starts_with(b"0       ") || bytes.starts_with(b"0\0")) && !has_lines
 }
 
 impl Header {
-    pub fn parse(bytes: &[u8], warnings: &mut Vec<String>) -> Result<Self, Fault> {
-        if !has_signature(bytes) {
-            return Err(Fault::NotEdf);
-        }
-        let fixed = bytes.get(..BLOCK_BYTES).ok_or(Fault::CutHeader)?;
-        let signal_count: usize = number(&fixed[252..], "number of signals")?;
-        let header_bytes = BLOCK_BYTES * (signal_count + 1);
-        let declared_bytes: usize = number(&fixed[184..192], "header size")?;
-        if declared_bytes != header_bytes {
+    pub fn read(file: &Arc<DataFile>, warnings: &mut Vec<String>) -> Result<Self, Fault> {
+        let (mut fixed, mut per_signal) = (Vec::new(), Vec::new());
+        file.read(0, BLOCK_BYTES, &mut fixed);
+        let signal_count =
+            number(fixed.get(252..BLOCK_BYTES).ok_or(Fault::CutHeader)?, "number of signals")?;
+        let declared_bytes = number(&fixed[184..192], "header size")?;
+        let bytes = BLOCK_BYTES * (signal_count + 1);
+        if declared_bytes != bytes {
             return Err(Fault::HeaderSize { declared_bytes, signal_count });
         }
-        let per_signal = bytes.get(BLOCK_BYTES..header_bytes).ok_or(Fault::CutHeader)?;
-        if std::str::from_utf8(&bytes[8..header_bytes]).is_err() {
+        if signal_count > source::MAX_CHANNELS {
+            return Err(source::TOO_MANY_CHANNELS);
+        }
+        if file.bytes < bytes as u64 {
+            return Err(Fault::CutHeader);
+        }
+        file.read(BLOCK_BYTES as u64, bytes - BLOCK_BYTES, &mut per_signal);
+        if [&fixed[8..], &per_signal].iter().any(|part| std::str::from_utf8(part).is_err()) {
             warnings.push("The header is not UTF-8 and was read as Latin-1.".into());
         }
 
-        let sample_bytes = if bytes.starts_with(BDF_MARK) { 3 } else { 2 };
-        let (signals, record_bytes) = parse_signals(per_signal, sample_bytes)?;
+        let encoding = if fixed.starts_with(BDF_MARK) { Encoding::I24 } else { Encoding::I16 };
+        let mut signals = parse_signals(&per_signal, file, encoding)?;
+        let record_bytes = signals.iter().map(|signal| signal.place.own_bytes()).sum();
+        let annotations =
+            signals.extract_if(.., is_annotations).map(|signal| signal.place).collect();
         let duration = text(&fixed[244..252]);
         let record_duration = Time::parse(&duration.replace(',', "."))
-            .filter(|&time| {
-                time > Time::ZERO
-                    || time == Time::ZERO && signals.iter().all(Signal::is_annotations)
-            })
+            .filter(|&time| time > Time::ZERO || time == Time::ZERO && signals.is_empty())
             .ok_or(Fault::Field { name: "record duration", found: duration })?;
         let start = parse_start(
             &text(&fixed[88..168]),
@@ -86,7 +88,8 @@ impl Header {
             warnings,
         );
         Ok(Self {
-            sample_bytes,
+            bytes: bytes as u64,
+            encoding,
             variant: match &fixed[195..197] {
                 b"+C" => Variant::Continuous,
                 b"+D" => Variant::Discontinuous,
@@ -98,15 +101,12 @@ impl Header {
             record_duration,
             record_bytes,
             signals,
+            annotations,
         })
     }
 
-    pub fn bytes(&self) -> usize {
-        BLOCK_BYTES * (self.signals.len() + 1)
-    }
-
     pub fn format_name(&self) -> String {
-        let family = if self.sample_bytes == 3 { "BDF" } else { "EDF" };
+        let family = if self.encoding == Encoding::I24 { "BDF" } else { "EDF" };
         let variant = match self.variant {
             Variant::Plain => "",
             Variant::Continuous => "+C",
@@ -116,10 +116,13 @@ impl Header {
     }
 }
 
-/// The signals, and the bytes in one record of them all.
-fn parse_signals(bytes: &[u8], sample_bytes: usize) -> Result<(Vec<Signal>, usize), Fault> {
+fn parse_signals(
+    bytes: &[u8],
+    file: &Arc<DataFile>,
+    encoding: Encoding,
+) -> Result<Vec<Signal>, Fault> {
     let count = bytes.len() / BLOCK_BYTES;
-    let mut offset = 0;
+    let (base, mut before) = ((BLOCK_BYTES + bytes.len()) as u64, 0);
     let mut signals = Vec::with_capacity(count);
     for index in 0..count {
         let field = |field: usize| {
@@ -131,19 +134,17 @@ fn parse_signals(bytes: &[u8], sample_bytes: usize) -> Result<(Vec<Signal>, usiz
         let [physical_min, physical_max, digital_min, digital_max] = limits;
         let gain = (physical_max - physical_min) / (digital_max - digital_min);
         let zero = physical_min - gain * digital_min;
-        let fits = |value: f64| (value as f32).is_finite();
-        let samples_per_record: usize = number(field(8), "samples per record")?;
+        let own = number(field(8), "samples per record")?;
         signals.push(Signal {
             label: text(field(0)),
             unit: text(field(2)),
-            calibration: (gain != 0.0 && fits(gain * 1e16) && fits(zero * 1e8))
-                .then_some((gain, zero)),
-            samples_per_record,
-            offset,
+            calibration: source::calibration(gain, zero),
+            place: Place { file: Arc::clone(file), encoding, base, before, own, record: 0 },
         });
-        offset += samples_per_record * sample_bytes;
+        before += own;
     }
-    Ok((signals, offset))
+    signals.iter_mut().for_each(|signal| signal.place.record = before);
+    Ok(signals)
 }
 
 fn parse_start(
@@ -198,5 +199,9 @@ fn text(field: &[u8]) -> String {
 
 fn number(field: &[u8], name: &'static str) -> Result<usize, Fault> {
     let found = text(field);
-    found.parse().map_err(|_| Fault::Field { name, found })
+    let whole = found.split_once('.').filter(|(_, zeros)| zeros.bytes().all(|digit| digit == b'0'));
+    whole
+        .map_or(found.as_str(), |(whole, _)| whole)
+        .parse()
+        .map_err(|_| Fault::Field { name, found })
 }

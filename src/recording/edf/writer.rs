@@ -2,15 +2,17 @@
 
 use std::io::{self, Write};
 
-use jiff::civil::{DateTime, date};
+use jiff::civil::DateTime;
 
 use super::annotations::{DURATION_MARK, TEXT_END};
 use super::header::{BLOCK_BYTES, MONTHS, SIGNAL_FIELDS};
 use crate::recording::Annotation;
-use crate::time::Time;
+use crate::time::{Time, WITHHELD_DATE};
 
 /// The specification's advice for the size of a record.
 const MAX_RECORD_BYTES: usize = 61_440;
+
+pub const NOBODY: &str = "X X X X";
 
 /// A signal's fields, in the order of [`SIGNAL_FIELDS`].
 pub type SignalFields = [String; 10];
@@ -28,13 +30,14 @@ pub fn header(
     record_duration: Time,
     signals: &[SignalFields],
 ) -> Vec<u8> {
-    let long_date = start.map_or("X".into(), |start| {
-        format!("{:02}-{}-{}", start.day(), MONTHS[start.month() as usize - 1], start.year())
-    });
-    let start = start.unwrap_or(date(1985, 1, 1).into());
+    let long_date =
+        start.filter(|start| start.date() != WITHHELD_DATE).map_or("X".into(), |start| {
+            format!("{:02}-{}-{}", start.day(), MONTHS[start.month() as usize - 1], start.year())
+        });
+    let start = start.unwrap_or(WITHHELD_DATE.into());
     let fixed = [
         ("0".to_owned(), 8),
-        ("X X X X".to_owned(), 80),
+        (NOBODY.to_owned(), 80),
         (format!("Startdate {long_date} X X hypnolens"), 80),
         (format!("{:02}.{:02}.{:02}", start.day(), start.month(), start.year().rem_euclid(100)), 8),
         (start.strftime("%H.%M.%S").to_string(), 8),
@@ -67,16 +70,19 @@ pub fn annotation_list(onset: Time, duration: Option<Time>, text: &str) -> Vec<u
     bytes
 }
 
+/// The header holds whole seconds; every onset carries the rest.
+fn fraction_of(start: Option<DateTime>) -> Time {
+    start
+        .map_or(Time::ZERO, |start| Time::from_secs_f64(f64::from(start.subsec_nanosecond()) / 1e9))
+}
+
 /// An EDF+ file of annotations only. The header names the model that took part in them.
 pub fn annotation_file(
     start: Option<DateTime>,
     model: Option<&str>,
     annotations: &[Annotation],
 ) -> Vec<u8> {
-    // The header holds whole seconds; every onset carries the rest.
-    let origin = start.map_or(Time::ZERO, |start| {
-        Time::from_secs_f64(f64::from(start.subsec_nanosecond()) / 1e9)
-    });
+    let origin = fraction_of(start);
     let stamp = annotation_list(origin, None, "");
     let mut records = vec![stamp.clone()];
     for annotation in annotations {
@@ -102,77 +108,89 @@ pub fn annotation_file(
     bytes
 }
 
-/// A signal ready to be written, with a whole number of samples in each second.
-pub struct Signal {
-    fields: SignalFields,
-    rate: usize,
-    stored: Vec<i16>,
-}
+/// The physical values of the lowest and highest stored numbers.
+#[derive(Clone, Copy)]
+pub struct Calibration([f64; 2]);
 
-impl Signal {
-    /// Values outside `range` are clipped.
-    pub fn new(
-        label: &str,
-        unit: &str,
-        rate: usize,
-        [low, high]: [f32; 2],
-        values: &[f32],
-    ) -> Self {
-        let store = |value: &f32| {
-            (((value - low) / (high - low) - 0.5) * 64_000.0).clamp(-32_000.0, 32_000.0).round()
-                as i16
+impl Calibration {
+    const STORED: f64 = 32_000.0;
+
+    /// Widened to numbers that fit the header's eight characters.
+    pub fn covering([low, high]: [f32; 2]) -> Self {
+        let rounded = |value: f32, round: fn(f64) -> f64| {
+            let value = f64::from(value).clamp(-9_999_998.0, 9_999_998.0);
+            let at = |decimals: i32| round(value * 10_f64.powi(decimals)) / 10_f64.powi(decimals);
+            (0..=5).rev().map(at).find(|value| value.to_string().len() <= 8).unwrap_or(0.0)
         };
-        let fields = [
-            label,
-            "",
-            unit,
-            &low.to_string(),
-            &high.to_string(),
-            "-32000",
-            "32000",
-            "",
-            &rate.to_string(),
-            "",
-        ];
-        Self { fields: fields.map(str::to_owned), rate, stored: values.iter().map(store).collect() }
+        let (low, high) = (rounded(low, f64::floor), rounded(high, f64::ceil));
+        Self(if low < high { [low, high] } else { [low.floor() - 1.0, low.ceil() + 1.0] })
+    }
+
+    /// Values outside the range are clipped.
+    pub fn store(self, value: f32) -> i16 {
+        let [low, high] = self.0;
+        (((f64::from(value) - low) / (high - low) * 2.0 - 1.0).clamp(-1.0, 1.0) * Self::STORED)
+            .round() as i16
+    }
+
+    pub fn fields(self, label: &str, unit: &str, per_record: usize) -> SignalFields {
+        let ascii = |text: &str| text.replace(|letter: char| !(' '..='~').contains(&letter), "_");
+        let [low, high, lowest, highest] =
+            [self.0[0], self.0[1], -Self::STORED, Self::STORED].map(|value| value.to_string());
+        let none = String::new;
+        [
+            ascii(label),
+            none(),
+            ascii(&unit.replace('°', "deg")),
+            low,
+            high,
+            lowest,
+            highest,
+            none(),
+            per_record.to_string(),
+            none(),
+        ]
     }
 }
 
-/// An EDF+C file with records of one second.
-pub fn recording(
-    out: &mut dyn Write,
-    patient: &str,
-    start: Option<DateTime>,
-    signals: &[Signal],
-    annotations: &[Annotation],
-) -> io::Result<()> {
-    let records = signals.iter().map(|signal| signal.stored.len() / signal.rate).min().unwrap_or(0);
-    let mut lists: Vec<_> = (0..records)
-        .map(|record| annotation_list(Time::from_secs(record as i64), None, ""))
-        .collect();
-    for Annotation { onset, duration, text } in annotations {
-        if let Some(list) = lists.get_mut(onset.floor(Time::SECOND).max(0) as usize) {
-            list.extend(annotation_list(*onset, *duration, text));
+/// Of an EDF+C file with signals.
+pub struct Layout<'a> {
+    pub patient: &'a str,
+    pub start: Option<DateTime>,
+    pub record_duration: Time,
+    pub records: usize,
+    pub signals: Vec<SignalFields>,
+}
+
+impl Layout<'_> {
+    /// `fill` adds a record's stored numbers, signal after signal.
+    pub fn write(
+        &self,
+        out: &mut dyn Write,
+        annotations: &[Annotation],
+        mut fill: impl FnMut(usize, &mut Vec<i16>),
+    ) -> io::Result<()> {
+        let (origin, step) = (fraction_of(self.start), self.record_duration);
+        let mut lists: Vec<_> = (0..self.records)
+            .map(|record| annotation_list(origin + step * record as i64, None, ""))
+            .collect();
+        for Annotation { onset, duration, text, .. } in annotations {
+            if let Some(list) = lists.get_mut(onset.floor(step).max(0) as usize) {
+                list.extend(annotation_list(origin + *onset, *duration, text));
+            }
         }
-    }
-    let samples = lists.iter().map(Vec::len).max().unwrap_or(0).div_ceil(2);
-    let fields: Vec<_> = signals
-        .iter()
-        .map(|signal| signal.fields.clone())
-        .chain([annotation_signal(samples)])
-        .collect();
-    let mut bytes = header(start, "EDF+C", records, Time::SECOND, &fields);
-    bytes[8..88].copy_from_slice(&format!("{patient:80}").as_bytes()[..80]);
-    for (record, mut list) in lists.into_iter().enumerate() {
-        for Signal { rate, stored, .. } in signals {
-            bytes.extend(
-                stored[record * rate..][..*rate].iter().flat_map(|sample| sample.to_le_bytes()),
-            );
+        let samples = lists.iter().map(Vec::len).max().unwrap_or(0).div_ceil(2);
+        let fields = [self.signals.as_slice(), &[annotation_signal(samples)]].concat();
+        let mut header = header(self.start, "EDF+C", self.records, step, &fields);
+        header[8..88].copy_from_slice(&format!("{:80}", self.patient).as_bytes()[..80]);
+        out.write_all(&header)?;
+        let mut stored = Vec::new();
+        for (record, mut list) in lists.into_iter().enumerate() {
+            fill(record, &mut stored);
+            out.write_all(&Vec::from_iter(stored.drain(..).flat_map(i16::to_le_bytes)))?;
+            list.resize(samples * 2, 0);
+            out.write_all(&list)?;
         }
-        list.resize(samples * 2, 0);
-        bytes.extend(list);
-        out.write_all(&bytes)?;
-        bytes.clear();
+        Ok(())
     }
-    Ok(())
 }

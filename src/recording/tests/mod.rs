@@ -1,3 +1,5 @@
+mod companions;
+
 use proptest::prelude::*;
 
 use super::*;
@@ -71,6 +73,7 @@ fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
     let mut warnings = Vec::new();
     let found: Vec<_> = recording
         .annotations(&mut warnings)
+        .unwrap()
         .into_iter()
         .map(|found| (found.onset.seconds(), found.duration.map(Time::seconds), found.text))
         .collect();
@@ -128,6 +131,74 @@ fn an_impossible_time_leaves_the_start_unknown_and_a_bad_long_date_the_plain_one
 }
 
 #[test]
+fn a_date_of_zeros_leaves_the_start_unknown() {
+    let mut bytes = patched(168, b"00.00.00");
+    bytes[88..168].fill(b' ');
+    let (_folder, recording) = open_bytes(&bytes);
+    assert!(recording.start.is_none() && recording.warnings[0].contains("impossible"));
+}
+
+#[test]
+fn a_latin_1_header_is_decoded_with_a_warning() {
+    let (_folder, recording) = open_bytes(&patched(256, b"D\xE9bit"));
+    assert!(recording.channels[0].label == "Débit" && recording.warnings[0].contains("Latin-1"));
+}
+
+#[test]
+fn an_eeg_with_no_unit_is_flagged_and_a_label_that_begins_like_a_type_stays_whole() {
+    let (_folder, recording) = Edf::new(
+        1,
+        vec![Signal { unit: "", ..ramp("C3", 10) }, ramp("Temporal", 10), ramp("Response", 10)],
+    )
+    .open();
+    assert!(recording.warnings[0].contains("no voltage unit"));
+    let labels: Vec<_> = Montage::usual(&recording).traces.iter().map(Trace::label).collect();
+    assert!(
+        ["Temporal", "Response"].iter().all(|label| labels.contains(&label.to_string())),
+        "{labels:?}"
+    );
+}
+
+#[test]
+fn records_of_30_s_give_each_channel_its_rate() {
+    let mut bytes = Edf::new(1, vec![ramp("C3", 3000), ramp("SpO2", 30)]).bytes();
+    bytes[244..246].copy_from_slice(b"30");
+    assert_eq!(
+        Vec::from_iter(open_bytes(&bytes).1.channels.iter().map(|channel| channel.rate_hz)),
+        [100.0, 1.0]
+    );
+}
+
+#[test]
+fn a_discontinuous_file_of_events_in_two_signals_opens_with_them_merged() {
+    let mut bytes = edf::writer::header(
+        None,
+        "EDF+D",
+        2,
+        Time::ZERO,
+        &[8, 8].map(edf::writer::annotation_signal),
+    );
+    for list in ["+5\x14\x14a\x14", "+70\x14c\x14", "+60\x14\x14b\x14", ""] {
+        bytes.extend(format!("{list:\0<16}").bytes());
+    }
+    let found = open_bytes(&bytes).1.annotations(&mut Vec::new()).unwrap();
+    assert_eq!(
+        Vec::from_iter(found.iter().map(|found| (found.onset.seconds(), found.name()))),
+        [(5.0, "a"), (60.0, "b"), (70.0, "c")]
+    );
+}
+
+#[test]
+fn a_file_that_shrinks_while_it_is_open_gives_an_error() {
+    let (_folder, recording) = Edf::night(4).open();
+    std::fs::File::options().write(true).open(&recording.path).unwrap().set_len(2000).unwrap();
+    assert!(recording.check().is_ok());
+    read(&recording, 0, 9000..9100);
+    assert!(recording.check().unwrap_err().to_string().contains("become shorter"));
+    assert!(recording.annotations(&mut Vec::new()).is_err());
+}
+
+#[test]
 fn the_fingerprint_follows_the_samples_and_not_the_names() {
     let original = open_bytes(&patched(8, b"X")).1.fingerprint();
     assert_eq!(open_bytes(&patched(8, b"another patient")).1.fingerprint(), original);
@@ -171,15 +242,12 @@ fn a_file_from_the_edfplus_crate_reads_as_that_crate_reads_it() {
         1e-3,
         "samples",
     );
-    let arousal = Annotation {
-        onset: Time::from_millis(1500),
-        duration: Some(Time::from_secs(2)),
-        text: "Arousal".into(),
-    };
-    assert_eq!(recording.annotations(&mut Vec::new()), [arousal]);
+    let arousal = Annotation::new(Time::from_millis(1500), Some(Time::from_secs(2)), "Arousal");
+    assert_eq!(recording.annotations(&mut Vec::new()).unwrap(), [arousal]);
 }
 
 proptest! {
+    #![proptest_config(crate::test_support::seeded(256))]
     #[test]
     fn a_damaged_file_opens_or_is_refused_by_name(changes in prop::collection::vec((0_usize..900, prop::sample::select(b"0159-. \0\x14e\xFF".to_vec())), 1..6), length in 0_usize..2000) {
         let mut bytes = Edf { stamps: Some(vec![0.0, 1.0, 5.0, 6.0]), ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
@@ -189,7 +257,7 @@ proptest! {
         std::fs::write(&file, &bytes).unwrap();
         match Recording::open(file.path()) {
             Ok(recording) => {
-                recording.annotations(&mut Vec::new());
+                recording.annotations(&mut Vec::new()).unwrap();
                 for channel in &recording.channels {
                     let mut read = 0;
                     recording.scan(channel, |values| read += values.len());

@@ -1,0 +1,62 @@
+//! ScoringHero's lists of epochs and events, and flat lists such as Dreem's.
+
+use serde::Deserialize;
+
+use super::codes::Codes;
+use super::fault::{At, Fault};
+use super::reader::{Reader, event, with_events};
+use super::table::{self, Cells};
+use crate::scoring::Hypnogram;
+use crate::time::Time;
+
+#[derive(Deserialize)]
+struct Entry {
+    start: f64,
+    end: f64,
+    #[serde(default)]
+    stage: Option<String>,
+    #[serde(default, alias = "label")]
+    event: Option<String>,
+}
+
+pub fn is_json(text: &str) -> bool {
+    text.trim().strip_prefix('[').is_some_and(|rest| {
+        rest.ends_with(']') && !rest.trim_start().starts_with(char::is_alphabetic)
+    })
+}
+
+pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+    let inner = text.trim().trim_start_matches('[').trim_end_matches(']');
+    if !inner.contains(['{', '[']) {
+        let mut cells = Cells::default();
+        (1..)
+            .zip(inner.split(','))
+            .try_for_each(|(line, value)| cells.push(line, [value.trim().trim_matches('"')]))?;
+        return table::read(cells, reader).map_err(|fault| match fault {
+            Fault::BareNumber { at, found } => Fault::BareNumber { at: At("entry", at.1), found },
+            other => other,
+        });
+    }
+    let lists = serde_json::from_str::<(Vec<Entry>, Vec<Entry>)>(text);
+    let lists = lists.or_else(|error| {
+        serde_json::from_str(text).map(|epochs| (epochs, Vec::new())).map_err(|_| error)
+    });
+    let (epochs, events) =
+        lists.map_err(
+            |error| if error.is_data() { Fault::NotAScoring } else { Fault::damaged(error) },
+        )?;
+    let times = |entry: &Entry| {
+        [entry.start, entry.end - entry.start]
+            .map(|seconds| Time::from_secs_f64(seconds.clamp(-1e9, 1e9)))
+    };
+    let stretch = |(number, entry): (usize, &Entry)| {
+        let [onset, duration] = times(entry);
+        let stage = entry.stage.as_deref().filter(|stage| *stage != "Inconclusive").unwrap_or("?");
+        Ok((onset, Some(duration), reader.label(stage, At("epoch", number), &Codes::default())?))
+    };
+    let stretches = (1..).zip(&epochs).map(stretch).collect::<Result<_, Fault>>()?;
+    let event = |entry: &Entry| {
+        event(times(entry)[0], Some(times(entry)[1]), entry.event.as_deref().unwrap_or("Event"))
+    };
+    Ok(with_events(reader.stretches(None, stretches)?, events.iter().map(event).collect()))
+}

@@ -1,0 +1,122 @@
+//! BrainVision and WFDB, whose samples lie in a file beside the header.
+
+use tempfile::TempDir;
+
+use super::*;
+
+fn open(files: &[(&str, &[u8])]) -> (TempDir, Result<Recording, String>) {
+    let folder = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+    let recording =
+        Recording::open(&folder.path().join(files[0].0)).map_err(|error| error.to_string());
+    (folder, recording)
+}
+
+fn words(values: impl IntoIterator<Item = i16>) -> Vec<u8> {
+    values.into_iter().flat_map(i16::to_le_bytes).collect()
+}
+
+pub fn vhdr(more: &str) -> String {
+    format!(
+        "Brain Vision Data Exchange Header File Version 1.0\r\n[Common Infos]\r\nDataFile=old.eeg\r\nMarkerFile=$b.vmrk\r\n\
+         NumberOfChannels=2\r\nSamplingInterval=1953.125\r\n{more}\r\n[Channel Infos]\r\nCh1=C3\\1x,,0.5,mV\r\nCh2=EOG,,2\r\n"
+    )
+}
+
+#[test]
+fn brainvision_in_every_layout_gives_the_same_microvolts() {
+    let floats: Vec<u8> =
+        [1.0_f32, 10.0, 2.0, f32::NAN].into_iter().flat_map(f32::to_le_bytes).collect();
+    for (layout, samples) in [
+        ("", words([1, 10, 2, 0])),
+        ("DataOrientation=VECTORIZED", words([1, 2, 10, 0])),
+        ("UseBigEndianOrder=YES", vec![0, 1, 0, 10, 0, 2, 0, 0]),
+        ("BinaryFormat=IEEE_FLOAT_32", floats),
+        (
+            "DataFormat=ASCII\nDataOrientation=VECTORIZED\nSkipColumns=1",
+            b"C3 1,0 2\r\nEOG 10 0\r\n".to_vec(),
+        ),
+    ] {
+        let (_folder, recording) =
+            open(&[("new.vhdr", vhdr(layout).as_bytes()), ("new.eeg", &samples)]);
+        let recording = recording.unwrap();
+        assert_eq!(
+            [read(&recording, 0, 0..2), read(&recording, 1, 0..2)],
+            [[500.0, 1000.0], [20.0, 0.0]],
+            "{layout}"
+        );
+        assert_eq!(
+            (recording.channels[0].label.as_str(), recording.channels[0].rate_hz),
+            ("C3,x", 512.0)
+        );
+        assert!(recording.warnings[0].contains("new.eeg was read in its place"));
+    }
+}
+
+#[test]
+fn a_pause_in_brainvision_is_a_gap_and_later_markers_follow_it() {
+    let markers = b"[Marker Infos]\nMk1=New Segment,,1,1,0,20240301235959500000\nMk2=New Segment,,513,1,0,20240302000059500000\nMk3=Comment,Lights,769,256,0\n";
+    let (_folder, recording) =
+        open(&[("a.eeg", &[0; 4096]), ("a.vhdr", vhdr("").as_bytes()), ("a.vmrk", markers)]);
+    let recording = recording.unwrap();
+    assert_eq!(stretches(&recording), [(0.0, 1.0), (60.0, 1.0)]);
+    let last = recording.annotations(&mut Vec::new()).unwrap().remove(2);
+    assert_eq!((last.onset.seconds(), last.duration.map(Time::seconds)), (60.5, Some(0.5)));
+}
+
+#[test]
+fn a_vectorized_file_that_is_cut_or_a_missing_one_is_refused() {
+    let header = vhdr("DataOrientation=VECTORIZED\nDataPoints=3");
+    assert!(
+        open(&[("a.vhdr", header.as_bytes()), ("a.eeg", &[0; 8])])
+            .1
+            .err()
+            .unwrap()
+            .contains("a.eeg does not hold")
+    );
+    assert!(open(&[("a.vhdr", header.as_bytes())]).1.err().unwrap().contains("old.eeg"));
+}
+
+#[test]
+fn wfdb_with_a_matlab_file_as_physionet_2018_has_it() {
+    let header = b"tr 2 200 2\ntr.mat 16+24 1/uV 16 0 -9 0 0 F3-M2\ntr.mat 16+24 655.35(-32768)/% 16 0 0 0 0 SaO2\n";
+    let matrix: Vec<u8> = [30_i32, 2, 2, 0, 4].into_iter().flat_map(i32::to_le_bytes).collect();
+    let samples = [matrix, b"val\0".to_vec(), words([-9, 32767, 4, -32768])].concat();
+    let (_folder, recording) = open(&[("tr.hea", header), ("tr.mat", &samples)]);
+    let recording = recording.unwrap();
+    assert_eq!(read(&recording, 0, 0..2), [-9.0, 4.0]);
+    assert_close(&read(&recording, 1, 0..2), &[100.0, 0.0], 1e-3, "SaO2");
+    let saved_again = [b"MATLAB 5.0 MAT-file".as_slice(), &[0; 200]].concat();
+    assert!(
+        open(&[("tr.hea", header), ("tr.mat", &saved_again)]).1.err().unwrap().contains("MATLAB")
+    );
+}
+
+#[test]
+fn wfdb_packs_two_samples_in_three_bytes_and_may_give_a_signal_several_in_a_frame() {
+    let header = b"# Remark\ns 2 100/1(0) 2 23:07:00 19/1/1989\ns.dat 212x2 1000 12 0 0 0 0 EEG (C4-A1)\ns.dat 212 2(1)/uV\n";
+    // 1, -2 | 2047, -2048 | 5, 7
+    let (_folder, recording) =
+        open(&[("s.hea", header), ("s.dat", &[0x01, 0xF0, 0xFE, 0xFF, 0x87, 0x00, 5, 0, 7])]);
+    let recording = recording.unwrap();
+    assert_close(&read(&recording, 0, 1..4), &[-2.0, -2048.0, 5.0], 1e-3, "EEG");
+    assert_eq!(read(&recording, 1, 0..2), [1023.0, 3.0]);
+    assert_eq!(
+        (recording.channels[0].rate_hz, recording.start.unwrap().to_string().as_str()),
+        (200.0, "1989-01-19T23:07:00")
+    );
+}
+
+proptest! {
+    #![proptest_config(crate::test_support::seeded(256))]
+    #[test]
+    fn a_damaged_header_opens_or_is_refused(damage in crate::test_support::damage(), is_wfdb: bool) {
+        let wfdb = "a 2 100 9 23:07:00 19/1/1989\na.eeg 212x2:1+2 1000(3)/mV 12 0 0 0 0 EEG\na.eeg 212 2\n";
+        let (name, header) = if is_wfdb { ("a.hea", wfdb.into()) } else { ("a.vhdr", vhdr("DataPoints=16")) };
+        let markers = damage.of(b"[Marker Infos]\nMk1=New Segment,,1,1,0,20240301235959500000\nMk2=New Segment,,5,1,0,20240302000059500000");
+        if let (_folder, Ok(recording)) = open(&[(name, &damage.of(header.as_bytes())), ("a.eeg", &[7; 64]), ("a.vmrk", &markers)]) {
+            recording.channels.iter().for_each(|channel| _ = recording.mean(channel));
+            prop_assert!(recording.annotations(&mut Vec::new()).is_ok());
+        }
+    }
+}
