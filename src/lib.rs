@@ -9,6 +9,7 @@ mod app;
 pub mod benchmark;
 mod cli;
 mod dsp;
+mod dynamics;
 mod exchange;
 mod files;
 mod model;

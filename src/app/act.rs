@@ -15,10 +15,11 @@ use crate::scoring::Event;
 use crate::time::Time;
 
 /// These are shown until the next key.
-const HINTS: [&str; 3] = [
+const HINTS: [&str; 4] = [
     "The model has no stage here to confirm. Set one with a stage key.",
     "Every epoch has been reviewed.",
     "No disagreement is left.",
+    "No candidate is left.",
 ];
 
 impl App {
@@ -52,6 +53,9 @@ impl App {
             (Adjudicate, Some(night)) => {
                 night.scorers.vote.is_some() || night.scorers.is_adjudicating()
             }
+            (Dynamics, Some(night)) => night.has_every_rate() || night.dynamics.is_some(),
+            (NextCandidate, Some(night)) => night.dynamics.is_some(),
+            (Decide(_), Some(night)) => night.is_editable() && night.candidate().is_some(),
             (Pairs, Some(night)) => night.has_every_rate(),
             (CancelStaging, Some(night)) => {
                 night.staging.as_ref().is_some_and(|staging| staging.is_running())
@@ -68,6 +72,7 @@ impl App {
             (Action::SidePanel, _) => self.side_tab.is_some(),
             (Action::AutoPage, _) => self.next_turn.is_some(),
             (Action::Use(tool), Some(night)) => night.marking.tool == tool,
+            (Action::Dynamics, Some(night)) => night.dynamics.is_some(),
             (Action::Blind, Some(night)) => night.review.state().is_blind,
             (Action::SignOff, Some(night)) => night.review.state().signed_off,
             (Action::Adjudicate, Some(night)) => night.scorers.is_adjudicating(),
@@ -106,7 +111,10 @@ impl App {
             Action::OpenBlind => {
                 self.change_settings(move |settings| settings.open_blind = !was_on)
             }
-            Action::SidePanel => self.side_tab = (!was_on).then(Default::default),
+            Action::SidePanel => {
+                self.side_tab = (!was_on).then(Default::default);
+                self.night.iter_mut().for_each(|night| night.dynamics = None);
+            }
             Action::AutoPage => {
                 self.next_turn =
                     (!was_on).then(|| self.context.input(|input| input.time) + self.page_seconds)
@@ -159,6 +167,17 @@ impl App {
             }
             Action::NextDispute if !night.go_to_next_of(night.open_disputes().into_iter()) => {
                 self.show(Banner::new(Level::Info, HINTS[2]))
+            }
+            Action::Dynamics => {
+                (night.dynamics, night.marking.candidate) =
+                    ((!was_on).then(Default::default), None);
+                self.side_tab = None;
+            }
+            Action::NextCandidate if !night.go_to_next_candidate() => {
+                self.show(Banner::new(Level::Info, HINTS[3]))
+            }
+            Action::Decide(is_accepted) if !night.decide_candidate(is_accepted) => {
+                self.show(Banner::new(Level::Info, HINTS[3]))
             }
             Action::LightsOff => night.mark_lights(
                 Event::LIGHTS[0],

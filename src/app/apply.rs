@@ -119,6 +119,13 @@ impl App {
             NightCommand::SetNote(note) => night.change_remark(|remark| remark.note = note),
             NightCommand::ConfirmAbove(confidence) => night.confirm_above(confidence),
             NightCommand::GoToNextOf(epochs) => drop(night.go_to_next_of(epochs.into_iter())),
+            NightCommand::SetDynamics(choices) => {
+                night.dynamics.get_or_insert_default().choices = choices
+            }
+            NightCommand::Answer(answer) => {
+                night.dynamics.as_mut().map_or((), |view| view.take(*answer))
+            }
+            NightCommand::ChooseCandidate(candidate) => night.choose_candidate(candidate),
             NightCommand::SetRule(rule) => {
                 night.scorers.rule = rule;
                 night.refresh();

@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use super::Dialog;
 use super::actions::Action;
+use super::candidates::Candidate;
+use super::dynamics::{Answer, Choices};
 use super::import::{Attempt, ImportForm};
 use super::lane::Lane;
 use super::models::ModelCommand;
@@ -76,6 +78,9 @@ pub enum NightCommand {
     ConfirmAbove(f32),
     GoToNextOf(Vec<Epoch>),
     SetRule(Rule),
+    SetDynamics(Choices),
+    Answer(Box<Answer>),
+    ChooseCandidate(Candidate),
     LoadScoring(PathBuf),
     AddScoring(PathBuf, Hypnogram),
     RemoveScoring(usize),

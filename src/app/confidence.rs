@@ -3,8 +3,10 @@
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::dsp::MeanPyramid;
+use crate::dynamics::Series;
 use crate::model::Rate;
 use crate::scoring::{Probabilities, STAGES};
 use crate::time::Time;
@@ -15,19 +17,20 @@ pub type Columns = Rc<[Option<Probabilities>]>;
 /// Rows that arrived together.
 pub struct Piece {
     first_row: usize,
+    end_row: usize,
     rows: MeanPyramid<STAGES>,
 }
 
 impl Piece {
     pub fn new(first_row: usize, rows: &[Probabilities]) -> Self {
-        Self { first_row, rows: MeanPyramid::new(rows) }
+        Self { first_row, end_row: first_row + rows.len(), rows: MeanPyramid::new(rows) }
     }
 }
 
 /// From the start of the night to where staging has come.
 pub struct Confidence {
     pub rate: Rate,
-    pieces: Vec<Piece>,
+    pieces: Vec<Arc<Piece>>,
     last_drawn: RefCell<Option<(Range<Time>, Columns)>>,
 }
 
@@ -37,12 +40,23 @@ impl Confidence {
     }
 
     pub fn per_epoch(rows: &[Probabilities]) -> Self {
-        Self { pieces: vec![Piece::new(0, rows)], ..Self::new(Rate::EPOCH) }
+        Self { pieces: vec![Arc::new(Piece::new(0, rows))], ..Self::new(Rate::EPOCH) }
     }
 
     pub fn push(&mut self, piece: Piece) {
-        self.pieces.push(piece);
+        self.pieces.push(Arc::new(piece));
         self.last_drawn.take();
+    }
+
+    /// The rows so far, which another thread can read.
+    pub fn series(&self) -> Series {
+        let pieces = self.pieces.clone();
+        Series::new(self.rate, pieces.last().map_or(0, |last| last.end_row), move |row| {
+            let piece = &pieces[pieces.partition_point(|piece| piece.end_row <= row)];
+            let shares = piece.rows.sum(row - piece.first_row..row - piece.first_row + 1);
+            let total: f32 = shares.iter().sum();
+            shares.map(|share| share / total)
+        })
     }
 
     pub fn columns(&self, times: Range<Time>, count: usize) -> Columns {

@@ -13,6 +13,7 @@ use super::night::Night;
 use super::notices::{Banner, Level};
 use super::{App, Dialog, picture};
 use crate::report::Report;
+use crate::report::figure::Figure;
 use crate::scoring::Hypnogram;
 use crate::time::Time;
 use crate::{exchange, files};
@@ -36,6 +37,9 @@ pub enum Content {
     Report,
     Page,
     Signals,
+    /// Of the dynamics view.
+    Strips,
+    Plot,
 }
 
 pub struct ExportForm {
@@ -60,13 +64,15 @@ impl Subject {
 
 impl Content {
     /// Each with its name, and its part of a file's name.
-    pub const ALL: [(Self, &str, &str); 6] = [
+    pub const ALL: [(Self, &str, &str); 8] = [
         (Self::Stages, "Stages", ""),
         (Self::Events, "Events", ".events"),
         (Self::Shares, "Vote shares", ".shares"),
         (Self::Report, "Report", ".report"),
         (Self::Page, "This page", ".page"),
         (Self::Signals, "Signals", ""),
+        (Self::Strips, "Strips", ".strips"),
+        (Self::Plot, "Plot", ".plot"),
     ];
 
     /// Each format's name, and the ending of its files.
@@ -80,7 +86,27 @@ impl Content {
                 vec![("Drawing of the traces", ".svg"), ("Picture of the window", ".png")]
             }
             Self::Signals => vec![("EDF+", ".edf")],
+            Self::Strips | Self::Plot => {
+                vec![("Drawing", ".svg"), ("Picture", ".png"), ("Its numbers", ".csv")]
+            }
         }
+    }
+
+    pub fn is_on_offer(self, night: &Night) -> bool {
+        match self {
+            Self::Shares => night.scorers.vote.is_some(),
+            Self::Strips | Self::Plot => self.figure(night).is_some(),
+            _ => true,
+        }
+    }
+
+    /// With the size that it is saved at.
+    fn figure(self, night: &Night) -> Option<(Arc<dyn Figure>, [f32; 2])> {
+        let view = night.dynamics.as_ref().filter(|_| night.has_every_rate())?;
+        Some(match self {
+            Self::Strips => (view.strips.as_ref()?.0.clone(), [1000.0, 480.0]),
+            _ => (view.answer.as_ref()?.chart.clone()?, [560.0, 380.0]),
+        })
     }
 }
 
@@ -101,7 +127,8 @@ impl ExportForm {
     pub fn follow_choices(&mut self, night: &Night, app: &App) {
         self.subject = match (self.content, self.subject) {
             (Content::Shares, _) => Subject::Consensus,
-            (Content::Page, _) | (Content::Events, Subject::Consensus) => Subject::Own,
+            (Content::Page | Content::Strips | Content::Plot, _)
+            | (Content::Events, Subject::Consensus) => Subject::Own,
             (_, subject) => subject,
         };
         let formats = self.content.formats();
@@ -232,6 +259,16 @@ impl App {
                 Report { hypnogram: &hypnogram, recording: Some(&view), anonymous }
                     .write(path, &inputs)
             }),
+            (Content::Strips | Content::Plot, _) => {
+                let Some((figure, size)) = form.content.figure(night) else { return };
+                let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };
+                let source = format!(
+                    "{}{simulated}, staged by {}.",
+                    self.name_of(&night.recording.path),
+                    night.prediction().map_or("", |prediction| &prediction.model)
+                );
+                self.write(target, move |path| figure.save(path, size, &source, &inputs))
+            }
             // The dialog needs some frames to fade.
             (Content::Page, ".png") => self.screenshot = Some((12, target)),
             (Content::Page, ".svg") => {

@@ -35,7 +35,7 @@ impl App {
         self.tasks.spawn(move || {
             let simulate = || {
                 std::fs::create_dir_all(files::folder_of(&path))?;
-                simulation::night::write(&path, 960, SEED).map(drop)
+                simulation::night::write(&path, 960, SEED, 0.0).map(drop)
             };
             let made = if path.exists() { Ok(()) } else { simulate() };
             let made = made.map_err(|cause| format!("Cannot write {}: {cause}.", path.display()));

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::candidates::Candidate;
 use super::night::Night;
 use crate::dsp::{Extent, Multitaper};
 use crate::recording::MICROVOLTS;
@@ -24,6 +25,7 @@ pub struct Marking {
     /// Of the next event.
     pub kind: String,
     pub selected: Option<usize>,
+    pub candidate: Option<Candidate>,
     pub measurements: Vec<Measurement>,
 }
 

@@ -5,8 +5,10 @@ mod actions;
 mod apply;
 mod background;
 pub mod benchmark;
+mod candidates;
 mod command;
 mod confidence;
+mod dynamics;
 mod export;
 mod files;
 mod import;
@@ -205,6 +207,7 @@ impl App {
         self.turn_page();
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
+        self.follow_dynamics();
 
         let mut commands = Commands::default();
         panels::show(ui, self, &mut commands);

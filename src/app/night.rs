@@ -1,13 +1,13 @@
 //! The night that is open: its recording, the review of it, and what is on screen.
 
 use std::ops::RangeInclusive;
-
 use std::sync::Arc;
 
 use eframe::egui::Context;
 
 use super::actions::Move;
 use super::confidence::Confidence;
+use super::dynamics::Dynamics;
 use super::lane::Lane;
 use super::marking::Marking;
 use super::page::Page;
@@ -42,6 +42,8 @@ pub struct Night {
     pub epoch_confidence: Confidence,
     /// An index into the rates on offer.
     pub rate: usize,
+    /// While that view is open.
+    pub dynamics: Option<Dynamics>,
 }
 
 impl Night {
@@ -80,6 +82,7 @@ impl Night {
             staging_notes: Vec::new(),
             epoch_confidence: Confidence::per_epoch(&[]),
             rate: 0,
+            dynamics: None,
         };
 
         night.refresh();
@@ -164,7 +167,9 @@ impl Night {
     /// What the bands show: the chosen rate, unless only the stored stages are at hand.
     pub fn confidence(&self) -> &Confidence {
         match &self.staging {
-            Some(staging) if self.has_every_rate() => &staging.confidence[self.rate],
+            Some(staging) if self.has_every_rate() => {
+                &staging.confidence[self.rate.min(staging.confidence.len() - 1)]
+            }
             _ => &self.epoch_confidence,
         }
     }
@@ -222,7 +227,7 @@ impl Night {
     }
 
     pub fn deselect(&mut self) {
-        self.marking.selected = None;
+        (self.marking.selected, self.marking.candidate) = (None, None);
         self.marking.measurements.clear();
         self.anchor = None;
     }

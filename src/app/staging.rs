@@ -1,7 +1,6 @@
 //! Staging in a worker thread, and its results as they arrive.
 
 use std::ops::ControlFlow;
-
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,21 +14,11 @@ use crate::model::{Card, DeviceChoice, Event, Rate, StageError, Stager, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Probabilities};
 
-/// The rates on offer for the bands. The last gives the stages.
-pub const RATES: [Rate; 6] = [
-    Rate::FINEST,
-    Rate::every(4),
-    Rate::every(16),
-    Rate::every(128),
-    Rate::every(640),
-    Rate::EPOCH,
-];
-
 /// More frames would only take the cores from staging.
 const REPORT_EVERY: Duration = Duration::from_millis(300);
 
 enum Message {
-    Loaded(Card),
+    Loaded(Card, Vec<Rate>),
     Event(Event),
     Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
     Ended(Result<(), Failure>),
@@ -61,8 +50,8 @@ pub struct Staging {
     /// One row for each epoch, unstaged beyond `staged_epochs`.
     pub prediction: Prediction,
     pub staged_epochs: usize,
-    /// One for each of [`RATES`].
-    pub confidence: [Confidence; RATES.len()],
+    /// At each of the model's usual rates. The last gives the stages.
+    pub confidence: Vec<Confidence>,
 }
 
 pub struct Request {
@@ -94,7 +83,7 @@ impl Staging {
             progress: 0.0,
             prediction,
             staged_epochs: 0,
-            confidence: RATES.map(Confidence::new),
+            confidence: Vec::new(),
         }
     }
 
@@ -117,7 +106,8 @@ impl Staging {
                 ))),
             };
             match message {
-                Message::Loaded(card) => {
+                Message::Loaded(card, rates) => {
+                    self.confidence = rates.into_iter().map(Confidence::new).collect();
                     self.prediction.model.clone_from(&card.name);
                     self.card = Some(card);
                     return Some(News::ModelLoaded);
@@ -152,8 +142,9 @@ impl Staging {
 fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
     let model =
         request.model.load().map_err(|error| Failure::Model(super::notices::sentence(error)))?;
-    sender.send(Message::Loaded(model.card.clone())).ok();
-    let mut row_counts = [0; RATES.len()];
+    let rates = model.usual_rates();
+    sender.send(Message::Loaded(model.card.clone(), rates.clone())).ok();
+    let mut row_counts = vec![0; rates.len()];
     let listen = |event| {
         let message = match event {
             // The means are built here, so that the window's thread only has to keep them.
@@ -170,7 +161,7 @@ fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Resul
         context.request_repaint_after(REPORT_EVERY);
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    Stager::new(&model, request.device).stage(&request.recording, &request.voters, &RATES, listen).map_err(|error| {
+    Stager::new(&model, request.device).stage(&request.recording, &request.voters, &rates, listen).map_err(|error| {
         Failure::Night(match error {
             StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind. The published models can stage EOG alone.".into(),
             error => format!("This recording cannot be staged: {error}."),

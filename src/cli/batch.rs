@@ -1,4 +1,4 @@
-//! `hypnolens stage` over many recordings: shards, reruns, and a summary.
+//! Work over many recordings: shards, reruns, and a summary.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -6,15 +6,27 @@ use std::str::FromStr;
 
 use anyhow::{Context, bail, ensure};
 
-use super::stage::{Outputs, Stage, Worker};
+use super::worker::Worker;
 use super::{print_table, tell};
-use crate::exchange::FORMATS;
 use crate::files;
 use crate::recording::{self, Recording};
 
 /// In the output folder. For each result it holds a hash of what went in and one of what came out.
 const RECEIPTS: &str = ".hypnolens";
 const RECEIPT_VERSION: &str = "1";
+
+#[derive(clap::Args)]
+pub struct Batch {
+    /// Recordings, or folders of them
+    #[arg(required = true, value_name = "RECORDING")]
+    pub recordings: Vec<PathBuf>,
+    /// Take every Nth recording from the Ith, for job I of N
+    #[arg(long, value_name = "I/N")]
+    pub shard: Option<Shard>,
+    /// Do again what the output folder already has
+    #[arg(long)]
+    pub force: bool,
+}
 
 #[derive(Clone, Copy)]
 pub struct Shard {
@@ -43,111 +55,125 @@ impl Shard {
     }
 }
 
-enum Outcome {
-    Staged(String),
+pub enum Outcome {
+    Done(String),
     Skipped(&'static str),
 }
 
-pub fn run(command: &Stage, out: &mut dyn Write) -> anyhow::Result<()> {
-    let all = recording::list(&command.recordings)?;
-    let places: Vec<_> = (0..all.len())
-        .filter(|&place| command.shard.is_none_or(|shard| shard.takes(place)))
-        .collect();
-    let mut worker = Worker::new(command, places.len())?;
-    let folder = command.output.join(RECEIPTS);
-    std::fs::create_dir_all(&folder)
-        .with_context(|| format!("cannot make the output folder {}", command.output.display()))?;
-    let model = worker.weights.digest()?;
+impl Batch {
+    /// All recordings, and the places of this job's among them.
+    fn list(&self) -> std::io::Result<(Vec<PathBuf>, Vec<usize>)> {
+        let all = recording::list(&self.recordings)?;
+        let places = (0..all.len())
+            .filter(|&place| self.shard.is_none_or(|shard| shard.takes(place)))
+            .collect();
+        Ok((all, places))
+    }
 
-    let mut rows = Vec::new();
-    for (index, &place) in places.iter().enumerate() {
-        worker.begin(index, &all[place]);
-        let (result, detail) =
-            match stage_one(command, &mut worker, &model, &all[place], &all[..place]) {
-                Ok(Outcome::Staged(summary)) => ("staged", summary),
+    pub fn count(&self) -> std::io::Result<usize> {
+        Ok(self.list()?.1.len())
+    }
+
+    pub fn make_folder(&self, output: &Path) -> anyhow::Result<()> {
+        std::fs::create_dir_all(output.join(RECEIPTS))
+            .with_context(|| format!("cannot make the output folder {}", output.display()))
+    }
+
+    /// `work` also gets the recordings that come earlier in the list. One failure does not stop the rest.
+    pub fn run(
+        &self,
+        worker: &mut Worker,
+        out: &mut dyn Write,
+        mut work: impl FnMut(&mut Worker, &Recording, &[PathBuf]) -> anyhow::Result<Outcome>,
+    ) -> anyhow::Result<()> {
+        let ((all, places), mut rows) = (self.list()?, Vec::new());
+        for (index, &place) in places.iter().enumerate() {
+            worker.begin(index, &all[place]);
+            let outcome = match Recording::open(&all[place]) {
+                Ok(recording) if recording.has_signals() => {
+                    work(worker, &recording.with_derivations(), &all[..place])
+                }
+                Ok(_) => Ok(Outcome::Skipped("it holds annotations only, or probabilities")),
+                Err(error) => Err(error.into()),
+            };
+            let (result, detail) = match outcome {
+                Ok(Outcome::Done(summary)) => ("staged", summary),
                 Ok(Outcome::Skipped(why)) => ("skipped", why.to_owned()),
                 Err(error) => {
                     worker.bar.suspend(|| tell(format_args!("error: {error:#}")));
                     ("failed", format!("{error:#}"))
                 }
             };
-        rows.push([files::name_of(&all[place]), result.to_owned(), detail]);
-    }
-    drop(worker);
+            rows.push([files::name_of(&all[place]), result.to_owned(), detail]);
+        }
+        worker.bar.finish_and_clear();
 
-    let count = |result: &str| rows.iter().filter(|row| row[1] == result).count();
-    let [staged, skipped, failed] = ["staged", "skipped", "failed"].map(count);
-    let printed = print_table(out, ["Recording", "Result", ""], rows)
-        .and_then(|()| writeln!(out, "\n{staged} staged, {skipped} skipped, {failed} failed"));
-    ensure!(
-        failed == 0,
-        "{failed} of {} recordings could not be staged. Once they are mended, the same command stages only those",
-        places.len()
-    );
-    Ok(printed?)
+        let count = |result: &str| rows.iter().filter(|row| row[1] == result).count();
+        let [staged, skipped, failed] = ["staged", "skipped", "failed"].map(count);
+        let printed = print_table(out, ["Recording", "Result", ""], rows)
+            .and_then(|()| writeln!(out, "\n{staged} staged, {skipped} skipped, {failed} failed"));
+        ensure!(
+            failed == 0,
+            "{failed} of {} recordings could not be staged. Once they are mended, run the same command again",
+            places.len()
+        );
+        Ok(printed?)
+    }
 }
 
-fn stage_one(
-    command: &Stage,
-    worker: &mut Worker,
-    model: &str,
-    path: &Path,
-    earlier: &[PathBuf],
-) -> anyhow::Result<Outcome> {
-    let recording = Recording::open(path)?.with_derivations();
-    if !recording.has_signals() {
-        return Ok(Outcome::Skipped("it holds annotations only, or probabilities"));
-    }
-    let stem = files::stem_of(path);
-    if let Some(twin) =
-        earlier.iter().find(|other| files::stem_of(other).eq_ignore_ascii_case(&stem))
-    {
-        bail!(
-            "{} and {} would be written to one file. Rename one, or stage it into another folder",
-            twin.display(),
-            path.display()
-        );
-    }
-    let format = FORMATS.iter().find(|format| format.id() == command.format);
-    let name = format!("{stem}{}", format.map_or("", |format| format.ending));
-    let outputs = Outputs {
-        stages: command.output.join(&name),
-        probabilities: command
-            .probabilities
-            .as_ref()
-            .map(|file| command.output.join(format!("{stem}.{}", files::name_of(file)))),
-    };
-    let receipt_path = command.output.join(RECEIPTS).join(format!("{name}.receipt"));
-    let job = (
-        recording.fingerprint(),
-        model,
-        &command.eeg,
-        &command.eog,
-        command.rate.hertz(),
-        outputs.probabilities.as_deref().map(files::name_of),
-    );
-    let job = files::digest(&serde_json::to_vec(&job)?);
+/// Tells a result that is up to date from one that is not, and from one that somebody has edited.
+pub struct Receipt {
+    pub result: PathBuf,
+    path: PathBuf,
+    job: String,
+}
 
-    if let (false, Ok(stages)) = (command.force, std::fs::read(&outputs.stages)) {
-        let receipt = std::fs::read_to_string(&receipt_path).unwrap_or_default();
+impl Receipt {
+    /// `job` is all that the result depends on.
+    pub fn new(
+        folder: &Path,
+        recording: &Recording,
+        ending: &str,
+        earlier: &[PathBuf],
+        job: &impl serde::Serialize,
+    ) -> anyhow::Result<Self> {
+        let stem = files::stem_of(&recording.path);
+        if let Some(twin) =
+            earlier.iter().find(|other| files::stem_of(other).eq_ignore_ascii_case(&stem))
+        {
+            bail!(
+                "{} and {} would be written to one file. Rename one, or stage it into another folder",
+                twin.display(),
+                recording.path.display()
+            );
+        }
+        let name = stem + ending;
+        Ok(Self {
+            result: folder.join(&name),
+            path: folder.join(RECEIPTS).join(name + ".receipt"),
+            job: files::digest(&serde_json::to_vec(job)?),
+        })
+    }
+
+    /// `is_complete` says whether the other files that go with the result are there.
+    pub fn reason_to_skip(&self, is_complete: bool) -> Option<&'static str> {
+        let (found, receipt) = (
+            std::fs::read(&self.result).ok()?,
+            std::fs::read_to_string(&self.path).unwrap_or_default(),
+        );
         match receipt.split_whitespace().collect::<Vec<_>>().as_slice() {
-            [RECEIPT_VERSION, earlier_job, result] if *result == files::digest(&stages) => {
-                if *earlier_job == job
-                    && outputs.probabilities.as_ref().is_none_or(|path| path.exists())
-                {
-                    return Ok(Outcome::Skipped("already done"));
-                }
+            [RECEIPT_VERSION, job, result] if *result == files::digest(&found) => {
+                (*job == self.job && is_complete).then_some("already done")
             }
-            _ => {
-                return Ok(Outcome::Skipped(
-                    "the result there was made or changed elsewhere; --force replaces it",
-                ));
-            }
+            _ => Some("the result there was made or changed elsewhere; --force replaces it"),
         }
     }
-    let summary = worker.stage(&recording, &outputs)?;
-    let result = files::digest(&std::fs::read(&outputs.stages)?);
-    files::write_whole(&receipt_path, |out| writeln!(out, "{RECEIPT_VERSION} {job} {result}"))
-        .with_context(|| format!("cannot write {}", receipt_path.display()))?;
-    Ok(Outcome::Staged(summary))
+
+    pub fn sign(&self) -> anyhow::Result<()> {
+        let result = files::digest(&std::fs::read(&self.result)?);
+        files::write_whole(&self.path, |out| {
+            writeln!(out, "{RECEIPT_VERSION} {} {result}", self.job)
+        })
+        .with_context(|| format!("cannot write {}", self.path.display()))
+    }
 }

@@ -1,13 +1,17 @@
 //! The command line. Results go to standard output or a file, everything else to standard error.
 
 mod batch;
+mod cohort;
+mod dynamics;
 mod excerpt;
+mod groups;
 mod info;
 mod models;
 mod report;
 mod scorings;
 mod stage;
 mod train;
+mod worker;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -86,6 +90,10 @@ enum Command {
     Consensus(scorings::Vote),
     /// Give a scoring's sleep statistics
     Report(report::Report),
+    /// Measure what happens inside epochs: transitions, bouts and triplets at several rates
+    Dynamics(dynamics::Dynamics),
+    /// Tell groups of people apart by their triplets, at each rate
+    Cohort(cohort::Cohort),
     /// Write a span of a recording as EDF+, without the patient and the date
     Excerpt(excerpt::Excerpt),
     /// List, download, import and choose models
@@ -112,6 +120,8 @@ pub fn run() -> ExitCode {
         Some(Command::Compare(command)) => command.run(out, &mut warnings),
         Some(Command::Consensus(command)) => command.run(out, &mut warnings),
         Some(Command::Report(command)) => command.run(out, &mut warnings),
+        Some(Command::Dynamics(command)) => command.run(out),
+        Some(Command::Cohort(command)) => command.run(out, &mut warnings),
         Some(Command::Excerpt(command)) => command.run(&mut warnings),
         Some(Command::Models(command)) => command.run(out),
         Some(Command::Train(command)) => command.run(out),

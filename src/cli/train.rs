@@ -76,6 +76,9 @@ pub struct Simulate {
     /// The same seed gives the same night
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    /// Brief arousals to add in each hour of calm sleep. The course of the night stays as it is
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    extra_arousals: u8,
 }
 
 fn epochs_in(hours: &str) -> Result<usize, &'static str> {
@@ -290,8 +293,9 @@ impl Simulate {
                 );
             }
         }
-        let stages = simulation::night::write(path, self.hours, self.seed)
-            .with_context(|| format!("cannot write {output}"))?;
+        let stages =
+            simulation::night::write(path, self.hours, self.seed, self.extra_arousals.into())
+                .with_context(|| format!("cannot write {output}"))?;
         tell(format_args!(
             "Wrote the simulated night {output} and its stages, {}",
             stages.display()

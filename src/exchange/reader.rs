@@ -175,16 +175,16 @@ impl Reader<'_> {
         for (kind, places) in
             kinds.iter().filter(|(kind, _)| !kind.is_empty() && !labels.contains_key(**kind))
         {
-            let is_in_hole = |&index: &usize| {
-                let Annotation { onset, duration, .. } = annotations[index];
-                lies_between(&covered, onset..onset + duration.unwrap_or_default())
-            };
+            let times = places
+                .iter()
+                .map(|&index| &annotations[index])
+                .map(|found| found.onset..found.onset + found.duration.unwrap_or_default());
             let is_stage = if covered.is_empty() {
                 let is_code =
                     number(kind).is_some_and(|code| code.abs() < 10.0) && kinds.len() < 12;
                 is_code || kind.eq_ignore_ascii_case("unknown") && kinds.len() == 1
             } else {
-                is_spelled_out(kind) || places.iter().all(is_in_hole)
+                is_spelled_out(kind) || fill_holes(&covered, times)
             };
             if !is_stage {
                 events.extend(places.iter().map(|&index| {
@@ -271,16 +271,20 @@ fn fills(times: &Range<Time>, step: Time) -> bool {
     length.nearest(step) > 0 && (length - step * length.nearest(step)).abs() <= Hypnogram::SNAP
 }
 
-/// Whether it takes whole epochs that no stage has, in step with the nearest one.
-fn lies_between(covered: &[Range<Time>], times: Range<Time>) -> bool {
-    const STEP: Time = Time::from_secs(10);
-    let next = covered.partition_point(|span| span.end <= times.start + Hypnogram::SNAP);
-    let edge =
-        covered[..next].last().map(|span| span.end).or(covered.first().map(|span| span.start));
-    let is_free = covered.get(next).is_none_or(|span| span.start >= times.end - Hypnogram::SNAP);
-    is_free
-        && fills(&times, STEP)
-        && edge.is_some_and(|edge| fills(&(Time::ZERO..(times.start - edge).abs() + STEP), STEP))
+/// Whether all take whole epochs that no stage has, and one of them adjoins a stage.
+fn fill_holes(covered: &[Range<Time>], mut all: impl Iterator<Item = Range<Time>>) -> bool {
+    let mut adjoins = false;
+    let is_in_hole = |times: Range<Time>| {
+        let next = covered.partition_point(|span| span.end <= times.start + Hypnogram::SNAP);
+        let gaps = [
+            covered[..next].last().map(|span| times.start - span.end),
+            covered.get(next).map(|span| span.start - times.end),
+        ];
+        adjoins |= gaps.iter().flatten().any(|gap| gap.abs() <= Hypnogram::SNAP);
+        fills(&times, Time::from_secs(10))
+            && gaps[1].is_none_or(|gap| gap + Hypnogram::SNAP >= Time::ZERO)
+    };
+    all.all(is_in_hole) && adjoins
 }
 
 pub fn event(onset: Time, duration: Option<Time>, kind: &str) -> Event {

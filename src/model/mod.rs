@@ -52,6 +52,15 @@ pub struct Card {
 }
 
 impl Model {
+    /// From its finest down to one for each epoch.
+    pub fn usual_rates(&self) -> Vec<Rate> {
+        [1, 4, 16, 128, 640, EPOCH_SAMPLES].map(Rate::every).into()
+    }
+
+    pub fn rate(&self, rate: Rate) -> Result<Rate, StageError> {
+        Ok(rate)
+    }
+
     /// The card, under titles.
     pub fn facts(&self) -> [(&'static str, String); 5] {
         let card = &self.card;

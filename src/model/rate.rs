@@ -11,18 +11,28 @@ use crate::time::Time;
 pub struct Rate {
     /// Where this is no whole number, rows begin at the nearest sample, so they never drift.
     samples_per_row: f64,
+    /// Of the network's input.
+    sample_rate: usize,
 }
 
 impl Rate {
     pub const EPOCH: Self = Self::every(EPOCH_SAMPLES);
-    pub const FINEST: Self = Self::every(1);
 
+    /// Of U-Sleep's samples.
     pub const fn every(samples: usize) -> Self {
-        Self { samples_per_row: samples as f64 }
+        Self { samples_per_row: samples as f64, sample_rate: SAMPLE_RATE }
+    }
+
+    /// The same rate for a network with this input.
+    pub fn on(self, sample_rate: usize) -> Self {
+        let samples = self.samples_per_row * sample_rate as f64 / self.sample_rate as f64;
+        // People write 1/3 as 0.33333.
+        let is_whole = (samples / samples.round() - 1.0).abs() < 2e-5;
+        Self { samples_per_row: if is_whole { samples.round() } else { samples }, sample_rate }
     }
 
     pub fn hertz(self) -> f64 {
-        SAMPLE_RATE as f64 / self.samples_per_row
+        self.sample_rate as f64 / self.samples_per_row
     }
 
     pub fn first_sample(self, row: usize) -> usize {
@@ -30,7 +40,13 @@ impl Rate {
     }
 
     pub fn onset(self, row: usize) -> Time {
-        Time::SECOND * self.first_sample(row) as i64 / SAMPLE_RATE as i64
+        Time::SECOND * self.first_sample(row) as i64 / self.sample_rate as i64
+    }
+
+    /// The number of rows that begin before this time.
+    pub fn rows_before(self, time: Time) -> usize {
+        let guess = (time.seconds() * self.hertz()) as usize;
+        (guess.saturating_sub(1)..).find(|&row| self.onset(row) >= time).unwrap_or(guess)
     }
 
     /// The rows that begin in `samples` and end by `night_end`.
@@ -58,16 +74,13 @@ impl FromStr for Rate {
         let (rows, seconds) = text.split_once('/').unwrap_or((text, "1"));
         let number = |text: &str| text.trim().parse().unwrap_or(f64::NAN);
         let samples_per_row = SAMPLE_RATE as f64 * number(seconds) / number(rows);
-        let is_near = |samples: f64, share: f64| (samples_per_row / samples - 1.0).abs() < share;
-        // People write 1/30 as 0.033, and 1/3 as 0.33333.
-        if is_near(EPOCH_SAMPLES as f64, 0.011) {
+        // People write 1/30 as 0.033.
+        if (samples_per_row / EPOCH_SAMPLES as f64 - 1.0).abs() < 0.011 {
             Ok(Self::EPOCH)
-        } else if !(1.0..EPOCH_SAMPLES as f64).contains(&samples_per_row) {
-            Err("expected a rate from 1/30 to 128 Hz, such as 1/30, 0.5 or 128".into())
-        } else if is_near(samples_per_row.round(), 2e-5) {
-            Ok(Self { samples_per_row: samples_per_row.round() })
+        } else if (1.0..EPOCH_SAMPLES as f64).contains(&samples_per_row) {
+            Ok(Self { samples_per_row, sample_rate: SAMPLE_RATE }.on(SAMPLE_RATE))
         } else {
-            Ok(Self { samples_per_row })
+            Err("expected a rate from 1/30 to 128 Hz, such as 1/30, 0.5 or 128".into())
         }
     }
 }
@@ -75,8 +88,8 @@ impl FromStr for Rate {
 impl fmt::Display for Rate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.hertz() {
-            hertz @ 1.0.. => write!(f, "{hertz} Hz"),
-            _ => write!(f, "1/{} Hz", self.samples_per_row / SAMPLE_RATE as f64),
+            hertz @ 1.0.. => write!(f, "{} Hz", hertz as f32),
+            _ => write!(f, "1/{} Hz", self.samples_per_row / self.sample_rate as f64),
         }
     }
 }

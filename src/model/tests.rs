@@ -200,7 +200,7 @@ fn keras_weights_give_the_authors_output_on_every_device() {
             &mut stager,
             &recording,
             &one_pair,
-            &[Rate::EPOCH, Rate::every(128), Rate::FINEST],
+            &[Rate::EPOCH, Rate::every(128), Rate::every(1)],
             1 << 16,
         );
         for (rows, file) in outcome.rows.iter().zip([

@@ -8,17 +8,28 @@ pub type Colour = [u8; 3];
 pub const INK: Colour = [20, 24, 29];
 pub const FAINT: Colour = [95, 104, 115];
 pub const RULE: Colour = [210, 214, 220];
+pub const ACCENT: Colour = [61, 79, 196];
 
-enum Shape {
+pub enum Shape {
     Block([f32; 4], Colour),
-    Line(Vec<[f32; 2]>, Colour),
-    /// Its baseline's start, and its size.
-    Text([f32; 3], String, Colour),
+    /// Upright edges from left to right, each with its top and bottom; and an opacity. A PDF leaves it out.
+    Band(Vec<[f32; 3]>, Colour, f32),
+    /// With its width.
+    Line(Vec<[f32; 2]>, f32, Colour),
+    /// A point on its baseline, and its size. In a PDF, that is always its start.
+    Text([f32; 3], Anchor, String, Colour),
+}
+
+#[derive(Clone, Copy)]
+pub enum Anchor {
+    Start,
+    Middle,
+    End,
 }
 
 pub struct Drawing {
-    size: [f32; 2],
-    shapes: Vec<Shape>,
+    pub size: [f32; 2],
+    pub shapes: Vec<Shape>,
     /// Its frame, its width in pixels, and those. Only a PDF shows it.
     pub picture: Option<([f32; 4], usize, Vec<Colour>)>,
 }
@@ -34,11 +45,34 @@ impl Drawing {
     }
 
     pub fn line(&mut self, points: Vec<[f32; 2]>, colour: Colour) {
-        self.shapes.push(Shape::Line(points, colour));
+        self.curve(points, 0.6, colour);
     }
 
-    pub fn text(&mut self, [x, y]: [f32; 2], size: f32, text: &str, colour: Colour) {
-        self.shapes.push(Shape::Text([x, y, size], text.replace(char::is_control, " "), colour));
+    pub fn curve(&mut self, points: Vec<[f32; 2]>, width: f32, colour: Colour) {
+        self.shapes.extend((points.len() > 1).then_some(Shape::Line(points, width, colour)));
+    }
+
+    pub fn band(&mut self, edges: Vec<[f32; 3]>, colour: Colour, opacity: f32) {
+        self.shapes.extend((edges.len() > 1).then_some(Shape::Band(edges, colour, opacity)));
+    }
+
+    pub fn text(&mut self, at: [f32; 2], size: f32, text: &str, colour: Colour) {
+        self.anchored(at, Anchor::Start, size, text, colour);
+    }
+
+    pub fn anchored(
+        &mut self,
+        [x, y]: [f32; 2],
+        anchor: Anchor,
+        size: f32,
+        text: &str,
+        colour: Colour,
+    ) {
+        let text = text.replace(
+            |letter: char| letter.is_control() || matches!(letter, '\u{FFFE}' | '\u{FFFF}'),
+            " ",
+        );
+        self.shapes.push(Shape::Text([x, y, size], anchor, text, colour));
     }
 
     pub fn svg(&self) -> String {
@@ -54,21 +88,27 @@ impl Drawing {
                     "<rect x='{x}' y='{y}' width='{width}' height='{height}' fill='{}'/>",
                     hex(colour)
                 ),
-                Shape::Line(points, colour) => {
+                Shape::Band(edges, colour, opacity) => {
+                    let outline = edges.iter().map(|[x, top, _]| (x, top)).chain(edges.iter().rev().map(|[x, _, bottom]| (x, bottom)));
+                    let points: Vec<_> = outline.map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
+                    writeln!(svg, "<polygon points='{}' fill='{}' fill-opacity='{opacity}'/>", points.join(" "), hex(colour))
+                }
+                Shape::Line(points, width, colour) => {
                     let points: Vec<_> =
                         points.iter().map(|[x, y]| format!("{x:.2},{y:.2}")).collect();
                     writeln!(
                         svg,
-                        "<polyline points='{}' fill='none' stroke='{}' stroke-width='0.6'/>",
+                        "<polyline points='{}' fill='none' stroke='{}' stroke-width='{width}' stroke-linejoin='round'/>",
                         points.join(" "),
                         hex(colour)
                     )
                 }
-                Shape::Text([x, y, size], text, colour) => {
+                Shape::Text([x, y, size], anchor, text, colour) => {
+                    let anchor = ["start", "middle", "end"][*anchor as usize];
                     let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
                     writeln!(
                         svg,
-                        "<text x='{x}' y='{y}' font-size='{size}' fill='{}'>{text}</text>",
+                        "<text x='{x}' y='{y}' font-size='{size}' text-anchor='{anchor}' fill='{}'>{text}</text>",
                         hex(colour)
                     )
                 }
@@ -115,15 +155,18 @@ impl Drawing {
         }
         content.set_line_width(0.5);
         for shape in &self.shapes {
-            let (Shape::Block(_, colour) | Shape::Line(_, colour) | Shape::Text(.., colour)) =
-                shape;
+            let (Shape::Block(_, colour)
+            | Shape::Band(_, colour, _)
+            | Shape::Line(.., colour)
+            | Shape::Text(.., colour)) = shape;
             let [red, green, blue] = colour.map(|part| f32::from(part) / 255.0);
             content.set_fill_rgb(red, green, blue).set_stroke_rgb(red, green, blue);
             match shape {
                 &Shape::Block([x, y, width, height], _) => {
                     content.rect(x, up(y + height), width, height).fill_nonzero()
                 }
-                Shape::Line(points, _) => {
+                Shape::Band(..) => continue,
+                Shape::Line(points, ..) => {
                     for (index, &[x, y]) in points.iter().enumerate() {
                         if index == 0 {
                             content.move_to(x, up(y))
@@ -133,7 +176,7 @@ impl Drawing {
                     }
                     content.stroke()
                 }
-                Shape::Text([x, y, size], text, _) => {
+                Shape::Text([x, y, size], _, text, _) => {
                     // The standard font has Latin-1 only.
                     let bytes: Vec<_> =
                         text.chars().map(|letter| u8::try_from(letter).unwrap_or(b'?')).collect();

@@ -1,6 +1,9 @@
-//! A night's report: its statistics as JSON or CSV, or with its plots as a page of PDF.
+//! A night's report, as JSON, CSV or a page of PDF; and the plots that can be saved.
 
+pub mod chart;
 pub mod drawing;
+pub mod figure;
+pub mod strips;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

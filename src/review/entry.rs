@@ -62,6 +62,8 @@ pub struct Change {
 #[serde(rename_all = "snake_case")]
 pub enum Item {
     Event(usize, Option<Event>),
+    /// An event that a model suggested and the scorer turned down.
+    Rejected(usize, Option<Event>),
     Remark(Epoch, Option<Remark>),
     Basis(Epoch, Option<Basis>),
 }

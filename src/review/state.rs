@@ -21,6 +21,7 @@ pub struct State {
     pub montage: Option<Montage>,
     pub events: BTreeMap<usize, Event>,
     pub remarks: BTreeMap<Epoch, Remark>,
+    pub rejected: BTreeMap<usize, Event>,
     pub bases: BTreeMap<Epoch, Basis>,
     /// Every change of a mark: when, where, and from what to what.
     pub history: Vec<(Timestamp, Epoch, [Mark; 2])>,
@@ -72,6 +73,7 @@ impl State {
             montage: None,
             events: BTreeMap::new(),
             remarks: BTreeMap::new(),
+            rejected: BTreeMap::new(),
             bases: BTreeMap::new(),
             history: Vec::new(),
             blind_after: None,
@@ -180,6 +182,7 @@ impl State {
             .extend(steps.map(|(epoch, (from, to))| (change.at, Epoch(epoch), [*from, *to])));
         let swap = |item: &Item| match item {
             Item::Event(id, event) => Item::Event(*id, put(&mut self.events, id, event)),
+            Item::Rejected(id, event) => Item::Rejected(*id, put(&mut self.rejected, id, event)),
             Item::Remark(epoch, remark) => {
                 Item::Remark(*epoch, put(&mut self.remarks, epoch, remark))
             }

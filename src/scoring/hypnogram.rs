@@ -134,6 +134,9 @@ impl Hypnogram {
                 shares.iter_mut().enumerate().take(Epoch::at(end).0 + 1).skip(Epoch::at(start).0)
             {
                 let share = end.min(Epoch(index).end()) - start.max(Epoch(index).start());
+                if share <= Time::ZERO {
+                    continue;
+                }
                 match shares.iter_mut().find(|(other, _)| *other == label) {
                     Some((_, total)) => *total = *total + share,
                     None => shares.push((label, share)),
@@ -210,8 +213,10 @@ mod tests {
             stretch("0", "10", Stage::W),
             stretch("10", "45", Stage::N1),
             stretch("45", "60", Stage::N2),
+            stretch("60", "75", Stage::W),
+            stretch("75", "90", Stage::N2),
         ];
         let hypnogram = Hypnogram::from_stretches(String::new(), None, stretches).unwrap();
-        assert_eq!(hypnogram.labels, [Some(Stage::N1), Some(Stage::N1)]);
+        assert_eq!(hypnogram.labels, [Some(Stage::N1), Some(Stage::N1), Some(Stage::W)]);
     }
 }

@@ -173,6 +173,21 @@ impl Night<'_> {
     }
 }
 
+/// Adds arousals of 3 to 8 s to sleep, and changes nothing else about the night.
+pub fn add_arousals(moments: &mut [Moment], per_hour: f32, random: &mut Random) {
+    let mut second = 0;
+    while let Some(ahead) = moments.get_mut(second..second + 20) {
+        let is_calm = ahead.iter().all(|moment| moment.appearance() != Stage::W);
+        second += 1;
+        if is_calm && random.chance(per_hour / 3600.0) {
+            let seconds = 3 + random.below(6);
+            ahead[10..10 + seconds]
+                .iter_mut()
+                .for_each(|moment| (moment.aroused, moment.alertness) = (true, 0.3));
+        }
+    }
+}
+
 /// Each epoch's stage: the one that fills most of it.
 pub fn score(moments: &[Moment]) -> Vec<Stage> {
     let epoch = |moments: &[Moment]| {

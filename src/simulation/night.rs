@@ -33,11 +33,12 @@ impl Signal {
     }
 }
 
-/// Writes the night and, beside it, its stages. Gives the path of those.
-pub fn write(path: &Path, epochs: usize, seed: u64) -> io::Result<PathBuf> {
+/// Writes the night and, beside it, its stages. Gives the path of those. `extra_arousals` is per hour of calm sleep.
+pub fn write(path: &Path, epochs: usize, seed: u64, extra_arousals: f32) -> io::Result<PathBuf> {
     let random = &mut Random::new(seed, 0);
     let sleeper = Sleeper::draw(random);
-    let moments = course::night(&sleeper, epochs, random);
+    let mut moments = course::night(&sleeper, epochs, random);
+    course::add_arousals(&mut moments, extra_arousals, &mut Random::new(seed, 1));
     let start = jiff::civil::date(2000, 1, 1).at(23, 0, 0, 0);
     let signals = signals(&sleeper, &moments, random);
     let stages_path = stages_path(path);

@@ -22,6 +22,8 @@ pub struct Sleeper {
     pub spindles_per_minute: f32,
     pub k_complex_height: f32,
     pub k_complexes_per_minute: f32,
+    /// How far slow waves wax and wane in deep sleep, in dB.
+    pub burstiness: f32,
     pub sawtooth_height: f32,
     pub saccade_height: f32,
     pub slow_eye_height: f32,
@@ -78,6 +80,7 @@ impl Sleeper {
             spindles_per_minute: random.around(5.0 - 2.8 * age, 0.45),
             k_complex_height: random.around(75.0 - 30.0 * age, 0.25),
             k_complexes_per_minute: random.around(1.7 - 0.7 * age, 0.4),
+            burstiness: random.between(1.0, 6.0),
             sawtooth_height: random.around(17.0, 0.4),
             saccade_height: random.around(70.0, 0.35),
             slow_eye_height: random.around(34.0, 0.6),

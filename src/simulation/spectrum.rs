@@ -28,6 +28,8 @@ mod typical {
     pub const REM: Curve =   Curve([13.5, 13.7, 13.0, 10.7,  8.8,  7.0,  5.8, 3.8, 1.0, -2.7, -4.4,  -6.0,  -8.5, -13.0, -20.0, -26.0]);
     /// What a frontal lead has more than a central one.
     pub const FRONT: Curve = Curve([ 2.0,  2.0,  2.0,  1.5,  1.0,  0.3, -0.3, -0.7, -0.5, -0.3, 0.0,   0.5,   0.7,   0.7,   0.5,   0.5]);
+    /// What a burst of slow waves raises, for each dB.
+    pub const BURST: Curve = Curve([ 1.0,  1.0,  1.0,  0.8,  0.5,  0.2,  0.1,  0.0,  0.0,  0.0, 0.0,   0.0,   0.0,   0.0,   0.0,   0.0]);
     /// What the very old have more than the young, asleep.
     pub const AGE: Curve =   Curve([-2.0, -3.0, -3.5, -3.2, -2.8, -2.2, -1.5, -0.5, 0.0,  0.0,  0.5,   1.0,   1.0,   1.0,   1.0,   1.0]);
 }
@@ -164,11 +166,18 @@ pub fn add(
         .collect();
     let mut slow = Curve::wavy(0.8, random);
     let mut swells = [3.0, 3.0, 2.0, 2.0].map(|size| Drift::new(size, 1.5, random));
+    let mut burst = Drift::new(sleeper.burstiness, 1.8, random);
     let (mut powers, mut frame) = ([0.0; BINS], [0.0; FRAME]);
     for centre in (0..moments.len() * RATE + HOP).step_by(HOP) {
         let moment = &moments[(centre / RATE).min(moments.len() - 1)];
         slow = slow.plus(slow, -0.02).plus(Curve::wavy(0.16, random), 1.0);
         let curve = broadband(sleeper, moment).plus(slow, 1.0).plus(Curve::wavy(1.5, random), 1.0);
+        // Deep sleep's slow waves come in trains. The offset keeps their mean power nearly as it is.
+        let swell = burst.step(random) - 0.09 * sleeper.burstiness.powi(2);
+        let curve = curve.plus(
+            typical::BURST,
+            if moment.aroused { 0.0 } else { swell * moment.depth.clamp(0.0, 1.0) },
+        );
         let mut peaks = rhythms(sleeper, moment);
         peaks
             .iter_mut()

@@ -31,10 +31,10 @@ pub fn lighten(signals: &mut [Vec<f32>], scored: &mut [Label], random: &mut Rand
     let mut shares = vec![0.0; scored.len() + 1];
     for second in seconds.filter(|&second| scored[second] == Some(Stage::N3)).collect::<Vec<_>>() {
         scored[second] = Some(Stage::N2);
-        shares[second] = f32::from(!random.chance(0.05));
+        shares[second] = f32::from(!random.chance(0.035));
     }
     let corner = f64::from(random.between(3.0, 5.0)) / SAMPLE_RATE as f64;
-    let shelf = Section::shelf(corner, random.between(0.2, 0.38).into(), 1.15);
+    let shelf = Section::shelf(corner, random.between(0.17, 0.32).into(), 1.15);
     for signal in signals {
         let mut light = signal.clone();
         filter(&[shelf], &mut light);

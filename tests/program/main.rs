@@ -3,6 +3,7 @@
 mod batch;
 mod commands;
 mod data;
+mod dynamics;
 mod formats;
 mod reports;
 mod training;

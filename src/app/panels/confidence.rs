@@ -12,7 +12,6 @@ use crate::app::actions::Action;
 use crate::app::command::{Commands, NightCommand};
 use crate::app::night::Night;
 use crate::app::shaders::Canvas;
-use crate::app::staging::RATES;
 use crate::app::theme::{self, Palette};
 use crate::scoring::{Probabilities, Stage};
 use crate::time::Time;
@@ -78,7 +77,12 @@ fn rate_choice(ui: &mut Ui, night: &Night, commands: &mut Commands) {
             .width(72.0)
             .selected_text(night.confidence().rate.to_string())
             .show_ui(ui, |ui| {
-                for (index, rate) in RATES.iter().enumerate() {
+                let rates = night
+                    .staging
+                    .iter()
+                    .flat_map(|staging| &staging.confidence)
+                    .map(|confidence| confidence.rate);
+                for (index, rate) in rates.enumerate() {
                     if ui.selectable_label(night.rate == index, rate.to_string()).clicked() {
                         commands.give(NightCommand::SetRate(index));
                     }

@@ -93,19 +93,18 @@ fn help(ui: &mut Ui, commands: &mut Commands) {
 }
 
 fn export(ui: &mut Ui, app: &App, form: &mut ExportForm, night: &Night, commands: &mut Commands) {
-    ui.set_width(600.0);
+    ui.set_width(640.0);
     ui.heading("Export to a file");
     let chosen = (form.content, form.subject);
     caption(ui, "WHAT");
     ui.horizontal(|ui| {
-        for (content, name, _) in Content::ALL
-            .into_iter()
-            .filter(|(content, ..)| *content != Content::Shares || night.scorers.vote.is_some())
+        for (content, name, _) in
+            Content::ALL.into_iter().filter(|(content, ..)| content.is_on_offer(night))
         {
             ui.radio_value(&mut form.content, content, name);
         }
     });
-    if !matches!(form.content, Content::Page | Content::Shares) {
+    if !matches!(form.content, Content::Page | Content::Shares | Content::Strips | Content::Plot) {
         caption(ui, "WHOSE");
         let others = (0..night.scorers.others.len()).map(Subject::Other);
         ui.horizontal_wrapped(|ui| {
@@ -152,7 +151,7 @@ fn export(ui: &mut Ui, app: &App, form: &mut ExportForm, night: &Night, commands
     }
     let label = caption(ui, "SAVE AS. A BARE NAME GOES BESIDE THE RECORDING");
     ui.horizontal(|ui| {
-        ui.add(TextEdit::singleline(&mut form.path).desired_width(500.0)).labelled_by(label.id);
+        ui.add(TextEdit::singleline(&mut form.path).desired_width(540.0)).labelled_by(label.id);
         if ui.button("Browse…").clicked() {
             commands.give(Command::BrowseForExport);
         }

@@ -80,6 +80,18 @@ pub fn paint(
             );
         }
     }
+    if let Some(candidate) = night.candidate() {
+        let rect = axis.rect(candidate.times.clone(), area);
+        painter.rect(
+            rect,
+            0.0,
+            palette.accent.gamma_multiply(0.1),
+            (1.5, palette.accent),
+            StrokeKind::Middle,
+        );
+        let (text, at) = (format!("{}?", candidate.kind), rect.left_top() + vec2(4.0, 2.0));
+        paint_fitted(painter, at, Align2::LEFT_TOP, &text, theme::SMALL, palette.accent, 200.0);
+    }
     for measured in night.marking.measurements.iter().filter(|measured| shows(&measured.times)) {
         if let Some((_, row)) = rows
             .iter()

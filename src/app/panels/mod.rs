@@ -5,6 +5,8 @@ mod banners;
 mod confidence;
 mod consensus;
 mod dialogs;
+mod drawing;
+mod dynamics;
 mod epochs;
 mod import;
 mod labels;
@@ -31,10 +33,11 @@ use super::actions::Action;
 use super::command::{Command, Commands};
 use super::theme::Palette;
 use crate::model::library::STARTER;
+use crate::report::strips::MARGINS;
 
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
-const GUTTER: f32 = 168.0;
-const MARGIN: f32 = 10.0;
+const GUTTER: f32 = MARGINS[0];
+const MARGIN: f32 = MARGINS[1];
 
 pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
     let palette = Palette::of(ui);
@@ -69,11 +72,19 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             .exact_size(310.0)
             .show(ui, |ui| side::show(ui, app, night, tab, commands));
     }
-    let bands_height = (height * 0.13).clamp(96.0, 170.0);
-    Panel::bottom("confidence")
-        .frame(Frame::NONE)
-        .exact_size(bands_height)
-        .show(ui, |ui| confidence::show(ui, app, night, commands));
+    if let Some(view) = night.dynamics.as_ref().filter(|_| night.has_every_rate()) {
+        let side = Panel::right("plots").frame(bar).resizable(false).exact_size(410.0);
+        side.show(ui, |ui| dynamics::plots(ui, app, night, view, commands));
+        let strips = Panel::bottom("strips")
+            .frame(Frame::NONE)
+            .exact_size((ui.available_height() * 0.48).min(440.0));
+        strips.show(ui, |ui| dynamics::strips(ui, app, night, view, commands));
+    } else {
+        let bands = Panel::bottom("confidence")
+            .frame(Frame::NONE)
+            .exact_size((height * 0.13).clamp(96.0, 170.0));
+        bands.show(ui, |ui| confidence::show(ui, app, night, commands));
+    }
     CentralPanel::no_frame().show(ui, |ui| traces::show(ui, app, night, commands));
 }
 

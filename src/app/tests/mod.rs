@@ -9,6 +9,7 @@ use egui_kittest::kittest::Queryable;
 use egui_kittest::{Harness, HarnessBuilder};
 use tempfile::TempDir;
 
+mod dynamics;
 mod formats;
 mod models;
 mod workstation;
@@ -459,7 +460,7 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     window.state_mut().apply_all(vec![
         NightCommand::SetMontage(unfiltered).into(),
         Command::SetTheme(crate::settings::Theme::Light),
-        NightCommand::SetRate(staging::RATES.len() - 1).into(),
+        NightCommand::SetRate(usize::MAX).into(),
     ]);
     window.run_steps(2);
     wait_until(&mut window, "the traces", |window| {

@@ -1,7 +1,8 @@
 //! A table's cells, from text with any separator.
 
+use super::clock::Stamp;
+use super::numbers::is_number;
 use crate::exchange::MAX_ROWS;
-use crate::exchange::codes::number;
 use crate::exchange::fault::{At, Fault};
 use crate::scoring::parse_label;
 
@@ -123,55 +124,41 @@ impl Cells {
     }
 }
 
+#[derive(Clone, Copy)]
 enum Separator {
     None,
     Blanks(&'static str),
     Mark(u8),
 }
 
-/// By the file's first and last lines. A semicolon stands over a comma, which may be a decimal mark.
+/// The one that cuts the most stages, numbers and times out of the file's first and last lines.
 fn separator(text: &str) -> Separator {
-    let filled = || {
-        text.lines()
-            .map(|line| line.trim_matches(' '))
-            .filter(|line| !line.is_empty() && !line.starts_with('#'))
-    };
+    const MARKS: [char; 4] = ['\t', ';', '|', ','];
+    let filled = || text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
     let lines: Vec<_> = filled().take(60).chain(filled().rev().take(140)).collect();
-    // Notes in quotes may hold any mark.
-    let lines: Vec<String> = lines
-        .iter()
-        .map(|line| match line.split('"').step_by(2).collect::<String>() {
-            bare if bare.is_empty() => line.trim_matches('"').replace([',', ';', '\t', '|'], " "),
-            bare => bare,
-        })
-        .collect();
-    let count = |test: &dyn Fn(&str) -> bool| lines.iter().filter(|line| test(line)).count();
-    let is_single = |line: &str| {
-        !line.contains([',', ';', '\t', '|'])
-            && (number(line).is_some() || parse_label(line).is_some())
+    let is_datum = |cell: &&str| {
+        let cell = cell.trim_matches([' ', '"']);
+        !cell.contains(&MARKS[..3])
+            && (is_number(cell)
+                || Stamp::parse(cell).is_some()
+                || !cell.contains(',') && parse_label(cell).is_some())
     };
-    let (singles, blanks) =
-        (count(&is_single), count(&|line| line.contains(' ') && !is_single(line)));
-    let marks = [b'\t', b';', b'|', b',']
-        .map(|mark| (mark, count(&|line| line.contains(char::from(mark)))));
-    let most = marks.iter().map(|(_, count)| *count).max().unwrap_or(0);
-    // A mark that only the notes in a table of commas have is not in its header.
-    let is_likely = |&&(mark, count): &&(u8, usize)| {
-        let is_in_header = lines
-            .first()
-            .is_some_and(|first| first.contains(char::from(mark)) || !first.contains(','));
-        2 * count >= most.max(singles).max(blanks / 4).max(1)
-            && (count == most || is_in_header || 10 * count >= 9 * most && lines.len() > 40)
+    let data = |cut: &str| {
+        lines
+            .iter()
+            .map(|line| line.split(cut).take(256).filter(is_datum).take(3).count())
+            .sum::<usize>()
     };
-    match marks.iter().find(is_likely) {
-        Some(&(mark, _)) => Separator::Mark(mark),
-        None if blanks <= 2 * singles => Separator::None,
-        None if 2 * count(&|line| {
-            line.split("  ").any(|part| part.trim().contains(' ') && parse_label(part).is_some())
-        }) > 1 =>
-        {
-            Separator::Blanks("  ")
-        }
-        None => Separator::Blanks(" "),
+    let marks = MARKS.map(|mark| (data(&mark.to_string()), Separator::Mark(mark as u8)));
+    // Titles and the names of stages have blanks too, so those must do clearly better.
+    let blanks = ["  ", " "].map(|blanks| (data(blanks) * 2 / 3, Separator::Blanks(blanks)));
+    // Of equals the first, so a semicolon stands over a comma, which may be a decimal mark.
+    let all = [(data("\n"), Separator::None)].into_iter().chain(marks).chain(blanks);
+    match all.min_by_key(|(data, _)| std::cmp::Reverse(*data)) {
+        Some((1.., separator)) => separator,
+        _ => MARKS
+            .into_iter()
+            .find(|&mark| lines.iter().any(|line| line.contains(mark)))
+            .map_or(Separator::None, |mark| Separator::Mark(mark as u8)),
     }
 }

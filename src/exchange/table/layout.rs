@@ -6,7 +6,7 @@ use super::cells::Cells;
 use super::clock::{Stamp, is_date};
 use super::names::{Role, role_of};
 use super::numbers::is_number;
-use crate::exchange::codes::number;
+use crate::exchange::codes::{Codes, number};
 use crate::exchange::fault::Fault;
 use crate::exchange::reader::Reader;
 use crate::scoring::{Label, parse_label};
@@ -24,12 +24,12 @@ pub enum Content {
 }
 
 impl Content {
-    fn of(cell: &str) -> Self {
+    fn of(cell: &str, codes: &Codes) -> Self {
         match cell {
             _ if is_date(cell) && Stamp::parse(cell).is_none() => Self::Date,
             _ if Stamp::parse(cell).is_some() || Stamp::lacks_seconds(cell) => Self::Clock,
             _ if is_number(cell) => Self::Number,
-            _ if parse_label(cell).is_some() => Self::Stage,
+            _ if parse_label(cell).or_else(|| codes.get(cell)).is_some() => Self::Stage,
             _ => Self::Text,
         }
     }
@@ -52,28 +52,31 @@ pub struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    pub fn find(cells: &'a Cells) -> Result<Self, Fault> {
-        let contents = usual_contents(cells);
+    pub fn find(cells: &'a Cells, codes: &Codes) -> Result<Self, Fault> {
+        let contents = usual_contents(cells, codes);
         let filled = |row: usize| cells.row(row).filter(|cell| !cell.is_empty()).count();
-        let fits =
-            |row: usize, column: usize| Content::of(cells.get(row, column)) == contents[column];
+        let fits = |row: usize, column: usize| {
+            Content::of(cells.get(row, column), codes) == contents[column]
+        };
         let least = contents.iter().filter(|&&content| content != Content::Text).count().min(2);
         let anchor =
             contents.iter().position(|content| matches!(content, Content::Number | Content::Clock));
         let is_data = |&row: &usize| match anchor {
             Some(anchor) if contents.len() > 1 => fits(row, anchor) && filled(row) >= least,
             _ => {
-                cells.row(row).any(|cell| Content::of(cell) != Content::Text)
+                cells.row(row).any(|cell| Content::of(cell, codes) != Content::Text)
                     && filled(row) <= contents.len()
             }
         };
         let mut first =
             (0..cells.len().min(MAX_TITLE_ROWS)).find(is_data).ok_or(Fault::NotAScoring)?;
         // A row whose time is damaged is no title.
-        while first > 0
-            && (0..contents.len())
-                .any(|column| contents[column] == Content::Stage && fits(first - 1, column))
-        {
+        let has_stage = |row: usize| {
+            let is_stage = |column: usize| contents[column] == Content::Stage && fits(row, column);
+            (0..contents.len()).any(is_stage)
+                && !cells.row(row).any(|cell| role_of(cell).is_some_and(|role| role != Role::Stage))
+        };
+        while first > 0 && has_stage(first - 1) {
             first -= 1;
         }
 
@@ -247,15 +250,18 @@ impl<'a> Layout<'a> {
             (&|column, tally| role(column) == Some(Role::Stage) && tally.codes > 0, true),
             (
                 &|column, tally| {
-                    tally.stages > 0 && (self.columns[column].content == Content::Stage || role(column) == Some(Role::Event))
+                    tally.stages > 0
+                        && (self.columns[column].content == Content::Stage
+                            || role(column) == Some(Role::Event))
                 },
                 false,
             ),
             (&|_, tally| tally.codes > 2, true),
             (
-                &|column, _| {
+                &|column, tally| {
                     self.columns[column].content == Content::Stage
                         || role(column) == Some(Role::Stage)
+                        || role(column) == Some(Role::Event) && tally.has_labels
                 },
                 false,
             ),
@@ -277,6 +283,8 @@ impl<'a> Layout<'a> {
 struct Tally {
     stages: usize,
     codes: usize,
+    /// Perhaps only those for "not scored".
+    has_labels: bool,
 }
 
 impl Tally {
@@ -294,6 +302,7 @@ impl Tally {
         };
         let stages: BTreeSet<_> =
             distinct.iter().filter_map(label).map(|stage| stage.index()).collect();
+        let has_labels = distinct.iter().any(|text| parse_label(text).is_some());
         distinct.retain(|text| !text.is_empty() && parse_label(text).is_none());
         let is_code = |text: &&str| {
             number(text).is_some_and(|code| {
@@ -302,13 +311,15 @@ impl Tally {
             })
         };
         let are_codes = distinct.len() <= MAX_CODES && distinct.iter().all(is_code);
-        Self { stages: stages.len(), codes: if are_codes { distinct.len() } else { 0 } }
+        Self { stages: stages.len(), codes: if are_codes { distinct.len() } else { 0 }, has_labels }
     }
 }
 
 /// What each column mostly holds, in the later rows, which are no titles.
-fn usual_contents(cells: &Cells) -> Vec<Content> {
-    let contents = |row: usize| Vec::from_iter(cells.row(row).take(MAX_COLUMNS).map(Content::of));
+fn usual_contents(cells: &Cells, codes: &Codes) -> Vec<Content> {
+    let contents = |row: usize| {
+        Vec::from_iter(cells.row(row).take(MAX_COLUMNS).map(|cell| Content::of(cell, codes)))
+    };
     let later = (cells.len() / 2..cells.len()).step_by(cells.len() / 200 + 1);
     let rows: Vec<_> = later
         .map(contents)

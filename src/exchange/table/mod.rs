@@ -25,7 +25,7 @@ use crate::time::Time;
 
 pub fn read(cells: Cells, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let cells = cells.upright()?;
-    let mut layout = Layout::find(&cells)?;
+    let mut layout = Layout::find(&cells, &reader.options.codes)?;
     let column = layout.stage_column(reader)?;
     let codes = bids::codes_beside(reader.path, &layout.columns[column].name);
     let is_timed = layout.column(Role::Start).is_some();

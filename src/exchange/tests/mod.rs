@@ -39,7 +39,7 @@ fn round_trip(hypnogram: &Hypnogram, ending: &str) -> (Vec<u8>, Hypnogram) {
     let back = read(&path, &ReadOptions::default(), &mut Vec::new());
     let bytes = std::fs::read(path).unwrap();
     let back =
-        back.unwrap_or_else(|error| panic!("{error}\n{:.2000}", String::from_utf8_lossy(&bytes)));
+        back.unwrap_or_else(|error| panic!("{error}\n{:.400}", String::from_utf8_lossy(&bytes)));
     (bytes, back)
 }
 
@@ -70,7 +70,8 @@ proptest! {
                 Times::Epochs => (first_epoch as usize, Some(Timing::from_start(None))),
                 Times::Nothing => (0, None),
             };
-            prop_assert_eq!((&back.labels, back.timing), (&[vec![None; padding], hypnogram.labels.clone()].concat(), timing), "{}", ending);
+            prop_assert_eq!(back.timing, timing, "{}", ending);
+            prop_assert!(back.labels == [vec![None; padding], hypnogram.labels.clone()].concat(), "{}: {}", ending, names(&back));
             let times = |events: &[Event]| Vec::from_iter(events.iter().map(|event| (event.onset, event.duration)));
             prop_assert_eq!(times(&back.events), if WITH_EVENTS.contains(ending) { times(&hypnogram.events) } else { Vec::new() }, "{}", ending);
         }

@@ -1,0 +1,128 @@
+//! A model at work on one recording after another, with a progress bar.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use anyhow::anyhow;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::{Network, tell};
+use crate::files;
+use crate::model::library::Weights;
+use crate::model::{Event, Model, Rate, StageError, Stager, Voters};
+use crate::recording::Recording;
+use crate::scoring::Probabilities;
+
+/// The progress bar's steps for one recording.
+const STEPS: u64 = 1000;
+
+#[derive(clap::Args)]
+pub struct Staging {
+    #[command(flatten)]
+    network: Network,
+    /// An EEG channel to use; may be repeated [default: every usable one]
+    #[arg(long, value_name = "LABEL")]
+    pub eeg: Vec<String>,
+    /// An EOG channel to use; may be repeated [default: every usable one]
+    #[arg(long, value_name = "LABEL")]
+    pub eog: Vec<String>,
+}
+
+pub struct Worker<'a> {
+    options: &'a Staging,
+    pub weights: Weights,
+    pub model: Model,
+    stager: Stager,
+    pub bar: ProgressBar,
+}
+
+pub struct Staged {
+    /// At each rate asked for.
+    pub rows: Vec<Vec<Probabilities>>,
+    pub model: String,
+    /// What was done, in a line.
+    pub summary: String,
+}
+
+pub fn progress_bar(length: u64) -> anyhow::Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {eta:>4} {wide_msg}")?;
+    Ok(ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear))
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(options: &'a Staging, recordings: usize) -> anyhow::Result<Self> {
+        let weights = options.network.weights()?;
+        let model = weights.load()?;
+        let stager = Stager::new(&model, options.network.device);
+        Ok(Self { options, weights, model, stager, bar: progress_bar(recordings as u64 * STEPS)? })
+    }
+
+    /// Shows that the recording of this number in the list is next.
+    pub fn begin(&self, index: usize, path: &Path) {
+        self.bar.set_position(index as u64 * STEPS);
+        self.bar.set_message(files::name_of(path));
+    }
+
+    /// What no output may replace.
+    pub fn inputs(&self, recording: &Recording) -> Vec<PathBuf> {
+        self.weights.path().into_iter().chain(recording.paths()).collect()
+    }
+
+    pub fn warn(&self, path: &Path, text: &str) {
+        warn(&self.bar, path, text);
+    }
+
+    /// The network runs once for each pair, whatever the number of rates.
+    pub fn stage(&mut self, recording: &Recording, rates: &[Rate]) -> anyhow::Result<Staged> {
+        recording.warnings.iter().for_each(|warning| self.warn(&recording.path, warning));
+        let mut rows = vec![Vec::new(); rates.len()];
+        let (mut device, mut votes, first_step) = (String::new(), 0, self.bar.position());
+        let listen = |event| {
+            match event {
+                Event::Device(name) => device = name,
+                Event::Voters(voters) => votes = voters.len(),
+                Event::Vote(..) => {}
+                Event::Notice(notice) => warn(&self.bar, &recording.path, &notice),
+                Event::Progress(share) => {
+                    self.bar.set_position(first_step + (share * STEPS as f32) as u64)
+                }
+                Event::Rows(next) => {
+                    rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next))
+                }
+            }
+            ControlFlow::Continue(())
+        };
+        let failed = |error| {
+            let way_out = match error {
+                StageError::NoEeg(_) => {
+                    ". Name one with --eeg. For EOG alone, `hypnolens models get` has a model"
+                }
+                _ => "",
+            };
+            anyhow!("cannot stage {}: {error}{way_out}", recording.path.display())
+        };
+        let voters =
+            Voters::named(recording, &self.options.eeg, &self.options.eog).map_err(failed)?;
+        let stand_in = super::library()
+            .stand_in(&self.weights, &voters)
+            .map(|weights| weights.load())
+            .transpose()?;
+        let (stager, model) = match &stand_in {
+            Some(model) => {
+                (&mut Stager::new(model, self.options.network.device), model.card.name.clone())
+            }
+            None => (&mut self.stager, self.model.card.name.clone()),
+        };
+        stager.stage(recording, &voters, rates, listen).map_err(failed)?;
+        let pairs = if votes == 1 { "pair" } else { "pairs" };
+        let summary = format!(
+            "{} epochs, {votes} channel {pairs}, model {model}, on {device}",
+            recording.epochs()
+        );
+        Ok(Staged { rows, model, summary })
+    }
+}
+
+fn warn(bar: &ProgressBar, path: &Path, text: &str) {
+    bar.suspend(|| tell(format_args!("warning: {}: {text}", files::name_of(path))));
+}

@@ -1,0 +1,129 @@
+//! Tells groups of people apart by their triplets, as Perslev et al. (2021) did.
+
+use std::ops::Range;
+
+use anyhow::anyhow;
+use rayon::prelude::*;
+use smartcore::ensemble::random_forest_classifier::{
+    RandomForestClassifier, RandomForestClassifierParameters,
+};
+use smartcore::linalg::basic::matrix::DenseMatrix;
+use smartcore::tree::decision_tree_classifier::SplitCriterion;
+
+use super::{Counting, Series, Triplets};
+use crate::random::Random;
+use crate::time::Time;
+
+const TREES: u16 = 200;
+
+/// Each whole `length` of the sleep period that is at least half staged, as triplets per hour.
+pub fn segments(
+    series: &Series,
+    period: &Range<Time>,
+    length: Time,
+    counting: Counting,
+) -> Vec<Vec<f64>> {
+    let segment = |index: i64| {
+        let labels =
+            series.labels(&(period.start + length * index..period.start + length * (index + 1)));
+        let hours = labels.iter().flatten().count() as f64 / series.rate.hertz() / 3600.0;
+        (hours * 7200.0 >= length.seconds())
+            .then(|| Triplets::of(labels, counting).per_hour(hours).collect())
+    };
+    (0..(period.end - period.start).floor(length)).filter_map(segment).collect()
+}
+
+#[derive(Clone)]
+pub struct Subject {
+    /// From 0.
+    pub group: usize,
+    pub segments: Vec<Vec<f64>>,
+}
+
+/// The mean F1 over the groups, with each subject judged by a forest that never saw them.
+/// Each repetition draws the forest's settings anew, and with `shuffle` the groups too.
+pub fn repetition(
+    subjects: &[Subject],
+    seed: u64,
+    number: usize,
+    shuffle: bool,
+) -> anyhow::Result<f64> {
+    let random = &mut Random::new(seed, number as u64);
+    let [depth, leaf, split] = [(); 3].map(|()| 2 + random.below(6));
+    let count = Triplets::kinds().count() as f64;
+    let settings = RandomForestClassifierParameters {
+        criterion: SplitCriterion::Gini,
+        // smartcore counts the root as a level.
+        max_depth: Some(depth as u16 + 1),
+        min_samples_leaf: leaf,
+        min_samples_split: split,
+        n_trees: TREES,
+        m: Some(*random.pick(&[count.sqrt(), count.log2()]) as usize),
+        keep_samples: false,
+        seed: random.below(u32::MAX as usize) as u64,
+    };
+    let mut groups: Vec<_> = subjects.iter().map(|subject| subject.group).collect();
+    if shuffle {
+        random.shuffle(&mut groups);
+    }
+    let judge = |held: usize| {
+        let random = &mut Random::new(settings.seed, held as u64);
+        let (rows, labels) = balanced(subjects, &groups, held, random);
+        let forest = RandomForestClassifier::fit(
+            &DenseMatrix::from_2d_vec(&rows)?,
+            &labels,
+            settings.clone(),
+        )?;
+        let votes: Vec<u32> =
+            forest.predict(&DenseMatrix::from_2d_vec(&subjects[held].segments)?)?;
+        // Of equal counts the last wins, so the order decides a tie.
+        let mut order = votes.clone();
+        random.shuffle(&mut order);
+        let winner = order
+            .into_iter()
+            .max_by_key(|group| votes.iter().filter(|vote| *vote == group).count());
+        Ok(winner.unwrap_or(0) as usize)
+    };
+    let judged: Result<Vec<_>, smartcore::error::Failed> =
+        (0..subjects.len()).into_par_iter().map(judge).collect();
+    Ok(mean_f1(&groups, &judged.map_err(|cause| anyhow!("the forest cannot be grown: {cause}"))?))
+}
+
+/// The others' segments. smartcore has no class weights, so a smaller group's are repeated up to the largest's number.
+fn balanced(
+    subjects: &[Subject],
+    groups: &[usize],
+    held: usize,
+    random: &mut Random,
+) -> (Vec<Vec<f64>>, Vec<u32>) {
+    let mut by_group = vec![Vec::new(); groups.iter().max().map_or(0, |last| last + 1)];
+    for (_, (subject, &group)) in
+        subjects.iter().zip(groups).enumerate().filter(|(index, _)| *index != held)
+    {
+        by_group[group].extend(&subject.segments);
+    }
+    by_group.iter_mut().for_each(|segments| random.shuffle(segments));
+    let most = by_group.iter().map(Vec::len).max().unwrap_or(0);
+    let rows = (0..).zip(&by_group).flat_map(|(group, segments)| {
+        segments.iter().cycle().take(most).map(move |&row| (row.clone(), group))
+    });
+    rows.unzip()
+}
+
+/// What naming the largest group for everybody gives.
+pub fn baseline(subjects: &[Subject]) -> f64 {
+    let groups: Vec<_> = subjects.iter().map(|subject| subject.group).collect();
+    let largest =
+        groups.iter().max_by_key(|group| groups.iter().filter(|other| other == group).count());
+    mean_f1(&groups, &vec![largest.copied().unwrap_or(0); groups.len()])
+}
+
+fn mean_f1(truth: &[usize], judged: &[usize]) -> f64 {
+    let f1 = |group: &usize| {
+        let hits = truth.iter().zip(judged).filter(|pair| *pair == (group, group)).count();
+        2.0 * hits as f64
+            / truth.iter().chain(judged).filter(|other| *other == group).count() as f64
+    };
+    let groups = std::collections::BTreeSet::from_iter(truth);
+    groups.iter().copied().map(f1).sum::<f64>() / groups.len() as f64
+}
