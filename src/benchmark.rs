@@ -108,7 +108,7 @@ fn noise(samples: usize) -> Vec<f32> {
 
 fn kernels(model: &Path) -> anyhow::Result<Value> {
     const HOUR: usize = 120 * EPOCH_SAMPLES;
-    let (graph, signal) = (Graph::of(&Model::load(model)?.network), noise(3 * HOUR));
+    let (graph, signal) = (Graph::of(&usleep(model)?), noise(3 * HOUR));
     let tile = Tile { signals: vec![&signal; 2], samples: HOUR..2 * HOUR, pooling: 256 };
     let fastest = |isa: Isa| {
         let engine = CpuEngine::new(&graph, isa);
@@ -123,7 +123,7 @@ fn kernels(model: &Path) -> anyhow::Result<Value> {
 fn gpu(model: &Path) -> anyhow::Result<Value> {
     const SHORT: usize = 32 * EPOCH_SAMPLES;
     const NIGHT: usize = 960 * EPOCH_SAMPLES;
-    let network = Model::load(model)?.network;
+    let network = usleep(model)?;
     let (graph, gpu) = (Graph::of(&network), Gpu::shared().map_err(anyhow::Error::msg)?);
     let signal = noise(NIGHT);
     let fused = |engine: &GpuEngine, length: usize| {
@@ -160,4 +160,12 @@ fn gpu(model: &Path) -> anyhow::Result<Value> {
     Ok(
         json!({ "adapter": gpu.name(), "fused_seconds": fused_seconds, "stock_seconds": stock_seconds, "night": engine.traffic() }),
     )
+}
+
+fn usleep(model: &Path) -> anyhow::Result<crate::model::usleep::USleep> {
+    Model::load(model)?
+        .network
+        .usleep()
+        .cloned()
+        .ok_or_else(|| anyhow::anyhow!("{} is no U-Sleep", model.display()))
 }

@@ -54,7 +54,7 @@ impl App {
                 night.scorers.vote.is_some() || night.scorers.is_adjudicating()
             }
             (Dynamics, Some(night)) => night.has_every_rate() || night.dynamics.is_some(),
-            (NextCandidate, Some(night)) => night.dynamics.is_some(),
+            (NextCandidate, Some(night)) => night.dynamics.is_some() || night.detection.is_some(),
             (Decide(_), Some(night)) => night.is_editable() && night.candidate().is_some(),
             (Pairs, Some(night)) => night.has_every_rate(),
             (CancelStaging, Some(night)) => {

@@ -125,6 +125,7 @@ impl App {
             NightCommand::Answer(answer) => {
                 night.dynamics.as_mut().map_or((), |view| view.take(*answer))
             }
+            NightCommand::Detected(detection) => night.detection = Some(detection),
             NightCommand::ChooseCandidate(candidate) => night.choose_candidate(candidate),
             NightCommand::SetRule(rule) => {
                 night.scorers.rule = rule;

@@ -26,7 +26,12 @@ impl Night {
                     .map(|found| Candidate { times: found.times.clone(), kind: found.name() })
                     .collect()
             }
-            None => Vec::new(),
+            None => {
+                let proposed = self.detection.iter().flat_map(|detection| &detection.proposed);
+                proposed
+                    .map(|times| Candidate { times: times.clone(), kind: Event::KINDS[0].into() })
+                    .collect()
+            }
         };
         let state = self.review.state();
         for event in state.events.values().chain(state.rejected.values()) {

@@ -13,6 +13,7 @@ use super::lane::Lane;
 use super::models::ModelCommand;
 use super::notices::Banner;
 use super::panels::Tab;
+use crate::model::Detection;
 use crate::recording::{Montage, Recording};
 use crate::scoring::{Hypnogram, Rule};
 use crate::settings::Theme;
@@ -80,6 +81,7 @@ pub enum NightCommand {
     SetRule(Rule),
     SetDynamics(Choices),
     Answer(Box<Answer>),
+    Detected(Detection),
     ChooseCandidate(Candidate),
     LoadScoring(PathBuf),
     AddScoring(PathBuf, Hypnogram),

@@ -226,8 +226,7 @@ impl App {
     }
 
     pub(super) fn browse_for_model(&self) {
-        let picked =
-            self.file_dialog("Choose a U-Sleep model", "Models", &model::EXTENSIONS).pick_file();
+        let picked = self.file_dialog("Choose a model", "Models", &model::EXTENSIONS).pick_file();
         self.tasks.spawn(|| {
             pollster::block_on(picked)
                 .map(|file| ModelCommand::Import(file.path().to_owned()).into())

@@ -7,10 +7,10 @@ use super::export::EXPORT_MARK;
 use super::notices::{Banner, Level, sentence};
 use super::{App, Dialog};
 use crate::exchange::{self, Fault, ReadOptions};
-use crate::files;
 use crate::recording::Recording;
 use crate::review::{self, LoadError, Scoring};
 use crate::scoring::{AlignError, Hypnogram};
+use crate::{files, model};
 
 pub struct ImportForm {
     pub path: PathBuf,
@@ -95,6 +95,11 @@ impl ImportForm {
 
 impl App {
     pub(super) fn load_scoring(&mut self, path: PathBuf) {
+        let is_model = model::EXTENSIONS.contains(&files::extension_of(&path).as_str())
+            || path == Path::new(model::library::STARTER);
+        if let Some(weights) = is_model.then(|| self.models.library.locate(&path).ok()).flatten() {
+            return self.add_model(weights);
+        }
         let own = self.night.as_ref().and_then(|night| night.review.path());
         if own.is_some_and(|own| files::is_same_file(own, &path)) {
             let text =

@@ -9,6 +9,7 @@ mod candidates;
 mod command;
 mod confidence;
 mod dynamics;
+mod ensemble;
 mod export;
 mod files;
 mod import;
@@ -45,6 +46,7 @@ use self::export::ExportForm;
 use self::models::Models;
 use self::night::Night;
 use self::notices::{Banner, Level};
+use self::staging::Misfit;
 use crate::exchange::ReadOptions;
 use crate::model::DeviceChoice;
 use crate::model::library::Weights;
@@ -249,7 +251,19 @@ impl App {
         night.review.check_disk();
         match night.follow_staging() {
             Some(Ok(())) => self.remember_model(),
-            Some(Err(why)) => {
+            Some(Err(Misfit::Detector)) => {
+                let usual = self
+                    .settings
+                    .model
+                    .as_ref()
+                    .and_then(|model| self.models.library.locate(model).ok());
+                let usual = usual.filter(|usual| *usual != self.models.chosen).unwrap_or_default();
+                let detector = std::mem::replace(&mut self.models.chosen, usual);
+                self.models.remember = false;
+                self.stage();
+                self.add_model(detector);
+            }
+            Some(Err(Misfit::Unreadable(why))) => {
                 (self.models.chosen, self.models.remember) = (Weights::Starter, false);
                 self.show(Banner::new(Level::Error, why));
             }

@@ -11,6 +11,7 @@ use super::command::Command;
 use super::notices::{Banner, Level};
 use super::{App, background};
 use crate::files;
+use crate::model::Task;
 use crate::model::library::{Library, Weights};
 use crate::model::published::{self, Catalogue, DownloadError};
 use crate::scoring::figure;
@@ -18,6 +19,8 @@ use crate::training::{self, Event, Job, Recipe, adapting, cohort};
 
 pub enum ModelCommand {
     Use(Weights),
+    /// Runs it beside the chosen one.
+    Add(Weights),
     Import(PathBuf),
     List,
     Listed(Vec<Listed>),
@@ -29,6 +32,7 @@ pub enum ModelCommand {
 pub struct Listed {
     pub weights: Weights,
     pub name: String,
+    pub task: Task,
     pub facts: Vec<(&'static str, String)>,
 }
 
@@ -40,17 +44,17 @@ pub struct Models {
     pub catalogue: Catalogue,
     pub adaptation: Recipe,
     pub listed: Vec<Listed>,
-    /// Of a download or an adaptation. Dropping it cancels that.
+    /// Of a download, an adaptation or a further model. Dropping it cancels that.
     progress: Option<Arc<Mutex<Progress>>>,
 }
 
 /// What is being done, and the share that is done. `None` once it has ended.
 type Progress = Option<(String, f32)>;
 
-struct Reporter(Weak<Mutex<Progress>>, Context);
+pub struct Reporter(Weak<Mutex<Progress>>, Context);
 
 impl Reporter {
-    fn set(&self, progress: Progress) -> ControlFlow<()> {
+    pub fn set(&self, progress: Progress) -> ControlFlow<()> {
         let Some(shared) = self.0.upgrade() else { return ControlFlow::Break(()) };
         *shared.lock().unwrap_or_else(PoisonError::into_inner) = progress;
         self.1.request_repaint_after(std::time::Duration::from_millis(300));
@@ -96,11 +100,18 @@ impl App {
         match command {
             ModelCommand::Use(weights) => {
                 (self.models.chosen, self.models.remember) = (weights, true);
-                if self.night.is_none() {
+                if self.night.is_none()
+                    && self
+                        .models
+                        .chosen
+                        .load()
+                        .is_ok_and(|model| model.interface().task == Task::Stages)
+                {
                     self.remember_model();
                 }
                 self.stage();
             }
+            ModelCommand::Add(weights) => self.add_model(weights),
             ModelCommand::Import(path) => {
                 drop(self.tasks.spawn(move || match import(&path, &library, &catalogue) {
                     Ok(weights) => {
@@ -128,7 +139,7 @@ impl App {
         }
     }
 
-    fn start_long_task(
+    pub(super) fn start_long_task(
         &mut self,
         work: impl FnOnce(&Reporter) -> anyhow::Result<Vec<Command>> + Send + 'static,
     ) {
@@ -189,14 +200,15 @@ impl App {
 }
 
 fn list(weights: Weights) -> Listed {
-    let (name, facts) = match weights.load() {
-        Ok(model) => (model.card.name.clone(), model.facts().into()),
+    let (name, task, facts) = match weights.load() {
+        Ok(model) => (model.card.name.clone(), model.interface().task, model.facts().into()),
         Err(error) => (
             files::stem_of(&weights.path().unwrap_or_default()),
+            Task::Stages,
             vec![("Fault", error.to_string())],
         ),
     };
-    Listed { weights, name, facts }
+    Listed { weights, name, task, facts }
 }
 
 /// Where the library has another model of the file's name, the file is used where it lies.

@@ -13,9 +13,9 @@ use super::marking::Marking;
 use super::page::Page;
 use super::scorers::Scorers;
 use super::signals::Signals;
-use super::staging::{Failure, News, Request, Staging};
-use crate::model::DeviceChoice;
+use super::staging::{Failure, Misfit, News, Request, Staging};
 use crate::model::library::Weights;
+use crate::model::{Detection, DeviceChoice};
 use crate::recording::{Montage, Recording};
 use crate::review::{Item, Mark, Review};
 use crate::scoring::{Event, Prediction, Stage};
@@ -42,6 +42,7 @@ pub struct Night {
     pub epoch_confidence: Confidence,
     /// An index into the rates on offer.
     pub rate: usize,
+    pub detection: Option<Detection>,
     /// While that view is open.
     pub dynamics: Option<Dynamics>,
 }
@@ -82,6 +83,7 @@ impl Night {
             staging_notes: Vec::new(),
             epoch_confidence: Confidence::per_epoch(&[]),
             rate: 0,
+            detection: None,
             dynamics: None,
         };
 
@@ -322,7 +324,7 @@ impl Night {
     }
 
     /// Takes in the worker's results. Gives back whether the model could be loaded, once that is known.
-    pub fn follow_staging(&mut self) -> Option<Result<(), String>> {
+    pub fn follow_staging(&mut self) -> Option<Result<(), Misfit>> {
         let (mut loaded, mut changed) = (None, false);
         while let Some(staging) = &mut self.staging
             && let Some(news) = staging.poll()

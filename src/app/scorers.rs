@@ -51,7 +51,11 @@ impl Scorers {
 
     /// A file that is on show already is read anew, so that nobody votes twice.
     pub fn add(&mut self, path: &Path, hypnogram: Hypnogram) {
-        match self.others.iter_mut().find(|(other, _)| files::is_same_file(other, path)) {
+        match self
+            .others
+            .iter_mut()
+            .find(|(other, _)| other == path || files::is_same_file(other, path))
+        {
             Some((_, known)) => *known = hypnogram,
             None => self.others.push((path.to_owned(), hypnogram)),
         }

@@ -10,7 +10,7 @@ use eframe::egui::Context;
 use super::background::give_way;
 use super::confidence::{Confidence, Piece};
 use crate::model::library::Weights;
-use crate::model::{Card, DeviceChoice, Event, Rate, StageError, Stager, Voters};
+use crate::model::{Card, DeviceChoice, Event, Rate, StageError, Stager, Task, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Probabilities};
 
@@ -25,8 +25,14 @@ enum Message {
 }
 
 pub enum Failure {
-    Model(String),
+    Model(Misfit),
     Night(String),
+}
+
+/// Why a model cannot be the one that stages.
+pub enum Misfit {
+    Unreadable(String),
+    Detector,
 }
 
 /// What the night has to act on.
@@ -140,8 +146,13 @@ impl Staging {
 }
 
 fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
-    let model =
-        request.model.load().map_err(|error| Failure::Model(super::notices::sentence(error)))?;
+    let model = request
+        .model
+        .load()
+        .map_err(|error| Failure::Model(Misfit::Unreadable(super::notices::sentence(error))))?;
+    if model.interface().task == Task::Arousals {
+        return Err(Failure::Model(Misfit::Detector));
+    }
     let rates = model.usual_rates();
     sender.send(Message::Loaded(model.card.clone(), rates.clone())).ok();
     let mut row_counts = vec![0; rates.len()];

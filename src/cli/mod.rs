@@ -3,12 +3,14 @@
 mod batch;
 mod cohort;
 mod dynamics;
+mod evaluate;
 mod excerpt;
 mod groups;
 mod info;
 mod models;
 mod report;
 mod scorings;
+mod simulate;
 mod stage;
 mod train;
 mod worker;
@@ -80,7 +82,7 @@ fn library() -> Library {
 enum Command {
     /// Show what a recording holds
     Info(info::Info),
-    /// Stage recordings with a model
+    /// Stage recordings with a model, or look for arousals with a detector
     Stage(stage::Stage),
     /// Write a scoring or a review in another format
     Convert(scorings::Convert),
@@ -102,9 +104,9 @@ enum Command {
     /// Train a model on scored nights, or fine-tune one
     Train(train::Train),
     /// Measure a model against scored nights
-    Evaluate(train::Evaluate),
+    Evaluate(evaluate::Evaluate),
     /// Write a simulated night and its stages
-    Simulate(train::Simulate),
+    Simulate(simulate::Simulate),
 }
 
 /// Runs hypnolens with the program's arguments.

@@ -9,9 +9,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{print_table, tell};
 use crate::files;
-use crate::model::Model;
 use crate::model::library::Weights;
 use crate::model::published::{self, Catalogue};
+use crate::model::{Network, Task};
 use crate::settings::Settings;
 
 #[derive(clap::Subcommand)]
@@ -37,6 +37,9 @@ pub enum Models {
         /// The name to give to --model from now on [default: the file's]
         #[arg(long)]
         name: Option<String>,
+        /// For a Keras file of U-Time weights that were trained with this and not the default, ELU
+        #[arg(long)]
+        relu: bool,
     },
     /// Stage with this model from now on, here and in the window
     Use { name: PathBuf },
@@ -48,14 +51,20 @@ impl Models {
         match self {
             Self::List => {
                 let row = |weights: Weights| match weights.load() {
-                    Ok(Model { card, network }) => [
-                        card.name,
-                        network.inputs().to_string(),
-                        network.depth().to_string(),
-                        card.origin,
-                    ],
+                    Ok(model) => {
+                        let depth =
+                            model.network.usleep().map(|network| network.depth().to_string());
+                        [
+                            model.card.name.clone(),
+                            model.interface().name.into(),
+                            model.interface().inputs.to_string(),
+                            depth.unwrap_or_default(),
+                            model.card.origin,
+                        ]
+                    }
                     Err(error) => [
                         files::stem_of(&weights.path().unwrap_or_default()),
+                        String::new(),
                         String::new(),
                         String::new(),
                         error.to_string(),
@@ -63,7 +72,7 @@ impl Models {
                 };
                 print_table(
                     out,
-                    ["Name", "Inputs", "Depth", "Origin"],
+                    ["Name", "Network", "Inputs", "Depth", "Origin"],
                     library.all().into_iter().map(row),
                 )?;
                 let mut names: Vec<_> = catalogue.models.iter().map(|model| model.name).collect();
@@ -109,18 +118,26 @@ impl Models {
                     )?;
                 }
             }
-            Self::Import { file, name } => {
+            Self::Import { file, name, relu } => {
                 let mut model = catalogue.load(&file)?;
                 model.card.name = name.unwrap_or(model.card.name);
+                match &mut model.network {
+                    Network::UTime(network) => network.elu &= !relu,
+                    _ => ensure!(!relu, "--relu is for U-Time, which {} is not", file.display()),
+                }
                 let path = library.add(&model)?;
                 writeln!(out, "Imported \"{}\" as {}", model.card.name, path.display())?;
             }
             Self::Use { name } => {
                 let weights = library.locate(&name)?;
-                let (name, path) = (
-                    weights.load()?.card.name,
-                    weights.path().map(std::path::absolute).transpose()?,
+                let model = weights.load()?;
+                ensure!(
+                    model.interface().task == Task::Stages,
+                    "{} gives no stages. Name it with --model when you want arousals",
+                    model.card.name
                 );
+                let (name, path) =
+                    (model.card.name, weights.path().map(std::path::absolute).transpose()?);
                 Settings::update(&files::data_folder(), |settings| settings.model = path)?;
                 writeln!(out, "Nights are now staged with {name}.")?;
             }

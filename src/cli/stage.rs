@@ -1,6 +1,7 @@
 //! `hypnolens stage`
 
 use std::io::Write;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::batch::{Batch, Outcome, Receipt};
@@ -9,9 +10,10 @@ use super::worker::{Staged, Staging, Worker};
 use crate::exchange::probabilities::{self, Rows};
 use crate::exchange::{self, FORMATS};
 use crate::files;
-use crate::model::Rate;
+use crate::model::{Detection, Rate, Task};
 use crate::recording::Recording;
-use crate::scoring::{Prediction, Timing};
+use crate::scoring::{self, Event, Hypnogram, Prediction, Timing};
+use crate::time::Time;
 
 #[derive(clap::Args)]
 pub struct Stage {
@@ -55,10 +57,13 @@ impl Stage {
         let mut worker = Worker::new(&self.staging, self.batch.count()?)?;
         self.batch.make_folder(&self.output)?;
         let model = worker.weights.digest()?;
-        let ending = FORMATS
-            .iter()
-            .find(|format| format.id() == self.format)
-            .map_or("", |format| format.ending);
+        let ending = match worker.model.interface().task {
+            Task::Stages => FORMATS
+                .iter()
+                .find(|format| format.id() == self.format)
+                .map_or("", |format| format.ending),
+            Task::Arousals => ".arousals.csv",
+        };
         self.batch.run(&mut worker, out, |worker, recording, earlier| {
             let name = self.probabilities.as_ref().map(|file| {
                 format!("{}.{}", files::stem_of(&recording.path), files::name_of(file))
@@ -94,7 +99,11 @@ impl Stage {
         probabilities: Option<&Path>,
     ) -> anyhow::Result<String> {
         let (mut inputs, rate) = (worker.inputs(recording), worker.model.rate(self.rate)?);
-        exchange::format_for(output, &inputs)?;
+        let task = worker.model.interface().task;
+        match task {
+            Task::Stages => exchange::format_for(output, &inputs).map(drop)?,
+            Task::Arousals => exchange::check_events(output, &inputs)?,
+        }
         let onset_of = &|row| rate.onset(row);
         if let Some(path) = probabilities {
             anyhow::ensure!(
@@ -104,13 +113,47 @@ impl Stage {
             );
             probabilities::check(path, onset_of, &inputs)?;
         }
+        if task == Task::Arousals {
+            let (mut found, model) = (
+                worker.detect(recording, &[Detection::RATE, rate])?,
+                worker.model.card.name.clone(),
+            );
+            if let Some(path) = probabilities {
+                Rows {
+                    values: &found[1],
+                    names: &["arousal"],
+                    source: &model,
+                    origin: recording.start,
+                    onset_of,
+                }
+                .write(path, &inputs)?;
+            }
+            let Detection { model, proposed, .. } = Detection::new(model, found.swap_remove(0));
+            let event = |times: &Range<Time>| Event {
+                onset: times.start,
+                duration: times.end - times.start,
+                kind: format!("Candidate from {model}"),
+            };
+            let events = Hypnogram {
+                events: proposed.iter().map(event).collect(),
+                ..Hypnogram::new(model.clone(), None, Vec::new())
+            };
+            exchange::write_events(output, &events, &inputs)?;
+            return Ok(format!("{} arousals proposed by {model}", proposed.len()));
+        }
         let rates = Vec::from_iter([Rate::EPOCH].into_iter().chain(probabilities.map(|_| rate)));
         let Staged { mut rows, model, summary } = worker.stage(recording, &rates)?;
 
         // The stages come last, so that their file means that the night is done.
         if let Some(path) = probabilities {
-            Rows { rows: &rows[1], source: &model, origin: recording.start, onset_of }
-                .write(path, &inputs)?;
+            Rows {
+                values: rows[1].as_flattened(),
+                names: &scoring::Stage::ALL.map(scoring::Stage::name),
+                source: &model,
+                origin: recording.start,
+                onset_of,
+            }
+            .write(path, &inputs)?;
             inputs.push(path.to_owned());
         }
         let prediction = Prediction { model, probabilities: rows.swap_remove(0) };

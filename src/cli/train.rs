@@ -1,22 +1,19 @@
-//! `hypnolens train`, `evaluate` and `simulate`
+//! `hypnolens train`
 
 use std::io::Write;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde_json::{Value, json};
 
-use super::scorings::{Answers, agreement_json, print_agreement};
-use super::{Network, print_json, print_table, tell};
-use crate::exchange;
+use super::scorings::Answers;
+use super::tell;
 use crate::model::library::Weights;
-use crate::model::{DeviceChoice, Model, Stager};
-use crate::recording::Recording;
-use crate::scoring::{Stage, figure};
-use crate::training::{self, Check, DataSet, Evaluation, Event, Job, Night, Recipe, cohort};
-use crate::{files, simulation};
+use crate::model::{DeviceChoice, Model};
+use crate::scoring::figure;
+use crate::training::{self, Check, DataSet, Event, Job, Kind, Recipe, cohort};
+use crate::{exchange, files};
 
 #[derive(clap::Args)]
 pub struct Train {
@@ -29,6 +26,9 @@ pub struct Train {
     /// A TOML file of settings
     #[arg(long, value_name = "FILE")]
     recipe: Option<PathBuf>,
+    /// The network, in place of the recipe's [default: u-sleep]
+    #[arg(long, value_enum, conflicts_with = "from")]
+    architecture: Option<Kind>,
     /// Fine-tune this model
     #[arg(long, value_name = "MODEL")]
     from: Option<PathBuf>,
@@ -49,44 +49,6 @@ pub struct Train {
     /// Where training runs
     #[arg(long, value_enum, default_value_t)]
     device: DeviceChoice,
-}
-
-#[derive(clap::Args)]
-pub struct Evaluate {
-    /// Recordings or folders of them, with their scorings beside them
-    #[arg(value_name = "NIGHTS", required = true)]
-    nights: Vec<PathBuf>,
-    #[command(flatten)]
-    network: Network,
-    #[command(flatten)]
-    answers: Answers,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-}
-
-#[derive(clap::Args)]
-pub struct Simulate {
-    /// An .edf file. Its stages go to NIGHT.stages.txt
-    #[arg(short, long, value_name = "NIGHT")]
-    output: PathBuf,
-    /// From one epoch to 24 hours
-    #[arg(long, value_name = "H", default_value = "8", value_parser = epochs_in)]
-    hours: usize,
-    /// The same seed gives the same night
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
-    /// Brief arousals to add in each hour of calm sleep. The course of the night stays as it is
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    extra_arousals: u8,
-}
-
-fn epochs_in(hours: &str) -> Result<usize, &'static str> {
-    let epochs = hours.parse::<f64>().map_or(0.0, |hours| (hours * 120.0).round());
-    (1.0..=2880.0)
-        .contains(&epochs)
-        .then_some(epochs as usize)
-        .ok_or("expected hours, from 0.01 to 24")
 }
 
 impl Train {
@@ -161,21 +123,24 @@ impl Train {
         if recipe.card.name.is_empty() {
             recipe.card.name = files::stem_of(&self.output);
         }
+        recipe.architecture = self.architecture.or(recipe.architecture);
         recipe.check()?;
-        let options = self.answers.options();
-        let (sets, validation) = cohort::split(&recipe, &options, warnings)?;
         let from = from.as_ref().map(Weights::load).transpose()?;
+        let task = from.as_ref().map_or(recipe.design().interface(), Model::interface).task;
+        let (sets, validation) = cohort::split(&recipe, task, &self.answers.options(), warnings)?;
         if self.restart {
             std::fs::remove_file(self.checkpoint()).ok();
         }
-        Ok(Job {
+        let mut job = Job {
             recipe,
             sets,
             validation,
             from,
             device: self.device,
             checkpoint: Some(self.checkpoint()),
-        })
+        };
+        job.name_channels()?;
+        Ok(job)
     }
 
     fn save(&self, curve: &[Check], model: &Model) -> anyhow::Result<()> {
@@ -194,112 +159,13 @@ impl Train {
     }
 }
 
-fn progress_line(&Check { step, training_loss, loss, kappa, macro_f1 }: &Check) -> String {
-    let [training_loss, loss, kappa, macro_f1] = [training_loss, loss, kappa, macro_f1].map(figure);
+fn progress_line(check: &Check) -> String {
+    let loss = check.loss.map(|loss| format!(", loss {loss:.3}")).unwrap_or_default();
+    let validation = check.figures().map(|figures| format!(". Validation: {figures}{loss}"));
     format!(
-        "step {step}: training loss {training_loss}; validation loss {loss}, kappa {kappa}, mean F1 {macro_f1}"
+        "step {}: training loss {}{}",
+        check.step,
+        figure(check.training_loss),
+        validation.unwrap_or_default()
     )
-}
-
-impl Evaluate {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
-        let model = self.network.weights()?.load()?;
-        let options = self.answers.options();
-        let nights = cohort::find(&self.nights, &options, warnings)?;
-        let mut stager = Stager::new(&model, self.network.device);
-        let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);
-        let mut results = Vec::new();
-        for night in bar.wrap_iter(nights.iter()) {
-            match Evaluation::of_night(&mut stager, night) {
-                Ok(evaluation) => results.push((night, evaluation)),
-                Err(error) => warnings.push(format!("{error:#}. It is left out.")),
-            }
-        }
-        ensure!(!results.is_empty(), "none of the nights could be staged");
-        if nights.iter().any(|night| night.simulated) {
-            warnings.push(
-                "Agreement on simulated nights says nothing of accuracy on real ones.".into(),
-            );
-        }
-        let pooled = Evaluation::pooled(results.iter().map(|(_, evaluation)| evaluation));
-        if self.json {
-            let night = |(night, evaluation): &(&Night, Evaluation)| {
-                let mut result = evaluation_json(evaluation);
-                result["recording"] = json!(night.path.to_string_lossy());
-                result["scorings"] =
-                    night.scorings.iter().map(|path| files::name_of(path)).collect();
-                result["simulated"] = json!(night.simulated);
-                result
-            };
-            let nights: Vec<_> = results.iter().map(night).collect();
-            return print_json(
-                out,
-                &json!({ "model": model.card.name, "pooled": evaluation_json(&pooled), "nights": nights }),
-            );
-        }
-        let row = |(night, evaluation): &(&Night, Evaluation)| {
-            let agreement = &evaluation.agreement;
-            let [w, n1, n2, n3, rem] = Stage::ALL.map(|stage| figure(agreement.f1(stage)));
-            let [kappa, balanced, error] =
-                [agreement.kappa(), agreement.balanced_accuracy(), evaluation.calibration_error()]
-                    .map(figure);
-            let name =
-                files::name_of(&night.path) + if night.simulated { " (simulated)" } else { "" };
-            [name, agreement.epochs().to_string(), kappa, balanced, w, n1, n2, n3, rem, error]
-        };
-        let header = [
-            "Night",
-            "Epochs",
-            "Kappa",
-            "Balanced",
-            "F1 W",
-            "F1 N1",
-            "F1 N2",
-            "F1 N3",
-            "F1 REM",
-            "Calibration error",
-        ];
-        print_table(out, header, results.iter().map(row))?;
-        writeln!(out, "\nAll nights pooled")?;
-        print_agreement(out, &pooled.agreement, ["scorers", &model.card.name])?;
-        writeln!(out, "\nCalibration error      {}", figure(pooled.calibration_error()))?;
-        let bins = pooled.bins.iter().filter(|bin| bin.epochs > 0);
-        let rows = bins
-            .map(|bin| [figure(bin.confidence()), figure(bin.accuracy()), bin.epochs.to_string()]);
-        Ok(print_table(out, ["Confidence", "Accuracy", "Epochs"], rows)?)
-    }
-}
-
-fn evaluation_json(evaluation: &Evaluation) -> Value {
-    let bins = evaluation.bins.map(|bin| json!({ "epochs": bin.epochs, "confidence": bin.confidence(), "accuracy": bin.accuracy() }));
-    let mut result = agreement_json(&evaluation.agreement);
-    result["calibration"] = json!({ "error": evaluation.calibration_error(), "log_loss": evaluation.loss(), "bins": bins });
-    result
-}
-
-impl Simulate {
-    pub fn run(self) -> anyhow::Result<()> {
-        let (path, output): (&Path, _) = (&self.output, self.output.display());
-        ensure!(
-            files::extension_of(path) == "edf",
-            "cannot write {output}: the name must end in .edf"
-        );
-        if !Recording::open(path).is_ok_and(|recording| recording.is_simulated()) {
-            for taken in [path.to_owned(), simulation::night::stages_path(path)] {
-                ensure!(
-                    !taken.exists(),
-                    "will not write over {}: it is not of a simulated night. Choose another name",
-                    taken.display()
-                );
-            }
-        }
-        let stages =
-            simulation::night::write(path, self.hours, self.seed, self.extra_arousals.into())
-                .with_context(|| format!("cannot write {output}"))?;
-        tell(format_args!(
-            "Wrote the simulated night {output} and its stages, {}",
-            stages.display()
-        ));
-        Ok(())
-    }
 }

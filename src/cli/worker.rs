@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use anyhow::anyhow;
+use anyhow::{Context, anyhow};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{Network, tell};
@@ -72,6 +72,23 @@ impl<'a> Worker<'a> {
         warn(&self.bar, path, text);
     }
 
+    /// The probability of arousal at each rate.
+    pub fn detect(
+        &mut self,
+        recording: &Recording,
+        rates: &[Rate],
+    ) -> anyhow::Result<Vec<Vec<f32>>> {
+        recording.warnings.iter().for_each(|warning| self.warn(&recording.path, warning));
+        let first_step = self.bar.position();
+        let listen = |event| {
+            follow(&self.bar, &recording.path, first_step, event);
+            ControlFlow::Continue(())
+        };
+        self.stager
+            .detect(recording, rates, listen)
+            .with_context(|| format!("cannot look for arousals in {}", recording.path.display()))
+    }
+
     /// The network runs once for each pair, whatever the number of rates.
     pub fn stage(&mut self, recording: &Recording, rates: &[Rate]) -> anyhow::Result<Staged> {
         recording.warnings.iter().for_each(|warning| self.warn(&recording.path, warning));
@@ -81,14 +98,10 @@ impl<'a> Worker<'a> {
             match event {
                 Event::Device(name) => device = name,
                 Event::Voters(voters) => votes = voters.len(),
-                Event::Vote(..) => {}
-                Event::Notice(notice) => warn(&self.bar, &recording.path, &notice),
-                Event::Progress(share) => {
-                    self.bar.set_position(first_step + (share * STEPS as f32) as u64)
-                }
                 Event::Rows(next) => {
                     rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next))
                 }
+                other => follow(&self.bar, &recording.path, first_step, other),
             }
             ControlFlow::Continue(())
         };
@@ -120,6 +133,14 @@ impl<'a> Worker<'a> {
             recording.epochs()
         );
         Ok(Staged { rows, model, summary })
+    }
+}
+
+fn follow(bar: &ProgressBar, path: &Path, first_step: u64, event: Event) {
+    match event {
+        Event::Notice(notice) => warn(bar, path, &notice),
+        Event::Progress(share) => bar.set_position(first_step + (share * STEPS as f32) as u64),
+        _ => {}
     }
 }
 

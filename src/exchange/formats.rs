@@ -52,7 +52,7 @@ pub const FORMATS: [Format; 11] = [
 ];
 
 /// Extensions that only files from other programs have.
-const READ_ONLY: [&str; 7] = ["bdf", "json", "xlsx", "rml", "hyp", "vis", "sta"];
+const READ_ONLY: [&str; 8] = ["mat", "bdf", "json", "xlsx", "rml", "hyp", "vis", "sta"];
 
 impl Format {
     /// The one with the longest ending that fits. Its first mark may be any of `.`, `-` and `_`.

@@ -1,6 +1,7 @@
 //! Scoring files in and out. They are read by their content, and written by their names.
 
 mod bids;
+mod challenge;
 mod codes;
 mod edf;
 pub mod excerpt;
@@ -65,6 +66,9 @@ fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
     }
     if bytes.starts_with(b"PK\x03\x04") {
         return xlsx::read(reader);
+    }
+    if bytes.starts_with(challenge::SIGNATURE) {
+        return challenge::read(reader);
     }
     let text = text_of(bytes).ok_or(Fault::NotAScoring)?;
     if text.trim().is_empty() {
@@ -133,12 +137,17 @@ pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
     }
 }
 
-/// Writes a scoring's events as a table.
-pub fn write_events(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
+pub fn check_events(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     protect(path, inputs)?;
     if files::extension_of(path) != "csv" {
         return Err(Error::Extension { path: path.to_owned(), endings: ".csv".into() });
     }
+    Ok(())
+}
+
+/// Writes a scoring's events as a table.
+pub fn write_events(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
+    check_events(path, inputs)?;
     write_whole(path, |out| table::write::events(hypnogram, out))
 }
 

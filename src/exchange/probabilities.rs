@@ -9,11 +9,13 @@ use super::Error;
 use crate::files;
 use crate::recording::edf::writer::{Calibration, Layout};
 use crate::recording::{Annotation, PROBABILITIES_PATIENT};
-use crate::scoring::{Hypnogram, Probabilities, STAGES, Stage};
+use crate::scoring::{Hypnogram, Probabilities, Stage};
 use crate::time::{Epoch, Time};
 
 pub struct Rows<'a> {
-    pub rows: &'a [Probabilities],
+    /// Row by row, one for each of `names`.
+    pub values: &'a [f32],
+    pub names: &'a [&'a str],
     /// Who or what they are from.
     pub source: &'a str,
     pub origin: Option<DateTime>,
@@ -45,41 +47,62 @@ pub fn write_epochs(
     inputs: &[PathBuf],
 ) -> Result<(), Error> {
     let origin = scoring.timing.and_then(|timing| timing.origin);
-    Rows { rows, source: &scoring.name, origin, onset_of: &|epoch| scoring.onset_of(Epoch(epoch)) }
-        .write(path, inputs)
+    Rows {
+        values: rows.as_flattened(),
+        names: &Stage::ALL.map(Stage::name),
+        source: &scoring.name,
+        origin,
+        onset_of: &|epoch| scoring.onset_of(Epoch(epoch)),
+    }
+    .write(path, inputs)
 }
 
 impl Rows<'_> {
     pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
         check(path, self.onset_of, inputs)?;
         super::write_whole(path, |out| match files::extension_of(path).as_str() {
-            "npy" => write_npy(self.rows, out),
+            "npy" => write_npy(self.values, self.names.len(), out),
             "edf" => self.write_edf(out),
-            _ => write_csv(self.rows, self.onset_of, out),
+            _ => self.write_csv(out),
         })
     }
 
-    /// A record for each epoch. In a gap, all five are 0.
+    /// A record for each epoch. In a gap, all are 0.
     fn write_edf(&self, out: &mut dyn Write) -> io::Result<()> {
         let (count, range) = (per_epoch(self.onset_of)?, Calibration::covering([0.0, 1.0]));
         let layout = Layout {
             patient: PROBABILITIES_PATIENT,
             start: self.origin.map(|origin| (self.onset_of)(0).after(origin)),
             record_duration: Time::EPOCH,
-            records: self.rows.len() / count,
-            signals: Stage::ALL
-                .map(|stage| range.fields(&format!("P({})", stage.name()), "", count))
-                .into(),
+            records: self.values.len() / self.names.len() / count,
+            signals: self
+                .names
+                .iter()
+                .map(|name| range.fields(&format!("P({name})"), "", count))
+                .collect(),
         };
         let source =
             Annotation::new(Time::ZERO, None, format!("Probabilities from {}", self.source));
         layout.write(out, &[source], |record, stored| {
-            let rows = &self.rows[record * count..][..count];
+            let width = self.names.len();
+            let rows = self.values[record * count * width..][..count * width].chunks(width);
             stored.extend(
-                (0..STAGES)
-                    .flat_map(|stage| rows.iter().map(move |row| row[stage].max(0.0)))
-                    .map(|value| range.store(value)),
+                (0..width).flat_map(|class| {
+                    rows.clone().map(move |row| range.store(row[class].max(0.0)))
+                }),
             );
+        })
+    }
+
+    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "onset_s,{}", self.names.join(","))?;
+        self.values.chunks(self.names.len()).enumerate().try_for_each(|(index, row)| {
+            writeln!(
+                out,
+                "{},{}",
+                (self.onset_of)(index),
+                Vec::from_iter(row.iter().copied().map(cell)).join(",")
+            )
         })
     }
 }
@@ -98,27 +121,16 @@ pub(super) fn cell(probability: f32) -> String {
     if probability.is_nan() { String::new() } else { format!("{probability:.6}") }
 }
 
-fn write_npy(rows: &[Probabilities], out: &mut dyn Write) -> io::Result<()> {
+fn write_npy(values: &[f32], width: usize, out: &mut dyn Write) -> io::Result<()> {
     const MAGIC_AND_VERSION: &[u8] = b"\x93NUMPY\x01\x00";
     // The data begin at byte 128, aligned as NumPy likes.
     const HEADER_BYTES: u16 = 118;
     let header = format!(
-        "{{'descr': '<f4', 'fortran_order': False, 'shape': ({}, {STAGES}), }}",
-        rows.len()
+        "{{'descr': '<f4', 'fortran_order': False, 'shape': ({}, {width}), }}",
+        values.len() / width
     );
     out.write_all(MAGIC_AND_VERSION)?;
     out.write_all(&HEADER_BYTES.to_le_bytes())?;
-    writeln!(out, "{header:<width$}", width = usize::from(HEADER_BYTES) - 1)?;
-    rows.iter().try_for_each(|row| out.write_all(row.map(f32::to_le_bytes).as_flattened()))
-}
-
-fn write_csv(
-    rows: &[Probabilities],
-    onset_of: impl Fn(usize) -> Time,
-    out: &mut dyn Write,
-) -> io::Result<()> {
-    writeln!(out, "onset_s,{}", Stage::ALL.map(Stage::name).join(","))?;
-    rows.iter().enumerate().try_for_each(|(index, row)| {
-        writeln!(out, "{},{}", onset_of(index), row.map(cell).join(","))
-    })
+    writeln!(out, "{header:<length$}", length = usize::from(HEADER_BYTES) - 1)?;
+    values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))
 }

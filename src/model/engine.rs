@@ -25,6 +25,10 @@ impl DeviceChoice {
     }
 }
 
+pub(super) fn no_gpu(cause: &str) -> String {
+    format!("The GPU cannot be used ({cause}), so staging runs on the CPU.")
+}
+
 pub enum Engine {
     Cpu(CpuEngine),
     Gpu(GpuEngine),
@@ -38,10 +42,7 @@ impl Engine {
         }
         match Gpu::shared().and_then(|gpu| GpuEngine::new(graph, &gpu)) {
             Ok(engine) => (Self::Gpu(engine), None),
-            Err(cause) => (
-                Self::cpu(graph),
-                Some(format!("The GPU cannot be used ({cause}), so staging runs on the CPU.")),
-            ),
+            Err(cause) => (Self::cpu(graph), Some(no_gpu(&cause))),
         }
     }
 

@@ -269,7 +269,7 @@ fn pack(operation: &Operation, packed: &mut Vec<f32>) {
 }
 
 /// Drivers and the runtime report some failures by panicking.
-fn guarded<T>(work: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = panic
             .downcast_ref::<String>()

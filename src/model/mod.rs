@@ -1,38 +1,47 @@
-//! U-Sleep: its weights, the devices that run it, and the way from a recording to probabilities.
+//! The networks: their weights, the devices that run them, and the way from a recording to probabilities.
 
 mod checkpoint;
 mod classifier;
+pub mod cnn_gru;
 pub mod cpu;
+mod detection;
+pub mod detector;
 mod engine;
 pub mod gpu;
 pub mod graph;
 pub mod library;
+pub mod network;
+pub mod parameters;
 pub mod prepare;
 pub mod published;
 mod rate;
+mod runs;
 mod staging;
+mod stock;
 #[cfg(test)]
 mod tests;
 pub mod usleep;
+pub mod utime;
 mod voters;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::checkpoint::{EXTENSIONS, ModelError};
+pub use self::detection::Detection;
 pub use self::engine::DeviceChoice;
+pub use self::network::{Design, Interface, Network, Task};
 pub use self::rate::Rate;
 pub use self::staging::{Event, StageError, Stager};
-use self::usleep::USleep;
 pub use self::voters::Voters;
 
-/// The rate of the network's input, and of its finest output.
+/// The rate of U-Sleep's input, and of its finest output.
 pub const SAMPLE_RATE: usize = 128;
 pub const EPOCH_SAMPLES: usize = 30 * SAMPLE_RATE;
 
 #[derive(Clone, Debug)]
 pub struct Model {
     pub card: Card,
-    pub network: USleep,
+    pub network: Network,
 }
 
 /// What a user should know of a model. It is stored with the weights.
@@ -49,28 +58,52 @@ pub struct Card {
     pub accuracy: String,
     /// Whether a network with one input takes an EOG, and not an EEG.
     pub takes_eog: bool,
+    /// The labels of a fixed set of inputs. With none, the inputs are an EEG and perhaps an EOG.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub channels: Vec<String>,
 }
 
 impl Model {
-    /// From its finest down to one for each epoch.
-    pub fn usual_rates(&self) -> Vec<Rate> {
-        [1, 4, 16, 128, 640, EPOCH_SAMPLES].map(Rate::every).into()
+    pub fn interface(&self) -> Interface {
+        self.network.design().interface()
     }
 
+    /// From its finest down to one for each epoch.
+    pub fn usual_rates(&self) -> Vec<Rate> {
+        let Interface { input, step, .. } = self.interface();
+        let second = input.sample_rate;
+        let samples = [
+            1,
+            4,
+            if second == SAMPLE_RATE { 16 } else { second / 10 },
+            second,
+            5 * second,
+            30 * second,
+        ];
+        samples
+            .into_iter()
+            .filter(|&samples| samples >= step)
+            .map(|samples| Rate::of(samples, second))
+            .collect()
+    }
+
+    /// A rate on this network's samples.
     pub fn rate(&self, rate: Rate) -> Result<Rate, StageError> {
-        Ok(rate)
+        self.interface().rate(rate)
     }
 
     /// The card, under titles.
-    pub fn facts(&self) -> [(&'static str, String); 5] {
+    pub fn facts(&self) -> [(&'static str, String); 6] {
         let card = &self.card;
-        let inputs = match self.network.inputs() {
+        let inputs = match self.interface().inputs {
+            _ if !card.channels.is_empty() => &format!("{}.", card.channels.join(", ")),
             1 if card.takes_eog => "One EOG.",
             1 => "One EEG.",
             _ => "One EEG and one EOG. Without an EOG, the EEG fills both.",
         };
         let facts = [
-            ("Origin", card.origin.as_str()),
+            ("Network", self.interface().name),
+            ("Origin", &card.origin),
             ("Training data", &card.training_data),
             ("Accuracy", &card.accuracy),
             ("Terms", &card.terms),

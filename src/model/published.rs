@@ -78,6 +78,7 @@ impl Default for Catalogue {
 impl Published {
     pub fn card(&self) -> Card {
         Card {
+            channels: Vec::new(),
             name: self.name.into(),
             origin: "U-Sleep as retrained and published by SLEEPYLAND".into(),
             training_data: "Cohorts of the National Sleep Research Resource.".into(),

@@ -20,7 +20,11 @@ impl Rate {
 
     /// Of U-Sleep's samples.
     pub const fn every(samples: usize) -> Self {
-        Self { samples_per_row: samples as f64, sample_rate: SAMPLE_RATE }
+        Self::of(samples, SAMPLE_RATE)
+    }
+
+    pub const fn of(samples: usize, sample_rate: usize) -> Self {
+        Self { samples_per_row: samples as f64, sample_rate }
     }
 
     /// The same rate for a network with this input.

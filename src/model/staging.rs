@@ -1,18 +1,18 @@
 //! Stages a night: prepares each channel once, runs every pair tile by tile, and takes their mean.
 
-use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
-
-use rayon::prelude::*;
 
 use super::classifier::Classifier;
 use super::engine::{DeviceChoice, Engine};
 use super::graph::{Graph, Tile};
-use super::prepare::prepare;
-use super::{EPOCH_SAMPLES, Model, Rate, Voters, voters};
+use super::prepare::Unusable;
+use super::runs::{Runs, prepare_runs};
+use super::stock::Stock;
+use super::usleep::USleep;
+use super::{Card, Interface, Model, Rate, SAMPLE_RATE, Task, Voters};
 use crate::dsp::gcd;
 use crate::recording::{OpenError, Recording};
-use crate::scoring::{Prediction, Probabilities};
+use crate::scoring::{Prediction, Probabilities, STAGES};
 
 /// The most that dense scores are pooled before the classifier. It divides an epoch.
 const MAX_POOLING: usize = 256;
@@ -25,6 +25,14 @@ pub enum StageError {
     NoEeg(String),
     #[error("this model takes an EOG, and it has no usable one. Its channels are: {0}")]
     NoEog(String),
+    #[error("its channel \"{label}\", which the model needs, cannot be used: {why}")]
+    Unusable { label: String, why: Unusable },
+    #[error("{network} gives {finest} at most, not {asked}")]
+    TooFast { network: &'static str, finest: Rate, asked: Rate },
+    #[error("the model {}", if *.0 == Task::Stages { "gives stages, not arousals" } else { "finds arousals, and gives no stages" })]
+    OtherTask(Task),
+    #[error("the network stopped on an internal error ({0})")]
+    Failed(String),
     #[error("it is shorter than one epoch of 30 s")]
     TooShort,
     #[error("the model gives no valid probabilities for it. The model file may be damaged")]
@@ -51,10 +59,9 @@ pub enum Event {
 
 /// A model on a device, ready for any number of nights.
 pub struct Stager {
-    graph: Graph,
-    classifier: Classifier,
-    takes_eog: bool,
-    engine: Engine,
+    runner: Runner,
+    interface: Interface,
+    card: Card,
     /// Why the device is not the one that was meant, until the user has been told.
     notice: Option<String>,
 }
@@ -65,23 +72,122 @@ struct Stretch {
     rows: Vec<Range<usize>>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each model")]
+enum Runner {
+    Fused { graph: Graph, classifier: Classifier, engine: Engine },
+    Stock(Stock),
+}
+
+/// One run of the network over one stretch.
+type Job<'a> = (&'a Stretch, Vec<&'a [f32]>);
+
+impl Runner {
+    fn name(&self) -> String {
+        match self {
+            Self::Fused { engine, .. } => engine.name(),
+            Self::Stock(stock) => stock.name.clone(),
+        }
+    }
+
+    /// Hands `take` each job's probabilities at each rate, in order, until it stops.
+    fn run<'a>(
+        &self,
+        jobs: &[Job<'a>],
+        rates: &[Rate],
+        mut take: impl FnMut(Vec<Vec<f32>>) -> ControlFlow<()>,
+    ) -> Result<(), String> {
+        match self {
+            Self::Fused { graph, classifier, engine } => {
+                let pooling = rates
+                    .iter()
+                    .fold(MAX_POOLING as u64, |pooling, rate| gcd(pooling, rate.granule() as u64))
+                    as usize;
+                let tile = |(stretch, signals): &Job<'a>| Tile {
+                    signals: signals.clone(),
+                    samples: stretch.samples.clone(),
+                    pooling,
+                };
+                let tiles: Vec<_> = jobs.iter().map(tile).collect();
+                let classify = |index: usize, scores: &[f32]| {
+                    let by_rate = rates.iter().zip(&jobs[index].0.rows);
+                    by_rate
+                        .map(|(&rate, rows)| {
+                            classifier
+                                .run(&tiles[index], scores, rate, rows.clone())
+                                .into_flattened()
+                        })
+                        .collect()
+                };
+                engine.run(graph, &tiles, classify, take)
+            }
+            Self::Stock(stock) => {
+                for (stretch, signals) in jobs {
+                    if take(stock.run(signals, &stretch.samples, rates, &stretch.rows)?).is_break()
+                    {
+                        break;
+                    }
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// False if it was on the CPU already.
+    fn fall_back(&mut self) -> bool {
+        match self {
+            Self::Fused { graph, engine, .. } => {
+                matches!(std::mem::replace(engine, Engine::cpu(graph)), Engine::Gpu(_))
+            }
+            Self::Stock(stock) => stock.fall_back(),
+        }
+    }
+}
+
+pub(super) type Tell<'a> = &'a mut dyn FnMut(Event) -> Result<(), StageError>;
+
+fn teller(
+    mut listen: impl FnMut(Event) -> ControlFlow<()>,
+) -> impl FnMut(Event) -> Result<(), StageError> {
+    move |event| if listen(event).is_break() { Err(StageError::Cancelled) } else { Ok(()) }
+}
+
 impl Stager {
     pub fn new(model: &Model, device: DeviceChoice) -> Self {
-        Self::with_engine(model, |graph| Engine::choose(graph, device))
+        match model.network.usleep() {
+            Some(network) => {
+                Self::with_engine(model, network, |graph| Engine::choose(graph, device))
+            }
+            None => {
+                let (stock, notice) = Stock::choose(&model.network, device);
+                Self {
+                    runner: Runner::Stock(stock),
+                    interface: model.interface(),
+                    card: model.card.clone(),
+                    notice,
+                }
+            }
+        }
     }
 
     pub(super) fn with_engine(
         model: &Model,
+        network: &USleep,
         choose: impl FnOnce(&Graph) -> (Engine, Option<String>),
     ) -> Self {
-        let graph = Graph::of(&model.network);
+        let graph = Graph::of(network);
         let (engine, notice) = choose(&graph);
-        Self {
-            graph,
-            classifier: Classifier::of(&model.network),
-            takes_eog: model.card.takes_eog,
-            engine,
-            notice,
+        let runner = Runner::Fused { graph, classifier: Classifier::of(network), engine };
+        Self { runner, interface: model.interface(), card: model.card.clone(), notice }
+    }
+
+    pub fn task(&self) -> Task {
+        self.interface.task
+    }
+
+    fn tile_samples(&self) -> usize {
+        match &self.runner {
+            Runner::Fused { engine, .. } => engine.tile_samples(),
+            Runner::Stock(_) => Stock::TILE_EPOCHS * self.interface.epoch_samples(),
         }
     }
 
@@ -93,7 +199,7 @@ impl Stager {
         rates: &[Rate],
         listen: impl FnMut(Event) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
-        self.stage_in_tiles(self.engine.tile_samples(), recording, voters, rates, listen)
+        self.stage_in_tiles(self.tile_samples(), recording, voters, rates, listen)
     }
 
     pub(super) fn stage_in_tiles(
@@ -102,151 +208,139 @@ impl Stager {
         recording: &Recording,
         voters: &Voters,
         rates: &[Rate],
-        mut listen: impl FnMut(Event) -> ControlFlow<()>,
+        listen: impl FnMut(Event) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
-        let mut tell =
-            |event| if listen(event).is_break() { Err(StageError::Cancelled) } else { Ok(()) };
+        let tell = &mut teller(listen);
+        let (epochs, rates) = (
+            rates.iter().position(|&rate| rate.on(SAMPLE_RATE) == Rate::EPOCH),
+            self.begin(Task::Stages, recording, rates, tell)?,
+        );
+        let runs = prepare_runs(recording, voters, self.interface, &self.card, tell)?;
+        let mut sums = Vec::new();
+        self.run(tile_samples, recording, &runs, &rates, tell, |stretch, run, vote, tell| {
+            let vote: Vec<Vec<Probabilities>> =
+                vote.iter().map(|values| values.as_chunks::<STAGES>().0.into()).collect();
+            epochs.map_or(Ok(()), |epochs| tell(Event::Vote(run, vote[epochs].clone())))?;
+            add(&mut sums, vote);
+            if run + 1 == runs.1.len() {
+                tell(Event::Rows(mean(
+                    std::mem::take(&mut sums),
+                    runs.1.len(),
+                    stretch,
+                    &rates,
+                    recording,
+                )?))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The probability of arousal at each rate. `listen` gets no rows.
+    pub fn detect(
+        &mut self,
+        recording: &Recording,
+        rates: &[Rate],
+        listen: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Vec<Vec<f32>>, StageError> {
+        let tell = &mut teller(listen);
+        let rates = self.begin(Task::Arousals, recording, rates, tell)?;
+        let runs = prepare_runs(recording, &Voters::default(), self.interface, &self.card, tell)?;
+        let mut found = vec![Vec::new(); rates.len()];
+        self.run(self.tile_samples(), recording, &runs, &rates, tell, |_, _, vote, _| {
+            for ((found, rate), vote) in found.iter_mut().zip(&rates).zip(vote) {
+                let is_recorded =
+                    |row: usize| recording.covers(rate.onset(row)..rate.onset(row + 1));
+                found.extend((found.len()..).zip(vote.as_chunks().0).map(
+                    |(row, &[_, arousal])| {
+                        if is_recorded(row) { arousal } else { f32::NAN }
+                    },
+                ));
+            }
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
+    /// Gives the rates on the network's samples.
+    fn begin(
+        &mut self,
+        task: Task,
+        recording: &Recording,
+        rates: &[Rate],
+        tell: Tell,
+    ) -> Result<Vec<Rate>, StageError> {
+        if self.task() != task {
+            return Err(StageError::OtherTask(self.task()));
+        }
         if recording.epochs() == 0 {
             return Err(StageError::TooShort);
         }
         self.notice.take().map_or(Ok(()), |notice| tell(Event::Notice(notice)))?;
-        tell(Event::Device(self.engine.name()))?;
-        voters.notes.iter().try_for_each(|note| tell(Event::Notice(note.clone())))?;
-        let eog_alone = Voters { eeg: voters.eog.clone(), ..Voters::default() };
-        let voters = if self.takes_eog { &eog_alone } else { voters };
-        let (signals, runs) = prepare_runs(recording, voters, self.graph.channels(0), &mut tell)
-            .map_err(|error| match error {
-                StageError::NoEeg(channels) if self.takes_eog => StageError::NoEog(channels),
-                error => error,
-            })?;
+        tell(Event::Device(self.runner.name()))?;
+        rates.iter().map(|&rate| self.interface.rate(rate)).collect()
+    }
 
-        let stretches = stretches(recording.epochs(), tile_samples, self.engine.lanes(), rates);
-        let pooling = rates
+    /// Hands `count` each stretch's result for each run. If the GPU fails, the CPU goes on from there.
+    fn run(
+        &mut self,
+        tile_samples: usize,
+        recording: &Recording,
+        (signals, runs): &Runs,
+        rates: &[Rate],
+        tell: Tell,
+        mut count: impl FnMut(&Stretch, usize, Vec<Vec<f32>>, Tell) -> Result<(), StageError>,
+    ) -> Result<(), StageError> {
+        let lanes =
+            if let Runner::Fused { engine, .. } = &self.runner { engine.lanes() } else { 1 };
+        let stretches = stretches(
+            recording.epochs(),
+            self.interface.epoch_samples(),
+            tile_samples,
+            lanes,
+            rates,
+        );
+        let inputs =
+            |run: &Vec<usize>| run.iter().map(|channel| signals[channel].as_slice()).collect();
+        let jobs: Vec<Job> = stretches
             .iter()
-            .fold(MAX_POOLING as u64, |pooling, rate| gcd(pooling, rate.granule() as u64))
-            as usize;
-        let jobs: Vec<(&Stretch, usize)> = stretches
-            .iter()
-            .flat_map(|stretch| (0..runs.len()).map(move |run| (stretch, run)))
+            .flat_map(|stretch| runs.iter().map(move |run| (stretch, inputs(run))))
             .collect();
-        let tile = |&(stretch, run): &(&Stretch, usize)| Tile {
-            signals: runs[run].iter().map(|channel| signals[channel].as_slice()).collect(),
-            samples: stretch.samples.clone(),
-            pooling,
-        };
-        let tiles: Vec<_> = jobs.iter().map(tile).collect();
-        let (mut sums, mut done, mut outcome) = (Vec::new(), 0, Ok(()));
+        let (mut done, mut outcome) = (0, Ok(()));
         loop {
-            let first = done;
-            let classify = |index: usize, scores: &[f32]| -> Vec<_> {
-                let (tile, (stretch, _)) = (&tiles[first + index], jobs[first + index]);
-                rates
-                    .iter()
-                    .zip(&stretch.rows)
-                    .map(|(&rate, rows)| self.classifier.run(tile, scores, rate, rows.clone()))
-                    .collect()
-            };
-            let mut count = |vote: Vec<Vec<Probabilities>>| {
-                let (stretch, run) = jobs[done];
-                done += 1;
-                if let Some(epochs) = rates.iter().position(|&rate| rate == Rate::EPOCH) {
-                    tell(Event::Vote(run, vote[epochs].clone()))?;
-                }
-                add(&mut sums, vote);
-                if run + 1 == runs.len() {
-                    tell(Event::Rows(mean(
-                        std::mem::take(&mut sums),
-                        runs.len(),
-                        stretch,
-                        rates,
-                        recording,
-                    )?))?;
-                }
-                tell(Event::Progress(done as f32 / jobs.len() as f32))
-            };
+            let left = &jobs[done..];
             let take = |vote| {
-                outcome = count(vote);
+                outcome = count(jobs[done].0, done % runs.len(), vote, tell)
+                    .and_then(|()| tell(Event::Progress((done + 1) as f32 / jobs.len() as f32)));
+                done += 1;
                 if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             };
-            let Err(cause) = self.engine.run(&self.graph, &tiles[first..], classify, take) else {
-                return outcome;
-            };
-            self.engine = Engine::cpu(&self.graph);
+            let Err(cause) = self.runner.run(left, rates, take) else { return outcome };
+            if !self.runner.fall_back() {
+                return Err(StageError::Failed(cause));
+            }
             tell(Event::Notice(format!(
                 "The GPU failed ({cause}), so staging goes on on the CPU."
             )))?;
-            tell(Event::Device(self.engine.name()))?;
+            tell(Event::Device(self.runner.name()))?;
         }
     }
-}
-
-/// Prepared signals by channel, and the channels of each run of the network.
-type Runs = (BTreeMap<usize, Vec<f32>>, Vec<Vec<usize>>);
-
-fn prepare_runs(
-    recording: &Recording,
-    voters: &Voters,
-    inputs: usize,
-    tell: &mut impl FnMut(Event) -> Result<(), StageError>,
-) -> Result<Runs, StageError> {
-    recording.check()?;
-    let mut wanted = voters.runs(inputs).concat();
-    wanted.sort_unstable();
-    wanted.dedup();
-    let mut signals = BTreeMap::new();
-    for wave in wanted.chunks(rayon::current_num_threads()) {
-        let prepared: Vec<_> = wave
-            .par_iter()
-            .map(|&channel| prepare(recording, &recording.channels[channel]))
-            .collect();
-        recording.check()?;
-        for (&channel, prepared) in wave.iter().zip(prepared) {
-            match prepared {
-                Ok((signal, _)) => signals.extend([(channel, signal)]),
-                Err(why) => tell(Event::Notice(format!(
-                    "\"{}\" is left out of staging: {why}.",
-                    recording.channels[channel].label
-                )))?,
-            }
-        }
-        tell(Event::Progress(0.0))?;
-    }
-    let usable = |channels: &[usize]| {
-        channels.iter().copied().filter(|channel| signals.contains_key(channel)).collect()
-    };
-    let voters = Voters { eeg: usable(&voters.eeg), eog: usable(&voters.eog), ..voters.clone() };
-    if voters.eeg.is_empty() {
-        return Err(StageError::NoEeg(voters::list_labels(recording)));
-    }
-    if voters.eog.is_empty() && inputs > 1 {
-        tell(Event::Notice(
-            "There is no EOG, so the model sees the EEG in its place. REM and N1 are less certain."
-                .into(),
-        ))?;
-    }
-    let mut runs = voters.runs(inputs);
-    let describe = |run: &Vec<usize>| {
-        let mut labels: Vec<_> =
-            run.iter().map(|&channel| recording.channels[channel].label.as_str()).collect();
-        labels.dedup();
-        labels.join(" + ")
-    };
-    if runs.iter().any(|run| !voters.muted.contains(&describe(run))) {
-        runs.retain(|run| !voters.muted.contains(&describe(run)));
-    }
-    tell(Event::Voters(runs.iter().map(describe).collect()))?;
-    Ok((signals, runs))
 }
 
 /// Cuts the night at epochs into nearly equal stretches, as many as keep every lane busy.
-fn stretches(epochs: usize, tile_samples: usize, lanes: usize, rates: &[Rate]) -> Vec<Stretch> {
-    let night_end = epochs * EPOCH_SAMPLES;
+fn stretches(
+    epochs: usize,
+    epoch_samples: usize,
+    tile_samples: usize,
+    lanes: usize,
+    rates: &[Rate],
+) -> Vec<Stretch> {
+    let night_end = epochs * epoch_samples;
     let needed = night_end.div_ceil(tile_samples);
     // Very short tiles would be mostly overlap.
     let count = needed.next_multiple_of(lanes).min(needed * 2).min(epochs);
     let stretch = |index: usize| {
         let own =
-            index * epochs / count * EPOCH_SAMPLES..(index + 1) * epochs / count * EPOCH_SAMPLES;
+            index * epochs / count * epoch_samples..(index + 1) * epochs / count * epoch_samples;
         let rows: Vec<_> = rates.iter().map(|rate| rate.rows_in(&own, night_end)).collect();
         let end = rates
             .iter()

@@ -104,10 +104,6 @@ impl USleep {
         self.decoder.len()
     }
 
-    pub fn inputs(&self) -> usize {
-        self.encoder[0].conv.weight.dims()[1]
-    }
-
     pub fn architecture(&self) -> Architecture {
         let [_, inputs, taps] = self.encoder[0].conv.weight.dims();
         Architecture {

@@ -48,16 +48,18 @@ impl Voters {
         Self { eeg, eog, muted: Vec::new(), notes }
     }
 
+    /// The inputs of a model that has a fixed set.
+    pub fn fixed(recording: &Recording, labels: &[String]) -> Result<Vec<usize>, StageError> {
+        labels.iter().map(|label| find(recording, label)).collect()
+    }
+
     /// The channels with these labels. Where none are named, all of that kind.
     pub fn named(
         recording: &Recording,
         eeg: &[String],
         eog: &[String],
     ) -> Result<Self, StageError> {
-        let find_all = |labels: &[String]| {
-            labels.iter().map(|label| find(recording, label)).collect::<Result<Vec<_>, _>>()
-        };
-        let (eeg, eog) = (find_all(eeg)?, find_all(eog)?);
+        let (eeg, eog) = (Self::fixed(recording, eeg)?, Self::fixed(recording, eog)?);
         let has_names = |index: usize| {
             !if recording.channels[index].kind == Kind::Eeg { &eeg } else { &eog }.is_empty()
         };

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::words::plain_words;
 use crate::time::Time;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,6 +27,13 @@ impl Event {
         "Artefact",
     ];
     pub const LIGHTS: [&str; 2] = ["Lights off", "Lights on"];
+    pub const AROUSALS_UNSCORED: &str = "Not scored for arousals";
+
+    pub fn is_arousal(&self) -> bool {
+        let name = plain_words(&self.kind).concat();
+        let names = ["arousal", "microeveil", "microdespertar", "microrisveglio", "weckreaktion"];
+        names.iter().any(|part| name.contains(part)) && !self.is(Self::AROUSALS_UNSCORED)
+    }
 
     pub fn end(&self) -> Time {
         self.onset + self.duration

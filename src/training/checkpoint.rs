@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::optimizer::Memory;
 use crate::files;
+use crate::scoring::figure;
 
 const KEY: &str = "hypnolens-training";
 const VERSION: u32 = 1;
@@ -23,6 +24,23 @@ pub struct Check {
     pub loss: Option<f64>,
     pub kappa: Option<f64>,
     pub macro_f1: Option<f64>,
+    /// Of a detector.
+    #[serde(default)]
+    pub auprc: Option<f64>,
+    #[serde(default)]
+    pub auroc: Option<f64>,
+}
+
+impl Check {
+    /// `None` with no validation nights.
+    pub fn figures(&self) -> Option<String> {
+        let detected = self
+            .auprc
+            .map(|_| format!("AUPRC {} and AUROC {}", figure(self.auprc), figure(self.auroc)));
+        detected.or(self
+            .loss
+            .map(|_| format!("Kappa {} and mean F1 {}", figure(self.kappa), figure(self.macro_f1))))
+    }
 }
 
 pub struct Checkpoint {

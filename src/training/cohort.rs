@@ -6,17 +6,21 @@ use std::path::{Path, PathBuf};
 use anyhow::{bail, ensure};
 
 use super::Recipe;
+use super::arousals::Arousals;
 use crate::exchange::ReadOptions;
 use crate::files;
+use crate::model::Task;
 use crate::recording::{self, Recording};
 use crate::review::{Scoring, scorings_beside};
-use crate::scoring::{Consensus, Label};
+use crate::scoring::{Consensus, Event, Label};
 
 #[derive(Clone, Debug)]
 pub struct Night {
     pub path: PathBuf,
     pub subject: String,
     pub labels: Vec<Label>,
+    /// Read for a detector only.
+    pub arousals: Arousals,
     /// The files that the labels come from.
     pub scorings: Vec<PathBuf>,
     pub fingerprint: String,
@@ -26,12 +30,13 @@ pub struct Night {
 /// The scored nights among files and folders. Each that cannot be used leaves a warning.
 pub fn find(
     paths: &[PathBuf],
+    task: Task,
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<Vec<Night>> {
     let mut nights = Vec::new();
     for path in recording::list(paths)? {
-        match Night::read(&path, options, warnings) {
+        match Night::read(&path, task, options, warnings) {
             Ok(night) => nights.extend(night),
             Err(error) => warnings.push(format!("{} is left out: {error:#}.", path.display())),
         }
@@ -48,11 +53,12 @@ pub fn find(
 /// The recipe's data sets and its validation nights, with no subject on both sides.
 pub fn split(
     recipe: &Recipe,
+    task: Task,
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<(Vec<Vec<Night>>, Vec<Night>)> {
     let mut named = |paths: &[PathBuf]| {
-        let mut nights = find(paths, options, warnings)?;
+        let mut nights = find(paths, task, options, warnings)?;
         for night in &mut nights {
             recipe
                 .subjects
@@ -81,6 +87,7 @@ impl Night {
     /// Several scorings give their consensus. A file of annotations only is no night.
     fn read(
         path: &Path,
+        task: Task,
         options: &ReadOptions,
         warnings: &mut Vec<String>,
     ) -> anyhow::Result<Option<Self>> {
@@ -98,6 +105,22 @@ impl Night {
                 .is_ok()
         });
         let labels = Consensus::of(&hypnograms).hypnogram().labels;
+        if task == Task::Arousals {
+            let own = recording.annotations(warnings)?.into_iter();
+            let own = own.map(|found| Event {
+                onset: found.onset,
+                duration: found.duration.unwrap_or_default(),
+                kind: found.name().into(),
+            });
+            let events: Vec<_> =
+                hypnograms.into_iter().flat_map(|hypnogram| hypnogram.events).chain(own).collect();
+            let arousals = Arousals::of(&events, &labels);
+            ensure!(
+                !arousals.marked.is_empty(),
+                "neither it nor a scoring beside it has an arousal with a duration"
+            );
+            return Ok(Some(Self { arousals, ..Self::new(&recording, labels, scorings) }));
+        }
         if labels.iter().all(Option::is_none) {
             bail!("no readable scoring lies beside it");
         }
@@ -109,6 +132,7 @@ impl Night {
             path: recording.path.clone(),
             subject: subject_of(&files::stem_of(&recording.path)),
             labels,
+            arousals: Arousals::default(),
             scorings,
             fingerprint: recording.fingerprint(),
             simulated: recording.is_simulated(),

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use anyhow::Context;
 
 use super::Night;
-use crate::model::{Event, Rate, Stager, Voters};
+use super::arousals::Ranking;
+use crate::model::{Detection, Event, Rate, Stager, Task, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Agreement, Label, Probabilities, Stage};
 
@@ -17,6 +18,8 @@ pub struct Evaluation {
     /// Epochs by the model's confidence in its stage, in tenths.
     pub bins: [Bin; BINS],
     surprise: f64,
+    /// Of a detector, which has none of the others.
+    pub ranking: Option<Ranking>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,6 +42,17 @@ impl Bin {
 impl Evaluation {
     pub fn of_night(stager: &mut Stager, night: &Night) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
+        if stager.task() == Task::Arousals {
+            let found =
+                stager.detect(&recording, &[Detection::RATE], |_| ControlFlow::Continue(()));
+            let found = &found
+                .with_context(|| format!("cannot look for arousals in {}", night.path.display()))?
+                [0];
+            return Ok(Self {
+                ranking: Some(Ranking::of(&night.arousals.truth(0..found.len()), found)),
+                ..Self::default()
+            });
+        }
         let mut rows = Vec::new();
         let listen = |event| {
             if let Event::Rows(next) = event {
@@ -68,18 +82,18 @@ impl Evaluation {
         evaluation
     }
 
-    pub fn pooled<'a>(nights: impl IntoIterator<Item = &'a Self>) -> Self {
-        let mut pooled = Self::default();
-        for night in nights {
-            pooled.agreement.add(&night.agreement);
-            pooled.surprise += night.surprise;
-            for (bin, more) in pooled.bins.iter_mut().zip(night.bins) {
-                bin.epochs += more.epochs;
-                bin.right += more.right;
-                bin.confidence += more.confidence;
-            }
+    pub fn add(&mut self, night: &Self) {
+        self.agreement.add(&night.agreement);
+        self.surprise += night.surprise;
+        for (bin, more) in self.bins.iter_mut().zip(night.bins) {
+            bin.epochs += more.epochs;
+            bin.right += more.right;
+            bin.confidence += more.confidence;
         }
-        pooled
+        match (&mut self.ranking, &night.ranking) {
+            (Some(pooled), Some(more)) => pooled.add(more),
+            (pooled, more) => pooled.clone_from(more),
+        }
     }
 
     /// The mean cross-entropy.
@@ -106,8 +120,8 @@ mod tests {
     #[test]
     fn calibration_worked_by_hand_over_two_nights() {
         let (sure, unsure) = ([0.95, 0.05, 0.0, 0.0, 0.0], [0.0, 0.45, 0.55, 0.0, 0.0]);
-        let first = Evaluation::of(&[Some(Stage::W), Some(Stage::N1), None], &[sure; 3]);
-        let pooled = Evaluation::pooled([&first, &Evaluation::of(&[Some(Stage::N2)], &[unsure])]);
+        let mut pooled = Evaluation::of(&[Some(Stage::W), Some(Stage::N1), None], &[sure; 3]);
+        pooled.add(&Evaluation::of(&[Some(Stage::N2)], &[unsure]));
         assert_eq!((pooled.bins[9].accuracy(), pooled.bins[5].accuracy()), (Some(0.5), Some(1.0)));
         assert!((pooled.calibration_error().unwrap() - (0.9 + 0.45) / 3.0).abs() < 1e-6);
         assert!((pooled.loss().unwrap() + (0.95_f64 * 0.05 * 0.55).ln() / 3.0).abs() < 1e-6);

@@ -2,39 +2,35 @@
 
 use burn::module::Module;
 use burn::optim::GradientsParams;
-use burn::tensor::activation::log_softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
+use super::loss::Loss;
 use super::optimizer::Optimizer;
 use super::sampling::Window;
 use crate::model::usleep::{Operators, USleep, values};
-use crate::model::{EPOCH_SAMPLES, SAMPLE_RATE};
+use crate::model::{Detection, Interface, Network, Task};
 use crate::scoring::{Label, STAGES};
+use crate::simulation::course::EPOCH_SECONDS;
 
 /// The simulator's truth within epochs is learnt in steps this long, with this weight.
 const FINE_SECONDS: usize = 3;
 const FINE_WEIGHT: f32 = 0.3;
 
 pub struct Learner {
-    pub network: USleep,
+    pub network: Network,
+    pub interface: Interface,
+    pub loss: Loss,
     pub optimizer: Optimizer,
     pub device: Device,
     pub operators: Operators,
-    /// Which of a window's signals, EEG and EOG, the network takes.
+    /// Which of a window's signals the network takes.
     pub inputs: std::ops::Range<usize>,
 }
 
 impl Learner {
     /// A few nights would give the batch norms worse statistics than those they have.
     pub fn freeze_norms(&mut self) {
-        let decoder = self
-            .network
-            .decoder
-            .iter_mut()
-            .flat_map(|level| [&mut level.upsample, &mut level.merge]);
-        for block in self.network.encoder.iter_mut().chain(decoder) {
-            block.norm = block.norm.clone().freeze();
-        }
+        self.network.norms().into_iter().for_each(|norm| *norm = norm.clone().freeze());
     }
 
     /// Learns from the first `epochs` of each window, through the decoder up to `level`. Gives the loss.
@@ -46,45 +42,86 @@ impl Learner {
             .map(Vec::as_slice)
             .collect();
         let signals = Tensor::from_data(TensorData::new(signals.concat(), shape), &self.device);
-        let scores = self.network.coarse_scores(signals, level, self.operators);
-        let (fine_samples, fine_steps) =
-            ((FINE_SECONDS * SAMPLE_RATE) >> level, EPOCH_SAMPLES / SAMPLE_RATE / FINE_SECONDS);
-        let fine = USleep::pool(scores, fine_samples).narrow(2, 0, epochs * fine_steps);
-        let mut loss =
-            self.loss(fine.clone(), fine_steps, windows.iter().map(|window| &window.scored));
-        let reported = values(loss.clone())[0];
-        if windows.iter().any(|window| !window.appearances.is_empty()) {
-            loss = loss
-                + self.loss(fine, 1, windows.iter().map(|window| &window.appearances))
-                    * FINE_WEIGHT;
-        }
+        let scores = match &self.network {
+            Network::USleep(network) => network.coarse_scores(signals, level, self.operators),
+            other => other.scores(signals, self.operators),
+        };
+        let (reported, loss) = match self.interface.task {
+            Task::Stages => {
+                self.stage_losses(scores, windows, epochs, self.interface.step << level)
+            }
+            Task::Arousals => {
+                let loss = self.arousal_loss(scores, windows);
+                (loss.clone(), loss)
+            }
+        };
+        let reported = values(reported)[0];
         let gradients = GradientsParams::from_grads(loss.backward(), &self.network);
         self.network = self.optimizer.step(rate, self.network.clone(), gradients);
         reported
     }
 
-    /// Cross-entropy of each `segment` of fine scores against its seconds' labels. Unscored ones count nothing.
-    fn loss<'a>(
+    /// That of the epochs alone, and that with the simulator's truth within them. A score stands for `step` samples.
+    fn stage_losses(
         &self,
-        fine: Tensor<3>,
-        segment: usize,
+        scores: Tensor<3>,
+        windows: &[Window],
+        epochs: usize,
+        step: usize,
+    ) -> (Tensor<1>, Tensor<1>) {
+        let second = self.interface.input.sample_rate;
+        let seconds = if step <= FINE_SECONDS * second { FINE_SECONDS } else { EPOCH_SECONDS };
+        let fine = USleep::pool(scores, seconds * second / step).narrow(
+            2,
+            0,
+            epochs * EPOCH_SECONDS / seconds,
+        );
+        let whole = USleep::pool(fine.clone(), EPOCH_SECONDS / seconds);
+        let scored =
+            self.stage_loss(whole, EPOCH_SECONDS, windows.iter().map(|window| &window.scored));
+        if seconds == EPOCH_SECONDS || windows.iter().all(|window| window.appearances.is_empty()) {
+            return (scored.clone(), scored);
+        }
+        (
+            scored.clone(),
+            scored
+                + self.stage_loss(fine, seconds, windows.iter().map(|window| &window.appearances))
+                    * FINE_WEIGHT,
+        )
+    }
+
+    /// Each of `means` stands for so many `seconds` of labels. Unscored ones count nothing.
+    fn stage_loss<'a>(
+        &self,
+        means: Tensor<3>,
+        seconds: usize,
         labels: impl Iterator<Item = &'a Vec<Label>>,
     ) -> Tensor<1> {
-        let logits = self.network.classify(fine, segment);
-        let shape @ [batch, _, segments] = logits.dims();
-        let mut targets = vec![0.0_f32; batch * STAGES * segments];
-        for (targets, labels) in targets.chunks_mut(STAGES * segments).zip(labels) {
-            for (index, seconds) in labels.chunks(segment * FINE_SECONDS).take(segments).enumerate()
-            {
-                seconds
-                    .iter()
-                    .flatten()
-                    .for_each(|stage| targets[stage.index() * segments + index] += 1.0);
+        let logits = self.network.classify(means);
+        let ([batch, _, steps], context) =
+            (logits.dims(), self.interface.context / self.interface.input.sample_rate);
+        let mut targets = vec![0.0; batch * STAGES * steps];
+        for (targets, labels) in targets.chunks_mut(STAGES * steps).zip(labels) {
+            for (second, label) in labels.iter().skip(context).take(steps * seconds).enumerate() {
+                label.iter().for_each(|stage| {
+                    targets[stage.index() * steps + second / seconds] += (seconds as f32).recip()
+                });
             }
         }
-        let total = targets.iter().sum::<f32>().max(1.0);
-        (log_softmax(logits, 1) * Tensor::from_data(TensorData::new(targets, shape), &self.device))
-            .sum()
-            / -total
+        self.loss.of(logits, targets)
+    }
+
+    fn arousal_loss(&self, logits: Tensor<3>, windows: &[Window]) -> Tensor<1> {
+        let (samples, per_row) = (logits.dims()[2], Detection::RATE.first_sample(1));
+        let targets = |window: &'_ Window| {
+            let of_class = |class: bool| {
+                Vec::from_iter(
+                    (0..samples)
+                        .map(|sample| f32::from(window.arousals[sample / per_row] == Some(class))),
+                )
+            };
+            [false, true].map(of_class).concat()
+        };
+        self.loss.of(logits, windows.iter().flat_map(targets).collect())
     }
 }

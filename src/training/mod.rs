@@ -1,11 +1,13 @@
-//! Trains U-Sleep on scored and simulated nights, and measures it on others.
+//! Trains a network on scored and simulated nights, and measures it on others.
 
 pub mod adapting;
+mod arousals;
 mod augment;
 mod checkpoint;
 pub mod cohort;
 mod evaluation;
 mod learner;
+mod loss;
 mod optimizer;
 mod recipe;
 mod sampling;
@@ -25,14 +27,14 @@ pub use self::cohort::Night;
 pub use self::evaluation::Evaluation;
 use self::learner::Learner;
 use self::optimizer::Optimizer;
-pub use self::recipe::{DataSet, Recipe};
+pub use self::recipe::{DataSet, Kind, Recipe};
 use self::sampling::Sampler;
 use crate::files;
 use crate::model::cpu::Isa;
 use crate::model::gpu::Gpu;
-use crate::model::usleep::{Architecture, Operators, USleep};
-use crate::model::{Card, DeviceChoice, Model, Stager};
-use crate::scoring::figure;
+use crate::model::usleep::Operators;
+use crate::model::{Card, Design, DeviceChoice, Model, Network, Stager, parameters};
+use crate::recording::Recording;
 
 pub struct Job {
     pub recipe: Recipe,
@@ -75,21 +77,22 @@ impl Job {
             self.from.is_none() || recipe.coarse_steps == 0,
             "coarse_steps is for training from scratch"
         );
-        let architecture = self.architecture();
-        let mut state = self.first_state(&architecture)?;
+        let (design, channels) = (self.design(), self.channels());
+        let mut state = self.first_state(&design)?;
         let (device, operators) = self.choose_device(listen);
-        let Some(sampler) =
-            Sampler::new(recipe, &self.sets, architecture.filters.len() - 1, listen)?
+        let Some(sampler) = Sampler::new(recipe, &self.sets, design.interface(), channels, listen)?
         else {
             return Ok(None);
         };
         let first_input = usize::from(self.from.as_ref().is_some_and(|model| model.card.takes_eog));
         let mut learner = Learner {
-            network: weights::build(&architecture, &state.weights, &device.clone().autodiff()),
+            network: parameters::build(&design, &state.weights, &device.clone().autodiff()),
+            interface: design.interface(),
+            loss: recipe.loss(&design),
             optimizer: Optimizer::new(recipe, &state.memory, &device),
             device: device.autodiff(),
             operators,
-            inputs: first_input..first_input + architecture.inputs,
+            inputs: first_input..first_input + design.interface().inputs,
         };
         if self.from.is_some() {
             learner.freeze_norms();
@@ -114,9 +117,11 @@ impl Job {
                 return Ok(Some(Trained { model: self.kept_model(&state), before, after }));
             }
             if done > 0 && done == recipe.coarse_steps {
-                state.average = weights::flatten(&self.whole_network(&state.average, done));
-                learner.network = weights::build(&architecture, &state.average, &learner.device);
+                state.average = parameters::flatten(&self.whole_network(&state.average, done));
+                learner.network = parameters::build(&design, &state.average, &learner.device);
             }
+            // For dropout, so that a resumed run draws what an unbroken one does.
+            learner.device.seed(recipe.seed.wrapping_add(done as u64));
             let level = if done < recipe.coarse_steps { recipe.coarse_level } else { 0 };
             let loss = learner.step(
                 &sampler.batch(done)?,
@@ -130,7 +135,7 @@ impl Job {
             );
             losses.push(f64::from(loss));
             done += 1;
-            state.weights = weights::flatten(&learner.network);
+            state.weights = parameters::flatten(&learner.network);
             // Early on the mean is a short one, or it would still hold the random start.
             let share = 1.0 / recipe.average_steps.min(1 + done / 6) as f32;
             state
@@ -144,10 +149,25 @@ impl Job {
         }
     }
 
-    fn architecture(&self) -> Architecture {
-        self.from
-            .as_ref()
-            .map_or_else(|| self.recipe.architecture(), |model| model.network.architecture())
+    fn design(&self) -> Design {
+        self.from.as_ref().map_or_else(|| self.recipe.design(), |model| model.network.design())
+    }
+
+    fn channels(&self) -> &[String] {
+        self.from.as_ref().map_or(&self.recipe.channels, |model| &model.card.channels)
+    }
+
+    /// A detector whose recipe names no channels takes all those of the first night.
+    pub fn name_channels(&mut self) -> anyhow::Result<()> {
+        let is_open = self.recipe.architecture == Some(Kind::Arousal) && self.channels().is_empty();
+        if let Some(night) = self.sets.iter().flatten().next().filter(|_| is_open) {
+            self.recipe.channels = Recording::open(&night.path)?
+                .channels
+                .into_iter()
+                .map(|channel| channel.label)
+                .collect();
+        }
+        Ok(())
     }
 
     fn choose_device(
@@ -167,10 +187,10 @@ impl Job {
         (Device::flex(), Operators::FusedTraining(Isa::best()))
     }
 
-    fn first_state(&self, architecture: &Architecture) -> anyhow::Result<Checkpoint> {
+    fn first_state(&self, design: &Design) -> anyhow::Result<Checkpoint> {
         let weights = match &self.from {
-            Some(model) => weights::flatten(&model.network),
-            None => weights::seeded(architecture, self.recipe.seed),
+            Some(model) => parameters::flatten(&model.network),
+            None => weights::seeded(design, self.recipe.seed),
         };
         // What the files hold counts, not where they lie.
         let nights: Vec<Vec<_>> = self
@@ -226,22 +246,33 @@ impl Job {
         learning_rate * left.clamp(0.05, 1.0) * ((since_start + 1) as f64 / 30.0).min(1.0)
     }
 
-    fn whole_network(&self, weights: &[f32], step: usize) -> USleep {
-        let mut network = weights::build(&self.architecture(), weights, &Device::flex());
-        if (1..=self.recipe.coarse_steps).contains(&step) {
-            weights::bridge(&mut network, self.recipe.coarse_level);
+    fn whole_network(&self, weights: &[f32], step: usize) -> Network {
+        let mut network = parameters::build(&self.design(), weights, &Device::flex());
+        if let (Network::USleep(network), true) =
+            (&mut network, (1..=self.recipe.coarse_steps).contains(&step))
+        {
+            weights::bridge(network, self.recipe.coarse_level);
         }
         network
     }
 
     fn check(&self, state: &mut Checkpoint, step: usize, losses: &[f64]) -> anyhow::Result<()> {
-        let card = self.from.as_ref().map(|model| model.card.clone()).unwrap_or_default();
+        let card = self
+            .from
+            .as_ref()
+            .map_or(Card { channels: self.channels().into(), ..Card::default() }, |model| {
+                model.card.clone()
+            });
         let mut stager = Stager::new(
             &Model { card, network: self.whole_network(&state.average, step) },
             self.device,
         );
-        let nights = self.validation.iter().map(|night| Evaluation::of_night(&mut stager, night));
-        let pooled = Evaluation::pooled(&nights.collect::<anyhow::Result<Vec<_>>>()?);
+        let mut pooled = Evaluation::default();
+        for night in &self.validation {
+            pooled.add(&Evaluation::of_night(&mut stager, night)?);
+        }
+        let [auprc, auroc, _] =
+            pooled.ranking.as_ref().map(arousals::Ranking::figures).unwrap_or_default();
         state.curve.push(Check {
             step,
             training_loss: (!losses.is_empty())
@@ -249,6 +280,8 @@ impl Job {
             loss: pooled.loss(),
             kappa: pooled.agreement.kappa(),
             macro_f1: pooled.agreement.macro_f1(),
+            auprc,
+            auroc,
         });
         if self.kept_check(&state.curve) + 1 == state.curve.len() {
             state.kept.clone_from(&state.average);
@@ -256,13 +289,11 @@ impl Job {
         self.checkpoint.as_ref().map_or(Ok(()), |path| state.save(path))
     }
 
-    /// With early stopping, the check with the lowest validation loss; else the last.
+    /// With early stopping, the check with the lowest validation loss or the highest AUPRC; else the last.
     fn kept_check(&self, curve: &[Check]) -> usize {
-        let losses = curve
-            .iter()
-            .enumerate()
-            .skip(1)
-            .filter_map(|(index, check)| Some((index, check.loss?)));
+        let losses = curve.iter().enumerate().skip(1).filter_map(|(index, check)| {
+            Some((index, check.auprc.map(|auprc| -auprc).or(check.loss)?))
+        });
         let best = losses.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| self.recipe.patience > 0);
         best.map_or(curve.len() - 1, |(index, _)| index)
     }
@@ -285,12 +316,10 @@ impl Job {
         let origin = parent.map_or("Trained from scratch".into(), |parent| {
             format!("Fine-tuned from {}", parent.name)
         });
-        let accuracy = match check.loss {
+        let accuracy = match check.figures() {
             None => "Not measured: no night was held out.".into(),
-            Some(_) => format!(
-                "Kappa {} and mean F1 {} on {}, held out from training{}.",
-                figure(check.kappa),
-                figure(check.macro_f1),
+            Some(figures) => format!(
+                "{figures} on {}, held out from training{}.",
                 describe(self.validation.iter()),
                 if self.recipe.patience > 0 { " but used to choose when to stop" } else { "" }
             ),
@@ -304,6 +333,7 @@ impl Job {
             terms: or(own.terms, parent.map(|parent| parent.terms.clone()).unwrap_or_default()),
             accuracy: or(own.accuracy, accuracy),
             takes_eog: parent.is_some_and(|parent| parent.takes_eog),
+            channels: self.channels().into(),
         }
     }
 }

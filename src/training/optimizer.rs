@@ -8,7 +8,8 @@ use burn::optim::{
 use burn::tensor::{Device, Tensor};
 
 use super::recipe::{Method, Recipe};
-use crate::model::usleep::{USleep, values};
+use crate::model::Network;
+use crate::model::usleep::values;
 
 const MUON_MOMENTUM: f64 = 0.9;
 
@@ -50,7 +51,7 @@ impl Optimizer {
             .collect()
     }
 
-    pub fn step(&mut self, rate: f64, network: USleep, gradients: GradientsParams) -> USleep {
+    pub fn step(&mut self, rate: f64, network: Network, gradients: GradientsParams) -> Network {
         network.map(&mut Step { optimizer: self, rate, gradients, place: 0 })
     }
 }

@@ -6,14 +6,35 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::loss::Loss;
 use crate::files;
-use crate::model::Card;
+use crate::model::cnn_gru::{self, Recurrent};
 use crate::model::usleep::Architecture;
+use crate::model::{Card, Design, detector, utime};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Recipe {
     pub seed: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub architecture: Option<Kind>,
+    /// A fixed set of inputs, in place of any EEG and any EOG.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub channels: Vec<String>,
+    /// 1 for an EEG alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss: Option<Loss>,
+    /// Of U-Time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_filters: Option<usize>,
+    /// Of CNN-GRU.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub past_epochs: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recurrent: Option<Recurrent>,
+    /// Of U-Sleep.
     pub filters: Vec<usize>,
     pub steps: usize,
     /// The first steps leave out the decoder above `coarse_level`, which is two thirds of the work.
@@ -41,6 +62,16 @@ pub struct Recipe {
     pub card: Card,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    #[default]
+    USleep,
+    UTime,
+    CnnGru,
+    Arousal,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
@@ -63,6 +94,13 @@ impl Default for Recipe {
     fn default() -> Self {
         Self {
             seed: 0,
+            architecture: None,
+            channels: Vec::new(),
+            inputs: None,
+            loss: None,
+            first_filters: None,
+            past_epochs: None,
+            recurrent: None,
             filters: Architecture::full_size().filters,
             steps: 20_000,
             coarse_steps: 0,
@@ -120,12 +158,35 @@ impl Recipe {
         Ok(recipe)
     }
 
-    pub fn architecture(&self) -> Architecture {
-        Architecture {
-            filters: self.filters.clone(),
-            dense_channels: self.filters[0],
-            ..Architecture::full_size()
+    pub fn design(&self) -> Design {
+        let inputs =
+            if self.channels.is_empty() { self.inputs.unwrap_or(2) } else { self.channels.len() };
+        match self.architecture.unwrap_or_default() {
+            Kind::USleep => Design::USleep(Architecture {
+                inputs,
+                filters: self.filters.clone(),
+                dense_channels: self.filters[0],
+                ..Architecture::full_size()
+            }),
+            Kind::UTime => {
+                Design::UTime(utime::Design::of_paper(inputs, self.first_filters.unwrap_or(16)))
+            }
+            Kind::CnnGru => {
+                let (past_epochs, recurrent) =
+                    (self.past_epochs.unwrap_or(6), self.recurrent.unwrap_or_default());
+                Design::CnnGru(cnn_gru::Design { inputs, past_epochs, recurrent, hidden: 64 })
+            }
+            Kind::Arousal => Design::Arousal(detector::Design { inputs }),
         }
+    }
+
+    /// By default, that of the network's paper.
+    pub fn loss(&self, design: &Design) -> Loss {
+        self.loss.unwrap_or(match design {
+            Design::USleep(_) => Loss::CrossEntropy,
+            Design::UTime(_) => Loss::Dice,
+            Design::CnnGru(_) | Design::Arousal(_) => Loss::WeightedCrossEntropy,
+        })
     }
 
     pub fn check(&self) -> anyhow::Result<()> {
@@ -137,6 +198,10 @@ impl Recipe {
             ("check_every", self.check_every, 1..=1_000_000),
             ("coarse_level", self.coarse_level, 1..=7),
             ("number of filters", self.filters.len(), 2..=17),
+            ("inputs", self.inputs.unwrap_or(2), 1..=2),
+            ("number of channels", self.channels.len(), 0..=64),
+            ("first_filters", self.first_filters.unwrap_or(1), 1..=64),
+            ("past_epochs", self.past_epochs.unwrap_or(0), 0..=10),
         ];
         for (key, count, range) in
             counts.into_iter().chain(self.filters.iter().map(|&width| ("filters", width, 1..=1024)))
@@ -166,6 +231,10 @@ impl Recipe {
                 "the recipe's {key} must be from 0 to 1, not {share}"
             );
         }
+        ensure!(
+            self.coarse_steps == 0 || self.architecture.unwrap_or_default() == Kind::USleep,
+            "the recipe's coarse_steps is for U-Sleep only"
+        );
         ensure!(
             self.coarse_steps == 0
                 || self.coarse_level < self.filters.len() - 1 && self.filters.is_sorted(),

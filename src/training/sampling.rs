@@ -6,9 +6,9 @@ use anyhow::ensure;
 use rayon::prelude::*;
 
 use super::{Event, Night, Recipe, augment};
-use crate::dsp::Quartiles;
-use crate::model::prepare::{CLIP, Scale, prepare};
-use crate::model::{EPOCH_SAMPLES, SAMPLE_RATE, Voters};
+use crate::dsp::{Quartiles, Resampler};
+use crate::model::prepare::{CLIP, Input, Scale, prepare};
+use crate::model::{Detection, EPOCH_SAMPLES, Interface, SAMPLE_RATE, Task, Voters};
 use crate::random::Random;
 use crate::recording::Recording;
 use crate::scoring::{Label, Stage};
@@ -22,25 +22,33 @@ const AS_EXCERPT: f32 = 0.25;
 /// The interquartile range of a usual night's EEG, in µV.
 const USUAL_SPREAD: f32 = 22.0;
 
+#[derive(Default)]
 pub struct Window {
     pub signals: Vec<Vec<f32>>,
     /// The scorer's stage in each second.
     pub scored: Vec<Label>,
     /// What each second looks like, arousals included. Only the simulator knows.
     pub appearances: Vec<Label>,
+    /// For a detector, at its rate of output.
+    pub arousals: Vec<Option<bool>>,
 }
 
 struct Source {
     night: Night,
     eeg: Vec<(usize, Scale)>,
     eog: Vec<(usize, Scale)>,
+    /// In place of those, for a model with a fixed set of channels.
+    fixed: Vec<(usize, Scale)>,
 }
 
 pub struct Sampler<'a> {
     recipe: &'a Recipe,
     sets: Vec<Vec<Source>>,
     weights: Vec<f32>,
-    /// Of a window: its epochs, and what the network needs after them.
+    interface: Interface,
+    /// Of a window: its epochs, and what the network needs before and after them.
+    own_samples: usize,
+    /// The same at the rate of the simulator and the disguises.
     samples: usize,
 }
 
@@ -49,22 +57,26 @@ impl<'a> Sampler<'a> {
     pub fn new(
         recipe: &'a Recipe,
         sets: &[Vec<Night>],
-        depth: usize,
+        interface: Interface,
+        channels: &[String],
         listen: &mut dyn FnMut(Event) -> ControlFlow<()>,
     ) -> anyhow::Result<Option<Self>> {
+        ensure!(
+            channels.is_empty() || recipe.simulated_share + recipe.disguised_share == 0.0,
+            "simulated and disguised windows have an EEG and an EOG only, so they do not go with a fixed set of channels"
+        );
         let mut sources = Vec::new();
         for set in sets {
             let mut usable = Vec::new();
             for night in set {
-                let source = Source::measure(night)?;
-                let event = if source.eeg.is_empty() {
-                    Event::Notice(format!(
-                        "{} is left out: it has no usable EEG.",
-                        night.path.display()
-                    ))
-                } else {
-                    usable.push(source);
-                    Event::Read(night.path.clone())
+                let event = match Source::measure(night, interface.input, channels) {
+                    Ok(source) => {
+                        usable.push(source);
+                        Event::Read(night.path.clone())
+                    }
+                    Err(why) => {
+                        Event::Notice(format!("{} is left out: {why:#}.", night.path.display()))
+                    }
                 };
                 if listen(event).is_break() {
                     return Ok(None);
@@ -75,7 +87,7 @@ impl<'a> Sampler<'a> {
         let nights = sources.iter().flatten().count() as f32;
         ensure!(
             nights > 0.0 || recipe.simulated_share == 1.0,
-            "no night with a usable EEG is left to train on"
+            "no night with usable channels is left to train on"
         );
         let weight = |(index, set): (usize, &Vec<Source>)| match recipe
             .data
@@ -87,8 +99,11 @@ impl<'a> Sampler<'a> {
             None => 0.5 / sets.len() as f32 + 0.5 * set.len() as f32 / nights,
         };
         let weights = sources.iter().enumerate().map(weight).collect();
-        let samples = (recipe.window_epochs * EPOCH_SAMPLES).next_multiple_of(1 << depth);
-        Ok(Some(Self { recipe, sets: sources, weights, samples }))
+        let own_samples = interface.context
+            + (recipe.window_epochs * interface.epoch_samples())
+                .next_multiple_of(interface.granule);
+        let samples = (own_samples * SAMPLE_RATE).div_ceil(interface.input.sample_rate);
+        Ok(Some(Self { recipe, sets: sources, weights, interface, own_samples, samples }))
     }
 
     /// A step's windows depend on nothing but the seed and the step's number.
@@ -103,8 +118,16 @@ impl<'a> Sampler<'a> {
             } else {
                 self.real(random)?
             };
-            window.signals.resize(2, window.signals[0].clone());
-            augment::blank(&mut window.signals, random);
+            window.signals.resize(window.signals.len().max(2), window.signals[0].clone());
+            if self.interface.task == Task::Stages {
+                augment::blank(&mut window.signals, random);
+            }
+            // As at the start of a night.
+            if self.interface.context > 0 && random.chance(0.05) {
+                let epoch = self.interface.epoch_samples();
+                let silent = epoch * (1 + random.below(self.interface.context / epoch));
+                window.signals.iter_mut().for_each(|signal| signal[..silent].fill(0.0));
+            }
             Ok(window)
         };
         (0..self.recipe.batch).into_par_iter().map(window).collect()
@@ -116,62 +139,158 @@ impl<'a> Sampler<'a> {
             Stage::ALL.into_iter().filter(|&stage| labels.contains(&Some(stage))).collect();
         let stage = Some(*random.pick(&stages));
         let epochs: Vec<_> = (0..labels.len()).filter(|&epoch| labels[epoch] == stage).collect();
-        let first = random.pick(&epochs).saturating_sub(random.below(self.recipe.window_epochs));
-        first.min(labels.len().saturating_sub(self.recipe.window_epochs))
+        let context = self.interface.context / self.interface.epoch_samples();
+        let first =
+            random.pick(&epochs).saturating_sub(context + random.below(self.recipe.window_epochs));
+        first.min(labels.len().saturating_sub(context + self.recipe.window_epochs))
+    }
+
+    /// A window that was made for U-Sleep, as this network takes it.
+    fn convert(&self, signals: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+        let input = self.interface.input;
+        if input == Input::USLEEP {
+            return signals;
+        }
+        let resampler = Resampler::new(input.sample_rate as u64, SAMPLE_RATE as u64);
+        let convert = |signal: Vec<f32>| {
+            let mut own = vec![0.0; self.own_samples];
+            resampler.run(
+                signal.len(),
+                |first, out| out.copy_from_slice(&signal[first..][..out.len()]),
+                0,
+                &mut own,
+            );
+            input.finish(&mut own);
+            own
+        };
+        signals.into_iter().map(convert).collect()
+    }
+
+    /// Every other window has an arousal somewhere in it.
+    fn around_arousal(
+        &self,
+        source: &Source,
+        recording: &Recording,
+        random: &mut Random,
+    ) -> Window {
+        let (per_row, night) =
+            (Detection::RATE.first_sample(1), Detection::RATE.rows_before(recording.span()));
+        let rows = self.own_samples.div_ceil(per_row);
+        let inside = if random.chance(0.5) {
+            Detection::RATE.rows_before(random.pick(&source.night.arousals.marked).start)
+        } else {
+            random.below(night.max(1))
+        };
+        let first = inside.saturating_sub(random.below(rows)).min(night.saturating_sub(rows));
+        let mut arousals = source.night.arousals.truth(first..first + rows);
+        let is_missing = |row: usize| {
+            !recording.covers(Detection::RATE.onset(row)..Detection::RATE.onset(row + 1))
+        };
+        (first..)
+            .zip(&mut arousals)
+            .filter(|(row, _)| is_missing(*row))
+            .for_each(|(_, truth)| *truth = None);
+        Window {
+            signals: self.as_recorded(&source.fixed, recording, first * per_row),
+            arousals,
+            ..Window::default()
+        }
+    }
+
+    fn as_recorded(
+        &self,
+        channels: &[(usize, Scale)],
+        recording: &Recording,
+        first: usize,
+    ) -> Vec<Vec<f32>> {
+        let read = |(channel, scale): &(usize, Scale)| {
+            scale.stretch(recording, &recording.channels[*channel], first..first + self.own_samples)
+        };
+        channels.iter().map(read).collect()
     }
 
     fn real(&self, random: &mut Random) -> anyhow::Result<Window> {
         let set = random.weighted(&self.weights);
-        let Source { night, eeg, eog } = random.pick(&self.sets[set]);
-        let recording = Recording::open(&night.path)?.with_derivations();
+        let source = random.pick(&self.sets[set]);
+        let recording = Recording::open(&source.night.path)?.with_derivations();
         ensure!(
-            recording.fingerprint() == night.fingerprint,
+            recording.fingerprint() == source.night.fingerprint,
             "{} has changed since training began",
-            night.path.display()
+            source.night.path.display()
         );
+        let window = match self.interface.task {
+            Task::Arousals => self.around_arousal(source, &recording, random),
+            Task::Stages => self.around_stage(
+                source,
+                &recording,
+                self.recipe.data.get(set).and_then(|set| set.lightened_share),
+                random,
+            ),
+        };
+        recording.check()?;
+        Ok(window)
+    }
+
+    fn around_stage(
+        &self,
+        source: &Source,
+        recording: &Recording,
+        lightened_share: Option<f32>,
+        random: &mut Random,
+    ) -> Window {
+        let Source { night, eeg, eog, fixed } = source;
         let disguised = random.chance(self.recipe.disguised_share);
         let pace = if disguised { f64::from(random.between(0.9, 1.1)) } else { 1.0 };
-        let first = self.first_epoch(&night.labels, random) * EPOCH_SAMPLES
-            + if disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
+        let epoch = self.first_epoch(&night.labels, random);
+        let first =
+            epoch * EPOCH_SAMPLES + if disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
         let label = |second: usize| {
             let sample = first + ((second as f64 + 0.5) * SAMPLE_RATE as f64 * pace) as usize;
             night.labels.get(sample / EPOCH_SAMPLES).copied().flatten()
         };
         let mut scored: Vec<_> = (0..self.samples.div_ceil(SAMPLE_RATE)).map(label).collect();
 
-        let mut channels = vec![random.pick(eeg)];
+        let mut channels = if fixed.is_empty() { vec![*random.pick(eeg)] } else { fixed.clone() };
         let wants_eog = !(disguised && random.chance(WITHOUT_EOG));
         if wants_eog && !eog.is_empty() {
-            channels.push(random.pick(eog));
+            channels.push(*random.pick(eog));
         }
-        let read = |(channel, scale): &(usize, Scale)| {
+        if !disguised {
+            return Window {
+                signals: self.as_recorded(
+                    &channels,
+                    recording,
+                    epoch * self.interface.epoch_samples(),
+                ),
+                scored,
+                ..Window::default()
+            };
+        }
+        let read = |(channel, mut scale): (usize, Scale)| {
+            scale.input = Input::USLEEP;
             let samples = first..first + (self.samples as f64 * pace) as usize;
             augment::stretch(
-                &scale.stretch(&recording, &recording.channels[*channel], samples),
+                &scale.stretch(recording, &recording.channels[channel], samples),
                 pace,
                 self.samples,
             )
         };
         let mut signals: Vec<_> = channels.into_iter().map(read).collect();
-        recording.check()?;
-        if disguised {
-            let lightened = self.recipe.data.get(set).and_then(|set| set.lightened_share);
-            if lightened.is_some_and(|share| random.chance(share)) {
-                augment::lighten(&mut signals, &mut scored, random);
-            }
-            if wants_eog && eog.is_empty() && self.recipe.simulated_share > 0.0 {
-                signals.push(invented_eog(&signals[0], &scored, random));
-            }
-            let is_excerpt = random.chance(AS_EXCERPT);
-            for signal in &mut signals {
-                let before = spread_of(signal).spread;
-                augment::disguise(signal, 1.0, random);
-                let after = spread_of(signal);
-                let spread = if is_excerpt { 1.0 } else { before * random.around(1.1, 0.15) };
-                rescale(signal, Quartiles { spread: after.spread / spread, ..after });
-            }
+        if lightened_share.is_some_and(|share| random.chance(share)) {
+            augment::lighten(&mut signals, &mut scored, random);
         }
-        Ok(Window { signals, scored, appearances: Vec::new() })
+        if wants_eog && eog.is_empty() && self.recipe.simulated_share > 0.0 {
+            signals.push(invented_eog(&signals[0], &scored, random));
+        }
+        let is_excerpt = random.chance(AS_EXCERPT);
+        for signal in &mut signals {
+            let before = spread_of(signal).spread;
+            augment::disguise(signal, 1.0, random);
+            let after = spread_of(signal);
+            let spread = if is_excerpt { 1.0 } else { before * random.around(1.1, 0.15) };
+            rescale(signal, Quartiles { spread: after.spread / spread, ..after });
+        }
+        Window { signals: self.convert(signals), scored, ..Window::default() }
     }
 
     fn simulated(&self, random: &mut Random) -> Window {
@@ -210,7 +329,7 @@ impl<'a> Sampler<'a> {
             signal.truncate(self.samples);
             rescale(signal, scale);
         }
-        Window { signals, scored, appearances }
+        Window { signals: self.convert(signals), scored, appearances, ..Window::default() }
     }
 }
 
@@ -242,14 +361,20 @@ fn rescale(signal: &mut [f32], Quartiles { median, spread }: Quartiles) {
 }
 
 impl Source {
-    fn measure(night: &Night) -> anyhow::Result<Self> {
+    fn measure(night: &Night, input: Input, channels: &[String]) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
-        let Voters { eeg, eog, .. } = Voters::named(&recording, &[], &[])?;
-        let scale = |channel: usize| {
-            Some((channel, prepare(&recording, &recording.channels[channel]).ok()?.1))
+        let Voters { eeg, eog, .. } = if channels.is_empty() {
+            Voters::named(&recording, &[], &[])?
+        } else {
+            Voters::default()
         };
-        let [eeg, eog] =
-            [eeg, eog].map(|channels| channels.into_par_iter().filter_map(scale).collect());
-        Ok(Self { night: night.clone(), eeg, eog })
+        let scale = |channel: usize| {
+            Some((channel, prepare(&recording, &recording.channels[channel], input).ok()?.1))
+        };
+        let [eeg, eog, fixed]: [Vec<_>; 3] = [eeg, eog, Voters::fixed(&recording, channels)?]
+            .map(|channels| channels.into_par_iter().filter_map(scale).collect());
+        ensure!(fixed.len() == channels.len(), "one of the model's channels is unusable in it");
+        ensure!(!eeg.is_empty() || !fixed.is_empty(), "it has no usable EEG");
+        Ok(Self { night: night.clone(), eeg, eog, fixed })
     }
 }

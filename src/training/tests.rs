@@ -3,6 +3,7 @@ use tempfile::TempDir;
 use super::recipe::Method;
 use super::*;
 use crate::exchange::ReadOptions;
+use crate::model::Task;
 use crate::model::usleep::values;
 use crate::random::Random;
 use crate::scoring::Stage;
@@ -28,9 +29,13 @@ fn lab(nights: u64, hertz: [f32; 3]) -> (TempDir, Vec<Night>) {
         Edf::new(18 * 30, vec![Signal::new("C3", 64, wave)])
             .write(&folder.path().join(format!("n{night}.edf")));
     }
-    let nights =
-        cohort::find(&[folder.path().to_owned()], &ReadOptions::default(), &mut Vec::new())
-            .unwrap();
+    let nights = cohort::find(
+        &[folder.path().to_owned()],
+        Task::Stages,
+        &ReadOptions::default(),
+        &mut Vec::new(),
+    )
+    .unwrap();
     (folder, nights)
 }
 
@@ -73,7 +78,9 @@ fn it_learns_from_scratch_and_fine_tuning_on_part_of_another_cohort_improves_the
     let (_folder, others) = lab(3, [8.0, 20.0, 2.0]);
     let tuned = finish(&Job { from: Some(trained.model.clone()), ..job(others, 100) });
     assert!(tuned.before.kappa < Some(0.5) && tuned.after.kappa > Some(0.9), "{:?}", tuned.after);
-    let running_mean = |model: &Model| values(model.network.encoder[1].norm.running_mean.value());
+    let running_mean = |model: &Model| {
+        values(model.network.usleep().unwrap().encoder[1].norm.running_mean.value())
+    };
     assert_eq!(running_mean(&tuned.model), running_mean(&trained.model));
 }
 
@@ -105,8 +112,8 @@ fn a_resumed_run_equals_an_unbroken_one() {
         let resumed = job.run(&mut count).unwrap().unwrap();
         assert_eq!(steps, 12 - stop / 3 * 3);
         assert_eq!(
-            weights::flatten(&resumed.model.network),
-            weights::flatten(&unbroken.model.network)
+            parameters::flatten(&resumed.model.network),
+            parameters::flatten(&unbroken.model.network)
         );
         assert_eq!(resumed.after, unbroken.after);
 
@@ -173,8 +180,31 @@ fn no_subject_is_on_both_sides_of_a_split() {
     let named = Recipe { validation: vec![folder.path().join("n1.edf")], ..recipe.clone() };
     for (recipe, held) in [(recipe, 2), (named, 1)] {
         let (sets, validation) =
-            cohort::split(&recipe, &ReadOptions::default(), &mut Vec::new()).unwrap();
+            cohort::split(&recipe, Task::Stages, &ReadOptions::default(), &mut Vec::new()).unwrap();
         assert_eq!((sets[0].len(), validation.len()), (4, held));
         assert!(sets[0].iter().all(|night| night.subject != validation[0].subject));
+    }
+}
+
+#[test]
+fn u_time_and_cnn_gru_learn_the_same_small_task() {
+    let (_folder, nights) = lab(3, [20.0, 8.0, 1.0]);
+    for (architecture, steps) in [(Kind::UTime, 120), (Kind::CnnGru, 60)] {
+        let mut job = job(nights.clone(), steps);
+        let sizes =
+            Recipe { inputs: Some(1), first_filters: Some(4), past_epochs: Some(0), ..job.recipe };
+        job.recipe = Recipe {
+            architecture: Some(architecture),
+            learning_rate: 0.02,
+            batch: 2,
+            window_epochs: 4,
+            ..sizes
+        };
+        let trained = finish(&job);
+        assert!(
+            trained.before.kappa < Some(0.6) && trained.after.kappa > Some(0.8),
+            "{architecture:?}: {:?}",
+            trained.after
+        );
     }
 }

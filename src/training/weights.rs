@@ -1,46 +1,38 @@
-//! A network's numbers as plain lists, to seed, average and store them.
+//! The first weights of a run, and the step from a coarse U-Sleep to the whole one.
 
-use burn::module::{Module, ModuleMapper, ModuleVisitor, Param, RunningState};
+use burn::module::{Param, RunningState};
 use burn::tensor::{Device, Tensor, TensorData};
 
-use crate::model::usleep::{Architecture, Block, USleep, values};
+use crate::model::usleep::{Block, USleep, values};
+use crate::model::{Design, Network, parameters};
 use crate::random::Random;
-
-/// Every parameter and running statistic, one after another.
-pub fn flatten(network: &USleep) -> Vec<f32> {
-    struct Collect(Vec<f32>);
-    impl ModuleVisitor for Collect {
-        fn visit_float<const D: usize>(&mut self, parameter: &Param<Tensor<D>>) {
-            self.0.extend(values(parameter.val()));
-        }
-    }
-    let mut collect = Collect(Vec::new());
-    network.valid().visit(&mut collect);
-    collect.0
-}
-
-/// A network of its own from what [`flatten`] gave for this architecture.
-pub fn build(architecture: &Architecture, weights: &[f32], device: &Device) -> USleep {
-    struct Fill<'a>(&'a [f32], &'a Device);
-    impl ModuleMapper for Fill<'_> {
-        fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
-            let (shape, own);
-            shape = parameter.lazy_shape().dims::<D>();
-            (own, self.0) = self.0.split_at(shape.iter().product());
-            Param::from_tensor(Tensor::from_data(TensorData::new(own.to_vec(), shape), self.1))
-        }
-    }
-    architecture.init(device).map(&mut Fill(weights, device))
-}
 
 fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D]) -> Tensor<D> {
     Tensor::from_data(TensorData::new(values, shape), &Device::flex())
 }
 
 /// Random weights that depend on the seed alone, unlike burn's.
-pub fn seeded(architecture: &Architecture, seed: u64) -> Vec<f32> {
+pub fn seeded(design: &Design, seed: u64) -> Vec<f32> {
     let random = &mut Random::new(seed, 0);
-    let mut network = architecture.init(&Device::flex());
+    if let Design::USleep(architecture) = design {
+        return parameters::flatten(&Network::USleep(seeded_usleep(
+            architecture.init(&Device::flex()),
+            random,
+        )));
+    }
+    let draw = |name: &str, shape: &[usize]| {
+        let deviation = match *shape {
+            [_, inputs, taps] => (2.0 / (inputs * taps) as f32).sqrt(),
+            [inputs, _] => (inputs as f32).sqrt().recip(),
+            // The norms' own start is not random.
+            _ => name.ends_with("bias").then_some(0.0)?,
+        };
+        Some((0..shape.iter().product()).map(|_: usize| random.normal(deviation)).collect())
+    };
+    parameters::flatten(&parameters::fill(design, &Device::flex(), draw))
+}
+
+fn seeded_usleep(mut network: USleep, random: &mut Random) -> USleep {
     let decoder =
         network.decoder.iter_mut().flat_map(|level| [&mut level.upsample, &mut level.merge]);
     let blocks = network.encoder.iter_mut().chain(decoder).map(|block| &mut block.conv);
@@ -61,7 +53,7 @@ pub fn seeded(architecture: &Architecture, seed: u64) -> Vec<f32> {
         conv.weight = Param::from_tensor(tensor(weights, shape));
         conv.bias = Some(Param::from_tensor(tensor(vec![0.0; outputs], [outputs])));
     }
-    flatten(&network)
+    network
 }
 
 /// Sets the decoder above `level` to hand that level's first channels up, smoothed, so that the whole

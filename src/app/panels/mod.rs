@@ -4,6 +4,7 @@ mod axis;
 mod banners;
 mod confidence;
 mod consensus;
+mod detection;
 mod dialogs;
 mod drawing;
 mod dynamics;
@@ -84,6 +85,11 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             .frame(Frame::NONE)
             .exact_size((height * 0.13).clamp(96.0, 170.0));
         bands.show(ui, |ui| confidence::show(ui, app, night, commands));
+        if let Some(detection) = night.detection.as_ref().filter(|_| !night.review.state().is_blind)
+        {
+            let band = Panel::bottom("arousals").frame(Frame::NONE).exact_size(58.0);
+            band.show(ui, |ui| detection::show(ui, app, night, detection, commands));
+        }
     }
     CentralPanel::no_frame().show(ui, |ui| traces::show(ui, app, night, commands));
 }

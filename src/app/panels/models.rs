@@ -9,7 +9,7 @@ use crate::app::actions::Action;
 use crate::app::command::Commands;
 use crate::app::models::ModelCommand;
 use crate::app::theme::Palette;
-use crate::model::{Card, published};
+use crate::model::{Card, Task, published};
 
 pub fn library(ui: &mut Ui, app: &App, accepted: &mut bool, commands: &mut Commands) {
     let models = &app.models;
@@ -18,12 +18,25 @@ pub fn library(ui: &mut Ui, app: &App, accepted: &mut bool, commands: &mut Comma
     ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 340.0).show(ui, |ui| {
         for (index, model) in models.listed.iter().enumerate() {
             ui.add_space(6.0);
-            if ui
-                .radio(models.chosen == model.weights, RichText::new(&model.name).size(15.0))
-                .clicked()
-            {
-                commands.give(ModelCommand::Use(model.weights.clone()));
-            }
+            ui.horizontal(|ui| {
+                let name = RichText::new(&model.name).size(15.0);
+                if model.task == Task::Arousals {
+                    ui.label(name);
+                } else if ui.radio(models.chosen == model.weights, name).clicked() {
+                    commands.give(ModelCommand::Use(model.weights.clone()));
+                }
+                let offer = if model.task == Task::Arousals {
+                    "Look for arousals"
+                } else {
+                    "Add as a row that votes"
+                };
+                let is_free = app.night.is_some() && models.progress().is_none();
+                if models.chosen != model.weights
+                    && ui.add_enabled(is_free, Button::new(offer).small()).clicked()
+                {
+                    commands.give(ModelCommand::Add(model.weights.clone()));
+                }
+            });
             Grid::new(("card", index)).num_columns(2).min_row_height(16.0).show(ui, |ui| {
                 for (title, text) in &model.facts {
                     ui.with_layout(Layout::top_down(Align::Min), |ui| {

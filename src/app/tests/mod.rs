@@ -10,6 +10,7 @@ use egui_kittest::{Harness, HarnessBuilder};
 use tempfile::TempDir;
 
 mod dynamics;
+mod ensemble;
 mod formats;
 mod models;
 mod workstation;

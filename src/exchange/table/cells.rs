@@ -151,7 +151,12 @@ fn separator(text: &str) -> Separator {
     };
     let marks = MARKS.map(|mark| (data(&mark.to_string()), Separator::Mark(mark as u8)));
     // Titles and the names of stages have blanks too, so those must do clearly better.
-    let blanks = ["  ", " "].map(|blanks| (data(blanks) * 2 / 3, Separator::Blanks(blanks)));
+    let blanks = ["  ", " "].map(|blanks| {
+        (
+            Some(data(blanks) * 2 / 3).filter(|&data| 3 * data > lines.len()).unwrap_or(0),
+            Separator::Blanks(blanks),
+        )
+    });
     // Of equals the first, so a semicolon stands over a comma, which may be a decimal mark.
     let all = [(data("\n"), Separator::None)].into_iter().chain(marks).chain(blanks);
     match all.min_by_key(|(data, _)| std::cmp::Reverse(*data)) {

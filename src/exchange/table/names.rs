@@ -24,7 +24,7 @@ const ROLES: [(Role, &str, &str); 8] = [
     (Role::End, "endtime stoptime endzeit eindtijd", "end stop fin fine final ende eind einde"),
     (
         Role::Start,
-        "start onset begin debut inicio inizio anfang time zeit heure hora tijd tiempo tempo temps clock elapsed orario second sekund segundo",
+        "start onset begin debut inicio inizio anfang time zeit heure hora tijd tiempo tempo temps clock elapsed orario",
         "ora t",
     ),
     (Role::Date, "date datum fecha", "data"),
@@ -50,7 +50,7 @@ pub fn role_of(name: &str) -> Option<Role> {
     };
     match joined.as_str() {
         "group" => Some(Role::Group),
-        "s" | "sec" | "secs" | "min" | "minutes" | "ms" => Some(Role::Start),
+        _ if words.len() == 1 && unit_of(name).is_some() => Some(Role::Start),
         _ => ROLES.iter().find(fits).map(|(role, ..)| *role),
     }
 }

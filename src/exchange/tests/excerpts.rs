@@ -62,7 +62,14 @@ fn probabilities_become_five_signals_at_their_rate() {
     );
     let write = |seconds: i64| {
         let onset_of = &|row| Time::from_secs(seconds * row as i64);
-        probabilities::Rows { rows: &rows, source: "net", origin: None, onset_of }.write(&path, &[])
+        probabilities::Rows {
+            values: rows.as_flattened(),
+            names: &Stage::ALL.map(Stage::name),
+            source: "net",
+            origin: None,
+            onset_of,
+        }
+        .write(&path, &[])
     };
     assert!(write(7).unwrap_err().to_string().contains("whole number of rows"));
     (0..2).for_each(|_| write(10).unwrap());

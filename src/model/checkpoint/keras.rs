@@ -5,8 +5,8 @@ use std::path::Path;
 
 use hdf5_pure::{File, Group};
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, damaged};
-use crate::model::Card;
+use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Variant, damaged};
+use crate::model::{Card, Design, utime};
 
 pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
     let file = File::open(path).map_err(damaged)?;
@@ -17,16 +17,89 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
         .iter()
         .filter(|name| name.starts_with("encoder_L") && name.ends_with("_conv1"))
         .count();
-    let mut arrays = BTreeMap::new();
+    let (mut arrays, is_utime) = (BTreeMap::new(), names.iter().any(|name| name == "bottom_conv2"));
     for name in names {
-        let own_name = rename_layer(&name, depth).unwrap_or(name.clone());
+        let own_name =
+            if is_utime { rename_utime(&name, depth) } else { rename_layer(&name, depth) }
+                .unwrap_or(name.clone());
         let layer = layers.group(&name).map_err(damaged)?;
         // The weights lie one group further down, under the layer's name in TensorFlow.
         for inner in layer.groups().map_err(damaged)? {
             read_weights(&layer.group(&inner).map_err(damaged)?, &own_name, &mut arrays)?;
         }
     }
-    Ok(Checkpoint { arrays, norm_epsilon: 1e-3, classifier_elu: true, card })
+    if !is_utime {
+        return Ok(Checkpoint {
+            arrays,
+            variant: Variant::USleep { norm_epsilon: 1e-3, classifier_elu: true },
+            card,
+        });
+    }
+    let renamed = |(name, array): (String, Array)| {
+        (name.replace(".mean", ".running_mean").replace(".variance", ".running_var"), array)
+    };
+    let arrays = arrays.into_iter().map(renamed).collect();
+    let mut design = utime_design(&arrays, depth)
+        .ok_or_else(|| Fault::Unsupported("its layers do not have U-Time's names".into()))?;
+    // Only a whole model says what its weights do not show.
+    let config = file.root().attrs().ok().and_then(|attributes| {
+        serde_json::from_str(attributes.get("model_config")?.as_str()?).ok()
+    });
+    let config: serde_json::Value = config.unwrap_or_default();
+    let first = config["config"]["layers"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .map(|layer| &layer["config"])
+        .find(|layer| layer["name"] == "encoder_L0_conv1");
+    let mut card = card;
+    match first.map(|layer| (layer["activation"].as_str(), layer["dilation_rate"][0].as_u64())) {
+        Some((Some(name @ ("elu" | "relu")), Some(dilation))) => {
+            (design.elu, design.dilation) = (name == "elu", dilation as usize)
+        }
+        Some(_) => return Err(Fault::Unsupported("its activation is neither ReLU nor ELU".into())),
+        None => card.origin += ". It does not state its activation and dilation",
+    }
+    Ok(Checkpoint { arrays, variant: Variant::Other(Design::UTime(design)), card })
+}
+
+/// With the defaults of the package's version that has these layers.
+fn utime_design(arrays: &BTreeMap<String, Array>, depth: usize) -> Option<utime::Design> {
+    let shape = |layer: String| {
+        <[usize; 3]>::try_from(arrays.get(&format!("{layer}.weight"))?.shape.as_slice()).ok()
+    };
+    let ([_, inputs, taps], has_hidden) =
+        (shape("encoder.0.0.conv".into())?, arrays.contains_key("hidden.weight"));
+    Some(utime::Design {
+        inputs,
+        filters: (0..=depth)
+            .map(|level| Some(shape(format!("encoder.{level}.0.conv"))?[0]))
+            .collect::<Option<_>>()?,
+        pools: (0..depth)
+            .rev()
+            .map(|level| Some(shape(format!("decoder.{level}.0.conv"))?[2]))
+            .collect::<Option<_>>()?,
+        taps,
+        dilation: 2,
+        dense_channels: shape("dense".into())?[0],
+        elu: has_hidden,
+        has_hidden,
+    })
+}
+
+fn rename_utime(name: &str, depth: usize) -> Option<String> {
+    let (level, part) = match name.split('_').collect::<Vec<_>>().as_slice() {
+        ["encoder", level, part] => (format!("encoder.{}", level.strip_prefix('L')?), *part),
+        ["bottom", part] => (format!("encoder.{depth}"), *part),
+        ["upsample", level, part] => (format!("decoder.{}", level.strip_prefix('L')?), *part),
+        ["sequence", "conv", "out"] => return Some("output".into()),
+        _ => return rename_layer(name, depth),
+    };
+    let (kind, number) = part
+        .strip_prefix("BN")
+        .map(|number| ("norm", number))
+        .or(part.strip_prefix("conv").map(|number| ("conv", number)))?;
+    Some(format!("{level}.{}.{kind}", number.parse::<usize>().ok()?.checked_sub(1)?))
 }
 
 fn rename_layer(name: &str, depth: usize) -> Option<String> {

@@ -12,7 +12,7 @@ use burn::nn::conv::Conv1d;
 use burn::tensor::{Device, Tensor, TensorData};
 
 use super::usleep::{Architecture, Block, USleep};
-use super::{Card, Model};
+use super::{Card, Design, Model, Network, Task, parameters};
 use crate::files;
 
 /// Extensions that model files commonly have. Files are recognised by their content.
@@ -39,13 +39,13 @@ pub enum Fault {
     Io(#[from] std::io::Error),
     #[error("it is not a hypnolens model (.safetensors), a Keras .h5 file or a PyTorch state dict")]
     Unrecognised,
-    #[error("it is larger than any U-Sleep (the limit is 200 MB)")]
+    #[error("it is larger than any model (the limit is 200 MB)")]
     TooLarge,
     #[error("the file is damaged ({0}). Copy or download it again")]
     Damaged(String),
     #[error("it was written by a newer hypnolens (format {0}). Update the program")]
     Newer(u64),
-    #[error("it is not a U-Sleep that this program knows: {0}")]
+    #[error("it is not a network that this program knows: {0}")]
     Unsupported(String),
 }
 
@@ -61,9 +61,17 @@ struct Array {
 /// A file's content under our own names, such as `encoder.0.weight`. Kernels are `[output, input, tap]`.
 struct Checkpoint {
     arrays: BTreeMap<String, Array>,
-    norm_epsilon: f64,
-    classifier_elu: bool,
+    variant: Variant,
     card: Card,
+}
+
+enum Variant {
+    /// Its sizes are those of its arrays.
+    USleep {
+        norm_epsilon: f64,
+        classifier_elu: bool,
+    },
+    Other(Design),
 }
 
 impl Model {
@@ -106,7 +114,42 @@ fn read(path: &Path) -> Result<Checkpoint, Fault> {
 
 impl Checkpoint {
     fn build(mut self) -> Result<Model, Fault> {
-        let mut network = self.architecture()?.init(&Device::flex());
+        let network = match &self.variant {
+            &Variant::USleep { norm_epsilon, classifier_elu } => {
+                Network::USleep(self.usleep(norm_epsilon, classifier_elu)?)
+            }
+            Variant::Other(design) => self.other(&design.clone())?,
+        };
+        if let Some(name) = self.arrays.keys().next() {
+            return Err(Fault::Unsupported(format!(
+                "it has weights that its kind has not, such as {name}"
+            )));
+        }
+        let (interface, named) = (network.design().interface(), self.card.channels.len());
+        if named != interface.inputs
+            && (named > 0 || interface.inputs > 2 || interface.task == Task::Arousals)
+        {
+            return Err(Fault::Unsupported(format!(
+                "it takes {} channels, not an EEG and perhaps an EOG, and does not name them",
+                interface.inputs
+            )));
+        }
+        Ok(Model { card: self.card, network })
+    }
+
+    fn other(&mut self, design: &Design) -> Result<Network, Fault> {
+        if !design.is_sound() {
+            return Err(Fault::Unsupported("its sizes are out of range".into()));
+        }
+        let mut fault = None;
+        let network = parameters::fill(design, &Device::flex(), |name, shape| {
+            self.values(name, shape).map_err(|found| _ = fault.get_or_insert(found)).ok()
+        });
+        fault.map_or(Ok(network), Err)
+    }
+
+    fn usleep(&mut self, norm_epsilon: f64, classifier_elu: bool) -> Result<USleep, Fault> {
+        let mut network = self.architecture(norm_epsilon, classifier_elu)?.init(&Device::flex());
         for (name, block) in named_blocks(&mut network) {
             self.fill_conv(&name, &mut block.conv)?;
             let shape = [block.conv.weight.dims()[0]];
@@ -119,15 +162,10 @@ impl Checkpoint {
         for (name, conv) in named_head(&mut network) {
             self.fill_conv(name, conv)?;
         }
-        match self.arrays.keys().next() {
-            Some(name) => Err(Fault::Unsupported(format!(
-                "it has weights that U-Sleep has not, such as {name}"
-            ))),
-            None => Ok(Model { card: self.card, network }),
-        }
+        Ok(network)
     }
 
-    fn architecture(&self) -> Result<Architecture, Fault> {
+    fn architecture(&self, norm_epsilon: f64, classifier_elu: bool) -> Result<Architecture, Fault> {
         let kernel = |name: &str| {
             self.arrays
                 .get(&format!("{name}.weight"))
@@ -141,11 +179,6 @@ impl Checkpoint {
         else {
             return unsupported("its layers do not have U-Sleep's names".into());
         };
-        if !(1..=2).contains(&inputs) {
-            return unsupported(format!(
-                "it takes {inputs} channels, not an EEG and perhaps an EOG"
-            ));
-        }
         if !(2..=MAX_DEPTH + 1).contains(&encoder.len()) {
             return unsupported(format!(
                 "its depth is {}, outside 1 to {MAX_DEPTH}",
@@ -153,19 +186,12 @@ impl Checkpoint {
             ));
         }
         if self.arrays.values().any(|array| array.values.is_empty())
-            || !(self.norm_epsilon > 0.0 && self.norm_epsilon.is_finite())
+            || !(norm_epsilon > 0.0 && norm_epsilon.is_finite())
         {
             return Err(damaged("a layer is empty, or the norm's epsilon is not positive"));
         }
         let filters = encoder.iter().map(|[outputs, ..]| *outputs).collect();
-        Ok(Architecture {
-            inputs,
-            filters,
-            taps,
-            dense_channels,
-            norm_epsilon: self.norm_epsilon,
-            classifier_elu: self.classifier_elu,
-        })
+        Ok(Architecture { inputs, filters, taps, dense_channels, norm_epsilon, classifier_elu })
     }
 
     fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), Fault> {
@@ -176,6 +202,10 @@ impl Checkpoint {
     }
 
     fn take<const D: usize>(&mut self, name: &str, shape: [usize; D]) -> Result<Tensor<D>, Fault> {
+        Ok(Tensor::from_data(TensorData::new(self.values(name, &shape)?, shape), &Device::flex()))
+    }
+
+    fn values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, Fault> {
         let array = self
             .arrays
             .remove(name)
@@ -186,7 +216,11 @@ impl Checkpoint {
                 array.shape
             )));
         }
-        let lowest = if name.ends_with("variance") { 0.0 } else { f32::MIN };
+        let lowest = if name.ends_with("variance") || name.ends_with("running_var") {
+            0.0
+        } else {
+            f32::MIN
+        };
         if !array
             .values
             .iter()
@@ -194,7 +228,7 @@ impl Checkpoint {
         {
             return Err(damaged(format!("{name} holds impossible values")));
         }
-        Ok(Tensor::from_data(TensorData::new(array.values, shape), &Device::flex()))
+        Ok(array.values)
     }
 }
 

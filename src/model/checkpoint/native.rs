@@ -7,38 +7,36 @@ use burn::nn::conv::Conv1d;
 use burn::tensor::Tensor;
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
-use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
-use super::{Array, Checkpoint, Fault, damaged, floats, named_blocks, named_head};
-use crate::model::usleep::values;
-use crate::model::{Card, Model};
+use super::{Array, Checkpoint, Fault, Variant, damaged, floats, named_blocks, named_head};
+use crate::model::usleep::{USleep, values};
+use crate::model::{Card, Model, Network, parameters};
 
 const KEY: &str = "hypnolens";
 const VERSION: u64 = 1;
 const ARCHITECTURE: &str = "u-sleep";
 
-#[derive(Serialize, Deserialize)]
-struct Description {
-    version: u64,
-    architecture: String,
-    norm_epsilon: f64,
-    classifier_elu: bool,
-    card: Card,
-}
-
 pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
     let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
     let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));
     let text = text.ok_or_else(|| Fault::Unsupported("it has no hypnolens model card".into()))?;
-    let value: serde_json::Value = serde_json::from_str(text).map_err(damaged)?;
+    let value: Value = serde_json::from_str(text).map_err(damaged)?;
     if let Some(version) = value["version"].as_u64().filter(|&version| version > VERSION) {
         return Err(Fault::Newer(version));
     }
-    let Description { architecture, norm_epsilon, classifier_elu, card, .. } =
-        serde_json::from_value(value).map_err(damaged)?;
-    if architecture != ARCHITECTURE {
-        return Err(Fault::Unsupported(format!("its architecture is {architecture}")));
-    }
+    let card: Card = serde_json::from_value(value["card"].clone()).map_err(damaged)?;
+    let variant = match value["architecture"].as_str() {
+        Some(ARCHITECTURE) => {
+            let stated = value["norm_epsilon"].as_f64().zip(value["classifier_elu"].as_bool());
+            let (norm_epsilon, classifier_elu) =
+                stated.ok_or_else(|| damaged("its description is incomplete"))?;
+            Variant::USleep { norm_epsilon, classifier_elu }
+        }
+        _ => Variant::Other(
+            serde_json::from_value(value).map_err(|error| Fault::Unsupported(error.to_string()))?,
+        ),
+    };
     let mut arrays = BTreeMap::new();
     for (name, view) in SafeTensors::deserialize(bytes).map_err(damaged)?.tensors() {
         if view.dtype() != Dtype::F32 {
@@ -49,11 +47,42 @@ pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
         }
         arrays.insert(name, Array { shape: view.shape().to_vec(), values: floats(view.data()) });
     }
-    Ok(Checkpoint { arrays, norm_epsilon, classifier_elu, card })
+    Ok(Checkpoint { arrays, variant, card })
 }
 
 pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
-    let mut network = model.network.clone();
+    let (mut description, tensors) = match &model.network {
+        Network::USleep(network) => {
+            let epsilon = network.encoder[0].norm.epsilon;
+            (
+                json!({ "architecture": ARCHITECTURE, "norm_epsilon": epsilon, "classifier_elu": network.classifier_elu }),
+                usleep_entries(network),
+            )
+        }
+        other => {
+            let mut tensors = Vec::new();
+            parameters::visit(other, |name, shape, values| {
+                tensors.push((name, shape, values.into_iter().flat_map(f32::to_le_bytes).collect()))
+            });
+            (json!(other.design()), tensors)
+        }
+    };
+    (description["version"], description["card"]) = (json!(VERSION), json!(model.card));
+    let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(&description)?)]);
+    let views = tensors
+        .iter()
+        .map(|(name, shape, bytes)| Ok((name, TensorView::new(Dtype::F32, shape.clone(), bytes)?)));
+    let bytes = views
+        .collect::<Result<Vec<_>, _>>()
+        .and_then(|views| safetensors::serialize(views, Some(metadata)));
+    out.write_all(&bytes.map_err(io::Error::other)?)
+}
+
+/// A tensor's name, shape and bytes.
+type Entry = (String, Vec<usize>, Vec<u8>);
+
+fn usleep_entries(network: &USleep) -> Vec<Entry> {
+    let mut network = network.clone();
     let mut tensors = Vec::new();
     for (name, block) in named_blocks(&mut network) {
         let norm = &block.norm;
@@ -70,25 +99,8 @@ pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
         named_head(&mut network).into_iter().flat_map(|(name, conv)| conv_entries(name, conv)),
     );
 
-    let description = Description {
-        version: VERSION,
-        architecture: ARCHITECTURE.into(),
-        norm_epsilon: network.encoder[0].norm.epsilon,
-        classifier_elu: network.classifier_elu,
-        card: model.card.clone(),
-    };
-    let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(&description)?)]);
-    let views = tensors
-        .iter()
-        .map(|(name, shape, bytes)| Ok((name, TensorView::new(Dtype::F32, shape.clone(), bytes)?)));
-    let bytes = views
-        .collect::<Result<Vec<_>, _>>()
-        .and_then(|views| safetensors::serialize(views, Some(metadata)));
-    out.write_all(&bytes.map_err(io::Error::other)?)
+    tensors
 }
-
-/// A tensor's name, shape and bytes.
-type Entry = (String, Vec<usize>, Vec<u8>);
 
 fn entry<const D: usize>(layer: &str, part: &str, tensor: Tensor<D>) -> Entry {
     (

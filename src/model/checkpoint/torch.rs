@@ -5,7 +5,7 @@ use std::path::Path;
 
 use pytorch_reader::{DType, PytorchReader};
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, damaged, floats};
+use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Variant, damaged, floats};
 use crate::model::Card;
 
 const FIRST_WEIGHT: &str = "encoder.blocks.0.0.layers.1.weight";
@@ -41,7 +41,11 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
         };
         arrays.insert(rename(name, depth).unwrap_or_else(|| name.to_owned()), array);
     }
-    Ok(Checkpoint { arrays, norm_epsilon: 1e-5, classifier_elu: false, card })
+    Ok(Checkpoint {
+        arrays,
+        variant: Variant::USleep { norm_epsilon: 1e-5, classifier_elu: false },
+        card,
+    })
 }
 
 fn rename(name: &str, depth: usize) -> Option<String> {

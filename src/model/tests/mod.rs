@@ -1,3 +1,5 @@
+mod networks;
+
 use std::ops::ControlFlow;
 
 use burn::module::{Module, Param, RunningState};
@@ -8,7 +10,7 @@ use super::cpu::{CpuEngine, Isa};
 use super::engine::Engine;
 use super::gpu::{Gpu, GpuEngine};
 use super::prepare::{Unusable, prepare};
-use super::usleep::{Architecture, Operators, values};
+use super::usleep::{Architecture, Operators, USleep, values};
 use super::*;
 use crate::recording::Recording;
 use crate::scoring::Probabilities;
@@ -69,18 +71,28 @@ pub fn small_network(filters: &[usize], inputs: usize, taps: usize, device: &Dev
 fn small_model(inputs: usize, taps: usize) -> Model {
     Model {
         card: Card::default(),
-        network: small_network(&[3, 5, 7, 13, 9, 4, 6, 8, 5, 17], inputs, taps, &Device::flex()),
+        network: Network::USleep(small_network(
+            &[3, 5, 7, 13, 9, 4, 6, 8, 5, 17],
+            inputs,
+            taps,
+            &Device::flex(),
+        )),
     }
 }
 
 fn on_gpu(model: &Model, gpu: &Gpu) -> Stager {
-    Stager::with_engine(model, |graph| (Engine::Gpu(GpuEngine::new(graph, gpu).unwrap()), None))
+    Stager::with_engine(model, model.network.usleep().unwrap(), |graph| {
+        (Engine::Gpu(GpuEngine::new(graph, gpu).unwrap()), None)
+    })
 }
 
 /// The model with every CPU kernel that runs here, and on wgpu.
 fn every_device(model: &Model) -> Vec<Stager> {
-    let on_cpu =
-        |isa| Stager::with_engine(model, |graph| (Engine::Cpu(CpuEngine::new(graph, isa)), None));
+    let on_cpu = |isa| {
+        Stager::with_engine(model, model.network.usleep().unwrap(), |graph| {
+            (Engine::Cpu(CpuEngine::new(graph, isa)), None)
+        })
+    };
     Isa::available()
         .into_iter()
         .map(on_cpu)
@@ -160,7 +172,9 @@ fn by_module(network: &USleep, signals: &[Vec<f32>], segment: usize, device: &De
 fn prepared(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {
     channels
         .iter()
-        .map(|&channel| prepare(recording, &recording.channels[channel]).unwrap().0)
+        .map(|&channel| {
+            prepare(recording, &recording.channels[channel], prepare::Input::USLEEP).unwrap().0
+        })
         .collect()
 }
 
@@ -215,7 +229,12 @@ fn keras_weights_give_the_authors_output_on_every_device() {
         check(outcome.rows[0].as_flattened(), "keras-30s-four-pairs.npy", &outcome.devices[0]);
     }
     check(
-        &by_module(&model.network, &prepared(&recording, &[0, 2]), 128, &Device::flex()),
+        &by_module(
+            model.network.usleep().unwrap(),
+            &prepared(&recording, &[0, 2]),
+            128,
+            &Device::flex(),
+        ),
         "keras-1hz-C3-EOG1.npy",
         "burn",
     );
@@ -248,8 +267,9 @@ fn tiled_equals_untiled_and_the_burn_module_on_every_device() {
     for (inputs, taps) in [(2, 9), (1, 4)] {
         let model = small_model(inputs, taps);
         let signals = prepared(&recording, &[0, 1][..inputs]);
-        let expected =
-            segments.map(|segment| by_module(&model.network, &signals, segment, &Device::flex()));
+        let expected = segments.map(|segment| {
+            by_module(model.network.usleep().unwrap(), &signals, segment, &Device::flex())
+        });
         for mut stager in every_device(&model) {
             // With only the coarse rates, the device pools the scores itself.
             for (tile_samples, rates) in [(UNTILED, 3), (5000, 3), (5000, 2)] {
@@ -319,7 +339,10 @@ fn a_gpu_that_is_lost_halfway_hands_over_to_the_cpu_with_nothing_lost() {
 fn a_flat_channel_is_left_out_and_the_eeg_stands_in_for_a_missing_eog() {
     let (_folder, recording) =
         Edf::new(90, vec![Signal::noise("C3", 100, 1), Signal::new("LOC", 100, |_| 5.0)]).open();
-    assert_eq!(prepare(&recording, &recording.channels[1]).err(), Some(Unusable::Flat));
+    assert_eq!(
+        prepare(&recording, &recording.channels[1], prepare::Input::USLEEP).err(),
+        Some(Unusable::Flat)
+    );
     let model = small_model(2, 9);
     let outcome = stage_on_cpu(&model, &recording);
     assert_eq!(outcome.voters, ["C3"]);
@@ -328,7 +351,12 @@ fn a_flat_channel_is_left_out_and_the_eeg_stands_in_for_a_missing_eog() {
     );
     assert_close(
         outcome.rows[0].as_flattened(),
-        &by_module(&model.network, &prepared(&recording, &[0, 0]), EPOCH_SAMPLES, &Device::flex()),
+        &by_module(
+            model.network.usleep().unwrap(),
+            &prepared(&recording, &[0, 0]),
+            EPOCH_SAMPLES,
+            &Device::flex(),
+        ),
         1e-4,
         "EEG twice",
     );
@@ -385,7 +413,8 @@ fn a_saved_model_loads_with_its_card_and_its_output() {
         card: Card { name: "net".into(), origin: "a test".into(), ..Card::default() },
         ..small_model(2, 9)
     };
-    model.network.classifier_elu = false;
+    let Network::USleep(network) = &mut model.network else { panic!() };
+    network.classifier_elu = false;
     let path = folder.path().join("net.safetensors");
     model.save(&path).unwrap();
     let loaded = Model::load(&path).unwrap();
@@ -435,7 +464,8 @@ fn a_cut_or_foreign_model_file_is_refused_by_name() {
 fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end() {
     let stamps = (0..90).map(|record| f64::from(record + 7 * (record / 40))).collect();
     let (_folder, recording) = Edf { stamps: Some(stamps), ..Edf::night(3) }.open();
-    let (mut whole, scale) = prepare(&recording, &recording.channels[0]).unwrap();
+    let (mut whole, scale) =
+        prepare(&recording, &recording.channels[0], prepare::Input::USLEEP).unwrap();
     whole.resize(20_000, 0.0);
     for samples in [0..100, 4999..11_111, 5200..5300, 12_000..20_000] {
         assert_close(
