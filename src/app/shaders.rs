@@ -65,8 +65,8 @@ impl Canvas {
         }
     }
 
-    pub fn paint_traces(self, painter: &Painter, traces: Arc<Traces>) {
-        self.paint(painter, Shape::Traces(traces));
+    pub fn paint_traces(self, painter: &Painter, pane: usize, traces: Arc<Traces>) {
+        self.paint(painter, Shape::Traces(pane, traces));
     }
 
     pub fn paint_bands(self, painter: &Painter, columns: &[Option<Probabilities>]) {
@@ -108,7 +108,8 @@ struct Uniforms {
 }
 
 enum Shape {
-    Traces(Arc<Traces>),
+    /// Of this pane.
+    Traces(usize, Arc<Traces>),
     Bands(Vec<[f32; 4]>),
 }
 
@@ -121,8 +122,8 @@ struct Drawing {
 struct Pipelines {
     traces: wgpu::RenderPipeline,
     bands: wgpu::RenderPipeline,
-    /// The traces that are on the GPU. Their buffer serves from frame to frame.
-    last_traces: Option<(Arc<Traces>, wgpu::Buffer)>,
+    /// Each pane's traces that are on the GPU. Their buffer serves from frame to frame.
+    last_traces: [Option<(Arc<Traces>, wgpu::Buffer)>; 2],
 }
 
 pub fn install(state: &RenderState) {
@@ -143,7 +144,7 @@ pub fn install(state: &RenderState) {
             16,
             &[&wgpu::vertex_attr_array![0 => Float32x4]],
         ),
-        last_traces: None,
+        last_traces: [None, None],
     };
     state.renderer.write().callback_resources.insert(pipelines);
 }
@@ -200,7 +201,7 @@ fn pipeline(
 impl Pipelines {
     fn of(&self, shape: &Shape) -> &wgpu::RenderPipeline {
         match shape {
-            Shape::Traces(_) => &self.traces,
+            Shape::Traces(..) => &self.traces,
             Shape::Bands(_) => &self.bands,
         }
     }
@@ -209,10 +210,11 @@ impl Pipelines {
         &mut self,
         device: &wgpu::Device,
         queue: &wgpu::Queue,
+        pane: usize,
         traces: &Arc<Traces>,
     ) -> wgpu::Buffer {
         let bytes: &[u8] = bytemuck::cast_slice(&traces.columns);
-        let buffer = match self.last_traces.take() {
+        let buffer = match self.last_traces[pane].take() {
             Some((last, buffer)) if Arc::ptr_eq(&last, traces) => buffer,
             Some((_, buffer)) if buffer.size() >= bytes.len() as u64 => {
                 queue.write_buffer(&buffer, 0, bytes);
@@ -220,7 +222,7 @@ impl Pipelines {
             }
             _ => upload(device, bytes, wgpu::BufferUsages::VERTEX | wgpu::BufferUsages::COPY_DST),
         };
-        self.last_traces = Some((Arc::clone(traces), buffer.clone()));
+        self.last_traces[pane] = Some((Arc::clone(traces), buffer.clone()));
         buffer
     }
 }
@@ -240,7 +242,7 @@ impl CallbackTrait for Drawing {
     ) -> Vec<wgpu::CommandBuffer> {
         let Some(pipelines) = resources.get_mut::<Pipelines>() else { return Vec::new() };
         let columns = match &self.shape {
-            Shape::Traces(traces) => pipelines.upload_traces(device, queue, traces),
+            Shape::Traces(pane, traces) => pipelines.upload_traces(device, queue, *pane, traces),
             Shape::Bands(columns) => {
                 upload(device, bytemuck::cast_slice(columns), wgpu::BufferUsages::VERTEX)
             }
@@ -275,7 +277,7 @@ impl CallbackTrait for Drawing {
         };
         // A trace's column sees its neighbours through the same buffer, bound three times.
         let (views, instances) = match &self.shape {
-            Shape::Traces(traces) => (3, traces.columns.len() - 2),
+            Shape::Traces(_, traces) => (3, traces.columns.len() - 2),
             Shape::Bands(columns) => (1, columns.len()),
         };
         if instances == 0 {

@@ -103,6 +103,7 @@ impl Palette {
         visuals.widgets.noninteractive.bg_stroke.color = self.tint(self.rule, 0.7);
         visuals.widgets.inactive.fg_stroke.color = self.ink;
         visuals.widgets.inactive.weak_bg_fill = self.chrome.lerp_to_gamma(self.rule, 0.4);
+        visuals.widgets.inactive.bg_fill = self.chrome.lerp_to_gamma(self.rule, 0.8);
         visuals
     }
 }

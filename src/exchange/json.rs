@@ -37,6 +37,8 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
             other => other,
         });
     }
+    // Python writes a missing confidence like this.
+    let text = &text.replace(": NaN", ": null");
     let lists = serde_json::from_str::<(Vec<Entry>, Vec<Entry>)>(text);
     let lists = lists.or_else(|error| {
         serde_json::from_str(text).map(|epochs| (epochs, Vec::new())).map_err(|_| error)

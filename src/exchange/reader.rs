@@ -241,6 +241,16 @@ fn kind_of(annotation: &Annotation) -> &str {
 /// In time order, each with its end.
 fn closed(mut stretches: Vec<Stretch>) -> Vec<(Range<Time>, Label)> {
     stretches.sort_by_key(|(onset, ..)| *onset);
+    // Some programs give each marker the length of one sample.
+    let span = stretches
+        .last()
+        .zip(stretches.first())
+        .map_or(Time::ZERO, |(last, first)| last.0 - first.0);
+    if stretches.iter().all(|(_, duration, _)| *duration < Some(Time::SECOND))
+        && span > Time::SECOND * stretches.len() as i64
+    {
+        stretches.iter_mut().for_each(|(_, duration, _)| *duration = None);
+    }
     let close = |(index, &(onset, duration, label)): (usize, &Stretch)| {
         let next = stretches.get(index + 1).map_or(onset + Time::EPOCH, |(next, ..)| *next);
         (

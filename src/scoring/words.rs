@@ -24,7 +24,7 @@ const NAMES: [(Label, &str); 6] = [
     ),
     (
         None,
-        "? uns unscored notscored unstaged nostage mt movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato nietgescoord ongescoord",
+        "? uns unscored notscored unstaged mt movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato nietgescoord ongescoord",
     ),
 ];
 /// In a column of stages these mean "not scored". Among events, they may be events.
@@ -79,6 +79,7 @@ pub fn parse_label(text: &str) -> Option<Label> {
         "1" | "i" if is_prefixed => Some(Some(Stage::N1)),
         "2" | "ii" if is_prefixed => Some(Some(Stage::N2)),
         "3" | "4" | "34" | "iii" | "iv" if is_prefixed => Some(Some(Stage::N3)),
+        "no" if is_prefixed => Some(None),
         name if is_among(name, VAGUE) => Some(None),
         name => NAMES.iter().find(|(_, names)| is_among(name, names)).map(|(label, _)| *label),
     }

@@ -12,7 +12,9 @@ def run(tmp_path):
     def run(words, *paths):
         home = {"HOME": str(tmp_path), "XDG_DATA_HOME": str(tmp_path / "data")}
         command = [os.environ["HYPNOLENS"], *words.split(), *paths]
-        done = subprocess.run(command, cwd=tmp_path, env=home, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=home, capture_output=True, text=True, check=False
+        )
         assert done.returncode == 0, done.stderr
         return done.stdout
 

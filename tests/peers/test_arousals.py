@@ -12,8 +12,12 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 def test_it_learns_simulated_arousals_and_is_measured_as_scikit_learn_measures(run, tmp_path):
     (tmp_path / "nights").mkdir()
     for seed in range(4):
-        run(f"simulate -o {'nights/' * (seed > 0)}n{seed}.edf --hours 1 --extra-arousals 40 --seed {seed}")
-    recipe = 'channels = ["C4-M1", "EMG Chin"]\nbatch = 4\nwindow_epochs = 4\nlearning_rate = 0.005\n'
+        run(
+            f"simulate -o {'nights/' * (seed > 0)}n{seed}.edf --hours 1 --extra-arousals 40 --seed {seed}"
+        )
+    recipe = (
+        'channels = ["C4-M1", "EMG Chin"]\nbatch = 4\nwindow_epochs = 4\nlearning_rate = 0.005\n'
+    )
     (tmp_path / "recipe.toml").write_text(recipe)
     run("train nights --architecture arousal --recipe recipe.toml --steps 150 -o net.safetensors")
     found = json.loads(run("evaluate n0.edf --model net.safetensors --json"))["pooled"]

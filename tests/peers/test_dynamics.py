@@ -23,7 +23,9 @@ def test_a_real_night(rate, count, run, data, tmp_path):
     expected = {
         "hours": hours,
         "transitions_per_hour": (len(starts) - 1) / hours,
-        "mean_entropy_bits": -(rows * np.log2(np.maximum(rows, 1e-30))).sum(axis=1).mean(dtype=float),
+        "mean_entropy_bits": -(rows * np.log2(np.maximum(rows, 1e-30)))
+        .sum(axis=1)
+        .mean(dtype=float),
         "mixed_pct": 100 * np.mean(ranked[:, -2] / ranked[:, -1] >= 0.5),
     }
     for index, name in enumerate(NAMES):

@@ -10,7 +10,7 @@ import pyedflib
 import pytest
 
 STAGES = ["W", "N1", "N2", "N3", "REM", "?"] * 500
-START = datetime.datetime(2024, 3, 1, 23, 59, 30)  # noqa: DTZ001
+START = datetime.datetime(2024, 3, 1, 23, 59, 30)
 NOTE = "Réveil <b> & " + "long " * 40
 
 
@@ -37,8 +37,12 @@ def test_stages_and_onsets(read, run, tmp_path):
         for onset, duration, text in sorted([*rows, (89999.125, 3.5, NOTE)]):
             table.writerow([onset, START + datetime.timedelta(seconds=onset), duration, text])
     run("convert in.csv -o out.edf")
-    expected = [(at, length, "Sleep stage " + name.replace("REM", "R")) for at, length, name in rows]
-    found = [(float(at), float(length), str(text)) for at, length, text in read(tmp_path / "out.edf")]
+    expected = [
+        (at, length, "Sleep stage " + name.replace("REM", "R")) for at, length, name in rows
+    ]
+    found = [
+        (float(at), float(length), str(text)) for at, length, text in read(tmp_path / "out.edf")
+    ]
     assert sorted(found) == sorted([*expected, (89999.125, 3.5, NOTE.strip())])
     assert edfio.read_edf(tmp_path / "out.edf").startdatetime == START
 
@@ -46,7 +50,9 @@ def test_stages_and_onsets(read, run, tmp_path):
 def test_an_excerpt_and_its_probabilities(run, tmp_path):
     run("simulate -o night.edf --hours 0.5")
     run("excerpt night.edf --from 60 --to 0:06:00 --scoring night.stages.txt -o part.edf")
-    whole = edfio.read_edf(tmp_path / "night.edf").get_signal("EEG C4-M1").data[60 * 128 : 360 * 128]
+    whole = (
+        edfio.read_edf(tmp_path / "night.edf").get_signal("EEG C4-M1").data[60 * 128 : 360 * 128]
+    )
     raw = mne.io.read_raw_edf(tmp_path / "part.edf", include=["EEG C4-M1"], verbose="error")
     np.testing.assert_allclose(raw.get_data()[0] * 1e6, whole, atol=0.02)
     stages = (tmp_path / "night.stages.txt").read_text().replace("REM", "R").split()[2:12]

@@ -38,7 +38,7 @@ pub fn strips(ui: &mut Ui, app: &App, night: &Night, view: &Dynamics, commands: 
     response
         .hover_pos()
         .map(|pointer| painter.vline(pointer.x, plot.y_range(), (1.0, palette.faint_ink)));
-    let corner = Rect::from_min_size(gutter.min + vec2(0.0, 6.0), vec2(90.0, 24.0));
+    let corner = Rect::from_min_size(gutter.min + vec2(0.0, 6.0), vec2(110.0, 24.0));
     let save = Button::new("Save strips…").small();
     action_button(
         &mut ui.new_child(UiBuilder::new().max_rect(corner)),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use eframe::egui::{Align2, CursorIcon, Painter, Rect, Response, StrokeKind, vec2};
+use eframe::egui::{Align2, Color32, CursorIcon, Painter, Rect, Response, StrokeKind, vec2};
 
 use super::axis::Axis;
 use super::paint_fitted;
@@ -69,15 +69,7 @@ pub fn paint(
             } else {
                 event.kind.clone()
             };
-            paint_fitted(
-                painter,
-                rect.left_top() + vec2(4.0, 2.0),
-                Align2::LEFT_TOP,
-                &text,
-                theme::SMALL,
-                palette.warning,
-                rect.width().max(110.0),
-            );
+            paint_tag(painter, rect, text, palette.warning, palette);
         }
     }
     if let Some(candidate) = night.candidate() {
@@ -89,8 +81,7 @@ pub fn paint(
             (1.5, palette.accent),
             StrokeKind::Middle,
         );
-        let (text, at) = (format!("{}?", candidate.kind), rect.left_top() + vec2(4.0, 2.0));
-        paint_fitted(painter, at, Align2::LEFT_TOP, &text, theme::SMALL, palette.accent, 200.0);
+        paint_tag(painter, rect, format!("{}?", candidate.kind), palette.accent, palette);
     }
     for measured in night.marking.measurements.iter().filter(|measured| shows(&measured.times)) {
         if let Some((_, row)) = rows
@@ -108,6 +99,20 @@ pub fn paint(
             painter.galley(rect.left_bottom(), text, palette.accent);
         }
     }
+}
+
+/// A name in a box's corner, on paper so that no trace runs through it.
+fn paint_tag(painter: &Painter, rect: Rect, text: String, colour: Color32, palette: &Palette) {
+    let (text, at) = (
+        painter.layout_no_wrap(format!("{text:.48}"), theme::SMALL, colour),
+        rect.left_top() + vec2(4.0, 2.0),
+    );
+    painter.rect_filled(
+        Rect::from_min_size(at, text.size()).expand2(vec2(2.0, 0.0)),
+        2.0,
+        palette.paper,
+    );
+    painter.galley(at, text, colour);
 }
 
 /// With the tools that measure and mark. A drag counts when it ends, as one step.

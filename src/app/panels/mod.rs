@@ -78,7 +78,7 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
         side.show(ui, |ui| dynamics::plots(ui, app, night, view, commands));
         let strips = Panel::bottom("strips")
             .frame(Frame::NONE)
-            .exact_size((ui.available_height() * 0.48).min(440.0));
+            .exact_size((ui.available_height() * 0.52).min(460.0));
         strips.show(ui, |ui| dynamics::strips(ui, app, night, view, commands));
     } else {
         let bands = Panel::bottom("confidence")

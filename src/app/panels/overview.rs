@@ -21,9 +21,11 @@ fn thin_rows(night: &Night) -> usize {
     1 + night.scorers.further_rows().count() + usize::from(night.scorers.vote.is_some())
 }
 
-/// Of the spectrogram and of the SpO2 trend, where the night has them.
+/// Of the spectrogram and of the SpO2 trend, where the night has them and the dynamics view does not need their room.
 fn signal_rows(night: &Night) -> [f32; 2] {
-    let has = |kind| night.signals.lanes.iter().any(|lane| lane.channel.kind == kind);
+    let has = |kind| {
+        night.dynamics.is_none() && night.signals.lanes.iter().any(|lane| lane.channel.kind == kind)
+    };
     [if has(Kind::Eeg) { 36.0 } else { 0.0 }, if has(Kind::Spo2) { 22.0 } else { 0.0 }]
 }
 
@@ -184,7 +186,9 @@ fn paint_signals(
 ) {
     let [spectra, oxygen] =
         signal_rows(night).map(|height| take_row(rest, height).shrink2(vec2(0.0, 1.0)));
-    let Some(analysis) = night.signals.analysis() else { return };
+    let Some(analysis) = night.signals.analysis().filter(|_| night.dynamics.is_none()) else {
+        return;
+    };
     paint_spectrogram(painter, gutter, spectra, axis, night, palette);
     if !analysis.saturation.is_empty() {
         paint_name(painter, gutter, oxygen, "SpO2, 80–100 %", palette.faint_ink);

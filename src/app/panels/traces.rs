@@ -27,13 +27,17 @@ use crate::time::{Epoch, Time};
 
 /// Above the first lane and below the last, in lanes, for their tall waves.
 const HEADROOM: f32 = 0.25;
-const LEAST_LANE: f32 = 22.0;
+/// In the main pane and in the slow one.
+const LEAST_LANE: [f32; 2] = [20.0, 17.0];
 /// On longer pages, traces that crossed would hide each other.
 const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(60);
 
 pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     let (montage, whole) = (&night.signals.montage, ui.max_rect());
-    let shown = (0..montage.traces.len()).filter(|&lane| montage.traces[lane].shown);
+    // The dynamics view needs the slow pane's room.
+    let has_room = |lane: usize| night.dynamics.is_none() || !montage.traces[lane].in_slow_pane;
+    let shown =
+        (0..montage.traces.len()).filter(|&lane| montage.traces[lane].shown && has_room(lane));
     let slow_page = Time::from_secs(montage.slow_page.clamp(30, 3600));
     let (slow, fast): (Vec<_>, Vec<_>) = shown
         .clone()
@@ -52,6 +56,10 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
         .min(night.page.night() - slow_page)
         .max(Time::ZERO);
     let share = (0.55 * slow.len() as f32 / (0.55 * slow.len() as f32 + fast.len() as f32))
+        .max(
+            ((slow.len() as f32 + 2.0 * HEADROOM) * LEAST_LANE[1] + LABELS_HEIGHT + 5.0)
+                / whole.height(),
+        )
         .clamp(0.15, 0.45);
     let (upper, lower) = whole.split_top_bottom_at_fraction(1.0 - share);
     for (rect, part) in [
@@ -90,7 +98,8 @@ fn pane(ui: &mut Ui, app: &App, night: &Night, pane: Pane, commands: &mut Comman
     paint_grid(painter, area, &axis, night, palette);
     axis.paint_labels(painter, times_row, night, palette);
 
-    let lane_height = (area.height() / (lanes.len() as f32 + 2.0 * HEADROOM)).max(LEAST_LANE);
+    let lane_height =
+        (area.height() / (lanes.len() as f32 + 2.0 * HEADROOM)).max(LEAST_LANE[pane.index]);
     let height = lane_height * (lanes.len() as f32 + 2.0 * HEADROOM);
     let overflows = height > area.height() + 1.0;
     let mut inner = ui.new_child(
@@ -352,7 +361,7 @@ fn paint_traces(
         look.lanes.push((index, placement));
     }
     match pages.get(look) {
-        Some(traces) => canvas.paint_traces(painter, traces),
+        Some(traces) => canvas.paint_traces(painter, pane.index, traces),
         None => drop(super::area(ui, area, "Traces to come", Sense::hover())),
     }
 }

@@ -499,3 +499,28 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
         assert!((height - share * bands.len() as f32).abs() <= 2.0, "{stage:?}");
     }
 }
+
+#[test]
+fn the_slow_pane_leaves_the_traces_above_it_as_they_are() {
+    let [calm, deep] = [1.0, 90.0].map(|depth| {
+        let (lab, mut file) = (Lab::new(), Edf::night(12));
+        file.signals
+            .push(Signal::new("Thorax", 10, move |sample| (sample as f32 / depth).sin() * 50.0));
+        file.write(&lab.path("night.edf"));
+        let mut window = build(Harness::builder().wgpu(), lab.staged("scorer-a"));
+        wait_for(&mut window, "Staged by");
+        wait_until(&mut window, "the traces", |window| {
+            window.query_all_by_label("Traces to come").next().is_none()
+        });
+        let image = window.render().unwrap();
+        ["Traces", "Slow pane"].map(|pane| {
+            let rect = window.get_by_label(pane).rect().shrink(2.0);
+            Vec::from_iter(
+                (rect.top() as u32..rect.bottom() as u32)
+                    .flat_map(|y| (300..400).map(move |x| (x, y)))
+                    .map(|(x, y)| image.get_pixel(x, y).0),
+            )
+        })
+    });
+    assert!(calm[0] == deep[0] && calm[1] != deep[1]);
+}

@@ -86,6 +86,13 @@ impl<'a> Layout<'a> {
                 && (roles(row) > 0 || row + 1 == first && cells.width(row) == contents.len())
         };
         let header = (0..first).filter(could_be_header).max_by_key(|&row| roles(row));
+        if let Some(header) = header.filter(|&row| roles(row) > 1) {
+            let has_data = |&row: &usize| {
+                (0..contents.len())
+                    .any(|column| contents[column] != Content::Text && fits(row, column))
+            };
+            first = (header + 1..first).find(has_data).unwrap_or(first);
+        }
         let is_header_again =
             |row: usize| header.is_some_and(|header| cells.row(row).eq(cells.row(header)));
         let rows = (first..cells.len())

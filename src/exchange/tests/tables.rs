@@ -21,6 +21,10 @@ fn layouts_that_say_what_they_mean_need_no_option() {
         ("start_ms,end_ms,label\n0,60000,W\n60000,90000,R\n", "W W REM"),
         ("Stadio,Durata (s)\nVeglia,60\nREM,30\n", "W W REM"),
         ("0,60,W\n60,30,UNKNOWN\n90,30,N2\n", "W W ? N2"),
+        (
+            "onset,duration,trial_type\n0,0.004,W\n30,0.004,Stage - No Stage\n60,0.004,N1\n",
+            "W ? N1",
+        ),
         ("0 60 W\n60 90 N1\n90 120 N2\n", "W W N1 N2"),
         ("onset_s,stage\n0,W\n90,N1\n120,N2\n180,W\n", "W W W N1 N2 N2 W"),
         ("onset_s;stage\n990;W\n1.020;N1\n", "W N1"),
@@ -73,6 +77,7 @@ fn what_would_shift_the_rest_is_refused_by_its_line() {
     for (text, answer, cause) in [
         ("W\n\nN1\n", "", "line 2"),
         ("W\nN1\nNx\n", "", "line 3 has \"Nx\""),
+        ("onset_s,stage\nzero,2\n30,2\n60,2\n", "codes=rk", "line 2"),
         ("0\n5\n", "codes=aasm", "line 2"),
         ("onset_s,stage\n0,W\n\n30,W\n0,N1\n", "", "line 5 is no later"),
         ("epoch,stage\n1,W\n2,W\n1,W\n", "", "line 4 is no later"),

@@ -46,19 +46,13 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
         serde_json::from_str(attributes.get("model_config")?.as_str()?).ok()
     });
     let config: serde_json::Value = config.unwrap_or_default();
-    let first = config["config"]["layers"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .map(|layer| &layer["config"])
-        .find(|layer| layer["name"] == "encoder_L0_conv1");
-    let mut card = card;
-    match first.map(|layer| (layer["activation"].as_str(), layer["dilation_rate"][0].as_u64())) {
-        Some((Some(name @ ("elu" | "relu")), Some(dilation))) => {
-            (design.elu, design.dilation) = (name == "elu", dilation as usize)
-        }
+    let (settings, mut card) = (&config["config"], card);
+    design.dilation =
+        settings["dilation"].as_u64().map_or(design.dilation, |dilation| dilation as usize);
+    match settings["activation"].as_str() {
+        Some(name @ ("elu" | "relu")) => design.elu = name == "elu",
         Some(_) => return Err(Fault::Unsupported("its activation is neither ReLU nor ELU".into())),
-        None => card.origin += ". It does not state its activation and dilation",
+        None => card.origin += ", which does not state its activation",
     }
     Ok(Checkpoint { arrays, variant: Variant::Other(Design::UTime(design)), card })
 }

@@ -9,8 +9,8 @@ use super::header::{BLOCK_BYTES, MONTHS, SIGNAL_FIELDS};
 use crate::recording::Annotation;
 use crate::time::{Time, WITHHELD_DATE};
 
-/// The specification's advice for the size of a record.
-const MAX_RECORD_BYTES: usize = 61_440;
+/// With its time stamp, a record stays within the 61,440 bytes that the specification advises.
+const MAX_LIST_BYTES: usize = 61_400;
 
 pub const NOBODY: &str = "X X X X";
 
@@ -83,19 +83,29 @@ pub fn annotation_file(
     annotations: &[Annotation],
 ) -> Vec<u8> {
     let origin = fraction_of(start);
-    let stamp = annotation_list(origin, None, "");
-    let mut records = vec![stamp.clone()];
+    let mut records = vec![Vec::new()];
     for annotation in annotations {
         let list =
             annotation_list(origin + annotation.onset, annotation.duration, &annotation.text);
         match records.last_mut() {
-            Some(record) if record.len() + list.len() <= MAX_RECORD_BYTES => record.extend(list),
-            _ => records.push([stamp.as_slice(), &list].concat()),
+            Some(record) if record.len() + list.len() <= MAX_LIST_BYTES => record.extend(list),
+            _ => records.push(list),
         }
     }
+    // The records cover the night. The specification allows them no duration, but EDFbrowser does not.
+    let end = annotations
+        .iter()
+        .map(|annotation| annotation.onset + annotation.duration.unwrap_or_default())
+        .max();
+    let step = Time::SECOND
+        * (end.unwrap_or_default().clamp(Time::ZERO, Time::LONGEST_NIGHT).floor(Time::SECOND)
+            / records.len() as i64
+            + 1);
+    for (index, record) in (0..).zip(&mut records) {
+        record.splice(..0, annotation_list(origin + step * index, None, ""));
+    }
     let samples = records.iter().map(Vec::len).max().unwrap_or(0).div_ceil(2);
-    let mut bytes =
-        header(start, "EDF+C", records.len(), Time::ZERO, &[annotation_signal(samples)]);
+    let mut bytes = header(start, "EDF+C", records.len(), step, &[annotation_signal(samples)]);
     if let Some(model) = model {
         let note = format!("model={model}").replace(|c: char| !c.is_ascii_graphic(), "_");
         let used = bytes[88..168].trim_ascii_end().len() + 1;
