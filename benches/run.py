@@ -88,10 +88,10 @@ def scaling(bench: Bench) -> None:
             results.append(bench.stage(bench.folder / f"{hours}h.edf"))
     seconds = {hours: [seconds for seconds, _ in results] for hours, results in runs.items()}
     for hours, results in runs.items():
-        held = (bench.folder / f"{hours}h.edf").stat().st_size + hours * 3600 * 128 * 2 * 4
+        held = hours * 3600 * 128 * 2 * 4
         peak = max(peak for _, peak in results)
         print(f"{hours} h: {spread(seconds[hours])}, peak {peak:.0f} MB,", end=" ")
-        print(f"of which the mapped file and the prepared signals are {held / 1e6:.0f} MB")
+        print(f"of which the prepared signals are {held / 1e6:.0f} MB")
     print(f"80 h take {median(seconds[80]) / median(seconds[8]):.1f}x the time of 8 h")
 
 
@@ -120,8 +120,8 @@ def window(bench: Bench) -> None:
     recording = bench.folder / "12h.edf"
     inputs.write_recording(recording, 12, labels, 512)
 
-    def frames(costs: dict[str, list[float]]) -> str:
-        parts = [f"{len(costs['cpu'])} frames"]
+    def frames(costs: dict[str, Any]) -> str:
+        parts = [f"{len(costs['cpu'])} frames, {costs.pop('late')} without their traces"]
         for name, times in costs.items():
             middle, high, highest = np.percentile(times, [50, 99, 100])
             parts.append(f"{name} median {middle:.1f}, 99% {high:.1f}, max {highest:.1f} ms")

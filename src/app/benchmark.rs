@@ -21,6 +21,9 @@ const FRAMES_PER_ZOOM: usize = 60;
 struct Cost {
     clock: f64,
     cpu: f64,
+    /// Of every thread, until the next frame.
+    all_cpu: f64,
+    has_traces: bool,
 }
 
 struct Window {
@@ -38,13 +41,14 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
 
     let opening = Instant::now();
     window.app.apply_all(recording.map(Command::Open).into_iter().collect());
-    while window.app.waiting.is_some() {
-        window.frame(None);
-    }
-    let first_page = milliseconds(opening);
-    let night =
-        window.app.night.as_ref().ok_or_else(|| anyhow::anyhow!("the recording did not open"))?;
-    let page = night.page;
+    let (first_page, page) = loop {
+        let (before, cost) = (milliseconds(opening), window.frame(None));
+        match &window.app.night {
+            Some(night) if cost.has_traces => break (before + cost.clock, night.page),
+            None if window.app.waiting.is_none() => anyhow::bail!("the recording did not open"),
+            _ => {}
+        }
+    };
     window.app.apply_all(vec![Action::CancelStaging.into()]);
     window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
@@ -68,7 +72,6 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
     }
     Ok(json!({
         "first_page_ms": first_page,
-
         "pyramids_ms": pyramids,
         "while_staging_ms": summary(while_staging),
         "paging": paging,
@@ -115,7 +118,7 @@ impl Window {
 
     /// The cost from the key to the finished command buffer. The GPU's own work is not counted.
     fn frame(&mut self, key: Option<Key>) -> Cost {
-        let (start, cpu_before) = (Instant::now(), thread_milliseconds());
+        let (start, before) = (Instant::now(), cpu_milliseconds());
         let input = RawInput {
             screen_rect: Some(Rect::ZERO.with_max_x(SCREEN[0] as f32).with_max_y(SCREEN[1] as f32)),
             events: key
@@ -153,14 +156,16 @@ impl Window {
         });
         renderer.render(&mut pass.forget_lifetime(), &jobs, &screen);
         let commands = encoder.finish();
-        let cost = Cost { clock: milliseconds(start), cpu: thread_milliseconds() - cpu_before };
+        let (clock, cpu) = (milliseconds(start), cpu_milliseconds()[0] - before[0]);
 
         // The drawing is dropped: a software adapter would take the cores that a GPU leaves free.
         drop(commands);
         queue.submit([]);
         device.poll(wgpu::PollType::wait_indefinitely()).ok();
         std::thread::sleep(FRAME.saturating_sub(start.elapsed()));
-        cost
+        let has_traces =
+            self.app.night.as_ref().is_some_and(|night| night.signals.pages[0].was_in_time());
+        Cost { clock, cpu, all_cpu: cpu_milliseconds()[1] - before[1], has_traces }
     }
 }
 
@@ -168,18 +173,26 @@ fn milliseconds(since: Instant) -> f64 {
     since.elapsed().as_secs_f64() * 1e3
 }
 
+/// Of this thread, and of all.
 #[cfg(target_os = "linux")]
-fn thread_milliseconds() -> f64 {
-    let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
-    time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+fn cpu_milliseconds() -> [f64; 2] {
+    use rustix::time::{ClockId, clock_gettime};
+    [ClockId::ThreadCPUTime, ClockId::ProcessCPUTime]
+        .map(clock_gettime)
+        .map(|time| time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6)
 }
 
 #[cfg(not(target_os = "linux"))]
-fn thread_milliseconds() -> f64 {
-    f64::NAN
+fn cpu_milliseconds() -> [f64; 2] {
+    [f64::NAN; 2]
 }
 
 fn summary(costs: Vec<Cost>) -> Value {
-    let (clock, cpu): (Vec<_>, Vec<_>) = costs.iter().map(|cost| (cost.clock, cost.cpu)).unzip();
-    json!({ "clock": clock, "cpu": cpu })
+    let each = |part: fn(&Cost) -> f64| Vec::from_iter(costs.iter().map(part));
+    json!({
+        "clock": each(|cost| cost.clock),
+        "cpu": each(|cost| cost.cpu),
+        "all threads": each(|cost| cost.all_cpu),
+        "late": costs.iter().filter(|cost| !cost.has_traces).count(),
+    })
 }

@@ -1,6 +1,7 @@
 //! Traced pages, kept for as long as they look the same, and traced on another thread, also ahead,
 //! so that turning one costs the window almost nothing.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -35,6 +36,7 @@ pub struct Pages {
     shown: Sender<(Look, bool)>,
     /// Signals that a page which was asked for is ready.
     ready: Receiver<()>,
+    was_in_time: Cell<bool>,
 }
 
 struct Shelf {
@@ -71,7 +73,7 @@ impl Pages {
                 }
             }
         });
-        Self { shelf, shown, ready }
+        Self { shelf, shown, ready, was_in_time: Cell::new(false) }
     }
 
     pub fn pyramids(&self) -> &Pyramids {
@@ -83,9 +85,16 @@ impl Pages {
         self.ready.try_recv().ok();
         let traces = self.shelf.traced(&look);
         self.shown.send((look.clone(), traces.is_none())).ok();
-        traces.or_else(|| {
+        let traces = traces.or_else(|| {
             self.ready.recv_timeout(PATIENCE).ok().and_then(|()| self.shelf.traced(&look))
-        })
+        });
+        self.was_in_time.set(traces.is_some());
+        traces
+    }
+
+    /// Whether the page last asked for was given.
+    pub fn was_in_time(&self) -> bool {
+        self.was_in_time.get()
     }
 }
 
