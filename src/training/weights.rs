@@ -21,15 +21,33 @@ pub fn seeded(design: &Design, seed: u64) -> Vec<f32> {
         )));
     }
     let draw = |name: &str, shape: &[usize]| {
+        if let Design::CnnGru(_) = design {
+            return Some(seeded_cnn_gru(name, shape, random));
+        }
         let deviation = match *shape {
             [_, inputs, taps] => (2.0 / (inputs * taps) as f32).sqrt(),
-            [inputs, _] => (inputs as f32).sqrt().recip(),
             // The norms' own start is not random.
             _ => name.ends_with("bias").then_some(0.0)?,
         };
         Some((0..shape.iter().product()).map(|_: usize| random.normal(deviation)).collect())
     };
     parameters::flatten(&parameters::fill(design, &Device::flex(), draw))
+}
+
+/// It has no norms, so larger weights would saturate its gates.
+fn seeded_cnn_gru(name: &str, shape: &[usize], random: &mut Random) -> Vec<f32> {
+    /// With this bias, a gate keeps the state for about an epoch, not for a few seconds.
+    const KEEPING: f32 = 2.0;
+    let value = |index: usize| match (name, shape) {
+        ("spatial.weight", &[inputs, ..]) => f32::from(index / inputs == index % inputs),
+        ("gru.update_gate.input_transform.bias" | "lstm.forget_gate.input_transform.bias", _) => {
+            KEEPING
+        }
+        (_, &[_, inputs, taps]) => random.normal(((3 * inputs * taps) as f32).sqrt().recip()),
+        (_, &[inputs, _]) => random.normal(((3 * inputs) as f32).sqrt().recip()),
+        _ => 0.0,
+    };
+    (0..shape.iter().product()).map(value).collect()
 }
 
 fn seeded_usleep(mut network: USleep, random: &mut Random) -> USleep {
