@@ -4,17 +4,17 @@ use std::ops::Range;
 
 use anyhow::anyhow;
 use rayon::prelude::*;
-use smartcore::ensemble::random_forest_classifier::{
-    RandomForestClassifier, RandomForestClassifierParameters,
+use smartcore::ensemble::random_forest_regressor::{
+    RandomForestRegressor, RandomForestRegressorParameters,
 };
+use smartcore::error::Failed;
 use smartcore::linalg::basic::matrix::DenseMatrix;
-use smartcore::tree::decision_tree_classifier::SplitCriterion;
 
 use super::{Counting, Series, Triplets};
 use crate::random::Random;
 use crate::time::Time;
 
-const TREES: u16 = 200;
+const TREES: usize = 200;
 
 /// Each whole `length` of the sleep period that is at least half staged, as triplets per hour.
 pub fn segments(
@@ -50,15 +50,14 @@ pub fn repetition(
 ) -> anyhow::Result<f64> {
     let random = &mut Random::new(seed, number as u64);
     let [depth, leaf, split] = [(); 3].map(|()| 2 + random.below(6));
-    let count = Triplets::kinds().count() as f64;
-    let settings = RandomForestClassifierParameters {
-        criterion: SplitCriterion::Gini,
+    let count = Triplets::kinds().count();
+    let settings = RandomForestRegressorParameters {
         // smartcore counts the root as a level.
         max_depth: Some(depth as u16 + 1),
         min_samples_leaf: leaf,
         min_samples_split: split,
         n_trees: TREES,
-        m: Some(*random.pick(&[count.sqrt(), count.log2()]) as usize),
+        m: Some(*random.pick(&[count.isqrt(), count.ilog2() as usize])),
         keep_samples: false,
         seed: random.below(u32::MAX as usize) as u64,
     };
@@ -68,46 +67,52 @@ pub fn repetition(
     }
     let judge = |held: usize| {
         let random = &mut Random::new(settings.seed, held as u64);
-        let (rows, labels) = balanced(subjects, &groups, held, random);
-        let forest = RandomForestClassifier::fit(
-            &DenseMatrix::from_2d_vec(&rows)?,
-            &labels,
-            settings.clone(),
-        )?;
-        let votes: Vec<u32> =
-            forest.predict(&DenseMatrix::from_2d_vec(&subjects[held].segments)?)?;
+        let others = subjects.iter().zip(&groups).enumerate().filter(|(index, _)| *index != held);
+        let (rows, labels): (Vec<_>, Vec<_>) = others
+            .flat_map(|(_, (subject, &group))| {
+                subject.segments.iter().map(move |row| (row.clone(), group))
+            })
+            .unzip();
+        let votes = classify(&rows, &labels, &subjects[held].segments, &settings)?;
         // Of equal counts the last wins, so the order decides a tie.
         let mut order = votes.clone();
         random.shuffle(&mut order);
         let winner = order
             .into_iter()
             .max_by_key(|group| votes.iter().filter(|vote| *vote == group).count());
-        Ok(winner.unwrap_or(0) as usize)
+        Ok(winner.unwrap_or(0))
     };
-    let judged: Result<Vec<_>, smartcore::error::Failed> =
-        (0..subjects.len()).into_par_iter().map(judge).collect();
+    let judged: Result<Vec<_>, Failed> = (0..subjects.len()).into_par_iter().map(judge).collect();
     Ok(mean_f1(&groups, &judged.map_err(|cause| anyhow!("the forest cannot be grown: {cause}"))?))
 }
 
-/// The others' segments. smartcore has no class weights, so a smaller group's are repeated up to the largest's number.
-fn balanced(
-    subjects: &[Subject],
-    groups: &[usize],
-    held: usize,
-    random: &mut Random,
-) -> (Vec<Vec<f64>>, Vec<u32>) {
-    let mut by_group = vec![Vec::new(); groups.iter().max().map_or(0, |last| last + 1)];
-    for (_, (subject, &group)) in
-        subjects.iter().zip(groups).enumerate().filter(|(index, _)| *index != held)
-    {
-        by_group[group].extend(&subject.segments);
+/// The likeliest group of each `unknown` row, with all groups weighing the same.
+///
+/// smartcore's classifier counts its trees' votes, which on features that are mostly zero names one group
+/// for nearly everybody. A regression on 0 and 1 splits as Gini does, and averages the leaves' shares.
+fn classify(
+    rows: &Vec<Vec<f64>>,
+    labels: &[usize],
+    unknown: &Vec<Vec<f64>>,
+    settings: &RandomForestRegressorParameters,
+) -> Result<Vec<usize>, Failed> {
+    let mut sizes = vec![0.0; labels.iter().max().map_or(0, |last| last + 1)];
+    labels.iter().for_each(|&group| sizes[group] += 1.0);
+    let weights = Vec::from_iter(labels.iter().map(|&group| 1.0 / sizes[group]));
+    let (known, asked) = (DenseMatrix::from_2d_vec(rows)?, DenseMatrix::from_2d_vec(unknown)?);
+    let mut shares: Vec<Vec<f64>> = Vec::new();
+    for group in 0..sizes.len() {
+        shares.push(if (group, sizes.len()) == (1, 2) {
+            shares[0].iter().map(|other| 1.0 - other).collect()
+        } else {
+            let is_in = Vec::from_iter(labels.iter().map(|&label| f64::from(label == group)));
+            RandomForestRegressor::fit_with_weights(&known, &is_in, &weights, settings.clone())?
+                .predict(&asked)?
+        });
     }
-    by_group.iter_mut().for_each(|segments| random.shuffle(segments));
-    let most = by_group.iter().map(Vec::len).max().unwrap_or(0);
-    let rows = (0..).zip(&by_group).flat_map(|(group, segments)| {
-        segments.iter().cycle().take(most).map(move |&row| (row.clone(), group))
-    });
-    rows.unzip()
+    let likeliest =
+        |row: usize| (0..shares.len()).max_by(|&a, &b| shares[a][row].total_cmp(&shares[b][row]));
+    Ok((0..unknown.len()).filter_map(likeliest).collect())
 }
 
 /// What naming the largest group for everybody gives.

@@ -132,3 +132,13 @@ fn the_forest_finds_a_small_group_by_its_mark_but_not_by_knowing_the_person() {
     assert!(f1(&unmarked, false) < 0.7 && f1(&marked, true) < 0.7);
     assert_eq!(f1(&unmarked, false), f1(&unmarked, false));
 }
+
+#[test]
+fn three_groups_are_told_apart_by_features_that_are_mostly_zero() {
+    let subject = |index: usize| {
+        let group = index % 4 % 3;
+        let row = (0..80).map(|feature| f64::from(feature % 20 == group)).collect();
+        Subject { group, segments: vec![row; 4] }
+    };
+    assert_eq!(repetition(&Vec::from_iter((0..20).map(subject)), 0, 0, false).unwrap(), 1.0);
+}
