@@ -92,6 +92,11 @@ impl Default for Dynamics {
 }
 
 impl Dynamics {
+    /// An earlier answer stands in while the next is worked out, but only for the same kind of plot.
+    pub fn shown(&self) -> Option<&Answer> {
+        self.answer.as_ref().filter(|answer| answer.question.choices.plot == self.choices.plot)
+    }
+
     pub fn take(&mut self, answer: Answer) {
         (self.answer, self.is_working) = (Some(answer), false);
     }

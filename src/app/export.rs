@@ -105,7 +105,7 @@ impl Content {
         let view = night.dynamics.as_ref().filter(|_| night.has_every_rate())?;
         Some(match self {
             Self::Strips => (view.strips.as_ref()?.0.clone(), [1000.0, 480.0]),
-            _ => (view.answer.as_ref()?.chart.clone()?, [560.0, 380.0]),
+            _ => (view.shown()?.chart.clone()?, [560.0, 380.0]),
         })
     }
 }

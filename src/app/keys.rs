@@ -81,6 +81,48 @@ impl Action {
     }
 }
 
+/// Keys that wait for a prompt to open or close. Else a slow frame would lose them, or give them to the wrong side.
+#[derive(Default)]
+pub struct TypeAhead {
+    held: Vec<Event>,
+    /// The focus follows a prompt one frame late.
+    is_settling: bool,
+}
+
+impl TypeAhead {
+    pub fn pace(&mut self, context: &Context, has_dialog: bool) {
+        let keys = Keys::of(context);
+        let is_turn = |event: &Event| match *event {
+            Event::Key { key, pressed: true, .. } if has_dialog => {
+                matches!(key, Key::Enter | Key::Escape)
+            }
+            Event::Key { key, pressed: true, modifiers, .. } => {
+                matches!(
+                    keys.action(key, modifiers),
+                    Some(Action::GoTo | Action::Note | Action::Palette)
+                )
+            }
+            _ => false,
+        };
+        context.input_mut(|input| {
+            input.events.splice(..0, self.held.drain(..));
+            let first_held = if std::mem::take(&mut self.is_settling) {
+                0
+            } else if let Some(turn) = input.events.iter().position(is_turn) {
+                self.is_settling = true;
+                turn + 1 + usize::from(matches!(input.events.get(turn + 1), Some(Event::Text(_))))
+            } else {
+                return;
+            };
+            let is_typed = |event: &mut Event| matches!(event, Event::Key { .. } | Event::Text(_));
+            self.held.extend(input.events.extract_if(first_held.., is_typed));
+        });
+        if self.is_settling || !self.held.is_empty() {
+            context.request_repaint();
+        }
+    }
+}
+
 /// Takes this frame's bound keys out of the input, in the order pressed, however many they are:
 /// those before any mouse button, and those after.
 pub fn take_keys(context: &Context) -> [Vec<Action>; 2] {

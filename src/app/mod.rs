@@ -126,6 +126,7 @@ struct App {
     dialog: Option<Dialog>,
     tasks: Tasks,
     has_fitted_screen: bool,
+    type_ahead: keys::TypeAhead,
     montages: Montages,
     /// What the user has said about scoring files, for when they are read again.
     answers: HashMap<PathBuf, ReadOptions>,
@@ -190,6 +191,7 @@ impl App {
             next_turn: None,
             page_seconds: 2.0,
             screenshot: None,
+            type_ahead: Default::default(),
         };
         let scorings =
             launch.hypnograms.into_iter().map(|path| NightCommand::LoadScoring(path).into());
@@ -207,6 +209,7 @@ impl App {
         self.follow_night();
         self.follow_screenshot();
         self.turn_page();
+        self.type_ahead.pace(&self.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
         self.follow_dynamics();

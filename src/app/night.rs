@@ -302,7 +302,8 @@ impl Night {
             model,
             device,
         };
-        self.staging = Some(Staging::start(request, context.clone()));
+        let stored = self.review.state().prediction.as_ref();
+        self.staging = Some(Staging::start(request, stored, context.clone()));
         self.staging_failure = None;
         self.staging_notes.clear();
         self.refresh();

@@ -53,7 +53,7 @@ pub struct Staging {
     /// Each voter's own epochs so far.
     pub votes: Vec<Vec<Probabilities>>,
     pub progress: f32,
-    /// One row for each epoch, unstaged beyond `staged_epochs`.
+    /// One row for each epoch. Beyond `staged_epochs` are the stored ones, if they are this model's.
     pub prediction: Prediction,
     pub staged_epochs: usize,
     /// At each of the model's usual rates. The last gives the stages.
@@ -68,11 +68,11 @@ pub struct Request {
 }
 
 impl Staging {
-    pub fn start(request: Request, context: Context) -> Self {
-        let prediction = Prediction {
-            model: String::new(),
-            probabilities: vec![Prediction::UNSTAGED; request.recording.epochs()],
-        };
+    pub fn start(request: Request, stored: Option<&Prediction>, context: Context) -> Self {
+        let mut prediction = stored
+            .cloned()
+            .unwrap_or(Prediction { model: String::new(), probabilities: Vec::new() });
+        prediction.probabilities.resize(request.recording.epochs(), Prediction::UNSTAGED);
         let (sender, messages) = channel::unbounded();
         std::thread::spawn(move || {
             give_way();
@@ -114,7 +114,10 @@ impl Staging {
             match message {
                 Message::Loaded(card, rates) => {
                     self.confidence = rates.into_iter().map(Confidence::new).collect();
-                    self.prediction.model.clone_from(&card.name);
+                    if std::mem::replace(&mut self.prediction.model, card.name.clone()) != card.name
+                    {
+                        self.prediction.probabilities.fill(Prediction::UNSTAGED);
+                    }
                     self.card = Some(card);
                     return Some(News::ModelLoaded);
                 }

@@ -83,7 +83,10 @@ pub fn plots(ui: &mut Ui, app: &App, night: &Night, view: &Dynamics, commands: &
     if choices != view.choices {
         commands.give(NightCommand::SetDynamics(choices));
     }
-    let Some(answer) = &view.answer else { return };
+    let Some(answer) = view.shown() else {
+        ui.weak("Working…");
+        return;
+    };
     ui.horizontal(|ui| {
         let what = if night.range().start() == night.range().end() {
             "Sleep period"

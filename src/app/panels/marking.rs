@@ -5,7 +5,6 @@ use std::ops::Range;
 use eframe::egui::{Align2, Color32, CursorIcon, Painter, Rect, Response, StrokeKind, vec2};
 
 use super::axis::Axis;
-use super::paint_fitted;
 use crate::app::command::{Commands, NightCommand};
 use crate::app::marking::Tool;
 use crate::app::night::Night;
@@ -38,16 +37,9 @@ pub fn paint(
                 palette.faint_ink,
             );
             if bar.left() >= free_from {
-                paint_fitted(
-                    painter,
-                    bar.left_top(),
-                    Align2::LEFT_BOTTOM,
-                    name,
-                    theme::SMALL,
-                    palette.faint_ink,
-                    130.0,
-                );
-                free_from = bar.left() + 135.0;
+                let corner = bar.with_min_y(bar.top() - 17.0);
+                free_from =
+                    paint_tag(painter, corner, format!("{name:.28}"), palette.faint_ink, palette);
             }
         }
     }
@@ -101,18 +93,22 @@ pub fn paint(
     }
 }
 
-/// A name in a box's corner, on paper so that no trace runs through it.
-fn paint_tag(painter: &Painter, rect: Rect, text: String, colour: Color32, palette: &Palette) {
+/// A name in a box's corner, on paper so that no trace runs through it. Gives its right end.
+fn paint_tag(
+    painter: &Painter,
+    rect: Rect,
+    text: String,
+    colour: Color32,
+    palette: &Palette,
+) -> f32 {
     let (text, at) = (
         painter.layout_no_wrap(format!("{text:.48}"), theme::SMALL, colour),
         rect.left_top() + vec2(4.0, 2.0),
     );
-    painter.rect_filled(
-        Rect::from_min_size(at, text.size()).expand2(vec2(2.0, 0.0)),
-        2.0,
-        palette.paper,
-    );
+    let paper = Rect::from_min_size(at, text.size()).expand2(vec2(2.0, 0.0));
+    painter.rect_filled(paper, 2.0, palette.paper);
     painter.galley(at, text, colour);
+    paper.right()
 }
 
 /// With the tools that measure and mark. A drag counts when it ends, as one step.

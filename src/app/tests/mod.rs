@@ -253,6 +253,25 @@ fn keys_in_one_frame_before_the_night_is_open_all_count_and_undo_one_by_one() {
 }
 
 #[test]
+fn keys_in_one_frame_reach_a_prompt_and_then_the_night_in_their_order() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    for name in "W G 1 0 Enter 2 T r 3 Enter R".split(' ') {
+        let (key, modifiers) = (Key::from_name(name).unwrap(), Modifiers::NONE);
+        let event =
+            |pressed| Event::Key { key, physical_key: None, pressed, repeat: false, modifiers };
+        let text = (key != Key::Enter).then(|| Event::Text(name.into()));
+        window
+            .input_mut()
+            .events
+            .extend([Some(event(true)), text, Some(event(false))].into_iter().flatten());
+    }
+    wait_for(&mut window, "Epoch 12 of 12");
+    assert_eq!(marks(&window), "W . . . . . . . . N2 REM .");
+    assert_eq!(night(&window).remark(crate::time::Epoch(10)).note, "r3");
+}
+
+#[test]
 fn a_range_is_one_step_and_space_never_undoes_a_correction() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
@@ -363,6 +382,28 @@ fn cancelling_leaves_a_night_that_can_be_staged_again() {
     wait_for(&mut window, "This night has not been staged");
     click(&mut window, "Stage again");
     wait_for(&mut window, "Staged by");
+}
+
+#[test]
+fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_another_name() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let stored = night(&window).prediction().unwrap().probabilities.clone();
+    for (model, is_kept) in [("format-1.safetensors", true), ("networks/u-time.h5", false)] {
+        let App { night: Some(night), context, .. } = window.state_mut() else { panic!() };
+        night.stage(
+            crate::model::library::Weights::File(frozen(model)),
+            DeviceChoice::Cpu,
+            context,
+        );
+        let staging = night.staging.as_mut().unwrap();
+        // The first news is that the model is loaded.
+        while staging.poll().is_none() {}
+        assert_eq!(
+            (staging.staged_epochs, staging.prediction.probabilities == stored),
+            (0, is_kept)
+        );
+    }
 }
 
 #[test]
