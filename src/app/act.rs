@@ -184,10 +184,7 @@ impl App {
                 night.page.start.clamp(cursor.start(), cursor.end()),
             ),
             Action::LightsOn => night.mark_lights(Event::LIGHTS[1], cursor.end()),
-            Action::SignOff => {
-                night.review.sign_off(!was_on);
-                night.refresh();
-            }
+            Action::SignOff => night.sign_off(!was_on),
             action => edit(night, action),
         }
     }

@@ -265,7 +265,7 @@ impl App {
                 let source = format!(
                     "{}{simulated}, staged by {}.",
                     self.name_of(&night.recording.path),
-                    night.prediction().map_or("", |prediction| &prediction.model)
+                    night.staging.as_ref().map_or("", |staging| &staging.prediction.model)
                 );
                 self.write(target, move |path| figure.save(path, size, &source, &inputs))
             }

@@ -38,6 +38,8 @@ pub struct Night {
     pub staging_failure: Option<String>,
     /// What staging had to leave out or do differently.
     pub staging_notes: Vec<String>,
+    /// Says what became of stored stages that were another model's.
+    pub model_note: Option<String>,
     /// Of the model's stages per epoch, which the review has even without the model.
     pub epoch_confidence: Confidence,
     /// An index into the rates on offer.
@@ -81,6 +83,7 @@ impl Night {
             staging: None,
             staging_failure: None,
             staging_notes: Vec::new(),
+            model_note: None,
             epoch_confidence: Confidence::per_epoch(&[]),
             rate: 0,
             detection: None,
@@ -114,10 +117,18 @@ impl Night {
 
     /// The model's stages: those of the run at work once it has any, else the stored ones. None while blind.
     pub fn prediction(&self) -> Option<&Prediction> {
-        let live = self.staging.as_ref().filter(|staging| staging.staged_epochs > 0);
+        let live = self
+            .staging
+            .as_ref()
+            .filter(|staging| staging.staged_epochs > 0 && !self.has_final_stages());
         live.map(|staging| &staging.prediction)
             .or(self.review.state().prediction.as_ref())
             .filter(|_| !self.review.state().is_blind)
+    }
+
+    /// What was signed off stays, whichever model runs later.
+    fn has_final_stages(&self) -> bool {
+        self.review.state().signed_off && self.review.state().prediction.is_some()
     }
 
     pub fn has_every_rate(&self) -> bool {
@@ -309,6 +320,34 @@ impl Night {
         self.refresh();
     }
 
+    /// Puts an ended run's stages under the marks, and says so if they were another model's.
+    fn store_stages(&mut self) {
+        let Some(staging) = self.staging.as_ref().filter(|staging| !staging.is_running()) else {
+            return;
+        };
+        let (new, is_final) = (&staging.prediction.model, self.has_final_stages());
+        let old = self.review.state().prediction.as_ref().map(|stored| &stored.model);
+        self.model_note = old.filter(|old| *old != new).map(|old| match is_final {
+            true => format!(
+                "The signed-off stages stay those of {old}. The confidence is that of {new}."
+            ),
+            false => {
+                format!("Where you left no mark, the stages of {new} have replaced those of {old}.")
+            }
+        });
+        if !is_final {
+            self.review.set_prediction(&staging.prediction);
+        }
+    }
+
+    pub fn sign_off(&mut self, signed: bool) {
+        self.review.sign_off(signed);
+        if !signed {
+            self.store_stages();
+        }
+        self.refresh();
+    }
+
     /// Goes back to the stored stages. If there are none, those done so far are kept.
     pub fn cancel_staging(&mut self) {
         match &mut self.staging {
@@ -335,7 +374,7 @@ impl Night {
                 News::ModelLoaded => loaded = Some(Ok(())),
                 News::Notice(notice) => self.staging_notes.push(notice),
                 News::Rows => {}
-                News::Ended(Ok(())) => self.review.set_prediction(&staging.prediction),
+                News::Ended(Ok(())) => self.store_stages(),
                 News::Ended(Err(failure)) => {
                     self.staging = None;
                     match failure {

@@ -59,6 +59,8 @@ impl Scorers {
             Some((_, known)) => *known = hypnogram,
             None => self.others.push((path.to_owned(), hypnogram)),
         }
+        // The order can decide a tie, so it must not depend on which file was read sooner.
+        self.others.sort_by(|(a, _), (b, _)| a.cmp(b));
     }
 
     pub fn is_adjudicating(&self) -> bool {

@@ -217,19 +217,13 @@ fn draw_curves(
     for Curve { colour, points, .. } in curves {
         let points = points.iter().filter(|point| point.y.is_finite());
         let spread = points.clone().filter(|point| point.spread.is_finite());
-        drawing.band(
-            spread
-                .map(|point| {
-                    [
-                        x.place(point.x),
-                        y.place(point.y + point.spread),
-                        y.place(point.y - point.spread),
-                    ]
-                })
-                .collect(),
-            *colour,
-            0.16,
-        );
+        let edges = Vec::from_iter(spread.map(|point| {
+            [x.place(point.x), y.place(point.y + point.spread), y.place(point.y - point.spread)]
+        }));
+        match edges[..] {
+            [[x, top, bottom]] => drawing.line(vec![[x, top], [x, bottom]], *colour),
+            _ => drawing.band(edges, *colour, 0.16),
+        }
         let mut line: Vec<_> = points.map(|point| [x.place(point.x), y.place(point.y)]).collect();
         line.dedup_by(|later, earlier| {
             (later[0] - earlier[0]).abs() + (later[1] - earlier[1]).abs() < 0.5

@@ -85,6 +85,7 @@ fn notes(ui: &mut Ui, night: &Night) {
     let notes: Vec<_> = night
         .staging_failure
         .iter()
+        .chain(&night.model_note)
         .chain(&night.staging_notes)
         .chain(&night.recording.warnings)
         .chain(night.signals.analysis().into_iter().flat_map(|analysis| &analysis.warnings))

@@ -240,6 +240,34 @@ fn a_blind_night_hides_the_model_until_it_is_signed_off_and_the_work_list_goes_o
 }
 
 #[test]
+fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+    let signed = night(&window).prediction().unwrap().probabilities.clone();
+    drop(window);
+
+    let mut window =
+        start(Launch { model: Some(frozen("networks/u-time.h5")), ..lab.staged("scorer-a") });
+    let are_kept = |window: &Window| {
+        [night(window).prediction(), night(window).review.state().prediction.as_ref()]
+            .map(|prediction| prediction.unwrap().probabilities == signed)
+    };
+    let has_note = |window: &Window, text: &str| {
+        window
+            .state()
+            .night
+            .iter()
+            .flat_map(|night| &night.model_note)
+            .any(|note| note.contains(text))
+    };
+    wait_until(&mut window, "a note", |window| has_note(window, "signed-off stages stay"));
+    assert_eq!(are_kept(&window), [true; 2]);
+    click(&mut window, "Take it up again");
+    assert!(are_kept(&window) == [false; 2] && has_note(&window, "have replaced"));
+}
+
+#[test]
 fn epochs_can_start_at_lights_off_and_exports_keep_their_true_times() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
