@@ -115,7 +115,7 @@ impl Night {
     /// An epoch's number, or a time such as 2:30 or 02:30:15: by the clock if that is known.
     pub fn epoch_named(&self, text: &str) -> Option<Epoch> {
         let numbers: Vec<u16> =
-            text.trim().split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
+            text.trim().split(':').map(|part| part.parse::<u16>().ok()).collect::<Option<_>>()?;
         let seconds = match *numbers.as_slice() {
             [number] => {
                 return usize::from(number)

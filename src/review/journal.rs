@@ -1,6 +1,6 @@
 //! An append-only file that one program holds at a time, and that loses nothing when a write fails.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -85,12 +85,7 @@ impl Journal {
     /// The length of the file at the path, if that is still the one that we hold open.
     fn held_length(&self) -> Option<u64> {
         let (named, held) = (self.path.metadata().ok()?, self.file.metadata().ok()?);
-        #[cfg(unix)]
-        if std::os::unix::fs::MetadataExt::ino(&named) != std::os::unix::fs::MetadataExt::ino(&held)
-        {
-            return None;
-        }
-        Some(held.len())
+        is_one_file(&named, &held).then_some(held.len())
     }
 
     /// Takes up whatever is at the path now, if it is nothing or an earlier state of this journal.
@@ -143,6 +138,17 @@ impl Drop for Syncer {
         self.requests = None;
         self.thread.take().map(JoinHandle::join);
     }
+}
+
+#[cfg(unix)]
+fn is_one_file(a: &Metadata, b: &Metadata) -> bool {
+    std::os::unix::fs::MetadataExt::ino(a) == std::os::unix::fs::MetadataExt::ino(b)
+}
+
+/// Windows lets nobody replace a file that we hold open.
+#[cfg(windows)]
+fn is_one_file(_: &Metadata, _: &Metadata) -> bool {
+    true
 }
 
 fn options() -> OpenOptions {

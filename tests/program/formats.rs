@@ -136,6 +136,7 @@ fn capped(home: &Home, status: i32, words: &str) -> String {
 }
 
 /// A header for one second of each channel in a record, and a file of `bytes` with nothing else in it.
+#[cfg(unix)]
 fn sparse_edf(
     path: &Path,
     label: &str,
