@@ -57,22 +57,36 @@ impl Section {
 pub fn filter<'a>(sections: &[Section], values: impl IntoIterator<Item = &'a mut f32>) {
     let mut values = values.into_iter().peekable();
     let mut level = values.peek().map_or(0.0, |first| f64::from(**first));
-    let settle = |&Section { forward, back }: &Section| {
-        let input = level;
+    let settle = |&section: &Section| {
+        let (Section { forward, back }, input) = (section, level);
         level *= forward.iter().sum::<f64>() / (1.0 + back[0] + back[1]);
-        [level - forward[0] * input, forward[2] * input - back[1] * level]
+        Running { section, inputs: [input; 2], outputs: [level; 2] }
     };
-    let mut states: Vec<_> = sections.iter().map(settle).collect();
-    for value in values {
+    let running: Vec<_> = sections.iter().map(settle).collect();
+    // In an array, the usual few stay in registers.
+    match running[..] {
+        [a, b] => run([a, b], values),
+        [a, b, c] => run([a, b, c], values),
+        _ => run(running, values),
+    }
+}
+
+/// A section with its last two inputs and outputs, the latest first.
+#[derive(Clone, Copy)]
+struct Running {
+    section: Section,
+    inputs: [f64; 2],
+    outputs: [f64; 2],
+}
+
+fn run<'a>(mut running: impl AsMut<[Running]>, values: impl Iterator<Item = &'a mut f32>) {
+    values.for_each(|value| {
         let mut input = f64::from(*value);
-        for (Section { forward, back }, state) in sections.iter().zip(&mut states) {
-            let output = forward[0] * input + state[0];
-            *state = [
-                forward[1] * input + state[1] - back[0] * output,
-                forward[2] * input - back[1] * output,
-            ];
-            input = output;
+        for Running { section: Section { forward, back }, inputs, outputs } in running.as_mut() {
+            let known = forward[2] * inputs[1] + forward[1] * inputs[0] - back[1] * outputs[1];
+            let output = known + forward[0] * input - back[0] * outputs[0];
+            (*inputs, *outputs, input) = ([input, inputs[0]], [output, outputs[0]], output);
         }
         *value = input as f32;
-    }
+    });
 }

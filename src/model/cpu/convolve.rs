@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
+use super::winograd::{self, Winograd};
 use super::{Isa, load, multiply_add, pointwise};
 use crate::model::graph::{Activation, Operation};
 
@@ -19,14 +20,14 @@ pub struct Rows<'a> {
 }
 
 /// Weights in the order in which the kernel reads them: `[block][input][tap][output]`.
-pub struct Weights {
+pub struct Direct {
     packed: Vec<f32>,
     blocks: Vec<Range<usize>>,
-    inputs: usize,
+    pub inputs: usize,
     taps: usize,
 }
 
-impl Weights {
+impl Direct {
     /// `weights_of(output, input)` gives the taps between two channels.
     pub fn pack<Taps: Iterator<Item = f32>>(
         outputs: usize,
@@ -60,6 +61,56 @@ impl Weights {
         })
     }
 
+    pub fn outputs(&self) -> usize {
+        self.blocks.last().map_or(0, |block| block.end)
+    }
+
+    /// With `NEW` taps, each a weighted sum of the `OLD` ones.
+    pub fn mixed<const OLD: usize, const NEW: usize>(&self, shares: [[f32; OLD]; NEW]) -> Self {
+        let mut packed = Vec::with_capacity(self.packed.len() / OLD * NEW);
+        for block in &self.blocks {
+            let own = &self.packed[block.start * self.inputs * OLD..block.end * self.inputs * OLD];
+            for old in own.chunks_exact(OLD * block.len()) {
+                for shares in &shares {
+                    let sum = |row: usize| {
+                        (0..OLD).map(|tap| shares[tap] * old[tap * block.len() + row]).sum::<f32>()
+                    };
+                    packed.extend((0..block.len()).map(sum));
+                }
+            }
+        }
+        Self { packed, blocks: self.blocks.clone(), inputs: self.inputs, taps: NEW }
+    }
+
+    /// Writes these samples, rounded up to whole vectors, of every output channel.
+    pub fn convolve(
+        &self,
+        isa: Isa,
+        sources: &[Rows],
+        out: &mut [f32],
+        out_stride: usize,
+        columns: Range<usize>,
+    ) {
+        match self.taps {
+            2 => isa.run(Convolution::<2> { weights: self, sources, out, out_stride, columns }),
+            _ => isa.run(Convolution::<0> { weights: self, sources, out, out_stride, columns }),
+        }
+    }
+}
+
+/// A convolution by the quickest method for its size.
+pub struct Weights {
+    direct: Direct,
+    winograd: Option<Winograd>,
+}
+
+impl Weights {
+    /// `columns` is about how many it will convolve in all.
+    pub fn new(direct: Direct, columns: usize) -> Self {
+        let pays = direct.taps == winograd::TAPS && direct.inputs > 2 && columns >= 1024;
+        Self { winograd: pays.then(|| Winograd::of(&direct)), direct }
+    }
+
     /// Writes `columns` samples, rounded up to whole vectors, of every output channel.
     pub fn convolve(
         &self,
@@ -69,7 +120,12 @@ impl Weights {
         out_stride: usize,
         columns: usize,
     ) {
-        isa.run(Convolution { weights: self, sources, out, out_stride, columns });
+        let done = self.winograd.as_ref().map_or(0, |fast| {
+            let whole = columns / winograd::GRAIN * winograd::GRAIN;
+            fast.convolve(isa, sources, out, out_stride, whole);
+            whole
+        });
+        self.direct.convolve(isa, sources, out, out_stride, done..columns);
     }
 }
 
@@ -95,7 +151,11 @@ impl Kernel {
         } = operation;
         let finish =
             (0..outputs).map(|channel| [bias[channel], scale[channel], shift[channel]]).collect();
-        Self { weights: Weights::forward(weights, outputs, inputs, taps), activation, finish }
+        Self {
+            weights: Weights::new(Direct::forward(weights, outputs, inputs, taps), usize::MAX),
+            activation,
+            finish,
+        }
     }
 
     pub fn run(
@@ -111,15 +171,16 @@ impl Kernel {
     }
 }
 
-struct Convolution<'a> {
-    weights: &'a Weights,
+/// The loop over taps is unrolled if `TAPS` is their number. With 0, they may be any.
+struct Convolution<'a, const TAPS: usize> {
+    weights: &'a Direct,
     sources: &'a [Rows<'a>],
     out: &'a mut [f32],
     out_stride: usize,
-    columns: usize,
+    columns: Range<usize>,
 }
 
-impl WithSimd for Convolution<'_> {
+impl<const TAPS: usize> WithSimd for Convolution<'_, TAPS> {
     type Output = ();
 
     #[inline(always)]
@@ -137,14 +198,14 @@ impl WithSimd for Convolution<'_> {
     }
 }
 
-impl Convolution<'_> {
+impl<const TAPS: usize> Convolution<'_, TAPS> {
     #[inline(always)]
     fn sweep<S: Simd, const ROWS: usize>(&mut self, simd: S, first_row: usize) {
-        let mut column = 0;
-        while column < self.columns {
-            column += match (self.columns - column).div_ceil(S::F32_LANES) {
+        let mut column = self.columns.start;
+        while column < self.columns.end {
+            column += match (self.columns.end - column).div_ceil(S::F32_LANES) {
                 4.. if S::REGISTER_COUNT >= 32 => self.block::<S, ROWS, 4>(simd, first_row, column),
-                3.. if S::REGISTER_COUNT >= 32 || ROWS <= 4 => {
+                3.. if S::REGISTER_COUNT >= 32 || ROWS <= 3 => {
                     self.block::<S, ROWS, 3>(simd, first_row, column)
                 }
                 2.. => self.block::<S, ROWS, 2>(simd, first_row, column),
@@ -161,8 +222,8 @@ impl Convolution<'_> {
         first_row: usize,
         column: usize,
     ) -> usize {
-        let &Weights { ref packed, inputs, taps, .. } = self.weights;
-        let width = VECTORS * S::F32_LANES;
+        let &Direct { ref packed, inputs, taps, .. } = self.weights;
+        let (taps, width) = (if TAPS > 0 { TAPS } else { taps }, VECTORS * S::F32_LANES);
         let mut weights = packed[first_row * inputs * taps..].as_chunks::<ROWS>().0;
         let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
         for source in self.sources {

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use crossbeam::queue::SegQueue;
+use rayon::prelude::*;
 
 use super::{Isa, Kernel, Rows, Scratch, pointwise, stride_for};
 use crate::model::graph::{self, Graph, Tile, Wiring};
@@ -42,7 +43,7 @@ struct Sheet {
 
 impl CpuEngine {
     pub fn new(graph: &Graph, isa: Isa) -> Self {
-        let kernels = graph.layers.iter().map(|layer| Kernel::new(&layer.operation)).collect();
+        let kernels = graph.layers.par_iter().map(|layer| Kernel::new(&layer.operation)).collect();
         Self { isa, kernels, workspaces: SegQueue::new() }
     }
 

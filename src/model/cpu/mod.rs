@@ -10,6 +10,7 @@ mod strips;
 #[cfg(test)]
 mod tests;
 mod training;
+mod winograd;
 
 use std::any::TypeId;
 

@@ -14,10 +14,14 @@ pub fn activate(
     stride: usize,
     columns: usize,
 ) {
-    isa.run(Activate { activation, finish, rows, stride, columns });
+    // The ELU has a loop of its own, or the others' constants would crowd out its own.
+    match activation {
+        Activation::Elu => isa.run(Activate::<true> { activation, finish, rows, stride, columns }),
+        _ => isa.run(Activate::<false> { activation, finish, rows, stride, columns }),
+    }
 }
 
-struct Activate<'a> {
+struct Activate<'a, const IS_ELU: bool> {
     activation: Activation,
     finish: &'a [[f32; 3]],
     rows: &'a mut [f32],
@@ -25,7 +29,7 @@ struct Activate<'a> {
     columns: usize,
 }
 
-impl WithSimd for Activate<'_> {
+impl<const IS_ELU: bool> WithSimd for Activate<'_, IS_ELU> {
     type Output = ();
 
     #[inline(always)]
@@ -38,7 +42,7 @@ impl WithSimd for Activate<'_> {
                 [..self.columns.next_multiple_of(S::F32_LANES)];
             for slot in S::as_mut_simd_f32s(row).0 {
                 let x = simd.add_f32s(*slot, bias);
-                let y = match self.activation {
+                let y = match if IS_ELU { Activation::Elu } else { self.activation } {
                     Activation::Linear => x,
                     // exp(x) - 1 is never below x, so the larger of the two is the ELU.
                     Activation::Elu => {
