@@ -54,9 +54,8 @@ impl Section {
 }
 
 /// Filters in place, as if the first value had always been there.
-pub fn filter<'a>(sections: &[Section], values: impl IntoIterator<Item = &'a mut f32>) {
-    let mut values = values.into_iter().peekable();
-    let mut level = values.peek().map_or(0.0, |first| f64::from(**first));
+pub fn filter(sections: &[Section], values: &mut [f32]) {
+    let mut level = values.first().copied().map_or(0.0, f64::from);
     let settle = |&section: &Section| {
         let (Section { forward, back }, input) = (section, level);
         level *= forward.iter().sum::<f64>() / (1.0 + back[0] + back[1]);
@@ -79,8 +78,8 @@ struct Running {
     outputs: [f64; 2],
 }
 
-fn run<'a>(mut running: impl AsMut<[Running]>, values: impl Iterator<Item = &'a mut f32>) {
-    values.for_each(|value| {
+fn run(mut running: impl AsMut<[Running]>, values: &mut [f32]) {
+    for value in values {
         let mut input = f64::from(*value);
         for Running { section: Section { forward, back }, inputs, outputs } in running.as_mut() {
             let known = forward[2] * inputs[1] + forward[1] * inputs[0] - back[1] * outputs[1];
@@ -88,5 +87,5 @@ fn run<'a>(mut running: impl AsMut<[Running]>, values: impl Iterator<Item = &'a 
             (*inputs, *outputs, input) = ([input, inputs[0]], [output, outputs[0]], output);
         }
         *value = input as f32;
-    });
+    }
 }

@@ -81,7 +81,10 @@ impl Filters {
                 let mut wide = vec![0.0; (wanted.end + margin).min(recorded.end) - from];
                 recording.read(channel, from, &mut wide);
                 filter(&sections, &mut wide);
-                filter(&sections, wide[wanted.start - from..].iter_mut().rev());
+                let backwards = &mut wide[wanted.start - from..];
+                backwards.reverse();
+                filter(&sections, backwards);
+                backwards.reverse();
                 out[wanted.start - first..wanted.end - first]
                     .copy_from_slice(&wide[wanted.start - from..wanted.end - from]);
             }

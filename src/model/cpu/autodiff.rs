@@ -11,9 +11,9 @@ use burn::nn::BatchNorm;
 use burn::nn::conv::Conv1d;
 use burn::tensor::{Tensor, TensorData};
 
-use super::Isa;
 use super::pointwise::NormGradient;
 use super::training::{self, Plan};
+use super::{Isa, spare};
 use crate::model::graph::{Activation, Wiring};
 use crate::model::usleep::{Block, values};
 
@@ -79,14 +79,13 @@ fn apply(
 
     let sources: Vec<_> = sources.iter().map(contiguous).collect();
     let weights = contiguous(&weights);
-    let mut activated = vec![0.0; shape.iter().product()];
+    let mut activated = spare::take(shape);
     let sums = plan.forward(
         &sources.iter().map(floats).collect::<Vec<_>>(),
         floats(&weights),
         floats(&contiguous(&bias)),
-        &mut activated,
+        activated.storage_mut(),
     );
-    let activated = tensor(activated, &shape);
     let channels = norm
         .map(|norm| channel_norms(norm, &sums, batch * plan.length(), floats(&contiguous(gamma))));
     let output = channels.as_ref().map_or(activated.clone(), |channels| {
@@ -96,9 +95,9 @@ fn apply(
         };
         let scale_and_shift: Vec<_> =
             channels.iter().zip(floats(&contiguous(beta))).map(scale_and_shift).collect();
-        let mut output = vec![0.0; shape.iter().product()];
-        plan.normalise(floats(&activated), &scale_and_shift, &mut output);
-        tensor(output, &shape)
+        let mut output = spare::take(shape);
+        plan.normalise(floats(&activated), &scale_and_shift, output.storage_mut());
+        output
     });
     Tensor::from_primitive::<Autodiff<Flex>>(
         match FusedBlock.prepare::<NoCheckpointing>(parents).compute_bound().stateful() {
@@ -154,7 +153,6 @@ impl Backward<Flex, PARENTS> for FusedBlock {
         let Saved { plan, sources, weights, activated, norm } = ops.state;
         let [first_node, second_node, weight_node, bias_node, gamma_node, beta_node] = ops.parents;
         let output_gradient = gradients.consume::<Flex>(&ops.node).to_contiguous();
-        let (output_gradient, activated) = (floats(&output_gradient), floats(&activated));
         let mut results = Vec::new();
 
         let mut norm_gradients =
@@ -164,7 +162,7 @@ impl Backward<Flex, PARENTS> for FusedBlock {
             let (mut gamma_gradient, mut beta_gradient) = (Vec::new(), Vec::new());
             for ((channel, [sum, dot]), out) in channels
                 .iter()
-                .zip(plan.gradient_sums(output_gradient, activated))
+                .zip(plan.gradient_sums(floats(&output_gradient), floats(&activated)))
                 .zip(&mut norm_gradients)
             {
                 let with_normalised = (dot - channel.mean * sum) * channel.inverse_deviation;
@@ -187,30 +185,28 @@ impl Backward<Flex, PARENTS> for FusedBlock {
 
         let source_nodes: Vec<_> =
             [first_node, second_node].into_iter().take(sources.len()).collect();
-        let sources: Vec<_> = sources.iter().map(floats).collect();
         let wanted = if source_nodes.iter().any(Option::is_some) { sources.len() } else { 0 };
+        let gradient_for =
+            |&channels: &usize| spare::take([plan.batch, channels, plan.source_length]);
         let mut source_gradients: Vec<_> =
-            sources[..wanted].iter().map(|source| vec![0.0; source.len()]).collect();
+            plan.source_channels[..wanted].iter().map(gradient_for).collect();
         let pass = training::Backward {
-            sources: &sources,
+            sources: &Vec::from_iter(sources.iter().map(floats)),
             weights: floats(&weights),
-            activated,
-            output_gradient,
+            activated: floats(&activated),
+            output_gradient: floats(&output_gradient),
             norm: &norm_gradients,
         };
-        let (weight_gradient, bias_gradient) =
-            plan.backward(&pass, source_gradients.iter_mut().map(Vec::as_mut_slice).collect());
+        let (weight_gradient, bias_gradient) = plan
+            .backward(&pass, source_gradients.iter_mut().map(FlexTensor::storage_mut).collect());
+        sources.into_iter().chain([activated, output_gradient]).for_each(spare::give_back);
 
         results.push((
             weight_node,
             tensor(weight_gradient, &[plan.outputs, plan.inputs(), plan.taps]),
         ));
         results.push((bias_node, tensor(bias_gradient, &[plan.outputs])));
-        for ((node, gradient), &channels) in
-            source_nodes.into_iter().zip(source_gradients).zip(&plan.source_channels)
-        {
-            results.push((node, tensor(gradient, &[plan.batch, channels, plan.source_length])));
-        }
+        results.extend(source_nodes.into_iter().zip(source_gradients));
         for (node, gradient) in results {
             if let Some(node) = node {
                 gradients.register::<Flex>(node.id, gradient);

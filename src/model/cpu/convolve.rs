@@ -10,6 +10,8 @@ use crate::model::graph::{Activation, Operation};
 
 /// Output channels in a block. With 2 or 4 vectors of time it fills 16 or 32 registers.
 const MAX_BLOCK: usize = 6;
+/// After the last weight, so that any block's rows can be taken as whole vectors.
+const SPARE: usize = 8;
 
 /// Channels that lie `stride` apart, from the first sample that is needed.
 #[derive(Clone, Copy)]
@@ -39,7 +41,7 @@ impl Direct {
         let blocks: Vec<_> = (0..count)
             .map(|block| block * outputs / count..(block + 1) * outputs / count)
             .collect();
-        let mut packed = vec![0.0; outputs * inputs * taps];
+        let mut packed = vec![0.0; outputs * inputs * taps + SPARE];
         for block in &blocks {
             let per_input = packed[block.start * inputs * taps..block.end * inputs * taps]
                 .chunks_exact_mut(taps * block.len());
@@ -67,15 +69,18 @@ impl Direct {
 
     /// With `NEW` taps, each a weighted sum of the `OLD` ones.
     pub fn mixed<const OLD: usize, const NEW: usize>(&self, shares: [[f32; OLD]; NEW]) -> Self {
-        let mut packed = Vec::with_capacity(self.packed.len() / OLD * NEW);
+        let mut packed = vec![0.0; self.outputs() * self.inputs * NEW + SPARE];
         for block in &self.blocks {
-            let own = &self.packed[block.start * self.inputs * OLD..block.end * self.inputs * OLD];
-            for old in own.chunks_exact(OLD * block.len()) {
-                for shares in &shares {
-                    let sum = |row: usize| {
-                        (0..OLD).map(|tap| shares[tap] * old[tap * block.len() + row]).sum::<f32>()
-                    };
-                    packed.extend((0..block.len()).map(sum));
+            let firsts = (block.start * self.inputs..block.end * self.inputs).step_by(block.len());
+            for first in firsts {
+                for (new, shares) in shares.iter().enumerate() {
+                    // What runs over a block's rows is overwritten by the next.
+                    let mut sums = [0.0; SPARE];
+                    for (old, share) in shares.iter().enumerate() {
+                        let weights = &self.packed[first * OLD + old * block.len()..][..SPARE];
+                        sums = std::array::from_fn(|row| sums[row] + share * weights[row]);
+                    }
+                    packed[first * NEW + new * block.len()..][..SPARE].copy_from_slice(&sums);
                 }
             }
         }

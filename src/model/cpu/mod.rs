@@ -6,6 +6,7 @@ mod convolve;
 mod correlate;
 mod inference;
 mod pointwise;
+mod spare;
 mod strips;
 #[cfg(test)]
 mod tests;
