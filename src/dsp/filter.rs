@@ -55,36 +55,28 @@ impl Section {
 
 /// Filters in place, as if the first value had always been there.
 pub fn filter(sections: &[Section], values: &mut [f32]) {
+    // A pair's states stay in registers, and one works while the other waits for its last output.
+    let (pairs, single) = sections.as_chunks::<2>();
+    pairs.iter().for_each(|&pair| run(pair, values));
+    single.iter().for_each(|&section| run([section], values));
+}
+
+fn run<const N: usize>(sections: [Section; N], values: &mut [f32]) {
     let mut level = values.first().copied().map_or(0.0, f64::from);
-    let settle = |&section: &Section| {
-        let (Section { forward, back }, input) = (section, level);
+    let mut states = sections.map(|Section { forward, back }| {
+        let input = level;
         level *= forward.iter().sum::<f64>() / (1.0 + back[0] + back[1]);
-        Running { section, inputs: [input; 2], outputs: [level; 2] }
-    };
-    let running: Vec<_> = sections.iter().map(settle).collect();
-    // In an array, the usual few stay in registers.
-    match running[..] {
-        [a, b] => run([a, b], values),
-        [a, b, c] => run([a, b, c], values),
-        _ => run(running, values),
-    }
-}
-
-/// A section with its last two inputs and outputs, the latest first.
-#[derive(Clone, Copy)]
-struct Running {
-    section: Section,
-    inputs: [f64; 2],
-    outputs: [f64; 2],
-}
-
-fn run(mut running: impl AsMut<[Running]>, values: &mut [f32]) {
+        [level - forward[0] * input, forward[2] * input - back[1] * level]
+    });
     for value in values {
         let mut input = f64::from(*value);
-        for Running { section: Section { forward, back }, inputs, outputs } in running.as_mut() {
-            let known = forward[2] * inputs[1] + forward[1] * inputs[0] - back[1] * outputs[1];
-            let output = known + forward[0] * input - back[0] * outputs[0];
-            (*inputs, *outputs, input) = ([input, inputs[0]], [output, outputs[0]], output);
+        for (Section { forward, back }, state) in sections.iter().zip(&mut states) {
+            let output = forward[0] * input + state[0];
+            *state = [
+                forward[1] * input + state[1] - back[0] * output,
+                forward[2] * input - back[1] * output,
+            ];
+            input = output;
         }
         *value = input as f32;
     }

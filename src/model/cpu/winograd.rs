@@ -17,7 +17,7 @@ pub const GRAIN: usize = 4 * LANES;
 /// The eighth is infinity.
 const POINTS: [f32; 7] = [0.0, 1.0, -1.0, 2.0, -2.0, 0.5, -0.5];
 /// So many samples of all inputs at once keep their values at the points in the cache.
-const CHUNK_FLOATS: usize = 6144;
+const CHUNK_FLOATS: usize = 12288;
 
 thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
