@@ -103,6 +103,11 @@ fn press(window: &mut Window, keys: &[Key]) {
 
 #[track_caller]
 fn click(window: &mut Window, label: &str) {
+    // A dialog takes some frames to grow to its content.
+    let mut before = Rect::NOTHING;
+    while std::mem::replace(&mut before, window.get_by_label(label).rect()) != before {
+        window.step();
+    }
     window.get_by_label(label).click();
     window.run_steps(3);
 }
@@ -157,7 +162,8 @@ fn the_whole_job_on_a_real_night() {
     window.get_by_label_contains("trained on little data");
     drop_file(&mut window, &data.join("weights/Depth10_CF05.ckpt"));
     wait_for(&mut window, "Staged by Depth10_CF05 on CPU");
-    window.get_by_label_contains("There is no EOG");
+    window.get_by_label_contains("stages of Depth10_CF05 have replaced those of starter");
+    assert!(night(&window).staging_notes[0].contains("There is no EOG"));
     window.get_by_label_contains("W, model");
 
     press(&mut window, &[Key::R, Key::Num3, Key::Space, Key::Num1]);
