@@ -95,7 +95,7 @@ impl Dynamics {
             }
             return result;
         }
-        let model = worker.weights.digest()?;
+        let model = worker.digest()?;
         self.batch.make_folder(&self.output)?;
         self.batch.run(&mut worker, out, |worker, recording, earlier| {
             let (Staging { eeg, eog, .. }, by_runs) =

@@ -56,7 +56,7 @@ impl Stage {
     fn stage_all(&self, out: &mut dyn Write) -> anyhow::Result<()> {
         let mut worker = Worker::new(&self.staging, self.batch.count()?)?;
         self.batch.make_folder(&self.output)?;
-        let model = worker.weights.digest()?;
+        let model = worker.digest()?;
         let ending = match worker.model.interface().task {
             Task::Stages => FORMATS
                 .iter()

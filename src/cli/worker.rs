@@ -30,7 +30,7 @@ pub struct Staging {
 
 pub struct Worker<'a> {
     options: &'a Staging,
-    pub weights: Weights,
+    weights: Weights,
     pub model: Model,
     stager: Stager,
     pub bar: ProgressBar,
@@ -61,6 +61,12 @@ impl<'a> Worker<'a> {
     pub fn begin(&self, index: usize, path: &Path) {
         self.bar.set_position(index as u64 * STEPS);
         self.bar.set_message(files::name_of(path));
+    }
+
+    /// Of the chosen model, and of the one that would stage a night with no EOG in its place.
+    pub fn digest(&self) -> std::io::Result<String> {
+        let stand_in = super::library().stand_in_without_eog(&self.weights);
+        [&self.weights].into_iter().chain(&stand_in).map(Weights::digest).collect()
     }
 
     /// What no output may replace.

@@ -77,9 +77,13 @@ impl Library {
     pub fn stand_in(&self, chosen: &Weights, voters: &Voters) -> Option<Weights> {
         match (voters.eeg.is_empty(), voters.eog.is_empty()) {
             (true, false) => self.find(EOG_ONLY),
-            (false, true) if self.find(PAIR).as_ref() == Some(chosen) => self.find(EEG_ONLY),
+            (false, true) => self.stand_in_without_eog(chosen),
             _ => None,
         }
+    }
+
+    pub fn stand_in_without_eog(&self, chosen: &Weights) -> Option<Weights> {
+        self.find(EEG_ONLY).filter(|_| self.find(PAIR).as_ref() == Some(chosen))
     }
 
     /// Stores a model under its card's name, which no other may have.

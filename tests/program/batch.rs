@@ -71,3 +71,14 @@ fn a_receipt_of_format_1_still_marks_its_night_as_done() {
     std::fs::copy(frozen("format-1.receipt"), home.path("out/.hypnolens/a.txt.receipt")).unwrap();
     assert!(stage(&home, 0, "--shard 1/3").contains("already done"));
 }
+
+#[test]
+fn nights_with_no_eog_are_staged_again_once_their_published_model_is_there() {
+    let (home, model) = (cohort(), frozen("format-1.safetensors"));
+    let stage = || home.run("stage nights -o out --device cpu --model u-sleep-nsrr-2024", &[]);
+    home.run("models import {} --name u-sleep-nsrr-2024", &[&model]);
+    stage();
+    home.run("models import {} --name u-sleep-nsrr-2024_eeg", &[&model]);
+    assert_eq!(stage().matches("model u-sleep-nsrr-2024_eeg").count(), 3);
+    assert!(stage().ends_with("0 staged, 3 skipped, 0 failed\n"));
+}
