@@ -1,8 +1,8 @@
-//! A page of shapes, written as PDF or SVG. Places are points from the top left.
+//! A page of shapes, and its SVG. Places are points from the top left.
 
 use std::fmt::Write;
 
-use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
+use eframe::egui::{FontDefinitions, FontFamily};
 
 pub type Colour = [u8; 3];
 pub const INK: Colour = [20, 24, 29];
@@ -117,78 +117,11 @@ impl Drawing {
         }
         svg + "</svg>\n"
     }
+}
 
-    pub fn pdf(&self) -> Vec<u8> {
-        let [catalog, tree, page_id, font, content, picture] = [1, 2, 3, 4, 5, 6].map(Ref::new);
-        let mut pdf = Pdf::new();
-        pdf.catalog(catalog).pages(tree);
-        pdf.pages(tree).kids([page_id]).count(1);
-        let mut page = pdf.page(page_id);
-        page.media_box(Rect::new(0.0, 0.0, self.size[0], self.size[1]))
-            .parent(tree)
-            .contents(content);
-        let mut resources = page.resources();
-        resources.fonts().pair(Name(b"F"), font);
-        resources.x_objects().pairs(self.picture.iter().map(|_| (Name(b"P"), picture)));
-        resources.finish();
-        page.finish();
-        pdf.type1_font(font)
-            .base_font(Name(b"Helvetica"))
-            .encoding_predefined(Name(b"WinAnsiEncoding"));
-        if let Some((_, width, pixels)) = &self.picture {
-            let mut image = pdf.image_xobject(picture, pixels.as_flattened());
-            image.width(*width as i32).height((pixels.len() / width) as i32).bits_per_component(8);
-            image.color_space().device_rgb();
-        }
-        pdf.stream(content, &self.pdf_content().finish());
-        pdf.finish()
-    }
-
-    fn pdf_content(&self) -> Content {
-        let (mut content, up) = (Content::new(), |y: f32| self.size[1] - y);
-        if let Some(([x, y, width, height], ..)) = self.picture {
-            content
-                .save_state()
-                .transform([width, 0.0, 0.0, height, x, up(y + height)])
-                .x_object(Name(b"P"))
-                .restore_state();
-        }
-        content.set_line_width(0.5);
-        for shape in &self.shapes {
-            let (Shape::Block(_, colour)
-            | Shape::Band(_, colour, _)
-            | Shape::Line(.., colour)
-            | Shape::Text(.., colour)) = shape;
-            let [red, green, blue] = colour.map(|part| f32::from(part) / 255.0);
-            content.set_fill_rgb(red, green, blue).set_stroke_rgb(red, green, blue);
-            match shape {
-                &Shape::Block([x, y, width, height], _) => {
-                    content.rect(x, up(y + height), width, height).fill_nonzero()
-                }
-                Shape::Band(..) => continue,
-                Shape::Line(points, ..) => {
-                    for (index, &[x, y]) in points.iter().enumerate() {
-                        if index == 0 {
-                            content.move_to(x, up(y))
-                        } else {
-                            content.line_to(x, up(y))
-                        };
-                    }
-                    content.stroke()
-                }
-                Shape::Text([x, y, size], _, text, _) => {
-                    // The standard font has Latin-1 only.
-                    let bytes: Vec<_> =
-                        text.chars().map(|letter| u8::try_from(letter).unwrap_or(b'?')).collect();
-                    content
-                        .begin_text()
-                        .set_font(Name(b"F"), *size)
-                        .next_line(*x, up(*y))
-                        .show(Str(&bytes))
-                        .end_text()
-                }
-            };
-        }
-        content
-    }
+/// The window's own, so that a page is the same on every machine.
+pub fn own_font() -> Option<Vec<u8>> {
+    let fonts = FontDefinitions::default();
+    let name = fonts.families.get(&FontFamily::Proportional)?.first()?;
+    Some((*fonts.font_data.get(name)?.font).as_ref().to_vec())
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use resvg::usvg::{self, FontData, FontKey};
 
-use super::drawing::{Drawing, FAINT};
+use super::drawing::{Drawing, FAINT, own_font};
 use crate::{exchange, files};
 
 pub const SMALL: f32 = 11.0;
@@ -73,7 +73,6 @@ pub fn cell(value: f64) -> String {
     if value.is_finite() { (value as f32 + 0.0).to_string() } else { String::new() }
 }
 
-/// The window's own font, so that a picture is the same on every machine.
 struct OwnFont;
 
 impl usvg::FontResolver for OwnFont {
@@ -86,9 +85,7 @@ impl usvg::FontResolver for OwnFont {
     }
 
     fn load(&self, _: FontKey) -> Option<FontData> {
-        let fonts = eframe::egui::FontDefinitions::default();
-        let name = fonts.families.get(&eframe::egui::FontFamily::Proportional)?.first()?;
-        Some(FontData::new((*fonts.font_data.get(name)?.font).as_ref().to_vec(), 0))
+        Some(FontData::new(own_font()?, 0))
     }
 }
 

@@ -3,6 +3,7 @@
 pub mod chart;
 pub mod drawing;
 pub mod figure;
+mod pdf;
 pub mod strips;
 
 use std::io::{self, Write};
@@ -60,7 +61,7 @@ impl Report<'_> {
             "pdf" => {
                 let page = self.page();
                 self.recording.map_or(Ok(()), Recording::check)?;
-                exchange::write_whole(path, |out| out.write_all(&page.pdf()))
+                exchange::write_whole(path, |out| out.write_all(&page.pdf()?))
             }
             "json" => exchange::write_whole(path, |out| writeln!(out, "{:#}", self.json())),
             "csv" => exchange::write_whole(path, |out| self.write_table(out)),

@@ -7,6 +7,7 @@ import edfio
 import mne
 import numpy as np
 import pyedflib
+import pypdf
 import pytest
 
 STAGES = ["W", "N1", "N2", "N3", "REM", "?"] * 500
@@ -65,3 +66,10 @@ def test_an_excerpt_and_its_probabilities(run, tmp_path):
     with pyedflib.EdfReader(str(tmp_path / "p.edf")) as reader:
         signals = np.stack([reader.readSignal(stage) for stage in range(5)], axis=1)
     np.testing.assert_allclose(signals, np.load(tmp_path / "p.npy"), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["Müller", "Łukasz (Żak)", "Дмитрий", "Ελένη", "山田"])
+def test_a_report_keeps_the_scorers_name(name, run, tmp_path):
+    (tmp_path / f"{name}.txt").write_text("\n".join(STAGES))
+    run("report -o out.pdf", f"{name}.txt")
+    assert name in pypdf.PdfReader(tmp_path / "out.pdf", strict=True).pages[0].extract_text()
