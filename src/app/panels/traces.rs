@@ -29,6 +29,9 @@ use crate::time::{Epoch, Time};
 const HEADROOM: f32 = 0.25;
 /// In the main pane and in the slow one.
 const LEAST_LANE: [f32; 2] = [20.0, 17.0];
+/// Two EOGs, three EEGs, the chin and the ECG.
+const USUAL_LANES: usize = 7;
+const OWN_STAGES_HEIGHT: f32 = 25.0;
 /// On longer pages, traces that crossed would hide each other.
 const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(60);
 
@@ -55,13 +58,9 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     let start = (night.page.start + (night.page.length - slow_page) / 2)
         .min(night.page.night() - slow_page)
         .max(Time::ZERO);
-    let share = (0.55 * slow.len() as f32 / (0.55 * slow.len() as f32 + fast.len() as f32))
-        .max(
-            ((slow.len() as f32 + 2.0 * HEADROOM) * LEAST_LANE[1] + LABELS_HEIGHT + 5.0)
-                / whole.height(),
-        )
-        .clamp(0.15, 0.45);
-    let (upper, lower) = whole.split_top_bottom_at_fraction(1.0 - share);
+    let (upper, lower) = whole.split_top_bottom_at_y(
+        whole.bottom() - slow_pane_height(whole.height(), fast.len(), slow.len()),
+    );
     for (rect, part) in [
         (upper, Pane { index: 0, lanes: fast, times: night.page.times() }),
         (lower, Pane { index: 1, lanes: slow, times: start..start + slow_page }),
@@ -75,6 +74,17 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
         );
     }
     ui.painter().hline(whole.x_range(), lower.top(), (1.0, Palette::of(ui).rule));
+}
+
+/// In a low window the slow pane gives way and scrolls, because stages are read from the main one.
+fn slow_pane_height(whole: f32, fast: usize, slow: usize) -> f32 {
+    let least = |pane: usize, lanes: usize| {
+        (lanes as f32 + 2.0 * HEADROOM) * LEAST_LANE[pane] + LABELS_HEIGHT + 5.0
+    };
+    let share = 0.55 * slow as f32 / (0.55 * slow as f32 + fast as f32);
+    let wanted = (share * whole).max(least(1, slow)).clamp(0.15 * whole, 0.45 * whole);
+    let spare = whole - OWN_STAGES_HEIGHT - least(0, fast.min(USUAL_LANES));
+    wanted.min(spare.max(least(1, 2)))
 }
 
 struct Pane {
@@ -223,7 +233,7 @@ fn paint_scorers(
     night: &Night,
     palette: &Palette,
 ) {
-    let own = [(&night.scorers.own, 25.0)].into_iter();
+    let own = [(&night.scorers.own, OWN_STAGES_HEIGHT)].into_iter();
     for (hypnogram, height) in own.chain(night.scorers.further_rows().map(|other| (other, 18.0))) {
         let row = take_row(area, height);
         epochs::paint_name(painter, gutter, row, &app.veiled(&hypnogram.name), palette.ink);

@@ -89,6 +89,18 @@ fn a_montage_is_derived_edited_fed_to_the_model_and_used_for_the_next_night() {
 }
 
 #[test]
+fn a_low_window_shows_the_chin_before_all_of_the_breathing() {
+    let lab = Lab::new();
+    crate::simulation::night::write(&lab.path("night.edf"), 12, 0, 0.0).unwrap();
+    let mut window = lab.open("scorer-a");
+    window.set_size([1280.0, 660.0].into());
+    window.run_steps(3);
+    let bottom = |label: &str| window.get_by_label(label).rect().bottom();
+    assert!(bottom("EMG Chin") < bottom("Traces"));
+    assert!(bottom("Resp Thorax") < bottom("Slow pane"));
+}
+
+#[test]
 fn slow_waves_add_up_and_a_faulty_channel_is_left_out_with_its_reason() {
     let lab = Lab::new();
     let wave = |hertz: f32| {
