@@ -6,6 +6,7 @@ use std::sync::Arc;
 use eframe::egui::{Context, Event, Id, Key, KeyboardShortcut, Modifiers};
 
 use super::actions::{Action, Entry, TABLE};
+use super::keyboard::Press;
 use crate::scoring::Stage;
 
 /// The keys for W, N1, N2, N3 and REM in other programs.
@@ -50,6 +51,10 @@ impl Keys {
         }
     }
 
+    fn action_of(&self, press: &Press) -> Option<Action> {
+        press.keys.iter().find_map(|&key| self.action(key, press.modifiers))
+    }
+
     fn action(&self, key: Key, modifiers: Modifiers) -> Option<Action> {
         let find = |modifiers: Modifiers| {
             let is_bound = |shortcut: &KeyboardShortcut| {
@@ -92,23 +97,20 @@ pub struct TypeAhead {
 impl TypeAhead {
     pub fn pace(&mut self, context: &Context, has_dialog: bool) {
         let keys = Keys::of(context);
-        let is_turn = |event: &Event| match *event {
-            Event::Key { key, pressed: true, .. } if has_dialog => {
-                matches!(key, Key::Enter | Key::Escape)
-            }
-            Event::Key { key, pressed: true, modifiers, .. } => {
-                matches!(
-                    keys.action(key, modifiers),
-                    Some(Action::GoTo | Action::Note | Action::Palette)
-                )
-            }
-            _ => false,
+        let is_turn = |press: Press| match has_dialog {
+            true => matches!(press.keys[..], [Key::Enter | Key::Escape]),
+            false => matches!(
+                keys.action_of(&press),
+                Some(Action::GoTo | Action::Note | Action::Palette)
+            ),
         };
         context.input_mut(|input| {
             input.events.splice(..0, self.held.drain(..));
             let first_held = if std::mem::take(&mut self.is_settling) {
                 0
-            } else if let Some(turn) = input.events.iter().position(is_turn) {
+            } else if let Some(turn) = (0..input.events.len())
+                .position(|index| Press::at(&input.events, index).is_some_and(is_turn))
+            {
                 self.is_settling = true;
                 turn + 1 + usize::from(matches!(input.events.get(turn + 1), Some(Event::Text(_))))
             } else {
@@ -129,21 +131,15 @@ pub fn take_keys(context: &Context) -> [Vec<Action>; 2] {
     let (keys, mut actions, mut has_clicked) =
         (Keys::of(context), <[Vec<Action>; 2]>::default(), false);
     context.input_mut(|input| {
-        let mut was_taken = false;
+        let presses = (0..input.events.len()).map(|index| Press::at(&input.events, index));
+        let (mut presses, mut was_taken) = (Vec::from_iter(presses).into_iter(), false);
         input.events.retain(|event| {
             has_clicked |= matches!(event, Event::PointerButton { .. });
-            let &Event::Key { key, physical_key, pressed: true, modifiers, .. } = event else {
+            let Some(press) = presses.next().flatten() else {
                 // The letter of a key that opens a dialog is not typed into it.
                 return !(std::mem::take(&mut was_taken) && matches!(event, Event::Text(_)));
             };
-            // On some layouts the digits' keys type other characters.
-            let digit = physical_key.filter(|key| key.name().parse::<u8>().is_ok());
-            let action = digit
-                .and_then(|digit| {
-                    keys.action(digit, modifiers)
-                        .filter(|_| key != Key::Plus && key != Key::Minus && key != Key::Equals)
-                })
-                .or_else(|| keys.action(key, modifiers));
+            let action = keys.action_of(&press);
             actions[usize::from(has_clicked)].extend(action);
             was_taken = action.is_some();
             !was_taken

@@ -13,6 +13,7 @@ mod ensemble;
 mod export;
 mod files;
 mod import;
+mod keyboard;
 mod keys;
 mod lane;
 mod marking;

@@ -60,7 +60,8 @@ fn keys_pressed_in_the_real_window_survive_kill_9() {
     let program = Running(program.env("DISPLAY", &display).spawn().unwrap());
     let window = eventually("the window", || xdotool("search --onlyvisible --name hypnolens"));
     xdotool(&format!("windowfocus --sync {}", window.trim())).unwrap();
-    xdotool("key Home r 3 2 1 r").unwrap();
+    // The codes of Page Down, End and Home on the keypad. NumLock is off, so they set no stage.
+    xdotool("key 89 87 79 r 3 2 1 r").unwrap();
     eventually("five edits and the model's stages in the journal", || {
         let journal = std::fs::read_to_string(home.path("night.scorer-a.review")).ok()?;
         (journal.matches("{\"edit\"").count() == 5

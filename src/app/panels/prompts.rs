@@ -1,12 +1,13 @@
 //! Small dialogs that ask one thing.
 
-use eframe::egui::{Button, Event, Grid, Key, ScrollArea, Slider, TextEdit, Ui};
+use eframe::egui::{Button, Grid, Key, ScrollArea, Slider, TextEdit, Ui};
 
 use super::count;
 use super::dialogs::{buttons, cancel, caption, confirm};
 use crate::app::App;
 use crate::app::actions::{Action, TABLE};
 use crate::app::command::{Command, Commands, NightCommand};
+use crate::app::keyboard::Press;
 use crate::app::keys::{Keys, PRESETS};
 use crate::app::night::Night;
 use crate::app::scorers::ADJUDICATION;
@@ -115,10 +116,10 @@ pub fn palette(ui: &mut Ui, app: &App, text: &mut String, commands: &mut Command
 pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) {
     ui.set_width(480.0);
     ui.heading("Choose keys");
-    let pressed = |event: &Event| {
-        if let Event::Key { key, pressed: true, .. } = event { Some(*key) } else { None }
+    let pressed = |events: &[_]| {
+        (0..events.len()).find_map(|index| Press::at(events, index)?.keys.first().copied())
     };
-    if let Some(key) = ui.input(|input| input.events.iter().find_map(pressed))
+    if let Some(key) = ui.input(|input| pressed(&input.events))
         && let Some(action) = waiting.take().filter(|_| key != Key::Escape)
     {
         commands.give(Command::SetKeys(vec![(action, key.name())]));

@@ -12,6 +12,7 @@ use tempfile::TempDir;
 mod dynamics;
 mod ensemble;
 mod formats;
+mod keyboard;
 mod models;
 mod workstation;
 
