@@ -4,6 +4,9 @@ mod agreement;
 mod alignment;
 mod consensus;
 mod events;
+#[cfg(test)]
+pub mod examples;
+mod family;
 mod hypnogram;
 pub mod queue;
 mod stage;
@@ -14,6 +17,7 @@ pub use agreement::{Agreement, figure};
 pub use alignment::{AlignError, Grid, align_together};
 pub use consensus::{Consensus, Rule};
 pub use events::{Event, Remark};
+pub use family::Family;
 pub use hypnogram::{Hypnogram, Prediction, Source, Timing};
 pub use stage::{Label, Probabilities, STAGES, Stage, label_name};
 pub use statistics::{Statistics, amount};

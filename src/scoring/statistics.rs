@@ -3,16 +3,24 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::{Event, Hypnogram, STAGES, Source, Stage};
+use super::words::plain_words;
+use super::{Event, Family, Hypnogram, STAGES, Source, Stage};
 use crate::time::{Epoch, Time};
+
+/// These are counted together, as their free text can be long, or name the patient.
+const REMARKS: &str = "Remarks with no duration";
 
 pub struct Statistics {
     pub figures: [Figure; 7],
     pub minutes: [f64; STAGES],
     /// Of the time asleep.
     pub percents: [Option<f64>; STAGES],
-    /// Each kind's count, and that per hour of sleep.
+    /// For each kind, how many count by [`Self::EVENT_RULE`], and that per hour of sleep.
     pub events: BTreeMap<String, (usize, Option<f64>)>,
+    /// For each of those kinds, how many do not count.
+    pub uncounted: BTreeMap<String, usize>,
+    /// How many there are of each kind that has no index, such as a position or the lights.
+    pub markers: BTreeMap<String, usize>,
 }
 
 pub struct Figure {
@@ -32,46 +40,115 @@ pub fn amount(value: Option<f64>, unit: &str) -> String {
     value.map_or("not applicable".into(), |value| format!("{value:.1} {unit}"))
 }
 
+/// A number with its noun, such as "1 epoch" or "2 epochs".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
 impl Statistics {
+    pub const EVENT_RULE: &str = "An event counts if it lies between the lights and begins or ends in a sleep epoch. \
+        An arousal also counts if the epoch before it is sleep.";
+
     /// From lights off to lights on, to the nearest epoch. A missing mark is the end of the scored span.
     pub fn of_night(hypnogram: &Hypnogram) -> Self {
-        let labels = &hypnogram.labels;
-        let epoch = |event: &Event| {
-            ((event.onset - hypnogram.onset_of(Epoch(0))).nearest(Time::EPOCH).max(0) as usize)
+        let (labels, kinds) = (&hypnogram.labels, Event::by_kind(&hypnogram.events));
+        let epoch = |time: Time| {
+            ((time - hypnogram.onset_of(Epoch(0))).nearest(Time::EPOCH).max(0) as usize)
                 .min(labels.len())
         };
-        let [off, on] = Event::LIGHTS
-            .map(|kind| hypnogram.events.iter().filter(move |event| event.is(kind)).map(epoch));
-        let start = off.min().or(labels.iter().position(Option::is_some)).unwrap_or(0);
-        let end = on
-            .filter(|&on| on > start)
-            .max()
-            .or(labels.iter().rposition(Option::is_some).map(|last| last + 1));
-        Self::of(hypnogram, start..end.unwrap_or(start).max(start))
+        let [offs, ons] = [Family::LightsOff, Family::LightsOn].map(|family| {
+            let named = kinds.iter().filter(move |(kind, _)| Family::of(kind) == family);
+            named.flat_map(|(_, marks)| marks).map(|mark| mark.onset)
+        });
+        let off = offs.min();
+        let start = off.map(epoch).or(labels.iter().position(Option::is_some)).unwrap_or(0);
+        let on = ons.filter(|&on| epoch(on) > start).max();
+        let end = on.map(epoch).or(labels.iter().rposition(Option::is_some).map(|last| last + 1));
+        // An epoch that has no stage is still to be reviewed, so the scored span is no measure for that.
+        let to_review = off.map_or(0, epoch)..on.map_or(labels.len(), epoch);
+        let mut statistics =
+            Self::of_stages(hypnogram, start..end.unwrap_or(start).max(start), to_review);
+        let is_in_bed = |event: &Event| {
+            off.is_none_or(|off| event.onset >= off) && on.is_none_or(|on| event.onset < on)
+        };
+        for (kind, events) in &kinds {
+            statistics.add_events(hypnogram, kind, events, is_in_bed);
+        }
+        statistics
     }
 
+    /// With the events that begin in these epochs.
     pub fn of(hypnogram: &Hypnogram, epochs: Range<usize>) -> Self {
-        let labels = hypnogram.labels.get(epochs.clone()).unwrap_or_default();
+        let times = hypnogram.onset_of(Epoch(epochs.start))..hypnogram.onset_of(Epoch(epochs.end));
+        let mut statistics = Self::of_stages(hypnogram, epochs.clone(), epochs);
+        for (kind, mut events) in Event::by_kind(&hypnogram.events) {
+            events.retain(|event| times.contains(&event.onset));
+            if !events.is_empty() {
+                statistics.add_events(hypnogram, kind, &events, |_| true);
+            }
+        }
+        statistics
+    }
+
+    fn add_events(
+        &mut self,
+        hypnogram: &Hypnogram,
+        kind: &str,
+        events: &[&Event],
+        is_in_bed: impl Fn(&Event) -> bool,
+    ) {
+        let family = Family::of(kind);
+        let are_instants = events.iter().all(|event| event.duration <= Time::ZERO);
+        let marker = match family {
+            Family::LightsOff | Family::LightsOn | Family::Position => Some(kind),
+            _ if kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) => Some(kind),
+            // Some programs give an "EEG arousal" no duration, but a sentence with none is a remark.
+            Family::Other(_) if are_instants => Some(REMARKS),
+            _ if are_instants && plain_words(kind).len() > 2 => Some(REMARKS),
+            _ => None,
+        };
+        if let Some(marker) = marker {
+            *self.markers.entry(marker.into()).or_default() += events.len();
+            return;
+        }
+        let is_sleep = |epoch: i64| {
+            let label =
+                usize::try_from(epoch).ok().and_then(|epoch| *hypnogram.labels.get(epoch)?);
+            label.is_some_and(|stage| stage != Stage::W)
+        };
+        let touches_sleep = |event: &Event| {
+            let origin = hypnogram.onset_of(Epoch(0));
+            let first = (event.onset - origin).floor(Time::EPOCH);
+            // One that ends on a boundary has no part in the epoch that begins there.
+            let last = -(origin - event.end()).floor(Time::EPOCH) - 1;
+            is_sleep(first)
+                || is_sleep(last.max(first))
+                || family == Family::Arousal && is_sleep(first - 1)
+        };
+        let counted =
+            events.iter().filter(|event| is_in_bed(event) && touches_sleep(event)).count();
+        let asleep: f64 = self.minutes[1..].iter().sum();
+        self.events.insert(kind.into(), (counted, per(60.0 * counted as f64, asleep)));
+        self.uncounted.insert(kind.into(), events.len() - counted);
+    }
+
+    fn of_stages(hypnogram: &Hypnogram, epochs: Range<usize>, to_review: Range<usize>) -> Self {
+        let labels = hypnogram.labels.get(epochs).unwrap_or_default();
         let in_minutes = |epochs: usize| epochs as f64 / 2.0;
         let minutes = Stage::ALL
             .map(|stage| in_minutes(labels.iter().filter(|&&label| label == Some(stage)).count()));
         let (recorded, asleep) = (in_minutes(labels.len()), minutes[1..].iter().sum::<f64>());
         let onset = labels.iter().position(|label| label.is_some_and(|stage| stage != Stage::W));
         let after_onset = onset.map(|onset| &labels[onset..]);
-        let per = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
         let rem_latency = after_onset
             .and_then(|labels| labels.iter().position(|&label| label == Some(Stage::Rem)));
         let wake = after_onset
             .map(|labels| labels.iter().filter(|&&label| label == Some(Stage::W)).count());
-        let own = hypnogram
-            .sources
-            .get(epochs.clone())
-            .filter(|sources| !sources.contains(&Source::Given));
-        let reviewed = own.map(|sources| {
-            sources
-                .iter()
-                .filter(|source| matches!(source, Source::Set | Source::Confirmed))
-                .count()
+        let is_review = !hypnogram.sources.contains(&Source::Given);
+        let reviewed = hypnogram.sources.get(to_review).filter(|_| is_review).and_then(|sources| {
+            let seen =
+                sources.iter().filter(|source| matches!(source, Source::Set | Source::Confirmed));
+            per(100.0 * seen.count() as f64, sources.len() as f64)
         });
         let figures = [
             (
@@ -108,22 +185,10 @@ impl Statistics {
             (
                 "reviewed_pct",
                 "Reviewed by a person",
-                "epochs set or confirmed, but not in bulk; known for reviews only",
-                reviewed.and_then(|count| per(100.0 * in_minutes(count), recorded)),
+                "share of all epochs, set or confirmed but not in bulk; for reviews only",
+                reviewed,
             ),
         ];
-
-        let times = hypnogram.onset_of(Epoch(epochs.start))..hypnogram.onset_of(Epoch(epochs.end));
-        let mut events = BTreeMap::new();
-        for event in hypnogram
-            .events
-            .iter()
-            .filter(|event| times.contains(&event.onset) && event.duration > Time::ZERO)
-        {
-            let (count, index) = events.entry(event.kind.clone()).or_insert((0, None));
-            *count += 1;
-            *index = per(60.0 * *count as f64, asleep);
-        }
         Self {
             figures: figures.map(|(key, name, definition, value)| Figure {
                 key,
@@ -135,22 +200,24 @@ impl Statistics {
                 per(100.0 * minutes[stage.index()], asleep).filter(|_| stage != Stage::W)
             }),
             minutes,
-            events,
+            events: BTreeMap::new(),
+            uncounted: BTreeMap::new(),
+            markers: BTreeMap::new(),
         }
     }
+}
+
+fn per(part: f64, whole: f64) -> Option<f64> {
+    (whole > 0.0).then(|| part / whole)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scoring::parse_label;
+    use crate::scoring::examples::{events, scoring};
 
     fn night(labels: &str) -> Hypnogram {
-        Hypnogram::new(
-            String::new(),
-            None,
-            labels.split(' ').map(|word| parse_label(word).unwrap()).collect(),
-        )
+        scoring("", labels)
     }
 
     #[test]
@@ -160,22 +227,73 @@ mod tests {
             Statistics::of_night(hypnogram).figures.map(|figure| figure.value)
         };
         assert_eq!(values(&hypnogram)[..5], [4.5, 1.5, 1.0, 2.0, 1.5].map(Some));
-        let event = |onset, duration, kind: &str| Event {
-            onset: Time::from_secs(onset),
-            duration: Time::from_secs(duration),
-            kind: kind.into(),
-        };
-        hypnogram.events = vec![
-            event(62, 0, "Lights off"),
-            event(240, 0, "Lights on"),
-            event(130, 5, "Arousal"),
-            event(250, 5, "Arousal"),
-        ];
+        hypnogram.events = events(&[
+            (62, 0, "Lights off"),
+            (240, 0, "Lights on"),
+            (130, 5, "Arousal"),
+            (250, 5, "Arousal"),
+        ]);
         assert_eq!(values(&hypnogram)[..6], [3.0, 1.5, 0.5, 2.0, 0.5, 50.0].map(Some));
         assert_eq!(
             Vec::from_iter(Statistics::of_night(&hypnogram).events),
             [("Arousal".into(), (1, Some(40.0)))]
         );
+    }
+
+    #[test]
+    fn an_event_counts_if_it_begins_or_ends_in_sleep_and_an_arousal_also_after_sleep() {
+        let mut hypnogram = night("W W N2 N2 W W ? N1 N1");
+        for (event, counts) in [
+            ((5, 11, "Hypopnea"), false),
+            ((49, 11, "Hypopnea"), false),
+            ((50, 11, "Hypopnea"), true),
+            ((119, 11, "Hypopnea"), true),
+            ((120, 11, "Hypopnea"), false),
+            ((185, 11, "Hypopnea"), false),
+            ((55, 70, "Desaturation"), false),
+            ((140, 5, "EEG arousal"), true),
+            ((150, 5, "EEG arousal"), false),
+            ((35, 5, "Arousal"), false),
+            ((60, 0, "Arousal"), true),
+            ((239, 11, "Hypopnea"), true),
+            ((242, 11, "Hypopnea"), true),
+            ((244, 11, "Hypopnea"), false),
+        ] {
+            hypnogram.events = events(&[event, (244, 0, "Lights on")]);
+            let (statistics, counted) = (Statistics::of_night(&hypnogram), usize::from(counts));
+            assert_eq!(
+                (statistics.events[event.2], statistics.uncounted[event.2]),
+                ((counted, Some(40.0 * counted as f64)), 1 - counted),
+                "{event:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn positions_lights_and_remarks_have_no_index() {
+        let mut hypnogram = night("N2 N2 N2 N2");
+        hypnogram.events = events(&[
+            (0, 60, "Supine"),
+            (30, 1, "LIGHTS OUT"),
+            (40, 0, "Electrode fixed"),
+            (45, 0, "Asked about her apnoea"),
+            (50, 5, "Snoring"),
+            (60, 60, "Left"),
+            (90, 1, "Licht an"),
+        ]);
+        let statistics = Statistics::of_night(&hypnogram);
+        assert_eq!(Vec::from_iter(statistics.events), [("Snoring".into(), (1, Some(60.0)))]);
+        assert_eq!((statistics.markers.len(), statistics.markers[REMARKS]), (5, 2));
+    }
+
+    #[test]
+    fn the_reviewed_share_is_of_all_epochs_between_the_lights_and_not_of_the_scored_ones() {
+        let mut review = night(". . N2 . . . . .");
+        review.sources[2] = Source::Set;
+        let reviewed = |review: &Hypnogram| Statistics::of_night(review).figures[6].value;
+        assert_eq!(reviewed(&review), Some(12.5));
+        review.events = events(&[(60, 0, "Lights off"), (180, 0, "Lights on")]);
+        assert_eq!(reviewed(&review), Some(25.0));
     }
 
     #[test]

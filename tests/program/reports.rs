@@ -63,7 +63,7 @@ fn a_reviews_events_reach_its_exports_and_its_report() {
     assert_eq!(home.lines("events.csv")[1], "41.5,4,Arousal");
     assert_eq!(home.json("info out.edf", &[])["start"], "1985-01-01T23:58:00");
     assert_eq!(home.json("report out.edf", &[])["events"]["Arousal"]["per_hour"], 120.0);
-    assert_eq!(home.json("report {} -o out.csv", &[&review])["reviewed_pct"], 50.0);
+    assert_eq!(home.json("report {} -o out.csv", &[&review])["reviewed_pct"], 100.0 / 6.0);
     assert!(home.lines("out.csv").contains(&"rem_latency_min,".to_owned()));
     home.run("report {} -o out.pdf", &[&review]);
     assert!(
