@@ -3,11 +3,10 @@
 use eframe::egui::ViewportCommand;
 
 use super::actions::Action;
-use super::export::ExportForm;
+use super::export::{ExportForm, Subject};
 use super::models::ModelCommand;
 use super::night::Night;
 use super::notices::{Banner, Level};
-use super::scorers::ADJUDICATION;
 use super::{App, Dialog, lane};
 use crate::files;
 use crate::review::Item;
@@ -15,11 +14,12 @@ use crate::scoring::Event;
 use crate::time::Time;
 
 /// These are shown until the next key.
-const HINTS: [&str; 4] = [
+const HINTS: [&str; 5] = [
     "The model has no stage here to confirm. Set one with a stage key.",
     "Every epoch has been reviewed.",
     "No disagreement is left.",
     "No candidate is left.",
+    "The vote gives no stage here to confirm. Set one with a stage key.",
 ];
 
 impl App {
@@ -38,6 +38,8 @@ impl App {
                 | AddEvent,
                 Some(night),
             ) => night.is_editable(),
+            // The model has no part in an adjudicator's decisions, which are made in sight of the votes.
+            (ConfirmAbove | Blind, Some(night)) if night.scorers.is_adjudicating() => false,
             (ConfirmAbove, Some(night)) => night.is_editable() && night.prediction().is_some(),
             (DeleteEvent, Some(night)) => night.is_editable() && night.selected_event().is_some(),
             (Undo, Some(night)) => night.is_editable() && night.review.state().can_undo(),
@@ -51,7 +53,9 @@ impl App {
             }
             (Consensus | NextDispute, Some(night)) => night.scorers.vote.is_some(),
             (Adjudicate, Some(night)) => {
-                night.scorers.vote.is_some() || night.scorers.is_adjudicating()
+                night.scorers.vote.is_some()
+                    || night.scorers.is_adjudicating()
+                    || night.has_adjudication && !night.review.state().is_blind
             }
             (Dynamics, Some(night)) => night.has_every_rate() || night.dynamics.is_some(),
             (NextCandidate, Some(night)) => night.dynamics.is_some() || night.detection.is_some(),
@@ -137,7 +141,7 @@ impl App {
             (Action::Montage, Some(night)) => Dialog::Montage(night.signals.montage.clone()),
             (Action::Note, Some(night)) => Dialog::Note(night.remark(night.cursor()).note),
             (Action::Export(content), Some(night)) => {
-                Dialog::Export(ExportForm::new(night, content, self))
+                Dialog::Export(ExportForm::new(night, content, Subject::usual(night), self))
             }
             _ => return None,
         })
@@ -146,26 +150,25 @@ impl App {
     fn act_on_night(&mut self, action: Action, was_on: bool) {
         let Some(night) = &mut self.night else { return };
         let (path, cursor) = (night.recording.path.clone(), night.cursor());
+        let is_adjudicating = night.scorers.is_adjudicating();
         match action {
             Action::WorkList => self.show_work_list(files::folder_of(&path).to_owned()),
             Action::NextNight => self.open_next_night(path),
-            Action::Adjudicate => {
-                let name = self
-                    .scorer
-                    .strip_suffix(ADJUDICATION)
-                    .map_or_else(|| self.scorer.clone() + ADJUDICATION, str::to_owned);
-                self.reopen_with_scorers(name);
-            }
+            Action::Adjudicate => self.switch_adjudication(),
             Action::MoveGrid => {
                 let onset = night.lights_off().unwrap_or_default();
                 night.review.move_grid(onset - Time::EPOCH * onset.floor(Time::EPOCH));
                 self.reopen_with_scorers(self.scorer.clone());
             }
-            Action::Confirm if !night.confirm() => self.show(Banner::new(Level::Info, HINTS[0])),
-            Action::NextDoubt if !night.go_to_next_doubt() => {
-                self.show(Banner::new(Level::Info, HINTS[1]))
+            Action::Confirm if !night.confirm() => {
+                self.show(Banner::new(Level::Info, HINTS[if is_adjudicating { 4 } else { 0 }]))
             }
-            Action::NextDispute if !night.go_to_next_of(night.open_disputes().into_iter()) => {
+            Action::NextDoubt if !night.go_to_next_doubt() => {
+                self.show(Banner::new(Level::Info, HINTS[if is_adjudicating { 2 } else { 1 }]))
+            }
+            Action::NextDispute
+                if !night.go_to_next_of(&Vec::from_iter(night.scorers.disputed())) =>
+            {
                 self.show(Banner::new(Level::Info, HINTS[2]))
             }
             Action::Dynamics => {

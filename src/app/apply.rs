@@ -10,6 +10,7 @@ use super::marking::Tool;
 use super::notices::{Banner, Level};
 use super::{App, Dialog, lane, theme};
 use crate::montages::Montages;
+use crate::scoring::Grid;
 use crate::settings::Settings;
 
 impl App {
@@ -118,7 +119,7 @@ impl App {
             }
             NightCommand::SetNote(note) => night.change_remark(|remark| remark.note = note),
             NightCommand::ConfirmAbove(confidence) => night.confirm_above(confidence),
-            NightCommand::GoToNextOf(epochs) => drop(night.go_to_next_of(epochs.into_iter())),
+            NightCommand::GoToNextOf(epochs) => drop(night.go_to_next_of(&epochs)),
             NightCommand::SetDynamics(choices) => {
                 night.dynamics.get_or_insert_default().choices = choices
             }
@@ -134,6 +135,20 @@ impl App {
             NightCommand::LoadScoring(path) => self.load_scoring(path),
             NightCommand::AddScoring(path, hypnogram) => {
                 night.scorers.add(&path, hypnogram);
+                night.refresh();
+            }
+            NightCommand::CarryScoring(path, hypnogram) => {
+                // Reading its file again gives the warnings.
+                match Grid::of(&night.signals.view).align(&hypnogram, &mut Vec::new()) {
+                    Ok(aligned) => self.change_night(NightCommand::AddScoring(path, aligned)),
+                    Err(error) => self.show(Banner::error(error)),
+                }
+            }
+            // An adjudication that has been begun keeps its own.
+            NightCommand::CarryChoices { .. }
+                if night.scorers.is_adjudicating() && night.review.state().has_work() => {}
+            NightCommand::CarryChoices { rule, model_votes } => {
+                (night.scorers.rule, night.scorers.model_votes) = (rule, model_votes);
                 night.refresh();
             }
             NightCommand::RemoveScoring(index) => {

@@ -85,6 +85,13 @@ pub enum NightCommand {
     ChooseCandidate(Candidate),
     LoadScoring(PathBuf),
     AddScoring(PathBuf, Hypnogram),
+    /// One that was on show before the night was opened again, perhaps on other epochs.
+    CarryScoring(PathBuf, Hypnogram),
+    /// Those made before the night was opened again.
+    CarryChoices {
+        rule: Rule,
+        model_votes: bool,
+    },
     RemoveScoring(usize),
     LetModelVote(bool),
     RetrySaving,

@@ -12,14 +12,18 @@ use super::command::Command;
 use super::night::Night;
 use super::notices::{Banner, Level};
 use super::{App, Dialog, picture};
+use crate::exchange::Format;
 use crate::report::Report;
 use crate::report::figure::Figure;
-use crate::scoring::Hypnogram;
+use crate::scoring::{Hypnogram, count};
 use crate::time::Time;
 use crate::{exchange, files};
 
 /// Ends the name proposed for an export, before the extension.
 pub const EXPORT_MARK: &str = ".export";
+
+/// U-Time takes all that follows a name's first dot for its ending.
+const U_TIME: &str = ".ids";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Subject {
@@ -47,11 +51,32 @@ pub struct ExportForm {
     pub content: Content,
     /// As typed. Its ending is the format.
     pub path: String,
-    /// The path that was last proposed, without its ending. Until the user changes it, it follows the choices.
+    /// Whether events that the format cannot hold go into a table beside it.
+    pub with_events: bool,
+    /// The path that was last proposed. Until the user changes it, it follows the choices.
     proposed: String,
 }
 
 impl Subject {
+    /// The user's own work. Only for one who has done none is it the consensus.
+    pub fn usual(night: &Night) -> Self {
+        let is_own = night.review.state().has_work() || night.scorers.is_adjudicating();
+        if is_own || night.scorers.vote.is_none() { Self::Own } else { Self::Consensus }
+    }
+
+    /// Those whose votes it rests on.
+    pub fn voters(self, night: &Night) -> Vec<&str> {
+        match (self, &night.scorers.vote) {
+            (Self::Own, _) => night.review.state().voters().collect(),
+            (Self::Consensus, Some(vote)) => {
+                let voters =
+                    vote.voters.iter().filter(|voter| voter.labels.iter().any(Option::is_some));
+                voters.map(|voter| voter.name.as_str()).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     pub fn of(self, night: &Night) -> Option<&Hypnogram> {
         match (self, &night.scorers.vote) {
             (Self::Own, _) => Some(&night.scorers.own),
@@ -92,6 +117,11 @@ impl Content {
         }
     }
 
+    /// Whether it is of one scoring, which the user chooses.
+    pub fn has_subject(self) -> bool {
+        matches!(self, Self::Stages | Self::Events | Self::Report | Self::Signals)
+    }
+
     pub fn is_on_offer(self, night: &Night) -> bool {
         match self {
             Self::Shares => night.scorers.vote.is_some(),
@@ -117,67 +147,149 @@ pub fn excerpt_of(night: &Night) -> Range<Time> {
 }
 
 impl ExportForm {
-    pub fn new(night: &Night, content: Content, app: &App) -> Self {
-        let subject = if night.scorers.vote.is_some() { Subject::Consensus } else { Subject::Own };
-        let mut form = Self { subject, content, path: String::new(), proposed: String::new() };
+    pub fn new(night: &Night, content: Content, subject: Subject, app: &App) -> Self {
+        let (path, proposed) = (String::new(), String::new());
+        let mut form = Self { subject, content, path, with_events: true, proposed };
         form.follow_choices(night, app);
         form
     }
 
     pub fn follow_choices(&mut self, night: &Night, app: &App) {
-        self.subject = match (self.content, self.subject) {
-            (Content::Shares, _) => Subject::Consensus,
-            (Content::Page | Content::Strips | Content::Plot, _)
-            | (Content::Events, Subject::Consensus) => Subject::Own,
-            (_, subject) => subject,
-        };
         let formats = self.content.formats();
         let (_, ending) =
             *formats.iter().find(|(_, ending)| *ending == self.ending()).unwrap_or(&formats[0]);
-        if self.stem() == self.proposed {
-            let name = match self.subject {
-                Subject::Consensus => "consensus",
-                subject => subject.of(night).map_or("", |hypnogram| &hypnogram.name),
-            };
-            let part = Content::ALL
-                .iter()
-                .find(|(content, ..)| *content == self.content)
-                .map_or("", |(.., part)| part);
-            self.proposed = match self.content {
-                Content::Signals => {
-                    format!("excerpt-{}", excerpt_of(night).start.floor(Time::SECOND))
-                }
-                _ => format!(
-                    "{}.{}{part}",
-                    app.veiled(&files::stem_of(&night.recording.path)),
-                    files::safe_name(&app.veiled(name))
-                ),
-            } + EXPORT_MARK;
-            self.path = format!("{}{ending}", self.proposed);
+        self.set_ending(ending, night, app);
+    }
+
+    pub fn set_ending(&mut self, ending: &str, night: &Night, app: &App) {
+        if stem_of(&self.path) != stem_of(&self.proposed) {
+            self.path = format!("{}{ending}", stem_of(&self.path));
+            return;
         }
-        self.set_ending(ending);
+        let name = match self.subject() {
+            Subject::Consensus => "consensus",
+            subject => subject.of(night).map_or("", |hypnogram| &hypnogram.name),
+        };
+        let part = Content::ALL
+            .iter()
+            .find(|(content, ..)| *content == self.content)
+            .map_or("", |(.., part)| part);
+        let stem = match self.content {
+            Content::Signals => format!("excerpt-{}", excerpt_of(night).start.floor(Time::SECOND)),
+            _ => format!(
+                "{}.{}{part}",
+                app.veiled(&files::stem_of(&night.recording.path)),
+                files::safe_name(&app.veiled(name))
+            ),
+        };
+        self.proposed = match ending {
+            // Without the mark, it must not begin as the recording's name does, or it would be offered as a scorer.
+            U_TIME => format!("export_{}{ending}", stem.replace('.', "_")),
+            _ => format!("{stem}{EXPORT_MARK}{ending}"),
+        };
+        self.path.clone_from(&self.proposed);
+    }
+
+    /// The chosen one, unless the content leaves no choice.
+    pub fn subject(&self) -> Subject {
+        match self.content {
+            Content::Shares => Subject::Consensus,
+            content if content.has_subject() => self.subject,
+            _ => Subject::Own,
+        }
     }
 
     pub fn ending(&self) -> String {
-        let path = Path::new(self.path.trim());
-        let dotted = || {
-            path.extension().map(|_| format!(".{}", files::extension_of(path))).unwrap_or_default()
-        };
-        exchange::Format::of(path).map_or_else(dotted, |format| format.ending.into())
-    }
-
-    fn stem(&self) -> &str {
-        let path = self.path.trim();
-        &path[..path.floor_char_boundary(path.len().saturating_sub(self.ending().len()))]
-    }
-
-    pub fn set_ending(&mut self, ending: &str) {
-        self.path = format!("{}{ending}", self.stem());
+        ending_of(&self.path)
     }
 
     /// A bare name goes beside the recording.
     pub fn target(&self, night: &Night) -> PathBuf {
         files::folder_of(&night.recording.path).join(self.path.trim())
+    }
+
+    /// How many events the scoring has that the chosen format for its stages cannot hold.
+    pub fn events_apart(&self, night: &Night) -> usize {
+        let format = Format::of(&self.target(night)).filter(|_| self.content == Content::Stages);
+        let hypnogram =
+            self.subject.of(night).filter(|_| format.is_some_and(|format| !holds_events(format)));
+        hypnogram.map_or(0, |hypnogram| hypnogram.events.len())
+    }
+
+    /// Where those events go, if they are written.
+    pub fn events_target(&self, night: &Night) -> Option<PathBuf> {
+        let name = format!("{}.events.csv", stem_of(&self.path));
+        (self.with_events && self.events_apart(night) > 0)
+            .then(|| files::folder_of(&night.recording.path).join(name))
+    }
+
+    /// A sentence for each set of events that the user has on show, and that the export will lack.
+    pub fn omissions(&self, night: &Night) -> Vec<String> {
+        let Some(hypnogram) = self.subject.of(night).filter(|_| self.content.has_subject()) else {
+            return Vec::new();
+        };
+        let (scorers, apart) = (&night.scorers, self.events_apart(night));
+        let by_format = (apart > 0 && !self.with_events).then(|| {
+            format!("This format holds no events, so it leaves out {}.", count(apart, "event"))
+        });
+        let others = scorers.others.iter().filter(|_| scorers.vote.is_some());
+        let mut omissions = Vec::from_iter(by_format);
+        for scorer in [&scorers.own].into_iter().chain(others.clone().map(|(_, other)| other)) {
+            omissions.extend(hypnogram.omission(&scorer.name, &scorer.events));
+        }
+        if others.clone().all(|(path, _)| *path != night.recording.path) {
+            let recorded = night.signals.analysis().map_or(&[][..], |found| &found.annotations);
+            omissions.extend(hypnogram.omission_of_annotations(recorded));
+        }
+        omissions
+    }
+
+    /// What the format cannot hold, or its readers will refuse.
+    pub fn cautions(&self, night: &Night) -> Vec<String> {
+        // An array has no more times than a list.
+        let format = match self.content {
+            Content::Stages => Format::of(&self.target(night)),
+            _ => Format::of("list.txt".as_ref()).filter(|_| self.ending() == ".npy"),
+        };
+        let times = format.and_then(|format| exchange::caution(format, &night.scorers.own));
+        let has_dots = self.ending() == U_TIME && files::stem_of(&self.target(night)).contains('.');
+        let dots = has_dots.then(|| "U-Time refuses a name with more than one dot.".into());
+        times.into_iter().chain(dots).collect()
+    }
+}
+
+fn holds_events(format: &Format) -> bool {
+    [".edf", "_events.tsv", ".xml", "-profusion.xml", ".annot"].contains(&format.ending)
+}
+
+fn ending_of(typed: &str) -> String {
+    let path = Path::new(typed.trim());
+    let dotted =
+        || path.extension().map(|_| format!(".{}", files::extension_of(path))).unwrap_or_default();
+    Format::of(path).map_or_else(dotted, |format| format.ending.into())
+}
+
+fn stem_of(typed: &str) -> &str {
+    let path = typed.trim();
+    &path[..path.floor_char_boundary(path.len().saturating_sub(ending_of(path).len()))]
+}
+
+/// What the user is told when an export has been written.
+struct Done {
+    target: PathBuf,
+    /// The table of events beside it.
+    events: Option<PathBuf>,
+    omissions: Vec<String>,
+}
+
+impl Done {
+    fn banner(self) -> Banner {
+        let events =
+            self.events.map(|path| format!(", and the events to {}", files::name_of(&path)));
+        let mut text =
+            format!("Exported to {}{}.", self.target.display(), events.unwrap_or_default());
+        self.omissions.iter().for_each(|omission| text += &format!(" {omission}"));
+        Banner::new(if self.omissions.is_empty() { Level::Info } else { Level::Warning }, text)
     }
 }
 
@@ -210,7 +322,7 @@ impl App {
         let (Some(Dialog::Export(form)), Some(night)) = (self.dialog.take(), &self.night) else {
             return;
         };
-        let Some(mut hypnogram) = form.subject.of(night).cloned() else { return };
+        let Some(mut hypnogram) = form.subject().of(night).cloned() else { return };
         let (target, anonymous) = (form.target(night), self.settings.hide_identity);
         if anonymous {
             hypnogram.withhold_date();
@@ -227,14 +339,25 @@ impl App {
             Arc::clone(&night.signals.view),
             night.scorers.vote.as_ref().map(|vote| vote.shares.clone()),
         );
+        let voters =
+            Vec::from_iter(form.subject.voters(night).iter().map(|name| self.veiled(name)));
+        let omissions = Vec::from_iter(form.omissions(night).iter().map(|text| self.veiled(text)));
+        let done = Done { events: form.events_target(night), omissions: omissions.clone(), target };
         match (form.content, form.ending().as_str()) {
             (Content::Stages, _) => {
-                self.write(target, move |path| exchange::write(path, &hypnogram, &inputs))
+                let events = done.events.clone();
+                self.write(done, move |path| {
+                    events.iter().try_for_each(|events| exchange::check_events(events, &inputs))?;
+                    exchange::write(path, &hypnogram, &inputs)?;
+                    events.map_or(Ok(()), |events| {
+                        exchange::write_events(&events, &hypnogram, &inputs)
+                    })
+                })
             }
             (Content::Events, _) => {
-                self.write(target, move |path| exchange::write_events(path, &hypnogram, &inputs))
+                self.write(done, move |path| exchange::write_events(path, &hypnogram, &inputs))
             }
-            (Content::Shares, _) => self.write(target, move |path| {
+            (Content::Shares, _) => self.write(done, move |path| {
                 exchange::probabilities::write_epochs(
                     path,
                     &shares.unwrap_or_default(),
@@ -245,7 +368,7 @@ impl App {
             (Content::Signals, _) => {
                 let (times, is_blank) =
                     (excerpt_of(night), hypnogram.labels.iter().all(Option::is_none));
-                self.write(target, move |path| {
+                self.write(done, move |path| {
                     exchange::excerpt::write(
                         path,
                         &view,
@@ -255,9 +378,15 @@ impl App {
                     )
                 })
             }
-            (Content::Report, _) => self.write(target, move |path| {
-                Report { hypnogram: &hypnogram, recording: Some(&view), anonymous }
-                    .write(path, &inputs)
+            (Content::Report, _) => self.write(done, move |path| {
+                Report {
+                    hypnogram: &hypnogram,
+                    recording: Some(&view),
+                    anonymous,
+                    voters,
+                    omissions,
+                }
+                .write(path, &inputs)
             }),
             (Content::Strips | Content::Plot, _) => {
                 let Some((figure, size)) = form.content.figure(night) else { return };
@@ -267,16 +396,16 @@ impl App {
                     self.name_of(&night.recording.path),
                     night.staging.as_ref().map_or("", |staging| &staging.prediction.model)
                 );
-                self.write(target, move |path| figure.save(path, size, &source, &inputs))
+                self.write(done, move |path| figure.save(path, size, &source, &inputs))
             }
             // The dialog needs some frames to fade.
-            (Content::Page, ".png") => self.screenshot = Some((12, target)),
+            (Content::Page, ".png") => self.screenshot = Some((12, done.target)),
             (Content::Page, ".svg") => {
                 let svg = picture::of_page(night).svg();
-                self.write_bytes(target, move || Ok(svg.into_bytes()));
+                self.write_bytes(done.target, move || Ok(svg.into_bytes()));
             }
             (Content::Page, _) => self.show(Banner::error(exchange::Error::Extension {
-                path: target,
+                path: done.target,
                 endings: ".svg or .png".into(),
             })),
         }
@@ -310,7 +439,7 @@ impl App {
         target: PathBuf,
         bytes: impl FnOnce() -> std::io::Result<Vec<u8>> + Send + 'static,
     ) {
-        self.write(target, |path| {
+        self.write(Done { target, events: None, omissions: Vec::new() }, |path| {
             exchange::protect(path, &[])
                 .and_then(|()| exchange::write_whole(path, |out| out.write_all(&bytes()?)))
         });
@@ -318,12 +447,11 @@ impl App {
 
     fn write(
         &mut self,
-        target: PathBuf,
+        done: Done,
         write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
     ) {
         self.tasks.spawn_write(move || {
-            let done = |()| Banner::new(Level::Info, format!("Exported to {}.", target.display()));
-            vec![write(&target).map_or_else(Banner::error, done).into()]
+            vec![write(&done.target).map_or_else(Banner::error, |()| done.banner()).into()]
         });
     }
 }

@@ -11,7 +11,6 @@ use super::lane::Lane;
 use super::models::ModelCommand;
 use super::night::Night;
 use super::notices::{Banner, Level, sentence};
-use super::scorers::ADJUDICATION;
 use super::{App, TITLE};
 use crate::exchange;
 use crate::recording::{self, Montage, Recording};
@@ -63,7 +62,7 @@ impl App {
             && state.reviewed() == 0
             && state.prediction.is_none()
             && state.blind_after.is_none()
-            && !self.scorer.ends_with(ADJUDICATION)
+            && !state.is_adjudication()
         {
             review.go_blind();
         }
@@ -78,7 +77,11 @@ impl App {
             Command::Night(NightCommand::LoadScoring(path)) => Some(path.clone()),
             _ => None,
         });
-        self.offer_scorings(named.collect());
+        let mut named = Vec::from_iter(named);
+        self.take_up_adjudication(&named);
+        let stored = self.night.iter().flat_map(|night| &night.scorers.others);
+        named.extend(stored.map(|(path, _)| path.clone()));
+        self.offer_scorings(named);
         self.apply_all(waiting);
     }
 
@@ -101,27 +104,6 @@ impl App {
         let path = &night.recording.path;
         let folder = files::folder_of(path).join("").to_string_lossy().into_owned();
         text.replace(&folder, "").replace(&files::stem_of(path), &alias(path))
-    }
-
-    /// Opens the night again under `scorer`, with the other scorers and the review that was open.
-    pub(super) fn reopen_with_scorers(&mut self, scorer: String) {
-        let Some(night) = &self.night else { return };
-        let own = night.review.path().filter(|_| scorer != self.scorer).map(Path::to_owned);
-        let others = night
-            .scorers
-            .others
-            .iter()
-            .filter(|(_, other)| other.name != scorer)
-            .map(|(path, _)| path.clone());
-        let loads =
-            own.into_iter().chain(others).map(|path| NightCommand::LoadScoring(path).into());
-        let commands =
-            [Command::Open(night.recording.path.clone())].into_iter().chain(loads).collect();
-        self.close_night();
-        if self.night.is_none() {
-            self.scorer = scorer;
-            self.apply_all(commands);
-        }
     }
 
     fn open_review(&mut self, recording: &Recording) -> Review {

@@ -2,6 +2,7 @@
 
 mod act;
 mod actions;
+mod adjudication;
 mod apply;
 mod background;
 pub mod benchmark;
@@ -25,7 +26,6 @@ mod pages;
 mod panels;
 mod picture;
 mod queue;
-mod scorers;
 mod shaders;
 mod signals;
 mod staging;

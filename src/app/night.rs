@@ -11,14 +11,14 @@ use super::dynamics::Dynamics;
 use super::lane::Lane;
 use super::marking::Marking;
 use super::page::Page;
-use super::scorers::Scorers;
 use super::signals::Signals;
 use super::staging::{Failure, Misfit, News, Request, Staging};
+use crate::files;
 use crate::model::library::Weights;
 use crate::model::{Detection, DeviceChoice};
 use crate::recording::{Montage, Recording};
-use crate::review::{Item, Mark, Review};
-use crate::scoring::{Event, Prediction, Stage};
+use crate::review::{Dispute, Item, Mark, Review, Scorers};
+use crate::scoring::{Event, Family, Prediction, Stage};
 use crate::time::{Epoch, Time};
 
 pub struct Night {
@@ -26,10 +26,14 @@ pub struct Night {
     pub recording: Arc<Recording>,
     pub review: Review,
     pub scorers: Scorers,
+    /// Beside this review, the user has an adjudication of the night.
+    pub has_adjudication: bool,
     pub signals: Signals,
     pub marking: Marking,
     /// The epochs that the review queue has led to.
     pub visited: Vec<Epoch>,
+    /// The night opened on this epoch, or a stage key moved on to it, so the user has not chosen to pass it.
+    pub has_just_landed: bool,
     pub page: Page,
     /// The other end of the range, if one is chosen.
     anchor: Option<Epoch>,
@@ -75,8 +79,10 @@ impl Night {
             signals: Signals::new(&recording, montage, state.offset, known, context),
             marking: Marking { kind: Event::KINDS[0].into(), ..Marking::default() },
             visited: Vec::new(),
+            has_just_landed: true,
+            has_adjudication: false,
             page: Page::of_epoch(review.state().position, recording.span()),
-            scorers: Scorers::new(review.state()),
+            scorers: Scorers::new(review.state(), files::folder_of(&recording.path)),
             recording,
             review,
             anchor: None,
@@ -101,6 +107,10 @@ impl Night {
     pub fn range(&self) -> RangeInclusive<Epoch> {
         let anchor = self.anchor.unwrap_or(self.cursor());
         anchor.min(self.cursor())..=anchor.max(self.cursor())
+    }
+
+    fn epochs_in_range(&self) -> impl Iterator<Item = Epoch> + use<> {
+        (self.range().start().0..=self.range().end().0).map(Epoch)
     }
 
     fn last_epoch(&self) -> Epoch {
@@ -165,16 +175,12 @@ impl Night {
             .own
             .events
             .iter()
-            .find(|event| event.is(Event::LIGHTS[0]))
+            .find(|event| event.family() == Family::LightsOff)
             .map(|event| event.onset)
     }
 
-    /// An adjudicator's decisions are kept with the votes that they rest on.
     fn bases(&self) -> Vec<Item> {
-        let epochs = (self.range().start().0..=self.range().end().0)
-            .map(Epoch)
-            .filter(|_| self.scorers.is_adjudicating());
-        epochs.map(|epoch| Item::Basis(epoch, Some(self.scorers.basis(epoch)))).collect()
+        self.scorers.bases(self.epochs_in_range())
     }
 
     /// What the bands show: the chosen rate, unless only the stored stages are at hand.
@@ -190,7 +196,7 @@ impl Night {
     /// Works out again all that follows from the review, the model and the other scorers.
     pub fn refresh(&mut self) {
         let prediction = self.prediction().cloned();
-        self.scorers.update(self.review.state(), prediction.as_ref());
+        self.scorers.update(&mut self.review, prediction.as_ref());
         self.epoch_confidence = Confidence::per_epoch(
             prediction.as_ref().map_or(&[], |prediction| &prediction.probabilities),
         );
@@ -246,6 +252,7 @@ impl Night {
     }
 
     fn select(&mut self, epoch: Epoch, extend: bool) {
+        self.has_just_landed = false;
         self.anchor = extend.then(|| self.anchor.unwrap_or(self.cursor()));
         self.review.move_to(epoch.min(self.last_epoch()));
     }
@@ -255,8 +262,10 @@ impl Night {
     }
 
     pub fn set(&mut self, stage: Stage) {
+        let last = *self.range().end();
         self.review.edit(self.range(), |_| Mark::Set(stage), self.bases(), self.after_range());
         self.after_edit();
+        self.has_just_landed = self.cursor() > last;
     }
 
     pub fn unscore(&mut self) {
@@ -264,21 +273,18 @@ impl Night {
         self.after_edit();
     }
 
-    /// Confirms the model's stage wherever the scorer has left no mark, so that paging with this
-    /// key never undoes a correction. False if there is neither a stage nor a mark.
+    /// Confirms the model's stage, or an adjudicator the vote, wherever there is no mark, so that
+    /// paging with this key never undoes a correction. False if there is neither a stage nor a mark.
     pub fn confirm(&mut self) -> bool {
         let (range, marks) = (self.range(), &self.review.state().marks);
         let Some(before) = marks.get(range.start().0..=range.end().0) else { return false };
-        let confirmed = |(&mark, label): (&Mark, &Option<Stage>)| match (mark, label) {
-            (Mark::Untouched | Mark::BulkConfirmed(_), Some(stage)) => Mark::Confirmed(*stage),
-            _ => mark,
-        };
-        let after: Vec<_> =
-            before.iter().zip(&self.scorers.own.labels[range.start().0..]).map(confirmed).collect();
+        let confirmed = |(epoch, &mark)| self.scorers.confirmed(epoch, mark);
+        let after: Vec<_> = self.epochs_in_range().zip(before).map(confirmed).collect();
         if after.iter().all(|&mark| mark == Mark::Untouched) {
             return false;
         }
-        if after == before {
+        let is_outdated = |epoch| self.scorers.dispute(epoch) == Some(Dispute::Outdated);
+        if after == before && !self.epochs_in_range().any(is_outdated) {
             self.review.move_to(self.after_range());
         } else {
             self.review.edit(
@@ -289,12 +295,13 @@ impl Night {
             );
         }
         self.after_edit();
+        self.has_just_landed = self.cursor() > *range.end();
         true
     }
 
     /// Shows the review's new state, at its new position.
     pub fn after_edit(&mut self) {
-        self.anchor = None;
+        (self.anchor, self.has_just_landed) = (None, false);
         self.page.turn_to(self.cursor());
         self.refresh();
     }
@@ -327,7 +334,8 @@ impl Night {
         };
         let (new, is_final) = (&staging.prediction.model, self.has_final_stages());
         let old = self.review.state().prediction.as_ref().map(|stored| &stored.model);
-        self.model_note = old.filter(|old| *old != new).map(|old| match is_final {
+        let is_replaced = |old: &&String| *old != new && !self.scorers.is_adjudicating();
+        self.model_note = old.filter(is_replaced).map(|old| match is_final {
             true => format!(
                 "The signed-off stages stay those of {old}. The confidence is that of {new}."
             ),

@@ -1,8 +1,7 @@
 //! Where to look next, and confirming what needs no look.
 
 use super::night::Night;
-use super::scorers::Dispute;
-use crate::review::Mark;
+use crate::review::{Dispute, Mark};
 use crate::scoring::Stage;
 use crate::scoring::queue::{Signs, doubt};
 use crate::time::{Epoch, Time};
@@ -21,13 +20,11 @@ impl Night {
             .filter_map(|rows| rows.get(epoch.0))
             .filter(|row| Stage::most_likely(row) != stage)
             .count();
+        let dispute = self.scorers.dispute(epoch);
         let signs = Signs {
             flagged: self.review.state().remarks.get(&epoch).is_some_and(|remark| remark.unsure),
-            scorers_differ: self
-                .scorers
-                .vote
-                .as_ref()
-                .is_some_and(|vote| vote.disputes.get(epoch.0).is_some_and(Option::is_some)),
+            scorers_differ: matches!(dispute, Some(Dispute::AmongVoters | Dispute::Outdated)),
+            model_differs: dispute == Some(Dispute::WithModel),
             artefact: !self.artefacts_in(epoch).is_empty(),
             dissent: dissenting as f32 / pairs.len().max(1) as f32,
         };
@@ -41,12 +38,16 @@ impl Night {
             .map_or(&[], Vec::as_slice)
     }
 
-    /// Epochs that are unreviewed or flagged unsure, the most doubtful first.
+    /// Epochs that are unreviewed or flagged unsure, the most doubtful first. An adjudicator has
+    /// only the disputed ones to review.
     pub fn queue(&self) -> Vec<Epoch> {
         let state = self.review.state();
         let is_open = |epoch: &Epoch| {
-            state.marks[epoch.0] == Mark::Untouched
-                || state.remarks.get(epoch).is_some_and(|remark| remark.unsure)
+            let is_unreviewed = match self.scorers.is_adjudicating() {
+                true => self.scorers.dispute(*epoch).is_some(),
+                false => state.marks[epoch.0] == Mark::Untouched,
+            };
+            is_unreviewed || state.remarks.get(epoch).is_some_and(|remark| remark.unsure)
         };
         let mut queue: Vec<_> = (0..state.marks.len())
             .map(Epoch)
@@ -69,20 +70,10 @@ impl Night {
     }
 
     /// The first of these after the current epoch, or else the first. False if there are none.
-    pub fn go_to_next_of(&mut self, mut epochs: impl Iterator<Item = Epoch> + Clone) -> bool {
-        let later = epochs.clone().find(|&epoch| epoch > self.cursor());
-        self.go_to(later.or_else(|| epochs.next()))
-    }
-
-    /// Those on which the scorers differ and that are not decided, or were decided on other votes.
-    pub fn open_disputes(&self) -> Vec<Epoch> {
-        let disputes = self.scorers.vote.iter().flat_map(|vote| vote.disputes.iter().enumerate());
-        disputes
-            .filter(|(_, dispute)| {
-                matches!(dispute, Some(Dispute::AmongVoters | Dispute::ChangedSince))
-            })
-            .map(|(epoch, _)| Epoch(epoch))
-            .collect()
+    /// The epoch that a stage key has just moved on to counts as ahead, or a run would be half skipped.
+    pub fn go_to_next_of(&mut self, epochs: &[Epoch]) -> bool {
+        let from = Epoch(self.cursor().0 + usize::from(!self.has_just_landed));
+        self.go_to(epochs.iter().find(|&&epoch| epoch >= from).or(epochs.first()).copied())
     }
 
     fn go_to(&mut self, epoch: Option<Epoch>) -> bool {

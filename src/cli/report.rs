@@ -33,10 +33,20 @@ impl Report {
             .map(Recording::open)
             .transpose()?
             .map(Recording::with_derivations);
+        let annotations = match recording.as_ref().map(|recording| recording.annotations(warnings))
+        {
+            Some(Err(error)) => {
+                warnings.push(format!("{error}."));
+                Vec::new()
+            }
+            found => found.and_then(Result::ok).unwrap_or_default(),
+        };
         let report = report::Report {
             hypnogram,
             recording: recording.as_ref(),
             anonymous: self.reading.anonymous,
+            voters: Vec::new(),
+            omissions: Vec::from_iter(hypnogram.omission_of_annotations(&annotations)),
         };
         if let Some(path) = &self.output {
             report.write(path, &self.reading.inputs(&paths))?;
@@ -59,8 +69,22 @@ impl Report {
             ]
         });
         let events = statistics.events.iter().map(|(kind, (count, index))| {
-            [kind.clone(), count.to_string(), amount(*index, "per hour of sleep")]
+            let uncounted = match statistics.uncounted[kind] {
+                0 => String::new(),
+                uncounted => format!("; {uncounted} more not counted"),
+            };
+            [kind.clone(), count.to_string(), amount(*index, "per hour of sleep") + &uncounted]
         });
-        Ok(print_table(out, ["Figure", "Value", ""], figures.chain(stages).chain(events))?)
+        let markers = statistics.markers.iter().map(|(kind, count)| {
+            [kind.clone(), count.to_string(), "a position or a marker, which has no index".into()]
+        });
+        let rows = figures.chain(stages).chain(events).chain(markers);
+        print_table(out, ["Figure", "Value", ""], rows)?;
+        let rule = (!statistics.events.is_empty()).then(|| Statistics::EVENT_RULE.into());
+        let notes = Vec::from_iter(rule.into_iter().chain(report.notes()));
+        if !notes.is_empty() {
+            writeln!(out, "\n{}", notes.join("\n"))?;
+        }
+        Ok(())
     }
 }

@@ -6,12 +6,13 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
+use super::poll::Poll;
 use crate::recording::{Kind, Montage};
-use crate::scoring::{Event, Probabilities, Remark, Stage};
+use crate::scoring::{Event, Label, Probabilities, Remark, Stage};
 use crate::time::{Epoch, Time};
 
 pub const FORMAT: &str = "hypnolens-review";
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// The first line.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -39,10 +40,19 @@ pub enum Mark {
     #[default]
     Untouched,
     Set(Stage),
-    /// Holds the stage that was confirmed, so that another model cannot change it.
+    /// Holds the stage that was confirmed, so that another model or vote cannot change it.
     Confirmed(Stage),
     BulkConfirmed(Stage),
     Unscored,
+}
+
+impl Mark {
+    pub fn stage(self) -> Label {
+        match self {
+            Self::Set(stage) | Self::Confirmed(stage) | Self::BulkConfirmed(stage) => Some(stage),
+            Self::Untouched | Self::Unscored => None,
+        }
+    }
 }
 
 /// Every change states the marks that it leaves, so a damaged line costs that line alone.
@@ -83,6 +93,11 @@ pub enum Entry {
         at: Timestamp,
         model: String,
         probabilities: Vec<Option<Probabilities>>,
+    },
+    /// What lies under an adjudicator's decisions from here on.
+    Voted {
+        at: Timestamp,
+        poll: Poll,
     },
     ChannelKind {
         label: String,

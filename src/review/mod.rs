@@ -4,7 +4,9 @@ mod entry;
 mod journal;
 mod opening;
 mod places;
+mod poll;
 mod progress;
+mod scorers;
 mod scorings;
 mod state;
 #[cfg(test)]
@@ -19,7 +21,9 @@ pub use self::entry::{Basis, Item, Mark};
 use self::entry::{Change, Entry};
 use self::journal::Journal;
 pub use self::places::EXTENSION;
+use self::poll::Poll;
 pub use self::progress::progress;
+pub use self::scorers::{Dispute, Scorers, Vote};
 pub use self::scorings::{LoadError, Scoring, scorings_beside};
 pub use self::state::State;
 use crate::recording::Montage;
@@ -174,6 +178,13 @@ impl Review {
         }
     }
 
+    /// Stores the vote under an adjudicator's decisions, unless the same is there already.
+    fn set_poll(&mut self, poll: Poll) {
+        if poll != self.state.poll {
+            self.record(Entry::Voted { at: Timestamp::now(), poll });
+        }
+    }
+
     /// Takes note of a write that the disk refused after the system had accepted it.
     pub fn check_disk(&mut self) {
         if let Storage::Open { journal, failure } = &mut self.storage
@@ -213,7 +224,10 @@ impl Review {
             Storage::ReadOnly(_)
                 if matches!(
                     entry,
-                    Entry::Position(_) | Entry::Staged { .. } | Entry::Montage(_)
+                    Entry::Position(_)
+                        | Entry::Staged { .. }
+                        | Entry::Voted { .. }
+                        | Entry::Montage(_)
                 ) => {}
             Storage::ReadOnly(_) => return,
         }

@@ -57,7 +57,7 @@ impl Review {
                         refuge.display()
                     ));
                 }
-                notices.extend(replay.damage(journal.path()));
+                notices.extend(replay.skipped_lines(journal.path()));
                 // The recording's clock may have been corrected or de-identified since.
                 replay.state.header.start = header.start;
                 Self {

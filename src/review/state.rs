@@ -7,14 +7,17 @@ use jiff::Timestamp;
 
 use super::Fault;
 use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
+use super::poll::Poll;
 use crate::recording::{Kind, Montage};
-use crate::scoring::{Event, Hypnogram, Label, Prediction, Remark, Source, Timing};
+use crate::scoring::{ADJUDICATION, Event, Hypnogram, Label, Prediction, Remark, Source, Timing};
 use crate::time::{Epoch, Time};
 
 pub struct State {
     pub header: Header,
     pub marks: Vec<Mark>,
     pub prediction: Option<Prediction>,
+    /// It has voters only in an adjudication.
+    pub(super) poll: Poll,
     pub position: Epoch,
     /// Kinds that the scorer gave to channels, by label.
     pub kinds: BTreeMap<String, Kind>,
@@ -51,8 +54,19 @@ pub struct Replay {
 }
 
 impl Replay {
+    /// Warnings of what the review lacks, for a reader who has no other file.
+    pub fn damage(&self, path: &Path) -> Vec<String> {
+        let no_votes = self.state.lacks_votes().then(|| {
+            format!(
+                "{} is an adjudication that holds no votes, so without its scorers' files only its decided epochs have a stage.",
+                path.display()
+            )
+        });
+        self.skipped_lines(path).into_iter().chain(no_votes).collect()
+    }
+
     /// A warning, if lines had to be skipped.
-    pub fn damage(&self, path: &Path) -> Option<String> {
+    pub(super) fn skipped_lines(&self, path: &Path) -> Option<String> {
         let (first, count) = (self.damaged_lines.first()?, self.damaged_lines.len());
         Some(format!(
             "{} has {count} damaged lines, the first at line {first}. Edits on them are lost; all others were read.",
@@ -68,6 +82,7 @@ impl State {
             header,
             marks,
             prediction: None,
+            poll: Poll::default(),
             position: Epoch(0),
             kinds: BTreeMap::new(),
             montage: None,
@@ -109,6 +124,9 @@ impl State {
             }
             Entry::Position(epoch) => epoch.0 < epochs,
             Entry::Staged { probabilities, .. } => probabilities.len() == epochs,
+            Entry::Voted { poll, .. } => {
+                poll.voters.iter().all(|voter| voter.marks.len() == epochs)
+            }
             Entry::Grid(offset) => {
                 self.can_move_grid() && (Time::ZERO..Time::EPOCH).contains(offset)
             }
@@ -142,6 +160,7 @@ impl State {
                     .collect();
                 self.prediction = Some(Prediction { model, probabilities });
             }
+            Entry::Voted { poll, .. } => self.poll = poll,
             Entry::ChannelKind { label, kind } => {
                 self.kinds.insert(label, kind);
             }
@@ -151,7 +170,7 @@ impl State {
             }
             Entry::SignOff { signed, .. } => (self.signed_off, self.is_blind) = (signed, false),
             Entry::Grid(offset) => {
-                (self.offset, self.prediction) = (offset, None);
+                (self.offset, self.prediction, self.poll) = (offset, None, Poll::default());
                 // Steps that marked epochs are of the old grid.
                 self.undo.clear();
                 self.redo.clear();
@@ -214,12 +233,39 @@ impl State {
         self.marks.iter().filter(|&&mark| mark != Mark::Untouched).count()
     }
 
-    /// The scorer's labels, laid over the model's.
+    /// Whether the scorer has marked an epoch or an event.
+    pub fn has_work(&self) -> bool {
+        self.reviewed() > 0 || !self.events.is_empty()
+    }
+
+    pub fn is_adjudication(&self) -> bool {
+        self.header.scorer.ends_with(ADJUDICATION)
+    }
+
+    /// Those whose votes lie under an adjudication.
+    pub fn voters(&self) -> impl Iterator<Item = &str> {
+        self.poll.voters.iter().map(|voter| voter.name.as_str())
+    }
+
+    /// Whether it is an adjudication with nothing under it, as all of format 2 are.
+    pub fn lacks_votes(&self) -> bool {
+        self.is_adjudication() && self.poll.voters.is_empty()
+    }
+
+    /// The scorer's labels laid over the model's, or an adjudicator's over the vote.
     pub fn hypnogram(&self) -> Hypnogram {
         self.hypnogram_over(self.prediction.as_ref().filter(|_| !self.is_blind))
     }
 
     pub fn hypnogram_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
+        match self.is_adjudication() {
+            true if self.is_blind => self.marks_over(None),
+            true => self.poll.under(self.marks_over(None)),
+            false => self.marks_over(prediction),
+        }
+    }
+
+    fn marks_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
         let resolve = |(index, mark): (usize, &Mark)| -> (Label, Source) {
             let predicted = prediction.and_then(|prediction| prediction.label(Epoch(index)));
             match mark {

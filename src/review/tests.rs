@@ -5,7 +5,8 @@ use super::*;
 use crate::exchange::ReadOptions;
 use crate::recording::{Kind, Recording};
 use crate::scoring::Stage::{N1, N2, N3, Rem, W};
-use crate::scoring::{Event, Remark, Source};
+use crate::scoring::examples::events;
+use crate::scoring::{Event, Remark, Rule, Source};
 use crate::test_support::{Edf, Signal, frozen};
 
 const EPOCHS: usize = 6;
@@ -292,6 +293,22 @@ fn a_review_of_format_2_opens_whole() {
         ("spindle?", "N2")
     );
     assert_eq!(state.montage.as_ref().unwrap().traces[0].filters.notch, Some(50.0));
+}
+
+#[test]
+fn an_adjudication_of_format_3_opens_whole() {
+    let mut desk = Desk::new();
+    let path = desk.folder.path().join("night.scorer-c - adjudication.review");
+    std::fs::copy(frozen("format-3.review"), path).unwrap();
+    let review = desk.open_as("scorer-c - adjudication");
+    assert_eq!(desk.notices, [""; 0]);
+    let scorers = Scorers::new(review.state(), desk.folder.path());
+    assert_eq!(scorers.own.labels, [Some(W), Some(Rem), None, Some(N2), None, Some(N3)]);
+    assert_eq!(scorers.own.events, events(&[(40, 4, "Arousal"), (95, 12, "Hypopnoea")]));
+    assert_eq!((scorers.rule, scorers.model_votes), (Rule::Unanimous, true));
+    let files =
+        ["night.scorer-a.review", "night.lab.txt"].map(|name| desk.folder.path().join(name));
+    assert_eq!(Vec::from_iter(scorers.others.into_iter().map(|(path, _)| path)), files);
 }
 
 proptest! {

@@ -7,6 +7,11 @@ use jiff::civil::DateTime;
 use super::{Event, Label, Probabilities, Remark, STAGES, Stage};
 use crate::time::{Epoch, Time};
 
+/// Ends the name under which an adjudicator's decisions are a review of their own.
+pub const ADJUDICATION: &str = " - adjudication";
+/// Comes before the adjudicator in the name of a consensus with decisions in it.
+pub(super) const ADJUDICATED_BY: &str = "Consensus adjudicated by ";
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hypnogram {
     /// The scorer, or the file's name where it names none.
@@ -56,6 +61,12 @@ pub enum Source {
 pub struct Prediction {
     pub model: String,
     pub probabilities: Vec<Probabilities>,
+}
+
+impl Source {
+    pub fn is_by_person(self) -> bool {
+        matches!(self, Self::Set | Self::Confirmed | Self::Bulk)
+    }
 }
 
 impl Timing {
@@ -154,16 +165,33 @@ impl Hypnogram {
     /// A boundary this close to an epoch's is taken to be on it.
     pub const SNAP: Time = Time::from_millis(500);
 
+    /// Who made the decisions, in an adjudication or an adjudicated consensus.
+    pub fn adjudicator(&self) -> Option<&str> {
+        self.name.strip_suffix(ADJUDICATION).or(self.name.strip_prefix(ADJUDICATED_BY))
+    }
+
+    /// Whether it is a model's own scoring, and not a person's that lies over a model's.
+    pub fn is_model(&self) -> bool {
+        self.prediction.as_ref().is_none_or(|prediction| prediction.model == self.name)
+            && self.sources.contains(&Source::Model)
+    }
+
+    /// Whether an epoch's label only awaits a person: it is the model's, or the vote under an adjudication.
+    pub fn is_proposed(&self, epoch: usize) -> bool {
+        match self.sources[epoch] {
+            Source::Model => true,
+            Source::Given => self.votes.is_some() && self.name.ends_with(ADJUDICATION),
+            _ => false,
+        }
+    }
+
     /// Each epoch's vote in a consensus. A person casts none where they never looked.
     pub fn ballots(&self) -> Vec<Option<Label>> {
-        let is_model =
-            self.prediction.as_ref().is_some_and(|prediction| prediction.model == self.name);
-        let ballot = |(&label, source): (&Label, &Source)| match source {
-            Source::Nobody => None,
-            Source::Model => is_model.then_some(label),
-            Source::Set | Source::Confirmed | Source::Bulk | Source::Given => Some(label),
+        let is_model = self.is_model();
+        let is_cast = |epoch: usize| {
+            self.sources[epoch] != Source::Nobody && (is_model || !self.is_proposed(epoch))
         };
-        self.labels.iter().zip(&self.sources).map(ballot).collect()
+        (0..self.labels.len()).map(|epoch| is_cast(epoch).then_some(self.labels[epoch])).collect()
     }
 
     /// As [`Self::ballots`], but a plain file decides nothing where it has no stage.

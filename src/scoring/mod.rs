@@ -2,12 +2,14 @@
 
 mod agreement;
 mod alignment;
+mod caveats;
 mod consensus;
 mod events;
 #[cfg(test)]
 pub mod examples;
 mod family;
 mod hypnogram;
+mod pooling;
 pub mod queue;
 mod stage;
 mod statistics;
@@ -18,7 +20,7 @@ pub use alignment::{AlignError, Grid, align_together};
 pub use consensus::{Consensus, Rule};
 pub use events::{Event, Remark};
 pub use family::Family;
-pub use hypnogram::{Hypnogram, Prediction, Source, Timing};
+pub use hypnogram::{ADJUDICATION, Hypnogram, Prediction, Source, Timing};
 pub use stage::{Label, Probabilities, STAGES, Stage, label_name};
-pub use statistics::{Statistics, amount};
+pub use statistics::{Statistics, amount, count};
 pub use words::parse_label;

@@ -8,6 +8,8 @@ use crate::time::Epoch;
 pub struct Signs {
     pub flagged: bool,
     pub scorers_differ: bool,
+    /// The scorers agree on a stage that is not the model's.
+    pub model_differs: bool,
     pub artefact: bool,
     /// The share of the channel pairs that give another stage.
     pub dissent: f32,
@@ -28,6 +30,7 @@ pub fn doubt(rows: &[Probabilities], epoch: Epoch, signs: Signs) -> (f32, &'stat
         (stage.map_or(0.0, |stage| 1.0 - rows[epoch.0][stage.index()]), "low confidence"),
         (2.0 * f32::from(signs.flagged), "flagged"),
         (f32::from(signs.scorers_differ), "scorers disagree"),
+        (f32::from(signs.model_differs), "scorers disagree with the model"),
         (0.3 * signs.dissent, "channel pairs disagree"),
         (0.15 * f32::from(signs.artefact), "artefact"),
         (0.2 * f32::from(is_odd(before, stage) || is_odd(stage, after)), "implausible transition"),

@@ -86,3 +86,62 @@ fn an_adjudicator_stands_over_the_rule() {
     home.run("consensus a.txt b.txt c.txt --adjudicator judge.txt -o out.txt", &[]);
     assert_eq!(home.lines("out.txt"), ["W", "N1", "REM"]);
 }
+
+#[test]
+fn the_consensus_does_not_depend_on_the_order_of_its_arguments() {
+    let home = Home::new();
+    std::fs::write(home.path("a.txt"), "W\nN1\n").unwrap();
+    std::fs::write(home.path("b.txt"), "W\nN2\n").unwrap();
+    for (files, first) in [("a.txt b.txt", "a"), ("b.txt a.txt", "b")] {
+        let result = home.json(&format!("consensus {files} -o out.txt"), &[]);
+        assert_eq!(home.lines("out.txt"), ["W", "N1"]);
+        assert_eq!(result["scorers"][0]["name"], first);
+    }
+}
+
+#[test]
+fn an_adjudications_review_is_its_decisions_over_the_vote_and_never_votes() {
+    let (home, review) = (Home::new(), frozen("format-3.review"));
+    home.run("convert {} -o out.txt --events events.csv", &[&review]);
+    assert_eq!(home.lines("out.txt"), ["W", "REM", "?", "N2", "?", "N3"]);
+    assert_eq!(home.lines("events.csv")[1..], ["40,4,Arousal", "95,12,Hypopnoea"]);
+    let report = home.json("report {}", &[&review]);
+    assert!(report["adjudicator"] == "scorer-c" && report["model"].is_null());
+    assert!(report["notes"].to_string().contains("disagree on 1 epoch that nobody has decided"));
+
+    std::fs::write(home.path("a.txt"), "N1\n".repeat(6)).unwrap();
+    for words in ["a.txt a.txt {}", "a.txt a.txt --adjudicator {}"] {
+        home.run(&format!("consensus {words} -o out.txt"), &[&review]);
+        assert_eq!(home.lines("out.txt"), ["N1", "REM", "N1", "N1", "N1", "N1"], "{words}");
+    }
+}
+
+#[test]
+fn events_in_wake_do_not_count_per_hour_of_sleep() {
+    let Some(case) = real_data("cases/events-in-wake-a.tsv") else { return };
+    assert_eq!(Home::new().json("report {}", &[&case])["events"]["Hypopnea"]["per_hour"], 20.0);
+}
+
+#[test]
+fn every_form_of_the_report_accounts_for_every_event() {
+    let home = Home::new();
+    let mut rows =
+        "onset\tduration\tdescription\n0\t60\tSleep stage W\n60\t360\tSleep stage N2\n".to_owned();
+    rows += "5\t11\tHypopnea\n70\t11\tHypopnea\n100\t11\tHypopnea\n2\t200\tSupine\n";
+    (1..=40).for_each(|number| rows += &format!("200\t5\tKind {number}\n"));
+    std::fs::write(home.path("night.tsv"), rows).unwrap();
+
+    let report = home.json("report night.tsv -o out.csv", &[]);
+    let hypopnoeas = serde_json::json!({ "count": 2, "per_hour": 20.0, "not_counted": 1 });
+    assert_eq!(report["events"]["Hypopnea"], hypopnoeas);
+    assert!(report["markers"]["Supine"] == 1 && report["events"]["Supine"].is_null());
+    for row in ["events.Hypopnea.not_counted,1", "markers.Supine,1", "events.Kind 40.count,1"] {
+        assert!(home.lines("out.csv").contains(&row.to_owned()), "{row}");
+    }
+    let printed = home.run("report night.tsv -o out.pdf", &[]);
+    assert!(printed.contains("1 more not counted") && printed.contains("Supine"), "{printed}");
+    let page = String::from_utf8_lossy(&std::fs::read(home.path("out.pdf")).unwrap()).into_owned();
+    let rest = 40 - page.matches("(Kind ").count();
+    assert!(page.contains(&format!("also has {rest} events of {rest} other kinds")));
+    assert!(page.contains("no index: Supine"));
+}

@@ -2,10 +2,11 @@
 
 use eframe::egui::{Align, Frame, Label, Layout, Margin, Panel, Ui};
 
-use super::MARGIN;
+use super::{MARGIN, count};
 use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::{Command, Commands, NightCommand};
+use crate::app::night::Night;
 use crate::app::notices::{Level, sentence};
 use crate::app::theme::Palette;
 
@@ -54,6 +55,11 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             commands,
         );
     }
+    if let Some(night) = app.night.as_ref().filter(|night| night.scorers.is_adjudicating()) {
+        let (level, text) = adjudication(ui, night);
+        let leave = vec![("Leave the adjudication", Action::Adjudicate.into())];
+        line(ui, MAX_SHOWN + 3, level, &text, leave, commands);
+    }
     let mut banners: Vec<_> = app.banners.iter().enumerate().rev().collect();
     banners.sort_by_key(|(_, banner)| std::cmp::Reverse(banner.level));
     for (row, (index, banner)) in (1..=MAX_SHOWN).zip(banners) {
@@ -67,6 +73,27 @@ pub fn show(ui: &mut Ui, app: &App, commands: &mut Commands) {
             commands,
         );
     }
+}
+
+fn adjudication(ui: &Ui, night: &Night) -> (Level, String) {
+    let state = night.review.state();
+    if state.lacks_votes() {
+        let first = if state.signed_off { "Take it up again, and add" } else { "Add" };
+        let text = format!(
+            "This adjudication holds no votes, so only the epochs that you decide have a stage. {first} its scorers from the Scorers menu."
+        );
+        return (Level::Warning, text);
+    }
+    let text = match night.scorers.disputed().count() {
+        0 => "You are adjudicating, and have no disagreement to decide. File > Export writes the result.".into(),
+        open => format!(
+            "You are adjudicating, with {} to decide. {} goes to the next, a stage key decides it, and {} accepts the vote.",
+            count(open, "disagreement"),
+            Action::NextDispute.key_text(ui.ctx()),
+            Action::Confirm.key_text(ui.ctx())
+        ),
+    };
+    (Level::Info, text)
 }
 
 /// `buttons` are laid out from the right.

@@ -5,14 +5,15 @@ use eframe::egui::{Button, Grid, ScrollArea, Sense, Ui, vec2};
 use super::axis::Axis;
 use super::dialogs::{buttons, cancel, caption};
 use super::{action_button, count, epochs, menus, split_gutter};
-use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::{Command, Commands, NightCommand};
 use crate::app::confidence::Confidence;
+use crate::app::export::{Content, ExportForm, Subject};
 use crate::app::night::Night;
-use crate::app::scorers::{Dispute, Vote};
 use crate::app::theme::{self, Palette};
+use crate::app::{App, Dialog};
 use crate::recording::Montage;
+use crate::review::{Dispute, Vote};
 use crate::scoring::{Agreement, Hypnogram, Probabilities, Rule, Stage, figure};
 use crate::time::{Epoch, Time};
 
@@ -33,9 +34,10 @@ pub fn scorers(
             epochs::paint_runs(ui.painter(), &axis, row, scorer, Palette::of(ui));
         }
         shares_row(ui, night, "Votes", &vote.shares, commands);
-        let changed =
-            vote.disputes.iter().filter(|&&dispute| dispute == Some(Dispute::ChangedSince)).count();
-        ui.horizontal(|ui| {
+        let [among, outdated, with_model] =
+            [Dispute::AmongVoters, Dispute::Outdated, Dispute::WithModel]
+                .map(|kind| vote.disputes.iter().filter(|&&dispute| dispute == Some(kind)).count());
+        ui.horizontal_wrapped(|ui| {
             let mut rule = night.scorers.rule;
             ui.radio_value(&mut rule, Rule::Majority, "Majority");
             ui.radio_value(&mut rule, Rule::Unanimous, "Unanimous only");
@@ -46,12 +48,18 @@ pub fn scorers(
             ui.weak(format!(
                 "{}, {} open.",
                 count(vote.ties, "tie"),
-                count(night.open_disputes().len(), "disagreement")
+                count(among + outdated, "disagreement")
             ));
-            if changed > 0 {
+            if with_model > 0 {
+                ui.weak(format!(
+                    "The scorers agree against the model on {}.",
+                    count(with_model, "epoch")
+                ));
+            }
+            if outdated > 0 {
                 ui.colored_label(
                     Palette::of(ui).error,
-                    format!("{} changed since your decision", count(changed, "epoch")),
+                    format!("{} changed since your decision", count(outdated, "epoch")),
                 );
             }
         });
@@ -69,8 +77,19 @@ pub fn scorers(
     });
     buttons(ui, |ui| {
         cancel(ui, "Close", commands);
-        for action in [Action::NextDispute, Action::Adjudicate] {
-            action_button(ui, app, action, Button::new(action.label()), commands);
+        if ui.button("Export the consensus…").clicked() {
+            let form = ExportForm::new(night, Content::Stages, Subject::Consensus, app);
+            commands.give(Command::Ask(Dialog::Export(form)));
+        }
+        let switch = if night.scorers.is_adjudicating() {
+            "Leave the adjudication"
+        } else {
+            Action::Adjudicate.label()
+        };
+        for (action, label) in
+            [(Action::NextDispute, Action::NextDispute.label()), (Action::Adjudicate, switch)]
+        {
+            action_button(ui, app, action, Button::new(label), commands);
         }
         if ui.button("Read the scorers again").clicked() {
             night

@@ -1,14 +1,14 @@
-//! A scoring as a row of coloured epochs: solid where a person decided, pale where only the model did.
+//! A scoring as a row of coloured epochs: solid where a person decided, pale where a stage awaits one.
 
 use std::ops::Range;
 
 use eframe::egui::{Align2, Color32, Painter, Rect, StrokeKind, pos2};
 
 use super::axis::Axis;
-use super::{paint_fitted, percent};
-use crate::app::scorers::Dispute;
+use super::{count, paint_fitted, percent};
 use crate::app::theme::{self, Palette};
-use crate::scoring::{Hypnogram, Label, Remark, Source, label_name};
+use crate::review::Dispute;
+use crate::scoring::{Hypnogram, Remark, STAGES, Source, Stage, label_name};
 use crate::time::{Epoch, Time};
 
 /// Narrower epochs are drawn as runs, with no text.
@@ -34,38 +34,43 @@ pub fn describe(hypnogram: &Hypnogram, epoch: Epoch) -> String {
     else {
         return String::new();
     };
-    let name = &hypnogram.name;
-    let Some(stage) = label else {
-        return if *source == Source::Set {
-            format!("Not scored, set by {name}")
-        } else {
-            "Not scored".into()
-        };
+    let (name, verb) = match hypnogram.adjudicator() {
+        Some(adjudicator) => (adjudicator, "decided"),
+        None => (hypnogram.name.as_str(), "set"),
     };
-    let detail = match (source, &hypnogram.prediction, &hypnogram.votes) {
-        (Source::Set, ..) => format!(", set by {name}"),
+    let detail = match (source, label, &hypnogram.prediction, &hypnogram.votes) {
+        (Source::Set, ..) => format!(", {verb} by {name}"),
         (Source::Confirmed, ..) => format!(", confirmed by {name}"),
         (Source::Bulk, ..) => format!(", confirmed in bulk by {name}"),
-        (Source::Model, Some(prediction), _) => format!(
+        (Source::Model, Some(stage), Some(prediction), _) => format!(
             ", model {}, not reviewed",
             percent(prediction.probabilities[epoch.0][stage.index()])
         ),
-        (.., Some(votes)) => format!(
-            ", {} of {} votes",
-            votes[epoch.0][stage.index()],
-            votes[epoch.0].iter().sum::<usize>()
-        ),
+        (Source::Given, .., Some(votes)) => {
+            let (votes, slot) = (votes[epoch.0], label.map_or(STAGES, Stage::index));
+            match (votes[slot], votes.iter().sum()) {
+                (0, _) => ", as the votes differ".into(),
+                (won, cast) => {
+                    let is_tie = votes.iter().filter(|&&count| count == won).count() > 1;
+                    format!(
+                        ", {won} of {}{}",
+                        count(cast, "vote"),
+                        if is_tie { ", a tie" } else { "" }
+                    )
+                }
+            }
+        }
         _ => String::new(),
     };
-    format!("{}{detail}", stage.name())
+    format!("{}{detail}", label.map_or("Not scored", Stage::name))
 }
 
-pub fn fill(label: Label, source: Source, palette: &Palette) -> Color32 {
-    match (label, source) {
-        (Some(stage), Source::Model) => palette.tint(theme::stage_colour(stage), 0.28),
-        (Some(stage), _) => theme::stage_colour(stage),
-        (None, Source::Set) => palette.rule,
-        (None, _) => palette.grid,
+pub fn fill(hypnogram: &Hypnogram, epoch: Epoch, palette: &Palette) -> Color32 {
+    match hypnogram.labels[epoch.0].map(theme::stage_colour) {
+        Some(colour) if hypnogram.is_proposed(epoch.0) => palette.tint(colour, 0.28),
+        Some(colour) => colour,
+        None if hypnogram.sources[epoch.0] == Source::Set => palette.rule,
+        None => palette.grid,
     }
 }
 
@@ -76,7 +81,7 @@ pub fn paint_runs(
     hypnogram: &Hypnogram,
     palette: &Palette,
 ) {
-    let colour = |epoch: usize| fill(hypnogram.labels[epoch], hypnogram.sources[epoch], palette);
+    let colour = |epoch| fill(hypnogram, Epoch(epoch), palette);
     for (times, colour) in runs(axis.epochs(hypnogram.labels.len()), colour) {
         painter.rect_filled(axis.rect(times, row), 0.0, colour);
     }
@@ -108,11 +113,11 @@ pub fn paint_cells(
         return paint_runs(painter, axis, row.shrink2([0.0, 1.0].into()), hypnogram, palette);
     }
     for epoch in axis.epochs(hypnogram.labels.len()).map(Epoch) {
-        let (label, source) = (hypnogram.labels[epoch.0], hypnogram.sources[epoch.0]);
+        let label = hypnogram.labels[epoch.0];
         let cell = axis.rect(epoch.start()..epoch.end(), row).shrink(1.0);
-        painter.rect_filled(cell, 3.0, fill(label, source, palette));
-        let ink = match (label, source) {
-            (Some(stage), Source::Model) => {
+        painter.rect_filled(cell, 3.0, fill(hypnogram, epoch, palette));
+        let ink = match (label, hypnogram.is_proposed(epoch.0)) {
+            (Some(stage), true) => {
                 painter.rect_stroke(
                     cell,
                     3.0,

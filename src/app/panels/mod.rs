@@ -9,6 +9,7 @@ mod dialogs;
 mod drawing;
 mod dynamics;
 mod epochs;
+mod export;
 mod import;
 mod labels;
 mod marking;
@@ -35,6 +36,7 @@ use super::command::{Command, Commands};
 use super::theme::Palette;
 use crate::model::library::STARTER;
 use crate::report::strips::MARGINS;
+use crate::scoring::count;
 
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
 const GUTTER: f32 = MARGINS[0];
@@ -161,10 +163,6 @@ fn recent_button(
     } else {
         response.on_hover_text(path.display().to_string())
     }
-}
-
-fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 fn percent(share: f32) -> String {

@@ -10,8 +10,8 @@ use crate::app::command::{Command, Commands, NightCommand};
 use crate::app::keyboard::Press;
 use crate::app::keys::{Keys, PRESETS};
 use crate::app::night::Night;
-use crate::app::scorers::ADJUDICATION;
 use crate::app::worklist::Listed;
+use crate::scoring::ADJUDICATION;
 
 fn ask(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize) {
     ui.set_width(420.0);

@@ -258,14 +258,21 @@ fn statistics(ui: &mut Ui, night: &Night) {
         )
     });
     let events = statistics.events.iter().map(|(kind, (count, index))| {
+        let of_all = match statistics.uncounted[kind] {
+            0 => String::new(),
+            uncounted => format!(" of {}", count + uncounted),
+        };
         (
             kind.as_str(),
-            format!("{count}, {}", amount(*index, "/h")),
-            "count, and that per hour of sleep",
+            format!("{count}{of_all}, {}", amount(*index, "/h")),
+            Statistics::EVENT_RULE,
         )
     });
+    let markers = statistics.markers.iter().map(|(kind, count)| {
+        (kind.as_str(), count.to_string(), "A position or a marker has no index.")
+    });
     Grid::new("statistics").striped(true).min_row_height(18.0).show(ui, |ui| {
-        for (name, value, definition) in figures.chain(stages).chain(events) {
+        for (name, value, definition) in figures.chain(stages).chain(events).chain(markers) {
             ui.weak(format!("{name:.24}")).on_hover_text(definition);
             ui.label(value);
             ui.end_row();

@@ -8,6 +8,7 @@ use crate::app::actions::Action;
 use crate::app::command::Commands;
 use crate::app::night::Night;
 use crate::app::theme::Palette;
+use crate::review::Mark;
 
 pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     ui.horizontal(|ui| {
@@ -15,13 +16,18 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             saving(ui, app, night);
             ui.separator();
-            ui.weak(format!(
-                "{} of {} reviewed",
-                night.review.state().reviewed(),
-                night.recording.epochs()
-            ));
-            let share =
-                night.review.state().reviewed() as f32 / night.recording.epochs().max(1) as f32;
+            let marks = &night.review.state().marks;
+            let (done, total, verb) = match night.scorers.is_adjudicating() {
+                true => {
+                    let open =
+                        night.scorers.disputed().filter(|epoch| marks[epoch.0] == Mark::Untouched);
+                    let decided = night.review.state().reviewed();
+                    (decided, decided + open.count(), "decided")
+                }
+                false => (night.review.state().reviewed(), marks.len(), "reviewed"),
+            };
+            ui.weak(format!("{done} of {total} {verb}"));
+            let share = done as f32 / total.max(1) as f32;
             ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));
             ui.separator();
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {

@@ -61,12 +61,12 @@ fn position(night: &Night) -> String {
 
 fn stage_buttons(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     let palette = Palette::of(ui);
-    let (own, cursor) = (&night.scorers.own, night.cursor().0);
+    let (own, cursor) = (&night.scorers.own, night.cursor());
     ui.spacing_mut().item_spacing.x = 4.0;
     for stage in Stage::ALL {
-        let button = match (own.labels.get(cursor), own.sources.get(cursor)) {
-            (Some(&label), Some(&source)) if label == Some(stage) => {
-                let fill = epochs::fill(label, source, palette);
+        let button = match own.labels.get(cursor.0) {
+            Some(&label) if label == Some(stage) => {
+                let fill = epochs::fill(own, cursor, palette);
                 let ink = if fill == theme::stage_colour(stage) {
                     theme::ink_on(stage)
                 } else {

@@ -9,6 +9,7 @@ use egui_kittest::kittest::Queryable;
 use egui_kittest::{Harness, HarnessBuilder};
 use tempfile::TempDir;
 
+mod consensus;
 mod dynamics;
 mod ensemble;
 mod formats;
@@ -18,6 +19,7 @@ mod workstation;
 
 use super::*;
 use crate::recording::Kind;
+use crate::review::Dispute;
 use crate::scoring::{Source, Stage, label_name};
 use crate::test_support::{Edf, Signal, frozen, real_data};
 
@@ -184,15 +186,16 @@ fn the_whole_job_on_a_real_night() {
     click(&mut window, "Add as a scorer");
     wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
     let disputes = &night(&window).scorers.vote.as_ref().unwrap().disputes;
-    let among = Some(scorers::Dispute::AmongVoters);
+    let among = Some(Dispute::AmongVoters);
     assert_eq!(disputes[..5], [among, among, None, among, None]);
-    assert!(disputes.contains(&Some(scorers::Dispute::WithModel)));
+    assert!(disputes.contains(&Some(Dispute::WithModel)));
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
+    click(&mut window, "Consensus");
     click(&mut window, "List of stages (.txt)");
     click(&mut window, "Export");
     wait_for(&mut window, "Exported to");
 
-    // Two scorers tie where they differ, and the first wins. Elsewhere only the technologist has voted.
+    // Two scorers tie where they differ, and the first by name wins. Elsewhere only the technologist has voted.
     let expert = std::fs::read_to_string(lab.path("ucddb018.stages.txt")).unwrap();
     let expected: Vec<_> =
         ["REM", "N3", "W", "N1"].into_iter().chain(expert.lines().skip(4)).collect();
@@ -229,8 +232,10 @@ fn a_colleagues_review_joins_the_consensus_and_the_model_votes_only_if_asked() {
             .collect()
     };
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
+    click(&mut window, "Consensus");
     assert_eq!(votes_in_export(&mut window, "Export"), [2, 1, 0]);
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
+    click(&mut window, "Consensus");
     click(&mut window, "The model votes too");
     assert_eq!(votes_in_export(&mut window, "Replace it"), [3, 2, 1]);
 }

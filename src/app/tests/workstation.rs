@@ -9,7 +9,7 @@ fn type_text(window: &mut Window, text: &str) {
     press(window, &[Key::Enter]);
 }
 
-fn pick(window: &mut Window, list: &str, item: &str) {
+pub fn pick(window: &mut Window, list: &str, item: &str) {
     click(window, list);
     window.get_all_by_label(item).last().unwrap().click();
     window.run_steps(3);
@@ -27,18 +27,18 @@ fn drag(window: &mut Window, [from, to]: [f32; 2]) {
     window.run_steps(3);
 }
 
-fn export(window: &mut Window, choices: &[&str]) {
+pub fn export(window: &mut Window, choices: &[&str]) {
     press_with(window, Modifiers::COMMAND, &[Key::E]);
-    choices
-        .iter()
-        .for_each(|choice| window.get_all_by_label(choice).last().unwrap().click_accesskit());
-    window.run_steps(3);
+    for choice in choices {
+        window.get_all_by_label(choice).last().unwrap().click_accesskit();
+        window.run_steps(3);
+    }
     click(window, "Export");
     wait_for(window, "Exported to");
     window.state_mut().banners.clear();
 }
 
-fn add_scorer(window: &mut Window, path: &Path) {
+pub fn add_scorer(window: &mut Window, path: &Path) {
     let before = night(window).scorers.others.len();
     drop_file(window, path);
     wait_until(window, "the scorer", |window| night(window).scorers.others.len() > before);

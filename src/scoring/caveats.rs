@@ -1,0 +1,47 @@
+//! What the reader of an export or a report must be told, in sentences.
+
+use super::{Event, Hypnogram, Source, count, pooling};
+use crate::recording::Annotation;
+
+impl Hypnogram {
+    /// What is unfinished in this scoring, and how a consensus came about.
+    pub fn caveats(&self) -> Vec<String> {
+        let epochs = |is: &dyn Fn(usize) -> bool| {
+            let number = (0..self.labels.len()).filter(|&epoch| is(epoch)).count();
+            (number > 0).then(|| count(number, "epoch"))
+        };
+        let is_decided = |epoch: usize| self.sources[epoch].is_by_person();
+        let is_open = |epoch: usize| {
+            let labels =
+                self.votes.iter().flat_map(|votes| votes[epoch]).filter(|&votes| votes > 0);
+            labels.count() > 1 && !is_decided(epoch)
+        };
+        let total = self.labels.len();
+        let sentences = [
+            epochs(&|epoch| self.labels[epoch].is_none())
+                .map(|unscored| format!("There is no stage for {unscored} out of {total}.")),
+            epochs(&|epoch| self.sources[epoch] == Source::Model)
+                .map(|unseen| format!("Nobody has reviewed the model's stage in {unseen}.")),
+            self.adjudicator()
+                .zip(epochs(&is_decided))
+                .map(|(name, decided)| format!("The adjudicator, {name}, decided {decided}.")),
+            epochs(&is_open)
+                .map(|open| format!("The scorers disagree on {open} that nobody has decided.")),
+            (self.votes.is_some() && !self.events.is_empty()).then(|| {
+                "The events are those that any scorer marked. An event that several marked counts once."
+                    .into()
+            }),
+        ];
+        sentences.into_iter().flatten().collect()
+    }
+
+    /// Says how many of the events that `source` has are not in this scoring, if any.
+    pub fn omission(&self, source: &str, events: &[Event]) -> Option<String> {
+        let missing = pooling::missing(events, &self.events);
+        (missing > 0).then(|| format!("This leaves out {} of {source}.", count(missing, "event")))
+    }
+
+    pub fn omission_of_annotations(&self, annotations: &[Annotation]) -> Option<String> {
+        self.omission("the recording's own annotations", &Event::among(annotations))
+    }
+}
