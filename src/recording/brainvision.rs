@@ -151,7 +151,7 @@ fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, Fault>
     let place =
         |file, encoding, base| Place { file, encoding, base, before: 0, own: 1, record: channels };
     if header.says("DataFormat", "ASCII") {
-        return Ok(place(parse_samples(header, path)?, Encoding::F32, 0));
+        return Ok(place(parse_samples(header, path, channels)?, Encoding::F32, 0));
     }
     let format = header.text("BinaryFormat").to_uppercase();
     let encoding = match (format.as_str(), header.says("UseBigEndianOrder", "YES")) {
@@ -172,21 +172,49 @@ fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, Fault>
     Ok(place(file, encoding, header.count("DataOffset")? as u64))
 }
 
-fn parse_samples(header: &Header, path: &Path) -> Result<Arc<DataFile>, Fault> {
+fn parse_samples(header: &Header, path: &Path, channels: usize) -> Result<Arc<DataFile>, Fault> {
     if path.metadata()?.len() > MAX_TEXT_BYTES {
         return Err(Fault::Limit("200 MB of samples written as text"));
     }
     let (text, mut bytes) = (std::fs::read(path)?, Vec::new());
-    let columns = header.count("SkipColumns")?;
-    for line in text.split(|&byte| byte == b'\n').skip(header.count("SkipLines")?) {
-        let words = line.split(|byte| byte.is_ascii_whitespace() || *byte == b';');
-        for word in words.filter(|word| !word.is_empty()).skip(columns).map(String::from_utf8_lossy)
-        {
+    let (skipped, columns) = (header.count("SkipLines")?, header.count("SkipColumns")?);
+    let is_filled = |(_, line): &(usize, &[u8])| !line.trim_ascii().is_empty();
+    let lines = (1..).zip(text.split(|&byte| byte == b'\n')).skip(skipped).filter(is_filled);
+    let mut lines = lines.peekable();
+    let per_line = Some(channels).filter(|_| !header.says("DataOrientation", "VECTORIZED"));
+    // Some writers use decimal commas whatever the header says. Blanks then part the values.
+    let has_decimal_commas = |line: &[u8]| {
+        let count = words(line, false).skip(columns).count();
+        !line.contains(&b'.')
+            && per_line.map_or(count > 1, |channels| count == channels)
+            && words(line, false).all(|word| !word.ends_with(b",") && !word.starts_with(b","))
+    };
+    let commas_part = !header.says("DecimalSymbol", ",")
+        && !lines.peek().is_some_and(|(_, line)| has_decimal_commas(line));
+    while let Some((number, line)) = lines.next() {
+        let before = bytes.len();
+        for word in words(line, commas_part).skip(columns).map(String::from_utf8_lossy) {
             let unreadable = |_| Fault::Unsupported(format!("{word:.40} among its samples"));
             bytes.extend(word.replace(',', ".").parse::<f32>().map_err(unreadable)?.to_le_bytes());
         }
+        // One value more or less would put all later ones in the wrong channels.
+        let count = (bytes.len() - before) / size_of::<f32>();
+        if per_line.is_some_and(|channels| !count.is_multiple_of(channels))
+            && lines.peek().is_some()
+        {
+            return Err(Fault::Unsupported(format!(
+                "{count} values for {channels} channels on line {number} of its samples"
+            )));
+        }
     }
     Ok(DataFile::parsed(path, bytes))
+}
+
+fn words(line: &[u8], commas_part: bool) -> impl Iterator<Item = &[u8]> {
+    let parts = move |byte: &u8| {
+        byte.is_ascii_whitespace() || *byte == b';' || commas_part && *byte == b','
+    };
+    line.split(parts).filter(|word| !word.is_empty())
 }
 
 struct Marker {
