@@ -86,6 +86,22 @@ impl Time {
         self.0.div_euclid(step.0)
     }
 
+    /// The longest time of which all are whole multiples.
+    pub fn common_step(times: impl Iterator<Item = Self>) -> Self {
+        let divisor = |mut a: i64, mut b: i64| {
+            while b != 0 {
+                (a, b) = (b, a % b);
+            }
+            a
+        };
+        Self(times.map(|time| time.abs().0).fold(0, divisor))
+    }
+
+    /// What is left over whole days, from 0 up to 24 hours.
+    pub fn within_day(self) -> Self {
+        Self(self.0.rem_euclid(Self::DAY.0))
+    }
+
     /// Hours, minutes and seconds, such as `7:03:30`.
     pub fn elapsed_text(self) -> String {
         let seconds = self.floor(Self::SECOND).max(0);

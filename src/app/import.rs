@@ -35,8 +35,7 @@ pub struct Attempt {
 impl Attempt {
     fn new(path: &Path, options: ReadOptions, recording: &Recording) -> Self {
         let mut warnings = Vec::new();
-        let outcome = Scoring::read(path, &options, &mut warnings)
-            .and_then(|scoring| scoring.on(recording, &mut warnings));
+        let outcome = Scoring::load(path, &options, recording, &mut warnings);
         Self { options, outcome, warnings }
     }
 }
@@ -87,7 +86,10 @@ impl ImportForm {
             Err(LoadError::File(exchange::Error::Read {
                 fault: Fault::DateOrder { .. }, ..
             })) => self.asks_date_order = true,
-            Err(LoadError::Align(AlignError::Length { .. })) => self.asks_start = true,
+            Err(
+                LoadError::Align(AlignError::Length { .. })
+                | LoadError::File(exchange::Error::Read { fault: Fault::Midnight, .. }),
+            ) => self.asks_start = true,
             _ => {}
         }
     }

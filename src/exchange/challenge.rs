@@ -2,8 +2,10 @@
 
 use hdf5_pure::File;
 
-use super::fault::Fault;
-use super::reader::{Reader, event, with_events};
+use super::events::{event, with_events};
+use super::fault::{At, Fault};
+use super::reader::Reader;
+use super::stretches::Stretch;
 use crate::scoring::{Event, Hypnogram, Stage};
 use crate::time::Time;
 
@@ -36,11 +38,12 @@ pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
         .into_iter()
         .zip(Stage::ALL.map(Some).into_iter().chain([None]))
     {
-        stretches.extend(
-            runs(&format!("sleep_stages/{name}"))?
-                .into_iter()
-                .map(|(onset, duration, _)| (onset, duration, label)),
-        );
+        stretches.extend(runs(&format!("sleep_stages/{name}"))?.into_iter().map(
+            |(onset, duration, _)| {
+                let sample = onset.floor(SAMPLE) as usize + 1;
+                Stretch::new(onset, duration, label, At("sample", sample))
+            },
+        ));
     }
     let arousal = |(onset, duration, is_target)| {
         event(onset, duration, if is_target { Event::KINDS[0] } else { Event::AROUSALS_UNSCORED })

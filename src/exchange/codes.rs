@@ -11,12 +11,14 @@ pub const PRESETS: [(&str, &str, &str); 3] = [
     ("ucddb", "0 W, 1 REM, 2 to 5", "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=?,7=?,8=?"),
 ];
 
+/// Each code with its label, or with none if it is an event.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Codes(Vec<(String, Label)>);
+pub struct Codes(Vec<(String, Option<Label>)>);
 
-/// The same for 2, 2.0 and 2,0, and for any letter case.
+/// The same for 2, 2.0 and 2,0, for any letter case, and for any number of blanks.
 fn key(text: &str) -> String {
-    number(text).map_or_else(|| text.trim().to_lowercase(), |number| (number + 0.0).to_string())
+    let words = || Vec::from_iter(text.split_whitespace()).join(" ").to_lowercase();
+    number(text).map_or_else(words, |number| (number + 0.0).to_string())
 }
 
 pub fn number(text: &str) -> Option<f64> {
@@ -32,9 +34,10 @@ impl FromStr for Codes {
         for part in text.split(',') {
             let preset = PRESETS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(part.trim()));
             for entry in preset.map_or(part, |(.., list)| list).split(',') {
-                let entry = entry
-                    .rsplit_once('=')
-                    .and_then(|(code, stage)| Some((key(code), parse_label(stage)?)));
+                let entry = entry.rsplit_once('=').and_then(|(code, meaning)| {
+                    let label = parse_label(meaning);
+                    (label.is_some() || key(meaning) == "event").then(|| (key(code), label))
+                });
                 entries.push(entry.ok_or(
                     "expected aasm, rk, ucddb, or a list such as 0=W,1=N1,2=N2,3=N3,5=REM,L=?",
                 )?);
@@ -44,9 +47,9 @@ impl FromStr for Codes {
     }
 }
 
-impl<'a> FromIterator<(&'a str, Label)> for Codes {
-    fn from_iter<T: IntoIterator<Item = (&'a str, Label)>>(entries: T) -> Self {
-        Self(entries.into_iter().map(|(code, label)| (key(code), label)).collect())
+impl<S: AsRef<str>> FromIterator<(S, Label)> for Codes {
+    fn from_iter<T: IntoIterator<Item = (S, Label)>>(entries: T) -> Self {
+        Self(entries.into_iter().map(|(code, label)| (key(code.as_ref()), Some(label))).collect())
     }
 }
 
@@ -56,8 +59,28 @@ impl Codes {
         "rk".parse().unwrap_or_default()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn get(&self, text: &str) -> Option<Label> {
-        let wanted = (!self.0.is_empty()).then(|| key(text))?;
-        self.0.iter().rfind(|(code, _)| *code == wanted).map(|(_, label)| *label)
+        self.meaning(text)?
+    }
+
+    pub fn is_event(&self, text: &str) -> bool {
+        self.meaning(text) == Some(None)
+    }
+
+    /// The first code to which `other` gives another meaning.
+    pub fn contradicted_by(&self, other: &Self) -> Option<&str> {
+        let differs = |(code, own): &&(String, Option<Label>)| {
+            other.meaning(code).is_some_and(|meaning| meaning != *own)
+        };
+        self.0.iter().find(differs).map(|(code, _)| code.as_str())
+    }
+
+    fn meaning(&self, text: &str) -> Option<Option<Label>> {
+        let wanted = (!self.is_empty()).then(|| key(text))?;
+        self.0.iter().rfind(|(code, _)| *code == wanted).map(|(_, meaning)| *meaning)
     }
 }

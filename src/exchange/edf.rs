@@ -2,12 +2,17 @@
 
 use std::io::{self, Write};
 
+use super::codes::Codes;
 use super::fault::Fault;
 use super::marks;
+use super::mixed::{self, Hint, Mark};
 use super::reader::Reader;
 use crate::recording::edf::writer;
 use crate::recording::{Annotation, Recording};
 use crate::scoring::Hypnogram;
+use crate::scoring::words::is_among;
+
+const MAX_ANNOTATIONS: usize = 2_000_000;
 
 pub fn read(
     file: &Recording,
@@ -17,14 +22,27 @@ pub fn read(
     if file.channels.is_empty() {
         reader.warnings.extend_from_slice(&file.warnings);
     }
-    reader.annotations(file.start, annotations, None)
+    reader.end = Some(file.span());
+    let marks = (1..).zip(annotations).map(|(number, found): (u32, &Annotation)| {
+        let is_trigger = is_among(&found.category.to_lowercase(), "stimulus response");
+        Mark {
+            hint: if is_trigger { Hint::Trigger } else { Hint::None },
+            ..Mark::new(found.onset, found.duration, found.name(), number)
+        }
+    });
+    reader.marks(file.start, marks.collect(), mixed::ANNOTATION, &Codes::default())
 }
 
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
+    if hypnogram.labels.len() + hypnogram.events.len() > MAX_ANNOTATIONS {
+        return Err(io::Error::other(
+            "it would have more than 2 million annotations. Choose _events.tsv or .annot",
+        ));
+    }
     let origin = hypnogram.timing.and_then(|timing| timing.origin);
     out.write_all(&writer::annotation_file(
         origin,
         marks::model_of(hypnogram),
-        &marks::list(hypnogram, marks::stage_text),
+        &Vec::from_iter(marks::list(hypnogram, marks::stage_text)),
     ))
 }

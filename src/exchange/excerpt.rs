@@ -4,15 +4,16 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::{Error, marks};
+use super::{Error, events, marks};
 use crate::files;
 use crate::recording::edf::writer::{self, Calibration, Layout};
 use crate::recording::{Annotation, Channel, MICROVOLTS, Recording, SIMULATED_PATIENT};
-use crate::scoring::{Event, Hypnogram};
+use crate::scoring::{self, Event, Hypnogram};
 use crate::time::{Time, WITHHELD_DATE};
 
 /// `times` are the recording's, and are cut to whole records. Of `scoring`, which lies on the
-/// recording's epochs, the stages and the standard events go along. Free text does not.
+/// recording's epochs, the stages go along, and the events of standard kinds under their standard
+/// names. Free text does not.
 pub fn write(
     path: &Path,
     recording: &Recording,
@@ -78,6 +79,31 @@ pub fn write(
     })
 }
 
+/// Names the events in a span that an excerpt leaves out.
+pub fn lost_events(scoring: &Hypnogram, times: Range<Time>) -> Option<String> {
+    const NAMED: usize = 5;
+    let is_lost = |event: &&Event| {
+        (times.contains(&event.onset) || event.onset < times.start && event.end() > times.start)
+            && events::standard_kind(&event.kind).is_none()
+    };
+    let (mut count, mut kinds) = (0, Vec::new());
+    for event in scoring.events.iter().filter(is_lost) {
+        count += 1;
+        let kind = format!("\"{:.40}\"", event.kind);
+        if kinds.len() < NAMED && !kinds.contains(&kind) {
+            kinds.push(kind);
+        }
+    }
+    (count > 0).then(|| {
+        format!(
+            "The excerpt leaves out {} of no standard kind, because free text could name the patient: {}{}.",
+            scoring::count(count, "event"),
+            kinds.join(", "),
+            if kinds.len() == NAMED { " and any others" } else { "" }
+        )
+    })
+}
+
 /// The shortest in which every channel has a whole number of samples.
 fn record_duration(recording: &Recording, channels: &[&Channel]) -> io::Result<Time> {
     let is_whole = |step: &Time| {
@@ -118,13 +144,13 @@ fn annotations(
     let gaps = recording.segments.windows(2).map(|pair| {
         Annotation::new(pair[0].end(), Some(pair[1].onset - pair[0].end()), "Not recorded")
     });
-    let scored = scoring.into_iter().flat_map(|scoring| {
-        let mut scoring = scoring.clone();
-        scoring
-            .events
-            .retain(|event| Event::KINDS.iter().chain(&Event::LIGHTS).any(|kind| event.is(kind)));
-        marks::list(&scoring, marks::stage_text)
+    let standard =
+        |event: &Event| Some(Event { kind: events::standard_kind(&event.kind)?.into(), ..*event });
+    let scoring = scoring.map(|scoring| Hypnogram {
+        events: scoring.events.iter().filter_map(standard).collect(),
+        ..Hypnogram::new(String::new(), scoring.timing, scoring.labels.clone())
     });
+    let scored = scoring.iter().flat_map(|scoring| marks::list(scoring, marks::stage_text));
     let scored = scored.map(|mark| Annotation { onset: mark.onset - recording.offset, ..mark });
     let cut = |mark: Annotation| {
         let (start, end) = (

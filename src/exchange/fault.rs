@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use crate::recording::OpenError;
+use crate::time::Time;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -36,6 +37,8 @@ pub enum Fault {
     NoStages,
     #[error("it has more than {0}")]
     Limit(&'static str),
+    #[error("{0}")]
+    Incomplete(String),
     #[error("it is damaged ({0}). Export it again")]
     Damaged(String),
     #[error(
@@ -52,6 +55,16 @@ pub enum Fault {
     BareNumber { at: At, found: String },
     #[error("{at} has {found:?}, which is neither a known stage nor among the codes given")]
     UnknownStage { at: At, found: String },
+    #[error("{at} has {found:?} where a stage should stand, and it is no known stage")]
+    StageOrEvent { at: At, found: String },
+    #[error(
+        "its stages come at uneven times, as triggers and notes do: {at} is {gap} s after the one before"
+    )]
+    Uneven { at: At, gap: Time },
+    #[error("{at} {cause}")]
+    Implausible { at: At, cause: String },
+    #[error("its times begin at 00:00:00, which could be midnight or the start of the recording")]
+    Midnight,
     #[error("the length of its epochs is not known: {0}")]
     EpochLength(String),
     #[error("it has several scorings: {}", names.join(", "))]
@@ -84,6 +97,13 @@ impl Fault {
             Self::UnknownStage { found, .. } => format!(
                 ". Name its meaning with --codes, as in --codes \"{found}=?\" for not scored"
             ),
+            Self::StageOrEvent { found, .. } => format!(
+                ". Name its meaning with --codes, as in --codes \"{found}=?\" for not scored, or --codes \"{found}=event\""
+            ),
+            Self::Uneven { .. } => ". If they are stages that keep to no epochs, add --epoch 1".into(),
+            Self::Midnight => {
+                ". If they count from the start, add --from-start. If they are times of day, head their column Clock time".into()
+            }
             Self::EpochLength(_) => ". Give it with --epoch SECONDS".into(),
             Self::Column { are_numbers: false, .. } => ". Choose one with --column".into(),
             Self::Column { .. } => {

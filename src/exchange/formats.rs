@@ -6,7 +6,7 @@ use std::path::Path;
 use super::xml::{nsrr, profusion};
 use super::{bids, edf, list, luna, table};
 use crate::files;
-use crate::scoring::Hypnogram;
+use crate::scoring::{Event, Hypnogram};
 
 pub(super) type Writer = fn(&Hypnogram, &mut dyn Write) -> io::Result<()>;
 
@@ -14,6 +14,8 @@ pub struct Format {
     pub name: &'static str,
     pub ending: &'static str,
     pub times: Times,
+    /// Whether it has room for an event.
+    pub(super) holds: fn(&Event) -> bool,
     pub(super) write: Writer,
     /// Writes the JSON file that goes beside it.
     pub(super) sidecar: Option<Writer>,
@@ -31,28 +33,36 @@ pub enum Times {
 }
 
 const fn format(name: &'static str, ending: &'static str, times: Times, write: Writer) -> Format {
-    Format { name, ending, times, write, sidecar: None }
+    Format { name, ending, times, holds: |_| false, write, sidecar: None }
+}
+
+const fn with_events(format: Format) -> Format {
+    Format { holds: |_| true, ..format }
 }
 
 pub const FORMATS: [Format; 11] = [
     format("Table", ".csv", Times::Clock, table::write::with_commas),
     format("Table with tabs", ".tsv", Times::Clock, table::write::with_tabs),
     format("List of stages", ".txt", Times::Nothing, list::write),
-    format("EDF+ annotations", ".edf", Times::Clock, edf::write),
+    with_events(format("EDF+ annotations", ".edf", Times::Clock, edf::write)),
     Format {
         sidecar: Some(bids::write_sidecar),
-        ..format("BIDS events", "_events.tsv", Times::Onsets, bids::write)
+        ..with_events(format("BIDS events", "_events.tsv", Times::Onsets, bids::write))
     },
-    format("NSRR", ".xml", Times::Clock, nsrr::write),
-    format("Profusion", "-profusion.xml", Times::Epochs, profusion::write),
-    format("Luna", ".annot", Times::Onsets, luna::write),
+    with_events(format("NSRR", ".xml", Times::Clock, nsrr::write)),
+    with_events(format("Profusion", "-profusion.xml", Times::Epochs, profusion::write)),
+    Format {
+        holds: |event| luna::holds(event.onset, event.duration),
+        ..format("Luna", ".annot", Times::Onsets, luna::write)
+    },
     format("Luna epochs", ".eannot", Times::Nothing, list::write),
     format("YASA", ".yasa.csv", Times::Nothing, list::write_yasa),
     format("U-Time", ".ids", Times::Onsets, list::write_ids),
 ];
 
 /// Extensions that only files from other programs have.
-const READ_ONLY: [&str; 8] = ["mat", "bdf", "json", "xlsx", "rml", "hyp", "vis", "sta"];
+const READ_ONLY: [&str; 10] =
+    ["mat", "bdf", "json", "xlsx", "rml", "hyp", "vis", "sta", "st", "arousal"];
 
 impl Format {
     /// The one with the longest ending that fits. Its first mark may be any of `.`, `-` and `_`.

@@ -3,8 +3,10 @@
 use serde::Deserialize;
 
 use super::codes::Codes;
+use super::events::{event, with_events};
 use super::fault::{At, Fault};
-use super::reader::{Reader, event, with_events};
+use super::reader::Reader;
+use super::stretches::Stretch;
 use super::table::{self, Cells};
 use crate::scoring::Hypnogram;
 use crate::time::Time;
@@ -54,7 +56,8 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let stretch = |(number, entry): (usize, &Entry)| {
         let [onset, duration] = times(entry);
         let stage = entry.stage.as_deref().filter(|stage| *stage != "Inconclusive").unwrap_or("?");
-        Ok((onset, Some(duration), reader.label(stage, At("epoch", number), &Codes::default())?))
+        let at = At("epoch", number);
+        Ok(Stretch::new(onset, Some(duration), reader.label(stage, at, &Codes::default())?, at))
     };
     let stretches = (1..).zip(&epochs).map(stretch).collect::<Result<_, Fault>>()?;
     let event = |entry: &Entry| {

@@ -20,18 +20,22 @@ pub fn event_text(kind: &str) -> String {
     format!("{}{}", if is_stage { "Event " } else { "" }, kind.trim())
 }
 
-/// Each epoch and each event, in time order.
-pub fn list(hypnogram: &Hypnogram, stage: impl Fn(Label) -> String) -> Vec<Annotation> {
-    let epoch = |(index, &label)| {
-        Annotation::new(hypnogram.onset_of(Epoch(index)), Some(Time::EPOCH), stage(label))
+/// Each epoch and each event, in time order. They are made one by one, as there may be millions.
+pub fn list(
+    hypnogram: &Hypnogram,
+    stage: impl Fn(Label) -> String,
+) -> impl Iterator<Item = Annotation> {
+    let Hypnogram { labels, events, .. } = hypnogram;
+    let event = |index: usize| events.get(index.checked_sub(labels.len())?);
+    let onset = move |index: usize| {
+        event(index).map_or_else(|| hypnogram.onset_of(Epoch(index)), |event| event.onset)
     };
-    let events = hypnogram
-        .events
-        .iter()
-        .map(|event| Annotation::new(event.onset, Some(event.duration), event_text(&event.kind)));
-    let mut marks: Vec<_> = hypnogram.labels.iter().enumerate().map(epoch).chain(events).collect();
-    marks.sort_by_key(|mark| mark.onset);
-    marks
+    let mut order = Vec::from_iter(0..labels.len() + events.len());
+    order.sort_by_key(|&index| onset(index));
+    order.into_iter().map(move |index| match event(index) {
+        Some(event) => Annotation::new(event.onset, Some(event.duration), event_text(&event.kind)),
+        None => Annotation::new(onset(index), Some(Time::EPOCH), stage(labels[index])),
+    })
 }
 
 /// Each run of one label.

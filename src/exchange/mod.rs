@@ -2,21 +2,28 @@
 
 mod bids;
 mod challenge;
+mod check;
 mod codes;
 mod edf;
+mod events;
 pub mod excerpt;
 mod fault;
 mod formats;
 mod json;
+mod legend;
 mod list;
 mod luna;
 mod marks;
+mod mixed;
+mod pace;
 pub mod probabilities;
 mod reader;
+mod stretches;
 mod table;
 #[cfg(test)]
 mod tests;
 mod visbrain;
+mod wfdb;
 mod xlsx;
 mod xml;
 mod zurich;
@@ -33,19 +40,28 @@ pub use self::table::Cells;
 pub use self::table::write::as_text;
 use crate::files;
 use crate::recording::{self, Recording};
-use crate::scoring::{Hypnogram, Timing};
+use crate::scoring::{self, Grid, Hypnogram, Timing};
 use crate::time::{Epoch, Time};
 
 const MAX_FILE_BYTES: u64 = 64 << 20;
 const MAX_ROWS: usize = 3_000_000;
 
-/// Reads a scoring in any format. What had to be assumed goes to `warnings`.
+/// A scoring as its file has it.
+pub struct Import {
+    pub hypnogram: Hypnogram,
+    /// It has times of day, but does not say when its recording began.
+    pub lacks_start: bool,
+}
+
+/// Reads a scoring in any format. `night` settles what a file leaves to its recording, such as when
+/// the last stage ends. What had to be assumed goes to `warnings`.
 pub fn read(
     path: &Path,
     options: &ReadOptions,
+    night: Option<Grid>,
     warnings: &mut Vec<String>,
-) -> Result<Hypnogram, Error> {
-    let mut reader = Reader { path, options, warnings };
+) -> Result<Import, Error> {
+    let mut reader = Reader { path, options, warnings, night, end: None, lacks_start: false };
     let result = if recording::is_recording(path) {
         let file = Recording::open(path)?;
         edf::read(&file, &file.annotations(reader.warnings)?, &mut reader)
@@ -56,7 +72,7 @@ pub fn read(
     if options.from_start {
         hypnogram.timing.get_or_insert(Timing::from_start(None));
     }
-    Ok(hypnogram)
+    Ok(Import { hypnogram, lacks_start: reader.lacks_start })
 }
 
 fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
@@ -69,6 +85,9 @@ fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
     }
     if bytes.starts_with(challenge::SIGNATURE) {
         return challenge::read(reader);
+    }
+    if wfdb::is_annotations(&bytes) {
+        return wfdb::read(&bytes, reader);
     }
     let text = text_of(bytes).ok_or(Fault::NotAScoring)?;
     if text.trim().is_empty() {
@@ -86,10 +105,10 @@ fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
     } else {
         let cells = Cells::parse(&text)?;
         if luna::is_annot(&cells, reader) {
-            luna::read(&cells, reader)
-        } else {
-            table::read(cells, reader)
+            return luna::read(cells, text, reader);
         }
+        drop(text);
+        table::read(cells, reader)
     }
 }
 
@@ -135,6 +154,17 @@ pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
         )),
         _ => None,
     }
+}
+
+/// How many of a scoring's events a file of this name leaves out, and why.
+pub fn lost_events(path: &Path, hypnogram: &Hypnogram) -> Option<String> {
+    let format = Format::of(path)?;
+    let lost = hypnogram.events.iter().filter(|event| !(format.holds)(event)).count();
+    let cause = match lost == hypnogram.events.len() {
+        true => "This format cannot hold the scoring's events",
+        false => "This format has no times before the recording",
+    };
+    (lost > 0).then(|| format!("{cause}, so it leaves out {}.", scoring::count(lost, "event")))
 }
 
 pub fn check_events(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {

@@ -3,6 +3,7 @@
 use super::codes::Codes;
 use super::fault::{At, Fault};
 use super::reader::Reader;
+use super::stretches::Stretch;
 use crate::scoring::{Hypnogram, Timing};
 use crate::time::Time;
 
@@ -68,7 +69,12 @@ fn read_ends(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
             return Err(Fault::OutOfOrder(at));
         }
         let label = reader.label(stage, at, &Codes::default())?;
-        stretches.extend((end > start).then_some((start, Some(end - start), label)));
+        stretches.extend((end > start).then_some(Stretch::new(
+            start,
+            Some(end - start),
+            label,
+            at,
+        )));
         start = end;
     }
     reader.stretches(None, stretches)

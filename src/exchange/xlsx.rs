@@ -12,37 +12,76 @@ use crate::scoring::Hypnogram;
 const MAX_UNPACKED_BYTES: u64 = 128 << 20;
 const MAX_COLUMNS: usize = 256;
 const MAX_SHEETS: usize = 32;
+const SUMMARY_ROWS: usize = 20;
 
 type Workbook = Xlsx<BufReader<std::fs::File>>;
 
-/// The first sheet that has stages.
+/// What came of one sheet.
+struct Sheet<'a> {
+    name: &'a str,
+    rows: usize,
+    outcome: Result<Hypnogram, Fault>,
+    warnings: Vec<String>,
+    lacks_start: bool,
+}
+
+/// The sheet that the user chose, or else the first that has the stages of a night.
 pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
     check_size(reader)?;
     let mut workbook: Workbook =
         calamine::open_workbook(reader.path).map_err(|_| Fault::NotAScoring)?;
-    let (sheets, mut fault) = (workbook.sheet_names(), Fault::NoStages);
-    for sheet in sheets.iter().take(MAX_SHEETS) {
-        match cells(&mut workbook, sheet).and_then(|cells| table::read(cells, reader)) {
-            Ok(hypnogram) => {
-                if sheets.len() > 1 {
-                    reader.warn(format_args!(
-                        "of its {} sheets, \"{sheet:.40}\" was read",
-                        sheets.len()
-                    ));
-                }
-                return Ok(hypnogram);
-            }
-            Err(
-                question @ (Fault::BareNumber { .. }
-                | Fault::Column { .. }
-                | Fault::DateOrder { .. }
-                | Fault::EpochLength(_)),
-            ) => return Err(question),
-            Err(other) if matches!(fault, Fault::NoStages | Fault::NotAScoring) => fault = other,
-            Err(_) => {}
+    let (names, mut options) = (workbook.sheet_names(), reader.options.clone());
+    let is_named = |name: &str, chosen: &str| name.eq_ignore_ascii_case(chosen.trim());
+    let chosen = options.column.take_if(|chosen| names.iter().any(|name| is_named(name, chosen)));
+    let mut sheets = Vec::new();
+    for name in names.iter().take(MAX_SHEETS) {
+        if chosen.as_ref().is_some_and(|chosen| !is_named(name, chosen)) {
+            continue;
         }
+        let (mut warnings, cells) = (Vec::new(), cells(&mut workbook, name));
+        let rows = cells.as_ref().map_or(0, Cells::len);
+        let mut own = Reader { options: &options, warnings: &mut warnings, ..*reader };
+        let mut outcome = cells.and_then(|cells| table::read(cells, &mut own));
+        // A column may have the name of its sheet.
+        if let (Err(Fault::Column { .. }), Some(_)) = (&outcome, &chosen) {
+            own.options = reader.options;
+            outcome =
+                self::cells(&mut workbook, name).and_then(|cells| table::read(cells, &mut own));
+        }
+        let lacks_start = own.lacks_start;
+        let outcome = outcome.and_then(|found| match found.labels.iter().any(Option::is_some) {
+            true => Ok(found),
+            false => Err(Fault::NoStages),
+        });
+        sheets.push(Sheet { name, rows, outcome, warnings, lacks_start });
     }
-    Err(fault)
+    // A summary or a legend names the stages too, but in far fewer rows.
+    let has_stages =
+        |sheet: &Sheet| sheet.outcome.as_ref().map_or_else(Fault::is_question, |_| true);
+    let most = sheets.iter().filter(|sheet| has_stages(sheet)).map(|sheet| sheet.rows).max();
+    let is_night = |sheet: &Sheet| {
+        has_stages(sheet) && (sheet.rows > SUMMARY_ROWS || Some(2 * sheet.rows) > most)
+    };
+    let is_damaged =
+        |sheet: &Sheet| !matches!(sheet.outcome, Ok(_) | Err(Fault::NoStages | Fault::NotAScoring));
+    let longer =
+        |sheet: &Sheet| is_damaged(sheet) && most <= Some(SUMMARY_ROWS.min(sheet.rows / 2));
+    let place = sheets.iter().position(longer).or(sheets.iter().position(is_night));
+    let sheet = sheets.remove(place.ok_or(Fault::NoStages)?);
+    if names.len() > 1 {
+        let others = sheets.iter().filter(|other| is_night(other));
+        let others = Vec::from_iter(others.map(|other| format!("\"{:.40}\"", other.name)));
+        let advice = format!(". --column chooses another that has stages: {}", others.join(", "));
+        reader.warn(format_args!(
+            "of its {} sheets, \"{:.40}\" was read{}",
+            names.len(),
+            sheet.name,
+            if others.is_empty() { "" } else { &advice }
+        ));
+    }
+    reader.warnings.extend(sheet.warnings);
+    reader.lacks_start = sheet.lacks_start;
+    sheet.outcome
 }
 
 /// By unpacking it, because the sizes that an archive states may be false.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::entry::FORMAT;
 use super::{EXTENSION, Fault, State};
-use crate::exchange::{self, ReadOptions};
+use crate::exchange::{self, Import, ReadOptions};
 use crate::files;
 use crate::recording::{self, Recording};
 use crate::scoring::{AlignError, Grid, Hypnogram, Timing};
@@ -21,6 +21,10 @@ pub enum LoadError {
     OtherRecording { review: PathBuf, recording: PathBuf },
     #[error("{} and {} are reviews of different recordings", .0.display(), .1.display())]
     Mixed(PathBuf, PathBuf),
+    #[error(
+        "{clocked} has times of day, and {counted} counts from the start of the recording, so it is not known how they line up. Add --recording"
+    )]
+    Start { clocked: String, counted: String },
 }
 
 impl LoadError {
@@ -38,6 +42,8 @@ pub struct Scoring {
     pub hypnogram: Hypnogram,
     /// For a review, the recording that it is of.
     fingerprint: Option<String>,
+    /// It has times of day, but does not say when its recording began.
+    lacks_start: bool,
 }
 
 impl Scoring {
@@ -46,13 +52,30 @@ impl Scoring {
         options: &ReadOptions,
         warnings: &mut Vec<String>,
     ) -> Result<Self, LoadError> {
+        Self::read_for(path, options, None, warnings)
+    }
+
+    /// A scoring on a recording's epochs. The recording settles what the file leaves to it, such
+    /// as when the last stage ends.
+    pub fn load(
+        path: &Path,
+        options: &ReadOptions,
+        recording: &Recording,
+        warnings: &mut Vec<String>,
+    ) -> Result<Hypnogram, LoadError> {
+        Self::read_for(path, options, Some(Grid::of(recording)), warnings)?.on(recording, warnings)
+    }
+
+    fn read_for(
+        path: &Path,
+        options: &ReadOptions,
+        night: Option<Grid>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, LoadError> {
         let opening = files::first_bytes(path, 64).map(|bytes| files::decode_text(&bytes));
         if !opening.is_ok_and(|opening| opening.starts_with('{') && opening.contains(FORMAT)) {
-            return Ok(Self {
-                path: path.to_owned(),
-                hypnogram: exchange::read(path, options, warnings)?,
-                fingerprint: None,
-            });
+            let Import { hypnogram, lacks_start } = exchange::read(path, options, night, warnings)?;
+            return Ok(Self { path: path.to_owned(), hypnogram, fingerprint: None, lacks_start });
         }
         let replay =
             std::fs::read(path).map_err(Fault::from).and_then(|bytes| State::replay(&bytes));
@@ -62,6 +85,7 @@ impl Scoring {
             path: path.to_owned(),
             hypnogram: replay.state.hypnogram(),
             fingerprint: Some(replay.state.header.fingerprint),
+            lacks_start: false,
         })
     }
 
@@ -98,6 +122,12 @@ impl Scoring {
         }
     }
 
+    /// The first that has a clock places the others, so it should be one that knows the start. Beyond
+    /// that they go by name, so that the order in which they are given changes nothing.
+    fn precedence(&self) -> (bool, String, PathBuf) {
+        (self.lacks_start, files::name_of(&self.path), self.path.clone())
+    }
+
     /// Scorings of one night on the same epochs.
     pub fn together(
         scorings: Vec<Self>,
@@ -109,9 +139,46 @@ impl Scoring {
         {
             return Err(LoadError::Mixed(first.path.clone(), other.path.clone()));
         }
-        let hypnograms: Vec<_> = scorings.into_iter().map(|scoring| scoring.hypnogram).collect();
-        Ok(crate::scoring::align_together(&hypnograms, warnings)?)
+        check_starts(&scorings, warnings)?;
+        let mut scorings = Vec::from_iter(scorings.into_iter().enumerate());
+        scorings.sort_by_cached_key(|(_, own)| own.precedence());
+        let (places, mut hypnograms): (Vec<_>, Vec<_>) =
+            scorings.into_iter().map(|(place, scoring)| (place, scoring.hypnogram)).unzip();
+        // A copy of millions of events would double the memory.
+        if hypnograms.len() > 1 {
+            hypnograms = crate::scoring::align_together(&hypnograms, warnings)?;
+        }
+        let mut placed = Vec::from_iter(places.into_iter().zip(hypnograms));
+        placed.sort_by_key(|(place, _)| *place);
+        Ok(placed.into_iter().map(|(_, hypnogram)| hypnogram).collect())
     }
+}
+
+/// Times of day and times from the start of the recording meet only if that start is known.
+fn check_starts(scorings: &[Scoring], warnings: &mut Vec<String>) -> Result<(), LoadError> {
+    let timed = || scorings.iter().filter_map(|scoring| Some((scoring, scoring.hypnogram.timing?)));
+    let clocked = timed().filter_map(|(scoring, timing)| Some((scoring, timing, timing.origin?)));
+    let Some((anchor, timing, origin)) = clocked.min_by_key(|(own, ..)| own.precedence()) else {
+        return Ok(());
+    };
+    for (other, own) in timed().filter(|(_, timing)| timing.origin.is_none()) {
+        let is_alike = (own.onset - timing.onset).abs() <= Hypnogram::SNAP
+            && other.hypnogram.labels.len().abs_diff(anchor.hypnogram.labels.len()) <= 1;
+        let names = [anchor, other].map(|scoring| files::name_of(&scoring.path));
+        if anchor.lacks_start && !is_alike {
+            let [clocked, counted] = names;
+            return Err(LoadError::Start { clocked, counted });
+        }
+        if anchor.lacks_start || !is_alike && anchor.fingerprint.is_none() {
+            warnings.push(format!(
+                "{} has times of day, and {} counts from the start of the recording. That was taken to be {}. If it began at another time, add --recording.",
+                names[0],
+                names[1],
+                origin.time()
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// Files in a recording's folder that are named after it and hold stages for it, or may do once a
@@ -125,15 +192,17 @@ pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOption
             || *path == recording.path;
         is_readable && is_named_after(&files::stem_of(path), &files::stem_of(&recording.path))
     });
-    paths.retain(|path| match Scoring::read(path, options, &mut Vec::new()) {
-        Ok(scoring) => {
-            let fits = scoring
-                .on(recording, &mut Vec::new())
-                .map_or_else(|error| error.is_question(), |_| true);
-            let is_own = scoring.fingerprint.is_some() && scoring.hypnogram.name == scorer;
-            fits && !is_own && scoring.hypnogram.ballots().iter().any(Option::is_some)
+    paths.retain(|path| {
+        match Scoring::read_for(path, options, Some(Grid::of(recording)), &mut Vec::new()) {
+            Ok(scoring) => {
+                let fits = scoring
+                    .on(recording, &mut Vec::new())
+                    .map_or_else(|error| error.is_question(), |_| true);
+                let is_own = scoring.fingerprint.is_some() && scoring.hypnogram.name == scorer;
+                fits && !is_own && scoring.hypnogram.ballots().iter().any(Option::is_some)
+            }
+            Err(error) => error.is_question() && !recording::is_recording(path),
         }
-        Err(error) => error.is_question() && !recording::is_recording(path),
     });
     paths
 }

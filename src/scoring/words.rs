@@ -24,7 +24,7 @@ const NAMES: [(Label, &str); 6] = [
     ),
     (
         None,
-        "? uns unscored notscored unstaged mt movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato nietgescoord ongescoord",
+        "? uns unscored notscored unscorable unstaged notstaged nostage unknownstage mt movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato nietgescoord ongescoord",
     ),
 ];
 /// In a column of stages these mean "not scored". Among events, they may be events.
@@ -58,7 +58,7 @@ pub fn is_among(word: &str, list: &str) -> bool {
 fn split_name(text: &str) -> (bool, String) {
     let (mut is_prefixed, mut rest) = (false, String::new());
     for word in plain_words(text) {
-        let stem = word.trim_end_matches(|letter: char| letter.is_ascii_digit());
+        let stem = word.trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '?');
         if is_among(stem, PREFIXES) {
             is_prefixed = true;
             rest += &word[stem.len()..];
@@ -74,8 +74,19 @@ pub fn parse_label(text: &str) -> Option<Label> {
     if text.len() > 40 || !text.contains(|letter: char| letter.is_alphabetic() || letter == '?') {
         return None;
     }
+    // "S  2" is one of BrainVision's triggers, and "N3 = 4" a line of a legend.
+    if text.trim().to_lowercase().starts_with("s  ") || text.contains('=') {
+        return None;
+    }
     let (is_prefixed, name) = split_name(text);
     match name.as_str() {
+        // "N3: 4" and "N3 4" are a name and a number.
+        name if name.ends_with("34")
+            && !text.contains("34")
+            && !text.contains(['/', '+', '-', '_', '&']) =>
+        {
+            None
+        }
         "1" | "i" if is_prefixed => Some(Some(Stage::N1)),
         "2" | "ii" if is_prefixed => Some(Some(Stage::N2)),
         "3" | "4" | "34" | "iii" | "iv" if is_prefixed => Some(Some(Stage::N3)),
@@ -126,6 +137,8 @@ mod tests {
             "Light",
             "Sleep spindle",
             "L",
+            "S  2",
+            "N3 = 4",
         ] {
             assert_eq!(parse_label(other), None, "{other}");
         }

@@ -191,6 +191,49 @@ fn a_week_of_512_channels_and_a_million_annotations_fit_in_a_gigabyte() {
 
 #[cfg(unix)]
 #[test]
+fn a_table_of_nearly_three_million_events_fits_in_a_gigabyte() {
+    let home = Home::new();
+    let row = |row: usize| match row % 300 {
+        0 => format!("{}\t30\tN2\n", row / 10),
+        _ => format!("{}.{}\t1\tSnore\n", row / 10, row % 10),
+    };
+    let rows = String::from_iter((0..2_900_000).map(row));
+    std::fs::write(home.path("many.tsv"), format!("onset\tduration\ttrial_type\n{rows}")).unwrap();
+    capped(&home, 0, "convert many.tsv -o copy_events.tsv");
+    assert_eq!(home.lines("copy_events.tsv").len(), 2_900_001);
+    let report: Value = serde_json::from_str(&capped(&home, 0, "report many.tsv --json")).unwrap();
+    assert_eq!(report["events"]["Snore"]["count"], 2_890_333);
+    assert!(capped(&home, 1, "convert many.tsv -o many.edf").contains("2 million annotations"));
+}
+
+#[test]
+fn brainvision_s_text_samples_may_have_commas_between_them_or_for_decimals() {
+    let home = Home::new();
+    let write = |symbol: &str, samples: &str| {
+        let header = format!(
+            "Brain Vision Data Exchange Header File Version 2.0\n[Common Infos]\nDataFile=a.dat\nDataFormat=ASCII\n\
+            NumberOfChannels=2\nSamplingInterval=10000\n[ASCII Infos]\nDecimalSymbol={symbol}\n[Channel Infos]\nCh1=C3\nCh2=C4\n"
+        );
+        std::fs::write(home.path("a.vhdr"), header).unwrap();
+        std::fs::write(home.path("a.dat"), samples).unwrap();
+    };
+    for (symbol, samples) in [
+        (".", "1.5,20.5\n1.5,20.5\n"),
+        (".", "1,20\n2,21\n"),
+        ("", "1, 20\r\n2, 21\r\n"),
+        (",", "1,5 20,5\n1,5 20,5\n"),
+        (".", "1,5;20,5\n1,5;20,5\n"),
+    ] {
+        write(symbol, samples);
+        let signals = &home.json("info a.vhdr --stats", &[])["signals"];
+        assert_eq!([0, 1].map(|index| number(&signals[index]["mean"])), [1.5, 20.5], "{samples}");
+    }
+    write(".", "1 20\n1\n1 20\n");
+    assert!(home.run_to(1, "info a.vhdr", &[]).1.contains("line 2"));
+}
+
+#[cfg(unix)]
+#[test]
 fn what_is_beyond_the_limits_or_claims_more_than_it_holds_is_refused_within_a_gigabyte() {
     let home = Home::new();
     sparse_edf(&home.path("hollow.edf"), "EEG", 500, 99_999_999, 99_999_999, 100);

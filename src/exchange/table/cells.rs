@@ -1,13 +1,21 @@
 //! A table's cells, from text with any separator.
 
-use super::clock::Stamp;
-use super::numbers::is_number;
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::separator::{self, Separator};
 use crate::exchange::MAX_ROWS;
 use crate::exchange::fault::{At, Fault};
-use crate::scoring::parse_label;
 
 const MAX_BYTES: usize = 256 << 20;
 const MAX_LINE_BYTES: usize = 2 << 20;
+
+/// AM and PM belong to the time before them, and a unit in brackets to its name.
+static SUFFIX: LazyLock<Regex> = LazyLock::new(|| {
+    let pattern = r"([:.][0-9]{2,9}) +([AaPp]\.?[Mm])(?-u:\b)|([A-Za-z]) ([(\[][a-z:]+[)\]])";
+    Regex::new(pattern).expect("the pattern is sound")
+});
 
 /// Trimmed, without the rows that are blank. All lie in one text, so that a million rows stay small.
 #[derive(Default)]
@@ -16,20 +24,44 @@ pub struct Cells {
     ends: Vec<u32>,
     /// Each row's first cell, and its line in the file.
     rows: Vec<(u32, u32)>,
+    /// Whether each blank ends a cell, so that a name of several words takes several.
+    pub are_words: bool,
 }
 
 impl Cells {
+    /// A table of stages and times.
     pub fn parse(text: &str) -> Result<Self, Fault> {
-        let mut cells = Self::default();
+        Self::split(text, separator::by_data(text))
+    }
+
+    /// A table of names, in which no stage or time shows where the cells end.
+    pub fn parse_names(text: &str) -> Result<Self, Fault> {
+        Self::split(text, separator::by_count(text).unwrap_or_else(|| separator::by_data(text)))
+    }
+
+    pub fn parse_words(text: &str) -> Result<Self, Fault> {
+        Self::split(text, Separator::Blanks(" "))
+    }
+
+    fn split(text: &str, separator: Separator) -> Result<Self, Fault> {
+        let mut cells =
+            Self { are_words: matches!(separator, Separator::Blanks(" ")), ..Self::default() };
         let lines = (1..).zip(text.lines());
-        match separator(text) {
+        match separator {
             Separator::None => {
                 for (line, text) in lines {
                     cells.push(line, [text.trim().trim_matches('"')])?;
                 }
             }
+            Separator::AfterTime => {
+                for (line, text) in lines {
+                    let (time, rest) = separator::after_time(text).unwrap_or((text, ""));
+                    cells.push(line, [time, rest])?;
+                }
+            }
             Separator::Blanks(blanks) => {
                 for (line, text) in lines {
+                    let text = SUFFIX.replace_all(text, "$1$2$3$4");
                     let parts = text.split('\t').flat_map(|part| part.split(blanks));
                     cells.push(
                         line,
@@ -109,6 +141,11 @@ impl Cells {
         (0..self.width(row)).map(move |column| self.get(row, column))
     }
 
+    /// With tabs between its cells.
+    pub fn line(&self, row: usize) -> String {
+        Vec::from_iter(self.row(row).take(100)).join("\t")
+    }
+
     pub fn at(&self, row: usize) -> At {
         At("line", self.rows[row].1 as usize)
     }
@@ -121,49 +158,5 @@ impl Cells {
         let mut column = Self::default();
         (1..).zip(self.row(0)).try_for_each(|(line, cell)| column.push(line, [cell]))?;
         Ok(column)
-    }
-}
-
-#[derive(Clone, Copy)]
-enum Separator {
-    None,
-    Blanks(&'static str),
-    Mark(u8),
-}
-
-/// The one that cuts the most stages, numbers and times out of the file's first and last lines.
-fn separator(text: &str) -> Separator {
-    const MARKS: [char; 4] = ['\t', ';', '|', ','];
-    let filled = || text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
-    let lines: Vec<_> = filled().take(60).chain(filled().rev().take(140)).collect();
-    let is_datum = |cell: &&str| {
-        let cell = cell.trim_matches([' ', '"']);
-        !cell.contains(&MARKS[..3])
-            && (is_number(cell)
-                || Stamp::parse(cell).is_some()
-                || !cell.contains(',') && parse_label(cell).is_some())
-    };
-    let data = |cut: &str| {
-        lines
-            .iter()
-            .map(|line| line.split(cut).take(256).filter(is_datum).take(3).count())
-            .sum::<usize>()
-    };
-    let marks = MARKS.map(|mark| (data(&mark.to_string()), Separator::Mark(mark as u8)));
-    // Titles and the names of stages have blanks too, so those must do clearly better.
-    let blanks = ["  ", " "].map(|blanks| {
-        (
-            Some(data(blanks) * 2 / 3).filter(|&data| 3 * data > lines.len()).unwrap_or(0),
-            Separator::Blanks(blanks),
-        )
-    });
-    // Of equals the first, so a semicolon stands over a comma, which may be a decimal mark.
-    let all = [(data("\n"), Separator::None)].into_iter().chain(marks).chain(blanks);
-    match all.min_by_key(|(data, _)| std::cmp::Reverse(*data)) {
-        Some((1.., separator)) => separator,
-        _ => MARKS
-            .into_iter()
-            .find(|&mark| lines.iter().any(|line| line.contains(mark)))
-            .map_or(Separator::None, |mark| Separator::Mark(mark as u8)),
     }
 }

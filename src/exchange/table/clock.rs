@@ -10,7 +10,12 @@ use crate::exchange::reader::{DateOrder, Reader};
 use crate::scoring::words::plain_words;
 use crate::time::{Time, WITHHELD_DATE};
 
-const DATE: &str = r"(?:[0-9]{4}|[0-9]{1,2})[./ -](?:[0-9]{1,2}|[^\x00-@]{3,10})[./ -]{1,2}(?:[0-9]{4}|[0-9]{1,2})";
+/// Three parts with marks between, or with the month's name first, or as in 05MAR2021.
+const DATE: &str = concat!(
+    r"(?:(?:[0-9]{4}|[0-9]{1,2})[./ -]{1,2}(?:[0-9]{1,2}|[^\x00-@]{3,10})[./ -]{1,2}(?:[0-9]{4}|[0-9]{1,2})",
+    r"|[^\x00-@]{3,10}\.? [0-9]{1,2},? [0-9]{4}|[0-9]{1,2}[A-Za-z]{3}[0-9]{2,4})"
+);
+const WEEKDAY: &str = r"(?:[^\x00-@]{2,10}\.?,? )?";
 const HOUR: Time = Time::from_secs(3600);
 
 fn pattern(text: &str) -> Regex {
@@ -18,13 +23,19 @@ fn pattern(text: &str) -> Regex {
 }
 
 static STAMP: LazyLock<Regex> = LazyLock::new(|| {
-    let time = r"([0-9]{1,3})[:.h]([0-9]{1,2})[:.m]([0-9]{2})(?:[.,:]([0-9]{1,9}))?s? ?(?:([AaPp])\.? ?[Mm]\.?)?";
-    pattern(&format!("(?:({DATE})[ T,_-]+)?{time} ?(Z|UTC|[+-][0-9]{{2}}:?[0-9]{{2}})?"))
+    let time = r"([0-9]{1,3})[:.h]([0-9]{1,2})[:.m]([0-9]{2})(?:[.,:]([0-9]{1,9}))?s?[ \u{A0}\u{202F}]?(?:([AaPp])\.? ?[Mm]\.?)?";
+    pattern(&format!("(?:{WEEKDAY}({DATE})[ T,:_-]+)?{time} ?(Z|UTC|[+-][0-9]{{2}}:?[0-9]{{2}})?"))
 });
 
 pub fn is_date(text: &str) -> bool {
-    static WHOLE: LazyLock<Regex> = LazyLock::new(|| pattern(DATE));
+    static WHOLE: LazyLock<Regex> = LazyLock::new(|| pattern(&format!("{WEEKDAY}{DATE}")));
     WHOLE.is_match(text)
+}
+
+/// Whether a number could be a time of day such as 231530.
+pub fn lacks_colons(text: &str) -> bool {
+    let is_time = |time: u32| time < 240_000 && time / 100 % 100 < 60 && time % 100 < 60;
+    text.len() > 4 && text.parse().is_ok_and(is_time)
 }
 
 /// One cell's time, with its date still as text.
@@ -33,6 +44,8 @@ pub struct Stamp<'a> {
     pub date: Option<&'a str>,
     pub time: Time,
     is_utc: bool,
+    /// AM or PM.
+    pub has_half_day: bool,
 }
 
 impl<'a> Stamp<'a> {
@@ -48,8 +61,13 @@ impl<'a> Stamp<'a> {
         (minute < 60 && second <= 60).then_some(Self {
             date: part(1),
             time,
+            has_half_day: part(6).is_some(),
             is_utc: matches!(part(7), Some("Z" | "UTC" | "+00:00")),
         })
+    }
+
+    pub fn undated(self) -> Self {
+        Self { date: None, ..self }
     }
 
     /// As a spreadsheet saves a time, or one whose hours it has hidden.
@@ -79,12 +97,24 @@ const MONTHS: [&str; 12] = [
     "dec dez dic",
 ];
 
-/// The date read day first and month first. Where only one order exists, both are the same.
-pub fn readings(text: &str) -> [Option<Date>; 2] {
-    let words = plain_words(text);
-    let [first, second, third] = words.as_slice() else { return [None; 2] };
-    let named =
-        MONTHS.iter().position(|names| names.split(' ').any(|name| second.starts_with(name)));
+/// The date read day first and month first, and then in the two unusual ways: year first, and month
+/// first with points. Where only one order exists, all are the same.
+pub fn readings(text: &str) -> [Option<Date>; 4] {
+    let mut words = Vec::new();
+    for word in plain_words(text) {
+        let letters = Vec::from_iter(word.chars());
+        let parts = letters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+        words.extend(parts.map(String::from_iter));
+    }
+    // The day of the week may come first.
+    let ([first, second, third] | [_, first, second, third]) = words.as_slice() else {
+        return [None; 4];
+    };
+    let month = |word: &str| {
+        MONTHS.iter().position(|names| names.split(' ').any(|name| word.starts_with(name)))
+    };
+    let (first, second) = if month(first).is_some() { (second, first) } else { (first, second) };
+    let named = month(second);
     let date = |year: &str, month: &str, day: &str| {
         let year: i16 = year.parse().ok()?;
         let century = if year >= 100 {
@@ -102,13 +132,18 @@ pub fn readings(text: &str) -> [Option<Date>; 2] {
         .ok()
     };
     if first.len() == 4 {
-        [date(first, second, third); 2]
+        [date(first, second, third); 4]
     } else if named.is_some() {
-        [date(third, second, first); 2]
+        [date(third, second, first); 4]
     } else {
         let [day_first, month_first] = [date(third, second, first), date(third, first, second)];
-        // No country puts the month first and writes points.
-        [day_first, month_first.filter(|_| day_first.is_none() || !text.contains('.'))]
+        [
+            day_first,
+            // No country puts the month first and writes points.
+            month_first.filter(|_| day_first.is_none() || !text.contains('.')),
+            date(first, second, third),
+            month_first,
+        ]
     }
 }
 
@@ -116,6 +151,7 @@ pub fn readings(text: &str) -> [Option<Date>; 2] {
 pub fn axis(
     stamps: &[Stamp],
     at: impl Fn(usize) -> At,
+    order: Option<DateOrder>,
     reader: &mut Reader,
 ) -> Result<(DateTime, Vec<Time>), Fault> {
     if stamps.iter().any(|stamp| stamp.is_utc) {
@@ -123,8 +159,18 @@ pub fn axis(
             "its times are marked as UTC. They were taken to be those of the recorder's clock",
         );
     }
+    let hours = || stamps.iter().map(|stamp| stamp.time.floor(HOUR));
+    if hours().next() >= Some(8)
+        && hours().all(|hour| (1..=12).contains(&hour))
+        && !stamps.iter().any(|stamp| stamp.has_half_day)
+        && let Some(row) = hours().position(|hour| hour < 7)
+    {
+        let cause =
+            "seems to go by a 12-hour clock with no AM or PM. Add those, or use a 24-hour clock";
+        return Err(Fault::Implausible { at: at(row), cause: cause.into() });
+    }
     let (first, mut times) = match stamps.iter().all(|stamp| stamp.date.is_some()) {
-        true => dated(stamps, at, reader)?,
+        true => dated(stamps, at, order)?,
         false => (WITHHELD_DATE, undated(stamps)),
     };
     // The recording went on evenly while the clocks were changed, which is on a Sunday.
@@ -150,20 +196,35 @@ pub fn axis(
     Ok((first.into(), times))
 }
 
-/// Each time goes on the day that puts it nearest to the one before.
+/// Each time goes on the day that puts it nearest to the one before. Times that are out of order
+/// are of one night, which begins after the longest pause between them.
 fn undated(stamps: &[Stamp]) -> Vec<Time> {
     let mut previous = stamps.first().map_or(Time::ZERO, |stamp| stamp.time);
     let place = |stamp: &Stamp| {
         previous = stamp.time + Time::DAY * (previous + HOUR - stamp.time).nearest(Time::DAY);
         previous
     };
-    stamps.iter().map(place).collect()
+    let times: Vec<_> = stamps.iter().map(place).collect();
+    if times.windows(2).all(|pair| pair[1] + HOUR * 2 > pair[0]) {
+        return times;
+    }
+    let mut sorted: Vec<_> = times.iter().map(|time| time.within_day()).collect();
+    sorted.sort_unstable();
+    sorted.push(sorted[0] + Time::DAY);
+    let pauses = sorted.windows(2).map(|pair| (pair[1] - pair[0], pair[1]));
+    match pauses.max() {
+        Some((pause, start)) if pause >= HOUR => {
+            let since = |time: Time| (time - start).within_day();
+            times.iter().map(|&time| times[0] + since(time) - since(times[0])).collect()
+        }
+        _ => times,
+    }
 }
 
 fn dated(
     stamps: &[Stamp],
     at: impl Fn(usize) -> At,
-    reader: &Reader,
+    order: Option<DateOrder>,
 ) -> Result<(Date, Vec<Time>), Fault> {
     let text = |row: usize| stamps[row].date.unwrap_or_default();
     let read = |order: usize| {
@@ -180,7 +241,16 @@ fn dated(
     };
     let span =
         |(_, times): &(Date, Vec<Time>)| times.iter().map(|&time| (time - times[0]).abs()).max();
-    match ([read(0), read(1)], reader.options.date_order) {
+    // An unusual order counts only if the usual ones put the dates a month apart.
+    let is_night =
+        |read: &Result<_, usize>| read.as_ref().is_ok_and(|read| span(read) < Some(Time::DAY * 27));
+    let usual = [read(0), read(1)];
+    if !usual.iter().any(is_night)
+        && let Some(Ok(unusual)) = [2, 3].into_iter().map(read).find(is_night)
+    {
+        return Ok(unusual);
+    }
+    match (usual, order) {
         ([Err(first), Err(second)], _) => {
             let row = usize::max(first, second);
             Err(Fault::value(at(row), text(row), "a date"))
@@ -206,12 +276,12 @@ pub fn day_in_title(title: &str, first: Time, reader: &mut Reader) -> Option<Dat
     });
     let parts = FOUND.captures(title)?;
     let day = match (readings(&parts[1]), reader.options.date_order) {
-        ([Some(a), Some(b)], None) if a != b => {
+        ([Some(a), Some(b), ..], None) if a != b => {
             reader.warn(format_args!("{} could have day or month first, so only times of day are used. --date-order settles it", &parts[1]));
             return None;
         }
-        ([a, b], Some(DateOrder::Mdy)) => b.or(a)?,
-        ([a, b], _) => a.or(b)?,
+        ([a, b, ..], Some(DateOrder::Mdy)) => b.or(a)?,
+        ([a, b, ..], _) => a.or(b)?,
     };
     match parts.get(2).and_then(|time| Stamp::parse(time.as_str())) {
         Some(start) => {

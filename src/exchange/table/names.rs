@@ -24,8 +24,8 @@ const ROLES: [(Role, &str, &str); 8] = [
     (Role::End, "endtime stoptime endzeit eindtijd", "end stop fin fine final ende eind einde"),
     (
         Role::Start,
-        "start onset begin debut inicio inizio anfang time zeit heure hora tijd tiempo tempo temps clock elapsed orario",
-        "ora t",
+        "start onset begin debut inicio inizio anfang time zeit heure tijd tiempo tempo temps clock elapsed orario",
+        "ora hora t",
     ),
     (Role::Date, "date datum fecha", "data"),
     (
@@ -50,9 +50,30 @@ pub fn role_of(name: &str) -> Option<Role> {
     };
     match joined.as_str() {
         "group" => Some(Role::Group),
+        _ if is_among(&joined, "finalstage finalscore finallabel stagefinal") => Some(Role::Stage),
+        // Far more often the heart rate than hours.
+        "hr" => None,
         _ if words.len() == 1 && unit_of(name).is_some() => Some(Role::Start),
         _ => ROLES.iter().find(fits).map(|(role, ..)| *role),
     }
+}
+
+/// Whether a name says when a row begins, or which epoch it is, and nothing else. "Sleep time",
+/// "Arousal index" and "HR" only contain such a word.
+pub fn is_plain(name: &str) -> bool {
+    const WORDS: &str = "start starttime onset begin time timestamp t clock elapsed relative recording from since \
+        of in epoch epochs epoche stage event number no nr zeit startzeit beginn debut temps inicio tiempo inizio \
+        tempo tijd s sec secs second seconds ms";
+    let words = plain_words(name);
+    words.iter().all(|word| is_among(word, WORDS)) && words != ["s"]
+}
+
+/// Whether times under this name are those of a clock.
+pub fn is_time_of_day(name: &str) -> bool {
+    let joined = plain_words(name).concat();
+    ["clock", "ofday", "uhr", "absolut", "localtime", "realtime"]
+        .iter()
+        .any(|part| joined.contains(part))
 }
 
 /// The seconds in the unit that a name ends in.

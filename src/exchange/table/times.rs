@@ -6,9 +6,10 @@ use super::clock::{self, Stamp};
 use super::layout::{Content, Layout};
 use super::names::{self, Role};
 use super::numbers::{self, DECIMAL_MARKS};
+use crate::exchange::codes::number;
 use crate::exchange::fault::Fault;
 use crate::exchange::reader::Reader;
-use crate::time::{Time, WITHHELD_DATE};
+use crate::time::{Epoch, Time, WITHHELD_DATE};
 
 #[derive(PartialEq)]
 pub struct Times {
@@ -20,12 +21,16 @@ pub struct Times {
     pub is_placed: bool,
 }
 
-/// `stages` are the places among the rows of those that are no events. Gives `None` for a bare list.
-pub fn read(
-    layout: &Layout,
-    stages: &[usize],
-    reader: &mut Reader,
-) -> Result<Option<Times>, Fault> {
+/// The rows that are no events.
+pub struct Stages {
+    /// Among the layout's rows.
+    pub places: Vec<usize>,
+    /// Whether many have the stage of the one before, as when there is a row for every epoch.
+    pub repeat: bool,
+}
+
+/// Gives `None` for a bare list.
+pub fn read(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Option<Times>, Fault> {
     let starts = |content| {
         layout
             .with_role(Role::Start)
@@ -33,7 +38,7 @@ pub fn read(
     };
     let (mut clock, mut elapsed) = (None, None);
     for column in starts(Content::Clock).take(2) {
-        let (origin, onsets) = stamped(layout, column, stages, reader)?;
+        let (origin, onsets) = stamped(layout, column, &stages.places, reader)?;
         if origin.is_some() { &mut clock } else { &mut elapsed }
             .get_or_insert((origin, onsets, column));
     }
@@ -43,7 +48,10 @@ pub fn read(
         (span(&times.onsets) - span(by_clock)).abs() <= Time::SECOND
     };
     match (number, clock.or(elapsed)) {
-        (Some(number), None) => measured(layout, Some(number), None, stages, reader).map(Some),
+        (Some(number), None) => {
+            let times = measured(layout, Some(number), None, stages, reader)?;
+            Ok(Some(Times { origin: layout.stated_origin(times.onsets[0], reader)?, ..times }))
+        }
         (_, Some((origin, onsets, column))) => {
             // Seconds from the start of the recording are worth keeping, where they agree with the clock.
             let counted =
@@ -52,12 +60,15 @@ pub fn read(
                 let origin = origin.map(|origin| (onsets[0] - times.onsets[0]).after(origin));
                 return Ok(Some(Times { origin, ..times }));
             }
+            reader.lacks_start = origin.is_some();
             Ok(Some(Times {
                 origin,
                 ..measured(layout, None, Some((column, onsets)), stages, reader)?
             }))
         }
-        (None, None) if layout.column(Role::Epoch).is_some() => numbered(layout, reader).map(Some),
+        (None, None) if layout.column(Role::Epoch).is_some() => {
+            numbered(layout, stages, reader).map(Some)
+        }
         (None, None)
             if layout.column(Role::Duration).is_some() || layout.column(Role::End).is_some() =>
         {
@@ -99,31 +110,21 @@ fn stamped(
         .date
         .filter(|_| is_one_date && stamps[0].time - stamps[stamps.len() - 1].time > Time::DAY / 3);
     if evening.is_some() {
-        stamps.iter_mut().for_each(|stamp| stamp.date = None);
+        stamps.iter_mut().for_each(|stamp| *stamp = stamp.undated());
     }
-    let epoch = layout
-        .column(Role::Epoch)
-        .and_then(|epochs| layout.texts(epochs).next()?.parse::<i64>().ok());
-    let is_counted =
-        epoch.is_some_and(|epoch| epoch > 1 && Time::EPOCH * (epoch - 1) == stamps[0].time);
+    let (at, order) = (|row: usize| layout.cells.at(layout.rows[row]), reader.options.date_order);
     if stamps[0].date.is_none()
-        && (stamps[0].time == Time::ZERO
-            || is_counted
-            || names::is_elapsed(&layout.columns[column].name))
+        && evening.is_none()
+        && are_elapsed(layout, column, &stamps, reader)?
     {
-        if !names::is_elapsed(&layout.columns[column].name) {
-            reader.warn("its times seem to count from the start of the recording, and were not taken for times of day");
-        }
         let wraps = stamps.iter().all(|stamp| stamp.time < Time::DAY);
-        let times = if wraps {
-            clock::axis(&stamps, |_| layout.cells.at(0), reader)?.1
-        } else {
-            stamps.iter().map(|stamp| stamp.time).collect()
+        let times = match wraps && stamps.iter().any(|stamp| stamp.time > Time::DAY * 23 / 24) {
+            true => clock::axis(&stamps, at, order, reader)?.1,
+            false => stamps.iter().map(|stamp| stamp.time).collect(),
         };
         return Ok((None, times));
     }
-    let (mut midnight, times) =
-        clock::axis(&stamps, |row| layout.cells.at(layout.rows[row]), reader)?;
+    let (mut midnight, times) = clock::axis(&stamps, at, order, reader)?;
     // MNE counts from this day when a recording has no date.
     if midnight.date() == date(1970, 1, 1) && first < Time::DAY / 24 {
         return Ok((None, times));
@@ -139,9 +140,62 @@ fn stamped(
     Ok((Some(first.after(midnight)), times.into_iter().map(|time| time - first).collect()))
 }
 
+/// Whether times with no date count from the start of the recording. The column's name may say
+/// so, or the epochs' numbers, or which reading lies within the recording.
+fn are_elapsed(
+    layout: &Layout,
+    column: usize,
+    stamps: &[Stamp],
+    reader: &mut Reader,
+) -> Result<bool, Fault> {
+    let name = &layout.columns[column].name;
+    if names::is_elapsed(name) || names::is_time_of_day(name) || stamps[0].has_half_day {
+        return Ok(names::is_elapsed(name));
+    }
+    let (first, last) = (stamps[0].time, stamps[stamps.len() - 1].time);
+    let epoch = layout
+        .column(Role::Epoch)
+        .and_then(|epochs| layout.texts(epochs).next()?.parse::<u32>().ok());
+    let counted = epoch.filter(|&epoch| epoch > 1).map(|epoch| Epoch(epoch as usize - 1).start());
+    // How much of the recording is left after the last row, by the clock and as elapsed time.
+    let rests = reader.night.and_then(|night| {
+        let (start, end) = (night.timing.origin?, night.timing.onset + Epoch(night.epochs).start());
+        let begun = Time::between(start.date().into(), start);
+        let by_clock = (first - begun + Time::EPOCH).within_day() - Time::EPOCH;
+        Some(([end - by_clock - (last - first).within_day(), end - last], by_clock))
+    });
+    let is_elapsed = match rests {
+        _ if counted == Some(first) => true,
+        Some((_, by_clock)) if by_clock == first || Some(by_clock) == counted => false,
+        Some(([by_clock, elapsed], _)) if by_clock < Time::ZERO - Time::EPOCH => {
+            first == Time::ZERO
+                || elapsed >= Time::ZERO
+                    && last >= first
+                    && first.ticks() % Time::EPOCH.ticks() == 0
+        }
+        _ if first != Time::ZERO => false,
+        Some(([by_clock, _], _)) if !reader.options.from_start => {
+            if by_clock > Time::EPOCH * 2 {
+                return Err(Fault::Midnight);
+            }
+            reader.warn("its times begin at 00:00:00. They were taken for times of day, as they then end with the recording");
+            false
+        }
+        _ => true,
+    };
+    if is_elapsed {
+        reader.warn("its times seem to count from the start of the recording, and were not taken for times of day");
+    }
+    Ok(is_elapsed)
+}
+
 /// Tables count epochs from 0 or from 1, so the numbers give the order and the holes, but seldom a start.
-fn numbered(layout: &Layout, reader: &mut Reader) -> Result<Times, Fault> {
-    let (column, length) = (layout.column(Role::Epoch).unwrap_or(0), reader.row_length()?);
+fn numbered(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Times, Fault> {
+    let is_named = |&column: &usize| layout.columns[column].name.to_lowercase().contains("poc");
+    let column =
+        layout.with_role(Role::Epoch).find(is_named).or(layout.column(Role::Epoch)).unwrap_or(0);
+    let stated = layout.same_duration();
+    let length = stated.map_or_else(|| layout.row_length(reader), Ok)?;
     let number = |&row: &usize| {
         let text = layout.cells.get(row, column);
         let whole = |mark| {
@@ -152,6 +206,11 @@ fn numbered(layout: &Layout, reader: &mut Reader) -> Result<Times, Fault> {
         number.ok_or_else(|| Fault::value(layout.cells.at(row), text, "an epoch's number"))
     };
     let numbers = layout.rows.iter().map(number).collect::<Result<Vec<_>, _>>()?;
+    let has_runs = stated.is_none() && !stages.repeat && layout.column(Role::Duration).is_some();
+    // The numbers may only count the runs.
+    if has_runs && numbers.windows(2).all(|pair| pair[1] == pair[0] + 1) {
+        return measured(layout, None, None, stages, reader);
+    }
     let is_placed = numbers[0] > 1;
     if is_placed {
         reader.warn(format_args!(
@@ -160,7 +219,16 @@ fn numbered(layout: &Layout, reader: &mut Reader) -> Result<Times, Fault> {
         ));
     }
     let onsets = numbers.iter().map(|number| length * (number - numbers[0].min(1))).collect();
-    Ok(Times { origin: None, onsets, durations: Vec::new(), is_placed })
+    if has_runs {
+        return Ok(Times {
+            is_placed,
+            ..measured(layout, None, Some((column, onsets)), stages, reader)?
+        });
+    }
+    // Two numbers do not show whether only the changes are listed.
+    let is_per_epoch = stages.repeat || stated.is_some() || numbers.len() < 3;
+    let durations = vec![Some(length).filter(|_| is_per_epoch); numbers.len()];
+    Ok(Times { origin: None, onsets, durations, is_placed })
 }
 
 /// Reads the numbers with each decimal mark, and keeps the reading that makes epochs of them.
@@ -168,12 +236,26 @@ fn measured(
     layout: &Layout,
     start: Option<usize>,
     stamped: Option<(usize, Vec<Time>)>,
-    stages: &[usize],
+    &Stages { places: ref stages, repeat }: &Stages,
     reader: &mut Reader,
 ) -> Result<Times, Fault> {
     let length = layout.column(Role::Duration).or(layout.column(Role::End));
     let unit = |column: Option<usize>| names::unit_of(&layout.columns[column?].name);
-    let units = [unit(start).or(unit(length)), unit(length).or(unit(start))];
+    // The width of a marker says nothing of the unit of the onsets.
+    let has_lengths = |&column: &usize| {
+        let mut texts = stages.iter().map(|&place| layout.cells.get(layout.rows[place], column));
+        texts
+            .any(|text| number(text).is_some_and(|found| found * unit(length).unwrap_or(1.0) > 1.0))
+    };
+    let lent = unit(length.filter(|column| start.is_none() || has_lengths(column)));
+    let units = [unit(start).or(lent), unit(length).or(unit(start))];
+    if let Some(start) = start.filter(|_| unit(start).is_none() && layout.rows.len() > 5)
+        && layout.texts(start).all(clock::lacks_colons)
+    {
+        let (row, expected) =
+            (layout.rows[0], "clearly seconds. If it is a time of day, write it as hh:mm:ss");
+        return Err(Fault::value(layout.cells.at(row), layout.cells.get(row, start), expected));
+    }
     let read = |mark: char, scale: f64| {
         let seconds = |row: usize, column: usize, unit: Option<f64>| {
             let text = layout.cells.get(row, column);
@@ -192,8 +274,8 @@ fn measured(
         };
         let mut times = Times {
             origin: None,
-            onsets: Vec::new(),
-            durations: Vec::new(),
+            onsets: Vec::with_capacity(layout.rows.len()),
+            durations: Vec::with_capacity(length.map_or(0, |_| layout.rows.len())),
             is_placed: start.is_some() || stamped.is_some(),
         };
         let mut next = Time::ZERO;
@@ -216,9 +298,8 @@ fn measured(
                     }
                     (Some(Role::Duration), ..) => Some(seconds(row, column, units[1])?),
                     (_, Content::Clock, Some((start, _))) => {
-                        let length =
-                            stamp(layout, row, column)?.time - stamp(layout, row, *start)?.time;
-                        Some(length - Time::DAY * length.floor(Time::DAY))
+                        let [from, to] = [stamp(layout, row, *start)?, stamp(layout, row, column)?];
+                        Some((to.time - from.time).within_day())
                     }
                     (_, Content::Number, None) => Some(seconds(row, column, units[1])? - onset),
                     _ => None,
@@ -229,14 +310,18 @@ fn measured(
         Ok::<_, Fault>(times)
     };
 
+    // BIDS, MNE and U-Time count in seconds without saying so.
+    let is_bids = start
+        .is_some_and(|start| layout.columns[start].name.eq_ignore_ascii_case("onset"))
+        && length.is_some();
     let rank = |times: &Times| {
         (
             stages.is_sorted_by_key(|&row| times.onsets[row]),
-            look_like_seconds(&steps(times, stages)),
+            look_like_seconds(&steps(times, stages), false),
         )
     };
     let (mark, times) = match DECIMAL_MARKS.map(|mark| read(mark, 1.0)) {
-        [Ok(point), Ok(comma)] if point != comma && rank(&point) == rank(&comma) => {
+        [Ok(point), Ok(comma)] if point != comma && rank(&point) == rank(&comma) && !is_bids => {
             let row = (0..point.onsets.len()).find(|&row| {
                 (point.onsets[row], point.durations.get(row))
                     != (comma.onsets[row], comma.durations.get(row))
@@ -253,52 +338,62 @@ fn measured(
         [Err(_), Ok(comma)] => (',', comma),
         [point, _] => ('.', point?),
     };
-    // BIDS, MNE and U-Time count in seconds without saying so.
-    let is_bids = start
-        .is_some_and(|start| layout.columns[start].name.eq_ignore_ascii_case("onset"))
-        && length.is_some();
     let (steps, is_ids) = (steps(&times, stages), crate::files::extension_of(reader.path) == "ids");
     let has_numbers = start.is_some()
         || length.is_some_and(|length| layout.columns[length].content == Content::Number);
-    let shortest = steps.iter().copied().filter(|&step| step > Time::ZERO).min();
-    match (
-        shortest.filter(|_| {
-            has_numbers && units[0].is_none() && !is_bids && !is_ids && !look_like_seconds(&steps)
-        }),
-        reader.options.epoch,
-    ) {
-        (None, _) => Ok(times),
-        (Some(shortest), None) => Err(Fault::EpochLength(format!(
-            "its times have no unit, and its shortest row lasts {shortest} of them"
-        ))),
-        (Some(shortest), Some(epoch)) => {
-            let times = read(mark, epoch.seconds() / shortest.seconds())?;
-            // These may be epochs counted from 1.
-            Ok(Times {
-                is_placed: times.is_placed && (times.onsets[0] != epoch || stamped.is_some()),
-                ..times
-            })
-        }
+    // With a time of day in each epoch's row, the durations are not needed.
+    let is_clocked = stamped.is_some() && repeat && stages.len() == layout.rows.len();
+    let is_doubtful = has_numbers && !is_clocked && units[0].is_none() && !is_bids && !is_ids;
+    let Some(unit) = epoch_in(&steps).filter(|_| is_doubtful && !look_like_seconds(&steps, repeat))
+    else {
+        return Ok(times);
+    };
+    let Some(epoch) = reader.options.epoch.or(layout.stated_length()) else {
+        return Err(Fault::EpochLength(format!(
+            "its times have no unit, and seem to go in steps of {unit}"
+        )));
+    };
+    reader
+        .warn(format_args!("its times have no unit. A step of {unit} was taken to last {epoch} s"));
+    let times = read(mark, epoch.seconds() / unit.seconds())?;
+    // These may be epochs counted from 1.
+    Ok(Times {
+        is_placed: times.is_placed && (times.onsets[0] != epoch || stamped.is_some()),
+        ..times
+    })
+}
+
+/// What an epoch measures in the table's own unit: the longest step that all stages are made of,
+/// or, where rounding hides that, the mean of the shortest.
+fn epoch_in(steps: &[Time]) -> Option<Time> {
+    let steps = || steps.iter().copied().filter(|&step| step > Time::ZERO);
+    let shortest = steps().min()?;
+    let shared = Time::common_step(steps());
+    if shared * 20 >= shortest && steps().any(|step| step > shortest * 3 / 2) {
+        return Some(shared);
     }
+    let single = Vec::from_iter(steps().filter(|&step| step <= shortest * 3 / 2));
+    Some(single.iter().fold(Time::ZERO, |sum, &step| sum + step) / single.len() as i64)
 }
 
 /// How long each stage lasts, as far as the table says.
 fn steps(times: &Times, stages: &[usize]) -> Vec<Time> {
     let step = |(place, &row): (usize, &usize)| {
         let until_next = stages.get(place + 1).map(|&next| times.onsets[next] - times.onsets[row]);
-        times
-            .durations
-            .get(row)
-            .copied()
-            .flatten()
-            .filter(|&duration| duration > Time::ZERO)
+        let given =
+            times.durations.get(row).copied().flatten().filter(|&duration| duration > Time::ZERO);
+        // A marker's width is no length.
+        given
+            .filter(|&given| given > Time::SECOND)
             .or(until_next)
+            .or(given.filter(|_| stages.len() == 1))
     };
     stages.iter().enumerate().filter_map(step).collect()
 }
 
-/// Epochs last a multiple of 4 or 5 s, and some stage of a night lasts under half an hour.
-fn look_like_seconds(steps: &[Time]) -> bool {
+/// Epochs last a multiple of 4 or 5 s and at most a minute, and some stage of a night lasts under half an hour.
+fn look_like_seconds(steps: &[Time], are_epochs: bool) -> bool {
+    let longest = Time::from_secs(if are_epochs { 60 } else { 1800 });
     let is_multiple = |step: Time, of: Time| {
         step.nearest(of) > 0 && (step - of * step.nearest(of)).abs() <= Time::from_millis(100)
     };
@@ -306,6 +401,13 @@ fn look_like_seconds(steps: &[Time]) -> bool {
         .iter()
         .filter(|&&step| [4, 5].into_iter().any(|of| is_multiple(step, Time::from_secs(of))))
         .count();
+    // Stages that all last whole multiples of 25 minutes, say, are counted in samples.
+    let shared = Time::common_step(steps.iter().copied());
+    let total = steps.iter().fold(Time::ZERO, |sum, &step| sum + step);
+    let is_coarse = steps.len() > 4
+        && shared > Time::EPOCH * 2
+        && (total > Time::DAY / 2 || Time::from_secs(3600).ticks() % shared.ticks() != 0);
     10 * count >= 7 * steps.len()
-        && steps.iter().min().is_none_or(|&least| least <= Time::from_secs(1800))
+        && !is_coarse
+        && steps.iter().min().is_none_or(|&least| least <= longest)
 }

@@ -44,7 +44,7 @@ fn an_excerpt_keeps_samples_and_stages_in_place_and_names_nobody() {
     let expected: Vec<_> =
         (120..160).chain([0; 40]).chain(160..320).map(|value| value as f32).collect();
     assert_close(&values(&part, 0), &expected, 0.01, "C3");
-    let back = read(&path, &ReadOptions::default(), &mut Vec::new()).unwrap();
+    let back = read_with(&path, &ReadOptions::default()).unwrap();
     let events: Vec<_> =
         back.events.iter().map(|event| (event.onset.seconds(), event.kind.as_str())).collect();
     assert_eq!(
@@ -76,4 +76,33 @@ fn probabilities_become_five_signals_at_their_rate() {
     let file = Recording::open(&path).unwrap();
     assert_eq!((file.channels[2].label.as_str(), file.channels[2].rate_hz), ("P(N2)", 0.1));
     assert_close(&values(&file, 2), &[0.75, 0.0].repeat(3), 1e-4, "N2");
+}
+
+#[test]
+fn events_are_known_by_their_kind_however_they_are_spelt_but_notes_are_not() {
+    for (kind, spellings) in [
+        (
+            Some("Obstructive apnoea"),
+            "Obstructive apnea, OBS APNEA, apnea_obstructive, ObstructiveApnea, Apnée obstructive",
+        ),
+        (Some("Central apnoea"), "Central Apnea, Zentrale Apnoe, resp_centralapnea"),
+        (Some("Apnoea"), "Apnea, apnée"),
+        (Some("Hypopnoea"), "Hypopnea, Obstructive Hypopnea, Hypopnoea with arousal"),
+        (Some("Desaturation"), "SpO2 desaturation, desat, Oxygen Desaturation"),
+        (
+            Some("Arousal"),
+            "Arousal (ASDA), EEG arousal, AROUSAL - SPONTANEOUS, Micro-éveil, arousal_lm",
+        ),
+        (Some("Limb movement"), "Limb Movement (Left), PLM, Periodic leg movement"),
+        (Some("RERA"), "RERA, Respiratory effort related arousal"),
+        (Some("Lights off"), "LIGHTS OUT"),
+        (
+            None,
+            "No apnea seen, Mrs Miller has a hypopnea, Supine, Not scored for arousals, Central",
+        ),
+    ] {
+        for text in spellings.split(", ") {
+            assert_eq!(events::standard_kind(text), kind, "{text}");
+        }
+    }
 }

@@ -1,4 +1,7 @@
+mod archives;
 mod excerpts;
+mod faults;
+mod layouts;
 mod tables;
 mod vendors;
 
@@ -6,11 +9,25 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::scoring::Stage::{N1, N2, Rem, W};
-use crate::scoring::{Event, Grid, Prediction, Remark, Source, Stage, label_name};
+use crate::scoring::{Event, Grid, Label, Prediction, Remark, Source, Stage, label_name};
 use crate::test_support::{Edf, seeded};
 
 /// `answer` is an option such as `codes=rk`, or nothing.
 fn read_bytes(bytes: &[u8], answer: &str) -> Result<Hypnogram, String> {
+    read_warning(bytes, answer, &mut Vec::new())
+}
+
+fn warnings_of(text: &str, answer: &str) -> String {
+    let mut warnings = Vec::new();
+    read_warning(text.as_bytes(), answer, &mut warnings).unwrap();
+    warnings.join("\n")
+}
+
+fn read_warning(
+    bytes: &[u8],
+    answer: &str,
+    warnings: &mut Vec<String>,
+) -> Result<Hypnogram, String> {
     let folder = tempfile::tempdir().unwrap();
     let (path, mut options) = (folder.path().join("scoring.dump"), ReadOptions::default());
     std::fs::write(&path, bytes).unwrap();
@@ -21,7 +38,23 @@ fn read_bytes(bytes: &[u8], answer: &str) -> Result<Hypnogram, String> {
         Some(_) => options.date_order = Some(DateOrder::Mdy),
         None => {}
     }
-    read(&path, &options, &mut Vec::new()).map_err(|error| error.to_string())
+    read(&path, &options, None, warnings)
+        .map(|import| import.hypnogram)
+        .map_err(|error| error.to_string())
+}
+
+/// The stages on a recording of so many epochs, which begins at 23:58:00 on 2024-03-01.
+fn on_night(text: &str, name: &str, epochs: usize) -> Result<String, String> {
+    let (folder, recording) = Edf::night(epochs).open();
+    let (path, grid) = (folder.path().join(name), Grid::of(&recording));
+    std::fs::write(&path, text).unwrap();
+    let import = read(&path, &ReadOptions::default(), Some(grid), &mut Vec::new())
+        .map_err(|error| error.to_string())?;
+    Ok(names(&grid.align(&import.hypnogram, &mut Vec::new()).map_err(|error| error.to_string())?))
+}
+
+fn read_with(path: &Path, options: &ReadOptions) -> Result<Hypnogram, Error> {
+    read(path, options, None, &mut Vec::new()).map(|import| import.hypnogram)
 }
 
 fn names(hypnogram: &Hypnogram) -> String {
@@ -36,7 +69,7 @@ fn round_trip(hypnogram: &Hypnogram, ending: &str) -> (Vec<u8>, Hypnogram) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(format!("out{ending}"));
     write(&path, hypnogram, &[]).unwrap();
-    let back = read(&path, &ReadOptions::default(), &mut Vec::new());
+    let back = read_with(&path, &ReadOptions::default());
     let bytes = std::fs::read(path).unwrap();
     let back =
         back.unwrap_or_else(|error| panic!("{error}\n{:.400}", String::from_utf8_lossy(&bytes)));

@@ -128,23 +128,18 @@ fn dates_in_any_order_and_times_of_day_give_the_clock() {
 
 #[test]
 fn a_scoring_from_lights_off_meets_its_recording_across_midnight_and_near_boundaries_snap() {
-    let (_folder, recording) = Edf::night(20).open();
-    let on_night = |text: &str| {
-        names(
-            &Grid::of(&recording)
-                .align(&read_bytes(text.as_bytes(), "").unwrap(), &mut Vec::new())
-                .unwrap(),
-        )
-    };
-    assert!(on_night("Time,Stage\n00:00:30,N1\n00:01:00,N2\n").starts_with("? ? ? ? ? N1 N2 ?"));
+    let placed = |text: &str| on_night(text, "night.csv", 20);
     assert!(
-        on_night("onset,duration,stage\n479.99,30,N1\n509.99,30.02,N2\n").ends_with("? N1 N2 ? ?")
+        placed("Time,Stage\n00:00:30,N1\n00:01:00,N2\n").unwrap().starts_with("? ? ? ? ? N1 N2 ?")
     );
-    let short = Grid::of(&recording).align(&read_bytes(b"W\nW\n", "").unwrap(), &mut Vec::new());
     assert!(
-        short
+        placed("onset,duration,stage\n479.99,30,N1\n509.99,30.02,N2\n")
+            .unwrap()
+            .ends_with("? N1 N2 ? ?")
+    );
+    assert!(
+        placed("W\nW\n")
             .unwrap_err()
-            .to_string()
             .contains("has 2 epochs and no times, but the recording has 20")
     );
 }
@@ -159,7 +154,7 @@ fn a_bids_sidecar_explains_its_numbers() {
         r#"{"stage": {"Levels": {"0": "Wake", "4": "REM sleep"}}}"#,
     )
     .unwrap();
-    assert_eq!(names(&read(&path, &ReadOptions::default(), &mut Vec::new()).unwrap()), "W REM");
+    assert_eq!(names(&read_with(&path, &ReadOptions::default()).unwrap()), "W REM");
 }
 
 #[test]

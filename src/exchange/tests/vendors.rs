@@ -76,20 +76,41 @@ fn each_gives_its_stages_its_event_and_its_clock() {
     }
 }
 
-fn workbook(cells: &str) -> Vec<u8> {
+/// With the sheets "Sheet 1" and so on.
+pub fn workbook(sheets: &[&str]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(io::Cursor::new(Vec::new()));
-    let relation = |kind: &str, target: &str| {
+    let relation = |id: usize, kind: &str, target: &str| {
         format!(
-            "<Relationships><Relationship Id='r1' Type='http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}' Target='{target}'/></Relationships>"
+            "<Relationship Id='r{id}' Type='http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}' Target='{target}'/>"
         )
     };
-    for (name, content) in [
-        ("_rels/.rels", relation("officeDocument", "xl/workbook.xml")),
-        ("xl/workbook.xml", "<workbook xmlns:r='r'><sheets><sheet name='Night' sheetId='1' r:id='r1'/></sheets></workbook>".into()),
-        ("xl/_rels/workbook.xml.rels", relation("worksheet", "worksheets/sheet1.xml")),
-        ("xl/styles.xml", "<styleSheet><cellXfs><xf numFmtId='0'/><xf numFmtId='22'/></cellXfs></styleSheet>".into()),
-        ("xl/worksheets/sheet1.xml", format!("<worksheet><sheetData>{cells}</sheetData></worksheet>")),
-    ] {
+    let each = |entry: &dyn Fn(usize) -> String| String::from_iter((1..=sheets.len()).map(entry));
+    let listed = each(&|id| format!("<sheet name='Sheet {id}' sheetId='{id}' r:id='r{id}'/>"));
+    let related = each(&|id| relation(id, "worksheet", &format!("worksheets/sheet{id}.xml")));
+    let parts = [
+        (
+            "_rels/.rels",
+            format!(
+                "<Relationships>{}</Relationships>",
+                relation(1, "officeDocument", "xl/workbook.xml")
+            ),
+        ),
+        ("xl/workbook.xml", format!("<workbook xmlns:r='r'><sheets>{listed}</sheets></workbook>")),
+        ("xl/_rels/workbook.xml.rels", format!("<Relationships>{related}</Relationships>")),
+        (
+            "xl/styles.xml",
+            "<styleSheet><cellXfs><xf numFmtId='0'/><xf numFmtId='22'/></cellXfs></styleSheet>"
+                .into(),
+        ),
+    ];
+    let sheet = |(id, cells): (usize, &&str)| {
+        (
+            format!("xl/worksheets/sheet{id}.xml"),
+            format!("<worksheet><sheetData>{cells}</sheetData></worksheet>"),
+        )
+    };
+    let parts = parts.into_iter().map(|(name, content)| (name.to_owned(), content));
+    for (name, content) in parts.chain((1..).zip(sheets).map(sheet)) {
         archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(content.as_bytes()).unwrap();
     }
@@ -101,7 +122,7 @@ const SHEET: &str = "<row r='3'><c r='A3' s='1'><v>45352.999652777777</v></c><c 
 
 #[test]
 fn a_workbook_keeps_the_seconds_that_excel_does_not_show() {
-    let found = read_bytes(&workbook(SHEET), "").unwrap();
+    let found = read_bytes(&workbook(&[SHEET]), "").unwrap();
     assert_eq!(
         (names(&found).as_str(), found.timing.unwrap().clock()),
         ("W N2", "2024-03-01T23:59:30".parse().ok())
@@ -113,7 +134,7 @@ fn files_that_would_unfold_without_end_are_refused() {
     let entities =
         "<!DOCTYPE a [<!ENTITY b 'bbbb'><!ENTITY c '&b;&b;&b;'>]><SleepStage>&c;</SleepStage>";
     assert!(stages(entities, "").unwrap_err().contains("DTD"));
-    assert!(read_bytes(&workbook(&" ".repeat(129 << 20)), "").unwrap_err().contains("unpacked"));
+    assert!(read_bytes(&workbook(&[&" ".repeat(129 << 20)]), "").unwrap_err().contains("unpacked"));
     assert!(
         stages("onset_s,duration_s,stage\n0,900000000,W\n", "").unwrap_err().contains("31 days")
     );
@@ -123,11 +144,12 @@ fn files_that_would_unfold_without_end_are_refused() {
 proptest! {
     #![proptest_config(seeded(1000))]
     #[test]
-    fn a_damaged_file_is_read_or_refused_by_name(sample in 0..SAMPLES.len() + 4, damage in damage()) {
-        let others = ["0\n1 0\n4 r A\n9 e\n20-s-epochs\n", "time_base 10\nepoch_nb 3\nepoch_list\n0\n5\n5\n", "1,0,W\n2,0,N1\n", SHEET];
+    fn a_damaged_file_is_read_or_refused_by_name(sample in 0..SAMPLES.len() + 7, damage in damage()) {
+        let others = ["", "% 0 = W, 2: N2, Wake (0)\n% Epoch length: 20 s\n0\n2\n2\n", "22:00:00 STAGE - W\n22:00:03 LM - DUR: 1.5 SEC.\n22:01:00 STAGE - N2\n", "0\n1 0\n4 r A\n9 e\n20-s-epochs\n", "time_base 10\nepoch_nb 3\nepoch_list\n0\n5\n5\n", "1,0,W\n2,0,N1\n", SHEET];
         let text = SAMPLES.iter().map(|(text, _)| *text).chain(others).nth(sample).unwrap();
-        let bytes = damage.of(text.as_bytes());
-        let bytes = if text == SHEET { workbook(&String::from_utf8_lossy(&bytes)) } else { bytes };
+        let notes = archives::notes(&[(0, "## time resolution: 100"), (1, "W"), (3000, "2 OA"), (3500, "(a"), (3600, "a)")]);
+        let bytes = damage.of(if text.is_empty() { &notes } else { text.as_bytes() });
+        let bytes = if text == SHEET { workbook(&[&String::from_utf8_lossy(&bytes)]) } else { bytes };
         match read_bytes(&bytes, "") {
             Ok(found) => prop_assert!((1..=Epoch::LIMIT).contains(&found.labels.len())),
             Err(message) => prop_assert!(message.contains("scoring.dump"), "{}", message),

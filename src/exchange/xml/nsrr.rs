@@ -6,9 +6,11 @@ use roxmltree::Node;
 
 use super::{DECLARATION, all, code, escape, field, seconds, software, time};
 use crate::exchange::codes::Codes;
+use crate::exchange::events::{event, with_events};
 use crate::exchange::fault::{At, Fault};
 use crate::exchange::marks;
-use crate::exchange::reader::{Reader, event, with_events};
+use crate::exchange::reader::Reader;
+use crate::exchange::stretches::Stretch;
 use crate::exchange::table::clock::{Stamp, readings};
 use crate::scoring::{Hypnogram, parse_label};
 use crate::time::{Epoch, WITHHELD_DATE};
@@ -24,6 +26,7 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
                 let date = stamp.date.and_then(|date| readings(date)[0]).unwrap_or(WITHHELD_DATE);
                 stamp.time.after(date.into())
             });
+            reader.end = seconds(field(node, "Duration"));
             continue;
         }
         let (onset, duration) = (time(node, "Start", at)?, seconds(field(node, "Duration")));
@@ -32,11 +35,8 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         if kind.starts_with("stages")
             || kind.is_empty() && parse_label(name).is_some() && rk.get(rest).is_some()
         {
-            stretches.push((
-                onset,
-                duration,
-                parse_label(name).map_or_else(|| reader.label(rest, at, &rk), Ok)?,
-            ));
+            let label = parse_label(name).map_or_else(|| reader.label(rest, at, &rk), Ok)?;
+            stretches.push(Stretch::new(onset, duration, label, at));
         } else {
             events.push(event(onset, duration, name));
         }

@@ -6,8 +6,10 @@ use roxmltree::Node;
 
 use super::{DECLARATION, all, code, escape, field, first_text, seconds, software, time};
 use crate::exchange::codes::Codes;
+use crate::exchange::events::{event, with_events};
 use crate::exchange::fault::{At, Fault};
-use crate::exchange::reader::{Reader, event, with_events};
+use crate::exchange::reader::Reader;
+
 use crate::scoring::{Event, Hypnogram, Timing};
 use crate::time::{Epoch, Time};
 

@@ -4,10 +4,11 @@ use roxmltree::Node;
 
 use super::{all, field, first_text, seconds, time};
 use crate::exchange::codes::Codes;
+use crate::exchange::events::{event, with_events};
 use crate::exchange::fault::{At, Fault};
-use crate::exchange::reader::{Reader, event, with_events};
+use crate::exchange::reader::Reader;
+use crate::exchange::stretches::{Length, Stretch};
 use crate::scoring::Hypnogram;
-use crate::time::Time;
 
 pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     // Each holds a list for every set of rules, of which those in use have more than one entry.
@@ -25,19 +26,12 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     }
     let stretch = |(number, node): (usize, Node)| {
         let at = At("stage", number);
-        Ok((
-            time(node, "Start", at)?,
-            None,
-            reader.label(field(node, "Type"), at, &Codes::default())?,
-        ))
+        let label = reader.label(field(node, "Type"), at, &Codes::default())?;
+        Ok(Stretch::new(time(node, "Start", at)?, Length::UntilNext, label, at))
     };
-    let mut stretches = (1..).zip(stages).map(stretch).collect::<Result<Vec<_>, Fault>>()?;
-    let session = all(root, "Session").next();
-    if let Some((onset, duration, _)) = stretches.last_mut() {
-        let rest =
-            session.and_then(|session| seconds(field(session, "Duration"))).map(|end| end - *onset);
-        *duration = rest.map(|rest| Time::EPOCH * rest.floor(Time::EPOCH));
-    }
+    let stretches = (1..).zip(stages).map(stretch).collect::<Result<Vec<_>, Fault>>()?;
+    reader.end =
+        all(root, "Session").next().and_then(|session| seconds(field(session, "Duration")));
     let event = |(number, node): (usize, Node)| {
         Ok(event(
             time(node, "Start", At("event", number))?,

@@ -4,8 +4,10 @@ use roxmltree::Node;
 
 use super::{all, field, first_text, is_named, time};
 use crate::exchange::codes::Codes;
+use crate::exchange::events::{event, with_events};
 use crate::exchange::fault::{At, Fault};
-use crate::exchange::reader::{Reader, event, with_events};
+use crate::exchange::reader::Reader;
+use crate::exchange::stretches::Stretch;
 use crate::scoring::Hypnogram;
 
 pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
@@ -15,7 +17,8 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let stretch = |(number, node): (usize, Node)| {
         let at = At("epoch", number);
         let (start, end) = (time(node, "epoch_start", at)?, time(node, "epoch_end", at)?);
-        Ok((start, Some(end - start), reader.label(field(node, "stage"), at, &Codes::default())?))
+        let label = reader.label(field(node, "stage"), at, &Codes::default())?;
+        Ok(Stretch::new(start, Some(end - start), label, at))
     };
     let stretches = (1..).zip(all(rater, "epoch")).map(stretch).collect::<Result<_, Fault>>()?;
     let mut events = Vec::new();
