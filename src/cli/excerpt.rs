@@ -41,12 +41,14 @@ impl Excerpt {
     pub fn run(self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
         let recording = Recording::open(&self.recording)?;
         warnings.extend_from_slice(&recording.warnings);
-        let load = |path: &PathBuf| {
-            Scoring::read(path, &self.answers.options(), warnings)?.on(&recording, warnings)
-        };
+        let load =
+            |path: &PathBuf| Scoring::load(path, &self.answers.options(), &recording, warnings);
         let scoring = self.scoring.as_ref().map(load).transpose()?;
         let inputs = [recording.paths(), Vec::from_iter(self.scoring)].concat();
         let times = self.from..self.to.unwrap_or(recording.span());
+        warnings.extend(
+            scoring.as_ref().and_then(|scoring| excerpt::lost_events(scoring, times.clone())),
+        );
         Ok(excerpt::write(&self.output, &recording, times, scoring.as_ref(), &inputs)?)
     }
 }

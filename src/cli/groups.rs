@@ -56,7 +56,7 @@ fn parse(
     listed: &[PathBuf],
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<Vec<Member>> {
-    let cells = Cells::parse(
+    let cells = Cells::parse_names(
         &exchange::text_of(files::first_bytes(table, 16 << 20)?)
             .context("it is no text. Save it as CSV")?,
     )?;

@@ -8,15 +8,18 @@ use serde_json::{Value, json};
 
 use super::{print_json, print_table};
 use crate::exchange::{self, Codes, DateOrder, ReadOptions, Times, probabilities};
+use crate::files;
 use crate::recording::Recording;
 use crate::review::{LoadError, Scoring};
-use crate::scoring::{Agreement, AlignError, Consensus, Hypnogram, Rule, Source, Stage, figure};
+use crate::scoring::{
+    ADJUDICATION, Agreement, AlignError, Consensus, Hypnogram, Rule, Source, Stage, figure,
+};
 use crate::time::Time;
 
 /// What a scoring file cannot say for itself.
 #[derive(clap::Args)]
 pub struct Answers {
-    /// What bare numbers and unknown words mean: aasm, rk, ucddb, or a list such as 0=W,1=REM,L=?
+    /// What bare numbers and unknown words mean: aasm, rk, ucddb, or a list such as 0=W,1=REM,L=?,X=event
     #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
     codes: Option<Codes>,
     /// The time from one row to the next, in a file that does not say [default: 30]
@@ -90,7 +93,7 @@ pub struct Vote {
     hypnograms: Vec<PathBuf>,
     #[arg(short, long, value_name = "OUT", help = ENDINGS)]
     output: PathBuf,
-    /// The model stored in the first review that has one votes too
+    /// The model stored in the first review, by name, that has one votes too
     #[arg(long)]
     with_model: bool,
     #[arg(long, value_enum, default_value_t)]
@@ -115,39 +118,58 @@ fn epoch_length(text: &str) -> Result<Time, &'static str> {
 }
 
 impl Reading {
-    /// The scorings on the same epochs.
+    /// The scorings on the same epochs, without what `--anonymous` withholds.
     pub fn load(
         &self,
         paths: &[PathBuf],
         warnings: &mut Vec<String>,
     ) -> anyhow::Result<Vec<Hypnogram>> {
+        let mut hypnograms = self.aligned(paths, warnings)?;
+        for (index, hypnogram) in hypnograms.iter_mut().enumerate().filter(|_| self.anonymous) {
+            hypnogram.withhold_date();
+            hypnogram.name = self.shown_name(hypnogram, paths, index);
+        }
+        Ok(hypnograms)
+    }
+
+    /// A file's name may be the patient's.
+    fn shown_name(&self, hypnogram: &Hypnogram, paths: &[PathBuf], index: usize) -> String {
+        let is_file = |path: &PathBuf| hypnogram.name == files::stem_of(path);
+        match paths.get(index).filter(|path| self.anonymous && is_file(path)) {
+            Some(_) => format!(
+                "Scoring {}{}",
+                index + 1,
+                hypnogram.adjudicator().map_or("", |_| ADJUDICATION)
+            ),
+            None => hypnogram.name.clone(),
+        }
+    }
+
+    fn aligned(
+        &self,
+        paths: &[PathBuf],
+        warnings: &mut Vec<String>,
+    ) -> anyhow::Result<Vec<Hypnogram>> {
         let options = self.answers.options();
-        let scorings = paths
-            .iter()
-            .map(|path| Scoring::read(path, &options, warnings))
-            .collect::<Result<Vec<_>, _>>()?;
         let aligned = match &self.recording {
             Some(path) => {
                 let recording = Recording::open(path)?;
-                scorings.iter().map(|scoring| scoring.on(&recording, warnings)).collect()
+                paths
+                    .iter()
+                    .map(|path| Scoring::load(path, &options, &recording, warnings))
+                    .collect()
             }
-            None => Scoring::together(scorings, warnings),
+            None => {
+                let scorings = paths.iter().map(|path| Scoring::read(path, &options, warnings));
+                Scoring::together(scorings.collect::<Result<_, _>>()?, warnings)
+            }
         };
-        let mut hypnograms: Vec<Hypnogram> = aligned.map_err(|error| match error {
+        aligned.map_err(|error| match error {
             LoadError::Align(AlignError::Length { .. }) => {
                 anyhow!("{error}. If its rows are not 30 s, add --epoch. If both begin with the recording, add --from-start")
             }
             error => error.into(),
-        })?;
-        if self.anonymous {
-            for (number, (hypnogram, path)) in (1..).zip(hypnograms.iter_mut().zip(paths)) {
-                hypnogram.withhold_date();
-                if hypnogram.name == crate::files::stem_of(path) {
-                    hypnogram.name = format!("Scoring {number}");
-                }
-            }
-        }
-        Ok(hypnograms)
+        })
     }
 
     fn write(
@@ -159,6 +181,9 @@ impl Reading {
     ) -> anyhow::Result<()> {
         let format = exchange::format_for(path, inputs)?;
         warnings.extend(exchange::caution(format, hypnogram));
+        if format.ending == ".ids" && files::stem_of(path).contains('.') {
+            warnings.push("U-Time refuses a name that has more than one dot.".into());
+        }
         let origin = hypnogram.timing.and_then(|timing| timing.origin);
         if let (Some(origin), None, Times::Onsets | Times::Epochs) =
             (origin, &self.recording, format.times)
@@ -182,6 +207,12 @@ impl Convert {
         let hypnograms = self.reading.load(&paths, warnings)?;
         let mut inputs = self.reading.inputs(&paths);
         self.reading.write(&self.output, &hypnograms[0], &inputs, warnings)?;
+        if self.events.is_none() {
+            let lost = exchange::lost_events(&self.output, &hypnograms[0]);
+            warnings.extend(
+                lost.map(|lost| format!("{lost} --events FILE.csv writes them to a table.")),
+            );
+        }
         inputs.push(self.output);
         Ok(self
             .events
@@ -238,7 +269,13 @@ pub fn print_agreement(
 impl Vote {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
         let paths = [self.hypnograms.as_slice(), self.adjudicator.as_slice()].concat();
-        let mut scorers = self.reading.load(&paths, warnings)?;
+        // Ties go by the scorers' names, so only those who decide are renamed before the vote.
+        let mut scorers = self.reading.aligned(&paths, warnings)?;
+        for (index, scorer) in scorers.iter_mut().enumerate() {
+            if index == self.hypnograms.len() || scorer.adjudicator().is_some() {
+                scorer.name = self.reading.shown_name(scorer, &paths, index);
+            }
+        }
         let adjudicator = scorers.pop_if(|_| self.adjudicator.is_some());
         for scorer in &scorers {
             let unseen = scorer.sources.iter().filter(|&&source| source == Source::Model).count();
@@ -250,30 +287,46 @@ impl Vote {
             }
         }
         if self.with_model {
-            let Some(model) = scorers
-                .iter()
-                .find_map(|scorer| Some(scorer.prediction.as_ref()?.to_hypnogram(scorer.timing)))
-            else {
+            let staged = scorers.iter().zip(&paths).filter_map(|(scorer, path)| {
+                Some(((files::name_of(path), path), scorer.prediction.as_ref()?, scorer.timing))
+            });
+            let Some((_, prediction, timing)) = staged.min_by_key(|(name, ..)| name.clone()) else {
                 bail!(
                     "--with-model needs a review that has been staged. To let a model vote, you can also name the output of `stage`"
                 );
             };
-            scorers.push(model);
+            scorers.push(prediction.to_hypnogram(timing));
         }
         let consensus = Consensus::of(&scorers);
-        let hypnogram = consensus.ruled(self.rule, adjudicator.as_ref());
+        let mut hypnogram = consensus.ruled(self.rule, adjudicator.as_ref());
+        if self.reading.anonymous {
+            hypnogram.withhold_date();
+        }
         let mut inputs = self.reading.inputs(&paths);
         self.reading.write(&self.output, &hypnogram, &inputs, warnings)?;
+        let omitted = scorers
+            .iter()
+            .chain(&adjudicator)
+            .filter_map(|scorer| hypnogram.omission(&scorer.name, &scorer.events));
+        warnings.extend(omitted);
+        let lost = exchange::lost_events(&self.output, &hypnogram);
+        warnings.extend(
+            lost.map(|lost| format!("{lost} An .edf, .xml or _events.tsv file keeps them.")),
+        );
         if let Some(path) = &self.shares {
             inputs.push(self.output.clone());
             probabilities::write_epochs(path, &consensus.shares(), &hypnogram, &inputs)?;
         }
 
         let results = scorers.iter().enumerate().map(|(index, scorer)| {
-            (&scorer.name, consensus.soft_agreement[index], consensus.against_others(index))
+            (
+                self.reading.shown_name(scorer, &self.hypnograms, index),
+                consensus.soft_agreement[index],
+                consensus.against_others(index),
+            )
         });
         if self.json {
-            let scorer = |(name, soft, agreement): (&String, Option<f64>, Agreement)| json!({ "name": name, "soft_agreement": soft, "kappa": agreement.kappa(), "macro_f1": agreement.five_stage_f1(), "f1": f1_json(&agreement) });
+            let scorer = |(name, soft, agreement): (String, Option<f64>, Agreement)| json!({ "name": name, "soft_agreement": soft, "kappa": agreement.kappa(), "macro_f1": agreement.five_stage_f1(), "f1": f1_json(&agreement) });
             let scorers: Vec<_> = results.map(scorer).collect();
             return print_json(
                 out,
@@ -287,12 +340,7 @@ impl Vote {
             consensus.ties()
         )?;
         let rows = results.map(|(name, soft, agreement)| {
-            [
-                name.clone(),
-                figure(soft),
-                figure(agreement.kappa()),
-                figure(agreement.five_stage_f1()),
-            ]
+            [name, figure(soft), figure(agreement.kappa()), figure(agreement.five_stage_f1())]
         });
         Ok(print_table(out, ["Scorer", "Soft agreement", "Kappa", "Mean F1"], rows)?)
     }

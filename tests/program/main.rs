@@ -6,6 +6,7 @@ mod data;
 mod dynamics;
 mod formats;
 mod reports;
+mod scorings;
 mod training;
 mod window;
 
