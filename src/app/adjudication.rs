@@ -63,7 +63,8 @@ impl App {
             let begun = State::peek(&night.recording, &name, &self.data_folder);
             night.has_adjudication = begun.as_ref().is_some_and(State::has_work);
             if night.has_adjudication && named.is_empty() && !night.review.state().is_blind {
-                let banner = Banner::new(Level::Info, "You have an adjudication of this night.");
+                let banner =
+                    Banner::new(Level::Reminder, "You have an adjudication of this night.");
                 self.show(
                     banner.offering("Open the adjudication", vec![Action::Adjudicate.into()]),
                 );

@@ -5,6 +5,8 @@ use super::command::Command;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
     Info,
+    /// It looks like `Info`, but is not crowded out by it.
+    Reminder,
     Warning,
     Error,
 }

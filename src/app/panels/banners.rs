@@ -107,7 +107,7 @@ fn line(
 ) {
     let palette = Palette::of(ui);
     let fill = match level {
-        Level::Info => palette.tint(palette.accent, 0.12),
+        Level::Info | Level::Reminder => palette.tint(palette.accent, 0.12),
         Level::Warning => palette.tint(palette.warning, 0.2),
         Level::Error => palette.tint(palette.error, 0.25),
     };

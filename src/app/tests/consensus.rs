@@ -161,7 +161,11 @@ fn an_adjudication_opens_again_with_its_scorers_its_rule_and_their_later_changes
 
     std::fs::rename(lab.path("a.txt"), lab.path("a.tsv")).unwrap();
     std::fs::write(lab.path("b.txt"), format!("W\nREM\n{}", "N2\n".repeat(10))).unwrap();
+    for name in ["night.x.txt", "night.y.txt", "night.z.txt"] {
+        std::fs::write(lab.path(name), "W\n".repeat(12)).unwrap();
+    }
     let mut window = lab.open("scorer-c");
+    wait_for(&mut window, "night.z.txt lies beside");
     click(&mut window, "Open the adjudication");
     wait_for(&mut window, "The file of a is no longer at");
     wait_for(&mut window, "2 disagreements to decide");
