@@ -9,7 +9,9 @@ use super::Fault;
 use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
 use super::poll::Poll;
 use crate::recording::{Kind, Montage};
-use crate::scoring::{ADJUDICATION, Event, Hypnogram, Label, Prediction, Remark, Source, Timing};
+use crate::scoring::{
+    ADJUDICATION, Event, Hypnogram, Label, Prediction, Remark, Source, Timing, count,
+};
 use crate::time::{Epoch, Time};
 
 pub struct State {
@@ -62,14 +64,25 @@ impl Replay {
                 path.display()
             )
         });
-        self.skipped_lines(path).into_iter().chain(no_votes).collect()
+        // With no vote under it, only the model's stage can have been confirmed.
+        let is_confirmed =
+            |mark: &&Mark| matches!(mark, Mark::Confirmed(_) | Mark::BulkConfirmed(_));
+        let confirmed = self.state.marks.iter().filter(is_confirmed).count();
+        let of_model = (no_votes.is_some() && confirmed > 0).then(|| {
+            format!(
+                "{} confirms the model's stage, and not the vote, in {}. Open it in the window with its scorers to see where the two differ.",
+                path.display(),
+                count(confirmed, "epoch")
+            )
+        });
+        self.skipped_lines(path).into_iter().chain(no_votes).chain(of_model).collect()
     }
 
     /// A warning, if lines had to be skipped.
     pub(super) fn skipped_lines(&self, path: &Path) -> Option<String> {
-        let (first, count) = (self.damaged_lines.first()?, self.damaged_lines.len());
+        let (first, lines) = (self.damaged_lines.first()?, self.damaged_lines.len());
         Some(format!(
-            "{} has {count} damaged lines, the first at line {first}. Edits on them are lost; all others were read.",
+            "{} has {lines} damaged lines, the first at line {first}. Edits on them are lost; all others were read.",
             path.display()
         ))
     }
