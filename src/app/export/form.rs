@@ -9,7 +9,7 @@ use crate::app::night::Night;
 use crate::exchange::{self, Format};
 use crate::files;
 use crate::report::figure::Figure;
-use crate::scoring::{Hypnogram, count};
+use crate::scoring::Hypnogram;
 use crate::time::Time;
 
 /// Ends the name proposed for an export, before the extension.
@@ -201,18 +201,16 @@ impl ExportForm {
         files::folder_of(&night.recording.path).join(self.path.trim())
     }
 
-    /// How many events the scoring has that the chosen format for its stages cannot hold.
-    pub fn events_apart(&self, night: &Night) -> usize {
-        let format = Format::of(&self.target(night)).filter(|_| self.content == Content::Stages);
-        let hypnogram =
-            self.subject.of(night).filter(|_| format.is_some_and(|format| !holds_events(format)));
-        hypnogram.map_or(0, |hypnogram| hypnogram.events.len())
+    /// Says which events the chosen format for the stages cannot hold, if any.
+    pub fn lost_events(&self, night: &Night) -> Option<String> {
+        let hypnogram = self.subject.of(night).filter(|_| self.content == Content::Stages)?;
+        exchange::lost_events(&self.target(night), hypnogram)
     }
 
-    /// Where those events go, if they are written.
+    /// Where the events then go, if they are written.
     pub fn events_target(&self, night: &Night) -> Option<PathBuf> {
         let name = format!("{}.events.csv", stem_of(&self.path));
-        (self.with_events && self.events_apart(night) > 0)
+        (self.with_events && self.lost_events(night).is_some())
             .then(|| files::folder_of(&night.recording.path).join(name))
     }
 
@@ -221,10 +219,14 @@ impl ExportForm {
         let Some(hypnogram) = self.subject.of(night).filter(|_| self.content.has_subject()) else {
             return Vec::new();
         };
-        let (scorers, apart) = (&night.scorers, self.events_apart(night));
-        let by_format = (apart > 0 && !self.with_events).then(|| {
-            format!("This format holds no events, so it leaves out {}.", count(apart, "event"))
-        });
+        let scorers = &night.scorers;
+        let by_format = match self.content {
+            Content::Signals => {
+                let (times, offset) = (excerpt_of(night), night.signals.view.offset);
+                exchange::excerpt::lost_events(hypnogram, times.start + offset..times.end + offset)
+            }
+            _ => self.lost_events(night).filter(|_| !self.with_events),
+        };
         let others = scorers.others.iter().filter(|_| scorers.vote.is_some());
         let mut omissions = Vec::from_iter(by_format);
         for scorer in [&scorers.own].into_iter().chain(others.clone().map(|(_, other)| other)) {
@@ -249,10 +251,6 @@ impl ExportForm {
         let dots = has_dots.then(|| "U-Time refuses a name with more than one dot.".into());
         times.into_iter().chain(dots).collect()
     }
-}
-
-fn holds_events(format: &Format) -> bool {
-    [".edf", "_events.tsv", ".xml", "-profusion.xml", ".annot"].contains(&format.ending)
 }
 
 fn ending_of(typed: &str) -> String {

@@ -46,11 +46,8 @@ pub fn form(ui: &mut Ui, app: &App, form: &mut ExportForm, night: &Night, comman
             ui.end_row();
         }
     });
-    if let apart @ 1.. = form.events_apart(night) {
-        let text = format!(
-            "Write the {} to a table beside it, as this format holds none",
-            count(apart, "event")
-        );
+    if form.lost_events(night).is_some() {
+        let text = "Write the events to a table beside it, as this format would lose them";
         ui.checkbox(&mut form.with_events, text);
     }
     let cautions = [form.cautions(night), form.omissions(night)].concat();

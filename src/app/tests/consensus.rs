@@ -296,9 +296,12 @@ fn another_scoring_takes_no_event_out_of_a_report_unless_that_is_said() {
 
     keys(&mut window, "C");
     click(&mut window, "Export the consensus…");
-    click(&mut window, "Write the 2 events to a table beside it, as this format holds none");
+    click(&mut window, "Write the events to a table beside it, as this format would lose them");
     click(&mut window, "Export");
-    wait_for(&mut window, ".csv. This format holds no events, so it leaves out 2 events.");
+    wait_for(
+        &mut window,
+        ".csv. This format cannot hold the scoring's events, so it leaves out 2 events.",
+    );
     assert!(!lab.path("night.consensus.export.events.csv").exists());
 }
 
