@@ -9,6 +9,7 @@ use crate::app::command::{Command, Commands, NightCommand};
 use crate::app::night::Night;
 use crate::app::notices::{Level, sentence};
 use crate::app::theme::Palette;
+use crate::review::Dispute;
 
 /// The others wait their turn, so that the traces keep their room.
 const MAX_SHOWN: usize = 3;
@@ -81,6 +82,13 @@ fn adjudication(ui: &Ui, night: &Night) -> (Level, String) {
         let first = if state.signed_off { "Take it up again, and add" } else { "Add" };
         let text = format!(
             "This adjudication holds no votes, so only the epochs that you decide have a stage. {first} its scorers from the Scorers menu."
+        );
+        return (Level::Warning, text);
+    }
+    if night.scorers.dispute(night.cursor()) == Some(Dispute::Outdated) {
+        let text = format!(
+            "Your decision on this epoch was not made on the votes as they are now. {} keeps your decision, and a stage key replaces it.",
+            Action::Confirm.key_text(ui.ctx())
         );
         return (Level::Warning, text);
     }

@@ -171,7 +171,9 @@ fn an_adjudication_opens_again_with_its_scorers_its_rule_and_their_later_changes
     wait_for(&mut window, "2 disagreements to decide");
     assert_eq!(stages(&night(&window).scorers.own), "W N3 ? N2 N2 N2 N2 N2 N2 N2 N2 N2");
     assert_eq!(night(&window).scorers.dispute(Epoch(1)), Some(Dispute::Outdated));
-    keys(&mut window, "D W D Space");
+    keys(&mut window, "D W D");
+    window.get_by_label_contains("Space keeps your decision");
+    keys(&mut window, "Space");
     window.get_by_label_contains("have no disagreement to decide");
     assert!(marks(&window).starts_with(". N3 W ."));
 
