@@ -132,9 +132,8 @@ impl<'a> Layout<'a> {
         let header =
             (0..first).filter(could_be_header).max_by_key(|&row| (is_wide(row), roles(row)));
         if let Some(header) = header.filter(|&row| roles(row) > 1) {
-            let has_data = |&row: &usize| {
-                !is_title(row) && !is_legend(row) && typed.iter().any(|&column| fits(row, column))
-            };
+            let has_data =
+                |&row: &usize| !is_title(row) && typed.iter().any(|&column| fits(row, column));
             first = (header + 1..first).find(has_data).unwrap_or(first);
         }
         let is_header_again =

@@ -4,6 +4,7 @@
 mod cells;
 pub mod clock;
 mod layout;
+mod measures;
 mod names;
 mod numbers;
 mod roles;

@@ -19,13 +19,14 @@ use crate::time::Time;
 
 const MAX_FOOTER_ROWS: usize = 100;
 
-/// Not so Excel's `#N/A`, or the column `#`.
+/// Not so Excel's `#N/A`, the column `#`, or a stage such as `#N2`, whose loss would shift a list.
 pub fn is_comment(text: &str) -> bool {
     let text = text.trim_start();
     text.starts_with("//")
         || text.strip_prefix(['#', '%']).is_some_and(|rest| {
             !rest.is_empty()
                 && !rest.starts_with([',', ';', '\t'])
+                && (rest.starts_with(' ') || parse_label(rest).is_none())
                 && !rest.starts_with("N/A")
                 && !rest.ends_with(['!', '?'])
         })
@@ -101,7 +102,7 @@ impl Layout<'_> {
         let is_plain = |&row: &usize| {
             !is_comment(cells.get(row, 0))
                 && Some(row) != header
-                && legend::entries(&cells.line(row)).is_empty()
+                && (!is_list && header.is_some() || legend::entries(&cells.line(row)).is_empty())
         };
         for row in (self.header.filter(|_| !is_list).unwrap_or(0)..self.titles).filter(is_plain) {
             let title = cells.get(row, column);

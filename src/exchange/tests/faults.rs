@@ -74,6 +74,27 @@ fn numbers_beside_w_and_r_are_stages_and_need_their_codes() {
 }
 
 #[test]
+fn a_recording_s_numbers_need_their_codes_too_but_its_unknown_stages_are_not_scored() {
+    let recorded = |names: [&str; 5], duration: &str, answer: &str| {
+        let lists = each(|epoch, _, stage| {
+            format!("+{}{duration}\x14{}\x14", 30 * epoch, coded(stage, names))
+        });
+        let bytes = Edf { annotations: lists.replace('\n', "\0").into(), ..Edf::night(14) }.bytes();
+        read_bytes(&bytes, answer).map(|found| super::names(&found))
+    };
+    for duration in ["", "\x1530"] {
+        assert_eq!(recorded(["W", "1", "2", "3", "R"], duration, "codes=rk").as_deref(), Ok(NIGHT));
+        assert!(
+            recorded(["W", "1", "2", "3", "R"], duration, "").unwrap_err().contains("annotation 4")
+        );
+        assert_eq!(
+            recorded(["W", "N1", "N2", "Djup", "R"], duration, ""),
+            Ok(NIGHT.replace("N3", "?"))
+        );
+    }
+}
+
+#[test]
 fn numbers_that_do_not_stand_where_stages_do_stay_events() {
     let rows = each(|epoch, _, stage| format!("{0},30,{stage}\n{0}.7,0,2", 30 * epoch));
     let found = read_bytes(format!("onset,duration,event\n{rows}").as_bytes(), "codes=rk").unwrap();
@@ -97,6 +118,13 @@ fn a_mark_with_no_duration_never_swallows_the_epochs_of_an_unknown_stage() {
     let changes =
         "onset_s,event\n0,W\n90,N1\n120,N2\n133,Arousal\n210,Djup\n270,N2\n300,R\n360,W\n";
     assert_refused(changes, "", &["line 6", "Djup"]);
+    assert_refused(&with("Sömn av det djupa slaget"), "", &["line 9"]);
+    // Here it could begin a stretch that is not scored, or be a moment in one that is.
+    assert_refused(
+        &changes.replace("270,N2", "270,N1").replace("Djup", "Artefact"),
+        "",
+        &["line 6", "=event"],
+    );
 }
 
 #[test]
@@ -114,6 +142,19 @@ fn a_column_is_no_time_because_of_its_name_alone() {
         format!("{time},{stage},{}", ["", "Awake", "", "REM", ""][epoch % 5])
     });
     assert_night(&format!("Time,Stage,Events\n{rows}"), "");
+}
+
+#[test]
+fn a_first_row_is_neither_a_title_nor_a_legend_because_it_differs_from_most() {
+    let stage = |stage: &str| coded(stage, ["W", "1", "2", "3", "5"]);
+    let rows = each(|epoch, _, name| {
+        format!("{}\t{}\nSnore\t{}", stage(name), 30 * epoch, 30 * epoch + 4)
+    });
+    assert_night(&format!("Event\tOnset (s)\n{rows}"), "codes=rk");
+    assert_night(
+        &format!("Channel;Event\n{}", each(|_, _, name| format!("C4;{}", stage(name)))),
+        "codes=rk",
+    );
 }
 
 #[test]

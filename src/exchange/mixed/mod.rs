@@ -1,20 +1,25 @@
 //! Tells the stages from the events in a list that has both: by their names, and where those
 //! leave a doubt, by whether they stand where a stage should.
 
+mod places;
+
 use jiff::civil::DateTime;
 
+use self::places::{Places, Verdict};
 use super::codes::{Codes, number};
 use super::events::{self, event, with_events};
 use super::fault::{At, Fault};
-use super::pace::{Pace, gaps, is_multiple, off_beat};
+use super::pace::{gaps, is_multiple, off_beat};
 use super::reader::Reader;
 use super::stretches::{Length, Stretch, tidy};
-use crate::scoring::words::{is_spelled_out, is_vague, plain_words};
+use crate::scoring::words::{is_spelled_out, is_vague};
 use crate::scoring::{Hypnogram, Label, Stage, parse_label};
 use crate::time::Time;
 
 /// What a recording has in place of lines.
 pub const ANNOTATION: &str = "annotation";
+/// So many marks that could be stages are named in warnings.
+const MAX_DOUBTS: usize = 3;
 /// Epochs of 20 s and of 30 s both keep to it.
 const BEAT: Time = Time::from_secs(10);
 
@@ -152,46 +157,70 @@ impl Reader<'_> {
             let named = kinds.iter().find(|kind| kind.meaning == Meaning::UnknownStage);
             return named.map_or(Ok(()), |kind| Err(unknown_stage(kind, marks, noun)));
         }
-        let mut notes = 0;
+        let mut doubts = 0;
         for kind in &kinds {
-            let at = At(noun, marks[kind.marks[0] as usize].place as usize);
-            let text = kind.text(marks);
-            match (kind.meaning, places.judge(kind, marks)) {
-                (Meaning::Possible(None), Verdict::Stage | Verdict::Doubtful) => {
-                    for &index in kind.marks {
-                        if places.is_free(&marks[index as usize]) {
-                            marks[index as usize].hint = Hint::Stage(None);
-                        }
-                    }
-                }
-                (Meaning::Possible(label), Verdict::Stage | Verdict::Doubtful) => kind.settle(marks, label),
-                (Meaning::Possible(Some(stage)), Verdict::Event) => self.warn(format_args!(
-                    "\"{text:.40}\" at {at} was taken for an event and not for {}, as it does not keep to the epochs of the other stages",
-                    stage.name()
-                )),
-                (Meaning::Number, Verdict::Stage) => return self.label(text, at, own).map(drop),
-                // A recording cannot be corrected, and these leave no doubt about the other epochs.
-                (Meaning::UnknownStage, _) | (_, Verdict::Stage)
-                    if noun == ANNOTATION && (!places.lists_changes || kind.meaning == Meaning::UnknownStage) =>
-                {
-                    self.warn(format_args!(
-                        "\"{text:.40}\" is no known stage, so it was read as not scored. --codes can name its meaning"
-                    ));
-                    kind.settle(marks, None);
-                }
-                (Meaning::UnknownStage, _) | (_, Verdict::Stage) => {
-                    return Err(unknown_stage(kind, marks, noun));
-                }
-                (_, Verdict::Doubtful) if notes < 3 => {
-                    notes += 1;
-                    self.warn(format_args!(
-                        "\"{text:.40}\" at {at} begins with an epoch, but was taken for an event. If it is a stage, name it with --codes"
-                    ));
-                }
-                _ => {}
+            let verdict = places.judge(kind, marks);
+            doubts += usize::from(verdict == Verdict::Doubtful && kind.meaning == Meaning::Unknown);
+            if kind.meaning != Meaning::Unknown
+                || verdict != Verdict::Doubtful
+                || doubts <= MAX_DOUBTS
+            {
+                self.decide(kind, verdict, &places, marks, noun, own)?;
             }
         }
         self.refuse_triggers(marks, noun)
+    }
+
+    /// Settles a kind whose name left a doubt, says what was assumed, or asks.
+    fn decide(
+        &mut self,
+        kind: &Kind,
+        verdict: Verdict,
+        places: &Places,
+        marks: &mut [Mark],
+        noun: &'static str,
+        own: &Codes,
+    ) -> Result<(), Fault> {
+        let Mark { text, place, .. } = marks[kind.marks[0] as usize];
+        let at = At(noun, place as usize);
+        // A recording cannot be corrected, and an unknown stage in it leaves no doubt about the others.
+        let is_harmless =
+            noun == ANNOTATION && (!places.lists_changes || kind.meaning == Meaning::UnknownStage);
+        match (kind.meaning, verdict) {
+            (Meaning::Possible(Some(stage)), Verdict::Event) => self.warn(format_args!(
+                "\"{text:.40}\" at {at} was taken for an event and not for {}, as it does not keep to the epochs of the other stages",
+                stage.name()
+            )),
+            (_, Verdict::Event) => {}
+            (Meaning::Possible(label @ Some(_)), _) => kind.settle(marks, label),
+            (Meaning::Possible(None), Verdict::Doubtful) if places.lists_changes && places.is_log => {
+                return Err(unknown_stage(kind, marks, noun));
+            }
+            (Meaning::Possible(None), _) => {
+                if places.lists_changes {
+                    self.warn(format_args!(
+                        "from \"{text:.40}\" at {at} to the next stage, the epochs are not scored"
+                    ));
+                }
+                for &index in kind.marks {
+                    if places.is_free(&marks[index as usize]) {
+                        marks[index as usize].hint = Hint::Stage(None);
+                    }
+                }
+            }
+            (Meaning::Number, Verdict::Stage) => return self.label(text, at, own).map(drop),
+            (_, Verdict::Doubtful) => self.warn(format_args!(
+                "\"{text:.40}\" at {at} begins with an epoch, but was taken for an event. If it is a stage, name it with --codes"
+            )),
+            _ if is_harmless => {
+                self.warn(format_args!(
+                    "\"{text:.40}\" is no known stage, so it was read as not scored. --codes can name its meaning"
+                ));
+                kind.settle(marks, None);
+            }
+            _ => return Err(unknown_stage(kind, marks, noun)),
+        }
+        Ok(())
     }
 
     fn meaning(&self, mark: &Mark, own: &Codes) -> Meaning {
@@ -211,9 +240,7 @@ impl Reader<'_> {
                 Some(_) if is_vague(text) => Meaning::Possible(None),
                 Some(label) => Meaning::Stage(label),
                 None if is_spelled_out(text) => Meaning::UnknownStage,
-                None if plain_words(&format!("{text:.60}")).len() > 3 || events::is_known(text) => {
-                    Meaning::Event
-                }
+                None if events::is_known(text) => Meaning::Event,
                 None => Meaning::Unknown,
             },
         }
@@ -332,107 +359,6 @@ fn doubt_names(kinds: &mut [Kind], marks: &[Mark]) {
         let is_astray = steady >= 5 && 2 * on_beat(kind) < kind.marks.len();
         if !is_spelled_out(text) && (is_outspoken || is_astray) {
             kind.meaning = Meaning::Possible(label);
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Verdict {
-    Stage,
-    /// It could be there by chance.
-    Doubtful,
-    Event,
-}
-
-/// Where the known stages leave room for others.
-struct Places {
-    stages: Vec<Stretch>,
-    /// For each stage, how far it and those before it reach.
-    reach: Vec<Time>,
-    step: Time,
-    have_lengths: bool,
-    lists_changes: bool,
-    /// Whether some mark lies between the epochs' boundaries, so that the list is one of events too.
-    is_log: bool,
-}
-
-impl Places {
-    fn new(stages: Vec<Stretch>, marks: &[Mark], epoch: Option<Time>) -> Self {
-        let Pace { step, is_per_epoch } = Pace::of(&stages, epoch);
-        let have_lengths =
-            2 * stages.iter().filter_map(|own| own.length.given()).count() > stages.len();
-        let reach = stages.iter().scan(Time::ZERO - Time::LONGEST_NIGHT, |reach, own| {
-            let length =
-                own.length.given().unwrap_or(if is_per_epoch { step } else { Time::SECOND });
-            *reach = (*reach).max(own.onset + length);
-            Some(*reach)
-        });
-        let (reach, lists_changes) =
-            (reach.collect(), !have_lengths && (!is_per_epoch || stages.len() < 3));
-        let mut places = Self { stages, reach, step, have_lengths, lists_changes, is_log: false };
-        places.is_log =
-            !places.stages.is_empty() && marks.iter().any(|mark| !places.is_on_beat(mark));
-        places
-    }
-
-    /// The place of the first stage that begins later.
-    fn next(&self, mark: &Mark) -> usize {
-        self.stages.partition_point(|stage| stage.onset <= mark.onset + Hypnogram::SNAP)
-    }
-
-    fn is_on_beat(&self, mark: &Mark) -> bool {
-        let before = &self.stages[self.next(mark).saturating_sub(1)];
-        let from = if self.have_lengths && before.end() <= mark.onset + Hypnogram::SNAP {
-            before.end()
-        } else {
-            before.onset
-        };
-        off_beat(mark.onset - from, self.step) <= Hypnogram::SNAP
-    }
-
-    /// Whether it has the shape of a stage, and no stage is there.
-    fn is_free(&self, mark: &Mark) -> bool {
-        let next = self.next(mark);
-        let length = mark.length.given().filter(|&length| length > Time::SECOND);
-        let fits = match length {
-            Some(length) => is_multiple(length, self.step) || is_multiple(length, BEAT),
-            None => !self.have_lengths,
-        };
-        let end = mark.onset + length.unwrap_or_default();
-        let is_next_to = |stage: &Stretch| (end - stage.onset).abs() <= Hypnogram::SNAP;
-        fits && (self.is_on_beat(mark)
-            || self.have_lengths && self.stages.get(next).is_some_and(is_next_to))
-            && self.reach[..next].last().is_none_or(|&reach| reach <= mark.onset + Hypnogram::SNAP)
-            && self.stages.get(next).is_none_or(|stage| end <= stage.onset + Hypnogram::SNAP)
-    }
-
-    fn judge(&self, kind: &Kind, marks: &[Mark]) -> Verdict {
-        let free = || kind.of(marks).filter(|mark| self.is_free(mark));
-        let count = free().count();
-        if 5 * count < 4 * kind.marks.len() {
-            return Verdict::Event;
-        }
-        let (first, end) = (self.stages[0].onset, self.reach[self.reach.len() - 1]);
-        let is_inside =
-            |mark: &Mark| mark.onset > first && (mark.onset < end || self.lists_changes);
-        let adjoins = |mark: &Mark| {
-            let own_end = mark.onset + mark.length.given().unwrap_or(self.step).max(self.step);
-            (own_end - first).abs().min((mark.onset - end).abs()) <= Hypnogram::SNAP
-        };
-        // In a list of changes, a stage comes twice in a row only if another came between.
-        let interrupts = |mark: &Mark| {
-            let next = self.next(mark);
-            let around = self.stages.get(next.saturating_sub(1)..=next);
-            around.is_some_and(|pair| pair.len() == 2 && pair[0].label == pair[1].label)
-        };
-        let is_named = matches!(kind.meaning, Meaning::Possible(Some(_)) | Meaning::Number);
-        let (inside, beside) = (free().any(is_inside), free().any(adjoins));
-        match self.lists_changes {
-            _ if !(inside || beside || is_named) => Verdict::Event,
-            _ if count > 1 || self.have_lengths => Verdict::Stage,
-            false if inside => Verdict::Stage,
-            true if inside && (!self.is_log || free().any(interrupts)) => Verdict::Stage,
-            _ => Verdict::Doubtful,
         }
     }
 }
