@@ -1,6 +1,7 @@
 //! The built program, run as its users run it.
 
 mod batch;
+mod cases;
 mod commands;
 mod data;
 mod dynamics;
