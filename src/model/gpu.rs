@@ -18,7 +18,7 @@ use cubecl::server::{Handle, KernelArguments};
 use cubecl::{CubeKernel, PrecompiledSource};
 
 use super::EPOCH_SAMPLES;
-use super::graph::{self, Graph, Operation, Tile, Wiring};
+use super::graph::{Graph, Night, Operation, Tile, Wiring};
 
 const SHADER: &str = include_str!("../../shaders/network.wgsl");
 const WORKGROUP: usize = 64;
@@ -106,7 +106,8 @@ impl GpuEngine {
         };
         // A tile may run on to the end of a row of output, an epoch at most.
         let fits = |samples: &usize| {
-            arena_starts(graph, &graph.needed(&(0..samples + EPOCH_SAMPLES))).1 * size_of::<f32>()
+            arena_starts(graph, &graph.needed(&Night::default(), &(0..samples + EPOCH_SAMPLES))).1
+                * size_of::<f32>()
                 <= MAX_ARENA_BYTES
         };
         let tile_samples = (0..6)
@@ -153,12 +154,13 @@ impl GpuEngine {
     }
 
     fn launch_all(&self, graph: &Graph, tile: &Tile) -> Result<Vec<f32>, String> {
-        let needed = graph.needed(&tile.samples);
+        let night = &graph.night(tile);
+        let needed = graph.needed(night, &tile.samples);
         let (starts, arena_floats) = arena_starts(graph, &needed);
         let length = |signal: usize| needed[signal].clone().count();
         let mut input = vec![0.0; tile.signals.len() * length(0) + SPARE_FLOATS];
         for (row, signal) in input.chunks_mut(length(0)).zip(&tile.signals) {
-            graph::copy_padded(signal, needed[0].start, row);
+            night.copy(signal, needed[0].start, row);
         }
         let input = self.upload(bytemuck::cast_slice(&input));
         let score_count = graph.channels(graph.layers.len()) * tile.bins();
@@ -168,7 +170,7 @@ impl GpuEngine {
         for (index, layer) in graph.layers.iter().enumerate() {
             let (output, operation, is_dense) =
                 (&needed[index + 1], &layer.operation, index + 1 == graph.layers.len());
-            let first = layer.source_range(output).start;
+            let first = layer.source_range(night, output).start;
             let mut job = [0; 14];
             for (fields, &source) in job.chunks_mut(3).zip(&layer.sources) {
                 fields.copy_from_slice(&[
@@ -177,17 +179,17 @@ impl GpuEngine {
                     graph.channels(source),
                 ]);
             }
-            let odd = layer.wiring == Wiring::Repeated
-                && graph::input_range(operation.taps, output).start & 1 == 1;
+            let odd =
+                layer.wiring == Wiring::Repeated && layer.input_range(night, output).start & 1 == 1;
             let columns = if is_dense { tile.bins() } else { length(index + 1) };
-            let night = graph::inside(output, graph.night_length(tile, layer));
+            let in_night = layer.in_night(night, output);
             job[6..].copy_from_slice(&[
                 odd.into(),
                 starts[index + 1],
                 operation.outputs,
                 columns,
-                night.start,
-                night.end,
+                in_night.start,
+                in_night.end,
                 self.weight_starts[index],
                 tile.pooling,
             ]);

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use burn::nn::conv::Conv1d;
 
-use super::usleep::{Block, USleep, values};
+use super::EPOCH_SAMPLES;
+use super::usleep::{Block, Padding, USleep, values};
 
 /// How a layer's input is made from its sources.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -86,8 +87,46 @@ pub struct Layer {
 }
 
 impl Layer {
-    pub fn source_range(&self, output: &Range<i64>) -> Range<i64> {
-        self.wiring.source_range(input_range(self.operation.taps, output))
+    /// The samples of its wired input that make `output`.
+    pub fn input_range(&self, night: &Night, output: &Range<i64>) -> Range<i64> {
+        // A zero before the level below becomes two samples, of which the decoder drops one.
+        let delay = i64::from(self.wiring == Wiring::Repeated) & night.0.start >> (self.level + 1);
+        input_range(self.operation.taps, &(output.start - delay..output.end - delay))
+    }
+
+    pub fn source_range(&self, night: &Night, output: &Range<i64>) -> Range<i64> {
+        self.wiring.source_range(self.input_range(night, output))
+    }
+
+    /// The places within a stretch of it that lie in the night. Outside them, it is zero.
+    pub fn in_night(&self, night: &Night, stretch: &Range<i64>) -> Range<usize> {
+        let start = night.0.start >> self.level;
+        // The decoder also works on the zero before its level.
+        let is_decoder = self.wiring == Wiring::Repeated || self.sources.len() > 1;
+        inside(stretch, if is_decoder { start & !1 } else { start }..night.0.end >> self.level)
+    }
+}
+
+/// Where a night's samples lie among the network's positions. A zero before each level of odd
+/// length comes to the same as beginning the night so late that it ends on a multiple of 2^depth.
+#[derive(Default)]
+pub struct Night(Range<i64>);
+
+impl Night {
+    pub fn positions(&self, samples: &Range<usize>) -> Range<i64> {
+        self.0.start + samples.start as i64..self.0.start + samples.end as i64
+    }
+
+    /// Copies a signal from position `first` on, with zeros before and after the night.
+    pub fn copy(&self, signal: &[f32], first: i64, out: &mut [f32]) {
+        let present = self.0.start..self.0.end.min(self.0.start + signal.len() as i64);
+        let places = inside(&(first..first + out.len() as i64), present);
+        out[..places.start].fill(0.0);
+        out[places.end..].fill(0.0);
+        if !places.is_empty() {
+            let skipped = (first - self.0.start).max(0) as usize;
+            out[places.clone()].copy_from_slice(&signal[skipped..][..places.len()]);
+        }
     }
 }
 
@@ -95,6 +134,7 @@ impl Layer {
 pub struct Graph {
     pub layers: Vec<Layer>,
     depth: usize,
+    padding: Padding,
 }
 
 /// A stretch of a night whose dense scores are wanted.
@@ -132,7 +172,7 @@ impl Graph {
             push(Operation::of_block(&blocks.merge), Wiring::Plain, Some(level + 1), level);
         }
         push(Operation::of_conv(&network.dense, Activation::Tanh), Wiring::Plain, None, 0);
-        Self { layers, depth: network.depth() }
+        Self { layers, depth: network.depth(), padding: network.padding }
     }
 
     pub fn channels(&self, signal: usize) -> usize {
@@ -142,13 +182,24 @@ impl Graph {
         }
     }
 
-    /// For each signal, the samples on which these dense scores depend. Only the encoder reaches
+    pub fn night(&self, tile: &Tile) -> Night {
+        let length = tile.signals[0].len();
+        let padded = |length: usize| length.next_multiple_of(1 << self.depth) as i64;
+        let whole = length / EPOCH_SAMPLES * EPOCH_SAMPLES;
+        Night(match self.padding {
+            Padding::End => 0..padded(length),
+            Padding::Start => padded(whole) - whole as i64..padded(whole),
+        })
+    }
+
+    /// For each signal, the positions on which these dense scores depend. Only the encoder reaches
     /// far beyond a tile, so little is computed twice. Ranges run past the night's ends.
-    pub fn needed(&self, samples: &Range<usize>) -> Vec<Range<i64>> {
+    pub fn needed(&self, night: &Night, samples: &Range<usize>) -> Vec<Range<i64>> {
         let mut needed = vec![None; self.layers.len() + 1];
-        needed[self.layers.len()] = Some(samples.start as i64..samples.end as i64);
+        needed[self.layers.len()] = Some(night.positions(samples));
         for (index, layer) in self.layers.iter().enumerate().rev() {
-            let Some(range) = needed[index + 1].as_ref().map(|output| layer.source_range(output))
+            let Some(range) =
+                needed[index + 1].as_ref().map(|output| layer.source_range(night, output))
             else {
                 continue;
             };
@@ -159,25 +210,10 @@ impl Graph {
         }
         needed.into_iter().map(Option::unwrap_or_default).collect()
     }
-
-    /// A layer's length over the night, padded to a multiple of 2^depth. Outside it, the layer is zero.
-    pub fn night_length(&self, tile: &Tile, layer: &Layer) -> i64 {
-        (tile.signals[0].len().next_multiple_of(1 << self.depth) >> layer.level) as i64
-    }
 }
 
-/// The places within `range`, counted from its start, that lie in `0..length`.
-pub fn inside(range: &Range<i64>, length: i64) -> Range<usize> {
+/// The places within `range`, counted from its start, that lie in `other`.
+pub fn inside(range: &Range<i64>, other: Range<i64>) -> Range<usize> {
     let place = |sample: i64| (sample.clamp(range.start, range.end) - range.start) as usize;
-    place(0)..place(length)
-}
-
-/// Copies `signal` from sample `first` on, with zeros before and after it.
-pub fn copy_padded(signal: &[f32], first: i64, out: &mut [f32]) {
-    let present = inside(&(first..first + out.len() as i64), signal.len() as i64);
-    out[..present.start].fill(0.0);
-    out[present.end..].fill(0.0);
-    if !present.is_empty() {
-        out[present.clone()].copy_from_slice(&signal[first.max(0) as usize..][..present.len()]);
-    }
+    place(other.start)..place(other.end)
 }

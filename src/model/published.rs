@@ -13,6 +13,8 @@ use ureq::tls::{RootCerts, TlsConfig};
 use super::library::Library;
 use super::{Card, Model, ModelError};
 
+/// Model files of format 1 are told by this, so it cannot change.
+pub(super) const ORIGIN: &str = "U-Sleep as retrained and published by SLEEPYLAND";
 pub const PAIR: &str = "u-sleep-nsrr-2024";
 pub const EEG_ONLY: &str = "u-sleep-nsrr-2024_eeg";
 pub const EOG_ONLY: &str = "u-sleep-nsrr-2024_eog";
@@ -80,7 +82,7 @@ impl Published {
         Card {
             channels: Vec::new(),
             name: self.name.into(),
-            origin: "U-Sleep as retrained and published by SLEEPYLAND".into(),
+            origin: ORIGIN.into(),
             training_data: "Cohorts of the National Sleep Research Resource.".into(),
             terms: TERMS.into(),
             accuracy: format!(

@@ -8,6 +8,7 @@ use burn::tensor::activation::elu;
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
 use burn::tensor::{Device, Tensor};
+use serde::{Deserialize, Serialize};
 
 use super::cpu;
 use super::graph::Wiring;
@@ -23,6 +24,18 @@ pub struct Architecture {
     pub dense_channels: usize,
     pub norm_epsilon: f64,
     pub classifier_elu: bool,
+    pub padding: Padding,
+}
+
+/// Where a night gets the zeros that let every level be halved. It sets which samples are pooled together.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Padding {
+    /// After the night, before the first block.
+    End,
+    /// Before each level of odd length, as the `utime` package does. The skip keeps its zero, and the
+    /// level above drops the first and the last sample that come up. Only whole epochs are taken.
+    Start,
 }
 
 /// Tensors are `[batch, channel, time]`.
@@ -36,6 +49,8 @@ pub struct USleep {
     pub hidden: Conv1d,
     pub output: Conv1d,
     pub classifier_elu: bool,
+    #[module(skip)]
+    pub padding: Padding,
 }
 
 #[derive(Module, Debug)]
@@ -70,6 +85,7 @@ impl Architecture {
             dense_channels: 6,
             norm_epsilon: 1e-3,
             classifier_elu: true,
+            padding: Padding::End,
         }
     }
 
@@ -95,6 +111,7 @@ impl Architecture {
             hidden: conv(self.dense_channels, STAGES, 1),
             output: conv(STAGES, STAGES, 1),
             classifier_elu: self.classifier_elu,
+            padding: self.padding,
         }
     }
 }
@@ -113,10 +130,11 @@ impl USleep {
             dense_channels: self.dense.weight.dims()[0],
             norm_epsilon: self.encoder[0].norm.epsilon,
             classifier_elu: self.classifier_elu,
+            padding: self.padding,
         }
     }
 
-    /// Scores for every sample. The signals' length must be a multiple of 2^depth.
+    /// Scores for every sample. A length that is no multiple of 2^depth is padded as [`Padding::Start`] says.
     pub fn dense_scores(&self, signals: Tensor<3>, operators: Operators) -> Tensor<3> {
         self.coarse_scores(signals, 0, operators)
     }
@@ -131,13 +149,22 @@ impl USleep {
         let mut skips = Vec::new();
         let mut features = self.encoder[0].forward(Wiring::Plain, vec![signals], operators);
         for block in &self.encoder[1..] {
+            if let [batch, channels, length] = features.dims()
+                && length % 2 == 1
+            {
+                let zero = Tensor::zeros([batch, channels, 1], &features.device());
+                features = Tensor::cat(vec![zero, features], 2);
+            }
             skips.push(features.clone());
             features = block.forward(Wiring::Pooled, vec![features], operators);
         }
         for (level, skip) in
             self.decoder[..self.depth() - level].iter().zip(skips.into_iter().rev())
         {
-            let upsampled = level.upsample.forward(Wiring::Repeated, vec![features], operators);
+            let mut upsampled = level.upsample.forward(Wiring::Repeated, vec![features], operators);
+            if upsampled.dims()[2] > skip.dims()[2] {
+                upsampled = upsampled.narrow(2, 1, skip.dims()[2]);
+            }
             features = level.merge.forward(Wiring::Plain, vec![skip, upsampled], operators);
         }
         if level > 0 {

@@ -28,11 +28,18 @@ pub fn frozen(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/frozen").join(name)
 }
 
-/// The values of a little-endian float32 `.npy` file.
+/// The values of a little-endian float32 `.npy` file, row by row.
 pub fn read_npy(path: &Path) -> Vec<f32> {
     let bytes = std::fs::read(path).unwrap();
     let start = 10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]));
-    bytes[start..].as_chunks().0.iter().map(|&float| f32::from_le_bytes(float)).collect()
+    let values = bytes[start..].as_chunks().0.iter().map(|&float| f32::from_le_bytes(float));
+    let (values, header) = (Vec::from_iter(values), String::from_utf8_lossy(&bytes[..start]));
+    if !header.contains("'fortran_order': True") {
+        return values;
+    }
+    let shape = header.split_once("'shape': (").unwrap().1;
+    let rows: usize = shape.split(',').next().unwrap().parse().unwrap();
+    (0..rows).flat_map(|row| values[row..].iter().copied().step_by(rows)).collect()
 }
 
 #[track_caller]

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hdf5_pure::{File, Group};
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Variant, damaged};
+use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Padding, Traits, Variant, damaged};
 use crate::model::{Card, Design, utime};
 
 pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
@@ -31,7 +31,11 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
     if !is_utime {
         return Ok(Checkpoint {
             arrays,
-            variant: Variant::USleep { norm_epsilon: 1e-3, classifier_elu: true },
+            variant: Variant::USleep(Traits {
+                norm_epsilon: 1e-3,
+                classifier_elu: true,
+                padding: Padding::Start,
+            }),
             card,
         });
     }

@@ -11,12 +11,14 @@ use burn::module::{Param, RunningState};
 use burn::nn::conv::Conv1d;
 use burn::tensor::{Device, Tensor, TensorData};
 
-use super::usleep::{Architecture, Block, USleep};
+use super::usleep::{Architecture, Block, Padding, USleep};
 use super::{Card, Design, Model, Network, Task, parameters};
 use crate::files;
 
 /// Extensions that model files commonly have. Files are recognised by their content.
 pub const EXTENSIONS: [&str; 6] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth"];
+/// What the origin on the card of an imported Keras file begins with.
+const KERAS: &str = "Keras";
 const MAX_FILE_BYTES: u64 = 200 << 20;
 /// Each level doubles the stretch of signal that one output depends on.
 const MAX_DEPTH: usize = 16;
@@ -67,11 +69,16 @@ struct Checkpoint {
 
 enum Variant {
     /// Its sizes are those of its arrays.
-    USleep {
-        norm_epsilon: f64,
-        classifier_elu: bool,
-    },
+    USleep(Traits),
     Other(Design),
+}
+
+/// What a U-Sleep's weights do not show.
+#[derive(Clone, Copy)]
+struct Traits {
+    norm_epsilon: f64,
+    classifier_elu: bool,
+    padding: Padding,
 }
 
 impl Model {
@@ -105,7 +112,7 @@ fn read(path: &Path) -> Result<Checkpoint, Fault> {
         ..Card::default()
     };
     match files::first_bytes(path, 9)?.as_slice() {
-        [0x89, b'H', b'D', b'F', ..] => keras::read(path, card("Keras")),
+        [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS)),
         [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&std::fs::read(path)?),
         [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),
         _ => Err(Fault::Unrecognised),
@@ -115,9 +122,7 @@ fn read(path: &Path) -> Result<Checkpoint, Fault> {
 impl Checkpoint {
     fn build(mut self) -> Result<Model, Fault> {
         let network = match &self.variant {
-            &Variant::USleep { norm_epsilon, classifier_elu } => {
-                Network::USleep(self.usleep(norm_epsilon, classifier_elu)?)
-            }
+            &Variant::USleep(traits) => Network::USleep(self.usleep(traits)?),
             Variant::Other(design) => self.other(&design.clone())?,
         };
         if let Some(name) = self.arrays.keys().next() {
@@ -148,8 +153,8 @@ impl Checkpoint {
         fault.map_or(Ok(network), Err)
     }
 
-    fn usleep(&mut self, norm_epsilon: f64, classifier_elu: bool) -> Result<USleep, Fault> {
-        let mut network = self.architecture(norm_epsilon, classifier_elu)?.init(&Device::flex());
+    fn usleep(&mut self, traits: Traits) -> Result<USleep, Fault> {
+        let mut network = self.architecture(traits)?.init(&Device::flex());
         for (name, block) in named_blocks(&mut network) {
             self.fill_conv(&name, &mut block.conv)?;
             let shape = [block.conv.weight.dims()[0]];
@@ -165,7 +170,8 @@ impl Checkpoint {
         Ok(network)
     }
 
-    fn architecture(&self, norm_epsilon: f64, classifier_elu: bool) -> Result<Architecture, Fault> {
+    fn architecture(&self, traits: Traits) -> Result<Architecture, Fault> {
+        let Traits { norm_epsilon, classifier_elu, padding } = traits;
         let kernel = |name: &str| {
             self.arrays
                 .get(&format!("{name}.weight"))
@@ -191,7 +197,15 @@ impl Checkpoint {
             return Err(damaged("a layer is empty, or the norm's epsilon is not positive"));
         }
         let filters = encoder.iter().map(|[outputs, ..]| *outputs).collect();
-        Ok(Architecture { inputs, filters, taps, dense_channels, norm_epsilon, classifier_elu })
+        Ok(Architecture {
+            inputs,
+            filters,
+            taps,
+            dense_channels,
+            norm_epsilon,
+            classifier_elu,
+            padding,
+        })
     }
 
     fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), Fault> {

@@ -9,12 +9,15 @@ use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde_json::{Value, json};
 
-use super::{Array, Checkpoint, Fault, Variant, damaged, floats, named_blocks, named_head};
+use super::{
+    Array, Checkpoint, Fault, KERAS, Padding, Traits, Variant, damaged, floats, named_blocks,
+    named_head,
+};
 use crate::model::usleep::{USleep, values};
-use crate::model::{Card, Model, Network, parameters};
+use crate::model::{Card, Model, Network, parameters, published};
 
 const KEY: &str = "hypnolens";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 const ARCHITECTURE: &str = "u-sleep";
 
 pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
@@ -31,7 +34,11 @@ pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
             let stated = value["norm_epsilon"].as_f64().zip(value["classifier_elu"].as_bool());
             let (norm_epsilon, classifier_elu) =
                 stated.ok_or_else(|| damaged("its description is incomplete"))?;
-            Variant::USleep { norm_epsilon, classifier_elu }
+            let padding = match value.get("padding") {
+                Some(padding) => serde_json::from_value(padding.clone()).map_err(damaged)?,
+                None => padding_in_format_1(&card),
+            };
+            Variant::USleep(Traits { norm_epsilon, classifier_elu, padding })
         }
         _ => Variant::Other(
             serde_json::from_value(value).map_err(|error| Fault::Unsupported(error.to_string()))?,
@@ -50,12 +57,19 @@ pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
     Ok(Checkpoint { arrays, variant, card })
 }
 
+/// Format 1 does not state it, but its card tells weights that were imported or downloaded from Keras.
+fn padding_in_format_1(card: &Card) -> Padding {
+    let is_keras =
+        card.origin.starts_with(&format!("{KERAS} file ")) || card.origin == published::ORIGIN;
+    if is_keras { Padding::Start } else { Padding::End }
+}
+
 pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
     let (mut description, tensors) = match &model.network {
         Network::USleep(network) => {
             let epsilon = network.encoder[0].norm.epsilon;
             (
-                json!({ "architecture": ARCHITECTURE, "norm_epsilon": epsilon, "classifier_elu": network.classifier_elu }),
+                json!({ "architecture": ARCHITECTURE, "norm_epsilon": epsilon, "classifier_elu": network.classifier_elu, "padding": network.padding }),
                 usleep_entries(network),
             )
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use pytorch_reader::{DType, PytorchReader};
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Variant, damaged, floats};
+use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Padding, Traits, Variant, damaged, floats};
 use crate::model::Card;
 
 const FIRST_WEIGHT: &str = "encoder.blocks.0.0.layers.1.weight";
@@ -43,7 +43,11 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
     }
     Ok(Checkpoint {
         arrays,
-        variant: Variant::USleep { norm_epsilon: 1e-5, classifier_elu: false },
+        variant: Variant::USleep(Traits {
+            norm_epsilon: 1e-5,
+            classifier_elu: false,
+            padding: Padding::End,
+        }),
         card,
     })
 }

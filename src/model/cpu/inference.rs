@@ -7,7 +7,7 @@ use crossbeam::queue::SegQueue;
 use rayon::prelude::*;
 
 use super::{Isa, Kernel, Rows, Scratch, pointwise, stride_for};
-use crate::model::graph::{self, Graph, Tile, Wiring};
+use crate::model::graph::{Graph, Night, Tile, Wiring};
 
 /// Long enough that the overlap costs a twentieth, short enough that the skips take 50 MB.
 const TILE_SAMPLES: usize = 1 << 19;
@@ -54,14 +54,15 @@ impl CpuEngine {
     /// The tile's pooled dense scores, `[channel][bin]`.
     pub fn run(&self, graph: &Graph, tile: &Tile) -> Vec<f32> {
         let mut workspace = self.workspaces.pop().unwrap_or_default();
-        workspace.reset(graph, tile);
-        let mut pass = Pass { engine: self, graph, tile, workspace: &mut workspace };
+        let night = &graph.night(tile);
+        workspace.reset(graph, tile, night);
+        let mut pass = Pass { engine: self, graph, tile, night, workspace: &mut workspace };
         let (dense, bins) = (graph.layers.len(), tile.bins());
         let mut scores = vec![0.0; graph.channels(dense) * bins];
         let step = dense_step(tile);
         for first in tile.samples.clone().step_by(step) {
             let samples = first..(first + step).min(tile.samples.end);
-            let range = samples.start as i64..samples.end as i64;
+            let range = night.positions(&samples);
             pass.pull(dense, &range);
             let rows = pass.workspace.sheets[dense].rows(range.start);
             for (channel, scores) in scores.chunks_exact_mut(bins).enumerate() {
@@ -82,9 +83,9 @@ fn dense_step(tile: &Tile) -> usize {
 }
 
 impl Workspace {
-    fn reset(&mut self, graph: &Graph, tile: &Tile) {
+    fn reset(&mut self, graph: &Graph, tile: &Tile, night: &Night) {
         self.sheets.resize_with(graph.layers.len() + 1, Sheet::default);
-        let needed = graph.needed(&tile.samples);
+        let needed = graph.needed(night, &tile.samples);
         let strip_of = |inputs: usize| (STRIP_FLOATS / inputs).clamp(MIN_STRIP, 1024) / 64 * 64;
         for (signal, (sheet, needed)) in self.sheets.iter_mut().zip(needed).enumerate() {
             let readers: Vec<_> =
@@ -93,7 +94,9 @@ impl Workspace {
             sheet.capacity = match readers.as_slice() {
                 [] => dense_step(tile) + sheet.strip,
                 [reader] => {
-                    reader.source_range(&(0..strip_of(reader.operation.inputs) as i64)).count()
+                    reader
+                        .source_range(night, &(0..strip_of(reader.operation.inputs) as i64))
+                        .count()
                         + 1
                         + sheet.strip
                 }
@@ -142,6 +145,7 @@ struct Pass<'a> {
     engine: &'a CpuEngine,
     graph: &'a Graph,
     tile: &'a Tile<'a>,
+    night: &'a Night,
     workspace: &'a mut Workspace,
 }
 
@@ -161,13 +165,13 @@ impl Pass<'_> {
         let sheet = &mut self.workspace.sheets[0];
         let stride = sheet.stride;
         for (row, signal) in sheet.append(strip).chunks_mut(stride).zip(&self.tile.signals) {
-            graph::copy_padded(signal, strip.start, &mut row[..strip.clone().count()]);
+            self.night.copy(signal, strip.start, &mut row[..strip.clone().count()]);
         }
     }
 
     fn compute(&mut self, index: usize, strip: &Range<i64>) {
         let (layer, isa) = (&self.graph.layers[index], self.engine.isa);
-        let source_range = layer.source_range(strip);
+        let source_range = layer.source_range(self.night, strip);
         for &source in &layer.sources {
             self.pull(source, &source_range);
         }
@@ -177,7 +181,7 @@ impl Pass<'_> {
             earlier[index].rows(source_range.start),
         ];
         if layer.wiring != Wiring::Plain {
-            let input = graph::input_range(layer.operation.taps, strip);
+            let input = layer.input_range(self.night, strip);
             let (Rows { data, stride: source_stride, count }, columns) =
                 (sources[0], input.clone().count());
             let stride = stride_for(columns);
@@ -198,7 +202,7 @@ impl Pass<'_> {
         let sheet = &mut later[0];
         let (stride, channels, columns) = (sheet.stride, sheet.channels, strip.clone().count());
         let out = sheet.append(strip);
-        let in_night = graph::inside(strip, self.graph.night_length(self.tile, layer));
+        let in_night = layer.in_night(self.night, strip);
         if !in_night.is_empty() {
             self.engine.kernels[index].run(
                 isa,

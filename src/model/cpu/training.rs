@@ -226,7 +226,7 @@ impl Plan {
     ) -> Rows<'a> {
         for piece in &strip.pieces {
             let range = reach(&(piece.times.start as i64..piece.times.end as i64));
-            let present = graph::inside(&range, self.length() as i64);
+            let present = graph::inside(&range, 0..self.length() as i64);
             let first = range.start.max(0);
             let source_first = self.wiring.source_range(first..first).start as usize;
             let rows = sources
@@ -261,7 +261,7 @@ impl Plan {
         let (before, after) = (self.taps / 2, (self.taps - 1) / 2);
         for piece in &strip.pieces {
             let range = piece.times.start as i64 - before as i64..(piece.times.end + after) as i64;
-            let present = graph::inside(&range, self.length() as i64);
+            let present = graph::inside(&range, 0..self.length() as i64);
             for (channel, (out, total)) in scratch.chunks_mut(stride).zip(&mut *totals).enumerate()
             {
                 let out = &mut out[piece.column..][..piece.times.len() + self.taps + LANES];
