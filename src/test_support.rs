@@ -4,6 +4,7 @@
 mod data;
 
 use std::io::{BufRead, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use jiff::civil::{DateTime, date};
@@ -40,11 +41,42 @@ impl Signal {
     /// Noise that swells and fades, the same for the same seed on every machine.
     pub fn noise(label: &str, per_record: usize, seed: u64) -> Self {
         Self::new(label, per_record, move |sample| {
-            let mixed = (sample as u64 + (seed << 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-            let random = (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 56;
-            (random as f32 - 128.0) * (1 + sample / per_record / 30 % 5) as f32 / 10.0
+            (scatter(sample, seed) - 128.0) * (1 + sample / per_record / 30 % 5) as f32 / 10.0
         })
     }
+
+    /// At 128 Hz, with power that falls with frequency as an EEG's does, and a level of about 15 µV.
+    pub fn eeg(label: &str, seed: u64) -> Self {
+        Self::new(label, 128, move |sample| {
+            wandering(sample, seed, &[(1, 2.0), (4, 9.0), (16, 18.0), (48, 28.0)])
+        })
+    }
+
+    /// With `alter` applied to the second and the value of each sample in these epochs.
+    pub fn altered(self, epochs: Range<usize>, alter: impl Fn(f64, f32) -> f32 + 'static) -> Self {
+        let (values, rate) = (self.values, self.per_record);
+        let values = move |sample: usize| match epochs.contains(&(sample / rate / 30)) {
+            true => alter(sample as f64 / rate as f64, values(sample)),
+            false => values(sample),
+        };
+        Self { values: Box::new(values), ..self }
+    }
+}
+
+/// A sum of random lines, each of which turns every so many samples and reaches so far to each side.
+pub fn wandering(sample: usize, seed: u64, parts: &[(usize, f32)]) -> f32 {
+    let part = |&(step, height): &(usize, f32)| {
+        let corner = |index: usize| (scatter(index, 64 * seed + step as u64) - 128.0) / 128.0;
+        let (from, to) = (corner(sample / step), corner(sample / step + 1));
+        height * (from + (to - from) * (sample % step) as f32 / step as f32)
+    };
+    parts.iter().map(part).sum()
+}
+
+/// From 0 to 255, the same on every machine.
+fn scatter(sample: usize, seed: u64) -> f32 {
+    let mixed = (sample as u64 + (seed << 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 56) as f32
 }
 
 /// An EDF+ file with records of one second.

@@ -1,7 +1,6 @@
 //! What a glance says of each channel, and the scale that follows from it.
 
 use crate::dsp::{Extent, Quartiles};
-use crate::recording::quality::Flaw;
 use crate::recording::{Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Trace};
 use crate::time::Time;
 
@@ -19,7 +18,6 @@ pub const BAND_PAGE: Time = Time::from_secs(600);
 pub struct Lane {
     pub channel: Channel,
     pub filters: Filters,
-    pub flaw: Option<Flaw>,
     quartiles: Quartiles,
     extent: Extent,
 }
@@ -51,8 +49,6 @@ impl Lane {
                     Self {
                         channel: channel.clone(),
                         filters,
-                        flaw: Flaw::of(view, channel)
-                            .filter(|_| matches!(channel.kind, Kind::Eeg | Kind::Eog)),
                         quartiles: Quartiles::of_few(&mut values)
                             .unwrap_or(Quartiles { median: 0.0, spread: 0.0 }),
                         extent: Extent::of(&values),

@@ -9,8 +9,9 @@ use super::lane::Lane;
 use super::notices::sentence;
 use super::pages::Pages;
 use crate::model::Voters;
+use crate::recording::quality::{Flaw, Quality};
 use crate::recording::{
-    Annotation, Channel, Filters, Kind, Montage, Recording, Spectrogram, quality,
+    Annotation, Channel, Filters, Kind, Montage, Recording, Spectrogram, Trace,
 };
 use crate::time::{Epoch, Time};
 
@@ -29,6 +30,12 @@ pub struct Analysis {
     pub spectrogram: Option<(String, TextureHandle)>,
     /// The lowest plausible value in each epoch.
     pub saturation: Vec<Option<f32>>,
+    /// For each trace that is an EEG or EOG, unless it is neither shown nor staged.
+    qualities: Vec<Option<Arc<Quality>>>,
+    /// For each epoch in which no EEG is usable, why.
+    pub outages: Vec<Option<Flaw>>,
+    /// For each epoch, whether a channel that is staged is faulty or has lost its reference.
+    pub faults: Vec<bool>,
     /// For each epoch, the labels of the channels that have one.
     pub artefacts: Vec<Vec<String>>,
     pub annotations: Vec<Annotation>,
@@ -55,11 +62,12 @@ impl Signals {
     fn after(
         earlier: Option<&Self>,
         file: &Recording,
-        montage: Montage,
+        mut montage: Montage,
         offset: Time,
         known: &[Lane],
         context: &Context,
     ) -> Self {
+        montage.rename_muted_pairs();
         let view = Arc::new(file.view(&montage, offset));
         let lanes = Lane::all_of(&view, &montage, known);
         let pyramids = Pyramids::build(
@@ -68,9 +76,15 @@ impl Signals {
             earlier.map(|earlier| earlier.pages[0].pyramids()),
             context.clone(),
         );
-        let is_same = |earlier: &&Self| earlier.view.channels == view.channels;
+        let is_same = |earlier: &&Self| {
+            let pairs = earlier.montage.traces.iter().zip(&montage.traces);
+            earlier.view.channels == view.channels
+                && pairs
+                    .into_iter()
+                    .all(|(was, is)| was.votes == is.votes && is_judged(was) == is_judged(is))
+        };
         let analysis = earlier.filter(is_same).map_or_else(
-            || analyse(&view, &lanes, context.clone()),
+            || analyse(&view, &montage, context.clone()),
             |earlier| Arc::clone(&earlier.analysis),
         );
         let pages =
@@ -83,9 +97,21 @@ impl Signals {
     }
 
     pub fn voters(&self) -> Voters {
-        Voters {
-            muted: self.montage.muted_pairs.clone(),
-            ..Voters::choose(&self.view, |channel| self.montage.traces[channel].votes)
+        voters(&self.view, &self.montage)
+    }
+
+    /// What is wrong with a trace in an epoch, in words that follow its label.
+    pub fn trouble(&self, trace: usize, epoch: Epoch) -> Option<String> {
+        let quality = self.analysis()?.qualities[trace].as_ref()?;
+        let flaw = quality.flaws.get(epoch.0)?.filter(|&flaw| flaw != Flaw::Unrecorded);
+        match (flaw.or(quality.doubt), &quality.changes[epoch.0]) {
+            (Some(flaw), _) => Some(format!("is {}", flaw.name())),
+            (None, Some(change)) => Some(format!(
+                "has a reference that is {}, so {} is staged",
+                change.flaw.name(),
+                change.stand_in
+            )),
+            (None, None) => quality.artefacts.contains(&epoch).then(|| "has an artefact".into()),
         }
     }
 
@@ -105,29 +131,49 @@ impl Signals {
 
     /// The first sound EEG.
     pub fn chief_lane(lanes: &[Lane]) -> Option<&Lane> {
-        lanes
-            .iter()
-            .filter(|lane| lane.channel.kind == Kind::Eeg)
-            .min_by_key(|lane| lane.flaw.is_some())
+        lanes.iter().find(|lane| lane.channel.kind == Kind::Eeg)
     }
 }
 
-fn analyse(view: &Arc<Recording>, lanes: &[Lane], context: Context) -> Arc<OnceLock<Analysis>> {
+fn voters(view: &Recording, montage: &Montage) -> Voters {
+    Voters {
+        muted: montage.muted_pairs.clone(),
+        ..Voters::choose(view, |channel| montage.traces[channel].votes)
+    }
+}
+
+fn is_judged(trace: &Trace) -> bool {
+    matches!(trace.kind, Kind::Eeg | Kind::Eog) && (trace.shown || trace.votes != Some(false))
+}
+
+fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<OnceLock<Analysis>> {
     let result = Arc::new(OnceLock::new());
-    let (wanted, view) = (Arc::downgrade(&result), Arc::clone(view));
-    let chief = Signals::chief_lane(lanes).map(|lane| lane.channel.clone());
+    let (wanted, view, montage) = (Arc::downgrade(&result), Arc::clone(view), montage.clone());
     std::thread::spawn(move || {
         give_way();
-        let mut artefacts = vec![Vec::new(); view.epochs()];
-        for channel in
-            view.channels.iter().filter(|channel| matches!(channel.kind, Kind::Eeg | Kind::Eog))
-        {
+        let mut qualities = Vec::new();
+        for (channel, trace) in view.channels.iter().zip(&montage.traces) {
             wanted.upgrade()?;
-            quality::artefacts(&view, channel)
-                .into_iter()
-                .for_each(|epoch| artefacts[epoch.0].push(channel.label.clone()));
+            qualities.push(is_judged(trace).then(|| view.quality(channel)));
         }
-        let spectrogram = chief.map(|channel| Spectrogram::of(&view, &channel)).map(
+        let all = voters(&view, &montage);
+        let sound = all.checked(&view);
+        let (mut artefacts, mut faults) =
+            (vec![Vec::new(); view.epochs()], vec![false; view.epochs()]);
+        for channel in sound.eeg.iter().chain(&sound.eog).map(|&own| &view.channels[own]) {
+            let quality = view.quality(channel);
+            quality
+                .artefacts
+                .iter()
+                .for_each(|epoch| artefacts[epoch.0].push(channel.label.clone()));
+            for ((fault, flaw), change) in
+                faults.iter_mut().zip(&quality.flaws).zip(&quality.changes)
+            {
+                *fault |= flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded) || change.is_some();
+            }
+        }
+        let chief = sound.chief(&view).or(all.eeg.first().copied()).map(|own| &view.channels[own]);
+        let spectrogram = chief.map(|channel| Spectrogram::of(&view, channel)).map(
             |Spectrogram { channel, columns, pixels }| {
                 let image =
                     ColorImage::from_rgb([columns, Spectrogram::ROWS], pixels.as_flattened());
@@ -145,6 +191,9 @@ fn analyse(view: &Arc<Recording>, lanes: &[Lane], context: Context) -> Arc<OnceL
         wanted.upgrade()?.get_or_init(|| Analysis {
             spectrogram,
             saturation,
+            qualities,
+            outages: all.outages_of_night(&view),
+            faults,
             artefacts,
             annotations,
             warnings,

@@ -128,7 +128,7 @@ impl Staging {
                 Message::Event(Event::Vote(voter, epochs)) => self.votes[voter].extend(epochs),
                 Message::Event(Event::Progress(share)) => self.progress = share,
                 Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
-                Message::Event(Event::Rows(_)) => {}
+                Message::Event(Event::Channels(_) | Event::Rows(_)) => {}
                 Message::Rows { epochs, pieces } => {
                     self.prediction.probabilities[self.staged_epochs..][..epochs.len()]
                         .copy_from_slice(&epochs);

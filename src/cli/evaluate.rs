@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::scorings::{Answers, agreement_json, print_agreement};
 use super::{Network, print_json, print_table};
 use crate::files;
-use crate::model::{Model, Stager};
+use crate::model::Model;
 use crate::scoring::{Stage, figure};
 use crate::training::{Evaluation, Night, cohort};
 
@@ -33,12 +33,15 @@ impl Evaluate {
         let model = self.network.weights()?.load()?;
         let options = self.answers.options();
         let nights = cohort::find(&self.nights, model.interface().task, &options, warnings)?;
-        let mut stager = Stager::new(&model, self.network.device);
+        let mut stager = self.network.stager(&model);
         let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);
         let (mut results, mut pooled, mut detected) =
             (Vec::new(), Evaluation::default(), Vec::new());
         for night in bar.wrap_iter(nights.iter()) {
-            match Evaluation::of_night(&mut stager, night) {
+            let name = files::name_of(&night.path);
+            match Evaluation::of_night(&mut stager, night, |note| {
+                warnings.push(format!("{name}: {note}"))
+            }) {
                 Ok(mut evaluation) => {
                     pooled.add(&evaluation);
                     detected.extend(

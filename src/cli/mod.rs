@@ -23,8 +23,8 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::app::{self, Launch};
 use crate::files;
-use crate::model::DeviceChoice;
 use crate::model::library::{Library, Weights};
+use crate::model::{DeviceChoice, Model, Stager};
 use crate::settings::Settings;
 
 /// Review a night of sleep. With no command, this opens the window.
@@ -62,9 +62,16 @@ struct Network {
     /// Where the model runs
     #[arg(long, value_enum, default_value_t)]
     device: DeviceChoice,
+    /// Do not remove baseline drift and mains hum before staging
+    #[arg(long)]
+    as_recorded: bool,
 }
 
 impl Network {
+    fn stager(&self, model: &Model) -> Stager {
+        Stager::new(model, self.device).mending(!self.as_recorded)
+    }
+
     fn weights(&self) -> anyhow::Result<Weights> {
         let chosen = match &self.model {
             Some(model) => Some(model.clone()),
@@ -149,7 +156,8 @@ pub fn run() -> ExitCode {
 }
 
 fn open_window(window: Window) -> anyhow::Result<()> {
-    let Window { recording, hypnograms, demo, scorer, network: Network { model, device } } = window;
+    let Window { recording, hypnograms, demo, scorer, network } = window;
+    let Network { model, device, .. } = network;
     let launch = Launch {
         recording,
         hypnograms,

@@ -53,7 +53,7 @@ impl<'a> Worker<'a> {
     pub fn new(options: &'a Staging, recordings: usize) -> anyhow::Result<Self> {
         let weights = options.network.weights()?;
         let model = weights.load()?;
-        let stager = Stager::new(&model, options.network.device);
+        let stager = options.network.stager(&model);
         Ok(Self { options, weights, model, stager, bar: progress_bar(recordings as u64 * STEPS)? })
     }
 
@@ -64,9 +64,11 @@ impl<'a> Worker<'a> {
     }
 
     /// Of the chosen model, and of the one that would stage a night with no EOG in its place.
+    /// It also tells whether signals are taken as recorded.
     pub fn digest(&self) -> std::io::Result<String> {
         let stand_in = super::library().stand_in_without_eog(&self.weights);
-        [&self.weights].into_iter().chain(&stand_in).map(Weights::digest).collect()
+        let unmended = self.options.network.as_recorded.then(|| Ok("as recorded".to_owned()));
+        [&self.weights].into_iter().chain(&stand_in).map(Weights::digest).chain(unmended).collect()
     }
 
     /// What no output may replace.
@@ -100,9 +102,11 @@ impl<'a> Worker<'a> {
         recording.warnings.iter().for_each(|warning| self.warn(&recording.path, warning));
         let mut rows = vec![Vec::new(); rates.len()];
         let (mut device, mut votes, first_step) = (String::new(), 0, self.bar.position());
+        let mut channels = String::new();
         let listen = |event| {
             match event {
                 Event::Device(name) => device = name,
+                Event::Channels(labels) => channels = labels.join(", "),
                 Event::Voters(voters) => votes = voters.len(),
                 Event::Rows(next) => {
                     rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next))
@@ -123,19 +127,17 @@ impl<'a> Worker<'a> {
         let voters =
             Voters::named(recording, &self.options.eeg, &self.options.eog).map_err(failed)?;
         let stand_in = super::library()
-            .stand_in(&self.weights, &voters)
+            .stand_in(&self.weights, &voters.checked(recording))
             .map(|weights| weights.load())
             .transpose()?;
         let (stager, model) = match &stand_in {
-            Some(model) => {
-                (&mut Stager::new(model, self.options.network.device), model.card.name.clone())
-            }
+            Some(model) => (&mut self.options.network.stager(model), model.card.name.clone()),
             None => (&mut self.stager, self.model.card.name.clone()),
         };
         stager.stage(recording, &voters, rates, listen).map_err(failed)?;
         let pairs = if votes == 1 { "pair" } else { "pairs" };
         let summary = format!(
-            "{} epochs, {votes} channel {pairs}, model {model}, on {device}",
+            "{} epochs, {votes} channel {pairs}, model {model}, on {device}; channels used: {channels}",
             recording.epochs()
         );
         Ok(Staged { rows, model, summary })

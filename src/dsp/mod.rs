@@ -8,7 +8,7 @@ mod spectrum;
 
 pub use filter::{Section, filter};
 pub use pyramid::{Extent, MeanPyramid, MinMaxPyramid};
-pub use quartiles::Quartiles;
+pub use quartiles::{Quartiles, median};
 pub use resample::Resampler;
 pub use spectrum::Multitaper;
 

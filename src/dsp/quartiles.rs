@@ -19,7 +19,7 @@ impl Quartiles {
     }
 
     /// `visit` hands every value to its argument, in pieces, and is called twice: a radix
-    /// selection counts the upper half of each value's bits, then the lower half.
+    /// selection counts the upper half of each value's bits, then the lower half. NaN does not count.
     pub fn of(visit: impl Fn(&mut dyn FnMut(&[f32]))) -> Option<Self> {
         let mut upper = vec![0_usize; BUCKETS];
         visit(&mut |values| {
@@ -27,6 +27,8 @@ impl Quartiles {
                 upper[usize::from(halves(value).0)] += 1;
             }
         });
+        upper[..usize::from(halves(f32::NEG_INFINITY).0)].fill(0);
+        upper[usize::from(halves(f32::INFINITY).0) + 1..].fill(0);
         let last = upper.iter().sum::<usize>().checked_sub(1)?;
 
         let mut table_of = vec![0_u8; BUCKETS];
@@ -59,6 +61,13 @@ impl Quartiles {
         });
         Self { median: median as f32, spread: (third - first) as f32 }
     }
+}
+
+/// The middle value, or the upper of two. NaN does not count.
+pub fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
+    let mut values: Vec<_> = values.filter(|value| !value.is_nan()).collect();
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f32::total_cmp).1)
 }
 
 /// The ranks on either side of each quartile.
@@ -109,6 +118,16 @@ mod tests {
             prop_assert_eq!(Quartiles::of(|take| values.chunks(7).for_each(take)), Some(expected));
             prop_assert_eq!(Quartiles::of_few(&mut values.clone()), Some(expected));
         }
+    }
+
+    #[test]
+    fn missing_values_do_not_count() {
+        let values = [f32::NAN, 1.0, -f32::NAN, 2.0, 7.0, f32::NAN];
+        assert_eq!(
+            Quartiles::of(|take| take(&values)),
+            Some(Quartiles { median: 2.0, spread: 3.0 })
+        );
+        assert_eq!(median(values.into_iter()), Some(2.0));
     }
 
     #[test]

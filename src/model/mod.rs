@@ -18,6 +18,7 @@ mod rate;
 mod runs;
 mod staging;
 mod stock;
+mod tally;
 #[cfg(test)]
 mod tests;
 pub mod usleep;

@@ -43,6 +43,10 @@ impl Rate {
         (row as f64 * self.samples_per_row + 0.5) as usize
     }
 
+    pub fn times(self, rows: Range<usize>) -> Range<Time> {
+        self.onset(rows.start)..self.onset(rows.end)
+    }
+
     pub fn onset(self, row: usize) -> Time {
         Time::SECOND * self.first_sample(row) as i64 / self.sample_rate as i64
     }

@@ -6,8 +6,9 @@ use super::classifier::Classifier;
 use super::engine::{DeviceChoice, Engine};
 use super::graph::{Graph, Tile};
 use super::prepare::Unusable;
-use super::runs::{Runs, prepare_runs};
+use super::runs::{Planner, Runs};
 use super::stock::Stock;
+use super::tally::Tally;
 use super::usleep::USleep;
 use super::{Card, Interface, Model, Rate, SAMPLE_RATE, Task, Voters};
 use crate::dsp::gcd;
@@ -46,12 +47,14 @@ pub enum StageError {
 pub enum Event {
     /// The device at work. It comes again if that changes.
     Device(String),
+    /// The labels of all channels that reach the network.
+    Channels(Vec<String>),
     /// The channels of each vote.
     Voters(Vec<String>),
     Notice(String),
     /// The share that is done.
     Progress(f32),
-    /// The next epochs of one vote alone, if 30 s is among the rates.
+    /// The next epochs of one vote alone, if 30 s is among the rates. They are NaN where it is silent.
     Vote(usize, Vec<Probabilities>),
     /// The next rows at each rate asked for. They are final.
     Rows(Vec<Vec<Probabilities>>),
@@ -64,6 +67,8 @@ pub struct Stager {
     card: Card,
     /// Why the device is not the one that was meant, until the user has been told.
     notice: Option<String>,
+    /// Whether drift and hum are removed before the network.
+    mends: bool,
 }
 
 /// A stretch of the night and the rows that begin in it, at each rate.
@@ -164,6 +169,7 @@ impl Stager {
                     interface: model.interface(),
                     card: model.card.clone(),
                     notice,
+                    mends: true,
                 }
             }
         }
@@ -177,7 +183,11 @@ impl Stager {
         let graph = Graph::of(network);
         let (engine, notice) = choose(&graph);
         let runner = Runner::Fused { graph, classifier: Classifier::of(network), engine };
-        Self { runner, interface: model.interface(), card: model.card.clone(), notice }
+        Self { runner, interface: model.interface(), card: model.card.clone(), notice, mends: true }
+    }
+
+    pub fn mending(self, mends: bool) -> Self {
+        Self { mends, ..self }
     }
 
     pub fn task(&self) -> Task {
@@ -191,7 +201,7 @@ impl Stager {
         }
     }
 
-    /// Reports to `listen`, which can cancel. Rows that lie mostly in a gap are NaN.
+    /// Reports to `listen`, which can cancel. Rows with no usable signal are NaN.
     pub fn stage(
         &mut self,
         recording: &Recording,
@@ -215,21 +225,22 @@ impl Stager {
             rates.iter().position(|&rate| rate.on(SAMPLE_RATE) == Rate::EPOCH),
             self.begin(Task::Stages, recording, rates, tell)?,
         );
-        let runs = prepare_runs(recording, voters, self.interface, &self.card, tell)?;
-        let mut sums = Vec::new();
+        let runs = self.plan(recording, voters, tell)?;
+        let mut tallies = Vec::new();
         self.run(tile_samples, recording, &runs, &rates, tell, |stretch, run, vote, tell| {
-            let vote: Vec<Vec<Probabilities>> =
-                vote.iter().map(|values| values.as_chunks::<STAGES>().0.into()).collect();
-            epochs.map_or(Ok(()), |epochs| tell(Event::Vote(run, vote[epochs].clone())))?;
-            add(&mut sums, vote);
-            if run + 1 == runs.1.len() {
-                tell(Event::Rows(mean(
-                    std::mem::take(&mut sums),
-                    runs.1.len(),
-                    stretch,
-                    &rates,
-                    recording,
-                )?))?;
+            if run == 0 {
+                let by_rate = rates.iter().zip(&stretch.rows);
+                tallies = by_rate.map(|(&rate, rows)| Tally::new(rate, rows.clone())).collect();
+            }
+            let mut own = epochs.map(|at| vec![Prediction::UNSTAGED; stretch.rows[at].len()]);
+            for (rate, (tally, mut values)) in tallies.iter_mut().zip(vote).enumerate() {
+                let rows = values.as_chunks_mut::<STAGES>().0;
+                tally.add(&runs.runs[run], rows)?;
+                own = if epochs == Some(rate) { Some(rows.into()) } else { own };
+            }
+            own.map_or(Ok(()), |own| tell(Event::Vote(run, own)))?;
+            if run + 1 == runs.runs.len() {
+                tell(Event::Rows(tallies.drain(..).map(|tally| tally.mean(recording)).collect()))?;
             }
             Ok(())
         })
@@ -244,21 +255,29 @@ impl Stager {
     ) -> Result<Vec<Vec<f32>>, StageError> {
         let tell = &mut teller(listen);
         let rates = self.begin(Task::Arousals, recording, rates, tell)?;
-        let runs = prepare_runs(recording, &Voters::default(), self.interface, &self.card, tell)?;
+        let runs = self.plan(recording, &Voters::default(), tell)?;
         let mut found = vec![Vec::new(); rates.len()];
         self.run(self.tile_samples(), recording, &runs, &rates, tell, |_, _, vote, _| {
             for ((found, rate), vote) in found.iter_mut().zip(&rates).zip(vote) {
-                let is_recorded =
-                    |row: usize| recording.covers(rate.onset(row)..rate.onset(row + 1));
+                let has_signal = |row: usize| {
+                    let times = rate.times(row..row + 1);
+                    runs.runs[0].votes_on(&times) && recording.covers(times)
+                };
                 found.extend((found.len()..).zip(vote.as_chunks().0).map(
                     |(row, &[_, arousal])| {
-                        if is_recorded(row) { arousal } else { f32::NAN }
+                        if has_signal(row) { arousal } else { f32::NAN }
                     },
                 ));
             }
             Ok(())
         })?;
         Ok(found)
+    }
+
+    fn plan(&self, recording: &Recording, voters: &Voters, tell: Tell) -> Result<Runs, StageError> {
+        let planner =
+            Planner { recording, interface: self.interface, card: &self.card, mends: self.mends };
+        planner.plan(voters, tell)
     }
 
     /// Gives the rates on the network's samples.
@@ -280,12 +299,13 @@ impl Stager {
         rates.iter().map(|&rate| self.interface.rate(rate)).collect()
     }
 
-    /// Hands `count` each stretch's result for each run. If the GPU fails, the CPU goes on from there.
+    /// Hands `count` each stretch's result for each run, which is empty for a later run that has no
+    /// vote there. If the GPU fails, the CPU goes on from there.
     fn run(
         &mut self,
         tile_samples: usize,
         recording: &Recording,
-        (signals, runs): &Runs,
+        Runs { signals, runs }: &Runs,
         rates: &[Rate],
         tell: Tell,
         mut count: impl FnMut(&Stretch, usize, Vec<Vec<f32>>, Tell) -> Result<(), StageError>,
@@ -299,19 +319,30 @@ impl Stager {
             lanes,
             rates,
         );
+        let is_needed = |&(stretch, run): &(&Stretch, usize)| {
+            let times =
+                Rate::of(1, self.interface.input.sample_rate).times(stretch.samples.clone());
+            run == 0 || !runs[run].is_silent_throughout(&times)
+        };
+        let turns =
+            stretches.iter().flat_map(|stretch| (0..runs.len()).map(move |run| (stretch, run)));
+        let turns: Vec<_> = turns.map(|turn| (turn, is_needed(&turn))).collect();
         let inputs =
-            |run: &Vec<usize>| run.iter().map(|channel| signals[channel].as_slice()).collect();
-        let jobs: Vec<Job> = stretches
-            .iter()
-            .flat_map(|stretch| runs.iter().map(move |run| (stretch, inputs(run))))
-            .collect();
+            |run: usize| runs[run].channels.iter().map(|own| signals[own].as_slice()).collect();
+        let needed = turns.iter().filter(|(_, is_needed)| *is_needed);
+        let jobs: Vec<Job> = needed.map(|&((stretch, run), _)| (stretch, inputs(run))).collect();
+        // A job's turn, and the silent ones that follow it.
+        let groups: Vec<_> = turns.chunk_by(|_, (_, is_needed)| !is_needed).collect();
         let (mut done, mut outcome) = (0, Ok(()));
         loop {
             let left = &jobs[done..];
-            let take = |vote| {
-                outcome = count(jobs[done].0, done % runs.len(), vote, tell)
-                    .and_then(|()| tell(Event::Progress((done + 1) as f32 / jobs.len() as f32)));
+            let take = |mut vote| {
+                let counted = groups[done].iter().try_for_each(|&((stretch, run), _)| {
+                    count(stretch, run, std::mem::take(&mut vote), tell)
+                });
                 done += 1;
+                outcome =
+                    counted.and_then(|()| tell(Event::Progress(done as f32 / jobs.len() as f32)));
                 if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             };
             let Err(cause) = self.runner.run(left, rates, take) else { return outcome };
@@ -350,40 +381,4 @@ fn stretches(
         Stretch { samples: own.start..end, rows }
     };
     (0..count).map(stretch).collect()
-}
-
-fn add(sums: &mut Vec<Vec<Probabilities>>, vote: Vec<Vec<Probabilities>>) {
-    if sums.is_empty() {
-        *sums = vote;
-        return;
-    }
-    for (sums, vote) in sums.iter_mut().zip(&vote) {
-        sums.as_flattened_mut()
-            .iter_mut()
-            .zip(vote.as_flattened())
-            .for_each(|(sum, probability)| *sum += probability);
-    }
-}
-
-fn mean(
-    mut sums: Vec<Vec<Probabilities>>,
-    votes: usize,
-    stretch: &Stretch,
-    rates: &[Rate],
-    recording: &Recording,
-) -> Result<Vec<Vec<Probabilities>>, StageError> {
-    for ((sums, rows), rate) in sums.iter_mut().zip(&stretch.rows).zip(rates) {
-        if sums.iter().any(|row| row[0].is_nan()) {
-            return Err(StageError::InvalidOutput);
-        }
-        sums.as_flattened_mut().iter_mut().for_each(|sum| *sum /= votes as f32);
-        if recording.segments.len() > 1 {
-            let in_gaps = sums
-                .iter_mut()
-                .zip(rows.clone())
-                .filter(|&(_, row)| !recording.covers(rate.onset(row)..rate.onset(row + 1)));
-            in_gaps.for_each(|(probabilities, _)| *probabilities = Prediction::UNSTAGED);
-        }
-    }
-    Ok(sums)
 }

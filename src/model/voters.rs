@@ -1,7 +1,11 @@
 //! Which channels are given to the network, and in which pairs.
 
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
 use super::StageError;
-use crate::recording::quality::Flaw;
+use crate::recording::quality::{Flaw, Quality};
 use crate::recording::{Kind, Recording};
 
 /// Channels by their place in the recording.
@@ -9,6 +13,8 @@ use crate::recording::{Kind, Recording};
 pub struct Voters {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,
+    /// Those that the user chose. They vote even if they do not look like an EEG or EOG.
+    pub chosen: Vec<usize>,
     /// Runs that are left out, by their names in [`super::Event::Voters`].
     pub muted: Vec<String>,
     /// Why channels were left out.
@@ -16,36 +22,81 @@ pub struct Voters {
 }
 
 impl Voters {
-    /// The EEGs and EOGs that `choice` wants, and the sound ones of those that it leaves open.
+    /// The EEGs and EOGs that `choice` does not refuse, each derivation once. No signal is read.
     pub fn choose(recording: &Recording, choice: impl Fn(usize) -> Option<bool>) -> Self {
-        let mut notes = Vec::new();
+        let channels = &recording.channels;
         let [eeg, eog] = [Kind::Eeg, Kind::Eog].map(|kind| {
-            let channels =
-                recording.channels.iter().enumerate().filter(|&(index, channel)| {
-                    channel.kind == kind && choice(index) != Some(false)
-                });
-            let mut judged: Vec<_> = channels
-                .map(|(index, channel)| {
-                    (index, choice(index).map_or_else(|| Flaw::of(recording, channel), |_| None))
-                })
+            let mut open: Vec<_> = (0..channels.len())
+                .filter(|&index| channels[index].kind == kind && choice(index) != Some(false))
                 .collect();
-            // A faulty EEG is better than none.
-            let keeps_all = kind == Kind::Eeg && judged.iter().all(|(_, flaw)| flaw.is_some());
-            judged.retain(|&(index, flaw)| {
-                let (label, fate) = (
-                    &recording.channels[index].label,
-                    if keeps_all {
-                        "is all there is to stage from, though"
-                    } else {
-                        "is left out of staging:"
-                    },
-                );
-                notes.extend(flaw.map(|flaw| format!("\"{label}\" {fate} {flaw}.")));
-                keeps_all || flaw.is_none()
-            });
-            judged.into_iter().map(|(index, _)| index).collect()
+            open.sort_by_key(|&index| choice(index).is_none());
+            let mut taken: Vec<usize> = Vec::new();
+            for index in open {
+                if !taken.iter().any(|&other| channels[other].repeats(&channels[index])) {
+                    taken.push(index);
+                }
+            }
+            taken.sort_unstable();
+            taken
         });
-        Self { eeg, eog, muted: Vec::new(), notes }
+        let chosen = (0..channels.len()).filter(|&index| choice(index) == Some(true)).collect();
+        Self { eeg, eog, chosen, ..Self::default() }
+    }
+
+    /// Without those that are dead all night or are no EEG or EOG. This reads through them.
+    pub fn checked(&self, recording: &Recording) -> Self {
+        let judge = |channels: &[usize]| -> Vec<(usize, Arc<Quality>)> {
+            let quality = |&own: &usize| (own, recording.quality(&recording.channels[own]));
+            channels.par_iter().map(quality).collect()
+        };
+        let (eeg, eog) = rayon::join(|| judge(&self.eeg), || judge(&self.eog));
+        let is_fit = |(own, quality): &(usize, Arc<Quality>)| {
+            quality.sound_epochs() > 0 && (quality.doubt.is_none() || self.chosen.contains(own))
+        };
+        // A doubtful signal is better than none.
+        let takes_any = !eeg.iter().any(is_fit);
+        let mut notes = self.notes.clone();
+        let [eeg, eog] = [eeg, eog].map(|judged| {
+            let takes_any = takes_any && !judged.iter().any(is_fit);
+            let stays = |judged: &(usize, Arc<Quality>)| {
+                let Some(flaw) = judged.1.flaw_of_night() else { return true };
+                let (label, flaw) = (&recording.channels[judged.0].label, flaw.name());
+                let stays = is_fit(judged) || takes_any && judged.1.sound_epochs() > 0;
+                notes.push(match (stays, is_fit(judged)) {
+                    (true, true) => format!("\"{label}\" is staged as you chose, though it is {flaw}."),
+                    (true, false) => format!(
+                        "\"{label}\" is {flaw}, but is all there is to stage from. Do not trust the stages."
+                    ),
+                    (false, _) => format!("\"{label}\" is left out of staging: it is {flaw}."),
+                });
+                stays
+            };
+            judged.into_iter().filter(stays).map(|(own, _)| own).collect()
+        });
+        Self { eeg, eog, notes, ..self.clone() }
+    }
+
+    /// For each recorded epoch in which no EEG is usable, the commonest reason.
+    pub fn outages(&self, recording: &Recording) -> Vec<Option<Flaw>> {
+        let qualities = self.eeg.iter().map(|&own| recording.quality(&recording.channels[own]));
+        let qualities: Vec<_> = qualities.collect();
+        let outage = |epoch: usize| {
+            let flaws: Option<Vec<_>> = qualities.iter().map(|own| own.flaws[epoch]).collect();
+            Flaw::commonest(flaws?.into_iter()).filter(|&flaw| flaw != Flaw::Unrecorded)
+        };
+        (0..recording.epochs()).map(outage).collect()
+    }
+
+    /// As [`Self::outages`], of those that are [checked](Self::checked), or of all if none is left.
+    pub fn outages_of_night(&self, recording: &Recording) -> Vec<Option<Flaw>> {
+        let sound = self.checked(recording);
+        if sound.eeg.is_empty() { self } else { &sound }.outages(recording)
+    }
+
+    /// The EEG with the most sound epochs, and of those the first.
+    pub fn chief(&self, recording: &Recording) -> Option<usize> {
+        let sound = |&own: &usize| recording.quality(&recording.channels[own]).sound_epochs();
+        self.eeg.iter().copied().rev().max_by_key(sound)
     }
 
     /// The inputs of a model that has a fixed set.
@@ -77,8 +128,8 @@ impl Voters {
         Ok(Self {
             eeg: choose(&eeg, recognised.eeg, &eog),
             eog: choose(&eog, recognised.eog, &eeg),
-            notes: recognised.notes,
-            muted: Vec::new(),
+            chosen: [eeg, eog].concat(),
+            ..Self::default()
         })
     }
 

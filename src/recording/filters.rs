@@ -54,13 +54,18 @@ impl Filters {
         sections.into_iter().flatten().collect()
     }
 
-    /// As [`Recording::glance`], roughly filtered.
+    /// As [`Recording::glance`], roughly filtered, and without the stretches in which a head's electrode is flat.
     pub fn glance(self, recording: &Recording, channel: &Channel) -> Vec<f32> {
         let (mut values, sections) = (recording.glance(channel), self.sections(channel));
-        values
-            .chunks_mut(channel.samples.clamp(1, Recording::GLANCE_SAMPLES))
-            .for_each(|stretch| filter(&sections, stretch));
-        values
+        let is_head = matches!(channel.kind, Kind::Eeg | Kind::Eog | Kind::Reference);
+        let stretches = values.chunks_mut(channel.samples.clamp(1, Recording::GLANCE_SAMPLES));
+        let live = stretches
+            .filter(|stretch| !is_head || stretch.iter().any(|&value| value != stretch[0]));
+        live.flat_map(|stretch| {
+            filter(&sections, stretch);
+            stretch.iter().copied()
+        })
+        .collect()
     }
 
     /// As [`Recording::read`]. It reads far enough to each side for the result not to depend on
@@ -73,22 +78,7 @@ impl Filters {
         // In two periods of the slowest corner, a transient falls to a ten-thousandth.
         let slowest =
             [self.high_pass, self.low_pass].into_iter().flatten().fold(2.0, f32::min).max(0.01);
-        let margin = (2.0 * channel.rate_hz / f64::from(slowest)) as usize;
-        for recorded in recording.segments.iter().map(|segment| segment.samples(channel)) {
-            let wanted = first.max(recorded.start)..(first + out.len()).min(recorded.end);
-            if !wanted.is_empty() {
-                let from = wanted.start.saturating_sub(margin).max(recorded.start);
-                let mut wide = vec![0.0; (wanted.end + margin).min(recorded.end) - from];
-                recording.read(channel, from, &mut wide);
-                filter(&sections, &mut wide);
-                let backwards = &mut wide[wanted.start - from..];
-                backwards.reverse();
-                filter(&sections, backwards);
-                backwards.reverse();
-                out[wanted.start - first..wanted.end - first]
-                    .copy_from_slice(&wide[wanted.start - from..wanted.end - from]);
-            }
-        }
+        recording.read_filtered(channel, &sections, 2.0 / f64::from(slowest), first, out);
     }
 
     /// The samples in a stretch of time, gaps left out.
@@ -105,6 +95,35 @@ impl Filters {
             self.read(recording, channel, samples.start + from, &mut values[known..]);
         }
         values
+    }
+}
+
+impl Recording {
+    /// Filters forwards and backwards, from so many seconds beyond both ends of `out`.
+    pub(super) fn read_filtered(
+        &self,
+        channel: &Channel,
+        sections: &[Section],
+        seconds: f64,
+        first: usize,
+        out: &mut [f32],
+    ) {
+        let margin = (seconds * channel.rate_hz) as usize;
+        for recorded in self.segments.iter().map(|segment| segment.samples(channel)) {
+            let wanted = first.max(recorded.start)..(first + out.len()).min(recorded.end);
+            if !wanted.is_empty() {
+                let from = wanted.start.saturating_sub(margin).max(recorded.start);
+                let mut wide = vec![0.0; (wanted.end + margin).min(recorded.end) - from];
+                self.read(channel, from, &mut wide);
+                filter(sections, &mut wide);
+                let backwards = &mut wide[wanted.start - from..];
+                backwards.reverse();
+                filter(sections, backwards);
+                backwards.reverse();
+                out[wanted.start - first..wanted.end - first]
+                    .copy_from_slice(&wide[wanted.start - from..wanted.end - from]);
+            }
+        }
     }
 }
 

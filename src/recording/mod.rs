@@ -6,6 +6,7 @@ mod filters;
 mod kind;
 mod montage;
 pub mod quality;
+mod sites;
 mod source;
 mod spectrogram;
 mod storage;
@@ -56,6 +57,7 @@ pub struct Recording {
     pub offset: Time,
     file_channels: Arc<[Channel]>,
     file: Arc<Source>,
+    findings: Arc<quality::Findings>,
     fingerprint: String,
 }
 
@@ -186,7 +188,7 @@ impl Recording {
         let file = Source::open(&path, &mut warnings)
             .map_err(|fault| OpenError { path: path.clone(), fault })?;
         let channels = channels(&file, &mut warnings);
-        let recording = Self {
+        let mut recording = Self {
             path,
             format: file.format.clone(),
             start: file.start,
@@ -197,8 +199,32 @@ impl Recording {
             offset: Time::ZERO,
             fingerprint: file.fingerprint(),
             file: Arc::new(file),
+            findings: Arc::default(),
         };
+        recording.find_eeg_by_signal();
         recording.check().map(|()| recording)
+    }
+
+    /// Where no label names an EEG, an input that is only numbered is one if it looks so.
+    fn find_eeg_by_signal(&mut self) {
+        if self.channels.iter().any(|channel| channel.kind == Kind::Eeg) {
+            return;
+        }
+        for index in 0..self.channels.len() {
+            let channel = &self.channels[index];
+            if channel.kind == Kind::Other
+                && [MICROVOLTS, ""].contains(&channel.unit())
+                && kind::is_anonymous(&channel.label)
+                && self.resembles_eeg(channel)
+            {
+                self.warnings.push(format!(
+                    "No label names an EEG. \"{}\" looks like one, and is taken for one.",
+                    channel.label
+                ));
+                self.channels[index].kind = Kind::Eeg;
+            }
+        }
+        self.file_channels = self.channels.as_slice().into();
     }
 
     /// Fails if any read so far has. Such a read gives zeros, so whatever keeps a result asks this first.
@@ -256,6 +282,12 @@ impl Recording {
         Epoch::at(self.span() + self.offset).0
     }
 
+    /// The least difference between two of a channel's values. It is zero where they are stored as floats.
+    fn step(&self, channel: &Channel) -> f32 {
+        let is_whole = self.file.signals[channel.signal].place.encoding.lowest().is_some();
+        if is_whole { (channel.gain * channel.rescale).abs() } else { 0.0 }
+    }
+
     /// The segments that reach into a stretch of time.
     pub fn segments_in(&self, times: Range<Time>) -> &[Segment] {
         let first = self.segments.partition_point(|segment| segment.end() <= times.start);
@@ -276,13 +308,20 @@ impl Recording {
     }
 
     /// Fills `out` from sample `first` on, in [`Channel::unit`]. Samples are numbered without gaps.
+    /// Those that the file marks as missing are zero, since one NaN would spread through every filter.
     pub fn read(&self, channel: &Channel, first: usize, out: &mut [f32]) {
+        self.read_marked(channel, first, out);
+        out.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
+    }
+
+    /// As [`Self::read`], with NaN for the missing samples.
+    fn read_marked(&self, channel: &Channel, first: usize, out: &mut [f32]) {
         self.file.signals[channel.signal].place.read(first, out);
         out.iter_mut().for_each(|value| *value = *value * channel.gain + channel.zero);
         for reference in &channel.references {
             let (mut values, share) =
                 (vec![0.0; out.len()], (channel.references.len() as f32).recip());
-            self.read(reference, first, &mut values);
+            self.read_marked(reference, first, &mut values);
             out.iter_mut().zip(values).for_each(|(value, reference)| *value -= share * reference);
         }
         if channel.rescale != 1.0 {
@@ -290,12 +329,12 @@ impl Recording {
         }
     }
 
-    /// Hands all of a channel's samples to `take`, a piece at a time.
-    pub fn scan(&self, channel: &Channel, mut take: impl FnMut(&[f32])) {
+    /// Hands all of a channel's samples to `take`, a piece at a time, with NaN for the missing ones.
+    fn scan(&self, channel: &Channel, mut take: impl FnMut(&[f32])) {
         let mut buffer = vec![0.0; 1 << 14];
         for first in (0..channel.samples).step_by(buffer.len()) {
             let count = buffer.len().min(channel.samples - first);
-            self.read(channel, first, &mut buffer[..count]);
+            self.read_marked(channel, first, &mut buffer[..count]);
             take(&buffer[..count]);
         }
     }
@@ -315,13 +354,17 @@ impl Recording {
         self.file.probed_records().flat_map(stretch).collect()
     }
 
-    /// A channel's mean in the file's own unit.
+    /// A channel's mean in the file's own unit, without its missing samples.
     pub fn mean(&self, channel: &Channel) -> Option<f64> {
         let stored = Channel { gain: 1.0, zero: 0.0, ..channel.clone() };
-        let mut sum = 0.0;
-        self.scan(&stored, |values| sum += values.iter().copied().map(f64::from).sum::<f64>());
+        let (mut sum, mut count) = (0.0, 0_usize);
+        self.scan(&stored, |values| {
+            for &value in values.iter().filter(|value| !value.is_nan()) {
+                (sum, count) = (sum + f64::from(value), count + 1);
+            }
+        });
         let (gain, zero) = self.file.signals[channel.signal].calibration?;
-        (channel.samples > 0).then(|| sum / channel.samples as f64 * gain + zero)
+        (count > 0).then(|| sum / count as f64 * gain + zero)
     }
 
     /// Every annotation in time order, timed from the first sample. This reads through the file.
@@ -344,7 +387,9 @@ impl Recording {
 
 fn channels(file: &Source, warnings: &mut Vec<String>) -> Vec<Channel> {
     let (mut channels, mut copies) = (Vec::new(), HashMap::new());
-    for (index, signal) in file.signals.iter().enumerate() {
+    let named = file.signals.iter().map(|signal| (signal.label.as_str(), signal.unit.as_str()));
+    let kinds = Kind::of_all(&named.collect::<Vec<_>>());
+    for (index, (signal, kind)) in file.signals.iter().zip(kinds).enumerate() {
         let mut label = signal.label.clone();
         while copies.contains_key(&label) {
             let copy =
@@ -358,7 +403,6 @@ fn channels(file: &Source, warnings: &mut Vec<String>) -> Vec<Channel> {
                 signal.label
             ));
         }
-        let kind = Kind::recognise(&signal.label, &signal.unit);
         let scale = microvolts_per(&signal.unit);
         let (gain, zero) = match signal.calibration {
             Some((gain, zero)) => (gain * scale.unwrap_or(1.0), zero * scale.unwrap_or(1.0)),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::kind::electrode;
+use super::sites::{Sites, derivation_name, former_derivation_name};
 use super::{Channel, Filters, Kind, Recording, Segment, microvolts_per};
 use crate::time::Time;
 
@@ -58,16 +58,7 @@ impl Trace {
     }
 
     pub fn label(&self) -> String {
-        let short = |label: &String| electrode(label).unwrap_or(label.clone());
-        match self.references.as_slice() {
-            [] => self.source.clone(),
-            [reference] => format!("{}-{}", short(&self.source), short(reference)),
-            all => format!(
-                "{}-({})",
-                short(&self.source),
-                all.iter().map(short).collect::<Vec<_>>().join("+")
-            ),
-        }
+        derivation_name(&self.source, &self.references)
     }
 
     pub fn set_kind(&mut self, kind: Kind) {
@@ -77,35 +68,53 @@ impl Trace {
 
 impl Montage {
     /// Every channel, with raw electrodes put against the opposite mastoid, and both eyes against M2.
+    /// An electrode whose derivation the file has already is neither shown nor staged.
     pub fn usual(recording: &Recording) -> Self {
         let channels = recording.file_channels();
         let is_known = |channel: &Channel| !matches!(channel.kind, Kind::Other | Kind::Reference);
         let show_all = channels.len() <= MAX_SHOWN_OF_ANY_KIND || !channels.iter().any(is_known);
-        let derive = |channel: &Channel| {
-            let site = electrode(&channel.label)
-                .filter(|_| matches!(channel.kind, Kind::Eeg | Kind::Eog))?;
-            let is_right = channel.kind == Kind::Eeg && site.ends_with(['0', '2', '4', '6', '8']);
-            let names = if is_right { ["M1", "A1"] } else { ["M2", "A2"] };
-            let is_mastoid = |other: &&Channel| {
-                electrode(&other.label).is_some_and(|site| names.contains(&site.as_str()))
+        let stored: Vec<_> = channels.iter().filter_map(Channel::derivation).collect();
+        let trace = |channel: &Channel| {
+            let own = Trace { shown: show_all || is_known(channel), ..Trace::of(channel) };
+            let is_stored = |sites: &Sites| {
+                stored
+                    .iter()
+                    .any(|other| other.active == sites.active && other.is_against_mastoid())
             };
-            let mastoid = channels
-                .iter()
-                .filter(|other| channel.can_be_put_against(other))
-                .find(is_mastoid)?;
-            Some(Trace { references: vec![mastoid.label.clone()], ..Trace::of(channel) })
+            match (recording.usual_mastoid(channel), Sites::of(&channel.label)) {
+                (Some(_), Some(sites)) if !sites.is_against_mastoid() && is_stored(&sites) => {
+                    Trace { shown: false, votes: Some(false), ..own }
+                }
+                (Some(mastoid), _) => Trace { references: vec![mastoid.label.clone()], ..own },
+                (None, _) => own,
+            }
         };
-        let mut traces: Vec<_> = channels
-            .iter()
-            .map(|channel| {
-                derive(channel)
-                    .unwrap_or(Trace { shown: show_all || is_known(channel), ..Trace::of(channel) })
-            })
-            .collect();
+        let mut traces: Vec<_> = channels.iter().map(trace).collect();
+        let mut seen = Vec::new();
+        for trace in traces.iter_mut().filter(|trace| matches!(trace.kind, Kind::Eeg | Kind::Eog)) {
+            let derivation = Sites::of(&trace.label()).filter(|sites| sites.reference.is_some());
+            if derivation.as_ref().is_some_and(|sites| seen.contains(sites)) {
+                (trace.shown, trace.votes) = (false, Some(false));
+            }
+            seen.extend(derivation.filter(|_| trace.shown));
+        }
         let references: Vec<_> = traces.iter().flat_map(|trace| trace.references.clone()).collect();
         traces.iter_mut().for_each(|trace| trace.shown &= !references.contains(&trace.source));
         traces.sort_by_key(|trace| trace.kind);
         Self { name: String::new(), traces, slow_page: 120, muted_pairs: Vec::new() }
+    }
+
+    /// Gives the muted pairs of a stored montage the names that their derivations have today.
+    pub fn rename_muted_pairs(&mut self) {
+        for pair in &mut self.muted_pairs {
+            let renamed = pair.split(" + ").map(|name| {
+                let was_named = |trace: &&Trace| {
+                    former_derivation_name(&trace.source, &trace.references) == name
+                };
+                self.traces.iter().find(was_named).map_or(name.to_owned(), Trace::label)
+            });
+            *pair = renamed.collect::<Vec<_>>().join(" + ");
+        }
     }
 
     /// Whether the recording has every channel that this names.
@@ -125,12 +134,53 @@ impl Channel {
             && self.unit() == other.unit()
             && other.calibrated
     }
+
+    /// The electrodes of an EEG or EOG whose label names both.
+    fn derivation(&self) -> Option<Sites> {
+        let sites = Sites::of(&self.label).filter(|sites| sites.reference.is_some());
+        sites.filter(|_| matches!(self.kind, Kind::Eeg | Kind::Eog))
+    }
+
+    /// Whether both are the same derivation, under whatever names.
+    pub fn repeats(&self, other: &Self) -> bool {
+        (self.signal, &self.references) == (other.signal, &other.references)
+            || self.derivation().is_some_and(|sites| other.derivation() == Some(sites))
+    }
+
+    pub(super) fn against(&self, references: Vec<Self>) -> Self {
+        let labels: Vec<_> = references.iter().map(|reference| reference.label.clone()).collect();
+        Self { label: derivation_name(&self.label, &labels), references, ..self.clone() }
+    }
 }
 
 impl Recording {
     /// The channels of the file itself, whatever the montage.
     pub fn file_channels(&self) -> &[Channel] {
         &self.file_channels
+    }
+
+    /// The mastoids that were recorded against the same reference as an electrode.
+    pub(super) fn mastoids_for(&self, electrode: &Channel) -> impl Iterator<Item = &Channel> {
+        let reference = Sites::of(&electrode.label).and_then(|sites| sites.reference);
+        self.file_channels.iter().filter(move |other| {
+            other.kind == Kind::Reference
+                && electrode.can_be_put_against(other)
+                && Sites::of(&other.label).is_some_and(|sites| sites.reference == reference)
+        })
+    }
+
+    fn usual_mastoid(&self, electrode: &Channel) -> Option<&Channel> {
+        let sites = Sites::of(&electrode.label).filter(|sites| match electrode.kind {
+            Kind::Eeg => sites.active.is_scalp(),
+            Kind::Eog => sites.active.is_eye() && !sites.is_against_mastoid(),
+            _ => false,
+        })?;
+        let is_usual = |mastoid: &&Channel| {
+            Sites::of(&mastoid.label).is_some_and(|own| own.active == sites.active.usual_mastoid())
+        };
+        // With no reference named, the missing mastoid may be the one that was recorded against.
+        let other_side = self.mastoids_for(electrode).next().filter(|_| sites.is_against_scalp());
+        self.mastoids_for(electrode).find(is_usual).or(other_side)
     }
 
     fn channel_for(&self, trace: &Trace) -> Option<Channel> {
@@ -144,12 +194,10 @@ impl Recording {
         let file_unit = trace.unit.clone().unwrap_or(source.file_unit.clone());
         let scale = |unit: &str| microvolts_per(unit).unwrap_or(1.0);
         Some(Channel {
-            label: trace.label(),
             kind: trace.kind,
-            references: references.collect::<Option<_>>()?,
             rescale: (scale(&file_unit) / scale(&source.file_unit)) as f32,
             file_unit,
-            ..source.clone()
+            ..source.against(references.collect::<Option<_>>()?)
         })
     }
 
@@ -171,18 +219,17 @@ impl Recording {
             offset,
             file_channels: Arc::clone(&self.file_channels),
             file: Arc::clone(&self.file),
+            findings: Arc::clone(&self.findings),
             fingerprint: self.fingerprint(),
         }
     }
 
     /// With the usual derivations added. The raw electrodes stay, but no longer as EEG or EOG.
     pub fn with_derivations(mut self) -> Self {
-        for trace in
-            Montage::usual(&self).traces.iter().filter(|trace| !trace.references.is_empty())
-        {
-            let derived = self
-                .channel_for(trace)
-                .filter(|derived| self.channels.iter().all(|own| own.label != derived.label));
+        let is_replaced =
+            |trace: &&Trace| !trace.references.is_empty() || trace.votes == Some(false);
+        for trace in Montage::usual(&self).traces.iter().filter(is_replaced) {
+            let derived = self.channel_for(trace).filter(|_| trace.votes.is_none());
             self.channels
                 .iter_mut()
                 .filter(|own| own.label == trace.source)
@@ -196,7 +243,28 @@ impl Recording {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::{Edf, Signal, assert_close};
+    use crate::test_support::{Edf, Signal, assert_close, real_data};
+
+    /// The EEGs and EOGs that the usual montage shows, which must be those that the commands stage.
+    fn derivations(recording: Recording) -> Vec<String> {
+        let is_staged = |kind| matches!(kind, Kind::Eeg | Kind::Eog);
+        let traces = Montage::usual(&recording).traces;
+        let shown = traces.iter().filter(|trace| trace.shown && is_staged(trace.kind));
+        let mut shown: Vec<_> = shown.map(Trace::label).collect();
+        let channels = recording.with_derivations().channels.into_iter();
+        let staged = channels.filter(|channel| is_staged(channel.kind));
+        let mut staged: Vec<_> = staged.map(|channel| channel.label).collect();
+        shown.sort();
+        staged.sort();
+        assert_eq!(shown, staged);
+        shown
+    }
+
+    fn labelled(labels: &[&str]) -> (tempfile::TempDir, Recording) {
+        let signal =
+            |(index, label): (usize, &&str)| Signal::new(label, 4, move |_| (1 << index) as f32);
+        Edf::new(2, labels.iter().enumerate().map(signal).collect()).open()
+    }
 
     #[test]
     fn raw_electrodes_are_put_against_the_mastoids() {
@@ -231,5 +299,42 @@ mod tests {
             staged.map(|channel| channel.label).collect::<Vec<_>>(),
             ["F3-M2", "C3-A2", "C4-A1"]
         );
+    }
+
+    #[test]
+    fn a_common_reference_cancels() {
+        let (_folder, recording) =
+            labelled(&["EEG F4-Cz", "EEG C3-Cz", "EOG E1-Cz", "EEG M1-Cz", "O2-Fpz"]);
+        let view = recording.view(&Montage::usual(&recording), Time::ZERO);
+        let own = view.channels.iter().find(|channel| channel.label == "F4-M1").unwrap();
+        assert_close(&view.glance(own)[..1], &[1.0 - 8.0], 0.01, "F4-M1");
+        assert_eq!(derivations(recording), ["C3-M1", "E1-M1", "F4-M1", "O2-Fpz"]);
+        assert_eq!(derivations(labelled(&["C3-M1", "C4-M1", "M2-M1"]).1), ["C3-M2", "C4-M1"]);
+    }
+
+    #[test]
+    fn no_derivation_comes_twice() {
+        let labels = ["C3", "EEG C3-A2", "C3:M2", "C4", "E2", "E2-M1", "M1", "M2"];
+        assert_eq!(derivations(labelled(&labels).1), ["C4-M1", "E2-M1", "EEG C3-A2"]);
+    }
+
+    #[test]
+    fn real_recorders_give_the_usual_derivations() {
+        let Some(folder) = real_data("recordings") else { return };
+        let of = |name: &str| derivations(Recording::open(&folder.join(name)).unwrap()).join(" ");
+        assert_eq!(of("nox_a1_89ch.edf"), "C3-M2 C4-M1 E1-M2 E2-M1 F3-M2 F4-M1 O1-M2 O2-M1");
+        assert_eq!(
+            of("somnoscreen_psg_15min.edf"),
+            "C4-M1 E1-M1 E2-M1 F4-M1 Fpz-M1 Fz-M1 O2-M1 Oz-M1 Pz-M1"
+        );
+    }
+
+    #[test]
+    fn a_pair_that_was_muted_under_a_former_name_stays_muted() {
+        let (_folder, recording) = labelled(&["EEG F4-Cz", "EEG M1-Cz", "EOG"]);
+        let muted_pairs = vec!["EEG F4-Cz-EEG M1-Cz + EOG".into()];
+        let mut montage = Montage { muted_pairs, ..Montage::usual(&recording) };
+        montage.rename_muted_pairs();
+        assert_eq!(montage.muted_pairs, ["F4-M1 + EOG"]);
     }
 }

@@ -1,5 +1,6 @@
 //! A whole night's spectra, as colours.
 
+use super::quality::Lead;
 use super::{Channel, Filters, Recording};
 use crate::dsp::Multitaper;
 use crate::time::Epoch;
@@ -19,13 +20,19 @@ impl Spectrogram {
     pub const ROWS: usize = 4 * Self::TOP_HZ;
 
     /// Windows of 4 s with three tapers. Colours span the night's 2nd to 98th percentile in dB.
+    /// Epochs with no usable signal are grey, and take no part in that.
     pub fn of(recording: &Recording, channel: &Channel) -> Self {
         let (epochs, columns) = (recording.epochs(), recording.epochs().clamp(1, MAX_COLUMNS));
         let method = Multitaper::new(channel.rate_hz as f32, (4.0 * channel.rate_hz) as usize, 3);
+        let quality = recording.quality(channel);
         let spectrum = |column: usize| {
             let times = Epoch(column * epochs / columns).start()
                 ..Epoch((column + 1) * epochs / columns).start();
-            method.density(&Filters::default().during(recording, channel, times))
+            let lead = quality.leads.iter().rfind(|lead| lead.serves.fill_most_of(&times));
+            let density = |lead: &Lead| {
+                method.density(&Filters::default().during(recording, &lead.channel, times.clone()))
+            };
+            lead.map_or([f32::NAN; Multitaper::BINS], density)
         };
         let spectra: Vec<_> = (0..columns).map(spectrum).collect();
         let levels: Vec<_> = (1..=Self::ROWS)
@@ -53,7 +60,10 @@ fn colour(share: f32) -> [u8; 3] {
         [120.0, 205.0, 85.0],
         [252.0, 235.0, 60.0],
     ];
-    let place = if share.is_nan() { 0.0 } else { share.clamp(0.0, 0.999) * 4.0 };
+    if share.is_nan() {
+        return [150; 3];
+    }
+    let place = share.clamp(0.0, 0.999) * 4.0;
     let (from, to) = (STOPS[place as usize], STOPS[place as usize + 1]);
     std::array::from_fn(|part| (from[part] + (to[part] - from[part]) * place.fract()) as u8)
 }

@@ -16,6 +16,8 @@ pub struct DataFile {
     pub bytes: u64,
     content: Content,
     failure: OnceLock<String>,
+    /// Whether the lowest number that a sample can hold stands for a missing one.
+    marks_missing: bool,
 }
 
 enum Content {
@@ -25,17 +27,31 @@ enum Content {
 
 impl DataFile {
     pub fn open(path: &Path) -> io::Result<Arc<Self>> {
+        Self::on_disk(path).map(Arc::new)
+    }
+
+    pub fn open_marking_missing(path: &Path) -> io::Result<Arc<Self>> {
+        Ok(Arc::new(Self { marks_missing: true, ..Self::on_disk(path)? }))
+    }
+
+    fn on_disk(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
         Ok(Self::new(path, file.metadata()?.len(), Content::OnDisk(file)))
     }
 
     /// Stands for a file whose samples are text.
     pub fn parsed(path: &Path, bytes: Vec<u8>) -> Arc<Self> {
-        Self::new(path, bytes.len() as u64, Content::Parsed(bytes))
+        Arc::new(Self::new(path, bytes.len() as u64, Content::Parsed(bytes)))
     }
 
-    fn new(path: &Path, bytes: u64, content: Content) -> Arc<Self> {
-        Arc::new(Self { path: path.to_owned(), bytes, content, failure: OnceLock::new() })
+    fn new(path: &Path, bytes: u64, content: Content) -> Self {
+        Self {
+            path: path.to_owned(),
+            bytes,
+            content,
+            failure: OnceLock::new(),
+            marks_missing: false,
+        }
     }
 
     /// Why a read has failed, if one ever has.
@@ -107,6 +123,15 @@ impl Encoding {
             Self::I32 | Self::F32 => 32,
         }
     }
+
+    /// Of whole numbers.
+    pub fn lowest(self) -> Option<f32> {
+        match self {
+            Self::U8(shift) | Self::U16(shift) => Some(-shift),
+            Self::F32 => None,
+            signed => Some(-((1_u32 << (signed.bits() - 1)) as f32)),
+        }
+    }
 }
 
 /// Where one signal's samples lie. A file is a row of records, each with some samples of every signal.
@@ -142,7 +167,7 @@ impl Place {
         self.base + index as u64 * self.encoding.bits() as u64 / 8
     }
 
-    /// Fills `out` with the stored numbers from sample `first` on.
+    /// Fills `out` with the stored numbers from sample `first` on, and NaN for missing ones.
     pub fn read(&self, mut first: usize, mut out: &mut [f32]) {
         let (bits, mut bytes) = (self.encoding.bits(), Vec::new());
         let index =
@@ -164,6 +189,12 @@ impl Place {
                 bytes.resize((to - from) * bits / 8, 0);
             }
             self.decode(&bytes, skip, values);
+            if let Some(mark) = self.encoding.lowest().filter(|_| self.file.marks_missing) {
+                values
+                    .iter_mut()
+                    .filter(|value| **value == mark)
+                    .for_each(|value| *value = f32::NAN);
+            }
             (first, out) = (first + count, rest);
         }
     }
@@ -184,9 +215,11 @@ impl Place {
                 (i32::from_le_bytes([0, low, middle, high]) >> 8) as f32
             }),
             Encoding::I32 => self.pick(bytes, skip, out, |four| i32::from_le_bytes(four) as f32),
-            // One NaN or overflow would spread through every filter.
+            // A larger value would overflow in a filter.
             Encoding::F32 => self.pick(bytes, skip, out, |four| {
-                Some(f32::from_le_bytes(four)).filter(|value| value.abs() < 1e12).unwrap_or(0.0)
+                Some(f32::from_le_bytes(four))
+                    .filter(|value| value.abs() < 1e12)
+                    .unwrap_or(f32::NAN)
             }),
         }
     }

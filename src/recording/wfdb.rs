@@ -46,7 +46,7 @@ pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
     let mut signals = Vec::new();
     for group in described.chunk_by(|a, b| a.file == b.file) {
         let path = source::companion(path, group[0].file, warnings)?;
-        let file = DataFile::open(&path)
+        let file = DataFile::open_marking_missing(&path)
             .map_err(|cause| Fault::Companion { name: files::name_of(&path), cause })?;
         check_matlab(&file, group[0].base)?;
         let (record, mut before) = (group.iter().map(|line| line.per_frame).sum(), 0);

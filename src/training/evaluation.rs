@@ -40,11 +40,24 @@ impl Bin {
 }
 
 impl Evaluation {
-    pub fn of_night(stager: &mut Stager, night: &Night) -> anyhow::Result<Self> {
+    /// `note` hears what staging left out or mended.
+    pub fn of_night(
+        stager: &mut Stager,
+        night: &Night,
+        mut note: impl FnMut(String),
+    ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
+        let mut rows = Vec::new();
+        let listen = |event| {
+            match event {
+                Event::Rows(next) => rows.extend(next.into_iter().flatten()),
+                Event::Notice(notice) => note(notice),
+                _ => {}
+            }
+            ControlFlow::Continue(())
+        };
         if stager.task() == Task::Arousals {
-            let found =
-                stager.detect(&recording, &[Detection::RATE], |_| ControlFlow::Continue(()));
+            let found = stager.detect(&recording, &[Detection::RATE], listen);
             let found = &found
                 .with_context(|| format!("cannot look for arousals in {}", night.path.display()))?
                 [0];
@@ -53,13 +66,6 @@ impl Evaluation {
                 ..Self::default()
             });
         }
-        let mut rows = Vec::new();
-        let listen = |event| {
-            if let Event::Rows(next) = event {
-                rows.extend(next.into_iter().flatten());
-            }
-            ControlFlow::Continue(())
-        };
         Voters::named(&recording, &[], &[])
             .and_then(|voters| stager.stage(&recording, &voters, &[Rate::EPOCH], listen))
             .with_context(|| format!("cannot stage {}", night.path.display()))?;

@@ -11,6 +11,7 @@ mod loss;
 mod optimizer;
 mod recipe;
 mod sampling;
+mod source;
 #[cfg(test)]
 mod tests;
 mod weights;
@@ -269,7 +270,7 @@ impl Job {
         );
         let mut pooled = Evaluation::default();
         for night in &self.validation {
-            pooled.add(&Evaluation::of_night(&mut stager, night)?);
+            pooled.add(&Evaluation::of_night(&mut stager, night, drop)?);
         }
         let [auprc, auroc, _] =
             pooled.ranking.as_ref().map(arousals::Ranking::figures).unwrap_or_default();

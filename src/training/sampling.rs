@@ -5,15 +5,17 @@ use std::ops::ControlFlow;
 use anyhow::ensure;
 use rayon::prelude::*;
 
+use super::source::{Source, Track};
 use super::{Event, Night, Recipe, augment};
 use crate::dsp::{Quartiles, Resampler};
-use crate::model::prepare::{CLIP, Input, Scale, prepare};
-use crate::model::{Detection, EPOCH_SAMPLES, Interface, SAMPLE_RATE, Task, Voters};
+use crate::model::prepare::{CLIP, Input};
+use crate::model::{Detection, EPOCH_SAMPLES, Interface, SAMPLE_RATE, Task};
 use crate::random::Random;
 use crate::recording::Recording;
 use crate::scoring::{Label, Stage};
 use crate::simulation::course::{self, EPOCH_SECONDS};
 use crate::simulation::{self, Body, Lead, Sleeper};
+use crate::time::Epoch;
 
 /// The share of windows in which the EEG stands in for the EOG, as in a recording that has none.
 const WITHOUT_EOG: f32 = 0.3;
@@ -31,14 +33,6 @@ pub struct Window {
     pub appearances: Vec<Label>,
     /// For a detector, at its rate of output.
     pub arousals: Vec<Option<bool>>,
-}
-
-struct Source {
-    night: Night,
-    eeg: Vec<(usize, Scale)>,
-    eog: Vec<(usize, Scale)>,
-    /// In place of those, for a model with a fixed set of channels.
-    fixed: Vec<(usize, Scale)>,
 }
 
 pub struct Sampler<'a> {
@@ -69,16 +63,17 @@ impl<'a> Sampler<'a> {
         for set in sets {
             let mut usable = Vec::new();
             for night in set {
-                let event = match Source::measure(night, interface.input, channels) {
-                    Ok(source) => {
+                let path = night.path.display();
+                let events = match Source::measure(night, interface, channels) {
+                    Ok((source, notes)) => {
                         usable.push(source);
-                        Event::Read(night.path.clone())
+                        let notes =
+                            notes.iter().map(|note| Event::Notice(format!("{path}: {note}")));
+                        notes.chain([Event::Read(night.path.clone())]).collect()
                     }
-                    Err(why) => {
-                        Event::Notice(format!("{} is left out: {why:#}.", night.path.display()))
-                    }
+                    Err(why) => vec![Event::Notice(format!("{path} is left out: {why:#}."))],
                 };
-                if listen(event).is_break() {
+                if events.into_iter().any(|event| listen(event).is_break()) {
                     return Ok(None);
                 }
             }
@@ -133,16 +128,16 @@ impl<'a> Sampler<'a> {
         (0..self.recipe.batch).into_par_iter().map(window).collect()
     }
 
-    /// A stage, one of its epochs, and a place for that in the window. Gives the window's first epoch.
-    fn first_epoch(&self, labels: &[Label], random: &mut Random) -> usize {
+    /// A stage, one of its epochs, and a place for that in the window. Gives that epoch and the window's first.
+    fn place(&self, labels: &[Label], random: &mut Random) -> (usize, usize) {
         let stages: Vec<_> =
             Stage::ALL.into_iter().filter(|&stage| labels.contains(&Some(stage))).collect();
         let stage = Some(*random.pick(&stages));
         let epochs: Vec<_> = (0..labels.len()).filter(|&epoch| labels[epoch] == stage).collect();
         let context = self.interface.context / self.interface.epoch_samples();
-        let first =
-            random.pick(&epochs).saturating_sub(context + random.below(self.recipe.window_epochs));
-        first.min(labels.len().saturating_sub(context + self.recipe.window_epochs))
+        let epoch = *random.pick(&epochs);
+        let first = epoch.saturating_sub(context + random.below(self.recipe.window_epochs));
+        (epoch, first.min(labels.len().saturating_sub(context + self.recipe.window_epochs)))
     }
 
     /// A window that was made for U-Sleep, as this network takes it.
@@ -184,35 +179,35 @@ impl<'a> Sampler<'a> {
         let first = inside.saturating_sub(random.below(rows)).min(night.saturating_sub(rows));
         let mut arousals = source.night.arousals.truth(first..first + rows);
         let is_missing = |row: usize| {
-            !recording.covers(Detection::RATE.onset(row)..Detection::RATE.onset(row + 1))
+            let times = Detection::RATE.times(row..row + 1);
+            source.is_out(Epoch::at(times.start)) || !recording.covers(times)
         };
         (first..)
             .zip(&mut arousals)
             .filter(|(row, _)| is_missing(*row))
             .for_each(|(_, truth)| *truth = None);
         Window {
-            signals: self.as_recorded(&source.fixed, recording, first * per_row),
+            signals: self.unaltered(source.fixed.iter(), recording, first * per_row),
             arousals,
             ..Window::default()
         }
     }
 
-    fn as_recorded(
+    fn unaltered<'t>(
         &self,
-        channels: &[(usize, Scale)],
+        tracks: impl Iterator<Item = &'t Track>,
         recording: &Recording,
         first: usize,
     ) -> Vec<Vec<f32>> {
-        let read = |(channel, scale): &(usize, Scale)| {
-            scale.stretch(recording, &recording.channels[*channel], first..first + self.own_samples)
-        };
-        channels.iter().map(read).collect()
+        tracks
+            .map(|track| track.scale.stretch(recording, first..first + self.own_samples))
+            .collect()
     }
 
     fn real(&self, random: &mut Random) -> anyhow::Result<Window> {
         let set = random.weighted(&self.weights);
         let source = random.pick(&self.sets[set]);
-        let recording = Recording::open(&source.night.path)?.with_derivations();
+        let recording = Recording::open(&source.night.path)?;
         ensure!(
             recording.fingerprint() == source.night.fingerprint,
             "{} has changed since training began",
@@ -238,27 +233,32 @@ impl<'a> Sampler<'a> {
         lightened_share: Option<f32>,
         random: &mut Random,
     ) -> Window {
-        let Source { night, eeg, eog, fixed } = source;
+        let Source { night, eeg, eog, fixed, .. } = source;
         let disguised = random.chance(self.recipe.disguised_share);
         let pace = if disguised { f64::from(random.between(0.9, 1.1)) } else { 1.0 };
-        let epoch = self.first_epoch(&night.labels, random);
+        let (target, epoch) = self.place(&night.labels, random);
         let first =
             epoch * EPOCH_SAMPLES + if disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
+        let [eeg, eog] = [eeg, eog]
+            .map(|tracks| Vec::from_iter(tracks.iter().filter(|track| track.is_sound_in(target))));
+        let mut channels =
+            if fixed.is_empty() { vec![*random.pick(&eeg)] } else { fixed.iter().collect() };
         let label = |second: usize| {
             let sample = first + ((second as f64 + 0.5) * SAMPLE_RATE as f64 * pace) as usize;
-            night.labels.get(sample / EPOCH_SAMPLES).copied().flatten()
+            let epoch = sample / EPOCH_SAMPLES;
+            let has_signal = !fixed.is_empty() || channels[0].is_sound_in(epoch);
+            night.labels.get(epoch).copied().flatten().filter(|_| has_signal)
         };
         let mut scored: Vec<_> = (0..self.samples.div_ceil(SAMPLE_RATE)).map(label).collect();
 
-        let mut channels = if fixed.is_empty() { vec![*random.pick(eeg)] } else { fixed.clone() };
         let wants_eog = !(disguised && random.chance(WITHOUT_EOG));
         if wants_eog && !eog.is_empty() {
-            channels.push(*random.pick(eog));
+            channels.push(*random.pick(&eog));
         }
         if !disguised {
             return Window {
-                signals: self.as_recorded(
-                    &channels,
+                signals: self.unaltered(
+                    channels.into_iter(),
                     recording,
                     epoch * self.interface.epoch_samples(),
                 ),
@@ -266,11 +266,10 @@ impl<'a> Sampler<'a> {
                 ..Window::default()
             };
         }
-        let read = |(channel, mut scale): (usize, Scale)| {
-            scale.input = Input::USLEEP;
+        let read = |track: &Track| {
             let samples = first..first + (self.samples as f64 * pace) as usize;
             augment::stretch(
-                &scale.stretch(recording, &recording.channels[channel], samples),
+                &track.scale.stretch_for(Input::USLEEP, recording, samples),
                 pace,
                 self.samples,
             )
@@ -298,7 +297,7 @@ impl<'a> Sampler<'a> {
         let night = course::night(&sleeper, 600 + random.below(400), random);
         let labels: Vec<_> = course::score(&night).into_iter().map(Some).collect();
         let (first, seconds) =
-            (self.first_epoch(&labels, random) * EPOCH_SECONDS, self.samples.div_ceil(SAMPLE_RATE));
+            (self.place(&labels, random).1 * EPOCH_SECONDS, self.samples.div_ceil(SAMPLE_RATE));
         let mut moments: Vec<_> =
             (first..first + seconds).map(|second| night[second.min(night.len() - 1)]).collect();
         let scored = course::score(&moments)
@@ -358,23 +357,4 @@ fn spread_of(signal: &[f32]) -> Quartiles {
 
 fn rescale(signal: &mut [f32], Quartiles { median, spread }: Quartiles) {
     signal.iter_mut().for_each(|value| *value = ((*value - median) / spread).clamp(-CLIP, CLIP));
-}
-
-impl Source {
-    fn measure(night: &Night, input: Input, channels: &[String]) -> anyhow::Result<Self> {
-        let recording = Recording::open(&night.path)?.with_derivations();
-        let Voters { eeg, eog, .. } = if channels.is_empty() {
-            Voters::named(&recording, &[], &[])?
-        } else {
-            Voters::default()
-        };
-        let scale = |channel: usize| {
-            Some((channel, prepare(&recording, &recording.channels[channel], input).ok()?.1))
-        };
-        let [eeg, eog, fixed]: [Vec<_>; 3] = [eeg, eog, Voters::fixed(&recording, channels)?]
-            .map(|channels| channels.into_par_iter().filter_map(scale).collect());
-        ensure!(fixed.len() == channels.len(), "one of the model's channels is unusable in it");
-        ensure!(!eeg.is_empty() || !fixed.is_empty(), "it has no usable EEG");
-        Ok(Self { night: night.clone(), eeg, eog, fixed })
-    }
 }

@@ -66,6 +66,29 @@ fn finish(job: &Job) -> Trained {
 }
 
 #[test]
+fn nothing_is_learnt_from_epochs_in_which_the_eeg_is_dead() {
+    let signal = Signal::eeg("C3", 1).altered(4..12, |_, _| 0.0);
+    let (_folder, recording) = Edf::new(16 * 30, vec![signal]).open();
+    let stage = |epoch| Some(if (4..12).contains(&epoch) { Stage::N3 } else { Stage::W });
+    let sets = [vec![Night::new(&recording, (0..16).map(stage).collect(), Vec::new())]];
+    let (recipe, mut notices) =
+        (Recipe { batch: 16, window_epochs: 6, ..Recipe::default() }, Vec::new());
+    let listen = &mut |event: Event| {
+        notices.extend(if let Event::Notice(notice) = event { Some(notice) } else { None });
+        ControlFlow::Continue(())
+    };
+    let sampler = Sampler::new(&recipe, &sets, recipe.design().interface(), &[], listen);
+    for window in sampler.unwrap().unwrap().batch(0).unwrap() {
+        assert!(
+            window.scored.contains(&Some(Stage::W)) && !window.scored.contains(&Some(Stage::N3))
+        );
+    }
+    assert!(
+        notices[0].ends_with("The EEG is flat in 8 epochs (5 to 12). Nothing is learnt there.")
+    );
+}
+
+#[test]
 fn it_learns_from_scratch_and_fine_tuning_on_part_of_another_cohort_improves_the_rest() {
     let (_folder, nights) = lab(3, [20.0, 8.0, 1.0]);
     let trained = finish(&job(nights, 120));
@@ -144,6 +167,7 @@ fn early_stopping_keeps_the_best_check() {
     let kept = Evaluation::of_night(
         &mut Stager::new(&trained.model, DeviceChoice::Cpu),
         &job.validation[0],
+        drop,
     )
     .unwrap();
     assert_eq!(kept.loss(), curve[1].loss);

@@ -42,6 +42,26 @@ fn an_imported_model_writes_the_authors_probabilities_on_both_devices() {
 }
 
 #[test]
+fn drift_and_hum_are_removed_and_told_unless_the_signal_is_wanted_as_recorded() {
+    let Some(cases) = real_data("cases") else { return };
+    let home = Home::new();
+    let stage = |name: &str, flag: &str| {
+        let words = format!("stage {{}} -o out.txt --probabilities p.npy {flag}");
+        (home.run_to(0, &words, &[&cases.join(name)]).1, read_npy(&home.path("p.npy")))
+    };
+    for (name, found) in [("drift-a.bdf", "baseline drift"), ("hum-a.edf", "mains hum of 50 Hz")] {
+        let [(told, mended), (warned, recorded)] =
+            ["", "--as-recorded"].map(|flag| stage(name, flag));
+        assert!(told.contains(found) && told.contains("It is removed"), "{told}");
+        assert!(warned.contains(found) && warned.contains("It is left in"), "{warned}");
+        assert_ne!(mended, recorded);
+    }
+    let (told, clean) = stage("control-a.edf", "");
+    assert_eq!(clean, stage("control-a.edf", "--as-recorded").1);
+    assert!(told.ends_with("channels used: C3-M2\n"), "{told}");
+}
+
+#[test]
 fn with_no_gpu_at_all_staging_falls_back_to_the_cpu_and_says_so() {
     let home = Home::new();
     home.record("night.edf", 2);

@@ -43,11 +43,7 @@ pub fn show(
         lane.scale(trace, rect.height(), page).points_per_unit.abs(),
         palette,
     );
-    let has_artefact = night.artefacts_in(night.cursor()).contains(&channel.label);
-    let trouble = lane
-        .flaw
-        .map(|flaw| flaw.to_string())
-        .or(has_artefact.then(|| "it has an artefact in this epoch".into()));
+    let trouble = night.signals.trouble(index, night.cursor());
     let (label, colour) = match trouble {
         Some(_) => (format!("! {}", channel.label), palette.warning),
         None => (channel.label.clone(), palette.of_trace(trace)),
@@ -86,7 +82,9 @@ pub fn show(
         filters.into_iter().for_each(|(name, hertz)| {
             drop(hertz.map(|hertz| ui.weak(format!("{name} {hertz} Hz"))))
         });
-        trouble.map(|trouble| ui.colored_label(palette.warning, format!("Take care: {trouble}.")));
+        trouble.map(|trouble| {
+            ui.colored_label(palette.warning, format!("In this epoch it {trouble}."))
+        });
     });
 }
 

@@ -2,6 +2,9 @@
 
 use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 
+#[path = "faults.rs"]
+mod faults;
+
 use super::axis::{Axis, LABELS_HEIGHT};
 use super::epochs::{self, paint_name};
 use super::{split_gutter, take_row};
@@ -52,6 +55,7 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
 
     let steps = take_row(&mut rest, (plots_height * 0.76).round());
     paint_stage_rows(painter, gutter, steps, palette);
+    faults::paint_night(painter, steps, &axis, night, palette);
     paint_steps(painter, steps, &axis, &night.scorers.own, palette);
     paint_stage_bars(painter, steps, &axis, &night.scorers.own);
 
@@ -122,10 +126,11 @@ pub fn show(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
     if let Some(time) = response.hover_pos().map(|pointer| axis.time(pointer.x)) {
         let epoch = Epoch::at(time);
         let text = format!(
-            "Epoch {}, {}\n{}",
+            "Epoch {}, {}\n{}{}",
             epoch.number(),
             night.clock_text(epoch.start()),
-            epochs::describe(&night.scorers.own, epoch)
+            epochs::describe(&night.scorers.own, epoch),
+            faults::describe(night, epoch)
         );
         response.on_hover_text_at_pointer(text);
     }

@@ -1,3 +1,4 @@
+mod faults;
 mod networks;
 
 use std::ops::ControlFlow;
@@ -10,7 +11,7 @@ use super::cpu::{CpuEngine, Isa};
 use super::engine::Engine;
 use super::gpu::{Gpu, GpuEngine};
 use super::prepare::{Unusable, prepare};
-use super::usleep::{Architecture, Operators, USleep, values};
+use super::usleep::{Architecture, Operators, Padding, USleep, values};
 use super::*;
 use crate::recording::Recording;
 use crate::scoring::Probabilities;
@@ -80,6 +81,16 @@ fn small_model(inputs: usize, taps: usize) -> Model {
     }
 }
 
+fn padded(mut model: Model, padding: Padding) -> Model {
+    let Network::USleep(network) = &mut model.network else { panic!() };
+    network.padding = padding;
+    model
+}
+
+fn padding_of(model: &Model) -> Padding {
+    model.network.usleep().unwrap().padding
+}
+
 fn on_gpu(model: &Model, gpu: &Gpu) -> Stager {
     Stager::with_engine(model, model.network.usleep().unwrap(), |graph| {
         (Engine::Gpu(GpuEngine::new(graph, gpu).unwrap()), None)
@@ -104,6 +115,7 @@ fn every_device(model: &Model) -> Vec<Stager> {
 struct Outcome {
     rows: Vec<Vec<Probabilities>>,
     devices: Vec<String>,
+    channels: Vec<String>,
     voters: Vec<String>,
     notices: Vec<String>,
 }
@@ -114,6 +126,7 @@ impl Outcome {
             Event::Device(device) => self.devices.push(device),
             Event::Voters(voters) => self.voters = voters,
             Event::Notice(notice) => self.notices.push(notice),
+            Event::Channels(channels) => self.channels = channels,
             Event::Progress(_) | Event::Vote(..) => {}
             Event::Rows(next) => {
                 self.rows.resize(next.len(), Vec::new());
@@ -155,7 +168,10 @@ fn all_voters(recording: &Recording) -> Voters {
 
 /// The burn module on the whole night at once, with stock operators.
 fn by_module(network: &USleep, signals: &[Vec<f32>], segment: usize, device: &Device) -> Vec<f32> {
-    let padded = signals[0].len().next_multiple_of(1 << network.depth());
+    let padded = match network.padding {
+        Padding::End => signals[0].len().next_multiple_of(1 << network.depth()),
+        Padding::Start => signals[0].len() / EPOCH_SAMPLES * EPOCH_SAMPLES,
+    };
     let input: Vec<f32> = signals
         .iter()
         .flat_map(|signal| signal.iter().copied().chain(std::iter::repeat(0.0)).take(padded))
@@ -173,7 +189,9 @@ fn prepared(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {
     channels
         .iter()
         .map(|&channel| {
-            prepare(recording, &recording.channels[channel], prepare::Input::USLEEP).unwrap().0
+            prepare(recording, &recording.channels[channel], prepare::Input::USLEEP, true)
+                .unwrap()
+                .0
         })
         .collect()
 }
@@ -241,6 +259,26 @@ fn keras_weights_give_the_authors_output_on_every_device() {
 }
 
 #[test]
+fn keras_weights_give_the_authors_output_on_a_night_that_needs_padding() {
+    let Some(reference) = real_data("reference") else { return };
+    let recording = Recording::open(&reference.join("input-46-epochs.edf")).unwrap();
+    let model = Model::load(&reference.join("keras-usleep-random.h5")).unwrap();
+    let expected = read_npy(&reference.join("keras-30s-46-epochs.npy"));
+    for mut stager in every_device(&model) {
+        for tile_samples in [UNTILED, 1 << 16] {
+            let outcome = stage(
+                &mut stager,
+                &recording,
+                &all_voters(&recording),
+                &[Rate::EPOCH],
+                tile_samples,
+            );
+            assert_close(outcome.rows[0].as_flattened(), &expected, PARITY, &outcome.devices[0]);
+        }
+    }
+}
+
+#[test]
 fn pytorch_weights_give_their_authors_output_on_every_device() {
     let Some(data) = real_data("") else { return };
     let recording = Recording::open(&data.join("reference/input-48-epochs.edf")).unwrap();
@@ -261,11 +299,18 @@ fn pytorch_weights_give_their_authors_output_on_every_device() {
 
 #[test]
 fn tiled_equals_untiled_and_the_burn_module_on_every_device() {
-    // 7 epochs and a rest: no multiple of 2^depth.
+    // 7 epochs and a rest: no multiple of 2^depth. With eleven levels, two in a row are odd.
     let (_folder, recording) = Edf::new(221, Edf::night(0).signals).open();
     let segments = [EPOCH_SAMPLES, 896, 1];
-    for (inputs, taps) in [(2, 9), (1, 4)] {
-        let model = small_model(inputs, taps);
+    for (inputs, taps, padding) in
+        [(2, 9, Padding::End), (1, 4, Padding::End), (2, 9, Padding::Start)]
+    {
+        let mut model = small_model(inputs, taps);
+        if padding == Padding::Start {
+            let filters = [3, 5, 7, 13, 9, 4, 6, 8, 5, 17, 6, 7];
+            model.network = Network::USleep(small_network(&filters, inputs, taps, &Device::flex()));
+        }
+        let model = padded(model, padding);
         let signals = prepared(&recording, &[0, 1][..inputs]);
         let expected = segments.map(|segment| {
             by_module(model.network.usleep().unwrap(), &signals, segment, &Device::flex())
@@ -304,7 +349,8 @@ fn the_burn_module_gives_the_same_on_wgpu() {
 
 #[test]
 fn a_gpu_that_is_lost_halfway_hands_over_to_the_cpu_with_nothing_lost() {
-    let (_folder, recording) = Edf::night(8).open();
+    let (_folder, recording) =
+        Edf::new(240, vec![Signal::eeg("C3", 1), Signal::eeg("LOC", 2)]).open();
     let model = small_model(2, 9);
     // A device of this test's own, on the software adapter.
     let gpu = Gpu::open(DeviceKind::Cpu).unwrap();
@@ -338,9 +384,9 @@ fn a_gpu_that_is_lost_halfway_hands_over_to_the_cpu_with_nothing_lost() {
 #[test]
 fn a_flat_channel_is_left_out_and_the_eeg_stands_in_for_a_missing_eog() {
     let (_folder, recording) =
-        Edf::new(90, vec![Signal::noise("C3", 100, 1), Signal::new("LOC", 100, |_| 5.0)]).open();
+        Edf::new(90, vec![Signal::eeg("C3", 1), Signal::new("LOC", 100, |_| 5.0)]).open();
     assert_eq!(
-        prepare(&recording, &recording.channels[1], prepare::Input::USLEEP).err(),
+        prepare(&recording, &recording.channels[1], prepare::Input::USLEEP, true).err(),
         Some(Unusable::Flat)
     );
     let model = small_model(2, 9);
@@ -414,11 +460,11 @@ fn a_saved_model_loads_with_its_card_and_its_output() {
         ..small_model(2, 9)
     };
     let Network::USleep(network) = &mut model.network else { panic!() };
-    network.classifier_elu = false;
+    (network.classifier_elu, network.padding) = (false, Padding::Start);
     let path = folder.path().join("net.safetensors");
     model.save(&path).unwrap();
     let loaded = Model::load(&path).unwrap();
-    assert_eq!(loaded.card, model.card);
+    assert_eq!((&loaded.card, padding_of(&loaded)), (&model.card, Padding::Start));
     assert_eq!(stage_on_cpu(&loaded, &recording).rows, stage_on_cpu(&model, &recording).rows);
 }
 
@@ -435,6 +481,38 @@ fn a_model_of_format_1_opens_and_gives_what_it_gave() {
         1e-4,
         "format 1",
     );
+}
+
+#[test]
+fn a_model_of_format_2_opens_with_its_padding() {
+    let (_folder, recording) = Edf::night(3).open();
+    let [first, second] = ["format-1.safetensors", "format-2.safetensors"]
+        .map(|name| Model::load(&frozen(name)).unwrap());
+    assert_eq!([&first, &second].map(padding_of), [Padding::End, Padding::Start]);
+    // It has the same weights.
+    let first = padded(first, Padding::Start);
+    assert_eq!(stage_on_cpu(&second, &recording).rows, stage_on_cpu(&first, &recording).rows);
+}
+
+#[test]
+fn a_model_of_format_1_pads_as_keras_does_only_if_its_weights_came_from_there() {
+    let bytes = std::fs::read(frozen("format-1.safetensors")).unwrap();
+    let tensors = safetensors::SafeTensors::deserialize(&bytes).unwrap();
+    let (_, header) = safetensors::SafeTensors::read_metadata(&bytes).unwrap();
+    let mut metadata = header.metadata().clone().unwrap();
+    let mut description: serde_json::Value = serde_json::from_str(&metadata["hypnolens"]).unwrap();
+    for (origin, padding) in [
+        ("Keras file best.h5", Padding::Start),
+        ("U-Sleep as retrained and published by SLEEPYLAND", Padding::Start),
+        ("Fine-tuned from best by hypnolens, 300 steps", Padding::End),
+        ("PyTorch file best.ckpt", Padding::End),
+    ] {
+        description["card"]["origin"] = origin.into();
+        metadata.insert("hypnolens".into(), description.to_string());
+        let bytes = safetensors::serialize(tensors.tensors(), Some(metadata.clone())).unwrap();
+        let model = Model::from_bytes(&bytes, std::path::Path::new(origin)).unwrap();
+        assert_eq!(padding_of(&model), padding, "{origin}");
+    }
 }
 
 #[test]
@@ -465,15 +543,10 @@ fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end()
     let stamps = (0..90).map(|record| f64::from(record + 7 * (record / 40))).collect();
     let (_folder, recording) = Edf { stamps: Some(stamps), ..Edf::night(3) }.open();
     let (mut whole, scale) =
-        prepare(&recording, &recording.channels[0], prepare::Input::USLEEP).unwrap();
+        prepare(&recording, &recording.channels[0], prepare::Input::USLEEP, true).unwrap();
     whole.resize(20_000, 0.0);
     for samples in [0..100, 4999..11_111, 5200..5300, 12_000..20_000] {
-        assert_close(
-            &scale.stretch(&recording, &recording.channels[0], samples.clone()),
-            &whole[samples],
-            1e-6,
-            "stretch",
-        );
+        assert_close(&scale.stretch(&recording, samples.clone()), &whole[samples], 1e-6, "stretch");
     }
 }
 

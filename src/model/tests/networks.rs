@@ -112,7 +112,8 @@ fn u_time_gets_zeros_for_an_epoch_with_a_wild_value() {
         Signal::new("C3", 100, |sample| if sample == 4000 { 900.0 } else { (sample % 21) as f32 });
     let (_folder, recording) = Edf::new(90, vec![spiked]).open();
     let (signal, _) =
-        prepare(&recording, &recording.channels[0], load("u-time.h5").interface().input).unwrap();
+        prepare(&recording, &recording.channels[0], load("u-time.h5").interface().input, true)
+            .unwrap();
     assert_eq!(
         Vec::from_iter(signal.chunks(3000).map(|epoch| epoch.iter().all(|&value| value == 0.0))),
         [false, true, false]

@@ -95,16 +95,36 @@ fn wfdb_with_a_matlab_file_as_physionet_2018_has_it() {
 #[test]
 fn wfdb_packs_two_samples_in_three_bytes_and_may_give_a_signal_several_in_a_frame() {
     let header = b"# Remark\ns 2 100/1(0) 2 23:07:00 19/1/1989\ns.dat 212x2 1000 12 0 0 0 0 EEG (C4-A1)\ns.dat 212 2(1)/uV\n";
-    // 1, -2 | 2047, -2048 | 5, 7
+    // 1, -2 | 2047, -2047 | 5, 7
     let (_folder, recording) =
-        open(&[("s.hea", header), ("s.dat", &[0x01, 0xF0, 0xFE, 0xFF, 0x87, 0x00, 5, 0, 7])]);
+        open(&[("s.hea", header), ("s.dat", &[0x01, 0xF0, 0xFE, 0xFF, 0x87, 0x01, 5, 0, 7])]);
     let recording = recording.unwrap();
-    assert_close(&read(&recording, 0, 1..4), &[-2.0, -2048.0, 5.0], 1e-3, "EEG");
+    assert_close(&read(&recording, 0, 1..4), &[-2.0, -2047.0, 5.0], 1e-3, "EEG");
     assert_eq!(read(&recording, 1, 0..2), [1023.0, 3.0]);
     assert_eq!(
         (recording.channels[0].rate_hz, recording.start.unwrap().to_string().as_str()),
         (200.0, "1989-01-19T23:07:00")
     );
+}
+
+#[test]
+fn wfdb_marks_a_missing_sample_by_the_lowest_value_of_each_format() {
+    // In each, the samples are 4, the mark, 8 and the mark.
+    let formats: [(&str, &[u8]); 6] = [
+        ("16", &[4, 0, 0, 0x80, 8, 0, 0, 0x80]),
+        ("61", &[0, 4, 0x80, 0, 0, 8, 0x80, 0]),
+        ("24", &[4, 0, 0, 0, 0, 0x80, 8, 0, 0, 0, 0, 0x80]),
+        ("80", &[132, 0, 136, 0]),
+        ("160", &[4, 0x80, 0, 0, 8, 0x80, 0, 0]),
+        ("212", &[4, 0x80, 0, 8, 0x80, 0]),
+    ];
+    for (format, samples) in formats {
+        let header = format!("s 1 100 4\ns.dat {format} 2(0)/uV\n");
+        let (_folder, recording) = open(&[("s.hea", header.as_bytes()), ("s.dat", samples)]);
+        let recording = recording.unwrap();
+        assert_eq!(read(&recording, 0, 0..4), [2.0, 0.0, 4.0, 0.0], "{format}");
+        assert_eq!(recording.mean(&recording.channels[0]), Some(3.0), "{format}");
+    }
 }
 
 proptest! {
