@@ -118,9 +118,6 @@ impl Planner<'_> {
         if voters.eeg.is_empty() {
             return Err(StageError::NoEeg(voters::list_labels(self.recording)));
         }
-        if voters.eog.is_empty() && inputs > 1 {
-            tell(Event::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
-        }
         let is_muted = |channels: &[usize]| voters.muted.contains(&self.describe(channels));
         let mut pairs = voters.runs(inputs);
         if !pairs.iter().all(|pair| is_muted(pair)) {
@@ -129,6 +126,9 @@ impl Planner<'_> {
         let (used, eegs) =
             (distinct(pairs.concat()), distinct(pairs.iter().map(|pair| pair[0]).collect()));
         self.tell_findings(&used, &eegs, tell)?;
+        if voters.eog.is_empty() && inputs > 1 {
+            tell(Event::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
+        }
         let mut runs: Vec<_> = pairs.iter().map(|pair| self.pair_run(pair)).collect();
         let alone = eegs.iter().filter_map(|&eeg| self.run_alone(eeg, &pairs));
         let alone: Vec<_> = alone.filter(|run| !is_muted(&run.channels)).collect();
@@ -189,7 +189,10 @@ impl Planner<'_> {
             let epochs = notes::epochs(&outages, Option::is_some);
             format!("The model gives no result in {epochs}, where it has no usable channel.")
         });
-        tell_all(faults.chain(notes::of_mending(&leads, self.mends)).chain(unscored), tell)
+        tell_all(
+            unscored.into_iter().chain(faults).chain(notes::of_mending(&leads, self.mends)),
+            tell,
+        )
     }
 }
 

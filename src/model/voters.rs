@@ -53,15 +53,20 @@ impl Voters {
         let is_fit = |(own, quality): &(usize, Arc<Quality>)| {
             quality.sound_epochs() > 0 && (quality.doubt.is_none() || self.chosen.contains(own))
         };
-        // A doubtful signal is better than none.
+        // A doubtful signal is better than none, and one that is only odd is better than a known fault.
         let takes_any = !eeg.iter().any(is_fit);
         let mut notes = self.notes.clone();
         let [eeg, eog] = [eeg, eog].map(|judged| {
             let takes_any = takes_any && !judged.iter().any(is_fit);
+            let live = judged.iter().filter(|(_, quality)| quality.sound_epochs() > 0);
+            let doubts: Vec<_> = live.filter_map(|(_, quality)| quality.doubt).collect();
+            let is_taken = |flaw: Flaw| {
+                takes_any && doubts.contains(&flaw) && (flaw == Flaw::Unlike || !doubts.contains(&Flaw::Unlike))
+            };
             let stays = |judged: &(usize, Arc<Quality>)| {
                 let Some(flaw) = judged.1.flaw_of_night() else { return true };
+                let stays = is_fit(judged) || is_taken(flaw) && judged.1.sound_epochs() > 0;
                 let (label, flaw) = (&recording.channels[judged.0].label, flaw.name());
-                let stays = is_fit(judged) || takes_any && judged.1.sound_epochs() > 0;
                 notes.push(match (stays, is_fit(judged)) {
                     (true, true) => format!("\"{label}\" is staged as you chose, though it is {flaw}."),
                     (true, false) => format!(

@@ -37,11 +37,11 @@ fn a_channel_does_not_vote_where_it_is_dead_and_with_none_left_there_is_no_stage
     assert_eq!(both.rows[0][16..20], c4.rows[0][16..20]);
     assert_ne!(both.rows[0][..4], c3.rows[0][..4]);
     assert_eq!(
-        both.notices[1..],
+        both.notices[..3],
         [
+            "The model gives no result in 4 epochs (13 to 16), where it has no usable channel.",
             "\"C3\" is flat in 8 epochs (13 to 20). It does not vote there.",
-            "\"C4\" is flat in 12 epochs (5 to 16). It does not vote there.",
-            "The model gives no result in 4 epochs (13 to 16), where it has no usable channel."
+            "\"C4\" is flat in 12 epochs (5 to 16). It does not vote there."
         ]
     );
 }
@@ -112,7 +112,7 @@ fn a_stand_in_for_a_noisy_reference_is_named_and_reaches_the_network_on_its_own_
     };
     let outcome = staged(signals());
     assert_eq!(outcome.channels, ["C3-M2", "C3"]);
-    let told = &outcome.notices[1];
+    let told = &outcome.notices[0];
     assert!(told.contains("in 8 epochs (9 to 16), so \"C3\" is staged there"), "{told}");
     let recording = Edf::new(30 * EPOCHS, signals()).open().1.with_derivations();
     let (spliced, scale) =

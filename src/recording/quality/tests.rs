@@ -100,7 +100,8 @@ fn a_movement_is_an_artefact_and_no_fault() {
 
 #[test]
 fn what_looks_nothing_like_an_eeg_is_doubted() {
-    let others: [(Fault, Flaw); 4] = [
+    let others: [(Fault, Flaw); 5] = [
+        (|second, _| 200.0 * sine(50.0, second) + white(second), Flaw::Mains),
         (|second, _| 30.0 * white(second), Flaw::Unlike),
         (|second, _| 150.0 * sine(0.25, second) + white(second), Flaw::Unlike),
         (|second, value| value / 5.0 + 900.0 * sine(0.55, second).powi(200), Flaw::Unlike),

@@ -79,8 +79,14 @@ impl Verdict {
         let is_microvolts = channel.unit() == MICROVOLTS;
         let doubt = match level {
             Some(level) if is_microvolts && LOOSE_LEVELS.contains(&level) => Some(Flaw::Loose),
-            Some(_) if !is_convincing(&spectra, |own| own.resembles_eeg()) => Some(Flaw::Unlike),
-            _ => None,
+            Some(_) if is_convincing(&spectra, |own| own.resembles_eeg()) => None,
+            Some(level)
+                if is_convincing(&spectra, |own| own.loudest_hum() < SWAMPING_HUM * level) =>
+            {
+                Some(Flaw::Unlike)
+            }
+            Some(_) => Some(Flaw::Mains),
+            None => None,
         };
         let by_spectrum = match usual.filter(|_| doubt.is_none()) {
             Some(usual) => spectral_flaws(&spectra, usual, channel),
