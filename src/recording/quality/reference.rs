@@ -105,6 +105,8 @@ impl Parts {
         }
         let noisy = self.noisy_epochs(recording, reference, &own, &scalp);
         let flaw = |epoch: usize| match verdict.flaws[epoch] {
+            // One that is faint beside its own noisy hours may be sound.
+            Some(Flaw::Flat) if own[epoch] > usual / 20.0 => None,
             Some(flaw) if flaw.is_absence() => Some(flaw),
             flaw => {
                 // A small one does no harm, whatever it looks like.

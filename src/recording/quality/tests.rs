@@ -214,6 +214,15 @@ fn a_mastoid_of_twice_the_scalps_size_is_noisy_unless_it_shares_the_scalps_waves
 }
 
 #[test]
+fn a_quiet_mastoid_is_not_called_flat_for_being_noisy_elsewhere() {
+    let quiet = Signal::eeg("M2", 2).altered(0..EPOCHS, |second, _| 3.0 * white(second));
+    let mastoid = quiet.altered(10..20, |second, _| 250.0 * swings(second));
+    let quality = quality_of(&open(vec![Signal::eeg("C3", 1), mastoid]).1, "C3-M2");
+    let flaws = quality.changes.iter().map(|change| Some(change.as_ref()?.flaw));
+    assert_eq!(Vec::from_iter(flaws), only_in(10..20, Flaw::Noisy));
+}
+
+#[test]
 fn a_fault_of_the_recorders_own_reference_cancels() {
     let common: Fault = |second, value| value + 900.0 * swings(second);
     let signals = [("C3", 1), ("M2", 2)]
