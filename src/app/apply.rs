@@ -8,6 +8,7 @@ use super::command::{Command, NightCommand};
 use super::keys::Keys;
 use super::marking::Tool;
 use super::notices::{Banner, Level};
+use super::staging::Setup;
 use super::{App, Dialog, lane, theme};
 use crate::montages::Montages;
 use crate::scoring::Grid;
@@ -178,10 +179,17 @@ impl App {
     }
 
     pub(super) fn stage(&mut self) {
+        let setup = self.setup();
         if let Some(night) = &mut self.night {
-            let stand_in =
-                self.models.library.stand_in(&self.models.chosen, &night.signals.voters());
-            night.stage(stand_in.unwrap_or(self.models.chosen.clone()), self.device, &self.context);
+            night.stage(self.models.chosen.clone(), setup, &self.context);
+        }
+    }
+
+    pub(super) fn setup(&self) -> Setup {
+        Setup {
+            library: self.models.library.clone(),
+            device: self.device,
+            mends: !self.as_recorded,
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::App;
 use super::command::{Command, NightCommand};
 use crate::model::library::{STARTER, Weights};
-use crate::model::{Detection, Event, Rate, StageError, Stager, Task};
+use crate::model::{Detection, Event, Rate, StageError, Task};
 use crate::scoring::Prediction;
 
 impl App {
@@ -13,11 +13,11 @@ impl App {
         let Some(night) = &self.night else { return };
         let (recording, view, voters) =
             (Arc::clone(&night.recording), Arc::clone(&night.signals.view), night.signals.voters());
-        let (timing, device) = (night.scorers.own.timing, self.device);
+        let (timing, setup) = (night.scorers.own.timing, self.setup());
         self.start_long_task(move |reporter| {
             let (model, mut rows) = (weights.load()?, Vec::new());
             let (mut stager, name, mut share) =
-                (Stager::new(&model, device), model.card.name.clone(), 0.0);
+                (setup.stager(&model), model.card.name.clone(), 0.0);
             let listen = |event| {
                 match event {
                     Event::Progress(done) => share = done,

@@ -66,6 +66,8 @@ pub struct Launch {
     pub scorer: Option<String>,
     pub model: Option<PathBuf>,
     pub device: DeviceChoice,
+    /// Leaves drift and hum in what is staged.
+    pub as_recorded: bool,
     pub demo: bool,
     pub data_folder: PathBuf,
     pub catalogue: Catalogue,
@@ -120,6 +122,7 @@ struct App {
     scorer: String,
     models: Models,
     device: DeviceChoice,
+    as_recorded: bool,
     night: Option<Night>,
     /// While a recording is being opened: the commands that came meanwhile.
     waiting: Option<Vec<Command>>,
@@ -180,6 +183,7 @@ impl App {
             scorer,
             models,
             device: launch.device,
+            as_recorded: launch.as_recorded,
             night: None,
             waiting: None,
             banners,

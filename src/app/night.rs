@@ -12,10 +12,10 @@ use super::lane::Lane;
 use super::marking::Marking;
 use super::page::Page;
 use super::signals::Signals;
-use super::staging::{Failure, Misfit, News, Request, Staging};
+use super::staging::{Failure, Misfit, News, Request, Setup, Staging};
 use crate::files;
+use crate::model::Detection;
 use crate::model::library::Weights;
-use crate::model::{Detection, DeviceChoice};
 use crate::recording::{Montage, Recording};
 use crate::review::{Dispute, Item, Mark, Review, Scorers};
 use crate::scoring::{Event, Family, Prediction, Stage};
@@ -313,12 +313,12 @@ impl Night {
         !std::mem::replace(&mut self.signals, changed).stage_alike(&self.signals)
     }
 
-    pub fn stage(&mut self, model: Weights, device: DeviceChoice, context: &Context) {
+    pub fn stage(&mut self, model: Weights, setup: Setup, context: &Context) {
         let request = Request {
             recording: Arc::clone(&self.signals.view),
             voters: self.signals.voters(),
             model,
-            device,
+            setup,
         };
         let stored = self.review.state().prediction.as_ref();
         self.staging = Some(Staging::start(request, stored, context.clone()));

@@ -15,18 +15,15 @@ impl Night {
             .as_ref()
             .filter(|_| self.has_every_rate())
             .map_or(&[][..], |staging| &staging.votes);
-        let dissenting = pairs
-            .iter()
-            .filter_map(|rows| rows.get(epoch.0))
-            .filter(|row| Stage::most_likely(row) != stage)
-            .count();
+        let votes = pairs.iter().filter_map(|rows| Stage::most_likely(rows.get(epoch.0)?));
+        let dissenting = votes.clone().filter(|&vote| Some(vote) != stage).count();
         let dispute = self.scorers.dispute(epoch);
         let signs = Signs {
             flagged: self.review.state().remarks.get(&epoch).is_some_and(|remark| remark.unsure),
             scorers_differ: matches!(dispute, Some(Dispute::AmongVoters | Dispute::Outdated)),
             model_differs: dispute == Some(Dispute::WithModel),
             artefact: !self.artefacts_in(epoch).is_empty(),
-            dissent: dissenting as f32 / pairs.len().max(1) as f32,
+            dissent: dissenting as f32 / votes.count().max(1) as f32,
         };
         doubt(rows, epoch, signs)
     }

@@ -129,9 +129,16 @@ impl Signals {
         staged(self) == staged(other)
     }
 
-    /// The first sound EEG.
-    pub fn chief_lane(lanes: &[Lane]) -> Option<&Lane> {
-        lanes.iter().find(|lane| lane.channel.kind == Kind::Eeg)
+    /// The first EEG that is sound in an epoch, or else the first.
+    pub fn chief_lane(&self, epoch: Epoch) -> Option<&Lane> {
+        let eegs = self.lanes.iter().enumerate().filter(|(_, lane)| lane.channel.kind == Kind::Eeg);
+        let rank = |trace: usize| {
+            let quality = self.analysis().and_then(|analysis| analysis.qualities[trace].as_ref());
+            let is_faulty =
+                quality.is_none_or(|own| own.flaws.get(epoch.0).is_some_and(Option::is_some));
+            (is_faulty, quality.and_then(|own| own.doubt).map(std::cmp::Reverse))
+        };
+        eegs.min_by_key(|(trace, _)| rank(*trace)).map(|(_, lane)| lane)
     }
 }
 

@@ -9,8 +9,8 @@ use eframe::egui::Context;
 
 use super::background::give_way;
 use super::confidence::{Confidence, Piece};
-use crate::model::library::Weights;
-use crate::model::{Card, DeviceChoice, Event, Rate, StageError, Stager, Task, Voters};
+use crate::model::library::{Library, Weights};
+use crate::model::{Card, DeviceChoice, Event, Model, Rate, StageError, Stager, Task, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Probabilities};
 
@@ -64,7 +64,21 @@ pub struct Request {
     pub recording: Arc<Recording>,
     pub voters: Voters,
     pub model: Weights,
+    pub setup: Setup,
+}
+
+/// How models are run in this window.
+pub struct Setup {
+    /// It may have a model that suits the recording's channels better.
+    pub library: Library,
     pub device: DeviceChoice,
+    pub mends: bool,
+}
+
+impl Setup {
+    pub fn stager(&self, model: &Model) -> Stager {
+        Stager::new(model, self.device).mending(self.mends)
+    }
 }
 
 impl Staging {
@@ -149,8 +163,10 @@ impl Staging {
 }
 
 fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
-    let model = request
-        .model
+    let sound = request.voters.checked(&request.recording);
+    let stand_in = request.setup.library.stand_in(&request.model, &sound);
+    let model = stand_in
+        .unwrap_or(request.model.clone())
         .load()
         .map_err(|error| Failure::Model(Misfit::Unreadable(super::notices::sentence(error))))?;
     if model.interface().task == Task::Arousals {
@@ -175,7 +191,7 @@ fn work(request: &Request, sender: &Sender<Message>, context: &Context) -> Resul
         context.request_repaint_after(REPORT_EVERY);
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    Stager::new(&model, request.device).stage(&request.recording, &request.voters, &rates, listen).map_err(|error| {
+    request.setup.stager(&model).stage(&request.recording, &request.voters, &rates, listen).map_err(|error| {
         Failure::Night(match error {
             StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind. The published models can stage EOG alone.".into(),
             error => format!("This recording cannot be staged: {error}."),

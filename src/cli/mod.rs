@@ -157,13 +157,14 @@ pub fn run() -> ExitCode {
 
 fn open_window(window: Window) -> anyhow::Result<()> {
     let Window { recording, hypnograms, demo, scorer, network } = window;
-    let Network { model, device, .. } = network;
+    let Network { model, device, as_recorded } = network;
     let launch = Launch {
         recording,
         hypnograms,
         scorer,
         model,
         device,
+        as_recorded,
         demo,
         data_folder: files::data_folder(),
         ..Launch::default()

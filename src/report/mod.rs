@@ -12,8 +12,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
+use crate::model::Voters;
 use crate::recording::Recording;
-use crate::scoring::{Hypnogram, Stage, Statistics};
+use crate::recording::quality::notes;
+use crate::scoring::{Hypnogram, Stage, Statistics, count};
 use crate::{exchange, files};
 
 pub struct Report<'a> {
@@ -30,7 +32,26 @@ pub struct Report<'a> {
 impl Report<'_> {
     /// What its reader must know of the scoring.
     pub fn notes(&self) -> Vec<String> {
-        [self.omissions.clone(), self.hypnogram.caveats()].concat()
+        [self.outage_notes(), self.omissions.clone(), self.hypnogram.caveats()].concat()
+    }
+
+    /// Where the recording has no usable EEG, and whether the figures count stages there.
+    fn outage_notes(&self) -> Vec<String> {
+        let Some(recording) = self.recording else { return Vec::new() };
+        let outages = Voters::choose(recording, |_| None).outages_of_night(recording);
+        let Some(flaws) = notes::flaws(&outages) else { return Vec::new() };
+        let in_outages = outages.iter().zip(&self.hypnogram.labels);
+        let staged = in_outages.filter(|(flaw, label)| flaw.is_some() && label.is_some()).count();
+        vec![
+            format!("The EEG is {flaws}."),
+            match staged {
+                0 => "There is no stage there, so sleep in that time is not counted.".into(),
+                _ => format!(
+                    "This scoring has a stage for {} there all the same, which the figures count.",
+                    count(staged, "epoch")
+                ),
+            },
+        ]
     }
 
     pub fn json(&self) -> Value {
@@ -65,6 +86,9 @@ impl Report<'_> {
     /// In the format that the extension names.
     pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), exchange::Error> {
         exchange::protect(path, inputs)?;
+        // The notes read through the EEG, and a failed read would look like a flat one.
+        self.outage_notes();
+        self.recording.map_or(Ok(()), Recording::check)?;
         match files::extension_of(path).as_str() {
             "pdf" => {
                 let page = self.page();

@@ -3,7 +3,8 @@
 use super::Report;
 use super::drawing::{Drawing, FAINT, INK, RULE};
 use crate::files;
-use crate::recording::{Kind, Recording, Spectrogram};
+use crate::model::Voters;
+use crate::recording::{Recording, Spectrogram};
 use crate::scoring::{Stage, Statistics, amount, count};
 use crate::time::{Epoch, Time};
 
@@ -185,7 +186,8 @@ impl Report<'_> {
             y += 72.0;
         }
         let eeg = self.recording.and_then(|recording| {
-            Some((recording, recording.channels.iter().find(|channel| channel.kind == Kind::Eeg)?))
+            let chief = Voters::choose(recording, |_| None).checked(recording).chief(recording)?;
+            Some((recording, &recording.channels[chief]))
         });
         if let Some(Spectrogram { channel, columns, pixels }) =
             eeg.map(|(recording, channel)| Spectrogram::of(recording, channel))
@@ -193,7 +195,9 @@ impl Report<'_> {
             page.text(
                 [LEFT, y + 12.0],
                 10.0,
-                &format!("Spectrogram of {channel}: brighter is more power"),
+                &format!(
+                    "Spectrogram of {channel}: brighter is more power, and grey is no usable signal"
+                ),
                 INK,
             );
             page.picture = Some(([PLOT_LEFT, y + 18.0, PLOT_WIDTH, 70.0], columns, pixels));

@@ -102,11 +102,13 @@ pub fn paint_disputes(
     }
 }
 
+/// A wide cell ends with its epoch's `caveat`.
 pub fn paint_cells(
     painter: &Painter,
     axis: &Axis,
     row: Rect,
     hypnogram: &Hypnogram,
+    caveat: impl Fn(Epoch) -> Option<String>,
     palette: &Palette,
 ) {
     if axis.width(Time::EPOCH) < LEAST_CELL {
@@ -130,7 +132,8 @@ pub fn paint_cells(
             (None, _) => palette.ink,
         };
         let text = if cell.width() >= LEAST_DESCRIBED_CELL {
-            describe(hypnogram, epoch)
+            let caveat = caveat(epoch).map(|caveat| format!(" ({caveat})"));
+            describe(hypnogram, epoch) + &caveat.unwrap_or_default()
         } else {
             label_name(label).into()
         };

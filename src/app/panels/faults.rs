@@ -2,9 +2,9 @@
 
 use eframe::egui::{Align2, Painter, Rect};
 
+use super::axis::Axis;
+use super::{epochs, paint_fitted};
 use crate::app::night::Night;
-use crate::app::panels::axis::Axis;
-use crate::app::panels::{epochs, paint_fitted};
 use crate::app::theme::{self, Palette};
 use crate::time::Epoch;
 
@@ -43,6 +43,12 @@ pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Night, pa
             );
         }
     }
+}
+
+/// Why the model gives an epoch no stage, if that is for its signal.
+pub fn outage(night: &Night, epoch: Epoch) -> Option<String> {
+    let flaw = (*night.signals.analysis()?.outages.get(epoch.0)?)?;
+    Some(format!("the EEG is {}", flaw.name()))
 }
 
 /// A line for each faulty channel, each after a line break.

@@ -10,6 +10,7 @@ mod drawing;
 mod dynamics;
 mod epochs;
 mod export;
+mod faults;
 mod import;
 mod labels;
 mod marking;

@@ -2,12 +2,9 @@
 
 use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 
-#[path = "faults.rs"]
-mod faults;
-
 use super::axis::{Axis, LABELS_HEIGHT};
 use super::epochs::{self, paint_name};
-use super::{split_gutter, take_row};
+use super::{faults, split_gutter, take_row};
 use crate::app::App;
 use crate::app::command::{Commands, NightCommand};
 use crate::app::night::Night;

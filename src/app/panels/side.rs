@@ -9,7 +9,6 @@ use crate::app::App;
 use crate::app::actions::Action;
 use crate::app::command::{Command, Commands, NightCommand};
 use crate::app::night::Night;
-use crate::app::signals::Signals;
 use crate::app::theme::Palette;
 use crate::dsp::Multitaper;
 use crate::review::Mark;
@@ -202,7 +201,7 @@ fn events(ui: &mut Ui, app: &App, night: &Night, commands: &mut Commands) {
 }
 
 fn spectrum(ui: &mut Ui, night: &Night) {
-    let Some(lane) = Signals::chief_lane(&night.signals.lanes) else {
+    let Some(lane) = night.signals.chief_lane(night.cursor()) else {
         return drop(ui.weak("There is no EEG."));
     };
     let (rate, page) = (lane.channel.rate_hz as f32, night.page);

@@ -237,7 +237,14 @@ fn paint_scorers(
     for (hypnogram, height) in own.chain(night.scorers.further_rows().map(|other| (other, 18.0))) {
         let row = take_row(area, height);
         epochs::paint_name(painter, gutter, row, &app.veiled(&hypnogram.name), palette.ink);
-        epochs::paint_cells(painter, axis, row, hypnogram, palette);
+        epochs::paint_cells(
+            painter,
+            axis,
+            row,
+            hypnogram,
+            |epoch| super::faults::outage(night, epoch),
+            palette,
+        );
     }
     if let Some(vote) = &night.scorers.vote {
         epochs::paint_disputes(

@@ -12,6 +12,7 @@ use tempfile::TempDir;
 mod consensus;
 mod dynamics;
 mod ensemble;
+mod faults;
 mod formats;
 mod keyboard;
 mod models;
@@ -331,7 +332,9 @@ fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
         [true, false]
     );
     click(&mut window, "EMG");
-    wait_for(&mut window, "There is no EOG");
+    wait_until(&mut window, "the note", |window| {
+        night(window).staging_notes.iter().any(|note| note.starts_with("There is no EOG"))
+    });
     wait_for(&mut window, "Staged by");
     assert!(marks(&window).starts_with("REM ."));
     drop(window);
@@ -402,12 +405,9 @@ fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_anothe
     let mut window = lab.open("scorer-a");
     let stored = night(&window).prediction().unwrap().probabilities.clone();
     for (model, is_kept) in [("format-1.safetensors", true), ("networks/u-time.h5", false)] {
+        let setup = window.state().setup();
         let App { night: Some(night), context, .. } = window.state_mut() else { panic!() };
-        night.stage(
-            crate::model::library::Weights::File(frozen(model)),
-            DeviceChoice::Cpu,
-            context,
-        );
+        night.stage(crate::model::library::Weights::File(frozen(model)), setup, context);
         let staging = night.staging.as_mut().unwrap();
         // The first news is that the model is loaded.
         while staging.poll().is_none() {}
@@ -504,7 +504,10 @@ fn nothing_repaints_while_idle() {
 #[test]
 fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     let lab = Lab::new();
-    let step = Signal::new("C3", 100, |sample| if sample % 3000 < 1500 { -40.0 } else { 40.0 });
+    let step = Signal::new("C3", 100, |sample| {
+        // Without the ripple it would be flat, and not be staged.
+        (sample % 7) as f32 / 10.0 + if sample % 3000 < 1500 { -40.0 } else { 40.0 }
+    });
     Edf::new(60, vec![step]).write(&lab.path("night.edf"));
     let mut window =
         build(Harness::builder().with_theme(Theme::Light).wgpu(), lab.staged("scorer-a"));

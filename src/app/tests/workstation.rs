@@ -109,7 +109,7 @@ fn slow_waves_add_up_and_a_faulty_channel_is_left_out_with_its_reason() {
     Edf::new(60, vec![Signal::new("C3", 128, wave(50.0)), Signal::new("F3", 128, wave(1.0))])
         .write(&lab.path("night.edf"));
     let mut window = lab.open("scorer-a");
-    window.get_by_label_contains("\"C3\" is left out of staging: it is mostly mains hum");
+    window.get_by_label_contains("\"C3\" is left out of staging: it is swamped by mains hum");
     press(&mut window, &[Key::M]);
     drag(&mut window, [2.0, 6.0]);
     drag(&mut window, [5.0, 9.0]);
