@@ -260,12 +260,13 @@ fn paint_steps(
     painter.add(mesh);
 }
 
-/// Thin bars for the model's stages, thick ones for a person's.
+/// Thin bars for the model's stages or the vote under an adjudication, thick ones for a person's.
 fn paint_stage_bars(painter: &Painter, steps: Rect, axis: &Axis, hypnogram: &Hypnogram) {
-    let key = |epoch: usize| (hypnogram.labels[epoch], hypnogram.sources[epoch] == Source::Model);
-    for (times, (label, is_model)) in epochs::runs(0..hypnogram.labels.len(), key) {
+    let key = |epoch: usize| (hypnogram.labels[epoch], hypnogram.is_proposed(epoch));
+    for (times, (label, is_proposed)) in epochs::runs(0..hypnogram.labels.len(), key) {
         if let Some(stage) = label {
-            let bar = axis.rect(times, stage_row(steps, stage, if is_model { 3.0 } else { 10.0 }));
+            let bar =
+                axis.rect(times, stage_row(steps, stage, if is_proposed { 3.0 } else { 10.0 }));
             painter.rect_filled(
                 bar.with_max_x(bar.right().max(bar.left() + 1.0)),
                 0.0,

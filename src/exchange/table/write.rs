@@ -40,13 +40,15 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     let onset = hypnogram.onset_of(epoch);
     let clock = hypnogram.timing.and_then(|timing| timing.origin).map(|origin| onset.after(origin));
     let model = hypnogram.prediction.as_ref().map_or("", |prediction| &prediction.model);
-    let (set_by, status) = match hypnogram.sources[epoch.0] {
+    let source = hypnogram.sources[epoch.0];
+    let adjudicator = hypnogram.adjudicator().filter(|_| source.is_by_person());
+    let (set_by, status) = match source {
+        _ if adjudicator.is_some() => (adjudicator.unwrap_or_default(), "decided"),
         Source::Set => (hypnogram.name.as_str(), "set"),
         Source::Confirmed => (hypnogram.name.as_str(), "confirmed"),
         Source::Bulk => (hypnogram.name.as_str(), "bulk_confirmed"),
-        Source::Given => {
-            (hypnogram.name.as_str(), if hypnogram.votes.is_some() { "voted" } else { "imported" })
-        }
+        Source::Given if hypnogram.votes.is_some() => ("Consensus", "voted"),
+        Source::Given => (hypnogram.name.as_str(), "imported"),
         Source::Model => (model, "model"),
         Source::Nobody => ("", ""),
     };
