@@ -98,8 +98,7 @@ impl Night {
         let mut scorings = scorings_beside(&recording, "", options);
         let mut hypnograms = Vec::new();
         scorings.retain(|path| {
-            let read = Scoring::read(path, options, warnings)
-                .and_then(|scoring| scoring.on(&recording, warnings));
+            let read = Scoring::load(path, options, &recording, warnings);
             read.map(|hypnogram| hypnograms.push(hypnogram))
                 .map_err(|error| warnings.push(format!("{error}.")))
                 .is_ok()
