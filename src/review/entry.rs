@@ -1,4 +1,4 @@
-//! The lines of a review's journal, as they are stored. docs/formats.md describes them.
+//! The lines of a review's journal, as they are stored. docs/storage.md describes them.
 
 use std::collections::BTreeMap;
 
