@@ -1,4 +1,4 @@
-//! From one signal's survey to what is wrong with it in each epoch. docs/signals.md gives the rules.
+//! From one signal's survey to what is wrong with it in each epoch. docs/internals.md gives the rules.
 
 use std::ops::Range;
 
