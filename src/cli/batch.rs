@@ -20,10 +20,10 @@ pub struct Batch {
     /// Recordings, or folders of them
     #[arg(required = true, value_name = "RECORDING")]
     pub recordings: Vec<PathBuf>,
-    /// Take every Nth recording from the Ith, for job I of N
+    /// For job I of N: take every Nth recording, starting with the Ith
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
-    /// Do again what the output folder already has
+    /// Replace results that are already in the output folder
     #[arg(long)]
     pub force: bool,
 }
@@ -114,7 +114,7 @@ impl Batch {
             .and_then(|()| writeln!(out, "\n{staged} staged, {skipped} skipped, {failed} failed"));
         ensure!(
             failed == 0,
-            "{failed} of {} recordings could not be staged. Once they are mended, run the same command again",
+            "{failed} of {} recordings could not be staged. Once they are fixed, run the same command again",
             places.len()
         );
         Ok(printed?)

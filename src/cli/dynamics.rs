@@ -24,7 +24,7 @@ pub struct Method {
     /// Outputs per second, from 1/30 to 128; may be repeated [default: 1/30, 1/5, 1, 8, 32 and 128]
     #[arg(long = "rate", value_name = "HZ", value_delimiter = ',')]
     rates: Vec<Rate>,
-    /// What a triplet is three of
+    /// Count triplets of consecutive outputs, or of consecutive runs of one stage
     #[arg(long, value_enum, default_value_t)]
     pub count: Counting,
 }

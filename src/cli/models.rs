@@ -27,7 +27,7 @@ pub enum Models {
         /// You have read the terms, which this command prints, and accept them
         #[arg(long)]
         accept_terms: bool,
-        /// A server that has the same files
+        /// Download from another server that has the same files
         #[arg(long, value_name = "URL")]
         mirror: Option<String>,
     },
@@ -37,7 +37,7 @@ pub enum Models {
         /// The name to give to --model from now on [default: the file's]
         #[arg(long)]
         name: Option<String>,
-        /// For a Keras file of U-Time weights that were trained with this and not the default, ELU
+        /// The U-Time weights in this Keras file were trained with ReLU, not the default ELU
         #[arg(long)]
         relu: bool,
     },

@@ -20,13 +20,13 @@ pub struct Train {
     /// Folders of recordings with their scorings beside them; each is a data set
     #[arg(value_name = "NIGHTS", required_unless_present = "recipe")]
     nights: Vec<PathBuf>,
-    /// A .safetensors file. The checkpoint and the learning curve lie beside it
+    /// A .safetensors file. The checkpoint and the learning curve are written beside it
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
     /// A TOML file of settings
     #[arg(long, value_name = "FILE")]
     recipe: Option<PathBuf>,
-    /// The network, in place of the recipe's [default: u-sleep]
+    /// The network to train, overriding the recipe [default: u-sleep]
     #[arg(long, value_enum, conflicts_with = "from")]
     architecture: Option<Kind>,
     /// Fine-tune this model
@@ -35,13 +35,13 @@ pub struct Train {
     /// Nights to validate on; may be repeated [default: a fifth of the subjects]
     #[arg(long, value_name = "NIGHTS")]
     validate: Vec<PathBuf>,
-    /// In place of the recipe's
+    /// The number of training steps, overriding the recipe
     #[arg(long)]
     steps: Option<usize>,
-    /// In place of the recipe's
+    /// The random seed, overriding the recipe
     #[arg(long)]
     seed: Option<u64>,
-    /// Begin anew, in place of the model or the stopped run that is there
+    /// Start from the beginning, replacing any model or stopped run of that name
     #[arg(long)]
     restart: bool,
     #[command(flatten)]
