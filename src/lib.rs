@@ -11,6 +11,7 @@ mod cli;
 mod dsp;
 mod dynamics;
 mod exchange;
+mod figures;
 mod files;
 mod model;
 mod montages;

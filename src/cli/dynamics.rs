@@ -10,10 +10,10 @@ use super::batch::{Batch, Outcome, Receipt};
 use super::worker::{Staging, Worker};
 use crate::dynamics::{Counting, Measures, Series};
 use crate::exchange::{self, as_text};
+use crate::figures::figure::{cell, write_table};
 use crate::files;
 use crate::model::Rate;
 use crate::recording::Recording;
-use crate::report::figure::{cell, write_table};
 use crate::time::Time;
 
 /// How the fast output is taken and counted.

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Counting, Measures, Series, Triplets, entropy, mean, mixing};
-use crate::report::chart::{Axis, Body, Chart, Curve, Point};
-use crate::report::drawing::INK;
-use crate::report::strips::{Column, Strips};
+use crate::figures::chart::{Axis, Body, Chart, Curve, Point};
+use crate::figures::drawing::INK;
+use crate::figures::strips::{Column, Strips};
 use crate::scoring::{STAGES, Stage};
 use crate::time::Time;
 

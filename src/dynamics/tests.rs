@@ -1,7 +1,7 @@
 use super::cohort::{Subject, baseline, repetition, segments};
 use super::*;
+use crate::figures::chart::Body;
 use crate::random::Random;
-use crate::report::chart::Body;
 use crate::scoring::Stage::{N1, N2, W};
 use crate::scoring::parse_label;
 

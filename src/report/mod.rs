@@ -1,11 +1,6 @@
-//! A night's report, as JSON, CSV or a page of PDF; and the plots that can be saved.
+//! A night's report, as JSON, CSV or a page of PDF.
 
-pub mod chart;
-pub mod drawing;
-pub mod figure;
 mod page;
-mod pdf;
-pub mod strips;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

@@ -1,7 +1,7 @@
 //! The report as one printed page.
 
 use super::Report;
-use super::drawing::{Drawing, FAINT, INK, RULE};
+use crate::figures::drawing::{Drawing, FAINT, INK, RULE};
 use crate::files;
 use crate::model::Voters;
 use crate::recording::{Recording, Spectrogram};

@@ -1,0 +1,7 @@
+//! Charts and drawings, and how they are saved as PDF, SVG and PNG.
+
+pub mod chart;
+pub mod drawing;
+pub mod figure;
+mod pdf;
+pub mod strips;
