@@ -7,8 +7,8 @@ use super::App;
 use super::command::NightCommand;
 use super::night::Night;
 use crate::dynamics::{self, Counting, Intrusion, Measures, Series, charts};
-use crate::report::chart::Chart;
-use crate::report::strips::Strips;
+use crate::figures::chart::Chart;
+use crate::figures::strips::Strips;
 use crate::scoring::{Label, Stage};
 use crate::time::{Epoch, Time};
 

@@ -2,7 +2,7 @@
 
 use super::night::Night;
 use super::tracer::Tracer;
-use crate::report::drawing::{Drawing, FAINT, INK, RULE};
+use crate::figures::drawing::{Drawing, FAINT, INK, RULE};
 use crate::scoring::label_name;
 use crate::time::{Epoch, Time};
 

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use crate::app::App;
 use crate::app::night::Night;
 use crate::exchange::{self, Format};
+use crate::figures::figure::Figure;
 use crate::files;
-use crate::report::figure::Figure;
 use crate::scoring::Hypnogram;
 use crate::time::Time;
 

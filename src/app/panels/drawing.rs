@@ -3,7 +3,7 @@
 use eframe::egui::{Align2, Color32, FontId, Mesh, Painter, Pos2, Rect, vec2};
 
 use crate::app::theme::Palette;
-use crate::report::drawing::{ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE, Shape};
+use crate::figures::drawing::{ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE, Shape};
 
 pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palette) {
     let at = |x: f32, y: f32| origin + vec2(x, y);

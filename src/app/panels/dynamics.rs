@@ -16,7 +16,7 @@ use crate::app::export::Content;
 use crate::app::night::Night;
 use crate::app::theme::Palette;
 use crate::dynamics::Counting;
-use crate::report::figure::Figure;
+use crate::figures::figure::Figure;
 use crate::scoring::Stage;
 use crate::time::Time;
 

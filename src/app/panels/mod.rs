@@ -35,8 +35,8 @@ use super::App;
 use super::actions::Action;
 use super::command::{Command, Commands};
 use super::theme::Palette;
+use crate::figures::strips::MARGINS;
 use crate::model::library::STARTER;
-use crate::report::strips::MARGINS;
 use crate::scoring::count;
 
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
