@@ -12,10 +12,12 @@ use clap::Parser;
 use serde_json::{Value, json};
 
 use crate::app::{self, Launch};
-use crate::model::cpu::{CpuEngine, Isa};
-use crate::model::gpu::{Gpu, GpuEngine};
-use crate::model::graph::{Graph, Tile};
-use crate::model::usleep::{Architecture, Operators, values};
+use crate::model::kernels::Operators;
+use crate::model::kernels::cpu::{CpuEngine, Isa};
+use crate::model::kernels::gpu::{Gpu, GpuEngine};
+use crate::model::kernels::graph::{Graph, Tile};
+use crate::model::networks::parameters::values;
+use crate::model::networks::usleep::{Architecture, USleep};
 use crate::model::{DeviceChoice, EPOCH_SAMPLES, Model};
 use crate::scoring::STAGES;
 
@@ -162,7 +164,7 @@ fn gpu(model: &Path) -> anyhow::Result<Value> {
     )
 }
 
-fn usleep(model: &Path) -> anyhow::Result<crate::model::usleep::USleep> {
+fn usleep(model: &Path) -> anyhow::Result<USleep> {
     Model::load(model)?
         .network
         .usleep()

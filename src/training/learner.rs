@@ -7,7 +7,9 @@ use burn::tensor::{Device, Tensor, TensorData};
 use super::loss::Loss;
 use super::optimizer::Optimizer;
 use super::sampling::Window;
-use crate::model::usleep::{Operators, USleep, values};
+use crate::model::kernels::Operators;
+use crate::model::networks::parameters::values;
+use crate::model::networks::usleep::USleep;
 use crate::model::{Detection, Interface, Network, Task};
 use crate::scoring::{Label, STAGES};
 use crate::simulation::course::EPOCH_SECONDS;
@@ -44,7 +46,7 @@ impl Learner {
         let signals = Tensor::from_data(TensorData::new(signals.concat(), shape), &self.device);
         let scores = match &self.network {
             Network::USleep(network) => network.coarse_scores(signals, level, self.operators),
-            other => other.scores(signals, self.operators),
+            other => other.scores(signals),
         };
         let (reported, loss) = match self.interface.task {
             Task::Stages => {

@@ -65,7 +65,7 @@ mod tests {
     use burn::tensor::Device;
 
     use super::*;
-    use crate::model::usleep::values;
+    use crate::model::networks::parameters::values;
     use crate::test_support::assert_close;
 
     #[test]

@@ -31,10 +31,11 @@ use self::optimizer::Optimizer;
 pub use self::recipe::{DataSet, Kind, Recipe};
 use self::sampling::Sampler;
 use crate::files;
-use crate::model::cpu::Isa;
-use crate::model::gpu::Gpu;
-use crate::model::usleep::Operators;
-use crate::model::{Card, Design, DeviceChoice, Model, Network, Stager, parameters};
+use crate::model::kernels::Operators;
+use crate::model::kernels::cpu::Isa;
+use crate::model::kernels::gpu::Gpu;
+use crate::model::networks::parameters;
+use crate::model::{Card, Design, DeviceChoice, Model, Network, Stager};
 use crate::recording::Recording;
 
 pub struct Job {

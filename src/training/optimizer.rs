@@ -9,7 +9,7 @@ use burn::tensor::{Device, Tensor};
 
 use super::recipe::{Method, Recipe};
 use crate::model::Network;
-use crate::model::usleep::values;
+use crate::model::networks::parameters::values;
 
 const MUON_MOMENTUM: f64 = 0.9;
 

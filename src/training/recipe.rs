@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::loss::Loss;
 use crate::files;
-use crate::model::cnn_gru::{self, Recurrent};
-use crate::model::usleep::Architecture;
-use crate::model::{Card, Design, detector, utime};
+use crate::model::networks::cnn_gru::{self, Recurrent};
+use crate::model::networks::usleep::Architecture;
+use crate::model::networks::{detector, utime};
+use crate::model::{Card, Design};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::source::{Source, Track};
 use super::{Event, Night, Recipe, augment};
 use crate::dsp::{Quartiles, Resampler};
-use crate::model::prepare::{CLIP, Input};
+use crate::model::networks::{CLIP, Input};
 use crate::model::{Detection, EPOCH_SAMPLES, Interface, SAMPLE_RATE, Task};
 use crate::random::Random;
 use crate::recording::Recording;

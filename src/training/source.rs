@@ -4,7 +4,7 @@ use anyhow::ensure;
 use rayon::prelude::*;
 
 use super::Night;
-use crate::model::prepare::{Scale, prepare};
+use crate::model::staging::prepare::{Scale, prepare};
 use crate::model::{Interface, Task, Voters};
 use crate::recording::quality::{Flaw, notes};
 use crate::recording::{Kind, Recording};

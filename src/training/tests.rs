@@ -4,7 +4,7 @@ use super::recipe::Method;
 use super::*;
 use crate::exchange::ReadOptions;
 use crate::model::Task;
-use crate::model::usleep::values;
+use crate::model::networks::parameters::values;
 use crate::random::Random;
 use crate::scoring::Stage;
 use crate::test_support::{Edf, Signal, assert_close, frozen};

@@ -3,8 +3,10 @@
 use burn::module::{Param, RunningState};
 use burn::tensor::{Device, Tensor, TensorData};
 
-use crate::model::usleep::{Block, USleep, values};
-use crate::model::{Design, Network, parameters};
+use crate::model::networks::layers::Block;
+use crate::model::networks::parameters::{self, values};
+use crate::model::networks::usleep::USleep;
+use crate::model::{Design, Network};
 use crate::random::Random;
 
 fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D]) -> Tensor<D> {

@@ -1,0 +1,276 @@
+//! Model files. Each format is read into named arrays, from whose shapes the network is built.
+
+mod keras;
+mod native;
+mod torch;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use burn::module::{Param, RunningState};
+use burn::nn::conv::Conv1d;
+use burn::tensor::{Device, Tensor, TensorData};
+
+use crate::files;
+use crate::model::networks::layers::Block;
+use crate::model::networks::usleep::{Architecture, Padding, USleep};
+use crate::model::networks::{Card, Design, Model, Network, Task, parameters};
+
+/// Extensions that model files commonly have. Files are recognised by their content.
+pub const EXTENSIONS: [&str; 6] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth"];
+/// What the origin on the card of an imported Keras file begins with.
+const KERAS: &str = "Keras";
+const MAX_FILE_BYTES: u64 = 200 << 20;
+/// Each level doubles the stretch of signal that one output depends on.
+const MAX_DEPTH: usize = 16;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ModelError {
+    #[error("cannot load the model {}: {fault}", path.display())]
+    Load { path: PathBuf, fault: Fault },
+    #[error("cannot save the model as {}: {cause}", path.display())]
+    Save { path: PathBuf, cause: std::io::Error },
+    #[error(
+        "there is no model file \"{0}\", and the library has no model of that name. `hypnolens models list` shows those it has"
+    )]
+    Unknown(String),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("it is not a hypnolens model (.safetensors), a Keras .h5 file or a PyTorch state dict")]
+    Unrecognised,
+    #[error("it is larger than any model (the limit is 200 MB)")]
+    TooLarge,
+    #[error("the file is damaged ({0}). Copy or download it again")]
+    Damaged(String),
+    #[error("it was written by a newer hypnolens (format {0}). Update the program")]
+    Newer(u64),
+    #[error("it is not a network that this program knows: {0}")]
+    Unsupported(String),
+}
+
+fn damaged(error: impl std::fmt::Display) -> Fault {
+    Fault::Damaged(error.to_string())
+}
+
+struct Array {
+    shape: Vec<usize>,
+    values: Vec<f32>,
+}
+
+/// A file's content under our own names, such as `encoder.0.weight`. Kernels are `[output, input, tap]`.
+struct Checkpoint {
+    arrays: BTreeMap<String, Array>,
+    variant: Variant,
+    card: Card,
+}
+
+enum Variant {
+    /// Its sizes are those of its arrays.
+    USleep(Traits),
+    Other(Design),
+}
+
+/// What a U-Sleep's weights do not show.
+#[derive(Clone, Copy)]
+struct Traits {
+    norm_epsilon: f64,
+    classifier_elu: bool,
+    padding: Padding,
+}
+
+impl Model {
+    pub fn load(path: &Path) -> Result<Self, ModelError> {
+        read(path)
+            .and_then(Checkpoint::build)
+            .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
+    }
+
+    /// Reads our own format. `path` names it in errors.
+    pub(super) fn from_bytes(bytes: &[u8], path: &Path) -> Result<Self, ModelError> {
+        native::read(bytes)
+            .and_then(Checkpoint::build)
+            .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
+    }
+
+    /// Saves in our own format.
+    pub fn save(&self, path: &Path) -> Result<(), ModelError> {
+        files::write_whole(path, |out| native::write(self, out))
+            .map_err(|cause| ModelError::Save { path: path.to_owned(), cause })
+    }
+}
+
+fn read(path: &Path) -> Result<Checkpoint, Fault> {
+    if path.metadata()?.len() > MAX_FILE_BYTES {
+        return Err(Fault::TooLarge);
+    }
+    let card = |format: &str| Card {
+        name: files::stem_of(path),
+        origin: format!("{format} file {}", files::name_of(path)),
+        ..Card::default()
+    };
+    match files::first_bytes(path, 9)?.as_slice() {
+        [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS)),
+        [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&std::fs::read(path)?),
+        [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),
+        _ => Err(Fault::Unrecognised),
+    }
+}
+
+impl Checkpoint {
+    fn build(mut self) -> Result<Model, Fault> {
+        let network = match &self.variant {
+            &Variant::USleep(traits) => Network::USleep(self.usleep(traits)?),
+            Variant::Other(design) => self.other(&design.clone())?,
+        };
+        if let Some(name) = self.arrays.keys().next() {
+            return Err(Fault::Unsupported(format!(
+                "it has weights that its kind has not, such as {name}"
+            )));
+        }
+        let (interface, named) = (network.design().interface(), self.card.channels.len());
+        if named != interface.inputs
+            && (named > 0 || interface.inputs > 2 || interface.task == Task::Arousals)
+        {
+            return Err(Fault::Unsupported(format!(
+                "it takes {} channels, not an EEG and perhaps an EOG, and does not name them",
+                interface.inputs
+            )));
+        }
+        Ok(Model { card: self.card, network })
+    }
+
+    fn other(&mut self, design: &Design) -> Result<Network, Fault> {
+        if !design.is_sound() {
+            return Err(Fault::Unsupported("its sizes are out of range".into()));
+        }
+        let mut fault = None;
+        let network = parameters::fill(design, &Device::flex(), |name, shape| {
+            self.values(name, shape).map_err(|found| _ = fault.get_or_insert(found)).ok()
+        });
+        fault.map_or(Ok(network), Err)
+    }
+
+    fn usleep(&mut self, traits: Traits) -> Result<USleep, Fault> {
+        let mut network = self.architecture(traits)?.init(&Device::flex());
+        for (name, block) in named_blocks(&mut network) {
+            self.fill_conv(&name, &mut block.conv)?;
+            let shape = [block.conv.weight.dims()[0]];
+            let mut take = |part: &str| self.take(&format!("{name}.{part}"), shape);
+            block.norm.gamma = Param::from_tensor(take("gamma")?);
+            block.norm.beta = Param::from_tensor(take("beta")?);
+            block.norm.running_mean = RunningState::new(take("mean")?);
+            block.norm.running_var = RunningState::new(take("variance")?);
+        }
+        for (name, conv) in named_head(&mut network) {
+            self.fill_conv(name, conv)?;
+        }
+        Ok(network)
+    }
+
+    fn architecture(&self, traits: Traits) -> Result<Architecture, Fault> {
+        let Traits { norm_epsilon, classifier_elu, padding } = traits;
+        let kernel = |name: &str| {
+            self.arrays
+                .get(&format!("{name}.weight"))
+                .and_then(|array| <[usize; 3]>::try_from(array.shape.as_slice()).ok())
+        };
+        let encoder: Vec<_> =
+            (0..).map_while(|level| kernel(&format!("encoder.{level}"))).collect();
+        let unsupported = |what: String| Err(Fault::Unsupported(what));
+        let (Some(&[_, inputs, taps]), Some([dense_channels, ..])) =
+            (encoder.first(), kernel("dense"))
+        else {
+            return unsupported("its layers do not have U-Sleep's names".into());
+        };
+        if !(2..=MAX_DEPTH + 1).contains(&encoder.len()) {
+            return unsupported(format!(
+                "its depth is {}, outside 1 to {MAX_DEPTH}",
+                encoder.len() - 1
+            ));
+        }
+        if self.arrays.values().any(|array| array.values.is_empty())
+            || !(norm_epsilon > 0.0 && norm_epsilon.is_finite())
+        {
+            return Err(damaged("a layer is empty, or the norm's epsilon is not positive"));
+        }
+        let filters = encoder.iter().map(|[outputs, ..]| *outputs).collect();
+        Ok(Architecture {
+            inputs,
+            filters,
+            taps,
+            dense_channels,
+            norm_epsilon,
+            classifier_elu,
+            padding,
+        })
+    }
+
+    fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), Fault> {
+        let shape: [usize; 3] = conv.weight.lazy_shape().dims();
+        conv.weight = Param::from_tensor(self.take(&format!("{name}.weight"), shape)?);
+        conv.bias = Some(Param::from_tensor(self.take(&format!("{name}.bias"), [shape[0]])?));
+        Ok(())
+    }
+
+    fn take<const D: usize>(&mut self, name: &str, shape: [usize; D]) -> Result<Tensor<D>, Fault> {
+        Ok(Tensor::from_data(TensorData::new(self.values(name, &shape)?, shape), &Device::flex()))
+    }
+
+    fn values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, Fault> {
+        let array = self
+            .arrays
+            .remove(name)
+            .ok_or_else(|| Fault::Unsupported(format!("it lacks {name}")))?;
+        if array.shape != shape || array.values.len() != shape.iter().product::<usize>() {
+            return Err(Fault::Unsupported(format!(
+                "{name} has the shape {:?}, not {shape:?}",
+                array.shape
+            )));
+        }
+        let lowest = if name.ends_with("variance") || name.ends_with("running_var") {
+            0.0
+        } else {
+            f32::MIN
+        };
+        if !array
+            .values
+            .iter()
+            .fold(true, |valid, value| valid & (lowest..=f32::MAX).contains(value))
+        {
+            return Err(damaged(format!("{name} holds impossible values")));
+        }
+        Ok(array.values)
+    }
+}
+
+fn named_blocks(network: &mut USleep) -> Vec<(String, &mut Block)> {
+    let encoder = network
+        .encoder
+        .iter_mut()
+        .enumerate()
+        .map(|(level, block)| (format!("encoder.{level}"), block));
+    let decoder = network.decoder.iter_mut().enumerate();
+    let decoder = decoder.flat_map(|(index, level)| {
+        [
+            (format!("upsample.{index}"), &mut level.upsample),
+            (format!("merge.{index}"), &mut level.merge),
+        ]
+    });
+    encoder.chain(decoder).collect()
+}
+
+fn named_head(network: &mut USleep) -> [(&'static str, &mut Conv1d); 3] {
+    [
+        ("dense", &mut network.dense),
+        ("hidden", &mut network.hidden),
+        ("output", &mut network.output),
+    ]
+}
+
+fn floats(bytes: &[u8]) -> Vec<f32> {
+    bytes.as_chunks().0.iter().map(|&float| f32::from_le_bytes(float)).collect()
+}

@@ -1,0 +1,91 @@
+//! Keras and PyTorch files against the output of their authors' code.
+
+use burn::tensor::Device;
+
+use super::*;
+use crate::model::networks::tests::by_module;
+use crate::model::staging::tests::{PARITY, UNTILED, every_device, stage};
+
+#[test]
+fn keras_weights_give_the_authors_output_on_every_device() {
+    let Some(reference) = real_data("reference") else { return };
+    let recording = Recording::open(&reference.join("input-48-epochs.edf")).unwrap();
+    let model = Model::load(&reference.join("keras-usleep-random.h5")).unwrap();
+    let check = |found: &[f32], file: &str, device: &str| {
+        assert_close(
+            found,
+            &read_npy(&reference.join(file)),
+            PARITY,
+            &format!("{file} on {device}"),
+        )
+    };
+    let one_pair = Voters::named(&recording, &["EEG C3".into()], &["eog1".into()]).unwrap();
+    for mut stager in every_device(&model) {
+        let outcome = stage(
+            &mut stager,
+            &recording,
+            &one_pair,
+            &[Rate::EPOCH, Rate::every(128), Rate::every(1)],
+            1 << 16,
+        );
+        for (rows, file) in outcome.rows.iter().zip([
+            "keras-30s-C3-EOG1.npy",
+            "keras-1hz-C3-EOG1.npy",
+            "keras-128hz-C3-EOG1.npy",
+        ]) {
+            check(rows.as_flattened(), file, &outcome.devices[0]);
+        }
+        let outcome =
+            stage(&mut stager, &recording, &all_voters(&recording), &[Rate::EPOCH], UNTILED);
+        check(outcome.rows[0].as_flattened(), "keras-30s-four-pairs.npy", &outcome.devices[0]);
+    }
+    check(
+        &by_module(
+            model.network.usleep().unwrap(),
+            &prepared(&recording, &[0, 2]),
+            128,
+            &Device::flex(),
+        ),
+        "keras-1hz-C3-EOG1.npy",
+        "burn",
+    );
+}
+
+#[test]
+fn keras_weights_give_the_authors_output_on_a_night_that_needs_padding() {
+    let Some(reference) = real_data("reference") else { return };
+    let recording = Recording::open(&reference.join("input-46-epochs.edf")).unwrap();
+    let model = Model::load(&reference.join("keras-usleep-random.h5")).unwrap();
+    let expected = read_npy(&reference.join("keras-30s-46-epochs.npy"));
+    for mut stager in every_device(&model) {
+        for tile_samples in [UNTILED, 1 << 16] {
+            let outcome = stage(
+                &mut stager,
+                &recording,
+                &all_voters(&recording),
+                &[Rate::EPOCH],
+                tile_samples,
+            );
+            assert_close(outcome.rows[0].as_flattened(), &expected, PARITY, &outcome.devices[0]);
+        }
+    }
+}
+
+#[test]
+fn pytorch_weights_give_their_authors_output_on_every_device() {
+    let Some(data) = real_data("") else { return };
+    let recording = Recording::open(&data.join("reference/input-48-epochs.edf")).unwrap();
+    let model = Model::load(&data.join("weights/Depth10_CF05.ckpt")).unwrap();
+    // That code pads the end of the night differently.
+    let expected = &read_npy(&data.join("reference/torch-30s-C3-EOG1.npy"))[..40 * 5];
+    for mut stager in every_device(&model) {
+        let outcome = stage(
+            &mut stager,
+            &recording,
+            &Voters { eeg: vec![0], eog: vec![2], ..Voters::default() },
+            &[Rate::EPOCH],
+            UNTILED,
+        );
+        assert_close(outcome.rows[0][..40].as_flattened(), expected, PARITY, &outcome.devices[0]);
+    }
+}

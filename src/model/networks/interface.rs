@@ -1,0 +1,81 @@
+//! What a network takes and what it gives.
+
+use crate::dsp::{Section, filter};
+
+/// The rate of U-Sleep's input, and of its finest output.
+pub const SAMPLE_RATE: usize = 128;
+pub const EPOCH_SAMPLES: usize = 30 * SAMPLE_RATE;
+/// In interquartile ranges.
+pub const CLIP: f32 = 20.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Task {
+    /// It tells the five stages apart.
+    Stages,
+    /// It tells no arousal from arousal.
+    Arousals,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Interface {
+    pub name: &'static str,
+    pub task: Task,
+    pub inputs: usize,
+    pub input: Input,
+    /// In samples. A signal's length is a multiple of this, after its `context`.
+    pub granule: usize,
+    /// The samples at a signal's start that get no scores of their own.
+    pub context: usize,
+    /// How far to each side a score depends on the signal.
+    pub reach: usize,
+    /// The samples for each score.
+    pub step: usize,
+}
+
+impl Interface {
+    pub fn epoch_samples(self) -> usize {
+        30 * self.input.sample_rate
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Input {
+    pub sample_rate: usize,
+    pub preparation: Preparation,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Preparation {
+    /// Before it is resampled.
+    Clipped,
+    WildEpochsZeroed,
+    /// From 0.3 to 30 Hz, by the past alone.
+    BandPassed,
+    /// Clipped, and it may be slow or mostly steady, as SpO2 is.
+    AnySignal,
+}
+
+impl Input {
+    pub const USLEEP: Self = Self { sample_rate: SAMPLE_RATE, preparation: Preparation::Clipped };
+
+    /// The last step, on a scaled signal that begins with an epoch.
+    pub fn finish(self, signal: &mut [f32]) {
+        let share = |hertz: f64| hertz / self.sample_rate as f64;
+        match self.preparation {
+            Preparation::WildEpochsZeroed => {
+                let epochs = signal.chunks_mut(30 * self.sample_rate);
+                epochs
+                    .filter(|epoch| epoch.iter().any(|value| value.abs() > CLIP))
+                    .for_each(|epoch| epoch.fill(0.0));
+            }
+            Preparation::BandPassed => filter(
+                &[
+                    Section::high_pass(share(0.3), Section::FLAT),
+                    Section::low_pass(share(30.0), Section::FLAT),
+                ],
+                signal,
+            ),
+            Preparation::Clipped | Preparation::AnySignal => {}
+        }
+    }
+}

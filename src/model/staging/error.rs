@@ -1,0 +1,32 @@
+//! Why a night cannot be staged.
+
+use super::Rate;
+use super::prepare::Unusable;
+use crate::model::networks::Task;
+use crate::recording::OpenError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum StageError {
+    #[error("it has no channel \"{label}\". Its channels are: {available}")]
+    NoSuchChannel { label: String, available: String },
+    #[error("it has no usable EEG channel. Its channels are: {0}")]
+    NoEeg(String),
+    #[error("this model takes an EOG, and it has no usable one. Its channels are: {0}")]
+    NoEog(String),
+    #[error("its channel \"{label}\", which the model needs, cannot be used: {why}")]
+    Unusable { label: String, why: Unusable },
+    #[error("{network} gives {finest} at most, not {asked}")]
+    TooFast { network: &'static str, finest: Rate, asked: Rate },
+    #[error("the model {}", if *.0 == Task::Stages { "gives stages, not arousals" } else { "finds arousals, and gives no stages" })]
+    OtherTask(Task),
+    #[error("the network stopped on an internal error ({0})")]
+    Failed(String),
+    #[error("it is shorter than one epoch of 30 s")]
+    TooShort,
+    #[error("the model gives no valid probabilities for it. The model file may be damaged")]
+    InvalidOutput,
+    #[error(transparent)]
+    Unreadable(#[from] OpenError),
+    #[error("staging was cancelled")]
+    Cancelled,
+}

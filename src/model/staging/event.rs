@@ -1,0 +1,30 @@
+//! What staging tells whoever waits for it.
+
+use std::ops::ControlFlow;
+
+use super::StageError;
+use crate::scoring::Probabilities;
+
+pub enum Event {
+    /// The device at work. It comes again if that changes.
+    Device(String),
+    /// The labels of all channels that reach the network.
+    Channels(Vec<String>),
+    /// The channels of each vote.
+    Voters(Vec<String>),
+    Notice(String),
+    /// The share that is done.
+    Progress(f32),
+    /// The next epochs of one vote alone, if 30 s is among the rates. They are NaN where it is silent.
+    Vote(usize, Vec<Probabilities>),
+    /// The next rows at each rate asked for. They are final.
+    Rows(Vec<Vec<Probabilities>>),
+}
+
+pub type Tell<'a> = &'a mut dyn FnMut(Event) -> Result<(), StageError>;
+
+pub fn teller(
+    mut listen: impl FnMut(Event) -> ControlFlow<()>,
+) -> impl FnMut(Event) -> Result<(), StageError> {
+    move |event| if listen(event).is_break() { Err(StageError::Cancelled) } else { Ok(()) }
+}

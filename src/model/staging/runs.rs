@@ -1,0 +1,210 @@
+//! Prepares each channel once, and says which go through the network together, and where each run votes.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::event::Tell;
+use super::prepare::{Scale, Unusable, prepare};
+use super::{Event, StageError, Voters, voters};
+use crate::model::networks::{Card, Interface};
+use crate::recording::quality::{Flaw, Seconds, notes};
+use crate::recording::{Channel, Kind, Recording};
+use crate::time::Time;
+
+pub struct Runs {
+    /// By channel.
+    pub signals: BTreeMap<usize, Vec<f32>>,
+    pub runs: Vec<Run>,
+}
+
+/// One pass of the network over the night.
+pub struct Run {
+    pub channels: Vec<usize>,
+    /// It has no vote on a row that lies mostly in any of these.
+    silences: Vec<Seconds>,
+}
+
+impl Run {
+    pub fn votes_on(&self, row: &Range<Time>) -> bool {
+        !self.silences.iter().any(|silence| silence.fill_most_of(row))
+    }
+
+    pub fn is_ever_silent_in(&self, times: &Range<Time>) -> bool {
+        self.silences.iter().any(|silence| silence.within(times) > Time::ZERO)
+    }
+
+    pub fn is_silent_throughout(&self, times: &Range<Time>) -> bool {
+        self.silences.iter().any(|silence| silence.within(times) == times.end - times.start)
+    }
+}
+
+pub struct Planner<'a> {
+    pub recording: &'a Recording,
+    pub interface: Interface,
+    pub card: &'a Card,
+    /// Whether drift and hum are removed.
+    pub mends: bool,
+}
+
+impl Planner<'_> {
+    pub fn plan(&self, voters: &Voters, tell: Tell) -> Result<Runs, StageError> {
+        self.recording.check()?;
+        if !self.card.channels.is_empty() {
+            return self.fixed_run(tell);
+        }
+        let mut voters = voters.checked(self.recording);
+        self.recording.check()?;
+        tell_all(std::mem::take(&mut voters.notes), tell)?;
+        if self.card.takes_eog {
+            voters = Voters { eeg: voters.eog, ..Voters::default() };
+        }
+        self.pair_runs(voters, tell).map_err(|error| match error {
+            StageError::NoEeg(channels) if self.card.takes_eog => StageError::NoEog(channels),
+            error => error,
+        })
+    }
+
+    fn channel(&self, index: usize) -> &Channel {
+        &self.recording.channels[index]
+    }
+
+    fn prepare(&self, index: usize) -> Result<(Vec<f32>, Scale), Unusable> {
+        prepare(self.recording, self.channel(index), self.interface.input, self.mends)
+    }
+
+    fn fixed_run(&self, tell: Tell) -> Result<Runs, StageError> {
+        let channels = Voters::fixed(self.recording, &self.card.channels)?;
+        let prepared = |&index: &usize| {
+            let label = self.channel(index).label.clone();
+            Ok((index, self.prepare(index).map_err(|why| StageError::Unusable { label, why })?.0))
+        };
+        let signals = channels.par_iter().map(prepared).collect::<Result<_, StageError>>();
+        self.recording.check()?;
+        let signals = signals?;
+        let of_kind = |kind| {
+            Vec::from_iter(channels.iter().copied().filter(|&own| self.channel(own).kind == kind))
+        };
+        let (eeg, eog) = (of_kind(Kind::Eeg), of_kind(Kind::Eog));
+        let chief = if eeg.is_empty() { &eog } else { &eeg };
+        let dead = chief.iter().map(|&own| self.recording.quality(self.channel(own)).dead.clone());
+        let silence = dead.reduce(|all, own| all.combined(&own, |all, own| all && own));
+        self.tell_findings(&[eeg.as_slice(), &eog].concat(), chief, tell)?;
+        tell(Event::Channels(self.card.channels.clone()))?;
+        tell(Event::Voters(vec![self.card.channels.join(" + ")]))?;
+        Ok(Runs { signals, runs: vec![Run { channels, silences: Vec::from_iter(silence) }] })
+    }
+
+    fn pair_runs(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
+        let inputs = self.interface.inputs;
+        let mut signals = BTreeMap::new();
+        for wave in distinct(voters.runs(inputs).concat()).chunks(rayon::current_num_threads()) {
+            let prepared: Vec<_> = wave.par_iter().map(|&channel| self.prepare(channel)).collect();
+            self.recording.check()?;
+            for (&channel, prepared) in wave.iter().zip(prepared) {
+                match prepared {
+                    Ok((signal, _)) => signals.extend([(channel, signal)]),
+                    Err(why) => tell(Event::Notice(format!(
+                        "\"{}\" is left out of staging: {why}.",
+                        self.channel(channel).label
+                    )))?,
+                }
+            }
+            tell(Event::Progress(0.0))?;
+        }
+        for channels in [&mut voters.eeg, &mut voters.eog] {
+            channels.retain(|channel| signals.contains_key(channel));
+        }
+        if voters.eeg.is_empty() {
+            return Err(StageError::NoEeg(voters::list_labels(self.recording)));
+        }
+        let is_muted = |channels: &[usize]| voters.muted.contains(&self.describe(channels));
+        let mut pairs = voters.runs(inputs);
+        if !pairs.iter().all(|pair| is_muted(pair)) {
+            pairs.retain(|pair| !is_muted(pair));
+        }
+        let (used, eegs) =
+            (distinct(pairs.concat()), distinct(pairs.iter().map(|pair| pair[0]).collect()));
+        self.tell_findings(&used, &eegs, tell)?;
+        if voters.eog.is_empty() && inputs > 1 {
+            tell(Event::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
+        }
+        let mut runs: Vec<_> = pairs.iter().map(|pair| self.pair_run(pair)).collect();
+        let alone = eegs.iter().filter_map(|&eeg| self.run_alone(eeg, &pairs));
+        let alone: Vec<_> = alone.filter(|run| !is_muted(&run.channels)).collect();
+        if !alone.is_empty() {
+            tell(Event::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
+        }
+        runs.extend(alone);
+        let leads =
+            used.iter().flat_map(|&own| self.recording.quality(self.channel(own)).leads.clone());
+        let serving = leads.filter(|lead| !lead.serves.is_empty());
+        tell(Event::Channels(serving.map(|lead| lead.channel.label).collect()))?;
+        tell(Event::Voters(runs.iter().map(|run| self.describe(&run.channels)).collect()))?;
+        Ok(Runs { signals, runs })
+    }
+
+    /// An EOG's short dropouts silence nothing, since the networks learn to do without it.
+    fn pair_run(&self, channels: &[usize]) -> Run {
+        let eeg = self.recording.quality(self.channel(channels[0])).dead.clone();
+        let eogs = channels[1..].iter().map(|&eog| Seconds::of_epochs(self.faulty_epochs(eog)));
+        Run { channels: channels.into(), silences: [eeg].into_iter().chain(eogs).collect() }
+    }
+
+    /// An EEG in both inputs, for the epochs in which it is sound and none of its EOGs is.
+    fn run_alone(&self, eeg: usize, pairs: &[Vec<usize>]) -> Option<Run> {
+        let mut is_needed: Vec<_> = self.faulty_epochs(eeg).iter().map(|faulty| !faulty).collect();
+        for pair in pairs.iter().filter(|pair| pair[0] == eeg) {
+            let faulty = self.faulty_epochs(*pair.last()?);
+            is_needed.iter_mut().zip(faulty).for_each(|(is_needed, faulty)| *is_needed &= faulty);
+        }
+        let mut run = self.pair_run(&[eeg, eeg]);
+        run.silences.push(Seconds::of_epochs(is_needed.iter().map(|is_needed| !is_needed)));
+        is_needed.contains(&true).then_some(run)
+    }
+
+    /// Gaps are no channel's fault.
+    fn faulty_epochs(&self, channel: usize) -> Vec<bool> {
+        let flaws = &self.recording.quality(self.channel(channel)).flaws;
+        flaws.iter().map(|flaw| flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded)).collect()
+    }
+
+    fn describe(&self, channels: &[usize]) -> String {
+        let mut labels: Vec<_> =
+            channels.iter().map(|&own| self.channel(own).label.as_str()).collect();
+        labels.dedup();
+        labels.join(" + ")
+    }
+
+    /// Of the channels that are `used`. Nothing is scored where all the `chief` ones are faulty.
+    fn tell_findings(&self, used: &[usize], chief: &[usize], tell: Tell) -> Result<(), StageError> {
+        let channels = used.iter().map(|&own| self.channel(own));
+        let qualities: Vec<_> = channels.clone().map(|own| self.recording.quality(own)).collect();
+        let faults =
+            channels.zip(&qualities).flat_map(|(own, quality)| notes::of_channel(own, quality));
+        let leads = qualities.iter().flat_map(|quality| &quality.leads);
+        let leads: Vec<_> = leads.filter(|lead| !lead.serves.is_empty()).collect();
+        let outages = Voters { eeg: chief.into(), ..Voters::default() }.outages(self.recording);
+        let unscored = outages.iter().any(Option::is_some).then(|| {
+            let epochs = notes::epochs(&outages, Option::is_some);
+            format!("The model gives no result in {epochs}, where it has no usable channel.")
+        });
+        tell_all(
+            unscored.into_iter().chain(faults).chain(notes::of_mending(&leads, self.mends)),
+            tell,
+        )
+    }
+}
+
+const WITHOUT_EOG: &str = "the model sees the EEG in its place. REM and N1 are less certain.";
+
+fn tell_all(notes: impl IntoIterator<Item = String>, tell: Tell) -> Result<(), StageError> {
+    notes.into_iter().try_for_each(|note| tell(Event::Notice(note)))
+}
+
+fn distinct(mut channels: Vec<usize>) -> Vec<usize> {
+    channels.sort_unstable();
+    channels.dedup();
+    channels
+}
