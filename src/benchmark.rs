@@ -16,6 +16,7 @@ use crate::model::kernels::Operators;
 use crate::model::kernels::cpu::{CpuEngine, Isa};
 use crate::model::kernels::gpu::{Gpu, GpuEngine};
 use crate::model::kernels::graph::{Graph, Tile};
+use crate::model::networks::Definition;
 use crate::model::networks::parameters::values;
 use crate::model::networks::usleep::{Architecture, USleep};
 use crate::model::{DeviceChoice, EPOCH_SAMPLES, Model};
@@ -77,7 +78,7 @@ fn training(operators: Operators, steps: usize) -> Value {
     const BATCH: usize = 4;
     const EPOCHS: usize = 32;
     let device = Device::flex().autodiff();
-    let mut network = Architecture::full_size().init(&device);
+    let mut network = USleep::init(&Architecture::full_size(), &device);
     let mut optimizer = AdamConfig::new().init();
     let loss_of = CrossEntropyLossConfig::new().init(&device);
     let signals = Tensor::<3>::random(

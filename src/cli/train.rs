@@ -10,9 +10,10 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::scorings::Answers;
 use super::tell;
 use crate::model::library::Weights;
+use crate::model::networks::Kind;
 use crate::model::{DeviceChoice, Model};
 use crate::scoring::figure;
-use crate::training::{self, Check, DataSet, Event, Job, Kind, Recipe, cohort};
+use crate::training::{self, Check, DataSet, Event, Job, Recipe, cohort};
 use crate::{exchange, files};
 
 #[derive(clap::Args)]

@@ -4,10 +4,10 @@ use burn::module::Module;
 use burn::optim::GradientsParams;
 use burn::tensor::{Device, Tensor, TensorData};
 
-use super::loss::Loss;
 use super::optimizer::Optimizer;
 use super::sampling::Window;
 use crate::model::kernels::Operators;
+use crate::model::networks::Loss;
 use crate::model::networks::parameters::values;
 use crate::model::networks::usleep::USleep;
 use crate::model::{Detection, Interface, Network, Task};
@@ -99,7 +99,7 @@ impl Learner {
         seconds: usize,
         labels: impl Iterator<Item = &'a Vec<Label>>,
     ) -> Tensor<1> {
-        let logits = self.network.classify(means);
+        let logits = self.network.logits(means);
         let ([batch, _, steps], context) =
             (logits.dims(), self.interface.context / self.interface.input.sample_rate);
         let mut targets = vec![0.0; batch * STAGES * steps];

@@ -1,23 +1,10 @@
-//! What training makes small. Logits and targets are `[batch, class, step]`. A step's targets
+//! How each loss is worked out. Logits and targets are `[batch, class, step]`. A step's targets
 //! add up to 1, or to less where some of it is unscored.
 
 use burn::tensor::activation::log_softmax;
 use burn::tensor::{Tensor, TensorData};
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Loss {
-    CrossEntropy,
-    /// Each class by the inverse of its frequency in the batch.
-    WeightedCrossEntropy,
-    /// Generalised: every class counts alike.
-    Dice,
-    /// With an exponent of 2.
-    Focal,
-    Kl,
-    Mse,
-}
+use crate::model::networks::Loss;
 
 impl Loss {
     pub fn of(self, logits: Tensor<3>, targets: Vec<f32>) -> Tensor<1> {

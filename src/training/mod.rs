@@ -28,13 +28,13 @@ pub use self::cohort::Night;
 pub use self::evaluation::Evaluation;
 use self::learner::Learner;
 use self::optimizer::Optimizer;
-pub use self::recipe::{DataSet, Kind, Recipe};
+pub use self::recipe::{DataSet, Recipe};
 use self::sampling::Sampler;
 use crate::files;
 use crate::model::kernels::Operators;
 use crate::model::kernels::cpu::Isa;
 use crate::model::kernels::gpu::Gpu;
-use crate::model::networks::parameters;
+use crate::model::networks::{Kind, parameters};
 use crate::model::{Card, Design, DeviceChoice, Model, Network, Stager};
 use crate::recording::Recording;
 

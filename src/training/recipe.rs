@@ -6,11 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::loss::Loss;
 use crate::files;
-use crate::model::networks::cnn_gru::{self, Recurrent};
 use crate::model::networks::usleep::Architecture;
-use crate::model::networks::{detector, utime};
+use crate::model::networks::{Kind, Loss, Recurrent, Sizes};
 use crate::model::{Card, Design};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -61,16 +59,6 @@ pub struct Recipe {
     pub subjects: BTreeMap<String, String>,
     pub data: Vec<DataSet>,
     pub card: Card,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub enum Kind {
-    #[default]
-    USleep,
-    UTime,
-    CnnGru,
-    Arousal,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -162,32 +150,17 @@ impl Recipe {
     pub fn design(&self) -> Design {
         let inputs =
             if self.channels.is_empty() { self.inputs.unwrap_or(2) } else { self.channels.len() };
-        match self.architecture.unwrap_or_default() {
-            Kind::USleep => Design::USleep(Architecture {
-                inputs,
-                filters: self.filters.clone(),
-                dense_channels: self.filters[0],
-                ..Architecture::full_size()
-            }),
-            Kind::UTime => {
-                Design::UTime(utime::Design::of_paper(inputs, self.first_filters.unwrap_or(16)))
-            }
-            Kind::CnnGru => {
-                let (past_epochs, recurrent) =
-                    (self.past_epochs.unwrap_or(6), self.recurrent.unwrap_or_default());
-                Design::CnnGru(cnn_gru::Design { inputs, past_epochs, recurrent, hidden: 64 })
-            }
-            Kind::Arousal => Design::Arousal(detector::Design { inputs }),
-        }
+        let Self { ref filters, first_filters, past_epochs, recurrent, .. } = *self;
+        self.kind().design(&Sizes { inputs, filters, first_filters, past_epochs, recurrent })
+    }
+
+    fn kind(&self) -> Kind {
+        self.architecture.unwrap_or(Kind::USleep)
     }
 
     /// By default, that of the network's paper.
     pub fn loss(&self, design: &Design) -> Loss {
-        self.loss.unwrap_or(match design {
-            Design::USleep(_) => Loss::CrossEntropy,
-            Design::UTime(_) => Loss::Dice,
-            Design::CnnGru(_) | Design::Arousal(_) => Loss::WeightedCrossEntropy,
-        })
+        self.loss.unwrap_or(design.loss())
     }
 
     pub fn check(&self) -> anyhow::Result<()> {
@@ -233,7 +206,7 @@ impl Recipe {
             );
         }
         ensure!(
-            self.coarse_steps == 0 || self.architecture.unwrap_or_default() == Kind::USleep,
+            self.coarse_steps == 0 || self.kind() == Kind::USleep,
             "the recipe's coarse_steps is for U-Sleep only"
         );
         ensure!(

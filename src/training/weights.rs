@@ -3,6 +3,7 @@
 use burn::module::{Param, RunningState};
 use burn::tensor::{Device, Tensor, TensorData};
 
+use crate::model::networks::Definition;
 use crate::model::networks::layers::Block;
 use crate::model::networks::parameters::{self, values};
 use crate::model::networks::usleep::USleep;
@@ -18,7 +19,7 @@ pub fn seeded(design: &Design, seed: u64) -> Vec<f32> {
     let random = &mut Random::new(seed, 0);
     if let Design::USleep(architecture) = design {
         return parameters::flatten(&Network::USleep(seeded_usleep(
-            architecture.init(&Device::flex()),
+            USleep::init(architecture, &Device::flex()),
             random,
         )));
     }

@@ -4,30 +4,23 @@
 use burn::module::Module;
 use burn::nn::conv::{Conv1d, Conv1dConfig};
 use burn::nn::gru::{Gru, GruConfig};
-use burn::nn::{Dropout, DropoutConfig, Linear, LinearConfig, Lstm, LstmConfig, PaddingConfig1d};
+use burn::nn::{
+    BatchNorm, Dropout, DropoutConfig, Linear, LinearConfig, Lstm, LstmConfig, PaddingConfig1d,
+};
 use burn::tensor::activation::relu;
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
 use burn::tensor::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
+use super::{Definition, Input, Interface, Loss, Preparation, Recurrent, Sizes};
 use crate::scoring::STAGES;
 
-pub const SAMPLE_RATE: usize = 100;
-pub const EPOCH: usize = 30 * SAMPLE_RATE;
+const SAMPLE_RATE: usize = 100;
+const EPOCH: usize = 30 * SAMPLE_RATE;
 const FILTERS: usize = 8;
 const TAPS: usize = 64;
 const POOL: usize = 16;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Recurrent {
-    #[default]
-    Gru,
-    Lstm,
-    /// The dense layer takes all the features.
-    None,
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
@@ -50,35 +43,62 @@ pub struct CnnGru {
     hidden: usize,
 }
 
-impl Design {
-    pub fn init(&self, device: &Device) -> CnnGru {
+impl Definition for CnnGru {
+    type Design = Design;
+
+    const LOSS: Loss = Loss::WeightedCrossEntropy;
+
+    fn design_for(sizes: &Sizes) -> Design {
+        Design {
+            inputs: sizes.inputs,
+            past_epochs: sizes.past_epochs.unwrap_or(6),
+            recurrent: sizes.recurrent.unwrap_or_default(),
+            hidden: 64,
+        }
+    }
+
+    fn is_sound(design: &Design) -> bool {
+        design.past_epochs <= 10 && (1..=1024).contains(&design.hidden)
+    }
+
+    fn interface(design: &Design) -> Interface {
+        let input = Input { sample_rate: SAMPLE_RATE, preparation: Preparation::BandPassed };
+        Interface {
+            granule: EPOCH,
+            context: design.past_epochs * EPOCH,
+            step: EPOCH,
+            ..Interface::plain("CNN-GRU", design.inputs, input)
+        }
+    }
+
+    fn init(design: &Design, device: &Device) -> Self {
         let (features, steps) =
-            (self.inputs * FILTERS, (self.past_epochs + 1) * EPOCH / POOL / POOL);
+            (design.inputs * FILTERS, (design.past_epochs + 1) * EPOCH / POOL / POOL);
         let padding = PaddingConfig1d::Explicit(TAPS / 2 - 1, TAPS / 2);
         let temporal = |inputs| {
             Conv1dConfig::new(inputs, FILTERS, TAPS).with_padding(padding.clone()).init(device)
         };
-        CnnGru {
-            spatial: Conv1dConfig::new(self.inputs, self.inputs, 1).with_bias(false).init(device),
+        Self {
+            spatial: Conv1dConfig::new(design.inputs, design.inputs, 1)
+                .with_bias(false)
+                .init(device),
             temporal: [1, FILTERS].map(temporal).into(),
             dropout: DropoutConfig::new(0.5).init(),
-            gru: (self.recurrent == Recurrent::Gru)
-                .then(|| GruConfig::new(features, self.hidden, true).init(device)),
-            lstm: (self.recurrent == Recurrent::Lstm)
-                .then(|| LstmConfig::new(features, self.hidden, true).init(device)),
+            gru: (design.recurrent == Recurrent::Gru)
+                .then(|| GruConfig::new(features, design.hidden, true).init(device)),
+            lstm: (design.recurrent == Recurrent::Lstm)
+                .then(|| LstmConfig::new(features, design.hidden, true).init(device)),
             output: LinearConfig::new(
-                if self.recurrent == Recurrent::None { features * steps } else { self.hidden },
+                if design.recurrent == Recurrent::None { features * steps } else { design.hidden },
                 STAGES,
             )
             .init(device),
-            past_epochs: self.past_epochs,
-            hidden: self.hidden,
+            past_epochs: design.past_epochs,
+            hidden: design.hidden,
         }
     }
-}
 
-impl CnnGru {
-    pub fn design(&self) -> Design {
+    fn design(&self) -> Design {
         let recurrent = match (&self.gru, &self.lstm) {
             (Some(_), _) => Recurrent::Gru,
             (_, Some(_)) => Recurrent::Lstm,
@@ -92,8 +112,8 @@ impl CnnGru {
         }
     }
 
-    /// For every epoch that has its past epochs in `signals`.
-    pub fn logits(&self, signals: Tensor<3>) -> Tensor<3> {
+    /// The logits of every epoch that has its past epochs in `signals`.
+    fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
         let ([batch, inputs, samples], length) = (signals.dims(), (self.past_epochs + 1) * EPOCH);
         let epochs = samples / EPOCH - self.past_epochs;
         let joined = Tensor::cat(
@@ -121,5 +141,9 @@ impl CnnGru {
             _ => sequence.reshape([count, steps * inputs * FILTERS]),
         };
         self.output.forward(summary).reshape([epochs, batch, STAGES]).permute([1, 2, 0])
+    }
+
+    fn norms(&mut self) -> Vec<&mut BatchNorm> {
+        Vec::new()
     }
 }

@@ -10,6 +10,7 @@ use burn::tensor::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
 use super::layers::{Block, repeat_steps};
+use super::{Definition, Input, Interface, Loss, Preparation, Sizes, Task};
 
 /// Each layer's taps, width and stride.
 const ENCODER: [[usize; 3]; 8] = [
@@ -34,8 +35,8 @@ const DECODER: [[usize; 3]; 8] = [
 ];
 const POOLED: [usize; 2] = [1, 2];
 /// The encoder's strides and poolings together.
-pub const GRANULE: usize = 2048;
-pub const REACH: usize = 13 * GRANULE;
+const GRANULE: usize = 2048;
+const REACH: usize = 13 * GRANULE;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
@@ -44,8 +45,8 @@ pub struct Design {
 
 #[derive(Module, Debug)]
 pub struct Detector {
-    pub encoder: Vec<Block>,
-    pub decoder: Vec<Transposed>,
+    encoder: Vec<Block>,
+    decoder: Vec<Transposed>,
     dropout: Dropout,
     output: Conv1d,
 }
@@ -53,14 +54,32 @@ pub struct Detector {
 #[derive(Module, Debug)]
 pub struct Transposed {
     conv: ConvTranspose1d,
-    pub norm: BatchNorm,
+    norm: BatchNorm,
 }
 
-impl Design {
-    pub fn init(&self, device: &Device) -> Detector {
+impl Definition for Detector {
+    type Design = Design;
+
+    const LOSS: Loss = Loss::WeightedCrossEntropy;
+
+    fn design_for(sizes: &Sizes) -> Design {
+        Design { inputs: sizes.inputs }
+    }
+
+    fn interface(design: &Design) -> Interface {
+        let input = Input { sample_rate: 200, preparation: Preparation::AnySignal };
+        Interface {
+            task: Task::Arousals,
+            granule: GRANULE,
+            reach: REACH,
+            ..Interface::plain("Arousal detector", design.inputs, input)
+        }
+    }
+
+    fn init(design: &Design, device: &Device) -> Self {
         let norm = |width| BatchNormConfig::new(width).init(device);
         let down = |(layer, [taps, width, stride]): (usize, [usize; 3])| {
-            let inputs = layer.checked_sub(1).map_or(self.inputs, |before| ENCODER[before][1]);
+            let inputs = layer.checked_sub(1).map_or(design.inputs, |before| ENCODER[before][1]);
             let config = Conv1dConfig::new(inputs, width, taps).with_stride(stride);
             Block {
                 conv: config
@@ -82,22 +101,20 @@ impl Design {
                 norm: norm(width),
             }
         };
-        Detector {
+        Self {
             encoder: ENCODER.into_iter().enumerate().map(down).collect(),
             decoder: DECODER.into_iter().enumerate().map(up).collect(),
             dropout: DropoutConfig::new(0.05).init(),
             output: Conv1dConfig::new(DECODER[7][1], 2, 1).init(device),
         }
     }
-}
 
-impl Detector {
-    pub fn design(&self) -> Design {
+    fn design(&self) -> Design {
         Design { inputs: self.encoder[0].conv.weight.dims()[1] }
     }
 
-    /// Of no arousal and of arousal, for every sample.
-    pub fn logits(&self, signals: Tensor<3>) -> Tensor<3> {
+    /// The logits of no arousal and of arousal, for every sample.
+    fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
         let (mut features, mut skips) = (signals, Vec::new());
         for (layer, block) in self.encoder.iter().enumerate() {
             skips.extend((layer > 0).then(|| features.clone()));
@@ -115,5 +132,10 @@ impl Detector {
             }
         }
         self.output.forward(features)
+    }
+
+    fn norms(&mut self) -> Vec<&mut BatchNorm> {
+        let decoder = self.decoder.iter_mut().map(|group| &mut group.norm);
+        self.encoder.iter_mut().map(|group| &mut group.norm).chain(decoder).collect()
     }
 }

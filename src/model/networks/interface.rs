@@ -33,6 +33,11 @@ pub struct Interface {
 }
 
 impl Interface {
+    /// Of a network for stages whose score for a sample depends on that sample alone.
+    pub(super) fn plain(name: &'static str, inputs: usize, input: Input) -> Self {
+        Self { name, task: Task::Stages, inputs, input, granule: 1, context: 0, reach: 0, step: 1 }
+    }
+
     pub fn epoch_samples(self) -> usize {
         30 * self.input.sample_rate
     }

@@ -6,7 +6,7 @@ use burn::tensor::{Device, Tensor, TensorData};
 
 use super::parameters::{self, values};
 use super::usleep::{Architecture, Burn, Padding, USleep};
-use super::{Card, Design, EPOCH_SAMPLES, Model, Network, utime};
+use super::{Card, Definition, Design, EPOCH_SAMPLES, Model, Network, utime};
 
 /// Values between -1 and 1 that are the same in every run.
 pub fn scattered(count: usize, seed: usize) -> Vec<f32> {
@@ -17,9 +17,9 @@ pub fn scattered(count: usize, seed: usize) -> Vec<f32> {
 
 /// A small network with odd widths, some negative norm scales, and outputs that differ from epoch to epoch.
 pub fn small_network(filters: &[usize], inputs: usize, taps: usize, device: &Device) -> USleep {
-    let mut network =
-        Architecture { inputs, filters: filters.to_vec(), taps, ..Architecture::full_size() }
-            .init(device);
+    let design =
+        Architecture { inputs, filters: filters.to_vec(), taps, ..Architecture::full_size() };
+    let mut network = USleep::init(&design, device);
     let mut seed = 0;
     let mut next = |shape: &[usize], scale: f32, offset: f32| {
         seed += 1;

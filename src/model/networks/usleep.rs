@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use burn::module::Module;
 use burn::nn::conv::{Conv1d, Conv1dConfig};
-use burn::nn::{BatchNormConfig, PaddingConfig1d};
+use burn::nn::{BatchNorm, BatchNormConfig, PaddingConfig1d};
 use burn::tensor::activation::elu;
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
@@ -13,6 +13,7 @@ use burn::tensor::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
 use super::layers::Block;
+use super::{Definition, Input, Interface, Loss, Sizes};
 use crate::scoring::STAGES;
 
 /// The sizes and variants in which the network comes.
@@ -124,40 +125,57 @@ impl Architecture {
             padding: Padding::End,
         }
     }
+}
 
-    /// A network with random weights.
-    pub fn init(&self, device: &Device) -> USleep {
+impl Definition for USleep {
+    type Design = Architecture;
+
+    const LOSS: Loss = Loss::CrossEntropy;
+
+    fn design_for(&Sizes { inputs, filters, .. }: &Sizes) -> Architecture {
+        Architecture {
+            inputs,
+            filters: filters.into(),
+            dense_channels: filters[0],
+            ..Architecture::full_size()
+        }
+    }
+
+    fn interface(design: &Architecture) -> Interface {
+        let granule = 1 << (design.filters.len() - 1);
+        Interface {
+            granule,
+            reach: granule * (design.taps * 3 / 2 + 2),
+            ..Interface::plain("U-Sleep", design.inputs, Input::USLEEP)
+        }
+    }
+
+    fn init(design: &Architecture, device: &Device) -> Self {
         let conv = |inputs, outputs, taps: usize| {
             let padding = PaddingConfig1d::Explicit((taps - 1) / 2, taps / 2);
             Conv1dConfig::new(inputs, outputs, taps).with_padding(padding).init(device)
         };
         let block = |inputs, outputs, taps| Block {
             conv: conv(inputs, outputs, taps),
-            norm: BatchNormConfig::new(outputs).with_epsilon(self.norm_epsilon).init(device),
+            norm: BatchNormConfig::new(outputs).with_epsilon(design.norm_epsilon).init(device),
         };
-        let widths = [&[self.inputs], self.filters.as_slice()].concat();
+        let widths = [&[design.inputs], design.filters.as_slice()].concat();
         let level = |pair: &[usize]| DecoderLevel {
             upsample: block(pair[1], pair[0], 2),
-            merge: block(2 * pair[0], pair[0], self.taps),
+            merge: block(2 * pair[0], pair[0], design.taps),
         };
-        USleep {
-            encoder: widths.windows(2).map(|pair| block(pair[0], pair[1], self.taps)).collect(),
-            decoder: self.filters.windows(2).rev().map(level).collect(),
-            dense: conv(self.filters[0], self.dense_channels, 1),
-            hidden: conv(self.dense_channels, STAGES, 1),
+        Self {
+            encoder: widths.windows(2).map(|pair| block(pair[0], pair[1], design.taps)).collect(),
+            decoder: design.filters.windows(2).rev().map(level).collect(),
+            dense: conv(design.filters[0], design.dense_channels, 1),
+            hidden: conv(design.dense_channels, STAGES, 1),
             output: conv(STAGES, STAGES, 1),
-            classifier_elu: self.classifier_elu,
-            padding: self.padding,
+            classifier_elu: design.classifier_elu,
+            padding: design.padding,
         }
     }
-}
 
-impl USleep {
-    pub fn depth(&self) -> usize {
-        self.decoder.len()
-    }
-
-    pub fn architecture(&self) -> Architecture {
+    fn design(&self) -> Architecture {
         let [_, inputs, taps] = self.encoder[0].conv.weight.dims();
         Architecture {
             inputs,
@@ -168,6 +186,26 @@ impl USleep {
             classifier_elu: self.classifier_elu,
             padding: self.padding,
         }
+    }
+
+    fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
+        self.dense_scores(signals, Burn)
+    }
+
+    fn logits(&self, means: Tensor<3>) -> Tensor<3> {
+        self.classify(means, 1)
+    }
+
+    fn norms(&mut self) -> Vec<&mut BatchNorm> {
+        let decoder =
+            self.decoder.iter_mut().flat_map(|level| [&mut level.upsample, &mut level.merge]);
+        self.encoder.iter_mut().chain(decoder).map(|block| &mut block.norm).collect()
+    }
+}
+
+impl USleep {
+    pub fn depth(&self) -> usize {
+        self.decoder.len()
     }
 
     /// Scores for every sample. A length that is no multiple of 2^depth is padded as [`Padding::Start`] says.

@@ -2,7 +2,7 @@
 
 use burn::module::Module;
 use burn::nn::conv::{Conv1d, Conv1dConfig};
-use burn::nn::{BatchNormConfig, PaddingConfig1d};
+use burn::nn::{BatchNorm, BatchNormConfig, PaddingConfig1d};
 use burn::tensor::activation::{elu, relu};
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
@@ -10,6 +10,7 @@ use burn::tensor::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
 use super::layers::{Block, repeat_steps};
+use super::{Definition, Input, Interface, Loss, Preparation, Sizes};
 use crate::scoring::STAGES;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,9 +31,9 @@ pub struct Design {
 #[derive(Module, Debug)]
 pub struct UTime {
     /// Two blocks for each level, the bottom last.
-    pub encoder: Vec<Vec<Block>>,
+    encoder: Vec<Vec<Block>>,
     /// Three for each, from the deepest up.
-    pub decoder: Vec<Vec<Block>>,
+    decoder: Vec<Vec<Block>>,
     dense: Conv1d,
     hidden: Option<Conv1d>,
     output: Conv1d,
@@ -54,20 +55,7 @@ impl Design {
         }
     }
 
-    pub fn is_sound(&self) -> bool {
-        let sizes = self.filters.iter().chain(&self.pools).chain([
-            &self.taps,
-            &self.dilation,
-            &self.dense_channels,
-        ]);
-        (1..=6).contains(&self.pools.len())
-            && self.filters.len() == self.pools.len() + 1
-            && sizes.copied().all(|size| (1..=1024).contains(&size))
-            && self.pools.iter().product::<usize>() <= 1 << 14
-            && self.reach() <= 1 << 19
-    }
-
-    pub fn reach(&self) -> usize {
+    fn reach(&self) -> usize {
         let (mut stride, mut reach) = (1, 0);
         for pool in &self.pools {
             reach += stride * (self.taps * (self.dilation + 1) + 2 * pool);
@@ -75,8 +63,40 @@ impl Design {
         }
         reach + stride * self.taps
     }
+}
 
-    pub fn init(&self, device: &Device) -> UTime {
+impl Definition for UTime {
+    type Design = Design;
+
+    const LOSS: Loss = Loss::Dice;
+
+    fn design_for(sizes: &Sizes) -> Design {
+        Design::of_paper(sizes.inputs, sizes.first_filters.unwrap_or(16))
+    }
+
+    fn is_sound(design: &Design) -> bool {
+        let sizes = design.filters.iter().chain(&design.pools).chain([
+            &design.taps,
+            &design.dilation,
+            &design.dense_channels,
+        ]);
+        (1..=6).contains(&design.pools.len())
+            && design.filters.len() == design.pools.len() + 1
+            && sizes.copied().all(|size| (1..=1024).contains(&size))
+            && design.pools.iter().product::<usize>() <= 1 << 14
+            && design.reach() <= 1 << 19
+    }
+
+    fn interface(design: &Design) -> Interface {
+        let input = Input { sample_rate: 100, preparation: Preparation::WildEpochsZeroed };
+        Interface {
+            granule: design.pools.iter().product(),
+            reach: design.reach(),
+            ..Interface::plain("U-Time", design.inputs, input)
+        }
+    }
+
+    fn init(design: &Design, device: &Device) -> Self {
         let conv = |inputs, outputs, taps: usize, dilation: usize| {
             let span = (taps - 1) * dilation;
             let padding = PaddingConfig1d::Explicit(span / 2, span.div_ceil(2));
@@ -90,27 +110,31 @@ impl Design {
             norm: BatchNormConfig::new(outputs).with_epsilon(1e-3).init(device),
         };
         let down = |(level, &width): (usize, &usize)| {
-            let dilation = if level < self.pools.len() { self.dilation } else { 1 };
-            let inputs = level.checked_sub(1).map_or(self.inputs, |above| self.filters[above]);
-            [inputs, width].map(|inputs| block(inputs, width, self.taps, dilation)).into()
+            let dilation = if level < design.pools.len() { design.dilation } else { 1 };
+            let inputs = level.checked_sub(1).map_or(design.inputs, |above| design.filters[above]);
+            [inputs, width].map(|inputs| block(inputs, width, design.taps, dilation)).into()
         };
         let up = |(widths, &pool): (&[usize], &usize)| {
-            let shapes = [(widths[1], pool), (2 * widths[0], self.taps), (widths[0], self.taps)];
+            let shapes =
+                [(widths[1], pool), (2 * widths[0], design.taps), (widths[0], design.taps)];
             shapes.map(|(inputs, taps)| block(inputs, widths[0], taps, 1)).into()
         };
-        UTime {
-            encoder: self.filters.iter().enumerate().map(down).collect(),
-            decoder: self.filters.windows(2).zip(&self.pools).rev().map(up).collect(),
-            dense: conv(self.filters[0], self.dense_channels, 1, 1),
-            hidden: self.has_hidden.then(|| conv(self.dense_channels, STAGES, 1, 1)),
-            output: conv(if self.has_hidden { STAGES } else { self.dense_channels }, STAGES, 1, 1),
-            elu: self.elu,
+        Self {
+            encoder: design.filters.iter().enumerate().map(down).collect(),
+            decoder: design.filters.windows(2).zip(&design.pools).rev().map(up).collect(),
+            dense: conv(design.filters[0], design.dense_channels, 1, 1),
+            hidden: design.has_hidden.then(|| conv(design.dense_channels, STAGES, 1, 1)),
+            output: conv(
+                if design.has_hidden { STAGES } else { design.dense_channels },
+                STAGES,
+                1,
+                1,
+            ),
+            elu: design.elu,
         }
     }
-}
 
-impl UTime {
-    pub fn design(&self) -> Design {
+    fn design(&self) -> Design {
         let (first, shape) =
             (&self.encoder[0][0].conv, |blocks: &Vec<Block>| blocks[0].conv.weight.dims());
         Design {
@@ -125,17 +149,7 @@ impl UTime {
         }
     }
 
-    fn activate(&self, features: Tensor<3>) -> Tensor<3> {
-        if self.elu { elu(features, 1.0) } else { relu(features) }
-    }
-
-    fn through(&self, blocks: &[Block], features: Tensor<3>) -> Tensor<3> {
-        blocks.iter().fold(features, |features, block| {
-            block.norm.forward(self.activate(block.conv.forward(features)))
-        })
-    }
-
-    pub fn dense_scores(&self, signals: Tensor<3>) -> Tensor<3> {
+    fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
         let (pools, mut skips) = (self.design().pools, Vec::new());
         let mut features = self.through(&self.encoder[0], signals);
         for (blocks, &pool) in self.encoder[1..].iter().zip(&pools) {
@@ -149,9 +163,26 @@ impl UTime {
         self.dense.forward(features).tanh()
     }
 
-    pub fn classify(&self, means: Tensor<3>) -> Tensor<3> {
+    fn logits(&self, means: Tensor<3>) -> Tensor<3> {
         self.output.forward(
             self.hidden.iter().fold(means, |means, hidden| self.activate(hidden.forward(means))),
         )
+    }
+
+    fn norms(&mut self) -> Vec<&mut BatchNorm> {
+        let blocks = self.encoder.iter_mut().chain(&mut self.decoder).flatten();
+        blocks.map(|block| &mut block.norm).collect()
+    }
+}
+
+impl UTime {
+    fn activate(&self, features: Tensor<3>) -> Tensor<3> {
+        if self.elu { elu(features, 1.0) } else { relu(features) }
+    }
+
+    fn through(&self, blocks: &[Block], features: Tensor<3>) -> Tensor<3> {
+        blocks.iter().fold(features, |features, block| {
+            block.norm.forward(self.activate(block.conv.forward(features)))
+        })
     }
 }

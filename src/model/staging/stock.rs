@@ -109,10 +109,8 @@ impl Stock {
                 }
                 values(
                     softmax(
-                        self.network.classify(Tensor::from_data(
-                            TensorData::new(means, shape),
-                            &self.device,
-                        )),
+                        self.network
+                            .logits(Tensor::from_data(TensorData::new(means, shape), &self.device)),
                         1,
                     )
                     .swap_dims(1, 2),

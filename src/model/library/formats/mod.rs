@@ -14,7 +14,7 @@ use burn::tensor::{Device, Tensor, TensorData};
 use crate::files;
 use crate::model::networks::layers::Block;
 use crate::model::networks::usleep::{Architecture, Padding, USleep};
-use crate::model::networks::{Card, Design, Model, Network, Task, parameters};
+use crate::model::networks::{Card, Definition, Design, Model, Network, Task, parameters};
 
 /// Extensions that model files commonly have. Files are recognised by their content.
 pub const EXTENSIONS: [&str; 6] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth"];
@@ -155,7 +155,7 @@ impl Checkpoint {
     }
 
     fn usleep(&mut self, traits: Traits) -> Result<USleep, Fault> {
-        let mut network = self.architecture(traits)?.init(&Device::flex());
+        let mut network = USleep::init(&self.architecture(traits)?, &Device::flex());
         for (name, block) in named_blocks(&mut network) {
             self.fill_conv(&name, &mut block.conv)?;
             let shape = [block.conv.weight.dims()[0]];
