@@ -11,7 +11,19 @@ from pathlib import Path
 
 # Each may use only those before it. The top level's order is the table in docs/architecture.md.
 MODEL_PARTS = ["networks", "kernels", "staging", "library"]
-APP_FOLDERS: list[str] = []
+APP_FOLDERS = [
+    "shell",
+    "night",
+    "traces",
+    "staging",
+    "events",
+    "scoring",
+    "dynamics",
+    "export",
+    "models",
+    "scorers",
+    "nights",
+]
 
 Module = tuple[str, ...]
 

@@ -7,10 +7,12 @@ use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConf
 use eframe::wgpu;
 use serde_json::{Value, json};
 
-use super::actions::Action;
-use super::command::{Command, NightCommand};
-use super::night::Night;
-use super::{App, Launch, background};
+use super::night::commands::NightCommand;
+use super::nights::OpenNight;
+use super::shell::actions::Action;
+use super::shell::commands::Open;
+use super::shell::tasks;
+use super::{App, Launch};
 
 const SCREEN: [u32; 2] = [1920, 1080];
 /// As fast as a held key repeats.
@@ -34,17 +36,17 @@ struct Window {
 
 /// Opens `launch`'s recording, pages through it at every zoom, then again while its model stages it.
 pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
-    background::share_the_cores();
+    tasks::share_the_cores();
     let recording = launch.recording.take();
     let mut window = Window::new(launch)?;
     window.frame(None);
 
     let opening = Instant::now();
-    window.app.apply_all(recording.map(Command::Open).into_iter().collect());
+    window.app.apply_all(recording.map(|path| Open(path).into()).into_iter().collect());
     let (first_page, page) = loop {
         let (before, cost) = (milliseconds(opening), window.frame(None));
         match &window.app.night {
-            Some(night) if cost.has_traces => break (before + cost.clock, night.page),
+            Some(open) if cost.has_traces => break (before + cost.clock, open.night.page),
             None if window.app.waiting.is_none() => anyhow::bail!("the recording did not open"),
             _ => {}
         }
@@ -54,10 +56,9 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
     let pyramids = milliseconds(opening);
 
     window.app.apply_all(vec![Action::StageAgain.into()]);
-    let while_staging = window
-        .page_while(|night| night.staging.as_ref().is_some_and(|staging| staging.is_running()));
+    let while_staging = window.page_while(|open| open.stages.is_running());
     anyhow::ensure!(
-        window.app.night.as_ref().is_some_and(Night::has_every_rate),
+        window.app.night.as_ref().is_some_and(|open| open.stages.has_every_rate(&open.night)),
         "the night was not staged"
     );
 
@@ -104,7 +105,7 @@ impl Window {
         })
     }
 
-    fn page_while(&mut self, condition: impl Fn(&Night) -> bool) -> Vec<Cost> {
+    fn page_while(&mut self, condition: impl Fn(&OpenNight) -> bool) -> Vec<Cost> {
         let mut times = Vec::new();
         while self.app.night.as_ref().is_some_and(&condition) {
             times.push(self.frame(Some(if times.len() % 400 < 200 {
@@ -133,7 +134,7 @@ impl Window {
                 .collect(),
             ..RawInput::default()
         };
-        let context = self.app.context.clone();
+        let context = self.app.shell.context.clone();
         let mut output = context.run_ui(input, |ui| self.app.frame(ui));
         let jobs = context.tessellate(output.shapes, 1.0);
         let RenderState { device, queue, renderer, .. } = &self.state;

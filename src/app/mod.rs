@@ -1,62 +1,42 @@
-//! The window. Panels draw the state and give commands; `apply` is the one place that carries them out.
+//! The window. Each folder is a feature; this root gathers commands, hands them on, and lays out the panels.
 
-mod act;
-mod actions;
-mod adjudication;
-mod apply;
-mod background;
 pub mod benchmark;
-mod candidates;
-mod command;
-mod confidence;
+mod dialogs;
 mod dynamics;
-mod ensemble;
+mod events;
 mod export;
-mod files;
-mod import;
-mod keyboard;
-mod keys;
-mod lane;
-mod marking;
+mod layout;
 mod models;
 mod night;
-mod notices;
-mod page;
-mod pages;
-mod panels;
-mod picture;
-mod queue;
-mod shaders;
-mod signals;
+mod nights;
+mod routing;
+mod scorers;
+mod scoring;
+mod shell;
 mod staging;
 #[cfg(test)]
 mod tests;
-mod theme;
-mod tracer;
-mod worklist;
+mod traces;
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
 use eframe::egui::{self, Context, ViewportCommand};
 use eframe::egui_wgpu::RenderState;
 
-use self::background::Tasks;
-use self::command::{Command, Commands, NightCommand};
-use self::export::ExportForm;
+use self::dialogs::Dialog;
+use self::export::Exports;
 use self::models::Models;
-use self::night::Night;
-use self::notices::{Banner, Level};
-use self::staging::Misfit;
-use crate::exchange::ReadOptions;
+use self::nights::OpenNight;
+use self::nights::opening::OpeningCommand;
+use self::scorers::ScorerCommand;
+use self::scorers::import::Answers;
+use self::shell::actions::Action;
+use self::shell::commands::{Command, Commands, Open};
+use self::shell::keys::TypeAhead;
+use self::shell::{Desk, Shell, TITLE, keys, shaders, tasks};
+use self::traces::{Shown, Viewer};
 use crate::model::DeviceChoice;
-use crate::model::library::Weights;
 use crate::model::published::Catalogue;
-use crate::montages::Montages;
-use crate::recording::Montage;
-use crate::settings::Settings;
-
-const TITLE: &str = "hypnolens";
 
 /// What the window starts with.
 #[derive(Clone, Default)]
@@ -74,7 +54,7 @@ pub struct Launch {
 }
 
 pub fn run(launch: Launch) -> eframe::Result {
-    background::share_the_cores();
+    tasks::share_the_cores();
     let viewport = egui::ViewportBuilder::default()
         .with_app_id(TITLE)
         .with_icon(
@@ -93,149 +73,83 @@ pub fn run(launch: Launch) -> eframe::Result {
     )
 }
 
-enum Dialog {
-    Help,
-    /// The name as typed so far.
-    Scorer(String),
-    Export(ExportForm),
-    Import(Box<import::ImportForm>),
-    /// Whether the published models' terms are accepted.
-    Models(bool),
-    Montage(Montage),
-    Note(String),
-    GoTo(String),
-    Palette(String),
-    /// In per cent.
-    ConfirmAbove(u8),
-    /// The action that waits for its key.
-    Keys(Option<actions::Action>),
-    /// The voters whose confusion is shown.
-    Consensus([usize; 2]),
-    Pairs,
-    Nights(Vec<worklist::Listed>),
-}
-
 struct App {
-    context: Context,
-    data_folder: PathBuf,
-    settings: Settings,
-    scorer: String,
+    shell: Shell,
+    viewer: Viewer,
     models: Models,
-    device: DeviceChoice,
-    as_recorded: bool,
-    night: Option<Night>,
+    exports: Exports,
+    answers: Answers,
+    night: Option<OpenNight>,
     /// While a recording is being opened: the commands that came meanwhile.
     waiting: Option<Vec<Command>>,
-    banners: Vec<Banner>,
     dialog: Option<Dialog>,
-    tasks: Tasks,
+    /// While the side panel is open.
+    side_tab: Option<usize>,
+    type_ahead: TypeAhead,
     has_fitted_screen: bool,
-    type_ahead: keys::TypeAhead,
-    montages: Montages,
-    /// What the user has said about scoring files, for when they are read again.
-    answers: HashMap<PathBuf, ReadOptions>,
-    side_tab: Option<panels::Tab>,
-    /// While pages turn by themselves: when the next does, by the window's clock.
-    next_turn: Option<f64>,
-    page_seconds: f64,
-    /// Frames to wait, and where the picture of the window then goes.
-    screenshot: Option<(u8, PathBuf)>,
 }
 
 impl App {
     fn new(context: &Context, render_state: Option<&RenderState>, launch: Launch) -> Self {
         render_state.inspect(|state| shaders::install(state));
-        let mut banners = Vec::new();
-        let settings = Settings::load(&launch.data_folder)
-            .map_err(|error| banners.push(Banner::error(error)))
-            .unwrap_or_default();
-        let montages = Montages::load(&launch.data_folder)
-            .map_err(|error| banners.push(Banner::error(format!("{error:#}"))))
-            .unwrap_or_default();
-        keys::Keys::install(&settings.keys, context);
-        theme::install(context);
-        theme::choose(context, settings.theme);
-
-        let mut models = Models::new(&launch.data_folder, launch.catalogue);
-        match launch.model.or(settings.model.clone()).map(|model| models.library.locate(&model)) {
-            Some(Ok(weights)) => models.chosen = weights,
-            Some(Err(error)) => banners.push(Banner::error(error)),
-            None => {}
-        }
-        let scorer = launch.scorer.or(settings.scorer.clone()).unwrap_or_else(|| {
-            let name = ["USER", "USERNAME"]
-                .into_iter()
-                .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
-                .unwrap_or("scorer".into());
-            let banner = Banner::new(
-                Level::Info,
-                format!("Your edits are saved under the name \"{name}\"."),
-            );
-            banners.push(
-                banner.offering("Use another name", vec![actions::Action::ChangeScorer.into()]),
-            );
-            name
-        });
+        let Launch { model, catalogue, device, as_recorded, .. } = launch;
+        let mut shell = Shell::new(context, launch.data_folder);
+        let viewer = Viewer::new(&mut shell);
+        let models = Models::new(model, catalogue, device, !as_recorded, &mut shell);
+        shell.name_scorer(launch.scorer);
         let mut app = Self {
-            context: context.clone(),
-            data_folder: launch.data_folder,
-            settings,
-            scorer,
+            shell,
+            viewer,
             models,
-            device: launch.device,
-            as_recorded: launch.as_recorded,
+            exports: Exports::default(),
+            answers: Answers::new(),
             night: None,
             waiting: None,
-            banners,
             dialog: None,
-            tasks: Tasks::new(context.clone()),
-            has_fitted_screen: false,
-            montages,
-            answers: HashMap::new(),
             side_tab: None,
-            next_turn: None,
-            page_seconds: 2.0,
-            screenshot: None,
-            type_ahead: Default::default(),
+            type_ahead: TypeAhead::default(),
+            has_fitted_screen: false,
         };
-        let scorings =
-            launch.hypnograms.into_iter().map(|path| NightCommand::LoadScoring(path).into());
+        let scorings = launch.hypnograms.into_iter().map(|path| ScorerCommand::Load(path).into());
         let open = launch
             .recording
-            .map(Command::Open)
-            .or(launch.demo.then_some(actions::Action::Demo.into()));
+            .map(|path| Open(path).into())
+            .or(launch.demo.then(|| Action::Demo.into()));
         app.apply_all(open.into_iter().chain(scorings).collect());
         app
     }
 
     fn frame(&mut self, ui: &mut egui::Ui) {
         self.fit_screen();
-        self.apply_all(self.tasks.finished());
+        self.apply_all(self.shell.tasks.finished());
         self.follow_night();
-        self.follow_screenshot();
-        self.turn_page();
-        self.type_ahead.pace(&self.context, self.dialog.is_some());
+        self.exports.follow(&mut self.shell);
+        self.type_ahead.pace(&self.shell.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
-        self.follow_dynamics();
-
-        let mut commands = Commands::default();
-        panels::show(ui, self, &mut commands);
-        if let Some(mut dialog) = self.dialog.take() {
-            panels::dialog(ui.ctx(), &mut dialog, self, &mut commands);
-            self.dialog = Some(dialog);
+        if let Some(OpenNight { night, signals, stages, dynamics: Some(view), .. }) =
+            &mut self.night
+            && let Some(run) = stages.on_show(night)
+        {
+            dynamics::follow(view, &Shown { night, signals, is_compact: true }, run, &self.shell);
         }
+
+        let (mut commands, mut dialog) = (Commands::default(), self.dialog.take());
+        let desk = &Desk { shell: &self.shell, status_of: &|action| self.status(action) };
+        layout::show(ui, self, desk, &mut commands);
+        dialog.iter_mut().for_each(|dialog| dialog.show(self, desk, &mut commands));
+        self.dialog = dialog;
         commands.0.extend(after_click);
         if !commands.0.is_empty() {
             self.apply_all(commands.0);
-            self.context.request_repaint();
+            self.shell.context.request_repaint();
         }
     }
 
     /// This frame's keys and dropped files: those before a click, and those that must wait until
     /// the panels have handled it, or they would score the epoch that the click leaves.
     fn input(&self) -> (Vec<Command>, Vec<Command>) {
-        let context = &self.context;
+        let context = &self.shell.context;
         let is_typing = !matches!(self.dialog, None | Some(Dialog::Help));
         let keys = if is_typing || context.text_edit_focused() || egui::Popup::is_any_open(context)
         {
@@ -244,69 +158,43 @@ impl App {
             keys::take_keys(context)
         };
         let [mut before, after] =
-            keys.map(|actions| actions.into_iter().map(Command::Do).collect::<Vec<_>>());
+            keys.map(|actions| actions.into_iter().map(Command::from).collect::<Vec<_>>());
         let dropped: Vec<_> = context.input(|input| {
             input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect()
         });
         if !dropped.is_empty() {
-            before.push(Command::Take(dropped));
+            before.push(OpeningCommand::Take(dropped).into());
         }
         (before, after)
     }
 
+    /// Takes in what has happened to the open night since the last frame.
     fn follow_night(&mut self) {
-        let Some(night) = &mut self.night else { return };
+        let Some(OpenNight { night, stages, .. }) = &mut self.night else { return };
         night.review.check_disk();
-        match night.follow_staging() {
-            Some(Ok(())) => self.remember_model(),
-            Some(Err(Misfit::Detector)) => {
-                let usual = self
-                    .settings
-                    .model
-                    .as_ref()
-                    .and_then(|model| self.models.library.locate(model).ok());
-                let usual = usual.filter(|usual| *usual != self.models.chosen).unwrap_or_default();
-                let detector = std::mem::replace(&mut self.models.chosen, usual);
-                self.models.remember = false;
-                self.stage();
-                self.add_model(detector);
-            }
-            Some(Err(Misfit::Unreadable(why))) => {
-                (self.models.chosen, self.models.remember) = (Weights::Starter, false);
-                self.show(Banner::new(Level::Error, why));
-            }
-            None => {}
+        if let Some(loaded) = stages.follow(night) {
+            self.models.follow(loaded, &mut self.shell);
         }
-        if self.context.input(|input| input.viewport().close_requested()) && !self.may_leave_night()
-        {
-            self.context.send_viewport_cmd(ViewportCommand::CancelClose);
+        self.viewer.turn_page(night, &self.shell.context);
+        self.apply_sequels();
+        let is_closing = self.shell.context.input(|input| input.viewport().close_requested());
+        if is_closing && !self.opener().may_leave_night() {
+            self.shell.context.send_viewport_cmd(ViewportCommand::CancelClose);
         }
-    }
-
-    /// Until the night ends, or a key is pressed.
-    fn turn_page(&mut self) {
-        let (Some(night), Some(due)) = (&mut self.night, self.next_turn.take()) else { return };
-        let (now, before) = (self.context.input(|input| input.time), night.page);
-        if now >= due {
-            night.go(actions::Move::NextPage, false);
-        }
-        self.next_turn = if now < due {
-            Some(due)
-        } else {
-            (night.page != before).then_some(now + self.page_seconds)
-        };
-        self.next_turn.inspect(|due| self.context.request_repaint_after_secs((due - now) as f32));
     }
 
     /// Fills the screen, and enlarges everything on a very large one whose desktop does not.
     fn fit_screen(&mut self) {
         const COMFORTABLE_HEIGHT: f32 = 1080.0;
-        if let (false, Some(size)) =
-            (self.has_fitted_screen, self.context.input(|input| input.viewport().monitor_size))
-        {
+        if let (false, Some(size)) = (
+            self.has_fitted_screen,
+            self.shell.context.input(|input| input.viewport().monitor_size),
+        ) {
             self.has_fitted_screen = true;
-            self.context.send_viewport_cmd(ViewportCommand::Maximized(true));
-            self.context.set_zoom_factor((size.min_elem() / COMFORTABLE_HEIGHT).floor().max(1.0));
+            self.shell.context.send_viewport_cmd(ViewportCommand::Maximized(true));
+            self.shell
+                .context
+                .set_zoom_factor((size.min_elem() / COMFORTABLE_HEIGHT).floor().max(1.0));
         }
     }
 }

@@ -6,6 +6,7 @@ mod opening;
 mod places;
 mod poll;
 mod progress;
+pub mod queue;
 mod scorers;
 mod scorings;
 mod state;

@@ -4,8 +4,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::app::App;
+use super::Sources;
 use crate::app::night::Night;
+use crate::app::shell::Shell;
+use crate::app::shell::actions::Content;
 use crate::exchange::{self, Format};
 use crate::figures::figure::Figure;
 use crate::files;
@@ -26,19 +28,7 @@ pub enum Subject {
     Consensus,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Content {
-    Stages,
-    Events,
-    Shares,
-    Report,
-    Page,
-    Signals,
-    /// Of the dynamics view.
-    Strips,
-    Plot,
-}
-
+#[derive(Clone)]
 pub struct ExportForm {
     pub subject: Subject,
     pub content: Content,
@@ -115,7 +105,7 @@ impl Content {
         matches!(self, Self::Stages | Self::Events | Self::Report | Self::Signals)
     }
 
-    pub fn is_on_offer(self, night: &Night) -> bool {
+    pub fn is_on_offer(self, night: &Sources) -> bool {
         match self {
             Self::Shares => night.scorers.vote.is_some(),
             Self::Strips | Self::Plot => self.figure(night).is_some(),
@@ -124,8 +114,8 @@ impl Content {
     }
 
     /// With the size that it is saved at.
-    pub(super) fn figure(self, night: &Night) -> Option<(Arc<dyn Figure>, [f32; 2])> {
-        let view = night.dynamics.as_ref().filter(|_| night.has_every_rate())?;
+    pub(super) fn figure(self, night: &Sources) -> Option<(Arc<dyn Figure>, [f32; 2])> {
+        let view = night.dynamics?;
         Some(match self {
             Self::Strips => (view.strips.as_ref()?.0.clone(), [1000.0, 480.0]),
             _ => (view.shown()?.chart.clone()?, [560.0, 380.0]),
@@ -140,21 +130,21 @@ pub fn excerpt_of(night: &Night) -> Range<Time> {
 }
 
 impl ExportForm {
-    pub fn new(night: &Night, content: Content, subject: Subject, app: &App) -> Self {
+    pub fn new(night: &Night, content: Content, subject: Subject, shell: &Shell) -> Self {
         let (path, proposed) = (String::new(), String::new());
         let mut form = Self { subject, content, path, with_events: true, proposed };
-        form.follow_choices(night, app);
+        form.follow_choices(night, shell);
         form
     }
 
-    pub fn follow_choices(&mut self, night: &Night, app: &App) {
+    pub fn follow_choices(&mut self, night: &Night, shell: &Shell) {
         let formats = self.content.formats();
         let (_, ending) =
             *formats.iter().find(|(_, ending)| *ending == self.ending()).unwrap_or(&formats[0]);
-        self.set_ending(ending, night, app);
+        self.set_ending(ending, night, shell);
     }
 
-    pub fn set_ending(&mut self, ending: &str, night: &Night, app: &App) {
+    pub fn set_ending(&mut self, ending: &str, night: &Night, shell: &Shell) {
         if stem_of(&self.path) != stem_of(&self.proposed) {
             self.path = format!("{}{ending}", stem_of(&self.path));
             return;
@@ -171,8 +161,8 @@ impl ExportForm {
             Content::Signals => format!("excerpt-{}", excerpt_of(night).start.floor(Time::SECOND)),
             _ => format!(
                 "{}.{}{part}",
-                app.veiled(&files::stem_of(&night.recording.path)),
-                files::safe_name(&app.veiled(name))
+                shell.veiled(&files::stem_of(&night.recording.path)),
+                files::safe_name(&shell.veiled(name))
             ),
         };
         self.proposed = match ending {
@@ -197,32 +187,32 @@ impl ExportForm {
     }
 
     /// A bare name goes beside the recording.
-    pub fn target(&self, night: &Night) -> PathBuf {
+    pub fn target(&self, night: &Sources) -> PathBuf {
         files::folder_of(&night.recording.path).join(self.path.trim())
     }
 
     /// Says which events the chosen format for the stages cannot hold, if any.
-    pub fn lost_events(&self, night: &Night) -> Option<String> {
+    pub fn lost_events(&self, night: &Sources) -> Option<String> {
         let hypnogram = self.subject.of(night).filter(|_| self.content == Content::Stages)?;
         exchange::lost_events(&self.target(night), hypnogram)
     }
 
     /// Where the events then go, if they are written.
-    pub fn events_target(&self, night: &Night) -> Option<PathBuf> {
+    pub fn events_target(&self, night: &Sources) -> Option<PathBuf> {
         let name = format!("{}.events.csv", stem_of(&self.path));
         (self.with_events && self.lost_events(night).is_some())
             .then(|| files::folder_of(&night.recording.path).join(name))
     }
 
     /// A sentence for each set of events that the user has on show, and that the export will lack.
-    pub fn omissions(&self, night: &Night) -> Vec<String> {
+    pub fn omissions(&self, night: &Sources) -> Vec<String> {
         let Some(hypnogram) = self.subject.of(night).filter(|_| self.content.has_subject()) else {
             return Vec::new();
         };
         let scorers = &night.scorers;
         let by_format = match self.content {
             Content::Signals => {
-                let (times, offset) = (excerpt_of(night), night.signals.view.offset);
+                let (times, offset) = (excerpt_of(night), night.view.offset);
                 exchange::excerpt::lost_events(hypnogram, times.start + offset..times.end + offset)
             }
             _ => self.lost_events(night).filter(|_| !self.with_events),
@@ -240,7 +230,7 @@ impl ExportForm {
     }
 
     /// What the format cannot hold, or its readers will refuse.
-    pub fn cautions(&self, night: &Night) -> Vec<String> {
+    pub fn cautions(&self, night: &Sources) -> Vec<String> {
         // An array has no more times than a list.
         let format = match self.content {
             Content::Stages => Format::of(&self.target(night)),

@@ -1,7 +1,12 @@
 //! Writes what the export form asks for.
 
-mod form;
+pub mod form;
+pub mod panel;
+mod picture;
+#[cfg(test)]
+mod tests;
 
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,12 +14,57 @@ use std::time::Duration;
 use eframe::egui::IconData;
 use eframe::icon_data::IconDataExt;
 
-pub use self::form::{Content, EXPORT_MARK, ExportForm, Subject, excerpt_of};
-use super::command::Command;
-use super::notices::{Banner, Level};
-use super::{App, Dialog, picture};
+use self::form::{ExportForm, excerpt_of};
+use crate::app::dynamics::Dynamics;
+use crate::app::shell::Shell;
+use crate::app::shell::actions::Content;
+use crate::app::shell::commands::Request;
+use crate::app::shell::notices::{Banner, Level};
+use crate::app::traces::Shown;
 use crate::report::Report;
 use crate::{exchange, files};
+
+/// All that can be exported of the open night.
+pub struct Sources<'a> {
+    pub night: Shown<'a>,
+    /// While that view is on show.
+    pub dynamics: Option<&'a Dynamics>,
+    /// The name of the model whose run that view shows.
+    pub model: &'a str,
+}
+
+impl<'a> Deref for Sources<'a> {
+    type Target = Shown<'a>;
+
+    fn deref(&self) -> &Shown<'a> {
+        &self.night
+    }
+}
+
+pub enum ExportCommand {
+    Browse(ExportForm),
+    Write(ExportForm),
+}
+
+impl Request for ExportCommand {}
+
+/// Opens the form.
+impl Request for ExportForm {}
+
+/// For the form that is open.
+pub struct ChosenPath(pub PathBuf);
+
+impl Request for ChosenPath {}
+
+#[derive(Default)]
+pub struct Exports {
+    screenshot: Option<Screenshot>,
+}
+
+struct Screenshot {
+    frames_to_wait: u8,
+    target: PathBuf,
+}
 
 /// What the user is told when an export has been written.
 struct Done {
@@ -35,40 +85,20 @@ impl Done {
     }
 }
 
-impl App {
-    pub(super) fn browse_for_export(&self) {
-        let (Some(Dialog::Export(form)), Some(night)) = (&self.dialog, &self.night) else { return };
-        let (target, extensions) = (
-            form.target(night),
-            Vec::from_iter(
-                form.content
-                    .formats()
-                    .into_iter()
-                    .filter_map(|(_, ending)| ending.rsplit('.').next()),
-            ),
-        );
-        let dialog = self.file_dialog("Export", "Exports", &extensions);
-        let picked = dialog
-            .set_directory(files::folder_of(&target))
-            .set_file_name(files::name_of(&target))
-            .save_file();
-        self.tasks.spawn(|| {
-            pollster::block_on(picked)
-                .map(|file| Command::SetExportPath(file.path().to_owned()))
-                .into_iter()
-                .collect()
-        });
+impl Exports {
+    pub fn apply(&mut self, command: ExportCommand, night: &Sources, shell: &mut Shell) {
+        match command {
+            ExportCommand::Browse(form) => browse(&form, night, shell),
+            ExportCommand::Write(form) => self.export(&form, night, shell),
+        }
     }
 
-    pub(super) fn export(&mut self) {
-        let (Some(Dialog::Export(form)), Some(night)) = (self.dialog.take(), &self.night) else {
-            return;
-        };
+    fn export(&mut self, form: &ExportForm, night: &Sources, shell: &mut Shell) {
         let Some(mut hypnogram) = form.subject().of(night).cloned() else { return };
-        let (target, anonymous) = (form.target(night), self.settings.hide_identity);
+        let (target, anonymous) = (form.target(night), shell.settings.hide_identity);
         if anonymous {
             hypnogram.withhold_date();
-            hypnogram.name = self.veiled(&hypnogram.name);
+            hypnogram.name = shell.veiled(&hypnogram.name);
         }
         let inputs: Vec<_> = night
             .scorers
@@ -77,18 +107,16 @@ impl App {
             .map(|(path, _)| path.clone())
             .chain(night.review.path().map(Path::to_owned))
             .collect();
-        let (view, shares) = (
-            Arc::clone(&night.signals.view),
-            night.scorers.vote.as_ref().map(|vote| vote.shares.clone()),
-        );
+        let (view, shares) =
+            (Arc::clone(&night.view), night.scorers.vote.as_ref().map(|vote| vote.shares.clone()));
         let voters =
-            Vec::from_iter(form.subject.voters(night).iter().map(|name| self.veiled(name)));
-        let omissions = Vec::from_iter(form.omissions(night).iter().map(|text| self.veiled(text)));
+            Vec::from_iter(form.subject.voters(night).iter().map(|name| shell.veiled(name)));
+        let omissions = Vec::from_iter(form.omissions(night).iter().map(|text| shell.veiled(text)));
         let done = Done { events: form.events_target(night), omissions: omissions.clone(), target };
         match (form.content, form.ending().as_str()) {
             (Content::Stages, _) => {
                 let events = done.events.clone();
-                self.write(done, move |path| {
+                write(shell, done, move |path| {
                     events.iter().try_for_each(|events| exchange::check_events(events, &inputs))?;
                     exchange::write(path, &hypnogram, &inputs)?;
                     events.map_or(Ok(()), |events| {
@@ -97,9 +125,9 @@ impl App {
                 })
             }
             (Content::Events, _) => {
-                self.write(done, move |path| exchange::write_events(path, &hypnogram, &inputs))
+                write(shell, done, move |path| exchange::write_events(path, &hypnogram, &inputs))
             }
-            (Content::Shares, _) => self.write(done, move |path| {
+            (Content::Shares, _) => write(shell, done, move |path| {
                 exchange::probabilities::write_epochs(
                     path,
                     &shares.unwrap_or_default(),
@@ -110,7 +138,7 @@ impl App {
             (Content::Signals, _) => {
                 let (times, is_blank) =
                     (excerpt_of(night), hypnogram.labels.iter().all(Option::is_none));
-                self.write(done, move |path| {
+                write(shell, done, move |path| {
                     exchange::excerpt::write(
                         path,
                         &view,
@@ -120,7 +148,7 @@ impl App {
                     )
                 })
             }
-            (Content::Report, _) => self.write(done, move |path| {
+            (Content::Report, _) => write(shell, done, move |path| {
                 Report {
                     hypnogram: &hypnogram,
                     recording: Some(&view),
@@ -135,18 +163,20 @@ impl App {
                 let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };
                 let source = format!(
                     "{}{simulated}, staged by {}.",
-                    self.name_of(&night.recording.path),
-                    night.staging.as_ref().map_or("", |staging| &staging.prediction.model)
+                    shell.name_of(&night.recording.path),
+                    night.model
                 );
-                self.write(done, move |path| figure.save(path, size, &source, &inputs))
+                write(shell, done, move |path| figure.save(path, size, &source, &inputs))
             }
             // The dialog needs some frames to fade.
-            (Content::Page, ".png") => self.screenshot = Some((12, done.target)),
+            (Content::Page, ".png") => {
+                self.screenshot = Some(Screenshot { frames_to_wait: 12, target: done.target })
+            }
             (Content::Page, ".svg") => {
                 let svg = picture::of_page(night).svg();
-                self.write_bytes(done.target, move || Ok(svg.into_bytes()));
+                write_bytes(shell, done.target, move || Ok(svg.into_bytes()));
             }
-            (Content::Page, _) => self.show(Banner::error(exchange::Error::Extension {
+            (Content::Page, _) => shell.show(Banner::error(exchange::Error::Extension {
                 path: done.target,
                 endings: ".svg or .png".into(),
             })),
@@ -154,14 +184,15 @@ impl App {
     }
 
     /// Asks for a picture of the window when its time has come.
-    pub(super) fn follow_screenshot(&mut self) {
-        if let Some((_, path)) = self
-            .screenshot
-            .take_if(|(frames, _)| std::mem::replace(frames, frames.saturating_sub(1)) == 0)
+    pub fn follow(&mut self, shell: &mut Shell) {
+        if let Some(Screenshot { target, .. }) =
+            self.screenshot.take_if(|Screenshot { frames_to_wait: frames, .. }| {
+                std::mem::replace(frames, frames.saturating_sub(1)) == 0
+            })
         {
             let (sender, picture) = crossbeam::channel::bounded(1);
-            self.context.request_screenshot(move |image| drop(sender.send(image)));
-            self.write_bytes(path, move || {
+            shell.context.request_screenshot(move |image| drop(sender.send(image)));
+            write_bytes(shell, target, move || {
                 let image =
                     picture.recv_timeout(Duration::from_secs(20)).map_err(std::io::Error::other)?;
                 let [width, height] = image.size.map(|side| side as u32);
@@ -170,30 +201,45 @@ impl App {
                     .map_err(std::io::Error::other)
             });
             // The picture is read back during the frames that follow.
-            self.context.request_repaint_after(Duration::from_millis(200));
+            shell.context.request_repaint_after(Duration::from_millis(200));
         } else if self.screenshot.is_some() {
-            self.context.request_repaint();
+            shell.context.request_repaint();
         }
     }
+}
 
-    fn write_bytes(
-        &mut self,
-        target: PathBuf,
-        bytes: impl FnOnce() -> std::io::Result<Vec<u8>> + Send + 'static,
-    ) {
-        self.write(Done { target, events: None, omissions: Vec::new() }, |path| {
-            exchange::protect(path, &[])
-                .and_then(|()| exchange::write_whole(path, |out| out.write_all(&bytes()?)))
-        });
-    }
+fn browse(form: &ExportForm, night: &Sources, shell: &Shell) {
+    let (target, extensions) = (
+        form.target(night),
+        Vec::from_iter(
+            form.content.formats().into_iter().filter_map(|(_, ending)| ending.rsplit('.').next()),
+        ),
+    );
+    let dialog = shell.file_dialog("Export", "Exports", &extensions);
+    let picked = dialog
+        .set_directory(files::folder_of(&target))
+        .set_file_name(files::name_of(&target))
+        .save_file();
+    shell.when_picked(picked, ChosenPath);
+}
 
-    fn write(
-        &mut self,
-        done: Done,
-        write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
-    ) {
-        self.tasks.spawn_write(move || {
-            vec![write(&done.target).map_or_else(Banner::error, |()| done.banner()).into()]
-        });
-    }
+fn write_bytes(
+    shell: &mut Shell,
+    target: PathBuf,
+    bytes: impl FnOnce() -> std::io::Result<Vec<u8>> + Send + 'static,
+) {
+    write(shell, Done { target, events: None, omissions: Vec::new() }, |path| {
+        exchange::protect(path, &[])
+            .and_then(|()| exchange::write_whole(path, |out| out.write_all(&bytes()?)))
+    });
+}
+
+fn write(
+    shell: &mut Shell,
+    done: Done,
+    write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
+) {
+    shell.tasks.spawn_write(move || {
+        vec![write(&done.target).map_or_else(Banner::error, |()| done.banner()).into()]
+    });
 }

@@ -1,0 +1,111 @@
+//! Which dialog is open, and who draws it.
+
+use eframe::egui::{Frame, Id, Modal, Ui};
+
+use super::export::form::{ExportForm, Subject};
+use super::nights::worklist::Listed;
+use super::nights::{OpenNight, opening, worklist};
+use super::scorers::import::ImportForm;
+use super::scoring::edits;
+use super::shell::actions::Action;
+use super::shell::commands::{CloseDialog, Commands};
+use super::shell::{Desk, Shell};
+use super::{App, export, models, scorers, scoring, shell, staging, traces};
+use crate::recording::Montage;
+
+pub enum Dialog {
+    Help,
+    Scorer { typed: String },
+    Palette { typed: String },
+    Keys { waiting_for_key: Option<Action> },
+    WorkList { nights: Vec<Listed> },
+    Models { accepts_terms: bool },
+    Export(ExportForm),
+    Import(Box<ImportForm>),
+    Montage { edited: Montage },
+    Note { typed: String },
+    GoTo { typed: String },
+    ConfirmAbove { percent: u8 },
+    Consensus { compared_voters: [usize; 2] },
+    Pairs,
+}
+
+impl Dialog {
+    pub fn opened_by(action: Action, shell: &Shell, open: Option<&OpenNight>) -> Option<Self> {
+        Some(match (action, open.map(OpenNight::shown)) {
+            (Action::Help, _) => Self::Help,
+            (Action::ChangeScorer, _) => Self::Scorer { typed: shell.scorer.clone() },
+            (Action::Models, _) => Self::Models { accepts_terms: false },
+            (Action::Palette, _) => Self::Palette { typed: String::new() },
+            (Action::ChooseKeys, _) => Self::Keys { waiting_for_key: None },
+            (Action::GoTo, _) => Self::GoTo { typed: String::new() },
+            (Action::ConfirmAbove, _) => Self::ConfirmAbove { percent: 90 },
+            (Action::Consensus, _) => Self::Consensus { compared_voters: [0, 1] },
+            (Action::Pairs, _) => Self::Pairs,
+            (Action::Montage, Some(night)) => {
+                Self::Montage { edited: night.signals.montage.clone() }
+            }
+            (Action::Note, Some(night)) => {
+                Self::Note { typed: edits::remark_on(&night, night.cursor()).note }
+            }
+            (Action::Export(content), Some(night)) => {
+                Self::Export(ExportForm::new(&night, content, Subject::usual(&night), shell))
+            }
+            _ => return None,
+        })
+    }
+
+    pub fn show(&mut self, app: &App, desk: &Desk, commands: &mut Commands) {
+        let context = &desk.context;
+        let frame = Frame::popup(&context.global_style()).inner_margin(18.0);
+        let modal = Modal::new(Id::unique(std::mem::discriminant(self))).frame(frame);
+        if modal.show(context, |ui| self.fill(ui, app, desk, commands)).should_close() {
+            commands.give(CloseDialog);
+        }
+    }
+
+    fn fill(&mut self, ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
+        match (self, &app.night) {
+            (Self::Help, _) => shell::prompts::help(ui, commands),
+            (Self::Palette { typed }, _) => shell::prompts::palette(ui, desk, typed, commands),
+            (Self::Keys { waiting_for_key }, _) => {
+                shell::prompts::keys(ui, waiting_for_key, commands)
+            }
+            (Self::Scorer { typed }, _) => opening::scorer_prompt(ui, typed, commands),
+            (Self::WorkList { nights }, _) => worklist::dialog(ui, desk, nights, commands),
+            (Self::Models { accepts_terms }, open) => models::panels::library(
+                ui,
+                desk,
+                &app.models,
+                open.is_some(),
+                accepts_terms,
+                commands,
+            ),
+            (_, None) => commands.give(CloseDialog),
+            (Self::Export(form), Some(open)) => {
+                export::panel::form(ui, desk, form, &open.sources(), commands)
+            }
+            (Self::Import(form), Some(open)) => {
+                scorers::import_panel::form(ui, desk, &open.shown(), form, commands)
+            }
+            (Self::Consensus { compared_voters }, Some(open)) => {
+                scorers::consensus::show(ui, desk, &open.night, compared_voters, commands)
+            }
+            (Self::Montage { edited }, Some(open)) => {
+                traces::montage::editor(ui, &app.viewer.montages, &open.night, edited, commands)
+            }
+            (Self::Note { typed }, Some(open)) => {
+                scoring::prompts::note(ui, &open.night, typed, commands)
+            }
+            (Self::GoTo { typed }, Some(open)) => {
+                scoring::prompts::go_to(ui, &open.night, typed, commands)
+            }
+            (Self::ConfirmAbove { percent }, Some(open)) => {
+                scoring::prompts::confirm_above(ui, &open.night, percent, commands)
+            }
+            (Self::Pairs, Some(open)) => {
+                staging::pairs::show(ui, &open.shown(), &open.stages, commands)
+            }
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The dynamics view: every rate under the traces, and a plot of the night beside them.
+
+use std::collections::BTreeSet;
+
+use eframe::egui::{Align, Button, ComboBox, DragValue, Layout, Rect, Sense, Ui, UiBuilder, vec2};
+
+use super::{Choices, Dynamics, DynamicsCommand, Plot, Trigger, all_marks};
+use crate::app::events::marking::Marking;
+use crate::app::events::proposals;
+use crate::app::night::axis::Axis;
+use crate::app::night::pointer::{navigate, slide};
+use crate::app::shell::actions::{Action, Content};
+use crate::app::shell::commands::Commands;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{action_button, named_area, split_gutter};
+use crate::app::shell::{Desk, drawing};
+use crate::app::staging::worker::Staging;
+use crate::app::traces::Shown;
+use crate::dynamics::Counting;
+use crate::figures::figure::Figure;
+use crate::scoring::Stage;
+use crate::time::Time;
+
+pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands: &mut Commands) {
+    let (rect, palette, painter) = (ui.max_rect(), Palette::of(ui), &ui.painter().clone());
+    let Some((strips, ..)) = &view.strips else { return };
+    drawing::paint(painter, rect.min, &strips.draw(rect.size().into()), palette);
+    let (gutter, plot) = split_gutter(rect);
+    let axis = Axis { across: plot.x_range(), times: night.page.times() };
+    if night.page.length > Time::EPOCH {
+        let chosen = axis.rect(night.range().start().start()..night.range().end().end(), plot);
+        [chosen.left(), chosen.right()]
+            .into_iter()
+            .for_each(|x| _ = painter.vline(x, plot.y_range(), (1.0, palette.ink)));
+    }
+    let response = named_area(ui, plot, "Stages at every rate", Sense::CLICK | Sense::DRAG);
+    slide(&response, &axis, commands);
+    navigate(&response, &axis, true, commands);
+    response
+        .hover_pos()
+        .map(|pointer| painter.vline(pointer.x, plot.y_range(), (1.0, palette.faint_ink)));
+    let corner = Rect::from_min_size(gutter.min + vec2(0.0, 6.0), vec2(110.0, 24.0));
+    let save = Button::new("Save strips…").small();
+    action_button(
+        &mut ui.new_child(UiBuilder::new().max_rect(corner)),
+        desk,
+        Action::Export(Content::Strips),
+        save,
+        commands,
+    );
+}
+
+pub fn plots(
+    ui: &mut Ui,
+    desk: &Desk,
+    night: &Shown,
+    staging: &Staging,
+    marking: &Marking,
+    view: &Dynamics,
+    commands: &mut Commands,
+) {
+    let mut choices = view.choices.clone();
+    ui.horizontal(|ui| {
+        ui.spacing_mut().item_spacing.x = 1.0;
+        for (plot, name) in [
+            (Plot::Transitions, "Transitions"),
+            (Plot::Bouts, "Bouts"),
+            (Plot::Triplets, "Triplets"),
+            (Plot::ByRate, "By rate"),
+            (Plot::Around, "Around"),
+            (Plot::Intrusions, "Intrusions"),
+        ] {
+            ui.selectable_value(&mut choices.plot, plot, name);
+        }
+    });
+    ui.horizontal(|ui| {
+        let rates: Vec<_> =
+            staging.confidence.iter().map(|confidence| confidence.rate.to_string()).collect();
+        let shown = rates.get(choices.rate).cloned().unwrap_or_default();
+        let menu = ComboBox::from_id_salt("dynamics rate")
+            .width(76.0)
+            .selected_text(shown)
+            .show_ui(ui, |ui| {
+                rates.iter().enumerate().for_each(|(index, rate)| {
+                    _ = ui.selectable_value(&mut choices.rate, index, rate)
+                });
+            });
+        menu.response.accessible_name("Rate of the plot");
+        options(ui, night, &mut choices);
+    });
+    if choices != view.choices {
+        commands.give(DynamicsCommand::Choose(choices));
+    }
+    let Some(answer) = view.shown() else {
+        ui.weak("Working…");
+        return;
+    };
+    ui.horizontal(|ui| {
+        let what = if night.range().start() == night.range().end() {
+            "Sleep period"
+        } else {
+            "Chosen epochs"
+        };
+        ui.weak(format!(
+            "{what}, {} to {}",
+            night.clock_text(answer.span.start),
+            night.clock_text(answer.span.end)
+        ))
+        .on_hover_text("Shift and a move or a click choose a span");
+        if answer.chart.is_some() {
+            ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                action_button(
+                    ui,
+                    desk,
+                    Action::Export(Content::Plot),
+                    Button::new("Save plot…").small(),
+                    commands,
+                )
+            });
+        }
+    });
+    match &answer.chart {
+        Some(chart) => {
+            let (rect, _) = ui.allocate_exact_size(
+                ui.available_size().min(vec2(f32::MAX, 420.0)),
+                Sense::hover(),
+            );
+            named_area(ui, rect, &chart.title, Sense::hover());
+            ui.painter().rect_filled(rect, 3.0, Palette::of(ui).paper);
+            drawing::paint(
+                ui.painter(),
+                rect.min,
+                &chart.draw(rect.size().into()),
+                Palette::of(ui),
+            );
+        }
+        None => proposals::list(ui, desk, night, marking, Some(&answer.intrusions), commands),
+    }
+}
+
+fn options(ui: &mut Ui, night: &Shown, choices: &mut Choices) {
+    match choices.plot {
+        Plot::Triplets => {
+            ui.radio_value(&mut choices.counting, Counting::Outputs, "of outputs");
+            ui.radio_value(&mut choices.counting, Counting::Runs, "of runs");
+        }
+        Plot::Around => {
+            let menu = ComboBox::from_id_salt("trigger")
+                .width(170.0)
+                .truncate()
+                .selected_text(choices.trigger.name())
+                .show_ui(ui, |ui| {
+                    let kinds = BTreeSet::from_iter(all_marks(night).map(|(_, name)| name));
+                    let pairs = Stage::ALL
+                        .into_iter()
+                        .flat_map(|from| Stage::ALL.map(|to| [from, to]))
+                        .filter(|[from, to]| from != to);
+                    for trigger in kinds
+                        .into_iter()
+                        .take(200)
+                        .map(|kind| Trigger::Event(kind.into()))
+                        .chain(pairs.map(Trigger::Transition))
+                    {
+                        let name = trigger.name();
+                        ui.selectable_value(&mut choices.trigger, trigger, format!("{name:.40}"));
+                    }
+                });
+            menu.response.accessible_name("Event or transition");
+            ui.add(
+                DragValue::new(&mut choices.reach)
+                    .range(2.0..=600.0)
+                    .max_decimals(0)
+                    .prefix("± ")
+                    .suffix(" s"),
+            );
+        }
+        Plot::Intrusions => {
+            let label = ui.label("longer than");
+            ui.add(
+                DragValue::new(&mut choices.least)
+                    .range(0.0..=29.0)
+                    .speed(0.1)
+                    .max_decimals(1)
+                    .suffix(" s"),
+            )
+            .labelled_by(label.id);
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,81 @@
+//! This feature, driven through the whole window.
+
+use crate::app::tests::*;
+use crate::simulation;
+
+fn simulated_night(lab: &Lab) -> Window {
+    simulation::night::write(&lab.path("night.edf"), 60, 3, 40.0).unwrap();
+    let mut window = start(Launch { model: None, ..lab.staged("scorer-a") });
+    wait_for(&mut window, "Staged by");
+    press(&mut window, &[Key::Y]);
+    wait_for(&mut window, "Transitions per hour at 1 Hz");
+    window
+}
+
+#[test]
+fn each_plot_follows_the_rate_and_the_span_and_is_saved_three_ways() {
+    let lab = Lab::new();
+    let mut window = simulated_night(&lab);
+    click(&mut window, "Rate of the plot");
+    click(&mut window, "8 Hz");
+    for (tab, title) in [
+        ("Bouts", "Survival of bouts at 8 Hz"),
+        ("Triplets", "Commonest triplets"),
+        ("Around", "Around N2 to W"),
+        ("By rate", "against rate"),
+    ] {
+        click(&mut window, tab);
+        wait_for(&mut window, title);
+    }
+    for (button, part) in [("Save plot…", "plot"), ("Save strips…", "strips")] {
+        for (format, ending) in
+            [("Drawing (.svg)", "svg"), ("Picture (.png)", "png"), ("Its numbers (.csv)", "csv")]
+        {
+            [button, format].into_iter().for_each(|label| click(&mut window, label));
+            click(&mut window, "Export");
+            wait_for(&mut window, &format!("{part}.export.{ending}"));
+        }
+    }
+    let read = |name: &str| std::fs::read(lab.path(&format!("night.scorer-a.{name}"))).unwrap();
+    let numbers = String::from_utf8(read("plot.export.csv")).unwrap();
+    assert!(
+        numbers.lines().count() == 7
+            && numbers.contains("all stages,128,")
+            && numbers.contains("(simulated), staged by starter"),
+        "{numbers}"
+    );
+    assert!(
+        roxmltree::Document::parse(str::from_utf8(&read("strips.export.svg")).unwrap()).is_ok()
+    );
+    assert_eq!(eframe::icon_data::from_png_bytes(&read("plot.export.png")).unwrap().width, 1120);
+
+    click(&mut window, "Around");
+    click(&mut window, "Event or transition");
+    click(&mut window, "Arousal");
+    wait_for(&mut window, "Around Arousal");
+    press_with(&mut window, Modifiers::SHIFT, &[Key::ArrowRight]);
+    wait_for(&mut window, "Chosen epochs, 23:00:00 to 23:01:00");
+    wait_for(&mut window, "(n = 0)");
+}
+
+#[test]
+fn intrusions_are_stepped_through_and_decided_by_key_and_the_decisions_last() {
+    let lab = Lab::new();
+    let mut window = simulated_night(&lab);
+    click(&mut window, "Intrusions");
+    wait_for(&mut window, "candidates: the model sees");
+    let before = night(&window).candidates();
+    press(&mut window, &[Key::V, Key::K]);
+    assert_eq!(night(&window).candidate(), before.first());
+    assert!(night(&window).page.times().contains(&before[0].times.start));
+    press(&mut window, &[Key::V, Key::B]);
+    let events = &night(&window).scorers.own.events;
+    assert_eq!((events.len(), night(&window).times_of(&events[0])), (1, before[0].times.clone()));
+    assert!(events[0].kind.starts_with("Candidate"));
+    drop(window);
+
+    let mut window = simulated_night(&lab);
+    assert_eq!(night(&window).candidates(), before[2..]);
+    press_with(&mut window, Modifiers::COMMAND, &[Key::Z]);
+    assert_eq!(night(&window).candidates(), before[1..]);
+}

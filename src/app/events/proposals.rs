@@ -1,0 +1,109 @@
+//! Candidates: a detector's band under the traces, and the list of intrusions.
+
+use eframe::egui::{
+    Align, Button, Layout, Mesh, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2,
+};
+
+use super::EventCommand;
+use super::candidates::Intrusions;
+use super::marking::Marking;
+use crate::app::night::Night;
+use crate::app::night::axis::Axis;
+use crate::app::night::epochs::paint_name;
+use crate::app::night::pointer::{navigate, slide};
+use crate::app::shell::Desk;
+use crate::app::shell::actions::Action;
+use crate::app::shell::commands::Commands;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{action_button, named_area, split_gutter, take_row};
+use crate::model::Detection;
+use crate::scoring::count;
+
+pub fn band(
+    ui: &mut Ui,
+    desk: &Desk,
+    night: &Night,
+    detection: &Detection,
+    undecided: usize,
+    commands: &mut Commands,
+) {
+    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
+    let (gutter, mut band) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 2.0)));
+    let (line, axis) =
+        (take_row(&mut band, 26.0), Axis { across: band.x_range(), times: night.page.times() });
+    let row = &mut ui
+        .new_child(UiBuilder::new().max_rect(line).layout(Layout::left_to_right(Align::Center)));
+    decision_buttons(row, desk, commands);
+    row.label(
+        RichText::new(format!(
+            "{} from {}",
+            count(undecided, "undecided candidate"),
+            detection.model
+        ))
+        .weak(),
+    );
+
+    paint_name(painter, gutter, band, "Arousal, 0–100 %", palette.faint_ink);
+    painter.rect_filled(band, 0.0, palette.chrome);
+    let mut mesh = Mesh::default();
+    for x in (0..band.width() as usize).map(|column| band.left() + column as f32) {
+        if let Some(peak) = detection.peak(axis.time(x)..axis.time(x + 1.0)) {
+            mesh.add_colored_rect(
+                Rect::from_x_y_ranges(
+                    x..=x + 1.0,
+                    band.bottom() - peak * band.height()..=band.bottom(),
+                ),
+                palette.accent,
+            );
+        }
+    }
+    painter.add(mesh);
+    painter.hline(band.x_range(), band.center().y, (1.0, palette.rule));
+    let response = named_area(ui, band, "Probability of arousal", Sense::CLICK | Sense::DRAG);
+    slide(&response, &axis, commands);
+    navigate(&response, &axis, true, commands);
+}
+fn decision_buttons(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+    for (action, label) in [
+        (Action::NextCandidate, "Next"),
+        (Action::Decide { is_accepted: true }, "Accept"),
+        (Action::Decide { is_accepted: false }, "Reject"),
+    ] {
+        action_button(
+            ui,
+            desk,
+            action,
+            Button::new(format!("{label} ({})", action.key_text(ui.ctx()))),
+            commands,
+        );
+    }
+}
+
+pub fn list(
+    ui: &mut Ui,
+    desk: &Desk,
+    night: &Night,
+    marking: &Marking,
+    intrusions: Intrusions,
+    commands: &mut Commands,
+) {
+    let candidates = marking.candidates(night, intrusions);
+    ui.label(format!(
+        "{}: the model sees another stage there than the scored one.",
+        count(candidates.len(), "candidate")
+    ));
+    ui.horizontal(|ui| decision_buttons(ui, desk, commands));
+    ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, candidates.len(), |ui, shown| {
+        for candidate in &candidates[shown] {
+            let seconds = (candidate.times.end - candidate.times.start).seconds();
+            let text = format!(
+                "{}  {}, {seconds:.1} s",
+                night.clock_text(candidate.times.start),
+                candidate.kind
+            );
+            if ui.selectable_label(marking.candidate(night) == Some(candidate), text).clicked() {
+                commands.give(EventCommand::ChooseCandidate(candidate.clone()));
+            }
+        }
+    });
+}

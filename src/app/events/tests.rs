@@ -1,0 +1,89 @@
+//! This feature, driven through the whole window.
+
+use super::EventCommand;
+use crate::app::tests::*;
+
+#[test]
+fn events_and_remarks_are_marked_changed_undone_and_exported() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let events = |window: &Window| -> Vec<_> {
+        night(window)
+            .scorers
+            .own
+            .events
+            .iter()
+            .map(|event| [event.onset, event.end()].map(|time| time.nearest(Time::SECOND)))
+            .collect()
+    };
+    press(&mut window, &[Key::A]);
+    drag(&mut window, [5.0, 9.0]);
+    drag(&mut window, [7.0, 17.0]);
+    drag(&mut window, [19.0, 22.0]);
+    assert_eq!(events(&window), [[15, 22]]);
+    press(&mut window, &[Key::Backspace]);
+    assert!(events(&window).is_empty());
+    press_with(&mut window, Modifiers::COMMAND, &[Key::Z, Key::Z]);
+    assert_eq!(events(&window), [[15, 19]]);
+
+    press(&mut window, &[Key::ArrowRight, Key::U, Key::T]);
+    type_text(&mut window, "=2+2");
+    pick(&mut window, "Kind of event", "Spindle");
+    press(&mut window, &[Key::Insert, Key::Num2, Key::I]);
+    click(&mut window, "Event list");
+    window.get_by_label_contains("Arousal, 4.0 s").click();
+    wait_for(&mut window, "Epoch 1 of");
+    press(&mut window, &[Key::J]);
+    window.get_by_label("Epoch 2 of 12");
+    window.get_by_label("Epoch").click();
+    wait_for(&mut window, "unreviewed to N2");
+    export(&mut window, &[]);
+    export(&mut window, &["Events"]);
+    let read = |name: &str| std::fs::read_to_string(lab.path(name)).unwrap();
+    assert!(read("night.scorer-a.export.csv").lines().nth(2).unwrap().ends_with(",1,0,'=2+2"));
+    assert!(read("night.scorer-a.events.export.csv").ends_with("31,3,Spindle\n"));
+}
+
+#[test]
+fn epochs_can_start_at_lights_off_and_exports_keep_their_true_times() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    press(&mut window, &[Key::ArrowRight, Key::Plus, Key::Plus, Key::PageDown]);
+    choose(&mut window, "Events", "Lights off at this page");
+    choose(&mut window, "Events", "Start the epochs at lights off");
+    wait_until(&mut window, "the new grid", |window| {
+        window.state().night.as_ref().is_some_and(|night| night.signals.view.offset > Time::ZERO)
+    });
+    wait_for(&mut window, "Staged by");
+    window.get_by_label("23:58:40");
+    press(&mut window, &[Key::R]);
+    assert!(!window.state().is_enabled(actions::Action::MoveGrid));
+    export(&mut window, &[]);
+    assert!(
+        std::fs::read_to_string(lab.path("night.scorer-a.export.csv"))
+            .unwrap()
+            .contains("\n2,40,2024-03-01T23:58:40,REM")
+    );
+}
+
+#[test]
+fn a_detector_proposes_arousals_and_only_the_accepted_ones_count() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    drop_file(&mut window, &frozen("networks/arousal.safetensors"));
+    wait_for(&mut window, "undecided candidate");
+    wait_for(&mut window, "Staged by");
+    assert_eq!(night(&window).detection.as_ref().unwrap().probabilities.len(), 3600);
+    // Random weights propose nothing in particular.
+    let probabilities = (0..3600).map(|row| f32::from(row % 1200 / 50 == 2)).collect();
+    window.state_mut().apply_all(vec![
+        EventCommand::Detected(crate::model::Detection::new("net".into(), probabilities)).into(),
+    ]);
+    press(&mut window, &[Key::Num2, Key::Home, Key::K, Key::V, Key::B]);
+    window.get_by_label("1 undecided candidate from net");
+    let statistics = crate::scoring::Statistics::of_night(&night(&window).scorers.own);
+    assert_eq!(
+        Vec::from_iter(statistics.events.iter().map(|(kind, (count, _))| (kind.as_str(), *count))),
+        [("Arousal", 1)]
+    );
+}

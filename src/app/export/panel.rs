@@ -1,0 +1,143 @@
+//! The export form.
+
+use eframe::egui::{Grid, TextEdit, Ui};
+
+use super::form::{ExportForm, Subject, excerpt_of};
+use super::{ExportCommand, Sources};
+use crate::app::night::rows::model_vote;
+use crate::app::shell::Desk;
+use crate::app::shell::actions::Content;
+use crate::app::shell::commands::{CloseDialog, Commands};
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{buttons, cancel, caption, confirm};
+use crate::files;
+use crate::scoring::count;
+
+pub fn form(
+    ui: &mut Ui,
+    desk: &Desk,
+    form: &mut ExportForm,
+    night: &Sources,
+    commands: &mut Commands,
+) {
+    ui.set_width(640.0);
+    ui.heading("Export to a file");
+    let (chosen, warning) = ((form.content, form.subject), Palette::of(ui).warning);
+    caption(ui, "WHAT");
+    ui.horizontal(|ui| {
+        for (content, name, _) in
+            Content::ALL.into_iter().filter(|(content, ..)| content.is_on_offer(night))
+        {
+            ui.radio_value(&mut form.content, content, name);
+        }
+    });
+    if form.content.has_subject() {
+        subjects(ui, desk, form, night);
+    }
+    if form.subject() == Subject::Consensus {
+        model_vote(ui, night, commands);
+    }
+    if chosen != (form.content, form.subject) {
+        form.follow_choices(night, desk);
+    }
+    if let Some(text) = explanation(form, night) {
+        ui.weak(text);
+    }
+    caption(ui, "FORMAT");
+    Grid::new("formats").min_col_width(190.0).show(ui, |ui| {
+        for row in form.content.formats().chunks(3) {
+            for (name, ending) in row {
+                if ui.radio(form.ending() == *ending, format!("{name} ({ending})")).clicked() {
+                    form.set_ending(ending, night, desk);
+                }
+            }
+            ui.end_row();
+        }
+    });
+    if form.lost_events(night).is_some() {
+        let text = "Write the events to a table beside it, as this format would lose them";
+        ui.checkbox(&mut form.with_events, text);
+    }
+    let cautions = [form.cautions(night), form.omissions(night)].concat();
+    if !cautions.is_empty() {
+        ui.colored_label(warning, desk.veiled(&cautions.join(" ")));
+    }
+    let label = caption(ui, "SAVE AS. A BARE NAME GOES BESIDE THE RECORDING");
+    ui.horizontal(|ui| {
+        ui.add(TextEdit::singleline(&mut form.path).desired_width(540.0)).labelled_by(label.id);
+        if ui.button("Browse…").clicked() {
+            commands.give(ExportCommand::Browse(form.clone()));
+        }
+    });
+    let targets = [form.target(night)].into_iter().chain(form.events_target(night));
+    let replaced = Vec::from_iter(targets.filter(|path| path.is_file()));
+    for path in &replaced {
+        ui.colored_label(
+            warning,
+            desk.veiled(&format!("{} exists already.", files::name_of(path))),
+        );
+    }
+    buttons(ui, |ui| {
+        let label = if replaced.is_empty() { "Export" } else { "Replace it" };
+        if confirm(ui, label, !form.path.trim().is_empty(), replaced.is_empty()) {
+            commands.give(CloseDialog);
+            commands.give(ExportCommand::Write(form.clone()));
+        }
+        cancel(ui, "Cancel", commands);
+    });
+}
+
+fn subjects(ui: &mut Ui, desk: &Desk, form: &mut ExportForm, night: &Sources) {
+    caption(ui, "WHOSE");
+    let others = (0..night.scorers.others.len()).map(Subject::Other);
+    let is_distinct = night.scorers.distinct_consensus().is_some();
+    let consensus =
+        (is_distinct || form.subject == Subject::Consensus).then_some(Subject::Consensus);
+    ui.horizontal_wrapped(|ui| {
+        for subject in [Subject::Own].into_iter().chain(consensus).chain(others) {
+            subject.of(night).map(|hypnogram| {
+                ui.radio_value(&mut form.subject, subject, desk.veiled(&hypnogram.name))
+            });
+        }
+    });
+    ui.weak(desk.veiled(&summary(form.subject, night)));
+}
+
+/// What the export will hold, so that an unfinished scoring does not leave unnoticed.
+fn summary(subject: Subject, night: &Sources) -> String {
+    let Some(hypnogram) = subject.of(night) else { return String::new() };
+    let (epochs, events) = (hypnogram.labels.len(), hypnogram.events.len());
+    let mut sentences =
+        vec![format!("It has {} and {}.", count(epochs, "epoch"), count(events, "event"))];
+    let voters = subject.voters(night);
+    if let (false, Some(vote)) = (voters.is_empty(), &night.scorers.vote) {
+        sentences.push(format!(
+            "It rests on the votes of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
+            voters.join(", "),
+            count(vote.ties, "tie")
+        ));
+    }
+    sentences.extend(hypnogram.caveats());
+    sentences.join(" ")
+}
+
+/// Of the contents that leave something out by their nature.
+fn explanation(form: &ExportForm, night: &Sources) -> Option<String> {
+    match form.content {
+        Content::Signals => {
+            let times = excerpt_of(night);
+            Some(format!(
+                "This holds the traces from {} to {}, unfiltered, with these stages and the standard kinds of event. The patient, the date, all free text and events of any other kind are left out. Choose a range of epochs for more.",
+                night.clock_text(times.start),
+                night.clock_text(times.end)
+            ))
+        }
+        Content::Shares => {
+            Some("This holds each stage's share of the votes, with no events and no adjudicator's decisions.".into())
+        }
+        Content::Page if form.ending() == ".svg" => {
+            Some("The drawing shows the traces without events. The picture of the window has them.".into())
+        }
+        _ => None,
+    }
+}

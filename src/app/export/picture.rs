@@ -1,0 +1,73 @@
+//! The page's traces as a drawing, for a paper or a slide.
+
+use crate::app::traces::Shown;
+use crate::app::traces::tracer::Tracer;
+use crate::figures::drawing::{Drawing, FAINT, INK, RULE};
+use crate::scoring::label_name;
+use crate::time::{Epoch, Time};
+
+const LEFT: f32 = 130.0;
+const TOP: f32 = 50.0;
+const WIDTH: f32 = 1200.0;
+const LANE: f32 = 70.0;
+const COLUMNS: usize = 2400;
+
+pub fn of_page(night: &Shown) -> Drawing {
+    let (signals, page) = (&night.signals, night.page);
+    let shown: Vec<_> =
+        (0..signals.lanes.len()).filter(|&lane| signals.montage.traces[lane].shown).collect();
+    let bottom = TOP + LANE * shown.len() as f32;
+    let mut drawing = Drawing::new([LEFT + WIDTH + 10.0, bottom + 10.0]);
+    let stage =
+        night.scorers.own.labels.get(night.cursor().0).map_or("", |&label| label_name(label));
+    let simulated = if night.recording.is_simulated() { "SIMULATED. " } else { "" };
+    let title = format!(
+        "{simulated}{} from {}. Epoch {}: {stage}",
+        page.name_of(page.length),
+        night.clock_text(page.start),
+        night.cursor().number()
+    );
+    drawing.text([LEFT, 24.0], 14.0, &title, INK);
+    let step = [Time::SECOND, Time::EPOCH, Epoch(120).start()]
+        .into_iter()
+        .find(|&step| page.length <= step * 60)
+        .unwrap_or(Time::DAY);
+    for tick in 0..=page.length.floor(step) {
+        let x = LEFT + WIDTH * ((step * tick).seconds() / page.length.seconds()) as f32;
+        drawing.line(vec![[x, TOP], [x, bottom]], RULE);
+    }
+    let mut tracer = Tracer::default();
+    for (row, &index) in shown.iter().enumerate() {
+        let (lane, trace, middle) = (
+            &signals.lanes[index],
+            &signals.montage.traces[index],
+            TOP + LANE * (row as f32 + 0.5),
+        );
+        let scale = lane.scale(trace, LANE, page.length);
+        drawing.text([8.0, middle], 12.0, &lane.channel.label, INK);
+        drawing.text(
+            [8.0, middle + 13.0],
+            9.0,
+            &format!("{:.0} {} a lane", LANE / scale.points_per_unit.abs(), lane.channel.unit()),
+            FAINT,
+        );
+        tracer.reduce(
+            &signals.view,
+            &lane.channel,
+            lane.filters,
+            signals.pages[0].pyramids().get(index),
+            page.times(),
+            COLUMNS,
+        );
+        for run in tracer.outline(scale.centre) {
+            let place = |(column, value): (usize, f32)| {
+                [
+                    LEFT + WIDTH * column as f32 / COLUMNS as f32,
+                    middle + (value * scale.points_per_unit).clamp(-2.0 * LANE, 2.0 * LANE),
+                ]
+            };
+            drawing.line(run.into_iter().map(place).collect(), trace.colour.unwrap_or(INK));
+        }
+    }
+    drawing
+}

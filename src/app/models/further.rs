@@ -1,0 +1,53 @@
+//! Further models on the open night: a stager becomes a row among the scorers, and a detector a band.
+
+use std::sync::Arc;
+
+use super::Models;
+use crate::app::events::EventCommand;
+use crate::app::night::commands::{ForNight, NightCommand};
+use crate::app::shell::Shell;
+use crate::app::traces::Shown;
+use crate::model::library::{STARTER, Weights};
+use crate::model::{Detection, Event, Rate, StageError, Task};
+use crate::scoring::Prediction;
+
+impl Models {
+    pub(super) fn add(&mut self, weights: Weights, night: &Shown, shell: &mut Shell) {
+        let (recording, view, voters) =
+            (Arc::clone(&night.recording), Arc::clone(&night.view), night.signals.voters());
+        let (timing, setup) = (night.scorers.own.timing, self.setup());
+        self.start_long_task(shell, move |reporter| {
+            let (model, mut rows) = (weights.load()?, Vec::new());
+            let (mut stager, name, mut share) =
+                (setup.stager(&model), model.card.name.clone(), 0.0);
+            let listen = |event| {
+                match event {
+                    Event::Progress(done) => share = done,
+                    Event::Rows(next) => rows.extend(next.into_iter().flatten()),
+                    _ => {}
+                }
+                reporter.set(Some((format!("Running {name}"), share)))
+            };
+            let result = match model.interface().task {
+                Task::Arousals => {
+                    stager.detect(&view, &[Detection::RATE], listen).map(|mut found| {
+                        EventCommand::Detected(Detection::new(name, found.remove(0))).into()
+                    })
+                }
+                Task::Stages => stager.stage(&view, &voters, &[Rate::EPOCH], listen).map(|()| {
+                    let hypnogram =
+                        Prediction { model: name, probabilities: rows }.to_hypnogram(timing);
+                    NightCommand::AddScoring(weights.path().unwrap_or(STARTER.into()), hypnogram)
+                        .into()
+                }),
+            };
+            match result {
+                Ok(command) => Ok(vec![ForNight { recording, command }.into()]),
+                Err(StageError::Cancelled) => Ok(Vec::new()),
+                Err(error) => {
+                    anyhow::bail!("cannot run {} on this recording: {error}", model.card.name)
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,69 @@
+//! This feature, driven through the whole window.
+
+use crate::app::tests::*;
+use crate::test_support::{Reply, serve};
+
+#[test]
+fn the_demo_night_is_marked_as_simulated_and_staged_by_the_starter_model() {
+    let lab = Lab::new();
+    let mut window = start(Launch { demo: true, ..lab.launch("scorer-a") });
+    wait_for(&mut window, "Staged by starter");
+    window.get_by_label_contains("SIMULATED");
+    window.get_by_label_contains("trained on little data. Kappa");
+}
+
+#[test]
+fn the_published_models_come_only_after_their_terms_are_accepted() {
+    let Some(file) = real_data("reference/keras-usleep-random.h5") else { return };
+    let (lab, (catalogue, requests)) =
+        (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
+    let mut window = start(Launch { catalogue, model: None, ..lab.staged("scorer-a") });
+    wait_for(&mut window, "Staged by starter");
+    click(&mut window, "Get the published models…");
+    wait_for(&mut window, "Training data");
+    click(&mut window, "Download and use them");
+    assert!(requests.is_empty());
+    click(&mut window, "I have read these terms and accept them");
+    click(&mut window, "Download and use them");
+    wait_for(&mut window, "Staged by u-sleep-nsrr-2024 on");
+    assert!(
+        requests.len() == 3 && window.query_by_label_contains("trained on little data").is_none()
+    );
+}
+
+#[test]
+fn adapting_needs_two_reviewed_nights_and_adds_a_model_beside_the_old_one() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let adaptation = &mut window.state_mut().models.adaptation;
+    (adaptation.steps, adaptation.window_epochs) = (3, 4);
+    let score_and_adapt = |window: &mut Window| {
+        press(window, &[Key::W, Key::Num2].repeat(6));
+        choose(window, "Model", "Adapt the model to my corrected nights");
+    };
+    score_and_adapt(&mut window);
+    wait_for(&mut window, "needs nights of two people");
+    drop_file(&mut window, &Edf::night(13).write(&lab.path("other.edf")));
+    wait_for(&mut window, "Epoch 1 of 13");
+    score_and_adapt(&mut window);
+    wait_for(&mut window, "before adapting");
+    assert_eq!(window.state().models.chosen, Weights::File(frozen("format-1.safetensors")));
+    click(&mut window, "Use the new model");
+    wait_for(&mut window, "Staged by untrained-sample adapted");
+}
+
+#[test]
+fn another_network_stages_at_its_own_rates_and_a_third_joins_the_vote() {
+    let lab = Lab::new();
+    let mut window =
+        start(Launch { model: Some(frozen("networks/u-time.h5")), ..lab.staged("scorer-a") });
+    wait_for(&mut window, "Staged by u-time on CPU");
+    assert_eq!(night(&window).confidence().rate.to_string(), "100 Hz");
+    choose(&mut window, "Model", "Choose or download");
+    wait_for(&mut window, "Add as a row");
+    click(&mut window, "Add as a row that votes");
+    wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
+    let row = &night(&window).scorers.others[0].1;
+    assert!(row.name == "starter" && row.ballots().iter().all(Option::is_some));
+    assert_eq!(night(&window).scorers.vote.as_ref().unwrap().hypnogram.labels, row.labels);
+}

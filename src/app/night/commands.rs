@@ -1,0 +1,115 @@
+//! What any feature can ask of the open night.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::Night;
+use crate::app::shell::Shell;
+use crate::app::shell::actions::Action;
+use crate::app::shell::commands::{Command, Request};
+use crate::app::shell::notices::{Banner, Level};
+use crate::recording::Recording;
+use crate::scoring::Hypnogram;
+use crate::time::{Epoch, Time};
+
+#[expect(clippy::large_enum_variant, reason = "each command is boxed")]
+pub enum NightCommand {
+    /// Makes the epoch at this time the current one; `extend` keeps those between in the range.
+    Point {
+        time: Time,
+        extend: bool,
+    },
+    Slide(Time),
+    SetPageLength(Time),
+    GoToNextOf(Vec<Epoch>),
+    AddScoring(PathBuf, Hypnogram),
+    LetModelVote(bool),
+    RetrySaving,
+    SaveInDataFolder,
+}
+
+impl Request for NightCommand {
+    fn waits_for_night(&self) -> bool {
+        true
+    }
+}
+
+/// A worker's result, which counts only while that recording is open.
+pub struct ForNight {
+    pub recording: Arc<Recording>,
+    pub command: Command,
+}
+
+impl Request for ForNight {}
+
+/// Stages the night with the chosen model.
+pub struct Restage;
+
+impl Request for Restage {}
+
+/// Opens the night again under this name, with the scorers that are on show.
+pub struct Reopen {
+    pub scorer: String,
+}
+
+impl Request for Reopen {}
+
+impl Night {
+    pub fn apply(&mut self, command: NightCommand, shell: &mut Shell) {
+        match command {
+            NightCommand::Point { time, extend } => self.point(time, extend),
+            NightCommand::Slide(by) => self.slide(by),
+            NightCommand::SetPageLength(length) => self.set_page_length(length),
+            NightCommand::GoToNextOf(epochs) => drop(self.go_to_next_of(&epochs)),
+            NightCommand::AddScoring(path, hypnogram) => {
+                self.scorers.add(&path, hypnogram);
+                self.refresh();
+            }
+            NightCommand::LetModelVote(votes) => {
+                self.scorers.model_votes = votes;
+                self.refresh();
+            }
+            NightCommand::RetrySaving => self.review.retry(),
+            NightCommand::SaveInDataFolder => {
+                match (self.review.move_to_data_folder(), self.review.path()) {
+                    (Ok(()), Some(path)) => shell.show(Banner::new(
+                        Level::Info,
+                        format!("Your review is now kept as {}.", path.display()),
+                    )),
+                    (Ok(()), None) => {}
+                    (Err(fault), _) => shell.show(Banner::new(
+                        Level::Error,
+                        format!("Your data folder cannot take the review either: {fault}."),
+                    )),
+                }
+            }
+        }
+    }
+
+    pub fn act(&mut self, action: Action) {
+        match action {
+            Action::Go(step) => self.go(step, false),
+            Action::Extend(step) => self.go(step, true),
+            Action::Deselect => self.anchor = None,
+            Action::ZoomIn => self.set_page_length(self.page.shorter()),
+            Action::ZoomOut => self.set_page_length(self.page.longer()),
+            Action::ZoomEpoch => self.set_page_length(Time::EPOCH),
+            Action::ZoomNight => self.set_page_length(self.page.night()),
+            _ => {}
+        }
+    }
+
+    /// Runs `work` on another thread. Its commands are dropped if the night has been closed by then.
+    pub fn spawn(
+        &self,
+        shell: &Shell,
+        work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static,
+    ) {
+        let [recording, view] = [&self.recording, &self.view].map(Arc::clone);
+        shell.tasks.spawn(move || {
+            let for_night =
+                |command| ForNight { recording: Arc::clone(&recording), command }.into();
+            work(&view).into_iter().map(for_night).collect()
+        });
+    }
+}

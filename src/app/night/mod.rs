@@ -1,0 +1,221 @@
+//! What all features share of the open night: its recording, the review of it, and the place on screen.
+
+pub mod axis;
+pub mod commands;
+pub mod confidence;
+pub mod epochs;
+pub mod page;
+pub mod pointer;
+pub mod rows;
+pub mod saving;
+#[cfg(test)]
+mod tests;
+
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+
+use self::confidence::Confidence;
+use self::page::Page;
+use crate::app::shell::actions::Move;
+use crate::files;
+use crate::recording::Recording;
+use crate::review::{Item, Review, Scorers};
+use crate::scoring::{Event, Family, Prediction};
+use crate::time::{Epoch, Time};
+
+pub struct Night {
+    /// The file as it is.
+    pub recording: Arc<Recording>,
+    /// The file as the montage shows it, with time counted from the first epoch.
+    pub view: Arc<Recording>,
+    pub review: Review,
+    pub scorers: Scorers,
+    pub page: Page,
+    /// The night opened on this epoch, or a stage key moved on to it, so the user has not chosen to pass it.
+    pub has_just_landed: bool,
+    /// The other end of the range, if one is chosen.
+    anchor: Option<Epoch>,
+    /// The stages of the model's latest run, once it has any.
+    live: Option<Prediction>,
+    /// Of the model's stages per epoch, which the review has even without the model.
+    pub epoch_confidence: Confidence,
+}
+
+impl Night {
+    pub fn new(recording: Recording, view: Arc<Recording>, review: Review) -> Self {
+        let mut night = Self {
+            page: Page::of_epoch(review.state().position, recording.span()),
+            scorers: Scorers::new(review.state(), files::folder_of(&recording.path)),
+            recording: Arc::new(recording),
+            view,
+            review,
+            has_just_landed: true,
+            anchor: None,
+            live: None,
+            epoch_confidence: Confidence::per_epoch(&[]),
+        };
+        night.refresh();
+        night
+    }
+
+    pub fn cursor(&self) -> Epoch {
+        self.review.state().position
+    }
+
+    pub fn range(&self) -> RangeInclusive<Epoch> {
+        let anchor = self.anchor.unwrap_or(self.cursor());
+        anchor.min(self.cursor())..=anchor.max(self.cursor())
+    }
+
+    pub fn epochs_in_range(&self) -> impl Iterator<Item = Epoch> + use<> {
+        (self.range().start().0..=self.range().end().0).map(Epoch)
+    }
+
+    fn last_epoch(&self) -> Epoch {
+        Epoch(self.recording.epochs().saturating_sub(1))
+    }
+
+    /// The clock's reading, or the time since the start where the clock is unknown.
+    pub fn clock_text(&self, time: Time) -> String {
+        self.view.start.map_or_else(
+            || time.elapsed_text(),
+            |start| time.after(start).strftime("%T").to_string(),
+        )
+    }
+
+    /// The model's stages: those of the run at work once it has any, else the stored ones. None while blind.
+    pub fn prediction(&self) -> Option<&Prediction> {
+        self.live
+            .as_ref()
+            .filter(|_| !self.has_final_stages())
+            .or(self.review.state().prediction.as_ref())
+            .filter(|_| !self.review.state().is_blind)
+    }
+
+    pub fn set_live_stages(&mut self, live: Option<Prediction>) {
+        self.live = live;
+        self.refresh();
+    }
+
+    /// What was signed off stays, whichever model runs later.
+    pub fn has_final_stages(&self) -> bool {
+        self.review.state().signed_off && self.review.state().prediction.is_some()
+    }
+
+    pub fn is_editable(&self) -> bool {
+        self.review.read_only_reason().is_none()
+            && self.recording.epochs() > 0
+            && !self.review.state().signed_off
+    }
+
+    /// From the first sample.
+    pub fn lights_off(&self) -> Option<Time> {
+        self.scorers
+            .own
+            .events
+            .iter()
+            .find(|event| event.family() == Family::LightsOff)
+            .map(|event| event.onset)
+    }
+
+    /// An event's times on screen, where 0 is the start of the first epoch.
+    pub fn times_of(&self, event: &Event) -> Range<Time> {
+        event.onset - self.view.offset..event.end() - self.view.offset
+    }
+
+    /// Works out again all that follows from the review, the model and the other scorers.
+    pub fn refresh(&mut self) {
+        let prediction = self.prediction().cloned();
+        self.scorers.update(&mut self.review, prediction.as_ref());
+        self.epoch_confidence = Confidence::per_epoch(
+            prediction.as_ref().map_or(&[], |prediction| &prediction.probabilities),
+        );
+    }
+
+    pub fn go(&mut self, step: Move, extend: bool) {
+        let (cursor, page) = (self.cursor(), self.page);
+        let epochs_per_page = Epoch::at(page.length).0;
+        let epoch = match step {
+            Move::Previous => Epoch(cursor.0.saturating_sub(1)),
+            Move::Next => Epoch(cursor.0 + 1),
+            Move::PreviousPage if epochs_per_page == 0 => {
+                return self.point(page.start - page.length, extend);
+            }
+            Move::NextPage if epochs_per_page == 0 => {
+                return self.point(page.start + page.length, extend);
+            }
+            Move::PreviousPage => Epoch(cursor.0.saturating_sub(epochs_per_page)),
+            Move::NextPage => Epoch(cursor.0 + epochs_per_page),
+            Move::First => Epoch(0),
+            Move::Last => self.last_epoch(),
+        };
+        self.select(epoch, extend);
+        self.page.turn_to(self.cursor());
+    }
+
+    pub fn point(&mut self, time: Time, extend: bool) {
+        self.select(Epoch::at(time), extend);
+        let on_page = self.page.times().contains(&time)
+            && self.page.nearest_visible(self.cursor()) == self.cursor();
+        if !on_page {
+            // What follows the last whole epoch cannot be scored, so it is never shown in its place.
+            self.page.turn_to_time(time.min(self.cursor().end() - Time::from_millis(1)));
+        }
+    }
+
+    pub fn slide(&mut self, by: Time) {
+        self.page.slide(by);
+        self.select(self.page.nearest_visible(self.cursor()), false);
+    }
+
+    pub fn set_page_length(&mut self, length: Time) {
+        let cursor = self.cursor();
+        let focus = self.page.start.clamp(cursor.start(), cursor.end() - Time::SECOND);
+        self.page.length = length;
+        self.page.turn_to_time(focus);
+    }
+
+    fn select(&mut self, epoch: Epoch, extend: bool) {
+        self.has_just_landed = false;
+        self.anchor = extend.then(|| self.anchor.unwrap_or(self.cursor()));
+        self.review.move_to(epoch.min(self.last_epoch()));
+    }
+
+    /// The first of these after the current epoch, or else the first. False if there are none.
+    /// The epoch that a stage key has just moved on to counts as ahead, or a run would be half skipped.
+    pub fn go_to_next_of(&mut self, epochs: &[Epoch]) -> bool {
+        let from = Epoch(self.cursor().0 + usize::from(!self.has_just_landed));
+        self.go_to(epochs.iter().find(|&&epoch| epoch >= from).or(epochs.first()).copied())
+    }
+
+    pub fn go_to(&mut self, epoch: Option<Epoch>) -> bool {
+        epoch.inspect(|epoch| self.point(epoch.start(), false)).is_some()
+    }
+
+    pub fn after_range(&self) -> Epoch {
+        Epoch(self.range().end().0 + 1).min(self.last_epoch())
+    }
+
+    /// Shows the review's new state, at its new position.
+    pub fn after_edit(&mut self) {
+        (self.anchor, self.has_just_landed) = (None, false);
+        self.page.turn_to(self.cursor());
+        self.refresh();
+    }
+
+    pub fn put(&mut self, item: Item) {
+        if self.is_editable() {
+            self.review.put(item);
+            self.refresh();
+        }
+    }
+
+    /// Tries every way to get unsaved edits onto a disk. False if some are still in memory only.
+    pub fn secure(&mut self) -> bool {
+        self.review.check_disk();
+        if self.review.failure().is_some() {
+            self.review.retry();
+        }
+        self.review.failure().is_none() || self.review.move_to_data_folder().is_ok()
+    }
+}

@@ -1,0 +1,76 @@
+//! From night to night: the start screen, opening and closing, and the work list.
+
+pub mod opening;
+pub mod start;
+#[cfg(test)]
+mod tests;
+pub mod worklist;
+
+use std::sync::Arc;
+
+use eframe::egui::Context;
+
+use crate::app::dynamics::Dynamics;
+use crate::app::events::marking::Marking;
+use crate::app::export::Sources;
+use crate::app::night::Night;
+use crate::app::scoring::Route;
+use crate::app::staging::Stages;
+use crate::app::staging::worker::Staging;
+use crate::app::traces::Shown;
+use crate::app::traces::lane::Lane;
+use crate::app::traces::signals::Signals;
+use crate::recording::{Montage, Recording};
+use crate::review::Review;
+
+/// Each feature's state for the night that is open.
+pub struct OpenNight {
+    pub night: Night,
+    pub signals: Signals,
+    pub stages: Stages,
+    pub marking: Marking,
+    pub route: Route,
+    /// While that view is open.
+    pub dynamics: Option<Dynamics>,
+    /// Beside this review, the user has an adjudication of the night.
+    pub has_adjudication: bool,
+}
+
+impl OpenNight {
+    fn new(
+        recording: Recording,
+        known: &[Lane],
+        saved: Option<Montage>,
+        review: Review,
+        context: &Context,
+    ) -> Self {
+        let signals = Signals::new(&recording, review.state(), saved, known, context);
+        Self {
+            night: Night::new(recording, Arc::clone(&signals.view), review),
+            signals,
+            stages: Stages::default(),
+            marking: Marking::default(),
+            route: Route::default(),
+            dynamics: None,
+            has_adjudication: false,
+        }
+    }
+
+    pub fn shown(&self) -> Shown<'_> {
+        Shown { night: &self.night, signals: &self.signals, is_compact: self.dynamics.is_some() }
+    }
+
+    /// The dynamics view with the run that it shows, unless there is nothing to show.
+    pub fn dynamics_on_show(&self) -> Option<(&Dynamics, &Staging)> {
+        self.dynamics.as_ref().zip(self.stages.on_show(&self.night))
+    }
+
+    pub fn sources(&self) -> Sources<'_> {
+        let (dynamics, run) = self.dynamics_on_show().unzip();
+        Sources {
+            night: self.shown(),
+            dynamics,
+            model: run.map_or("", |run| &run.prediction.model),
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! Opening and closing nights, and taking in the files that belong to them.
+
+use std::path::{Path, PathBuf};
+
+use eframe::egui::{Ui, ViewportCommand};
+use rfd::AsyncFileDialog;
+
+use super::{OpenNight, worklist};
+use crate::app::models::ModelCommand;
+use crate::app::night::commands::Restage;
+use crate::app::scorers::import::Answers;
+use crate::app::scorers::{ScorerCommand, adjudication, import};
+use crate::app::shell::Shell;
+use crate::app::shell::actions::{Action, Status};
+use crate::app::shell::commands::{CloseDialog, Command, Commands, Open, Request};
+use crate::app::shell::notices::{Banner, Level, sentence};
+use crate::app::shell::widgets::{answer, ask};
+use crate::app::traces::lane::Lane;
+use crate::montages::Montages;
+use crate::recording::{self, Montage, Recording};
+use crate::review::Review;
+use crate::scoring::ADJUDICATION;
+use crate::time::Time;
+use crate::{files, model, simulation};
+
+pub enum OpeningCommand {
+    /// Files of any kind, dropped on the window.
+    Take(Vec<PathBuf>),
+    Opened(Result<(Recording, Vec<Lane>), String>),
+    SetScorer(String),
+    /// Quits even though some edits could not be saved.
+    QuitAnyway,
+}
+
+impl Request for OpeningCommand {}
+
+/// What opening and closing a night touch.
+pub struct Opener<'a> {
+    pub shell: &'a mut Shell,
+    pub night: &'a mut Option<OpenNight>,
+    /// While a recording is being opened: the commands that came meanwhile.
+    pub waiting: &'a mut Option<Vec<Command>>,
+    pub montages: &'a Montages,
+    pub answers: &'a mut Answers,
+}
+
+pub fn status(action: Action) -> Option<Status> {
+    matches!(action, Action::Open | Action::OpenFolder | Action::Demo | Action::ChangeScorer)
+        .then_some(Status::ENABLED)
+}
+
+impl Opener<'_> {
+    pub fn act(&mut self, action: Action) {
+        let (shell, path) =
+            (&*self.shell, self.night.as_ref().map(|open| &open.night.recording.path));
+        match (action, path) {
+            (Action::Open, _) => {
+                let dialog =
+                    shell.file_dialog("Open a recording", "Recordings", &recording::EXTENSIONS);
+                shell.when_picked(dialog.pick_file(), Open);
+            }
+            (Action::OpenFolder, _) => {
+                let dialog = AsyncFileDialog::new().set_title("Open a folder of nights");
+                shell
+                    .when_picked(dialog.pick_folder(), |folder| OpeningCommand::Take(vec![folder]));
+            }
+            (Action::WorkList, Some(path)) => {
+                worklist::show(shell, files::folder_of(path).to_owned())
+            }
+            (Action::NextNight, Some(path)) => worklist::open_next(shell, path.clone()),
+            (Action::Demo, _) => self.open_demo(),
+            (Action::Close, _) => self.close_night(),
+            _ => {}
+        }
+    }
+
+    pub fn apply(&mut self, command: OpeningCommand) {
+        match command {
+            OpeningCommand::Take(paths) => self.take_files(paths),
+            OpeningCommand::Opened(result) => self.finish_opening(result),
+            OpeningCommand::SetScorer(name) => self.set_scorer(name),
+            OpeningCommand::QuitAnyway => {
+                *self.night = None;
+                self.shell.context.send_viewport_cmd(ViewportCommand::Close);
+            }
+        }
+    }
+
+    pub fn reopen(&mut self, scorer: String) {
+        let Some(open) = self.night else { return };
+        let commands = adjudication::reopening(&scorer, &open.night, self.shell);
+        self.close_night();
+        if self.night.is_none() {
+            self.shell.scorer = scorer;
+            commands.into_iter().for_each(|command| self.shell.then(command));
+        }
+    }
+
+    pub fn open(&mut self, path: PathBuf) {
+        if path.is_dir() {
+            return worklist::show(self.shell, path);
+        }
+        *self.waiting = Some(Vec::new());
+        self.shell.tasks.spawn(move || vec![OpeningCommand::Opened(open_recording(&path)).into()]);
+    }
+
+    fn open_demo(&mut self) {
+        const SEED: u64 = 1;
+        let path = self.shell.data_folder.join("demo/simulated-night.edf");
+        *self.waiting = Some(Vec::new());
+        self.shell.tasks.spawn(move || {
+            let simulate = || {
+                std::fs::create_dir_all(files::folder_of(&path))?;
+                simulation::night::write(&path, 960, SEED, 0.0).map(drop)
+            };
+            let made = if path.exists() { Ok(()) } else { simulate() };
+            let made = made.map_err(|cause| format!("Cannot write {}: {cause}.", path.display()));
+            vec![OpeningCommand::Opened(made.and_then(|()| open_recording(&path))).into()]
+        });
+    }
+
+    fn finish_opening(&mut self, result: Result<(Recording, Vec<Lane>), String>) {
+        let waiting = self.waiting.take().unwrap_or_default();
+        let (recording, lanes) = match result {
+            Ok(opened) => opened,
+            // The keys that waited were not meant for the night that is still open.
+            Err(why) => return self.shell.show(Banner::new(Level::Error, why)),
+        };
+        // The old review lets go of its file first, in case it is the same.
+        self.close_night();
+        if self.night.is_some() {
+            return;
+        }
+        let named = waiting.iter().filter_map(|command| match command.peek() {
+            Some(ScorerCommand::Load(path)) => Some(path.clone()),
+            _ => None,
+        });
+        let mut named = Vec::from_iter(named);
+        // An answer holds for one night, and while the file is on show.
+        self.answers.retain(|path, _| named.contains(path));
+        let mut review = self.open_review(&recording);
+        let state = review.state();
+        if self.shell.settings.open_blind
+            && state.reviewed() == 0
+            && state.prediction.is_none()
+            && state.blind_after.is_none()
+            && !state.is_adjudication()
+        {
+            review.go_blind();
+        }
+        let path = recording.path.clone();
+        self.shell.change_settings(move |settings| settings.add_recent(&path));
+        let saved = self.montages.of_recorder(&recording).cloned();
+        self.shell.set_open_path(Some(recording.path.clone()));
+        let open = self.night.insert(OpenNight::new(
+            recording,
+            &lanes,
+            saved,
+            review,
+            &self.shell.context,
+        ));
+        self.shell.then(Restage);
+        open.has_adjudication = adjudication::take_up(&named, &open.night, self.shell);
+        named.extend(open.night.scorers.others.iter().map(|(path, _)| path.clone()));
+        import::offer(named, &open.night, self.shell);
+        waiting.into_iter().for_each(|command| self.shell.then(command));
+    }
+
+    fn open_review(&mut self, recording: &Recording) -> Review {
+        let mut notices = Vec::new();
+        let review =
+            Review::open(recording, &self.shell.scorer, &self.shell.data_folder, &mut notices);
+        notices.into_iter().for_each(|notice| self.shell.show(Banner::new(Level::Warning, notice)));
+        review
+    }
+
+    fn close_night(&mut self) {
+        if self.night.is_some() && self.may_leave_night() {
+            *self.night = None;
+            self.shell.banners.clear();
+            self.shell.then(CloseDialog);
+            self.shell.set_open_path(None);
+        }
+    }
+
+    /// False, and says why, if leaving would lose edits.
+    pub fn may_leave_night(&mut self) -> bool {
+        let is_safe = self.night.as_mut().is_none_or(|open| open.night.secure());
+        if !is_safe {
+            let text = "Some edits could not be saved anywhere, so this recording stays open. Free some disk space, or export your scoring to another disk.";
+            self.shell.show(
+                Banner::new(Level::Error, text)
+                    .offering("Quit and lose them", vec![OpeningCommand::QuitAnyway.into()]),
+            );
+        }
+        is_safe
+    }
+
+    fn set_scorer(&mut self, name: String) {
+        self.shell.then(CloseDialog);
+        if !self.may_leave_night() {
+            return;
+        }
+        let remembered = Some(name.clone());
+        self.shell.change_settings(move |settings| settings.scorer.clone_from(&remembered));
+        if std::mem::replace(&mut self.shell.scorer, name) != self.shell.scorer
+            && let Some(open) = &self.night
+        {
+            let path = open.night.recording.path.clone();
+            self.close_night();
+            self.open(path);
+        }
+    }
+
+    /// Tells recordings, models and scorings apart, and takes each as what it is.
+    fn take_files(&mut self, paths: Vec<PathBuf>) {
+        if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
+            return worklist::show(self.shell, folder.clone());
+        }
+        let has_night = self.night.is_some() || self.waiting.is_some();
+        self.shell.tasks.spawn(move || {
+            let (models, rest): (Vec<_>, Vec<_>) = paths
+                .into_iter()
+                .partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
+            let (recordings, scorings): (Vec<_>, Vec<_>) =
+                rest.into_iter().partition(|path| is_recording(path));
+            let mut commands: Vec<Command> =
+                models.into_iter().take(1).map(|path| ModelCommand::Import(path).into()).collect();
+            if recordings.is_empty() && !has_night && !scorings.is_empty() {
+                commands.push(
+                    Banner::new(
+                        Level::Info,
+                        "That is not a recording. Open the recording first, then add its scorings.",
+                    )
+                    .into(),
+                );
+            }
+            commands.extend(recordings.into_iter().take(1).map(|path| Open(path).into()));
+            commands.extend(scorings.into_iter().map(|path| ScorerCommand::Load(path).into()));
+            commands
+        });
+    }
+}
+
+fn is_recording(path: &Path) -> bool {
+    match Recording::open(path) {
+        Ok(recording) => !recording.channels.is_empty(),
+        Err(_) => {
+            recording::is_recording(path)
+                || recording::EXTENSIONS.contains(&files::extension_of(path).as_str())
+        }
+    }
+}
+
+fn open_recording(path: &Path) -> Result<(Recording, Vec<Lane>), String> {
+    let recording =
+        Recording::open(&std::path::absolute(path).unwrap_or(path.to_owned())).map_err(sentence)?;
+    if recording.channels.iter().all(|channel| channel.samples == 0) {
+        return Err(format!(
+            "{} holds no signals. If it is a hypnogram, open its recording and then add it as a scorer.",
+            files::name_of(path)
+        ));
+    }
+    let usual = Montage::usual(&recording);
+    let lanes = Lane::all_of(&recording.view(&usual, Time::ZERO), &usual, &[]);
+    Ok((recording, lanes))
+}
+
+pub fn scorer_prompt(ui: &mut Ui, name: &mut String, commands: &mut Commands) {
+    ask(ui, "Who is scoring?", "Each name has its own review of a night.", name, 60);
+    let name =
+        Some(name.trim().trim_end_matches(ADJUDICATION).to_owned()).filter(|name| !name.is_empty());
+    answer(ui, "Use this name", name.map(OpeningCommand::SetScorer), commands);
+}

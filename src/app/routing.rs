@@ -1,0 +1,177 @@
+//! Hands each command to the feature that owns it.
+
+use std::sync::Arc;
+
+use super::dialogs::Dialog;
+use super::dynamics::DynamicsCommand;
+use super::events::EventCommand;
+use super::export::form::ExportForm;
+use super::export::{ChosenPath, ExportCommand};
+use super::layout::ShowTab;
+use super::models::ModelCommand;
+use super::night::commands::{ForNight, NightCommand, Reopen, Restage};
+use super::nights::opening::{Opener, OpeningCommand};
+use super::nights::worklist::WorkList;
+use super::nights::{OpenNight, opening};
+use super::scorers::import::{Attempt, ImportCommand, ImportForm};
+use super::scorers::{ScorerCommand, import};
+use super::scoring::ScoringCommand;
+use super::shell::ShellCommand;
+use super::shell::actions::{Action, Status};
+use super::shell::commands::{CloseDialog, Command, Open};
+use super::shell::notices::Banner;
+use super::staging::SetRate;
+use super::traces::{SetPageSeconds, TraceCommand};
+use super::{App, dynamics, scorers, scoring};
+
+/// Runs the first arm whose type the command's request has.
+macro_rules! route {
+    ($command:expr; $($request:pat, $kind:ty => $handler:expr;)+) => {'routed: {
+        let any = $command.into_any();
+        $(let any = match any.downcast::<$kind>() {
+            Ok(request) => {
+                let $request = *request;
+                break 'routed ($handler);
+            }
+            Err(other) => other,
+        };)+
+        unreachable!("no feature takes {any:?}")
+    }};
+}
+
+impl App {
+    pub(super) fn apply_all(&mut self, commands: Vec<Command>) {
+        for command in commands {
+            match &mut self.waiting {
+                Some(waiting) if command.waits_for_night() => waiting.push(command),
+                _ => self.apply(command),
+            }
+            self.apply_sequels();
+        }
+    }
+
+    pub(super) fn apply_sequels(&mut self) {
+        let sequels = self.shell.take_sequels();
+        self.apply_all(sequels);
+    }
+
+    fn apply(&mut self, command: Command) {
+        let Self { shell, viewer, models, exports, answers, night: open, dialog, .. } = self;
+        /// What is meant for a night is dropped when none is open.
+        macro_rules! open {
+            () => {
+                match open {
+                    Some(open) => open,
+                    None => return,
+                }
+            };
+        }
+        route! { command;
+            action, Action => self.act(action);
+            command, ShellCommand => shell.apply(command);
+            banner, Banner => shell.show(banner);
+            CloseDialog, CloseDialog => *dialog = None;
+            ShowTab { index }, ShowTab => self.side_tab = Some(index);
+
+            Open(path), Open => self.opener().open(path);
+            Reopen { scorer }, Reopen => self.opener().reopen(scorer);
+            command, OpeningCommand => self.opener().apply(command);
+            WorkList(nights), WorkList => *dialog = Some(Dialog::WorkList { nights });
+            ForNight { recording, command }, ForNight => {
+                if Arc::ptr_eq(&open!().night.recording, &recording) && self.waiting.is_none() {
+                    self.apply(command);
+                }
+            };
+            command, NightCommand => open!().night.apply(command, shell);
+
+            SetPageSeconds(seconds), SetPageSeconds => viewer.page_seconds = seconds;
+            command, TraceCommand => {
+                let OpenNight { night, signals, .. } = open!();
+                viewer.apply(command, night, signals, shell);
+            };
+            Restage, Restage => {
+                let OpenNight { night, signals, stages, .. } = open!();
+                stages.start(night, signals, models.chosen.clone(), models.setup(), &shell.context);
+            };
+            SetRate { index }, SetRate => open!().stages.rate = index;
+            command, EventCommand => {
+                let OpenNight { night, signals, marking, .. } = open!();
+                marking.apply(command, night, signals);
+            };
+            command, ScoringCommand => scoring::apply(command, &mut open!().night);
+            command, DynamicsCommand => dynamics::apply(command, &mut open!().dynamics);
+            command, ModelCommand => models.apply(command, open.as_ref().map(OpenNight::shown), shell);
+
+            command, ExportCommand => exports.apply(command, &open!().sources(), shell);
+            form, ExportForm => *dialog = Some(Dialog::Export(form));
+            ChosenPath(path), ChosenPath => if let Some(Dialog::Export(form)) = dialog {
+                form.path = path.to_string_lossy().into_owned();
+            };
+
+            command, ScorerCommand => scorers::apply(command, answers, &models.library, &mut open!().night, shell);
+            command, ImportCommand => import::apply(command, answers, &open!().night, shell);
+            form, ImportForm => match dialog {
+                None => *dialog = Some(Dialog::Import(Box::new(form))),
+                Some(_) => shell.show(form.into_banner()),
+            };
+            attempt, Attempt => if let Some(Dialog::Import(form)) = dialog {
+                form.take(attempt);
+            };
+        }
+    }
+
+    pub(super) fn opener(&mut self) -> Opener<'_> {
+        let Self { shell, night, waiting, viewer, answers, .. } = self;
+        Opener { shell, night, waiting, montages: &viewer.montages, answers }
+    }
+
+    /// An action that no feature speaks for is enabled while a night is open.
+    pub(super) fn status(&self, action: Action) -> Status {
+        let anywhere =
+            self.shell.status(action).or(self.models.status(action)).or(opening::status(action));
+        let Some(OpenNight { night, stages, marking, dynamics, has_adjudication, .. }) =
+            &self.night
+        else {
+            return anywhere.unwrap_or(Status::when(false));
+        };
+        anywhere
+            .or_else(|| self.viewer.status(action))
+            .or_else(|| stages.status(action, night))
+            .or_else(|| marking.status(action, night, dynamics::intrusions(dynamics)))
+            .or_else(|| scoring::status(action, night))
+            .or_else(|| dynamics::status(action, dynamics, stages.has_every_rate(night)))
+            .or_else(|| scorers::status(action, night, *has_adjudication))
+            .unwrap_or(
+                Status::ENABLED.on_if(action == Action::SidePanel && self.side_tab.is_some()),
+            )
+    }
+
+    /// Every feature hears of an action, and most pass it by.
+    fn act(&mut self, action: Action) {
+        // A dialog hides the traces, so no key may score. Any key closes the help sheet.
+        let is_covered = self.dialog.is_some();
+        self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
+        if is_covered || !self.status(action).is_enabled {
+            return;
+        }
+        self.dialog = Dialog::opened_by(action, &self.shell, self.night.as_ref());
+        match action {
+            Action::SidePanel => self.side_tab = self.side_tab.xor(Some(0)),
+            Action::Dynamics => self.side_tab = None,
+            _ => {}
+        }
+        let Self { shell, viewer, models, night: open, .. } = self;
+        shell.act(action);
+        viewer.act(action, open.as_mut().map(|open| &mut open.signals), &shell.context);
+        models.act(action, shell);
+        if let Some(OpenNight { night, signals, stages, marking, route, dynamics, .. }) = open {
+            night.act(action);
+            stages.act(action, night, shell);
+            marking.act(action, night, dynamics::intrusions(dynamics), shell);
+            route.act(action, night, signals, stages, shell);
+            dynamics::act(action, dynamics);
+            scorers::act(action, night, shell);
+        }
+        self.opener().act(action);
+    }
+}

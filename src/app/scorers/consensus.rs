@@ -1,0 +1,175 @@
+//! The scorers side by side.
+
+use eframe::egui::{Button, Grid, ScrollArea, Ui, vec2};
+
+use super::ScorerCommand;
+use crate::app::export::form::{ExportForm, Subject};
+use crate::app::night::commands::NightCommand;
+use crate::app::night::rows::{model_vote, night_row, shares_row};
+use crate::app::night::{Night, epochs};
+use crate::app::shell::Desk;
+use crate::app::shell::actions::{Action, Content};
+use crate::app::shell::commands::{CloseDialog, Commands};
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{action_button, buttons, cancel, caption};
+use crate::review::{Dispute, Vote};
+use crate::scoring::{Agreement, Hypnogram, Rule, Stage, count, figure};
+use crate::time::Epoch;
+
+/// `pair` is the voters whose confusion is shown.
+pub fn show(
+    ui: &mut Ui,
+    desk: &Desk,
+    night: &Night,
+    pair: &mut [usize; 2],
+    commands: &mut Commands,
+) {
+    let Some(vote) = &night.scorers.vote else { return commands.give(CloseDialog) };
+    ui.set_width(860.0);
+    ui.heading("Consensus");
+    ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 180.0).show(ui, |ui| {
+        for scorer in vote.voters.iter().chain([&vote.hypnogram]) {
+            let (axis, row) = night_row(ui, night, &desk.veiled(&scorer.name), 12.0, commands);
+            epochs::paint_runs(ui.painter(), &axis, row, scorer, Palette::of(ui));
+        }
+        shares_row(ui, night, "Votes", &vote.shares, commands);
+        let [among, outdated, with_model] =
+            [Dispute::AmongVoters, Dispute::Outdated, Dispute::WithModel]
+                .map(|kind| vote.disputes.iter().filter(|&&dispute| dispute == Some(kind)).count());
+        ui.horizontal_wrapped(|ui| {
+            let mut rule = night.scorers.rule;
+            ui.radio_value(&mut rule, Rule::Majority, "Majority");
+            ui.radio_value(&mut rule, Rule::Unanimous, "Unanimous only");
+            if rule != night.scorers.rule {
+                commands.give(ScorerCommand::SetRule(rule));
+            }
+            model_vote(ui, night, commands);
+            ui.weak(format!(
+                "{}, {} open.",
+                count(vote.ties, "tie"),
+                count(among + outdated, "disagreement")
+            ));
+            if with_model > 0 {
+                ui.weak(format!(
+                    "The scorers agree against the model on {}.",
+                    count(with_model, "epoch")
+                ));
+            }
+            if outdated > 0 {
+                ui.colored_label(
+                    Palette::of(ui).error,
+                    format!("{} changed since your decision", count(outdated, "epoch")),
+                );
+            }
+        });
+        kappas(ui, desk, vote, pair);
+        if let [Some(rows), Some(columns)] = pair.map(|index| vote.voters.get(index)) {
+            caption(
+                ui,
+                &desk.veiled(&format!(
+                    "ROWS: {}. COLUMNS: {}. A COUNT LEADS TO ITS NEXT EPOCH",
+                    rows.name, columns.name
+                )),
+            );
+            confusion(ui, rows, columns, commands);
+        }
+    });
+    buttons(ui, |ui| {
+        cancel(ui, "Close", commands);
+        if ui.button("Export the consensus…").clicked() {
+            let form = ExportForm::new(night, Content::Stages, Subject::Consensus, desk);
+            commands.give(form);
+        }
+        let switch = if night.scorers.is_adjudicating() {
+            "Leave the adjudication"
+        } else {
+            Action::Adjudicate.label()
+        };
+        for (action, label) in
+            [(Action::NextDispute, Action::NextDispute.label()), (Action::Adjudicate, switch)]
+        {
+            action_button(ui, desk, action, Button::new(label), commands);
+        }
+        if ui.button("Read the scorers again").clicked() {
+            night
+                .scorers
+                .others
+                .iter()
+                .for_each(|(path, _)| commands.give(ScorerCommand::Load(path.clone())));
+        }
+    });
+}
+
+fn kappas(ui: &mut Ui, desk: &Desk, vote: &Vote, pair: &mut [usize; 2]) {
+    caption(ui, "KAPPA OF EACH PAIR, ON THE EPOCHS THAT BOTH SCORED");
+    let names: Vec<_> =
+        vote.voters.iter().map(|voter| format!("{:.18}", desk.veiled(&voter.name))).collect();
+    Grid::new("kappas").min_col_width(60.0).show(ui, |ui| {
+        [String::new()].iter().chain(&names).for_each(|name| drop(ui.weak(name)));
+        for (row, first) in vote.voters.iter().enumerate() {
+            ui.end_row();
+            ui.weak(&names[row]);
+            for (column, second) in vote.voters.iter().enumerate() {
+                if row == column {
+                    ui.label("");
+                } else {
+                    ui.selectable_value(
+                        pair,
+                        [row, column],
+                        figure(Agreement::between(&first.labels, &second.labels).kappa()),
+                    );
+                }
+            }
+        }
+    });
+}
+
+fn confusion(ui: &mut Ui, rows: &Hypnogram, columns: &Hypnogram, commands: &mut Commands) {
+    let agreement = Agreement::between(&rows.labels, &columns.labels);
+    Grid::new("confusion").min_col_width(52.0).show(ui, |ui| {
+        [""].into_iter()
+            .chain(Stage::ALL.map(Stage::name))
+            .chain(["F1"])
+            .for_each(|title| drop(ui.weak(title)));
+        for row in Stage::ALL {
+            ui.end_row();
+            ui.weak(row.name());
+            for column in Stage::ALL {
+                let (number, palette) =
+                    (agreement.confusion[row.index()][column.index()], Palette::of(ui));
+                let fill = palette.tint(
+                    if row == column { palette.accent } else { palette.error },
+                    (number as f32).ln_1p() / 16.0,
+                );
+                let cell = ui.add_enabled(
+                    number > 0,
+                    Button::new(number.to_string()).fill(fill).min_size(vec2(52.0, 20.0)),
+                );
+                if cell
+                    .accessible_name(format!("{} as {}: {number}", row.name(), column.name()))
+                    .clicked()
+                {
+                    let is_in_cell = |epoch: &Epoch| {
+                        [rows.labels[epoch.0], columns.labels[epoch.0]] == [Some(row), Some(column)]
+                    };
+                    commands.give(CloseDialog);
+                    commands.give(NightCommand::GoToNextOf(
+                        (0..rows.labels.len()).map(Epoch).filter(is_in_cell).collect(),
+                    ));
+                }
+            }
+            ui.label(figure(agreement.f1(row)));
+        }
+    });
+}
+
+pub fn menu(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
+    ui.menu_button("Take a scorer away", |ui| {
+        for (index, (_, other)) in night.scorers.others.iter().enumerate() {
+            if ui.button(desk.veiled(&other.name)).clicked() {
+                commands.give(ScorerCommand::Remove { index });
+            }
+        }
+    });
+    model_vote(ui, night, commands);
+}

@@ -1,0 +1,139 @@
+//! The scorer's own work: stage keys, remarks, the review queue, and signing off.
+
+pub mod edits;
+pub mod panels;
+pub mod prompts;
+#[cfg(test)]
+mod tests;
+
+use crate::app::night::Night;
+use crate::app::shell::Shell;
+use crate::app::shell::actions::{Action, Status};
+use crate::app::shell::commands::Request;
+use crate::app::shell::notices::Banner;
+use crate::app::staging::Stages;
+use crate::app::traces::signals::Signals;
+use crate::review::queue::Queue;
+use crate::time::Epoch;
+
+pub enum ScoringCommand {
+    SetNote(String),
+    ConfirmAbove { confidence: f32 },
+}
+
+impl Request for ScoringCommand {
+    fn waits_for_night(&self) -> bool {
+        true
+    }
+}
+
+/// The way that the review queue has led.
+#[derive(Default)]
+pub struct Route {
+    visited: Vec<Epoch>,
+}
+
+impl Route {
+    /// An epoch that was skipped comes again once all others have.
+    fn next(&mut self, queue: Vec<Epoch>) -> Option<Epoch> {
+        if queue.iter().all(|epoch| self.visited.contains(epoch)) {
+            self.visited.clear();
+        }
+        let next = queue.into_iter().find(|epoch| !self.visited.contains(epoch));
+        self.visited.extend(next);
+        next
+    }
+
+    pub fn act(
+        &mut self,
+        action: Action,
+        night: &mut Night,
+        signals: &Signals,
+        stages: &mut Stages,
+        shell: &mut Shell,
+    ) {
+        let is_adjudicating = night.scorers.is_adjudicating();
+        match action {
+            Action::Set(stage) => edits::set(night, stage),
+            Action::Unscore => edits::unscore(night),
+            Action::Confirm if !edits::confirm(night) => {
+                shell.show(Banner::hint(match is_adjudicating {
+                    true => "The vote gives no stage here to confirm. Set one with a stage key.",
+                    false => "The model has no stage here to confirm. Set one with a stage key.",
+                }))
+            }
+            Action::NextDoubt => {
+                let next = self.next(queue(night, signals, stages).epochs());
+                if !night.go_to(next) {
+                    shell.show(Banner::hint(if is_adjudicating {
+                        NO_DISPUTE
+                    } else {
+                        "Every epoch has been reviewed."
+                    }));
+                }
+            }
+            Action::Undo => {
+                night.review.undo();
+                night.after_edit();
+            }
+            Action::Redo => {
+                night.review.redo();
+                night.after_edit();
+            }
+            Action::Unsure => edits::change_remark(night, |remark| remark.unsure ^= true),
+            Action::Artefact => edits::change_remark(night, |remark| remark.artefact ^= true),
+            Action::Blind => {
+                night.review.go_blind();
+                night.refresh();
+            }
+            Action::SignOff => {
+                let was_signed = night.review.state().signed_off;
+                night.review.sign_off(!was_signed);
+                if was_signed {
+                    stages.store(night);
+                }
+                night.refresh();
+            }
+            _ => {}
+        }
+    }
+}
+
+pub const NO_DISPUTE: &str = "No disagreement is left.";
+
+pub fn queue<'a>(night: &'a Night, signals: &'a Signals, stages: &'a Stages) -> Queue<'a> {
+    Queue {
+        review: night.review.state(),
+        scorers: &night.scorers,
+        prediction: night.prediction(),
+        pairs: stages.on_show(night).map_or(&[], |run| &run.votes),
+        artefacts: signals.analysis().map_or(&[], |analysis| &analysis.artefacts),
+    }
+}
+
+pub fn status(action: Action, night: &Night) -> Option<Status> {
+    let (state, remark) = (night.review.state(), || edits::remark_on(night, night.cursor()));
+    let edits_if = |is_possible: bool| Status::when(night.is_editable() && is_possible);
+    // The model has no part in an adjudicator's decisions, which are made in sight of the votes.
+    let is_scorer = !night.scorers.is_adjudicating();
+    Some(match action {
+        Action::Set(_) | Action::Confirm | Action::Unscore | Action::Note => edits_if(true),
+        Action::Unsure => edits_if(true).on_if(remark().unsure),
+        Action::Artefact => edits_if(true).on_if(remark().artefact),
+        Action::ConfirmAbove => edits_if(is_scorer && night.prediction().is_some()),
+        Action::Undo => edits_if(state.can_undo()),
+        Action::Redo => edits_if(state.can_redo()),
+        Action::Blind => edits_if(is_scorer && !state.is_blind).on_if(state.is_blind),
+        Action::SignOff => {
+            Status::when(night.review.read_only_reason().is_none()).on_if(state.signed_off)
+        }
+        _ => return None,
+    })
+}
+
+pub fn apply(command: ScoringCommand, night: &mut Night) {
+    match command {
+        ScoringCommand::SetNote(note) => edits::change_remark(night, |remark| remark.note = note),
+        ScoringCommand::ConfirmAbove { confidence } => edits::confirm_above(night, confidence),
+    }
+}

@@ -1,0 +1,188 @@
+//! The stage buttons, the progress of the review, and the side panel's epoch and statistics.
+
+use eframe::egui::{Align, Button, Grid, Label, Layout, ProgressBar, RichText, Ui, vec2};
+
+use super::{Route, edits};
+use crate::app::night::{Night, epochs};
+use crate::app::shell::actions::Action;
+use crate::app::shell::banners::line;
+use crate::app::shell::commands::Commands;
+use crate::app::shell::notices::Level;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{action_button, caption};
+use crate::app::shell::{Desk, theme};
+use crate::review::Mark;
+use crate::review::queue::Queue;
+use crate::scoring::{Stage, Statistics, amount};
+
+fn position(night: &Night) -> String {
+    match (night.recording.epochs(), night.range().into_inner()) {
+        (0, _) => "No whole epoch".into(),
+        (epochs, (first, last)) if first == last => format!("Epoch {} of {epochs}", first.number()),
+        (_, (first, last)) => format!("Epochs {} to {}", first.number(), last.number()),
+    }
+}
+
+pub fn stage_buttons(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
+    let palette = Palette::of(ui);
+    let (own, cursor) = (&night.scorers.own, night.cursor());
+    ui.spacing_mut().item_spacing.x = 4.0;
+    for stage in Stage::ALL {
+        let button = match own.labels.get(cursor.0) {
+            Some(&label) if label == Some(stage) => {
+                let fill = epochs::fill(own, cursor, palette);
+                let ink = if fill == theme::stage_colour(stage) {
+                    theme::ink_on(stage)
+                } else {
+                    palette.ink
+                };
+                Button::new(RichText::new(stage.name()).color(ink)).fill(fill)
+            }
+            _ => Button::new(stage.name()).fill(palette.paper),
+        };
+        action_button(
+            ui,
+            desk,
+            Action::Set(stage),
+            button.stroke((1.0, theme::stage_colour(stage))).min_size(vec2(46.0, 22.0)),
+            commands,
+        );
+    }
+    ui.add_space(6.0);
+    action_button(ui, desk, Action::Confirm, Button::new("Confirm"), commands);
+    action_button(ui, desk, Action::Undo, Button::new("Undo"), commands);
+    ui.spacing_mut().item_spacing.x = 8.0;
+}
+
+pub fn epoch(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
+    let (cursor, state) = (night.cursor(), night.review.state());
+    caption(ui, "THIS EPOCH");
+    ui.label(epochs::describe(&night.scorers.own, cursor));
+    ui.horizontal(|ui| {
+        for (action, label) in
+            [(Action::Unsure, "Unsure"), (Action::Artefact, "Artefact"), (Action::Note, "Note…")]
+        {
+            action_button(
+                ui,
+                desk,
+                action,
+                Button::new(label).selected(desk.status(action).is_on),
+                commands,
+            );
+        }
+    });
+    ui.label(edits::remark_on(night, cursor).note);
+    caption(ui, "HISTORY, IN UTC");
+    let name = |mark: Mark| match mark {
+        Mark::Untouched => "unreviewed".into(),
+        Mark::Set(stage) => stage.name().into(),
+        Mark::Confirmed(stage) => format!("{} confirmed", stage.name()),
+        Mark::BulkConfirmed(stage) => format!("{} confirmed in bulk", stage.name()),
+        Mark::Unscored => "not scored".to_owned(),
+    };
+    for (at, _, [from, to]) in state.history.iter().rev().filter(|(_, epoch, _)| *epoch == cursor) {
+        ui.label(format!("{} to {}", name(*from), name(*to)));
+        ui.small(format!("{}, {}", state.header.scorer, at.strftime("%-d %b %Y, %T")));
+    }
+    match state.blind_after {
+        Some(0) => drop(ui.weak("This review was begun blind.")),
+        Some(epochs) => drop(ui.weak(format!("This review went blind after {epochs} epochs."))),
+        None => {}
+    }
+}
+
+pub fn statistics(ui: &mut Ui, night: &Night) {
+    let ((first, last), own) = (night.range().into_inner(), &night.scorers.own);
+    let (title, statistics) = if first == last {
+        ("THE NIGHT. CHOOSE A RANGE FOR PART OF IT".into(), Statistics::of_night(own))
+    } else {
+        (
+            format!("EPOCHS {} TO {}", first.number(), last.number()),
+            Statistics::of(own, first.0..last.0 + 1),
+        )
+    };
+    caption(ui, &title);
+    let figures =
+        statistics.figures.iter().map(|figure| (figure.name, figure.text(), figure.definition));
+    let stages = Stage::ALL.map(|stage| {
+        let share = statistics.percents[stage.index()]
+            .map(|share| format!(", {share:.0} %"))
+            .unwrap_or_default();
+        (
+            stage.name(),
+            amount(Some(statistics.minutes[stage.index()]), "min") + &share,
+            "time, and share of sleep",
+        )
+    });
+    let events = statistics.events.iter().map(|(kind, (count, index))| {
+        let of_all = match statistics.uncounted[kind] {
+            0 => String::new(),
+            uncounted => format!(" of {}", count + uncounted),
+        };
+        (
+            kind.as_str(),
+            format!("{count}{of_all}, {}", amount(*index, "/h")),
+            Statistics::EVENT_RULE,
+        )
+    });
+    let markers = statistics.markers.iter().map(|(kind, count)| {
+        (kind.as_str(), count.to_string(), "A position or a marker has no index.")
+    });
+    Grid::new("statistics").striped(true).min_row_height(18.0).show(ui, |ui| {
+        for (name, value, definition) in figures.chain(stages).chain(events).chain(markers) {
+            ui.weak(format!("{name:.24}")).on_hover_text(definition);
+            ui.label(value);
+            ui.end_row();
+        }
+    });
+}
+
+pub fn place(ui: &mut Ui, night: &Night) {
+    // A fixed width keeps the buttons still while the numbers change.
+    ui.allocate_ui_with_layout(vec2(222.0, 24.0), Layout::left_to_right(Align::Center), |ui| {
+        ui.set_min_size(vec2(222.0, 24.0));
+        ui.label(RichText::new(position(night)).size(16.0));
+        ui.weak(night.clock_text(night.range().start().start()));
+    });
+}
+
+/// The epoch's stage, or why the queue has led to it.
+pub fn detail(ui: &mut Ui, night: &Night, route: &Route, queue: &Queue) {
+    let cursor = night.cursor();
+    let text = match route.visited.last() == Some(&cursor) && night.prediction().is_some() {
+        true => {
+            RichText::new(format!("Look: {}", queue.doubt(cursor).1)).color(Palette::of(ui).warning)
+        }
+        false => RichText::new(epochs::describe(&night.scorers.own, cursor)).weak(),
+    };
+    ui.add(Label::new(text).truncate());
+}
+
+pub fn progress(ui: &mut Ui, night: &Night) {
+    let marks = &night.review.state().marks;
+    let (done, total, verb) = match night.scorers.is_adjudicating() {
+        true => {
+            let open = night.scorers.disputed().filter(|epoch| marks[epoch.0] == Mark::Untouched);
+            let decided = night.review.state().reviewed();
+            (decided, decided + open.count(), "decided")
+        }
+        false => (night.review.state().reviewed(), marks.len(), "reviewed"),
+    };
+    ui.weak(format!("{done} of {total} {verb}"));
+    let share = done as f32 / total.max(1) as f32;
+    ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));
+}
+
+pub fn banner(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    if night.review.state().signed_off {
+        let text = "You have signed off this night, so it cannot be changed.";
+        line(
+            ui,
+            "signed off",
+            Level::Info,
+            text,
+            vec![("Take it up again", Action::SignOff.into())],
+            commands,
+        );
+    }
+}

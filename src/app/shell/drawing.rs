@@ -1,0 +1,62 @@
+//! Paints a drawing that is meant for paper in the window's colours.
+
+use eframe::egui::{Align2, Color32, FontId, Mesh, Painter, Pos2, Rect, vec2};
+
+use super::theme::Palette;
+use crate::figures::drawing::{ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE, Shape};
+
+pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palette) {
+    let at = |x: f32, y: f32| origin + vec2(x, y);
+    let own = |colour: &Colour| match *colour {
+        INK => palette.ink,
+        FAINT => palette.faint_ink,
+        RULE => palette.tint(palette.rule, 0.5),
+        ACCENT => palette.accent,
+        [red, green, blue] => Color32::from_rgb(red, green, blue),
+    };
+    for shape in &drawing.shapes {
+        let mut mesh = Mesh::default();
+        match shape {
+            Shape::Block([x, y, width, height], colour) => {
+                mesh.add_colored_rect(
+                    Rect::from_min_size(at(*x, *y), vec2(*width, *height)),
+                    own(colour),
+                );
+            }
+            Shape::Band(edges, colour, opacity) => {
+                for (index, &[x, top, bottom]) in (0..).zip(edges) {
+                    [top, bottom].into_iter().for_each(|y| {
+                        mesh.colored_vertex(at(x, y), own(colour).gamma_multiply(*opacity))
+                    });
+                    if index > 0 {
+                        mesh.add_triangle(2 * index - 2, 2 * index - 1, 2 * index);
+                        mesh.add_triangle(2 * index - 1, 2 * index, 2 * index + 1);
+                    }
+                }
+            }
+            Shape::Line(points, width, colour) => {
+                painter.line(
+                    points.iter().map(|&[x, y]| at(x, y)).collect(),
+                    (width.max(1.0), own(colour)),
+                );
+            }
+            Shape::Text([x, y, size], anchor, text, colour) => {
+                let align = match anchor {
+                    Anchor::Start => Align2::LEFT_CENTER,
+                    Anchor::Middle => Align2::CENTER_CENTER,
+                    Anchor::End => Align2::RIGHT_CENTER,
+                };
+                painter.text(
+                    at(*x, y - 0.35 * size),
+                    align,
+                    text,
+                    FontId::proportional(size + 0.5),
+                    own(colour),
+                );
+            }
+        }
+        if !mesh.is_empty() {
+            painter.add(mesh);
+        }
+    }
+}

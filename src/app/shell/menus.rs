@@ -1,0 +1,96 @@
+//! The menu bar.
+
+use eframe::egui::{Align, Button, Label, Layout, MenuBar, RichText, Ui};
+
+use super::actions::{Action, Menu};
+use super::commands::{Commands, Open};
+use super::theme::Palette;
+use super::widgets::recent_button;
+use super::{Desk, ShellCommand};
+use crate::recording::Recording;
+use crate::settings::Theme;
+
+/// Adds to a menu after an action's item.
+pub type Extras<'a> = &'a dyn Fn(&mut Ui, Action, &mut Commands);
+
+pub fn show(
+    ui: &mut Ui,
+    desk: &Desk,
+    recording: Option<&Recording>,
+    extras: Extras,
+    commands: &mut Commands,
+) {
+    MenuBar::new().ui(ui, |ui| {
+        ui.spacing_mut().button_padding.x = 5.0;
+        for (menu, name) in Menu::ALL {
+            ui.menu_button(name, |ui| items(ui, desk, menu, extras, commands));
+        }
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            if ui
+                .button(format!("Scorer: {}", desk.scorer))
+                .on_hover_text(Action::ChangeScorer.label())
+                .clicked()
+            {
+                commands.give(Action::ChangeScorer);
+            }
+            if let Some(recording) = recording {
+                ui.separator();
+
+                let start = recording
+                    .start
+                    .map(|start| {
+                        start
+                            .strftime(if desk.settings.hide_identity {
+                                "%H:%M   "
+                            } else {
+                                "%-d %b %Y, %H:%M   "
+                            })
+                            .to_string()
+                    })
+                    .unwrap_or_default();
+                ui.weak(format!("{start}{} long", recording.span().elapsed_text()));
+                ui.add(Label::new(RichText::new(desk.name_of(&recording.path))).truncate());
+                if recording.is_simulated() {
+                    ui.colored_label(Palette::of(ui).warning, "SIMULATED, not a real person");
+                }
+            }
+        });
+    });
+}
+
+fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Commands) {
+    for entry in menu.entries() {
+        let button = Button::new(entry.label)
+            .selected(desk.status(entry.action).is_on)
+            .shortcut_text(entry.action.key_text(ui.ctx()));
+        if ui.add_enabled(desk.status(entry.action).is_enabled, button).clicked() {
+            commands.give(entry.action);
+        }
+        if entry.action == Action::Open {
+            recent(ui, desk, commands);
+        }
+        extras(ui, entry.action, commands);
+    }
+    if menu == Menu::View {
+        ui.separator();
+        for (theme, name) in
+            [(Theme::Light, "Light"), (Theme::Dark, "Dark"), (Theme::System, "As the desktop")]
+        {
+            if ui.radio(desk.settings.theme == theme, name).clicked() {
+                commands.give(ShellCommand::SetTheme(theme));
+            }
+        }
+    }
+}
+
+fn recent(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+    ui.add_enabled_ui(!desk.settings.recent.is_empty(), |ui| {
+        ui.menu_button("Open a recent one", |ui| {
+            for path in &desk.settings.recent {
+                if recent_button(ui, desk, Button::new(desk.name_of(path)), path).clicked() {
+                    commands.give(Open(path.clone()));
+                }
+            }
+        });
+    });
+}

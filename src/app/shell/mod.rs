@@ -1,0 +1,260 @@
+//! What every feature stands on: commands, keys, menus, notices, the theme and background work.
+
+pub mod actions;
+pub mod banners;
+pub mod commands;
+pub mod drawing;
+mod keyboard;
+pub mod keys;
+pub mod menus;
+pub mod notices;
+pub mod prompts;
+pub mod shaders;
+pub mod tasks;
+#[cfg(test)]
+mod tests;
+pub mod theme;
+pub mod widgets;
+
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+
+use eframe::egui::{Context, ViewportCommand};
+use rfd::{AsyncFileDialog, FileHandle};
+
+use self::actions::{Action, Status};
+use self::commands::{Command, Request};
+use self::keys::Keys;
+use self::notices::{Banner, Level, Stay};
+use self::tasks::Tasks;
+use crate::files;
+use crate::settings::{Settings, Theme};
+
+pub const TITLE: &str = "hypnolens";
+
+pub struct Shell {
+    pub context: Context,
+    pub data_folder: PathBuf,
+    pub settings: Settings,
+    pub scorer: String,
+    pub banners: Vec<Banner>,
+    pub tasks: Tasks,
+    /// The open recording's.
+    open_path: Option<PathBuf>,
+    /// To be carried out as soon as the command at hand has been.
+    sequels: Vec<Command>,
+}
+
+/// What a panel may see of the whole window.
+pub struct Desk<'a> {
+    pub shell: &'a Shell,
+    pub status_of: &'a dyn Fn(Action) -> Status,
+}
+
+impl Desk<'_> {
+    pub fn status(&self, action: Action) -> Status {
+        (self.status_of)(action)
+    }
+}
+
+impl Deref for Desk<'_> {
+    type Target = Shell;
+
+    fn deref(&self) -> &Shell {
+        self.shell
+    }
+}
+
+pub enum ShellCommand {
+    /// Each action, and the name of its key.
+    SetKeys(Vec<(Action, &'static str)>),
+    ResetKeys,
+    SetTheme(Theme),
+    Dismiss {
+        banner: usize,
+    },
+    /// Takes up its offer.
+    Accept {
+        banner: usize,
+    },
+}
+
+impl Request for ShellCommand {}
+
+impl Shell {
+    pub fn new(context: &Context, data_folder: PathBuf) -> Self {
+        let mut banners = Vec::new();
+        let settings = Settings::load(&data_folder)
+            .map_err(|error| banners.push(Banner::error(error)))
+            .unwrap_or_default();
+        Keys::install(&settings.keys, context);
+        theme::install(context);
+        theme::choose(context, settings.theme);
+        Self {
+            context: context.clone(),
+            data_folder,
+            settings,
+            scorer: String::new(),
+            banners,
+            tasks: Tasks::new(context.clone()),
+            open_path: None,
+            sequels: Vec::new(),
+        }
+    }
+
+    /// The one `named`, else the one remembered, else the system's name for the user.
+    pub fn name_scorer(&mut self, named: Option<String>) {
+        self.scorer = named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
+            let name = ["USER", "USERNAME"]
+                .into_iter()
+                .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
+                .unwrap_or("scorer".into());
+            let banner = Banner::new(
+                Level::Info,
+                format!("Your edits are saved under the name \"{name}\"."),
+            );
+            self.banners
+                .push(banner.offering("Use another name", vec![Action::ChangeScorer.into()]));
+            name
+        });
+    }
+
+    pub fn then(&mut self, command: impl Into<Command>) {
+        self.sequels.push(command.into());
+    }
+
+    pub fn take_sequels(&mut self) -> Vec<Command> {
+        std::mem::take(&mut self.sequels)
+    }
+
+    pub fn status(&self, action: Action) -> Option<Status> {
+        match action {
+            Action::HideIdentity => Some(Status::ENABLED.on_if(self.settings.hide_identity)),
+            Action::OpenBlind => Some(Status::ENABLED.on_if(self.settings.open_blind)),
+            Action::Quit | Action::Help | Action::Palette | Action::ChooseKeys => {
+                Some(Status::ENABLED)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn act(&mut self, action: Action) {
+        self.banners.retain(|banner| banner.stay != Stay::UntilNextAction);
+        match action {
+            Action::Quit => self.context.send_viewport_cmd(ViewportCommand::Close),
+            Action::HideIdentity => {
+                let hides = !self.settings.hide_identity;
+                self.change_settings(move |settings| settings.hide_identity = hides);
+                self.show_title();
+            }
+            Action::OpenBlind => {
+                let is_blind = !self.settings.open_blind;
+                self.change_settings(move |settings| settings.open_blind = is_blind);
+            }
+            _ => {}
+        }
+    }
+
+    pub fn apply(&mut self, command: ShellCommand) {
+        match command {
+            ShellCommand::SetKeys(keys) => self.change_settings(move |settings| {
+                for (action, key) in &keys {
+                    settings.keys.retain(|_, other| other != key);
+                    settings.keys.insert(action.label().into(), (*key).into());
+                }
+            }),
+            ShellCommand::ResetKeys => self.change_settings(|settings| settings.keys.clear()),
+            ShellCommand::SetTheme(theme) => {
+                theme::choose(&self.context, theme);
+                self.change_settings(move |settings| settings.theme = theme);
+            }
+            ShellCommand::Dismiss { banner } => drop(self.take_banner(banner)),
+            ShellCommand::Accept { banner } => {
+                let offer = self.take_banner(banner).and_then(|banner| banner.offer);
+                self.sequels.extend(offer.into_iter().flat_map(|(_, commands)| commands));
+            }
+        }
+    }
+
+    pub fn set_open_path(&mut self, path: Option<PathBuf>) {
+        self.open_path = path;
+        self.show_title();
+    }
+
+    fn show_title(&self) {
+        let name = self.open_path.as_ref().map(|path| format!("{} - ", self.name_of(path)));
+        self.context.send_viewport_cmd(ViewportCommand::Title(name.unwrap_or_default() + TITLE));
+    }
+
+    /// Shows a banner, unless one says the same already.
+    pub fn show(&mut self, banner: Banner) {
+        if self.banners.iter().all(|shown| shown.text != banner.text) {
+            self.banners.push(banner);
+        }
+    }
+
+    fn take_banner(&mut self, index: usize) -> Option<Banner> {
+        (index < self.banners.len()).then(|| self.banners.remove(index))
+    }
+
+    pub fn change_settings(&mut self, change: impl Fn(&mut Settings) + Send + 'static) {
+        change(&mut self.settings);
+        Keys::install(&self.settings.keys, &self.context);
+        let folder = self.data_folder.clone();
+        self.tasks.spawn_write(move || {
+            Settings::update(&folder, change)
+                .err()
+                .map(|error| Banner::error(error).into())
+                .into_iter()
+                .collect()
+        });
+    }
+
+    /// A recording's file name, or what stands for it while identities are hidden.
+    pub fn name_of(&self, path: &Path) -> String {
+        if self.settings.hide_identity { alias(path) } else { files::name_of(path) }
+    }
+
+    /// A text with the open recording's folder and name replaced, while identities are hidden.
+    pub fn veiled(&self, text: &str) -> String {
+        let Some(path) = self.open_path.as_ref().filter(|_| self.settings.hide_identity) else {
+            return text.to_owned();
+        };
+
+        let folder = files::folder_of(path).join("").to_string_lossy().into_owned();
+        text.replace(&folder, "").replace(&files::stem_of(path), &alias(path))
+    }
+
+    pub fn file_dialog(&self, title: &str, filter: &str, extensions: &[&str]) -> AsyncFileDialog {
+        // Some desktops match letter case, and recorders write .EDF too.
+        let extensions: Vec<_> = extensions
+            .iter()
+            .flat_map(|extension| [extension.to_string(), extension.to_uppercase()])
+            .collect();
+        let dialog = AsyncFileDialog::new()
+            .set_title(title)
+            .add_filter(filter, &extensions)
+            .add_filter("All files", &["*"]);
+        match self.settings.recent.first() {
+            Some(latest) => dialog.set_directory(files::folder_of(latest)),
+            None => dialog,
+        }
+    }
+
+    /// Gives the command for what the user picks in a file dialog, if anything.
+    pub fn when_picked<T: Into<Command>>(
+        &self,
+        picked: impl Future<Output = Option<FileHandle>> + Send + 'static,
+        command: impl FnOnce(PathBuf) -> T + Send + 'static,
+    ) {
+        self.tasks.spawn(|| {
+            Vec::from_iter(
+                pollster::block_on(picked).map(|file| command(file.path().to_owned()).into()),
+            )
+        });
+    }
+}
+
+fn alias(path: &Path) -> String {
+    format!("recording-{:.6}", files::digest(path.as_os_str().as_encoded_bytes()))
+}

@@ -1,0 +1,124 @@
+//! The help sheet, the command palette and the choice of keys.
+
+use eframe::egui::{Button, Grid, Key, ScrollArea, Ui};
+
+use super::actions::{Action, Menu, TABLE};
+use super::commands::{CloseDialog, Commands};
+use super::keyboard::Press;
+use super::keys::{Keys, PRESETS};
+use super::theme::Palette;
+use super::widgets::{ask, buttons, cancel, caption};
+use super::{Desk, ShellCommand};
+
+pub fn help(ui: &mut Ui, commands: &mut Commands) {
+    const MOUSE: [(&str, &str); 5] = [
+        ("Click", "Go to that epoch"),
+        ("Drag", "Slide the page"),
+        ("Wheel", "Turn the page"),
+        ("Ctrl+Wheel", "Zoom"),
+        ("Click a label", "Gain and kind"),
+    ];
+    let context = &ui.ctx().clone();
+    let keys = |menu: Menu| {
+        menu.entries()
+            .filter(|entry| !entry.keys.is_empty())
+            .map(|entry| (entry.action.key_text(context), entry.label.trim_end_matches('…')))
+    };
+    let section = |ui: &mut Ui, title: &str, rows: Vec<(String, &str)>| {
+        caption(ui, title);
+        Grid::new(title).min_col_width(84.0).min_row_height(17.0).show(ui, |ui| {
+            for (key, label) in rows {
+                ui.colored_label(Palette::of(ui).accent, key);
+                ui.label(label);
+                ui.end_row();
+            }
+        });
+    };
+    ui.set_width(900.0);
+    ui.heading("Keys");
+    ui.columns_const(|[left, middle, right]| {
+        section(left, "SCORE", keys(Menu::Score).collect());
+        section(left, "FILE", keys(Menu::File).collect());
+        section(
+            middle,
+            "MOVE",
+            keys(Menu::Go).chain([("Shift+move".into(), "Choose a range")]).collect(),
+        );
+        section(middle, "MOUSE", MOUSE.map(|(key, label)| (key.into(), label)).into());
+        section(right, "VIEW", keys(Menu::View).chain(keys(Menu::Help)).collect());
+        section(
+            right,
+            "EVENTS AND SCORERS",
+            keys(Menu::Events).chain(keys(Menu::Scorers)).collect(),
+        );
+    });
+    ui.add_space(12.0);
+    ui.weak("Pale epochs and thin bars are the model's. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");
+    buttons(ui, |ui| cancel(ui, "Close", commands));
+}
+
+pub fn palette(ui: &mut Ui, desk: &Desk, text: &mut String, commands: &mut Commands) {
+    ask(ui, "Find a command", "Enter runs the first.", text, 60);
+    let wanted = text.to_lowercase();
+    let fits =
+        |label: &str| wanted.split_whitespace().all(|word| label.to_lowercase().contains(word));
+    let is_entered = ui.input(|input| input.key_pressed(Key::Enter));
+    let entries =
+        TABLE.iter().filter(|entry| fits(entry.label) && desk.status(entry.action).is_enabled);
+    ui.set_min_height(320.0);
+    for (index, entry) in entries.take(9).enumerate() {
+        let button = Button::new(entry.label)
+            .shortcut_text(entry.action.key_text(ui.ctx()))
+            .selected(index == 0)
+            .frame_when_inactive(index == 0);
+        let button = ui.add(button.min_size([ui.available_width(), 22.0].into()));
+        if button.clicked() || index == 0 && is_entered && ui.ctx().text_edit_focused() {
+            commands.give(CloseDialog);
+            commands.give(entry.action);
+        }
+    }
+}
+
+/// `waiting` is the action that the next key is for.
+pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) {
+    ui.set_width(480.0);
+    ui.heading("Choose keys");
+    let pressed = |events: &[_]| {
+        (0..events.len()).find_map(|index| Press::at(events, index)?.keys.first().copied())
+    };
+    if let Some(key) = ui.input(|input| pressed(&input.events))
+        && let Some(action) = waiting.take().filter(|_| key != Key::Escape)
+    {
+        commands.give(ShellCommand::SetKeys(vec![(action, key.name())]));
+    }
+    caption(ui, "STAGE KEYS AS IN OTHER PROGRAMS");
+    ui.horizontal(|ui| {
+        PRESETS
+            .into_iter()
+            .filter(|(name, _)| ui.button(*name).clicked())
+            .for_each(|(_, keys)| commands.give(ShellCommand::SetKeys(Keys::preset(keys))))
+    });
+    caption(ui, "CLICK A COMMAND, THEN PRESS ITS KEY");
+    ScrollArea::vertical().max_height(320.0).show(ui, |ui| {
+        for entry in TABLE {
+            let is_waiting = *waiting == Some(entry.action);
+            let key =
+                if is_waiting { "Press a key".into() } else { entry.action.key_text(ui.ctx()) };
+            let button = Button::new(entry.label)
+                .shortcut_text(key)
+                .selected(is_waiting)
+                .frame_when_inactive(is_waiting);
+            let button = ui.add(button.min_size([450.0, 20.0].into()));
+            if button.clicked() {
+                *waiting = Some(entry.action);
+                button.surrender_focus();
+            }
+        }
+    });
+    buttons(ui, |ui| {
+        cancel(ui, "Close", commands);
+        if ui.button("Back to the usual keys").clicked() {
+            commands.give(ShellCommand::ResetKeys);
+        }
+    });
+}

@@ -1,0 +1,298 @@
+//! Hands pixel columns to the WGSL shaders that draw traces and bands.
+
+use std::sync::{Arc, OnceLock};
+
+use bytemuck::{Pod, Zeroable};
+use eframe::egui::emath::GuiRounding;
+use eframe::egui::{Color32, PaintCallbackInfo, Painter, Rect};
+use eframe::egui_wgpu::{
+    Callback, CallbackResources, CallbackTrait, RenderState, ScreenDescriptor,
+};
+use eframe::wgpu;
+use eframe::wgpu::util::DeviceExt;
+
+use super::theme;
+use crate::scoring::{Probabilities, STAGES, Stage};
+
+/// A rectangle that lies on whole pixels.
+#[derive(Clone, Copy)]
+pub struct Canvas {
+    pub rect: Rect,
+    pub columns: usize,
+    pub pixels_per_point: f32,
+}
+
+/// One pixel column of a trace.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct TraceColumn {
+    /// In eighths of a pixel, which halves what goes to the GPU.
+    heights: [i16; 4],
+    colour: [u8; 4],
+}
+
+impl TraceColumn {
+    const EMPTY: Self = Self { heights: [0, 0, i16::MAX, i16::MIN], colour: [0; 4] };
+
+    /// `heights` are those of its left and right edge, its top and its bottom, in pixels from the canvas's top.
+    #[inline]
+    pub fn new(heights: [f32; 4], colour: [u8; 4]) -> Self {
+        Self { heights: heights.map(|height| (height * 8.0) as i16), colour }
+    }
+}
+
+/// Traces as the shader takes them: an empty column before and after each channel's.
+pub struct Traces {
+    width: usize,
+    columns: Vec<TraceColumn>,
+}
+
+impl Traces {
+    pub fn new(width: usize, channels: usize) -> Self {
+        Self { width, columns: vec![TraceColumn::EMPTY; channels * (width + 1) + 2] }
+    }
+
+    pub fn channel_mut(&mut self, index: usize) -> &mut [TraceColumn] {
+        &mut self.columns[1 + index * (self.width + 1)..][..self.width]
+    }
+}
+
+impl Canvas {
+    pub fn new(rect: Rect, pixels_per_point: f32) -> Self {
+        let rect = rect.round_to_pixels(pixels_per_point);
+        Self {
+            rect,
+            columns: (rect.width() * pixels_per_point).round().max(1.0) as usize,
+            pixels_per_point,
+        }
+    }
+
+    pub fn paint_traces(self, painter: &Painter, pane: usize, traces: Arc<Traces>) {
+        self.paint(painter, Shape::Traces(pane, traces));
+    }
+
+    pub fn paint_bands(self, painter: &Painter, columns: &[Option<Probabilities>]) {
+        let edges = |shares: &Option<Probabilities>| {
+            let Some(shares) = shares else { return [-1.0; 4] };
+            let mut edge = 0.0;
+            std::array::from_fn(|band| {
+                edge += shares[Stage::TOP_DOWN[band].index()];
+                edge
+            })
+        };
+        self.paint(painter, Shape::Bands(columns.iter().map(edges).collect()));
+    }
+
+    fn paint(self, painter: &Painter, shape: Shape) {
+        let uniforms = Uniforms {
+            size: [self.columns as f32, (self.rect.height() * self.pixels_per_point).round()],
+            // The shader looks one column to each side, which limits the width.
+            half_width: (0.5 * self.pixels_per_point).min(1.0),
+            padding: 0.0,
+            colours: Stage::TOP_DOWN.map(theme::stage_colour).map(Color32::to_normalized_gamma_f32),
+        };
+        if self.rect.is_positive() {
+            painter.add(Callback::new_paint_callback(
+                self.rect,
+                Drawing { uniforms, shape, uploaded: OnceLock::new() },
+            ));
+        }
+    }
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Uniforms {
+    size: [f32; 2],
+    half_width: f32,
+    padding: f32,
+    colours: [[f32; 4]; STAGES],
+}
+
+enum Shape {
+    /// Of this pane.
+    Traces(usize, Arc<Traces>),
+    Bands(Vec<[f32; 4]>),
+}
+
+struct Drawing {
+    uniforms: Uniforms,
+    shape: Shape,
+    uploaded: OnceLock<(wgpu::Buffer, wgpu::BindGroup)>,
+}
+
+struct Pipelines {
+    traces: wgpu::RenderPipeline,
+    bands: wgpu::RenderPipeline,
+    /// Each pane's traces that are on the GPU. Their buffer serves from frame to frame.
+    last_traces: [Option<(Arc<Traces>, wgpu::Buffer)>; 2],
+}
+
+pub fn install(state: &RenderState) {
+    let trace_stride = size_of::<TraceColumn>() as u64;
+    let before = wgpu::vertex_attr_array![0 => Sint16x4];
+    let own = wgpu::vertex_attr_array![1 => Sint16x4, 3 => Unorm8x4];
+    let after = wgpu::vertex_attr_array![2 => Sint16x4];
+    let pipelines = Pipelines {
+        traces: pipeline(
+            state,
+            include_str!("../../../shaders/traces.wgsl"),
+            trace_stride,
+            &[&before, &own, &after],
+        ),
+        bands: pipeline(
+            state,
+            include_str!("../../../shaders/bands.wgsl"),
+            16,
+            &[&wgpu::vertex_attr_array![0 => Float32x4]],
+        ),
+        last_traces: [None, None],
+    };
+    state.renderer.write().callback_resources.insert(pipelines);
+}
+
+fn pipeline(
+    state: &RenderState,
+    source: &str,
+    array_stride: u64,
+    buffers: &[&[wgpu::VertexAttribute]],
+) -> wgpu::RenderPipeline {
+    let source = wgpu::ShaderSource::Wgsl(
+        [include_str!("../../../shaders/canvas.wgsl"), source].concat().into(),
+    );
+    let module =
+        state.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+    let layout = |attributes| {
+        Some(wgpu::VertexBufferLayout {
+            array_stride,
+            step_mode: wgpu::VertexStepMode::Instance,
+            attributes,
+        })
+    };
+    let buffers: Vec<_> = buffers.iter().copied().map(layout).collect();
+    let target = wgpu::ColorTargetState {
+        blend: Some(wgpu::BlendState::PREMULTIPLIED_ALPHA_BLENDING),
+        ..state.target_format.into()
+    };
+    state.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        label: None,
+        layout: None,
+        vertex: wgpu::VertexState {
+            module: &module,
+            entry_point: None,
+            buffers: &buffers,
+            compilation_options: Default::default(),
+        },
+        fragment: Some(wgpu::FragmentState {
+            module: &module,
+            entry_point: None,
+            targets: &[Some(target)],
+            compilation_options: Default::default(),
+        }),
+        primitive: wgpu::PrimitiveState {
+            topology: wgpu::PrimitiveTopology::TriangleStrip,
+            ..Default::default()
+        },
+        depth_stencil: None,
+        multisample: Default::default(),
+        multiview_mask: None,
+        cache: None,
+    })
+}
+
+impl Pipelines {
+    fn of(&self, shape: &Shape) -> &wgpu::RenderPipeline {
+        match shape {
+            Shape::Traces(..) => &self.traces,
+            Shape::Bands(_) => &self.bands,
+        }
+    }
+
+    fn upload_traces(
+        &mut self,
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        pane: usize,
+        traces: &Arc<Traces>,
+    ) -> wgpu::Buffer {
+        let bytes: &[u8] = bytemuck::cast_slice(&traces.columns);
+        let buffer = match self.last_traces[pane].take() {
+            Some((last, buffer)) if Arc::ptr_eq(&last, traces) => buffer,
+            Some((_, buffer)) if buffer.size() >= bytes.len() as u64 => {
+                queue.write_buffer(&buffer, 0, bytes);
+                buffer
+            }
+            _ => upload(device, bytes, wgpu::BufferUsages::VERTEX | wgpu::BufferUsages::COPY_DST),
+        };
+        self.last_traces[pane] = Some((Arc::clone(traces), buffer.clone()));
+        buffer
+    }
+}
+
+fn upload(device: &wgpu::Device, contents: &[u8], usage: wgpu::BufferUsages) -> wgpu::Buffer {
+    device.create_buffer_init(&wgpu::util::BufferInitDescriptor { label: None, contents, usage })
+}
+
+impl CallbackTrait for Drawing {
+    fn prepare(
+        &self,
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        _: &ScreenDescriptor,
+        _: &mut wgpu::CommandEncoder,
+        resources: &mut CallbackResources,
+    ) -> Vec<wgpu::CommandBuffer> {
+        let Some(pipelines) = resources.get_mut::<Pipelines>() else { return Vec::new() };
+        let columns = match &self.shape {
+            Shape::Traces(pane, traces) => pipelines.upload_traces(device, queue, *pane, traces),
+            Shape::Bands(columns) => {
+                upload(device, bytemuck::cast_slice(columns), wgpu::BufferUsages::VERTEX)
+            }
+        };
+        let uniforms =
+            upload(device, bytemuck::bytes_of(&self.uniforms), wgpu::BufferUsages::UNIFORM);
+        let entries = [wgpu::BindGroupEntry { binding: 0, resource: uniforms.as_entire_binding() }];
+        let layout = &pipelines.of(&self.shape).get_bind_group_layout(0);
+        self.uploaded.get_or_init(|| {
+            (
+                columns,
+                device.create_bind_group(&wgpu::BindGroupDescriptor {
+                    label: None,
+                    layout,
+                    entries: &entries,
+                }),
+            )
+        });
+        Vec::new()
+    }
+
+    fn paint(
+        &self,
+        _: PaintCallbackInfo,
+        pass: &mut wgpu::RenderPass<'static>,
+        resources: &CallbackResources,
+    ) {
+        let (Some(pipelines), Some((buffer, bindings))) =
+            (resources.get::<Pipelines>(), self.uploaded.get())
+        else {
+            return;
+        };
+        // A trace's column sees its neighbours through the same buffer, bound three times.
+        let (views, instances) = match &self.shape {
+            Shape::Traces(_, traces) => (3, traces.columns.len() - 2),
+            Shape::Bands(columns) => (1, columns.len()),
+        };
+        if instances == 0 {
+            return;
+        }
+        pass.set_pipeline(pipelines.of(&self.shape));
+        pass.set_bind_group(0, bindings, &[]);
+        for view in 0..views {
+            pass.set_vertex_buffer(
+                view,
+                buffer.slice(u64::from(view) * size_of::<TraceColumn>() as u64..),
+            );
+        }
+        pass.draw(0..4, 0..instances as u32);
+    }
+}

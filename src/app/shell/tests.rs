@@ -1,0 +1,215 @@
+//! This feature, driven through the whole window.
+
+use super::actions::Move;
+use super::keys;
+use crate::app::tests::*;
+use eframe::egui::{Context, RawInput};
+
+/// The key as egui names it, its place on a US keyboard, and what it types.
+type Stroke = (Key, Key, &'static str);
+
+fn events((key, place, typed): Stroke, modifiers: Modifiers) -> Vec<Event> {
+    let event =
+        |pressed| Event::Key { key, physical_key: Some(place), pressed, repeat: false, modifiers };
+    let text = (!typed.is_empty()).then(|| Event::Text(typed.into()));
+    [Some(event(true)), text, Some(event(false))].into_iter().flatten().collect()
+}
+
+/// With the stage keys of this preset.
+fn action(preset: usize, stroke: Stroke, modifiers: Modifiers) -> Option<Action> {
+    let (context, chosen) = (Context::default(), keys::Keys::preset(keys::PRESETS[preset].1));
+    let chosen = chosen.into_iter().map(|(action, key)| (action.label().into(), key.into()));
+    keys::Keys::install(&chosen.collect(), &context);
+    context.begin_pass(RawInput { events: events(stroke, modifiers), ..Default::default() });
+    keys::take_keys(&context).concat().pop()
+}
+
+#[test]
+fn the_keypad_scores_with_numlock_and_moves_without_it() {
+    let set = |stage| Some(Action::Set(stage));
+    let keypad = [
+        ("0", set(Stage::W), Key::Insert, Some(Action::AddEvent)),
+        ("1", set(Stage::N1), Key::End, Some(Action::Go(Move::Last))),
+        ("2", set(Stage::N2), Key::ArrowDown, Some(Action::GainDown)),
+        ("3", set(Stage::N3), Key::PageDown, Some(Action::Go(Move::NextPage))),
+        ("4", None, Key::ArrowLeft, Some(Action::Go(Move::Previous))),
+        ("5", set(Stage::Rem), Key::Num5, None),
+        ("6", None, Key::ArrowRight, Some(Action::Go(Move::Next))),
+        ("7", None, Key::Home, Some(Action::Go(Move::First))),
+        ("8", None, Key::ArrowUp, Some(Action::GainUp)),
+        ("9", None, Key::PageUp, Some(Action::Go(Move::PreviousPage))),
+    ];
+    for (digit, with, command, without) in keypad {
+        let place = Key::from_name(digit).unwrap();
+        assert_eq!(action(2, (place, place, digit), Modifiers::NONE), with, "{digit}");
+        for preset in 0..keys::PRESETS.len() {
+            assert_eq!(action(preset, (command, place, ""), Modifiers::NONE), without, "{digit}");
+        }
+    }
+    let page_down = (Key::PageDown, Key::Num3, "");
+    assert_eq!(action(0, page_down, Modifiers::SHIFT), Some(Action::Extend(Move::NextPage)));
+}
+
+#[test]
+fn the_top_row_scores_on_every_layout_and_the_page_can_still_be_zoomed() {
+    let (plain, shift, set) = (Modifiers::NONE, Modifiers::SHIFT, |stage| Some(Action::Set(stage)));
+    for (layout, preset, stroke, modifiers, expected) in [
+        ("Czech", 0, (Key::Plus, Key::Num1, "+"), plain, set(Stage::N1)),
+        ("Czech", 0, (Key::Num2, Key::Num2, "ě"), plain, set(Stage::N2)),
+        ("Czech", 2, (Key::Num5, Key::Num5, "ř"), plain, set(Stage::Rem)),
+        ("Czech", 0, (Key::Num1, Key::Num1, "1"), shift, set(Stage::N1)),
+        ("Czech", 0, (Key::Equals, Key::Minus, "="), plain, Some(Action::ZoomIn)),
+        ("French", 0, (Key::Num1, Key::Num1, "&"), plain, set(Stage::N1)),
+        ("French", 1, (Key::Quote, Key::Num4, "'"), plain, set(Stage::Rem)),
+        ("French", 0, (Key::Minus, Key::Num6, "-"), plain, Some(Action::ZoomOut)),
+        ("French", 0, (Key::W, Key::Z, "w"), plain, set(Stage::W)),
+        ("French", 0, (Key::Z, Key::W, "z"), plain, None),
+        ("Swiss", 0, (Key::Plus, Key::Num1, "+"), shift, Some(Action::ZoomIn)),
+        ("German", 1, (Key::Equals, Key::Num0, "="), shift, Some(Action::ZoomIn)),
+        ("US", 0, (Key::Exclamationmark, Key::Num1, "!"), shift, set(Stage::N1)),
+        ("Russian", 0, (Key::R, Key::R, "к"), plain, set(Stage::Rem)),
+        ("Turkish F", 0, (Key::R, Key::R, "ı"), plain, None),
+        ("keypad", 0, (Key::Plus, Key::Plus, "+"), plain, Some(Action::ZoomIn)),
+    ] {
+        assert_eq!(action(preset, stroke, modifiers), expected, "{layout} {stroke:?}");
+    }
+}
+
+#[test]
+fn a_key_of_the_top_row_is_chosen_as_its_digit() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    window.state_mut().dialog = Some(Dialog::Keys { waiting_for_key: Some(Action::Set(Stage::W)) });
+    let czech_one = events((Key::Plus, Key::Num1, "+"), Modifiers::NONE);
+    window.input_mut().events.extend(czech_one.clone());
+    window.run_steps(10);
+    click(&mut window, "Close");
+    window.input_mut().events.extend(czech_one);
+    window.run_steps(3);
+    assert!(window.state().settings.keys["Set W"] == "1" && marks(&window).starts_with("W ."));
+}
+
+#[test]
+fn keys_in_one_frame_before_the_night_is_open_all_count_and_undo_one_by_one() {
+    let lab = Lab::new();
+    let mut window = start(lab.launch("scorer-a"));
+    window.state_mut().opener().open(lab.path("night.edf"));
+    // The result of opening is taken in at the next frame, so this comes before it.
+    window.state_mut().apply_all(vec![Action::Set(Stage::Rem).into()]);
+    for key in [Key::Num3, Key::Num3, Key::W] {
+        let event = |pressed| Event::Key {
+            key,
+            physical_key: None,
+            pressed,
+            repeat: false,
+            modifiers: Modifiers::NONE,
+        };
+        window.input_mut().events.extend([event(true), event(false)]);
+    }
+    wait_for(&mut window, "Epoch 5 of 12");
+    assert!(marks(&window).starts_with("REM N3 N3 W ."));
+    press_with(&mut window, Modifiers::COMMAND, &[Key::Z, Key::Z]);
+    assert!(marks(&window).starts_with("REM N3 . ."));
+    window.get_by_label("Epoch 3 of 12");
+}
+
+#[test]
+fn keys_in_one_frame_reach_a_prompt_and_then_the_night_in_their_order() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    for name in "W G 1 0 Enter 2 T r 3 Enter R".split(' ') {
+        let (key, modifiers) = (Key::from_name(name).unwrap(), Modifiers::NONE);
+        let event =
+            |pressed| Event::Key { key, physical_key: None, pressed, repeat: false, modifiers };
+        let text = (key != Key::Enter).then(|| Event::Text(name.into()));
+        window
+            .input_mut()
+            .events
+            .extend([Some(event(true)), text, Some(event(false))].into_iter().flatten());
+    }
+    wait_for(&mut window, "Epoch 12 of 12");
+    assert_eq!(marks(&window), "W . . . . . . . . N2 REM .");
+    assert_eq!(night(&window).remark(crate::time::Epoch(10)).note, "r3");
+}
+
+#[test]
+fn a_key_that_follows_a_click_within_one_frame_scores_the_epoch_clicked() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let pos = window.get_by_label("Whole night").rect().lerp_inside([2.5 / 12.0, 0.5]);
+    let modifiers = Modifiers::NONE;
+    let key = |key| Event::Key { key, physical_key: None, pressed: true, repeat: false, modifiers };
+    let button = |pressed| Event::PointerButton {
+        pos,
+        button: egui::PointerButton::Primary,
+        pressed,
+        modifiers,
+    };
+    window.input_mut().events.extend([
+        key(Key::W),
+        Event::PointerMoved(pos),
+        button(true),
+        button(false),
+        key(Key::R),
+    ]);
+    window.run_steps(2);
+    assert!(marks(&window).starts_with("W . REM ."));
+}
+
+#[test]
+fn typing_a_name_or_reading_the_help_scores_nothing() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    press(&mut window, &[Key::Questionmark]);
+    window.get_by_label("Confirm the model's stage");
+    press(&mut window, &[Key::R]);
+    click(&mut window, "Scorer: scorer-a");
+    press(&mut window, &[Key::W]);
+    window.get_by_label("0 of 12 reviewed");
+    window.event(Event::Text("w".into()));
+    press(&mut window, &[Key::Enter]);
+    wait_until(&mut window, "the other review", |window| {
+        window.state().night.as_ref().is_some_and(|open| open.night.scorers.own.name == "scorer-aw")
+    });
+}
+
+#[test]
+fn nothing_repaints_while_idle() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    wait_until(&mut window, "the pyramids", |window| {
+        night(window).signals.pages[0].pyramids().are_built()
+    });
+    // A worker that ends late may still ask for a frame, and the count then begins anew.
+    let idle_frames = std::cell::Cell::new(0);
+    wait_until(&mut window, "eight frames in a row that ask for no other", |window| {
+        let delay = window.output().viewport_output[&egui::ViewportId::ROOT].repaint_delay;
+        idle_frames.set(if delay == Duration::MAX { idle_frames.get() + 1 } else { 0 });
+        idle_frames.get() >= 8
+    });
+}
+
+#[test]
+fn chosen_keys_are_remembered_and_pages_turn_by_themselves_to_the_end() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    choose(&mut window, "Help", "Choose keys");
+    // The dialog grows for some frames.
+    window.run_steps(10);
+    click(&mut window, "0 1 2 3 5");
+    window.get_by_label_contains("Open a simulated night").click();
+    window.run_steps(2);
+    press(&mut window, &[Key::F5]);
+    drop(window);
+    let mut window = lab.open("scorer-a");
+    assert_eq!(window.state().settings.keys["Open a simulated night"], "F5");
+    press(&mut window, &[Key::Num5, Key::W, Key::Num0, Key::P]);
+    assert!(
+        marks(&window).starts_with("REM W ."),
+        "{} {:?}",
+        marks(&window),
+        window.state().settings.keys
+    );
+    wait_until(&mut window, "the end", |window| window.state().viewer.next_turn.is_none());
+    window.get_by_label("Epoch 12 of 12");
+}

@@ -1,0 +1,195 @@
+//! The small parts that panels and dialogs are made of.
+
+use eframe::egui::{
+    self, Align, Align2, Button, Color32, ComboBox, Event, FontId, Key, Layout, MouseWheelUnit,
+    Pos2, Rect, Response, RichText, TextEdit, Ui,
+};
+
+use super::Desk;
+use super::actions::Action;
+use super::commands::{CloseDialog, Command, Commands};
+use super::theme::Palette;
+use crate::figures::strips::MARGINS;
+
+/// The width of the labels to the left of every plot, which keeps their time axes in line.
+pub const GUTTER: f32 = MARGINS[0];
+
+pub const MARGIN: f32 = MARGINS[1];
+
+/// A panel's labels and its plot.
+pub fn split_gutter(rect: Rect) -> (Rect, Rect) {
+    let (gutter, plot) = rect.split_left_right_at_x(rect.left() + GUTTER);
+    (gutter.with_min_x(gutter.left() + MARGIN), plot.with_max_x(plot.right() - MARGIN))
+}
+
+/// Makes something painted take the pointer, under a name for screen readers.
+pub fn named_area(ui: &Ui, rect: Rect, name: &str, sense: egui::Sense) -> egui::Response {
+    let response = ui.interact(rect, ui.scope_id().with(name), sense);
+    response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Image, true, name));
+    response
+}
+
+/// Cuts a row off the top of `rect`.
+pub fn take_row(rect: &mut Rect, height: f32) -> Rect {
+    let row;
+    (row, *rect) = rect.split_top_bottom_at_y(rect.top() + height);
+    row
+}
+
+/// One line of text, shortened to `width` if need be.
+pub fn paint_fitted(
+    painter: &egui::Painter,
+    at: Pos2,
+    align: Align2,
+    text: &str,
+    font: FontId,
+    colour: Color32,
+    width: f32,
+) {
+    let mut job = egui::text::LayoutJob::simple_singleline(text.to_owned(), font, colour);
+    job.wrap = egui::text::TextWrapping::truncate_at_width(width);
+    let galley = painter.layout_job(job);
+    painter.galley(align.anchor_size(at, galley.size()).min, galley, colour);
+}
+
+/// A button for an action, which tells its key on hover.
+pub fn action_button(
+    ui: &mut Ui,
+    desk: &Desk,
+    action: Action,
+    button: egui::Button,
+    commands: &mut Commands,
+) {
+    let response = ui.add_enabled(desk.status(action).is_enabled, button).on_hover_ui(|ui| {
+        ui.horizontal(|ui| (ui.label(action.label()), ui.weak(action.key_text(ui.ctx()))));
+    });
+    if response.clicked() {
+        // A button in a dialog leaves it.
+        commands.give(CloseDialog);
+        commands.give(action);
+    }
+}
+
+/// It shows its path on hover, unless identities are hidden.
+pub fn recent_button(
+    ui: &mut Ui,
+    desk: &Desk,
+    button: egui::Button,
+    path: &std::path::Path,
+) -> egui::Response {
+    let response = ui.add(button);
+    if desk.settings.hide_identity {
+        response
+    } else {
+        response.on_hover_text(path.display().to_string())
+    }
+}
+
+pub fn percent(share: f32) -> String {
+    format!("{:.0}%", share * 100.0)
+}
+
+pub fn buttons(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
+    ui.add_space(12.0);
+    ui.horizontal(|ui| ui.with_layout(Layout::right_to_left(Align::Center), add));
+}
+
+pub fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
+    let palette = Palette::of(ui);
+    // Enter belongs to a button that has the focus.
+    let is_on_button =
+        ui.memory(|memory| memory.focused().is_some()) && !ui.ctx().text_edit_focused();
+    let clicked = ui
+        .add_enabled(
+            enabled,
+            Button::new(RichText::new(label).color(palette.paper)).fill(palette.accent),
+        )
+        .clicked();
+    clicked
+        || enabled && by_enter && !is_on_button && ui.input(|input| input.key_pressed(Key::Enter))
+}
+
+pub fn cancel(ui: &mut Ui, label: &str, commands: &mut Commands) {
+    if ui.button(label).clicked() {
+        commands.give(CloseDialog);
+    }
+}
+
+pub fn caption(ui: &mut Ui, text: &str) -> eframe::egui::Response {
+    ui.add_space(8.0);
+    ui.label(RichText::new(text).small().weak())
+}
+
+pub fn ask(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize) {
+    ui.set_width(420.0);
+    let heading = ui.heading(title);
+    ui.weak(hint);
+    ui.add_space(8.0);
+    let field = ui
+        .add(TextEdit::singleline(text).char_limit(limit).desired_width(f32::INFINITY))
+        .labelled_by(heading.id);
+    if ui.memory(|memory| memory.focused().is_none()) {
+        field.request_focus();
+    }
+}
+
+/// The button works if there is a command.
+pub fn answer(
+    ui: &mut Ui,
+    label: &str,
+    command: Option<impl Into<Command>>,
+    commands: &mut Commands,
+) {
+    buttons(ui, |ui| {
+        if let (true, Some(command)) = (confirm(ui, label, command.is_some(), true), command) {
+            commands.give(CloseDialog);
+            commands.give(command);
+        }
+        cancel(ui, "Cancel", commands);
+    });
+}
+
+/// A value that is not on offer shows as the first.
+pub fn choice<T: PartialEq>(
+    ui: &mut Ui,
+    name: &str,
+    value: &mut T,
+    options: impl IntoIterator<Item = (T, String)>,
+) {
+    let options: Vec<_> = options.into_iter().collect();
+    let shown = options
+        .iter()
+        .find(|(option, _)| option == value)
+        .or(options.first())
+        .map(|(_, text)| text.clone());
+    let combo = ComboBox::from_id_salt(name)
+        .width(64.0)
+        .height(360.0)
+        .selected_text(shown.unwrap_or_default());
+    let shown = combo.show_ui(ui, |ui| {
+        options
+            .into_iter()
+            .for_each(|(option, text)| drop(ui.selectable_value(value, option, text)))
+    });
+    shown.response.accessible_name(name);
+}
+
+/// Whole notches of the wheel over a widget, upwards. A touchpad's small steps add up.
+pub fn wheel_notches(response: &Response) -> i32 {
+    pub const POINTS_PER_NOTCH: f32 = 50.0;
+    if !response.hovered() {
+        return 0;
+    }
+    let notches = |event: &Event| match event {
+        Event::MouseWheel { unit: MouseWheelUnit::Point, delta, .. } => delta.y / POINTS_PER_NOTCH,
+        Event::MouseWheel { delta, .. } => delta.y,
+        _ => 0.0,
+    };
+    let turned: f32 = response.ctx.input(|input| input.events.iter().map(notches).sum());
+    response.ctx.data_mut(|data| {
+        let rest: &mut f32 = data.get_temp_mut_or_default(response.id);
+        let total = *rest + turned;
+        *rest = total.fract();
+        total as i32
+    })
+}

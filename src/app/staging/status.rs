@@ -1,0 +1,73 @@
+//! The bottom line's account of staging, and of what had to be assumed.
+
+use eframe::egui::{Button, Label, ProgressBar, RichText, ScrollArea, Ui};
+
+use super::Stages;
+use crate::app::shell::actions::Action;
+use crate::app::shell::commands::Commands;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::percent;
+use crate::app::traces::Shown;
+use crate::scoring::count;
+
+pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
+    match (&stages.run, night.prediction()) {
+        _ if night.review.state().is_blind => drop(ui.weak("Scoring blind")),
+        (Some(staging), _) if staging.is_running() => {
+            ui.add(ProgressBar::new(staging.progress).desired_width(120.0).desired_height(8.0))
+                .accessible_name("Staging");
+            if ui.small_button("Cancel").clicked() {
+                commands.give(Action::CancelStaging);
+            }
+            ui.weak(if staging.device.is_empty() {
+                "Loading the model".into()
+            } else {
+                format!("Staging on {}, {}", staging.device, percent(staging.progress))
+            });
+        }
+        (Some(staging), _) => {
+            let extent = if staging.staged_epochs < night.recording.epochs() {
+                "Partly staged"
+            } else {
+                "Staged"
+            };
+            let text = format!(
+                "{extent} by {} on {}, {}",
+                staging.prediction.model,
+                staging.device,
+                count(staging.voters.len(), "channel pair")
+            );
+            ui.add(Label::new(RichText::new(text).weak()).truncate())
+                .on_hover_text(staging.voters.join("\n"));
+        }
+        (None, Some(prediction)) => {
+            drop(ui.weak(format!("Stages by {}, from your review", prediction.model)))
+        }
+        (None, None) => drop(ui.weak("Not staged")),
+    }
+}
+
+/// The first note in full, and the others behind a button.
+pub fn notes(ui: &mut Ui, night: &Shown, stages: &Stages) {
+    let notes: Vec<_> = stages
+        .failure
+        .iter()
+        .chain(&stages.model_note)
+        .chain(&stages.notes)
+        .chain(&night.recording.warnings)
+        .chain(night.signals.analysis().into_iter().flat_map(|analysis| &analysis.warnings))
+        .collect();
+    let Some(first) = notes.first() else { return };
+    let colour = Palette::of(ui).warning;
+    ui.separator();
+    if notes.len() > 1 {
+        let button = Button::new(RichText::new(count(notes.len(), "note")).color(colour)).small();
+        eframe::egui::containers::menu::MenuButton::from_button(button).ui(ui, |ui| {
+            ui.set_width(520.0);
+            ScrollArea::vertical().max_height(360.0).show(ui, |ui| {
+                notes.iter().for_each(|note| drop(ui.add(Label::new(*note).wrap())))
+            });
+        });
+    }
+    ui.add(Label::new(RichText::new(*first).color(colour)).truncate());
+}

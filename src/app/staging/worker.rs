@@ -1,0 +1,201 @@
+//! Staging in a worker thread, and its results as they arrive.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam::channel::{self, Receiver, Sender, TryRecvError};
+use eframe::egui::Context;
+
+use crate::app::night::confidence::{Confidence, Piece};
+use crate::app::shell::notices::sentence;
+use crate::app::shell::tasks::give_way;
+use crate::model::library::{Library, Weights};
+use crate::model::{Card, DeviceChoice, Event, Model, Rate, StageError, Stager, Task, Voters};
+use crate::recording::Recording;
+use crate::scoring::{Prediction, Probabilities};
+
+/// More frames would only take the cores from staging.
+const REPORT_EVERY: Duration = Duration::from_millis(300);
+
+enum Message {
+    Loaded(Card, Vec<Rate>),
+    Event(Event),
+    Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
+    Ended(Result<(), Failure>),
+}
+
+pub enum Failure {
+    Model(Misfit),
+    Night(String),
+}
+
+/// Why a model cannot be the one that stages.
+pub enum Misfit {
+    Unreadable(String),
+    Detector,
+}
+
+/// What the night has to act on.
+pub enum News {
+    ModelLoaded,
+    Notice(String),
+    Rows,
+    Ended(Result<(), Failure>),
+}
+
+/// One run of the model. Dropping it cancels the worker.
+pub struct Staging {
+    /// `None` once the run has ended.
+    messages: Option<Receiver<Message>>,
+    pub card: Option<Card>,
+    pub device: String,
+    pub voters: Vec<String>,
+    /// Each voter's own epochs so far.
+    pub votes: Vec<Vec<Probabilities>>,
+    pub progress: f32,
+    /// One row for each epoch. Beyond `staged_epochs` are the stored ones, if they are this model's.
+    pub prediction: Prediction,
+    pub staged_epochs: usize,
+    /// At each of the model's usual rates. The last gives the stages.
+    pub confidence: Vec<Confidence>,
+}
+
+pub struct Job {
+    pub recording: Arc<Recording>,
+    pub voters: Voters,
+    pub model: Weights,
+    pub setup: Setup,
+}
+
+/// How models are run in this window.
+pub struct Setup {
+    /// It may have a model that suits the recording's channels better.
+    pub library: Library,
+    pub device: DeviceChoice,
+    pub mends: bool,
+}
+
+impl Setup {
+    pub fn stager(&self, model: &Model) -> Stager {
+        Stager::new(model, self.device).mending(self.mends)
+    }
+}
+
+impl Staging {
+    pub fn start(job: Job, stored: Option<&Prediction>, context: Context) -> Self {
+        let mut prediction = stored
+            .cloned()
+            .unwrap_or(Prediction { model: String::new(), probabilities: Vec::new() });
+        prediction.probabilities.resize(job.recording.epochs(), Prediction::UNSTAGED);
+        let (sender, messages) = channel::unbounded();
+        std::thread::spawn(move || {
+            give_way();
+            let result = work(&job, &sender, &context);
+            sender.send(Message::Ended(result)).ok();
+            context.request_repaint();
+        });
+        Self {
+            messages: Some(messages),
+            card: None,
+            device: String::new(),
+            voters: Vec::new(),
+            votes: Vec::new(),
+            progress: 0.0,
+            prediction,
+            staged_epochs: 0,
+            confidence: Vec::new(),
+        }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.messages.is_some()
+    }
+
+    pub fn cancel(&mut self) {
+        self.messages = None;
+    }
+
+    /// Takes in what the worker has sent, up to the next piece of news.
+    pub fn poll(&mut self) -> Option<News> {
+        loop {
+            let message = match self.messages.as_ref()?.try_recv() {
+                Ok(message) => message,
+                Err(TryRecvError::Empty) => return None,
+                Err(TryRecvError::Disconnected) => Message::Ended(Err(Failure::Night(
+                    "Staging stopped on an internal error.".into(),
+                ))),
+            };
+            match message {
+                Message::Loaded(card, rates) => {
+                    self.confidence = rates.into_iter().map(Confidence::new).collect();
+                    if std::mem::replace(&mut self.prediction.model, card.name.clone()) != card.name
+                    {
+                        self.prediction.probabilities.fill(Prediction::UNSTAGED);
+                    }
+                    self.card = Some(card);
+                    return Some(News::ModelLoaded);
+                }
+                Message::Event(Event::Device(name)) => self.device = name,
+                Message::Event(Event::Voters(voters)) => {
+                    (self.votes, self.voters) = (vec![Vec::new(); voters.len()], voters)
+                }
+                Message::Event(Event::Vote(voter, epochs)) => self.votes[voter].extend(epochs),
+                Message::Event(Event::Progress(share)) => self.progress = share,
+                Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
+                Message::Event(Event::Channels(_) | Event::Rows(_)) => {}
+                Message::Rows { epochs, pieces } => {
+                    self.prediction.probabilities[self.staged_epochs..][..epochs.len()]
+                        .copy_from_slice(&epochs);
+                    self.staged_epochs += epochs.len();
+                    self.confidence
+                        .iter_mut()
+                        .zip(pieces)
+                        .for_each(|(confidence, piece)| confidence.push(piece));
+                    return Some(News::Rows);
+                }
+                Message::Ended(result) => {
+                    self.messages = None;
+                    return Some(News::Ended(result));
+                }
+            }
+        }
+    }
+}
+
+fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
+    let sound = job.voters.checked(&job.recording);
+    let stand_in = job.setup.library.stand_in(&job.model, &sound);
+    let model = stand_in
+        .unwrap_or(job.model.clone())
+        .load()
+        .map_err(|error| Failure::Model(Misfit::Unreadable(sentence(error))))?;
+    if model.interface().task == Task::Arousals {
+        return Err(Failure::Model(Misfit::Detector));
+    }
+    let rates = model.usual_rates();
+    sender.send(Message::Loaded(model.card.clone(), rates.clone())).ok();
+    let mut row_counts = vec![0; rates.len()];
+    let listen = |event| {
+        let message = match event {
+            // The means are built here, so that the window's thread only has to keep them.
+            Event::Rows(mut by_rate) => {
+                let piece = |(rows, count): (&Vec<_>, &mut usize)| {
+                    Piece::new(std::mem::replace(count, *count + rows.len()), rows)
+                };
+                let pieces = by_rate.iter().zip(&mut row_counts).map(piece).collect();
+                Message::Rows { epochs: by_rate.pop().unwrap_or_default(), pieces }
+            }
+            event => Message::Event(event),
+        };
+        let sent = sender.send(message);
+        context.request_repaint_after(REPORT_EVERY);
+        if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    job.setup.stager(&model).stage(&job.recording, &job.voters, &rates, listen).map_err(|error| {
+        Failure::Night(match error {
+            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind. The published models can stage EOG alone.".into(),
+            error => format!("This recording cannot be staged: {error}."),
+        })
+    })
+}

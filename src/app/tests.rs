@@ -1,0 +1,331 @@
+//! What the features' tests drive the window with, and the job from end to end.
+
+use std::ops::Deref;
+pub use std::path::{Path, PathBuf};
+use std::sync::Arc;
+pub use std::time::Duration;
+use std::time::Instant;
+
+pub use eframe::egui::{self, Event, Key, Modifiers, Rect, Theme};
+use eframe::egui::{DroppedFile, Pos2};
+pub use egui_kittest::Harness;
+use egui_kittest::HarnessBuilder;
+pub use egui_kittest::kittest::Queryable;
+use tempfile::TempDir;
+
+pub(super) use super::dialogs::Dialog;
+use super::events::candidates::Candidate;
+use super::events::marking::Marking;
+use super::night::Night;
+use super::night::confidence::Confidence;
+pub(super) use super::nights::OpenNight;
+use super::shell::Shell;
+pub(super) use super::shell::actions::{self, Action};
+pub(super) use super::shell::commands::Open;
+use super::staging::worker::Staging;
+use super::traces::signals::Signals;
+pub(super) use super::{App, Launch};
+use super::{dynamics, scoring};
+pub use crate::model::library::Weights;
+pub use crate::model::published::Catalogue;
+use crate::model::{Detection, DeviceChoice};
+pub use crate::recording::Kind;
+pub use crate::review::Dispute;
+pub use crate::scoring::{Source, Stage, label_name};
+pub use crate::test_support::{Edf, Signal, frozen, real_data};
+pub use crate::time::{Epoch, Time};
+
+pub(super) type Window = Harness<'static, App>;
+
+/// A folder with a night of 12 epochs.
+pub(super) struct Lab(pub TempDir);
+
+impl Lab {
+    pub fn new() -> Self {
+        let lab = Self(tempfile::tempdir().unwrap());
+        Edf::night(12).write(&lab.path("night.edf"));
+        lab
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn launch(&self, scorer: &str) -> Launch {
+        Launch {
+            scorer: Some(scorer.into()),
+            device: DeviceChoice::Cpu,
+            data_folder: self.path("data"),
+            // No test can reach the published address.
+            catalogue: Catalogue { models: Vec::new(), ..Catalogue::default() },
+            ..Launch::default()
+        }
+    }
+
+    pub fn staged(&self, scorer: &str) -> Launch {
+        Launch {
+            recording: Some(self.path("night.edf")),
+            model: Some(frozen("format-1.safetensors")),
+            ..self.launch(scorer)
+        }
+    }
+
+    pub fn open(&self, scorer: &str) -> Window {
+        let mut window = start(self.staged(scorer));
+        wait_for(&mut window, "Staged by");
+        window
+    }
+}
+
+pub(super) fn start(launch: Launch) -> Window {
+    build(Harness::builder(), launch)
+}
+
+pub(super) fn build(builder: HarnessBuilder<App>, launch: Launch) -> Window {
+    builder.with_size([1366.0, 768.0]).build_eframe(|creation| {
+        App::new(&creation.egui_ctx, creation.wgpu_render_state.as_ref(), launch)
+    })
+}
+
+#[track_caller]
+pub(super) fn wait_until(window: &mut Window, what: &str, is_done: impl Fn(&Window) -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !is_done(window) {
+        assert!(
+            Instant::now() < deadline,
+            "never saw {what}; banners: {:?}",
+            window.state().banners.iter().map(|banner| &banner.text).collect::<Vec<_>>()
+        );
+        std::thread::sleep(Duration::from_millis(5));
+        window.step();
+    }
+    window.run_steps(3);
+}
+
+#[track_caller]
+pub(super) fn wait_for(window: &mut Window, text: &str) {
+    wait_until(window, text, |window| window.query_all_by_label_contains(text).next().is_some());
+}
+
+pub(super) fn press_with(window: &mut Window, modifiers: Modifiers, keys: &[Key]) {
+    keys.iter().for_each(|&key| window.key_press_modifiers(modifiers, key));
+    window.run_steps(3);
+}
+
+pub(super) fn press(window: &mut Window, keys: &[Key]) {
+    press_with(window, Modifiers::NONE, keys);
+}
+
+#[track_caller]
+pub(super) fn click(window: &mut Window, label: &str) {
+    // A dialog takes some frames to grow to its content.
+    let mut before = Rect::NOTHING;
+    while std::mem::replace(&mut before, window.get_by_label(label).rect()) != before {
+        window.step();
+    }
+    window.get_by_label(label).click();
+    window.run_steps(3);
+}
+
+#[track_caller]
+pub(super) fn choose(window: &mut Window, menu: &str, item: &str) {
+    click(window, menu);
+    window.get_by_label_contains(item).click();
+    window.run_steps(3);
+}
+
+pub(super) fn drop_file(window: &mut Window, path: &Path) {
+    #[derive(Debug)]
+    struct Dropped(PathBuf);
+    impl DroppedFile for Dropped {
+        fn path(&self) -> &Path {
+            &self.0
+        }
+        fn bytes(&self) -> Result<Vec<u8>, String> {
+            std::fs::read(&self.0).map_err(|error| error.to_string())
+        }
+    }
+    window.input_mut().dropped_files.push(Arc::new(Dropped(path.to_owned())));
+    window.step();
+}
+
+/// The open night with every feature's state for it.
+pub(super) struct Seen<'a> {
+    open: &'a OpenNight,
+    pub signals: &'a Signals,
+    pub staging: &'a Option<Staging>,
+    pub staging_notes: &'a [String],
+    pub marking: &'a Marking,
+    pub scorers: &'a crate::review::Scorers,
+    pub detection: &'a Option<Detection>,
+}
+
+impl Deref for Seen<'_> {
+    type Target = Night;
+
+    fn deref(&self) -> &Night {
+        &self.open.night
+    }
+}
+
+impl<'a> Seen<'a> {
+    pub fn confidence(&self) -> &'a Confidence {
+        self.open.stages.confidence(&self.open.night)
+    }
+
+    pub fn candidates(&self) -> Vec<Candidate> {
+        self.marking.candidates(self, dynamics::intrusions(&self.open.dynamics))
+    }
+
+    pub fn candidate(&self) -> Option<&'a Candidate> {
+        self.marking.candidate(self)
+    }
+
+    pub fn remark(&self, epoch: Epoch) -> crate::scoring::Remark {
+        scoring::edits::remark_on(self, epoch)
+    }
+
+    pub fn queue(&self) -> Vec<Epoch> {
+        scoring::queue(self, self.signals, &self.open.stages).epochs()
+    }
+
+    pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
+        scoring::queue(self, self.signals, &self.open.stages).doubt(epoch)
+    }
+}
+
+impl Deref for App {
+    type Target = Shell;
+
+    fn deref(&self) -> &Shell {
+        &self.shell
+    }
+}
+
+impl App {
+    pub(super) fn is_enabled(&self, action: Action) -> bool {
+        self.status(action).is_enabled
+    }
+}
+
+pub(super) fn night<'a>(window: &'a Window) -> Seen<'a> {
+    let open = window.state().night.as_ref().unwrap();
+    let OpenNight { signals, stages, marking, .. } = open;
+    Seen {
+        open,
+        signals,
+        scorers: &open.night.scorers,
+        staging: &stages.run,
+        staging_notes: &stages.notes,
+        marking,
+        detection: &marking.detection,
+    }
+}
+
+/// The person's labels, with a dot for each epoch that they have not touched.
+pub(super) fn marks(window: &Window) -> String {
+    let own = &night(window).scorers.own;
+    let name = |(&label, source): (_, &Source)| {
+        if matches!(source, Source::Set | Source::Confirmed) { label_name(label) } else { "." }
+    };
+    own.labels.iter().zip(&own.sources).map(name).collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn type_text(window: &mut Window, text: &str) {
+    window.event(Event::Text(text.into()));
+    window.run_steps(2);
+    press(window, &[Key::Enter]);
+}
+
+pub(super) fn pick(window: &mut Window, list: &str, item: &str) {
+    click(window, list);
+    window.get_all_by_label(item).last().unwrap().click();
+    window.run_steps(3);
+}
+
+/// Across the 30 s page, from one second to another.
+pub(super) fn drag(window: &mut Window, [from, to]: [f32; 2]) {
+    let traces = window.get_by_label("Traces").rect();
+    let at = |second: f32| -> Pos2 { traces.lerp_inside([second / 30.0, 0.6]) };
+    window.hover_at(at(from));
+    window.drag_at(at(from));
+    window.hover_at(at(to));
+    window.run_steps(2);
+    window.drop_at(at(to));
+    window.run_steps(3);
+}
+
+pub(super) fn export(window: &mut Window, choices: &[&str]) {
+    press_with(window, Modifiers::COMMAND, &[Key::E]);
+    for choice in choices {
+        window.get_all_by_label(choice).last().unwrap().click_accesskit();
+        window.run_steps(3);
+    }
+    click(window, "Export");
+    wait_for(window, "Exported to");
+    window.state_mut().shell.banners.clear();
+}
+
+pub(super) fn add_scorer(window: &mut Window, path: &Path) {
+    let before = night(window).scorers.others.len();
+    drop_file(window, path);
+    wait_until(window, "the scorer", |window| night(window).scorers.others.len() > before);
+}
+
+#[test]
+fn the_whole_job_on_a_real_night() {
+    let Some(data) = real_data("") else { return };
+    let lab = Lab::new();
+    for name in ["ucddb018.edf", "ucddb018.stages.txt"] {
+        std::fs::copy(data.join("nights").join(name), lab.path(name)).unwrap();
+    }
+
+    let mut window = start(lab.launch("scorer-a"));
+    window.get_by_label_contains("drop an EDF, BDF");
+    drop_file(&mut window, &lab.path("ucddb018.edf"));
+    wait_for(&mut window, "Staged by starter");
+    window.get_by_label_contains("trained on little data");
+    drop_file(&mut window, &data.join("weights/Depth10_CF05.ckpt"));
+    wait_for(&mut window, "Staged by Depth10_CF05 on CPU");
+    window.get_by_label_contains("stages of Depth10_CF05 have replaced those of starter");
+    assert!(night(&window).staging_notes[0].contains("There is no EOG"));
+    window.get_by_label_contains("W, model");
+
+    press(&mut window, &[Key::R, Key::Num3, Key::Space, Key::Num1]);
+    press_with(&mut window, Modifiers::COMMAND, &[Key::Z]);
+    assert!(marks(&window).starts_with("REM N3 W . ."));
+    drop(window);
+
+    // The model and the recording are remembered.
+    let mut window = start(lab.launch("scorer-a"));
+    click(&mut window, "ucddb018.edf");
+    wait_for(&mut window, "Staged by Depth10_CF05");
+    window.get_by_label("Epoch 4 of 822");
+    press_with(&mut window, Modifiers::COMMAND | Modifiers::SHIFT, &[Key::Z]);
+    assert!(marks(&window).starts_with("REM N3 W N1 ."));
+
+    wait_for(&mut window, "ucddb018.stages.txt lies beside");
+    click(&mut window, "Add as a scorer");
+    wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
+    let disputes = &night(&window).scorers.vote.as_ref().unwrap().disputes;
+    let among = Some(Dispute::AmongVoters);
+    assert_eq!(disputes[..5], [among, among, None, among, None]);
+    assert!(disputes.contains(&Some(Dispute::WithModel)));
+    press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
+    click(&mut window, "Consensus");
+    click(&mut window, "List of stages (.txt)");
+    click(&mut window, "Export");
+    wait_for(&mut window, "Exported to");
+
+    // Two scorers tie where they differ, and the first by name wins. Elsewhere only the technologist has voted.
+    let expert = std::fs::read_to_string(lab.path("ucddb018.stages.txt")).unwrap();
+    let expected: Vec<_> =
+        ["REM", "N3", "W", "N1"].into_iter().chain(expert.lines().skip(4)).collect();
+    assert_eq!(
+        std::fs::read_to_string(lab.path("ucddb018.consensus.export.txt"))
+            .unwrap()
+            .lines()
+            .collect::<Vec<_>>(),
+        expected
+    );
+}

@@ -1,0 +1,68 @@
+//! Where the signals are faulty, and why the model left epochs without a stage.
+
+use eframe::egui::{Align2, Painter, Rect};
+
+use super::Shown;
+use crate::app::night::axis::Axis;
+use crate::app::night::epochs;
+use crate::app::shell::theme;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::paint_fitted;
+use crate::time::Epoch;
+
+/// A narrower stretch has no room for words.
+const LEAST_NAMED: f32 = 44.0;
+/// More channels than this are counted, not listed.
+const LISTED: usize = 6;
+
+/// Behind the hypnogram: a band with its reason where no EEG is usable, and a line where only some channels fail.
+pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
+    let Some(analysis) = night.signals.analysis() else { return };
+    let state = |epoch: usize| (analysis.faults[epoch], analysis.outages[epoch]);
+    for (times, (has_fault, outage)) in epochs::runs(0..analysis.faults.len(), state) {
+        let band = axis.rect(times, plot);
+        let band = band.with_max_x(band.right().max(band.left() + 1.0));
+        if let Some(flaw) = outage {
+            painter.rect_filled(band, 0.0, palette.tint(palette.warning, 0.2));
+            if band.width() >= LEAST_NAMED {
+                let (text, room) = (format!("EEG is {}", flaw.name()), band.width() - 4.0);
+                paint_fitted(
+                    painter,
+                    band.center(),
+                    Align2::CENTER_CENTER,
+                    &text,
+                    theme::SMALL,
+                    palette.ink,
+                    room,
+                );
+            }
+        }
+        if has_fault || outage.is_some() {
+            painter.rect_filled(
+                band.with_min_y(band.top() - 2.0).with_max_y(band.top()),
+                0.0,
+                palette.warning,
+            );
+        }
+    }
+}
+
+/// Why the model gives an epoch no stage, if that is for its signal.
+pub fn outage(night: &Shown, epoch: Epoch) -> Option<String> {
+    let flaw = (*night.signals.analysis()?.outages.get(epoch.0)?)?;
+    Some(format!("the EEG is {}", flaw.name()))
+}
+
+/// A line for each faulty channel, each after a line break.
+pub fn describe(night: &Shown, epoch: Epoch) -> String {
+    let channels = night.view.channels.iter().enumerate();
+    let lines = channels.filter_map(|(trace, channel)| {
+        Some(format!("\n{} {}", channel.label, night.signals.trouble(trace, epoch)?))
+    });
+    let mut lines: Vec<_> = lines.collect();
+    if lines.len() > LISTED {
+        let more = lines.drain(LISTED - 1..).count();
+        lines.push(format!("\nand {more} more channels"));
+    }
+    lines.concat()
+}

@@ -1,0 +1,227 @@
+//! The night's signals as the montage shows them, and what is worked out from them in the background.
+
+use std::sync::{Arc, OnceLock};
+
+use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
+
+use super::lane::Lane;
+use super::page_cache::PageCache;
+use super::pyramids::Pyramids;
+use crate::app::shell::notices::sentence;
+use crate::app::shell::tasks::give_way;
+use crate::model::Voters;
+use crate::recording::quality::{Flaw, Quality};
+use crate::recording::{
+    Annotation, Channel, Filters, Kind, Montage, Recording, Spectrogram, Trace,
+};
+use crate::review::State;
+use crate::time::{Epoch, Time};
+
+pub struct Signals {
+    pub montage: Montage,
+    /// With a channel for each trace of the montage.
+    pub view: Arc<Recording>,
+    pub lanes: Vec<Lane>,
+    /// Of the main pane and of the slow one.
+    pub pages: [PageCache; 2],
+    analysis: Arc<OnceLock<Analysis>>,
+}
+
+pub struct Analysis {
+    /// The channel's label, and the picture.
+    pub spectrogram: Option<(String, TextureHandle)>,
+    /// The lowest plausible value in each epoch.
+    pub saturation: Vec<Option<f32>>,
+    /// For each trace that is an EEG or EOG, unless it is neither shown nor staged.
+    qualities: Vec<Option<Arc<Quality>>>,
+    /// For each epoch in which no EEG is usable, why.
+    pub outages: Vec<Option<Flaw>>,
+    /// For each epoch, whether a channel that is staged is faulty or has lost its reference.
+    pub faults: Vec<bool>,
+    /// For each epoch, whether a channel that is staged has one.
+    pub artefacts: Vec<bool>,
+    pub annotations: Vec<Annotation>,
+    /// What had to be assumed in reading those.
+    pub warnings: Vec<String>,
+}
+
+impl Signals {
+    /// The montage is the review's own, else the one `saved` for the recorder, else the usual one.
+    pub fn new(
+        file: &Recording,
+        review: &State,
+        saved: Option<Montage>,
+        known: &[Lane],
+        context: &Context,
+    ) -> Self {
+        let montage = review.montage.clone().filter(|own| own.fits(file)).unwrap_or_else(|| {
+            let mut montage = saved.unwrap_or_else(|| Montage::usual(file));
+            for trace in &mut montage.traces {
+                review.kinds.get(&trace.source).into_iter().for_each(|&kind| trace.set_kind(kind));
+            }
+            montage
+        });
+        Self::after(None, file, montage, review.offset, known, context)
+    }
+
+    pub fn changed(&self, montage: Montage, context: &Context) -> Self {
+        Self::after(Some(self), &self.view, montage, self.view.offset, &self.lanes, context)
+    }
+
+    /// What still holds of `earlier` is kept.
+    fn after(
+        earlier: Option<&Self>,
+        file: &Recording,
+        mut montage: Montage,
+        offset: Time,
+        known: &[Lane],
+        context: &Context,
+    ) -> Self {
+        montage.rename_muted_pairs();
+        let view = Arc::new(file.view(&montage, offset));
+        let lanes = Lane::all_of(&view, &montage, known);
+        let pyramids = Pyramids::build(
+            &view,
+            &lanes,
+            earlier.map(|earlier| earlier.pages[0].pyramids()),
+            context.clone(),
+        );
+        let is_same = |earlier: &&Self| {
+            let pairs = earlier.montage.traces.iter().zip(&montage.traces);
+            earlier.view.channels == view.channels
+                && pairs
+                    .into_iter()
+                    .all(|(was, is)| was.votes == is.votes && is_judged(was) == is_judged(is))
+        };
+        let analysis = earlier.filter(is_same).map_or_else(
+            || analyse(&view, &montage, context.clone()),
+            |earlier| Arc::clone(&earlier.analysis),
+        );
+        let pages =
+            [(); 2].map(|()| PageCache::new(Arc::clone(&view), pyramids.clone(), context.clone()));
+        Self { montage, view, lanes, pages, analysis }
+    }
+
+    pub fn analysis(&self) -> Option<&Analysis> {
+        self.analysis.get()
+    }
+
+    pub fn voters(&self) -> Voters {
+        voters(&self.view, &self.montage)
+    }
+
+    /// What is wrong with a trace in an epoch, in words that follow its label.
+    pub fn trouble(&self, trace: usize, epoch: Epoch) -> Option<String> {
+        let quality = self.analysis()?.qualities[trace].as_ref()?;
+        let flaw = quality.flaws.get(epoch.0)?.filter(|&flaw| flaw != Flaw::Unrecorded);
+        match (flaw.or(quality.doubt), &quality.changes[epoch.0]) {
+            (Some(flaw), _) => Some(format!("is {}", flaw.name())),
+            (None, Some(change)) => Some(format!(
+                "has a reference that is {}, so {} is staged",
+                change.flaw.name(),
+                change.stand_in
+            )),
+            (None, None) => quality.artefacts.contains(&epoch).then(|| "has an artefact".into()),
+        }
+    }
+
+    /// Whether staging would give the same for both.
+    pub fn stage_alike(&self, other: &Self) -> bool {
+        let staged = |signals: &Self| {
+            let pairs = signals.view.channels.iter().zip(&signals.montage.traces);
+            let mut staged: Vec<_> = pairs
+                .filter(|(channel, _)| matches!(channel.kind, Kind::Eeg | Kind::Eog))
+                .map(|(channel, trace)| (channel.clone(), trace.votes))
+                .collect();
+            staged.sort_by(|a, b| a.0.label.cmp(&b.0.label));
+            (staged, signals.montage.muted_pairs.clone())
+        };
+        staged(self) == staged(other)
+    }
+
+    /// The first EEG that is sound in an epoch, or else the first.
+    pub fn chief_lane(&self, epoch: Epoch) -> Option<&Lane> {
+        let eegs = self.lanes.iter().enumerate().filter(|(_, lane)| lane.channel.kind == Kind::Eeg);
+        let rank = |trace: usize| {
+            let quality = self.analysis().and_then(|analysis| analysis.qualities[trace].as_ref());
+            let is_faulty =
+                quality.is_none_or(|own| own.flaws.get(epoch.0).is_some_and(Option::is_some));
+            (is_faulty, quality.and_then(|own| own.doubt).map(std::cmp::Reverse))
+        };
+        eegs.min_by_key(|(trace, _)| rank(*trace)).map(|(_, lane)| lane)
+    }
+}
+
+fn voters(view: &Recording, montage: &Montage) -> Voters {
+    Voters {
+        muted: montage.muted_pairs.clone(),
+        ..Voters::choose(view, |channel| montage.traces[channel].votes)
+    }
+}
+
+fn is_judged(trace: &Trace) -> bool {
+    matches!(trace.kind, Kind::Eeg | Kind::Eog) && (trace.shown || trace.votes != Some(false))
+}
+
+fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<OnceLock<Analysis>> {
+    let result = Arc::new(OnceLock::new());
+    let (wanted, view, montage) = (Arc::downgrade(&result), Arc::clone(view), montage.clone());
+    std::thread::spawn(move || {
+        give_way();
+        let mut qualities = Vec::new();
+        for (channel, trace) in view.channels.iter().zip(&montage.traces) {
+            wanted.upgrade()?;
+            qualities.push(is_judged(trace).then(|| view.quality(channel)));
+        }
+        let all = voters(&view, &montage);
+        let sound = all.checked(&view);
+        let (mut artefacts, mut faults) = (vec![false; view.epochs()], vec![false; view.epochs()]);
+        for channel in sound.eeg.iter().chain(&sound.eog).map(|&own| &view.channels[own]) {
+            let quality = view.quality(channel);
+            quality.artefacts.iter().for_each(|epoch| artefacts[epoch.0] = true);
+            for ((fault, flaw), change) in
+                faults.iter_mut().zip(&quality.flaws).zip(&quality.changes)
+            {
+                *fault |= flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded) || change.is_some();
+            }
+        }
+        let chief = sound.chief(&view).or(all.eeg.first().copied()).map(|own| &view.channels[own]);
+        let spectrogram = chief.map(|channel| Spectrogram::of(&view, channel)).map(
+            |Spectrogram { channel, columns, pixels }| {
+                let image =
+                    ColorImage::from_rgb([columns, Spectrogram::ROWS], pixels.as_flattened());
+                (channel, context.load_texture("spectrogram", image, TextureOptions::LINEAR))
+            },
+        );
+        let oximeter = view.channels.iter().find(|channel| channel.kind == Kind::Spo2);
+        let saturation =
+            oximeter.map(|channel| lowest_saturations(&view, channel)).unwrap_or_default();
+        let mut warnings = Vec::new();
+        let annotations = view
+            .annotations(&mut warnings)
+            .map_err(|error| warnings.push(sentence(error)))
+            .unwrap_or_default();
+        wanted.upgrade()?.get_or_init(|| Analysis {
+            spectrogram,
+            saturation,
+            qualities,
+            outages: all.outages_of_night(&view),
+            faults,
+            artefacts,
+            annotations,
+            warnings,
+        });
+        context.request_repaint();
+        Some(())
+    });
+    result
+}
+
+fn lowest_saturations(view: &Recording, channel: &Channel) -> Vec<Option<f32>> {
+    let lowest = |epoch: Epoch| {
+        let values = Filters::default().during(view, channel, epoch.start()..epoch.end());
+        // A probe that has slipped off reads 0, or above 100.
+        values.into_iter().filter(|value| (50.0..=100.5).contains(value)).reduce(f32::min)
+    };
+    (0..view.epochs()).map(Epoch).map(lowest).collect()
+}
