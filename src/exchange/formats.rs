@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::xml::{nsrr, profusion};
-use super::{bids, edf, list, luna, table};
+use super::{bids, edf, list, luna, readers, table};
 use crate::files;
 use crate::scoring::{Event, Hypnogram};
 
@@ -60,10 +60,6 @@ pub const FORMATS: [Format; 11] = [
     format("U-Time", ".ids", Times::Onsets, list::write_ids),
 ];
 
-/// Extensions that only files from other programs have.
-const READ_ONLY: [&str; 10] =
-    ["mat", "bdf", "json", "xlsx", "rml", "hyp", "vis", "sta", "st", "arousal"];
-
 impl Format {
     /// The one with the longest ending that fits. Its first mark may be any of `.`, `-` and `_`.
     pub fn of(path: &Path) -> Option<&'static Self> {
@@ -86,5 +82,5 @@ impl Format {
 /// Those that scorings commonly have.
 pub fn extensions() -> Vec<&'static str> {
     let written = FORMATS.iter().map(Format::id).filter(|id| !id.contains('.'));
-    written.chain(READ_ONLY).collect()
+    written.chain(readers::extensions()).collect()
 }

@@ -18,6 +18,7 @@ mod mixed;
 mod pace;
 pub mod probabilities;
 mod reader;
+mod readers;
 mod stretches;
 mod table;
 #[cfg(test)]
@@ -80,36 +81,7 @@ fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(Fault::Limit("64 MB"));
     }
-    if bytes.starts_with(b"PK\x03\x04") {
-        return xlsx::read(reader);
-    }
-    if bytes.starts_with(challenge::SIGNATURE) {
-        return challenge::read(reader);
-    }
-    if wfdb::is_annotations(&bytes) {
-        return wfdb::read(&bytes, reader);
-    }
-    let text = text_of(bytes).ok_or(Fault::NotAScoring)?;
-    if text.trim().is_empty() {
-        Err(Fault::NoStages)
-    } else if text.trim_start().starts_with('<') {
-        xml::read(&text, reader)
-    } else if json::is_json(&text) {
-        json::read(&text, reader)
-    } else if text.trim_start().starts_with('{') {
-        Err(Fault::NotAScoring)
-    } else if visbrain::is_visbrain(&text) {
-        visbrain::read(&text, reader)
-    } else if zurich::is_vis(&text) {
-        zurich::read(&text, reader)
-    } else {
-        let cells = Cells::parse(&text)?;
-        if luna::is_annot(&cells, reader) {
-            return luna::read(cells, text, reader);
-        }
-        drop(text);
-        table::read(cells, reader)
-    }
+    readers::read(bytes, reader)
 }
 
 /// With plain line ends. `None` if it is no text.
