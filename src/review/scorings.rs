@@ -80,7 +80,7 @@ impl Scoring {
         let replay =
             std::fs::read(path).map_err(Fault::from).and_then(|bytes| State::replay(&bytes));
         let replay = replay.map_err(|fault| LoadError::Review { path: path.to_owned(), fault })?;
-        warnings.extend(replay.damage(path));
+        warnings.extend(replay.warnings(path));
         Ok(Self {
             path: path.to_owned(),
             hypnogram: replay.state.hypnogram(),

@@ -57,7 +57,7 @@ pub struct Replay {
 
 impl Replay {
     /// Warnings of what the review lacks, for a reader who has no other file.
-    pub fn damage(&self, path: &Path) -> Vec<String> {
+    pub fn warnings(&self, path: &Path) -> Vec<String> {
         let no_votes = self.state.lacks_votes().then(|| {
             format!(
                 "{} is an adjudication that holds no votes, so without its scorers' files only its decided epochs have a stage.",
