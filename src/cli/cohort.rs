@@ -88,7 +88,7 @@ impl Cohort {
         let recordings = members.iter().filter(|member| groups::is_recording(&member.path)).count();
         ensure!(
             recordings == 0 || recordings == members.len(),
-            "{recordings} of the {} nights are recordings and the others hypnograms. The forest would learn a model's habits against a person's, so use one kind",
+            "{recordings} of the {} nights are recordings and the others hypnograms. Use one kind only, or the result would reflect how a model's scoring differs from a person's",
             members.len()
         );
         std::fs::create_dir_all(&self.output)

@@ -93,12 +93,12 @@ pub struct Vote {
     hypnograms: Vec<PathBuf>,
     #[arg(short, long, value_name = "OUT", help = ENDINGS)]
     output: PathBuf,
-    /// The model stored in the first review, by name, that has one votes too
+    /// Let the model vote too, with the stages in the first review (by file name) that has them
     #[arg(long)]
     with_model: bool,
     #[arg(long, value_enum, default_value_t)]
     rule: Rule,
-    /// A scoring that does not vote, but stands over the rule wherever it has decided
+    /// A scoring that does not vote, but overrides the vote wherever it has decided
     #[arg(long, value_name = "HYPNOGRAM")]
     adjudicator: Option<PathBuf>,
     /// Also write each stage's share of the votes, as .npy, .csv or .edf

@@ -57,7 +57,7 @@ impl<'a> Sampler<'a> {
     ) -> anyhow::Result<Option<Self>> {
         ensure!(
             channels.is_empty() || recipe.simulated_share + recipe.disguised_share == 0.0,
-            "simulated and disguised windows have an EEG and an EOG only, so they do not go with a fixed set of channels"
+            "simulated_share and disguised_share must be 0 with a fixed set of channels, because simulation and augmentation make only an EEG and an EOG"
         );
         let mut sources = Vec::new();
         for set in sets {

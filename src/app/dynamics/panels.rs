@@ -106,7 +106,7 @@ pub fn plots(
             night.clock_text(answer.span.start),
             night.clock_text(answer.span.end)
         ))
-        .on_hover_text("Shift and a move or a click choose a span");
+        .on_hover_text("Hold Shift while you move or click to choose a range of epochs");
         if answer.chart.is_some() {
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                 action_button(

@@ -102,7 +102,7 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands
         .chain(others_marks(night).map(|(onset, duration, name)| (onset, None, duration, name)))
         .collect();
     rows.sort_unstable();
-    caption(ui, "YOURS. IN GREY, THE RECORDING'S AND OTHERS'");
+    caption(ui, "YOUR EVENTS. ALL OTHERS ARE GREY");
     ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, rows.len(), |ui, shown| {
         for &(onset, id, duration, kind) in &rows[shown] {
             let time = onset - night.view.offset;

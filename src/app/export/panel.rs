@@ -23,7 +23,7 @@ pub fn form(
     ui.set_width(640.0);
     ui.heading("Export to a file");
     let (chosen, warning) = ((form.content, form.subject), Palette::of(ui).warning);
-    caption(ui, "WHAT");
+    caption(ui, "WHAT TO EXPORT");
     ui.horizontal(|ui| {
         for (content, name, _) in
             Content::ALL.into_iter().filter(|(content, ..)| content.is_on_offer(night))
@@ -62,7 +62,7 @@ pub fn form(
     if !cautions.is_empty() {
         ui.colored_label(warning, desk.veiled(&cautions.join(" ")));
     }
-    let label = caption(ui, "SAVE AS. A BARE NAME GOES BESIDE THE RECORDING");
+    let label = caption(ui, "SAVE AS (IN THE RECORDING'S FOLDER, UNLESS YOU GIVE ONE)");
     ui.horizontal(|ui| {
         ui.add(TextEdit::singleline(&mut form.path).desired_width(540.0)).labelled_by(label.id);
         if ui.button("Browse…").clicked() {
@@ -88,7 +88,7 @@ pub fn form(
 }
 
 fn subjects(ui: &mut Ui, desk: &Desk, form: &mut ExportForm, night: &Sources) {
-    caption(ui, "WHOSE");
+    caption(ui, "WHOSE SCORING");
     let others = (0..night.scorers.others.len()).map(Subject::Other);
     let is_distinct = night.scorers.distinct_consensus().is_some();
     let consensus =
@@ -112,7 +112,7 @@ fn summary(subject: Subject, night: &Sources) -> String {
     let voters = subject.voters(night);
     if let (false, Some(vote)) = (voters.is_empty(), &night.scorers.vote) {
         sentences.push(format!(
-            "It rests on the votes of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
+            "It is based on the votes of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
             voters.join(", "),
             count(vote.ties, "tie")
         ));
@@ -127,7 +127,7 @@ fn explanation(form: &ExportForm, night: &Sources) -> Option<String> {
         Content::Signals => {
             let times = excerpt_of(night);
             Some(format!(
-                "This holds the traces from {} to {}, unfiltered, with these stages and the standard kinds of event. The patient, the date, all free text and events of any other kind are left out. Choose a range of epochs for more.",
+                "This holds the traces from {} to {}, unfiltered, with these stages and the standard kinds of event. The patient, the date, all free text and events of any other kind are left out. To export a longer part, choose a range of epochs first.",
                 night.clock_text(times.start),
                 night.clock_text(times.end)
             ))

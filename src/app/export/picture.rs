@@ -48,7 +48,7 @@ pub fn of_page(night: &Shown) -> Drawing {
         drawing.text(
             [8.0, middle + 13.0],
             9.0,
-            &format!("{:.0} {} a lane", LANE / scale.points_per_unit.abs(), lane.channel.unit()),
+            &format!("{:.0} {} per row", LANE / scale.points_per_unit.abs(), lane.channel.unit()),
             FAINT,
         );
         tracer.reduce(

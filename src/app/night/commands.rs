@@ -79,7 +79,7 @@ impl Night {
                     (Ok(()), None) => {}
                     (Err(fault), _) => shell.show(Banner::new(
                         Level::Error,
-                        format!("Your data folder cannot take the review either: {fault}."),
+                        format!("The review cannot be saved in your data folder either: {fault}."),
                     )),
                 }
             }

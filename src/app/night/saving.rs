@@ -33,8 +33,10 @@ pub fn banners(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands)
         );
     }
     if let Err(error) = night.recording.check() {
-        let text =
-            format!("{} Flat traces are not the patient's. Your review is safe.", sentence(error));
+        let text = format!(
+            "{} The traces may look flat because the file cannot be read. Your review is safe.",
+            sentence(error)
+        );
         line(
             ui,
             "unreadable",

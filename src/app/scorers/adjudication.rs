@@ -102,7 +102,7 @@ fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
     }
     if night.scorers.dispute(night.cursor()) == Some(Dispute::Outdated) {
         let text = format!(
-            "Your decision on this epoch was not made on the votes as they are now. {} keeps your decision, and a stage key replaces it.",
+            "The votes on this epoch are not those that you decided on. {} keeps your decision, and a stage key replaces it.",
             Action::Confirm.key_text(ui.ctx())
         );
         return (Level::Warning, text);

@@ -45,13 +45,13 @@ pub fn show(
             }
             model_vote(ui, night, commands);
             ui.weak(format!(
-                "{}, {} open.",
+                "{}, {} to decide.",
                 count(vote.ties, "tie"),
                 count(among + outdated, "disagreement")
             ));
             if with_model > 0 {
                 ui.weak(format!(
-                    "The scorers agree against the model on {}.",
+                    "The scorers agree, but the model differs, on {}.",
                     count(with_model, "epoch")
                 ));
             }
@@ -67,7 +67,7 @@ pub fn show(
             caption(
                 ui,
                 &desk.veiled(&format!(
-                    "ROWS: {}. COLUMNS: {}. A COUNT LEADS TO ITS NEXT EPOCH",
+                    "ROWS: {}. COLUMNS: {}. CLICK A COUNT TO SEE ITS EPOCHS",
                     rows.name, columns.name
                 )),
             );
@@ -164,7 +164,7 @@ fn confusion(ui: &mut Ui, rows: &Hypnogram, columns: &Hypnogram, commands: &mut 
 }
 
 pub fn menu(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
-    ui.menu_button("Take a scorer away", |ui| {
+    ui.menu_button("Remove a scorer", |ui| {
         for (index, (_, other)) in night.scorers.others.iter().enumerate() {
             if ui.button(desk.veiled(&other.name)).clicked() {
                 commands.give(ScorerCommand::Remove { index });

@@ -31,7 +31,7 @@ pub fn form(
 
     let (palette, is_blind) = (Palette::of(ui), night.review.state().is_blind);
     let preview = form.latest.outcome.as_ref().ok();
-    caption(ui, "PREVIEW. N3 BELONGS OVER STRONG SLOW WAVES, AND REM MOSTLY LATE IN THE NIGHT");
+    caption(ui, "PREVIEW. CHECK THAT N3 MATCHES THE SLOW WAVES, AND THAT MOST REM IS LATE");
     let (rect, _) = ui.allocate_exact_size(vec2(ui.available_width(), 190.0), Sense::hover());
     overview::preview(ui, rect, night, preview.filter(|_| !is_blind));
     match &form.latest.outcome {

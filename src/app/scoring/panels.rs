@@ -86,7 +86,9 @@ pub fn epoch(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
     }
     match state.blind_after {
         Some(0) => drop(ui.weak("This review was begun blind.")),
-        Some(epochs) => drop(ui.weak(format!("This review went blind after {epochs} epochs."))),
+        Some(epochs) => {
+            drop(ui.weak(format!("Blind scoring began after {epochs} epochs were marked.")))
+        }
         None => {}
     }
 }
@@ -94,7 +96,7 @@ pub fn epoch(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
 pub fn statistics(ui: &mut Ui, night: &Night) {
     let ((first, last), own) = (night.range().into_inner(), &night.scorers.own);
     let (title, statistics) = if first == last {
-        ("THE NIGHT. CHOOSE A RANGE FOR PART OF IT".into(), Statistics::of_night(own))
+        ("WHOLE NIGHT, UNLESS YOU CHOOSE A RANGE".into(), Statistics::of_night(own))
     } else {
         (
             format!("EPOCHS {} TO {}", first.number(), last.number()),

@@ -74,7 +74,7 @@ fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Co
     if menu == Menu::View {
         ui.separator();
         for (theme, name) in
-            [(Theme::Light, "Light"), (Theme::Dark, "Dark"), (Theme::System, "As the desktop")]
+            [(Theme::Light, "Light"), (Theme::Dark, "Dark"), (Theme::System, "Follow the desktop")]
         {
             if ui.radio(desk.settings.theme == theme, name).clicked() {
                 commands.give(ShellCommand::SetTheme(theme));
@@ -85,7 +85,7 @@ fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Co
 
 fn recent(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
     ui.add_enabled_ui(!desk.settings.recent.is_empty(), |ui| {
-        ui.menu_button("Open a recent one", |ui| {
+        ui.menu_button("Open a recent recording", |ui| {
             for path in &desk.settings.recent {
                 if recent_button(ui, desk, Button::new(desk.name_of(path)), path).clicked() {
                     commands.give(Open(path.clone()));

@@ -58,7 +58,7 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
 }
 
 pub fn palette(ui: &mut Ui, desk: &Desk, text: &mut String, commands: &mut Commands) {
-    ask(ui, "Find a command", "Enter runs the first.", text, 60);
+    ask(ui, "Find a command", "Enter runs the first command in the list.", text, 60);
     let wanted = text.to_lowercase();
     let fits =
         |label: &str| wanted.split_whitespace().all(|word| label.to_lowercase().contains(word));
@@ -117,7 +117,7 @@ pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) 
     });
     buttons(ui, |ui| {
         cancel(ui, "Close", commands);
-        if ui.button("Back to the usual keys").clicked() {
+        if ui.button("Restore the default keys").clicked() {
             commands.give(ShellCommand::ResetKeys);
         }
     });

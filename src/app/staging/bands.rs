@@ -95,7 +95,7 @@ fn rate_choice(ui: &mut Ui, night: &Night, stages: &Stages, commands: &mut Comma
             .response
             .accessible_name("Rate of the confidence")
             .on_hover_text("How often the model gives its confidence")
-            .on_disabled_hover_text("Finer rates come with staging");
+            .on_disabled_hover_text("Faster rates are available once the night is staged");
     });
 }
 

@@ -116,7 +116,7 @@ impl Stages {
                 "The signed-off stages stay those of {old}. The confidence is that of {new}."
             ),
             false => {
-                format!("Where you left no mark, the stages of {new} have replaced those of {old}.")
+                format!("In the epochs that you have not reviewed, the stages of {new} have replaced those of {old}.")
             }
         });
         if !is_final {

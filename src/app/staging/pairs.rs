@@ -12,7 +12,7 @@ use crate::recording::Montage;
 pub fn show(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
     ui.set_width(860.0);
     ui.heading("Channel pairs");
-    ui.weak("Each pair's own hypnodensity. The model's stages are the mean of those that vote.");
+    ui.weak("Each pair's own hypnodensity. The model's stages come from the mean of the pairs that vote.");
     let montage = &night.signals.montage;
     let voting = stages
         .run

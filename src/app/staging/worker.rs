@@ -194,7 +194,7 @@ fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Fa
     };
     job.setup.stager(&model).stage(&job.recording, &job.voters, &rates, listen).map_err(|error| {
         Failure::Night(match error {
-            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is one, click its label and set its kind. The published models can stage EOG alone.".into(),
+            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is an EEG, click its label and set its kind. The published models can stage EOG alone.".into(),
             error => format!("This recording cannot be staged: {error}."),
         })
     })

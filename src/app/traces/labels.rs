@@ -127,12 +127,12 @@ fn menu(ui: &mut Ui, night: &Shown, index: usize, commands: &mut Commands) {
             lane::amplify(trace, steps);
         }
     }
-    if ui.button("Usual gain").clicked() {
+    if ui.button("Default gain").clicked() {
         trace.gain = 1.0;
     }
     trace.shown &= !ui.button("Hide").clicked();
     ui.separator();
-    ui.weak("Kind (EEG and EOG are staged)");
+    ui.weak("Kind (only EEG and EOG are staged)");
     for kind in Kind::ALL {
         if ui.radio(trace.kind == kind, kind.name()).clicked() {
             trace.set_kind(kind);

@@ -14,7 +14,7 @@ use crate::recording::{Kind, MICROVOLTS, Montage, Recording, Trace};
 const HEADER: [&str; 13] = [
     "",
     "Channel",
-    "Against",
+    "Reference",
     "Kind",
     "Unit in file",
     "High-pass",
@@ -37,7 +37,7 @@ pub fn editor(
     ui.set_width(1130.0_f32.min(ui.ctx().content_rect().width() - 70.0));
     ui.heading("Montage");
     ui.horizontal(|ui| {
-        ui.menu_button("Take a saved montage", |ui| {
+        ui.menu_button("Load a saved montage", |ui| {
             let saved = montages.saved.iter().map(|saved| saved.montage.clone());
             for other in [Montage::usual(&night.recording)]
                 .into_iter()
@@ -45,7 +45,7 @@ pub fn editor(
                 .filter(|other| other.fits(&night.recording))
             {
                 if ui
-                    .button(if other.name.is_empty() { "The usual one" } else { &other.name })
+                    .button(if other.name.is_empty() { "Default montage" } else { &other.name })
                     .clicked()
                 {
                     *montage = other;
@@ -64,10 +64,10 @@ pub fn editor(
                 }
             });
         });
-        ui.weak("Page of the slow pane");
+        ui.weak("Slow pane's page length");
         choice(
             ui,
-            "Page of the slow pane",
+            "Slow pane's page length",
             &mut montage.slow_page,
             [60, 120, 180, 300, 600].map(|seconds| (seconds, format!("{} min", seconds / 60))),
         );
@@ -190,7 +190,7 @@ fn row(ui: &mut Ui, index: usize, trace: &mut Trace, recording: &Recording) {
             .add(
                 DragValue::new(&mut microvolts).range(1.0..=50_000.0).max_decimals(0).suffix(" µV"),
             )
-            .on_hover_text("From the top of the lane to its bottom")
+            .on_hover_text("The voltage that fills the height of this channel's row")
             .changed()
         {
             trace.gain = EEG_MICROVOLTS / microvolts;
@@ -206,7 +206,7 @@ fn row(ui: &mut Ui, index: usize, trace: &mut Trace, recording: &Recording) {
                 ui,
                 &name("Staging"),
                 &mut trace.votes,
-                [(None, "If sound"), (Some(true), "Always"), (Some(false), "Never")]
+                [(None, "If usable"), (Some(true), "Always"), (Some(false), "Never")]
                     .map(|(votes, text)| (votes, text.into())),
             );
         }
