@@ -49,6 +49,10 @@ pub fn shares_row(
         let mut top = row.top();
         for (stage, shares) in Stage::TOP_DOWN.into_iter().zip(shares.iter().cycle()) {
             let bottom = top + shares[stage.index()] * row.height();
+            // A line of no length would still be drawn as a dot.
+            if bottom == top {
+                continue;
+            }
             ui.painter().vline(
                 row.left().round() + column as f32 + 0.5,
                 top..=bottom,

@@ -50,10 +50,7 @@ pub fn show(
                 count(among + outdated, "disagreement")
             ));
             if with_model > 0 {
-                ui.weak(format!(
-                    "The scorers agree, but the model differs, on {}.",
-                    count(with_model, "epoch")
-                ));
+                ui.weak(format!("Only the model differs on {}.", count(with_model, "epoch")));
             }
             if outdated > 0 {
                 ui.colored_label(
