@@ -122,7 +122,8 @@ pub fn measured(
         || length.is_some_and(|length| layout.columns[length].content == Content::Number);
     // With a time of day in each epoch's row, the durations are not needed.
     let is_clocked = stamped.is_some() && repeat && stages.len() == layout.rows.len();
-    let is_doubtful = has_numbers && !is_clocked && units[0].is_none() && !is_bids && !is_ids;
+    let is_in_seconds = units[0].is_some() || (is_bids || is_ids) && !are_drawn_out(&steps, repeat);
+    let is_doubtful = has_numbers && !is_clocked && !is_in_seconds;
     let Some(unit) = epoch_in(&steps).filter(|_| is_doubtful && !look_like_seconds(&steps, repeat))
     else {
         return Ok(times);
@@ -168,6 +169,14 @@ fn steps(times: &Times, stages: &[usize]) -> Vec<Time> {
             .or(given.filter(|_| stages.len() == 1))
     };
     stages.iter().enumerate().filter_map(step).collect()
+}
+
+/// Samples or milliseconds, read as seconds, make every epoch last 25 minutes or more, and a night days.
+fn are_drawn_out(steps: &[Time], are_epochs: bool) -> bool {
+    let total = steps.iter().fold(Time::ZERO, |sum, &step| sum + step);
+    steps.len() > 4
+        && steps.iter().all(|&step| step >= Time::from_secs(1500))
+        && (are_epochs || total > Time::DAY)
 }
 
 /// Epochs last a multiple of 4 or 5 s and at most a minute, and some stage of a night lasts under half an hour.

@@ -288,6 +288,35 @@ fn the_last_check_names_the_line_and_the_cause() {
 }
 
 #[test]
+fn times_in_samples_or_milliseconds_are_never_read_as_seconds() {
+    // Most rows repeat the one before, as in a real night.
+    let night = NIGHT.split(' ').flat_map(|stage| [stage; 3]).collect::<Vec<_>>();
+    let epochs: Vec<_> = night.chunks(1).collect();
+    let bouts: Vec<_> = night.chunk_by(|a, b| a == b).collect();
+    let table = |header: &str, rows: &[&[&str]], ticks: usize, is_stated: bool| {
+        let lines = rows.iter().scan(0, |onset, row| {
+            let (start, length) = (*onset, row.len() * ticks);
+            *onset += length;
+            Some(format!("{start},{},{}\n", length * usize::from(is_stated), row[0]))
+        });
+        format!("{header},stage\n{}", String::from_iter(lines))
+    };
+    for rows in [&epochs, &bouts] {
+        for ticks in [3000, 3840, 7680, 30_000] {
+            for is_stated in [true, false] {
+                let text = table("onset,duration", rows, ticks, is_stated);
+                assert_refused(&text, "", &["its times have no unit", "--epoch"]);
+                if rows == &epochs {
+                    assert_eq!(stages(&text, "epoch=30"), Ok(night.join(" ")));
+                }
+            }
+        }
+        let named = table("onset (ms),duration (ms)", rows, 30_000, true);
+        assert_eq!(stages(&named, ""), Ok(night.join(" ")));
+    }
+}
+
+#[test]
 fn triggers_are_no_stages() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("task.vhdr");
