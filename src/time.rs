@@ -1,6 +1,7 @@
 //! Time from the start of a recording, and the 30 s epochs that divide it.
 
 use std::fmt;
+use std::iter::Sum;
 use std::ops::{Add, Div, Mul, Sub};
 
 use jiff::SignedDuration;
@@ -123,6 +124,12 @@ impl Add for Time {
     type Output = Self;
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl Sum for Time {
+    fn sum<I: Iterator<Item = Self>>(times: I) -> Self {
+        times.fold(Self::ZERO, Add::add)
     }
 }
 

@@ -128,7 +128,7 @@ fn overlaps(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
         })
     };
     let of_stages = || clashes().filter(|(before, own)| before.label.and(own.label).is_some());
-    let disputed = of_stages().map(shared).fold(Time::ZERO, |sum, time| sum + time);
+    let disputed = of_stages().map(shared).sum::<Time>();
     let span = stretches[stretches.len() - 1].end() - stretches[0].onset;
     match (of_stages().next(), clashes().next()) {
         (Some((before, own)), _) if disputed > (span / 50).max(Time::EPOCH) => implausible(

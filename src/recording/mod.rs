@@ -299,11 +299,7 @@ impl Recording {
     pub fn covers(&self, times: Range<Time>) -> bool {
         let shared =
             |segment: &Segment| segment.end().min(times.end) - segment.onset.max(times.start);
-        let recorded = self
-            .segments_in(times.clone())
-            .iter()
-            .map(shared)
-            .fold(Time::ZERO, |sum, time| sum + time);
+        let recorded = self.segments_in(times.clone()).iter().map(shared).sum::<Time>();
         recorded * 2 >= times.end - times.start
     }
 

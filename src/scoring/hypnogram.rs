@@ -132,8 +132,7 @@ impl Hypnogram {
             .ok()
             .filter(|&count| count <= Epoch::LIMIT)?;
         // Stretches that overlap again and again would take for ever.
-        let total =
-            stretches.iter().fold(Time::ZERO, |sum, (times, _)| sum + (times.end - times.start));
+        let total = stretches.iter().map(|(times, _)| times.end - times.start).sum::<Time>();
         if total > Time::LONGEST_NIGHT * 8 {
             return None;
         }
@@ -155,7 +154,7 @@ impl Hypnogram {
             }
         }
         let winner = |shares: &Vec<(Label, Time)>| {
-            let covered = shares.iter().fold(Time::ZERO, |sum, (_, share)| sum + *share);
+            let covered = shares.iter().map(|(_, share)| *share).sum::<Time>();
             let largest = shares.iter().rev().max_by_key(|(_, share)| *share);
             largest.filter(|_| covered * 2 >= Time::EPOCH).and_then(|(label, _)| *label)
         };

@@ -153,7 +153,7 @@ fn epoch_in(steps: &[Time]) -> Option<Time> {
         return Some(shared);
     }
     let single = Vec::from_iter(steps().filter(|&step| step <= shortest * 3 / 2));
-    Some(single.iter().fold(Time::ZERO, |sum, &step| sum + step) / single.len() as i64)
+    Some(single.iter().copied().sum::<Time>() / single.len() as i64)
 }
 
 /// How long each stage lasts, as far as the table says.
@@ -173,7 +173,7 @@ fn steps(times: &Times, stages: &[usize]) -> Vec<Time> {
 
 /// Samples or milliseconds, read as seconds, make every epoch last 25 minutes or more, and a night days.
 fn are_drawn_out(steps: &[Time], are_epochs: bool) -> bool {
-    let total = steps.iter().fold(Time::ZERO, |sum, &step| sum + step);
+    let total = steps.iter().copied().sum::<Time>();
     steps.len() > 4
         && steps.iter().all(|&step| step >= Time::from_secs(1500))
         && (are_epochs || total > Time::DAY)
@@ -191,7 +191,7 @@ fn look_like_seconds(steps: &[Time], are_epochs: bool) -> bool {
         .count();
     // Stages that all last whole multiples of 25 minutes, say, are counted in samples.
     let shared = Time::common_step(steps.iter().copied());
-    let total = steps.iter().fold(Time::ZERO, |sum, &step| sum + step);
+    let total = steps.iter().copied().sum::<Time>();
     let is_coarse = steps.len() > 4
         && shared > Time::EPOCH * 2
         && (total > Time::DAY / 2 || Time::from_secs(3600).ticks() % shared.ticks() != 0);
