@@ -41,7 +41,7 @@ impl Lead {
             front,
             coherence: random.between(0.8, 0.95) - 0.3 * (-front).max(0.0),
             waves: 1.0,
-            eyes: [random.normal(0.07) * near_eyes, random.around(0.1, 0.4) * near_eyes],
+            eyes: [random.normal(0.11) * near_eyes, random.around(0.1, 0.4) * near_eyes],
             muscle: random.around(1.0, 0.4),
             heart: random.sign() * random.around(4.0, 1.0),
         }

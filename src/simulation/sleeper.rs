@@ -17,11 +17,20 @@ pub struct Sleeper {
     pub theta_level: f32,
     pub beta_hz: f32,
     pub beta_level: f32,
+    /// How much weaker alpha is in REM than in wake, and how much stronger beta is, in dB.
+    pub rem_alpha_loss: f32,
+    pub rem_beta_gain: f32,
+    /// How far the spectrum wanders over minutes within one stage, in dB.
+    pub wandering: f32,
     pub spindle_hz: f32,
     pub spindle_height: f32,
     pub spindles_per_minute: f32,
     pub k_complex_height: f32,
+    /// The width of its negative peak.
+    pub k_complex_seconds: f32,
     pub k_complexes_per_minute: f32,
+    /// Single ones that stand out, at the border of N3.
+    pub slow_waves_per_minute: f32,
     /// How far slow waves wax and wane in deep sleep, in dB.
     pub burstiness: f32,
     pub sawtooth_height: f32,
@@ -59,7 +68,7 @@ impl Sleeper {
         Self {
             age,
             colour: Curve::wavy(1.6, random),
-            stage_colours: [1.5, 0.7, 0.7, 0.7, 0.9].map(|size| Curve::wavy(size, random)),
+            stage_colours: [1.5, 0.9, 0.7, 0.7, 1.3].map(|size| Curve::wavy(size, random)),
             alpha_hz,
             alpha_level: if low_alpha {
                 random.between(-4.0, 6.0)
@@ -75,12 +84,17 @@ impl Sleeper {
             theta_level: random.between(-4.0, 10.0),
             beta_hz: random.between(17.0, 27.0),
             beta_level: random.between(-16.0, -3.0),
+            rem_alpha_loss: random.between(5.0, 14.0),
+            rem_beta_gain: random.between(0.0, 8.0),
+            wandering: random.between(0.2, 0.8),
             spindle_hz: random.between(12.2, 14.6),
             spindle_height: random.around(15.0 - 6.0 * age, 0.3),
             spindles_per_minute: random.around(5.0 - 2.8 * age, 0.45),
             k_complex_height: random.around(75.0 - 30.0 * age, 0.25),
+            k_complex_seconds: random.between(0.09, 0.15),
             k_complexes_per_minute: random.around(1.7 - 0.7 * age, 0.4),
-            burstiness: random.between(1.0, 6.0),
+            slow_waves_per_minute: random.between(8.0, 28.0),
+            burstiness: random.between(0.7, 4.5),
             sawtooth_height: random.around(17.0, 0.4),
             saccade_height: random.around(70.0, 0.35),
             slow_eye_height: random.around(34.0, 0.6),

@@ -122,10 +122,10 @@ fn rhythms(sleeper: &Sleeper, moment: &Moment) -> [Peak; 4] {
             )
         }
         Stage::Rem => (
-            [alpha_hz - 1.3, 1.1, (alpha_level - 12.0).min(7.0), -3.0],
+            [alpha_hz - 1.3, 1.1, (alpha_level - sleeper.rem_alpha_loss).min(9.0), -3.0],
             theta_level,
             -40.0,
-            beta_level,
+            beta_level + sleeper.rem_beta_gain,
         ),
         Stage::N2 | Stage::N3 => {
             let level = sleeper.sleep_alpha_level + 4.0 * (moment.depth.min(1.2) - 1.0);
@@ -164,14 +164,16 @@ pub fn add(
             sleeper.colour.plus(typical::FRONT, lead.front).plus(Curve::wavy(0.8, random), 1.0)
         })
         .collect();
-    let mut slow = Curve::wavy(0.8, random);
-    let mut swells = [3.0, 3.0, 2.0, 2.0].map(|size| Drift::new(size, 1.5, random));
+    let mut slow = Curve::wavy(sleeper.wandering, random);
+    let mut swells = [3.0, 3.0, 2.0, 3.0].map(|size| Drift::new(size, 1.5, random));
     let mut burst = Drift::new(sleeper.burstiness, 1.8, random);
     let (mut powers, mut frame) = ([0.0; BINS], [0.0; FRAME]);
     for centre in (0..moments.len() * RATE + HOP).step_by(HOP) {
         let moment = &moments[(centre / RATE).min(moments.len() - 1)];
-        slow = slow.plus(slow, -0.02).plus(Curve::wavy(0.16, random), 1.0);
-        let curve = broadband(sleeper, moment).plus(slow, 1.0).plus(Curve::wavy(1.5, random), 1.0);
+        slow = slow.plus(slow, -0.02).plus(Curve::wavy(0.2 * sleeper.wandering, random), 1.0);
+        // The deeper the sleep, the steadier its fast activity.
+        let flicker = Curve::wavy(1.5 - 1.2 * moment.depth.clamp(0.0, 1.0), random);
+        let curve = broadband(sleeper, moment).plus(slow, 1.0).plus(flicker, 1.0);
         // Deep sleep's slow waves come in trains. The offset keeps their mean power nearly as it is.
         let swell = burst.step(random) - 0.09 * sleeper.burstiness.powi(2);
         let curve = curve.plus(

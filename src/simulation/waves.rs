@@ -51,12 +51,12 @@ pub fn add(
                 }
                 if canvas.per_minute(sleeper.k_complexes_per_minute) {
                     canvas.k_complex(sleeper, at);
-                } else if canvas.per_minute(1.0 + 7.0 * depth * depth) {
+                } else if canvas.per_minute(1.0 + sleeper.slow_waves_per_minute * depth * depth) {
                     let height =
                         sleeper.k_complex_height * canvas.random.around(0.45 + 0.15 * depth, 0.3);
                     let seconds = canvas.random.around(0.17, 0.3);
                     canvas.slow_wave(at, height, seconds);
-                } else if canvas.per_minute(0.5) {
+                } else if canvas.per_minute(1.0) {
                     canvas.vertex_wave(sleeper, at);
                 }
             }
@@ -97,8 +97,10 @@ impl Canvas<'_> {
     }
 
     fn k_complex(&mut self, sleeper: &Sleeper, at: f32) {
-        let (height, width) =
-            (self.random.around(sleeper.k_complex_height, 0.3), self.random.around(0.13, 0.25));
+        let (height, width) = (
+            self.random.around(sleeper.k_complex_height, 0.3),
+            self.random.around(sleeper.k_complex_seconds, 0.25),
+        );
         self.slow_wave(at, height, width);
         if self.random.chance(0.3) {
             self.spindle(sleeper, at + 6.0 * width);
