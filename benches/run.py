@@ -6,7 +6,7 @@ import os
 import subprocess
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
@@ -95,6 +95,20 @@ def scaling(bench: Bench) -> None:
     print(f"80 h take {median(seconds[80]) / median(seconds[8]):.1f}x the time of 8 h")
 
 
+def robust(bench: Bench) -> None:
+    """RobustSleepNet has no random stand-in, so this needs its seven published files."""
+    data = Path(os.environ.get("HYPNOLENS_TEST_DATA", "../shared/data"))
+    files = data / "weights/robustsleepnet"
+    if not files.is_dir():
+        print(f"skipped: {files} is missing")
+        return
+    night = bench.folder / "8h-4.edf"
+    inputs.write_recording(night, 8, [*PAIR, "EEG C4-M1", "EOG E2-M2"], 256)
+    runs = [replace(bench, model=files).stage(night) for _ in range(ROUNDS)]
+    print(f"8 h of 4 channels, 7 networks: {spread([seconds for seconds, _ in runs])},", end=" ")
+    print(f"peak {max(peak for _, peak in runs):.0f} MB")
+
+
 def kernels(bench: Bench) -> None:
     for name, seconds in measure("kernels", bench.model).items():
         print(f"{name}: {seconds:.2f} s for one hour on one thread, the fastest of 7")
@@ -147,7 +161,8 @@ def gpu(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in [staging, scaling, kernels, training, window, gpu]}
+    all_parts = [staging, scaling, robust, kernels, training, window, gpu]
+    parts = {part.__name__: part for part in all_parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=Path, required=True)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

@@ -56,7 +56,7 @@ pub fn run() -> anyhow::Result<()> {
                     (Some(format!("benchmark-{}", std::process::id())), folder.path().to_owned());
                 app::benchmark::frames(Launch {
                     recording: Some(recording),
-                    model: Some(model),
+                    models: vec![model],
                     scorer,
                     device: DeviceChoice::Cpu,
                     data_folder,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::files;
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const FILE_NAME: &str = "settings.json";
 const MAX_RECENT: usize = 8;
 
@@ -17,7 +17,13 @@ const MAX_RECENT: usize = 8;
 pub struct Settings {
     version: u32,
     pub scorer: Option<String>,
-    pub model: Option<PathBuf>,
+    /// The one model of format 1.
+    #[serde(skip_serializing)]
+    model: Option<PathBuf>,
+    /// Those that stage together, by name or path. With none, the starter.
+    pub models: Vec<PathBuf>,
+    /// The recommended ones are offered at one start only.
+    pub was_offered_models: bool,
     pub theme: Theme,
     /// The latest first.
     pub recent: Vec<PathBuf>,
@@ -53,7 +59,10 @@ impl Settings {
                 settings if settings.version > VERSION => {
                     Err(io::Error::other("a newer hypnolens wrote them"))
                 }
-                settings => Ok(settings),
+                mut settings => {
+                    settings.models.extend(settings.model.take());
+                    Ok(settings)
+                }
             },
         };
         read().map_err(|cause| SettingsError { path, cause })
@@ -92,12 +101,25 @@ mod tests {
         let expected = Settings {
             version: 1,
             scorer: Some("scorer-a".into()),
-            model: Some("/models/net.h5".into()),
+            models: vec!["/models/net.h5".into()],
             theme: Theme::Dark,
             recent: vec!["/nights/b.edf".into(), "/nights/a.edf".into()],
             ..Settings::default()
         };
         assert_eq!(Settings::load(&frozen("")).unwrap(), expected);
+    }
+
+    #[test]
+    fn settings_of_format_2_open_whole_and_are_written_as_they_were() {
+        let (sample, folder) = (frozen("settings-2"), tempfile::tempdir().unwrap());
+        let settings = Settings::load(&sample).unwrap();
+        assert_eq!(
+            settings.models,
+            ["starter", "/models/robustsleepnet.safetensors"].map(PathBuf::from)
+        );
+        assert!(settings.was_offered_models && settings.theme == Theme::Light);
+        Settings::update(folder.path(), |own| *own = settings.clone()).unwrap();
+        assert_eq!(Settings::load(folder.path()).unwrap(), settings);
     }
 
     #[test]

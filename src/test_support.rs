@@ -13,7 +13,7 @@ use proptest::sample::{Index, select};
 use tempfile::TempDir;
 
 pub use self::data::{assert_close, frozen, read_npy, real_data};
-use crate::model::published::{Catalogue, blob_hash};
+use crate::model::published::{Catalogue, Hash, sha256};
 use crate::recording::Recording;
 use crate::recording::edf::writer;
 use crate::time::Time;
@@ -216,23 +216,31 @@ pub enum Reply {
     Missing,
 }
 
-/// A loopback server that has `file` as every published model, and the first line of each request to it.
+/// A loopback server, and the first line of each request to it. It has RobustSleepNet's real files
+/// if the test data has them, and `file` as every other published model.
 pub fn serve(file: &[u8], reply: Reply) -> (Catalogue, crossbeam::channel::Receiver<String>) {
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let mut catalogue = Catalogue {
-        address: format!("http://{}", listener.local_addr().unwrap()),
-        proxy: None,
-        ..Catalogue::default()
-    };
-    catalogue.models.iter_mut().for_each(|model| model.blob = blob_hash(file));
+    let address = format!("http://{}", listener.local_addr().unwrap());
+    let mut catalogue = Catalogue { proxy: None, ..Catalogue::default().mirrored(Some(&address)) };
+    let real =
+        real_data("weights/robustsleepnet").map(|folder| crate::files::list(&folder).unwrap());
+    let real: Vec<_> = real.iter().flatten().map(|path| std::fs::read(path).unwrap()).collect();
+    let (hash, mut members) = (Hash::Sha256(sha256(file)), Vec::new());
+    for own in catalogue.models.iter_mut().flat_map(|model| &mut model.files) {
+        match real.iter().find(|bytes| own.card.is_some() && own.is(bytes)) {
+            Some(bytes) => members.push((own.path.clone(), bytes.clone())),
+            None => (own.hash, own.bytes) = (hash.clone(), own.bytes.and(Some(file.len() as u64))),
+        }
+    }
     let (file, (sender, requests)) = (file.to_vec(), crossbeam::channel::unbounded());
     std::thread::spawn(move || {
         let mut held = Vec::new();
         for mut stream in listener.incoming().flatten() {
             let lines = std::io::BufReader::new(&stream).lines().map_while(Result::ok);
-            sender
-                .send(lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().remove(0))
-                .ok();
+            let request = lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().remove(0);
+            let file =
+                members.iter().find(|own| request.contains(&own.0)).map_or(&file, |own| &own.1);
+            sender.send(request).ok();
             let status = if reply == Reply::Missing { "404 Not Found" } else { "200 OK" };
             let body = match reply {
                 Reply::Whole | Reply::Missing => file.clone(),

@@ -15,7 +15,7 @@ use super::shell::{Desk, banners, menus};
 use super::traces::overview;
 use super::traces::panel::Surface;
 use super::{App, dynamics, events, models, nights, scorers, scoring, staging, traces};
-use crate::model::library::STARTER;
+use crate::model::library::STARTER_NAME;
 
 type Draw = fn(&mut Ui, &Desk, &OpenNight, &mut Commands);
 
@@ -47,6 +47,7 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
         scorers::adjudication::banner(ui, night, commands);
     }
     banners::show(ui, desk, commands);
+    models::panels::offer(ui, &app.models, commands);
     if let Some(progress) = app.models.progress() {
         Panel::top("progress")
             .frame(bar)
@@ -60,8 +61,10 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
     };
     let (night, marking) = (&open.shown(), &open.marking);
     Panel::bottom("status").frame(bar).show(ui, |ui| status_line(ui, desk, open, commands));
-    let card = open.stages.run.as_ref().and_then(|run| run.card.as_ref());
-    if let Some(card) = card.filter(|card| card.name == STARTER) {
+    let loaded = open.stages.run.as_ref().and_then(|run| run.loaded.as_ref());
+    if let Some([card]) = loaded.map(|loaded| loaded.cards.as_slice())
+        && card.name == STARTER_NAME
+    {
         Panel::bottom("starter")
             .frame(bar.inner_margin(Margin::symmetric(MARGIN as i8, 0)))
             .show(ui, |ui| models::panels::starter_line(ui, card, commands));

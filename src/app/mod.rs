@@ -44,7 +44,8 @@ pub struct Launch {
     pub recording: Option<PathBuf>,
     pub hypnograms: Vec<PathBuf>,
     pub scorer: Option<String>,
-    pub model: Option<PathBuf>,
+    /// In place of those that are remembered.
+    pub models: Vec<PathBuf>,
     pub device: DeviceChoice,
     /// Leaves drift and hum in what is staged.
     pub as_recorded: bool,
@@ -92,10 +93,10 @@ struct App {
 impl App {
     fn new(context: &Context, render_state: Option<&RenderState>, launch: Launch) -> Self {
         render_state.inspect(|state| shaders::install(state));
-        let Launch { model, catalogue, device, as_recorded, .. } = launch;
+        let Launch { models, catalogue, device, as_recorded, .. } = launch;
         let mut shell = Shell::new(context, launch.data_folder);
         let viewer = Viewer::new(&mut shell);
-        let models = Models::new(model, catalogue, device, !as_recorded, &mut shell);
+        let models = Models::new(models, catalogue, device, !as_recorded, &mut shell);
         shell.name_scorer(launch.scorer);
         let mut app = Self {
             shell,

@@ -65,7 +65,7 @@ impl Lab {
     pub fn staged(&self, scorer: &str) -> Launch {
         Launch {
             recording: Some(self.path("night.edf")),
-            model: Some(frozen("format-1.safetensors")),
+            models: vec![frozen("format-1.safetensors")],
             ..self.launch(scorer)
         }
     }

@@ -40,9 +40,13 @@ pub struct FastOutput {
 impl Method {
     pub fn rates(&self, worker: &Worker) -> anyhow::Result<Vec<Rate>> {
         if self.rates.is_empty() {
-            return Ok(worker.model.usual_rates().into_iter().rev().collect());
+            return Ok(worker.ensemble.lead().usual_rates().into_iter().rev().collect());
         }
-        Ok(self.rates.iter().map(|&rate| worker.model.rate(rate)).collect::<Result<_, _>>()?)
+        Ok(self
+            .rates
+            .iter()
+            .map(|&rate| worker.ensemble.lead().rate(rate))
+            .collect::<Result<_, _>>()?)
     }
 
     pub fn run(&self, worker: &mut Worker, recording: &Recording) -> anyhow::Result<FastOutput> {

@@ -10,7 +10,6 @@ use serde_json::{Value, json};
 use super::scorings::{Answers, agreement_json, print_agreement};
 use super::{Network, print_json, print_table};
 use crate::files;
-use crate::model::Model;
 use crate::scoring::{Stage, figure};
 use crate::training::{Evaluation, Night, cohort};
 
@@ -30,10 +29,11 @@ pub struct Evaluate {
 
 impl Evaluate {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
-        let model = self.network.weights()?.load()?;
+        let mut stager = self.network.ensemble(&self.network.weights()?)?;
+        let model = stager.name();
         let options = self.answers.options();
-        let nights = cohort::find(&self.nights, model.interface().task, &options, warnings)?;
-        let mut stager = self.network.stager(&model);
+        let nights =
+            cohort::find(&self.nights, cohort::Need::Scoring(stager.task()), &options, warnings)?;
         let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);
         let (mut results, mut pooled, mut detected) =
             (Vec::new(), Evaluation::default(), Vec::new());
@@ -73,7 +73,7 @@ impl Evaluate {
             let nights: Vec<_> = results.iter().map(night).collect();
             return print_json(
                 out,
-                &json!({ "model": model.card.name, "pooled": evaluation_json(&pooled), "nights": nights }),
+                &json!({ "model": model, "pooled": evaluation_json(&pooled), "nights": nights }),
             );
         }
         let row = |(night, evaluation): &(&Night, Evaluation)| {
@@ -109,7 +109,7 @@ impl Evaluate {
         ];
         print_table(out, header, results.iter().map(row))?;
         writeln!(out, "\nAll nights pooled")?;
-        print_agreement(out, &pooled.agreement, ["scorers", &model.card.name])?;
+        print_agreement(out, &pooled.agreement, ["scorers", &model])?;
         writeln!(out, "\nCalibration error      {}", figure(pooled.calibration_error()))?;
         let bins = pooled.bins.iter().filter(|bin| bin.epochs > 0);
         let rows = bins
@@ -123,7 +123,7 @@ type Figures = [Option<f64>; 3];
 
 fn print_detection(
     out: &mut dyn Write,
-    model: &Model,
+    model: &str,
     nights: &[(&Night, Figures)],
     pooled: Figures,
     as_json: bool,
@@ -138,7 +138,7 @@ fn print_detection(
         };
         return print_json(
             out,
-            &json!({ "model": model.card.name, "pooled": figures(pooled), "nights": Vec::from_iter(nights.iter().map(night)) }),
+            &json!({ "model": model, "pooled": figures(pooled), "nights": Vec::from_iter(nights.iter().map(night)) }),
         );
     }
     let row = |(name, figures): (String, Figures)| {

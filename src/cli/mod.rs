@@ -23,8 +23,9 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::app::{self, Launch};
 use crate::files;
-use crate::model::library::{Library, Weights};
-use crate::model::{DeviceChoice, Model, Stager};
+use crate::model::library::{Library, Weights, load_all};
+use crate::model::published::Catalogue;
+use crate::model::{DeviceChoice, Ensemble};
 use crate::settings::Settings;
 
 /// Review a night of sleep. With no command, this opens the window.
@@ -50,15 +51,18 @@ struct Window {
     /// The name under which your edits are saved
     #[arg(long, value_name = "NAME", value_parser = scorer_name)]
     scorer: Option<String>,
+    /// Download published models from another server that has the same files
+    #[arg(long, value_name = "URL")]
+    mirror: Option<String>,
     #[command(flatten)]
     network: Network,
 }
 
 #[derive(Args)]
 struct Network {
-    /// A model's name in the library, or a .safetensors, Keras or PyTorch file [default: the one chosen, else starter]
+    /// A model's name in the library, or its file. If it is repeated, the models stage together [default: the chosen ones, else starter]
     #[arg(long)]
-    model: Option<PathBuf>,
+    model: Vec<PathBuf>,
     /// Where the model runs
     #[arg(long, value_enum, default_value_t)]
     device: DeviceChoice,
@@ -68,16 +72,16 @@ struct Network {
 }
 
 impl Network {
-    fn stager(&self, model: &Model) -> Stager {
-        Stager::new(model, self.device).mending(!self.as_recorded)
+    fn ensemble(&self, weights: &[Weights]) -> anyhow::Result<Ensemble> {
+        Ok(Ensemble::new(load_all(weights)?, self.device, !self.as_recorded)?)
     }
 
-    fn weights(&self) -> anyhow::Result<Weights> {
-        let chosen = match &self.model {
-            Some(model) => Some(model.clone()),
-            None => Settings::load(&files::data_folder())?.model,
+    fn weights(&self) -> anyhow::Result<Vec<Weights>> {
+        let chosen = match self.model.as_slice() {
+            [] => Settings::load(&files::data_folder())?.models,
+            named => named.into(),
         };
-        Ok(chosen.map(|chosen| library().locate(&chosen)).transpose()?.unwrap_or_default())
+        Ok(library().locate_all(&chosen)?)
     }
 }
 
@@ -156,18 +160,18 @@ pub fn run() -> ExitCode {
 }
 
 fn open_window(window: Window) -> anyhow::Result<()> {
-    let Window { recording, hypnograms, demo, scorer, network } = window;
+    let Window { recording, hypnograms, demo, scorer, mirror, network } = window;
     let Network { model, device, as_recorded } = network;
     let launch = Launch {
         recording,
         hypnograms,
         scorer,
-        model,
+        models: model,
         device,
         as_recorded,
         demo,
         data_folder: files::data_folder(),
-        ..Launch::default()
+        catalogue: Catalogue::default().mirrored(mirror.as_deref()),
     };
     app::run(launch).map_err(|error| {
         anyhow::anyhow!(

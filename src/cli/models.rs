@@ -5,12 +5,12 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use anyhow::ensure;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::worker::progress_bar;
 use super::{print_table, tell};
 use crate::files;
-use crate::model::library::Weights;
-use crate::model::published::{self, Catalogue};
+use crate::model::library::{DownloadError, Library, Weights, load_all};
+use crate::model::published::{self, Catalogue, Published};
 use crate::model::{Network, Task};
 use crate::settings::Settings;
 
@@ -22,16 +22,17 @@ pub enum Models {
     Show { name: PathBuf },
     /// Download a published model
     Get {
-        #[arg(value_parser = [published::PAIR, published::EEG_ONLY, published::EOG_ONLY, "all"])]
+        /// A name that `models list` gives; "recommended", which then stage together; or "sleepyland" for its three
+        #[arg(value_parser = name_to_get)]
         name: String,
-        /// You have read the terms, which this command prints, and accept them
+        /// You have read SLEEPYLAND's terms, which this command prints, and accept them
         #[arg(long)]
         accept_terms: bool,
         /// Download from another server that has the same files
         #[arg(long, value_name = "URL")]
         mirror: Option<String>,
     },
-    /// Add a Keras, PyTorch or hypnolens model file to the library
+    /// Add a Keras, PyTorch or hypnolens model file to the library, or a folder of RobustSleepNet's files
     Import {
         file: PathBuf,
         /// The name to give to --model from now on [default: the file's]
@@ -41,13 +42,16 @@ pub enum Models {
         #[arg(long)]
         relu: bool,
     },
-    /// Stage with this model from now on, here and in the window
-    Use { name: PathBuf },
+    /// Stage with this model from now on, or with several together, here and in the window
+    Use {
+        #[arg(value_name = "NAME", required = true)]
+        names: Vec<PathBuf>,
+    },
 }
 
 impl Models {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let (library, mut catalogue) = (super::library(), Catalogue::default());
+        let (library, catalogue) = (super::library(), Catalogue::default());
         match self {
             Self::List => {
                 let row = |weights: Weights| match weights.load() {
@@ -57,7 +61,11 @@ impl Models {
                         [
                             model.card.name.clone(),
                             model.interface().name.into(),
-                            model.interface().inputs.to_string(),
+                            if model.interface().takes_all {
+                                "any".into()
+                            } else {
+                                model.interface().inputs.to_string()
+                            },
                             depth.unwrap_or_default(),
                             model.card.origin,
                         ]
@@ -75,7 +83,8 @@ impl Models {
                     ["Name", "Network", "Inputs", "Depth", "Origin"],
                     library.all().into_iter().map(row),
                 )?;
-                let mut names: Vec<_> = catalogue.models.iter().map(|model| model.name).collect();
+                let mut names: Vec<_> =
+                    catalogue.models.iter().map(|model| &*model.card.name).collect();
                 names.retain(|name| library.find(name).is_none());
                 if !names.is_empty() {
                     writeln!(out, "\n`hypnolens models get NAME` downloads {}.", names.join(", "))?;
@@ -90,33 +99,37 @@ impl Models {
                 )?;
             }
             Self::Get { name, accept_terms, mirror } => {
-                tell(format_args!("{}", published::TERMS));
-                ensure!(
-                    accept_terms || asks_and_accepts()?,
-                    "nothing was downloaded. To accept these terms, add --accept-terms"
-                );
-                catalogue.address = mirror.unwrap_or(catalogue.address);
-                for model in
-                    catalogue.models.iter().filter(|model| name == "all" || name == model.name)
-                {
-                    if library.find(model.name).is_none() {
-                        let style =
-                            ProgressStyle::with_template("{bar:30} {bytes}/{total_bytes} {eta}")?;
-                        let bar = ProgressBar::new(0)
-                            .with_style(style)
-                            .with_finish(ProgressFinish::AndClear);
-                        catalogue.download(model, &library, |done, total| {
-                            bar.set_length(total.unwrap_or(done));
-                            bar.set_position(done);
-                            ControlFlow::Continue(())
-                        })?;
-                    }
-                    writeln!(
-                        out,
-                        "{0} is in the library. `hypnolens models use {0}` makes it the default.",
-                        model.name
-                    )?;
+                let names = match name.as_str() {
+                    RECOMMENDED => &published::RECOMMENDED[..],
+                    SLEEPYLAND | ALL => &published::SLEEPYLAND,
+                    own => &[own],
+                };
+                let catalogue = catalogue.mirrored(mirror.as_deref());
+                if catalogue.named(names).any(Published::needs_consent) {
+                    tell(format_args!("{}", published::TERMS));
+                    ensure!(
+                        accept_terms || asks_and_accepts()?,
+                        "nothing was downloaded. To accept these terms, add --accept-terms"
+                    );
                 }
+                let mut failures = Vec::new();
+                for model in catalogue.named(names) {
+                    let own = &model.card.name;
+                    match get(&catalogue, model, &library)? {
+                        Ok(()) if name == RECOMMENDED => {
+                            writeln!(out, "{own} is in the library. {}", model.card.terms)?
+                        }
+                        Ok(()) => writeln!(
+                            out,
+                            "{own} is in the library. `hypnolens models use {own}` makes it the default."
+                        )?,
+                        Err(error) => failures.push(error.to_string()),
+                    }
+                }
+                if name == RECOMMENDED && failures.len() < names.len() {
+                    choose(&library.recommended(), out)?;
+                }
+                ensure!(failures.is_empty(), failures.join("\nerror: "));
             }
             Self::Import { file, name, relu } => {
                 let mut model = catalogue.load(&file)?;
@@ -128,22 +141,57 @@ impl Models {
                 let path = library.add(&model)?;
                 writeln!(out, "Imported \"{}\" as {}", model.card.name, path.display())?;
             }
-            Self::Use { name } => {
-                let weights = library.locate(&name)?;
-                let model = weights.load()?;
-                ensure!(
-                    model.interface().task == Task::Stages,
-                    "{} gives no stages. Name it with --model when you want arousals",
-                    model.card.name
-                );
-                let (name, path) =
-                    (model.card.name, weights.path().map(std::path::absolute).transpose()?);
-                Settings::update(&files::data_folder(), |settings| settings.model = path)?;
-                writeln!(out, "Nights are now staged with {name}.")?;
-            }
+            Self::Use { names } => choose(&library.locate_all(&names)?, out)?,
         }
         Ok(())
     }
+}
+
+const RECOMMENDED: &str = "recommended";
+const SLEEPYLAND: &str = "sleepyland";
+/// The older word for SLEEPYLAND's models.
+const ALL: &str = "all";
+
+fn name_to_get(name: &str) -> Result<String, String> {
+    let models = Catalogue::default().models.into_iter().map(|model| model.card.name);
+    let names: Vec<_> =
+        [RECOMMENDED, SLEEPYLAND].map(String::from).into_iter().chain(models).collect();
+    match name == ALL || names.iter().any(|own| own == name) {
+        true => Ok(name.to_owned()),
+        false => Err(format!("expected one of {}", names.join(", "))),
+    }
+}
+
+fn get(
+    catalogue: &Catalogue,
+    model: &Published,
+    library: &Library,
+) -> anyhow::Result<Result<(), DownloadError>> {
+    if library.find(&model.card.name).is_some() {
+        return Ok(Ok(()));
+    }
+    let bar = progress_bar(1000)?.with_message(model.card.name.clone());
+    let show = |share: f32| {
+        bar.set_position((1000.0 * share) as u64);
+        ControlFlow::Continue(())
+    };
+    Ok(catalogue.download(model, library, show).map(drop))
+}
+
+fn choose(weights: &[Weights], out: &mut dyn Write) -> anyhow::Result<()> {
+    let models = load_all(weights)?;
+    for model in &models {
+        ensure!(
+            model.interface().task == Task::Stages,
+            "{} gives no stages. Name it with --model when you want arousals",
+            model.card.name
+        );
+    }
+    let absolute = |own: &Weights| own.path().map_or(Ok(own.name_or_path()), std::path::absolute);
+    let paths = weights.iter().map(absolute).collect::<Result<_, _>>()?;
+    Settings::update(&files::data_folder(), |settings| settings.models = paths)?;
+    let names: Vec<_> = models.into_iter().map(|model| model.card.name).collect();
+    Ok(writeln!(out, "Nights are now staged with {}.", names.join(" + "))?)
 }
 
 fn asks_and_accepts() -> std::io::Result<bool> {

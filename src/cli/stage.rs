@@ -57,7 +57,7 @@ impl Stage {
         let mut worker = Worker::new(&self.staging, self.batch.count()?)?;
         self.batch.make_folder(&self.output)?;
         let model = worker.digest()?;
-        let ending = match worker.model.interface().task {
+        let ending = match worker.ensemble.task() {
             Task::Stages => FORMATS
                 .iter()
                 .find(|format| format.id() == self.format)
@@ -98,8 +98,9 @@ impl Stage {
         output: &Path,
         probabilities: Option<&Path>,
     ) -> anyhow::Result<String> {
-        let (mut inputs, rate) = (worker.inputs(recording), worker.model.rate(self.rate)?);
-        let task = worker.model.interface().task;
+        let (mut inputs, rate) =
+            (worker.inputs(recording), worker.ensemble.lead().rate(self.rate)?);
+        let task = worker.ensemble.task();
         match task {
             Task::Stages => exchange::format_for(output, &inputs).map(drop)?,
             Task::Arousals => exchange::check_events(output, &inputs)?,
@@ -114,10 +115,8 @@ impl Stage {
             probabilities::check(path, onset_of, &inputs)?;
         }
         if task == Task::Arousals {
-            let (mut found, model) = (
-                worker.detect(recording, &[Detection::RATE, rate])?,
-                worker.model.card.name.clone(),
-            );
+            let (mut found, model) =
+                (worker.detect(recording, &[Detection::RATE, rate])?, worker.ensemble.name());
             if let Some(path) = probabilities {
                 Rows {
                     values: &found[1],

@@ -33,6 +33,9 @@ pub struct Train {
     /// Fine-tune this model
     #[arg(long, value_name = "MODEL")]
     from: Option<PathBuf>,
+    /// A model that labels every window, so that nights need no scoring; overrides the recipe
+    #[arg(long, value_name = "MODEL")]
+    teacher: Option<PathBuf>,
     /// Nights to validate on; may be repeated [default: a fifth of the subjects]
     #[arg(long, value_name = "NIGHTS")]
     validate: Vec<PathBuf>,
@@ -125,7 +128,12 @@ impl Train {
             recipe.card.name = files::stem_of(&self.output);
         }
         recipe.architecture = self.architecture.or(recipe.architecture);
+        recipe.teacher = self.teacher.clone().or(recipe.teacher);
         recipe.check()?;
+        let teacher =
+            recipe.teacher.as_deref().map(|name| super::library().locate(name)).transpose()?;
+        exchange::protect(&self.output, teacher.as_ref().and_then(Weights::path).as_slice())?;
+        let teacher = teacher.as_ref().map(Weights::load).transpose()?;
         let from = from.as_ref().map(Weights::load).transpose()?;
         let task = from.as_ref().map_or(recipe.design().interface(), Model::interface).task;
         let (sets, validation) = cohort::split(&recipe, task, &self.answers.options(), warnings)?;
@@ -137,6 +145,7 @@ impl Train {
             sets,
             validation,
             from,
+            teacher,
             device: self.device,
             checkpoint: Some(self.checkpoint()),
         };

@@ -1,4 +1,4 @@
-//! A model at work on one recording after another, with a progress bar.
+//! The chosen models at work on one recording after another, with a progress bar.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::{Network, tell};
 use crate::files;
 use crate::model::library::Weights;
-use crate::model::{Event, Model, Rate, StageError, Stager, Voters};
+use crate::model::{Ensemble, Event, Rate, StageError, Voters};
 use crate::recording::Recording;
 use crate::scoring::Probabilities;
 
@@ -30,9 +30,8 @@ pub struct Staging {
 
 pub struct Worker<'a> {
     options: &'a Staging,
-    weights: Weights,
-    pub model: Model,
-    stager: Stager,
+    weights: Vec<Weights>,
+    pub ensemble: Ensemble,
     pub bar: ProgressBar,
 }
 
@@ -52,9 +51,8 @@ pub fn progress_bar(length: u64) -> anyhow::Result<ProgressBar> {
 impl<'a> Worker<'a> {
     pub fn new(options: &'a Staging, recordings: usize) -> anyhow::Result<Self> {
         let weights = options.network.weights()?;
-        let model = weights.load()?;
-        let stager = options.network.stager(&model);
-        Ok(Self { options, weights, model, stager, bar: progress_bar(recordings as u64 * STEPS)? })
+        let ensemble = options.network.ensemble(&weights)?;
+        Ok(Self { options, weights, ensemble, bar: progress_bar(recordings as u64 * STEPS)? })
     }
 
     /// Shows that the recording of this number in the list is next.
@@ -63,17 +61,18 @@ impl<'a> Worker<'a> {
         self.bar.set_message(files::name_of(path));
     }
 
-    /// Of the chosen model, and of the one that would stage a night with no EOG in its place.
+    /// Of the chosen models, and of the one that would stage a night with no EOG in place of one.
     /// It also tells whether signals are taken as recorded.
     pub fn digest(&self) -> std::io::Result<String> {
-        let stand_in = super::library().stand_in_without_eog(&self.weights);
+        let stand_in =
+            self.weights.iter().find_map(|own| super::library().stand_in_without_eog(own));
         let unmended = self.options.network.as_recorded.then(|| Ok("as recorded".to_owned()));
-        [&self.weights].into_iter().chain(&stand_in).map(Weights::digest).chain(unmended).collect()
+        self.weights.iter().chain(&stand_in).map(Weights::digest).chain(unmended).collect()
     }
 
     /// What no output may replace.
     pub fn inputs(&self, recording: &Recording) -> Vec<PathBuf> {
-        self.weights.path().into_iter().chain(recording.paths()).collect()
+        self.weights.iter().filter_map(Weights::path).chain(recording.paths()).collect()
     }
 
     pub fn warn(&self, path: &Path, text: &str) {
@@ -92,7 +91,7 @@ impl<'a> Worker<'a> {
             follow(&self.bar, &recording.path, first_step, event);
             ControlFlow::Continue(())
         };
-        self.stager
+        self.ensemble
             .detect(recording, rates, listen)
             .with_context(|| format!("cannot look for arousals in {}", recording.path.display()))
     }
@@ -118,7 +117,7 @@ impl<'a> Worker<'a> {
         let failed = |error| {
             let way_out = match error {
                 StageError::NoEeg(_) => {
-                    ". Name one with --eeg. For EOG alone, `hypnolens models get` has a model"
+                    ". Name one with --eeg. For EOG alone, `hypnolens models get robustsleepnet` has a model"
                 }
                 _ => "",
             };
@@ -126,18 +125,23 @@ impl<'a> Worker<'a> {
         };
         let voters =
             Voters::named(recording, &self.options.eeg, &self.options.eog).map_err(failed)?;
-        let stand_in = super::library()
-            .stand_in(&self.weights, &voters.checked(recording))
-            .map(|weights| weights.load())
-            .transpose()?;
-        let (stager, model) = match &stand_in {
-            Some(model) => (&mut self.options.network.stager(model), model.card.name.clone()),
-            None => (&mut self.stager, self.model.card.name.clone()),
-        };
-        stager.stage(recording, &voters, rates, listen).map_err(failed)?;
-        let pairs = if votes == 1 { "pair" } else { "pairs" };
+        let stand_ins = super::library().stand_ins(
+            &self.weights,
+            &self.ensemble.models,
+            &voters.checked(recording),
+        );
+        let mut stand_ins =
+            stand_ins.map(|weights| self.options.network.ensemble(&weights)).transpose()?;
+        if let Some(others) = &stand_ins {
+            self.warn(&recording.path, &self.ensemble.giving_way_to(others));
+        }
+        let ensemble = stand_ins.as_mut().unwrap_or(&mut self.ensemble);
+        ensemble.stage(recording, &voters, rates, listen).map_err(failed)?;
+        let (model, votes) =
+            (ensemble.name(), Ensemble::describe_votes(ensemble.lead().interface(), votes));
+        let noun = if ensemble.models.len() == 1 { "model" } else { "models" };
         let summary = format!(
-            "{} epochs, {votes} channel {pairs}, model {model}, on {device}; channels used: {channels}",
+            "{} epochs, {votes}, {noun} {model}, on {device}; channels used: {channels}",
             recording.epochs()
         );
         Ok(Staged { rows, model, summary })

@@ -35,6 +35,20 @@ impl Section {
         Self::of_analog(frequency, [1.0, 0.0, 0.0], [1.0, 1.0 / quality, 1.0])
     }
 
+    /// A Butterworth band-pass of order 2, which has four poles.
+    pub fn band_pass(low: f64, high: f64) -> [Self; 2] {
+        let [low, high] = [low, high].map(|frequency| (PI * frequency).tan());
+        // The low-pass pole p becomes the roots of s² - p·width·s + low·high.
+        let (width, half) = (high - low, (high - low) / 2.0 * Self::FLAT);
+        let (real, imaginary) = (-low * high, -2.0 * half * half);
+        let (radius, angle) = (real.hypot(imaginary).sqrt(), imaginary.atan2(real) / 2.0);
+        [radius, -radius].map(|radius| {
+            let pole = [-half + radius * angle.cos(), half + radius * angle.sin()];
+            let denominator = [1.0, -2.0 * pole[0], pole[0].powi(2) + pole[1].powi(2)];
+            Self::of_analog(0.25, [0.0, width, 0.0], denominator)
+        })
+    }
+
     /// As SciPy's `iirnotch`.
     pub fn notch(frequency: f64, quality: f64) -> Self {
         let warp = (PI * frequency).tan();
@@ -59,6 +73,22 @@ pub fn filter(sections: &[Section], values: &mut [f32]) {
     let (pairs, single) = sections.as_chunks::<2>();
     pairs.iter().for_each(|&pair| run(pair, values));
     single.iter().for_each(|&section| run([section], values));
+}
+
+/// With no shift in time, as SciPy's `filtfilt`: each end is first continued by its point reflection.
+pub fn filter_both_ways(sections: &[Section], values: &[f32]) -> Vec<f32> {
+    let Some(last) = values.len().checked_sub(1) else { return Vec::new() };
+    let edge = (6 * sections.len() + 3).min(last);
+    let before = (1..=edge).rev().map(|at| 2.0 * values[0] - values[at]);
+    let after = (1..=edge).map(|at| 2.0 * values[last] - values[last - at]);
+    let mut padded: Vec<_> = before.chain(values.iter().copied()).chain(after).collect();
+    for _ in 0..2 {
+        filter(sections, &mut padded);
+        padded.reverse();
+    }
+    padded.truncate(edge + values.len());
+    padded.drain(..edge);
+    padded
 }
 
 fn run<const N: usize>(sections: [Section; N], values: &mut [f32]) {

@@ -6,7 +6,7 @@ mod quartiles;
 mod resample;
 mod spectrum;
 
-pub use filter::{Section, filter};
+pub use filter::{Section, filter, filter_both_ways};
 pub use pyramid::{Extent, MeanPyramid, MinMaxPyramid};
 pub use quartiles::{Quartiles, median};
 pub use resample::Resampler;

@@ -11,11 +11,16 @@ pub struct Quartiles {
 }
 
 impl Quartiles {
-    /// For values that are at hand, and few enough to sort.
+    /// For values that are at hand, and may be put in another order.
     pub fn of_few(values: &mut [f32]) -> Option<Self> {
         let last = values.len().checked_sub(1)?;
-        values.sort_unstable_by(f32::total_cmp);
-        Some(Self::between(ranks(last).map(|pair| pair.map(|rank| values[rank])), last))
+        Some(Self::between(neighbours(values, last), last))
+    }
+
+    /// The first, the second and the third quartile themselves.
+    pub fn points(values: &mut [f32]) -> Option<[f32; 3]> {
+        let last = values.len().checked_sub(1)?;
+        Some(interpolated(neighbours(values, last), last).map(|point| point as f32))
     }
 
     /// `visit` hands every value to its argument, in pieces, and is called twice: a radix
@@ -55,12 +60,29 @@ impl Quartiles {
     }
 
     fn between(neighbours: [[f32; 2]; 3], last: usize) -> Self {
-        let [first, median, third] = std::array::from_fn(|index| {
-            let [below, above] = neighbours[index].map(f64::from);
-            below + (above - below) * (last * (index + 1) % 4) as f64 / 4.0
-        });
+        let [first, median, third] = interpolated(neighbours, last);
         Self { median: median as f32, spread: (third - first) as f32 }
     }
+}
+
+fn interpolated(neighbours: [[f32; 2]; 3], last: usize) -> [f64; 3] {
+    std::array::from_fn(|index| {
+        let [below, above] = neighbours[index].map(f64::from);
+        below + (above - below) * (last * (index + 1) % 4) as f64 / 4.0
+    })
+}
+
+fn neighbours(values: &mut [f32], last: usize) -> [[f32; 2]; 3] {
+    // The ranks rise, so each is sought only among the values from the one before.
+    let mut from = 0;
+    ranks(last).map(|pair| {
+        from = from.min(pair[0]);
+        pair.map(|rank| {
+            let found = *values[from..].select_nth_unstable_by(rank - from, f32::total_cmp).1;
+            from = rank;
+            found
+        })
+    })
 }
 
 /// The middle value, or the upper of two. NaN does not count.

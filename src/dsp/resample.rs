@@ -50,6 +50,14 @@ impl Resampler {
         (input_len as u128 * u128::from(self.up)).div_ceil(u128::from(self.down)) as usize
     }
 
+    /// A whole signal that is at hand.
+    pub fn all(&self, signal: &[f32]) -> Vec<f32> {
+        let mut output = vec![0.0; self.output_len(signal.len())];
+        let read = |first, out: &mut [f32]| out.copy_from_slice(&signal[first..][..out.len()]);
+        self.run(signal.len(), read, 0, &mut output);
+        output
+    }
+
     /// Fills `output` from a signal of `input_len` samples that `read` fetches piece by piece,
     /// leaving out the first `skip` outputs.
     pub fn run(
@@ -158,10 +166,7 @@ mod tests {
             let rate = 128.0 * down as f64 / up as f64;
             let sine = |second: f64| (2.0 * PI * 3.0 * second).sin() as f32;
             let input: Vec<f32> = (0..100_000).map(|i| sine(f64::from(i) / rate)).collect();
-            let resampler = Resampler::new(up, down);
-            let mut output = vec![0.0; resampler.output_len(input.len())];
-            let read = |first, out: &mut [f32]| out.copy_from_slice(&input[first..][..out.len()]);
-            resampler.run(input.len(), read, 0, &mut output);
+            let output = Resampler::new(up, down).all(&input);
             for (i, value) in output.iter().enumerate().skip(50).rev().skip(50) {
                 assert!((value - sine(i as f64 / 128.0)).abs() < 3e-3, "{up}/{down} at {i}");
             }

@@ -7,8 +7,8 @@ pub mod networks;
 pub mod staging;
 
 pub use self::kernels::engine::DeviceChoice;
-pub use self::library::{EXTENSIONS, published};
+pub use self::library::{EXTENSIONS, is_model_file, published};
 pub use self::networks::{
     Card, Design, EPOCH_SAMPLES, Interface, Model, Network, SAMPLE_RATE, Task,
 };
-pub use self::staging::{Detection, Event, Rate, StageError, Stager, Voters};
+pub use self::staging::{Detection, Ensemble, Event, Rate, StageError, Voters};

@@ -51,10 +51,16 @@ impl Report<'_> {
             ),
             ("Scorer", Some(hypnogram.name.clone())),
             ("Votes of", Some(self.voters.join(", ")).filter(|names| !names.is_empty())),
-            ("Model", hypnogram.prediction.as_ref().map(|prediction| prediction.model.clone())),
         ];
+        // Three names to a row, so that none of several models is cut off.
+        let models =
+            hypnogram.prediction.iter().flat_map(|prediction| prediction.model.split(" + "));
+        let models = Vec::from_iter(models);
+        let models = models.chunks(3).map(|names| ("Model", Some(names.join(" + "))));
         let mut y = 66.0;
-        for (title, text) in facts.into_iter().filter_map(|(title, text)| Some((title, text?))) {
+        for (title, text) in
+            facts.into_iter().chain(models).filter_map(|(title, text)| Some((title, text?)))
+        {
             y += 13.0;
             page.text([LEFT, y], 9.0, title, FAINT);
             page.text([LEFT + 58.0, y], 9.0, &format!("{text:.90}"), INK);

@@ -11,11 +11,21 @@ pub struct Queue<'a> {
     pub prediction: Option<&'a Prediction>,
     /// Each channel pair's own epochs.
     pub pairs: &'a [Vec<Probabilities>],
+    /// The name and the own epochs of each model, if several staged together.
+    pub models: &'a [(String, Vec<Probabilities>)],
     /// For each epoch, as far as that is known.
     pub artefacts: &'a [bool],
 }
 
 impl Queue<'_> {
+    /// Each model's own stage.
+    pub fn opinions(&self, epoch: Epoch) -> impl Iterator<Item = (&str, Stage)> {
+        let models = self.models.iter();
+        models.filter_map(move |(name, rows)| {
+            Some((name.as_str(), Stage::most_likely(rows.get(epoch.0)?)?))
+        })
+    }
+
     /// How doubtful an epoch is, and the chief reason.
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
         let rows = self.prediction.map_or(&[][..], |prediction| &prediction.probabilities);
@@ -27,6 +37,7 @@ impl Queue<'_> {
             flagged: self.review.remarks.get(&epoch).is_some_and(|remark| remark.unsure),
             scorers_differ: matches!(dispute, Some(Dispute::AmongVoters | Dispute::Outdated)),
             model_differs: dispute == Some(Dispute::WithModel),
+            models_differ: self.opinions(epoch).any(|(_, own)| Some(own) != stage),
             artefact: self.artefacts.get(epoch.0) == Some(&true),
             dissent: dissenting as f32 / votes.count().max(1) as f32,
         };

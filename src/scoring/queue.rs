@@ -3,6 +3,8 @@
 use super::{Probabilities, Stage};
 use crate::time::Epoch;
 
+pub const MODELS_DIFFER: &str = "models disagree";
+
 /// What else speaks against an epoch.
 #[derive(Clone, Copy, Default)]
 pub struct Signs {
@@ -10,12 +12,15 @@ pub struct Signs {
     pub scorers_differ: bool,
     /// The scorers agree on a stage that is not the model's.
     pub model_differs: bool,
+    /// Of several models that stage together.
+    pub models_differ: bool,
     pub artefact: bool,
     /// The share of the channel pairs that give another stage.
     pub dissent: f32,
 }
 
-/// How doubtful an epoch is, and the chief reason. The model's own doubt runs from 0 to 0.8.
+/// How doubtful an epoch is, and the chief reason. The model's own doubt runs from 0 to 0.8, and the
+/// small signs add less than that, so a flag and each kind of disagreement come before them all.
 pub fn doubt(rows: &[Probabilities], epoch: Epoch, signs: Signs) -> (f32, &'static str) {
     let stage_at = |index: usize| rows.get(index).and_then(Stage::most_likely);
     let [before, stage, after] = [epoch.0.wrapping_sub(1), epoch.0, epoch.0 + 1].map(stage_at);
@@ -28,9 +33,10 @@ pub fn doubt(rows: &[Probabilities], epoch: Epoch, signs: Signs) -> (f32, &'stat
     };
     let parts = [
         (stage.map_or(0.0, |stage| 1.0 - rows[epoch.0][stage.index()]), "low confidence"),
-        (2.0 * f32::from(signs.flagged), "flagged"),
-        (f32::from(signs.scorers_differ), "scorers disagree"),
-        (f32::from(signs.model_differs), "scorers disagree with the model"),
+        (6.0 * f32::from(signs.flagged), "flagged"),
+        (3.0 * f32::from(signs.scorers_differ), "scorers disagree"),
+        (3.0 * f32::from(signs.model_differs), "scorers disagree with the model"),
+        (1.5 * f32::from(signs.models_differ), MODELS_DIFFER),
         (0.3 * signs.dissent, "channel pairs disagree"),
         (0.15 * f32::from(signs.artefact), "artefact"),
         (0.2 * f32::from(is_odd(before, stage) || is_odd(stage, after)), "implausible transition"),

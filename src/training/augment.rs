@@ -2,10 +2,44 @@
 
 use std::f32::consts::TAU;
 
-use crate::dsp::{Section, filter};
+use crate::dsp::{Resampler, Section, filter};
 use crate::model::SAMPLE_RATE;
+use crate::model::networks::Input;
 use crate::random::{Drift, Random};
 use crate::scoring::{Label, Stage};
+
+/// A prepared signal at `rate`, as a network with another input takes it.
+pub fn convert(signal: &[f32], rate: usize, input: Input) -> Vec<f32> {
+    let mut own = Resampler::new(input.sample_rate as u64, rate as u64).all(signal);
+    input.finish(&mut own);
+    own
+}
+
+/// Whether each second has signal. Preparation leaves zeros where a channel is dead.
+pub fn live_seconds(signal: &[f32], rate: usize) -> Vec<bool> {
+    let is_live = |second: &[f32]| 4 * second.iter().filter(|&&value| value == 0.0).count() < rate;
+    signal.chunks(rate).map(is_live).collect()
+}
+
+/// Puts zeros in the seconds that are not `live`, as staging does.
+pub fn silence(signal: &mut [f32], live: &[bool]) {
+    let dead = signal.chunks_mut(SAMPLE_RATE).zip(live).filter(|(_, live)| !**live);
+    dead.for_each(|(second, _)| second.fill(0.0));
+}
+
+/// A lead comes off for a while, or the recording has a gap. Where the EEG is dead, nothing is scored.
+pub fn cut_out(signals: &mut [Vec<f32>], labels: [&mut [Label]; 2], random: &mut Random) {
+    let seconds = signals[0].len() / SAMPLE_RATE;
+    let count = random.log_between(2.0, 0.6 * seconds as f32) as usize;
+    let first = random.below(seconds - count);
+    let from = random.below(signals.len());
+    for signal in &mut signals[from..] {
+        signal[first * SAMPLE_RATE..][..count * SAMPLE_RATE].fill(0.0);
+    }
+    for labels in labels.into_iter().filter(|_| from == 0) {
+        labels.iter_mut().skip(first).take(count).for_each(|label| *label = None);
+    }
+}
 
 /// The paper's augmentation: a stretch of all channels, or one whole channel, becomes faint noise.
 pub fn blank(signals: &mut [Vec<f32>], random: &mut Random) {

@@ -27,24 +27,37 @@ pub struct Night {
     pub simulated: bool,
 }
 
-/// The scored nights among files and folders. Each that cannot be used leaves a warning.
+/// What a night must have beside its signals.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    Scoring(Task),
+    /// A teacher labels it.
+    Nothing,
+}
+
+/// The nights among files and folders. Each that cannot be used leaves a warning.
 pub fn find(
     paths: &[PathBuf],
-    task: Task,
+    need: Need,
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<Vec<Night>> {
     let mut nights = Vec::new();
     for path in recording::list(paths)? {
-        match Night::read(&path, task, options, warnings) {
+        match Night::read(&path, need, options, warnings) {
             Ok(night) => nights.extend(night),
             Err(error) => warnings.push(format!("{} is left out: {error:#}.", path.display())),
         }
     }
     let names: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
     ensure!(
+        !nights.is_empty() || need != Need::Nothing,
+        "there is no readable recording in {}",
+        names.join(", ")
+    );
+    ensure!(
         !nights.is_empty(),
-        "there is no scored night in {}. A scoring lies beside its recording and is named after it, as night.stages.txt is after night.edf",
+        "there is no scored night in {}. A scoring lies beside its recording and is named after it, as night.stages.txt is after night.edf. With --teacher, nights need no scoring to be trained on",
         names.join(", ")
     );
     Ok(nights)
@@ -57,8 +70,8 @@ pub fn split(
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> anyhow::Result<(Vec<Vec<Night>>, Vec<Night>)> {
-    let mut named = |paths: &[PathBuf]| {
-        let mut nights = find(paths, task, options, warnings)?;
+    let mut named = |paths: &[PathBuf], need: Need| {
+        let mut nights = find(paths, need, options, warnings)?;
         for night in &mut nights {
             recipe
                 .subjects
@@ -68,11 +81,15 @@ pub fn split(
         }
         anyhow::Ok(nights)
     };
-    let mut sets =
-        recipe.data.iter().map(|set| named(&set.paths)).collect::<anyhow::Result<Vec<_>>>()?;
+    let need = if recipe.teacher.is_some() { Need::Nothing } else { Need::Scoring(task) };
+    let mut sets = recipe
+        .data
+        .iter()
+        .map(|set| named(&set.paths, need))
+        .collect::<anyhow::Result<Vec<_>>>()?;
     let validation = match recipe.validation.as_slice() {
         [] => hold_out(&mut sets, recipe.validation_share, recipe.seed),
-        paths => named(paths)?,
+        paths => named(paths, Need::Scoring(task))?,
     };
     let is_held = |night: &Night| {
         validation
@@ -87,7 +104,7 @@ impl Night {
     /// Several scorings give their consensus. A file of annotations only is no night.
     fn read(
         path: &Path,
-        task: Task,
+        need: Need,
         options: &ReadOptions,
         warnings: &mut Vec<String>,
     ) -> anyhow::Result<Option<Self>> {
@@ -104,7 +121,7 @@ impl Night {
                 .is_ok()
         });
         let labels = Consensus::of(&hypnograms).hypnogram().labels;
-        if task == Task::Arousals {
+        if need == Need::Scoring(Task::Arousals) {
             let own = recording.annotations(warnings)?.into_iter();
             let own = own.map(|found| Event {
                 onset: found.onset,
@@ -120,7 +137,7 @@ impl Night {
             );
             return Ok(Some(Self { arousals, ..Self::new(&recording, labels, scorings) }));
         }
-        if labels.iter().all(Option::is_none) {
+        if need != Need::Nothing && labels.iter().all(Option::is_none) {
             bail!("no readable scoring lies beside it");
         }
         Ok(Some(Self::new(&recording, labels, scorings)))
@@ -136,6 +153,10 @@ impl Night {
             fingerprint: recording.fingerprint(),
             simulated: recording.is_simulated(),
         }
+    }
+
+    fn is_scored(&self) -> bool {
+        self.scored() > 0 || !self.arousals.marked.is_empty()
     }
 
     pub fn scored(&self) -> usize {
@@ -156,15 +177,18 @@ fn subject_of(stem: &str) -> String {
     stem[..end.unwrap_or(stem.len())].to_owned()
 }
 
-/// Takes about `share` of the subjects out of `sets`, at least one if there are two.
+/// Takes about `share` of the subjects who have a scoring out of `sets`, at least one if there are two.
 pub fn hold_out(sets: &mut [Vec<Night>], share: f32, seed: u64) -> Vec<Night> {
-    let subjects: BTreeSet<_> = sets.iter().flatten().map(|night| night.subject.clone()).collect();
-    let count =
-        ((share * subjects.len() as f32).ceil() as usize).min(subjects.len().saturating_sub(1));
+    let subjects_of = |is_in: fn(&&Night) -> bool| {
+        BTreeSet::from_iter(sets.iter().flatten().filter(is_in).map(|night| night.subject.clone()))
+    };
+    let (subjects, others) =
+        (subjects_of(|night| night.is_scored()), subjects_of(|_| true).len().saturating_sub(1));
+    let count = ((share * subjects.len() as f32).ceil() as usize).min(others);
     let mut subjects = Vec::from_iter(subjects);
     subjects.sort_by_cached_key(|subject| files::digest(format!("{seed} {subject}").as_bytes()));
     let is_held = |night: &mut Night| subjects[..count].contains(&night.subject);
-    sets.iter_mut().flat_map(|set| set.extract_if(.., is_held)).collect()
+    sets.iter_mut().flat_map(|set| set.extract_if(.., is_held)).filter(Night::is_scored).collect()
 }
 
 #[cfg(test)]

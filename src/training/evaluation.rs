@@ -6,7 +6,7 @@ use anyhow::Context;
 
 use super::Night;
 use super::arousals::Ranking;
-use crate::model::{Detection, Event, Rate, Stager, Task, Voters};
+use crate::model::{Detection, Ensemble, Event, Rate, Task, Voters};
 use crate::recording::Recording;
 use crate::scoring::{Agreement, Label, Probabilities, Stage};
 
@@ -39,24 +39,42 @@ impl Bin {
     }
 }
 
+/// Each epoch's probabilities, from every usable channel.
+pub fn stage(
+    stager: &mut Ensemble,
+    recording: &Recording,
+    mut note: impl FnMut(String),
+) -> anyhow::Result<Vec<Probabilities>> {
+    let mut rows = Vec::new();
+    let listen = |event| {
+        match event {
+            Event::Rows(next) => rows.extend(next.into_iter().flatten()),
+            Event::Notice(notice) => note(notice),
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    };
+    Voters::named(recording, &[], &[])
+        .and_then(|voters| stager.stage(recording, &voters, &[Rate::EPOCH], listen))
+        .with_context(|| format!("cannot stage {}", recording.path.display()))?;
+    Ok(rows)
+}
+
 impl Evaluation {
     /// `note` hears what staging left out or mended.
     pub fn of_night(
-        stager: &mut Stager,
+        stager: &mut Ensemble,
         night: &Night,
         mut note: impl FnMut(String),
     ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
-        let mut rows = Vec::new();
-        let listen = |event| {
-            match event {
-                Event::Rows(next) => rows.extend(next.into_iter().flatten()),
-                Event::Notice(notice) => note(notice),
-                _ => {}
-            }
-            ControlFlow::Continue(())
-        };
         if stager.task() == Task::Arousals {
+            let listen = |event| {
+                if let Event::Notice(notice) = event {
+                    note(notice);
+                }
+                ControlFlow::Continue(())
+            };
             let found = stager.detect(&recording, &[Detection::RATE], listen);
             let found = &found
                 .with_context(|| format!("cannot look for arousals in {}", night.path.display()))?
@@ -66,10 +84,7 @@ impl Evaluation {
                 ..Self::default()
             });
         }
-        Voters::named(&recording, &[], &[])
-            .and_then(|voters| stager.stage(&recording, &voters, &[Rate::EPOCH], listen))
-            .with_context(|| format!("cannot stage {}", night.path.display()))?;
-        Ok(Self::of(&night.labels, &rows))
+        Ok(Self::of(&night.labels, &stage(stager, &recording, note)?))
     }
 
     fn of(labels: &[Label], rows: &[Probabilities]) -> Self {

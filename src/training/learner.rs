@@ -2,6 +2,7 @@
 
 use burn::module::Module;
 use burn::optim::GradientsParams;
+use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
 use super::optimizer::Optimizer;
@@ -11,7 +12,7 @@ use crate::model::networks::Loss;
 use crate::model::networks::parameters::values;
 use crate::model::networks::usleep::USleep;
 use crate::model::{Detection, Interface, Network, Task};
-use crate::scoring::{Label, STAGES};
+use crate::scoring::{Label, Probabilities, STAGES, Stage};
 use crate::simulation::course::EPOCH_SECONDS;
 
 /// The simulator's truth within epochs is learnt in steps this long, with this weight.
@@ -25,6 +26,7 @@ pub struct Learner {
     pub optimizer: Optimizer,
     pub device: Device,
     pub operators: Operators,
+    pub arousal_weight: Option<f32>,
     /// Which of a window's signals the network takes.
     pub inputs: std::ops::Range<usize>,
 }
@@ -73,44 +75,82 @@ impl Learner {
     ) -> (Tensor<1>, Tensor<1>) {
         let second = self.interface.input.sample_rate;
         let seconds = if step <= FINE_SECONDS * second { FINE_SECONDS } else { EPOCH_SECONDS };
-        let fine = USleep::pool(scores, seconds * second / step).narrow(
+        let fine = USleep::pool(scores.clone(), seconds * second / step).narrow(
             2,
             0,
             epochs * EPOCH_SECONDS / seconds,
         );
         let whole = USleep::pool(fine.clone(), EPOCH_SECONDS / seconds);
-        let scored =
-            self.stage_loss(whole, EPOCH_SECONDS, windows.iter().map(|window| &window.scored));
+        let scored = self.stage_loss(whole, windows, |window, step| {
+            self.with_teacher(self.shares(&window.scored, step, EPOCH_SECONDS), window, step)
+        });
         if seconds == EPOCH_SECONDS || windows.iter().all(|window| window.appearances.is_empty()) {
             return (scored.clone(), scored);
         }
-        (
-            scored.clone(),
-            scored
-                + self.stage_loss(fine, seconds, windows.iter().map(|window| &window.appearances))
-                    * FINE_WEIGHT,
-        )
+        let within = |window: &Window, step| self.shares(&window.appearances, step, seconds);
+        let mut all = scored.clone() + self.stage_loss(fine, windows, within) * FINE_WEIGHT;
+        if let Some(weight) = self.arousal_weight.filter(|_| second.is_multiple_of(step)) {
+            let means = USleep::pool(scores, second / step).narrow(2, 0, epochs * EPOCH_SECONDS);
+            all = all + self.waking_loss(means, windows) * weight;
+        }
+        (scored, all)
     }
 
-    /// Each of `means` stands for so many `seconds` of labels. Unscored ones count nothing.
-    fn stage_loss<'a>(
+    /// Wake against any sleep, in each second of the simulator's epochs of sleep. It leaves the
+    /// choice among the stages of sleep to the other losses.
+    fn waking_loss(&self, means: Tensor<3>, windows: &[Window]) -> Tensor<1> {
+        let shares = softmax(self.network.logits(means), 1);
+        let (seconds, wake) = (shares.dims()[2], shares.narrow(1, Stage::W.index(), 1));
+        let logits = (Tensor::cat(vec![-wake.clone() + 1.0, wake], 1) + 1e-5).log();
+        let targets = |window: &Window| {
+            let is_awake = |second: usize| {
+                let at = self.context_seconds() + second;
+                let (scored, looks) = ((*window.scored.get(at)?)?, (*window.appearances.get(at)?)?);
+                (scored != Stage::W).then_some(looks == Stage::W)
+            };
+            [false, true]
+                .map(|class| {
+                    Vec::from_iter((0..seconds).map(|at| f32::from(is_awake(at) == Some(class))))
+                })
+                .concat()
+        };
+        Loss::CrossEntropy.of(logits, windows.iter().flat_map(targets).collect())
+    }
+
+    fn context_seconds(&self) -> usize {
+        self.interface.context / self.interface.input.sample_rate
+    }
+
+    /// Each stage's share of a step of so many `seconds`. Unscored ones count nothing.
+    fn shares(&self, labels: &[Label], step: usize, seconds: usize) -> Probabilities {
+        let mut shares = Probabilities::default();
+        let own = labels.iter().skip(self.context_seconds() + step * seconds).take(seconds);
+        own.flatten().for_each(|stage| shares[stage.index()] += (seconds as f32).recip());
+        shares
+    }
+
+    /// The teacher has its share of what is scored, and all of the rest.
+    fn with_teacher(&self, own: Probabilities, window: &Window, epoch: usize) -> Probabilities {
+        let taught = window.taught.get(self.context_seconds() / EPOCH_SECONDS + epoch);
+        let Some(Some(taught)) = taught else { return own };
+        let own = own.map(|own| own * (1.0 - window.teacher_share));
+        let rest = 1.0 - own.iter().sum::<f32>();
+        std::array::from_fn(|stage| own[stage] + rest * taught[stage])
+    }
+
+    fn stage_loss(
         &self,
         means: Tensor<3>,
-        seconds: usize,
-        labels: impl Iterator<Item = &'a Vec<Label>>,
+        windows: &[Window],
+        target: impl Fn(&Window, usize) -> Probabilities,
     ) -> Tensor<1> {
         let logits = self.network.logits(means);
-        let ([batch, _, steps], context) =
-            (logits.dims(), self.interface.context / self.interface.input.sample_rate);
-        let mut targets = vec![0.0; batch * STAGES * steps];
-        for (targets, labels) in targets.chunks_mut(STAGES * steps).zip(labels) {
-            for (second, label) in labels.iter().skip(context).take(steps * seconds).enumerate() {
-                label.iter().for_each(|stage| {
-                    targets[stage.index() * steps + second / seconds] += (seconds as f32).recip()
-                });
-            }
-        }
-        self.loss.of(logits, targets)
+        let steps = logits.dims()[2];
+        let of_window = |window: &Window| {
+            let rows: Vec<_> = (0..steps).map(|step| target(window, step)).collect();
+            Vec::from_iter((0..STAGES).flat_map(|stage| rows.iter().map(move |row| row[stage])))
+        };
+        self.loss.of(logits, windows.iter().flat_map(of_window).collect())
     }
 
     fn arousal_loss(&self, logits: Tensor<3>, windows: &[Window]) -> Tensor<1> {

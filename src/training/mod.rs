@@ -5,13 +5,16 @@ mod arousals;
 mod augment;
 mod checkpoint;
 pub mod cohort;
+mod donors;
 mod evaluation;
 mod learner;
 mod loss;
 mod optimizer;
 mod recipe;
+mod reshape;
 mod sampling;
 mod source;
+mod teacher;
 #[cfg(test)]
 mod tests;
 mod weights;
@@ -35,7 +38,7 @@ use crate::model::kernels::Operators;
 use crate::model::kernels::cpu::Isa;
 use crate::model::kernels::gpu::Gpu;
 use crate::model::networks::{Kind, parameters};
-use crate::model::{Card, Design, DeviceChoice, Model, Network, Stager};
+use crate::model::{Card, Design, DeviceChoice, Ensemble, Model, Network};
 use crate::recording::Recording;
 
 pub struct Job {
@@ -45,6 +48,8 @@ pub struct Job {
     pub validation: Vec<Night>,
     /// The model to fine-tune.
     pub from: Option<Model>,
+    /// The model that the recipe names as its teacher.
+    pub teacher: Option<Model>,
     pub device: DeviceChoice,
     /// Written at every check. If it is there at the start, the run goes on from it.
     pub checkpoint: Option<PathBuf>,
@@ -75,14 +80,22 @@ impl Job {
     ) -> anyhow::Result<Option<Trained>> {
         let recipe = &self.recipe;
         recipe.check()?;
-        ensure!(
-            self.from.is_none() || recipe.coarse_steps == 0,
-            "coarse_steps is for training from scratch"
-        );
         let (design, channels) = (self.design(), self.channels());
+        ensure!(
+            recipe.coarse_steps == 0
+                || matches!(&design, Design::USleep(own) if recipe.coarse_level < own.filters.len() - 1 && own.filters.is_sorted() && own.dense_channels <= own.filters[0]),
+            "coarse_steps needs a U-Sleep whose filters do not shrink, and reach beyond coarse_level"
+        );
         let mut state = self.first_state(&design)?;
         let (device, operators) = self.choose_device(listen);
-        let Some(sampler) = Sampler::new(recipe, &self.sets, design.interface(), channels, listen)?
+        let Some(sampler) = Sampler::new(
+            recipe,
+            &self.sets,
+            self.teacher.as_ref(),
+            design.interface(),
+            channels,
+            listen,
+        )?
         else {
             return Ok(None);
         };
@@ -94,9 +107,11 @@ impl Job {
             optimizer: Optimizer::new(recipe, &state.memory, &device),
             device: device.autodiff(),
             operators,
+            arousal_weight: recipe.arousal_weight,
             inputs: first_input..first_input + design.interface().inputs,
         };
-        if self.from.is_some() {
+        // Coarse steps are for a long run, which gives the norms enough to go by.
+        if self.from.is_some() && recipe.coarse_steps == 0 {
             learner.freeze_norms();
         }
 
@@ -201,21 +216,24 @@ impl Job {
             .chain([&self.validation])
             .map(|set| set.iter().map(|night| (&night.fingerprint, &night.labels)).collect())
             .collect();
-        let shares_of =
-            |set: &DataSet| [set.weight].into_iter().chain(set.lightened_share.map(Some));
+        let shares_of = |set: &DataSet| {
+            [set.weight]
+                .into_iter()
+                .chain([set.lightened_share, set.teacher_share].into_iter().filter(Option::is_some))
+        };
         let shares: Vec<_> = self.recipe.data.iter().flat_map(shares_of).collect();
         let recipe = Recipe {
             data: Vec::new(),
             validation: Vec::new(),
             card: Card::default(),
+            teacher: self
+                .teacher
+                .as_ref()
+                .map(|model| digest_of(&parameters::flatten(&model.network)).into()),
             ..self.recipe.clone()
         };
-        let job = files::digest(&serde_json::to_vec(&(
-            recipe,
-            shares,
-            nights,
-            files::digest(bytemuck::cast_slice(&weights)),
-        ))?);
+        let job =
+            files::digest(&serde_json::to_vec(&(recipe, shares, nights, digest_of(&weights)))?);
         let Some(path) = self.checkpoint.as_ref().filter(|path| path.exists()) else {
             return Ok(Checkpoint {
                 job,
@@ -238,13 +256,14 @@ impl Job {
         Ok(state)
     }
 
-    /// It rises for 30 steps, stays, and falls to a twentieth over the second half.
+    /// It rises for 30 steps, stays, and falls to a twentieth over the last steps.
     /// After coarse steps it stays that low.
     fn learning_rate(&self, step: usize) -> f64 {
         let Recipe { steps, coarse_steps, learning_rate, .. } = self.recipe;
         let end = if coarse_steps > 0 { coarse_steps.min(steps) } else { steps };
         let since_start = if step < end { step } else { step - end };
-        let left = 2.0 * end.saturating_sub(step) as f64 / end as f64;
+        let cooling = f64::from(self.recipe.cooling_share.unwrap_or(0.5)) * end as f64;
+        let left = end.saturating_sub(step) as f64 / cooling.max(1.0);
         learning_rate * left.clamp(0.05, 1.0) * ((since_start + 1) as f64 / 30.0).min(1.0)
     }
 
@@ -265,10 +284,8 @@ impl Job {
             .map_or(Card { channels: self.channels().into(), ..Card::default() }, |model| {
                 model.card.clone()
             });
-        let mut stager = Stager::new(
-            &Model { card, network: self.whole_network(&state.average, step) },
-            self.device,
-        );
+        let model = Model { card, network: self.whole_network(&state.average, step) };
+        let mut stager = Ensemble::new(vec![model], self.device, true)?;
         let mut pooled = Evaluation::default();
         for night in &self.validation {
             pooled.add(&Evaluation::of_night(&mut stager, night, drop)?);
@@ -315,6 +332,15 @@ impl Job {
                 100.0 * self.recipe.simulated_share
             );
         }
+        if let Some(teacher) = &self.teacher {
+            data += &format!("; every window was also model-labelled, by {}", teacher.card.name);
+        }
+        let terms = parent.map(|parent| parent.terms.clone()).into_iter().chain(
+            self.teacher.iter().map(|teacher| match teacher.card.terms.as_str() {
+                "" => format!("Those of its teacher, {}, are not stated.", teacher.card.name),
+                terms => format!("Those of its teacher, {}: {terms}", teacher.card.name),
+            }),
+        );
         let origin = parent.map_or("Trained from scratch".into(), |parent| {
             format!("Fine-tuned from {}", parent.name)
         });
@@ -332,12 +358,16 @@ impl Job {
             name: own.name,
             origin: or(own.origin, format!("{origin} by hypnolens, {} steps", check.step)),
             training_data: or(own.training_data, format!("{data}.")),
-            terms: or(own.terms, parent.map(|parent| parent.terms.clone()).unwrap_or_default()),
+            terms: or(own.terms, Vec::from_iter(terms).join(" ").trim().into()),
             accuracy: or(own.accuracy, accuracy),
             takes_eog: parent.is_some_and(|parent| parent.takes_eog),
             channels: self.channels().into(),
         }
     }
+}
+
+fn digest_of(weights: &[f32]) -> String {
+    files::digest(bytemuck::cast_slice(weights))
 }
 
 /// Such as "3 nights (2 of them simulated) with 2400 scored epochs".

@@ -43,6 +43,9 @@ pub struct Recipe {
     pub window_epochs: usize,
     pub optimizer: Method,
     pub learning_rate: f64,
+    /// Of the steps, at the end, in which the learning rate falls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cooling_share: Option<f32>,
     pub weight_decay: f64,
     /// The model is the weights' running mean over about this many steps.
     pub average_steps: usize,
@@ -54,6 +57,24 @@ pub struct Recipe {
     pub simulated_share: f32,
     /// Of real windows that are stretched, filtered and soiled as another recorder might have.
     pub disguised_share: f32,
+    /// A model that labels every window: a file, a folder or a name in the library.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub teacher: Option<PathBuf>,
+    /// The teacher's part in a label where a scorer or the simulator gives one too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub teacher_share: Option<f32>,
+    /// Of simulated windows that get the grain of real EEG of the same stage.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grafted_share: Option<f32>,
+    /// Of simulated and disguised windows whose spectrum wanders.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wandering_share: Option<f32>,
+    /// The most by which those windows' bands are raised or lowered throughout.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub colouring_db: Option<f32>,
+    /// Of a further loss on simulated sleep: whether each second is an arousal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arousal_weight: Option<f32>,
     pub validation: Vec<PathBuf>,
     /// The subject of a recording, by its file name without the extension.
     pub subjects: BTreeMap<String, String>,
@@ -77,6 +98,8 @@ pub struct DataSet {
     pub weight: Option<f32>,
     /// Of its disguised windows in which N3 is made to look like N2, for a set that has no N2.
     pub lightened_share: Option<f32>,
+    /// In place of the recipe's, for this set.
+    pub teacher_share: Option<f32>,
 }
 
 impl Default for Recipe {
@@ -98,6 +121,7 @@ impl Default for Recipe {
             window_epochs: 35,
             optimizer: Method::Adam,
             learning_rate: 1e-3,
+            cooling_share: None,
             weight_decay: 0.0,
             average_steps: 100,
             check_every: 250,
@@ -105,6 +129,12 @@ impl Default for Recipe {
             validation_share: 0.2,
             simulated_share: 0.0,
             disguised_share: 0.0,
+            teacher: None,
+            teacher_share: None,
+            grafted_share: None,
+            wandering_share: None,
+            colouring_db: None,
+            arousal_weight: None,
             validation: Vec::new(),
             subjects: BTreeMap::new(),
             data: Vec::new(),
@@ -144,6 +174,8 @@ impl Recipe {
         {
             *named = files::folder_of(path).join(&named);
         }
+        let beside = recipe.teacher.as_ref().map(|name| files::folder_of(path).join(name));
+        recipe.teacher = beside.filter(|own| own.exists()).or(recipe.teacher);
         Ok(recipe)
     }
 
@@ -156,6 +188,10 @@ impl Recipe {
 
     fn kind(&self) -> Kind {
         self.architecture.unwrap_or(Kind::USleep)
+    }
+
+    pub fn teacher_share(&self) -> f32 {
+        self.teacher_share.unwrap_or(0.5)
     }
 
     /// By default, that of the network's paper.
@@ -194,10 +230,37 @@ impl Recipe {
             ("simulated_share", self.simulated_share),
             ("disguised_share", self.disguised_share),
         ];
+        let of_teaching = [
+            ("teacher_share", self.teacher_share),
+            ("grafted_share", self.grafted_share),
+            ("wandering_share", self.wandering_share),
+        ];
+        for (key, share) in of_teaching.into_iter().chain([("colouring_db", self.colouring_db)]) {
+            ensure!(
+                share.is_none() || self.teacher.is_some(),
+                "the recipe's {key} needs a teacher. Name one with --teacher"
+            );
+        }
+        for (key, size) in
+            [("colouring_db", self.colouring_db), ("arousal_weight", self.arousal_weight)]
+        {
+            ensure!(
+                size.is_none_or(|size| (0.0..=20.0).contains(&size)),
+                "the recipe's {key} must be from 0 to 20"
+            );
+        }
         let of_sets = self
             .data
             .iter()
-            .flat_map(|set| [("weight", set.weight), ("lightened_share", set.lightened_share)])
+            .flat_map(|set| {
+                [
+                    ("weight", set.weight),
+                    ("lightened_share", set.lightened_share),
+                    ("teacher_share", set.teacher_share),
+                ]
+            })
+            .chain(of_teaching)
+            .chain([("cooling_share", self.cooling_share)])
             .filter_map(|(key, share)| Some((key, share?)));
         for (key, share) in shares.into_iter().chain(of_sets) {
             ensure!(
@@ -205,15 +268,6 @@ impl Recipe {
                 "the recipe's {key} must be from 0 to 1, not {share}"
             );
         }
-        ensure!(
-            self.coarse_steps == 0 || self.kind() == Kind::USleep,
-            "the recipe's coarse_steps is for U-Sleep only"
-        );
-        ensure!(
-            self.coarse_steps == 0
-                || self.coarse_level < self.filters.len() - 1 && self.filters.is_sorted(),
-            "with coarse_steps, the recipe's filters must not shrink, and must reach beyond coarse_level"
-        );
         Ok(())
     }
 }

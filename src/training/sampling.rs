@@ -6,21 +6,26 @@ use anyhow::ensure;
 use rayon::prelude::*;
 
 use super::source::{Source, Track};
-use super::{Event, Night, Recipe, augment};
-use crate::dsp::{Quartiles, Resampler};
+use super::teacher::Teacher;
+use super::{Event, Night, Recipe, augment, donors, reshape};
+use crate::dsp::Quartiles;
 use crate::model::networks::{CLIP, Input};
-use crate::model::{Detection, EPOCH_SAMPLES, Interface, SAMPLE_RATE, Task};
+use crate::model::{
+    Detection, DeviceChoice, EPOCH_SAMPLES, Ensemble, Interface, Model, SAMPLE_RATE, Task,
+};
 use crate::random::Random;
 use crate::recording::Recording;
-use crate::scoring::{Label, Stage};
+use crate::scoring::{Label, Probabilities, Stage};
 use crate::simulation::course::{self, EPOCH_SECONDS};
 use crate::simulation::{self, Body, Lead, Sleeper};
 use crate::time::Epoch;
 
 /// The share of windows in which the EEG stands in for the EOG, as in a recording that has none.
-const WITHOUT_EOG: f32 = 0.3;
+const WITHOUT_EOG: f32 = 0.5;
 /// The share that is scaled by itself, as a recording of a few minutes is, and not by its night.
 const AS_EXCERPT: f32 = 0.25;
+/// The share of a teacher's altered windows in which a stretch is dead.
+const CUT_OUT: f32 = 0.08;
 /// The interquartile range of a usual night's EEG, in µV.
 const USUAL_SPREAD: f32 = 22.0;
 
@@ -31,6 +36,10 @@ pub struct Window {
     pub scored: Vec<Label>,
     /// What each second looks like, arousals included. Only the simulator knows.
     pub appearances: Vec<Label>,
+    /// The teacher's probabilities in each epoch.
+    pub taught: Vec<Option<Probabilities>>,
+    /// The teacher's part in the target of an epoch that is scored too.
+    pub teacher_share: f32,
     /// For a detector, at its rate of output.
     pub arousals: Vec<Option<bool>>,
 }
@@ -39,6 +48,7 @@ pub struct Sampler<'a> {
     recipe: &'a Recipe,
     sets: Vec<Vec<Source>>,
     weights: Vec<f32>,
+    teacher: Option<Teacher>,
     interface: Interface,
     /// Of a window: its epochs, and what the network needs before and after them.
     own_samples: usize,
@@ -51,6 +61,7 @@ impl<'a> Sampler<'a> {
     pub fn new(
         recipe: &'a Recipe,
         sets: &[Vec<Night>],
+        teacher: Option<&Model>,
         interface: Interface,
         channels: &[String],
         listen: &mut dyn FnMut(Event) -> ControlFlow<()>,
@@ -59,12 +70,20 @@ impl<'a> Sampler<'a> {
             channels.is_empty() || recipe.simulated_share + recipe.disguised_share == 0.0,
             "simulated_share and disguised_share must be 0 with a fixed set of channels, because simulation and augmentation make only an EEG and an EOG"
         );
+        ensure!(
+            teacher.is_none() || channels.is_empty() && interface.task == Task::Stages,
+            "a teacher gives stages from an EEG and an EOG, so it cannot teach a detector or a model with a fixed set of channels"
+        );
+        let mut guide = teacher
+            .map(|model| Ensemble::new(vec![model.clone()], DeviceChoice::Cpu, true))
+            .transpose()?;
+        let teacher = teacher.map(Teacher::new).transpose()?;
         let mut sources = Vec::new();
         for set in sets {
             let mut usable = Vec::new();
             for night in set {
                 let path = night.path.display();
-                let events = match Source::measure(night, interface, channels) {
+                let events = match Source::measure(night, interface, channels, guide.as_mut()) {
                     Ok((source, notes)) => {
                         usable.push(source);
                         let notes =
@@ -81,7 +100,7 @@ impl<'a> Sampler<'a> {
         }
         let nights = sources.iter().flatten().count() as f32;
         ensure!(
-            nights > 0.0 || recipe.simulated_share == 1.0,
+            nights > 0.0 || recipe.simulated_share == 1.0 && recipe.grafted_share.is_none(),
             "no night with usable channels is left to train on"
         );
         let weight = |(index, set): (usize, &Vec<Source>)| match recipe
@@ -98,7 +117,7 @@ impl<'a> Sampler<'a> {
             + (recipe.window_epochs * interface.epoch_samples())
                 .next_multiple_of(interface.granule);
         let samples = (own_samples * SAMPLE_RATE).div_ceil(interface.input.sample_rate);
-        Ok(Some(Self { recipe, sets: sources, weights, interface, own_samples, samples }))
+        Ok(Some(Self { recipe, sets: sources, weights, teacher, interface, own_samples, samples }))
     }
 
     /// A step's windows depend on nothing but the seed and the step's number.
@@ -109,10 +128,15 @@ impl<'a> Sampler<'a> {
             // Each batch has the same mix, which steadies the batch norms.
             let place = (item as f32 + random.between(0.0, 0.999)) / self.recipe.batch as f32;
             let mut window = if place < self.recipe.simulated_share {
-                self.simulated(random)
+                self.simulated(random)?
             } else {
                 self.real(random)?
             };
+            // Before the dropouts, which the network is to see through.
+            if let Some(teacher) = &self.teacher {
+                window.taught =
+                    teacher.label(&window.signals, self.interface.input.sample_rate, random)?;
+            }
             window.signals.resize(window.signals.len().max(2), window.signals[0].clone());
             if self.interface.task == Task::Stages {
                 augment::blank(&mut window.signals, random);
@@ -140,25 +164,25 @@ impl<'a> Sampler<'a> {
         (epoch, first.min(labels.len().saturating_sub(context + self.recipe.window_epochs)))
     }
 
-    /// A window that was made for U-Sleep, as this network takes it.
-    fn convert(&self, signals: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
-        let input = self.interface.input;
-        if input == Input::USLEEP {
-            return signals;
+    fn colour(&self, signals: &mut [Vec<f32>], random: &mut Random) {
+        if let Some(most) = self.recipe.colouring_db {
+            reshape::colour(signals, most, random);
         }
-        let resampler = Resampler::new(input.sample_rate as u64, SAMPLE_RATE as u64);
-        let convert = |signal: Vec<f32>| {
-            let mut own = vec![0.0; self.own_samples];
-            resampler.run(
-                signal.len(),
-                |first, out| out.copy_from_slice(&signal[first..][..out.len()]),
-                0,
-                &mut own,
-            );
-            input.finish(&mut own);
-            own
-        };
-        signals.into_iter().map(convert).collect()
+    }
+
+    /// The last alterations of a window that was made for U-Sleep. Gives it as this network takes it.
+    fn finish(&self, mut window: Window, random: &mut Random) -> Window {
+        let Window { signals, scored, appearances, .. } = &mut window;
+        if self.teacher.is_some() && random.chance(CUT_OUT) {
+            augment::cut_out(signals, [scored, appearances], random);
+        }
+        if self.interface.input != Input::USLEEP {
+            for signal in signals {
+                *signal = augment::convert(signal, SAMPLE_RATE, self.interface.input);
+                signal.resize(self.own_samples, 0.0);
+            }
+        }
+        window
     }
 
     /// Every other window has an arousal somewhere in it.
@@ -207,23 +231,20 @@ impl<'a> Sampler<'a> {
     fn real(&self, random: &mut Random) -> anyhow::Result<Window> {
         let set = random.weighted(&self.weights);
         let source = random.pick(&self.sets[set]);
-        let recording = Recording::open(&source.night.path)?;
-        ensure!(
-            recording.fingerprint() == source.night.fingerprint,
-            "{} has changed since training began",
-            source.night.path.display()
-        );
+        let (recording, own) = (source.open()?, self.recipe.data.get(set));
         let window = match self.interface.task {
             Task::Arousals => self.around_arousal(source, &recording, random),
             Task::Stages => self.around_stage(
                 source,
                 &recording,
-                self.recipe.data.get(set).and_then(|set| set.lightened_share),
+                own.and_then(|set| set.lightened_share),
                 random,
             ),
         };
         recording.check()?;
-        Ok(window)
+        let teacher_share =
+            own.and_then(|set| set.teacher_share).unwrap_or(self.recipe.teacher_share());
+        Ok(Window { teacher_share, ..window })
     }
 
     fn around_stage(
@@ -233,23 +254,27 @@ impl<'a> Sampler<'a> {
         lightened_share: Option<f32>,
         random: &mut Random,
     ) -> Window {
-        let Source { night, eeg, eog, fixed, .. } = source;
+        let Source { night, guide, eeg, eog, fixed, .. } = source;
         let disguised = random.chance(self.recipe.disguised_share);
         let pace = if disguised { f64::from(random.between(0.9, 1.1)) } else { 1.0 };
-        let (target, epoch) = self.place(&night.labels, random);
+        let (target, epoch) = self.place(guide, random);
         let first =
             epoch * EPOCH_SAMPLES + if disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
         let [eeg, eog] = [eeg, eog]
             .map(|tracks| Vec::from_iter(tracks.iter().filter(|track| track.is_sound_in(target))));
         let mut channels =
             if fixed.is_empty() { vec![*random.pick(&eeg)] } else { fixed.iter().collect() };
-        let label = |second: usize| {
+        let label = |labels: &[Label], second: usize| {
             let sample = first + ((second as f64 + 0.5) * SAMPLE_RATE as f64 * pace) as usize;
             let epoch = sample / EPOCH_SAMPLES;
             let has_signal = !fixed.is_empty() || channels[0].is_sound_in(epoch);
-            night.labels.get(epoch).copied().flatten().filter(|_| has_signal)
+            labels.get(epoch).copied().flatten().filter(|_| has_signal)
         };
-        let mut scored: Vec<_> = (0..self.samples.div_ceil(SAMPLE_RATE)).map(label).collect();
+        let [mut scored, likely] = [&night.labels, guide].map(|labels| {
+            Vec::from_iter(
+                (0..self.samples.div_ceil(SAMPLE_RATE)).map(|second| label(labels, second)),
+            )
+        });
 
         let wants_eog = !(disguised && random.chance(WITHOUT_EOG));
         if wants_eog && !eog.is_empty() {
@@ -275,24 +300,36 @@ impl<'a> Sampler<'a> {
             )
         };
         let mut signals: Vec<_> = channels.into_iter().map(read).collect();
+        let live: Vec<_> =
+            signals.iter().map(|own| augment::live_seconds(own, SAMPLE_RATE)).collect();
         if lightened_share.is_some_and(|share| random.chance(share)) {
             augment::lighten(&mut signals, &mut scored, random);
         }
         if wants_eog && eog.is_empty() && self.recipe.simulated_share > 0.0 {
-            signals.push(invented_eog(&signals[0], &scored, random));
+            let stages: Vec<_> =
+                scored.iter().zip(likely).map(|(own, likely)| own.or(likely)).collect();
+            signals.push(invented_eog(&signals[0], &stages, random));
         }
+        if self.recipe.wandering_share.is_some_and(|share| random.chance(share)) {
+            reshape::wander(&mut signals, random);
+        }
+        // Its size against the rest of its night must outlast what follows.
+        let sizes = signals.iter().zip(live.iter().cycle());
+        let sizes: Vec<_> =
+            sizes.map(|(signal, live)| spread_of_live(signal, live).spread).collect();
+        self.colour(&mut signals, random);
         let is_excerpt = random.chance(AS_EXCERPT);
-        for signal in &mut signals {
-            let before = spread_of(signal).spread;
+        for ((signal, live), before) in signals.iter_mut().zip(live.iter().cycle()).zip(sizes) {
             augment::disguise(signal, 1.0, random);
-            let after = spread_of(signal);
+            let after = spread_of_live(signal, live);
             let spread = if is_excerpt { 1.0 } else { before * random.around(1.1, 0.15) };
             rescale(signal, Quartiles { spread: after.spread / spread, ..after });
+            augment::silence(signal, live);
         }
-        Window { signals: self.convert(signals), scored, ..Window::default() }
+        self.finish(Window { signals, scored, ..Window::default() }, random)
     }
 
-    fn simulated(&self, random: &mut Random) -> Window {
+    fn simulated(&self, random: &mut Random) -> anyhow::Result<Window> {
         let sleeper = Sleeper::draw(random);
         let night = course::night(&sleeper, 600 + random.below(400), random);
         let labels: Vec<_> = course::score(&night).into_iter().map(Some).collect();
@@ -304,7 +341,7 @@ impl<'a> Sampler<'a> {
             .into_iter()
             .flat_map(|stage| [Some(stage); EPOCH_SECONDS])
             .collect();
-        let appearances = moments.iter().map(|moment| Some(moment.appearance())).collect();
+        let appearances: Vec<_> = moments.iter().map(|moment| Some(moment.appearance())).collect();
         // Glimpses of the whole night follow the window, to scale it as the night would be.
         moments.extend(night.iter().step_by(night.len() / 20).flat_map(|&moment| [moment; 4]));
 
@@ -319,6 +356,13 @@ impl<'a> Sampler<'a> {
             &leads,
             random,
         );
+        if self.recipe.grafted_share.is_some_and(|share| random.chance(share)) {
+            donors::graft(&mut signals[0], &appearances, &self.sets, &self.weights, random)?;
+        }
+        if self.recipe.wandering_share.is_some_and(|share| random.chance(share)) {
+            reshape::wander(&mut signals, random);
+        }
+        self.colour(&mut signals, random);
         let is_excerpt = random.chance(AS_EXCERPT);
         for signal in &mut signals {
             augment::disguise(signal, USUAL_SPREAD, random);
@@ -328,7 +372,16 @@ impl<'a> Sampler<'a> {
             signal.truncate(self.samples);
             rescale(signal, scale);
         }
-        Window { signals: self.convert(signals), scored, appearances, ..Window::default() }
+        Ok(self.finish(
+            Window {
+                signals,
+                scored,
+                appearances,
+                teacher_share: self.recipe.teacher_share(),
+                ..Window::default()
+            },
+            random,
+        ))
     }
 }
 
@@ -353,6 +406,11 @@ fn spread_of(signal: &[f32]) -> Quartiles {
     Quartiles::of_few(&mut few)
         .filter(|few| few.spread > 1e-6)
         .unwrap_or(Quartiles { median: 0.0, spread: 1.0 })
+}
+
+fn spread_of_live(signal: &[f32], live: &[bool]) -> Quartiles {
+    let seconds = signal.chunks(SAMPLE_RATE).zip(live).filter(|(_, live)| **live);
+    spread_of(&Vec::from_iter(seconds.map(|(second, _)| second)).concat())
 }
 
 fn rescale(signal: &mut [f32], Quartiles { median, spread }: Quartiles) {

@@ -3,16 +3,19 @@
 use anyhow::ensure;
 use rayon::prelude::*;
 
-use super::Night;
+use super::{Night, evaluation};
 use crate::model::staging::prepare::{Scale, prepare};
-use crate::model::{Interface, Task, Voters};
+use crate::model::{Ensemble, Interface, Task, Voters};
 use crate::recording::quality::{Flaw, notes};
 use crate::recording::{Kind, Recording};
+use crate::scoring::{Label, Stage};
 use crate::time::Epoch;
 
 pub struct Source {
     /// Without the labels of epochs that have no usable EEG.
     pub night: Night,
+    /// The stages by which windows are placed: the scorer's, and the teacher's where those lack.
+    pub guide: Vec<Label>,
     pub eeg: Vec<Track>,
     pub eog: Vec<Track>,
     /// In place of those, for a model with a fixed set of channels.
@@ -39,6 +42,7 @@ impl Source {
         night: &Night,
         interface: Interface,
         channels: &[String],
+        teacher: Option<&mut Ensemble>,
     ) -> anyhow::Result<(Self, Vec<String>)> {
         let recording = Recording::open(&night.path)?.with_derivations();
         let Voters { eeg, eog, mut notes, .. } = match channels {
@@ -66,13 +70,33 @@ impl Source {
         for (epoch, label) in night.labels.iter_mut().enumerate() {
             label.take_if(|_| !eegs.is_empty() && !eegs.iter().any(|own| own.is_sound_in(epoch)));
         }
+        let mut guide = night.labels.clone();
+        if let Some(teacher) =
+            teacher.filter(|_| guide.len() < recording.epochs() || guide.contains(&None))
+        {
+            guide.resize(recording.epochs(), None);
+            for (epoch, row) in evaluation::stage(teacher, &recording, drop)?.iter().enumerate() {
+                let is_sound = eegs.iter().any(|own| own.is_sound_in(epoch));
+                guide[epoch] = guide[epoch].or(Stage::most_likely(row).filter(|_| is_sound));
+            }
+        }
         ensure!(
-            night.scored() > 0 || interface.task == Task::Arousals,
+            guide.iter().any(Option::is_some) || interface.task == Task::Arousals,
             "none of its scored epochs has a usable EEG"
         );
         let faults = notes::flaws(&outages);
         notes.extend(faults.map(|faults| format!("The EEG is {faults}. Nothing is learnt there.")));
-        Ok((Self { night, eeg, eog, fixed, outages }, notes))
+        Ok((Self { night, guide, eeg, eog, fixed, outages }, notes))
+    }
+
+    pub fn open(&self) -> anyhow::Result<Recording> {
+        let recording = Recording::open(&self.night.path)?;
+        ensure!(
+            recording.fingerprint() == self.night.fingerprint,
+            "{} has changed since training began",
+            self.night.path.display()
+        );
+        Ok(recording)
     }
 
     /// Whether no EEG is usable.

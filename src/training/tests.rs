@@ -31,7 +31,7 @@ fn lab(nights: u64, hertz: [f32; 3]) -> (TempDir, Vec<Night>) {
     }
     let nights = cohort::find(
         &[folder.path().to_owned()],
-        Task::Stages,
+        cohort::Need::Scoring(Task::Stages),
         &ReadOptions::default(),
         &mut Vec::new(),
     )
@@ -56,6 +56,7 @@ fn job(mut nights: Vec<Night>, steps: usize) -> Job {
         sets: vec![nights],
         validation,
         from: None,
+        teacher: None,
         device: DeviceChoice::Cpu,
         checkpoint: None,
     }
@@ -77,7 +78,7 @@ fn nothing_is_learnt_from_epochs_in_which_the_eeg_is_dead() {
         notices.extend(if let Event::Notice(notice) = event { Some(notice) } else { None });
         ControlFlow::Continue(())
     };
-    let sampler = Sampler::new(&recipe, &sets, recipe.design().interface(), &[], listen);
+    let sampler = Sampler::new(&recipe, &sets, None, recipe.design().interface(), &[], listen);
     for window in sampler.unwrap().unwrap().batch(0).unwrap() {
         assert!(
             window.scored.contains(&Some(Stage::W)) && !window.scored.contains(&Some(Stage::N3))
@@ -120,6 +121,18 @@ fn a_resumed_run_equals_an_unbroken_one() {
             disguised_share: 0.5,
             ..job.recipe
         };
+        if stop == 11 {
+            job.teacher =
+                Some(Model::load(&frozen("networks/robust-sleep-net.safetensors")).unwrap());
+            job.recipe = Recipe {
+                teacher: Some("any".into()),
+                grafted_share: Some(0.5),
+                wandering_share: Some(0.5),
+                colouring_db: Some(6.0),
+                arousal_weight: Some(1.0),
+                ..job.recipe
+            };
+        }
         let unbroken = finish(&job);
         job.checkpoint = Some(folder.path().join(format!("{stop}.checkpoint")));
         let mut stop_there = |event: Event| match event {
@@ -165,7 +178,7 @@ fn early_stopping_keeps_the_best_check() {
     let trained = job.run(&mut note).unwrap().unwrap();
     assert_eq!((trained.after.step, curve.len()), (10, 4));
     let kept = Evaluation::of_night(
-        &mut Stager::new(&trained.model, DeviceChoice::Cpu),
+        &mut Ensemble::new(vec![trained.model], DeviceChoice::Cpu, true).unwrap(),
         &job.validation[0],
         drop,
     )
@@ -231,4 +244,64 @@ fn u_time_and_cnn_gru_learn_the_same_small_task() {
             trained.after
         );
     }
+}
+
+#[test]
+fn a_teacher_alone_teaches_from_unscored_nights_and_is_credited() {
+    let (_folder, nights) = lab(4, [20.0, 8.0, 1.0]);
+    let mut teacher = finish(&job(nights.clone(), 120)).model;
+    (teacher.card.name, teacher.card.terms) = ("elder".into(), "Research only.".into());
+    let mut job = Job { teacher: Some(teacher), ..job(nights, 120) };
+    job.sets[0].iter_mut().for_each(|night| night.labels.clear());
+    job.recipe = Recipe { seed: 1, teacher: Some("elder".into()), ..job.recipe };
+    let Trained { model, before, after } = finish(&job);
+    assert!(before.kappa < Some(0.5) && after.kappa > Some(0.9), "{after:?}");
+    assert!(
+        model.card.training_data.contains("model-labelled, by elder")
+            && model.card.terms.ends_with("Research only.")
+    );
+}
+
+#[test]
+fn the_teacher_labels_a_window_as_it_is_after_it_was_altered() {
+    let (_folder, nights) = lab(2, [20.0, 8.0, 1.0]);
+    let model = Model::load(&frozen("format-1.safetensors")).unwrap();
+    let recipe = Recipe {
+        batch: 12,
+        window_epochs: 4,
+        disguised_share: 1.0,
+        wandering_share: Some(1.0),
+        ..job(nights.clone(), 1).recipe
+    };
+    let (sets, listen) = ([nights], &mut |_: Event| ControlFlow::Continue(()));
+    let sampler =
+        Sampler::new(&recipe, &sets, Some(&model), recipe.design().interface(), &[], listen);
+    let (windows, teacher) =
+        (sampler.unwrap().unwrap().batch(0).unwrap(), teacher::Teacher::new(&model).unwrap());
+    let is_same = |window: &&sampling::Window| {
+        window.taught == teacher.label(&window.signals, 128, &mut Random::new(0, 0)).unwrap()
+    };
+    // The others have had a dropout since.
+    assert!(windows.iter().filter(is_same).count() >= 6);
+    assert!(
+        windows
+            .iter()
+            .flat_map(|window| window.taught.iter().flatten())
+            .any(|row| row.iter().all(|&share| share > 0.0))
+    );
+}
+
+#[test]
+fn robustsleepnet_can_be_trained_too() {
+    let (_folder, nights) = lab(2, [20.0, 8.0, 1.0]);
+    let mut job = job(nights, 25);
+    job.recipe = Recipe {
+        architecture: Some(Kind::RobustSleepNet),
+        learning_rate: 0.01,
+        batch: 1,
+        window_epochs: 8,
+        ..job.recipe
+    };
+    let Trained { before, after, .. } = finish(&job);
+    assert!(after.loss < before.loss.map(|loss| 0.8 * loss), "{before:?} {after:?}");
 }

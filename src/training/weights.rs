@@ -24,8 +24,8 @@ pub fn seeded(design: &Design, seed: u64) -> Vec<f32> {
         )));
     }
     let draw = |name: &str, shape: &[usize]| {
-        if let Design::CnnGru(_) = design {
-            return Some(seeded_cnn_gru(name, shape, random));
+        if let Design::CnnGru(_) | Design::RobustSleepNet(_) = design {
+            return Some(seeded_recurrent(name, shape, random));
         }
         let deviation = match *shape {
             [_, inputs, taps] => (2.0 / (inputs * taps) as f32).sqrt(),
@@ -37,8 +37,8 @@ pub fn seeded(design: &Design, seed: u64) -> Vec<f32> {
     parameters::flatten(&parameters::fill(design, &Device::flex(), draw))
 }
 
-/// It has no norms, so larger weights would saturate its gates.
-fn seeded_cnn_gru(name: &str, shape: &[usize], random: &mut Random) -> Vec<f32> {
+/// These networks have no norms, so larger weights would saturate their gates.
+fn seeded_recurrent(name: &str, shape: &[usize], random: &mut Random) -> Vec<f32> {
     /// With this bias, a gate keeps the state for about an epoch, not for a few seconds.
     const KEEPING: f32 = 2.0;
     let value = |index: usize| match (name, shape) {

@@ -12,7 +12,7 @@ fn a_folder_gives_a_row_for_each_recording_and_rate_despite_a_bad_file_and_in_sh
     assert!(table.contains("2 staged, 0 skipped, 1 failed"), "{table}");
     let lines = home.lines("all.csv");
     assert_eq!((lines.len(), lines[0].matches("triplet_").count()), (5, 80));
-    assert!(lines[2].starts_with("'=c.edf,4,starter,true,"), "{}", lines[2]);
+    assert!(lines[2].starts_with("'=c.edf,4,starter-2,true,"), "{}", lines[2]);
 
     for expected in ["1 staged", "1 skipped"] {
         assert!(

@@ -89,3 +89,38 @@ fn nothing_is_downloaded_before_the_terms_are_accepted_and_offline_the_address_i
             .contains(&format!("Fetch {mirror}/u-sleep"))
     );
 }
+
+#[test]
+fn several_models_stage_together_are_all_named_and_can_be_the_default() {
+    let Some(files) = real_data("weights/robustsleepnet") else { return };
+    let home = Home::new();
+    home.run("simulate -o a.edf --hours 0.5", &[]);
+    assert!(home.run("models import {}", &[&files]).contains("\"robustsleepnet\""));
+    assert!(home.run("models show robustsleepnet", &[]).contains("MESA"));
+    let both = "--model starter --model robustsleepnet";
+    for name in ["out.csv", "out.edf"] {
+        let summary = home.run_to(0, &format!("stage a.edf -o {name} {both}"), &[]).1;
+        let written =
+            String::from_utf8_lossy(&std::fs::read(home.path(name)).unwrap()).into_owned();
+        assert!(summary.contains("models starter-2 + robustsleepnet"), "{summary}");
+        assert!(written.contains("starter-2") && written.contains("robustsleepnet"), "{name}");
+    }
+    let one = files.join("without-sleep_edf.gz");
+    home.run(&format!("stage a.edf -o three.edf {both} --model {{}}"), &[&one]);
+    let written =
+        String::from_utf8_lossy(&std::fs::read(home.path("three.edf")).unwrap()).into_owned();
+    assert!(written.contains("starter-2 + robustsleepnet + robustsleepnet-without-sleep-edf"));
+    assert_eq!(home.json("compare a.stages.txt three.edf", &[])["epochs"], 60);
+    let too_fast = "stage a.edf -o b.txt --model robustsleepnet --probabilities p.npy --rate 1";
+    assert!(home.run_to(1, too_fast, &[]).1.contains("1/30 Hz at most"));
+    home.run("models use starter robustsleepnet", &[]);
+    assert_eq!(home.json("evaluate a.edf", &[])["model"], "starter-2 + robustsleepnet");
+
+    std::fs::remove_file(home.path("a.stages.txt")).unwrap();
+    let train = "train a.edf --from starter --steps 2 -o own.safetensors";
+    assert!(home.run_to(1, train, &[]).1.contains("--teacher"));
+    home.run(&format!("{train} --teacher robustsleepnet"), &[]);
+    assert!(
+        home.run("models show own.safetensors", &[]).contains("model-labelled, by robustsleepnet")
+    );
+}

@@ -5,7 +5,7 @@ use crate::simulation;
 
 fn simulated_night(lab: &Lab) -> Window {
     simulation::night::write(&lab.path("night.edf"), 60, 3, 40.0).unwrap();
-    let mut window = start(Launch { model: None, ..lab.staged("scorer-a") });
+    let mut window = start(Launch { models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by");
     press(&mut window, &[Key::Y]);
     wait_for(&mut window, "Transitions per hour at 1 Hz");

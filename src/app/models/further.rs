@@ -7,7 +7,7 @@ use crate::app::events::EventCommand;
 use crate::app::night::commands::{ForNight, NightCommand};
 use crate::app::shell::Shell;
 use crate::app::traces::Shown;
-use crate::model::library::{STARTER, Weights};
+use crate::model::library::Weights;
 use crate::model::{Detection, Event, Rate, StageError, Task};
 use crate::scoring::Prediction;
 
@@ -17,9 +17,8 @@ impl Models {
             (Arc::clone(&night.recording), Arc::clone(&night.view), night.signals.voters());
         let (timing, setup) = (night.scorers.own.timing, self.setup());
         self.start_long_task(shell, move |reporter| {
-            let (model, mut rows) = (weights.load()?, Vec::new());
-            let (mut stager, name, mut share) =
-                (setup.stager(&model), model.card.name.clone(), 0.0);
+            let mut stager = setup.ensemble(std::slice::from_ref(&weights))?;
+            let (name, mut rows, mut share) = (stager.name(), Vec::new(), 0.0);
             let listen = |event| {
                 match event {
                     Event::Progress(done) => share = done,
@@ -28,7 +27,7 @@ impl Models {
                 }
                 reporter.set(Some((format!("Running {name}"), share)))
             };
-            let result = match model.interface().task {
+            let result = match stager.task() {
                 Task::Arousals => {
                     stager.detect(&view, &[Detection::RATE], listen).map(|mut found| {
                         EventCommand::Detected(Detection::new(name, found.remove(0))).into()
@@ -37,15 +36,14 @@ impl Models {
                 Task::Stages => stager.stage(&view, &voters, &[Rate::EPOCH], listen).map(|()| {
                     let hypnogram =
                         Prediction { model: name, probabilities: rows }.to_hypnogram(timing);
-                    NightCommand::AddScoring(weights.path().unwrap_or(STARTER.into()), hypnogram)
-                        .into()
+                    NightCommand::AddScoring(weights.name_or_path(), hypnogram).into()
                 }),
             };
             match result {
                 Ok(command) => Ok(vec![ForNight { recording, command }.into()]),
                 Err(StageError::Cancelled) => Ok(Vec::new()),
                 Err(error) => {
-                    anyhow::bail!("cannot run {} on this recording: {error}", model.card.name)
+                    anyhow::bail!("cannot run {} on this recording: {error}", stager.name())
                 }
             }
         });

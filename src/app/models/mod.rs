@@ -1,5 +1,7 @@
 //! The model library in the window: listing, importing, downloading and adapting.
 
+mod adapting;
+mod download;
 mod further;
 pub mod panels;
 #[cfg(test)]
@@ -9,9 +11,9 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use anyhow::{Context as _, ensure};
 use eframe::egui::Context;
 
+use self::download::Set;
 use crate::app::night::commands::Restage;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
@@ -21,20 +23,21 @@ use crate::app::shell::tasks::give_way;
 use crate::app::staging::worker::{Misfit, Setup};
 use crate::app::traces::Shown;
 use crate::files;
-use crate::model::library::{Library, Weights};
-use crate::model::published::{self, Catalogue, DownloadError};
+use crate::model::library::{Library, Weights, load_all};
+use crate::model::published::Catalogue;
 use crate::model::{self, DeviceChoice, Task};
-use crate::scoring::figure;
-use crate::training::{self, Event, Job, Recipe, adapting, cohort};
+use crate::training::Recipe;
 
 pub enum ModelCommand {
-    Use(Weights),
-    /// Runs it beside the chosen one.
+    /// These stage together from now on.
+    Use(Vec<Weights>),
+    /// Runs it beside the chosen ones.
     Add(Weights),
     Import(PathBuf),
     List,
     Listed(Vec<Listed>),
-    Download,
+    Download(Set),
+    EndOffer,
     Cancel,
 }
 
@@ -48,13 +51,16 @@ pub struct Listed {
 }
 
 pub struct Models {
-    pub chosen: Weights,
-    /// It was chosen in the window, and becomes the default once it has loaded.
+    /// At least one.
+    pub chosen: Vec<Weights>,
+    /// They were chosen in the window, and become the default once they have loaded.
     pub remember: bool,
     pub library: Library,
     pub catalogue: Catalogue,
     pub adaptation: Recipe,
     pub listed: Vec<Listed>,
+    /// The recommended models are on offer.
+    pub is_offering: bool,
     device: DeviceChoice,
     /// Whether drift and hum are removed before staging.
     mends: bool,
@@ -83,19 +89,21 @@ impl Drop for Reporter {
 }
 
 impl Models {
-    /// With the model that is `named`, else the one that is remembered.
+    /// With the models that are `named`, else those that are remembered.
     pub fn new(
-        named: Option<PathBuf>,
+        named: Vec<PathBuf>,
         catalogue: Catalogue,
         device: DeviceChoice,
         mends: bool,
         shell: &mut Shell,
     ) -> Self {
         let library = Library::in_data_folder(&shell.data_folder);
-        let chosen = named.or(shell.settings.model.clone()).map(|model| library.locate(&model));
-        let chosen = chosen.transpose().map_err(|error| shell.show(Banner::error(error)));
-        Self {
-            chosen: chosen.ok().flatten().unwrap_or_default(),
+        let chosen =
+            library.locate_all(if named.is_empty() { &shell.settings.models } else { &named });
+        let chosen = chosen.map_err(|error| shell.show(Banner::error(error)));
+        let mut models = Self {
+            is_offering: false,
+            chosen: chosen.unwrap_or(vec![Weights::Starter]),
             device,
             mends,
             remember: false,
@@ -105,18 +113,13 @@ impl Models {
             adaptation: Recipe { patience: 0, check_every: 1000, ..Recipe::fine_tuning() },
             listed: Vec::new(),
             progress: None,
-        }
+        };
+        models.begin_offer(shell);
+        models
     }
 
     pub fn progress(&self) -> Progress {
         self.progress.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    pub fn has_published(&self) -> bool {
-        self.catalogue
-            .models
-            .iter()
-            .all(|model| self.listed.iter().any(|listed| listed.name == model.name))
     }
 
     pub fn setup(&self) -> Setup {
@@ -147,17 +150,19 @@ impl Models {
     pub fn follow(&mut self, loaded: Result<(), Misfit>, shell: &mut Shell) {
         match loaded {
             Ok(()) => self.remember_model(shell),
-            Err(Misfit::Detector) => {
-                let usual =
-                    shell.settings.model.as_ref().and_then(|model| self.library.locate(model).ok());
-                let usual = usual.filter(|usual| *usual != self.chosen).unwrap_or_default();
-                let detector = std::mem::replace(&mut self.chosen, usual);
+            Err(Misfit::Detector(detector)) => {
+                self.chosen.retain(|own| *own != detector);
+                if self.chosen.is_empty() {
+                    let usual = self.library.locate_all(&shell.settings.models).ok();
+                    let usual = usual.filter(|usual| !usual.contains(&detector));
+                    self.chosen = usual.unwrap_or(vec![Weights::Starter]);
+                }
                 self.remember = false;
                 shell.then(Restage);
                 shell.then(ModelCommand::Add(detector));
             }
             Err(Misfit::Unreadable(why)) => {
-                (self.chosen, self.remember) = (Weights::Starter, false);
+                (self.chosen, self.remember) = (vec![Weights::Starter], false);
                 shell.show(Banner::new(Level::Error, why));
             }
         }
@@ -169,7 +174,9 @@ impl Models {
             ModelCommand::Use(weights) => {
                 (self.chosen, self.remember) = (weights, true);
                 if night.is_none()
-                    && self.chosen.load().is_ok_and(|model| model.interface().task == Task::Stages)
+                    && load_all(&self.chosen).is_ok_and(|models| {
+                        models.iter().all(|model| model.interface().task == Task::Stages)
+                    })
                 {
                     self.remember_model(shell);
                 }
@@ -190,17 +197,16 @@ impl Models {
                 vec![ModelCommand::Listed(library.all().into_iter().map(list).collect()).into()]
             })),
             ModelCommand::Listed(listed) => self.listed = listed,
-            ModelCommand::Download => self
-                .start_long_task(shell, move |reporter| download(&catalogue, &library, reporter)),
-
+            ModelCommand::Download(set) => self.download(set, shell),
+            ModelCommand::EndOffer => self.is_offering = false,
             ModelCommand::Cancel => self.progress = None,
         }
     }
 
     fn remember_model(&mut self, shell: &mut Shell) {
         if std::mem::take(&mut self.remember) {
-            let model = self.chosen.path();
-            shell.change_settings(move |settings| settings.model.clone_from(&model));
+            let models: Vec<_> = self.chosen.iter().map(Weights::name_or_path).collect();
+            shell.change_settings(move |settings| settings.models.clone_from(&models));
         }
     }
 
@@ -220,45 +226,6 @@ impl Models {
             commands
         });
     }
-
-    fn adapt(&mut self, shell: &mut Shell) {
-        let mut folders: Vec<_> =
-            shell.settings.recent.iter().map(|path| files::folder_of(path).to_owned()).collect();
-        folders.sort();
-        folders.dedup();
-        let (scorer, data_folder, device) =
-            (shell.scorer.clone(), shell.data_folder.clone(), self.device);
-        let (chosen, library, mut recipe) =
-            (self.chosen.clone(), self.library.clone(), self.adaptation.clone());
-        self.start_long_task(shell, move |reporter| {
-            let mut sets = vec![adapting::reviewed_nights(&folders, &scorer, &data_folder)];
-            let validation = cohort::hold_out(&mut sets, 0.25, recipe.seed);
-            ensure!(
-                !validation.is_empty(),
-                "cannot adapt the model yet: it needs nights of two people or more, each with {} epochs that you set or confirmed. It looks in the folders of your recent recordings",
-                adapting::LEAST_EPOCHS
-            );
-            let (from, held_out) = (chosen.load()?, training::describe(validation.iter()));
-            recipe.card.name = format!("{} adapted {}", from.card.name, jiff::Timestamp::now().strftime("%F %H.%M.%S UTC"));
-            let job = Job { recipe, sets, validation, from: Some(from), device, checkpoint: None };
-            let mut share = 0.0;
-            let trained = job.run(&mut |event| {
-                if let Event::Step(done) = event {
-                    share = done as f32 / job.recipe.steps as f32;
-                }
-                reporter.set(Some(("Adapting the model".into(), share)))
-            });
-            let Some(trained) = trained.context("cannot adapt the model")? else { return Ok(Vec::new()) };
-            let weights = Weights::File(library.add(&trained.model)?);
-            let text = format!(
-                "Kappa with your scoring was {} before adapting and is {} after, on {held_out} that it did not learn from. The new model is \"{}\"; the old one is kept.",
-                figure(trained.before.kappa),
-                figure(trained.after.kappa),
-                trained.model.card.name
-            );
-            Ok(vec![Banner::new(Level::Info, text).offering("Use the new model", vec![ModelCommand::Use(weights).into()]).into()])
-        });
-    }
 }
 
 fn list(weights: Weights) -> Listed {
@@ -273,35 +240,16 @@ fn list(weights: Weights) -> Listed {
     Listed { weights, name, task, facts }
 }
 
+/// Gives the models to stage with: this one, or all the recommended ones if it is one of those.
 /// Where the library has another model of the file's name, the file is used where it lies.
-fn import(path: &Path, library: &Library, catalogue: &Catalogue) -> anyhow::Result<Weights> {
+fn import(path: &Path, library: &Library, catalogue: &Catalogue) -> anyhow::Result<Vec<Weights>> {
+    let path = &catalogue.whole_of(path);
     let model = catalogue.load(path)?;
-    Ok(Weights::File(library.add(&model).or_else(|_| std::path::absolute(path))?))
-}
-
-fn download(
-    catalogue: &Catalogue,
-    library: &Library,
-    reporter: &Reporter,
-) -> anyhow::Result<Vec<Command>> {
-    for (index, model) in
-        catalogue.models.iter().enumerate().filter(|(_, model)| library.find(model.name).is_none())
+    let stored = library.add(&model);
+    if Set::Recommended.names().contains(&model.card.name.as_str())
+        && library.find(&model.card.name).is_some()
     {
-        let report = |done: u64, total: Option<u64>| {
-            let share = total.map_or(0.0, |total| done as f32 / total as f32);
-            reporter.set(Some((
-                format!("Downloading {}", model.name),
-                (index as f32 + share) / catalogue.models.len() as f32,
-            )))
-        };
-        match catalogue.download(model, library, report) {
-            Err(DownloadError::Cancelled) => return Ok(Vec::new()),
-            result => result?,
-        };
+        return Ok(library.recommended());
     }
-    Ok(library
-        .find(published::PAIR)
-        .map(|weights| ModelCommand::Use(weights).into())
-        .into_iter()
-        .collect())
+    Ok(vec![Weights::File(stored.or_else(|_| std::path::absolute(path))?)])
 }

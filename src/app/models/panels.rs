@@ -1,14 +1,21 @@
-//! The model library, and the line that says when the starter model is at work.
+//! The model library, the offer of the recommended models, and the line that says when the starter model is at work.
 
-use eframe::egui::{Align, Button, Grid, Label, Layout, ProgressBar, RichText, ScrollArea, Ui};
+use eframe::egui::{
+    Align, Button, CollapsingHeader, Grid, Label, Layout, ProgressBar, RichText, ScrollArea, Ui,
+};
 
+use super::download::Set;
 use super::{ModelCommand, Models};
 use crate::app::shell::Desk;
 use crate::app::shell::actions::Action;
+use crate::app::shell::banners::line;
 use crate::app::shell::commands::Commands;
+use crate::app::shell::notices::Level;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, buttons, cancel, caption, confirm};
 use crate::model::{Card, Task, published};
+
+const GET_RECOMMENDED: &str = "Get the recommended models";
 
 pub fn library(
     ui: &mut Ui,
@@ -20,15 +27,31 @@ pub fn library(
 ) {
     ui.set_width(760.0);
     ui.heading("Models");
-    ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 340.0).show(ui, |ui| {
-        for (index, model) in models.listed.iter().enumerate() {
+    ui.weak(
+        "The ticked models stage together. The review queue goes first to where they disagree.",
+    );
+    downloads(ui, models, accepted, commands);
+    let room = ui.ctx().content_rect().height() - ui.min_rect().height() - 150.0;
+    ScrollArea::vertical().max_height(room.max(120.0)).show(ui, |ui| {
+        for model in &models.listed {
             ui.add_space(6.0);
             ui.horizontal(|ui| {
+                let is_chosen = models.chosen.contains(&model.weights);
                 let name = RichText::new(&model.name).size(15.0);
                 if model.task == Task::Arousals {
                     ui.label(name);
-                } else if ui.radio(models.chosen == model.weights, name).clicked() {
-                    commands.give(ModelCommand::Use(model.weights.clone()));
+                } else {
+                    let mut is_ticked = is_chosen;
+                    let is_last = is_chosen && models.chosen.len() == 1;
+                    if ui.checkbox(&mut is_ticked, name).clicked() && !is_last {
+                        let mut chosen = models.chosen.clone();
+                        chosen.retain(|own| *own != model.weights);
+                        chosen.extend(is_ticked.then(|| model.weights.clone()));
+                        commands.give(ModelCommand::Use(chosen));
+                    }
+                    if !is_last && ui.small_button("Use only this").clicked() {
+                        commands.give(ModelCommand::Use(vec![model.weights.clone()]));
+                    }
                 }
                 let offer = if model.task == Task::Arousals {
                     "Look for arousals"
@@ -36,41 +59,75 @@ pub fn library(
                     "Add as a row that votes"
                 };
                 let is_free = has_night && models.progress().is_none();
-                if models.chosen != model.weights
-                    && ui.add_enabled(is_free, Button::new(offer).small()).clicked()
-                {
+                if !is_chosen && ui.add_enabled(is_free, Button::new(offer).small()).clicked() {
                     commands.give(ModelCommand::Add(model.weights.clone()));
                 }
             });
-            Grid::new(("card", index)).num_columns(2).min_row_height(16.0).show(ui, |ui| {
-                for (title, text) in &model.facts {
-                    ui.with_layout(Layout::top_down(Align::Min), |ui| {
-                        ui.add(Label::new(RichText::new(*title).weak()).extend())
-                    });
-                    ui.add(Label::new(text).wrap());
-                    ui.end_row();
-                }
-            });
+            // With several open, the ticks would be out of each other's sight.
+            let header = CollapsingHeader::new(RichText::new("About this model").weak())
+                .id_salt(model.weights.name_or_path());
+            header.default_open(models.listed.len() == 1).show(ui, |ui| card(ui, &model.facts));
         }
     });
-    if !models.has_published() {
-        caption(ui, "PUBLISHED MODELS");
-        ui.label("SLEEPYLAND publishes U-Sleep models trained on many cohorts: for EEG with EOG, for EEG alone and for EOG alone. They are downloaded from GitHub.");
-        ui.colored_label(Palette::of(ui).warning, published::TERMS);
-        ui.horizontal(|ui| {
-            ui.checkbox(accepted, "I have read these terms and accept them");
-            if confirm(ui, "Download and use them", *accepted && models.progress().is_none(), false)
-            {
-                commands.give(ModelCommand::Download);
-            }
-        });
-    }
     buttons(ui, |ui| {
         cancel(ui, "Close", commands);
         for action in [Action::Adapt, Action::ChooseModel] {
             action_button(ui, desk, action, Button::new(action.label()), commands);
         }
     });
+}
+
+fn card(ui: &mut Ui, facts: &[(&str, String)]) {
+    Grid::new("card").num_columns(2).min_row_height(16.0).show(ui, |ui| {
+        for (title, text) in facts {
+            ui.with_layout(Layout::top_down(Align::Min), |ui| {
+                ui.add(Label::new(RichText::new(*title).weak()).extend())
+            });
+            ui.add(Label::new(text).wrap());
+            ui.end_row();
+        }
+    });
+}
+
+fn downloads(ui: &mut Ui, models: &Models, accepted: &mut bool, commands: &mut Commands) {
+    let (is_free, missing) = (models.progress().is_none(), models.missing(Set::Recommended));
+    if !missing.is_empty() {
+        caption(ui, "RECOMMENDED");
+        ui.label(describe_recommended(models));
+        if confirm(ui, GET_RECOMMENDED, is_free, false) {
+            commands.give(ModelCommand::Download(Set::Recommended));
+        }
+    }
+    if !models.missing(Set::Sleepyland).is_empty() {
+        ui.collapsing("Models for non-commercial research only", |ui| {
+            ui.label("SLEEPYLAND publishes U-Sleep models trained on many cohorts: for EEG with EOG, for EEG alone and for EOG alone. They are downloaded from GitHub.");
+            ui.colored_label(Palette::of(ui).warning, published::TERMS);
+            ui.horizontal(|ui| {
+                ui.checkbox(accepted, "I have read these terms and accept them");
+                if confirm(ui, "Download and use them", *accepted && is_free, false) {
+                    commands.give(ModelCommand::Download(Set::Sleepyland));
+                }
+            });
+        });
+    }
+    caption(ui, "IN YOUR LIBRARY");
+}
+
+fn describe_recommended(models: &Models) -> String {
+    format!(
+        "Two published models, RobustSleepNet and a full-size U-Sleep, have learnt from many real cohorts. Both are free, under the MIT licence. The download is {}, from GitHub.",
+        models.catalogue.size_of(&models.missing(Set::Recommended))
+    )
+}
+
+pub fn offer(ui: &mut Ui, models: &Models, commands: &mut Commands) {
+    if models.is_offering {
+        let buttons = vec![
+            ("No, thanks", ModelCommand::EndOffer.into()),
+            (GET_RECOMMENDED, ModelCommand::Download(Set::Recommended).into()),
+        ];
+        line(ui, "offer", Level::Info, &describe_recommended(models), buttons, commands);
+    }
 }
 
 pub fn progress(ui: &mut Ui, (text, share): (String, f32), commands: &mut Commands) {
@@ -86,10 +143,7 @@ pub fn progress(ui: &mut Ui, (text, share): (String, f32), commands: &mut Comman
 pub fn starter_line(ui: &mut Ui, card: &Card, commands: &mut Commands) {
     ui.horizontal(|ui| {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            if ui
-                .add(Button::new(RichText::new("Get the published models…").small()).small())
-                .clicked()
-            {
+            if ui.add(Button::new(RichText::new("Get other models…").small()).small()).clicked() {
                 commands.give(Action::Models);
             }
             let headline = card.accuracy.split_inclusive(". ").next().unwrap_or_default();

@@ -17,10 +17,12 @@ fn the_published_models_come_only_after_their_terms_are_accepted() {
     let Some(file) = real_data("reference/keras-usleep-random.h5") else { return };
     let (lab, (catalogue, requests)) =
         (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
-    let mut window = start(Launch { catalogue, model: None, ..lab.staged("scorer-a") });
+    let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by starter");
-    click(&mut window, "Get the published models…");
+    click(&mut window, "Get other models…");
     wait_for(&mut window, "Training data");
+    click(&mut window, "Models for non-commercial research only");
+    wait_for(&mut window, "Download and use them");
     click(&mut window, "Download and use them");
     assert!(requests.is_empty());
     click(&mut window, "I have read these terms and accept them");
@@ -29,6 +31,53 @@ fn the_published_models_come_only_after_their_terms_are_accepted() {
     assert!(
         requests.len() == 3 && window.query_by_label_contains("trained on little data").is_none()
     );
+}
+
+#[test]
+fn the_recommended_models_are_offered_once_and_come_in_one_click_and_stage_together() {
+    let Some(file) = real_data("reference/dslab-usleep-random.pth") else { return };
+    let (lab, (catalogue, requests)) =
+        (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
+    let launch = Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") };
+    let mut window = start(launch.clone());
+    wait_for(&mut window, "Staged by starter");
+    window.get_by_label_contains("under the MIT licence. The download is 17.8 MB");
+    assert!(requests.is_empty());
+    click(&mut window, "Get the recommended models");
+    let together = "Staged by u-sleep-dslaborg-1 + robustsleepnet on";
+    wait_for(&mut window, together);
+    assert_eq!(
+        (requests.len(), night(&window).confidence().rate.to_string()),
+        (8, "128 Hz".into())
+    );
+    drop(window);
+    wait_for(&mut start(launch.clone()), together);
+
+    let other = Lab::new();
+    for is_offered in [true, false] {
+        let mut window =
+            start(Launch { catalogue: launch.catalogue.clone(), ..other.launch("scorer-a") });
+        window.run_steps(3);
+        assert_eq!(window.query_by_label("Get the recommended models").is_some(), is_offered);
+    }
+    assert_eq!(requests.len(), 8);
+}
+
+#[test]
+fn if_one_recommended_model_fails_the_other_stages_with_the_starter() {
+    let Some(_) = real_data("weights/robustsleepnet") else { return };
+    let (lab, (catalogue, _requests)) = (Lab::new(), serve(b"no model", Reply::Whole));
+    let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
+    wait_for(&mut window, "Staged by starter");
+    click(&mut window, "Get the recommended models");
+    wait_for(&mut window, "Staged by starter-2 + robustsleepnet on");
+    window.get_by_label_contains("Cannot download u-sleep-dslaborg-1");
+
+    choose(&mut window, "Model", "Choose or download");
+    wait_for(&mut window, "Use only this");
+    click(&mut window, "starter-2");
+    wait_for(&mut window, "Staged by robustsleepnet on");
+    window.get_by_label_contains("all channels at once");
 }
 
 #[test]
@@ -47,7 +96,7 @@ fn adapting_needs_two_reviewed_nights_and_adds_a_model_beside_the_old_one() {
     wait_for(&mut window, "Epoch 1 of 13");
     score_and_adapt(&mut window);
     wait_for(&mut window, "before adapting");
-    assert_eq!(window.state().models.chosen, Weights::File(frozen("format-1.safetensors")));
+    assert_eq!(window.state().models.chosen, [Weights::File(frozen("format-1.safetensors"))]);
     click(&mut window, "Use the new model");
     wait_for(&mut window, "Staged by untrained-sample adapted");
 }
@@ -56,7 +105,7 @@ fn adapting_needs_two_reviewed_nights_and_adds_a_model_beside_the_old_one() {
 fn another_network_stages_at_its_own_rates_and_a_third_joins_the_vote() {
     let lab = Lab::new();
     let mut window =
-        start(Launch { model: Some(frozen("networks/u-time.h5")), ..lab.staged("scorer-a") });
+        start(Launch { models: vec![frozen("networks/u-time.h5")], ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by u-time on CPU");
     assert_eq!(night(&window).confidence().rate.to_string(), "100 Hz");
     choose(&mut window, "Model", "Choose or download");
@@ -64,6 +113,6 @@ fn another_network_stages_at_its_own_rates_and_a_third_joins_the_vote() {
     click(&mut window, "Add as a row that votes");
     wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
     let row = &night(&window).scorers.others[0].1;
-    assert!(row.name == "starter" && row.ballots().iter().all(Option::is_some));
+    assert!(row.name == "starter-2" && row.ballots().iter().all(Option::is_some));
     assert_eq!(night(&window).scorers.vote.as_ref().unwrap().hypnogram.labels, row.labels);
 }

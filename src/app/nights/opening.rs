@@ -219,9 +219,8 @@ impl Opener<'_> {
         }
         let has_night = self.night.is_some() || self.waiting.is_some();
         self.shell.tasks.spawn(move || {
-            let (models, rest): (Vec<_>, Vec<_>) = paths
-                .into_iter()
-                .partition(|path| model::EXTENSIONS.contains(&files::extension_of(path).as_str()));
+            let (models, rest): (Vec<_>, Vec<_>) =
+                paths.into_iter().partition(|path| model::is_model_file(path));
             let (recordings, scorings): (Vec<_>, Vec<_>) =
                 rest.into_iter().partition(|path| is_recording(path));
             let mut commands: Vec<Command> =

@@ -14,7 +14,13 @@ use crate::scoring::Stage;
 const WIDTH: f32 = 520.0;
 const SHOWN_RECENT: usize = 5;
 
-pub fn show(ui: &mut Ui, desk: &Desk, model: &Weights, is_opening: bool, commands: &mut Commands) {
+pub fn show(
+    ui: &mut Ui,
+    desk: &Desk,
+    models: &[Weights],
+    is_opening: bool,
+    commands: &mut Commands,
+) {
     let (palette, whole) = (Palette::of(ui), ui.max_rect());
     let mut footer = ui.new_child(
         UiBuilder::new().max_rect(whole.shrink(12.0)).layout(Layout::bottom_up(Align::Center)),
@@ -46,8 +52,12 @@ pub fn show(ui: &mut Ui, desk: &Desk, model: &Weights, is_opening: bool, command
     action_button(ui, desk, Action::Open, open, commands);
     ui.spacing_mut().button_padding = vec2(10.0, 3.0);
     ui.add_space(14.0);
-    let model = model.path().map_or("the starter model".into(), |path| files::stem_of(&path));
-    ui.weak(format!("Nights are staged with {model}."));
+    let name =
+        |own: &Weights| own.path().map_or("the starter model".into(), |path| files::stem_of(&path));
+    ui.weak(format!(
+        "Nights are staged with {}.",
+        Vec::from_iter(models.iter().map(name)).join(" + ")
+    ));
     for action in [Action::OpenFolder, Action::Demo, Action::Models] {
         let link = Button::new(RichText::new(action.label()).color(palette.accent));
         action_button(ui, desk, action, link.frame_when_inactive(false), commands);

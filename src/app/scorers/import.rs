@@ -145,8 +145,7 @@ pub fn apply(command: ImportCommand, answers: &mut Answers, night: &Night, shell
 }
 
 pub fn load(path: PathBuf, answers: &Answers, library: &Library, night: &Night, shell: &mut Shell) {
-    let is_model = model::EXTENSIONS.contains(&files::extension_of(&path).as_str())
-        || path == Path::new(model::library::STARTER);
+    let is_model = model::is_model_file(&path) || path == Path::new(model::library::STARTER);
     if let Some(weights) = is_model.then(|| library.locate(&path).ok()).flatten() {
         return shell.then(ModelCommand::Add(weights));
     }

@@ -107,6 +107,7 @@ pub fn queue<'a>(night: &'a Night, signals: &'a Signals, stages: &'a Stages) -> 
         scorers: &night.scorers,
         prediction: night.prediction(),
         pairs: stages.on_show(night).map_or(&[], |run| &run.votes),
+        models: stages.on_show(night).map_or(&[], |run| &run.opinions),
         artefacts: signals.analysis().map_or(&[], |analysis| &analysis.artefacts),
     }
 }

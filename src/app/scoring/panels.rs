@@ -13,6 +13,7 @@ use crate::app::shell::widgets::{action_button, caption};
 use crate::app::shell::{Desk, theme};
 use crate::review::Mark;
 use crate::review::queue::Queue;
+use crate::scoring::queue::MODELS_DIFFER;
 use crate::scoring::{Stage, Statistics, amount};
 
 fn position(night: &Night) -> String {
@@ -151,13 +152,24 @@ pub fn place(ui: &mut Ui, night: &Night) {
 /// The epoch's stage, or why the queue has led to it.
 pub fn detail(ui: &mut Ui, night: &Night, route: &Route, queue: &Queue) {
     let cursor = night.cursor();
-    let text = match route.visited.last() == Some(&cursor) && night.prediction().is_some() {
-        true => {
-            RichText::new(format!("Look: {}", queue.doubt(cursor).1)).color(Palette::of(ui).warning)
-        }
-        false => RichText::new(epochs::describe(&night.scorers.own, cursor)).weak(),
-    };
-    ui.add(Label::new(text).truncate());
+    if route.visited.last() != Some(&cursor) || night.prediction().is_none() {
+        let text = RichText::new(epochs::describe(&night.scorers.own, cursor)).weak();
+        ui.add(Label::new(text).truncate());
+        return;
+    }
+    let (mut reason, mut opinions) = (queue.doubt(cursor).1.to_owned(), Vec::new());
+    if reason == MODELS_DIFFER {
+        let is_given = |stage: &Stage| queue.opinions(cursor).any(|(_, own)| own == *stage);
+        let stages = Stage::ALL.into_iter().filter(is_given).map(Stage::name);
+        reason += &format!(", {}", Vec::from_iter(stages).join(" or "));
+        opinions
+            .extend(queue.opinions(cursor).map(|(name, own)| format!("{name}: {}", own.name())));
+    }
+    let text = RichText::new(format!("Look: {reason}")).color(Palette::of(ui).warning);
+    let response = ui.add(Label::new(text).truncate());
+    if !opinions.is_empty() {
+        response.on_hover_text(opinions.join("\n"));
+    }
 }
 
 pub fn progress(ui: &mut Ui, night: &Night) {

@@ -47,26 +47,39 @@ fn the_queue_leads_to_flagged_epochs_first_and_bulk_confirming_is_one_step() {
 }
 
 #[test]
-fn the_queue_finds_the_models_errors_on_a_real_night() {
+fn the_queue_finds_the_models_errors_on_a_real_night_and_goes_first_to_where_two_disagree() {
     let Some(data) = real_data("") else { return };
-    let lab = Lab::new();
-    std::fs::copy(data.join("nights/ucddb018.edf"), lab.path("night.edf")).unwrap();
-    let mut window = start(Launch {
-        model: Some(data.join("weights/Depth10_CF05.ckpt")),
-        ..lab.staged("scorer-a")
-    });
-    wait_for(&mut window, "Staged by");
-    wait_until(&mut window, "the artefacts", |window| night(window).signals.analysis().is_some());
     let expert = std::fs::read_to_string(data.join("nights/ucddb018.stages.txt")).unwrap();
-    let (expert, night) = (Vec::from_iter(expert.lines()), night(&window));
-    let wrong: Vec<_> = night
-        .queue()
-        .iter()
-        .map(|epoch| label_name(night.scorers.own.labels[epoch.0]) != expert[epoch.0])
-        .collect();
-    let errors = |epochs: usize| wrong[..epochs].iter().filter(|&&wrong| wrong).count() as f64;
-    let found =
-        [10, 20, 30].map(|percent| errors(wrong.len() * percent / 100) / errors(wrong.len()));
-    println!("errors found in the first 10, 20 and 30 % of the queue: {found:.3?}");
-    assert!(found[1] >= 0.56, "{found:?}");
+    let expert = Vec::from_iter(expert.lines());
+    let models = ["weights/Depth10_CF05.ckpt", "weights/robustsleepnet"].map(|own| data.join(own));
+    for count in [1, 2] {
+        let lab = Lab::new();
+        std::fs::copy(data.join("nights/ucddb018.edf"), lab.path("night.edf")).unwrap();
+        let mut window = start(Launch { models: models[..count].into(), ..lab.staged("scorer-a") });
+        wait_for(&mut window, "Staged by");
+        wait_until(&mut window, "the artefacts", |window| {
+            night(window).signals.analysis().is_some()
+        });
+        let (seen, queue) = (night(&window), night(&window).queue());
+        let is_wrong =
+            |epoch: &&Epoch| label_name(seen.scorers.own.labels[epoch.0]) != expert[epoch.0];
+        let errors =
+            |percent: usize| queue[..queue.len() * percent / 100].iter().filter(is_wrong).count();
+        let found = [10, 20, 30].map(|percent| errors(percent) as f64 / errors(100) as f64);
+        println!(
+            "of {} errors, the first 10, 20 and 30 % of the queue have {found:.3?}",
+            errors(100)
+        );
+        assert!(found[1] >= 0.56, "{found:?}");
+
+        let opinions = &seen.staging.as_ref().unwrap().opinions;
+        let stages = |epoch: &Epoch| {
+            Vec::from_iter(opinions.iter().map(|own| Stage::most_likely(&own.1[epoch.0])))
+        };
+        let differ: Vec<_> =
+            queue.iter().map(|epoch| stages(epoch).first() != stages(epoch).last()).collect();
+        assert!(differ[0] == (count == 2) && differ.is_sorted_by(|a, b| a >= b));
+        press(&mut window, &[Key::Q]);
+        assert_eq!(window.query_by_label_contains("Look: models disagree, ").is_some(), count == 2);
+    }
 }

@@ -86,12 +86,12 @@ impl Stages {
         &mut self,
         night: &mut Night,
         signals: &Signals,
-        model: Weights,
+        models: Vec<Weights>,
         setup: Setup,
         context: &Context,
     ) {
         let job =
-            Job { recording: Arc::clone(&night.view), voters: signals.voters(), model, setup };
+            Job { recording: Arc::clone(&night.view), voters: signals.voters(), models, setup };
         let stored = night.review.state().prediction.as_ref();
         (self.run, self.failure) = (Some(Staging::start(job, stored, context.clone())), None);
         self.notes.clear();

@@ -5,14 +5,18 @@ use eframe::egui::{ScrollArea, Ui};
 use super::Stages;
 use crate::app::night::rows::shares_row;
 use crate::app::shell::commands::Commands;
-use crate::app::shell::widgets::{buttons, cancel};
+use crate::app::shell::widgets::{buttons, cancel, caption};
 use crate::app::traces::{Shown, TraceCommand};
 use crate::recording::Montage;
 
 pub fn show(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
     ui.set_width(860.0);
     ui.heading("Channel pairs");
-    ui.weak("Each pair's own hypnodensity. The model's stages come from the mean of the pairs that vote.");
+    let opinions = stages.run.as_ref().map_or(&[][..], |run| &run.opinions);
+    ui.weak(match opinions {
+        [] => "Each pair's own hypnodensity. The model's stages come from the mean of the pairs that vote.",
+        _ => "The stages come from the mean of the models. A channel is left out of them all once none of its pairs votes.",
+    });
     let montage = &night.signals.montage;
     let voting = stages
         .run
@@ -24,6 +28,13 @@ pub fn show(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands
     pairs.dedup_by_key(|(name, _)| *name);
     let is_last = pairs.len() <= montage.muted_pairs.len() + 1;
     ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 200.0).show(ui, |ui| {
+        for (name, rows) in opinions {
+            ui.strong(name);
+            shares_row(ui, night, "", rows, commands);
+        }
+        if !opinions.is_empty() {
+            caption(ui, "THE PAIRS OF THE MODEL THAT GIVES THE BANDS");
+        }
         for (name, rows) in pairs {
             let mut votes = !montage.muted_pairs.contains(name);
             if ui

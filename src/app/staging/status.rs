@@ -8,6 +8,7 @@ use crate::app::shell::commands::Commands;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::percent;
 use crate::app::traces::Shown;
+use crate::model::Ensemble;
 use crate::scoring::count;
 
 pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
@@ -35,7 +36,10 @@ pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Comm
                 "{extent} by {} on {}, {}",
                 staging.prediction.model,
                 staging.device,
-                count(staging.voters.len(), "channel pair")
+                staging.loaded.as_ref().map_or(String::new(), |loaded| Ensemble::describe_votes(
+                    loaded.lead,
+                    staging.voters.len()
+                ))
             );
             ui.add(Label::new(RichText::new(text).weak()).truncate())
                 .on_hover_text(staging.voters.join("\n"));

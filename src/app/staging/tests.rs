@@ -8,7 +8,7 @@ fn the_review_shows_the_models_stages_without_the_model() {
     let staged = night(&lab.open("scorer-a")).scorers.own.clone();
     std::fs::write(lab.path("damaged.h5"), "text").unwrap();
     let mut window =
-        start(Launch { model: Some(lab.path("damaged.h5")), ..lab.staged("scorer-a") });
+        start(Launch { models: vec![lab.path("damaged.h5")], ..lab.staged("scorer-a") });
     wait_for(&mut window, "Stages by untrained-sample, from your review");
     assert_eq!(night(&window).scorers.own, staged);
 }
@@ -38,7 +38,7 @@ fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_anothe
         else {
             panic!()
         };
-        stages.start(night, signals, Weights::File(frozen(model)), setup, &shell.context);
+        stages.start(night, signals, vec![Weights::File(frozen(model))], setup, &shell.context);
         let staging = stages.run.as_mut().unwrap();
         // The first news is that the model is loaded.
         while staging.poll().is_none() {}
@@ -58,7 +58,7 @@ fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
     drop(window);
 
     let mut window =
-        start(Launch { model: Some(frozen("networks/u-time.h5")), ..lab.staged("scorer-a") });
+        start(Launch { models: vec![frozen("networks/u-time.h5")], ..lab.staged("scorer-a") });
     let are_kept = |window: &Window| {
         [night(window).prediction(), night(window).review.state().prediction.as_ref()]
             .map(|prediction| prediction.unwrap().probabilities == signed)
@@ -75,6 +75,34 @@ fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
     assert_eq!(are_kept(&window), [true; 2]);
     click(&mut window, "Take it up again");
     assert!(are_kept(&window) == [false; 2] && has_note(&window, "have replaced"));
+}
+
+#[test]
+fn a_review_that_an_older_starter_staged_keeps_its_marks_and_if_signed_off_its_stages() {
+    let lab = Lab::new();
+    let mut older = crate::model::Model::load(&frozen("format-1.safetensors")).unwrap();
+    older.card.name = "starter".into();
+    older.save(&lab.path("older.safetensors")).unwrap();
+    for (scorer, signs, note) in [
+        ("scorer-a", true, "stay those of starter."),
+        ("scorer-b", false, "replaced those of starter."),
+    ] {
+        let mut window =
+            start(Launch { models: vec![lab.path("older.safetensors")], ..lab.staged(scorer) });
+        wait_for(&mut window, "Staged by starter on");
+        press(&mut window, &[Key::R, Key::Space, Key::Num3]);
+        if signs {
+            press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+        }
+        let (before, marked) = (night(&window).scorers.own.clone(), marks(&window));
+        drop(window);
+
+        let mut window = start(Launch { models: Vec::new(), ..lab.staged(scorer) });
+        wait_for(&mut window, note);
+        let after = night(&window).scorers.own.clone();
+        assert_eq!((marks(&window), &after.labels[..3]), (marked, &before.labels[..3]));
+        assert_eq!(after.prediction == before.prediction && after.labels == before.labels, signs);
+    }
 }
 
 #[test]

@@ -10,8 +10,10 @@ use eframe::egui::Context;
 use crate::app::night::confidence::{Confidence, Piece};
 use crate::app::shell::notices::sentence;
 use crate::app::shell::tasks::give_way;
-use crate::model::library::{Library, Weights};
-use crate::model::{Card, DeviceChoice, Event, Model, Rate, StageError, Stager, Task, Voters};
+use crate::model::library::{Library, Weights, load_all};
+use crate::model::{
+    Card, DeviceChoice, Ensemble, Event, Interface, Rate, StageError, Task, Voters,
+};
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Probabilities};
 
@@ -19,10 +21,18 @@ use crate::scoring::{Prediction, Probabilities};
 const REPORT_EVERY: Duration = Duration::from_millis(300);
 
 enum Message {
-    Loaded(Card, Vec<Rate>),
+    Loaded(Loaded, Vec<Rate>),
     Event(Event),
     Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
     Ended(Result<(), Failure>),
+}
+
+/// The models that are at work.
+pub struct Loaded {
+    name: String,
+    pub cards: Vec<Card>,
+    /// Of the one that gives the channel pairs and the faster rates.
+    pub lead: Interface,
 }
 
 pub enum Failure {
@@ -33,7 +43,7 @@ pub enum Failure {
 /// Why a model cannot be the one that stages.
 pub enum Misfit {
     Unreadable(String),
-    Detector,
+    Detector(Weights),
 }
 
 /// What the night has to act on.
@@ -44,15 +54,17 @@ pub enum News {
     Ended(Result<(), Failure>),
 }
 
-/// One run of the model. Dropping it cancels the worker.
+/// One run of the chosen models. Dropping it cancels the worker.
 pub struct Staging {
     /// `None` once the run has ended.
     messages: Option<Receiver<Message>>,
-    pub card: Option<Card>,
+    pub loaded: Option<Loaded>,
     pub device: String,
     pub voters: Vec<String>,
     /// Each voter's own epochs so far.
     pub votes: Vec<Vec<Probabilities>>,
+    /// Each model's name and own epochs so far, if there are several.
+    pub opinions: Vec<(String, Vec<Probabilities>)>,
     pub progress: f32,
     /// One row for each epoch. Beyond `staged_epochs` are the stored ones, if they are this model's.
     pub prediction: Prediction,
@@ -64,7 +76,7 @@ pub struct Staging {
 pub struct Job {
     pub recording: Arc<Recording>,
     pub voters: Voters,
-    pub model: Weights,
+    pub models: Vec<Weights>,
     pub setup: Setup,
 }
 
@@ -77,8 +89,8 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub fn stager(&self, model: &Model) -> Stager {
-        Stager::new(model, self.device).mending(self.mends)
+    pub fn ensemble(&self, weights: &[Weights]) -> anyhow::Result<Ensemble> {
+        Ok(Ensemble::new(load_all(weights)?, self.device, self.mends)?)
     }
 }
 
@@ -97,7 +109,8 @@ impl Staging {
         });
         Self {
             messages: Some(messages),
-            card: None,
+            loaded: None,
+            opinions: Vec::new(),
             device: String::new(),
             voters: Vec::new(),
             votes: Vec::new(),
@@ -127,13 +140,20 @@ impl Staging {
                 ))),
             };
             match message {
-                Message::Loaded(card, rates) => {
+                Message::Loaded(loaded, rates) => {
                     self.confidence = rates.into_iter().map(Confidence::new).collect();
-                    if std::mem::replace(&mut self.prediction.model, card.name.clone()) != card.name
-                    {
+                    if self.prediction.model != loaded.name {
+                        self.prediction.model.clone_from(&loaded.name);
                         self.prediction.probabilities.fill(Prediction::UNSTAGED);
                     }
-                    self.card = Some(card);
+                    if loaded.cards.len() > 1 {
+                        self.opinions = loaded
+                            .cards
+                            .iter()
+                            .map(|card| (card.name.clone(), Vec::new()))
+                            .collect();
+                    }
+                    self.loaded = Some(loaded);
                     return Some(News::ModelLoaded);
                 }
                 Message::Event(Event::Device(name)) => self.device = name,
@@ -141,6 +161,9 @@ impl Staging {
                     (self.votes, self.voters) = (vec![Vec::new(); voters.len()], voters)
                 }
                 Message::Event(Event::Vote(voter, epochs)) => self.votes[voter].extend(epochs),
+                Message::Event(Event::Opinion(model, epochs)) => {
+                    self.opinions[model].1.extend(epochs)
+                }
                 Message::Event(Event::Progress(share)) => self.progress = share,
                 Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
                 Message::Event(Event::Channels(_) | Event::Rows(_)) => {}
@@ -163,18 +186,29 @@ impl Staging {
     }
 }
 
-fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
-    let sound = job.voters.checked(&job.recording);
-    let stand_in = job.setup.library.stand_in(&job.model, &sound);
-    let model = stand_in
-        .unwrap_or(job.model.clone())
-        .load()
-        .map_err(|error| Failure::Model(Misfit::Unreadable(sentence(error))))?;
-    if model.interface().task == Task::Arousals {
-        return Err(Failure::Model(Misfit::Detector));
+/// The chosen models, or those that suit the recording's channels better.
+fn load(job: &Job, sender: &Sender<Message>) -> Result<Ensemble, Misfit> {
+    let (Job { models: chosen, setup, .. }, unreadable) =
+        (job, |error| Misfit::Unreadable(sentence(error)));
+    let models = load_all(chosen).map_err(|error| unreadable(anyhow::Error::from(error)))?;
+    if let Some(place) = models.iter().position(|model| model.interface().task == Task::Arousals) {
+        return Err(Misfit::Detector(chosen[place].clone()));
     }
-    let rates = model.usual_rates();
-    sender.send(Message::Loaded(model.card.clone(), rates.clone())).ok();
+    let stand_ins = setup.library.stand_ins(chosen, &models, &job.voters.checked(&job.recording));
+    let own = Ensemble::new(models, setup.device, setup.mends)
+        .map_err(|error| unreadable(error.into()))?;
+    let Some(stand_ins) = stand_ins else { return Ok(own) };
+    let others = setup.ensemble(&stand_ins).map_err(unreadable)?;
+    sender.send(Message::Event(Event::Notice(own.giving_way_to(&others)))).ok();
+    Ok(others)
+}
+
+fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
+    let mut ensemble = load(job, sender).map_err(Failure::Model)?;
+    let rates = ensemble.lead().usual_rates();
+    let cards = ensemble.models.iter().map(|model| model.card.clone()).collect();
+    let loaded = Loaded { name: ensemble.name(), cards, lead: ensemble.lead().interface() };
+    sender.send(Message::Loaded(loaded, rates.clone())).ok();
     let mut row_counts = vec![0; rates.len()];
     let listen = |event| {
         let message = match event {
@@ -192,9 +226,9 @@ fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Fa
         context.request_repaint_after(REPORT_EVERY);
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    job.setup.stager(&model).stage(&job.recording, &job.voters, &rates, listen).map_err(|error| {
+    ensemble.stage(&job.recording, &job.voters, &rates, listen).map_err(|error| {
         Failure::Night(match error {
-            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is an EEG, click its label and set its kind. The published models can stage EOG alone.".into(),
+            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is an EEG, click its label and set its kind. The recommended models, under Model, can stage EOG alone.".into(),
             error => format!("This recording cannot be staged: {error}."),
         })
     })

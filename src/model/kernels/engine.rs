@@ -29,6 +29,10 @@ pub fn no_gpu(cause: &str) -> String {
     format!("The GPU cannot be used ({cause}), so staging runs on the CPU.")
 }
 
+pub fn gpu_failed(cause: &str) -> String {
+    format!("The GPU failed ({cause}), so staging goes on on the CPU.")
+}
+
 pub enum Engine {
     Cpu(CpuEngine),
     Gpu(GpuEngine),
@@ -52,7 +56,7 @@ impl Engine {
 
     pub fn name(&self) -> String {
         match self {
-            Self::Cpu(engine) => format!("CPU ({})", engine.isa.name()),
+            Self::Cpu(engine) => engine.isa.device_name(),
             Self::Gpu(engine) => engine.name.clone(),
         }
     }

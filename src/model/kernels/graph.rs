@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use burn::module::Param;
+use burn::nn::Linear;
 use burn::nn::conv::Conv1d;
+use burn::tensor::Tensor;
 
 use crate::model::networks::EPOCH_SAMPLES;
 use crate::model::networks::layers::Block;
@@ -31,19 +34,18 @@ pub struct Operation {
 
 impl Operation {
     pub fn of_conv(conv: &Conv1d, activation: Activation) -> Self {
-        let [outputs, inputs, taps] = conv.weight.dims();
-        let bias = conv.bias.as_ref().map_or_else(|| vec![0.0; outputs], |bias| values(bias.val()));
+        Self::of(conv.weight.val(), conv.bias.as_ref(), activation)
+    }
+
+    pub fn of_linear(linear: &Linear, activation: Activation) -> Self {
+        Self::of(linear.weight.val().transpose().unsqueeze_dim(2), linear.bias.as_ref(), activation)
+    }
+
+    fn of(weights: Tensor<3>, bias: Option<&Param<Tensor<1>>>, activation: Activation) -> Self {
+        let [outputs, inputs, taps] = weights.dims();
+        let bias = bias.map_or_else(|| vec![0.0; outputs], |bias| values(bias.val()));
         let (scale, shift) = (vec![1.0; outputs], vec![0.0; outputs]);
-        Self {
-            inputs,
-            outputs,
-            taps,
-            weights: values(conv.weight.val()),
-            bias,
-            activation,
-            scale,
-            shift,
-        }
+        Self { inputs, outputs, taps, weights: values(weights), bias, activation, scale, shift }
     }
 
     fn of_block(Block { conv, norm }: &Block) -> Self {

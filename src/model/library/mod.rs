@@ -1,5 +1,6 @@
 //! The models at hand: the bundled one, and those in the user's data folder.
 
+mod download;
 mod formats;
 pub mod published;
 #[cfg(test)]
@@ -7,13 +8,16 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
-pub use self::formats::{EXTENSIONS, ModelError};
-use self::published::{EEG_ONLY, EOG_ONLY, PAIR};
+pub use self::download::DownloadError;
+pub use self::formats::{EXTENSIONS, ModelError, is_model_file};
+use self::published::{Catalogue, EEG_ONLY, EOG_ONLY, PAIR, RECOMMENDED, ROBUST};
 use crate::files;
 use crate::model::networks::Model;
 use crate::model::staging::Voters;
 
 pub const STARTER: &str = "starter";
+/// On its card. The number tells its results from those of the starter models before it.
+pub const STARTER_NAME: &str = "starter-2";
 const STARTER_FILE: &[u8] = include_bytes!("../../../models/starter.safetensors");
 const EXTENSION: &str = "safetensors";
 
@@ -33,19 +37,35 @@ impl Weights {
         }
     }
 
+    /// What [`Library::locate`] finds it by.
+    pub fn name_or_path(&self) -> PathBuf {
+        self.path().unwrap_or(STARTER.into())
+    }
+
     pub fn load(&self) -> Result<Model, ModelError> {
         match self {
             Self::Starter => Model::from_bytes(STARTER_FILE, Path::new(STARTER)),
-            Self::File(path) => Model::load(path),
+            Self::File(path) => match Catalogue::default() {
+                catalogue if catalogue.may_have(path) => catalogue.load(path),
+                _ => Model::load(path),
+            },
         }
     }
 
     pub fn digest(&self) -> std::io::Result<String> {
         Ok(match self {
             Self::Starter => files::digest(STARTER_FILE),
+            Self::File(folder) if folder.is_dir() => {
+                let members = formats::members_in(folder)?.into_iter().map(std::fs::read);
+                files::digest(&members.collect::<Result<Vec<_>, _>>()?.concat())
+            }
             Self::File(path) => files::digest(&std::fs::read(path)?),
         })
     }
+}
+
+pub fn load_all(weights: &[Weights]) -> Result<Vec<Model>, ModelError> {
+    weights.iter().map(Weights::load).collect()
 }
 
 #[derive(Clone)]
@@ -68,27 +88,75 @@ impl Library {
         Some(self.path_of(name)).filter(|path| path.is_file()).map(Weights::File)
     }
 
-    /// The file at this path, else the library's model of this name.
+    /// The file at this path, else the library's model of this name, else a folder of RobustSleepNet's files.
     pub fn locate(&self, name_or_path: &Path) -> Result<Weights, ModelError> {
+        let has_members = formats::members_in(name_or_path).is_ok_and(|own| !own.is_empty());
         if name_or_path.is_file() {
             return Ok(Weights::File(name_or_path.to_owned()));
         }
         let name = name_or_path.to_string_lossy();
         self.find(&name)
-            .or((name == STARTER).then_some(Weights::Starter))
+            .or([STARTER, STARTER_NAME].contains(&&*name).then_some(Weights::Starter))
+            .or(has_members.then(|| Weights::File(name_or_path.to_owned())))
             .ok_or_else(|| ModelError::Unknown(name.into_owned()))
     }
 
-    /// The published model for a recording with EOG alone, or for one with EEG alone in place of
-    /// the published model for pairs, if the library has it.
-    pub fn stand_in(&self, chosen: &Weights, voters: &Voters) -> Option<Weights> {
-        match (voters.eeg.is_empty(), voters.eog.is_empty()) {
-            (true, false) => self.find(EOG_ONLY),
-            (false, true) => self.stand_in_without_eog(chosen),
-            _ => None,
+    /// Each of these once, or the starter if there are none.
+    pub fn locate_all(&self, names: &[PathBuf]) -> Result<Vec<Weights>, ModelError> {
+        let mut all: Vec<Weights> = Vec::new();
+        for weights in names.iter().map(|name| self.locate(name)) {
+            let weights = weights?;
+            let is_same = |other: &Weights| {
+                *other == weights
+                    || other
+                        .path()
+                        .zip(weights.path())
+                        .is_some_and(|(a, b)| files::is_same_file(&a, &b))
+            };
+            all.extend((!all.iter().any(is_same)).then_some(weights));
         }
+        Ok(if all.is_empty() { vec![Weights::Starter] } else { all })
     }
 
+    /// The recommended models, as far as the library has them. The starter stands in for their U-Sleep.
+    pub fn recommended(&self) -> Vec<Weights> {
+        let [usleep, robust] = RECOMMENDED.map(|name| self.find(name));
+        [usleep.unwrap_or_default()].into_iter().chain(robust).collect()
+    }
+
+    /// The models that stage a recording in place of the `chosen` ones, where it lacks a kind of channel.
+    /// With EOG alone, those are the ones that can do with it, or else a published one of the library.
+    pub fn stand_ins(
+        &self,
+        chosen: &[Weights],
+        models: &[Model],
+        voters: &Voters,
+    ) -> Option<Vec<Weights>> {
+        let own = match (voters.eeg.is_empty(), voters.eog.is_empty()) {
+            (true, false) => {
+                let able = chosen.iter().zip(models).filter(|(_, model)| {
+                    model.interface().takes_all
+                        || model.card.takes_eog
+                        || !model.card.channels.is_empty()
+                });
+                let able: Vec<_> = able.map(|(weights, _)| weights.clone()).collect();
+                if able.is_empty() {
+                    vec![self.find(EOG_ONLY).or(self.find(ROBUST))?]
+                } else {
+                    able
+                }
+            }
+            (false, true) => {
+                let suited = |own: &Weights| self.stand_in_without_eog(own).unwrap_or(own.clone());
+                let names: Vec<_> = chosen.iter().map(|own| suited(own).name_or_path()).collect();
+                self.locate_all(&names).ok()?
+            }
+            _ => return None,
+        };
+        Some(own).filter(|own| own != chosen)
+    }
+
+    /// The published model for an EEG alone, in place of that for pairs.
     pub fn stand_in_without_eog(&self, chosen: &Weights) -> Option<Weights> {
         self.find(EEG_ONLY).filter(|_| self.find(PAIR).as_ref() == Some(chosen))
     }
@@ -97,7 +165,7 @@ impl Library {
     pub fn add(&self, model: &Model) -> Result<PathBuf, ModelError> {
         let path = self.path_of(&model.card.name);
         let failed = |cause| ModelError::Save { path: path.clone(), cause };
-        if path.exists() || model.card.name == STARTER {
+        if path.exists() || [STARTER, STARTER_NAME].contains(&model.card.name.as_str()) {
             return Err(failed(std::io::Error::other(
                 "the library has a model of that name. Give this one another",
             )));

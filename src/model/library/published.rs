@@ -1,16 +1,14 @@
-//! SLEEPYLAND's models, and their download: the program's only use of the network.
+//! The models that others have published: their cards, addresses and hashes.
 
-use std::io::{self, Read};
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
-use crossbeam::channel::{self, Sender};
 use sha1::{Digest, Sha1};
-use ureq::tls::{RootCerts, TlsConfig};
+use sha2::Sha256;
 
-use super::{Library, ModelError};
+use super::ModelError;
+use super::formats::{ARCHIVE, bytes_of, members_in};
+use crate::files;
 use crate::model::networks::{Card, Model};
 
 /// Model files of format 1 are told by this, so it cannot change.
@@ -18,269 +16,239 @@ pub(super) const ORIGIN: &str = "U-Sleep as retrained and published by SLEEPYLAN
 pub const PAIR: &str = "u-sleep-nsrr-2024";
 pub const EEG_ONLY: &str = "u-sleep-nsrr-2024_eeg";
 pub const EOG_ONLY: &str = "u-sleep-nsrr-2024_eog";
+pub const ROBUST: &str = "robustsleepnet";
+const DSLABORG: [&str; 3] = ["u-sleep-dslaborg-1", "u-sleep-dslaborg-2", "u-sleep-dslaborg-3"];
+/// Both are under the MIT licence. The first gives the confidence inside epochs.
+pub const RECOMMENDED: [&str; 2] = [DSLABORG[0], ROBUST];
+pub const SLEEPYLAND: [&str; 3] = [PAIR, EEG_ONLY, EOG_ONLY];
 pub const TERMS: &str = "SLEEPYLAND's maintainers state that these weights inherit the data agreements of the \
     National Sleep Research Resource: non-commercial research only, no redistribution, and no clinical use without authorisation.";
 
-const ADDRESS: &str = "https://raw.githubusercontent.com/biomedical-signal-processing/sleepyland/\
-    1d28918c1e627ef92584e24c7fe5e1f9c1aa27d1/usleepyland/model";
-/// Several times the size of a checkpoint.
-const MAX_BYTES: usize = 128 << 20;
+const GITHUB: &str = "https://raw.githubusercontent.com";
+/// RobustSleepNet's cohorts, each with the folder and the SHA-256 of the file that leaves it out.
+#[rustfmt::skip]
+const ROBUST_FILES: [(&str, &str, &str); 7] = [
+    ("DOD-H", "fdbd193a-0408-4fc8-9a6a-a18351459512", "07ed101eb18e0bff0d72f5f547e261edc5cc4bf7c7de41fe1d5d7f9d96c4a9f7"),
+    ("DOD-O", "a2eb4aed-90de-4968-8535-a424588c0dfa", "e79d91595e25feece64348a1e3ca537529e0a3a28a5eaecfacfdb5ed68a13eb0"),
+    ("MASS", "415fe39c-0729-41b6-bf8a-a04570042f5c", "e92df6faeb56fe36367918a1330a2edb648aa0ad8cbac7d67a59b02f941d4189"),
+    ("MESA", "e5844e92-6b9b-4033-8362-2f139c7bab0e", "97d86e0c2c1dd6628205a5ea5727800124b9bb60d3978acf8e87d702f491c3b1"),
+    ("MrOS", "be685bd5-eaab-4c22-b2e6-c487ecc8773c", "ba5c89d648257526f6f80cdc0f7bee00964bb02c9e3a0355f2ebefac683620e1"),
+    ("SHHS", "8f1969fa-0f79-426e-aaa5-7ab3a076a215", "5326139c6d03a5c3e1bfc6f508975ae1904e9456df8a808fcd23611c9a786586"),
+    ("Sleep-EDF", "0dfcee73-055a-4c4d-929c-8fdf630e14f1", "f25df5e1efc3c43ef1d487f03b3430ef691070bb58fca78b560150e23f63fe0a"),
+];
 
 #[derive(Clone)]
 pub struct Published {
-    pub name: &'static str,
-    /// The epoch of training at which it was saved, and its Dice score then, as in the file's name.
-    pub epoch: u32,
-    pub dice: &'static str,
-    /// As git hashes a file.
-    pub blob: String,
+    pub card: Card,
+    /// Where its files lie. They are tried in turn.
+    pub servers: Vec<String>,
+    pub files: Vec<File>,
+}
+
+#[derive(Clone)]
+pub struct File {
+    /// On a server.
+    pub path: String,
+    pub hash: Hash,
+    pub bytes: Option<u64>,
+    /// If it is one of several, the card that it has by itself.
+    pub card: Option<Card>,
+}
+
+#[derive(Clone)]
+pub enum Hash {
+    /// SHA-1, as git hashes a file.
+    Blob(String),
+    Sha256(String),
 }
 
 /// What can be downloaded, and how.
 #[derive(Clone)]
 pub struct Catalogue {
-    pub address: String,
     pub models: Vec<Published>,
     pub proxy: Option<ureq::Proxy>,
     /// How long the server may stay silent.
     pub patience: Duration,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum DownloadError {
-    #[error("cannot download {name}: {cause}. Fetch {address} by hand, then import that file")]
-    Failed { name: &'static str, cause: String, address: String },
-    #[error(transparent)]
-    Model(#[from] ModelError),
-    #[error("the download was cancelled")]
-    Cancelled,
-}
-
-/// Some bytes and the whole file's size, if the server gave that. No bytes mean the end.
-type Piece = Result<(Vec<u8>, Option<u64>), ureq::Error>;
-
 impl Default for Catalogue {
     fn default() -> Self {
-        let models = [
-            (PAIR, 1161, "0.76550", "bfcee1f2ee16e5f124664b7e915550aaf455b370"),
-            (EEG_ONLY, 877, "0.74960", "e30c3c649904beb79dcc36983700eb9237f4bf1b"),
-            (EOG_ONLY, 1459, "0.75670", "2b1d3b3f83e6bd6f156d32c0618cb275a2dd8165"),
-        ];
         Self {
-            address: ADDRESS.into(),
-            models: models
-                .map(|(name, epoch, dice, blob)| Published { name, epoch, dice, blob: blob.into() })
-                .into(),
+            models: [robust()].into_iter().chain(dslaborg()).chain(sleepyland()).collect(),
             proxy: ureq::Proxy::try_from_env(),
             patience: Duration::from_secs(30),
         }
     }
 }
 
-impl Published {
-    pub fn card(&self) -> Card {
-        Card {
+fn robust() -> Published {
+    let cohorts = |without: &str| {
+        let names = ROBUST_FILES.iter().map(|file| file.0).filter(|&name| name != without);
+        Vec::from_iter(names).join(", ")
+    };
+    let card = Card {
+        name: ROBUST.into(),
+        origin: "RobustSleepNet (Guillot and Thorey 2021), as Dreem publishes it: the mean of seven networks".into(),
+        training_data: format!("{}. Each network leaves one of these cohorts out.", cohorts("")),
+        terms: "MIT licence, Dreem. Its repository says nothing else of the weights.".into(),
+        accuracy: "Its authors give kappa 0.75 to 0.83 for each network on the cohort that it left out. With hypnolens, the seven reach 0.86 on one night of another (ucddb018, one EEG, 822 epochs).".into(),
+        ..Card::default()
+    };
+    let file = |(cohort, folder, hash): (&str, &str, &str)| {
+        File {
+        path: format!("{folder}/best_model.gz"),
+        hash: Hash::Sha256(hash.into()),
+        bytes: Some(747_520),
+        card: Some(Card {
+            name: format!("{ROBUST}-without-{}", cohort.to_lowercase()),
+            origin: "One of the seven networks of RobustSleepNet (Guillot and Thorey 2021), as Dreem publishes it".into(),
+            training_data: format!("{}.", cohorts(cohort)),
+            accuracy: String::new(),
+            ..card.clone()
+        }),
+    }
+    };
+    Published {
+        files: ROBUST_FILES.map(file).into(),
+        servers: vec![format!(
+            "{GITHUB}/Dreem-Organization/RobustSleepNet/c8ff3f6f857299eb2bf2e9400483084d5ecd4106/pretrained_model"
+        )],
+        card,
+    }
+}
+
+fn dslaborg() -> impl Iterator<Item = Published> {
+    let hashes = [
+        "eb88c447b543918f2e16a2ce3f4d40e9ae975b07b34f4709568d3a66ff2287ee",
+        "bb764d9edcbe66e81b3286e1bb629267f369cfbe89690148ed3bf1b9a8fdb0af",
+        "7a8d55940e61da3c6c1b12689647eed105724ea6cf2246ec2aef465db168aa8e",
+    ];
+    (1..).zip(DSLABORG).zip(hashes).map(|((run, name), hash)| Published {
+        card: Card {
+            name: name.into(),
+            origin: format!("The full-size U-Sleep as retrained and published by dslaborg with AnySleep, run {run} of 3"),
+            training_data: "The 13 cohorts of the U-Sleep study: ABC, CCSHS, CFS, CHAT, DCSM, HomePAP, MESA, MrOS, PhysioNet 2018, SHHS, SOF, and Sleep-EDF's cassette and telemetry studies.".into(),
+            terms: "MIT licence, dslaborg.".into(),
+            accuracy: "Its authors give a mean F1 of 0.77 on cohorts that it was not trained on. Not measured with hypnolens.".into(),
+            ..Card::default()
+        },
+        servers: vec![
+            "https://media.githubusercontent.com/media/dslaborg/AnySleep/850a3d150c2f66dd6058ef9e511f13b18204beb3/models".into(),
+            format!("{GITHUB}/dslaborg/AnySleep/899bfff284f3eb3e7448bc90990f2230757470a2/models"),
+        ],
+        files: vec![File { path: format!("usleep-run{run}.pth"), hash: Hash::Sha256(hash.into()), bytes: Some(12_551_209), card: None }],
+    })
+}
+
+fn sleepyland() -> [Published; 3] {
+    // A file is named after the epoch of training at which it was saved, and its Dice score then.
+    [
+        (PAIR, 1161, "0.76550", "bfcee1f2ee16e5f124664b7e915550aaf455b370"),
+        (EEG_ONLY, 877, "0.74960", "e30c3c649904beb79dcc36983700eb9237f4bf1b"),
+        (EOG_ONLY, 1459, "0.75670", "2b1d3b3f83e6bd6f156d32c0618cb275a2dd8165"),
+    ]
+    .map(|(name, epoch, dice, blob)| Published {
+        card: Card {
             channels: Vec::new(),
-            name: self.name.into(),
+            name: name.into(),
             origin: ORIGIN.into(),
-            training_data: "Cohorts of the National Sleep Research Resource.".into(),
+            training_data: "Cohorts of the National Sleep Research Resource. The settings of the EEG model name ABC, APOE, APPLES, CCSHS, CFS, CHAT, HomePAP, MESA, MNC, MrOS, MSP, NCHSDB, SHHS, SOF, WSC and the tutorial set.".into(),
             terms: TERMS.into(),
-            accuracy: format!(
-                "Dice score {} on its authors' validation data. Not measured with hypnolens.",
-                self.dice
-            ),
-            takes_eog: self.name == EOG_ONLY,
-        }
+            accuracy: format!("Dice score {dice} on its authors' validation data. Not measured with hypnolens."),
+            takes_eog: name == EOG_ONLY,
+        },
+        servers: vec![format!("{GITHUB}/biomedical-signal-processing/sleepyland/1d28918c1e627ef92584e24c7fe5e1f9c1aa27d1/usleepyland/model")],
+        files: vec![File { path: format!("{name}/model/@epoch_{epoch}_val_dice_{dice}.h5"), hash: Hash::Blob(blob.into()), bytes: None, card: None }],
+    })
+}
+
+impl Published {
+    pub fn needs_consent(&self) -> bool {
+        self.card.terms == TERMS
+    }
+}
+
+impl File {
+    pub fn is(&self, bytes: &[u8]) -> bool {
+        self.bytes.is_none_or(|size| size == bytes.len() as u64)
+            && match &self.hash {
+                Hash::Blob(hash) => *hash == blob_hash(bytes),
+                Hash::Sha256(hash) => *hash == sha256(bytes),
+            }
     }
 }
 
 impl Catalogue {
-    /// A model file, with its published card if it is one of these.
+    /// With every file taken from this server.
+    pub fn mirrored(mut self, server: Option<&str>) -> Self {
+        for (model, server) in self.models.iter_mut().zip(server.iter().cycle()) {
+            model.servers = vec![server.trim_end_matches('/').into()];
+        }
+        self
+    }
+
+    pub fn named<'a>(&'a self, names: &'a [&str]) -> impl Iterator<Item = &'a Published> + Clone {
+        names.iter().filter_map(|name| self.models.iter().find(|model| model.card.name == *name))
+    }
+
+    /// Such as "17.8 MB".
+    pub fn size_of(&self, names: &[&str]) -> String {
+        let files = self.named(names).flat_map(|model| &model.files);
+        format!("{:.1} MB", files.filter_map(|file| file.bytes).sum::<u64>() as f64 / 1e6)
+    }
+
+    /// A model file or a folder of them, with its published card if it is one of these.
     pub fn load(&self, path: &Path) -> Result<Model, ModelError> {
         let model = Model::load(path)?;
-        let blob = std::fs::read(path).map(|bytes| blob_hash(&bytes)).unwrap_or_default();
-        let published = self.models.iter().find(|published| published.blob == blob);
-        Ok(Model { card: published.map_or(model.card, Published::card), ..model })
+        Ok(Model { card: self.card_of(path).unwrap_or(model.card), ..model })
     }
 
-    /// Adds a model to the library, whole or not at all. `progress` gets the bytes so far and their total.
-    pub fn download(
-        &self,
-        published: &Published,
-        library: &Library,
-        mut progress: impl FnMut(u64, Option<u64>) -> ControlFlow<()>,
-    ) -> Result<PathBuf, DownloadError> {
-        let Published { name, epoch, dice, .. } = *published;
-        let address = format!(
-            "{}/{name}/model/@epoch_{epoch}_val_dice_{dice}.h5",
-            self.address.trim_end_matches('/')
-        );
-        let failed = |cause: &dyn std::fmt::Display| DownloadError::Failed {
-            name,
-            cause: cause.to_string(),
-            address: address.clone(),
+    /// Whether a file is worth hashing on every start: only these have a size to tell them by.
+    pub(super) fn may_have(&self, path: &Path) -> bool {
+        let mut sizes =
+            self.models.iter().flat_map(|model| &model.files).filter_map(|file| file.bytes);
+        path.metadata().is_ok_and(|own| own.is_dir() || sizes.any(|size| size == own.len()))
+    }
+
+    /// For one of a model's several files, the folder that has them all, if there is one.
+    pub fn whole_of(&self, path: &Path) -> PathBuf {
+        let is_part = files::extension_of(path) == ARCHIVE;
+        let is_whole = |folder: &&Path| {
+            is_part && self.card_of(folder).is_some_and(|card| card.name == ROBUST)
         };
-
-        // On a thread of its own, so that a silent server holds up nothing.
-        let (sender, pieces) = channel::bounded(4);
-        let (agent, wanted) = (self.agent(), address.clone());
-        std::thread::spawn(move || {
-            fetch(&agent, &wanted, &sender).or_else(|error| sender.send(Err(error)))
-        });
-        let mut bytes = Vec::new();
-        loop {
-            let piece = pieces
-                .recv_timeout(self.patience)
-                .map_err(|_| failed(&"the server did not answer in time"))?;
-            let (piece, total) =
-                piece.map_err(|error| failed(&format!("the connection failed ({error})")))?;
-            if piece.is_empty() || bytes.len() > MAX_BYTES {
-                break;
-            }
-            bytes.extend(piece);
-            if progress(bytes.len() as u64, total).is_break() {
-                return Err(DownloadError::Cancelled);
-            }
-        }
-        if blob_hash(&bytes) != published.blob {
-            return Err(failed(&"what arrived is not the published file (its hash differs)"));
-        }
-        let file = tempfile::NamedTempFile::new().map_err(|cause| failed(&cause))?;
-        std::fs::write(&file, &bytes).map_err(|cause| failed(&cause))?;
-        Ok(library.add(&Model { card: published.card(), ..Model::load(file.path())? })?)
+        path.ancestors().skip(1).take(2).find(is_whole).unwrap_or(path).to_owned()
     }
 
-    #[expect(
-        deprecated,
-        reason = "ring lacks post-quantum key exchange, which a public, hashed file does not need"
-    )]
-    fn agent(&self) -> ureq::Agent {
-        // The system's certificates, which a hospital's proxy needs.
-        let tls = TlsConfig::builder()
-            .root_certs(RootCerts::PlatformVerifier)
-            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
-        let config =
-            ureq::Agent::config_builder().tls_config(tls.build()).proxy(self.proxy.clone());
-        config.timeout_global(Some(Duration::from_secs(3600))).build().into()
+    fn card_of(&self, path: &Path) -> Option<Card> {
+        let paths = if path.is_dir() { members_in(path).ok()? } else { vec![path.to_owned()] };
+        let is_possible = |model: &&Published| paths.len() == 1 || paths.len() == model.files.len();
+        let models: Vec<_> = self.models.iter().filter(is_possible).collect();
+        let read = |path| bytes_of(path).ok().filter(|_| !models.is_empty());
+        let contents: Vec<_> = paths.iter().map(|path| read(path)).collect::<Option<_>>()?;
+        let is_here = |file: &&File| contents.iter().any(|bytes| file.is(bytes));
+        models.into_iter().find_map(|model| {
+            match Vec::from_iter(model.files.iter().filter(is_here))[..] {
+                ref found if found.len() == model.files.len() => Some(model.card.clone()),
+                [file] if contents.len() == 1 => file.card.clone(),
+                _ => None,
+            }
+        })
     }
 }
 
-fn fetch(agent: &ureq::Agent, address: &str, sender: &Sender<Piece>) -> Result<(), ureq::Error> {
-    let body = agent.get(address).call()?.into_body();
-    let (total, mut reader, mut buffer) =
-        (body.content_length(), body.into_reader(), vec![0; 1 << 16]);
-    loop {
-        let count = reader.read(&mut buffer)?;
-        sender.send(Ok((buffer[..count].to_vec(), total))).map_err(io::Error::other)?;
-        if count == 0 {
-            return Ok(());
-        }
-    }
+pub fn sha256(bytes: &[u8]) -> String {
+    files::hexadecimal(&Sha256::digest(bytes))
 }
 
-pub fn blob_hash(bytes: &[u8]) -> String {
-    let hash =
-        Sha1::new().chain_update(format!("blob {}\0", bytes.len())).chain_update(bytes).finalize();
-    hash.iter().map(|byte| format!("{byte:02x}")).collect()
+fn blob_hash(bytes: &[u8]) -> String {
+    let header = format!("blob {}\0", bytes.len());
+    files::hexadecimal(&Sha1::new().chain_update(header).chain_update(bytes).finalize())
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::model::library::Weights;
-    use crate::model::staging::Voters;
-    use crate::test_support::{Reply, real_data, serve};
-
-    fn keras_file() -> Option<Vec<u8>> {
-        Some(std::fs::read(real_data("reference/keras-usleep-random.h5")?).unwrap())
-    }
-
     #[test]
     fn a_file_is_hashed_as_git_does() {
-        assert_eq!(blob_hash(b"hello\n"), "ce013625030ba8dba906f756967f9e9ca394464a");
-    }
-
-    #[test]
-    fn downloads_get_their_cards_and_stand_in_where_a_kind_of_channel_is_missing() {
-        let Some(file) = keras_file() else { return };
-        let folder = tempfile::tempdir().unwrap();
-        let (library, (catalogue, requests)) =
-            (Library::in_data_folder(folder.path()), serve(&file, Reply::Whole));
-        let mut last = (0, None);
-        for published in &catalogue.models {
-            let note = |done, total| {
-                last = (done, total);
-                ControlFlow::Continue(())
-            };
-            assert_eq!(
-                Model::load(&catalogue.download(published, &library, note).unwrap()).unwrap().card,
-                published.card()
-            );
-        }
-        assert_eq!(last, (file.len() as u64, Some(file.len() as u64)));
-        assert!(
-            requests
-                .recv()
-                .unwrap()
-                .starts_with("GET /u-sleep-nsrr-2024/model/@epoch_1161_val_dice_0.76550.h5 ")
-        );
-
-        let pair = library.find(PAIR).unwrap();
-        let stand_in = |chosen, eeg: &[usize], eog: &[usize]| {
-            library
-                .stand_in(chosen, &Voters { eeg: eeg.into(), eog: eog.into(), ..Voters::default() })
-        };
-        assert_eq!(
-            [stand_in(&pair, &[0], &[]), stand_in(&pair, &[], &[0])],
-            [EEG_ONLY, EOG_ONLY].map(|name| library.find(name))
-        );
-        assert_eq!(
-            [stand_in(&pair, &[0], &[1]), stand_in(&Weights::Starter, &[0], &[])],
-            [None, None]
-        );
-    }
-
-    #[test]
-    fn a_cut_wrong_silent_or_refused_reply_leaves_nothing_and_gives_the_address() {
-        let Some(file) = keras_file() else { return };
-        let folder = tempfile::tempdir().unwrap();
-        for (reply, cause) in [
-            (Reply::Cut, "connection failed"),
-            (Reply::Wrong, "hash"),
-            (Reply::Stalled, "in time"),
-            (Reply::Missing, "404"),
-        ] {
-            let (mut catalogue, _requests) = serve(&file, reply);
-            if reply == Reply::Stalled {
-                catalogue.patience = Duration::from_millis(300);
-            }
-            let result = catalogue.download(
-                &catalogue.models[0],
-                &Library::in_data_folder(folder.path()),
-                |_, _| ControlFlow::Continue(()),
-            );
-            let message = result.unwrap_err().to_string();
-            assert!(message.contains(cause) && message.contains(&catalogue.address), "{message}");
-            assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
-        }
-    }
-
-    #[test]
-    fn a_proxy_is_asked_in_place_of_the_server() {
-        let folder = tempfile::tempdir().unwrap();
-        let ((mut catalogue, at_server), (proxy, at_proxy)) =
-            (serve(b"", Reply::Whole), serve(b"", Reply::Missing));
-        catalogue.proxy = Some(ureq::Proxy::new(&proxy.address).unwrap());
-        assert!(
-            catalogue
-                .download(&catalogue.models[0], &Library::in_data_folder(folder.path()), |_, _| {
-                    ControlFlow::Continue(())
-                })
-                .is_err()
-        );
-        assert!(
-            at_proxy.recv().unwrap().contains(catalogue.address.trim_start_matches("http://"))
-                && at_server.is_empty()
-        );
+        assert_eq!(super::blob_hash(b"hello\n"), "ce013625030ba8dba906f756967f9e9ca394464a");
     }
 }

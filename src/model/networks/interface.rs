@@ -21,6 +21,8 @@ pub struct Interface {
     pub name: &'static str,
     pub task: Task,
     pub inputs: usize,
+    /// It stages from all EEGs and EOGs at once, and has its number of `inputs` only in training.
+    pub takes_all: bool,
     pub input: Input,
     /// In samples. A signal's length is a multiple of this, after its `context`.
     pub granule: usize,
@@ -35,7 +37,17 @@ pub struct Interface {
 impl Interface {
     /// Of a network for stages whose score for a sample depends on that sample alone.
     pub(super) fn plain(name: &'static str, inputs: usize, input: Input) -> Self {
-        Self { name, task: Task::Stages, inputs, input, granule: 1, context: 0, reach: 0, step: 1 }
+        Self {
+            name,
+            task: Task::Stages,
+            inputs,
+            takes_all: false,
+            input,
+            granule: 1,
+            context: 0,
+            reach: 0,
+            step: 1,
+        }
     }
 
     pub fn epoch_samples(self) -> usize {
@@ -53,6 +65,8 @@ pub struct Input {
 pub enum Preparation {
     /// Before it is resampled.
     Clipped,
+    /// For a network that filters before it clips.
+    Unclipped,
     WildEpochsZeroed,
     /// From 0.3 to 30 Hz, by the past alone.
     BandPassed,
@@ -80,7 +94,7 @@ impl Input {
                 ],
                 signal,
             ),
-            Preparation::Clipped | Preparation::AnySignal => {}
+            Preparation::Clipped | Preparation::Unclipped | Preparation::AnySignal => {}
         }
     }
 }

@@ -8,6 +8,7 @@ mod interface;
 pub mod layers;
 mod model;
 pub mod parameters;
+pub mod robust;
 mod table;
 #[cfg(test)]
 pub(super) mod tests;
@@ -26,11 +27,15 @@ table::networks! {
     UTime(utime::UTime),
     CnnGru(cnn_gru::CnnGru),
     Arousal(detector::Detector),
+    RobustSleepNet(robust::RobustSleepNet),
 }
 
 impl Network {
-    /// Only U-Sleep has fused kernels.
     pub fn usleep(&self) -> Option<&usleep::USleep> {
         if let Self::USleep(network) = self { Some(network) } else { None }
+    }
+
+    pub fn robust(&self) -> Option<&robust::RobustSleepNet> {
+        if let Self::RobustSleepNet(network) = self { Some(network) } else { None }
     }
 }

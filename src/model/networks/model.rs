@@ -39,6 +39,7 @@ impl Model {
         let card = &self.card;
         let inputs = match self.interface().inputs {
             _ if !card.channels.is_empty() => &format!("{}.", card.channels.join(", ")),
+            _ if self.interface().takes_all => "Any number of EEGs and EOGs, all at once.",
             1 if card.takes_eog => "One EOG.",
             1 => "One EEG.",
             _ => "One EEG and one EOG. Without an EOG, the EEG fills both.",

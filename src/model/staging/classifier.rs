@@ -71,7 +71,7 @@ impl Classifier {
                 stride,
                 columns,
             );
-            cpu::softmax::<STAGES>(isa, logits, stride, columns);
+            cpu::softmax(isa, logits, STAGES, stride, columns);
             probabilities.extend(
                 (0..columns)
                     .map(|column| std::array::from_fn(|stage| logits[stage * stride + column])),

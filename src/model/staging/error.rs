@@ -19,6 +19,10 @@ pub enum StageError {
     TooFast { network: &'static str, finest: Rate, asked: Rate },
     #[error("the model {}", if *.0 == Task::Stages { "gives stages, not arousals" } else { "finds arousals, and gives no stages" })]
     OtherTask(Task),
+    #[error("{0} finds arousals and gives no stages, so it cannot run together with other models")]
+    DetectorAmongModels(String),
+    #[error("at most {0} models can stage together")]
+    TooManyModels(usize),
     #[error("the network stopped on an internal error ({0})")]
     Failed(String),
     #[error("it is shorter than one epoch of 30 s")]

@@ -17,6 +17,8 @@ pub enum Event {
     Progress(f32),
     /// The next epochs of one vote alone, if 30 s is among the rates. They are NaN where it is silent.
     Vote(usize, Vec<Probabilities>),
+    /// The next epochs of one of several models alone, if 30 s is among the rates.
+    Opinion(usize, Vec<Probabilities>),
     /// The next rows at each rate asked for. They are final.
     Rows(Vec<Vec<Probabilities>>),
 }

@@ -2,21 +2,27 @@
 
 mod classifier;
 mod detection;
+mod ensemble;
 mod error;
 mod event;
 pub mod prepare;
 mod rate;
 mod runs;
+mod sliding;
 mod stager;
 pub(super) mod stock;
 mod tally;
 #[cfg(test)]
 pub(super) mod tests;
+mod tiling;
 mod voters;
+mod window;
 
 pub use self::detection::Detection;
+pub use self::ensemble::Ensemble;
 pub use self::error::StageError;
 pub use self::event::Event;
 pub use self::rate::Rate;
 pub use self::stager::Stager;
 pub use self::voters::Voters;
+pub use self::window::WindowStager;

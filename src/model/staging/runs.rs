@@ -14,6 +14,8 @@ use crate::recording::{Channel, Kind, Recording};
 use crate::time::Time;
 
 pub struct Runs {
+    /// Of the network that the signals are prepared for.
+    pub interface: Interface,
     /// By channel.
     pub signals: BTreeMap<usize, Vec<f32>>,
     pub runs: Vec<Run>,
@@ -57,6 +59,9 @@ impl Planner<'_> {
         let mut voters = voters.checked(self.recording);
         self.recording.check()?;
         tell_all(std::mem::take(&mut voters.notes), tell)?;
+        if self.interface.takes_all {
+            return self.joint_run(voters, tell);
+        }
         if self.card.takes_eog {
             voters = Voters { eeg: voters.eog, ..Voters::default() };
         }
@@ -88,18 +93,46 @@ impl Planner<'_> {
         };
         let (eeg, eog) = (of_kind(Kind::Eeg), of_kind(Kind::Eog));
         let chief = if eeg.is_empty() { &eog } else { &eeg };
-        let dead = chief.iter().map(|&own| self.recording.quality(self.channel(own)).dead.clone());
-        let silence = dead.reduce(|all, own| all.combined(&own, |all, own| all && own));
+        let silences = self.where_all_are_dead(chief);
         self.tell_findings(&[eeg.as_slice(), &eog].concat(), chief, tell)?;
         tell(Event::Channels(self.card.channels.clone()))?;
         tell(Event::Voters(vec![self.card.channels.join(" + ")]))?;
-        Ok(Runs { signals, runs: vec![Run { channels, silences: Vec::from_iter(silence) }] })
+        Ok(Runs { interface: self.interface, signals, runs: vec![Run { channels, silences }] })
     }
 
-    fn pair_runs(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
-        let inputs = self.interface.inputs;
+    fn where_all_are_dead(&self, channels: &[usize]) -> Vec<Seconds> {
+        let dead =
+            channels.iter().map(|&own| self.recording.quality(self.channel(own)).dead.clone());
+        Vec::from_iter(dead.reduce(|all, own| all.combined(&own, |all, own| all && own)))
+    }
+
+    /// One run of every channel that has a pair which is not muted.
+    fn joint_run(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
+        let in_pairs = distinct(self.pairs(&voters, 2).concat());
+        let wanted = if in_pairs.is_empty() { voters.eog.clone() } else { in_pairs };
+        let signals = self.prepare_all(&wanted, &mut voters, tell)?;
+        let chief = if voters.eeg.is_empty() { &voters.eog } else { &voters.eeg };
+        if chief.is_empty() {
+            return Err(StageError::NoEeg(voters::list_labels(self.recording)));
+        }
+        let channels: Vec<_> = signals.keys().copied().collect();
+        self.tell_findings(&channels, chief, tell)?;
+        if voters.eeg.is_empty() {
+            tell(Event::Notice("There is no usable EEG, so the stages come from the EOG alone, and are less certain.".into()))?;
+        }
+        let silences = self.where_all_are_dead(chief);
+        self.announce(signals, vec![Run { channels, silences }], tell)
+    }
+
+    /// Leaves in `voters` only those of `channels` that can be prepared.
+    fn prepare_all(
+        &self,
+        channels: &[usize],
+        voters: &mut Voters,
+        tell: Tell,
+    ) -> Result<BTreeMap<usize, Vec<f32>>, StageError> {
         let mut signals = BTreeMap::new();
-        for wave in distinct(voters.runs(inputs).concat()).chunks(rayon::current_num_threads()) {
+        for wave in channels.chunks(rayon::current_num_threads()) {
             let prepared: Vec<_> = wave.par_iter().map(|&channel| self.prepare(channel)).collect();
             self.recording.check()?;
             for (&channel, prepared) in wave.iter().zip(prepared) {
@@ -116,14 +149,30 @@ impl Planner<'_> {
         for channels in [&mut voters.eeg, &mut voters.eog] {
             channels.retain(|channel| signals.contains_key(channel));
         }
+        Ok(signals)
+    }
+
+    /// Those that are not muted, unless all are.
+    fn pairs(&self, voters: &Voters, inputs: usize) -> Vec<Vec<usize>> {
+        let mut pairs = voters.runs(inputs);
+        if !pairs.iter().all(|pair| self.is_muted(voters, pair)) {
+            pairs.retain(|pair| !self.is_muted(voters, pair));
+        }
+        pairs
+    }
+
+    fn is_muted(&self, voters: &Voters, channels: &[usize]) -> bool {
+        voters.muted.contains(&self.describe(channels))
+    }
+
+    fn pair_runs(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
+        let inputs = self.interface.inputs;
+        let signals =
+            self.prepare_all(&distinct(voters.runs(inputs).concat()), &mut voters, tell)?;
         if voters.eeg.is_empty() {
             return Err(StageError::NoEeg(voters::list_labels(self.recording)));
         }
-        let is_muted = |channels: &[usize]| voters.muted.contains(&self.describe(channels));
-        let mut pairs = voters.runs(inputs);
-        if !pairs.iter().all(|pair| is_muted(pair)) {
-            pairs.retain(|pair| !is_muted(pair));
-        }
+        let pairs = self.pairs(&voters, inputs);
         let (used, eegs) =
             (distinct(pairs.concat()), distinct(pairs.iter().map(|pair| pair[0]).collect()));
         self.tell_findings(&used, &eegs, tell)?;
@@ -132,17 +181,27 @@ impl Planner<'_> {
         }
         let mut runs: Vec<_> = pairs.iter().map(|pair| self.pair_run(pair)).collect();
         let alone = eegs.iter().filter_map(|&eeg| self.run_alone(eeg, &pairs));
-        let alone: Vec<_> = alone.filter(|run| !is_muted(&run.channels)).collect();
+        let alone: Vec<_> = alone.filter(|run| !self.is_muted(&voters, &run.channels)).collect();
         if !alone.is_empty() {
             tell(Event::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
         }
         runs.extend(alone);
+        self.announce(signals, runs, tell)
+    }
+
+    fn announce(
+        &self,
+        signals: BTreeMap<usize, Vec<f32>>,
+        runs: Vec<Run>,
+        tell: Tell,
+    ) -> Result<Runs, StageError> {
+        let used = distinct(runs.iter().flat_map(|run| run.channels.clone()).collect());
         let leads =
             used.iter().flat_map(|&own| self.recording.quality(self.channel(own)).leads.clone());
         let serving = leads.filter(|lead| !lead.serves.is_empty());
         tell(Event::Channels(serving.map(|lead| lead.channel.label).collect()))?;
         tell(Event::Voters(runs.iter().map(|run| self.describe(&run.channels)).collect()))?;
-        Ok(Runs { signals, runs })
+        Ok(Runs { interface: self.interface, signals, runs })
     }
 
     /// An EOG's short dropouts silence nothing, since the networks learn to do without it.

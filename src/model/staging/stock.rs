@@ -14,7 +14,7 @@ use crate::model::networks::{Interface, Network};
 
 pub struct Stock {
     pub name: String,
-    network: Network,
+    pub network: Network,
     interface: Interface,
     device: Device,
     /// While a GPU is at work: the network to go on with if it fails.
@@ -53,6 +53,10 @@ impl Stock {
             Ok(stock) => (stock, None),
             Err(cause) => (on_cpu, Some(no_gpu(&cause))),
         }
+    }
+
+    pub fn is_on_gpu(&self) -> bool {
+        self.spare.is_some()
     }
 
     /// False if it was on the CPU already.

@@ -76,15 +76,20 @@ fn fraction_of(start: Option<DateTime>) -> Time {
         .map_or(Time::ZERO, |start| Time::from_secs_f64(f64::from(start.subsec_nanosecond()) / 1e9))
 }
 
-/// An EDF+ file of annotations only. The header names the model that took part in them.
+/// An EDF+ file of annotations only. The header names the models that took part in them, and
+/// so does an annotation if the header has too little room.
 pub fn annotation_file(
     start: Option<DateTime>,
     model: Option<&str>,
     annotations: &[Annotation],
 ) -> Vec<u8> {
+    const ROOM_FOR_MODEL: usize = 46;
     let origin = fraction_of(start);
+    let in_full = model.filter(|model| model.len() > ROOM_FOR_MODEL);
+    let in_full =
+        in_full.map(|model| Annotation::new(Time::ZERO, None, format!("Staged by {model}")));
     let mut records = vec![Vec::new()];
-    for annotation in annotations {
+    for annotation in in_full.iter().chain(annotations) {
         let list =
             annotation_list(origin + annotation.onset, annotation.duration, &annotation.text);
         match records.last_mut() {

@@ -97,6 +97,7 @@ impl Direct {
         columns: Range<usize>,
     ) {
         match self.taps {
+            1 => isa.run(Convolution::<1> { weights: self, sources, out, out_stride, columns }),
             2 => isa.run(Convolution::<2> { weights: self, sources, out, out_stride, columns }),
             _ => isa.run(Convolution::<0> { weights: self, sources, out, out_stride, columns }),
         }

@@ -6,6 +6,7 @@ mod convolve;
 mod correlate;
 mod inference;
 mod pointwise;
+mod robust;
 mod spare;
 mod strips;
 #[cfg(test)]
@@ -21,6 +22,7 @@ pub use self::autodiff::{train_block, train_dense};
 pub use self::convolve::{Kernel, Rows};
 pub use self::inference::CpuEngine;
 pub use self::pointwise::{softmax, sum};
+pub use self::robust::RobustEngine;
 
 /// The widest vector in floats. Kernels round a strip up to it, so rows have that much to spare.
 pub const LANES: usize = 16;
@@ -54,6 +56,10 @@ impl Isa {
             Arch::Neon(_) => "NEON",
             _ => "portable",
         }
+    }
+
+    pub fn device_name(self) -> String {
+        format!("CPU ({})", self.name())
     }
 
     /// Runs a plain loop where the compiler may use these instructions for it. The closure

@@ -61,18 +61,19 @@ impl<const IS_ELU: bool> WithSimd for Activate<'_, IS_ELU> {
     }
 }
 
-/// Turns each column of `N` rows of logits into probabilities.
-pub fn softmax<const N: usize>(isa: Isa, rows: &mut [f32], stride: usize, columns: usize) {
-    isa.run(Softmax::<N> { rows, stride, columns });
+/// Turns each column of `count` rows of logits into probabilities.
+pub fn softmax(isa: Isa, rows: &mut [f32], count: usize, stride: usize, columns: usize) {
+    isa.run(Softmax { rows, count, stride, columns });
 }
 
-struct Softmax<'a, const N: usize> {
+struct Softmax<'a> {
     rows: &'a mut [f32],
+    count: usize,
     stride: usize,
     columns: usize,
 }
 
-impl<const N: usize> WithSimd for Softmax<'_, N> {
+impl WithSimd for Softmax<'_> {
     type Output = ();
 
     #[inline(always)]
@@ -80,15 +81,15 @@ impl<const N: usize> WithSimd for Softmax<'_, N> {
         let (vectors, stride) = (S::as_mut_simd_f32s(self.rows).0, self.stride / S::F32_LANES);
         for column in 0..self.columns.div_ceil(S::F32_LANES) {
             let (mut largest, mut total) = (vectors[column], simd.splat_f32s(0.0));
-            for row in 1..N {
+            for row in 1..self.count {
                 largest = simd.max_f32s(largest, vectors[row * stride + column]);
             }
-            for row in 0..N {
+            for row in 0..self.count {
                 let slot = &mut vectors[row * stride + column];
                 *slot = exp(simd, simd.sub_f32s(*slot, largest));
                 total = simd.add_f32s(total, *slot);
             }
-            for row in 0..N {
+            for row in 0..self.count {
                 vectors[row * stride + column] =
                     simd.div_f32s(vectors[row * stride + column], total);
             }

@@ -1,5 +1,6 @@
 //! Model files. Each format is read into named arrays, from whose shapes the network is built.
 
+mod dreem;
 mod keras;
 mod native;
 mod torch;
@@ -13,11 +14,14 @@ use burn::tensor::{Device, Tensor, TensorData};
 
 use crate::files;
 use crate::model::networks::layers::Block;
+use crate::model::networks::robust::RobustSleepNet;
 use crate::model::networks::usleep::{Architecture, Padding, USleep};
 use crate::model::networks::{Card, Definition, Design, Model, Network, Task, parameters};
 
 /// Extensions that model files commonly have. Files are recognised by their content.
-pub const EXTENSIONS: [&str; 6] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth"];
+pub const EXTENSIONS: [&str; 7] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth", ARCHIVE];
+/// RobustSleepNet's files are named so, though they are plain tar archives.
+pub(super) const ARCHIVE: &str = "gz";
 /// What the origin on the card of an imported Keras file begins with.
 const KERAS: &str = "Keras";
 const MAX_FILE_BYTES: u64 = 200 << 20;
@@ -40,8 +44,12 @@ pub enum ModelError {
 pub enum Fault {
     #[error(transparent)]
     Io(#[from] std::io::Error),
-    #[error("it is not a hypnolens model (.safetensors), a Keras .h5 file or a PyTorch state dict")]
+    #[error(
+        "it is not a hypnolens model (.safetensors), a Keras .h5 file, a PyTorch state dict or a file of RobustSleepNet"
+    )]
     Unrecognised,
+    #[error("only RobustSleepNet is made of several files, from 1 to 64, whose names end in .gz")]
+    NoMembers,
     #[error("it is larger than any model (the limit is 200 MB)")]
     TooLarge,
     #[error("the file is damaged ({0}). Copy or download it again")]
@@ -50,6 +58,14 @@ pub enum Fault {
     Newer(u64),
     #[error("it is not a network that this program knows: {0}")]
     Unsupported(String),
+}
+
+/// By its extension. Any kind of file can be compressed, so an archive is looked into.
+pub fn is_model_file(path: &Path) -> bool {
+    match files::extension_of(path).as_str() {
+        ARCHIVE => dreem::is_archive(path),
+        extension => EXTENSIONS.contains(&extension),
+    }
 }
 
 fn damaged(error: impl std::fmt::Display) -> Fault {
@@ -84,9 +100,32 @@ struct Traits {
 
 impl Model {
     pub fn load(path: &Path) -> Result<Self, ModelError> {
-        read(path)
-            .and_then(Checkpoint::build)
-            .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
+        let failed = |fault| ModelError::Load { path: path.to_owned(), fault };
+        if !path.is_dir() {
+            return read(path).and_then(Checkpoint::build).map_err(failed);
+        }
+        let members = members_in(path).map_err(|cause| failed(cause.into()))?;
+        let card = Card {
+            name: files::name_of(path),
+            origin: format!("{} RobustSleepNet files in {}", members.len(), files::name_of(path)),
+            ..Card::default()
+        };
+        let members = members.iter().map(|path| Self::load(path)).collect::<Result<Vec<_>, _>>()?;
+        Self::joined(members, card).map_err(failed)
+    }
+
+    /// One file's model under this card, or RobustSleepNet's several as one.
+    pub(super) fn joined(mut models: Vec<Self>, card: Card) -> Result<Self, Fault> {
+        if models.len() == 1 {
+            return Ok(Self { card, ..models.remove(0) });
+        }
+        let networks: Option<Vec<_>> = models.iter().map(|model| model.network.robust()).collect();
+        let members = networks.into_iter().flatten().flat_map(|network| network.members.clone());
+        let network = Network::RobustSleepNet(RobustSleepNet { members: members.collect() });
+        if !network.design().is_sound() {
+            return Err(Fault::NoMembers);
+        }
+        Ok(Self { card, network })
     }
 
     /// Reads our own format. `path` names it in errors.
@@ -103,16 +142,35 @@ impl Model {
     }
 }
 
-fn read(path: &Path) -> Result<Checkpoint, Fault> {
-    if path.metadata()?.len() > MAX_FILE_BYTES {
-        return Err(Fault::TooLarge);
+/// RobustSleepNet's files in a folder, or one in each folder inside it, as they are published.
+pub(super) fn members_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let mut paths = files::list(folder)?;
+    for entry in std::fs::read_dir(folder)? {
+        paths.extend(files::list(&entry?.path()).unwrap_or_default());
     }
+    paths.retain(|path| files::extension_of(path) == ARCHIVE);
+    paths.sort();
+    Ok(paths)
+}
+
+fn check_size(path: &Path) -> Result<(), Fault> {
+    if path.metadata()?.len() > MAX_FILE_BYTES { Err(Fault::TooLarge) } else { Ok(()) }
+}
+
+pub(super) fn bytes_of(path: &Path) -> Result<Vec<u8>, Fault> {
+    check_size(path)?;
+    Ok(std::fs::read(path)?)
+}
+
+fn read(path: &Path) -> Result<Checkpoint, Fault> {
+    check_size(path)?;
     let card = |format: &str| Card {
         name: files::stem_of(path),
         origin: format!("{format} file {}", files::name_of(path)),
         ..Card::default()
     };
     match files::first_bytes(path, 9)?.as_slice() {
+        _ if dreem::is_archive(path) => dreem::read(path, card("RobustSleepNet")),
         [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS)),
         [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&std::fs::read(path)?),
         [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),

@@ -89,3 +89,19 @@ fn pytorch_weights_give_their_authors_output_on_every_device() {
         assert_close(outcome.rows[0][..40].as_flattened(), expected, PARITY, &outcome.devices[0]);
     }
 }
+
+#[test]
+fn dslaborgs_layout_gives_its_authors_output_on_every_device_with_and_without_padding() {
+    let Some(reference) = real_data("reference") else { return };
+    let model = Model::load(&reference.join("dslab-usleep-random.pth")).unwrap();
+    for (input, output) in [("48", "C3-EOG1"), ("37", "37-epochs")] {
+        let recording =
+            Recording::open(&reference.join(format!("input-{input}-epochs.edf"))).unwrap();
+        let voters = Voters::named(&recording, &["C3".into()], &["EOG1".into()]).unwrap();
+        let expected = read_npy(&reference.join(format!("dslab-30s-{output}.npy")));
+        for mut stager in every_device(&model) {
+            let outcome = stage(&mut stager, &recording, &voters, &[Rate::EPOCH], 1 << 16);
+            assert_close(outcome.rows[0].as_flattened(), &expected, PARITY, &outcome.devices[0]);
+        }
+    }
+}

@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use super::*;
 use crate::model::library::Weights;
-use crate::model::staging::tests::unstaged;
-use crate::scoring::{Agreement, Label, Stage};
+use crate::model::staging::tests::{UNTILED, stage, unstaged};
+use crate::time::Time;
 
 /// The epochs that are dead, and the signals.
 type Altered = (std::ops::Range<usize>, Vec<Signal>);
@@ -57,10 +57,7 @@ fn a_real_night_that_dies_early_is_staged_as_if_it_had_ended_there() {
 #[test]
 fn a_real_night_keeps_its_kappa_on_the_live_epochs_under_each_fault() {
     let Some(data) = real_data("") else { return };
-    let night = Recording::open(&data.join("nights/ucddb018.edf")).unwrap();
-    let scored = std::fs::read_to_string(data.join("nights/ucddb018.stages.txt")).unwrap();
-    let stage_named = |name: &str| Stage::ALL.into_iter().find(|stage| stage.name() == name);
-    let scored: Vec<Label> = scored.lines().map(stage_named).collect();
+    let (night, scored) = scored_night().unwrap();
     for weights in [Weights::Starter, Weights::File(data.join("weights/Depth10_CF05.ckpt"))] {
         let (model, mut clean) = (weights.load().unwrap(), None);
         for (fault, (dead, signals)) in altered_nights(&night) {
@@ -82,4 +79,37 @@ fn a_real_night_keeps_its_kappa_on_the_live_epochs_under_each_fault() {
             );
         }
     }
+}
+
+#[test]
+fn the_starter_model_follows_the_simulators_arousals() {
+    let (folder, mut ranks) = (tempfile::tempdir().unwrap(), Vec::new());
+    let mut stager = Stager::new(&Weights::Starter.load().unwrap(), DeviceChoice::Cpu);
+    for seed in 0..3 {
+        let path = folder.path().join("night.edf");
+        let stages = crate::simulation::night::write(&path, 240, seed, 20.0).unwrap();
+        let stages = std::fs::read_to_string(stages).unwrap();
+        let recording = Recording::open(&path).unwrap();
+        let mut arousals = recording.annotations(&mut Vec::new()).unwrap();
+        arousals.retain(|own| own.name() == "Arousal");
+        let rows =
+            stage(&mut stager, &recording, &all_voters(&recording), &[Rate::every(128)], UNTILED)
+                .rows
+                .remove(0);
+        let seconds = (0..).zip(rows).zip(stages.lines().flat_map(|stage| [stage; 30]));
+        ranks.extend(seconds.filter(|(_, stage)| *stage != "W").map(|((second, row), _)| {
+            let now = Time::from_secs(second);
+            (
+                row[Stage::W.index()],
+                arousals
+                    .iter()
+                    .any(|own| (own.onset..own.onset + own.duration.unwrap()).contains(&now)),
+            )
+        }));
+    }
+    ranks.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let aroused = ranks.iter().filter(|own| own.1).count();
+    let found = ranks[..aroused].iter().filter(|own| own.1).count() as f64 / aroused as f64;
+    println!("of the seconds of sleep with most confidence in wake, {found:.3} are arousals");
+    assert!(found >= 0.73, "{found}");
 }

@@ -41,13 +41,20 @@ pub fn every_device(model: &Model) -> Vec<Stager> {
         .collect()
 }
 
+/// RobustSleepNet with one CPU kernel and this stride.
+pub fn sliding(model: &Model, isa: Isa, stride: usize) -> Stager {
+    let mut own = sliding::Sliding::on_cpu(model.network.robust().unwrap(), isa);
+    own.stride = Some(stride);
+    Stager::with_runner(model, stager::Runner::Sliding(own), None)
+}
+
 #[derive(Default)]
 pub struct Outcome {
     pub rows: Vec<Vec<Probabilities>>,
     pub devices: Vec<String>,
     channels: Vec<String>,
     voters: Vec<String>,
-    notices: Vec<String>,
+    pub notices: Vec<String>,
 }
 
 impl Outcome {
@@ -57,7 +64,7 @@ impl Outcome {
             Event::Voters(voters) => self.voters = voters,
             Event::Notice(notice) => self.notices.push(notice),
             Event::Channels(channels) => self.channels = channels,
-            Event::Progress(_) | Event::Vote(..) => {}
+            Event::Progress(_) | Event::Vote(..) | Event::Opinion(..) => {}
             Event::Rows(next) => {
                 self.rows.resize(next.len(), Vec::new());
                 self.rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next));

@@ -1,0 +1,165 @@
+//! Several models that stage together. A rate's probabilities are the mean of those that have that rate.
+
+use std::ops::ControlFlow;
+
+use super::{Event, Rate, StageError, Stager, Voters};
+use crate::model::kernels::engine::DeviceChoice;
+use crate::model::networks::{Interface, Model, SAMPLE_RATE, Task};
+use crate::recording::Recording;
+use crate::scoring::{Prediction, Probabilities, count};
+
+pub struct Ensemble {
+    /// In the order in which they were named. There is at least one.
+    pub models: Vec<Model>,
+    stagers: Vec<Stager>,
+    /// The first with the finest rate. It runs last, so that rows can be handed on as it gives them.
+    lead: usize,
+}
+
+/// The sum of the other models' rows at one rate, and how many are in each.
+#[derive(Clone, Default)]
+struct Sums(Vec<(Probabilities, u8)>);
+
+impl Sums {
+    fn add(&mut self, first: usize, rows: &[Probabilities]) {
+        self.0.resize(self.0.len().max(first + rows.len()), Default::default());
+        let staged = self.0[first..].iter_mut().zip(rows).filter(|(_, row)| !row[0].is_nan());
+        for ((sums, votes), row) in staged {
+            sums.iter_mut().zip(row).for_each(|(sum, own)| *sum += own);
+            *votes += 1;
+        }
+    }
+
+    /// Makes the lead's `rows` the mean of all. A model with no result in a row has no say in it.
+    fn blend(&mut self, first: usize, rows: &mut [Probabilities]) {
+        if !self.0.is_empty() {
+            self.add(first, rows);
+            for (row, &(sums, votes)) in rows.iter_mut().zip(&self.0[first..]) {
+                *row = if votes == 0 {
+                    Prediction::UNSTAGED
+                } else {
+                    sums.map(|sum| sum / f32::from(votes))
+                };
+            }
+        }
+    }
+}
+
+impl Ensemble {
+    const MOST: usize = 32;
+
+    pub fn new(models: Vec<Model>, device: DeviceChoice, mends: bool) -> Result<Self, StageError> {
+        if !(1..=Self::MOST).contains(&models.len()) {
+            return Err(StageError::TooManyModels(Self::MOST));
+        }
+        let detector = models.iter().find(|model| model.interface().task == Task::Arousals);
+        if let Some(detector) = detector.filter(|_| models.len() > 1) {
+            return Err(StageError::DetectorAmongModels(detector.card.name.clone()));
+        }
+        let finest = |&index: &usize| {
+            let interface = models[index].interface();
+            interface.epoch_samples() / interface.step
+        };
+        let lead = (0..models.len()).rev().max_by_key(finest).unwrap_or(0);
+        let stagers =
+            models.iter().map(|model| Stager::new(model, device).mending(mends)).collect();
+        Ok(Self { models, stagers, lead })
+    }
+
+    /// The model whose rates and channel pairs are those of the whole.
+    pub fn lead(&self) -> &Model {
+        &self.models[self.lead]
+    }
+
+    pub fn task(&self) -> Task {
+        self.lead().interface().task
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.models.iter().map(|model| model.card.name.clone()).collect()
+    }
+
+    /// What results give as their model.
+    pub fn name(&self) -> String {
+        self.names().join(" + ")
+    }
+
+    /// Tells the user that these models do not stage a recording.
+    pub fn giving_way_to(&self, others: &Self) -> String {
+        format!(
+            "This recording lacks an EEG or an EOG, so it is staged by {} in place of {}.",
+            others.name(),
+            self.name()
+        )
+    }
+
+    /// How the channels went in, given the number of [`Event::Voters`].
+    pub fn describe_votes(lead: Interface, voters: usize) -> String {
+        if lead.takes_all { "all channels at once".into() } else { count(voters, "channel pair") }
+    }
+
+    pub fn detect(
+        &mut self,
+        recording: &Recording,
+        rates: &[Rate],
+        listen: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Vec<Vec<f32>>, StageError> {
+        self.stagers[self.lead].detect(recording, rates, listen)
+    }
+
+    /// As [`Stager::stage`]. What several models have to say is said once.
+    pub fn stage(
+        &mut self,
+        recording: &Recording,
+        voters: &Voters,
+        rates: &[Rate],
+        mut listen: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<(), StageError> {
+        rates.iter().try_for_each(|&rate| self.lead().rate(rate).map(drop))?;
+        let (all, lead) = (self.models.len(), self.lead);
+        let (mut sums, mut said) = (vec![Sums::default(); rates.len()], Vec::new());
+        let order = (0..all).filter(|&member| member != lead).chain([lead]);
+        for (turn, member) in order.enumerate() {
+            let has = |&place: &usize| self.models[member].rate(rates[place]).is_ok();
+            let places: Vec<_> = (0..rates.len()).filter(has).collect();
+            let own_rates: Vec<_> = places.iter().map(|&place| rates[place]).collect();
+            let epochs = own_rates.iter().position(|rate| rate.on(SAMPLE_RATE) == Rate::EPOCH);
+            let mut done = vec![0; rates.len()];
+            let relay = |event| match event {
+                Event::Progress(share) => {
+                    listen(Event::Progress((turn as f32 + share) / all as f32))
+                }
+                Event::Notice(notice) if said.contains(&notice) => ControlFlow::Continue(()),
+                Event::Notice(notice) => {
+                    said.push(notice.clone());
+                    listen(Event::Notice(notice))
+                }
+                Event::Rows(mut by_rate) => {
+                    if let Some(epochs) = epochs.filter(|_| all > 1) {
+                        listen(Event::Opinion(member, by_rate[epochs].clone()))?;
+                    }
+                    for (&place, rows) in places.iter().zip(&mut by_rate) {
+                        match member == lead {
+                            true => sums[place].blend(done[place], rows),
+                            false => sums[place].add(done[place], rows),
+                        }
+                        done[place] += rows.len();
+                    }
+                    if member == lead {
+                        listen(Event::Rows(by_rate))
+                    } else {
+                        ControlFlow::Continue(())
+                    }
+                }
+                Event::Channels(_) | Event::Voters(_) | Event::Vote(..) if member != lead => {
+                    ControlFlow::Continue(())
+                }
+                event => listen(event),
+            };
+            if !places.is_empty() {
+                self.stagers[member].stage(recording, voters, &own_rates, relay)?;
+            }
+        }
+        Ok(())
+    }
+}
