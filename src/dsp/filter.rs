@@ -75,10 +75,11 @@ pub fn filter(sections: &[Section], values: &mut [f32]) {
     single.iter().for_each(|&section| run([section], values));
 }
 
-/// With no shift in time, as SciPy's `filtfilt`: each end is first continued by its point reflection.
-pub fn filter_both_ways(sections: &[Section], values: &[f32]) -> Vec<f32> {
+/// With no shift in time, as SciPy's `filtfilt`: each end is first continued by its point
+/// reflection for up to `margin` values, so that a slope is followed to its end.
+pub fn filter_both_ways(sections: &[Section], values: &[f32], margin: usize) -> Vec<f32> {
     let Some(last) = values.len().checked_sub(1) else { return Vec::new() };
-    let edge = (6 * sections.len() + 3).min(last);
+    let edge = margin.min(last);
     let before = (1..=edge).rev().map(|at| 2.0 * values[0] - values[at]);
     let after = (1..=edge).map(|at| 2.0 * values[last] - values[last - at]);
     let mut padded: Vec<_> = before.chain(values.iter().copied()).chain(after).collect();

@@ -3,7 +3,7 @@
 use super::seconds::{PER_EPOCH, Seconds, runs, spells};
 use super::survey::{Content, MAINS, Second, Survey, hum_frequency};
 use super::verdict::{LEAST_FAULTY_EPOCHS, Verdict};
-use crate::dsp::{Section, filter, median};
+use crate::dsp::{Section, filter_both_ways, median};
 use crate::recording::Channel;
 
 /// Drift is sought below the first, where an EEG has little of its own. All below the second is
@@ -88,17 +88,9 @@ impl Drift {
 fn smoothed(seconds: &[f32], hertz: f64) -> Vec<f32> {
     let mut all = seconds.to_vec();
     for run in runs(seconds, |value| !value.is_nan()) {
-        // The ends are mirrored through their last value, so that a slope is followed to its end.
-        let (values, last) = (&seconds[run.clone()], run.len() - 1);
-        let margin = last.min(20);
-        let before = (1..=margin).rev().map(|step| 2.0 * values[0] - values[step]);
-        let after = (1..=margin).map(|step| 2.0 * values[last] - values[last - step]);
-        let mut wide: Vec<_> = before.chain(values.iter().copied()).chain(after).collect();
-        for _ in 0..2 {
-            filter(&[Section::low_pass(hertz, Section::FLAT)], &mut wide);
-            wide.reverse();
-        }
-        all[run].copy_from_slice(&wide[margin..][..=last]);
+        let smooth =
+            filter_both_ways(&[Section::low_pass(hertz, Section::FLAT)], &seconds[run.clone()], 20);
+        all[run].copy_from_slice(&smooth);
     }
     all
 }

@@ -14,6 +14,8 @@ pub const BINS: usize = FRAME / 2 + 1;
 const RATE: usize = 60;
 const EPOCH: usize = 30 * RATE;
 const FRAME: usize = 128;
+/// What `filtfilt` adds to each end for a filter of four poles.
+const MARGIN: usize = 15;
 
 /// Of chosen epochs, which need not be neighbours in the night.
 pub struct Spectra {
@@ -60,7 +62,7 @@ impl Spectra {
 /// Band-passed, at 60 Hz, and scaled by its live seconds.
 fn condition(signal: &[f32], is_live: impl Fn(usize) -> bool) -> Vec<f32> {
     let rate = INPUT.sample_rate as f64;
-    let filtered = filter_both_ways(&Section::band_pass(0.2 / rate, 30.0 / rate), signal);
+    let filtered = filter_both_ways(&Section::band_pass(0.2 / rate, 30.0 / rate), signal, MARGIN);
     let mut signal = Resampler::new(RATE as u64, INPUT.sample_rate as u64).all(&filtered);
     signal.truncate(signal.len() / EPOCH * EPOCH);
     let seconds = signal.chunks(RATE).enumerate().filter(|(second, _)| is_live(*second));
