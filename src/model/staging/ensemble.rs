@@ -2,11 +2,13 @@
 
 use std::ops::ControlFlow;
 
+use super::means::Means;
 use super::{Event, Rate, StageError, Stager, Voters};
 use crate::model::kernels::engine::DeviceChoice;
 use crate::model::networks::{Interface, Model, SAMPLE_RATE, Task};
 use crate::recording::Recording;
-use crate::scoring::{Prediction, Probabilities, count};
+use crate::recording::quality::runs;
+use crate::scoring::count;
 
 pub struct Ensemble {
     /// In the order in which they were named. There is at least one.
@@ -14,35 +16,6 @@ pub struct Ensemble {
     stagers: Vec<Stager>,
     /// The first with the finest rate. It runs last, so that rows can be handed on as it gives them.
     lead: usize,
-}
-
-/// The sum of the other models' rows at one rate, and how many are in each.
-#[derive(Clone, Default)]
-struct Sums(Vec<(Probabilities, u8)>);
-
-impl Sums {
-    fn add(&mut self, first: usize, rows: &[Probabilities]) {
-        self.0.resize(self.0.len().max(first + rows.len()), Default::default());
-        let staged = self.0[first..].iter_mut().zip(rows).filter(|(_, row)| !row[0].is_nan());
-        for ((sums, votes), row) in staged {
-            sums.iter_mut().zip(row).for_each(|(sum, own)| *sum += own);
-            *votes += 1;
-        }
-    }
-
-    /// Makes the lead's `rows` the mean of all. A model with no result in a row has no say in it.
-    fn blend(&mut self, first: usize, rows: &mut [Probabilities]) {
-        if !self.0.is_empty() {
-            self.add(first, rows);
-            for (row, &(sums, votes)) in rows.iter_mut().zip(&self.0[first..]) {
-                *row = if votes == 0 {
-                    Prediction::UNSTAGED
-                } else {
-                    sums.map(|sum| sum / f32::from(votes))
-                };
-            }
-        }
-    }
 }
 
 impl Ensemble {
@@ -117,7 +90,7 @@ impl Ensemble {
     ) -> Result<(), StageError> {
         rates.iter().try_for_each(|&rate| self.lead().rate(rate).map(drop))?;
         let (all, lead) = (self.models.len(), self.lead);
-        let (mut sums, mut said) = (vec![Sums::default(); rates.len()], Vec::new());
+        let (mut means, mut said) = (vec![Means::default(); rates.len()], Vec::new());
         let order = (0..all).filter(|&member| member != lead).chain([lead]);
         for (turn, member) in order.enumerate() {
             let has = |&place: &usize| self.models[member].rate(rates[place]).is_ok();
@@ -139,9 +112,16 @@ impl Ensemble {
                         listen(Event::Opinion(member, by_rate[epochs].clone()))?;
                     }
                     for (&place, rows) in places.iter().zip(&mut by_rate) {
-                        match member == lead {
-                            true => sums[place].blend(done[place], rows),
-                            false => sums[place].add(done[place], rows),
+                        let (means, first) = (&mut means[place], done[place]);
+                        // A rate that the lead alone has is handed on as it is.
+                        if member != lead || !means.is_empty() {
+                            // A model with no result in a row has no say in it.
+                            for staged in runs(rows, |row| !row[0].is_nan()) {
+                                means.add(first + staged.start, &rows[staged]);
+                            }
+                            if member == lead {
+                                *rows = means.rows(first..first + rows.len());
+                            }
                         }
                         done[place] += rows.len();
                     }

@@ -5,6 +5,7 @@ mod detection;
 mod ensemble;
 mod error;
 mod event;
+mod means;
 pub mod prepare;
 mod rate;
 mod runs;

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::event::Tell;
+use super::means::Means;
 use super::runs::Runs;
 use super::stock::Stock;
 use super::{Event, Rate, StageError};
@@ -37,29 +38,6 @@ pub struct Sliding {
 struct Batch {
     member: usize,
     firsts: Vec<usize>,
-}
-
-/// Each epoch's mean over the windows that hold it.
-pub struct Means(Vec<(Probabilities, u32)>);
-
-impl Means {
-    pub fn new(epochs: usize) -> Self {
-        Self(vec![Default::default(); epochs])
-    }
-
-    /// `rows` are those of equally long windows that begin at `firsts`.
-    pub fn add(&mut self, firsts: &[usize], rows: &[Probabilities]) {
-        for (&first, window) in firsts.iter().zip(rows.chunks(rows.len() / firsts.len())) {
-            for ((sums, votes), row) in self.0[first..].iter_mut().zip(window) {
-                sums.iter_mut().zip(row).for_each(|(sum, own)| *sum += own);
-                *votes += 1;
-            }
-        }
-    }
-
-    pub fn finish(self) -> Vec<Probabilities> {
-        self.0.into_iter().map(|(sums, votes)| sums.map(|sum| sum / votes as f32)).collect()
-    }
 }
 
 impl Sliding {
@@ -121,7 +99,7 @@ impl Sliding {
             None => (CPU_BATCH, 8 * rayon::current_num_threads()),
         };
         let batches = self.batches(epochs, size);
-        let mut means = Means::new(epochs);
+        let mut means = Means::default();
         for wave in batches.chunks(lanes) {
             let run = |batch: &Batch| {
                 self.run(batch.member, &Windows::of(spectra, &batch.firsts, length))
@@ -131,12 +109,12 @@ impl Sliding {
                 _ => wave.par_iter().map(run).collect(),
             };
             for (batch, rows) in wave.iter().zip(results) {
-                means.add(&batch.firsts, &rows.map_err(StageError::Failed)?);
+                means.add_windows(&batch.firsts, &rows.map_err(StageError::Failed)?);
             }
             done += wave.len();
             tell(Event::Progress(done as f32 / batches.len() as f32))?;
         }
-        Ok(means.finish())
+        Ok(means.rows(0..epochs))
     }
 
     /// Each member's windows begin at other epochs, so that together they come near to a stride of 1.

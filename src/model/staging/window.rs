@@ -2,7 +2,7 @@
 
 use super::Rate;
 use super::classifier::Classifier;
-use super::sliding::Means;
+use super::means::Means;
 use super::stock::Stock;
 use crate::model::kernels::cpu::{CpuEngine, Isa, RobustEngine};
 use crate::model::kernels::engine::DeviceChoice;
@@ -88,7 +88,7 @@ fn by_members(
     let firsts: Vec<_> = firsts.collect();
     let (windows, mut drawn) = (Windows::of(spectra, &firsts, length), Vec::from_iter(members));
     random.shuffle(&mut drawn);
-    let mut means = Means::new(epochs);
-    drawn.iter().take(MEMBERS).for_each(|member| means.add(&firsts, &member.run(&windows)));
-    means.finish()
+    let mut means = Means::default();
+    drawn.iter().take(MEMBERS).for_each(|member| means.add_windows(&firsts, &member.run(&windows)));
+    means.rows(0..epochs)
 }
