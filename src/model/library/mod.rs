@@ -90,14 +90,14 @@ impl Library {
 
     /// The file at this path, else the library's model of this name, else a folder of RobustSleepNet's files.
     pub fn locate(&self, name_or_path: &Path) -> Result<Weights, ModelError> {
-        let has_members = formats::members_in(name_or_path).is_ok_and(|own| !own.is_empty());
+        let has_members = || formats::members_in(name_or_path).is_ok_and(|own| !own.is_empty());
         if name_or_path.is_file() {
             return Ok(Weights::File(name_or_path.to_owned()));
         }
         let name = name_or_path.to_string_lossy();
         self.find(&name)
             .or([STARTER, STARTER_NAME].contains(&&*name).then_some(Weights::Starter))
-            .or(has_members.then(|| Weights::File(name_or_path.to_owned())))
+            .or_else(|| has_members().then(|| Weights::File(name_or_path.to_owned())))
             .ok_or_else(|| ModelError::Unknown(name.into_owned()))
     }
 
