@@ -7,7 +7,7 @@ use anyhow::{anyhow, bail};
 use serde_json::{Value, json};
 
 use super::{print_json, print_table};
-use crate::exchange::{self, Codes, DateOrder, ReadOptions, Times, probabilities};
+use crate::exchange::{self, Codes, DateOrder, Format, ReadOptions, Times, probabilities};
 use crate::files;
 use crate::recording::Recording;
 use crate::review::{LoadError, Scoring};
@@ -34,17 +34,20 @@ pub struct Answers {
     /// A list of stages with no times begins with the recording, whatever its length
     #[arg(long)]
     from_start: bool,
+    #[arg(skip)]
+    takes_events_alone: bool,
 }
 
 impl Answers {
     pub fn options(&self) -> ReadOptions {
-        let Self { epoch, date_order, from_start, .. } = *self;
+        let Self { epoch, date_order, from_start, takes_events_alone, .. } = *self;
         ReadOptions {
             codes: self.codes.clone().unwrap_or_default(),
             column: self.column.clone(),
             epoch,
             date_order,
             from_start,
+            takes_events_alone,
         }
     }
 }
@@ -202,9 +205,14 @@ impl Reading {
 }
 
 impl Convert {
-    pub fn run(self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(mut self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+        self.reading.answers.takes_events_alone =
+            self.events.is_some() || Format::of(&self.output).is_some_and(Format::holds_events);
         let paths = [self.hypnogram];
         let hypnograms = self.reading.load(&paths, warnings)?;
+        if !hypnograms[0].has_epochs() {
+            warnings.push(format!("{} has no stages, so no epoch is scored.", hypnograms[0].name));
+        }
         let mut inputs = self.reading.inputs(&paths);
         self.reading.write(&self.output, &hypnograms[0], &inputs, warnings)?;
         if self.events.is_none() {

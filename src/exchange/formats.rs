@@ -7,6 +7,7 @@ use super::xml::{nsrr, profusion};
 use super::{bids, edf, list, luna, readers, table};
 use crate::files;
 use crate::scoring::{Event, Hypnogram};
+use crate::time::Time;
 
 pub(super) type Writer = fn(&Hypnogram, &mut dyn Write) -> io::Result<()>;
 
@@ -71,6 +72,10 @@ impl Format {
             })
         };
         FORMATS.iter().filter(fits).max_by_key(|format| format.ending.len())
+    }
+
+    pub fn holds_events(&self) -> bool {
+        (self.holds)(&Event { onset: Time::ZERO, duration: Time::ZERO, kind: String::new() })
     }
 
     /// Its name on the command line.

@@ -20,6 +20,8 @@ pub struct ReadOptions {
     pub date_order: Option<DateOrder>,
     /// A list with no times begins with the recording, whatever its length.
     pub from_start: bool,
+    /// A file with events and no stages is a scoring too.
+    pub takes_events_alone: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]

@@ -5,11 +5,12 @@ use std::ops::Range;
 use jiff::civil::DateTime;
 
 use super::check;
+use super::events::standard_kind;
 use super::fault::{At, Fault};
 use super::pace::{Pace, is_multiple, is_near};
 use super::reader::Reader;
 use crate::files;
-use crate::scoring::{Event, Hypnogram, Label, Stage, label_name};
+use crate::scoring::{Event, Hypnogram, Label, Source, Stage, Timing, label_name};
 use crate::time::{Epoch, Time};
 
 /// No stage of sleep lasts longer, so a scoring that ends with one so early was broken off.
@@ -93,10 +94,13 @@ impl Reader<'_> {
         mut stretches: Vec<Stretch>,
         events: &[Event],
     ) -> Result<Hypnogram, Fault> {
+        if stretches.is_empty() {
+            return self.without_stages(origin, events);
+        }
         tidy(&mut stretches);
         let pace = Pace::of(&stretches, self.options.epoch);
         check::marks(&stretches, pace, self)?;
-        let last = *stretches.last().ok_or(Fault::NoStages)?;
+        let last = stretches[stretches.len() - 1];
         let end = match last.length {
             Length::Unsaid if pace.is_per_epoch => last.onset + pace.step,
             Length::Given(_) => last.end(),
@@ -107,6 +111,40 @@ impl Reader<'_> {
         let spans = stretches.iter().map(|own| (own.onset..own.end(), own.label)).collect();
         drop(stretches);
         self.epochs(origin, spans)
+    }
+
+    /// Epochs that nobody has staged, from time zero to the end of the last event. Notes alone are no scoring.
+    fn without_stages(
+        &mut self,
+        origin: Option<DateTime>,
+        events: &[Event],
+    ) -> Result<Hypnogram, Fault> {
+        let is_scored = |event: &Event| standard_kind(&event.kind).is_some();
+        if !self.options.takes_events_alone || !events.iter().any(is_scored) {
+            return Err(Fault::NoStages);
+        }
+        // With no epochs to keep to, only the recording can show that the times are in another unit.
+        if let Some(end) = self.night_end(None, Time::ZERO).filter(|_| origin.is_none()) {
+            let late = events.iter().filter(|event| event.onset >= end + Time::EPOCH).count();
+            let lie =
+                format!("{late} of its {} events begin after the recording ends", events.len());
+            if 2 * late > events.len() {
+                return Err(Fault::Incomplete(format!(
+                    "{lie}. Check that it is of this night, and that a header names the unit of its times"
+                )));
+            } else if late > 0 {
+                self.warn(lie);
+            }
+        }
+        let epochs = Epoch::at(events.iter().map(Event::end).max().unwrap_or_default()).0 + 1;
+        if epochs > Epoch::LIMIT {
+            return Err(Fault::Limit("31 days of events"));
+        }
+        let timing = Some(Timing::from_start(origin));
+        Ok(Hypnogram {
+            sources: vec![Source::Nobody; epochs],
+            ..Hypnogram::new(files::stem_of(self.path), timing, vec![None; epochs])
+        })
     }
 
     /// Gives each a length. Those that begin last end at `end`, unless they say otherwise.

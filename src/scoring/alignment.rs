@@ -106,7 +106,7 @@ impl Grid {
         }
         let shift = offset.nearest(Time::EPOCH);
         let off_grid = (offset - Time::EPOCH * shift).abs();
-        if off_grid > Hypnogram::SNAP {
+        if off_grid > Hypnogram::SNAP && hypnogram.has_epochs() {
             warnings.push(format!("The epochs of {name} lie {off_grid} s off those of {other}. Each was moved to the nearest."));
         }
         Ok(shift)

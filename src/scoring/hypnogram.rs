@@ -169,6 +169,11 @@ impl Hypnogram {
         self.name.strip_suffix(ADJUDICATION).or(self.name.strip_prefix(ADJUDICATED_BY))
     }
 
+    /// False for a table of events.
+    pub fn has_epochs(&self) -> bool {
+        self.sources.iter().any(|&source| source != Source::Nobody)
+    }
+
     /// Whether it is a model's own scoring, and not a person's that lies over a model's.
     pub fn is_model(&self) -> bool {
         self.prediction.as_ref().is_none_or(|prediction| prediction.model == self.name)

@@ -106,3 +106,30 @@ fn the_order_of_the_files_changes_only_the_order_of_the_scorers() {
     }
     assert!(tables.iter().all(|table| *table == tables[0]), "{tables:?}");
 }
+
+#[test]
+fn a_table_of_events_alone_is_converted_where_its_events_have_a_place() {
+    let home = home_with(&[
+        ("one.csv", "onset_s,duration_s,event\n65.25,12,Obstructive apnea\n80,3,Body event\n"),
+        (
+            "two.csv",
+            "onset_s,duration_s,event,scorer\n5,1,spindle,a\n5.5,1,spindle,b\n9,1,spindle,b\n",
+        ),
+        ("samples.csv", "onset,duration,event\n6500,1200,Hypopnea\n8000,1100,Hypopnea\n"),
+    ]);
+    home.record("night.edf", 4);
+    let said = home.run_to(0, "convert one.csv -o out.xml --events back.csv", &[]).1;
+    assert!(said.contains("one has no stages"), "{said}");
+    assert_eq!(home.lines("back.csv"), home.lines("one.csv"));
+    home.run("convert two.csv -o out.annot --events b.csv --column b", &[]);
+    assert_eq!(home.lines("b.csv")[1..], ["5.5,1,spindle", "9,1,spindle"]);
+    for (words, cause) in [
+        ("convert one.csv -o out.txt", "no sleep stages"),
+        ("report one.csv", "no sleep stages"),
+        ("convert two.csv -o out.xml", "several scorings: a, b"),
+        ("convert samples.csv -o out.xml --recording night.edf", "after the recording ends"),
+    ] {
+        let said = home.run_to(1, words, &[]).1;
+        assert!(said.contains(cause), "{words}: {said}");
+    }
+}

@@ -39,7 +39,14 @@ pub fn read(cells: Cells, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let cells = cells.upright()?;
     let mut layout = Layout::find(&cells, &reader.options.codes)?;
     let sidecar = Sidecar::of(reader);
-    let column = layout.stage_column(&sidecar, reader)?;
+    let column = match (layout.stage_column(&sidecar, reader), layout.column(Role::Event)) {
+        (Err(Fault::NoStages), Some(events))
+            if reader.options.takes_events_alone && layout.column(Role::Start).is_some() =>
+        {
+            events
+        }
+        (stages, _) => stages?,
+    };
     layout.drop_footer(column, reader);
     layout.check_titles(column, reader)?;
     let name = &layout.columns[column].name;

@@ -1,7 +1,8 @@
 //! Tables whose rows have times or numbers, with stages alone or among events.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
+use super::layout::Column;
 use super::names::Role;
 use super::times::{self, Stages, Times};
 use super::{Table, is_blank};
@@ -12,7 +13,7 @@ use crate::exchange::mixed::{Hint, Mark};
 use crate::exchange::pace::{commonest, is_near, off_beat};
 use crate::exchange::reader::Reader;
 use crate::exchange::stretches::Length;
-use crate::scoring::words::{is_vague, plain_words};
+use crate::scoring::words::{is_among, is_vague, plain_words};
 use crate::scoring::{self, Hypnogram, Label, parse_label};
 use crate::time::Time;
 
@@ -28,6 +29,7 @@ impl<'a> Table<'a> {
     pub(super) fn timed(mut self, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         let is_mixed = self.is_mixed(reader);
         self.drop_untimed_events(reader);
+        let scorer = if is_mixed { self.keep_one_scorer(reader)? } else { None };
         let (cells, rows) = (self.layout.cells, &self.layout.rows);
         let hints = if is_mixed {
             self.hints_by_group(reader)?
@@ -53,7 +55,35 @@ impl<'a> Table<'a> {
             self.settle_lengths(&mut marks, &stages, reader)?;
         }
         let hypnogram = reader.marks(origin, marks, "line", &self.codes)?;
-        Ok(Hypnogram { timing: hypnogram.timing.filter(|_| is_placed), ..hypnogram })
+        Ok(Hypnogram {
+            name: scorer.map_or(hypnogram.name.clone(), |own| format!("{} {own}", hypnogram.name)),
+            timing: hypnogram.timing.filter(|_| is_placed),
+            ..hypnogram
+        })
+    }
+
+    /// A table of events alone may have those of several scorers, which would count twice. Gives the chosen one's name.
+    fn keep_one_scorer(&mut self, reader: &Reader) -> Result<Option<String>, Fault> {
+        const MAX_SCORERS: usize = 50;
+        let is_of_scorers = |own: &Column| {
+            plain_words(&own.name)
+                .iter()
+                .any(|word| is_among(word, "scorer rater expert annotator"))
+        };
+        let Some(column) = self.layout.columns.iter().position(is_of_scorers).filter(|_| {
+            reader.options.takes_events_alone
+                && self.texts().all(|text| self.label_of(text, reader).is_none())
+        }) else {
+            return Ok(None);
+        };
+        let names = BTreeSet::from_iter(self.layout.texts(column));
+        if !(2..=MAX_SCORERS).contains(&names.len()) {
+            return Ok(None);
+        }
+        let names = Vec::from_iter(names.into_iter().map(str::to_owned));
+        let (chosen, cells) = (&names[reader.choose(names.clone(), false)?], self.layout.cells);
+        self.layout.rows.retain(|&row| cells.get(row, column) == chosen);
+        Ok(Some(chosen.clone()))
     }
 
     /// Whether the column of stages may have events too.
