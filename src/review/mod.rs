@@ -21,7 +21,7 @@ use jiff::Timestamp;
 pub use self::entry::{Basis, Item, Mark};
 use self::entry::{Change, Entry};
 use self::journal::Journal;
-pub use self::places::EXTENSION;
+pub use self::places::{EXTENSION, is_same_scorer};
 use self::poll::Poll;
 pub use self::progress::progress;
 pub use self::scorers::{Dispute, Scorers, Vote};

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use super::entry::{self, FORMAT, Header, VERSION};
 use super::journal::Journal;
-use super::state::Replay;
+use super::state::{Replay, parse_header};
 use super::{Fault, Review, State, Storage, places};
 use crate::files;
 use crate::recording::Recording;
@@ -16,6 +16,18 @@ struct Found {
     path: PathBuf,
     bytes: Vec<u8>,
     modified: Option<SystemTime>,
+    has_work: bool,
+}
+
+impl Found {
+    fn new(path: PathBuf, bytes: &[u8], replay: &Replay) -> Self {
+        Self {
+            modified: path.metadata().and_then(|metadata| metadata.modified()).ok(),
+            path,
+            bytes: bytes[..replay.whole_bytes].to_vec(),
+            has_work: replay.state.has_work() || replay.state.signed_off,
+        }
+    }
 }
 
 impl Review {
@@ -120,8 +132,7 @@ fn find(
         };
         match State::replay(&bytes) {
             Ok(replay) if replay.state.header.is_of_same_recording(header) => {
-                let modified = path.metadata().and_then(|metadata| metadata.modified()).ok();
-                found.push(Found { path, bytes: bytes[..replay.whole_bytes].to_vec(), modified });
+                found.push(Found::new(path, &bytes, &replay));
             }
             Ok(replay) => notices.push(format!(
                 "{} is a review of another recording ({}, {} epochs). It was left as it is, and this recording has a review of its own.",
@@ -133,6 +144,15 @@ fn find(
             Err(fault) => return Err((path, fault)),
         }
     }
+    // Earlier versions kept a review for each spelling of a name. One with work under this very spelling stands.
+    let mut respelt = respelt(recording, header, refuge);
+    let any_work = |all: &[Found]| all.iter().any(|own| own.has_work);
+    if !found.is_empty() || any_work(&respelt) {
+        respelt.retain(|own| own.has_work);
+    }
+    if !respelt.is_empty() && !any_work(&found) {
+        found = std::mem::take(&mut respelt);
+    }
     // A copy that another continues is out of date. Of the others, the latest wins.
     let is_continued = |copy: &Found| {
         found.iter().any(|other| {
@@ -142,13 +162,37 @@ fn find(
     let Some(chosen) =
         (0..found.len()).max_by_key(|&index| (!is_continued(&found[index]), found[index].modified))
     else {
-        return Ok(Found { path: free.unwrap_or(distinct), bytes: Vec::new(), modified: None });
+        let path = free.unwrap_or(distinct);
+        return Ok(Found { path, bytes: Vec::new(), modified: None, has_work: false });
     };
     let chosen = found.swap_remove(chosen);
-    for other in found.iter().filter(|other| !chosen.bytes.starts_with(&other.bytes)) {
-        notices.push(format!("An older copy of your review, with work that this one lacks, is {}. Add it as a scorer to compare.", other.path.display()));
+    for other in
+        found.iter().chain(&respelt).filter(|other| !chosen.bytes.starts_with(&other.bytes))
+    {
+        notices.push(format!("Another copy of your review, with work that this one lacks, is {}. Add it as a scorer to compare.", other.path.display()));
     }
     Ok(chosen)
+}
+
+/// The scorer's journals under the name in another letter case.
+fn respelt(recording: &Recording, header: &Header, refuge: &Path) -> Vec<Found> {
+    let is_respelt = |other: &Header| {
+        other.scorer != header.scorer
+            && places::is_same_scorer(&other.scorer, &header.scorer)
+            && other.is_of_same_recording(header)
+    };
+    let read = |path: PathBuf| {
+        let opening = files::first_bytes(&path, 4096).ok()?;
+        parse_header(opening.split(|&byte| byte == b'\n').next()?).ok().filter(is_respelt)?;
+        let bytes = std::fs::read(&path).ok()?;
+        Some(Found::new(path, &bytes, &State::replay(&bytes).ok()?))
+    };
+    let folders = [&recording.path, refuge].map(files::folder_of);
+    folders
+        .iter()
+        .flat_map(|own| places::named_after(&recording.path, own))
+        .filter_map(read)
+        .collect()
 }
 
 /// Whether a file holds no more than part of a first line, as a crash at its creation leaves it.

@@ -18,6 +18,22 @@ pub fn in_data_folder(data_folder: &Path, recording: &Path, header: &Header) -> 
     data_folder.join("reviews").join(distinct_name(recording, header))
 }
 
+/// A name that differs only in letter case is the same scorer's.
+pub fn is_same_scorer(a: &str, b: &str) -> bool {
+    a.to_lowercase() == b.to_lowercase()
+}
+
+/// The reviews in a folder whose names begin as a recording's does.
+pub fn named_after(recording: &Path, folder: &Path) -> Vec<PathBuf> {
+    let prefix = files::stem_of(recording) + ".";
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut paths = Vec::from_iter(paths.filter(|path| {
+        files::extension_of(path) == EXTENSION && files::name_of(path).starts_with(&prefix)
+    }));
+    paths.sort();
+    paths
+}
+
 fn distinct_name(recording: &Path, header: &Header) -> String {
     format!(
         "{}.{}.{:.8}.{EXTENSION}",

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{EXTENSION, State};
+use super::{EXTENSION, State, is_same_scorer};
 use crate::files;
 use crate::recording::Recording;
 
@@ -24,7 +24,7 @@ pub fn progress(
     let states: Vec<_> = own
         .into_iter()
         .chain(others.filter(|state| {
-            state.header.fingerprint == fingerprint && state.header.scorer != scorer
+            state.header.fingerprint == fingerprint && !is_same_scorer(&state.header.scorer, scorer)
         }))
         .collect();
     let describe = |state: &State| match (state.signed_off, state.reviewed()) {

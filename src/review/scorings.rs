@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::entry::FORMAT;
-use super::{EXTENSION, Fault, State};
+use super::{EXTENSION, Fault, State, is_same_scorer};
 use crate::exchange::{self, Import, ReadOptions};
 use crate::files;
 use crate::recording::{self, Recording};
@@ -198,7 +198,8 @@ pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOption
                 let fits = scoring
                     .on(recording, &mut Vec::new())
                     .map_or_else(|error| error.is_question(), |_| true);
-                let is_own = scoring.fingerprint.is_some() && scoring.hypnogram.name == scorer;
+                let is_own = scoring.fingerprint.is_some()
+                    && is_same_scorer(&scoring.hypnogram.name, scorer);
                 fits && !is_own && scoring.hypnogram.ballots().iter().any(Option::is_some)
             }
             Err(error) => error.is_question() && !recording::is_recording(path),

@@ -309,7 +309,7 @@ impl State {
     }
 }
 
-fn parse_header(line: &[u8]) -> Result<Header, Fault> {
+pub(super) fn parse_header(line: &[u8]) -> Result<Header, Fault> {
     let value: serde_json::Value = serde_json::from_slice(line).map_err(|_| Fault::NotAReview)?;
     match value["version"].as_u64() {
         _ if value["format"] != FORMAT => Err(Fault::NotAReview),

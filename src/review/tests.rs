@@ -182,7 +182,7 @@ fn a_journal_that_another_program_changed_is_left_alone_and_the_work_goes_to_the
     drop(review);
     assert_eq!(std::fs::read_to_string(desk.journal()).unwrap(), foreign);
     assert_eq!(desk.open().state().marks[0], Mark::Set(Rem));
-    assert!(desk.notices[0].contains("older copy"), "{:?}", desk.notices);
+    assert!(desk.notices[0].contains("Another copy"), "{:?}", desk.notices);
 }
 
 #[test]
@@ -243,6 +243,34 @@ fn a_scorers_name_is_never_a_path_and_similar_names_stay_apart() {
         .map(|name| desk.open_as(name).path().unwrap().to_owned());
     assert!(paths.iter().all(|path| path.parent() == Some(desk.folder.path())));
     assert_ne!(paths[0], paths[1]);
+}
+
+#[test]
+fn a_name_in_another_letter_case_opens_the_same_review_and_two_from_before_both_stay() {
+    for [first, second] in [["Émile", "éMILE"], ["Dr/A", "dr/a"]] {
+        let mut desk = Desk::new();
+        let mut review = desk.open_as(first);
+        set(&mut review, 0, Rem);
+        let path = review.path().unwrap().to_owned();
+        drop(review);
+        let review = desk.open_as(second);
+        assert_eq!((review.path(), review.state().marks[0]), (Some(&*path), Mark::Set(Rem)));
+        assert_eq!(desk.notices, [""; 0]);
+    }
+
+    let mut desk = Desk::new();
+    drop(desk.open());
+    set(&mut desk.open_as("SCORER-A"), 0, Rem);
+    let other = std::fs::read_to_string(desk.journal()).unwrap().replace("scorer-a", "Scorer-A");
+    let path = desk.folder.path().join("night.Scorer-A.review");
+    // Where the file system ignores letter case, there never were two.
+    if !path.exists() {
+        std::fs::write(path, other.replace("REM", "N1")).unwrap();
+        for (name, stage) in [("scorer-a", Rem), ("Scorer-A", N1)] {
+            assert_eq!(desk.open_as(name).state().marks[0], Mark::Set(stage));
+            assert!(desk.notices[0].contains("Another copy"), "{:?}", desk.notices);
+        }
+    }
 }
 
 #[test]

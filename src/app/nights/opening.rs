@@ -18,7 +18,7 @@ use crate::app::shell::widgets::{answer, ask};
 use crate::app::traces::lane::Lane;
 use crate::montages::Montages;
 use crate::recording::{self, Montage, Recording};
-use crate::review::Review;
+use crate::review::{Review, is_same_scorer};
 use crate::scoring::ADJUDICATION;
 use crate::time::Time;
 use crate::{files, model, simulation};
@@ -171,6 +171,10 @@ impl Opener<'_> {
         let review =
             Review::open(recording, &self.shell.scorer, &self.shell.data_folder, &mut notices);
         notices.into_iter().for_each(|notice| self.shell.show(Banner::new(Level::Warning, notice)));
+        let spelling = &review.state().header.scorer;
+        if is_same_scorer(spelling, &self.shell.scorer) {
+            self.shell.scorer.clone_from(spelling);
+        }
         review
     }
 

@@ -13,7 +13,7 @@ use crate::app::shell::banners::line;
 use crate::app::shell::commands::{Command, Commands, Open};
 use crate::app::shell::notices::{Banner, Level};
 use crate::files;
-use crate::review::{Dispute, Review, State};
+use crate::review::{Dispute, Review, State, is_same_scorer};
 use crate::scoring::{ADJUDICATION, Hypnogram, count};
 use crate::time::Time;
 
@@ -36,7 +36,8 @@ pub fn reopening(scorer: &str, night: &Night, shell: &Shell) -> Vec<Command> {
     let (scorers, state) = (&night.scorers, night.review.state());
     let own = night.review.path().filter(|_| scorer != shell.scorer && state.has_work());
     let own = own.map(|path| (path.to_owned(), scorers.own.clone()));
-    let others = scorers.others.iter().filter(|(_, other)| other.name != scorer).cloned();
+    let others =
+        scorers.others.iter().filter(|(_, other)| !is_same_scorer(&other.name, scorer)).cloned();
     let mut commands = vec![Open(night.recording.path.clone()).into()];
     for (path, hypnogram) in own.into_iter().chain(others) {
         let load = path.exists().then(|| ScorerCommand::Load(path.clone()).into());
