@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::files;
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const FILE_NAME: &str = "settings.json";
 const MAX_RECENT: usize = 8;
 
@@ -24,6 +24,7 @@ pub struct Settings {
     pub models: Vec<PathBuf>,
     /// The recommended ones are offered at one start only.
     pub was_offered_models: bool,
+    pub hide_starter_line: bool,
     pub theme: Theme,
     /// The latest first.
     pub recent: Vec<PathBuf>,

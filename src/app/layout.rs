@@ -1,8 +1,6 @@
 //! Where each feature's panels lie in the window.
 
-use eframe::egui::{
-    Align, Button, CentralPanel, FontId, Frame, Layout, Margin, Panel, ScrollArea, Ui,
-};
+use eframe::egui::{Align, Button, CentralPanel, Frame, Layout, Margin, Panel, ScrollArea, Ui};
 
 use super::events::proposals;
 use super::night::saving;
@@ -11,7 +9,7 @@ use super::shell::actions::{Action, Tool};
 use super::shell::commands::{Commands, Request};
 use super::shell::theme::Palette;
 use super::shell::widgets::{MARGIN, action_button};
-use super::shell::{Desk, banners, menus};
+use super::shell::{Desk, cards, menus, theme};
 use super::traces::overview;
 use super::traces::panel::Surface;
 use super::{App, dynamics, events, models, nights, scorers, scoring, staging, traces};
@@ -41,16 +39,15 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
     let height = ui.available_height();
 
     Panel::top("menus").frame(bar).show(ui, |ui| menu_bar(ui, app, desk, commands));
-    if let Some(OpenNight { night, .. }) = &app.night {
-        saving::banners(ui, desk, night, commands);
-        scoring::panels::banner(ui, night, commands);
-        scorers::adjudication::banner(ui, night, commands);
-    }
-    banners::show(ui, desk, commands);
-    models::panels::offer(ui, &app.models, commands);
+    let faults = app.night.as_ref().map(|open| saving::faults(&open.night));
+    cards::show(desk, faults.unwrap_or_default(), commands);
+    let thin_bar = bar.inner_margin(Margin::symmetric(MARGIN as i8, 0));
+    Panel::bottom("status")
+        .frame(thin_bar)
+        .show(ui, |ui| status_line(ui, desk, app.night.as_ref(), commands));
     if let Some(progress) = app.models.progress() {
-        Panel::top("progress")
-            .frame(bar)
+        Panel::bottom("progress")
+            .frame(thin_bar)
             .show(ui, |ui| models::panels::progress(ui, progress, commands));
     }
     let Some(open) = &app.night else {
@@ -60,15 +57,7 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
         return;
     };
     let (night, marking) = (&open.shown(), &open.marking);
-    Panel::bottom("status").frame(bar).show(ui, |ui| status_line(ui, desk, open, commands));
-    let loaded = open.stages.run.as_ref().and_then(|run| run.loaded.as_ref());
-    if let Some([card]) = loaded.map(|loaded| loaded.cards.as_slice())
-        && card.name == STARTER_NAME
-    {
-        Panel::bottom("starter")
-            .frame(bar.inner_margin(Margin::symmetric(MARGIN as i8, 0)))
-            .show(ui, |ui| models::panels::starter_line(ui, card, commands));
-    }
+    lines(ui, desk, open, commands);
     Panel::top("overview")
         .frame(Frame::NONE)
         .exact_size(overview::height(night, height))
@@ -141,21 +130,44 @@ fn toolbar(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) 
     });
 }
 
-fn status_line(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
-    let night = &open.shown();
+fn status_line(ui: &mut Ui, desk: &Desk, open: Option<&OpenNight>, commands: &mut Commands) {
     ui.horizontal(|ui| {
-        ui.style_mut().override_font_id = Some(FontId::proportional(12.5));
+        ui.style_mut().override_font_id = Some(theme::MEDIUM);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            let Some(open) = open else { return cards::passed(ui, desk, commands) };
+            let night = &open.shown();
             saving::status(ui, desk, night);
             ui.separator();
             scoring::panels::progress(ui, night);
             ui.separator();
+            cards::passed(ui, desk, commands);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 staging::status::progress(ui, night, &open.stages, commands);
                 staging::status::notes(ui, night, &open.stages);
             });
         });
     });
+}
+
+/// The states that last. The starter model's line gives its place to any other.
+fn lines(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
+    let night = &open.night;
+    let states = [
+        ("read only", saving::read_only_line(night)),
+        ("signed off", scoring::panels::signed_off_line(night)),
+        ("adjudicating", scorers::adjudication::line(ui, night)),
+    ];
+    let is_free = states.iter().all(|(_, card)| card.is_none()) && !desk.settings.hide_starter_line;
+    let loaded = open.stages.run.as_ref().and_then(|run| run.loaded.as_ref());
+    let starter = match loaded.map(|loaded| loaded.cards.as_slice()) {
+        Some([card]) if card.name == STARTER_NAME && is_free => {
+            Some(models::panels::starter_line(card))
+        }
+        _ => None,
+    };
+    for (name, card) in states.into_iter().chain([("starter", starter)]) {
+        card.into_iter().for_each(|card| card.show_as_line(ui, name, desk, commands));
+    }
 }
 
 fn side_panel(ui: &mut Ui, desk: &Desk, open: &OpenNight, tab: usize, commands: &mut Commands) {

@@ -135,6 +135,7 @@ impl App {
             dynamics::follow(view, &Shown { night, signals, is_compact: true }, run, &self.shell);
         }
 
+        self.shell.age_notices(self.dialog.is_some());
         let (mut commands, mut dialog) = (Commands::default(), self.dialog.take());
         let desk = &Desk { shell: &self.shell, status_of: &|action| self.status(action) };
         layout::show(ui, self, desk, &mut commands);

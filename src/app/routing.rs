@@ -19,7 +19,7 @@ use super::scoring::ScoringCommand;
 use super::shell::ShellCommand;
 use super::shell::actions::{Action, Status};
 use super::shell::commands::{CloseDialog, Command, Open};
-use super::shell::notices::Banner;
+use super::shell::notices::Notice;
 use super::staging::SetRate;
 use super::traces::{SetPageSeconds, TraceCommand};
 use super::{App, dynamics, scorers, scoring};
@@ -69,7 +69,7 @@ impl App {
         route! { command;
             action, Action => self.act(action);
             command, ShellCommand => shell.apply(command);
-            banner, Banner => shell.show(banner);
+            notice, Notice => shell.show(notice);
             CloseDialog, CloseDialog => *dialog = None;
             ShowTab { index }, ShowTab => self.side_tab = Some(index);
 
@@ -112,7 +112,7 @@ impl App {
             command, ImportCommand => import::apply(command, answers, &open!().night, shell);
             form, ImportForm => match dialog {
                 None => *dialog = Some(Dialog::Import(Box::new(form))),
-                Some(_) => shell.show(form.into_banner()),
+                Some(_) => shell.show(form.into_notice()),
             };
             attempt, Attempt => if let Some(Dialog::Import(form)) = dialog {
                 form.take(attempt);
@@ -151,6 +151,7 @@ impl App {
         // A dialog hides the traces, so no key may score. Any key closes the help sheet.
         let is_covered = self.dialog.is_some();
         self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
+        self.shell.notices.drop_hints();
         if is_covered || !self.status(action).is_enabled {
             return;
         }

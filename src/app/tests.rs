@@ -83,7 +83,10 @@ pub(super) fn start(launch: Launch) -> Window {
 
 pub(super) fn build(builder: HarnessBuilder<App>, launch: Launch) -> Window {
     builder.with_size([1366.0, 768.0]).build_eframe(|creation| {
-        App::new(&creation.egui_ctx, creation.wgpu_render_state.as_ref(), launch)
+        let mut app = App::new(&creation.egui_ctx, creation.wgpu_render_state.as_ref(), launch);
+        // The window's clock races while a test waits.
+        app.shell.notices.least_seconds = f64::INFINITY;
+        app
     })
 }
 
@@ -93,8 +96,8 @@ pub(super) fn wait_until(window: &mut Window, what: &str, is_done: impl Fn(&Wind
     while !is_done(window) {
         assert!(
             Instant::now() < deadline,
-            "never saw {what}; banners: {:?}",
-            window.state().banners.iter().map(|banner| &banner.text).collect::<Vec<_>>()
+            "never saw {what}; notices: {:?}",
+            window.state().notices.shown().map(|notice| &notice.text).collect::<Vec<_>>()
         );
         std::thread::sleep(Duration::from_millis(5));
         window.step();
@@ -263,7 +266,7 @@ pub(super) fn export(window: &mut Window, choices: &[&str]) {
     }
     click(window, "Export");
     wait_for(window, "Exported to");
-    window.state_mut().shell.banners.clear();
+    window.state_mut().shell.notices.clear();
 }
 
 pub(super) fn add_scorer(window: &mut Window, path: &Path) {

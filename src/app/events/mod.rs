@@ -17,7 +17,7 @@ use crate::app::night::commands::Reopen;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status, Tool};
 use crate::app::shell::commands::Request;
-use crate::app::shell::notices::Banner;
+use crate::app::shell::notices::Notice;
 use crate::app::traces::signals::Signals;
 use crate::model::Detection;
 use crate::review::Item;
@@ -72,7 +72,7 @@ impl Marking {
         intrusions: Intrusions,
         shell: &mut Shell,
     ) {
-        let (cursor, none_left) = (night.cursor(), || Banner::hint("No candidate is left."));
+        let (cursor, none_left) = (night.cursor(), || Notice::hint("No candidate is left."));
         match action {
             Action::Use(tool) => self.tool = tool,
             Action::AddEvent => {

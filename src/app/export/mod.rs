@@ -19,7 +19,7 @@ use crate::app::dynamics::Dynamics;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::Content;
 use crate::app::shell::commands::Request;
-use crate::app::shell::notices::{Banner, Level};
+use crate::app::shell::notices::{Level, Notice};
 use crate::app::traces::Shown;
 use crate::report::Report;
 use crate::{exchange, files};
@@ -75,13 +75,13 @@ struct Done {
 }
 
 impl Done {
-    fn banner(self) -> Banner {
+    fn notice(self) -> Notice {
         let events =
             self.events.map(|path| format!(", and the events to {}", files::name_of(&path)));
         let mut text =
             format!("Exported to {}{}.", self.target.display(), events.unwrap_or_default());
         self.omissions.iter().for_each(|omission| text += &format!(" {omission}"));
-        Banner::new(if self.omissions.is_empty() { Level::Info } else { Level::Warning }, text)
+        Notice::new(if self.omissions.is_empty() { Level::Info } else { Level::Warning }, text)
     }
 }
 
@@ -176,7 +176,7 @@ impl Exports {
                 let svg = picture::of_page(night).svg();
                 write_bytes(shell, done.target, move || Ok(svg.into_bytes()));
             }
-            (Content::Page, _) => shell.show(Banner::error(exchange::Error::Extension {
+            (Content::Page, _) => shell.show(Notice::error(exchange::Error::Extension {
                 path: done.target,
                 endings: ".svg or .png".into(),
             })),
@@ -240,6 +240,6 @@ fn write(
     write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
 ) {
     shell.tasks.spawn_write(move || {
-        vec![write(&done.target).map_or_else(Banner::error, |()| done.banner()).into()]
+        vec![write(&done.target).map_or_else(Notice::error, |()| done.notice()).into()]
     });
 }

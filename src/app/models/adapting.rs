@@ -4,7 +4,7 @@ use anyhow::{Context as _, ensure};
 
 use super::{ModelCommand, Models};
 use crate::app::shell::Shell;
-use crate::app::shell::notices::{Banner, Level};
+use crate::app::shell::notices::{Level, Notice};
 use crate::files;
 use crate::model::library::{Weights, load_all};
 use crate::scoring::figure;
@@ -49,7 +49,7 @@ impl Models {
                 figure(trained.after.kappa),
                 trained.model.card.name
             );
-            Ok(vec![Banner::new(Level::Info, text).offering("Use the new model", vec![ModelCommand::Use(chosen).into()]).into()])
+            Ok(vec![Notice::new(Level::Info, text).offering("Use the new model", vec![ModelCommand::Use(chosen).into()]).into()])
         });
     }
 }

@@ -3,9 +3,11 @@
 use super::{ModelCommand, Models, Reporter};
 use crate::app::shell::Shell;
 use crate::app::shell::commands::Command;
-use crate::app::shell::notices::{Banner, Level, sentence};
+use crate::app::shell::notices::{Level, Notice, sentence};
 use crate::model::library::{DownloadError, Library, Weights};
 use crate::model::published::{self, Catalogue};
+
+pub const GET_RECOMMENDED: &str = "Get the recommended models";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Set {
@@ -29,19 +31,29 @@ impl Models {
         names.filter(|name| !self.listed.iter().any(|listed| listed.name == *name)).collect()
     }
 
+    pub(super) fn describe_recommended(&self) -> String {
+        format!(
+            "Two published models, RobustSleepNet and a full-size U-Sleep, have learnt from many real cohorts. Both are free, under the MIT licence. The download is {}, from GitHub.",
+            self.catalogue.size_of(&self.missing(Set::Recommended))
+        )
+    }
+
     /// At one start only, and only to someone who stages with the starter model.
-    pub(super) fn begin_offer(&mut self, shell: &mut Shell) {
-        self.is_offering = !shell.settings.was_offered_models
+    pub(super) fn offer(&self, shell: &mut Shell) {
+        if !shell.settings.was_offered_models
             && self.chosen == [Weights::Starter]
-            && !self.missing(Set::Recommended).is_empty();
-        if self.is_offering {
+            && !self.missing(Set::Recommended).is_empty()
+        {
             shell.change_settings(|settings| settings.was_offered_models = true);
+            let get = vec![ModelCommand::Download(Set::Recommended).into()];
+            let notice = Notice::new(Level::Info, self.describe_recommended());
+            shell.show(notice.offering(GET_RECOMMENDED, get));
         }
     }
 
     pub(super) fn download(&mut self, set: Set, shell: &mut Shell) {
         let (library, catalogue) = (self.library.clone(), self.catalogue.clone());
-        self.is_offering = false;
+        shell.notices.take(&self.describe_recommended());
         self.start_long_task(shell, move |reporter| {
             Ok(download(set, &catalogue, &library, reporter))
         });
@@ -66,7 +78,7 @@ fn download(
         match catalogue.download(model, library, report) {
             Ok(_) => {}
             Err(DownloadError::Cancelled) => return Vec::new(),
-            Err(error) => commands.push(Banner::new(Level::Error, sentence(error)).into()),
+            Err(error) => commands.push(Notice::new(Level::Error, sentence(error)).into()),
         }
     }
     let chosen = match set {

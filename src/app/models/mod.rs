@@ -18,7 +18,7 @@ use crate::app::night::commands::Restage;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::{CloseDialog, Command, Request};
-use crate::app::shell::notices::{Banner, Level};
+use crate::app::shell::notices::{Level, Notice};
 use crate::app::shell::tasks::give_way;
 use crate::app::staging::worker::{Misfit, Setup};
 use crate::app::traces::Shown;
@@ -37,7 +37,7 @@ pub enum ModelCommand {
     List,
     Listed(Vec<Listed>),
     Download(Set),
-    EndOffer,
+    HideStarterLine,
     Cancel,
 }
 
@@ -59,8 +59,6 @@ pub struct Models {
     pub catalogue: Catalogue,
     pub adaptation: Recipe,
     pub listed: Vec<Listed>,
-    /// The recommended models are on offer.
-    pub is_offering: bool,
     device: DeviceChoice,
     /// Whether drift and hum are removed before staging.
     mends: bool,
@@ -100,9 +98,8 @@ impl Models {
         let library = Library::in_data_folder(&shell.data_folder);
         let chosen =
             library.locate_all(if named.is_empty() { &shell.settings.models } else { &named });
-        let chosen = chosen.map_err(|error| shell.show(Banner::error(error)));
-        let mut models = Self {
-            is_offering: false,
+        let chosen = chosen.map_err(|error| shell.show(Notice::error(error)));
+        let models = Self {
             chosen: chosen.unwrap_or(vec![Weights::Starter]),
             device,
             mends,
@@ -114,7 +111,7 @@ impl Models {
             listed: Vec::new(),
             progress: None,
         };
-        models.begin_offer(shell);
+        models.offer(shell);
         models
     }
 
@@ -163,7 +160,7 @@ impl Models {
             }
             Err(Misfit::Unreadable(why)) => {
                 (self.chosen, self.remember) = (vec![Weights::Starter], false);
-                shell.show(Banner::new(Level::Error, why));
+                shell.show(Notice::new(Level::Error, why));
             }
         }
     }
@@ -190,7 +187,7 @@ impl Models {
                     Ok(weights) => {
                         vec![ModelCommand::Use(weights).into(), ModelCommand::List.into()]
                     }
-                    Err(error) => vec![Banner::error(error).into()],
+                    Err(error) => vec![Notice::error(error).into()],
                 }))
             }
             ModelCommand::List => drop(shell.tasks.spawn(move || {
@@ -198,7 +195,9 @@ impl Models {
             })),
             ModelCommand::Listed(listed) => self.listed = listed,
             ModelCommand::Download(set) => self.download(set, shell),
-            ModelCommand::EndOffer => self.is_offering = false,
+            ModelCommand::HideStarterLine => {
+                shell.change_settings(|settings| settings.hide_starter_line = true)
+            }
             ModelCommand::Cancel => self.progress = None,
         }
     }
@@ -221,7 +220,7 @@ impl Models {
         shell.tasks.spawn(move || {
             give_way();
             let mut commands = work(&reporter)
-                .unwrap_or_else(|error| vec![Banner::error(format!("{error:#}")).into()]);
+                .unwrap_or_else(|error| vec![Notice::error(format!("{error:#}")).into()]);
             commands.push(ModelCommand::List.into());
             commands
         });

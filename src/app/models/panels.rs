@@ -1,21 +1,19 @@
-//! The model library, the offer of the recommended models, and the line that says when the starter model is at work.
+//! The model library, and the line that says when the starter model is at work.
 
 use eframe::egui::{
     Align, Button, CollapsingHeader, Grid, Label, Layout, ProgressBar, RichText, ScrollArea, Ui,
 };
 
-use super::download::Set;
+use super::download::{GET_RECOMMENDED, Set};
 use super::{ModelCommand, Models};
 use crate::app::shell::Desk;
 use crate::app::shell::actions::Action;
-use crate::app::shell::banners::line;
+use crate::app::shell::cards::Card;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::notices::Level;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, buttons, cancel, caption, confirm};
-use crate::model::{Card, Task, published};
-
-const GET_RECOMMENDED: &str = "Get the recommended models";
+use crate::model::{self, Task, published};
 
 pub fn library(
     ui: &mut Ui,
@@ -93,7 +91,7 @@ fn downloads(ui: &mut Ui, models: &Models, accepted: &mut bool, commands: &mut C
     let (is_free, missing) = (models.progress().is_none(), models.missing(Set::Recommended));
     if !missing.is_empty() {
         caption(ui, "RECOMMENDED");
-        ui.label(describe_recommended(models));
+        ui.label(models.describe_recommended());
         if confirm(ui, GET_RECOMMENDED, is_free, false) {
             commands.give(ModelCommand::Download(Set::Recommended));
         }
@@ -113,23 +111,6 @@ fn downloads(ui: &mut Ui, models: &Models, accepted: &mut bool, commands: &mut C
     caption(ui, "IN YOUR LIBRARY");
 }
 
-fn describe_recommended(models: &Models) -> String {
-    format!(
-        "Two published models, RobustSleepNet and a full-size U-Sleep, have learnt from many real cohorts. Both are free, under the MIT licence. The download is {}, from GitHub.",
-        models.catalogue.size_of(&models.missing(Set::Recommended))
-    )
-}
-
-pub fn offer(ui: &mut Ui, models: &Models, commands: &mut Commands) {
-    if models.is_offering {
-        let buttons = vec![
-            ("No, thanks", ModelCommand::EndOffer.into()),
-            (GET_RECOMMENDED, ModelCommand::Download(Set::Recommended).into()),
-        ];
-        line(ui, "offer", Level::Info, &describe_recommended(models), buttons, commands);
-    }
-}
-
 pub fn progress(ui: &mut Ui, (text, share): (String, f32), commands: &mut Commands) {
     ui.horizontal(|ui| {
         ui.add(ProgressBar::new(share).desired_width(120.0).desired_height(8.0));
@@ -140,21 +121,9 @@ pub fn progress(ui: &mut Ui, (text, share): (String, f32), commands: &mut Comman
     });
 }
 
-pub fn starter_line(ui: &mut Ui, card: &Card, commands: &mut Commands) {
-    ui.horizontal(|ui| {
-        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            if ui.add(Button::new(RichText::new("Get other models…").small()).small()).clicked() {
-                commands.give(Action::Models);
-            }
-            let headline = card.accuracy.split_inclusive(". ").next().unwrap_or_default();
-            let text = RichText::new(format!(
-                "This is a starter model, trained on little data. {headline}"
-            ))
-            .small()
-            .weak();
-            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                ui.add(Label::new(text).truncate())
-            });
-        });
-    });
+pub fn starter_line(card: &model::Card) -> Card {
+    let headline = card.accuracy.split_inclusive(". ").next().unwrap_or_default();
+    Card::new(Level::Hint, format!("This is a starter model, trained on little data. {headline}"))
+        .with("Get other models…", Action::Models)
+        .with("Hide this line", ModelCommand::HideStarterLine)
 }

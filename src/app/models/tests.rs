@@ -10,6 +10,11 @@ fn the_demo_night_is_marked_as_simulated_and_staged_by_the_starter_model() {
     wait_for(&mut window, "Staged by starter");
     window.get_by_label_contains("SIMULATED");
     window.get_by_label_contains("trained on little data. Kappa");
+    click(&mut window, "Hide this line");
+    drop(window);
+    let mut window = start(Launch { models: Vec::new(), ..lab.staged("scorer-a") });
+    wait_for(&mut window, "Staged by starter");
+    assert!(window.query_by_label_contains("trained on little data").is_none());
 }
 
 #[test]

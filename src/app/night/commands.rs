@@ -7,7 +7,7 @@ use super::Night;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::Action;
 use crate::app::shell::commands::{Command, Request};
-use crate::app::shell::notices::{Banner, Level};
+use crate::app::shell::notices::{Level, Notice};
 use crate::recording::Recording;
 use crate::scoring::Hypnogram;
 use crate::time::{Epoch, Time};
@@ -72,12 +72,12 @@ impl Night {
             NightCommand::RetrySaving => self.review.retry(),
             NightCommand::SaveInDataFolder => {
                 match (self.review.move_to_data_folder(), self.review.path()) {
-                    (Ok(()), Some(path)) => shell.show(Banner::new(
+                    (Ok(()), Some(path)) => shell.show(Notice::new(
                         Level::Info,
                         format!("Your review is now kept as {}.", path.display()),
                     )),
                     (Ok(()), None) => {}
-                    (Err(fault), _) => shell.show(Banner::new(
+                    (Err(fault), _) => shell.show(Notice::new(
                         Level::Error,
                         format!("The review cannot be saved in your data folder either: {fault}."),
                     )),

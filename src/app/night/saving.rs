@@ -5,47 +5,33 @@ use eframe::egui::Ui;
 use super::Night;
 use super::commands::NightCommand;
 use crate::app::shell::Desk;
-use crate::app::shell::banners::line;
-use crate::app::shell::commands::{Commands, Open};
+use crate::app::shell::cards::Card;
+use crate::app::shell::commands::Open;
 use crate::app::shell::notices::{Level, sentence};
 use crate::app::shell::theme::Palette;
 
-pub fn banners(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
-    let open_again = |label| vec![(label, Open(night.recording.path.clone()).into())];
-    if let Some(failure) = night.review.failure() {
+pub fn faults(night: &Night) -> Vec<Card> {
+    let unsaved = night.review.failure().map(|failure| {
         let text = format!(
             "Your latest edits are not saved: {failure}. They are kept for as long as this window is open."
         );
-        let buttons = [
-            ("Save in my data folder", NightCommand::SaveInDataFolder.into()),
-            ("Try again", NightCommand::RetrySaving.into()),
-        ];
-        line(ui, "not saved", Level::Error, &text, buttons.into(), commands);
-    }
-    if let Some(reason) = night.review.read_only_reason() {
-        line(
-            ui,
-            "read only",
-            Level::Warning,
-            &desk.veiled(reason),
-            open_again("Try again"),
-            commands,
-        );
-    }
-    if let Err(error) = night.recording.check() {
+        Card::new(Level::Error, text)
+            .with("Try again", NightCommand::RetrySaving)
+            .with("Save in my data folder", NightCommand::SaveInDataFolder)
+    });
+    let unreadable = night.recording.check().err().map(|error| {
         let text = format!(
             "{} The traces may look flat because the file cannot be read. Your review is safe.",
             sentence(error)
         );
-        line(
-            ui,
-            "unreadable",
-            Level::Error,
-            &desk.veiled(&text),
-            open_again("Open it again"),
-            commands,
-        );
-    }
+        Card::new(Level::Error, text).with("Open it again", Open(night.recording.path.clone()))
+    });
+    unsaved.into_iter().chain(unreadable).collect()
+}
+
+pub fn read_only_line(night: &Night) -> Option<Card> {
+    let card = Card::new(Level::Warning, night.review.read_only_reason()?);
+    Some(card.with("Try again", Open(night.recording.path.clone())))
 }
 
 pub fn status(ui: &mut Ui, desk: &Desk, night: &Night) {

@@ -13,7 +13,7 @@ use crate::app::scorers::{ScorerCommand, adjudication, import};
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::{CloseDialog, Command, Commands, Open, Request};
-use crate::app::shell::notices::{Banner, Level, sentence};
+use crate::app::shell::notices::{Level, Notice, sentence};
 use crate::app::shell::widgets::{answer, ask};
 use crate::app::traces::lane::Lane;
 use crate::montages::Montages;
@@ -124,7 +124,7 @@ impl Opener<'_> {
         let (recording, lanes) = match result {
             Ok(opened) => opened,
             // The keys that waited were not meant for the night that is still open.
-            Err(why) => return self.shell.show(Banner::new(Level::Error, why)),
+            Err(why) => return self.shell.show(Notice::new(Level::Error, why)),
         };
         // The old review lets go of its file first, in case it is the same.
         self.close_night();
@@ -170,7 +170,7 @@ impl Opener<'_> {
         let mut notices = Vec::new();
         let review =
             Review::open(recording, &self.shell.scorer, &self.shell.data_folder, &mut notices);
-        notices.into_iter().for_each(|notice| self.shell.show(Banner::new(Level::Warning, notice)));
+        notices.into_iter().for_each(|notice| self.shell.show(Notice::new(Level::Warning, notice)));
         let spelling = &review.state().header.scorer;
         if is_same_scorer(spelling, &self.shell.scorer) {
             self.shell.scorer.clone_from(spelling);
@@ -181,7 +181,7 @@ impl Opener<'_> {
     fn close_night(&mut self) {
         if self.night.is_some() && self.may_leave_night() {
             *self.night = None;
-            self.shell.banners.clear();
+            self.shell.notices.clear();
             self.shell.then(CloseDialog);
             self.shell.set_open_path(None);
         }
@@ -193,7 +193,7 @@ impl Opener<'_> {
         if !is_safe {
             let text = "Some edits could not be saved anywhere, so this recording stays open. Free some disk space, or export your scoring to another disk.";
             self.shell.show(
-                Banner::new(Level::Error, text)
+                Notice::new(Level::Error, text)
                     .offering("Quit and lose them", vec![OpeningCommand::QuitAnyway.into()]),
             );
         }
@@ -231,7 +231,7 @@ impl Opener<'_> {
                 models.into_iter().take(1).map(|path| ModelCommand::Import(path).into()).collect();
             if recordings.is_empty() && !has_night && !scorings.is_empty() {
                 commands.push(
-                    Banner::new(
+                    Notice::new(
                         Level::Info,
                         "That is not a recording. Open the recording first, then add its scorings.",
                     )

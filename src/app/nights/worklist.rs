@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{Button, Grid, ScrollArea, Ui};
 
 use crate::app::shell::commands::{CloseDialog, Command, Commands, Open, Request};
-use crate::app::shell::notices::{Banner, Level};
+use crate::app::shell::notices::{Level, Notice};
 use crate::app::shell::widgets::{buttons, cancel};
 use crate::app::shell::{Desk, Shell};
 use crate::recording::{self, Recording};
@@ -35,7 +35,7 @@ pub fn open_next(shell: &Shell, current: PathBuf) {
         match open.min_by_key(|night| night.path < current) {
             Some(night) => Open(night.path).into(),
             None => {
-                Banner::new(Level::Info, "You have signed off every other night in this folder.")
+                Notice::new(Level::Info, "You have signed off every other night in this folder.")
                     .into()
             }
         }
@@ -51,7 +51,7 @@ fn list_nights(
     shell.tasks.spawn(move || {
         vec![
             list(&folder, &scorer, &data_folder)
-                .map_or_else(|error| Banner::error(error).into(), then),
+                .map_or_else(|error| Notice::error(error).into(), then),
         ]
     });
 }

@@ -9,9 +9,9 @@ use crate::app::night::Night;
 use crate::app::night::commands::Reopen;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::Action;
-use crate::app::shell::banners::line;
-use crate::app::shell::commands::{Command, Commands, Open};
-use crate::app::shell::notices::{Banner, Level};
+use crate::app::shell::cards::Card;
+use crate::app::shell::commands::{Command, Open};
+use crate::app::shell::notices::{Level, Notice};
 use crate::files;
 use crate::review::{Dispute, Review, State, is_same_scorer};
 use crate::scoring::{ADJUDICATION, Hypnogram, count};
@@ -61,8 +61,8 @@ pub fn take_up(named: &[PathBuf], night: &Night, shell: &mut Shell) -> bool {
         let begun = State::peek(&night.recording, &name, &shell.data_folder);
         let has_adjudication = begun.as_ref().is_some_and(State::has_work);
         if has_adjudication && named.is_empty() && !night.review.state().is_blind {
-            let banner = Banner::new(Level::Reminder, "You have an adjudication of this night.");
-            shell.show(banner.offering("Open the adjudication", vec![Action::Adjudicate.into()]));
+            let notice = Notice::new(Level::Reminder, "You have an adjudication of this night.");
+            shell.show(notice.offering("Open the adjudication", vec![Action::Adjudicate.into()]));
         }
         return has_adjudication;
     }
@@ -76,7 +76,7 @@ pub fn take_up(named: &[PathBuf], night: &Night, shell: &mut Shell) -> bool {
             scorer.name,
             path.display()
         );
-        Banner::new(Level::Warning, text).into()
+        Notice::new(Level::Warning, text).into()
     };
     let stored = night.scorers.others.iter();
     let stored = stored.filter(|(path, scorer)| !scorer.is_model() && !is_named(path));
@@ -84,18 +84,15 @@ pub fn take_up(named: &[PathBuf], night: &Night, shell: &mut Shell) -> bool {
     false
 }
 
-pub fn banner(ui: &mut Ui, night: &Night, commands: &mut Commands) {
-    if night.scorers.is_adjudicating() {
-        let (level, text) = guidance(ui, night);
-        let leave = vec![("Leave the adjudication", Action::Adjudicate.into())];
-        line(ui, "adjudicating", level, &text, leave, commands);
-    }
+pub fn line(ui: &Ui, night: &Night) -> Option<Card> {
+    let (level, text) = night.scorers.is_adjudicating().then(|| guidance(ui, night))?;
+    Some(Card::new(level, text).with("Leave the adjudication", Action::Adjudicate))
 }
 
 fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
     let state = night.review.state();
     if state.lacks_votes() {
-        let first = if state.signed_off { "Take it up again, and add" } else { "Add" };
+        let first = if state.signed_off { "Reopen it for editing, and add" } else { "Add" };
         let text = format!(
             "This adjudication holds no votes, so only the epochs that you decide have a stage. {first} its scorers from the Scorers menu."
         );

@@ -10,7 +10,7 @@ use crate::app::night::Night;
 use crate::app::night::commands::NightCommand;
 use crate::app::shell::Shell;
 use crate::app::shell::commands::Request;
-use crate::app::shell::notices::{Banner, Level, sentence};
+use crate::app::shell::notices::{Level, Notice, sentence};
 use crate::exchange::{self, Fault, ReadOptions};
 use crate::model::library::Library;
 use crate::recording::Recording;
@@ -101,7 +101,7 @@ impl ImportForm {
     }
 }
 
-/// Opens the form, or waits in a banner.
+/// Opens the form, or waits in a notice.
 impl Request for ImportForm {}
 
 /// For the form that is open.
@@ -109,9 +109,9 @@ impl Request for Attempt {}
 
 impl ImportForm {
     /// One file is asked about at a time. The others wait in these.
-    pub fn into_banner(self) -> Banner {
+    pub fn into_notice(self) -> Notice {
         let text = format!("{} cannot be read without your help.", files::name_of(&self.path));
-        Banner::new(Level::Warning, text)
+        Notice::new(Level::Warning, text)
             .offering("Import…", vec![ScorerCommand::Load(self.path).into()])
     }
 }
@@ -152,17 +152,17 @@ pub fn load(path: PathBuf, answers: &Answers, library: &Library, night: &Night, 
     let own = night.review.path();
     if own.is_some_and(|own| files::is_same_file(own, &path)) {
         let text = format!("{} is your own review, which is open already.", files::name_of(&path));
-        return shell.show(Banner::new(Level::Info, text));
+        return shell.show(Notice::new(Level::Info, text));
     }
     let options = answers.get(&path).cloned().unwrap_or_default();
     night.spawn(shell, move |recording| match Attempt::new(&path, options, recording) {
         Attempt { outcome: Ok(hypnogram), warnings, .. } => {
             let banners =
-                warnings.into_iter().map(|warning| Banner::new(Level::Warning, warning).into());
+                warnings.into_iter().map(|warning| Notice::new(Level::Warning, warning).into());
             banners.chain([NightCommand::AddScoring(path, hypnogram).into()]).collect()
         }
         Attempt { outcome: Err(error), .. } if !error.is_question() => {
-            vec![Banner::error(error).into()]
+            vec![Notice::error(error).into()]
         }
         attempt => vec![ImportForm::new(path, attempt).into()],
     });
@@ -185,7 +185,7 @@ pub fn offer(mut named: Vec<PathBuf>, night: &Night, shell: &Shell) {
             } else {
                 "lies beside this recording"
             };
-            let banner = Banner::new(Level::Info, format!("{} {place}.", files::name_of(&path)));
+            let banner = Notice::new(Level::Info, format!("{} {place}.", files::name_of(&path)));
             banner.offering("Add as a scorer", vec![ScorerCommand::Load(path).into()]).into()
         };
         found.into_iter().map(offer).collect()

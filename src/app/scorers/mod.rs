@@ -15,7 +15,7 @@ use crate::app::scoring::NO_DISPUTE;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::Request;
-use crate::app::shell::notices::Banner;
+use crate::app::shell::notices::Notice;
 use crate::exchange;
 use crate::model::library::Library;
 use crate::review;
@@ -62,7 +62,7 @@ pub fn act(action: Action, night: &mut Night, shell: &mut Shell) {
         Action::AddScorer => browse(night, shell),
         Action::Adjudicate => adjudication::switch(night, shell),
         Action::NextDispute if !night.go_to_next_of(&Vec::from_iter(night.scorers.disputed())) => {
-            shell.show(Banner::hint(NO_DISPUTE))
+            shell.show(Notice::hint(NO_DISPUTE))
         }
         _ => {}
     }
@@ -81,7 +81,7 @@ pub fn apply(
         ScorerCommand::Carry(path, hypnogram) => {
             match Grid::of(&night.view).align(&hypnogram, &mut Vec::new()) {
                 Ok(aligned) => night.scorers.add(&path, aligned),
-                Err(error) => shell.show(Banner::error(error)),
+                Err(error) => shell.show(Notice::error(error)),
             }
         }
         // An adjudication that has been begun keeps its own.

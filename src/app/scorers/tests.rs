@@ -177,7 +177,7 @@ fn two_scorers_are_adjudicated_and_every_epoch_and_event_is_exported() {
         } else {
             assert_eq!(back.events, all, "{}", format.name);
         }
-        window.state_mut().shell.banners.clear();
+        window.state_mut().shell.notices.clear();
     }
     export(&mut window, &["Report", "JSON (.json)"]);
     let report: serde_json::Value =

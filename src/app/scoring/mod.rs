@@ -10,7 +10,7 @@ use crate::app::night::Night;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::Request;
-use crate::app::shell::notices::Banner;
+use crate::app::shell::notices::Notice;
 use crate::app::staging::Stages;
 use crate::app::traces::signals::Signals;
 use crate::review::queue::Queue;
@@ -57,7 +57,7 @@ impl Route {
             Action::Set(stage) => edits::set(night, stage),
             Action::Unscore => edits::unscore(night),
             Action::Confirm if !edits::confirm(night) => {
-                shell.show(Banner::hint(match is_adjudicating {
+                shell.show(Notice::hint(match is_adjudicating {
                     true => "The vote gives no stage here to confirm. Set one with a stage key.",
                     false => "The model has no stage here to confirm. Set one with a stage key.",
                 }))
@@ -65,7 +65,7 @@ impl Route {
             Action::NextDoubt => {
                 let next = self.next(queue(night, signals, stages).epochs());
                 if !night.go_to(next) {
-                    shell.show(Banner::hint(if is_adjudicating {
+                    shell.show(Notice::hint(if is_adjudicating {
                         NO_DISPUTE
                     } else {
                         "Every epoch has been reviewed."

@@ -5,7 +5,7 @@ use eframe::egui::{Align, Button, Grid, Label, Layout, ProgressBar, RichText, Ui
 use super::{Route, edits};
 use crate::app::night::{Night, epochs};
 use crate::app::shell::actions::Action;
-use crate::app::shell::banners::line;
+use crate::app::shell::cards::Card;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::notices::Level;
 use crate::app::shell::theme::Palette;
@@ -187,16 +187,7 @@ pub fn progress(ui: &mut Ui, night: &Night) {
     ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));
 }
 
-pub fn banner(ui: &mut Ui, night: &Night, commands: &mut Commands) {
-    if night.review.state().signed_off {
-        let text = "You have signed off this night, so it cannot be changed.";
-        line(
-            ui,
-            "signed off",
-            Level::Info,
-            text,
-            vec![("Take it up again", Action::SignOff.into())],
-            commands,
-        );
-    }
+pub fn signed_off_line(night: &Night) -> Option<Card> {
+    let card = Card::new(Level::Info, "You have signed off this night, so it cannot be changed.");
+    night.review.state().signed_off.then(|| card.with("Reopen for editing", Action::SignOff))
 }

@@ -11,7 +11,7 @@ pub trait Request: Any + Send {
     }
 }
 
-/// Any request. Panels, workers and banners give these.
+/// Any request. Panels, workers and notices give these.
 pub struct Command(Box<dyn Request>);
 
 impl<T: Request> From<T> for Command {

@@ -1,7 +1,7 @@
 //! What every feature stands on: commands, keys, menus, notices, the theme and background work.
 
 pub mod actions;
-pub mod banners;
+pub mod cards;
 pub mod commands;
 pub mod drawing;
 mod keyboard;
@@ -25,7 +25,7 @@ use rfd::{AsyncFileDialog, FileHandle};
 use self::actions::{Action, Status};
 use self::commands::{Command, Request};
 use self::keys::Keys;
-use self::notices::{Banner, Level, Stay};
+use self::notices::{Level, Notice, Notices};
 use self::tasks::Tasks;
 use crate::files;
 use crate::settings::{Settings, Theme};
@@ -37,7 +37,7 @@ pub struct Shell {
     pub data_folder: PathBuf,
     pub settings: Settings,
     pub scorer: String,
-    pub banners: Vec<Banner>,
+    pub notices: Notices,
     pub tasks: Tasks,
     /// The open recording's.
     open_path: Option<PathBuf>,
@@ -71,11 +71,12 @@ pub enum ShellCommand {
     ResetKeys,
     SetTheme(Theme),
     Dismiss {
-        banner: usize,
+        text: String,
     },
-    /// Takes up its offer.
+    /// Takes up one of a notice's offers.
     Accept {
-        banner: usize,
+        text: String,
+        offer: usize,
     },
 }
 
@@ -83,9 +84,9 @@ impl Request for ShellCommand {}
 
 impl Shell {
     pub fn new(context: &Context, data_folder: PathBuf) -> Self {
-        let mut banners = Vec::new();
+        let mut notices = Notices::default();
         let settings = Settings::load(&data_folder)
-            .map_err(|error| banners.push(Banner::error(error)))
+            .map_err(|error| notices.add(Notice::error(error)))
             .unwrap_or_default();
         Keys::install(&settings.keys, context);
         theme::install(context);
@@ -95,7 +96,7 @@ impl Shell {
             data_folder,
             settings,
             scorer: String::new(),
-            banners,
+            notices,
             tasks: Tasks::new(context.clone()),
             open_path: None,
             sequels: Vec::new(),
@@ -109,12 +110,12 @@ impl Shell {
                 .into_iter()
                 .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
                 .unwrap_or("scorer".into());
-            let banner = Banner::new(
+            let notice = Notice::new(
                 Level::Info,
                 format!("Your edits are saved under the name \"{name}\"."),
             );
-            self.banners
-                .push(banner.offering("Use another name", vec![Action::ChangeScorer.into()]));
+            self.notices
+                .add(notice.offering("Use another name", vec![Action::ChangeScorer.into()]));
             name
         });
     }
@@ -139,7 +140,6 @@ impl Shell {
     }
 
     pub fn act(&mut self, action: Action) {
-        self.banners.retain(|banner| banner.stay != Stay::UntilNextAction);
         match action {
             Action::Quit => self.context.send_viewport_cmd(ViewportCommand::Close),
             Action::HideIdentity => {
@@ -168,10 +168,10 @@ impl Shell {
                 theme::choose(&self.context, theme);
                 self.change_settings(move |settings| settings.theme = theme);
             }
-            ShellCommand::Dismiss { banner } => drop(self.take_banner(banner)),
-            ShellCommand::Accept { banner } => {
-                let offer = self.take_banner(banner).and_then(|banner| banner.offer);
-                self.sequels.extend(offer.into_iter().flat_map(|(_, commands)| commands));
+            ShellCommand::Dismiss { text } => self.notices.dismiss(&text),
+            ShellCommand::Accept { text, offer } => {
+                let mut offers = self.notices.take(&text).into_iter().flat_map(|own| own.offers);
+                self.sequels.extend(offers.nth(offer).into_iter().flat_map(|(_, all)| all));
             }
         }
     }
@@ -186,15 +186,17 @@ impl Shell {
         self.context.send_viewport_cmd(ViewportCommand::Title(name.unwrap_or_default() + TITLE));
     }
 
-    /// Shows a banner, unless one says the same already.
-    pub fn show(&mut self, banner: Banner) {
-        if self.banners.iter().all(|shown| shown.text != banner.text) {
-            self.banners.push(banner);
-        }
+    pub fn show(&mut self, notice: Notice) {
+        self.notices.add(notice);
     }
 
-    fn take_banner(&mut self, index: usize) -> Option<Banner> {
-        (index < self.banners.len()).then(|| self.banners.remove(index))
+    /// Notices wait while they are pointed at, or a dialog covers them.
+    pub fn age_notices(&mut self, has_dialog: bool) {
+        let now = self.context.input(|input| input.time);
+        if let Some(due) = self.notices.age(now, has_dialog || cards::is_pointed_at(&self.context))
+        {
+            self.context.request_repaint_after_secs((due - now) as f32);
+        }
     }
 
     pub fn change_settings(&mut self, change: impl Fn(&mut Settings) + Send + 'static) {
@@ -204,7 +206,7 @@ impl Shell {
         self.tasks.spawn_write(move || {
             Settings::update(&folder, change)
                 .err()
-                .map(|error| Banner::error(error).into())
+                .map(|error| Notice::error(error).into())
                 .into_iter()
                 .collect()
         });

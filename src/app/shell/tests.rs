@@ -2,6 +2,7 @@
 
 use super::actions::Move;
 use super::keys;
+use super::notices::{Level, Notice};
 use crate::app::tests::*;
 use eframe::egui::{Context, RawInput};
 
@@ -211,5 +212,36 @@ fn chosen_keys_are_remembered_and_pages_turn_by_themselves_to_the_end() {
         window.state().settings.keys
     );
     wait_until(&mut window, "the end", |window| window.state().viewer.next_turn.is_none());
+    window.get_by_label("Epoch 12 of 12");
+}
+
+#[test]
+fn notices_pass_into_a_list_without_moving_the_traces_and_only_errors_stay() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let traces = window.get_by_label("Traces").rect();
+    window.state_mut().shell.notices.least_seconds = 4.0;
+    let offer =
+        Notice::new(Level::Info, "Text 1").offering("Last", vec![Action::Go(Move::Last).into()]);
+    let [warning, info, error] = [(Level::Warning, 2), (Level::Info, 3), (Level::Error, 4)]
+        .map(|(level, number)| Notice::new(level, format!("Text {number}")));
+    window.state_mut().apply_all([offer, warning, info, error].map(Into::into).into());
+    window.run_steps(3);
+    let shown = |window: &Window| {
+        [1, 2, 3, 4].map(|number| window.query_by_label(&format!("Text {number}")).is_some())
+    };
+    assert_eq!(shown(&window), [false, true, true, true]);
+    assert_eq!(window.get_by_label("Traces").rect(), traces);
+
+    window.get_by_label("Text 2").hover();
+    window.run_steps(100);
+    assert_eq!(shown(&window), [false, true, true, true]);
+    window.hover_at(traces.left_bottom());
+    wait_until(&mut window, "the offer's turn", |window| shown(window)[0]);
+    wait_for(&mut window, "3 earlier notices");
+    window.run_steps(400);
+    assert_eq!(shown(&window), [false, false, false, true]);
+    click(&mut window, "3 earlier notices");
+    click(&mut window, "Last");
     window.get_by_label("Epoch 12 of 12");
 }

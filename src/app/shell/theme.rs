@@ -7,6 +7,7 @@ use crate::scoring::Stage;
 use crate::settings::Theme;
 
 pub const SMALL: FontId = FontId::proportional(11.5);
+pub const MEDIUM: FontId = FontId::proportional(12.5);
 pub const BODY: FontId = FontId::proportional(13.5);
 
 const fn rgb(hex: u32) -> Color32 {

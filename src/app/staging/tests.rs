@@ -73,7 +73,7 @@ fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
     };
     wait_until(&mut window, "a note", |window| has_note(window, "signed-off stages stay"));
     assert_eq!(are_kept(&window), [true; 2]);
-    click(&mut window, "Take it up again");
+    click(&mut window, "Reopen for editing");
     assert!(are_kept(&window) == [false; 2] && has_note(&window, "have replaced"));
 }
 

@@ -25,7 +25,7 @@ use crate::app::night::commands::Restage;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Move, Status};
 use crate::app::shell::commands::{Commands, Request};
-use crate::app::shell::notices::Banner;
+use crate::app::shell::notices::Notice;
 use crate::montages::Montages;
 use crate::recording::Montage;
 
@@ -74,7 +74,7 @@ pub struct Viewer {
 impl Viewer {
     pub fn new(shell: &mut Shell) -> Self {
         let montages = Montages::load(&shell.data_folder)
-            .map_err(|error| shell.show(Banner::error(format!("{error:#}"))))
+            .map_err(|error| shell.show(Notice::error(format!("{error:#}"))))
             .unwrap_or_default();
         Self { montages, next_turn: None, page_seconds: 2.0 }
     }
@@ -119,7 +119,7 @@ impl Viewer {
             TraceCommand::SaveMontage => {
                 match Montages::save(&shell.data_folder, &signals.montage, &night.recording) {
                     Ok(montages) => self.montages = montages,
-                    Err(error) => shell.show(Banner::error(format!("{error:#}"))),
+                    Err(error) => shell.show(Notice::error(format!("{error:#}"))),
                 }
             }
         }
