@@ -11,6 +11,13 @@ use crate::files;
 const VERSION: u32 = 3;
 const FILE_NAME: &str = "settings.json";
 const MAX_RECENT: usize = 8;
+/// The labels under which formats 1 and 2 keep a key, and today's.
+const RELABELLED: [(&str, &str); 4] = [
+    ("Confirm the model's stage", "Confirm the stage"),
+    ("Next candidate", "Next event to review"),
+    ("Make the candidate an event", "Confirm the event"),
+    ("Reject the candidate", "Reject the event"),
+];
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -62,6 +69,10 @@ impl Settings {
                 }
                 mut settings => {
                     settings.models.extend(settings.model.take());
+                    for (former, label) in RELABELLED {
+                        let key = settings.keys.remove(former);
+                        settings.keys.extend(key.map(|key| (label.to_owned(), key)));
+                    }
                     Ok(settings)
                 }
             },

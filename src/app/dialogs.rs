@@ -28,6 +28,7 @@ pub enum Dialog {
     ConfirmAbove { percent: u8 },
     Consensus { compared_voters: [usize; 2] },
     Pairs,
+    Scorings,
 }
 
 impl Dialog {
@@ -41,6 +42,7 @@ impl Dialog {
             (Action::GoTo, _) => Self::GoTo { typed: String::new() },
             (Action::ConfirmAbove, _) => Self::ConfirmAbove { percent: 90 },
             (Action::Consensus, _) => Self::Consensus { compared_voters: [0, 1] },
+            (Action::StartFrom, _) => Self::Scorings,
             (Action::Pairs, _) => Self::Pairs,
             (Action::Montage, Some(night)) => {
                 Self::Montage { edited: night.signals.montage.clone() }
@@ -102,6 +104,9 @@ impl Dialog {
             }
             (Self::ConfirmAbove { percent }, Some(open)) => {
                 scoring::prompts::confirm_above(ui, &open.night, percent, commands)
+            }
+            (Self::Scorings, Some(open)) => {
+                scorers::beside::dialog(ui, desk, &open.night, &open.colleagues.beside, commands)
             }
             (Self::Pairs, Some(open)) => {
                 staging::pairs::show(ui, &open.shown(), &open.stages, commands)

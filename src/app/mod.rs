@@ -29,7 +29,6 @@ use self::models::Models;
 use self::nights::OpenNight;
 use self::nights::opening::OpeningCommand;
 use self::scorers::ScorerCommand;
-use self::scorers::import::Answers;
 use self::shell::actions::Action;
 use self::shell::commands::{Command, Commands, Open};
 use self::shell::keys::TypeAhead;
@@ -79,7 +78,6 @@ struct App {
     viewer: Viewer,
     models: Models,
     exports: Exports,
-    answers: Answers,
     night: Option<OpenNight>,
     /// While a recording is being opened: the commands that came meanwhile.
     waiting: Option<Vec<Command>>,
@@ -103,7 +101,6 @@ impl App {
             viewer,
             models,
             exports: Exports::default(),
-            answers: Answers::new(),
             night: None,
             waiting: None,
             dialog: None,

@@ -13,8 +13,8 @@ use super::night::commands::{ForNight, NightCommand, Reopen, Restage};
 use super::nights::opening::{Opener, OpeningCommand};
 use super::nights::worklist::WorkList;
 use super::nights::{OpenNight, opening};
-use super::scorers::import::{Attempt, ImportCommand, ImportForm};
-use super::scorers::{ScorerCommand, import};
+use super::scorers::ScorerCommand;
+use super::scorers::import::{Attempt, ImportForm, Preview};
 use super::scoring::ScoringCommand;
 use super::shell::ShellCommand;
 use super::shell::actions::{Action, Status};
@@ -56,7 +56,7 @@ impl App {
     }
 
     fn apply(&mut self, command: Command) {
-        let Self { shell, viewer, models, exports, answers, night: open, dialog, .. } = self;
+        let Self { shell, viewer, models, exports, night: open, dialog, .. } = self;
         /// What is meant for a night is dropped when none is open.
         macro_rules! open {
             () => {
@@ -108,8 +108,11 @@ impl App {
                 form.path = path.to_string_lossy().into_owned();
             };
 
-            command, ScorerCommand => scorers::apply(command, answers, &models.library, &mut open!().night, shell);
-            command, ImportCommand => import::apply(command, answers, &open!().night, shell);
+            command, ScorerCommand => {
+                let OpenNight { night, colleagues, .. } = open!();
+                colleagues.apply(command, &models.library, night, shell);
+            };
+            preview, Preview => preview.start(&open!().night, shell);
             form, ImportForm => match dialog {
                 None => *dialog = Some(Dialog::Import(Box::new(form))),
                 Some(_) => shell.show(form.into_notice()),
@@ -121,16 +124,15 @@ impl App {
     }
 
     pub(super) fn opener(&mut self) -> Opener<'_> {
-        let Self { shell, night, waiting, viewer, answers, .. } = self;
-        Opener { shell, night, waiting, montages: &viewer.montages, answers }
+        let Self { shell, night, waiting, viewer, .. } = self;
+        Opener { shell, night, waiting, montages: &viewer.montages }
     }
 
     /// An action that no feature speaks for is enabled while a night is open.
     pub(super) fn status(&self, action: Action) -> Status {
         let anywhere =
             self.shell.status(action).or(self.models.status(action)).or(opening::status(action));
-        let Some(OpenNight { night, stages, marking, dynamics, has_adjudication, .. }) =
-            &self.night
+        let Some(OpenNight { night, stages, marking, dynamics, colleagues, .. }) = &self.night
         else {
             return anywhere.unwrap_or(Status::when(false));
         };
@@ -140,7 +142,7 @@ impl App {
             .or_else(|| marking.status(action, night, dynamics::intrusions(dynamics)))
             .or_else(|| scoring::status(action, night))
             .or_else(|| dynamics::status(action, dynamics, stages.has_every_rate(night)))
-            .or_else(|| scorers::status(action, night, *has_adjudication))
+            .or_else(|| colleagues.status(action, night))
             .unwrap_or(
                 Status::ENABLED.on_if(action == Action::SidePanel && self.side_tab.is_some()),
             )

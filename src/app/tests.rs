@@ -180,7 +180,7 @@ impl<'a> Seen<'a> {
         self.marking.candidates(self, dynamics::intrusions(&self.open.dynamics))
     }
 
-    pub fn candidate(&self) -> Option<&'a Candidate> {
+    pub fn candidate(&self) -> Option<Candidate> {
         self.marking.candidate(self)
     }
 
@@ -313,7 +313,7 @@ fn the_whole_job_on_a_real_night() {
     let disputes = &night(&window).scorers.vote.as_ref().unwrap().disputes;
     let among = Some(Dispute::AmongVoters);
     assert_eq!(disputes[..5], [among, among, None, among, None]);
-    assert!(disputes.contains(&Some(Dispute::WithModel)));
+    assert!(disputes.contains(&Some(Dispute::WithProposal)));
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
     click(&mut window, "Consensus");
     click(&mut window, "List of stages (.txt)");

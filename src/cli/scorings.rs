@@ -154,7 +154,7 @@ impl Reading {
         warnings: &mut Vec<String>,
     ) -> anyhow::Result<Vec<Hypnogram>> {
         let options = self.answers.options();
-        let aligned = match &self.recording {
+        let aligned: Result<Vec<_>, _> = match &self.recording {
             Some(path) => {
                 let recording = Recording::open(path)?;
                 paths
@@ -167,12 +167,16 @@ impl Reading {
                 Scoring::together(scorings.collect::<Result<_, _>>()?, warnings)
             }
         };
-        aligned.map_err(|error| match error {
+        let mut aligned = aligned.map_err(|error| match error {
             LoadError::Align(AlignError::Length { .. }) => {
                 anyhow!("{error}. If its rows are not 30 s, add --epoch. If both begin with the recording, add --from-start")
             }
             error => error.into(),
-        })
+        })?;
+        for hypnogram in aligned.iter_mut().filter(|_| self.anonymous) {
+            hypnogram.rename_origins(|_| "another scoring".into());
+        }
+        Ok(aligned)
     }
 
     fn write(
@@ -286,7 +290,11 @@ impl Vote {
         }
         let adjudicator = scorers.pop_if(|_| self.adjudicator.is_some());
         for scorer in &scorers {
-            let unseen = scorer.sources.iter().filter(|&&source| source == Source::Model).count();
+            let unseen = scorer
+                .sources
+                .iter()
+                .filter(|own| matches!(own, Source::Model | Source::Imported))
+                .count();
             if unseen > 0 {
                 warnings.push(format!(
                     "{} has not set or confirmed {unseen} epochs, and casts no vote on them.",

@@ -132,6 +132,7 @@ impl Stage {
                 onset: times.start,
                 duration: times.end - times.start,
                 kind: format!("Candidate from {model}"),
+                origin: None,
             };
             let events = Hypnogram {
                 events: proposed.iter().map(event).collect(),

@@ -116,11 +116,13 @@ pub fn write_sidecar(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<(
     let by = marks::model_of(hypnogram)
         .filter(|&model| model != hypnogram.name)
         .map(|model| format!(", over the model {model}"));
+    let origins = Vec::from_iter(hypnogram.imported_from());
+    let from = (!origins.is_empty()).then(|| format!(", starting from {}", origins.join(" and ")));
     let sidecar = json!({
         "onset": { "Description": "From the start of the recording", "Units": "s" },
         "duration": { "Description": "Of the epoch or event", "Units": "s" },
         "trial_type": {
-            "Description": format!("Sleep stages and events, scored by {}{}", hypnogram.name, by.unwrap_or_default()),
+            "Description": format!("Sleep stages and events, scored by {}{}{}", hypnogram.name, from.unwrap_or_default(), by.unwrap_or_default()),
             "Levels": BTreeMap::from_iter(events.chain(stages)),
         },
     });

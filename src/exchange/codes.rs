@@ -2,7 +2,9 @@
 
 use std::str::FromStr;
 
-use crate::scoring::{Label, parse_label};
+use serde::{Deserialize, Serialize};
+
+use crate::scoring::{Label, label_name, parse_label};
 
 /// Each name, what it means, and its list. Every preset leaves out what would show it to be the wrong one.
 pub const PRESETS: [(&str, &str, &str); 3] = [
@@ -12,7 +14,8 @@ pub const PRESETS: [(&str, &str, &str); 3] = [
 ];
 
 /// Each code with its label, or with none if it is an event.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
 pub struct Codes(Vec<(String, Option<Label>)>);
 
 /// The same for 2, 2.0 and 2,0, for any letter case, and for any number of blanks.
@@ -44,6 +47,23 @@ impl FromStr for Codes {
             }
         }
         Ok(Self(entries))
+    }
+}
+
+impl From<Codes> for String {
+    fn from(Codes(entries): Codes) -> Self {
+        let entry = |(code, label): &(String, Option<Label>)| {
+            format!("{code}={}", label.map_or("event", label_name))
+        };
+        Vec::from_iter(entries.iter().map(entry)).join(",")
+    }
+}
+
+impl TryFrom<String> for Codes {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        if text.is_empty() { Ok(Self::default()) } else { text.parse() }
     }
 }
 

@@ -52,13 +52,9 @@ const NOTES: &str = "start started stop stopped end begin recording segment paus
 pub fn event(onset: Time, duration: Option<Time>, kind: &str) -> Event {
     let duration = duration.unwrap_or_default().max(Time::ZERO);
     if let Some((logged, kind)) = logged(kind) {
-        return Event {
-            onset,
-            duration: if duration > Time::ZERO { duration } else { logged },
-            kind,
-        };
+        return Event::new(onset, if duration > Time::ZERO { duration } else { logged }, kind);
     }
-    Event { onset, duration, kind: lights(kind).unwrap_or(kind).into() }
+    Event::new(onset, duration, lights(kind).unwrap_or(kind))
 }
 
 /// The duration and the name in a log's `AROUSAL - DUR: 3.0 SEC. - SPONTANEOUS`. Its measures are

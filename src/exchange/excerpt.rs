@@ -144,8 +144,9 @@ fn annotations(
     let gaps = recording.segments.windows(2).map(|pair| {
         Annotation::new(pair[0].end(), Some(pair[1].onset - pair[0].end()), "Not recorded")
     });
-    let standard =
-        |event: &Event| Some(Event { kind: events::standard_kind(&event.kind)?.into(), ..*event });
+    let standard = |event: &Event| {
+        Some(Event::new(event.onset, event.duration, events::standard_kind(&event.kind)?))
+    };
     let scoring = scoring.map(|scoring| Hypnogram {
         events: scoring.events.iter().filter_map(standard).collect(),
         ..Hypnogram::new(String::new(), scoring.timing, scoring.labels.clone())

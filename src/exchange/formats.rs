@@ -75,7 +75,7 @@ impl Format {
     }
 
     pub fn holds_events(&self) -> bool {
-        (self.holds)(&Event { onset: Time::ZERO, duration: Time::ZERO, kind: String::new() })
+        (self.holds)(&Event::new(Time::ZERO, Time::ZERO, ""))
     }
 
     /// Its name on the command line.

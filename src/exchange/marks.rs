@@ -47,6 +47,8 @@ pub fn runs(hypnogram: &Hypnogram) -> impl Iterator<Item = (Range<Time>, Label)>
     })
 }
 
+/// Unless an imported scoring has taken its place.
 pub fn model_of(hypnogram: &Hypnogram) -> Option<&str> {
-    hypnogram.prediction.as_ref().map(|prediction| prediction.model.as_str())
+    let is_used = (0..hypnogram.labels.len()).any(|epoch| hypnogram.imported_in(epoch).is_none());
+    hypnogram.prediction.as_ref().filter(|_| is_used).map(|prediction| prediction.model.as_str())
 }

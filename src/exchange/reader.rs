@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+
 use super::codes::{Codes, number};
 use super::fault::{At, Fault};
 use crate::files;
@@ -10,7 +12,8 @@ use crate::scoring::{Grid, Label, parse_label};
 use crate::time::Time;
 
 /// What a file cannot say for itself. What it does say stands over these.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct ReadOptions {
     pub codes: Codes,
     /// The time from one row to the next. The default is 30 s.
@@ -21,10 +24,12 @@ pub struct ReadOptions {
     /// A list with no times begins with the recording, whatever its length.
     pub from_start: bool,
     /// A file with events and no stages is a scoring too.
+    #[serde(skip)]
     pub takes_events_alone: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum DateOrder {
     /// Day first
     Dmy,

@@ -70,6 +70,7 @@ impl Report<'_> {
             "stage_pct": by_stage(statistics.percents),
             "events": events,
             "markers": statistics.markers,
+            "imported_from": Some(self.hypnogram.imported_from()).filter(|names| !names.is_empty()),
             "adjudicator": self.hypnogram.adjudicator(),
             "voters": (!self.voters.is_empty()).then_some(&self.voters),
             "notes": self.notes(),

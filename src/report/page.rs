@@ -50,6 +50,11 @@ impl Report<'_> {
                 }),
             ),
             ("Scorer", Some(hypnogram.name.clone())),
+            (
+                "Started from",
+                Some(Vec::from_iter(hypnogram.imported_from()).join(", "))
+                    .filter(|names| !names.is_empty()),
+            ),
             ("Votes of", Some(self.voters.join(", ")).filter(|names| !names.is_empty())),
         ];
         // Three names to a row, so that none of several models is cut off.

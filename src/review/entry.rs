@@ -6,13 +6,14 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
+use super::added::Added;
 use super::poll::Poll;
 use crate::recording::{Kind, Montage};
-use crate::scoring::{Event, Label, Probabilities, Remark, Stage};
+use crate::scoring::{Event, Imported, Label, Probabilities, Remark, Rule, Stage};
 use crate::time::{Epoch, Time};
 
 pub const FORMAT: &str = "hypnolens-review";
-pub const VERSION: u32 = 3;
+pub const VERSION: u32 = 4;
 
 /// The first line.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,6 +77,8 @@ pub enum Item {
     Rejected(usize, Option<Event>),
     Remark(Epoch, Option<Remark>),
     Basis(Epoch, Option<Basis>),
+    /// What takes the model's place, for every epoch or for none.
+    Imported(Vec<Option<Imported>>),
 }
 
 /// Each scorer's vote on an epoch when an adjudicator decided it.
@@ -98,6 +101,15 @@ pub enum Entry {
     Voted {
         at: Timestamp,
         poll: Poll,
+    },
+    /// Another scorer is added under this file, or removed.
+    Scorer {
+        file: String,
+        added: Option<Added>,
+    },
+    Voting {
+        rule: Rule,
+        model_votes: bool,
     },
     ChannelKind {
         label: String,

@@ -1,5 +1,6 @@
 //! One scorer's work on one night: edits, undo, and the journal that keeps them.
 
+mod added;
 mod entry;
 mod journal;
 mod opening;
@@ -10,6 +11,7 @@ pub mod queue;
 mod scorers;
 mod scorings;
 mod state;
+mod takeover;
 #[cfg(test)]
 mod tests;
 
@@ -18,6 +20,7 @@ use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 
+use self::added::Added;
 pub use self::entry::{Basis, Item, Mark};
 use self::entry::{Change, Entry};
 use self::journal::Journal;
@@ -25,10 +28,11 @@ pub use self::places::{EXTENSION, is_same_scorer};
 use self::poll::Poll;
 pub use self::progress::progress;
 pub use self::scorers::{Dispute, Scorers, Vote};
-pub use self::scorings::{LoadError, Scoring, scorings_beside};
+pub use self::scorings::{Found, LoadError, Scoring, scorings_among, scorings_beside};
 pub use self::state::State;
+pub use self::takeover::Takeover;
 use crate::recording::Montage;
-use crate::scoring::{Prediction, Stage};
+use crate::scoring::{Prediction, Rule, Stage};
 use crate::time::{Epoch, Time};
 
 #[derive(Debug, thiserror::Error)]
@@ -109,13 +113,17 @@ impl Review {
 
     /// Changes an event or a remark as one step of undo.
     pub fn put(&mut self, item: Item) {
+        self.put_all(vec![item]);
+    }
+
+    fn put_all(&mut self, items: Vec<Item>) {
         let here = self.state.position;
         self.record(Entry::Edit(Change {
             at: Timestamp::now(),
             first: here,
             marks: Vec::new(),
             position: here,
-            items: vec![item],
+            items,
         }));
     }
 
@@ -186,6 +194,18 @@ impl Review {
         }
     }
 
+    fn set_added(&mut self, file: String, added: Option<Added>) {
+        if self.state.added.get(&file) != added.as_ref() {
+            self.record(Entry::Scorer { file, added });
+        }
+    }
+
+    fn set_voting(&mut self, rule: Rule, model_votes: bool) {
+        if self.state.voting != (rule, model_votes) {
+            self.record(Entry::Voting { rule, model_votes });
+        }
+    }
+
     /// Takes note of a write that the disk refused after the system had accepted it.
     pub fn check_disk(&mut self) {
         if let Storage::Open { journal, failure } = &mut self.storage
@@ -228,6 +248,8 @@ impl Review {
                     Entry::Position(_)
                         | Entry::Staged { .. }
                         | Entry::Voted { .. }
+                        | Entry::Scorer { .. }
+                        | Entry::Voting { .. }
                         | Entry::Montage(_)
                 ) => {}
             Storage::ReadOnly(_) => return,

@@ -2,7 +2,7 @@
 
 use super::{Dispute, Mark, Scorers, State};
 use crate::scoring::queue::{Signs, doubt};
-use crate::scoring::{Prediction, Probabilities, Stage};
+use crate::scoring::{Label, Prediction, Probabilities, Stage};
 use crate::time::Epoch;
 
 pub struct Queue<'a> {
@@ -30,18 +30,22 @@ impl Queue<'_> {
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
         let rows = self.prediction.map_or(&[][..], |prediction| &prediction.probabilities);
         let stage = rows.get(epoch.0).and_then(Stage::most_likely);
+        let stages = [epoch.0.wrapping_sub(1), epoch.0, epoch.0 + 1]
+            .map(|own| proposed(self.review, rows, own));
+        let is_imported = self.scorers.own.imported_in(epoch.0).is_some();
         let votes = self.pairs.iter().filter_map(|rows| Stage::most_likely(rows.get(epoch.0)?));
         let dissenting = votes.clone().filter(|&vote| Some(vote) != stage).count();
         let dispute = self.scorers.dispute(epoch);
         let signs = Signs {
             flagged: self.review.remarks.get(&epoch).is_some_and(|remark| remark.unsure),
             scorers_differ: matches!(dispute, Some(Dispute::AmongVoters | Dispute::Outdated)),
-            model_differs: dispute == Some(Dispute::WithModel),
+            model_differs: dispute == Some(Dispute::WithProposal) && !is_imported,
+            import_differs: dispute == Some(Dispute::WithProposal) && is_imported,
             models_differ: self.opinions(epoch).any(|(_, own)| Some(own) != stage),
             artefact: self.artefacts.get(epoch.0) == Some(&true),
             dissent: dissenting as f32 / votes.count().max(1) as f32,
         };
-        doubt(rows, epoch, signs)
+        doubt(stages, rows.get(epoch.0), signs)
     }
 
     /// Epochs that are unreviewed or flagged unsure, the most doubtful first. An adjudicator has
@@ -65,17 +69,26 @@ impl Queue<'_> {
     }
 }
 
+/// The imported stage, else the model's.
+fn proposed(state: &State, rows: &[Probabilities], epoch: usize) -> Label {
+    match state.imported.get(epoch) {
+        Some(Some(imported)) => imported.label,
+        _ => rows.get(epoch).and_then(Stage::most_likely),
+    }
+}
+
 /// Unreviewed, unflagged epochs in whose stage the model has at least this confidence.
 pub fn sure_epochs(
     state: &State,
     prediction: Option<&Prediction>,
     confidence: f32,
 ) -> Vec<(Epoch, Stage)> {
-    let rows = prediction.into_iter().flat_map(|prediction| &prediction.probabilities);
-    let sure = |(index, row)| {
-        let stage = Stage::most_likely(row).filter(|stage| row[stage.index()] >= confidence)?;
+    let rows = prediction.map_or(&[][..], |prediction| &prediction.probabilities);
+    let sure = |(index, row): (usize, &Probabilities)| {
+        let stage =
+            proposed(state, rows, index).filter(|stage| row[stage.index()] >= confidence)?;
         (state.marks[index] == Mark::Untouched && !state.remarks.contains_key(&Epoch(index)))
             .then_some((Epoch(index), stage))
     };
-    rows.enumerate().filter_map(sure).collect()
+    rows.iter().enumerate().filter_map(sure).collect()
 }

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::added::Added;
 use super::poll::{Poll, Voter};
 use super::{Basis, Item, Mark, Review, State};
-use crate::files;
 use crate::scoring::{Consensus, Hypnogram, Prediction, Probabilities, Rule, Source, label_name};
 use crate::time::Epoch;
 
@@ -20,7 +20,7 @@ pub struct Scorers {
     /// There is one as soon as there is another scorer, unless the user scores blind.
     pub vote: Option<Vote>,
     /// The recording's.
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
 }
 
 pub struct Vote {
@@ -37,38 +37,30 @@ pub enum Dispute {
     AmongVoters,
     /// The user, as adjudicator, decided it on other votes, or confirmed a stage that is not the vote's.
     Outdated,
-    /// The voters agree, but not with the model's stage, which the user has yet to review.
-    WithModel,
+    /// The voters agree, but not with the model's or the imported stage, which the user has yet to review.
+    WithProposal,
 }
 
 impl Scorers {
-    /// An adjudication begins with the scorers that it had, as they were then.
+    /// An adjudication begins with the scorers that it had, as they were then. Any other review has
+    /// only its further models until the files are read.
     pub fn new(review: &State, folder: &Path) -> Self {
         let (own, Poll { rule, voters }) = (review.hypnogram(), &review.poll);
-        let row = |voter: &Voter| {
-            let file = Path::new(voter.file.as_ref()?);
-            let path = if voter.is_model { file.to_owned() } else { folder.join(file) };
-            Some((path, voter.hypnogram(own.timing)))
+        let row = |file: &str, voter: &Voter| {
+            let path = if voter.is_model { file.into() } else { folder.join(file) };
+            (path, voter.hypnogram(own.timing))
         };
-        Self {
-            others: voters.iter().filter_map(row).collect(),
-            own,
-            model_votes: voters.iter().any(|voter| voter.file.is_none()),
-            rule: *rule,
-            vote: None,
-            folder: folder.to_owned(),
-        }
-    }
-
-    /// A file that is on show already is read anew, even if it has moved, so that nobody votes twice.
-    pub fn add(&mut self, path: &Path, hypnogram: Hypnogram) {
-        self.others.retain(|(other, known)| {
-            let has_moved = known.name == hypnogram.name && !other.exists();
-            !(other == path || files::is_same_file(other, path) || has_moved)
-        });
-        self.others.push((path.to_owned(), hypnogram));
-        // The rows must not depend on which file was read sooner.
-        self.others.sort_by(|(a, _), (b, _)| a.cmp(b));
+        let (others, (rule, model_votes)) = if review.is_adjudication() {
+            let rows = voters.iter().filter_map(|voter| Some(row(voter.file.as_ref()?, voter)));
+            (rows.collect(), (*rule, voters.iter().any(|voter| voter.file.is_none())))
+        } else {
+            let rows = review.added.iter().filter_map(|(file, added)| match added {
+                Added::Model(voter) => Some(row(file, voter)),
+                Added::File(_) => None,
+            });
+            (rows.collect(), review.voting)
+        };
+        Self { others, own, model_votes, rule, vote: None, folder: folder.to_owned() }
     }
 
     pub fn is_adjudicating(&self) -> bool {
@@ -80,7 +72,9 @@ impl Scorers {
         let state = review.state();
         let model = state.prediction.as_ref().filter(|_| self.model_votes);
         let model = model.map(|prediction| prediction.to_hypnogram(self.own.timing));
-        if self.is_adjudicating() && !state.signed_off && !state.is_blind {
+        if !self.is_adjudicating() {
+            review.set_voting(self.rule, self.model_votes);
+        } else if !state.signed_off && !state.is_blind {
             review.set_poll(self.poll(model.as_ref()));
         }
         let state = review.state();
@@ -90,11 +84,7 @@ impl Scorers {
 
     fn poll(&self, model: Option<&Hypnogram>) -> Poll {
         let voter = |(path, other): &(PathBuf, Hypnogram)| {
-            let whole = std::path::absolute(path).ok().filter(|_| !other.is_model());
-            let file = whole
-                .as_ref()
-                .map_or(&**path, |whole| whole.strip_prefix(&self.folder).unwrap_or(whole));
-            Voter::of(other, Some(file.to_string_lossy().into_owned()))
+            Voter::of(other, Some(self.file_of(path, other.is_model())))
         };
         let others = self.others.iter().filter(|(_, other)| other.adjudicator().is_none());
         let voters = others.map(voter).chain(model.map(|model| Voter::of(model, None)));
@@ -126,14 +116,14 @@ impl Scorers {
                 }
                 Some(label) => decided.any(|other| other != label).then_some(Dispute::AmongVoters),
                 None if consensus.is_disputed(epoch) => Some(Dispute::AmongVoters),
-                None => (self.own.sources[epoch] == Source::Model
+                None => (matches!(self.own.sources[epoch], Source::Model | Source::Imported)
                     && hypnogram.labels[epoch]
                         .is_some_and(|stage| Some(stage) != self.own.labels[epoch]))
-                .then_some(Dispute::WithModel),
+                .then_some(Dispute::WithProposal),
             }
         };
         let disputes = (0..self.own.labels.len()).map(dispute).collect();
-        everyone.retain(|scorer| scorer.adjudicator().is_none());
+        everyone.retain(|scorer| scorer.adjudicator().is_none() && scorer.has_epochs());
         for voter in &mut everyone {
             voter.labels = voter.ballots().into_iter().map(Option::flatten).collect();
         }
@@ -181,6 +171,9 @@ impl Scorers {
         match (mark, self.own.labels[epoch.0]) {
             (_, Some(stage)) if self.dispute(epoch) == Some(Dispute::Outdated) => Mark::Set(stage),
             (Mark::Untouched | Mark::BulkConfirmed(_), Some(stage)) => Mark::Confirmed(stage),
+            (Mark::Untouched, None) if self.own.sources[epoch.0] == Source::Imported => {
+                Mark::Unscored
+            }
             _ => mark,
         }
     }
@@ -199,9 +192,11 @@ impl Scorers {
         (!self.is_adjudicating() || consensus.labels != self.own.labels).then_some(consensus)
     }
 
-    /// The rows under the user's own: other scorers, then the consensus.
+    /// The rows under the user's own: other scorers who have stages, then the consensus.
     pub fn further_rows(&self) -> impl Iterator<Item = &Hypnogram> {
-        let others = self.others.iter().filter(|_| self.vote.is_some());
-        others.map(|(_, other)| other).chain(self.distinct_consensus())
+        let others = self.others.iter().map(|(_, other)| other);
+        let others = others.filter(|other| self.vote.is_some() && other.has_epochs());
+        let has_any = others.clone().next().is_some();
+        others.chain(self.distinct_consensus().filter(|_| has_any))
     }
 }

@@ -181,31 +181,54 @@ fn check_starts(scorings: &[Scoring], warnings: &mut Vec<String>) -> Result<(), 
     Ok(())
 }
 
-/// Files in a recording's folder that are named after it and hold stages for it, or may do once a
-/// question is answered. `scorer`'s own reviews are left out.
+/// A file that holds a scoring of the night, or may do once a question is answered.
+pub struct Found {
+    pub path: PathBuf,
+    /// On the recording's epochs, unless there is such a question.
+    pub hypnogram: Option<Hypnogram>,
+}
+
 pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOptions) -> Vec<PathBuf> {
-    let mut paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
+    let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
+    scorings_among(paths, recording, scorer, options).into_iter().map(|own| own.path).collect()
+}
+
+/// Those of the files that are named after a recording. `scorer`'s own reviews are left out.
+pub fn scorings_among(
+    mut paths: Vec<PathBuf>,
+    recording: &Recording,
+    scorer: &str,
+    options: &ReadOptions,
+) -> Vec<Found> {
+    let (stem, extensions) = (files::stem_of(&recording.path), exchange::extensions());
     paths.retain(|path| {
         let extension = files::extension_of(path);
         let is_readable = extension == EXTENSION
-            || exchange::extensions().contains(&extension.as_str())
+            || extensions.contains(&extension.as_str())
             || *path == recording.path;
-        is_readable && is_named_after(&files::stem_of(path), &files::stem_of(&recording.path))
+        is_readable && is_named_after(&files::stem_of(path), &stem)
     });
-    paths.retain(|path| {
-        match Scoring::read_for(path, options, Some(Grid::of(recording)), &mut Vec::new()) {
-            Ok(scoring) => {
-                let fits = scoring
-                    .on(recording, &mut Vec::new())
-                    .map_or_else(|error| error.is_question(), |_| true);
-                let is_own = scoring.fingerprint.is_some()
-                    && is_same_scorer(&scoring.hypnogram.name, scorer);
-                fits && !is_own && scoring.hypnogram.ballots().iter().any(Option::is_some)
-            }
-            Err(error) => error.is_question() && !recording::is_recording(path),
-        }
-    });
-    paths
+    let has_work = |own: &Hypnogram| {
+        own.ballots().iter().any(Option::is_some)
+            || options.takes_events_alone && !own.events.is_empty()
+    };
+    let found = |path: PathBuf| {
+        let hypnogram =
+            match Scoring::read_for(&path, options, Some(Grid::of(recording)), &mut Vec::new()) {
+                Ok(own)
+                    if own.fingerprint.is_some() && is_same_scorer(&own.hypnogram.name, scorer) =>
+                {
+                    return None;
+                }
+                Ok(own) if !has_work(&own.hypnogram) => return None,
+                Ok(own) => own.on(recording, &mut Vec::new()),
+                Err(_) if recording::is_recording(&path) => return None,
+                Err(error) => Err(error),
+            };
+        let fits = hypnogram.as_ref().err().is_none_or(LoadError::is_question);
+        fits.then(|| Found { path, hypnogram: hypnogram.ok() })
+    };
+    paths.into_iter().filter_map(found).collect()
 }
 
 fn is_named_after(stem: &str, recording: &str) -> bool {

@@ -6,11 +6,13 @@ use std::path::Path;
 use jiff::Timestamp;
 
 use super::Fault;
+use super::added::Added;
 use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
 use super::poll::Poll;
 use crate::recording::{Kind, Montage};
 use crate::scoring::{
-    ADJUDICATION, Event, Hypnogram, Label, Prediction, Remark, Source, Timing, count,
+    ADJUDICATION, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source, Timing,
+    count,
 };
 use crate::time::{Epoch, Time};
 
@@ -18,6 +20,12 @@ pub struct State {
     pub header: Header,
     pub marks: Vec<Mark>,
     pub prediction: Option<Prediction>,
+    /// For every epoch, or for none.
+    pub imported: Vec<Option<Imported>>,
+    /// The other scorers, by their files.
+    pub(super) added: BTreeMap<String, Added>,
+    /// The rule of their consensus, and whether the model votes.
+    pub(super) voting: (Rule, bool),
     /// It has voters only in an adjudication.
     pub(super) poll: Poll,
     pub position: Epoch,
@@ -95,6 +103,9 @@ impl State {
             header,
             marks,
             prediction: None,
+            imported: Vec::new(),
+            added: BTreeMap::new(),
+            voting: Default::default(),
             poll: Poll::default(),
             position: Epoch(0),
             kinds: BTreeMap::new(),
@@ -134,6 +145,10 @@ impl State {
             Entry::Edit(change) | Entry::Undo(change) | Entry::Redo(change) => {
                 change.first.0.saturating_add(change.marks.len()) <= epochs
                     && change.position.0 < epochs
+                    && change.items.iter().all(|item| match item {
+                        Item::Imported(all) => [0, epochs].contains(&all.len()),
+                        _ => true,
+                    })
             }
             Entry::Position(epoch) => epoch.0 < epochs,
             Entry::Staged { probabilities, .. } => probabilities.len() == epochs,
@@ -143,7 +158,10 @@ impl State {
             Entry::Grid(offset) => {
                 self.can_move_grid() && (Time::ZERO..Time::EPOCH).contains(offset)
             }
-            Entry::ChannelKind { .. }
+            Entry::Scorer { added: Some(Added::Model(voter)), .. } => voter.marks.len() == epochs,
+            Entry::Scorer { .. }
+            | Entry::Voting { .. }
+            | Entry::ChannelKind { .. }
             | Entry::Montage(_)
             | Entry::Blind { .. }
             | Entry::SignOff { .. } => true,
@@ -174,6 +192,9 @@ impl State {
                 self.prediction = Some(Prediction { model, probabilities });
             }
             Entry::Voted { poll, .. } => self.poll = poll,
+            Entry::Scorer { file, added: Some(added) } => drop(self.added.insert(file, added)),
+            Entry::Scorer { file, added: None } => drop(self.added.remove(&file)),
+            Entry::Voting { rule, model_votes } => self.voting = (rule, model_votes),
             Entry::ChannelKind { label, kind } => {
                 self.kinds.insert(label, kind);
             }
@@ -184,6 +205,7 @@ impl State {
             Entry::SignOff { signed, .. } => (self.signed_off, self.is_blind) = (signed, false),
             Entry::Grid(offset) => {
                 (self.offset, self.prediction, self.poll) = (offset, None, Poll::default());
+                self.added.retain(|_, added| matches!(added, Added::File(_)));
                 // Steps that marked epochs are of the old grid.
                 self.undo.clear();
                 self.redo.clear();
@@ -219,6 +241,9 @@ impl State {
                 Item::Remark(*epoch, put(&mut self.remarks, epoch, remark))
             }
             Item::Basis(epoch, basis) => Item::Basis(*epoch, put(&mut self.bases, epoch, basis)),
+            Item::Imported(all) => {
+                Item::Imported(std::mem::replace(&mut self.imported, all.clone()))
+            }
         };
         Change {
             marks,
@@ -230,7 +255,18 @@ impl State {
 
     /// Only while no work hangs on the epochs, so that none is ever shifted.
     pub fn can_move_grid(&self) -> bool {
-        self.reviewed() == 0 && self.remarks.is_empty()
+        self.reviewed() == 0 && self.remarks.is_empty() && self.imported.is_empty()
+    }
+
+    pub fn next_event_id(&self) -> usize {
+        self.events.keys().next_back().map_or(0, |last| last + 1)
+    }
+
+    pub fn unreviewed_events(&self) -> impl Iterator<Item = (usize, &Event)> {
+        self.events
+            .iter()
+            .map(|(id, event)| (*id, event))
+            .filter(|(_, event)| event.is_unreviewed())
     }
 
     pub fn can_undo(&self) -> bool {
@@ -246,9 +282,9 @@ impl State {
         self.marks.iter().filter(|&&mark| mark != Mark::Untouched).count()
     }
 
-    /// Whether the scorer has marked an epoch or an event.
+    /// Whether the scorer has marked an epoch or an event, or has started from a scoring.
     pub fn has_work(&self) -> bool {
-        self.reviewed() > 0 || !self.events.is_empty()
+        self.reviewed() > 0 || !self.events.is_empty() || !self.imported.is_empty()
     }
 
     pub fn is_adjudication(&self) -> bool {
@@ -265,7 +301,7 @@ impl State {
         self.is_adjudication() && self.poll.voters.is_empty()
     }
 
-    /// The scorer's labels laid over the model's, or an adjudicator's over the vote.
+    /// The scorer's labels laid over the imported ones or the model's, or an adjudicator's over the vote.
     pub fn hypnogram(&self) -> Hypnogram {
         self.hypnogram_over(self.prediction.as_ref().filter(|_| !self.is_blind))
     }
@@ -282,6 +318,9 @@ impl State {
         let resolve = |(index, mark): (usize, &Mark)| -> (Label, Source) {
             let predicted = prediction.and_then(|prediction| prediction.label(Epoch(index)));
             match mark {
+                Mark::Untouched if let Some(Some(own)) = self.imported.get(index) => {
+                    (own.label, Source::Imported)
+                }
                 Mark::Untouched => (predicted, predicted.map_or(Source::Nobody, |_| Source::Model)),
                 Mark::Confirmed(stage) => (Some(*stage), Source::Confirmed),
                 Mark::BulkConfirmed(stage) => (Some(*stage), Source::Bulk),
@@ -301,6 +340,7 @@ impl State {
             sources,
             prediction: prediction.cloned(),
             votes: None,
+            imported: self.imported.clone(),
             events,
             remarks: remarked
                 .map(|epoch| self.remarks.get(&Epoch(epoch)).cloned().unwrap_or_default())

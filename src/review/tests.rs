@@ -5,8 +5,8 @@ use super::*;
 use crate::exchange::ReadOptions;
 use crate::recording::{Kind, Recording};
 use crate::scoring::Stage::{N1, N2, N3, Rem, W};
-use crate::scoring::examples::events;
-use crate::scoring::{Event, Remark, Rule, Source};
+use crate::scoring::examples::{events, scoring, stages};
+use crate::scoring::{Event, Hypnogram, Imported, Origin, Remark, Rule, Source, Standing};
 use crate::test_support::{Edf, Signal, frozen};
 
 const EPOCHS: usize = 6;
@@ -274,6 +274,45 @@ fn a_name_in_another_letter_case_opens_the_same_review_and_two_from_before_both_
 }
 
 #[test]
+fn a_scoring_takes_the_models_place_under_the_scorers_own_work_and_every_origin_is_kept() {
+    let mut desk = Desk::new();
+    let mut review = desk.open();
+    review.set_prediction(&prediction("net", N3));
+    set(&mut review, 1, Rem);
+    review.put(Item::Event(0, events(&[(40, 10, "Hypopnoea")]).pop()));
+    let listed = [(0, 0, "Lights off"), (42, 12, "Obstructive apnea"), (100, 10, "Hypopnea")];
+    let lab = Hypnogram { events: events(&listed), ..scoring("lab", "W N1 N2 ? N2 .") };
+    let Takeover { epochs, events: taken, passed_over, replaced } = review.start_from(&[lab]);
+    assert_eq!([epochs, taken, passed_over, replaced], [4, 2, 1, 0]);
+    let own = review.state().hypnogram();
+    assert_eq!(
+        (stages(&own).as_str(), own.ballots().iter().flatten().count()),
+        ("W REM N2 ? N2 ?", 1)
+    );
+    let standings = Vec::from_iter(own.events.iter().map(Event::standing));
+    assert_eq!(standings, [Some(Standing::Imported), None, Some(Standing::Imported)]);
+
+    // A second scoring replaces the unreviewed events of its own families only.
+    let later =
+        Hypnogram { events: events(&[(130, 10, "Hypopnea")]), ..scoring("later", ". . . . . .") };
+    assert_eq!(review.start_from(&[later]).replaced, 1);
+    let own = review.state().hypnogram();
+    assert_eq!(
+        Vec::from_iter(own.events.iter().map(|own| own.onset.seconds())),
+        [0.0, 40.0, 130.0]
+    );
+
+    // Whoever starts from this review learns which epochs its scorer never looked at.
+    let mut next = desk.open_as("scorer-b");
+    next.start_from(&[own]);
+    let own = next.state().hypnogram();
+    let origins = [0, 1].map(|epoch| own.imported_in(epoch).unwrap().scoring.as_str());
+    assert_eq!((origins, own.imported_from().len()), (["lab", "scorer-a"], 3));
+    next.undo();
+    assert!(!next.state().has_work());
+}
+
+#[test]
 fn a_review_of_format_1_opens_whole() {
     let mut desk = Desk::new();
     std::fs::copy(frozen("format-1.review"), desk.journal()).unwrap();
@@ -313,7 +352,8 @@ fn a_review_of_format_2_opens_whole() {
         [Event {
             onset: Time::from_millis(41_500),
             duration: Time::from_secs(4),
-            kind: "Arousal".into()
+            kind: "Arousal".into(),
+            origin: None
         }]
     );
     assert_eq!(
@@ -342,10 +382,10 @@ fn an_adjudication_of_format_3_opens_whole() {
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(5), ..ProptestConfig::with_cases(64) })]
     #[test]
-    fn any_run_of_edits_undos_crashes_and_reopenings_ends_as_a_stack_of_copies_predicts(steps in prop::collection::vec((0..9, 0..EPOCHS, 0..EPOCHS, 0_usize..5), 0..40)) {
+    fn any_run_of_edits_undos_crashes_and_reopenings_ends_as_a_stack_of_copies_predicts(steps in prop::collection::vec((0..11, 0..EPOCHS, 0..EPOCHS, 0_usize..5), 0..40)) {
         let mut desk = Desk::new();
         let mut review = desk.open();
-        let empty = (vec![Mark::Untouched; EPOCHS], review.state().events.clone(), review.state().remarks.clone());
+        let empty = (vec![Mark::Untouched; EPOCHS], review.state().events.clone(), review.state().remarks.clone(), Vec::new());
         let (mut history, mut now) = (vec![empty], 0_usize);
         for (choice, a, b, stage) in steps {
             let mut next = history[now].clone();
@@ -355,14 +395,14 @@ proptest! {
                 2 => { drop(review); review = desk.open(); }
                 3 => {
                     // A crash in the middle of writing one more edit.
-                    set(&mut review, a, W);
+                    if stage > 2 { review.start_from(&[scoring("lost", "W W W W W W")]); } else { set(&mut review, a, W); }
                     drop(review);
                     let bytes = std::fs::read(desk.journal()).unwrap();
                     std::fs::write(desk.journal(), &bytes[..bytes.len() - 2 - 9 * b]).unwrap();
                     review = desk.open();
                 }
                 4 | 5 => {
-                    let event = (b > 0).then(|| Event { onset: Epoch(b).start(), duration: Time::SECOND, kind: stage.to_string() });
+                    let event = (b > 0).then(|| Event { onset: Epoch(b).start(), duration: Time::SECOND, kind: stage.to_string(), origin: None });
                     review.put(Item::Event(a, event.clone()));
                     next.1.remove(&a);
                     next.1.extend(event.map(|event| (a, event)));
@@ -371,6 +411,22 @@ proptest! {
                     let remark = Remark { unsure: b > 2, artefact: false, note: "\n\"".repeat(stage) };
                     review.put(Item::Remark(Epoch(a), Some(remark.clone())));
                     next.2.insert(Epoch(a), remark);
+                }
+                7 => {
+                    let (name, label) = (format!("lab {a}"), Some(Stage::ALL[stage]));
+                    let arousal = Event::new(Epoch(b).start(), Time::SECOND, "Arousal");
+                    review.start_from(&[Hypnogram { events: vec![arousal.clone()], ..Hypnogram::new(name.clone(), None, vec![label; EPOCHS]) }]);
+                    let id = next.1.keys().max().map_or(0, |last| last + 1);
+                    next.1.retain(|_, event| !event.is_unreviewed());
+                    if !next.1.values().any(|event| (&event.kind, event.onset) == (&arousal.kind, arousal.onset)) {
+                        let origin = Origin { scoring: name.clone(), standing: Standing::Imported };
+                        next.1.insert(id, Event { origin: Some(Box::new(origin)), ..arousal });
+                    }
+                    next.3 = vec![Some(Imported { scoring: name, label }); EPOCHS];
+                }
+                8 if let Some((&id, event)) = next.1.iter_mut().next_back() => {
+                    *event = event.clone().with_standing(Standing::Confirmed);
+                    review.put(Item::Event(id, Some(event.clone())));
                 }
                 _ => {
                     let mark = Mark::Set(Stage::ALL[stage]);
@@ -384,7 +440,10 @@ proptest! {
                 now += 1;
             }
             let state = review.state();
-            prop_assert_eq!(&(state.marks.clone(), state.events.clone(), state.remarks.clone()), &history[now]);
+            prop_assert_eq!(&(state.marks.clone(), state.events.clone(), state.remarks.clone(), state.imported.clone()), &history[now]);
+            let (marks, .., imported) = &history[now];
+            let label = |epoch: usize| marks[epoch].stage().or(imported.get(epoch).and_then(|own| own.as_ref()?.label));
+            prop_assert_eq!(state.hypnogram().labels, Vec::from_iter((0..EPOCHS).map(label)));
         }
     }
 }

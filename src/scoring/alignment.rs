@@ -135,6 +135,10 @@ impl Grid {
             } else {
                 moved(&hypnogram.remarks, shift, self.epochs, Remark::default())
             },
+            imported: match hypnogram.imported.as_slice() {
+                [] => Vec::new(),
+                all => moved(all, shift, self.epochs, None),
+            },
             name: hypnogram.name.clone(),
             timing: Some(self.timing),
             labels: moved(&hypnogram.labels, shift, self.epochs, None),

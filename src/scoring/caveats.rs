@@ -1,6 +1,8 @@
 //! What the reader of an export or a report must be told, in sentences.
 
-use super::{Event, Hypnogram, Source, count, pooling};
+use std::collections::BTreeSet;
+
+use super::{Event, Hypnogram, Source, Standing, count, lacking};
 use crate::recording::Annotation;
 
 impl Hypnogram {
@@ -22,6 +24,19 @@ impl Hypnogram {
                 .map(|unscored| format!("There is no stage for {unscored} out of {total}.")),
             epochs(&|epoch| self.sources[epoch] == Source::Model)
                 .map(|unseen| format!("Nobody has reviewed the model's stage in {unseen}.")),
+            (!self.imported.is_empty()).then(|| {
+                let is_changed = |epoch: usize| {
+                    self.imported_in(epoch).is_some_and(|own| own.label != self.labels[epoch])
+                };
+                let with = |is: &dyn Fn(usize) -> bool| (0..total).filter(|&epoch| is(epoch)).count();
+                format!(
+                    "The stages started from {}, with {} changed since and {} not reviewed.",
+                    names(self.imported.iter().flatten().map(|own| &*own.scoring)),
+                    count(with(&is_changed), "epoch"),
+                    with(&|epoch| self.sources[epoch] == Source::Imported)
+                )
+            }),
+            self.imported_events(),
             self.adjudicator()
                 .zip(epochs(&is_decided))
                 .map(|(name, decided)| format!("The adjudicator, {name}, decided {decided}.")),
@@ -35,13 +50,31 @@ impl Hypnogram {
         sentences.into_iter().flatten().collect()
     }
 
+    fn imported_events(&self) -> Option<String> {
+        let origins = Vec::from_iter(self.events.iter().flat_map(|event| &event.origin));
+        let [unreviewed, confirmed, changed] =
+            [Standing::Imported, Standing::Confirmed, Standing::Changed]
+                .map(|standing| origins.iter().filter(|own| own.standing == standing).count());
+        (!origins.is_empty()).then(|| {
+            format!(
+                "Of the events, {} came from {}: {confirmed} confirmed, {changed} changed and {unreviewed} not reviewed.",
+                origins.len(),
+                names(origins.iter().map(|own| &*own.scoring))
+            )
+        })
+    }
+
     /// Says how many of the events that `source` has are not in this scoring, if any.
     pub fn omission(&self, source: &str, events: &[Event]) -> Option<String> {
-        let missing = pooling::missing(events, &self.events);
+        let missing = lacking(events, &self.events).len();
         (missing > 0).then(|| format!("This leaves out {} of {source}.", count(missing, "event")))
     }
 
     pub fn omission_of_annotations(&self, annotations: &[Annotation]) -> Option<String> {
         self.omission("the recording's own annotations", &Event::among(annotations))
     }
+}
+
+fn names<'a>(all: impl Iterator<Item = &'a str>) -> String {
+    Vec::from_iter(BTreeSet::from_iter(all)).join(" and ")
 }

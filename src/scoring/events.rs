@@ -14,6 +14,24 @@ pub struct Event {
     pub onset: Time,
     pub duration: Time,
     pub kind: String,
+    /// In a review, unless its scorer marked it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Box<Origin>>,
+}
+
+/// The scoring that a review took an event from, and what has become of it since.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Origin {
+    pub scoring: String,
+    pub standing: Standing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Standing {
+    Imported,
+    Confirmed,
+    Changed,
 }
 
 impl Event {
@@ -32,16 +50,30 @@ impl Event {
     pub const LIGHTS: [&str; 2] = ["Lights off", "Lights on"];
     pub const AROUSALS_UNSCORED: &str = "Not scored for arousals";
 
+    pub fn new(onset: Time, duration: Time, kind: impl Into<String>) -> Self {
+        Self { onset, duration, kind: kind.into(), origin: None }
+    }
+
+    pub fn standing(&self) -> Option<Standing> {
+        self.origin.as_ref().map(|origin| origin.standing)
+    }
+
+    pub fn is_unreviewed(&self) -> bool {
+        self.standing() == Some(Standing::Imported)
+    }
+
+    /// One that the scorer marked stays as it is.
+    pub fn with_standing(mut self, standing: Standing) -> Self {
+        self.origin.iter_mut().for_each(|origin| origin.standing = standing);
+        self
+    }
+
     /// Those of a recording's annotations that last some time and are no stage.
     pub fn among(annotations: &[Annotation]) -> Vec<Self> {
         let event = |found: &Annotation| {
             let duration = found.duration.filter(|&duration| duration > Time::ZERO)?;
             let kind = found.name().split("@@").next()?.trim();
-            parse_label(kind).is_none().then(|| Self {
-                onset: found.onset,
-                duration,
-                kind: kind.into(),
-            })
+            parse_label(kind).is_none().then(|| Self::new(found.onset, duration, kind))
         };
         annotations.iter().filter_map(event).collect()
     }

@@ -19,10 +19,8 @@ pub fn stages(hypnogram: &Hypnogram) -> String {
 
 /// Each with its onset and duration in seconds.
 pub fn events(list: &[(i64, i64, &str)]) -> Vec<Event> {
-    let event = |&(onset, duration, kind): &(i64, i64, &str)| Event {
-        onset: Time::from_secs(onset),
-        duration: Time::from_secs(duration),
-        kind: kind.into(),
+    let event = |&(onset, duration, kind): &(i64, i64, &str)| {
+        Event::new(Time::from_secs(onset), Time::from_secs(duration), kind)
     };
     list.iter().map(event).collect()
 }

@@ -1,8 +1,10 @@
 //! One scoring of a night: a label for every 30 s, and what is known about each.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use jiff::civil::DateTime;
+use serde::{Deserialize, Serialize};
 
 use super::{Event, Label, Probabilities, Remark, STAGES, Stage};
 use crate::time::{Epoch, Time};
@@ -29,6 +31,15 @@ pub struct Hypnogram {
     pub events: Vec<Event>,
     /// One for each label, or none at all.
     pub remarks: Vec<Remark>,
+    /// The same, in a review that started from a scoring.
+    pub imported: Vec<Option<Imported>>,
+}
+
+/// What the scoring that a review started from has in an epoch.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Imported {
+    pub scoring: String,
+    pub label: Label,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,12 +55,14 @@ pub struct Timing {
 pub enum Source {
     /// The scorer chose it.
     Set,
-    /// The scorer confirmed the model's stage.
+    /// The scorer confirmed the model's stage, or the imported one.
     Confirmed,
     /// The scorer confirmed it unseen, with all above some confidence.
     Bulk,
     /// The model's stage, which no person has looked at.
     Model,
+    /// That of the scoring that the review started from, which its scorer has not looked at.
+    Imported,
     /// The scoring does not reach this epoch.
     Nobody,
     /// Read from a file, or voted.
@@ -112,6 +125,7 @@ impl Hypnogram {
             votes: None,
             events: Vec::new(),
             remarks: Vec::new(),
+            imported: Vec::new(),
         }
     }
 
@@ -180,10 +194,10 @@ impl Hypnogram {
             && self.sources.contains(&Source::Model)
     }
 
-    /// Whether an epoch's label only awaits a person: it is the model's, or the vote under an adjudication.
+    /// Whether an epoch's label only awaits a person: it is the model's, an imported one, or the vote under an adjudication.
     pub fn is_proposed(&self, epoch: usize) -> bool {
         match self.sources[epoch] {
-            Source::Model => true,
+            Source::Model | Source::Imported => true,
             Source::Given => self.votes.is_some() && self.name.ends_with(ADJUDICATION),
             _ => false,
         }
@@ -211,6 +225,23 @@ impl Hypnogram {
         if let Some(origin) = self.timing.as_mut().and_then(|timing| timing.origin.as_mut()) {
             *origin = crate::time::WITHHELD_DATE.to_datetime(origin.time());
         }
+    }
+
+    pub fn imported_in(&self, epoch: usize) -> Option<&Imported> {
+        self.imported.get(epoch)?.as_ref()
+    }
+
+    /// The names of the scorings that its stages and events were taken from.
+    pub fn imported_from(&self) -> BTreeSet<&str> {
+        let events = self.events.iter().flat_map(|event| &event.origin).map(|own| &*own.scoring);
+        self.imported.iter().flatten().map(|own| &*own.scoring).chain(events).collect()
+    }
+
+    /// Those names may be a patient's.
+    pub fn rename_origins(&mut self, rename: impl Fn(&str) -> String) {
+        let events = self.events.iter_mut().flat_map(|event| &mut event.origin);
+        let stages = self.imported.iter_mut().flatten().map(|own| &mut own.scoring);
+        stages.chain(events.map(|own| &mut own.scoring)).for_each(|name| *name = rename(name));
     }
 
     /// When an epoch begins, from the timing's origin.

@@ -25,21 +25,22 @@ pub fn pooled<'a>(lists: impl IntoIterator<Item = &'a [Event]>) -> Vec<Event> {
             }
         }
     }
-    let named = |event: &Event| Event { kind: renamed[event.kind.as_str()].into(), ..*event };
+    let named =
+        |event: &Event| Event { kind: renamed[event.kind.as_str()].into(), ..event.clone() };
     let mut events: Vec<_> = pool.into_values().flatten().map(named).collect();
     events.sort_by_key(|event| event.onset);
     events
 }
 
-/// How many of `events` have no counterpart in `output`.
-pub fn missing(events: &[Event], output: &[Event]) -> usize {
-    let output = by_family(output);
-    let count = |(family, events): (Family, Vec<&Event>)| match output.get(&family) {
-        Some(_) if family.is_lights() => 0,
-        Some(known) => unmatched(events, known).len(),
-        None => events.len(),
+/// Those of `events` that have no counterpart in `others`.
+pub fn lacking<'a>(events: &'a [Event], others: &[Event]) -> Vec<&'a Event> {
+    let others = by_family(others);
+    let of_family = |(family, events): (Family, Vec<&'a Event>)| match others.get(&family) {
+        Some(_) if family.is_lights() => Vec::new(),
+        Some(known) => unmatched(events, known),
+        None => events,
     };
-    by_family(events).into_iter().map(count).sum()
+    by_family(events).into_iter().flat_map(of_family).collect()
 }
 
 /// Each family in time order.
@@ -96,6 +97,6 @@ mod tests {
         ];
         assert_eq!(pool, events(&expected));
         assert_eq!(pooled([pool.as_slice(), &first, &second]), pool);
-        assert_eq!([missing(&second, &pool), missing(&second, &first)], [0, 2]);
+        assert_eq!([&pool, &first].map(|others| lacking(&second, others).len()), [0, 2]);
     }
 }

@@ -1,9 +1,9 @@
 //! The order in which a model's epochs are most worth a person's look.
 
-use super::{Probabilities, Stage};
-use crate::time::Epoch;
+use super::{Label, Probabilities, Stage};
 
 pub const MODELS_DIFFER: &str = "models disagree";
+pub const SECOND_OPINION: &str = "the model gives";
 
 /// What else speaks against an epoch.
 #[derive(Clone, Copy, Default)]
@@ -12,6 +12,8 @@ pub struct Signs {
     pub scorers_differ: bool,
     /// The scorers agree on a stage that is not the model's.
     pub model_differs: bool,
+    /// The same for an imported stage.
+    pub import_differs: bool,
     /// Of several models that stage together.
     pub models_differ: bool,
     pub artefact: bool,
@@ -19,11 +21,11 @@ pub struct Signs {
     pub dissent: f32,
 }
 
-/// How doubtful an epoch is, and the chief reason. The model's own doubt runs from 0 to 0.8, and the
-/// small signs add less than that, so a flag and each kind of disagreement come before them all.
-pub fn doubt(rows: &[Probabilities], epoch: Epoch, signs: Signs) -> (f32, &'static str) {
-    let stage_at = |index: usize| rows.get(index).and_then(Stage::most_likely);
-    let [before, stage, after] = [epoch.0.wrapping_sub(1), epoch.0, epoch.0 + 1].map(stage_at);
+/// How doubtful the middle one of three `stages` is, and the chief reason. `row` is the model's view of that
+/// epoch. Its own doubt and the small signs add up to less than a flag or any kind of disagreement.
+pub fn doubt(stages: [Label; 3], row: Option<&Probabilities>, signs: Signs) -> (f32, &'static str) {
+    let ([before, stage, after], likeliest) = (stages, row.and_then(Stage::most_likely));
+    let share = row.filter(|_| likeliest.is_some()).zip(stage).map(|(row, own)| row[own.index()]);
     let is_odd = |from, to| {
         matches!(
             (from, to),
@@ -32,10 +34,12 @@ pub fn doubt(rows: &[Probabilities], epoch: Epoch, signs: Signs) -> (f32, &'stat
         )
     };
     let parts = [
-        (stage.map_or(0.0, |stage| 1.0 - rows[epoch.0][stage.index()]), "low confidence"),
+        (share.map_or(0.0, |share| 1.0 - share), "low confidence"),
         (6.0 * f32::from(signs.flagged), "flagged"),
         (3.0 * f32::from(signs.scorers_differ), "scorers disagree"),
         (3.0 * f32::from(signs.model_differs), "scorers disagree with the model"),
+        (3.0 * f32::from(signs.import_differs), "other scorers disagree"),
+        (2.0 * f32::from(share.is_some() && likeliest != stage), SECOND_OPINION),
         (1.5 * f32::from(signs.models_differ), MODELS_DIFFER),
         (0.3 * signs.dissent, "channel pairs disagree"),
         (0.15 * f32::from(signs.artefact), "artefact"),
@@ -45,6 +49,10 @@ pub fn doubt(rows: &[Probabilities], epoch: Epoch, signs: Signs) -> (f32, &'stat
             "change of stage",
         ),
     ];
-    let chief = parts.iter().max_by(|a, b| a.0.total_cmp(&b.0)).map_or("", |part| part.1);
+    let chief = parts
+        .iter()
+        .filter(|part| part.0 > 0.0)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map_or("", |part| part.1);
     (parts.iter().map(|part| part.0).sum(), chief)
 }

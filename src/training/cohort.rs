@@ -127,6 +127,7 @@ impl Night {
                 onset: found.onset,
                 duration: found.duration.unwrap_or_default(),
                 kind: found.name().into(),
+                origin: None,
             });
             let events: Vec<_> =
                 hypnograms.into_iter().flat_map(|hypnogram| hypnogram.events).chain(own).collect();

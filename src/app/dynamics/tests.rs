@@ -66,7 +66,7 @@ fn intrusions_are_stepped_through_and_decided_by_key_and_the_decisions_last() {
     wait_for(&mut window, "candidates: the model sees");
     let before = night(&window).candidates();
     press(&mut window, &[Key::V, Key::K]);
-    assert_eq!(night(&window).candidate(), before.first());
+    assert_eq!(night(&window).candidate().as_ref(), before.first());
     assert!(night(&window).page.times().contains(&before[0].times.start));
     press(&mut window, &[Key::V, Key::B]);
     let events = &night(&window).scorers.own.events;

@@ -11,7 +11,7 @@ use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, caption};
 use crate::app::shell::{Desk, theme};
 use crate::app::traces::Shown;
-use crate::scoring::{Event, Stage};
+use crate::scoring::{Event, Stage, Standing};
 use crate::time::Time;
 
 /// The kind of the next event: one of the usual, or typed.
@@ -54,6 +54,14 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands
         action_button(ui, desk, Action::DeleteEvent, Button::new("Delete"), commands);
     });
     if let Some((id, event)) = marking.selected_event(night) {
+        if let Some(origin) = &event.origin {
+            let standing = match origin.standing {
+                Standing::Imported => "not reviewed",
+                Standing::Confirmed => "confirmed by you",
+                Standing::Changed => "changed by you",
+            };
+            ui.weak(desk.veiled(&format!("From {}, {standing}", origin.scoring)));
+        }
         let mut seconds = [night.times_of(event).start, event.duration].map(Time::seconds);
         ui.horizontal(|ui| {
             // Typed, or stepped by the arrow keys. A drag would be a step of undo for every frame.
@@ -102,7 +110,14 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands
         .chain(others_marks(night).map(|(onset, duration, name)| (onset, None, duration, name)))
         .collect();
     rows.sort_unstable();
-    caption(ui, "YOUR EVENTS. ALL OTHERS ARE GREY");
+    caption(
+        ui,
+        if night.review.state().is_taken_over() {
+            "BLUE: NOT YET REVIEWED. GREY: NOT YOURS"
+        } else {
+            "YOUR EVENTS. ALL OTHERS ARE GREY"
+        },
+    );
     ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, rows.len(), |ui, shown| {
         for &(onset, id, duration, kind) in &rows[shown] {
             let time = onset - night.view.offset;
@@ -111,6 +126,9 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands
                 night.clock_text(time),
                 duration.seconds()
             ));
+            let is_unreviewed =
+                id.is_some_and(|id| night.review.state().events[&id].is_unreviewed());
+            let text = if is_unreviewed { text.color(Palette::of(ui).accent) } else { text };
             if ui
                 .add(
                     Button::selectable(

@@ -8,10 +8,11 @@ use crate::app::shell::actions::Tool;
 use crate::app::traces::Shown;
 use crate::app::traces::signals::Signals;
 use crate::dsp::{Extent, Multitaper};
+use crate::files;
 use crate::model::Detection;
 use crate::recording::MICROVOLTS;
 use crate::review::Item;
-use crate::scoring::Event;
+use crate::scoring::{Event, Standing};
 use crate::time::Time;
 
 pub struct Marking {
@@ -99,14 +100,14 @@ impl Marking {
         times: Range<Time>,
         kind: String,
     ) {
-        let id = id.unwrap_or_else(|| {
-            night.review.state().events.keys().next_back().map_or(0, |last| last + 1)
-        });
+        let id = id.unwrap_or(night.review.state().next_event_id());
         let [onset, end] = [times.start, times.end].map(|time| {
             let time = (time + night.view.offset).clamp(Time::ZERO, night.recording.span());
             Time::from_millis(time.nearest(Time::from_millis(1)))
         });
-        night.put(Item::Event(id, Some(Event { onset, duration: end - onset, kind })));
+        let origin = night.review.state().events.get(&id).and_then(|event| event.origin.clone());
+        let event = Event { onset, duration: end - onset, kind, origin };
+        night.put(Item::Event(id, Some(event.with_standing(Standing::Changed))));
         self.selected = Some(id);
     }
 
@@ -122,7 +123,7 @@ impl Marking {
     }
 
     pub fn select_event(&mut self, night: &mut Night, id: usize) {
-        self.selected = Some(id);
+        (self.selected, self.candidate) = (Some(id), None);
         if let Some((_, event)) = self.selected_event(night) {
             night.point(night.times_of(event).start, false);
         }
@@ -145,7 +146,11 @@ impl Marking {
 
 /// The onset, duration and name of the recording's annotations, and of other scorers' events.
 pub fn others_marks<'a>(night: &'a Shown) -> impl Iterator<Item = (Time, Time, &'a str)> {
-    let recorded = night.signals.analysis().into_iter().flat_map(|analysis| &analysis.annotations);
+    // Once the review has started from them, they are among its own.
+    let stem = files::stem_of(&night.recording.path);
+    let mut origins = night.review.state().events.values().flat_map(|event| &event.origin);
+    let analysis = night.signals.analysis().filter(|_| !origins.any(|own| own.scoring == stem));
+    let recorded = analysis.into_iter().flat_map(|analysis| &analysis.annotations);
     let others = night
         .scorers
         .others

@@ -59,7 +59,11 @@ impl Marking {
             Action::MoveGrid => {
                 edits_if(night.review.state().can_move_grid() && night.lights_off().is_some())
             }
-            Action::NextCandidate => Status::when(intrusions.is_some() || self.detection.is_some()),
+            Action::NextCandidate => Status::when(
+                intrusions.is_some()
+                    || self.detection.is_some()
+                    || night.review.state().is_taken_over(),
+            ),
             Action::Decide { .. } => edits_if(self.candidate(night).is_some()),
             _ => return None,
         })
@@ -72,7 +76,7 @@ impl Marking {
         intrusions: Intrusions,
         shell: &mut Shell,
     ) {
-        let (cursor, none_left) = (night.cursor(), || Notice::hint("No candidate is left."));
+        let (cursor, none_left) = (night.cursor(), || Notice::hint("No event is left to review."));
         match action {
             Action::Use(tool) => self.tool = tool,
             Action::AddEvent => {

@@ -60,24 +60,28 @@ fn paint(surface: &Surface, night: &Shown, marking: &Marking, palette: &Palette)
         night.review.state().events.iter().filter(|(_, event)| shows(&night.times_of(event)))
     {
         let rect = axis.rect(night.times_of(event), area);
-        let width = if marking.selected == Some(*id) { 2.0 } else { 1.0 };
+        let is_selected = marking.selected == Some(*id);
+        let width = if is_selected { 2.5 } else { 1.0 };
+        let colour = if event.is_unreviewed() { palette.accent } else { palette.warning };
         painter.rect(
             rect,
             0.0,
-            palette.warning.gamma_multiply(0.1),
-            (width, palette.warning.gamma_multiply(0.7)),
+            colour.gamma_multiply(0.1),
+            (width, colour.gamma_multiply(0.7)),
             StrokeKind::Middle,
         );
         if is_close {
-            let text = if event.duration > Time::ZERO {
-                format!("{}, {:.1} s", event.kind, event.duration.seconds())
-            } else {
-                event.kind.clone()
-            };
-            paint_tag(painter, rect, text, palette.warning, palette);
+            let mut text = event.kind.clone();
+            if event.duration > Time::ZERO {
+                text += &format!(", {:.1} s", event.duration.seconds());
+            }
+            if event.is_unreviewed() {
+                text += if is_selected { ", not reviewed" } else { "?" };
+            }
+            paint_tag(painter, rect, text, colour, palette);
         }
     }
-    if let Some(candidate) = marking.candidate(night) {
+    if let Some(candidate) = marking.candidate(night).filter(|own| own.id.is_none()) {
         let rect = axis.rect(candidate.times.clone(), area);
         painter.rect(
             rect,

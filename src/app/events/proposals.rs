@@ -101,7 +101,10 @@ pub fn list(
                 night.clock_text(candidate.times.start),
                 candidate.kind
             );
-            if ui.selectable_label(marking.candidate(night) == Some(candidate), text).clicked() {
+            if ui
+                .selectable_label(marking.candidate(night).as_ref() == Some(candidate), text)
+                .clicked()
+            {
                 commands.give(EventCommand::ChooseCandidate(candidate.clone()));
             }
         }

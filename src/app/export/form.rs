@@ -239,7 +239,11 @@ impl ExportForm {
         let times = format.and_then(|format| exchange::caution(format, &night.scorers.own));
         let has_dots = self.ending() == U_TIME && files::stem_of(&self.target(night)).contains('.');
         let dots = has_dots.then(|| "U-Time refuses a name with more than one dot.".into());
-        times.into_iter().chain(dots).collect()
+        let has_origins = self.subject.of(night).is_some_and(|own| !own.imported_from().is_empty());
+        let is_table = matches!(self.ending().as_str(), ".csv" | ".tsv");
+        let origins = (self.content == Content::Stages && has_origins && !is_table)
+            .then(|| "Only a table says which epochs and events were imported.".into());
+        times.into_iter().chain(dots).chain(origins).collect()
     }
 }
 

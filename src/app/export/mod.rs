@@ -99,6 +99,7 @@ impl Exports {
         if anonymous {
             hypnogram.withhold_date();
             hypnogram.name = shell.veiled(&hypnogram.name);
+            hypnogram.rename_origins(|name| shell.veiled(name));
         }
         let inputs: Vec<_> = night
             .scorers

@@ -36,7 +36,7 @@ impl Models {
                 Task::Stages => stager.stage(&view, &voters, &[Rate::EPOCH], listen).map(|()| {
                     let hypnogram =
                         Prediction { model: name, probabilities: rows }.to_hypnogram(timing);
-                    NightCommand::AddScoring(weights.name_or_path(), hypnogram).into()
+                    NightCommand::AddModel(weights.name_or_path(), hypnogram).into()
                 }),
             };
             match result {

@@ -120,4 +120,7 @@ fn another_network_stages_at_its_own_rates_and_a_third_joins_the_vote() {
     let row = &night(&window).scorers.others[0].1;
     assert!(row.name == "starter-2" && row.ballots().iter().all(Option::is_some));
     assert_eq!(night(&window).scorers.vote.as_ref().unwrap().hypnogram.labels, row.labels);
+    let labels = row.labels.clone();
+    drop(window);
+    assert_eq!(night(&lab.open("scorer-a")).scorers.others[0].1.labels, labels);
 }

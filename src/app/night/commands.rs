@@ -22,7 +22,8 @@ pub enum NightCommand {
     Slide(Time),
     SetPageLength(Time),
     GoToNextOf(Vec<Epoch>),
-    AddScoring(PathBuf, Hypnogram),
+    /// A further model's stages, as a row that votes.
+    AddModel(PathBuf, Hypnogram),
     LetModelVote(bool),
     RetrySaving,
     SaveInDataFolder,
@@ -61,8 +62,8 @@ impl Night {
             NightCommand::Slide(by) => self.slide(by),
             NightCommand::SetPageLength(length) => self.set_page_length(length),
             NightCommand::GoToNextOf(epochs) => drop(self.go_to_next_of(&epochs)),
-            NightCommand::AddScoring(path, hypnogram) => {
-                self.scorers.add(&path, hypnogram);
+            NightCommand::AddModel(path, hypnogram) => {
+                self.scorers.add(&mut self.review, &path, hypnogram, Default::default());
                 self.refresh();
             }
             NightCommand::LetModelVote(votes) => {
@@ -99,17 +100,18 @@ impl Night {
         }
     }
 
-    /// Runs `work` on another thread. Its commands are dropped if the night has been closed by then.
+    /// For a thread to hand commands to the window with. They are dropped once the night is closed.
+    pub fn poster(&self, shell: &Shell) -> impl Fn(Command) + Send + use<> {
+        let (recording, post) = (Arc::clone(&self.recording), shell.tasks.poster());
+        move |command| post(vec![ForNight { recording: Arc::clone(&recording), command }.into()])
+    }
+
     pub fn spawn(
         &self,
         shell: &Shell,
         work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static,
     ) {
-        let [recording, view] = [&self.recording, &self.view].map(Arc::clone);
-        shell.tasks.spawn(move || {
-            let for_night =
-                |command| ForNight { recording: Arc::clone(&recording), command }.into();
-            work(&view).into_iter().map(for_night).collect()
-        });
+        let (view, post) = (Arc::clone(&self.view), self.poster(shell));
+        std::thread::spawn(move || work(&view).into_iter().for_each(post));
     }
 }

@@ -9,6 +9,7 @@ use crate::app::shell::theme;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{paint_fitted, percent};
 use crate::review::Dispute;
+use crate::scoring::queue::SECOND_OPINION;
 use crate::scoring::{Hypnogram, Remark, STAGES, Source, Stage, count, label_name};
 use crate::time::{Epoch, Time};
 
@@ -43,6 +44,7 @@ pub fn describe(hypnogram: &Hypnogram, epoch: Epoch) -> String {
         (Source::Set, ..) => format!(", {verb} by {name}"),
         (Source::Confirmed, ..) => format!(", confirmed by {name}"),
         (Source::Bulk, ..) => format!(", confirmed in bulk by {name}"),
+        (Source::Imported, ..) => ", imported, not reviewed".into(),
         (Source::Model, Some(stage), Some(prediction), _) => format!(
             ", model {}, not reviewed",
             percent(prediction.probabilities[epoch.0][stage.index()])
@@ -64,6 +66,21 @@ pub fn describe(hypnogram: &Hypnogram, epoch: Epoch) -> String {
         _ => String::new(),
     };
     format!("{}{detail}", label.map_or("Not scored", Stage::name))
+}
+
+/// Where an imported stage came from or what it was, and the model's second opinion on it.
+pub fn provenance(hypnogram: &Hypnogram, epoch: Epoch) -> Option<String> {
+    let (imported, label) = (hypnogram.imported_in(epoch.0)?, hypnogram.labels[epoch.0]);
+    let origin = match imported.label == label {
+        true => format!("from {}", imported.scoring),
+        false => format!("{} has {}", imported.scoring, label_name(imported.label)),
+    };
+    let opinion = hypnogram.prediction.as_ref().and_then(|prediction| {
+        let stage = prediction.label(epoch).filter(|&stage| Some(stage) != label)?;
+        let share = percent(prediction.probabilities[epoch.0][stage.index()]);
+        Some(format!("; {SECOND_OPINION} {}, {share}", stage.name()))
+    });
+    Some(origin + &opinion.unwrap_or_default())
 }
 
 pub fn fill(hypnogram: &Hypnogram, epoch: Epoch, palette: &Palette) -> Color32 {
@@ -97,7 +114,7 @@ pub fn paint_disputes(
 ) {
     for (times, dispute) in runs(axis.epochs(disputes.len()), |epoch| disputes[epoch]) {
         if let Some(dispute) = dispute {
-            let strength = if dispute == Dispute::WithModel { 0.45 } else { 1.0 };
+            let strength = if dispute == Dispute::WithProposal { 0.45 } else { 1.0 };
             painter.rect_filled(axis.rect(times, row), 0.0, palette.tint(palette.error, strength));
         }
     }

@@ -102,10 +102,20 @@ impl Night {
         self.review.state().signed_off && self.review.state().prediction.is_some()
     }
 
+    pub fn why_not_editable(&self) -> Option<&'static str> {
+        let reasons = [
+            (self.review.read_only_reason().is_some(), "This review is read-only."),
+            (self.recording.epochs() == 0, "This recording is shorter than one epoch."),
+            (
+                self.review.state().signed_off,
+                "This night is signed off. To change it, reopen it for editing.",
+            ),
+        ];
+        reasons.into_iter().find(|(holds, _)| *holds).map(|(_, why)| why)
+    }
+
     pub fn is_editable(&self) -> bool {
-        self.review.read_only_reason().is_none()
-            && self.recording.epochs() > 0
-            && !self.review.state().signed_off
+        self.why_not_editable().is_none()
     }
 
     /// From the first sample.

@@ -24,6 +24,11 @@ impl Page {
         self.start..self.start + self.length
     }
 
+    /// Whether any of a stretch, or a moment, is on the page.
+    pub fn shows(self, times: &Range<Time>) -> bool {
+        self.times().contains(&times.start) || times.start < self.start && times.end > self.start
+    }
+
     pub fn night(self) -> Time {
         self.night
     }

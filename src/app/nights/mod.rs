@@ -6,21 +6,21 @@ pub mod start;
 mod tests;
 pub mod worklist;
 
+use std::path::PathBuf;
 use std::sync::Arc;
-
-use eframe::egui::Context;
 
 use crate::app::dynamics::Dynamics;
 use crate::app::events::marking::Marking;
 use crate::app::export::Sources;
 use crate::app::night::Night;
+use crate::app::scorers::Colleagues;
 use crate::app::scoring::Route;
+use crate::app::shell::Shell;
 use crate::app::staging::Stages;
 use crate::app::staging::worker::Staging;
 use crate::app::traces::Shown;
-use crate::app::traces::lane::Lane;
 use crate::app::traces::signals::Signals;
-use crate::recording::{Montage, Recording};
+use crate::recording::Recording;
 use crate::review::Review;
 
 /// Each feature's state for the night that is open.
@@ -32,27 +32,27 @@ pub struct OpenNight {
     pub route: Route,
     /// While that view is open.
     pub dynamics: Option<Dynamics>,
-    /// Beside this review, the user has an adjudication of the night.
-    pub has_adjudication: bool,
+    pub colleagues: Colleagues,
 }
 
 impl OpenNight {
+    /// The scorings that are `named` are being read already.
     fn new(
         recording: Recording,
-        known: &[Lane],
-        saved: Option<Montage>,
+        signals: Signals,
         review: Review,
-        context: &Context,
+        named: Vec<PathBuf>,
+        shell: &mut Shell,
     ) -> Self {
-        let signals = Signals::new(&recording, review.state(), saved, known, context);
+        let night = Night::new(recording, Arc::clone(&signals.view), review);
         Self {
-            night: Night::new(recording, Arc::clone(&signals.view), review),
+            colleagues: Colleagues::gather(named, &night, shell),
+            night,
             signals,
             stages: Stages::default(),
             marking: Marking::default(),
             route: Route::default(),
             dynamics: None,
-            has_adjudication: false,
         }
     }
 

@@ -8,14 +8,14 @@ use rfd::AsyncFileDialog;
 use super::{OpenNight, worklist};
 use crate::app::models::ModelCommand;
 use crate::app::night::commands::Restage;
-use crate::app::scorers::import::Answers;
-use crate::app::scorers::{ScorerCommand, adjudication, import};
+use crate::app::scorers::{ScorerCommand, adjudication};
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::{CloseDialog, Command, Commands, Open, Request};
 use crate::app::shell::notices::{Level, Notice, sentence};
 use crate::app::shell::widgets::{answer, ask};
 use crate::app::traces::lane::Lane;
+use crate::app::traces::signals::Signals;
 use crate::montages::Montages;
 use crate::recording::{self, Montage, Recording};
 use crate::review::{Review, is_same_scorer};
@@ -41,7 +41,6 @@ pub struct Opener<'a> {
     /// While a recording is being opened: the commands that came meanwhile.
     pub waiting: &'a mut Option<Vec<Command>>,
     pub montages: &'a Montages,
-    pub answers: &'a mut Answers,
 }
 
 pub fn status(action: Action) -> Option<Status> {
@@ -135,13 +134,11 @@ impl Opener<'_> {
             Some(ScorerCommand::Load(path)) => Some(path.clone()),
             _ => None,
         });
-        let mut named = Vec::from_iter(named);
-        // An answer holds for one night, and while the file is on show.
-        self.answers.retain(|path, _| named.contains(path));
+        let named = Vec::from_iter(named);
         let mut review = self.open_review(&recording);
         let state = review.state();
         if self.shell.settings.open_blind
-            && state.reviewed() == 0
+            && !state.has_work()
             && state.prediction.is_none()
             && state.blind_after.is_none()
             && !state.is_adjudication()
@@ -152,17 +149,9 @@ impl Opener<'_> {
         self.shell.change_settings(move |settings| settings.add_recent(&path));
         let saved = self.montages.of_recorder(&recording).cloned();
         self.shell.set_open_path(Some(recording.path.clone()));
-        let open = self.night.insert(OpenNight::new(
-            recording,
-            &lanes,
-            saved,
-            review,
-            &self.shell.context,
-        ));
+        let signals = Signals::new(&recording, review.state(), saved, &lanes, &self.shell.context);
+        *self.night = Some(OpenNight::new(recording, signals, review, named, self.shell));
         self.shell.then(Restage);
-        open.has_adjudication = adjudication::take_up(&named, &open.night, self.shell);
-        named.extend(open.night.scorers.others.iter().map(|(path, _)| path.clone()));
-        import::offer(named, &open.night, self.shell);
         waiting.into_iter().for_each(|command| self.shell.then(command));
     }
 

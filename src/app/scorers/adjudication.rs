@@ -1,7 +1,5 @@
 //! Going into an adjudication and out of it, with the scorers that were on show.
 
-use std::path::{Path, PathBuf};
-
 use eframe::egui::Ui;
 
 use super::ScorerCommand;
@@ -12,9 +10,8 @@ use crate::app::shell::actions::Action;
 use crate::app::shell::cards::Card;
 use crate::app::shell::commands::{Command, Open};
 use crate::app::shell::notices::{Level, Notice};
-use crate::files;
 use crate::review::{Dispute, Review, State, is_same_scorer};
-use crate::scoring::{ADJUDICATION, Hypnogram, count};
+use crate::scoring::{ADJUDICATION, count};
 use crate::time::Time;
 
 pub fn switch(night: &Night, shell: &mut Shell) {
@@ -40,8 +37,10 @@ pub fn reopening(scorer: &str, night: &Night, shell: &Shell) -> Vec<Command> {
         scorers.others.iter().filter(|(_, other)| !is_same_scorer(&other.name, scorer)).cloned();
     let mut commands = vec![Open(night.recording.path.clone()).into()];
     for (path, hypnogram) in own.into_iter().chain(others) {
-        let load = path.exists().then(|| ScorerCommand::Load(path.clone()).into());
-        commands.push(ScorerCommand::Carry(path, hypnogram).into());
+        let load = (path.exists() && !hypnogram.is_model())
+            .then(|| ScorerCommand::Load(path.clone()).into());
+        let answers = scorers.answers(state, &path);
+        commands.push(ScorerCommand::Carry(path, hypnogram, answers).into());
         commands.extend(load);
     }
     if scorers.vote.is_some() {
@@ -53,35 +52,17 @@ pub fn reopening(scorer: &str, night: &Night, shell: &Shell) -> Vec<Command> {
     commands
 }
 
-/// Once a night is open: offers the user's adjudication of it, or reads that one's scorers again.
-/// Those that are `named` are being read already. True if there is one beside the open review.
-pub fn take_up(named: &[PathBuf], night: &Night, shell: &mut Shell) -> bool {
-    if !night.scorers.is_adjudicating() {
-        let name = shell.scorer.clone() + ADJUDICATION;
-        let begun = State::peek(&night.recording, &name, &shell.data_folder);
-        let has_adjudication = begun.as_ref().is_some_and(State::has_work);
-        if has_adjudication && named.is_empty() && !night.review.state().is_blind {
-            let notice = Notice::new(Level::Reminder, "You have an adjudication of this night.");
-            shell.show(notice.offering("Open the adjudication", vec![Action::Adjudicate.into()]));
-        }
-        return has_adjudication;
+/// Whether the user has an adjudication beside the open review. It is offered if `is_news`.
+pub fn offer(is_news: bool, night: &Night, shell: &mut Shell) -> bool {
+    let name = shell.scorer.clone() + ADJUDICATION;
+    let has_one = !night.scorers.is_adjudicating()
+        && State::peek(&night.recording, &name, &shell.data_folder)
+            .is_some_and(|own| own.has_work());
+    if has_one && is_news && !night.review.state().is_blind {
+        let notice = Notice::new(Level::Reminder, "You have an adjudication of this night.");
+        shell.show(notice.offering("Open the adjudication", vec![Action::Adjudicate.into()]));
     }
-    let is_named = |path: &Path| named.iter().any(|named| files::is_same_file(named, path));
-    let read_again = |(path, scorer): &(PathBuf, Hypnogram)| -> Command {
-        if path.exists() {
-            return ScorerCommand::Load(path.clone()).into();
-        }
-        let text = format!(
-            "The file of {} is no longer at {}. The votes that this adjudication has stored are used.",
-            scorer.name,
-            path.display()
-        );
-        Notice::new(Level::Warning, text).into()
-    };
-    let stored = night.scorers.others.iter();
-    let stored = stored.filter(|(path, scorer)| !scorer.is_model() && !is_named(path));
-    stored.map(read_again).for_each(|command| shell.then(command));
-    false
+    has_one
 }
 
 pub fn line(ui: &Ui, night: &Night) -> Option<Card> {

@@ -34,7 +34,7 @@ pub fn show(
         }
         shares_row(ui, night, "Votes", &vote.shares, commands);
         let [among, outdated, with_model] =
-            [Dispute::AmongVoters, Dispute::Outdated, Dispute::WithModel]
+            [Dispute::AmongVoters, Dispute::Outdated, Dispute::WithProposal]
                 .map(|kind| vote.disputes.iter().filter(|&&dispute| dispute == Some(kind)).count());
         ui.horizontal_wrapped(|ui| {
             let mut rule = night.scorers.rule;
@@ -50,7 +50,12 @@ pub fn show(
                 count(among + outdated, "disagreement")
             ));
             if with_model > 0 {
-                ui.weak(format!("Only the model differs on {}.", count(with_model, "epoch")));
+                let what = if night.scorers.own.imported.is_empty() {
+                    "model"
+                } else {
+                    "imported scoring"
+                };
+                ui.weak(format!("Only the {what} differs on {}.", count(with_model, "epoch")));
             }
             if outdated > 0 {
                 ui.colored_label(
@@ -86,13 +91,6 @@ pub fn show(
             [(Action::NextDispute, Action::NextDispute.label()), (Action::Adjudicate, switch)]
         {
             action_button(ui, desk, action, Button::new(label), commands);
-        }
-        if ui.button("Read the scorers again").clicked() {
-            night
-                .scorers
-                .others
-                .iter()
-                .for_each(|(path, _)| commands.give(ScorerCommand::Load(path.clone())));
         }
     });
 }
@@ -162,9 +160,9 @@ fn confusion(ui: &mut Ui, rows: &Hypnogram, columns: &Hypnogram, commands: &mut 
 
 pub fn menu(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
     ui.menu_button("Remove a scorer", |ui| {
-        for (index, (_, other)) in night.scorers.others.iter().enumerate() {
+        for (path, other) in &night.scorers.others {
             if ui.button(desk.veiled(&other.name)).clicked() {
-                commands.give(ScorerCommand::Remove { index });
+                commands.give(ScorerCommand::Remove(path.clone()));
             }
         }
     });

@@ -1,25 +1,40 @@
 //! Takes in other scorers' files, and asks what a file cannot say for itself.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::ScorerCommand;
-use crate::app::export::form::EXPORT_MARK;
-use crate::app::models::ModelCommand;
+use super::watch::{Stamp, stamp_of};
 use crate::app::night::Night;
-use crate::app::night::commands::NightCommand;
 use crate::app::shell::Shell;
-use crate::app::shell::commands::Request;
+use crate::app::shell::commands::{Command, Request};
 use crate::app::shell::notices::{Level, Notice, sentence};
 use crate::exchange::{self, Fault, ReadOptions};
-use crate::model::library::Library;
+use crate::files;
 use crate::recording::Recording;
-use crate::review::{self, LoadError, Scoring};
+use crate::review::{LoadError, Scoring};
 use crate::scoring::{AlignError, Hypnogram};
-use crate::{files, model};
+
+/// Why a file is read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Add,
+    /// It has been added, and has changed.
+    Follow,
+    /// The review is to start from it.
+    Start,
+}
+
+pub struct Read {
+    pub path: PathBuf,
+    pub answers: ReadOptions,
+    pub stamp: Stamp,
+    pub hypnogram: Hypnogram,
+    pub warnings: Vec<String>,
+}
 
 pub struct ImportForm {
     pub path: PathBuf,
+    pub purpose: Purpose,
     pub options: ReadOptions,
     /// The codes and the length of a row, as typed.
     pub codes: String,
@@ -41,9 +56,14 @@ pub struct Attempt {
 impl Attempt {
     fn new(path: &Path, options: ReadOptions, recording: &Recording) -> Self {
         let mut warnings = Vec::new();
-        let outcome = Scoring::load(path, &options, recording, &mut warnings);
+        let outcome = Scoring::load(path, &lenient(options.clone()), recording, &mut warnings);
         Self { options, outcome, warnings }
     }
+}
+
+/// In the window, a table of events is a scoring too.
+pub fn lenient(options: ReadOptions) -> ReadOptions {
+    ReadOptions { takes_events_alone: true, ..options }
 }
 
 /// An error without the command line's flags.
@@ -59,10 +79,11 @@ pub fn question(error: &LoadError) -> String {
 }
 
 impl ImportForm {
-    fn new(path: PathBuf, latest: Attempt) -> Self {
+    fn new(path: PathBuf, purpose: Purpose, latest: Attempt) -> Self {
         let (options, codes, epoch) = (latest.options.clone(), String::new(), String::new());
         let mut form = Self {
             path,
+            purpose,
             options,
             codes,
             epoch,
@@ -111,83 +132,72 @@ impl ImportForm {
     /// One file is asked about at a time. The others wait in these.
     pub fn into_notice(self) -> Notice {
         let text = format!("{} cannot be read without your help.", files::name_of(&self.path));
-        Notice::new(Level::Warning, text)
-            .offering("Import…", vec![ScorerCommand::Load(self.path).into()])
+        let again = ScorerCommand::Answered(self.path, self.options, self.purpose);
+        Notice::new(Level::Warning, text).offering("Import…", vec![again.into()])
     }
 }
 
-pub enum ImportCommand {
-    /// Reads the file again, for the form's preview.
-    Try {
-        path: PathBuf,
-        options: ReadOptions,
-    },
-    Finish {
-        path: PathBuf,
-        options: ReadOptions,
-    },
+/// Reads the file again, for the form's preview.
+pub struct Preview {
+    pub path: PathBuf,
+    pub options: ReadOptions,
 }
 
-impl Request for ImportCommand {}
+impl Request for Preview {}
 
-/// What the user has said about scoring files, for when they are read again.
-pub type Answers = HashMap<PathBuf, ReadOptions>;
-
-pub fn apply(command: ImportCommand, answers: &mut Answers, night: &Night, shell: &mut Shell) {
-    match command {
-        ImportCommand::Try { path, options } => night
-            .spawn(shell, move |recording| vec![Attempt::new(&path, options, recording).into()]),
-        ImportCommand::Finish { path, options } => {
-            answers.insert(path.clone(), options);
-            shell.then(ScorerCommand::Load(path));
-        }
-    }
-}
-
-pub fn load(path: PathBuf, answers: &Answers, library: &Library, night: &Night, shell: &mut Shell) {
-    let is_model = model::is_model_file(&path) || path == Path::new(model::library::STARTER);
-    if let Some(weights) = is_model.then(|| library.locate(&path).ok()).flatten() {
-        return shell.then(ModelCommand::Add(weights));
-    }
-    let own = night.review.path();
-    if own.is_some_and(|own| files::is_same_file(own, &path)) {
-        let text = format!("{} is your own review, which is open already.", files::name_of(&path));
-        return shell.show(Notice::new(Level::Info, text));
-    }
-    let options = answers.get(&path).cloned().unwrap_or_default();
-    night.spawn(shell, move |recording| match Attempt::new(&path, options, recording) {
-        Attempt { outcome: Ok(hypnogram), warnings, .. } => {
-            let banners =
-                warnings.into_iter().map(|warning| Notice::new(Level::Warning, warning).into());
-            banners.chain([NightCommand::AddScoring(path, hypnogram).into()]).collect()
-        }
-        Attempt { outcome: Err(error), .. } if !error.is_question() => {
-            vec![Notice::error(error).into()]
-        }
-        attempt => vec![ImportForm::new(path, attempt).into()],
-    });
-}
-
-/// Offers the scorings beside the recording, but not the user's own or those `named` already.
-pub fn offer(mut named: Vec<PathBuf>, night: &Night, shell: &Shell) {
-    named.extend(night.review.path().map(Path::to_owned));
-    let scorer = shell.scorer.clone();
-    night.spawn(shell, move |recording| {
-        let mut found = review::scorings_beside(recording, &scorer, &Default::default());
-        // An export is a scorer or the consensus over again, and would vote twice.
-        found.retain(|path| {
-            !files::name_of(path).contains(EXPORT_MARK)
-                && !named.iter().any(|named| files::is_same_file(named, path))
+impl Preview {
+    pub fn start(self, night: &Night, shell: &Shell) {
+        night.spawn(shell, move |recording| {
+            vec![Attempt::new(&self.path, self.options, recording).into()]
         });
-        let offer = |path: PathBuf| {
-            let place = if path == recording.path {
-                "has stages of its own"
-            } else {
-                "lies beside this recording"
-            };
-            let banner = Notice::new(Level::Info, format!("{} {place}.", files::name_of(&path)));
-            banner.offering("Add as a scorer", vec![ScorerCommand::Load(path).into()]).into()
-        };
-        found.into_iter().map(offer).collect()
+    }
+}
+
+/// With the answers that the review has for them.
+pub fn read(paths: Vec<PathBuf>, purpose: Purpose, night: &Night, shell: &mut Shell) {
+    let with_answers = |path: PathBuf| {
+        let path = std::path::absolute(&path).unwrap_or(path);
+        let answers = night.scorers.answers(night.review.state(), &path);
+        (path, answers)
+    };
+    read_with(paths.into_iter().map(with_answers).collect(), purpose, night, shell);
+}
+
+pub fn read_with(
+    mut all: Vec<(PathBuf, ReadOptions)>,
+    purpose: Purpose,
+    night: &Night,
+    shell: &mut Shell,
+) {
+    let is_own =
+        |path: &Path| night.review.path().is_some_and(|own| files::is_same_file(own, path));
+    for (path, _) in all.extract_if(.., |(path, _)| is_own(path)) {
+        let text = format!("{} is your own review, which is open already.", files::name_of(&path));
+        shell.show(Notice::new(Level::Info, text));
+    }
+    night.spawn(shell, move |recording| {
+        let (mut read, mut commands) = (Vec::new(), Vec::<Command>::new());
+        for (path, answers) in all {
+            let stamp = stamp_of(&path);
+            match Attempt::new(&path, answers, recording) {
+                Attempt { outcome: Ok(hypnogram), options: answers, warnings } => {
+                    read.push(Read { path, answers, stamp, hypnogram, warnings })
+                }
+                Attempt { outcome: Err(error), .. } if purpose == Purpose::Follow => {
+                    let text = format!(
+                        "{} has changed, and the row stays as it was. {}",
+                        files::name_of(&path),
+                        question(&error)
+                    );
+                    commands.push(Notice::new(Level::Error, text).into());
+                }
+                Attempt { outcome: Err(error), .. } if !error.is_question() => {
+                    commands.push(Notice::error(error).into())
+                }
+                attempt => commands.push(ImportForm::new(path, purpose, attempt).into()),
+            }
+        }
+        commands.extend((!read.is_empty()).then(|| ScorerCommand::Read(read, purpose).into()));
+        commands
     });
 }

@@ -2,7 +2,8 @@
 
 use eframe::egui::{Sense, TextEdit, Ui, vec2};
 
-use super::import::{ImportCommand, ImportForm, question};
+use super::ScorerCommand;
+use super::import::{ImportForm, Preview, Purpose, question};
 use crate::app::shell::Desk;
 use crate::app::shell::commands::{CloseDialog, Commands};
 use crate::app::shell::theme::Palette;
@@ -25,8 +26,7 @@ pub fn form(
     let before = form.options.clone();
     let is_typed_well = questions(ui, form);
     if form.options != before {
-        commands
-            .give(ImportCommand::Try { path: form.path.clone(), options: form.options.clone() });
+        commands.give(Preview { path: form.path.clone(), options: form.options.clone() });
     }
 
     let (palette, is_blind) = (Palette::of(ui), night.review.state().is_blind);
@@ -43,15 +43,16 @@ pub fn form(
     buttons(ui, |ui| {
         if confirm(
             ui,
-            "Add this scorer",
+            if form.purpose == Purpose::Start { "Start from it" } else { "Add this scorer" },
             is_typed_well && preview.is_some() && form.latest.options == form.options,
             true,
         ) {
             commands.give(CloseDialog);
-            commands.give(ImportCommand::Finish {
-                path: form.path.clone(),
-                options: form.options.clone(),
-            });
+            commands.give(ScorerCommand::Answered(
+                form.path.clone(),
+                form.options.clone(),
+                form.purpose,
+            ));
         }
         cancel(ui, "Cancel", commands);
     });
@@ -116,5 +117,10 @@ fn tally(hypnogram: &Hypnogram) -> String {
         )
     };
     let scored = count(hypnogram.labels.iter().flatten().count(), "scored epoch");
-    format!("{scored} of {}: {}.", hypnogram.labels.len(), Stage::ALL.map(part).join(", "))
+    let events = count(hypnogram.events.len(), "event");
+    format!(
+        "{scored} of {}: {}. {events}.",
+        hypnogram.labels.len(),
+        Stage::ALL.map(part).join(", ")
+    )
 }

@@ -124,7 +124,9 @@ pub fn status(action: Action, night: &Night) -> Option<Status> {
         Action::ConfirmAbove => edits_if(is_scorer && night.prediction().is_some()),
         Action::Undo => edits_if(state.can_undo()),
         Action::Redo => edits_if(state.can_redo()),
-        Action::Blind => edits_if(is_scorer && !state.is_blind).on_if(state.is_blind),
+        Action::Blind => {
+            edits_if(is_scorer && !state.is_blind && !state.is_taken_over()).on_if(state.is_blind)
+        }
         Action::SignOff => {
             Status::when(night.review.read_only_reason().is_none()).on_if(state.signed_off)
         }

@@ -13,8 +13,8 @@ use crate::app::shell::widgets::{action_button, caption};
 use crate::app::shell::{Desk, theme};
 use crate::review::Mark;
 use crate::review::queue::Queue;
-use crate::scoring::queue::MODELS_DIFFER;
-use crate::scoring::{Stage, Statistics, amount};
+use crate::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
+use crate::scoring::{Stage, Statistics, amount, count, label_name};
 
 fn position(night: &Night) -> String {
     match (night.recording.epochs(), night.range().into_inner()) {
@@ -59,6 +59,8 @@ pub fn epoch(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
     let (cursor, state) = (night.cursor(), night.review.state());
     caption(ui, "THIS EPOCH");
     ui.label(epochs::describe(&night.scorers.own, cursor));
+    epochs::provenance(&night.scorers.own, cursor)
+        .map(|own| ui.weak(desk.veiled(&format!("({own})"))));
     ui.horizontal(|ui| {
         for (action, label) in
             [(Action::Unsure, "Unsure"), (Action::Artefact, "Artefact"), (Action::Note, "Note…")]
@@ -152,13 +154,16 @@ pub fn place(ui: &mut Ui, night: &Night) {
 /// The epoch's stage, or why the queue has led to it.
 pub fn detail(ui: &mut Ui, night: &Night, route: &Route, queue: &Queue) {
     let cursor = night.cursor();
-    if route.visited.last() != Some(&cursor) || night.prediction().is_none() {
+    let reason = (route.visited.last() == Some(&cursor)).then(|| queue.doubt(cursor).1);
+    let Some(reason) = reason.filter(|reason| !reason.is_empty()) else {
         let text = RichText::new(epochs::describe(&night.scorers.own, cursor)).weak();
         ui.add(Label::new(text).truncate());
         return;
-    }
-    let (mut reason, mut opinions) = (queue.doubt(cursor).1.to_owned(), Vec::new());
-    if reason == MODELS_DIFFER {
+    };
+    let (mut reason, mut opinions) = (reason.to_owned(), Vec::new());
+    if reason == SECOND_OPINION {
+        reason += &format!(" {}", label_name(night.prediction().and_then(|own| own.label(cursor))));
+    } else if reason == MODELS_DIFFER {
         let is_given = |stage: &Stage| queue.opinions(cursor).any(|(_, own)| own == *stage);
         let stages = Stage::ALL.into_iter().filter(is_given).map(Stage::name);
         reason += &format!(", {}", Vec::from_iter(stages).join(" or "));
@@ -182,6 +187,10 @@ pub fn progress(ui: &mut Ui, night: &Night) {
         }
         false => (night.review.state().reviewed(), marks.len(), "reviewed"),
     };
+    match night.review.state().unreviewed_events().count() {
+        0 => {}
+        events => drop((ui.weak(format!("{} to review", count(events, "event"))), ui.separator())),
+    }
     ui.weak(format!("{done} of {total} {verb}"));
     let share = done as f32 / total.max(1) as f32;
     ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));

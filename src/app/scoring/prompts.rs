@@ -44,7 +44,7 @@ pub fn go_to(ui: &mut Ui, night: &Night, text: &mut String, commands: &mut Comma
 pub fn confirm_above(ui: &mut Ui, night: &Night, percent: &mut u8, commands: &mut Commands) {
     ui.set_width(420.0);
     ui.heading("Confirm in bulk");
-    ui.label("The model's stage is confirmed in every unreviewed, unflagged epoch where it is at least this sure. They are recorded as confirmed in bulk, and one Undo reverses them all.");
+    ui.label("The stage is confirmed in every unreviewed, unflagged epoch where the model is at least this sure of it. They are recorded as confirmed in bulk, and one Undo reverses them all.");
     ui.add(Slider::new(percent, 20..=99).suffix(" %"));
     let confidence = f32::from(*percent) / 100.0;
     let epochs = edits::sure_epochs(night, confidence).len();

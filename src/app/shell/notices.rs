@@ -75,6 +75,14 @@ impl Notices {
         self.current.iter().rev().take(MAX_SHOWN).map(|(notice, _)| notice)
     }
 
+    pub fn has(&self, text: &str) -> bool {
+        self.current
+            .iter()
+            .map(|(notice, _)| notice)
+            .chain(&self.passed)
+            .any(|own| own.text == text)
+    }
+
     pub fn take(&mut self, text: &str) -> Option<Notice> {
         let current = self.current.extract_if(.., |(notice, _)| notice.text == text).last();
         let passed = self.passed.extract_if(.., |notice| notice.text == text).last();

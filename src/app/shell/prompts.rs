@@ -53,7 +53,7 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
         );
     });
     ui.add_space(12.0);
-    ui.weak("Pale epochs and thin bars are the model's. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");
+    ui.weak("Pale epochs and thin bars are the model's, or imported. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");
     buttons(ui, |ui| cancel(ui, "Close", commands));
 }
 

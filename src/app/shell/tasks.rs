@@ -21,12 +21,18 @@ impl Tasks {
         Self { context, sender, results, last_write: None }
     }
 
-    pub fn spawn(&self, work: impl FnOnce() -> Vec<Command> + Send + 'static) -> JoinHandle<()> {
+    /// For a thread to hand commands to the window with.
+    pub fn poster(&self) -> impl Fn(Vec<Command>) + Send + use<> {
         let (sender, context) = (self.sender.clone(), self.context.clone());
-        std::thread::spawn(move || {
-            sender.send(work()).ok();
+        move |commands| {
+            sender.send(commands).ok();
             context.request_repaint();
-        })
+        }
+    }
+
+    pub fn spawn(&self, work: impl FnOnce() -> Vec<Command> + Send + 'static) -> JoinHandle<()> {
+        let post = self.poster();
+        std::thread::spawn(move || post(work()))
     }
 
     /// For jobs that write files: they run one after another, and the program waits for them before it ends.

@@ -162,7 +162,7 @@ fn typing_a_name_or_reading_the_help_scores_nothing() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     press(&mut window, &[Key::Questionmark]);
-    window.get_by_label("Confirm the model's stage");
+    window.get_by_label("Confirm the stage");
     press(&mut window, &[Key::R]);
     click(&mut window, "Scorer: scorer-a");
     press(&mut window, &[Key::W]);

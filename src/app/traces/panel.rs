@@ -211,7 +211,11 @@ fn paint_scorers(
             axis,
             row,
             hypnogram,
-            |epoch| faults::outage(night, epoch),
+            |epoch| {
+                epochs::provenance(hypnogram, epoch)
+                    .map(|own| desk.veiled(&own))
+                    .or_else(|| faults::outage(night, epoch))
+            },
             palette,
         );
     }

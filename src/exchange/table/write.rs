@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::exchange::probabilities;
-use crate::scoring::{Hypnogram, Source, Stage, label_name};
+use crate::scoring::{Hypnogram, Source, Stage, Standing, label_name};
 use crate::time::Epoch;
 
 pub fn with_commas(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
@@ -29,6 +29,9 @@ fn write(hypnogram: &Hypnogram, separator: u8, out: &mut dyn Write) -> io::Resul
     if !hypnogram.remarks.is_empty() {
         header.extend(["unsure", "artefact", "note"].map(str::to_owned));
     }
+    if !hypnogram.imported.is_empty() {
+        header.extend(["imported_from", "imported_as"].map(str::to_owned));
+    }
     writer.write_record(header)?;
     for index in 0..hypnogram.labels.len() {
         writer.write_record(row(hypnogram, Epoch(index)))?;
@@ -40,7 +43,8 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     let onset = hypnogram.onset_of(epoch);
     let clock = hypnogram.timing.and_then(|timing| timing.origin).map(|origin| onset.after(origin));
     let model = hypnogram.prediction.as_ref().map_or("", |prediction| &prediction.model);
-    let source = hypnogram.sources[epoch.0];
+    let (source, imported) = (hypnogram.sources[epoch.0], hypnogram.imported_in(epoch.0));
+    let origin = imported.map_or("", |imported| &imported.scoring);
     let adjudicator = hypnogram.adjudicator().filter(|_| source.is_by_person());
     let (set_by, status) = match source {
         _ if adjudicator.is_some() => (adjudicator.unwrap_or_default(), "decided"),
@@ -49,6 +53,7 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
         Source::Bulk => (hypnogram.name.as_str(), "bulk_confirmed"),
         Source::Given if hypnogram.votes.is_some() => ("Consensus", "voted"),
         Source::Given => (hypnogram.name.as_str(), "imported"),
+        Source::Imported => (origin, "imported"),
         Source::Model => (model, "model"),
         Source::Nobody => ("", ""),
     };
@@ -74,18 +79,33 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
             as_text(&remark.note),
         ]);
     }
+    if !hypnogram.imported.is_empty() {
+        row.extend([as_text(origin), imported.map_or("", |own| label_name(own.label)).into()]);
+    }
     row
 }
 
 pub fn events(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(["onset_s", "duration_s", "event"])?;
+    let has_origins = hypnogram.events.iter().any(|event| event.origin.is_some());
+    let columns = if has_origins { 5 } else { 3 };
+    writer
+        .write_record(&["onset_s", "duration_s", "event", "status", "imported_from"][..columns])?;
     for event in &hypnogram.events {
-        writer.write_record([
+        let status = match event.standing() {
+            None => "marked",
+            Some(Standing::Imported) => "imported",
+            Some(Standing::Confirmed) => "confirmed",
+            Some(Standing::Changed) => "changed",
+        };
+        let cells = [
             event.onset.to_string(),
             event.duration.to_string(),
             as_text(&event.kind),
-        ])?;
+            status.into(),
+            event.origin.as_ref().map_or(String::new(), |origin| as_text(&origin.scoring)),
+        ];
+        writer.write_record(&cells[..columns])?;
     }
     writer.flush()
 }

@@ -26,6 +26,7 @@ fn an_excerpt_keeps_samples_and_stages_in_place_and_names_nobody() {
         onset: Time::from_secs(65),
         duration: Time::SECOND,
         kind: kind.into(),
+        origin: None,
     };
     let scoring = Hypnogram {
         events: vec![event("Secret kind"), event("Arousal")],

@@ -90,7 +90,7 @@ proptest! {
     ) {
         let origin = millisecond.map(|millisecond| jiff::civil::date(2024, 12, 31).at(23, 59, 30, millisecond * 1_000_000));
         let labels: Vec<_> = runs.into_iter().flat_map(|(label, count)| vec![label; count]).collect();
-        let mut events: Vec<_> = events.into_iter().map(|(onset, duration, kind)| Event { onset: Time::from_millis(onset), duration: Time::from_millis(duration), kind }).collect();
+        let mut events: Vec<_> = events.into_iter().map(|(onset, duration, kind)| Event { onset: Time::from_millis(onset), duration: Time::from_millis(duration), kind, origin: None }).collect();
         events.sort_by_key(|event| event.onset);
         let timing = Timing { origin, onset: Time::EPOCH * first_epoch };
         let remarks = vec![Remark { note: note.clone(), ..Remark::default() }; labels.len()];
@@ -117,6 +117,7 @@ fn thousands_of_long_annotations_late_in_a_night_come_back_whole_and_exact() {
         onset: Time::from_millis(600_000_100 + index),
         duration: Time::SECOND,
         kind: format!("{index}_{}", "long<&>".repeat(40)),
+        origin: None,
     };
     let hypnogram = Hypnogram {
         events: (0..3000).map(event).collect(),
@@ -133,7 +134,12 @@ fn thousands_of_long_annotations_late_in_a_night_come_back_whole_and_exact() {
 fn no_cell_of_any_table_begins_a_formula() {
     let typed = "=1+1,@a;-b\t+c\n=d";
     let hypnogram = Hypnogram {
-        events: vec![Event { onset: Time::ZERO, duration: Time::SECOND, kind: typed.into() }],
+        events: vec![Event {
+            onset: Time::ZERO,
+            duration: Time::SECOND,
+            kind: typed.into(),
+            origin: None,
+        }],
         remarks: vec![Remark { note: typed.into(), ..Remark::default() }],
         ..Hypnogram::new(typed.into(), None, vec![Some(W)])
     };

@@ -63,6 +63,7 @@ fn each_gives_its_stages_its_event_and_its_clock() {
         onset: Time::from_millis(3500),
         duration: Time::from_secs(12),
         kind: "Apnée".into(),
+        origin: None,
     };
     for (text, clock) in SAMPLES {
         let found =

@@ -41,7 +41,7 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
         "{DECLARATION}\n<CMPStudyConfig>\n<EpochLength>30</EpochLength>\n<Comments>{}</Comments>\n<ScoredEvents>",
         software(hypnogram)
     )?;
-    for Event { onset, duration, kind } in &hypnogram.events {
+    for Event { onset, duration, kind, .. } in &hypnogram.events {
         writeln!(
             out,
             "<ScoredEvent><Name>{}</Name><Start>{onset}</Start><Duration>{duration}</Duration><Input></Input></ScoredEvent>",
