@@ -12,7 +12,8 @@ const VERSION: u32 = 3;
 const FILE_NAME: &str = "settings.json";
 const MAX_RECENT: usize = 8;
 /// The labels under which formats 1 and 2 keep a key, and today's.
-const RELABELLED: [(&str, &str); 4] = [
+const RELABELLED: [(&str, &str); 5] = [
+    ("Sign off the night", "Sign off the night…"),
     ("Confirm the model's stage", "Confirm the stage"),
     ("Next candidate", "Next event to review"),
     ("Make the candidate an event", "Confirm the event"),

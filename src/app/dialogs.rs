@@ -29,6 +29,8 @@ pub enum Dialog {
     Consensus { compared_voters: [usize; 2] },
     Pairs,
     Scorings,
+    SignOff,
+    Unscore,
 }
 
 impl Dialog {
@@ -47,6 +49,8 @@ impl Dialog {
             (Action::Montage, Some(night)) => {
                 Self::Montage { edited: night.signals.montage.clone() }
             }
+            (Action::SignOff, Some(night)) if !night.review.state().signed_off => Self::SignOff,
+            (Action::Unscore, Some(night)) if edits::reaches_off_screen(&night) => Self::Unscore,
             (Action::Note, Some(night)) => {
                 Self::Note { typed: edits::remark_on(&night, night.cursor()).note }
             }
@@ -108,6 +112,8 @@ impl Dialog {
             (Self::Scorings, Some(open)) => {
                 scorers::beside::dialog(ui, desk, &open.night, &open.colleagues.beside, commands)
             }
+            (Self::SignOff, Some(open)) => scoring::signing::question(ui, &open.night, commands),
+            (Self::Unscore, Some(open)) => scoring::prompts::unscore(ui, &open.night, commands),
             (Self::Pairs, Some(open)) => {
                 staging::pairs::show(ui, &open.shown(), &open.stages, commands)
             }

@@ -154,7 +154,7 @@ fn lines(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
     let night = &open.night;
     let states = [
         ("read only", saving::read_only_line(night)),
-        ("signed off", scoring::panels::signed_off_line(night)),
+        ("signed off", scoring::signing::line(night)),
         ("adjudicating", scorers::adjudication::line(ui, night)),
     ];
     let is_free = states.iter().all(|(_, card)| card.is_none()) && !desk.settings.hide_starter_line;

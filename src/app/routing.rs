@@ -154,7 +154,12 @@ impl App {
         let is_covered = self.dialog.is_some();
         self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
         self.shell.notices.drop_hints();
-        if is_covered || !self.status(action).is_enabled {
+        let Status { is_enabled, excuse, .. } = self.status(action);
+        if is_covered || !is_enabled {
+            excuse
+                .filter(|_| !is_covered)
+                .into_iter()
+                .for_each(|why| self.shell.show(Notice::hint(why)));
             return;
         }
         self.dialog = Dialog::opened_by(action, &self.shell, self.night.as_ref());
@@ -168,7 +173,7 @@ impl App {
         viewer.act(action, open.as_mut().map(|open| &mut open.signals), &shell.context);
         models.act(action, shell);
         if let Some(OpenNight { night, signals, stages, marking, route, dynamics, .. }) = open {
-            night.act(action);
+            night.act(action, shell);
             stages.act(action, night, shell);
             marking.act(action, night, dynamics::intrusions(dynamics), shell);
             route.act(action, night, signals, stages, shell);

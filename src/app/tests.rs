@@ -269,6 +269,12 @@ pub(super) fn export(window: &mut Window, choices: &[&str]) {
     window.state_mut().shell.notices.clear();
 }
 
+pub(super) fn sign_off(window: &mut Window) {
+    press_with(window, Modifiers::COMMAND, &[Key::D]);
+    let is_finished = window.query_by_label("Sign off").is_some();
+    click(window, if is_finished { "Sign off" } else { "Sign off anyway" });
+}
+
 pub(super) fn add_scorer(window: &mut Window, path: &Path) {
     let before = night(window).scorers.others.len();
     drop_file(window, path);

@@ -29,7 +29,7 @@ use self::poll::Poll;
 pub use self::progress::progress;
 pub use self::scorers::{Dispute, Scorers, Vote};
 pub use self::scorings::{Found, LoadError, Scoring, scorings_among, scorings_beside};
-pub use self::state::State;
+pub use self::state::{State, Step};
 pub use self::takeover::Takeover;
 use crate::recording::Montage;
 use crate::scoring::{Prediction, Rule, Stage};
@@ -127,16 +127,16 @@ impl Review {
         }));
     }
 
-    pub fn undo(&mut self) {
-        if let Some(step) = self.state.undo.last() {
-            self.record(Entry::Undo(Change { at: Timestamp::now(), ..step.undone.clone() }));
-        }
+    pub fn undo(&mut self) -> Option<Step> {
+        let step = self.state.undo.last()?.clone();
+        self.record(Entry::Undo(Change { at: Timestamp::now(), ..step.undone.clone() }));
+        Some(step)
     }
 
-    pub fn redo(&mut self) {
-        if let Some(step) = self.state.redo.last() {
-            self.record(Entry::Redo(Change { at: Timestamp::now(), ..step.done.clone() }));
-        }
+    pub fn redo(&mut self) -> Option<Step> {
+        let step = self.state.redo.last()?.clone();
+        self.record(Entry::Redo(Change { at: Timestamp::now(), ..step.done.clone() }));
+        Some(step)
     }
 
     pub fn go_blind(&mut self) {

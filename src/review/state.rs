@@ -50,7 +50,8 @@ pub struct State {
 }
 
 /// A change, and the change that undoes it.
-pub(super) struct Step {
+#[derive(Clone)]
+pub struct Step {
     pub done: Change,
     pub undone: Change,
 }

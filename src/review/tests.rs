@@ -69,7 +69,7 @@ fn reopening_restores_edits_undo_history_position_and_montage() {
     );
     review.redo();
     assert_eq!(review.state().marks[2], Mark::Set(N2));
-    (0..3).for_each(|_| review.undo());
+    (0..3).for_each(|_| drop(review.undo()));
     assert_eq!((review.state().reviewed(), review.state().can_undo()), (0, false));
 }
 

@@ -38,6 +38,11 @@ pub enum EventCommand {
     Select {
         id: usize,
     },
+    /// Chooses the event, if it is there, and shows its place.
+    Reveal {
+        id: usize,
+        times: Range<Time>,
+    },
     SetKind(String),
     Detected(Detection),
     ChooseCandidate(Candidate),
@@ -51,11 +56,16 @@ impl Request for EventCommand {
 
 impl Marking {
     pub fn status(&self, action: Action, night: &Night, intrusions: Intrusions) -> Option<Status> {
-        let edits_if = |is_possible: bool| Status::when(night.is_editable() && is_possible);
+        let edits_if = |is_possible: bool| night.edits_if(is_possible);
         Some(match action {
             Action::Use(tool) => Status::ENABLED.on_if(self.tool == tool),
             Action::LightsOff | Action::LightsOn | Action::AddEvent => edits_if(true),
-            Action::DeleteEvent => edits_if(self.selected_event(night).is_some()),
+            Action::DeleteEvent => match self.selected_event(night) {
+                Some((_, event)) if !night.page.shows(&night.times_of(event)) => Status::unless(
+                    Some("The chosen event is not on screen, so it was not deleted."),
+                ),
+                chosen => edits_if(chosen.is_some()),
+            },
             Action::MoveGrid => {
                 edits_if(night.review.state().can_move_grid() && night.lights_off().is_some())
             }
@@ -120,6 +130,12 @@ impl Marking {
             EventCommand::Measure { lane, times } => self.measure(night, signals, lane, times),
             EventCommand::Place { id, times, kind } => self.place_event(night, id, times, kind),
             EventCommand::Select { id } => self.select_event(night, id),
+            EventCommand::Reveal { id, times } => {
+                (self.selected, self.candidate) = (Some(id), None);
+                if !night.page.shows(&times) {
+                    night.point(times.start, false);
+                }
+            }
             EventCommand::SetKind(kind) => (self.kind, self.tool) = (kind, Tool::Mark),
             EventCommand::Detected(detection) => self.detection = Some(detection),
             EventCommand::ChooseCandidate(candidate) => self.choose_candidate(night, candidate),

@@ -8,6 +8,7 @@ use crate::app::shell::Shell;
 use crate::app::shell::actions::Action;
 use crate::app::shell::commands::{Command, Request};
 use crate::app::shell::notices::{Level, Notice};
+use crate::files;
 use crate::recording::Recording;
 use crate::scoring::Hypnogram;
 use crate::time::{Epoch, Time};
@@ -87,8 +88,18 @@ impl Night {
         }
     }
 
-    pub fn act(&mut self, action: Action) {
+    pub fn act(&mut self, action: Action, shell: &mut Shell) {
         match action {
+            Action::Save => {
+                self.review.retry();
+                // A failure has its own card.
+                if let (Some(path), None) = (self.review.path(), self.review.failure()) {
+                    let name = files::name_of(path);
+                    shell.show(Notice::hint(format!(
+                        "All is saved. Every edit goes at once to {name}."
+                    )));
+                }
+            }
             Action::Go(step) => self.go(step, false),
             Action::Extend(step) => self.go(step, true),
             Action::Deselect => self.anchor = None,

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use self::confidence::Confidence;
 use self::page::Page;
-use crate::app::shell::actions::Move;
+use crate::app::shell::actions::{Move, Status};
 use crate::files;
 use crate::recording::Recording;
 use crate::review::{Item, Review, Scorers};
@@ -116,6 +116,12 @@ impl Night {
 
     pub fn is_editable(&self) -> bool {
         self.why_not_editable().is_none()
+    }
+
+    /// Of an action that changes the review.
+    pub fn edits_if(&self, is_possible: bool) -> Status {
+        let status = Status::unless(self.why_not_editable());
+        Status { is_enabled: status.is_enabled && is_possible, ..status }
     }
 
     /// From the first sample.

@@ -47,7 +47,7 @@ fn a_blind_night_hides_the_model_until_it_is_signed_off_and_the_work_list_goes_o
         (1, 0)
     );
 
-    press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+    sign_off(&mut window);
     press(&mut window, &[Key::R]);
     let night_now = night(&window);
     assert!(

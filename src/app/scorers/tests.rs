@@ -245,7 +245,7 @@ fn an_adjudication_opens_again_with_its_scorers_its_rule_and_their_later_changes
     assert_eq!(night(&window).scorers.others.len(), 2);
 
     // What is signed off stays, whatever the scorers do later.
-    press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+    sign_off(&mut window);
     add_list(&mut window, &lab, "d.txt", "REM REM REM REM REM REM REM REM REM REM REM REM");
     assert_eq!(
         stages(&read(&lab, "night.scorer-c - adjudication.review")),

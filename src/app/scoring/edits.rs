@@ -16,6 +16,13 @@ pub fn set(night: &mut Night, stage: Stage) {
     night.has_just_landed = night.cursor() > last;
 }
 
+/// Whether the range has a stage in an epoch that is not on the page.
+pub fn reaches_off_screen(night: &Night) -> bool {
+    let is_hidden = |epoch: &Epoch| !night.page.shows(&(epoch.start()..epoch.end()));
+    let mut hidden = night.epochs_in_range().filter(is_hidden);
+    hidden.any(|epoch| night.scorers.own.labels[epoch.0].is_some())
+}
+
 pub fn unscore(night: &mut Night) {
     night.review.edit(night.range(), |_| Mark::Unscored, bases(night), night.cursor());
     night.after_edit();

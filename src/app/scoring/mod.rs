@@ -3,8 +3,10 @@
 pub mod edits;
 pub mod panels;
 pub mod prompts;
+pub mod signing;
 #[cfg(test)]
 mod tests;
+mod undoing;
 
 use crate::app::night::Night;
 use crate::app::shell::Shell;
@@ -19,6 +21,8 @@ use crate::time::Epoch;
 pub enum ScoringCommand {
     SetNote(String),
     ConfirmAbove { confidence: f32 },
+    Unscore,
+    SignOff,
 }
 
 impl Request for ScoringCommand {
@@ -55,7 +59,7 @@ impl Route {
         let is_adjudicating = night.scorers.is_adjudicating();
         match action {
             Action::Set(stage) => edits::set(night, stage),
-            Action::Unscore => edits::unscore(night),
+            Action::Unscore if !edits::reaches_off_screen(night) => edits::unscore(night),
             Action::Confirm if !edits::confirm(night) => {
                 shell.show(Notice::hint(match is_adjudicating {
                     true => "The vote gives no stage here to confirm. Set one with a stage key.",
@@ -72,26 +76,17 @@ impl Route {
                     }));
                 }
             }
-            Action::Undo => {
-                night.review.undo();
-                night.after_edit();
-            }
-            Action::Redo => {
-                night.review.redo();
-                night.after_edit();
-            }
+            Action::Undo => undoing::undo(night, shell),
+            Action::Redo => undoing::redo(night, shell),
             Action::Unsure => edits::change_remark(night, |remark| remark.unsure ^= true),
             Action::Artefact => edits::change_remark(night, |remark| remark.artefact ^= true),
             Action::Blind => {
                 night.review.go_blind();
                 night.refresh();
             }
-            Action::SignOff => {
-                let was_signed = night.review.state().signed_off;
-                night.review.sign_off(!was_signed);
-                if was_signed {
-                    stages.store(night);
-                }
+            Action::SignOff if night.review.state().signed_off => {
+                night.review.sign_off(false);
+                stages.store(night);
                 night.refresh();
             }
             _ => {}
@@ -114,7 +109,7 @@ pub fn queue<'a>(night: &'a Night, signals: &'a Signals, stages: &'a Stages) -> 
 
 pub fn status(action: Action, night: &Night) -> Option<Status> {
     let (state, remark) = (night.review.state(), || edits::remark_on(night, night.cursor()));
-    let edits_if = |is_possible: bool| Status::when(night.is_editable() && is_possible);
+    let edits_if = |is_possible: bool| night.edits_if(is_possible);
     // The model has no part in an adjudicator's decisions, which are made in sight of the votes.
     let is_scorer = !night.scorers.is_adjudicating();
     Some(match action {
@@ -138,5 +133,10 @@ pub fn apply(command: ScoringCommand, night: &mut Night) {
     match command {
         ScoringCommand::SetNote(note) => edits::change_remark(night, |remark| remark.note = note),
         ScoringCommand::ConfirmAbove { confidence } => edits::confirm_above(night, confidence),
+        ScoringCommand::Unscore => edits::unscore(night),
+        ScoringCommand::SignOff => {
+            night.review.sign_off(true);
+            night.refresh();
+        }
     }
 }

@@ -5,9 +5,7 @@ use eframe::egui::{Align, Button, Grid, Label, Layout, ProgressBar, RichText, Ui
 use super::{Route, edits};
 use crate::app::night::{Night, epochs};
 use crate::app::shell::actions::Action;
-use crate::app::shell::cards::Card;
 use crate::app::shell::commands::Commands;
-use crate::app::shell::notices::Level;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, caption};
 use crate::app::shell::{Desk, theme};
@@ -194,9 +192,4 @@ pub fn progress(ui: &mut Ui, night: &Night) {
     ui.weak(format!("{done} of {total} {verb}"));
     let share = done as f32 / total.max(1) as f32;
     ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));
-}
-
-pub fn signed_off_line(night: &Night) -> Option<Card> {
-    let card = Card::new(Level::Info, "You have signed off this night, so it cannot be changed.");
-    night.review.state().signed_off.then(|| card.with("Reopen for editing", Action::SignOff))
 }

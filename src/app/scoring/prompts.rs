@@ -1,4 +1,4 @@
-//! The dialogs for a note, for going to an epoch, and for confirming in bulk.
+//! The dialogs for a note, for going to an epoch, for confirming in bulk, and for unscoring a range.
 
 use eframe::egui::{Slider, Ui};
 
@@ -54,6 +54,18 @@ pub fn confirm_above(ui: &mut Ui, night: &Night, percent: &mut u8, commands: &mu
         (epochs > 0).then_some(ScoringCommand::ConfirmAbove { confidence }),
         commands,
     );
+}
+
+pub fn unscore(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    let (first, last) = night.range().into_inner();
+    ui.set_width(420.0);
+    ui.heading("Mark the range as not scored?");
+    ui.label(format!(
+        "This takes the stages from epochs {} to {}. Some of them are not on screen.",
+        first.number(),
+        last.number()
+    ));
+    answer(ui, "Mark them as not scored", Some(ScoringCommand::Unscore), commands);
 }
 
 /// An epoch's number, or a time such as 2:30 or 02:30:15: by the clock if that is known.

@@ -83,3 +83,57 @@ fn the_queue_finds_the_models_errors_on_a_real_night_and_goes_first_to_where_two
         assert_eq!(window.query_by_label_contains("Look: models disagree, ").is_some(), count == 2);
     }
 }
+
+#[test]
+fn ctrl_s_only_says_that_all_is_saved_and_signing_off_asks_first() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    choose(&mut window, "Score", "Score this night blind");
+    press(&mut window, &[Key::W, Key::W, Key::U, Key::R]);
+    let state = |window: &Window| {
+        let night = night(window);
+        [night.review.state().is_blind, night.review.state().signed_off]
+    };
+    press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+    window.get_by_label_contains("All is saved");
+    press_with(&mut window, Modifiers::COMMAND, &[Key::D]);
+    for text in
+        ["not reviewed 9 of 12 epochs (75 %)", "flagged 1 epoch as unsure", "ends blind scoring"]
+    {
+        window.get_by_label_contains(text);
+    }
+    press(&mut window, &[Key::Enter]);
+    click(&mut window, "Keep scoring");
+    assert_eq!(state(&window), [true, false]);
+    sign_off(&mut window);
+    assert_eq!(state(&window), [false, true]);
+    press(&mut window, &[Key::W]);
+    window.get_by_label_contains("This night is signed off.");
+}
+
+#[test]
+fn no_key_deletes_what_is_off_screen_and_undo_shows_what_it_undid() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let undo = |window: &mut Window, said: &str| {
+        press(window, &[Key::End]);
+        press_with(window, Modifiers::COMMAND, &[Key::Z]);
+        window.get_by_label(said);
+    };
+    press(&mut window, &[Key::R, Key::Insert, Key::End, Key::Backspace]);
+    window.get_by_label_contains("not on screen, so it was not deleted");
+    assert_eq!(night(&window).scorers.own.events.len(), 1);
+    press(&mut window, &[Key::Home, Key::J, Key::Backspace]);
+    undo(&mut window, "Undid deleting Arousal at 23:58:31.");
+    assert_eq!((night(&window).cursor(), night(&window).marking.selected), (Epoch(1), Some(0)));
+
+    press_with(&mut window, Modifiers::SHIFT, &[Key::End]);
+    press(&mut window, &[Key::Delete]);
+    assert!(marks(&window).starts_with("REM . ."));
+    click(&mut window, "Mark them as not scored");
+    assert!(marks(&window).starts_with("REM ? ?"));
+    undo(&mut window, "Undid marking epochs 2 to 12 as not scored.");
+    undo(&mut window, "Undid adding Arousal at 23:58:31.");
+    undo(&mut window, "Undid setting epoch 1 to REM.");
+    window.get_by_label("Epoch 1 of 12");
+}

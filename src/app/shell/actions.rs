@@ -22,6 +22,7 @@ pub enum Action {
     ConfirmAbove,
     Blind,
     OpenBlind,
+    Save,
     SignOff,
     Use(Tool),
     AddEvent,
@@ -101,13 +102,19 @@ pub struct Status {
     pub is_enabled: bool,
     /// Of a switch.
     pub is_on: bool,
+    /// Told to whoever presses its key while it is disabled.
+    pub excuse: Option<&'static str>,
 }
 
 impl Status {
     pub const ENABLED: Self = Self::when(true);
 
     pub const fn when(is_enabled: bool) -> Self {
-        Self { is_enabled, is_on: false }
+        Self { is_enabled, is_on: false, excuse: None }
+    }
+
+    pub fn unless(excuse: Option<&'static str>) -> Self {
+        Self { excuse, ..Self::when(excuse.is_none()) }
     }
 
     pub fn on_if(self, is_on: bool) -> Self {
@@ -171,6 +178,7 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::File, Action::OpenFolder, "Open a folder of nights…", &[]),
     entry(Menu::File, Action::WorkList, "Work list of this folder…", &[ctrl(Key::L)]),
     entry(Menu::File, Action::NextNight, "Next night", &[ctrl(Key::N)]),
+    entry(Menu::File, Action::Save, "Check that all is saved", &[ctrl(Key::S)]),
     entry(Menu::File, Action::Export(Content::Stages), "Export…", &[ctrl(Key::E)]),
     entry(Menu::File, Action::Export(Content::Report), "Export the report…", &[]),
     entry(Menu::File, Action::Export(Content::Page), "Export this page…", &[]),
@@ -192,7 +200,7 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::Score, Action::Redo, "Redo", &[REDO, ctrl(Key::Y)]),
     entry(Menu::Score, Action::Blind, "Score this night blind", &[]),
     entry(Menu::Score, Action::OpenBlind, "Open new nights blind", &[]),
-    entry(Menu::Score, Action::SignOff, "Sign off the night", &[ctrl(Key::S)]),
+    entry(Menu::Score, Action::SignOff, "Sign off the night…", &[ctrl(Key::D)]),
     entry(Menu::Score, Action::ChangeScorer, "Change the scorer…", &[]),
     entry(Menu::Events, Action::Use(Tool::Slide), "Drag to slide", &[key(Key::S)]),
     entry(Menu::Events, Action::Use(Tool::Measure), "Drag to measure", &[key(Key::M)]),

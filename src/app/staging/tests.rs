@@ -53,7 +53,7 @@ fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_anothe
 fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+    sign_off(&mut window);
     let signed = night(&window).prediction().unwrap().probabilities.clone();
     drop(window);
 
@@ -92,7 +92,7 @@ fn a_review_that_an_older_starter_staged_keeps_its_marks_and_if_signed_off_its_s
         wait_for(&mut window, "Staged by starter on");
         press(&mut window, &[Key::R, Key::Space, Key::Num3]);
         if signs {
-            press_with(&mut window, Modifiers::COMMAND, &[Key::S]);
+            sign_off(&mut window);
         }
         let (before, marked) = (night(&window).scorers.own.clone(), marks(&window));
         drop(window);

@@ -1,0 +1,66 @@
+//! Undo and redo, which say what they did and bring it on screen.
+
+use crate::app::events::EventCommand;
+use crate::app::night::Night;
+use crate::app::shell::Shell;
+use crate::app::shell::notices::Notice;
+use crate::review::{Item, Mark, Step};
+use crate::scoring::{Event, count};
+use crate::time::Epoch;
+
+pub fn undo(night: &mut Night, shell: &mut Shell) {
+    let step = night.review.undo();
+    show("Undid", step, night, shell);
+}
+
+pub fn redo(night: &mut Night, shell: &mut Shell) {
+    let step = night.review.redo();
+    show("Redid", step, night, shell);
+}
+
+fn show(verb: &str, step: Option<Step>, night: &mut Night, shell: &mut Shell) {
+    night.after_edit();
+    let Some(Step { done, undone }) = step else { return };
+    let named = |event: &Event| {
+        format!("{} at {}", event.kind, night.clock_text(night.times_of(event).start))
+    };
+    let what = match (done.items.as_slice(), undone.items.as_slice()) {
+        _ if !done.marks.is_empty() => marking(done.first, &undone.marks, &done.marks),
+        ([Item::Event(id, after)], [Item::Event(_, before)]) => {
+            let Some(event) = before.as_ref().or(after.as_ref()) else { return };
+            let times = night.times_of(night.review.state().events.get(id).unwrap_or(event));
+            shell.then(EventCommand::Reveal { id: *id, times });
+            let deed = match (before, after) {
+                (None, _) => "adding",
+                (_, None) => "deleting",
+                (_, Some(after))
+                    if (after.onset, after.duration) == (event.onset, event.duration) =>
+                {
+                    "confirming"
+                }
+                _ => "changing",
+            };
+            format!("{deed} {}", named(event))
+        }
+        ([Item::Rejected(_, Some(event))], _) => format!("rejecting {}", named(event)),
+        ([Item::Remark(epoch, _)], _) => format!("a flag or note on epoch {}", epoch.number()),
+        _ => "starting from a scoring".into(),
+    };
+    shell.show(Notice::hint(format!("{verb} {what}.")));
+}
+
+fn marking(first: Epoch, before: &[Mark], after: &[Mark]) -> String {
+    let changed = || before.iter().zip(after).filter(|(from, to)| from != to).map(|(_, to)| to);
+    let epochs = match after.len() {
+        1 => format!("epoch {}", first.number()),
+        length => format!("epochs {} to {}", first.number(), first.0 + length),
+    };
+    match changed().next().unwrap_or(&after[0]) {
+        Mark::Set(stage) => format!("setting {epochs} to {}", stage.name()),
+        Mark::BulkConfirmed(_) => {
+            format!("confirming {} in bulk", count(changed().count(), "epoch"))
+        }
+        Mark::Unscored => format!("marking {epochs} as not scored"),
+        Mark::Confirmed(_) | Mark::Untouched => format!("confirming {epochs}"),
+    }
+}
