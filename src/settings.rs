@@ -33,12 +33,15 @@ pub struct Settings {
     /// The recommended ones are offered at one start only.
     pub was_offered_models: bool,
     pub hide_starter_line: bool,
+    /// Of each screen that was calibrated, by its size in pixels.
+    pub pixels_per_mm: BTreeMap<String, f32>,
     pub theme: Theme,
     /// The latest first.
     pub recent: Vec<PathBuf>,
     pub hide_identity: bool,
     /// Nights that the scorer has not begun open blind.
     pub open_blind: bool,
+    pub never_stage_ahead: bool,
     /// Keys in place of the usual ones, by the label of what they do.
     pub keys: BTreeMap<String, String>,
 }
@@ -133,6 +136,30 @@ mod tests {
         assert!(settings.was_offered_models && settings.theme == Theme::Light);
         Settings::update(folder.path(), |own| *own = settings.clone()).unwrap();
         assert_eq!(Settings::load(folder.path()).unwrap(), settings);
+    }
+
+    #[test]
+    fn settings_of_format_3_open_whole() {
+        let expected = Settings {
+            version: 3,
+            scorer: Some("scorer-a".into()),
+            was_offered_models: true,
+            hide_starter_line: true,
+            pixels_per_mm: [("1920x1080".into(), 3.625)].into(),
+            theme: Theme::Dark,
+            never_stage_ahead: true,
+            keys: [("Confirm the stage".into(), "C".into())].into(),
+            ..Settings::default()
+        };
+        assert_eq!(Settings::load(&frozen("settings-3")).unwrap(), expected);
+    }
+
+    #[test]
+    fn a_key_chosen_under_an_actions_former_label_still_works() {
+        let folder = tempfile::tempdir().unwrap();
+        let former = r#"{"version": 2, "keys": {"Next candidate": "J"}}"#;
+        std::fs::write(folder.path().join(FILE_NAME), former).unwrap();
+        assert_eq!(Settings::load(folder.path()).unwrap().keys["Next event to review"], "J");
     }
 
     #[test]

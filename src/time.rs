@@ -103,6 +103,14 @@ impl Time {
         Self(self.0.rem_euclid(Self::DAY.0))
     }
 
+    /// The time of day, or without a `start` the time that has passed.
+    pub fn clock_text(self, start: Option<DateTime>) -> String {
+        start.map_or_else(
+            || self.elapsed_text(),
+            |start| self.after(start).strftime("%T").to_string(),
+        )
+    }
+
     /// Hours, minutes and seconds, such as `7:03:30`.
     pub fn elapsed_text(self) -> String {
         let seconds = self.floor(Self::SECOND).max(0);

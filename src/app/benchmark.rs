@@ -13,6 +13,7 @@ use super::shell::actions::Action;
 use super::shell::commands::Open;
 use super::shell::tasks;
 use super::{App, Launch};
+use crate::recording::Job;
 
 const SCREEN: [u32; 2] = [1920, 1080];
 /// As fast as a held key repeats.
@@ -42,7 +43,8 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
     window.frame(None);
 
     let opening = Instant::now();
-    window.app.apply_all(recording.map(|path| Open(path).into()).into_iter().collect());
+    let open = recording.map(|path| Open(path).into());
+    window.app.apply_all(open.into_iter().chain([Action::Layout(Job::All).into()]).collect());
     let (first_page, page) = loop {
         let (before, cost) = (milliseconds(opening), window.frame(None));
         match &window.app.night {

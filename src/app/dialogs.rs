@@ -3,26 +3,25 @@
 use eframe::egui::{Frame, Id, Modal, Ui};
 
 use super::export::form::{ExportForm, Subject};
-use super::nights::worklist::Listed;
+use super::nights::worklist::WorkList;
 use super::nights::{OpenNight, opening, worklist};
 use super::scorers::import::ImportForm;
 use super::scoring::edits;
 use super::shell::actions::Action;
 use super::shell::commands::{CloseDialog, Commands};
-use super::shell::{Desk, Shell};
-use super::{App, export, models, scorers, scoring, shell, staging, traces};
-use crate::recording::Montage;
+use super::shell::{Desk, Shell, calibration};
+use super::{App, export, models, scorers, scoring, shell, staging};
 
 pub enum Dialog {
     Help,
     Scorer { typed: String },
     Palette { typed: String },
     Keys { waiting_for_key: Option<Action> },
-    WorkList { nights: Vec<Listed> },
+    WorkList(WorkList),
     Models { accepts_terms: bool },
     Export(ExportForm),
     Import(Box<ImportForm>),
-    Montage { edited: Montage },
+    Calibration { points_per_mm: f32 },
     Note { typed: String },
     GoTo { typed: String },
     ConfirmAbove { percent: u8 },
@@ -46,9 +45,9 @@ impl Dialog {
             (Action::Consensus, _) => Self::Consensus { compared_voters: [0, 1] },
             (Action::StartFrom, _) => Self::Scorings,
             (Action::Pairs, _) => Self::Pairs,
-            (Action::Montage, Some(night)) => {
-                Self::Montage { edited: night.signals.montage.clone() }
-            }
+            (Action::Calibrate, _) => Self::Calibration {
+                points_per_mm: shell.points_per_mm().unwrap_or(calibration::USUAL_POINTS_PER_MM),
+            },
             (Action::SignOff, Some(night)) if !night.review.state().signed_off => Self::SignOff,
             (Action::Unscore, Some(night)) if edits::reaches_off_screen(&night) => Self::Unscore,
             (Action::Note, Some(night)) => {
@@ -77,8 +76,13 @@ impl Dialog {
             (Self::Keys { waiting_for_key }, _) => {
                 shell::prompts::keys(ui, waiting_for_key, commands)
             }
+            (Self::Calibration { points_per_mm }, _) => {
+                calibration::dialog(ui, points_per_mm, commands)
+            }
             (Self::Scorer { typed }, _) => opening::scorer_prompt(ui, typed, commands),
-            (Self::WorkList { nights }, _) => worklist::dialog(ui, desk, nights, commands),
+            (Self::WorkList(list), _) => {
+                worklist::table::dialog(ui, desk, list, &app.ahead, commands)
+            }
             (Self::Models { accepts_terms }, open) => models::panels::library(
                 ui,
                 desk,
@@ -96,9 +100,6 @@ impl Dialog {
             }
             (Self::Consensus { compared_voters }, Some(open)) => {
                 scorers::consensus::show(ui, desk, &open.night, compared_voters, commands)
-            }
-            (Self::Montage { edited }, Some(open)) => {
-                traces::montage::editor(ui, &app.viewer.montages, &open.night, edited, commands)
             }
             (Self::Note { typed }, Some(open)) => {
                 scoring::prompts::note(ui, &open.night, typed, commands)

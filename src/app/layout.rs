@@ -1,6 +1,8 @@
 //! Where each feature's panels lie in the window.
 
-use eframe::egui::{Align, Button, CentralPanel, Frame, Layout, Margin, Panel, ScrollArea, Ui};
+use eframe::egui::{
+    Align, Button, CentralPanel, Frame, Layout, Margin, Panel, ScrollArea, Ui, UiBuilder,
+};
 
 use super::events::proposals;
 use super::night::saving;
@@ -11,20 +13,24 @@ use super::shell::theme::Palette;
 use super::shell::widgets::{MARGIN, action_button};
 use super::shell::{Desk, cards, menus, theme};
 use super::traces::overview;
-use super::traces::panel::Surface;
+use super::traces::pane::{Inset, Surface};
 use super::{App, dynamics, events, models, nights, scorers, scoring, staging, traces};
 use crate::model::library::STARTER_NAME;
+use crate::recording::Part;
 
-type Draw = fn(&mut Ui, &Desk, &OpenNight, &mut Commands);
+type Draw = fn(&mut Ui, &Desk, &App, &OpenNight, &mut Commands);
 
 /// The side panel's tabs.
 #[rustfmt::skip]
 const TABS: &[(&str, Draw)] = &[
-    ("Epoch", |ui, desk, open, commands| scrolling(ui, |ui| scoring::panels::epoch(ui, desk, &open.night, commands))),
-    ("Event list", |ui, desk, open, commands| events::list::show(ui, desk, &open.shown(), &open.marking, commands)),
-    ("Spectrum", |ui, _, open, _| traces::spectrum::show(ui, &open.shown())),
-    ("Statistics", |ui, _, open, _| scrolling(ui, |ui| scoring::panels::statistics(ui, &open.night))),
+    ("Epoch", |ui, desk, _, open, commands| scrolling(ui, |ui| scoring::panels::epoch(ui, desk, &open.night, commands))),
+    ("Event list", |ui, desk, _, open, commands| events::list::show(ui, desk, &open.shown(), &open.marking, commands)),
+    ("Spectrum", |ui, _, _, open, _| traces::spectrum::show(ui, &open.shown())),
+    ("Statistics", |ui, _, _, open, _| scrolling(ui, |ui| scoring::panels::statistics(ui, &open.night))),
+    ("Montage", |ui, desk, app, open, commands| traces::editor::show(ui, desk, &app.viewer.montages, &open.shown(), commands)),
 ];
+
+pub const MONTAGE_TAB: usize = TABS.len() - 1;
 
 /// Among [`TABS`].
 pub struct ShowTab {
@@ -35,7 +41,7 @@ impl Request for ShowTab {}
 
 pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
     let bar =
-        Frame::new().fill(Palette::of(ui).chrome).inner_margin(Margin::symmetric(MARGIN as i8, 3));
+        Frame::new().fill(Palette::of(ui).chrome).inner_margin(Margin::symmetric(MARGIN as i8, 2));
     let height = ui.available_height();
 
     Panel::top("menus").frame(bar).show(ui, |ui| menu_bar(ui, app, desk, commands));
@@ -58,41 +64,61 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
     };
     let (night, marking) = (&open.shown(), &open.marking);
     lines(ui, desk, open, commands);
-    Panel::top("overview")
-        .frame(Frame::NONE)
-        .exact_size(overview::height(night, height))
-        .show(ui, |ui| overview::show(ui, desk, night, commands));
+    let overview = (!open.signals.layout().hidden.contains(&Part::Overview)).then(|| {
+        let panel =
+            Panel::top("overview").frame(Frame::NONE).exact_size(overview::height(night, height));
+        panel.show(ui, |ui| overview::show(ui, desk, night, commands)).response.rect
+    });
     Panel::top("toolbar").frame(bar).show(ui, |ui| toolbar(ui, desk, open, commands));
     if let Some(tab) = app.side_tab {
-        let side = Panel::right("side").frame(bar).resizable(false).exact_size(310.0);
-        side.show(ui, |ui| side_panel(ui, desk, open, tab, commands));
+        let side = Panel::right("side").frame(bar).default_size(390.0).size_range(390.0..=640.0);
+        side.show(ui, |ui| side_panel(ui, desk, app, open, tab, commands));
     }
     if let Some((view, run)) = open.dynamics_on_show() {
-        let side = Panel::right("plots").frame(bar).resizable(false).exact_size(410.0);
+        let side = Panel::right("plots").frame(bar).default_size(410.0).size_range(410.0..=700.0);
         side.show(ui, |ui| dynamics::panels::plots(ui, desk, night, run, marking, view, commands));
-        let strips = Panel::bottom("strips")
-            .frame(Frame::NONE)
-            .exact_size((ui.available_height() * 0.52).min(460.0));
-        strips.show(ui, |ui| dynamics::panels::strips(ui, desk, night, view, commands));
-    } else {
-        let bands = Panel::bottom("confidence")
-            .frame(Frame::NONE)
-            .exact_size((height * 0.13).clamp(96.0, 170.0));
-        bands.show(ui, |ui| staging::bands::show(ui, desk, night, &open.stages, commands));
-        if let Some(detection) =
-            marking.detection.as_ref().filter(|_| !night.review.state().is_blind)
-        {
-            let undecided = marking.candidates(night, dynamics::intrusions(&open.dynamics)).len();
-            let band = Panel::bottom("arousals").frame(Frame::NONE).exact_size(58.0);
-            band.show(ui, |ui| proposals::band(ui, desk, night, detection, undecided, commands));
-        }
     }
-    let palette = Palette::of(ui);
+    CentralPanel::no_frame().show(ui, |ui| page(ui, desk, open, height, commands));
+    overview.into_iter().for_each(|rect| overview::show_divider(ui, rect, night, commands));
+}
+
+/// The traces, with the model's output under the EEG and the events over all.
+fn page(ui: &mut Ui, desk: &Desk, open: &OpenNight, window_height: f32, commands: &mut Commands) {
+    let (night, marking, layout, palette) =
+        (&open.shown(), &open.marking, open.signals.layout(), Palette::of(ui));
+    let detection = marking.detection.as_ref().filter(|_| !night.review.state().is_blind);
+    let bands = staging::bands::height(night, &open.stages, layout, window_height);
+    let below = detection.map_or(0.0, |_| proposals::BAND_HEIGHT);
+    let (part, height) = match (open.dynamics_on_show(), bands) {
+        (Some(_), _) => {
+            let share =
+                layout.sizes.get(&Part::Strips).map_or(0.25, |share| share.clamp(0.15, 0.5));
+            (Some(Part::Strips), share * window_height)
+        }
+        (None, Some((height, is_own))) => {
+            (Some(Part::Bands).filter(|_| is_own && below == 0.0), height + below)
+        }
+        (None, None) => (None, below),
+    };
+    let draw = |ui: &mut Ui, pointer, commands: &mut Commands| {
+        if let Some((view, _)) = open.dynamics_on_show() {
+            return dynamics::panels::strips(ui, desk, night, view, commands);
+        }
+        let (upper, lower) = ui.max_rect().split_top_bottom_at_y(ui.max_rect().bottom() - below);
+        let mut within = |rect| ui.new_child(UiBuilder::new().max_rect(rect));
+        if bands.is_some() {
+            staging::bands::show(&mut within(upper), desk, night, &open.stages, pointer, commands);
+        }
+        if let Some(detection) = detection {
+            let undecided = marking.candidates(night, None).len();
+            proposals::band(&mut within(lower), desk, night, detection, undecided, commands);
+        }
+    };
     let overlay = |surface: &Surface, commands: &mut Commands| {
         events::overlay::show(surface, night, marking, palette, commands)
     };
-    CentralPanel::no_frame()
-        .show(ui, |ui| traces::panel::show(ui, desk, night, &overlay, commands));
+    let inset = (height > 0.0).then_some(Inset { part, height, draw: &draw });
+    traces::panes::show(ui, desk, night, inset, &overlay, commands);
 }
 
 fn menu_bar(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
@@ -104,7 +130,10 @@ fn menu_bar(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
         (Action::AutoPage, _) => app.viewer.pace_menu(ui, commands),
         _ => {}
     };
-    menus::show(ui, desk, night.map(|night| &*night.recording), &extras, commands);
+    let layouts = |ui: &mut Ui, commands: &mut Commands| {
+        night.into_iter().for_each(|_| traces::choices::layouts(ui, desk, commands))
+    };
+    menus::show(ui, desk, night.map(|night| &*night.recording), &extras, layouts, commands);
 }
 
 fn toolbar(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
@@ -117,7 +146,7 @@ fn toolbar(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) 
                 let button = Button::new(label).selected(desk.status(action).is_on);
                 action_button(ui, desk, action, button, commands);
             }
-            traces::panel::page_choice(ui, night, commands);
+            traces::choices::page(ui, night, commands);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 ui.add_space(8.0);
                 events::list::tools(ui, desk, night, &open.marking, commands);
@@ -170,7 +199,14 @@ fn lines(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
     }
 }
 
-fn side_panel(ui: &mut Ui, desk: &Desk, open: &OpenNight, tab: usize, commands: &mut Commands) {
+fn side_panel(
+    ui: &mut Ui,
+    desk: &Desk,
+    app: &App,
+    open: &OpenNight,
+    tab: usize,
+    commands: &mut Commands,
+) {
     ui.horizontal(|ui| {
         ui.spacing_mut().item_spacing.x = 2.0;
         for (index, (name, _)) in TABS.iter().enumerate() {
@@ -179,7 +215,7 @@ fn side_panel(ui: &mut Ui, desk: &Desk, open: &OpenNight, tab: usize, commands: 
             }
         }
     });
-    TABS[tab].1(ui, desk, open, commands);
+    TABS[tab].1(ui, desk, app, open, commands);
 }
 
 fn scrolling(ui: &mut Ui, fill: impl FnOnce(&mut Ui)) {

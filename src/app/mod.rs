@@ -28,6 +28,7 @@ use self::export::Exports;
 use self::models::Models;
 use self::nights::OpenNight;
 use self::nights::opening::OpeningCommand;
+use self::nights::worklist::ahead::Ahead;
 use self::scorers::ScorerCommand;
 use self::shell::actions::Action;
 use self::shell::commands::{Command, Commands, Open};
@@ -78,6 +79,7 @@ struct App {
     viewer: Viewer,
     models: Models,
     exports: Exports,
+    ahead: Ahead,
     night: Option<OpenNight>,
     /// While a recording is being opened: the commands that came meanwhile.
     waiting: Option<Vec<Command>>,
@@ -101,6 +103,7 @@ impl App {
             viewer,
             models,
             exports: Exports::default(),
+            ahead: Ahead::default(),
             night: None,
             waiting: None,
             dialog: None,
@@ -121,6 +124,7 @@ impl App {
         self.fit_screen();
         self.apply_all(self.shell.tasks.finished());
         self.follow_night();
+        self.stage_ahead();
         self.exports.follow(&mut self.shell);
         self.type_ahead.pace(&self.shell.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
@@ -169,17 +173,26 @@ impl App {
 
     /// Takes in what has happened to the open night since the last frame.
     fn follow_night(&mut self) {
-        let Some(OpenNight { night, stages, .. }) = &mut self.night else { return };
+        let Some(OpenNight { night, signals, stages, .. }) = &mut self.night else { return };
         night.review.check_disk();
         if let Some(loaded) = stages.follow(night) {
             self.models.follow(loaded, &mut self.shell);
         }
-        self.viewer.turn_page(night, &self.shell.context);
+        self.viewer.follow(night, signals, &mut self.shell);
         self.apply_sequels();
         let is_closing = self.shell.context.input(|input| input.viewport().close_requested());
         if is_closing && !self.opener().may_leave_night() {
             self.shell.context.send_viewport_cmd(ViewportCommand::CancelClose);
         }
+    }
+
+    fn stage_ahead(&mut self) {
+        let open = self.night.as_ref();
+        let is_busy = self.waiting.is_some()
+            || self.models.progress().is_some()
+            || open.is_some_and(|open| open.stages.is_running());
+        let path = open.map(|open| &open.night.recording.path);
+        self.ahead.follow(path, is_busy, &self.models, &self.shell);
     }
 
     /// Fills the screen, and enlarges everything on a very large one whose desktop does not.

@@ -7,11 +7,12 @@ use super::dynamics::DynamicsCommand;
 use super::events::EventCommand;
 use super::export::form::ExportForm;
 use super::export::{ChosenPath, ExportCommand};
-use super::layout::ShowTab;
+use super::layout::{MONTAGE_TAB, ShowTab};
 use super::models::ModelCommand;
 use super::night::commands::{ForNight, NightCommand, Reopen, Restage};
 use super::nights::opening::{Opener, OpeningCommand};
-use super::nights::worklist::WorkList;
+use super::nights::worklist::ahead::AheadCommand;
+use super::nights::worklist::{ShowWorkList, WorkList};
 use super::nights::{OpenNight, opening};
 use super::scorers::ScorerCommand;
 use super::scorers::import::{Attempt, ImportForm, Preview};
@@ -76,7 +77,13 @@ impl App {
             Open(path), Open => self.opener().open(path);
             Reopen { scorer }, Reopen => self.opener().reopen(scorer);
             command, OpeningCommand => self.opener().apply(command);
-            WorkList(nights), WorkList => *dialog = Some(Dialog::WorkList { nights });
+            ShowWorkList(folder), ShowWorkList => {
+                // As the open night's path is, so that the two compare.
+                let folder = std::path::absolute(&folder).unwrap_or(folder);
+                *dialog = Some(Dialog::WorkList(WorkList::read(folder.clone(), shell)));
+                shell.then(AheadCommand::Begin(folder));
+            };
+            command, AheadCommand => self.ahead.apply(command, shell);
             ForNight { recording, command }, ForNight => {
                 if Arc::ptr_eq(&open!().night.recording, &recording) && self.waiting.is_none() {
                     self.apply(command);
@@ -132,20 +139,23 @@ impl App {
     pub(super) fn status(&self, action: Action) -> Status {
         let anywhere =
             self.shell.status(action).or(self.models.status(action)).or(opening::status(action));
-        let Some(OpenNight { night, stages, marking, dynamics, colleagues, .. }) = &self.night
+        let Some(open @ OpenNight { night, signals, stages, marking, dynamics, colleagues, .. }) =
+            &self.night
         else {
             return anywhere.unwrap_or(Status::when(false));
         };
         anywhere
-            .or_else(|| self.viewer.status(action))
+            .or_else(|| self.viewer.status(action, signals))
             .or_else(|| stages.status(action, night))
-            .or_else(|| marking.status(action, night, dynamics::intrusions(dynamics)))
+            .or_else(|| marking.status(action, &open.shown(), dynamics::intrusions(dynamics)))
             .or_else(|| scoring::status(action, night))
             .or_else(|| dynamics::status(action, dynamics, stages.has_every_rate(night)))
             .or_else(|| colleagues.status(action, night))
-            .unwrap_or(
-                Status::ENABLED.on_if(action == Action::SidePanel && self.side_tab.is_some()),
-            )
+            .unwrap_or(Status::ENABLED.on_if(match action {
+                Action::SidePanel => self.side_tab.is_some_and(|tab| tab != MONTAGE_TAB),
+                Action::Montage => self.side_tab == Some(MONTAGE_TAB),
+                _ => false,
+            }))
     }
 
     /// Every feature hears of an action, and most pass it by.
@@ -154,7 +164,7 @@ impl App {
         let is_covered = self.dialog.is_some();
         self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
         self.shell.notices.drop_hints();
-        let Status { is_enabled, excuse, .. } = self.status(action);
+        let Status { is_enabled, is_on, excuse } = self.status(action);
         if is_covered || !is_enabled {
             excuse
                 .filter(|_| !is_covered)
@@ -164,13 +174,14 @@ impl App {
         }
         self.dialog = Dialog::opened_by(action, &self.shell, self.night.as_ref());
         match action {
-            Action::SidePanel => self.side_tab = self.side_tab.xor(Some(0)),
+            Action::SidePanel => self.side_tab = (!is_on).then_some(0),
+            Action::Montage => self.side_tab = (!is_on).then_some(MONTAGE_TAB),
             Action::Dynamics => self.side_tab = None,
             _ => {}
         }
         let Self { shell, viewer, models, night: open, .. } = self;
         shell.act(action);
-        viewer.act(action, open.as_mut().map(|open| &mut open.signals), &shell.context);
+        viewer.act(action, open.as_mut().map(|open| (&mut open.night, &mut open.signals)), shell);
         models.act(action, shell);
         if let Some(OpenNight { night, signals, stages, marking, route, dynamics, .. }) = open {
             night.act(action, shell);

@@ -10,7 +10,7 @@ pub use eframe::egui::{self, Event, Key, Modifiers, Rect, Theme};
 use eframe::egui::{DroppedFile, Pos2};
 pub use egui_kittest::Harness;
 use egui_kittest::HarnessBuilder;
-pub use egui_kittest::kittest::Queryable;
+pub use egui_kittest::kittest::{NodeT, Queryable};
 use tempfile::TempDir;
 
 pub(super) use super::dialogs::Dialog;
@@ -250,11 +250,15 @@ pub(super) fn pick(window: &mut Window, list: &str, item: &str) {
 pub(super) fn drag(window: &mut Window, [from, to]: [f32; 2]) {
     let traces = window.get_by_label("Traces").rect();
     let at = |second: f32| -> Pos2 { traces.lerp_inside([second / 30.0, 0.6]) };
-    window.hover_at(at(from));
-    window.drag_at(at(from));
-    window.hover_at(at(to));
+    drag_between(window, [at(from), at(to)]);
+}
+
+pub(super) fn drag_between(window: &mut Window, [from, to]: [Pos2; 2]) {
+    window.hover_at(from);
+    window.drag_at(from);
+    window.hover_at(to);
     window.run_steps(2);
-    window.drop_at(at(to));
+    window.drop_at(to);
     window.run_steps(3);
 }
 

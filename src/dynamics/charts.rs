@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use jiff::civil::DateTime;
+
 use super::{Counting, Measures, Series, Triplets, entropy, mean, mixing};
 use crate::figures::chart::{Axis, Body, Chart, Curve, Point};
 use crate::figures::drawing::INK;
@@ -10,7 +12,13 @@ use crate::scoring::{STAGES, Stage};
 use crate::time::Time;
 
 /// Every rate over `times`, and the entropy and mixing of the `chosen` one.
-pub fn strips(all: &[Series], chosen: &Series, times: &Range<Time>, columns: usize) -> Strips {
+pub fn strips(
+    all: &[Series],
+    chosen: &Series,
+    times: &Range<Time>,
+    start: Option<DateTime>,
+    columns: usize,
+) -> Strips {
     let edge = |column: usize| times.start + (times.end - times.start).scaled(column, columns);
     let across = |series: &Series| {
         Vec::from_iter((0..columns).map(|column| series.glimpse(&(edge(column)..edge(column + 1)))))
@@ -26,6 +34,7 @@ pub fn strips(all: &[Series], chosen: &Series, times: &Range<Time>, columns: usi
     };
     Strips {
         times: times.clone(),
+        start,
         rates: all
             .iter()
             .rev()

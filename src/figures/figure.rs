@@ -16,6 +16,11 @@ pub trait Figure: Send + Sync {
     /// With a header.
     fn table(&self) -> Vec<Vec<String>>;
 
+    /// With what the window shows around it.
+    fn draw_alone(&self, size: [f32; 2]) -> Drawing {
+        self.draw(size)
+    }
+
     /// What only a saved figure needs to say.
     fn remark(&self) -> String {
         String::new()
@@ -31,9 +36,9 @@ pub trait Figure: Send + Sync {
     ) -> Result<(), exchange::Error> {
         exchange::protect(path, inputs)?;
         let svg = || {
-            let mut drawing = self.draw(size);
+            let mut drawing = self.draw_alone(size);
             drawing.size[1] += 20.0;
-            drawing.text([8.0, size[1] + 13.0], 10.0, &(self.remark() + source), FAINT);
+            drawing.text([8.0, drawing.size[1] - 7.0], 10.0, &(self.remark() + source), FAINT);
             drawing.svg()
         };
         match files::extension_of(path).as_str() {

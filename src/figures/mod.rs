@@ -5,3 +5,4 @@ pub mod drawing;
 pub mod figure;
 mod pdf;
 pub mod strips;
+pub mod ticks;

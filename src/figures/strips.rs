@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
+use jiff::civil::DateTime;
+
 use super::drawing::{ACCENT, Anchor, Drawing, FAINT, INK, RULE};
 use super::figure::{Figure, SMALL, cell};
+use super::ticks;
 use crate::scoring::{Probabilities, STAGES, Stage};
 use crate::time::Time;
 
@@ -19,6 +22,8 @@ pub struct Column {
 
 pub struct Strips {
     pub times: Range<Time>,
+    /// The clock at time 0.
+    pub start: Option<DateTime>,
     pub rates: Vec<(String, Vec<Option<Column>>)>,
     /// A rate, and each column's entropy and mixing at it.
     pub traces: (String, Vec<[f32; 2]>),
@@ -93,6 +98,30 @@ impl Figure for Strips {
                 .split(|[_, y]| y.is_nan())
                 .for_each(|run| drawing.curve(run.into(), 1.0, colour));
         }
+        drawing
+    }
+
+    fn draw_alone(&self, size @ [width, height]: [f32; 2]) -> Drawing {
+        let (mut drawing, across) = (self.draw(size), width - MARGINS[0] - MARGINS[1]);
+        let name = if self.start.is_some() { "Time of day" } else { "Time from the start" };
+        drawing.anchored([MARGINS[0] - 32.0, height + 14.0], Anchor::End, SMALL, name, FAINT);
+        for (time, text) in ticks::labels(self.times.clone(), across, self.start) {
+            let share =
+                (time - self.times.start).seconds() / (self.times.end - self.times.start).seconds();
+            let x = MARGINS[0] + across * share as f32;
+            let anchor = if x > width - 30.0 { Anchor::End } else { Anchor::Middle };
+            drawing.line(vec![[x, height - 2.0], [x, height + 3.0]], FAINT);
+            drawing.anchored([x, height + 14.0], anchor, SMALL, &text, INK);
+        }
+        let (mut x, baseline) = (MARGINS[0], height + 36.0);
+        for stage in Stage::TOP_DOWN {
+            drawing.block([x, baseline - 9.0, 14.0, 10.0], stage.colour());
+            drawing.text([x + 19.0, baseline], SMALL, stage.name(), INK);
+            x += 56.0;
+        }
+        let reading = "At each rate, the likeliest stage is above, and the confidence in each stage is below.";
+        drawing.text([x + 12.0, baseline], SMALL, reading, FAINT);
+        drawing.size[1] += 42.0;
         drawing
     }
 

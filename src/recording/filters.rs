@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, Kind, Recording};
+use super::{Channel, Kind, Recording, Sensor};
 use crate::dsp::{Section, filter};
 use crate::time::Time;
 
@@ -19,14 +19,12 @@ pub struct Filters {
 }
 
 impl Filters {
-    pub fn usual(kind: Kind, label: &str) -> Self {
-        let is_pressure =
-            ["press", "ptaf", "cannula"].iter().any(|word| label.to_lowercase().contains(word));
-        let [high_pass, low_pass] = match kind {
+    pub fn usual(sensor: Sensor) -> Self {
+        let [high_pass, low_pass] = match sensor.kind() {
             Kind::Eeg | Kind::Eog | Kind::Reference => [0.3, 35.0],
-            Kind::Emg => [10.0, 100.0],
+            kind if kind == Kind::Emg || sensor == Sensor::Snore => [10.0, 100.0],
             Kind::Ecg => [0.3, 70.0],
-            Kind::Breathing if !is_pressure => [0.1, 15.0],
+            Kind::Breathing if sensor != Sensor::Pressure => [0.1, 15.0],
             _ => return Self::default(),
         };
         Self { high_pass: Some(high_pass), low_pass: Some(low_pass), notch: None }
@@ -139,7 +137,7 @@ mod tests {
         let signal =
             Signal::new("C3", 256, |at| (800 + at / 100 + at * at % 97 + at / 300 % 2 * 50) as f32);
         let (_folder, recording) = Edf::new(120, vec![signal]).open();
-        let filters = Filters { notch: Some(50.0), ..Filters::usual(Kind::Eeg, "C3") };
+        let filters = Filters { notch: Some(50.0), ..Filters::usual(Sensor::Eeg) };
         let mut page = vec![0.0; 7680];
         filters.read(&recording, &recording.channels[0], 7680, &mut page);
         assert_close(&[0, 1, 100, 4000, 7678, 7679].map(|at| page[at]), &SCIPY, 0.02, "page");

@@ -29,6 +29,12 @@ const NOT_EEG: &[&str] = &[
     "snor", "schnarch", "ronfl", "sound", "mic", "press", "spare", "unused", "photic", "mark",
     "trig", "event", "pleth", "posit", "body", "light", "cpap", "co2", "accel", "gsr", "aux",
 ];
+/// Parts of words for what a recorder works out from the breathing.
+const ABOUT_BREATHS: &[&str] =
+    &["limit", "flatten", "inductance", "phase", "index", "freq", "leak", "tidal", "resprate"];
+/// The same for the pulse's wave, which is no rate.
+const ABOUT_BEATS: &[&str] = &["wave", "pleth", "ampl", "transit"];
+const RATES: &[&str] = &["bpm", "rpm", "brpm", "/min", "1/min", "tr/min", "br/min"];
 const NOT_VOLTAGES: &[&str] =
     &["%", "cmh2o", "mbar", "mmhg", "pa", "hpa", "l/min", "l/s", "g", "°c", "degc", "db", "lx"];
 /// Places on the scalp as older recorders name them.
@@ -79,18 +85,6 @@ const VOCABULARY: &[(Kind, &[&str], &[&str])] = &[
 ];
 
 impl Kind {
-    pub const ALL: [Self; 9] = [
-        Self::Eeg,
-        Self::Eog,
-        Self::Emg,
-        Self::Ecg,
-        Self::Breathing,
-        Self::Spo2,
-        Self::Pulse,
-        Self::Reference,
-        Self::Other,
-    ];
-
     pub fn name(self) -> &'static str {
         match self {
             Self::Eeg => "EEG",
@@ -161,7 +155,17 @@ impl Clue {
         Self::Sure(match marked {
             _ if has(ABOUT_AN_ELECTRODE) || unit.contains("ohm") => Kind::Other,
             _ if unit == "bpm" && !label.contains("resp") => Kind::Pulse,
+            Some((Kind::Breathing, ..))
+                if has_part(ABOUT_BREATHS)
+                    || has(&["rate"]) && !label.contains("flow")
+                    || RATES.contains(&unit) =>
+            {
+                Kind::Other
+            }
+            Some((Kind::Pulse, ..)) if has_part(ABOUT_BEATS) => Kind::Other,
             Some(&(kind, ..)) => kind,
+            // Nox numbers the electrodes under the chin, and calls the one above it F.
+            _ if ["1-f", "2-f"].contains(&label) => Kind::Emg,
             // O2 in per cent is oxygen, not the occipital electrode.
             _ if unit == "%" && has(&["o2"]) => Kind::Spo2,
             _ if NOT_VOLTAGES.contains(&unit) || has_part(NOT_EEG) => Kind::Other,

@@ -5,7 +5,9 @@ pub mod edf;
 mod filters;
 mod kind;
 mod montage;
+pub mod posture;
 pub mod quality;
+mod sensor;
 mod sites;
 mod source;
 mod spectrogram;
@@ -23,7 +25,8 @@ use jiff::civil::DateTime;
 
 pub use self::filters::Filters;
 pub use self::kind::Kind;
-pub use self::montage::{Montage, Trace};
+pub use self::montage::{Job, Layout, Montage, Part, Seat, Trace};
+pub use self::sensor::Sensor;
 use self::source::{Annotations, Fault, Source};
 pub use self::spectrogram::Spectrogram;
 use crate::files;
@@ -41,7 +44,7 @@ pub const MICROVOLTS: &str = "µV";
 #[error("cannot read {}: {fault}", path.display())]
 pub struct OpenError {
     path: PathBuf,
-    fault: Fault,
+    pub fault: Fault,
 }
 
 pub struct Recording {

@@ -108,17 +108,39 @@ pub fn derivation_name(source: &str, references: &[String]) -> String {
     let cancels = references
         .iter()
         .all(|label| Sites::of(label).is_some_and(|sites| sites.reference == shared));
-    name_with(source, references, |sites| cancels || sites.reference.is_none())
+    name_with(source, references, |sites| cancels || sites.reference.is_none(), without_fillers)
 }
 
 /// The name under which montages of version 1 know a derivation.
 pub fn former_derivation_name(source: &str, references: &[String]) -> String {
-    name_with(source, references, |sites| sites.reference.is_none())
+    name_with(source, references, |sites| sites.reference.is_none(), |label| label)
 }
 
-fn name_with(source: &str, references: &[String], is_short: impl Fn(&Sites) -> bool) -> String {
+/// "chin R" for "EMG chin R-ref".
+fn without_fillers(label: &str) -> &str {
+    let named = label
+        .split_once(' ')
+        .filter(|(kind, _)| ["EEG", "EOG", "EMG", "ECG", "POL"].contains(kind));
+    let named = named
+        .map(|(_, rest)| rest)
+        .filter(|rest| rest.contains(char::is_alphabetic))
+        .unwrap_or(label);
+    named
+        .rsplit_once('-')
+        .filter(|(_, end)| end.eq_ignore_ascii_case("ref"))
+        .map_or(named, |(own, _)| own)
+}
+
+fn name_with(
+    source: &str,
+    references: &[String],
+    is_short: impl Fn(&Sites) -> bool,
+    otherwise: fn(&str) -> &str,
+) -> String {
     let short = |label: &str| {
-        Sites::of(label).filter(&is_short).map_or(label.to_owned(), |sites| sites.active.0)
+        Sites::of(label)
+            .filter(&is_short)
+            .map_or(otherwise(label).to_owned(), |sites| sites.active.0)
     };
     let against: Vec<_> = references.iter().map(|label| short(label)).collect();
     match against.as_slice() {

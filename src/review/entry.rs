@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::added::Added;
 use super::poll::Poll;
-use crate::recording::{Kind, Montage};
-use crate::scoring::{Event, Imported, Label, Probabilities, Remark, Rule, Stage};
+use crate::recording::{Job, Kind, Montage};
+use crate::scoring::{Event, Imported, Label, Prediction, Probabilities, Remark, Rule, Stage};
 use crate::time::{Epoch, Time};
 
 pub const FORMAT: &str = "hypnolens-review";
@@ -115,7 +115,9 @@ pub enum Entry {
         label: String,
         kind: Kind,
     },
-    Montage(Montage),
+    Montage(Box<Montage>),
+    /// The one on screen.
+    Layout(Job),
     /// From here until the night is signed off, the model and other scorers were hidden.
     Blind {
         at: Timestamp,
@@ -126,6 +128,17 @@ pub enum Entry {
     },
     /// Epochs begin this long after the first sample.
     Grid(Time),
+}
+
+impl Entry {
+    pub fn staged(prediction: &Prediction) -> Self {
+        let rows = prediction.probabilities.iter();
+        Self::Staged {
+            at: Timestamp::now(),
+            model: prediction.model.clone(),
+            probabilities: rows.map(|row| Stage::most_likely(row).and(Some(*row))).collect(),
+        }
+    }
 }
 
 pub fn line(value: &impl Serialize) -> Vec<u8> {

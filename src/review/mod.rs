@@ -1,6 +1,7 @@
 //! One scorer's work on one night: edits, undo, and the journal that keeps them.
 
 mod added;
+mod ahead;
 mod entry;
 mod journal;
 mod opening;
@@ -21,18 +22,19 @@ use std::path::{Path, PathBuf};
 use jiff::Timestamp;
 
 use self::added::Added;
+pub use self::ahead::StagedAhead;
 pub use self::entry::{Basis, Item, Mark};
 use self::entry::{Change, Entry};
 use self::journal::Journal;
 pub use self::places::{EXTENSION, is_same_scorer};
 use self::poll::Poll;
-pub use self::progress::progress;
+pub use self::progress::Progress;
 pub use self::scorers::{Dispute, Scorers, Vote};
 pub use self::scorings::{Found, LoadError, Scoring, scorings_among, scorings_beside};
 pub use self::state::{State, Step};
 pub use self::takeover::Takeover;
-use crate::recording::Montage;
-use crate::scoring::{Prediction, Rule, Stage};
+use crate::recording::{Job, Montage};
+use crate::scoring::{Prediction, Rule};
 use crate::time::{Epoch, Time};
 
 #[derive(Debug, thiserror::Error)]
@@ -159,7 +161,13 @@ impl Review {
 
     pub fn set_montage(&mut self, montage: &Montage) {
         if self.state.montage.as_ref() != Some(montage) {
-            self.record(Entry::Montage(montage.clone()));
+            self.record(Entry::Montage(Box::new(montage.clone())));
+        }
+    }
+
+    pub fn set_layout(&mut self, job: Job) {
+        if self.state.layout != Some(job) {
+            self.record(Entry::Layout(job));
         }
     }
 
@@ -174,16 +182,7 @@ impl Review {
             stored.model == prediction.model && pairs.all(|(a, b)| a.total_cmp(b).is_eq())
         });
         if !is_same {
-            let probabilities = prediction
-                .probabilities
-                .iter()
-                .map(|row| Stage::most_likely(row).and(Some(*row)))
-                .collect();
-            self.record(Entry::Staged {
-                at: Timestamp::now(),
-                model: prediction.model.clone(),
-                probabilities,
-            });
+            self.record(Entry::staged(prediction));
         }
     }
 
@@ -250,6 +249,7 @@ impl Review {
                         | Entry::Voted { .. }
                         | Entry::Scorer { .. }
                         | Entry::Voting { .. }
+                        | Entry::Layout(_)
                         | Entry::Montage(_)
                 ) => {}
             Storage::ReadOnly(_) => return,

@@ -100,7 +100,7 @@ impl State {
     }
 }
 
-fn header_for(recording: &Recording, scorer: &str) -> Header {
+pub(super) fn header_for(recording: &Recording, scorer: &str) -> Header {
     Header {
         format: FORMAT.into(),
         version: VERSION,

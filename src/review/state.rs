@@ -9,7 +9,7 @@ use super::Fault;
 use super::added::Added;
 use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
 use super::poll::Poll;
-use crate::recording::{Kind, Montage};
+use crate::recording::{Job, Kind, Montage};
 use crate::scoring::{
     ADJUDICATION, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source, Timing,
     count,
@@ -32,6 +32,7 @@ pub struct State {
     /// Kinds that the scorer gave to channels, by label.
     pub kinds: BTreeMap<String, Kind>,
     pub montage: Option<Montage>,
+    pub layout: Option<Job>,
     pub events: BTreeMap<usize, Event>,
     pub remarks: BTreeMap<Epoch, Remark>,
     pub rejected: BTreeMap<usize, Event>,
@@ -111,6 +112,7 @@ impl State {
             position: Epoch(0),
             kinds: BTreeMap::new(),
             montage: None,
+            layout: None,
             events: BTreeMap::new(),
             remarks: BTreeMap::new(),
             rejected: BTreeMap::new(),
@@ -164,6 +166,7 @@ impl State {
             | Entry::Voting { .. }
             | Entry::ChannelKind { .. }
             | Entry::Montage(_)
+            | Entry::Layout(_)
             | Entry::Blind { .. }
             | Entry::SignOff { .. } => true,
         }
@@ -199,7 +202,8 @@ impl State {
             Entry::ChannelKind { label, kind } => {
                 self.kinds.insert(label, kind);
             }
-            Entry::Montage(montage) => self.montage = Some(montage),
+            Entry::Montage(montage) => self.montage = Some(*montage),
+            Entry::Layout(job) => self.layout = Some(job),
             Entry::Blind { .. } => {
                 (self.blind_after, self.is_blind) = (Some(self.reviewed()), true)
             }

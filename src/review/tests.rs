@@ -4,7 +4,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::exchange::ReadOptions;
 use crate::recording::{Kind, Recording};
-use crate::scoring::Stage::{N1, N2, N3, Rem, W};
+use crate::scoring::Stage::{self, N1, N2, N3, Rem, W};
 use crate::scoring::examples::{events, scoring, stages};
 use crate::scoring::{Event, Hypnogram, Imported, Origin, Remark, Rule, Source, Standing};
 use crate::test_support::{Edf, Signal, frozen};
@@ -377,6 +377,33 @@ fn an_adjudication_of_format_3_opens_whole() {
     let files =
         ["night.scorer-a.review", "night.lab.txt"].map(|name| desk.folder.path().join(name));
     assert_eq!(Vec::from_iter(scorers.others.into_iter().map(|(path, _)| path)), files);
+}
+
+#[test]
+fn a_review_of_format_4_opens_whole() {
+    let mut desk = Desk::new();
+    std::fs::copy(frozen("format-4.review"), desk.journal()).unwrap();
+    let review = desk.open();
+    assert_eq!(desk.notices, [""; 0]);
+    let (state, scorers) = (review.state(), Scorers::new(review.state(), desk.folder.path()));
+    assert_eq!(stages(&scorers.own), "W REM N2 N2 ? ?");
+    assert_eq!(scorers.own.sources[3..], [Source::Imported, Source::Imported, Source::Nobody]);
+    let standings = Vec::from_iter(scorers.own.events.iter().filter_map(Event::standing));
+    assert_eq!(standings, [Standing::Imported, Standing::Changed]);
+    assert_eq!(
+        (scorers.rule, scorers.model_votes, scorers.others[0].1.is_model()),
+        (Rule::Unanimous, true, true)
+    );
+    let answers = ReadOptions {
+        codes: "4=REM,9=?,x=event".parse().unwrap(),
+        epoch: Some(Time::from_secs(20)),
+        column: Some("second".into()),
+        date_order: Some(crate::exchange::DateOrder::Mdy),
+        from_start: true,
+        ..ReadOptions::default()
+    };
+    assert_eq!(scorers.answers(state, &scorers.files(state)[0]), answers);
+    assert_eq!(state.montage.as_ref().unwrap().layout(state.layout.unwrap()).page, 60);
 }
 
 proptest! {

@@ -157,7 +157,7 @@ pub fn act(action: Action, view: &mut Option<Dynamics>) {
     match action {
         Action::Dynamics if view.is_none() => *view = Some(Dynamics::default()),
         // The side panel takes its place.
-        Action::Dynamics | Action::SidePanel => *view = None,
+        Action::Dynamics | Action::SidePanel | Action::Montage => *view = None,
         _ => {}
     }
 }
@@ -197,7 +197,7 @@ pub fn follow(view: &mut Dynamics, night: &Shown, staging: &Staging, shell: &She
     {
         let all = all();
         view.strips = Some((
-            Arc::new(charts::strips(&all, &all[rate], &page, COLUMNS)),
+            Arc::new(charts::strips(&all, &all[rate], &page, night.view.start, COLUMNS)),
             rate,
             staged.clone(),
         ));

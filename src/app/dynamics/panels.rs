@@ -24,6 +24,7 @@ use crate::time::Time;
 pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands: &mut Commands) {
     let (rect, palette, painter) = (ui.max_rect(), Palette::of(ui), &ui.painter().clone());
     let Some((strips, ..)) = &view.strips else { return };
+    painter.rect_filled(rect, 0.0, palette.paper);
     drawing::paint(painter, rect.min, &strips.draw(rect.size().into()), palette);
     let (gutter, plot) = split_gutter(rect);
     let axis = Axis { across: plot.x_range(), times: night.page.times() };
@@ -36,10 +37,7 @@ pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands
     let response = named_area(ui, plot, "Stages at every rate", Sense::CLICK | Sense::DRAG);
     slide(&response, &axis, commands);
     navigate(&response, &axis, true, commands);
-    response
-        .hover_pos()
-        .map(|pointer| painter.vline(pointer.x, plot.y_range(), (1.0, palette.faint_ink)));
-    let corner = Rect::from_min_size(gutter.min + vec2(0.0, 6.0), vec2(110.0, 24.0));
+    let corner = Rect::from_min_size(gutter.min + vec2(0.0, 6.0), vec2(100.0, 20.0));
     let save = Button::new("Save strips…").small();
     action_button(
         &mut ui.new_child(UiBuilder::new().max_rect(corner)),

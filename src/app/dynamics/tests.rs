@@ -44,9 +44,11 @@ fn each_plot_follows_the_rate_and_the_span_and_is_saved_three_ways() {
             && numbers.contains("(simulated), staged by starter"),
         "{numbers}"
     );
-    assert!(
-        roxmltree::Document::parse(str::from_utf8(&read("strips.export.svg")).unwrap()).is_ok()
-    );
+    let strips = String::from_utf8(read("strips.export.svg")).unwrap();
+    let strips = roxmltree::Document::parse(&strips).unwrap();
+    for text in ["Time of day", "23:00:00", "N2", "REM"] {
+        assert!(strips.descendants().any(|node| node.text() == Some(text)), "{text}");
+    }
     assert_eq!(eframe::icon_data::from_png_bytes(&read("plot.export.png")).unwrap().width, 1120);
 
     click(&mut window, "Around");

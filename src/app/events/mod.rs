@@ -18,6 +18,7 @@ use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status, Tool};
 use crate::app::shell::commands::Request;
 use crate::app::shell::notices::Notice;
+use crate::app::traces::Shown;
 use crate::app::traces::signals::Signals;
 use crate::model::Detection;
 use crate::review::Item;
@@ -55,15 +56,15 @@ impl Request for EventCommand {
 }
 
 impl Marking {
-    pub fn status(&self, action: Action, night: &Night, intrusions: Intrusions) -> Option<Status> {
+    pub fn status(&self, action: Action, night: &Shown, intrusions: Intrusions) -> Option<Status> {
         let edits_if = |is_possible: bool| night.edits_if(is_possible);
         Some(match action {
             Action::Use(tool) => Status::ENABLED.on_if(self.tool == tool),
             Action::LightsOff | Action::LightsOn | Action::AddEvent => edits_if(true),
             Action::DeleteEvent => match self.selected_event(night) {
-                Some((_, event)) if !night.page.shows(&night.times_of(event)) => Status::unless(
-                    Some("The chosen event is not on screen, so it was not deleted."),
-                ),
+                Some((_, event)) if !night.shows(&night.times_of(event)) => Status::unless(Some(
+                    "The chosen event is not on screen, so it was not deleted.",
+                )),
                 chosen => edits_if(chosen.is_some()),
             },
             Action::MoveGrid => {

@@ -12,7 +12,7 @@ use crate::app::shell::commands::Commands;
 use crate::app::shell::theme;
 use crate::app::shell::theme::Palette;
 use crate::app::traces::Shown;
-use crate::app::traces::panel::Surface;
+use crate::app::traces::pane::Surface;
 use crate::time::Time;
 
 /// How near an event's edge a drag resizes it, in points.

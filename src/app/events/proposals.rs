@@ -19,6 +19,8 @@ use crate::app::shell::widgets::{action_button, named_area, split_gutter, take_r
 use crate::model::Detection;
 use crate::scoring::count;
 
+pub const BAND_HEIGHT: f32 = 54.0;
+
 pub fn band(
     ui: &mut Ui,
     desk: &Desk,

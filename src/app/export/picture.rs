@@ -1,8 +1,10 @@
 //! The page's traces as a drawing, for a paper or a slide.
 
 use crate::app::traces::Shown;
+use crate::app::traces::lane::Fit;
 use crate::app::traces::tracer::Tracer;
 use crate::figures::drawing::{Drawing, FAINT, INK, RULE};
+use crate::recording::posture::code_of;
 use crate::scoring::label_name;
 use crate::time::{Epoch, Time};
 
@@ -14,8 +16,8 @@ const COLUMNS: usize = 2400;
 
 pub fn of_page(night: &Shown) -> Drawing {
     let (signals, page) = (&night.signals, night.page);
-    let shown: Vec<_> =
-        (0..signals.lanes.len()).filter(|&lane| signals.montage.traces[lane].shown).collect();
+    let shown =
+        Vec::from_iter(night.panes().iter().flat_map(|pane| &pane.seats).map(|seat| seat.trace));
     let bottom = TOP + LANE * shown.len() as f32;
     let mut drawing = Drawing::new([LEFT + WIDTH + 10.0, bottom + 10.0]);
     let stage =
@@ -43,27 +45,29 @@ pub fn of_page(night: &Shown) -> Drawing {
             &signals.montage.traces[index],
             TOP + LANE * (row as f32 + 0.5),
         );
-        let scale = lane.scale(trace, LANE, page.length);
-        drawing.text([8.0, middle], 12.0, &lane.channel.label, INK);
-        drawing.text(
-            [8.0, middle + 13.0],
-            9.0,
-            &format!("{:.0} {} per row", LANE / scale.points_per_unit.abs(), lane.channel.unit()),
-            FAINT,
-        );
-        tracer.reduce(
-            &signals.view,
-            &lane.channel,
-            lane.filters,
-            signals.pages[0].pyramids().get(index),
-            page.times(),
-            COLUMNS,
-        );
-        for run in tracer.outline(scale.centre) {
-            let place = |(column, value): (usize, f32)| {
+        let (fit, pyramid) =
+            (lane.fit(trace, LANE, page.length, None), signals.pages[0].pyramids().get(index));
+        let scale = tracer.trace(&signals.view, lane, pyramid, page.times(), COLUMNS, fit);
+        drawing.text([8.0, middle], 12.0, &trace.title(), INK);
+        if fit == Fit::Words {
+            let first = tracer.extents().find(|own| !own.is_empty());
+            let is_angle = lane.channel.is_angle();
+            let name = first.map(|own| trace.posture_name(code_of(own.min, is_angle), is_angle));
+            drawing.text([LEFT + 4.0, middle], 12.0, &name.unwrap_or_default(), INK);
+            continue;
+        }
+        let (span, unit) = (scale.span.abs(), lane.channel.unit());
+        let decimals = (1.3 - span.log10()).ceil().clamp(0.0, 9.0) as usize;
+        let note = match fit {
+            Fit::Gauge { .. } => format!("{span:.0} {unit} per row, around {:.1}", scale.centre),
+            _ => format!("{span:.decimals$} {unit} per row"),
+        };
+        drawing.text([8.0, middle + 13.0], 9.0, &note, FAINT);
+        for run in tracer.outline(scale) {
+            let place = |(column, lanes): (usize, f32)| {
                 [
                     LEFT + WIDTH * column as f32 / COLUMNS as f32,
-                    middle + (value * scale.points_per_unit).clamp(-2.0 * LANE, 2.0 * LANE),
+                    middle + LANE * lanes.clamp(-2.0, 2.0),
                 ]
             };
             drawing.line(run.into_iter().map(place).collect(), trace.colour.unwrap_or(INK));

@@ -7,12 +7,10 @@ use eframe::egui::{Align2, Painter, Rangef, Rect, pos2};
 use super::Night;
 use crate::app::shell::theme;
 use crate::app::shell::theme::Palette;
+use crate::figures::ticks;
 use crate::time::{Epoch, Time};
 
-/// In seconds.
-const STEPS: [i64; 16] =
-    [1, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400, 432_000];
-pub const LABELS_HEIGHT: f32 = 17.0;
+pub const LABELS_HEIGHT: f32 = 16.0;
 
 #[derive(Clone)]
 pub struct Axis {
@@ -51,37 +49,23 @@ impl Axis {
 
     /// The shortest round step that is at least `points` wide.
     pub fn step(&self, points: f32) -> Time {
-        STEPS
-            .into_iter()
-            .map(Time::from_secs)
-            .find(|&step| self.width(step) >= points)
-            .unwrap_or(Time::LONGEST_NIGHT)
+        ticks::step(self.duration(points))
     }
 
-    /// The times that are a whole number of steps after `origin`.
-    pub fn ticks(&self, step: Time, origin: Time) -> impl Iterator<Item = Time> + '_ {
-        let ticks =
-            ((self.times.start - origin).floor(step)..).map(move |index| origin + step * index);
-        ticks.skip_while(|&time| time < self.times.start).take_while(|&time| time <= self.times.end)
+    /// The times that are a whole number of steps after the first epoch's start.
+    pub fn ticks(&self, step: Time) -> impl Iterator<Item = Time> {
+        ticks::every(step, Time::ZERO, self.times.clone())
     }
 
-    /// Clock times under a plot: on the epochs' grid up close, on round clock times from afar.
+    /// Clock times under a plot.
     pub fn paint_labels(&self, painter: &Painter, row: Rect, night: &Night, palette: &Palette) {
-        let step = self.step(84.0);
-        let is_far = step > Time::EPOCH;
-        let midnight = night
-            .view
-            .start
-            .filter(|_| is_far)
-            .map(|start| Time::between(start, start.start_of_day()));
-        for time in self.ticks(step, midnight.unwrap_or_default()) {
-            let clock = night.clock_text(time);
-            let text = if is_far { &clock[..clock.len() - ":00".len()] } else { &clock };
+        for (time, text) in ticks::labels(self.times.clone(), self.across.span(), night.view.start)
+        {
             let x = self.x(time);
             painter.vline(x, row.top()..=row.top() + 3.0, (1.0, palette.rule));
             let align =
                 if x > self.across.max - 20.0 { Align2::RIGHT_TOP } else { Align2::CENTER_TOP };
-            painter.text(pos2(x, row.top() + 3.0), align, text, theme::SMALL, palette.faint_ink);
+            painter.text(pos2(x, row.top() + 2.0), align, text, theme::SMALL, palette.faint_ink);
         }
     }
 

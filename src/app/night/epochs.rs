@@ -194,7 +194,7 @@ pub fn paint_name(painter: &Painter, gutter: Rect, row: Rect, name: &str, colour
         pos2(gutter.right() - 8.0, row.center().y),
         Align2::RIGHT_CENTER,
         name,
-        theme::SMALL,
+        if row.height() < 13.0 { theme::TINY } else { theme::SMALL },
         colour,
         gutter.width() - 8.0,
     );

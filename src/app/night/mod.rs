@@ -77,10 +77,14 @@ impl Night {
 
     /// The clock's reading, or the time since the start where the clock is unknown.
     pub fn clock_text(&self, time: Time) -> String {
-        self.view.start.map_or_else(
-            || time.elapsed_text(),
-            |start| time.after(start).strftime("%T").to_string(),
-        )
+        time.clock_text(self.view.start)
+    }
+
+    /// With hundredths of a second.
+    pub fn exact_clock_text(&self, time: Time) -> String {
+        let subsecond = self.view.start.map_or(0, |start| i64::from(start.millisecond()));
+        let hundredths = (time.floor(Time::from_millis(1)) + subsecond) % 1000 / 10;
+        format!("{}.{hundredths:02}", self.clock_text(time))
     }
 
     /// The model's stages: those of the run at work once it has any, else the stored ones. None while blind.

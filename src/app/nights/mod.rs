@@ -18,8 +18,8 @@ use crate::app::scoring::Route;
 use crate::app::shell::Shell;
 use crate::app::staging::Stages;
 use crate::app::staging::worker::Staging;
-use crate::app::traces::Shown;
 use crate::app::traces::signals::Signals;
+use crate::app::traces::{self, Shown};
 use crate::recording::Recording;
 use crate::review::Review;
 
@@ -44,7 +44,8 @@ impl OpenNight {
         named: Vec<PathBuf>,
         shell: &mut Shell,
     ) -> Self {
-        let night = Night::new(recording, Arc::clone(&signals.view), review);
+        let mut night = Night::new(recording, Arc::clone(&signals.view), review);
+        traces::open_page(&mut night, &signals);
         Self {
             colleagues: Colleagues::gather(named, &night, shell),
             night,

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{Ui, ViewportCommand};
 use rfd::AsyncFileDialog;
 
+use super::worklist::ShowWorkList;
+use super::worklist::ahead::AheadCommand;
 use super::{OpenNight, worklist};
 use crate::app::models::ModelCommand;
 use crate::app::night::commands::Restage;
@@ -18,7 +20,7 @@ use crate::app::traces::lane::Lane;
 use crate::app::traces::signals::Signals;
 use crate::montages::Montages;
 use crate::recording::{self, Montage, Recording};
-use crate::review::{Review, is_same_scorer};
+use crate::review::{Review, StagedAhead, is_same_scorer};
 use crate::scoring::ADJUDICATION;
 use crate::time::Time;
 use crate::{files, model, simulation};
@@ -64,9 +66,12 @@ impl Opener<'_> {
                     .when_picked(dialog.pick_folder(), |folder| OpeningCommand::Take(vec![folder]));
             }
             (Action::WorkList, Some(path)) => {
-                worklist::show(shell, files::folder_of(path).to_owned())
+                self.shell.then(ShowWorkList(files::folder_of(path).to_owned()))
             }
-            (Action::NextNight, Some(path)) => worklist::open_next(shell, path.clone()),
+            (Action::NextNight, Some(path)) => {
+                worklist::open_next(shell, path.clone());
+                self.shell.then(AheadCommand::Begin(files::folder_of(path).to_owned()));
+            }
             (Action::Demo, _) => self.open_demo(),
             (Action::Close, _) => self.close_night(),
             _ => {}
@@ -97,7 +102,7 @@ impl Opener<'_> {
 
     pub fn open(&mut self, path: PathBuf) {
         if path.is_dir() {
-            return worklist::show(self.shell, path);
+            return self.shell.then(ShowWorkList(path));
         }
         *self.waiting = Some(Vec::new());
         self.shell.tasks.spawn(move || vec![OpeningCommand::Opened(open_recording(&path)).into()]);
@@ -145,11 +150,13 @@ impl Opener<'_> {
         {
             review.go_blind();
         }
+        StagedAhead::in_data_folder(&self.shell.data_folder).hand_to(&mut review, &recording);
         let path = recording.path.clone();
         self.shell.change_settings(move |settings| settings.add_recent(&path));
-        let saved = self.montages.of_recorder(&recording).cloned();
+        let montage = self.montages.first_for(&recording);
         self.shell.set_open_path(Some(recording.path.clone()));
-        let signals = Signals::new(&recording, review.state(), saved, &lanes, &self.shell.context);
+        let signals =
+            Signals::new(&recording, review.state(), montage, &lanes, &self.shell.context);
         *self.night = Some(OpenNight::new(recording, signals, review, named, self.shell));
         self.shell.then(Restage);
         waiting.into_iter().for_each(|command| self.shell.then(command));
@@ -208,7 +215,7 @@ impl Opener<'_> {
     /// Tells recordings, models and scorings apart, and takes each as what it is.
     fn take_files(&mut self, paths: Vec<PathBuf>) {
         if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
-            return worklist::show(self.shell, folder.clone());
+            return self.shell.then(ShowWorkList(folder.clone()));
         }
         let has_night = self.night.is_some() || self.waiting.is_some();
         self.shell.tasks.spawn(move || {

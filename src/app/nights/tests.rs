@@ -60,5 +60,83 @@ fn a_blind_night_hides_the_model_until_it_is_signed_off_and_the_work_list_goes_o
     press(&mut window, &[Key::W]);
     press_with(&mut window, Modifiers::COMMAND, &[Key::L]);
     wait_for(&mut window, "Signed off by scorer-a");
-    window.get_by_label("In review by scorer-a (33 %)");
+    wait_for(&mut window, "In review by scorer-a (33 %)");
+}
+
+/// From the top down.
+fn listed(window: &Window) -> Vec<String> {
+    let names = window.get_all_by_label_contains(".edf").filter_map(|node| node.value());
+    names.filter(|name| !name.contains(' ')).collect()
+}
+
+#[test]
+fn the_work_list_tells_of_each_night_and_is_sorted_and_searched() {
+    let lab = Lab::new();
+    Edf::night(120).write(&lab.path("hour.edf"));
+    Edf::night(20).write(&lab.path("short.edf"));
+    std::fs::write(lab.path("text.edf"), "0       and no more").unwrap();
+    // Kappa is (3/4 - 1/2) / (1 - 1/2).
+    for (scorer, stages) in [("first", "W\nW\nN2\nN2\n"), ("second", "W\nN2\nN2\nN2\n")] {
+        std::fs::write(lab.path(&format!("short.{scorer}.txt")), stages.repeat(5)).unwrap();
+    }
+    press(&mut lab.open("scorer-a"), &[Key::W; 3]);
+    press(&mut lab.open("scorer-b"), &[Key::W]);
+
+    let mut window = start(lab.launch("scorer-a"));
+    window.state_mut().shell.settings.recent.clear();
+    drop_file(&mut window, lab.0.path());
+    wait_for(&mut window, "Work list: 4 nights");
+    for cell in ["1 h 00 min", "25 %", "scorer-a, scorer-b", "first, second", "0.50"] {
+        window.get_by_label(cell);
+    }
+    window.get_by_label("In review by scorer-a (25 %); In review by scorer-b (8 %)");
+    window.get_by_label_contains("Cannot be opened: ");
+    assert_eq!(window.get_all_by_label_contains(" 23:58").count(), 3);
+    click(&mut window, "Sort by Length");
+    assert_eq!(listed(&window), ["text.edf", "night.edf", "short.edf", "hour.edf"]);
+    click(&mut window, "Sort by Length");
+    assert_eq!(listed(&window), ["hour.edf", "short.edf", "night.edf", "text.edf"]);
+    window.event(Event::Text("SEC 23:".into()));
+    window.run_steps(2);
+    assert_eq!(listed(&window), ["short.edf"]);
+    press(&mut window, &[Key::Enter]);
+    wait_for(&mut window, "Epoch 1 of 20");
+
+    press_with(&mut window, Modifiers::COMMAND, &[Key::H, Key::L]);
+    wait_for(&mut window, "Work list: 4 nights");
+    for told in ["short", "2024-", "first, second"] {
+        assert!(window.query_by_label_contains(told).is_none(), "{told}");
+    }
+}
+
+#[test]
+fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind() {
+    let lab = Lab::new();
+    Edf::night(5).write(&lab.path("other.edf"));
+    Edf::new(60, vec![Signal::noise("ECG", 128, 1)]).write(&lab.path("pulse.edf"));
+    let mut window = start(Launch { recording: None, ..lab.staged("scorer-a") });
+    choose(&mut window, "Score", "Open new nights blind");
+    drop_file(&mut window, lab.0.path());
+    wait_for(&mut window, "Not staged. There is no usable EEG");
+    assert_eq!(window.get_all_by_label("Staged").count(), 2);
+    assert_eq!(
+        crate::files::list(lab.0.path()).unwrap().iter().filter(|own| own.is_file()).count(),
+        3
+    );
+
+    click(&mut window, "Stage the next 10 nights in the background");
+    window.get_by_label("other.edf").click();
+    // The stages are there in the frame that opens the night, before its own run has any.
+    while window.state().night.is_none() {
+        window.step();
+    }
+    let opened = night(&window);
+    let state = opened.review.state();
+    let ahead = state.prediction.clone().unwrap();
+    assert!(state.is_blind && window.state().settings.never_stage_ahead);
+    wait_until(&mut window, "its own run", |window| {
+        night(window).staging.as_ref().is_some_and(|run| !run.is_running())
+    });
+    let own = &night(&window).staging.as_ref().unwrap().prediction;
+    assert_eq!((&ahead.model, &ahead.probabilities), (&own.model, &own.probabilities));
 }

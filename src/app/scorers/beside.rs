@@ -43,9 +43,16 @@ pub fn look(named: Vec<PathBuf>, night: &Night, shell: &Shell) {
 pub fn offer(found: &[Found], named: &[PathBuf], night: &Night) -> Option<Notice> {
     let (state, taken) = (night.review.state(), night.scorers.own.imported_from());
     let known = [named, &night.scorers.files(state)].concat();
+    // That has an offer of its own.
+    let is_own_adjudication = |own: &Hypnogram| {
+        own.adjudicator().is_some_and(|name| review::is_same_scorer(name, &state.header.scorer))
+    };
     let is_new = |own: &&Found| {
         !known.iter().any(|known| files::is_same_file(known, &own.path))
-            && own.hypnogram.as_ref().is_none_or(|own| !taken.contains(own.name.as_str()))
+            && own
+                .hypnogram
+                .as_ref()
+                .is_none_or(|own| !taken.contains(own.name.as_str()) && !is_own_adjudication(own))
     };
     let new = Vec::from_iter(found.iter().filter(is_new));
     let paths = Vec::from_iter(new.iter().map(|own| own.path.clone()));

@@ -258,7 +258,7 @@ fn an_adjudication_of_format_2_keeps_its_decisions_and_shows_where_it_confirmed_
     let lab = Lab::new();
     drop(lab.open("scorer-c"));
     let staged = text(&lab, "night.scorer-c.review")
-        .replace("\"version\":3", "\"version\":2")
+        .replace("\"version\":4", "\"version\":2")
         .replace("scorer-c", "scorer-c - adjudication");
     let edit = r#"{"edit":{"at":"2026-01-01T08:00:00Z","first":0,"marks":[{"confirmed":"N3"},{"set":"REM"}],"position":2,
         "items":[{"basis":[0,{"a":"W"}]},{"basis":[1,{"a":"W"}]}]}}"#;

@@ -55,7 +55,7 @@ fn unfinished(night: &Night) -> Vec<String> {
             format!(
                 "You have not reviewed {unreviewed} of {} ({} %). Exports will have {whose} stage there, where there is one.",
                 epochs(total),
-                (100 * unreviewed).div_ceil(total.max(1))
+                (100 * unreviewed / total.max(1)).max(1)
             ),
         ),
         (undecided, format!("You have not decided {}.", count(undecided, "disagreement"))),

@@ -3,6 +3,7 @@
 use eframe::egui::{Key, KeyboardShortcut, Modifiers};
 
 use super::commands::Request;
+use crate::recording::{Job, Part};
 use crate::scoring::Stage;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +40,10 @@ pub enum Action {
     GoTo,
     AutoPage,
     Montage,
+    Layout(Job),
+    NextLayout,
+    Show(Part),
+    Calibrate,
     SidePanel,
     Dynamics,
     Consensus,
@@ -230,6 +235,15 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::View, Action::ZoomNight, "Whole night", &[key(Key::N)]),
     entry(Menu::View, Action::GainUp, "Taller traces", &[key(Key::ArrowUp)]),
     entry(Menu::View, Action::GainDown, "Flatter traces", &[key(Key::ArrowDown)]),
+    entry(Menu::View, Action::Layout(Job::Staging), "Layout for staging", &[key(Key::F5)]),
+    entry(Menu::View, Action::Layout(Job::Breathing), "Layout for breathing", &[key(Key::F6)]),
+    entry(Menu::View, Action::Layout(Job::Legs), "Layout for legs", &[key(Key::F7)]),
+    entry(Menu::View, Action::Layout(Job::All), "Layout of all channels", &[key(Key::F8)]),
+    entry(Menu::View, Action::NextLayout, "Next layout", &[key(Key::L)]),
+    entry(Menu::View, Action::Show(Part::Overview), "Show the overview", &[key(Key::F2)]),
+    entry(Menu::View, Action::Show(Part::Bands), "Show the confidence", &[key(Key::F3)]),
+    entry(Menu::View, Action::Show(Part::SlowPane), "Show the slow pane", &[key(Key::F4)]),
+    entry(Menu::View, Action::Calibrate, "Calibrate the screen…", &[]),
     entry(Menu::View, Action::Montage, "Montage and filters…", &[ctrl(Key::M)]),
     entry(Menu::View, Action::SidePanel, "Side panel", &[key(Key::I)]),
     entry(Menu::View, Action::Dynamics, "Dynamics inside the epochs", &[key(Key::Y)]),

@@ -18,6 +18,7 @@ pub fn show(
     desk: &Desk,
     recording: Option<&Recording>,
     extras: Extras,
+    after_menus: impl FnOnce(&mut Ui, &mut Commands),
     commands: &mut Commands,
 ) {
     MenuBar::new().ui(ui, |ui| {
@@ -25,6 +26,7 @@ pub fn show(
         for (menu, name) in Menu::ALL {
             ui.menu_button(name, |ui| items(ui, desk, menu, extras, commands));
         }
+        after_menus(ui, commands);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             if ui
                 .button(format!("Scorer: {}", desk.scorer))
@@ -36,23 +38,21 @@ pub fn show(
             if let Some(recording) = recording {
                 ui.separator();
 
-                let start = recording
-                    .start
-                    .map(|start| {
-                        start
-                            .strftime(if desk.settings.hide_identity {
-                                "%H:%M   "
-                            } else {
-                                "%-d %b %Y, %H:%M   "
-                            })
-                            .to_string()
-                    })
-                    .unwrap_or_default();
-                ui.weak(format!("{start}{} long", recording.span().elapsed_text()));
-                ui.add(Label::new(RichText::new(desk.name_of(&recording.path))).truncate());
+                let pattern =
+                    if desk.settings.hide_identity { "%H:%M   " } else { "%-d %b %Y, %H:%M   " };
+                let start = recording.start.map(|start| start.strftime(pattern).to_string());
+                // In a narrow window the name matters more.
+                if ui.available_width() > 400.0 {
+                    ui.weak(format!(
+                        "{}{} long",
+                        start.unwrap_or_default(),
+                        recording.span().elapsed_text()
+                    ));
+                }
                 if recording.is_simulated() {
                     ui.colored_label(Palette::of(ui).warning, "SIMULATED, not a real person");
                 }
+                ui.add(Label::new(RichText::new(desk.name_of(&recording.path))).truncate());
             }
         });
     });
@@ -72,14 +72,17 @@ fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Co
         extras(ui, entry.action, commands);
     }
     if menu == Menu::View {
-        ui.separator();
-        for (theme, name) in
-            [(Theme::Light, "Light"), (Theme::Dark, "Dark"), (Theme::System, "Follow the desktop")]
-        {
-            if ui.radio(desk.settings.theme == theme, name).clicked() {
-                commands.give(ShellCommand::SetTheme(theme));
+        ui.menu_button("Theme", |ui| {
+            for (theme, name) in [
+                (Theme::Light, "Light"),
+                (Theme::Dark, "Dark"),
+                (Theme::System, "Follow the desktop"),
+            ] {
+                if ui.radio(desk.settings.theme == theme, name).clicked() {
+                    commands.give(ShellCommand::SetTheme(theme));
+                }
             }
-        }
+        });
     }
 }
 

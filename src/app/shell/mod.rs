@@ -1,6 +1,7 @@
 //! What every feature stands on: commands, keys, menus, notices, the theme and background work.
 
 pub mod actions;
+pub mod calibration;
 pub mod cards;
 pub mod commands;
 pub mod drawing;
@@ -70,6 +71,9 @@ pub enum ShellCommand {
     SetKeys(Vec<(Action, &'static str)>),
     ResetKeys,
     SetTheme(Theme),
+    Calibrate {
+        pixels_per_mm: f32,
+    },
     Dismiss {
         text: String,
     },
@@ -132,9 +136,11 @@ impl Shell {
         match action {
             Action::HideIdentity => Some(Status::ENABLED.on_if(self.settings.hide_identity)),
             Action::OpenBlind => Some(Status::ENABLED.on_if(self.settings.open_blind)),
-            Action::Quit | Action::Help | Action::Palette | Action::ChooseKeys => {
-                Some(Status::ENABLED)
-            }
+            Action::Quit
+            | Action::Help
+            | Action::Palette
+            | Action::ChooseKeys
+            | Action::Calibrate => Some(Status::ENABLED),
             _ => None,
         }
     }
@@ -167,6 +173,12 @@ impl Shell {
             ShellCommand::SetTheme(theme) => {
                 theme::choose(&self.context, theme);
                 self.change_settings(move |settings| settings.theme = theme);
+            }
+            ShellCommand::Calibrate { pixels_per_mm } => {
+                let screen = calibration::screen(&self.context);
+                self.change_settings(move |own| {
+                    _ = own.pixels_per_mm.insert(screen.clone(), pixels_per_mm)
+                });
             }
             ShellCommand::Dismiss { text } => self.notices.dismiss(&text),
             ShellCommand::Accept { text, offer } => {

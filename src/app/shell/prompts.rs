@@ -11,12 +11,13 @@ use super::widgets::{ask, buttons, cancel, caption};
 use super::{Desk, ShellCommand};
 
 pub fn help(ui: &mut Ui, commands: &mut Commands) {
-    const MOUSE: [(&str, &str); 5] = [
+    const MOUSE: [(&str, &str); 6] = [
         ("Click", "Go to that epoch"),
         ("Drag", "Slide the page"),
         ("Wheel", "Turn the page"),
         ("Ctrl+Wheel", "Zoom"),
-        ("Click a label", "Gain and kind"),
+        ("Click a label", "Gain and sensor"),
+        ("Drag a label", "Move or resize its lane"),
     ];
     let context = &ui.ctx().clone();
     let keys = |menu: Menu| {
@@ -34,9 +35,9 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
             }
         });
     };
-    ui.set_width(900.0);
+    ui.set_width(1120.0_f32.min(context.content_rect().width() - 60.0));
     ui.heading("Keys");
-    ui.columns_const(|[left, middle, right]| {
+    ui.columns_const(|[left, middle, right, last]| {
         section(left, "SCORE", keys(Menu::Score).collect());
         section(left, "FILE", keys(Menu::File).collect());
         section(
@@ -45,12 +46,10 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
             keys(Menu::Go).chain([("Shift+move".into(), "Choose a range")]).collect(),
         );
         section(middle, "MOUSE", MOUSE.map(|(key, label)| (key.into(), label)).into());
-        section(right, "VIEW", keys(Menu::View).chain(keys(Menu::Help)).collect());
-        section(
-            right,
-            "EVENTS AND SCORERS",
-            keys(Menu::Events).chain(keys(Menu::Scorers)).collect(),
-        );
+        section(right, "VIEW", keys(Menu::View).collect());
+        section(last, "EVENTS", keys(Menu::Events).collect());
+        section(last, "SCORERS", keys(Menu::Scorers).collect());
+        section(last, "HELP", keys(Menu::Help).collect());
     });
     ui.add_space(12.0);
     ui.weak("Pale epochs and thin bars are the model's, or imported. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");

@@ -2,10 +2,11 @@
 
 use eframe::egui::{self, Color32, Context, FontId, TextStyle, Visuals, vec2};
 
-use crate::recording::{Kind, Trace};
+use crate::recording::{Sensor, Trace};
 use crate::scoring::Stage;
 use crate::settings::Theme;
 
+pub const TINY: FontId = FontId::proportional(10.5);
 pub const SMALL: FontId = FontId::proportional(11.5);
 pub const MEDIUM: FontId = FontId::proportional(12.5);
 pub const BODY: FontId = FontId::proportional(13.5);
@@ -36,11 +37,10 @@ pub struct Palette {
     pub accent: Color32,
     pub warning: Color32,
     pub error: Color32,
-    /// EEG, EOG, EMG, heart, and the rest. Muted, so that none is taken for a stage.
-    traces: [Color32; 5],
+    is_dark: bool,
 }
 
-const LIGHT: Palette = Palette {
+pub const LIGHT: Palette = Palette {
     paper: rgb(0xFFFFFF),
     chrome: rgb(0xF1F3F5),
     ink: rgb(0x14181D),
@@ -50,10 +50,10 @@ const LIGHT: Palette = Palette {
     accent: rgb(0x3D4FC4),
     warning: rgb(0x8A5300),
     error: rgb(0xC0262D),
-    traces: [rgb(0x1B2026), rgb(0x27488F), rgb(0x5C4A33), rgb(0x96303A), rgb(0x2F5F5A)],
+    is_dark: false,
 };
 
-const DARK: Palette = Palette {
+pub const DARK: Palette = Palette {
     paper: rgb(0x111418),
     chrome: rgb(0x1C2026),
     ink: rgb(0xECEFF3),
@@ -63,7 +63,7 @@ const DARK: Palette = Palette {
     accent: rgb(0x9AA8FF),
     warning: rgb(0xF0B95A),
     error: rgb(0xFF7B7B),
-    traces: [rgb(0xDDE2E8), rgb(0x9DBDF5), rgb(0xCDB893), rgb(0xEE9AA0), rgb(0x93CCC4)],
+    is_dark: true,
 };
 
 impl Palette {
@@ -71,18 +71,30 @@ impl Palette {
         if ui.visuals().dark_mode { &DARK } else { &LIGHT }
     }
 
-    pub fn trace(&self, kind: Kind) -> Color32 {
-        self.traces[match kind {
-            Kind::Eeg | Kind::Reference => 0,
-            Kind::Eog => 1,
-            Kind::Emg => 2,
-            Kind::Ecg | Kind::Pulse => 3,
-            Kind::Breathing | Kind::Spo2 | Kind::Other => 4,
-        }]
+    /// Muted, so that none is taken for a stage.
+    pub fn of_sensor(&self, sensor: Sensor) -> Color32 {
+        let [light, dark] = match sensor {
+            Sensor::Eeg | Sensor::Reference => [0x1B2026, 0xDDE2E8],
+            Sensor::Eog => [0x27488F, 0x9DBDF5],
+            Sensor::Chin => [0x6B4F26, 0xCDB893],
+            Sensor::Muscle => [0x5E5E1E, 0xC4C77E],
+            Sensor::Ecg => [0xA82A35, 0xF08F96],
+            Sensor::Leg => [0x6A3A9E, 0xC3A3F0],
+            Sensor::Flow => [0x006F73, 0x6FD3D0],
+            Sensor::Pressure => [0x1565C0, 0x6CB4FF],
+            Sensor::Snore => [0x6D5A66, 0xB9A9B5],
+            Sensor::Chest => [0x2E7324, 0x97D283],
+            Sensor::Abdomen => [0xA85400, 0xF0AE72],
+            Sensor::Breathing => [0x456A5A, 0xA3C9B5],
+            Sensor::Spo2 => [0xA3267F, 0xF29BD8],
+            Sensor::Pulse => [0x8F4A3A, 0xE0A898],
+            Sensor::Position | Sensor::Other => [0x4A5A6A, 0xA8B6C4],
+        };
+        rgb(if self.is_dark { dark } else { light })
     }
 
     pub fn of_trace(&self, trace: &Trace) -> Color32 {
-        trace.colour.map_or(self.trace(trace.kind), |[red, green, blue]| {
+        trace.colour.map_or(self.of_sensor(trace.sensor), |[red, green, blue]| {
             Color32::from_rgb(red, green, blue)
         })
     }

@@ -2,7 +2,7 @@
 
 use eframe::egui::{
     self, Align, Align2, Button, Color32, ComboBox, Event, FontId, Key, Layout, MouseWheelUnit,
-    Pos2, Rect, Response, RichText, TextEdit, Ui,
+    Pos2, Rangef, Rect, Response, RichText, TextEdit, Ui,
 };
 
 use super::Desk;
@@ -27,6 +27,34 @@ pub fn named_area(ui: &Ui, rect: Rect, name: &str, sense: egui::Sense) -> egui::
     let response = ui.interact(rect, ui.scope_id().with(name), sense);
     response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Image, true, name));
     response
+}
+
+/// How far down a divider is to move. `None` asks for its usual place.
+pub struct Dragged(pub Option<f32>);
+
+/// A line that is dragged up and down. A double click puts it back.
+pub fn divider(ui: &Ui, across: Rangef, y: f32, name: &str) -> Option<Dragged> {
+    let rect = Rect::from_x_y_ranges(across, y - 2.5..=y + 2.5);
+    let response = named_area(ui, rect, name, egui::Sense::CLICK | egui::Sense::DRAG);
+    if response.hovered() || response.dragged() {
+        ui.ctx().set_cursor_icon(egui::CursorIcon::ResizeVertical);
+        ui.painter().hline(across, y, (2.0, Palette::of(ui).accent));
+    }
+    let by = response.interact_pointer_pos().filter(|_| response.dragged()).map(|at| at.y - y);
+    let by = by.filter(|by| by.abs() >= 0.5);
+    (by.is_some() || response.double_clicked()).then_some(Dragged(by))
+}
+
+/// A line of text beside the pointer, within `rect`.
+pub fn read_out(ui: &mut Ui, rect: Rect, at: Pos2, text: &str) {
+    let top = (at.y - 24.0).min(rect.bottom() - 18.0).max(rect.top());
+    let (room, layout) = if at.x < rect.center().x {
+        (rect.with_min_x(at.x + 8.0), Layout::left_to_right(Align::Min))
+    } else {
+        (rect.with_max_x(at.x - 8.0), Layout::right_to_left(Align::Min))
+    };
+    let text = RichText::new(format!(" {text} ")).background_color(Palette::of(ui).chrome);
+    ui.new_child(egui::UiBuilder::new().max_rect(room.with_min_y(top)).layout(layout)).label(text);
 }
 
 /// Cuts a row off the top of `rect`.

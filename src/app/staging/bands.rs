@@ -1,8 +1,8 @@
-//! The model's confidence in each stage, as stacked bands under the traces.
+//! The model's confidence in each stage, as stacked bands under the EEG.
 
 use eframe::egui::{
     Align, Align2, Button, ComboBox, Layout, Painter, Rect, RichText, Sense, Ui, UiBuilder, Vec2,
-    pos2, vec2,
+    vec2,
 };
 
 use super::{SetRate, Stages};
@@ -13,38 +13,68 @@ use crate::app::shell::actions::Action;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::shaders::Canvas;
 use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, named_area, percent, split_gutter};
+use crate::app::shell::widgets::{
+    action_button, named_area, percent, read_out, split_gutter, take_row,
+};
 use crate::app::shell::{Desk, theme};
+use crate::recording::{self, Part};
 use crate::scoring::{Probabilities, Stage};
 use crate::time::Time;
 
-pub fn show(ui: &mut Ui, desk: &Desk, night: &Night, stages: &Stages, commands: &mut Commands) {
+/// Of the line that says why there are no bands.
+const LINE: f32 = 24.0;
+
+/// None if the layout hides them or the night cannot be staged. The flag says whether they are at their own size.
+pub fn height(
+    night: &Night,
+    stages: &Stages,
+    layout: &recording::Layout,
+    window_height: f32,
+) -> Option<(f32, bool)> {
+    let are_due = stages.run.is_some() && !night.review.state().is_blind;
+    let own = layout
+        .sizes
+        .get(&Part::Bands)
+        .map(|share| (share * window_height).clamp(LINE, 0.4 * window_height));
+    match night.prediction().is_some() || are_due {
+        _ if layout.hidden.contains(&Part::Bands) => None,
+        true => Some((own.unwrap_or((0.068 * window_height).clamp(52.0, 110.0)), true)),
+        false => stages.failure.is_none().then_some((LINE, false)),
+    }
+}
+
+/// `pointer` is its place along the pane that they lie in.
+pub fn show(
+    ui: &mut Ui,
+    desk: &Desk,
+    night: &Night,
+    stages: &Stages,
+    pointer: Option<f32>,
+    commands: &mut Commands,
+) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
-    let (gutter, plot) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 5.0)));
+    let (mut legend, plot) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 1.0)));
     let canvas = Canvas::new(plot, ui.pixels_per_point());
     let axis = Axis { across: canvas.rect.x_range(), times: night.page.times() };
     painter.rect_filled(canvas.rect, 0.0, palette.chrome);
-    let (controls, legend) =
-        gutter.with_max_x(gutter.right() - 8.0).split_left_right_at_fraction(0.58);
-    rate_choice(&mut ui.new_child(UiBuilder::new().max_rect(controls)), night, stages, commands);
-
+    let in_a_row =
+        |rect| UiBuilder::new().max_rect(rect).layout(Layout::left_to_right(Align::Center));
     if night.prediction().is_none() {
-        paint_legend(painter, legend, None, palette);
         return explain_absence(
-            &mut ui
-                .new_child(UiBuilder::new().max_rect(plot).layout(Layout::top_down(Align::Center))),
+            &mut ui.new_child(in_a_row(plot.shrink2(vec2(8.0, 0.0)))),
             desk,
             night,
             stages,
             commands,
         );
     }
+    rate_choice(&mut ui.new_child(in_a_row(take_row(&mut legend, 20.0))), night, stages, commands);
+
     let columns = stages.confidence(night).columns(axis.times.clone(), canvas.columns);
     canvas.paint_bands(painter, &columns);
     if axis.width(Time::EPOCH) >= 30.0 {
-        for time in axis
-            .ticks(Time::EPOCH, Time::ZERO)
-            .filter(|&time| time > axis.times.start && time < axis.times.end)
+        for time in
+            axis.ticks(Time::EPOCH).filter(|&time| time > axis.times.start && time < axis.times.end)
         {
             painter.vline(axis.x(time).floor() + 0.5, plot.y_range(), (1.0, palette.paper));
         }
@@ -53,27 +83,29 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Night, stages: &Stages, commands: 
     let response = named_area(ui, canvas.rect, "Confidence bands", Sense::CLICK | Sense::DRAG);
     slide(&response, &axis, commands);
     navigate(&response, &axis, true, commands);
-    let Some(pointer) = response.hover_pos() else {
-        let cursor = night.cursor();
-        return paint_legend(
-            painter,
-            legend,
-            night.epoch_confidence.mean(cursor.0..cursor.0 + 1),
-            palette,
-        );
+    let (cursor, column) =
+        (night.cursor().0, |x: f32| (x - canvas.rect.left()) * canvas.pixels_per_point);
+    let shares = match pointer {
+        Some(x) => columns.get(column(x) as usize).copied().flatten(),
+        None => night.epoch_confidence.mean(cursor..cursor + 1),
     };
-    let under_pointer = columns
-        .get(((pointer.x - canvas.rect.left()) * canvas.pixels_per_point) as usize)
-        .copied()
-        .flatten();
-    paint_legend(painter, legend, under_pointer, palette);
-    painter.vline(pointer.x, plot.y_range(), (1.0, palette.ink));
-    if let Some(shares) = under_pointer {
-        read_out(ui, plot, pointer.x, night, axis.time(pointer.x), shares);
+    paint_legend(painter, legend, shares, palette);
+    if let Some((at, shares)) = response.hover_pos().zip(shares) {
+        let shares = Stage::TOP_DOWN
+            .map(|stage| format!("{} {}", stage.name(), percent(shares[stage.index()])));
+        read_out(
+            ui,
+            plot,
+            at,
+            &format!("{}   {}", night.exact_clock_text(axis.time(at.x)), shares.join("   ")),
+        );
     }
 }
 
 fn rate_choice(ui: &mut Ui, night: &Night, stages: &Stages, commands: &mut Commands) {
+    ui.spacing_mut().interact_size.y = 18.0;
+    ui.spacing_mut().button_padding = vec2(5.0, 1.0);
+    ui.style_mut().override_font_id = Some(theme::MEDIUM);
     ui.label(RichText::new("Confidence").font(theme::SMALL).weak());
     ui.add_enabled_ui(stages.has_every_rate(night), |ui| {
         let choice = ComboBox::from_id_salt("rate")
@@ -101,46 +133,24 @@ fn rate_choice(ui: &mut Ui, night: &Night, stages: &Stages, commands: &mut Comma
 
 /// The stages' colours, with their shares under the pointer or else in the current epoch.
 fn paint_legend(painter: &Painter, rect: Rect, shares: Option<Probabilities>, palette: &Palette) {
-    for (row, stage) in Stage::TOP_DOWN.into_iter().enumerate() {
-        let y = rect.top() + rect.height() * (row as f32 + 0.5) / Stage::TOP_DOWN.len() as f32;
+    const PLACES: [[f32; 2]; 5] =
+        [[0.0, 0.0], [48.0, 0.0], [108.0, 0.0], [0.0, 14.0], [48.0, 14.0]];
+    for (place, stage) in
+        PLACES.into_iter().zip(Stage::TOP_DOWN).filter(|([_, y], _)| y + 12.0 <= rect.height())
+    {
+        let at = rect.left_top() + Vec2::from(place) + vec2(3.0, 8.0);
         painter.rect_filled(
-            Rect::from_center_size(pos2(rect.left() + 2.0, y), Vec2::splat(8.0)),
+            Rect::from_center_size(at, Vec2::splat(7.0)),
             2.0,
             theme::stage_colour(stage),
         );
-        painter.text(
-            pos2(rect.left() + 10.0, y),
-            Align2::LEFT_CENTER,
+        let text = format!(
+            "{} {}",
             stage.name(),
-            theme::SMALL,
-            palette.ink,
+            shares.map(|own| percent(own[stage.index()])).unwrap_or_default()
         );
-        if let Some(shares) = shares {
-            painter.text(
-                pos2(rect.right(), y),
-                Align2::RIGHT_CENTER,
-                percent(shares[stage.index()]),
-                theme::SMALL,
-                palette.faint_ink,
-            );
-        }
+        painter.text(at + vec2(6.0, 0.0), Align2::LEFT_CENTER, text, theme::TINY, palette.ink);
     }
-}
-
-fn read_out(ui: &mut Ui, plot: Rect, x: f32, night: &Night, time: Time, shares: Probabilities) {
-    let shares =
-        Stage::TOP_DOWN.map(|stage| format!("{} {}", stage.name(), percent(shares[stage.index()])));
-    let subsecond = night.view.start.map_or(0, |start| i64::from(start.millisecond()));
-    let hundredths = (time.floor(Time::from_millis(1)) + subsecond) % 1000 / 10;
-    let text = format!(" {}.{hundredths:02}   {} ", night.clock_text(time), shares.join("   "));
-    let (room, layout) = if x < plot.center().x {
-        (plot.with_min_x(x + 6.0), Layout::left_to_right(Align::Min))
-    } else {
-        (plot.with_max_x(x - 6.0), Layout::right_to_left(Align::Min))
-    };
-    let text = RichText::new(text).background_color(Palette::of(ui).paper);
-    ui.new_child(UiBuilder::new().max_rect(room.shrink2(vec2(0.0, 4.0))).layout(layout))
-        .label(text);
 }
 
 fn explain_absence(
@@ -150,18 +160,20 @@ fn explain_absence(
     stages: &Stages,
     commands: &mut Commands,
 ) {
-    let (text, action) = match (&stages.run, &stages.failure) {
-        _ if night.review.state().is_blind => (
+    if night.review.state().is_blind {
+        ui.weak(
             "You are scoring blind. The model and other scorers stay hidden until you sign off.",
-            None,
-        ),
-        (Some(_), _) => ("The model's confidence appears here as the night is staged.", None),
-        (None, Some(failure)) => (failure.as_str(), None),
-        (None, None) => ("This night has not been staged.", Some(Action::StageAgain)),
-    };
-    ui.add_space(ui.available_height() / 2.0 - if action.is_some() { 24.0 } else { 8.0 });
-    ui.weak(text);
-    if let Some(action) = action {
-        action_button(ui, desk, action, Button::new(action.label()), commands);
+        );
+    } else if stages.run.is_some() {
+        ui.weak("The model's confidence appears here as the night is staged.");
+    } else {
+        ui.weak("This night has not been staged.");
+        action_button(
+            ui,
+            desk,
+            Action::StageAgain,
+            Button::new(Action::StageAgain.label()).small(),
+            commands,
+        );
     }
 }

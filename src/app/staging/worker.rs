@@ -81,6 +81,7 @@ pub struct Job {
 }
 
 /// How models are run in this window.
+#[derive(Clone)]
 pub struct Setup {
     /// It may have a model that suits the recording's channels better.
     pub library: Library,
@@ -187,7 +188,7 @@ impl Staging {
 }
 
 /// The chosen models, or those that suit the recording's channels better.
-fn load(job: &Job, sender: &Sender<Message>) -> Result<Ensemble, Misfit> {
+fn load(job: &Job, notify: impl FnOnce(String)) -> Result<Ensemble, Misfit> {
     let (Job { models: chosen, setup, .. }, unreadable) =
         (job, |error| Misfit::Unreadable(sentence(error)));
     let models = load_all(chosen).map_err(|error| unreadable(anyhow::Error::from(error)))?;
@@ -199,12 +200,13 @@ fn load(job: &Job, sender: &Sender<Message>) -> Result<Ensemble, Misfit> {
         .map_err(|error| unreadable(error.into()))?;
     let Some(stand_ins) = stand_ins else { return Ok(own) };
     let others = setup.ensemble(&stand_ins).map_err(unreadable)?;
-    sender.send(Message::Event(Event::Notice(own.giving_way_to(&others)))).ok();
+    notify(own.giving_way_to(&others));
     Ok(others)
 }
 
 fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
-    let mut ensemble = load(job, sender).map_err(Failure::Model)?;
+    let notify = |notice| drop(sender.send(Message::Event(Event::Notice(notice))));
+    let mut ensemble = load(job, notify).map_err(Failure::Model)?;
     let rates = ensemble.lead().usual_rates();
     let cards = ensemble.models.iter().map(|model| model.card.clone()).collect();
     let loaded = Loaded { name: ensemble.name(), cards, lead: ensemble.lead().interface() };
@@ -226,10 +228,35 @@ fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Fa
         context.request_repaint_after(REPORT_EVERY);
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    ensemble.stage(&job.recording, &job.voters, &rates, listen).map_err(|error| {
-        Failure::Night(match error {
-            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is an EEG, click its label and set its kind. The recommended models, under Model, can stage EOG alone.".into(),
+    let staged = ensemble.stage(&job.recording, &job.voters, &rates, listen);
+    staged.map_err(|error| Failure::Night(explain(error)))
+}
+
+/// The stages alone, on this thread. Those `known` stand if they are these models'. `None` if
+/// they are no longer wanted.
+pub fn stage_epochs(
+    job: &Job,
+    known: Option<Prediction>,
+    is_wanted: impl Fn() -> bool,
+) -> Result<Option<Prediction>, String> {
+    let mut ensemble = load(job, drop).map_err(|_| "The model cannot be used.")?;
+    let mut prediction = Prediction { model: ensemble.name(), probabilities: Vec::new() };
+    if let Some(known) = known.filter(|known| known.model == prediction.model) {
+        return Ok(Some(known));
+    }
+    let listen = |event| {
+        if let Event::Rows(by_rate) = event {
+            prediction.probabilities.extend(by_rate.into_iter().flatten());
+        }
+        if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    let staged = ensemble.stage(&job.recording, &job.voters, &[Rate::EPOCH], listen);
+    is_wanted().then(|| staged.map(|()| prediction).map_err(explain)).transpose()
+}
+
+fn explain(error: StageError) -> String {
+    match error {
+            StageError::NoEeg(_) => "There is no usable EEG to stage from. If a channel is an EEG, set its sensor in the montage. The recommended models, under Model, can stage EOG alone.".into(),
             error => format!("This recording cannot be staged: {error}."),
-        })
-    })
+    }
 }

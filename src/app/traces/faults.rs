@@ -55,9 +55,9 @@ pub fn outage(night: &Shown, epoch: Epoch) -> Option<String> {
 
 /// A line for each faulty channel, each after a line break.
 pub fn describe(night: &Shown, epoch: Epoch) -> String {
-    let channels = night.view.channels.iter().enumerate();
-    let lines = channels.filter_map(|(trace, channel)| {
-        Some(format!("\n{} {}", channel.label, night.signals.trouble(trace, epoch)?))
+    let traces = night.signals.montage.traces.iter().enumerate();
+    let lines = traces.filter_map(|(index, trace)| {
+        night.signals.trouble(index, epoch).map(|trouble| format!("\n{} {trouble}", trace.title()))
     });
     let mut lines: Vec<_> = lines.collect();
     if lines.len() > LISTED {

@@ -1,76 +1,92 @@
-//! A channel's label and scale bar, and the menu behind them.
+//! A lane's label and scale bar, and the menu behind them.
 
-use eframe::egui::{Align2, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2};
+use eframe::egui::{
+    Align2, CursorIcon, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2, vec2,
+};
 
-use super::lane::Lane;
+use super::lane::{Fit, Lane};
+use super::tracer::Traced;
 use super::{Shown, TraceCommand, lane};
+use crate::app::shell::actions::Action;
 use crate::app::shell::commands::Commands;
-use crate::app::shell::theme;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{named_area, paint_fitted, wheel_notches};
-use crate::recording::{Kind, MICROVOLTS};
-use crate::time::Time;
+use crate::app::shell::{Desk, theme};
+use crate::recording::{Kind, MICROVOLTS, Sensor};
 
 /// The amplitude by which slow waves are judged.
 pub const SLOW_WAVE_MICROVOLTS: f32 = 75.0;
 
+/// The trace whose label is being dragged.
+#[derive(Clone, Copy)]
+pub struct DraggedLane(pub usize);
+
+#[expect(clippy::too_many_arguments, reason = "it is a panel with a place of its own")]
 pub fn show(
     ui: &mut Ui,
     rect: Rect,
+    desk: &Desk,
     night: &Shown,
     index: usize,
-    page: Time,
+    traced: Option<&Traced>,
     wheel_sets_gain: bool,
     commands: &mut Commands,
 ) {
     let (lane, trace) = (&night.signals.lanes[index], &night.signals.montage.traces[index]);
-    let (palette, channel) = (Palette::of(ui), &lane.channel);
-    let response = ui.push_id(index, |ui| named_area(ui, rect, &channel.label, Sense::CLICK)).inner;
+    let (palette, channel, title) = (Palette::of(ui), &lane.channel, trace.title());
+    let response =
+        ui.push_id(index, |ui| named_area(ui, rect, &title, Sense::CLICK | Sense::DRAG)).inner;
+    response.dnd_set_drag_payload(DraggedLane(index));
     let painter = ui.painter();
-    if response.hovered() {
+    if response.hovered() || response.dragged() {
         painter.rect_filled(
-            rect.expand2([4.0, 0.0].into()).with_max_x(rect.right() - 2.0),
+            rect.expand2(vec2(4.0, 0.0)).with_max_x(rect.right() - 2.0),
             3.0,
             palette.chrome,
         );
     }
 
-    let scale = paint_scale(
-        painter,
-        rect,
-        lane,
-        lane.scale(trace, rect.height(), page).points_per_unit.abs(),
-        palette,
-    );
+    let end =
+        traced.map_or(rect.right(), |traced| paint_scale(painter, rect, lane, traced, palette));
     let trouble = night.signals.trouble(index, night.cursor());
     let (label, colour) = match trouble {
-        Some(_) => (format!("! {}", channel.label), palette.warning),
-        None => (channel.label.clone(), palette.of_trace(trace)),
+        Some(_) => (format!("! {title}"), palette.warning),
+        None => (title, palette.of_trace(trace)),
     };
-    paint_fitted(
-        painter,
-        rect.left_center(),
-        Align2::LEFT_CENTER,
-        &label,
-        theme::BODY,
-        colour,
-        scale - rect.left() - 4.0,
-    );
+    let per_mm = trace
+        .microvolts_per_mm
+        .filter(|_| desk.points_per_mm().is_some() && lane.can_be_set_per_mm());
+    let per_mm = per_mm.map(|own| format!("{own} µV/mm"));
+    let (mut at, room) = (rect.left_center(), end - rect.left() - 4.0);
+    if let Some(text) = per_mm.as_ref().filter(|_| rect.height() >= 28.0) {
+        paint_fitted(
+            painter,
+            at + vec2(0.0, 7.0),
+            Align2::LEFT_CENTER,
+            text,
+            theme::SMALL,
+            palette.faint_ink,
+            room,
+        );
+        at.y -= 7.0;
+    }
+    let font = if label.len() > 11 { theme::MEDIUM } else { theme::BODY };
+    paint_fitted(painter, at, Align2::LEFT_CENTER, &label, font, colour, room);
 
-    match wheel_notches(&response) {
-        steps if steps != 0 && wheel_sets_gain => {
-            commands.give(TraceCommand::Amplify { channel: index, steps })
-        }
-        _ => {}
+    let steps = wheel_notches(&response);
+    if steps != 0 && wheel_sets_gain {
+        let mut montage = night.signals.montage.clone();
+        lane::amplify(&mut montage.traces[index], steps);
+        commands.give(TraceCommand::SetMontage(montage));
     }
     Popup::menu(&response)
         .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
-        .show(|ui| menu(ui, night, index, commands));
-    response.on_hover_ui(|ui| {
+        .show(|ui| menu(ui, desk, night, index, commands));
+    response.on_hover_cursor(CursorIcon::Grab).on_hover_ui(|ui| {
         ui.label(format!(
             "{}: {}, {} Hz",
             channel.label,
-            channel.kind.name(),
+            trace.sensor.name(),
             channel.rate_hz as f32
         ));
         let filters = [
@@ -78,9 +94,15 @@ pub fn show(
             ("Low-pass", lane.filters.low_pass),
             ("Notch", lane.filters.notch),
         ];
-        filters.into_iter().for_each(|(name, hertz)| {
-            drop(hertz.map(|hertz| ui.weak(format!("{name} {hertz} Hz"))))
-        });
+        let filters =
+            filters.into_iter().filter_map(|(name, hertz)| Some(format!("{name} {} Hz", hertz?)));
+        filters.chain(per_mm).for_each(|text| drop(ui.weak(text)));
+        if trace.sensor == Sensor::Position
+            && channel.is_angle()
+            && !trace.postures.contains_key(&0)
+        {
+            ui.weak("An angle of 0° is taken for supine.");
+        }
         trouble.map(|trouble| {
             ui.colored_label(palette.warning, format!("In this epoch it {trouble}."))
         });
@@ -92,10 +114,11 @@ fn paint_scale(
     painter: &Painter,
     rect: Rect,
     lane: &Lane,
-    points_per_unit: f32,
+    traced: &Traced,
     palette: &Palette,
 ) -> f32 {
-    let most = (rect.height() - 4.0).min(90.0) / points_per_unit;
+    let (span, centre) = (traced.scale.span.abs(), traced.scale.centre);
+    let most = (rect.height() - 4.0).min(90.0) / rect.height() * span;
     let unit = if lane.channel.unit().is_empty() { "a.u." } else { lane.channel.unit() };
     let is_eeg = lane.channel.kind == Kind::Eeg && unit == MICROVOLTS;
     let amount = if is_eeg && (1.0..2.5).contains(&(most / SLOW_WAVE_MICROVOLTS)) {
@@ -103,41 +126,85 @@ fn paint_scale(
     } else {
         round_down(most)
     };
-    let (amount, text) = match lane.absolute_range() {
-        Some([low, high]) => (high - low, format!("{low}–{high} {unit:.6}")),
-        None if (1e-3..1e5).contains(&amount) => (amount, format!("{amount} {unit:.6}")),
-        None => (amount, format!("{amount:.0e} {unit:.6}")),
+    let (amount, text) = match traced.fit {
+        Fit::Words => return rect.right(),
+        Fit::Gauge { .. } => {
+            let range = span * Traced::GAUGE_SHARE;
+            (
+                range,
+                format!(
+                    "{:.0}–{:.0} {:.6}",
+                    centre - range / 2.0,
+                    centre + range / 2.0,
+                    lane.channel.unit()
+                ),
+            )
+        }
+        _ if (1e-3..1e5).contains(&amount) => (amount, format!("{amount} {unit:.6}")),
+        _ => (amount, format!("{amount:.0e} {unit:.6}")),
     };
-    let (x, middle, half) = (rect.right() - 7.0, rect.center().y, amount * points_per_unit / 2.0);
+    let (x, middle, half) =
+        (rect.right() - 7.0, rect.center().y, amount / span * rect.height() / 2.0);
     let stroke = (1.0, palette.faint_ink);
     painter.vline(x, middle - half..=middle + half, stroke);
     for y in [middle - half, middle + half] {
         painter.hline(x - 2.5..=x + 2.5, y, stroke);
     }
     painter
-        .text(pos2(x - 5.0, middle), Align2::RIGHT_CENTER, text, theme::SMALL, palette.faint_ink)
+        .text(pos2(x - 5.0, middle), Align2::RIGHT_CENTER, text, theme::TINY, palette.faint_ink)
         .left()
 }
 
-fn menu(ui: &mut Ui, night: &Shown, index: usize, commands: &mut Commands) {
-    let mut montage = night.signals.montage.clone();
-    let trace = &mut montage.traces[index];
+fn menu(ui: &mut Ui, desk: &Desk, night: &Shown, index: usize, commands: &mut Commands) {
+    let (mut montage, job) = (night.signals.montage.clone(), night.signals.job);
+    let (layout, traces) = (&mut montage.layouts[job as usize], &mut montage.traces);
     for (label, steps) in [("Taller", 1), ("Flatter", -1)] {
         if ui.button(label).clicked() {
-            lane::amplify(trace, steps);
+            lane::amplify(&mut traces[index], steps);
         }
     }
     if ui.button("Default gain").clicked() {
-        trace.gain = 1.0;
+        (traces[index].gain, traces[index].microvolts_per_mm) = (1.0, None);
     }
-    trace.shown &= !ui.button("Hide").clicked();
-    ui.separator();
-    ui.weak("Kind (only EEG and EOG are staged)");
-    for kind in Kind::ALL {
-        if ui.radio(trace.kind == kind, kind.name()).clicked() {
-            trace.set_kind(kind);
-            ui.close();
+    if ui.button("Hide").clicked() {
+        layout.hide(index);
+    }
+    let is_spare =
+        |&other: &usize| traces[other].kind() == traces[index].kind() && !layout.shows(other);
+    let spares = Vec::from_iter((0..traces.len()).filter(is_spare));
+    ui.add_enabled_ui(!spares.is_empty(), |ui| {
+        ui.menu_button("Replace with", |ui| {
+            eframe::egui::ScrollArea::vertical().show(ui, |ui| {
+                for other in
+                    spares.into_iter().filter(|&other| ui.button(traces[other].title()).clicked())
+                {
+                    layout
+                        .seats
+                        .iter_mut()
+                        .filter(|seat| seat.trace == index)
+                        .for_each(|seat| seat.trace = other);
+                }
+            });
+        })
+    });
+    ui.menu_button("Sensor", |ui| {
+        ui.weak("Only EEG and EOG are staged");
+        for sensor in Sensor::all() {
+            if ui.radio(traces[index].sensor == sensor, sensor.name()).clicked() {
+                traces[index].set_sensor(sensor);
+                ui.close();
+            }
         }
+    });
+    let more = if traces[index].sensor == Sensor::Position {
+        "Name the positions…"
+    } else {
+        "Name, reference, filters…"
+    };
+    if ui.button(more).clicked() {
+        commands.give(TraceCommand::Choose([index].into()));
+        commands.0.extend((!desk.status(Action::Montage).is_on).then(|| Action::Montage.into()));
+        ui.close();
     }
     if montage != night.signals.montage {
         commands.give(TraceCommand::SetMontage(montage));

@@ -1,19 +1,26 @@
 //! The signals on screen: the montage, its lanes, the page's traces and the whole night's overview.
 
+mod backdrop;
+pub mod choices;
+mod controls;
+pub mod editor;
 mod faults;
+mod heights;
 mod labels;
 pub mod lane;
-pub mod montage;
 pub mod overview;
 mod page_cache;
-pub mod panel;
+pub mod pane;
+pub mod panes;
 mod pyramids;
+mod readings;
 pub mod signals;
 pub mod spectrum;
 #[cfg(test)]
 mod tests;
 pub mod tracer;
 
+use std::collections::BTreeSet;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -25,16 +32,17 @@ use crate::app::night::commands::Restage;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Move, Status};
 use crate::app::shell::commands::{Commands, Request};
-use crate::app::shell::notices::Notice;
-use crate::montages::Montages;
-use crate::recording::Montage;
+use crate::app::shell::notices::{Level, Notice};
+use crate::montages::{Montages, Saved};
+use crate::recording::{Job, Layout, Montage, Part, Sensor};
+use crate::time::Time;
 
 /// The open night with its signals, as panels take it.
 #[derive(Clone, Copy)]
 pub struct Shown<'a> {
     pub night: &'a Night,
     pub signals: &'a Signals,
-    /// Another view needs the room of the slow pane and of the spectrogram.
+    /// Another view needs the room of the spectrogram.
     pub is_compact: bool,
 }
 
@@ -46,9 +54,16 @@ impl Deref for Shown<'_> {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "each command is boxed")]
 pub enum TraceCommand {
-    Amplify { channel: usize, steps: i32 },
     SetMontage(Montage),
+    /// In place of the one on screen.
+    SetLayout(Layout),
+    /// With no size, to its usual one.
+    Resize(Part, Option<f32>),
+    /// For the montage's editor.
+    Choose(BTreeSet<usize>),
+    StepBack,
     SaveMontage,
 }
 
@@ -79,19 +94,41 @@ impl Viewer {
         Self { montages, next_turn: None, page_seconds: 2.0 }
     }
 
-    pub fn status(&self, action: Action) -> Option<Status> {
-        (action == Action::AutoPage).then(|| Status::ENABLED.on_if(self.next_turn.is_some()))
+    pub fn status(&self, action: Action, signals: &Signals) -> Option<Status> {
+        Some(Status::ENABLED.on_if(match action {
+            Action::AutoPage => self.next_turn.is_some(),
+            Action::Layout(job) => signals.job == job,
+            Action::Show(part) => !signals.layout().hidden.contains(&part),
+            _ => return None,
+        }))
     }
 
-    pub fn act(&mut self, action: Action, signals: Option<&mut Signals>, context: &Context) {
+    pub fn act(
+        &mut self,
+        action: Action,
+        open: Option<(&mut Night, &mut Signals)>,
+        shell: &mut Shell,
+    ) {
         let was_turning = self.next_turn.take().is_some();
-        let traces = signals.into_iter().flat_map(|signals| &mut signals.montage.traces);
+        let Some((night, signals)) = open else { return };
+        let traces = signals.montage.traces.iter_mut();
         match action {
             Action::AutoPage if !was_turning => {
-                self.next_turn = Some(context.input(|input| input.time) + self.page_seconds);
+                self.next_turn = Some(shell.context.input(|input| input.time) + self.page_seconds);
             }
             Action::GainUp => traces.for_each(|trace| lane::amplify(trace, 1)),
             Action::GainDown => traces.for_each(|trace| lane::amplify(trace, -1)),
+            Action::Layout(job) => switch(job, night, signals, shell),
+            Action::NextLayout => switch(
+                Job::ALL[(signals.job as usize + 1) % Job::ALL.len()].0,
+                night,
+                signals,
+                shell,
+            ),
+            Action::Show(part) => {
+                let hidden = &mut signals.montage.layouts[signals.job as usize].hidden;
+                *hidden = &*hidden ^ &[part].into();
+            }
             _ => {}
         }
     }
@@ -103,30 +140,79 @@ impl Viewer {
         signals: &mut Signals,
         shell: &mut Shell,
     ) {
+        let mut montage = signals.montage.clone();
+        let layout = &mut montage.layouts[signals.job as usize];
         match command {
-            TraceCommand::Amplify { channel, steps } => {
-                let trace = signals.montage.traces.get_mut(channel);
-                trace.into_iter().for_each(|trace| lane::amplify(trace, steps));
+            TraceCommand::SetMontage(new) => montage = new,
+            TraceCommand::SetLayout(new) => *layout = new,
+            TraceCommand::Resize(part, Some(size)) => drop(layout.sizes.insert(part, size)),
+            TraceCommand::Resize(part, None) => drop(layout.sizes.remove(&part)),
+            TraceCommand::Choose(chosen) => signals.chosen = chosen,
+            TraceCommand::StepBack if signals.can_step_back() => {
+                let undone = signals.steps.pop();
+                montage = signals.steps[signals.steps.len() - 1].clone();
+                self.store(&montage, undone.as_ref(), night, shell);
             }
-            TraceCommand::SetMontage(montage) => {
-                night.review.set_montage(&montage);
-                let changed = signals.changed(montage, &shell.context);
-                night.view = Arc::clone(&changed.view);
-                if !std::mem::replace(signals, changed).stage_alike(signals) {
-                    shell.then(Restage);
-                }
-            }
+            TraceCommand::StepBack => {}
             TraceCommand::SaveMontage => {
-                match Montages::save(&shell.data_folder, &signals.montage, &night.recording) {
-                    Ok(montages) => self.montages = montages,
-                    Err(error) => shell.show(Notice::error(format!("{error:#}"))),
-                }
+                let saved = Saved::new(&montage, &night.recording);
+                self.change_montages(move |all| all.save(saved.clone()), shell);
+                let text = format!(
+                    "New nights from this recorder will have the montage \"{}\".",
+                    montage.name
+                );
+                shell.show(Notice::new(Level::Info, text));
             }
+        }
+        let page = signals.layout().page;
+        if signals.set_montage(montage, &shell.context) {
+            shell.then(Restage);
+        }
+        night.view = Arc::clone(&signals.view);
+        if signals.layout().page != page {
+            open_page(night, signals);
         }
     }
 
+    pub fn follow(&mut self, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
+        self.turn_page(night, &shell.context);
+        // A drag is one change, and counts when it ends.
+        let is_dragging = shell.context.input(|input| input.pointer.any_down());
+        if !is_dragging && signals.steps.last() != Some(&signals.montage) {
+            self.store(&signals.montage, signals.steps.last(), night, shell);
+            signals.steps.push(signals.montage.clone());
+        }
+    }
+
+    fn store(
+        &mut self,
+        montage: &Montage,
+        before: Option<&Montage>,
+        night: &mut Night,
+        shell: &mut Shell,
+    ) {
+        night.review.set_montage(montage);
+        if before.is_none_or(|before| !before.is_arranged_as(montage)) {
+            let saved = Saved::new(montage, &night.recording);
+            self.change_montages(move |all| all.remember_arrangement(saved.clone()), shell);
+        }
+    }
+
+    fn change_montages(
+        &mut self,
+        change: impl Fn(&mut Montages) + Send + 'static,
+        shell: &mut Shell,
+    ) {
+        change(&mut self.montages);
+        let folder = shell.data_folder.clone();
+        shell.tasks.spawn_write(move || {
+            let failure = Montages::update(&folder, change).err();
+            Vec::from_iter(failure.map(|error| Notice::error(format!("{error:#}")).into()))
+        });
+    }
+
     /// Until the night ends, or a key is pressed.
-    pub fn turn_page(&mut self, night: &mut Night, context: &Context) {
+    fn turn_page(&mut self, night: &mut Night, context: &Context) {
         let Some(due) = self.next_turn.take() else { return };
         let (now, before) = (context.input(|input| input.time), night.page);
         if now >= due {
@@ -149,4 +235,24 @@ impl Viewer {
             }
         });
     }
+}
+
+/// Gives the page the length that the layout on screen opens with.
+pub fn open_page(night: &mut Night, signals: &Signals) {
+    night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night()));
+}
+
+fn switch(job: Job, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
+    signals.job = job;
+    night.review.set_layout(job);
+    open_page(night, signals);
+    let has = |is: fn(Sensor) -> bool| signals.montage.traces.iter().any(|trace| is(trace.sensor));
+    let lacking = match job {
+        Job::Breathing if !has(|own| own.kind() == Sensor::Breathing.kind()) => "breathing",
+        Job::Legs if !has(|own| own == Sensor::Leg) => "a leg",
+        _ => return,
+    };
+    shell.show(Notice::hint(format!(
+        "No channel is known to be {lacking}. If one is, set its sensor in the montage."
+    )));
 }

@@ -2,7 +2,7 @@
 
 use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 
-use super::{Shown, faults};
+use super::{Shown, TraceCommand, faults};
 use crate::app::night::axis::{Axis, LABELS_HEIGHT};
 use crate::app::night::commands::NightCommand;
 use crate::app::night::epochs;
@@ -10,33 +10,60 @@ use crate::app::night::epochs::paint_name;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::shaders::Canvas;
 use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{named_area, split_gutter, take_row};
+use crate::app::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
 use crate::app::shell::{Desk, theme};
-use crate::recording::{Kind, Spectrogram};
+use crate::recording::{Kind, Part, Sensor, Spectrogram};
 use crate::scoring::{Hypnogram, Source, Stage};
 use crate::time::{Epoch, Time};
 
-const PADDING: f32 = 4.0;
-const THIN_ROW: f32 = 13.0;
+const PADDING: f32 = 3.0;
+const THIN_ROW: f32 = 11.0;
+/// As shares of the window's height: the most that other scorers take, and what the rest may be dragged to.
+const MOST_FOR_OTHERS: f32 = 0.06;
+const SHARES: [f32; 2] = [0.1, 0.5];
 
-fn thin_rows(night: &Shown) -> usize {
-    1 + night.scorers.further_rows().count() + usize::from(night.scorers.vote.is_some())
+/// The other scorers, and their disagreement.
+fn others(night: &Shown) -> usize {
+    night.scorers.further_rows().count()
+        + usize::from(night.scorers.further_rows().next().is_some())
 }
 
-/// Of the spectrogram and of the SpO2 trend, where the night has them and there is room.
-fn signal_rows(night: &Shown) -> [f32; 2] {
-    let has = |kind| {
-        !night.is_compact && night.signals.lanes.iter().any(|lane| lane.channel.kind == kind)
-    };
-    [if has(Kind::Eeg) { 36.0 } else { 0.0 }, if has(Kind::Spo2) { 22.0 } else { 0.0 }]
+fn others_height(night: &Shown, window_height: f32) -> f32 {
+    (others(night) as f32 * THIN_ROW).min(MOST_FOR_OTHERS * window_height)
+}
+
+/// The parts of the height for the hypnogram, the spectrogram, SpO2 and the hypnodensity.
+fn parts(night: &Shown) -> [f32; 4] {
+    let has = |kind| f32::from(night.signals.lanes.iter().any(|lane| lane.channel.kind == kind));
+    let (eeg, room) = (has(Kind::Eeg), f32::from(!night.is_compact));
+    [
+        4.6,
+        1.8 * eeg * room,
+        (3.0 - 1.7 * eeg) * has(Kind::Spo2) * room,
+        1.1 * eeg.max(has(Kind::Eog)),
+    ]
 }
 
 pub fn height(night: &Shown, window_height: f32) -> f32 {
-    (window_height * 0.11).clamp(84.0, 150.0)
-        + signal_rows(night).iter().sum::<f32>()
-        + thin_rows(night) as f32 * THIN_ROW
-        + 2.0 * PADDING
-        + LABELS_HEIGHT
+    let usual =
+        (0.154 * window_height).clamp(118.0, 200.0) * if night.is_compact { 0.78 } else { 1.0 };
+    let own = night.signals.layout().sizes.get(&Part::Overview);
+    own.map_or(usual, |share| share.clamp(SHARES[0], SHARES[1]) * window_height)
+        + others_height(night, window_height)
+}
+
+/// Along the lower edge of its `rect`.
+pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Commands) {
+    let window = ui.ctx().content_rect().height();
+    if let Some(Dragged(by)) =
+        divider(ui, rect.x_range(), rect.bottom(), "Divider under the whole night")
+    {
+        let share = |by: f32| (rect.height() + by - others_height(night, window)) / window;
+        commands.give(TraceCommand::Resize(
+            Part::Overview,
+            by.map(|by| share(by).clamp(SHARES[0], SHARES[1])),
+        ));
+    }
 }
 
 pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
@@ -46,26 +73,38 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
     let (mut rest, labels) = canvas(plot)
         .rect
         .with_min_y(plot.top() + PADDING)
-        .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 2.0);
+        .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 1.0);
     let (whole, axis) =
         (rest, Axis { across: rest.x_range(), times: Time::ZERO..night.page.night() });
-    let plots_height =
-        rest.height() - signal_rows(night).iter().sum::<f32>() - thin_rows(night) as f32 * THIN_ROW;
+    let (others_height, parts) =
+        (others_height(night, ui.ctx().content_rect().height()), parts(night));
+    let unit = (rest.height() - THIN_ROW - others_height) / parts.iter().sum::<f32>();
+    let [steps, spectra, oxygen, density] =
+        parts.map(|part| take_row(&mut rest, (part * unit).round()));
 
-    let steps = take_row(&mut rest, (plots_height * 0.76).round());
     paint_stage_rows(painter, gutter, steps, palette);
     faults::paint_night(painter, steps, &axis, night, palette);
     paint_steps(painter, steps, &axis, &night.scorers.own, palette);
     paint_stage_bars(painter, steps, &axis, &night.scorers.own);
+    if spectra.is_positive() {
+        paint_spectrogram(painter, gutter, spectra.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
+    }
+    if oxygen.is_positive() {
+        paint_saturation(painter, gutter, oxygen.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
+    }
+    if density.is_positive() {
+        let density = canvas(density);
+        paint_name(painter, gutter, density.rect, "Hypnodensity", palette.faint_ink);
+        painter.rect_filled(density.rect, 0.0, palette.grid);
+        density.paint_bands(
+            painter,
+            &night.epoch_confidence.columns(axis.times.clone(), density.columns),
+        );
+    }
 
-    paint_signals(painter, gutter, &mut rest, &axis, night, palette);
-
-    let mut thin_row = |name: &str, colour| {
-        let row = take_row(&mut rest, THIN_ROW);
-        paint_name(painter, gutter, row, name, colour);
-        row.shrink2(vec2(0.0, 2.5))
-    };
-    let reviewed = thin_row("Reviewed", palette.faint_ink);
+    let reviewed = take_row(&mut rest, THIN_ROW);
+    paint_name(painter, gutter, reviewed, "Reviewed", palette.faint_ink);
+    let reviewed = reviewed.shrink2(vec2(0.0, 2.0));
     paint_reviewed(painter, reviewed, &axis, &night.scorers.own, palette);
     let remarks = night.review.state().remarks.keys().map(|epoch| epoch.start());
     for time in
@@ -77,30 +116,7 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
             (1.5, palette.warning),
         );
     }
-    for hypnogram in night.scorers.further_rows() {
-        epochs::paint_runs(
-            painter,
-            &axis,
-            thin_row(&desk.veiled(&hypnogram.name), palette.ink),
-            hypnogram,
-            palette,
-        );
-    }
-    if let Some(vote) = &night.scorers.vote {
-        epochs::paint_disputes(
-            painter,
-            &axis,
-            thin_row("Disagreement", palette.error),
-            &vote.disputes,
-            palette,
-        );
-    }
-
-    let density = canvas(rest.with_min_y(rest.top() + 2.0));
-    paint_name(painter, gutter, density.rect, "Hypnodensity", palette.faint_ink);
-    painter.rect_filled(density.rect, 0.0, palette.grid);
-    density
-        .paint_bands(painter, &night.epoch_confidence.columns(axis.times.clone(), density.columns));
+    let named_rows = paint_others(painter, gutter, rest, &axis, desk, night, palette);
     axis.paint_labels(painter, labels, night, palette);
 
     let page = axis.rect(night.page.times(), whole);
@@ -122,17 +138,57 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
             extend: ui.input(|input| input.modifiers.shift),
         });
     }
-    if let Some(time) = response.hover_pos().map(|pointer| axis.time(pointer.x)) {
-        let epoch = Epoch::at(time);
-        let text = format!(
-            "Epoch {}, {}\n{}{}",
-            epoch.number(),
-            night.clock_text(epoch.start()),
-            epochs::describe(&night.scorers.own, epoch),
+    if let Some(pointer) = response.hover_pos() {
+        let epoch = Epoch::at(axis.time(pointer.x));
+        let stage = match named_rows.iter().find(|(row, _)| row.contains(pointer)) {
+            Some((_, other)) => {
+                format!("{}: {}", desk.veiled(&other.name), epochs::describe(other, epoch))
+            }
+            None => epochs::describe(&night.scorers.own, epoch),
+        };
+        let (number, clock) = (epoch.number(), night.clock_text(epoch.start()));
+        response.on_hover_text_at_pointer(format!(
+            "Epoch {number}, {clock}\n{stage}{}",
             faults::describe(night, epoch)
-        );
-        response.on_hover_text_at_pointer(text);
+        ));
     }
+}
+
+/// Many rows shrink, and are then named only under the pointer. Gives each scoring's place.
+fn paint_others<'a>(
+    painter: &Painter,
+    gutter: Rect,
+    mut rest: Rect,
+    axis: &Axis,
+    desk: &Desk,
+    night: &'a Shown,
+    palette: &Palette,
+) -> Vec<(Rect, &'a Hypnogram)> {
+    let Some(vote) = night.scorers.vote.as_ref().filter(|_| others(night) > 0) else {
+        return Vec::new();
+    };
+    let height = rest.height() / others(night) as f32;
+    let are_named = height >= 9.0;
+    if !are_named {
+        paint_name(painter, gutter, rest, "Other scorers", palette.ink);
+    }
+    let mut take = |name: &str, colour| {
+        let row = take_row(&mut rest, height);
+        paint_name(painter, gutter, row, if are_named { name } else { "" }, colour);
+        row.shrink2(vec2(0.0, 0.15 * height))
+    };
+    let rows = Vec::from_iter(
+        night.scorers.further_rows().map(|own| (take(&desk.veiled(&own.name), palette.ink), own)),
+    );
+    rows.iter().for_each(|(row, own)| epochs::paint_runs(painter, axis, *row, own, palette));
+    epochs::paint_disputes(
+        painter,
+        axis,
+        take("Disagreement", palette.error),
+        &vote.disputes,
+        palette,
+    );
+    rows
 }
 
 /// A scoring above the night's spectrogram.
@@ -180,20 +236,15 @@ fn paint_spectrogram(
     }
 }
 
-fn paint_signals(
+fn paint_saturation(
     painter: &Painter,
     gutter: Rect,
-    rest: &mut Rect,
+    oxygen: Rect,
     axis: &Axis,
     night: &Shown,
     palette: &Palette,
 ) {
-    let [spectra, oxygen] =
-        signal_rows(night).map(|height| take_row(rest, height).shrink2(vec2(0.0, 1.0)));
-    let Some(analysis) = night.signals.analysis().filter(|_| !night.is_compact) else {
-        return;
-    };
-    paint_spectrogram(painter, gutter, spectra, axis, night, palette);
+    let Some(analysis) = night.signals.analysis() else { return };
     if !analysis.saturation.is_empty() {
         paint_name(painter, gutter, oxygen, "SpO2, 80–100 %", palette.faint_ink);
         let y = |percent: f32| {
@@ -206,7 +257,10 @@ fn paint_signals(
             .map(|(epoch, lowest)| Some(pos2(axis.x(epoch.start()), y((*lowest)?))))
             .collect();
         for run in points.split(Option::is_none).filter(|run| run.len() > 1) {
-            painter.line(run.iter().flatten().copied().collect(), (1.0, palette.trace(Kind::Spo2)));
+            painter.line(
+                run.iter().flatten().copied().collect(),
+                (1.0, palette.of_sensor(Sensor::Spo2)),
+            );
         }
     }
 }
@@ -218,7 +272,7 @@ fn stage_row(steps: Rect, stage: Stage, height: f32) -> Rect {
 
 fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Palette) {
     for stage in Stage::TOP_DOWN {
-        let row = stage_row(steps, stage, 8.0);
+        let row = stage_row(steps, stage, 7.0);
         paint_name(
             painter,
             gutter.with_max_x(gutter.right() - 13.0),
@@ -227,7 +281,7 @@ fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Pale
             palette.ink,
         );
         painter.rect_filled(
-            Rect::from_min_size(row.left_top() - vec2(16.0, 0.0), Vec2::splat(8.0)),
+            Rect::from_min_size(row.left_top() - vec2(16.0, 0.0), Vec2::splat(7.0)),
             2.0,
             theme::stage_colour(stage),
         );
@@ -268,7 +322,7 @@ fn paint_stage_bars(painter: &Painter, steps: Rect, axis: &Axis, hypnogram: &Hyp
     for (times, (label, is_proposed)) in epochs::runs(0..hypnogram.labels.len(), key) {
         if let Some(stage) = label {
             let bar =
-                axis.rect(times, stage_row(steps, stage, if is_proposed { 3.0 } else { 10.0 }));
+                axis.rect(times, stage_row(steps, stage, if is_proposed { 3.0 } else { 8.0 }));
             painter.rect_filled(
                 bar.with_max_x(bar.right().max(bar.left() + 1.0)),
                 0.0,

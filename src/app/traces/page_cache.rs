@@ -10,8 +10,9 @@ use std::time::Duration;
 use crossbeam::channel::{self, Receiver, Sender};
 use eframe::egui::Context;
 
+use super::lane::Fit;
 use super::pyramids::Pyramids;
-use super::tracer::{Placement, Tracer};
+use super::tracer::{Placement, Traced, Tracer};
 use crate::app::shell::shaders::Traces;
 use crate::recording::Recording;
 use crate::time::Time;
@@ -30,6 +31,11 @@ pub struct Look {
     pub lanes: Vec<(usize, Placement)>,
 }
 
+pub struct Page {
+    pub traces: Arc<Traces>,
+    pub lanes: Vec<Traced>,
+}
+
 pub struct PageCache {
     shelf: Arc<Shelf>,
     /// Each page shown, and whether the window is waiting for it.
@@ -43,7 +49,7 @@ struct Shelf {
     recording: Arc<Recording>,
     pyramids: Pyramids,
     /// The one used last comes first.
-    pages: Mutex<VecDeque<(Look, Arc<Traces>)>>,
+    pages: Mutex<VecDeque<(Look, Arc<Page>)>>,
 }
 
 impl PageCache {
@@ -80,16 +86,22 @@ impl PageCache {
         &self.shelf.pyramids
     }
 
-    /// If it gives none, another frame is asked for when it can.
-    pub fn get(&self, look: Look) -> Option<Arc<Traces>> {
+    /// If it is not in time, another frame is asked for when it can be given. Meanwhile the same
+    /// stretch stands in as it was last placed, so that the traces stay while a divider is dragged.
+    pub fn get(&self, look: Look) -> Option<Arc<Page>> {
         self.ready.try_recv().ok();
-        let traces = self.shelf.traced(&look);
-        self.shown.send((look.clone(), traces.is_none())).ok();
-        let traces = traces.or_else(|| {
-            self.ready.recv_timeout(PATIENCE).ok().and_then(|()| self.shelf.traced(&look))
-        });
-        self.was_in_time.set(traces.is_some());
-        traces
+        let exact = || self.shelf.find(|kept| *kept == look);
+        let page = exact();
+        self.shown.send((look.clone(), page.is_none())).ok();
+        let page = page.or_else(|| self.ready.recv_timeout(PATIENCE).ok().and_then(|()| exact()));
+        self.was_in_time.set(page.is_some());
+        let lanes = |look: &Look| Vec::from_iter(look.lanes.iter().map(|(trace, _)| *trace));
+        page.or_else(|| {
+            self.shelf.find(|kept| {
+                (&kept.times, kept.columns, lanes(kept))
+                    == (&look.times, look.columns, lanes(&look))
+            })
+        })
     }
 
     /// Whether the page last asked for was given.
@@ -99,33 +111,33 @@ impl PageCache {
 }
 
 impl Shelf {
-    fn traced(&self, look: &Look) -> Option<Arc<Traces>> {
+    fn find(&self, is_wanted: impl Fn(&Look) -> bool) -> Option<Arc<Page>> {
         let pages = self.pages.lock().unwrap_or_else(PoisonError::into_inner);
-        pages.iter().find(|(kept, _)| kept == look).map(|(_, traces)| Arc::clone(traces))
+        pages.iter().find(|(kept, _)| is_wanted(kept)).map(|(_, page)| Arc::clone(page))
     }
 
     fn prepare(&self, look: &Look) {
-        let traces = self.traced(look).unwrap_or_else(|| Arc::new(self.trace(look)));
+        let page = self.find(|kept| kept == look).unwrap_or_else(|| Arc::new(self.trace(look)));
         let mut pages = self.pages.lock().unwrap_or_else(PoisonError::into_inner);
         pages.retain(|(kept, _)| kept != look);
         pages.truncate(KEPT - 1);
-        pages.push_front((look.clone(), traces));
+        pages.push_front((look.clone(), page));
     }
 
-    fn trace(&self, look: &Look) -> Traces {
+    fn trace(&self, look: &Look) -> Page {
         let (mut traces, mut tracer) =
             (Traces::new(look.columns, look.lanes.len()), Tracer::default());
-        for (index, (channel, placement)) in look.lanes.iter().enumerate() {
-            tracer.reduce(
-                &self.recording,
-                &self.recording.channels[*channel],
-                self.pyramids.lane(*channel).filters,
-                self.pyramids.get(*channel),
-                look.times.clone(),
-                look.columns,
-            );
-            tracer.place(placement, traces.channel_mut(index));
+        let mut lanes = Vec::new();
+        for (index, &(trace, ref placement)) in look.lanes.iter().enumerate() {
+            let (lane, pyramid, fit) =
+                (self.pyramids.lane(trace), self.pyramids.get(trace), placement.fit);
+            let scale =
+                tracer.trace(&self.recording, lane, pyramid, look.times.clone(), look.columns, fit);
+            if fit != Fit::Words {
+                tracer.place(placement, scale, traces.channel_mut(index));
+            }
+            lanes.push(Traced { trace, fit, scale, extents: tracer.extents().collect() });
         }
-        traces
+        Page { traces: Arc::new(traces), lanes }
     }
 }

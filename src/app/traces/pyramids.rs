@@ -7,18 +7,19 @@ use eframe::egui::Context;
 use super::lane::Lane;
 use crate::app::shell::tasks::give_way;
 use crate::dsp::{Extent, MinMaxPyramid};
-use crate::recording::{Channel, Filters, Recording};
+use crate::recording::Recording;
 
 /// Each lane's pyramid, as soon as it is built. Building stops when every copy of this is dropped.
 #[derive(Clone)]
 pub struct Pyramids(Arc<[(Lane, OnceLock<Arc<MinMaxPyramid>>)]>);
 
 impl Pyramids {
-    /// Those that `earlier` has for the same channel and filters are kept.
+    /// Those that `earlier` has for the same channel and filters are kept. The `urgent` ones are built first.
     pub fn build(
         recording: &Arc<Recording>,
         lanes: &[Lane],
         earlier: Option<&Self>,
+        urgent: Vec<usize>,
         context: Context,
     ) -> Self {
         let slot = |lane: &Lane| {
@@ -32,9 +33,13 @@ impl Pyramids {
             (Arc::downgrade(&slots), Arc::clone(recording), lanes.len());
         std::thread::spawn(move || {
             give_way();
-            for (index, slots) in (0..count).map_while(|index| Some((index, wanted.upgrade()?))) {
+            for (index, slots) in urgent
+                .into_iter()
+                .chain(0..count)
+                .map_while(|index| Some((index, wanted.upgrade()?)))
+            {
                 let (lane, slot) = &slots[index];
-                slot.get_or_init(|| Arc::new(pyramid_of(&recording, &lane.channel, lane.filters)));
+                slot.get_or_init(|| Arc::new(pyramid_of(&recording, lane)));
                 context.request_repaint();
             }
         });
@@ -54,13 +59,14 @@ impl Pyramids {
     }
 }
 
-pub fn pyramid_of(recording: &Recording, channel: &Channel, filters: Filters) -> MinMaxPyramid {
+pub fn pyramid_of(recording: &Recording, lane: &Lane) -> MinMaxPyramid {
     const PIECE: usize = 1 << 17;
+    let channel = &lane.channel;
     let (mut blocks, mut values) =
         (Vec::with_capacity(channel.samples.div_ceil(MinMaxPyramid::BLOCK)), Vec::new());
     for first in (0..channel.samples).step_by(PIECE) {
         values.resize(PIECE.min(channel.samples - first), 0.0);
-        filters.read(recording, channel, first, &mut values);
+        lane.read(recording, first, &mut values);
         blocks.extend(values.chunks(MinMaxPyramid::BLOCK).map(Extent::of));
     }
     MinMaxPyramid::new(blocks)

@@ -1,5 +1,6 @@
 //! The night's signals as the montage shows them, and what is worked out from them in the background.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
@@ -12,13 +13,19 @@ use crate::app::shell::tasks::give_way;
 use crate::model::Voters;
 use crate::recording::quality::{Flaw, Quality};
 use crate::recording::{
-    Annotation, Channel, Filters, Kind, Montage, Recording, Spectrogram, Trace,
+    Annotation, Channel, Filters, Job, Kind, Layout, Montage, Recording, Sensor, Spectrogram,
 };
 use crate::review::State;
-use crate::time::{Epoch, Time};
+use crate::time::Epoch;
 
 pub struct Signals {
     pub montage: Montage,
+    /// Whose layout is on screen.
+    pub job: Job,
+    /// The traces that the montage's editor changes.
+    pub chosen: BTreeSet<usize>,
+    /// The montage after each finished change, and before the first.
+    pub(super) steps: Vec<Montage>,
     /// With a channel for each trace of the montage.
     pub view: Arc<Recording>,
     pub lanes: Vec<Lane>,
@@ -46,60 +53,78 @@ pub struct Analysis {
 }
 
 impl Signals {
-    /// The montage is the review's own, else the one `saved` for the recorder, else the usual one.
+    /// The montage is the review's own, or else the `first` for its recorder.
     pub fn new(
         file: &Recording,
         review: &State,
-        saved: Option<Montage>,
+        mut first: Montage,
         known: &[Lane],
         context: &Context,
     ) -> Self {
-        let montage = review.montage.clone().filter(|own| own.fits(file)).unwrap_or_else(|| {
-            let mut montage = saved.unwrap_or_else(|| Montage::usual(file));
-            for trace in &mut montage.traces {
-                review.kinds.get(&trace.source).into_iter().for_each(|&kind| trace.set_kind(kind));
+        if !review.kinds.is_empty() {
+            for trace in &mut first.traces {
+                let sensor =
+                    review.kinds.get(&trace.source).map(|&kind| Sensor::of(kind, &trace.source));
+                sensor.into_iter().for_each(|sensor| trace.set_sensor(sensor));
             }
-            montage
-        });
-        Self::after(None, file, montage, review.offset, known, context)
-    }
-
-    pub fn changed(&self, montage: Montage, context: &Context) -> Self {
-        Self::after(Some(self), &self.view, montage, self.view.offset, &self.lanes, context)
-    }
-
-    /// What still holds of `earlier` is kept.
-    fn after(
-        earlier: Option<&Self>,
-        file: &Recording,
-        mut montage: Montage,
-        offset: Time,
-        known: &[Lane],
-        context: &Context,
-    ) -> Self {
-        montage.rename_muted_pairs();
-        let view = Arc::new(file.view(&montage, offset));
+            first = Montage::of(first.traces);
+        }
+        let montage = review.montage.clone().filter(|own| own.fits(file)).unwrap_or(first);
+        let has = |kind| montage.traces.iter().any(|trace| trace.kind() == kind);
+        let is_polygraphy = has(Kind::Breathing) && !has(Kind::Eeg) && !has(Kind::Eog);
+        let job =
+            review.layout.unwrap_or(if is_polygraphy { Job::Breathing } else { Job::Staging });
+        let view = Arc::new(file.view(&montage, review.offset));
         let lanes = Lane::all_of(&view, &montage, known);
-        let pyramids = Pyramids::build(
-            &view,
-            &lanes,
-            earlier.map(|earlier| earlier.pages[0].pyramids()),
-            context.clone(),
-        );
-        let is_same = |earlier: &&Self| {
-            let pairs = earlier.montage.traces.iter().zip(&montage.traces);
-            earlier.view.channels == view.channels
-                && pairs
-                    .into_iter()
-                    .all(|(was, is)| was.votes == is.votes && is_judged(was) == is_judged(is))
+        Self {
+            pages: pages(&view, &lanes, None, montage.layout(job), context),
+            analysis: analyse(&view, &montage, context.clone()),
+            steps: vec![montage.clone()],
+            chosen: BTreeSet::new(),
+            montage,
+            job,
+            view,
+            lanes,
+        }
+    }
+
+    /// Keeps what still holds. True if staging would now give something else.
+    pub(super) fn set_montage(&mut self, montage: Montage, context: &Context) -> bool {
+        let (view, before) = (self.view.view(&montage, self.view.offset), self.staged());
+        let judged = |montage: &Montage| {
+            Vec::from_iter(
+                montage
+                    .traces
+                    .iter()
+                    .enumerate()
+                    .map(|(own, trace)| (trace.votes, is_judged(montage, own))),
+            )
         };
-        let analysis = earlier.filter(is_same).map_or_else(
-            || analyse(&view, &montage, context.clone()),
-            |earlier| Arc::clone(&earlier.analysis),
-        );
-        let pages =
-            [(); 2].map(|()| PageCache::new(Arc::clone(&view), pyramids.clone(), context.clone()));
-        Self { montage, view, lanes, pages, analysis }
+        let filters =
+            |montage: &Montage| Vec::from_iter(montage.traces.iter().map(|trace| trace.filters));
+        let is_other = view.channels != self.view.channels;
+        if is_other {
+            self.view = Arc::new(view);
+        }
+        if is_other || filters(&montage) != filters(&self.montage) {
+            self.lanes = Lane::all_of(&self.view, &montage, &self.lanes);
+            let earlier = Some(self.pages[0].pyramids());
+            self.pages = pages(&self.view, &self.lanes, earlier, montage.layout(self.job), context);
+        }
+        if is_other || judged(&montage) != judged(&self.montage) {
+            self.analysis = analyse(&self.view, &montage, context.clone());
+        }
+        self.chosen.retain(|&trace| trace < montage.traces.len());
+        self.montage = montage;
+        self.staged() != before
+    }
+
+    pub fn layout(&self) -> &Layout {
+        self.montage.layout(self.job)
+    }
+
+    pub fn can_step_back(&self) -> bool {
+        self.steps.len() > 1
     }
 
     pub fn analysis(&self) -> Option<&Analysis> {
@@ -125,18 +150,15 @@ impl Signals {
         }
     }
 
-    /// Whether staging would give the same for both.
-    pub fn stage_alike(&self, other: &Self) -> bool {
-        let staged = |signals: &Self| {
-            let pairs = signals.view.channels.iter().zip(&signals.montage.traces);
-            let mut staged: Vec<_> = pairs
-                .filter(|(channel, _)| matches!(channel.kind, Kind::Eeg | Kind::Eog))
-                .map(|(channel, trace)| (channel.clone(), trace.votes))
-                .collect();
-            staged.sort_by(|a, b| a.0.label.cmp(&b.0.label));
-            (staged, signals.montage.muted_pairs.clone())
-        };
-        staged(self) == staged(other)
+    /// All that staging depends on.
+    fn staged(&self) -> (Vec<(Channel, Option<bool>)>, Vec<String>) {
+        let pairs = self.view.channels.iter().zip(&self.montage.traces);
+        let mut staged: Vec<_> = pairs
+            .filter(|(channel, _)| matches!(channel.kind, Kind::Eeg | Kind::Eog))
+            .map(|(channel, trace)| (channel.clone(), trace.votes))
+            .collect();
+        staged.sort_by(|a, b| a.0.label.cmp(&b.0.label));
+        (staged, self.montage.muted_pairs.clone())
     }
 
     /// The first EEG that is sound in an epoch, or else the first.
@@ -152,15 +174,29 @@ impl Signals {
     }
 }
 
-fn voters(view: &Recording, montage: &Montage) -> Voters {
+fn pages(
+    view: &Arc<Recording>,
+    lanes: &[Lane],
+    earlier: Option<&Pyramids>,
+    layout: &Layout,
+    context: &Context,
+) -> [PageCache; 2] {
+    let on_screen = layout.seats.iter().map(|seat| seat.trace).collect();
+    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, context.clone());
+    [(); 2].map(|()| PageCache::new(Arc::clone(view), pyramids.clone(), context.clone()))
+}
+
+pub fn voters(view: &Recording, montage: &Montage) -> Voters {
     Voters {
         muted: montage.muted_pairs.clone(),
         ..Voters::choose(view, |channel| montage.traces[channel].votes)
     }
 }
 
-fn is_judged(trace: &Trace) -> bool {
-    matches!(trace.kind, Kind::Eeg | Kind::Eog) && (trace.shown || trace.votes != Some(false))
+fn is_judged(montage: &Montage, index: usize) -> bool {
+    let (trace, is_shown) =
+        (&montage.traces[index], montage.layouts.iter().any(|own| own.shows(index)));
+    matches!(trace.kind(), Kind::Eeg | Kind::Eog) && (is_shown || trace.votes != Some(false))
 }
 
 fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<OnceLock<Analysis>> {
@@ -169,9 +205,9 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
     std::thread::spawn(move || {
         give_way();
         let mut qualities = Vec::new();
-        for (channel, trace) in view.channels.iter().zip(&montage.traces) {
+        for (index, channel) in view.channels.iter().enumerate() {
             wanted.upgrade()?;
-            qualities.push(is_judged(trace).then(|| view.quality(channel)));
+            qualities.push(is_judged(&montage, index).then(|| view.quality(channel)));
         }
         let all = voters(&view, &montage);
         let sound = all.checked(&view);

@@ -1,81 +1,119 @@
 //! Which channels are shown, against which references, and how.
 
+mod layout;
+mod stored;
+
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::sites::{Sites, derivation_name, former_derivation_name};
-use super::{Channel, Filters, Kind, Recording, Segment, microvolts_per};
+pub use self::layout::{Job, Layout, Part, Seat};
+use self::stored::is_default;
+use super::posture::Posture;
+use super::sites::{Sites, derivation_name};
+use super::{Channel, Filters, Kind, Recording, Segment, Sensor, microvolts_per};
 use crate::time::Time;
 
-/// With more channels than this, those of no known kind begin hidden.
-const MAX_SHOWN_OF_ANY_KIND: usize = 16;
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub struct Montage {
     pub name: String,
-    /// From the top down.
     pub traces: Vec<Trace>,
-    /// Of the second pane, in seconds.
-    pub slow_page: i64,
     /// Channel pairs that do not vote, as `EEG + EOG`.
     pub muted_pairs: Vec<String>,
+    /// In the order of [`Job::ALL`].
+    pub layouts: [Layout; 4],
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
     pub source: String,
     /// Their mean is subtracted.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub references: Vec<String>,
-    pub kind: Kind,
+    /// On screen, in place of its derivation.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub name: String,
+    pub sensor: Sensor,
     /// What the file's values really are in, where it does not say.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub unit: Option<String>,
-    pub shown: bool,
-    pub in_slow_pane: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub inverted: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub colour: Option<[u8; 3]>,
     pub gain: f32,
+    /// In place of the gain, on a screen that is calibrated.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub microvolts_per_mm: Option<f32>,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub filters: Filters,
     /// Whether it is staged. With no choice, it is unless it is faulty.
+    #[serde(default, skip_serializing_if = "is_default")]
     pub votes: Option<bool>,
+    /// What a position sensor's codes mean.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub postures: BTreeMap<i32, Posture>,
 }
 
 impl Trace {
-    pub fn of(channel: &Channel) -> Self {
+    fn new(source: &str, sensor: Sensor) -> Self {
         Self {
-            source: channel.label.clone(),
+            source: source.into(),
             references: Vec::new(),
-            kind: channel.kind,
+            name: String::new(),
+            sensor,
             unit: None,
-            shown: true,
-            in_slow_pane: matches!(channel.kind, Kind::Breathing | Kind::Spo2 | Kind::Pulse),
             inverted: false,
             colour: None,
             gain: 1.0,
-            filters: Filters::usual(channel.kind, &channel.label),
+            microvolts_per_mm: None,
+            filters: Filters::usual(sensor),
             votes: None,
+            postures: BTreeMap::new(),
         }
     }
 
+    pub fn kind(&self) -> Kind {
+        self.sensor.kind()
+    }
+
+    /// Its derivation, by which staging knows it.
     pub fn label(&self) -> String {
         derivation_name(&self.source, &self.references)
     }
 
-    pub fn set_kind(&mut self, kind: Kind) {
-        (self.kind, self.filters, self.shown) = (kind, Filters::usual(kind, &self.source), true);
+    pub fn title(&self) -> String {
+        match self.name.trim() {
+            // As Nox's "1-F".
+            "" if self.sensor == Sensor::Chin && self.source.len() <= 3 => {
+                format!("Chin {}", self.label())
+            }
+            "" => self.label(),
+            name => name.into(),
+        }
+    }
+
+    pub fn set_sensor(&mut self, sensor: Sensor) {
+        (self.sensor, self.filters) = (sensor, Filters::usual(sensor));
     }
 }
 
 impl Montage {
+    /// With the usual layouts.
+    pub fn of(traces: Vec<Trace>) -> Self {
+        let layouts = Job::ALL.map(|(job, _)| Layout::usual(job, &traces));
+        Self { name: String::new(), traces, muted_pairs: Vec::new(), layouts }
+    }
+
     /// Every channel, with raw electrodes put against the opposite mastoid, and both eyes against M2.
     /// An electrode whose derivation the file has already is neither shown nor staged.
     pub fn usual(recording: &Recording) -> Self {
         let channels = recording.file_channels();
-        let is_known = |channel: &Channel| !matches!(channel.kind, Kind::Other | Kind::Reference);
-        let show_all = channels.len() <= MAX_SHOWN_OF_ANY_KIND || !channels.iter().any(is_known);
         let stored: Vec<_> = channels.iter().filter_map(Channel::derivation).collect();
         let trace = |channel: &Channel| {
-            let own = Trace { shown: show_all || is_known(channel), ..Trace::of(channel) };
+            let own = Trace::new(&channel.label, Sensor::of(channel.kind, &channel.label));
             let is_stored = |sites: &Sites| {
                 stored
                     .iter()
@@ -83,7 +121,7 @@ impl Montage {
             };
             match (recording.usual_mastoid(channel), Sites::of(&channel.label)) {
                 (Some(_), Some(sites)) if !sites.is_against_mastoid() && is_stored(&sites) => {
-                    Trace { shown: false, votes: Some(false), ..own }
+                    Trace { votes: Some(false), ..own }
                 }
                 (Some(mastoid), _) => Trace { references: vec![mastoid.label.clone()], ..own },
                 (None, _) => own,
@@ -91,29 +129,41 @@ impl Montage {
         };
         let mut traces: Vec<_> = channels.iter().map(trace).collect();
         let mut seen = Vec::new();
-        for trace in traces.iter_mut().filter(|trace| matches!(trace.kind, Kind::Eeg | Kind::Eog)) {
+        for trace in traces.iter_mut().filter(|trace| matches!(trace.kind(), Kind::Eeg | Kind::Eog))
+        {
             let derivation = Sites::of(&trace.label()).filter(|sites| sites.reference.is_some());
             if derivation.as_ref().is_some_and(|sites| seen.contains(sites)) {
-                (trace.shown, trace.votes) = (false, Some(false));
+                trace.votes = Some(false);
             }
-            seen.extend(derivation.filter(|_| trace.shown));
+            seen.extend(derivation.filter(|_| trace.votes.is_none()));
         }
-        let references: Vec<_> = traces.iter().flat_map(|trace| trace.references.clone()).collect();
-        traces.iter_mut().for_each(|trace| trace.shown &= !references.contains(&trace.source));
-        traces.sort_by_key(|trace| trace.kind);
-        Self { name: String::new(), traces, slow_page: 120, muted_pairs: Vec::new() }
+        traces.sort_by_key(|trace| trace.sensor);
+        Self::of(traces)
     }
 
-    /// Gives the muted pairs of a stored montage the names that their derivations have today.
-    pub fn rename_muted_pairs(&mut self) {
-        for pair in &mut self.muted_pairs {
-            let renamed = pair.split(" + ").map(|name| {
-                let was_named = |trace: &&Trace| {
-                    former_derivation_name(&trace.source, &trace.references) == name
-                };
-                self.traces.iter().find(was_named).map_or(name.to_owned(), Trace::label)
-            });
-            *pair = renamed.collect::<Vec<_>>().join(" + ");
+    pub fn layout(&self, job: Job) -> &Layout {
+        &self.layouts[job as usize]
+    }
+
+    pub fn is_arranged_as(&self, other: &Self) -> bool {
+        let mut pairs = self.traces.iter().zip(&other.traces);
+        self.layouts == other.layouts && pairs.all(|(own, other)| own.postures == other.postures)
+    }
+
+    /// Takes over the layouts of another night's montage, and what its position sensor's codes mean.
+    pub fn arrange_as(&mut self, other: &Self) {
+        let own_place = |trace: usize| {
+            let is_alike = |own: &&Trace| own.source == other.traces[trace].source;
+            let copy = other.traces[..trace].iter().filter(is_alike).count();
+            (0..self.traces.len()).filter(|&own| is_alike(&&self.traces[own])).nth(copy)
+        };
+        let places = Vec::from_iter((0..other.traces.len()).map(own_place));
+        self.layouts = other.layouts.clone().map(|layout| {
+            let seat = |seat: &Seat| Some(Seat { trace: places[seat.trace]?, ..*seat });
+            Layout { seats: layout.seats.iter().filter_map(seat).collect(), ..layout }
+        });
+        for (trace, place) in other.traces.iter().zip(places) {
+            place.into_iter().for_each(|own| self.traces[own].postures.clone_from(&trace.postures));
         }
     }
 
@@ -133,6 +183,12 @@ impl Channel {
             && self.samples_per_record == other.samples_per_record
             && self.unit() == other.unit()
             && other.calibrated
+    }
+
+    /// Not one against the other, as "M1M2" is.
+    pub fn is_single_mastoid(&self) -> bool {
+        self.kind == Kind::Reference
+            && Sites::of(&self.label).is_none_or(|own| !own.is_against_mastoid())
     }
 
     /// The electrodes of an EEG or EOG whose label names both.
@@ -169,7 +225,7 @@ impl Recording {
         })
     }
 
-    fn usual_mastoid(&self, electrode: &Channel) -> Option<&Channel> {
+    pub fn usual_mastoid(&self, electrode: &Channel) -> Option<&Channel> {
         let sites = Sites::of(&electrode.label).filter(|sites| match electrode.kind {
             Kind::Eeg => sites.active.is_scalp(),
             Kind::Eog => sites.active.is_eye() && !sites.is_against_mastoid(),
@@ -194,7 +250,7 @@ impl Recording {
         let file_unit = trace.unit.clone().unwrap_or(source.file_unit.clone());
         let scale = |unit: &str| microvolts_per(unit).unwrap_or(1.0);
         Some(Channel {
-            kind: trace.kind,
+            kind: trace.kind(),
             rescale: (scale(&file_unit) / scale(&source.file_unit)) as f32,
             file_unit,
             ..source.against(references.collect::<Option<_>>()?)
@@ -248,8 +304,9 @@ mod tests {
     /// The EEGs and EOGs that the usual montage shows, which must be those that the commands stage.
     fn derivations(recording: Recording) -> Vec<String> {
         let is_staged = |kind| matches!(kind, Kind::Eeg | Kind::Eog);
-        let traces = Montage::usual(&recording).traces;
-        let shown = traces.iter().filter(|trace| trace.shown && is_staged(trace.kind));
+        let montage = Montage::usual(&recording);
+        let shown = montage.layout(Job::All).seats.iter().map(|seat| &montage.traces[seat.trace]);
+        let shown = shown.filter(|trace| is_staged(trace.kind()));
         let mut shown: Vec<_> = shown.map(Trace::label).collect();
         let channels = recording.with_derivations().channels.into_iter();
         let staged = channels.filter(|channel| is_staged(channel.kind));
@@ -330,11 +387,33 @@ mod tests {
     }
 
     #[test]
-    fn a_pair_that_was_muted_under_a_former_name_stays_muted() {
-        let (_folder, recording) = labelled(&["EEG F4-Cz", "EEG M1-Cz", "EOG"]);
-        let muted_pairs = vec!["EEG F4-Cz-EEG M1-Cz + EOG".into()];
-        let mut montage = Montage { muted_pairs, ..Montage::usual(&recording) };
-        montage.rename_muted_pairs();
+    fn a_montage_from_before_layouts_shows_what_it_showed_and_its_pairs_stay_muted() {
+        let trace = |source: &str, references: &[&str], kind: &str, shown: bool| {
+            serde_json::json!({
+                "source": source, "references": references, "kind": kind, "unit": null, "shown": shown, "in_slow_pane": kind == "eog",
+                "inverted": false, "colour": null, "gain": 1.0, "filters": Filters::default(), "votes": null,
+            })
+        };
+        let traces = [
+            trace("EEG F4-Cz", &["EEG M1-Cz"], "eeg", true),
+            trace("Chin", &[], "emg", false),
+            trace("EOG", &[], "eog", true),
+        ];
+        let former = serde_json::json!({ "name": "", "traces": traces, "slow_page": 300, "muted_pairs": ["EEG F4-Cz-EEG M1-Cz + EOG"] });
+        let montage: Montage = serde_json::from_value(former).unwrap();
+        let layout = montage.layout(Job::Staging);
+        let seats = Vec::from_iter(layout.seats.iter().map(|seat| (seat.trace, seat.in_slow_pane)));
+        assert_eq!((seats, layout.slow_page), (vec![(0, false), (2, true)], 300));
         assert_eq!(montage.muted_pairs, ["F4-M1 + EOG"]);
+        assert_eq!(
+            serde_json::from_str::<Montage>(&serde_json::to_string(&montage).unwrap()).unwrap(),
+            montage
+        );
+    }
+
+    #[test]
+    fn any_two_channels_give_a_short_name() {
+        assert_eq!(derivation_name("EMG chin R-ref", &["EMG chin L-ref".into()]), "chin R-chin L");
+        assert_eq!(derivation_name("EEG F4-Cz", &["EEG C4-Cz".into()]), "F4-C4");
     }
 }

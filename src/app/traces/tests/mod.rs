@@ -1,5 +1,7 @@
 //! This feature, driven through the whole window.
 
+mod room;
+
 use super::TraceCommand;
 use crate::app::shell::{ShellCommand, theme};
 use crate::app::staging::SetRate;
@@ -22,7 +24,9 @@ fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
             .collect::<Vec<_>>(),
         [true, false]
     );
-    click(&mut window, "EMG");
+    window.get_by_label_contains("Sensor").click();
+    window.run_steps(3);
+    click(&mut window, "Other EMG");
     wait_until(&mut window, "the note", |window| {
         night(window).staging_notes.iter().any(|note| note.starts_with("There is no EOG"))
     });
@@ -61,21 +65,24 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
             .collect()
     };
 
-    let traces = window.get_by_label("Traces").rect().shrink2([0.0, 60.0].into());
-    let trace_at = |share| {
-        column(traces, share).iter().position(|pixel| pixel[3] > 100 && pixel[0] < 100).unwrap()
-            as f32
+    let lane = window.get_by_label("C3").rect().y_range().shrink(40.0);
+    let lane = Rect::from_x_y_ranges(window.get_by_label("Traces").rect().x_range(), lane);
+    let step_height = |window: &mut Window| {
+        wait_until(window, "the traces", |window| {
+            window.query_by_label("Traces to come").is_none()
+        });
+        let image = window.render().unwrap();
+        let trace_at = |share| {
+            let x = lane.lerp_inside([share, 0.0]).x as u32;
+            let is_ink =
+                |&y: &u32| image.get_pixel(x, y).0[3] > 100 && image.get_pixel(x, y).0[0] < 100;
+            (lane.top() as u32..lane.bottom() as u32).find(is_ink).unwrap() as f32
+        };
+        trace_at(0.72) - trace_at(0.22)
     };
-    let lane = &night(&window).signals.lanes[0];
-    let expected = 80.0
-        * lane
-            .scale(
-                &night(&window).signals.montage.traces[0],
-                traces.height(),
-                night(&window).page.length,
-            )
-            .points_per_unit;
-    assert!((trace_at(0.72) - trace_at(0.22) - expected).abs() <= 1.5);
+
+    // In a lane this tall, a microvolt is a point.
+    assert!((step_height(&mut window) - 80.0).abs() <= 1.5);
 
     let bands = column(window.get_by_label("Confidence bands").rect(), 0.5);
     for stage in Stage::ALL {
@@ -85,6 +92,15 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
         let share = night(&window).prediction().unwrap().probabilities[0][stage.index()];
         assert!((height - share * bands.len() as f32).abs() <= 2.0, "{stage:?}");
     }
+
+    press_with(&mut window, Modifiers::COMMAND, &[Key::M]);
+    click(&mut window, "Choose C3");
+    click(&mut window, "Calibrate…");
+    click(&mut window, "It matches");
+    pick(&mut window, "µV/mm of the chosen", "5 µV/mm");
+    press_with(&mut window, Modifiers::COMMAND, &[Key::M]);
+    // The step of 80 µV is 16 mm high, on a screen of 96 points an inch.
+    assert!((step_height(&mut window) - 16.0 * 96.0 / 25.4).abs() <= 1.5);
 }
 
 #[test]
@@ -132,10 +148,18 @@ fn a_montage_is_derived_edited_fed_to_the_model_and_used_for_the_next_night() {
         ["C3-M2 + LOC-M2", "C4-M1 + LOC-M2"]
     );
     press_with(&mut window, Modifiers::COMMAND, &[Key::M]);
-    pick(&mut window, "Reference of C3", "Linked mastoids");
-    pick(&mut window, "Notch of C3", "50 Hz");
-    click(&mut window, "Invert C3");
-    click(&mut window, "Raise C3");
+    click(&mut window, "Choose all EEG");
+    pick(&mut window, "Notch of the chosen", "50 Hz");
+    pick(&mut window, "Reference of the chosen", "M2");
+    window.get_by_label("C4-M2");
+    click(&mut window, "Step back");
+    window.get_by_label("C4-M1");
+    click(&mut window, "Choose C3-M2");
+    pick(&mut window, "Reference of the chosen", "Linked mastoids");
+    click(&mut window, "Invert");
+    window.get_by_label("Name of the chosen").focus();
+    window.run_steps(2);
+    type_text(&mut window, "Left");
     window.get_by_label("Name of the montage").focus();
     window.run_steps(2);
     type_text(&mut window, "lab");
@@ -149,23 +173,11 @@ fn a_montage_is_derived_edited_fed_to_the_model_and_used_for_the_next_night() {
 
     drop_file(&mut window, &raw(5).write(&lab.path("next.edf")));
     wait_for(&mut window, "Epoch 1 of 5");
-    let trace = &night(&window).signals.montage.traces[0];
-    assert_eq!(
-        (trace.label().as_str(), trace.inverted, trace.filters.notch),
-        ("C3-(M1+M2)", true, Some(50.0))
-    );
-}
-
-#[test]
-fn a_low_window_shows_the_chin_before_all_of_the_breathing() {
-    let lab = Lab::new();
-    crate::simulation::night::write(&lab.path("night.edf"), 12, 0, 0.0).unwrap();
-    let mut window = lab.open("scorer-a");
-    window.set_size([1280.0, 660.0].into());
-    window.run_steps(3);
-    let bottom = |label: &str| window.get_by_label(label).rect().bottom();
-    assert!(bottom("EMG Chin") < bottom("Traces"));
-    assert!(bottom("Resp Thorax") < bottom("Slow pane"));
+    window.get_by_label("Left");
+    let traces =
+        night(&window).signals.montage.traces.iter().filter(|own| own.filters.notch.is_some());
+    let edited = Vec::from_iter(traces.map(|own| (own.label(), own.inverted)));
+    assert_eq!(edited, [("C3-(M1+M2)".into(), true), ("C4-M1".into(), false)]);
 }
 
 #[test]

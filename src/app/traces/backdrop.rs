@@ -1,0 +1,132 @@
+//! What lies above and behind the traces: each scorer's epochs, the grid of seconds, and the gaps.
+
+use eframe::egui::style::ScrollStyle;
+use eframe::egui::{Align2, Painter, Rect, ScrollArea, Ui, UiBuilder, pos2, vec2};
+
+use super::{Shown, faults};
+use crate::app::night::axis::Axis;
+use crate::app::night::epochs;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{split_gutter, take_row};
+use crate::app::shell::{Desk, theme};
+use crate::scoring::Hypnogram;
+use crate::time::{Epoch, Time};
+
+const OWN_ROW: f32 = 22.0;
+const DISPUTES_ROW: f32 = 4.0;
+/// Of another scorer. Beyond the least, they scroll.
+const ROWS: [f32; 2] = [14.0, 18.0];
+/// Of the window's height.
+const MOST_FOR_OTHERS: f32 = 0.08;
+
+/// The room for the other scorers, and the height of each.
+fn others_heights(night: &Shown, window_height: f32) -> (f32, f32) {
+    let (rows, most) =
+        (night.scorers.further_rows().count() as f32, MOST_FOR_OTHERS * window_height);
+    let row = (most / rows).clamp(ROWS[0], ROWS[1]);
+    ((rows * row).min(most), row)
+}
+
+pub fn scorers_height(night: &Shown, window_height: f32) -> f32 {
+    let (others, _) = others_heights(night, window_height);
+    OWN_ROW + others + if others > 0.0 { DISPUTES_ROW } else { 0.0 }
+}
+
+/// `rect` takes in the gutter.
+pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, desk: &Desk, night: &Shown) {
+    let (palette, gutter) = (Palette::of(ui), split_gutter(rect).0);
+    let paint = |painter: &Painter, row: Rect, hypnogram: &Hypnogram| {
+        let caveat = |epoch| {
+            let origin = epochs::provenance(hypnogram, epoch).map(|own| desk.veiled(&own));
+            origin.or_else(|| faults::outage(night, epoch))
+        };
+        epochs::paint_name(painter, gutter, row, &desk.veiled(&hypnogram.name), palette.ink);
+        epochs::paint_cells(painter, axis, row, hypnogram, caveat, palette);
+    };
+    paint(ui.painter(), take_row(&mut rect, OWN_ROW), &night.scorers.own);
+    let (room, height) = others_heights(night, ui.ctx().content_rect().height());
+    let Some(vote) = night.scorers.vote.as_ref().filter(|_| room > 0.0) else { return };
+    let inner =
+        &mut ui.new_child(UiBuilder::new().max_rect(take_row(&mut rect, room)).id_salt("scorers"));
+    inner.spacing_mut().scroll = ScrollStyle::solid();
+    let rows = Vec::from_iter(night.scorers.further_rows());
+    let all = rows.len() as f32 * height;
+    ScrollArea::new([false, all > room + 1.0]).min_scrolled_height(0.0).auto_shrink(false).show(
+        inner,
+        |ui| {
+            let (_, mut rest) = ui.allocate_space(vec2(ui.available_width(), all));
+            rows.into_iter()
+                .for_each(|other| paint(ui.painter(), take_row(&mut rest, height), other));
+        },
+    );
+    epochs::paint_disputes(
+        ui.painter(),
+        axis,
+        rect.shrink2(vec2(0.0, 0.5)),
+        &vote.disputes,
+        palette,
+    );
+}
+
+pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
+    let chosen = night.range();
+    let chosen = chosen.start().start()..chosen.end().end();
+    let is_range = chosen.end - chosen.start > Time::EPOCH;
+    // Where the page shows one epoch alone, it needs no pointing out.
+    if is_range || chosen.start > axis.times.start || chosen.end < axis.times.end {
+        let shade = axis.rect(chosen, area);
+        painter.rect_filled(
+            shade.with_max_x(shade.right().max(shade.left() + 2.0)),
+            0.0,
+            palette.tint(palette.accent, 0.13),
+        );
+    }
+
+    let mut recorded_until = axis.times.start;
+    let recorded = night
+        .view
+        .segments_in(axis.times.clone())
+        .iter()
+        .map(|segment| (segment.onset, segment.end()));
+    for (onset, end) in recorded.chain([(axis.times.end, axis.times.end)]) {
+        let gap = axis.rect(recorded_until..onset, area);
+        if gap.width() >= 0.5 {
+            painter.rect_filled(gap, 0.0, palette.chrome);
+        }
+        if gap.width() >= 90.0 {
+            painter.text(
+                gap.center(),
+                Align2::CENTER_CENTER,
+                "Not recorded",
+                theme::BODY,
+                palette.faint_ink,
+            );
+        }
+        recorded_until = end;
+    }
+
+    let line = |time: Time, colour| {
+        painter.vline(axis.x(time).floor() + 0.5, area.y_range(), (1.0, colour))
+    };
+    let (fine, epoch_width) = (axis.step(14.0), axis.width(Time::EPOCH));
+    for time in axis.ticks(fine) {
+        let is_fifth_second = fine == Time::SECOND && time.floor(Time::SECOND) % 5 == 0;
+        line(time, if is_fifth_second { palette.tint(palette.rule, 0.6) } else { palette.grid });
+    }
+    if epoch_width >= 30.0 && axis.epochs(night.recording.epochs()).len() > 1 {
+        for epoch in axis
+            .epochs(night.recording.epochs())
+            .map(Epoch)
+            .filter(|epoch| epoch.start() >= axis.times.start)
+        {
+            line(epoch.start(), palette.rule);
+            painter.text(
+                pos2(axis.x(epoch.start()) + 4.0, area.top()),
+                Align2::LEFT_TOP,
+                epoch.number(),
+                theme::SMALL,
+                palette.faint_ink,
+            );
+        }
+    }
+}

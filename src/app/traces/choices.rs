@@ -1,0 +1,44 @@
+//! The choice of the layout, and of the page's length.
+
+use eframe::egui::{Button, ComboBox, Ui};
+
+use crate::app::night::Night;
+use crate::app::night::commands::NightCommand;
+use crate::app::shell::Desk;
+use crate::app::shell::actions::Action;
+use crate::app::shell::commands::Commands;
+use crate::app::shell::widgets::action_button;
+use crate::recording::Job;
+
+pub fn layouts(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+    ui.separator();
+    ui.weak("Layout");
+    ui.spacing_mut().item_spacing.x = 2.0;
+    for (job, name) in Job::ALL {
+        let action = Action::Layout(job);
+        action_button(
+            ui,
+            desk,
+            action,
+            Button::selectable(desk.status(action).is_on, name),
+            commands,
+        );
+    }
+    ui.spacing_mut().item_spacing.x = 8.0;
+}
+
+pub fn page(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+    let page = night.page;
+    let choice = ComboBox::from_id_salt("page")
+        .width(104.0)
+        .height(400.0)
+        .selected_text(page.name_of(page.length))
+        .show_ui(ui, |ui| {
+            for length in page.lengths() {
+                if ui.selectable_label(length == page.length, page.name_of(length)).clicked() {
+                    commands.give(NightCommand::SetPageLength(length));
+                }
+            }
+        });
+    choice.response.labelled_by(ui.weak("Page").id);
+}

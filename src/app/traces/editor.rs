@@ -1,0 +1,176 @@
+//! The montage, edited beside the traces: the layout on screen, the list of traces, and saving.
+
+use std::collections::BTreeSet;
+
+use eframe::egui::{
+    Align, Button, Frame, Layout as Flow, Panel, RichText, ScrollArea, TextEdit, Ui,
+};
+
+use super::{Shown, TraceCommand, controls};
+use crate::app::shell::Desk;
+use crate::app::shell::commands::Commands;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::choice;
+use crate::montages::Montages;
+use crate::recording::{Kind, Layout, Montage};
+
+const ROW: f32 = 20.0;
+
+pub fn show(ui: &mut Ui, desk: &Desk, montages: &Montages, night: &Shown, commands: &mut Commands) {
+    let (mut montage, signals) = (night.signals.montage.clone(), night.signals);
+    ui.spacing_mut().item_spacing = [5.0, 2.0].into();
+    ui.spacing_mut().button_padding = [5.0, 1.0].into();
+    ui.spacing_mut().interact_size.y = ROW;
+    Panel::bottom("montage controls").frame(Frame::NONE).resizable(false).show(ui, |ui| {
+        ui.add_space(4.0);
+        controls::show(ui, desk, night, &mut montage, commands);
+        ui.separator();
+        saving(ui, montages, night, &mut montage, commands);
+    });
+    layout_row(ui, night, &mut montage);
+    let mut chosen = signals.chosen.clone();
+    ui.horizontal(|ui| {
+        ui.weak("Choose all").on_hover_text(
+            "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
+        );
+        let is_used = |own: usize| {
+            signals.layout().shows(own) || signals.montage.traces[own].votes != Some(false)
+        };
+        for kind in [Kind::Eeg, Kind::Eog, Kind::Emg, Kind::Breathing] {
+            let all = (0..signals.lanes.len())
+                .filter(|&own| signals.lanes[own].channel.kind == kind && is_used(own));
+            let all = BTreeSet::from_iter(all);
+            let button = ui.add_enabled(!all.is_empty(), Button::new(kind.name()));
+            if button.accessible_name(format!("Choose all {}", kind.name())).clicked() {
+                chosen = all;
+            }
+        }
+        if ui.button("shown").accessible_name("Choose all shown").clicked() {
+            chosen = signals.layout().seats.iter().map(|seat| seat.trace).collect();
+        }
+    });
+    // Unless a saved montage with other traces has just been loaded.
+    if montage.traces.len() == signals.lanes.len() {
+        ScrollArea::vertical().auto_shrink(false).show_rows(
+            ui,
+            ROW,
+            signals.lanes.len(),
+            |ui, rows| {
+                rows.for_each(|trace| {
+                    drop(ui.horizontal(|ui| row(ui, night, trace, &mut montage, &mut chosen)))
+                });
+            },
+        );
+    }
+    if montage != signals.montage {
+        commands.give(TraceCommand::SetMontage(montage));
+    }
+    if chosen != signals.chosen {
+        commands.give(TraceCommand::Choose(chosen));
+    }
+}
+
+fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
+    let job = night.signals.job;
+    let layout = &mut montage.layouts[job as usize];
+    let named = |seconds: i64| {
+        (
+            seconds,
+            if seconds < 60 { format!("{seconds} s") } else { format!("{} min", seconds / 60) },
+        )
+    };
+    ui.horizontal(|ui| {
+        ui.weak("Page");
+        choice(
+            ui,
+            "This layout's page",
+            &mut layout.page,
+            [10, 15, 30, 60, 120, 300, 600].map(named),
+        );
+        ui.weak("Slow pane");
+        choice(ui, "Slow pane's page", &mut layout.slow_page, [60, 120, 180, 300, 600].map(named));
+        let reset = ui
+            .button("Reset layout")
+            .on_hover_text(format!("Restore the lanes and panes that {} has at first", job.name()));
+        if reset.clicked() {
+            *layout = Layout::usual(job, &montage.traces);
+        }
+    });
+}
+
+fn row(
+    ui: &mut Ui,
+    night: &Shown,
+    index: usize,
+    montage: &mut Montage,
+    chosen: &mut BTreeSet<usize>,
+) {
+    let (job, trace, filters) =
+        (night.signals.job, &montage.traces[index], night.signals.lanes[index].filters);
+    let (layout, title) = (&mut montage.layouts[job as usize], trace.title());
+    let mut is_shown = layout.shows(index);
+    if ui.checkbox(&mut is_shown, "").accessible_name(format!("Show {title}")).changed() {
+        if is_shown { layout.show(job, index, &montage.traces) } else { layout.hide(index) }
+    }
+    let corner = |hertz: Option<f32>| hertz.map(|own| own.to_string());
+    let band = match (corner(filters.high_pass), corner(filters.low_pass)) {
+        (Some(low), Some(high)) => format!(", {low}–{high} Hz"),
+        (Some(low), None) => format!(", from {low} Hz"),
+        (None, Some(high)) => format!(", to {high} Hz"),
+        (None, None) => String::new(),
+    };
+    let about = format!("{}{band}{}", trace.sensor.name(), filters.notch.map_or("", |_| ", notch"));
+    let name = RichText::new(&title).color(Palette::of(ui).of_trace(trace));
+    let button = Button::selectable(chosen.contains(&index), name)
+        .right_text(RichText::new(about).small().weak());
+    let button = button.truncate().min_size([ui.available_width() - 12.0, ROW].into());
+    if ui.add(button).accessible_name(format!("Choose {title}")).clicked() {
+        let modifiers = ui.input(|input| input.modifiers);
+        match chosen.iter().copied().min_by_key(|other| other.abs_diff(index)) {
+            Some(nearest) if modifiers.shift => {
+                chosen.extend(nearest.min(index)..=nearest.max(index))
+            }
+            _ if modifiers.command => *chosen = &*chosen ^ &[index].into(),
+            _ => *chosen = [index].into(),
+        }
+    }
+}
+
+fn saving(
+    ui: &mut Ui,
+    montages: &Montages,
+    night: &Shown,
+    montage: &mut Montage,
+    commands: &mut Commands,
+) {
+    ui.horizontal(|ui| {
+        let field = TextEdit::singleline(&mut montage.name)
+            .hint_text("Name")
+            .char_limit(60)
+            .desired_width(80.0);
+        ui.add(field).accessible_name("Name of the montage");
+        let save =
+            ui.add_enabled(!montage.name.trim().is_empty(), Button::new("Save for this recorder"));
+        if save.on_disabled_hover_text("Give it a name first").clicked() {
+            commands.give(TraceCommand::SaveMontage);
+        }
+        ui.menu_button("Load", |ui| {
+            let saved = montages.saved.iter().map(|saved| saved.montage.clone());
+            let all = [Montage::usual(&night.recording)].into_iter().chain(saved);
+            for other in all.filter(|other| other.fits(&night.recording)) {
+                if ui
+                    .button(if other.name.is_empty() { "Default montage" } else { &other.name })
+                    .clicked()
+                {
+                    *montage = other;
+                }
+            }
+        });
+        ui.with_layout(Flow::right_to_left(Align::Center), |ui| {
+            let back = ui.add_enabled(night.signals.can_step_back(), Button::new("Step back"));
+            if back.on_hover_text("Undo the last change to the montage").clicked() {
+                commands.give(TraceCommand::StepBack);
+            }
+        });
+    });
+}

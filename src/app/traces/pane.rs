@@ -1,0 +1,311 @@
+//! One pane: its lanes on a grid of seconds, and what other features put among them and over them.
+
+use eframe::egui::containers::scroll_area::ScrollSource;
+use eframe::egui::style::ScrollStyle;
+use eframe::egui::{Align2, Painter, Pos2, Rect, Response, ScrollArea, Sense, Ui, UiBuilder, vec2};
+
+use super::lane::{BAND_PAGE, Fit, Lane};
+use super::page_cache::Look;
+use super::panes::Pane;
+use super::tracer::{Placement, needs_pyramid};
+use super::{Shown, TraceCommand, backdrop, heights, labels, readings};
+use crate::app::night::axis::{Axis, LABELS_HEIGHT};
+use crate::app::night::pointer::navigate;
+use crate::app::shell::commands::Commands;
+use crate::app::shell::shaders::Canvas;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
+use crate::app::shell::{Desk, theme};
+use crate::recording::{Kind, Layout, Part, Seat};
+use crate::scoring::Stage;
+use crate::time::Time;
+
+/// Above the first lane, for its tall waves.
+const HEADROOM: f32 = 4.0;
+/// What a pane takes beside its lanes, its scorers and its inset.
+pub const MARGINS: f32 = HEADROOM + LABELS_HEIGHT;
+/// On longer pages, traces that crossed would hide each other.
+const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(120);
+const LONGEST_RULED_PAGE: Time = Time::from_secs(60);
+
+/// A pane as other features may draw over it.
+pub struct Surface<'a> {
+    pub painter: &'a Painter,
+    /// Of the whole pane, without its labels.
+    pub response: &'a Response,
+    /// The part that holds the lanes.
+    pub area: Rect,
+    pub axis: &'a Axis,
+    /// Each trace in view, and its place.
+    pub rows: &'a [(usize, Rect)],
+}
+
+/// Draws over a pane, and answers a drag on it.
+pub type Overlay<'a> = &'a dyn Fn(&Surface, &mut Commands);
+
+/// Draws across the gutter and the plot. It is told where the pointer is along the pane.
+pub type DrawInset<'a> = &'a dyn Fn(&mut Ui, Option<f32>, &mut Commands);
+
+/// What lies directly under the EEG.
+pub struct Inset<'a> {
+    /// Unless its height is fixed.
+    pub part: Option<Part>,
+    pub height: f32,
+    pub draw: DrawInset<'a>,
+}
+
+pub struct Drawn {
+    pub area: Rect,
+    pub axis: Axis,
+    pub rows: Vec<(usize, Rect)>,
+    pub pointer: Option<Pos2>,
+}
+
+#[expect(clippy::too_many_arguments, reason = "each is one thing that it draws")]
+pub fn show(
+    ui: &mut Ui,
+    mut rect: Rect,
+    desk: &Desk,
+    night: &Shown,
+    pane: &Pane,
+    inset: Option<Inset>,
+    overlay: Overlay,
+    commands: &mut Commands,
+) -> Drawn {
+    let ui = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt(pane.index));
+    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
+    let plot = Canvas::new(split_gutter(rect).1, ui.pixels_per_point()).rect;
+    let axis = Axis { across: plot.x_range(), times: pane.times.clone() };
+    let response =
+        named_area(ui, plot, ["Traces", "Slow pane"][pane.index], Sense::CLICK | Sense::DRAG);
+    if pane.index == 0 {
+        let height = backdrop::scorers_height(night, ui.ctx().content_rect().height());
+        backdrop::scorers(ui, take_row(&mut rect, height), &axis, desk, night);
+    }
+    let (mut lanes_rect, times_row) = rect.split_top_bottom_at_y(rect.bottom() - LABELS_HEIGHT);
+    let across = |rect: Rect| Rect::from_x_y_ranges(plot.x_range(), rect.y_range());
+    let area = across(lanes_rect);
+    backdrop::paint_grid(painter, area, &axis, night, palette);
+    axis.paint_labels(painter, times_row, night, palette);
+    let pointer = ui.ctx().pointer_hover_pos().filter(|_| ui.rect_contains_pointer(area));
+
+    let inset_height = inset.as_ref().map_or(0.0, |own| own.height);
+    let room = area.height() - HEADROOM - inset_height;
+    let heights = heights::of(&pane.weights(), room);
+    let scrolls = heights.iter().sum::<f32>() > room + 1.0;
+    // An inset stays in view below lanes that scroll.
+    let above_inset = if scrolls { heights.len() } else { lanes_above_inset(night, &pane.seats) };
+    if let Some(inset) = inset {
+        let above = if scrolls { room } else { heights[..above_inset].iter().sum() };
+        let mut own = lanes_rect.with_min_y(area.top() + HEADROOM + above);
+        show_inset(ui, take_row(&mut own, inset.height), &inset, above / room, pointer, commands);
+    }
+    if scrolls {
+        lanes_rect.max.y -= inset_height;
+    }
+
+    let inner = &mut ui.new_child(UiBuilder::new().max_rect(lanes_rect));
+    // A bar that always shows, so that no channel is missed below the edge.
+    inner.spacing_mut().scroll = ScrollStyle::solid();
+    let source = ScrollSource { scroll_bar: true, mouse_wheel: true, ..ScrollSource::NONE };
+    let scrolling =
+        ScrollArea::new([false, scrolls]).scroll_source(source).min_scrolled_height(0.0);
+    let shown = scrolling.auto_shrink(false).show(inner, |ui| {
+        let (_, mut rest) =
+            ui.allocate_space(vec2(ui.available_width(), HEADROOM + heights.iter().sum::<f32>()));
+        take_row(&mut rest, HEADROOM);
+        let mut rows = Vec::new();
+        for (place, (seat, &height)) in pane.seats.iter().zip(&heights).enumerate() {
+            take_row(&mut rest, if place == above_inset { inset_height } else { 0.0 });
+            let row = across(take_row(&mut rest, height));
+            rows.extend(row.intersects(lanes_rect).then_some((seat.trace, row)));
+        }
+        let lanes = Lanes {
+            pane,
+            area: across(lanes_rect),
+            gutter: split_gutter(rect).0,
+            axis: &axis,
+            rows: &rows,
+            scrolls,
+        };
+        lanes.show(ui, desk, night, pointer, commands);
+        lanes.show_dividers(ui, night, &heights, commands);
+        rows
+    });
+    let rows = shown.inner;
+
+    if pane.seats.is_empty() {
+        let text = "This layout shows no channel. The Montage button adds them.";
+        painter.text(area.center(), Align2::CENTER_CENTER, text, theme::BODY, palette.faint_ink);
+    }
+    overlay(&Surface { painter, response: &response, area, axis: &axis, rows: &rows }, commands);
+    navigate(&response, &axis, !scrolls, commands);
+    Drawn { area, axis, rows, pointer }
+}
+
+fn lanes_above_inset(night: &Shown, seats: &[Seat]) -> usize {
+    let last = |kind| {
+        seats.iter().rposition(|seat| night.signals.montage.traces[seat.trace].kind() == kind)
+    };
+    last(Kind::Eeg).or(last(Kind::Eog)).map_or(seats.len(), |last| last + 1)
+}
+
+/// The lanes above it take `share` of the lanes' room, and so move its upper edge by that much of its growth.
+fn show_inset(
+    ui: &mut Ui,
+    rect: Rect,
+    inset: &Inset,
+    share: f32,
+    pointer: Option<Pos2>,
+    commands: &mut Commands,
+) {
+    let inner = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt("inset"));
+    (inset.draw)(inner, pointer.map(|own| own.x), commands);
+    if let Some(part) = inset.part
+        && let Some(Dragged(by)) =
+            divider(ui, split_gutter(rect).1.x_range(), rect.top(), "Divider above the confidence")
+    {
+        let window = ui.ctx().content_rect().height();
+        commands.give(TraceCommand::Resize(
+            part,
+            by.map(|by| (inset.height - by / share.max(0.5)) / window),
+        ));
+    }
+}
+
+/// Those of a pane that are in view.
+struct Lanes<'a> {
+    pane: &'a Pane,
+    area: Rect,
+    gutter: Rect,
+    axis: &'a Axis,
+    rows: &'a [(usize, Rect)],
+    scrolls: bool,
+}
+
+impl Lanes<'_> {
+    fn show(
+        &self,
+        ui: &mut Ui,
+        desk: &Desk,
+        night: &Shown,
+        pointer: Option<Pos2>,
+        commands: &mut Commands,
+    ) {
+        let (painter, palette, signals) = (&ui.painter().clone(), Palette::of(ui), night.signals);
+        let (canvas, pages) =
+            (Canvas::new(self.area, ui.pixels_per_point()), &signals.pages[self.pane.index]);
+        let (length, points_per_mm) =
+            (self.pane.times.end - self.pane.times.start, desk.points_per_mm());
+        let mut look =
+            Look { times: self.pane.times.clone(), columns: canvas.columns, lanes: Vec::new() };
+        for &(index, row) in self.rows {
+            let (lane, trace) = (&signals.lanes[index], &signals.montage.traces[index]);
+            if needs_pyramid(&lane.channel, length, canvas.columns)
+                && pages.pyramids().get(index).is_none()
+            {
+                painter.text(
+                    row.center(),
+                    Align2::CENTER_CENTER,
+                    "Reading…",
+                    theme::SMALL,
+                    palette.faint_ink,
+                );
+                continue;
+            }
+            let fit = lane.fit(trace, row.height(), length, points_per_mm);
+            let may_cross = match trace.kind() {
+                Kind::Eeg | Kind::Eog | Kind::Reference => length <= LONGEST_OVERLAPPING_PAGE,
+                kind => {
+                    kind == Kind::Breathing && length < BAND_PAGE
+                        || trace.gain > 1.0
+                        || trace.microvolts_per_mm.is_some()
+                }
+            };
+            let strength = if length >= BAND_PAGE { 0.7 } else { 1.0 };
+            let placement = Placement {
+                middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
+                height: row.height() * canvas.pixels_per_point,
+                reach: if may_cross { 2.0 } else { 0.48 },
+                fit,
+                colour: palette.tint(palette.of_trace(trace), strength).to_array(),
+            };
+            look.lanes.push((index, placement));
+        }
+        let ruled = ruled_lane(night, self.rows).filter(|_| length <= LONGEST_RULED_PAGE);
+        let page = pages.get(look);
+        let traced = |index: usize| page.as_ref()?.lanes.iter().find(|own| own.trace == index);
+        for &(index, row) in self.rows {
+            let label = Rect::from_x_y_ranges(self.gutter.x_range(), row.y_range());
+            labels::show(ui, label, desk, night, index, traced(index), !self.scrolls, commands);
+            if let Some(traced) = traced(index).filter(|_| ruled == Some(index)) {
+                for side in [-0.5, 0.5] {
+                    let y = row.center().y
+                        + side * labels::SLOW_WAVE_MICROVOLTS / traced.scale.span * row.height();
+                    painter.hline(
+                        row.x_range(),
+                        y.floor() + 0.5,
+                        (1.0, palette.tint(theme::stage_colour(Stage::N3), 0.45)),
+                    );
+                }
+            }
+        }
+        page.iter()
+            .for_each(|page| canvas.paint_traces(painter, self.pane.index, page.traces.clone()));
+        if !pages.was_in_time() {
+            named_area(ui, self.area, "Traces to come", Sense::hover());
+        }
+        for (row, traced) in
+            self.rows.iter().filter_map(|&(index, row)| Some((row, traced(index)?)))
+        {
+            match traced.fit {
+                Fit::Gauge { step, .. } => readings::numbers(ui, row, night, traced, step),
+                Fit::Words => readings::words(ui, row, night, traced),
+                _ => {}
+            }
+        }
+        let pointed = pointer.and_then(|at| self.rows.iter().find(|(_, row)| row.contains(at)));
+        if let Some((at, traced)) = pointer.zip(pointed.and_then(|(index, _)| traced(*index))) {
+            readings::at_pointer(ui, self.area, at, self.axis, night, traced);
+        }
+    }
+
+    /// Between the labels.
+    fn show_dividers(&self, ui: &mut Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
+        let (seats, weights) = (&self.pane.seats, self.pane.weights());
+        for &(trace, row) in self.rows {
+            let place = seats.iter().position(|seat| seat.trace == trace).unwrap_or_default();
+            let name = format!("Divider under {}", night.signals.montage.traces[trace].title());
+            if (self.scrolls || place + 1 < seats.len())
+                && let Some(Dragged(by)) = ui
+                    .push_id(trace, |ui| divider(ui, self.gutter.x_range(), row.bottom(), &name))
+                    .inner
+            {
+                let (mut layout, job) = (night.signals.layout().clone(), night.signals.job);
+                let usual = |seat: &Seat| {
+                    Seat::usual(job, seat.trace, &night.signals.montage.traces).height
+                };
+                let weights = match by {
+                    Some(by) => heights::resized(&weights, heights, place, by, self.scrolls),
+                    None => seats.iter().map(usual).collect(),
+                };
+                for (seat, weight) in seats.iter().zip(weights) {
+                    let own = layout.seats.iter_mut().filter(|own| own.trace == seat.trace);
+                    own.for_each(|own| {
+                        own.height = weight.clamp(*Layout::HEIGHTS.start(), *Layout::HEIGHTS.end())
+                    });
+                }
+                commands.give(TraceCommand::SetLayout(layout));
+            }
+        }
+    }
+}
+
+/// The EEG on which slow waves are judged: a frontal one, if there is one.
+fn ruled_lane(night: &Shown, rows: &[(usize, Rect)]) -> Option<usize> {
+    let lanes = rows.iter().map(|(index, _)| (*index, &night.signals.lanes[*index]));
+    let is_frontal = |lane: &Lane| lane.channel.label.trim_start_matches("EEG ").starts_with('F');
+    let eegs =
+        lanes.filter(|(_, lane)| lane.channel.kind == Kind::Eeg && lane.has_microvolt_scale());
+    eegs.min_by_key(|(_, lane)| !is_frontal(lane)).map(|(index, _)| index)
+}

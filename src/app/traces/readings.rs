@@ -1,0 +1,160 @@
+//! A lane's values in writing: numbers on SpO2 and pulse, words for the position, and the value at the pointer.
+
+use eframe::egui::{Align2, Pos2, Rect, Sense, Ui, pos2};
+
+use super::Shown;
+use super::lane::Fit;
+use super::tracer::Traced;
+use crate::app::night::axis::Axis;
+use crate::app::shell::theme;
+use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::{named_area, paint_fitted, read_out};
+use crate::dsp::Extent;
+use crate::recording::posture::code_of;
+use crate::time::Time;
+
+/// In points: between the numbers at two turns, and from any number to one on a plain stretch.
+const GAPS: [f32; 2] = [24.0, 90.0];
+
+/// `step` is that of the lane's scale. A turn of less than two fifths of it gets no number of its own.
+pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &Traced, step: f32) {
+    let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
+    let width = row.width() / traced.extents.len() as f32;
+    let mut chosen: Vec<(usize, f32)> = Vec::new();
+    let plain = traced.extents.iter().enumerate().skip((GAPS[0] / width) as usize / 2);
+    let plain =
+        plain.filter(|(_, own)| !own.is_empty()).map(|(column, own)| ((column, own.min), GAPS[1]));
+    for ((column, value), gap) in
+        turns(&traced.extents, 0.39 * step).into_iter().map(|own| (own, GAPS[0])).chain(plain)
+    {
+        if chosen.iter().all(|(other, _)| other.abs_diff(column) as f32 * width >= gap) {
+            chosen.push((column, value));
+        }
+    }
+    chosen.sort_by_key(|(column, _)| *column);
+    let reach = (9.0 / width) as usize;
+    for &(column, value) in &chosen {
+        let y = row.center().y + (value - traced.scale.centre) / traced.scale.span * row.height();
+        // On the side that the trace leaves free there, if the lane has room.
+        let near = traced.extents.iter().skip(column.saturating_sub(reach)).take(2 * reach + 1);
+        let near = near.fold(Extent::EMPTY, |all, own| all.join(*own));
+        let (inner, away) = (
+            row.y_range().shrink(5.0),
+            if near.max - value < value - near.min { -8.0 } else { 8.0 },
+        );
+        let y = inner.clamp(if inner.contains(y + away) { y + away } else { y - away });
+        let x = row.x_range().shrink(9.0).clamp(row.left() + column as f32 * width);
+        ui.painter().text(
+            pos2(x, y),
+            Align2::CENTER_CENTER,
+            format!("{value:.0}"),
+            theme::SMALL,
+            palette.of_trace(trace),
+        );
+    }
+    let said = Vec::from_iter(chosen.iter().map(|(_, value)| format!("{value:.0}")));
+    named_area(ui, row, &format!("{} reads {}", trace.title(), said.join(", ")), Sense::hover());
+}
+
+/// The column and value of each nadir and peak that the values leave by `least` or more. The deepest nadir comes first.
+fn turns(extents: &[Extent], least: f32) -> Vec<(usize, f32)> {
+    let (mut nadirs, mut peaks) = (Vec::new(), Vec::new());
+    let (mut low, mut high, mut is_falling) = ((0, f32::MAX), (0, f32::MIN), None);
+    for (column, own) in extents.iter().enumerate().filter(|(_, own)| !own.is_empty()) {
+        if own.min < low.1 {
+            low = (column, own.min);
+        }
+        if own.max >= high.1 {
+            high = (column, own.max);
+        }
+        if is_falling != Some(true) && high.1 - own.min >= least {
+            peaks.push(high);
+            (low, is_falling) = ((column, own.min), Some(true));
+        } else if is_falling != Some(false) && own.max - low.1 >= least {
+            nadirs.push(low);
+            (high, is_falling) = ((column, own.max), Some(false));
+        }
+    }
+    nadirs.extend(is_falling.filter(|&own| own).map(|_| low));
+    nadirs.sort_by(|a, b| a.1.total_cmp(&b.1));
+    [nadirs, peaks].concat()
+}
+
+pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &Traced) {
+    let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
+    let is_angle = night.signals.lanes[traced.trace].channel.is_angle();
+    // A column in which it changes still counts to the position before.
+    let codes = Vec::from_iter(traced.extents.iter().scan(None, |last, own| {
+        let [low, high] = [own.min, own.max].map(|value| code_of(value, is_angle));
+        *last = if low == high { Some(low) } else { last.filter(|_| !own.is_empty()) };
+        Some(*last)
+    }));
+    let (width, mut left, mut said) = (row.width() / codes.len() as f32, row.left(), Vec::new());
+    for run in codes.chunk_by(PartialEq::eq) {
+        let cell = Rect::from_x_y_ranges(left..=left + run.len() as f32 * width, row.y_range());
+        left = cell.right();
+        if let Some(name) = run[0].map(|code| trace.posture_name(code, is_angle)) {
+            let colour = palette.of_trace(trace);
+            ui.painter().rect_filled(cell.shrink(1.0), 2.0, colour.gamma_multiply(0.2));
+            if cell.width() >= 24.0 {
+                paint_fitted(
+                    ui.painter(),
+                    cell.center(),
+                    Align2::CENTER_CENTER,
+                    &name,
+                    theme::SMALL,
+                    palette.ink,
+                    cell.width(),
+                );
+                said.push(name);
+            }
+        }
+    }
+    named_area(ui, row, &format!("{} reads {}", trace.title(), said.join(", ")), Sense::hover());
+}
+
+pub fn at_pointer(ui: &mut Ui, area: Rect, at: Pos2, axis: &Axis, night: &Shown, traced: &Traced) {
+    let (lane, trace) =
+        (&night.signals.lanes[traced.trace], &night.signals.montage.traces[traced.trace]);
+    let column = (at.x - area.left()) / area.width() * traced.extents.len() as f32;
+    let Some(own) =
+        traced.extents.get(column as usize).filter(|_| !ui.input(|input| input.pointer.any_down()))
+    else {
+        return;
+    };
+    let decimals = match traced.fit {
+        Fit::Gauge { .. } | Fit::Words => 0,
+        _ => (2.3 - traced.scale.span.abs().log10()).ceil().clamp(0.0, 9.0) as usize,
+    };
+    let [low, high] = [own.min, own.max].map(|value| format!("{value:.decimals$}"));
+    let is_higher_farther = own.max - traced.scale.centre > traced.scale.centre - own.min;
+    let value = match own.is_empty() {
+        true => "no reading".into(),
+        // A pixel of a long page holds whole waves.
+        false if axis.width(Time::SECOND) < 8.0 && low != high => {
+            format!("{low} to {high} {}", lane.channel.unit())
+        }
+        false => format!("{} {}", if is_higher_farther { high } else { low }, lane.channel.unit()),
+    };
+    let text = format!(
+        "{}   {}: {}",
+        night.exact_clock_text(axis.time(at.x)),
+        trace.title(),
+        value.trim_end()
+    );
+    read_out(ui, area, at, &text);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_fall_gets_the_value_before_it_and_its_nadir() {
+        let values = [95.0, 96.0, 96.0, 93.0, 90.0, 90.0, 91.0, 95.0, 94.0, 95.0, 88.0];
+        assert_eq!(
+            turns(&values.map(Extent::at), 2.0),
+            [(10, 88.0), (4, 90.0), (2, 96.0), (9, 95.0)]
+        );
+    }
+}
