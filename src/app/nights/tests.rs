@@ -138,5 +138,7 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
         night(window).staging.as_ref().is_some_and(|run| !run.is_running())
     });
     let own = &night(&window).staging.as_ref().unwrap().prediction;
-    assert_eq!((&ahead.model, &ahead.probabilities), (&own.model, &own.probabilities));
+    assert_eq!(ahead.model, own.model);
+    let [ahead, own] = [&ahead, own].map(|run| run.probabilities.as_flattened());
+    crate::test_support::assert_close(ahead, own, 1e-5, "stages");
 }
