@@ -243,8 +243,10 @@ fn is_named_after(stem: &str, recording: &str) -> bool {
             .zip(night.strip_suffix('0'))
             .is_some_and(|(own, night)| own.len() == 8 && own.get(..7) == Some(night))
     };
-    stem.strip_prefix(night).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
-        || sleep_edf()
+    let begins = |name: &str| {
+        stem.strip_prefix(name).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
+    };
+    begins(&recording) || !night.is_empty() && begins(night) || sleep_edf()
 }
 
 #[cfg(test)]
@@ -257,6 +259,7 @@ mod tests {
         assert!(is_named_after("cut1-Hypnogram", "cut1-PSG"));
         assert!(is_named_after("SC4001EC-Hypnogram", "SC4001E0-PSG"));
         assert!(is_named_after("sub-1_task-sleep_events", "sub-1_task-sleep_eeg"));
+        assert!(is_named_after("psg.colleague", "PSG") && !is_named_after("_notes", "psg"));
         assert!(!is_named_after("night10.stages", "night1"));
         assert!(!is_named_after("SC4002EC-Hypnogram", "SC4001E0-PSG"));
     }
