@@ -8,6 +8,7 @@ mod app;
 #[doc(hidden)]
 pub mod benchmark;
 mod cli;
+mod detect;
 mod dsp;
 mod dynamics;
 mod exchange;

@@ -1,11 +1,12 @@
 //! What the program remembers between runs. It is a convenience: no work is kept here.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::detect::{Detector, HypopnoeaRule};
 use crate::files;
 
 const VERSION: u32 = 3;
@@ -42,6 +43,9 @@ pub struct Settings {
     /// Nights that the scorer has not begun open blind.
     pub open_blind: bool,
     pub never_stage_ahead: bool,
+    /// The detectors that run on each night.
+    pub proposed: BTreeSet<Detector>,
+    pub hypopnoea_rule: HypopnoeaRule,
     /// Keys in place of the usual ones, by the label of what they do.
     pub keys: BTreeMap<String, String>,
 }
@@ -152,6 +156,12 @@ mod tests {
             ..Settings::default()
         };
         assert_eq!(Settings::load(&frozen("settings-3")).unwrap(), expected);
+        let (proposed, hypopnoea_rule) =
+            ([Detector::Breathing, Detector::SlowWave].into(), HypopnoeaRule::Four);
+        assert_eq!(
+            Settings::load(&frozen("settings-3-proposals")).unwrap(),
+            Settings { proposed, hypopnoea_rule, ..expected }
+        );
     }
 
     #[test]

@@ -8,17 +8,22 @@ use eframe::wgpu;
 use serde_json::{Value, json};
 
 use super::night::commands::NightCommand;
+use super::night::page::Page;
 use super::nights::OpenNight;
 use super::shell::actions::Action;
 use super::shell::commands::Open;
 use super::shell::tasks;
 use super::{App, Launch};
 use crate::recording::Job;
+use crate::review::Item;
+use crate::scoring::{self, kinds::KINDS};
+use crate::time::Time;
 
 const SCREEN: [u32; 2] = [1920, 1080];
 /// As fast as a held key repeats.
 const FRAME: Duration = Duration::from_millis(33);
 const FRAMES_PER_ZOOM: usize = 60;
+const EVENTS: usize = 5000;
 
 /// A frame's milliseconds.
 struct Cost {
@@ -64,20 +69,15 @@ pub fn frames(mut launch: Launch) -> anyhow::Result<Value> {
         "the night was not staged"
     );
 
-    let mut paging = Vec::new();
-    for length in page.lengths() {
-        window.app.apply_all(vec![NightCommand::SetPageLength(length).into()]);
-        let zooming = window.frame(None);
-        let turn =
-            |frame: usize| if frame < FRAMES_PER_ZOOM / 2 { Key::PageDown } else { Key::PageUp };
-        let times = (0..FRAMES_PER_ZOOM).map(|frame| window.frame(Some(turn(frame)))).collect();
-        paging.push(json!({ "page": page.name_of(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(times) }));
-    }
+    let paging = window.page_at_each_zoom(page);
+    window.add_events(EVENTS);
+    let with_events = window.page_at_each_zoom(page);
     Ok(json!({
         "first_page_ms": first_page,
         "pyramids_ms": pyramids,
         "while_staging_ms": summary(while_staging),
         "paging": paging,
+        "paging_with_events": with_events,
     }))
 }
 
@@ -105,6 +105,35 @@ impl Window {
             target: target.create_view(&Default::default()),
             state,
         })
+    }
+
+    fn page_at_each_zoom(&mut self, page: Page) -> Vec<Value> {
+        let at_zoom = |length| {
+            self.app.apply_all(vec![NightCommand::SetPageLength(length).into()]);
+            let zooming = self.frame(None);
+            let turn = |frame: usize| {
+                if frame < FRAMES_PER_ZOOM / 2 { Key::PageDown } else { Key::PageUp }
+            };
+            let times = (0..FRAMES_PER_ZOOM).map(|frame| self.frame(Some(turn(frame)))).collect();
+            json!({ "page": page.name_of(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(times) })
+        };
+        page.lengths().map(at_zoom).collect()
+    }
+
+    /// Evenly through the night, of each kind and in each lane in turn.
+    fn add_events(&mut self, count: usize) {
+        let Some(OpenNight { night, signals, .. }) = &mut self.app.night else { return };
+        let kinds = Vec::from_iter(KINDS.iter().filter(|kind| kind.key.is_some()));
+        let event = |id: usize| {
+            let (kind, onset) = (kinds[id % kinds.len()], night.recording.span().scaled(id, count));
+            let event = scoring::Event::new(onset, kind.least + Time::SECOND, kind.name);
+            Item::Event(
+                id,
+                Some(event.in_channel(&signals.lanes[id % signals.lanes.len()].channel.label)),
+            )
+        };
+        night.put_all((0..count).map(event).collect());
+        self.frame(None);
     }
 
     fn page_while(&mut self, condition: impl Fn(&OpenNight) -> bool) -> Vec<Cost> {

@@ -2,6 +2,7 @@
 
 use eframe::egui::{Frame, Id, Modal, Ui};
 
+use super::events::prompts::ProposalForm;
 use super::export::form::{ExportForm, Subject};
 use super::nights::worklist::WorkList;
 use super::nights::{OpenNight, opening, worklist};
@@ -10,7 +11,7 @@ use super::scoring::edits;
 use super::shell::actions::Action;
 use super::shell::commands::{CloseDialog, Commands};
 use super::shell::{Desk, Shell, calibration};
-use super::{App, export, models, scorers, scoring, shell, staging};
+use super::{App, events, export, models, scorers, scoring, shell, staging};
 
 pub enum Dialog {
     Help,
@@ -27,6 +28,9 @@ pub enum Dialog {
     ConfirmAbove { percent: u8 },
     Consensus { compared_voters: [usize; 2] },
     Pairs,
+    Propose(ProposalForm),
+    InBulk { confidence: f32 },
+    Comment { typed: String },
     Scorings,
     SignOff,
     Unscore,
@@ -44,6 +48,11 @@ impl Dialog {
             (Action::ConfirmAbove, _) => Self::ConfirmAbove { percent: 90 },
             (Action::Consensus, _) => Self::Consensus { compared_voters: [0, 1] },
             (Action::StartFrom, _) => Self::Scorings,
+            (Action::Propose, _) => Self::Propose(ProposalForm::new(&shell.settings)),
+            (Action::DecideInBulk, _) => Self::InBulk { confidence: 0.8 },
+            (Action::Comment, Some(night)) => {
+                Self::Comment { typed: night.review.state().closing.comment.clone() }
+            }
             (Action::Pairs, _) => Self::Pairs,
             (Action::Calibrate, _) => Self::Calibration {
                 points_per_mm: shell.points_per_mm().unwrap_or(calibration::USUAL_POINTS_PER_MM),
@@ -115,6 +124,13 @@ impl Dialog {
             }
             (Self::SignOff, Some(open)) => scoring::signing::question(ui, &open.night, commands),
             (Self::Unscore, Some(open)) => scoring::prompts::unscore(ui, &open.night, commands),
+            (Self::Propose(form), Some(open)) => {
+                form.show(ui, &open.shown(), &open.marking, commands)
+            }
+            (Self::InBulk { confidence }, Some(open)) => {
+                events::prompts::in_bulk(ui, &open.shown(), &open.marking, confidence, commands)
+            }
+            (Self::Comment { typed }, Some(_)) => scoring::statistics::comment(ui, typed, commands),
             (Self::Pairs, Some(open)) => {
                 staging::pairs::show(ui, &open.shown(), &open.stages, commands)
             }

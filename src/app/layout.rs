@@ -26,7 +26,7 @@ const TABS: &[(&str, Draw)] = &[
     ("Epoch", |ui, desk, _, open, commands| scrolling(ui, |ui| scoring::panels::epoch(ui, desk, &open.night, commands))),
     ("Event list", |ui, desk, _, open, commands| events::list::show(ui, desk, &open.shown(), &open.marking, commands)),
     ("Spectrum", |ui, _, _, open, _| traces::spectrum::show(ui, &open.shown())),
-    ("Statistics", |ui, _, _, open, _| scrolling(ui, |ui| scoring::panels::statistics(ui, &open.night))),
+    ("Statistics", |ui, desk, _, open, commands| scrolling(ui, |ui| scoring::statistics::show(ui, desk, &open.shown(), &open.marking, commands))),
     ("Montage", |ui, desk, app, open, commands| traces::editor::show(ui, desk, &app.viewer.montages, &open.shown(), commands)),
 ];
 
@@ -86,7 +86,7 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
 fn page(ui: &mut Ui, desk: &Desk, open: &OpenNight, window_height: f32, commands: &mut Commands) {
     let (night, marking, layout, palette) =
         (&open.shown(), &open.marking, open.signals.layout(), Palette::of(ui));
-    let detection = marking.detection.as_ref().filter(|_| !night.review.state().is_blind);
+    let detection = marking.proposer.detection.as_ref().filter(|_| !night.review.state().is_blind);
     let bands = staging::bands::height(night, &open.stages, layout, window_height);
     let below = detection.map_or(0.0, |_| proposals::BAND_HEIGHT);
     let (part, height) = match (open.dynamics_on_show(), bands) {
@@ -110,12 +110,11 @@ fn page(ui: &mut Ui, desk: &Desk, open: &OpenNight, window_height: f32, commands
             staging::bands::show(&mut within(upper), desk, night, &open.stages, pointer, commands);
         }
         if let Some(detection) = detection {
-            let undecided = marking.candidates(night, None).len();
-            proposals::band(&mut within(lower), desk, night, detection, undecided, commands);
+            proposals::band(&mut within(lower), desk, night, detection, commands);
         }
     };
     let overlay = |surface: &Surface, commands: &mut Commands| {
-        events::overlay::show(surface, night, marking, palette, commands)
+        events::overlay::show(surface, desk, night, marking, palette, commands)
     };
     let inset = (height > 0.0).then_some(Inset { part, height, draw: &draw });
     traces::panes::show(ui, desk, night, inset, &overlay, commands);
@@ -149,7 +148,7 @@ fn toolbar(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) 
             traces::choices::page(ui, night, commands);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 ui.add_space(8.0);
-                events::list::tools(ui, desk, night, &open.marking, commands);
+                events::tools::show(ui, desk, night, &open.marking, commands);
                 if open.marking.tool == Tool::Slide {
                     let queue = scoring::queue(night, &open.signals, &open.stages);
                     scoring::panels::detail(ui, night, &open.route, &queue);
@@ -215,7 +214,7 @@ fn side_panel(
             }
         }
     });
-    TABS[tab].1(ui, desk, app, open, commands);
+    ui.push_id(tab, |ui| TABS[tab].1(ui, desk, app, open, commands));
 }
 
 fn scrolling(ui: &mut Ui, fill: impl FnOnce(&mut Ui)) {

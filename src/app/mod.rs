@@ -129,6 +129,9 @@ impl App {
         self.type_ahead.pace(&self.shell.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
+        if let Some(OpenNight { night, signals, stages, marking, dynamics, .. }) = &mut self.night {
+            marking.follow(night, signals, stages, dynamics::intrusions(dynamics), &self.shell);
+        }
         if let Some(OpenNight { night, signals, stages, dynamics: Some(view), .. }) =
             &mut self.night
             && let Some(run) = stages.on_show(night)

@@ -103,7 +103,7 @@ impl App {
             SetRate { index }, SetRate => open!().stages.rate = index;
             command, EventCommand => {
                 let OpenNight { night, signals, marking, .. } = open!();
-                marking.apply(command, night, signals);
+                marking.apply(command, night, signals, shell);
             };
             command, ScoringCommand => scoring::apply(command, &mut open!().night);
             command, DynamicsCommand => dynamics::apply(command, &mut open!().dynamics);
@@ -186,7 +186,7 @@ impl App {
         if let Some(OpenNight { night, signals, stages, marking, route, dynamics, .. }) = open {
             night.act(action, shell);
             stages.act(action, night, shell);
-            marking.act(action, night, dynamics::intrusions(dynamics), shell);
+            marking.act(action, night, signals, dynamics::intrusions(dynamics), shell);
             route.act(action, night, signals, stages, shell);
             dynamics::act(action, dynamics);
             scorers::act(action, night, shell);

@@ -14,7 +14,7 @@ pub use egui_kittest::kittest::{NodeT, Queryable};
 use tempfile::TempDir;
 
 pub(super) use super::dialogs::Dialog;
-use super::events::candidates::Candidate;
+use super::events::candidates;
 use super::events::marking::Marking;
 use super::night::Night;
 use super::night::confidence::Confidence;
@@ -176,12 +176,8 @@ impl<'a> Seen<'a> {
         self.open.stages.confidence(&self.open.night)
     }
 
-    pub fn candidates(&self) -> Vec<Candidate> {
-        self.marking.candidates(self, dynamics::intrusions(&self.open.dynamics))
-    }
-
-    pub fn candidate(&self) -> Option<Candidate> {
-        self.marking.candidate(self)
+    pub fn candidates(&self) -> Vec<crate::scoring::Event> {
+        candidates::undecided(self, dynamics::intrusions(&self.open.dynamics))
     }
 
     pub fn remark(&self, epoch: Epoch) -> crate::scoring::Remark {
@@ -221,7 +217,7 @@ pub(super) fn night<'a>(window: &'a Window) -> Seen<'a> {
         staging: &stages.run,
         staging_notes: &stages.notes,
         marking,
-        detection: &marking.detection,
+        detection: &marking.proposer.detection,
     }
 }
 

@@ -70,6 +70,12 @@ impl Batch {
         Ok((all, places))
     }
 
+    /// The recording, if there is just one and its result goes to a file.
+    pub fn single(&self, output: &Path) -> Option<&Path> {
+        let [path] = self.recordings.as_slice() else { return None };
+        (!path.is_dir() && !output.is_dir() && self.shard.is_none()).then_some(path)
+    }
+
     pub fn count(&self) -> std::io::Result<usize> {
         Ok(self.list()?.1.len())
     }
@@ -82,6 +88,7 @@ impl Batch {
     /// `work` also gets the recordings that come earlier in the list. One failure does not stop the rest.
     pub fn run(
         &self,
+        verb: &str,
         worker: &mut Worker,
         out: &mut dyn Write,
         mut work: impl FnMut(&mut Worker, &Recording, &[PathBuf]) -> anyhow::Result<Outcome>,
@@ -97,7 +104,7 @@ impl Batch {
                 Err(error) => Err(error.into()),
             };
             let (result, detail) = match outcome {
-                Ok(Outcome::Done(summary)) => ("staged", summary),
+                Ok(Outcome::Done(summary)) => (verb, summary),
                 Ok(Outcome::Skipped(why)) => ("skipped", why.to_owned()),
                 Err(error) => {
                     worker.bar.suspend(|| tell(format_args!("error: {error:#}")));
@@ -109,12 +116,12 @@ impl Batch {
         worker.bar.finish_and_clear();
 
         let count = |result: &str| rows.iter().filter(|row| row[1] == result).count();
-        let [staged, skipped, failed] = ["staged", "skipped", "failed"].map(count);
+        let [done, skipped, failed] = [verb, "skipped", "failed"].map(count);
         let printed = print_table(out, ["Recording", "Result", ""], rows)
-            .and_then(|()| writeln!(out, "\n{staged} staged, {skipped} skipped, {failed} failed"));
+            .and_then(|()| writeln!(out, "\n{done} {verb}, {skipped} skipped, {failed} failed"));
         ensure!(
             failed == 0,
-            "{failed} of {} recordings could not be staged. Once they are fixed, run the same command again",
+            "{failed} of {} recordings could not be {verb}. Once they are fixed, run the same command again",
             places.len()
         );
         Ok(printed?)

@@ -9,7 +9,7 @@ use anyhow::{Context, ensure};
 use super::dynamics::Method;
 use super::groups::{self, Member};
 use super::print_table;
-use super::scorings::Answers;
+use super::reading::Answers;
 use super::worker::{Worker, progress_bar};
 use crate::dynamics::cohort::{self, Subject};
 use crate::dynamics::{Series, Triplets};

@@ -89,7 +89,7 @@ impl Dynamics {
                 self.output.display()
             );
             let mut rows = Vec::new();
-            let result = self.batch.run(&mut worker, out, |worker, recording, _| {
+            let result = self.batch.run("staged", &mut worker, out, |worker, recording, _| {
                 let (own, summary) = self.measure(worker, recording)?;
                 rows.extend(own);
                 Ok(Outcome::Done(summary))
@@ -101,7 +101,7 @@ impl Dynamics {
         }
         let model = worker.digest()?;
         self.batch.make_folder(&self.output)?;
-        self.batch.run(&mut worker, out, |worker, recording, earlier| {
+        self.batch.run("staged", &mut worker, out, |worker, recording, earlier| {
             let (Staging { eeg, eog, .. }, by_runs) =
                 (&self.method.staging, self.method.count == Counting::Runs);
             let job = (recording.fingerprint(), &model, eeg, eog, &rates, by_runs);

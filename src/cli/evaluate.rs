@@ -7,7 +7,8 @@ use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
-use super::scorings::{Answers, agreement_json, print_agreement};
+use super::compare::{agreement_json, print_agreement};
+use super::reading::Answers;
 use super::{Network, print_json, print_table};
 use crate::files;
 use crate::scoring::{Stage, figure};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::scorings::Answers;
+use super::reading::Answers;
 use crate::exchange::excerpt;
 use crate::recording::Recording;
 use crate::review::Scoring;

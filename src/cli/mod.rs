@@ -2,14 +2,18 @@
 
 mod batch;
 mod cohort;
+mod compare;
+mod consensus;
+mod convert;
+mod detect;
 mod dynamics;
 mod evaluate;
 mod excerpt;
 mod groups;
 mod info;
 mod models;
+mod reading;
 mod report;
-mod scorings;
 mod simulate;
 mod stage;
 mod train;
@@ -95,13 +99,15 @@ enum Command {
     Info(info::Info),
     /// Stage recordings with a model, or look for arousals with a detector
     Stage(stage::Stage),
+    /// Propose apnoeas, desaturations, arousals, leg movements, spindles, slow waves and eye movements
+    Detect(detect::Detect),
     /// Write a scoring or a review in another format
-    Convert(scorings::Convert),
+    Convert(convert::Convert),
     /// Measure how well two scorings agree
-    Compare(scorings::Compare),
+    Compare(compare::Compare),
     /// Write the consensus of several scorings, and measure each against the others
-    Consensus(scorings::Vote),
-    /// Give a scoring's sleep statistics
+    Consensus(consensus::Vote),
+    /// Give a night's sleep statistics and indices, or a table of a folder's
     Report(report::Report),
     /// Measure what happens inside epochs: transitions, bouts and triplets at several rates
     Dynamics(dynamics::Dynamics),
@@ -129,6 +135,7 @@ pub fn run() -> ExitCode {
         None => open_window(window),
         Some(Command::Info(command)) => command.run(out, &mut warnings),
         Some(Command::Stage(command)) => command.run(out),
+        Some(Command::Detect(command)) => command.run(out),
         Some(Command::Convert(command)) => command.run(&mut warnings),
         Some(Command::Compare(command)) => command.run(out, &mut warnings),
         Some(Command::Consensus(command)) => command.run(out, &mut warnings),

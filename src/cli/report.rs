@@ -1,90 +1,258 @@
 //! `hypnolens report`
 
+use std::collections::BTreeSet;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::scorings::Reading;
+use anyhow::{Context as _, ensure};
+use serde_json::{Value, json};
+
+use super::reading::Reading;
 use super::{print_json, print_table};
-use crate::recording::Recording;
-use crate::report;
-use crate::scoring::{Stage, Statistics, amount};
+use crate::detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, Trends};
+use crate::exchange::{self, EXPORT_MARK, ReadOptions};
+use crate::files;
+use crate::recording::{self, Montage, Recording};
+use crate::report::{self, Search, nights_table};
+use crate::review::{Scoring, scorings_among};
+use crate::scoring::{Consensus, Hypnogram, lacking};
+use crate::time::Epoch;
+
+/// Researchers ask for these of every night, and hardly anybody scores them.
+const DENSITIES: [Detector; 2] = [Detector::Spindle, Detector::SlowWave];
 
 #[derive(clap::Args)]
 pub struct Report {
+    /// A scoring; or a folder of nights, for a table with a row for each
     hypnogram: PathBuf,
-    /// A .pdf, .csv or .json file
+    /// A .pdf, .csv or .json file; for a folder, a .csv file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// A table of events that lies apart from the stages; may be repeated
+    #[arg(long, value_name = "FILE")]
+    add_events: Vec<PathBuf>,
+    /// Count a detector's unreviewed proposals, unless such events are scored; may be repeated. A folder always has spindle and slow-wave
+    #[arg(long, value_enum, value_name = "KIND")]
+    detect: Vec<Detector>,
+    #[arg(long, value_enum, default_value_t, value_name = "RULE", requires = "detect")]
+    hypopnoea_rule: HypopnoeaRule,
     #[command(flatten)]
     reading: Reading,
 }
 
 impl Report {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
-        let paths = [self.hypnogram];
-        let hypnogram = &self.reading.load(&paths, warnings)?[0];
-        let recording = self
-            .reading
-            .recording
-            .as_deref()
-            .map(Recording::open)
-            .transpose()?
-            .map(Recording::with_derivations);
-        let annotations = match recording.as_ref().map(|recording| recording.annotations(warnings))
-        {
-            Some(Err(error)) => {
-                warnings.push(format!("{error}."));
-                Vec::new()
+        if self.hypnogram.is_dir() {
+            return self.of_folder(out, warnings);
+        }
+        ensure!(
+            self.detect.is_empty() || self.reading.recording.is_some(),
+            "--detect needs the signals. Add --recording"
+        );
+        let mut hypnogram =
+            self.reading.load_with_events(&self.hypnogram, &self.add_events, warnings)?;
+        let recording = self.reading.recording.as_deref().map(Recording::open).transpose()?;
+        let paths = [std::slice::from_ref(&self.hypnogram), &self.add_events].concat();
+        self.with_report(&mut hypnogram, recording.as_ref(), &self.detect, warnings, |report| {
+            if let Some(path) = &self.output {
+                report.write(path, &self.reading.inputs(&paths))?;
             }
-            found => found.and_then(Result::ok).unwrap_or_default(),
-        };
-        let report = report::Report {
+            if self.json { print_json(out, &report.json()) } else { Ok(print(out, report)?) }
+        })
+    }
+
+    fn with_report<T>(
+        &self,
+        hypnogram: &mut Hypnogram,
+        recording: Option<&Recording>,
+        detectors: &[Detector],
+        warnings: &mut Vec<String>,
+        then: impl FnOnce(&report::Report) -> anyhow::Result<T>,
+    ) -> anyhow::Result<T> {
+        let (mut omissions, mut search) = (Vec::new(), Search::default());
+        let seen = recording.map(|recording| {
+            let annotations =
+                recording.annotations(warnings).map_err(|error| warnings.push(format!("{error}.")));
+            omissions.extend(hypnogram.omission_of_annotations(&annotations.unwrap_or_default()));
+            let montage = Montage::usual(recording);
+            let view = recording.view(&montage, hypnogram.onset_of(Epoch(0)));
+            let sensors = Sensors { recording: &view, montage: &montage };
+            let scored = BTreeSet::from_iter(
+                hypnogram
+                    .events
+                    .iter()
+                    .filter(|own| !own.is_remark())
+                    .filter_map(|own| Detector::of(&own.family())),
+            );
+            let findings = Findings::read(
+                &sensors,
+                &(&BTreeSet::from_iter(detectors.iter().copied()) - &scored),
+            );
+            let context = Context {
+                stages: Some(&hypnogram.labels),
+                scored: &hypnogram.events,
+                rule: self.hypopnoea_rule,
+                ..Context::default()
+            };
+            let proposed = findings.propose(context);
+            hypnogram.add_events(proposed);
+            search = Search::of(&findings, self.hypopnoea_rule, &[]);
+            (Trends::read(&sensors), view)
+        });
+        let (trends, recording) = seen.as_ref().map(|(trends, view)| (trends, view)).unzip();
+        recording.map_or(Ok(()), Recording::check)?;
+        then(&report::Report {
             hypnogram,
-            recording: recording.as_ref(),
+            recording,
+            trends,
+            search,
             anonymous: self.reading.anonymous,
             voters: Vec::new(),
-            omissions: Vec::from_iter(hypnogram.omission_of_annotations(&annotations)),
-        };
-        if let Some(path) = &self.output {
-            report.write(path, &self.reading.inputs(&paths))?;
-        }
-        if self.json {
-            return print_json(out, &report.json());
-        }
-        let statistics = Statistics::of_night(hypnogram);
-        let figures = statistics
-            .figures
-            .iter()
-            .map(|figure| [figure.name.into(), figure.text(), figure.definition.into()]);
-        let stages = Stage::ALL.map(|stage| {
-            let share =
-                statistics.percents[stage.index()].map(|share| amount(Some(share), "% of sleep"));
-            [
-                stage.name().into(),
-                amount(Some(statistics.minutes[stage.index()]), "min"),
-                share.unwrap_or_default(),
-            ]
+            omissions,
+        })
+    }
+
+    /// One night that fails does not stop the rest, and has its row too.
+    fn of_folder(&self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+        let has_single_files = self.reading.recording.is_some() || !self.add_events.is_empty();
+        ensure!(
+            !has_single_files,
+            "--recording and --add-events are for one night. In a folder, each recording's scorings lie beside it"
+        );
+        let mut files = files::list(&self.hypnogram)?;
+        self.output.iter().try_for_each(|path| exchange::check_events(path, &[]))?;
+        files.retain(|path| {
+            !files::name_of(path).contains(EXPORT_MARK)
+                && self.output.as_ref().is_none_or(|own| !files::is_same_file(own, path))
         });
-        let events = statistics.events.iter().map(|(kind, (count, index))| {
-            let uncounted = match statistics.uncounted[kind] {
-                0 => String::new(),
-                uncounted => format!("; {uncounted} more not counted"),
+        let mut nights = recording::list(std::slice::from_ref(&self.hypnogram)).unwrap_or_default();
+        nights.retain(|path| Recording::open(path).ok().is_none_or(|own| own.has_signals()));
+        let has_recordings = !nights.is_empty();
+        if !has_recordings {
+            let readable = [exchange::extensions(), vec![crate::review::EXTENSION]].concat();
+            nights = files
+                .iter()
+                .filter(|path| readable.contains(&&*files::extension_of(path)))
+                .cloned()
+                .collect();
+        }
+        ensure!(
+            !nights.is_empty(),
+            "{} has no recordings and no scorings",
+            self.hypnogram.display()
+        );
+        let (mut rows, mut inputs, mut failed) = (Vec::new(), nights.clone(), 0);
+        for (number, path) in (1..).zip(&nights) {
+            let mut own = Vec::new();
+            let row = match has_recordings {
+                true => self.row_of_recording(path, &files, &mut inputs, &mut own),
+                false => {
+                    (self.reading.load(std::slice::from_ref(path), &mut own)).and_then(|mut all| {
+                        self.with_report(&mut all[0], None, &[], &mut own, |report| {
+                            Ok(report.json())
+                        })
+                    })
+                }
             };
-            [kind.clone(), count.to_string(), amount(*index, "per hour of sleep") + &uncounted]
-        });
-        let markers = statistics.markers.iter().map(|(kind, count)| {
-            [kind.clone(), count.to_string(), "a position or a marker, which has no index".into()]
-        });
-        let rows = figures.chain(stages).chain(events).chain(markers);
-        print_table(out, ["Figure", "Value", ""], rows)?;
-        let rule = (!statistics.events.is_empty()).then(|| Statistics::EVENT_RULE.into());
-        let notes = Vec::from_iter(rule.into_iter().chain(report.notes()));
-        if !notes.is_empty() {
-            writeln!(out, "\n{}", notes.join("\n"))?;
+            let mut row = row.unwrap_or_else(|error| {
+                failed += 1;
+                own.push(format!("{error:#}."));
+                json!({ "problem": if self.reading.anonymous { "it could not be read".into() } else { format!("{error:#}") } })
+            });
+            warnings.extend(own.iter().map(|own| format!("{}: {own}", files::name_of(path))));
+            row["night"] = json!(if self.reading.anonymous {
+                format!("Night {number}")
+            } else {
+                files::name_of(path)
+            });
+            rows.push(row);
         }
+        if let Some(path) = &self.output {
+            exchange::protect(path, &inputs)?;
+            let is_scoring =
+                path.exists() && Scoring::read(path, &self.lenient(), &mut Vec::new()).is_ok();
+            ensure!(!is_scoring, "will not write over {}, which is a scoring", path.display());
+            exchange::write_whole(path, |out| nights_table(&rows, out))?;
+        }
+        match (self.json, &self.output) {
+            (true, _) => print_json(out, &rows)?,
+            (false, None) => nights_table(&rows, out)?,
+            (false, Some(path)) => {
+                writeln!(out, "Wrote {} rows to {}", rows.len(), path.display())?
+            }
+        }
+        ensure!(
+            failed == 0,
+            "{failed} of {} nights have no figures. The column \"problem\" says why",
+            rows.len()
+        );
         Ok(())
     }
+
+    fn lenient(&self) -> ReadOptions {
+        ReadOptions { takes_events_alone: true, ..self.reading.options() }
+    }
+
+    /// By the consensus of the scorings that are named after it. A table of events alone joins them.
+    fn row_of_recording(
+        &self,
+        path: &Path,
+        files: &[PathBuf],
+        inputs: &mut Vec<PathBuf>,
+        warnings: &mut Vec<String>,
+    ) -> anyhow::Result<Value> {
+        let (recording, options) = (Recording::open(path)?, self.lenient());
+        let (mut used, mut all) = (Vec::new(), Vec::new());
+        for found in scorings_among(files.to_vec(), &recording, "", &options) {
+            inputs.push(found.path.clone());
+            match Scoring::load(&found.path, &options, &recording, warnings) {
+                Ok(own) => {
+                    all.push(own);
+                    used.push(files::name_of(&found.path));
+                }
+                Err(error) => warnings.push(format!("Left out: {error}.")),
+            }
+        }
+        let (mut staged, unstaged): (Vec<_>, Vec<_>) =
+            all.into_iter().partition(Hypnogram::has_epochs);
+        let consensus = (staged.len() > 1).then(|| Consensus::of(&staged).hypnogram());
+        let mut hypnogram = consensus
+            .or(staged.pop())
+            .context("no scoring with stages lies beside it. `stage` writes one")?;
+        let apart = if unstaged.is_empty() {
+            Vec::new()
+        } else {
+            Consensus::of(&unstaged).hypnogram().events
+        };
+        hypnogram.add_events(lacking(&apart, &hypnogram.events).into_iter().cloned().collect());
+        if self.reading.anonymous {
+            hypnogram.name = "Scoring".into();
+            hypnogram.rename_origins(|_| "another scoring".into());
+        }
+        let detectors = [&DENSITIES[..], &self.detect].concat();
+        let mut row =
+            self.with_report(&mut hypnogram, Some(&recording), &detectors, warnings, |report| {
+                Ok(report.json())
+            })?;
+        row["scorings"] = json!(if self.reading.anonymous { Vec::new() } else { used });
+        Ok(row)
+    }
+}
+
+fn print(out: &mut dyn Write, report: &report::Report) -> std::io::Result<()> {
+    let summary = report.summary();
+    for section in
+        summary.sections().into_iter().chain([summary.kinds()]).filter(|own| !own.rows.is_empty())
+    {
+        print_table(
+            out,
+            [section.title, section.caution.as_deref().unwrap_or_default(), ""],
+            section.rows,
+        )?;
+        writeln!(out)?;
+    }
+    summary.rules.iter().chain(&report.notes()).try_for_each(|own| writeln!(out, "{own}"))
 }

@@ -12,7 +12,7 @@ use crate::exchange::{self, FORMATS};
 use crate::files;
 use crate::model::{Detection, Rate, Task};
 use crate::recording::Recording;
-use crate::scoring::{self, Event, Hypnogram, Prediction, Timing};
+use crate::scoring::{self, Event, Prediction, Timing};
 use crate::time::Time;
 
 #[derive(clap::Args)]
@@ -37,20 +37,13 @@ pub struct Stage {
 
 impl Stage {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        match self.batch.recordings.as_slice() {
-            [path] if !path.is_dir() && !self.output.is_dir() && self.batch.shard.is_none() => {
-                let recording = Recording::open(path)?.with_derivations();
-                let summary = self.stage(
-                    &mut Worker::new(&self.staging, 1)?,
-                    &recording,
-                    &self.output,
-                    self.probabilities.as_deref(),
-                )?;
-                tell(format_args!("{}: {summary}", files::name_of(path)));
-                Ok(())
-            }
-            _ => self.stage_all(out),
-        }
+        let Some(path) = self.batch.single(&self.output) else { return self.stage_all(out) };
+        let (recording, worker) =
+            (Recording::open(path)?.with_derivations(), &mut Worker::new(&self.staging, 1)?);
+        let summary =
+            self.stage(worker, &recording, &self.output, self.probabilities.as_deref())?;
+        tell(format_args!("{}: {summary}", files::name_of(path)));
+        Ok(())
     }
 
     fn stage_all(&self, out: &mut dyn Write) -> anyhow::Result<()> {
@@ -64,7 +57,7 @@ impl Stage {
                 .map_or("", |format| format.ending),
             Task::Arousals => ".arousals.csv",
         };
-        self.batch.run(&mut worker, out, |worker, recording, earlier| {
+        self.batch.run("staged", &mut worker, out, |worker, recording, earlier| {
             let name = self.probabilities.as_ref().map(|file| {
                 format!("{}.{}", files::stem_of(&recording.path), files::name_of(file))
             });
@@ -128,16 +121,10 @@ impl Stage {
                 .write(path, &inputs)?;
             }
             let Detection { model, proposed, .. } = Detection::new(model, found.swap_remove(0));
-            let event = |times: &Range<Time>| Event {
-                onset: times.start,
-                duration: times.end - times.start,
-                kind: format!("Candidate from {model}"),
-                origin: None,
+            let event = |times: &Range<Time>| {
+                Event::new(times.start, times.end - times.start, format!("Candidate from {model}"))
             };
-            let events = Hypnogram {
-                events: proposed.iter().map(event).collect(),
-                ..Hypnogram::new(model.clone(), None, Vec::new())
-            };
+            let events = Vec::from_iter(proposed.iter().map(event));
             exchange::write_events(output, &events, &inputs)?;
             return Ok(format!("{} arousals proposed by {model}", proposed.len()));
         }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::scorings::Answers;
+use super::reading::Answers;
 use super::tell;
 use crate::model::library::Weights;
 use crate::model::networks::Kind;

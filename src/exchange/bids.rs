@@ -88,15 +88,22 @@ fn inherited(table: &Path) -> Vec<PathBuf> {
 
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::WriterBuilder::new().delimiter(b'\t').from_writer(out);
-    writer.write_record(["onset", "duration", "trial_type"])?;
-    for mark in marks::list(hypnogram, marks::stage_text) {
-        writer.write_record([
+    let columns = 3 + usize::from(has_channels(hypnogram));
+    writer.write_record(&["onset", "duration", "trial_type", "channel"][..columns])?;
+    for (mark, channel) in marks::list(hypnogram, marks::stage_text) {
+        let cells = [
             mark.onset.to_string(),
             mark.duration.unwrap_or_default().to_string(),
             as_text(&mark.text),
-        ])?;
+            as_text(if channel.is_empty() { "n/a" } else { channel }),
+        ];
+        writer.write_record(&cells[..columns])?;
     }
     writer.flush()
+}
+
+fn has_channels(hypnogram: &Hypnogram) -> bool {
+    hypnogram.events.iter().any(|event| !event.channel.is_empty())
 }
 
 pub fn write_sidecar(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
@@ -118,7 +125,7 @@ pub fn write_sidecar(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<(
         .map(|model| format!(", over the model {model}"));
     let origins = Vec::from_iter(hypnogram.imported_from());
     let from = (!origins.is_empty()).then(|| format!(", starting from {}", origins.join(" and ")));
-    let sidecar = json!({
+    let mut sidecar = json!({
         "onset": { "Description": "From the start of the recording", "Units": "s" },
         "duration": { "Description": "Of the epoch or event", "Units": "s" },
         "trial_type": {
@@ -126,5 +133,8 @@ pub fn write_sidecar(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<(
             "Levels": BTreeMap::from_iter(events.chain(stages)),
         },
     });
+    if has_channels(hypnogram) {
+        sidecar["channel"] = json!({ "Description": "The channel that an event was marked in" });
+    }
     writeln!(out, "{sidecar:#}")
 }

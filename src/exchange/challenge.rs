@@ -6,6 +6,7 @@ use super::events::{event, with_events};
 use super::fault::{At, Fault};
 use super::reader::Reader;
 use super::stretches::Stretch;
+use crate::scoring::kinds;
 use crate::scoring::{Event, Hypnogram, Stage};
 use crate::time::Time;
 
@@ -46,7 +47,7 @@ pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
         ));
     }
     let arousal = |(onset, duration, is_target)| {
-        event(onset, duration, if is_target { Event::KINDS[0] } else { Event::AROUSALS_UNSCORED })
+        event(onset, duration, if is_target { kinds::AROUSAL } else { Event::AROUSALS_UNSCORED })
     };
     Ok(with_events(
         reader.stretches(None, stretches)?,

@@ -43,6 +43,6 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     out.write_all(&writer::annotation_file(
         origin,
         marks::model_of(hypnogram),
-        &Vec::from_iter(marks::list(hypnogram, marks::stage_text)),
+        &Vec::from_iter(marks::annotations(hypnogram)),
     ))
 }

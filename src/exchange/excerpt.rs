@@ -145,13 +145,16 @@ fn annotations(
         Annotation::new(pair[0].end(), Some(pair[1].onset - pair[0].end()), "Not recorded")
     });
     let standard = |event: &Event| {
-        Some(Event::new(event.onset, event.duration, events::standard_kind(&event.kind)?))
+        // Any other text in its place may be a note.
+        let channel = recording.channels.iter().find(|own| own.label == event.channel);
+        let standard = Event::new(event.onset, event.duration, events::standard_kind(&event.kind)?);
+        Some(standard.in_channel(channel.map_or("", |own| &own.label)))
     };
     let scoring = scoring.map(|scoring| Hypnogram {
         events: scoring.events.iter().filter_map(standard).collect(),
         ..Hypnogram::new(String::new(), scoring.timing, scoring.labels.clone())
     });
-    let scored = scoring.iter().flat_map(|scoring| marks::list(scoring, marks::stage_text));
+    let scored = scoring.iter().flat_map(marks::annotations);
     let scored = scored.map(|mark| Annotation { onset: mark.onset - recording.offset, ..mark });
     let cut = |mark: Annotation| {
         let (start, end) = (

@@ -21,10 +21,11 @@ pub fn event_text(kind: &str) -> String {
 }
 
 /// Each epoch and each event, in time order. They are made one by one, as there may be millions.
+/// Each comes with its channel, which may be empty.
 pub fn list(
     hypnogram: &Hypnogram,
     stage: impl Fn(Label) -> String,
-) -> impl Iterator<Item = Annotation> {
+) -> impl Iterator<Item = (Annotation, &str)> {
     let Hypnogram { labels, events, .. } = hypnogram;
     let event = |index: usize| events.get(index.checked_sub(labels.len())?);
     let onset = move |index: usize| {
@@ -33,8 +34,24 @@ pub fn list(
     let mut order = Vec::from_iter(0..labels.len() + events.len());
     order.sort_by_key(|&index| onset(index));
     order.into_iter().map(move |index| match event(index) {
-        Some(event) => Annotation::new(event.onset, Some(event.duration), event_text(&event.kind)),
-        None => Annotation::new(onset(index), Some(Time::EPOCH), stage(labels[index])),
+        Some(event) => (
+            Annotation::new(event.onset, Some(event.duration), event_text(&event.kind)),
+            &*event.channel,
+        ),
+        None => (Annotation::new(onset(index), Some(Time::EPOCH), stage(labels[index])), ""),
+    })
+}
+
+/// As EDF+ has them, with a channel after "@@".
+pub fn annotations(hypnogram: &Hypnogram) -> impl Iterator<Item = Annotation> {
+    list(hypnogram, stage_text).map(|(mark, channel)| {
+        match channel.replace(char::is_control, " ") {
+            none if none.is_empty() => mark,
+            channel => Annotation {
+                text: format!("{}@@{channel}", mark.text.trim_end_matches('@')),
+                ..mark
+            },
+        }
     })
 }
 

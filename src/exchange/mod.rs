@@ -128,6 +128,9 @@ pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
     }
 }
 
+/// Ends the name that the window proposes for an export, before the extension.
+pub const EXPORT_MARK: &str = ".export";
+
 /// How many of a scoring's events a file of this name leaves out, and why.
 pub fn lost_events(path: &Path, hypnogram: &Hypnogram) -> Option<String> {
     let format = Format::of(path)?;
@@ -147,10 +150,14 @@ pub fn check_events(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     Ok(())
 }
 
-/// Writes a scoring's events as a table.
-pub fn write_events(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
+/// As a table.
+pub fn write_events(
+    path: &Path,
+    events: &[scoring::Event],
+    inputs: &[PathBuf],
+) -> Result<(), Error> {
     check_events(path, inputs)?;
-    write_whole(path, |out| table::write::events(hypnogram, out))
+    write_whole(path, |out| table::write::events(events, out))
 }
 
 pub fn write_whole(

@@ -10,6 +10,7 @@ use super::fault::{At, Fault};
 use super::pace::{Pace, is_multiple, is_near};
 use super::reader::Reader;
 use crate::files;
+use crate::scoring::kinds;
 use crate::scoring::{Event, Hypnogram, Label, Source, Stage, Timing, label_name};
 use crate::time::{Epoch, Time};
 
@@ -187,7 +188,7 @@ impl Reader<'_> {
         let reaching = |end: Time, whole: i64| (end > last.onset).then(|| step * whole.max(1));
         let rounded = |end: Time| reaching(end, (end - last.onset).nearest(step));
         let floored = |end: Time| reaching(end, (end - last.onset + Hypnogram::SNAP).floor(step));
-        let mut lights_on = events.iter().filter(|event| !is_said && event.is(Event::LIGHTS[1]));
+        let mut lights_on = events.iter().filter(|event| !is_said && event.is(kinds::LIGHTS_ON));
         let recorded = self.night_end(origin, last.onset).into_iter().chain(self.end);
         let ends = [
             (lights_on.find_map(|event| rounded(event.onset)), "until lights on"),

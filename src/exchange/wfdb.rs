@@ -9,7 +9,8 @@ use super::reader::Reader;
 use super::{MAX_ROWS, pace};
 use crate::files;
 use crate::recording::Recording;
-use crate::scoring::{Event, Hypnogram, parse_label};
+use crate::scoring::kinds;
+use crate::scoring::{Hypnogram, parse_label};
 use crate::time::Time;
 
 /// The kinds of word, by their upper six bits. The three between these describe an annotation further.
@@ -18,15 +19,15 @@ const NOTE: u16 = 63;
 const RATE_NOTE: &str = "## time resolution:";
 /// What the MIT-BIH Polysomnographic Database writes after an epoch's stage.
 const EPOCH_EVENTS: [(&str, &str); 9] = [
-    ("H", Event::KINDS[4]),
+    ("H", kinds::HYPOPNOEA),
     ("HA", "Hypopnoea with arousal"),
-    ("OA", Event::KINDS[1]),
+    ("OA", kinds::OBSTRUCTIVE_APNOEA),
     ("X", "Obstructive apnoea with arousal"),
-    ("CA", Event::KINDS[2]),
+    ("CA", kinds::CENTRAL_APNOEA),
     ("CAA", "Central apnoea with arousal"),
-    ("L", Event::KINDS[6]),
+    ("L", kinds::LIMB_MOVEMENT),
     ("LA", "Limb movement with arousal"),
-    ("A", Event::KINDS[0]),
+    ("A", kinds::AROUSAL),
 ];
 
 struct Note<'a> {

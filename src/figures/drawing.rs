@@ -2,8 +2,6 @@
 
 use std::fmt::Write;
 
-use eframe::egui::{FontDefinitions, FontFamily};
-
 pub type Colour = [u8; 3];
 pub const INK: Colour = [20, 24, 29];
 pub const FAINT: Colour = [95, 104, 115];
@@ -117,11 +115,4 @@ impl Drawing {
         }
         svg + "</svg>\n"
     }
-}
-
-/// The window's own, so that a page is the same on every machine.
-pub fn own_font() -> Option<Vec<u8>> {
-    let fonts = FontDefinitions::default();
-    let name = fonts.families.get(&FontFamily::Proportional)?.first()?;
-    Some((*fonts.font_data.get(name)?.font).as_ref().to_vec())
 }

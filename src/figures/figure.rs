@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use resvg::usvg::{self, FontData, FontKey};
+use resvg::usvg;
 
-use super::drawing::{Drawing, FAINT, own_font};
+use super::drawing::{Drawing, FAINT};
+use super::fonts;
 use crate::{exchange, files};
 
 pub const SMALL: f32 = 11.0;
@@ -78,27 +79,9 @@ pub fn cell(value: f64) -> String {
     if value.is_finite() { (value as f32 + 0.0).to_string() } else { String::new() }
 }
 
-struct OwnFont;
-
-impl usvg::FontResolver for OwnFont {
-    fn select_font(&self, _: &usvg::Font) -> Option<FontKey> {
-        Some(FontKey(0))
-    }
-
-    fn select_fallback(&self, _: char, _: &usvg::Font, _: &[FontKey]) -> Option<FontKey> {
-        None
-    }
-
-    fn load(&self, _: FontKey) -> Option<FontData> {
-        Some(FontData::new(own_font()?, 0))
-    }
-}
-
 fn png(svg: &str) -> io::Result<Vec<u8>> {
     const PIXELS_PER_POINT: f32 = 2.0;
-    let resolvers = usvg::Resolvers { font: &OwnFont, ..Default::default() };
-    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers)
-        .map_err(io::Error::other)?;
+    let tree = fonts::parse(svg).map_err(io::Error::other)?;
     let [width, height] =
         [tree.size().width(), tree.size().height()].map(|side| (side * PIXELS_PER_POINT) as u32);
     let mut pixels = resvg::tiny_skia::Pixmap::new(width, height)

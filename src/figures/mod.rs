@@ -3,6 +3,7 @@
 pub mod chart;
 pub mod drawing;
 pub mod figure;
-mod pdf;
+mod fonts;
+pub mod pdf;
 pub mod strips;
 pub mod ticks;

@@ -1,31 +1,40 @@
-//! A drawing as a page of PDF.
+//! Drawings as the pages of a PDF.
 
 use std::io;
 
-use pdf_writer::types::{CidFontType, FontFlags, SystemInfo, UnicodeCmap};
+use pdf_writer::types::{CidFontType, FontFlags, SystemInfo, TextRenderingMode, UnicodeCmap};
 use pdf_writer::{Content, Finish, Name, Pdf, Rect, Ref, Str};
+use resvg::tiny_skia::{Path, PathSegment, Point};
 use skrifa::MetadataProvider;
 use skrifa::instance::{LocationRef, Size};
 
-use super::drawing::{Drawing, Shape, own_font};
+use super::drawing::{Drawing, Shape};
+use super::fonts::{foreign_outlines, own_font};
 
 /// Every viewer has it, with Latin-1 only.
 const STANDARD_FONT: Name = Name(b"F");
 /// For a text with any other letter.
 const EMBEDDED_FONT: Name = Name(b"E");
 
-impl Drawing {
-    pub fn pdf(&self) -> io::Result<Vec<u8>> {
-        let [catalog, tree, page_id, font, content, picture] = [1, 2, 3, 4, 5, 6].map(Ref::new);
-        let (mut pdf, mut letters) = (Pdf::new(), Vec::new());
-        pdf.stream(content, &self.pdf_content(&mut letters).finish());
-        let embedded = (!letters.is_empty())
-            .then(|| embed_font(&mut pdf, picture.next(), &letters))
-            .transpose()?;
-        pdf.catalog(catalog).pages(tree);
-        pdf.pages(tree).kids([page_id]).count(1);
-        let mut page = pdf.page(page_id);
-        page.media_box(Rect::new(0.0, 0.0, self.size[0], self.size[1]))
+pub fn of(drawings: &[Drawing]) -> io::Result<Vec<u8>> {
+    let [catalog, tree, font] = [1, 2, 3].map(Ref::new);
+    let ids = |page: usize| [4, 5, 6].map(|first| Ref::new(first + 3 * page as i32));
+    let (mut pdf, mut letters) = (Pdf::new(), Vec::new());
+    let contents =
+        Vec::from_iter(drawings.iter().map(|own| own.pdf_content(&mut letters).finish()));
+    let embedded = (!letters.is_empty())
+        .then(|| embed_font(&mut pdf, ids(drawings.len())[0], &letters))
+        .transpose()?;
+    pdf.catalog(catalog).pages(tree);
+    pdf.pages(tree).kids((0..drawings.len()).map(|page| ids(page)[0])).count(drawings.len() as i32);
+    pdf.type1_font(font)
+        .base_font(Name(b"Helvetica"))
+        .encoding_predefined(Name(b"WinAnsiEncoding"));
+    for (number, drawing) in drawings.iter().enumerate() {
+        let [page, content, picture] = ids(number);
+        pdf.stream(content, &contents[number]);
+        let mut page = pdf.page(page);
+        page.media_box(Rect::new(0.0, 0.0, drawing.size[0], drawing.size[1]))
             .parent(tree)
             .contents(content);
         let mut resources = page.resources();
@@ -33,20 +42,45 @@ impl Drawing {
             .fonts()
             .pair(STANDARD_FONT, font)
             .pairs(embedded.map(|font| (EMBEDDED_FONT, font)));
-        resources.x_objects().pairs(self.picture.iter().map(|_| (Name(b"P"), picture)));
+        resources.x_objects().pairs(drawing.picture.iter().map(|_| (Name(b"P"), picture)));
         resources.finish();
         page.finish();
-        pdf.type1_font(font)
-            .base_font(Name(b"Helvetica"))
-            .encoding_predefined(Name(b"WinAnsiEncoding"));
-        if let Some((_, width, pixels)) = &self.picture {
+        if let Some((_, width, pixels)) = &drawing.picture {
             let mut image = pdf.image_xobject(picture, pixels.as_flattened());
             image.width(*width as i32).height((pixels.len() / width) as i32).bits_per_component(8);
             image.color_space().device_rgb();
         }
-        Ok(pdf.finish())
     }
+    Ok(pdf.finish())
+}
 
+/// `origin` is on the page, and the outline runs downwards from there.
+fn fill(content: &mut Content, outline: &Path, [x, y]: [f32; 2]) {
+    let (at, mut last) = (|point: Point| (x + point.x, y - point.y), Point::zero());
+    for segment in outline.segments() {
+        // A curve of one control point is one of two, each two thirds of the way to it.
+        let towards = |from: Point, to: Point| {
+            Point::from_xy((from.x + 2.0 * to.x) / 3.0, (from.y + 2.0 * to.y) / 3.0)
+        };
+        let points = match segment {
+            PathSegment::MoveTo(end) | PathSegment::LineTo(end) => [end; 3],
+            PathSegment::QuadTo(control, end) => {
+                [towards(last, control), towards(end, control), end]
+            }
+            PathSegment::CubicTo(first, second, end) => [first, second, end],
+            PathSegment::Close => continue,
+        };
+        let [(x1, y1), (x2, y2), (x3, y3)] = points.map(at);
+        match segment {
+            PathSegment::MoveTo(_) => content.move_to(x3, y3),
+            _ => content.cubic_to(x1, y1, x2, y2, x3, y3),
+        };
+        last = points[2];
+    }
+    content.fill_nonzero();
+}
+
+impl Drawing {
     fn pdf_content(&self, letters: &mut Vec<char>) -> Content {
         let (mut content, up) = (Content::new(), |y: f32| self.size[1] - y);
         if let Some(([x, y, width, height], ..)) = self.picture {
@@ -56,7 +90,6 @@ impl Drawing {
                 .x_object(Name(b"P"))
                 .restore_state();
         }
-        content.set_line_width(0.5);
         for shape in &self.shapes {
             let (Shape::Block(_, colour)
             | Shape::Band(_, colour, _)
@@ -69,7 +102,8 @@ impl Drawing {
                     content.rect(x, up(y + height), width, height).fill_nonzero()
                 }
                 Shape::Band(..) => continue,
-                Shape::Line(points, ..) => {
+                Shape::Line(points, width, _) => {
+                    content.set_line_width(*width);
                     for (index, &[x, y]) in points.iter().enumerate() {
                         if index == 0 {
                             content.move_to(x, up(y))
@@ -81,8 +115,16 @@ impl Drawing {
                 }
                 Shape::Text([x, y, size], _, text, _) => {
                     let (font, bytes) = encode(text, letters);
+                    // Under the system's letters lies the same text unseen, to be found and copied.
+                    let outlines =
+                        (font == EMBEDDED_FONT).then(|| foreign_outlines(text, *size)).flatten();
+                    outlines.iter().flatten().for_each(|own| fill(&mut content, own, [*x, up(*y)]));
                     content
                         .begin_text()
+                        .set_text_rendering_mode(
+                            outlines
+                                .map_or(TextRenderingMode::Fill, |_| TextRenderingMode::Invisible),
+                        )
                         .set_font(font, *size)
                         .next_line(*x, up(*y))
                         .show(Str(&bytes))
@@ -103,7 +145,7 @@ fn embed_font(pdf: &mut Pdf, first: Ref, letters: &[char]) -> io::Result<Ref> {
     let face = skrifa::FontRef::new(&data).map_err(|error| io::Error::other(error.to_string()))?;
     let (size, location) = (Size::new(1000.0), LocationRef::default());
     let (metrics, widths) = (face.metrics(size, location), face.glyph_metrics(size, location));
-    // A letter that the font lacks is drawn as its box, and is still copied and found as itself.
+    // A letter that the font lacks is still copied and found as itself.
     let ids = Vec::from_iter(
         letters.iter().map(|&letter| face.charmap().map(letter).unwrap_or_default()),
     );

@@ -98,7 +98,7 @@ impl Filters {
 
 impl Recording {
     /// Filters forwards and backwards, from so many seconds beyond both ends of `out`.
-    pub(super) fn read_filtered(
+    pub fn read_filtered(
         &self,
         channel: &Channel,
         sections: &[Section],

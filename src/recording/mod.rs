@@ -286,7 +286,7 @@ impl Recording {
     }
 
     /// The least difference between two of a channel's values. It is zero where they are stored as floats.
-    fn step(&self, channel: &Channel) -> f32 {
+    pub fn step(&self, channel: &Channel) -> f32 {
         let is_whole = self.file.signals[channel.signal].place.encoding.lowest().is_some();
         if is_whole { (channel.gain * channel.rescale).abs() } else { 0.0 }
     }

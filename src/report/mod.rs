@@ -1,22 +1,31 @@
-//! A night's report, as JSON, CSV or a page of PDF.
+//! A night's report, as JSON, CSV or PDF.
 
+mod oxygen;
 mod page;
+mod plots;
+mod summary;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
+pub use self::summary::{Search, Section, Summary};
+use crate::detect::Trends;
+use crate::figures::pdf;
 use crate::model::Voters;
 use crate::recording::Recording;
 use crate::recording::quality::notes;
-use crate::scoring::{Hypnogram, Stage, Statistics, count};
+use crate::scoring::{Hypnogram, Sleep, count};
 use crate::{exchange, files};
 
 pub struct Report<'a> {
     pub hypnogram: &'a Hypnogram,
     pub recording: Option<&'a Recording>,
-    /// Leaves out the patient, the date and the file's name.
+    pub trends: Option<&'a Trends>,
+    pub search: Search,
+    /// Leaves out the patient, the date, the file's name and the scorer's comment.
     pub anonymous: bool,
     /// Whose votes it rests on, where that is known.
     pub voters: Vec<String>,
@@ -27,7 +36,27 @@ pub struct Report<'a> {
 impl Report<'_> {
     /// What its reader must know of the scoring.
     pub fn notes(&self) -> Vec<String> {
-        [self.outage_notes(), self.omissions.clone(), self.hypnogram.caveats()].concat()
+        let has_comment =
+            self.hypnogram.closing.as_ref().is_some_and(|own| !own.comment.is_empty());
+        let withheld = (has_comment && self.anonymous)
+            .then(|| "The scorer's comment is left out, as it may name the patient.".into());
+        [
+            self.outage_notes(),
+            self.omissions.clone(),
+            self.search.notes.clone(),
+            self.hypnogram.caveats(),
+            Vec::from_iter(withheld),
+        ]
+        .concat()
+    }
+
+    fn comment(&self) -> Option<&str> {
+        Some(self.hypnogram.closing.as_ref()?.comment.as_str())
+            .filter(|own| !own.is_empty() && !self.anonymous)
+    }
+
+    pub fn summary(&self) -> Summary {
+        Summary::of(&Sleep::of_night(self.hypnogram), self.trends, &self.search)
     }
 
     /// Where the recording has no usable EEG, and whether the figures count stages there.
@@ -50,33 +79,22 @@ impl Report<'_> {
     }
 
     pub fn json(&self) -> Value {
-        let statistics = Statistics::of_night(self.hypnogram);
-        let by_stage = |values: [Option<f64>; 5]| -> Value {
-            Stage::ALL.into_iter().map(|stage| (stage.name(), values[stage.index()])).collect()
-        };
-        let events: Value = statistics
-            .events
-            .iter()
-            .map(|(kind, (count, index))| {
-                let not_counted = statistics.uncounted[kind];
-                (kind, json!({ "count": count, "per_hour": index, "not_counted": not_counted }))
-            })
-            .collect();
-        let mut result = json!({
+        let about = json!({
             "scorer": self.hypnogram.name,
             "model": self.hypnogram.prediction.as_ref().map(|prediction| &prediction.model),
             "simulated": self.recording.map(Recording::is_simulated),
-            "stage_min": by_stage(statistics.minutes.map(Some)),
-            "stage_pct": by_stage(statistics.percents),
-            "events": events,
-            "markers": statistics.markers,
+            "signed_off": self.hypnogram.closing.as_ref().map(|own| own.signed_off.is_some()),
+            "comment": self.comment(),
             "imported_from": Some(self.hypnogram.imported_from()).filter(|names| !names.is_empty()),
             "adjudicator": self.hypnogram.adjudicator(),
             "voters": (!self.voters.is_empty()).then_some(&self.voters),
             "notes": self.notes(),
         });
-        statistics.figures.iter().for_each(|figure| result[figure.key] = json!(figure.value));
-        result
+        [about, self.summary().json()]
+            .into_iter()
+            .filter_map(|own| own.as_object().cloned())
+            .flatten()
+            .collect()
     }
 
     /// In the format that the extension names.
@@ -87,9 +105,9 @@ impl Report<'_> {
         self.recording.map_or(Ok(()), Recording::check)?;
         match files::extension_of(path).as_str() {
             "pdf" => {
-                let page = self.page();
+                let pages = self.pages();
                 self.recording.map_or(Ok(()), Recording::check)?;
-                exchange::write_whole(path, |out| out.write_all(&page.pdf()?))
+                exchange::write_whole(path, |out| out.write_all(&pdf::of(&pages)?))
             }
             "json" => exchange::write_whole(path, |out| writeln!(out, "{:#}", self.json())),
             "csv" => exchange::write_whole(path, |out| self.write_table(out)),
@@ -101,28 +119,67 @@ impl Report<'_> {
     }
 
     fn write_table(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (mut table, mut pending) =
-            (csv::Writer::from_writer(out), vec![(String::new(), self.json())]);
+        let mut table = csv::Writer::from_writer(out);
         table.write_record(["figure", "value"])?;
-        while let Some((name, value)) = pending.pop() {
-            let name = name.trim_start_matches('.');
-            let cell = &exchange::as_text(name);
-            match value {
-                Value::Object(parts) => pending.extend(
-                    parts.into_iter().rev().map(|(key, part)| (format!("{name}.{key}"), part)),
-                ),
-                Value::Array(parts) => pending.extend(
-                    parts
-                        .into_iter()
-                        .enumerate()
-                        .rev()
-                        .map(|(index, part)| (format!("{name}.{}", index + 1), part)),
-                ),
-                Value::String(text) => table.write_record([cell, &exchange::as_text(&text)])?,
-                Value::Null => table.write_record([cell, ""])?,
-                value => table.write_record([cell, &value.to_string()])?,
-            }
-        }
+        cells(String::new(), self.json()).iter().try_for_each(|cell| table.write_record(cell))?;
         table.flush()
     }
+}
+
+/// Each number and text within a value, under its path.
+fn cells(path: String, value: Value) -> Vec<[String; 2]> {
+    let within = |(key, part): (String, Value)| {
+        cells(if path.is_empty() { key } else { format!("{path}.{key}") }, part)
+    };
+    let text = match value {
+        Value::Object(parts) => return parts.into_iter().flat_map(within).collect(),
+        Value::Array(parts) => {
+            return (1..)
+                .map(|number: usize| number.to_string())
+                .zip(parts)
+                .flat_map(within)
+                .collect();
+        }
+        Value::String(text) => exchange::as_text(&text),
+        Value::Null => String::new(),
+        value => value.to_string(),
+    };
+    vec![[exchange::as_text(&path), text]]
+}
+
+/// A row for each report's JSON, which has a `night`. What differs from night to night in its keys is left out, or put in one cell.
+pub fn nights_table(reports: &[Value], out: &mut dyn Write) -> io::Result<()> {
+    let row = |report: &Value| {
+        let mut report = report.as_object().cloned().unwrap_or_default();
+        report.retain(|key, _| {
+            !["events", "markers", "rules", "not_available", "comment"].contains(&key.as_str())
+        });
+        for (key, value) in &mut report {
+            let text = |part: &Value| part.as_str().unwrap_or_default().to_owned();
+            match value {
+                Value::Array(parts) => {
+                    *value = Vec::from_iter(parts.iter().map(text)).join("; ").into()
+                }
+                Value::Object(parts) if key.ends_with("_events") => {
+                    *value = Vec::from_iter(
+                        parts.iter().map(|(family, count)| format!("{family} {count}")),
+                    )
+                    .join("; ")
+                    .into()
+                }
+                _ => {}
+            }
+        }
+        BTreeMap::from_iter(cells(String::new(), report.into()).into_iter().map(<(_, _)>::from))
+    };
+    let rows = Vec::from_iter(reports.iter().map(row));
+    let named = rows.iter().flat_map(BTreeMap::keys).map(String::as_str).chain(["problem"]);
+    let mut columns = Vec::from_iter(BTreeSet::from_iter(named));
+    columns.sort_by_key(|&own| (own != "night", own != "problem", own == "notes"));
+    let mut table = csv::Writer::from_writer(out);
+    table.write_record(&columns)?;
+    rows.iter().try_for_each(|row| {
+        table.write_record(columns.iter().map(|&own| row.get(own).map_or("", String::as_str)))
+    })?;
+    table.flush()
 }

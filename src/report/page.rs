@@ -1,289 +1,344 @@
-//! The report as one printed page.
+//! The report as printed pages.
 
-use super::Report;
-use crate::figures::drawing::{Drawing, FAINT, INK, RULE};
+use super::summary::Section;
+use super::{Report, Summary};
+use crate::figures::drawing::{Colour, Drawing, FAINT, INK, RULE};
 use crate::files;
-use crate::model::Voters;
-use crate::recording::{Recording, Spectrogram};
-use crate::scoring::{Stage, Statistics, amount, count};
-use crate::time::{Epoch, Time};
+use crate::recording::Recording;
+use crate::scoring::{Family, Sleep, Source, amount, count};
+use crate::time::Time;
 
 const A4: [f32; 2] = [595.0, 842.0];
-const LEFT: f32 = 42.0;
-const PLOT_LEFT: f32 = 78.0;
-const PLOT_WIDTH: f32 = 475.0;
-const TABLE_ROW: f32 = 14.0;
-const NOTE_ROW: f32 = 10.5;
-const NOTE_LETTERS: usize = 138;
-/// Where the tables and the notes under them must end.
-const BOTTOM: f32 = A4[1] - 44.0;
-/// As many as leave room for the tables. JSON and CSV have all.
-const MAX_NOTE_ROWS: usize = 11;
-const MAX_MARKER_KINDS: usize = 8;
+pub const LEFT: f32 = 42.0;
+pub const RIGHT: f32 = 553.0;
+const MIDDLE: f32 = 306.0;
+const TOP: f32 = 46.0;
+const BOTTOM: f32 = A4[1] - 48.0;
+const ROW: f32 = 11.5;
+const WARNING: Colour = [160, 70, 0];
+/// Of a paragraph across the page.
+const LINE_LETTERS: usize = 128;
+/// JSON and CSV have all.
+const MAX_KINDS: usize = 30;
+const MAX_LINES: usize = 80;
+
+/// Pages that are filled from the top down.
+struct Sheets {
+    full: Vec<Drawing>,
+    page: Drawing,
+    y: f32,
+}
+
+impl Sheets {
+    fn make_room(&mut self, height: f32) -> bool {
+        let is_full = self.y + height > BOTTOM;
+        if is_full {
+            self.full.push(std::mem::replace(&mut self.page, Drawing::new(A4)));
+            self.y = TOP;
+        }
+        is_full
+    }
+
+    fn heading(&mut self, title: &str) {
+        self.make_room(52.0);
+        self.y += 22.0;
+        self.page.text([LEFT, self.y], 10.5, title, INK);
+        self.page.line(vec![[LEFT, self.y + 3.5], [RIGHT, self.y + 3.5]], RULE);
+        self.y += 4.0;
+    }
+
+    fn paragraphs(&mut self, title: &str, paragraphs: &[String]) {
+        let mut lines = Vec::from_iter(
+            paragraphs.iter().flat_map(|own| wrapped(own, LINE_LETTERS).into_iter().enumerate()),
+        );
+        if lines.len() > MAX_LINES {
+            lines.splice(MAX_LINES - 1.., [(0, "The report as CSV or JSON has the rest.".into())]);
+        }
+        (!lines.is_empty()).then(|| self.heading(title));
+        for (place, line) in lines {
+            self.make_room(13.0);
+            self.y += if place == 0 { 12.5 } else { 10.0 };
+            self.page.text([LEFT, self.y], 8.0, &line, INK);
+        }
+    }
+
+    /// In two columns, each in the shorter one.
+    fn sections(&mut self, sections: &[Section]) {
+        let mut ends = [self.y; 2];
+        for Section { title, caution, rows } in sections {
+            let lines = |[name, value, _]: &[String; 3]| {
+                wrapped(value, if name.is_empty() { 58 } else { 32 })
+            };
+            let cautions = Vec::from_iter(caution.iter().flat_map(|own| wrapped(own, 58)));
+            let height = 24.0
+                + ROW
+                    * (rows.iter().map(|row| lines(row).len()).sum::<usize>() + cautions.len())
+                        as f32;
+            self.y = ends[0].min(ends[1]);
+            if self.make_room(height) {
+                ends = [TOP; 2];
+            }
+            let column = usize::from(ends[1] < ends[0]);
+            let (left, mut y) = ([LEFT, MIDDLE][column], ends[column] + 20.0);
+            self.page.text([left, y], 10.5, title, INK);
+            self.page.line(vec![[left, y + 3.5], [left + RIGHT - MIDDLE, y + 3.5]], RULE);
+            y += 4.0;
+            for line in &cautions {
+                y += ROW;
+                self.page.text([left, y], 8.5, line, WARNING);
+            }
+            for row in rows {
+                self.page.text([left, y + ROW], 8.5, &row[0], FAINT);
+                let colour = if row[1].starts_with("not a") { FAINT } else { INK };
+                for line in lines(row) {
+                    y += ROW;
+                    self.page.text(
+                        [left + if row[0].is_empty() { 0.0 } else { 112.0 }, y],
+                        8.5,
+                        &line,
+                        colour,
+                    );
+                }
+            }
+            ends[column] = y;
+        }
+        self.y = ends[0].max(ends[1]);
+    }
+
+    fn kinds(&mut self, Section { title, mut rows, .. }: Section) {
+        if rows.len() > MAX_KINDS {
+            let rest = format!(
+                "The report as CSV or JSON has {}.",
+                count(rows.len() + 1 - MAX_KINDS, "more kind")
+            );
+            rows.splice(MAX_KINDS - 1.., [[String::new(), String::new(), rest]]);
+        }
+        (!rows.is_empty()).then(|| self.heading(title));
+        for [kind, value, remark] in rows {
+            self.make_room(ROW);
+            self.y += ROW;
+            for (x, text, colour) in [
+                (LEFT, format!("{kind:.40}"), FAINT),
+                (220.0, value, INK),
+                (MIDDLE + 20.0, remark, FAINT),
+            ] {
+                self.page.text([x, self.y], 8.5, &text, colour);
+            }
+        }
+    }
+}
 
 impl Report<'_> {
-    pub(super) fn page(&self) -> Drawing {
-        let (mut page, hypnogram) = (Drawing::new(A4), self.hypnogram);
+    pub(super) fn pages(&self) -> Vec<Drawing> {
+        let (sleep, summary) = (Sleep::of_night(self.hypnogram), self.summary());
+        let mut sheets = Sheets { full: Vec::new(), page: Drawing::new(A4), y: TOP + 10.0 };
         let simulated = self.recording.is_some_and(Recording::is_simulated);
-        page.text(
-            [LEFT, 58.0],
-            20.0,
-            if simulated { "Sleep report of a SIMULATED night" } else { "Sleep report" },
-            INK,
+        let title = if simulated { "Sleep report of a SIMULATED night" } else { "Sleep report" };
+        sheets.page.text([LEFT, sheets.y], 19.0, title, INK);
+        self.facts(&mut sheets, sleep.lights);
+        let (is_open, standing) = self.standing(&summary);
+        let lines = wrapped(&standing, 112);
+        let height = 7.0 + ROW * lines.len() as f32;
+        sheets.page.block(
+            [LEFT, sheets.y + 8.0, RIGHT - LEFT, height],
+            if is_open { [255, 240, 214] } else { [238, 241, 245] },
         );
-        let named = self.recording.filter(|_| !self.anonymous);
+        for (place, line) in (1..).zip(&lines) {
+            sheets.page.text(
+                [LEFT + 6.0, sheets.y + 9.0 + ROW * place as f32],
+                9.0,
+                line,
+                if is_open { WARNING } else { INK },
+            );
+        }
+        sheets.y += 8.0 + height;
+        headlines(&mut sheets, &summary, self.unseen_epochs() > 0);
+        sheets.y = self.plots(&mut sheets.page, sheets.y + 12.0, &summary, sleep.lights);
+        sheets.sections(&summary.sections());
+        sheets.kinds(summary.kinds());
+        sheets.paragraphs("Notes", &self.notes());
+        let definitions = summary
+            .statistics
+            .figures
+            .iter()
+            .map(|own| format!("{}: {}.", own.name, own.definition));
+        sheets.paragraphs(
+            "Rules",
+            &[vec![Vec::from_iter(definitions).join(" ")], summary.rules.clone()].concat(),
+        );
+        sheets.paragraphs(
+            "Scorer's comment",
+            &Vec::from_iter(self.comment().into_iter().flat_map(str::lines).map(str::to_owned)),
+        );
+        sheets.make_room(130.0);
+        sheets.heading("Physician's comment");
+        sheets.y += 88.0;
+        for (x, width, name) in [
+            (LEFT, 190.0, "Name"),
+            (LEFT + 205.0, 90.0, "Date"),
+            (LEFT + 310.0, RIGHT - LEFT - 310.0, "Signature"),
+        ] {
+            sheets.page.line(vec![[x, sheets.y], [x + width, sheets.y]], FAINT);
+            sheets.page.text([x, sheets.y + 10.0], 8.0, name, FAINT);
+        }
+        sheets.full.push(sheets.page);
+        let (total, name) = (
+            sheets.full.len(),
+            self.named()
+                .map(|own| format!("{:.50}. ", files::name_of(&own.path)))
+                .unwrap_or_default(),
+        );
+        for (number, page) in (1..).zip(&mut sheets.full) {
+            let simulated = if simulated { "SIMULATED. " } else { "" };
+            let text = format!(
+                "{simulated}{name}Page {number} of {total}. Made with hypnolens, which is not a certified medical device."
+            );
+            page.text([LEFT, A4[1] - 28.0], 7.5, &text, FAINT);
+        }
+        sheets.full
+    }
+
+    fn named(&self) -> Option<&Recording> {
+        self.recording.filter(|_| !self.anonymous)
+    }
+
+    fn facts(&self, sheets: &mut Sheets, lights: [Option<Time>; 2]) {
+        let (hypnogram, named) = (self.hypnogram, self.named());
         let start = hypnogram.timing.and_then(|timing| timing.clock());
+        let format = if self.anonymous { "%H:%M" } else { "%-d %b %Y, %H:%M" };
+        let [off, on] = lights.map(|own| {
+            own.map_or("not marked".into(), |time| {
+                time.clock_text(hypnogram.timing.and_then(|own| own.origin))
+            })
+        });
+        let listed = |names: String| Some(names).filter(|own| !own.is_empty());
         let facts = [
-            ("Recording", named.map(|recording| files::name_of(&recording.path))),
             (
                 "Patient",
                 named
-                    .map(|recording| recording.patient().to_owned())
+                    .map(|own| own.patient().to_owned())
                     .filter(|text| text.contains(|c| c != 'X' && c != ' ')),
             ),
-            (
-                "Start",
-                start.map(|start| {
-                    start
-                        .strftime(if self.anonymous { "%H:%M" } else { "%-d %b %Y, %H:%M" })
-                        .to_string()
-                }),
-            ),
+            ("Recording", named.map(|recording| files::name_of(&recording.path))),
+            ("Start", start.map(|start| start.strftime(format).to_string())),
+            ("Lights", Some(if lights == [None; 2] { off } else { format!("off {off}, on {on}") })),
             ("Scorer", Some(hypnogram.name.clone())),
-            (
-                "Started from",
-                Some(Vec::from_iter(hypnogram.imported_from()).join(", "))
-                    .filter(|names| !names.is_empty()),
-            ),
-            ("Votes of", Some(self.voters.join(", ")).filter(|names| !names.is_empty())),
+            ("Started from", listed(Vec::from_iter(hypnogram.imported_from()).join(", "))),
+            ("Votes of", listed(self.voters.join(", "))),
+            ("Model", hypnogram.prediction.as_ref().map(|own| own.model.clone())),
         ];
-        // Three names to a row, so that none of several models is cut off.
-        let models =
-            hypnogram.prediction.iter().flat_map(|prediction| prediction.model.split(" + "));
-        let models = Vec::from_iter(models);
-        let models = models.chunks(3).map(|names| ("Model", Some(names.join(" + "))));
-        let mut y = 66.0;
-        for (title, text) in
-            facts.into_iter().chain(models).filter_map(|(title, text)| Some((title, text?)))
-        {
-            y += 13.0;
-            page.text([LEFT, y], 9.0, title, FAINT);
-            page.text([LEFT + 58.0, y], 9.0, &format!("{text:.90}"), INK);
+        // Two share a line if both are short.
+        let mut is_half_full = false;
+        sheets.y += 5.0;
+        for (title, text) in facts.into_iter().filter_map(|(title, text)| Some((title, text?))) {
+            let is_short = text.chars().count() <= 38;
+            let x = if is_half_full && is_short { MIDDLE } else { LEFT };
+            sheets.y -= if x == MIDDLE { 12.0 } else { 0.0 };
+            sheets.page.text([x, sheets.y + 12.0], 9.0, title, FAINT);
+            for line in wrapped(&text, 95).iter().take(3) {
+                sheets.y += 12.0;
+                sheets.page.text([x + 58.0, sheets.y], 9.0, line, INK);
+            }
+            is_half_full = is_short && x == LEFT;
         }
-        y = self.plots(&mut page, y + 28.0);
-        let statistics = Statistics::of_night(hypnogram);
-        y = figures(&mut page, &statistics, y + 42.0) + 16.0;
-        let notes = self.note_rows(&statistics);
-        let room = (BOTTOM - y - NOTE_ROW * notes.len() as f32) / TABLE_ROW - 1.0;
-        let stages_end = stages(&mut page, &statistics, y);
-        y = self.events(&mut page, &statistics, y, room as usize).max(stages_end);
-        for (row, text) in (1..).zip(&notes) {
-            page.text([LEFT, y + NOTE_ROW * row as f32], 8.0, text, INK);
-        }
-        page.text(
-            [LEFT, A4[1] - 30.0],
-            7.5,
-            "Made with hypnolens, which is not a certified medical device.",
-            FAINT,
-        );
-        page
     }
 
-    /// In at most `room` rows under its titles. Gives where it ends.
-    fn events(&self, page: &mut Drawing, statistics: &Statistics, y: f32, room: usize) -> f32 {
-        const COLUMNS: [f32; 4] = [260.0, 395.0, 440.0, 503.0];
-        if statistics.events.is_empty() {
-            let text = match self.omissions.is_empty() && statistics.markers.is_empty() {
-                true => "No events are marked.",
-                false => "This scoring has no events to count. See the notes below.",
-            };
-            page.text([COLUMNS[0], y], 9.0, text, FAINT);
-            return y;
-        }
-        let mut kinds = Vec::from_iter(&statistics.events);
-        kinds.sort_by_key(|(_, (count, _))| std::cmp::Reverse(*count));
-        let rest =
-            kinds.split_off(if kinds.len() > room { room.saturating_sub(1) } else { kinds.len() });
-        let row = |(kind, (count, index)): (&String, &(usize, Option<f64>))| {
-            let uncounted = statistics.uncounted[kind].to_string();
-            [format!("{kind:.28}"), count.to_string(), amount(*index, "/h"), uncounted]
-        };
-        let mut rows = Vec::from_iter(kinds.into_iter().map(row));
-        if !rest.is_empty() {
-            let events =
-                rest.iter().map(|(kind, (count, _))| count + statistics.uncounted[*kind]).sum();
-            let text = format!(
-                "The report as CSV or JSON also has {} of {}.",
-                count(events, "event"),
-                count(rest.len(), "other kind")
-            );
-            rows.push([text, String::new(), String::new(), String::new()]);
-        }
-        table(page, y, COLUMNS, ["Event", "Counted", "Per h of sleep", "Not counted"], rows)
+    fn unseen_epochs(&self) -> usize {
+        let sources = self.hypnogram.sources.iter();
+        sources.filter(|own| matches!(own, Source::Model | Source::Imported | Source::Bulk)).count()
     }
 
-    fn note_rows(&self, statistics: &Statistics) -> Vec<String> {
-        let mut markers = Vec::from_iter(&statistics.markers);
-        markers.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
-        let rest = markers.len().saturating_sub(MAX_MARKER_KINDS);
-        let mut markers = Vec::from_iter(
-            markers
-                .iter()
-                .take(MAX_MARKER_KINDS)
-                .map(|(kind, count)| format!("{kind:.28} ({count})")),
-        );
-        markers.extend((rest > 0).then(|| format!("and {}", count(rest, "other kind"))));
-        let paragraphs = [
-            (!statistics.events.is_empty()).then(|| Statistics::EVENT_RULE.into()),
-            (!markers.is_empty())
-                .then(|| format!("Positions and markers have no index: {}.", markers.join(", "))),
-            Some(self.notes().join(" ")),
-        ];
-        let mut rows = Vec::from_iter(paragraphs.iter().flatten().flat_map(|text| wrapped(text)));
-        if rows.len() > MAX_NOTE_ROWS {
-            rows.truncate(MAX_NOTE_ROWS - 1);
-            rows.push("The report as CSV or JSON has the rest of these notes.".into());
-        }
-        rows
-    }
-
-    /// Gives where they end.
-    fn plots(&self, page: &mut Drawing, mut y: f32) -> f32 {
-        const ROW: f32 = 16.0;
+    /// Whether any of it is unfinished, and how far a person has been.
+    fn standing(&self, summary: &Summary) -> (bool, String) {
         let hypnogram = self.hypnogram;
-        let width = PLOT_WIDTH / hypnogram.labels.len().max(1) as f32;
-        let x = |epoch: usize| PLOT_LEFT + epoch as f32 * width;
-        page.text([LEFT, y], 10.0, "Hypnogram", INK);
-        let level = |stage: Stage| y + 12.0 + ROW * stage.row() as f32;
-        for stage in Stage::ALL {
-            page.text([LEFT, level(stage) + 3.0], 8.0, stage.name(), FAINT);
-            page.line(
-                vec![[PLOT_LEFT, level(stage)], [PLOT_LEFT + PLOT_WIDTH, level(stage)]],
-                RULE,
-            );
-        }
-        let (mut first, mut before) = (0, None);
-        for run in hypnogram.labels.chunk_by(PartialEq::eq) {
-            if let Some(stage) = run[0] {
-                page.line(
-                    vec![[x(first), level(before.unwrap_or(stage))], [x(first), level(stage)]],
-                    FAINT,
-                );
-                page.block(
-                    [x(first), level(stage) - 2.5, run.len() as f32 * width, 5.0],
-                    stage.colour(),
-                );
-            }
-            (first, before) = (first + run.len(), run[0]);
-        }
-        y += 5.0 * ROW + 8.0;
-        if let Some(prediction) = &hypnogram.prediction {
-            page.text(
-                [LEFT, y + 12.0],
-                10.0,
-                "Hypnodensity: the model's confidence in each stage",
-                INK,
-            );
-            for (epoch, row) in
-                prediction.probabilities.iter().enumerate().filter(|(_, row)| !row[0].is_nan())
-            {
-                let mut top = 0.0;
-                for stage in Stage::TOP_DOWN {
-                    // Each overlaps the next, or viewers show seams.
-                    page.block([x(epoch), y + 18.0 + top, width + 0.3, 50.0 - top], stage.colour());
-                    top += 50.0 * row[stage.index()];
-                }
-            }
-            y += 72.0;
-        }
-        let eeg = self.recording.and_then(|recording| {
-            let chief = Voters::choose(recording, |_| None).checked(recording).chief(recording)?;
-            Some((recording, &recording.channels[chief]))
+        let unseen = self.unseen_epochs();
+        let stages = (unseen > 0).then(|| {
+            format!(
+                "Stages: {unseen} of {} not reviewed by a person.",
+                count(hypnogram.labels.len(), "epoch")
+            )
         });
-        if let Some(Spectrogram { channel, columns, pixels }) =
-            eeg.map(|(recording, channel)| Spectrogram::of(recording, channel))
-        {
-            page.text(
-                [LEFT, y + 12.0],
-                10.0,
-                &format!(
-                    "Spectrogram of {channel}: brighter is more power, and grey is no usable signal"
-                ),
-                INK,
-            );
-            page.picture = Some(([PLOT_LEFT, y + 18.0, PLOT_WIDTH, 70.0], columns, pixels));
-            page.text([LEFT, y + 24.0], 8.0, &format!("{} Hz", Spectrogram::TOP_HZ), FAINT);
-            page.text([LEFT, y + 88.0], 8.0, "0 Hz", FAINT);
-            y += 90.0;
-        }
-        let step = [10, 30, 60, 120, 240, 720, 2880, 14_400]
-            .into_iter()
-            .find(|&step| step as f32 * width > 40.0)
-            .unwrap_or(28_800);
-        for epoch in (0..=hypnogram.labels.len()).step_by(step) {
-            let time: Time = hypnogram.onset_of(Epoch(epoch));
-            let origin = hypnogram.timing.and_then(|timing| timing.origin);
-            let text = origin.map_or(time.elapsed_text(), |origin| {
-                time.after(origin).strftime("%H:%M").to_string()
-            });
-            page.line(vec![[x(epoch), y], [x(epoch), y + 3.0]], FAINT);
-            page.text([x(epoch) - 10.0, y + 12.0], 8.0, &text, FAINT);
-        }
-        y
-    }
-}
-
-/// Gives where they end.
-fn figures(page: &mut Drawing, statistics: &Statistics, mut y: f32) -> f32 {
-    for figure in &statistics.figures {
-        page.text([LEFT, y], 9.5, figure.name, INK);
-        page.text([170.0, y], 9.5, &figure.text(), INK);
-        page.text([260.0, y], 8.5, figure.definition, FAINT);
-        page.line(vec![[LEFT, y + 5.0], [PLOT_LEFT + PLOT_WIDTH, y + 5.0]], RULE);
-        y += 16.0;
-    }
-    y
-}
-
-/// Gives where it ends.
-fn stages(page: &mut Drawing, statistics: &Statistics, y: f32) -> f32 {
-    let stage_row = |stage: Stage| {
-        let share = if stage == Stage::W {
-            String::new()
-        } else {
-            amount(statistics.percents[stage.index()], "%")
-        };
-        [stage.name().into(), amount(Some(statistics.minutes[stage.index()]), "min"), share]
-    };
-    let titles = ["Stage", "Time", "Share of sleep"];
-    table(page, y, [LEFT, 90.0, 170.0], titles, Stage::ALL.map(stage_row).into())
-}
-
-/// Gives where it ends.
-fn table<const N: usize>(
-    page: &mut Drawing,
-    mut y: f32,
-    columns: [f32; N],
-    titles: [&str; N],
-    rows: Vec<[String; N]>,
-) -> f32 {
-    let rows = rows.into_iter().map(|row| (row, INK));
-    for (row, colour) in [(titles.map(str::to_owned), FAINT)].into_iter().chain(rows) {
-        columns.into_iter().zip(row).for_each(|(x, cell)| page.text([x, y], 9.0, &cell, colour));
-        y += TABLE_ROW;
-    }
-    y
-}
-
-fn wrapped(text: &str) -> Vec<String> {
-    let mut rows: Vec<String> = Vec::new();
-    for word in text.split_whitespace() {
-        match rows.last_mut() {
-            Some(row) if row.chars().count() + word.chars().count() < NOTE_LETTERS => {
-                *row += &format!(" {word}")
+        let events = summary.caution(|_| true).map(|own| format!("Events: {own}."));
+        let signed = hypnogram.closing.as_ref().map(|own| own.signed_off);
+        let signing = match signed {
+            None if hypnogram.votes.is_some() => {
+                "This is a consensus, which nobody has signed off.".into()
             }
-            _ => rows.push(word.into()),
+            None => "This scoring comes from a file that does not say who has reviewed it.".into(),
+            Some(None) => "NOT SIGNED OFF.".into(),
+            Some(Some(_)) if self.anonymous => format!("Signed off by {}.", hypnogram.name),
+            Some(Some(at)) => format!(
+                "Signed off by {} on {}.",
+                hypnogram.name,
+                jiff::tz::TimeZone::system().to_datetime(at).strftime("%-d %b %Y, %H:%M")
+            ),
+        };
+        let has_unseen = stages.is_some() || events.is_some();
+        let has_pale = stages.is_some() || hypnogram.events.iter().any(|own| own.is_unreviewed());
+        let key = has_pale.then(|| "What nobody has reviewed is thin and pale below.".into());
+        let sentences = [signing].into_iter().chain(stages).chain(events).chain(key);
+        (has_unseen || signed == Some(None), Vec::from_iter(sentences).join(" "))
+    }
+}
+
+/// The few figures that are read first. Those that rest on what nobody has reviewed say so.
+fn headlines(sheets: &mut Sheets, summary: &Summary, has_unseen_stages: bool) {
+    let stages = |key, scale: f64| {
+        let value =
+            summary.statistics.figures.iter().find(|own| own.key == key).and_then(|own| own.value);
+        (value.map(|own| own * scale), has_unseen_stages)
+    };
+    let events = |key, family: Option<Family>| {
+        (
+            summary.figure(key).and_then(|own| own.value.clone().ok()),
+            summary.caution(|own| Some(own) == family.as_ref()).is_some(),
+        )
+    };
+    let all = [
+        ("Sleep time", stages("tst_min", 1.0 / 60.0), "h"),
+        ("Efficiency", stages("efficiency_pct", 1.0), "%"),
+        ("AHI", events("ahi", Some(Family::Breathing)), "/h"),
+        ("ODI", events("odi", Some(Family::Desaturation)), "/h"),
+        ("Lowest SpO2", events("spo2.min", None), "%"),
+        ("Arousal index", events("arousal_index", Some(Family::Arousal)), "/h"),
+        ("PLM index", events("plm_index", Some(Family::LimbMovement)), "/h"),
+    ];
+    for (place, (name, (value, is_open), unit)) in all.into_iter().enumerate() {
+        let (x, y) = (LEFT + place as f32 * (RIGHT - LEFT) / all.len() as f32, sheets.y);
+        sheets.page.text([x, y + 15.0], 8.0, name, FAINT);
+        match value {
+            Some(_) => sheets.page.text(
+                [x, y + 31.0],
+                14.0,
+                &amount(value, unit),
+                if is_open { WARNING } else { INK },
+            ),
+            None => sheets.page.text([x, y + 31.0], 8.5, "not available", FAINT),
+        }
+        is_open.then(|| sheets.page.text([x, y + 39.5], 6.5, "not fully reviewed", WARNING));
+    }
+    sheets.y += 36.0;
+}
+
+/// Ideographs count twice, as they are twice as wide, and need no blank to break at.
+fn wrapped(text: &str, letters: usize) -> Vec<String> {
+    let width = |text: &str| {
+        text.chars().map(|letter| 1 + usize::from(letter >= '\u{2E80}')).sum::<usize>()
+    };
+    let mut lines = vec![String::new()];
+    for word in text.split_whitespace() {
+        let is_too_long = width(word) > letters;
+        let pieces =
+            if is_too_long { word.split_inclusive(|_| true).collect() } else { vec![word] };
+        for (place, piece) in pieces.into_iter().enumerate() {
+            match lines.last_mut() {
+                Some(line) if line.is_empty() => *line = piece.into(),
+                Some(line) if width(line) + width(piece) < letters => {
+                    *line += &format!("{}{piece}", if place == 0 { " " } else { "" })
+                }
+                _ => lines.push(piece.into()),
+            }
         }
     }
-    rows
+    lines
 }

@@ -73,12 +73,14 @@ pub struct Change {
 #[serde(rename_all = "snake_case")]
 pub enum Item {
     Event(usize, Option<Event>),
-    /// An event that a model suggested and the scorer turned down.
+    /// An event that was proposed, and that the scorer turned down or has changed since.
     Rejected(usize, Option<Event>),
     Remark(Epoch, Option<Remark>),
     Basis(Epoch, Option<Basis>),
     /// What takes the model's place, for every epoch or for none.
     Imported(Vec<Option<Imported>>),
+    /// On the whole night, for its report.
+    Comment(String),
 }
 
 /// Each scorer's vote on an epoch when an adjudicator decided it.

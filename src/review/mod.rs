@@ -113,12 +113,8 @@ impl Review {
         }));
     }
 
-    /// Changes an event or a remark as one step of undo.
-    pub fn put(&mut self, item: Item) {
-        self.put_all(vec![item]);
-    }
-
-    fn put_all(&mut self, items: Vec<Item>) {
+    /// Changes events, remarks or the comment as one step of undo.
+    pub fn put_all(&mut self, items: Vec<Item>) {
         let here = self.state.position;
         self.record(Entry::Edit(Change {
             at: Timestamp::now(),

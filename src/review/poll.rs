@@ -31,7 +31,12 @@ impl Poll {
         let voters =
             Vec::from_iter(self.voters.iter().map(|voter| voter.hypnogram(decisions.timing)));
         let ruled = Consensus::of(&voters).ruled(self.rule, Some(&decisions));
-        Hypnogram { name: decisions.name, remarks: decisions.remarks, ..ruled }
+        Hypnogram {
+            name: decisions.name,
+            remarks: decisions.remarks,
+            closing: decisions.closing,
+            ..ruled
+        }
     }
 }
 

@@ -10,9 +10,10 @@ use super::added::Added;
 use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
 use super::poll::Poll;
 use crate::recording::{Job, Kind, Montage};
+use crate::scoring::matching::untouched;
 use crate::scoring::{
-    ADJUDICATION, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source, Timing,
-    count,
+    ADJUDICATION, Closing, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source,
+    Timing, count,
 };
 use crate::time::{Epoch, Time};
 
@@ -44,6 +45,7 @@ pub struct State {
     /// Blind scoring has begun, and the night has not been signed off since.
     pub is_blind: bool,
     pub signed_off: bool,
+    pub closing: Closing,
     /// Of the first epoch, from the first sample.
     pub offset: Time,
     pub(super) undo: Vec<Step>,
@@ -121,6 +123,7 @@ impl State {
             blind_after: None,
             is_blind: false,
             signed_off: false,
+            closing: Closing::default(),
             offset: Time::ZERO,
             undo: Vec::new(),
             redo: Vec::new(),
@@ -207,7 +210,10 @@ impl State {
             Entry::Blind { .. } => {
                 (self.blind_after, self.is_blind) = (Some(self.reviewed()), true)
             }
-            Entry::SignOff { signed, .. } => (self.signed_off, self.is_blind) = (signed, false),
+            Entry::SignOff { signed, at } => {
+                (self.signed_off, self.is_blind) = (signed, false);
+                self.closing.signed_off = signed.then_some(at);
+            }
             Entry::Grid(offset) => {
                 (self.offset, self.prediction, self.poll) = (offset, None, Poll::default());
                 self.added.retain(|_, added| matches!(added, Added::File(_)));
@@ -246,6 +252,9 @@ impl State {
                 Item::Remark(*epoch, put(&mut self.remarks, epoch, remark))
             }
             Item::Basis(epoch, basis) => Item::Basis(*epoch, put(&mut self.bases, epoch, basis)),
+            Item::Comment(text) => {
+                Item::Comment(std::mem::replace(&mut self.closing.comment, text.clone()))
+            }
             Item::Imported(all) => {
                 Item::Imported(std::mem::replace(&mut self.imported, all.clone()))
             }
@@ -265,6 +274,10 @@ impl State {
 
     pub fn next_event_id(&self) -> usize {
         self.events.keys().next_back().map_or(0, |last| last + 1)
+    }
+
+    pub fn next_rejected_id(&self) -> usize {
+        self.rejected.keys().next_back().map_or(0, |last| last + 1)
     }
 
     pub fn unreviewed_events(&self) -> impl Iterator<Item = (usize, &Event)> {
@@ -314,7 +327,11 @@ impl State {
     pub fn hypnogram_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
         match self.is_adjudication() {
             true if self.is_blind => self.marks_over(None),
-            true => self.poll.under(self.marks_over(None)),
+            true => {
+                let ruled = self.poll.under(self.marks_over(None));
+                let open = untouched(&ruled.contested, self.rejected.values());
+                Hypnogram { contested: open.into_iter().cloned().collect(), ..ruled }
+            }
             false => self.marks_over(prediction),
         }
     }
@@ -346,6 +363,8 @@ impl State {
             prediction: prediction.cloned(),
             votes: None,
             imported: self.imported.clone(),
+            contested: Vec::new(),
+            closing: Some(self.closing.clone()),
             events,
             remarks: remarked
                 .map(|epoch| self.remarks.get(&Epoch(epoch)).cloned().unwrap_or_default())

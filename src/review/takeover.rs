@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Item, Review, State};
-use crate::scoring::{Event, Hypnogram, Imported, Origin, Source, Standing, lacking};
+use crate::scoring::{Event, Hypnogram, Imported, Source, Standing, lacking};
 
 /// What came of it.
 pub struct Takeover {
@@ -22,7 +22,8 @@ impl State {
     }
 
     pub fn is_taken_over(&self) -> bool {
-        !self.imported.is_empty() || self.events.values().any(|event| event.origin.is_some())
+        !self.imported.is_empty()
+            || self.events.values().any(|event| event.imported_from().is_some())
     }
 }
 
@@ -77,9 +78,6 @@ fn stages_of(scoring: &Hypnogram) -> Vec<Option<Imported>> {
 fn events_of(scoring: &Hypnogram) -> impl Iterator<Item = Event> {
     scoring.events.iter().map(|event| match event.is_unreviewed() {
         true => event.clone(),
-        false => {
-            let origin = Origin { scoring: scoring.name.clone(), standing: Standing::Imported };
-            Event { origin: Some(Box::new(origin)), ..event.clone() }
-        }
+        false => event.clone().coming_from(&scoring.name, Standing::Imported),
     })
 }

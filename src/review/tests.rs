@@ -6,7 +6,7 @@ use crate::exchange::ReadOptions;
 use crate::recording::{Kind, Recording};
 use crate::scoring::Stage::{self, N1, N2, N3, Rem, W};
 use crate::scoring::examples::{events, scoring, stages};
-use crate::scoring::{Event, Hypnogram, Imported, Origin, Remark, Rule, Source, Standing};
+use crate::scoring::{Event, Hypnogram, Imported, Remark, Rule, Source, Standing};
 use crate::test_support::{Edf, Signal, frozen};
 
 const EPOCHS: usize = 6;
@@ -279,7 +279,7 @@ fn a_scoring_takes_the_models_place_under_the_scorers_own_work_and_every_origin_
     let mut review = desk.open();
     review.set_prediction(&prediction("net", N3));
     set(&mut review, 1, Rem);
-    review.put(Item::Event(0, events(&[(40, 10, "Hypopnoea")]).pop()));
+    review.put_all(vec![Item::Event(0, events(&[(40, 10, "Hypopnoea")]).pop())]);
     let listed = [(0, 0, "Lights off"), (42, 12, "Obstructive apnea"), (100, 10, "Hypopnea")];
     let lab = Hypnogram { events: events(&listed), ..scoring("lab", "W N1 N2 ? N2 .") };
     let Takeover { epochs, events: taken, passed_over, replaced } = review.start_from(&[lab]);
@@ -349,12 +349,7 @@ fn a_review_of_format_2_opens_whole() {
     assert_eq!(hypnogram.sources[..2], [Source::Bulk, Source::Set]);
     assert_eq!(
         hypnogram.events,
-        [Event {
-            onset: Time::from_millis(41_500),
-            duration: Time::from_secs(4),
-            kind: "Arousal".into(),
-            origin: None
-        }]
+        [Event::new(Time::from_millis(41_500), Time::from_secs(4), "Arousal")]
     );
     assert_eq!(
         (hypnogram.remarks[1].note.as_str(), state.bases[&Epoch(1)]["scorer-b"].as_str()),
@@ -406,6 +401,29 @@ fn a_review_of_format_4_opens_whole() {
     assert_eq!(state.montage.as_ref().unwrap().layout(state.layout.unwrap()).page, 60);
 }
 
+#[test]
+fn a_review_of_format_4_with_proposals_opens_whole() {
+    let mut desk = Desk::new();
+    std::fs::copy(frozen("format-4-proposals.review"), desk.journal()).unwrap();
+    let review = desk.open();
+    let (state, events) = (review.state(), review.state().hypnogram().events);
+    assert_eq!(
+        (desk.notices.len(), state.rejected.len(), &*state.closing.comment),
+        (0, 1, "Slept badly.")
+    );
+    assert_eq!(state.closing.signed_off, "2026-12-20T09:00:00Z".parse().ok());
+    let origins =
+        Vec::from_iter(events.iter().map(|own| (&*own.channel, own.standing().unwrap().name())));
+    assert_eq!(
+        origins,
+        [("Airflow", "accepted"), ("EMG LAT", "bulk_accepted"), ("C3-M2", "adjusted")]
+    );
+    assert_eq!(
+        Vec::from_iter(events[0].measures.phrases()),
+        ["flow down 64 %", "SpO2 down 4 %", "arousal"]
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(5), ..ProptestConfig::with_cases(64) })]
     #[test]
@@ -429,14 +447,14 @@ proptest! {
                     review = desk.open();
                 }
                 4 | 5 => {
-                    let event = (b > 0).then(|| Event { onset: Epoch(b).start(), duration: Time::SECOND, kind: stage.to_string(), origin: None });
-                    review.put(Item::Event(a, event.clone()));
+                    let event = (b > 0).then(|| Event::new(Epoch(b).start(), Time::SECOND, stage.to_string()));
+                    review.put_all(vec![Item::Event(a, event.clone())]);
                     next.1.remove(&a);
                     next.1.extend(event.map(|event| (a, event)));
                 }
                 6 => {
                     let remark = Remark { unsure: b > 2, artefact: false, note: "\n\"".repeat(stage) };
-                    review.put(Item::Remark(Epoch(a), Some(remark.clone())));
+                    review.put_all(vec![Item::Remark(Epoch(a), Some(remark.clone()))]);
                     next.2.insert(Epoch(a), remark);
                 }
                 7 => {
@@ -446,14 +464,13 @@ proptest! {
                     let id = next.1.keys().max().map_or(0, |last| last + 1);
                     next.1.retain(|_, event| !event.is_unreviewed());
                     if !next.1.values().any(|event| (&event.kind, event.onset) == (&arousal.kind, arousal.onset)) {
-                        let origin = Origin { scoring: name.clone(), standing: Standing::Imported };
-                        next.1.insert(id, Event { origin: Some(Box::new(origin)), ..arousal });
+                        next.1.insert(id, arousal.coming_from(&name, Standing::Imported));
                     }
                     next.3 = vec![Some(Imported { scoring: name, label }); EPOCHS];
                 }
                 8 if let Some((&id, event)) = next.1.iter_mut().next_back() => {
-                    *event = event.clone().with_standing(Standing::Confirmed);
-                    review.put(Item::Event(id, Some(event.clone())));
+                    *event = event.clone().reviewed(false);
+                    review.put_all(vec![Item::Event(id, Some(event.clone()))]);
                 }
                 _ => {
                     let mark = Mark::Set(Stage::ALL[stage]);

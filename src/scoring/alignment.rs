@@ -124,12 +124,11 @@ impl Grid {
         let origins = self.timing.origin.zip(hypnogram.timing.and_then(|timing| timing.origin));
         let by_clock = origins.map_or(Time::ZERO, |(here, there)| Time::between(here, there));
         let later = by_clock - Time::DAY * (by_clock - by_epochs).nearest(Time::DAY);
+        let shifted = |event: &Event| Event { onset: event.onset + later, ..event.clone() };
         Hypnogram {
-            events: hypnogram
-                .events
-                .iter()
-                .map(|event| Event { onset: event.onset + later, ..event.clone() })
-                .collect(),
+            events: hypnogram.events.iter().map(shifted).collect(),
+            contested: hypnogram.contested.iter().map(shifted).collect(),
+            closing: hypnogram.closing.clone(),
             remarks: if hypnogram.remarks.is_empty() {
                 Vec::new()
             } else {

@@ -42,16 +42,21 @@ impl Hypnogram {
                 .map(|(name, decided)| format!("The adjudicator, {name}, decided {decided}.")),
             epochs(&is_open)
                 .map(|open| format!("The scorers disagree on {open} that nobody has decided.")),
-            (self.votes.is_some() && !self.events.is_empty()).then(|| {
-                "The events are those that any scorer marked. An event that several marked counts once."
-                    .into()
+            (self.votes.is_some() && !self.events.is_empty())
+                .then(|| "The events are those that most of their scorers marked.".into()),
+            (!self.contested.is_empty()).then(|| {
+                format!("Too few scorers marked {}, which nobody has decided, and which the figures leave out.", count(self.contested.len(), "further event"))
             }),
+            self.proposed_events(),
+            Some(self.events.iter().filter(|event| event.breach().is_some()).count()).filter(|&own| own > 0)
+                .map(|number| format!("The rule for its kind's duration is broken by {}.", count(number, "event"))),
         ];
         sentences.into_iter().flatten().collect()
     }
 
     fn imported_events(&self) -> Option<String> {
-        let origins = Vec::from_iter(self.events.iter().flat_map(|event| &event.origin));
+        let origins = self.events.iter().flat_map(|event| &event.origin);
+        let origins = Vec::from_iter(origins.filter(|own| !own.standing.is_of_a_proposal()));
         let [unreviewed, confirmed, changed] =
             [Standing::Imported, Standing::Confirmed, Standing::Changed]
                 .map(|standing| origins.iter().filter(|own| own.standing == standing).count());
@@ -61,6 +66,18 @@ impl Hypnogram {
                 origins.len(),
                 names(origins.iter().map(|own| &*own.scoring))
             )
+        })
+    }
+
+    fn proposed_events(&self) -> Option<String> {
+        let [unreviewed, in_bulk, accepted, adjusted] =
+            [Standing::Proposed, Standing::BulkAccepted, Standing::Accepted, Standing::Adjusted]
+                .map(|standing| {
+                    self.events.iter().filter(|own| own.standing() == Some(standing)).count()
+                });
+        let all = unreviewed + in_bulk + accepted + adjusted;
+        (all > 0).then(|| {
+            format!("Of the events, a detector proposed {all}: {accepted} accepted one by one, {adjusted} adjusted, {in_bulk} accepted in bulk and {unreviewed} not reviewed.")
         })
     }
 

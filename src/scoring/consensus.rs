@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::agreement::mean;
 use super::hypnogram::ADJUDICATED_BY;
-use super::pooling::pooled;
+use super::pooling::{Pool, pool};
 use super::{Agreement, Hypnogram, Label, Probabilities, STAGES, Source, Stage};
 
 /// Votes for each stage, then for "not scored".
@@ -71,7 +71,7 @@ impl<'a> Consensus<'a> {
     }
 
     /// Decisions stand over what the rule gives: first `adjudicator`'s, then those of the
-    /// adjudications among the scorers. The events are everyone's.
+    /// adjudications among the scorers. The events are voted on by the same rule.
     pub fn ruled(&self, rule: Rule, adjudicator: Option<&Hypnogram>) -> Hypnogram {
         let judges =
             Vec::from_iter(adjudicator.into_iter().chain(self.adjudications.iter().copied()));
@@ -98,11 +98,13 @@ impl<'a> Consensus<'a> {
             names => format!("{ADJUDICATED_BY}{names}"),
         };
         let voters = self.ranking.iter().map(|&scorer| &self.scorers[scorer]);
+        let Pool { events, contested } = pool(&judges, &Vec::from_iter(voters), rule);
         let timing = self.scorers.first().and_then(|scorer| scorer.timing);
         Hypnogram {
             sources,
             votes: Some(self.votes.clone()),
-            events: pooled(judges.iter().copied().chain(voters).map(|scorer| &*scorer.events)),
+            events,
+            contested,
             ..Hypnogram::new(name, timing, labels)
         }
     }

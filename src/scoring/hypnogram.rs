@@ -33,6 +33,17 @@ pub struct Hypnogram {
     pub remarks: Vec<Remark>,
     /// The same, in a review that started from a scoring.
     pub imported: Vec<Option<Imported>>,
+    /// For a consensus: the events that too few marked, each with those who did as its origin.
+    pub contested: Vec<Event>,
+    /// Only a review has one.
+    pub closing: Option<Closing>,
+}
+
+/// A scorer's last word on a night.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Closing {
+    pub comment: String,
+    pub signed_off: Option<jiff::Timestamp>,
 }
 
 /// What the scoring that a review started from has in an epoch.
@@ -126,6 +137,8 @@ impl Hypnogram {
             events: Vec::new(),
             remarks: Vec::new(),
             imported: Vec::new(),
+            contested: Vec::new(),
+            closing: None,
         }
     }
 
@@ -233,18 +246,24 @@ impl Hypnogram {
 
     /// The names of the scorings that its stages and events were taken from.
     pub fn imported_from(&self) -> BTreeSet<&str> {
-        let events = self.events.iter().flat_map(|event| &event.origin).map(|own| &*own.scoring);
+        let events = self.events.iter().filter_map(Event::imported_from);
         self.imported.iter().flatten().map(|own| &*own.scoring).chain(events).collect()
     }
 
     /// Those names may be a patient's.
     pub fn rename_origins(&mut self, rename: impl Fn(&str) -> String) {
         let events = self.events.iter_mut().flat_map(|event| &mut event.origin);
+        let events = events.filter(|own| !own.standing.is_of_a_proposal());
         let stages = self.imported.iter_mut().flatten().map(|own| &mut own.scoring);
         stages.chain(events.map(|own| &mut own.scoring)).for_each(|name| *name = rename(name));
     }
 
     /// When an epoch begins, from the timing's origin.
+    pub fn add_events(&mut self, events: Vec<Event>) {
+        self.events.extend(events);
+        self.events.sort_by_key(|event| event.onset);
+    }
+
     pub fn onset_of(&self, epoch: Epoch) -> Time {
         self.timing.map_or(Time::ZERO, |timing| timing.onset) + epoch.start()
     }

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::words::plain_words;
-use super::{Event, Family, Hypnogram, STAGES, Source, Stage};
-use crate::time::{Epoch, Time};
+use super::{Event, Family, Hypnogram, STAGES, Sleep, Source, Stage};
+use crate::time::Time;
 
 /// These are counted together, as their free text can be long, or name the patient.
 const REMARKS: &str = "Remarks with no duration";
@@ -49,84 +48,38 @@ impl Statistics {
     pub const EVENT_RULE: &str = "An event counts if it lies between the lights and begins or ends in a sleep epoch. \
         An arousal also counts if the epoch before it is sleep.";
 
-    /// From lights off to lights on, to the nearest epoch. A missing mark is the end of the scored span.
+    #[cfg(test)]
     pub fn of_night(hypnogram: &Hypnogram) -> Self {
-        let (labels, kinds) = (&hypnogram.labels, Event::by_kind(&hypnogram.events));
-        let epoch = |time: Time| {
-            ((time - hypnogram.onset_of(Epoch(0))).nearest(Time::EPOCH).max(0) as usize)
-                .min(labels.len())
-        };
-        let [offs, ons] = [Family::LightsOff, Family::LightsOn].map(|family| {
-            let named = kinds.iter().filter(move |(kind, _)| Family::of(kind) == family);
-            named.flat_map(|(_, marks)| marks).map(|mark| mark.onset)
-        });
-        let off = offs.min();
-        let start = off.map(epoch).or(labels.iter().position(Option::is_some)).unwrap_or(0);
-        let on = ons.filter(|&on| epoch(on) > start).max();
-        let end = on.map(epoch).or(labels.iter().rposition(Option::is_some).map(|last| last + 1));
-        // An epoch that has no stage is still to be reviewed, so the scored span is no measure for that.
-        let to_review = off.map_or(0, epoch)..on.map_or(labels.len(), epoch);
-        let mut statistics =
-            Self::of_stages(hypnogram, start..end.unwrap_or(start).max(start), to_review);
-        let is_in_bed = |event: &Event| {
-            off.is_none_or(|off| event.onset >= off) && on.is_none_or(|on| event.onset < on)
-        };
-        for (kind, events) in &kinds {
-            statistics.add_events(hypnogram, kind, events, is_in_bed);
-        }
-        statistics
+        Self::of(&Sleep::of_night(hypnogram))
     }
 
-    /// With the events that begin in these epochs.
-    pub fn of(hypnogram: &Hypnogram, epochs: Range<usize>) -> Self {
-        let times = hypnogram.onset_of(Epoch(epochs.start))..hypnogram.onset_of(Epoch(epochs.end));
-        let mut statistics = Self::of_stages(hypnogram, epochs.clone(), epochs);
-        for (kind, mut events) in Event::by_kind(&hypnogram.events) {
-            events.retain(|event| times.contains(&event.onset));
+    pub fn of(sleep: &Sleep) -> Self {
+        let mut statistics =
+            Self::of_stages(sleep.hypnogram, sleep.epochs.clone(), sleep.to_review.clone());
+        for (kind, mut events) in Event::by_kind(&sleep.hypnogram.events) {
+            events.retain(|event| sleep.is_night || sleep.times.contains(&event.onset));
             if !events.is_empty() {
-                statistics.add_events(hypnogram, kind, &events, |_| true);
+                statistics.add_events(sleep, kind, &events);
             }
         }
         statistics
     }
 
-    fn add_events(
-        &mut self,
-        hypnogram: &Hypnogram,
-        kind: &str,
-        events: &[&Event],
-        is_in_bed: impl Fn(&Event) -> bool,
-    ) {
+    fn add_events(&mut self, sleep: &Sleep, kind: &str, events: &[&Event]) {
         let family = Family::of(kind);
         let are_instants = events.iter().all(|event| event.duration <= Time::ZERO);
         let marker = match family {
             Family::LightsOff | Family::LightsOn | Family::Position => Some(kind),
             _ if kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) => Some(kind),
-            // Some programs give an "EEG arousal" no duration, but a sentence with none is a remark.
             Family::Other(_) if are_instants => Some(REMARKS),
-            _ if are_instants && plain_words(kind).len() > 2 => Some(REMARKS),
+            _ if events.iter().all(|event| event.is_remark()) => Some(REMARKS),
             _ => None,
         };
         if let Some(marker) = marker {
             *self.markers.entry(marker.into()).or_default() += events.len();
             return;
         }
-        let is_sleep = |epoch: i64| {
-            let label =
-                usize::try_from(epoch).ok().and_then(|epoch| *hypnogram.labels.get(epoch)?);
-            label.is_some_and(|stage| stage != Stage::W)
-        };
-        let touches_sleep = |event: &Event| {
-            let origin = hypnogram.onset_of(Epoch(0));
-            let first = (event.onset - origin).floor(Time::EPOCH);
-            // One that ends on a boundary has no part in the epoch that begins there.
-            let last = -(origin - event.end()).floor(Time::EPOCH) - 1;
-            is_sleep(first)
-                || is_sleep(last.max(first))
-                || family == Family::Arousal && is_sleep(first - 1)
-        };
-        let counted =
-            events.iter().filter(|event| is_in_bed(event) && touches_sleep(event)).count();
+        let counted = events.iter().filter(|event| sleep.stage_of(event).is_some()).count();
         let asleep: f64 = self.minutes[1..].iter().sum();
         self.events.insert(kind.into(), (counted, per(60.0 * counted as f64, asleep)));
         self.uncounted.insert(kind.into(), events.len() - counted);
@@ -207,7 +160,7 @@ impl Statistics {
     }
 }
 
-fn per(part: f64, whole: f64) -> Option<f64> {
+pub(super) fn per(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)
 }
 

@@ -3,6 +3,7 @@
 mod body;
 pub mod course;
 mod eyes;
+mod habits;
 pub mod night;
 mod sleeper;
 mod spectrum;

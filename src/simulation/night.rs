@@ -4,16 +4,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::body::{self, SLOW_RATE};
+use super::habits::{self, Habits};
 use super::{Body, Lead, Moment, RATE, Sleeper, course};
 use crate::dsp::{Section, filter};
 use crate::files;
 use crate::random::Random;
 use crate::recording::edf::writer::{Calibration, Layout, SignalFields};
 use crate::recording::{Annotation, SIMULATED_PATIENT};
-use crate::scoring::Stage;
+use crate::scoring::{Stage, kinds};
 use crate::time::Time;
 
-/// Of the chin and the ECG.
+/// Of the EMG and the ECG.
 const FAST_RATE: usize = 256;
 
 struct Signal {
@@ -40,7 +41,8 @@ pub fn write(path: &Path, epochs: usize, seed: u64, extra_arousals: f32) -> io::
     let mut moments = course::night(&sleeper, epochs, random);
     course::add_arousals(&mut moments, extra_arousals, &mut Random::new(seed, 1));
     let start = jiff::civil::date(2000, 1, 1).at(23, 0, 0, 0);
-    let signals = signals(&sleeper, &moments, random);
+    let habits = Habits::draw(&moments, &mut Random::new(seed, 2));
+    let signals = signals(&sleeper, &moments, &habits, random);
     let stages_path = stages_path(path);
     files::write_whole(&stages_path, |out| {
         course::score(&moments).iter().try_for_each(|stage| writeln!(out, "{}", stage.name()))
@@ -53,7 +55,7 @@ pub fn write(path: &Path, epochs: usize, seed: u64, extra_arousals: f32) -> io::
         signals: signals.iter().map(|signal| signal.fields.clone()).collect(),
     };
     files::write_whole(path, |out| {
-        layout.write(out, &events(&moments), |second, record| {
+        layout.write(out, &events(&moments, &habits), |second, record| {
             signals.iter().for_each(|Signal { rate, stored, .. }| {
                 record.extend(&stored[second * rate..][..*rate])
             })
@@ -66,7 +68,12 @@ pub fn stages_path(night: &Path) -> PathBuf {
     night.with_extension("stages.txt")
 }
 
-fn signals(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> Vec<Signal> {
+fn signals(
+    sleeper: &Sleeper,
+    moments: &[Moment],
+    habits: &Habits,
+    random: &mut Random,
+) -> Vec<Signal> {
     let body = Body::new(sleeper, moments, random);
     let leads = [
         Lead::eye(-1.0, random),
@@ -103,7 +110,8 @@ fn signals(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> Vec<Si
         let mut share = 1.0;
         let value = |(step, effort): (usize, &f32)| {
             let airflow = moments[step / SLOW_RATE].airflow;
-            share += 0.08 * (airflow + when_blocked * (1.0 - airflow) - share);
+            let is_trying = f32::from(!habits.is_still[step / SLOW_RATE]);
+            share += 0.08 * (airflow + is_trying * when_blocked * (1.0 - airflow) - share);
             effort * share + 0.012 * random.hiss()
         };
         let mut values: Vec<_> = body.effort.iter().enumerate().map(value).collect();
@@ -112,6 +120,13 @@ fn signals(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> Vec<Si
     }
     signals.push(Signal::new("SpO2", "%", 1, [0.0, 100.0], &body::saturation(moments, random)));
     signals.push(Signal::new("Pulse", "bpm", 1, [0.0, 250.0], &body.pulse));
+    for (label, kicks) in habits::LEGS.into_iter().zip(&habits.kicks) {
+        let mut leg = habits::leg(kicks, moments, FAST_RATE, random);
+        leg.iter_mut().zip(&heart).for_each(|(leg, heart)| *leg += 0.012 * heart);
+        signals.push(Signal::new(label, "uV", FAST_RATE, [-1000.0, 1000.0], &leg));
+    }
+    let angles = Vec::from_iter(habits.postures.iter().map(|own| own.1 + 3.0 * random.hiss()));
+    signals.push(Signal::new("Position", "deg", 1, [-200.0, 200.0], &angles));
     signals
 }
 
@@ -134,26 +149,32 @@ fn amplify(values: &mut [f32], random: &mut Random) {
     filter(&[Section::shelf(0.16 / RATE as f64, 0.0, 1.0)], values);
 }
 
-fn events(moments: &[Moment]) -> Vec<Annotation> {
-    let kinds: [fn(&Moment) -> Option<&'static str>; 3] = [
-        |moment| moment.aroused.then_some("Arousal"),
-        |moment| {
-            (moment.airflow < 1.0).then_some(if moment.airflow < 0.1 {
-                "Obstructive apnoea"
-            } else {
-                "Hypopnoea"
-            })
+fn events(moments: &[Moment], habits: &Habits) -> Vec<Annotation> {
+    let kinds: [&dyn Fn(usize) -> Option<&'static str>; 4] = [
+        &|second| moments[second].aroused.then_some(kinds::AROUSAL),
+        &|second| habits.breathing[second],
+        &|second| {
+            (moments[second].moving && moments[second].stage != Stage::W)
+                .then_some("Movement artefact")
         },
-        |moment| (moment.moving && moment.stage != Stage::W).then_some("Movement artefact"),
+        &|second| Some(habits.postures[second].0),
     ];
     let mut events = vec![Annotation::new(Time::ZERO, None, "Simulated night")];
     for kind in kinds {
         let mut onset = Time::ZERO;
-        for run in moments.chunk_by(|a, b| kind(a) == kind(b)) {
+        for run in Vec::from_iter((0..moments.len()).map(kind)).chunk_by(PartialEq::eq) {
             let duration = Time::from_secs(run.len() as i64);
-            events.extend(kind(&run[0]).map(|text| Annotation::new(onset, Some(duration), text)));
+            events.extend(run[0].map(|text| Annotation::new(onset, Some(duration), text)));
             onset = onset + duration;
         }
+    }
+    for (label, kicks) in habits::LEGS.into_iter().zip(&habits.kicks) {
+        let text = format!("{}@@{label}", kinds::LIMB_MOVEMENT);
+        events.extend(
+            kicks
+                .iter()
+                .map(|own| Annotation::new(own.start, Some(own.end - own.start), text.clone())),
+        );
     }
     events
 }

@@ -122,13 +122,8 @@ impl Night {
         });
         let labels = Consensus::of(&hypnograms).hypnogram().labels;
         if need == Need::Scoring(Task::Arousals) {
-            let own = recording.annotations(warnings)?.into_iter();
-            let own = own.map(|found| Event {
-                onset: found.onset,
-                duration: found.duration.unwrap_or_default(),
-                kind: found.name().into(),
-                origin: None,
-            });
+            let own = recording.annotations(warnings)?;
+            let own = own.iter().map(Event::of_annotation);
             let events: Vec<_> =
                 hypnograms.into_iter().flat_map(|hypnogram| hypnogram.events).chain(own).collect();
             let arousals = Arousals::of(&events, &labels);

@@ -5,6 +5,7 @@ mod cases;
 mod commands;
 mod data;
 mod dynamics;
+mod events;
 mod formats;
 mod reports;
 mod scorings;

@@ -141,7 +141,8 @@ fn every_form_of_the_report_accounts_for_every_event() {
     let printed = home.run("report night.tsv -o out.pdf", &[]);
     assert!(printed.contains("1 more not counted") && printed.contains("Supine"), "{printed}");
     let page = String::from_utf8_lossy(&std::fs::read(home.path("out.pdf")).unwrap()).into_owned();
-    let rest = 40 - page.matches("(Kind ").count();
-    assert!(page.contains(&format!("also has {rest} events of {rest} other kinds")));
-    assert!(page.contains("no index: Supine"));
+    // The position is one more.
+    let rest = 41 - page.matches("(Kind ").count();
+    assert!(page.contains(&format!("has {rest} more kinds")));
+    assert!(page.contains("(Supine)"));
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::app::events::candidates::Intrusions;
-use crate::app::events::marking::others_marks;
+use crate::app::events::describe;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::Request;
@@ -175,9 +175,13 @@ pub fn intrusions(view: &Option<Dynamics>) -> Intrusions<'_> {
 
 /// The onset and name of every event that is on show, timed as the screen is.
 fn all_marks<'a>(night: &'a Shown) -> impl Iterator<Item = (Time, &'a str)> {
-    let own = night.scorers.own.events.iter().map(|event| (event.onset, event.kind.as_str()));
-    let all = own.chain(others_marks(night).map(|(onset, _, name)| (onset, name)));
-    all.map(|(onset, name)| (onset - night.view.offset, name))
+    let all = night
+        .scorers
+        .own
+        .events
+        .iter()
+        .chain(describe::others(night).into_iter().flat_map(|own| own.1));
+    all.map(|event| (event.onset - night.view.offset, event.kind.as_str()))
 }
 
 /// Brings the strips up to date at once, and the plot one question at a time.

@@ -1,130 +1,201 @@
-//! Events that a model suggests or that were imported, to step through and to accept or reject.
+//! The way from event to event, and the decisions on those that await a person.
 
-use std::ops::Range;
-
-use super::marking::Marking;
+use super::describe;
+use super::marking::{Choice, Marking};
 use crate::app::night::Night;
+use crate::app::traces::Shown;
+use crate::app::traces::signals::Signals;
 use crate::dynamics::Intrusion;
 use crate::review::Item;
-use crate::scoring::{Event, Standing};
+use crate::scoring::matching::untouched;
+use crate::scoring::{Event, Measure, Standing};
 use crate::time::Time;
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Candidate {
-    /// As on screen.
-    pub times: Range<Time>,
-    /// Of the event that it would become.
-    pub kind: String,
-    /// Of an imported event, which is in the review already.
-    pub id: Option<usize>,
-}
-
-impl Candidate {
-    fn imported(night: &Night, (id, event): (usize, &Event)) -> Self {
-        Self { times: night.times_of(event), kind: event.kind.clone(), id: Some(id) }
-    }
-
-    fn place(&self) -> (Time, Option<usize>) {
-        (self.times.start, self.id)
-    }
-}
 
 /// Those of the dynamics view, while it is open.
 pub type Intrusions<'a> = Option<&'a [Intrusion]>;
 
+impl Choice<'_> {
+    fn place(&self) -> (Time, &str, &str, Option<usize>) {
+        (self.event.onset, &self.event.kind, &self.event.channel, self.id)
+    }
+
+    /// What has no confidence, as an imported event, comes first.
+    fn doubt(&self) -> impl Ord + use<'_> {
+        (
+            self.event.measures.get(Measure::Confidence).map(|own| (100.0 * own).round() as u32),
+            self.place(),
+        )
+    }
+}
+
+/// Those that are not in the review and not yet decided, in time order: the intrusions while the dynamics view is open, else the proposals.
+pub fn undecided(night: &Night, intrusions: Intrusions) -> Vec<Event> {
+    let (state, model) = (night.review.state(), night.prediction().map(|own| own.model.as_str()));
+    let intruding = intrusions.zip(model).map(|(all, model)| {
+        let event = |own: &Intrusion| {
+            Event::new(
+                own.times.start + night.view.offset,
+                own.times.end - own.times.start,
+                own.name(),
+            )
+        };
+        Vec::from_iter(all.iter().map(|own| event(own).coming_from(model, Standing::Proposed)))
+    });
+    let decided = state.events.values().chain(state.rejected.values());
+    untouched(intruding.as_ref().unwrap_or(&night.offered), decided).into_iter().cloned().collect()
+}
+
 impl Marking {
-    /// A model's that are not yet decided, in time order: the intrusions while the dynamics view is open, else a detector's.
-    pub fn candidates(&self, night: &Night, intrusions: Intrusions) -> Vec<Candidate> {
-        let mut found: Vec<_> = match intrusions {
-            _ if night.review.state().is_blind => Vec::new(),
-            Some(intrusions) => intrusions
+    pub fn lists(&self, event: &Event) -> bool {
+        self.hidden.is_empty() || !self.hidden.contains(&event.group())
+    }
+
+    /// A proposal can be judged only where its signal is on screen.
+    pub fn shows_proposal(&self, event: &Event, signals: &Signals) -> bool {
+        let has_usual_lanes = event.known().is_some_and(|kind| !kind.sensors.is_empty());
+        self.lists(event) && (!has_usual_lanes || describe::lane_of(event, signals).is_some())
+    }
+
+    /// Chooses it, and shows all of it if the page is long enough.
+    pub fn go_to(&mut self, night: &mut Night, id: Option<usize>, event: Event) {
+        let times = night.times_of(&event);
+        night.point(times.start, false);
+        let (page, margin) = (night.page.times(), night.page.length / 5);
+        if night.page.length >= Time::EPOCH * 4
+            && (times.start < page.start + margin || times.end + margin > page.end)
+        {
+            let by = times.start + event.duration.min(margin * 2) / 2
+                - page.start
+                - night.page.length / 2;
+            night.slide(Time::EPOCH * by.nearest(Time::EPOCH));
+        }
+        self.pick(id, event);
+    }
+
+    /// To the next or the previous in time, from the chosen one if that is on screen, else from the page. False if there is none.
+    pub fn step(
+        &mut self,
+        night: &mut Night,
+        signals: &Signals,
+        intrusions: Intrusions,
+        is_back: bool,
+    ) -> bool {
+        let (offered, shown) =
+            (undecided(night, intrusions), Shown { night, signals, is_compact: false });
+        let here = self.chosen_on_screen(&shown);
+        let here = here
+            .as_ref()
+            .map_or((night.page.start + night.view.offset, "", "", None), Choice::place);
+        let all = self.choices(night, signals, &offered);
+        let next = match is_back {
+            true => all.filter(|own| own.place() < here).max_by(|a, b| a.place().cmp(&b.place())),
+            false => all.filter(|own| own.place() > here).min_by(|a, b| a.place().cmp(&b.place())),
+        };
+        let next = next.map(|own| (own.id, own.event.clone()));
+        self.goes_by_doubt = false;
+        next.map(|(id, event)| self.go_to(night, id, event)).is_some()
+    }
+
+    fn choices<'a>(
+        &'a self,
+        night: &'a Night,
+        signals: &'a Signals,
+        offered: &'a [Event],
+    ) -> impl Iterator<Item = Choice<'a>> {
+        let own = night
+            .review
+            .state()
+            .events
+            .iter()
+            .filter(|own| self.lists(own.1))
+            .map(|(id, event)| Choice { id: Some(*id), event });
+        own.chain(
+            offered
                 .iter()
-                .map(|found| Candidate { times: found.times.clone(), kind: found.name(), id: None })
-                .collect(),
+                .filter(|own| self.shows_proposal(own, signals))
+                .map(|event| Choice { id: None, event }),
+        )
+    }
+
+    /// To the next that awaits a person after the one that was `left`, in the order that the user is going by. False if none is left.
+    pub fn go_to_undecided(
+        &mut self,
+        night: &mut Night,
+        signals: &Signals,
+        intrusions: Intrusions,
+        left: Option<(Option<usize>, Event)>,
+    ) -> bool {
+        let (offered, left) = (
+            undecided(night, intrusions),
+            left.as_ref().map(|(id, event)| Choice { id: *id, event }),
+        );
+        let is_behind = |own: &Choice| match &left {
+            Some(left) if self.goes_by_doubt => own.doubt() <= left.doubt(),
+            Some(left) => own.place() <= left.place(),
             None => {
-                let proposed = self.detection.iter().flat_map(|detection| &detection.proposed);
-                proposed
-                    .map(|times| Candidate {
-                        times: times.clone(),
-                        kind: Event::KINDS[0].into(),
-                        id: None,
-                    })
-                    .collect()
+                own.event.measures.get(Measure::Confidence).is_none()
+                    && night.times_of(own.event).start < night.page.start
             }
         };
-        let state = night.review.state();
-        for event in state.events.values().chain(state.rejected.values()) {
-            let times = night.times_of(event);
-            found.retain(|other| {
-                other.times.end.min(times.end) - other.times.start.max(times.start)
-                    <= Time::from_millis(1)
-                    || !event.is(&other.kind)
-            });
-        }
-        found
+        let all = self
+            .choices(night, signals, &offered)
+            .filter(|own| own.event.is_unreviewed() && (own.id.is_none() || intrusions.is_none()));
+        let next = all.min_by(|a, b| {
+            let within = if self.goes_by_doubt {
+                a.doubt().cmp(&b.doubt())
+            } else {
+                a.place().cmp(&b.place())
+            };
+            is_behind(a).cmp(&is_behind(b)).then(within)
+        });
+        let next = next.map(|own| (own.id, own.event.clone()));
+        self.drop_choice();
+        next.map(|(id, event)| self.go_to(night, id, event)).is_some()
     }
 
-    /// The chosen one, as long as it is on the page.
-    pub fn candidate(&self, night: &Night) -> Option<Candidate> {
-        let selected = self.selected_event(night).filter(|(_, event)| event.is_unreviewed());
-        let chosen = self.candidate.clone().or(selected.map(|own| Candidate::imported(night, own)));
-        chosen.filter(|chosen| night.page.shows(&chosen.times))
-    }
-
-    pub fn choose_candidate(&mut self, night: &mut Night, candidate: Candidate) {
-        night.point(candidate.times.start, false);
-        (self.selected, self.candidate) =
-            (candidate.id, Some(candidate).filter(|own| own.id.is_none()));
-    }
-
-    /// False if none is left.
-    pub fn go_to_next_candidate(&mut self, night: &mut Night, intrusions: Intrusions) -> bool {
-        self.go_beyond(self.candidate(night), night, intrusions)
-    }
-
-    /// With no `chosen` one, to the first from the page on.
-    fn go_beyond(
-        &mut self,
-        chosen: Option<Candidate>,
-        night: &mut Night,
-        intrusions: Intrusions,
-    ) -> bool {
-        let is_behind = |own: &Candidate| match &chosen {
-            Some(chosen) => own.place() <= chosen.place(),
-            None => own.times.start < night.page.start,
+    /// The proposals on show that are at least so certain, or else those that are not.
+    pub fn in_bulk<'a>(
+        &'a self,
+        night: &'a Night,
+        signals: &'a Signals,
+        confidence: f32,
+        are_above: bool,
+    ) -> impl Iterator<Item = &'a Event> {
+        let fits = move |own: &&Event| {
+            own.measures
+                .get(Measure::Confidence)
+                .is_some_and(|own| (own >= confidence) == are_above)
         };
-        let imported = night.review.state().unreviewed_events().filter(|_| intrusions.is_none());
-        let imported = imported.map(|own| Candidate::imported(night, own));
-        let all = self.candidates(night, intrusions).into_iter().chain(imported);
-        let next = all.min_by_key(|own| (is_behind(own), own.place()));
-        (self.selected, self.candidate) = (None, None);
-        next.map(|next| self.choose_candidate(night, next)).is_some()
+        night
+            .offered
+            .iter()
+            .filter(|own| own.is_proposed() && self.shows_proposal(own, signals))
+            .filter(fits)
     }
 
-    /// Then goes on to the next. False if none is left.
-    pub fn decide_candidate(
+    /// Accepts those above, or rejects those below, as one step of undo.
+    pub fn decide_in_bulk(
         &mut self,
         night: &mut Night,
-        intrusions: Intrusions,
+        signals: &Signals,
+        confidence: f32,
         is_accepted: bool,
-    ) -> bool {
-        let (chosen, state) = (self.candidate(night), night.review.state());
-        match chosen.clone() {
-            Some(Candidate { id: Some(id), .. }) => {
-                let confirmed = state.events[&id].clone().with_standing(Standing::Confirmed);
-                night.put(Item::Event(id, Some(confirmed).filter(|_| is_accepted)));
-            }
-            Some(Candidate { times, kind, .. }) if is_accepted => {
-                self.place_event(night, None, times, kind)
-            }
-            Some(Candidate { times, kind, .. }) => {
-                let event =
-                    Event::new(times.start + night.view.offset, times.end - times.start, kind);
-                let id = state.rejected.keys().next_back().map_or(0, |last| last + 1);
-                night.put(Item::Rejected(id, Some(event)));
-            }
-            None => {}
-        }
-        self.go_beyond(chosen, night, intrusions)
+    ) {
+        let state = night.review.state();
+        let first = if is_accepted { state.next_event_id() } else { state.next_rejected_id() };
+        let item =
+            |(id, event): (usize, &Event)| match event.origin.as_ref().filter(|_| is_accepted) {
+                Some(origin) => Item::Event(
+                    id,
+                    Some(event.clone().coming_from(&origin.scoring, Standing::BulkAccepted)),
+                ),
+                None => Item::Rejected(id, Some(event.clone())),
+            };
+        let items = (first..)
+            .zip(self.in_bulk(night, signals, confidence, is_accepted))
+            .map(item)
+            .collect();
+        self.drop_choice();
+        night.put_all(items);
     }
 }

@@ -1,169 +1,174 @@
-//! The list of events, and the choice of tool and kind.
+//! The side panel's list of events, which is filtered by family and follows the page.
 
-use eframe::egui::{Button, DragValue, Key, Label, RichText, ScrollArea, TextEdit, Ui};
+use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::EventCommand;
-use super::marking::{Marking, others_marks};
+use eframe::egui::{Button, DragValue, Key, RichText, ScrollArea, TextEdit, Ui};
+
+use super::marking::{Choice, Marking};
+use super::{EventCommand, describe, proposals};
 use crate::app::night::commands::NightCommand;
-use crate::app::shell::actions::{Action, Tool};
+use crate::app::shell::Desk;
+use crate::app::shell::actions::Action;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, caption};
-use crate::app::shell::{Desk, theme};
 use crate::app::traces::Shown;
-use crate::scoring::{Event, Stage, Standing};
+use crate::scoring::Family;
 use crate::time::Time;
 
-/// The kind of the next event: one of the usual, or typed.
-fn kind_choice(ui: &mut Ui, night: &Shown, marking: &Marking, commands: &mut Commands) {
-    ui.menu_button(format!("Kind: {:.20}", marking.kind), |ui| {
-        let mut kinds: Vec<_> = night
-            .scorers
-            .own
-            .events
-            .iter()
-            .map(|event| event.kind.as_str())
-            .filter(|kind| !Event::KINDS.contains(kind) && !Event::LIGHTS.contains(kind))
-            .collect();
-        kinds.sort_unstable();
-        kinds.dedup();
-        for kind in Event::KINDS.into_iter().chain(kinds).filter(|kind| ui.button(*kind).clicked())
-        {
-            commands.give(EventCommand::SetKind(kind.into()));
-        }
-    })
-    .response
-    .accessible_name("Kind of event");
-}
+const ROW: f32 = 20.0;
 
 pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &mut Commands) {
+    proposals::controls(ui, desk, night, marking, commands);
     ui.horizontal(|ui| {
-        let id = ui.scope_id().with("own kind");
-        let mut kind: String = ui.data(|data| data.get_temp(id)).unwrap_or_default();
-        let field = ui.add(
-            TextEdit::singleline(&mut kind)
-                .hint_text("A kind of your own")
-                .char_limit(60)
-                .desired_width(150.0),
-        );
-        if field.accessible_name("A kind of your own").lost_focus() && !kind.trim().is_empty() {
-            commands.give(EventCommand::SetKind(std::mem::take(&mut kind).trim().into()));
-        }
-        ui.data_mut(|data| data.insert_temp(id, kind));
+        own_kind(ui, commands);
         action_button(ui, desk, Action::AddEvent, Button::new("Add"), commands);
         action_button(ui, desk, Action::DeleteEvent, Button::new("Delete"), commands);
     });
-    if let Some((id, event)) = marking.selected_event(night) {
-        if let Some(origin) = &event.origin {
-            let standing = match origin.standing {
-                Standing::Imported => "not reviewed",
-                Standing::Confirmed => "confirmed by you",
-                Standing::Changed => "changed by you",
-            };
-            ui.weak(desk.veiled(&format!("From {}, {standing}", origin.scoring)));
-        }
-        let mut seconds = [night.times_of(event).start, event.duration].map(Time::seconds);
-        ui.horizontal(|ui| {
-            // Typed, or stepped by the arrow keys. A drag would be a step of undo for every frame.
-            let field = |(value, name)| {
-                DragValue::new(value)
-                    .speed(
-                        if ui.input(|input| {
-                            input.key_down(Key::ArrowUp) || input.key_down(Key::ArrowDown)
-                        }) {
-                            0.5
-                        } else {
-                            0.0
-                        },
-                    )
-                    .prefix(name)
-                    .suffix(" s")
-                    .fixed_decimals(2)
-                    .range(0.0..=f64::MAX)
-                    .clamp_existing_to_range(false)
-                    .update_while_editing(false)
-            };
-            let fields: Vec<_> = seconds.iter_mut().zip(["From ", "For "]).map(field).collect();
-            if fields
-                .into_iter()
-                .map(|field| ui.add(field).changed())
-                .filter(|&changed| changed)
-                .count()
-                > 0
-            {
-                let [start, duration] = seconds.map(Time::from_secs_f64);
-                commands.give(EventCommand::Place {
-                    id: Some(id),
-                    times: start..start + duration,
-                    kind: event.kind.clone(),
-                });
-            }
-        });
-    }
     let own = night
         .review
         .state()
         .events
         .iter()
-        .map(|(id, event)| (event.onset, Some(*id), event.duration, event.kind.as_str()));
-    let mut rows: Vec<_> = own
-        .chain(others_marks(night).map(|(onset, duration, name)| (onset, None, duration, name)))
-        .collect();
-    rows.sort_unstable();
-    caption(
-        ui,
-        if night.review.state().is_taken_over() {
-            "BLUE: NOT YET REVIEWED. GREY: NOT YOURS"
-        } else {
-            "YOUR EVENTS. ALL OTHERS ARE GREY"
-        },
+        .map(|(id, event)| (Choice { id: Some(*id), event }, None));
+    let offered = night.offered.iter().map(|event| (Choice { id: None, event }, None));
+    let others = describe::others(night);
+    let others = others.iter().flat_map(|&(name, events)| {
+        events.iter().map(move |event| (Choice { id: None, event }, Some(name)))
+    });
+    let mut rows = Vec::from_iter(own.chain(offered).chain(others));
+    filters(ui, marking, &rows, commands);
+    // The list must not jump as events are chosen, so these have their room in any case.
+    ui.allocate_ui([ui.available_width(), 24.0].into(), |ui| {
+        ui.set_min_height(24.0);
+        marking
+            .chosen(night)
+            .into_iter()
+            .for_each(|own| times(ui, night.times_of(own.event), commands));
+    });
+    caption(ui, "A QUESTION MARK: NOT YET REVIEWED. GREY: NOT YOURS");
+    rows.retain(|(own, _)| marking.lists(own.event));
+    rows.sort_by_key(|(own, _)| own.event.onset);
+    let (chosen, page, palette) = (marking.chosen(night), night.page.times(), Palette::of(ui));
+    let mut scrolling = ScrollArea::vertical().auto_shrink(false);
+    let (id, place) = (
+        ui.scope_id().with("followed"),
+        (page.start, chosen.map(|own| own.event.onset), marking.hidden.len()),
     );
-    ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, rows.len(), |ui, shown| {
-        for &(onset, id, duration, kind) in &rows[shown] {
-            let time = onset - night.view.offset;
-            let text = eframe::egui::RichText::new(format!(
-                "{}  {kind:.24}, {:.1} s",
-                night.clock_text(time),
-                duration.seconds()
-            ));
-            let is_unreviewed =
-                id.is_some_and(|id| night.review.state().events[&id].is_unreviewed());
-            let text = if is_unreviewed { text.color(Palette::of(ui).accent) } else { text };
-            if ui
-                .add(
-                    Button::selectable(
-                        id.is_some() && id == marking.selected,
-                        if id.is_some() { text } else { text.weak() },
-                    )
-                    .truncate(),
-                )
-                .clicked()
-            {
-                match id {
-                    Some(id) => commands.give(EventCommand::Select { id }),
-                    None => commands.give(NightCommand::Point { time, extend: false }),
-                }
+    ui.spacing_mut().item_spacing.y = 0.0;
+    ui.spacing_mut().interact_size.y = ROW;
+    ui.spacing_mut().button_padding.y = 1.0;
+    if ui.data(|data| data.get_temp(id)) != Some(place) {
+        ui.data_mut(|data| data.insert_temp(id, place));
+        let first = rows.partition_point(|(own, _)| night.times_of(own.event).start < page.start);
+        let on_screen = marking.chosen_on_screen(night);
+        let focus = rows.iter().position(|(own, _)| Some(*own) == on_screen).unwrap_or(first);
+        let above =
+            (ROW * (focus.saturating_sub(first) + 2) as f32).min(ui.available_height() / 2.0);
+        scrolling = scrolling.vertical_scroll_offset((ROW * focus as f32 - above).max(0.0));
+    }
+    scrolling.show_rows(ui, ROW, rows.len(), |ui, shown| {
+        for &(Choice { id, event }, scorer) in &rows[shown] {
+            let (times, ([label, ..], is_flagged)) =
+                (night.times_of(event), describe::labels(event, night));
+            let name = scorer.map(|own| format!("{:.16}: ", desk.veiled(own))).unwrap_or_default();
+            let colour = match scorer {
+                Some(_) => palette.faint_ink,
+                None if is_flagged => palette.error,
+                None => palette.of_event(event),
+            };
+            let text = RichText::new(format!("{}  {name}{label}", night.clock_text(times.start)))
+                .color(colour);
+            let button =
+                Button::selectable(scorer.is_none() && chosen == Some(Choice { id, event }), text)
+                    .truncate();
+            let response =
+                ui.add(button.min_size([ui.available_width() - 12.0, ROW].into()).right_text(""));
+            if night.page.shows(&times) {
+                ui.painter().vline(
+                    response.rect.left() + 1.0,
+                    response.rect.y_range(),
+                    (2.0, palette.accent),
+                );
+            }
+            match scorer {
+                _ if !response.clicked() => {}
+                None => commands.give(EventCommand::GoTo { id, event: event.clone() }),
+                Some(_) => commands.give(NightCommand::Point { time: times.start, extend: false }),
             }
         }
     });
 }
 
-/// The tools' buttons, and what goes with the one in hand unless it slides.
-pub fn tools(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &mut Commands) {
-    for (tool, label) in [(Tool::Slide, "Slide"), (Tool::Measure, "Measure"), (Tool::Mark, "Mark")]
-    {
-        let button = Button::selectable(marking.tool == tool, label);
-        action_button(ui, desk, Action::Use(tool), button, commands);
-    }
-    match marking.tool {
-        Tool::Mark => kind_choice(ui, night, marking, commands),
-        Tool::Measure => {
-            let time = marking.slow_wave_time(night);
-            let is_n3 = time >= Time::from_secs(6);
-            let colour = if is_n3 { theme::stage_colour(Stage::N3) } else { Palette::of(ui).ink };
-            let text = RichText::new(format!("Slow waves: {:.1} of 6 s", time.seconds()));
-            ui.add(Label::new(text.color(colour)).truncate());
+fn filters(
+    ui: &mut Ui,
+    marking: &Marking,
+    rows: &[(Choice, Option<&str>)],
+    commands: &mut Commands,
+) {
+    let mut counts = BTreeMap::<Family, usize>::new();
+    rows.iter().for_each(|(own, _)| *counts.entry(own.event.group()).or_default() += 1);
+    ui.horizontal_wrapped(|ui| {
+        ui.spacing_mut().item_spacing = [4.0, 3.0].into();
+        for (family, count) in &counts {
+            let (name, is_shown) = (family.names()[1], !marking.hidden.contains(family));
+            let button = ui.add(Button::new(format!("{name} {count}")).small().selected(is_shown));
+            let button = button
+                .on_hover_text("Click to show or hide them. Ctrl+click shows only these.")
+                .accessible_name(format!("List {name}"));
+            if button.clicked() {
+                commands.give(EventCommand::Hide(
+                    match ui.input(|input| input.modifiers.command) {
+                        true => counts.keys().filter(|own| *own != family).cloned().collect(),
+                        false => &marking.hidden ^ &[family.clone()].into(),
+                    },
+                ));
+            }
         }
-        Tool::Slide => {}
+    });
+}
+
+fn own_kind(ui: &mut Ui, commands: &mut Commands) {
+    let id = ui.scope_id().with("own kind");
+    let mut kind: String = ui.data(|data| data.get_temp(id)).unwrap_or_default();
+    let field = ui.add(
+        TextEdit::singleline(&mut kind)
+            .hint_text("A kind of your own")
+            .char_limit(60)
+            .desired_width(150.0),
+    );
+    if field.accessible_name("A kind of your own").lost_focus() && !kind.trim().is_empty() {
+        commands.give(EventCommand::SetKind(Some(std::mem::take(&mut kind).trim().into())));
+    }
+    ui.data_mut(|data| data.insert_temp(id, kind));
+}
+
+/// Typed, or stepped by the arrow keys. A drag would be a step of undo for every frame.
+fn times(ui: &mut Ui, times: Range<Time>, commands: &mut Commands) {
+    let mut seconds = [times.start, times.end - times.start].map(Time::seconds);
+    let is_stepped =
+        ui.input(|input| input.key_down(Key::ArrowUp) || input.key_down(Key::ArrowDown));
+    let mut has_changed = false;
+    ui.horizontal(|ui| {
+        for (value, name) in seconds.iter_mut().zip(["From ", "For "]) {
+            let field = DragValue::new(value)
+                .speed(if is_stepped { 0.5 } else { 0.0 })
+                .prefix(name)
+                .suffix(" s")
+                .fixed_decimals(2);
+            has_changed |= ui
+                .add(
+                    field
+                        .range(0.0..=f64::MAX)
+                        .clamp_existing_to_range(false)
+                        .update_while_editing(false),
+                )
+                .changed();
+        }
+    });
+    if has_changed {
+        let [start, duration] = seconds.map(Time::from_secs_f64);
+        commands.give(EventCommand::Adjust { times: start..start + duration });
     }
 }

@@ -1,52 +1,77 @@
-//! Events: marking and measuring, a model's candidates, and the list.
+//! Events: marking and measuring, the detectors' proposals, and the list.
 
 pub mod candidates;
+pub mod describe;
 pub mod list;
 pub mod marking;
+mod measuring;
 pub mod overlay;
+mod pointer;
+pub mod prompts;
 pub mod proposals;
+pub mod proposer;
 #[cfg(test)]
 mod tests;
+pub mod tools;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
-use self::candidates::{Candidate, Intrusions};
+use self::candidates::Intrusions;
 use self::marking::Marking;
+use self::proposer::Question;
 use crate::app::night::Night;
 use crate::app::night::commands::Reopen;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status, Tool};
 use crate::app::shell::commands::Request;
 use crate::app::shell::notices::Notice;
+use crate::app::staging::Stages;
 use crate::app::traces::Shown;
 use crate::app::traces::signals::Signals;
+use crate::detect::{Detector, Findings, HypopnoeaRule};
 use crate::model::Detection;
-use crate::review::Item;
-use crate::scoring::Event;
+use crate::scoring::{Event, EventKind, Family, kinds};
 use crate::time::Time;
 
+/// Times are those on screen. An event with no id is a proposal.
 pub enum EventCommand {
     Measure {
         lane: usize,
         times: Range<Time>,
     },
-    /// A new one, or the one with this id.
-    Place {
-        id: Option<usize>,
+    Add {
+        lane: usize,
         times: Range<Time>,
-        kind: String,
     },
-    Select {
-        id: usize,
+    /// The chosen one.
+    Adjust {
+        times: Range<Time>,
+    },
+    Pick {
+        id: Option<usize>,
+        event: Event,
+    },
+    PickNone,
+    GoTo {
+        id: Option<usize>,
+        event: Event,
     },
     /// Chooses the event, if it is there, and shows its place.
     Reveal {
         id: usize,
         times: Range<Time>,
     },
-    SetKind(String),
+    /// Of the next event.
+    SetKind(Option<String>),
+    Hide(BTreeSet<Family>),
+    Propose(BTreeSet<Detector>, HypopnoeaRule),
+    Found(Question, Findings),
     Detected(Detection),
-    ChooseCandidate(Candidate),
+    DecideInBulk {
+        confidence: f32,
+        is_accepted: bool,
+    },
 }
 
 impl Request for EventCommand {
@@ -57,25 +82,38 @@ impl Request for EventCommand {
 
 impl Marking {
     pub fn status(&self, action: Action, night: &Shown, intrusions: Intrusions) -> Option<Status> {
-        let edits_if = |is_possible: bool| night.edits_if(is_possible);
+        let (edits_if, state) =
+            (|is_possible: bool| night.edits_if(is_possible), night.review.state());
         Some(match action {
             Action::Use(tool) => Status::ENABLED.on_if(self.tool == tool),
-            Action::LightsOff | Action::LightsOn | Action::AddEvent => edits_if(true),
-            Action::DeleteEvent => match self.selected_event(night) {
-                Some((_, event)) if !night.shows(&night.times_of(event)) => Status::unless(Some(
-                    "The chosen event is not on screen, so it was not deleted.",
-                )),
-                chosen => edits_if(chosen.is_some()),
-            },
-            Action::MoveGrid => {
-                edits_if(night.review.state().can_move_grid() && night.lights_off().is_some())
+            Action::LightsOff | Action::LightsOn | Action::AddEvent | Action::Kind(_) => {
+                edits_if(true)
             }
-            Action::NextCandidate => Status::when(
-                intrusions.is_some()
-                    || self.detection.is_some()
-                    || night.review.state().is_taken_over(),
+            Action::DeleteEvent | Action::Nudge { .. } => {
+                match (self.chosen(night), self.chosen_on_screen(night)) {
+                    (Some(_), None) => Status::unless(Some(
+                        "The chosen event is not on screen, so it was left as it is.",
+                    )),
+                    (_, chosen) => edits_if(chosen.is_some()),
+                }
+            }
+            Action::MoveGrid => edits_if(state.can_move_grid() && night.lights_off().is_some()),
+            Action::Propose => Status::unless(
+                state.is_blind.then_some("You are scoring blind, so nothing is proposed."),
             ),
-            Action::Decide { .. } => edits_if(self.candidate(night).is_some()),
+            Action::DecideInBulk => edits_if(night.offered.iter().any(Event::is_proposed)),
+            Action::NextCandidate if intrusions.is_none() && night.offered.is_empty() => {
+                Status::unless(
+                    state
+                        .unreviewed_events()
+                        .next()
+                        .is_none()
+                        .then_some("No event is left to review."),
+                )
+            }
+            Action::Decide { .. } => {
+                edits_if(self.chosen_on_screen(night).is_some_and(|own| own.event.is_unreviewed()))
+            }
             _ => return None,
         })
     }
@@ -84,53 +122,101 @@ impl Marking {
         &mut self,
         action: Action,
         night: &mut Night,
+        signals: &Signals,
         intrusions: Intrusions,
         shell: &mut Shell,
     ) {
-        let (cursor, none_left) = (night.cursor(), || Notice::hint("No event is left to review."));
+        let (cursor, shown) = (night.cursor(), Shown { night, signals, is_compact: false });
+        let chosen = self.chosen_on_screen(&shown).map(|own| (own.id, own.event.clone()));
+        let undecided = chosen.clone().filter(|(_, event)| event.is_unreviewed());
+        let mut goes_on = false;
         match action {
             Action::Use(tool) => self.tool = tool,
             Action::AddEvent => {
                 let start = night.page.start.max(cursor.start()) + Time::SECOND;
-                self.place_event(night, None, start..start + Time::from_secs(3), self.kind.clone());
+                let least = self
+                    .kind
+                    .as_deref()
+                    .and_then(EventKind::of)
+                    .map_or(Time::ZERO, |kind| kind.least);
+                self.add(night, signals, None, start..start + least.max(Time::from_secs(3)));
             }
-            Action::DeleteEvent => {
-                self.selected.into_iter().for_each(|id| night.put(Item::Event(id, None)))
+            Action::Kind(kind) if chosen.is_some_and(|own| !own.1.group().is_lights()) => {
+                self.retype(night, signals, kind);
+                goes_on = undecided.is_some();
             }
-            Action::NextEvent => self.go_to_next_event(night),
-            Action::NextCandidate if !self.go_to_next_candidate(night, intrusions) => {
-                shell.show(none_left())
-            }
-            Action::Decide { is_accepted }
-                if !self.decide_candidate(night, intrusions, is_accepted) =>
+            Action::Kind(kind) => (self.kind, self.tool) = (Some(kind.into()), Tool::Mark),
+            Action::Nudge { is_end, is_later } => self.nudge(night, signals, is_end, is_later),
+            Action::DeleteEvent => self.delete(night),
+            Action::NextEvent | Action::PreviousEvent
+                if !self.step(night, signals, intrusions, action == Action::PreviousEvent) =>
             {
-                shell.show(none_left())
+                shell.show(Notice::hint("There is no further event."))
             }
-            Action::LightsOff => {
-                let time = night.page.start.clamp(cursor.start(), cursor.end());
-                self.mark_lights(night, Event::LIGHTS[0], time);
+            Action::NextCandidate => (goes_on, self.goes_by_doubt) = (true, true),
+            Action::Decide { is_accepted } => {
+                if is_accepted {
+                    self.confirm(night)
+                } else {
+                    self.delete(night)
+                }
+                goes_on = true;
             }
-            Action::LightsOn => self.mark_lights(night, Event::LIGHTS[1], cursor.end()),
+            Action::LightsOff => self.mark_lights(
+                night,
+                kinds::LIGHTS_OFF,
+                night.page.start.clamp(cursor.start(), cursor.end()),
+            ),
+            Action::LightsOn => self.mark_lights(night, kinds::LIGHTS_ON, cursor.end()),
             Action::MoveGrid => {
                 let onset = night.lights_off().unwrap_or_default();
                 night.review.move_grid(onset - Time::EPOCH * onset.floor(Time::EPOCH));
                 shell.then(Reopen { scorer: shell.scorer.clone() });
             }
             Action::Deselect => {
-                (self.selected, self.candidate) = (None, None);
+                self.drop_choice();
                 self.measurements.clear();
             }
             // The candidates are then other ones.
             Action::Dynamics => self.candidate = None,
             _ => {}
         }
+        if goes_on && !self.go_to_undecided(night, signals, intrusions, undecided) {
+            let has_others = !candidates::undecided(night, intrusions).is_empty()
+                || intrusions.is_none()
+                    && night.review.state().unreviewed_events().next().is_some();
+            shell.show(Notice::hint(match has_others {
+                true => "The events that are left to review are in other layouts, or hidden in the event list.",
+                false => "No event is left to review.",
+            }));
+        }
     }
 
-    pub fn apply(&mut self, command: EventCommand, night: &mut Night, signals: &Signals) {
+    pub fn apply(
+        &mut self,
+        command: EventCommand,
+        night: &mut Night,
+        signals: &Signals,
+        shell: &mut Shell,
+    ) {
         match command {
             EventCommand::Measure { lane, times } => self.measure(night, signals, lane, times),
-            EventCommand::Place { id, times, kind } => self.place_event(night, id, times, kind),
-            EventCommand::Select { id } => self.select_event(night, id),
+            EventCommand::Add { .. } | EventCommand::Adjust { .. }
+                if let Some(why) = night.why_not_editable() =>
+            {
+                shell.show(Notice::hint(why))
+            }
+            EventCommand::Add { lane, times } => self.add(night, signals, Some(lane), times),
+            EventCommand::Adjust { times } => self.adjust(night, signals, times),
+            EventCommand::Pick { id, event } => {
+                self.goes_by_doubt = false;
+                self.pick(id, event);
+            }
+            EventCommand::PickNone => self.drop_choice(),
+            EventCommand::GoTo { id, event } => {
+                self.goes_by_doubt = false;
+                self.go_to(night, id, event);
+            }
             EventCommand::Reveal { id, times } => {
                 (self.selected, self.candidate) = (Some(id), None);
                 if !night.page.shows(&times) {
@@ -138,8 +224,41 @@ impl Marking {
                 }
             }
             EventCommand::SetKind(kind) => (self.kind, self.tool) = (kind, Tool::Mark),
-            EventCommand::Detected(detection) => self.detection = Some(detection),
-            EventCommand::ChooseCandidate(candidate) => self.choose_candidate(night, candidate),
+            EventCommand::Hide(families) => self.hidden = families,
+            EventCommand::Propose(wanted, rule) => shell.change_settings(move |own| {
+                (own.proposed, own.hypopnoea_rule) = (wanted.clone(), rule)
+            }),
+            EventCommand::Found(question, findings) => {
+                self.proposer.take_findings(&question, findings, shell)
+            }
+            EventCommand::Detected(detection) => self.proposer.take_detection(detection),
+            EventCommand::DecideInBulk { confidence, is_accepted } => {
+                self.decide_in_bulk(night, signals, confidence, is_accepted)
+            }
+        }
+    }
+
+    /// Brings the proposals up to date. A chosen one follows, or is let go if it is proposed no more.
+    pub fn follow(
+        &mut self,
+        night: &mut Night,
+        signals: &Signals,
+        stages: &Stages,
+        intrusions: Intrusions,
+        shell: &Shell,
+    ) {
+        self.proposer.follow(night, signals, stages, shell);
+        if let Some(chosen) =
+            self.candidate.take_if(|_| intrusions.is_none() || night.review.state().is_blind)
+        {
+            self.candidate = night
+                .offered
+                .iter()
+                .find(|own| {
+                    (own.onset, &own.kind, &own.channel)
+                        == (chosen.onset, &chosen.kind, &chosen.channel)
+                })
+                .cloned();
         }
     }
 }

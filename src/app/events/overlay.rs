@@ -1,221 +1,244 @@
-//! Events and measuring boxes over the traces, and the drags that make them.
+//! Events in their lanes, with labels that keep clear of each other.
 
-use std::ops::Range;
+use eframe::egui::{Color32, Painter, Rect, Sense, Shape, StrokeKind, pos2, vec2};
 
-use eframe::egui::{Align2, Color32, CursorIcon, Painter, Rect, StrokeKind, vec2};
-
-use super::EventCommand;
-use super::marking::{Marking, others_marks};
-use crate::app::night::pointer::slide;
-use crate::app::shell::actions::Tool;
+use super::marking::{Choice, Marking};
+use super::{describe, measuring, pointer};
 use crate::app::shell::commands::Commands;
-use crate::app::shell::theme;
 use crate::app::shell::theme::Palette;
+use crate::app::shell::widgets::named_area;
+use crate::app::shell::{Desk, theme};
 use crate::app::traces::Shown;
 use crate::app::traces::pane::Surface;
+use crate::scoring::Family;
 use crate::time::Time;
 
-/// How near an event's edge a drag resizes it, in points.
-const GRIP: f32 = 6.0;
+/// Of the strip for what has no lane, and of another scorer's bar.
+const STRIP: f32 = 5.0;
+const BAR: f32 = 3.0;
+const TAG_HEIGHT: f32 = 13.0;
+
+/// An event on screen.
+pub struct Drawn<'a> {
+    pub choice: Choice<'a>,
+    pub lane: Option<usize>,
+    pub rect: Rect,
+}
 
 pub fn show(
     surface: &Surface,
+    desk: &Desk,
     night: &Shown,
     marking: &Marking,
     palette: &Palette,
     commands: &mut Commands,
 ) {
-    paint(surface, night, marking, palette);
-    if marking.tool == Tool::Slide {
-        slide(surface.response, surface.axis, commands);
-    } else {
-        drag(surface, night, marking, palette, commands);
+    let painter = &surface.painter.with_clip_rect(surface.area.expand(1.0));
+    let drawn = lay_out(surface, night, marking);
+    paint_boxes(painter, &drawn, marking.chosen(night), palette);
+    let mut tags = Tags { painter, palette, taken: Vec::new() };
+    let chosen = drawn.iter().find(|own| Some(own.choice) == marking.chosen(night));
+    if let Some(own) = chosen.filter(|own| own.lane.is_some() || surface.is_main) {
+        tags.caption(
+            surface,
+            own.rect,
+            desk.veiled(&describe::caption(own.choice, night)),
+            palette.of_event(own.choice.event),
+        );
+    }
+    let is_close = surface.axis.width(Time::SECOND) > 0.9;
+    for (place, own) in drawn.iter().enumerate().filter(|_| is_close) {
+        let next = drawn[place + 1..]
+            .iter()
+            .find(|other| other.lane == own.lane && other.rect.left() > own.rect.left());
+        let (labels, is_flagged) = describe::labels(own.choice.event, night);
+        let colour = if is_flagged { palette.error } else { palette.of_event(own.choice.event) };
+        // A low lane has little to spare, and the top of a desaturation has its peak.
+        let labels = &labels[usize::from(own.rect.height() < 32.0 && own.lane.is_some())..];
+        let is_fall = own.choice.event.is_of(Family::Desaturation) && own.lane.is_some();
+        tags.place(
+            if is_fall {
+                own.rect.with_min_y(own.rect.bottom() - TAG_HEIGHT - 1.0)
+            } else {
+                own.rect
+            },
+            next.map_or(surface.area.right(), |own| own.rect.left()).max(own.rect.right()),
+            labels,
+            colour,
+        );
+    }
+    paint_others(surface, desk, night, is_close.then_some(&mut tags), palette);
+    measuring::paint(surface, painter, night, marking, palette);
+    pointer::follow(surface, desk, night, marking, &drawn, palette, commands);
+}
+
+/// `None` if its lane is in the other pane, or has scrolled away.
+fn row_of(surface: &Surface, lane: Option<usize>, strip: Rect) -> Option<Rect> {
+    match lane {
+        Some(lane) => {
+            surface.rows.iter().find(|own| own.0 == lane).map(|own| own.1.shrink2(vec2(0.0, 1.0)))
+        }
+        None => surface.is_main.then_some(strip),
     }
 }
 
-fn paint(surface: &Surface, night: &Shown, marking: &Marking, palette: &Palette) {
-    let &Surface { painter, response, area, axis, rows } = surface;
-    let painter = &painter.with_clip_rect(response.rect);
-    let shows = |times: &Range<Time>| times.start < axis.times.end && times.end >= axis.times.start;
-    let is_close = axis.width(Time::SECOND) > 2.0;
-    let mut free_from = f32::MIN;
-    for (onset, duration, name) in others_marks(night).take_while(|_| is_close) {
-        let start = onset - night.view.offset;
-        let times = start..start + duration;
-        if shows(&times) {
-            let bar = axis.rect(times, area.with_min_y(area.bottom() - 3.0));
-            painter.rect_filled(
-                bar.with_max_x(bar.right().max(bar.left() + 2.0)),
+/// In time order.
+fn lay_out<'a>(surface: &Surface, night: &'a Shown, marking: &'a Marking) -> Vec<Drawn<'a>> {
+    let own = night.review.state().events.iter().map(|(id, event)| Choice { id: Some(*id), event });
+    // An intrusion is drawn only while it is chosen.
+    let lone = marking.candidate.iter().filter(|own| !night.offered.contains(own));
+    let offered = night.offered.iter().chain(lone).map(|event| Choice { id: None, event });
+    let place = |choice: Choice<'a>| {
+        let (event, area) = (choice.event, surface.area);
+        let times = Some(night.times_of(event)).filter(|own| surface.axis.shows(own))?;
+        (choice.id.is_some() || marking.shows_proposal(event, night.signals)).then_some(())?;
+        let lane = describe::lane_of(event, night.signals);
+        let is_of_all = event.known().is_none_or(|kind| kind.sensors.is_empty());
+        let rect = surface.axis.rect(
+            times,
+            row_of(
+                surface,
+                lane,
+                if is_of_all { area } else { area.with_max_y(area.top() + STRIP) },
+            )?,
+        );
+        Some(Drawn { choice, lane, rect: rect.with_max_x(rect.right().max(rect.left() + 1.5)) })
+    };
+    let mut drawn = Vec::from_iter(own.chain(offered).filter_map(place));
+    drawn.sort_by(|a, b| a.rect.left().total_cmp(&b.rect.left()));
+    drawn
+}
+
+/// What no person has reviewed is dashed, and barely filled.
+fn paint_boxes(painter: &Painter, drawn: &[Drawn], chosen: Option<Choice>, palette: &Palette) {
+    let mut filled_until = std::collections::HashMap::new();
+    for &Drawn { choice, lane, rect } in drawn {
+        let (colour, is_open) = (palette.of_event(choice.event), choice.event.is_unreviewed());
+        let width = if Some(choice) == chosen { 2.2 } else { 1.0 };
+        if rect.width() < 4.0 && width == 1.0 {
+            // From afar, thousands would lie on top of each other.
+            if filled_until.insert((lane, colour, is_open), rect.left() as i32)
+                != Some(rect.left() as i32)
+            {
+                painter.rect_filled(
+                    rect,
+                    0.0,
+                    colour.gamma_multiply(if is_open { 0.3 } else { 0.65 }),
+                );
+            }
+        } else if is_open {
+            painter.rect_filled(rect, 0.0, colour.gamma_multiply(0.06));
+            let corners = [
+                rect.left_top(),
+                rect.right_top(),
+                rect.right_bottom(),
+                rect.left_bottom(),
+                rect.left_top(),
+            ];
+            painter.extend(Shape::dashed_line(&corners, (width, colour), 4.0, 3.0));
+        } else {
+            let strength = if choice.event.is_of(Family::Position) { 0.04 } else { 0.2 };
+            painter.rect(
+                rect,
                 0.0,
-                palette.faint_ink,
+                colour.gamma_multiply(strength),
+                (width, colour),
+                StrokeKind::Middle,
             );
-            if bar.left() >= free_from {
-                let corner = bar.with_min_y(bar.top() - 17.0);
-                free_from =
-                    paint_tag(painter, corner, format!("{name:.28}"), palette.faint_ink, palette);
-            }
-        }
-    }
-    for (id, event) in
-        night.review.state().events.iter().filter(|(_, event)| shows(&night.times_of(event)))
-    {
-        let rect = axis.rect(night.times_of(event), area);
-        let is_selected = marking.selected == Some(*id);
-        let width = if is_selected { 2.5 } else { 1.0 };
-        let colour = if event.is_unreviewed() { palette.accent } else { palette.warning };
-        painter.rect(
-            rect,
-            0.0,
-            colour.gamma_multiply(0.1),
-            (width, colour.gamma_multiply(0.7)),
-            StrokeKind::Middle,
-        );
-        if is_close {
-            let mut text = event.kind.clone();
-            if event.duration > Time::ZERO {
-                text += &format!(", {:.1} s", event.duration.seconds());
-            }
-            if event.is_unreviewed() {
-                text += if is_selected { ", not reviewed" } else { "?" };
-            }
-            paint_tag(painter, rect, text, colour, palette);
-        }
-    }
-    if let Some(candidate) = marking.candidate(night).filter(|own| own.id.is_none()) {
-        let rect = axis.rect(candidate.times.clone(), area);
-        painter.rect(
-            rect,
-            0.0,
-            palette.accent.gamma_multiply(0.1),
-            (1.5, palette.accent),
-            StrokeKind::Middle,
-        );
-        paint_tag(painter, rect, format!("{}?", candidate.kind), palette.accent, palette);
-    }
-    for measured in marking.measurements.iter().filter(|measured| shows(&measured.times)) {
-        if let Some((_, row)) = rows
-            .iter()
-            .find(|(lane, _)| night.signals.lanes[*lane].channel.label == measured.channel)
-        {
-            let rect = axis.rect(measured.times.clone(), *row);
-            painter.rect_stroke(rect, 2.0, (1.0, palette.accent), StrokeKind::Inside);
-            let text = painter.layout_no_wrap(measured.text.clone(), theme::SMALL, palette.accent);
-            painter.rect_filled(
-                Rect::from_min_size(rect.left_bottom(), text.size()),
-                2.0,
-                palette.paper,
-            );
-            painter.galley(rect.left_bottom(), text, palette.accent);
         }
     }
 }
 
-/// A name in a box's corner, on paper so that no trace runs through it. Gives its right end.
-fn paint_tag(
-    painter: &Painter,
-    rect: Rect,
-    text: String,
-    colour: Color32,
-    palette: &Palette,
-) -> f32 {
-    let (text, at) = (
-        painter.layout_no_wrap(format!("{text:.48}"), theme::SMALL, colour),
-        rect.left_top() + vec2(4.0, 2.0),
-    );
-    let paper = Rect::from_min_size(at, text.size()).expand2(vec2(2.0, 0.0));
-    painter.rect_filled(paper, 2.0, palette.paper);
-    painter.galley(at, text, colour);
-    paper.right()
-}
-
-/// With the tools that measure and mark. A drag counts when it ends, as one step.
-fn drag(
+/// Each scorer has a bar of their own at the foot of the lane.
+fn paint_others(
     surface: &Surface,
+    desk: &Desk,
     night: &Shown,
-    marking: &Marking,
+    mut tags: Option<&mut Tags>,
     palette: &Palette,
-    commands: &mut Commands,
 ) {
-    let &Surface { painter, response, axis, rows, .. } = surface;
-    let context = &response.ctx;
-    if response.hovered() {
-        context.set_cursor_icon(CursorIcon::Crosshair);
-    }
-    let event_at = |x: f32| {
-        let events = night
-            .review
-            .state()
-            .events
-            .iter()
-            .map(|(id, event)| (*id, night.times_of(event), &event.kind));
-        let under = events.filter(|(_, times, _)| {
-            (axis.x(times.start) - GRIP..=axis.x(times.end) + GRIP).contains(&x)
-        });
-        under
-            .min_by_key(|(_, times, _)| times.end - times.start)
-            .filter(|_| marking.tool == Tool::Mark)
-    };
-    if let Some(origin) = context
-        .input(|input| input.pointer.press_origin())
-        .filter(|_| response.is_pointer_button_down_on())
-    {
-        context.data_mut(|data| data.insert_temp(response.id.with("origin"), origin));
-    }
-    let origin: Option<eframe::egui::Pos2> =
-        context.data(|data| data.get_temp(response.id.with("origin")));
-    let Some(pointer) = response.interact_pointer_pos() else { return };
-    if response.clicked() {
-        event_at(pointer.x)
-            .into_iter()
-            .for_each(|(id, ..)| commands.give(EventCommand::Select { id }));
-    }
-    let Some(origin) = origin.filter(|_| response.dragged() || response.drag_stopped()) else {
-        return;
-    };
-    let (now, grabbed) = (axis.time(axis.across.clamp(pointer.x)), event_at(origin.x));
-    let (by, is_near) =
-        (now - axis.time(origin.x), |time: Time| (axis.x(time) - origin.x).abs() <= GRIP);
-    let [a, b] = match &grabbed {
-        Some((_, times, _)) if times.start < times.end && is_near(times.end) => [times.start, now],
-        Some((_, times, _)) if times.start < times.end && is_near(times.start) => [now, times.end],
-        Some((_, times, _)) => [times.start + by, times.end + by],
-        None => [axis.time(origin.x), now],
-    };
-    let (times, row) = (
-        a.min(b)..a.max(b),
-        rows.iter().min_by_key(|(_, row)| (row.center().y - origin.y).abs() as u32),
-    );
-    let command = match (marking.tool, row, grabbed) {
-        (Tool::Measure, Some((lane, _)), _) => {
-            EventCommand::Measure { lane: *lane, times: times.clone() }
+    for (level, (name, events)) in describe::others(night).into_iter().enumerate() {
+        let mut last = None;
+        for event in events.iter().filter(|own| surface.axis.shows(&night.times_of(own))) {
+            let Some(row) = row_of(surface, describe::lane_of(event, night.signals), surface.area)
+            else {
+                continue;
+            };
+            let bottom = (row.bottom() - (BAR + 1.0) * level as f32).max(row.top() + BAR);
+            let bar = surface
+                .axis
+                .rect(night.times_of(event), row.with_min_y(bottom - BAR).with_max_y(bottom));
+            let pixel = Some([bar.left(), bar.right(), bottom].map(|own| own as i32));
+            if std::mem::replace(&mut last, pixel) != pixel {
+                surface.painter.rect_filled(
+                    bar.with_max_x(bar.right().max(bar.left() + 2.0)),
+                    0.0,
+                    palette.of_event(event),
+                );
+            }
+            if let Some(tags) = &mut tags {
+                let (name, short) =
+                    (desk.veiled(name), event.known().map_or(&*event.kind, |kind| kind.short));
+                let texts = [
+                    format!("{name:.16}: {:.28}", event.kind),
+                    format!("{name:.16}: {short:.12}"),
+                    format!("{name:.10}"),
+                ];
+                let start = Rect::from_min_size(
+                    bar.left_top() - vec2(0.0, TAG_HEIGHT + 1.0),
+                    vec2(f32::INFINITY, TAG_HEIGHT),
+                );
+                tags.place(
+                    start,
+                    bar.right().max(bar.left() + 170.0).min(surface.area.right()),
+                    &texts,
+                    palette.faint_ink,
+                );
+            }
         }
-        (Tool::Mark, _, Some((id, _, kind))) => {
-            EventCommand::Place { id: Some(id), times: times.clone(), kind: kind.clone() }
-        }
-        (Tool::Mark, _, None) => {
-            EventCommand::Place { id: None, times: times.clone(), kind: marking.kind.clone() }
-        }
-        _ => return,
-    };
-    if response.drag_stopped() {
-        return commands.give(command);
     }
-    let rect = axis.rect(
-        times.clone(),
-        row.filter(|_| marking.tool == Tool::Measure).map_or(response.rect, |(_, row)| *row),
-    );
-    painter.rect(
-        rect,
-        0.0,
-        palette.accent.gamma_multiply(0.12),
-        (1.0, palette.accent),
-        StrokeKind::Inside,
-    );
-    painter.text(
-        pointer + vec2(8.0, -8.0),
-        Align2::LEFT_BOTTOM,
-        format!("{:.1} s", (times.end - times.start).seconds()),
-        theme::BODY,
-        palette.accent,
-    );
+}
+
+struct Tags<'a> {
+    painter: &'a Painter,
+    palette: &'a Palette,
+    taken: Vec<Rect>,
+}
+
+impl Tags<'_> {
+    /// The first of the texts that ends before `limit` and meets no other: in the box's corner, or beside a box that is too narrow for it.
+    fn place(&mut self, rect: Rect, limit: f32, texts: &[String], colour: Color32) {
+        for text in texts.iter().filter(|text| rect.left() + 3.0 * (text.len() as f32) < limit) {
+            let galley = self.painter.layout_no_wrap(text.clone(), theme::TINY, colour);
+            let x = if rect.width() < 24.0 { rect.right() } else { rect.left() } + 3.0;
+            let own = Rect::from_min_size(pos2(x, rect.top() + 1.0), galley.size())
+                .expand2(vec2(1.0, 0.0));
+            if own.right() <= limit && !self.taken.iter().any(|other| other.intersects(own)) {
+                self.painter.rect_filled(own, 2.0, self.palette.paper.gamma_multiply(0.8));
+                self.painter.galley(own.min + vec2(1.0, 0.0), galley, colour);
+                return self.taken.push(own);
+            }
+        }
+    }
+
+    /// Outside the chosen event's lane, so that it hides nothing of that signal.
+    fn caption(&mut self, surface: &Surface, rect: Rect, text: String, colour: Color32) {
+        let area = surface.area;
+        let galley =
+            self.painter.layout(text.clone(), theme::MEDIUM, self.palette.ink, area.width() - 12.0);
+        let size = galley.size() + vec2(10.0, 3.0);
+        let y = if rect.top() - size.y - 2.0 >= area.top() {
+            rect.top() - size.y - 2.0
+        } else {
+            (rect.bottom() + 2.0).min(area.bottom() - size.y)
+        };
+        let own = Rect::from_min_size(
+            pos2(rect.left().min(area.right() - size.x).max(area.left()), y),
+            size,
+        );
+        self.painter.rect(own, 3.0, self.palette.chrome, (1.0, colour), StrokeKind::Inside);
+        self.painter.galley(own.min + vec2(5.0, 1.5), galley, self.palette.ink);
+        self.taken.push(own);
+        named_area(surface.ui, own, &text, Sense::hover());
+    }
 }

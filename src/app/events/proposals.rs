@@ -1,11 +1,12 @@
-//! Candidates: a detector's band under the traces, and the list of intrusions.
+//! What awaits a decision: the side panel's buttons, a network's band under the EEG, and the list of intrusions.
 
 use eframe::egui::{
-    Align, Button, Layout, Mesh, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2,
+    Align, Button, CollapsingHeader, Layout, Mesh, Rect, RichText, ScrollArea, Sense, Ui,
+    UiBuilder, vec2,
 };
 
 use super::EventCommand;
-use super::candidates::Intrusions;
+use super::candidates::{self, Intrusions};
 use super::marking::Marking;
 use crate::app::night::Night;
 use crate::app::night::axis::Axis;
@@ -16,6 +17,7 @@ use crate::app::shell::actions::Action;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, named_area, split_gutter, take_row};
+use crate::app::traces::Shown;
 use crate::model::Detection;
 use crate::scoring::count;
 
@@ -26,7 +28,6 @@ pub fn band(
     desk: &Desk,
     night: &Night,
     detection: &Detection,
-    undecided: usize,
     commands: &mut Commands,
 ) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
@@ -36,6 +37,7 @@ pub fn band(
     let row = &mut ui
         .new_child(UiBuilder::new().max_rect(line).layout(Layout::left_to_right(Align::Center)));
     decision_buttons(row, desk, commands);
+    let undecided = night.offered.iter().filter(|own| own.is_arousal()).count();
     row.label(
         RichText::new(format!(
             "{} from {}",
@@ -65,6 +67,48 @@ pub fn band(
     slide(&response, &axis, commands);
     navigate(&response, &axis, true, commands);
 }
+
+pub fn controls(
+    ui: &mut Ui,
+    desk: &Desk,
+    night: &Shown,
+    marking: &Marking,
+    commands: &mut Commands,
+) {
+    ui.horizontal(|ui| {
+        action_button(ui, desk, Action::Propose, Button::new("Propose…"), commands);
+        action_button(ui, desk, Action::DecideInBulk, Button::new("In bulk…"), commands);
+        if marking.proposer.is_reading() {
+            ui.weak("Reading the signals…");
+        } else if marking.proposer.findings.is_some() {
+            ui.weak(format!("{} undecided", night.offered.len()));
+        }
+    });
+    let Some(findings) = &marking.proposer.findings else { return };
+    ui.horizontal(|ui| decision_buttons(ui, desk, commands));
+    let is_unstaged = night.scorers.own.labels.iter().all(Option::is_none);
+    let unstaged = is_unstaged
+        .then(|| "The night has no stages, so events are proposed in wake too.".to_owned());
+    let unproven = findings
+        .detectors()
+        .filter_map(|own| Some(format!("{}: {}.", own.name(), own.unproven()?)));
+    let notes = Vec::from_iter(
+        unstaged
+            .into_iter()
+            .chain(findings.excuses())
+            .chain(findings.notes.iter().cloned())
+            .chain(unproven),
+    );
+    if !notes.is_empty() {
+        let title = RichText::new(format!("{} on the proposals", count(notes.len(), "caution")))
+            .color(Palette::of(ui).warning);
+        let fill = |ui: &mut Ui| notes.iter().for_each(|own| drop(ui.weak(desk.veiled(own))));
+        CollapsingHeader::new(title)
+            .id_salt("cautions")
+            .show(ui, |ui| ScrollArea::vertical().max_height(140.0).show(ui, fill));
+    }
+}
+
 fn decision_buttons(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
     for (action, label) in [
         (Action::NextCandidate, "Next"),
@@ -89,7 +133,7 @@ pub fn list(
     intrusions: Intrusions,
     commands: &mut Commands,
 ) {
-    let candidates = marking.candidates(night, intrusions);
+    let candidates = candidates::undecided(night, intrusions);
     ui.label(format!(
         "{}: the model sees another stage there than the scored one.",
         count(candidates.len(), "candidate")
@@ -97,17 +141,14 @@ pub fn list(
     ui.horizontal(|ui| decision_buttons(ui, desk, commands));
     ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, candidates.len(), |ui, shown| {
         for candidate in &candidates[shown] {
-            let seconds = (candidate.times.end - candidate.times.start).seconds();
+            let seconds = candidate.duration.seconds();
             let text = format!(
                 "{}  {}, {seconds:.1} s",
-                night.clock_text(candidate.times.start),
+                night.clock_text(night.times_of(candidate).start),
                 candidate.kind
             );
-            if ui
-                .selectable_label(marking.candidate(night).as_ref() == Some(candidate), text)
-                .clicked()
-            {
-                commands.give(EventCommand::ChooseCandidate(candidate.clone()));
+            if ui.selectable_label(marking.candidate.as_ref() == Some(candidate), text).clicked() {
+                commands.give(EventCommand::GoTo { id: None, event: candidate.clone() });
             }
         }
     });

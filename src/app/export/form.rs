@@ -8,14 +8,11 @@ use super::Sources;
 use crate::app::night::Night;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::Content;
-use crate::exchange::{self, Format};
+use crate::exchange::{self, EXPORT_MARK, Format};
 use crate::figures::figure::Figure;
 use crate::files;
-use crate::scoring::Hypnogram;
+use crate::scoring::{Event, Hypnogram, count};
 use crate::time::Time;
-
-/// Ends the name proposed for an export, before the extension.
-pub const EXPORT_MARK: &str = ".export";
 
 /// U-Time takes all that follows a name's first dot for its ending.
 const U_TIME: &str = ".ids";
@@ -36,6 +33,8 @@ pub struct ExportForm {
     pub path: String,
     /// Whether events that the format cannot hold go into a table beside it.
     pub with_events: bool,
+    /// Whether undecided proposals are in it, marked as such.
+    pub with_proposals: bool,
     /// The path that was last proposed. Until the user changes it, it follows the choices.
     proposed: String,
 }
@@ -89,7 +88,7 @@ impl Content {
             Self::Stages => exchange::FORMATS.map(|format| (format.name, format.ending)).into(),
             Self::Events => vec![("Table", ".csv")],
             Self::Shares => vec![("Table", ".csv"), ("NumPy", ".npy"), ("EDF+ signals", ".edf")],
-            Self::Report => vec![("Printed page", ".pdf"), ("Table", ".csv"), ("JSON", ".json")],
+            Self::Report => vec![("Printed pages", ".pdf"), ("Table", ".csv"), ("JSON", ".json")],
             Self::Page => {
                 vec![("Drawing of the traces", ".svg"), ("Picture of the window", ".png")]
             }
@@ -132,15 +131,17 @@ pub fn excerpt_of(night: &Night) -> Range<Time> {
 impl ExportForm {
     pub fn new(night: &Night, content: Content, subject: Subject, shell: &Shell) -> Self {
         let (path, proposed) = (String::new(), String::new());
-        let mut form = Self { subject, content, path, with_events: true, proposed };
+        let mut form =
+            Self { subject, content, path, with_events: true, with_proposals: false, proposed };
         form.follow_choices(night, shell);
         form
     }
 
     pub fn follow_choices(&mut self, night: &Night, shell: &Shell) {
         let formats = self.content.formats();
-        let (_, ending) =
-            *formats.iter().find(|(_, ending)| *ending == self.ending()).unwrap_or(&formats[0]);
+        let is_new_report = self.content == Content::Report && !self.proposed.contains(".report");
+        let kept = formats.iter().find(|(_, ending)| *ending == self.ending() && !is_new_report);
+        let (_, ending) = *kept.unwrap_or(&formats[0]);
         self.set_ending(ending, night, shell);
     }
 
@@ -204,6 +205,13 @@ impl ExportForm {
             .then(|| files::folder_of(&night.recording.path).join(name))
     }
 
+    /// The undecided ones, if the export can say that they are.
+    pub fn proposals<'a>(&self, night: &'a Sources) -> impl Iterator<Item = &'a Event> {
+        let can_say = self.subject == Subject::Own
+            && matches!(self.content, Content::Events | Content::Report);
+        night.offered.iter().filter(move |own| can_say && own.is_proposed())
+    }
+
     /// A sentence for each set of events that the user has on show, and that the export will lack.
     pub fn omissions(&self, night: &Sources) -> Vec<String> {
         let Some(hypnogram) = self.subject.of(night).filter(|_| self.content.has_subject()) else {
@@ -219,6 +227,14 @@ impl ExportForm {
         };
         let others = scorers.others.iter().filter(|_| scorers.vote.is_some());
         let mut omissions = Vec::from_iter(by_format);
+        let included = if self.with_proposals { self.proposals(night).count() } else { 0 };
+        let undecided = night.offered.iter().filter(|own| own.is_proposed()).count() - included;
+        omissions.extend((undecided > 0).then(|| {
+            format!(
+                "This leaves out {} that nobody has decided.",
+                count(undecided, "proposed event")
+            )
+        }));
         for scorer in [&scorers.own].into_iter().chain(others.clone().map(|(_, other)| other)) {
             omissions.extend(hypnogram.omission(&scorer.name, &scorer.events));
         }
@@ -239,10 +255,12 @@ impl ExportForm {
         let times = format.and_then(|format| exchange::caution(format, &night.scorers.own));
         let has_dots = self.ending() == U_TIME && files::stem_of(&self.target(night)).contains('.');
         let dots = has_dots.then(|| "U-Time refuses a name with more than one dot.".into());
-        let has_origins = self.subject.of(night).is_some_and(|own| !own.imported_from().is_empty());
+        let has_origins = self.subject.of(night).is_some_and(|own| {
+            !own.imported.is_empty() || own.events.iter().any(|own| own.origin.is_some())
+        });
         let is_table = matches!(self.ending().as_str(), ".csv" | ".tsv");
         let origins = (self.content == Content::Stages && has_origins && !is_table)
-            .then(|| "Only a table says which epochs and events were imported.".into());
+            .then(|| "Only a table says which epochs and events were imported or proposed.".into());
         times.into_iter().chain(dots).chain(origins).collect()
     }
 }

@@ -14,19 +14,22 @@ use std::time::Duration;
 use eframe::egui::IconData;
 use eframe::icon_data::IconDataExt;
 
-use self::form::{ExportForm, excerpt_of};
+use self::form::{ExportForm, Subject, excerpt_of};
 use crate::app::dynamics::Dynamics;
+use crate::app::events::proposer::Proposer;
 use crate::app::shell::Shell;
 use crate::app::shell::actions::Content;
 use crate::app::shell::commands::Request;
 use crate::app::shell::notices::{Level, Notice};
 use crate::app::traces::Shown;
-use crate::report::Report;
+use crate::detect::{Sensors, Trends};
+use crate::report::{Report, Search};
 use crate::{exchange, files};
 
 /// All that can be exported of the open night.
 pub struct Sources<'a> {
     pub night: Shown<'a>,
+    pub proposer: &'a Proposer,
     /// While that view is on show.
     pub dynamics: Option<&'a Dynamics>,
     /// The name of the model whose run that view shows.
@@ -95,6 +98,8 @@ impl Exports {
 
     fn export(&mut self, form: &ExportForm, night: &Sources, shell: &mut Shell) {
         let Some(mut hypnogram) = form.subject().of(night).cloned() else { return };
+        hypnogram
+            .add_events(form.proposals(night).filter(|_| form.with_proposals).cloned().collect());
         let (target, anonymous) = (form.target(night), shell.settings.hide_identity);
         if anonymous {
             hypnogram.withhold_date();
@@ -121,13 +126,13 @@ impl Exports {
                     events.iter().try_for_each(|events| exchange::check_events(events, &inputs))?;
                     exchange::write(path, &hypnogram, &inputs)?;
                     events.map_or(Ok(()), |events| {
-                        exchange::write_events(&events, &hypnogram, &inputs)
+                        exchange::write_events(&events, &hypnogram.events, &inputs)
                     })
                 })
             }
-            (Content::Events, _) => {
-                write(shell, done, move |path| exchange::write_events(path, &hypnogram, &inputs))
-            }
+            (Content::Events, _) => write(shell, done, move |path| {
+                exchange::write_events(path, &hypnogram.events, &inputs)
+            }),
             (Content::Shares, _) => write(shell, done, move |path| {
                 exchange::probabilities::write_epochs(
                     path,
@@ -149,16 +154,21 @@ impl Exports {
                     )
                 })
             }
-            (Content::Report, _) => write(shell, done, move |path| {
-                Report {
-                    hypnogram: &hypnogram,
-                    recording: Some(&view),
-                    anonymous,
-                    voters,
-                    omissions,
-                }
-                .write(path, &inputs)
-            }),
+            (Content::Report, _) => {
+                let left_out = if form.with_proposals { &[][..] } else { &night.offered };
+                let search = if form.subject == Subject::Own {
+                    night.proposer.search(left_out)
+                } else {
+                    Search::default()
+                };
+                let montage = night.signals.montage.clone();
+                write(shell, done, move |path| {
+                    let trends = Trends::read(&Sensors { recording: &view, montage: &montage });
+                    let (hypnogram, recording, trends) = (&hypnogram, Some(&*view), Some(&trends));
+                    Report { hypnogram, recording, trends, search, anonymous, voters, omissions }
+                        .write(path, &inputs)
+                })
+            }
             (Content::Strips | Content::Plot, _) => {
                 let Some((figure, size)) = form.content.figure(night) else { return };
                 let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };

@@ -58,6 +58,12 @@ pub fn form(
         let text = "Write the events to a table beside it, as this format would lose them";
         ui.checkbox(&mut form.with_events, text);
     }
+    if form.proposals(night).next().is_some() {
+        ui.checkbox(
+            &mut form.with_proposals,
+            "Include the undecided proposals, marked as not reviewed",
+        );
+    }
     let cautions = [form.cautions(night), form.omissions(night)].concat();
     if !cautions.is_empty() {
         ui.colored_label(warning, desk.veiled(&cautions.join(" ")));

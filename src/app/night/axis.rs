@@ -35,6 +35,10 @@ impl Axis {
         (duration.seconds() / self.seconds_per_point()) as f32
     }
 
+    pub fn shows(&self, times: &Range<Time>) -> bool {
+        times.start < self.times.end && times.end >= self.times.start
+    }
+
     /// The part of `row` that a stretch of time takes, cut to the axis.
     pub fn rect(&self, times: Range<Time>, row: Rect) -> Rect {
         let [left, right] = [times.start, times.end].map(|time| self.across.clamp(self.x(time)));

@@ -10,12 +10,15 @@ pub mod rows;
 pub mod saving;
 #[cfg(test)]
 mod tests;
+pub mod ticks;
 
+use std::collections::BTreeMap;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use self::confidence::Confidence;
 use self::page::Page;
+use self::ticks::Tick;
 use crate::app::shell::actions::{Move, Status};
 use crate::files;
 use crate::recording::Recording;
@@ -39,6 +42,11 @@ pub struct Night {
     live: Option<Prediction>,
     /// Of the model's stages per epoch, which the review has even without the model.
     pub epoch_confidence: Confidence,
+    /// The events that await a decision and are not in the review, in time order: a detector's, and in an adjudication those that too few marked.
+    pub offered: Vec<Event>,
+    pub ticks: BTreeMap<Family, Vec<Tick>>,
+    /// It counts the changes to the review, the model's stages and the other scorers.
+    pub revision: u64,
 }
 
 impl Night {
@@ -53,6 +61,9 @@ impl Night {
             anchor: None,
             live: None,
             epoch_confidence: Confidence::per_epoch(&[]),
+            offered: Vec::new(),
+            ticks: BTreeMap::new(),
+            revision: 0,
         };
         night.refresh();
         night
@@ -134,7 +145,7 @@ impl Night {
             .own
             .events
             .iter()
-            .find(|event| event.family() == Family::LightsOff)
+            .find(|event| event.is_of(Family::LightsOff))
             .map(|event| event.onset)
     }
 
@@ -145,11 +156,18 @@ impl Night {
 
     /// Works out again all that follows from the review, the model and the other scorers.
     pub fn refresh(&mut self) {
+        self.revision += 1;
         let prediction = self.prediction().cloned();
         self.scorers.update(&mut self.review, prediction.as_ref());
         self.epoch_confidence = Confidence::per_epoch(
             prediction.as_ref().map_or(&[], |prediction| &prediction.probabilities),
         );
+    }
+
+    /// It is called after each refresh, before the night is drawn.
+    pub fn set_offered(&mut self, offered: Vec<Event>) {
+        self.offered = offered;
+        self.ticks = self.gather_ticks();
     }
 
     pub fn go(&mut self, step: Move, extend: bool) {
@@ -223,11 +241,14 @@ impl Night {
         self.refresh();
     }
 
-    pub fn put(&mut self, item: Item) {
-        if self.is_editable() {
-            self.review.put(item);
+    /// As one step of undo. False if the review cannot be changed.
+    pub fn put_all(&mut self, items: Vec<Item>) -> bool {
+        let is_possible = self.is_editable() && !items.is_empty();
+        if is_possible {
+            self.review.put_all(items);
             self.refresh();
         }
+        is_possible
     }
 
     /// Tries every way to get unsaved edits onto a disk. False if some are still in memory only.

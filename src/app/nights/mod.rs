@@ -70,6 +70,7 @@ impl OpenNight {
         let (dynamics, run) = self.dynamics_on_show().unzip();
         Sources {
             night: self.shown(),
+            proposer: &self.marking.proposer,
             dynamics,
             model: run.map_or("", |run| &run.prediction.model),
         }

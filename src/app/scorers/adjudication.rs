@@ -86,7 +86,15 @@ fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
         );
         return (Level::Warning, text);
     }
+    let events = night.scorers.own.contested.len();
     let text = match night.scorers.disputed().count() {
+        0 if events > 0 => format!(
+            "You are adjudicating, and too few scorers marked {}. {} goes to the next, {} takes it, and {} leaves it out.",
+            count(events, "event"),
+            Action::NextCandidate.key_text(ui.ctx()),
+            Action::Decide { is_accepted: true }.key_text(ui.ctx()),
+            Action::Decide { is_accepted: false }.key_text(ui.ctx())
+        ),
         0 => "You are adjudicating, and have no disagreement to decide. File > Export writes the result.".into(),
         open => format!(
             "You are adjudicating, with {} to decide. {} goes to the next, a stage key decides it, and {} accepts the vote.",

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{Button, Grid, Label, ScrollArea, Ui};
 
 use super::{ScorerCommand, import};
-use crate::app::export::form::EXPORT_MARK;
 use crate::app::night::Night;
 use crate::app::shell::actions::Action;
 use crate::app::shell::commands::{CloseDialog, Command, Commands};
@@ -13,6 +12,7 @@ use crate::app::shell::notices::{Level, Notice};
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{buttons, cancel};
 use crate::app::shell::{Desk, Shell};
+use crate::exchange::EXPORT_MARK;
 use crate::files;
 use crate::recording::Recording;
 use crate::review::{self, Found};

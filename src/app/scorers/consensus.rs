@@ -13,7 +13,8 @@ use crate::app::shell::commands::{CloseDialog, Commands};
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, buttons, cancel, caption};
 use crate::review::{Dispute, Vote};
-use crate::scoring::{Agreement, Hypnogram, Rule, Stage, count, figure};
+use crate::scoring::matching::Matches;
+use crate::scoring::{Agreement, Family, Hypnogram, Rule, Stage, count, figure};
 use crate::time::Epoch;
 
 /// `pair` is the voters whose confusion is shown.
@@ -75,6 +76,7 @@ pub fn show(
             );
             confusion(ui, rows, columns, commands);
         }
+        events(ui, desk, night, vote);
     });
     buttons(ui, |ui| {
         cancel(ui, "Close", commands);
@@ -117,6 +119,65 @@ fn kappas(ui: &mut Ui, desk: &Desk, vote: &Vote, pair: &mut [usize; 2]) {
             }
         }
     });
+}
+
+/// Each pair of those who have events, matched event by event.
+fn events(ui: &mut Ui, desk: &Desk, night: &Night, vote: &Vote) {
+    let everyone =
+        [&night.scorers.own].into_iter().chain(night.scorers.others.iter().map(|own| &own.1));
+    let scorers = Vec::from_iter(
+        everyone.filter(|own| !own.events.is_empty() && own.adjudicator().is_none()),
+    );
+    if scorers.len() < 2 {
+        return;
+    }
+    caption(ui, "EVENTS OF EACH PAIR, MATCHED ONE TO ONE AT ANY OVERLAP");
+    let (id, names) =
+        (ui.scope_id().with("matches"), Vec::from_iter(scorers.iter().map(|own| &own.name)));
+    let known =
+        ui.data(|data| data.get_temp(id)).filter(|(revision, _)| *revision == night.revision);
+    let (_, rows): (u64, Vec<([usize; 2], Family, Matches)>) = known.unwrap_or_else(|| {
+        let pairs =
+            (0..scorers.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+        let of_pair = |pair: [usize; 2]| {
+            let all = Matches::between(&scorers[pair[0]].events, &scorers[pair[1]].events, 0.0)
+                .into_iter();
+            all.filter(|own| own.1.reference > 0 && own.1.other > 0)
+                .map(move |(family, own)| (pair, family, own))
+        };
+        (night.revision, pairs.flat_map(of_pair).collect())
+    });
+    Grid::new("events").striped(true).min_col_width(70.0).show(ui, |ui| {
+        ["Events", "One scorer", "The other", "Both", "F1"]
+            .into_iter()
+            .for_each(|title| drop(ui.weak(title)));
+        for ([first, second], family, own) in &rows {
+            ui.end_row();
+            let marked =
+                |scorer: usize, number| format!("{:.18}: {number}", desk.veiled(names[scorer]));
+            let cells = [
+                format!("{:.24}", family.names()[1]),
+                marked(*first, own.reference),
+                marked(*second, own.other),
+                own.matched.to_string(),
+            ];
+            cells
+                .into_iter()
+                .chain([figure(own.figures()[2])])
+                .for_each(|cell| drop(ui.label(cell)));
+        }
+    });
+    ui.data_mut(|data| data.insert_temp(id, (night.revision, rows)));
+    let contested = if night.scorers.is_adjudicating() {
+        &night.scorers.own.contested
+    } else {
+        &vote.hypnogram.contested
+    };
+    ui.weak(format!(
+        "The consensus has {}. Too few marked {} more, which can be adjudicated.",
+        count(vote.hypnogram.events.len(), "event"),
+        contested.len()
+    ));
 }
 
 fn confusion(ui: &mut Ui, rows: &Hypnogram, columns: &Hypnogram, commands: &mut Commands) {

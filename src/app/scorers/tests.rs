@@ -152,14 +152,17 @@ fn two_scorers_are_adjudicated_and_every_epoch_and_event_is_exported() {
     );
     assert_eq!(
         text(&lab, &format!("{stem}.export.events.csv")),
-        "onset_s,duration_s,event\n151,3,Arousal\n181,3,Hypopnoea\n271,3,Arousal\n301,3,Hypopnoea\n"
+        "onset_s,duration_s,event,channel\n151,3,Arousal,C3-M2\n181,10,Hypopnoea,\n271,3,Arousal,C3-M2\n301,10,Hypopnoea,\n"
     );
     let all = events(&[
         (151, 3, "Arousal"),
-        (181, 3, "Hypopnoea"),
+        (181, 10, "Hypopnoea"),
         (271, 3, "Arousal"),
-        (301, 3, "Hypopnoea"),
+        (301, 10, "Hypopnoea"),
     ]);
+    let all = Vec::from_iter(
+        all.into_iter().map(|own| if own.is_arousal() { own.in_channel("C3-M2") } else { own }),
+    );
     for (index, format) in exchange::FORMATS.iter().enumerate() {
         press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
         let Some(Dialog::Export(form)) = &mut window.state_mut().dialog else { panic!() };
@@ -346,7 +349,7 @@ fn another_scoring_takes_no_event_out_of_a_report_unless_that_is_said() {
     add_scorer(&mut window, &lab.path("lab.tsv"));
     let pdf =
         |name: &str| String::from_utf8_lossy(&std::fs::read(lab.path(name)).unwrap()).into_owned();
-    export(&mut window, &["Report", "Printed page (.pdf)"]);
+    export(&mut window, &["Report", "Printed pages (.pdf)"]);
     assert!(pdf("night.consensus.report.export.pdf").contains("(Obstructive apnea)"));
 
     keys(&mut window, "W");
@@ -471,12 +474,8 @@ fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_thei
     wait_for(&mut window, "has taken 394 staged epochs and 112 events");
     keys(&mut window, "Space R K V B");
     window.get_by_label("110 events to review");
-    let (id, hypopnoea) = (night(&window).marking.selected, Time::from_secs(2499));
-    let place = EventCommand::Place {
-        id,
-        times: hypopnoea..hypopnoea + Time::from_secs(12),
-        kind: "Hypopnea".into(),
-    };
+    let hypopnoea = Time::from_secs(2499);
+    let place = EventCommand::Adjust { times: hypopnoea..hypopnoea + Time::from_secs(12) };
     window.state_mut().apply_all(vec![place.into()]);
     drop(window);
 

@@ -70,10 +70,10 @@ pub fn remark_on(night: &Night, epoch: Epoch) -> Remark {
 pub fn change_remark(night: &mut Night, change: impl FnOnce(&mut Remark)) {
     let mut remark = remark_on(night, night.cursor());
     change(&mut remark);
-    night.put(Item::Remark(
+    night.put_all(vec![Item::Remark(
         night.cursor(),
         Some(remark).filter(|remark| *remark != Remark::default()),
-    ));
+    )]);
 }
 
 pub fn sure_epochs(night: &Night, confidence: f32) -> Vec<(Epoch, Stage)> {

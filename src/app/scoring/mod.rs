@@ -4,6 +4,7 @@ pub mod edits;
 pub mod panels;
 pub mod prompts;
 pub mod signing;
+pub mod statistics;
 #[cfg(test)]
 mod tests;
 mod undoing;
@@ -15,11 +16,13 @@ use crate::app::shell::commands::Request;
 use crate::app::shell::notices::Notice;
 use crate::app::staging::Stages;
 use crate::app::traces::signals::Signals;
+use crate::review::Item;
 use crate::review::queue::Queue;
 use crate::time::Epoch;
 
 pub enum ScoringCommand {
     SetNote(String),
+    SetComment(String),
     ConfirmAbove { confidence: f32 },
     Unscore,
     SignOff,
@@ -113,7 +116,9 @@ pub fn status(action: Action, night: &Night) -> Option<Status> {
     // The model has no part in an adjudicator's decisions, which are made in sight of the votes.
     let is_scorer = !night.scorers.is_adjudicating();
     Some(match action {
-        Action::Set(_) | Action::Confirm | Action::Unscore | Action::Note => edits_if(true),
+        Action::Set(_) | Action::Confirm | Action::Unscore | Action::Note | Action::Comment => {
+            edits_if(true)
+        }
         Action::Unsure => edits_if(true).on_if(remark().unsure),
         Action::Artefact => edits_if(true).on_if(remark().artefact),
         Action::ConfirmAbove => edits_if(is_scorer && night.prediction().is_some()),
@@ -132,6 +137,8 @@ pub fn status(action: Action, night: &Night) -> Option<Status> {
 pub fn apply(command: ScoringCommand, night: &mut Night) {
     match command {
         ScoringCommand::SetNote(note) => edits::change_remark(night, |remark| remark.note = note),
+        ScoringCommand::SetComment(text) if text == night.review.state().closing.comment => {}
+        ScoringCommand::SetComment(text) => drop(night.put_all(vec![Item::Comment(text)])),
         ScoringCommand::ConfirmAbove { confidence } => edits::confirm_above(night, confidence),
         ScoringCommand::Unscore => edits::unscore(night),
         ScoringCommand::SignOff => {

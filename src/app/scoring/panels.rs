@@ -1,6 +1,6 @@
 //! The stage buttons, the progress of the review, and the side panel's epoch and statistics.
 
-use eframe::egui::{Align, Button, Grid, Label, Layout, ProgressBar, RichText, Ui, vec2};
+use eframe::egui::{Align, Button, Label, Layout, ProgressBar, RichText, Ui, vec2};
 
 use super::{Route, edits};
 use crate::app::night::{Night, epochs};
@@ -12,7 +12,7 @@ use crate::app::shell::{Desk, theme};
 use crate::review::Mark;
 use crate::review::queue::Queue;
 use crate::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
-use crate::scoring::{Stage, Statistics, amount, count, label_name};
+use crate::scoring::{Stage, count, label_name};
 
 fn position(night: &Night) -> String {
     match (night.recording.epochs(), night.range().into_inner()) {
@@ -94,52 +94,6 @@ pub fn epoch(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
     }
 }
 
-pub fn statistics(ui: &mut Ui, night: &Night) {
-    let ((first, last), own) = (night.range().into_inner(), &night.scorers.own);
-    let (title, statistics) = if first == last {
-        ("WHOLE NIGHT, UNLESS YOU CHOOSE A RANGE".into(), Statistics::of_night(own))
-    } else {
-        (
-            format!("EPOCHS {} TO {}", first.number(), last.number()),
-            Statistics::of(own, first.0..last.0 + 1),
-        )
-    };
-    caption(ui, &title);
-    let figures =
-        statistics.figures.iter().map(|figure| (figure.name, figure.text(), figure.definition));
-    let stages = Stage::ALL.map(|stage| {
-        let share = statistics.percents[stage.index()]
-            .map(|share| format!(", {share:.0} %"))
-            .unwrap_or_default();
-        (
-            stage.name(),
-            amount(Some(statistics.minutes[stage.index()]), "min") + &share,
-            "time, and share of sleep",
-        )
-    });
-    let events = statistics.events.iter().map(|(kind, (count, index))| {
-        let of_all = match statistics.uncounted[kind] {
-            0 => String::new(),
-            uncounted => format!(" of {}", count + uncounted),
-        };
-        (
-            kind.as_str(),
-            format!("{count}{of_all}, {}", amount(*index, "/h")),
-            Statistics::EVENT_RULE,
-        )
-    });
-    let markers = statistics.markers.iter().map(|(kind, count)| {
-        (kind.as_str(), count.to_string(), "A position or a marker has no index.")
-    });
-    Grid::new("statistics").striped(true).min_row_height(18.0).show(ui, |ui| {
-        for (name, value, definition) in figures.chain(stages).chain(events).chain(markers) {
-            ui.weak(format!("{name:.24}")).on_hover_text(definition);
-            ui.label(value);
-            ui.end_row();
-        }
-    });
-}
-
 pub fn place(ui: &mut Ui, night: &Night) {
     // A fixed width keeps the buttons still while the numbers change.
     ui.allocate_ui_with_layout(vec2(222.0, 24.0), Layout::left_to_right(Align::Center), |ui| {
@@ -185,7 +139,7 @@ pub fn progress(ui: &mut Ui, night: &Night) {
         }
         false => (night.review.state().reviewed(), marks.len(), "reviewed"),
     };
-    match night.review.state().unreviewed_events().count() {
+    match night.review.state().unreviewed_events().count() + night.offered.len() {
         0 => {}
         events => drop((ui.weak(format!("{} to review", count(events, "event"))), ui.separator())),
     }

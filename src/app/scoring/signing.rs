@@ -61,7 +61,14 @@ fn unfinished(night: &Night) -> Vec<String> {
         (undecided, format!("You have not decided {}.", count(undecided, "disagreement"))),
         (in_bulk, format!("You confirmed {} in bulk, unseen.", epochs(in_bulk))),
         (unsure, format!("You flagged {} as unsure.", epochs(unsure))),
-        (events, format!("You have not reviewed {}.", count(events, "imported event"))),
+        (
+            night.offered.len(),
+            format!(
+                "You have not decided {}, which the report leaves out.",
+                count(night.offered.len(), if is_adjudicating { "event" } else { "proposal" })
+            ),
+        ),
+        (events, format!("You have not reviewed {}.", count(events, "event"))),
     ];
     sentences.into_iter().filter(|(number, _)| *number > 0).map(|(_, text)| text).collect()
 }

@@ -121,7 +121,7 @@ fn no_key_deletes_what_is_off_screen_and_undo_shows_what_it_undid() {
         window.get_by_label(said);
     };
     press(&mut window, &[Key::R, Key::Insert, Key::End, Key::Backspace]);
-    window.get_by_label_contains("not on screen, so it was not deleted");
+    window.get_by_label_contains("not on screen, so it was left as it is");
     assert_eq!(night(&window).scorers.own.events.len(), 1);
     press(&mut window, &[Key::Home, Key::J, Key::Backspace]);
     undo(&mut window, "Undid deleting Arousal at 23:58:31.");

@@ -2,10 +2,11 @@
 
 use crate::app::events::EventCommand;
 use crate::app::night::Night;
+use crate::app::night::commands::NightCommand;
 use crate::app::shell::Shell;
 use crate::app::shell::notices::Notice;
 use crate::review::{Item, Mark, Step};
-use crate::scoring::{Event, count};
+use crate::scoring::{Event, Standing, count};
 use crate::time::Epoch;
 
 pub fn undo(night: &mut Night, shell: &mut Shell) {
@@ -26,15 +27,19 @@ fn show(verb: &str, step: Option<Step>, night: &mut Night, shell: &mut Shell) {
     };
     let what = match (done.items.as_slice(), undone.items.as_slice()) {
         _ if !done.marks.is_empty() => marking(done.first, &undone.marks, &done.marks),
-        ([Item::Event(id, after)], [Item::Event(_, before)]) => {
+        (
+            [Item::Event(id, after)] | [Item::Event(id, after), Item::Rejected(..)],
+            [Item::Event(_, before), ..],
+        ) => {
             let Some(event) = before.as_ref().or(after.as_ref()) else { return };
             let times = night.times_of(night.review.state().events.get(id).unwrap_or(event));
             shell.then(EventCommand::Reveal { id: *id, times });
             let deed = match (before, after) {
+                (None, Some(after)) if after.origin.is_some() => "accepting",
                 (None, _) => "adding",
                 (_, None) => "deleting",
                 (_, Some(after))
-                    if (after.onset, after.duration) == (event.onset, event.duration) =>
+                    if (after.times(), &after.kind) == (event.times(), &event.kind) =>
                 {
                     "confirming"
                 }
@@ -42,7 +47,19 @@ fn show(verb: &str, step: Option<Step>, night: &mut Night, shell: &mut Shell) {
             };
             format!("{deed} {}", named(event))
         }
-        ([Item::Rejected(_, Some(event))], _) => format!("rejecting {}", named(event)),
+        ([Item::Rejected(_, Some(event))], _) => {
+            shell.then(NightCommand::Point { time: night.times_of(event).start, extend: false });
+            format!("rejecting {}", named(event))
+        }
+        (all @ [Item::Rejected(..), ..], _) => {
+            format!("rejecting {} in bulk", count(all.len(), "event"))
+        }
+        (all @ [Item::Event(_, Some(event)), ..], _)
+            if event.standing() == Some(Standing::BulkAccepted) =>
+        {
+            format!("accepting {} in bulk", count(all.len(), "event"))
+        }
+        ([Item::Comment(_)], _) => "a change to the report's comment".into(),
         ([Item::Remark(epoch, _)], _) => format!("a flag or note on epoch {}", epoch.number()),
         _ => "starting from a scoring".into(),
     };

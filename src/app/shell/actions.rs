@@ -1,10 +1,13 @@
 //! One table of what a user can do. It feeds the menus, the key map and the help sheet.
 
+use std::sync::LazyLock;
+
 use eframe::egui::{Key, KeyboardShortcut, Modifiers};
 
 use super::commands::Request;
 use crate::recording::{Job, Part};
 use crate::scoring::Stage;
+use crate::scoring::kinds::KINDS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
@@ -29,6 +32,16 @@ pub enum Action {
     AddEvent,
     DeleteEvent,
     NextEvent,
+    PreviousEvent,
+    Propose,
+    DecideInBulk,
+    /// For the chosen event, or else for the next.
+    Kind(&'static str),
+    Nudge {
+        is_end: bool,
+        is_later: bool,
+    },
+    Comment,
     NextCandidate,
     Decide {
         is_accepted: bool,
@@ -142,6 +155,10 @@ pub enum Menu {
     File,
     Score,
     Events,
+    /// Within that of the events.
+    Kinds,
+    /// Also there: the keys that move an event's edges.
+    Edges,
     Go,
     View,
     Scorers,
@@ -153,7 +170,7 @@ pub struct Entry {
     pub action: Action,
     pub menu: Menu,
     pub label: &'static str,
-    pub keys: &'static [KeyboardShortcut],
+    pub keys: Vec<KeyboardShortcut>,
 }
 
 const fn key(key: Key) -> KeyboardShortcut {
@@ -164,20 +181,25 @@ const fn ctrl(key: Key) -> KeyboardShortcut {
     KeyboardShortcut::new(Modifiers::COMMAND, key)
 }
 
-const fn entry(
-    menu: Menu,
-    action: Action,
-    label: &'static str,
-    keys: &'static [KeyboardShortcut],
-) -> Entry {
-    Entry { action, menu, label, keys }
+fn entry(menu: Menu, action: Action, label: &'static str, keys: &[KeyboardShortcut]) -> Entry {
+    Entry { action, menu, label, keys: keys.into() }
 }
 
-const REDO: KeyboardShortcut =
-    KeyboardShortcut::new(Modifiers::COMMAND.plus(Modifiers::SHIFT), Key::Z);
+fn shifted(shortcut: KeyboardShortcut) -> KeyboardShortcut {
+    KeyboardShortcut::new(shortcut.modifiers.plus(Modifiers::SHIFT), shortcut.logical_key)
+}
+
+/// The kinds of event that have a key follow the rest.
+pub static TABLE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+    let kinds = KINDS.iter().filter_map(|kind| {
+        let (letter, label) = (Key::from_name(kind.key?)?, format!("Mark as {}", kind.name).leak());
+        Some(entry(Menu::Kinds, Action::Kind(kind.name), label, &[shifted(key(letter))]))
+    });
+    entries().into_iter().chain(kinds).collect()
+});
 
 #[rustfmt::skip]
-pub const TABLE: &[Entry] = &[
+fn entries() -> Vec<Entry> { vec![
     entry(Menu::File, Action::Open, "Open a recording…", &[ctrl(Key::O)]),
     entry(Menu::File, Action::Demo, "Open a simulated night", &[]),
     entry(Menu::File, Action::OpenFolder, "Open a folder of nights…", &[]),
@@ -202,20 +224,28 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::Score, Action::Note, "Write a note…", &[key(Key::T)]),
     entry(Menu::Score, Action::ConfirmAbove, "Confirm all above a confidence…", &[]),
     entry(Menu::Score, Action::Undo, "Undo", &[ctrl(Key::Z)]),
-    entry(Menu::Score, Action::Redo, "Redo", &[REDO, ctrl(Key::Y)]),
+    entry(Menu::Score, Action::Redo, "Redo", &[shifted(ctrl(Key::Z)), ctrl(Key::Y)]),
     entry(Menu::Score, Action::Blind, "Score this night blind", &[]),
     entry(Menu::Score, Action::OpenBlind, "Open new nights blind", &[]),
+    entry(Menu::Score, Action::Comment, "Comment for the report…", &[]),
     entry(Menu::Score, Action::SignOff, "Sign off the night…", &[ctrl(Key::D)]),
     entry(Menu::Score, Action::ChangeScorer, "Change the scorer…", &[]),
+    entry(Menu::Events, Action::Propose, "Propose events…", &[key(Key::O)]),
     entry(Menu::Events, Action::Use(Tool::Slide), "Drag to slide", &[key(Key::S)]),
     entry(Menu::Events, Action::Use(Tool::Measure), "Drag to measure", &[key(Key::M)]),
     entry(Menu::Events, Action::Use(Tool::Mark), "Drag to mark events", &[key(Key::A)]),
     entry(Menu::Events, Action::AddEvent, "Add an event here", &[key(Key::Insert)]),
     entry(Menu::Events, Action::DeleteEvent, "Delete the chosen event", &[key(Key::Backspace)]),
     entry(Menu::Events, Action::NextEvent, "Next event", &[key(Key::J)]),
+    entry(Menu::Events, Action::PreviousEvent, "Previous event", &[shifted(key(Key::J))]),
     entry(Menu::Events, Action::NextCandidate, "Next event to review", &[key(Key::K)]),
     entry(Menu::Events, Action::Decide { is_accepted: true }, "Confirm the event", &[key(Key::V)]),
     entry(Menu::Events, Action::Decide { is_accepted: false }, "Reject the event", &[key(Key::B)]),
+    entry(Menu::Events, Action::DecideInBulk, "Decide proposals in bulk…", &[]),
+    entry(Menu::Edges, Action::Nudge { is_end: false, is_later: false }, "Begin it earlier", &[ctrl(Key::ArrowLeft)]),
+    entry(Menu::Edges, Action::Nudge { is_end: false, is_later: true }, "Begin it later", &[ctrl(Key::ArrowRight)]),
+    entry(Menu::Edges, Action::Nudge { is_end: true, is_later: false }, "End it earlier", &[shifted(ctrl(Key::ArrowLeft))]),
+    entry(Menu::Edges, Action::Nudge { is_end: true, is_later: true }, "End it later", &[shifted(ctrl(Key::ArrowRight))]),
     entry(Menu::Events, Action::LightsOff, "Lights off at this page", &[]),
     entry(Menu::Events, Action::LightsOn, "Lights on after this epoch", &[]),
     entry(Menu::Events, Action::MoveGrid, "Start the epochs at lights off", &[]),
@@ -261,7 +291,7 @@ pub const TABLE: &[Entry] = &[
     entry(Menu::Help, Action::Palette, "Find a command…", &[ctrl(Key::P)]),
     entry(Menu::Help, Action::ChooseKeys, "Choose keys…", &[]),
     entry(Menu::Help, Action::Help, "Show the keys", &[key(Key::Questionmark), key(Key::F1)]),
-];
+] }
 
 impl Menu {
     pub const ALL: [(Self, &str); 8] = [

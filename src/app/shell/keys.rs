@@ -154,8 +154,8 @@ mod tests {
 
     #[test]
     fn every_key_leads_to_its_own_action() {
-        for entry in TABLE {
-            for shortcut in entry.keys {
+        for entry in TABLE.iter() {
+            for shortcut in &entry.keys {
                 assert_eq!(
                     Keys::default().action(shortcut.logical_key, shortcut.modifiers),
                     Some(entry.action),

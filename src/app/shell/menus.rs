@@ -71,6 +71,13 @@ fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Co
         }
         extras(ui, entry.action, commands);
     }
+    if menu == Menu::Events {
+        for (inner, name) in
+            [(Menu::Kinds, "Kind of the chosen event"), (Menu::Edges, "Times of the chosen event")]
+        {
+            ui.menu_button(name, |ui| items(ui, desk, inner, extras, commands));
+        }
+    }
     if menu == Menu::View {
         ui.menu_button("Theme", |ui| {
             for (theme, name) in [

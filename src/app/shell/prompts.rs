@@ -27,13 +27,16 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
     };
     let section = |ui: &mut Ui, title: &str, rows: Vec<(String, &str)>| {
         caption(ui, title);
-        Grid::new(title).min_col_width(84.0).min_row_height(17.0).show(ui, |ui| {
-            for (key, label) in rows {
-                ui.colored_label(Palette::of(ui).accent, key);
-                ui.label(label);
-                ui.end_row();
-            }
-        });
+        Grid::new(title).min_col_width(84.0).spacing([8.0, 1.0]).min_row_height(17.0).show(
+            ui,
+            |ui| {
+                for (key, label) in rows {
+                    ui.colored_label(Palette::of(ui).accent, key);
+                    ui.label(label);
+                    ui.end_row();
+                }
+            },
+        );
     };
     ui.set_width(1120.0_f32.min(context.content_rect().width() - 60.0));
     ui.heading("Keys");
@@ -46,10 +49,11 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
             keys(Menu::Go).chain([("Shift+move".into(), "Choose a range")]).collect(),
         );
         section(middle, "MOUSE", MOUSE.map(|(key, label)| (key.into(), label)).into());
+        section(middle, "SCORERS", keys(Menu::Scorers).collect());
         section(right, "VIEW", keys(Menu::View).collect());
+        section(right, "HELP", keys(Menu::Help).collect());
         section(last, "EVENTS", keys(Menu::Events).collect());
-        section(last, "SCORERS", keys(Menu::Scorers).collect());
-        section(last, "HELP", keys(Menu::Help).collect());
+        section(last, "THE CHOSEN EVENT", keys(Menu::Kinds).chain(keys(Menu::Edges)).collect());
     });
     ui.add_space(12.0);
     ui.weak("Pale epochs and thin bars are the model's, or imported. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");
@@ -99,7 +103,7 @@ pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) 
     });
     caption(ui, "CLICK A COMMAND, THEN PRESS ITS KEY");
     ScrollArea::vertical().max_height(320.0).show(ui, |ui| {
-        for entry in TABLE {
+        for entry in TABLE.iter() {
             let is_waiting = *waiting == Some(entry.action);
             let key =
                 if is_waiting { "Press a key".into() } else { entry.action.key_text(ui.ctx()) };

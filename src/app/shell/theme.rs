@@ -3,7 +3,7 @@
 use eframe::egui::{self, Color32, Context, FontId, TextStyle, Visuals, vec2};
 
 use crate::recording::{Sensor, Trace};
-use crate::scoring::Stage;
+use crate::scoring::{Event, Stage};
 use crate::settings::Theme;
 
 pub const TINY: FontId = FontId::proportional(10.5);
@@ -97,6 +97,15 @@ impl Palette {
         trace.colour.map_or(self.of_sensor(trace.sensor), |[red, green, blue]| {
             Color32::from_rgb(red, green, blue)
         })
+    }
+
+    /// Its kind's, made lighter or darker to be read on the paper.
+    pub fn of_kind(&self, [red, green, blue]: [u8; 3]) -> Color32 {
+        Color32::from_rgb(red, green, blue).lerp_to_gamma(self.ink, 0.22)
+    }
+
+    pub fn of_event(&self, event: &Event) -> Color32 {
+        self.of_kind(event.colour())
     }
 
     /// A pale version of a colour.

@@ -10,8 +10,8 @@ use crate::time::Time;
 
 /// What a lane of EEG or EOG spans at the usual gain.
 pub const EEG_MICROVOLTS: f32 = 200.0;
-/// Or the last bit of a lead that is off would look like movements.
-const LEAST_EMG_MICROVOLTS: f32 = 20.0;
+/// A lane of EMG spans so many of its stored steps at least, or the last bit would look like movements.
+const LEAST_EMG_STEPS: f32 = 12.0;
 pub const GAINS: RangeInclusive<f32> = 1.0 / 256.0..=256.0;
 pub const MICROVOLTS_PER_MM: [f32; 13] =
     [1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 70.0, 100.0, 200.0];
@@ -30,6 +30,7 @@ pub struct Lane {
     pub channel: Channel,
     pub filters: Filters,
     quartiles: Quartiles,
+    step: f32,
     /// Without the most extreme samples.
     peaks: Extent,
     /// Of an oximeter or a pulse that gives numbers as such.
@@ -114,6 +115,7 @@ impl Lane {
         Self {
             channel: channel.clone(),
             filters,
+            step: view.step(channel),
             plausible,
             codes: codes.filter(|codes| codes.len() <= MAX_CODES),
             quartiles: Quartiles::of_few(&mut values)
@@ -175,10 +177,7 @@ impl Lane {
                 EEG_MICROVOLTS * height / height.clamp(EEG_LEAST_HEIGHT, GREATEST_HEIGHT)
             }
             Kind::Eeg | Kind::Eog | Kind::Reference => fitted(8.0 * spread),
-            Kind::Emg if self.channel.unit() == MICROVOLTS => {
-                fitted((16.0 * spread).max(LEAST_EMG_MICROVOLTS))
-            }
-            Kind::Emg => fitted(16.0 * spread),
+            Kind::Emg => fitted((16.0 * spread).max(LEAST_EMG_STEPS * self.step)),
             Kind::Other if trace.sensor == Sensor::Snore => fitted(16.0 * spread),
             Kind::Ecg => {
                 centre = centre.map(|_| peaks.min.midpoint(peaks.max));

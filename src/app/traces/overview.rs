@@ -1,12 +1,13 @@
 //! The whole night: hypnogram, hypnodensity and the other scorers, with the page marked.
 
-use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
+use eframe::egui::{Color32, Mesh, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 
 use super::{Shown, TraceCommand, faults};
 use crate::app::night::axis::{Axis, LABELS_HEIGHT};
 use crate::app::night::commands::NightCommand;
 use crate::app::night::epochs;
 use crate::app::night::epochs::paint_name;
+use crate::app::night::ticks::Tick;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::shaders::Canvas;
 use crate::app::shell::theme::Palette;
@@ -18,8 +19,9 @@ use crate::time::{Epoch, Time};
 
 const PADDING: f32 = 3.0;
 const THIN_ROW: f32 = 11.0;
-/// As shares of the window's height: the most that other scorers take, and what the rest may be dragged to.
+/// As shares of the window's height: the most that other scorers and that events take, and what the rest may be dragged to.
 const MOST_FOR_OTHERS: f32 = 0.06;
+const MOST_FOR_EVENTS: f32 = 0.06;
 const SHARES: [f32; 2] = [0.1, 0.5];
 
 /// The other scorers, and their disagreement.
@@ -30,6 +32,14 @@ fn others(night: &Shown) -> usize {
 
 fn others_height(night: &Shown, window_height: f32) -> f32 {
     (others(night) as f32 * THIN_ROW).min(MOST_FOR_OTHERS * window_height)
+}
+
+fn events_height(night: &Shown, window_height: f32) -> f32 {
+    (night.ticks.len() as f32 * THIN_ROW).min(MOST_FOR_EVENTS * window_height)
+}
+
+fn rows_height(night: &Shown, window_height: f32) -> f32 {
+    others_height(night, window_height) + events_height(night, window_height)
 }
 
 /// The parts of the height for the hypnogram, the spectrogram, SpO2 and the hypnodensity.
@@ -49,7 +59,7 @@ pub fn height(night: &Shown, window_height: f32) -> f32 {
         (0.154 * window_height).clamp(118.0, 200.0) * if night.is_compact { 0.78 } else { 1.0 };
     let own = night.signals.layout().sizes.get(&Part::Overview);
     own.map_or(usual, |share| share.clamp(SHARES[0], SHARES[1]) * window_height)
-        + others_height(night, window_height)
+        + rows_height(night, window_height)
 }
 
 /// Along the lower edge of its `rect`.
@@ -58,7 +68,7 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
     if let Some(Dragged(by)) =
         divider(ui, rect.x_range(), rect.bottom(), "Divider under the whole night")
     {
-        let share = |by: f32| (rect.height() + by - others_height(night, window)) / window;
+        let share = |by: f32| (rect.height() + by - rows_height(night, window)) / window;
         commands.give(TraceCommand::Resize(
             Part::Overview,
             by.map(|by| share(by).clamp(SHARES[0], SHARES[1])),
@@ -76,9 +86,8 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
         .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 1.0);
     let (whole, axis) =
         (rest, Axis { across: rest.x_range(), times: Time::ZERO..night.page.night() });
-    let (others_height, parts) =
-        (others_height(night, ui.ctx().content_rect().height()), parts(night));
-    let unit = (rest.height() - THIN_ROW - others_height) / parts.iter().sum::<f32>();
+    let (window, parts) = (ui.ctx().content_rect().height(), parts(night));
+    let unit = (rest.height() - THIN_ROW - rows_height(night, window)) / parts.iter().sum::<f32>();
     let [steps, spectra, oxygen, density] =
         parts.map(|part| take_row(&mut rest, (part * unit).round()));
 
@@ -102,14 +111,26 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
         );
     }
 
+    paint_events(
+        painter,
+        gutter,
+        take_row(&mut rest, events_height(night, window)),
+        &axis,
+        night,
+        palette,
+    );
     let reviewed = take_row(&mut rest, THIN_ROW);
     paint_name(painter, gutter, reviewed, "Reviewed", palette.faint_ink);
     let reviewed = reviewed.shrink2(vec2(0.0, 2.0));
     paint_reviewed(painter, reviewed, &axis, &night.scorers.own, palette);
     let remarks = night.review.state().remarks.keys().map(|epoch| epoch.start());
-    for time in
-        remarks.chain(night.scorers.own.events.iter().map(|event| night.times_of(event).start))
-    {
+    let lights = night
+        .scorers
+        .own
+        .events
+        .iter()
+        .filter(|own| own.duration == Time::ZERO && own.group().is_lights());
+    for time in remarks.chain(lights.map(|event| night.times_of(event).start)) {
         painter.vline(
             axis.x(time),
             reviewed.top() - 2.0..=reviewed.center().y,
@@ -152,6 +173,44 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
             faults::describe(night, epoch)
         ));
     }
+}
+
+/// A row for each family. What no person has reviewed is paler and lower.
+fn paint_events(
+    painter: &Painter,
+    gutter: Rect,
+    mut rest: Rect,
+    axis: &Axis,
+    night: &Shown,
+    palette: &Palette,
+) {
+    let (height, mut mesh) = (rest.height() / night.ticks.len() as f32, Mesh::default());
+    if height < 9.0 {
+        paint_name(painter, gutter, rest, "Events", palette.faint_ink);
+    }
+    for (family, ticks) in &night.ticks {
+        let (row, mut last) = (take_row(&mut rest, height), None);
+        paint_name(
+            painter,
+            gutter,
+            row,
+            if height < 9.0 { "" } else { family.names()[1] },
+            palette.faint_ink,
+        );
+        for Tick { times, colour, is_unreviewed } in ticks {
+            let rect = axis.rect(
+                times.clone(),
+                row.shrink2(vec2(0.0, height * if *is_unreviewed { 0.3 } else { 0.12 })),
+            );
+            let pixel = Some((rect.left() as i32, rect.right() as i32, is_unreviewed));
+            if std::mem::replace(&mut last, pixel) != pixel {
+                let colour =
+                    palette.tint(palette.of_kind(*colour), if *is_unreviewed { 0.55 } else { 1.0 });
+                mesh.add_colored_rect(rect.with_max_x(rect.right().max(rect.left() + 1.0)), colour);
+            }
+        }
+    }
+    painter.add(mesh);
 }
 
 /// Many rows shrink, and are then named only under the pointer. Gives each scoring's place.

@@ -30,6 +30,9 @@ const LONGEST_RULED_PAGE: Time = Time::from_secs(60);
 
 /// A pane as other features may draw over it.
 pub struct Surface<'a> {
+    pub ui: &'a Ui,
+    /// And not the slow pane.
+    pub is_main: bool,
     pub painter: &'a Painter,
     /// Of the whole pane, without its labels.
     pub response: &'a Response,
@@ -138,7 +141,18 @@ pub fn show(
         let text = "This layout shows no channel. The Montage button adds them.";
         painter.text(area.center(), Align2::CENTER_CENTER, text, theme::BODY, palette.faint_ink);
     }
-    overlay(&Surface { painter, response: &response, area, axis: &axis, rows: &rows }, commands);
+    overlay(
+        &Surface {
+            ui,
+            is_main: pane.index == 0,
+            painter,
+            response: &response,
+            area,
+            axis: &axis,
+            rows: &rows,
+        },
+        commands,
+    );
     navigate(&response, &axis, !scrolls, commands);
     Drawn { area, axis, rows, pointer }
 }

@@ -10,12 +10,14 @@ use super::page_cache::PageCache;
 use super::pyramids::Pyramids;
 use crate::app::shell::notices::sentence;
 use crate::app::shell::tasks::give_way;
+use crate::detect::{Cells, Sensors, Trends};
 use crate::model::Voters;
 use crate::recording::quality::{Flaw, Quality};
 use crate::recording::{
-    Annotation, Channel, Filters, Job, Kind, Layout, Montage, Recording, Sensor, Spectrogram,
+    Annotation, Channel, Job, Kind, Layout, Montage, Recording, Sensor, Spectrogram,
 };
 use crate::review::State;
+use crate::scoring::Event;
 use crate::time::Epoch;
 
 pub struct Signals {
@@ -48,6 +50,9 @@ pub struct Analysis {
     /// For each epoch, whether a channel that is staged has one.
     pub artefacts: Vec<bool>,
     pub annotations: Vec<Annotation>,
+    /// The same, as they are drawn.
+    pub marks: Vec<Event>,
+    pub trends: Trends,
     /// What had to be assumed in reading those.
     pub warnings: Vec<String>,
 }
@@ -92,13 +97,9 @@ impl Signals {
     pub(super) fn set_montage(&mut self, montage: Montage, context: &Context) -> bool {
         let (view, before) = (self.view.view(&montage, self.view.offset), self.staged());
         let judged = |montage: &Montage| {
-            Vec::from_iter(
-                montage
-                    .traces
-                    .iter()
-                    .enumerate()
-                    .map(|(own, trace)| (trace.votes, is_judged(montage, own))),
-            )
+            Vec::from_iter(montage.traces.iter().enumerate().map(|(own, trace)| {
+                (trace.votes, is_judged(montage, own), trace.sensor, trace.postures.clone())
+            }))
         };
         let filters =
             |montage: &Montage| Vec::from_iter(montage.traces.iter().map(|trace| trace.filters));
@@ -229,9 +230,8 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
                 (channel, context.load_texture("spectrogram", image, TextureOptions::LINEAR))
             },
         );
-        let oximeter = view.channels.iter().find(|channel| channel.kind == Kind::Spo2);
-        let saturation =
-            oximeter.map(|channel| lowest_saturations(&view, channel)).unwrap_or_default();
+        let trends = Trends::read(&Sensors { recording: &view, montage: &montage });
+        let saturation = trends.spo2.as_ref().map(lowest_in_each_epoch).unwrap_or_default();
         let mut warnings = Vec::new();
         let annotations = view
             .annotations(&mut warnings)
@@ -244,6 +244,8 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
             outages: all.outages_of_night(&view),
             faults,
             artefacts,
+            marks: annotations.iter().map(Event::of_annotation).collect(),
+            trends,
             annotations,
             warnings,
         });
@@ -253,11 +255,7 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
     result
 }
 
-fn lowest_saturations(view: &Recording, channel: &Channel) -> Vec<Option<f32>> {
-    let lowest = |epoch: Epoch| {
-        let values = Filters::default().during(view, channel, epoch.start()..epoch.end());
-        // A probe that has slipped off reads 0, or above 100.
-        values.into_iter().filter(|value| (50.0..=100.5).contains(value)).reduce(f32::min)
-    };
-    (0..view.epochs()).map(Epoch).map(lowest).collect()
+fn lowest_in_each_epoch(cells: &Cells) -> Vec<Option<f32>> {
+    let lowest = |epoch: &[f32]| epoch.iter().copied().filter(|own| !own.is_nan()).reduce(f32::min);
+    cells.values.chunks_exact(30 * cells.rate).map(lowest).collect()
 }

@@ -109,7 +109,11 @@ pub fn read(mut cells: Cells, text: String, reader: &mut Reader) -> Result<Hypno
         };
         let class = cells.get(row, 0);
         let name = if class.eq_ignore_ascii_case("SleepStage") { cells.get(row, 1) } else { class };
-        let mark = Mark::new(onset, length, name, cells.at(row).1 as u32);
+        let channel = Some(cells.get(row, 2)).filter(|own| cells.width(row) >= 5 && *own != ".");
+        let mark = Mark {
+            channel: channel.unwrap_or_default(),
+            ..Mark::new(onset, length, name, cells.at(row).1 as u32)
+        };
         found.push(Row { mark, is_by_clock: matches!(from, Moment::Clock(..)) });
     }
     let origin = unite(&mut found, midnight, start, reader)?;
@@ -140,10 +144,16 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "{}", HEADER.join("\t"))?;
     let stage =
         |label: Label| if label == Some(Stage::Rem) { "R" } else { label_name(label) }.to_owned();
-    for Annotation { onset, duration, text, .. } in marks::list(hypnogram, stage) {
+    for (Annotation { onset, duration, text, .. }, channel) in marks::list(hypnogram, stage) {
         let end = onset + duration.unwrap_or_default();
         if holds(onset, end - onset) {
-            writeln!(out, "{}\t.\t.\t{}\t{end}\t{meta}", word(&text), onset.max(Time::ZERO))?;
+            let channel = if channel.is_empty() { ".".into() } else { word(channel) };
+            writeln!(
+                out,
+                "{}\t.\t{channel}\t{}\t{end}\t{meta}",
+                word(&text),
+                onset.max(Time::ZERO)
+            )?;
         }
     }
     Ok(())

@@ -13,7 +13,7 @@ use super::pace::{gaps, is_multiple, off_beat};
 use super::reader::Reader;
 use super::stretches::{Length, Stretch, tidy};
 use crate::scoring::words::{is_spelled_out, is_vague};
-use crate::scoring::{Hypnogram, Label, Stage, parse_label};
+use crate::scoring::{Event, EventKind, Hypnogram, Label, Stage, Standing, kinds, parse_label};
 use crate::time::Time;
 
 /// What a recording has in place of lines.
@@ -28,6 +28,9 @@ pub struct Mark<'a> {
     pub onset: Time,
     pub length: Length,
     pub text: &'a str,
+    pub channel: &'a str,
+    /// A detector's, which nobody has reviewed.
+    pub is_proposed: bool,
     /// The number of its line or annotation.
     pub place: u32,
     pub hint: Hint,
@@ -46,8 +49,33 @@ pub enum Hint {
 impl<'a> Mark<'a> {
     pub fn new(onset: Time, length: impl Into<Length>, text: &'a str, place: u32) -> Self {
         // What follows "@@" names a channel.
-        let text = text.split_once("@@").map_or(text, |(name, _)| name).trim();
-        Self { onset, length: length.into(), text, place, hint: Hint::None }
+        let (text, channel) = text.split_once("@@").unwrap_or((text, ""));
+        Self {
+            onset,
+            length: length.into(),
+            text: text.trim(),
+            channel,
+            is_proposed: false,
+            place,
+            hint: Hint::None,
+        }
+    }
+
+    /// "Slow wave" is N3 only if it lasts longer than a wave does.
+    fn is_one_wave(&self) -> bool {
+        let is_brief = self.length.given().is_some_and(|own| own > Time::ZERO && own < BEAT / 2);
+        is_brief
+            && self.hint == Hint::None
+            && EventKind::of(self.text).is_some_and(|kind| kind.name == kinds::SLOW_WAVE)
+    }
+
+    fn event(&self) -> Event {
+        let event = event(self.onset, self.length.given(), self.text).in_channel(self.channel);
+        if self.is_proposed {
+            event.coming_from(Event::DETECTOR, Standing::Proposed)
+        } else {
+            event
+        }
     }
 
     fn stretch(&self, label: Label, noun: &'static str) -> Stretch {
@@ -102,13 +130,12 @@ impl Reader<'_> {
         noun: &'static str,
         own: &Codes,
     ) -> Result<Hypnogram, Fault> {
+        marks.iter_mut().filter(|mark| mark.is_one_wave()).for_each(|mark| mark.hint = Hint::Event);
         self.find_stages(&mut marks, noun, own)?;
         let stretches = stages(&marks, noun);
         marks.retain(|mark| !matches!(mark.hint, Hint::Stage(_)));
         marks.sort_unstable_by_key(|mark| (mark.onset, mark.place));
-        let events = Vec::from_iter(
-            marks.iter().map(|mark| event(mark.onset, mark.length.given(), mark.text)),
-        );
+        let events = Vec::from_iter(marks.iter().map(Mark::event));
         drop(marks);
         Ok(with_events(self.stretches_among(origin, stretches, &events)?, events))
     }

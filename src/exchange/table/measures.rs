@@ -89,10 +89,10 @@ pub fn measured(
         Ok::<_, Fault>(times)
     };
 
-    // BIDS, MNE and U-Time count in seconds without saying so.
-    let is_bids = start
-        .is_some_and(|start| layout.columns[start].name.eq_ignore_ascii_case("onset"))
-        && length.is_some();
+    // BIDS, MNE and U-Time count in seconds without saying so. They and our own tables have no mark for thousands.
+    let is_bids = start.is_some_and(|start| {
+        ["onset", "onset_s"].iter().any(|own| layout.columns[start].name.eq_ignore_ascii_case(own))
+    }) && length.is_some();
     let rank = |times: &Times| {
         (
             stages.is_sorted_by_key(|&row| times.onsets[row]),

@@ -1,5 +1,6 @@
 //! What a column holds, by its name.
 
+use crate::scoring::Measure;
 use crate::scoring::words::{is_among, plain_words};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +51,7 @@ pub fn role_of(name: &str) -> Option<Role> {
     };
     match joined.as_str() {
         "group" => Some(Role::Group),
+        _ if Measure::has_key(name) => Some(Role::Other),
         _ if is_among(&joined, "finalstage finalscore finallabel stagefinal") => Some(Role::Stage),
         // Far more often the heart rate than hours.
         "hr" => None,

@@ -13,6 +13,7 @@ use crate::exchange::mixed::{Hint, Mark};
 use crate::exchange::pace::{commonest, is_near, off_beat};
 use crate::exchange::reader::Reader;
 use crate::exchange::stretches::Length;
+use crate::scoring::Standing;
 use crate::scoring::words::{is_among, is_vague, plain_words};
 use crate::scoring::{self, Hypnogram, Label, parse_label};
 use crate::time::Time;
@@ -39,11 +40,25 @@ impl<'a> Table<'a> {
         let stages = self.stages(&hints, reader);
         let Times { origin, onsets, durations, is_placed } =
             times::read(&self.layout, &stages, reader)?.ok_or(Fault::NoStages)?;
+        let [channels, statuses] =
+            ["channel channels chan ch signal input signallocation", "status"].map(|names| {
+                self.layout
+                    .columns
+                    .iter()
+                    .position(|own| is_among(&plain_words(&own.name).concat(), names))
+            });
         let mark = |(place, &row): (usize, &usize)| {
             let (length, line) = (durations.get(place).copied().flatten(), cells.at(row).1 as u32);
+            let mark = Mark::new(onsets[place], length, cells.get(row, self.column), line);
+            let cell = |column: Option<usize>| {
+                column.map(|own| cells.get(row, own)).filter(|text| !is_missing(text))
+            };
+            let is_proposed = cell(statuses) == Some(Standing::Proposed.name());
             Mark {
                 hint: hints[place],
-                ..Mark::new(onsets[place], length, cells.get(row, self.column), line)
+                channel: cell(channels).unwrap_or(mark.channel),
+                is_proposed,
+                ..mark
             }
         };
         let mut marks = Vec::from_iter(rows.iter().enumerate().map(mark));

@@ -1,9 +1,10 @@
 //! A table with a row for each epoch: its times, its stage, who set it, and probabilities or votes.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use crate::exchange::probabilities;
-use crate::scoring::{Hypnogram, Source, Stage, Standing, label_name};
+use crate::scoring::{Event, Hypnogram, Measure, Source, Stage, Standing, label_name};
 use crate::time::Epoch;
 
 pub fn with_commas(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
@@ -85,27 +86,42 @@ fn row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     row
 }
 
-pub fn events(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    let mut writer = csv::Writer::from_writer(out);
-    let has_origins = hypnogram.events.iter().any(|event| event.origin.is_some());
-    let columns = if has_origins { 5 } else { 3 };
-    writer
-        .write_record(&["onset_s", "duration_s", "event", "status", "imported_from"][..columns])?;
-    for event in &hypnogram.events {
-        let status = match event.standing() {
-            None => "marked",
-            Some(Standing::Imported) => "imported",
-            Some(Standing::Confirmed) => "confirmed",
-            Some(Standing::Changed) => "changed",
+/// It has a column for the channel, and for each measure and each part of the origin, if any event has that.
+pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
+    let (mut writer, has) =
+        (csv::Writer::from_writer(out), |is: fn(&Event) -> bool| events.iter().any(is));
+    let mut measures = BTreeSet::from_iter(events.iter().flat_map(|event| event.measures.keys()));
+    // A detector that found nothing still writes the columns that its readers look for.
+    measures.extend(events.is_empty().then_some(Measure::Confidence));
+    let has_channels = events.is_empty() || has(|own| !own.channel.is_empty());
+    let (has_origins, has_imports) =
+        (has(|own| own.origin.is_some()), has(|own| own.imported_from().is_some()));
+    let mut write =
+        |first: [String; 3], channel: &str, measures: Vec<String>, status: &str, from: &str| {
+            let given = |is: bool, text: &str| is.then(|| as_text(text));
+            let cells = first.into_iter().chain(given(has_channels, channel)).chain(measures);
+            writer.write_record(
+                cells.chain(given(has_origins, status)).chain(given(has_imports, from)),
+            )
         };
-        let cells = [
-            event.onset.to_string(),
-            event.duration.to_string(),
-            as_text(&event.kind),
-            status.into(),
-            event.origin.as_ref().map_or(String::new(), |origin| as_text(&origin.scoring)),
-        ];
-        writer.write_record(&cells[..columns])?;
+    let keys = measures.iter().map(|measure| measure.key()).collect();
+    write(
+        ["onset_s", "duration_s", "event"].map(str::to_owned),
+        "channel",
+        keys,
+        "status",
+        "imported_from",
+    )?;
+    for event in events {
+        let value =
+            |&measure| event.measures.get(measure).map(|own| own.to_string()).unwrap_or_default();
+        write(
+            [event.onset.to_string(), event.duration.to_string(), as_text(&event.kind)],
+            &event.channel,
+            measures.iter().map(value).collect(),
+            event.standing().map_or("marked", Standing::name),
+            event.imported_from().unwrap_or_default(),
+        )?;
     }
     writer.flush()
 }

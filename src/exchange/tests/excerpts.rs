@@ -22,12 +22,7 @@ fn an_excerpt_keeps_samples_and_stages_in_place_and_names_nobody() {
     .bytes();
     bytes[8..14].copy_from_slice(b"Secret");
     let (folder, recording) = crate::test_support::open_bytes(&bytes);
-    let event = |kind: &str| Event {
-        onset: Time::from_secs(65),
-        duration: Time::SECOND,
-        kind: kind.into(),
-        origin: None,
-    };
+    let event = |kind: &str| Event::new(Time::from_secs(65), Time::SECOND, kind);
     let scoring = Hypnogram {
         events: vec![event("Secret kind"), event("Arousal")],
         ..Hypnogram::new("Secret".into(), None, vec![Some(W), Some(N1), Some(N2)])

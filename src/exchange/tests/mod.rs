@@ -9,7 +9,10 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::scoring::Stage::{N1, N2, Rem, W};
-use crate::scoring::{Event, Grid, Label, Prediction, Remark, Source, Stage, label_name};
+use crate::scoring::kinds::KINDS;
+use crate::scoring::{
+    Event, EventKind, Grid, Label, Prediction, Remark, Source, Stage, label_name,
+};
 use crate::test_support::{Edf, seeded};
 
 /// `answer` is an option such as `codes=rk`, or nothing.
@@ -90,7 +93,7 @@ proptest! {
     ) {
         let origin = millisecond.map(|millisecond| jiff::civil::date(2024, 12, 31).at(23, 59, 30, millisecond * 1_000_000));
         let labels: Vec<_> = runs.into_iter().flat_map(|(label, count)| vec![label; count]).collect();
-        let mut events: Vec<_> = events.into_iter().map(|(onset, duration, kind)| Event { onset: Time::from_millis(onset), duration: Time::from_millis(duration), kind, origin: None }).collect();
+        let mut events: Vec<_> = events.into_iter().map(|(onset, duration, kind)| Event::new(Time::from_millis(onset), Time::from_millis(duration), kind)).collect();
         events.sort_by_key(|event| event.onset);
         let timing = Timing { origin, onset: Time::EPOCH * first_epoch };
         let remarks = vec![Remark { note: note.clone(), ..Remark::default() }; labels.len()];
@@ -113,11 +116,12 @@ proptest! {
 
 #[test]
 fn thousands_of_long_annotations_late_in_a_night_come_back_whole_and_exact() {
-    let event = |index: i64| Event {
-        onset: Time::from_millis(600_000_100 + index),
-        duration: Time::SECOND,
-        kind: format!("{index}_{}", "long<&>".repeat(40)),
-        origin: None,
+    let event = |index: i64| {
+        Event::new(
+            Time::from_millis(600_000_100 + index),
+            Time::SECOND,
+            format!("{index}_{}", "long<&>".repeat(40)),
+        )
     };
     let hypnogram = Hypnogram {
         events: (0..3000).map(event).collect(),
@@ -131,15 +135,33 @@ fn thousands_of_long_annotations_late_in_a_night_come_back_whole_and_exact() {
 }
 
 #[test]
+fn every_kind_keeps_its_name_and_its_channel_and_the_nsrr_gets_its_own_types() {
+    let event = |(second, kind): (i64, &EventKind)| {
+        Event::new(Time::from_secs(second), Time::from_millis(10_500), kind.name)
+            .in_channel("EMG LAT")
+    };
+    let hypnogram = Hypnogram {
+        events: (1..).zip(KINDS.iter()).map(event).collect(),
+        ..Hypnogram::new("a".into(), None, vec![Some(W); 4])
+    };
+    let plain = |events: &[Event]| {
+        Vec::from_iter(events.iter().map(|own| {
+            (own.known().map(|own| own.name), own.times(), own.channel.replace('_', " "))
+        }))
+    };
+    for ending in WITH_EVENTS {
+        let (bytes, back) = round_trip(&hypnogram, ending);
+        assert_eq!(plain(&back.events), plain(&hypnogram.events), "{ending}");
+        let nsrr = "<EventType>Respiratory|Respiratory</EventType>\n<EventConcept>Obstructive apnea|Obstructive apnoea</EventConcept>";
+        assert_eq!(String::from_utf8_lossy(&bytes).contains(nsrr), ending == ".xml");
+    }
+}
+
+#[test]
 fn no_cell_of_any_table_begins_a_formula() {
     let typed = "=1+1,@a;-b\t+c\n=d";
     let hypnogram = Hypnogram {
-        events: vec![Event {
-            onset: Time::ZERO,
-            duration: Time::SECOND,
-            kind: typed.into(),
-            origin: None,
-        }],
+        events: vec![Event::new(Time::ZERO, Time::SECOND, typed)],
         remarks: vec![Remark { note: typed.into(), ..Remark::default() }],
         ..Hypnogram::new(typed.into(), None, vec![Some(W)])
     };

@@ -59,12 +59,7 @@ const SAMPLES: [(&str, &str); 9] = [
 
 #[test]
 fn each_gives_its_stages_its_event_and_its_clock() {
-    let apnoea = Event {
-        onset: Time::from_millis(3500),
-        duration: Time::from_secs(12),
-        kind: "Apnée".into(),
-        origin: None,
-    };
+    let apnoea = Event::new(Time::from_millis(3500), Time::from_secs(12), "Apnée");
     for (text, clock) in SAMPLES {
         let found =
             read_bytes(text.as_bytes(), "").unwrap_or_else(|message| panic!("{message}\n{text}"));

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use roxmltree::Node;
 
-use super::{DECLARATION, all, code, escape, field, seconds, software, time};
+use super::{DECLARATION, all, code, escape, field, first_text, seconds, software, time};
 use crate::exchange::codes::Codes;
 use crate::exchange::events::{event, with_events};
 use crate::exchange::fault::{At, Fault};
@@ -19,6 +19,7 @@ const START: &str = "Recording Start Time";
 
 pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let (mut origin, mut stretches, mut events, rk) = (None, Vec::new(), Vec::new(), Codes::rk());
+    let is_ours = first_text(root, "SoftwareVersion").starts_with("hypnolens");
     for (number, node) in (1..).zip(all(root, "ScoredEvent")) {
         let (at, concept) = (At("event", number), field(node, "EventConcept"));
         if concept.eq_ignore_ascii_case(START) {
@@ -38,7 +39,9 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
             let label = parse_label(name).map_or_else(|| reader.label(rest, at, &rk), Ok)?;
             stretches.push(Stretch::new(onset, duration, label, at));
         } else {
-            events.push(event(onset, duration, name));
+            // As in the archive's own files, the scorer's name for it follows the concept.
+            let name = if is_ours { rest } else { name };
+            events.push(event(onset, duration, name).in_channel(field(node, "SignalLocation")));
         }
     }
     Ok(with_events(reader.stretches(origin, stretches)?, events))
@@ -75,12 +78,16 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     )?;
     for event in &hypnogram.events {
         let name = escape(&marks::event_text(&event.kind).replace('|', "/"));
+        let [kind, concept] = event.known().and_then(|kind| kind.nsrr).unwrap_or(["Events", &name]);
+        let place = Some(escape(&event.channel)).filter(|own| !own.is_empty());
         write(
-            "Events|Events",
-            &format!("{name}|{name}"),
+            &format!("{kind}|{kind}"),
+            &format!("{concept}|{name}"),
             event.onset.to_string(),
             event.duration.to_string(),
-            "",
+            &place
+                .map(|own| format!("<SignalLocation>{own}</SignalLocation>\n"))
+                .unwrap_or_default(),
         )?;
     }
     for (times, label) in marks::runs(hypnogram) {

@@ -26,7 +26,8 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
             time(node, "Start", At("event", number))?,
             seconds(field(node, "Duration")),
             field(node, "Name"),
-        ))
+        )
+        .in_channel(field(node, "Input")))
     };
     let events = (1..).zip(all(root, "ScoredEvent")).map(event).collect::<Result<_, Fault>>()?;
     Ok(with_events(
@@ -41,11 +42,12 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
         "{DECLARATION}\n<CMPStudyConfig>\n<EpochLength>30</EpochLength>\n<Comments>{}</Comments>\n<ScoredEvents>",
         software(hypnogram)
     )?;
-    for Event { onset, duration, kind, .. } in &hypnogram.events {
+    for Event { onset, duration, kind, channel, .. } in &hypnogram.events {
         writeln!(
             out,
-            "<ScoredEvent><Name>{}</Name><Start>{onset}</Start><Duration>{duration}</Duration><Input></Input></ScoredEvent>",
-            escape(kind)
+            "<ScoredEvent><Name>{}</Name><Start>{onset}</Start><Duration>{duration}</Duration><Input>{}</Input></ScoredEvent>",
+            escape(kind),
+            escape(channel)
         )?;
     }
     writeln!(out, "</ScoredEvents>\n<SleepStages>")?;

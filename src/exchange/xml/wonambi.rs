@@ -27,7 +27,8 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         for node in kind.children().filter(|node| is_named(node, "event")) {
             let at = At("event", events.len() + 1);
             let (start, end) = (time(node, "event_start", at)?, time(node, "event_end", at)?);
-            events.push(event(start, Some(end - start), &name));
+            events
+                .push(event(start, Some(end - start), &name).in_channel(field(node, "event_chan")));
         }
     }
     let mut hypnogram = reader.stretches(first_text(root, "start_time").parse().ok(), stretches)?;

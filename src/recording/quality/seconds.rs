@@ -62,12 +62,7 @@ impl Seconds {
 
 /// The stretches of `values` that `is_in` holds for.
 pub fn runs<T>(values: &[T], is_in: impl Fn(&T) -> bool) -> impl Iterator<Item = Range<usize>> {
-    let mut next = 0;
-    std::iter::from_fn(move || {
-        let start = next + values[next..].iter().position(&is_in)?;
-        next = start + values[start..].iter().take_while(|value| is_in(value)).count();
-        Some(start..next)
-    })
+    crate::dsp::runs(values.len(), |place| is_in(&values[place])).into_iter()
 }
 
 /// Marks each stretch in which something `goes_on`, if it `is_plain` at least `least` times in a row there.

@@ -1,5 +1,7 @@
 //! This feature, driven through the whole window.
 
+mod proposals;
+
 use super::EventCommand;
 use crate::app::tests::*;
 
@@ -31,7 +33,7 @@ fn events_and_remarks_are_marked_changed_undone_and_exported() {
     pick(&mut window, "Kind of event", "Spindle");
     press(&mut window, &[Key::Insert, Key::Num2, Key::I]);
     click(&mut window, "Event list");
-    window.get_by_label_contains("Arousal, 4.0 s").click();
+    window.get_by_label_contains("Arousal 4.0 s").click();
     wait_for(&mut window, "Epoch 1 of");
     press(&mut window, &[Key::J]);
     window.get_by_label("Epoch 2 of 12");
@@ -41,7 +43,7 @@ fn events_and_remarks_are_marked_changed_undone_and_exported() {
     export(&mut window, &["Events"]);
     let read = |name: &str| std::fs::read_to_string(lab.path(name)).unwrap();
     assert!(read("night.scorer-a.export.csv").lines().nth(2).unwrap().ends_with(",1,0,'=2+2"));
-    assert!(read("night.scorer-a.events.export.csv").ends_with("31,3,Spindle\n"));
+    assert!(read("night.scorer-a.events.export.csv").ends_with("31,3,Spindle,C3-M2\n"));
 }
 
 #[test]
