@@ -31,12 +31,15 @@ class Bench:
     weights: dict[str, inputs.Floats]
 
     def stage(self, recording: Path, *flags: str | Path) -> tuple[float, float]:
-        """The whole command's seconds, and its peak memory in MB."""
+        out = self.folder / "out.txt"
+        return self.run("stage", recording, "--model", self.model, "-o", out, *flags)
+
+    def run(self, *words: str | Path) -> tuple[float, float]:
+        """A whole command's seconds, and its peak memory in MB."""
         peak = self.folder / "peak"
         command: list[str | Path] = ["/usr/bin/time", "-f", "%M", "-o", peak, self.program]
-        command += ["stage", recording, "--model", self.model, "-o", self.folder / "out.txt"]
         start = time.perf_counter()
-        subprocess.run([*command, *flags], check=True, capture_output=True)
+        subprocess.run([*command, *words], check=True, capture_output=True)
         return time.perf_counter() - start, int(peak.read_text()) * 1024 / 1e6
 
 
@@ -109,6 +112,24 @@ def robust(bench: Bench) -> None:
     print(f"peak {max(peak for _, peak in runs):.0f} MB")
 
 
+def detectors(bench: Bench) -> None:
+    """On the simulator's nights, and on noise with the channels and rate of a large montage."""
+    nights = {}
+    for hours in [8, 24]:
+        night = bench.folder / f"simulated-{hours}h.edf"
+        bench.run("simulate", "-o", night, "--hours", str(hours), "--seed", "3")
+        nights[f"a simulated PSG of {hours} h"] = night
+    labels = [f"EEG {site}" for site in ["F3", "F4", "C3", "C4", "O1", "O2"]] + ["LOC", "ROC"]
+    labels += ["Chin", "Left leg", "Right leg", "ECG", "Airflow", "Nasal pressure", "Thorax"]
+    nights["8 h of noise in 17 channels at 512 Hz"] = night = bench.folder / "8h-17.edf"
+    inputs.write_recording(night, 8, [*labels, "Abdomen", "SpO2"], 512)
+    for name, night in nights.items():
+        out = bench.folder / "out.csv"
+        runs = [bench.run("detect", night, "--any-stage", "-o", out) for _ in range(ROUNDS)]
+        print(f"{name}: {spread([seconds for seconds, _ in runs])},", end=" ")
+        print(f"peak {max(peak for _, peak in runs):.0f} MB")
+
+
 def kernels(bench: Bench) -> None:
     for name, seconds in measure("kernels", bench.model).items():
         print(f"{name}: {seconds:.2f} s for one hour on one thread, the fastest of 7")
@@ -148,9 +169,10 @@ def window(bench: Bench) -> None:
     print(f"first page, from a file that is not in memory: {result['first_page_ms']:.0f} ms")
     print(f"every pyramid: {result['pyramids_ms']:.0f} ms")
     print(f"paging while staging: {frames(result['while_staging_ms'])}")
-    for zoom in result["paging"]:
-        print(f"paging at {zoom['page']}: {frames(zoom['ms'])}", end="; ")
-        print(f"the zoom itself {zoom['zooming_cpu_ms']:.1f} ms")
+    for key, name in [("paging", "paging"), ("paging_with_events", "with 5,000 events")]:
+        for zoom in result[key]:
+            print(f"{name} at {zoom['page']}: {frames(zoom['ms'])}", end="; ")
+            print(f"the zoom itself {zoom['zooming_cpu_ms']:.1f} ms")
 
 
 def gpu(bench: Bench) -> None:
@@ -161,7 +183,7 @@ def gpu(bench: Bench) -> None:
 
 
 def main() -> None:
-    all_parts = [staging, scaling, robust, kernels, training, window, gpu]
+    all_parts = [staging, scaling, robust, detectors, kernels, training, window, gpu]
     parts = {part.__name__: part for part in all_parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=Path, required=True)
