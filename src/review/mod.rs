@@ -59,12 +59,8 @@ pub struct Review {
 }
 
 enum Storage {
-    Open {
-        journal: Journal,
-        failure: Option<Fault>,
-    },
-    /// Edits are refused, for this reason.
-    ReadOnly(String),
+    Open { journal: Journal, failure: Option<Fault> },
+    ReadOnly { path: PathBuf, reason: String },
 }
 
 impl Review {
@@ -72,10 +68,10 @@ impl Review {
         &self.state
     }
 
-    pub fn path(&self) -> Option<&Path> {
+    pub fn path(&self) -> &Path {
         match &self.storage {
-            Storage::Open { journal, .. } => Some(journal.path()),
-            Storage::ReadOnly(_) => None,
+            Storage::Open { journal, .. } => journal.path(),
+            Storage::ReadOnly { path, .. } => path,
         }
     }
 
@@ -83,7 +79,7 @@ impl Review {
     pub fn read_only_reason(&self) -> Option<&str> {
         match &self.storage {
             Storage::Open { .. } => None,
-            Storage::ReadOnly(reason) => Some(reason),
+            Storage::ReadOnly { reason, .. } => Some(reason),
         }
     }
 
@@ -91,7 +87,7 @@ impl Review {
     pub fn failure(&self) -> Option<&Fault> {
         match &self.storage {
             Storage::Open { failure, .. } => failure.as_ref(),
-            Storage::ReadOnly(_) => None,
+            Storage::ReadOnly { .. } => None,
         }
     }
 
@@ -237,7 +233,7 @@ impl Review {
                 let is_work = !matches!(entry, Entry::Position(_));
                 *failure = journal.flush(is_work || failure.is_some()).err();
             }
-            Storage::ReadOnly(_)
+            Storage::ReadOnly { .. }
                 if matches!(
                     entry,
                     Entry::Position(_)
@@ -248,7 +244,7 @@ impl Review {
                         | Entry::Layout(_)
                         | Entry::Montage(_)
                 ) => {}
-            Storage::ReadOnly(_) => return,
+            Storage::ReadOnly { .. } => return,
         }
         self.state.apply(entry);
     }

@@ -42,10 +42,10 @@ impl Review {
         let refuge = places::in_data_folder(data_folder, &recording.path, &header);
         let read_only = |state, path: &Path, fault: Fault| Self {
             state,
-            storage: Storage::ReadOnly(format!(
-                "The review {} cannot be edited: {fault}.",
-                path.display()
-            )),
+            storage: Storage::ReadOnly {
+                path: path.into(),
+                reason: format!("The review {} cannot be edited: {fault}.", path.display()),
+            },
             refuge: refuge.clone(),
         };
         let found = match find(recording, &header, &refuge, notices) {

@@ -192,7 +192,7 @@ fn where_nothing_can_be_written_the_review_is_kept_in_the_data_folder() {
     std::fs::create_dir(desk.journal()).unwrap();
     let mut review = desk.open();
     set(&mut review, 0, N3);
-    assert!(review.path().unwrap().starts_with(desk.folder.path().join("data")));
+    assert!(review.path().starts_with(desk.folder.path().join("data")));
     assert!(desk.notices.iter().any(|notice| notice.contains("data folder")));
     drop(review);
 
@@ -239,8 +239,8 @@ fn a_newer_or_foreign_file_in_the_reviews_place_is_never_written_to() {
 #[test]
 fn a_scorers_name_is_never_a_path_and_similar_names_stay_apart() {
     let mut desk = Desk::new();
-    let paths = ["../a/b", "..\\a\\b", &"é".repeat(300)]
-        .map(|name| desk.open_as(name).path().unwrap().to_owned());
+    let paths =
+        ["../a/b", "..\\a\\b", &"é".repeat(300)].map(|name| desk.open_as(name).path().to_owned());
     assert!(paths.iter().all(|path| path.parent() == Some(desk.folder.path())));
     assert_ne!(paths[0], paths[1]);
 }
@@ -251,10 +251,10 @@ fn a_name_in_another_letter_case_opens_the_same_review_and_two_from_before_both_
         let mut desk = Desk::new();
         let mut review = desk.open_as(first);
         set(&mut review, 0, Rem);
-        let path = review.path().unwrap().to_owned();
+        let path = review.path().to_owned();
         drop(review);
         let review = desk.open_as(second);
-        assert_eq!((review.path(), review.state().marks[0]), (Some(&*path), Mark::Set(Rem)));
+        assert_eq!((review.path(), review.state().marks[0]), (&*path, Mark::Set(Rem)));
         assert_eq!(desk.notices, [""; 0]);
     }
 

@@ -111,7 +111,7 @@ impl Exports {
             .others
             .iter()
             .map(|(path, _)| path.clone())
-            .chain(night.review.path().map(Path::to_owned))
+            .chain([night.review.path().to_owned()])
             .collect();
         let (view, shares) =
             (Arc::clone(&night.view), night.scorers.vote.as_ref().map(|vote| vote.shares.clone()));

@@ -72,19 +72,17 @@ impl Night {
                 self.refresh();
             }
             NightCommand::RetrySaving => self.review.retry(),
-            NightCommand::SaveInDataFolder => {
-                match (self.review.move_to_data_folder(), self.review.path()) {
-                    (Ok(()), Some(path)) => shell.show(Notice::new(
-                        Level::Info,
-                        format!("Your review is now kept as {}.", path.display()),
-                    )),
-                    (Ok(()), None) => {}
-                    (Err(fault), _) => shell.show(Notice::new(
-                        Level::Error,
-                        format!("The review cannot be saved in your data folder either: {fault}."),
-                    )),
-                }
-            }
+            NightCommand::SaveInDataFolder => match self.review.move_to_data_folder() {
+                Ok(()) if self.review.read_only_reason().is_some() => {}
+                Ok(()) => shell.show(Notice::new(
+                    Level::Info,
+                    format!("Your review is now kept as {}.", self.review.path().display()),
+                )),
+                Err(fault) => shell.show(Notice::new(
+                    Level::Error,
+                    format!("The review cannot be saved in your data folder either: {fault}."),
+                )),
+            },
         }
     }
 
@@ -93,8 +91,8 @@ impl Night {
             Action::Save => {
                 self.review.retry();
                 // A failure has its own card.
-                if let (Some(path), None) = (self.review.path(), self.review.failure()) {
-                    let name = files::name_of(path);
+                if self.review.read_only_reason().is_none() && self.review.failure().is_none() {
+                    let name = files::name_of(self.review.path());
                     shell.show(Notice::hint(format!(
                         "All is saved. Every edit goes at once to {name}."
                     )));

@@ -36,10 +36,11 @@ pub fn read_only_line(night: &Night) -> Option<Card> {
 
 pub fn status(ui: &mut Ui, desk: &Desk, night: &Night) {
     let palette = Palette::of(ui);
-    match (night.review.path(), night.review.failure()) {
-        (None, _) => ui.colored_label(palette.warning, "Read only"),
-        (Some(_), Some(_)) => ui.colored_label(palette.error, "Not saved"),
-        (Some(path), None) => ui
+    let path = night.review.path();
+    match (night.review.read_only_reason(), night.review.failure()) {
+        (Some(_), _) => ui.colored_label(palette.warning, "Read only"),
+        (None, Some(_)) => ui.colored_label(palette.error, "Not saved"),
+        (None, None) => ui
             .weak("Saved")
             .on_hover_text(desk.veiled(&format!("Every edit goes at once to\n{}", path.display()))),
     };

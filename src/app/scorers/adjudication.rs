@@ -31,8 +31,8 @@ pub fn switch(night: &Night, shell: &mut Shell) {
 /// They are there before any key that is pressed meanwhile.
 pub fn reopening(scorer: &str, night: &Night, shell: &Shell) -> Vec<Command> {
     let (scorers, state) = (&night.scorers, night.review.state());
-    let own = night.review.path().filter(|_| scorer != shell.scorer && state.has_work());
-    let own = own.map(|path| (path.to_owned(), scorers.own.clone()));
+    let own = (scorer != shell.scorer && state.has_work())
+        .then(|| (night.review.path().to_owned(), scorers.own.clone()));
     let others =
         scorers.others.iter().filter(|(_, other)| !is_same_scorer(&other.name, scorer)).cloned();
     let mut commands = vec![Open(night.recording.path.clone()).into()];

@@ -169,8 +169,7 @@ pub fn read_with(
     night: &Night,
     shell: &mut Shell,
 ) {
-    let is_own =
-        |path: &Path| night.review.path().is_some_and(|own| files::is_same_file(own, path));
+    let is_own = |path: &Path| files::is_same_file(night.review.path(), path);
     for (path, _) in all.extract_if(.., |(path, _)| is_own(path)) {
         let text = format!("{} is your own review, which is open already.", files::name_of(&path));
         shell.show(Notice::new(Level::Info, text));

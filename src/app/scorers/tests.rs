@@ -457,6 +457,18 @@ fn an_adjudicator_decides_disagreements_and_hears_of_later_changes() {
 }
 
 #[test]
+fn a_review_that_is_open_in_another_window_still_votes_in_an_adjudication() {
+    let lab = Lab::new();
+    let mut first = lab.open("scorer-a");
+    keys(&mut first, "R R");
+    let mut second = lab.open("scorer-a");
+    second.get_by_label_contains("open in another window");
+    add_list(&mut second, &lab, "b.txt", &"W ".repeat(12));
+    adjudicate(&mut second);
+    wait_for(&mut second, "with 2 disagreements to decide");
+}
+
+#[test]
 fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_their_origins() {
     let Some(data) = real_data("events") else { return };
     let lab = Lab::new();
