@@ -56,6 +56,12 @@ const SIDES: [(&str, &str); 7] = [
 const QUALIFIERS: &str = "eeg spo2 sao2 o2 oxygen relative sleep resp respiratory event spontaneous spont spon \
     asda aasm standard res aro periodic isolated left right both l r leg limb with and from resulting related effort \
     signal min drop";
+/// No program puts these in an event's name: "also central hypopnoeas" was typed, and is not one more of them.
+const PROSE: &str = "also ook auch aussi tambien anche many veel viele beaucoup muchas molte some enkele einige \
+    quelques algunas alcune again weer wieder encore often vaak oft souvent here hier ici aqui maybe misschien \
+    vielleicht seems lijkt is are was were has have ist sind est sont zijn patient patiente paciente paziente";
+/// At the start of a text only, since "Hypopnoea, no arousal" is a hypopnoea.
+const DENIALS: &str = "no geen kein keine pas aucun aucune ninguna nessuna";
 
 impl EventKind {
     /// The answers are remembered, as the window asks for thousands of events in a frame.
@@ -126,6 +132,10 @@ fn recognise(text: &str) -> Option<&'static EventKind> {
         _ if !words.is_empty() && words.iter().all(is_side) => POSITION,
         _ => return None,
     };
+    let is_note = says(PROSE) || words.first().is_some_and(|word| is_among(word, DENIALS));
+    if is_note && named(name)?.family != Some(Family::Position) {
+        return None;
+    }
     // As in "ObstructiveApnea".
     let begins = |(_, types): &&(&str, &str)| {
         types.split(' ').any(|own| own.len() > 4 && words.iter().any(|word| word.starts_with(own)))
@@ -220,7 +230,7 @@ mod tests {
             (Family::Arousal, "Arousal, EEG arousal, Micro-éveil, Arousal (apnea), PLM arousal"),
             (
                 Family::Breathing,
-                "Hypopnoea, OA, Obstructive Apnea, APNEA-MIXED, Apnée centrale, Hypopnea with arousal, Apnoe supine",
+                "Hypopnoea, OA, Obstructive Apnea, APNEA-MIXED, Apnée centrale, Hypopnea with arousal, Hypopnea no desat, Apnoe supine",
             ),
             (Family::Desaturation, "Desaturation, SpO2 desaturation, Désaturation"),
             (Family::LimbMovement, "Limb movement, Left leg movement, PLM"),
@@ -232,7 +242,7 @@ mod tests {
             (
                 Family::Position,
                 "Supine, Prone, Upright, Left, Right side, POSITION-LEFT, BodyPosition, Non-supine, Sitting, \
-                 Body position change to right, Left@@Body position, Rückenlage, Links, Sur le dos, Decúbito lateral",
+                 Body position change to right, Patient is supine, Left@@Body position, Rückenlage, Links, Sur le dos, Decúbito lateral",
             ),
         ] {
             names.split(", ").for_each(|name| assert_eq!(Family::of(name), family, "{name}"));
@@ -242,6 +252,10 @@ mod tests {
             "Body event",
             "Light sleep",
             "Light on, to the toilet",
+            "ook centrale hypopneus@@EMG RAT",
+            "Patient reports leg movements",
+            "No apnoeas after this",
+            "keine Arousals",
             "",
             Event::AROUSALS_UNSCORED,
         ] {

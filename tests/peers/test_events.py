@@ -1,6 +1,7 @@
 """The report's indices beside a computation of their own, and its pages as a reader of PDF sees them."""
 
 import json
+import re
 
 import edfio
 import numpy as np
@@ -22,10 +23,14 @@ def test_every_index_of_a_real_scoring_equals_a_computation_second_by_second(run
         elif channel == "Body position":
             positions[round(start) :] = name
     lights_on = next(start for start, _, name, _ in marks if name == "Lights on")
+    # edfio skips this mark, which shares its time with a text of several lines.
+    lights_off = float(re.search(rb"\+([\d.]+)\x14Lights off", path.read_bytes())[1])
+    stages[: round(lights_off)] = "W"
     asleep = stages != "W"
 
     def named(*words):
-        return [own for own in marks if own[2].lower().endswith(words) and own[0] < lights_on]
+        night = [own for own in marks if lights_off <= own[0] < lights_on]
+        return [own for own in night if own[2].lower().endswith(words)]
 
     def stage(start, end, name, _):
         seconds = [start, np.ceil(end) - 1] + [start - 30] * ("arousal" in name)
