@@ -25,13 +25,20 @@ pub fn rule(rule: HypopnoeaRule) -> String {
 /// From each peak to its nadir, of any depth that a rule may ask for.
 pub fn find(spo2: &Cells) -> Found {
     let (values, mut events, mut fall) = (&spo2.values, Vec::new(), None);
+    let is_deep = |depth: f32| depth + TOLERANCE >= HypopnoeaRule::Three.least_fall();
     for now in 0..=values.len() {
         let value = values.get(now).copied().unwrap_or(f32::NAN);
-        let (peak, mut nadir) = fall.unwrap_or((now, now));
-        let Some(&top) = values.get(peak) else { break };
-        if value < values[nadir] {
+        let (mut peak, mut nadir) = fall.unwrap_or((now, now));
+        let Some(&lowest) = values.get(nadir) else { break };
+        if value < lowest {
             nadir = now;
         }
+        // A fall that is still under way gives up its slow beginning, and not its nadir.
+        if now - peak >= MOST_SECONDS && now - nadir < LEVEL.1 {
+            let later = (peak + 1..nadir).max_by(|&a, &b| values[a].total_cmp(&values[b]));
+            peak = later.filter(|&own| is_deep(values[own] - values[nadir])).unwrap_or(peak);
+        }
+        let top = values[peak];
         let (depth, has_recovered) =
             (top - values[nadir], value + TOLERANCE >= values[nadir] + RECOVERY);
         let is_level = depth <= LEVEL.0 + TOLERANCE && now - peak >= LEVEL.1;
@@ -40,10 +47,7 @@ pub fn find(spo2: &Cells) -> Found {
             || value >= top
             || now - peak >= MOST_SECONDS
             || now == values.len();
-        if has_ended
-            && now - peak >= LEAST_SECONDS
-            && depth + TOLERANCE >= HypopnoeaRule::Three.least_fall()
-        {
+        if has_ended && now - peak >= LEAST_SECONDS && is_deep(depth) {
             let event = spo2.event(&(peak..nadir + 1), kinds::DESATURATION);
             events.push(
                 event.with(Measure::Spo2DropPct, depth).with(Measure::Spo2NadirPct, values[nadir]),

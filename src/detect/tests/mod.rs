@@ -204,6 +204,22 @@ fn a_desaturation_is_deep_enough_and_no_dropout() {
 }
 
 #[test]
+fn a_desaturation_after_a_slow_drift_reaches_its_nadir() {
+    const VALUES: &[(f32, f32, f32)] = &[
+        (100., 140., 94.),
+        (140., 215., 93.),
+        (215., 225., 90.),
+        (225., 235., 87.),
+        (235., 240., 90.),
+        (240., 245., 93.),
+    ];
+    let events =
+        findings(400, vec![spo2(VALUES)], &[Detector::Desaturation]).propose(Context::default());
+    assert_events(&events, &[(kinds::DESATURATION, 139., 226.)], 0.0);
+    assert_eq!(Vec::from_iter(events[0].measures.phrases()), ["SpO2 down 7 %", "nadir 87 %"]);
+}
+
+#[test]
 fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
     // Too short, too long and too faint; then a series, one of which has a pause of 0.3 s; then one in an apnoea.
     const LEFT: &[(f32, f32, f32)] = &[
