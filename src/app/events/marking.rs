@@ -22,6 +22,8 @@ pub struct Marking {
     pub selected: Option<usize>,
     /// A chosen event that is not in the review.
     pub candidate: Option<Event>,
+    /// Undo has taken back a decision on it, so it is chosen once it is on offer again.
+    pub returning: Option<Event>,
     /// The way leads to the least certain events first, and not through the night.
     pub(super) goes_by_doubt: bool,
     /// The families that the list and the keys pass over, and whose proposals are not drawn.

@@ -57,10 +57,10 @@ pub enum EventCommand {
         id: Option<usize>,
         event: Event,
     },
-    /// Chooses the event, if it is there, and shows its place.
+    /// Shows its place, and chooses it or the proposal that it was.
     Reveal {
-        id: usize,
-        times: Range<Time>,
+        id: Option<usize>,
+        event: Event,
     },
     /// Of the next event.
     SetKind(Option<String>),
@@ -112,7 +112,11 @@ impl Marking {
                 )
             }
             Action::Decide { .. } => {
-                edits_if(self.chosen_on_screen(night).is_some_and(|own| own.event.is_unreviewed()))
+                let is_chosen =
+                    self.chosen_on_screen(night).is_some_and(|own| own.event.is_unreviewed());
+                let hint = (!is_chosen)
+                    .then_some("No event that awaits a decision is chosen on this page.");
+                Status::unless(night.why_not_editable().or(hint))
             }
             _ => return None,
         })
@@ -217,8 +221,13 @@ impl Marking {
                 self.goes_by_doubt = false;
                 self.go_to(night, id, event);
             }
-            EventCommand::Reveal { id, times } => {
-                (self.selected, self.candidate) = (Some(id), None);
+            EventCommand::Reveal { id, event } => {
+                let (id, times) = (
+                    id.filter(|id| night.review.state().events.contains_key(id)),
+                    night.times_of(&event),
+                );
+                (self.selected, self.candidate, self.returning) =
+                    (id, None, id.is_none().then_some(event));
                 if !night.page.shows(&times) {
                     night.point(times.start, false);
                 }
@@ -259,6 +268,16 @@ impl Marking {
                         == (chosen.onset, &chosen.kind, &chosen.channel)
                 })
                 .cloned();
+        }
+        if let Some(back) = self.returning.take() {
+            let is_it = |own: &Event| {
+                (own.family(), &own.channel) == (back.family(), &back.channel)
+                    && own.onset < back.end()
+                    && back.onset < own.end()
+            };
+            if let Some(event) = candidates::undecided(night, intrusions).into_iter().find(is_it) {
+                self.go_to(night, None, event);
+            }
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use crate::app::events::EventCommand;
 use crate::app::night::Night;
-use crate::app::night::commands::NightCommand;
 use crate::app::shell::Shell;
 use crate::app::shell::notices::Notice;
 use crate::review::{Item, Mark, Step};
@@ -32,8 +31,8 @@ fn show(verb: &str, step: Option<Step>, night: &mut Night, shell: &mut Shell) {
             [Item::Event(_, before), ..],
         ) => {
             let Some(event) = before.as_ref().or(after.as_ref()) else { return };
-            let times = night.times_of(night.review.state().events.get(id).unwrap_or(event));
-            shell.then(EventCommand::Reveal { id: *id, times });
+            let now = night.review.state().events.get(id).unwrap_or(event);
+            shell.then(EventCommand::Reveal { id: Some(*id), event: now.clone() });
             let deed = match (before, after) {
                 (None, Some(after)) if after.origin.is_some() => "accepting",
                 (None, _) => "adding",
@@ -48,7 +47,7 @@ fn show(verb: &str, step: Option<Step>, night: &mut Night, shell: &mut Shell) {
             format!("{deed} {}", named(event))
         }
         ([Item::Rejected(_, Some(event))], _) => {
-            shell.then(NightCommand::Point { time: night.times_of(event).start, extend: false });
+            shell.then(EventCommand::Reveal { id: None, event: event.clone() });
             format!("rejecting {}", named(event))
         }
         (all @ [Item::Rejected(..), ..], _) => {

@@ -207,6 +207,25 @@ fn proposals_are_decided_least_certain_first_and_count_only_once_accepted() {
 }
 
 #[test]
+fn undo_chooses_the_proposal_again_and_a_key_with_none_chosen_says_so() {
+    let lab = lab();
+    let mut window = with_proposals(&lab);
+    press(&mut window, &[Key::V]);
+    window.get_by_label("No event that awaits a decision is chosen on this page.");
+    press(&mut window, &[Key::Home, Key::J]);
+    let first = night(&window).marking.candidate.clone().unwrap();
+    for (modifiers, key) in
+        [(Modifiers::NONE, Key::V), (Modifiers::NONE, Key::B), (Modifiers::SHIFT, Key::C)]
+    {
+        press_with(&mut window, modifiers, &[key]);
+        assert_ne!(night(&window).marking.candidate.as_ref(), Some(&first));
+        press_with(&mut window, Modifiers::COMMAND, &[Key::Z]);
+        window.run_steps(2);
+        assert_eq!(night(&window).marking.candidate.as_ref(), Some(&first), "{key:?}");
+    }
+}
+
+#[test]
 fn a_blind_scorer_sees_no_proposals() {
     let lab = lab();
     drop(with_proposals(&lab));
