@@ -168,9 +168,12 @@ pub fn others<'a>(night: &'a Shown) -> Vec<(&'a str, &'a [Event])> {
     // Once the review has started from them, they are among its own.
     let stem = files::stem_of(&night.recording.path);
     let is_taken =
-        night.review.state().events.values().any(|own| own.imported_from() == Some(&stem));
-    let recorded =
-        night.signals.analysis().filter(|_| !is_taken).map(|own| ("Recording", &*own.marks));
+        || night.review.state().events.values().any(|own| own.imported_from() == Some(&stem));
+    let recorded = night
+        .signals
+        .analysis()
+        .filter(|own| !own.marks.is_empty() && !is_taken())
+        .map(|own| ("Recording", &*own.marks));
     let scorers = night
         .scorers
         .others

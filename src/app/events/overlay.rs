@@ -34,10 +34,10 @@ pub fn show(
     commands: &mut Commands,
 ) {
     let painter = &surface.painter.with_clip_rect(surface.area.expand(1.0));
-    let drawn = lay_out(surface, night, marking);
-    paint_boxes(painter, &drawn, marking.chosen(night), palette);
+    let (drawn, chosen) = (lay_out(surface, night, marking), marking.chosen(night));
+    paint_boxes(painter, &drawn, chosen, palette);
     let mut tags = Tags { painter, palette, taken: Vec::new() };
-    let chosen = drawn.iter().find(|own| Some(own.choice) == marking.chosen(night));
+    let chosen = drawn.iter().find(|own| Some(own.choice) == chosen);
     if let Some(own) = chosen.filter(|own| own.lane.is_some() || surface.is_main) {
         tags.caption(
             surface,

@@ -24,7 +24,17 @@ pub fn split_gutter(rect: Rect) -> (Rect, Rect) {
 
 /// Makes something painted take the pointer, under a name for screen readers.
 pub fn named_area(ui: &Ui, rect: Rect, name: &str, sense: egui::Sense) -> egui::Response {
-    let response = ui.interact(rect, ui.scope_id().with(name), sense);
+    numbered_area(ui, rect, (name, 0), sense)
+}
+
+/// The number tells apart those of one name, for much less than `push_id` costs.
+pub fn numbered_area(
+    ui: &Ui,
+    rect: Rect,
+    (name, number): (&str, usize),
+    sense: egui::Sense,
+) -> egui::Response {
+    let response = ui.interact(rect, ui.scope_id().with((name, number)), sense);
     response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Image, true, name));
     response
 }
@@ -34,8 +44,12 @@ pub struct Dragged(pub Option<f32>);
 
 /// A line that is dragged up and down. A double click puts it back.
 pub fn divider(ui: &Ui, across: Rangef, y: f32, name: &str) -> Option<Dragged> {
+    numbered_divider(ui, across, y, (name, 0))
+}
+
+pub fn numbered_divider(ui: &Ui, across: Rangef, y: f32, name: (&str, usize)) -> Option<Dragged> {
     let rect = Rect::from_x_y_ranges(across, y - 2.5..=y + 2.5);
-    let response = named_area(ui, rect, name, egui::Sense::CLICK | egui::Sense::DRAG);
+    let response = numbered_area(ui, rect, name, egui::Sense::CLICK | egui::Sense::DRAG);
     if response.hovered() || response.dragged() {
         ui.ctx().set_cursor_icon(egui::CursorIcon::ResizeVertical);
         ui.painter().hline(across, y, (2.0, Palette::of(ui).accent));

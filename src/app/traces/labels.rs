@@ -10,7 +10,7 @@ use super::{Shown, TraceCommand, lane};
 use crate::app::shell::actions::Action;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{named_area, paint_fitted, wheel_notches};
+use crate::app::shell::widgets::{numbered_area, paint_fitted, wheel_notches};
 use crate::app::shell::{Desk, theme};
 use crate::recording::{Kind, MICROVOLTS, Sensor};
 
@@ -34,8 +34,7 @@ pub fn show(
 ) {
     let (lane, trace) = (&night.signals.lanes[index], &night.signals.montage.traces[index]);
     let (palette, channel, title) = (Palette::of(ui), &lane.channel, trace.title());
-    let response =
-        ui.push_id(index, |ui| named_area(ui, rect, &title, Sense::CLICK | Sense::DRAG)).inner;
+    let response = numbered_area(ui, rect, (&title, index), Sense::CLICK | Sense::DRAG);
     response.dnd_set_drag_payload(DraggedLane(index));
     let painter = ui.painter();
     if response.hovered() || response.dragged() {
@@ -73,6 +72,13 @@ pub fn show(
     let font = if label.len() > 11 { theme::MEDIUM } else { theme::BODY };
     paint_fitted(painter, at, Align2::LEFT_CENTER, &label, font, colour, room);
 
+    // Dozens of labels would each ask for a menu and a tooltip in every frame.
+    if !(response.hovered()
+        || response.clicked()
+        || Popup::is_id_open(ui.ctx(), Popup::default_response_id(&response)))
+    {
+        return;
+    }
     let steps = wheel_notches(&response);
     if steps != 0 && wheel_sets_gain {
         let mut montage = night.signals.montage.clone();

@@ -14,7 +14,9 @@ use crate::app::night::pointer::navigate;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::shaders::Canvas;
 use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
+use crate::app::shell::widgets::{
+    Dragged, divider, named_area, numbered_divider, split_gutter, take_row,
+};
 use crate::app::shell::{Desk, theme};
 use crate::recording::{Kind, Layout, Part, Seat};
 use crate::scoring::Stage;
@@ -285,15 +287,14 @@ impl Lanes<'_> {
     }
 
     /// Between the labels.
-    fn show_dividers(&self, ui: &mut Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
+    fn show_dividers(&self, ui: &Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
         let (seats, weights) = (&self.pane.seats, self.pane.weights());
         for &(trace, row) in self.rows {
             let place = seats.iter().position(|seat| seat.trace == trace).unwrap_or_default();
             let name = format!("Divider under {}", night.signals.montage.traces[trace].title());
             if (self.scrolls || place + 1 < seats.len())
-                && let Some(Dragged(by)) = ui
-                    .push_id(trace, |ui| divider(ui, self.gutter.x_range(), row.bottom(), &name))
-                    .inner
+                && let Some(Dragged(by)) =
+                    numbered_divider(ui, self.gutter.x_range(), row.bottom(), (&name, trace))
             {
                 let (mut layout, job) = (night.signals.layout().clone(), night.signals.job);
                 let usual = |seat: &Seat| {
