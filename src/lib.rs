@@ -16,6 +16,7 @@ mod exchange;
 mod figures;
 mod files;
 mod graphics;
+mod memory;
 mod model;
 mod montages;
 mod random;

@@ -9,7 +9,7 @@ use burn::tensor::Tensor;
 
 use crate::model::networks::EPOCH_SAMPLES;
 use crate::model::networks::layers::Block;
-use crate::model::networks::parameters::values;
+use crate::model::networks::parameters::{Shared, values};
 use crate::model::networks::usleep::{Padding, USleep, Wiring};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,7 +25,7 @@ pub struct Operation {
     pub outputs: usize,
     pub taps: usize,
     /// `[output][input][tap]`
-    pub weights: Vec<f32>,
+    pub weights: Shared,
     pub bias: Vec<f32>,
     pub activation: Activation,
     pub scale: Vec<f32>,
@@ -45,7 +45,7 @@ impl Operation {
         let [outputs, inputs, taps] = weights.dims();
         let bias = bias.map_or_else(|| vec![0.0; outputs], |bias| values(bias.val()));
         let (scale, shift) = (vec![1.0; outputs], vec![0.0; outputs]);
-        Self { inputs, outputs, taps, weights: values(weights), bias, activation, scale, shift }
+        Self { inputs, outputs, taps, weights: Shared::of(weights), bias, activation, scale, shift }
     }
 
     fn of_block(Block { conv, norm }: &Block) -> Self {

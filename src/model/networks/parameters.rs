@@ -1,5 +1,9 @@
 //! A network's numbers as plain lists: all in one, or each under its name.
 
+use std::ops::Deref;
+
+use burn::backend::Flex;
+use burn::backend::flex::FlexTensor;
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param};
 use burn::tensor::{Device, Tensor, TensorData};
 
@@ -69,6 +73,33 @@ pub fn build(design: &Design, mut weights: &[f32], device: &Device) -> Network {
     fill(design, device, |_, shape| {
         weights.split_off(..shape.iter().product()).map(<[f32]>::to_vec)
     })
+}
+
+/// As [`values`] gives them, but shared with a tensor that is on the CPU, and not copied.
+pub struct Shared(FlexTensor);
+
+impl Shared {
+    pub fn of<const D: usize>(tensor: Tensor<D>) -> Self {
+        match tensor.clone().try_into_primitive::<Flex>() {
+            Ok(own) => Self(own.to_contiguous()),
+            Err(_) => values(tensor).into(),
+        }
+    }
+}
+
+impl From<Vec<f32>> for Shared {
+    fn from(values: Vec<f32>) -> Self {
+        let shape = [values.len()];
+        Self(FlexTensor::from_data(TensorData::new(values, shape)))
+    }
+}
+
+impl Deref for Shared {
+    type Target = [f32];
+
+    fn deref(&self) -> &[f32] {
+        self.0.as_slice().expect("the tensor was made contiguous")
+    }
 }
 
 /// A tensor's values in row-major order.

@@ -51,10 +51,18 @@ impl Classifier {
             let columns = STRIP.min(rows.end - first);
             let bin_of =
                 |row| (rate.first_sample(row) - tile.samples.start) >> tile.pooling.ilog2();
-            let edges: Vec<usize> = (first..=first + columns).map(bin_of).collect();
-            for (means, scores) in pooled.chunks_mut(stride).zip(scores.chunks(tile.bins())) {
-                for (mean, edge) in means.iter_mut().zip(edges.windows(2)) {
-                    *mean = cpu::sum(&scores[edge[0]..edge[1]]) / (edge[1] - edge[0]) as f32;
+            let channels_and_scores = pooled.chunks_mut(stride).zip(scores.chunks(tile.bins()));
+            if let Some(samples) = rate.whole_samples() {
+                for (means, scores) in channels_and_scores {
+                    let width = samples / tile.pooling;
+                    cpu::means(&scores[bin_of(first)..], width, &mut means[..columns]);
+                }
+            } else {
+                let edges: Vec<usize> = (first..=first + columns).map(bin_of).collect();
+                for (means, scores) in channels_and_scores {
+                    for (mean, edge) in means.iter_mut().zip(edges.windows(2)) {
+                        *mean = cpu::sum(&scores[edge[0]..edge[1]]) / (edge[1] - edge[0]) as f32;
+                    }
                 }
             }
             self.hidden.run(
@@ -72,10 +80,9 @@ impl Classifier {
                 columns,
             );
             cpu::softmax(isa, logits, STAGES, stride, columns);
-            probabilities.extend(
-                (0..columns)
-                    .map(|column| std::array::from_fn(|stage| logits[stage * stride + column])),
-            );
+            let by_stage: [_; STAGES] =
+                std::array::from_fn(|stage| &logits[stage * stride..][..columns]);
+            probabilities.extend((0..columns).map(|column| by_stage.map(|own| own[column])));
         }
         probabilities
     }

@@ -81,9 +81,14 @@ impl Rate {
         rows_before(samples.start).min(whole_rows)..rows_before(samples.end).min(whole_rows)
     }
 
+    /// Of each row, if all have as many.
+    pub fn whole_samples(self) -> Option<usize> {
+        (self.samples_per_row.fract() == 0.0).then_some(self.samples_per_row as usize)
+    }
+
     /// The largest number of samples that divides every row.
     pub fn granule(self) -> usize {
-        if self.samples_per_row.fract() == 0.0 { self.samples_per_row as usize } else { 1 }
+        self.whole_samples().unwrap_or(1)
     }
 }
 

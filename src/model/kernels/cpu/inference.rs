@@ -6,16 +6,14 @@ use std::ops::Range;
 use crossbeam::queue::SegQueue;
 use rayon::prelude::*;
 
-use super::{Isa, Kernel, Rows, Scratch, pointwise, stride_for};
-use crate::model::kernels::graph::{Graph, Night, Tile};
+use super::{Ahead, Isa, Kernel, LANES, Rows, Scratch, pointwise, spectral, stride_for};
+use crate::model::kernels::graph::{Graph, Layer, Night, Tile};
 use crate::model::networks::usleep::Wiring;
 
-/// Long enough that the overlap costs a twentieth, short enough that the skips take 50 MB.
-const TILE_SAMPLES: usize = 1 << 19;
-/// A strip's input should fill the first-level cache.
-const STRIP_FLOATS: usize = 8192;
-/// Shorter strips would stream a wide layer's weights too often.
-const MIN_STRIP: usize = 192;
+/// Long enough that the overlap costs a twentieth, short enough that the skips take 40 MB.
+const TILE_SAMPLES: usize = 3 << 17;
+/// The samples that a layer makes at a time. Every pooling divides it.
+const STRIP: usize = spectral::GRAIN;
 
 pub struct CpuEngine {
     pub isa: Isa,
@@ -26,25 +24,31 @@ pub struct CpuEngine {
 
 #[derive(Default)]
 struct Workspace {
-    sheets: Vec<Sheet>,
+    sheets: Scratch,
     wired: Scratch,
 }
 
 /// The part of a signal that is at hand.
-#[derive(Default)]
-struct Sheet {
-    data: Scratch,
+struct Sheet<'a> {
+    data: &'a mut [f32],
     stride: usize,
     channels: usize,
-    capacity: usize,
-    strip: usize,
-    held: Range<i64>,
+    /// Whether it is held for the whole tile.
+    is_skip: bool,
+    /// The position of each row's first place.
+    origin: i64,
+    /// How far it has been computed, and how far it is needed.
+    end: i64,
     needed_end: i64,
 }
 
 impl CpuEngine {
     pub fn new(graph: &Graph, isa: Isa) -> Self {
-        let kernels = graph.layers.par_iter().map(|layer| Kernel::new(&layer.operation)).collect();
+        let kernel = |layer: &Layer| match layer.wiring {
+            Wiring::Repeated => Kernel::repeated(&layer.operation),
+            _ => Kernel::new(&layer.operation),
+        };
+        let kernels = graph.layers.par_iter().with_max_len(1).map(kernel).collect();
         Self { isa, kernels, workspaces: SegQueue::new() }
     }
 
@@ -56,22 +60,22 @@ impl CpuEngine {
     pub fn run(&self, graph: &Graph, tile: &Tile) -> Vec<f32> {
         let mut workspace = self.workspaces.pop().unwrap_or_default();
         let night = &graph.night(tile);
-        workspace.reset(graph, tile, night);
-        let mut pass = Pass { engine: self, graph, tile, night, workspace: &mut workspace };
+        let (sheets, wired) =
+            (sheets(graph, tile, night, &mut workspace.sheets), &mut workspace.wired);
+        let mut pass = Pass { engine: self, graph, tile, night, sheets, wired };
         let (dense, bins) = (graph.layers.len(), tile.bins());
         let mut scores = vec![0.0; graph.channels(dense) * bins];
-        let step = dense_step(tile);
-        for first in tile.samples.clone().step_by(step) {
-            let samples = first..(first + step).min(tile.samples.end);
+        let mut samples = tile.samples.start..tile.samples.start;
+        while samples.end < tile.samples.end {
+            let first = samples.end;
+            samples = first..first + strip_length(tile.samples.end - first);
             let range = night.positions(&samples);
             pass.pull(dense, &range);
-            let rows = pass.workspace.sheets[dense].rows(range.start);
+            let rows = pass.sheets[dense].rows(range.start);
             for (channel, scores) in scores.chunks_exact_mut(bins).enumerate() {
                 let row = &rows.data[channel * rows.stride..][..samples.len()];
                 let scores = &mut scores[(first - tile.samples.start) / tile.pooling..];
-                for (score, bin) in scores.iter_mut().zip(row.chunks_exact(tile.pooling)) {
-                    *score = pointwise::sum(bin) / tile.pooling as f32;
-                }
+                pointwise::means(row, tile.pooling, scores);
             }
         }
         self.workspaces.push(workspace);
@@ -79,66 +83,73 @@ impl CpuEngine {
     }
 }
 
-fn dense_step(tile: &Tile) -> usize {
-    1024_usize.next_multiple_of(tile.pooling)
+/// Only the first strip is short. All signals' strips then end where their readers' do, and little is kept between them.
+fn strip_length(left: usize) -> usize {
+    (left - 1) % STRIP + 1
 }
 
-impl Workspace {
-    fn reset(&mut self, graph: &Graph, tile: &Tile, night: &Night) {
-        self.sheets.resize_with(graph.layers.len() + 1, Sheet::default);
-        let needed = graph.needed(night, &tile.samples);
-        let strip_of = |inputs: usize| (STRIP_FLOATS / inputs).clamp(MIN_STRIP, 1024) / 64 * 64;
-        for (signal, (sheet, needed)) in self.sheets.iter_mut().zip(needed).enumerate() {
-            let readers: Vec<_> =
-                graph.layers.iter().filter(|layer| layer.sources.contains(&signal)).collect();
-            sheet.strip = strip_of(graph.layers[signal.saturating_sub(1)].operation.inputs);
-            sheet.capacity = match readers.as_slice() {
-                [] => dense_step(tile) + sheet.strip,
-                [reader] => {
-                    reader
-                        .source_range(night, &(0..strip_of(reader.operation.inputs) as i64))
-                        .count()
-                        + 1
-                        + sheet.strip
-                }
-                _ => needed.clone().count(),
-            };
-            sheet.stride = stride_for(sheet.capacity);
-            sheet.channels = graph.channels(signal);
-            sheet.data.get(sheet.channels * sheet.stride);
-            sheet.held = needed.start..needed.start;
-            sheet.needed_end = needed.end;
-        }
+/// One for each signal, side by side in `room`.
+fn sheets<'a>(graph: &Graph, tile: &Tile, night: &Night, room: &'a mut Scratch) -> Vec<Sheet<'a>> {
+    let sheet = |(signal, needed): (usize, Range<i64>)| {
+        let readers: Vec<_> =
+            graph.layers.iter().filter(|layer| layer.sources.contains(&signal)).collect();
+        let span = match readers.as_slice() {
+            [] => STRIP,
+            [reader] => reader.source_range(night, &(0..STRIP as i64)).count() + 1 + STRIP,
+            _ => usize::MAX,
+        };
+        let mut sheet = Sheet {
+            data: &mut [],
+            stride: stride_for(span.min(needed.clone().count()) + LANES),
+            channels: graph.channels(signal),
+            is_skip: readers.len() > 1,
+            origin: 0,
+            end: needed.start,
+            needed_end: needed.end,
+        };
+        sheet.origin = sheet.origin_for(needed.start);
+        sheet
+    };
+    let mut sheets =
+        Vec::from_iter(graph.needed(night, &tile.samples).into_iter().enumerate().map(sheet));
+    let mut room = room.get(sheets.iter().map(|sheet| sheet.channels * sheet.stride).sum());
+    for sheet in &mut sheets {
+        (sheet.data, room) = room.split_at_mut(sheet.channels * sheet.stride);
     }
+    sheets
 }
 
-impl Sheet {
+impl Sheet<'_> {
     fn rows(&self, first: i64) -> Rows<'_> {
         Rows {
-            data: &self.data.as_slice()[(first - self.held.start) as usize..],
+            data: &self.data[(first - self.origin) as usize..],
             stride: self.stride,
             count: self.channels,
         }
     }
 
-    /// Makes room for the next strip, forgetting what lies before `keep` if it must.
+    /// At or just before `first`, so that whole strips begin on a cache line.
+    fn origin_for(&self, first: i64) -> i64 {
+        first - (first - self.needed_end).rem_euclid(LANES as i64)
+    }
+
+    /// Makes room for the next strip by forgetting what lies before `keep`.
     fn next_strip(&mut self, keep: i64) -> Range<i64> {
-        let strip = self.held.end..(self.held.end + self.strip as i64).min(self.needed_end);
-        if (strip.end - self.held.start) as usize > self.capacity {
-            let kept =
-                (keep.min(self.held.end) - self.held.start) as usize..self.held.clone().count();
-            for row in self.data.get(0).chunks_mut(self.stride).take(self.channels) {
+        if !self.is_skip {
+            let origin = self.origin_for(keep.min(self.end));
+            let kept = (origin - self.origin) as usize..(self.end - self.origin) as usize;
+            for row in self.data.chunks_mut(self.stride) {
                 row.copy_within(kept.clone(), 0);
             }
-            self.held.start += kept.start as i64;
+            self.origin = origin;
         }
-        strip
+        self.end..self.end + strip_length((self.needed_end - self.end) as usize) as i64
     }
 
     /// The rows from the end of what is held, which then grows by `strip`.
     fn append(&mut self, strip: &Range<i64>) -> &mut [f32] {
-        self.held.end = strip.end;
-        &mut self.data.get(0)[(strip.start - self.held.start) as usize..]
+        self.end = strip.end;
+        &mut self.data[(strip.start - self.origin) as usize..]
     }
 }
 
@@ -147,14 +158,15 @@ struct Pass<'a> {
     graph: &'a Graph,
     tile: &'a Tile<'a>,
     night: &'a Night,
-    workspace: &'a mut Workspace,
+    sheets: Vec<Sheet<'a>>,
+    wired: &'a mut Scratch,
 }
 
 impl Pass<'_> {
     /// Computes a signal until it holds `range`.
     fn pull(&mut self, signal: usize, range: &Range<i64>) {
-        while self.workspace.sheets[signal].held.end < range.end {
-            let strip = self.workspace.sheets[signal].next_strip(range.start);
+        while self.sheets[signal].end < range.end {
+            let strip = self.sheets[signal].next_strip(range.start);
             match signal.checked_sub(1) {
                 Some(layer) => self.compute(layer, &strip),
                 None => self.read_input(&strip),
@@ -163,10 +175,19 @@ impl Pass<'_> {
     }
 
     fn read_input(&mut self, strip: &Range<i64>) {
-        let sheet = &mut self.workspace.sheets[0];
+        let sheet = &mut self.sheets[0];
         let stride = sheet.stride;
         for (row, signal) in sheet.append(strip).chunks_mut(stride).zip(&self.tile.signals) {
             self.night.copy(signal, strip.start, &mut row[..strip.clone().count()]);
+        }
+    }
+
+    /// The skips are too long for the cache. This is the part of one that is written or read next.
+    fn ahead(&self, index: usize, strip: &Range<i64>) -> Option<Ahead> {
+        let (own, next) = (&self.sheets[index + 1], self.graph.layers.get(index + 1)?);
+        match *next.sources {
+            [skip, _] => Some(Ahead::of(self.sheets[skip].rows(strip.start))),
+            _ => own.is_skip.then(|| Ahead::of(own.rows(strip.end))),
         }
     }
 
@@ -176,48 +197,48 @@ impl Pass<'_> {
         for &source in &layer.sources {
             self.pull(source, &source_range);
         }
-        let (earlier, later) = self.workspace.sheets.split_at_mut(index + 1);
-        let mut sources = [
+        let ahead = self.ahead(index, strip);
+        let (earlier, later) = self.sheets.split_at_mut(index + 1);
+        let sources = [
             earlier[layer.sources[0]].rows(source_range.start),
             earlier[index].rows(source_range.start),
         ];
-        if layer.wiring != Wiring::Plain {
-            let input = layer.input_range(self.night, strip);
-            let (Rows { data, stride: source_stride, count }, columns) =
-                (sources[0], input.clone().count());
-            let stride = stride_for(columns);
-            let wired = self.workspace.wired.get(count * stride);
-            for (out, source) in
-                wired.chunks_mut(stride).zip(data.chunks(source_stride)).take(count)
-            {
-                pointwise::wire(
-                    isa,
-                    layer.wiring,
-                    source,
-                    input.start & 1 == 1,
-                    &mut out[..columns],
-                );
-            }
-            sources[0] = Rows { data: wired, stride, count };
-        }
         let sheet = &mut later[0];
-        let (stride, channels, columns) = (sheet.stride, sheet.channels, strip.clone().count());
-        let out = sheet.append(strip);
-        let in_night = layer.in_night(self.night, strip);
+        let (stride, columns) = (sheet.stride, strip.clone().count());
+        let (out, in_night) = (sheet.append(strip), layer.in_night(self.night, strip));
+        let (kernel, input) = (&self.engine.kernels[index], layer.input_range(self.night, strip));
+        let scratch = &mut *self.wired;
+        match layer.wiring {
+            _ if in_night.is_empty() => {}
+            Wiring::Plain => {
+                kernel.convolve(isa, &sources[..layer.sources.len()], out, stride, columns)
+            }
+            Wiring::Pooled => {
+                let pooled = pool(isa, sources[0], input.count(), scratch);
+                kernel.convolve(isa, &[pooled], out, stride, columns);
+            }
+            Wiring::Repeated => {
+                let source = (sources[0], input.start & 1 == 1);
+                kernel.convolve_repeated(isa, source, scratch, out, stride, columns);
+            }
+        }
         if !in_night.is_empty() {
-            self.engine.kernels[index].run(
-                isa,
-                &sources[..layer.sources.len()],
-                out,
-                stride,
-                columns,
-            );
+            kernel.activate(isa, out, stride, columns, ahead);
         }
         if in_night.len() < columns {
-            for row in out.chunks_mut(stride).take(channels) {
+            for row in out.chunks_mut(stride) {
                 row[..in_night.start].fill(0.0);
                 row[in_night.end..columns].fill(0.0);
             }
         }
     }
+}
+
+fn pool<'a>(isa: Isa, source: Rows, columns: usize, scratch: &'a mut Scratch) -> Rows<'a> {
+    let (stride, count) = (stride_for(columns), source.count);
+    let data = scratch.get(count * stride);
+    for (out, row) in data.chunks_mut(stride).zip(source.data.chunks(source.stride)).take(count) {
+        pointwise::wire(isa, Wiring::Pooled, row, false, &mut out[..columns]);
+    }
+    Rows { data, stride, count }
 }

@@ -4,25 +4,30 @@
 mod autodiff;
 mod convolve;
 mod correlate;
+mod direct;
+mod fourier;
 mod inference;
 mod pointwise;
 mod robust;
 mod spare;
+mod spectral;
 mod strips;
 #[cfg(test)]
 mod tests;
 mod training;
-mod winograd;
 
 use std::any::TypeId;
 
 use pulp::{Arch, Simd, WithSimd};
 
 pub use self::autodiff::{train_block, train_dense};
-pub use self::convolve::{Kernel, Rows};
+pub use self::convolve::Kernel;
+pub use self::direct::Rows;
 pub use self::inference::CpuEngine;
-pub use self::pointwise::{softmax, sum};
+pub use self::pointwise::{means, softmax, sum};
 pub use self::robust::RobustEngine;
+use crate::dsp::Inlined;
+use crate::memory::Buffer;
 
 /// The widest vector in floats. Kernels round a strip up to it, so rows have that much to spare.
 pub const LANES: usize = 16;
@@ -62,17 +67,21 @@ impl Isa {
         format!("CPU ({})", self.name())
     }
 
-    /// Runs a plain loop where the compiler may use these instructions for it. The closure
-    /// must be `#[inline(always)]`.
-    fn vectorise<T>(self, work: impl FnMut() -> T) -> T {
-        struct Inlined<F>(F);
-        impl<T, F: FnMut() -> T> WithSimd for Inlined<F> {
-            type Output = T;
-            #[inline(always)]
-            fn with_simd<S: Simd>(mut self, _: S) -> T {
-                self.0()
+    /// The floats in a vector.
+    fn lanes(self) -> usize {
+        struct Lanes;
+        impl WithSimd for Lanes {
+            type Output = usize;
+            fn with_simd<S: Simd>(self, _: S) -> usize {
+                S::F32_LANES
             }
         }
+        self.run(Lanes)
+    }
+
+    /// Runs a plain loop where the compiler may use these instructions for it. The closure
+    /// must be `#[inline(always)]`.
+    fn vectorise<T>(self, work: impl FnOnce() -> T) -> T {
         self.run(Inlined(work))
     }
 
@@ -96,27 +105,42 @@ pub fn stride_for(columns: usize) -> usize {
     ((columns.div_ceil(LANES) + 2) | 1) * LANES
 }
 
-/// Room for rows that begins on a cache line, so that whole vectors do not straddle two.
+/// Room for rows.
 #[derive(Default)]
-pub struct Scratch(Vec<f32>);
+pub struct Scratch(Buffer<f32>);
 
 impl Scratch {
     /// At least `length` floats, with whatever was left in them.
     pub fn get(&mut self, length: usize) -> &mut [f32] {
-        if self.0.len() < length + LANES {
+        if self.0.len() < length {
             // The next tile may be a little longer.
-            self.0 = vec![0.0; length + length / 8 + LANES];
+            self.0 = Buffer::zeroed(length + length / 8);
         }
-        let start = self.start();
-        &mut self.0[start..]
+        &mut self.0
+    }
+}
+
+/// Rows that will soon be needed and are far from the cache. Work that needs no memory asks for them meanwhile.
+#[derive(Clone, Copy)]
+pub struct Ahead {
+    first: *const f32,
+    stride: usize,
+}
+
+impl Ahead {
+    fn of(rows: Rows) -> Self {
+        Self { first: rows.data.as_ptr(), stride: rows.stride }
     }
 
-    fn as_slice(&self) -> &[f32] {
-        &self.0[self.start()..]
-    }
-
-    fn start(&self) -> usize {
-        self.0.as_ptr().align_offset(LANES * size_of::<f32>()).min(LANES)
+    #[inline(always)]
+    fn fetch(self, row: usize, column: usize) {
+        let place = self.first.wrapping_add(row * self.stride + column);
+        #[cfg(target_arch = "x86_64")]
+        if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(place.cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = place;
     }
 }
 

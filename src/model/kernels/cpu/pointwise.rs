@@ -1,8 +1,10 @@
 //! The steps around a convolution that take one sample, or two, at a time.
 
+use std::f32::consts::{LN_2, LOG2_E};
+
 use pulp::{Simd, WithSimd};
 
-use super::{Isa, LANES, multiply_add};
+use super::{Ahead, Isa, LANES, multiply_add};
 use crate::model::kernels::graph::Activation;
 use crate::model::networks::usleep::Wiring;
 
@@ -14,50 +16,125 @@ pub fn activate(
     rows: &mut [f32],
     stride: usize,
     columns: usize,
+    ahead: Option<Ahead>,
 ) {
-    // The ELU has a loop of its own, or the others' constants would crowd out its own.
+    let rows = ToFinish { finish, rows, stride, columns, ahead };
     match activation {
-        Activation::Elu => isa.run(Activate::<true> { activation, finish, rows, stride, columns }),
-        _ => isa.run(Activate::<false> { activation, finish, rows, stride, columns }),
+        Activation::Linear => isa.run(Activate(Linear, rows)),
+        Activation::Elu => isa.run(Activate(Elu, rows)),
+        Activation::Tanh => isa.run(Activate(Tanh, rows)),
     }
 }
 
-struct Activate<'a, const IS_ELU: bool> {
-    activation: Activation,
+/// Vectors that go through an activation together, so that none waits for its own last result.
+const IN_STEP: usize = 4;
+
+trait Curve {
+    /// What [`Self::of`] gives too much.
+    const EXCESS: f32 = 0.0;
+    fn of<S: Simd, const N: usize>(simd: S, x: [S::f32s; N]) -> [S::f32s; N];
+}
+
+struct Linear;
+struct Elu;
+struct Tanh;
+
+impl Curve for Linear {
+    #[inline(always)]
+    fn of<S: Simd, const N: usize>(_: S, x: [S::f32s; N]) -> [S::f32s; N] {
+        x
+    }
+}
+
+impl Curve for Elu {
+    const EXCESS: f32 = 1.0;
+
+    #[inline(always)]
+    fn of<S: Simd, const N: usize>(simd: S, mut x: [S::f32s; N]) -> [S::f32s; N] {
+        let mut negative = x;
+        // Compared as integers, for which processors have more units. NaN stays in `x`.
+        for (x, negative) in x.iter_mut().zip(&mut negative) {
+            let bits = simd.min_i32s(bytemuck::cast(*x), simd.splat_i32s(0));
+            *x = simd.sub_f32s(*x, bytemuck::cast(bits));
+            let lowest = simd.splat_u32s(LOWEST_POWER.to_bits());
+            *negative = bytemuck::cast(simd.min_u32s(bytemuck::cast(bits), lowest));
+        }
+        let [series, powers] = exp_factors(simd, negative);
+        for ((x, series), power) in x.iter_mut().zip(series).zip(powers) {
+            *x = multiply_add(simd, series, power, *x);
+        }
+        x
+    }
+}
+
+impl Curve for Tanh {
+    const EXCESS: f32 = -1.0;
+
+    #[inline(always)]
+    fn of<S: Simd, const N: usize>(simd: S, mut x: [S::f32s; N]) -> [S::f32s; N] {
+        let mut twice = x;
+        for x in &mut twice {
+            let above = simd.max_f32s(simd.splat_f32s(LOWEST_POWER), simd.add_f32s(*x, *x));
+            *x = simd.min_f32s(simd.splat_f32s(-LOWEST_POWER), above);
+        }
+        let [series, powers] = exp_factors(simd, twice);
+        for ((x, series), power) in x.iter_mut().zip(series).zip(powers) {
+            let grown = multiply_add(simd, series, power, simd.splat_f32s(1.0));
+            // Some processors' limits drop NaN. The product with zero brings it back.
+            let above = multiply_add(simd, *x, simd.splat_f32s(0.0), simd.splat_f32s(-2.0));
+            *x = simd.div_f32s(above, grown);
+        }
+        x
+    }
+}
+
+struct ToFinish<'a> {
     finish: &'a [[f32; 3]],
     rows: &'a mut [f32],
     stride: usize,
     columns: usize,
+    ahead: Option<Ahead>,
 }
 
-impl<const IS_ELU: bool> WithSimd for Activate<'_, IS_ELU> {
+struct Activate<'a, C>(C, ToFinish<'a>);
+
+impl<C: Curve> WithSimd for Activate<'_, C> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let [zero, one, two] = [simd.splat_f32s(0.0), simd.splat_f32s(1.0), simd.splat_f32s(2.0)];
-        for (channel, &[bias, scale, shift]) in self.finish.iter().enumerate() {
-            let [bias, scale, shift] =
-                [simd.splat_f32s(bias), simd.splat_f32s(scale), simd.splat_f32s(shift)];
-            let row = &mut self.rows[channel * self.stride..]
-                [..self.columns.next_multiple_of(S::F32_LANES)];
-            for slot in S::as_mut_simd_f32s(row).0 {
-                let x = simd.add_f32s(*slot, bias);
-                let y = match if IS_ELU { Activation::Elu } else { self.activation } {
-                    Activation::Linear => x,
-                    // exp(x) - 1 is never below x, so the larger of the two is the ELU.
-                    Activation::Elu => {
-                        simd.max_f32s(simd.sub_f32s(exp(simd, simd.min_f32s(zero, x)), one), x)
+        let ToFinish { finish, rows, stride, columns, ahead } = self.1;
+        for (channel, &[bias, scale, shift]) in finish.iter().enumerate() {
+            let finish = [bias, scale, shift - C::EXCESS * scale];
+            let row = &mut rows[channel * stride..][..columns.next_multiple_of(S::F32_LANES)];
+            let (several, rest) = S::as_mut_simd_f32s(row).0.as_chunks_mut::<IN_STEP>();
+            for (first, slots) in (0..).step_by(IN_STEP * S::F32_LANES).zip(several) {
+                if let Some(ahead) = ahead {
+                    for line in 0..(IN_STEP * S::F32_LANES).div_ceil(LANES) {
+                        ahead.fetch(channel, first + line * LANES);
                     }
-                    Activation::Tanh => {
-                        let grown =
-                            exp(simd, simd.min_f32s(simd.splat_f32s(40.0), simd.add_f32s(x, x)));
-                        simd.sub_f32s(one, simd.div_f32s(two, simd.add_f32s(grown, one)))
-                    }
-                };
-                *slot = multiply_add(simd, y, scale, shift);
+                }
+                finish_some::<S, C, IN_STEP>(simd, finish, slots);
+            }
+            for slot in rest {
+                finish_some::<S, C, 1>(simd, finish, std::array::from_mut(slot));
             }
         }
+    }
+}
+
+#[inline(always)]
+fn finish_some<S: Simd, C: Curve, const N: usize>(
+    simd: S,
+    [bias, scale, shift]: [f32; 3],
+    slots: &mut [S::f32s; N],
+) {
+    let mut x = *slots;
+    for x in &mut x {
+        *x = simd.add_f32s(*x, simd.splat_f32s(bias));
+    }
+    for (slot, y) in slots.iter_mut().zip(C::of(simd, x)) {
+        *slot = multiply_add(simd, y, simd.splat_f32s(scale), simd.splat_f32s(shift));
     }
 }
 
@@ -97,23 +174,39 @@ impl WithSimd for Softmax<'_> {
     }
 }
 
-/// `e^x` to about 3 parts in 10^7, for x up to 88: a power of two times a Taylor series.
+/// `e` to this power is as good as zero.
+const LOWEST_POWER: f32 = -40.0;
+
 #[inline(always)]
 fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    let [[series], [power]] = exp_factors(simd, [simd.max_f32s(simd.splat_f32s(LOWEST_POWER), x)]);
+    simd.mul_f32s(series, power)
+}
+
+/// `e^x` to about 3 parts in 10^7, for x from -87 to 88: polynomials, and powers of two.
+#[inline(always)]
+fn exp_factors<S: Simd, const N: usize>(simd: S, x: [S::f32s; N]) -> [[S::f32s; N]; 2] {
     // Adding this leaves the nearest whole number, plus the exponent's bias, in the lowest bits.
     const ROUNDER: f32 = 12_582_912.0 + 127.0;
-    const SERIES: [f32; 6] = [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
-    let x = simd.max_f32s(simd.splat_f32s(-40.0), x);
-    let rounded =
-        multiply_add(simd, x, simd.splat_f32s(std::f32::consts::LOG2_E), simd.splat_f32s(ROUNDER));
-    let halvings = simd.sub_f32s(rounded, simd.splat_f32s(ROUNDER));
-    let rest = multiply_add(simd, halvings, simd.splat_f32s(-std::f32::consts::LN_2), x);
-    let mut series = simd.splat_f32s(1.0 / 720.0);
-    for term in SERIES {
-        series = multiply_add(simd, series, rest, simd.splat_f32s(term));
+    // Fitted for the least relative error within half of ln 2 from zero.
+    const SERIES: [f32; 6] =
+        [0.008_290_313, 0.041_897_986, 0.166_676_37, 0.499_991_48, 0.999_999_7, 1.0];
+    let (mut rests, mut powers) = (x, x);
+    for (rest, power) in rests.iter_mut().zip(&mut powers) {
+        let rounded = multiply_add(simd, *rest, simd.splat_f32s(LOG2_E), simd.splat_f32s(ROUNDER));
+        let halvings = simd.sub_f32s(rounded, simd.splat_f32s(ROUNDER));
+        *rest = multiply_add(simd, halvings, simd.splat_f32s(-LN_2), *rest);
+        *power = bytemuck::cast(
+            simd.wrapping_dyn_shl_u32s(bytemuck::cast(rounded), simd.splat_u32s(23)),
+        );
     }
-    let power = simd.wrapping_dyn_shl_u32s(simd.transmute_u32s_f32s(rounded), simd.splat_u32s(23));
-    simd.mul_f32s(series, simd.transmute_f32s_u32s(power))
+    let mut series = [simd.splat_f32s(SERIES[0]); N];
+    for &term in &SERIES[1..] {
+        for (series, rest) in series.iter_mut().zip(rests) {
+            *series = multiply_add(simd, *series, rest, simd.splat_f32s(term));
+        }
+    }
+    [series, powers]
 }
 
 /// Fills `out` with a layer's input. `source` begins with the first sample needed; for
@@ -140,6 +233,25 @@ pub fn wire(isa: Isa, wiring: Wiring, source: &[f32], odd: bool, out: &mut [f32]
             }
         },
     );
+}
+
+/// Fills `out` with the mean of every `width` values.
+pub fn means(values: &[f32], width: usize, out: &mut [f32]) {
+    #[inline(always)]
+    fn of_few<const WIDTH: usize>(values: &[f32], out: &mut [f32]) {
+        for (out, values) in out.iter_mut().zip(values.as_chunks::<WIDTH>().0) {
+            *out = values.iter().sum::<f32>() / WIDTH as f32;
+        }
+    }
+    match width {
+        1 => of_few::<1>(values, out),
+        4 => of_few::<4>(values, out),
+        16 => of_few::<16>(values, out),
+        _ => {
+            let groups = out.iter_mut().zip(values.chunks_exact(width));
+            groups.for_each(|(out, values)| *out = sum(values) / width as f32);
+        }
+    }
 }
 
 #[inline]

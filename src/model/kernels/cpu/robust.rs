@@ -153,7 +153,7 @@ impl Cell {
             inputs: from_input.inputs + from_state.inputs,
             outputs: bias.len(),
             taps: 1,
-            weights,
+            weights: weights.into(),
             bias,
             activation: Activation::Tanh,
             scale: halves.clone(),
@@ -177,6 +177,7 @@ impl Cell {
             &mut new.values,
             new.stride,
             new.columns,
+            None,
         );
         let terms = new.values.iter_mut().zip(update).zip(&state.values);
         terms.for_each(|((new, update), old)| *new += update * (old - *new));
@@ -202,7 +203,7 @@ fn folded(operation: Operation, copies: usize) -> Operation {
     let fold = |row: &[f32]| {
         Vec::from_iter((0..inputs).map(|at| row[at..].iter().step_by(inputs).sum::<f32>()))
     };
-    let weights = operation.weights.chunks(operation.inputs).flat_map(fold).collect();
+    let weights = Vec::from_iter(operation.weights.chunks(operation.inputs).flat_map(fold)).into();
     Operation { inputs, weights, ..operation }
 }
 

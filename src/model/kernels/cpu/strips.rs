@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-/// Long enough to repay summing a vector's lanes for every weight.
-const STRIP_COLUMNS: usize = 1024;
+/// Long enough to repay summing a vector's lanes for every weight, and whole vectors of Fourier blocks.
+const STRIP_COLUMNS: usize = 1152;
 
 pub struct Strip {
     pub pieces: Vec<Piece>,

@@ -3,8 +3,12 @@ use burn::optim::{AdamConfig, GradientsParams};
 use burn::tensor::activation::log_softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
-use super::Isa;
+use super::direct::Direct;
+use super::fourier::Transform;
+use super::spectral::{self, Spectral};
+use super::{Isa, LANES, Rows, pointwise, stride_for};
 use crate::model::kernels::Operators;
+use crate::model::kernels::graph::Activation;
 use crate::model::networks::parameters::values;
 use crate::model::networks::tests::{scattered, small_network};
 use crate::model::networks::usleep::USleep;
@@ -44,6 +48,87 @@ fn gradients(taps: usize, batch: usize, length: usize, operators: Operators) -> 
         .1
         .extend([values(norm.running_mean.value_sync()), values(norm.running_var.value_sync())]);
     collect.1
+}
+
+#[test]
+fn spectra_give_what_the_taps_do_and_touch_nothing_beyond_their_columns() {
+    // The last has so many weights that it takes the short blocks.
+    for (outputs, counts, columns) in
+        [(1, [3, 0], 1), (11, [4, 5], 1000), (7, [2, 2], 768), (160, [100, 60], 150)]
+    {
+        let (inputs, stride) = (counts[0] + counts[1], stride_for(columns + spectral::TAPS));
+        let weights = scattered(outputs * inputs * spectral::TAPS, 1);
+        let weights_of = |output: usize, input: usize| {
+            let own = &weights[(output * inputs + input) * spectral::TAPS..][..spectral::TAPS];
+            own.iter().map(|weight| weight / (inputs as f32).sqrt())
+        };
+        let mut samples = scattered(inputs * stride, 2);
+        samples
+            .chunks_mut(stride)
+            .for_each(|row| row[columns + spectral::TAPS - 1..].fill(f32::NAN));
+        let sources = [(0, counts[0]), (counts[0], counts[1])].map(|(first, count)| Rows {
+            data: &samples[first * stride..],
+            stride,
+            count,
+        });
+        for isa in Isa::available() {
+            let [mut expected, mut found] = [(); 2].map(|()| vec![7.0; outputs * stride]);
+            Direct::pack(outputs, inputs, spectral::TAPS, weights_of).convolve(
+                isa,
+                &sources,
+                &mut expected,
+                stride,
+                columns,
+            );
+            expected.chunks_mut(stride).for_each(|row| row[columns..].fill(7.0));
+            Spectral::pack(outputs, inputs, weights_of)
+                .convolve(isa, &sources, &mut found, stride, columns);
+            assert_close(
+                &found,
+                &expected,
+                2e-5,
+                &format!("{inputs} to {outputs} with {}", isa.name()),
+            );
+        }
+    }
+}
+
+/// Few processors have vectors this wide, so arrays stand in for them.
+#[test]
+fn sixteen_lanes_come_back_from_their_spectra() {
+    type Wide = Transform<pulp::Scalar512b, 8>;
+    let (mut transform, samples) = (Wide::new(pulp::Scalar512b, 1), scattered(Wide::WIDTH + 8, 3));
+    let (mut bins, mut back) = (bytemuck::zeroed_vec(16), vec![0.0; Wide::WIDTH]);
+    transform.forward(samples.as_chunks().0, &mut bins);
+    transform.inverse(&bins, back.as_chunks_mut().0);
+    back.iter_mut().for_each(|value| *value /= 32.0);
+    assert_close(&back, &samples[..Wide::WIDTH], 1e-6, "samples");
+}
+
+#[test]
+fn activations_follow_their_formulas_at_any_size_and_keep_nan() {
+    let mut inputs = Vec::from_iter((-3000..3000).map(|step| step as f32 / 97.0));
+    inputs.extend([-1e30, 1e30, -0.0, -100.0, f32::NAN, -f32::NAN]);
+    inputs.resize(inputs.len().next_multiple_of(LANES), 0.0);
+    let elu: fn(f32) -> f32 = |x| if x > 0.0 { x } else { x.exp_m1() };
+    for (activation, formula) in [(Activation::Elu, elu), (Activation::Tanh, f32::tanh)] {
+        for isa in Isa::available() {
+            let mut found = inputs.clone();
+            pointwise::activate(
+                isa,
+                activation,
+                &[[0.0, 1.0, 0.0]],
+                &mut found,
+                0,
+                inputs.len(),
+                None,
+            );
+            for (found, expected) in found.into_iter().zip(inputs.iter().copied().map(formula)) {
+                let is_near = (found - expected).abs() <= 4e-7 * expected.abs().max(1.0);
+                assert!(is_near || found.is_nan() && expected.is_nan(), "{found} for {expected}");
+            }
+        }
+    }
 }
 
 #[test]

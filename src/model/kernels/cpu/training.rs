@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::convolve::{Direct, Weights};
+use super::convolve::Weights;
 use super::correlate::correlate;
 use super::pointwise::{Backpropagate, NormGradient, sum_and_dot};
 use super::strips::{self, Piece, Strip};
@@ -64,8 +64,8 @@ impl Plan {
         bias: &[f32],
         activated: &mut [f32],
     ) -> Vec<[f64; 2]> {
-        let weights = Direct::forward(weights, self.outputs, self.inputs(), self.taps);
-        let weights = Weights::new(weights, self.batch * self.length());
+        let shape = [self.outputs, self.inputs(), self.taps];
+        let weights = Weights::forward(weights, shape, self.batch * self.length());
         let finish: Vec<_> = bias.iter().map(|&bias| [bias, 1.0, 0.0]).collect();
         let strips = self.strips();
         let hands = strips::deal(activated, self.outputs, &strips, |length| length);
@@ -80,7 +80,15 @@ impl Plan {
             );
             let out = bench.output.get(self.outputs * stride);
             weights.convolve(self.isa, &[input], out, stride, strip.columns);
-            pointwise::activate(self.isa, self.activation, &finish, out, stride, strip.columns);
+            pointwise::activate(
+                self.isa,
+                self.activation,
+                &finish,
+                out,
+                stride,
+                strip.columns,
+                None,
+            );
             for (piece, rows) in strip.pieces.iter().zip(rows.chunks_mut(self.outputs)) {
                 for ((row, out), total) in
                     rows.iter_mut().zip(out.chunks(stride)).zip(&mut bench.totals)
@@ -130,10 +138,10 @@ impl Plan {
         source_gradients: Vec<&mut [f32]>,
     ) -> (Vec<f32>, Vec<f32>) {
         let (inputs, outputs, taps) = (self.inputs(), self.outputs, self.taps);
-        let mirrored = Direct::pack(inputs, outputs, taps, |input, output| {
+        let columns = self.batch * self.length();
+        let mirrored = Weights::new([inputs, outputs, taps], columns, |input, output| {
             pass.weights[(output * inputs + input) * taps..][..taps].iter().rev().copied()
         });
-        let mirrored = Weights::new(mirrored, self.batch * self.length());
         let strips = self.strips();
         let mut hands: Vec<Vec<_>> = strips.iter().map(|_| Vec::new()).collect();
         for (gradient, &channels) in source_gradients.into_iter().zip(&self.source_channels) {

@@ -6,6 +6,8 @@ mod native;
 mod torch;
 
 use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use burn::module::{Param, RunningState};
@@ -13,6 +15,7 @@ use burn::nn::conv::Conv1d;
 use burn::tensor::{Device, Tensor, TensorData};
 
 use crate::files;
+use crate::memory::Buffer;
 use crate::model::networks::layers::Block;
 use crate::model::networks::robust::RobustSleepNet;
 use crate::model::networks::usleep::{Architecture, Padding, USleep};
@@ -153,13 +156,15 @@ pub(super) fn members_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-fn check_size(path: &Path) -> Result<(), Fault> {
-    if path.metadata()?.len() > MAX_FILE_BYTES { Err(Fault::TooLarge) } else { Ok(()) }
+fn check_size(path: &Path) -> Result<usize, Fault> {
+    let bytes = path.metadata()?.len();
+    if bytes > MAX_FILE_BYTES { Err(Fault::TooLarge) } else { Ok(bytes as usize) }
 }
 
-pub(super) fn bytes_of(path: &Path) -> Result<Vec<u8>, Fault> {
-    check_size(path)?;
-    Ok(std::fs::read(path)?)
+pub(super) fn bytes_of(path: &Path) -> Result<Buffer<u8>, Fault> {
+    let mut bytes = Buffer::try_zeroed(check_size(path)?)?;
+    File::open(path)?.read_exact(&mut bytes)?;
+    Ok(bytes)
 }
 
 fn read(path: &Path) -> Result<Checkpoint, Fault> {
@@ -172,7 +177,7 @@ fn read(path: &Path) -> Result<Checkpoint, Fault> {
     match files::first_bytes(path, 9)?.as_slice() {
         _ if dreem::is_archive(path) => dreem::read(path, card("RobustSleepNet")),
         [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS)),
-        [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&std::fs::read(path)?),
+        [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&bytes_of(path)?),
         [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),
         _ => Err(Fault::Unrecognised),
     }
