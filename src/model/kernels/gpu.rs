@@ -47,7 +47,9 @@ impl Gpu {
     }
 
     fn open() -> Result<Self, String> {
-        let api = match first_with_adapters(graphics::backends()?).ok_or("no driver was found")?.0 {
+        let of_gl = graphics::backends()?.into_iter().filter(|&own| own == wgpu::Backend::Gl);
+        let found = best_backend().or_else(|| first_with_adapters(of_gl));
+        let api = match found.ok_or("no driver was found")?.0 {
             wgpu::Backend::Dx12 => WgpuBackend::Dx12,
             wgpu::Backend::Metal => WgpuBackend::Metal,
             wgpu::Backend::Gl => WgpuBackend::Gl,
@@ -85,9 +87,7 @@ impl Gpu {
         {
             return false;
         }
-        let mut backends = graphics::backends().unwrap_or_default();
-        backends.retain(|&own| own != wgpu::Backend::Gl);
-        first_with_adapters(backends).is_some_and(|(_, adapters)| adapters.iter().any(is_hardware))
+        best_backend().is_some_and(|(_, has_hardware)| has_hardware)
     }
 
     pub fn name(&self) -> String {
@@ -96,19 +96,26 @@ impl Gpu {
     }
 }
 
-/// No later back end's driver is loaded, as that alone can crash.
+/// Other than OpenGL. The drivers are asked only once, as they are slow to answer.
+fn best_backend() -> Option<(wgpu::Backend, bool)> {
+    static FOUND: OnceLock<Option<(wgpu::Backend, bool)>> = OnceLock::new();
+    let backends = graphics::backends().unwrap_or_default().into_iter();
+    *FOUND.get_or_init(|| first_with_adapters(backends.filter(|&own| own != wgpu::Backend::Gl)))
+}
+
+/// With whether one is hardware. No later back end's driver is loaded, as that alone can crash.
 fn first_with_adapters(
-    backends: Vec<wgpu::Backend>,
-) -> Option<(wgpu::Backend, Vec<wgpu::Adapter>)> {
-    let adapters = |backend: wgpu::Backend| {
+    mut backends: impl Iterator<Item = wgpu::Backend>,
+) -> Option<(wgpu::Backend, bool)> {
+    backends.find_map(|backend| {
         let backends = backend.into();
         let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
             backends,
             ..wgpu::InstanceDescriptor::new_without_display_handle()
         });
-        (backend, cubecl::future::block_on(instance.enumerate_adapters(backends)))
-    };
-    backends.into_iter().map(adapters).find(|(_, adapters)| !adapters.is_empty())
+        let adapters = cubecl::future::block_on(instance.enumerate_adapters(backends));
+        (!adapters.is_empty()).then(|| (backend, adapters.iter().any(is_hardware)))
+    })
 }
 
 fn is_hardware(adapter: &wgpu::Adapter) -> bool {
