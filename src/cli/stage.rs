@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::batch::{Batch, Outcome, Receipt};
 use super::tell;
@@ -38,8 +39,9 @@ pub struct Stage {
 impl Stage {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         let Some(path) = self.batch.single(&self.output) else { return self.stage_all(out) };
-        let (recording, worker) =
-            (Recording::open(path)?.with_derivations(), &mut Worker::new(&self.staging, 1)?);
+        let recording = Arc::new(Recording::open(path)?.with_derivations());
+        self.staging.check_ahead(Arc::clone(&recording));
+        let worker = &mut Worker::new(&self.staging, 1)?;
         let summary =
             self.stage(worker, &recording, &self.output, self.probabilities.as_deref())?;
         tell(format_args!("{}: {summary}", files::name_of(path)));

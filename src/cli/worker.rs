@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -26,6 +27,15 @@ pub struct Staging {
     /// An EOG channel to use; may be repeated [default: every usable one]
     #[arg(long, value_name = "LABEL")]
     pub eog: Vec<String>,
+}
+
+impl Staging {
+    /// Has the pool judge the channels while the models load. The recording keeps the verdicts.
+    pub fn check_ahead(&self, recording: Arc<Recording>) {
+        if let Ok(voters) = Voters::named(&recording, &self.eeg, &self.eog) {
+            rayon::spawn(move || drop(voters.checked(&recording)));
+        }
+    }
 }
 
 pub struct Worker<'a> {

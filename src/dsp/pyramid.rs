@@ -36,6 +36,21 @@ impl Extent {
         rest.iter().copied().map(Self::at).fold(lanes, Self::join)
     }
 
+    /// As [`Self::of`] for values with no NaN among them, and faster for hundreds.
+    #[inline(always)]
+    pub fn of_many(values: &[f32]) -> Self {
+        // These integers sort as the values do, and the compiler may take them in any order. The change undoes itself.
+        let ordered = |bits: i32| bits ^ ((bits >> 31) as u32 >> 1) as i32;
+        let [mut min, mut max] =
+            [Self::EMPTY.min, Self::EMPTY.max].map(|own| ordered(own.to_bits() as i32));
+        for value in values {
+            let own = ordered(value.to_bits() as i32);
+            (min, max) = (min.min(own), max.max(own));
+        }
+        let [min, max] = [min, max].map(|own| f32::from_bits(ordered(own) as u32));
+        Self { min, max }
+    }
+
     #[inline]
     pub fn join(self, other: Self) -> Self {
         Self { min: lower(self.min, other.min), max: higher(self.max, other.max) }
@@ -78,8 +93,8 @@ impl MinMaxPyramid {
 
     /// The coarsest level whose blocks are at most half of `samples`, or else the finest.
     pub fn level_for(&self, samples: usize) -> Level<'_> {
-        let coarser =
-            (samples / (2 * Self::BLOCK)).max(1).ilog(FAN_OUT).min(self.levels.len() as u32 - 1);
+        let doublings = (samples / (2 * Self::BLOCK)).max(1).ilog2();
+        let coarser = (doublings / FAN_OUT.ilog2()).min(self.levels.len() as u32 - 1);
         Level {
             blocks: &self.levels[coarser as usize],
             shift: Self::BLOCK.ilog2() + coarser * FAN_OUT.ilog2(),
@@ -152,6 +167,11 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn both_ways_to_an_extent_agree(values in prop::collection::vec(-1e6_f32..1e6, 0..100)) {
+            prop_assert_eq!(Extent::of_many(&values), Extent::of(&values));
+        }
+
         #[test]
         fn a_column_has_the_extent_of_its_samples_moved_by_less_than_half_a_column(first in 0_usize..40_000, count in 128_usize..15_000) {
             let samples: Vec<f32> = (0..64_000).map(wiggle).collect();

@@ -1,5 +1,7 @@
 //! Exact quartiles of a signal too long to copy and sort.
 
+use super::vectorised;
+
 const BUCKETS: usize = 1 << 16;
 
 /// As NumPy's default percentiles: linear between the two nearest values.
@@ -28,35 +30,63 @@ impl Quartiles {
     pub fn of(visit: impl Fn(&mut dyn FnMut(&[f32]))) -> Option<Self> {
         let mut upper = vec![0_usize; BUCKETS];
         visit(&mut |values| {
-            for &value in values {
-                upper[usize::from(halves(value).0)] += 1;
-            }
+            let upper = &mut upper[..BUCKETS];
+            values.iter().for_each(|value| upper[value.to_bits() as usize >> 16] += 1);
         });
+        // Into the order of the values.
+        upper[BUCKETS / 2..].reverse();
+        upper.rotate_left(BUCKETS / 2);
         upper[..usize::from(halves(f32::NEG_INFINITY).0)].fill(0);
         upper[usize::from(halves(f32::INFINITY).0) + 1..].fill(0);
         let last = upper.iter().sum::<usize>().checked_sub(1)?;
 
-        let mut table_of = vec![0_u8; BUCKETS];
         let places = ranks(last).map(|pair| pair.map(|rank| locate(&upper, rank)));
-        for (table, (bucket, _)) in (1..).zip(places.as_flattened()) {
-            table_of[*bucket] = table;
-        }
-        let mut lower = vec![vec![0_usize; BUCKETS]; 7];
-        visit(&mut |values| {
-            for &value in values {
-                let (high, low) = halves(value);
-                match table_of[usize::from(high)] {
-                    0 => {}
-                    table => lower[usize::from(table)][usize::from(low)] += 1,
-                }
+        let sought: [u16; 6] = std::array::from_fn(|at| places.as_flattened()[at].0 as u16);
+        let table_of = |high: u16| sought.iter().position(|&own| own == high);
+        let mut lower = sought.map(|_| vec![0_usize; BUCKETS]);
+        let mut count = |values: &[f32]| {
+            for (high, low) in values.iter().copied().map(halves) {
+                table_of(high).into_iter().for_each(|table| lower[table][usize::from(low)] += 1);
             }
+        };
+        visit(&mut |values| {
+            let (chunks, rest) = values.as_chunks::<16>();
+            count(rest);
+            vectorised(
+                #[inline(always)]
+                || chunks.iter().filter(|chunk| has_any(chunk, sought)).for_each(|own| count(own)),
+            );
         });
 
         let value_at = |(high, rank): (usize, usize)| {
-            let (low, _) = locate(&lower[usize::from(table_of[high])], rank);
+            let (low, _) = locate(&lower[table_of(high as u16).unwrap_or(0)], rank);
             from_ordered((high << 16 | low) as u32)
         };
         Some(Self::between(places.map(|pair| pair.map(value_at)), last))
+    }
+
+    /// As [`Self::of`] in one visit, which gives the numbers of up to 16 bits that stand for the values.
+    /// `value_of` only rises, or only falls.
+    pub fn of_stored(
+        visit: impl FnOnce(&mut dyn FnMut(&[f32])),
+        value_of: impl Fn(f32) -> f32,
+    ) -> Option<Self> {
+        // Adding this leaves a number, plus `BUCKETS`, in the lowest bits. NaN has zeros there.
+        const ROUNDER: f32 = 12_582_912.0 + BUCKETS as f32;
+        let mut counts = vec![0_usize; 2 * BUCKETS];
+        visit(&mut |numbers| {
+            let counts = &mut counts[..2 * BUCKETS];
+            let bucket = |number: &f32| (number + ROUNDER).to_bits() as usize % (2 * BUCKETS);
+            numbers.iter().for_each(|number| counts[bucket(number)] += 1);
+        });
+        counts[0] = 0;
+        let last = counts.iter().sum::<usize>().checked_sub(1)?;
+        let falls = value_of(BUCKETS as f32) < value_of(0.0);
+        let value_at = |rank: usize| {
+            let (bucket, _) = locate(&counts, if falls { last - rank } else { rank });
+            value_of(bucket as f32 - BUCKETS as f32)
+        };
+        Some(Self::between(ranks(last).map(|pair| pair.map(value_at)), last))
     }
 
     fn between(neighbours: [[f32; 2]; 3], last: usize) -> Self {
@@ -97,7 +127,19 @@ fn ranks(last: usize) -> [[usize; 2]; 3] {
     [1, 2, 3].map(|quarter| [last * quarter / 4, (last * quarter).div_ceil(4)])
 }
 
+/// With no branch, since most chunks have none.
+#[inline(always)]
+fn has_any(values: &[f32; 16], highs: [u16; 6]) -> bool {
+    let mut has = false;
+    for &value in values {
+        let own = halves(value).0;
+        has |= highs.iter().fold(false, |has, &high| has | (own == high));
+    }
+    has
+}
+
 /// The halves of an integer that sorts as `value` does.
+#[inline(always)]
 fn halves(value: f32) -> (u16, u16) {
     let bits = value.to_bits();
     let ordered = bits ^ ((bits as i32 >> 31) as u32 | 1 << 31);
@@ -137,8 +179,23 @@ mod tests {
                 below + (above - below) * place.fract()
             };
             let expected = Quartiles { median: at(0.5) as f32, spread: (at(0.75) - at(0.25)) as f32 };
-            prop_assert_eq!(Quartiles::of(|take| values.chunks(7).for_each(take)), Some(expected));
+            prop_assert_eq!(Quartiles::of(|take| values.chunks(37).for_each(take)), Some(expected));
             prop_assert_eq!(Quartiles::of_few(&mut values.clone()), Some(expected));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(64))]
+        #[test]
+        fn stored_numbers_give_those_of_their_values(
+            numbers in prop::collection::vec(prop_oneof![-32768..=65535, -3..3], 1..60),
+            gain in prop_oneof![Just(0.1_f32), Just(-0.37)],
+        ) {
+            let numbers = Vec::from_iter(numbers.into_iter().map(|number: i32| number as f32));
+            let value_of = |number: f32| number * gain + 2.5;
+            let visit = |take: &mut dyn FnMut(&[f32])| [&numbers[..], &[f32::NAN]].into_iter().for_each(take);
+            let values = Vec::from_iter(numbers.iter().copied().map(value_of));
+            prop_assert_eq!(Quartiles::of_stored(visit, value_of), Quartiles::of(|take| take(&values)));
         }
     }
 

@@ -14,6 +14,8 @@ const MAX_PHASES: u64 = 4096;
 /// Filters are padded to whole vectors of the widest kind.
 const LANES: usize = 16;
 const OUTPUTS_PER_PIECE: usize = 4096;
+/// With no more phases than this, a piece has enough outputs of each to fill several vectors.
+const FEW_PHASES: u64 = 64;
 
 pub struct Resampler {
     up: u64,
@@ -73,7 +75,7 @@ impl Resampler {
             }
             return;
         }
-        let mut window = Vec::new();
+        let (mut window, mut rows) = (Vec::new(), Vec::new());
         for (piece, output) in output.chunks_mut(OUTPUTS_PER_PIECE).enumerate() {
             let first = skip + piece * OUTPUTS_PER_PIECE;
             let (centre, remainder) = self.position(first);
@@ -84,12 +86,12 @@ impl Resampler {
             window.resize(padded.len(), 0.0);
             let slots = present.start - padded.start..present.end - padded.start;
             read(present.start - self.reach, &mut window[slots]);
-            pulp::Arch::new().dispatch(Filter {
-                resampler: self,
-                window: &window,
-                remainder,
-                output,
-            });
+            let (filter, arch) =
+                (Filter { resampler: self, window: &window, remainder, output }, pulp::Arch::new());
+            match self.up {
+                ..=FEW_PHASES => arch.dispatch(ByPhase { filter, rows: &mut rows }),
+                _ => arch.dispatch(filter),
+            }
         }
     }
 
@@ -138,6 +140,67 @@ impl WithSimd for Filter<'_> {
     }
 }
 
+/// Has an output in each lane. Those of one phase lie `down` samples apart, so the samples are first dealt into that many rows.
+struct ByPhase<'a> {
+    filter: Filter<'a>,
+    rows: &'a mut Vec<f32>,
+}
+
+impl WithSimd for ByPhase<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        const AT_ONCE: usize = 4 * LANES;
+        let Filter { resampler, window, remainder, output } = self.filter;
+        let (up, down, taps) = (resampler.up as usize, resampler.down as usize, resampler.taps);
+        let length = output.len().div_ceil(up).next_multiple_of(AT_ONCE) + taps / down + 2;
+        self.rows.resize(down * length, 0.0);
+        match down {
+            2 => deal(window, 2, self.rows),
+            4 => deal(window, 4, self.rows),
+            _ => deal(window, down, self.rows),
+        }
+        let mut terms = Vec::with_capacity(taps);
+        for place in 0..up.min(output.len()) {
+            let fine = remainder as usize + place * down;
+            let (mut row, mut column) = (fine / up % down, fine / up / down);
+            terms.clear();
+            for &weight in &resampler.filters[fine % up * taps..][..taps] {
+                // Halving a rate puts every second tap on a zero crossing.
+                terms.extend((weight.abs() > 1e-12).then_some((row * length + column, weight)));
+                (row, column) = if row + 1 == down { (0, column + 1) } else { (row + 1, column) };
+            }
+            for (chunk, output) in output[place..].chunks_mut(up * AT_ONCE).enumerate() {
+                let (mut sums, rows) = ([0.0; AT_ONCE], &self.rows[chunk * AT_ONCE..]);
+                for &(first, weight) in &terms {
+                    let samples = S::as_simd_f32s(&rows[first..][..AT_ONCE]).0;
+                    for (sum, &sample) in S::as_mut_simd_f32s(&mut sums).0.iter_mut().zip(samples) {
+                        *sum = simd.mul_add_e_f32s(simd.splat_f32s(weight), sample, *sum);
+                    }
+                }
+                match output.as_mut_array() {
+                    Some(output) if up == 1 => *output = sums,
+                    _ => output.iter_mut().step_by(up).zip(sums).for_each(|(out, sum)| *out = sum),
+                }
+            }
+        }
+    }
+}
+
+/// Into `count` equally long rows, whose ends stay as they are.
+#[inline(always)]
+fn deal(samples: &[f32], count: usize, rows: &mut [f32]) {
+    let rounds = samples.chunks_exact(count);
+    for (place, row) in rows.chunks_exact_mut(rows.len() / count).enumerate() {
+        row.iter_mut().zip(rounds.clone()).for_each(|(slot, round)| *slot = round[place]);
+        if let Some((slot, &sample)) = row.get_mut(rounds.len()).zip(rounds.remainder().get(place))
+        {
+            *slot = sample;
+        }
+    }
+}
+
 /// The low-pass response `x` zero crossings from its centre.
 fn windowed_sinc(x: f64) -> f64 {
     let edge = x / ZERO_CROSSINGS as f64;
@@ -159,6 +222,27 @@ fn bessel_i0(x: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_phase_at_a_time_gives_what_an_output_at_a_time_does() {
+        let input = Vec::from_iter((0..30_011_u32).map(|at| (at * at % 101) as f32 - 50.0));
+        for (up, down) in [(1, 2), (1, 4), (1, 3), (16, 25), (32, 25), (64, 125), (4, 1)] {
+            let resampler = Resampler::new(up, down);
+            let found = resampler.all(&input);
+            let window =
+                [&vec![0.0; resampler.reach], &input[..], &vec![0.0; resampler.taps]].concat();
+            let mut output = vec![0.0; found.len()];
+            let filter = Filter {
+                resampler: &resampler,
+                window: &window,
+                remainder: 0,
+                output: &mut output,
+            };
+            pulp::Arch::new().dispatch(filter);
+            let worst = found.iter().zip(output).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+            assert!(worst < 1e-4, "{up}/{down}: {worst}");
+        }
+    }
 
     #[test]
     fn a_sine_keeps_its_height_and_place_at_any_ratio() {

@@ -29,6 +29,7 @@ pub use self::montage::{Job, Layout, Montage, Part, Seat, Trace};
 pub use self::sensor::Sensor;
 use self::source::{Annotations, Fault, Source};
 pub use self::spectrogram::Spectrogram;
+use crate::dsp::vectorised;
 use crate::files;
 use crate::time::{Epoch, Time};
 
@@ -316,7 +317,14 @@ impl Recording {
     /// As [`Self::read`], with NaN for the missing samples.
     fn read_marked(&self, channel: &Channel, first: usize, out: &mut [f32]) {
         self.file.signals[channel.signal].place.read(first, out);
-        out.iter_mut().for_each(|value| *value = *value * channel.gain + channel.zero);
+        let Channel { gain, zero, .. } = *channel;
+        if (gain, zero) != (1.0, 0.0) {
+            let out = &mut *out;
+            vectorised(
+                #[inline(always)]
+                move || out.iter_mut().for_each(|value| *value = *value * gain + zero),
+            );
+        }
         for reference in &channel.references {
             let (mut values, share) =
                 (vec![0.0; out.len()], (channel.references.len() as f32).recip());

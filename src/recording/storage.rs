@@ -6,10 +6,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use crate::dsp::vectorised;
+
 /// The most that is fetched at once.
 const PIECE_BYTES: usize = 1 << 17;
 /// Reading through this much of other signals is quicker than another call to the system.
-const BRIDGED_BYTES: usize = 2048;
+const BRIDGED_BYTES: usize = 8192;
 
 pub struct DataFile {
     pub path: PathBuf,
@@ -188,7 +190,10 @@ impl Place {
                 self.file.read(self.byte_of(from), (to - from) * bits / 8, &mut bytes);
                 bytes.resize((to - from) * bits / 8, 0);
             }
-            self.decode(&bytes, skip, values);
+            vectorised(
+                #[inline(always)]
+                || self.decode(&bytes, skip, values),
+            );
             if let Some(mark) = self.encoding.lowest().filter(|_| self.file.marks_missing) {
                 values
                     .iter_mut()
@@ -199,6 +204,7 @@ impl Place {
         }
     }
 
+    #[inline(always)]
     fn decode(&self, bytes: &[u8], skip: usize, out: &mut [f32]) {
         match self.encoding {
             Encoding::U8(shift) => self.pick(bytes, skip, out, |[byte]| f32::from(byte) - shift),
@@ -225,6 +231,7 @@ impl Place {
     }
 
     /// `bytes` begin `skip` samples into the signal's part of a record.
+    #[inline(always)]
     fn pick<const N: usize>(
         &self,
         bytes: &[u8],
@@ -233,18 +240,15 @@ impl Place {
         value: impl Fn([u8; N]) -> f32,
     ) {
         let stored = bytes.as_chunks::<N>().0;
-        let copy = |out: &mut [f32], stored: &[[u8; N]]| {
-            out.iter_mut().zip(stored).for_each(|(out, &stored)| *out = value(stored))
-        };
-        if self.own == self.record {
-            return copy(out, stored);
-        }
-        let (head, rest) = out.split_at_mut(out.len().min(self.own - skip));
-        copy(head, stored);
+        let head = if self.own == self.record { out.len() } else { out.len().min(self.own - skip) };
+        let (head, rest) = out.split_at_mut(head);
         let later = stored.get(self.record - skip..).unwrap_or_default();
-        rest.chunks_mut(self.own)
-            .zip(later.chunks(self.record))
-            .for_each(|(out, stored)| copy(out, stored));
+        for (out, stored) in [(head, stored)]
+            .into_iter()
+            .chain(rest.chunks_mut(self.own).zip(later.chunks(self.record)))
+        {
+            out.iter_mut().zip(stored).for_each(|(out, &stored)| *out = value(stored));
+        }
     }
 }
 

@@ -8,7 +8,8 @@ use crate::model::kernels::engine::DeviceChoice;
 use crate::model::networks::{Interface, Model, SAMPLE_RATE, Task};
 use crate::recording::Recording;
 use crate::recording::quality::runs;
-use crate::scoring::count;
+use crate::scoring::{Probabilities, count};
+use crate::time::Epoch;
 
 pub struct Ensemble {
     /// In the order in which they were named. There is at least one.
@@ -80,6 +81,28 @@ impl Ensemble {
         self.stagers[self.lead].detect(recording, rates, listen)
     }
 
+    /// From now on, the rows around this epoch come first. The results stay the same.
+    pub fn begin_at(&mut self, epoch: Epoch) {
+        self.stagers[self.lead].urgent = epoch;
+    }
+
+    /// The whole night's epochs from one `pair` of the `voters` and the lead alone. There are none if
+    /// all would take no longer. Whatever there is to say, the staging that follows says.
+    pub fn draft(
+        &mut self,
+        recording: &Recording,
+        [voters, pair]: [&Voters; 2],
+        is_wanted: impl Fn() -> bool,
+    ) -> Option<Vec<Probabilities>> {
+        let lead = self.lead();
+        let takes_pairs = !lead.interface().takes_all && lead.card.channels.is_empty();
+        if !takes_pairs || self.models.len() == 1 && voters.runs(lead.interface().inputs).len() < 2
+        {
+            return None;
+        }
+        self.stagers[self.lead].draft(recording, pair, is_wanted)
+    }
+
     /// As [`Stager::stage`]. What several models have to say is said once.
     pub fn stage(
         &mut self,
@@ -97,7 +120,8 @@ impl Ensemble {
             let places: Vec<_> = (0..rates.len()).filter(has).collect();
             let own_rates: Vec<_> = places.iter().map(|&place| rates[place]).collect();
             let epochs = own_rates.iter().position(|rate| rate.on(SAMPLE_RATE) == Rate::EPOCH);
-            let mut done = vec![0; rates.len()];
+            let (sample_rate, mut firsts) =
+                (self.models[member].interface().input.sample_rate, Vec::new());
             let relay = |event| match event {
                 Event::Progress(share) => {
                     listen(Event::Progress((turn as f32 + share) / all as f32))
@@ -107,12 +131,19 @@ impl Ensemble {
                     said.push(notice.clone());
                     listen(Event::Notice(notice))
                 }
+                Event::Stretch(first) => {
+                    firsts = own_rates
+                        .iter()
+                        .map(|rate| rate.on(sample_rate).rows_before(first.start()))
+                        .collect();
+                    listen(Event::Stretch(first))
+                }
                 Event::Rows(mut by_rate) => {
                     if let Some(epochs) = epochs.filter(|_| all > 1) {
                         listen(Event::Opinion(member, by_rate[epochs].clone()))?;
                     }
-                    for (&place, rows) in places.iter().zip(&mut by_rate) {
-                        let (means, first) = (&mut means[place], done[place]);
+                    for ((&place, rows), &first) in places.iter().zip(&mut by_rate).zip(&firsts) {
+                        let means = &mut means[place];
                         // A rate that the lead alone has is handed on as it is.
                         if member != lead || !means.is_empty() {
                             // A model with no result in a row has no say in it.
@@ -123,7 +154,6 @@ impl Ensemble {
                                 *rows = means.rows(first..first + rows.len());
                             }
                         }
-                        done[place] += rows.len();
                     }
                     if member == lead {
                         listen(Event::Rows(by_rate))

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::StageError;
 use crate::scoring::Probabilities;
+use crate::time::Epoch;
 
 pub enum Event {
     /// The device at work. It comes again if that changes.
@@ -15,11 +16,13 @@ pub enum Event {
     Notice(String),
     /// The share that is done.
     Progress(f32),
+    /// The rows that come next begin at this epoch.
+    Stretch(Epoch),
     /// The next epochs of one vote alone, if 30 s is among the rates. They are NaN where it is silent.
     Vote(usize, Vec<Probabilities>),
     /// The next epochs of one of several models alone, if 30 s is among the rates.
     Opinion(usize, Vec<Probabilities>),
-    /// The next rows at each rate asked for. They are final.
+    /// The next rows at each rate asked for. They are final, and come in the night's order unless an epoch was to be first.
     Rows(Vec<Vec<Probabilities>>),
 }
 

@@ -1,8 +1,9 @@
 //! A channel as a network takes it: at its rate, with median 0 and interquartile range 1.
 
-use std::ops::Range;
+use std::ops::{DerefMut, Range};
 
-use crate::dsp::{Quartiles, Resampler};
+use crate::dsp::{Quartiles, Resampler, vectorised};
+use crate::memory::Buffer;
 use crate::model::networks::{CLIP, Input, Preparation};
 use crate::recording::quality::{Lead, MIN_RATE_HZ};
 use crate::recording::{Channel, Kind, Recording};
@@ -43,7 +44,7 @@ pub fn prepare(
     channel: &Channel,
     input: Input,
     mends: bool,
-) -> Result<(Vec<f32>, Scale), Unusable> {
+) -> Result<(Buffer<f32>, Scale), Unusable> {
     let is_any = input.preparation == Preparation::AnySignal;
     if !channel.calibrated {
         return Err(Unusable::Uncalibrated);
@@ -58,7 +59,7 @@ pub fn prepare(
     if leads.len() > 1 {
         leads.retain(|lead| !lead.serves.is_empty());
     }
-    let (mut signal, mut parts) = (Vec::new(), Vec::new());
+    let (mut signal, mut parts) = (Buffer::default(), Vec::new());
     for lead in leads {
         let lead = if mends { lead } else { lead.as_recorded() };
         let (own, part) = Part::measure(recording, lead, input)?;
@@ -99,7 +100,7 @@ impl Part {
         recording: &Recording,
         lead: Lead,
         input: Input,
-    ) -> Result<(Vec<f32>, Self), Unusable> {
+    ) -> Result<(Buffer<f32>, Self), Unusable> {
         let is_any = input.preparation == Preparation::AnySignal;
         let varying = |quartiles: Option<Quartiles>| match quartiles {
             Some(quartiles) if quartiles.spread > 0.0 => Ok(quartiles),
@@ -108,7 +109,7 @@ impl Part {
             }
             _ => Err(Unusable::Flat),
         };
-        let raw = varying(Quartiles::of(|take| lead.scan(recording, take)))?;
+        let raw = varying(lead.quartiles(recording))?;
         // The authors clip around zero, which would flatten a channel with a large offset.
         let offset = if raw.median.abs() > raw.spread { raw.median } else { 0.0 };
         let is_clipped = is_any || input.preparation == Preparation::Clipped;
@@ -116,8 +117,7 @@ impl Part {
         let mut part = Self { lead, offset, limit, resampled: raw };
         let length =
             (ticks(recording.span()) * input.sample_rate as u64).div_ceil(ticks(Time::SECOND));
-        let mut signal =
-            bytemuck::try_zeroed_vec(length as usize).map_err(|()| Unusable::TooLong)?;
+        let mut signal = Buffer::try_zeroed(length as usize).map_err(|_| Unusable::TooLong)?;
         part.resample(recording, input, 0, &mut signal);
         part.resampled = varying(Quartiles::of(|take| take(&signal)))?;
         if is_any {
@@ -145,10 +145,9 @@ impl Part {
                 [start, previous_end].map(|sample| sample.clamp(0, signal.len() as i64) as usize);
             let read = |first: usize, out: &mut [f32]| {
                 self.lead.read(recording, segment, first, out);
-                for value in out {
-                    let clipped = (*value - self.offset).clamp(-self.limit, self.limit);
-                    *value = if value.is_nan() { 0.0 } else { clipped };
-                }
+                let (offset, limit) = (self.offset, self.limit);
+                // `clamp` would check its limits for each value.
+                change_all(out, move |value| (value - offset).max(-limit).min(limit));
             };
             resampler.run(length, read, (-start).max(0) as usize, &mut signal[from..to]);
             signal[filled..from].fill(f32::NAN);
@@ -162,11 +161,15 @@ impl Part {
     }
 
     /// Scales its `own` samples. The first part fills `signal`, and a later one takes the places that it serves.
-    fn lay_over(&self, signal: &mut Vec<f32>, mut own: Vec<f32>, first: usize, input: Input) {
+    fn lay_over<Samples: DerefMut<Target = [f32]>>(
+        &self,
+        signal: &mut Samples,
+        mut own: Samples,
+        first: usize,
+        input: Input,
+    ) {
         let Quartiles { median, spread } = self.resampled;
-        for value in &mut own {
-            *value = if value.is_nan() { 0.0 } else { (*value - median) / spread };
-        }
+        change_all(&mut own, move |value| (value - median) / spread);
         if signal.is_empty() {
             *signal = own;
             return;
@@ -176,6 +179,19 @@ impl Part {
             signal[served.clone()].copy_from_slice(&own[served]);
         }
     }
+}
+
+/// NaN becomes zero.
+fn change_all(values: &mut [f32], change: impl Fn(f32) -> f32) {
+    vectorised(
+        #[inline(always)]
+        move || {
+            for value in values {
+                let changed = change(*value);
+                *value = if value.is_nan() { 0.0 } else { changed };
+            }
+        },
+    );
 }
 
 /// Where some seconds of the night lie among `length` samples that begin at sample `first`.

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::event::Tell;
 use super::prepare::{Scale, Unusable, prepare};
 use super::{Event, StageError, Voters, voters};
+use crate::memory::Buffer;
 use crate::model::networks::{Card, Interface};
 use crate::recording::quality::{Flaw, Seconds, notes};
 use crate::recording::{Channel, Kind, Recording};
@@ -17,7 +18,7 @@ pub struct Runs {
     /// Of the network that the signals are prepared for.
     pub interface: Interface,
     /// By channel.
-    pub signals: BTreeMap<usize, Vec<f32>>,
+    pub signals: BTreeMap<usize, Buffer<f32>>,
     pub runs: Vec<Run>,
 }
 
@@ -75,7 +76,7 @@ impl Planner<'_> {
         &self.recording.channels[index]
     }
 
-    fn prepare(&self, index: usize) -> Result<(Vec<f32>, Scale), Unusable> {
+    fn prepare(&self, index: usize) -> Result<(Buffer<f32>, Scale), Unusable> {
         prepare(self.recording, self.channel(index), self.interface.input, self.mends)
     }
 
@@ -130,7 +131,7 @@ impl Planner<'_> {
         channels: &[usize],
         voters: &mut Voters,
         tell: Tell,
-    ) -> Result<BTreeMap<usize, Vec<f32>>, StageError> {
+    ) -> Result<BTreeMap<usize, Buffer<f32>>, StageError> {
         let mut signals = BTreeMap::new();
         for wave in channels.chunks(rayon::current_num_threads()) {
             let prepared: Vec<_> = wave.par_iter().map(|&channel| self.prepare(channel)).collect();
@@ -162,7 +163,7 @@ impl Planner<'_> {
     }
 
     fn is_muted(&self, voters: &Voters, channels: &[usize]) -> bool {
-        voters.muted.contains(&self.describe(channels))
+        voters.is_muted(self.recording, channels)
     }
 
     fn pair_runs(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
@@ -191,7 +192,7 @@ impl Planner<'_> {
 
     fn announce(
         &self,
-        signals: BTreeMap<usize, Vec<f32>>,
+        signals: BTreeMap<usize, Buffer<f32>>,
         runs: Vec<Run>,
         tell: Tell,
     ) -> Result<Runs, StageError> {
@@ -200,7 +201,9 @@ impl Planner<'_> {
             used.iter().flat_map(|&own| self.recording.quality(self.channel(own)).leads.clone());
         let serving = leads.filter(|lead| !lead.serves.is_empty());
         tell(Event::Channels(serving.map(|lead| lead.channel.label).collect()))?;
-        tell(Event::Voters(runs.iter().map(|run| self.describe(&run.channels)).collect()))?;
+        tell(Event::Voters(
+            runs.iter().map(|run| voters::describe(self.recording, &run.channels)).collect(),
+        ))?;
         Ok(Runs { interface: self.interface, signals, runs })
     }
 
@@ -227,13 +230,6 @@ impl Planner<'_> {
     fn faulty_epochs(&self, channel: usize) -> Vec<bool> {
         let flaws = &self.recording.quality(self.channel(channel)).flaws;
         flaws.iter().map(|flaw| flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded)).collect()
-    }
-
-    fn describe(&self, channels: &[usize]) -> String {
-        let mut labels: Vec<_> =
-            channels.iter().map(|&own| self.channel(own).label.as_str()).collect();
-        labels.dedup();
-        labels.join(" + ")
     }
 
     /// Of the channels that are `used`. Nothing is scored where all the `chief` ones are faulty.

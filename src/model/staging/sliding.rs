@@ -7,6 +7,7 @@ use super::means::Means;
 use super::runs::Runs;
 use super::stock::Stock;
 use super::{Event, Rate, StageError};
+use crate::memory::Buffer;
 use crate::model::kernels::cpu::{Isa, RobustEngine};
 use crate::model::kernels::engine::{DeviceChoice, gpu_failed};
 use crate::model::kernels::gpu::guarded;
@@ -69,7 +70,7 @@ impl Sliding {
             runs[0].votes_on(&times) && recording.covers(times)
         };
         let sound: Vec<_> = (0..recording.epochs()).filter(is_sound).collect();
-        let spectra_of = |(channel, signal): (usize, Vec<f32>)| {
+        let spectra_of = |(channel, signal): (usize, Buffer<f32>)| {
             let quality = recording.quality(&recording.channels[channel]);
             Spectra::of(&signal, &sound, |second| !quality.dead.has(second))
         };

@@ -8,14 +8,15 @@ use super::runs::{Planner, Runs};
 use super::sliding::Sliding;
 use super::stock::Stock;
 use super::tally::Tally;
-use super::tiling::Tiling;
+use super::tiling::{Order, Tiling};
 use super::{Event, Rate, StageError, Voters};
 use crate::model::kernels::engine::{DeviceChoice, Engine};
 use crate::model::kernels::graph::Graph;
 use crate::model::networks::usleep::USleep;
 use crate::model::networks::{Card, Interface, Model, Network, SAMPLE_RATE, Task};
 use crate::recording::Recording;
-use crate::scoring::{Prediction, STAGES};
+use crate::scoring::{Prediction, Probabilities, STAGES};
+use crate::time::Epoch;
 
 /// A model on a device, ready for any number of nights.
 pub struct Stager {
@@ -26,6 +27,8 @@ pub struct Stager {
     notice: Option<String>,
     /// Whether drift and hum are removed before the network.
     mends: bool,
+    /// The epoch whose rows are wanted first.
+    pub(super) urgent: Epoch,
 }
 
 pub(super) enum Runner {
@@ -62,7 +65,14 @@ impl Stager {
     }
 
     pub(super) fn with_runner(model: &Model, runner: Runner, notice: Option<String>) -> Self {
-        Self { runner, interface: model.interface(), card: model.card.clone(), notice, mends: true }
+        Self {
+            runner,
+            interface: model.interface(),
+            card: model.card.clone(),
+            notice,
+            mends: true,
+            urgent: Epoch(0),
+        }
     }
 
     pub fn mending(self, mends: bool) -> Self {
@@ -99,18 +109,20 @@ impl Stager {
             Runner::Tiling(tiling) => tiling,
             Runner::Sliding(sliding) => {
                 let rows = sliding.stage(recording, runs, tell)?;
+                tell(Event::Stretch(Epoch(0)))?;
                 tell(Event::Vote(0, rows.clone()))?;
                 return tell(Event::Rows(vec![rows; rates.len()]));
             }
         };
         tiling.run(
-            tile_samples.into(),
+            Order { urgent: self.urgent, tile_samples: tile_samples.into() },
             recording,
             &runs,
             &rates,
             tell,
             |stretch, run, vote, tell| {
                 if run == 0 {
+                    tell(Event::Stretch(stretch.first))?;
                     let by_rate = rates.iter().zip(&stretch.rows);
                     tallies = by_rate.map(|(&rate, rows)| Tally::new(rate, rows.clone())).collect();
                 }
@@ -131,6 +143,32 @@ impl Stager {
         )
     }
 
+    /// The epochs alone, with nothing told. `None` if they fail or are no longer wanted.
+    pub(super) fn draft(
+        &mut self,
+        recording: &Recording,
+        voters: &Voters,
+        is_wanted: impl Fn() -> bool,
+    ) -> Option<Vec<Probabilities>> {
+        let (mut epochs, mut first) = (vec![Prediction::UNSTAGED; recording.epochs()], 0);
+        let (mut notice, mut last, mut devices) = (self.notice.take(), None, 0);
+        let listen = |event| {
+            match event {
+                Event::Stretch(epoch) => first = epoch.0,
+                Event::Rows(rows) => epochs[first..][..rows[0].len()].copy_from_slice(&rows[0]),
+                Event::Notice(text) => last = Some(text),
+                // A device that has failed is not tried again, so the next staging must tell of it.
+                Event::Device(_) if devices > 0 => notice = last.take(),
+                Event::Device(_) => devices += 1,
+                _ => {}
+            }
+            if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let staged = self.stage(recording, voters, &[Rate::EPOCH], listen);
+        self.notice = notice;
+        staged.ok().map(|()| epochs)
+    }
+
     /// The probability of arousal at each rate. `listen` gets no rows.
     pub fn detect(
         &mut self,
@@ -145,7 +183,7 @@ impl Stager {
         let Runner::Tiling(tiling) = &mut self.runner else {
             return Err(StageError::OtherTask(Task::Stages));
         };
-        tiling.run(None, recording, &runs, &rates, tell, |_, _, vote, _| {
+        tiling.run(Order::default(), recording, &runs, &rates, tell, |_, _, vote, _| {
             for ((found, rate), vote) in found.iter_mut().zip(&rates).zip(vote) {
                 let has_signal = |row: usize| {
                     let times = rate.times(row..row + 1);

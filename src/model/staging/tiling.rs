@@ -11,14 +11,25 @@ use crate::dsp::gcd;
 use crate::model::kernels::engine::{Engine, gpu_failed};
 use crate::model::kernels::graph::{Graph, Tile};
 use crate::recording::Recording;
+use crate::time::Epoch;
 
 /// The most that dense scores are pooled before the classifier. It divides an epoch.
 const MAX_POOLING: usize = 256;
 
 /// A stretch of the night and the rows that begin in it, at each rate.
 pub struct Stretch {
+    pub first: Epoch,
     samples: Range<usize>,
     pub rows: Vec<Range<usize>>,
+}
+
+/// How a night is taken.
+#[derive(Clone, Copy, Default)]
+pub struct Order {
+    /// Its stretch comes first, then those after it, then those before.
+    pub urgent: Epoch,
+    /// In place of the engine's own.
+    pub tile_samples: Option<usize>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each model")]
@@ -95,7 +106,7 @@ impl Tiling {
     /// vote there. If the GPU fails, the CPU goes on from there.
     pub fn run(
         &mut self,
-        tile_samples: Option<usize>,
+        Order { urgent, tile_samples }: Order,
         recording: &Recording,
         Runs { interface, signals, runs }: &Runs,
         rates: &[Rate],
@@ -106,13 +117,15 @@ impl Tiling {
             Self::Fused { engine, .. } => (engine.lanes(), engine.tile_samples()),
             Self::Stock(_) => (1, Stock::TILE_EPOCHS * interface.epoch_samples()),
         };
-        let stretches = stretches(
+        let mut stretches = stretches(
             recording.epochs(),
             interface.epoch_samples(),
             tile_samples.unwrap_or(usual),
             lanes,
             rates,
         );
+        let before = stretches.partition_point(|stretch| stretch.first <= urgent) - 1;
+        stretches.rotate_left(before);
         let is_needed = |&(stretch, run): &(&Stretch, usize)| {
             let times = Rate::of(1, interface.input.sample_rate).times(stretch.samples.clone());
             run == 0 || !runs[run].is_silent_throughout(&times)
@@ -120,8 +133,7 @@ impl Tiling {
         let turns =
             stretches.iter().flat_map(|stretch| (0..runs.len()).map(move |run| (stretch, run)));
         let turns: Vec<_> = turns.map(|turn| (turn, is_needed(&turn))).collect();
-        let inputs =
-            |run: usize| runs[run].channels.iter().map(|own| signals[own].as_slice()).collect();
+        let inputs = |run: usize| runs[run].channels.iter().map(|own| &*signals[own]).collect();
         let needed = turns.iter().filter(|(_, is_needed)| *is_needed);
         let jobs: Vec<Job> = needed.map(|&((stretch, run), _)| (stretch, inputs(run))).collect();
         // A job's turn, and the silent ones that follow it.
@@ -169,7 +181,7 @@ fn stretches(
             .zip(&rows)
             .map(|(rate, rows)| rate.first_sample(rows.end))
             .fold(own.end, usize::max);
-        Stretch { samples: own.start..end, rows }
+        Stretch { first: Epoch(own.start / epoch_samples), samples: own.start..end, rows }
     };
     (0..count).map(stretch).collect()
 }

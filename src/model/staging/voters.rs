@@ -50,9 +50,7 @@ impl Voters {
             channels.par_iter().map(quality).collect()
         };
         let (eeg, eog) = rayon::join(|| judge(&self.eeg), || judge(&self.eog));
-        let is_fit = |(own, quality): &(usize, Arc<Quality>)| {
-            quality.sound_epochs() > 0 && (quality.doubt.is_none() || self.chosen.contains(own))
-        };
+        let is_fit = |(own, quality): &(usize, Arc<Quality>)| self.is_fit(*own, quality);
         // A doubtful signal is better than none, and one that is only odd is better than a known fault.
         let takes_any = !eeg.iter().any(is_fit);
         let mut notes = self.notes.clone();
@@ -79,6 +77,34 @@ impl Voters {
             judged.into_iter().filter(stays).map(|(own, _)| own).collect()
         });
         Self { eeg, eog, notes, ..self.clone() }
+    }
+
+    fn is_fit(&self, channel: usize, quality: &Quality) -> bool {
+        quality.sound_epochs() > 0 && (quality.doubt.is_none() || self.chosen.contains(&channel))
+    }
+
+    /// One pair that votes, or one EEG if no EOG is usable. This reads no more channels than it must.
+    /// `None` if no EEG is beyond doubt.
+    pub fn first_pair(&self, recording: &Recording) -> Option<Self> {
+        let is_fit = |&own: &usize| self.is_fit(own, &recording.quality(&recording.channels[own]));
+        let first = |channels: &[usize]| Vec::from_iter(channels.iter().copied().find(is_fit));
+        let (mut eeg, mut eog) = rayon::join(|| first(&self.eeg), || first(&self.eog));
+        if self.is_muted(
+            recording,
+            &[*eeg.first()?].into_iter().chain(eog.clone()).collect::<Vec<_>>(),
+        ) {
+            let pair = self
+                .checked(recording)
+                .runs(2)
+                .into_iter()
+                .find(|own| !self.is_muted(recording, own))?;
+            (eeg, eog) = (vec![pair[0]], Vec::from_iter(eog.first().map(|_| pair[1])));
+        }
+        Some(Self { eeg, eog, ..self.clone() })
+    }
+
+    pub(super) fn is_muted(&self, recording: &Recording, channels: &[usize]) -> bool {
+        self.muted.contains(&describe(recording, channels))
     }
 
     /// For each recorded epoch in which no EEG is usable, the commonest reason.
@@ -163,6 +189,14 @@ fn find(recording: &Recording, label: &str) -> Result<usize, StageError> {
             available: list_labels(recording),
         }),
     }
+}
+
+/// A run's name.
+pub(super) fn describe(recording: &Recording, channels: &[usize]) -> String {
+    let mut labels: Vec<_> =
+        channels.iter().map(|&own| recording.channels[own].label.as_str()).collect();
+    labels.dedup();
+    labels.join(" + ")
 }
 
 pub(super) fn list_labels(recording: &Recording) -> String {

@@ -6,6 +6,7 @@ use super::mending::{Drift, Hum};
 use super::seconds::Seconds;
 use super::survey::Survey;
 use super::verdict::Verdict;
+use crate::dsp::Quartiles;
 use crate::recording::{Channel, Recording, Segment};
 
 /// A fault begins somewhere in the second before the first that it fills.
@@ -95,8 +96,24 @@ impl Lead {
         }
     }
 
+    /// Of all that [`Self::read`] gives.
+    pub fn quartiles(&self, recording: &Recording) -> Option<Quartiles> {
+        let Channel { gain, zero, rescale, .. } = self.channel;
+        let is_as_stored =
+            self.drift.is_none() && self.hum.is_empty() && self.channel.references.is_empty();
+        if !is_as_stored || recording.file.signals[self.channel.signal].place.encoding.bits() > 16 {
+            return Quartiles::of(|take| self.scan(recording, take));
+        }
+        let channel = Channel { gain: 1.0, zero: 0.0, rescale: 1.0, ..self.channel.clone() };
+        let stored = Self { channel, ..self.clone() };
+        Quartiles::of_stored(
+            |take| stored.scan(recording, take),
+            |own| (own * gain + zero) * rescale,
+        )
+    }
+
     /// Hands all that [`Self::read`] gives to `take`, a piece at a time.
-    pub fn scan(&self, recording: &Recording, mut take: impl FnMut(&[f32])) {
+    pub(super) fn scan(&self, recording: &Recording, mut take: impl FnMut(&[f32])) {
         let mut buffer = vec![0.0; 1 << 14];
         for segment in &recording.segments {
             let length = segment.samples(&self.channel).len();

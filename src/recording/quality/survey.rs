@@ -6,7 +6,7 @@ use std::ops::Range;
 use phastft::planner::PlannerR2c32;
 
 use super::seconds::PER_EPOCH;
-use crate::dsp::{Extent, median};
+use crate::dsp::{Extent, median, vectorised};
 use crate::recording::{Channel, Recording};
 use crate::time::{Epoch, Time};
 
@@ -88,7 +88,10 @@ impl Survey {
             let seconds: [Second; PER_EPOCH] = std::array::from_fn(|second| {
                 let start = epoch.start() + Time::SECOND * second as i64;
                 match recording.covers(start..start + Time::SECOND) {
-                    true => Second::of(&mut values[edges[second]..edges[second + 1]], step),
+                    true => vectorised(
+                        #[inline(always)]
+                        || Second::of(&mut values[edges[second]..edges[second + 1]], step),
+                    ),
                     false => Second::without(Content::Unrecorded),
                 }
             });
@@ -96,7 +99,12 @@ impl Survey {
                 seconds[first..first + 2].iter().all(|second| second.content == Content::Signal)
             };
             let windows = WINDOWS.iter().filter(has_signal);
-            let windows = windows.map(|&first| analyser.window(&values[edges[first]..]));
+            let windows = windows.map(|&first| {
+                vectorised(
+                    #[inline(always)]
+                    || analyser.window(&values[edges[first]..]),
+                )
+            });
             survey.spectra.push(Spectrum::pooled(&windows.collect::<Vec<_>>()));
             survey.seconds.extend(seconds);
         }
@@ -118,12 +126,15 @@ fn read_epoch(recording: &Recording, channel: &Channel, epoch: Epoch, values: &m
 }
 
 /// The sum of `term` over `values`, in lanes that the compiler can make one vector.
+#[inline(always)]
 fn total(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
     let ((chunks, rest), mut lanes) = (values.as_chunks::<16>(), [0.0; 16]);
     for chunk in chunks {
         lanes.iter_mut().zip(chunk).for_each(|(lane, &value)| *lane += term(value));
     }
-    lanes.iter().sum::<f32>() + rest.iter().map(|&value| term(value)).sum::<f32>()
+    let fours: [f32; 4] =
+        std::array::from_fn(|at| (lanes[at] + lanes[at + 8]) + (lanes[at + 4] + lanes[at + 12]));
+    fours.iter().sum::<f32>() + rest.iter().map(|&value| term(value)).sum::<f32>()
 }
 
 impl Second {
@@ -132,6 +143,7 @@ impl Second {
     }
 
     /// A few missing samples are given the others' mean.
+    #[inline(always)]
     fn of(values: &mut [f32], step: f32) -> Self {
         let count = values.len() as f32;
         let mut mean = total(values, |value| value) / count;
@@ -143,10 +155,9 @@ impl Second {
             mean = total(values, |value| if value.is_nan() { 0.0 } else { value }) / present;
             values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = mean);
         }
-        let extent = Extent::of(values);
-        let at_ends =
-            total(values, |value| f32::from((value == extent.min) | (value == extent.max)));
-        let content = match 2.0 * at_ends >= count {
+        let extent = Extent::of_many(values);
+        let is_at_end = |&value: &f32| u32::from((value == extent.min) | (value == extent.max));
+        let content = match 2.0 * values.iter().map(is_at_end).sum::<u32>() as f32 >= count {
             // A converter with no input still flickers by a step.
             true if extent.max - extent.min <= 2.5 * step => Content::Constant,
             true => Content::Clipped,
@@ -206,6 +217,7 @@ impl Analyser {
         }
     }
 
+    #[inline(always)]
     fn window(&mut self, values: &[f32]) -> Spectrum {
         let length = self.taper.len();
         let (values, frame) = (&values[..length], &mut self.frame[..length]);

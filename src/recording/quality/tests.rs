@@ -44,6 +44,24 @@ fn root_mean_square_apart(one: &[f32], other: &[f32]) -> f32 {
     (squares.sum::<f32>() / one.len() as f32).sqrt()
 }
 
+#[test]
+fn a_leads_quartiles_are_those_of_what_it_gives_whether_it_is_mended_or_not() {
+    let flat = Signal::eeg("C3", 1).altered(2..5, |_, _| 0.0);
+    let humming =
+        Signal::eeg("C4", 2).altered(0..8, |second, value| value + 40.0 * sine(50.0, second));
+    let (_folder, recording) = Edf::new(240, vec![flat, humming]).open();
+    for (label, is_mended) in [("C3", false), ("C4", true)] {
+        let lead = &quality_of(&recording, label).leads[0];
+        assert_eq!(
+            (lead.hum.is_empty() && lead.drift.is_none(), lead.blank.is_empty()),
+            (!is_mended, is_mended)
+        );
+        let mut values = given(&recording, lead);
+        values.retain(|value| !value.is_nan());
+        assert_eq!(lead.quartiles(&recording), crate::dsp::Quartiles::of_few(&mut values));
+    }
+}
+
 type Fault = fn(f64, f32) -> f32;
 
 #[test]

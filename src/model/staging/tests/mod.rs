@@ -16,6 +16,7 @@ use crate::model::networks::{Card, EPOCH_SAMPLES, Input, Model, Network};
 use crate::recording::Recording;
 use crate::scoring::Probabilities;
 use crate::test_support::{Edf, Signal, assert_close};
+use crate::time::Epoch;
 
 /// The agreement asked of every device with the authors' code.
 pub const PARITY: f32 = 1e-3;
@@ -64,7 +65,7 @@ impl Outcome {
             Event::Voters(voters) => self.voters = voters,
             Event::Notice(notice) => self.notices.push(notice),
             Event::Channels(channels) => self.channels = channels,
-            Event::Progress(_) | Event::Vote(..) | Event::Opinion(..) => {}
+            Event::Progress(_) | Event::Stretch(_) | Event::Vote(..) | Event::Opinion(..) => {}
             Event::Rows(next) => {
                 self.rows.resize(next.len(), Vec::new());
                 self.rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next));
@@ -111,7 +112,10 @@ pub fn prepared(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {
     channels
         .iter()
         .map(|&channel| {
-            prepare(recording, &recording.channels[channel], Input::USLEEP, true).unwrap().0
+            prepare(recording, &recording.channels[channel], Input::USLEEP, true)
+                .unwrap()
+                .0
+                .to_vec()
         })
         .collect()
 }
@@ -250,6 +254,50 @@ fn a_cancelled_staging_sends_nothing_more() {
         listen,
     );
     assert!(matches!((result, pieces), (Err(StageError::Cancelled), 1)));
+}
+
+#[test]
+fn the_first_pair_is_the_first_that_is_usable_and_not_muted() {
+    let flat = |label| Signal::new(label, 128, |_| 5.0);
+    let signals = vec![
+        flat("F3"),
+        Signal::eeg("C3", 1),
+        Signal::eeg("C4", 2),
+        flat("LOC"),
+        Signal::eeg("ROC", 3),
+    ];
+    let (_folder, recording) = Edf::new(90, signals).open();
+    let first =
+        |voters: Voters| voters.first_pair(&recording).map(|pair| [pair.eeg, pair.eog].concat());
+    let all = || all_voters(&recording);
+    assert_eq!(first(all()), Some(vec![1, 4]));
+    assert_eq!(first(Voters { muted: vec!["C3 + ROC".into()], ..all() }), Some(vec![2, 4]));
+    assert_eq!(first(Voters { eog: vec![3], muted: vec!["C3".into()], ..all() }), Some(vec![2]));
+    assert_eq!(first(Voters { eeg: vec![0], ..all() }), None);
+}
+
+#[test]
+fn models_together_give_the_same_rows_wherever_they_begin() {
+    let (_folder, recording) = Edf::night(300).open();
+    let rates = [Rate::every(1000), Rate::EPOCH];
+    let mut ensemble =
+        Ensemble::new(vec![small_model(2, 9), small_model(1, 4)], DeviceChoice::Cpu, true).unwrap();
+    let [from_start, from_end] = [0, 299].map(|urgent| {
+        let (mut first, mut stretches) = (Epoch(0), Vec::new());
+        ensemble.begin_at(Epoch(urgent));
+        let listen = |event| {
+            match event {
+                Event::Stretch(epoch) => first = epoch,
+                Event::Rows(rows) => stretches.push((first, rows)),
+                _ => {}
+            }
+            ControlFlow::Continue(())
+        };
+        ensemble.stage(&recording, &all_voters(&recording), &rates, listen).unwrap();
+        stretches
+    });
+    assert!(from_start.len() > 2 && from_end[0] == from_start[from_start.len() - 1]);
+    assert!(from_end[1..] == from_start[..from_start.len() - 1]);
 }
 
 #[test]

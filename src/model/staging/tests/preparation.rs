@@ -33,8 +33,8 @@ fn a_large_offset_does_not_change_the_prepared_signal() {
 fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end() {
     let stamps = (0..90).map(|record| f64::from(record + 7 * (record / 40))).collect();
     let (_folder, recording) = Edf { stamps: Some(stamps), ..Edf::night(3) }.open();
-    let (mut whole, scale) =
-        prepare(&recording, &recording.channels[0], Input::USLEEP, true).unwrap();
+    let (whole, scale) = prepare(&recording, &recording.channels[0], Input::USLEEP, true).unwrap();
+    let mut whole = whole.to_vec();
     whole.resize(20_000, 0.0);
     for samples in [0..100, 4999..11_111, 5200..5300, 12_000..20_000] {
         assert_close(&scale.stretch(&recording, samples.clone()), &whole[samples], 1e-6, "stretch");
