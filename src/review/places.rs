@@ -23,6 +23,12 @@ pub fn is_same_scorer(a: &str, b: &str) -> bool {
     a.to_lowercase() == b.to_lowercase()
 }
 
+/// For a review that cannot be read: what follows the recording's name in its own.
+pub fn scorer_in_name(review: &Path, recording: &Path) -> String {
+    let stem = files::stem_of(review);
+    stem.strip_prefix(&(files::stem_of(recording) + ".")).unwrap_or(&stem).into()
+}
+
 /// The reviews in a folder whose names begin as a recording's does.
 pub fn named_after(recording: &Path, folder: &Path) -> Vec<PathBuf> {
     let prefix = files::stem_of(recording) + ".";

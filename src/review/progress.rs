@@ -41,8 +41,7 @@ impl Progress {
         let others = reviews_by_others(recording, neighbours, scorer, &mut unreadable);
         // First, as a narrow cell cuts off the rest.
         let states = unreadable.iter().map(|(path, fault)| {
-            let name =
-                files::stem_of(path).replacen(&(files::stem_of(&recording.path) + "."), "", 1);
+            let name = super::places::scorer_in_name(path, &recording.path);
             format!("Review by {name} cannot be read: {fault}")
         });
         let states = states.chain(own.iter().chain(&others).filter_map(describe));

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::entry::FORMAT;
-use super::{EXTENSION, Fault, State, is_same_scorer};
+use super::{EXTENSION, Fault, State, is_same_scorer, places};
 use crate::exchange::{self, Import, ReadOptions};
 use crate::files;
 use crate::recording::{self, Recording};
@@ -73,11 +73,20 @@ impl Scoring {
         warnings: &mut Vec<String>,
     ) -> Result<Self, LoadError> {
         let opening = files::first_bytes(path, 64).map(|bytes| files::decode_text(&bytes));
-        let is_review = files::extension_of(path) == EXTENSION && opening.is_err()
-            || opening.is_ok_and(|opening| opening.starts_with('{') && opening.contains(FORMAT));
-        if !is_review {
-            let Import { hypnogram, lacks_start } = exchange::read(path, options, night, warnings)?;
-            return Ok(Self { path: path.to_owned(), hypnogram, fingerprint: None, lacks_start });
+        if !opening.is_ok_and(|opening| opening.starts_with('{') && opening.contains(FORMAT)) {
+            match exchange::read(path, options, night, warnings) {
+                // What is wrong with it as a review says more.
+                Err(_) if files::extension_of(path) == EXTENSION => {}
+                read => {
+                    let Import { hypnogram, lacks_start } = read?;
+                    return Ok(Self {
+                        path: path.to_owned(),
+                        hypnogram,
+                        fingerprint: None,
+                        lacks_start,
+                    });
+                }
+            }
         }
         let replay =
             std::fs::read(path).map_err(Fault::from).and_then(|bytes| State::replay(&bytes));
@@ -226,11 +235,9 @@ pub fn scorings_among(
                 Ok(own) => own.on(recording, &mut Vec::new()),
                 Err(_) if recording::is_recording(&path) => return None,
                 // A scorer must not drop out of a consensus without a word.
-                Err(_) if files::extension_of(&path) == EXTENSION => {
-                    let is_own = is_same_scorer(
-                        &files::stem_of(&path),
-                        &format!("{stem}.{}", files::safe_name(scorer)),
-                    );
+                Err(LoadError::Review { .. }) => {
+                    let name = places::scorer_in_name(&path, &recording.path);
+                    let is_own = is_same_scorer(&name, &files::safe_name(scorer));
                     return (!is_own && State::of_file(&path).is_err())
                         .then_some(Found { path, hypnogram: None });
                 }

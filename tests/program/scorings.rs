@@ -34,6 +34,13 @@ fn times_of_day_are_not_paired_blindly_with_times_from_the_start() {
 }
 
 #[test]
+fn a_review_with_a_damaged_first_line_is_refused_as_a_review() {
+    let home = home_with(&[("night.scorer-a.review", "\0\0\0\0\n")]);
+    let error = home.run_to(1, "convert night.scorer-a.review -o out.txt", &[]).1;
+    assert!(error.contains("cannot read the review"), "{error}");
+}
+
+#[test]
 fn no_command_drops_events_without_saying_so() {
     let home = home_with(&[("a.tsv", EVENTS), ("b.txt", "W\nW\nN2\nN2\n")]);
     for (words, is_lost) in [
