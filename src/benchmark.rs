@@ -37,6 +37,10 @@ enum Measurement {
     Gpu { model: PathBuf },
     /// The window's frames
     Window { recording: PathBuf, model: PathBuf },
+    /// The window's first hypnogram. The scorer's review stays beside the recording
+    Staging { recording: PathBuf, model: PathBuf, scorer: String },
+    /// The window's first long page
+    LongPage { recording: PathBuf, model: PathBuf },
     /// The window's first page
     FirstPage { recording: PathBuf, model: PathBuf },
 }
@@ -53,10 +57,16 @@ pub fn run() -> anyhow::Result<()> {
             Measurement::Kernels { model } => kernels(&model)?,
             Measurement::Gpu { model } => gpu(&model)?,
             Measurement::Window { recording, model } => {
-                in_window(app::benchmark::frames, recording, model)?
+                in_window(app::benchmark::frames, recording, model, None)?
             }
             Measurement::FirstPage { recording, model } => {
-                in_window(app::benchmark::first_page, recording, model)?
+                in_window(app::benchmark::first_page, recording, model, None)?
+            }
+            Measurement::LongPage { recording, model } => {
+                in_window(app::benchmark::long_page, recording, model, None)?
+            }
+            Measurement::Staging { recording, model, scorer } => {
+                in_window(app::benchmark::staging, recording, model, Some(scorer))?
             }
         };
     println!("{result}");
@@ -67,12 +77,13 @@ fn in_window(
     measure: fn(Launch) -> anyhow::Result<Value>,
     recording: PathBuf,
     model: PathBuf,
+    scorer: Option<String>,
 ) -> anyhow::Result<Value> {
     let folder = tempfile::tempdir()?;
     measure(Launch {
         recording: Some(recording),
         models: vec![model],
-        scorer: Some(format!("benchmark-{}", std::process::id())),
+        scorer: scorer.or(Some(format!("benchmark-{}", std::process::id()))),
         device: DeviceChoice::Cpu,
         data_folder: folder.path().to_owned(),
         ..Launch::default()

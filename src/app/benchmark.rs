@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use anyhow::Context as _;
 use eframe::egui::{Context, Event, Key, Modifiers, RawInput, Rect};
 use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConfiguration};
 use eframe::wgpu;
@@ -9,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::night::commands::NightCommand;
 use super::nights::OpenNight;
-use super::shell::actions::Action;
+use super::shell::actions::{Action, Move};
 use super::shell::commands::Open;
 use super::shell::tasks;
 use super::{App, Launch};
@@ -41,12 +42,53 @@ struct Window {
 
 /// The milliseconds from asking for `launch`'s recording to a frame with all its traces.
 pub fn first_page(launch: Launch) -> anyhow::Result<Value> {
-    Ok(Window::open(launch)?.2.into())
+    Ok(Window::open(launch, Job::All)?.2.into())
+}
+
+/// The seconds from asking for the recording to the first hypnogram of the whole night, to the final stages and
+/// bands of that page, and to the end of staging.
+pub fn staging(launch: Launch) -> anyhow::Result<Value> {
+    let (mut window, opening, _) = Window::open(launch, Job::Staging)?;
+    let (mut hypnogram, mut page) = (None, None);
+    loop {
+        let open = window.app.night.as_ref().context("the night was closed")?;
+        let (seconds, is_running) = (opening.elapsed().as_secs_f64(), open.stages.is_running());
+        if open.night.draft().is_some() || !is_running {
+            hypnogram.get_or_insert(seconds);
+        }
+        let bands = open.stages.on_show(&open.night).and_then(|run| run.confidence.first());
+        if bands.is_some_and(|bands| bands.columns(open.night.page.times(), 1)[0].is_some()) {
+            page.get_or_insert(seconds);
+        }
+        if !is_running {
+            let page = page.context("the night was not staged")?;
+            // The next opening is of a night that has been left late.
+            window.app.apply_all(vec![Action::Go(Move::Last).into()]);
+            return Ok(json!({ "hypnogram": hypnogram, "page": page, "all": seconds }));
+        }
+        window.frame(None);
+    }
+}
+
+/// The milliseconds to every trace of a page of five minutes at the end of the night, straight after opening.
+pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
+    let (mut window, ..) = Window::open(launch, Job::All)?;
+    let (start, zoom) = (Instant::now(), NightCommand::SetPageLength(Time::EPOCH * 10));
+    window.app.apply_all(vec![Action::Go(Move::Last).into(), zoom.into()]);
+    loop {
+        let open = window.app.night.as_ref().context("the night was closed")?;
+        let (pyramids, times) = (open.signals.pages[0].pyramids(), open.night.page.times());
+        let is_served = (0..open.signals.lanes.len()).all(|lane| pyramids.serve(lane, &times, 1));
+        let (before, cost) = (milliseconds(start), window.frame(None));
+        if is_served && cost.has_traces {
+            return Ok((before + cost.clock).into());
+        }
+    }
 }
 
 /// Opens `launch`'s recording, pages through it while its model stages it, then at every zoom.
 pub fn frames(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, opening, _) = Window::open(launch)?;
+    let (mut window, opening, _) = Window::open(launch, Job::All)?;
     window.app.apply_all(vec![Action::CancelStaging.into()]);
     window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
@@ -71,13 +113,13 @@ pub fn frames(launch: Launch) -> anyhow::Result<Value> {
 
 impl Window {
     /// Also when the recording was asked for, and the milliseconds to its first page.
-    fn open(mut launch: Launch) -> anyhow::Result<(Self, Instant, f64)> {
+    fn open(mut launch: Launch, job: Job) -> anyhow::Result<(Self, Instant, f64)> {
         tasks::share_the_cores();
         let recording = launch.recording.take();
         let mut window = Self::new(launch)?;
         window.frame(None);
         let (opening, open) = (Instant::now(), recording.map(|path| Open(path).into()));
-        window.app.apply_all(open.into_iter().chain([Action::Layout(Job::All).into()]).collect());
+        window.app.apply_all(open.into_iter().chain([Action::Layout(job).into()]).collect());
         loop {
             let (before, cost) = (milliseconds(opening), window.frame(None));
             if cost.has_traces {

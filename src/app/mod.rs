@@ -54,7 +54,6 @@ struct App {
 
 impl App {
     fn new(context: &Context, render_state: Option<&RenderState>, launch: Launch) -> Self {
-        render_state.inspect(|state| shaders::install(state));
         let Launch { models, catalogue, device, as_recorded, .. } = launch;
         let mut shell = Shell::new(context, launch.data_folder);
         shell.device = render_state.map(|state| state.device.clone());
@@ -75,11 +74,11 @@ impl App {
             has_fitted_screen: false,
         };
         let scorings = launch.hypnograms.into_iter().map(|path| ScorerCommand::Load(path).into());
-        let open = launch
-            .recording
-            .map(|path| Open(path).into())
+        let open = (launch.head_start.map(|own| OpeningCommand::Await(own).into()))
+            .or(launch.recording.map(|path| Open(path).into()))
             .or(launch.demo.then(|| Action::Demo.into()));
         app.apply_all(open.into_iter().chain(scorings).collect());
+        render_state.inspect(|state| shaders::install(state));
         app
     }
 

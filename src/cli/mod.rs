@@ -176,6 +176,7 @@ fn open_window(window: Window) -> anyhow::Result<()> {
     let Network { model, device, as_recorded } = network;
     let launch = Launch {
         recording,
+        head_start: None,
         hypnograms,
         scorer,
         models: model,

@@ -1,8 +1,7 @@
 //! What awaits a decision: the side panel's buttons, a network's band under the EEG, and the list of intrusions.
 
 use eframe::egui::{
-    Align, Button, CollapsingHeader, Layout, Mesh, Rect, RichText, ScrollArea, Sense, Ui,
-    UiBuilder, vec2,
+    Align, Button, CollapsingHeader, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2,
 };
 
 use super::EventCommand;
@@ -14,6 +13,7 @@ use crate::app::night::epochs::paint_name;
 use crate::app::night::pointer::{navigate, slide};
 use crate::app::shell::Desk;
 use crate::app::shell::actions::Action;
+use crate::app::shell::blocks::Blocks;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{action_button, named_area, split_gutter, take_row};
@@ -49,10 +49,10 @@ pub fn band(
 
     paint_name(painter, gutter, band, "Arousal, 0–100 %", palette.faint_ink);
     painter.rect_filled(band, 0.0, palette.chrome);
-    let mut mesh = Mesh::default();
+    let mut peaks = Blocks::on(painter);
     for x in (0..band.width() as usize).map(|column| band.left() + column as f32) {
         if let Some(peak) = detection.peak(axis.time(x)..axis.time(x + 1.0)) {
-            mesh.add_colored_rect(
+            peaks.fill(
                 Rect::from_x_y_ranges(
                     x..=x + 1.0,
                     band.bottom() - peak * band.height()..=band.bottom(),
@@ -61,7 +61,6 @@ pub fn band(
             );
         }
     }
-    painter.add(mesh);
     painter.hline(band.x_range(), band.center().y, (1.0, palette.rule));
     let response = named_area(ui, band, "Probability of arousal", Sense::CLICK | Sense::DRAG);
     slide(&response, &axis, commands);

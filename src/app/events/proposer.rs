@@ -7,7 +7,7 @@ use super::EventCommand;
 use crate::app::night::Night;
 use crate::app::shell::Shell;
 use crate::app::shell::notices::{Level, Notice};
-use crate::app::shell::tasks::give_way;
+use crate::app::shell::tasks::{Haste, give_way};
 use crate::app::staging::Stages;
 use crate::app::traces::signals::Signals;
 use crate::detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
@@ -97,7 +97,7 @@ impl Proposer {
                             .mean(row(cell)..row(cell + 1))
                             .map_or(f32::NAN, |own| own[Stage::W.index()])
                     };
-                    (0..run.staged_epochs * 30 * WAKE_RATE).map(wake).collect()
+                    (0..night.recording.epochs() * 30 * WAKE_RATE).map(wake).collect()
                 });
             }
         }
@@ -130,7 +130,7 @@ impl Proposer {
         let Some(question) = question else { return };
         let (montage, post) = (signals.montage.clone(), night.poster(shell));
         std::thread::spawn(move || {
-            give_way();
+            give_way(Haste::Soon);
             let findings = Findings::read(
                 &Sensors { recording: &question.view, montage: &montage },
                 &question.wanted,

@@ -45,8 +45,10 @@ pub fn of_page(night: &Shown) -> Drawing {
             &signals.montage.traces[index],
             TOP + LANE * (row as f32 + 0.5),
         );
-        let (fit, pyramid) =
-            (lane.fit(trace, LANE, page.length, None), signals.pages[0].pyramids().get(index));
+        let (fit, pyramid) = (
+            lane.fit(trace, LANE, page.length, None),
+            signals.pages[0].pyramids().of_lane(index).1,
+        );
         let scale = tracer.trace(&signals.view, lane, pyramid, page.times(), COLUMNS, fit);
         drawing.text([8.0, middle], 12.0, &trace.title(), INK);
         if fit == Fit::Words {

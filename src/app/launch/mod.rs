@@ -13,6 +13,7 @@ use eframe::wgpu::Backend;
 pub use self::starts::Starts;
 use self::successor::hand_over;
 use self::window::{Ending, Session};
+use super::nights::opening::HeadStart;
 use super::shell::commands::Request;
 use super::shell::notices::{Level, Notice};
 use super::shell::tasks;
@@ -25,6 +26,8 @@ use crate::{crash, graphics};
 #[derive(Clone, Default)]
 pub struct Launch {
     pub recording: Option<PathBuf>,
+    /// On that recording.
+    pub head_start: Option<HeadStart>,
     pub hypnograms: Vec<PathBuf>,
     pub scorer: Option<String>,
     /// In place of those that are remembered.

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use eframe::wgpu::Backend;
 
-#[derive(Clone)]
 pub struct Starts(PathBuf);
 
 /// It counts as a crash unless it is ended. Its lock tells other windows that it is still under way.

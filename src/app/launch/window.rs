@@ -1,6 +1,6 @@
 //! The system's window on one back end. The `App` is held outside it, and so outlives a panic in drawing.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -13,8 +13,10 @@ use super::Launch;
 use super::starts::{Start, Starts};
 use crate::app::App;
 use crate::app::night::commands::NightCommand;
+use crate::app::nights::opening::HeadStart;
 use crate::app::shell::TITLE;
 use crate::app::shell::notices::Notice;
+use crate::app::shell::tasks::{Haste, RightOfWay};
 use crate::model::library::STARTER_NAME;
 
 /// When this frame begins, the driver has drawn and shown the earlier ones.
@@ -28,6 +30,8 @@ pub struct Session<'a> {
     began: Instant,
     /// Until the window has drawn.
     start: RefCell<Option<Start>>,
+    /// For as long, since a software renderer needs every core.
+    right_of_way: Cell<Option<RightOfWay>>,
     app: RefCell<Option<App>>,
     /// A device that has lost its queue no longer tells that it is lost.
     gpu: OnceCell<(wgpu::Device, wgpu::Queue)>,
@@ -50,13 +54,16 @@ impl<'a> Session<'a> {
             backend,
             began: Instant::now(),
             start: Some(starts.begin(backend)).into(),
+            right_of_way: Some(RightOfWay::over(Haste::InView)).into(),
             app: RefCell::default(),
             gpu: OnceCell::new(),
             is_device_lost: Arc::default(),
         }
     }
 
-    pub fn run(&self, launch: Launch, notices: Vec<Notice>) -> eframe::Result {
+    pub fn run(&self, mut launch: Launch, notices: Vec<Notice>) -> eframe::Result {
+        launch.head_start =
+            launch.recording.clone().filter(|path| !path.is_dir()).map(HeadStart::on);
         let icon = eframe::icon_data::from_png_bytes(include_bytes!("../../../assets/icon.png"));
         let viewport = egui::ViewportBuilder::default()
             .with_app_id(TITLE)
@@ -149,6 +156,7 @@ impl eframe::App for &Session<'_> {
         } else if ui.ctx().cumulative_frame_nr() < FIRST_SAFE_FRAME {
             ui.ctx().request_repaint();
         } else if let Some(start) = self.start.take() {
+            self.right_of_way.take();
             start.end();
         }
     }

@@ -19,7 +19,7 @@ use crate::app::shell::Shell;
 use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::{CloseDialog, Command, Request};
 use crate::app::shell::notices::{Level, Notice};
-use crate::app::shell::tasks::give_way;
+use crate::app::shell::tasks::{Haste, give_way};
 use crate::app::staging::worker::{Misfit, Setup};
 use crate::app::traces::Shown;
 use crate::files;
@@ -218,7 +218,7 @@ impl Models {
         let reporter = Reporter(Arc::downgrade(progress), shell.context.clone());
         shell.then(CloseDialog);
         shell.tasks.spawn(move || {
-            give_way();
+            give_way(Haste::Awaited);
             let mut commands = work(&reporter)
                 .unwrap_or_else(|error| vec![Notice::error(format!("{error:#}")).into()]);
             commands.push(ModelCommand::List.into());

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::dsp::MeanPyramid;
 use crate::dynamics::Series;
 use crate::model::Rate;
-use crate::scoring::{Probabilities, STAGES};
+use crate::scoring::{Prediction, Probabilities, STAGES};
 use crate::time::Time;
 
 /// The mean of each pixel column, where anything is known.
@@ -27,7 +27,7 @@ impl Piece {
     }
 }
 
-/// From the start of the night to where staging has come.
+/// Of the stretches that have been staged.
 pub struct Confidence {
     pub rate: Rate,
     pieces: Vec<Arc<Piece>>,
@@ -44,7 +44,8 @@ impl Confidence {
     }
 
     pub fn push(&mut self, piece: Piece) {
-        self.pieces.push(Arc::new(piece));
+        let place = self.pieces.partition_point(|own| own.first_row <= piece.first_row);
+        self.pieces.insert(place, Arc::new(piece));
         self.last_drawn.take();
     }
 
@@ -53,7 +54,8 @@ impl Confidence {
         let pieces = self.pieces.clone();
         Series::new(self.rate, pieces.last().map_or(0, |last| last.end_row), move |row| {
             let piece = &pieces[pieces.partition_point(|piece| piece.end_row <= row)];
-            let shares = piece.rows.sum(row - piece.first_row..row - piece.first_row + 1);
+            let Some(row) = row.checked_sub(piece.first_row) else { return Prediction::UNSTAGED };
+            let shares = piece.rows.sum(row..row + 1);
             let total: f32 = shares.iter().sum();
             shares.map(|share| share / total)
         })
@@ -85,8 +87,7 @@ impl Confidence {
 
     #[inline]
     pub fn mean(&self, rows: Range<usize>) -> Option<Probabilities> {
-        let first_piece =
-            self.pieces.partition_point(|piece| piece.first_row <= rows.start).checked_sub(1)?;
+        let first_piece = self.pieces.partition_point(|piece| piece.end_row <= rows.start);
         let mut sums = [0.0; STAGES];
         for piece in
             self.pieces[first_piece..].iter().take_while(|piece| piece.first_row < rows.end)
@@ -105,7 +106,17 @@ impl Confidence {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scoring::Prediction;
+
+    #[test]
+    fn pieces_may_come_in_any_order() {
+        let (wake, rem) = ([1.0, 0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 0.0, 1.0]);
+        let mut confidence = Confidence::new(Rate::EPOCH);
+        confidence.push(Piece::new(3, &[rem]));
+        assert_eq!((confidence.mean(0..3), confidence.mean(0..4)), (None, Some(rem)));
+        confidence.push(Piece::new(0, &[wake]));
+        let columns = confidence.columns(Time::ZERO..Time::EPOCH * 4, 4);
+        assert_eq!(*columns, [Some(wake), None, None, Some(rem)]);
+    }
 
     #[test]
     fn a_column_is_the_mean_across_pieces_and_leaves_out_gaps_and_what_has_not_arrived() {

@@ -23,7 +23,7 @@ use crate::app::shell::actions::{Move, Status};
 use crate::files;
 use crate::recording::Recording;
 use crate::review::{Item, Review, Scorers};
-use crate::scoring::{Event, Family, Prediction};
+use crate::scoring::{Event, Family, Label, Prediction, Probabilities, Stage};
 use crate::time::{Epoch, Time};
 
 pub struct Night {
@@ -40,6 +40,7 @@ pub struct Night {
     anchor: Option<Epoch>,
     /// The stages of the model's latest run, once it has any.
     live: Option<Prediction>,
+    draft: Option<Draft>,
     /// Of the model's stages per epoch, which the review has even without the model.
     pub epoch_confidence: Confidence,
     /// The events that await a decision and are not in the review, in time order: a detector's, and in an adjudication those that too few marked.
@@ -53,6 +54,13 @@ pub struct Night {
     pub revision: u64,
 }
 
+/// The whole night's stages before every pair has voted. They are only drawn in the overview:
+/// nothing confirms, counts, stores or exports them.
+pub struct Draft {
+    pub labels: Vec<Label>,
+    pub confidence: Confidence,
+}
+
 impl Night {
     pub fn new(recording: Recording, view: Arc<Recording>, review: Review) -> Self {
         let mut night = Self {
@@ -64,6 +72,7 @@ impl Night {
             has_just_landed: true,
             anchor: None,
             live: None,
+            draft: None,
             epoch_confidence: Confidence::per_epoch(&[]),
             offered: Vec::new(),
             ticks: BTreeMap::new(),
@@ -116,6 +125,17 @@ impl Night {
     pub fn set_live_stages(&mut self, live: Option<Prediction>) {
         self.live = live;
         self.refresh();
+    }
+
+    pub fn set_draft(&mut self, rows: Option<&[Probabilities]>) {
+        self.draft = rows.map(|rows| Draft {
+            labels: rows.iter().map(Stage::most_likely).collect(),
+            confidence: Confidence::per_epoch(rows),
+        });
+    }
+
+    pub fn draft(&self) -> Option<&Draft> {
+        self.draft.as_ref().filter(|_| !self.review.state().is_blind)
     }
 
     /// What was signed off stays, whichever model runs later.

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crossbeam::channel::{self, Receiver};
 use eframe::egui::{Ui, ViewportCommand};
 
 use super::worklist::ShowWorkList;
@@ -28,12 +29,25 @@ pub enum OpeningCommand {
     /// Files of any kind, dropped on the window.
     Take(Vec<PathBuf>),
     Opened(Result<(Recording, Vec<Lane>), String>),
+    Await(HeadStart),
     SetScorer(String),
     /// Quits even though some edits could not be saved.
     QuitAnyway,
 }
 
 impl Request for OpeningCommand {}
+
+/// A recording that is being opened before the window is there to ask for it.
+#[derive(Clone)]
+pub struct HeadStart(Receiver<Result<(Recording, Vec<Lane>), String>>);
+
+impl HeadStart {
+    pub fn on(path: PathBuf) -> Self {
+        let (sender, opened) = channel::bounded(1);
+        std::thread::spawn(move || sender.send(open_recording(&path)).ok());
+        Self(opened)
+    }
+}
 
 /// What opening and closing a night touch.
 pub struct Opener<'a> {
@@ -81,6 +95,13 @@ impl Opener<'_> {
         match command {
             OpeningCommand::Take(paths) => self.take_files(paths),
             OpeningCommand::Opened(result) => self.finish_opening(result),
+            OpeningCommand::Await(HeadStart(opened)) => {
+                *self.waiting = Some(Vec::new());
+                let lost = || Err("Opening stopped on an internal error.".into());
+                self.shell.tasks.spawn(move || {
+                    vec![OpeningCommand::Opened(opened.recv().unwrap_or_else(|_| lost())).into()]
+                });
+            }
             OpeningCommand::SetScorer(name) => self.set_scorer(name),
             OpeningCommand::QuitAnyway => {
                 *self.night = None;

@@ -20,6 +20,7 @@ use crate::app::shell::actions::{Action, Status};
 use crate::app::shell::commands::Request;
 use crate::app::traces::signals::Signals;
 use crate::model::library::Weights;
+use crate::time::Epoch;
 
 #[derive(Default)]
 pub struct Stages {
@@ -92,13 +93,16 @@ impl Stages {
     ) {
         let job =
             Job { recording: Arc::clone(&night.view), voters: signals.voters(), models, setup };
+        let in_view = Epoch::at(night.page.start);
         let stored = night.review.state().prediction.as_ref();
-        (self.run, self.failure) = (Some(Staging::start(job, stored, context.clone())), None);
+        (self.run, self.failure) =
+            (Some(Staging::start(job, stored, in_view, context.clone())), None);
         self.notes.clear();
         self.publish(night);
     }
 
     fn publish(&self, night: &mut Night) {
+        night.set_draft(self.run.as_ref().and_then(Staging::draft));
         let run = self.run.as_ref().filter(|run| run.staged_epochs > 0);
         night.set_live_stages(run.map(|run| run.prediction.clone()));
     }

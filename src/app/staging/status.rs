@@ -20,11 +20,15 @@ pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Comm
             if ui.small_button("Cancel").clicked() {
                 commands.give(Action::CancelStaging);
             }
-            ui.weak(if staging.device.is_empty() {
-                "Loading the model".into()
-            } else {
-                format!("Staging on {}, {}", staging.device, percent(staging.progress))
+            ui.weak(match (&staging.loaded, staging.device.as_str()) {
+                (None, _) => "Loading the model".into(),
+                (_, "") => "Staging".into(),
+                (_, device) => format!("Staging on {device}, {}", percent(staging.progress)),
             });
+            if night.draft().is_some() {
+                let text = "Pale stages are provisional, until all channels have voted.";
+                ui.add(Label::new(RichText::new(text).color(Palette::of(ui).warning)).truncate());
+            }
         }
         (Some(staging), _) => {
             let extent = if staging.staged_epochs < night.recording.epochs() {

@@ -1,6 +1,7 @@
 //! This feature, driven through the whole window.
 
 use crate::app::tests::*;
+use crate::test_support::assert_close;
 
 #[test]
 fn the_review_shows_the_models_stages_without_the_model() {
@@ -115,4 +116,73 @@ fn hum_is_left_in_if_the_window_was_started_so() {
         let mut window = start(Launch { as_recorded, ..lab.staged("scorer-a") });
         wait_for(&mut window, &format!("mains hum of 50 Hz in \"C3\" (40 µV). {fate}"));
     }
+}
+
+/// The worker is followed by hand, so that each step can be seen.
+fn stage_again(window: &mut Window) -> &mut OpenNight {
+    let setup = window.state().models.setup();
+    let App { night: Some(open), shell, .. } = window.state_mut() else { panic!() };
+    let models = vec![Weights::File(frozen("format-1.safetensors"))];
+    open.stages.start(&mut open.night, &open.signals, models, setup, &shell.context);
+    open
+}
+
+#[test]
+fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_keeps() {
+    let lab = Lab::new();
+    let signals =
+        ["C3", "C4", "LOC"].into_iter().zip(1..).map(|(label, seed)| Signal::eeg(label, seed));
+    Edf::new(300 * 30, signals.collect()).write(&lab.path("night.edf"));
+    let mut window = start(Launch { recording: None, ..lab.staged("scorer-a") });
+    window
+        .state_mut()
+        .apply_all(vec![Open(lab.path("night.edf")).into(), Action::CancelStaging.into()]);
+    wait_for(&mut window, "This night has not been staged");
+
+    let OpenNight { night: own, stages, .. } = stage_again(&mut window);
+    let run = stages.run.as_mut().unwrap();
+    while run.draft().is_none() {
+        assert!(run.is_running());
+        run.poll();
+    }
+    let first = run.draft().unwrap().to_vec();
+    stages.publish(own);
+    assert!(own.draft().unwrap().labels.iter().all(Option::is_some));
+    assert!(own.prediction().is_none() && own.scorers.own.labels.iter().all(Option::is_none));
+
+    let run = stages.run.as_mut().unwrap();
+    while run.votes.get(1).is_none_or(|votes| votes[0][0].is_nan()) {
+        run.poll();
+    }
+    let mean: [f32; 5] =
+        std::array::from_fn(|stage| (run.votes[0][0][stage] + run.votes[1][0][stage]) / 2.0);
+    assert_eq!(
+        (run.staged_epochs, run.draft().unwrap()[0], run.draft().unwrap()[299]),
+        (0, mean, first[299])
+    );
+
+    wait_for(&mut window, "Staged by");
+    let (seen, run) = (night(&window), night(&window).staging.as_ref().unwrap());
+    let stored = &seen.review.state().prediction.as_ref().unwrap().probabilities;
+    assert_close(first.as_flattened(), run.votes[0].as_flattened(), 1e-5, "the first pair");
+    assert!(seen.draft().is_none() && stored[299] != first[299] && stored[0] == mean);
+}
+
+#[test]
+fn a_night_that_has_stages_gets_the_bands_in_view_first_and_the_same_stages() {
+    let lab = Lab::new();
+    Edf::night(300).write(&lab.path("night.edf"));
+    let mut window = lab.open("scorer-a");
+    let stored = night(&window).prediction().unwrap().probabilities.clone();
+    press(&mut window, &[Key::End]);
+    let run = stage_again(&mut window).stages.run.as_mut().unwrap();
+    while run.staged_epochs == 0 {
+        assert!(run.is_running() && run.draft().is_none());
+        run.poll();
+    }
+    let has_bands =
+        |epoch| run.confidence[0].columns(Epoch(epoch).start()..Epoch(epoch).end(), 1)[0].is_some();
+    assert_eq!([0, 299].map(has_bands), [false, true]);
+    wait_for(&mut window, "Staged by");
+    assert!(night(&window).prediction().unwrap().probabilities == stored);
 }

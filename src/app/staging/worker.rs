@@ -9,19 +9,21 @@ use eframe::egui::Context;
 
 use crate::app::night::confidence::{Confidence, Piece};
 use crate::app::shell::notices::sentence;
-use crate::app::shell::tasks::give_way;
+use crate::app::shell::tasks::{Haste, RightOfWay, give_way};
 use crate::model::library::{Library, Weights, load_all};
 use crate::model::{
     Card, DeviceChoice, Ensemble, Event, Interface, Rate, StageError, Task, Voters,
 };
 use crate::recording::Recording;
 use crate::scoring::{Prediction, Probabilities};
+use crate::time::Epoch;
 
 /// More frames would only take the cores from staging.
 const REPORT_EVERY: Duration = Duration::from_millis(300);
 
 enum Message {
     Loaded(Loaded, Vec<Rate>),
+    Draft(Vec<Probabilities>),
     Event(Event),
     Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
     Ended(Result<(), Failure>),
@@ -61,16 +63,20 @@ pub struct Staging {
     pub loaded: Option<Loaded>,
     pub device: String,
     pub voters: Vec<String>,
-    /// Each voter's own epochs so far.
+    /// Each voter's own epochs. Here and in `opinions`, those still to come are NaN.
     pub votes: Vec<Vec<Probabilities>>,
-    /// Each model's name and own epochs so far, if there are several.
+    /// Each model's name and own epochs, if there are several.
     pub opinions: Vec<(String, Vec<Probabilities>)>,
     pub progress: f32,
-    /// One row for each epoch. Beyond `staged_epochs` are the stored ones, if they are this model's.
+    /// One row for each epoch. Those still to come are the stored ones, if they are this model's.
     pub prediction: Prediction,
     pub staged_epochs: usize,
     /// At each of the model's usual rates. The last gives the stages.
     pub confidence: Vec<Confidence>,
+    /// Every epoch by the pairs that have voted on it, for a night that has no stages yet.
+    draft: Option<Vec<Probabilities>>,
+    /// Where the rows that come next begin.
+    first: usize,
 }
 
 pub struct Job {
@@ -96,15 +102,17 @@ impl Setup {
 }
 
 impl Staging {
-    pub fn start(job: Job, stored: Option<&Prediction>, context: Context) -> Self {
+    /// It begins with the stretch that is `in_view`.
+    pub fn start(job: Job, stored: Option<&Prediction>, in_view: Epoch, context: Context) -> Self {
+        let draft = stored.is_none().then(|| RightOfWay::over(Haste::Soon));
         let mut prediction = stored
             .cloned()
             .unwrap_or(Prediction { model: String::new(), probabilities: Vec::new() });
         prediction.probabilities.resize(job.recording.epochs(), Prediction::UNSTAGED);
         let (sender, messages) = channel::unbounded();
         std::thread::spawn(move || {
-            give_way();
-            let result = work(&job, &sender, &context);
+            give_way(Haste::Awaited);
+            let result = work(&job, in_view, draft, &sender, &context);
             sender.send(Message::Ended(result)).ok();
             context.request_repaint();
         });
@@ -119,11 +127,36 @@ impl Staging {
             prediction,
             staged_epochs: 0,
             confidence: Vec::new(),
+            draft: None,
+            first: 0,
         }
     }
 
     pub fn is_running(&self) -> bool {
         self.messages.is_some()
+    }
+
+    pub fn draft(&self) -> Option<&[Probabilities]> {
+        self.draft.as_deref().filter(|_| self.is_running())
+    }
+
+    fn unstaged(&self) -> Vec<Probabilities> {
+        vec![Prediction::UNSTAGED; self.prediction.probabilities.len()]
+    }
+
+    /// False if there is no draft.
+    fn refine_draft(&mut self, count: usize) -> bool {
+        let Some(draft) = &mut self.draft else { return false };
+        for (epoch, row) in draft.iter_mut().enumerate().skip(self.first).take(count) {
+            let votes = self.votes.iter().map(|own| own[epoch]).filter(|own| !own[0].is_nan());
+            let count = votes.clone().count() as f32;
+            if count > 0.0 {
+                *row = std::array::from_fn(|stage| {
+                    votes.clone().map(|own| own[stage]).sum::<f32>() / count
+                });
+            }
+        }
+        true
     }
 
     pub fn cancel(&mut self) {
@@ -151,7 +184,7 @@ impl Staging {
                         self.opinions = loaded
                             .cards
                             .iter()
-                            .map(|card| (card.name.clone(), Vec::new()))
+                            .map(|card| (card.name.clone(), self.unstaged()))
                             .collect();
                     }
                     self.loaded = Some(loaded);
@@ -159,18 +192,29 @@ impl Staging {
                 }
                 Message::Event(Event::Device(name)) => self.device = name,
                 Message::Event(Event::Voters(voters)) => {
-                    (self.votes, self.voters) = (vec![Vec::new(); voters.len()], voters)
+                    (self.votes, self.voters) = (vec![self.unstaged(); voters.len()], voters)
                 }
-                Message::Event(Event::Vote(voter, epochs)) => self.votes[voter].extend(epochs),
+                Message::Draft(rows) => {
+                    self.draft = Some(rows);
+                    return Some(News::Rows);
+                }
+                Message::Event(Event::Stretch(first)) => self.first = first.0,
+                Message::Event(Event::Vote(voter, epochs)) => {
+                    self.votes[voter][self.first..][..epochs.len()].copy_from_slice(&epochs);
+                    if self.refine_draft(epochs.len()) {
+                        return Some(News::Rows);
+                    }
+                }
                 Message::Event(Event::Opinion(model, epochs)) => {
-                    self.opinions[model].1.extend(epochs)
+                    self.opinions[model].1[self.first..][..epochs.len()].copy_from_slice(&epochs)
                 }
                 Message::Event(Event::Progress(share)) => self.progress = share,
                 Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
                 Message::Event(Event::Channels(_) | Event::Rows(_)) => {}
                 Message::Rows { epochs, pieces } => {
-                    self.prediction.probabilities[self.staged_epochs..][..epochs.len()]
-                        .copy_from_slice(&epochs);
+                    for rows in self.draft.iter_mut().chain([&mut self.prediction.probabilities]) {
+                        rows[self.first..][..epochs.len()].copy_from_slice(&epochs);
+                    }
                     self.staged_epochs += epochs.len();
                     self.confidence
                         .iter_mut()
@@ -187,45 +231,74 @@ impl Staging {
     }
 }
 
-/// The chosen models, or those that suit the recording's channels better.
-fn load(job: &Job, notify: impl FnOnce(String)) -> Result<Ensemble, Misfit> {
-    let (Job { models: chosen, setup, .. }, unreadable) =
+/// The chosen models, or those that suit the recording's channels better, and the first pair of those channels.
+fn load(job: &Job, notify: impl FnOnce(String)) -> Result<(Ensemble, Option<Voters>), Misfit> {
+    let (Job { models: chosen, setup, recording, voters }, unreadable) =
         (job, |error| Misfit::Unreadable(sentence(error)));
-    let models = load_all(chosen).map_err(|error| unreadable(anyhow::Error::from(error)))?;
-    if let Some(place) = models.iter().position(|model| model.interface().task == Task::Arousals) {
-        return Err(Misfit::Detector(chosen[place].clone()));
-    }
-    let stand_ins = setup.library.stand_ins(chosen, &models, &job.voters.checked(&job.recording));
-    let own = Ensemble::new(models, setup.device, setup.mends)
-        .map_err(|error| unreadable(error.into()))?;
-    let Some(stand_ins) = stand_ins else { return Ok(own) };
+    let set_up = || {
+        let models = load_all(chosen).map_err(|error| unreadable(anyhow::Error::from(error)))?;
+        match models.iter().position(|model| model.interface().task == Task::Arousals) {
+            Some(place) => Err(Misfit::Detector(chosen[place].clone())),
+            None => Ensemble::new(models, setup.device, setup.mends)
+                .map_err(|error| unreadable(error.into())),
+        }
+    };
+    let (own, pair) = rayon::join(set_up, || voters.first_pair(recording));
+    // A pair lacks a kind of channel only if the whole night does.
+    let (own, usable) = (own?, pair.clone().unwrap_or_else(|| voters.checked(recording)));
+    let stand_ins = setup.library.stand_ins(chosen, &own.models, &usable);
+    let Some(stand_ins) = stand_ins else { return Ok((own, pair)) };
     let others = setup.ensemble(&stand_ins).map_err(unreadable)?;
     notify(own.giving_way_to(&others));
-    Ok(others)
+    Ok((others, pair))
 }
 
-fn work(job: &Job, sender: &Sender<Message>, context: &Context) -> Result<(), Failure> {
+/// A `draft` is made, and goes before other work, if the night has no stages yet.
+fn work(
+    job: &Job,
+    in_view: Epoch,
+    draft: Option<RightOfWay>,
+    sender: &Sender<Message>,
+    context: &Context,
+) -> Result<(), Failure> {
     let notify = |notice| drop(sender.send(Message::Event(Event::Notice(notice))));
-    let mut ensemble = load(job, notify).map_err(Failure::Model)?;
+    let (mut ensemble, pair) = load(job, notify).map_err(Failure::Model)?;
     let rates = ensemble.lead().usual_rates();
     let cards = ensemble.models.iter().map(|model| model.card.clone()).collect();
     let loaded = Loaded { name: ensemble.name(), cards, lead: ensemble.lead().interface() };
     sender.send(Message::Loaded(loaded, rates.clone())).ok();
-    let mut row_counts = vec![0; rates.len()];
+    // Progress is sent only to learn whether anyone still listens.
+    let is_wanted = || sender.send(Message::Event(Event::Progress(0.0))).is_ok();
+    if let Some((_right, pair)) = draft.zip(pair)
+        && let Some(draft) = ensemble.draft(&job.recording, [&job.voters, &pair], is_wanted)
+    {
+        sender.send(Message::Draft(draft)).ok();
+        context.request_repaint();
+    }
+    ensemble.begin_at(in_view);
+    let (mut first, mut has_shown) = (Epoch(0), false);
     let listen = |event| {
+        let mut delay = REPORT_EVERY;
         let message = match event {
+            Event::Stretch(epoch) => {
+                first = epoch;
+                Message::Event(event)
+            }
             // The means are built here, so that the window's thread only has to keep them.
             Event::Rows(mut by_rate) => {
-                let piece = |(rows, count): (&Vec<_>, &mut usize)| {
-                    Piece::new(std::mem::replace(count, *count + rows.len()), rows)
+                let piece = |(rows, rate): (&Vec<_>, &Rate)| {
+                    Piece::new(rate.rows_before(first.start()), rows)
                 };
-                let pieces = by_rate.iter().zip(&mut row_counts).map(piece).collect();
+                let pieces = by_rate.iter().zip(&rates).map(piece).collect();
+                if !std::mem::replace(&mut has_shown, true) {
+                    delay = Duration::ZERO;
+                }
                 Message::Rows { epochs: by_rate.pop().unwrap_or_default(), pieces }
             }
             event => Message::Event(event),
         };
         let sent = sender.send(message);
-        context.request_repaint_after(REPORT_EVERY);
+        context.request_repaint_after(delay);
         if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
     let staged = ensemble.stage(&job.recording, &job.voters, &rates, listen);
@@ -239,7 +312,7 @@ pub fn stage_epochs(
     known: Option<Prediction>,
     is_wanted: impl Fn() -> bool,
 ) -> Result<Option<Prediction>, String> {
-    let mut ensemble = load(job, drop).map_err(|_| "The model cannot be used.")?;
+    let (mut ensemble, _) = load(job, drop).map_err(|_| "The model cannot be used.")?;
     let mut prediction = Prediction { model: ensemble.name(), probabilities: Vec::new() };
     if let Some(known) = known.filter(|known| known.model == prediction.model) {
         return Ok(Some(known));

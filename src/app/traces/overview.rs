@@ -1,13 +1,13 @@
 //! The whole night: hypnogram, hypnodensity and the other scorers, with the page marked.
 
-use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
+use eframe::egui::{Align2, Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 
 use super::{Shown, TraceCommand, faults};
 use crate::app::night::axis::{Axis, LABELS_HEIGHT};
 use crate::app::night::commands::NightCommand;
-use crate::app::night::epochs;
 use crate::app::night::epochs::paint_name;
 use crate::app::night::ticks::Tick;
+use crate::app::night::{Draft, epochs};
 use crate::app::shell::blocks::Blocks;
 use crate::app::shell::commands::Commands;
 use crate::app::shell::shaders::Canvas;
@@ -15,7 +15,7 @@ use crate::app::shell::theme::Palette;
 use crate::app::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
 use crate::app::shell::{Desk, theme};
 use crate::recording::{Kind, Part, Sensor, Spectrogram};
-use crate::scoring::{Hypnogram, Source, Stage};
+use crate::scoring::{Hypnogram, Label, Source, Stage};
 use crate::time::{Epoch, Time};
 
 const PADDING: f32 = 3.0;
@@ -94,7 +94,10 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
 
     paint_stage_rows(painter, gutter, steps, palette);
     faults::paint_night(painter, steps, &axis, night, palette);
-    paint_steps(painter, steps, &axis, &night.scorers.own, palette);
+    night
+        .draft()
+        .inspect(|draft| paint_draft(painter, gutter, steps, &axis, draft, night, palette));
+    paint_steps(painter, steps, &axis, &night.scorers.own.labels, palette);
     paint_stage_bars(painter, steps, &axis, &night.scorers.own);
     if spectra.is_positive() {
         paint_spectrogram(painter, gutter, spectra.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
@@ -106,10 +109,8 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
         let density = canvas(density);
         paint_name(painter, gutter, density.rect, "Hypnodensity", palette.faint_ink);
         painter.rect_filled(density.rect, 0.0, palette.grid);
-        density.paint_bands(
-            painter,
-            &night.epoch_confidence.columns(axis.times.clone(), density.columns),
-        );
+        let confidence = night.draft().map_or(&night.epoch_confidence, |draft| &draft.confidence);
+        density.paint_bands(painter, &confidence.columns(axis.times.clone(), density.columns));
     }
 
     paint_events(
@@ -166,7 +167,10 @@ pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
             Some((_, other)) => {
                 format!("{}: {}", desk.veiled(&other.name), epochs::describe(other, epoch))
             }
-            None => epochs::describe(&night.scorers.own, epoch),
+            None => match night.draft().and_then(|draft| provisional(draft, night, epoch.0)) {
+                Some(stage) => format!("{}, provisional", stage.name()),
+                None => epochs::describe(&night.scorers.own, epoch),
+            },
         };
         let (number, clock) = (epoch.number(), night.clock_text(epoch.start()));
         response.on_hover_text_at_pointer(format!(
@@ -259,7 +263,7 @@ pub fn preview(ui: &Ui, rect: Rect, night: &Shown, hypnogram: Option<&Hypnogram>
     let steps = take_row(&mut rest, 90.0);
     paint_stage_rows(painter, gutter, steps, palette);
     if let Some(hypnogram) = hypnogram {
-        paint_steps(painter, steps, &axis, hypnogram, palette);
+        paint_steps(painter, steps, &axis, &hypnogram.labels, palette);
         paint_stage_bars(painter, steps, &axis, hypnogram);
     }
     let (spectra, labels) = rest.split_top_bottom_at_y(rest.bottom() - LABELS_HEIGHT);
@@ -349,20 +353,42 @@ fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Pale
 }
 
 /// The upright lines from each stage to the next.
-fn paint_steps(
-    painter: &Painter,
-    steps: Rect,
-    axis: &Axis,
-    hypnogram: &Hypnogram,
-    palette: &Palette,
-) {
+fn paint_steps(painter: &Painter, steps: Rect, axis: &Axis, labels: &[Label], palette: &Palette) {
     let (mut lines, colour) = (Blocks::on(painter), palette.tint(palette.faint_ink, 0.5));
-    for (epoch, pair) in (1..).map(Epoch).zip(hypnogram.labels.array_windows()) {
+    for (epoch, pair) in (1..).map(Epoch).zip(labels.array_windows()) {
         if let [Some(from), Some(to)] = *pair
             && from != to
         {
             let [from, to] = [from, to].map(|stage| stage_row(steps, stage, 0.0).top());
             lines.vline(axis.x(epoch.start()), from.min(to)..=from.max(to), colour);
+        }
+    }
+}
+
+/// The draft's stage, where the night has no other.
+fn provisional(draft: &Draft, night: &Shown, epoch: usize) -> Label {
+    night.scorers.own.labels.get(epoch)?.map_or(draft.labels[epoch], |_| None)
+}
+
+fn paint_draft(
+    painter: &Painter,
+    gutter: Rect,
+    steps: Rect,
+    axis: &Axis,
+    draft: &Draft,
+    night: &Shown,
+    palette: &Palette,
+) {
+    let labels =
+        Vec::from_iter((0..draft.labels.len()).map(|epoch| provisional(draft, night, epoch)));
+    let corner = pos2(gutter.left() + 8.0, steps.center().y);
+    painter.text(corner, Align2::LEFT_CENTER, "Provisional", theme::SMALL, palette.warning);
+    paint_steps(painter, steps, axis, &labels, palette);
+    let mut bars = Blocks::on(painter);
+    for (times, label) in epochs::runs(0..labels.len(), |epoch| labels[epoch]) {
+        if let Some(stage) = label {
+            let colour = palette.tint(theme::stage_colour(stage), 0.5);
+            bars.fill(axis.rect(times, stage_row(steps, stage, 3.0)), colour);
         }
     }
 }

@@ -4,7 +4,9 @@
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::panic::resume_unwind;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::ScopedJoinHandle;
 use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender};
@@ -14,6 +16,7 @@ use super::lane::Fit;
 use super::pyramids::Pyramids;
 use super::tracer::{Placement, Traced, Tracer};
 use crate::app::shell::shaders::Traces;
+use crate::app::shell::tasks::threads_for_a_page;
 use crate::recording::Recording;
 use crate::time::Time;
 
@@ -24,8 +27,6 @@ const PATIENCE: Duration = Duration::from_millis(8);
 
 /// For the first page, before which there is nothing to keep moving.
 const FIRST_PATIENCE: Duration = Duration::from_millis(25);
-/// While the window has to wait for its pages. They are not the pool's, which may be busy staging.
-const MOST_THREADS: usize = 4;
 
 /// All that decides how a page's traces look.
 #[derive(Clone, PartialEq)]
@@ -48,6 +49,7 @@ pub struct PageCache {
     /// Signals that a page which was asked for is ready.
     ready: Receiver<()>,
     was_in_time: Cell<bool>,
+    has_failed: Cell<bool>,
     patience: Cell<Duration>,
 }
 
@@ -65,11 +67,10 @@ impl PageCache {
         let (shown, looks) = channel::unbounded::<(Look, bool)>();
         let ahead = Arc::clone(&shelf);
         std::thread::spawn(move || {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
             let mut was_awaited = false;
             for asked in &looks {
                 let (look, is_awaited) = looks.try_iter().last().unwrap_or(asked);
-                let threads = if is_awaited { cores.min(MOST_THREADS) } else { 1 };
+                let threads = if is_awaited { threads_for_a_page() } else { 1 };
                 ahead.prepare(&look, threads);
                 if is_awaited {
                     announce.try_send(()).ok();
@@ -83,7 +84,10 @@ impl PageCache {
                 for step in [length, length * -1, length.max(Time::EPOCH), length * 2, length * -2]
                 {
                     let times = look.times.start + step..look.times.end + step;
+                    let is_served =
+                        |&(lane, _): &(usize, _)| ahead.pyramids.serve(lane, &times, look.columns);
                     if looks.is_empty()
+                        && look.lanes.iter().all(is_served)
                         && (Time::ZERO..ahead.recording.span()).contains(&times.start)
                     {
                         ahead.prepare(&Look { times, ..look.clone() }, threads);
@@ -96,6 +100,7 @@ impl PageCache {
             shown,
             ready,
             was_in_time: Cell::new(false),
+            has_failed: Cell::new(false),
             patience: Cell::new(FIRST_PATIENCE),
         }
     }
@@ -110,7 +115,7 @@ impl PageCache {
         self.ready.try_recv().ok();
         let exact = || self.shelf.find(|kept| *kept == look);
         let page = exact();
-        self.shown.send((look.clone(), page.is_none())).ok();
+        self.has_failed.set(self.shown.send((look.clone(), page.is_none())).is_err());
         let patience = self.patience.replace(PATIENCE);
         let page = page.or_else(|| self.ready.recv_timeout(patience).ok().and_then(|()| exact()));
         self.was_in_time.set(page.is_some());
@@ -121,6 +126,11 @@ impl PageCache {
                     == (&look.times, look.columns, lanes(&look))
             })
         })
+    }
+
+    /// Whether the thread that traces pages has panicked.
+    pub fn has_failed(&self) -> bool {
+        self.has_failed.get()
     }
 
     /// Whether the page last asked for was given.
@@ -150,8 +160,7 @@ impl Shelf {
         let work = || {
             let (mut tracer, mut lanes) = (Tracer::default(), Vec::new());
             for (&(trace, ref placement), out) in std::iter::from_fn(|| left.lock().ok()?.next()) {
-                let (lane, pyramid, fit) =
-                    (self.pyramids.lane(trace), self.pyramids.get(trace), placement.fit);
+                let ((lane, pyramid), fit) = (self.pyramids.of_lane(trace), placement.fit);
                 let scale = tracer.trace(
                     &self.recording,
                     lane,
@@ -169,10 +178,10 @@ impl Shelf {
         };
         let lanes = std::thread::scope(|scope| {
             let helpers = Vec::from_iter((1..threads).map(|_| scope.spawn(work)));
-            work()
-                .into_iter()
-                .chain(helpers.into_iter().flat_map(|own| own.join()).flatten())
-                .collect()
+            // A helper's panic is this thread's too, so that the window learns of it.
+            let join =
+                |own: ScopedJoinHandle<_>| own.join().unwrap_or_else(|cause| resume_unwind(cause));
+            work().into_iter().chain(helpers.into_iter().flat_map(join)).collect()
         });
         drop(left);
         Page { traces: Arc::new(traces), lanes }

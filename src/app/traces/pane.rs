@@ -7,7 +7,7 @@ use eframe::egui::{Align2, Painter, Pos2, Rect, Response, ScrollArea, Sense, Ui,
 use super::lane::{BAND_PAGE, Fit, Lane};
 use super::page_cache::Look;
 use super::panes::Pane;
-use super::tracer::{Placement, needs_pyramid};
+use super::tracer::Placement;
 use super::{Shown, TraceCommand, backdrop, heights, labels, readings};
 use crate::app::night::axis::{Axis, LABELS_HEIGHT};
 use crate::app::night::pointer::navigate;
@@ -215,11 +215,10 @@ impl Lanes<'_> {
             (self.pane.times.end - self.pane.times.start, desk.points_per_mm());
         let mut look =
             Look { times: self.pane.times.clone(), columns: canvas.columns, lanes: Vec::new() };
+        pages.pyramids().hurry(self.rows.iter().map(|row| row.0), &look.times, look.columns);
         for &(index, row) in self.rows {
             let (lane, trace) = (&signals.lanes[index], &signals.montage.traces[index]);
-            if needs_pyramid(&lane.channel, length, canvas.columns)
-                && pages.pyramids().get(index).is_none()
-            {
+            if !pages.pyramids().serve(index, &look.times, look.columns) {
                 painter.text(
                     row.center(),
                     Align2::CENTER_CENTER,
@@ -270,6 +269,17 @@ impl Lanes<'_> {
             .for_each(|page| canvas.paint_traces(painter, self.pane.index, page.traces.clone()));
         if !pages.was_in_time() {
             named_area(ui, self.area, "Traces to come", Sense::hover());
+            if pages.has_failed() {
+                let text =
+                    "Drawing the traces stopped on an internal error. Open the recording again.";
+                painter.text(
+                    self.area.center(),
+                    Align2::CENTER_CENTER,
+                    text,
+                    theme::MEDIUM,
+                    palette.error,
+                );
+            }
         }
         for (row, traced) in
             self.rows.iter().filter_map(|&(index, row)| Some((row, traced(index)?)))

@@ -1,73 +1,229 @@
-//! The traces' summaries for long pages, built on another thread.
+//! The traces' summaries for long pages, built piece by piece on other threads: those in view first.
 
-use std::sync::{Arc, OnceLock};
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use crossbeam::channel::{self, Sender};
 use eframe::egui::Context;
 
 use super::lane::Lane;
-use crate::app::shell::tasks::give_way;
+use super::tracer::needs_pyramid;
+use crate::app::shell::tasks::{Haste, give_way, threads_for_a_page};
 use crate::dsp::{Extent, MinMaxPyramid};
 use crate::recording::Recording;
+use crate::time::Time;
 
-/// Each lane's pyramid, as soon as it is built. Building stops when every copy of this is dropped.
+/// Samples. It is long beside the margins that filters need, and beside a pixel of any night.
+const PIECE: usize = 1 << 17;
+
+/// One lane's.
+pub struct Pyramid(Box<[OnceLock<MinMaxPyramid>]>);
+
+impl Pyramid {
+    pub fn unbuilt(lane: &Lane) -> Self {
+        Self((0..lane.channel.samples.div_ceil(PIECE)).map(|_| OnceLock::new()).collect())
+    }
+
+    /// Of the blocks that begin in `samples` and suit columns of `step` samples. What is missing is built now.
+    pub fn extent(
+        &self,
+        recording: &Recording,
+        lane: &Lane,
+        samples: Range<usize>,
+        step: usize,
+    ) -> Extent {
+        let of_piece = |piece: usize| {
+            let own = samples.start.saturating_sub(piece * PIECE)..samples.end - piece * PIECE;
+            self.piece(recording, lane, piece).level_for(step).extent(own)
+        };
+        (samples.start / PIECE..samples.end.div_ceil(PIECE))
+            .map(of_piece)
+            .fold(Extent::EMPTY, Extent::join)
+    }
+
+    fn piece(&self, recording: &Recording, lane: &Lane, piece: usize) -> &MinMaxPyramid {
+        self.0[piece].get_or_init(|| {
+            let mut values = vec![0.0; PIECE.min(lane.channel.samples - piece * PIECE)];
+            lane.read(recording, piece * PIECE, &mut values);
+            MinMaxPyramid::new(values.chunks(MinMaxPyramid::BLOCK).map(Extent::of).collect())
+        })
+    }
+}
+
+/// Every lane's. Building stops when every copy of this is dropped.
 #[derive(Clone)]
-pub struct Pyramids(Arc<[(Lane, OnceLock<Arc<MinMaxPyramid>>)]>);
+pub struct Pyramids {
+    site: Arc<Site>,
+    wake: Sender<()>,
+}
+
+struct Site {
+    recording: Arc<Recording>,
+    lanes: Vec<(Lane, Arc<Pyramid>)>,
+    /// Each lane and piece that the window is waiting for.
+    wanted: Mutex<VecDeque<(usize, usize)>>,
+}
+
+impl Site {
+    fn build(&self, lane: usize, piece: usize) {
+        let (lane, pyramid) = &self.lanes[lane];
+        pyramid.piece(&self.recording, lane, piece);
+    }
+
+    /// With whether it is the last of its lane.
+    fn next_wanted(&self) -> Option<(usize, usize, bool)> {
+        let mut wanted = self.wanted.lock().unwrap_or_else(PoisonError::into_inner);
+        let (lane, piece) = wanted.pop_front()?;
+        Some((lane, piece, wanted.front().is_none_or(|next| next.0 != lane)))
+    }
+}
 
 impl Pyramids {
-    /// Those that `earlier` has for the same channel and filters are kept. The `urgent` ones are built first.
+    /// Those that `earlier` has for the same channel and filters are kept. Those `on_screen` are built before the others.
     pub fn build(
         recording: &Arc<Recording>,
         lanes: &[Lane],
         earlier: Option<&Self>,
-        urgent: Vec<usize>,
-        context: Context,
+        on_screen: Vec<usize>,
+        context: &Context,
     ) -> Self {
-        let slot = |lane: &Lane| {
-            let mut known = earlier.iter().flat_map(|earlier| earlier.0.iter());
+        let pyramids = Self::on_demand(recording, lanes, earlier, context);
+        let (site, order) =
+            (Arc::downgrade(&pyramids.site), on_screen.into_iter().chain(0..lanes.len()));
+        std::thread::spawn(move || {
+            give_way(Haste::Spare);
+            for lane in order {
+                let pieces = site.upgrade()?.lanes[lane].1.0.len();
+                (0..pieces)
+                    .try_for_each(|piece| site.upgrade().map(|site| site.build(lane, piece)))?;
+            }
+            Some(())
+        });
+        pyramids
+    }
+
+    fn on_demand(
+        recording: &Arc<Recording>,
+        lanes: &[Lane],
+        earlier: Option<&Self>,
+        context: &Context,
+    ) -> Self {
+        let with_pyramid = |lane: &Lane| {
+            let mut known = earlier.iter().flat_map(|earlier| &earlier.site.lanes);
             let kept = known
                 .find(|(other, _)| other.channel == lane.channel && other.filters == lane.filters);
-            kept.cloned().unwrap_or((lane.clone(), OnceLock::new()))
+            kept.cloned().unwrap_or_else(|| (lane.clone(), Arc::new(Pyramid::unbuilt(lane))))
         };
-        let slots: Arc<[_]> = lanes.iter().map(slot).collect();
-        let (wanted, recording, count) =
-            (Arc::downgrade(&slots), Arc::clone(recording), lanes.len());
-        std::thread::spawn(move || {
-            give_way();
-            for (index, slots) in urgent
-                .into_iter()
-                .chain(0..count)
-                .map_while(|index| Some((index, wanted.upgrade()?)))
-            {
-                let (lane, slot) = &slots[index];
-                slot.get_or_init(|| Arc::new(pyramid_of(&recording, lane)));
-                context.request_repaint();
-            }
+        let (recording, lanes) = (Arc::clone(recording), lanes.iter().map(with_pyramid).collect());
+        let site = Arc::new(Site { recording, lanes, wanted: Mutex::default() });
+        let (wake, woken) = channel::bounded(threads_for_a_page());
+        for _ in 0..threads_for_a_page() {
+            let (site, woken, context) = (Arc::downgrade(&site), woken.clone(), context.clone());
+            std::thread::spawn(move || {
+                give_way(Haste::InView);
+                for () in woken {
+                    while let Some(site) = site.upgrade()
+                        && let Some((lane, piece, is_last)) = site.next_wanted()
+                    {
+                        site.build(lane, piece);
+                        is_last.then(|| context.request_repaint());
+                    }
+                }
+            });
+        }
+        Self { site, wake }
+    }
+
+    pub fn of_lane(&self, index: usize) -> (&Lane, &Pyramid) {
+        let (lane, pyramid) = &self.site.lanes[index];
+        (lane, pyramid)
+    }
+
+    /// Whether a lane's page can be traced at once.
+    pub fn serve(&self, lane: usize, times: &Range<Time>, columns: usize) -> bool {
+        self.missing(lane, times, columns).next().is_none()
+    }
+
+    /// Puts what these lanes lack for a page, and then for the next, before all else.
+    pub fn hurry(
+        &self,
+        lanes: impl Iterator<Item = usize> + Clone,
+        times: &Range<Time>,
+        columns: usize,
+    ) {
+        let pages = [times.clone(), times.end..times.end + (times.end - times.start)];
+        let of_page = |times| {
+            lanes.clone().flat_map(move |lane| {
+                self.missing(lane, times, columns).map(move |piece| (lane, piece))
+            })
+        };
+        let wanted: VecDeque<_> = pages.iter().flat_map(of_page).collect();
+        if !wanted.is_empty() {
+            *self.site.wanted.lock().unwrap_or_else(PoisonError::into_inner) = wanted;
+            (0..threads_for_a_page()).for_each(|_| _ = self.wake.try_send(()));
+        }
+    }
+
+    fn missing(
+        &self,
+        lane: usize,
+        times: &Range<Time>,
+        columns: usize,
+    ) -> impl Iterator<Item = usize> {
+        let (Lane { channel, .. }, pyramid) = self.of_lane(lane);
+        let is_far = needs_pyramid(channel, times.end - times.start, columns);
+        let segments = if is_far { self.site.recording.segments_in(times.clone()) } else { &[] };
+        let pieces = segments.first().zip(segments.last()).map_or(0..0, |(first, last)| {
+            let [start, end] = [(first, times.start), (last, times.end)].map(|(segment, time)| {
+                let (samples, seconds) =
+                    (segment.samples(channel), (time - segment.onset).seconds());
+                samples.start + ((seconds * channel.rate_hz) as usize).min(samples.len())
+            });
+            start / PIECE..end.div_ceil(PIECE)
         });
-        Self(slots)
-    }
-
-    pub fn lane(&self, index: usize) -> &Lane {
-        &self.0[index].0
-    }
-
-    pub fn get(&self, index: usize) -> Option<&MinMaxPyramid> {
-        self.0[index].1.get().map(Arc::as_ref)
+        pieces.filter(|&piece| pyramid.0[piece].get().is_none())
     }
 
     pub fn are_built(&self) -> bool {
-        self.0.iter().all(|(_, slot)| slot.get().is_some())
+        self.site
+            .lanes
+            .iter()
+            .flat_map(|(_, pyramid)| &pyramid.0)
+            .all(|piece| piece.get().is_some())
     }
 }
 
-pub fn pyramid_of(recording: &Recording, lane: &Lane) -> MinMaxPyramid {
-    const PIECE: usize = 1 << 17;
-    let channel = &lane.channel;
-    let (mut blocks, mut values) =
-        (Vec::with_capacity(channel.samples.div_ceil(MinMaxPyramid::BLOCK)), Vec::new());
-    for first in (0..channel.samples).step_by(PIECE) {
-        values.resize(PIECE.min(channel.samples - first), 0.0);
-        lane.read(recording, first, &mut values);
-        blocks.extend(values.chunks(MinMaxPyramid::BLOCK).map(Extent::of));
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use super::*;
+    use crate::test_support::{Edf, Signal};
+
+    #[test]
+    fn a_long_page_is_served_without_the_rest_of_the_night_and_pieces_join_without_a_seam() {
+        let signal = |label| Signal::new(label, 512, |at| (at % 1000 + at / 1000) as f32);
+        let (_folder, recording) = Edf::new(2400, vec![signal("a"), signal("b")]).open();
+        let lanes = Vec::from_iter(
+            recording.channels.iter().map(|own| Lane::new(&recording, own, Default::default())),
+        );
+        let recording = Arc::new(recording);
+        let pyramids = Pyramids::on_demand(&recording, &lanes, None, &Context::default());
+        let page = |start: i64| Time::from_secs(start)..Time::from_secs(start + 300);
+        assert!(!pyramids.serve(1, &page(1200), 100) && pyramids.serve(1, &page(1200), 3000));
+
+        pyramids.hurry([1].into_iter(), &page(1200), 100);
+        let start = Instant::now();
+        while !(pyramids.serve(1, &page(1200), 100) && pyramids.serve(1, &page(1500), 100)) {
+            assert!(start.elapsed() < Duration::from_secs(120));
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        assert!(!pyramids.serve(1, &page(0), 100) && !pyramids.serve(0, &page(1200), 100));
+
+        let ((lane, pyramid), samples) = (pyramids.of_lane(0), PIECE - 1024..2 * PIECE + 2048);
+        let mut values = vec![0.0; samples.len()];
+        lane.read(&recording, samples.start, &mut values);
+        assert_eq!(pyramid.extent(&recording, lane, samples, 2048), Extent::of(&values));
     }
-    MinMaxPyramid::new(blocks)
 }

@@ -9,7 +9,7 @@ use super::lane::Lane;
 use super::page_cache::PageCache;
 use super::pyramids::Pyramids;
 use crate::app::shell::notices::sentence;
-use crate::app::shell::tasks::give_way;
+use crate::app::shell::tasks::{Haste, give_way};
 use crate::detect::{Cells, Sensors, Trends};
 use crate::model::Voters;
 use crate::recording::quality::{Flaw, Quality};
@@ -191,7 +191,7 @@ fn pages(
     context: &Context,
 ) -> [PageCache; 2] {
     let on_screen = layout.seats.iter().map(|seat| seat.trace).collect();
-    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, context.clone());
+    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, context);
     [(); 2].map(|()| PageCache::new(Arc::clone(view), pyramids.clone(), context.clone()))
 }
 
@@ -212,7 +212,7 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
     let result = Arc::new(OnceLock::new());
     let (wanted, view, montage) = (Arc::downgrade(&result), Arc::clone(view), montage.clone());
     std::thread::spawn(move || {
-        give_way();
+        give_way(Haste::Soon);
         let mut qualities = Vec::new();
         for (index, channel) in view.channels.iter().enumerate() {
             wanted.upgrade()?;

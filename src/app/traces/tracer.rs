@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::lane::{DROPOUT, Fit, Lane, Scale, trimmed};
+use super::pyramids::Pyramid;
 use crate::app::shell::shaders::TraceColumn;
 use crate::dsp::{Extent, MinMaxPyramid};
 use crate::recording::{Channel, Kind, Recording};
@@ -62,7 +63,7 @@ impl Tracer {
         &mut self,
         recording: &Recording,
         lane: &Lane,
-        pyramid: Option<&MinMaxPyramid>,
+        pyramid: &Pyramid,
         times: Range<Time>,
         count: usize,
         fit: Fit,
@@ -106,12 +107,11 @@ impl Tracer {
         self.columns.iter().map(|column| column.extent)
     }
 
-    /// The columns stay empty if that needs a pyramid and there is none.
     fn reduce(
         &mut self,
         recording: &Recording,
         lane: &Lane,
-        pyramid: Option<&MinMaxPyramid>,
+        pyramid: &Pyramid,
         times: Range<Time>,
         count: usize,
     ) {
@@ -132,11 +132,13 @@ impl Tracer {
                 + (times.start - segment.onset).seconds() * channel.rate_hz
                 + columns.start as f64 * step;
             let columns = &mut self.columns[columns];
-            match pyramid {
+            match is_far {
                 _ if samples.is_empty() => {}
-                Some(pyramid) if is_far => from_pyramid(pyramid, samples, first, step, columns),
-                None if is_far => {}
-                _ => {
+                true => {
+                    let extent_of = |own| pyramid.extent(recording, lane, own, step as usize);
+                    from_pyramid(extent_of, samples, first, step, columns);
+                }
+                false => {
                     let within = |place: f64| {
                         (place.max(0.0) as usize).clamp(samples.start, samples.end - 1)
                     };
@@ -232,7 +234,7 @@ fn from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Column]) 
 }
 
 fn from_pyramid(
-    pyramid: &MinMaxPyramid,
+    extent_of: impl Fn(Range<usize>) -> Extent,
     samples: Range<usize>,
     first: f64,
     step: f64,
@@ -242,9 +244,9 @@ fn from_pyramid(
         ((first + edge as i32 as f64 * step) as i64).clamp(samples.start as i64, samples.end as i64)
             as usize
     };
-    let (level, mut previous) = (pyramid.level_for(step as usize), None);
+    let mut previous = None;
     for (index, column) in columns.iter_mut().enumerate() {
-        let extent = level.extent(edge(index)..edge(index + 1)).join(column.extent);
+        let extent = extent_of(edge(index)..edge(index + 1)).join(column.extent);
         if !extent.is_empty() {
             let right = (extent.min + extent.max) / 2.0;
             let left = previous.replace(right).unwrap_or(right);
@@ -256,14 +258,13 @@ fn from_pyramid(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::app::traces::pyramids::pyramid_of;
     use crate::test_support::{Edf, Signal};
 
     fn peaks(recording: &Recording, times: Range<i64>, count: usize) -> Vec<Option<f32>> {
         let lane = Lane::new(recording, &recording.channels[0], Default::default());
         let mut tracer = Tracer::default();
         let times = Time::from_secs(times.start)..Time::from_secs(times.end);
-        tracer.reduce(recording, &lane, Some(&pyramid_of(recording, &lane)), times, count);
+        tracer.reduce(recording, &lane, &Pyramid::unbuilt(&lane), times, count);
         tracer
             .columns
             .iter()
@@ -299,7 +300,7 @@ mod tests {
             let (mut tracer, start) = (Tracer::default(), Time::from_secs(second));
             let (times, fit) =
                 (start..start + Time::from_secs(29), Fit::Breaths { least: 1.0, gain: 1.0 });
-            let scale = tracer.trace(&recording, &lane, None, times, 1000, fit);
+            let scale = tracer.trace(&recording, &lane, &Pyramid::unbuilt(&lane), times, 1000, fit);
             tracer.outline(scale).concat().into_iter().map(|(_, own)| own.abs()).fold(0.0, f32::max)
         });
         assert!(

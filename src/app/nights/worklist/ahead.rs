@@ -9,7 +9,7 @@ use crate::app::models::Models;
 use crate::app::shell::Shell;
 use crate::app::shell::commands::Request;
 use crate::app::shell::notices::sentence;
-use crate::app::shell::tasks::give_way;
+use crate::app::shell::tasks::{Haste, give_way};
 use crate::app::staging::worker::{self, Job, Setup};
 use crate::app::traces::signals;
 use crate::model::library::Weights;
@@ -86,7 +86,7 @@ impl Ahead {
         let (plan, wanted, setup) = (plan.clone(), Arc::downgrade(token), models.setup());
         let (data_folder, post) = (shell.data_folder.clone(), shell.tasks.poster());
         std::thread::spawn(move || {
-            give_way();
+            give_way(Haste::Awaited);
             let report = |path: &Path, outcome| {
                 post(vec![AheadCommand::Report(path.to_owned(), outcome).into()])
             };
