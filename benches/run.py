@@ -6,8 +6,10 @@ import os
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -15,12 +17,15 @@ from typing import Any
 import numpy as np
 
 import inputs
-import onnx_peer
+import launching
+import onnx_peers
 import torch_peer
 
 THREADS = len(os.sched_getaffinity(0))
 ROUNDS = 7
 PAIR = ["EEG C3-M2", "EOG E1-M2"]
+EEGS, EOGS = [f"EEG {site}" for site in ["F3", "F4", "C3", "C4", "O1", "O2"]], ["LOC", "ROC"]
+LARGE_MONTAGE = [*EEGS, *EOGS, *(f"EMG {number}" for number in range(24))]
 
 
 @dataclass
@@ -54,32 +59,107 @@ def spread(seconds: list[float]) -> str:
     return f"{median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})"
 
 
-def staging(bench: Bench) -> None:
+def seconds_of(network: onnx_peers.Network, pairs: list[inputs.Floats]) -> float:
+    start = time.perf_counter()
+    for signals in pairs:
+        network(signals)
+    return time.perf_counter() - start
+
+
+def race(
+    bench: Bench, eegs: list[str], eogs: list[str], peers: dict[str, onnx_peers.Network]
+) -> str:
+    """Stages 8 hours of these channels in turn with each peer, and names the fastest peer."""
     night = bench.folder / "8h.edf"
-    hour = inputs.write_recording(night, 8, PAIR, 256)
+    hour = inputs.write_recording(night, 8, eegs + eogs, 256)
     signals = inputs.prepare(np.tile(hour, 8), 256)
+    pairs = [
+        signals[[eeg, len(eegs) + eog]] for eeg in range(len(eegs)) for eog in range(len(eogs))
+    ]
     bench.stage(night, "--probabilities", bench.folder / "ours.npy")
     ours = np.load(bench.folder / "ours.npy")
+    for name, network in peers.items():
+        mean = np.mean([network(pair).reshape(5, -1).T for pair in pairs], axis=0)
+        if not (difference := np.abs(mean - ours).max()) < 1e-3:
+            raise SystemExit(f"{name} differs from hypnolens by {difference}")
 
-    peers = {}
-    for graph in onnx_peer.GRAPHS:
-        peers[graph] = onnx_peer.build(bench.weights, signals, graph, THREADS)
-        difference = np.abs(peers[graph]()[1] - ours).max()
-        if not difference < 1e-3:
-            raise SystemExit(f"{graph} differs from hypnolens by {difference}")
-    runs = []
-    theirs: dict[str, list[float]] = {graph: [] for graph in peers}
+    theirs: dict[str, list[float]] = {name: [] for name in peers}
+    # A virtual machine's host may take back memory that has been free for seconds, which a peer's never is.
+    runs: dict[str, list[tuple[float, float]]] = {"after a pause": [], "straight again": []}
     for _ in range(ROUNDS):
-        for graph, run in peers.items():
-            theirs[graph].append(run()[0])
-        # The peer's threads spin for a while after its work.
-        time.sleep(0.5)
-        runs.append(bench.stage(night))
-    for graph, times in theirs.items():
-        print(f"ONNX Runtime {version('onnxruntime')}, {graph}: {spread(times)}")
-    seconds = [seconds for seconds, _ in runs]
-    best = min(median(times) for times in theirs.values())
-    print(f"hypnolens stage: {spread(seconds)}, {best / median(seconds):.1f}x the best graph")
+        for name, network in peers.items():
+            theirs[name].append(seconds_of(network, pairs))
+            # Its threads spin for a while after its work.
+            time.sleep(0.3)
+        for results in runs.values():
+            results.append(bench.stage(night))
+    print(f"pairs: {len(pairs)}")
+    for name, times in theirs.items():
+        print(f"{name}: {spread(times)}")
+    fastest = min(theirs, key=lambda name: median(theirs[name]))
+    for when, results in runs.items():
+        seconds, peaks = map(list, zip(*results, strict=True))
+        print(f"hypnolens stage, {when}: {spread(seconds)}, peak {max(peaks):.0f} MB,", end=" ")
+        print(f"{median(theirs[fastest]) / median(seconds):.2f}x the fastest")
+    return fastest
+
+
+def staging(bench: Bench) -> None:
+    peers = {
+        f"{package} {version(package)}, {graph}": load(
+            onnx_peers.build(bench.weights, 960 * inputs.EPOCH_SAMPLES, graph), THREADS
+        )
+        for package, load in onnx_peers.ENGINES.items()
+        for graph in onnx_peers.GRAPHS
+    }
+    fastest = race(bench, PAIR[:1], PAIR[1:], peers)
+    race(bench, EEGS, EOGS, {fastest: peers[fastest]})
+
+
+def hypnogram(bench: Bench) -> None:
+    """Each night is opened with no review, and then again where it was left, at its end."""
+    nights = {"one pair": PAIR, "twelve pairs": EEGS + EOGS}
+    times: dict[str, list[float]] = defaultdict(list)
+    for name, labels in nights.items():
+        inputs.write_recording(bench.folder / f"{name}.edf", 8, labels, 256)
+    for turn, name in product(range(ROUNDS), nights):
+        night = bench.folder / f"{name}.edf"
+        first, again = (measure("staging", night, bench.model, f"scorer-{turn}") for _ in range(2))
+        times[f"{name}, a hypnogram of the whole night"].append(first["hypnogram"])
+        times[f"{name}, the final stages of all"].append(first["all"])
+        times[f"{name}, reopened, the bands in view"].append(again["page"])
+        if name == "one pair":
+            times["one pair, hypnolens stage"].append(bench.stage(night)[0])
+    for name, seconds in times.items():
+        print(f"{name}: {spread(seconds)}")
+    twelve = median(times["twelve pairs, a hypnogram of the whole night"])
+    for name in ["one pair, a hypnogram of the whole night", "one pair, hypnolens stage"]:
+        print(f"the hypnogram of twelve takes {twelve / median(times[name]):.2f}x {name}")
+
+
+def launch(bench: Bench) -> None:
+    recording, montage = bench.folder / "12h.edf", bench.folder / "staging.mtg"
+    inputs.write_recording(recording, 12, LARGE_MONTAGE, 512)
+    # As many as hypnolens shows at first.
+    launching.write_edfbrowser_montage(montage, LARGE_MONTAGE[3:9])
+    version_of = ["dpkg-query", "--show", "--showformat=${Version}", "edfbrowser"]
+    viewers: dict[str, list[str | Path]] = {
+        f"EDFbrowser {subprocess.check_output(version_of, text=True)}": [
+            "edfbrowser",
+            recording,
+            montage,
+        ],
+        "hypnolens": [bench.program, recording, "--scorer", "launch", "--model", bench.model],
+    }
+    with launching.virtual_screen(bench.folder) as screen:
+        # The first round fills the caches of fonts and shaders.
+        rounds = [
+            [screen.time_to_traces(command, bench.folder) for command in viewers.values()]
+            for _ in range(2 * ROUNDS + 2)
+        ][1:]
+    for name, times in zip(viewers, zip(*rounds, strict=True), strict=True):
+        first, last = map(list, zip(*times, strict=True))
+        print(f"{name}: first traces {spread(first)}, at full size {spread(last)}")
 
 
 def scaling(bench: Bench) -> None:
@@ -119,8 +199,17 @@ def detectors(bench: Bench) -> None:
         night = bench.folder / f"simulated-{hours}h.edf"
         bench.run("simulate", "-o", night, "--hours", str(hours), "--seed", "3")
         nights[f"a simulated PSG of {hours} h"] = night
-    labels = [f"EEG {site}" for site in ["F3", "F4", "C3", "C4", "O1", "O2"]] + ["LOC", "ROC"]
-    labels += ["Chin", "Left leg", "Right leg", "ECG", "Airflow", "Nasal pressure", "Thorax"]
+    labels = [
+        *EEGS,
+        *EOGS,
+        "Chin",
+        "Left leg",
+        "Right leg",
+        "ECG",
+        "Airflow",
+        "Nasal pressure",
+        "Thorax",
+    ]
     nights["8 h of noise in 17 channels at 512 Hz"] = night = bench.folder / "8h-17.edf"
     inputs.write_recording(night, 8, [*labels, "Abdomen", "SpO2"], 512)
     for name, night in nights.items():
@@ -150,10 +239,8 @@ def training(_: Bench) -> None:
 
 
 def window(bench: Bench) -> None:
-    labels = [f"EEG {site}" for site in ["F3", "F4", "C3", "C4", "O1", "O2"]] + ["LOC", "ROC"]
-    labels += [f"EMG {number}" for number in range(32 - len(labels))]
     recording = bench.folder / "12h.edf"
-    inputs.write_recording(recording, 12, labels, 512)
+    inputs.write_recording(recording, 12, LARGE_MONTAGE, 512)
 
     def frames(costs: dict[str, Any]) -> str:
         parts = [f"{len(costs['cpu'])} frames, {costs.pop('late')} without their traces"]
@@ -168,9 +255,10 @@ def window(bench: Bench) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         return measure(measurement, recording, bench.model)
 
-    first = sorted(from_disk("first-page") for _ in range(ROUNDS))
-    print(f"first page, from a file that is not in memory: {median(first):.0f} ms", end=" ")
-    print(f"({first[0]:.0f} to {first[-1]:.0f})")
+    for page in ["first-page", "long-page"]:
+        times = sorted(from_disk(page) for _ in range(ROUNDS))
+        print(f"{page}, from a file that is not in memory: {median(times):.0f} ms", end=" ")
+        print(f"({times[0]:.0f} to {times[-1]:.0f})")
     result = from_disk("window")
     print(f"every pyramid: {result['pyramids_ms']:.0f} ms")
     print(f"paging while staging: {frames(result['while_staging_ms'])}")
@@ -188,7 +276,18 @@ def gpu(bench: Bench) -> None:
 
 
 def main() -> None:
-    all_parts = [staging, scaling, robust, detectors, kernels, training, window, gpu]
+    all_parts = [
+        staging,
+        hypnogram,
+        launch,
+        scaling,
+        robust,
+        detectors,
+        kernels,
+        training,
+        window,
+        gpu,
+    ]
     parts = {part.__name__: part for part in all_parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=Path, required=True)

@@ -1,10 +1,11 @@
-"""U-Sleep in ONNX Runtime, built directly from operators."""
+"""U-Sleep as an ONNX graph, built directly from operators, in ONNX Runtime and in OpenVINO."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 import onnxruntime
+import openvino
+from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
 from inputs import DEPTH, EPOCH_SAMPLES, EPSILON, Floats
@@ -17,10 +18,32 @@ GRAPHS = {
 }
 
 
-def build(
-    weights: dict[str, Floats], signals: Floats, graph: str, threads: int
-) -> Callable[[], tuple[float, Floats]]:
-    """A function that runs the network once and gives its seconds and its probabilities."""
+# From the signals of one pair to the probabilities, `[stage, epoch]` with further axes of one.
+Network = Callable[[Floats], Floats]
+
+
+def in_onnx_runtime(model: bytes, threads: int) -> Network:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    session = onnxruntime.InferenceSession(model, options)
+    shape = session.get_inputs()[0].shape
+    return lambda signals: session.run(None, {"signals": signals.reshape(shape)})[0]
+
+
+def in_openvino(model: bytes, threads: int) -> Network:
+    core = openvino.Core()
+    # Where the processor has bfloat16, it would otherwise take that.
+    options = {"INFERENCE_PRECISION_HINT": "f32", "INFERENCE_NUM_THREADS": threads}
+    compiled = core.compile_model(core.read_model(model), "CPU", options)
+    request, shape = compiled.create_infer_request(), list(compiled.input().shape)
+    return lambda signals: request.infer([signals.reshape(shape)], share_inputs=True)[0]
+
+
+# By the name of their package.
+ENGINES = {"openvino": in_openvino, "onnxruntime": in_onnx_runtime}
+
+
+def build(weights: dict[str, Floats], samples: int, graph: str) -> bytes:
     as_image, plain_norm = GRAPHS[graph]
     nodes: list[object] = []
     constants: list[object] = []
@@ -28,7 +51,7 @@ def build(
     def along_time(value: int, other: int = 1) -> list[int]:
         return [other, value] if as_image else [value]
 
-    def constant(values: Floats) -> str:
+    def constant(values: NDArray[np.generic]) -> str:
         name = f"constant{len(constants)}"
         constants.append(numpy_helper.from_array(values, name))
         return name
@@ -61,13 +84,16 @@ def build(
     for level in range(1, DEPTH + 1):
         skips.append(block(f"encoder.{level}", pool("MaxPool", skips[-1], 2)))
     features = skips.pop()
-    twice = constant(np.array([1, 1, *along_time(2)], np.float32))
     for index in range(DEPTH):
+        # OpenVINO reads `Resize` only with sizes, and not with scales.
+        channels, length = weights[f"upsample.{index}.weight"].shape[1], samples >> DEPTH << index
+        sizes = constant(np.array([1, channels, *along_time(2 * length)], np.int64))
         repeated = node(
             "Resize",
             features,
             "",
-            twice,
+            "",
+            sizes,
             coordinate_transformation_mode="asymmetric",
             nearest_mode="floor",
         )
@@ -76,23 +102,13 @@ def build(
     pooled = pool("AveragePool", node("Tanh", conv("dense", features)), EPOCH_SAMPLES)
     output = node("Softmax", conv("output", node("Elu", conv("hidden", pooled))), axis=1)
 
-    batch = signals.reshape(1, 2, *along_time(-1))
     ends = [
         [helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)]
-        for name, shape in [("signals", batch.shape), (output, None)]
+        for name, shape in [("signals", [1, 2, *along_time(samples)]), (output, None)]
     ]
     model = helper.make_model(
         helper.make_graph(nodes, "usleep", ends[0], ends[1], constants),
         opset_imports=[helper.make_opsetid("", 17)],
         ir_version=9,
     )
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = threads
-    session = onnxruntime.InferenceSession(model.SerializeToString(), options)
-
-    def run() -> tuple[float, Floats]:
-        start = time.perf_counter()
-        (probabilities,) = session.run(None, {"signals": batch})
-        return time.perf_counter() - start, probabilities.reshape(5, -1).T
-
-    return run
+    return bytes(model.SerializeToString())
