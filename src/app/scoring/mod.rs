@@ -66,6 +66,7 @@ impl Route {
             Action::Confirm if !edits::confirm(night) => {
                 shell.show(Notice::hint(match is_adjudicating {
                     true => "The vote gives no stage here to confirm. Set one with a stage key.",
+                    false if night.draft().is_some() => "The model has no final stage here yet. Wait a moment, or set one with a stage key.",
                     false => "The model has no stage here to confirm. Set one with a stage key.",
                 }))
             }

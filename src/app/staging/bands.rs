@@ -72,6 +72,10 @@ pub fn show(
 
     let columns = stages.confidence(night).columns(axis.times.clone(), canvas.columns);
     canvas.paint_bands(painter, &columns);
+    if stages.is_running() && columns.iter().all(Option::is_none) {
+        let row = in_a_row(plot.shrink2(vec2(8.0, 0.0)));
+        ui.new_child(row).weak("The model has not reached this page yet.");
+    }
     if axis.width(Time::EPOCH) >= 30.0 {
         for time in
             axis.ticks(Time::EPOCH).filter(|&time| time > axis.times.start && time < axis.times.end)

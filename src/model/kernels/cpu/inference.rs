@@ -10,7 +10,7 @@ use super::{Ahead, Isa, Kernel, LANES, Rows, Scratch, pointwise, spectral, strid
 use crate::model::kernels::graph::{Graph, Layer, Night, Tile};
 use crate::model::networks::usleep::Wiring;
 
-/// Long enough that the overlap costs a twentieth, short enough that the skips take 40 MB.
+/// Long enough that the overlap costs under a tenth, short enough that the skips take 40 MB.
 const TILE_SAMPLES: usize = 3 << 17;
 /// The samples that a layer makes at a time. Every pooling divides it.
 const STRIP: usize = spectral::GRAIN;
