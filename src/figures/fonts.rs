@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use eframe::egui::{FontDefinitions, FontFamily};
+use eframe::egui::{self, FallbackRequest, FontDefinitions, FontFamily, FontInsert};
 use resvg::tiny_skia::Path;
 use resvg::usvg::{self, FontData, FontKey, Node};
 use skrifa::MetadataProvider;
@@ -50,6 +50,19 @@ fn system_fonts_with(letter: char) -> impl Iterator<Item = FontKey> {
     (1..).map(FontKey).zip(order).filter(move |own| has_it(own.1)).map(|own| own.0)
 }
 
+fn system_font(key: FontKey) -> Option<(Vec<u8>, u32)> {
+    let (fonts, order) = &*SYSTEM;
+    fonts.with_face_data(*order.get(key.0 as usize - 1)?, |font, index| (font.to_vec(), index))
+}
+
+/// Gives the window a font for a letter that it lacks.
+pub fn provide(request: &FallbackRequest) -> Option<FontInsert> {
+    let key = system_fonts_with(request.cluster.chars().next()?).next()?;
+    let (font, index) = system_font(key)?;
+    let data = egui::FontData { index, ..egui::FontData::from_owned(font) };
+    Some(FontInsert::new(&format!("system {}", key.0), data, Vec::new()))
+}
+
 struct Fonts;
 
 impl usvg::FontResolver for Fonts {
@@ -62,13 +75,8 @@ impl usvg::FontResolver for Fonts {
     }
 
     fn load(&self, key: FontKey) -> Option<FontData> {
-        if key == OWN {
-            return Some(FontData::new(own_font()?, 0));
-        }
-        let (fonts, order) = &*SYSTEM;
-        fonts.with_face_data(*order.get(key.0 as usize - 1)?, |font, index| {
-            FontData::new(font.to_vec(), index)
-        })
+        let (font, index) = if key == OWN { (own_font()?, 0) } else { system_font(key)? };
+        Some(FontData::new(font, index))
     }
 }
 

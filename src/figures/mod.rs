@@ -3,7 +3,7 @@
 pub mod chart;
 pub mod drawing;
 pub mod figure;
-mod fonts;
+pub mod fonts;
 pub mod pdf;
 pub mod strips;
 pub mod ticks;

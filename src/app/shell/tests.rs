@@ -259,3 +259,14 @@ fn notices_pass_into_a_list_without_moving_the_traces_and_only_errors_stay() {
     click(&mut window, "Last");
     window.get_by_label("Epoch 12 of 12");
 }
+
+/// `scripts/test` installs a font that has these scripts.
+#[test]
+fn a_name_in_a_script_that_the_own_font_lacks_is_shown_in_the_systems() {
+    let (lab, name) = (Lab::new(), "ღამე ليلة");
+    let is_written =
+        |context: &Context| context.fonts_mut(|fonts| fonts.has_glyphs(&super::theme::BODY, name));
+    let bare = Context::default();
+    bare.begin_pass(RawInput::default());
+    assert!(!is_written(&bare) && is_written(&lab.open(name).ctx));
+}

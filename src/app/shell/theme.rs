@@ -1,7 +1,10 @@
-//! Colours and spacing.
+//! Colours, fonts and spacing.
+
+use std::sync::Arc;
 
 use eframe::egui::{self, Color32, Context, FontId, TextStyle, Visuals, vec2};
 
+use crate::figures::fonts;
 use crate::recording::{Sensor, Trace};
 use crate::scoring::{Event, Stage};
 use crate::settings::Theme;
@@ -131,6 +134,7 @@ impl Palette {
 }
 
 pub fn install(context: &Context) {
+    context.add_font_provider(Arc::new(fonts::provide));
     context.set_visuals_of(egui::Theme::Light, LIGHT.visuals(Visuals::light()));
     context.set_visuals_of(egui::Theme::Dark, DARK.visuals(Visuals::dark()));
     context.all_styles_mut(|style| {
