@@ -43,7 +43,10 @@ impl Quartiles {
         let places = ranks(last).map(|pair| pair.map(|rank| locate(&upper, rank)));
         let sought: [u16; 6] = std::array::from_fn(|at| places.as_flattened()[at].0 as u16);
         let table_of = |high: u16| sought.iter().position(|&own| own == high);
-        let mut lower = sought.map(|_| vec![0_usize; BUCKETS]);
+        let mut lower = sought.map(|_| Vec::new());
+        for table in sought.into_iter().filter_map(table_of) {
+            lower[table].resize(BUCKETS, 0_usize);
+        }
         let mut count = |values: &[f32]| {
             for (high, low) in values.iter().copied().map(halves) {
                 table_of(high).into_iter().for_each(|table| lower[table][usize::from(low)] += 1);
@@ -54,7 +57,13 @@ impl Quartiles {
             count(rest);
             vectorised(
                 #[inline(always)]
-                || chunks.iter().filter(|chunk| has_any(chunk, sought)).for_each(|own| count(own)),
+                || {
+                    for chunk in chunks {
+                        if has_any(chunk, sought) {
+                            count(chunk);
+                        }
+                    }
+                },
             );
         });
 

@@ -157,8 +157,8 @@ impl WithSimd for ByPhase<'_> {
         let length = output.len().div_ceil(up).next_multiple_of(AT_ONCE) + taps / down + 2;
         self.rows.resize(down * length, 0.0);
         match down {
-            2 => deal(window, 2, self.rows),
-            4 => deal(window, 4, self.rows),
+            2 => deal_to_few::<2>(window, self.rows),
+            4 => deal_to_few::<4>(window, self.rows),
             _ => deal(window, down, self.rows),
         }
         let mut terms = Vec::with_capacity(taps);
@@ -197,6 +197,23 @@ fn deal(samples: &[f32], count: usize, rows: &mut [f32]) {
         if let Some((slot, &sample)) = row.get_mut(rounds.len()).zip(rounds.remainder().get(place))
         {
             *slot = sample;
+        }
+    }
+}
+
+/// As [`deal`], but to all rows at once, which the compiler turns into shuffles.
+#[inline(always)]
+fn deal_to_few<const COUNT: usize>(samples: &[f32], rows: &mut [f32]) {
+    let ((rounds, rest), length) = (samples.as_chunks::<COUNT>(), rows.len() / COUNT);
+    let rounds = &rounds[..rounds.len().min(length)];
+    for (row, &sample) in rows.chunks_exact_mut(length).zip(rest) {
+        row.get_mut(rounds.len()).into_iter().for_each(|slot| *slot = sample);
+    }
+    let mut rows = rows.chunks_exact_mut(length).map(|row| &mut row[..rounds.len()]);
+    let mut rows: [_; COUNT] = std::array::from_fn(|_| rows.next().unwrap_or_default());
+    for (column, round) in rounds.iter().enumerate() {
+        for (row, &sample) in rows.iter_mut().zip(round) {
+            row[column] = sample;
         }
     }
 }

@@ -129,7 +129,8 @@ fn read_epoch(recording: &Recording, channel: &Channel, epoch: Epoch, values: &m
 #[inline(always)]
 fn total(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
     let ((chunks, rest), mut lanes) = (values.as_chunks::<16>(), [0.0; 16]);
-    for chunk in chunks {
+    // Or else the compiler takes its vectors across the chunks.
+    for chunk in chunks.iter().map(std::hint::black_box) {
         lanes.iter_mut().zip(chunk).for_each(|(lane, &value)| *lane += term(value));
     }
     let fours: [f32; 4] =
