@@ -133,6 +133,11 @@ impl Ahead {
     }
 
     #[inline(always)]
+    fn of_row(row: &[f32]) -> Self {
+        Self { first: row.as_ptr(), stride: 0 }
+    }
+
+    #[inline(always)]
     fn fetch(self, row: usize, column: usize) {
         let place = self.first.wrapping_add(row * self.stride + column);
         #[cfg(target_arch = "x86_64")]

@@ -11,7 +11,7 @@ use pulp::{Simd, WithSimd};
 
 use super::direct::{MAX_BLOCK, Rows, blocks};
 use super::fourier::{Bin, Four, Transform};
-use super::{Isa, LANES, Scratch, multiply_add};
+use super::{Ahead, Isa, LANES, Scratch, multiply_add};
 use crate::memory::Buffer;
 
 pub const TAPS: usize = 9;
@@ -20,20 +20,22 @@ pub const GRAIN: usize = 2 * LANES * 24;
 
 /// Pairs of channels. Beyond this, fetching the weights costs more than longer blocks save.
 const MOST_FOR_LONG_BLOCKS: usize = 25_000;
-/// So few stay in the cache. More are taken over many blocks at a time.
-const CACHED_WEIGHTS: usize = 32_768;
+/// The weights of so few pairs stay in the cache. More are streamed: they are asked for ahead, taken over
+/// many blocks at a time, and kept without the first product's, which follow from the others.
+const MOST_CACHED: usize = 700;
 
 thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
 pub struct Spectral {
-    /// `[block of outputs][bin][product][input][output]`
+    /// `[bin][block of outputs][product][input][output]`, the order in which they are read.
     packed: Buffer<f32>,
     blocks: Vec<Range<usize>>,
     inputs: usize,
     outputs: usize,
     bins: usize,
+    is_streamed: bool,
 }
 
 /// What each tap gives to the factors of `real + imaginary`, of `imaginary` and of `real` in a bin.
@@ -50,6 +52,10 @@ fn shares(bin: usize, bins: usize) -> [[f32; TAPS]; 3] {
     std::array::from_fn(|product| by_tap.map(|shares| (shares[product] / (2 * bins) as f64) as f32))
 }
 
+fn products_kept(is_streamed: bool) -> usize {
+    if is_streamed { 2 } else { 3 }
+}
+
 impl Spectral {
     /// `weights_of(output, input)` gives the taps between two channels.
     pub fn pack<Taps: Iterator<Item = f32>>(
@@ -58,33 +64,32 @@ impl Spectral {
         weights_of: impl Fn(usize, usize) -> Taps,
     ) -> Self {
         let bins = if outputs * inputs > MOST_FOR_LONG_BLOCKS { 8 } else { 16 };
-        let shares: Vec<_> = (0..bins).flat_map(|bin| shares(bin, bins)).collect();
-        let (blocks, mut by_tap) = (blocks(outputs), Vec::new());
-        let mut packed = Buffer::zeroed(outputs * inputs * shares.len() + LANES);
+        let is_streamed = outputs * inputs > MOST_CACHED;
+        let products = products_kept(is_streamed);
+        let shares = Vec::from_iter((0..bins).map(|bin| shares(bin, bins)));
+        let (blocks, mut by_tap, mut mixed) = (blocks(outputs), Vec::new(), Vec::new());
+        let mut packed = Buffer::zeroed(outputs * inputs * bins * products + LANES);
         for block in &blocks {
             let filters = inputs * block.len();
             let stride = filters.next_multiple_of(LANES);
             by_tap.resize(TAPS * stride, 0.0);
             for (row, output) in block.clone().enumerate() {
                 for input in 0..inputs {
-                    for (slots, weight) in
-                        by_tap.chunks_exact_mut(stride).zip(weights_of(output, input))
-                    {
-                        slots[input * block.len() + row] = weight;
+                    for (tap, weight) in weights_of(output, input).take(TAPS).enumerate() {
+                        by_tap[tap * stride + input * block.len() + row] = weight;
                     }
                 }
             }
-            // What runs over a product's filters is overwritten by the next.
-            let outs = (block.start * inputs * shares.len()..).step_by(filters);
-            for (first, shares) in outs.zip(&shares) {
-                Isa::best().run(Mix {
-                    by_tap: &by_tap,
-                    shares,
-                    out: &mut packed[first..][..stride],
-                });
+            mixed.resize(stride, 0.0);
+            for (bin, shares) in shares.iter().enumerate() {
+                let outs = &mut packed[products * inputs * (bin * outputs + block.start)..];
+                for (shares, out) in shares[3 - products..].iter().zip(outs.chunks_mut(filters)) {
+                    Isa::best().run(Mix { by_tap: &by_tap, shares, out: &mut mixed });
+                    out.copy_from_slice(&mixed[..filters]);
+                }
             }
         }
-        Self { packed, blocks, inputs, outputs, bins }
+        Self { packed, blocks, inputs, outputs, bins, is_streamed }
     }
 
     pub fn convolve(
@@ -97,7 +102,7 @@ impl Spectral {
     ) {
         let (lanes, channels) = (isa.lanes(), self.inputs.max(self.outputs));
         let width = (2 * self.bins + 1 - TAPS) * lanes;
-        let chunk = width * if self.packed.len() > CACHED_WEIGHTS { 16 } else { 2 };
+        let chunk = width * if self.is_streamed { 16 } else { 2 };
         SCRATCH.with_borrow_mut(|scratch| {
             for first in (0..columns).step_by(chunk) {
                 let columns = first..columns.min(first + chunk);
@@ -107,7 +112,8 @@ impl Spectral {
                 let (bin, all) =
                     (2 * lanes * shape.pitch, 2 * lanes * shape.pitch * (self.bins + 1));
                 // The inputs' spectra lie one bin up, so each product can take the place of the bin before.
-                let spectra = &mut scratch.get(all)[..all];
+                let room = scratch.get(all + MAX_BLOCK * self.inputs + LANES);
+                let (spectra, derived) = room.split_at_mut(all);
                 let up = &mut spectra[bin..];
                 match self.bins {
                     8 => isa.run(Forward::<4> {
@@ -123,7 +129,10 @@ impl Spectral {
                         spectra: up,
                     }),
                 }
-                isa.run(Multiply { weights: self, shape, spectra });
+                match self.is_streamed {
+                    true => isa.run(Multiply::<true> { weights: self, shape, spectra, derived }),
+                    false => isa.run(Multiply::<false> { weights: self, shape, spectra, derived }),
+                }
                 let rows = out.chunks_mut(out_stride).take(self.outputs);
                 match self.bins {
                     8 => isa.run(Inverse::<4> { spectra, shape, rows, columns }),
@@ -241,27 +250,43 @@ impl<const FOURS: usize> WithSimd for Inverse<'_, FOURS> {
     }
 }
 
-struct Multiply<'a> {
+struct Multiply<'a, const STREAMED: bool> {
     weights: &'a Spectral,
     shape: Shape,
     spectra: &'a mut [f32],
+    /// Room for one block's weights of the first product.
+    derived: &'a mut [f32],
 }
 
-impl WithSimd for Multiply<'_> {
+impl<const STREAMED: bool> WithSimd for Multiply<'_, STREAMED> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         assert!(S::F32_LANES >= 4);
-        let &Spectral { ref packed, ref blocks, inputs, bins, .. } = self.weights;
+        let &Spectral { ref packed, ref blocks, inputs, outputs, bins, .. } = self.weights;
+        let (packed, products): (&[f32], _) = (packed, products_kept(STREAMED));
         let spectra: &mut [Bin<S>] = bytemuck::cast_slice_mut(self.spectra);
         for bin in 0..bins {
             let (out, values) = spectra[bin * self.shape.pitch..].split_at_mut(self.shape.pitch);
             for block in blocks {
-                let weights = &packed[3 * inputs * (block.start * bins + bin * block.len())..];
+                let own = &packed[products * inputs * (bin * outputs + block.start)..];
+                let filters = inputs * block.len();
+                let (second, third) =
+                    (&own[(products - 2) * filters..], &own[(products - 1) * filters..]);
+                let first = match STREAMED {
+                    true => derive_first(simd, [second, third], filters, self.derived),
+                    false => own,
+                };
+                let weights = [first, second, third];
                 let out = &mut out[block.start..];
-                let block_of =
-                    Block { weights, values, inputs, shape: self.shape, is_real: bin == 0 };
+                let block_of = Block::<S, STREAMED> {
+                    weights,
+                    values,
+                    inputs,
+                    shape: self.shape,
+                    is_real: bin == 0,
+                };
                 match block.len() {
                     1 => block_of.sweep::<1>(simd, out),
                     2 => block_of.sweep::<2>(simd, out),
@@ -276,9 +301,26 @@ impl WithSimd for Multiply<'_> {
     }
 }
 
+/// See [`shares`].
+#[inline(always)]
+fn derive_first<'a, S: Simd>(
+    simd: S,
+    others: [&[f32]; 2],
+    filters: usize,
+    out: &'a mut [f32],
+) -> &'a [f32] {
+    let [second, third] = [S::as_simd_f32s(others[0]).0, S::as_simd_f32s(others[1]).0];
+    let first = &mut S::as_mut_simd_f32s(out).0[..filters.div_ceil(S::F32_LANES)];
+    for ((first, &second), &third) in first.iter_mut().zip(second).zip(third) {
+        *first = simd.mul_f32s(simd.splat_f32s(-0.5), simd.add_f32s(second, third));
+    }
+    out
+}
+
 /// Some outputs in one bin.
-struct Block<'a, S: Simd> {
-    weights: &'a [f32],
+struct Block<'a, S: Simd, const STREAMED: bool> {
+    /// Of each product.
+    weights: [&'a [f32]; 3],
     values: &'a [Bin<S>],
     inputs: usize,
     shape: Shape,
@@ -286,7 +328,7 @@ struct Block<'a, S: Simd> {
     is_real: bool,
 }
 
-impl<S: Simd> Block<'_, S> {
+impl<S: Simd, const STREAMED: bool> Block<'_, S, STREAMED> {
     #[inline(always)]
     fn sweep<const ROWS: usize>(&self, simd: S, out: &mut [Bin<S>]) {
         let Shape { vectors, channels, .. } = self.shape;
@@ -306,7 +348,6 @@ impl<S: Simd> Block<'_, S> {
         out: &mut [Bin<S>],
     ) {
         let (inputs, channels) = (self.inputs, self.shape.channels);
-        let weights = &self.weights.as_chunks::<ROWS>().0[..3 * inputs];
         let mut values = [&self.values[first..][..inputs]; VECTORS];
         for (vector, values) in values.iter_mut().enumerate() {
             *values = &self.values[first + vector * channels..][..inputs];
@@ -314,45 +355,50 @@ impl<S: Simd> Block<'_, S> {
         let out = &mut out[first..];
         let mut sums = [[simd.splat_f32s(0.0); ROWS]; VECTORS];
         if !self.is_real {
-            accumulate::<S, ROWS, VECTORS, 2>(simd, &weights[..inputs], values, &mut sums);
+            self.accumulate::<ROWS, VECTORS, 0>(simd, values, &mut sums);
         }
         for (vector, sums) in sums.iter().enumerate() {
             for (out, &sum) in out[vector * channels..][..ROWS].iter_mut().zip(sums) {
                 out[1] = sum;
             }
         }
-        accumulate::<S, ROWS, VECTORS, 1>(simd, &weights[inputs..][..inputs], values, &mut sums);
+        self.accumulate::<ROWS, VECTORS, 1>(simd, values, &mut sums);
         for (vector, sums) in sums.iter_mut().enumerate() {
             for (out, sum) in out[vector * channels..][..ROWS].iter_mut().zip(sums) {
                 (out[0], *sum) = (*sum, out[1]);
             }
         }
-        accumulate::<S, ROWS, VECTORS, 0>(simd, &weights[2 * inputs..], values, &mut sums);
+        self.accumulate::<ROWS, VECTORS, 2>(simd, values, &mut sums);
         for (vector, sums) in sums.iter().enumerate() {
             for (out, &sum) in out[vector * channels..][..ROWS].iter_mut().zip(sums) {
                 out[1] = sum;
             }
         }
     }
-}
 
-/// Adds the products with one `PART` of the values: the real, the imaginary, or their sum.
-#[inline(always)]
-fn accumulate<S: Simd, const ROWS: usize, const VECTORS: usize, const PART: usize>(
-    simd: S,
-    weights: &[[f32; ROWS]],
-    values: [&[Bin<S>]; VECTORS],
-    sums: &mut [[S::f32s; ROWS]; VECTORS],
-) {
-    for ((weights, first), last) in weights.iter().zip(values[0]).zip(values[VECTORS - 1]) {
-        let factors = match PART {
-            0 | 1 => [first[PART], last[PART]],
-            _ => [simd.add_f32s(first[0], first[1]), simd.add_f32s(last[0], last[1])],
-        };
-        for (row, &weight) in weights.iter().enumerate() {
-            let weight = simd.splat_f32s(weight);
-            for (sums, factor) in sums.iter_mut().zip(factors) {
-                sums[row] = multiply_add(simd, weight, factor, sums[row]);
+    /// Adds one `PRODUCT`: with the sum of the values' parts, with the imaginary, or with the real.
+    #[inline(always)]
+    fn accumulate<const ROWS: usize, const VECTORS: usize, const PRODUCT: usize>(
+        &self,
+        simd: S,
+        values: [&[Bin<S>]; VECTORS],
+        sums: &mut [[S::f32s; ROWS]; VECTORS],
+    ) {
+        let weights = &self.weights[PRODUCT].as_chunks::<ROWS>().0[..self.inputs];
+        for ((weights, first), last) in weights.iter().zip(values[0]).zip(values[VECTORS - 1]) {
+            if STREAMED && PRODUCT > 0 {
+                // The same place in the next block.
+                Ahead::of_row(weights).fetch(0, 2 * ROWS * self.inputs);
+            }
+            let factors = match PRODUCT {
+                0 => [simd.add_f32s(first[0], first[1]), simd.add_f32s(last[0], last[1])],
+                _ => [first[2 - PRODUCT], last[2 - PRODUCT]],
+            };
+            for (row, &weight) in weights.iter().enumerate() {
+                let weight = simd.splat_f32s(weight);
+                for (sums, factor) in sums.iter_mut().zip(factors) {
+                    sums[row] = multiply_add(simd, weight, factor, sums[row]);
+                }
             }
         }
     }

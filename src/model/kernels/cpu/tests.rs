@@ -52,10 +52,14 @@ fn gradients(taps: usize, batch: usize, length: usize, operators: Operators) -> 
 
 #[test]
 fn spectra_give_what_the_taps_do_and_touch_nothing_beyond_their_columns() {
-    // The last has so many weights that it takes the short blocks.
-    for (outputs, counts, columns) in
-        [(1, [3, 0], 1), (11, [4, 5], 1000), (7, [2, 2], 768), (160, [100, 60], 150)]
-    {
+    // The last two have so many weights that they are streamed, and the last takes the short blocks.
+    for (outputs, counts, columns) in [
+        (1, [3, 0], 1),
+        (11, [4, 5], 1000),
+        (7, [2, 2], 768),
+        (29, [20, 13], 7000),
+        (160, [100, 60], 150),
+    ] {
         let (inputs, stride) = (counts[0] + counts[1], stride_for(columns + spectral::TAPS));
         let weights = scattered(outputs * inputs * spectral::TAPS, 1);
         let weights_of = |output: usize, input: usize| {
