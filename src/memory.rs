@@ -32,9 +32,12 @@ impl<T: Pod> Buffer<T> {
             Room::Small(bytemuck::zeroed_vec(bytes.div_ceil(size_of::<CacheLine>())))
         } else {
             let map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE))?;
-            // Small pages do as well where this is refused.
             #[cfg(target_os = "linux")]
-            map.advise(memmap2::Advice::HugePage).ok();
+            {
+                // Small pages take a short rest, and do as well where this is refused.
+                let huge = (bytes - HUGE_PAGE / 4).next_multiple_of(HUGE_PAGE);
+                map.advise_range(memmap2::Advice::HugePage, 0, huge).ok();
+            }
             Room::Large(map)
         };
         Ok(Self { room, length, of: PhantomData })

@@ -9,6 +9,7 @@ mod fourier;
 mod inference;
 mod pointwise;
 mod robust;
+mod sheets;
 mod spare;
 mod spectral;
 mod strips;
