@@ -296,6 +296,8 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part called {unknown.pop()}")
     with tempfile.TemporaryDirectory() as folder:
+        # Without one, Mesa prints an error whenever adapters are listed.
+        os.environ.setdefault("XDG_RUNTIME_DIR", folder)
         model = Path(folder, "random.safetensors")
         bench = Bench(arguments.program, Path(folder), model, inputs.write_model(model))
         print(f"{THREADS} threads; simulated recordings; medians, with lowest and highest")
