@@ -34,7 +34,7 @@ impl<T: Pod> Buffer<T> {
             let map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE))?;
             #[cfg(target_os = "linux")]
             {
-                // Small pages take a short rest, and do as well where this is refused.
+                // A short tail is not worth a huge page. Where the advice is refused, small pages do.
                 let huge = (bytes - HUGE_PAGE / 4).next_multiple_of(HUGE_PAGE);
                 map.advise_range(memmap2::Advice::HugePage, 0, huge).ok();
             }

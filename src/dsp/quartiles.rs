@@ -43,6 +43,7 @@ impl Quartiles {
         let places = ranks(last).map(|pair| pair.map(|rank| locate(&upper, rank)));
         let sought: [u16; 6] = std::array::from_fn(|at| places.as_flattened()[at].0 as u16);
         let table_of = |high: u16| sought.iter().position(|&own| own == high);
+        // Ranks that share a bucket share its table, so the others are never made.
         let mut lower = sought.map(|_| Vec::new());
         for table in sought.into_iter().filter_map(table_of) {
             lower[table].resize(BUCKETS, 0_usize);

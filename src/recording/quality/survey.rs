@@ -129,7 +129,7 @@ fn read_epoch(recording: &Recording, channel: &Channel, epoch: Epoch, values: &m
 #[inline(always)]
 fn total(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
     let ((chunks, rest), mut lanes) = (values.as_chunks::<16>(), [0.0; 16]);
-    // Or else the compiler takes its vectors across the chunks.
+    // Without `black_box` the compiler gathers each vector from several chunks, which is slower.
     for chunk in chunks.iter().map(std::hint::black_box) {
         lanes.iter_mut().zip(chunk).for_each(|(lane, &value)| *lane += term(value));
     }
