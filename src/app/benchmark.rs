@@ -6,6 +6,10 @@ use anyhow::Context as _;
 use eframe::egui::{Context, Event, Key, Modifiers, RawInput, Rect};
 use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConfiguration};
 use eframe::wgpu;
+use hypnolens_core::recording::Job;
+use hypnolens_core::scoring::{self, kinds::KINDS};
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::Item;
 use serde_json::{Value, json};
 
 use super::night::commands::NightCommand;
@@ -14,10 +18,6 @@ use super::shell::actions::{Action, Move};
 use super::shell::commands::Open;
 use super::shell::tasks;
 use super::{App, Launch};
-use crate::recording::Job;
-use crate::review::Item;
-use crate::scoring::{self, kinds::KINDS};
-use crate::time::Time;
 
 const SCREEN: [u32; 2] = [1920, 1080];
 /// As fast as a held key repeats.

@@ -3,6 +3,8 @@
 use eframe::egui::{
     Align, Button, CentralPanel, Frame, Layout, Margin, Panel, ScrollArea, Ui, UiBuilder,
 };
+use hypnolens_core::recording::Part;
+use hypnolens_model::library::STARTER_NAME;
 
 use super::events::proposals;
 use super::night::saving;
@@ -15,8 +17,6 @@ use super::shell::{Desk, cards, menus, theme};
 use super::traces::overview;
 use super::traces::pane::{Inset, Surface};
 use super::{App, dynamics, events, models, nights, scorers, scoring, staging, traces};
-use crate::model::library::STARTER_NAME;
-use crate::recording::Part;
 
 type Draw = fn(&mut Ui, &Desk, &App, &OpenNight, &mut Commands);
 

@@ -11,6 +11,14 @@ use eframe::egui::{DroppedFile, Pos2};
 pub use egui_kittest::Harness;
 use egui_kittest::HarnessBuilder;
 pub use egui_kittest::kittest::{NodeT, Queryable};
+pub use hypnolens_core::recording::Kind;
+pub use hypnolens_core::scoring::{Source, Stage, label_name};
+pub use hypnolens_core::test_support::{Edf, Signal, frozen, real_data};
+pub use hypnolens_core::time::{Epoch, Time};
+pub use hypnolens_formats::review::Dispute;
+pub use hypnolens_model::library::Weights;
+pub use hypnolens_model::published::Catalogue;
+use hypnolens_model::{Detection, DeviceChoice};
 use tempfile::TempDir;
 
 pub(super) use super::dialogs::Dialog;
@@ -26,14 +34,6 @@ use super::staging::worker::Staging;
 use super::traces::signals::Signals;
 pub(super) use super::{App, Launch};
 use super::{dynamics, scoring};
-pub use crate::model::library::Weights;
-pub use crate::model::published::Catalogue;
-use crate::model::{Detection, DeviceChoice};
-pub use crate::recording::Kind;
-pub use crate::review::Dispute;
-pub use crate::scoring::{Source, Stage, label_name};
-pub use crate::test_support::{Edf, Signal, frozen, real_data};
-pub use crate::time::{Epoch, Time};
 
 pub(super) type Window = Harness<'static, App>;
 
@@ -159,7 +159,7 @@ pub(super) struct Seen<'a> {
     pub staging: &'a Option<Staging>,
     pub staging_notes: &'a [String],
     pub marking: &'a Marking,
-    pub scorers: &'a crate::review::Scorers,
+    pub scorers: &'a hypnolens_formats::review::Scorers,
     pub detection: &'a Option<Detection>,
 }
 
@@ -176,11 +176,11 @@ impl<'a> Seen<'a> {
         self.open.stages.confidence(&self.open.night)
     }
 
-    pub fn candidates(&self) -> Vec<crate::scoring::Event> {
+    pub fn candidates(&self) -> Vec<hypnolens_core::scoring::Event> {
         candidates::undecided(self, dynamics::intrusions(&self.open.dynamics))
     }
 
-    pub fn remark(&self, epoch: Epoch) -> crate::scoring::Remark {
+    pub fn remark(&self, epoch: Epoch) -> hypnolens_core::scoring::Remark {
         scoring::edits::remark_on(self, epoch)
     }
 
@@ -282,8 +282,9 @@ pub(super) fn add_scorer(window: &mut Window, path: &Path) {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn the_whole_job_on_a_real_night() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let lab = Lab::new();
     for name in ["ucddb018.edf", "ucddb018.stages.txt"] {
         std::fs::copy(data.join("nights").join(name), lab.path(name)).unwrap();

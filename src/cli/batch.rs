@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Context, bail, ensure};
+use hypnolens_core::files;
+use hypnolens_core::recording::{self, Recording};
 
 use super::worker::Worker;
 use super::{print_table, tell};
-use crate::files;
-use crate::recording::{self, Recording};
 
 /// In the output folder. For each result it holds a hash of what went in and one of what came out.
 const RECEIPTS: &str = ".hypnolens";

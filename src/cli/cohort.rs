@@ -5,24 +5,24 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::figure;
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::{self, ReadOptions, as_text};
+use hypnolens_formats::review::Scoring;
+use hypnolens_model::Rate;
+use hypnolens_report::dynamics::cohort::{self, Subject};
+use hypnolens_report::dynamics::{Series, Triplets};
+use hypnolens_report::figures::chart::{Axis, Body, Chart, Curve, Point};
+use hypnolens_report::figures::drawing::{ACCENT, FAINT};
+use hypnolens_report::figures::figure::{Figure, cell, write_table};
 
 use super::dynamics::Method;
 use super::groups::{self, Member};
 use super::print_table;
 use super::reading::Answers;
 use super::worker::{Worker, progress_bar};
-use crate::dynamics::cohort::{self, Subject};
-use crate::dynamics::{Series, Triplets};
-use crate::exchange::{self, ReadOptions, as_text};
-use crate::figures::chart::{Axis, Body, Chart, Curve, Point};
-use crate::figures::drawing::{ACCENT, FAINT};
-use crate::figures::figure::{Figure, cell, write_table};
-use crate::files;
-use crate::model::Rate;
-use crate::recording::Recording;
-use crate::review::Scoring;
-use crate::scoring::figure;
-use crate::time::Time;
 
 #[derive(clap::Args)]
 pub struct Cohort {

@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use hypnolens_core::scoring::matching::Matches;
+use hypnolens_core::scoring::{Agreement, Family, Hypnogram, Stage, figure};
+use hypnolens_formats::exchange::{self, Fault, ReadOptions};
+use hypnolens_formats::review::LoadError;
 use serde_json::{Value, json};
 
 use super::reading::Reading;
 use super::{print_json, print_table};
-use crate::exchange::{self, Fault, ReadOptions};
-use crate::review::LoadError;
-use crate::scoring::matching::Matches;
-use crate::scoring::{Agreement, Family, Hypnogram, Stage, figure};
 
 #[derive(clap::Args)]
 pub struct Compare {

@@ -4,14 +4,14 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::bail;
+use hypnolens_core::files;
+use hypnolens_core::scoring::{Agreement, Consensus, Rule, Source, figure};
+use hypnolens_formats::exchange::{self, probabilities};
 use serde_json::json;
 
 use super::compare::f1_json;
 use super::reading::{ENDINGS, Reading};
 use super::{print_json, print_table};
-use crate::exchange::{self, probabilities};
-use crate::files;
-use crate::scoring::{Agreement, Consensus, Rule, Source, figure};
 
 #[derive(clap::Args)]
 pub struct Vote {

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use hypnolens_core::scoring::count;
+use hypnolens_formats::exchange::{self, Format};
+
 use super::reading::{ENDINGS, Reading};
-use crate::exchange::{self, Format};
-use crate::scoring::count;
 
 #[derive(clap::Args)]
 pub struct Convert {

@@ -5,18 +5,19 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
+use hypnolens_core::files;
+use hypnolens_core::recording::{Montage, Recording};
+use hypnolens_core::scoring::{Consensus, Label, Stage};
+use hypnolens_core::time::Time;
+use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
+use hypnolens_formats::exchange;
+use hypnolens_formats::review::{Scoring, scorings_among};
+use hypnolens_model::{Rate, SAMPLE_RATE, Task, Voters};
 
 use super::batch::{Batch, Outcome, Receipt};
 use super::reading::Answers;
 use super::tell;
 use super::worker::{Staging, Worker};
-use crate::detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
-use crate::model::{Rate, SAMPLE_RATE, Task, Voters};
-use crate::recording::{Montage, Recording};
-use crate::review::{Scoring, scorings_among};
-use crate::scoring::{Consensus, Label, Stage};
-use crate::time::Time;
-use crate::{exchange, files};
 
 const ENDING: &str = ".proposals.csv";
 

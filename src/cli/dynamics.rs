@@ -5,16 +5,16 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::{self, as_text};
+use hypnolens_model::Rate;
+use hypnolens_report::dynamics::{Counting, Measures, Series};
+use hypnolens_report::figures::figure::{cell, write_table};
 
 use super::batch::{Batch, Outcome, Receipt};
 use super::worker::{Staging, Worker};
-use crate::dynamics::{Counting, Measures, Series};
-use crate::exchange::{self, as_text};
-use crate::figures::figure::{cell, write_table};
-use crate::files;
-use crate::model::Rate;
-use crate::recording::Recording;
-use crate::time::Time;
 
 /// How the fast output is taken and counted.
 #[derive(clap::Args)]

@@ -4,15 +4,15 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::ensure;
+use hypnolens_core::files;
+use hypnolens_core::scoring::{Stage, figure};
+use hypnolens_model::training::{Evaluation, Night, cohort};
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
 use super::compare::{agreement_json, print_agreement};
 use super::reading::Answers;
 use super::{Network, print_json, print_table};
-use crate::files;
-use crate::scoring::{Stage, figure};
-use crate::training::{Evaluation, Night, cohort};
 
 #[derive(clap::Args)]
 pub struct Evaluate {

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
+use hypnolens_core::recording::Recording;
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::excerpt;
+use hypnolens_formats::review::Scoring;
+
 use super::reading::Answers;
-use crate::exchange::excerpt;
-use crate::recording::Recording;
-use crate::review::Scoring;
-use crate::time::Time;
 
 #[derive(clap::Args)]
 pub struct Excerpt {

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
-
-use crate::exchange::{self, Cells};
-use crate::scoring::words::{is_among, plain_words};
-use crate::{files, recording};
+use hypnolens_core::files;
+use hypnolens_core::recording;
+use hypnolens_core::scoring::words::{is_among, plain_words};
+use hypnolens_formats::exchange::{self, Cells};
 
 pub struct Member {
     pub path: PathBuf,

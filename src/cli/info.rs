@@ -3,12 +3,12 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use hypnolens_core::recording::{Annotation, Channel, Recording, Segment};
+use hypnolens_core::time::Time;
 use serde::Serialize;
 use serde_json::json;
 
 use super::{print_json, print_table};
-use crate::recording::{Annotation, Channel, Recording, Segment};
-use crate::time::Time;
 
 /// The annotations that the plain listing shows. `--json` has them all.
 const LISTED_ANNOTATIONS: usize = 10;

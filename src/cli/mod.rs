@@ -24,14 +24,14 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
-
-use crate::app::{self, Launch};
-use crate::model::library::{Library, Weights, load_all};
-use crate::model::published::Catalogue;
-use crate::model::{DeviceChoice, Ensemble};
-use crate::settings::Settings;
-use crate::time::Epoch;
-use crate::{crash, files};
+use hypnolens_app::{self as app, Launch};
+use hypnolens_core::files;
+use hypnolens_core::time::Epoch;
+use hypnolens_model::library::{Library, Weights, load_all};
+use hypnolens_model::published::Catalogue;
+use hypnolens_model::{DeviceChoice, Ensemble};
+use hypnolens_settings::Settings;
+use hypnolens_settings::crash;
 
 /// Review a night of sleep. With no command, this opens the window.
 #[derive(Parser)]

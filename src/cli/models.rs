@@ -5,14 +5,14 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use anyhow::ensure;
+use hypnolens_core::files;
+use hypnolens_model::library::{DownloadError, Library, Weights, load_all};
+use hypnolens_model::published::{self, Catalogue, Published};
+use hypnolens_model::{Network, Task};
+use hypnolens_settings::Settings;
 
 use super::worker::progress_bar;
 use super::{print_table, tell};
-use crate::files;
-use crate::model::library::{DownloadError, Library, Weights, load_all};
-use crate::model::published::{self, Catalogue, Published};
-use crate::model::{Network, Task};
-use crate::settings::Settings;
 
 #[derive(clap::Subcommand)]
 pub enum Models {

@@ -3,13 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
-
-use crate::exchange::{self, Codes, DateOrder, ReadOptions, Times};
-use crate::files;
-use crate::recording::Recording;
-use crate::review::{LoadError, Scoring};
-use crate::scoring::{ADJUDICATION, AlignError, Event, Hypnogram, lacking};
-use crate::time::Time;
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{ADJUDICATION, AlignError, Event, Hypnogram, lacking};
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::{self, Codes, DateOrder, ReadOptions, Times};
+use hypnolens_formats::review::{LoadError, Scoring};
 
 /// What a scoring file cannot say for itself.
 #[derive(clap::Args)]

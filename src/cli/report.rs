@@ -5,18 +5,18 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, ensure};
+use hypnolens_core::files;
+use hypnolens_core::recording::{self, Montage, Recording};
+use hypnolens_core::scoring::{Consensus, Hypnogram, lacking};
+use hypnolens_core::time::Epoch;
+use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, Trends};
+use hypnolens_formats::exchange::{self, EXPORT_MARK, ReadOptions};
+use hypnolens_formats::review::{Scoring, scorings_among};
+use hypnolens_report::{self as report, Search, nights_table};
 use serde_json::{Value, json};
 
 use super::reading::Reading;
 use super::{print_json, print_table};
-use crate::detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, Trends};
-use crate::exchange::{self, EXPORT_MARK, ReadOptions};
-use crate::files;
-use crate::recording::{self, Montage, Recording};
-use crate::report::{self, Search, nights_table};
-use crate::review::{Scoring, scorings_among};
-use crate::scoring::{Consensus, Hypnogram, lacking};
-use crate::time::Epoch;
 
 /// Researchers ask for these of every night, and hardly anybody scores them.
 const DENSITIES: [Detector; 2] = [Detector::Spindle, Detector::SlowWave];
@@ -132,7 +132,8 @@ impl Report {
         nights.retain(|path| Recording::open(path).ok().is_none_or(|own| own.has_signals()));
         let has_recordings = !nights.is_empty();
         if !has_recordings {
-            let readable = [exchange::extensions(), vec![crate::review::EXTENSION]].concat();
+            let readable =
+                [exchange::extensions(), vec![hypnolens_formats::review::EXTENSION]].concat();
             nights = files
                 .iter()
                 .filter(|path| readable.contains(&&*files::extension_of(path)))

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::simulation;
 
 use super::tell;
-use crate::recording::Recording;
-use crate::{files, simulation};
 
 #[derive(clap::Args)]
 pub struct Simulate {

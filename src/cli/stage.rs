@@ -5,16 +5,17 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{self, Event, Prediction, Timing};
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::probabilities::{self, Rows};
+use hypnolens_formats::exchange::{self, FORMATS};
+use hypnolens_model::{Detection, Rate, Task};
+
 use super::batch::{Batch, Outcome, Receipt};
 use super::tell;
 use super::worker::{Staged, Staging, Worker};
-use crate::exchange::probabilities::{self, Rows};
-use crate::exchange::{self, FORMATS};
-use crate::files;
-use crate::model::{Detection, Rate, Task};
-use crate::recording::Recording;
-use crate::scoring::{self, Event, Prediction, Timing};
-use crate::time::Time;
 
 #[derive(clap::Args)]
 pub struct Stage {

@@ -5,16 +5,17 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
+use hypnolens_core::files;
+use hypnolens_core::scoring::figure;
+use hypnolens_formats::exchange;
+use hypnolens_model::library::Weights;
+use hypnolens_model::networks::Kind;
+use hypnolens_model::training::{self, Check, DataSet, Event, Job, Recipe, cohort};
+use hypnolens_model::{DeviceChoice, Model};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::reading::Answers;
 use super::tell;
-use crate::model::library::Weights;
-use crate::model::networks::Kind;
-use crate::model::{DeviceChoice, Model};
-use crate::scoring::figure;
-use crate::training::{self, Check, DataSet, Event, Job, Recipe, cohort};
-use crate::{exchange, files};
 
 #[derive(clap::Args)]
 pub struct Train {

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::Probabilities;
+use hypnolens_model::library::Weights;
+use hypnolens_model::{Ensemble, Event, Rate, StageError, Voters};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{Network, tell};
-use crate::files;
-use crate::model::library::Weights;
-use crate::model::{Ensemble, Event, Rate, StageError, Voters};
-use crate::recording::Recording;
-use crate::scoring::Probabilities;
 
 /// The progress bar's steps for one recording.
 const STEPS: u64 = 1000;
@@ -133,8 +133,8 @@ impl<'a> Worker<'a> {
             };
             anyhow!("cannot stage {}: {error}{way_out}", recording.path.display())
         };
-        let voters =
-            Voters::named(recording, &self.options.eeg, &self.options.eog).map_err(failed)?;
+        let voters = Voters::named(recording, &self.options.eeg, &self.options.eog)
+            .map_err(|error| failed(StageError::from(error)))?;
         let stand_ins = super::library().stand_ins(
             &self.weights,
             &self.ensemble.models,

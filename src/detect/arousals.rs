@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use hypnolens_core::dsp::{running_quantile, runs};
+use hypnolens_core::recording::Sensor;
+use hypnolens_core::scoring::{Event, Label, Measure, Stage, kinds};
+
 use super::sensors::{Band, Cells, Sensors, largest, mean, power};
 use super::{Found, certainty};
-use crate::dsp::{running_quantile, runs};
-use crate::recording::Sensor;
-use crate::scoring::{Event, Label, Measure, Stage, kinds};
 
 pub const RATE: usize = 2;
 /// Upper theta with alpha, and what lies above the spindles. In Hz.

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use hypnolens_core::dsp::{median, runs};
+use hypnolens_core::recording::Sensor;
+use hypnolens_core::scoring::limbs::Neighbours;
+use hypnolens_core::scoring::{Event, Measure, kinds};
+use hypnolens_core::time::Time;
+
 use super::breaths::{self, BASELINE_SECONDS, Breaths, LONGEST_EVENT_SECONDS, RATE};
 use super::desaturations::TOLERANCE;
 use super::sensors::{Cells, Sensors, largest, mean};
 use super::{Found, HypopnoeaRule, certainty};
-use crate::dsp::{median, runs};
-use crate::recording::Sensor;
-use crate::scoring::limbs::Neighbours;
-use crate::scoring::{Event, Measure, kinds};
-use crate::time::Time;
 
 /// What is left of a normal breath: in an apnoea, in a hypopnoea, and of an effort that counts as none.
 const APNOEA: f32 = 0.1;
@@ -216,21 +217,25 @@ fn type_of(effort: &[f32]) -> &'static str {
     }
 }
 
-impl Neighbours {
-    /// The onsets of some arousals.
-    pub fn of_onsets<'a>(arousals: impl Iterator<Item = &'a Event>) -> Self {
-        Self::of(Vec::from_iter(arousals.map(|own| Event::new(own.onset, Time::ZERO, ""))).iter())
+/// When arousals begin, to ask whether one of them ends a breathing event.
+pub struct ArousalOnsets(Neighbours);
+
+impl ArousalOnsets {
+    pub fn new<'a>(arousals: impl Iterator<Item = &'a Event>) -> Self {
+        let onsets: Vec<_> =
+            arousals.map(|arousal| Event::new(arousal.onset, Time::ZERO, "")).collect();
+        Self(Neighbours::of(onsets.iter()))
     }
 
-    /// Whether one of those ends a breathing event.
+    /// Whether one lies in the second half of a breathing event, or just after it.
     pub fn end(&self, event: &Event) -> bool {
-        self.touch(&(event.onset + event.duration / 2..event.end() + AROUSAL_LAG), Time::ZERO)
+        self.0.touch(&(event.onset + event.duration / 2..event.end() + AROUSAL_LAG), Time::ZERO)
     }
 }
 
 /// The apnoeas, and the hypopnoeas that meet the rule.
 pub fn confirmed(found: Vec<Event>, arousals: &[&Event], rule: HypopnoeaRule) -> Vec<Event> {
-    let arousals = Neighbours::of_onsets(arousals.iter().copied());
+    let arousals = ArousalOnsets::new(arousals.iter().copied());
     let confirm = |event: Event| {
         let (fall, is_aroused) =
             (event.measures.get(Measure::Spo2DropPct).unwrap_or(0.0), arousals.end(&event));

@@ -1,8 +1,9 @@
 //! The size of the breaths in one sensor, against their size in the two minutes before.
 
+use hypnolens_core::dsp::{Extent, Quartiles, median, running_quantile, runs};
+use hypnolens_core::recording::Channel;
+
 use super::sensors::{Band, Cells, Sensors, mean, power};
-use crate::dsp::{Extent, Quartiles, median, running_quantile, runs};
-use crate::recording::Channel;
 
 pub const RATE: usize = 4;
 const BAND: Band = Band::Between(0.1, 1.0);

@@ -1,8 +1,9 @@
 //! Falls of SpO2.
 
+use hypnolens_core::scoring::{Event, Measure, kinds};
+
 use super::sensors::Cells;
 use super::{Found, HypopnoeaRule, certainty};
-use crate::scoring::{Event, Measure, kinds};
 
 /// In %: the rise from its nadir that ends a fall.
 const RECOVERY: f32 = 2.0;

@@ -1,10 +1,11 @@
 //! Rapid eye movements.
 
+use hypnolens_core::dsp::runs;
+use hypnolens_core::recording::Sensor;
+use hypnolens_core::scoring::{Event, Measure, kinds};
+
 use super::sensors::{Band, Sensors, mean, need_microvolts};
 use super::{Found, certainty};
-use crate::dsp::runs;
-use crate::recording::Sensor;
-use crate::scoring::{Event, Measure, kinds};
 
 const RATE: usize = 32;
 const BAND: Band = Band::Between(0.3, 5.0);

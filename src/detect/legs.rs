@@ -1,11 +1,12 @@
 //! Leg movements.
 
+use hypnolens_core::dsp::{running_quantile, runs};
+use hypnolens_core::recording::{Channel, Sensor};
+use hypnolens_core::scoring::limbs::{Neighbours, movements};
+use hypnolens_core::scoring::{Event, Measure, kinds};
+
 use super::sensors::{Band, Cells, Sensors, largest, need_microvolts, power};
 use super::{Found, certainty};
-use crate::dsp::{running_quantile, runs};
-use crate::recording::{Channel, Sensor};
-use crate::scoring::limbs::{Neighbours, movements};
-use crate::scoring::{Event, Measure, kinds};
 
 const RATE: usize = 32;
 /// In µV above rest.

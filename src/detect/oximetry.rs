@@ -2,9 +2,10 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use hypnolens_core::recording::Sensor;
+use hypnolens_core::time::Time;
+
 use super::sensors::{Band, Cells, Sensors};
-use crate::recording::Sensor;
-use crate::time::Time;
 
 const PLAUSIBLE_SPO2: RangeInclusive<f32> = 50.0..=100.5;
 const PLAUSIBLE_PULSE: RangeInclusive<f32> = 20.0..=250.0;

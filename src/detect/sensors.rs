@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
+use hypnolens_core::dsp::Section;
+use hypnolens_core::recording::{Channel, MICROVOLTS, Montage, Recording, Sensor, Trace};
+use hypnolens_core::scoring::Event;
+use hypnolens_core::time::Time;
 use rayon::prelude::*;
-
-use crate::dsp::Section;
-use crate::recording::{Channel, MICROVOLTS, Montage, Recording, Sensor, Trace};
-use crate::scoring::Event;
-use crate::time::Time;
 
 /// So much is filtered at a time, which bounds the memory.
 const PIECE_SECONDS: usize = 600;

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use hypnolens_core::dsp::{Extent, runs};
+use hypnolens_core::scoring::{Event, Measure, kinds};
+use hypnolens_core::time::{Epoch, Time};
+
 use super::sensors::{Band, Sensors, mean, need_microvolts, power};
 use super::{Found, certainty};
-use crate::dsp::{Extent, runs};
-use crate::scoring::{Event, Measure, kinds};
-use crate::time::{Epoch, Time};
 
 const RATE: usize = 32;
 /// Wider than the waves' own band, so that those at its edges keep their height.

@@ -1,10 +1,11 @@
 //! Sleep spindles.
 
+use hypnolens_core::dsp::{Multitaper, median, running_mean, runs};
+use hypnolens_core::recording::{Filters, MICROVOLTS};
+use hypnolens_core::scoring::{Event, Measure, kinds};
+
 use super::sensors::{Band, Sensors, largest, power};
 use super::{Found, certainty};
-use crate::dsp::{Multitaper, median, running_mean, runs};
-use crate::recording::{Filters, MICROVOLTS};
-use crate::scoring::{Event, Measure, kinds};
 
 const RATE: usize = 20;
 const SIGMA_HZ: [f32; 2] = [11.0, 16.0];

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use hypnolens_core::recording::Sensor;
+use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::scoring::{EventKind, Positions, kinds};
+use hypnolens_core::time::Time;
+
 use super::sensors::{Band, Cells, Sensors};
 use super::{Detector, oximetry};
-use crate::recording::Sensor;
-use crate::recording::posture::code_of;
-use crate::scoring::{EventKind, Positions, kinds};
-use crate::time::Time;
 
 pub struct Trends {
     /// Each counts its time from `offset` after the first sample, or says why it is missing.

@@ -1,8 +1,8 @@
 //! SpO2 and the pulse during sleep.
 
-use crate::detect::Cells;
-use crate::scoring::{Family, Sleep};
-use crate::time::Time;
+use hypnolens_core::scoring::{Family, Sleep};
+use hypnolens_core::time::Time;
+use hypnolens_detect::Cells;
 
 const LOW_SPO2: f32 = 90.0;
 /// In seconds around a breathing event's end: where its dip is sought, and where the baseline is.
@@ -89,8 +89,9 @@ fn peak<'a>(mut way: impl Iterator<Item = &'a (i64, f64)>) -> i64 {
 
 #[cfg(test)]
 mod tests {
+    use hypnolens_core::scoring::examples::{events, scoring};
+
     use super::*;
-    use crate::scoring::examples::{events, scoring};
 
     #[test]
     fn only_sleep_counts_and_dips_that_overlap_count_once() {

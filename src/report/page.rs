@@ -1,12 +1,13 @@
 //! The report as printed pages.
 
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Family, Sleep, Source, amount, count};
+use hypnolens_core::time::Time;
+
 use super::summary::Section;
 use super::{Report, Summary};
 use crate::figures::drawing::{Colour, Drawing, FAINT, INK, RULE};
-use crate::files;
-use crate::recording::Recording;
-use crate::scoring::{Family, Sleep, Source, amount, count};
-use crate::time::Time;
 
 const A4: [f32; 2] = [595.0, 842.0];
 pub const LEFT: f32 = 42.0;

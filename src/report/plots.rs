@@ -3,16 +3,17 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use hypnolens_core::dsp::Extent;
+use hypnolens_core::recording::Spectrogram;
+use hypnolens_core::recording::Voters;
+use hypnolens_core::scoring::{Event, Family, Source, Stage, kinds};
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_detect::Cells;
+
 use super::page::{LEFT, RIGHT};
 use super::{Report, Summary};
-use crate::detect::Cells;
-use crate::dsp::Extent;
 use crate::figures::drawing::{Colour, Drawing, FAINT, INK, RULE};
 use crate::figures::ticks;
-use crate::model::Voters;
-use crate::recording::Spectrogram;
-use crate::scoring::{Event, Family, Source, Stage, kinds};
-use crate::time::{Epoch, Time};
 
 const PLOT_LEFT: f32 = 128.0;
 const WIDTH: f32 = RIGHT - PLOT_LEFT;

@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde_json::{Value, json};
-
-use super::oxygen;
-use crate::detect::{Detector, Findings, HypopnoeaRule, Trends};
-use crate::scoring::matching::by_family;
-use crate::scoring::{
+use hypnolens_core::scoring::matching::by_family;
+use hypnolens_core::scoring::{
     Event, Family, Index, Measure, Positions, Sleep, Stage, Standing, Statistics, amount, count,
     limbs,
 };
+use hypnolens_detect::{Detector, Findings, HypopnoeaRule, Trends};
+use serde_json::{Value, json};
+
+use super::oxygen;
 
 /// What the detectors have done on a night.
 #[derive(Clone, Default)]
@@ -319,7 +319,7 @@ impl Summary {
 /// The figures of SpO2, and those of the pulse.
 fn oximetry(sleep: &Sleep, trends: Option<&Trends>, ahi: &Result<f64, String>) -> [Vec<Figure>; 2] {
     let trends = trends.ok_or_else(|| "the recording was not given".to_owned());
-    let read = |pick: fn(&Trends) -> &Result<crate::detect::Cells, String>| {
+    let read = |pick: fn(&Trends) -> &Result<hypnolens_detect::Cells, String>| {
         let (cells, offset) =
             trends.clone().and_then(|own| Ok((pick(own).as_ref()?, own.offset)))?;
         let values = oxygen::asleep(cells, offset, sleep);

@@ -9,8 +9,9 @@ use crate::data::real_data;
 use crate::{Home, number};
 
 #[test]
+#[ignore = "needs the real test data"]
 fn every_case_gives_its_right_result() {
-    let Some(folder) = real_data("cases") else { return };
+    let folder = real_data("cases");
     let expected: Value =
         serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
     let cases = expected["cases"].as_object().unwrap();

@@ -4,8 +4,9 @@ use crate::data::{assert_close, frozen, read_npy, real_data};
 use crate::{Home, number};
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_real_night_is_staged_as_its_technologist_scored_it() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let home = Home::new();
     let (_, notes) = home.run_to(
         0,
@@ -19,8 +20,9 @@ fn a_real_night_is_staged_as_its_technologist_scored_it() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn an_imported_model_writes_the_authors_probabilities_on_both_devices() {
-    let Some(reference) = real_data("reference") else { return };
+    let reference = real_data("reference");
     let home = Home::new();
     home.run("models import {} --name random", &[&reference.join("keras-usleep-random.h5")]);
     assert!(home.run("models list", &[]).contains("random"));
@@ -42,8 +44,9 @@ fn an_imported_model_writes_the_authors_probabilities_on_both_devices() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn drift_and_hum_are_removed_and_told_unless_the_signal_is_wanted_as_recorded() {
-    let Some(cases) = real_data("cases") else { return };
+    let cases = real_data("cases");
     let home = Home::new();
     let stage = |name: &str, flag: &str| {
         let words = format!("stage {{}} -o out.txt --probabilities p.npy {flag}");
@@ -85,8 +88,9 @@ fn with_no_gpu_at_all_staging_falls_back_to_the_cpu_and_says_so() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn the_dreem_experts_agree_with_their_consensus_as_published() {
-    let Some(scorers) = real_data("scorers") else { return };
+    let scorers = real_data("scorers");
     let home = Home::new();
     for (cohort, count, expected) in [
         ("dodh", 25, [0.754, 0.780, 0.787, 0.716, 0.778]),

@@ -53,8 +53,9 @@ fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn what_cannot_be_detected_is_named_and_no_recording_is_written_over() {
-    let Some(night) = data::real_data("events/ap05.edf") else { return };
+    let night = data::real_data("events/ap05.edf");
     let home = Home::new();
     let (_, warnings) = home.run_to(0, "detect {} -o found.csv", &[&night]);
     assert!(

@@ -14,8 +14,9 @@ fn expected_files(folder: &Path) -> Vec<(String, Value)> {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn recordings_from_many_writers_give_their_known_values() {
-    let Some(folder) = real_data("recordings") else { return };
+    let folder = real_data("recordings");
     let home = Home::new();
     let files = expected_files(&folder);
     assert_eq!(files.len(), 31);
@@ -72,6 +73,7 @@ fn recordings_from_many_writers_give_their_known_values() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn scorings_from_many_programs_give_their_known_stages() {
     const ANSWERS: [(&str, &str); 8] = [
         ("stage_csv_22col.csv", "--codes L=?"),
@@ -83,7 +85,7 @@ fn scorings_from_many_programs_give_their_known_stages() {
         ("stanford_CHP040.hypnogram.txt", "--codes rk --epoch 15"),
         ("numeric_0to4_crlf.txt", "--codes aasm"),
     ];
-    let Some(folder) = real_data("hypnograms") else { return };
+    let folder = real_data("hypnograms");
     let (home, files) = (Home::new(), expected_files(&folder));
     assert_eq!(files.len(), 20);
     for (name, expected) in files {

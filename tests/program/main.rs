@@ -3,7 +3,6 @@
 mod batch;
 mod cases;
 mod commands;
-mod data;
 mod disks;
 mod dynamics;
 mod events;
@@ -16,6 +15,7 @@ mod window;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+use hypnolens_core::test_support as data;
 use serde_json::Value;
 use tempfile::TempDir;
 

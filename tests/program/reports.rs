@@ -2,6 +2,7 @@ use super::Home;
 use super::data::{assert_close, frozen, real_data};
 
 #[test]
+#[ignore = "needs the real test data"]
 fn statistics_add_up_to_yasas_over_the_sleep_edf_nights() {
     // YASA 0.8.1 on each night's scored span, with its REM latency counted from sleep onset.
     const YASA: [f64; 9] =
@@ -17,7 +18,7 @@ fn statistics_add_up_to_yasas_over_the_sleep_edf_nights() {
         "/stage_min/N3",
         "/stage_pct/REM",
     ];
-    let Some(table) = real_data("stage-sequences/sleep-edf.tsv") else { return };
+    let table = real_data("stage-sequences/sleep-edf.tsv");
     let (home, mut totals) = (Home::new(), [0.0; 9]);
     for night in std::fs::read_to_string(table).unwrap().lines() {
         let name = |code: char| {
@@ -46,9 +47,10 @@ fn statistics_add_up_to_yasas_over_the_sleep_edf_nights() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn kappa_and_f1_equal_scikit_learns() {
     const EXPECTED: [f32; 6] = [0.77715, 0.87552, 0.30894, 0.85511, 0.90076, 0.87889];
-    let Some(night) = real_data("scorers/dodo/7f5237b1") else { return };
+    let night = real_data("scorers/dodo/7f5237b1");
     let result = Home::new()
         .json("compare {} {}", &[&night.join("scorer1.txt"), &night.join("scorer2.txt")]);
     let found = ["/kappa", "/f1/W", "/f1/N1", "/f1/N2", "/f1/N3", "/f1/REM"]
@@ -117,8 +119,9 @@ fn an_adjudications_review_is_its_decisions_over_the_vote_and_never_votes() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn events_in_wake_do_not_count_per_hour_of_sleep() {
-    let Some(case) = real_data("cases/events-in-wake-a.tsv") else { return };
+    let case = real_data("cases/events-in-wake-a.tsv");
     assert_eq!(Home::new().json("report {}", &[&case])["events"]["Hypopnea"]["per_hour"], 20.0);
 }
 

@@ -35,8 +35,9 @@ fn a_simulated_night_is_seeded_marked_and_staged_with_no_flag() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn sleep_edf_trains_as_it_is_named_and_the_model_can_become_the_default() {
-    let Some(excerpts) = real_data("excerpts") else { return };
+    let excerpts = real_data("excerpts");
     let home = Home::new();
     std::fs::create_dir(home.path("nights")).unwrap();
     for (cut, night) in [(1, "SC4011E"), (5, "SC4012E"), (3, "ST7021J"), (7, "ST7022J")] {
@@ -91,8 +92,9 @@ fn nothing_is_downloaded_before_the_terms_are_accepted_and_offline_the_address_i
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn several_models_stage_together_are_all_named_and_can_be_the_default() {
-    let Some(files) = real_data("weights/robustsleepnet") else { return };
+    let files = real_data("weights/robustsleepnet");
     let home = Home::new();
     home.run("simulate -o a.edf --hours 0.5", &[]);
     assert!(home.run("models import {}", &[&files]).contains("\"robustsleepnet\""));

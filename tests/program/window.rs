@@ -101,8 +101,9 @@ impl Home {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn keys_pressed_in_the_real_window_survive_kill_9() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let (home, screen) = (Home::new(), Screen::new());
     std::fs::copy(data.join("nights/ucddb018.edf"), home.path("night.edf")).unwrap();
     let model = data.join("weights/Depth10_CF05.ckpt");

@@ -7,18 +7,19 @@ mod tests;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::app::events::candidates::Intrusions;
-use crate::app::events::describe;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status};
-use crate::app::shell::commands::Request;
-use crate::app::staging::worker::Staging;
-use crate::app::traces::Shown;
-use crate::dynamics::{self, Counting, Intrusion, Measures, Series, charts};
-use crate::figures::chart::Chart;
-use crate::figures::strips::Strips;
-use crate::scoring::{Label, Stage};
-use crate::time::{Epoch, Time};
+use hypnolens_core::scoring::{Label, Stage};
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_report::dynamics::{self, Counting, Intrusion, Measures, Series, charts};
+use hypnolens_report::figures::chart::Chart;
+use hypnolens_report::figures::strips::Strips;
+
+use crate::events::candidates::Intrusions;
+use crate::events::describe;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status};
+use crate::shell::commands::Request;
+use crate::staging::worker::Staging;
+use crate::traces::Shown;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Plot {

@@ -3,23 +3,23 @@
 use std::collections::BTreeSet;
 
 use eframe::egui::{Align, Button, ComboBox, DragValue, Layout, Rect, Sense, Ui, UiBuilder, vec2};
+use hypnolens_core::scoring::Stage;
+use hypnolens_core::time::Time;
+use hypnolens_report::dynamics::Counting;
+use hypnolens_report::figures::figure::Figure;
 
 use super::{Choices, Dynamics, DynamicsCommand, Plot, Trigger, all_marks};
-use crate::app::events::marking::Marking;
-use crate::app::events::proposals;
-use crate::app::night::axis::Axis;
-use crate::app::night::pointer::{navigate, slide};
-use crate::app::shell::actions::{Action, Content};
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, named_area, split_gutter};
-use crate::app::shell::{Desk, drawing};
-use crate::app::staging::worker::Staging;
-use crate::app::traces::Shown;
-use crate::dynamics::Counting;
-use crate::figures::figure::Figure;
-use crate::scoring::Stage;
-use crate::time::Time;
+use crate::events::marking::Marking;
+use crate::events::proposals;
+use crate::night::axis::Axis;
+use crate::night::pointer::{navigate, slide};
+use crate::shell::actions::{Action, Content};
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, named_area, split_gutter};
+use crate::shell::{Desk, drawing};
+use crate::staging::worker::Staging;
+use crate::traces::Shown;
 
 pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands: &mut Commands) {
     let (rect, palette, painter) = (ui.max_rect(), Palette::of(ui), &ui.painter().clone());

@@ -1,7 +1,8 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
-use crate::simulation;
+use hypnolens_core::simulation;
+
+use crate::tests::*;
 
 fn simulated_night(lab: &Lab) -> Window {
     simulation::night::write(&lab.path("night.edf"), 60, 3, 40.0).unwrap();

@@ -1,15 +1,16 @@
 //! The way from event to event, and the decisions on those that await a person.
 
+use hypnolens_core::scoring::matching::untouched;
+use hypnolens_core::scoring::{Event, Measure, Standing};
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::Item;
+use hypnolens_report::dynamics::Intrusion;
+
 use super::describe;
 use super::marking::{Choice, Marking};
-use crate::app::night::Night;
-use crate::app::traces::Shown;
-use crate::app::traces::signals::Signals;
-use crate::dynamics::Intrusion;
-use crate::review::Item;
-use crate::scoring::matching::untouched;
-use crate::scoring::{Event, Measure, Standing};
-use crate::time::Time;
+use crate::night::Night;
+use crate::traces::Shown;
+use crate::traces::signals::Signals;
 
 /// Those of the dynamics view, while it is open.
 pub type Intrusions<'a> = Option<&'a [Intrusion]>;

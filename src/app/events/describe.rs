@@ -1,14 +1,16 @@
 //! Where an event is drawn, and what is said of it.
 
+use hypnolens_core::files;
+use hypnolens_core::recording::Part;
+use hypnolens_core::scoring::limbs::Side;
+use hypnolens_core::scoring::{Event, Family, Measure, Standing};
+use hypnolens_core::time::Time;
+use hypnolens_detect::ArousalOnsets;
+use hypnolens_detect::{Cells, HypopnoeaRule};
+
 use super::marking::Choice;
-use crate::app::traces::Shown;
-use crate::app::traces::signals::Signals;
-use crate::detect::{Cells, HypopnoeaRule};
-use crate::files;
-use crate::recording::Part;
-use crate::scoring::limbs::{Neighbours, Side};
-use crate::scoring::{Event, Family, Measure, Standing};
-use crate::time::Time;
+use crate::traces::Shown;
+use crate::traces::signals::Signals;
 
 /// Its channel's, or else the first of its kind's usual sensors, among the lanes of the layout.
 pub fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
@@ -68,7 +70,7 @@ fn measured(event: &Event, night: &Shown) -> Event {
             let later = &all[all.partition_point(|other| other.onset < event.onset)..];
             later.iter().take_while(|other| other.onset <= event.end() + Time::EPOCH)
         });
-        let arousals = Neighbours::of_onsets(near.filter(|other| other.is_arousal()));
+        let arousals = ArousalOnsets::new(near.filter(|other| other.is_arousal()));
         own.measures.set(Measure::WithArousal, f32::from(arousals.end(event)));
         own.measures.set(
             Measure::Spo2DropPct,

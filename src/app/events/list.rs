@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use eframe::egui::{Button, DragValue, Key, RichText, ScrollArea, TextEdit, Ui};
+use hypnolens_core::scoring::Family;
+use hypnolens_core::time::Time;
 
 use super::marking::{Choice, Marking};
 use super::{EventCommand, describe, proposals};
-use crate::app::night::commands::NightCommand;
-use crate::app::shell::Desk;
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, caption};
-use crate::app::traces::Shown;
-use crate::scoring::Family;
-use crate::time::Time;
+use crate::night::commands::NightCommand;
+use crate::shell::Desk;
+use crate::shell::actions::Action;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, caption};
+use crate::traces::Shown;
 
 const ROW: f32 = 20.0;
 

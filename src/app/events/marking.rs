@@ -3,16 +3,17 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use hypnolens_core::scoring::{Event, EventKind, Family, Measure, Measures, Standing, kinds};
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::Item;
+
 use super::describe;
 use super::measuring::Measurement;
 use super::proposer::Proposer;
-use crate::app::night::Night;
-use crate::app::shell::actions::Tool;
-use crate::app::traces::Shown;
-use crate::app::traces::signals::Signals;
-use crate::review::Item;
-use crate::scoring::{Event, EventKind, Family, Measure, Measures, Standing, kinds};
-use crate::time::Time;
+use crate::night::Night;
+use crate::shell::actions::Tool;
+use crate::traces::Shown;
+use crate::traces::signals::Signals;
 
 #[derive(Default)]
 pub struct Marking {

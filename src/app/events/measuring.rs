@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use eframe::egui::{Painter, Rect, StrokeKind};
+use hypnolens_core::dsp::{Extent, Multitaper};
+use hypnolens_core::recording::MICROVOLTS;
+use hypnolens_core::time::Time;
 
 use super::marking::Marking;
-use crate::app::night::Night;
-use crate::app::shell::theme::{self, Palette};
-use crate::app::traces::Shown;
-use crate::app::traces::pane::Surface;
-use crate::app::traces::signals::Signals;
-use crate::dsp::{Extent, Multitaper};
-use crate::recording::MICROVOLTS;
-use crate::time::Time;
+use crate::night::Night;
+use crate::shell::theme::{self, Palette};
+use crate::traces::Shown;
+use crate::traces::pane::Surface;
+use crate::traces::signals::Signals;
 
 pub struct Measurement {
     pub channel: String,

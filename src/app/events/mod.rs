@@ -17,23 +17,24 @@ pub mod tools;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use hypnolens_core::scoring::matching::overlap;
+use hypnolens_core::scoring::{Event, EventKind, Family, kinds};
+use hypnolens_core::time::Time;
+use hypnolens_detect::{Detector, Findings, HypopnoeaRule};
+use hypnolens_model::Detection;
+
 use self::candidates::Intrusions;
 use self::marking::Marking;
 use self::proposer::Question;
-use crate::app::night::Night;
-use crate::app::night::commands::Reopen;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status, Tool};
-use crate::app::shell::commands::Request;
-use crate::app::shell::notices::Notice;
-use crate::app::staging::Stages;
-use crate::app::traces::Shown;
-use crate::app::traces::signals::Signals;
-use crate::detect::{Detector, Findings, HypopnoeaRule};
-use crate::model::Detection;
-use crate::scoring::matching::overlap;
-use crate::scoring::{Event, EventKind, Family, kinds};
-use crate::time::Time;
+use crate::night::Night;
+use crate::night::commands::Reopen;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status, Tool};
+use crate::shell::commands::Request;
+use crate::shell::notices::Notice;
+use crate::staging::Stages;
+use crate::traces::Shown;
+use crate::traces::signals::Signals;
 
 /// Times are those on screen. An event with no id is a proposal.
 pub enum EventCommand {

@@ -1,18 +1,18 @@
 //! Events in their lanes, with labels that keep clear of each other.
 
 use eframe::egui::{Color32, Painter, Rect, Sense, Shape, StrokeKind, pos2, vec2};
+use hypnolens_core::scoring::Family;
+use hypnolens_core::time::Time;
 
 use super::marking::{Choice, Marking};
 use super::{describe, measuring, pointer};
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::named_area;
-use crate::app::shell::{Desk, theme};
-use crate::app::traces::Shown;
-use crate::app::traces::pane::Surface;
-use crate::scoring::Family;
-use crate::time::Time;
+use crate::shell::blocks::Blocks;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::named_area;
+use crate::shell::{Desk, theme};
+use crate::traces::Shown;
+use crate::traces::pane::Surface;
 
 /// Of the strip for what has no lane, and of another scorer's bar.
 const STRIP: f32 = 5.0;

@@ -1,20 +1,20 @@
 //! What the mouse does to events: it chooses, marks, moves and measures.
 
 use eframe::egui::{Align2, Button, CursorIcon, Popup, Pos2, StrokeKind, Ui, vec2};
+use hypnolens_core::scoring::kinds::KINDS;
+use hypnolens_core::scoring::{Event, Family};
+use hypnolens_core::time::Time;
 
 use super::EventCommand;
 use super::marking::Marking;
 use super::overlay::Drawn;
-use crate::app::night::pointer::slide;
-use crate::app::shell::actions::{Action, Tool};
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::{Desk, theme};
-use crate::app::traces::Shown;
-use crate::app::traces::pane::Surface;
-use crate::scoring::kinds::KINDS;
-use crate::scoring::{Event, Family};
-use crate::time::Time;
+use crate::night::pointer::slide;
+use crate::shell::actions::{Action, Tool};
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::{Desk, theme};
+use crate::traces::Shown;
+use crate::traces::pane::Surface;
 
 /// How near an event's edge a drag resizes it, in points.
 const GRIP: f32 = 6.0;

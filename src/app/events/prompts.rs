@@ -3,16 +3,16 @@
 use std::collections::BTreeSet;
 
 use eframe::egui::{Grid, Slider, Ui};
+use hypnolens_core::scoring::count;
+use hypnolens_detect::{Detector, HypopnoeaRule};
+use hypnolens_settings::Settings;
 
 use super::EventCommand;
 use super::marking::Marking;
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{answer, buttons, cancel, caption, confirm};
-use crate::app::traces::Shown;
-use crate::detect::{Detector, HypopnoeaRule};
-use crate::scoring::count;
-use crate::settings::Settings;
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{answer, buttons, cancel, caption, confirm};
+use crate::traces::Shown;
 
 pub struct ProposalForm {
     pub wanted: BTreeSet<Detector>,

@@ -3,23 +3,23 @@
 use eframe::egui::{
     Align, Button, CollapsingHeader, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2,
 };
+use hypnolens_core::scoring::count;
+use hypnolens_model::Detection;
 
 use super::EventCommand;
 use super::candidates::{self, Intrusions};
 use super::marking::Marking;
-use crate::app::night::Night;
-use crate::app::night::axis::Axis;
-use crate::app::night::epochs::paint_name;
-use crate::app::night::pointer::{navigate, slide};
-use crate::app::shell::Desk;
-use crate::app::shell::actions::Action;
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, named_area, split_gutter, take_row};
-use crate::app::traces::Shown;
-use crate::model::Detection;
-use crate::scoring::count;
+use crate::night::Night;
+use crate::night::axis::Axis;
+use crate::night::epochs::paint_name;
+use crate::night::pointer::{navigate, slide};
+use crate::shell::Desk;
+use crate::shell::actions::Action;
+use crate::shell::blocks::Blocks;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, named_area, split_gutter, take_row};
+use crate::traces::Shown;
 
 pub const BAND_HEIGHT: f32 = 54.0;
 

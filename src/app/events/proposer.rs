@@ -3,20 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use hypnolens_core::recording::{Recording, Sensor};
+use hypnolens_core::scoring::matching::untouched;
+use hypnolens_core::scoring::{Event, Measure, Stage, Standing, kinds};
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
+use hypnolens_model::Detection;
+use hypnolens_report::Search;
+
 use super::EventCommand;
-use crate::app::night::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::notices::{Level, Notice};
-use crate::app::shell::tasks::{Haste, give_way};
-use crate::app::staging::Stages;
-use crate::app::traces::signals::Signals;
-use crate::detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
-use crate::model::Detection;
-use crate::recording::{Recording, Sensor};
-use crate::report::Search;
-use crate::scoring::matching::untouched;
-use crate::scoring::{Event, Measure, Stage, Standing, kinds};
-use crate::time::{Epoch, Time};
+use crate::night::Night;
+use crate::shell::Shell;
+use crate::shell::notices::{Level, Notice};
+use crate::shell::tasks::{Haste, give_way};
+use crate::staging::Stages;
+use crate::traces::signals::Signals;
 
 /// All that the findings depend on.
 #[derive(Clone)]

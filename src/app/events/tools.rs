@@ -3,18 +3,18 @@
 use std::collections::BTreeSet;
 
 use eframe::egui::{Button, Label, RichText, ScrollArea, Ui};
+use hypnolens_core::scoring::Stage;
+use hypnolens_core::scoring::kinds::KINDS;
+use hypnolens_core::time::Time;
 
 use super::EventCommand;
 use super::marking::Marking;
-use crate::app::shell::actions::{Action, Tool};
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::action_button;
-use crate::app::shell::{Desk, theme};
-use crate::app::traces::Shown;
-use crate::scoring::Stage;
-use crate::scoring::kinds::KINDS;
-use crate::time::Time;
+use crate::shell::actions::{Action, Tool};
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::action_button;
+use crate::shell::{Desk, theme};
+use crate::traces::Shown;
 
 const BY_LANE: &str = "By the lane";
 

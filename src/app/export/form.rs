@@ -4,15 +4,16 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use hypnolens_core::files;
+use hypnolens_core::scoring::{Event, Hypnogram, count};
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::{self, EXPORT_MARK, Format};
+use hypnolens_report::figures::figure::Figure;
+
 use super::Sources;
-use crate::app::night::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::Content;
-use crate::exchange::{self, EXPORT_MARK, Format};
-use crate::figures::figure::Figure;
-use crate::files;
-use crate::scoring::{Event, Hypnogram, count};
-use crate::time::Time;
+use crate::night::Night;
+use crate::shell::Shell;
+use crate::shell::actions::Content;
 
 /// U-Time takes all that follows a name's first dot for its ending.
 const U_TIME: &str = ".ids";

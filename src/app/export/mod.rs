@@ -13,18 +13,19 @@ use std::time::Duration;
 
 use eframe::egui::IconData;
 use eframe::icon_data::IconDataExt;
+use hypnolens_core::files;
+use hypnolens_detect::{Sensors, Trends};
+use hypnolens_formats::exchange;
+use hypnolens_report::{Report, Search};
 
 use self::form::{ExportForm, Subject, excerpt_of};
-use crate::app::dynamics::Dynamics;
-use crate::app::events::proposer::Proposer;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::Content;
-use crate::app::shell::commands::Request;
-use crate::app::shell::notices::{Level, Notice};
-use crate::app::traces::Shown;
-use crate::detect::{Sensors, Trends};
-use crate::report::{Report, Search};
-use crate::{exchange, files};
+use crate::dynamics::Dynamics;
+use crate::events::proposer::Proposer;
+use crate::shell::Shell;
+use crate::shell::actions::Content;
+use crate::shell::commands::Request;
+use crate::shell::notices::{Level, Notice};
+use crate::traces::Shown;
 
 /// All that can be exported of the open night.
 pub struct Sources<'a> {

@@ -1,17 +1,17 @@
 //! The export form.
 
 use eframe::egui::{Grid, TextEdit, Ui};
+use hypnolens_core::files;
+use hypnolens_core::scoring::count;
 
 use super::form::{ExportForm, Subject, excerpt_of};
 use super::{ExportCommand, Sources};
-use crate::app::night::rows::model_vote;
-use crate::app::shell::Desk;
-use crate::app::shell::actions::Content;
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{buttons, cancel, caption, confirm};
-use crate::files;
-use crate::scoring::count;
+use crate::night::rows::model_vote;
+use crate::shell::Desk;
+use crate::shell::actions::Content;
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{buttons, cancel, caption, confirm};
 
 pub fn form(
     ui: &mut Ui,

@@ -1,12 +1,13 @@
 //! The page's traces as a drawing, for a paper or a slide.
 
-use crate::app::traces::Shown;
-use crate::app::traces::lane::Fit;
-use crate::app::traces::tracer::Tracer;
-use crate::figures::drawing::{Drawing, FAINT, INK, RULE};
-use crate::recording::posture::code_of;
-use crate::scoring::label_name;
-use crate::time::{Epoch, Time};
+use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::scoring::label_name;
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_report::figures::drawing::{Drawing, FAINT, INK, RULE};
+
+use crate::traces::Shown;
+use crate::traces::lane::Fit;
+use crate::traces::tracer::Tracer;
 
 const LEFT: f32 = 130.0;
 const TOP: f32 = 50.0;

@@ -1,6 +1,6 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
+use crate::tests::*;
 
 #[test]
 fn statistics_follow_the_range_and_hiding_identity_reaches_the_screen_and_the_exports() {
@@ -19,8 +19,8 @@ fn statistics_follow_the_range_and_hiding_identity_reaches_the_screen_and_the_ex
     [&[][..], &["Report"], &["This page"]]
         .into_iter()
         .for_each(|choices| export(&mut window, choices));
-    let mut exports = crate::files::list(lab.0.path()).unwrap();
-    exports.retain(|path| crate::files::name_of(path).starts_with("recording-"));
+    let mut exports = hypnolens_core::files::list(lab.0.path()).unwrap();
+    exports.retain(|path| hypnolens_core::files::name_of(path).starts_with("recording-"));
     assert_eq!(exports.len(), 3);
     for bytes in exports.iter().map(|path| std::fs::read(path).unwrap()) {
         assert!(

@@ -9,6 +9,11 @@ use std::path::PathBuf;
 
 use anyhow::{anyhow, bail};
 use eframe::wgpu::Backend;
+use hypnolens_core::time::Epoch;
+use hypnolens_model::DeviceChoice;
+use hypnolens_model::graphics;
+use hypnolens_model::published::Catalogue;
+use hypnolens_settings::crash;
 
 pub use self::starts::Starts;
 use self::successor::hand_over;
@@ -17,10 +22,6 @@ use super::nights::opening::HeadStart;
 use super::shell::commands::Request;
 use super::shell::notices::{Level, Notice};
 use super::shell::tasks;
-use crate::model::DeviceChoice;
-use crate::model::published::Catalogue;
-use crate::time::Epoch;
-use crate::{crash, graphics};
 
 /// What the window starts with.
 #[derive(Clone, Default)]

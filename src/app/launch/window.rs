@@ -8,16 +8,16 @@ use std::time::{Duration, Instant};
 use eframe::egui::{self, ViewportCommand};
 use eframe::egui_wgpu::{WgpuConfiguration, WgpuSetupCreateNew};
 use eframe::wgpu::{self, Backend};
+use hypnolens_model::library::STARTER_NAME;
 
 use super::Launch;
 use super::starts::{Start, Starts};
-use crate::app::App;
-use crate::app::night::commands::NightCommand;
-use crate::app::nights::opening::HeadStart;
-use crate::app::shell::TITLE;
-use crate::app::shell::notices::Notice;
-use crate::app::shell::tasks::{Haste, RightOfWay};
-use crate::model::library::STARTER_NAME;
+use crate::App;
+use crate::night::commands::NightCommand;
+use crate::nights::opening::HeadStart;
+use crate::shell::TITLE;
+use crate::shell::notices::Notice;
+use crate::shell::tasks::{Haste, RightOfWay};
 
 /// When this frame begins, the driver has drawn and shown the earlier ones.
 const FIRST_SAFE_FRAME: u64 = 3;

@@ -1,14 +1,14 @@
 //! Adapting the chosen model to the scorer's own reviews.
 
 use anyhow::{Context as _, ensure};
+use hypnolens_core::files;
+use hypnolens_core::scoring::figure;
+use hypnolens_model::library::{Weights, load_all};
+use hypnolens_model::training::{self, Event, Job, adapting, cohort};
 
 use super::{ModelCommand, Models};
-use crate::app::shell::Shell;
-use crate::app::shell::notices::{Level, Notice};
-use crate::files;
-use crate::model::library::{Weights, load_all};
-use crate::scoring::figure;
-use crate::training::{self, Event, Job, adapting, cohort};
+use crate::shell::Shell;
+use crate::shell::notices::{Level, Notice};
 
 impl Models {
     /// Of several, it is the first that has fused kernels to train on.

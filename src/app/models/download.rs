@@ -1,11 +1,12 @@
 //! Getting published models, and putting them to work.
 
+use hypnolens_model::library::{DownloadError, Library, Weights};
+use hypnolens_model::published::{self, Catalogue};
+
 use super::{ModelCommand, Models, Reporter};
-use crate::app::shell::Shell;
-use crate::app::shell::commands::Command;
-use crate::app::shell::notices::{Level, Notice, sentence};
-use crate::model::library::{DownloadError, Library, Weights};
-use crate::model::published::{self, Catalogue};
+use crate::shell::Shell;
+use crate::shell::commands::Command;
+use crate::shell::notices::{Level, Notice, sentence};
 
 pub const GET_RECOMMENDED: &str = "Get the recommended models";
 

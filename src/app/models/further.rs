@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use hypnolens_core::scoring::Prediction;
+use hypnolens_model::library::Weights;
+use hypnolens_model::{Detection, Event, Rate, StageError, Task};
+
 use super::Models;
-use crate::app::events::EventCommand;
-use crate::app::night::commands::{ForNight, NightCommand};
-use crate::app::shell::Shell;
-use crate::app::traces::Shown;
-use crate::model::library::Weights;
-use crate::model::{Detection, Event, Rate, StageError, Task};
-use crate::scoring::Prediction;
+use crate::events::EventCommand;
+use crate::night::commands::{ForNight, NightCommand};
+use crate::shell::Shell;
+use crate::traces::Shown;
 
 impl Models {
     pub(super) fn add(&mut self, weights: Weights, night: &Shown, shell: &mut Shell) {

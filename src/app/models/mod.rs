@@ -12,21 +12,21 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use eframe::egui::Context;
+use hypnolens_core::files;
+use hypnolens_model::library::{Library, Weights, load_all};
+use hypnolens_model::published::Catalogue;
+use hypnolens_model::training::Recipe;
+use hypnolens_model::{self as model, DeviceChoice, Task};
 
 use self::download::Set;
-use crate::app::night::commands::Restage;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status};
-use crate::app::shell::commands::{CloseDialog, Command, Request};
-use crate::app::shell::notices::{Level, Notice};
-use crate::app::shell::tasks::{Haste, give_way};
-use crate::app::staging::worker::{Misfit, Setup};
-use crate::app::traces::Shown;
-use crate::files;
-use crate::model::library::{Library, Weights, load_all};
-use crate::model::published::Catalogue;
-use crate::model::{self, DeviceChoice, Task};
-use crate::training::Recipe;
+use crate::night::commands::Restage;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status};
+use crate::shell::commands::{CloseDialog, Command, Request};
+use crate::shell::notices::{Level, Notice};
+use crate::shell::tasks::{Haste, give_way};
+use crate::staging::worker::{Misfit, Setup};
+use crate::traces::Shown;
 
 pub enum ModelCommand {
     /// These stage together from now on.

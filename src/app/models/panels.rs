@@ -3,17 +3,17 @@
 use eframe::egui::{
     Align, Button, CollapsingHeader, Grid, Label, Layout, ProgressBar, RichText, ScrollArea, Ui,
 };
+use hypnolens_model::{self as model, Task, published};
 
 use super::download::{GET_RECOMMENDED, Set};
 use super::{ModelCommand, Models};
-use crate::app::shell::Desk;
-use crate::app::shell::actions::Action;
-use crate::app::shell::cards::Card;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::notices::Level;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, buttons, cancel, caption, confirm};
-use crate::model::{self, Task, published};
+use crate::shell::Desk;
+use crate::shell::actions::Action;
+use crate::shell::cards::Card;
+use crate::shell::commands::Commands;
+use crate::shell::notices::Level;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
 
 pub fn library(
     ui: &mut Ui,

@@ -1,7 +1,8 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
-use crate::test_support::{Reply, serve};
+use hypnolens_model::test_server::{Reply, serve};
+
+use crate::tests::*;
 
 #[test]
 fn the_demo_night_is_marked_as_simulated_and_staged_by_the_starter_model() {
@@ -18,8 +19,9 @@ fn the_demo_night_is_marked_as_simulated_and_staged_by_the_starter_model() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn the_published_models_come_only_after_their_terms_are_accepted() {
-    let Some(file) = real_data("reference/keras-usleep-random.h5") else { return };
+    let file = real_data("reference/keras-usleep-random.h5");
     let (lab, (catalogue, requests)) =
         (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
     let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
@@ -39,8 +41,9 @@ fn the_published_models_come_only_after_their_terms_are_accepted() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn the_recommended_models_are_offered_once_and_come_in_one_click_and_stage_together() {
-    let Some(file) = real_data("reference/dslab-usleep-random.pth") else { return };
+    let file = real_data("reference/dslab-usleep-random.pth");
     let (lab, (catalogue, requests)) =
         (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
     let launch = Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") };
@@ -69,8 +72,9 @@ fn the_recommended_models_are_offered_once_and_come_in_one_click_and_stage_toget
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn if_one_recommended_model_fails_the_other_stages_with_the_starter() {
-    let Some(_) = real_data("weights/robustsleepnet") else { return };
+    real_data("weights/robustsleepnet");
     let (lab, (catalogue, _requests)) = (Lab::new(), serve(b"no model", Reply::Whole));
     let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by starter");

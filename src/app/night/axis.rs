@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use eframe::egui::{Align2, Painter, Rangef, Rect, pos2};
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_report::figures::ticks;
 
 use super::Night;
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::theme;
-use crate::app::shell::theme::Palette;
-use crate::figures::ticks;
-use crate::time::{Epoch, Time};
+use crate::shell::blocks::Blocks;
+use crate::shell::theme;
+use crate::shell::theme::Palette;
 
 pub const LABELS_HEIGHT: f32 = 16.0;
 

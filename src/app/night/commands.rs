@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::Hypnogram;
+use hypnolens_core::time::{Epoch, Time};
+
 use super::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::{Command, Request};
-use crate::app::shell::notices::{Level, Notice};
-use crate::files;
-use crate::recording::Recording;
-use crate::scoring::Hypnogram;
-use crate::time::{Epoch, Time};
+use crate::shell::Shell;
+use crate::shell::actions::Action;
+use crate::shell::commands::{Command, Request};
+use crate::shell::notices::{Level, Notice};
 
 #[expect(clippy::large_enum_variant, reason = "each command is boxed")]
 pub enum NightCommand {

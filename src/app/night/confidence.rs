@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::dsp::MeanPyramid;
-use crate::dynamics::Series;
-use crate::model::Rate;
-use crate::scoring::{Prediction, Probabilities, STAGES};
-use crate::time::Time;
+use hypnolens_core::dsp::MeanPyramid;
+use hypnolens_core::scoring::{Prediction, Probabilities, STAGES};
+use hypnolens_core::time::Time;
+use hypnolens_model::Rate;
+use hypnolens_report::dynamics::Series;
 
 /// The mean of each pixel column, where anything is known.
 pub type Columns = Rc<[Option<Probabilities>]>;

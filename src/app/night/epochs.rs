@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use eframe::egui::{Align2, Color32, Painter, Rect, StrokeKind, pos2};
+use hypnolens_core::scoring::queue::SECOND_OPINION;
+use hypnolens_core::scoring::{Hypnogram, Remark, STAGES, Source, Stage, count, label_name};
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_formats::review::Dispute;
 
 use super::axis::Axis;
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::theme;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{paint_fitted, percent};
-use crate::review::Dispute;
-use crate::scoring::queue::SECOND_OPINION;
-use crate::scoring::{Hypnogram, Remark, STAGES, Source, Stage, count, label_name};
-use crate::time::{Epoch, Time};
+use crate::shell::blocks::Blocks;
+use crate::shell::theme;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{paint_fitted, percent};
 
 /// Narrower epochs are drawn as runs, with no text.
 const LEAST_CELL: f32 = 30.0;

@@ -16,15 +16,16 @@ use std::collections::BTreeMap;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Event, Family, Label, Prediction, Probabilities, Stage};
+use hypnolens_core::time::{Epoch, Time};
+use hypnolens_formats::review::{Item, Review, Scorers};
+
 use self::confidence::Confidence;
 use self::page::Page;
 use self::ticks::Tick;
-use crate::app::shell::actions::{Move, Status};
-use crate::files;
-use crate::recording::Recording;
-use crate::review::{Item, Review, Scorers};
-use crate::scoring::{Event, Family, Label, Prediction, Probabilities, Stage};
-use crate::time::{Epoch, Time};
+use crate::shell::actions::{Move, Status};
 
 pub struct Night {
     /// The file as it is.

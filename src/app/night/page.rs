@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::time::{Epoch, Time};
+use hypnolens_core::time::{Epoch, Time};
 
 /// In seconds. Beyond the last comes the whole night.
 const LENGTHS: [i64; 11] = [5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200];

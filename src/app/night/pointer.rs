@@ -4,9 +4,9 @@ use eframe::egui::Response;
 
 use super::axis::Axis;
 use super::commands::NightCommand;
-use crate::app::shell::actions::{Action, Move};
-use crate::app::shell::commands::Commands;
-use crate::app::shell::widgets::wheel_notches;
+use crate::shell::actions::{Action, Move};
+use crate::shell::commands::Commands;
+use crate::shell::widgets::wheel_notches;
 
 pub fn slide(response: &Response, axis: &Axis, commands: &mut Commands) {
     if response.drag_delta().x != 0.0 {

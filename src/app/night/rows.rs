@@ -1,17 +1,17 @@
 //! What several dialogs show of the whole night and its vote.
 
 use eframe::egui::{Sense, Ui, vec2};
+use hypnolens_core::scoring::{Probabilities, Stage};
+use hypnolens_core::time::Time;
 
 use super::axis::Axis;
 use super::commands::NightCommand;
 use super::confidence::Confidence;
 use super::{Night, epochs};
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::theme;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::split_gutter;
-use crate::scoring::{Probabilities, Stage};
-use crate::time::Time;
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::theme;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::split_gutter;
 
 /// A row across the whole night. A click on it goes there.
 pub fn night_row(

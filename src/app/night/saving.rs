@@ -4,11 +4,11 @@ use eframe::egui::Ui;
 
 use super::Night;
 use super::commands::NightCommand;
-use crate::app::shell::Desk;
-use crate::app::shell::cards::Card;
-use crate::app::shell::commands::Open;
-use crate::app::shell::notices::{Level, sentence};
-use crate::app::shell::theme::Palette;
+use crate::shell::Desk;
+use crate::shell::cards::Card;
+use crate::shell::commands::Open;
+use crate::shell::notices::{Level, sentence};
+use crate::shell::theme::Palette;
 
 pub fn faults(night: &Night) -> Vec<Card> {
     let unsaved = night.review.failure().map(|failure| {

@@ -1,6 +1,6 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
+use crate::tests::*;
 
 #[test]
 fn a_click_on_the_night_jumps_there_and_the_bands_read_out_under_the_pointer() {

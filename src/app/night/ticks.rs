@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use hypnolens_core::scoring::Family;
+use hypnolens_core::time::Time;
+
 use super::Night;
-use crate::scoring::Family;
-use crate::time::Time;
 
 pub struct Tick {
     pub times: Range<Time>,

@@ -9,19 +9,20 @@ pub mod worklist;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::app::dynamics::Dynamics;
-use crate::app::events::marking::Marking;
-use crate::app::export::Sources;
-use crate::app::night::Night;
-use crate::app::scorers::Colleagues;
-use crate::app::scoring::Route;
-use crate::app::shell::Shell;
-use crate::app::staging::Stages;
-use crate::app::staging::worker::Staging;
-use crate::app::traces::signals::Signals;
-use crate::app::traces::{self, Shown};
-use crate::recording::Recording;
-use crate::review::Review;
+use hypnolens_core::recording::Recording;
+use hypnolens_formats::review::Review;
+
+use crate::dynamics::Dynamics;
+use crate::events::marking::Marking;
+use crate::export::Sources;
+use crate::night::Night;
+use crate::scorers::Colleagues;
+use crate::scoring::Route;
+use crate::shell::Shell;
+use crate::staging::Stages;
+use crate::staging::worker::Staging;
+use crate::traces::signals::Signals;
+use crate::traces::{self, Shown};
 
 /// Each feature's state for the night that is open.
 pub struct OpenNight {

@@ -4,26 +4,28 @@ use std::path::{Path, PathBuf};
 
 use crossbeam::channel::{self, Receiver};
 use eframe::egui::{Ui, ViewportCommand};
+use hypnolens_core::files;
+use hypnolens_core::recording::{self, Montage, Recording};
+use hypnolens_core::scoring::ADJUDICATION;
+use hypnolens_core::simulation;
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::{Review, StagedAhead, is_same_scorer};
+use hypnolens_model as model;
+use hypnolens_settings::montages::Montages;
 
 use super::worklist::ShowWorkList;
 use super::worklist::ahead::AheadCommand;
 use super::{OpenNight, worklist};
-use crate::app::models::ModelCommand;
-use crate::app::night::commands::Restage;
-use crate::app::scorers::{ScorerCommand, adjudication};
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status};
-use crate::app::shell::commands::{CloseDialog, Command, Commands, Open, Request};
-use crate::app::shell::notices::{Level, Notice, sentence};
-use crate::app::shell::widgets::{answer, ask};
-use crate::app::traces::lane::Lane;
-use crate::app::traces::signals::Signals;
-use crate::montages::Montages;
-use crate::recording::{self, Montage, Recording};
-use crate::review::{Review, StagedAhead, is_same_scorer};
-use crate::scoring::ADJUDICATION;
-use crate::time::Time;
-use crate::{files, model, simulation};
+use crate::models::ModelCommand;
+use crate::night::commands::Restage;
+use crate::scorers::{ScorerCommand, adjudication};
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status};
+use crate::shell::commands::{CloseDialog, Command, Commands, Open, Request};
+use crate::shell::notices::{Level, Notice, sentence};
+use crate::shell::widgets::{answer, ask};
+use crate::traces::lane::Lane;
+use crate::traces::signals::Signals;
 
 pub enum OpeningCommand {
     /// Files of any kind, dropped on the window.

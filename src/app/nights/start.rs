@@ -1,15 +1,15 @@
 //! What the window shows with nothing open.
 
 use eframe::egui::{Align, Button, Label, Layout, Rect, RichText, Sense, Ui, UiBuilder, vec2};
+use hypnolens_core::files;
+use hypnolens_core::scoring::Stage;
+use hypnolens_model::library::Weights;
 
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::{Commands, Open};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, recent_button};
-use crate::app::shell::{Desk, theme};
-use crate::files;
-use crate::model::library::Weights;
-use crate::scoring::Stage;
+use crate::shell::actions::Action;
+use crate::shell::commands::{Commands, Open};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, recent_button};
+use crate::shell::{Desk, theme};
 
 const WIDTH: f32 = 520.0;
 const SHOWN_RECENT: usize = 5;

@@ -1,6 +1,6 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
+use crate::tests::*;
 
 #[test]
 fn bad_files_are_named_and_the_open_night_stays() {
@@ -139,7 +139,11 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
     wait_for(&mut window, "Not staged. There is no usable EEG");
     assert_eq!(window.get_all_by_label("Staged").count(), 2);
     assert_eq!(
-        crate::files::list(lab.0.path()).unwrap().iter().filter(|own| own.is_file()).count(),
+        hypnolens_core::files::list(lab.0.path())
+            .unwrap()
+            .iter()
+            .filter(|own| own.is_file())
+            .count(),
         3
     );
 
@@ -159,5 +163,5 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
     let own = &night(&window).staging.as_ref().unwrap().prediction;
     assert_eq!(ahead.model, own.model);
     let [ahead, own] = [&ahead, own].map(|run| run.probabilities.as_flattened());
-    crate::test_support::assert_close(ahead, own, 1e-5, "stages");
+    hypnolens_core::test_support::assert_close(ahead, own, 1e-5, "stages");
 }

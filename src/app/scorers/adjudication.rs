@@ -1,18 +1,18 @@
 //! Going into an adjudication and out of it, with the scorers that were on show.
 
 use eframe::egui::Ui;
+use hypnolens_core::scoring::{ADJUDICATION, count};
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::{Dispute, Review, State, is_same_scorer};
 
 use super::ScorerCommand;
-use crate::app::night::Night;
-use crate::app::night::commands::Reopen;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::Action;
-use crate::app::shell::cards::Card;
-use crate::app::shell::commands::{Command, Open};
-use crate::app::shell::notices::{Level, Notice};
-use crate::review::{Dispute, Review, State, is_same_scorer};
-use crate::scoring::{ADJUDICATION, count};
-use crate::time::Time;
+use crate::night::Night;
+use crate::night::commands::Reopen;
+use crate::shell::Shell;
+use crate::shell::actions::Action;
+use crate::shell::cards::Card;
+use crate::shell::commands::{Command, Open};
+use crate::shell::notices::{Level, Notice};
 
 pub fn switch(night: &Night, shell: &mut Shell) {
     if let Some(name) = shell.scorer.strip_suffix(ADJUDICATION) {

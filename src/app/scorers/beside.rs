@@ -3,20 +3,20 @@
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{Button, Grid, Label, ScrollArea, Ui};
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Hypnogram, count};
+use hypnolens_formats::exchange::EXPORT_MARK;
+use hypnolens_formats::review::{self, Found};
 
 use super::{ScorerCommand, import};
-use crate::app::night::Night;
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::{CloseDialog, Command, Commands};
-use crate::app::shell::notices::{Level, Notice};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{buttons, cancel};
-use crate::app::shell::{Desk, Shell};
-use crate::exchange::EXPORT_MARK;
-use crate::files;
-use crate::recording::Recording;
-use crate::review::{self, Found};
-use crate::scoring::{Hypnogram, count};
+use crate::night::Night;
+use crate::shell::actions::Action;
+use crate::shell::commands::{CloseDialog, Command, Commands};
+use crate::shell::notices::{Level, Notice};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{buttons, cancel};
+use crate::shell::{Desk, Shell};
 
 const START: &str = "Start from this scoring";
 const ADD: &str = "Add as a scorer";

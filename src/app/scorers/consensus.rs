@@ -1,21 +1,21 @@
 //! The scorers side by side.
 
 use eframe::egui::{Button, Grid, ScrollArea, Ui, vec2};
+use hypnolens_core::scoring::matching::Matches;
+use hypnolens_core::scoring::{Agreement, Family, Hypnogram, Rule, Stage, count, figure};
+use hypnolens_core::time::Epoch;
+use hypnolens_formats::review::{Dispute, Vote};
 
 use super::ScorerCommand;
-use crate::app::export::form::{ExportForm, Subject};
-use crate::app::night::commands::NightCommand;
-use crate::app::night::rows::{model_vote, night_row, shares_row};
-use crate::app::night::{Night, epochs};
-use crate::app::shell::Desk;
-use crate::app::shell::actions::{Action, Content};
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, buttons, cancel, caption};
-use crate::review::{Dispute, Vote};
-use crate::scoring::matching::Matches;
-use crate::scoring::{Agreement, Family, Hypnogram, Rule, Stage, count, figure};
-use crate::time::Epoch;
+use crate::export::form::{ExportForm, Subject};
+use crate::night::commands::NightCommand;
+use crate::night::rows::{model_vote, night_row, shares_row};
+use crate::night::{Night, epochs};
+use crate::shell::Desk;
+use crate::shell::actions::{Action, Content};
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, buttons, cancel, caption};
 
 /// `pair` is the voters whose confusion is shown.
 pub fn show(

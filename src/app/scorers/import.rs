@@ -2,17 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use hypnolens_core::files;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{AlignError, Hypnogram};
+use hypnolens_formats::exchange::{self, Fault, ReadOptions};
+use hypnolens_formats::review::{LoadError, Scoring};
+
 use super::ScorerCommand;
 use super::watch::{Stamp, stamp_of};
-use crate::app::night::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::commands::{Command, Request};
-use crate::app::shell::notices::{Level, Notice, sentence};
-use crate::exchange::{self, Fault, ReadOptions};
-use crate::files;
-use crate::recording::Recording;
-use crate::review::{LoadError, Scoring};
-use crate::scoring::{AlignError, Hypnogram};
+use crate::night::Night;
+use crate::shell::Shell;
+use crate::shell::commands::{Command, Request};
+use crate::shell::notices::{Level, Notice, sentence};
 
 /// Why a file is read.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,18 +1,18 @@
 //! The questions about a scoring file, and a preview of the answers over the spectrogram.
 
 use eframe::egui::{Sense, TextEdit, Ui, vec2};
+use hypnolens_core::files;
+use hypnolens_core::scoring::{Hypnogram, Stage, count};
+use hypnolens_core::time::Time;
+use hypnolens_formats::exchange::{Codes, DateOrder, PRESETS};
 
 use super::ScorerCommand;
 use super::import::{ImportForm, Preview, Purpose, question};
-use crate::app::shell::Desk;
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{buttons, cancel, caption, confirm};
-use crate::app::traces::{Shown, overview};
-use crate::exchange::{Codes, DateOrder, PRESETS};
-use crate::files;
-use crate::scoring::{Hypnogram, Stage, count};
-use crate::time::Time;
+use crate::shell::Desk;
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{buttons, cancel, caption, confirm};
+use crate::traces::{Shown, overview};
 
 pub fn form(
     ui: &mut Ui,

@@ -12,20 +12,22 @@ mod watch;
 
 use std::path::PathBuf;
 
+use hypnolens_core::files;
+use hypnolens_core::scoring::{Grid, Hypnogram, Rule};
+use hypnolens_formats::exchange::{self, ReadOptions};
+use hypnolens_formats::review::{self, Found};
+use hypnolens_model as model;
+use hypnolens_model::library::{Library, STARTER};
+
 use self::import::{Purpose, Read};
 use self::watch::Watch;
-use crate::app::models::ModelCommand;
-use crate::app::night::Night;
-use crate::app::scoring::NO_DISPUTE;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status};
-use crate::app::shell::commands::{Command, Request};
-use crate::app::shell::notices::{Level, Notice};
-use crate::exchange::{self, ReadOptions};
-use crate::model::library::{Library, STARTER};
-use crate::review::{self, Found};
-use crate::scoring::{Grid, Hypnogram, Rule};
-use crate::{files, model};
+use crate::models::ModelCommand;
+use crate::night::Night;
+use crate::scoring::NO_DISPUTE;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status};
+use crate::shell::commands::{Command, Request};
+use crate::shell::notices::{Level, Notice};
 
 #[expect(clippy::large_enum_variant, reason = "each command is boxed")]
 pub enum ScorerCommand {

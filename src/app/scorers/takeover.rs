@@ -1,13 +1,14 @@
 //! Puts a scoring under the user's review, and says what came of that.
 
+use hypnolens_core::scoring::count;
+use hypnolens_formats::review::Takeover;
+
 use super::beside;
 use super::import::Read;
-use crate::app::night::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::Action;
-use crate::app::shell::notices::{Level, Notice};
-use crate::review::Takeover;
-use crate::scoring::count;
+use crate::night::Night;
+use crate::shell::Shell;
+use crate::shell::actions::Action;
+use crate::shell::notices::{Level, Notice};
 
 pub fn start(all: Vec<Read>, night: &mut Night, shell: &mut Shell) {
     if let Some(why) = beside::why_not(night) {

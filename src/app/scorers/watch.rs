@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
-use crate::{files, review};
+use hypnolens_core::files;
+use hypnolens_formats::review;
 
 /// Network shares report no changes, so the files are looked at in turn.
 const PERIOD: Duration = Duration::from_secs(1);

@@ -1,9 +1,10 @@
 //! What the stage keys and the remarks do to the review.
 
-use crate::app::night::Night;
-use crate::review::{Dispute, Item, Mark, queue};
-use crate::scoring::{Remark, Stage};
-use crate::time::Epoch;
+use hypnolens_core::scoring::{Remark, Stage};
+use hypnolens_core::time::Epoch;
+use hypnolens_formats::review::{Dispute, Item, Mark, queue};
+
+use crate::night::Night;
 
 fn bases(night: &Night) -> Vec<Item> {
     night.scorers.bases(night.epochs_in_range())

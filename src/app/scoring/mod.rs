@@ -9,16 +9,17 @@ pub mod statistics;
 mod tests;
 mod undoing;
 
-use crate::app::night::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status};
-use crate::app::shell::commands::Request;
-use crate::app::shell::notices::Notice;
-use crate::app::staging::Stages;
-use crate::app::traces::signals::Signals;
-use crate::review::Item;
-use crate::review::queue::Queue;
-use crate::time::Epoch;
+use hypnolens_core::time::Epoch;
+use hypnolens_formats::review::Item;
+use hypnolens_formats::review::queue::Queue;
+
+use crate::night::Night;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status};
+use crate::shell::commands::Request;
+use crate::shell::notices::Notice;
+use crate::staging::Stages;
+use crate::traces::signals::Signals;
 
 pub enum ScoringCommand {
     SetNote(String),

@@ -1,18 +1,18 @@
 //! The stage buttons, the progress of the review, and the side panel's epoch and statistics.
 
 use eframe::egui::{Align, Button, Label, Layout, ProgressBar, RichText, Ui, vec2};
+use hypnolens_core::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
+use hypnolens_core::scoring::{Stage, count, label_name};
+use hypnolens_formats::review::Mark;
+use hypnolens_formats::review::queue::Queue;
 
 use super::{Route, edits};
-use crate::app::night::{Night, epochs};
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, caption};
-use crate::app::shell::{Desk, theme};
-use crate::review::Mark;
-use crate::review::queue::Queue;
-use crate::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
-use crate::scoring::{Stage, count, label_name};
+use crate::night::{Night, epochs};
+use crate::shell::actions::Action;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, caption};
+use crate::shell::{Desk, theme};
 
 fn position(night: &Night) -> String {
     match (night.recording.epochs(), night.range().into_inner()) {

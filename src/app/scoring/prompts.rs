@@ -1,14 +1,14 @@
 //! The dialogs for a note, for going to an epoch, for confirming in bulk, and for unscoring a range.
 
 use eframe::egui::{Slider, Ui};
+use hypnolens_core::scoring::count;
+use hypnolens_core::time::{Epoch, Time};
 
 use super::{ScoringCommand, edits};
-use crate::app::night::Night;
-use crate::app::night::commands::NightCommand;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::widgets::{answer, ask};
-use crate::scoring::count;
-use crate::time::{Epoch, Time};
+use crate::night::Night;
+use crate::night::commands::NightCommand;
+use crate::shell::commands::Commands;
+use crate::shell::widgets::{answer, ask};
 
 pub fn note(ui: &mut Ui, night: &Night, text: &mut String, commands: &mut Commands) {
     ask(

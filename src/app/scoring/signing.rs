@@ -1,17 +1,17 @@
 //! The question before a night is signed off, and the line that says that it has been.
 
 use eframe::egui::Ui;
+use hypnolens_core::scoring::count;
+use hypnolens_formats::review::Mark;
 
 use super::ScoringCommand;
-use crate::app::night::Night;
-use crate::app::shell::actions::Action;
-use crate::app::shell::cards::Card;
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::notices::Level;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{buttons, cancel, confirm};
-use crate::review::Mark;
-use crate::scoring::count;
+use crate::night::Night;
+use crate::shell::actions::Action;
+use crate::shell::cards::Card;
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::notices::Level;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{buttons, cancel, confirm};
 
 pub fn question(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     ui.set_width(480.0);

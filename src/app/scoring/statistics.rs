@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use eframe::egui::{Button, Grid, Label, TextEdit, Ui};
+use hypnolens_core::scoring::{Sleep, count};
+use hypnolens_report::{Section, Summary};
 
 use super::ScoringCommand;
-use crate::app::events::marking::Marking;
-use crate::app::shell::Desk;
-use crate::app::shell::actions::{Action, Content};
-use crate::app::shell::commands::{CloseDialog, Commands};
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{action_button, buttons, cancel, caption, confirm};
-use crate::app::traces::Shown;
-use crate::report::{Section, Summary};
-use crate::scoring::{Sleep, count};
+use crate::events::marking::Marking;
+use crate::shell::Desk;
+use crate::shell::actions::{Action, Content};
+use crate::shell::commands::{CloseDialog, Commands};
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
+use crate::traces::Shown;
 
 const MAX_KINDS: usize = 40;
 

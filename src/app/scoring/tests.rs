@@ -1,12 +1,12 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
+use crate::tests::*;
 
 #[test]
 fn a_range_is_one_step_and_space_never_undoes_a_correction() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    let model = night(&window).prediction().unwrap().label(crate::time::Epoch(4)).unwrap();
+    let model = night(&window).prediction().unwrap().label(hypnolens_core::time::Epoch(4)).unwrap();
     press_with(&mut window, Modifiers::SHIFT, &[Key::ArrowRight, Key::PageDown]);
     window.get_by_label("Epochs 1 to 3");
     press(&mut window, &[Key::Num1, Key::Delete, Key::Home]);
@@ -47,8 +47,9 @@ fn the_queue_leads_to_flagged_epochs_first_and_bulk_confirming_is_one_step() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn the_queue_finds_the_models_errors_on_a_real_night_and_goes_first_to_where_two_disagree() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let expert = std::fs::read_to_string(data.join("nights/ucddb018.stages.txt")).unwrap();
     let expert = Vec::from_iter(expert.lines());
     let models = ["weights/Depth10_CF05.ckpt", "weights/robustsleepnet"].map(|own| data.join(own));

@@ -1,12 +1,13 @@
 //! Undo and redo, which say what they did and bring it on screen.
 
-use crate::app::events::EventCommand;
-use crate::app::night::Night;
-use crate::app::shell::Shell;
-use crate::app::shell::notices::Notice;
-use crate::review::{Item, Mark, Step};
-use crate::scoring::{Event, Standing, count};
-use crate::time::Epoch;
+use hypnolens_core::scoring::{Event, Standing, count};
+use hypnolens_core::time::Epoch;
+use hypnolens_formats::review::{Item, Mark, Step};
+
+use crate::events::EventCommand;
+use crate::night::Night;
+use crate::shell::Shell;
+use crate::shell::notices::Notice;
 
 pub fn undo(night: &mut Night, shell: &mut Shell) {
     let step = night.review.undo();

@@ -3,11 +3,11 @@
 use std::sync::LazyLock;
 
 use eframe::egui::{Key, KeyboardShortcut, Modifiers};
+use hypnolens_core::recording::{Job, Part};
+use hypnolens_core::scoring::Stage;
+use hypnolens_core::scoring::kinds::KINDS;
 
 use super::commands::Request;
-use crate::recording::{Job, Part};
-use crate::scoring::Stage;
-use crate::scoring::kinds::KINDS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {

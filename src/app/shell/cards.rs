@@ -5,13 +5,13 @@ use eframe::egui::{
     Align, Align2, Area, Button, Color32, Context, Frame, Id, Label, Layout, Margin, Order, Panel,
     RichText, ScrollArea, Ui,
 };
+use hypnolens_core::scoring::count;
 
 use super::commands::{Command, Commands};
 use super::notices::{Level, Notice};
 use super::theme::Palette;
 use super::widgets::MARGIN;
 use super::{Desk, ShellCommand, theme};
-use crate::scoring::count;
 
 const WIDTH: f32 = 520.0;
 

@@ -1,9 +1,11 @@
 //! Paints a drawing that is meant for paper in the window's colours.
 
 use eframe::egui::{Align2, Color32, FontId, Mesh, Painter, Pos2, Rect, vec2};
+use hypnolens_report::figures::drawing::{
+    ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE, Shape,
+};
 
 use super::theme::Palette;
-use crate::figures::drawing::{ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE, Shape};
 
 pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palette) {
     let at = |x: f32, y: f32| origin + vec2(x, y);

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use eframe::egui::{Context, Event, Id, Key, KeyboardShortcut, Modifiers};
+use hypnolens_core::scoring::Stage;
 
 use super::actions::{Action, Entry, TABLE};
 use super::keyboard::{Press, restore_shift_delete};
-use crate::scoring::Stage;
 
 /// The keys for W, N1, N2, N3 and REM in other programs.
 pub const PRESETS: [(&str, [&str; 5]); 4] = [

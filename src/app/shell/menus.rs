@@ -1,14 +1,14 @@
 //! The menu bar.
 
 use eframe::egui::{Align, Button, Label, Layout, MenuBar, RichText, Ui};
+use hypnolens_core::recording::Recording;
+use hypnolens_settings::Theme;
 
 use super::actions::{Action, Menu};
 use super::commands::{Commands, Open};
 use super::theme::Palette;
 use super::widgets::recent_button;
 use super::{Desk, ShellCommand};
-use crate::recording::Recording;
-use crate::settings::Theme;
 
 /// Adds to a menu after an action's item.
 pub type Extras<'a> = &'a dyn Fn(&mut Ui, Action, &mut Commands);

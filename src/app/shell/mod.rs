@@ -24,6 +24,8 @@ use std::sync::Weak;
 
 use eframe::egui::{Context, ViewportCommand};
 use eframe::wgpu;
+use hypnolens_core::files;
+use hypnolens_settings::{Settings, Theme};
 use rfd::{AsyncFileDialog, FileHandle};
 
 use self::actions::{Action, Status};
@@ -31,8 +33,6 @@ use self::commands::{Command, Request};
 use self::keys::Keys;
 use self::notices::{Level, Notice, Notices};
 use self::tasks::Tasks;
-use crate::files;
-use crate::settings::{Settings, Theme};
 
 pub const TITLE: &str = "hypnolens";
 

@@ -10,9 +10,9 @@ use eframe::egui_wgpu::{
 };
 use eframe::wgpu;
 use eframe::wgpu::util::DeviceExt;
+use hypnolens_core::scoring::{Probabilities, STAGES, Stage};
 
 use super::theme;
-use crate::scoring::{Probabilities, STAGES, Stage};
 
 /// A rectangle that lies on whole pixels.
 #[derive(Clone, Copy)]

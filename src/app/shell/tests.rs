@@ -1,10 +1,11 @@
 //! This feature, driven through the whole window.
 
+use eframe::egui::{Context, RawInput};
+
 use super::actions::Move;
 use super::keys;
 use super::notices::{Level, Notice};
-use crate::app::tests::*;
-use eframe::egui::{Context, RawInput};
+use crate::tests::*;
 
 /// The key as egui names it, its place on a US keyboard, and what it types.
 type Stroke = (Key, Key, &'static str);
@@ -144,7 +145,7 @@ fn keys_in_one_frame_reach_a_prompt_and_then_the_night_in_their_order() {
     }
     wait_for(&mut window, "Epoch 12 of 12");
     assert_eq!(marks(&window), "W . . . . . . . . N2 REM .");
-    assert_eq!(night(&window).remark(crate::time::Epoch(10)).note, "r3");
+    assert_eq!(night(&window).remark(hypnolens_core::time::Epoch(10)).note, "r3");
 }
 
 #[test]

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use eframe::egui::{self, Color32, Context, FontId, TextStyle, Visuals, vec2};
-
-use crate::figures::fonts;
-use crate::recording::{Sensor, Trace};
-use crate::scoring::{Event, Stage};
-use crate::settings::Theme;
+use hypnolens_core::recording::{Sensor, Trace};
+use hypnolens_core::scoring::{Event, Stage};
+use hypnolens_report::figures::fonts;
+use hypnolens_settings::Theme;
 
 pub const TINY: FontId = FontId::proportional(10.5);
 pub const SMALL: FontId = FontId::proportional(11.5);
@@ -134,7 +133,7 @@ impl Palette {
 }
 
 pub fn install(context: &Context) {
-    context.add_font_provider(Arc::new(fonts::provide));
+    context.add_font_provider(Arc::new(fallback_font));
     context.set_visuals_of(egui::Theme::Light, LIGHT.visuals(Visuals::light()));
     context.set_visuals_of(egui::Theme::Dark, DARK.visuals(Visuals::dark()));
     context.all_styles_mut(|style| {
@@ -157,4 +156,11 @@ pub fn choose(context: &Context, theme: Theme) {
         Theme::Light => egui::ThemePreference::Light,
         Theme::Dark => egui::ThemePreference::Dark,
     });
+}
+
+/// Gives the window a font for a letter that it lacks.
+fn fallback_font(request: &egui::FallbackRequest) -> Option<egui::FontInsert> {
+    let font = fonts::system_font_with(request.cluster.chars().next()?)?;
+    let data = egui::FontData { index: font.face, ..egui::FontData::from_owned(font.bytes) };
+    Some(egui::FontInsert::new(&font.name, data, Vec::new()))
 }

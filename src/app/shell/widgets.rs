@@ -4,12 +4,12 @@ use eframe::egui::{
     self, Align, Align2, Button, Color32, ComboBox, Event, FontId, Key, Layout, MouseWheelUnit,
     Pos2, Rangef, Rect, Response, RichText, TextEdit, Ui,
 };
+use hypnolens_report::figures::strips::MARGINS;
 
 use super::Desk;
 use super::actions::Action;
 use super::commands::{CloseDialog, Command, Commands};
 use super::theme::Palette;
-use crate::figures::strips::MARGINS;
 
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
 pub const GUTTER: f32 = MARGINS[0];

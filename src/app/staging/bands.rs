@@ -4,22 +4,20 @@ use eframe::egui::{
     Align, Align2, Button, ComboBox, Layout, Painter, Rect, RichText, Sense, Ui, UiBuilder, Vec2,
     vec2,
 };
+use hypnolens_core::recording::{self, Part};
+use hypnolens_core::scoring::{Probabilities, Stage};
+use hypnolens_core::time::Time;
 
 use super::{SetRate, Stages};
-use crate::app::night::Night;
-use crate::app::night::axis::Axis;
-use crate::app::night::pointer::{navigate, slide};
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::shaders::Canvas;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{
-    action_button, named_area, percent, read_out, split_gutter, take_row,
-};
-use crate::app::shell::{Desk, theme};
-use crate::recording::{self, Part};
-use crate::scoring::{Probabilities, Stage};
-use crate::time::Time;
+use crate::night::Night;
+use crate::night::axis::Axis;
+use crate::night::pointer::{navigate, slide};
+use crate::shell::actions::Action;
+use crate::shell::commands::Commands;
+use crate::shell::shaders::Canvas;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{action_button, named_area, percent, read_out, split_gutter, take_row};
+use crate::shell::{Desk, theme};
 
 /// Of the line that says why there are no bands.
 const LINE: f32 = 24.0;

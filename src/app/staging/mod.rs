@@ -10,17 +10,17 @@ pub mod worker;
 use std::sync::Arc;
 
 use eframe::egui::Context;
+use hypnolens_core::time::Epoch;
+use hypnolens_model::library::Weights;
 
 use self::worker::{Failure, Job, Misfit, News, Setup, Staging};
-use crate::app::night::Night;
-use crate::app::night::commands::Restage;
-use crate::app::night::confidence::Confidence;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Status};
-use crate::app::shell::commands::Request;
-use crate::app::traces::signals::Signals;
-use crate::model::library::Weights;
-use crate::time::Epoch;
+use crate::night::Night;
+use crate::night::commands::Restage;
+use crate::night::confidence::Confidence;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Status};
+use crate::shell::commands::Request;
+use crate::traces::signals::Signals;
 
 #[derive(Default)]
 pub struct Stages {

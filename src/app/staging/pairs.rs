@@ -1,13 +1,13 @@
 //! The channel pairs side by side.
 
 use eframe::egui::{ScrollArea, Ui};
+use hypnolens_core::recording::Montage;
 
 use super::Stages;
-use crate::app::night::rows::shares_row;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::widgets::{buttons, cancel, caption};
-use crate::app::traces::{Shown, TraceCommand};
-use crate::recording::Montage;
+use crate::night::rows::shares_row;
+use crate::shell::commands::Commands;
+use crate::shell::widgets::{buttons, cancel, caption};
+use crate::traces::{Shown, TraceCommand};
 
 pub fn show(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
     ui.set_width(860.0);

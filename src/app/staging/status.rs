@@ -1,15 +1,15 @@
 //! The bottom line's account of staging, and of what had to be assumed.
 
 use eframe::egui::{Button, Label, ProgressBar, RichText, ScrollArea, Ui};
+use hypnolens_core::scoring::count;
+use hypnolens_model::Ensemble;
 
 use super::Stages;
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::percent;
-use crate::app::traces::Shown;
-use crate::model::Ensemble;
-use crate::scoring::count;
+use crate::shell::actions::Action;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::percent;
+use crate::traces::Shown;
 
 pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
     match (&stages.run, night.prediction()) {

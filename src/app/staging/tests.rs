@@ -1,7 +1,8 @@
 //! This feature, driven through the whole window.
 
-use crate::app::tests::*;
-use crate::test_support::assert_close;
+use hypnolens_core::test_support::assert_close;
+
+use crate::tests::*;
 
 #[test]
 fn the_review_shows_the_models_stages_without_the_model() {
@@ -81,7 +82,7 @@ fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
 #[test]
 fn a_review_that_an_older_starter_staged_keeps_its_marks_and_if_signed_off_its_stages() {
     let lab = Lab::new();
-    let mut older = crate::model::Model::load(&frozen("format-1.safetensors")).unwrap();
+    let mut older = hypnolens_model::Model::load(&frozen("format-1.safetensors")).unwrap();
     older.card.name = "starter".into();
     older.save(&lab.path("older.safetensors")).unwrap();
     for (scorer, signs, note) in [

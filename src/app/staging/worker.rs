@@ -6,17 +6,17 @@ use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender, TryRecvError};
 use eframe::egui::Context;
-
-use crate::app::night::confidence::{Confidence, Piece};
-use crate::app::shell::notices::sentence;
-use crate::app::shell::tasks::{Haste, RightOfWay, give_way};
-use crate::model::library::{Library, Weights, load_all};
-use crate::model::{
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Prediction, Probabilities};
+use hypnolens_core::time::Epoch;
+use hypnolens_model::library::{Library, Weights, load_all};
+use hypnolens_model::{
     Card, DeviceChoice, Ensemble, Event, Interface, Rate, StageError, Task, Voters,
 };
-use crate::recording::Recording;
-use crate::scoring::{Prediction, Probabilities};
-use crate::time::Epoch;
+
+use crate::night::confidence::{Confidence, Piece};
+use crate::shell::notices::sentence;
+use crate::shell::tasks::{Haste, RightOfWay, give_way};
 
 /// More frames would only take the cores from staging.
 const REPORT_EVERY: Duration = Duration::from_millis(300);

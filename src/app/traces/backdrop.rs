@@ -2,16 +2,16 @@
 
 use eframe::egui::style::ScrollStyle;
 use eframe::egui::{Align2, Painter, Rect, ScrollArea, Ui, UiBuilder, pos2, vec2};
+use hypnolens_core::scoring::Hypnogram;
+use hypnolens_core::time::{Epoch, Time};
 
 use super::{Shown, faults};
-use crate::app::night::axis::Axis;
-use crate::app::night::epochs;
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{split_gutter, take_row};
-use crate::app::shell::{Desk, theme};
-use crate::scoring::Hypnogram;
-use crate::time::{Epoch, Time};
+use crate::night::axis::Axis;
+use crate::night::epochs;
+use crate::shell::blocks::Blocks;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{split_gutter, take_row};
+use crate::shell::{Desk, theme};
 
 const OWN_ROW: f32 = 22.0;
 const DISPUTES_ROW: f32 = 4.0;

@@ -1,14 +1,14 @@
 //! The choice of the layout, and of the page's length.
 
 use eframe::egui::{Button, ComboBox, Ui};
+use hypnolens_core::recording::Job;
 
-use crate::app::night::Night;
-use crate::app::night::commands::NightCommand;
-use crate::app::shell::Desk;
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::widgets::action_button;
-use crate::recording::Job;
+use crate::night::Night;
+use crate::night::commands::NightCommand;
+use crate::shell::Desk;
+use crate::shell::actions::Action;
+use crate::shell::commands::Commands;
+use crate::shell::widgets::action_button;
 
 pub fn layouts(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
     ui.separator();

@@ -3,16 +3,18 @@
 use std::collections::BTreeSet;
 
 use eframe::egui::{Checkbox, ComboBox, DragValue, Grid, TextEdit, Ui};
+use hypnolens_core::recording::posture::{Posture, code_of};
+use hypnolens_core::recording::{
+    Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Sensor, Trace,
+};
 
 use super::Shown;
 use super::lane::{EEG_MICROVOLTS, GAINS, Lane, MICROVOLTS_PER_MM};
-use crate::app::shell::Desk;
-use crate::app::shell::actions::Action;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::choice;
-use crate::recording::posture::{Posture, code_of};
-use crate::recording::{Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Sensor, Trace};
+use crate::shell::Desk;
+use crate::shell::actions::Action;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::choice;
 
 const WIDTH: f32 = 104.0;
 

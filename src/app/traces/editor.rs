@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use eframe::egui::{
     Align, Button, Frame, Layout as Flow, Panel, RichText, ScrollArea, TextEdit, Ui,
 };
+use hypnolens_core::recording::{Kind, Layout, Montage};
+use hypnolens_settings::montages::Montages;
 
 use super::{Shown, TraceCommand, controls};
-use crate::app::shell::Desk;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::choice;
-use crate::montages::Montages;
-use crate::recording::{Kind, Layout, Montage};
+use crate::shell::Desk;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::choice;
 
 const ROW: f32 = 20.0;
 

@@ -1,14 +1,14 @@
 //! Where the signals are faulty, and why the model left epochs without a stage.
 
 use eframe::egui::{Align2, Painter, Rect};
+use hypnolens_core::time::Epoch;
 
 use super::Shown;
-use crate::app::night::axis::Axis;
-use crate::app::night::epochs;
-use crate::app::shell::theme;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::paint_fitted;
-use crate::time::Epoch;
+use crate::night::axis::Axis;
+use crate::night::epochs;
+use crate::shell::theme;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::paint_fitted;
 
 /// A narrower stretch has no room for words.
 const LEAST_NAMED: f32 = 44.0;

@@ -33,8 +33,9 @@ pub fn resized(weights: &[f32], heights: &[f32], lane: usize, by: f32, scrolls: 
 
 #[cfg(test)]
 mod tests {
+    use hypnolens_core::test_support::assert_close;
+
     use super::*;
-    use crate::test_support::assert_close;
 
     #[test]
     fn lanes_fill_their_room_and_an_edge_follows_the_pointer() {

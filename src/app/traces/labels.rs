@@ -3,17 +3,17 @@
 use eframe::egui::{
     Align2, CursorIcon, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2, vec2,
 };
+use hypnolens_core::recording::{Kind, MICROVOLTS, Sensor};
 
 use super::lane::{Fit, Lane};
 use super::tracer::Traced;
 use super::{Shown, TraceCommand, lane};
-use crate::app::shell::actions::Action;
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{numbered_area, paint_fitted, wheel_notches};
-use crate::app::shell::{Desk, theme};
-use crate::recording::{Kind, MICROVOLTS, Sensor};
+use crate::shell::actions::Action;
+use crate::shell::blocks::Blocks;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{numbered_area, paint_fitted, wheel_notches};
+use crate::shell::{Desk, theme};
 
 /// The amplitude by which slow waves are judged.
 pub const SLOW_WAVE_MICROVOLTS: f32 = 75.0;

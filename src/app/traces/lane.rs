@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
-use crate::dsp::{Extent, Quartiles};
-use crate::recording::posture::code_of;
-use crate::recording::{Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Sensor, Trace};
-use crate::time::Time;
+use hypnolens_core::dsp::{Extent, Quartiles};
+use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::recording::{
+    Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Sensor, Trace,
+};
+use hypnolens_core::time::Time;
 
 /// What a lane of EEG or EOG spans at the usual gain.
 pub const EEG_MICROVOLTS: f32 = 200.0;

@@ -25,17 +25,17 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use eframe::egui::{Context, Ui};
+use hypnolens_core::recording::{Job, Layout, Montage, Part, Sensor};
+use hypnolens_core::time::Time;
+use hypnolens_settings::montages::{Montages, Saved};
 
 use self::signals::Signals;
-use crate::app::night::Night;
-use crate::app::night::commands::Restage;
-use crate::app::shell::Shell;
-use crate::app::shell::actions::{Action, Move, Status};
-use crate::app::shell::commands::{Commands, Request};
-use crate::app::shell::notices::{Level, Notice};
-use crate::montages::{Montages, Saved};
-use crate::recording::{Job, Layout, Montage, Part, Sensor};
-use crate::time::Time;
+use crate::night::Night;
+use crate::night::commands::Restage;
+use crate::shell::Shell;
+use crate::shell::actions::{Action, Move, Status};
+use crate::shell::commands::{Commands, Request};
+use crate::shell::notices::{Level, Notice};
 
 /// The open night with its signals, as panels take it.
 #[derive(Clone, Copy)]

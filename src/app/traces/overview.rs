@@ -1,22 +1,22 @@
 //! The whole night: hypnogram, hypnodensity and the other scorers, with the page marked.
 
 use eframe::egui::{Align2, Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
+use hypnolens_core::recording::{Kind, Part, Sensor, Spectrogram};
+use hypnolens_core::scoring::{Hypnogram, Label, Source, Stage};
+use hypnolens_core::time::{Epoch, Time};
 
 use super::{Shown, TraceCommand, faults};
-use crate::app::night::axis::{Axis, LABELS_HEIGHT};
-use crate::app::night::commands::NightCommand;
-use crate::app::night::epochs::paint_name;
-use crate::app::night::ticks::Tick;
-use crate::app::night::{Draft, epochs};
-use crate::app::shell::blocks::Blocks;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::shaders::Canvas;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
-use crate::app::shell::{Desk, theme};
-use crate::recording::{Kind, Part, Sensor, Spectrogram};
-use crate::scoring::{Hypnogram, Label, Source, Stage};
-use crate::time::{Epoch, Time};
+use crate::night::axis::{Axis, LABELS_HEIGHT};
+use crate::night::commands::NightCommand;
+use crate::night::epochs::paint_name;
+use crate::night::ticks::Tick;
+use crate::night::{Draft, epochs};
+use crate::shell::blocks::Blocks;
+use crate::shell::commands::Commands;
+use crate::shell::shaders::Canvas;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
+use crate::shell::{Desk, theme};
 
 const PADDING: f32 = 3.0;
 const THIN_ROW: f32 = 11.0;

@@ -11,14 +11,14 @@ use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender};
 use eframe::egui::Context;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::time::Time;
 
 use super::lane::Fit;
 use super::pyramids::Pyramids;
 use super::tracer::{Placement, Traced, Tracer};
-use crate::app::shell::shaders::Traces;
-use crate::app::shell::tasks::threads_for_a_page;
-use crate::recording::Recording;
-use crate::time::Time;
+use crate::shell::shaders::Traces;
+use crate::shell::tasks::threads_for_a_page;
 
 /// The page on screen, its neighbours, and a few that were.
 const KEPT: usize = 10;

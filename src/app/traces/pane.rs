@@ -3,24 +3,24 @@
 use eframe::egui::containers::scroll_area::ScrollSource;
 use eframe::egui::style::ScrollStyle;
 use eframe::egui::{Align2, Painter, Pos2, Rect, Response, ScrollArea, Sense, Ui, UiBuilder, vec2};
+use hypnolens_core::recording::{Kind, Layout, Part, Seat};
+use hypnolens_core::scoring::Stage;
+use hypnolens_core::time::Time;
 
 use super::lane::{BAND_PAGE, Fit, Lane};
 use super::page_cache::Look;
 use super::panes::Pane;
 use super::tracer::Placement;
 use super::{Shown, TraceCommand, backdrop, heights, labels, readings};
-use crate::app::night::axis::{Axis, LABELS_HEIGHT};
-use crate::app::night::pointer::navigate;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::shaders::Canvas;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{
+use crate::night::axis::{Axis, LABELS_HEIGHT};
+use crate::night::pointer::navigate;
+use crate::shell::commands::Commands;
+use crate::shell::shaders::Canvas;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{
     Dragged, divider, named_area, numbered_divider, split_gutter, take_row,
 };
-use crate::app::shell::{Desk, theme};
-use crate::recording::{Kind, Layout, Part, Seat};
-use crate::scoring::Stage;
-use crate::time::Time;
+use crate::shell::{Desk, theme};
 
 /// Above the first lane, for its tall waves.
 const HEADROOM: f32 = 4.0;

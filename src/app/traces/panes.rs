@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use eframe::egui::{DragAndDrop, Ui};
+use hypnolens_core::recording::{Part, Seat};
+use hypnolens_core::time::Time;
 
 use super::labels::DraggedLane;
 use super::pane::{self, Drawn, Inset, Overlay};
 use super::{Shown, TraceCommand, backdrop, heights};
-use crate::app::shell::Desk;
-use crate::app::shell::commands::Commands;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{Dragged, divider};
-use crate::recording::{Part, Seat};
-use crate::time::Time;
+use crate::shell::Desk;
+use crate::shell::commands::Commands;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{Dragged, divider};
 
 pub struct Pane {
     /// 0 for the main pane and 1 for the slow one.

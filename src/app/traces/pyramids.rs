@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crossbeam::channel::{self, Sender};
 use eframe::egui::Context;
+use hypnolens_core::dsp::{Extent, MinMaxPyramid};
+use hypnolens_core::recording::Recording;
+use hypnolens_core::time::Time;
 
 use super::lane::Lane;
 use super::tracer::needs_pyramid;
-use crate::app::shell::tasks::{Haste, give_way, threads_for_a_page};
-use crate::dsp::{Extent, MinMaxPyramid};
-use crate::recording::Recording;
-use crate::time::Time;
+use crate::shell::tasks::{Haste, give_way, threads_for_a_page};
 
 /// Samples. It is long beside the margins that filters need, and beside a pixel of any night.
 const PIECE: usize = 1 << 17;
@@ -198,8 +198,9 @@ impl Pyramids {
 mod tests {
     use std::time::{Duration, Instant};
 
+    use hypnolens_core::test_support::{Edf, Signal};
+
     use super::*;
-    use crate::test_support::{Edf, Signal};
 
     #[test]
     fn a_long_page_is_served_without_the_rest_of_the_night_and_pieces_join_without_a_seam() {

@@ -1,17 +1,17 @@
 //! A lane's values in writing: numbers on SpO2 and pulse, words for the position, and the value at the pointer.
 
 use eframe::egui::{Align2, Pos2, Rect, Sense, Ui, pos2};
+use hypnolens_core::dsp::Extent;
+use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::time::Time;
 
 use super::Shown;
 use super::lane::Fit;
 use super::tracer::Traced;
-use crate::app::night::axis::Axis;
-use crate::app::shell::theme;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::{named_area, paint_fitted, read_out};
-use crate::dsp::Extent;
-use crate::recording::posture::code_of;
-use crate::time::Time;
+use crate::night::axis::Axis;
+use crate::shell::theme;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::{named_area, paint_fitted, read_out};
 
 /// In points: between the numbers at two turns, and from any number to one on a plain stretch.
 const GAPS: [f32; 2] = [24.0, 90.0];

@@ -4,21 +4,21 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
+use hypnolens_core::recording::quality::{Flaw, Quality};
+use hypnolens_core::recording::{
+    Annotation, Channel, Job, Kind, Layout, Montage, Recording, Sensor, Spectrogram, Trace,
+};
+use hypnolens_core::scoring::Event;
+use hypnolens_core::time::Epoch;
+use hypnolens_detect::{Cells, Sensors, Trends};
+use hypnolens_formats::review::State;
+use hypnolens_model::Voters;
 
 use super::lane::Lane;
 use super::page_cache::PageCache;
 use super::pyramids::Pyramids;
-use crate::app::shell::notices::sentence;
-use crate::app::shell::tasks::{Haste, give_way};
-use crate::detect::{Cells, Sensors, Trends};
-use crate::model::Voters;
-use crate::recording::quality::{Flaw, Quality};
-use crate::recording::{
-    Annotation, Channel, Job, Kind, Layout, Montage, Recording, Sensor, Spectrogram, Trace,
-};
-use crate::review::State;
-use crate::scoring::Event;
-use crate::time::Epoch;
+use crate::shell::notices::sentence;
+use crate::shell::tasks::{Haste, give_way};
 
 pub struct Signals {
     pub montage: Montage,

@@ -2,12 +2,12 @@
 
 use eframe::egui::Ui;
 use egui_plot::{Line, Plot};
+use hypnolens_core::dsp::Multitaper;
+use hypnolens_core::time::Time;
 
 use super::Shown;
-use crate::app::shell::theme::Palette;
-use crate::app::shell::widgets::caption;
-use crate::dsp::Multitaper;
-use crate::time::Time;
+use crate::shell::theme::Palette;
+use crate::shell::widgets::caption;
 
 pub fn show(ui: &mut Ui, night: &Shown) {
     let Some(lane) = night.signals.chief_lane(night.cursor()) else {

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use hypnolens_core::dsp::{Extent, MinMaxPyramid};
+use hypnolens_core::recording::{Channel, Kind, Recording};
+use hypnolens_core::time::Time;
+
 use super::lane::{DROPOUT, Fit, Lane, Scale, trimmed};
 use super::pyramids::Pyramid;
-use crate::app::shell::shaders::TraceColumn;
-use crate::dsp::{Extent, MinMaxPyramid};
-use crate::recording::{Channel, Kind, Recording};
-use crate::time::Time;
+use crate::shell::shaders::TraceColumn;
 
 /// One pixel column in a channel's own unit.
 #[derive(Clone, Copy)]
@@ -257,8 +258,9 @@ fn from_pyramid(
 
 #[cfg(test)]
 mod tests {
+    use hypnolens_core::test_support::{Edf, Signal};
+
     use super::*;
-    use crate::test_support::{Edf, Signal};
 
     fn peaks(recording: &Recording, times: Range<i64>, count: usize) -> Vec<Option<f32>> {
         let lane = Lane::new(recording, &recording.channels[0], Default::default());

@@ -4,11 +4,12 @@ mod real;
 
 use std::f32::consts::TAU;
 
+use hypnolens_core::recording::{Montage, Recording};
+use hypnolens_core::scoring::examples::{events, scoring};
+use hypnolens_core::scoring::{Measure, kinds};
+use hypnolens_core::test_support::{Edf, Signal, wandering};
+
 use super::*;
-use crate::recording::{Montage, Recording};
-use crate::scoring::examples::{events, scoring};
-use crate::scoring::{Measure, kinds};
-use crate::test_support::{Edf, Signal, wandering};
 
 fn read(recording: &Recording, detectors: &[Detector]) -> Findings {
     let montage = Montage::usual(recording);

@@ -1,11 +1,12 @@
 //! The detectors against people's scoring of real signals, and against the simulator's own events.
 
+use hypnolens_core::scoring::Hypnogram;
+use hypnolens_core::scoring::matching::Matches;
+use hypnolens_core::test_support::real_data;
+use hypnolens_formats::exchange::ReadOptions;
+use hypnolens_formats::review::Scoring;
+
 use super::*;
-use crate::exchange::ReadOptions;
-use crate::review::Scoring;
-use crate::scoring::Hypnogram;
-use crate::scoring::matching::Matches;
-use crate::test_support::real_data;
 
 fn load(recording: &Recording, ending: &str, scorer: Option<&str>) -> Hypnogram {
     let options = ReadOptions {
@@ -37,8 +38,9 @@ fn f1(name: &str, nights: &[[Vec<Event>; 2]], family: Family, least_overlap: f64
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn breathing_events_agree_with_real_scoring() {
-    let Some(data) = real_data("events") else { return };
+    let data = real_data("events");
     let nights = ["ap01", "ap04", "ap05"].map(|name| {
         let recording = Recording::open(&data.join(name).with_extension("edf")).unwrap();
         let context = Context {
@@ -55,8 +57,9 @@ fn breathing_events_agree_with_real_scoring() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn spindles_agree_with_real_scoring() {
-    let Some(data) = real_data("events") else { return };
+    let data = real_data("events");
     let nights = ["dreams-sp1", "dreams-sp2", "dreams-sp5", "spinky"].map(|name| {
         let recording = Recording::open(&data.join(name).with_extension("edf")).unwrap();
         // One of the two experts stopped at 1000 s.
@@ -83,8 +86,9 @@ fn spindles_agree_with_real_scoring() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn most_real_k_complexes_are_found_as_slow_waves_of_some_kind() {
-    let Some(path) = real_data("events/dreams-kc.edf") else { return };
+    let path = real_data("events/dreams-kc.edf");
     let recording = Recording::open(&path).unwrap();
     let (scored, found) = (
         load(&recording, "events.csv", None).events,
@@ -97,8 +101,9 @@ fn most_real_k_complexes_are_found_as_slow_waves_of_some_kind() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn legs_whose_last_bit_is_larger_than_a_movement_are_not_available() {
-    let Some(path) = real_data("recordings/nox_a1_89ch.edf") else { return };
+    let path = real_data("recordings/nox_a1_89ch.edf");
     let found = read(&Recording::open(&path).unwrap(), &[Detector::Limb]);
     assert!(
         found.unavailable[&Detector::Limb].contains("\"Right Leg\" is stored in steps of 31 µV")
@@ -110,7 +115,7 @@ fn legs_whose_last_bit_is_larger_than_a_movement_are_not_available() {
 fn a_simulated_nights_own_events_are_found_with_their_types() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("night.edf");
-    crate::simulation::night::write(&path, 960, 3, 0.0).unwrap();
+    hypnolens_core::simulation::night::write(&path, 960, 3, 0.0).unwrap();
     let recording = Recording::open(&path).unwrap();
     let context = Context {
         stages: Some(&load(&recording, "stages.txt", None).labels),

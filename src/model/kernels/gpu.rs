@@ -19,8 +19,8 @@ use cubecl::{CubeKernel, PrecompiledSource};
 
 use super::graph::{Graph, Night, Operation, Tile};
 use crate::graphics;
-use crate::model::networks::EPOCH_SAMPLES;
-use crate::model::networks::usleep::Wiring;
+use crate::networks::EPOCH_SAMPLES;
+use crate::networks::usleep::Wiring;
 
 const SHADER: &str = include_str!("../../../shaders/network.wgsl");
 const WORKGROUP: usize = 64;
@@ -61,7 +61,7 @@ impl Gpu {
     }
 
     /// A device that a test may destroy.
-    #[cfg(test)]
+    #[cfg(any(test, feature = "test-support"))]
     pub fn spare() -> Self {
         let WgpuSetup { instance, adapter, backend, device: shared, .. } =
             Self::shared().unwrap().setup;

@@ -7,10 +7,10 @@ use burn::nn::Linear;
 use burn::nn::conv::Conv1d;
 use burn::tensor::Tensor;
 
-use crate::model::networks::EPOCH_SAMPLES;
-use crate::model::networks::layers::Block;
-use crate::model::networks::parameters::{Shared, values};
-use crate::model::networks::usleep::{Padding, USleep, Wiring};
+use crate::networks::EPOCH_SAMPLES;
+use crate::networks::layers::Block;
+use crate::networks::parameters::{Shared, values};
+use crate::networks::usleep::{Padding, USleep, Wiring};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Activation {

@@ -4,8 +4,8 @@ use burn::nn::conv::Conv1d;
 use burn::tensor::Tensor;
 
 use super::cpu::{self, Isa};
-use crate::model::networks::layers::Block;
-use crate::model::networks::usleep::{Arithmetic, Burn, Wiring};
+use crate::networks::layers::Block;
+use crate::networks::usleep::{Arithmetic, Burn, Wiring};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Operators {

@@ -1,9 +1,9 @@
 use burn::tensor::Device;
+use hypnolens_core::test_support::assert_close;
 
 use super::gpu::Gpu;
-use crate::model::networks::EPOCH_SAMPLES;
-use crate::model::networks::tests::{by_module, scattered, small_network};
-use crate::test_support::assert_close;
+use crate::networks::EPOCH_SAMPLES;
+use crate::networks::tests::{by_module, scattered, small_network};
 
 #[test]
 fn the_burn_module_gives_the_same_on_wgpu() {

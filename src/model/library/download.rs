@@ -11,7 +11,7 @@ use ureq::tls::{RootCerts, TlsConfig};
 
 use super::published::{Catalogue, File, Published};
 use super::{Library, ModelError};
-use crate::model::networks::Model;
+use crate::networks::Model;
 
 /// Several times the size of a checkpoint.
 const MAX_BYTES: usize = 128 << 20;

@@ -9,12 +9,13 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
+use hypnolens_core::files;
+
 pub use self::download::DownloadError;
 pub use self::formats::{EXTENSIONS, ModelError, is_model_file};
 use self::published::{Catalogue, EEG_ONLY, EOG_ONLY, PAIR, RECOMMENDED, ROBUST};
-use crate::files;
-use crate::model::networks::Model;
-use crate::model::staging::Voters;
+use crate::networks::Model;
+use crate::staging::Voters;
 
 pub const STARTER: &str = "starter";
 /// On its card. The number tells its results from those of the starter models before it.

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use hypnolens_core::files;
 use sha1::{Digest, Sha1};
 use sha2::Sha256;
 
 use super::ModelError;
 use super::formats::{ARCHIVE, bytes_of, members_in};
-use crate::files;
-use crate::model::networks::{Card, Model};
+use crate::networks::{Card, Model};
 
 /// Model files of format 1 are told by this, so it cannot change.
 pub(super) const ORIGIN: &str = "U-Sleep as retrained and published by SLEEPYLAND";

@@ -11,10 +11,10 @@ use burn::tensor::activation::relu;
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
 use burn::tensor::{Device, Tensor};
+use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
 use super::{Definition, Input, Interface, Loss, Preparation, Recurrent, Sizes};
-use crate::scoring::STAGES;
 
 const SAMPLE_RATE: usize = 100;
 const EPOCH: usize = 30 * SAMPLE_RATE;

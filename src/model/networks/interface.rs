@@ -1,10 +1,7 @@
 //! What a network takes and what it gives.
 
-use crate::dsp::{Section, filter};
-
-/// The rate of U-Sleep's input, and of its finest output.
-pub const SAMPLE_RATE: usize = 128;
-pub const EPOCH_SAMPLES: usize = 30 * SAMPLE_RATE;
+use hypnolens_core::dsp::{Section, filter};
+pub use hypnolens_core::rate::{EPOCH_SAMPLES, SAMPLE_RATE};
 /// In interquartile ranges.
 pub const CLIP: f32 = 20.0;
 

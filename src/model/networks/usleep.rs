@@ -10,11 +10,11 @@ use burn::tensor::activation::elu;
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
 use burn::tensor::{Device, Tensor};
+use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
 use super::layers::Block;
 use super::{Definition, Input, Interface, Loss, Sizes};
-use crate::scoring::STAGES;
 
 /// The sizes and variants in which the network comes.
 #[derive(Clone, Debug, PartialEq)]

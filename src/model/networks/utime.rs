@@ -7,11 +7,11 @@ use burn::tensor::activation::{elu, relu};
 use burn::tensor::module::max_pool1d;
 use burn::tensor::ops::MaxPoolOptions;
 use burn::tensor::{Device, Tensor};
+use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
 use super::layers::{Block, repeat_steps};
 use super::{Definition, Input, Interface, Loss, Preparation, Sizes};
-use crate::scoring::STAGES;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {

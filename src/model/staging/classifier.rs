@@ -3,11 +3,12 @@
 
 use std::ops::Range;
 
+use hypnolens_core::scoring::{Probabilities, STAGES};
+
 use super::Rate;
-use crate::model::kernels::cpu::{self, Isa, Kernel, Rows, Scratch};
-use crate::model::kernels::graph::{Activation, Operation, Tile};
-use crate::model::networks::usleep::USleep;
-use crate::scoring::{Probabilities, STAGES};
+use crate::kernels::cpu::{self, Isa, Kernel, Rows, Scratch};
+use crate::kernels::graph::{Activation, Operation, Tile};
+use crate::networks::usleep::USleep;
 
 const STRIP: usize = 512;
 

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use hypnolens_core::time::Time;
+
 use super::Rate;
-use crate::time::Time;
 
 const THRESHOLD: f32 = 0.5;
 /// The shortest arousal that the scoring rules know.

@@ -2,14 +2,15 @@
 
 use std::ops::ControlFlow;
 
+use hypnolens_core::recording::Recording;
+use hypnolens_core::recording::quality::runs;
+use hypnolens_core::scoring::{Probabilities, count};
+use hypnolens_core::time::Epoch;
+
 use super::means::Means;
 use super::{Event, Rate, StageError, Stager, Voters};
-use crate::model::kernels::engine::DeviceChoice;
-use crate::model::networks::{Interface, Model, SAMPLE_RATE, Task};
-use crate::recording::Recording;
-use crate::recording::quality::runs;
-use crate::scoring::{Probabilities, count};
-use crate::time::Epoch;
+use crate::kernels::engine::DeviceChoice;
+use crate::networks::{Interface, Model, SAMPLE_RATE, Task};
 
 pub struct Ensemble {
     /// In the order in which they were named. There is at least one.

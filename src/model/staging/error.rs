@@ -1,14 +1,16 @@
 //! Why a night cannot be staged.
 
+use hypnolens_core::recording::OpenError;
+use hypnolens_core::recording::selection::NoSuchChannel;
+
 use super::Rate;
 use super::prepare::Unusable;
-use crate::model::networks::Task;
-use crate::recording::OpenError;
+use crate::networks::Task;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StageError {
-    #[error("it has no channel \"{label}\". Its channels are: {available}")]
-    NoSuchChannel { label: String, available: String },
+    #[error(transparent)]
+    NoSuchChannel(#[from] NoSuchChannel),
     #[error("it has no usable EEG channel. Its channels are: {0}")]
     NoEeg(String),
     #[error("this model takes an EOG, and it has no usable one. Its channels are: {0}")]

@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use hypnolens_core::scoring::Probabilities;
+use hypnolens_core::time::Epoch;
+
 use super::StageError;
-use crate::scoring::Probabilities;
-use crate::time::Epoch;
 
 pub enum Event {
     /// The device at work. It comes again if that changes.

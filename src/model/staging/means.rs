@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::scoring::{Prediction, Probabilities};
+use hypnolens_core::scoring::{Prediction, Probabilities};
 
 /// Each row's sum, and the number of rows in it.
 #[derive(Clone, Default)]

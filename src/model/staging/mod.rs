@@ -16,14 +16,14 @@ mod tally;
 #[cfg(test)]
 pub(super) mod tests;
 mod tiling;
-mod voters;
 mod window;
+
+pub use hypnolens_core::rate::Rate;
+pub use hypnolens_core::recording::Voters;
 
 pub use self::detection::Detection;
 pub use self::ensemble::Ensemble;
 pub use self::error::StageError;
 pub use self::event::Event;
-pub use self::rate::Rate;
 pub use self::stager::Stager;
-pub use self::voters::Voters;
 pub use self::window::WindowStager;

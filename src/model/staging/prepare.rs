@@ -2,12 +2,13 @@
 
 use std::ops::{DerefMut, Range};
 
-use crate::dsp::{Quartiles, Resampler, vectorised};
-use crate::memory::Buffer;
-use crate::model::networks::{CLIP, Input, Preparation};
-use crate::recording::quality::{Lead, MIN_RATE_HZ};
-use crate::recording::{Channel, Kind, Recording};
-use crate::time::Time;
+use hypnolens_core::dsp::{Quartiles, Resampler, vectorised};
+use hypnolens_core::memory::Buffer;
+use hypnolens_core::recording::quality::{Lead, MIN_RATE_HZ};
+use hypnolens_core::recording::{Channel, Kind, Recording};
+use hypnolens_core::time::Time;
+
+use crate::networks::{CLIP, Input, Preparation};
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Unusable {

@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use hypnolens_core::memory::Buffer;
+use hypnolens_core::recording::quality::{Flaw, Seconds, notes};
+use hypnolens_core::recording::selection;
+use hypnolens_core::recording::{Channel, Kind, Recording};
+use hypnolens_core::time::Time;
 use rayon::prelude::*;
 
 use super::event::Tell;
 use super::prepare::{Scale, Unusable, prepare};
-use super::{Event, StageError, Voters, voters};
-use crate::memory::Buffer;
-use crate::model::networks::{Card, Interface};
-use crate::recording::quality::{Flaw, Seconds, notes};
-use crate::recording::{Channel, Kind, Recording};
-use crate::time::Time;
+use super::{Event, StageError, Voters};
+use crate::networks::{Card, Interface};
 
 pub struct Runs {
     /// Of the network that the signals are prepared for.
@@ -114,7 +115,7 @@ impl Planner<'_> {
         let signals = self.prepare_all(&wanted, &mut voters, tell)?;
         let chief = if voters.eeg.is_empty() { &voters.eog } else { &voters.eeg };
         if chief.is_empty() {
-            return Err(StageError::NoEeg(voters::list_labels(self.recording)));
+            return Err(StageError::NoEeg(selection::list_labels(self.recording)));
         }
         let channels: Vec<_> = signals.keys().copied().collect();
         self.tell_findings(&channels, chief, tell)?;
@@ -171,7 +172,7 @@ impl Planner<'_> {
         let signals =
             self.prepare_all(&distinct(voters.runs(inputs).concat()), &mut voters, tell)?;
         if voters.eeg.is_empty() {
-            return Err(StageError::NoEeg(voters::list_labels(self.recording)));
+            return Err(StageError::NoEeg(selection::list_labels(self.recording)));
         }
         let pairs = self.pairs(&voters, inputs);
         let (used, eegs) =
@@ -202,7 +203,7 @@ impl Planner<'_> {
         let serving = leads.filter(|lead| !lead.serves.is_empty());
         tell(Event::Channels(serving.map(|lead| lead.channel.label).collect()))?;
         tell(Event::Voters(
-            runs.iter().map(|run| voters::describe(self.recording, &run.channels)).collect(),
+            runs.iter().map(|run| selection::describe(self.recording, &run.channels)).collect(),
         ))?;
         Ok(Runs { interface: self.interface, signals, runs })
     }

@@ -1,5 +1,8 @@
 //! Stages with RobustSleepNet: slides its window over the sound epochs, and takes each epoch's mean.
 
+use hypnolens_core::memory::Buffer;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Prediction, Probabilities};
 use rayon::prelude::*;
 
 use super::event::Tell;
@@ -7,15 +10,12 @@ use super::means::Means;
 use super::runs::Runs;
 use super::stock::Stock;
 use super::{Event, Rate, StageError};
-use crate::memory::Buffer;
-use crate::model::kernels::cpu::{Isa, RobustEngine};
-use crate::model::kernels::engine::{DeviceChoice, gpu_failed};
-use crate::model::kernels::gpu::guarded;
-use crate::model::networks::Network;
-use crate::model::networks::parameters::values;
-use crate::model::networks::robust::{RobustSleepNet, Spectra, WINDOW_EPOCHS, Windows};
-use crate::recording::Recording;
-use crate::scoring::{Prediction, Probabilities};
+use crate::kernels::cpu::{Isa, RobustEngine};
+use crate::kernels::engine::{DeviceChoice, gpu_failed};
+use crate::kernels::gpu::guarded;
+use crate::networks::Network;
+use crate::networks::parameters::values;
+use crate::networks::robust::{RobustSleepNet, Spectra, WINDOW_EPOCHS, Windows};
 
 /// Three windows of each member then hold an epoch.
 const LONGEST_STRIDE: usize = 7;

@@ -2,6 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Prediction, Probabilities, STAGES};
+use hypnolens_core::time::Epoch;
+
 use super::classifier::Classifier;
 use super::event::{Tell, teller};
 use super::runs::{Planner, Runs};
@@ -10,13 +14,10 @@ use super::stock::Stock;
 use super::tally::Tally;
 use super::tiling::{Order, Tiling};
 use super::{Event, Rate, StageError, Voters};
-use crate::model::kernels::engine::{DeviceChoice, Engine};
-use crate::model::kernels::graph::Graph;
-use crate::model::networks::usleep::USleep;
-use crate::model::networks::{Card, Interface, Model, Network, SAMPLE_RATE, Task};
-use crate::recording::Recording;
-use crate::scoring::{Prediction, Probabilities, STAGES};
-use crate::time::Epoch;
+use crate::kernels::engine::{DeviceChoice, Engine};
+use crate::kernels::graph::Graph;
+use crate::networks::usleep::USleep;
+use crate::networks::{Card, Interface, Model, Network, SAMPLE_RATE, Task};
 
 /// A model on a device, ready for any number of nights.
 pub struct Stager {
@@ -90,7 +91,7 @@ impl Stager {
         self.stage_in_tiles(None, recording, voters, rates, listen)
     }
 
-    pub(in crate::model) fn stage_in_tiles(
+    pub(crate) fn stage_in_tiles(
         &mut self,
         tile_samples: impl Into<Option<usize>>,
         recording: &Recording,
@@ -225,6 +226,6 @@ impl Stager {
             Runner::Tiling(tiling) => tiling.name(),
             Runner::Sliding(sliding) => sliding.name(),
         }))?;
-        rates.iter().map(|&rate| rate.for_network(self.interface)).collect()
+        rates.iter().map(|&rate| super::rate::for_network(rate, self.interface)).collect()
     }
 }

@@ -7,10 +7,10 @@ use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
 use super::Rate;
-use crate::model::kernels::engine::{DeviceChoice, no_gpu};
-use crate::model::kernels::gpu::{Gpu, guarded};
-use crate::model::networks::parameters::{self, values};
-use crate::model::networks::{Interface, Network};
+use crate::kernels::engine::{DeviceChoice, no_gpu};
+use crate::kernels::gpu::{Gpu, guarded};
+use crate::networks::parameters::{self, values};
+use crate::networks::{Interface, Network};
 
 pub struct Stock {
     pub name: String,

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::{Prediction, Probabilities};
+
 use super::runs::Run;
 use super::{Rate, StageError};
-use crate::recording::Recording;
-use crate::scoring::{Prediction, Probabilities};
 
 /// Of some rows at one rate.
 pub struct Tally {

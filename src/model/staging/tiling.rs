@@ -2,16 +2,17 @@
 
 use std::ops::{ControlFlow, Range};
 
+use hypnolens_core::dsp::gcd;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::time::Epoch;
+
 use super::classifier::Classifier;
 use super::event::Tell;
 use super::runs::Runs;
 use super::stock::Stock;
 use super::{Event, Rate, StageError};
-use crate::dsp::gcd;
-use crate::model::kernels::engine::{Engine, gpu_failed};
-use crate::model::kernels::graph::{Graph, Tile};
-use crate::recording::Recording;
-use crate::time::Epoch;
+use crate::kernels::engine::{Engine, gpu_failed};
+use crate::kernels::graph::{Graph, Tile};
 
 /// The most that dense scores are pooled before the classifier. It divides an epoch.
 const MAX_POOLING: usize = 256;

@@ -1,16 +1,17 @@
 //! Stages short windows of prepared signal that are in memory, on the calling thread.
 
+use hypnolens_core::random::Random;
+use hypnolens_core::scoring::Probabilities;
+
 use super::Rate;
 use super::classifier::Classifier;
 use super::means::Means;
 use super::stock::Stock;
-use crate::model::kernels::cpu::{CpuEngine, Isa, RobustEngine};
-use crate::model::kernels::engine::DeviceChoice;
-use crate::model::kernels::graph::{Graph, Tile};
-use crate::model::networks::robust::{Spectra, WINDOW_EPOCHS, Windows};
-use crate::model::networks::{Interface, Model, Network};
-use crate::random::Random;
-use crate::scoring::Probabilities;
+use crate::kernels::cpu::{CpuEngine, Isa, RobustEngine};
+use crate::kernels::engine::DeviceChoice;
+use crate::kernels::graph::{Graph, Tile};
+use crate::networks::robust::{Spectra, WINDOW_EPOCHS, Windows};
+use crate::networks::{Interface, Model, Network};
 
 /// Of RobustSleepNet's members, so many are drawn for each window. Over many windows all have an equal say.
 const MEMBERS: usize = 2;

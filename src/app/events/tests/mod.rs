@@ -3,7 +3,7 @@
 mod proposals;
 
 use super::EventCommand;
-use crate::app::tests::*;
+use crate::tests::*;
 
 #[test]
 fn events_and_remarks_are_marked_changed_undone_and_exported() {
@@ -79,11 +79,11 @@ fn a_detector_proposes_arousals_and_only_the_accepted_ones_count() {
     // Random weights propose nothing in particular.
     let probabilities = (0..3600).map(|row| f32::from(row % 1200 / 50 == 2)).collect();
     window.state_mut().apply_all(vec![
-        EventCommand::Detected(crate::model::Detection::new("net".into(), probabilities)).into(),
+        EventCommand::Detected(hypnolens_model::Detection::new("net".into(), probabilities)).into(),
     ]);
     press(&mut window, &[Key::Num2, Key::Home, Key::K, Key::V, Key::B]);
     window.get_by_label("1 undecided candidate from net");
-    let statistics = crate::scoring::Statistics::of_night(&night(&window).scorers.own);
+    let statistics = hypnolens_core::scoring::Statistics::of_night(&night(&window).scorers.own);
     assert_eq!(
         Vec::from_iter(statistics.events.iter().map(|(kind, (count, _))| (kind.as_str(), *count))),
         [("Arousal", 1)]

@@ -3,9 +3,9 @@
 use std::f32::consts::TAU;
 
 use eframe::egui::{PointerButton, Pos2};
+use hypnolens_core::scoring::Standing;
 
-use crate::app::tests::*;
-use crate::scoring::Standing;
+use crate::tests::*;
 
 /// Apnoeas of 12, 28 and 20 s, each with a fall of SpO2, in 10 minutes that a list scores as N2.
 fn lab() -> Lab {
@@ -48,7 +48,7 @@ fn with_proposals(lab: &Lab) -> Window {
 
 /// Each with its kind, channel, onset and end.
 fn events(window: &Window) -> Vec<String> {
-    let text = |own: &crate::scoring::Event| {
+    let text = |own: &hypnolens_core::scoring::Event| {
         format!(
             "{} {} {}-{}",
             own.kind,
@@ -141,7 +141,7 @@ fn proposals_are_decided_least_certain_first_and_count_only_once_accepted() {
     );
 
     window.state_mut().apply_all(vec![
-        super::EventCommand::Hide([crate::scoring::Family::Desaturation].into()).into(),
+        super::EventCommand::Hide([hypnolens_core::scoring::Family::Desaturation].into()).into(),
     ]);
     press(&mut window, &[Key::K]);
     window.get_by_label_contains("flow down 95 %, effort down 0 %, SpO2 down 5 %. Proposed");

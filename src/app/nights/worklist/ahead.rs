@@ -4,19 +4,20 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
+use hypnolens_core::recording::Recording;
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::StagedAhead;
+use hypnolens_model::library::Weights;
+use hypnolens_settings::montages::Montages;
+
 use super::still_to_do;
-use crate::app::models::Models;
-use crate::app::shell::Shell;
-use crate::app::shell::commands::Request;
-use crate::app::shell::notices::sentence;
-use crate::app::shell::tasks::{Haste, give_way};
-use crate::app::staging::worker::{self, Job, Setup};
-use crate::app::traces::signals;
-use crate::model::library::Weights;
-use crate::montages::Montages;
-use crate::recording::Recording;
-use crate::review::StagedAhead;
-use crate::time::Time;
+use crate::models::Models;
+use crate::shell::Shell;
+use crate::shell::commands::Request;
+use crate::shell::notices::sentence;
+use crate::shell::tasks::{Haste, give_way};
+use crate::staging::worker::{self, Job, Setup};
+use crate::traces::signals;
 
 pub(super) const NIGHTS_AHEAD: usize = 10;
 

@@ -7,17 +7,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crossbeam::channel::{self, Receiver, TryRecvError};
+use hypnolens_core::files;
+use hypnolens_core::recording::{self, Recording};
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::{Progress, StagedAhead, State};
 use jiff::civil::DateTime;
 
 use self::table::View;
-use crate::app::scorers::beside;
-use crate::app::shell::Shell;
-use crate::app::shell::commands::{CloseDialog, Open, Request};
-use crate::app::shell::notices::{Level, Notice};
-use crate::files;
-use crate::recording::{self, Recording};
-use crate::review::{Progress, StagedAhead, State};
-use crate::time::Time;
+use crate::scorers::beside;
+use crate::shell::Shell;
+use crate::shell::commands::{CloseDialog, Open, Request};
+use crate::shell::notices::{Level, Notice};
 
 /// Opens the dialog for a folder.
 pub struct ShowWorkList(pub PathBuf);

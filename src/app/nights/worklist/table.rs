@@ -6,16 +6,16 @@ use eframe::egui::{
     Align, Button, Key, Label, Layout, RichText, Sense, Shape, Stroke, TextEdit, Ui, vec2,
 };
 use egui_extras::TableBuilder;
+use hypnolens_core::files;
+use hypnolens_core::scoring::count;
+use hypnolens_core::time::Time;
+use hypnolens_formats::review::Progress;
 
 use super::ahead::{Ahead, AheadCommand, NIGHTS_AHEAD, Outcome};
 use super::{Listed, WorkList};
-use crate::app::shell::Desk;
-use crate::app::shell::commands::{CloseDialog, Commands, Open};
-use crate::app::shell::widgets::{buttons, cancel};
-use crate::files;
-use crate::review::Progress;
-use crate::scoring::count;
-use crate::time::Time;
+use crate::shell::Desk;
+use crate::shell::commands::{CloseDialog, Commands, Open};
+use crate::shell::widgets::{buttons, cancel};
 
 const ROW_HEIGHT: f32 = 22.0;
 

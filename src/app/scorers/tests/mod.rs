@@ -3,13 +3,14 @@
 mod adjudication;
 mod takeover;
 
-use crate::app::events::EventCommand;
-use crate::app::tests::*;
-use crate::exchange::{self, ReadOptions};
-use crate::recording::Recording;
-use crate::review::Scoring;
-use crate::scoring::examples::{events, stages};
-use crate::scoring::{Consensus, Hypnogram};
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::examples::{events, stages};
+use hypnolens_core::scoring::{Consensus, Hypnogram};
+use hypnolens_formats::exchange::{self, ReadOptions};
+use hypnolens_formats::review::Scoring;
+
+use crate::events::EventCommand;
+use crate::tests::*;
 
 #[test]
 fn the_import_form_asks_for_the_column_and_the_codes_and_shows_what_they_give() {
@@ -175,8 +176,11 @@ fn the_name_for_u_time_has_one_dot_and_is_not_offered_as_a_scorer() {
     let mut window = lab.open("dr. a");
     export(&mut window, &["U-Time (.ids)"]);
     assert!(lab.path("export_night_dr_ a.ids").exists());
-    let beside =
-        crate::review::scorings_beside(&night(&window).recording, "dr. a", &Default::default());
+    let beside = hypnolens_formats::review::scorings_beside(
+        &night(&window).recording,
+        "dr. a",
+        &Default::default(),
+    );
     assert!(beside.is_empty(), "{beside:?}");
 
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);

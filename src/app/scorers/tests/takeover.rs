@@ -3,8 +3,9 @@
 use super::*;
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_their_origins() {
-    let Some(data) = real_data("events") else { return };
+    let data = real_data("events");
     let lab = Lab::new();
     for ending in ["edf", "stages.txt", "events.csv"] {
         std::fs::copy(data.join(format!("ap05.{ending}")), lab.path(&format!("ap05.{ending}")))
@@ -60,8 +61,9 @@ fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_thei
     );
     press_with(&mut window, Modifiers::COMMAND, &[Key::H]);
     export(&mut window, &["Report", "JSON (.json)"]);
-    let files = crate::files::list(lab.0.path()).unwrap();
-    let report = files.iter().find(|path| crate::files::extension_of(path) == "json").unwrap();
+    let files = hypnolens_core::files::list(lab.0.path()).unwrap();
+    let report =
+        files.iter().find(|path| hypnolens_core::files::extension_of(path) == "json").unwrap();
     let report = std::fs::read_to_string(report).unwrap();
     for part in [
         "1 epoch changed since and 393 not reviewed",

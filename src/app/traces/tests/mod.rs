@@ -3,9 +3,9 @@
 mod room;
 
 use super::TraceCommand;
-use crate::app::shell::{ShellCommand, theme};
-use crate::app::staging::SetRate;
-use crate::app::tests::*;
+use crate::shell::{ShellCommand, theme};
+use crate::staging::SetRate;
+use crate::tests::*;
 
 #[test]
 fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
@@ -51,7 +51,7 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     unfiltered.traces[0].filters = Default::default();
     window.state_mut().apply_all(vec![
         TraceCommand::SetMontage(unfiltered).into(),
-        ShellCommand::SetTheme(crate::settings::Theme::Light).into(),
+        ShellCommand::SetTheme(hypnolens_settings::Theme::Light).into(),
         SetRate { index: usize::MAX }.into(),
     ]);
     window.run_steps(2);
@@ -215,7 +215,7 @@ fn dead_epochs_stay_unscored_with_their_reason_until_a_person_scores_them() {
     window.hover_at(overview.lerp_inside([5.5 / 12.0, 0.3]));
     wait_for(&mut window, "Not scored\nC3 is flat\nC4 is flat");
     // A pair that has no vote does not dissent.
-    assert_ne!(night(&window).doubt(crate::time::Epoch(3)).1, "channel pairs disagree");
+    assert_ne!(night(&window).doubt(hypnolens_core::time::Epoch(3)).1, "channel pairs disagree");
 
     press(&mut window, &[Key::ArrowRight; 5]);
     press(&mut window, &[Key::Space]);

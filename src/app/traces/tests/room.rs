@@ -1,10 +1,10 @@
 //! The room that the signals get, and how the user shares it out.
 
 use eframe::egui::{Pos2, vec2};
+use hypnolens_core::recording::Sensor::{self, *};
 
-use crate::app::shell::theme::{DARK, LIGHT};
-use crate::app::tests::*;
-use crate::recording::Sensor::{self, *};
+use crate::shell::theme::{DARK, LIGHT};
+use crate::tests::*;
 
 fn rect(window: &Window, label: &str) -> Rect {
     window.get_by_label(label).rect()
@@ -36,7 +36,7 @@ fn pull(window: &mut Window, label: &str, down: f32) {
 
 fn simulated() -> (Lab, Window) {
     let lab = Lab::new();
-    crate::simulation::night::write(&lab.path("night.edf"), 12, 0, 0.0).unwrap();
+    hypnolens_core::simulation::night::write(&lab.path("night.edf"), 12, 0, 0.0).unwrap();
     let window = lab.open("scorer-a");
     (lab, window)
 }
@@ -55,8 +55,9 @@ fn assert_all_in_view(window: &Window) {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn real_recordings_show_what_a_scorer_needs_on_a_small_screen() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let full = [Eog, Eeg, Chin, Ecg, Leg, Chest, Abdomen, Spo2];
     let files: [(_, &[Sensor]); 3] = [
         ("recordings/somnoscreen_psg_15min.edf", &full),
@@ -178,7 +179,7 @@ fn dividers_and_lanes_are_dragged_and_each_layout_is_remembered_for_the_recorder
     assert!(
         window.query_by_label("Whole night").is_none() && titles(&window).contains(&"Pulse".into())
     );
-    crate::simulation::night::write(&lab.path("next.edf"), 10, 1, 0.0).unwrap();
+    hypnolens_core::simulation::night::write(&lab.path("next.edf"), 10, 1, 0.0).unwrap();
     drop_file(&mut window, &lab.path("next.edf"));
     wait_for(&mut window, "Epoch 1 of 10");
     wait_for(&mut window, "Staged by");

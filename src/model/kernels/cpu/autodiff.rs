@@ -14,10 +14,10 @@ use burn::tensor::{Tensor, TensorData};
 use super::pointwise::NormGradient;
 use super::training::{self, Plan};
 use super::{Isa, spare};
-use crate::model::kernels::graph::Activation;
-use crate::model::networks::layers::Block;
-use crate::model::networks::parameters::values;
-use crate::model::networks::usleep::Wiring;
+use crate::kernels::graph::Activation;
+use crate::networks::layers::Block;
+use crate::networks::parameters::values;
+use crate::networks::usleep::Wiring;
 
 type Tracked = FloatTensor<Autodiff<Flex>>;
 

@@ -3,7 +3,7 @@
 use super::direct::{Direct, Rows};
 use super::spectral::{self, Spectral};
 use super::{Ahead, Isa, Scratch, pointwise, stride_for};
-use crate::model::kernels::graph::{Activation, Operation};
+use crate::kernels::graph::{Activation, Operation};
 
 pub enum Weights {
     Direct(Direct),

@@ -8,8 +8,8 @@ use rayon::prelude::*;
 
 use super::sheets::{Out, Sheet, sheets, strip_length};
 use super::{Ahead, Isa, Kernel, Rows, Scratch, pointwise, stride_for};
-use crate::model::kernels::graph::{Graph, Layer, Night, Tile};
-use crate::model::networks::usleep::Wiring;
+use crate::kernels::graph::{Graph, Layer, Night, Tile};
+use crate::networks::usleep::Wiring;
 
 /// Long enough that the overlap costs under a tenth, short enough that the skips take 20 MB.
 const TILE_SAMPLES: usize = 3 << 17;

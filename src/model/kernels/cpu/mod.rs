@@ -19,6 +19,8 @@ mod training;
 
 use std::any::TypeId;
 
+use hypnolens_core::dsp::Inlined;
+use hypnolens_core::memory::Buffer;
 use pulp::{Arch, Simd, WithSimd};
 
 pub use self::autodiff::{train_block, train_dense};
@@ -27,8 +29,6 @@ pub use self::direct::Rows;
 pub use self::inference::CpuEngine;
 pub use self::pointwise::{means, softmax, sum};
 pub use self::robust::RobustEngine;
-use crate::dsp::Inlined;
-use crate::memory::Buffer;
 
 /// The widest vector in floats. Kernels round a strip up to it, so rows have that much to spare.
 pub const LANES: usize = 16;

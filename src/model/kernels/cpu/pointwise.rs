@@ -5,8 +5,8 @@ use std::f32::consts::{LN_2, LOG2_E};
 use pulp::{Simd, WithSimd};
 
 use super::{Ahead, Isa, LANES, multiply_add};
-use crate::model::kernels::graph::Activation;
-use crate::model::networks::usleep::Wiring;
+use crate::kernels::graph::Activation;
+use crate::networks::usleep::Wiring;
 
 /// Turns each row into `activation(row + bias) * scale + shift`.
 pub fn activate(

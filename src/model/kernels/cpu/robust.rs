@@ -2,11 +2,11 @@
 
 use burn::nn::Linear;
 use burn::nn::gru::{BiGru, Gru};
+use hypnolens_core::scoring::{Probabilities, STAGES};
 
 use super::{Isa, Kernel, LANES, Rows, pointwise};
-use crate::model::kernels::graph::{Activation, Operation};
-use crate::model::networks::robust::{Attention, BINS, FRAMES, Member, Windows};
-use crate::scoring::{Probabilities, STAGES};
+use crate::kernels::graph::{Activation, Operation};
+use crate::networks::robust::{Attention, BINS, FRAMES, Member, Windows};
 
 pub struct RobustEngine {
     isa: Isa,

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::{Ahead, LANES, Rows, Scratch, spectral, stride_for};
-use crate::model::kernels::graph::{Graph, Layer, Night, Tile};
-use crate::model::networks::usleep::Wiring;
+use crate::kernels::graph::{Graph, Layer, Night, Tile};
+use crate::networks::usleep::Wiring;
 
 /// The samples that a layer makes at a time. Every pooling divides it.
 const STRIP: usize = spectral::GRAIN;

@@ -7,12 +7,12 @@ use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use hypnolens_core::memory::Buffer;
 use pulp::{Simd, WithSimd};
 
 use super::direct::{MAX_BLOCK, Rows, blocks};
 use super::fourier::{Bin, Four, Transform};
 use super::{Ahead, Isa, LANES, Scratch, multiply_add};
-use crate::memory::Buffer;
 
 pub const TAPS: usize = 9;
 /// Whole pairs of the widest vectors, of either length of block.

@@ -2,17 +2,17 @@ use burn::module::{Module, ModuleVisitor, Param};
 use burn::optim::{AdamConfig, GradientsParams};
 use burn::tensor::activation::log_softmax;
 use burn::tensor::{Device, Tensor, TensorData};
+use hypnolens_core::test_support::assert_close;
 
 use super::direct::Direct;
 use super::fourier::Transform;
 use super::spectral::{self, Spectral};
 use super::{Isa, LANES, Rows, pointwise, stride_for};
-use crate::model::kernels::Operators;
-use crate::model::kernels::graph::Activation;
-use crate::model::networks::parameters::values;
-use crate::model::networks::tests::{scattered, small_network};
-use crate::model::networks::usleep::USleep;
-use crate::test_support::assert_close;
+use crate::kernels::Operators;
+use crate::kernels::graph::Activation;
+use crate::networks::parameters::values;
+use crate::networks::tests::{scattered, small_network};
+use crate::networks::usleep::USleep;
 
 const FILTERS: [usize; 6] = [3, 7, 9, 17, 6, 14];
 

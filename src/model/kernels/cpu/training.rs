@@ -10,8 +10,8 @@ use super::correlate::correlate;
 use super::pointwise::{Backpropagate, NormGradient, sum_and_dot};
 use super::strips::{self, Piece, Strip};
 use super::{Isa, LANES, Rows, Scratch, pointwise, stride_for};
-use crate::model::kernels::graph::{self, Activation};
-use crate::model::networks::usleep::Wiring;
+use crate::kernels::graph::{self, Activation};
+use crate::networks::usleep::Wiring;
 
 /// The sizes of one block's work on one batch.
 #[derive(Clone, Debug)]

@@ -5,9 +5,10 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use hypnolens_core::files;
+
 use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Variant, damaged, torch};
-use crate::files;
-use crate::model::networks::{Card, Design, robust};
+use crate::networks::{Card, Design, robust};
 
 const STATE: &str = "state.torch";
 

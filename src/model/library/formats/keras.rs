@@ -6,7 +6,7 @@ use std::path::Path;
 use hdf5_pure::{File, Group};
 
 use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Padding, Traits, Variant, damaged};
-use crate::model::networks::{Card, Design, utime};
+use crate::networks::{Card, Design, utime};
 
 pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
     let file = File::open(path).map_err(damaged)?;

@@ -13,13 +13,13 @@ use std::path::{Path, PathBuf};
 use burn::module::{Param, RunningState};
 use burn::nn::conv::Conv1d;
 use burn::tensor::{Device, Tensor, TensorData};
+use hypnolens_core::files;
+use hypnolens_core::memory::Buffer;
 
-use crate::files;
-use crate::memory::Buffer;
-use crate::model::networks::layers::Block;
-use crate::model::networks::robust::RobustSleepNet;
-use crate::model::networks::usleep::{Architecture, Padding, USleep};
-use crate::model::networks::{Card, Definition, Design, Model, Network, Task, parameters};
+use crate::networks::layers::Block;
+use crate::networks::robust::RobustSleepNet;
+use crate::networks::usleep::{Architecture, Padding, USleep};
+use crate::networks::{Card, Definition, Design, Model, Network, Task, parameters};
 
 /// Extensions that model files commonly have. Files are recognised by their content.
 pub const EXTENSIONS: [&str; 7] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth", ARCHIVE];

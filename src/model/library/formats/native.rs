@@ -13,10 +13,10 @@ use super::{
     Array, Checkpoint, Fault, KERAS, Padding, Traits, Variant, damaged, floats, named_blocks,
     named_head,
 };
-use crate::model::library::published;
-use crate::model::networks::parameters::{self, values};
-use crate::model::networks::usleep::USleep;
-use crate::model::networks::{Card, Model, Network};
+use crate::library::published;
+use crate::networks::parameters::{self, values};
+use crate::networks::usleep::USleep;
+use crate::networks::{Card, Model, Network};
 
 const KEY: &str = "hypnolens";
 const VERSION: u64 = 2;

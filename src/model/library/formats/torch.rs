@@ -7,7 +7,7 @@ use std::path::Path;
 use pytorch_reader::{DType, PytorchReader};
 
 use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Padding, Traits, Variant, damaged, floats};
-use crate::model::networks::Card;
+use crate::networks::Card;
 
 /// How one implementation names its layers.
 struct Layout {

@@ -3,12 +3,13 @@
 use burn::tensor::Device;
 
 use super::*;
-use crate::model::networks::tests::by_module;
-use crate::model::staging::tests::{PARITY, UNTILED, every_device, stage};
+use crate::networks::tests::by_module;
+use crate::staging::tests::{PARITY, UNTILED, every_device, stage};
 
 #[test]
+#[ignore = "needs the real test data"]
 fn keras_weights_give_the_authors_output_on_every_device() {
-    let Some(reference) = real_data("reference") else { return };
+    let reference = real_data("reference");
     let recording = Recording::open(&reference.join("input-48-epochs.edf")).unwrap();
     let model = Model::load(&reference.join("keras-usleep-random.h5")).unwrap();
     let check = |found: &[f32], file: &str, device: &str| {
@@ -52,8 +53,9 @@ fn keras_weights_give_the_authors_output_on_every_device() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn keras_weights_give_the_authors_output_on_a_night_that_needs_padding() {
-    let Some(reference) = real_data("reference") else { return };
+    let reference = real_data("reference");
     let recording = Recording::open(&reference.join("input-46-epochs.edf")).unwrap();
     let model = Model::load(&reference.join("keras-usleep-random.h5")).unwrap();
     let expected = read_npy(&reference.join("keras-30s-46-epochs.npy"));
@@ -72,8 +74,9 @@ fn keras_weights_give_the_authors_output_on_a_night_that_needs_padding() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn pytorch_weights_give_their_authors_output_on_every_device() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let recording = Recording::open(&data.join("reference/input-48-epochs.edf")).unwrap();
     let model = Model::load(&data.join("weights/Depth10_CF05.ckpt")).unwrap();
     // That code pads the end of the night differently.
@@ -91,8 +94,9 @@ fn pytorch_weights_give_their_authors_output_on_every_device() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn dslaborgs_layout_gives_its_authors_output_on_every_device_with_and_without_padding() {
-    let Some(reference) = real_data("reference") else { return };
+    let reference = real_data("reference");
     let model = Model::load(&reference.join("dslab-usleep-random.pth")).unwrap();
     for (input, output) in [("48", "C3-EOG1"), ("37", "37-epochs")] {
         let recording =

@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::*;
-use crate::model::library::published::{
+use crate::library::published::{
     Catalogue, EEG_ONLY, EOG_ONLY, PAIR, Published, RECOMMENDED, ROBUST, SLEEPYLAND,
 };
-use crate::model::library::{DownloadError, Library, Weights, load_all};
-use crate::model::networks::parameters::flatten;
-use crate::test_support::{Reply, serve};
+use crate::library::{DownloadError, Library, Weights, load_all};
+use crate::networks::parameters::flatten;
+use crate::test_server::{Reply, serve};
 
 fn sample() -> Vec<u8> {
     std::fs::read(frozen("format-1.safetensors")).unwrap()
@@ -26,8 +26,9 @@ fn get(catalogue: &Catalogue, name: &str, library: &Library) -> Result<Model, Do
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn downloads_get_their_cards_and_stand_in_where_a_kind_of_channel_is_missing() {
-    let Some(file) = real_data("reference/keras-usleep-random.h5") else { return };
+    let file = real_data("reference/keras-usleep-random.h5");
     let folder = tempfile::tempdir().unwrap();
     let library = Library::in_data_folder(folder.path());
     let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), Reply::Whole);
@@ -50,8 +51,9 @@ fn downloads_get_their_cards_and_stand_in_where_a_kind_of_channel_is_missing() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn robustsleepnets_seven_files_become_one_model_by_download_or_by_hand() {
-    let Some(files) = real_data("weights/robustsleepnet") else { return };
+    let files = real_data("weights/robustsleepnet");
     let folder = tempfile::tempdir().unwrap();
     let (library, (catalogue, requests)) =
         (Library::in_data_folder(folder.path()), serve(b"", Reply::Whole));
@@ -78,8 +80,9 @@ fn robustsleepnets_seven_files_become_one_model_by_download_or_by_hand() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn dslaborgs_model_comes_from_its_second_address_if_the_first_fails() {
-    let Some(file) = real_data("reference/dslab-usleep-random.pth") else { return };
+    let file = real_data("reference/dslab-usleep-random.pth");
     let (folder, file) = (tempfile::tempdir().unwrap(), std::fs::read(file).unwrap());
     let ((mut catalogue, at_second), (first, at_first)) =
         (serve(&file, Reply::Whole), serve(&file, Reply::Missing));

@@ -1,9 +1,9 @@
 //! Our own format in each of its versions, and files that are refused.
 
 use super::*;
-use crate::model::networks::Card;
-use crate::model::networks::tests::{padded, small_model};
-use crate::model::networks::usleep::Padding;
+use crate::networks::Card;
+use crate::networks::tests::{padded, small_model};
+use crate::networks::usleep::Padding;
 
 fn padding_of(model: &Model) -> Padding {
     model.network.usleep().unwrap().padding
@@ -73,8 +73,9 @@ fn a_model_of_format_1_pads_as_keras_does_only_if_its_weights_came_from_there() 
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_cut_or_foreign_model_file_is_refused_by_name() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let file = tempfile::NamedTempFile::new().unwrap();
     for source in [
         frozen("format-1.safetensors"),

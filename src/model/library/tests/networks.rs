@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 
 use super::*;
-use crate::model::networks::{Interface, Task};
-use crate::model::staging::prepare::prepare;
-use crate::model::staging::stock::Stock;
-use crate::model::staging::tests::Outcome;
-use crate::model::staging::{Detection, StageError};
+use crate::networks::{Interface, Task};
+use crate::staging::prepare::prepare;
+use crate::staging::stock::Stock;
+use crate::staging::tests::Outcome;
+use crate::staging::{Detection, StageError};
 
 fn load(name: &str) -> Model {
     Model::load(&frozen(&format!("networks/{name}"))).unwrap()

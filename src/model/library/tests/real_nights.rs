@@ -2,10 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use hypnolens_core::time::Time;
+
 use super::*;
-use crate::model::library::Weights;
-use crate::model::staging::tests::{UNTILED, stage, unstaged};
-use crate::time::Time;
+use crate::library::Weights;
+use crate::staging::tests::{UNTILED, stage, unstaged};
 
 /// The epochs that are dead, and the signals.
 type Altered = (std::ops::Range<usize>, Vec<Signal>);
@@ -41,8 +42,9 @@ fn altered_nights(recording: &Recording) -> Vec<(&'static str, Altered)> {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_real_night_that_dies_early_is_staged_as_if_it_had_ended_there() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     let night = Recording::open(&data.join("nights/ucddb018.edf")).unwrap();
     let model = Model::load(&data.join("weights/Depth10_CF05.ckpt")).unwrap();
     let [died, ended] = [night.epochs(), 462].map(|epochs| {
@@ -55,9 +57,10 @@ fn a_real_night_that_dies_early_is_staged_as_if_it_had_ended_there() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_real_night_keeps_its_kappa_on_the_live_epochs_under_each_fault() {
-    let Some(data) = real_data("") else { return };
-    let (night, scored) = scored_night().unwrap();
+    let data = real_data("");
+    let (night, scored) = scored_night();
     for weights in [Weights::Starter, Weights::File(data.join("weights/Depth10_CF05.ckpt"))] {
         let (model, mut clean) = (weights.load().unwrap(), None);
         for (fault, (dead, signals)) in altered_nights(&night) {
@@ -87,7 +90,7 @@ fn the_starter_model_follows_the_simulators_arousals() {
     let mut stager = Stager::new(&Weights::Starter.load().unwrap(), DeviceChoice::Cpu);
     for seed in 0..3 {
         let path = folder.path().join("night.edf");
-        let stages = crate::simulation::night::write(&path, 240, seed, 20.0).unwrap();
+        let stages = hypnolens_core::simulation::night::write(&path, 240, seed, 20.0).unwrap();
         let stages = std::fs::read_to_string(stages).unwrap();
         let recording = Recording::open(&path).unwrap();
         let mut arousals = recording.annotations(&mut Vec::new()).unwrap();

@@ -3,13 +3,13 @@
 use std::ops::ControlFlow;
 
 use super::*;
-use crate::model::kernels::cpu::Isa;
-use crate::model::library::Weights;
-use crate::model::staging::tests::{PARITY, UNTILED, sliding, stage, unstaged};
-use crate::model::staging::{Ensemble, Event, StageError};
+use crate::kernels::cpu::Isa;
+use crate::library::Weights;
+use crate::staging::tests::{PARITY, UNTILED, sliding, stage, unstaged};
+use crate::staging::{Ensemble, Event, StageError};
 
-fn load(file: &str) -> Option<Model> {
-    Some(Model::load(&real_data("weights/robustsleepnet")?.join(file)).unwrap())
+fn load(file: &str) -> Model {
+    Model::load(&real_data("weights/robustsleepnet").join(file)).unwrap()
 }
 
 fn rows(stager: &mut Stager, recording: &Recording, voters: &Voters) -> Vec<Probabilities> {
@@ -17,9 +17,10 @@ fn rows(stager: &mut Stager, recording: &Recording, voters: &Voters) -> Vec<Prob
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn it_gives_the_authors_output_on_every_device() {
-    let (Some(one), Some(seven)) = (load("without-sleep_edf.gz"), load("")) else { return };
-    let reference = real_data("reference").unwrap();
+    let (one, seven) = (load("without-sleep_edf.gz"), load(""));
+    let reference = real_data("reference");
     let recording = Recording::open(&reference.join("input-48-epochs.edf")).unwrap();
     let c3 = Voters { eeg: vec![0], ..Voters::default() };
     for (model, voters, file) in [
@@ -39,9 +40,10 @@ fn it_gives_the_authors_output_on_every_device() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn the_seven_agree_with_a_real_nights_scorer_at_either_stride_and_with_dead_epochs() {
-    let Some(model) = load("") else { return };
-    let (night, scored) = scored_night().unwrap();
+    let model = load("");
+    let (night, scored) = scored_night();
     let kappa = |rows: &[Probabilities]| kappa_of(&scored, rows);
     let usual = kappa(&stage_on_cpu(&model, &night).rows[0]);
     let finest = kappa(&rows(&mut sliding(&model, Isa::best(), 1), &night, &all_voters(&night)));
@@ -64,8 +66,9 @@ fn the_seven_agree_with_a_real_nights_scorer_at_either_stride_and_with_dead_epoc
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_channel_has_no_say_while_it_is_dead_and_a_short_recording_has_one_window() {
-    let Some(model) = load("without-dodh.gz") else { return };
+    let model = load("without-dodh.gz");
     let staged = |epochs: usize, signals| {
         stage_on_cpu(&model, &Edf::new(30 * epochs, signals).open().1).rows.remove(0)
     };
@@ -81,12 +84,11 @@ fn a_channel_has_no_say_while_it_is_dead_and_a_short_recording_has_one_window() 
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn it_stages_from_the_eog_alone_and_says_so() {
-    let Some(model) = load("") else { return };
-    let outcome = stage_on_cpu(
-        &model,
-        &Recording::open(&real_data("excerpts/rem-eog-only.edf").unwrap()).unwrap(),
-    );
+    let model = load("");
+    let outcome =
+        stage_on_cpu(&model, &Recording::open(&real_data("excerpts/rem-eog-only.edf")).unwrap());
     let rem =
         outcome.rows[0].iter().filter(|row| Stage::most_likely(row) == Some(Stage::Rem)).count();
     assert!(2 * rem > outcome.rows[0].len(), "{rem}");
@@ -94,8 +96,9 @@ fn it_stages_from_the_eog_alone_and_says_so() {
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn models_together_give_their_mean_and_faster_rates_come_from_those_that_have_them() {
-    let Some(robust) = load("without-dodh.gz") else { return };
+    let robust = load("without-dodh.gz");
     let signals = vec![Signal::eeg("C3", 1).altered(5..8, |_, _| 0.0), Signal::eeg("LOC", 2)];
     let (_folder, recording) = Edf::new(30 * 24, signals).open();
     let models = [
@@ -144,6 +147,7 @@ fn models_together_give_their_mean_and_faster_rates_come_from_those_that_have_th
 }
 
 #[test]
+#[ignore = "needs the real test data"]
 fn a_stored_one_opens_and_a_cut_or_foreign_archive_is_refused() {
     let stored = Model::load(&frozen("networks/robust-sleep-net.safetensors")).unwrap();
     let (_folder, recording) = Edf::night(4).open();
@@ -151,7 +155,7 @@ fn a_stored_one_opens_and_a_cut_or_foreign_archive_is_refused() {
         .map(|device| rows(&mut Stager::new(&stored, device), &recording, &all_voters(&recording)));
     assert_close(kernels.as_flattened(), module.as_flattened(), PARITY, "the stored one");
 
-    let Some(file) = real_data("weights/robustsleepnet/without-dodh.gz") else { return };
+    let file = real_data("weights/robustsleepnet/without-dodh.gz");
     let (bytes, folder) = (std::fs::read(file).unwrap(), tempfile::tempdir().unwrap());
     for (length, cause) in [(1536, "has no state.torch"), (400_000, "damaged")] {
         std::fs::write(folder.path().join("cut.gz"), &bytes[..length]).unwrap();

@@ -9,13 +9,13 @@ use burn::nn::gru::{BiGru, BiGruConfig};
 use burn::nn::{BatchNorm, Linear, LinearConfig};
 use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, TensorData};
+use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
 pub use self::spectra::{BINS, FRAMES, Spectra};
 pub use self::windows::Windows;
 use super::parameters::values;
 use super::{Definition, Input, Interface, Loss, Preparation, Sizes};
-use crate::scoring::STAGES;
 
 pub const INPUT: Input = Input { sample_rate: 100, preparation: Preparation::Unclipped };
 /// The epochs that it was trained to see at once.

@@ -2,11 +2,11 @@
 
 use std::f32::consts::TAU;
 
+use hypnolens_core::dsp::{Quartiles, Resampler, Section, filter_both_ways};
 use phastft::planner::PlannerR2c32;
 
 use super::INPUT;
-use crate::dsp::{Quartiles, Resampler, Section, filter_both_ways};
-use crate::model::networks::CLIP;
+use crate::networks::CLIP;
 
 /// In an epoch. One begins each second.
 pub const FRAMES: usize = 28;

@@ -1,7 +1,8 @@
 //! Staging on nights with faulty channels.
 
+use hypnolens_core::test_support::wandering;
+
 use super::*;
-use crate::test_support::wandering;
 
 const EPOCHS: usize = 24;
 
@@ -86,9 +87,9 @@ fn a_derivation_that_a_montage_has_twice_votes_once() {
     let signals =
         [("C3", 1), ("M2", 2), ("C3-A2", 3)].map(|(label, seed)| Signal::eeg(label, seed));
     let (_folder, recording) = Edf::new(30, signals.into()).open();
-    let mut montage = crate::recording::Montage::usual(&recording);
+    let mut montage = hypnolens_core::recording::Montage::usual(&recording);
     montage.traces[0].references = vec!["M2".into()];
-    let view = recording.view(&montage, crate::time::Time::ZERO);
+    let view = recording.view(&montage, hypnolens_core::time::Time::ZERO);
     assert_eq!(Voters::choose(&view, |_| None).eeg, [0]);
 }
 

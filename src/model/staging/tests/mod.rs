@@ -4,19 +4,19 @@ mod preparation;
 use std::ops::ControlFlow;
 
 use burn::tensor::Device;
+use hypnolens_core::recording::Recording;
+use hypnolens_core::scoring::Probabilities;
+use hypnolens_core::test_support::{Edf, Signal, assert_close};
+use hypnolens_core::time::Epoch;
 
 use super::prepare::{Unusable, prepare};
 use super::*;
-use crate::model::kernels::cpu::{CpuEngine, Isa};
-use crate::model::kernels::engine::{DeviceChoice, Engine};
-use crate::model::kernels::gpu::{Gpu, GpuEngine};
-use crate::model::networks::tests::{by_module, padded, small_model, small_network};
-use crate::model::networks::usleep::Padding;
-use crate::model::networks::{Card, EPOCH_SAMPLES, Input, Model, Network};
-use crate::recording::Recording;
-use crate::scoring::Probabilities;
-use crate::test_support::{Edf, Signal, assert_close};
-use crate::time::Epoch;
+use crate::kernels::cpu::{CpuEngine, Isa};
+use crate::kernels::engine::{DeviceChoice, Engine};
+use crate::kernels::gpu::{Gpu, GpuEngine};
+use crate::networks::tests::{by_module, padded, small_model, small_network};
+use crate::networks::usleep::Padding;
+use crate::networks::{Card, EPOCH_SAMPLES, Input, Model, Network};
 
 /// The agreement asked of every device with the authors' code.
 pub const PARITY: f32 = 1e-3;
@@ -105,7 +105,7 @@ pub fn all_voters(recording: &Recording) -> Voters {
 }
 
 pub fn unstaged(rows: &[Probabilities]) -> Vec<std::ops::Range<usize>> {
-    crate::recording::quality::runs(rows, |row| row[0].is_nan()).collect()
+    hypnolens_core::recording::quality::runs(rows, |row| row[0].is_nan()).collect()
 }
 
 pub fn prepared(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {

@@ -1,11 +1,13 @@
 //! A channel as a network gets it.
 
+use hypnolens_core::test_support::{read_npy, real_data};
+
 use super::*;
-use crate::test_support::{read_npy, real_data};
 
 #[test]
+#[ignore = "needs the real test data"]
 fn prepared_signals_match_scipy() {
-    let Some(data) = real_data("") else { return };
+    let data = real_data("");
     for (recording, channels, reference) in [
         ("reference/input-48-epochs.edf", &[0, 2][..], "reference/prepared-C3-EOG1.npy"),
         ("excerpts/sleepedf-cut1-PSG.edf", &[0], "reference/prepared-sleepedf-cut1-FpzCz.npy"),

@@ -1,0 +1,118 @@
+//! Why a scoring cannot be read or written.
+
+use std::io;
+use std::path::PathBuf;
+
+use hypnolens_core::recording::OpenError;
+use hypnolens_core::time::Time;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Recording(#[from] OpenError),
+    #[error("cannot read {}: {fault}{}", path.display(), fault.advice())]
+    Read { path: PathBuf, fault: Fault },
+    #[error("cannot write {}: {cause}", path.display())]
+    Write { path: PathBuf, cause: io::Error },
+    #[error("cannot write {}: the name must end in {endings}", path.display())]
+    Extension { path: PathBuf, endings: String },
+    #[error("will not write over {}: it is {what}. Choose another name", path.display())]
+    Protected { path: PathBuf, what: &'static str },
+}
+
+/// A place in a file, such as line 12.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error("{0} {1}")]
+pub struct At(pub &'static str, pub usize);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(
+        "it is not a scoring in a format that hypnolens knows. Export it as EDF+, XML, or a table with a column of stages"
+    )]
+    NotAScoring,
+    #[error("it holds no sleep stages")]
+    NoStages,
+    #[error("it has more than {0}")]
+    Limit(&'static str),
+    #[error("{0}")]
+    Incomplete(String),
+    #[error("it is damaged ({0}). Export it again")]
+    Damaged(String),
+    #[error(
+        "{0} is no later than the stage before it. A table must hold one scoring of one night, sorted by time"
+    )]
+    OutOfOrder(At),
+    #[error("{at} has {found:?}, which is not {expected}")]
+    Value { at: At, found: String, expected: &'static str },
+    #[error(
+        "it lists changes of stage, but what its numbers measure is not said. Add a header such as onset_s, duration_s, stage"
+    )]
+    Unlabelled,
+    #[error("{at} has the number {found}, and what numbers mean differs between labs")]
+    BareNumber { at: At, found: String },
+    #[error("{at} has {found:?}, which is neither a known stage nor among the codes given")]
+    UnknownStage { at: At, found: String },
+    #[error("{at} has {found:?} where a stage should stand, and it is no known stage")]
+    StageOrEvent { at: At, found: String },
+    #[error(
+        "its stages come at uneven times, as triggers and notes do: {at} is {gap} s after the one before"
+    )]
+    Uneven { at: At, gap: Time },
+    #[error("{at} {cause}")]
+    Implausible { at: At, cause: String },
+    #[error("its times begin at 00:00:00, which could be midnight or the start of the recording")]
+    Midnight,
+    #[error("the length of its epochs is not known: {0}")]
+    EpochLength(String),
+    #[error("it has several scorings: {}", names.join(", "))]
+    Column { names: Vec<String>, are_numbers: bool },
+    #[error("{at} has the date {found}, in which day and month could be either way round")]
+    DateOrder { at: At, found: String },
+}
+
+impl Fault {
+    pub fn value(at: At, found: &str, expected: &'static str) -> Self {
+        Self::Value { at, found: format!("{found:.40}"), expected }
+    }
+
+    pub fn damaged(error: impl std::fmt::Display) -> Self {
+        Self::Damaged(format!("{:.200}", error.to_string()))
+    }
+
+    /// Whether the user can settle it with an option.
+    pub fn is_question(&self) -> bool {
+        !self.advice().is_empty()
+    }
+
+    fn advice(&self) -> String {
+        const CODES: &str =
+            "--codes (aasm if 4 is REM, rk if 5 is, ucddb if 1 is, or a list such as 0=W,1=REM)";
+        match self {
+            Self::BareNumber { .. } => format!(
+                ". Name the meaning with {CODES}. If its rows are not 30 s apart, add --epoch SECONDS"
+            ),
+            Self::UnknownStage { found, .. } => format!(
+                ". Name its meaning with --codes, as in --codes \"{found}=?\" for not scored"
+            ),
+            Self::StageOrEvent { found, .. } => format!(
+                ". Name its meaning with --codes, as in --codes \"{found}=?\" for not scored, or --codes \"{found}=event\""
+            ),
+            Self::Uneven { .. } => ". If they are stages that keep to no epochs, add --epoch 1".into(),
+            Self::Midnight => {
+                ". If they count from the start, add --from-start. If they are times of day, head their column Clock time".into()
+            }
+            Self::EpochLength(_) => ". Give it with --epoch SECONDS".into(),
+            Self::Column { are_numbers: false, .. } => ". Choose one with --column".into(),
+            Self::Column { .. } => {
+                format!(". Choose one with --column, and name what its numbers mean with {CODES}")
+            }
+            Self::DateOrder { .. } => {
+                ". Name the order with --date-order dmy or --date-order mdy".into()
+            }
+            _ => String::new(),
+        }
+    }
+}

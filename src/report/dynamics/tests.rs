@@ -1,0 +1,145 @@
+use hypnolens_core::random::Random;
+use hypnolens_core::scoring::Stage::{N1, N2, W};
+use hypnolens_core::scoring::parse_label;
+
+use super::cohort::{Subject, baseline, repetition, segments};
+use super::*;
+use crate::figures::chart::Body;
+
+const SECOND: Rate = Rate::every(128);
+const NIGHT: Range<Time> = Time::ZERO..Time::DAY;
+
+fn series(rate: Rate, labels: &str) -> Series {
+    Series::of_labels(rate, labels.split(' ').map(|word| parse_label(word).unwrap()).collect())
+}
+
+fn value(measures: &Measures, column: &str) -> f64 {
+    measures.values()[Measures::columns().iter().position(|other| other == column).unwrap()]
+}
+
+#[test]
+fn triplets_and_bouts_worked_by_hand() {
+    let night = series(Rate::EPOCH, "W N1 W N1 N2 N2 N3 ? N2 R N2 W W");
+    let period = night.sleep_period().unwrap();
+    assert_eq!(period, Time::EPOCH..Time::EPOCH * 11);
+    // Nine staged epochs are 0.075 h.
+    let counts = |counting| {
+        let measures = Measures::of(&night, &period, counting);
+        let found = Triplets::columns()
+            .zip(measures.triplets.per_hour(measures.hours))
+            .filter(|(_, rate)| *rate > 0.0);
+        Vec::from_iter(found.map(|(name, rate)| format!("{} {:.0}", &name[8..], rate * 0.075)))
+            .join(", ")
+    };
+    assert_eq!(counts(Counting::Outputs), "W_N1_N2 1, N1_W_N1 1, N2_REM_N2 1");
+    assert_eq!(counts(Counting::Runs), "W_N1_N2 1, N1_W_N1 1, N1_N2_N3 1, N2_REM_N2 1");
+    let measures = Measures::of(&night, &period, Counting::Outputs);
+    for (column, expected) in [
+        ("hours", 0.075),
+        ("transitions_per_hour", 80.0),
+        ("N2_pct", 400.0 / 9.0),
+        ("N2_mean_bout_s", 40.0),
+    ] {
+        assert!((value(&measures, column) - expected).abs() < 1e-9, "{column}");
+    }
+    let Body::Curves { curves, .. } = charts::survival(&night, &measures).body else { panic!() };
+    assert_eq!(
+        Vec::from_iter(curves[2].points.iter().map(|point| (point.x, point.y.round()))),
+        [(30.0, 100.0), (60.0, 33.0)]
+    );
+    assert!(Triplets::columns().count() == 80 && series(SECOND, "W ? W").sleep_period().is_none());
+}
+
+#[test]
+fn entropy_and_mixing_worked_by_hand() {
+    let rows = vec![[1.0, 0.0, 0.0, 0.0, 0.0], [0.5, 0.25, 0.25, 0.0, 0.0], Prediction::UNSTAGED];
+    let measures = Measures::of(&Series::of_rows(SECOND, rows), &NIGHT, Counting::Outputs);
+    assert_eq!(
+        [value(&measures, "mean_entropy_bits"), value(&measures, "mixed_pct")],
+        [0.75, 50.0]
+    );
+    assert!(value(&measures, "REM_mean_bout_s").is_nan());
+}
+
+#[test]
+fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_alike() {
+    let mut labels = vec![Some(N2); 90];
+    [5..8, 28..33, 56..64].into_iter().for_each(|rows| labels[rows].fill(Some(W)));
+    labels[64..].fill(Some(N1));
+    let found = intrusions(
+        &Series::of_labels(SECOND, labels),
+        &[Some(N2), Some(N2), Some(N1)],
+        &NIGHT,
+        Time::from_secs(3),
+    );
+    let found: Vec<_> = found
+        .iter()
+        .map(|found| format!("{}-{} {}", found.times.start, found.times.end, found.name()))
+        .collect();
+    assert_eq!(
+        found,
+        ["28-33 Candidate W in N2", "56-60 Candidate W in N2", "60-64 Candidate W in N1"]
+    );
+}
+
+#[test]
+fn confidence_around_transitions_has_its_mean_and_spread() {
+    let (scored, fast) = (
+        [Some(N2), Some(W), Some(N2), Some(W)],
+        series(Rate::every(15 * 128), "N2 N2 W W N2 W W W"),
+    );
+    let onsets = transitions(&scored, [N2, W]);
+    let Body::Curves { curves, .. } = charts::around(&fast, "N2 to W", &onsets, Time::EPOCH).body
+    else {
+        panic!()
+    };
+    assert_eq!(
+        [10, 45, 70].map(|bin| (curves[0].points[bin].y, curves[0].points[bin].spread)),
+        [(0.0, 0.0), (0.5, 0.5), (1.0, 0.0)]
+    );
+}
+
+#[test]
+fn segments_are_whole_and_mostly_staged() {
+    let night = series(Rate::EPOCH, "N2 W N2 N2 ? ? ? N2 N2 N2 N2 N2 N2");
+    let found =
+        segments(&night, &night.sleep_period().unwrap(), Time::EPOCH * 4, Counting::Outputs);
+    assert_eq!(
+        Vec::from_iter(found.iter().map(|segment| segment.iter().sum::<f64>())),
+        [30.0, 0.0]
+    );
+}
+
+#[test]
+fn the_forest_finds_a_small_group_by_its_mark_but_not_by_knowing_the_person() {
+    let random = &mut Random::new(1, 0);
+    let mut cohort = |mark: f64| {
+        let subject = |index: usize| {
+            let group = usize::from(index < 5);
+            let own: Vec<_> = (0..80)
+                .map(|feature| {
+                    f64::from(random.normal(1.0)) + mark * (group * (feature % 2)) as f64
+                })
+                .collect();
+            Subject { group, segments: vec![own; 2] }
+        };
+        Vec::from_iter((0..15).map(subject))
+    };
+    let (marked, unmarked) = (cohort(3.0), cohort(0.0));
+    let f1 = |subjects: &[Subject], shuffle| {
+        (0..2).map(|number| repetition(subjects, 7, number, shuffle).unwrap()).sum::<f64>() / 2.0
+    };
+    assert_eq!((f1(&marked, false), baseline(&marked)), (1.0, 0.4));
+    assert!(f1(&unmarked, false) < 0.7 && f1(&marked, true) < 0.7);
+    assert_eq!(f1(&unmarked, false), f1(&unmarked, false));
+}
+
+#[test]
+fn three_groups_are_told_apart_by_features_that_are_mostly_zero() {
+    let subject = |index: usize| {
+        let group = index % 4 % 3;
+        let row = (0..80).map(|feature| f64::from(feature % 20 == group)).collect();
+        Subject { group, segments: vec![row; 4] }
+    };
+    assert_eq!(repetition(&Vec::from_iter((0..20).map(subject)), 0, 0, false).unwrap(), 1.0);
+}

@@ -1,0 +1,186 @@
+//! What the program remembers between runs. It is a convenience: no work is kept here.
+
+pub mod crash;
+pub mod montages;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use hypnolens_core::files;
+use hypnolens_detect::{Detector, HypopnoeaRule};
+use serde::{Deserialize, Serialize};
+
+const VERSION: u32 = 3;
+const FILE_NAME: &str = "settings.json";
+const MAX_RECENT: usize = 8;
+/// The labels under which formats 1 and 2 keep a key, and today's.
+const RELABELLED: [(&str, &str); 5] = [
+    ("Sign off the night", "Sign off the night…"),
+    ("Confirm the model's stage", "Confirm the stage"),
+    ("Next candidate", "Next event to review"),
+    ("Make the candidate an event", "Confirm the event"),
+    ("Reject the candidate", "Reject the event"),
+];
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    version: u32,
+    pub scorer: Option<String>,
+    /// The one model of format 1.
+    #[serde(skip_serializing)]
+    model: Option<PathBuf>,
+    /// Those that stage together, by name or path. With none, the starter.
+    pub models: Vec<PathBuf>,
+    /// The recommended ones are offered at one start only.
+    pub was_offered_models: bool,
+    pub hide_starter_line: bool,
+    /// Of each screen that was calibrated, by its size in pixels.
+    pub pixels_per_mm: BTreeMap<String, f32>,
+    pub theme: Theme,
+    /// The latest first.
+    pub recent: Vec<PathBuf>,
+    pub hide_identity: bool,
+    /// Nights that the scorer has not begun open blind.
+    pub open_blind: bool,
+    pub never_stage_ahead: bool,
+    /// The detectors that run on each night.
+    pub proposed: BTreeSet<Detector>,
+    pub hypopnoea_rule: HypopnoeaRule,
+    /// Keys in place of the usual ones, by the label of what they do.
+    pub keys: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Theme {
+    #[default]
+    System,
+    Light,
+    Dark,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot use the settings in {}: {cause}", path.display())]
+pub struct SettingsError {
+    path: PathBuf,
+    cause: io::Error,
+}
+
+impl Settings {
+    pub fn load(data_folder: &Path) -> Result<Self, SettingsError> {
+        let path = data_folder.join(FILE_NAME);
+        let read = || match std::fs::read(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
+            bytes => match serde_json::from_str::<Self>(&files::decode_file(&bytes?))? {
+                settings if settings.version > VERSION => {
+                    Err(io::Error::other("a newer hypnolens wrote them"))
+                }
+                mut settings => {
+                    settings.models.extend(settings.model.take());
+                    for (former, label) in RELABELLED {
+                        let key = settings.keys.remove(former);
+                        settings.keys.extend(key.map(|key| (label.to_owned(), key)));
+                    }
+                    Ok(settings)
+                }
+            },
+        };
+        read().map_err(|cause| SettingsError { path, cause })
+    }
+
+    /// Changes the settings as they are on disk now, so that two windows do not undo each other.
+    /// A file that cannot be read is left as it is.
+    pub fn update(data_folder: &Path, change: impl FnOnce(&mut Self)) -> Result<(), SettingsError> {
+        let mut settings = Self { version: VERSION, ..Self::load(data_folder)? };
+        change(&mut settings);
+        let path = data_folder.join(FILE_NAME);
+        std::fs::create_dir_all(data_folder)
+            .and_then(|()| {
+                files::write_whole(&path, |out| Ok(serde_json::to_writer_pretty(out, &settings)?))
+            })
+            .map_err(|cause| SettingsError { path, cause })
+    }
+
+    pub fn add_recent(&mut self, path: &Path) {
+        // JSON cannot hold a path that is not Unicode.
+        if path.to_str().is_some() {
+            self.recent.retain(|other| other != path);
+            self.recent.insert(0, path.to_owned());
+            self.recent.truncate(MAX_RECENT);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hypnolens_core::test_support::frozen;
+
+    use super::*;
+
+    #[test]
+    fn settings_of_format_1_open_whole() {
+        let expected = Settings {
+            version: 1,
+            scorer: Some("scorer-a".into()),
+            models: vec!["/models/net.h5".into()],
+            theme: Theme::Dark,
+            recent: vec!["/nights/b.edf".into(), "/nights/a.edf".into()],
+            ..Settings::default()
+        };
+        assert_eq!(Settings::load(&frozen("")).unwrap(), expected);
+    }
+
+    #[test]
+    fn settings_of_format_2_open_whole_and_are_written_as_they_were() {
+        let (sample, folder) = (frozen("settings-2"), tempfile::tempdir().unwrap());
+        let settings = Settings::load(&sample).unwrap();
+        assert_eq!(
+            settings.models,
+            ["starter", "/models/robustsleepnet.safetensors"].map(PathBuf::from)
+        );
+        assert!(settings.was_offered_models && settings.theme == Theme::Light);
+        Settings::update(folder.path(), |own| *own = settings.clone()).unwrap();
+        assert_eq!(Settings::load(folder.path()).unwrap(), settings);
+    }
+
+    #[test]
+    fn settings_of_format_3_open_whole() {
+        let expected = Settings {
+            version: 3,
+            scorer: Some("scorer-a".into()),
+            was_offered_models: true,
+            hide_starter_line: true,
+            pixels_per_mm: [("1920x1080".into(), 3.625)].into(),
+            theme: Theme::Dark,
+            never_stage_ahead: true,
+            keys: [("Confirm the stage".into(), "C".into())].into(),
+            ..Settings::default()
+        };
+        assert_eq!(Settings::load(&frozen("settings-3")).unwrap(), expected);
+        let (proposed, hypopnoea_rule) =
+            ([Detector::Breathing, Detector::SlowWave].into(), HypopnoeaRule::Four);
+        assert_eq!(
+            Settings::load(&frozen("settings-3-proposals")).unwrap(),
+            Settings { proposed, hypopnoea_rule, ..expected }
+        );
+    }
+
+    #[test]
+    fn a_key_chosen_under_an_actions_former_label_still_works() {
+        let folder = tempfile::tempdir().unwrap();
+        let former = r#"{"version": 2, "keys": {"Next candidate": "J"}}"#;
+        std::fs::write(folder.path().join(FILE_NAME), former).unwrap();
+        assert_eq!(Settings::load(folder.path()).unwrap().keys["Next event to review"], "J");
+    }
+
+    #[test]
+    fn settings_of_a_newer_program_are_not_written_over() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(FILE_NAME);
+        std::fs::write(&path, r#"{"version": 99}"#).unwrap();
+        assert!(Settings::update(folder.path(), |settings| settings.theme = Theme::Dark).is_err());
+        assert_eq!(std::fs::read_to_string(path).unwrap(), r#"{"version": 99}"#);
+    }
+}

@@ -1,0 +1,121 @@
+//! The montages that a user has saved under a name, and how each recorder's nights were last laid out.
+
+use std::path::Path;
+
+use anyhow::{Context, ensure};
+use hypnolens_core::files;
+use hypnolens_core::recording::{Montage, Recording};
+use serde::{Deserialize, Serialize};
+
+const VERSION: u32 = 2;
+const FILE_NAME: &str = "montages.json";
+const MAX_RECORDERS: usize = 20;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Montages {
+    version: u32,
+    /// The latest first.
+    pub saved: Vec<Saved>,
+    /// One for each recorder, of which only the arrangement is used.
+    #[serde(default)]
+    arranged: Vec<Saved>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Saved {
+    /// The labels in the file that it was made for, by which its recorder is known.
+    recorder: Vec<String>,
+    pub montage: Montage,
+}
+
+impl Saved {
+    pub fn new(montage: &Montage, recording: &Recording) -> Self {
+        Self { recorder: recorder_of(recording), montage: montage.clone() }
+    }
+}
+
+fn recorder_of(recording: &Recording) -> Vec<String> {
+    recording.file_channels().iter().map(|channel| channel.label.clone()).collect()
+}
+
+impl Montages {
+    pub fn load(data_folder: &Path) -> anyhow::Result<Self> {
+        let path = data_folder.join(FILE_NAME);
+        let read = || {
+            let montages: Self = if path.exists() {
+                serde_json::from_str(&files::decode_file(&std::fs::read(&path)?))?
+            } else {
+                Self::default()
+            };
+            ensure!(montages.version <= VERSION, "a newer hypnolens wrote them");
+            Ok(montages)
+        };
+        read().with_context(|| format!("cannot use the montages in {}", path.display()))
+    }
+
+    /// Changes them as they are on disk now, so that two windows do not undo each other.
+    pub fn update(data_folder: &Path, change: impl FnOnce(&mut Self)) -> anyhow::Result<()> {
+        let mut all = Self { version: VERSION, ..Self::load(data_folder)? };
+        change(&mut all);
+        std::fs::create_dir_all(data_folder)
+            .and_then(|()| {
+                files::write_whole(&data_folder.join(FILE_NAME), |out| {
+                    Ok(serde_json::to_writer(out, &all)?)
+                })
+            })
+            .context("cannot save the montage")
+    }
+
+    /// In place of any of its name.
+    pub fn save(&mut self, new: Saved) {
+        self.saved.retain(|saved| saved.montage.name != new.montage.name);
+        self.saved.insert(0, new);
+    }
+
+    pub fn remember_arrangement(&mut self, new: Saved) {
+        self.arranged.retain(|saved| saved.recorder != new.recorder);
+        self.arranged.insert(0, new);
+        self.arranged.truncate(MAX_RECORDERS);
+    }
+
+    /// For a night that has none of its own.
+    pub fn first_for(&self, recording: &Recording) -> Montage {
+        let recorder = recorder_of(recording);
+        let fits = |saved: &&Saved| saved.recorder == recorder && saved.montage.fits(recording);
+        let saved = self.saved.iter().find(fits).map(|saved| saved.montage.clone());
+        let mut montage = saved.unwrap_or_else(|| Montage::usual(recording));
+        self.arranged.iter().filter(fits).for_each(|last| montage.arrange_as(&last.montage));
+        montage
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hypnolens_core::recording::{Job, Part};
+    use hypnolens_core::test_support::{Edf, frozen};
+
+    use super::*;
+
+    #[test]
+    fn montages_of_format_1_open_whole() {
+        let (montages, (_folder, recording)) =
+            (Montages::load(&frozen("")).unwrap(), Edf::night(1).open());
+        let montage = montages.first_for(&recording);
+        let (trace, seat) = (&montage.traces[0], montage.layout(Job::Staging).seats[0]);
+        assert_eq!(
+            (montage.name.as_str(), trace.colour, trace.gain, trace.votes, seat.in_slow_pane),
+            ("lab", Some([200, 0, 0]), 2.0, Some(true), false)
+        );
+    }
+
+    #[test]
+    fn montages_of_format_2_open_whole() {
+        let (montages, (_folder, recording)) =
+            (Montages::load(&frozen("montages-2")).unwrap(), Edf::night(1).open());
+        let montage = montages.first_for(&recording);
+        let (trace, layout) = (&montage.traces[1], montage.layout(Job::Legs));
+        assert_eq!((trace.title().as_str(), trace.microvolts_per_mm), ("Central", Some(7.0)));
+        assert_eq!((layout.seats[0].height, layout.sizes[&Part::Bands]), (2.5, 0.125));
+        assert!(layout.hidden.contains(&Part::Overview));
+    }
+}
