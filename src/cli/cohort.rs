@@ -9,8 +9,10 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::figure;
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, ReadOptions, as_text};
 use hypnolens_formats::review::Scoring;
+use hypnolens_formats::review::remedy_in;
 use hypnolens_model::Rate;
 use hypnolens_report::dynamics::cohort::{self, Subject};
 use hypnolens_report::dynamics::{Series, Triplets};
@@ -83,7 +85,7 @@ impl Score {
 }
 
 impl Cohort {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let members = groups::read(&self.groups, &self.nights, warnings)?;
         let recordings = members.iter().filter(|member| groups::is_recording(&member.path)).count();
         ensure!(
@@ -107,9 +109,13 @@ impl Cohort {
             worker.begin(index, &member.path);
             match self.features(member, recordings > 0, &mut worker, warnings) {
                 Ok(own) => features.extend(own),
-                Err(error) => {
-                    warnings.push(format!("{} is left out: {error:#}.", member.path.display()))
-                }
+                Err(error) => warnings.push(
+                    Warning::new(
+                        WarningCode::FileLeftOut,
+                        format!("{} is left out: {error:#}.", member.path.display()),
+                    )
+                    .with_remedy(remedy_in(&error)),
+                ),
             }
         }
         drop(worker);
@@ -144,7 +150,7 @@ impl Cohort {
         member: &'a Member,
         is_recording: bool,
         worker: &mut Worker,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Vec<Features<'a>>> {
         let (series, period, source) = if is_recording {
             let recording = Recording::open(&member.path)?.with_derivations();
@@ -171,7 +177,7 @@ impl Cohort {
     }
 
     /// A list whose rows are shorter than an epoch keeps them.
-    fn hypnogram(&self, member: &Member, warnings: &mut Vec<String>) -> anyhow::Result<Series> {
+    fn hypnogram(&self, member: &Member, warnings: &mut Vec<Warning>) -> anyhow::Result<Series> {
         let options = self.answers.options();
         if let Some(Ok(rate)) = options.epoch.map(|length| format!("1/{length}").parse::<Rate>()) {
             let row_by_row =

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use hypnolens_core::scoring::matching::Matches;
 use hypnolens_core::scoring::{Agreement, Family, Hypnogram, Stage, figure};
+use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange::{self, Fault, ReadOptions};
 use hypnolens_formats::review::LoadError;
 use serde_json::{Value, json};
@@ -31,7 +32,7 @@ fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Compare {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let paths = [self.reference.clone(), self.other.clone()];
         let (agreement, pair) = match self.reading.load(&paths, warnings) {
             Ok(pair) => (Agreement::between(&pair[0].labels, &pair[1].labels), pair),
@@ -71,7 +72,7 @@ impl Compare {
     fn without_stages(
         &self,
         paths: &[PathBuf; 2],
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Option<Vec<Hypnogram>>> {
         // The answers may be about one of the two only.
         let read = |path: &PathBuf| {

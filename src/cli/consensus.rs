@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::bail;
 use hypnolens_core::files;
 use hypnolens_core::scoring::{Agreement, Consensus, Rule, Source, figure};
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, probabilities};
 use serde_json::json;
 
@@ -38,7 +39,7 @@ pub struct Vote {
 }
 
 impl Vote {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let paths = [self.hypnograms.as_slice(), self.adjudicator.as_slice()].concat();
         // Ties go by the scorers' names, so only those who decide are renamed before the vote.
         let mut scorers = self.reading.aligned(&paths, warnings)?;
@@ -55,9 +56,12 @@ impl Vote {
                 .filter(|own| matches!(own, Source::Model | Source::Imported))
                 .count();
             if unseen > 0 {
-                warnings.push(format!(
-                    "{} has not set or confirmed {unseen} epochs, and casts no vote on them.",
-                    scorer.name
+                warnings.push(Warning::new(
+                    WarningCode::NotReviewed,
+                    format!(
+                        "{} has not set or confirmed {unseen} epochs, and casts no vote on them.",
+                        scorer.name
+                    ),
                 ));
             }
         }
@@ -83,10 +87,12 @@ impl Vote {
             .iter()
             .chain(&adjudicator)
             .filter_map(|scorer| hypnogram.omission(&scorer.name, &scorer.events));
-        warnings.extend(omitted);
+        warnings
+            .extend(omitted.into_iter().map(|text| Warning::new(WarningCode::EventsLeftOut, text)));
         let lost = exchange::lost_events(&self.output, &hypnogram);
         warnings.extend(
-            lost.map(|lost| format!("{lost} An .edf, .xml or _events.tsv file keeps them.")),
+            lost.map(|lost| format!("{lost} An .edf, .xml or _events.tsv file keeps them."))
+                .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
         );
         if let Some(path) = &self.shares {
             inputs.push(self.output.clone());

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use hypnolens_core::scoring::count;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, Format};
 
 use super::reading::{ENDINGS, Reading};
@@ -23,7 +24,7 @@ pub struct Convert {
 }
 
 impl Convert {
-    pub fn run(mut self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(mut self, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         if self.events.is_some() || Format::of(&self.output).is_some_and(Format::holds_events) {
             self.reading.take_events_alone();
         }
@@ -31,21 +32,28 @@ impl Convert {
             self.reading.load_with_events(&self.hypnogram, &self.add_events, warnings)?;
         let paths = [vec![self.hypnogram], self.add_events].concat();
         if !hypnogram.has_epochs() {
-            warnings.push(format!("{} has no stages, so no epoch is scored.", hypnogram.name));
+            warnings.push(Warning::new(
+                WarningCode::StagesLeftOut,
+                format!("{} has no stages, so no epoch is scored.", hypnogram.name),
+            ));
         }
         let mut inputs = self.reading.inputs(&paths);
         self.reading.write(&self.output, &hypnogram, &inputs, warnings)?;
         let proposed = hypnogram.events.iter().filter(|own| own.is_proposed()).count();
         if proposed > 0 && Format::of(&self.output).is_some_and(Format::holds_events) {
-            warnings.push(format!(
-                "This format cannot say that {} are proposals that nobody has reviewed.",
-                count(proposed, "event")
+            warnings.push(Warning::new(
+                WarningCode::ExportIncomplete,
+                format!(
+                    "This format cannot say that {} are proposals that nobody has reviewed.",
+                    count(proposed, "event")
+                ),
             ));
         }
         if self.events.is_none() {
             let lost = exchange::lost_events(&self.output, &hypnogram);
             warnings.extend(
-                lost.map(|lost| format!("{lost} --events FILE.csv writes them to a table.")),
+                lost.map(|lost| format!("{lost} --events FILE.csv writes them to a table."))
+                    .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
             );
         }
         inputs.push(self.output);

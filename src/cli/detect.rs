@@ -106,7 +106,9 @@ impl Detect {
         };
         let load = |path: &PathBuf| Scoring::load(path, &options, recording, &mut warnings);
         let scorings = files.iter().map(load).collect::<Result<Vec<_>, _>>()?;
-        warnings.iter().for_each(|own| worker.warn(&recording.path, own));
+        warnings
+            .iter()
+            .for_each(|own| worker.warn(&recording.path, &super::wording::warning_text(own)));
         let scoring = match scorings.as_slice() {
             [] => bail!(
                 "no scoring in {} is named after {}",
@@ -141,7 +143,9 @@ impl Detect {
         let (stages, wake) = match given {
             None if !self.any_stage => self.stage(worker, recording)?,
             given => {
-                recording.warnings.iter().for_each(|own| worker.warn(&recording.path, own));
+                recording.warnings.iter().for_each(|own| {
+                    worker.warn(&recording.path, &super::wording::warning_text(own))
+                });
                 (given.map(|own| own.labels), None)
             }
         };

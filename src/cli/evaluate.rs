@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use hypnolens_core::files;
 use hypnolens_core::scoring::{Stage, figure};
+use hypnolens_core::warning::{Warning, WarningCode};
+use hypnolens_formats::review::remedy_in;
 use hypnolens_model::training::{Evaluation, Night, cohort};
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
@@ -29,7 +31,7 @@ pub struct Evaluate {
 }
 
 impl Evaluate {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let mut stager = self.network.ensemble(&self.network.weights()?)?;
         let model = stager.name();
         let options = self.answers.options();
@@ -41,7 +43,7 @@ impl Evaluate {
         for night in bar.wrap_iter(nights.iter()) {
             let name = files::name_of(&night.path);
             match Evaluation::of_night(&mut stager, night, |note| {
-                warnings.push(format!("{name}: {note}"))
+                warnings.push(Warning::new(WarningCode::SignalUnusable, format!("{name}: {note}")))
             }) {
                 Ok(mut evaluation) => {
                     pooled.add(&evaluation);
@@ -50,14 +52,18 @@ impl Evaluate {
                     );
                     results.push((night, evaluation));
                 }
-                Err(error) => warnings.push(format!("{error:#}. It is left out.")),
+                Err(error) => warnings.push(
+                    Warning::new(WarningCode::FileLeftOut, format!("{error:#}. It is left out."))
+                        .with_remedy(remedy_in(&error)),
+                ),
             }
         }
         ensure!(!results.is_empty(), "none of the nights could be staged");
         if nights.iter().any(|night| night.simulated) {
-            warnings.push(
-                "Agreement on simulated nights says nothing of accuracy on real ones.".into(),
-            );
+            warnings.push(Warning::new(
+                WarningCode::SimulatedData,
+                "Agreement on simulated nights says nothing of accuracy on real ones.",
+            ));
         }
         if let Some(ranking) = &pooled.ranking {
             return print_detection(out, &model, &detected, ranking.figures(), self.json);

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::excerpt;
 use hypnolens_formats::review::Scoring;
 
@@ -39,7 +40,7 @@ fn elapsed(text: &str) -> Result<Time, &'static str> {
 }
 
 impl Excerpt {
-    pub fn run(self, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let recording = Recording::open(&self.recording)?;
         warnings.extend_from_slice(&recording.warnings);
         let load =
@@ -48,7 +49,10 @@ impl Excerpt {
         let inputs = [recording.paths(), Vec::from_iter(self.scoring)].concat();
         let times = self.from..self.to.unwrap_or(recording.span());
         warnings.extend(
-            scoring.as_ref().and_then(|scoring| excerpt::lost_events(scoring, times.clone())),
+            scoring
+                .as_ref()
+                .and_then(|scoring| excerpt::lost_events(scoring, times.clone()))
+                .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
         );
         Ok(excerpt::write(&self.output, &recording, times, scoring.as_ref(), &inputs)?)
     }

@@ -6,6 +6,7 @@ use anyhow::{Context, bail, ensure};
 use hypnolens_core::files;
 use hypnolens_core::recording;
 use hypnolens_core::scoring::words::{is_among, plain_words};
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, Cells};
 
 pub struct Member {
@@ -19,7 +20,7 @@ pub struct Member {
 pub fn read(
     table: &Path,
     inputs: &[PathBuf],
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<Member>> {
     let mut listed = Vec::new();
     for input in inputs {
@@ -41,7 +42,8 @@ pub fn read(
         listed
             .iter()
             .filter(is_left)
-            .map(|path| format!("{} is in no group, and is left out.", path.display())),
+            .map(|path| format!("{} is in no group, and is left out.", path.display()))
+            .map(|text| Warning::new(WarningCode::FileLeftOut, text)),
     );
     Ok(members)
 }
@@ -54,7 +56,7 @@ pub fn is_recording(path: &Path) -> bool {
 fn parse(
     table: &Path,
     listed: &[PathBuf],
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<Member>> {
     let cells = Cells::parse_names(
         &exchange::text_of(files::first_bytes(table, 16 << 20)?)
@@ -81,7 +83,10 @@ fn parse(
             "{at} lacks a file or a group. The columns are recording, group and perhaps subject"
         );
         let Some(path) = find(name, listed, table).with_context(|| at.to_string())? else {
-            warnings.push(format!("There is no file for {name}, on {at} of the groups."));
+            warnings.push(Warning::new(
+                WarningCode::FileLeftOut,
+                format!("There is no file for {name}, on {at} of the groups."),
+            ));
             continue;
         };
         let subject = subject

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use hypnolens_core::recording::{Annotation, Channel, Recording, Segment};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::Warning;
 use serde::Serialize;
 use serde_json::json;
 
@@ -48,7 +49,7 @@ impl<'a> Listed<'a> {
 }
 
 impl Info {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let recording = Recording::open(&self.recording)?;
         warnings.extend_from_slice(&recording.warnings);
         let annotations = recording.annotations(warnings)?;
@@ -117,7 +118,7 @@ impl Info {
         &self,
         recording: &Recording,
         means: &[Option<f64>],
-        warnings: &[String],
+        warnings: &[Warning],
     ) -> serde_json::Value {
         let segment = |segment: &Segment| json!({ "onset_s": segment.onset.seconds(), "duration_s": segment.duration.seconds() });
         let signal = |(channel, mean): (&Channel, &Option<f64>)| {
@@ -139,7 +140,7 @@ impl Info {
             "duration_s": recording.duration().seconds(),
             "segments": recording.segments.iter().map(segment).collect::<Vec<_>>(),
             "signals": recording.channels.iter().zip(means).map(signal).collect::<Vec<_>>(),
-            "warnings": warnings,
+            "warnings": warnings.iter().map(super::wording::warning_text).collect::<Vec<_>>(),
         })
     }
 }

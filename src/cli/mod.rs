@@ -17,6 +17,7 @@ mod report;
 mod simulate;
 mod stage;
 mod train;
+mod wording;
 mod worker;
 
 use std::io::{self, IsTerminal, Write};
@@ -153,7 +154,9 @@ pub fn run() -> ExitCode {
         Some(Command::Evaluate(command)) => command.run(out, &mut warnings),
         Some(Command::Simulate(command)) => command.run(),
     };
-    warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    warnings
+        .iter()
+        .for_each(|warning| tell(format_args!("warning: {}", wording::warning_text(warning))));
     match result {
         Ok(()) => ExitCode::SUCCESS,
         // The reader, such as `head`, has had enough.
@@ -165,7 +168,7 @@ pub fn run() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            tell(format_args!("error: {error:#}"));
+            tell(format_args!("error: {}", wording::error_text(&error)));
             ExitCode::FAILURE
         }
     }

@@ -7,6 +7,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{ADJUDICATION, AlignError, Event, Hypnogram, lacking};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 use hypnolens_formats::exchange::{self, Codes, DateOrder, ReadOptions, Times};
 use hypnolens_formats::review::{LoadError, Scoring};
 
@@ -72,7 +73,7 @@ impl Reading {
     pub fn load(
         &self,
         paths: &[PathBuf],
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Vec<Hypnogram>> {
         let mut hypnograms = self.aligned(paths, warnings)?;
         hypnograms.iter_mut().enumerate().for_each(|(index, own)| self.withhold(own, paths, index));
@@ -92,7 +93,7 @@ impl Reading {
         &self,
         path: &Path,
         tables: &[PathBuf],
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Hypnogram> {
         let paths = [path.to_owned()];
         let mut hypnogram = self.aligned(&paths, warnings)?.remove(0);
@@ -112,7 +113,7 @@ impl Reading {
         path: &Path,
         options: ReadOptions,
         other: &Hypnogram,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Vec<Event>> {
         let opening = files::first_bytes(path, 400)
             .map(|bytes| files::decode_text(&bytes))
@@ -120,7 +121,10 @@ impl Reading {
         if opening.starts_with("onset_s,duration_s,event")
             && opening.trim_end().lines().count() == 1
         {
-            warnings.push(format!("{} has no events.", files::name_of(path)));
+            warnings.push(Warning::new(
+                WarningCode::EventsLeftOut,
+                format!("{} has no events.", files::name_of(path)),
+            ));
             return Ok(Vec::new());
         }
         let own = self.alone(path, options, warnings)?;
@@ -130,10 +134,10 @@ impl Reading {
             }
             [None, None] => Time::ZERO,
             [Some(start), None] | [None, Some(start)] => {
-                warnings.push(format!(
-                    "Only one of {} and {} has times of day. Both were taken to count from {}. If the recording began at another time, add --recording.",
+                warnings.push(Warning::new(WarningCode::TimesAssumed, format!(
+                    "Only one of {} and {} has times of day. Both were taken to count from {}.",
                     other.name, own.name, start.time()
-                ));
+                )).with_remedy(Remedy::GiveRecordingIfStartDiffers));
                 Time::ZERO
             }
         };
@@ -148,7 +152,7 @@ impl Reading {
         &self,
         path: &Path,
         options: ReadOptions,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Hypnogram> {
         let options = ReadOptions { takes_events_alone: true, ..options };
         Ok(match &self.recording {
@@ -182,7 +186,7 @@ impl Reading {
     pub fn aligned(
         &self,
         paths: &[PathBuf],
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Vec<Hypnogram>> {
         let options = self.answers.options();
         let aligned: Result<Vec<_>, _> = match &self.recording {
@@ -215,21 +219,33 @@ impl Reading {
         path: &Path,
         hypnogram: &Hypnogram,
         inputs: &[PathBuf],
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<()> {
         let format = exchange::format_for(path, inputs)?;
-        warnings.extend(exchange::caution(format, hypnogram));
+        warnings.extend(
+            exchange::caution(format, hypnogram)
+                .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
+        );
         if format.ending == ".ids" && files::stem_of(path).contains('.') {
-            warnings.push("U-Time refuses a name that has more than one dot.".into());
+            warnings.push(Warning::new(
+                WarningCode::ExportIncomplete,
+                "U-Time refuses a name that has more than one dot.",
+            ));
         }
         let origin = hypnogram.timing.and_then(|timing| timing.origin);
         if let (Some(origin), None, Times::Onsets | Times::Epochs) =
             (origin, &self.recording, format.times)
         {
-            warnings.push(format!(
-                "This format has no clock, and its times count from {}. If the recording began at another time, add --recording.",
-                origin.time()
-            ));
+            warnings.push(
+                Warning::new(
+                    WarningCode::ExportIncomplete,
+                    format!(
+                        "This format has no clock, and its times count from {}.",
+                        origin.time()
+                    ),
+                )
+                .with_remedy(Remedy::GiveRecordingIfStartDiffers),
+            );
         }
         Ok(exchange::write(path, hypnogram, inputs)?)
     }

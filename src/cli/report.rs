@@ -9,6 +9,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::{self, Montage, Recording};
 use hypnolens_core::scoring::{Consensus, Hypnogram, lacking};
 use hypnolens_core::time::Epoch;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, Trends};
 use hypnolens_formats::exchange::{self, EXPORT_MARK, ReadOptions};
 use hypnolens_formats::review::{Scoring, scorings_among};
@@ -44,7 +45,7 @@ pub struct Report {
 }
 
 impl Report {
-    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         if self.hypnogram.is_dir() {
             return self.of_folder(out, warnings);
         }
@@ -69,13 +70,14 @@ impl Report {
         hypnogram: &mut Hypnogram,
         recording: Option<&Recording>,
         detectors: &[Detector],
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
         then: impl FnOnce(&report::Report) -> anyhow::Result<T>,
     ) -> anyhow::Result<T> {
         let (mut omissions, mut search) = (Vec::new(), Search::default());
         let seen = recording.map(|recording| {
-            let annotations =
-                recording.annotations(warnings).map_err(|error| warnings.push(format!("{error}.")));
+            let annotations = recording.annotations(warnings).map_err(|error| {
+                warnings.push(Warning::new(WarningCode::EventsLeftOut, format!("{error}.")))
+            });
             omissions.extend(hypnogram.omission_of_annotations(&annotations.unwrap_or_default()));
             let montage = Montage::usual(recording);
             let view = recording.view(&montage, hypnogram.onset_of(Epoch(0)));
@@ -116,7 +118,7 @@ impl Report {
     }
 
     /// One night that fails does not stop the rest, and has its row too.
-    fn of_folder(&self, out: &mut dyn Write, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    fn of_folder(&self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let has_single_files = self.reading.recording.is_some() || !self.add_events.is_empty();
         ensure!(
             !has_single_files,
@@ -160,10 +162,10 @@ impl Report {
             };
             let mut row = row.unwrap_or_else(|error| {
                 failed += 1;
-                own.push(format!("{error:#}."));
+                own.push(Warning::new(WarningCode::FileLeftOut, format!("{error:#}.")).with_remedy(hypnolens_formats::review::remedy_in(&error)));
                 json!({ "problem": if self.reading.anonymous { "it could not be read".into() } else { format!("{error:#}") } })
             });
-            warnings.extend(own.iter().map(|own| format!("{}: {own}", files::name_of(path))));
+            warnings.extend(own.into_iter().map(|warning| warning.about(files::name_of(path))));
             row["night"] = json!(if self.reading.anonymous {
                 format!("Night {number}")
             } else {
@@ -203,7 +205,7 @@ impl Report {
         path: &Path,
         files: &[PathBuf],
         inputs: &mut Vec<PathBuf>,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Value> {
         let (recording, options) = (Recording::open(path)?, self.lenient());
         let (mut used, mut all) = (Vec::new(), Vec::new());
@@ -214,7 +216,10 @@ impl Report {
                     all.push(own);
                     used.push(files::name_of(&found.path));
                 }
-                Err(error) => warnings.push(format!("Left out: {error}.")),
+                Err(error) => warnings.push(
+                    Warning::new(WarningCode::FileLeftOut, format!("Left out: {error}."))
+                        .with_remedy(error.remedy()),
+                ),
             }
         }
         let (mut staged, unstaged): (Vec<_>, Vec<_>) =

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, ensure};
 use hypnolens_core::files;
 use hypnolens_core::scoring::figure;
+use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange;
 use hypnolens_model::library::Weights;
 use hypnolens_model::networks::Kind;
@@ -60,7 +61,9 @@ impl Train {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         let mut warnings = Vec::new();
         let job = self.job(&mut warnings);
-        warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        warnings.iter().for_each(|warning| {
+            tell(format_args!("warning: {}", super::wording::warning_text(warning)))
+        });
         let job = job?;
         tell(format_args!("Training on {}.", training::describe(job.sets.iter().flatten())));
         tell(format_args!("Validating on {}.", training::describe(job.validation.iter())));
@@ -97,7 +100,7 @@ impl Train {
         self.output.with_extension("checkpoint")
     }
 
-    fn job(&self, warnings: &mut Vec<String>) -> anyhow::Result<Job> {
+    fn job(&self, warnings: &mut Vec<Warning>) -> anyhow::Result<Job> {
         let output = self.output.display();
         ensure!(
             files::extension_of(&self.output) == "safetensors",

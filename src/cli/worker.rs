@@ -95,7 +95,10 @@ impl<'a> Worker<'a> {
         recording: &Recording,
         rates: &[Rate],
     ) -> anyhow::Result<Vec<Vec<f32>>> {
-        recording.warnings.iter().for_each(|warning| self.warn(&recording.path, warning));
+        recording
+            .warnings
+            .iter()
+            .for_each(|warning| self.warn(&recording.path, &super::wording::warning_text(warning)));
         let first_step = self.bar.position();
         let listen = |event| {
             follow(&self.bar, &recording.path, first_step, event);
@@ -108,7 +111,10 @@ impl<'a> Worker<'a> {
 
     /// The network runs once for each pair, whatever the number of rates.
     pub fn stage(&mut self, recording: &Recording, rates: &[Rate]) -> anyhow::Result<Staged> {
-        recording.warnings.iter().for_each(|warning| self.warn(&recording.path, warning));
+        recording
+            .warnings
+            .iter()
+            .for_each(|warning| self.warn(&recording.path, &super::wording::warning_text(warning)));
         let mut rows = vec![Vec::new(); rates.len()];
         let (mut device, mut votes, first_step) = (String::new(), 0, self.bar.position());
         let mut channels = String::new();

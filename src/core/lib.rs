@@ -11,3 +11,4 @@ pub mod simulation;
 #[cfg(any(test, feature = "test-support"))]
 pub mod test_support;
 pub mod time;
+pub mod warning;

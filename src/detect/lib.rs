@@ -15,6 +15,7 @@ mod slow_waves;
 mod spindles;
 #[cfg(test)]
 mod tests;
+mod transition;
 mod trends;
 
 use std::collections::{BTreeMap, BTreeSet};

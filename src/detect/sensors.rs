@@ -20,6 +20,7 @@ pub struct Sensors<'a> {
 }
 
 /// A value for each of `rate` cells a second, from the first epoch on. NaN where there is no signal.
+// RENAME: TimeSeries
 pub struct Cells {
     pub channel: String,
     pub rate: usize,

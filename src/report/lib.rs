@@ -37,6 +37,17 @@ pub struct Report<'a> {
 }
 
 impl Report<'_> {
+    /// TEMPORARY: `notes` as it will be.
+    pub fn try_notes(&self) -> Result<Vec<String>, hypnolens_core::recording::ReadError> {
+        let notes = self.notes();
+        self.recording.and_then(Recording::read_failure).map_or(Ok(notes), Err)
+    }
+
+    /// TEMPORARY: `json` as it will be.
+    pub fn try_json(&self) -> Result<Value, hypnolens_core::recording::ReadError> {
+        self.try_notes().map(|_| self.json())
+    }
+
     /// What its reader must know of the scoring.
     pub fn notes(&self) -> Vec<String> {
         let has_comment =

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{AlignError, Hypnogram};
+use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange::{self, Fault, ReadOptions};
 use hypnolens_formats::review::{LoadError, Scoring};
 
@@ -30,7 +31,7 @@ pub struct Read {
     pub answers: ReadOptions,
     pub stamp: Stamp,
     pub hypnogram: Hypnogram,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 pub struct ImportForm {
@@ -51,7 +52,7 @@ pub struct ImportForm {
 pub struct Attempt {
     pub options: ReadOptions,
     pub outcome: Result<Hypnogram, LoadError>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Attempt {

@@ -12,6 +12,7 @@ use crate::shell::Desk;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{buttons, cancel, caption, confirm};
+use crate::shell::wording::warning_text;
 use crate::traces::{Shown, overview};
 
 pub fn form(
@@ -39,7 +40,11 @@ pub fn form(
         Ok(hypnogram) => ui.label(tally(hypnogram)),
         Err(error) => ui.colored_label(palette.warning, desk.veiled(&question(error))),
     };
-    form.latest.warnings.iter().take(3).for_each(|warning| drop(ui.weak(desk.veiled(warning))));
+    form.latest
+        .warnings
+        .iter()
+        .take(3)
+        .for_each(|warning| drop(ui.weak(desk.veiled(&warning_text(warning)))));
     buttons(ui, |ui| {
         if confirm(
             ui,

@@ -28,6 +28,7 @@ use crate::shell::Shell;
 use crate::shell::actions::{Action, Status};
 use crate::shell::commands::{Command, Request};
 use crate::shell::notices::{Level, Notice};
+use crate::shell::wording::warning_text;
 
 #[expect(clippy::large_enum_variant, reason = "each command is boxed")]
 pub enum ScorerCommand {
@@ -153,8 +154,9 @@ impl Colleagues {
 
     fn add(&self, read: Read, purpose: Purpose, night: &mut Night, shell: &mut Shell) {
         let Read { path, answers, stamp, hypnogram, warnings } = read;
-        let mut notices =
-            Vec::from_iter(warnings.into_iter().map(|own| Notice::new(Level::Warning, own)));
+        let mut notices = Vec::from_iter(
+            warnings.into_iter().map(|own| Notice::new(Level::Warning, warning_text(&own))),
+        );
         let is_known = night.scorers.others.iter().any(|(_, known)| *known == hypnogram);
         if purpose == Purpose::Follow {
             let text =

@@ -9,6 +9,7 @@ use crate::night::Night;
 use crate::shell::Shell;
 use crate::shell::actions::Action;
 use crate::shell::notices::{Level, Notice};
+use crate::shell::wording::warning_text;
 
 pub fn start(all: Vec<Read>, night: &mut Night, shell: &mut Shell) {
     if let Some(why) = beside::why_not(night) {
@@ -16,7 +17,9 @@ pub fn start(all: Vec<Read>, night: &mut Night, shell: &mut Shell) {
     }
     let mut scorings = Vec::new();
     for Read { path, hypnogram, warnings, .. } in all {
-        warnings.into_iter().for_each(|own| shell.show(Notice::new(Level::Warning, own)));
+        warnings
+            .into_iter()
+            .for_each(|own| shell.show(Notice::new(Level::Warning, warning_text(&own))));
         // As a row too, it would show its events twice and dispute every correction.
         night.scorers.remove(&mut night.review, &path);
         scorings.push(hypnogram);

@@ -17,6 +17,7 @@ pub mod tasks;
 mod tests;
 pub mod theme;
 pub mod widgets;
+pub mod wording;
 
 use std::ops::Deref;
 use std::path::{Path, PathBuf};

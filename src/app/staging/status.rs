@@ -9,6 +9,7 @@ use crate::shell::actions::Action;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::percent;
+use crate::shell::wording::warning_text;
 use crate::traces::Shown;
 
 pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
@@ -62,8 +63,16 @@ pub fn notes(ui: &mut Ui, night: &Shown, stages: &Stages) {
         .iter()
         .chain(&stages.model_note)
         .chain(&stages.notes)
-        .chain(&night.recording.warnings)
-        .chain(night.signals.analysis().into_iter().flat_map(|analysis| &analysis.warnings))
+        .cloned()
+        .chain(night.recording.warnings.iter().map(warning_text))
+        .chain(
+            night
+                .signals
+                .analysis()
+                .into_iter()
+                .flat_map(|analysis| &analysis.warnings)
+                .map(warning_text),
+        )
         .collect();
     let Some(first) = notes.first() else { return };
     let colour = Palette::of(ui).warning;
@@ -72,10 +81,10 @@ pub fn notes(ui: &mut Ui, night: &Shown, stages: &Stages) {
         let button = Button::new(RichText::new(count(notes.len(), "note")).color(colour)).small();
         eframe::egui::containers::menu::MenuButton::from_button(button).ui(ui, |ui| {
             ui.set_width(520.0);
-            ScrollArea::vertical().max_height(360.0).show(ui, |ui| {
-                notes.iter().for_each(|note| drop(ui.add(Label::new(*note).wrap())))
-            });
+            ScrollArea::vertical()
+                .max_height(360.0)
+                .show(ui, |ui| notes.iter().for_each(|note| drop(ui.add(Label::new(note).wrap()))));
         });
     }
-    ui.add(Label::new(RichText::new(*first).color(colour)).truncate());
+    ui.add(Label::new(RichText::new(first).color(colour)).truncate());
 }

@@ -10,6 +10,7 @@ use hypnolens_core::recording::{
 };
 use hypnolens_core::scoring::Event;
 use hypnolens_core::time::Epoch;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_detect::{Cells, Sensors, Trends};
 use hypnolens_formats::review::State;
 use hypnolens_model::Voters;
@@ -56,7 +57,7 @@ pub struct Analysis {
     pub marks: Vec<Event>,
     pub trends: Trends,
     /// What had to be assumed in reading those.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Signals {
@@ -243,7 +244,9 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
         let mut warnings = Vec::new();
         let annotations = view
             .annotations(&mut warnings)
-            .map_err(|error| warnings.push(sentence(error)))
+            .map_err(|error| {
+                warnings.push(Warning::new(WarningCode::EventsLeftOut, sentence(error)))
+            })
             .unwrap_or_default();
         wanted.upgrade()?.get_or_init(|| Analysis {
             spectrogram,

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 /// Frequencies are given as a share of the sampling rate, below one half.
 #[derive(Clone, Copy, Debug)]
+// RENAME: Biquad
 pub struct Section {
     forward: [f64; 3],
     back: [f64; 2],

@@ -11,6 +11,7 @@ use super::storage::{DataFile, Encoding, Place};
 use super::{Annotation, MICROVOLTS, Segment};
 use crate::files;
 use crate::time::Time;
+use crate::warning::{Warning, WarningCode};
 
 const MAX_TEXT_BYTES: u64 = 200 << 20;
 
@@ -60,7 +61,7 @@ impl Header<'_> {
     }
 }
 
-pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
+pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
     let text = source::read_text(path, None)?;
     let wanted = ["common infos", "binary infos", "ascii infos", "channel infos"];
     let kept = entries(&text).filter(|(section, ..)| wanted.contains(&section.as_str()));
@@ -79,7 +80,7 @@ pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
     let microseconds = header.text("SamplingInterval").replace(',', ".").parse::<f64>();
     let pace = microseconds.ok().and_then(|interval| Pace::at(1e6 / interval));
     let pace = pace.ok_or_else(|| header.fault("SamplingInterval"))?;
-    let beside = |key: &str, warnings: &mut Vec<String>| {
+    let beside = |key: &str, warnings: &mut Vec<Warning>| {
         source::companion(path, &header.text(key).replace("$b", &files::stem_of(path)), warnings)
     };
 
@@ -113,9 +114,10 @@ pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
     let markers = match beside("MarkerFile", warnings) {
         Ok(path) => markers(&source::read_text(&path, Some(MAX_TEXT_BYTES))?, warnings)?,
         Err(_) => {
-            warnings.push(
-                "There is no marker file, so the start and the annotations are unknown.".into(),
-            );
+            warnings.push(Warning::new(
+                WarningCode::CompanionFile,
+                "There is no marker file, so the start and the annotations are unknown.",
+            ));
             Vec::new()
         }
     };
@@ -226,7 +228,7 @@ struct Marker {
 }
 
 /// In time order.
-fn markers(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Marker>, Fault> {
+fn markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>, Fault> {
     let (mut markers, mut unreadable) = (Vec::new(), 0);
     for (.., value) in entries(text).filter(|(section, ..)| section == "marker infos") {
         let [category, text, position, samples, _, clock] = fields(value);
@@ -245,7 +247,10 @@ fn markers(text: &str, warnings: &mut Vec<String>) -> Result<Vec<Marker>, Fault>
         markers.push(Marker { category, text, sample, samples, clock });
     }
     if unreadable > 0 {
-        warnings.push(format!("{unreadable} markers have no readable position and were left out."));
+        warnings.push(Warning::new(
+            WarningCode::EventsLeftOut,
+            format!("{unreadable} markers have no readable position and were left out."),
+        ));
     }
     markers.sort_by_key(|marker| (marker.sample, marker.clock.is_none()));
     Ok(markers)
@@ -257,7 +262,7 @@ fn segments(
     start: Option<DateTime>,
     pace: Pace,
     records: usize,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Vec<Segment> {
     let (mut segments, mut first, mut onset) = (Vec::new(), 0, Time::ZERO);
     for marker in markers.iter().filter(|marker| marker.sample < records) {
@@ -273,7 +278,7 @@ fn segments(
         }
     }
     if !segments.is_empty() {
-        warnings.push(format!("The recording was paused {} times. The pauses are kept as gaps, though some programs close them.", segments.len()));
+        warnings.push(Warning::new(WarningCode::RecordingGaps, format!("The recording was paused {} times. The pauses are kept as gaps, though some programs close them.", segments.len())));
     }
     segments.extend((records > 0).then(|| pace.segment(onset, first..records)));
     segments

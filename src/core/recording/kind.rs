@@ -8,6 +8,7 @@ use super::sites::{FILLERS, Site, Sites, words};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+// RENAME: ChannelKind
 pub enum Kind {
     Eog,
     Eeg,

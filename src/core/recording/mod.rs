@@ -15,6 +15,7 @@ mod spectrogram;
 mod storage;
 #[cfg(test)]
 mod tests;
+mod transition;
 mod wfdb;
 
 use std::collections::HashMap;
@@ -31,9 +32,11 @@ pub use self::selection::Voters;
 pub use self::sensor::Sensor;
 use self::source::{Annotations, Fault, Source};
 pub use self::spectrogram::Spectrogram;
+pub use self::transition::ReadError;
 use crate::dsp::vectorised;
 use crate::files;
 use crate::time::{Epoch, Time};
+use crate::warning::{Warning, WarningCode};
 
 /// Extensions of the files that [`Recording::open`] reads.
 pub const EXTENSIONS: [&str; 5] = ["edf", "bdf", "rec", "vhdr", "hea"];
@@ -58,7 +61,7 @@ pub struct Recording {
     /// The recorded stretches in time order. Between them lie gaps.
     pub segments: Vec<Segment>,
     /// What had to be assumed in reading the file.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     /// Where time 0 lies after the first sample. It is zero unless this is a [view](Self::view).
     pub offset: Time,
     file_channels: Arc<[Channel]>,
@@ -223,9 +226,12 @@ impl Recording {
                 && kind::is_anonymous(&channel.label)
                 && self.resembles_eeg(channel)
             {
-                self.warnings.push(format!(
-                    "No label names an EEG. \"{}\" looks like one, and is taken for one.",
-                    channel.label
+                self.warnings.push(Warning::new(
+                    WarningCode::ChannelAssumed,
+                    format!(
+                        "No label names an EEG. \"{}\" looks like one, and is taken for one.",
+                        channel.label
+                    ),
                 ));
                 self.channels[index].kind = Kind::Eeg;
             }
@@ -377,7 +383,7 @@ impl Recording {
     }
 
     /// Every annotation in time order, timed from the first sample. This reads through the file.
-    pub fn annotations(&self, warnings: &mut Vec<String>) -> Result<Vec<Annotation>, OpenError> {
+    pub fn annotations(&self, warnings: &mut Vec<Warning>) -> Result<Vec<Annotation>, OpenError> {
         let annotations = match &self.file.annotations {
             Annotations::Listed(annotations) => Ok(annotations.clone()),
             Annotations::Embedded(signals, origin) => {
@@ -394,7 +400,7 @@ impl Recording {
     }
 }
 
-fn channels(file: &Source, warnings: &mut Vec<String>) -> Vec<Channel> {
+fn channels(file: &Source, warnings: &mut Vec<Warning>) -> Vec<Channel> {
     let (mut channels, mut copies) = (Vec::new(), HashMap::new());
     let named = file.signals.iter().map(|signal| (signal.label.as_str(), signal.unit.as_str()));
     let kinds = Kind::of_all(&named.collect::<Vec<_>>());
@@ -407,9 +413,12 @@ fn channels(file: &Source, warnings: &mut Vec<String>) -> Vec<Channel> {
         }
         copies.insert(label.clone(), 1);
         if label != signal.label {
-            warnings.push(format!(
-                "Two channels are labelled \"{}\". The later one is shown as \"{label}\".",
-                signal.label
+            warnings.push(Warning::new(
+                WarningCode::ChannelAssumed,
+                format!(
+                    "Two channels are labelled \"{}\". The later one is shown as \"{label}\".",
+                    signal.label
+                ),
             ));
         }
         let scale = microvolts_per(&signal.unit);
@@ -418,9 +427,9 @@ fn channels(file: &Source, warnings: &mut Vec<String>) -> Vec<Channel> {
             None => (1.0, 0.0),
         };
         if signal.calibration.is_none() {
-            warnings.push(format!("\"{label}\" has an empty or unreadable range in the header, so its scale is unknown and it is not staged."));
+            warnings.push(Warning::new(WarningCode::ScaleUnknown, format!("\"{label}\" has an empty or unreadable range in the header, so its scale is unknown and it is not staged.")));
         } else if scale.is_none() && matches!(kind, Kind::Eeg | Kind::Eog) {
-            warnings.push(format!("\"{label}\" has no voltage unit, so it is scaled to fit and amplitudes cannot be read in µV."));
+            warnings.push(Warning::new(WarningCode::ScaleUnknown, format!("\"{label}\" has no voltage unit, so it is scaled to fit and amplitudes cannot be read in µV.")));
         }
         channels.push(Channel {
             label,

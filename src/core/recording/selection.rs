@@ -16,6 +16,7 @@ pub struct NoSuchChannel {
 
 /// Channels by their place in the recording.
 #[derive(Clone, Debug, Default, PartialEq)]
+// RENAME: ChannelSelection
 pub struct Voters {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,

@@ -8,6 +8,7 @@ use super::storage::{DataFile, Place};
 use super::{Annotation, Segment, brainvision, edf, wfdb};
 use crate::files;
 use crate::time::Time;
+use crate::warning::{Warning, WarningCode};
 
 pub const MAX_CHANNELS: usize = 2048;
 pub const MAX_ANNOTATIONS: usize = 2_000_000;
@@ -15,6 +16,7 @@ const MAX_RATE_HZ: f64 = 200_000.0;
 const MAX_HEADER_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, thiserror::Error)]
+// RENAME: OpenProblem
 pub enum Fault {
     #[error(transparent)]
     Io(#[from] std::io::Error),
@@ -115,7 +117,7 @@ pub fn calibration(gain: f64, zero: f64) -> Option<(f64, f64)> {
     (gain != 0.0 && fits(gain * 1e16) && fits(zero * 1e8)).then_some((gain, zero))
 }
 
-type Reader = fn(&Path, &mut Vec<String>) -> Result<Source, Fault>;
+type Reader = fn(&Path, &mut Vec<Warning>) -> Result<Source, Fault>;
 
 /// The reader for a file, by its content.
 pub fn reader_of(path: &Path) -> std::io::Result<Option<Reader>> {
@@ -151,7 +153,11 @@ pub fn read_text(path: &Path, limit: Option<u64>) -> Result<String, Fault> {
 
 /// The file that a header names. It is always sought in the header's own folder, and under the
 /// header's name too, because renaming a recording's files leaves the old names inside them.
-pub fn companion(header: &Path, named: &str, warnings: &mut Vec<String>) -> Result<PathBuf, Fault> {
+pub fn companion(
+    header: &Path,
+    named: &str,
+    warnings: &mut Vec<Warning>,
+) -> Result<PathBuf, Fault> {
     let name = named.rsplit(['/', '\\']).next().unwrap_or_default();
     let path = files::folder_of(header).join(name);
     if path.is_file() {
@@ -167,9 +173,12 @@ pub fn companion(header: &Path, named: &str, warnings: &mut Vec<String>) -> Resu
     let missing =
         || Fault::Companion { name: name.into(), cause: std::io::ErrorKind::NotFound.into() };
     let found = found.filter(|found| !files::is_same_file(found, header)).ok_or_else(missing)?;
-    warnings.push(format!(
-        "The header names {name}, which is not there. {} was read in its place.",
-        files::name_of(found)
+    warnings.push(Warning::new(
+        WarningCode::CompanionFile,
+        format!(
+            "The header names {name}, which is not there. {} was read in its place.",
+            files::name_of(found)
+        ),
     ));
     Ok(found.clone())
 }
@@ -180,20 +189,20 @@ pub fn count_records(
     present: usize,
     file: &DataFile,
     what: &str,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<usize, Fault> {
     match declared {
         Some(1..) if present == 0 => return Err(Fault::CutData(files::name_of(&file.path))),
-        Some(declared) if declared != present => warnings.push(format!(
+        Some(declared) if declared != present => warnings.push(Warning::new(WarningCode::HeaderMismatch, format!(
             "The header announces {declared} {what}, but the file holds {present} whole ones. Those were read."
-        )),
+        ))),
         _ => {}
     }
     Ok(present)
 }
 
 impl Source {
-    pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Self, Fault> {
+    pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self, Fault> {
         if path.is_dir() {
             return Err(Fault::Folder);
         }

@@ -8,6 +8,7 @@ use super::source::{self, Annotations, Fault, Pace, Signal, Source};
 use super::storage::{DataFile, Encoding, Place};
 use crate::files;
 use crate::time::{self, Time};
+use crate::warning::{Warning, WarningCode};
 
 fn lines(text: &str) -> impl Iterator<Item = &str> {
     text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'))
@@ -22,7 +23,7 @@ fn damaged(name: &'static str, found: &str) -> Fault {
     Fault::Field { name, found: format!("{found:.60}") }
 }
 
-pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
+pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
     let text = source::read_text(path, None)?;
     let mut lines = lines(&text);
     let words: Vec<_> = lines.next().ok_or(Fault::CutHeader)?.split_whitespace().collect();
@@ -85,7 +86,7 @@ pub fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
     })
 }
 
-fn start(time: &str, date: &str, warnings: &mut Vec<String>) -> Option<DateTime> {
+fn start(time: &str, date: &str, warnings: &mut Vec<Warning>) -> Option<DateTime> {
     let seconds = |sum: f64, part: &str| Some(60.0 * sum + part.parse::<f64>().ok()?);
     let seconds = time
         .split(':')
@@ -95,10 +96,10 @@ fn start(time: &str, date: &str, warnings: &mut Vec<String>) -> Option<DateTime>
         Ok(date) => date,
         Err(_) if seconds == 0.0 => return None,
         Err(_) => {
-            warnings.push(
-                "The header has a time of day but no date, so the date shown is a placeholder."
-                    .into(),
-            );
+            warnings.push(Warning::new(
+                WarningCode::StartUnknown,
+                "The header has a time of day but no date, so the date shown is a placeholder.",
+            ));
             time::WITHHELD_DATE
         }
     };
@@ -170,7 +171,7 @@ impl<'a> Line<'a> {
         parse().ok_or_else(|| damaged("line for a signal", line))
     }
 
-    fn signal(&self, place: Place, index: usize, warnings: &mut Vec<String>) -> Signal {
+    fn signal(&self, place: Place, index: usize, warnings: &mut Vec<Warning>) -> Signal {
         /// What WFDB takes for a signal that was never calibrated.
         const DEFAULT_GAIN: f64 = 200.0;
         let label = if self.label.is_empty() {
@@ -179,14 +180,17 @@ impl<'a> Line<'a> {
             self.label.clone()
         };
         if self.gain == 0.0 {
-            warnings.push(format!(
+            warnings.push(Warning::new(WarningCode::ScaleUnknown, format!(
                 "\"{label}\" has no gain in the header. WFDB's default of {DEFAULT_GAIN} was taken."
-            ));
+            )));
         }
         if self.skew > 0 {
-            warnings.push(format!(
-                "\"{label}\" is stored {} samples late, which is not corrected.",
-                self.skew
+            warnings.push(Warning::new(
+                WarningCode::TimesAssumed,
+                format!(
+                    "\"{label}\" is stored {} samples late, which is not corrected.",
+                    self.skew
+                ),
             ));
         }
         let gain = if self.gain == 0.0 { DEFAULT_GAIN } else { self.gain };

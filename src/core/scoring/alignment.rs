@@ -5,6 +5,7 @@ use jiff::civil::DateTime;
 use super::{Event, Hypnogram, Prediction, Remark, Source, Timing};
 use crate::recording::Recording;
 use crate::time::{Epoch, Time, WITHHELD_DATE};
+use crate::warning::{Warning, WarningCode};
 
 /// The epochs of a recording, or those that several scorings share.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +38,7 @@ impl Grid {
     pub fn align(
         self,
         hypnogram: &Hypnogram,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Hypnogram, AlignError> {
         const OTHER: &str = "the recording";
         let (name, epochs) = (&hypnogram.name, hypnogram.labels.len());
@@ -58,8 +59,11 @@ impl Grid {
         let lost =
             hypnogram.labels.iter().flatten().count() - aligned.labels.iter().flatten().count();
         if lost > 0 {
-            warnings.push(format!(
-                "{lost} scored epochs of {name} lie outside the recording and were left out."
+            warnings.push(Warning::new(
+                WarningCode::StagesLeftOut,
+                format!(
+                    "{lost} scored epochs of {name} lie outside the recording and were left out."
+                ),
             ));
         }
         Ok(aligned)
@@ -70,7 +74,7 @@ impl Grid {
         self,
         hypnogram: &Hypnogram,
         other: &str,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<i64, AlignError> {
         let name = &hypnogram.name;
         let own = Self {
@@ -91,8 +95,11 @@ impl Grid {
                     WITHHELD_DATE => "has no date".into(),
                     date => format!("is dated {date}"),
                 });
-                warnings.push(format!(
-                    "{name} {there} and {other} {here}. They were aligned by the time of day."
+                warnings.push(Warning::new(
+                    WarningCode::TimesAssumed,
+                    format!(
+                        "{name} {there} and {other} {here}. They were aligned by the time of day."
+                    ),
                 ));
             }
         }
@@ -107,7 +114,7 @@ impl Grid {
         let shift = offset.nearest(Time::EPOCH);
         let off_grid = (offset - Time::EPOCH * shift).abs();
         if off_grid > Hypnogram::SNAP && hypnogram.has_epochs() {
-            warnings.push(format!("The epochs of {name} lie {off_grid} s off those of {other}. Each was moved to the nearest."));
+            warnings.push(Warning::new(WarningCode::TimesAssumed, format!("The epochs of {name} lie {off_grid} s off those of {other}. Each was moved to the nearest.")));
         }
         Ok(shift)
     }
@@ -175,7 +182,7 @@ fn dates_are_unreliable(a: DateTime, b: DateTime) -> bool {
 /// must be as long as another scoring, and then begins with it.
 pub fn align_together(
     hypnograms: &[Hypnogram],
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Vec<Hypnogram>, AlignError> {
     let rank = |hypnogram: &&Hypnogram| hypnogram.timing.map(|timing| timing.origin.is_some());
     let Some(anchor) = hypnograms.iter().rev().max_by_key(rank) else { return Ok(Vec::new()) };
@@ -251,7 +258,7 @@ mod tests {
         let aligned =
             grid("1985-01-01T23:59:30", 3).align(&timed("2024-03-02T00:00:00", 2), &mut warnings);
         assert_eq!(aligned.unwrap().labels, [None, Some(W), Some(N1)]);
-        assert!(warnings[0].contains("time of day"));
+        assert!(warnings[0].text.contains("time of day"));
     }
 
     #[test]
@@ -261,7 +268,7 @@ mod tests {
             grid("2024-03-01T23:00:00", 3).align(&timed("2024-03-01T23:00:20", 3), &mut warnings);
         assert_eq!(aligned.unwrap().labels, [None, Some(W), Some(N1)]);
         assert!(
-            warnings[0].contains("10 s off") && warnings[1].contains("1 scored epochs"),
+            warnings[0].text.contains("10 s off") && warnings[1].text.contains("1 scored epochs"),
             "{warnings:?}"
         );
     }

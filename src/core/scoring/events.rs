@@ -36,6 +36,7 @@ pub struct Origin {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+// RENAME: ReviewStatus
 pub enum Standing {
     Imported,
     Confirmed,

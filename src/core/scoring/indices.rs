@@ -9,6 +9,7 @@ use super::{Event, EventKind, Family, Hypnogram, Label, Stage, kinds};
 use crate::time::{Epoch, Time};
 
 /// The part of a scoring that a report is about.
+// RENAME: AnalysisPeriod
 pub struct Sleep<'a> {
     pub hypnogram: &'a Hypnogram,
     pub epochs: Range<usize>,

@@ -36,6 +36,7 @@ impl Moment {
     }
 }
 
+// RENAME: SimulatedNight
 struct Night<'a> {
     sleeper: &'a Sleeper,
     random: &'a mut Random,

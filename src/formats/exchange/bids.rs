@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::scoring::{Hypnogram, Stage, label_name};
+use hypnolens_core::warning::WarningCode;
 use serde_json::{Map, Value, json};
 
 use super::codes::Codes;
@@ -32,10 +33,13 @@ impl Sidecar {
             let Ok(bytes) = files::first_bytes(&path, MAX_SIDECAR_BYTES) else { continue };
             match serde_json::from_str::<Map<_, _>>(&files::decode_file(&bytes)) {
                 Ok(described) => columns.extend(described),
-                Err(error) if is_events(reader.path) => reader.warn(format_args!(
-                    "its sidecar {} is damaged ({error}), and was not used",
-                    files::name_of(&path)
-                )),
+                Err(error) if is_events(reader.path) => reader.warn(
+                    WarningCode::CompanionFile,
+                    format_args!(
+                        "its sidecar {} is damaged ({error}), and was not used",
+                        files::name_of(&path)
+                    ),
+                ),
                 Err(_) => {}
             }
         }

@@ -2,6 +2,7 @@
 //! A wrong column, unit or date seldom gives an error by itself, but it fails here.
 
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 
 use super::fault::Fault;
 use super::pace::{Pace, commonest, gaps, is_multiple, is_near, is_repeat};
@@ -29,7 +30,7 @@ pub fn marks(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(
         Some((gap, pair)) if count + 1 >= FEW && 5 * loose().count() > count.max(5) => {
             return Err(Fault::Uneven { at: pair[1].at, gap });
         }
-        Some((gap, pair)) => reader.warn(format_args!(
+        Some((gap, pair)) => reader.warn(WarningCode::EpochLength, format_args!(
             "{} begins {gap} s after the stage before it, which is no whole number of epochs. Each 30 s took the stage that covers most of it",
             pair[1].at
         )),
@@ -113,10 +114,10 @@ fn last_length(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result
         );
     }
     if is_per_epoch && own >= pace.step * 2 {
-        reader.warn(format_args!(
-            "{} lasts {own} s, though most stages last {} s",
-            last.at, pace.step
-        ));
+        reader.warn(
+            WarningCode::EpochLength,
+            format_args!("{} lasts {own} s, though most stages last {} s", last.at, pace.step),
+        );
     }
     Ok(())
 }
@@ -140,7 +141,7 @@ fn overlaps(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
             ),
         ),
         (_, Some((_, own))) => {
-            reader.warn(format_args!(
+            reader.warn(WarningCode::StagesLeftOut, format_args!(
                 "two stages overlap at {}, and at {} places in all. The longer, or else the first, was taken",
                 own.at,
                 clashes().count()
@@ -185,11 +186,14 @@ fn holes(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
         )));
     }
     if total >= Time::EPOCH / 2 {
-        reader.warn(format_args!(
-            "{} epochs have no stage in the file, and are not scored. The first is before {}",
-            total.nearest(Time::EPOCH),
-            own.at
-        ));
+        reader.warn(
+            WarningCode::StagesLeftOut,
+            format_args!(
+                "{} epochs have no stage in the file, and are not scored. The first is before {}",
+                total.nearest(Time::EPOCH),
+                own.at
+            ),
+        );
     }
     Ok(())
 }

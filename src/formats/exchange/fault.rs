@@ -3,14 +3,17 @@
 use std::io;
 use std::path::PathBuf;
 
-use hypnolens_core::recording::OpenError;
+use hypnolens_core::recording::{OpenError, ReadError};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::Remedy;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
     Recording(#[from] OpenError),
-    #[error("cannot read {}: {fault}{}", path.display(), fault.advice())]
+    #[error(transparent)]
+    Samples(#[from] ReadError),
+    #[error("cannot read {}: {fault}", path.display())]
     Read { path: PathBuf, fault: Fault },
     #[error("cannot write {}: {cause}", path.display())]
     Write { path: PathBuf, cause: io::Error },
@@ -26,6 +29,7 @@ pub enum Error {
 pub struct At(pub &'static str, pub usize);
 
 #[derive(Debug, thiserror::Error)]
+// RENAME: ReadProblem
 pub enum Fault {
     #[error(transparent)]
     Io(#[from] io::Error),
@@ -71,6 +75,10 @@ pub enum Fault {
     Column { names: Vec<String>, are_numbers: bool },
     #[error("{at} has the date {found}, in which day and month could be either way round")]
     DateOrder { at: At, found: String },
+    #[error(
+        "from line {line} on it mixes times of day with times from the start of the recording, which it does not give"
+    )]
+    MixedTimes { line: usize },
 }
 
 impl Fault {
@@ -82,37 +90,35 @@ impl Fault {
         Self::Damaged(format!("{:.200}", error.to_string()))
     }
 
-    /// Whether the user can settle it with an option.
-    pub fn is_question(&self) -> bool {
-        !self.advice().is_empty()
+    /// The answer with which the user can settle it, if there is one.
+    pub fn remedy(&self) -> Option<Remedy> {
+        Some(match self {
+            Self::BareNumber { .. } => Remedy::NameStageNumbers,
+            Self::UnknownStage { found, .. } => Remedy::NameStage(found.clone()),
+            Self::StageOrEvent { found, .. } => Remedy::NameStageOrEvent(found.clone()),
+            Self::Uneven { .. } => Remedy::AllowFreeEpochs,
+            Self::Midnight => Remedy::SayWhereTimesBegin,
+            Self::EpochLength(_) => Remedy::GiveEpochLength,
+            Self::Column { are_numbers: false, .. } => Remedy::ChooseColumn,
+            Self::Column { .. } => Remedy::ChooseColumnAndNameNumbers,
+            Self::DateOrder { .. } => Remedy::GiveDateOrder,
+            Self::MixedTimes { .. } => Remedy::GiveRecording,
+            _ => return None,
+        })
     }
 
-    fn advice(&self) -> String {
-        const CODES: &str =
-            "--codes (aasm if 4 is REM, rk if 5 is, ucddb if 1 is, or a list such as 0=W,1=REM)";
+    /// Whether one of the options for reading can settle it.
+    pub fn is_question(&self) -> bool {
+        self.remedy().is_some_and(|remedy| remedy != Remedy::GiveRecording)
+    }
+}
+
+impl Error {
+    /// The answer with which the user can settle it, if there is one.
+    pub fn remedy(&self) -> Option<Remedy> {
         match self {
-            Self::BareNumber { .. } => format!(
-                ". Name the meaning with {CODES}. If its rows are not 30 s apart, add --epoch SECONDS"
-            ),
-            Self::UnknownStage { found, .. } => format!(
-                ". Name its meaning with --codes, as in --codes \"{found}=?\" for not scored"
-            ),
-            Self::StageOrEvent { found, .. } => format!(
-                ". Name its meaning with --codes, as in --codes \"{found}=?\" for not scored, or --codes \"{found}=event\""
-            ),
-            Self::Uneven { .. } => ". If they are stages that keep to no epochs, add --epoch 1".into(),
-            Self::Midnight => {
-                ". If they count from the start, add --from-start. If they are times of day, head their column Clock time".into()
-            }
-            Self::EpochLength(_) => ". Give it with --epoch SECONDS".into(),
-            Self::Column { are_numbers: false, .. } => ". Choose one with --column".into(),
-            Self::Column { .. } => {
-                format!(". Choose one with --column, and name what its numbers mean with {CODES}")
-            }
-            Self::DateOrder { .. } => {
-                ". Name the order with --date-order dmy or --date-order mdy".into()
-            }
-            _ => String::new(),
+            Self::Read { fault, .. } => fault.remedy(),
+            _ => None,
         }
     }
 }

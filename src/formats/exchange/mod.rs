@@ -36,6 +36,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{self, Grid, Hypnogram, Timing};
 use hypnolens_core::time::{Epoch, Time};
+use hypnolens_core::warning::Warning;
 
 pub use self::codes::{Codes, PRESETS};
 pub use self::fault::{Error, Fault};
@@ -61,7 +62,7 @@ pub fn read(
     path: &Path,
     options: &ReadOptions,
     night: Option<Grid>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Import, Error> {
     let mut reader = Reader { path, options, warnings, night, end: None, lacks_start: false };
     let result = if recording::is_recording(path) {

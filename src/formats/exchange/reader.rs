@@ -6,6 +6,7 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::words::plain_words;
 use hypnolens_core::scoring::{Grid, Label, parse_label};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 use serde::{Deserialize, Serialize};
 
 use super::codes::{Codes, number};
@@ -40,7 +41,7 @@ pub enum DateOrder {
 pub struct Reader<'a> {
     pub path: &'a Path,
     pub options: &'a ReadOptions,
-    pub warnings: &'a mut Vec<String>,
+    pub warnings: &'a mut Vec<Warning>,
     /// The epochs of the recording that the scoring is meant for.
     pub night: Option<Grid>,
     /// When the recording ends, if the file itself says so.
@@ -50,8 +51,19 @@ pub struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    pub fn warn(&mut self, text: impl std::fmt::Display) {
-        self.warnings.push(format!("{}: {text}.", files::name_of(self.path)));
+    /// `text` follows the file's name, and has no full stop.
+    pub fn warn(&mut self, code: WarningCode, text: impl std::fmt::Display) {
+        self.warn_with_remedy(code, None, text);
+    }
+
+    pub fn warn_with_remedy(
+        &mut self,
+        code: WarningCode,
+        remedy: impl Into<Option<Remedy>>,
+        text: impl std::fmt::Display,
+    ) {
+        let warning = Warning::new(code, format_args!("{text}.")).with_remedy(remedy);
+        self.warnings.push(warning.about(files::name_of(self.path)));
     }
 
     /// A stage's name, or a code that the format or the user explains.

@@ -6,6 +6,7 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::kinds;
 use hypnolens_core::scoring::{Event, Hypnogram, Label, Source, Stage, Timing, label_name};
 use hypnolens_core::time::{Epoch, Time};
+use hypnolens_core::warning::WarningCode;
 use jiff::civil::DateTime;
 
 use super::check;
@@ -134,7 +135,7 @@ impl Reader<'_> {
                     "{lie}. Check that it is of this night, and that a header names the unit of its times"
                 )));
             } else if late > 0 {
-                self.warn(lie);
+                self.warn(WarningCode::EpochLength, lie);
             }
         }
         let epochs = Epoch::at(events.iter().map(Event::end).max().unwrap_or_default()).0 + 1;
@@ -168,7 +169,7 @@ impl Reader<'_> {
             });
         }
         if let Some((at, length)) = overruns {
-            self.warn(format_args!(
+            self.warn(WarningCode::EpochLength, format_args!(
                 "{at} is said to last {length} s, but the next stage follows after {} s. Such rows were ended there",
                 pace.step
             ));
@@ -201,7 +202,7 @@ impl Reader<'_> {
             .filter(|(length, _)| is_said || !is_asleep || *length <= LONGEST_SLEEP)
             .unwrap_or((step.max(Time::EPOCH), "for one epoch, as its end is not known"));
         if !is_said || until != ends[1].1 {
-            self.warn(format_args!(
+            self.warn(WarningCode::LayoutAssumed, format_args!(
                 "it lists changes of stage only. Each lasts until the next, and the last ({} at {}) {until}",
                 label_name(last.label),
                 last.at
@@ -239,6 +240,7 @@ impl Reader<'_> {
             .ok_or(Fault::Limit("31 days of stages"))?;
         if is_other_length {
             self.warn(
+                WarningCode::EpochLength,
                 "its stages are not 30 s long. Each 30 s took the stage that covers most of it",
             );
             let whole = Epoch::at(length + Hypnogram::SNAP).0;

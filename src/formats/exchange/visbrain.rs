@@ -2,6 +2,7 @@
 
 use hypnolens_core::scoring::{Hypnogram, Timing};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 
 use super::codes::Codes;
 use super::fault::{At, Fault};
@@ -51,10 +52,10 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     if let Some((_, count)) =
         value(text, "epoch_nb").filter(|(_, count)| count.parse() != Ok(labels.len()))
     {
-        reader.warn(format_args!(
-            "it announces {count:.12} values but has {}. All were read",
-            labels.len()
-        ));
+        reader.warn(
+            WarningCode::HeaderMismatch,
+            format_args!("it announces {count:.12} values but has {}. All were read", labels.len()),
+        );
     }
     Ok(Hypnogram { timing: Some(Timing::from_start(None)), ..reader.rows(labels, step)? })
 }

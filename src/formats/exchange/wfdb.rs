@@ -7,6 +7,7 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::kinds;
 use hypnolens_core::scoring::{Hypnogram, parse_label};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 
 use super::codes::{Codes, number};
 use super::fault::Fault;
@@ -130,7 +131,7 @@ pub fn read(bytes: &[u8], reader: &mut Reader) -> Result<Hypnogram, Fault> {
         }
     }
     if marks.iter().any(|mark| mark.hint == Hint::Event) {
-        reader.warn("its events are noted by the epoch. Each was put at the start of its epoch, with no duration");
+        reader.warn(WarningCode::TimesAssumed, "its events are noted by the epoch. Each was put at the start of its epoch, with no duration");
     }
     // Beside W and R, PhysioNet's 1 to 4 are the stages of Rechtschaffen and Kales.
     let has = |name: &str| marks.iter().any(|mark| mark.text == name);

@@ -4,6 +4,7 @@ use std::io::{self, BufReader, Read};
 
 use calamine::{DataRef, ExcelDateTime, Reader as _, Xlsx};
 use hypnolens_core::scoring::Hypnogram;
+use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 
 use super::fault::Fault;
 use super::reader::Reader;
@@ -21,7 +22,7 @@ struct Sheet<'a> {
     name: &'a str,
     rows: usize,
     outcome: Result<Hypnogram, Fault>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
     lacks_start: bool,
 }
 
@@ -70,14 +71,12 @@ pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let sheet = sheets.remove(place.ok_or(Fault::NoStages)?);
     if names.len() > 1 {
         let others = sheets.iter().filter(|other| is_night(other));
-        let others = Vec::from_iter(others.map(|other| format!("\"{:.40}\"", other.name)));
-        let advice = format!(". --column chooses another that has stages: {}", others.join(", "));
-        reader.warn(format_args!(
-            "of its {} sheets, \"{:.40}\" was read{}",
-            names.len(),
-            sheet.name,
-            if others.is_empty() { "" } else { &advice }
-        ));
+        let others: Vec<_> = others.map(|other| format!("{:.40}", other.name)).collect();
+        reader.warn_with_remedy(
+            WarningCode::LayoutAssumed,
+            (!others.is_empty()).then_some(Remedy::ChooseSheet(others)),
+            format_args!("of its {} sheets, \"{:.40}\" was read", names.len(), sheet.name),
+        );
     }
     reader.warnings.extend(sheet.warnings);
     reader.lacks_start = sheet.lacks_start;

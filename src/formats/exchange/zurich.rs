@@ -2,6 +2,7 @@
 
 use hypnolens_core::scoring::{Hypnogram, Stage};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 
 use super::codes::Codes;
 use super::fault::{At, Fault};
@@ -50,7 +51,10 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     }
     let offset = text.lines().find_map(|line| line.trim().parse::<i64>().ok());
     if let Some(offset) = offset.filter(|&offset| offset != 0) {
-        reader.warn(format_args!("its first line has the offset {offset}, which was not applied"));
+        reader.warn(
+            WarningCode::TimesAssumed,
+            format_args!("its first line has the offset {offset}, which was not applied"),
+        );
     }
     reader.rows(labels, length)
 }

@@ -34,11 +34,12 @@ pub use self::places::{EXTENSION, is_same_scorer};
 use self::poll::Poll;
 pub use self::progress::Progress;
 pub use self::scorers::{Dispute, Scorers, Vote};
-pub use self::scorings::{Found, LoadError, Scoring, scorings_among, scorings_beside};
+pub use self::scorings::{Found, LoadError, Scoring, remedy_in, scorings_among, scorings_beside};
 pub use self::state::{State, Step};
 pub use self::takeover::Takeover;
 
 #[derive(Debug, thiserror::Error)]
+// RENAME: ReviewProblem
 pub enum Fault {
     #[error(transparent)]
     Io(#[from] std::io::Error),

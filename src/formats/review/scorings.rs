@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{AlignError, Grid, Hypnogram, Timing};
+use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 
 use super::entry::FORMAT;
 use super::{EXTENSION, Fault, State, is_same_scorer, places};
@@ -23,12 +24,32 @@ pub enum LoadError {
     #[error("{} and {} are reviews of different recordings", .0.display(), .1.display())]
     Mixed(PathBuf, PathBuf),
     #[error(
-        "{clocked} has times of day, and {counted} counts from the start of the recording, so it is not known how they line up. Add --recording"
+        "{clocked} has times of day, and {counted} counts from the start of the recording, so it is not known how they line up"
     )]
     Start { clocked: String, counted: String },
 }
 
+/// The answer with which the user can settle an error or one of its causes, if there is one.
+pub fn remedy_in(error: &anyhow::Error) -> Option<Remedy> {
+    if let Some(error) = error.downcast_ref::<LoadError>() {
+        error.remedy()
+    } else if let Some(error) = error.downcast_ref::<exchange::Error>() {
+        error.remedy()
+    } else {
+        error.downcast_ref::<NeedsAnswer>().map(|error| error.remedy.clone())
+    }
+}
+
 impl LoadError {
+    /// The answer with which the user can settle it, if there is one.
+    pub fn remedy(&self) -> Option<Remedy> {
+        match self {
+            Self::File(error) => error.remedy(),
+            Self::Start { .. } => Some(Remedy::GiveRecording),
+            _ => None,
+        }
+    }
+
     /// Whether the user can settle it with an option.
     pub fn is_question(&self) -> bool {
         match self {
@@ -51,7 +72,7 @@ impl Scoring {
     pub fn read(
         path: &Path,
         options: &ReadOptions,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self, LoadError> {
         Self::read_for(path, options, None, warnings)
     }
@@ -62,7 +83,7 @@ impl Scoring {
         path: &Path,
         options: &ReadOptions,
         recording: &Recording,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Hypnogram, LoadError> {
         Self::read_for(path, options, Some(Grid::of(recording)), warnings)?.on(recording, warnings)
     }
@@ -71,7 +92,7 @@ impl Scoring {
         path: &Path,
         options: &ReadOptions,
         night: Option<Grid>,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self, LoadError> {
         let opening = files::first_bytes(path, 64).map(|bytes| files::decode_text(&bytes));
         if !opening.is_ok_and(|opening| opening.starts_with('{') && opening.contains(FORMAT)) {
@@ -105,7 +126,7 @@ impl Scoring {
     pub fn on(
         &self,
         recording: &Recording,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Hypnogram, LoadError> {
         let grid = Grid::of(recording);
         match &self.fingerprint {
@@ -113,7 +134,7 @@ impl Scoring {
                 if recording.segments.len() > 1
                     && self.hypnogram.timing.is_none_or(|timing| timing.origin.is_none())
                 {
-                    warnings.push(format!("{} has no clock times, and was taken to count through the recording's gaps.", self.hypnogram.name));
+                    warnings.push(Warning::new(WarningCode::TimesAssumed, format!("{} has no clock times, and was taken to count through the recording's gaps.", self.hypnogram.name)));
                 }
                 Ok(grid.align(&self.hypnogram, warnings)?)
             }
@@ -143,7 +164,7 @@ impl Scoring {
     /// Scorings of one night on the same epochs.
     pub fn together(
         scorings: Vec<Self>,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Hypnogram>, LoadError> {
         let mut reviews = scorings.iter().filter(|scoring| scoring.fingerprint.is_some());
         if let Some(first) = reviews.next()
@@ -167,7 +188,7 @@ impl Scoring {
 }
 
 /// Times of day and times from the start of the recording meet only if that start is known.
-fn check_starts(scorings: &[Scoring], warnings: &mut Vec<String>) -> Result<(), LoadError> {
+fn check_starts(scorings: &[Scoring], warnings: &mut Vec<Warning>) -> Result<(), LoadError> {
     let timed = || scorings.iter().filter_map(|scoring| Some((scoring, scoring.hypnogram.timing?)));
     let clocked = timed().filter_map(|(scoring, timing)| Some((scoring, timing, timing.origin?)));
     let Some((anchor, timing, origin)) = clocked.min_by_key(|(own, ..)| own.precedence()) else {
@@ -182,12 +203,12 @@ fn check_starts(scorings: &[Scoring], warnings: &mut Vec<String>) -> Result<(), 
             return Err(LoadError::Start { clocked, counted });
         }
         if anchor.lacks_start || !is_alike && anchor.fingerprint.is_none() {
-            warnings.push(format!(
-                "{} has times of day, and {} counts from the start of the recording. That was taken to be {}. If it began at another time, add --recording.",
+            warnings.push(Warning::new(WarningCode::TimesAssumed, format!(
+                "{} has times of day, and {} counts from the start of the recording. That was taken to be {}.",
                 names[0],
                 names[1],
                 origin.time()
-            ));
+            )).with_remedy(Remedy::GiveRecordingIfStartDiffers));
         }
     }
     Ok(())

@@ -10,6 +10,7 @@ use hypnolens_core::scoring::{
     Timing, count,
 };
 use hypnolens_core::time::{Epoch, Time};
+use hypnolens_core::warning::{Warning, WarningCode};
 use jiff::Timestamp;
 
 use super::Fault;
@@ -69,7 +70,7 @@ pub struct Replay {
 
 impl Replay {
     /// Warnings of what the review lacks, for a reader who has no other file.
-    pub fn warnings(&self, path: &Path) -> Vec<String> {
+    pub fn warnings(&self, path: &Path) -> Vec<Warning> {
         let no_votes = self.state.lacks_votes().then(|| {
             format!(
                 "{} is an adjudication that holds no votes, so without its scorers' files only its decided epochs have a stage.",
@@ -87,7 +88,8 @@ impl Replay {
                 count(confirmed, "epoch")
             )
         });
-        self.skipped_lines(path).into_iter().chain(no_votes).chain(of_model).collect()
+        let texts = self.skipped_lines(path).into_iter().chain(no_votes).chain(of_model);
+        texts.map(|text| Warning::new(WarningCode::ReviewIncomplete, text)).collect()
     }
 
     /// A warning, if lines had to be skipped.

@@ -33,6 +33,8 @@ pub enum StageError {
     InvalidOutput,
     #[error(transparent)]
     Unreadable(#[from] OpenError),
+    #[error(transparent)]
+    Read(#[from] hypnolens_core::recording::ReadError),
     #[error("staging was cancelled")]
     Cancelled,
 }

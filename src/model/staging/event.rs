@@ -7,6 +7,7 @@ use hypnolens_core::time::Epoch;
 
 use super::StageError;
 
+// RENAME: StagingEvent
 pub enum Event {
     /// The device at work. It comes again if that changes.
     Device(String),

@@ -7,7 +7,9 @@ use anyhow::{bail, ensure};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{Consensus, Event, Label};
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::ReadOptions;
+use hypnolens_formats::review::remedy_in;
 use hypnolens_formats::review::{Scoring, scorings_beside};
 
 use super::Recipe;
@@ -15,6 +17,7 @@ use super::arousals::Arousals;
 use crate::Task;
 
 #[derive(Clone, Debug)]
+// RENAME: ScoredNight
 pub struct Night {
     pub path: PathBuf,
     pub subject: String,
@@ -40,13 +43,19 @@ pub fn find(
     paths: &[PathBuf],
     need: Need,
     options: &ReadOptions,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<Night>> {
     let mut nights = Vec::new();
     for path in recording::list(paths)? {
         match Night::read(&path, need, options, warnings) {
             Ok(night) => nights.extend(night),
-            Err(error) => warnings.push(format!("{} is left out: {error:#}.", path.display())),
+            Err(error) => warnings.push(
+                Warning::new(
+                    WarningCode::FileLeftOut,
+                    format!("{} is left out: {error:#}.", path.display()),
+                )
+                .with_remedy(remedy_in(&error)),
+            ),
         }
     }
     let names: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
@@ -68,7 +77,7 @@ pub fn split(
     recipe: &Recipe,
     task: Task,
     options: &ReadOptions,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<(Vec<Vec<Night>>, Vec<Night>)> {
     let mut named = |paths: &[PathBuf], need: Need| {
         let mut nights = find(paths, need, options, warnings)?;
@@ -106,7 +115,7 @@ impl Night {
         path: &Path,
         need: Need,
         options: &ReadOptions,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Option<Self>> {
         let recording = Recording::open(path)?;
         if !recording.has_signals() {
@@ -117,7 +126,12 @@ impl Night {
         scorings.retain(|path| {
             let read = Scoring::load(path, options, &recording, warnings);
             read.map(|hypnogram| hypnograms.push(hypnogram))
-                .map_err(|error| warnings.push(format!("{error}.")))
+                .map_err(|error| {
+                    warnings.push(
+                        Warning::new(WarningCode::FileLeftOut, format!("{error}."))
+                            .with_remedy(error.remedy()),
+                    )
+                })
                 .is_ok()
         });
         let labels = Consensus::of(&hypnograms).hypnogram().labels;

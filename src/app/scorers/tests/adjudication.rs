@@ -181,8 +181,8 @@ fn an_adjudication_of_format_2_keeps_its_decisions_and_shows_where_it_confirmed_
     let mut warnings = Vec::new();
     let alone = Scoring::read(&lab.path(name), &ReadOptions::default(), &mut warnings).unwrap();
     assert_eq!(stages(&alone.hypnogram), "N3 REM ? ? ? ? ? ? ? ? ? ?");
-    assert!(warnings[0].contains("holds no votes"), "{warnings:?}");
-    assert!(warnings[1].contains("and not the vote, in 1 epoch"), "{warnings:?}");
+    assert!(warnings[0].text.contains("holds no votes"), "{warnings:?}");
+    assert!(warnings[1].text.contains("and not the vote, in 1 epoch"), "{warnings:?}");
 
     let mut window = lab.open("scorer-c");
     adjudicate(&mut window);

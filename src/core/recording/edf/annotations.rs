@@ -5,6 +5,7 @@ use crate::recording::Annotation;
 use crate::recording::source::{Fault, MAX_ANNOTATIONS, TOO_MANY_ANNOTATIONS};
 use crate::recording::storage::Place;
 use crate::time::Time;
+use crate::warning::{Warning, WarningCode};
 
 pub const DURATION_MARK: u8 = 0x15;
 pub const TEXT_END: u8 = 0x14;
@@ -24,7 +25,7 @@ pub fn read(
     signals: &[Place],
     records: usize,
     origin: Time,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Vec<Annotation>, Fault> {
     if signals.iter().any(|signal| signal.own_bytes() > MAX_TEXT_BYTES) {
         return Err(TOO_MANY_ANNOTATIONS);
@@ -68,14 +69,20 @@ impl Collector {
         Ok(())
     }
 
-    fn finish(mut self, warnings: &mut Vec<String>) -> Vec<Annotation> {
+    fn finish(mut self, warnings: &mut Vec<Warning>) -> Vec<Annotation> {
         if self.latin1 {
-            warnings.push("Some annotations are not UTF-8 and were read as Latin-1.".into());
+            warnings.push(Warning::new(
+                WarningCode::TextEncoding,
+                "Some annotations are not UTF-8 and were read as Latin-1.",
+            ));
         }
         if self.unreadable > 0 {
-            warnings.push(format!(
-                "{} annotations have no readable onset and were left out.",
-                self.unreadable
+            warnings.push(Warning::new(
+                WarningCode::EventsLeftOut,
+                format!(
+                    "{} annotations have no readable onset and were left out.",
+                    self.unreadable
+                ),
             ));
         }
         self.annotations.sort_by_key(|annotation| annotation.onset);

@@ -8,6 +8,7 @@ use crate::files::decode_text;
 use crate::recording::source::{self, Fault, Signal};
 use crate::recording::storage::{DataFile, Encoding, Place};
 use crate::time::Time;
+use crate::warning::{Warning, WarningCode};
 
 pub const BLOCK_BYTES: usize = 256;
 /// Widths of a signal's fields: label, transducer, unit, physical and digital range, filter, samples, spare.
@@ -51,7 +52,7 @@ pub fn has_signature(bytes: &[u8]) -> bool {
 }
 
 impl Header {
-    pub fn read(file: &Arc<DataFile>, warnings: &mut Vec<String>) -> Result<Self, Fault> {
+    pub fn read(file: &Arc<DataFile>, warnings: &mut Vec<Warning>) -> Result<Self, Fault> {
         let (mut fixed, mut per_signal) = (Vec::new(), Vec::new());
         file.read(0, BLOCK_BYTES, &mut fixed);
         let signal_count =
@@ -69,7 +70,10 @@ impl Header {
         }
         file.read(BLOCK_BYTES as u64, bytes - BLOCK_BYTES, &mut per_signal);
         if [&fixed[8..], &per_signal].iter().any(|part| std::str::from_utf8(part).is_err()) {
-            warnings.push("The header is not UTF-8 and was read as Latin-1.".into());
+            warnings.push(Warning::new(
+                WarningCode::TextEncoding,
+                "The header is not UTF-8 and was read as Latin-1.",
+            ));
         }
 
         let encoding = if fixed.starts_with(BDF_MARK) { Encoding::I24 } else { Encoding::I16 };
@@ -151,7 +155,7 @@ fn parse_start(
     recording_field: &str,
     date: &str,
     time: &str,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Option<DateTime> {
     let withheld = recording_field.starts_with("Startdate X");
     if withheld && (date, time) == ("01.01.85", "00.00.00") {
@@ -174,7 +178,7 @@ fn parse_start(
         .and_then(|[hour, minute, second]| jiff::civil::Time::new(hour, minute, second, 0).ok());
     let start = day.zip(clock).map(|(day, clock)| day.to_datetime(clock));
     if start.is_none() {
-        warnings.push(format!("The start \"{date} {time}\" is impossible, so times count from the start of the recording."));
+        warnings.push(Warning::new(WarningCode::StartUnknown, format!("The start \"{date} {time}\" is impossible, so times count from the start of the recording.")));
     }
     start
 }

@@ -12,19 +12,20 @@ pub use self::header::has_signature;
 use super::source::{Annotations, Fault, Pace, Source, count_records};
 use super::storage::DataFile;
 use crate::time::Time;
+use crate::warning::{Warning, WarningCode};
 
-pub(super) fn open(path: &Path, warnings: &mut Vec<String>) -> Result<Source, Fault> {
+pub(super) fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
     let file = DataFile::open(path)?;
     let header = Header::read(&file, warnings)?;
     let data_bytes = (file.bytes - header.bytes) as usize;
     let present = data_bytes.checked_div(header.record_bytes).unwrap_or(0);
     let records = count_records(header.declared_records, present, &file, "records", warnings)?;
     match (header.declared_records, data_bytes - records * header.record_bytes) {
-        (None, _) => warnings.push(format!(
+        (None, _) => warnings.push(Warning::new(WarningCode::HeaderMismatch, format!(
             "The header gives no number of records. The {present} whole ones in the file were read."
-        )),
+        ))),
         (Some(declared), spare @ 1..) if declared == records => {
-            warnings.push(format!("{spare} bytes after the last whole record were ignored."))
+            warnings.push(Warning::new(WarningCode::HeaderMismatch, format!("{spare} bytes after the last whole record were ignored.")))
         }
         _ => {}
     }

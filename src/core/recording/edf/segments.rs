@@ -3,6 +3,7 @@
 use super::header::{Header, Variant};
 use crate::recording::Segment;
 use crate::time::Time;
+use crate::warning::{Warning, WarningCode};
 
 /// Writers round their stamps; a smaller step is no gap.
 const JITTER: Time = Time::from_millis(2);
@@ -12,7 +13,7 @@ pub fn find(
     header: &Header,
     records: usize,
     stamp: impl Fn(usize) -> Option<Time>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Vec<Segment> {
     let step = header.record_duration;
     if records == 0 || step == Time::ZERO {
@@ -25,7 +26,7 @@ pub fn find(
     if header.variant == Variant::Discontinuous {
         bisect(0, records - 1, &delay, &mut jumps);
     } else if records > 2 && is_late(records - 1) && is_late(records - 2) {
-        warnings.push("The file says that it is continuous, but its time stamps show gaps. The time stamps were followed.".into());
+        warnings.push(Warning::new(WarningCode::RecordingGaps, "The file says that it is continuous, but its time stamps show gaps. The time stamps were followed."));
         bisect(0, records - 1, &delay, &mut jumps);
     }
 
@@ -40,7 +41,7 @@ pub fn find(
         }
     }
     if overlaps > 0 {
-        warnings.push(format!("At {overlaps} places a record is stamped before the previous one ends. It was placed after it, so later events may lie early."));
+        warnings.push(Warning::new(WarningCode::RecordingGaps, format!("At {overlaps} places a record is stamped before the previous one ends. It was placed after it, so later events may lie early.")));
     }
     let ends = starts.iter().skip(1).map(|(record, _)| *record).chain([records]);
     let segment = |(&(first, delay), end): (&(usize, Time), usize)| Segment {

@@ -21,6 +21,7 @@ const SITES: [&[&str]; 3] =
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+// RENAME: LayoutPreset
 pub enum Job {
     Staging,
     Breathing,
@@ -69,6 +70,7 @@ impl Job {
 /// What has a divider, and but for the strips can be hidden.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+// RENAME: WindowPart
 pub enum Part {
     Overview,
     Bands,
@@ -78,6 +80,7 @@ pub enum Part {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+// RENAME: TraceLayout
 pub struct Layout {
     /// From the top down, within each pane.
     pub seats: Vec<Seat>,
@@ -93,6 +96,7 @@ pub struct Layout {
 
 /// A trace's lane.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+// RENAME: LaneSlot
 pub struct Seat {
     /// Among the montage's.
     pub trace: usize,

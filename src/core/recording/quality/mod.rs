@@ -22,6 +22,7 @@ use super::{Channel, Recording};
 use crate::time::{Epoch, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+// RENAME: SignalFault
 pub enum Flaw {
     /// In a gap of the recording.
     Unrecorded,

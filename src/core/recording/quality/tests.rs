@@ -257,7 +257,7 @@ fn where_no_label_names_an_eeg_its_signal_does() {
     let kinds =
         |recording: &Recording| Vec::from_iter(recording.channels.iter().map(|own| own.kind));
     assert_eq!(kinds(&recording), [Kind::Other, Kind::Eeg, Kind::Other]);
-    assert!(recording.warnings[0].contains("\"Ch 2\" looks like one"));
+    assert!(recording.warnings[0].text.contains("\"Ch 2\" looks like one"));
     let named = open(signals().into_iter().chain([Signal::eeg("C3", 4)]).collect()).1;
     assert_eq!(kinds(&named), [Kind::Other, Kind::Other, Kind::Other, Kind::Eeg]);
 }

@@ -49,7 +49,7 @@ fn brainvision_in_every_layout_gives_the_same_microvolts() {
             (recording.channels[0].label.as_str(), recording.channels[0].rate_hz),
             ("C3,x", 512.0)
         );
-        assert!(recording.warnings[0].contains("new.eeg was read in its place"));
+        assert!(recording.warnings[0].text.contains("new.eeg was read in its place"));
     }
 }
 

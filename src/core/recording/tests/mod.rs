@@ -38,7 +38,7 @@ fn each_channel_has_its_own_rate_and_reads_across_records() {
     );
     assert_close(&read(&recording, 0, 8..12), &[8.0, 9.0, 10.0, 11.0], 1e-4, "C3");
     assert_close(&read(&recording, 1, 0..3), &[0.0, 1.0, 2.0], 1e-4, "SpO2");
-    assert_eq!(recording.warnings, [""; 0]);
+    assert_eq!(recording.warnings, []);
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn a_file_that_calls_itself_continuous_keeps_its_gaps_but_not_one_stray_stamp() 
     };
     let with_gap = continuous(vec![0.0, 1.0, 60.0, 61.0]);
     assert_eq!(stretches(&with_gap), [(0.0, 2.0), (60.0, 2.0)]);
-    assert!(with_gap.warnings[0].contains("gaps"));
+    assert!(with_gap.warnings[0].text.contains("gaps"));
     assert_eq!(stretches(&continuous(vec![0.0, 1.0, 2.0, 900.0])), [(0.0, 4.0)]);
 }
 
@@ -85,7 +85,7 @@ fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
             (2.0, Some(0.5), "Éveil".into())
         ]
     );
-    assert!(warnings[0].contains("Latin-1"));
+    assert!(warnings[0].text.contains("Latin-1"));
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn one_empty_range_flags_that_channel_alone() {
     let broken = Signal { range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
     let (_folder, recording) = Edf::new(1, vec![broken, ramp("C4", 10)]).open();
     assert_eq!([recording.channels[0].calibrated, recording.channels[1].calibrated], [false, true]);
-    assert!(recording.warnings[0].contains("\"C3\""));
+    assert!(recording.warnings[0].text.contains("\"C3\""));
 }
 
 #[test]
@@ -135,13 +135,15 @@ fn a_date_of_zeros_leaves_the_start_unknown() {
     let mut bytes = patched(168, b"00.00.00");
     bytes[88..168].fill(b' ');
     let (_folder, recording) = open_bytes(&bytes);
-    assert!(recording.start.is_none() && recording.warnings[0].contains("impossible"));
+    assert!(recording.start.is_none() && recording.warnings[0].text.contains("impossible"));
 }
 
 #[test]
 fn a_latin_1_header_is_decoded_with_a_warning() {
     let (_folder, recording) = open_bytes(&patched(256, b"D\xE9bit"));
-    assert!(recording.channels[0].label == "Débit" && recording.warnings[0].contains("Latin-1"));
+    assert!(
+        recording.channels[0].label == "Débit" && recording.warnings[0].text.contains("Latin-1")
+    );
 }
 
 #[test]
@@ -151,7 +153,7 @@ fn an_eeg_with_no_unit_is_flagged_and_a_label_that_begins_like_a_type_stays_whol
         vec![Signal { unit: "", ..ramp("C3", 10) }, ramp("Temporal", 10), ramp("Response", 10)],
     )
     .open();
-    assert!(recording.warnings[0].contains("no voltage unit"));
+    assert!(recording.warnings[0].text.contains("no voltage unit"));
     let labels: Vec<_> = Montage::usual(&recording).traces.iter().map(Trace::label).collect();
     assert!(
         ["Temporal", "Response"].iter().all(|label| labels.contains(&label.to_string())),

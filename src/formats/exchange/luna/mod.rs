@@ -8,6 +8,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Annotation;
 use hypnolens_core::scoring::{self, Hypnogram, Label, Stage, label_name, parse_label};
 use hypnolens_core::time::{Time, WITHHELD_DATE};
+use hypnolens_core::warning::WarningCode;
 
 use self::times::{Moment, Row, clock_times, length, mixed_times, unite};
 use super::codes::Codes;
@@ -68,10 +69,10 @@ pub fn read(mut cells: Cells, text: String, reader: &mut Reader) -> Result<Hypno
         }
     }
     if untimed > 0 {
-        reader.warn(format_args!(
-            "{} with no time could not be kept",
-            scoring::count(untimed, "event")
-        ));
+        reader.warn(
+            WarningCode::EventsLeftOut,
+            format_args!("{} with no time could not be kept", scoring::count(untimed, "event")),
+        );
     }
     let epoch = reader.options.epoch.unwrap_or(Time::EPOCH);
     let moment = |row: usize, text| {

@@ -2,6 +2,7 @@
 
 use hypnolens_core::scoring::{self, parse_label};
 use hypnolens_core::time::{Time, WITHHELD_DATE};
+use hypnolens_core::warning::{Remedy, WarningCode};
 use jiff::civil::DateTime;
 
 use crate::exchange::fault::Fault;
@@ -91,9 +92,7 @@ pub fn length(from: Moment, to: Moment, start: Option<DateTime>) -> Option<Time>
 }
 
 pub fn mixed_times(line: usize) -> Fault {
-    Fault::Incomplete(format!(
-        "from line {line} on it mixes times of day with times from the start of the recording, which it does not give. Add --recording"
-    ))
+    Fault::MixedTimes { line }
 }
 
 /// Puts all rows on one time axis, and gives the clock at its zero.
@@ -125,7 +124,7 @@ pub fn unite(
         {
             let zero = zero_by_stages(&Vec::from_iter(rows.iter().filter(is_stage)))?;
             let origin = zero.after(midnight);
-            reader.warn(format_args!(
+            reader.warn(WarningCode::TimesAssumed, format_args!(
                 "it mixes times of day with times from the start of the recording. Its stages join up if that began at {}, which was assumed",
                 origin.time()
             ));
@@ -135,8 +134,8 @@ pub fn unite(
             let (count, by_clock) = (rows.len(), first_stage.is_some() || !is_mixed);
             rows.retain(|row| row.is_by_clock == by_clock);
             if is_mixed {
-                reader.warn(format_args!(
-                    "{} could not be placed, as it mixes times of day with times from the start of the recording. Add --recording to keep them",
+                reader.warn_with_remedy(WarningCode::EventsLeftOut, Remedy::GiveRecording, format_args!(
+                    "{} could not be placed, as it mixes times of day with times from the start of the recording",
                     scoring::count(count - rows.len(), "event")
                 ));
             }

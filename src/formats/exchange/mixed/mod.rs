@@ -8,6 +8,7 @@ use hypnolens_core::scoring::{
     Event, EventKind, Hypnogram, Label, Stage, Standing, kinds, parse_label,
 };
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Remedy, WarningCode};
 use jiff::civil::DateTime;
 
 use self::places::{Places, Verdict};
@@ -216,7 +217,7 @@ impl Reader<'_> {
         let is_harmless =
             noun == ANNOTATION && (!places.lists_changes || kind.meaning == Meaning::UnknownStage);
         match (kind.meaning, verdict) {
-            (Meaning::Possible(Some(stage)), Verdict::Event) => self.warn(format_args!(
+            (Meaning::Possible(Some(stage)), Verdict::Event) => self.warn(WarningCode::MeaningAssumed, format_args!(
                 "\"{text:.40}\" at {at} was taken for an event and not for {}, as it does not keep to the epochs of the other stages",
                 stage.name()
             )),
@@ -227,7 +228,7 @@ impl Reader<'_> {
             }
             (Meaning::Possible(None), _) => {
                 if places.lists_changes {
-                    self.warn(format_args!(
+                    self.warn(WarningCode::StagesLeftOut, format_args!(
                         "from \"{text:.40}\" at {at} to the next stage, the epochs are not scored"
                     ));
                 }
@@ -238,12 +239,12 @@ impl Reader<'_> {
                 }
             }
             (Meaning::Number, Verdict::Stage) => return self.label(text, at, own).map(drop),
-            (_, Verdict::Doubtful) => self.warn(format_args!(
-                "\"{text:.40}\" at {at} begins with an epoch, but was taken for an event. If it is a stage, name it with --codes"
+            (_, Verdict::Doubtful) => self.warn_with_remedy(WarningCode::MeaningAssumed, Remedy::NameIfStage, format_args!(
+                "\"{text:.40}\" at {at} begins with an epoch, but was taken for an event"
             )),
             _ if is_harmless => {
-                self.warn(format_args!(
-                    "\"{text:.40}\" is no known stage, so it was read as not scored. --codes can name its meaning"
+                self.warn_with_remedy(WarningCode::MeaningAssumed, Remedy::NameIfStage, format_args!(
+                    "\"{text:.40}\" is no known stage, so it was read as not scored"
                 ));
                 kind.settle(marks, None);
             }

@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use hypnolens_core::scoring::words::plain_words;
 use hypnolens_core::time::{Time, WITHHELD_DATE};
+use hypnolens_core::warning::{Remedy, WarningCode};
 use jiff::civil::{Date, DateTime, Weekday};
 use regex::Regex;
 
@@ -156,6 +157,7 @@ pub fn axis(
 ) -> Result<(DateTime, Vec<Time>), Fault> {
     if stamps.iter().any(|stamp| stamp.is_utc) {
         reader.warn(
+            WarningCode::TimesAssumed,
             "its times are marked as UTC. They were taken to be those of the recorder's clock",
         );
     }
@@ -185,7 +187,7 @@ pub fn axis(
             .into_iter()
             .find(|&change| is_due && (Time::ZERO..=Time::EPOCH).contains(&(jump - change)));
         if let Some(change) = change.filter(|_| correction == Time::ZERO) {
-            reader.warn(format_args!(
+            reader.warn(WarningCode::TimesAssumed, format_args!(
                 "its clock jumps by an hour after {}, which was taken for a change of summer time",
                 clock.strftime("%T")
             ));
@@ -277,7 +279,14 @@ pub fn day_in_title(title: &str, first: Time, reader: &mut Reader) -> Option<Dat
     let parts = FOUND.captures(title)?;
     let day = match (readings(&parts[1]), reader.options.date_order) {
         ([Some(a), Some(b), ..], None) if a != b => {
-            reader.warn(format_args!("{} could have day or month first, so only times of day are used. --date-order settles it", &parts[1]));
+            reader.warn_with_remedy(
+                WarningCode::TimesAssumed,
+                Remedy::GiveDateOrder,
+                format_args!(
+                    "{} could have day or month first, so only times of day are used",
+                    &parts[1]
+                ),
+            );
             return None;
         }
         ([a, b, ..], Some(DateOrder::Mdy)) => b.or(a)?,

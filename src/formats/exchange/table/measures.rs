@@ -1,6 +1,7 @@
 //! Onsets and durations that are numbers: their decimal mark and their unit.
 
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 
 use super::clock;
 use super::layout::{Content, Layout};
@@ -135,8 +136,10 @@ pub fn measured(
             "its times have no unit, and seem to go in steps of {unit}"
         )));
     };
-    reader
-        .warn(format_args!("its times have no unit. A step of {unit} was taken to last {epoch} s"));
+    reader.warn(
+        WarningCode::TimesAssumed,
+        format_args!("its times have no unit. A step of {unit} was taken to last {epoch} s"),
+    );
     let times = read(mark, epoch.seconds() / unit.seconds())?;
     // These may be epochs counted from 1.
     Ok(Times {

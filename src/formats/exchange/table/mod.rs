@@ -19,6 +19,7 @@ use std::collections::HashMap;
 
 use hypnolens_core::scoring::{Hypnogram, Label, Timing};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Remedy, WarningCode};
 
 pub use self::cells::Cells;
 use self::layout::{Content, Layout};
@@ -58,7 +59,7 @@ pub fn read(cells: Cells, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         codes => codes,
     };
     if let Some(code) = codes.contradicted_by(&reader.options.codes).filter(|_| !is_wisconsin) {
-        reader.warn(format_args!(
+        reader.warn(WarningCode::MeaningAssumed, format_args!(
             "its own legend gives {code} another meaning than the codes that were named. The legend was used"
         ));
     }
@@ -102,9 +103,10 @@ impl<'a> Table<'a> {
                 cause: "has no stage, and neither have most rows. If a stage is written only where it changes, fill in the rest. Put ? where there is none".into(),
             });
         }
-        reader.warn(format_args!(
-            "{blanks} rows have no stage, and are not scored. The first is {at}"
-        ));
+        reader.warn(
+            WarningCode::StagesLeftOut,
+            format_args!("{blanks} rows have no stage, and are not scored. The first is {at}"),
+        );
         Ok(labels)
     }
 
@@ -166,10 +168,11 @@ impl<'a> Table<'a> {
             Some(times) if runs.len() > 20 || times % 3 == 0 && runs.len() >= 9 && odds > 1e7 => {
                 return Err(Fault::EpochLength(cause(times)));
             }
-            Some(times) if odds > 200.0 => reader.warn(format_args!(
-                "{}. Each row was taken to last 30 s. If they are shorter, give --epoch",
-                cause(times)
-            )),
+            Some(times) if odds > 200.0 => reader.warn_with_remedy(
+                WarningCode::EpochLength,
+                Remedy::GiveEpochLengthIfShorter,
+                format_args!("{}. Each row was taken to last 30 s", cause(times)),
+            ),
             _ if labels.len()
                 > if self.layout.columns[self.column].content == Content::Stage {
                     3000
@@ -177,10 +180,11 @@ impl<'a> Table<'a> {
                     1920
                 } =>
             {
-                reader.warn(format_args!(
-                    "at 30 s a row it lasts {} hours. If its rows are shorter, give --epoch",
-                    labels.len() / 120
-                ));
+                reader.warn_with_remedy(
+                    WarningCode::EpochLength,
+                    Remedy::GiveEpochLengthIfShorter,
+                    format_args!("at 30 s a row it lasts {} hours", labels.len() / 120),
+                );
             }
             _ => {}
         }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use hypnolens_core::scoring::{Label, parse_label};
+use hypnolens_core::warning::WarningCode;
 
 use super::layout::{Content, Layout};
 use super::names::Role;
@@ -41,10 +42,10 @@ impl Layout<'_> {
         if self.columns.len() > 1
             && (chosen.is_some() || are_numbers && self.columns[column].role.is_none())
         {
-            reader.warn(format_args!(
-                "the stages were taken from column {}",
-                self.columns[column].name
-            ));
+            reader.warn(
+                WarningCode::LayoutAssumed,
+                format_args!("the stages were taken from column {}", self.columns[column].name),
+            );
         }
         Ok(column)
     }

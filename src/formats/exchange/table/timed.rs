@@ -6,6 +6,7 @@ use hypnolens_core::scoring::Standing;
 use hypnolens_core::scoring::words::{is_among, is_vague, plain_words};
 use hypnolens_core::scoring::{self, Hypnogram, Label, parse_label};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 
 use super::layout::Column;
 use super::names::Role;
@@ -142,11 +143,14 @@ impl<'a> Table<'a> {
         if let Some(&first) = rows.iter().find(|row| is_untimed(row)).filter(|_| count < rows.len())
         {
             rows.retain(|row| !is_untimed(row));
-            reader.warn(format_args!(
-                "{} with no onset could not be kept. The first is on {}",
-                scoring::count(count, "event"),
-                cells.at(first)
-            ));
+            reader.warn(
+                WarningCode::EventsLeftOut,
+                format_args!(
+                    "{} with no onset could not be kept. The first is on {}",
+                    scoring::count(count, "event"),
+                    cells.at(first)
+                ),
+            );
         }
         self.layout.rows = rows;
     }
@@ -257,7 +261,7 @@ impl<'a> Table<'a> {
                     && (is_sparse || events::standard_kind(text).is_some())
             };
             if self.layout.texts(column).enumerate().any(is_event) {
-                reader.warn(format_args!(
+                reader.warn(WarningCode::EventsLeftOut, format_args!(
                     "the events in its column {name} have no times of their own, and were not read"
                 ));
             }
@@ -313,7 +317,7 @@ impl<'a> Table<'a> {
             let column = layout.column(Role::Duration).or(layout.column(Role::End));
             let is_said = epochs().any(|mark| mark.length.given() > Some(Time::SECOND));
             if let Some(column) = column.filter(|_| is_said) {
-                reader.warn(format_args!(
+                reader.warn(WarningCode::EpochLength, format_args!(
                     "its rows are {usual} s apart, which its column {} does not agree with. That column was not used",
                     layout.columns[column].name
                 ));

@@ -1,6 +1,7 @@
 //! When each row of a table begins, and how long it lasts.
 
 use hypnolens_core::time::{Epoch, Time, WITHHELD_DATE};
+use hypnolens_core::warning::WarningCode;
 use jiff::civil::{DateTime, date};
 
 use super::clock::{self, Stamp};
@@ -178,13 +179,13 @@ fn are_elapsed(
             if by_clock > Time::EPOCH * 2 {
                 return Err(Fault::Midnight);
             }
-            reader.warn("its times begin at 00:00:00. They were taken for times of day, as they then end with the recording");
+            reader.warn(WarningCode::TimesAssumed, "its times begin at 00:00:00. They were taken for times of day, as they then end with the recording");
             false
         }
         _ => true,
     };
     if is_elapsed {
-        reader.warn("its times seem to count from the start of the recording, and were not taken for times of day");
+        reader.warn(WarningCode::TimesAssumed, "its times seem to count from the start of the recording, and were not taken for times of day");
     }
     Ok(is_elapsed)
 }
@@ -213,10 +214,13 @@ fn numbered(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Tim
     }
     let is_placed = numbers[0] > 1;
     if is_placed {
-        reader.warn(format_args!(
-            "it begins with epoch {}. The recording's first epoch was taken to be number 1",
-            numbers[0]
-        ));
+        reader.warn(
+            WarningCode::TimesAssumed,
+            format_args!(
+                "it begins with epoch {}. The recording's first epoch was taken to be number 1",
+                numbers[0]
+            ),
+        );
     }
     let onsets = numbers.iter().map(|number| length * (number - numbers[0].min(1))).collect();
     if has_runs {

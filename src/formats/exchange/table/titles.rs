@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use hypnolens_core::scoring::parse_label;
 use hypnolens_core::scoring::words::{is_among, plain_words};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::WarningCode;
 use jiff::civil::DateTime;
 use regex::Regex;
 
@@ -68,10 +69,13 @@ impl Layout<'_> {
         };
         let kept = self.rows.iter().rposition(is_data).map_or(1, |last| last + 1);
         if let Some(&row) = self.rows.get(kept) {
-            reader.warn(format_args!(
-                "from {} on it has no more stages, and that part was left out",
-                self.cells.at(row)
-            ));
+            reader.warn(
+                WarningCode::StagesLeftOut,
+                format_args!(
+                    "from {} on it has no more stages, and that part was left out",
+                    self.cells.at(row)
+                ),
+            );
         }
         self.rows.truncate(kept);
     }
@@ -136,10 +140,10 @@ impl Layout<'_> {
         }
         let could_be_row = |row: usize| is_plain(&row) && cells.width(row) >= self.columns.len();
         if (is_list || header.is_none()) && (0..self.titles).any(could_be_row) {
-            reader.warn(format_args!(
-                "what stands above {} was taken for a title",
-                cells.at(self.titles)
-            ));
+            reader.warn(
+                WarningCode::LayoutAssumed,
+                format_args!("what stands above {} was taken for a title", cells.at(self.titles)),
+            );
         }
         Ok(())
     }
@@ -149,9 +153,12 @@ impl Layout<'_> {
         match (self.stated_length(), reader.options.epoch) {
             (Some(stated), None) => Ok(stated),
             (Some(stated), Some(given)) if stated != given => {
-                reader.warn(format_args!(
-                    "its title speaks of {stated} s, but its rows were taken to last {given} s"
-                ));
+                reader.warn(
+                    WarningCode::EpochLength,
+                    format_args!(
+                        "its title speaks of {stated} s, but its rows were taken to last {given} s"
+                    ),
+                );
                 Ok(given)
             }
             (None, None) if self.titles().any(|title| title == "[Hypnogram]") => {

@@ -11,6 +11,7 @@ use hypnolens_core::scoring::{
     Event, EventKind, Grid, Label, Prediction, Remark, Source, Stage, label_name,
 };
 use hypnolens_core::test_support::{Edf, seeded};
+use hypnolens_core::warning::Warning;
 use proptest::prelude::*;
 
 use super::*;
@@ -23,13 +24,13 @@ fn read_bytes(bytes: &[u8], answer: &str) -> Result<Hypnogram, String> {
 fn warnings_of(text: &str, answer: &str) -> String {
     let mut warnings = Vec::new();
     read_warning(text.as_bytes(), answer, &mut warnings).unwrap();
-    warnings.join("\n")
+    warnings.iter().map(|warning| warning.text.as_str()).collect::<Vec<_>>().join("\n")
 }
 
 fn read_warning(
     bytes: &[u8],
     answer: &str,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Hypnogram, String> {
     let folder = tempfile::tempdir().unwrap();
     let (path, mut options) = (folder.path().join("scoring.dump"), ReadOptions::default());

@@ -1,6 +1,7 @@
 //! Philips Respironics RML: the changes of stage, by a person and by the machine, and events.
 
 use hypnolens_core::scoring::Hypnogram;
+use hypnolens_core::warning::WarningCode;
 use roxmltree::Node;
 
 use super::{all, field, first_text, seconds, time};
@@ -22,7 +23,7 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let mut stages = if wants_machine { Vec::new() } else { stages_by("UserStaging") };
     if stages.is_empty() {
         stages = stages_by("MachineStaging");
-        reader.warn("these are the machine's stages, and not a person's");
+        reader.warn(WarningCode::NotReviewed, "these are the machine's stages, and not a person's");
     }
     let stretch = |(number, node): (usize, Node)| {
         let at = At("stage", number);

@@ -44,6 +44,7 @@ pub enum ModelError {
 }
 
 #[derive(Debug, thiserror::Error)]
+// RENAME: ModelProblem
 pub enum Fault {
     #[error(transparent)]
     Io(#[from] std::io::Error),

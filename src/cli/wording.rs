@@ -1,0 +1,44 @@
+//! Words warnings and errors for the terminal, where each remedy is a flag.
+
+use hypnolens_core::warning::{Remedy, Warning};
+use hypnolens_formats::review::remedy_in;
+
+/// A warning's sentences, and then the flag that settles it.
+pub fn warning_text(warning: &Warning) -> String {
+    match &warning.remedy {
+        Some(remedy) => format!("{} {}.", warning.text, advice(remedy)),
+        None => warning.text.clone(),
+    }
+}
+
+/// An error with its causes, and then the flag that settles it. It has no full stop.
+pub fn error_text(error: &anyhow::Error) -> String {
+    match remedy_in(error) {
+        Some(remedy) => format!("{error:#}. {}", advice(&remedy)),
+        None => format!("{error:#}"),
+    }
+}
+
+fn advice(remedy: &Remedy) -> String {
+    const CODES: &str =
+        "--codes (aasm if 4 is REM, rk if 5 is, ucddb if 1 is, or a list such as 0=W,1=REM)";
+    match remedy {
+        Remedy::NameStageNumbers => format!("Name the meaning with {CODES}. If its rows are not 30 s apart, add --epoch SECONDS"),
+        Remedy::NameStage(word) => format!("Name its meaning with --codes, as in --codes \"{word}=?\" for not scored"),
+        Remedy::NameStageOrEvent(word) => format!("Name its meaning with --codes, as in --codes \"{word}=?\" for not scored, or --codes \"{word}=event\""),
+        Remedy::NameIfStage => "If it is a stage, name it with --codes".into(),
+        Remedy::GiveEpochLength => "Give it with --epoch SECONDS".into(),
+        Remedy::GiveEpochLengthIfShorter => "If its rows are shorter, give --epoch".into(),
+        Remedy::AllowFreeEpochs => "If they are stages that keep to no epochs, add --epoch 1".into(),
+        Remedy::SayWhereTimesBegin => "If they count from the start, add --from-start. If they are times of day, head their column Clock time".into(),
+        Remedy::ChooseColumn => "Choose one with --column".into(),
+        Remedy::ChooseColumnAndNameNumbers => format!("Choose one with --column, and name what its numbers mean with {CODES}"),
+        Remedy::ChooseSheet(names) => format!("--column chooses another that has stages: \"{}\"", names.join("\", \"")),
+        Remedy::GiveDateOrder => "Name the order with --date-order dmy or --date-order mdy".into(),
+        Remedy::GiveRecording => "Add --recording".into(),
+        Remedy::GiveRecordingIfStartDiffers => "If the recording began at another time, add --recording".into(),
+        Remedy::GiveTeacher => "Name one with --teacher".into(),
+        Remedy::GiveTeacherForUnscoredNights => "With --teacher, nights need no scoring".into(),
+        Remedy::RestartTraining => "Choose another output, or begin anew with --restart".into(),
+    }
+}
