@@ -6,7 +6,7 @@ use anyhow::Context as _;
 use eframe::egui::{Context, Event, Key, Modifiers, RawInput, Rect};
 use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConfiguration};
 use eframe::wgpu;
-use hypnolens_core::recording::Job;
+use hypnolens_core::recording::LayoutPreset;
 use hypnolens_core::scoring::{self, kinds::KINDS};
 use hypnolens_core::time::Time;
 use hypnolens_formats::review::Item;
@@ -42,13 +42,13 @@ struct Window {
 
 /// The milliseconds from asking for `launch`'s recording to a frame with all its traces.
 pub fn first_page(launch: Launch) -> anyhow::Result<Value> {
-    Ok(Window::open(launch, Job::All)?.2.into())
+    Ok(Window::open(launch, LayoutPreset::All)?.2.into())
 }
 
 /// The seconds from asking for the recording to the first hypnogram of the whole night, to the final stages and
 /// bands of that page, and to the end of staging.
 pub fn staging(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, opening, _) = Window::open(launch, Job::Staging)?;
+    let (mut window, opening, _) = Window::open(launch, LayoutPreset::Staging)?;
     let (mut hypnogram, mut page) = (None, None);
     loop {
         let open = window.app.night.as_ref().context("the night was closed")?;
@@ -72,7 +72,7 @@ pub fn staging(launch: Launch) -> anyhow::Result<Value> {
 
 /// The milliseconds to every trace of a page of five minutes at the end of the night, straight after opening.
 pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, ..) = Window::open(launch, Job::All)?;
+    let (mut window, ..) = Window::open(launch, LayoutPreset::All)?;
     let (start, zoom) = (Instant::now(), NightCommand::SetPageLength(Time::EPOCH * 10));
     window.app.apply_all(vec![Action::Go(Move::Last).into(), zoom.into()]);
     loop {
@@ -88,7 +88,7 @@ pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
 
 /// Opens `launch`'s recording, pages through it while its model stages it, then at every zoom.
 pub fn frames(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, opening, _) = Window::open(launch, Job::All)?;
+    let (mut window, opening, _) = Window::open(launch, LayoutPreset::All)?;
     window.app.apply_all(vec![Action::CancelStaging.into()]);
     window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
@@ -113,7 +113,7 @@ pub fn frames(launch: Launch) -> anyhow::Result<Value> {
 
 impl Window {
     /// Also when the recording was asked for, and the milliseconds to its first page.
-    fn open(mut launch: Launch, job: Job) -> anyhow::Result<(Self, Instant, f64)> {
+    fn open(mut launch: Launch, job: LayoutPreset) -> anyhow::Result<(Self, Instant, f64)> {
         tasks::share_the_cores();
         let recording = launch.recording.take();
         let mut window = Self::new(launch)?;

@@ -3,7 +3,7 @@
 use eframe::egui::{
     Align, Button, CentralPanel, Frame, Layout, Margin, Panel, ScrollArea, Ui, UiBuilder,
 };
-use hypnolens_core::recording::Part;
+use hypnolens_core::recording::WindowPart;
 use hypnolens_model::library::STARTER_NAME;
 
 use super::events::proposals;
@@ -64,7 +64,7 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
     };
     let (night, marking) = (&open.shown(), &open.marking);
     lines(ui, desk, open, commands);
-    let overview = (!open.signals.layout().hidden.contains(&Part::Overview)).then(|| {
+    let overview = (!open.signals.layout().hidden.contains(&WindowPart::Overview)).then(|| {
         let panel =
             Panel::top("overview").frame(Frame::NONE).exact_size(overview::height(night, height));
         panel.show(ui, |ui| overview::show(ui, desk, night, commands)).response.rect
@@ -92,11 +92,11 @@ fn page(ui: &mut Ui, desk: &Desk, open: &OpenNight, window_height: f32, commands
     let (part, height) = match (open.dynamics_on_show(), bands) {
         (Some(_), _) => {
             let share =
-                layout.sizes.get(&Part::Strips).map_or(0.25, |share| share.clamp(0.15, 0.5));
-            (Some(Part::Strips), share * window_height)
+                layout.sizes.get(&WindowPart::Strips).map_or(0.25, |share| share.clamp(0.15, 0.5));
+            (Some(WindowPart::Strips), share * window_height)
         }
         (None, Some((height, is_own))) => {
-            (Some(Part::Bands).filter(|_| is_own && below == 0.0), height + below)
+            (Some(WindowPart::Bands).filter(|_| is_own && below == 0.0), height + below)
         }
         (None, None) => (None, below),
     };

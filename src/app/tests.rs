@@ -11,7 +11,7 @@ use eframe::egui::{DroppedFile, Pos2};
 pub use egui_kittest::Harness;
 use egui_kittest::HarnessBuilder;
 pub use egui_kittest::kittest::{NodeT, Queryable};
-pub use hypnolens_core::recording::Kind;
+pub use hypnolens_core::recording::ChannelKind;
 pub use hypnolens_core::scoring::{Source, Stage, label_name};
 pub use hypnolens_core::test_support::{Edf, Signal, frozen, real_data};
 pub use hypnolens_core::time::{Epoch, Time};

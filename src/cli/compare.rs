@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use hypnolens_core::scoring::matching::Matches;
 use hypnolens_core::scoring::{Agreement, Family, Hypnogram, Stage, figure};
 use hypnolens_core::warning::Warning;
-use hypnolens_formats::exchange::{self, Fault, ReadOptions};
+use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
 use hypnolens_formats::review::LoadError;
 use serde_json::{Value, json};
 
@@ -137,6 +137,6 @@ pub fn f1_json(agreement: &Agreement) -> Value {
 fn lacks_stages(error: &anyhow::Error) -> bool {
     matches!(
         error.downcast_ref(),
-        Some(LoadError::File(exchange::Error::Read { fault: Fault::NoStages, .. }))
+        Some(LoadError::File(exchange::Error::Read { fault: ReadProblem::NoStages, .. }))
     )
 }

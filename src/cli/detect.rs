@@ -12,7 +12,7 @@ use hypnolens_core::time::Time;
 use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
 use hypnolens_formats::exchange;
 use hypnolens_formats::review::{Scoring, scorings_among};
-use hypnolens_model::{Rate, SAMPLE_RATE, Task, Voters};
+use hypnolens_model::{ChannelSelection, Rate, SAMPLE_RATE, Task};
 
 use super::batch::{Batch, Outcome, Receipt};
 use super::reading::Answers;
@@ -197,7 +197,10 @@ impl Detect {
             )),
             Err(_)
                 if self.staging.eeg.is_empty()
-                    && Voters::choose(recording, |_| None).checked(recording).eeg.is_empty() =>
+                    && ChannelSelection::choose(recording, |_| None)
+                        .checked(recording)
+                        .eeg
+                        .is_empty() =>
             {
                 worker.warn(&recording.path, "There is no usable EEG to stage from, so events are sought in wake too. --stages gives stages.");
                 Ok((None, None))

@@ -8,7 +8,7 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::{Stage, figure};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::review::remedy_in;
-use hypnolens_model::training::{Evaluation, Night, cohort};
+use hypnolens_model::training::{Evaluation, ScoredNight, cohort};
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
@@ -69,7 +69,7 @@ impl Evaluate {
             return print_detection(out, &model, &detected, ranking.figures(), self.json);
         }
         if self.json {
-            let night = |(night, evaluation): &(&Night, Evaluation)| {
+            let night = |(night, evaluation): &(&ScoredNight, Evaluation)| {
                 let mut result = evaluation_json(evaluation);
                 result["recording"] = json!(night.path.to_string_lossy());
                 result["scorings"] =
@@ -83,7 +83,7 @@ impl Evaluate {
                 &json!({ "model": model, "pooled": evaluation_json(&pooled), "nights": nights }),
             );
         }
-        let row = |(night, evaluation): &(&Night, Evaluation)| {
+        let row = |(night, evaluation): &(&ScoredNight, Evaluation)| {
             let agreement = &evaluation.agreement;
             let [w, n1, n2, n3, rem] = Stage::ALL.map(|stage| figure(agreement.f1(stage)));
             let [kappa, balanced, error] =
@@ -131,13 +131,13 @@ type Figures = [Option<f64>; 3];
 fn print_detection(
     out: &mut dyn Write,
     model: &str,
-    nights: &[(&Night, Figures)],
+    nights: &[(&ScoredNight, Figures)],
     pooled: Figures,
     as_json: bool,
 ) -> anyhow::Result<()> {
     if as_json {
         let figures = |[auprc, auroc, base_rate]: Figures| json!({ "auprc": auprc, "auroc": auroc, "base_rate": base_rate });
-        let night = |&(night, own): &(&Night, Figures)| {
+        let night = |&(night, own): &(&ScoredNight, Figures)| {
             let mut result = figures(own);
             (result["recording"], result["simulated"]) =
                 (json!(night.path.to_string_lossy()), json!(night.simulated));
@@ -159,7 +159,7 @@ fn print_detection(
     Ok(print_table(out, ["Night", "AUPRC", "AUROC", "Base rate"], rows.map(row))?)
 }
 
-fn name_of(night: &Night) -> String {
+fn name_of(night: &ScoredNight) -> String {
     files::name_of(&night.path) + if night.simulated { " (simulated)" } else { "" }
 }
 

@@ -9,7 +9,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::Probabilities;
 use hypnolens_model::library::Weights;
-use hypnolens_model::{Ensemble, Event, Rate, StageError, Voters};
+use hypnolens_model::{ChannelSelection, Ensemble, Rate, StageError, StagingEvent};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{Network, tell};
@@ -32,7 +32,7 @@ pub struct Staging {
 impl Staging {
     /// Has the pool judge the channels while the models load. The recording keeps the verdicts.
     pub fn check_ahead(&self, recording: Arc<Recording>) {
-        if let Ok(voters) = Voters::named(&recording, &self.eeg, &self.eog) {
+        if let Ok(voters) = ChannelSelection::named(&recording, &self.eeg, &self.eog) {
             rayon::spawn(move || drop(voters.checked(&recording)));
         }
     }
@@ -120,10 +120,10 @@ impl<'a> Worker<'a> {
         let mut channels = String::new();
         let listen = |event| {
             match event {
-                Event::Device(name) => device = name,
-                Event::Channels(labels) => channels = labels.join(", "),
-                Event::Voters(voters) => votes = voters.len(),
-                Event::Rows(next) => {
+                StagingEvent::Device(name) => device = name,
+                StagingEvent::Channels(labels) => channels = labels.join(", "),
+                StagingEvent::Voters(voters) => votes = voters.len(),
+                StagingEvent::Rows(next) => {
                     rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next))
                 }
                 other => follow(&self.bar, &recording.path, first_step, other),
@@ -139,7 +139,7 @@ impl<'a> Worker<'a> {
             };
             anyhow!("cannot stage {}: {error}{way_out}", recording.path.display())
         };
-        let voters = Voters::named(recording, &self.options.eeg, &self.options.eog)
+        let voters = ChannelSelection::named(recording, &self.options.eeg, &self.options.eog)
             .map_err(|error| failed(StageError::from(error)))?;
         let stand_ins = super::library().stand_ins(
             &self.weights,
@@ -164,10 +164,12 @@ impl<'a> Worker<'a> {
     }
 }
 
-fn follow(bar: &ProgressBar, path: &Path, first_step: u64, event: Event) {
+fn follow(bar: &ProgressBar, path: &Path, first_step: u64, event: StagingEvent) {
     match event {
-        Event::Notice(notice) => warn(bar, path, &notice),
-        Event::Progress(share) => bar.set_position(first_step + (share * STEPS as f32) as u64),
+        StagingEvent::Notice(notice) => warn(bar, path, &notice),
+        StagingEvent::Progress(share) => {
+            bar.set_position(first_step + (share * STEPS as f32) as u64)
+        }
         _ => {}
     }
 }

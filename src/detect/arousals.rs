@@ -6,7 +6,7 @@ use hypnolens_core::dsp::{running_quantile, runs};
 use hypnolens_core::recording::Sensor;
 use hypnolens_core::scoring::{Event, Label, Measure, Stage, kinds};
 
-use super::sensors::{Band, Cells, Sensors, largest, mean, power};
+use super::sensors::{Band, Sensors, TimeSeries, largest, mean, power};
 use super::{Found, certainty};
 
 pub const RATE: usize = 2;
@@ -36,7 +36,7 @@ pub fn rule() -> String {
 
 /// In dB against the time before.
 pub struct Shifts {
-    eeg: Cells,
+    eeg: TimeSeries,
     chin: Option<Vec<f32>>,
 }
 
@@ -68,7 +68,7 @@ pub fn read(sensors: &Sensors) -> Result<Found, String> {
     let no_chin = chin
         .is_none()
         .then(|| "There is no usable chin EMG, so no arousal is proposed in REM.".into());
-    let eeg = Cells { values, ..slow };
+    let eeg = TimeSeries { values, ..slow };
     Ok(Found {
         notes: eeg.outage().into_iter().chain(no_chin).collect(),
         shifts: Some(Shifts { eeg, chin }),

@@ -11,7 +11,7 @@ use hypnolens_core::time::Time;
 
 use super::breaths::{self, BASELINE_SECONDS, Breaths, LONGEST_EVENT_SECONDS, RATE};
 use super::desaturations::TOLERANCE;
-use super::sensors::{Cells, Sensors, largest, mean};
+use super::sensors::{Sensors, TimeSeries, largest, mean};
 use super::{Found, HypopnoeaRule, certainty};
 
 /// What is left of a normal breath: in an apnoea, in a hypopnoea, and of an effort that counts as none.
@@ -71,7 +71,7 @@ impl<'a> Flow<'a> {
 }
 
 /// Hypopnoeas are found whatever follows them. [`confirmed`] applies the rule.
-pub fn find(sensors: &Sensors, spo2: Result<&Cells, &String>) -> Result<Found, String> {
+pub fn find(sensors: &Sensors, spo2: Result<&TimeSeries, &String>) -> Result<Found, String> {
     let mut notes = Vec::new();
     let (all, half_window) = read(sensors, &mut notes)?;
     let of = |order: &[Sensor]| Vec::from_iter(order.iter().filter_map(|sensor| all.get(sensor)));
@@ -89,7 +89,7 @@ pub fn find(sensors: &Sensors, spo2: Result<&Cells, &String>) -> Result<Found, S
     };
     let (effort, greatest_effort) = (across_belts(mean), across_belts(largest));
     let stand_in = belts.first().map(|belt| Breaths {
-        size: Cells { values: effort.clone(), channel: belt.size.channel.clone(), rate: RATE },
+        size: TimeSeries { values: effort.clone(), channel: belt.size.channel.clone(), rate: RATE },
         reach: belt.reach.clone(),
     });
     let [thermal, pressure] = [[Sensor::Flow, Sensor::Pressure], [Sensor::Pressure, Sensor::Flow]]

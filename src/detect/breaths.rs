@@ -3,7 +3,7 @@
 use hypnolens_core::dsp::{Extent, Quartiles, median, running_quantile, runs};
 use hypnolens_core::recording::Channel;
 
-use super::sensors::{Band, Cells, Sensors, mean, power};
+use super::sensors::{Band, Sensors, TimeSeries, mean, power};
 
 pub const RATE: usize = 4;
 const BAND: Band = Band::Between(0.1, 1.0);
@@ -23,13 +23,13 @@ const LEAST_SHARE_IN_BAND: f32 = 0.15;
 
 pub struct Breaths {
     /// As shares of the baseline.
-    pub size: Cells,
+    pub size: TimeSeries,
     /// How far the signal is from its middle, as a share of how far a normal breath goes.
     pub reach: Vec<f32>,
 }
 
 /// In cells to each side, from the usual time between two breaths.
-pub fn half_window(wave: &Cells) -> usize {
+pub fn half_window(wave: &TimeSeries) -> usize {
     let rises = runs(wave.values.len(), |cell| wave.values[cell] > 0.0);
     let period =
         median(rises.windows(2).map(|pair| (pair[1].start - pair[0].start) as f32 / RATE as f32));
@@ -39,12 +39,12 @@ pub fn half_window(wave: &Cells) -> usize {
     )
 }
 
-pub fn wave(sensors: &Sensors, channel: &Channel) -> Cells {
+pub fn wave(sensors: &Sensors, channel: &Channel) -> TimeSeries {
     sensors.cells(channel, BAND, RATE, mean)
 }
 
 impl Breaths {
-    pub fn of(sensors: &Sensors, channel: &Channel, wave: Cells, half_window: usize) -> Self {
+    pub fn of(sensors: &Sensors, channel: &Channel, wave: TimeSeries, half_window: usize) -> Self {
         let (values, count) = (&wave.values, wave.values.len());
         let swing = |cell: usize| {
             let near =
@@ -84,6 +84,6 @@ impl Breaths {
             *swing /= baseline;
             reach.push(2.0 * values[cell].abs() / baseline);
         }
-        Self { size: Cells { values: swings, ..wave }, reach }
+        Self { size: TimeSeries { values: swings, ..wave }, reach }
     }
 }

@@ -2,7 +2,7 @@
 
 use hypnolens_core::scoring::{Event, Measure, kinds};
 
-use super::sensors::Cells;
+use super::sensors::TimeSeries;
 use super::{Found, HypopnoeaRule, certainty};
 
 /// In %: the rise from its nadir that ends a fall.
@@ -24,7 +24,7 @@ pub fn rule(rule: HypopnoeaRule) -> String {
 }
 
 /// From each peak to its nadir, of any depth that a rule may ask for.
-pub fn find(spo2: &Cells) -> Found {
+pub fn find(spo2: &TimeSeries) -> Found {
     let (values, mut events, mut fall) = (&spo2.values, Vec::new(), None);
     let is_deep = |depth: f32| depth + TOLERANCE >= HypopnoeaRule::Three.least_fall();
     for now in 0..=values.len() {

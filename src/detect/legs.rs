@@ -5,7 +5,7 @@ use hypnolens_core::recording::{Channel, Sensor};
 use hypnolens_core::scoring::limbs::{Neighbours, movements};
 use hypnolens_core::scoring::{Event, Measure, kinds};
 
-use super::sensors::{Band, Cells, Sensors, largest, need_microvolts, power};
+use super::sensors::{Band, Sensors, TimeSeries, largest, need_microvolts, power};
 use super::{Found, certainty};
 
 const RATE: usize = 32;
@@ -51,7 +51,7 @@ pub fn find(sensors: &Sensors) -> Result<Found, String> {
     Ok(found)
 }
 
-fn above_rest(sensors: &Sensors, channel: &Channel) -> Result<Cells, String> {
+fn above_rest(sensors: &Sensors, channel: &Channel) -> Result<TimeSeries, String> {
     need_microvolts(channel)?;
     if channel.rate_hz < LEAST_HZ {
         return Err(format!("\"{}\" is sampled below {LEAST_HZ} Hz", channel.label));
@@ -81,7 +81,7 @@ fn above_rest(sensors: &Sensors, channel: &Channel) -> Result<Cells, String> {
     }
 }
 
-fn bursts(level: &Cells) -> Vec<Event> {
+fn bursts(level: &TimeSeries) -> Vec<Event> {
     let (values, mut active) = (&level.values, Vec::<std::ops::Range<usize>>::new());
     for run in runs(values.len(), |cell| values[cell] > QUIET) {
         match active.last_mut() {

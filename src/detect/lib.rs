@@ -22,13 +22,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hypnolens_core::scoring::limbs::Neighbours;
 use hypnolens_core::scoring::matching::untouched;
-use hypnolens_core::scoring::{Event, Family, Label, Stage, Standing, stage_of};
+use hypnolens_core::scoring::{Event, Family, Label, ReviewStatus, Stage, stage_of};
 use hypnolens_core::time::Time;
 use serde::{Deserialize, Serialize};
 
 pub use self::arousals::RATE as WAKE_RATE;
 pub use self::breathing::ArousalOnsets;
-pub use self::sensors::{Cells, Sensors};
+pub use self::sensors::{Sensors, TimeSeries};
 pub use self::trends::Trends;
 
 #[derive(
@@ -225,7 +225,7 @@ impl Findings {
     /// Detectors count time from the first epoch, and events from the first sample.
     fn as_proposal(&self, event: Event) -> Event {
         Event { onset: event.onset + self.offset, ..event }
-            .coming_from(Event::DETECTOR, Standing::Proposed)
+            .coming_from(Event::DETECTOR, ReviewStatus::Proposed)
     }
 
     /// Those that were wanted and could run.

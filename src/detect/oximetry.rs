@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use hypnolens_core::recording::Sensor;
 use hypnolens_core::time::Time;
 
-use super::sensors::{Band, Cells, Sensors};
+use super::sensors::{Band, Sensors, TimeSeries};
 
 const PLAUSIBLE_SPO2: RangeInclusive<f32> = 50.0..=100.5;
 const PLAUSIBLE_PULSE: RangeInclusive<f32> = 20.0..=250.0;
@@ -16,7 +16,7 @@ const DROPOUT_MARGIN: usize = 2;
 /// A breathing event's fall of SpO2 may begin so long before it, and end so long after it.
 const LEAD_AND_LAG: [Time; 2] = [Time::from_secs(10), Time::from_secs(30)];
 
-pub fn saturation(sensors: &Sensors) -> Result<Cells, String> {
+pub fn saturation(sensors: &Sensors) -> Result<TimeSeries, String> {
     let reading = |samples: &[f32]| reading(samples, PLAUSIBLE_SPO2).clamp(0.0, 100.0);
     let mut cells = soundest(sensors, Sensor::Spo2, reading)?;
     let raw = cells.values.clone();
@@ -37,7 +37,7 @@ pub fn saturation(sensors: &Sensors) -> Result<Cells, String> {
     }
 }
 
-pub fn pulse(sensors: &Sensors) -> Result<Cells, String> {
+pub fn pulse(sensors: &Sensors) -> Result<TimeSeries, String> {
     soundest(sensors, Sensor::Pulse, |samples| reading(samples, PLAUSIBLE_PULSE))
 }
 
@@ -47,7 +47,11 @@ fn reading(samples: &[f32], plausible: RangeInclusive<f32>) -> f32 {
     if is_sound { (10.0 * samples[samples.len() / 2]).round() / 10.0 } else { f32::NAN }
 }
 
-fn soundest(sensors: &Sensors, sensor: Sensor, reduce: fn(&[f32]) -> f32) -> Result<Cells, String> {
+fn soundest(
+    sensors: &Sensors,
+    sensor: Sensor,
+    reduce: fn(&[f32]) -> f32,
+) -> Result<TimeSeries, String> {
     let all = sensors
         .of(sensor)
         .into_iter()
@@ -66,7 +70,7 @@ fn soundest(sensors: &Sensors, sensor: Sensor, reduce: fn(&[f32]) -> f32) -> Res
     }
 }
 
-impl Cells {
+impl TimeSeries {
     /// The greatest fall within a stretch of time, and its nadir.
     pub fn fall_during(&self, times: Range<Time>) -> Option<[f32; 2]> {
         greatest_fall(self.during(times.start..times.end + Time::SECOND), 0)

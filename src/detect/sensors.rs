@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hypnolens_core::dsp::Section;
+use hypnolens_core::dsp::Biquad;
 use hypnolens_core::recording::{Channel, MICROVOLTS, Montage, Recording, Sensor, Trace};
 use hypnolens_core::scoring::Event;
 use hypnolens_core::time::Time;
@@ -20,8 +20,7 @@ pub struct Sensors<'a> {
 }
 
 /// A value for each of `rate` cells a second, from the first epoch on. NaN where there is no signal.
-// RENAME: TimeSeries
-pub struct Cells {
+pub struct TimeSeries {
     pub channel: String,
     pub rate: usize,
     pub values: Vec<f32>,
@@ -52,31 +51,31 @@ pub fn largest(values: &[f32]) -> f32 {
 
 impl Band {
     /// With the seconds in which they settle.
-    fn sections(self, channel: &Channel) -> (Vec<Section>, f64) {
+    fn sections(self, channel: &Channel) -> (Vec<Biquad>, f64) {
         let share = |hertz: f32| f64::from(hertz) / channel.rate_hz;
         let possible = |hertz: f32| channel.can_be_filtered_at(hertz).then(|| share(hertz));
-        let high_pass = |hertz| possible(hertz).map(|own| Section::high_pass(own, Section::FLAT));
+        let high_pass = |hertz| possible(hertz).map(|own| Biquad::high_pass(own, Biquad::FLAT));
         match self {
             Self::All => (Vec::new(), 0.0),
             Self::Between(low, high) => {
-                let low_pass = possible(high).map(|own| Section::low_pass(own, Section::FLAT));
+                let low_pass = possible(high).map(|own| Biquad::low_pass(own, Biquad::FLAT));
                 (high_pass(low).into_iter().chain(low_pass).collect(), 2.0 / f64::from(low))
             }
             Self::Narrow(low, high) => {
-                (Section::band_pass(share(low), share(high).min(0.48)).into(), 2.0)
+                (Biquad::band_pass(share(low), share(high).min(0.48)).into(), 2.0)
             }
             Self::Muscle => {
                 let notches = [50.0, 60.0]
                     .into_iter()
                     .filter_map(possible)
-                    .map(|own| Section::notch(own, 15.0));
+                    .map(|own| Biquad::notch(own, 15.0));
                 (high_pass(10.0).into_iter().chain(notches).collect(), 2.0)
             }
         }
     }
 }
 
-impl Cells {
+impl TimeSeries {
     pub fn time(&self, cell: usize) -> Time {
         Time::from_millis((1000 * cell / self.rate) as i64)
     }
@@ -163,7 +162,7 @@ impl<'a> Sensors<'a> {
         band: Band,
         rate: usize,
         reduce: fn(&[f32]) -> f32,
-    ) -> Cells {
+    ) -> TimeSeries {
         let (mut cells, quality) =
             (self.cells(channel, band, rate, reduce), self.recording.quality(channel));
         let epochs = cells.values.chunks_mut(30 * rate).zip(&quality.flaws);
@@ -178,7 +177,7 @@ impl<'a> Sensors<'a> {
         band: Band,
         rate: usize,
         reduce: fn(&[f32]) -> f32,
-    ) -> Cells {
+    ) -> TimeSeries {
         let (recording, (sections, margin)) = (self.recording, band.sections(channel));
         let cell_at = |time: Time| (time.seconds() * rate as f64).round().max(0.0) as usize;
         let mut values = vec![f32::NAN; cell_at(recording.span())];
@@ -218,7 +217,7 @@ impl<'a> Sensors<'a> {
                 }
             }
         });
-        Cells { channel: channel.label.clone(), rate, values }
+        TimeSeries { channel: channel.label.clone(), rate, values }
     }
 }
 

@@ -7,13 +7,13 @@ use hypnolens_core::recording::posture::code_of;
 use hypnolens_core::scoring::{EventKind, Positions, kinds};
 use hypnolens_core::time::Time;
 
-use super::sensors::{Band, Cells, Sensors};
+use super::sensors::{Band, Sensors, TimeSeries};
 use super::{Detector, oximetry};
 
 pub struct Trends {
     /// Each counts its time from `offset` after the first sample, or says why it is missing.
-    pub spo2: Result<Cells, String>,
-    pub pulse: Result<Cells, String>,
+    pub spo2: Result<TimeSeries, String>,
+    pub pulse: Result<TimeSeries, String>,
     pub offset: Time,
     /// Wherever the sensor's codes have a meaning.
     pub positions: Positions,

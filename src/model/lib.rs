@@ -16,4 +16,4 @@ pub use self::library::{EXTENSIONS, is_model_file, published};
 pub use self::networks::{
     Card, Design, EPOCH_SAMPLES, Interface, Model, Network, SAMPLE_RATE, Task,
 };
-pub use self::staging::{Detection, Ensemble, Event, Rate, StageError, Voters};
+pub use self::staging::{ChannelSelection, Detection, Ensemble, Rate, StageError, StagingEvent};

@@ -12,10 +12,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
+use hypnolens_core::recording::ChannelSelection;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::recording::Voters;
 use hypnolens_core::recording::quality::notes;
-use hypnolens_core::scoring::{Hypnogram, Sleep, count};
+use hypnolens_core::scoring::{AnalysisPeriod, Hypnogram, count};
 use hypnolens_detect::Trends;
 use hypnolens_formats::exchange;
 use serde_json::{Value, json};
@@ -70,13 +70,13 @@ impl Report<'_> {
     }
 
     pub fn summary(&self) -> Summary {
-        Summary::of(&Sleep::of_night(self.hypnogram), self.trends, &self.search)
+        Summary::of(&AnalysisPeriod::of_night(self.hypnogram), self.trends, &self.search)
     }
 
     /// Where the recording has no usable EEG, and whether the figures count stages there.
     fn outage_notes(&self) -> Vec<String> {
         let Some(recording) = self.recording else { return Vec::new() };
-        let outages = Voters::choose(recording, |_| None).outages_of_night(recording);
+        let outages = ChannelSelection::choose(recording, |_| None).outages_of_night(recording);
         let Some(flaws) = notes::flaws(&outages) else { return Vec::new() };
         let in_outages = outages.iter().zip(&self.hypnogram.labels);
         let staged = in_outages.filter(|(flaw, label)| flaw.is_some() && label.is_some()).count();

@@ -1,8 +1,8 @@
 //! SpO2 and the pulse during sleep.
 
-use hypnolens_core::scoring::{Family, Sleep};
+use hypnolens_core::scoring::{AnalysisPeriod, Family};
 use hypnolens_core::time::Time;
-use hypnolens_detect::Cells;
+use hypnolens_detect::TimeSeries;
 
 const LOW_SPO2: f32 = 90.0;
 /// In seconds around a breathing event's end: where its dip is sought, and where the baseline is.
@@ -13,7 +13,7 @@ pub const BURDEN_RULE: &str = "SpO2 and pulse are of sleep only. The hypoxic bur
     under the highest SpO2 of the 100 s before each one's end, between the peaks on both sides of their mean dip.";
 
 /// The readings in each second of sleep that has one. `offset` is the time of the first cell.
-pub fn asleep(cells: &Cells, offset: Time, sleep: &Sleep) -> Vec<f32> {
+pub fn asleep(cells: &TimeSeries, offset: Time, sleep: &AnalysisPeriod) -> Vec<f32> {
     let epochs = sleep
         .asleep()
         .flat_map(|(times, _)| cells.during(times.start - offset..times.end - offset));
@@ -39,7 +39,7 @@ pub fn time_low(values: &[f32]) -> [f64; 2] {
 }
 
 /// In % minutes per hour of sleep.
-pub fn hypoxic_burden(spo2: &Cells, offset: Time, sleep: &Sleep) -> f64 {
+pub fn hypoxic_burden(spo2: &TimeSeries, offset: Time, sleep: &AnalysisPeriod) -> f64 {
     let events = sleep
         .hypnogram
         .events
@@ -105,8 +105,8 @@ mod tests {
             _ => 96.0,
         };
         let (spo2, sleep) = (
-            Cells { channel: String::new(), rate: 1, values: (0..390).map(value).collect() },
-            Sleep::of_night(&night),
+            TimeSeries { channel: String::new(), rate: 1, values: (0..390).map(value).collect() },
+            AnalysisPeriod::of_night(&night),
         );
         let values = asleep(&spo2, Time::ZERO, &sleep);
         assert_eq!(spread(&values), Some([(290.0 * 96.0 + 40.0 * 88.0) / 330.0, 88.0, 96.0]));

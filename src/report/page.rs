@@ -2,7 +2,7 @@
 
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{Family, Sleep, Source, amount, count};
+use hypnolens_core::scoring::{AnalysisPeriod, Family, Source, amount, count};
 use hypnolens_core::time::Time;
 
 use super::summary::Section;
@@ -131,7 +131,7 @@ impl Sheets {
 
 impl Report<'_> {
     pub(super) fn pages(&self) -> Vec<Drawing> {
-        let (sleep, summary) = (Sleep::of_night(self.hypnogram), self.summary());
+        let (sleep, summary) = (AnalysisPeriod::of_night(self.hypnogram), self.summary());
         let mut sheets = Sheets { full: Vec::new(), page: Drawing::new(A4), y: TOP + 10.0 };
         let simulated = self.recording.is_some_and(Recording::is_simulated);
         let title = if simulated { "Sleep report of a SIMULATED night" } else { "Sleep report" };

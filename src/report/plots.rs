@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use hypnolens_core::dsp::Extent;
+use hypnolens_core::recording::ChannelSelection;
 use hypnolens_core::recording::Spectrogram;
-use hypnolens_core::recording::Voters;
 use hypnolens_core::scoring::{Event, Family, Source, Stage, kinds};
 use hypnolens_core::time::{Epoch, Time};
-use hypnolens_detect::Cells;
+use hypnolens_detect::TimeSeries;
 
 use super::page::{LEFT, RIGHT};
 use super::{Report, Summary};
@@ -54,7 +54,7 @@ impl Plots<'_> {
     }
 
     /// A band from the lowest to the highest reading in each column, on a scale in steps of 10.
-    fn trend(&mut self, name: &str, cells: &Cells, offset: Time, height: f32, colour: Colour) {
+    fn trend(&mut self, name: &str, cells: &TimeSeries, offset: Time, height: f32, colour: Colour) {
         const COLUMNS: usize = 850;
         let edge =
             |column| self.times.start + (self.times.end - self.times.start).scaled(column, COLUMNS);
@@ -188,7 +188,9 @@ impl Report<'_> {
             plots.y += HEIGHT + GAP;
         }
         let spectrogram = self.recording.and_then(|recording| {
-            let chief = Voters::choose(recording, |_| None).checked(recording).chief(recording)?;
+            let chief = ChannelSelection::choose(recording, |_| None)
+                .checked(recording)
+                .chief(recording)?;
             Some(Spectrogram::of(recording, &recording.channels[chief]))
         });
         if let Some(Spectrogram { channel, columns, pixels }) = spectrogram {

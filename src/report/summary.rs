@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hypnolens_core::scoring::matching::by_family;
 use hypnolens_core::scoring::{
-    Event, Family, Index, Measure, Positions, Sleep, Stage, Standing, Statistics, amount, count,
-    limbs,
+    AnalysisPeriod, Event, Family, Index, Measure, Positions, ReviewStatus, Stage, Statistics,
+    amount, count, limbs,
 };
 use hypnolens_detect::{Detector, Findings, HypopnoeaRule, Trends};
 use serde_json::{Value, json};
@@ -86,7 +86,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub fn of(sleep: &Sleep, trends: Option<&Trends>, search: &Search) -> Self {
+    pub fn of(sleep: &AnalysisPeriod, trends: Option<&Trends>, search: &Search) -> Self {
         let marked = Some(Positions::marked_in(sleep.hypnogram)).filter(|own| !own.0.is_empty());
         let positions = marked.or_else(|| Some(trends?.positions.clone())).unwrap_or_default();
         let sought = Vec::from_iter(search.finished.iter().flat_map(|own| own.families()).cloned());
@@ -130,7 +130,7 @@ impl Summary {
             let counts = [
                 events.len(),
                 with(|own| own.is_unreviewed()),
-                with(|own| own.standing() == Some(Standing::BulkAccepted)),
+                with(|own| own.standing() == Some(ReviewStatus::BulkAccepted)),
             ];
             let family = reviews.entry(Family::of(kind)).or_default();
             family.iter_mut().zip(counts).for_each(|(sum, own)| *sum += own);
@@ -160,7 +160,7 @@ impl Summary {
     fn rules(&self, events: &[Event], search: &Search) -> Vec<String> {
         let has = |key| self.figure(key).is_some_and(|own| own.value.is_ok());
         let proposed =
-            events.iter().filter(|own| own.standing().is_some_and(Standing::is_of_a_proposal));
+            events.iter().filter(|own| own.standing().is_some_and(ReviewStatus::is_of_a_proposal));
         let own = proposed
             .clone()
             .filter(|own| own.origin.as_ref().is_some_and(|own| own.scoring == Event::DETECTOR));
@@ -317,9 +317,13 @@ impl Summary {
 }
 
 /// The figures of SpO2, and those of the pulse.
-fn oximetry(sleep: &Sleep, trends: Option<&Trends>, ahi: &Result<f64, String>) -> [Vec<Figure>; 2] {
+fn oximetry(
+    sleep: &AnalysisPeriod,
+    trends: Option<&Trends>,
+    ahi: &Result<f64, String>,
+) -> [Vec<Figure>; 2] {
     let trends = trends.ok_or_else(|| "the recording was not given".to_owned());
-    let read = |pick: fn(&Trends) -> &Result<hypnolens_detect::Cells, String>| {
+    let read = |pick: fn(&Trends) -> &Result<hypnolens_detect::TimeSeries, String>| {
         let (cells, offset) =
             trends.clone().and_then(|own| Ok((pick(own).as_ref()?, own.offset)))?;
         let values = oxygen::asleep(cells, offset, sleep);

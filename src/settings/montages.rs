@@ -91,7 +91,7 @@ impl Montages {
 
 #[cfg(test)]
 mod tests {
-    use hypnolens_core::recording::{Job, Part};
+    use hypnolens_core::recording::{LayoutPreset, WindowPart};
     use hypnolens_core::test_support::{Edf, frozen};
 
     use super::*;
@@ -101,7 +101,7 @@ mod tests {
         let (montages, (_folder, recording)) =
             (Montages::load(&frozen("")).unwrap(), Edf::night(1).open());
         let montage = montages.first_for(&recording);
-        let (trace, seat) = (&montage.traces[0], montage.layout(Job::Staging).seats[0]);
+        let (trace, seat) = (&montage.traces[0], montage.layout(LayoutPreset::Staging).seats[0]);
         assert_eq!(
             (montage.name.as_str(), trace.colour, trace.gain, trace.votes, seat.in_slow_pane),
             ("lab", Some([200, 0, 0]), 2.0, Some(true), false)
@@ -113,9 +113,9 @@ mod tests {
         let (montages, (_folder, recording)) =
             (Montages::load(&frozen("montages-2")).unwrap(), Edf::night(1).open());
         let montage = montages.first_for(&recording);
-        let (trace, layout) = (&montage.traces[1], montage.layout(Job::Legs));
+        let (trace, layout) = (&montage.traces[1], montage.layout(LayoutPreset::Legs));
         assert_eq!((trace.title().as_str(), trace.microvolts_per_mm), ("Central", Some(7.0)));
-        assert_eq!((layout.seats[0].height, layout.sizes[&Part::Bands]), (2.5, 0.125));
-        assert!(layout.hidden.contains(&Part::Overview));
+        assert_eq!((layout.seats[0].height, layout.sizes[&WindowPart::Bands]), (2.5, 0.125));
+        assert!(layout.hidden.contains(&WindowPart::Overview));
     }
 }

@@ -1,7 +1,7 @@
 //! The way from event to event, and the decisions on those that await a person.
 
 use hypnolens_core::scoring::matching::untouched;
-use hypnolens_core::scoring::{Event, Measure, Standing};
+use hypnolens_core::scoring::{Event, Measure, ReviewStatus};
 use hypnolens_core::time::Time;
 use hypnolens_formats::review::Item;
 use hypnolens_report::dynamics::Intrusion;
@@ -40,7 +40,7 @@ pub fn undecided(night: &Night, intrusions: Intrusions) -> Vec<Event> {
                 own.name(),
             )
         };
-        Vec::from_iter(all.iter().map(|own| event(own).coming_from(model, Standing::Proposed)))
+        Vec::from_iter(all.iter().map(|own| event(own).coming_from(model, ReviewStatus::Proposed)))
     });
     let decided = state.events.values().chain(state.rejected.values());
     untouched(intruding.as_ref().unwrap_or(&night.offered), decided).into_iter().cloned().collect()
@@ -188,7 +188,7 @@ impl Marking {
             |(id, event): (usize, &Event)| match event.origin.as_ref().filter(|_| is_accepted) {
                 Some(origin) => Item::Event(
                     id,
-                    Some(event.clone().coming_from(&origin.scoring, Standing::BulkAccepted)),
+                    Some(event.clone().coming_from(&origin.scoring, ReviewStatus::BulkAccepted)),
                 ),
                 None => Item::Rejected(id, Some(event.clone())),
             };

@@ -1,12 +1,12 @@
 //! Where an event is drawn, and what is said of it.
 
 use hypnolens_core::files;
-use hypnolens_core::recording::Part;
+use hypnolens_core::recording::WindowPart;
 use hypnolens_core::scoring::limbs::Side;
-use hypnolens_core::scoring::{Event, Family, Measure, Standing};
+use hypnolens_core::scoring::{Event, Family, Measure, ReviewStatus};
 use hypnolens_core::time::Time;
 use hypnolens_detect::ArousalOnsets;
-use hypnolens_detect::{Cells, HypopnoeaRule};
+use hypnolens_detect::{HypopnoeaRule, TimeSeries};
 
 use super::marking::Choice;
 use crate::traces::Shown;
@@ -19,7 +19,7 @@ pub fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
         layout
             .seats
             .iter()
-            .filter(|seat| !seat.in_slow_pane || !layout.hidden.contains(&Part::SlowPane))
+            .filter(|seat| !seat.in_slow_pane || !layout.hidden.contains(&WindowPart::SlowPane))
             .map(|seat| seat.trace)
     };
     // Luna's files have no blanks.
@@ -44,7 +44,7 @@ pub fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
     })
 }
 
-fn spo2(signals: &Signals) -> Option<&Cells> {
+fn spo2(signals: &Signals) -> Option<&TimeSeries> {
     signals.analysis()?.trends.spo2.as_ref().ok()
 }
 
@@ -142,17 +142,17 @@ pub fn caption(Choice { id, event }: Choice, night: &Shown) -> String {
     let standing = event.origin.as_ref().map(|origin| {
         let (name, confidence) = (&origin.scoring, event.measures.get(Measure::Confidence));
         match origin.standing {
-            Standing::Imported if id.is_none() => format!("Marked only by {name}"),
-            Standing::Imported => format!("From {name}, not reviewed"),
-            Standing::Confirmed => format!("From {name}, confirmed by you"),
-            Standing::Changed => format!("From {name}, changed by you"),
-            Standing::Proposed => format!(
+            ReviewStatus::Imported if id.is_none() => format!("Marked only by {name}"),
+            ReviewStatus::Imported => format!("From {name}, not reviewed"),
+            ReviewStatus::Confirmed => format!("From {name}, confirmed by you"),
+            ReviewStatus::Changed => format!("From {name}, changed by you"),
+            ReviewStatus::Proposed => format!(
                 "Proposed{}",
                 confidence.map(|own| format!(", confidence {own:.2}")).unwrap_or_default()
             ),
-            Standing::Accepted => "Proposed, and accepted by you".into(),
-            Standing::BulkAccepted => "Proposed, and accepted in bulk".into(),
-            Standing::Adjusted => "Proposed, and adjusted by you".into(),
+            ReviewStatus::Accepted => "Proposed, and accepted by you".into(),
+            ReviewStatus::BulkAccepted => "Proposed, and accepted in bulk".into(),
+            ReviewStatus::Adjusted => "Proposed, and adjusted by you".into(),
         }
     });
     let first = Vec::from_iter([name].into_iter().chain(evidence)).join(": ");

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use hypnolens_core::scoring::{Event, EventKind, Family, Measure, Measures, Standing, kinds};
+use hypnolens_core::scoring::{Event, EventKind, Family, Measure, Measures, ReviewStatus, kinds};
 use hypnolens_core::time::Time;
 use hypnolens_formats::review::Item;
 
@@ -185,7 +185,7 @@ fn own(event: Event, id: Option<usize>) -> Event {
 fn rejection(night: &Night, id: Option<usize>, event: &Event) -> Option<Item> {
     let is_as_proposed = matches!(
         event.standing(),
-        Some(Standing::Proposed | Standing::Accepted | Standing::BulkAccepted)
+        Some(ReviewStatus::Proposed | ReviewStatus::Accepted | ReviewStatus::BulkAccepted)
     );
     (id.is_none() || is_as_proposed)
         .then(|| Item::Rejected(night.review.state().next_rejected_id(), Some(event.clone())))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hypnolens_core::recording::{Recording, Sensor};
 use hypnolens_core::scoring::matching::untouched;
-use hypnolens_core::scoring::{Event, Measure, Stage, Standing, kinds};
+use hypnolens_core::scoring::{Event, Measure, ReviewStatus, Stage, kinds};
 use hypnolens_core::time::{Epoch, Time};
 use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
 use hypnolens_model::Detection;
@@ -170,7 +170,7 @@ impl Proposer {
                 );
                 event
                     .with(Measure::Confidence, detection.peak(times.clone()).unwrap_or(f32::NAN))
-                    .coming_from(&detection.model, Standing::Proposed)
+                    .coming_from(&detection.model, ReviewStatus::Proposed)
             };
             let found = Vec::from_iter(detection.proposed.iter().map(arousal));
             all.retain(|event| !event.is_arousal());

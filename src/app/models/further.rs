@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hypnolens_core::scoring::Prediction;
 use hypnolens_model::library::Weights;
-use hypnolens_model::{Detection, Event, Rate, StageError, Task};
+use hypnolens_model::{Detection, Rate, StageError, StagingEvent, Task};
 
 use super::Models;
 use crate::events::EventCommand;
@@ -22,8 +22,8 @@ impl Models {
             let (name, mut rows, mut share) = (stager.name(), Vec::new(), 0.0);
             let listen = |event| {
                 match event {
-                    Event::Progress(done) => share = done,
-                    Event::Rows(next) => rows.extend(next.into_iter().flatten()),
+                    StagingEvent::Progress(done) => share = done,
+                    StagingEvent::Rows(next) => rows.extend(next.into_iter().flatten()),
                     _ => {}
                 }
                 reporter.set(Some((format!("Running {name}"), share)))

@@ -6,7 +6,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{AlignError, Hypnogram};
 use hypnolens_core::warning::Warning;
-use hypnolens_formats::exchange::{self, Fault, ReadOptions};
+use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
 use hypnolens_formats::review::{LoadError, Scoring};
 
 use super::ScorerCommand;
@@ -109,15 +109,16 @@ impl ImportForm {
     fn note_question(&mut self) {
         match &self.latest.outcome {
             Err(LoadError::File(exchange::Error::Read {
-                fault: Fault::Column { names, .. },
+                fault: ReadProblem::Column { names, .. },
                 ..
             })) => self.columns.clone_from(names),
             Err(LoadError::File(exchange::Error::Read {
-                fault: Fault::DateOrder { .. }, ..
+                fault: ReadProblem::DateOrder { .. },
+                ..
             })) => self.asks_date_order = true,
             Err(
                 LoadError::Align(AlignError::Length { .. })
-                | LoadError::File(exchange::Error::Read { fault: Fault::Midnight, .. }),
+                | LoadError::File(exchange::Error::Read { fault: ReadProblem::Midnight, .. }),
             ) => self.asks_start = true,
             _ => {}
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use eframe::egui::{Button, Grid, Label, TextEdit, Ui};
-use hypnolens_core::scoring::{Sleep, count};
+use hypnolens_core::scoring::{AnalysisPeriod, count};
 use hypnolens_report::{Section, Summary};
 
 use super::ScoringCommand;
@@ -94,8 +94,10 @@ fn sections(ui: &Ui, night: &Shown, marking: &Marking) -> Arc<Vec<Section>> {
         .data(|data| data.get_temp(id))
         .filter(|(then, _): &(_, Arc<Vec<Section>>)| state.eq(then));
     known.map(|own| own.1).unwrap_or_else(|| {
-        let sleep =
-            range.map_or_else(|| Sleep::of_night(own), |epochs| Sleep::of_epochs(own, epochs));
+        let sleep = range.map_or_else(
+            || AnalysisPeriod::of_night(own),
+            |epochs| AnalysisPeriod::of_epochs(own, epochs),
+        );
         let summary = Summary::of(&sleep, trends, &marking.proposer.search(&night.offered));
         let sections =
             Arc::new(Vec::from_iter(summary.sections().into_iter().chain([summary.kinds()])));

@@ -1,6 +1,6 @@
 //! Undo and redo, which say what they did and bring it on screen.
 
-use hypnolens_core::scoring::{Event, Standing, count};
+use hypnolens_core::scoring::{Event, ReviewStatus, count};
 use hypnolens_core::time::Epoch;
 use hypnolens_formats::review::{Item, Mark, Step};
 
@@ -55,7 +55,7 @@ fn show(verb: &str, step: Option<Step>, night: &mut Night, shell: &mut Shell) {
             format!("rejecting {} in bulk", count(all.len(), "event"))
         }
         (all @ [Item::Event(_, Some(event)), ..], _)
-            if event.standing() == Some(Standing::BulkAccepted) =>
+            if event.standing() == Some(ReviewStatus::BulkAccepted) =>
         {
             format!("accepting {} in bulk", count(all.len(), "event"))
         }

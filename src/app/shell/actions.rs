@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use eframe::egui::{Key, KeyboardShortcut, Modifiers};
-use hypnolens_core::recording::{Job, Part};
+use hypnolens_core::recording::{LayoutPreset, WindowPart};
 use hypnolens_core::scoring::Stage;
 use hypnolens_core::scoring::kinds::KINDS;
 
@@ -53,9 +53,9 @@ pub enum Action {
     GoTo,
     AutoPage,
     Montage,
-    Layout(Job),
+    Layout(LayoutPreset),
     NextLayout,
-    Show(Part),
+    Show(WindowPart),
     Calibrate,
     SidePanel,
     Dynamics,
@@ -271,14 +271,14 @@ fn entries() -> Vec<Entry> { vec![
     entry(Menu::View, Action::ZoomNight, "Whole night", &[key(Key::N)]),
     entry(Menu::View, Action::GainUp, "Taller traces", &[key(Key::ArrowUp)]),
     entry(Menu::View, Action::GainDown, "Flatter traces", &[key(Key::ArrowDown)]),
-    entry(Menu::View, Action::Layout(Job::Staging), "Layout for staging", &[key(Key::F5)]),
-    entry(Menu::View, Action::Layout(Job::Breathing), "Layout for breathing", &[key(Key::F6)]),
-    entry(Menu::View, Action::Layout(Job::Legs), "Layout for legs", &[key(Key::F7)]),
-    entry(Menu::View, Action::Layout(Job::All), "Layout of all channels", &[key(Key::F8)]),
+    entry(Menu::View, Action::Layout(LayoutPreset::Staging), "Layout for staging", &[key(Key::F5)]),
+    entry(Menu::View, Action::Layout(LayoutPreset::Breathing), "Layout for breathing", &[key(Key::F6)]),
+    entry(Menu::View, Action::Layout(LayoutPreset::Legs), "Layout for legs", &[key(Key::F7)]),
+    entry(Menu::View, Action::Layout(LayoutPreset::All), "Layout of all channels", &[key(Key::F8)]),
     entry(Menu::View, Action::NextLayout, "Next layout", &[key(Key::L)]),
-    entry(Menu::View, Action::Show(Part::Overview), "Show the overview", &[key(Key::F2)]),
-    entry(Menu::View, Action::Show(Part::Bands), "Show the confidence", &[key(Key::F3)]),
-    entry(Menu::View, Action::Show(Part::SlowPane), "Show the slow pane", &[key(Key::F4)]),
+    entry(Menu::View, Action::Show(WindowPart::Overview), "Show the overview", &[key(Key::F2)]),
+    entry(Menu::View, Action::Show(WindowPart::Bands), "Show the confidence", &[key(Key::F3)]),
+    entry(Menu::View, Action::Show(WindowPart::SlowPane), "Show the slow pane", &[key(Key::F4)]),
     entry(Menu::View, Action::Calibrate, "Calibrate the screen…", &[]),
     entry(Menu::View, Action::Montage, "Montage and filters…", &[ctrl(Key::M)]),
     entry(Menu::View, Action::SidePanel, "Side panel", &[key(Key::I)]),

@@ -4,7 +4,7 @@ use eframe::egui::{
     Align, Align2, Button, ComboBox, Layout, Painter, Rect, RichText, Sense, Ui, UiBuilder, Vec2,
     vec2,
 };
-use hypnolens_core::recording::{self, Part};
+use hypnolens_core::recording::{self, WindowPart};
 use hypnolens_core::scoring::{Probabilities, Stage};
 use hypnolens_core::time::Time;
 
@@ -26,16 +26,16 @@ const LINE: f32 = 24.0;
 pub fn height(
     night: &Night,
     stages: &Stages,
-    layout: &recording::Layout,
+    layout: &recording::TraceLayout,
     window_height: f32,
 ) -> Option<(f32, bool)> {
     let are_due = stages.run.is_some() && !night.review.state().is_blind;
     let own = layout
         .sizes
-        .get(&Part::Bands)
+        .get(&WindowPart::Bands)
         .map(|share| (share * window_height).clamp(LINE, 0.4 * window_height));
     match night.prediction().is_some() || are_due {
-        _ if layout.hidden.contains(&Part::Bands) => None,
+        _ if layout.hidden.contains(&WindowPart::Bands) => None,
         true => Some((own.unwrap_or((0.068 * window_height).clamp(52.0, 110.0)), true)),
         false => stages.failure.is_none().then_some((LINE, false)),
     }

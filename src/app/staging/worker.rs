@@ -11,7 +11,7 @@ use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
 use hypnolens_model::library::{Library, Weights, load_all};
 use hypnolens_model::{
-    Card, DeviceChoice, Ensemble, Event, Interface, Rate, StageError, Task, Voters,
+    Card, ChannelSelection, DeviceChoice, Ensemble, Interface, Rate, StageError, StagingEvent, Task,
 };
 
 use crate::night::confidence::{Confidence, Piece};
@@ -24,7 +24,7 @@ const REPORT_EVERY: Duration = Duration::from_millis(300);
 enum Message {
     Loaded(Loaded, Vec<Rate>),
     Draft(Vec<Probabilities>),
-    Event(Event),
+    Event(StagingEvent),
     Rows { epochs: Vec<Probabilities>, pieces: Vec<Piece> },
     Ended(Result<(), Failure>),
 }
@@ -81,7 +81,7 @@ pub struct Staging {
 
 pub struct Job {
     pub recording: Arc<Recording>,
-    pub voters: Voters,
+    pub voters: ChannelSelection,
     pub models: Vec<Weights>,
     pub setup: Setup,
 }
@@ -190,27 +190,27 @@ impl Staging {
                     self.loaded = Some(loaded);
                     return Some(News::ModelLoaded);
                 }
-                Message::Event(Event::Device(name)) => self.device = name,
-                Message::Event(Event::Voters(voters)) => {
+                Message::Event(StagingEvent::Device(name)) => self.device = name,
+                Message::Event(StagingEvent::Voters(voters)) => {
                     (self.votes, self.voters) = (vec![self.unstaged(); voters.len()], voters)
                 }
                 Message::Draft(rows) => {
                     self.draft = Some(rows);
                     return Some(News::Rows);
                 }
-                Message::Event(Event::Stretch(first)) => self.first = first.0,
-                Message::Event(Event::Vote(voter, epochs)) => {
+                Message::Event(StagingEvent::Stretch(first)) => self.first = first.0,
+                Message::Event(StagingEvent::Vote(voter, epochs)) => {
                     self.votes[voter][self.first..][..epochs.len()].copy_from_slice(&epochs);
                     if self.refine_draft(epochs.len()) {
                         return Some(News::Rows);
                     }
                 }
-                Message::Event(Event::Opinion(model, epochs)) => {
+                Message::Event(StagingEvent::Opinion(model, epochs)) => {
                     self.opinions[model].1[self.first..][..epochs.len()].copy_from_slice(&epochs)
                 }
-                Message::Event(Event::Progress(share)) => self.progress = share,
-                Message::Event(Event::Notice(notice)) => return Some(News::Notice(notice)),
-                Message::Event(Event::Channels(_) | Event::Rows(_)) => {}
+                Message::Event(StagingEvent::Progress(share)) => self.progress = share,
+                Message::Event(StagingEvent::Notice(notice)) => return Some(News::Notice(notice)),
+                Message::Event(StagingEvent::Channels(_) | StagingEvent::Rows(_)) => {}
                 Message::Rows { epochs, pieces } => {
                     for rows in self.draft.iter_mut().chain([&mut self.prediction.probabilities]) {
                         rows[self.first..][..epochs.len()].copy_from_slice(&epochs);
@@ -232,7 +232,10 @@ impl Staging {
 }
 
 /// The chosen models, or those that suit the recording's channels better, and the first pair of those channels.
-fn load(job: &Job, notify: impl FnOnce(String)) -> Result<(Ensemble, Option<Voters>), Misfit> {
+fn load(
+    job: &Job,
+    notify: impl FnOnce(String),
+) -> Result<(Ensemble, Option<ChannelSelection>), Misfit> {
     let (Job { models: chosen, setup, recording, voters }, unreadable) =
         (job, |error| Misfit::Unreadable(sentence(error)));
     let set_up = || {
@@ -261,14 +264,14 @@ fn work(
     sender: &Sender<Message>,
     context: &Context,
 ) -> Result<(), Failure> {
-    let notify = |notice| drop(sender.send(Message::Event(Event::Notice(notice))));
+    let notify = |notice| drop(sender.send(Message::Event(StagingEvent::Notice(notice))));
     let (mut ensemble, pair) = load(job, notify).map_err(Failure::Model)?;
     let rates = ensemble.lead().usual_rates();
     let cards = ensemble.models.iter().map(|model| model.card.clone()).collect();
     let loaded = Loaded { name: ensemble.name(), cards, lead: ensemble.lead().interface() };
     sender.send(Message::Loaded(loaded, rates.clone())).ok();
     // Progress is sent only to learn whether anyone still listens.
-    let is_wanted = || sender.send(Message::Event(Event::Progress(0.0))).is_ok();
+    let is_wanted = || sender.send(Message::Event(StagingEvent::Progress(0.0))).is_ok();
     if let Some((_right, pair)) = draft.zip(pair)
         && let Some(draft) = ensemble.draft(&job.recording, [&job.voters, &pair], is_wanted)
     {
@@ -280,12 +283,12 @@ fn work(
     let listen = |event| {
         let mut delay = REPORT_EVERY;
         let message = match event {
-            Event::Stretch(epoch) => {
+            StagingEvent::Stretch(epoch) => {
                 first = epoch;
                 Message::Event(event)
             }
             // The means are built here, so that the window's thread only has to keep them.
-            Event::Rows(mut by_rate) => {
+            StagingEvent::Rows(mut by_rate) => {
                 let piece = |(rows, rate): (&Vec<_>, &Rate)| {
                     Piece::new(rate.rows_before(first.start()), rows)
                 };
@@ -318,7 +321,7 @@ pub fn stage_epochs(
         return Ok(Some(known));
     }
     let listen = |event| {
-        if let Event::Rows(by_rate) = event {
+        if let StagingEvent::Rows(by_rate) = event {
             prediction.probabilities.extend(by_rate.into_iter().flatten());
         }
         if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }

@@ -1,7 +1,7 @@
 //! The choice of the layout, and of the page's length.
 
 use eframe::egui::{Button, ComboBox, Ui};
-use hypnolens_core::recording::Job;
+use hypnolens_core::recording::LayoutPreset;
 
 use crate::night::Night;
 use crate::night::commands::NightCommand;
@@ -14,7 +14,7 @@ pub fn layouts(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
     ui.separator();
     ui.weak("Layout");
     ui.spacing_mut().item_spacing.x = 2.0;
-    for (job, name) in Job::ALL {
+    for (job, name) in LayoutPreset::ALL {
         let action = Action::Layout(job);
         action_button(
             ui,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use eframe::egui::{Checkbox, ComboBox, DragValue, Grid, TextEdit, Ui};
 use hypnolens_core::recording::posture::{Posture, code_of};
 use hypnolens_core::recording::{
-    Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Sensor, Trace,
+    Channel, ChannelKind, Filters, MICROVOLTS, Montage, Recording, Sensor, Trace,
 };
 
 use super::Shown;
@@ -122,7 +122,7 @@ pub fn show(
         ui.end_row();
         sensitivity(ui, desk, &mut chosen, commands);
         ui.end_row();
-        if chosen.all(|trace, _| matches!(trace.kind(), Kind::Eeg | Kind::Eog)) {
+        if chosen.all(|trace, _| matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)) {
             let votes = [(None, "If usable"), (Some(true), "Always"), (Some(false), "Never")];
             let votes = chosen.alike(votes.map(|(votes, text)| (votes, text.into())));
             chosen.pick(

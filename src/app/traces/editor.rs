@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use eframe::egui::{
     Align, Button, Frame, Layout as Flow, Panel, RichText, ScrollArea, TextEdit, Ui,
 };
-use hypnolens_core::recording::{Kind, Layout, Montage};
+use hypnolens_core::recording::{ChannelKind, Montage, TraceLayout};
 use hypnolens_settings::montages::Montages;
 
 use super::{Shown, TraceCommand, controls};
@@ -36,7 +36,7 @@ pub fn show(ui: &mut Ui, desk: &Desk, montages: &Montages, night: &Shown, comman
         let is_used = |own: usize| {
             signals.layout().shows(own) || signals.montage.traces[own].votes != Some(false)
         };
-        for kind in [Kind::Eeg, Kind::Eog, Kind::Emg, Kind::Breathing] {
+        for kind in [ChannelKind::Eeg, ChannelKind::Eog, ChannelKind::Emg, ChannelKind::Breathing] {
             let all = (0..signals.lanes.len())
                 .filter(|&own| signals.lanes[own].channel.kind == kind && is_used(own));
             let all = BTreeSet::from_iter(all);
@@ -93,7 +93,7 @@ fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
             .button("Reset layout")
             .on_hover_text(format!("Restore the lanes and panes that {} has at first", job.name()));
         if reset.clicked() {
-            *layout = Layout::usual(job, &montage.traces);
+            *layout = TraceLayout::usual(job, &montage.traces);
         }
     });
 }

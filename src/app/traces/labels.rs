@@ -3,7 +3,7 @@
 use eframe::egui::{
     Align2, CursorIcon, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2, vec2,
 };
-use hypnolens_core::recording::{Kind, MICROVOLTS, Sensor};
+use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor};
 
 use super::lane::{Fit, Lane};
 use super::tracer::Traced;
@@ -127,7 +127,7 @@ fn paint_scale(
     let (span, centre) = (traced.scale.span.abs(), traced.scale.centre);
     let most = (rect.height() - 4.0).min(90.0) / rect.height() * span;
     let unit = if lane.channel.unit().is_empty() { "a.u." } else { lane.channel.unit() };
-    let is_eeg = lane.channel.kind == Kind::Eeg && unit == MICROVOLTS;
+    let is_eeg = lane.channel.kind == ChannelKind::Eeg && unit == MICROVOLTS;
     let amount = if is_eeg && (1.0..2.5).contains(&(most / SLOW_WAVE_MICROVOLTS)) {
         SLOW_WAVE_MICROVOLTS
     } else {

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use hypnolens_core::dsp::{Extent, Quartiles};
 use hypnolens_core::recording::posture::code_of;
 use hypnolens_core::recording::{
-    Channel, Filters, Kind, MICROVOLTS, Montage, Recording, Sensor, Trace,
+    Channel, ChannelKind, Filters, MICROVOLTS, Montage, Recording, Sensor, Trace,
 };
 use hypnolens_core::time::Time;
 
@@ -104,14 +104,14 @@ impl Lane {
         // A probe that has slipped off reads 0, or the highest number that it can.
         let reads = share(&|value| value != 0.0 && ![127.0, 255.0].contains(&value.round()));
         let plausible = match channel.kind {
-            Kind::Spo2 => Some(25.0..=100.5),
-            Kind::Pulse => Some(20.0..=250.0),
+            ChannelKind::Spo2 => Some(25.0..=100.5),
+            ChannelKind::Pulse => Some(20.0..=250.0),
             _ => None,
         };
         let plausible = plausible.filter(|own| share(&|value| own.contains(&value)) >= 0.7 * reads);
         let is_coded =
             || channel.is_angle() || share(&|value| (value - value.round()).abs() < 0.1) > 0.9;
-        let codes = (channel.kind == Kind::Other && is_coded()).then(|| {
+        let codes = (channel.kind == ChannelKind::Other && is_coded()).then(|| {
             BTreeSet::from_iter(values.iter().map(|&own| code_of(own, channel.is_angle())))
         });
         Self {
@@ -137,13 +137,13 @@ impl Lane {
     }
 
     pub fn has_microvolt_scale(&self) -> bool {
-        matches!(self.channel.kind, Kind::Eeg | Kind::Eog | Kind::Reference)
+        matches!(self.channel.kind, ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference)
             && self.channel.unit() == MICROVOLTS
             && (1.0..500.0).contains(&self.quartiles.spread)
     }
 
     pub fn can_be_set_per_mm(&self) -> bool {
-        use Kind::*;
+        use ChannelKind::*;
         matches!(self.channel.kind, Eeg | Eog | Emg | Ecg | Reference)
             && self.channel.unit() == MICROVOLTS
     }
@@ -159,33 +159,33 @@ impl Lane {
         let mut centre =
             (self.filters.high_pass.is_some() || median.abs() <= spread).then_some(0.0);
         let span = match self.channel.kind {
-            Kind::Other if trace.sensor == Sensor::Position && self.codes.is_some() => {
+            ChannelKind::Other if trace.sensor == Sensor::Position && self.codes.is_some() => {
                 return Fit::Words;
             }
-            Kind::Spo2 if self.plausible.is_some() => {
+            ChannelKind::Spo2 if self.plausible.is_some() => {
                 return Fit::Gauge { step: 5.0, least: Extent { min: 85.0, max: 100.0 } };
             }
-            Kind::Pulse if self.plausible.is_some() => {
+            ChannelKind::Pulse if self.plausible.is_some() => {
                 let usual = median.clamp(40.0, 140.0);
                 return Fit::Gauge {
                     step: 10.0,
                     least: Extent { min: usual - 10.0, max: usual + 10.0 },
                 };
             }
-            Kind::Breathing => {
+            ChannelKind::Breathing => {
                 return Fit::Breaths { least: 0.5 * spread, gain: sign * trace.gain };
             }
             _ if self.has_microvolt_scale() => {
                 EEG_MICROVOLTS * height / height.clamp(EEG_LEAST_HEIGHT, GREATEST_HEIGHT)
             }
-            Kind::Eeg | Kind::Eog | Kind::Reference => fitted(8.0 * spread),
-            Kind::Emg => fitted((16.0 * spread).max(LEAST_EMG_STEPS * self.step)),
-            Kind::Other if trace.sensor == Sensor::Snore => fitted(16.0 * spread),
-            Kind::Ecg => {
+            ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => fitted(8.0 * spread),
+            ChannelKind::Emg => fitted((16.0 * spread).max(LEAST_EMG_STEPS * self.step)),
+            ChannelKind::Other if trace.sensor == Sensor::Snore => fitted(16.0 * spread),
+            ChannelKind::Ecg => {
                 centre = centre.map(|_| peaks.min.midpoint(peaks.max));
                 -fitted((1.15 * (peaks.max - peaks.min)).min(40.0 * spread))
             }
-            Kind::Spo2 | Kind::Pulse | Kind::Other => -fitted(4.0 * spread),
+            ChannelKind::Spo2 | ChannelKind::Pulse | ChannelKind::Other => -fitted(4.0 * spread),
         };
         let span =
             match trace.microvolts_per_mm.zip(points_per_mm).filter(|_| self.can_be_set_per_mm()) {

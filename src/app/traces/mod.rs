@@ -25,7 +25,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use eframe::egui::{Context, Ui};
-use hypnolens_core::recording::{Job, Layout, Montage, Part, Sensor};
+use hypnolens_core::recording::{LayoutPreset, Montage, Sensor, TraceLayout, WindowPart};
 use hypnolens_core::time::Time;
 use hypnolens_settings::montages::{Montages, Saved};
 
@@ -58,9 +58,9 @@ impl Deref for Shown<'_> {
 pub enum TraceCommand {
     SetMontage(Montage),
     /// In place of the one on screen.
-    SetLayout(Layout),
+    SetLayout(TraceLayout),
     /// With no size, to its usual one.
-    Resize(Part, Option<f32>),
+    Resize(WindowPart, Option<f32>),
     /// For the montage's editor.
     Choose(BTreeSet<usize>),
     StepBack,
@@ -120,7 +120,7 @@ impl Viewer {
             Action::GainDown => traces.for_each(|trace| lane::amplify(trace, -1)),
             Action::Layout(job) => switch(job, night, signals, shell),
             Action::NextLayout => switch(
-                Job::ALL[(signals.job as usize + 1) % Job::ALL.len()].0,
+                LayoutPreset::ALL[(signals.job as usize + 1) % LayoutPreset::ALL.len()].0,
                 night,
                 signals,
                 shell,
@@ -242,14 +242,16 @@ pub fn open_page(night: &mut Night, signals: &Signals) {
     night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night()));
 }
 
-fn switch(job: Job, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
+fn switch(job: LayoutPreset, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
     signals.job = job;
     night.review.set_layout(job);
     open_page(night, signals);
     let has = |is: fn(Sensor) -> bool| signals.montage.traces.iter().any(|trace| is(trace.sensor));
     let lacking = match job {
-        Job::Breathing if !has(|own| own.kind() == Sensor::Breathing.kind()) => "breathing",
-        Job::Legs if !has(|own| own == Sensor::Leg) => "a leg",
+        LayoutPreset::Breathing if !has(|own| own.kind() == Sensor::Breathing.kind()) => {
+            "breathing"
+        }
+        LayoutPreset::Legs if !has(|own| own == Sensor::Leg) => "a leg",
         _ => return,
     };
     shell.show(Notice::hint(format!(

@@ -1,7 +1,7 @@
 //! The whole night: hypnogram, hypnodensity and the other scorers, with the page marked.
 
 use eframe::egui::{Align2, Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
-use hypnolens_core::recording::{Kind, Part, Sensor, Spectrogram};
+use hypnolens_core::recording::{ChannelKind, Sensor, Spectrogram, WindowPart};
 use hypnolens_core::scoring::{Hypnogram, Label, Source, Stage};
 use hypnolens_core::time::{Epoch, Time};
 
@@ -46,19 +46,19 @@ fn rows_height(night: &Shown, window_height: f32) -> f32 {
 /// The parts of the height for the hypnogram, the spectrogram, SpO2 and the hypnodensity.
 fn parts(night: &Shown) -> [f32; 4] {
     let has = |kind| f32::from(night.signals.lanes.iter().any(|lane| lane.channel.kind == kind));
-    let (eeg, room) = (has(Kind::Eeg), f32::from(!night.is_compact));
+    let (eeg, room) = (has(ChannelKind::Eeg), f32::from(!night.is_compact));
     [
         4.6,
         1.8 * eeg * room,
-        (3.0 - 1.7 * eeg) * has(Kind::Spo2) * room,
-        1.1 * eeg.max(has(Kind::Eog)),
+        (3.0 - 1.7 * eeg) * has(ChannelKind::Spo2) * room,
+        1.1 * eeg.max(has(ChannelKind::Eog)),
     ]
 }
 
 pub fn height(night: &Shown, window_height: f32) -> f32 {
     let usual =
         (0.154 * window_height).clamp(118.0, 200.0) * if night.is_compact { 0.78 } else { 1.0 };
-    let own = night.signals.layout().sizes.get(&Part::Overview);
+    let own = night.signals.layout().sizes.get(&WindowPart::Overview);
     own.map_or(usual, |share| share.clamp(SHARES[0], SHARES[1]) * window_height)
         + rows_height(night, window_height)
 }
@@ -71,7 +71,7 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
     {
         let share = |by: f32| (rect.height() + by - rows_height(night, window)) / window;
         commands.give(TraceCommand::Resize(
-            Part::Overview,
+            WindowPart::Overview,
             by.map(|by| share(by).clamp(SHARES[0], SHARES[1])),
         ));
     }

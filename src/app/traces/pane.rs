@@ -3,7 +3,7 @@
 use eframe::egui::containers::scroll_area::ScrollSource;
 use eframe::egui::style::ScrollStyle;
 use eframe::egui::{Align2, Painter, Pos2, Rect, Response, ScrollArea, Sense, Ui, UiBuilder, vec2};
-use hypnolens_core::recording::{Kind, Layout, Part, Seat};
+use hypnolens_core::recording::{ChannelKind, LaneSlot, TraceLayout, WindowPart};
 use hypnolens_core::scoring::Stage;
 use hypnolens_core::time::Time;
 
@@ -54,7 +54,7 @@ pub type DrawInset<'a> = &'a dyn Fn(&mut Ui, Option<f32>, &mut Commands);
 /// What lies directly under the EEG.
 pub struct Inset<'a> {
     /// Unless its height is fixed.
-    pub part: Option<Part>,
+    pub part: Option<WindowPart>,
     pub height: f32,
     pub draw: DrawInset<'a>,
 }
@@ -159,11 +159,11 @@ pub fn show(
     Drawn { area, axis, rows, pointer }
 }
 
-fn lanes_above_inset(night: &Shown, seats: &[Seat]) -> usize {
+fn lanes_above_inset(night: &Shown, seats: &[LaneSlot]) -> usize {
     let last = |kind| {
         seats.iter().rposition(|seat| night.signals.montage.traces[seat.trace].kind() == kind)
     };
-    last(Kind::Eeg).or(last(Kind::Eog)).map_or(seats.len(), |last| last + 1)
+    last(ChannelKind::Eeg).or(last(ChannelKind::Eog)).map_or(seats.len(), |last| last + 1)
 }
 
 /// The lanes above it take `share` of the lanes' room, and so move its upper edge by that much of its growth.
@@ -230,9 +230,11 @@ impl Lanes<'_> {
             }
             let fit = lane.fit(trace, row.height(), length, points_per_mm);
             let may_cross = match trace.kind() {
-                Kind::Eeg | Kind::Eog | Kind::Reference => length <= LONGEST_OVERLAPPING_PAGE,
+                ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => {
+                    length <= LONGEST_OVERLAPPING_PAGE
+                }
                 kind => {
-                    kind == Kind::Breathing && length < BAND_PAGE
+                    kind == ChannelKind::Breathing && length < BAND_PAGE
                         || trace.gain > 1.0
                         || trace.microvolts_per_mm.is_some()
                 }
@@ -307,8 +309,8 @@ impl Lanes<'_> {
                     numbered_divider(ui, self.gutter.x_range(), row.bottom(), (&name, trace))
             {
                 let (mut layout, job) = (night.signals.layout().clone(), night.signals.job);
-                let usual = |seat: &Seat| {
-                    Seat::usual(job, seat.trace, &night.signals.montage.traces).height
+                let usual = |seat: &LaneSlot| {
+                    LaneSlot::usual(job, seat.trace, &night.signals.montage.traces).height
                 };
                 let weights = match by {
                     Some(by) => heights::resized(&weights, heights, place, by, self.scrolls),
@@ -317,7 +319,8 @@ impl Lanes<'_> {
                 for (seat, weight) in seats.iter().zip(weights) {
                     let own = layout.seats.iter_mut().filter(|own| own.trace == seat.trace);
                     own.for_each(|own| {
-                        own.height = weight.clamp(*Layout::HEIGHTS.start(), *Layout::HEIGHTS.end())
+                        own.height =
+                            weight.clamp(*TraceLayout::HEIGHTS.start(), *TraceLayout::HEIGHTS.end())
                     });
                 }
                 commands.give(TraceCommand::SetLayout(layout));
@@ -330,7 +333,7 @@ impl Lanes<'_> {
 fn ruled_lane(night: &Shown, rows: &[(usize, Rect)]) -> Option<usize> {
     let lanes = rows.iter().map(|(index, _)| (*index, &night.signals.lanes[*index]));
     let is_frontal = |lane: &Lane| lane.channel.label.trim_start_matches("EEG ").starts_with('F');
-    let eegs =
-        lanes.filter(|(_, lane)| lane.channel.kind == Kind::Eeg && lane.has_microvolt_scale());
+    let eegs = lanes
+        .filter(|(_, lane)| lane.channel.kind == ChannelKind::Eeg && lane.has_microvolt_scale());
     eegs.min_by_key(|(_, lane)| !is_frontal(lane)).map(|(index, _)| index)
 }

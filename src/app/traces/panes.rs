@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use eframe::egui::{DragAndDrop, Ui};
-use hypnolens_core::recording::{Part, Seat};
+use hypnolens_core::recording::{LaneSlot, WindowPart};
 use hypnolens_core::time::Time;
 
 use super::labels::DraggedLane;
@@ -17,7 +17,7 @@ use crate::shell::widgets::{Dragged, divider};
 pub struct Pane {
     /// 0 for the main pane and 1 for the slow one.
     pub index: usize,
-    pub seats: Vec<Seat>,
+    pub seats: Vec<LaneSlot>,
     pub times: Range<Time>,
 }
 
@@ -31,9 +31,9 @@ impl Shown<'_> {
     /// The slow lanes join the main pane once its page is as long as theirs.
     pub fn panes(&self) -> Vec<Pane> {
         let (layout, page) = (self.signals.layout(), self.page);
-        let (mut slow, mut fast): (Vec<Seat>, Vec<_>) =
+        let (mut slow, mut fast): (Vec<LaneSlot>, Vec<_>) =
             layout.seats.iter().partition(|own| own.in_slow_pane);
-        slow.retain(|_| !layout.hidden.contains(&Part::SlowPane));
+        slow.retain(|_| !layout.hidden.contains(&WindowPart::SlowPane));
         let length = Time::from_secs(layout.slow_page).min(page.night());
         if fast.is_empty() || length <= page.length {
             fast.append(&mut slow);
@@ -71,7 +71,7 @@ pub fn show(
         scorers + inset.as_ref().map_or(0.0, |own| own.height) + panes.len() as f32 * pane::MARGINS;
     let room = (whole.height() - fixed).max(1.0);
     let slow_room =
-        panes.get(1).map(|slow| match night.signals.layout().sizes.get(&Part::SlowPane) {
+        panes.get(1).map(|slow| match night.signals.layout().sizes.get(&WindowPart::SlowPane) {
             Some(share) => share.clamp(0.05, 0.9) * room,
             None => usual_slow_room(&panes[0], slow, room),
         });
@@ -88,7 +88,7 @@ pub fn show(
             divider(ui, whole.x_range(), lower.top(), "Divider above the slow pane")
         {
             commands.give(TraceCommand::Resize(
-                Part::SlowPane,
+                WindowPart::SlowPane,
                 by.map(|by| ((slow_room - by) / room).clamp(0.05, 0.9)),
             ));
         }

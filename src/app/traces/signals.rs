@@ -4,16 +4,17 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
-use hypnolens_core::recording::quality::{Flaw, Quality};
+use hypnolens_core::recording::quality::{Quality, SignalFault};
 use hypnolens_core::recording::{
-    Annotation, Channel, Job, Kind, Layout, Montage, Recording, Sensor, Spectrogram, Trace,
+    Annotation, Channel, ChannelKind, LayoutPreset, Montage, Recording, Sensor, Spectrogram, Trace,
+    TraceLayout,
 };
 use hypnolens_core::scoring::Event;
 use hypnolens_core::time::Epoch;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_detect::{Cells, Sensors, Trends};
+use hypnolens_detect::{Sensors, TimeSeries, Trends};
 use hypnolens_formats::review::State;
-use hypnolens_model::Voters;
+use hypnolens_model::ChannelSelection;
 
 use super::lane::Lane;
 use super::page_cache::PageCache;
@@ -24,7 +25,7 @@ use crate::shell::tasks::{Haste, give_way};
 pub struct Signals {
     pub montage: Montage,
     /// Whose layout is on screen.
-    pub job: Job,
+    pub job: LayoutPreset,
     /// The traces that the montage's editor changes.
     pub chosen: BTreeSet<usize>,
     /// The montage after each finished change, and before the first.
@@ -47,7 +48,7 @@ pub struct Analysis {
     /// For each trace that is an EEG or EOG, unless it is neither shown nor staged.
     qualities: Vec<Option<Arc<Quality>>>,
     /// For each epoch in which no EEG is usable, why.
-    pub outages: Vec<Option<Flaw>>,
+    pub outages: Vec<Option<SignalFault>>,
     /// For each epoch, whether a channel that is staged is faulty or has lost its reference.
     pub faults: Vec<bool>,
     /// For each epoch, whether a channel that is staged has one.
@@ -79,9 +80,13 @@ impl Signals {
         }
         let montage = review.montage.clone().filter(|own| own.fits(file)).unwrap_or(first);
         let has = |kind| montage.traces.iter().any(|trace| trace.kind() == kind);
-        let is_polygraphy = has(Kind::Breathing) && !has(Kind::Eeg) && !has(Kind::Eog);
-        let job =
-            review.layout.unwrap_or(if is_polygraphy { Job::Breathing } else { Job::Staging });
+        let is_polygraphy =
+            has(ChannelKind::Breathing) && !has(ChannelKind::Eeg) && !has(ChannelKind::Eog);
+        let job = review.layout.unwrap_or(if is_polygraphy {
+            LayoutPreset::Breathing
+        } else {
+            LayoutPreset::Staging
+        });
         let view = Arc::new(file.view(&montage, review.offset));
         let lanes = Lane::all_of(&view, &montage, known);
         Self {
@@ -125,7 +130,7 @@ impl Signals {
         self.staged() != before
     }
 
-    pub fn layout(&self) -> &Layout {
+    pub fn layout(&self) -> &TraceLayout {
         self.montage.layout(self.job)
     }
 
@@ -141,14 +146,14 @@ impl Signals {
         self.analysis.get()
     }
 
-    pub fn voters(&self) -> Voters {
+    pub fn voters(&self) -> ChannelSelection {
         voters(&self.view, &self.montage)
     }
 
     /// What is wrong with a trace in an epoch, in words that follow its label.
     pub fn trouble(&self, trace: usize, epoch: Epoch) -> Option<String> {
         let quality = self.analysis()?.qualities[trace].as_ref()?;
-        let flaw = quality.flaws.get(epoch.0)?.filter(|&flaw| flaw != Flaw::Unrecorded);
+        let flaw = quality.flaws.get(epoch.0)?.filter(|&flaw| flaw != SignalFault::Unrecorded);
         match (flaw.or(quality.doubt), &quality.changes[epoch.0]) {
             (Some(flaw), _) => Some(format!("is {}", flaw.name())),
             (None, Some(change)) => Some(format!(
@@ -164,7 +169,7 @@ impl Signals {
     fn staged(&self) -> (Vec<(Channel, Option<bool>)>, Vec<String>) {
         let pairs = self.view.channels.iter().zip(&self.montage.traces);
         let mut staged: Vec<_> = pairs
-            .filter(|(channel, _)| matches!(channel.kind, Kind::Eeg | Kind::Eog))
+            .filter(|(channel, _)| matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog))
             .map(|(channel, trace)| (channel.clone(), trace.votes))
             .collect();
         staged.sort_by(|a, b| a.0.label.cmp(&b.0.label));
@@ -173,7 +178,8 @@ impl Signals {
 
     /// The first EEG that is sound in an epoch, or else the first.
     pub fn chief_lane(&self, epoch: Epoch) -> Option<&Lane> {
-        let eegs = self.lanes.iter().enumerate().filter(|(_, lane)| lane.channel.kind == Kind::Eeg);
+        let eegs =
+            self.lanes.iter().enumerate().filter(|(_, lane)| lane.channel.kind == ChannelKind::Eeg);
         let rank = |trace: usize| {
             let quality = self.analysis().and_then(|analysis| analysis.qualities[trace].as_ref());
             let is_faulty =
@@ -188,7 +194,7 @@ fn pages(
     view: &Arc<Recording>,
     lanes: &[Lane],
     earlier: Option<&Pyramids>,
-    layout: &Layout,
+    layout: &TraceLayout,
     context: &Context,
 ) -> [PageCache; 2] {
     let on_screen = layout.seats.iter().map(|seat| seat.trace).collect();
@@ -196,17 +202,18 @@ fn pages(
     [(); 2].map(|()| PageCache::new(Arc::clone(view), pyramids.clone(), context.clone()))
 }
 
-pub fn voters(view: &Recording, montage: &Montage) -> Voters {
-    Voters {
+pub fn voters(view: &Recording, montage: &Montage) -> ChannelSelection {
+    ChannelSelection {
         muted: montage.muted_pairs.clone(),
-        ..Voters::choose(view, |channel| montage.traces[channel].votes)
+        ..ChannelSelection::choose(view, |channel| montage.traces[channel].votes)
     }
 }
 
 fn is_judged(montage: &Montage, index: usize) -> bool {
     let (trace, is_shown) =
         (&montage.traces[index], montage.layouts.iter().any(|own| own.shows(index)));
-    matches!(trace.kind(), Kind::Eeg | Kind::Eog) && (is_shown || trace.votes != Some(false))
+    matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)
+        && (is_shown || trace.votes != Some(false))
 }
 
 fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<OnceLock<Analysis>> {
@@ -228,7 +235,8 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
             for ((fault, flaw), change) in
                 faults.iter_mut().zip(&quality.flaws).zip(&quality.changes)
             {
-                *fault |= flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded) || change.is_some();
+                *fault |=
+                    flaw.is_some_and(|flaw| flaw != SignalFault::Unrecorded) || change.is_some();
             }
         }
         let chief = sound.chief(&view).or(all.eeg.first().copied()).map(|own| &view.channels[own]);
@@ -266,7 +274,7 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
     result
 }
 
-fn lowest_in_each_epoch(cells: &Cells) -> Vec<Option<f32>> {
+fn lowest_in_each_epoch(cells: &TimeSeries) -> Vec<Option<f32>> {
     let lowest = |epoch: &[f32]| epoch.iter().copied().filter(|own| !own.is_nan()).reduce(f32::min);
     cells.values.chunks_exact(30 * cells.rate).map(lowest).collect()
 }

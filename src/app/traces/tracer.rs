@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hypnolens_core::dsp::{Extent, MinMaxPyramid};
-use hypnolens_core::recording::{Channel, Kind, Recording};
+use hypnolens_core::recording::{Channel, ChannelKind, Recording};
 use hypnolens_core::time::Time;
 
 use super::lane::{DROPOUT, Fit, Lane, Scale, trimmed};
@@ -151,7 +151,7 @@ impl Tracer {
                 }
             }
         }
-        if matches!(channel.kind, Kind::Spo2 | Kind::Pulse) {
+        if matches!(channel.kind, ChannelKind::Spo2 | ChannelKind::Pulse) {
             let dropouts =
                 self.columns.iter_mut().filter(|column| column.extent.min < DROPOUT / 1e5);
             dropouts.for_each(|column| column.extent = Extent::EMPTY);

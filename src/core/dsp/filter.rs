@@ -4,13 +4,12 @@ use std::f64::consts::PI;
 
 /// Frequencies are given as a share of the sampling rate, below one half.
 #[derive(Clone, Copy, Debug)]
-// RENAME: Biquad
-pub struct Section {
+pub struct Biquad {
     forward: [f64; 3],
     back: [f64; 2],
 }
 
-impl Section {
+impl Biquad {
     /// The quality of a second-order Butterworth filter.
     pub const FLAT: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
@@ -69,7 +68,7 @@ impl Section {
 }
 
 /// Filters in place, as if the first value had always been there.
-pub fn filter(sections: &[Section], values: &mut [f32]) {
+pub fn filter(sections: &[Biquad], values: &mut [f32]) {
     // A pair's states stay in registers, and one works while the other waits for its last output.
     let (pairs, single) = sections.as_chunks::<2>();
     pairs.iter().for_each(|&pair| run(pair, values));
@@ -78,7 +77,7 @@ pub fn filter(sections: &[Section], values: &mut [f32]) {
 
 /// With no shift in time, as SciPy's `filtfilt`: each end is first continued by its point
 /// reflection for up to `margin` values, so that a slope is followed to its end.
-pub fn filter_both_ways(sections: &[Section], values: &[f32], margin: usize) -> Vec<f32> {
+pub fn filter_both_ways(sections: &[Biquad], values: &[f32], margin: usize) -> Vec<f32> {
     let Some(last) = values.len().checked_sub(1) else { return Vec::new() };
     let edge = margin.min(last);
     let before = (1..=edge).rev().map(|at| 2.0 * values[0] - values[at]);
@@ -93,16 +92,16 @@ pub fn filter_both_ways(sections: &[Section], values: &[f32], margin: usize) -> 
     padded
 }
 
-fn run<const N: usize>(sections: [Section; N], values: &mut [f32]) {
+fn run<const N: usize>(sections: [Biquad; N], values: &mut [f32]) {
     let mut level = values.first().copied().map_or(0.0, f64::from);
-    let mut states = sections.map(|Section { forward, back }| {
+    let mut states = sections.map(|Biquad { forward, back }| {
         let input = level;
         level *= forward.iter().sum::<f64>() / (1.0 + back[0] + back[1]);
         [level - forward[0] * input, forward[2] * input - back[1] * level]
     });
     for value in values {
         let mut input = f64::from(*value);
-        for (Section { forward, back }, state) in sections.iter().zip(&mut states) {
+        for (Biquad { forward, back }, state) in sections.iter().zip(&mut states) {
             let output = forward[0] * input + state[0];
             *state = [
                 forward[1] * input + state[1] - back[0] * output,

@@ -7,7 +7,7 @@ mod resample;
 mod running;
 mod spectrum;
 
-pub use filter::{Section, filter, filter_both_ways};
+pub use filter::{Biquad, filter, filter_both_ways};
 pub use pyramid::{Extent, MeanPyramid, MinMaxPyramid};
 pub use quartiles::{Quartiles, median};
 pub use resample::Resampler;

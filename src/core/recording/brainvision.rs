@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use jiff::civil::DateTime;
 
-use super::source::{self, Annotations, Fault, Pace, Signal, Source};
+use super::source::{self, Annotations, OpenProblem, Pace, Signal, Source};
 use super::storage::{DataFile, Encoding, Place};
 use super::{Annotation, MICROVOLTS, Segment};
 use crate::files;
@@ -50,24 +50,24 @@ impl Header<'_> {
         self.text(key).eq_ignore_ascii_case(value)
     }
 
-    fn fault(&self, name: &'static str) -> Fault {
-        Fault::Field { name, found: format!("{:.40}", self.text(name)) }
+    fn fault(&self, name: &'static str) -> OpenProblem {
+        OpenProblem::Field { name, found: format!("{:.40}", self.text(name)) }
     }
 
     /// 0 if it is not given.
-    fn count(&self, name: &'static str) -> Result<usize, Fault> {
+    fn count(&self, name: &'static str) -> Result<usize, OpenProblem> {
         let text = Some(self.text(name)).filter(|text| !text.is_empty()).unwrap_or("0");
         text.parse::<u32>().map(|count| count as usize).map_err(|_| self.fault(name))
     }
 }
 
-pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
+pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, OpenProblem> {
     let text = source::read_text(path, None)?;
     let wanted = ["common infos", "binary infos", "ascii infos", "channel infos"];
     let kept = entries(&text).filter(|(section, ..)| wanted.contains(&section.as_str()));
     let header = Header(kept.map(|(_, key, value)| (key, value)).collect());
     if !header.text("DataType").is_empty() && !header.says("DataType", "TIMEDOMAIN") {
-        return Err(Fault::Unsupported(format!(
+        return Err(OpenProblem::Unsupported(format!(
             "data of the type {:.40}",
             header.text("DataType")
         )));
@@ -90,14 +90,16 @@ pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
     let records = match declared {
         // Each channel follows the last, so with a wrong length all but the first would be shifted.
         Some(declared) if is_vectorized && declared != frames.records() => {
-            return Err(Fault::CutData(files::name_of(&frames.file.path)));
+            return Err(OpenProblem::CutData(files::name_of(&frames.file.path)));
         }
         _ => source::count_records(declared, frames.records(), &frames.file, "samples", warnings)?,
     };
     let signal = |index: usize| {
         let entry = header.0.get(&format!("ch{}", index + 1));
-        let missing =
-            || Fault::Field { name: "list of channels", found: format!("no Ch{}", index + 1) };
+        let missing = || OpenProblem::Field {
+            name: "list of channels",
+            found: format!("no Ch{}", index + 1),
+        };
         let [label, _, resolution, unit] = fields(entry.ok_or_else(missing)?);
         let gain = if resolution.is_empty() { 1.0 } else { resolution.parse().unwrap_or(0.0) };
         let place = if is_vectorized {
@@ -109,7 +111,7 @@ pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
         let unit = if unit.is_empty() { MICROVOLTS.into() } else { unit };
         Ok(Signal { label, unit, calibration: source::calibration(gain, 0.0), place })
     };
-    let signals = (0..channels).map(signal).collect::<Result<_, Fault>>()?;
+    let signals = (0..channels).map(signal).collect::<Result<_, OpenProblem>>()?;
 
     let markers = match beside("MarkerFile", warnings) {
         Ok(path) => markers(&source::read_text(&path, Some(MAX_TEXT_BYTES))?, warnings)?,
@@ -149,7 +151,7 @@ pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
 }
 
 /// The samples as if they were multiplexed.
-fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, Fault> {
+fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, OpenProblem> {
     let place =
         |file, encoding, base| Place { file, encoding, base, before: 0, own: 1, record: channels };
     if header.says("DataFormat", "ASCII") {
@@ -162,21 +164,25 @@ fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, Fault>
         ("UINT_16", false) => Encoding::U16(0.0),
         ("INT_32", false) => Encoding::I32,
         ("IEEE_FLOAT_32", _) => Encoding::F32,
-        _ => return Err(Fault::Unsupported(format!("samples of the type {format:.40}"))),
+        _ => return Err(OpenProblem::Unsupported(format!("samples of the type {format:.40}"))),
     };
     for key in ["ChannelOffset", "SegmentHeaderSize", "TrailerSize"] {
         if header.count(key)? > 0 {
-            return Err(Fault::Unsupported(format!("a {key}")));
+            return Err(OpenProblem::Unsupported(format!("a {key}")));
         }
     }
     let file = DataFile::open(path)
-        .map_err(|cause| Fault::Companion { name: files::name_of(path), cause })?;
+        .map_err(|cause| OpenProblem::Companion { name: files::name_of(path), cause })?;
     Ok(place(file, encoding, header.count("DataOffset")? as u64))
 }
 
-fn parse_samples(header: &Header, path: &Path, channels: usize) -> Result<Arc<DataFile>, Fault> {
+fn parse_samples(
+    header: &Header,
+    path: &Path,
+    channels: usize,
+) -> Result<Arc<DataFile>, OpenProblem> {
     if path.metadata()?.len() > MAX_TEXT_BYTES {
-        return Err(Fault::Limit("200 MB of samples written as text"));
+        return Err(OpenProblem::Limit("200 MB of samples written as text"));
     }
     let (text, mut bytes) = (std::fs::read(path)?, Vec::new());
     let (skipped, columns) = (header.count("SkipLines")?, header.count("SkipColumns")?);
@@ -196,7 +202,7 @@ fn parse_samples(header: &Header, path: &Path, channels: usize) -> Result<Arc<Da
     while let Some((number, line)) = lines.next() {
         let before = bytes.len();
         for word in words(line, commas_part).skip(columns).map(String::from_utf8_lossy) {
-            let unreadable = |_| Fault::Unsupported(format!("{word:.40} among its samples"));
+            let unreadable = |_| OpenProblem::Unsupported(format!("{word:.40} among its samples"));
             bytes.extend(word.replace(',', ".").parse::<f32>().map_err(unreadable)?.to_le_bytes());
         }
         // One value more or less would put all later ones in the wrong channels.
@@ -204,7 +210,7 @@ fn parse_samples(header: &Header, path: &Path, channels: usize) -> Result<Arc<Da
         if per_line.is_some_and(|channels| !count.is_multiple_of(channels))
             && lines.peek().is_some()
         {
-            return Err(Fault::Unsupported(format!(
+            return Err(OpenProblem::Unsupported(format!(
                 "{count} values for {channels} channels on line {number} of its samples"
             )));
         }
@@ -228,7 +234,7 @@ struct Marker {
 }
 
 /// In time order.
-fn markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>, Fault> {
+fn markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>, OpenProblem> {
     let (mut markers, mut unreadable) = (Vec::new(), 0);
     for (.., value) in entries(text).filter(|(section, ..)| section == "marker infos") {
         let [category, text, position, samples, _, clock] = fields(value);

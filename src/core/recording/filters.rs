@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, Kind, Recording, Sensor};
-use crate::dsp::{Section, filter};
+use super::{Channel, ChannelKind, Recording, Sensor};
+use crate::dsp::{Biquad, filter};
 use crate::time::Time;
 
 const NOTCH_QUALITY: f64 = 15.0;
@@ -21,10 +21,10 @@ pub struct Filters {
 impl Filters {
     pub fn usual(sensor: Sensor) -> Self {
         let [high_pass, low_pass] = match sensor.kind() {
-            Kind::Eeg | Kind::Eog | Kind::Reference => [0.3, 35.0],
-            kind if kind == Kind::Emg || sensor == Sensor::Snore => [10.0, 100.0],
-            Kind::Ecg => [0.3, 70.0],
-            Kind::Breathing if sensor != Sensor::Pressure => [0.1, 15.0],
+            ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => [0.3, 35.0],
+            kind if kind == ChannelKind::Emg || sensor == Sensor::Snore => [10.0, 100.0],
+            ChannelKind::Ecg => [0.3, 70.0],
+            ChannelKind::Breathing if sensor != Sensor::Pressure => [0.1, 15.0],
             _ => return Self::default(),
         };
         Self { high_pass: Some(high_pass), low_pass: Some(low_pass), notch: None }
@@ -41,13 +41,13 @@ impl Filters {
         }
     }
 
-    fn sections(self, channel: &Channel) -> Vec<Section> {
+    fn sections(self, channel: &Channel) -> Vec<Biquad> {
         let Self { high_pass, low_pass, notch } = self.within(channel);
         let share = |hertz: f32| f64::from(hertz) / channel.rate_hz;
         let sections = [
-            high_pass.map(|hertz| Section::high_pass(share(hertz), Section::FLAT)),
-            low_pass.map(|hertz| Section::low_pass(share(hertz), Section::FLAT)),
-            notch.map(|hertz| Section::notch(share(hertz), NOTCH_QUALITY)),
+            high_pass.map(|hertz| Biquad::high_pass(share(hertz), Biquad::FLAT)),
+            low_pass.map(|hertz| Biquad::low_pass(share(hertz), Biquad::FLAT)),
+            notch.map(|hertz| Biquad::notch(share(hertz), NOTCH_QUALITY)),
         ];
         sections.into_iter().flatten().collect()
     }
@@ -55,7 +55,8 @@ impl Filters {
     /// As [`Recording::glance`], roughly filtered, and without the stretches in which a head's electrode is flat.
     pub fn glance(self, recording: &Recording, channel: &Channel) -> Vec<f32> {
         let (mut values, sections) = (recording.glance(channel), self.sections(channel));
-        let is_head = matches!(channel.kind, Kind::Eeg | Kind::Eog | Kind::Reference);
+        let is_head =
+            matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference);
         let stretches = values.chunks_mut(channel.samples.clamp(1, Recording::GLANCE_SAMPLES));
         let live = stretches
             .filter(|stretch| !is_head || stretch.iter().any(|&value| value != stretch[0]));
@@ -101,7 +102,7 @@ impl Recording {
     pub fn read_filtered(
         &self,
         channel: &Channel,
-        sections: &[Section],
+        sections: &[Biquad],
         seconds: f64,
         first: usize,
         out: &mut [f32],

@@ -8,8 +8,7 @@ use super::sites::{FILLERS, Site, Sites, words};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-// RENAME: ChannelKind
-pub enum Kind {
+pub enum ChannelKind {
     Eog,
     Eeg,
     Emg,
@@ -62,21 +61,21 @@ const INPUTS: &[&str] = &["", "ch", "chan", "channel", "signal", "sig", "exg", "
 const LEAST_NET: usize = 8;
 
 /// In order of precedence: a kind, parts of words that mark it, and whole words that do.
-const VOCABULARY: &[(Kind, &[&str], &[&str])] = &[
-    (Kind::Eog, &["eog", "eye", "auge", "oeil", "ojo"], &["loc", "roc"]),
-    (Kind::Ecg, &["ecg", "ekg"], &[]),
+const VOCABULARY: &[(ChannelKind, &[&str], &[&str])] = &[
+    (ChannelKind::Eog, &["eog", "eye", "auge", "oeil", "ojo"], &["loc", "roc"]),
+    (ChannelKind::Ecg, &["ecg", "ekg"], &[]),
     (
-        Kind::Emg,
+        ChannelKind::Emg,
         &[
             "emg", "chin", "kinn", "menton", "mental", "leg", "tib", "jambe", "bein", "plm",
             "flexor", "extensor", "masseter",
         ],
         &["lat", "rat"],
     ),
-    (Kind::Spo2, &["spo2", "sao2", "sp02", "sa02", "osat", "saturation"], &["sat"]),
-    (Kind::Pulse, &["puls", "pouls", "heart"], &["hr", "pr", "bpm"]),
+    (ChannelKind::Spo2, &["spo2", "sao2", "sp02", "sa02", "osat", "saturation"], &["sat"]),
+    (ChannelKind::Pulse, &["puls", "pouls", "heart"], &["hr", "pr", "bpm"]),
     (
-        Kind::Breathing,
+        ChannelKind::Breathing,
         &[
             "resp", "flow", "fluss", "flux", "thor", "chest", "abd", "nasal", "therm", "cannula",
             "effort", "ribcage",
@@ -85,7 +84,7 @@ const VOCABULARY: &[(Kind, &[&str], &[&str])] = &[
     ),
 ];
 
-impl Kind {
+impl ChannelKind {
     pub fn name(self) -> &'static str {
         match self {
             Self::Eeg => "EEG",
@@ -134,7 +133,7 @@ impl Kind {
 /// What a label says by itself.
 #[derive(PartialEq)]
 enum Clue {
-    Sure(Kind),
+    Sure(ChannelKind),
     /// "EEG", and a word that is no place on the head.
     Prefixed,
     /// "EEG E1" or "EEG E2".
@@ -154,32 +153,32 @@ impl Clue {
         let is_mastoid = |word: &&str| FILLERS.contains(word) || Site::named(word).is_mastoid();
         let mastoid = Sites::of(label).filter(|sites| sites.active.is_mastoid());
         Self::Sure(match marked {
-            _ if has(ABOUT_AN_ELECTRODE) || unit.contains("ohm") => Kind::Other,
-            _ if unit == "bpm" && !label.contains("resp") => Kind::Pulse,
-            Some((Kind::Breathing, ..))
+            _ if has(ABOUT_AN_ELECTRODE) || unit.contains("ohm") => ChannelKind::Other,
+            _ if unit == "bpm" && !label.contains("resp") => ChannelKind::Pulse,
+            Some((ChannelKind::Breathing, ..))
                 if has_part(ABOUT_BREATHS)
                     || has(&["rate"]) && !label.contains("flow")
                     || RATES.contains(&unit) =>
             {
-                Kind::Other
+                ChannelKind::Other
             }
-            Some((Kind::Pulse, ..)) if has_part(ABOUT_BEATS) => Kind::Other,
+            Some((ChannelKind::Pulse, ..)) if has_part(ABOUT_BEATS) => ChannelKind::Other,
             Some(&(kind, ..)) => kind,
             // Nox numbers the electrodes under the chin, and calls the one above it F.
-            _ if ["1-f", "2-f"].contains(&label) => Kind::Emg,
+            _ if ["1-f", "2-f"].contains(&label) => ChannelKind::Emg,
             // O2 in per cent is oxygen, not the occipital electrode.
-            _ if unit == "%" && has(&["o2"]) => Kind::Spo2,
-            _ if NOT_VOLTAGES.contains(&unit) || has_part(NOT_EEG) => Kind::Other,
-            _ if in_net => Kind::Eeg,
+            _ if unit == "%" && has(&["o2"]) => ChannelKind::Spo2,
+            _ if NOT_VOLTAGES.contains(&unit) || has_part(NOT_EEG) => ChannelKind::Other,
+            _ if in_net => ChannelKind::Eeg,
             _ if has_site(Site::is_eye) && label.contains("eeg") && !has_site(Site::is_mastoid) => {
                 return Self::EyeOrElectrode;
             }
-            _ if has_site(Site::is_eye) => Kind::Eog,
-            _ if has_site(Site::is_mastoid) && all.iter().all(is_mastoid) => Kind::Reference,
+            _ if has_site(Site::is_eye) => ChannelKind::Eog,
+            _ if has_site(Site::is_mastoid) && all.iter().all(is_mastoid) => ChannelKind::Reference,
             _ if let Some(sites) = mastoid => return Self::Mastoid(sites),
-            _ if names_scalp(label) => Kind::Eeg,
+            _ if names_scalp(label) => ChannelKind::Eeg,
             _ if label.contains("eeg") => return Self::Prefixed,
-            _ => Kind::Other,
+            _ => ChannelKind::Other,
         })
     }
 }
@@ -234,15 +233,15 @@ fn series_of(label: &str) -> Option<(&str, &str)> {
 mod tests {
     use super::*;
 
-    fn kinds(labels: &[&str]) -> Vec<Kind> {
-        Kind::of_all(&Vec::from_iter(labels.iter().map(|&label| (label, "uV"))))
+    fn kinds(labels: &[&str]) -> Vec<ChannelKind> {
+        ChannelKind::of_all(&Vec::from_iter(labels.iter().map(|&label| (label, "uV"))))
     }
 
     #[test]
     fn labels_as_labs_write_them() {
-        let cases: [(Kind, &[&str]); 8] = [
+        let cases: [(ChannelKind, &[&str]); 8] = [
             (
-                Kind::Eeg,
+                ChannelKind::Eeg,
                 &[
                     "EEG Fpz-Cz",
                     "C3-M2",
@@ -265,7 +264,7 @@ mod tests {
                 ],
             ),
             (
-                Kind::Eog,
+                ChannelKind::Eog,
                 &[
                     "EOG horizontal",
                     "E1-M2",
@@ -281,15 +280,18 @@ mod tests {
                 ],
             ),
             (
-                Kind::Emg,
+                ChannelKind::Emg,
                 &["EMG submental", "Chin1-Chin2", "Left Leg", "LAT", "EMG1", "Flexor_L-Cz"],
             ),
-            (Kind::Ecg, &["ECG", "EKG II", "ECG1-ECG2"]),
-            (Kind::Breathing, &["Resp oro-nasal", "THOR RES", "ABDO RES", "Airflow", "NEW AIR"]),
-            (Kind::Spo2, &["SaO2", "SpO2"]),
-            (Kind::Reference, &["M1", "EEG A2-Ref", "M1M2", "POL $A1"]),
+            (ChannelKind::Ecg, &["ECG", "EKG II", "ECG1-ECG2"]),
             (
-                Kind::Other,
+                ChannelKind::Breathing,
+                &["Resp oro-nasal", "THOR RES", "ABDO RES", "Airflow", "NEW AIR"],
+            ),
+            (ChannelKind::Spo2, &["SaO2", "SpO2"]),
+            (ChannelKind::Reference, &["M1", "EEG A2-Ref", "M1M2", "POL $A1"]),
+            (
+                ChannelKind::Other,
                 &[
                     "C3 Impédance",
                     "C3-M2 (Imp)",
@@ -316,14 +318,14 @@ mod tests {
 
     #[test]
     fn the_unit_can_overrule_the_label() {
-        assert_eq!(Kind::of_all(&[("O2", "%")]), [Kind::Spo2]);
-        assert_eq!(Kind::of_all(&[("C3", "kOhm")]), [Kind::Other]);
-        assert_eq!(Kind::of_all(&[("ECG rate", "bpm")]), [Kind::Pulse]);
+        assert_eq!(ChannelKind::of_all(&[("O2", "%")]), [ChannelKind::Spo2]);
+        assert_eq!(ChannelKind::of_all(&[("C3", "kOhm")]), [ChannelKind::Other]);
+        assert_eq!(ChannelKind::of_all(&[("ECG rate", "bpm")]), [ChannelKind::Pulse]);
     }
 
     #[test]
     fn the_other_labels_settle_what_one_leaves_open() {
-        use Kind::{Eeg, Eog, Other, Reference};
+        use ChannelKind::{Eeg, Eog, Other, Reference};
         assert_eq!(
             kinds(&["EEG C3", "EEG E1", "EEG M1", "EEG X4", "EEG 2"]),
             [Eeg, Eog, Reference, Other, Eeg]
@@ -349,7 +351,11 @@ mod tests {
         ] {
             let labels: Vec<_> = (1..=count).map(|number| format!("{name}{number}")).collect();
             let found = kinds(&Vec::from_iter(labels.iter().map(String::as_str)));
-            assert_eq!(found, vec![if is_net { Kind::Eeg } else { Kind::Other }; count], "{name}");
+            assert_eq!(
+                found,
+                vec![if is_net { ChannelKind::Eeg } else { ChannelKind::Other }; count],
+                "{name}"
+            );
         }
     }
 }

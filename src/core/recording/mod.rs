@@ -26,11 +26,11 @@ use std::sync::Arc;
 use jiff::civil::DateTime;
 
 pub use self::filters::Filters;
-pub use self::kind::Kind;
-pub use self::montage::{Job, Layout, Montage, Part, Seat, Trace};
-pub use self::selection::Voters;
+pub use self::kind::ChannelKind;
+pub use self::montage::{LaneSlot, LayoutPreset, Montage, Trace, TraceLayout, WindowPart};
+pub use self::selection::ChannelSelection;
 pub use self::sensor::Sensor;
-use self::source::{Annotations, Fault, Source};
+use self::source::{Annotations, OpenProblem, Source};
 pub use self::spectrogram::Spectrogram;
 pub use self::transition::ReadError;
 use crate::dsp::vectorised;
@@ -50,7 +50,7 @@ pub const MICROVOLTS: &str = "µV";
 #[error("cannot read {}: {fault}", path.display())]
 pub struct OpenError {
     path: PathBuf,
-    pub fault: Fault,
+    pub fault: OpenProblem,
 }
 
 pub struct Recording {
@@ -76,7 +76,7 @@ pub struct Channel {
     pub label: String,
     /// The unit as the file gives it.
     pub file_unit: String,
-    pub kind: Kind,
+    pub kind: ChannelKind,
     pub rate_hz: f64,
     pub samples: usize,
     pub samples_per_record: usize,
@@ -216,12 +216,12 @@ impl Recording {
 
     /// Where no label names an EEG, an input that is only numbered is one if it looks so.
     fn find_eeg_by_signal(&mut self) {
-        if self.channels.iter().any(|channel| channel.kind == Kind::Eeg) {
+        if self.channels.iter().any(|channel| channel.kind == ChannelKind::Eeg) {
             return;
         }
         for index in 0..self.channels.len() {
             let channel = &self.channels[index];
-            if channel.kind == Kind::Other
+            if channel.kind == ChannelKind::Other
                 && [MICROVOLTS, ""].contains(&channel.unit())
                 && kind::is_anonymous(&channel.label)
                 && self.resembles_eeg(channel)
@@ -233,7 +233,7 @@ impl Recording {
                         channel.label
                     ),
                 ));
-                self.channels[index].kind = Kind::Eeg;
+                self.channels[index].kind = ChannelKind::Eeg;
             }
         }
         self.file_channels = self.channels.as_slice().into();
@@ -242,7 +242,10 @@ impl Recording {
     /// Fails if any read so far has. Such a read gives zeros, so whatever keeps a result asks this first.
     pub fn check(&self) -> Result<(), OpenError> {
         let failure = |file: &storage::DataFile| {
-            Some(OpenError { path: file.path.clone(), fault: Fault::Lost(file.failure()?.into()) })
+            Some(OpenError {
+                path: file.path.clone(),
+                fault: OpenProblem::Lost(file.failure()?.into()),
+            })
         };
         self.file.files().find_map(failure).map_or(Ok(()), Err)
     }
@@ -403,7 +406,7 @@ impl Recording {
 fn channels(file: &Source, warnings: &mut Vec<Warning>) -> Vec<Channel> {
     let (mut channels, mut copies) = (Vec::new(), HashMap::new());
     let named = file.signals.iter().map(|signal| (signal.label.as_str(), signal.unit.as_str()));
-    let kinds = Kind::of_all(&named.collect::<Vec<_>>());
+    let kinds = ChannelKind::of_all(&named.collect::<Vec<_>>());
     for (index, (signal, kind)) in file.signals.iter().zip(kinds).enumerate() {
         let mut label = signal.label.clone();
         while copies.contains_key(&label) {
@@ -428,7 +431,7 @@ fn channels(file: &Source, warnings: &mut Vec<Warning>) -> Vec<Channel> {
         };
         if signal.calibration.is_none() {
             warnings.push(Warning::new(WarningCode::ScaleUnknown, format!("\"{label}\" has an empty or unreadable range in the header, so its scale is unknown and it is not staged.")));
-        } else if scale.is_none() && matches!(kind, Kind::Eeg | Kind::Eog) {
+        } else if scale.is_none() && matches!(kind, ChannelKind::Eeg | ChannelKind::Eog) {
             warnings.push(Warning::new(WarningCode::ScaleUnknown, format!("\"{label}\" has no voltage unit, so it is scaled to fit and amplitudes cannot be read in µV.")));
         }
         channels.push(Channel {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::recording::quality::{Flaw, Quality};
-use crate::recording::{Kind, Recording};
+use crate::recording::quality::{Quality, SignalFault};
+use crate::recording::{ChannelKind, Recording};
 
 #[derive(Debug, thiserror::Error)]
 #[error("it has no channel \"{label}\". Its channels are: {available}")]
@@ -16,8 +16,7 @@ pub struct NoSuchChannel {
 
 /// Channels by their place in the recording.
 #[derive(Clone, Debug, Default, PartialEq)]
-// RENAME: ChannelSelection
-pub struct Voters {
+pub struct ChannelSelection {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,
     /// Those that the user chose. They vote even if they do not look like an EEG or EOG.
@@ -28,11 +27,11 @@ pub struct Voters {
     pub notes: Vec<String>,
 }
 
-impl Voters {
+impl ChannelSelection {
     /// The EEGs and EOGs that `choice` does not refuse, each derivation once. No signal is read.
     pub fn choose(recording: &Recording, choice: impl Fn(usize) -> Option<bool>) -> Self {
         let channels = &recording.channels;
-        let [eeg, eog] = [Kind::Eeg, Kind::Eog].map(|kind| {
+        let [eeg, eog] = [ChannelKind::Eeg, ChannelKind::Eog].map(|kind| {
             let mut open: Vec<_> = (0..channels.len())
                 .filter(|&index| channels[index].kind == kind && choice(index) != Some(false))
                 .collect();
@@ -65,8 +64,8 @@ impl Voters {
             let takes_any = takes_any && !judged.iter().any(is_fit);
             let live = judged.iter().filter(|(_, quality)| quality.sound_epochs() > 0);
             let doubts: Vec<_> = live.filter_map(|(_, quality)| quality.doubt).collect();
-            let is_taken = |flaw: Flaw| {
-                takes_any && doubts.contains(&flaw) && (flaw == Flaw::Unlike || !doubts.contains(&Flaw::Unlike))
+            let is_taken = |flaw: SignalFault| {
+                takes_any && doubts.contains(&flaw) && (flaw == SignalFault::Unlike || !doubts.contains(&SignalFault::Unlike))
             };
             let stays = |judged: &(usize, Arc<Quality>)| {
                 let Some(flaw) = judged.1.flaw_of_night() else { return true };
@@ -115,18 +114,19 @@ impl Voters {
     }
 
     /// For each recorded epoch in which no EEG is usable, the commonest reason.
-    pub fn outages(&self, recording: &Recording) -> Vec<Option<Flaw>> {
+    pub fn outages(&self, recording: &Recording) -> Vec<Option<SignalFault>> {
         let qualities = self.eeg.iter().map(|&own| recording.quality(&recording.channels[own]));
         let qualities: Vec<_> = qualities.collect();
         let outage = |epoch: usize| {
             let flaws: Option<Vec<_>> = qualities.iter().map(|own| own.flaws[epoch]).collect();
-            Flaw::commonest(flaws?.into_iter()).filter(|&flaw| flaw != Flaw::Unrecorded)
+            SignalFault::commonest(flaws?.into_iter())
+                .filter(|&flaw| flaw != SignalFault::Unrecorded)
         };
         (0..recording.epochs()).map(outage).collect()
     }
 
     /// As [`Self::outages`], of those that are [checked](Self::checked), or of all if none is left.
-    pub fn outages_of_night(&self, recording: &Recording) -> Vec<Option<Flaw>> {
+    pub fn outages_of_night(&self, recording: &Recording) -> Vec<Option<SignalFault>> {
         let sound = self.checked(recording);
         if sound.eeg.is_empty() { self } else { &sound }.outages(recording)
     }
@@ -150,7 +150,7 @@ impl Voters {
     ) -> Result<Self, NoSuchChannel> {
         let (eeg, eog) = (Self::fixed(recording, eeg)?, Self::fixed(recording, eog)?);
         let has_names = |index: usize| {
-            !if recording.channels[index].kind == Kind::Eeg { &eeg } else { &eog }.is_empty()
+            !if recording.channels[index].kind == ChannelKind::Eeg { &eeg } else { &eog }.is_empty()
         };
         let recognised = Self::choose(recording, |index| has_names(index).then_some(false));
         let choose = |named: &[usize], recognised: Vec<usize>, taken: &[usize]| {

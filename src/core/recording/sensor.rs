@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Kind;
+use super::ChannelKind;
 use super::sites::words;
 
 /// In the order in which they are shown.
@@ -31,24 +31,24 @@ pub enum Sensor {
 /// Each with its name, its kind, and the parts of words and the whole words that mark it within that kind.
 /// The first that fits counts, and the last of a kind takes the rest.
 #[rustfmt::skip]
-const TABLE: [(Sensor, &str, Kind, &str, &str); 17] = [
-    (Sensor::Eeg, "EEG", Kind::Eeg, "", ""),
-    (Sensor::Eog, "EOG", Kind::Eog, "", ""),
-    (Sensor::Chin, "Chin EMG", Kind::Emg, "chin kinn menton mental 1-f 2-f", ""),
-    (Sensor::Leg, "Leg EMG", Kind::Emg, "leg tib jambe bein plm", "lat rat"),
-    (Sensor::Muscle, "Other EMG", Kind::Emg, "", ""),
-    (Sensor::Ecg, "ECG", Kind::Ecg, "", ""),
-    (Sensor::Pressure, "Nasal pressure", Kind::Breathing, "press ptaf cannula druck", ""),
-    (Sensor::Chest, "Chest effort", Kind::Breathing, "thor chest ribcage", "tho"),
-    (Sensor::Abdomen, "Abdominal effort", Kind::Breathing, "abd", ""),
-    (Sensor::Flow, "Airflow", Kind::Breathing, "flow fluss flux nasal therm", "air"),
-    (Sensor::Breathing, "Other breathing", Kind::Breathing, "", ""),
-    (Sensor::Spo2, "SpO2", Kind::Spo2, "", ""),
-    (Sensor::Pulse, "Pulse", Kind::Pulse, "", ""),
-    (Sensor::Reference, "Reference", Kind::Reference, "", ""),
-    (Sensor::Snore, "Snoring", Kind::Other, "snor schnarch ronfl", ""),
-    (Sensor::Position, "Body position", Kind::Other, "position posangle posture bodypos körperlage", "pos body lage"),
-    (Sensor::Other, "Other", Kind::Other, "", ""),
+const TABLE: [(Sensor, &str, ChannelKind, &str, &str); 17] = [
+    (Sensor::Eeg, "EEG", ChannelKind::Eeg, "", ""),
+    (Sensor::Eog, "EOG", ChannelKind::Eog, "", ""),
+    (Sensor::Chin, "Chin EMG", ChannelKind::Emg, "chin kinn menton mental 1-f 2-f", ""),
+    (Sensor::Leg, "Leg EMG", ChannelKind::Emg, "leg tib jambe bein plm", "lat rat"),
+    (Sensor::Muscle, "Other EMG", ChannelKind::Emg, "", ""),
+    (Sensor::Ecg, "ECG", ChannelKind::Ecg, "", ""),
+    (Sensor::Pressure, "Nasal pressure", ChannelKind::Breathing, "press ptaf cannula druck", ""),
+    (Sensor::Chest, "Chest effort", ChannelKind::Breathing, "thor chest ribcage", "tho"),
+    (Sensor::Abdomen, "Abdominal effort", ChannelKind::Breathing, "abd", ""),
+    (Sensor::Flow, "Airflow", ChannelKind::Breathing, "flow fluss flux nasal therm", "air"),
+    (Sensor::Breathing, "Other breathing", ChannelKind::Breathing, "", ""),
+    (Sensor::Spo2, "SpO2", ChannelKind::Spo2, "", ""),
+    (Sensor::Pulse, "Pulse", ChannelKind::Pulse, "", ""),
+    (Sensor::Reference, "Reference", ChannelKind::Reference, "", ""),
+    (Sensor::Snore, "Snoring", ChannelKind::Other, "snor schnarch ronfl", ""),
+    (Sensor::Position, "Body position", ChannelKind::Other, "position posangle posture bodypos körperlage", "pos body lage"),
+    (Sensor::Other, "Other", ChannelKind::Other, "", ""),
 ];
 
 impl Sensor {
@@ -56,9 +56,9 @@ impl Sensor {
         TABLE.iter().map(|row| row.0)
     }
 
-    pub fn of(kind: Kind, label: &str) -> Self {
+    pub fn of(kind: ChannelKind, label: &str) -> Self {
         let label = label.to_lowercase();
-        let fits = |(_, _, own, parts, whole): &&(Self, &str, Kind, &str, &str)| {
+        let fits = |(_, _, own, parts, whole): &&(Self, &str, ChannelKind, &str, &str)| {
             *own == kind
                 && (parts.split(' ').any(|part| label.contains(part))
                     || words(&label).any(|word| whole.split(' ').any(|own| own == word)))
@@ -70,8 +70,8 @@ impl Sensor {
         TABLE.iter().find(|row| row.0 == self).map_or("", |row| row.1)
     }
 
-    pub fn kind(self) -> Kind {
-        TABLE.iter().find(|row| row.0 == self).map_or(Kind::Other, |row| row.2)
+    pub fn kind(self) -> ChannelKind {
+        TABLE.iter().find(|row| row.0 == self).map_or(ChannelKind::Other, |row| row.2)
     }
 
     /// Whether it is read on a page of minutes.
@@ -103,7 +103,11 @@ mod tests {
             ),
         ] {
             for label in labels.split(", ") {
-                assert_eq!(Sensor::of(Kind::of_all(&[(label, "")])[0], label), sensor, "{label}");
+                assert_eq!(
+                    Sensor::of(ChannelKind::of_all(&[(label, "")])[0], label),
+                    sensor,
+                    "{label}"
+                );
             }
         }
     }

@@ -16,8 +16,7 @@ const MAX_RATE_HZ: f64 = 200_000.0;
 const MAX_HEADER_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, thiserror::Error)]
-// RENAME: OpenProblem
-pub enum Fault {
+pub enum OpenProblem {
     #[error(transparent)]
     Io(#[from] std::io::Error),
     #[error("it is a folder. Choose a recording inside it")]
@@ -50,8 +49,9 @@ pub enum Fault {
     Lost(String),
 }
 
-pub const TOO_MANY_CHANNELS: Fault = Fault::Limit("2,048 channels");
-pub const TOO_MANY_ANNOTATIONS: Fault = Fault::Limit("2 million annotations, or 200 MB of them");
+pub const TOO_MANY_CHANNELS: OpenProblem = OpenProblem::Limit("2,048 channels");
+pub const TOO_MANY_ANNOTATIONS: OpenProblem =
+    OpenProblem::Limit("2 million annotations, or 200 MB of them");
 
 pub struct Source {
     pub format: String,
@@ -117,7 +117,7 @@ pub fn calibration(gain: f64, zero: f64) -> Option<(f64, f64)> {
     (gain != 0.0 && fits(gain * 1e16) && fits(zero * 1e8)).then_some((gain, zero))
 }
 
-type Reader = fn(&Path, &mut Vec<Warning>) -> Result<Source, Fault>;
+type Reader = fn(&Path, &mut Vec<Warning>) -> Result<Source, OpenProblem>;
 
 /// The reader for a file, by its content.
 pub fn reader_of(path: &Path) -> std::io::Result<Option<Reader>> {
@@ -144,9 +144,9 @@ pub fn header_beside(path: &Path) -> Option<PathBuf> {
 }
 
 /// The text of a header, or of a file of markers.
-pub fn read_text(path: &Path, limit: Option<u64>) -> Result<String, Fault> {
+pub fn read_text(path: &Path, limit: Option<u64>) -> Result<String, OpenProblem> {
     if path.metadata()?.len() > limit.unwrap_or(MAX_HEADER_BYTES) {
-        return Err(limit.map_or(Fault::Limit("4 MB of header"), |_| TOO_MANY_ANNOTATIONS));
+        return Err(limit.map_or(OpenProblem::Limit("4 MB of header"), |_| TOO_MANY_ANNOTATIONS));
     }
     Ok(files::decode_text(&std::fs::read(path)?).trim_start_matches('\u{FEFF}').into())
 }
@@ -157,7 +157,7 @@ pub fn companion(
     header: &Path,
     named: &str,
     warnings: &mut Vec<Warning>,
-) -> Result<PathBuf, Fault> {
+) -> Result<PathBuf, OpenProblem> {
     let name = named.rsplit(['/', '\\']).next().unwrap_or_default();
     let path = files::folder_of(header).join(name);
     if path.is_file() {
@@ -171,7 +171,7 @@ pub fn companion(
             .find(|other| files::name_of(other).eq_ignore_ascii_case(&files::name_of(wanted)))
     });
     let missing =
-        || Fault::Companion { name: name.into(), cause: std::io::ErrorKind::NotFound.into() };
+        || OpenProblem::Companion { name: name.into(), cause: std::io::ErrorKind::NotFound.into() };
     let found = found.filter(|found| !files::is_same_file(found, header)).ok_or_else(missing)?;
     warnings.push(Warning::new(
         WarningCode::CompanionFile,
@@ -190,9 +190,9 @@ pub fn count_records(
     file: &DataFile,
     what: &str,
     warnings: &mut Vec<Warning>,
-) -> Result<usize, Fault> {
+) -> Result<usize, OpenProblem> {
     match declared {
-        Some(1..) if present == 0 => return Err(Fault::CutData(files::name_of(&file.path))),
+        Some(1..) if present == 0 => return Err(OpenProblem::CutData(files::name_of(&file.path))),
         Some(declared) if declared != present => warnings.push(Warning::new(WarningCode::HeaderMismatch, format!(
             "The header announces {declared} {what}, but the file holds {present} whole ones. Those were read."
         ))),
@@ -202,18 +202,18 @@ pub fn count_records(
 }
 
 impl Source {
-    pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self, Fault> {
+    pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self, OpenProblem> {
         if path.is_dir() {
-            return Err(Fault::Folder);
+            return Err(OpenProblem::Folder);
         }
-        let source = reader_of(path)?.ok_or(Fault::Unrecognised)?(path, warnings)?;
+        let source = reader_of(path)?.ok_or(OpenProblem::Unrecognised)?(path, warnings)?;
         if source.signals.iter().any(|signal| source.pace.hertz(signal.place.own) > MAX_RATE_HZ) {
-            return Err(Fault::Limit("200,000 samples a second"));
+            return Err(OpenProblem::Limit("200,000 samples a second"));
         }
         if !source.signals.is_empty()
             && source.segments.last().is_some_and(|last| last.end() > Time::LONGEST_NIGHT)
         {
-            return Err(Fault::Limit("31 days"));
+            return Err(OpenProblem::Limit("31 days"));
         }
         Ok(source)
     }

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::quality::{Flaw, Lead, Quality};
-use super::{Channel, Filters, Recording, Segment, Spectrogram, Voters};
-use crate::dsp::{Quartiles, Section};
+use super::quality::{Lead, Quality, SignalFault};
+use super::{Channel, ChannelSelection, Filters, Recording, Segment, Spectrogram};
+use crate::dsp::{Biquad, Quartiles};
 use crate::time::Time;
 
 /// A recording that was opened can no longer be read.
@@ -36,7 +36,7 @@ impl Recording {
     pub fn try_read_filtered(
         &self,
         channel: &Channel,
-        sections: &[Section],
+        sections: &[Biquad],
         seconds: f64,
         first: usize,
         out: &mut [f32],
@@ -101,17 +101,17 @@ impl Spectrogram {
     }
 }
 
-impl Voters {
+impl ChannelSelection {
     pub fn without_unusable(&self, recording: &Recording) -> Read<Self> {
         recording.unless_failed(self.checked(recording))
     }
     pub fn first_usable_pair(&self, recording: &Recording) -> Read<Option<Self>> {
         recording.unless_failed(self.first_pair(recording))
     }
-    pub fn eeg_outages(&self, recording: &Recording) -> Read<Vec<Option<Flaw>>> {
+    pub fn eeg_outages(&self, recording: &Recording) -> Read<Vec<Option<SignalFault>>> {
         recording.unless_failed(self.outages(recording))
     }
-    pub fn usable_eeg_outages(&self, recording: &Recording) -> Read<Vec<Option<Flaw>>> {
+    pub fn usable_eeg_outages(&self, recording: &Recording) -> Read<Vec<Option<SignalFault>>> {
         recording.unless_failed(self.outages_of_night(recording))
     }
     pub fn best_eeg(&self, recording: &Recording) -> Read<Option<usize>> {

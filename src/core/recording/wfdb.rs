@@ -4,7 +4,7 @@ use std::path::Path;
 
 use jiff::civil::DateTime;
 
-use super::source::{self, Annotations, Fault, Pace, Signal, Source};
+use super::source::{self, Annotations, OpenProblem, Pace, Signal, Source};
 use super::storage::{DataFile, Encoding, Place};
 use crate::files;
 use crate::time::{self, Time};
@@ -19,17 +19,17 @@ pub fn is_header(opening: &str) -> bool {
     count.is_none_or(|count| count.parse::<u64>().is_ok())
 }
 
-fn damaged(name: &'static str, found: &str) -> Fault {
-    Fault::Field { name, found: format!("{found:.60}") }
+fn damaged(name: &'static str, found: &str) -> OpenProblem {
+    OpenProblem::Field { name, found: format!("{found:.60}") }
 }
 
-pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
+pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, OpenProblem> {
     let text = source::read_text(path, None)?;
     let mut lines = lines(&text);
-    let words: Vec<_> = lines.next().ok_or(Fault::CutHeader)?.split_whitespace().collect();
+    let words: Vec<_> = lines.next().ok_or(OpenProblem::CutHeader)?.split_whitespace().collect();
     let word = |index: usize| words.get(index).copied().unwrap_or_default();
     if word(0).contains('/') {
-        return Err(Fault::Unsupported("several WFDB segments".into()));
+        return Err(OpenProblem::Unsupported("several WFDB segments".into()));
     }
     let count = match word(1).parse() {
         Ok(0) | Err(_) => return Err(damaged("number of signals", word(1))),
@@ -41,19 +41,19 @@ pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
         rate.parse().ok().and_then(Pace::at).ok_or_else(|| damaged("sampling rate", rate))?;
     let described = lines.take(count).map(Line::parse).collect::<Result<Vec<_>, _>>()?;
     if described.len() < count {
-        return Err(Fault::CutHeader);
+        return Err(OpenProblem::CutHeader);
     }
 
     let mut signals = Vec::new();
     for group in described.chunk_by(|a, b| a.file == b.file) {
         let path = source::companion(path, group[0].file, warnings)?;
         let file = DataFile::open_marking_missing(&path)
-            .map_err(|cause| Fault::Companion { name: files::name_of(&path), cause })?;
+            .map_err(|cause| OpenProblem::Companion { name: files::name_of(&path), cause })?;
         check_matlab(&file, group[0].base)?;
         let (record, mut before) = (group.iter().map(|line| line.per_frame).sum(), 0);
         for line in group {
             if line.encoding != group[0].encoding {
-                return Err(Fault::Unsupported("several sample formats in one file".into()));
+                return Err(OpenProblem::Unsupported("several sample formats in one file".into()));
             }
             let (encoding, base, own) = (line.encoding, group[0].base, line.per_frame);
             let place = Place { file: file.clone(), encoding, base, before, own, record };
@@ -62,7 +62,7 @@ pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
         }
     }
     let shortest = signals.iter().map(|signal| &signal.place).min_by_key(|place| place.records());
-    let shortest = shortest.ok_or(Fault::CutHeader)?;
+    let shortest = shortest.ok_or(OpenProblem::CutHeader)?;
     let records = match word(3).parse().ok().filter(|&count| count > 0) {
         // Files are padded to whole blocks, and a header may describe their first part only.
         Some(declared) if declared <= shortest.records() => declared,
@@ -107,14 +107,14 @@ fn start(time: &str, date: &str, warnings: &mut Vec<Warning>) -> Option<DateTime
 }
 
 /// WFDB reads a MATLAB file as plain samples after a fixed header, which a newer MATLAB does not write.
-fn check_matlab(file: &DataFile, base: u64) -> Result<(), Fault> {
+fn check_matlab(file: &DataFile, base: u64) -> Result<(), OpenProblem> {
     const COMPRESSED: u8 = 15;
     let mut bytes = Vec::new();
     file.read(0, 129, &mut bytes);
     let is_plain =
         bytes.starts_with(b"MATLAB 5") && base > 128 && bytes.get(128) != Some(&COMPRESSED);
     if bytes.starts_with(b"MATLAB") && !is_plain {
-        return Err(Fault::Unsupported(
+        return Err(OpenProblem::Unsupported(
             "a MATLAB file that was saved again in a newer form".into(),
         ));
     }
@@ -135,7 +135,7 @@ struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    fn parse(line: &'a str) -> Result<Self, Fault> {
+    fn parse(line: &'a str) -> Result<Self, OpenProblem> {
         let words: Vec<_> = line.split_whitespace().collect();
         let word = |index: usize, default| words.get(index).copied().unwrap_or(default);
         let split =
@@ -153,7 +153,11 @@ impl<'a> Line<'a> {
             "80" => Encoding::U8(128.0),
             "160" => Encoding::U16(32_768.0),
             "212" => Encoding::I12,
-            _ => return Err(Fault::Unsupported(format!("samples in WFDB's format {format:.20}"))),
+            _ => {
+                return Err(OpenProblem::Unsupported(format!(
+                    "samples in WFDB's format {format:.20}"
+                )));
+            }
         };
         let parse = || {
             Some(Self {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Event, Hypnogram, Source, Standing, count, lacking};
+use super::{Event, Hypnogram, ReviewStatus, Source, count, lacking};
 use crate::recording::Annotation;
 
 impl Hypnogram {
@@ -58,7 +58,7 @@ impl Hypnogram {
         let origins = self.events.iter().flat_map(|event| &event.origin);
         let origins = Vec::from_iter(origins.filter(|own| !own.standing.is_of_a_proposal()));
         let [unreviewed, confirmed, changed] =
-            [Standing::Imported, Standing::Confirmed, Standing::Changed]
+            [ReviewStatus::Imported, ReviewStatus::Confirmed, ReviewStatus::Changed]
                 .map(|standing| origins.iter().filter(|own| own.standing == standing).count());
         (!origins.is_empty()).then(|| {
             format!(
@@ -70,11 +70,13 @@ impl Hypnogram {
     }
 
     fn proposed_events(&self) -> Option<String> {
-        let [unreviewed, in_bulk, accepted, adjusted] =
-            [Standing::Proposed, Standing::BulkAccepted, Standing::Accepted, Standing::Adjusted]
-                .map(|standing| {
-                    self.events.iter().filter(|own| own.standing() == Some(standing)).count()
-                });
+        let [unreviewed, in_bulk, accepted, adjusted] = [
+            ReviewStatus::Proposed,
+            ReviewStatus::BulkAccepted,
+            ReviewStatus::Accepted,
+            ReviewStatus::Adjusted,
+        ]
+        .map(|standing| self.events.iter().filter(|own| own.standing() == Some(standing)).count());
         let all = unreviewed + in_bulk + accepted + adjusted;
         (all > 0).then(|| {
             format!("Of the events, a detector proposed {all}: {accepted} accepted one by one, {adjusted} adjusted, {in_bulk} accepted in bulk and {unreviewed} not reviewed.")

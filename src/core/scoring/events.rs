@@ -31,13 +31,12 @@ pub struct Event {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Origin {
     pub scoring: String,
-    pub standing: Standing,
+    pub standing: ReviewStatus,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-// RENAME: ReviewStatus
-pub enum Standing {
+pub enum ReviewStatus {
     Imported,
     Confirmed,
     Changed,
@@ -48,7 +47,7 @@ pub enum Standing {
     Adjusted,
 }
 
-impl Standing {
+impl ReviewStatus {
     pub fn is_of_a_proposal(self) -> bool {
         self >= Self::Proposed
     }
@@ -80,7 +79,7 @@ impl Event {
         Self { channel: channel.trim().into(), ..self }
     }
 
-    pub fn coming_from(self, scoring: &str, standing: Standing) -> Self {
+    pub fn coming_from(self, scoring: &str, standing: ReviewStatus) -> Self {
         Self { origin: Some(Box::new(Origin { scoring: scoring.into(), standing })), ..self }
     }
 
@@ -125,29 +124,29 @@ impl Event {
     }
 
     pub fn is_proposed(&self) -> bool {
-        self.standing() == Some(Standing::Proposed)
+        self.standing() == Some(ReviewStatus::Proposed)
     }
 
     pub fn times(&self) -> Range<Time> {
         self.onset..self.end()
     }
 
-    pub fn standing(&self) -> Option<Standing> {
+    pub fn standing(&self) -> Option<ReviewStatus> {
         self.origin.as_ref().map(|origin| origin.standing)
     }
 
     pub fn is_unreviewed(&self) -> bool {
-        matches!(self.standing(), Some(Standing::Imported | Standing::Proposed))
+        matches!(self.standing(), Some(ReviewStatus::Imported | ReviewStatus::Proposed))
     }
 
     /// After a person has confirmed it, or has `changed` it. One that they marked stays as it is.
     pub fn reviewed(mut self, is_changed: bool) -> Self {
         if let Some(Origin { standing, .. }) = self.origin.as_deref_mut() {
             *standing = match (standing.is_of_a_proposal(), is_changed) {
-                (true, true) => Standing::Adjusted,
-                (true, false) => Standing::Accepted,
-                (false, true) => Standing::Changed,
-                (false, false) => Standing::Confirmed,
+                (true, true) => ReviewStatus::Adjusted,
+                (true, false) => ReviewStatus::Accepted,
+                (false, true) => ReviewStatus::Changed,
+                (false, false) => ReviewStatus::Confirmed,
             };
         }
         self

@@ -9,8 +9,7 @@ use super::{Event, EventKind, Family, Hypnogram, Label, Stage, kinds};
 use crate::time::{Epoch, Time};
 
 /// The part of a scoring that a report is about.
-// RENAME: AnalysisPeriod
-pub struct Sleep<'a> {
+pub struct AnalysisPeriod<'a> {
     pub hypnogram: &'a Hypnogram,
     pub epochs: Range<usize>,
     /// In which events begin.
@@ -64,7 +63,7 @@ impl Positions {
     }
 }
 
-impl<'a> Sleep<'a> {
+impl<'a> AnalysisPeriod<'a> {
     /// From lights off to lights on, to the nearest epoch. A missing mark is the end of the scored span.
     pub fn of_night(hypnogram: &'a Hypnogram) -> Self {
         let labels = &hypnogram.labels;
@@ -239,7 +238,8 @@ mod tests {
         hypnogram: &Hypnogram,
         sought: &[Family],
     ) -> std::collections::BTreeMap<&'static str, Result<f64, &'static str>> {
-        let indices = Sleep::of_night(hypnogram).indices(&Positions::marked_in(hypnogram), sought);
+        let indices =
+            AnalysisPeriod::of_night(hypnogram).indices(&Positions::marked_in(hypnogram), sought);
         indices
             .into_iter()
             .map(|own| (own.key, own.value.map(|value| (value * 1e6).round() / 1e6)))

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::matching::{by_family, lacking, partners};
-use super::{Event, Family, Hypnogram, Label, Rule, Standing, spelling};
+use super::{Event, Family, Hypnogram, Label, ReviewStatus, Rule, spelling};
 use crate::time::{Epoch, Time};
 
 pub struct Pool {
@@ -65,7 +65,7 @@ pub fn pool(judges: &[&Hypnogram], voters: &[&Hypnogram], rule: Rule) -> Pool {
             } else {
                 let names =
                     Vec::from_iter(marks.iter().map(|(place, _)| voters[*place].name.as_str()));
-                contested.push(event.coming_from(&names.join(" and "), Standing::Imported));
+                contested.push(event.coming_from(&names.join(" and "), ReviewStatus::Imported));
             }
         }
     }

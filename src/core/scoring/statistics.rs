@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::{Event, Family, Hypnogram, STAGES, Sleep, Source, Stage};
+use super::{AnalysisPeriod, Event, Family, Hypnogram, STAGES, Source, Stage};
 use crate::time::Time;
 
 /// These are counted together, as their free text can be long, or name the patient.
@@ -50,10 +50,10 @@ impl Statistics {
 
     #[cfg(any(test, feature = "test-support"))]
     pub fn of_night(hypnogram: &Hypnogram) -> Self {
-        Self::of(&Sleep::of_night(hypnogram))
+        Self::of(&AnalysisPeriod::of_night(hypnogram))
     }
 
-    pub fn of(sleep: &Sleep) -> Self {
+    pub fn of(sleep: &AnalysisPeriod) -> Self {
         let mut statistics =
             Self::of_stages(sleep.hypnogram, sleep.epochs.clone(), sleep.to_review.clone());
         for (kind, mut events) in Event::by_kind(&sleep.hypnogram.events) {
@@ -65,7 +65,7 @@ impl Statistics {
         statistics
     }
 
-    fn add_events(&mut self, sleep: &Sleep, kind: &str, events: &[&Event]) {
+    fn add_events(&mut self, sleep: &AnalysisPeriod, kind: &str, events: &[&Event]) {
         let family = Family::of(kind);
         let are_instants = events.iter().all(|event| event.duration <= Time::ZERO);
         let marker = match family {

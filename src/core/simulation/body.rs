@@ -4,7 +4,7 @@ use std::f32::consts::{PI, TAU};
 
 use super::spectrum::power;
 use super::{Moment, Sleeper, bump};
-use crate::dsp::{Section, filter};
+use crate::dsp::{Biquad, filter};
 use crate::random::{Drift, Random};
 use crate::scoring::Stage;
 
@@ -83,7 +83,7 @@ pub fn muscle(tension: &[f32], rate: usize, random: &mut Random) -> Vec<f32> {
     // Motor units give a spikier noise than a normal one.
     let mut noise: Vec<_> = heights.map(|height| height * random.hiss() * random.hiss()).collect();
     let corner = f64::from(random.between(10.0, 24.0)) / rate as f64;
-    filter(&[Section::high_pass(corner, 0.55)], &mut noise);
+    filter(&[Biquad::high_pass(corner, 0.55)], &mut noise);
     noise
 }
 

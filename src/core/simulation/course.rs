@@ -36,8 +36,7 @@ impl Moment {
     }
 }
 
-// RENAME: SimulatedNight
-struct Night<'a> {
+struct SimulatedNight<'a> {
     sleeper: &'a Sleeper,
     random: &'a mut Random,
     moments: Vec<Moment>,
@@ -50,7 +49,7 @@ pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Momen
     let seconds = epochs * EPOCH_SECONDS;
     let latency = random.around(800.0, 0.8).min(seconds as f32 / 5.0);
     let morning = random.around(400.0, 1.0).min(seconds as f32 / 10.0);
-    let mut night = Night { sleeper, random, moments: Vec::new(), breathing_freely: 0 };
+    let mut night = SimulatedNight { sleeper, random, moments: Vec::new(), breathing_freely: 0 };
     night.wake(latency);
     let mut cycle = 0.0_f32;
     while night.moments.len() < seconds {
@@ -68,7 +67,7 @@ pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Momen
     night.moments
 }
 
-impl Night<'_> {
+impl SimulatedNight<'_> {
     fn wake(&mut self, seconds: f32) {
         let peak = self.random.between(0.3, 0.75) + (seconds / 1500.0).min(0.5);
         let mut drift = Drift::new(0.2, 40.0, self.random);

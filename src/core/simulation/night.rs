@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::body::{self, SLOW_RATE};
 use super::habits::{self, Habits};
 use super::{Body, Lead, Moment, RATE, Sleeper, course};
-use crate::dsp::{Section, filter};
+use crate::dsp::{Biquad, filter};
 use crate::files;
 use crate::random::Random;
 use crate::recording::edf::writer::{Calibration, Layout, SignalFields};
@@ -146,7 +146,7 @@ fn amplify(values: &mut [f32], random: &mut Random) {
             *value += pop + hum + 0.5 * random.hiss();
         }
     }
-    filter(&[Section::shelf(0.16 / RATE as f64, 0.0, 1.0)], values);
+    filter(&[Biquad::shelf(0.16 / RATE as f64, 0.0, 1.0)], values);
 }
 
 fn events(moments: &[Moment], habits: &Habits) -> Vec<Annotation> {

@@ -6,7 +6,7 @@ use hypnolens_core::scoring::{Event, Hypnogram, Stage};
 use hypnolens_core::time::Time;
 
 use super::events::{event, with_events};
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::reader::Reader;
 use super::stretches::Stretch;
 
@@ -15,24 +15,25 @@ const SAMPLE: Time = Time::from_millis(5);
 const MAX_SAMPLES: u64 = 48 * 3600 * 200;
 const MAX_RUNS: usize = 500_000;
 
-pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
-    let file = File::open(reader.path).map_err(Fault::damaged)?;
+pub fn read(reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
+    let file = File::open(reader.path).map_err(ReadProblem::damaged)?;
     // Each run of one value other than 0: its onset, its duration, and whether it is positive.
     let runs = |name: &str| {
-        let dataset = file.dataset(&format!("data/{name}")).map_err(|_| Fault::NotAScoring)?;
-        if dataset.shape().map_err(Fault::damaged)?.into_iter().fold(1, u64::saturating_mul)
+        let dataset =
+            file.dataset(&format!("data/{name}")).map_err(|_| ReadProblem::NotAScoring)?;
+        if dataset.shape().map_err(ReadProblem::damaged)?.into_iter().fold(1, u64::saturating_mul)
             > MAX_SAMPLES
         {
-            return Err(Fault::Limit("48 hours"));
+            return Err(ReadProblem::Limit("48 hours"));
         }
-        let (values, mut end) = (dataset.read_f32().map_err(Fault::damaged)?, Time::ZERO);
+        let (values, mut end) = (dataset.read_f32().map_err(ReadProblem::damaged)?, Time::ZERO);
         let run = |run: &[f32]| {
             let duration = SAMPLE * run.len() as i64;
             end = end + duration;
             (run[0].abs() > 0.0).then_some((end - duration, Some(duration), run[0] > 0.0))
         };
         let runs: Vec<_> = values.chunk_by(|a, b| a == b).filter_map(run).take(MAX_RUNS).collect();
-        if runs.len() == MAX_RUNS { Err(Fault::Limit("500,000 changes")) } else { Ok(runs) }
+        if runs.len() == MAX_RUNS { Err(ReadProblem::Limit("500,000 changes")) } else { Ok(runs) }
     };
     let mut stretches = Vec::new();
     for (name, label) in ["wake", "nonrem1", "nonrem2", "nonrem3", "rem", "undefined"]

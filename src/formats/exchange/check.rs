@@ -4,7 +4,7 @@
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
-use super::fault::Fault;
+use super::fault::ReadProblem;
 use super::pace::{Pace, commonest, gaps, is_multiple, is_near, is_repeat};
 use super::reader::Reader;
 use super::stretches::{Length, Stretch};
@@ -13,12 +13,12 @@ const HOUR: Time = Time::from_secs(3600);
 /// Fewer marks than this show no pattern.
 const FEW: usize = 4;
 
-fn implausible(stretch: &Stretch, cause: String) -> Result<(), Fault> {
-    Err(Fault::Implausible { at: stretch.at, cause })
+fn implausible(stretch: &Stretch, cause: String) -> Result<(), ReadProblem> {
+    Err(ReadProblem::Implausible { at: stretch.at, cause })
 }
 
 /// Stages as the file marks them, in time order: they must keep a beat, or else join up.
-pub fn marks(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(), Fault> {
+pub fn marks(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(), ReadProblem> {
     let count = gaps(stretches).count();
     let joins = |pair: &[Stretch]| match pair[0].length {
         Length::Given(_) => (pair[1].onset - pair[0].end()).abs() <= Time::SECOND,
@@ -28,7 +28,7 @@ pub fn marks(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(
     let loose = || uneven().filter(|(_, pair)| !joins(pair));
     match loose().next() {
         Some((gap, pair)) if count + 1 >= FEW && 5 * loose().count() > count.max(5) => {
-            return Err(Fault::Uneven { at: pair[1].at, gap });
+            return Err(ReadProblem::Uneven { at: pair[1].at, gap });
         }
         Some((gap, pair)) => reader.warn(WarningCode::EpochLength, format_args!(
             "{} begins {gap} s after the stage before it, which is no whole number of epochs. Each 30 s took the stage that covers most of it",
@@ -58,7 +58,7 @@ pub fn marks(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(
     if let Some((_, pair)) = ticks.next().filter(|_| !pace.is_per_epoch && count >= FEW)
         && 2 * (ticks.count() + 1) > count
     {
-        return Err(Fault::EpochLength(format!(
+        return Err(ReadProblem::EpochLength(format!(
             "{} and most others repeat the stage after {usual} s, so its times may not be seconds",
             pair[1].at
         )));
@@ -67,7 +67,7 @@ pub fn marks(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(
 }
 
 /// Stages with their lengths, in time order.
-pub fn spans(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(), Fault> {
+pub fn spans(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(), ReadProblem> {
     if let Some(late) =
         stretches.iter().find(|own| own.end() - stretches[0].onset > Time::LONGEST_NIGHT)
     {
@@ -96,7 +96,7 @@ fn with_reach(stretches: &[Stretch]) -> impl Iterator<Item = (&Stretch, &Stretch
 }
 
 /// No next row shows that the last one claims too much.
-fn last_length(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(), Fault> {
+fn last_length(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result<(), ReadProblem> {
     let [first, _, .., last] = stretches else { return Ok(()) };
     let (own, rest) = (length(last), last.onset - first.onset);
     let is_per_epoch = pace.is_per_epoch && stretches.windows(2).any(is_repeat);
@@ -122,7 +122,7 @@ fn last_length(stretches: &[Stretch], pace: Pace, reader: &mut Reader) -> Result
     Ok(())
 }
 
-fn overlaps(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
+fn overlaps(stretches: &[Stretch], reader: &mut Reader) -> Result<(), ReadProblem> {
     let shared = |(before, own): (&Stretch, &Stretch)| before.end().min(own.end()) - own.onset;
     let clashes = || {
         with_reach(stretches).filter(|&(before, own)| {
@@ -152,7 +152,7 @@ fn overlaps(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
     }
 }
 
-fn holes(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
+fn holes(stretches: &[Stretch], reader: &mut Reader) -> Result<(), ReadProblem> {
     /// So few rows, so far from the others, have a wrong time.
     const STRAYS: usize = 10;
     let (mut total, mut count, mut first) = (Time::ZERO, 0, None);
@@ -179,7 +179,7 @@ fn holes(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
     let span = stretches[stretches.len() - 1].end() - stretches[0].onset;
     let is_confirmed = reader.options.epoch.is_some_and(|epoch| is_near(length(before), epoch));
     if stretches.len() >= FEW && 2 * count >= stretches.len() && total * 2 > span && !is_confirmed {
-        return Err(Fault::EpochLength(format!(
+        return Err(ReadProblem::EpochLength(format!(
             "{} lasts {} s and is followed by {hole} s with no stage, and most rows are like it. Their times may not be seconds, or only some epochs were scored",
             before.at,
             length(before)
@@ -199,7 +199,7 @@ fn holes(stretches: &[Stretch], reader: &mut Reader) -> Result<(), Fault> {
 }
 
 /// Times in minutes or epochs that were read as seconds crowd a night into a few epochs.
-fn bouts(stretches: &[Stretch], reader: &Reader) -> Result<(), Fault> {
+fn bouts(stretches: &[Stretch], reader: &Reader) -> Result<(), ReadProblem> {
     let runs = stretches.chunk_by(|a, b| a.label == b.label);
     let mut lengths: Vec<_> = runs.map(|run| run[run.len() - 1].end() - run[0].onset).collect();
     let middle = lengths.len() / 2;
@@ -207,7 +207,7 @@ fn bouts(stretches: &[Stretch], reader: &Reader) -> Result<(), Fault> {
     let is_confirmed =
         reader.options.epoch.is_some_and(|epoch| epoch <= typical && epoch < Time::EPOCH);
     if lengths.len() >= FEW && typical < Time::EPOCH / 2 && !is_confirmed {
-        return Err(Fault::EpochLength(format!(
+        return Err(ReadProblem::EpochLength(format!(
             "from {} on, a stage typically lasts only {typical} s, so its times may not be seconds",
             stretches[0].at
         )));

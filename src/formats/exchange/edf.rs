@@ -8,7 +8,7 @@ use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::scoring::words::is_among;
 
 use super::codes::Codes;
-use super::fault::Fault;
+use super::fault::ReadProblem;
 use super::marks;
 use super::mixed::{self, Hint, Mark};
 use super::reader::Reader;
@@ -19,7 +19,7 @@ pub fn read(
     file: &Recording,
     annotations: &[Annotation],
     reader: &mut Reader,
-) -> Result<Hypnogram, Fault> {
+) -> Result<Hypnogram, ReadProblem> {
     if file.channels.is_empty() {
         reader.warnings.extend_from_slice(&file.warnings);
     }

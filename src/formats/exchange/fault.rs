@@ -14,7 +14,7 @@ pub enum Error {
     #[error(transparent)]
     Samples(#[from] ReadError),
     #[error("cannot read {}: {fault}", path.display())]
-    Read { path: PathBuf, fault: Fault },
+    Read { path: PathBuf, fault: ReadProblem },
     #[error("cannot write {}: {cause}", path.display())]
     Write { path: PathBuf, cause: io::Error },
     #[error("cannot write {}: the name must end in {endings}", path.display())]
@@ -29,8 +29,7 @@ pub enum Error {
 pub struct At(pub &'static str, pub usize);
 
 #[derive(Debug, thiserror::Error)]
-// RENAME: ReadProblem
-pub enum Fault {
+pub enum ReadProblem {
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(
@@ -81,7 +80,7 @@ pub enum Fault {
     MixedTimes { line: usize },
 }
 
-impl Fault {
+impl ReadProblem {
     pub fn value(at: At, found: &str, expected: &'static str) -> Self {
         Self::Value { at, found: format!("{found:.40}"), expected }
     }

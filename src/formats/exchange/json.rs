@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::codes::Codes;
 use super::events::{event, with_events};
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::reader::Reader;
 use super::stretches::Stretch;
 use super::table::{self, Cells};
@@ -27,7 +27,7 @@ pub fn is_json(text: &str) -> bool {
     })
 }
 
-pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let inner = text.trim().trim_start_matches('[').trim_end_matches(']');
     if !inner.contains(['{', '[']) {
         let mut cells = Cells::default();
@@ -35,7 +35,9 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
             .zip(inner.split(','))
             .try_for_each(|(line, value)| cells.push(line, [value.trim().trim_matches('"')]))?;
         return table::read(cells, reader).map_err(|fault| match fault {
-            Fault::BareNumber { at, found } => Fault::BareNumber { at: At("entry", at.1), found },
+            ReadProblem::BareNumber { at, found } => {
+                ReadProblem::BareNumber { at: At("entry", at.1), found }
+            }
             other => other,
         });
     }
@@ -45,10 +47,9 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let lists = lists.or_else(|error| {
         serde_json::from_str(text).map(|epochs| (epochs, Vec::new())).map_err(|_| error)
     });
-    let (epochs, events) =
-        lists.map_err(
-            |error| if error.is_data() { Fault::NotAScoring } else { Fault::damaged(error) },
-        )?;
+    let (epochs, events) = lists.map_err(|error| {
+        if error.is_data() { ReadProblem::NotAScoring } else { ReadProblem::damaged(error) }
+    })?;
     let times = |entry: &Entry| {
         [entry.start, entry.end - entry.start]
             .map(|seconds| Time::from_secs_f64(seconds.clamp(-1e9, 1e9)))
@@ -59,7 +60,7 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         let at = At("epoch", number);
         Ok(Stretch::new(onset, Some(duration), reader.label(stage, at, &Codes::default())?, at))
     };
-    let stretches = (1..).zip(&epochs).map(stretch).collect::<Result<_, Fault>>()?;
+    let stretches = (1..).zip(&epochs).map(stretch).collect::<Result<_, ReadProblem>>()?;
     let event = |entry: &Entry| {
         event(times(entry)[0], Some(times(entry)[1]), entry.event.as_deref().unwrap_or("Event"))
     };

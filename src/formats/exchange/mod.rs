@@ -39,7 +39,7 @@ use hypnolens_core::time::{Epoch, Time};
 use hypnolens_core::warning::Warning;
 
 pub use self::codes::{Codes, PRESETS};
-pub use self::fault::{Error, Fault};
+pub use self::fault::{Error, ReadProblem};
 pub use self::formats::{FORMATS, Format, Times, extensions};
 use self::reader::Reader;
 pub use self::reader::{DateOrder, ReadOptions};
@@ -78,10 +78,10 @@ pub fn read(
     Ok(Import { hypnogram, lacks_start: reader.lacks_start })
 }
 
-fn read_file(reader: &mut Reader) -> Result<Hypnogram, Fault> {
+fn read_file(reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let bytes = files::first_bytes(reader.path, MAX_FILE_BYTES + 1)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(Fault::Limit("64 MB"));
+        return Err(ReadProblem::Limit("64 MB"));
     }
     readers::read(bytes, reader)
 }

@@ -10,7 +10,7 @@ use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 use serde::{Deserialize, Serialize};
 
 use super::codes::{Codes, number};
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 
 /// What a file cannot say for itself. What it does say stands over these.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -67,7 +67,7 @@ impl Reader<'_> {
     }
 
     /// A stage's name, or a code that the format or the user explains.
-    pub fn label(&self, text: &str, at: At, own: &Codes) -> Result<Label, Fault> {
+    pub fn label(&self, text: &str, at: At, own: &Codes) -> Result<Label, ReadProblem> {
         let found = || format!("{:.40}", text.trim());
         own.get(text)
             .or_else(|| self.options.codes.get(text))
@@ -76,15 +76,15 @@ impl Reader<'_> {
                 let is_bare =
                     number(text).is_some() && own.is_empty() && self.options.codes.is_empty();
                 if is_bare {
-                    Fault::BareNumber { at, found: found() }
+                    ReadProblem::BareNumber { at, found: found() }
                 } else {
-                    Fault::UnknownStage { at, found: found() }
+                    ReadProblem::UnknownStage { at, found: found() }
                 }
             })
     }
 
     /// The place among `names` of the scoring that the user chose, or of the only one.
-    pub fn choose(&self, names: Vec<String>, are_numbers: bool) -> Result<usize, Fault> {
+    pub fn choose(&self, names: Vec<String>, are_numbers: bool) -> Result<usize, ReadProblem> {
         let is_chosen = |name: &String| {
             self.options
                 .column
@@ -94,20 +94,20 @@ impl Reader<'_> {
         match names.iter().position(is_chosen) {
             Some(place) => Ok(place),
             None if names.len() == 1 => Ok(0),
-            None if names.is_empty() => Err(Fault::NoStages),
-            None => Err(Fault::Column { names, are_numbers }),
+            None if names.is_empty() => Err(ReadProblem::NoStages),
+            None => Err(ReadProblem::Column { names, are_numbers }),
         }
     }
 
     /// The time between rows that have no times.
-    pub fn row_length(&self) -> Result<Time, Fault> {
+    pub fn row_length(&self) -> Result<Time, ReadProblem> {
         let stem = files::stem_of(self.path);
         let is_hint = |word: &String| {
             ["1s", "2s", "4s", "5s", "10s", "15s", "20s", "60s", "1hz"].contains(&word.as_str())
         };
         match (self.options.epoch, plain_words(&stem).into_iter().find(is_hint)) {
             (None, Some(hint)) => {
-                Err(Fault::EpochLength(format!("its name says {hint}, but it has no times")))
+                Err(ReadProblem::EpochLength(format!("its name says {hint}, but it has no times")))
             }
             (given, _) => Ok(given.unwrap_or(Time::EPOCH)),
         }

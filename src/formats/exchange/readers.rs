@@ -4,9 +4,9 @@ use hypnolens_core::scoring::Hypnogram;
 
 use super::reader::Reader;
 use super::table::{self, Cells};
-use super::{Fault, challenge, json, luna, text_of, visbrain, wfdb, xlsx, xml, zurich};
+use super::{ReadProblem, challenge, json, luna, text_of, visbrain, wfdb, xlsx, xml, zurich};
 
-type Read<T> = fn(&T, &mut Reader) -> Result<Hypnogram, Fault>;
+type Read<T> = fn(&T, &mut Reader) -> Result<Hypnogram, ReadProblem>;
 
 /// The extensions that its files have and ours do not, how it is told, and how it is read.
 struct Row<T: ?Sized>(&'static [&'static str], fn(&T) -> bool, Read<T>);
@@ -23,7 +23,7 @@ const BINARY: &[Row<[u8]>] = &[
 const TEXT: &[Row<str>] = &[
     Row(&["rml"], |text| text.trim_start().starts_with('<'), xml::read),
     Row(&["json"], json::is_json, json::read),
-    Row(&[], |text| text.trim_start().starts_with('{'), |_, _| Err(Fault::NotAScoring)),
+    Row(&[], |text| text.trim_start().starts_with('{'), |_, _| Err(ReadProblem::NotAScoring)),
     Row(&["hyp"], visbrain::is_visbrain, visbrain::read),
     Row(&["vis"], zurich::is_vis, zurich::read),
 ];
@@ -35,13 +35,13 @@ pub fn extensions() -> impl Iterator<Item = &'static str> {
     rows.flatten().copied().chain(["bdf", "sta"])
 }
 
-pub fn read(bytes: Vec<u8>, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(bytes: Vec<u8>, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     if let Some(Row(.., read)) = BINARY.iter().find(|Row(_, fits, _)| fits(&bytes)) {
         return read(&bytes, reader);
     }
-    let text = text_of(bytes).ok_or(Fault::NotAScoring)?;
+    let text = text_of(bytes).ok_or(ReadProblem::NotAScoring)?;
     if text.trim().is_empty() {
-        return Err(Fault::NoStages);
+        return Err(ReadProblem::NoStages);
     }
     if let Some(Row(.., read)) = TEXT.iter().find(|Row(_, fits, _)| fits(&text)) {
         return read(&text, reader);

@@ -11,7 +11,7 @@ use jiff::civil::DateTime;
 
 use super::check;
 use super::events::standard_kind;
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::pace::{Pace, is_multiple, is_near};
 use super::reader::Reader;
 
@@ -76,7 +76,7 @@ pub fn tidy(stretches: &mut [Stretch]) {
 
 impl Reader<'_> {
     /// From rows that follow one another. It does not say when it begins.
-    pub fn rows(&mut self, labels: Vec<Label>, length: Time) -> Result<Hypnogram, Fault> {
+    pub fn rows(&mut self, labels: Vec<Label>, length: Time) -> Result<Hypnogram, ReadProblem> {
         let rows = (0..).zip(labels).map(|(row, label)| (length * row..length * (row + 1), label));
         Ok(Hypnogram { timing: None, ..self.epochs(None, rows.collect())? })
     }
@@ -85,7 +85,7 @@ impl Reader<'_> {
         &mut self,
         origin: Option<DateTime>,
         stretches: Vec<Stretch>,
-    ) -> Result<Hypnogram, Fault> {
+    ) -> Result<Hypnogram, ReadProblem> {
         self.stretches_among(origin, stretches, &[])
     }
 
@@ -95,7 +95,7 @@ impl Reader<'_> {
         origin: Option<DateTime>,
         mut stretches: Vec<Stretch>,
         events: &[Event],
-    ) -> Result<Hypnogram, Fault> {
+    ) -> Result<Hypnogram, ReadProblem> {
         if stretches.is_empty() {
             return self.without_stages(origin, events);
         }
@@ -120,10 +120,10 @@ impl Reader<'_> {
         &mut self,
         origin: Option<DateTime>,
         events: &[Event],
-    ) -> Result<Hypnogram, Fault> {
+    ) -> Result<Hypnogram, ReadProblem> {
         let is_scored = |event: &Event| standard_kind(&event.kind).is_some();
         if !self.options.takes_events_alone || !events.iter().any(is_scored) {
-            return Err(Fault::NoStages);
+            return Err(ReadProblem::NoStages);
         }
         // With no epochs to keep to, only the recording can show that the times are in another unit.
         if let Some(end) = self.night_end(None, Time::ZERO).filter(|_| origin.is_none()) {
@@ -131,7 +131,7 @@ impl Reader<'_> {
             let lie =
                 format!("{late} of its {} events begin after the recording ends", events.len());
             if 2 * late > events.len() {
-                return Err(Fault::Incomplete(format!(
+                return Err(ReadProblem::Incomplete(format!(
                     "{lie}. Check that it is of this night, and that a header names the unit of its times"
                 )));
             } else if late > 0 {
@@ -140,7 +140,7 @@ impl Reader<'_> {
         }
         let epochs = Epoch::at(events.iter().map(Event::end).max().unwrap_or_default()).0 + 1;
         if epochs > Epoch::LIMIT {
-            return Err(Fault::Limit("31 days of events"));
+            return Err(ReadProblem::Limit("31 days of events"));
         }
         let timing = Some(Timing::from_start(origin));
         Ok(Hypnogram {
@@ -230,14 +230,14 @@ impl Reader<'_> {
         &mut self,
         origin: Option<DateTime>,
         spans: Vec<(Range<Time>, Label)>,
-    ) -> Result<Hypnogram, Fault> {
-        let end = spans.iter().map(|(times, _)| times.end).max().ok_or(Fault::NoStages)?;
+    ) -> Result<Hypnogram, ReadProblem> {
+        let end = spans.iter().map(|(times, _)| times.end).max().ok_or(ReadProblem::NoStages)?;
         let length = end - spans[0].0.start;
         let others =
             spans.iter().filter(|(times, _)| !is_multiple(times.end - times.start, Time::EPOCH));
         let is_other_length = 2 * others.count() > spans.len();
         let mut hypnogram = Hypnogram::from_stretches(files::stem_of(self.path), origin, spans)
-            .ok_or(Fault::Limit("31 days of stages"))?;
+            .ok_or(ReadProblem::Limit("31 days of stages"))?;
         if is_other_length {
             self.warn(
                 WarningCode::EpochLength,
@@ -247,6 +247,6 @@ impl Reader<'_> {
             hypnogram.labels.truncate(whole);
             hypnogram.sources.truncate(whole);
         }
-        if hypnogram.labels.is_empty() { Err(Fault::NoStages) } else { Ok(hypnogram) }
+        if hypnogram.labels.is_empty() { Err(ReadProblem::NoStages) } else { Ok(hypnogram) }
     }
 }

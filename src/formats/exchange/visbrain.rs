@@ -5,7 +5,7 @@ use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
 use super::codes::Codes;
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::reader::Reader;
 use super::stretches::Stretch;
 
@@ -28,16 +28,16 @@ fn value<'a>(text: &'a str, key: &str) -> Option<(At, &'a str)> {
         .map(|(at, _, last)| (at, last))
 }
 
-fn seconds(at: At, text: &str) -> Result<Time, Fault> {
+fn seconds(at: At, text: &str) -> Result<Time, ReadProblem> {
     let time = Time::parse(&text.replace(',', ".")).filter(|&time| time >= Time::ZERO);
-    time.ok_or_else(|| Fault::value(at, text, "a number of seconds"))
+    time.ok_or_else(|| ReadProblem::value(at, text, "a number of seconds"))
 }
 
 pub fn is_visbrain(text: &str) -> bool {
     value(text, "time_base").or(value(text, "*Duration_sec")).is_some()
 }
 
-pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let Some((at, step)) = value(text, "time_base") else { return read_ends(text, reader) };
     let (step, rk) = (seconds(at, step)?.max(Time::from_millis(1)), Codes::rk());
     let codes =
@@ -47,7 +47,7 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         .map(|(at, _, code)| reader.label(code, at, &rk))
         .collect::<Result<Vec<_>, _>>()?;
     if labels.len() > super::MAX_ROWS {
-        return Err(Fault::Limit("3 million rows"));
+        return Err(ReadProblem::Limit("3 million rows"));
     }
     if let Some((_, count)) =
         value(text, "epoch_nb").filter(|(_, count)| count.parse() != Ok(labels.len()))
@@ -60,7 +60,7 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     Ok(Hypnogram { timing: Some(Timing::from_start(None)), ..reader.rows(labels, step)? })
 }
 
-fn read_ends(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+fn read_ends(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let (mut stretches, mut start) = (Vec::new(), Time::ZERO);
     let rows = lines(text).skip_while(|(_, first, _)| !first.starts_with('*'));
     for (at, stage, end) in
@@ -68,7 +68,7 @@ fn read_ends(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     {
         let end = seconds(at, end)?;
         if end < start {
-            return Err(Fault::OutOfOrder(at));
+            return Err(ReadProblem::OutOfOrder(at));
         }
         let label = reader.label(stage, at, &Codes::default())?;
         stretches.extend((end > start).then_some(Stretch::new(

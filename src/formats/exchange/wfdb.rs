@@ -10,7 +10,7 @@ use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
 use super::codes::{Codes, number};
-use super::fault::Fault;
+use super::fault::ReadProblem;
 use super::mixed::{ANNOTATION, Hint, Mark};
 use super::reader::Reader;
 use super::{MAX_ROWS, pace};
@@ -81,7 +81,7 @@ pub fn is_annotations(bytes: &[u8]) -> bool {
     }
 }
 
-pub fn read(bytes: &[u8], reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(bytes: &[u8], reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let (mut notes, mut rate) = (Vec::new(), None);
     let is_whole = walk(bytes, |note| match std::str::from_utf8(note.text) {
         Ok(text) if text.starts_with("##") => {
@@ -91,10 +91,10 @@ pub fn read(bytes: &[u8], reader: &mut Reader) -> Result<Hypnogram, Fault> {
         _ => {}
     });
     if is_whole != Some(true) {
-        return Err(Fault::damaged("its annotations break off"));
+        return Err(ReadProblem::damaged("its annotations break off"));
     }
     if notes.len() > MAX_ROWS {
-        return Err(Fault::Limit("3 million annotations"));
+        return Err(ReadProblem::Limit("3 million annotations"));
     }
     let texts = Vec::from_iter(notes.iter().map(|note| String::from_utf8_lossy(note.text)));
     let rate = match rate.or_else(|| header_rate(reader)).filter(|rate| *rate > 0.0) {
@@ -127,7 +127,7 @@ pub fn read(bytes: &[u8], reader: &mut Reader) -> Result<Hypnogram, Fault> {
             marks.push(mark(None, text));
         }
         if marks.len() > MAX_ROWS {
-            return Err(Fault::Limit("3 million annotations"));
+            return Err(ReadProblem::Limit("3 million annotations"));
         }
     }
     if marks.iter().any(|mark| mark.hint == Hint::Event) {
@@ -177,7 +177,7 @@ fn header_rate(reader: &Reader) -> Option<f64> {
 }
 
 /// With a note for every epoch, the length of an epoch gives the sampling rate.
-fn rate_by_epoch(notes: &[Note], reader: &mut Reader) -> Result<f64, Fault> {
+fn rate_by_epoch(notes: &[Note], reader: &mut Reader) -> Result<f64, ReadProblem> {
     let gaps = || {
         notes
             .windows(2)
@@ -191,7 +191,7 @@ fn rate_by_epoch(notes: &[Note], reader: &mut Reader) -> Result<f64, Fault> {
         format!("it counts samples, and the header {header} with their rate is not beside it");
     match (usual, reader.options.epoch) {
         (Some(samples), Some(epoch)) => Ok(samples.seconds() / epoch.seconds()),
-        (Some(_), None) => Err(Fault::EpochLength(cause)),
-        (None, _) => Err(Fault::Incomplete(cause)),
+        (Some(_), None) => Err(ReadProblem::EpochLength(cause)),
+        (None, _) => Err(ReadProblem::Incomplete(cause)),
     }
 }

@@ -6,7 +6,7 @@ use calamine::{DataRef, ExcelDateTime, Reader as _, Xlsx};
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 
-use super::fault::Fault;
+use super::fault::ReadProblem;
 use super::reader::Reader;
 use super::table::{self, Cells};
 
@@ -21,16 +21,16 @@ type Workbook = Xlsx<BufReader<std::fs::File>>;
 struct Sheet<'a> {
     name: &'a str,
     rows: usize,
-    outcome: Result<Hypnogram, Fault>,
+    outcome: Result<Hypnogram, ReadProblem>,
     warnings: Vec<Warning>,
     lacks_start: bool,
 }
 
 /// The sheet that the user chose, or else the first that has the stages of a night.
-pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     check_size(reader)?;
     let mut workbook: Workbook =
-        calamine::open_workbook(reader.path).map_err(|_| Fault::NotAScoring)?;
+        calamine::open_workbook(reader.path).map_err(|_| ReadProblem::NotAScoring)?;
     let (names, mut options) = (workbook.sheet_names(), reader.options.clone());
     let is_named = |name: &str, chosen: &str| name.eq_ignore_ascii_case(chosen.trim());
     let chosen = options.column.take_if(|chosen| names.iter().any(|name| is_named(name, chosen)));
@@ -44,7 +44,7 @@ pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
         let mut own = Reader { options: &options, warnings: &mut warnings, ..*reader };
         let mut outcome = cells.and_then(|cells| table::read(cells, &mut own));
         // A column may have the name of its sheet.
-        if let (Err(Fault::Column { .. }), Some(_)) = (&outcome, &chosen) {
+        if let (Err(ReadProblem::Column { .. }), Some(_)) = (&outcome, &chosen) {
             own.options = reader.options;
             outcome =
                 self::cells(&mut workbook, name).and_then(|cells| table::read(cells, &mut own));
@@ -52,23 +52,24 @@ pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
         let lacks_start = own.lacks_start;
         let outcome = outcome.and_then(|found| match found.labels.iter().any(Option::is_some) {
             true => Ok(found),
-            false => Err(Fault::NoStages),
+            false => Err(ReadProblem::NoStages),
         });
         sheets.push(Sheet { name, rows, outcome, warnings, lacks_start });
     }
     // A summary or a legend names the stages too, but in far fewer rows.
     let has_stages =
-        |sheet: &Sheet| sheet.outcome.as_ref().map_or_else(Fault::is_question, |_| true);
+        |sheet: &Sheet| sheet.outcome.as_ref().map_or_else(ReadProblem::is_question, |_| true);
     let most = sheets.iter().filter(|sheet| has_stages(sheet)).map(|sheet| sheet.rows).max();
     let is_night = |sheet: &Sheet| {
         has_stages(sheet) && (sheet.rows > SUMMARY_ROWS || Some(2 * sheet.rows) > most)
     };
-    let is_damaged =
-        |sheet: &Sheet| !matches!(sheet.outcome, Ok(_) | Err(Fault::NoStages | Fault::NotAScoring));
+    let is_damaged = |sheet: &Sheet| {
+        !matches!(sheet.outcome, Ok(_) | Err(ReadProblem::NoStages | ReadProblem::NotAScoring))
+    };
     let longer =
         |sheet: &Sheet| is_damaged(sheet) && most <= Some(SUMMARY_ROWS.min(sheet.rows / 2));
     let place = sheets.iter().position(longer).or(sheets.iter().position(is_night));
-    let sheet = sheets.remove(place.ok_or(Fault::NoStages)?);
+    let sheet = sheets.remove(place.ok_or(ReadProblem::NoStages)?);
     if names.len() > 1 {
         let others = sheets.iter().filter(|other| is_night(other));
         let others: Vec<_> = others.map(|other| format!("{:.40}", other.name)).collect();
@@ -84,27 +85,27 @@ pub fn read(reader: &mut Reader) -> Result<Hypnogram, Fault> {
 }
 
 /// By unpacking it, because the sizes that an archive states may be false.
-fn check_size(reader: &Reader) -> Result<(), Fault> {
+fn check_size(reader: &Reader) -> Result<(), ReadProblem> {
     let mut archive =
-        zip::ZipArchive::new(std::fs::File::open(reader.path)?).map_err(Fault::damaged)?;
+        zip::ZipArchive::new(std::fs::File::open(reader.path)?).map_err(ReadProblem::damaged)?;
     let mut left = MAX_UNPACKED_BYTES;
     for index in 0..archive.len() {
         left -= io::copy(
-            &mut archive.by_index(index).map_err(Fault::damaged)?.take(left),
+            &mut archive.by_index(index).map_err(ReadProblem::damaged)?.take(left),
             &mut io::sink(),
         )?;
         if left == 0 {
-            return Err(Fault::Limit("128 MB when unpacked"));
+            return Err(ReadProblem::Limit("128 MB when unpacked"));
         }
     }
     Ok(())
 }
 
-fn cells(workbook: &mut Workbook, sheet: &str) -> Result<Cells, Fault> {
-    let mut stream = workbook.worksheet_cells_reader(sheet).map_err(Fault::damaged)?;
+fn cells(workbook: &mut Workbook, sheet: &str) -> Result<Cells, ReadProblem> {
+    let mut stream = workbook.worksheet_cells_reader(sheet).map_err(ReadProblem::damaged)?;
     let (mut cells, mut row, mut line) = (Cells::default(), Vec::<String>::new(), 0);
     let left = stream.dimensions().start.1;
-    while let Some(cell) = stream.next_cell().map_err(Fault::damaged)? {
+    while let Some(cell) = stream.next_cell().map_err(ReadProblem::damaged)? {
         let (own_line, column) = (
             cell.get_position().0 as usize + 1,
             cell.get_position().1.saturating_sub(left) as usize,

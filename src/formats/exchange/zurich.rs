@@ -5,7 +5,7 @@ use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
 use super::codes::Codes;
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::reader::Reader;
 
 /// Stands for the stage in the row of the last epoch.
@@ -24,11 +24,12 @@ pub fn is_vis(text: &str) -> bool {
         && rows.any(|(.., stage)| stage.eq_ignore_ascii_case(END))
 }
 
-pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let stated = text
         .split_whitespace()
         .find_map(|word| Time::parse(word.to_lowercase().strip_suffix("-s-epochs")?));
-    let unknown = || Fault::EpochLength("it does not say, and Zurich's are often 20 s".into());
+    let unknown =
+        || ReadProblem::EpochLength("it does not say, and Zurich's are often 20 s".into());
     let length = stated
         .filter(|&length| length > Time::ZERO)
         .or(reader.options.epoch)
@@ -36,10 +37,10 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     let (mut labels, rk) = (Vec::new(), Codes::rk());
     for (at, epoch, stage) in rows(text) {
         if epoch <= labels.len() {
-            return Err(Fault::OutOfOrder(at));
+            return Err(ReadProblem::OutOfOrder(at));
         }
         if epoch > super::MAX_ROWS {
-            return Err(Fault::Limit("3 million epochs"));
+            return Err(ReadProblem::Limit("3 million epochs"));
         }
         labels.resize(epoch - 1, labels.last().copied().flatten());
         if stage.eq_ignore_ascii_case(END) {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hypnolens_core::recording::{Job, Kind, Montage};
+use hypnolens_core::recording::{ChannelKind, LayoutPreset, Montage};
 use hypnolens_core::scoring::{
     Event, Imported, Label, Prediction, Probabilities, Remark, Rule, Stage,
 };
@@ -117,11 +117,11 @@ pub enum Entry {
     },
     ChannelKind {
         label: String,
-        kind: Kind,
+        kind: ChannelKind,
     },
     Montage(Box<Montage>),
     /// The one on screen.
-    Layout(Job),
+    Layout(LayoutPreset),
     /// From here until the night is signed off, the model and other scorers were hidden.
     Blind {
         at: Timestamp,

@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 use crossbeam::channel::{self, Receiver, Sender};
 use hypnolens_core::files;
 
-use super::Fault;
+use super::ReviewProblem;
 use super::lock::{Lock, is_at, open_to_write};
 
 pub struct Journal {
@@ -25,7 +25,7 @@ pub struct Journal {
 
 impl Journal {
     /// Opens or creates the file, and locks it until this is dropped or the program dies.
-    pub fn open(path: &Path) -> Result<Self, Fault> {
+    pub fn open(path: &Path) -> Result<Self, ReviewProblem> {
         let (lock, file) = (Lock::take(path)?, Arc::new(open_to_write(path)?));
         let mut content = Vec::new();
         (&*file).read_to_end(&mut content)?;
@@ -64,7 +64,7 @@ impl Journal {
 
     /// Hands all that is held to the system, which keeps it if the program dies. `durable` also
     /// asks for it to reach the disk; a failure of that is reported by [`Self::late_failure`].
-    pub fn flush(&mut self, durable: bool) -> Result<(), Fault> {
+    pub fn flush(&mut self, durable: bool) -> Result<(), ReviewProblem> {
         // The file was deleted, replaced or changed behind our back, or a write was cut short.
         if self.held_length() != Some(self.written as u64) {
             self.reopen()?;
@@ -80,7 +80,7 @@ impl Journal {
         Ok(())
     }
 
-    pub fn late_failure(&mut self) -> Option<Fault> {
+    pub fn late_failure(&mut self) -> Option<ReviewProblem> {
         let failure = self.syncer.failures.try_iter().last()?;
         self.written = 0;
         Some(failure.into())
@@ -92,13 +92,13 @@ impl Journal {
     }
 
     /// Takes up whatever is at the path now, if it is nothing or an earlier state of this journal.
-    fn reopen(&mut self) -> Result<(), Fault> {
+    fn reopen(&mut self) -> Result<(), ReviewProblem> {
         let found = match std::fs::read(&self.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
             found => found?,
         };
         if !self.content.starts_with(&found) {
-            return Err(Fault::ChangedElsewhere);
+            return Err(ReviewProblem::ChangedElsewhere);
         }
         if self.held_length().is_none() {
             self.file = Arc::new(open_to_write(&self.path)?);

@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::path::Path;
 
-use super::Fault;
+use super::ReviewProblem;
 
 /// Opens or creates a journal's file. Windows shuts out other writers by its sharing mode.
-pub fn open_to_write(path: &Path) -> Result<File, Fault> {
+pub fn open_to_write(path: &Path) -> Result<File, ReviewProblem> {
     const SHARING_VIOLATION: i32 = 32;
     let mut options = File::options();
     #[cfg(windows)]
@@ -18,7 +18,7 @@ pub fn open_to_write(path: &Path) -> Result<File, Fault> {
         // The first is how a share tells that a Windows computer holds the file.
         let is_held = error.kind() == std::io::ErrorKind::ResourceBusy
             || cfg!(windows) && error.raw_os_error() == Some(SHARING_VIOLATION);
-        if is_held { Fault::Locked } else { error.into() }
+        if is_held { ReviewProblem::Locked } else { error.into() }
     })
 }
 
@@ -42,18 +42,18 @@ mod unix {
 
     impl Lock {
         /// It holds until it is dropped or the program dies. Where there are no locks, the journal's check before each write is the guard.
-        pub fn take(review: &Path) -> Result<Self, Fault> {
+        pub fn take(review: &Path) -> Result<Self, ReviewProblem> {
             let is_held = |file: &File| matches!(file.try_lock(), Err(TryLockError::WouldBlock));
             // Earlier versions lock the review itself.
             if File::options().write(true).open(review).is_ok_and(|file| is_held(&file)) {
-                return Err(Fault::Locked);
+                return Err(ReviewProblem::Locked);
             }
             let path = review.with_file_name(format!(".{}.lock", files::name_of(review)));
             // Its holder may delete it between our opening and our locking.
             for _ in 0..3 {
                 let Ok(file) = open_to_write(&path).or_else(|_| File::open(&path)) else { break };
                 if is_held(&file) {
-                    return Err(Fault::Locked);
+                    return Err(ReviewProblem::Locked);
                 } else if is_at(&file, &path) {
                     return Ok(Self(Some((file, path))));
                 }

@@ -20,7 +20,7 @@ mod tests;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use hypnolens_core::recording::{Job, Montage};
+use hypnolens_core::recording::{LayoutPreset, Montage};
 use hypnolens_core::scoring::{Prediction, Rule};
 use hypnolens_core::time::{Epoch, Time};
 use jiff::Timestamp;
@@ -39,8 +39,7 @@ pub use self::state::{State, Step};
 pub use self::takeover::Takeover;
 
 #[derive(Debug, thiserror::Error)]
-// RENAME: ReviewProblem
-pub enum Fault {
+pub enum ReviewProblem {
     #[error(transparent)]
     Io(#[from] std::io::Error),
     #[error("it is not a review, or its first line is damaged")]
@@ -61,7 +60,7 @@ pub struct Review {
 }
 
 enum Storage {
-    Open { journal: Journal, failure: Option<Fault> },
+    Open { journal: Journal, failure: Option<ReviewProblem> },
     ReadOnly { path: PathBuf, reason: String },
 }
 
@@ -86,7 +85,7 @@ impl Review {
     }
 
     /// Why some edits are in memory only, if they are.
-    pub fn failure(&self) -> Option<&Fault> {
+    pub fn failure(&self) -> Option<&ReviewProblem> {
         match &self.storage {
             Storage::Open { failure, .. } => failure.as_ref(),
             Storage::ReadOnly { .. } => None,
@@ -159,7 +158,7 @@ impl Review {
         }
     }
 
-    pub fn set_layout(&mut self, job: Job) {
+    pub fn set_layout(&mut self, job: LayoutPreset) {
         if self.state.layout != Some(job) {
             self.record(Entry::Layout(job));
         }
@@ -215,7 +214,7 @@ impl Review {
     }
 
     /// Goes on in the user's data folder, with every edit so far.
-    pub fn move_to_data_folder(&mut self) -> Result<(), Fault> {
+    pub fn move_to_data_folder(&mut self) -> Result<(), ReviewProblem> {
         if let Storage::Open { journal, .. } = &self.storage {
             self.storage = Storage::Open {
                 journal: opening::copy_to(&self.refuge, journal.content())?,

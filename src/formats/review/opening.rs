@@ -9,7 +9,7 @@ use hypnolens_core::recording::Recording;
 use super::entry::{self, FORMAT, Header, VERSION};
 use super::journal::Journal;
 use super::state::{Replay, parse_header};
-use super::{Fault, Review, State, Storage, places};
+use super::{Review, ReviewProblem, State, Storage, places};
 
 /// A journal on disk that belongs to this recording.
 struct Found {
@@ -40,7 +40,7 @@ impl Review {
     ) -> Self {
         let header = header_for(recording, scorer);
         let refuge = places::in_data_folder(data_folder, &recording.path, &header);
-        let read_only = |state, path: &Path, fault: Fault| Self {
+        let read_only = |state, path: &Path, fault: ReviewProblem| Self {
             state,
             storage: Storage::ReadOnly {
                 path: path.into(),
@@ -53,7 +53,7 @@ impl Review {
             Err((path, fault)) => return read_only(State::new(header), &path, fault),
         };
         let opened = match Journal::open(&found.path).and_then(|journal| replay(journal, &header)) {
-            Err(Fault::Io(cause)) if found.path != refuge => {
+            Err(ReviewProblem::Io(cause)) if found.path != refuge => {
                 notices.push(format!("Nothing can be written beside the recording: {cause}."));
                 let content =
                     if found.bytes.is_empty() { entry::line(&header) } else { found.bytes.clone() };
@@ -98,7 +98,7 @@ impl State {
         recording: &Recording,
         scorer: &str,
         data_folder: &Path,
-    ) -> Result<Option<Self>, (PathBuf, Fault)> {
+    ) -> Result<Option<Self>, (PathBuf, ReviewProblem)> {
         let header = header_for(recording, scorer);
         let refuge = places::in_data_folder(data_folder, &recording.path, &header);
         let found = find(recording, &header, &refuge, &mut Vec::new())?;
@@ -106,7 +106,7 @@ impl State {
     }
 
     /// The review in a file, unless that has yet to get its first line.
-    pub(super) fn of_file(path: &Path) -> Result<Option<Self>, Fault> {
+    pub(super) fn of_file(path: &Path) -> Result<Option<Self>, ReviewProblem> {
         let bytes = std::fs::read(path)?;
         if is_unborn(&bytes) { Ok(None) } else { Ok(Some(Self::replay(&bytes)?.state)) }
     }
@@ -130,7 +130,7 @@ fn find(
     header: &Header,
     refuge: &Path,
     notices: &mut Vec<String>,
-) -> Result<Found, (PathBuf, Fault)> {
+) -> Result<Found, (PathBuf, ReviewProblem)> {
     let [usual, distinct] = places::beside(&recording.path, header);
     let mut free = None;
     let mut found = Vec::new();
@@ -212,18 +212,18 @@ fn is_unborn(bytes: &[u8]) -> bool {
         bytes.iter().zip(opening.as_bytes()).all(|(found, expected)| found == expected);
     opens_right
         && !bytes.contains(&b'\n')
-        && State::replay(bytes).is_err_and(|fault| matches!(fault, Fault::NotAReview))
+        && State::replay(bytes).is_err_and(|fault| matches!(fault, ReviewProblem::NotAReview))
 }
 
 /// Reads a journal under its lock, and leaves it ready for the next line.
-fn replay(mut journal: Journal, header: &Header) -> Result<(Journal, Replay), Fault> {
+fn replay(mut journal: Journal, header: &Header) -> Result<(Journal, Replay), ReviewProblem> {
     if is_unborn(journal.content()) {
         journal.cut(0)?;
         journal.push(&entry::line(header));
     }
     let replay = State::replay(journal.content())?;
     if !replay.state.header.is_of_same_recording(header) {
-        return Err(Fault::ChangedElsewhere);
+        return Err(ReviewProblem::ChangedElsewhere);
     }
     journal.cut(replay.whole_bytes)?;
     if !journal.content().ends_with(b"\n") {
@@ -234,7 +234,7 @@ fn replay(mut journal: Journal, header: &Header) -> Result<(Journal, Replay), Fa
 }
 
 /// A journal at `path` that holds `content`. Other work found there is first set aside.
-pub(super) fn copy_to(path: &Path, content: &[u8]) -> Result<Journal, Fault> {
+pub(super) fn copy_to(path: &Path, content: &[u8]) -> Result<Journal, ReviewProblem> {
     std::fs::create_dir_all(files::folder_of(path))?;
     let mut journal = Journal::open(path)?;
     if !content.starts_with(journal.content()) {

@@ -7,7 +7,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Agreement, Hypnogram, Label};
 
-use super::{EXTENSION, Fault, State, is_same_scorer};
+use super::{EXTENSION, ReviewProblem, State, is_same_scorer};
 
 /// On fewer, a kappa says nothing.
 const LEAST_SHARED_EPOCHS: usize = 20;
@@ -71,7 +71,7 @@ fn reviews_by_others(
     recording: &Recording,
     neighbours: &[PathBuf],
     scorer: &str,
-    unreadable: &mut BTreeMap<PathBuf, Fault>,
+    unreadable: &mut BTreeMap<PathBuf, ReviewProblem>,
 ) -> Vec<State> {
     let (prefix, fingerprint) = (files::stem_of(&recording.path) + ".", recording.fingerprint());
     let paths = neighbours.iter().filter(|path| {

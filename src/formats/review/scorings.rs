@@ -8,13 +8,13 @@ use hypnolens_core::scoring::{AlignError, Grid, Hypnogram, Timing};
 use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 
 use super::entry::FORMAT;
-use super::{EXTENSION, Fault, State, is_same_scorer, places};
+use super::{EXTENSION, ReviewProblem, State, is_same_scorer, places};
 use crate::exchange::{self, Import, ReadOptions};
 
 #[derive(Debug, thiserror::Error)]
 pub enum LoadError {
     #[error("cannot read the review {}: {fault}", path.display())]
-    Review { path: PathBuf, fault: Fault },
+    Review { path: PathBuf, fault: ReviewProblem },
     #[error(transparent)]
     File(#[from] exchange::Error),
     #[error(transparent)]
@@ -110,8 +110,9 @@ impl Scoring {
                 }
             }
         }
-        let replay =
-            std::fs::read(path).map_err(Fault::from).and_then(|bytes| State::replay(&bytes));
+        let replay = std::fs::read(path)
+            .map_err(ReviewProblem::from)
+            .and_then(|bytes| State::replay(&bytes));
         let replay = replay.map_err(|fault| LoadError::Review { path: path.to_owned(), fault })?;
         warnings.extend(replay.warnings(path));
         Ok(Self {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use hypnolens_core::recording::{Job, Kind, Montage};
+use hypnolens_core::recording::{ChannelKind, LayoutPreset, Montage};
 use hypnolens_core::scoring::matching::untouched;
 use hypnolens_core::scoring::{
     ADJUDICATION, Closing, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source,
@@ -13,7 +13,7 @@ use hypnolens_core::time::{Epoch, Time};
 use hypnolens_core::warning::{Warning, WarningCode};
 use jiff::Timestamp;
 
-use super::Fault;
+use super::ReviewProblem;
 use super::added::Added;
 use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
 use super::poll::Poll;
@@ -32,9 +32,9 @@ pub struct State {
     pub(super) poll: Poll,
     pub position: Epoch,
     /// Kinds that the scorer gave to channels, by label.
-    pub kinds: BTreeMap<String, Kind>,
+    pub kinds: BTreeMap<String, ChannelKind>,
     pub montage: Option<Montage>,
-    pub layout: Option<Job>,
+    pub layout: Option<LayoutPreset>,
     pub events: BTreeMap<usize, Event>,
     pub remarks: BTreeMap<Epoch, Remark>,
     pub rejected: BTreeMap<usize, Event>,
@@ -132,7 +132,7 @@ impl State {
         }
     }
 
-    pub fn replay(bytes: &[u8]) -> Result<Replay, Fault> {
+    pub fn replay(bytes: &[u8]) -> Result<Replay, ReviewProblem> {
         let mut lines = bytes.split_inclusive(|&byte| byte == b'\n');
         let state = Self::new(parse_header(lines.next().unwrap_or_default())?);
         let mut replay = Replay { state, whole_bytes: bytes.len(), damaged_lines: Vec::new() };
@@ -375,14 +375,15 @@ impl State {
     }
 }
 
-pub(super) fn parse_header(line: &[u8]) -> Result<Header, Fault> {
-    let value: serde_json::Value = serde_json::from_slice(line).map_err(|_| Fault::NotAReview)?;
+pub(super) fn parse_header(line: &[u8]) -> Result<Header, ReviewProblem> {
+    let value: serde_json::Value =
+        serde_json::from_slice(line).map_err(|_| ReviewProblem::NotAReview)?;
     match value["version"].as_u64() {
-        _ if value["format"] != FORMAT => Err(Fault::NotAReview),
-        Some(version) if version > u64::from(VERSION) => Err(Fault::Newer(version)),
+        _ if value["format"] != FORMAT => Err(ReviewProblem::NotAReview),
+        Some(version) if version > u64::from(VERSION) => Err(ReviewProblem::Newer(version)),
         _ => serde_json::from_value(value)
             .ok()
             .filter(|header: &Header| header.epochs <= Epoch::LIMIT)
-            .ok_or(Fault::NotAReview),
+            .ok_or(ReviewProblem::NotAReview),
     }
 }

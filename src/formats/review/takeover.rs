@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use hypnolens_core::scoring::{Event, Hypnogram, Imported, Source, Standing, lacking};
+use hypnolens_core::scoring::{Event, Hypnogram, Imported, ReviewStatus, Source, lacking};
 
 use super::{Item, Review, State};
 
@@ -79,6 +79,6 @@ fn stages_of(scoring: &Hypnogram) -> Vec<Option<Imported>> {
 fn events_of(scoring: &Hypnogram) -> impl Iterator<Item = Event> {
     scoring.events.iter().map(|event| match event.is_unreviewed() {
         true => event.clone(),
-        false => event.clone().coming_from(&scoring.name, Standing::Imported),
+        false => event.clone().coming_from(&scoring.name, ReviewStatus::Imported),
     })
 }

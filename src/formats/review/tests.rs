@@ -1,7 +1,7 @@
-use hypnolens_core::recording::{Kind, Recording};
+use hypnolens_core::recording::{ChannelKind, Recording};
 use hypnolens_core::scoring::Stage::{self, N1, N2, N3, Rem, W};
 use hypnolens_core::scoring::examples::{events, scoring, stages};
-use hypnolens_core::scoring::{Event, Hypnogram, Imported, Remark, Rule, Source, Standing};
+use hypnolens_core::scoring::{Event, Hypnogram, Imported, Remark, ReviewStatus, Rule, Source};
 use hypnolens_core::test_support::{Edf, Signal, frozen};
 use proptest::prelude::*;
 use tempfile::TempDir;
@@ -194,7 +194,7 @@ fn a_journal_that_another_program_changed_is_left_alone_and_the_work_goes_to_the
     let foreign = std::fs::read_to_string(desk.journal()).unwrap() + "{\"position\":3}\n";
     std::fs::write(desk.journal(), &foreign).unwrap();
     set(&mut review, 0, Rem);
-    assert!(matches!(review.failure(), Some(Fault::ChangedElsewhere)));
+    assert!(matches!(review.failure(), Some(ReviewProblem::ChangedElsewhere)));
     review.move_to_data_folder().unwrap();
     drop(review);
     assert_eq!(std::fs::read_to_string(desk.journal()).unwrap(), foreign);
@@ -307,7 +307,7 @@ fn a_scoring_takes_the_models_place_under_the_scorers_own_work_and_every_origin_
         ("W REM N2 ? N2 ?", 1)
     );
     let standings = Vec::from_iter(own.events.iter().map(Event::standing));
-    assert_eq!(standings, [Some(Standing::Imported), None, Some(Standing::Imported)]);
+    assert_eq!(standings, [Some(ReviewStatus::Imported), None, Some(ReviewStatus::Imported)]);
 
     // A second scoring replaces the unreviewed events of its own families only.
     let later =
@@ -348,7 +348,10 @@ fn a_review_of_format_1_opens_whole() {
             Source::Nobody
         ]
     );
-    assert_eq!((review.state().position, review.state().kinds["E1-M2"]), (Epoch(2), Kind::Emg));
+    assert_eq!(
+        (review.state().position, review.state().kinds["E1-M2"]),
+        (Epoch(2), ChannelKind::Emg)
+    );
     review.redo();
     assert_eq!(review.state().marks[4], Mark::Set(N1));
 }
@@ -401,7 +404,7 @@ fn a_review_of_format_4_opens_whole() {
     assert_eq!(stages(&scorers.own), "W REM N2 N2 ? ?");
     assert_eq!(scorers.own.sources[3..], [Source::Imported, Source::Imported, Source::Nobody]);
     let standings = Vec::from_iter(scorers.own.events.iter().filter_map(Event::standing));
-    assert_eq!(standings, [Standing::Imported, Standing::Changed]);
+    assert_eq!(standings, [ReviewStatus::Imported, ReviewStatus::Changed]);
     assert_eq!(
         (scorers.rule, scorers.model_votes, scorers.others[0].1.is_model()),
         (Rule::Unanimous, true, true)
@@ -481,7 +484,7 @@ proptest! {
                     let id = next.1.keys().max().map_or(0, |last| last + 1);
                     next.1.retain(|_, event| !event.is_unreviewed());
                     if !next.1.values().any(|event| (&event.kind, event.onset) == (&arousal.kind, arousal.onset)) {
-                        next.1.insert(id, arousal.coming_from(&name, Standing::Imported));
+                        next.1.insert(id, arousal.coming_from(&name, ReviewStatus::Imported));
                     }
                     next.3 = vec![Some(Imported { scoring: name, label }); EPOCHS];
                 }

@@ -15,7 +15,7 @@ pub use self::download::DownloadError;
 pub use self::formats::{EXTENSIONS, ModelError, is_model_file};
 use self::published::{Catalogue, EEG_ONLY, EOG_ONLY, PAIR, RECOMMENDED, ROBUST};
 use crate::networks::Model;
-use crate::staging::Voters;
+use crate::staging::ChannelSelection;
 
 pub const STARTER: &str = "starter";
 /// On its card. The number tells its results from those of the starter models before it.
@@ -132,7 +132,7 @@ impl Library {
         &self,
         chosen: &[Weights],
         models: &[Model],
-        voters: &Voters,
+        voters: &ChannelSelection,
     ) -> Option<Vec<Weights>> {
         let own = match (voters.eeg.is_empty(), voters.eog.is_empty()) {
             (true, false) => {

@@ -1,6 +1,6 @@
 //! What a network takes and what it gives.
 
-use hypnolens_core::dsp::{Section, filter};
+use hypnolens_core::dsp::{Biquad, filter};
 pub use hypnolens_core::rate::{EPOCH_SAMPLES, SAMPLE_RATE};
 /// In interquartile ranges.
 pub const CLIP: f32 = 20.0;
@@ -86,8 +86,8 @@ impl Input {
             }
             Preparation::BandPassed => filter(
                 &[
-                    Section::high_pass(share(0.3), Section::FLAT),
-                    Section::low_pass(share(30.0), Section::FLAT),
+                    Biquad::high_pass(share(0.3), Biquad::FLAT),
+                    Biquad::low_pass(share(30.0), Biquad::FLAT),
                 ],
                 signal,
             ),

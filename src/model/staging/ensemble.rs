@@ -8,7 +8,7 @@ use hypnolens_core::scoring::{Probabilities, count};
 use hypnolens_core::time::Epoch;
 
 use super::means::Means;
-use super::{Event, Rate, StageError, Stager, Voters};
+use super::{ChannelSelection, Rate, StageError, Stager, StagingEvent};
 use crate::kernels::engine::DeviceChoice;
 use crate::networks::{Interface, Model, SAMPLE_RATE, Task};
 
@@ -68,7 +68,7 @@ impl Ensemble {
         )
     }
 
-    /// How the channels went in, given the number of [`Event::Voters`].
+    /// How the channels went in, given the number of [`StagingEvent::Voters`].
     pub fn describe_votes(lead: Interface, voters: usize) -> String {
         if lead.takes_all { "all channels at once".into() } else { count(voters, "channel pair") }
     }
@@ -77,7 +77,7 @@ impl Ensemble {
         &mut self,
         recording: &Recording,
         rates: &[Rate],
-        listen: impl FnMut(Event) -> ControlFlow<()>,
+        listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<Vec<Vec<f32>>, StageError> {
         self.stagers[self.lead].detect(recording, rates, listen)
     }
@@ -92,7 +92,7 @@ impl Ensemble {
     pub fn draft(
         &mut self,
         recording: &Recording,
-        [voters, pair]: [&Voters; 2],
+        [voters, pair]: [&ChannelSelection; 2],
         is_wanted: impl Fn() -> bool,
     ) -> Option<Vec<Probabilities>> {
         let lead = self.lead();
@@ -108,9 +108,9 @@ impl Ensemble {
     pub fn stage(
         &mut self,
         recording: &Recording,
-        voters: &Voters,
+        voters: &ChannelSelection,
         rates: &[Rate],
-        mut listen: impl FnMut(Event) -> ControlFlow<()>,
+        mut listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
         rates.iter().try_for_each(|&rate| self.lead().rate(rate).map(drop))?;
         let (all, lead) = (self.models.len(), self.lead);
@@ -124,24 +124,24 @@ impl Ensemble {
             let (sample_rate, mut firsts) =
                 (self.models[member].interface().input.sample_rate, Vec::new());
             let relay = |event| match event {
-                Event::Progress(share) => {
-                    listen(Event::Progress((turn as f32 + share) / all as f32))
+                StagingEvent::Progress(share) => {
+                    listen(StagingEvent::Progress((turn as f32 + share) / all as f32))
                 }
-                Event::Notice(notice) if said.contains(&notice) => ControlFlow::Continue(()),
-                Event::Notice(notice) => {
+                StagingEvent::Notice(notice) if said.contains(&notice) => ControlFlow::Continue(()),
+                StagingEvent::Notice(notice) => {
                     said.push(notice.clone());
-                    listen(Event::Notice(notice))
+                    listen(StagingEvent::Notice(notice))
                 }
-                Event::Stretch(first) => {
+                StagingEvent::Stretch(first) => {
                     firsts = own_rates
                         .iter()
                         .map(|rate| rate.on(sample_rate).rows_before(first.start()))
                         .collect();
-                    listen(Event::Stretch(first))
+                    listen(StagingEvent::Stretch(first))
                 }
-                Event::Rows(mut by_rate) => {
+                StagingEvent::Rows(mut by_rate) => {
                     if let Some(epochs) = epochs.filter(|_| all > 1) {
-                        listen(Event::Opinion(member, by_rate[epochs].clone()))?;
+                        listen(StagingEvent::Opinion(member, by_rate[epochs].clone()))?;
                     }
                     for ((&place, rows), &first) in places.iter().zip(&mut by_rate).zip(&firsts) {
                         let means = &mut means[place];
@@ -157,12 +157,14 @@ impl Ensemble {
                         }
                     }
                     if member == lead {
-                        listen(Event::Rows(by_rate))
+                        listen(StagingEvent::Rows(by_rate))
                     } else {
                         ControlFlow::Continue(())
                     }
                 }
-                Event::Channels(_) | Event::Voters(_) | Event::Vote(..) if member != lead => {
+                StagingEvent::Channels(_) | StagingEvent::Voters(_) | StagingEvent::Vote(..)
+                    if member != lead =>
+                {
                     ControlFlow::Continue(())
                 }
                 event => listen(event),

@@ -7,8 +7,7 @@ use hypnolens_core::time::Epoch;
 
 use super::StageError;
 
-// RENAME: StagingEvent
-pub enum Event {
+pub enum StagingEvent {
     /// The device at work. It comes again if that changes.
     Device(String),
     /// The labels of all channels that reach the network.
@@ -28,10 +27,10 @@ pub enum Event {
     Rows(Vec<Vec<Probabilities>>),
 }
 
-pub type Tell<'a> = &'a mut dyn FnMut(Event) -> Result<(), StageError>;
+pub type Tell<'a> = &'a mut dyn FnMut(StagingEvent) -> Result<(), StageError>;
 
 pub fn teller(
-    mut listen: impl FnMut(Event) -> ControlFlow<()>,
-) -> impl FnMut(Event) -> Result<(), StageError> {
+    mut listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
+) -> impl FnMut(StagingEvent) -> Result<(), StageError> {
     move |event| if listen(event).is_break() { Err(StageError::Cancelled) } else { Ok(()) }
 }

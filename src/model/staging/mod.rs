@@ -19,11 +19,11 @@ mod tiling;
 mod window;
 
 pub use hypnolens_core::rate::Rate;
-pub use hypnolens_core::recording::Voters;
+pub use hypnolens_core::recording::ChannelSelection;
 
 pub use self::detection::Detection;
 pub use self::ensemble::Ensemble;
 pub use self::error::StageError;
-pub use self::event::Event;
+pub use self::event::StagingEvent;
 pub use self::stager::Stager;
 pub use self::window::WindowStager;

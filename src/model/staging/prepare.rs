@@ -5,7 +5,7 @@ use std::ops::{DerefMut, Range};
 use hypnolens_core::dsp::{Quartiles, Resampler, vectorised};
 use hypnolens_core::memory::Buffer;
 use hypnolens_core::recording::quality::{Lead, MIN_RATE_HZ};
-use hypnolens_core::recording::{Channel, Kind, Recording};
+use hypnolens_core::recording::{Channel, ChannelKind, Recording};
 use hypnolens_core::time::Time;
 
 use crate::networks::{CLIP, Input, Preparation};
@@ -53,7 +53,7 @@ pub fn prepare(
     if channel.rate_hz < MIN_RATE_HZ && !is_any {
         return Err(Unusable::TooSlow);
     }
-    let mut leads = match is_any && !matches!(channel.kind, Kind::Eeg | Kind::Eog) {
+    let mut leads = match is_any && !matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog) {
         true => vec![Lead::plain(channel)],
         false => recording.quality(channel).leads.clone(),
     };

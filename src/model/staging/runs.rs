@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use hypnolens_core::memory::Buffer;
-use hypnolens_core::recording::quality::{Flaw, Seconds, notes};
+use hypnolens_core::recording::quality::{Seconds, SignalFault, notes};
 use hypnolens_core::recording::selection;
-use hypnolens_core::recording::{Channel, Kind, Recording};
+use hypnolens_core::recording::{Channel, ChannelKind, Recording};
 use hypnolens_core::time::Time;
 use rayon::prelude::*;
 
 use super::event::Tell;
 use super::prepare::{Scale, Unusable, prepare};
-use super::{Event, StageError, Voters};
+use super::{ChannelSelection, StageError, StagingEvent};
 use crate::networks::{Card, Interface};
 
 pub struct Runs {
@@ -53,7 +53,7 @@ pub struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    pub fn plan(&self, voters: &Voters, tell: Tell) -> Result<Runs, StageError> {
+    pub fn plan(&self, voters: &ChannelSelection, tell: Tell) -> Result<Runs, StageError> {
         self.recording.check()?;
         if !self.card.channels.is_empty() {
             return self.fixed_run(tell);
@@ -65,7 +65,7 @@ impl Planner<'_> {
             return self.joint_run(voters, tell);
         }
         if self.card.takes_eog {
-            voters = Voters { eeg: voters.eog, ..Voters::default() };
+            voters = ChannelSelection { eeg: voters.eog, ..ChannelSelection::default() };
         }
         self.pair_runs(voters, tell).map_err(|error| match error {
             StageError::NoEeg(channels) if self.card.takes_eog => StageError::NoEog(channels),
@@ -82,7 +82,7 @@ impl Planner<'_> {
     }
 
     fn fixed_run(&self, tell: Tell) -> Result<Runs, StageError> {
-        let channels = Voters::fixed(self.recording, &self.card.channels)?;
+        let channels = ChannelSelection::fixed(self.recording, &self.card.channels)?;
         let prepared = |&index: &usize| {
             let label = self.channel(index).label.clone();
             Ok((index, self.prepare(index).map_err(|why| StageError::Unusable { label, why })?.0))
@@ -93,12 +93,12 @@ impl Planner<'_> {
         let of_kind = |kind| {
             Vec::from_iter(channels.iter().copied().filter(|&own| self.channel(own).kind == kind))
         };
-        let (eeg, eog) = (of_kind(Kind::Eeg), of_kind(Kind::Eog));
+        let (eeg, eog) = (of_kind(ChannelKind::Eeg), of_kind(ChannelKind::Eog));
         let chief = if eeg.is_empty() { &eog } else { &eeg };
         let silences = self.where_all_are_dead(chief);
         self.tell_findings(&[eeg.as_slice(), &eog].concat(), chief, tell)?;
-        tell(Event::Channels(self.card.channels.clone()))?;
-        tell(Event::Voters(vec![self.card.channels.join(" + ")]))?;
+        tell(StagingEvent::Channels(self.card.channels.clone()))?;
+        tell(StagingEvent::Voters(vec![self.card.channels.join(" + ")]))?;
         Ok(Runs { interface: self.interface, signals, runs: vec![Run { channels, silences }] })
     }
 
@@ -109,7 +109,7 @@ impl Planner<'_> {
     }
 
     /// One run of every channel that has a pair which is not muted.
-    fn joint_run(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
+    fn joint_run(&self, mut voters: ChannelSelection, tell: Tell) -> Result<Runs, StageError> {
         let in_pairs = distinct(self.pairs(&voters, 2).concat());
         let wanted = if in_pairs.is_empty() { voters.eog.clone() } else { in_pairs };
         let signals = self.prepare_all(&wanted, &mut voters, tell)?;
@@ -120,7 +120,7 @@ impl Planner<'_> {
         let channels: Vec<_> = signals.keys().copied().collect();
         self.tell_findings(&channels, chief, tell)?;
         if voters.eeg.is_empty() {
-            tell(Event::Notice("There is no usable EEG, so the stages come from the EOG alone, and are less certain.".into()))?;
+            tell(StagingEvent::Notice("There is no usable EEG, so the stages come from the EOG alone, and are less certain.".into()))?;
         }
         let silences = self.where_all_are_dead(chief);
         self.announce(signals, vec![Run { channels, silences }], tell)
@@ -130,7 +130,7 @@ impl Planner<'_> {
     fn prepare_all(
         &self,
         channels: &[usize],
-        voters: &mut Voters,
+        voters: &mut ChannelSelection,
         tell: Tell,
     ) -> Result<BTreeMap<usize, Buffer<f32>>, StageError> {
         let mut signals = BTreeMap::new();
@@ -140,13 +140,13 @@ impl Planner<'_> {
             for (&channel, prepared) in wave.iter().zip(prepared) {
                 match prepared {
                     Ok((signal, _)) => signals.extend([(channel, signal)]),
-                    Err(why) => tell(Event::Notice(format!(
+                    Err(why) => tell(StagingEvent::Notice(format!(
                         "\"{}\" is left out of staging: {why}.",
                         self.channel(channel).label
                     )))?,
                 }
             }
-            tell(Event::Progress(0.0))?;
+            tell(StagingEvent::Progress(0.0))?;
         }
         for channels in [&mut voters.eeg, &mut voters.eog] {
             channels.retain(|channel| signals.contains_key(channel));
@@ -155,7 +155,7 @@ impl Planner<'_> {
     }
 
     /// Those that are not muted, unless all are.
-    fn pairs(&self, voters: &Voters, inputs: usize) -> Vec<Vec<usize>> {
+    fn pairs(&self, voters: &ChannelSelection, inputs: usize) -> Vec<Vec<usize>> {
         let mut pairs = voters.runs(inputs);
         if !pairs.iter().all(|pair| self.is_muted(voters, pair)) {
             pairs.retain(|pair| !self.is_muted(voters, pair));
@@ -163,11 +163,11 @@ impl Planner<'_> {
         pairs
     }
 
-    fn is_muted(&self, voters: &Voters, channels: &[usize]) -> bool {
+    fn is_muted(&self, voters: &ChannelSelection, channels: &[usize]) -> bool {
         voters.is_muted(self.recording, channels)
     }
 
-    fn pair_runs(&self, mut voters: Voters, tell: Tell) -> Result<Runs, StageError> {
+    fn pair_runs(&self, mut voters: ChannelSelection, tell: Tell) -> Result<Runs, StageError> {
         let inputs = self.interface.inputs;
         let signals =
             self.prepare_all(&distinct(voters.runs(inputs).concat()), &mut voters, tell)?;
@@ -179,13 +179,13 @@ impl Planner<'_> {
             (distinct(pairs.concat()), distinct(pairs.iter().map(|pair| pair[0]).collect()));
         self.tell_findings(&used, &eegs, tell)?;
         if voters.eog.is_empty() && inputs > 1 {
-            tell(Event::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
+            tell(StagingEvent::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
         }
         let mut runs: Vec<_> = pairs.iter().map(|pair| self.pair_run(pair)).collect();
         let alone = eegs.iter().filter_map(|&eeg| self.run_alone(eeg, &pairs));
         let alone: Vec<_> = alone.filter(|run| !self.is_muted(&voters, &run.channels)).collect();
         if !alone.is_empty() {
-            tell(Event::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
+            tell(StagingEvent::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
         }
         runs.extend(alone);
         self.announce(signals, runs, tell)
@@ -201,8 +201,8 @@ impl Planner<'_> {
         let leads =
             used.iter().flat_map(|&own| self.recording.quality(self.channel(own)).leads.clone());
         let serving = leads.filter(|lead| !lead.serves.is_empty());
-        tell(Event::Channels(serving.map(|lead| lead.channel.label).collect()))?;
-        tell(Event::Voters(
+        tell(StagingEvent::Channels(serving.map(|lead| lead.channel.label).collect()))?;
+        tell(StagingEvent::Voters(
             runs.iter().map(|run| selection::describe(self.recording, &run.channels)).collect(),
         ))?;
         Ok(Runs { interface: self.interface, signals, runs })
@@ -230,7 +230,7 @@ impl Planner<'_> {
     /// Gaps are no channel's fault.
     fn faulty_epochs(&self, channel: usize) -> Vec<bool> {
         let flaws = &self.recording.quality(self.channel(channel)).flaws;
-        flaws.iter().map(|flaw| flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded)).collect()
+        flaws.iter().map(|flaw| flaw.is_some_and(|flaw| flaw != SignalFault::Unrecorded)).collect()
     }
 
     /// Of the channels that are `used`. Nothing is scored where all the `chief` ones are faulty.
@@ -241,7 +241,8 @@ impl Planner<'_> {
             channels.zip(&qualities).flat_map(|(own, quality)| notes::of_channel(own, quality));
         let leads = qualities.iter().flat_map(|quality| &quality.leads);
         let leads: Vec<_> = leads.filter(|lead| !lead.serves.is_empty()).collect();
-        let outages = Voters { eeg: chief.into(), ..Voters::default() }.outages(self.recording);
+        let outages = ChannelSelection { eeg: chief.into(), ..ChannelSelection::default() }
+            .outages(self.recording);
         let unscored = outages.iter().any(Option::is_some).then(|| {
             let epochs = notes::epochs(&outages, Option::is_some);
             format!("The model gives no result in {epochs}, where it has no usable channel.")
@@ -256,7 +257,7 @@ impl Planner<'_> {
 const WITHOUT_EOG: &str = "the model sees the EEG in its place. REM and N1 are less certain.";
 
 fn tell_all(notes: impl IntoIterator<Item = String>, tell: Tell) -> Result<(), StageError> {
-    notes.into_iter().try_for_each(|note| tell(Event::Notice(note)))
+    notes.into_iter().try_for_each(|note| tell(StagingEvent::Notice(note)))
 }
 
 fn distinct(mut channels: Vec<usize>) -> Vec<usize> {

@@ -9,7 +9,7 @@ use super::event::Tell;
 use super::means::Means;
 use super::runs::Runs;
 use super::stock::Stock;
-use super::{Event, Rate, StageError};
+use super::{Rate, StageError, StagingEvent};
 use crate::kernels::cpu::{Isa, RobustEngine};
 use crate::kernels::engine::{DeviceChoice, gpu_failed};
 use crate::kernels::gpu::guarded;
@@ -78,8 +78,8 @@ impl Sliding {
         let means = loop {
             match self.slide(&spectra, tell) {
                 Err(StageError::Failed(cause)) if self.gpu.take().is_some() => {
-                    tell(Event::Notice(gpu_failed(&cause)))?;
-                    tell(Event::Device(self.name()))?;
+                    tell(StagingEvent::Notice(gpu_failed(&cause)))?;
+                    tell(StagingEvent::Device(self.name()))?;
                 }
                 means => break means?,
             }
@@ -113,7 +113,7 @@ impl Sliding {
                 means.add_windows(&batch.firsts, &rows.map_err(StageError::Failed)?);
             }
             done += wave.len();
-            tell(Event::Progress(done as f32 / batches.len() as f32))?;
+            tell(StagingEvent::Progress(done as f32 / batches.len() as f32))?;
         }
         Ok(means.rows(0..epochs))
     }

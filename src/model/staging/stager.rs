@@ -13,7 +13,7 @@ use super::sliding::Sliding;
 use super::stock::Stock;
 use super::tally::Tally;
 use super::tiling::{Order, Tiling};
-use super::{Event, Rate, StageError, Voters};
+use super::{ChannelSelection, Rate, StageError, StagingEvent};
 use crate::kernels::engine::{DeviceChoice, Engine};
 use crate::kernels::graph::Graph;
 use crate::networks::usleep::USleep;
@@ -84,9 +84,9 @@ impl Stager {
     pub fn stage(
         &mut self,
         recording: &Recording,
-        voters: &Voters,
+        voters: &ChannelSelection,
         rates: &[Rate],
-        listen: impl FnMut(Event) -> ControlFlow<()>,
+        listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
         self.stage_in_tiles(None, recording, voters, rates, listen)
     }
@@ -95,9 +95,9 @@ impl Stager {
         &mut self,
         tile_samples: impl Into<Option<usize>>,
         recording: &Recording,
-        voters: &Voters,
+        voters: &ChannelSelection,
         rates: &[Rate],
-        listen: impl FnMut(Event) -> ControlFlow<()>,
+        listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
         let tell = &mut teller(listen);
         let (epochs, rates) = (
@@ -110,9 +110,9 @@ impl Stager {
             Runner::Tiling(tiling) => tiling,
             Runner::Sliding(sliding) => {
                 let rows = sliding.stage(recording, runs, tell)?;
-                tell(Event::Stretch(Epoch(0)))?;
-                tell(Event::Vote(0, rows.clone()))?;
-                return tell(Event::Rows(vec![rows; rates.len()]));
+                tell(StagingEvent::Stretch(Epoch(0)))?;
+                tell(StagingEvent::Vote(0, rows.clone()))?;
+                return tell(StagingEvent::Rows(vec![rows; rates.len()]));
             }
         };
         tiling.run(
@@ -123,7 +123,7 @@ impl Stager {
             tell,
             |stretch, run, vote, tell| {
                 if run == 0 {
-                    tell(Event::Stretch(stretch.first))?;
+                    tell(StagingEvent::Stretch(stretch.first))?;
                     let by_rate = rates.iter().zip(&stretch.rows);
                     tallies = by_rate.map(|(&rate, rows)| Tally::new(rate, rows.clone())).collect();
                 }
@@ -133,9 +133,9 @@ impl Stager {
                     tally.add(&runs.runs[run], rows)?;
                     own = if epochs == Some(rate) { Some(rows.into()) } else { own };
                 }
-                own.map_or(Ok(()), |own| tell(Event::Vote(run, own)))?;
+                own.map_or(Ok(()), |own| tell(StagingEvent::Vote(run, own)))?;
                 if run + 1 == runs.runs.len() {
-                    tell(Event::Rows(
+                    tell(StagingEvent::Rows(
                         tallies.drain(..).map(|tally| tally.mean(recording)).collect(),
                     ))?;
                 }
@@ -148,19 +148,21 @@ impl Stager {
     pub(super) fn draft(
         &mut self,
         recording: &Recording,
-        voters: &Voters,
+        voters: &ChannelSelection,
         is_wanted: impl Fn() -> bool,
     ) -> Option<Vec<Probabilities>> {
         let (mut epochs, mut first) = (vec![Prediction::UNSTAGED; recording.epochs()], 0);
         let (mut notice, mut last, mut devices) = (self.notice.take(), None, 0);
         let listen = |event| {
             match event {
-                Event::Stretch(epoch) => first = epoch.0,
-                Event::Rows(rows) => epochs[first..][..rows[0].len()].copy_from_slice(&rows[0]),
-                Event::Notice(text) => last = Some(text),
+                StagingEvent::Stretch(epoch) => first = epoch.0,
+                StagingEvent::Rows(rows) => {
+                    epochs[first..][..rows[0].len()].copy_from_slice(&rows[0])
+                }
+                StagingEvent::Notice(text) => last = Some(text),
                 // A device that has failed is not tried again, so the next staging must tell of it.
-                Event::Device(_) if devices > 0 => notice = last.take(),
-                Event::Device(_) => devices += 1,
+                StagingEvent::Device(_) if devices > 0 => notice = last.take(),
+                StagingEvent::Device(_) => devices += 1,
                 _ => {}
             }
             if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
@@ -175,11 +177,11 @@ impl Stager {
         &mut self,
         recording: &Recording,
         rates: &[Rate],
-        listen: impl FnMut(Event) -> ControlFlow<()>,
+        listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<Vec<Vec<f32>>, StageError> {
         let tell = &mut teller(listen);
         let rates = self.begin(Task::Arousals, recording, rates, tell)?;
-        let runs = self.plan(recording, &Voters::default(), tell)?;
+        let runs = self.plan(recording, &ChannelSelection::default(), tell)?;
         let mut found = vec![Vec::new(); rates.len()];
         let Runner::Tiling(tiling) = &mut self.runner else {
             return Err(StageError::OtherTask(Task::Stages));
@@ -201,7 +203,12 @@ impl Stager {
         Ok(found)
     }
 
-    fn plan(&self, recording: &Recording, voters: &Voters, tell: Tell) -> Result<Runs, StageError> {
+    fn plan(
+        &self,
+        recording: &Recording,
+        voters: &ChannelSelection,
+        tell: Tell,
+    ) -> Result<Runs, StageError> {
         let planner =
             Planner { recording, interface: self.interface, card: &self.card, mends: self.mends };
         planner.plan(voters, tell)
@@ -221,8 +228,8 @@ impl Stager {
         if recording.epochs() == 0 {
             return Err(StageError::TooShort);
         }
-        self.notice.take().map_or(Ok(()), |notice| tell(Event::Notice(notice)))?;
-        tell(Event::Device(match &self.runner {
+        self.notice.take().map_or(Ok(()), |notice| tell(StagingEvent::Notice(notice)))?;
+        tell(StagingEvent::Device(match &self.runner {
             Runner::Tiling(tiling) => tiling.name(),
             Runner::Sliding(sliding) => sliding.name(),
         }))?;

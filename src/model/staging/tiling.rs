@@ -10,7 +10,7 @@ use super::classifier::Classifier;
 use super::event::Tell;
 use super::runs::Runs;
 use super::stock::Stock;
-use super::{Event, Rate, StageError};
+use super::{Rate, StageError, StagingEvent};
 use crate::kernels::engine::{Engine, gpu_failed};
 use crate::kernels::graph::{Graph, Tile};
 
@@ -147,16 +147,16 @@ impl Tiling {
                     count(stretch, run, std::mem::take(&mut vote), tell)
                 });
                 done += 1;
-                outcome =
-                    counted.and_then(|()| tell(Event::Progress(done as f32 / jobs.len() as f32)));
+                outcome = counted
+                    .and_then(|()| tell(StagingEvent::Progress(done as f32 / jobs.len() as f32)));
                 if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             };
             let Err(cause) = self.run_jobs(left, rates, take) else { return outcome };
             if !self.fall_back() {
                 return Err(StageError::Failed(cause));
             }
-            tell(Event::Notice(gpu_failed(&cause)))?;
-            tell(Event::Device(self.name()))?;
+            tell(StagingEvent::Notice(gpu_failed(&cause)))?;
+            tell(StagingEvent::Device(self.name()))?;
         }
     }
 }

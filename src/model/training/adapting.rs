@@ -6,19 +6,23 @@ use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::Grid;
 use hypnolens_formats::review::State;
 
-use super::Night;
+use super::ScoredNight;
 
 /// Fewer say too little of a night.
 pub const LEAST_EPOCHS: usize = 10;
 
 /// The nights in these folders that `scorer` has reviewed, labelled only where they set or confirmed a stage.
-pub fn reviewed_nights(folders: &[PathBuf], scorer: &str, data_folder: &Path) -> Vec<Night> {
+pub fn reviewed_nights(folders: &[PathBuf], scorer: &str, data_folder: &Path) -> Vec<ScoredNight> {
     let night = |path: PathBuf| {
         let recording =
             Recording::open(&path).ok().filter(|recording| !recording.is_simulated())?;
         let hypnogram = State::peek(&recording, scorer, data_folder)?.hypnogram();
         let ballots = Grid::of(&recording).align(&hypnogram, &mut Vec::new()).ok()?.ballots();
-        Some(Night::new(&recording, ballots.into_iter().map(Option::flatten).collect(), Vec::new()))
+        Some(ScoredNight::new(
+            &recording,
+            ballots.into_iter().map(Option::flatten).collect(),
+            Vec::new(),
+        ))
     };
     let paths = folders
         .iter()

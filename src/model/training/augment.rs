@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use hypnolens_core::dsp::{Resampler, Section, filter};
+use hypnolens_core::dsp::{Biquad, Resampler, filter};
 use hypnolens_core::random::{Drift, Random};
 use hypnolens_core::scoring::{Label, Stage};
 
@@ -69,7 +69,7 @@ pub fn lighten(signals: &mut [Vec<f32>], scored: &mut [Label], random: &mut Rand
         shares[second] = f32::from(!random.chance(0.035));
     }
     let corner = f64::from(random.between(3.0, 5.0)) / SAMPLE_RATE as f64;
-    let shelf = Section::shelf(corner, random.between(0.17, 0.32).into(), 1.15);
+    let shelf = Biquad::shelf(corner, random.between(0.17, 0.32).into(), 1.15);
     for signal in signals {
         let mut light = signal.clone();
         filter(&[shelf], &mut light);
@@ -102,20 +102,20 @@ pub fn disguise(signal: &mut [f32], spread: f32, random: &mut Random) {
     let share = |hertz: f32| f64::from(hertz) / SAMPLE_RATE as f64;
     let tilt = f64::from(random.around(1.03, 0.21));
     let mut sections = vec![
-        Section::shelf(share(random.log_between(1.0, 15.0)), tilt, 1.0 / tilt),
-        Section::bell(share(random.log_between(1.0, 45.0)), random.around(1.0, 0.2).into()),
-        Section::shelf(share(random.log_between(0.03, 0.5)), 0.0, random.sign().into()),
+        Biquad::shelf(share(random.log_between(1.0, 15.0)), tilt, 1.0 / tilt),
+        Biquad::bell(share(random.log_between(1.0, 45.0)), random.around(1.0, 0.2).into()),
+        Biquad::shelf(share(random.log_between(0.03, 0.5)), 0.0, random.sign().into()),
     ];
     if random.chance(0.3) {
-        sections.push(Section::high_pass(share(random.between(0.15, 0.55)), Section::FLAT));
+        sections.push(Biquad::high_pass(share(random.between(0.15, 0.55)), Biquad::FLAT));
     }
     if random.chance(0.6) {
         let corner = share(*random.pick(&[30.0, 35.0, 35.0, 40.0, 48.0, 48.0]));
         let qualities: &[f64] =
-            if random.chance(0.5) { &[Section::FLAT] } else { &[0.518, 0.707, 1.932] };
-        sections.extend(qualities.iter().map(|&quality| Section::low_pass(corner, quality)));
+            if random.chance(0.5) { &[Biquad::FLAT] } else { &[0.518, 0.707, 1.932] };
+        sections.extend(qualities.iter().map(|&quality| Biquad::low_pass(corner, quality)));
     } else if random.chance(0.5) {
-        sections.push(Section::notch(
+        sections.push(Biquad::notch(
             share(*random.pick(&[50.0, 60.0])),
             random.log_between(4.0, 30.0).into(),
         ));

@@ -17,8 +17,7 @@ use super::arousals::Arousals;
 use crate::Task;
 
 #[derive(Clone, Debug)]
-// RENAME: ScoredNight
-pub struct Night {
+pub struct ScoredNight {
     pub path: PathBuf,
     pub subject: String,
     pub labels: Vec<Label>,
@@ -44,10 +43,10 @@ pub fn find(
     need: Need,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
-) -> anyhow::Result<Vec<Night>> {
+) -> anyhow::Result<Vec<ScoredNight>> {
     let mut nights = Vec::new();
     for path in recording::list(paths)? {
-        match Night::read(&path, need, options, warnings) {
+        match ScoredNight::read(&path, need, options, warnings) {
             Ok(night) => nights.extend(night),
             Err(error) => warnings.push(
                 Warning::new(
@@ -78,7 +77,7 @@ pub fn split(
     task: Task,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
-) -> anyhow::Result<(Vec<Vec<Night>>, Vec<Night>)> {
+) -> anyhow::Result<(Vec<Vec<ScoredNight>>, Vec<ScoredNight>)> {
     let mut named = |paths: &[PathBuf], need: Need| {
         let mut nights = find(paths, need, options, warnings)?;
         for night in &mut nights {
@@ -100,7 +99,7 @@ pub fn split(
         [] => hold_out(&mut sets, recipe.validation_share, recipe.seed),
         paths => named(paths, Need::Scoring(task))?,
     };
-    let is_held = |night: &Night| {
+    let is_held = |night: &ScoredNight| {
         validation
             .iter()
             .any(|held| held.subject == night.subject || held.fingerprint == night.fingerprint)
@@ -109,7 +108,7 @@ pub fn split(
     Ok((sets, validation))
 }
 
-impl Night {
+impl ScoredNight {
     /// Several scorings give their consensus. A file of annotations only is no night.
     fn read(
         path: &Path,
@@ -188,8 +187,8 @@ fn subject_of(stem: &str) -> String {
 }
 
 /// Takes about `share` of the subjects who have a scoring out of `sets`, at least one if there are two.
-pub fn hold_out(sets: &mut [Vec<Night>], share: f32, seed: u64) -> Vec<Night> {
-    let subjects_of = |is_in: fn(&&Night) -> bool| {
+pub fn hold_out(sets: &mut [Vec<ScoredNight>], share: f32, seed: u64) -> Vec<ScoredNight> {
+    let subjects_of = |is_in: fn(&&ScoredNight) -> bool| {
         BTreeSet::from_iter(sets.iter().flatten().filter(is_in).map(|night| night.subject.clone()))
     };
     let (subjects, others) =
@@ -197,8 +196,11 @@ pub fn hold_out(sets: &mut [Vec<Night>], share: f32, seed: u64) -> Vec<Night> {
     let count = ((share * subjects.len() as f32).ceil() as usize).min(others);
     let mut subjects = Vec::from_iter(subjects);
     subjects.sort_by_cached_key(|subject| files::digest(format!("{seed} {subject}").as_bytes()));
-    let is_held = |night: &mut Night| subjects[..count].contains(&night.subject);
-    sets.iter_mut().flat_map(|set| set.extract_if(.., is_held)).filter(Night::is_scored).collect()
+    let is_held = |night: &mut ScoredNight| subjects[..count].contains(&night.subject);
+    sets.iter_mut()
+        .flat_map(|set| set.extract_if(.., is_held))
+        .filter(ScoredNight::is_scored)
+        .collect()
 }
 
 #[cfg(test)]

@@ -6,9 +6,9 @@ use anyhow::Context;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Agreement, Label, Probabilities, Stage};
 
-use super::Night;
+use super::ScoredNight;
 use super::arousals::Ranking;
-use crate::{Detection, Ensemble, Event, Rate, Task, Voters};
+use crate::{ChannelSelection, Detection, Ensemble, Rate, StagingEvent, Task};
 
 const BINS: usize = 10;
 
@@ -48,13 +48,13 @@ pub fn stage(
     let mut rows = Vec::new();
     let listen = |event| {
         match event {
-            Event::Rows(next) => rows.extend(next.into_iter().flatten()),
-            Event::Notice(notice) => note(notice),
+            StagingEvent::Rows(next) => rows.extend(next.into_iter().flatten()),
+            StagingEvent::Notice(notice) => note(notice),
             _ => {}
         }
         ControlFlow::Continue(())
     };
-    Voters::named(recording, &[], &[])
+    ChannelSelection::named(recording, &[], &[])
         .map_err(crate::StageError::from)
         .and_then(|voters| stager.stage(recording, &voters, &[Rate::EPOCH], listen))
         .with_context(|| format!("cannot stage {}", recording.path.display()))?;
@@ -65,13 +65,13 @@ impl Evaluation {
     /// `note` hears what staging left out or mended.
     pub fn of_night(
         stager: &mut Ensemble,
-        night: &Night,
+        night: &ScoredNight,
         mut note: impl FnMut(String),
     ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
         if stager.task() == Task::Arousals {
             let listen = |event| {
-                if let Event::Notice(notice) = event {
+                if let StagingEvent::Notice(notice) = event {
                     note(notice);
                 }
                 ControlFlow::Continue(())

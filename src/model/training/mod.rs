@@ -29,7 +29,7 @@ use hypnolens_core::recording::Recording;
 
 pub use self::checkpoint::Check;
 use self::checkpoint::Checkpoint;
-pub use self::cohort::Night;
+pub use self::cohort::ScoredNight;
 pub use self::evaluation::Evaluation;
 use self::learner::Learner;
 use self::optimizer::Optimizer;
@@ -44,8 +44,8 @@ use crate::{Card, Design, DeviceChoice, Ensemble, Model, Network};
 pub struct Job {
     pub recipe: Recipe,
     /// The nights of each of the recipe's data sets.
-    pub sets: Vec<Vec<Night>>,
-    pub validation: Vec<Night>,
+    pub sets: Vec<Vec<ScoredNight>>,
+    pub validation: Vec<ScoredNight>,
     /// The model to fine-tune.
     pub from: Option<Model>,
     /// The model that the recipe names as its teacher.
@@ -401,11 +401,11 @@ fn digest_of(weights: &[f32]) -> String {
 }
 
 /// Such as "3 nights (2 of them simulated) with 2400 scored epochs".
-pub fn describe<'a>(nights: impl Iterator<Item = &'a Night> + Clone) -> String {
+pub fn describe<'a>(nights: impl Iterator<Item = &'a ScoredNight> + Clone) -> String {
     let (count, simulated) =
         (nights.clone().count(), nights.clone().filter(|night| night.simulated).count());
     let note = if simulated > 0 { format!(" ({simulated} simulated)") } else { String::new() };
-    let epochs: usize = nights.map(Night::scored).sum();
+    let epochs: usize = nights.map(ScoredNight::scored).sum();
     format!(
         "{count} {}{note} with {epochs} scored epochs",
         if count == 1 { "recording" } else { "recordings" }

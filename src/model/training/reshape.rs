@@ -176,7 +176,7 @@ mod tests {
     fn a_graft_keeps_the_spectrum_and_brings_the_donors_waves() {
         let mut signal = noise(300, 1);
         hypnolens_core::dsp::filter(
-            &[hypnolens_core::dsp::Section::shelf(0.03, 30.0, 3.0)],
+            &[hypnolens_core::dsp::Biquad::shelf(0.03, 30.0, 3.0)],
             &mut signal,
         );
         let (before, mut donor) = (signal.clone(), noise(300, 2));

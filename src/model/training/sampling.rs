@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use super::source::{Source, Track};
 use super::teacher::Teacher;
-use super::{Event, Night, Recipe, augment, donors, reshape};
+use super::{Event, Recipe, ScoredNight, augment, donors, reshape};
 use crate::networks::{CLIP, Input};
 use crate::{
     Detection, DeviceChoice, EPOCH_SAMPLES, Ensemble, Interface, Model, SAMPLE_RATE, Task,
@@ -60,7 +60,7 @@ impl<'a> Sampler<'a> {
     /// Reads each night once for its scale. Gives `None` if `listen` cancels.
     pub fn new(
         recipe: &'a Recipe,
-        sets: &[Vec<Night>],
+        sets: &[Vec<ScoredNight>],
         teacher: Option<&Model>,
         interface: Interface,
         channels: &[String],

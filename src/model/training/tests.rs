@@ -10,7 +10,7 @@ use crate::Task;
 use crate::networks::parameters::values;
 
 /// Nights in which each of three stages is a sine of its own frequency, in noise.
-fn lab(nights: u64, hertz: [f32; 3]) -> (TempDir, Vec<Night>) {
+fn lab(nights: u64, hertz: [f32; 3]) -> (TempDir, Vec<ScoredNight>) {
     let folder = tempfile::tempdir().unwrap();
     for night in 0..nights {
         let random = &mut Random::new(night, hertz[0] as u64);
@@ -39,7 +39,7 @@ fn lab(nights: u64, hertz: [f32; 3]) -> (TempDir, Vec<Night>) {
     (folder, nights)
 }
 
-fn job(mut nights: Vec<Night>, steps: usize) -> Job {
+fn job(mut nights: Vec<ScoredNight>, steps: usize) -> Job {
     let recipe = Recipe {
         filters: vec![4, 6, 6, 6],
         coarse_level: 2,
@@ -71,7 +71,7 @@ fn nothing_is_learnt_from_epochs_in_which_the_eeg_is_dead() {
     let signal = Signal::eeg("C3", 1).altered(4..12, |_, _| 0.0);
     let (_folder, recording) = Edf::new(16 * 30, vec![signal]).open();
     let stage = |epoch| Some(if (4..12).contains(&epoch) { Stage::N3 } else { Stage::W });
-    let sets = [vec![Night::new(&recording, (0..16).map(stage).collect(), Vec::new())]];
+    let sets = [vec![ScoredNight::new(&recording, (0..16).map(stage).collect(), Vec::new())]];
     let (recipe, mut notices) =
         (Recipe { batch: 16, window_epochs: 6, ..Recipe::default() }, Vec::new());
     let listen = &mut |event: Event| {

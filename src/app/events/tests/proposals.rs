@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use eframe::egui::{PointerButton, Pos2};
-use hypnolens_core::scoring::Standing;
+use hypnolens_core::scoring::ReviewStatus;
 
 use crate::tests::*;
 
@@ -161,8 +161,8 @@ fn proposals_are_decided_least_certain_first_and_count_only_once_accepted() {
     assert_eq!(
         decided,
         [
-            ("Obstructive apnoea".into(), Standing::Accepted),
-            ("Central apnoea".into(), Standing::Adjusted)
+            ("Obstructive apnoea".into(), ReviewStatus::Accepted),
+            ("Central apnoea".into(), ReviewStatus::Adjusted)
         ]
     );
     drop(window);

@@ -33,7 +33,7 @@ fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
     wait_for(&mut window, "Staged by");
     assert!(marks(&window).starts_with("REM ."));
     drop(window);
-    assert_eq!(night(&lab.open("scorer-a")).signals.lanes[0].channel.kind, Kind::Emg);
+    assert_eq!(night(&lab.open("scorer-a")).signals.lanes[0].channel.kind, ChannelKind::Emg);
 }
 
 #[test]

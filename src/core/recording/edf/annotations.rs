@@ -2,7 +2,7 @@
 
 use crate::files::decode_text;
 use crate::recording::Annotation;
-use crate::recording::source::{Fault, MAX_ANNOTATIONS, TOO_MANY_ANNOTATIONS};
+use crate::recording::source::{MAX_ANNOTATIONS, OpenProblem, TOO_MANY_ANNOTATIONS};
 use crate::recording::storage::Place;
 use crate::time::Time;
 use crate::warning::{Warning, WarningCode};
@@ -26,7 +26,7 @@ pub fn read(
     records: usize,
     origin: Time,
     warnings: &mut Vec<Warning>,
-) -> Result<Vec<Annotation>, Fault> {
+) -> Result<Vec<Annotation>, OpenProblem> {
     if signals.iter().any(|signal| signal.own_bytes() > MAX_TEXT_BYTES) {
         return Err(TOO_MANY_ANNOTATIONS);
     }
@@ -50,7 +50,7 @@ struct Collector {
 }
 
 impl Collector {
-    fn read(&mut self, bytes: &[u8], origin: Time) -> Result<(), Fault> {
+    fn read(&mut self, bytes: &[u8], origin: Time) -> Result<(), OpenProblem> {
         for list in bytes.split(|&byte| byte == 0).filter(|list| !list.trim_ascii().is_empty()) {
             let mut parts = list.split(|&byte| byte == TEXT_END);
             let Some((onset, duration)) = parts.next().and_then(parse_timing) else {

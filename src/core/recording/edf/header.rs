@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::civil::{Date, DateTime};
 
 use crate::files::decode_text;
-use crate::recording::source::{self, Fault, Signal};
+use crate::recording::source::{self, OpenProblem, Signal};
 use crate::recording::storage::{DataFile, Encoding, Place};
 use crate::time::Time;
 use crate::warning::{Warning, WarningCode};
@@ -52,21 +52,23 @@ pub fn has_signature(bytes: &[u8]) -> bool {
 }
 
 impl Header {
-    pub fn read(file: &Arc<DataFile>, warnings: &mut Vec<Warning>) -> Result<Self, Fault> {
+    pub fn read(file: &Arc<DataFile>, warnings: &mut Vec<Warning>) -> Result<Self, OpenProblem> {
         let (mut fixed, mut per_signal) = (Vec::new(), Vec::new());
         file.read(0, BLOCK_BYTES, &mut fixed);
-        let signal_count =
-            number(fixed.get(252..BLOCK_BYTES).ok_or(Fault::CutHeader)?, "number of signals")?;
+        let signal_count = number(
+            fixed.get(252..BLOCK_BYTES).ok_or(OpenProblem::CutHeader)?,
+            "number of signals",
+        )?;
         let declared_bytes = number(&fixed[184..192], "header size")?;
         let bytes = BLOCK_BYTES * (signal_count + 1);
         if declared_bytes != bytes {
-            return Err(Fault::HeaderSize { declared_bytes, signal_count });
+            return Err(OpenProblem::HeaderSize { declared_bytes, signal_count });
         }
         if signal_count > source::MAX_CHANNELS {
             return Err(source::TOO_MANY_CHANNELS);
         }
         if file.bytes < bytes as u64 {
-            return Err(Fault::CutHeader);
+            return Err(OpenProblem::CutHeader);
         }
         file.read(BLOCK_BYTES as u64, bytes - BLOCK_BYTES, &mut per_signal);
         if [&fixed[8..], &per_signal].iter().any(|part| std::str::from_utf8(part).is_err()) {
@@ -84,7 +86,7 @@ impl Header {
         let duration = text(&fixed[244..252]);
         let record_duration = Time::parse(&duration.replace(',', "."))
             .filter(|&time| time > Time::ZERO || time == Time::ZERO && signals.is_empty())
-            .ok_or(Fault::Field { name: "record duration", found: duration })?;
+            .ok_or(OpenProblem::Field { name: "record duration", found: duration })?;
         let start = parse_start(
             &text(&fixed[88..168]),
             &text(&fixed[168..176]),
@@ -124,7 +126,7 @@ fn parse_signals(
     bytes: &[u8],
     file: &Arc<DataFile>,
     encoding: Encoding,
-) -> Result<Vec<Signal>, Fault> {
+) -> Result<Vec<Signal>, OpenProblem> {
     let count = bytes.len() / BLOCK_BYTES;
     let (base, mut before) = ((BLOCK_BYTES + bytes.len()) as u64, 0);
     let mut signals = Vec::with_capacity(count);
@@ -201,11 +203,11 @@ fn text(field: &[u8]) -> String {
     decode_text(field).replace(char::is_control, " ").trim().to_owned()
 }
 
-fn number(field: &[u8], name: &'static str) -> Result<usize, Fault> {
+fn number(field: &[u8], name: &'static str) -> Result<usize, OpenProblem> {
     let found = text(field);
     let whole = found.split_once('.').filter(|(_, zeros)| zeros.bytes().all(|digit| digit == b'0'));
     whole
         .map_or(found.as_str(), |(whole, _)| whole)
         .parse()
-        .map_err(|_| Fault::Field { name, found })
+        .map_err(|_| OpenProblem::Field { name, found })
 }

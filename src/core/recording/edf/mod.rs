@@ -9,12 +9,12 @@ use std::path::Path;
 
 use self::header::Header;
 pub use self::header::has_signature;
-use super::source::{Annotations, Fault, Pace, Source, count_records};
+use super::source::{Annotations, OpenProblem, Pace, Source, count_records};
 use super::storage::DataFile;
 use crate::time::Time;
 use crate::warning::{Warning, WarningCode};
 
-pub(super) fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, Fault> {
+pub(super) fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, OpenProblem> {
     let file = DataFile::open(path)?;
     let header = Header::read(&file, warnings)?;
     let data_bytes = (file.bytes - header.bytes) as usize;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Trace;
 use crate::recording::sites::Sites;
-use crate::recording::{Kind, Sensor};
+use crate::recording::{ChannelKind, Sensor};
 
 /// Up to so many channels all have room while staging.
 const FEW: usize = 10;
@@ -21,15 +21,14 @@ const SITES: [&[&str]; 3] =
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-// RENAME: LayoutPreset
-pub enum Job {
+pub enum LayoutPreset {
     Staging,
     Breathing,
     Legs,
     All,
 }
 
-impl Job {
+impl LayoutPreset {
     pub const ALL: [(Self, &str); 4] = [
         (Self::Staging, "Staging"),
         (Self::Breathing, "Breathing"),
@@ -70,8 +69,7 @@ impl Job {
 /// What has a divider, and but for the strips can be hidden.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-// RENAME: WindowPart
-pub enum Part {
+pub enum WindowPart {
     Overview,
     Bands,
     /// Those of the dynamics, in the bands' place.
@@ -80,24 +78,22 @@ pub enum Part {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-// RENAME: TraceLayout
-pub struct Layout {
+pub struct TraceLayout {
     /// From the top down, within each pane.
-    pub seats: Vec<Seat>,
+    pub seats: Vec<LaneSlot>,
     /// In seconds: the page that it opens with, and the slow pane's.
     pub page: i64,
     pub slow_page: i64,
     /// Those that the user has set, as shares of the window's height; for the slow pane, of the lanes' room.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub sizes: BTreeMap<Part, f32>,
+    pub sizes: BTreeMap<WindowPart, f32>,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    pub hidden: BTreeSet<Part>,
+    pub hidden: BTreeSet<WindowPart>,
 }
 
 /// A trace's lane.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-// RENAME: LaneSlot
-pub struct Seat {
+pub struct LaneSlot {
     /// Among the montage's.
     pub trace: usize,
     /// Against those of the other lanes.
@@ -105,19 +101,22 @@ pub struct Seat {
     pub in_slow_pane: bool,
 }
 
-impl Layout {
+impl TraceLayout {
     pub const HEIGHTS: RangeInclusive<f32> = 0.05..=40.0;
 
-    pub fn usual(job: Job, traces: &[Trace]) -> Self {
+    pub fn usual(job: LayoutPreset, traces: &[Trace]) -> Self {
         let all = worth_showing(traces);
         let has = |kind| all.iter().any(|&own| traces[own].kind() == kind);
-        let is_psg = has(Kind::Eeg) || has(Kind::Breathing);
-        let is_few = job == Job::Staging && all.len() <= FEW;
-        let chosen =
-            if job == Job::All || is_few || !is_psg { all } else { needed(job, &all, traces) };
-        let page = if matches!(job, Job::Staging | Job::All) { 30 } else { 120 };
+        let is_psg = has(ChannelKind::Eeg) || has(ChannelKind::Breathing);
+        let is_few = job == LayoutPreset::Staging && all.len() <= FEW;
+        let chosen = if job == LayoutPreset::All || is_few || !is_psg {
+            all
+        } else {
+            needed(job, &all, traces)
+        };
+        let page = if matches!(job, LayoutPreset::Staging | LayoutPreset::All) { 30 } else { 120 };
         let (sizes, hidden) = Default::default();
-        let seats = chosen.into_iter().map(|trace| Seat::usual(job, trace, traces)).collect();
+        let seats = chosen.into_iter().map(|trace| LaneSlot::usual(job, trace, traces)).collect();
         Self { seats, page, slow_page: 120, sizes, hidden }
     }
 
@@ -126,11 +125,11 @@ impl Layout {
     }
 
     /// Below the last lane whose sensor comes no later than its own.
-    pub fn show(&mut self, job: Job, trace: usize, traces: &[Trace]) {
-        let is_above = |seat: &Seat| traces[seat.trace].sensor <= traces[trace].sensor;
+    pub fn show(&mut self, job: LayoutPreset, trace: usize, traces: &[Trace]) {
+        let is_above = |seat: &LaneSlot| traces[seat.trace].sensor <= traces[trace].sensor;
         let place = self.seats.iter().rposition(is_above).map_or(0, |above| above + 1);
         if !self.shows(trace) {
-            self.seats.insert(place, Seat::usual(job, trace, traces));
+            self.seats.insert(place, LaneSlot::usual(job, trace, traces));
         }
     }
 
@@ -140,14 +139,14 @@ impl Layout {
 
     /// Puts a lane above or below its `neighbour`, in that one's pane.
     pub fn move_beside(&mut self, trace: usize, neighbour: usize, is_below: bool) {
-        let place = |seats: &[Seat], own| seats.iter().position(|seat| seat.trace == own);
+        let place = |seats: &[LaneSlot], own| seats.iter().position(|seat| seat.trace == own);
         if let (Some(from), true) =
             (place(&self.seats, trace), trace != neighbour && self.shows(neighbour))
         {
             let seat = self.seats.remove(from);
             let to = place(&self.seats, neighbour).unwrap_or_default();
             let in_slow_pane = self.seats[to].in_slow_pane;
-            self.seats.insert(to + usize::from(is_below), Seat { in_slow_pane, ..seat });
+            self.seats.insert(to + usize::from(is_below), LaneSlot { in_slow_pane, ..seat });
         }
     }
 
@@ -162,8 +161,8 @@ impl Layout {
     }
 }
 
-impl Seat {
-    pub fn usual(job: Job, trace: usize, traces: &[Trace]) -> Self {
+impl LaneSlot {
+    pub fn usual(job: LayoutPreset, trace: usize, traces: &[Trace]) -> Self {
         let sensor = traces[trace].sensor;
         Self { trace, height: job.height_of(sensor), in_slow_pane: sensor.is_slow() }
     }
@@ -182,7 +181,7 @@ fn worth_showing(traces: &[Trace]) -> Vec<usize> {
     (0..traces.len()).filter(|&own| is_worth(&traces[own])).collect()
 }
 
-fn needed(job: Job, all: &[usize], traces: &[Trace]) -> Vec<usize> {
+fn needed(job: LayoutPreset, all: &[usize], traces: &[Trace]) -> Vec<usize> {
     let of =
         |sensor| Vec::from_iter(all.iter().copied().filter(|&own| traces[own].sensor == sensor));
     let mut chosen = Vec::new();

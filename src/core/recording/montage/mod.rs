@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::layout::{Job, Layout, Part, Seat};
+pub use self::layout::{LaneSlot, LayoutPreset, TraceLayout, WindowPart};
 use self::stored::is_default;
 use super::posture::Posture;
 use super::sites::{Sites, derivation_name};
-use super::{Channel, Filters, Kind, Recording, Segment, Sensor, microvolts_per};
+use super::{Channel, ChannelKind, Filters, Recording, Segment, Sensor, microvolts_per};
 use crate::time::Time;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,8 +22,8 @@ pub struct Montage {
     pub traces: Vec<Trace>,
     /// Channel pairs that do not vote, as `EEG + EOG`.
     pub muted_pairs: Vec<String>,
-    /// In the order of [`Job::ALL`].
-    pub layouts: [Layout; 4],
+    /// In the order of [`LayoutPreset::ALL`].
+    pub layouts: [TraceLayout; 4],
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,7 +75,7 @@ impl Trace {
         }
     }
 
-    pub fn kind(&self) -> Kind {
+    pub fn kind(&self) -> ChannelKind {
         self.sensor.kind()
     }
 
@@ -103,7 +103,7 @@ impl Trace {
 impl Montage {
     /// With the usual layouts.
     pub fn of(traces: Vec<Trace>) -> Self {
-        let layouts = Job::ALL.map(|(job, _)| Layout::usual(job, &traces));
+        let layouts = LayoutPreset::ALL.map(|(job, _)| TraceLayout::usual(job, &traces));
         Self { name: String::new(), traces, muted_pairs: Vec::new(), layouts }
     }
 
@@ -129,7 +129,9 @@ impl Montage {
         };
         let mut traces: Vec<_> = channels.iter().map(trace).collect();
         let mut seen = Vec::new();
-        for trace in traces.iter_mut().filter(|trace| matches!(trace.kind(), Kind::Eeg | Kind::Eog))
+        for trace in traces
+            .iter_mut()
+            .filter(|trace| matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog))
         {
             let derivation = Sites::of(&trace.label()).filter(|sites| sites.reference.is_some());
             if derivation.as_ref().is_some_and(|sites| seen.contains(sites)) {
@@ -141,7 +143,7 @@ impl Montage {
         Self::of(traces)
     }
 
-    pub fn layout(&self, job: Job) -> &Layout {
+    pub fn layout(&self, job: LayoutPreset) -> &TraceLayout {
         &self.layouts[job as usize]
     }
 
@@ -159,8 +161,8 @@ impl Montage {
         };
         let places = Vec::from_iter((0..other.traces.len()).map(own_place));
         self.layouts = other.layouts.clone().map(|layout| {
-            let seat = |seat: &Seat| Some(Seat { trace: places[seat.trace]?, ..*seat });
-            Layout { seats: layout.seats.iter().filter_map(seat).collect(), ..layout }
+            let seat = |seat: &LaneSlot| Some(LaneSlot { trace: places[seat.trace]?, ..*seat });
+            TraceLayout { seats: layout.seats.iter().filter_map(seat).collect(), ..layout }
         });
         for (trace, place) in other.traces.iter().zip(places) {
             place.into_iter().for_each(|own| self.traces[own].postures.clone_from(&trace.postures));
@@ -187,14 +189,14 @@ impl Channel {
 
     /// Not one against the other, as "M1M2" is.
     pub fn is_single_mastoid(&self) -> bool {
-        self.kind == Kind::Reference
+        self.kind == ChannelKind::Reference
             && Sites::of(&self.label).is_none_or(|own| !own.is_against_mastoid())
     }
 
     /// The electrodes of an EEG or EOG whose label names both.
     fn derivation(&self) -> Option<Sites> {
         let sites = Sites::of(&self.label).filter(|sites| sites.reference.is_some());
-        sites.filter(|_| matches!(self.kind, Kind::Eeg | Kind::Eog))
+        sites.filter(|_| matches!(self.kind, ChannelKind::Eeg | ChannelKind::Eog))
     }
 
     /// Whether both are the same derivation, under whatever names.
@@ -219,7 +221,7 @@ impl Recording {
     pub(super) fn mastoids_for(&self, electrode: &Channel) -> impl Iterator<Item = &Channel> {
         let reference = Sites::of(&electrode.label).and_then(|sites| sites.reference);
         self.file_channels.iter().filter(move |other| {
-            other.kind == Kind::Reference
+            other.kind == ChannelKind::Reference
                 && electrode.can_be_put_against(other)
                 && Sites::of(&other.label).is_some_and(|sites| sites.reference == reference)
         })
@@ -227,8 +229,8 @@ impl Recording {
 
     pub fn usual_mastoid(&self, electrode: &Channel) -> Option<&Channel> {
         let sites = Sites::of(&electrode.label).filter(|sites| match electrode.kind {
-            Kind::Eeg => sites.active.is_scalp(),
-            Kind::Eog => sites.active.is_eye() && !sites.is_against_mastoid(),
+            ChannelKind::Eeg => sites.active.is_scalp(),
+            ChannelKind::Eog => sites.active.is_eye() && !sites.is_against_mastoid(),
             _ => false,
         })?;
         let is_usual = |mastoid: &&Channel| {
@@ -289,7 +291,7 @@ impl Recording {
             self.channels
                 .iter_mut()
                 .filter(|own| own.label == trace.source)
-                .for_each(|own| own.kind = Kind::Other);
+                .for_each(|own| own.kind = ChannelKind::Other);
             self.channels.extend(derived);
         }
         self
@@ -303,9 +305,10 @@ mod tests {
 
     /// The EEGs and EOGs that the usual montage shows, which must be those that the commands stage.
     fn derivations(recording: Recording) -> Vec<String> {
-        let is_staged = |kind| matches!(kind, Kind::Eeg | Kind::Eog);
+        let is_staged = |kind| matches!(kind, ChannelKind::Eeg | ChannelKind::Eog);
         let montage = Montage::usual(&recording);
-        let shown = montage.layout(Job::All).seats.iter().map(|seat| &montage.traces[seat.trace]);
+        let shown =
+            montage.layout(LayoutPreset::All).seats.iter().map(|seat| &montage.traces[seat.trace]);
         let shown = shown.filter(|trace| is_staged(trace.kind()));
         let mut shown: Vec<_> = shown.map(Trace::label).collect();
         let channels = recording.with_derivations().channels.into_iter();
@@ -351,7 +354,7 @@ mod tests {
             .with_derivations()
             .channels
             .into_iter()
-            .filter(|channel| channel.kind == Kind::Eeg);
+            .filter(|channel| channel.kind == ChannelKind::Eeg);
         assert_eq!(
             staged.map(|channel| channel.label).collect::<Vec<_>>(),
             ["F3-M2", "C3-A2", "C4-A1"]
@@ -402,7 +405,7 @@ mod tests {
         ];
         let former = serde_json::json!({ "name": "", "traces": traces, "slow_page": 300, "muted_pairs": ["EEG F4-Cz-EEG M1-Cz + EOG"] });
         let montage: Montage = serde_json::from_value(former).unwrap();
-        let layout = montage.layout(Job::Staging);
+        let layout = montage.layout(LayoutPreset::Staging);
         let seats = Vec::from_iter(layout.seats.iter().map(|seat| (seat.trace, seat.in_slow_pane)));
         assert_eq!((seats, layout.slow_page), (vec![(0, false), (2, true)], 300));
         assert_eq!(montage.muted_pairs, ["F4-M1 + EOG"]);

@@ -4,9 +4,9 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use super::{Job, Layout, Montage, Seat, Trace};
+use super::{LaneSlot, LayoutPreset, Montage, Trace, TraceLayout};
 use crate::recording::sites::former_derivation_name;
-use crate::recording::{Filters, Kind, Sensor};
+use crate::recording::{ChannelKind, Filters, Sensor};
 
 #[derive(Deserialize)]
 struct FormerMontage {
@@ -20,7 +20,7 @@ struct FormerMontage {
 struct FormerTrace {
     source: String,
     references: Vec<String>,
-    kind: Kind,
+    kind: ChannelKind,
     unit: Option<String>,
     shown: bool,
     in_slow_pane: bool,
@@ -53,11 +53,14 @@ impl From<FormerMontage> for Montage {
         };
         let mut montage = Self { name, ..Self::of(former.into_iter().map(trace).collect()) };
         let seat = |(trace, place): (usize, Option<bool>)| {
-            Some(Seat { in_slow_pane: place?, ..Seat::usual(Job::Staging, trace, &montage.traces) })
+            Some(LaneSlot {
+                in_slow_pane: place?,
+                ..LaneSlot::usual(LayoutPreset::Staging, trace, &montage.traces)
+            })
         };
         let seats = places.into_iter().enumerate().filter_map(seat).collect();
-        let staging = &mut montage.layouts[Job::Staging as usize];
-        *staging = Layout { seats, slow_page, ..staging.clone() };
+        let staging = &mut montage.layouts[LayoutPreset::Staging as usize];
+        *staging = TraceLayout { seats, slow_page, ..staging.clone() };
         let renamed = |name: &str| {
             let was_named =
                 |own: &&Trace| former_derivation_name(&own.source, &own.references) == name;

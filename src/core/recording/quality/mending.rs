@@ -3,7 +3,7 @@
 use super::seconds::{PER_EPOCH, Seconds, runs, spells};
 use super::survey::{Content, MAINS, Second, Survey, hum_frequency};
 use super::verdict::{LEAST_FAULTY_EPOCHS, Verdict};
-use crate::dsp::{Section, filter_both_ways, median};
+use crate::dsp::{Biquad, filter_both_ways, median};
 use crate::recording::Channel;
 
 /// Drift is sought below the first, where an EEG has little of its own. All below the second is
@@ -32,7 +32,7 @@ pub struct Hum {
     /// The median where it is found, in the channel's unit.
     pub amplitude: f32,
     pub(super) seconds: Seconds,
-    pub(super) notch: Section,
+    pub(super) notch: Biquad,
 }
 
 impl Drift {
@@ -89,7 +89,7 @@ fn smoothed(seconds: &[f32], hertz: f64) -> Vec<f32> {
     let mut all = seconds.to_vec();
     for run in runs(seconds, |value| !value.is_nan()) {
         let smooth =
-            filter_both_ways(&[Section::low_pass(hertz, Section::FLAT)], &seconds[run.clone()], 20);
+            filter_both_ways(&[Biquad::low_pass(hertz, Biquad::FLAT)], &seconds[run.clone()], 20);
         all[run].copy_from_slice(&smooth);
     }
     all
@@ -111,8 +111,8 @@ impl Hum {
             let amplitude = median(where_found.map(|(size, _)| size * std::f32::consts::SQRT_2))?;
             let notch = match f64::from(sampled) / channel.rate_hz {
                 // At half the sampling rate, a low-pass is the notch.
-                0.49.. => Section::low_pass(0.46, Section::FLAT),
-                share => Section::notch(share, NOTCH_QUALITY),
+                0.49.. => Biquad::low_pass(0.46, Biquad::FLAT),
+                share => Biquad::notch(share, NOTCH_QUALITY),
             };
             // Muscle noise hides hum for a few epochs at a time.
             let seconds = Seconds::of_epochs(found).widened(LEAST_FAULTY_EPOCHS * PER_EPOCH);

@@ -22,8 +22,7 @@ use super::{Channel, Recording};
 use crate::time::{Epoch, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-// RENAME: SignalFault
-pub enum Flaw {
+pub enum SignalFault {
     /// In a gap of the recording.
     Unrecorded,
     Missing,
@@ -38,7 +37,7 @@ pub enum Flaw {
     Unlike,
 }
 
-impl Flaw {
+impl SignalFault {
     /// In words that follow "it is".
     pub fn name(self) -> &'static str {
         match self {
@@ -68,11 +67,11 @@ impl Flaw {
 
 pub struct Quality {
     /// For each whole epoch, why the channel cannot be used there.
-    pub flaws: Vec<Option<Flaw>>,
+    pub flaws: Vec<Option<SignalFault>>,
     /// Those epochs, and dropouts inside the others.
     pub dead: Seconds,
     /// Why it seems to be no EEG or EOG at all.
-    pub doubt: Option<Flaw>,
+    pub doubt: Option<SignalFault>,
     /// The epochs that can be used, but are far taller than usual or have a dropout.
     pub artefacts: Vec<Epoch>,
     /// The channel itself, then what stands in for it where its reference is faulty.
@@ -85,7 +84,7 @@ pub struct Quality {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Change {
     pub reference: String,
-    pub flaw: Flaw,
+    pub flaw: SignalFault,
     pub stand_in: String,
 }
 
@@ -103,7 +102,8 @@ impl Quality {
         let parts = Parts::of(recording, channel);
         let (verdict, survey, own, inherited) = judge(channel.clone(), parts.as_ref());
         let mut open = inherited.map_or(Vec::new(), |inherited| inherited.reference);
-        open.iter_mut().for_each(|faulty| drop(faulty.take_if(|own| own.0 == Flaw::Unrecorded)));
+        open.iter_mut()
+            .for_each(|faulty| drop(faulty.take_if(|own| own.0 == SignalFault::Unrecorded)));
         let serves = Seconds::of_epochs(verdict.flaws.iter().map(Option::is_none));
         let mut quality = Self {
             artefacts: verdict.artefacts(&survey),
@@ -134,7 +134,7 @@ impl Quality {
     /// Lets a stand-in serve in the epochs that have a faulty reference in `taken`.
     fn take_over(
         &mut self,
-        taken: Vec<Option<(Flaw, String)>>,
+        taken: Vec<Option<(SignalFault, String)>>,
         stand_in: Channel,
         survey: &Survey,
         verdict: &Verdict,
@@ -165,9 +165,10 @@ impl Quality {
     }
 
     /// Why nothing of it can be used, or should be.
-    pub fn flaw_of_night(&self) -> Option<Flaw> {
-        let flaws = self.flaws.iter().flatten().copied().filter(|&flaw| flaw != Flaw::Unrecorded);
-        Flaw::commonest(flaws).filter(|_| self.sound_epochs() == 0).or(self.doubt)
+    pub fn flaw_of_night(&self) -> Option<SignalFault> {
+        let flaws =
+            self.flaws.iter().flatten().copied().filter(|&flaw| flaw != SignalFault::Unrecorded);
+        SignalFault::commonest(flaws).filter(|_| self.sound_epochs() == 0).or(self.doubt)
     }
 }
 

@@ -1,6 +1,6 @@
 //! What was found, in sentences.
 
-use super::{Change, Flaw, Lead, Quality, runs};
+use super::{Change, Lead, Quality, SignalFault, runs};
 use crate::recording::{Channel, MICROVOLTS};
 
 /// More stretches than this are counted, not listed.
@@ -26,13 +26,14 @@ pub fn epochs<T>(all: &[T], is_meant: impl Fn(&T) -> bool) -> String {
 }
 
 /// Such as "flat in 40 epochs (61 to 100) and saturated in epoch 7". Gaps are left out.
-pub fn flaws(flaws: &[Option<Flaw>]) -> Option<String> {
+pub fn flaws(flaws: &[Option<SignalFault>]) -> Option<String> {
     let mut kinds: Vec<_> =
-        flaws.iter().flatten().filter(|&&own| own != Flaw::Unrecorded).collect();
+        flaws.iter().flatten().filter(|&&own| own != SignalFault::Unrecorded).collect();
     kinds.sort_unstable();
     kinds.dedup();
-    let describe =
-        |&kind: &Flaw| format!("{} in {}", kind.name(), epochs(flaws, |own| *own == Some(kind)));
+    let describe = |&kind: &SignalFault| {
+        format!("{} in {}", kind.name(), epochs(flaws, |own| *own == Some(kind)))
+    };
     (!kinds.is_empty()).then(|| listed(kinds.into_iter().map(describe).collect()))
 }
 

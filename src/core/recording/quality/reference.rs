@@ -1,11 +1,11 @@
 //! Checks the two electrodes of a derivation, and finds other references for a faulty mastoid.
 
-use super::Flaw;
+use super::SignalFault;
 use super::seconds::spells;
 use super::verdict::{LEAST_FAULTY_EPOCHS, Verdict};
 use crate::dsp::median;
 use crate::recording::sites::Sites;
-use crate::recording::{Channel, Kind, Recording};
+use crate::recording::{Channel, ChannelKind, Recording};
 
 /// Times the level of the largest scalp electrode. A mastoid is noisy above the first, unless it has its
 /// size from the recorder's reference, which its electrode then shares. The last is for a reference
@@ -25,9 +25,9 @@ pub struct Parts {
 
 /// For each epoch.
 pub struct Inherited {
-    pub electrode: Vec<Option<Flaw>>,
+    pub electrode: Vec<Option<SignalFault>>,
     /// With the label of the reference that has it.
-    pub reference: Vec<Option<(Flaw, String)>>,
+    pub reference: Vec<Option<(SignalFault, String)>>,
 }
 
 impl Parts {
@@ -41,7 +41,7 @@ impl Parts {
         // Some recorders store the electrodes beside the derivation.
         let sites = Sites::of(&channel.label)?;
         let candidates = files.iter().filter(|electrode| {
-            matches!(electrode.kind, Kind::Eeg | Kind::Eog)
+            matches!(electrode.kind, ChannelKind::Eeg | ChannelKind::Eog)
                 && channel.can_be_put_against(electrode)
                 && Sites::of(&electrode.label).is_some_and(|own| own.active == sites.active)
         });
@@ -58,7 +58,7 @@ impl Parts {
 
     /// What can stand in where a mastoid is faulty: the other side, and then no reference.
     pub fn stand_ins(&self, recording: &Recording) -> Vec<Self> {
-        if self.references.iter().any(|reference| reference.kind != Kind::Reference) {
+        if self.references.iter().any(|reference| reference.kind != ChannelKind::Reference) {
             return Vec::new();
         }
         let others = recording.mastoids_for(&self.electrode).map(|other| vec![other.clone()]);
@@ -90,7 +90,7 @@ impl Parts {
         recording: &Recording,
         reference: &Channel,
         verdict: &Verdict,
-    ) -> Vec<Option<Flaw>> {
+    ) -> Vec<Option<SignalFault>> {
         let own = levels(recording, reference);
         let (mut scalp, mut usual) = (vec![f32::NAN; own.len()], f32::NAN);
         for witness in self.witnesses(recording, reference) {
@@ -106,13 +106,13 @@ impl Parts {
         let noisy = self.noisy_epochs(recording, reference, &own, &scalp);
         let flaw = |epoch: usize| match verdict.flaws[epoch] {
             // One that is faint beside its own noisy hours may be sound.
-            Some(Flaw::Flat) if own[epoch] > usual / 20.0 => None,
+            Some(SignalFault::Flat) if own[epoch] > usual / 20.0 => None,
             Some(flaw) if flaw.is_absence() => Some(flaw),
             flaw => {
                 // A small one does no harm, whatever it looks like.
                 let matters = own[epoch] > usual / 2.0 && !scalp[epoch].is_nan();
                 let is_odd = matters && flaw.or(verdict.doubt).is_some();
-                (is_odd || noisy[epoch]).then_some(Flaw::Noisy)
+                (is_odd || noisy[epoch]).then_some(SignalFault::Noisy)
             }
         };
         (0..own.len()).map(flaw).collect()
@@ -155,7 +155,8 @@ impl Parts {
 
     fn witnesses<'a>(&'a self, recording: &'a Recording, reference: &Channel) -> Vec<&'a Channel> {
         let shares_reference = |channel: &&Channel| {
-            channel.kind == Kind::Eeg && recording.mastoids_for(channel).any(|own| own == reference)
+            channel.kind == ChannelKind::Eeg
+                && recording.mastoids_for(channel).any(|own| own == reference)
         };
         let all: Vec<_> = recording.file_channels().iter().filter(shares_reference).collect();
         let spread = all.iter().copied().step_by(all.len().div_ceil(WITNESSES).max(1));

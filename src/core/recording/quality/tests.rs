@@ -2,7 +2,7 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use super::*;
-use crate::recording::Kind;
+use crate::recording::ChannelKind;
 use crate::test_support::{Edf, Signal, assert_close, real_data, wandering};
 
 const EPOCHS: usize = 40;
@@ -29,7 +29,7 @@ fn swings(second: f64) -> f32 {
     wandering((second * 128.0) as usize, 78, &[(8, 0.1), (32, 0.4), (100, 1.0)])
 }
 
-fn only_in(epochs: Range<usize>, flaw: Flaw) -> Vec<Option<Flaw>> {
+fn only_in(epochs: Range<usize>, flaw: SignalFault) -> Vec<Option<SignalFault>> {
     (0..EPOCHS).map(|epoch| epochs.contains(&epoch).then_some(flaw)).collect()
 }
 
@@ -66,18 +66,18 @@ type Fault = fn(f64, f32) -> f32;
 
 #[test]
 fn each_fault_is_found_in_just_its_epochs_whether_it_fills_little_or_most_of_the_night() {
-    let faults: [(Fault, Flaw); 11] = [
-        (|_, _| 0.0, Flaw::Flat),
-        (|_, _| 7.3, Flaw::Flat),
-        (|second, _| 0.1 * white(second), Flaw::Flat),
-        (|_, value| value / 50.0, Flaw::Flat),
-        (|_, value| value / 8.0, Flaw::Flat),
-        (|_, _| 3000.0, Flaw::Railed),
-        (|second, _| -2999.0 + 0.3 * white(second), Flaw::Railed),
-        (|_, value| (500.0 * value).clamp(-3000.0, 3000.0), Flaw::Railed),
-        (|second, _| 40.0 * white(second), Flaw::Noise),
-        (|second, value| value + 700.0 * swings(second), Flaw::Loose),
-        (|second, value| value + 900.0 * sine(50.0, second), Flaw::Mains),
+    let faults: [(Fault, SignalFault); 11] = [
+        (|_, _| 0.0, SignalFault::Flat),
+        (|_, _| 7.3, SignalFault::Flat),
+        (|second, _| 0.1 * white(second), SignalFault::Flat),
+        (|_, value| value / 50.0, SignalFault::Flat),
+        (|_, value| value / 8.0, SignalFault::Flat),
+        (|_, _| 3000.0, SignalFault::Railed),
+        (|second, _| -2999.0 + 0.3 * white(second), SignalFault::Railed),
+        (|_, value| (500.0 * value).clamp(-3000.0, 3000.0), SignalFault::Railed),
+        (|second, _| 40.0 * white(second), SignalFault::Noise),
+        (|second, value| value + 700.0 * swings(second), SignalFault::Loose),
+        (|second, value| value + 900.0 * sine(50.0, second), SignalFault::Mains),
     ];
     for (index, (fault, flaw)) in faults.into_iter().enumerate() {
         for epochs in [10..16, 0..28] {
@@ -102,7 +102,7 @@ fn a_dropout_is_blanked_but_leaves_its_epoch_sound_unless_it_fills_most_of_it() 
     };
     let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, dropouts)]);
     let quality = quality_of(&recording, "C3");
-    assert_eq!(quality.flaws, only_in(4..5, Flaw::Flat));
+    assert_eq!(quality.flaws, only_in(4..5, SignalFault::Flat));
     assert_eq!(Vec::from_iter(quality.dead.runs()), [65..73, 120..150]);
     assert_eq!(quality.artefacts, [Epoch(2)]);
     let blank = Vec::from_iter(runs(&given(&recording, &quality.leads[0]), |value| value.is_nan()));
@@ -118,12 +118,12 @@ fn a_movement_is_an_artefact_and_no_fault() {
 
 #[test]
 fn what_looks_nothing_like_an_eeg_is_doubted() {
-    let others: [(Fault, Flaw); 5] = [
-        (|second, _| 200.0 * sine(50.0, second) + white(second), Flaw::Mains),
-        (|second, _| 30.0 * white(second), Flaw::Unlike),
-        (|second, _| 150.0 * sine(0.25, second) + white(second), Flaw::Unlike),
-        (|second, value| value / 5.0 + 900.0 * sine(0.55, second).powi(200), Flaw::Unlike),
-        (|second, _| 1500.0 * swings(second), Flaw::Loose),
+    let others: [(Fault, SignalFault); 5] = [
+        (|second, _| 200.0 * sine(50.0, second) + white(second), SignalFault::Mains),
+        (|second, _| 30.0 * white(second), SignalFault::Unlike),
+        (|second, _| 150.0 * sine(0.25, second) + white(second), SignalFault::Unlike),
+        (|second, value| value / 5.0 + 900.0 * sine(0.55, second).powi(200), SignalFault::Unlike),
+        (|second, _| 1500.0 * swings(second), SignalFault::Loose),
     ];
     for (index, (other, flaw)) in others.into_iter().enumerate() {
         let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, other)]);
@@ -188,10 +188,10 @@ fn hum_that_sampling_has_folded_is_removed_and_only_near_where_it_is() {
 #[test]
 fn a_faulty_mastoid_gives_way_to_the_other_side_or_to_none() {
     let mastoid = |label, seed| Signal::eeg(label, seed).altered(0..EPOCHS, |_, value| value / 2.0);
-    let faults: [(Fault, Flaw); 3] = [
-        (|second, value| value + 250.0 * swings(second), Flaw::Noisy),
-        (|_, _| 3000.0, Flaw::Railed),
-        (|second, _| 60.0 * white(second), Flaw::Noisy),
+    let faults: [(Fault, SignalFault); 3] = [
+        (|second, value| value + 250.0 * swings(second), SignalFault::Noisy),
+        (|_, _| 3000.0, SignalFault::Railed),
+        (|second, _| 60.0 * white(second), SignalFault::Noisy),
     ];
     for (fault, flaw) in faults {
         let signals = vec![
@@ -218,7 +218,7 @@ fn a_dead_electrode_is_found_behind_its_live_reference_even_in_a_stored_derivati
     let stored = Signal { label: "C3-M2".into(), ..electrode().altered(0..EPOCHS, derived) };
     for more in [None, Some(stored)] {
         let signals = [electrode(), Signal::eeg("M2", 2)].into_iter().chain(more).collect();
-        assert_eq!(quality_of(&open(signals).1, "C3-M2").flaws, only_in(10..20, Flaw::Flat));
+        assert_eq!(quality_of(&open(signals).1, "C3-M2").flaws, only_in(10..20, SignalFault::Flat));
     }
 }
 
@@ -237,7 +237,7 @@ fn a_quiet_mastoid_is_not_called_flat_for_being_noisy_elsewhere() {
     let mastoid = quiet.altered(10..20, |second, _| 250.0 * swings(second));
     let quality = quality_of(&open(vec![Signal::eeg("C3", 1), mastoid]).1, "C3-M2");
     let flaws = quality.changes.iter().map(|change| Some(change.as_ref()?.flaw));
-    assert_eq!(Vec::from_iter(flaws), only_in(10..20, Flaw::Noisy));
+    assert_eq!(Vec::from_iter(flaws), only_in(10..20, SignalFault::Noisy));
 }
 
 #[test]
@@ -256,10 +256,13 @@ fn where_no_label_names_an_eeg_its_signal_does() {
     let (_folder, recording) = open(signals());
     let kinds =
         |recording: &Recording| Vec::from_iter(recording.channels.iter().map(|own| own.kind));
-    assert_eq!(kinds(&recording), [Kind::Other, Kind::Eeg, Kind::Other]);
+    assert_eq!(kinds(&recording), [ChannelKind::Other, ChannelKind::Eeg, ChannelKind::Other]);
     assert!(recording.warnings[0].text.contains("\"Ch 2\" looks like one"));
     let named = open(signals().into_iter().chain([Signal::eeg("C3", 4)]).collect()).1;
-    assert_eq!(kinds(&named), [Kind::Other, Kind::Other, Kind::Other, Kind::Eeg]);
+    assert_eq!(
+        kinds(&named),
+        [ChannelKind::Other, ChannelKind::Other, ChannelKind::Other, ChannelKind::Eeg]
+    );
 }
 
 #[test]
@@ -276,8 +279,10 @@ fn clean_real_nights_have_no_fault_and_nothing_to_mend() {
         "recordings/somnoscreen_psg_15min.edf",
     ] {
         let recording = Recording::open(&data.join(name)).unwrap().with_derivations();
-        for channel in
-            recording.channels.iter().filter(|own| matches!(own.kind, Kind::Eeg | Kind::Eog))
+        for channel in recording
+            .channels
+            .iter()
+            .filter(|own| matches!(own.kind, ChannelKind::Eeg | ChannelKind::Eog))
         {
             let quality = recording.quality(channel);
             let leads = Vec::from_iter(&quality.leads);

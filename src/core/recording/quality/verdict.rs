@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::Flaw;
+use super::SignalFault;
 use super::seconds::{PER_EPOCH, Seconds, runs, spells};
 use super::survey::{Content, Second, Spectrum, Survey};
 use crate::dsp::{Extent, median};
-use crate::recording::{Channel, Kind, MICROVOLTS};
+use crate::recording::{Channel, ChannelKind, MICROVOLTS};
 use crate::time::Epoch;
 
 /// Shorter dropouts stay in the signal, as the networks met them in training.
@@ -33,13 +33,13 @@ const CONVINCING_EPOCHS: usize = 20;
 
 pub struct Verdict {
     /// For each epoch of the survey.
-    pub flaws: Vec<Option<Flaw>>,
+    pub flaws: Vec<Option<SignalFault>>,
     /// Faulty epochs, and dropouts inside the others.
     pub dead: Seconds,
     /// The median level of the sound epochs.
     pub usual: Option<f32>,
     /// Why it seems to be no EEG or EOG at all. Only its lack of a signal is then among `flaws`.
-    pub doubt: Option<Flaw>,
+    pub doubt: Option<SignalFault>,
 }
 
 impl Spectrum {
@@ -69,7 +69,7 @@ impl Survey {
 
 impl Verdict {
     /// `inherited` are the flaws of the electrodes that the signal is derived from, for each epoch.
-    pub fn of(survey: &Survey, channel: &Channel, inherited: &[Option<Flaw>]) -> Self {
+    pub fn of(survey: &Survey, channel: &Channel, inherited: &[Option<SignalFault>]) -> Self {
         let inherited = |epoch: usize| inherited.get(epoch).copied().flatten();
         let spectra: Vec<_> = (survey.spectra.iter().enumerate())
             .map(|(epoch, spectrum)| spectrum.filter(|_| inherited(epoch).is_none()))
@@ -78,14 +78,16 @@ impl Verdict {
         let level = usual.map(|usual| usual.level);
         let is_microvolts = channel.unit() == MICROVOLTS;
         let doubt = match level {
-            Some(level) if is_microvolts && LOOSE_LEVELS.contains(&level) => Some(Flaw::Loose),
+            Some(level) if is_microvolts && LOOSE_LEVELS.contains(&level) => {
+                Some(SignalFault::Loose)
+            }
             Some(_) if is_convincing(&spectra, |own| own.resembles_eeg()) => None,
             Some(level)
                 if is_convincing(&spectra, |own| own.loudest_hum() < SWAMPING_HUM * level) =>
             {
-                Some(Flaw::Unlike)
+                Some(SignalFault::Unlike)
             }
-            Some(_) => Some(Flaw::Mains),
+            Some(_) => Some(SignalFault::Mains),
             None => None,
         };
         let by_spectrum = match usual.filter(|_| doubt.is_none()) {
@@ -94,12 +96,14 @@ impl Verdict {
         };
         let seconds =
             dead_seconds(&survey.seconds, level.filter(|_| doubt.is_none()).unwrap_or(0.0));
-        let flaw = |(epoch, seconds): (usize, &[Option<Flaw>])| match commonest_of_most(seconds) {
-            Some(Flaw::Unrecorded) => Some(Flaw::Unrecorded),
-            own => inherited(epoch).or(own).or(by_spectrum[epoch]),
-        };
+        let flaw =
+            |(epoch, seconds): (usize, &[Option<SignalFault>])| match commonest_of_most(seconds) {
+                Some(SignalFault::Unrecorded) => Some(SignalFault::Unrecorded),
+                own => inherited(epoch).or(own).or(by_spectrum[epoch]),
+            };
         let flaws: Vec<_> = seconds.chunks(PER_EPOCH).enumerate().map(flaw).collect();
-        let is_fault = |flaw: &Option<Flaw>| flaw.is_some_and(|flaw| flaw != Flaw::Unrecorded);
+        let is_fault =
+            |flaw: &Option<SignalFault>| flaw.is_some_and(|flaw| flaw != SignalFault::Unrecorded);
         let dead = Seconds::of_epochs(flaws.iter().map(is_fault)).combined(
             &Seconds(spells(&seconds, is_fault, is_fault, LEAST_DEAD_SECONDS)),
             |in_epoch, in_dropout| in_epoch || in_dropout,
@@ -162,7 +166,7 @@ fn spectral_flaws(
     spectra: &[Option<Spectrum>],
     Usual { level, rhythms, fast }: Usual,
     channel: &Channel,
-) -> Vec<Option<Flaw>> {
+) -> Vec<Option<SignalFault>> {
     let spell = |goes_on: &dyn Fn(&Spectrum) -> bool, is_plain: &dyn Fn(&Spectrum) -> bool| {
         spells(
             spectra,
@@ -174,7 +178,7 @@ fn spectral_flaws(
     let has_microvolts = channel.unit() == MICROVOLTS && PLAUSIBLE_LEVELS.contains(&level);
     let (faint_limit, loose_limit) = match channel.kind {
         _ if !has_microvolts => (f32::MAX, 0.0),
-        Kind::Eog => (FAINT_MICROVOLTS, LOOSE_EOG_MICROVOLTS),
+        ChannelKind::Eog => (FAINT_MICROVOLTS, LOOSE_EOG_MICROVOLTS),
         _ => (FAINT_MICROVOLTS, LOOSE_EEG_MICROVOLTS),
     };
     // REM is faint beside N3, but keeps its fast waves.
@@ -194,17 +198,17 @@ fn spectral_flaws(
         let is_faint =
             own.level < faint_limit.min(FAINT_LEVEL * level) && own.rhythms < 0.06 * rhythms;
         let found = [
-            (mains[epoch] && is_ever_quiet, Flaw::Mains),
-            (noise[epoch], Flaw::Noise),
-            (is_faint || subdued[epoch], Flaw::Flat),
-            (loose[epoch], Flaw::Loose),
+            (mains[epoch] && is_ever_quiet, SignalFault::Mains),
+            (noise[epoch], SignalFault::Noise),
+            (is_faint || subdued[epoch], SignalFault::Flat),
+            (loose[epoch], SignalFault::Loose),
         ];
         found.into_iter().find_map(|(is_found, flaw)| is_found.then_some(flaw))
     };
     spectra.iter().enumerate().map(flaw).collect()
 }
 
-fn dead_seconds(seconds: &[Second], level: f32) -> Vec<Option<Flaw>> {
+fn dead_seconds(seconds: &[Second], level: f32) -> Vec<Option<SignalFault>> {
     let is_faint = |second: &Second| second.extent.max - second.extent.min <= FAINT_HEIGHT * level;
     let reached = extent_of(
         seconds.iter().filter(|second| second.content == Content::Signal && !is_faint(second)),
@@ -213,12 +217,12 @@ fn dead_seconds(seconds: &[Second], level: f32) -> Vec<Option<Flaw>> {
         !reached.is_empty() && (max >= reached.max || min <= reached.min) && max.abs() > level
     };
     let flaw = |second: &Second| match second.content {
-        Content::Unrecorded => Some(Flaw::Unrecorded),
-        Content::Missing => Some(Flaw::Missing),
+        Content::Unrecorded => Some(SignalFault::Unrecorded),
+        Content::Missing => Some(SignalFault::Missing),
         content if content == Content::Constant || is_faint(second) => {
-            Some(if is_at_rail(second.extent) { Flaw::Railed } else { Flaw::Flat })
+            Some(if is_at_rail(second.extent) { SignalFault::Railed } else { SignalFault::Flat })
         }
-        content => (content == Content::Clipped).then_some(Flaw::Railed),
+        content => (content == Content::Clipped).then_some(SignalFault::Railed),
     };
     seconds.iter().map(flaw).collect()
 }
@@ -228,7 +232,7 @@ fn extent_of<'a>(seconds: impl Iterator<Item = &'a Second>) -> Extent {
 }
 
 /// The commonest flaw, if more than half have one.
-fn commonest_of_most(flaws: &[Option<Flaw>]) -> Option<Flaw> {
+fn commonest_of_most(flaws: &[Option<SignalFault>]) -> Option<SignalFault> {
     let is_most = 2 * flaws.iter().flatten().count() > flaws.len();
-    is_most.then(|| Flaw::commonest(flaws.iter().flatten().copied())).flatten()
+    is_most.then(|| SignalFault::commonest(flaws.iter().flatten().copied())).flatten()
 }

@@ -12,7 +12,7 @@ use hypnolens_core::warning::WarningCode;
 
 use self::times::{Moment, Row, clock_times, length, mixed_times, unite};
 use super::codes::Codes;
-use super::fault::Fault;
+use super::fault::ReadProblem;
 use super::mixed::Mark;
 use super::reader::Reader;
 use super::stretches::Length;
@@ -35,7 +35,7 @@ pub fn is_annot(cells: &Cells, reader: &Reader) -> bool {
     files::extension_of(reader.path) == "annot" || header(cells).is_some()
 }
 
-pub fn read(mut cells: Cells, text: String, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(mut cells: Cells, text: String, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     if (0..cells.len()).all(|row| cells.width(row) < 3 || cells.get(row, 0).starts_with('#')) {
         cells = Cells::parse_words(&text)?;
     }
@@ -76,7 +76,7 @@ pub fn read(mut cells: Cells, text: String, reader: &mut Reader) -> Result<Hypno
     }
     let epoch = reader.options.epoch.unwrap_or(Time::EPOCH);
     let moment = |row: usize, text| {
-        Moment::parse(text, epoch).ok_or_else(|| Fault::value(cells.at(row), text, NOTATION))
+        Moment::parse(text, epoch).ok_or_else(|| ReadProblem::value(cells.at(row), text, NOTATION))
     };
     let mut clocks = Vec::new();
     for &row in &rows {
@@ -99,13 +99,15 @@ pub fn read(mut cells: Cells, text: String, reader: &mut Reader) -> Result<Hypno
             (_, "..." | "-") => Length::UntilNext,
             (Moment::Epoch(_, end), "." | "") => Length::Given(end - onset),
             (_, "." | "") => Length::Unsaid,
-            _ if to.starts_with('+') => {
-                Some(Time::parse(to).ok_or_else(|| Fault::value(cells.at(row), to, NOTATION))?)
-                    .into()
-            }
+            _ if to.starts_with('+') => Some(
+                Time::parse(to).ok_or_else(|| ReadProblem::value(cells.at(row), to, NOTATION))?,
+            )
+            .into(),
             _ => match length(from, moment(row, to)?, start) {
                 Some(length) if length >= Time::ZERO => Some(length).into(),
-                Some(_) => return Err(Fault::value(cells.at(row), to, "later than the start")),
+                Some(_) => {
+                    return Err(ReadProblem::value(cells.at(row), to, "later than the start"));
+                }
                 None => return Err(mixed_times(cells.at(row).1)),
             },
         };

@@ -5,7 +5,7 @@ use hypnolens_core::time::{Time, WITHHELD_DATE};
 use hypnolens_core::warning::{Remedy, WarningCode};
 use jiff::civil::DateTime;
 
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::mixed::Mark;
 use crate::exchange::reader::{DateOrder, Reader};
 use crate::exchange::table::Cells;
@@ -63,7 +63,7 @@ pub fn clock_times(
     cells: &Cells,
     start: Option<DateTime>,
     reader: &mut Reader,
-) -> Result<(DateTime, Vec<Time>), Fault> {
+) -> Result<(DateTime, Vec<Time>), ReadProblem> {
     let counted = clocks.iter().map(|(_, stamp, day)| Some(Time::DAY * (*day)? + stamp.time));
     if let Some(times) = counted.collect() {
         return Ok((start.map_or(WITHHELD_DATE, |start| start.date()).into(), times));
@@ -91,8 +91,8 @@ pub fn length(from: Moment, to: Moment, start: Option<DateTime>) -> Option<Time>
     })
 }
 
-pub fn mixed_times(line: usize) -> Fault {
-    Fault::MixedTimes { line }
+pub fn mixed_times(line: usize) -> ReadProblem {
+    ReadProblem::MixedTimes { line }
 }
 
 /// Puts all rows on one time axis, and gives the clock at its zero.
@@ -101,7 +101,7 @@ pub fn unite(
     midnight: DateTime,
     start: Option<DateTime>,
     reader: &mut Reader,
-) -> Result<Option<DateTime>, Fault> {
+) -> Result<Option<DateTime>, ReadProblem> {
     let is_stage = |row: &&Row| parse_label(row.mark.text).flatten().is_some();
     let by_clock = || rows.iter().filter(|row| row.is_by_clock);
     let Some(earliest) = by_clock().map(|row| row.mark.onset).min() else {
@@ -151,7 +151,7 @@ pub fn unite(
 }
 
 /// The start of the recording from midnight, if there is one at which every stage ends where the next begins.
-fn zero_by_stages(stages: &[&Row]) -> Result<Time, Fault> {
+fn zero_by_stages(stages: &[&Row]) -> Result<Time, ReadProblem> {
     let mut zeros =
         stages.windows(2).filter(|pair| pair[0].is_by_clock != pair[1].is_by_clock).map(|pair| {
             let step = pair[0]

@@ -5,7 +5,7 @@ mod places;
 
 use hypnolens_core::scoring::words::{is_spelled_out, is_vague};
 use hypnolens_core::scoring::{
-    Event, EventKind, Hypnogram, Label, Stage, Standing, kinds, parse_label,
+    Event, EventKind, Hypnogram, Label, ReviewStatus, Stage, kinds, parse_label,
 };
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Remedy, WarningCode};
@@ -14,7 +14,7 @@ use jiff::civil::DateTime;
 use self::places::{Places, Verdict};
 use super::codes::{Codes, number};
 use super::events::{self, event, with_events};
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::pace::{gaps, is_multiple, off_beat};
 use super::reader::Reader;
 use super::stretches::{Length, Stretch, tidy};
@@ -75,7 +75,7 @@ impl<'a> Mark<'a> {
     fn event(&self) -> Event {
         let event = event(self.onset, self.length.given(), self.text).in_channel(self.channel);
         if self.is_proposed {
-            event.coming_from(Event::DETECTOR, Standing::Proposed)
+            event.coming_from(Event::DETECTOR, ReviewStatus::Proposed)
         } else {
             event
         }
@@ -132,7 +132,7 @@ impl Reader<'_> {
         mut marks: Vec<Mark>,
         noun: &'static str,
         own: &Codes,
-    ) -> Result<Hypnogram, Fault> {
+    ) -> Result<Hypnogram, ReadProblem> {
         marks.iter_mut().filter(|mark| mark.is_one_wave()).for_each(|mark| mark.hint = Hint::Event);
         self.find_stages(&mut marks, noun, own)?;
         let stretches = stages(&marks, noun);
@@ -149,7 +149,7 @@ impl Reader<'_> {
         marks: &mut [Mark],
         noun: &'static str,
         own: &Codes,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ReadProblem> {
         let is_open =
             |&index: &u32| matches!(marks[index as usize].hint, Hint::None | Hint::Trigger);
         let mut order = Vec::from_iter((0..marks.len() as u32).filter(is_open));
@@ -210,7 +210,7 @@ impl Reader<'_> {
         marks: &mut [Mark],
         noun: &'static str,
         own: &Codes,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ReadProblem> {
         let Mark { text, place, .. } = marks[kind.marks[0] as usize];
         let at = At(noun, place as usize);
         // A recording cannot be corrected, and an unknown stage in it leaves no doubt about the others.
@@ -283,7 +283,7 @@ impl Reader<'_> {
         marks: &mut [Mark],
         noun: &'static str,
         own: &Codes,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ReadProblem> {
         let is_nrem =
             |mark: &Mark| matches!(mark.hint, Hint::Stage(Some(Stage::N1 | Stage::N2 | Stage::N3)));
         // Stages with lengths show their holes, and so which numbers fill them.
@@ -316,7 +316,7 @@ impl Reader<'_> {
     }
 
     /// Experiments call their stimuli and responses S1, S2 and R. Only a steady beat makes stages of them.
-    fn refuse_triggers(&self, marks: &[Mark], noun: &'static str) -> Result<(), Fault> {
+    fn refuse_triggers(&self, marks: &[Mark], noun: &'static str) -> Result<(), ReadProblem> {
         let mut found = marks.iter().filter(|mark| matches!(mark.hint, Hint::Stage(_)));
         let is_terse = |mark: &Mark| {
             mark.text.len() <= 3
@@ -333,17 +333,17 @@ impl Reader<'_> {
         let mut uneven = gaps(&stages).filter(|(gap, _)| !is_even(*gap));
         match uneven.next() {
             Some((gap, pair)) if 5 * (uneven.count() + 1) > stages.len() => {
-                Err(Fault::Uneven { at: pair[1].at, gap })
+                Err(ReadProblem::Uneven { at: pair[1].at, gap })
             }
-            _ if stages.len() == 1 && marks.len() > 1 => Err(Fault::NoStages),
+            _ if stages.len() == 1 && marks.len() > 1 => Err(ReadProblem::NoStages),
             _ => Ok(()),
         }
     }
 }
 
-fn unknown_stage(kind: &Kind, marks: &[Mark], noun: &'static str) -> Fault {
+fn unknown_stage(kind: &Kind, marks: &[Mark], noun: &'static str) -> ReadProblem {
     let Mark { text, place, .. } = marks[kind.marks[0] as usize];
-    Fault::StageOrEvent { at: At(noun, place as usize), found: format!("{text:.40}") }
+    ReadProblem::StageOrEvent { at: At(noun, place as usize), found: format!("{text:.40}") }
 }
 
 /// The marks that are known to be stages, in time order.

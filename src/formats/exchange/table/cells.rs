@@ -6,7 +6,7 @@ use regex::Regex;
 
 use super::separator::{self, Separator};
 use crate::exchange::MAX_ROWS;
-use crate::exchange::fault::{At, Fault};
+use crate::exchange::fault::{At, ReadProblem};
 
 const MAX_BYTES: usize = 256 << 20;
 const MAX_LINE_BYTES: usize = 2 << 20;
@@ -30,20 +30,20 @@ pub struct Cells {
 
 impl Cells {
     /// A table of stages and times.
-    pub fn parse(text: &str) -> Result<Self, Fault> {
+    pub fn parse(text: &str) -> Result<Self, ReadProblem> {
         Self::split(text, separator::by_data(text))
     }
 
     /// A table of names, in which no stage or time shows where the cells end.
-    pub fn parse_names(text: &str) -> Result<Self, Fault> {
+    pub fn parse_names(text: &str) -> Result<Self, ReadProblem> {
         Self::split(text, separator::by_count(text).unwrap_or_else(|| separator::by_data(text)))
     }
 
-    pub fn parse_words(text: &str) -> Result<Self, Fault> {
+    pub fn parse_words(text: &str) -> Result<Self, ReadProblem> {
         Self::split(text, Separator::Blanks(" "))
     }
 
-    fn split(text: &str, separator: Separator) -> Result<Self, Fault> {
+    fn split(text: &str, separator: Separator) -> Result<Self, ReadProblem> {
         let mut cells =
             Self { are_words: matches!(separator, Separator::Blanks(" ")), ..Self::default() };
         let lines = (1..).zip(text.lines());
@@ -80,9 +80,9 @@ impl Cells {
                 let (mut reader, mut record) =
                     (builder.from_reader(text.as_bytes()), csv::StringRecord::new());
                 if text.lines().any(|line| line.len() > MAX_LINE_BYTES) {
-                    return Err(Fault::Limit("2 MB on one line"));
+                    return Err(ReadProblem::Limit("2 MB on one line"));
                 }
-                while reader.read_record(&mut record).map_err(Fault::damaged)? {
+                while reader.read_record(&mut record).map_err(ReadProblem::damaged)? {
                     let start = record
                         .position()
                         .map_or((0, 0), |start| (start.byte() as usize, start.line() as usize));
@@ -101,7 +101,7 @@ impl Cells {
         &mut self,
         line: usize,
         cells: impl IntoIterator<Item = &'a str>,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ReadProblem> {
         let (first, mut filled) = (self.ends.len(), self.ends.len());
         for cell in cells.into_iter().map(|cell| {
             cell.trim_matches(|letter: char| letter.is_whitespace() || letter == '\u{FEFF}')
@@ -110,7 +110,7 @@ impl Cells {
             self.ends.push(self.text.len() as u32);
             filled = if cell.is_empty() { filled } else { self.ends.len() };
             if self.text.len() + 4 * self.ends.len() > MAX_BYTES || self.rows.len() == MAX_ROWS {
-                return Err(Fault::Limit("3 million rows, or 50 million cells"));
+                return Err(ReadProblem::Limit("3 million rows, or 50 million cells"));
             }
         }
         self.ends.truncate(filled);
@@ -151,7 +151,7 @@ impl Cells {
     }
 
     /// A single row of many cells is a list that was written across.
-    pub fn upright(self) -> Result<Self, Fault> {
+    pub fn upright(self) -> Result<Self, ReadProblem> {
         if self.len() != 1 || self.width(0) < 8 || self.row(0).any(|cell| cell.contains(':')) {
             return Ok(self);
         }

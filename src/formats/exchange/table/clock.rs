@@ -8,7 +8,7 @@ use hypnolens_core::warning::{Remedy, WarningCode};
 use jiff::civil::{Date, DateTime, Weekday};
 use regex::Regex;
 
-use crate::exchange::fault::{At, Fault};
+use crate::exchange::fault::{At, ReadProblem};
 use crate::exchange::reader::{DateOrder, Reader};
 
 /// Three parts with marks between, or with the month's name first, or as in 05MAR2021.
@@ -154,7 +154,7 @@ pub fn axis(
     at: impl Fn(usize) -> At,
     order: Option<DateOrder>,
     reader: &mut Reader,
-) -> Result<(DateTime, Vec<Time>), Fault> {
+) -> Result<(DateTime, Vec<Time>), ReadProblem> {
     if stamps.iter().any(|stamp| stamp.is_utc) {
         reader.warn(
             WarningCode::TimesAssumed,
@@ -169,7 +169,7 @@ pub fn axis(
     {
         let cause =
             "seems to go by a 12-hour clock with no AM or PM. Add those, or use a 24-hour clock";
-        return Err(Fault::Implausible { at: at(row), cause: cause.into() });
+        return Err(ReadProblem::Implausible { at: at(row), cause: cause.into() });
     }
     let (first, mut times) = match stamps.iter().all(|stamp| stamp.date.is_some()) {
         true => dated(stamps, at, order)?,
@@ -227,7 +227,7 @@ fn dated(
     stamps: &[Stamp],
     at: impl Fn(usize) -> At,
     order: Option<DateOrder>,
-) -> Result<(Date, Vec<Time>), Fault> {
+) -> Result<(Date, Vec<Time>), ReadProblem> {
     let text = |row: usize| stamps[row].date.unwrap_or_default();
     let read = |order: usize| {
         let (mut known, mut first) = (("", WITHHELD_DATE), None);
@@ -255,7 +255,7 @@ fn dated(
     match (usual, order) {
         ([Err(first), Err(second)], _) => {
             let row = usize::max(first, second);
-            Err(Fault::value(at(row), text(row), "a date"))
+            Err(ReadProblem::value(at(row), text(row), "a date"))
         }
         ([Ok(only), Err(_)] | [Err(_), Ok(only)], _) => Ok(only),
         // Across midnight, the wrong order skips a month.
@@ -265,7 +265,7 @@ fn dated(
         ([Ok(chosen), _], Some(DateOrder::Dmy)) | ([_, Ok(chosen)], Some(DateOrder::Mdy)) => {
             Ok(chosen)
         }
-        _ => Err(Fault::DateOrder { at: at(0), found: text(0).into() }),
+        _ => Err(ReadProblem::DateOrder { at: at(0), found: text(0).into() }),
     }
 }
 

@@ -8,7 +8,7 @@ use super::names::{Role, role_of};
 use super::numbers::is_number;
 use super::titles::is_comment;
 use crate::exchange::codes::Codes;
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::legend;
 
 const MAX_COLUMNS: usize = 256;
@@ -57,7 +57,7 @@ pub struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    pub fn find(cells: &'a Cells, codes: &Codes) -> Result<Self, Fault> {
+    pub fn find(cells: &'a Cells, codes: &Codes) -> Result<Self, ReadProblem> {
         let sample = sample(cells, codes);
         let contents = usual_contents(cells, &sample, codes);
         let filled = |row: usize| cells.row(row).filter(|cell| !cell.is_empty()).count();
@@ -96,7 +96,7 @@ impl<'a> Layout<'a> {
         let mut first = staged()
             .or_else(|| early().find(is_whole))
             .or_else(|| early().find(is_data))
-            .ok_or(Fault::NotAScoring)?;
+            .ok_or(ReadProblem::NotAScoring)?;
         // A row whose time is damaged is no title.
         let has_stage = |row: usize| {
             let is_stage = |column: usize| contents[column] == Content::Stage && fits(row, column);
@@ -145,7 +145,7 @@ impl<'a> Layout<'a> {
                 .filter(|&row| !is_comment(cells.get(row, 0)) && !is_header_again(row)),
         );
         if rows.is_empty() {
-            return Err(Fault::NoStages);
+            return Err(ReadProblem::NoStages);
         }
         // A name of two words would put all later ones over the wrong columns.
         let names = header.filter(|&row| !cells.are_words || cells.width(row) <= contents.len());

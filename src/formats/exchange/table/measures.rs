@@ -9,7 +9,7 @@ use super::names::{self, Role};
 use super::numbers::{self, DECIMAL_MARKS};
 use super::times::{Stages, Times, stamp};
 use crate::exchange::codes::number;
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::reader::Reader;
 
 /// Reads the numbers with each decimal mark, and keeps the reading that makes epochs of them.
@@ -19,7 +19,7 @@ pub fn measured(
     stamped: Option<(usize, Vec<Time>)>,
     &Stages { places: ref stages, repeat }: &Stages,
     reader: &mut Reader,
-) -> Result<Times, Fault> {
+) -> Result<Times, ReadProblem> {
     let length = layout.column(Role::Duration).or(layout.column(Role::End));
     let unit = |column: Option<usize>| names::unit_of(&layout.columns[column?].name);
     // The width of a marker says nothing of the unit of the onsets.
@@ -35,7 +35,11 @@ pub fn measured(
     {
         let (row, expected) =
             (layout.rows[0], "clearly seconds. If it is a time of day, write it as hh:mm:ss");
-        return Err(Fault::value(layout.cells.at(row), layout.cells.get(row, start), expected));
+        return Err(ReadProblem::value(
+            layout.cells.at(row),
+            layout.cells.get(row, start),
+            expected,
+        ));
     }
     let read = |mark: char, scale: f64| {
         let seconds = |row: usize, column: usize, unit: Option<f64>| {
@@ -49,9 +53,9 @@ pub fn measured(
             let seconds = plain()
                 .or_else(|| numbers::sexagesimal(text))
                 .filter(|seconds| seconds.abs() < 1e9);
-            seconds
-                .map(Time::from_secs_f64)
-                .ok_or_else(|| Fault::value(layout.cells.at(row), text, "a number of seconds"))
+            seconds.map(Time::from_secs_f64).ok_or_else(|| {
+                ReadProblem::value(layout.cells.at(row), text, "a number of seconds")
+            })
         };
         let mut times = Times {
             origin: None,
@@ -88,7 +92,7 @@ pub fn measured(
             times.durations.push(duration);
             next = onset + duration.unwrap_or(Time::EPOCH);
         }
-        Ok::<_, Fault>(times)
+        Ok::<_, ReadProblem>(times)
     };
 
     // BIDS, MNE and U-Time count in seconds without saying so. They and our own tables have no mark for thousands.
@@ -109,7 +113,7 @@ pub fn measured(
             });
             let row = layout.rows[row.unwrap_or(0)];
             let found = Vec::from_iter(layout.cells.row(row)).join(" ");
-            return Err(Fault::value(
+            return Err(ReadProblem::value(
                 layout.cells.at(row),
                 &found,
                 "clear about decimals and thousands. Save it with no thousands mark",
@@ -132,7 +136,7 @@ pub fn measured(
         return Ok(times);
     };
     let Some(epoch) = reader.options.epoch.or(layout.stated_length()) else {
-        return Err(Fault::EpochLength(format!(
+        return Err(ReadProblem::EpochLength(format!(
             "its times have no unit, and seem to go in steps of {unit}"
         )));
     };

@@ -27,7 +27,7 @@ use self::names::Role;
 use self::stage_column::WISCONSIN;
 use super::bids::Sidecar;
 use super::codes::Codes;
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::reader::Reader;
 
 /// The column that has the stages, and what the file says of its numbers.
@@ -37,12 +37,12 @@ struct Table<'a> {
     codes: Codes,
 }
 
-pub fn read(cells: Cells, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(cells: Cells, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let cells = cells.upright()?;
     let mut layout = Layout::find(&cells, &reader.options.codes)?;
     let sidecar = Sidecar::of(reader);
     let column = match (layout.stage_column(&sidecar, reader), layout.column(Role::Event)) {
-        (Err(Fault::NoStages), Some(events))
+        (Err(ReadProblem::NoStages), Some(events))
             if reader.options.takes_events_alone && layout.column(Role::Start).is_some() =>
         {
             events
@@ -80,7 +80,7 @@ impl<'a> Table<'a> {
     }
 
     /// Where every row is a stage.
-    fn labels(&self, reader: &mut Reader) -> Result<Vec<Label>, Fault> {
+    fn labels(&self, reader: &mut Reader) -> Result<Vec<Label>, ReadProblem> {
         let (cells, mut known) = (self.layout.cells, HashMap::new());
         let mut label = |&row: &usize| match cells.get(row, self.column) {
             text if is_blank(text) => Ok(None),
@@ -98,7 +98,7 @@ impl<'a> Table<'a> {
             && filled.len() > 2
             && filled.windows(2).all(|pair| pair[0] != pair[1])
         {
-            return Err(Fault::Implausible {
+            return Err(ReadProblem::Implausible {
                 at,
                 cause: "has no stage, and neither have most rows. If a stage is written only where it changes, fill in the rest. Put ? where there is none".into(),
             });
@@ -111,7 +111,7 @@ impl<'a> Table<'a> {
     }
 
     /// A stage in each row, and nothing that says when.
-    fn listed(&self, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+    fn listed(&self, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
         let (Layout { cells, rows, columns, .. }, labels) = (&self.layout, self.labels(reader)?);
         let repeats = self.texts().zip(self.texts().skip(1)).filter(|(a, b)| a == b).count();
         let has_numbers = (0..columns.len()).any(|other| {
@@ -120,13 +120,13 @@ impl<'a> Table<'a> {
                 && columns[other].content == Content::Number
         });
         if labels.len() > 2 && 10 * repeats < labels.len() && has_numbers {
-            return Err(Fault::Unlabelled);
+            return Err(ReadProblem::Unlabelled);
         }
         // A blank line could be an epoch or a slip, unless one follows every line.
         let spacing = |pair: &[usize]| cells.at(pair[0] + 1).1 - cells.at(pair[0]).1;
         let is_spaced = labels.len() > 3 && rows.windows(2).all(|pair| spacing(pair) == 2);
         if let Some(pair) = rows.windows(2).find(|pair| spacing(pair) != 1 && !is_spaced) {
-            return Err(Fault::value(
+            return Err(ReadProblem::value(
                 At("line", cells.at(pair[0]).1 + 1),
                 "",
                 "a stage. Remove the blank line, or put ? on it if it is an epoch",
@@ -141,7 +141,7 @@ impl<'a> Table<'a> {
     }
 
     /// Rows with no times cannot say how long they are, but their stages may give it away.
-    fn check_row_length(&self, labels: &[Label], reader: &mut Reader) -> Result<(), Fault> {
+    fn check_row_length(&self, labels: &[Label], reader: &mut Reader) -> Result<(), ReadProblem> {
         if reader
             .options
             .epoch
@@ -166,7 +166,7 @@ impl<'a> Table<'a> {
         };
         match shared {
             Some(times) if runs.len() > 20 || times % 3 == 0 && runs.len() >= 9 && odds > 1e7 => {
-                return Err(Fault::EpochLength(cause(times)));
+                return Err(ReadProblem::EpochLength(cause(times)));
             }
             Some(times) if odds > 200.0 => reader.warn_with_remedy(
                 WarningCode::EpochLength,

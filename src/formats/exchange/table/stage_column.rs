@@ -9,7 +9,7 @@ use super::layout::{Content, Layout};
 use super::names::Role;
 use crate::exchange::bids::Sidecar;
 use crate::exchange::codes::number;
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::reader::Reader;
 
 /// The Wisconsin Sleep Cohort's columns: a person's stages, and a program's.
@@ -17,7 +17,11 @@ pub const WISCONSIN: [&str; 2] = ["User-Defined Stage", "CAST-Defined Stage"];
 
 impl Layout<'_> {
     /// The column of stages: the user's choice, or the only one that can be.
-    pub fn stage_column(&self, sidecar: &Sidecar, reader: &mut Reader) -> Result<usize, Fault> {
+    pub fn stage_column(
+        &self,
+        sidecar: &Sidecar,
+        reader: &mut Reader,
+    ) -> Result<usize, ReadProblem> {
         let chosen = reader.options.column.as_deref().map(str::trim);
         let named = |name: &str| {
             self.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name))
@@ -35,7 +39,7 @@ impl Layout<'_> {
         let labels = |column: usize| self.texts(column).map(|text| parse_label(text).ok_or(text));
         columns.dedup_by(|later, earlier| labels(*later).eq(labels(*earlier)));
         if columns.is_empty() {
-            return Err(Fault::NoStages);
+            return Err(ReadProblem::NoStages);
         }
         let names = columns.iter().map(|&column| self.columns[column].name.clone()).collect();
         let column = columns[reader.choose(names, are_numbers)?];

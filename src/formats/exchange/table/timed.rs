@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use hypnolens_core::scoring::Standing;
+use hypnolens_core::scoring::ReviewStatus;
 use hypnolens_core::scoring::words::{is_among, is_vague, plain_words};
 use hypnolens_core::scoring::{self, Hypnogram, Label, parse_label};
 use hypnolens_core::time::Time;
@@ -14,7 +14,7 @@ use super::times::{self, Stages, Times};
 use super::{Table, is_blank};
 use crate::exchange::codes::Codes;
 use crate::exchange::events;
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::mixed::{Hint, Mark};
 use crate::exchange::pace::{commonest, is_near, off_beat};
 use crate::exchange::reader::Reader;
@@ -29,7 +29,7 @@ fn is_missing(text: &str) -> bool {
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn timed(mut self, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+    pub(super) fn timed(mut self, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
         let is_mixed = self.is_mixed(reader);
         self.drop_untimed_events(reader);
         let scorer = if is_mixed { self.keep_one_scorer(reader)? } else { None };
@@ -41,7 +41,7 @@ impl<'a> Table<'a> {
         };
         let stages = self.stages(&hints, reader);
         let Times { origin, onsets, durations, is_placed } =
-            times::read(&self.layout, &stages, reader)?.ok_or(Fault::NoStages)?;
+            times::read(&self.layout, &stages, reader)?.ok_or(ReadProblem::NoStages)?;
         let [channels, statuses] =
             ["channel channels chan ch signal input signallocation", "status"].map(|names| {
                 self.layout
@@ -55,7 +55,7 @@ impl<'a> Table<'a> {
             let cell = |column: Option<usize>| {
                 column.map(|own| cells.get(row, own)).filter(|text| !is_missing(text))
             };
-            let is_proposed = cell(statuses) == Some(Standing::Proposed.name());
+            let is_proposed = cell(statuses) == Some(ReviewStatus::Proposed.name());
             Mark {
                 hint: hints[place],
                 channel: cell(channels).unwrap_or(mark.channel),
@@ -80,7 +80,7 @@ impl<'a> Table<'a> {
     }
 
     /// A table of events alone may have those of several scorers, which would count twice. Gives the chosen one's name.
-    fn keep_one_scorer(&mut self, reader: &Reader) -> Result<Option<String>, Fault> {
+    fn keep_one_scorer(&mut self, reader: &Reader) -> Result<Option<String>, ReadProblem> {
         const MAX_SCORERS: usize = 50;
         let is_of_scorers = |own: &Column| {
             plain_words(&own.name)
@@ -156,7 +156,7 @@ impl<'a> Table<'a> {
     }
 
     /// Snooz has a column that tells its stages from its events.
-    fn hints_by_group(&self, reader: &Reader) -> Result<Vec<Hint>, Fault> {
+    fn hints_by_group(&self, reader: &Reader) -> Result<Vec<Hint>, ReadProblem> {
         let (cells, rk) = (self.layout.cells, Codes::rk());
         let is_stage = |text: &str| text.eq_ignore_ascii_case("stage");
         let group =
@@ -268,7 +268,7 @@ impl<'a> Table<'a> {
         }
     }
 
-    fn check_order(&self, marks: &[Mark], is_placed: bool) -> Result<(), Fault> {
+    fn check_order(&self, marks: &[Mark], is_placed: bool) -> Result<(), ReadProblem> {
         let stages =
             || marks.iter().zip(&self.layout.rows).filter(|(mark, _)| mark.hint != Hint::Event);
         let is_astray = |((before, _), (own, _)): &((&Mark, _), (&Mark, _))| {
@@ -276,7 +276,7 @@ impl<'a> Table<'a> {
                 || own.onset == before.onset && !(is_placed && own.hint == before.hint)
         };
         match stages().zip(stages().skip(1)).find(is_astray) {
-            Some((_, (_, &row))) => Err(Fault::OutOfOrder(self.layout.cells.at(row))),
+            Some((_, (_, &row))) => Err(ReadProblem::OutOfOrder(self.layout.cells.at(row))),
             None => Ok(()),
         }
     }
@@ -287,7 +287,7 @@ impl<'a> Table<'a> {
         marks: &mut [Mark],
         stages: &Stages,
         reader: &mut Reader,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ReadProblem> {
         let layout = &self.layout;
         if layout.column(Role::Start).is_none() && layout.column(Role::Epoch).is_some() {
             let label = |mark: &Mark| if let Hint::Stage(label) = mark.hint { label } else { None };

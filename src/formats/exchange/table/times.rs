@@ -9,7 +9,7 @@ use super::layout::{Content, Layout};
 use super::measures::measured;
 use super::names::{self, Role};
 use super::numbers::{self, DECIMAL_MARKS};
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::reader::Reader;
 
 #[derive(PartialEq)]
@@ -31,7 +31,11 @@ pub struct Stages {
 }
 
 /// Gives `None` for a bare list.
-pub fn read(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Option<Times>, Fault> {
+pub fn read(
+    layout: &Layout,
+    stages: &Stages,
+    reader: &mut Reader,
+) -> Result<Option<Times>, ReadProblem> {
     let starts = |content| {
         layout
             .with_role(Role::Start)
@@ -79,14 +83,14 @@ pub fn read(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Opt
     }
 }
 
-pub fn stamp<'a>(layout: &Layout<'a>, row: usize, column: usize) -> Result<Stamp<'a>, Fault> {
+pub fn stamp<'a>(layout: &Layout<'a>, row: usize, column: usize) -> Result<Stamp<'a>, ReadProblem> {
     let text = layout.cells.get(row, column);
     let expected = if Stamp::lacks_seconds(text) {
         "a whole time. A spreadsheet may have dropped its seconds or hours"
     } else {
         "a time"
     };
-    Stamp::parse(text).ok_or_else(|| Fault::value(layout.cells.at(row), text, expected))
+    Stamp::parse(text).ok_or_else(|| ReadProblem::value(layout.cells.at(row), text, expected))
 }
 
 /// A column of times such as 23:10:30. The origin is the first stage, or `None` if they are elapsed times.
@@ -95,7 +99,7 @@ fn stamped(
     column: usize,
     stages: &[usize],
     reader: &mut Reader,
-) -> Result<(Option<DateTime>, Vec<Time>), Fault> {
+) -> Result<(Option<DateTime>, Vec<Time>), ReadProblem> {
     let dates = layout.column(Role::Date);
     let read = |&row: &usize| {
         let stamp = stamp(layout, row, column)?;
@@ -103,7 +107,7 @@ fn stamped(
         dated.date = stamp.date.or(dates.map(|dates| layout.cells.get(row, dates)));
         Ok(dated)
     };
-    let mut stamps = layout.rows.iter().map(read).collect::<Result<Vec<_>, Fault>>()?;
+    let mut stamps = layout.rows.iter().map(read).collect::<Result<Vec<_>, ReadProblem>>()?;
     let first = stamps[stages.first().copied().unwrap_or(0)].time;
     // Some programs repeat the evening's date all night.
     let is_one_date = stamps.iter().all(|stamp| stamp.date == stamps[0].date);
@@ -148,7 +152,7 @@ fn are_elapsed(
     column: usize,
     stamps: &[Stamp],
     reader: &mut Reader,
-) -> Result<bool, Fault> {
+) -> Result<bool, ReadProblem> {
     let name = &layout.columns[column].name;
     if names::is_elapsed(name) || names::is_time_of_day(name) || stamps[0].has_half_day {
         return Ok(names::is_elapsed(name));
@@ -177,7 +181,7 @@ fn are_elapsed(
         _ if first != Time::ZERO => false,
         Some(([by_clock, _], _)) if !reader.options.from_start => {
             if by_clock > Time::EPOCH * 2 {
-                return Err(Fault::Midnight);
+                return Err(ReadProblem::Midnight);
             }
             reader.warn(WarningCode::TimesAssumed, "its times begin at 00:00:00. They were taken for times of day, as they then end with the recording");
             false
@@ -191,7 +195,7 @@ fn are_elapsed(
 }
 
 /// Tables count epochs from 0 or from 1, so the numbers give the order and the holes, but seldom a start.
-fn numbered(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Times, Fault> {
+fn numbered(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Times, ReadProblem> {
     let is_named = |&column: &usize| layout.columns[column].name.to_lowercase().contains("poc");
     let column =
         layout.with_role(Role::Epoch).find(is_named).or(layout.column(Role::Epoch)).unwrap_or(0);
@@ -204,7 +208,7 @@ fn numbered(layout: &Layout, stages: &Stages, reader: &mut Reader) -> Result<Tim
         };
         // Of 1.000 and 1,000, the thousand.
         let number = DECIMAL_MARKS.into_iter().filter_map(whole).map(|number| number as i64).max();
-        number.ok_or_else(|| Fault::value(layout.cells.at(row), text, "an epoch's number"))
+        number.ok_or_else(|| ReadProblem::value(layout.cells.at(row), text, "an epoch's number"))
     };
     let numbers = layout.rows.iter().map(number).collect::<Result<Vec<_>, _>>()?;
     let has_runs = stated.is_none() && !stages.repeat && layout.column(Role::Duration).is_some();

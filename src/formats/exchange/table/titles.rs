@@ -14,7 +14,7 @@ use super::clock::{self, Stamp};
 use super::layout::{Content, Layout};
 use super::names::Role;
 use crate::exchange::codes::{Codes, number};
-use crate::exchange::fault::Fault;
+use crate::exchange::fault::ReadProblem;
 use crate::exchange::legend;
 use crate::exchange::reader::Reader;
 
@@ -99,7 +99,7 @@ impl Layout<'_> {
     }
 
     /// A stage that was taken for a title would be lost, and in a list it would shift all the others.
-    pub fn check_titles(&self, column: usize, reader: &mut Reader) -> Result<(), Fault> {
+    pub fn check_titles(&self, column: usize, reader: &mut Reader) -> Result<(), ReadProblem> {
         let cells = self.cells;
         let is_list = self.columns.len() == 1;
         let header = self.header.filter(|_| !is_list || self.columns[0].role.is_some());
@@ -126,13 +126,13 @@ impl Layout<'_> {
                     && self.times().is_none()
                     && !title.starts_with('[');
             if is_stage {
-                return Err(Fault::Implausible {
+                return Err(ReadProblem::Implausible {
                     at: cells.at(row),
                     cause: "stands where a stage should, but is unlike the rows below it. Correct the line, or remove it".into(),
                 });
             }
             if is_list && (is_word || title.contains(char::is_alphabetic) && is_repeated()) {
-                return Err(Fault::UnknownStage {
+                return Err(ReadProblem::UnknownStage {
                     at: cells.at(row),
                     found: format!("{title:.40}"),
                 });
@@ -149,7 +149,7 @@ impl Layout<'_> {
     }
 
     /// The time between rows that have no times: the user's, else that in a title such as `Epoch length: 20 s`.
-    pub fn row_length(&self, reader: &mut Reader) -> Result<Time, Fault> {
+    pub fn row_length(&self, reader: &mut Reader) -> Result<Time, ReadProblem> {
         match (self.stated_length(), reader.options.epoch) {
             (Some(stated), None) => Ok(stated),
             (Some(stated), Some(given)) if stated != given => {
@@ -162,7 +162,7 @@ impl Layout<'_> {
                 Ok(given)
             }
             (None, None) if self.titles().any(|title| title == "[Hypnogram]") => {
-                Err(Fault::EpochLength(
+                Err(ReadProblem::EpochLength(
                     "it begins like the lists of DREAMS, whose rows last 5 s".into(),
                 ))
             }
@@ -198,7 +198,7 @@ impl Layout<'_> {
         &self,
         first: Time,
         reader: &mut Reader,
-    ) -> Result<Option<DateTime>, Fault> {
+    ) -> Result<Option<DateTime>, ReadProblem> {
         const RECORDING: &str =
             "origtime measdate recordingstart recordingstarttime startofrecording";
         for (row, title) in self.titles().enumerate() {
@@ -210,7 +210,7 @@ impl Layout<'_> {
             if let Some(stamp) = Stamp::parse(title[digit..].trim()).filter(|_| is_origin) {
                 let (at, order) = (|_| self.cells.at(row), reader.options.date_order);
                 let (midnight, times) = match clock::axis(&[stamp], at, order, reader) {
-                    Err(Fault::DateOrder { .. }) => {
+                    Err(ReadProblem::DateOrder { .. }) => {
                         clock::axis(&[stamp.undated()], at, order, reader)?
                     }
                     other => other?,

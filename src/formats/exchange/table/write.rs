@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-use hypnolens_core::scoring::{Event, Hypnogram, Measure, Source, Stage, Standing, label_name};
+use hypnolens_core::scoring::{Event, Hypnogram, Measure, ReviewStatus, Source, Stage, label_name};
 use hypnolens_core::time::Epoch;
 
 use crate::exchange::probabilities;
@@ -120,7 +120,7 @@ pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
             [event.onset.to_string(), event.duration.to_string(), as_text(&event.kind)],
             &event.channel,
             measures.iter().map(value).collect(),
-            event.standing().map_or("marked", Standing::name),
+            event.standing().map_or("marked", ReviewStatus::name),
             event.imported_from().unwrap_or_default(),
         )?;
     }

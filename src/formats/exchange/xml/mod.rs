@@ -9,21 +9,22 @@ use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::time::Time;
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::fault::{At, Fault};
+use super::fault::{At, ReadProblem};
 use super::reader::Reader;
 
 const MAX_NODES: u32 = 4_000_000;
 const MAX_ATTRIBUTES: usize = 2_000_000;
 const DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
-pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     // The parser sets memory aside by these counts before it applies its limit.
     if text.matches('<').count() > MAX_NODES as usize || text.matches('=').count() > MAX_ATTRIBUTES
     {
-        return Err(Fault::Limit("4 million XML tags, or 2 million attributes"));
+        return Err(ReadProblem::Limit("4 million XML tags, or 2 million attributes"));
     }
     let options = ParsingOptions { nodes_limit: MAX_NODES, ..ParsingOptions::default() };
-    let document = Document::parse_with_options(text.trim(), options).map_err(Fault::damaged)?;
+    let document =
+        Document::parse_with_options(text.trim(), options).map_err(ReadProblem::damaged)?;
     let root = document.root();
     let has = |name| all(root, name).next().is_some();
     if has("SleepStage") {
@@ -35,7 +36,7 @@ pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, Fault> {
     } else if has("rater") {
         wonambi::read(root, reader)
     } else {
-        Err(if has("ScoredEvents") { Fault::NoStages } else { Fault::NotAScoring })
+        Err(if has("ScoredEvents") { ReadProblem::NoStages } else { ReadProblem::NotAScoring })
     }
 }
 
@@ -65,9 +66,9 @@ fn seconds(text: &str) -> Option<Time> {
     Time::parse(&text.replace(',', "."))
 }
 
-fn time(node: Node, name: &str, at: At) -> Result<Time, Fault> {
+fn time(node: Node, name: &str, at: At) -> Result<Time, ReadProblem> {
     seconds(field(node, name))
-        .ok_or_else(|| Fault::value(at, field(node, name), "a number of seconds"))
+        .ok_or_else(|| ReadProblem::value(at, field(node, name), "a number of seconds"))
 }
 
 fn escape(text: &str) -> String {

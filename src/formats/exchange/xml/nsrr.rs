@@ -9,7 +9,7 @@ use roxmltree::Node;
 use super::{DECLARATION, all, code, escape, field, first_text, seconds, software, time};
 use crate::exchange::codes::Codes;
 use crate::exchange::events::{event, with_events};
-use crate::exchange::fault::{At, Fault};
+use crate::exchange::fault::{At, ReadProblem};
 use crate::exchange::marks;
 use crate::exchange::reader::Reader;
 use crate::exchange::stretches::Stretch;
@@ -17,7 +17,7 @@ use crate::exchange::table::clock::{Stamp, readings};
 
 const START: &str = "Recording Start Time";
 
-pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let (mut origin, mut stretches, mut events, rk) = (None, Vec::new(), Vec::new(), Codes::rk());
     let is_ours = first_text(root, "SoftwareVersion").starts_with("hypnolens");
     for (number, node) in (1..).zip(all(root, "ScoredEvent")) {

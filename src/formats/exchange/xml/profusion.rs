@@ -9,10 +9,10 @@ use roxmltree::Node;
 use super::{DECLARATION, all, code, escape, field, first_text, seconds, software, time};
 use crate::exchange::codes::Codes;
 use crate::exchange::events::{event, with_events};
-use crate::exchange::fault::{At, Fault};
+use crate::exchange::fault::{At, ReadProblem};
 use crate::exchange::reader::Reader;
 
-pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let rk = Codes::rk();
     let label = |(number, node): (usize, Node)| {
         reader.label(node.text().unwrap_or("?"), At("epoch", number), &rk)
@@ -28,7 +28,8 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         )
         .in_channel(field(node, "Input")))
     };
-    let events = (1..).zip(all(root, "ScoredEvent")).map(event).collect::<Result<_, Fault>>()?;
+    let events =
+        (1..).zip(all(root, "ScoredEvent")).map(event).collect::<Result<_, ReadProblem>>()?;
     Ok(with_events(
         Hypnogram { timing: Some(Timing::from_start(None)), ..reader.rows(labels, length)? },
         events,

@@ -7,11 +7,11 @@ use roxmltree::Node;
 use super::{all, field, first_text, seconds, time};
 use crate::exchange::codes::Codes;
 use crate::exchange::events::{event, with_events};
-use crate::exchange::fault::{At, Fault};
+use crate::exchange::fault::{At, ReadProblem};
 use crate::exchange::reader::Reader;
 use crate::exchange::stretches::{Length, Stretch};
 
-pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     // Each holds a list for every set of rules, of which those in use have more than one entry.
     let stages_by = |scorer| {
         let lists = all(root, scorer).take(1).flat_map(|staging| staging.children());
@@ -30,7 +30,7 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         let label = reader.label(field(node, "Type"), at, &Codes::default())?;
         Ok(Stretch::new(time(node, "Start", at)?, Length::UntilNext, label, at))
     };
-    let stretches = (1..).zip(stages).map(stretch).collect::<Result<Vec<_>, Fault>>()?;
+    let stretches = (1..).zip(stages).map(stretch).collect::<Result<Vec<_>, ReadProblem>>()?;
     reader.end =
         all(root, "Session").next().and_then(|session| seconds(field(session, "Duration")));
     let event = |(number, node): (usize, Node)| {
@@ -40,7 +40,7 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
             field(node, "Type"),
         ))
     };
-    let events = (1..).zip(all(root, "Event")).map(event).collect::<Result<_, Fault>>()?;
+    let events = (1..).zip(all(root, "Event")).map(event).collect::<Result<_, ReadProblem>>()?;
     Ok(with_events(
         reader.stretches(first_text(root, "RecordingStart").parse().ok(), stretches)?,
         events,

@@ -6,11 +6,11 @@ use roxmltree::Node;
 use super::{all, field, first_text, is_named, time};
 use crate::exchange::codes::Codes;
 use crate::exchange::events::{event, with_events};
-use crate::exchange::fault::{At, Fault};
+use crate::exchange::fault::{At, ReadProblem};
 use crate::exchange::reader::Reader;
 use crate::exchange::stretches::Stretch;
 
-pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
+pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
     let raters: Vec<_> = all(root, "rater").take(100).collect();
     let names = raters.iter().map(|&rater| format!("{:.60}", field(rater, "name"))).collect();
     let rater = raters[reader.choose(names, false)?];
@@ -20,7 +20,8 @@ pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, Fault> {
         let label = reader.label(field(node, "stage"), at, &Codes::default())?;
         Ok(Stretch::new(start, Some(end - start), label, at))
     };
-    let stretches = (1..).zip(all(rater, "epoch")).map(stretch).collect::<Result<_, Fault>>()?;
+    let stretches =
+        (1..).zip(all(rater, "epoch")).map(stretch).collect::<Result<_, ReadProblem>>()?;
     let mut events = Vec::new();
     for kind in all(rater, "event_type") {
         let name = format!("{:.200}", field(kind, "type"));

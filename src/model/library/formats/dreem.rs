@@ -7,7 +7,7 @@ use std::path::Path;
 
 use hypnolens_core::files;
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Variant, damaged, torch};
+use super::{Array, Checkpoint, MAX_FILE_BYTES, ModelProblem, Variant, damaged, torch};
 use crate::networks::{Card, Design, robust};
 
 const STATE: &str = "state.torch";
@@ -16,7 +16,7 @@ pub fn is_archive(path: &Path) -> bool {
     files::first_bytes(path, 262).is_ok_and(|start| start.get(257..) == Some(b"ustar"))
 }
 
-pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
+pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
     // The reader of state dicts needs a file of its own.
     let mut state = tempfile::NamedTempFile::new()?;
     let mut archive = tar::Archive::new(File::open(path)?);
@@ -24,7 +24,8 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
         entry.as_ref().map_or(true, |entry| entry.path().is_ok_and(|path| path.ends_with(STATE)))
     };
     let entry = archive.entries().map_err(damaged)?.find(is_state);
-    let entry = entry.ok_or_else(|| Fault::Unsupported(format!("the archive has no {STATE}")))?;
+    let entry =
+        entry.ok_or_else(|| ModelProblem::Unsupported(format!("the archive has no {STATE}")))?;
     io::copy(&mut entry.map_err(damaged)?.take(MAX_FILE_BYTES), &mut state)?;
 
     let mut arrays = BTreeMap::new();

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use hdf5_pure::{File, Group};
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Padding, Traits, Variant, damaged};
+use super::{Array, Checkpoint, MAX_FILE_BYTES, ModelProblem, Padding, Traits, Variant, damaged};
 use crate::networks::{Card, Design, utime};
 
-pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
+pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
     let file = File::open(path).map_err(damaged)?;
     // A whole model has its weights in a group; a file of weights has them at the top.
     let layers = file.group("model_weights").unwrap_or_else(|_| file.root());
@@ -44,7 +44,7 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
     };
     let arrays = arrays.into_iter().map(renamed).collect();
     let mut design = utime_design(&arrays, depth)
-        .ok_or_else(|| Fault::Unsupported("its layers do not have U-Time's names".into()))?;
+        .ok_or_else(|| ModelProblem::Unsupported("its layers do not have U-Time's names".into()))?;
     // Only a whole model says what its weights do not show.
     let config = file.root().attrs().ok().and_then(|attributes| {
         serde_json::from_str(attributes.get("model_config")?.as_str()?).ok()
@@ -55,7 +55,9 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
         settings["dilation"].as_u64().map_or(design.dilation, |dilation| dilation as usize);
     match settings["activation"].as_str() {
         Some(name @ ("elu" | "relu")) => design.elu = name == "elu",
-        Some(_) => return Err(Fault::Unsupported("its activation is neither ReLU nor ELU".into())),
+        Some(_) => {
+            return Err(ModelProblem::Unsupported("its activation is neither ReLU nor ELU".into()));
+        }
         None => card.origin += ", which does not state its activation",
     }
     Ok(Checkpoint { arrays, variant: Variant::Other(Design::UTime(design)), card })
@@ -117,7 +119,7 @@ fn read_weights(
     group: &Group,
     layer: &str,
     arrays: &mut BTreeMap<String, Array>,
-) -> Result<(), Fault> {
+) -> Result<(), ModelProblem> {
     for name in group.datasets().map_err(damaged)? {
         let dataset = group.dataset(&name).map_err(damaged)?;
         let shape = dataset.shape().map_err(damaged)?;
@@ -125,7 +127,7 @@ fn read_weights(
         if shape.iter().fold(4_u64, |bytes, &size| bytes.saturating_mul(size))
             > MAX_FILE_BYTES.saturating_sub(held)
         {
-            return Err(Fault::TooLarge);
+            return Err(ModelProblem::TooLarge);
         }
         let array = Array {
             shape: shape.iter().map(|&size| size as usize).collect(),

@@ -34,7 +34,7 @@ const MAX_DEPTH: usize = 16;
 #[derive(Debug, thiserror::Error)]
 pub enum ModelError {
     #[error("cannot load the model {}: {fault}", path.display())]
-    Load { path: PathBuf, fault: Fault },
+    Load { path: PathBuf, fault: ModelProblem },
     #[error("cannot save the model as {}: {cause}", path.display())]
     Save { path: PathBuf, cause: std::io::Error },
     #[error(
@@ -44,8 +44,7 @@ pub enum ModelError {
 }
 
 #[derive(Debug, thiserror::Error)]
-// RENAME: ModelProblem
-pub enum Fault {
+pub enum ModelProblem {
     #[error(transparent)]
     Io(#[from] std::io::Error),
     #[error(
@@ -72,8 +71,8 @@ pub fn is_model_file(path: &Path) -> bool {
     }
 }
 
-fn damaged(error: impl std::fmt::Display) -> Fault {
-    Fault::Damaged(error.to_string())
+fn damaged(error: impl std::fmt::Display) -> ModelProblem {
+    ModelProblem::Damaged(error.to_string())
 }
 
 struct Array {
@@ -119,7 +118,7 @@ impl Model {
     }
 
     /// One file's model under this card, or RobustSleepNet's several as one.
-    pub(super) fn joined(mut models: Vec<Self>, card: Card) -> Result<Self, Fault> {
+    pub(super) fn joined(mut models: Vec<Self>, card: Card) -> Result<Self, ModelProblem> {
         if models.len() == 1 {
             return Ok(Self { card, ..models.remove(0) });
         }
@@ -127,7 +126,7 @@ impl Model {
         let members = networks.into_iter().flatten().flat_map(|network| network.members.clone());
         let network = Network::RobustSleepNet(RobustSleepNet { members: members.collect() });
         if !network.design().is_sound() {
-            return Err(Fault::NoMembers);
+            return Err(ModelProblem::NoMembers);
         }
         Ok(Self { card, network })
     }
@@ -157,18 +156,18 @@ pub(super) fn members_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-fn check_size(path: &Path) -> Result<usize, Fault> {
+fn check_size(path: &Path) -> Result<usize, ModelProblem> {
     let bytes = path.metadata()?.len();
-    if bytes > MAX_FILE_BYTES { Err(Fault::TooLarge) } else { Ok(bytes as usize) }
+    if bytes > MAX_FILE_BYTES { Err(ModelProblem::TooLarge) } else { Ok(bytes as usize) }
 }
 
-pub(super) fn bytes_of(path: &Path) -> Result<Buffer<u8>, Fault> {
+pub(super) fn bytes_of(path: &Path) -> Result<Buffer<u8>, ModelProblem> {
     let mut bytes = Buffer::try_zeroed(check_size(path)?)?;
     File::open(path)?.read_exact(&mut bytes)?;
     Ok(bytes)
 }
 
-fn read(path: &Path) -> Result<Checkpoint, Fault> {
+fn read(path: &Path) -> Result<Checkpoint, ModelProblem> {
     check_size(path)?;
     let card = |format: &str| Card {
         name: files::stem_of(path),
@@ -180,18 +179,18 @@ fn read(path: &Path) -> Result<Checkpoint, Fault> {
         [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS)),
         [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&bytes_of(path)?),
         [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),
-        _ => Err(Fault::Unrecognised),
+        _ => Err(ModelProblem::Unrecognised),
     }
 }
 
 impl Checkpoint {
-    fn build(mut self) -> Result<Model, Fault> {
+    fn build(mut self) -> Result<Model, ModelProblem> {
         let network = match &self.variant {
             &Variant::USleep(traits) => Network::USleep(self.usleep(traits)?),
             Variant::Other(design) => self.other(&design.clone())?,
         };
         if let Some(name) = self.arrays.keys().next() {
-            return Err(Fault::Unsupported(format!(
+            return Err(ModelProblem::Unsupported(format!(
                 "it has weights that its kind has not, such as {name}"
             )));
         }
@@ -199,7 +198,7 @@ impl Checkpoint {
         if named != interface.inputs
             && (named > 0 || interface.inputs > 2 || interface.task == Task::Arousals)
         {
-            return Err(Fault::Unsupported(format!(
+            return Err(ModelProblem::Unsupported(format!(
                 "it takes {} channels, not an EEG and perhaps an EOG, and does not name them",
                 interface.inputs
             )));
@@ -207,9 +206,9 @@ impl Checkpoint {
         Ok(Model { card: self.card, network })
     }
 
-    fn other(&mut self, design: &Design) -> Result<Network, Fault> {
+    fn other(&mut self, design: &Design) -> Result<Network, ModelProblem> {
         if !design.is_sound() {
-            return Err(Fault::Unsupported("its sizes are out of range".into()));
+            return Err(ModelProblem::Unsupported("its sizes are out of range".into()));
         }
         let mut fault = None;
         let network = parameters::fill(design, &Device::flex(), |name, shape| {
@@ -218,7 +217,7 @@ impl Checkpoint {
         fault.map_or(Ok(network), Err)
     }
 
-    fn usleep(&mut self, traits: Traits) -> Result<USleep, Fault> {
+    fn usleep(&mut self, traits: Traits) -> Result<USleep, ModelProblem> {
         let mut network = USleep::init(&self.architecture(traits)?, &Device::flex());
         for (name, block) in named_blocks(&mut network) {
             self.fill_conv(&name, &mut block.conv)?;
@@ -235,7 +234,7 @@ impl Checkpoint {
         Ok(network)
     }
 
-    fn architecture(&self, traits: Traits) -> Result<Architecture, Fault> {
+    fn architecture(&self, traits: Traits) -> Result<Architecture, ModelProblem> {
         let Traits { norm_epsilon, classifier_elu, padding } = traits;
         let kernel = |name: &str| {
             self.arrays
@@ -244,7 +243,7 @@ impl Checkpoint {
         };
         let encoder: Vec<_> =
             (0..).map_while(|level| kernel(&format!("encoder.{level}"))).collect();
-        let unsupported = |what: String| Err(Fault::Unsupported(what));
+        let unsupported = |what: String| Err(ModelProblem::Unsupported(what));
         let (Some(&[_, inputs, taps]), Some([dense_channels, ..])) =
             (encoder.first(), kernel("dense"))
         else {
@@ -273,24 +272,28 @@ impl Checkpoint {
         })
     }
 
-    fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), Fault> {
+    fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), ModelProblem> {
         let shape: [usize; 3] = conv.weight.lazy_shape().dims();
         conv.weight = Param::from_tensor(self.take(&format!("{name}.weight"), shape)?);
         conv.bias = Some(Param::from_tensor(self.take(&format!("{name}.bias"), [shape[0]])?));
         Ok(())
     }
 
-    fn take<const D: usize>(&mut self, name: &str, shape: [usize; D]) -> Result<Tensor<D>, Fault> {
+    fn take<const D: usize>(
+        &mut self,
+        name: &str,
+        shape: [usize; D],
+    ) -> Result<Tensor<D>, ModelProblem> {
         Ok(Tensor::from_data(TensorData::new(self.values(name, &shape)?, shape), &Device::flex()))
     }
 
-    fn values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, Fault> {
+    fn values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, ModelProblem> {
         let array = self
             .arrays
             .remove(name)
-            .ok_or_else(|| Fault::Unsupported(format!("it lacks {name}")))?;
+            .ok_or_else(|| ModelProblem::Unsupported(format!("it lacks {name}")))?;
         if array.shape != shape || array.values.len() != shape.iter().product::<usize>() {
-            return Err(Fault::Unsupported(format!(
+            return Err(ModelProblem::Unsupported(format!(
                 "{name} has the shape {:?}, not {shape:?}",
                 array.shape
             )));

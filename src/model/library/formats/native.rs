@@ -10,8 +10,8 @@ use safetensors::{Dtype, SafeTensors};
 use serde_json::{Value, json};
 
 use super::{
-    Array, Checkpoint, Fault, KERAS, Padding, Traits, Variant, damaged, floats, named_blocks,
-    named_head,
+    Array, Checkpoint, KERAS, ModelProblem, Padding, Traits, Variant, damaged, floats,
+    named_blocks, named_head,
 };
 use crate::library::published;
 use crate::networks::parameters::{self, values};
@@ -22,13 +22,14 @@ const KEY: &str = "hypnolens";
 const VERSION: u64 = 2;
 const ARCHITECTURE: &str = "u-sleep";
 
-pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
+pub fn read(bytes: &[u8]) -> Result<Checkpoint, ModelProblem> {
     let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
     let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));
-    let text = text.ok_or_else(|| Fault::Unsupported("it has no hypnolens model card".into()))?;
+    let text =
+        text.ok_or_else(|| ModelProblem::Unsupported("it has no hypnolens model card".into()))?;
     let value: Value = serde_json::from_str(text).map_err(damaged)?;
     if let Some(version) = value["version"].as_u64().filter(|&version| version > VERSION) {
-        return Err(Fault::Newer(version));
+        return Err(ModelProblem::Newer(version));
     }
     let card: Card = serde_json::from_value(value["card"].clone()).map_err(damaged)?;
     let variant = match value["architecture"].as_str() {
@@ -43,13 +44,14 @@ pub fn read(bytes: &[u8]) -> Result<Checkpoint, Fault> {
             Variant::USleep(Traits { norm_epsilon, classifier_elu, padding })
         }
         _ => Variant::Other(
-            serde_json::from_value(value).map_err(|error| Fault::Unsupported(error.to_string()))?,
+            serde_json::from_value(value)
+                .map_err(|error| ModelProblem::Unsupported(error.to_string()))?,
         ),
     };
     let mut arrays = BTreeMap::new();
     for (name, view) in SafeTensors::deserialize(bytes).map_err(damaged)?.tensors() {
         if view.dtype() != Dtype::F32 {
-            return Err(Fault::Unsupported(format!(
+            return Err(ModelProblem::Unsupported(format!(
                 "{name} is {}, not 32-bit floats",
                 view.dtype()
             )));

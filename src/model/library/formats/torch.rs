@@ -6,7 +6,9 @@ use std::path::Path;
 
 use pytorch_reader::{DType, PytorchReader};
 
-use super::{Array, Checkpoint, Fault, MAX_FILE_BYTES, Padding, Traits, Variant, damaged, floats};
+use super::{
+    Array, Checkpoint, MAX_FILE_BYTES, ModelProblem, Padding, Traits, Variant, damaged, floats,
+};
 use crate::networks::Card;
 
 /// How one implementation names its layers.
@@ -36,7 +38,7 @@ const LAYOUTS: [Layout; 2] = [
 /// Ends our name for a block's norm, whose tensors have other names than its convolution's.
 const NORM: &str = ".norm";
 
-pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
+pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
     let tensors = tensors(path)?;
     // Training frameworks put the network under a prefix, with other state beside it.
     let prefix_in = |layout: &'static Layout| {
@@ -47,7 +49,7 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
         ))
     };
     let (layout, prefix) = LAYOUTS.iter().find_map(prefix_in).ok_or_else(|| {
-        Fault::Unsupported(
+        ModelProblem::Unsupported(
             "its layers have neither Aarhus University's names nor dslaborg's".into(),
         )
     })?;
@@ -67,23 +69,23 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, Fault> {
 }
 
 /// Every tensor of a state dict, under its own name.
-pub fn arrays(path: &Path) -> Result<BTreeMap<String, Array>, Fault> {
+pub fn arrays(path: &Path) -> Result<BTreeMap<String, Array>, ModelProblem> {
     tensors(path)?.iter().map(|(name, tensor)| Ok((name.clone(), array(name, tensor)?))).collect()
 }
 
-fn tensors(path: &Path) -> Result<BTreeMap<String, pytorch_reader::Tensor>, Fault> {
+fn tensors(path: &Path) -> Result<BTreeMap<String, pytorch_reader::Tensor>, ModelProblem> {
     let tensors = PytorchReader::new(path).map_err(damaged)?.into_tensors();
     if tensors.values().fold(0_u64, |bytes, tensor| bytes.saturating_add(tensor.byte_len() as u64))
         > MAX_FILE_BYTES
     {
-        return Err(Fault::TooLarge);
+        return Err(ModelProblem::TooLarge);
     }
     Ok(tensors.into_iter().filter(|(name, _)| !name.ends_with("num_batches_tracked")).collect())
 }
 
-fn array(name: &str, tensor: &pytorch_reader::Tensor) -> Result<Array, Fault> {
+fn array(name: &str, tensor: &pytorch_reader::Tensor) -> Result<Array, ModelProblem> {
     if tensor.dtype() != DType::F32 {
-        return Err(Fault::Unsupported(format!(
+        return Err(ModelProblem::Unsupported(format!(
             "{name} is {:?}, not 32-bit floats",
             tensor.dtype()
         )));

@@ -20,7 +20,8 @@ fn keras_weights_give_the_authors_output_on_every_device() {
             &format!("{file} on {device}"),
         )
     };
-    let one_pair = Voters::named(&recording, &["EEG C3".into()], &["eog1".into()]).unwrap();
+    let one_pair =
+        ChannelSelection::named(&recording, &["EEG C3".into()], &["eog1".into()]).unwrap();
     for mut stager in every_device(&model) {
         let outcome = stage(
             &mut stager,
@@ -85,7 +86,7 @@ fn pytorch_weights_give_their_authors_output_on_every_device() {
         let outcome = stage(
             &mut stager,
             &recording,
-            &Voters { eeg: vec![0], eog: vec![2], ..Voters::default() },
+            &ChannelSelection { eeg: vec![0], eog: vec![2], ..ChannelSelection::default() },
             &[Rate::EPOCH],
             UNTILED,
         );
@@ -101,7 +102,7 @@ fn dslaborgs_layout_gives_its_authors_output_on_every_device_with_and_without_pa
     for (input, output) in [("48", "C3-EOG1"), ("37", "37-epochs")] {
         let recording =
             Recording::open(&reference.join(format!("input-{input}-epochs.edf"))).unwrap();
-        let voters = Voters::named(&recording, &["C3".into()], &["EOG1".into()]).unwrap();
+        let voters = ChannelSelection::named(&recording, &["C3".into()], &["EOG1".into()]).unwrap();
         let expected = read_npy(&reference.join(format!("dslab-30s-{output}.npy")));
         for mut stager in every_device(&model) {
             let outcome = stage(&mut stager, &recording, &voters, &[Rate::EPOCH], 1 << 16);

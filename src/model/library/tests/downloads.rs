@@ -41,7 +41,8 @@ fn downloads_get_their_cards_and_stand_in_where_a_kind_of_channel_is_missing() {
     let all =
         |names: &[&str]| library.locate_all(&Vec::from_iter(names.iter().map(Into::into))).unwrap();
     let stand_ins = |names: &[&str], eeg: &[usize], eog: &[usize]| {
-        let voters = Voters { eeg: eeg.into(), eog: eog.into(), ..Voters::default() };
+        let voters =
+            ChannelSelection { eeg: eeg.into(), eog: eog.into(), ..ChannelSelection::default() };
         library.stand_ins(&all(names), &load_all(&all(names)).unwrap(), &voters)
     };
     assert_eq!(stand_ins(&[PAIR, ROBUST], &[0], &[]), Some(all(&[EEG_ONLY, ROBUST])));

@@ -12,7 +12,7 @@ use hypnolens_core::test_support::{Edf, Signal, assert_close, frozen, read_npy, 
 use crate::kernels::engine::DeviceChoice;
 use crate::networks::{Model, Network};
 use crate::staging::tests::{all_voters, prepared, stage_on_cpu};
-use crate::staging::{Rate, Stager, Voters};
+use crate::staging::{ChannelSelection, Rate, Stager};
 
 /// A real night, and its technologist's stages.
 fn scored_night() -> (Recording, Vec<Label>) {

@@ -6,13 +6,17 @@ use super::*;
 use crate::kernels::cpu::Isa;
 use crate::library::Weights;
 use crate::staging::tests::{PARITY, UNTILED, sliding, stage, unstaged};
-use crate::staging::{Ensemble, Event, StageError};
+use crate::staging::{Ensemble, StageError, StagingEvent};
 
 fn load(file: &str) -> Model {
     Model::load(&real_data("weights/robustsleepnet").join(file)).unwrap()
 }
 
-fn rows(stager: &mut Stager, recording: &Recording, voters: &Voters) -> Vec<Probabilities> {
+fn rows(
+    stager: &mut Stager,
+    recording: &Recording,
+    voters: &ChannelSelection,
+) -> Vec<Probabilities> {
     stage(stager, recording, voters, &[Rate::EPOCH], UNTILED).rows.remove(0)
 }
 
@@ -22,7 +26,7 @@ fn it_gives_the_authors_output_on_every_device() {
     let (one, seven) = (load("without-sleep_edf.gz"), load(""));
     let reference = real_data("reference");
     let recording = Recording::open(&reference.join("input-48-epochs.edf")).unwrap();
-    let c3 = Voters { eeg: vec![0], ..Voters::default() };
+    let c3 = ChannelSelection { eeg: vec![0], ..ChannelSelection::default() };
     for (model, voters, file) in [
         (&one, all_voters(&recording), "probs-4ch-nopad.npy"),
         (&one, c3, "probs-C3-nopad.npy"),
@@ -111,12 +115,12 @@ fn models_together_give_their_mean_and_faster_rates_come_from_those_that_have_th
             (vec![Vec::new(); rates.len()], vec![Vec::new(); 3], Vec::new());
         let listen = |event| {
             match event {
-                Event::Rows(next) => rows
+                StagingEvent::Rows(next) => rows
                     .iter_mut()
                     .zip(next)
                     .for_each(|(rows, next)| rows.extend(next.into_flattened())),
-                Event::Opinion(model, next) => opinions[model].extend(next.into_flattened()),
-                Event::Notice(notice) => notices.push(notice),
+                StagingEvent::Opinion(model, next) => opinions[model].extend(next.into_flattened()),
+                StagingEvent::Notice(notice) => notices.push(notice),
                 _ => {}
             }
             ControlFlow::Continue(())

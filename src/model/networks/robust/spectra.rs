@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use hypnolens_core::dsp::{Quartiles, Resampler, Section, filter_both_ways};
+use hypnolens_core::dsp::{Biquad, Quartiles, Resampler, filter_both_ways};
 use phastft::planner::PlannerR2c32;
 
 use super::INPUT;
@@ -62,7 +62,7 @@ impl Spectra {
 /// Band-passed, at 60 Hz, and scaled by its live seconds.
 fn condition(signal: &[f32], is_live: impl Fn(usize) -> bool) -> Vec<f32> {
     let rate = INPUT.sample_rate as f64;
-    let filtered = filter_both_ways(&Section::band_pass(0.2 / rate, 30.0 / rate), signal, MARGIN);
+    let filtered = filter_both_ways(&Biquad::band_pass(0.2 / rate, 30.0 / rate), signal, MARGIN);
     let mut signal = Resampler::new(RATE as u64, INPUT.sample_rate as u64).all(&filtered);
     signal.truncate(signal.len() / EPOCH * EPOCH);
     let seconds = signal.chunks(RATE).enumerate().filter(|(second, _)| is_live(*second));

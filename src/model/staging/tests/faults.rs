@@ -78,7 +78,7 @@ fn what_is_no_eeg_votes_only_if_it_is_chosen_or_all_there_is() {
         staged(vec![Signal::noise("C4", 128, 2)]).notices[0].ends_with("Do not trust the stages.")
     );
     let (_folder, recording) = Edf::new(30 * EPOCHS, signals()).open();
-    let chosen = Voters::named(&recording, &["C3".into(), "C4".into()], &[]).unwrap();
+    let chosen = ChannelSelection::named(&recording, &["C3".into(), "C4".into()], &[]).unwrap();
     assert_eq!(chosen.checked(&recording).eeg, [0, 1]);
 }
 
@@ -90,7 +90,7 @@ fn a_derivation_that_a_montage_has_twice_votes_once() {
     let mut montage = hypnolens_core::recording::Montage::usual(&recording);
     montage.traces[0].references = vec!["M2".into()];
     let view = recording.view(&montage, hypnolens_core::time::Time::ZERO);
-    assert_eq!(Voters::choose(&view, |_| None).eeg, [0]);
+    assert_eq!(ChannelSelection::choose(&view, |_| None).eeg, [0]);
 }
 
 #[test]

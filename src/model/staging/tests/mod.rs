@@ -59,14 +59,17 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    pub fn take(&mut self, event: Event) -> ControlFlow<()> {
+    pub fn take(&mut self, event: StagingEvent) -> ControlFlow<()> {
         match event {
-            Event::Device(device) => self.devices.push(device),
-            Event::Voters(voters) => self.voters = voters,
-            Event::Notice(notice) => self.notices.push(notice),
-            Event::Channels(channels) => self.channels = channels,
-            Event::Progress(_) | Event::Stretch(_) | Event::Vote(..) | Event::Opinion(..) => {}
-            Event::Rows(next) => {
+            StagingEvent::Device(device) => self.devices.push(device),
+            StagingEvent::Voters(voters) => self.voters = voters,
+            StagingEvent::Notice(notice) => self.notices.push(notice),
+            StagingEvent::Channels(channels) => self.channels = channels,
+            StagingEvent::Progress(_)
+            | StagingEvent::Stretch(_)
+            | StagingEvent::Vote(..)
+            | StagingEvent::Opinion(..) => {}
+            StagingEvent::Rows(next) => {
                 self.rows.resize(next.len(), Vec::new());
                 self.rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next));
             }
@@ -78,7 +81,7 @@ impl Outcome {
 pub fn stage(
     stager: &mut Stager,
     recording: &Recording,
-    voters: &Voters,
+    voters: &ChannelSelection,
     rates: &[Rate],
     tile_samples: usize,
 ) -> Outcome {
@@ -100,8 +103,8 @@ pub fn stage_on_cpu(model: &Model, recording: &Recording) -> Outcome {
     )
 }
 
-pub fn all_voters(recording: &Recording) -> Voters {
-    Voters::named(recording, &[], &[]).unwrap()
+pub fn all_voters(recording: &Recording) -> ChannelSelection {
+    ChannelSelection::named(recording, &[], &[]).unwrap()
 }
 
 pub fn unstaged(rows: &[Probabilities]) -> Vec<std::ops::Range<usize>> {
@@ -169,7 +172,7 @@ fn a_gpu_that_is_lost_halfway_hands_over_to_the_cpu_with_nothing_lost() {
     let gpu = Gpu::spare();
     let mut outcome = Outcome::default();
     let listen = |event| {
-        if matches!(event, Event::Rows(_)) {
+        if matches!(event, StagingEvent::Rows(_)) {
             gpu.setup.device.destroy();
         }
         outcome.take(event)
@@ -243,7 +246,7 @@ fn a_cancelled_staging_sends_nothing_more() {
     let (_folder, recording) = Edf::night(8).open();
     let mut pieces = 0;
     let listen = |event| {
-        pieces += usize::from(matches!(event, Event::Rows(_)));
+        pieces += usize::from(matches!(event, StagingEvent::Rows(_)));
         if pieces > 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     let result = Stager::new(&small_model(2, 9), DeviceChoice::Cpu).stage_in_tiles(
@@ -267,13 +270,20 @@ fn the_first_pair_is_the_first_that_is_usable_and_not_muted() {
         Signal::eeg("ROC", 3),
     ];
     let (_folder, recording) = Edf::new(90, signals).open();
-    let first =
-        |voters: Voters| voters.first_pair(&recording).map(|pair| [pair.eeg, pair.eog].concat());
+    let first = |voters: ChannelSelection| {
+        voters.first_pair(&recording).map(|pair| [pair.eeg, pair.eog].concat())
+    };
     let all = || all_voters(&recording);
     assert_eq!(first(all()), Some(vec![1, 4]));
-    assert_eq!(first(Voters { muted: vec!["C3 + ROC".into()], ..all() }), Some(vec![2, 4]));
-    assert_eq!(first(Voters { eog: vec![3], muted: vec!["C3".into()], ..all() }), Some(vec![2]));
-    assert_eq!(first(Voters { eeg: vec![0], ..all() }), None);
+    assert_eq!(
+        first(ChannelSelection { muted: vec!["C3 + ROC".into()], ..all() }),
+        Some(vec![2, 4])
+    );
+    assert_eq!(
+        first(ChannelSelection { eog: vec![3], muted: vec!["C3".into()], ..all() }),
+        Some(vec![2])
+    );
+    assert_eq!(first(ChannelSelection { eeg: vec![0], ..all() }), None);
 }
 
 #[test]
@@ -287,8 +297,8 @@ fn models_together_give_the_same_rows_wherever_they_begin() {
         ensemble.begin_at(Epoch(urgent));
         let listen = |event| {
             match event {
-                Event::Stretch(epoch) => first = epoch,
-                Event::Rows(rows) => stretches.push((first, rows)),
+                StagingEvent::Stretch(epoch) => first = epoch,
+                StagingEvent::Rows(rows) => stretches.push((first, rows)),
                 _ => {}
             }
             ControlFlow::Continue(())
