@@ -5,7 +5,7 @@ use std::ops::{DerefMut, Range};
 use hypnolens_core::dsp::{Quartiles, Resampler, vectorised};
 use hypnolens_core::memory::Buffer;
 use hypnolens_core::recording::quality::{Lead, MIN_RATE_HZ};
-use hypnolens_core::recording::{Channel, ChannelKind, Recording};
+use hypnolens_core::recording::{Channel, ChannelKind, ReadError, Recording};
 use hypnolens_core::time::Time;
 
 use crate::networks::{CLIP, Input, Preparation};
@@ -20,6 +20,8 @@ pub enum Unusable {
     TooSlow,
     #[error("there is not enough memory for a recording this long")]
     TooLong,
+    #[error(transparent)]
+    Read(#[from] ReadError),
 }
 
 /// What preparation learns of a channel from the whole night.
@@ -72,6 +74,24 @@ pub fn prepare(
 }
 
 impl Scale {
+    pub fn try_stretch(
+        &self,
+        recording: &Recording,
+        samples: Range<usize>,
+    ) -> Result<Vec<f32>, ReadError> {
+        self.try_stretch_for(self.input, recording, samples)
+    }
+
+    pub fn try_stretch_for(
+        &self,
+        input: Input,
+        recording: &Recording,
+        samples: Range<usize>,
+    ) -> Result<Vec<f32>, ReadError> {
+        let signal = self.stretch_for(input, recording, samples);
+        recording.read_failure().map_or(Ok(signal), Err)
+    }
+
     /// These samples of what [`prepare`] gives, with zeros after the night's end.
     pub fn stretch(&self, recording: &Recording, samples: Range<usize>) -> Vec<f32> {
         self.stretch_for(self.input, recording, samples)
