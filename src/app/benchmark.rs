@@ -7,7 +7,8 @@ use eframe::egui::{Context, Event, Key, Modifiers, RawInput, Rect};
 use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConfiguration};
 use eframe::wgpu;
 use hypnolens_core::recording::LayoutPreset;
-use hypnolens_core::scoring::{self, kinds::KINDS};
+use hypnolens_core::scoring::kinds::KINDS;
+use hypnolens_core::scoring::{self};
 use hypnolens_core::time::Time;
 use hypnolens_formats::review::Item;
 use serde_json::{Value, json};
@@ -16,8 +17,9 @@ use super::night::commands::NightCommand;
 use super::nights::OpenNight;
 use super::shell::actions::{Action, Move};
 use super::shell::commands::Open;
-use super::shell::tasks;
+use super::shell::priority;
 use super::{App, Launch};
+use crate::shell::actions::{NightAction, StagingAction, TraceAction};
 
 const SCREEN: [u32; 2] = [1920, 1080];
 /// As fast as a held key repeats.
@@ -63,7 +65,7 @@ pub fn staging(launch: Launch) -> anyhow::Result<Value> {
         if !is_running {
             let page = page.context("the night was not staged")?;
             // The next opening is of a night that has been left late.
-            window.app.apply_all(vec![Action::Go(Move::Last).into()]);
+            window.app.apply_all(vec![Action::Night(NightAction::Go(Move::Last)).into()]);
             return Ok(json!({ "hypnogram": hypnogram, "page": page, "all": seconds }));
         }
         window.frame(None);
@@ -74,7 +76,7 @@ pub fn staging(launch: Launch) -> anyhow::Result<Value> {
 pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
     let (mut window, ..) = Window::open(launch, LayoutPreset::All)?;
     let (start, zoom) = (Instant::now(), NightCommand::SetPageLength(Time::EPOCH * 10));
-    window.app.apply_all(vec![Action::Go(Move::Last).into(), zoom.into()]);
+    window.app.apply_all(vec![Action::Night(NightAction::Go(Move::Last)).into(), zoom.into()]);
     loop {
         let open = window.app.night.as_ref().context("the night was closed")?;
         let (pyramids, times) = (open.signals.pages[0].pyramids(), open.night.page.times());
@@ -89,11 +91,11 @@ pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
 /// Opens `launch`'s recording, pages through it while its model stages it, then at every zoom.
 pub fn frames(launch: Launch) -> anyhow::Result<Value> {
     let (mut window, opening, _) = Window::open(launch, LayoutPreset::All)?;
-    window.app.apply_all(vec![Action::CancelStaging.into()]);
+    window.app.apply_all(vec![Action::Staging(StagingAction::CancelStaging).into()]);
     window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
 
-    window.app.apply_all(vec![Action::StageAgain.into()]);
+    window.app.apply_all(vec![Action::Staging(StagingAction::StageAgain).into()]);
     let while_staging = window.page_while(|open| open.stages.is_running());
     anyhow::ensure!(
         window.app.night.as_ref().is_some_and(|open| open.stages.has_every_rate(&open.night)),
@@ -114,12 +116,14 @@ pub fn frames(launch: Launch) -> anyhow::Result<Value> {
 impl Window {
     /// Also when the recording was asked for, and the milliseconds to its first page.
     fn open(mut launch: Launch, job: LayoutPreset) -> anyhow::Result<(Self, Instant, f64)> {
-        tasks::share_the_cores();
+        priority::lower_pool_priority();
         let recording = launch.recording.take();
         let mut window = Self::new(launch)?;
         window.frame(None);
         let (opening, open) = (Instant::now(), recording.map(|path| Open(path).into()));
-        window.app.apply_all(open.into_iter().chain([Action::Layout(job).into()]).collect());
+        window.app.apply_all(
+            open.into_iter().chain([Action::Trace(TraceAction::Layout(job)).into()]).collect(),
+        );
         loop {
             let (before, cost) = (milliseconds(opening), window.frame(None));
             if cost.has_traces {

@@ -10,8 +10,11 @@ use super::scorers::import::ImportForm;
 use super::scoring::edits;
 use super::shell::actions::Action;
 use super::shell::commands::{CloseDialog, Commands};
-use super::shell::{Desk, Shell, calibration};
+use super::shell::{Shell, UiContext, calibration};
 use super::{App, events, export, models, scorers, scoring, shell, staging};
+use crate::shell::actions::{
+    EventAction, FileAction, ModelAction, ScorerAction, ScoringAction, StagingAction, WindowAction,
+};
 
 pub enum Dialog {
     Help,
@@ -39,37 +42,51 @@ pub enum Dialog {
 impl Dialog {
     pub fn opened_by(action: Action, shell: &Shell, open: Option<&OpenNight>) -> Option<Self> {
         Some(match (action, open.map(OpenNight::shown)) {
-            (Action::Help, _) => Self::Help,
-            (Action::ChangeScorer, _) => Self::Scorer { typed: shell.scorer.clone() },
-            (Action::Models, _) => Self::Models { accepts_terms: false },
-            (Action::Palette, _) => Self::Palette { typed: String::new() },
-            (Action::ChooseKeys, _) => Self::Keys { waiting_for_key: None },
-            (Action::GoTo, _) => Self::GoTo { typed: String::new() },
-            (Action::ConfirmAbove, _) => Self::ConfirmAbove { percent: 90 },
-            (Action::Consensus, _) => Self::Consensus { compared_voters: [0, 1] },
-            (Action::StartFrom, _) => Self::Scorings,
-            (Action::Propose, _) => Self::Propose(ProposalForm::new(&shell.settings)),
-            (Action::DecideInBulk, _) => Self::InBulk { confidence: 0.8 },
-            (Action::Comment, Some(night)) => {
+            (Action::Window(WindowAction::Help), _) => Self::Help,
+            (Action::File(FileAction::ChangeScorer), _) => {
+                Self::Scorer { typed: shell.scorer.clone() }
+            }
+            (Action::Model(ModelAction::Models), _) => Self::Models { accepts_terms: false },
+            (Action::Window(WindowAction::Palette), _) => Self::Palette { typed: String::new() },
+            (Action::Window(WindowAction::ChooseKeys), _) => Self::Keys { waiting_for_key: None },
+            (Action::Window(WindowAction::GoTo), _) => Self::GoTo { typed: String::new() },
+            (Action::Scoring(ScoringAction::ConfirmAbove), _) => Self::ConfirmAbove { percent: 90 },
+            (Action::Scorer(ScorerAction::Consensus), _) => {
+                Self::Consensus { compared_voters: [0, 1] }
+            }
+            (Action::Scorer(ScorerAction::StartFrom), _) => Self::Scorings,
+            (Action::Event(EventAction::Propose), _) => {
+                Self::Propose(ProposalForm::new(&shell.settings))
+            }
+            (Action::Event(EventAction::DecideInBulk), _) => Self::InBulk { confidence: 0.8 },
+            (Action::Scoring(ScoringAction::Comment), Some(night)) => {
                 Self::Comment { typed: night.review.state().closing.comment.clone() }
             }
-            (Action::Pairs, _) => Self::Pairs,
-            (Action::Calibrate, _) => Self::Calibration {
+            (Action::Staging(StagingAction::Pairs), _) => Self::Pairs,
+            (Action::Window(WindowAction::Calibrate), _) => Self::Calibration {
                 points_per_mm: shell.points_per_mm().unwrap_or(calibration::USUAL_POINTS_PER_MM),
             },
-            (Action::SignOff, Some(night)) if !night.review.state().signed_off => Self::SignOff,
-            (Action::Unscore, Some(night)) if edits::reaches_off_screen(&night) => Self::Unscore,
-            (Action::Note, Some(night)) => {
+            (Action::Scoring(ScoringAction::SignOff), Some(night))
+                if !night.review.state().signed_off =>
+            {
+                Self::SignOff
+            }
+            (Action::Scoring(ScoringAction::Unscore), Some(night))
+                if edits::reaches_off_screen(&night) =>
+            {
+                Self::Unscore
+            }
+            (Action::Scoring(ScoringAction::Note), Some(night)) => {
                 Self::Note { typed: edits::remark_on(&night, night.cursor()).note }
             }
-            (Action::Export(content), Some(night)) => {
+            (Action::Window(WindowAction::Export(content)), Some(night)) => {
                 Self::Export(ExportForm::new(&night, content, Subject::usual(&night), shell))
             }
             _ => return None,
         })
     }
 
-    pub fn show(&mut self, app: &App, desk: &Desk, commands: &mut Commands) {
+    pub fn show(&mut self, app: &App, desk: &UiContext, commands: &mut Commands) {
         let context = &desk.context;
         let frame = Frame::popup(&context.global_style()).inner_margin(18.0);
         let modal = Modal::new(Id::unique(std::mem::discriminant(self))).frame(frame);
@@ -78,7 +95,7 @@ impl Dialog {
         }
     }
 
-    fn fill(&mut self, ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
+    fn fill(&mut self, ui: &mut Ui, app: &App, desk: &UiContext, commands: &mut Commands) {
         match (self, &app.night) {
             (Self::Help, _) => shell::prompts::help(ui, commands),
             (Self::Palette { typed }, _) => shell::prompts::palette(ui, desk, typed, commands),

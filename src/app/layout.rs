@@ -10,15 +10,16 @@ use super::events::proposals;
 use super::night::saving;
 use super::nights::OpenNight;
 use super::shell::actions::{Action, Tool};
-use super::shell::commands::{Commands, Request};
+use super::shell::commands::Commands;
 use super::shell::theme::Palette;
 use super::shell::widgets::{MARGIN, action_button};
-use super::shell::{Desk, cards, menus, theme};
+use super::shell::{UiContext, cards, menus, theme};
 use super::traces::overview;
 use super::traces::pane::{Inset, Surface};
 use super::{App, dynamics, events, models, nights, scorers, scoring, staging, traces};
+use crate::shell::actions::{ScorerAction, TraceAction, WindowAction};
 
-type Draw = fn(&mut Ui, &Desk, &App, &OpenNight, &mut Commands);
+type Draw = fn(&mut Ui, &UiContext, &App, &OpenNight, &mut Commands);
 
 /// The side panel's tabs.
 #[rustfmt::skip]
@@ -37,9 +38,7 @@ pub struct ShowTab {
     pub index: usize,
 }
 
-impl Request for ShowTab {}
-
-pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, app: &App, desk: &UiContext, commands: &mut Commands) {
     let bar =
         Frame::new().fill(Palette::of(ui).chrome).inner_margin(Margin::symmetric(MARGIN as i8, 2));
     let height = ui.available_height();
@@ -83,7 +82,13 @@ pub fn show(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
 }
 
 /// The traces, with the model's output under the EEG and the events over all.
-fn page(ui: &mut Ui, desk: &Desk, open: &OpenNight, window_height: f32, commands: &mut Commands) {
+fn page(
+    ui: &mut Ui,
+    desk: &UiContext,
+    open: &OpenNight,
+    window_height: f32,
+    commands: &mut Commands,
+) {
     let (night, marking, layout, palette) =
         (&open.shown(), &open.marking, open.signals.layout(), Palette::of(ui));
     let detection = marking.proposer.detection.as_ref().filter(|_| !night.review.state().is_blind);
@@ -120,13 +125,15 @@ fn page(ui: &mut Ui, desk: &Desk, open: &OpenNight, window_height: f32, commands
     traces::panes::show(ui, desk, night, inset, &overlay, commands);
 }
 
-fn menu_bar(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
+fn menu_bar(ui: &mut Ui, app: &App, desk: &UiContext, commands: &mut Commands) {
     let night = app.night.as_ref().map(|open| &open.night);
     let extras = |ui: &mut Ui, action, commands: &mut Commands| match (action, night) {
-        (Action::AddScorer, Some(night)) if !night.scorers.others.is_empty() => {
+        (Action::Scorer(ScorerAction::AddScorer), Some(night))
+            if !night.scorers.others.is_empty() =>
+        {
             scorers::consensus::menu(ui, desk, night, commands)
         }
-        (Action::AutoPage, _) => app.viewer.pace_menu(ui, commands),
+        (Action::Trace(TraceAction::AutoPage), _) => app.viewer.pace_menu(ui, commands),
         _ => {}
     };
     let layouts = |ui: &mut Ui, commands: &mut Commands| {
@@ -135,13 +142,16 @@ fn menu_bar(ui: &mut Ui, app: &App, desk: &Desk, commands: &mut Commands) {
     menus::show(ui, desk, night.map(|night| &*night.recording), &extras, layouts, commands);
 }
 
-fn toolbar(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
+fn toolbar(ui: &mut Ui, desk: &UiContext, open: &OpenNight, commands: &mut Commands) {
     let night = &open.shown();
     ui.horizontal(|ui| {
         scoring::panels::place(ui, night);
         scoring::panels::stage_buttons(ui, desk, night, commands);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            for (action, label) in [(Action::SidePanel, "Panel"), (Action::Montage, "Montage")] {
+            for (action, label) in [
+                (Action::Window(WindowAction::SidePanel), "Panel"),
+                (Action::Window(WindowAction::Montage), "Montage"),
+            ] {
                 let button = Button::new(label).selected(desk.status(action).is_on);
                 action_button(ui, desk, action, button, commands);
             }
@@ -158,7 +168,7 @@ fn toolbar(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) 
     });
 }
 
-fn status_line(ui: &mut Ui, desk: &Desk, open: Option<&OpenNight>, commands: &mut Commands) {
+fn status_line(ui: &mut Ui, desk: &UiContext, open: Option<&OpenNight>, commands: &mut Commands) {
     ui.horizontal(|ui| {
         ui.style_mut().override_font_id = Some(theme::MEDIUM);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
@@ -178,7 +188,7 @@ fn status_line(ui: &mut Ui, desk: &Desk, open: Option<&OpenNight>, commands: &mu
 }
 
 /// The states that last. The starter model's line gives its place to any other.
-fn lines(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
+fn lines(ui: &mut Ui, desk: &UiContext, open: &OpenNight, commands: &mut Commands) {
     let night = &open.night;
     let states = [
         ("read only", saving::read_only_line(night)),
@@ -200,7 +210,7 @@ fn lines(ui: &mut Ui, desk: &Desk, open: &OpenNight, commands: &mut Commands) {
 
 fn side_panel(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     app: &App,
     open: &OpenNight,
     tab: usize,

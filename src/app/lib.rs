@@ -1,6 +1,7 @@
 //! The window. Each folder is a feature; this root gathers commands, hands them on, and lays out the panels.
 
 pub mod benchmark;
+mod command;
 mod dialogs;
 mod dynamics;
 mod events;
@@ -31,10 +32,13 @@ use self::nights::opening::OpeningCommand;
 use self::nights::worklist::ahead::Ahead;
 use self::scorers::ScorerCommand;
 use self::shell::actions::Action;
-use self::shell::commands::{Command, Commands, Open};
+use self::shell::commands::{Commands, Open};
 use self::shell::keys::TypeAhead;
-use self::shell::{Desk, Shell, keys, shaders};
+use self::shell::priority::{Priority, RightOfWay};
+use self::shell::{Shell, UiContext, keys, shaders};
 use self::traces::{Shown, Viewer};
+use crate::command::Command;
+use crate::shell::actions::FileAction;
 
 struct App {
     shell: Shell,
@@ -76,15 +80,17 @@ impl App {
         let scorings = launch.hypnograms.into_iter().map(|path| ScorerCommand::Load(path).into());
         let open = (launch.head_start.map(|own| OpeningCommand::Await(own).into()))
             .or(launch.recording.map(|path| Open(path).into()))
-            .or(launch.demo.then(|| Action::Demo.into()));
+            .or(launch.demo.then(|| Action::File(FileAction::Demo).into()));
         app.apply_all(open.into_iter().chain(scorings).collect());
         render_state.inspect(|state| shaders::install(state));
         app
     }
 
     fn frame(&mut self, ui: &mut egui::Ui) {
+        // However low its priority, a new thread gets a first turn, and would take it from this frame.
+        let _frame_first = RightOfWay::over(Priority::InView);
         self.fit_screen();
-        self.apply_all(self.shell.tasks.finished());
+        self.apply_all(self.shell.jobs.take_results());
         self.follow_night();
         self.stage_ahead();
         self.exports.follow(&mut self.shell);
@@ -103,7 +109,7 @@ impl App {
 
         self.shell.age_notices(self.dialog.is_some());
         let (mut commands, mut dialog) = (Commands::default(), self.dialog.take());
-        let desk = &Desk { shell: &self.shell, status_of: &|action| self.status(action) };
+        let desk = &UiContext { shell: &self.shell, status_of: &|action| self.status(action) };
         layout::show(ui, self, desk, &mut commands);
         dialog.iter_mut().for_each(|dialog| dialog.show(self, desk, &mut commands));
         self.dialog = dialog;

@@ -1,57 +1,50 @@
-//! Hands each command to the feature that owns it.
+//! Hands each command and action to the feature that owns it. No match here has a wildcard, so
+//! the compiler names whatever has been forgotten.
 
 use std::sync::Arc;
 
+use super::command::{Command, WhileOpening};
 use super::dialogs::Dialog;
-use super::dynamics::DynamicsCommand;
-use super::events::EventCommand;
-use super::export::form::ExportForm;
-use super::export::{ChosenPath, ExportCommand};
-use super::launch::{ForgetCrashes, Starts};
+use super::export::ChosenPath;
+use super::launch::Starts;
 use super::layout::{MONTAGE_TAB, ShowTab};
-use super::models::ModelCommand;
-use super::night::commands::{ForNight, NightCommand, Reopen, Restage};
-use super::nights::opening::{Opener, OpeningCommand};
+use super::night::commands::Reopen;
+use super::nights::opening::Opener;
 use super::nights::worklist::ahead::AheadCommand;
 use super::nights::worklist::{ShowWorkList, WorkList};
 use super::nights::{OpenNight, opening};
-use super::scorers::ScorerCommand;
-use super::scorers::import::{Attempt, ImportForm, Preview};
-use super::scoring::ScoringCommand;
-use super::shell::ShellCommand;
-use super::shell::actions::{Action, Status};
-use super::shell::commands::{CloseDialog, Command, Open};
+use super::shell::actions::{Action, Status, WindowAction};
+use super::shell::commands::Open;
 use super::shell::notices::Notice;
 use super::staging::SetRate;
-use super::traces::{SetPageSeconds, TraceCommand};
+use super::traces::SetPageSeconds;
 use super::{App, dynamics, scorers, scoring};
 
-/// Runs the first arm whose type the command's request has.
-macro_rules! route {
-    ($command:expr; $($request:pat, $kind:ty => $handler:expr;)+) => {'routed: {
-        let any = $command.into_any();
-        $(let any = match any.downcast::<$kind>() {
-            Ok(request) => {
-                let $request = *request;
-                break 'routed ($handler);
-            }
-            Err(other) => other,
-        };)+
-        unreachable!("no feature takes {any:?}")
-    }};
+/// Gives the open night, or returns from the function: what is meant for a night is dropped when
+/// none is open.
+macro_rules! night_or_return {
+    ($night:expr) => {
+        match $night {
+            Some(open) => open,
+            None => return,
+        }
+    };
 }
 
 impl App {
     pub(super) fn apply_all(&mut self, commands: Vec<Command>) {
         for command in commands {
             match &mut self.waiting {
-                Some(waiting) if command.waits_for_night() => waiting.push(command),
+                Some(waiting) if command.while_opening() != WhileOpening::RunAtOnce => {
+                    waiting.push(command)
+                }
                 _ => self.apply(command),
             }
             self.apply_sequels();
         }
     }
 
+    /// Carries out the commands that the last one asked for.
     pub(super) fn apply_sequels(&mut self) {
         let sequels = self.shell.take_sequels();
         self.apply_all(sequels);
@@ -59,76 +52,77 @@ impl App {
 
     fn apply(&mut self, command: Command) {
         let Self { shell, viewer, models, exports, night: open, dialog, .. } = self;
-        /// What is meant for a night is dropped when none is open.
-        macro_rules! open {
-            () => {
-                match open {
-                    Some(open) => open,
-                    None => return,
-                }
-            };
-        }
-        route! { command;
-            action, Action => self.act(action);
-            command, ShellCommand => shell.apply(command);
-            notice, Notice => shell.show(notice);
-            ForgetCrashes, ForgetCrashes => Starts::in_data_folder(&shell.data_folder).forget();
-            CloseDialog, CloseDialog => *dialog = None;
-            ShowTab { index }, ShowTab => self.side_tab = Some(index);
+        match command {
+            Command::Action(action) => self.act(action),
+            Command::Shell(command) => shell.apply(command),
+            Command::Notice(notice) => shell.show(notice),
+            Command::ForgetCrashes(_) => Starts::in_data_folder(&shell.data_folder).forget(),
+            Command::CloseDialog(_) => *dialog = None,
+            Command::ShowTab(ShowTab { index }) => self.side_tab = Some(index),
 
-            Open(path), Open => self.opener().open(path);
-            Reopen { scorer }, Reopen => self.opener().reopen(scorer);
-            command, OpeningCommand => self.opener().apply(command);
-            ShowWorkList(folder), ShowWorkList => {
-                // As the open night's path is, so that the two compare.
+            Command::Open(Open(path)) => self.opener().open(path),
+            Command::Reopen(Reopen { scorer }) => self.opener().reopen(scorer),
+            Command::Opening(command) => self.opener().apply(command),
+            Command::ShowWorkList(ShowWorkList(folder)) => {
+                // The open night's path is absolute too, so that the two can be compared.
                 let folder = std::path::absolute(&folder).unwrap_or(folder);
                 *dialog = Some(Dialog::WorkList(WorkList::read(folder.clone(), shell)));
                 shell.then(AheadCommand::Begin(folder));
-            };
-            command, AheadCommand => self.ahead.apply(command, shell);
-            ForNight { recording, command }, ForNight => {
-                if Arc::ptr_eq(&open!().night.recording, &recording) && self.waiting.is_none() {
-                    self.apply(command);
+            }
+            Command::StageAhead(command) => self.ahead.apply(command, shell),
+            Command::ForRecording(recording, command) => {
+                if Arc::ptr_eq(&night_or_return!(open).night.recording, &recording) {
+                    self.apply(*command);
                 }
-            };
-            command, NightCommand => open!().night.apply(command, shell);
+            }
+            Command::Night(command) => night_or_return!(open).night.apply(command, shell),
 
-            SetPageSeconds(seconds), SetPageSeconds => viewer.page_seconds = seconds;
-            command, TraceCommand => {
-                let OpenNight { night, signals, .. } = open!();
+            Command::SetPageSeconds(SetPageSeconds(seconds)) => viewer.page_seconds = seconds,
+            Command::Trace(command) => {
+                let OpenNight { night, signals, .. } = night_or_return!(open);
                 viewer.apply(command, night, signals, shell);
-            };
-            Restage, Restage => {
-                let OpenNight { night, signals, stages, .. } = open!();
-                stages.start(night, signals, models.chosen.clone(), models.setup(), &shell.context);
-            };
-            SetRate { index }, SetRate => open!().stages.rate = index;
-            command, EventCommand => {
-                let OpenNight { night, signals, marking, .. } = open!();
+            }
+            Command::Restage(_) => {
+                let OpenNight { night, signals, stages, .. } = night_or_return!(open);
+                stages.start(night, signals, models.chosen.clone(), models.setup(), &shell.jobs);
+            }
+            Command::SetRate(SetRate { index }) => night_or_return!(open).stages.rate = index,
+            Command::Event(command) => {
+                let OpenNight { night, signals, marking, .. } = night_or_return!(open);
                 marking.apply(command, night, signals, shell);
-            };
-            command, ScoringCommand => scoring::apply(command, &mut open!().night);
-            command, DynamicsCommand => dynamics::apply(command, &mut open!().dynamics);
-            command, ModelCommand => models.apply(command, open.as_ref().map(OpenNight::shown), shell);
+            }
+            Command::Scoring(command) => scoring::apply(command, &mut night_or_return!(open).night),
+            Command::Dynamics(command) => {
+                dynamics::apply(command, &mut night_or_return!(open).dynamics)
+            }
+            Command::Model(command) => {
+                models.apply(command, open.as_ref().map(OpenNight::shown), shell)
+            }
 
-            command, ExportCommand => exports.apply(command, &open!().sources(), shell);
-            form, ExportForm => *dialog = Some(Dialog::Export(form));
-            ChosenPath(path), ChosenPath => if let Some(Dialog::Export(form)) = dialog {
-                form.path = path.to_string_lossy().into_owned();
-            };
+            Command::Export(command) => {
+                exports.apply(command, &night_or_return!(open).sources(), shell)
+            }
+            Command::ShowExportForm(form) => *dialog = Some(Dialog::Export(form)),
+            Command::SetExportPath(ChosenPath(path)) => {
+                if let Some(Dialog::Export(form)) = dialog {
+                    form.path = path.to_string_lossy().into_owned();
+                }
+            }
 
-            command, ScorerCommand => {
-                let OpenNight { night, colleagues, .. } = open!();
+            Command::Scorer(command) => {
+                let OpenNight { night, colleagues, .. } = night_or_return!(open);
                 colleagues.apply(command, &models.library, night, shell);
-            };
-            preview, Preview => preview.start(&open!().night, shell);
-            form, ImportForm => match dialog {
+            }
+            Command::PreviewImport(preview) => preview.start(&night_or_return!(open).night, shell),
+            Command::ShowImportForm(form) => match dialog {
                 None => *dialog = Some(Dialog::Import(Box::new(form))),
                 Some(_) => shell.show(form.into_notice()),
-            };
-            attempt, Attempt => if let Some(Dialog::Import(form)) = dialog {
-                form.take(attempt);
-            };
+            },
+            Command::ShowImportAttempt(attempt) => {
+                if let Some(Dialog::Import(form)) = dialog {
+                    form.take(attempt);
+                }
+            }
         }
     }
 
@@ -137,62 +131,131 @@ impl App {
         Opener { shell, night, waiting, montages: &viewer.montages }
     }
 
-    /// An action that no feature speaks for is enabled while a night is open.
+    /// Whether an action is enabled, and whether it is switched on, as its owner says.
     pub(super) fn status(&self, action: Action) -> Status {
-        let anywhere =
-            self.shell.status(action).or(self.models.status(action)).or(opening::status(action));
-        let Some(open @ OpenNight { night, signals, stages, marking, dynamics, colleagues, .. }) =
-            &self.night
-        else {
-            return anywhere.unwrap_or(Status::when(false));
+        let with_night = |status: &dyn Fn(&OpenNight) -> Status| {
+            self.night.as_ref().map_or(Status::when(false), status)
         };
-        anywhere
-            .or_else(|| self.viewer.status(action, signals))
-            .or_else(|| stages.status(action, night))
-            .or_else(|| marking.status(action, &open.shown(), dynamics::intrusions(dynamics)))
-            .or_else(|| scoring::status(action, night))
-            .or_else(|| dynamics::status(action, dynamics, stages.has_every_rate(night)))
-            .or_else(|| colleagues.status(action, night))
-            .unwrap_or(Status::ENABLED.on_if(match action {
-                Action::SidePanel => self.side_tab.is_some_and(|tab| tab != MONTAGE_TAB),
-                Action::Montage => self.side_tab == Some(MONTAGE_TAB),
-                _ => false,
-            }))
+        match action {
+            Action::Shell(action) => self.shell.status(action),
+            Action::Window(action) => self.window_status(action),
+            Action::File(action) => opening::status(action, self.night.is_some()),
+            Action::Model(action) => self.models.status(action),
+            Action::Night(_) => Status::when(self.night.is_some()),
+            Action::Trace(action) => with_night(&|open| self.viewer.status(action, &open.signals)),
+            Action::Staging(action) => with_night(&|open| open.stages.status(action, &open.night)),
+            Action::Event(action) => with_night(&|open| {
+                open.marking.status(action, &open.shown(), dynamics::intrusions(&open.dynamics))
+            }),
+            Action::Scoring(action) => with_night(&|open| scoring::status(action, &open.night)),
+            Action::Scorer(action) => {
+                with_night(&|open| open.colleagues.status(action, &open.night))
+            }
+        }
     }
 
-    /// Every feature hears of an action, and most pass it by.
+    fn window_status(&self, action: WindowAction) -> Status {
+        let needs_night = Status::when(self.night.is_some());
+        let shows_tab = |is_wanted: fn(usize) -> bool| {
+            needs_night.on_if(self.night.is_some() && self.side_tab.is_some_and(is_wanted))
+        };
+        match action {
+            WindowAction::Help
+            | WindowAction::Palette
+            | WindowAction::ChooseKeys
+            | WindowAction::Calibrate => Status::ENABLED,
+            WindowAction::GoTo | WindowAction::Export(_) | WindowAction::Deselect => needs_night,
+            WindowAction::SidePanel => shows_tab(|tab| tab != MONTAGE_TAB),
+            WindowAction::Montage => shows_tab(|tab| tab == MONTAGE_TAB),
+            WindowAction::Dynamics => self.night.as_ref().map_or(needs_night, |open| {
+                let is_shown = open.dynamics.is_some();
+                Status::when(is_shown || open.stages.has_every_rate(&open.night)).on_if(is_shown)
+            }),
+        }
+    }
+
+    /// Carries out an action, unless it is disabled or a dialog is open.
     fn act(&mut self, action: Action) {
         // A dialog hides the traces, so no key may score. Any key closes the help sheet.
-        let is_covered = self.dialog.is_some();
+        let has_dialog = self.dialog.is_some();
         self.dialog.take_if(|dialog| matches!(dialog, Dialog::Help));
         self.shell.notices.drop_hints();
-        let Status { is_enabled, is_on, excuse } = self.status(action);
-        if is_covered || !is_enabled {
-            excuse
-                .filter(|_| !is_covered)
-                .into_iter()
-                .for_each(|why| self.shell.show(Notice::hint(why)));
+        if has_dialog {
+            return;
+        }
+        let status = self.status(action);
+        if !status.is_enabled {
+            if let Some(reason) = status.disabled_reason {
+                self.shell.show(Notice::hint(reason));
+            }
             return;
         }
         self.dialog = Dialog::opened_by(action, &self.shell, self.night.as_ref());
-        match action {
-            Action::SidePanel => self.side_tab = (!is_on).then_some(0),
-            Action::Montage => self.side_tab = (!is_on).then_some(MONTAGE_TAB),
-            Action::Dynamics => self.side_tab = None,
-            _ => {}
-        }
+        // Any action stops the automatic turning of pages.
+        self.viewer.stop_turning_pages();
+        self.hand_to_owner(action, status.is_on);
+    }
+
+    /// `was_on` tells whether the action, if it is a switch, was on before.
+    fn hand_to_owner(&mut self, action: Action, was_on: bool) {
         let Self { shell, viewer, models, night: open, .. } = self;
-        shell.act(action);
-        viewer.act(action, open.as_mut().map(|open| (&mut open.night, &mut open.signals)), shell);
-        models.act(action, shell);
-        if let Some(OpenNight { night, signals, stages, marking, route, dynamics, .. }) = open {
-            night.act(action, shell);
-            stages.act(action, night, shell);
-            marking.act(action, night, signals, dynamics::intrusions(dynamics), shell);
-            route.act(action, night, signals, stages, shell);
-            dynamics::act(action, dynamics);
-            scorers::act(action, night, shell);
+        match action {
+            Action::Shell(action) => shell.act(action),
+            Action::Window(action) => self.act_on_window(action, was_on),
+            Action::File(action) => self.opener().act(action),
+            Action::Model(action) => models.act(action, shell),
+            Action::Night(action) => night_or_return!(open).night.act(action, shell),
+            Action::Trace(action) => {
+                let OpenNight { night, signals, .. } = night_or_return!(open);
+                viewer.act(action, was_on, night, signals, shell);
+            }
+            Action::Staging(action) => {
+                let OpenNight { night, stages, .. } = night_or_return!(open);
+                stages.act(action, night, shell);
+            }
+            Action::Event(action) => {
+                let OpenNight { night, signals, marking, dynamics, .. } = night_or_return!(open);
+                marking.act(action, night, signals, dynamics::intrusions(dynamics), shell);
+            }
+            Action::Scoring(action) => {
+                let OpenNight { night, signals, stages, route, .. } = night_or_return!(open);
+                route.act(action, night, signals, stages, shell);
+            }
+            Action::Scorer(action) => {
+                scorers::act(action, &mut night_or_return!(open).night, shell)
+            }
         }
-        self.opener().act(action);
+    }
+
+    fn act_on_window(&mut self, action: WindowAction, was_on: bool) {
+        let open = night_or_return!(&mut self.night);
+        match action {
+            // These only open a dialog.
+            WindowAction::Help
+            | WindowAction::Palette
+            | WindowAction::ChooseKeys
+            | WindowAction::Calibrate
+            | WindowAction::GoTo
+            | WindowAction::Export(_) => {}
+            WindowAction::Deselect => {
+                open.night.clear_range();
+                open.marking.clear_selection();
+            }
+            // The side panel and the dynamics view share one place.
+            WindowAction::SidePanel => {
+                self.side_tab = (!was_on).then_some(0);
+                open.dynamics = None;
+            }
+            WindowAction::Montage => {
+                self.side_tab = (!was_on).then_some(MONTAGE_TAB);
+                open.dynamics = None;
+            }
+            WindowAction::Dynamics => {
+                self.side_tab = None;
+                open.dynamics = (!was_on).then(Default::default);
+                // The dynamics view offers other candidates than the detectors do.
+                open.marking.candidate = None;
+            }
+        }
     }
 }

@@ -16,8 +16,6 @@ use hypnolens_report::figures::strips::Strips;
 use crate::events::candidates::Intrusions;
 use crate::events::describe;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status};
-use crate::shell::commands::Request;
 use crate::staging::worker::Staging;
 use crate::traces::Shown;
 
@@ -142,27 +140,7 @@ pub enum DynamicsCommand {
     Answer(Box<Answer>),
 }
 
-impl Request for DynamicsCommand {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
-}
-
 /// The `view` is there while it is open.
-pub fn status(action: Action, view: &Option<Dynamics>, has_every_rate: bool) -> Option<Status> {
-    (action == Action::Dynamics)
-        .then(|| Status::when(has_every_rate || view.is_some()).on_if(view.is_some()))
-}
-
-pub fn act(action: Action, view: &mut Option<Dynamics>) {
-    match action {
-        Action::Dynamics if view.is_none() => *view = Some(Dynamics::default()),
-        // The side panel takes its place.
-        Action::Dynamics | Action::SidePanel | Action::Montage => *view = None,
-        _ => {}
-    }
-}
-
 pub fn apply(command: DynamicsCommand, view: &mut Option<Dynamics>) {
     match command {
         DynamicsCommand::Choose(choices) => view.get_or_insert_default().choices = choices,
@@ -229,7 +207,7 @@ pub fn follow(view: &mut Dynamics, night: &Shown, staging: &Staging, shell: &She
     view.is_working |= is_due;
 
     if let Some(series) = series {
-        night.spawn(shell, move |_| {
+        night.run_job("Measuring the dynamics", shell, move |_| {
             vec![DynamicsCommand::Answer(Box::new(answer(question, &series))).into()]
         });
     }

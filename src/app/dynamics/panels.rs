@@ -13,15 +13,21 @@ use crate::events::marking::Marking;
 use crate::events::proposals;
 use crate::night::axis::Axis;
 use crate::night::pointer::{navigate, slide};
-use crate::shell::actions::{Action, Content};
+use crate::shell::actions::{Action, Content, WindowAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, split_gutter};
-use crate::shell::{Desk, drawing};
+use crate::shell::{UiContext, drawing};
 use crate::staging::worker::Staging;
 use crate::traces::Shown;
 
-pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands: &mut Commands) {
+pub fn strips(
+    ui: &mut Ui,
+    desk: &UiContext,
+    night: &Shown,
+    view: &Dynamics,
+    commands: &mut Commands,
+) {
     let (rect, palette, painter) = (ui.max_rect(), Palette::of(ui), &ui.painter().clone());
     let Some((strips, ..)) = &view.strips else { return };
     painter.rect_filled(rect, 0.0, palette.paper);
@@ -42,7 +48,7 @@ pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands
     action_button(
         &mut ui.new_child(UiBuilder::new().max_rect(corner)),
         desk,
-        Action::Export(Content::Strips),
+        Action::Window(WindowAction::Export(Content::Strips)),
         save,
         commands,
     );
@@ -50,7 +56,7 @@ pub fn strips(ui: &mut Ui, desk: &Desk, night: &Shown, view: &Dynamics, commands
 
 pub fn plots(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     staging: &Staging,
     marking: &Marking,
@@ -110,7 +116,7 @@ pub fn plots(
                 action_button(
                     ui,
                     desk,
-                    Action::Export(Content::Plot),
+                    Action::Window(WindowAction::Export(Content::Plot)),
                     Button::new("Save plot…").small(),
                     commands,
                 )

@@ -10,8 +10,8 @@ use hypnolens_core::time::Time;
 use super::marking::{Choice, Marking};
 use super::{EventCommand, describe, proposals};
 use crate::night::commands::NightCommand;
-use crate::shell::Desk;
-use crate::shell::actions::Action;
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, EventAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, caption};
@@ -19,12 +19,24 @@ use crate::traces::Shown;
 
 const ROW: f32 = 20.0;
 
-pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &mut Commands) {
+pub fn show(
+    ui: &mut Ui,
+    desk: &UiContext,
+    night: &Shown,
+    marking: &Marking,
+    commands: &mut Commands,
+) {
     proposals::controls(ui, desk, night, marking, commands);
     ui.horizontal(|ui| {
         own_kind(ui, commands);
-        action_button(ui, desk, Action::AddEvent, Button::new("Add"), commands);
-        action_button(ui, desk, Action::DeleteEvent, Button::new("Delete"), commands);
+        action_button(ui, desk, Action::Event(EventAction::AddEvent), Button::new("Add"), commands);
+        action_button(
+            ui,
+            desk,
+            Action::Event(EventAction::DeleteEvent),
+            Button::new("Delete"),
+            commands,
+        );
     });
     let own = night
         .review

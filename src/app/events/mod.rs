@@ -29,8 +29,7 @@ use self::proposer::Question;
 use crate::night::Night;
 use crate::night::commands::Reopen;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status, Tool};
-use crate::shell::commands::Request;
+use crate::shell::actions::{EventAction, Status, Tool};
 use crate::shell::notices::Notice;
 use crate::staging::Stages;
 use crate::traces::Shown;
@@ -76,22 +75,17 @@ pub enum EventCommand {
     },
 }
 
-impl Request for EventCommand {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
-}
-
 impl Marking {
-    pub fn status(&self, action: Action, night: &Shown, intrusions: Intrusions) -> Option<Status> {
+    pub fn status(&self, action: EventAction, night: &Shown, intrusions: Intrusions) -> Status {
         let (edits_if, state) =
             (|is_possible: bool| night.edits_if(is_possible), night.review.state());
-        Some(match action {
-            Action::Use(tool) => Status::ENABLED.on_if(self.tool == tool),
-            Action::LightsOff | Action::LightsOn | Action::AddEvent | Action::Kind(_) => {
-                edits_if(true)
-            }
-            Action::DeleteEvent | Action::Nudge { .. } => {
+        match action {
+            EventAction::Use(tool) => Status::ENABLED.on_if(self.tool == tool),
+            EventAction::LightsOff
+            | EventAction::LightsOn
+            | EventAction::AddEvent
+            | EventAction::Kind(_) => edits_if(true),
+            EventAction::DeleteEvent | EventAction::Nudge { .. } => {
                 match (self.chosen(night), self.chosen_on_screen(night)) {
                     (Some(_), None) => Status::unless(Some(
                         "The chosen event is not on screen, so it was left as it is.",
@@ -99,12 +93,14 @@ impl Marking {
                     (_, chosen) => edits_if(chosen.is_some()),
                 }
             }
-            Action::MoveGrid => edits_if(state.can_move_grid() && night.lights_off().is_some()),
-            Action::Propose => Status::unless(
+            EventAction::MoveGrid => {
+                edits_if(state.can_move_grid() && night.lights_off().is_some())
+            }
+            EventAction::Propose => Status::unless(
                 state.is_blind.then_some("You are scoring blind, so nothing is proposed."),
             ),
-            Action::DecideInBulk => edits_if(night.offered.iter().any(Event::is_proposed)),
-            Action::NextCandidate if intrusions.is_none() && night.offered.is_empty() => {
+            EventAction::DecideInBulk => edits_if(night.offered.iter().any(Event::is_proposed)),
+            EventAction::NextCandidate if intrusions.is_none() && night.offered.is_empty() => {
                 Status::unless(
                     state
                         .unreviewed_events()
@@ -113,20 +109,28 @@ impl Marking {
                         .then_some("No event is left to review."),
                 )
             }
-            Action::Decide { .. } => {
+            EventAction::Decide { .. } => {
                 let is_chosen =
                     self.chosen_on_screen(night).is_some_and(|own| own.event.is_unreviewed());
                 let hint = (!is_chosen)
                     .then_some("No event that awaits a decision is chosen on this page.");
                 Status::unless(night.why_not_editable().or(hint))
             }
-            _ => return None,
-        })
+            EventAction::NextEvent | EventAction::PreviousEvent | EventAction::NextCandidate => {
+                Status::ENABLED
+            }
+        }
+    }
+
+    /// Forgets the selected event and the measurements.
+    pub fn clear_selection(&mut self) {
+        self.drop_choice();
+        self.measurements.clear();
     }
 
     pub fn act(
         &mut self,
-        action: Action,
+        action: EventAction,
         night: &mut Night,
         signals: &Signals,
         intrusions: Intrusions,
@@ -137,8 +141,8 @@ impl Marking {
         let undecided = chosen.clone().filter(|(_, event)| event.is_unreviewed());
         let mut goes_on = false;
         match action {
-            Action::Use(tool) => self.tool = tool,
-            Action::AddEvent => {
+            EventAction::Use(tool) => self.tool = tool,
+            EventAction::AddEvent => {
                 let start = night.page.start.max(cursor.start()) + Time::SECOND;
                 let least = self
                     .kind
@@ -147,20 +151,20 @@ impl Marking {
                     .map_or(Time::ZERO, |kind| kind.least);
                 self.add(night, signals, None, start..start + least.max(Time::from_secs(3)));
             }
-            Action::Kind(kind) if chosen.is_some_and(|own| !own.1.group().is_lights()) => {
+            EventAction::Kind(kind) if chosen.is_some_and(|own| !own.1.group().is_lights()) => {
                 self.retype(night, signals, kind);
                 goes_on = undecided.is_some();
             }
-            Action::Kind(kind) => (self.kind, self.tool) = (Some(kind.into()), Tool::Mark),
-            Action::Nudge { is_end, is_later } => self.nudge(night, signals, is_end, is_later),
-            Action::DeleteEvent => self.delete(night),
-            Action::NextEvent | Action::PreviousEvent
-                if !self.step(night, signals, intrusions, action == Action::PreviousEvent) =>
-            {
-                shell.show(Notice::hint("There is no further event."))
+            EventAction::Kind(kind) => (self.kind, self.tool) = (Some(kind.into()), Tool::Mark),
+            EventAction::Nudge { is_end, is_later } => self.nudge(night, signals, is_end, is_later),
+            EventAction::DeleteEvent => self.delete(night),
+            EventAction::NextEvent | EventAction::PreviousEvent => {
+                if !self.step(night, signals, intrusions, action == EventAction::PreviousEvent) {
+                    shell.show(Notice::hint("There is no further event."));
+                }
             }
-            Action::NextCandidate => (goes_on, self.goes_by_doubt) = (true, true),
-            Action::Decide { is_accepted } => {
+            EventAction::NextCandidate => (goes_on, self.goes_by_doubt) = (true, true),
+            EventAction::Decide { is_accepted } => {
                 if is_accepted {
                     self.confirm(night)
                 } else {
@@ -168,24 +172,19 @@ impl Marking {
                 }
                 goes_on = true;
             }
-            Action::LightsOff => self.mark_lights(
+            EventAction::LightsOff => self.mark_lights(
                 night,
                 kinds::LIGHTS_OFF,
                 night.page.start.clamp(cursor.start(), cursor.end()),
             ),
-            Action::LightsOn => self.mark_lights(night, kinds::LIGHTS_ON, cursor.end()),
-            Action::MoveGrid => {
+            EventAction::LightsOn => self.mark_lights(night, kinds::LIGHTS_ON, cursor.end()),
+            EventAction::MoveGrid => {
                 let onset = night.lights_off().unwrap_or_default();
                 night.review.move_grid(onset - Time::EPOCH * onset.floor(Time::EPOCH));
                 shell.then(Reopen { scorer: shell.scorer.clone() });
             }
-            Action::Deselect => {
-                self.drop_choice();
-                self.measurements.clear();
-            }
-            // The candidates are then other ones.
-            Action::Dynamics => self.candidate = None,
-            _ => {}
+            // These only open a dialog.
+            EventAction::Propose | EventAction::DecideInBulk => {}
         }
         if goes_on && !self.go_to_undecided(night, signals, intrusions, undecided) {
             let has_others = !candidates::undecided(night, intrusions).is_empty()

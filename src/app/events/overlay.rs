@@ -10,7 +10,7 @@ use crate::shell::blocks::Blocks;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::named_area;
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 use crate::traces::Shown;
 use crate::traces::pane::Surface;
 
@@ -28,7 +28,7 @@ pub struct Drawn<'a> {
 
 pub fn show(
     surface: &Surface,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     marking: &Marking,
     palette: &Palette,
@@ -152,7 +152,7 @@ fn paint_boxes(painter: &Painter, drawn: &[Drawn], chosen: Option<Choice>, palet
 /// Each scorer has a bar of their own at the foot of the lane.
 fn paint_others(
     surface: &Surface,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     mut tags: Option<&mut Tags>,
     palette: &Palette,

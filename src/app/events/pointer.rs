@@ -9,10 +9,10 @@ use super::EventCommand;
 use super::marking::Marking;
 use super::overlay::Drawn;
 use crate::night::pointer::slide;
-use crate::shell::actions::{Action, Tool};
+use crate::shell::actions::{Action, EventAction, Tool};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 use crate::traces::Shown;
 use crate::traces::pane::Surface;
 
@@ -25,7 +25,7 @@ fn pick(own: &Drawn) -> EventCommand {
 
 pub fn follow(
     surface: &Surface,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     marking: &Marking,
     drawn: &[Drawn],
@@ -131,7 +131,7 @@ fn drag(
     );
 }
 
-fn menu(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &mut Commands) {
+fn menu(ui: &mut Ui, desk: &UiContext, night: &Shown, marking: &Marking, commands: &mut Commands) {
     let Some(chosen) = marking.chosen(night) else {
         return drop(ui.weak("Right-click an event to change its kind."));
     };
@@ -142,9 +142,14 @@ fn menu(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &m
         );
     };
     if chosen.event.is_unreviewed() {
-        item(ui, "Accept", Action::Decide { is_accepted: true }, false);
+        item(ui, "Accept", Action::Event(EventAction::Decide { is_accepted: true }), false);
     }
-    item(ui, if chosen.id.is_some() { "Delete" } else { "Reject" }, Action::DeleteEvent, false);
+    item(
+        ui,
+        if chosen.id.is_some() { "Delete" } else { "Reject" },
+        Action::Event(EventAction::DeleteEvent),
+        false,
+    );
     ui.separator();
     // Those that suit the same lanes come first.
     let sensor = chosen.event.known().and_then(|kind| kind.sensors.first());
@@ -153,9 +158,16 @@ fn menu(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &m
         .filter(|kind| !kind.is_lights())
         .partition(|kind| sensor.is_some_and(|own| kind.sensors.contains(own)));
     near.iter().for_each(|kind| {
-        item(ui, kind.name, Action::Kind(kind.name), kind.name == chosen.event.usual_name())
+        item(
+            ui,
+            kind.name,
+            Action::Event(EventAction::Kind(kind.name)),
+            kind.name == chosen.event.usual_name(),
+        )
     });
     ui.menu_button("Other kinds", |ui| {
-        far.iter().for_each(|kind| item(ui, kind.name, Action::Kind(kind.name), false))
+        far.iter().for_each(|kind| {
+            item(ui, kind.name, Action::Event(EventAction::Kind(kind.name)), false)
+        })
     });
 }

@@ -13,8 +13,8 @@ use crate::night::Night;
 use crate::night::axis::Axis;
 use crate::night::epochs::paint_name;
 use crate::night::pointer::{navigate, slide};
-use crate::shell::Desk;
-use crate::shell::actions::Action;
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, EventAction};
 use crate::shell::blocks::Blocks;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
@@ -25,7 +25,7 @@ pub const BAND_HEIGHT: f32 = 54.0;
 
 pub fn band(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Night,
     detection: &Detection,
     commands: &mut Commands,
@@ -69,14 +69,26 @@ pub fn band(
 
 pub fn controls(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     marking: &Marking,
     commands: &mut Commands,
 ) {
     ui.horizontal(|ui| {
-        action_button(ui, desk, Action::Propose, Button::new("Propose…"), commands);
-        action_button(ui, desk, Action::DecideInBulk, Button::new("In bulk…"), commands);
+        action_button(
+            ui,
+            desk,
+            Action::Event(EventAction::Propose),
+            Button::new("Propose…"),
+            commands,
+        );
+        action_button(
+            ui,
+            desk,
+            Action::Event(EventAction::DecideInBulk),
+            Button::new("In bulk…"),
+            commands,
+        );
         if marking.proposer.is_reading() {
             ui.weak("Reading the signals…");
         } else if marking.proposer.findings.is_some() {
@@ -108,11 +120,11 @@ pub fn controls(
     }
 }
 
-fn decision_buttons(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+fn decision_buttons(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
     for (action, label) in [
-        (Action::NextCandidate, "Next"),
-        (Action::Decide { is_accepted: true }, "Accept"),
-        (Action::Decide { is_accepted: false }, "Reject"),
+        (Action::Event(EventAction::NextCandidate), "Next"),
+        (Action::Event(EventAction::Decide { is_accepted: true }), "Accept"),
+        (Action::Event(EventAction::Decide { is_accepted: false }), "Reject"),
     ] {
         action_button(
             ui,
@@ -126,7 +138,7 @@ fn decision_buttons(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
 
 pub fn list(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Night,
     marking: &Marking,
     intrusions: Intrusions,

@@ -14,8 +14,9 @@ use hypnolens_report::Search;
 use super::EventCommand;
 use crate::night::Night;
 use crate::shell::Shell;
+use crate::shell::jobs::Job;
 use crate::shell::notices::{Level, Notice};
-use crate::shell::tasks::{Haste, give_way};
+use crate::shell::priority::Priority;
 use crate::staging::Stages;
 use crate::traces::signals::Signals;
 
@@ -37,6 +38,7 @@ impl PartialEq for Question {
 #[derive(Default)]
 pub struct Proposer {
     asked: Option<Question>,
+    job: Option<Job>,
     pub findings: Option<Findings>,
     /// By epoch.
     slow_wave_seconds: Option<BTreeMap<usize, f32>>,
@@ -129,19 +131,21 @@ impl Proposer {
         (self.asked, self.findings, self.slow_wave_seconds, self.seen) =
             (question.clone(), None, None, None);
         let Some(question) = question else { return };
-        let (montage, post) = (signals.montage.clone(), night.poster(shell));
-        std::thread::spawn(move || {
-            give_way(Haste::Soon);
-            let findings = Findings::read(
-                &Sensors { recording: &question.view, montage: &montage },
-                &question.wanted,
-            );
-            // A read that failed gives zeros, which would look like apnoeas.
-            let failure = question.view.check().err();
-            let findings = failure.as_ref().map_or(findings, |_| Findings::default());
-            failure.into_iter().for_each(|error| post(Notice::error(error).into()));
-            post(EventCommand::Found(question, findings).into());
-        });
+        let montage = signals.montage.clone();
+        let nothing_found = EventCommand::Found(question.clone(), Findings::default());
+        let job =
+            night.job("Looking for events", shell).priority(Priority::Soon).on_panic(nothing_found);
+        self.job = Some(job.start(move |link| {
+            if link.is_cancelled() {
+                return;
+            }
+            let sensors = Sensors { recording: &question.view, montage: &montage };
+            let findings = Findings::try_read(&sensors, &question.wanted).unwrap_or_else(|error| {
+                link.send(Notice::error(error));
+                Findings::default()
+            });
+            link.send(EventCommand::Found(question, findings));
+        }));
     }
 
     fn propose(&self, night: &Night, is_staging: bool) -> Vec<Event> {

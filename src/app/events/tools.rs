@@ -9,23 +9,29 @@ use hypnolens_core::time::Time;
 
 use super::EventCommand;
 use super::marking::Marking;
-use crate::shell::actions::{Action, Tool};
+use crate::shell::actions::{Action, EventAction, Tool};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::action_button;
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 use crate::traces::Shown;
 
 const BY_LANE: &str = "By the lane";
 
 /// With what goes with the tool in hand, unless it slides.
-pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &mut Commands) {
+pub fn show(
+    ui: &mut Ui,
+    desk: &UiContext,
+    night: &Shown,
+    marking: &Marking,
+    commands: &mut Commands,
+) {
     for (tool, label) in [(Tool::Slide, "Slide"), (Tool::Measure, "Measure"), (Tool::Mark, "Mark")]
     {
         action_button(
             ui,
             desk,
-            Action::Use(tool),
+            Action::Event(EventAction::Use(tool)),
             Button::selectable(marking.tool == tool, label),
             commands,
         );

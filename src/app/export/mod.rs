@@ -23,7 +23,6 @@ use crate::dynamics::Dynamics;
 use crate::events::proposer::Proposer;
 use crate::shell::Shell;
 use crate::shell::actions::Content;
-use crate::shell::commands::Request;
 use crate::shell::notices::{Level, Notice};
 use crate::traces::Shown;
 
@@ -50,15 +49,9 @@ pub enum ExportCommand {
     Write(ExportForm),
 }
 
-impl Request for ExportCommand {}
-
 /// Opens the form.
-impl Request for ExportForm {}
-
 /// For the form that is open.
 pub struct ChosenPath(pub PathBuf);
-
-impl Request for ChosenPath {}
 
 #[derive(Default)]
 pub struct Exports {
@@ -251,7 +244,7 @@ fn write(
     done: Done,
     write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
 ) {
-    shell.tasks.spawn_write(move || {
+    shell.write_in_background("The export", move || {
         vec![write(&done.target).map_or_else(Notice::error, |()| done.notice()).into()]
     });
 }

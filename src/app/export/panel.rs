@@ -7,7 +7,7 @@ use hypnolens_core::scoring::count;
 use super::form::{ExportForm, Subject, excerpt_of};
 use super::{ExportCommand, Sources};
 use crate::night::rows::model_vote;
-use crate::shell::Desk;
+use crate::shell::UiContext;
 use crate::shell::actions::Content;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
@@ -15,7 +15,7 @@ use crate::shell::widgets::{buttons, cancel, caption, confirm};
 
 pub fn form(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     form: &mut ExportForm,
     night: &Sources,
     commands: &mut Commands,
@@ -93,7 +93,7 @@ pub fn form(
     });
 }
 
-fn subjects(ui: &mut Ui, desk: &Desk, form: &mut ExportForm, night: &Sources) {
+fn subjects(ui: &mut Ui, desk: &UiContext, form: &mut ExportForm, night: &Sources) {
     caption(ui, "WHOSE SCORING");
     let others = (0..night.scorers.others.len()).map(Subject::Other);
     let is_distinct = night.scorers.distinct_consensus().is_some();

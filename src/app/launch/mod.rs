@@ -10,18 +10,16 @@ use std::path::PathBuf;
 use anyhow::{anyhow, bail};
 use eframe::wgpu::Backend;
 use hypnolens_core::time::Epoch;
-use hypnolens_model::DeviceChoice;
-use hypnolens_model::graphics;
 use hypnolens_model::published::Catalogue;
+use hypnolens_model::{DeviceChoice, graphics};
 use hypnolens_settings::crash;
 
 pub use self::starts::Starts;
 use self::successor::hand_over;
 use self::window::{Ending, Session};
 use super::nights::opening::HeadStart;
-use super::shell::commands::Request;
 use super::shell::notices::{Level, Notice};
-use super::shell::tasks;
+use super::shell::priority;
 
 /// What the window starts with.
 #[derive(Clone, Default)]
@@ -48,10 +46,8 @@ pub struct Launch {
 /// Lets the next start try the back ends that have crashed.
 pub struct ForgetCrashes;
 
-impl Request for ForgetCrashes {}
-
 pub fn run(launch: Launch) -> anyhow::Result<()> {
-    tasks::share_the_cores();
+    priority::lower_pool_priority();
     let (starts, log) =
         (Starts::in_data_folder(&launch.data_folder), crash::log_in(&launch.data_folder));
     let (preferred, mut causes) = (graphics::backends().map_err(cannot_open)?, Vec::new());

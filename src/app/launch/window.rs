@@ -17,7 +17,7 @@ use crate::night::commands::NightCommand;
 use crate::nights::opening::HeadStart;
 use crate::shell::TITLE;
 use crate::shell::notices::Notice;
-use crate::shell::tasks::{Haste, RightOfWay};
+use crate::shell::priority::{Priority, RightOfWay};
 
 /// When this frame begins, the driver has drawn and shown the earlier ones.
 const FIRST_SAFE_FRAME: u64 = 3;
@@ -54,7 +54,7 @@ impl<'a> Session<'a> {
             backend,
             began: Instant::now(),
             start: Some(starts.begin(backend)).into(),
-            right_of_way: Some(RightOfWay::over(Haste::InView)).into(),
+            right_of_way: Some(RightOfWay::over(Priority::InView)).into(),
             app: RefCell::default(),
             gpu: OnceCell::new(),
             is_device_lost: Arc::default(),

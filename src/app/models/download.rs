@@ -4,8 +4,8 @@ use hypnolens_model::library::{DownloadError, Library, Weights};
 use hypnolens_model::published::{self, Catalogue};
 
 use super::{ModelCommand, Models, Reporter};
+use crate::command::Command;
 use crate::shell::Shell;
-use crate::shell::commands::Command;
 use crate::shell::notices::{Level, Notice, sentence};
 
 pub const GET_RECOMMENDED: &str = "Get the recommended models";

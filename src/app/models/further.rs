@@ -7,8 +7,9 @@ use hypnolens_model::library::Weights;
 use hypnolens_model::{Detection, Rate, StageError, StagingEvent, Task};
 
 use super::Models;
+use crate::command::Command;
 use crate::events::EventCommand;
-use crate::night::commands::{ForNight, NightCommand};
+use crate::night::commands::NightCommand;
 use crate::shell::Shell;
 use crate::traces::Shown;
 
@@ -41,7 +42,7 @@ impl Models {
                 }),
             };
             match result {
-                Ok(command) => Ok(vec![ForNight { recording, command }.into()]),
+                Ok(command) => Ok(vec![Command::ForRecording(recording, Box::new(command))]),
                 Err(StageError::Cancelled) => Ok(Vec::new()),
                 Err(error) => {
                     anyhow::bail!("cannot run {} on this recording: {error}", stager.name())

@@ -9,9 +9,8 @@ mod tests;
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use eframe::egui::Context;
 use hypnolens_core::files;
 use hypnolens_model::library::{Library, Weights, load_all};
 use hypnolens_model::published::Catalogue;
@@ -19,12 +18,14 @@ use hypnolens_model::training::Recipe;
 use hypnolens_model::{self as model, DeviceChoice, Task};
 
 use self::download::Set;
+use crate::command::Command;
 use crate::night::commands::Restage;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status};
-use crate::shell::commands::{CloseDialog, Command, Request};
+use crate::shell::actions::{ModelAction, Status};
+use crate::shell::commands::CloseDialog;
+use crate::shell::jobs::{Job, JobLink};
 use crate::shell::notices::{Level, Notice};
-use crate::shell::tasks::{Haste, give_way};
+use crate::shell::priority::Priority;
 use crate::staging::worker::{Misfit, Setup};
 use crate::traces::Shown;
 
@@ -40,8 +41,6 @@ pub enum ModelCommand {
     HideStarterLine,
     Cancel,
 }
-
-impl Request for ModelCommand {}
 
 pub struct Listed {
     pub weights: Weights,
@@ -63,19 +62,21 @@ pub struct Models {
     /// Whether drift and hum are removed before staging.
     mends: bool,
     /// Of a download, an adaptation or a further model. Dropping it cancels that.
-    progress: Option<Arc<Mutex<Progress>>>,
+    progress: Option<(Arc<Mutex<Progress>>, Job)>,
 }
 
 /// What is being done, and the share that is done. `None` once it has ended.
 type Progress = Option<(String, f32)>;
 
-pub struct Reporter(Weak<Mutex<Progress>>, Context);
+pub struct Reporter(Arc<Mutex<Progress>>, JobLink);
 
 impl Reporter {
     pub fn set(&self, progress: Progress) -> ControlFlow<()> {
-        let Some(shared) = self.0.upgrade() else { return ControlFlow::Break(()) };
-        *shared.lock().unwrap_or_else(PoisonError::into_inner) = progress;
-        self.1.request_repaint_after(std::time::Duration::from_millis(300));
+        if self.1.is_cancelled() {
+            return ControlFlow::Break(());
+        }
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = progress;
+        self.1.context().request_repaint_after(std::time::Duration::from_millis(300));
         ControlFlow::Continue(())
     }
 }
@@ -116,30 +117,28 @@ impl Models {
     }
 
     pub fn progress(&self) -> Progress {
-        self.progress.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.progress.as_ref()?.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub fn setup(&self) -> Setup {
         Setup { library: self.library.clone(), device: self.device, mends: self.mends }
     }
 
-    pub fn status(&self, action: Action) -> Option<Status> {
+    pub fn status(&self, action: ModelAction) -> Status {
         match action {
-            Action::Adapt => Some(Status::when(self.progress().is_none())),
-            Action::Models | Action::ChooseModel => Some(Status::ENABLED),
-            _ => None,
+            ModelAction::Adapt => Status::when(self.progress().is_none()),
+            ModelAction::Models | ModelAction::ChooseModel => Status::ENABLED,
         }
     }
 
-    pub fn act(&mut self, action: Action, shell: &mut Shell) {
+    pub fn act(&mut self, action: ModelAction, shell: &mut Shell) {
         match action {
-            Action::Models => shell.then(ModelCommand::List),
-            Action::Adapt => self.adapt(shell),
-            Action::ChooseModel => {
+            ModelAction::Models => shell.then(ModelCommand::List),
+            ModelAction::Adapt => self.adapt(shell),
+            ModelAction::ChooseModel => {
                 let dialog = shell.file_dialog("Choose a model", "Models", &model::EXTENSIONS);
                 shell.when_picked(dialog.pick_file(), ModelCommand::Import);
             }
-            _ => {}
         }
     }
 
@@ -183,16 +182,18 @@ impl Models {
                 night.into_iter().for_each(|night| self.add(weights.clone(), &night, shell))
             }
             ModelCommand::Import(path) => {
-                drop(shell.tasks.spawn(move || match import(&path, &library, &catalogue) {
-                    Ok(weights) => {
-                        vec![ModelCommand::Use(weights).into(), ModelCommand::List.into()]
+                shell.jobs.job("Importing the model").run_to_end(move || {
+                    match import(&path, &library, &catalogue) {
+                        Ok(weights) => {
+                            vec![ModelCommand::Use(weights).into(), ModelCommand::List.into()]
+                        }
+                        Err(error) => vec![Notice::error(error).into()],
                     }
-                    Err(error) => vec![Notice::error(error).into()],
-                }))
+                })
             }
-            ModelCommand::List => drop(shell.tasks.spawn(move || {
+            ModelCommand::List => shell.jobs.job("Listing the models").run_to_end(move || {
                 vec![ModelCommand::Listed(library.all().into_iter().map(list).collect()).into()]
-            })),
+            }),
             ModelCommand::Listed(listed) => self.listed = listed,
             ModelCommand::Download(set) => self.download(set, shell),
             ModelCommand::HideStarterLine => {
@@ -214,16 +215,20 @@ impl Models {
         shell: &mut Shell,
         work: impl FnOnce(&Reporter) -> anyhow::Result<Vec<Command>> + Send + 'static,
     ) {
-        let progress = self.progress.insert(Arc::new(Mutex::new(Some(("Starting".into(), 0.0)))));
-        let reporter = Reporter(Arc::downgrade(progress), shell.context.clone());
+        let progress = Arc::new(Mutex::new(Some(("Starting".into(), 0.0))));
+        let shared = Arc::clone(&progress);
         shell.then(CloseDialog);
-        shell.tasks.spawn(move || {
-            give_way(Haste::Awaited);
-            let mut commands = work(&reporter)
-                .unwrap_or_else(|error| vec![Notice::error(format!("{error:#}")).into()]);
-            commands.push(ModelCommand::List.into());
-            commands
-        });
+        let job = shell.jobs.job("The work on the model").priority(Priority::Awaited).start(
+            move |link| {
+                let reporter = Reporter(shared, link.clone());
+                match work(&reporter) {
+                    Ok(commands) => commands.into_iter().for_each(|command| link.send(command)),
+                    Err(error) => link.send(Notice::error(format!("{error:#}"))),
+                }
+                link.send(ModelCommand::List);
+            },
+        );
+        self.progress = Some((progress, job));
     }
 }
 

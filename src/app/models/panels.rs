@@ -7,8 +7,8 @@ use hypnolens_model::{self as model, Task, published};
 
 use super::download::{GET_RECOMMENDED, Set};
 use super::{ModelCommand, Models};
-use crate::shell::Desk;
-use crate::shell::actions::Action;
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, ModelAction};
 use crate::shell::cards::Card;
 use crate::shell::commands::Commands;
 use crate::shell::notices::Level;
@@ -17,7 +17,7 @@ use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
 
 pub fn library(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     models: &Models,
     has_night: bool,
     accepted: &mut bool,
@@ -69,7 +69,7 @@ pub fn library(
     });
     buttons(ui, |ui| {
         cancel(ui, "Close", commands);
-        for action in [Action::Adapt, Action::ChooseModel] {
+        for action in [Action::Model(ModelAction::Adapt), Action::Model(ModelAction::ChooseModel)] {
             action_button(ui, desk, action, Button::new(action.label()), commands);
         }
     });
@@ -124,6 +124,6 @@ pub fn progress(ui: &mut Ui, (text, share): (String, f32), commands: &mut Comman
 pub fn starter_line(card: &model::Card) -> Card {
     let headline = card.accuracy.split_inclusive(". ").next().unwrap_or_default();
     Card::new(Level::Hint, format!("This is a starter model, trained on little data. {headline}"))
-        .with("Get other models…", Action::Models)
+        .with("Get other models…", Action::Model(ModelAction::Models))
         .with("Hide this line", ModelCommand::HideStarterLine)
 }

@@ -9,12 +9,13 @@ use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::time::{Epoch, Time};
 
 use super::Night;
+use crate::command::Command;
 use crate::shell::Shell;
-use crate::shell::actions::Action;
-use crate::shell::commands::{Command, Request};
+use crate::shell::actions::NightAction;
+use crate::shell::jobs::JobBuilder;
 use crate::shell::notices::{Level, Notice};
 
-#[expect(clippy::large_enum_variant, reason = "each command is boxed")]
+#[expect(clippy::large_enum_variant, reason = "few commands exist at a time")]
 pub enum NightCommand {
     /// Makes the epoch at this time the current one; `extend` keeps those between in the range.
     Point {
@@ -31,31 +32,13 @@ pub enum NightCommand {
     SaveInDataFolder,
 }
 
-impl Request for NightCommand {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
-}
-
-/// A worker's result, which counts only while that recording is open.
-pub struct ForNight {
-    pub recording: Arc<Recording>,
-    pub command: Command,
-}
-
-impl Request for ForNight {}
-
 /// Stages the night with the chosen model.
 pub struct Restage;
-
-impl Request for Restage {}
 
 /// Opens the night again under this name, with the scorers that are on show.
 pub struct Reopen {
     pub scorer: String,
 }
-
-impl Request for Reopen {}
 
 impl Night {
     pub fn apply(&mut self, command: NightCommand, shell: &mut Shell) {
@@ -87,9 +70,14 @@ impl Night {
         }
     }
 
-    pub fn act(&mut self, action: Action, shell: &mut Shell) {
+    /// Leaves only the current epoch selected.
+    pub fn clear_range(&mut self) {
+        self.anchor = None;
+    }
+
+    pub fn act(&mut self, action: NightAction, shell: &mut Shell) {
         match action {
-            Action::Save => {
+            NightAction::Save => {
                 self.review.retry();
                 // A failure has its own card.
                 if self.review.read_only_reason().is_none() && self.review.failure().is_none() {
@@ -99,29 +87,28 @@ impl Night {
                     )));
                 }
             }
-            Action::Go(step) => self.go(step, false),
-            Action::Extend(step) => self.go(step, true),
-            Action::Deselect => self.anchor = None,
-            Action::ZoomIn => self.set_page_length(self.page.shorter()),
-            Action::ZoomOut => self.set_page_length(self.page.longer()),
-            Action::ZoomEpoch => self.set_page_length(Time::EPOCH),
-            Action::ZoomNight => self.set_page_length(self.page.night()),
-            _ => {}
+            NightAction::Go(step) => self.go(step, false),
+            NightAction::Extend(step) => self.go(step, true),
+            NightAction::ZoomIn => self.set_page_length(self.page.shorter()),
+            NightAction::ZoomOut => self.set_page_length(self.page.longer()),
+            NightAction::ZoomEpoch => self.set_page_length(Time::EPOCH),
+            NightAction::ZoomNight => self.set_page_length(self.page.night()),
         }
     }
 
-    /// For a thread to hand commands to the window with. They are dropped once the night is closed.
-    pub fn poster(&self, shell: &Shell) -> impl Fn(Command) + Send + use<> {
-        let (recording, post) = (Arc::clone(&self.recording), shell.tasks.poster());
-        move |command| post(vec![ForNight { recording: Arc::clone(&recording), command }.into()])
+    /// Describes a job whose commands are dropped once this night is closed.
+    pub fn job(&self, name: &'static str, shell: &Shell) -> JobBuilder {
+        shell.jobs.job(name).for_recording(&self.recording)
     }
 
-    pub fn spawn(
+    /// Runs a job on the night's channels, as the montage gives them.
+    pub fn run_job(
         &self,
+        name: &'static str,
         shell: &Shell,
         work: impl FnOnce(&Recording) -> Vec<Command> + Send + 'static,
     ) {
-        let (view, post) = (Arc::clone(&self.view), self.poster(shell));
-        std::thread::spawn(move || work(&view).into_iter().for_each(post));
+        let view = Arc::clone(&self.view);
+        self.job(name, shell).run_to_end(move || work(&view));
     }
 }

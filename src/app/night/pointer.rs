@@ -4,7 +4,7 @@ use eframe::egui::Response;
 
 use super::axis::Axis;
 use super::commands::NightCommand;
-use crate::shell::actions::{Action, Move};
+use crate::shell::actions::{Action, Move, NightAction};
 use crate::shell::commands::Commands;
 use crate::shell::widgets::wheel_notches;
 
@@ -30,11 +30,11 @@ pub fn navigate(
 
     let notches = wheel_notches(response);
     let action = match (response.ctx.input(|input| input.modifiers.command), notches > 0) {
-        (true, true) => Action::ZoomIn,
-        (true, false) => Action::ZoomOut,
+        (true, true) => Action::Night(NightAction::ZoomIn),
+        (true, false) => Action::Night(NightAction::ZoomOut),
         (false, _) if !wheel_turns_pages => return,
-        (false, true) => Action::Go(Move::PreviousPage),
-        (false, false) => Action::Go(Move::NextPage),
+        (false, true) => Action::Night(NightAction::Go(Move::PreviousPage)),
+        (false, false) => Action::Night(NightAction::Go(Move::NextPage)),
     };
     (0..notches.abs()).for_each(|_| commands.give(action));
 }

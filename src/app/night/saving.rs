@@ -4,7 +4,7 @@ use eframe::egui::Ui;
 
 use super::Night;
 use super::commands::NightCommand;
-use crate::shell::Desk;
+use crate::shell::UiContext;
 use crate::shell::cards::Card;
 use crate::shell::commands::Open;
 use crate::shell::notices::{Level, sentence};
@@ -34,7 +34,7 @@ pub fn read_only_line(night: &Night) -> Option<Card> {
     Some(card.with("Try again", Open(night.recording.path.clone())))
 }
 
-pub fn status(ui: &mut Ui, desk: &Desk, night: &Night) {
+pub fn status(ui: &mut Ui, desk: &UiContext, night: &Night) {
     let palette = Palette::of(ui);
     let path = night.review.path();
     match (night.review.read_only_reason(), night.review.failure()) {

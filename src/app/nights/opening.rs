@@ -4,11 +4,10 @@ use std::path::{Path, PathBuf};
 
 use crossbeam::channel::{self, Receiver};
 use eframe::egui::{Ui, ViewportCommand};
-use hypnolens_core::files;
 use hypnolens_core::recording::{self, Montage, Recording};
 use hypnolens_core::scoring::ADJUDICATION;
-use hypnolens_core::simulation;
 use hypnolens_core::time::Time;
+use hypnolens_core::{files, simulation};
 use hypnolens_formats::review::{Review, StagedAhead, is_same_scorer};
 use hypnolens_model as model;
 use hypnolens_settings::montages::Montages;
@@ -16,28 +15,32 @@ use hypnolens_settings::montages::Montages;
 use super::worklist::ShowWorkList;
 use super::worklist::ahead::AheadCommand;
 use super::{OpenNight, worklist};
+use crate::command::{Command, WhileOpening};
 use crate::models::ModelCommand;
 use crate::night::commands::Restage;
 use crate::scorers::{ScorerCommand, adjudication};
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status};
-use crate::shell::commands::{CloseDialog, Command, Commands, Open, Request};
+use crate::shell::actions::{FileAction, Status};
+use crate::shell::commands::{CloseDialog, Commands, Open};
+use crate::shell::jobs::Jobs;
 use crate::shell::notices::{Level, Notice, sentence};
 use crate::shell::widgets::{answer, ask};
 use crate::traces::lane::Lane;
 use crate::traces::signals::Signals;
 
+const OPENING: &str = "Opening the recording";
+
 pub enum OpeningCommand {
     /// Files of any kind, dropped on the window.
     Take(Vec<PathBuf>),
     Opened(Result<(Recording, Vec<Lane>), String>),
+    /// The job that was opening a recording has panicked, and has said so.
+    Abandoned,
     Await(HeadStart),
     SetScorer(String),
     /// Quits even though some edits could not be saved.
     QuitAnyway,
 }
-
-impl Request for OpeningCommand {}
 
 /// A recording that is being opened before the window is there to ask for it.
 #[derive(Clone)]
@@ -46,7 +49,11 @@ pub struct HeadStart(Receiver<Result<(Recording, Vec<Lane>), String>>);
 impl HeadStart {
     pub fn on(path: PathBuf) -> Self {
         let (sender, opened) = channel::bounded(1);
-        std::thread::spawn(move || sender.send(open_recording(&path)).ok());
+        // There is no window yet. If this job panics, the channel's closing tells the one that comes.
+        Jobs::new(Default::default()).job(OPENING).run_to_end(move || {
+            sender.send(open_recording(&path)).ok();
+            Vec::new()
+        });
         Self(opened)
     }
 }
@@ -60,36 +67,42 @@ pub struct Opener<'a> {
     pub montages: &'a Montages,
 }
 
-pub fn status(action: Action) -> Option<Status> {
-    matches!(action, Action::Open | Action::OpenFolder | Action::Demo | Action::ChangeScorer)
-        .then_some(Status::ENABLED)
+pub fn status(action: FileAction, has_night: bool) -> Status {
+    match action {
+        FileAction::Open | FileAction::OpenFolder | FileAction::Demo | FileAction::ChangeScorer => {
+            Status::ENABLED
+        }
+        FileAction::WorkList | FileAction::NextNight | FileAction::Close => Status::when(has_night),
+    }
 }
 
 impl Opener<'_> {
-    pub fn act(&mut self, action: Action) {
+    pub fn act(&mut self, action: FileAction) {
         let (shell, path) =
             (&*self.shell, self.night.as_ref().map(|open| &open.night.recording.path));
         match (action, path) {
-            (Action::Open, _) => {
+            (FileAction::Open, _) => {
                 let dialog =
                     shell.file_dialog("Open a recording", "Recordings", &recording::EXTENSIONS);
                 shell.when_picked(dialog.pick_file(), Open);
             }
-            (Action::OpenFolder, _) => {
+            (FileAction::OpenFolder, _) => {
                 let dialog = shell.dialog("Open a folder of nights");
                 shell
                     .when_picked(dialog.pick_folder(), |folder| OpeningCommand::Take(vec![folder]));
             }
-            (Action::WorkList, Some(path)) => {
+            (FileAction::WorkList, Some(path)) => {
                 self.shell.then(ShowWorkList(files::folder_of(path).to_owned()))
             }
-            (Action::NextNight, Some(path)) => {
+            (FileAction::NextNight, Some(path)) => {
                 worklist::open_next(shell, path.clone());
                 self.shell.then(AheadCommand::Begin(files::folder_of(path).to_owned()));
             }
-            (Action::Demo, _) => self.open_demo(),
-            (Action::Close, _) => self.close_night(),
-            _ => {}
+            (FileAction::Demo, _) => self.open_demo(),
+            (FileAction::Close, _) => self.close_night(),
+            (FileAction::WorkList | FileAction::NextNight, None) => {}
+            // This only opens a dialog.
+            (FileAction::ChangeScorer, _) => {}
         }
     }
 
@@ -98,11 +111,12 @@ impl Opener<'_> {
             OpeningCommand::Take(paths) => self.take_files(paths),
             OpeningCommand::Opened(result) => self.finish_opening(result),
             OpeningCommand::Await(HeadStart(opened)) => {
-                *self.waiting = Some(Vec::new());
-                let lost = || Err("Opening stopped on an internal error.".into());
-                self.shell.tasks.spawn(move || {
-                    vec![OpeningCommand::Opened(opened.recv().unwrap_or_else(|_| lost())).into()]
-                });
+                let lost = || Err(format!("{OPENING} stopped on an internal error."));
+                self.start_opening(move || opened.recv().unwrap_or_else(|_| lost()));
+            }
+            OpeningCommand::Abandoned => {
+                let waiting = self.waiting.take().unwrap_or_default();
+                self.resume_after_failure(waiting);
             }
             OpeningCommand::SetScorer(name) => self.set_scorer(name),
             OpeningCommand::QuitAnyway => {
@@ -126,22 +140,39 @@ impl Opener<'_> {
         if path.is_dir() {
             return self.shell.then(ShowWorkList(path));
         }
-        *self.waiting = Some(Vec::new());
-        self.shell.tasks.spawn(move || vec![OpeningCommand::Opened(open_recording(&path)).into()]);
+        self.start_opening(move || open_recording(&path));
+    }
+
+    /// Runs `open` as a job. Until it ends, in whatever way, commands for a night wait.
+    pub fn start_opening(
+        &mut self,
+        open: impl FnOnce() -> Result<(Recording, Vec<Lane>), String> + Send + 'static,
+    ) {
+        self.waiting.get_or_insert_default();
+        let job = self.shell.jobs.job(OPENING).on_panic(OpeningCommand::Abandoned);
+        job.run_to_end(move || vec![OpeningCommand::Opened(open()).into()]);
+    }
+
+    /// Goes on with the night that was open before. The keys that waited were not meant for it.
+    fn resume_after_failure(&mut self, waiting: Vec<Command>) {
+        for command in waiting {
+            if command.while_opening() == WhileOpening::WaitForEnd {
+                self.shell.then(command);
+            }
+        }
     }
 
     fn open_demo(&mut self) {
         const SEED: u64 = 1;
         let path = self.shell.data_folder.join("demo/simulated-night.edf");
-        *self.waiting = Some(Vec::new());
-        self.shell.tasks.spawn(move || {
+        self.start_opening(move || {
             let simulate = || {
                 std::fs::create_dir_all(files::folder_of(&path))?;
                 simulation::night::write(&path, 960, SEED, 0.0).map(drop)
             };
             let made = if path.exists() { Ok(()) } else { simulate() };
             let made = made.map_err(|cause| format!("Cannot write {}: {cause}.", path.display()));
-            vec![OpeningCommand::Opened(made.and_then(|()| open_recording(&path))).into()]
+            made.and_then(|()| open_recording(&path))
         });
     }
 
@@ -149,16 +180,18 @@ impl Opener<'_> {
         let waiting = self.waiting.take().unwrap_or_default();
         let (recording, lanes) = match result {
             Ok(opened) => opened,
-            // The keys that waited were not meant for the night that is still open.
-            Err(why) => return self.shell.show(Notice::new(Level::Error, why)),
+            Err(why) => {
+                self.shell.show(Notice::new(Level::Error, why));
+                return self.resume_after_failure(waiting);
+            }
         };
         // The old review lets go of its file first, in case it is the same.
         self.close_night();
         if self.night.is_some() {
-            return;
+            return self.resume_after_failure(waiting);
         }
-        let named = waiting.iter().filter_map(|command| match command.peek() {
-            Some(ScorerCommand::Load(path)) => Some(path.clone()),
+        let named = waiting.iter().filter_map(|command| match command {
+            Command::Scorer(ScorerCommand::Load(path)) => Some(path.clone()),
             _ => None,
         });
         let named = Vec::from_iter(named);
@@ -177,8 +210,7 @@ impl Opener<'_> {
         self.shell.change_settings(move |settings| settings.add_recent(&path));
         let montage = self.montages.first_for(&recording);
         self.shell.set_open_path(Some(recording.path.clone()));
-        let signals =
-            Signals::new(&recording, review.state(), montage, &lanes, &self.shell.context);
+        let signals = Signals::new(&recording, review.state(), montage, &lanes, &self.shell.jobs);
         *self.night = Some(OpenNight::new(recording, signals, review, named, self.shell));
         self.shell.then(Restage);
         waiting.into_iter().for_each(|command| self.shell.then(command));
@@ -240,7 +272,7 @@ impl Opener<'_> {
             return self.shell.then(ShowWorkList(folder.clone()));
         }
         let has_night = self.night.is_some() || self.waiting.is_some();
-        self.shell.tasks.spawn(move || {
+        self.shell.jobs.job("Reading the dropped files").run_to_end(move || {
             let (models, rest): (Vec<_>, Vec<_>) =
                 paths.into_iter().partition(|path| model::is_model_file(path));
             let (recordings, scorings): (Vec<_>, Vec<_>) =

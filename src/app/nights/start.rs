@@ -5,18 +5,18 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::Stage;
 use hypnolens_model::library::Weights;
 
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, FileAction, ModelAction};
 use crate::shell::commands::{Commands, Open};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, recent_button};
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 const WIDTH: f32 = 520.0;
 const SHOWN_RECENT: usize = 5;
 
 pub fn show(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     models: &[Weights],
     is_opening: bool,
     commands: &mut Commands,
@@ -45,11 +45,13 @@ pub fn show(
         .weak(),
     );
     ui.add_space(18.0);
-    let open = Button::new(RichText::new(Action::Open.label()).size(15.0).color(palette.paper))
-        .fill(palette.accent)
-        .corner_radius(6.0);
+    let open = Button::new(
+        RichText::new(Action::File(FileAction::Open).label()).size(15.0).color(palette.paper),
+    )
+    .fill(palette.accent)
+    .corner_radius(6.0);
     ui.spacing_mut().button_padding = vec2(24.0, 9.0);
-    action_button(ui, desk, Action::Open, open, commands);
+    action_button(ui, desk, Action::File(FileAction::Open), open, commands);
     ui.spacing_mut().button_padding = vec2(10.0, 3.0);
     ui.add_space(14.0);
     let name =
@@ -58,7 +60,11 @@ pub fn show(
         "Nights are staged with {}.",
         Vec::from_iter(models.iter().map(name)).join(" + ")
     ));
-    for action in [Action::OpenFolder, Action::Demo, Action::Models] {
+    for action in [
+        Action::File(FileAction::OpenFolder),
+        Action::File(FileAction::Demo),
+        Action::Model(ModelAction::Models),
+    ] {
         let link = Button::new(RichText::new(action.label()).color(palette.accent));
         action_button(ui, desk, action, link.frame_when_inactive(false), commands);
     }

@@ -165,3 +165,30 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
     let [ahead, own] = [&ahead, own].map(|run| run.probabilities.as_flattened());
     hypnolens_core::test_support::assert_close(ahead, own, 1e-5, "stages");
 }
+
+#[test]
+fn keys_work_again_after_a_panic_while_opening() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    window.state_mut().opener().start_opening(|| panic!("a fault in a reader"));
+    wait_for(&mut window, "Opening the recording stopped on an internal error");
+    press(&mut window, &[Key::ArrowRight]);
+    assert_eq!(night(&window).cursor(), Epoch(1));
+}
+
+#[test]
+fn the_open_night_still_gets_its_detectors_results_after_a_failed_opening() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let (fail, failure) = crossbeam::channel::bounded(1);
+    window.state_mut().opener().start_opening(move || Err(failure.recv().unwrap()));
+    window.state_mut().shell.settings.proposed.insert(hypnolens_detect::Detector::Spindle);
+    wait_until(&mut window, "the detector's result", |window| {
+        window.state().waiting.as_ref().is_some_and(|waiting| !waiting.is_empty())
+    });
+    let is_reading =
+        |window: &Window| window.state().night.as_ref().unwrap().marking.proposer.is_reading();
+    assert!(is_reading(&window));
+    fail.send("It is no recording.".to_owned()).unwrap();
+    wait_until(&mut window, "the detector to finish", |window| !is_reading(window));
+}

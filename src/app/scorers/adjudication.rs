@@ -6,12 +6,13 @@ use hypnolens_core::time::Time;
 use hypnolens_formats::review::{Dispute, Review, State, is_same_scorer};
 
 use super::ScorerCommand;
+use crate::command::Command;
 use crate::night::Night;
 use crate::night::commands::Reopen;
 use crate::shell::Shell;
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, EventAction, ScorerAction, ScoringAction};
 use crate::shell::cards::Card;
-use crate::shell::commands::{Command, Open};
+use crate::shell::commands::Open;
 use crate::shell::notices::{Level, Notice};
 
 pub fn switch(night: &Night, shell: &mut Shell) {
@@ -60,14 +61,20 @@ pub fn offer(is_news: bool, night: &Night, shell: &mut Shell) -> bool {
             .is_some_and(|own| own.has_work());
     if has_one && is_news && !night.review.state().is_blind {
         let notice = Notice::new(Level::Reminder, "You have an adjudication of this night.");
-        shell.show(notice.offering("Open the adjudication", vec![Action::Adjudicate.into()]));
+        shell.show(notice.offering(
+            "Open the adjudication",
+            vec![Action::Scorer(ScorerAction::Adjudicate).into()],
+        ));
     }
     has_one
 }
 
 pub fn line(ui: &Ui, night: &Night) -> Option<Card> {
     let (level, text) = night.scorers.is_adjudicating().then(|| guidance(ui, night))?;
-    Some(Card::new(level, text).with("Leave the adjudication", Action::Adjudicate))
+    Some(
+        Card::new(level, text)
+            .with("Leave the adjudication", Action::Scorer(ScorerAction::Adjudicate)),
+    )
 }
 
 fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
@@ -82,7 +89,7 @@ fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
     if night.scorers.dispute(night.cursor()) == Some(Dispute::Outdated) {
         let text = format!(
             "The votes on this epoch are not those that you decided on. {} keeps your decision, and a stage key replaces it.",
-            Action::Confirm.key_text(ui.ctx())
+            Action::Scoring(ScoringAction::Confirm).key_text(ui.ctx())
         );
         return (Level::Warning, text);
     }
@@ -91,16 +98,16 @@ fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
         0 if events > 0 => format!(
             "You are adjudicating, and too few scorers marked {}. {} goes to the next, {} takes it, and {} leaves it out.",
             count(events, "event"),
-            Action::NextCandidate.key_text(ui.ctx()),
-            Action::Decide { is_accepted: true }.key_text(ui.ctx()),
-            Action::Decide { is_accepted: false }.key_text(ui.ctx())
+            Action::Event(EventAction::NextCandidate).key_text(ui.ctx()),
+            Action::Event(EventAction::Decide { is_accepted: true }).key_text(ui.ctx()),
+            Action::Event(EventAction::Decide { is_accepted: false }).key_text(ui.ctx())
         ),
         0 => "You are adjudicating, and have no disagreement to decide. File > Export writes the result.".into(),
         open => format!(
             "You are adjudicating, with {} to decide. {} goes to the next, a stage key decides it, and {} accepts the vote.",
             count(open, "disagreement"),
-            Action::NextDispute.key_text(ui.ctx()),
-            Action::Confirm.key_text(ui.ctx())
+            Action::Scorer(ScorerAction::NextDispute).key_text(ui.ctx()),
+            Action::Scoring(ScoringAction::Confirm).key_text(ui.ctx())
         ),
     };
     (Level::Info, text)

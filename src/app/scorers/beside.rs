@@ -10,13 +10,14 @@ use hypnolens_formats::exchange::EXPORT_MARK;
 use hypnolens_formats::review::{self, Found};
 
 use super::{ScorerCommand, import};
+use crate::command::Command;
 use crate::night::Night;
-use crate::shell::actions::Action;
-use crate::shell::commands::{CloseDialog, Command, Commands};
+use crate::shell::actions::{Action, ScorerAction};
+use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::notices::{Level, Notice};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{buttons, cancel};
-use crate::shell::{Desk, Shell};
+use crate::shell::{Shell, UiContext};
 
 const START: &str = "Start from this scoring";
 const ADD: &str = "Add as a scorer";
@@ -33,7 +34,7 @@ pub fn find(mut paths: Vec<PathBuf>, recording: &Recording, scorer: &str) -> Vec
 /// Those that are `named` are being read already.
 pub fn look(named: Vec<PathBuf>, night: &Night, shell: &Shell) {
     let scorer = shell.scorer.clone();
-    night.spawn(shell, move |recording| {
+    night.run_job("Looking for scorings", shell, move |recording| {
         let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
         vec![ScorerCommand::Found { found: find(paths, recording, &scorer), named }.into()]
     });
@@ -83,7 +84,7 @@ pub fn offer(found: &[Found], named: &[PathBuf], night: &Night) -> Option<Notice
         1 => notice.offering(ADD, add),
         _ => notice
             .offering("Add all as scorers", add)
-            .offering("Choose…", vec![Action::StartFrom.into()]),
+            .offering("Choose…", vec![Action::Scorer(ScorerAction::StartFrom).into()]),
     })
 }
 
@@ -102,7 +103,13 @@ pub fn why_not(night: &Night) -> Option<&'static str> {
     ))
 }
 
-pub fn dialog(ui: &mut Ui, desk: &Desk, night: &Night, found: &[Found], commands: &mut Commands) {
+pub fn dialog(
+    ui: &mut Ui,
+    desk: &UiContext,
+    night: &Night,
+    found: &[Found],
+    commands: &mut Commands,
+) {
     ui.set_width(780.0);
     ui.heading("Scorings of this night");
     ui.label("If you start from a scoring, its stages, events and lights come under your review, for you to confirm or correct. What you have scored yourself stays, and Undo takes it back. A scoring that you add as a scorer gets a row of its own, and votes in the consensus.");

@@ -11,8 +11,8 @@ use crate::export::form::{ExportForm, Subject};
 use crate::night::commands::NightCommand;
 use crate::night::rows::{model_vote, night_row, shares_row};
 use crate::night::{Night, epochs};
-use crate::shell::Desk;
-use crate::shell::actions::{Action, Content};
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, Content, ScorerAction};
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, buttons, cancel, caption};
@@ -20,7 +20,7 @@ use crate::shell::widgets::{action_button, buttons, cancel, caption};
 /// `pair` is the voters whose confusion is shown.
 pub fn show(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Night,
     pair: &mut [usize; 2],
     commands: &mut Commands,
@@ -87,17 +87,21 @@ pub fn show(
         let switch = if night.scorers.is_adjudicating() {
             "Leave the adjudication"
         } else {
-            Action::Adjudicate.label()
+            Action::Scorer(ScorerAction::Adjudicate).label()
         };
-        for (action, label) in
-            [(Action::NextDispute, Action::NextDispute.label()), (Action::Adjudicate, switch)]
-        {
+        for (action, label) in [
+            (
+                Action::Scorer(ScorerAction::NextDispute),
+                Action::Scorer(ScorerAction::NextDispute).label(),
+            ),
+            (Action::Scorer(ScorerAction::Adjudicate), switch),
+        ] {
             action_button(ui, desk, action, Button::new(label), commands);
         }
     });
 }
 
-fn kappas(ui: &mut Ui, desk: &Desk, vote: &Vote, pair: &mut [usize; 2]) {
+fn kappas(ui: &mut Ui, desk: &UiContext, vote: &Vote, pair: &mut [usize; 2]) {
     caption(ui, "KAPPA OF EACH PAIR, ON THE EPOCHS THAT BOTH SCORED");
     let names: Vec<_> =
         vote.voters.iter().map(|voter| format!("{:.18}", desk.veiled(&voter.name))).collect();
@@ -122,7 +126,7 @@ fn kappas(ui: &mut Ui, desk: &Desk, vote: &Vote, pair: &mut [usize; 2]) {
 }
 
 /// Each pair of those who have events, matched event by event.
-fn events(ui: &mut Ui, desk: &Desk, night: &Night, vote: &Vote) {
+fn events(ui: &mut Ui, desk: &UiContext, night: &Night, vote: &Vote) {
     let everyone =
         [&night.scorers.own].into_iter().chain(night.scorers.others.iter().map(|own| &own.1));
     let scorers = Vec::from_iter(
@@ -219,7 +223,7 @@ fn confusion(ui: &mut Ui, rows: &Hypnogram, columns: &Hypnogram, commands: &mut 
     });
 }
 
-pub fn menu(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
+pub fn menu(ui: &mut Ui, desk: &UiContext, night: &Night, commands: &mut Commands) {
     ui.menu_button("Remove a scorer", |ui| {
         for (path, other) in &night.scorers.others {
             if ui.button(desk.veiled(&other.name)).clicked() {

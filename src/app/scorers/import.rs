@@ -11,9 +11,9 @@ use hypnolens_formats::review::{LoadError, Scoring};
 
 use super::ScorerCommand;
 use super::watch::{Stamp, stamp_of};
+use crate::command::Command;
 use crate::night::Night;
 use crate::shell::Shell;
-use crate::shell::commands::{Command, Request};
 use crate::shell::notices::{Level, Notice, sentence};
 
 /// Why a file is read.
@@ -126,11 +126,7 @@ impl ImportForm {
 }
 
 /// Opens the form, or waits in a notice.
-impl Request for ImportForm {}
-
 /// For the form that is open.
-impl Request for Attempt {}
-
 impl ImportForm {
     /// One file is asked about at a time. The others wait in these.
     pub fn into_notice(self) -> Notice {
@@ -146,11 +142,9 @@ pub struct Preview {
     pub options: ReadOptions,
 }
 
-impl Request for Preview {}
-
 impl Preview {
     pub fn start(self, night: &Night, shell: &Shell) {
-        night.spawn(shell, move |recording| {
+        night.run_job("Reading the scoring", shell, move |recording| {
             vec![Attempt::new(&self.path, self.options, recording).into()]
         });
     }
@@ -177,7 +171,7 @@ pub fn read_with(
         let text = format!("{} is your own review, which is open already.", files::name_of(&path));
         shell.show(Notice::new(Level::Info, text));
     }
-    night.spawn(shell, move |recording| {
+    night.run_job("Reading the scoring", shell, move |recording| {
         let (mut read, mut commands) = (Vec::new(), Vec::<Command>::new());
         for (path, answers) in all {
             let stamp = stamp_of(&path);

@@ -8,7 +8,7 @@ use hypnolens_formats::exchange::{Codes, DateOrder, PRESETS};
 
 use super::ScorerCommand;
 use super::import::{ImportForm, Preview, Purpose, question};
-use crate::shell::Desk;
+use crate::shell::UiContext;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{buttons, cancel, caption, confirm};
@@ -17,7 +17,7 @@ use crate::traces::{Shown, overview};
 
 pub fn form(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     form: &mut ImportForm,
     commands: &mut Commands,

@@ -21,12 +21,12 @@ use hypnolens_model::library::{Library, STARTER};
 
 use self::import::{Purpose, Read};
 use self::watch::Watch;
+use crate::command::Command;
 use crate::models::ModelCommand;
 use crate::night::Night;
 use crate::scoring::NO_DISPUTE;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status};
-use crate::shell::commands::{Command, Request};
+use crate::shell::actions::{ScorerAction, Status};
 use crate::shell::notices::{Level, Notice};
 use crate::shell::wording::warning_text;
 
@@ -56,12 +56,6 @@ pub enum ScorerCommand {
     SetRule(Rule),
 }
 
-impl Request for ScorerCommand {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
-}
-
 /// What is known of the open night's other scorings.
 pub struct Colleagues {
     pub beside: Vec<Found>,
@@ -73,8 +67,7 @@ pub struct Colleagues {
 impl Colleagues {
     /// Reads the review's scorers again, and looks for others. Those `named` are being read already.
     pub fn gather(named: Vec<PathBuf>, night: &Night, shell: &mut Shell) -> Self {
-        let post = night.poster(shell);
-        let watch = Watch::start(move |path| post(ScorerCommand::Changed(path).into()));
+        let watch = Watch::start(night.job("Watching the other scorers' files", shell));
         let mut paths = night.scorers.files(night.review.state());
         paths.retain(|path| !named.iter().any(|named| files::is_same_file(named, path)));
         for path in paths {
@@ -90,16 +83,16 @@ impl Colleagues {
         Self { beside: Vec::new(), has_adjudication, watch }
     }
 
-    pub fn status(&self, action: Action, night: &Night) -> Option<Status> {
+    pub fn status(&self, action: ScorerAction, night: &Night) -> Status {
         let (has_vote, is_adjudicating) =
             (night.scorers.vote.is_some(), night.scorers.is_adjudicating());
         match action {
-            Action::Consensus | Action::NextDispute => Some(Status::when(has_vote)),
-            Action::Adjudicate => {
+            ScorerAction::Consensus | ScorerAction::NextDispute => Status::when(has_vote),
+            ScorerAction::Adjudicate => {
                 let can_resume = self.has_adjudication && !night.review.state().is_blind;
-                Some(Status::when(has_vote || is_adjudicating || can_resume).on_if(is_adjudicating))
+                Status::when(has_vote || is_adjudicating || can_resume).on_if(is_adjudicating)
             }
-            _ => None,
+            ScorerAction::AddScorer | ScorerAction::StartFrom => Status::ENABLED,
         }
     }
 
@@ -173,16 +166,19 @@ impl Colleagues {
     }
 }
 
-pub fn act(action: Action, night: &mut Night, shell: &mut Shell) {
+pub fn act(action: ScorerAction, night: &mut Night, shell: &mut Shell) {
     match action {
-        Action::AddScorer => browse("Add other scorers", night, shell, |paths| {
+        ScorerAction::AddScorer => browse("Add other scorers", night, shell, |paths| {
             paths.into_iter().map(|path| ScorerCommand::Load(path).into()).collect()
         }),
-        Action::Adjudicate => adjudication::switch(night, shell),
-        Action::NextDispute if !night.go_to_next_of(&Vec::from_iter(night.scorers.disputed())) => {
-            shell.show(Notice::hint(NO_DISPUTE))
+        ScorerAction::Adjudicate => adjudication::switch(night, shell),
+        ScorerAction::NextDispute => {
+            if !night.go_to_next_of(&Vec::from_iter(night.scorers.disputed())) {
+                shell.show(Notice::hint(NO_DISPUTE));
+            }
         }
-        _ => {}
+        // These only open a dialog.
+        ScorerAction::StartFrom | ScorerAction::Consensus => {}
     }
 }
 
@@ -211,7 +207,7 @@ fn missing(path: PathBuf, night: &Night) -> Notice {
 fn browse(title: &str, night: &Night, shell: &Shell, then: fn(Vec<PathBuf>) -> Vec<Command>) {
     let extensions = [vec![review::EXTENSION], exchange::extensions()].concat();
     let picked = shell.file_dialog(title, "Reviews and hypnograms", &extensions).pick_files();
-    night.spawn(shell, move |_| {
+    night.run_job("Comparing the scorings", shell, move |_| {
         then(
             pollster::block_on(picked)
                 .iter()

@@ -7,7 +7,7 @@ use super::beside;
 use super::import::Read;
 use crate::night::Night;
 use crate::shell::Shell;
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, EventAction, ScoringAction};
 use crate::shell::notices::{Level, Notice};
 use crate::shell::wording::warning_text;
 
@@ -41,13 +41,14 @@ pub fn start(all: Vec<Read>, night: &mut Night, shell: &mut Shell) {
         (replaced > 0).then(|| {
             format!("They replace {} that you had not reviewed.", count(replaced, "event"))
         }),
-        (epochs > 0).then(|| format!("{} confirms a stage.", key(Action::Confirm))),
+        (epochs > 0)
+            .then(|| format!("{} confirms a stage.", key(Action::Scoring(ScoringAction::Confirm)))),
         (events > 0).then(|| {
             format!(
                 "{} goes to the next event, {} confirms it, and {} deletes it.",
-                key(Action::NextCandidate),
-                key(Action::Decide { is_accepted: true }),
-                key(Action::Decide { is_accepted: false })
+                key(Action::Event(EventAction::NextCandidate)),
+                key(Action::Event(EventAction::Decide { is_accepted: true })),
+                key(Action::Event(EventAction::Decide { is_accepted: false }))
             )
         }),
     ];

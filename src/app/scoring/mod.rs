@@ -15,8 +15,7 @@ use hypnolens_formats::review::queue::Queue;
 
 use crate::night::Night;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status};
-use crate::shell::commands::Request;
+use crate::shell::actions::{ScoringAction, Status};
 use crate::shell::notices::Notice;
 use crate::staging::Stages;
 use crate::traces::signals::Signals;
@@ -27,12 +26,6 @@ pub enum ScoringCommand {
     ConfirmAbove { confidence: f32 },
     Unscore,
     SignOff,
-}
-
-impl Request for ScoringCommand {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
 }
 
 /// The way that the review queue has led.
@@ -54,7 +47,7 @@ impl Route {
 
     pub fn act(
         &mut self,
-        action: Action,
+        action: ScoringAction,
         night: &mut Night,
         signals: &Signals,
         stages: &mut Stages,
@@ -62,16 +55,16 @@ impl Route {
     ) {
         let is_adjudicating = night.scorers.is_adjudicating();
         match action {
-            Action::Set(stage) => edits::set(night, stage),
-            Action::Unscore if !edits::reaches_off_screen(night) => edits::unscore(night),
-            Action::Confirm if !edits::confirm(night) => {
+            ScoringAction::Set(stage) => edits::set(night, stage),
+            ScoringAction::Unscore if !edits::reaches_off_screen(night) => edits::unscore(night),
+            ScoringAction::Confirm if !edits::confirm(night) => {
                 shell.show(Notice::hint(match is_adjudicating {
                     true => "The vote gives no stage here to confirm. Set one with a stage key.",
                     false if night.draft().is_some() => "The model has no final stage here yet. Wait a moment, or set one with a stage key.",
                     false => "The model has no stage here to confirm. Set one with a stage key.",
                 }))
             }
-            Action::NextDoubt => {
+            ScoringAction::NextDoubt => {
                 let next = self.next(queue(night, signals, stages).epochs());
                 if !night.go_to(next) {
                     shell.show(Notice::hint(if is_adjudicating {
@@ -81,20 +74,23 @@ impl Route {
                     }));
                 }
             }
-            Action::Undo => undoing::undo(night, shell),
-            Action::Redo => undoing::redo(night, shell),
-            Action::Unsure => edits::change_remark(night, |remark| remark.unsure ^= true),
-            Action::Artefact => edits::change_remark(night, |remark| remark.artefact ^= true),
-            Action::Blind => {
+            ScoringAction::Undo => undoing::undo(night, shell),
+            ScoringAction::Redo => undoing::redo(night, shell),
+            ScoringAction::Unsure => edits::change_remark(night, |remark| remark.unsure ^= true),
+            ScoringAction::Artefact => edits::change_remark(night, |remark| remark.artefact ^= true),
+            ScoringAction::Blind => {
                 night.review.go_blind();
                 night.refresh();
             }
-            Action::SignOff if night.review.state().signed_off => {
+            ScoringAction::SignOff if night.review.state().signed_off => {
                 night.review.sign_off(false);
                 stages.store(night);
                 night.refresh();
             }
-            _ => {}
+            // The guards above leave nothing to do, or a dialog asks first.
+            ScoringAction::Confirm | ScoringAction::Unscore | ScoringAction::SignOff => {}
+            // These only open a dialog.
+            ScoringAction::Note | ScoringAction::Comment | ScoringAction::ConfirmAbove => {}
         }
     }
 }
@@ -112,28 +108,30 @@ pub fn queue<'a>(night: &'a Night, signals: &'a Signals, stages: &'a Stages) -> 
     }
 }
 
-pub fn status(action: Action, night: &Night) -> Option<Status> {
+pub fn status(action: ScoringAction, night: &Night) -> Status {
     let (state, remark) = (night.review.state(), || edits::remark_on(night, night.cursor()));
     let edits_if = |is_possible: bool| night.edits_if(is_possible);
     // The model has no part in an adjudicator's decisions, which are made in sight of the votes.
     let is_scorer = !night.scorers.is_adjudicating();
-    Some(match action {
-        Action::Set(_) | Action::Confirm | Action::Unscore | Action::Note | Action::Comment => {
-            edits_if(true)
-        }
-        Action::Unsure => edits_if(true).on_if(remark().unsure),
-        Action::Artefact => edits_if(true).on_if(remark().artefact),
-        Action::ConfirmAbove => edits_if(is_scorer && night.prediction().is_some()),
-        Action::Undo => edits_if(state.can_undo()),
-        Action::Redo => edits_if(state.can_redo()),
-        Action::Blind => {
+    match action {
+        ScoringAction::Set(_)
+        | ScoringAction::Confirm
+        | ScoringAction::Unscore
+        | ScoringAction::Note
+        | ScoringAction::Comment => edits_if(true),
+        ScoringAction::Unsure => edits_if(true).on_if(remark().unsure),
+        ScoringAction::Artefact => edits_if(true).on_if(remark().artefact),
+        ScoringAction::ConfirmAbove => edits_if(is_scorer && night.prediction().is_some()),
+        ScoringAction::Undo => edits_if(state.can_undo()),
+        ScoringAction::Redo => edits_if(state.can_redo()),
+        ScoringAction::Blind => {
             edits_if(is_scorer && !state.is_blind && !state.is_taken_over()).on_if(state.is_blind)
         }
-        Action::SignOff => {
+        ScoringAction::SignOff => {
             Status::when(night.review.read_only_reason().is_none()).on_if(state.signed_off)
         }
-        _ => return None,
-    })
+        ScoringAction::NextDoubt => Status::ENABLED,
+    }
 }
 
 pub fn apply(command: ScoringCommand, night: &mut Night) {

@@ -8,11 +8,11 @@ use hypnolens_formats::review::queue::Queue;
 
 use super::{Route, edits};
 use crate::night::{Night, epochs};
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, ScoringAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, caption};
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 fn position(night: &Night) -> String {
     match (night.recording.epochs(), night.range().into_inner()) {
@@ -22,7 +22,7 @@ fn position(night: &Night) -> String {
     }
 }
 
-pub fn stage_buttons(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
+pub fn stage_buttons(ui: &mut Ui, desk: &UiContext, night: &Night, commands: &mut Commands) {
     let palette = Palette::of(ui);
     let (own, cursor) = (&night.scorers.own, night.cursor());
     ui.spacing_mut().item_spacing.x = 4.0;
@@ -42,27 +42,35 @@ pub fn stage_buttons(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Com
         action_button(
             ui,
             desk,
-            Action::Set(stage),
+            Action::Scoring(ScoringAction::Set(stage)),
             button.stroke((1.0, theme::stage_colour(stage))).min_size(vec2(46.0, 22.0)),
             commands,
         );
     }
     ui.add_space(6.0);
-    action_button(ui, desk, Action::Confirm, Button::new("Confirm"), commands);
-    action_button(ui, desk, Action::Undo, Button::new("Undo"), commands);
+    action_button(
+        ui,
+        desk,
+        Action::Scoring(ScoringAction::Confirm),
+        Button::new("Confirm"),
+        commands,
+    );
+    action_button(ui, desk, Action::Scoring(ScoringAction::Undo), Button::new("Undo"), commands);
     ui.spacing_mut().item_spacing.x = 8.0;
 }
 
-pub fn epoch(ui: &mut Ui, desk: &Desk, night: &Night, commands: &mut Commands) {
+pub fn epoch(ui: &mut Ui, desk: &UiContext, night: &Night, commands: &mut Commands) {
     let (cursor, state) = (night.cursor(), night.review.state());
     caption(ui, "THIS EPOCH");
     ui.label(epochs::describe(&night.scorers.own, cursor));
     epochs::provenance(&night.scorers.own, cursor)
         .map(|own| ui.weak(desk.veiled(&format!("({own})"))));
     ui.horizontal(|ui| {
-        for (action, label) in
-            [(Action::Unsure, "Unsure"), (Action::Artefact, "Artefact"), (Action::Note, "Note…")]
-        {
+        for (action, label) in [
+            (Action::Scoring(ScoringAction::Unsure), "Unsure"),
+            (Action::Scoring(ScoringAction::Artefact), "Artefact"),
+            (Action::Scoring(ScoringAction::Note), "Note…"),
+        ] {
             action_button(
                 ui,
                 desk,

@@ -6,7 +6,7 @@ use hypnolens_formats::review::Mark;
 
 use super::ScoringCommand;
 use crate::night::Night;
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, ScoringAction};
 use crate::shell::cards::Card;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::notices::Level;
@@ -75,5 +75,9 @@ fn unfinished(night: &Night) -> Vec<String> {
 
 pub fn line(night: &Night) -> Option<Card> {
     let card = Card::new(Level::Info, "You have signed off this night, so it cannot be changed.");
-    night.review.state().signed_off.then(|| card.with("Reopen for editing", Action::SignOff))
+    night
+        .review
+        .state()
+        .signed_off
+        .then(|| card.with("Reopen for editing", Action::Scoring(ScoringAction::SignOff)))
 }

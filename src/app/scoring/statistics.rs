@@ -8,8 +8,8 @@ use hypnolens_report::{Section, Summary};
 
 use super::ScoringCommand;
 use crate::events::marking::Marking;
-use crate::shell::Desk;
-use crate::shell::actions::{Action, Content};
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, Content, ScoringAction, WindowAction};
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
@@ -17,16 +17,28 @@ use crate::traces::Shown;
 
 const MAX_KINDS: usize = 40;
 
-pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, marking: &Marking, commands: &mut Commands) {
+pub fn show(
+    ui: &mut Ui,
+    desk: &UiContext,
+    night: &Shown,
+    marking: &Marking,
+    commands: &mut Commands,
+) {
     ui.horizontal(|ui| {
         action_button(
             ui,
             desk,
-            Action::Export(Content::Report),
+            Action::Window(WindowAction::Export(Content::Report)),
             Button::new("Export the report…"),
             commands,
         );
-        action_button(ui, desk, Action::Comment, Button::new("Comment…"), commands);
+        action_button(
+            ui,
+            desk,
+            Action::Scoring(ScoringAction::Comment),
+            Button::new("Comment…"),
+            commands,
+        );
     });
     let (first, last) = night.range().into_inner();
     caption(

@@ -7,27 +7,108 @@ use hypnolens_core::recording::{LayoutPreset, WindowPart};
 use hypnolens_core::scoring::Stage;
 use hypnolens_core::scoring::kinds::KINDS;
 
-use super::commands::Request;
-
+/// What a key or a menu item asks for. Each variant holds the actions of one owner, which must
+/// match them all to say when they are enabled and what they do.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
-    Open,
-    Demo,
-    AddScorer,
-    StartFrom,
+    Shell(ShellAction),
+    Window(WindowAction),
+    File(FileAction),
+    Model(ModelAction),
+    Night(NightAction),
+    Trace(TraceAction),
+    Staging(StagingAction),
+    Event(EventAction),
+    Scoring(ScoringAction),
+    Scorer(ScorerAction),
+}
+
+/// Actions on the program itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ShellAction {
+    HideIdentity,
+    /// Switches whether new nights open with the model's stages hidden.
+    OpenBlind,
+    Quit,
+    RestartGraphics,
+}
+
+/// Actions that open the window's own dialogs and panels, or touch several features.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum WindowAction {
+    Help,
+    /// Finds a command by its name.
+    Palette,
+    ChooseKeys,
+    Calibrate,
+    GoTo,
     Export(Content),
+    /// Clears the selected range, the selected event and the measurements.
+    Deselect,
+    SidePanel,
+    Montage,
+    Dynamics,
+}
+
+/// Actions that open and close nights.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum FileAction {
+    Open,
     OpenFolder,
+    Demo,
+    ChangeScorer,
     WorkList,
     NextNight,
-    HideIdentity,
-    Unsure,
-    Artefact,
-    Note,
-    ConfirmAbove,
-    Blind,
-    OpenBlind,
+    Close,
+}
+
+/// Actions on the library of models.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ModelAction {
+    Models,
+    ChooseModel,
+    /// Fine-tunes the model on the scorer's corrected nights.
+    Adapt,
+}
+
+/// Actions that move through the open night, and the check that it is saved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NightAction {
     Save,
-    SignOff,
+    Go(Move),
+    /// Moves, and adds the epochs passed to the selected range.
+    Extend(Move),
+    ZoomIn,
+    ZoomOut,
+    ZoomEpoch,
+    ZoomNight,
+}
+
+/// Actions on how the traces are shown.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TraceAction {
+    AutoPage,
+    GainUp,
+    GainDown,
+    Layout(LayoutPreset),
+    NextLayout,
+    /// Shows or hides a part of the window.
+    Show(WindowPart),
+}
+
+/// Actions on the model's run over the open night.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum StagingAction {
+    StageAgain,
+    CancelStaging,
+    /// Shows each channel pair's vote.
+    Pairs,
+}
+
+/// Actions that mark, change and review events.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum EventAction {
+    /// Chooses what a drag on the traces does.
     Use(Tool),
     AddEvent,
     DeleteEvent,
@@ -35,61 +116,54 @@ pub enum Action {
     PreviousEvent,
     Propose,
     DecideInBulk,
-    /// For the chosen event, or else for the next.
+    /// Sets the kind of the selected event, or else of the next one that is marked.
     Kind(&'static str),
+    /// Moves the selected event's start or end a little.
     Nudge {
         is_end: bool,
         is_later: bool,
     },
-    Comment,
+    /// Goes to the next event that awaits a decision.
     NextCandidate,
+    /// Confirms or rejects the selected proposal.
     Decide {
         is_accepted: bool,
     },
     LightsOff,
     LightsOn,
+    /// Makes the epochs begin at lights off.
     MoveGrid,
-    NextDoubt,
-    GoTo,
-    AutoPage,
-    Montage,
-    Layout(LayoutPreset),
-    NextLayout,
-    Show(WindowPart),
-    Calibrate,
-    SidePanel,
-    Dynamics,
-    Consensus,
-    NextDispute,
-    Adjudicate,
-    Pairs,
-    Palette,
-    ChooseKeys,
-    RestartGraphics,
-    Close,
-    Quit,
+}
+
+/// Actions that change the scorer's stages and remarks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ScoringAction {
     Set(Stage),
     Confirm,
     Unscore,
     Undo,
     Redo,
-    ChangeScorer,
-    Go(Move),
-    /// Moves, and keeps the epochs passed in the range.
-    Extend(Move),
-    Deselect,
-    ZoomIn,
-    ZoomOut,
-    ZoomEpoch,
-    ZoomNight,
-    GainUp,
-    GainDown,
-    Models,
-    ChooseModel,
-    Adapt,
-    StageAgain,
-    CancelStaging,
-    Help,
+    Unsure,
+    Artefact,
+    Note,
+    Comment,
+    ConfirmAbove,
+    /// Hides the model's stages and the proposals for this night.
+    Blind,
+    SignOff,
+    /// Goes to the next epoch in the review queue.
+    NextDoubt,
+}
+
+/// Actions on other scorers' work.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ScorerAction {
+    AddScorer,
+    /// Takes another scoring as the starting point of this review.
+    StartFrom,
+    Consensus,
+    NextDispute,
+    Adjudicate,
 }
 
 /// What a drag on the traces does.
@@ -122,18 +196,18 @@ pub struct Status {
     /// Of a switch.
     pub is_on: bool,
     /// Told to whoever presses its key while it is disabled.
-    pub excuse: Option<&'static str>,
+    pub disabled_reason: Option<&'static str>,
 }
 
 impl Status {
     pub const ENABLED: Self = Self::when(true);
 
     pub const fn when(is_enabled: bool) -> Self {
-        Self { is_enabled, is_on: false, excuse: None }
+        Self { is_enabled, is_on: false, disabled_reason: None }
     }
 
-    pub fn unless(excuse: Option<&'static str>) -> Self {
-        Self { excuse, ..Self::when(excuse.is_none()) }
+    pub fn unless(disabled_reason: Option<&'static str>) -> Self {
+        Self { disabled_reason, ..Self::when(disabled_reason.is_none()) }
     }
 
     pub fn on_if(self, is_on: bool) -> Self {
@@ -199,105 +273,110 @@ fn hiding_key() -> KeyboardShortcut {
 pub static TABLE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     let kinds = KINDS.iter().filter_map(|kind| {
         let (letter, label) = (Key::from_name(kind.key?)?, format!("Mark as {}", kind.name).leak());
-        Some(entry(Menu::Kinds, Action::Kind(kind.name), label, &[shifted(key(letter))]))
+        Some(entry(
+            Menu::Kinds,
+            Action::Event(EventAction::Kind(kind.name)),
+            label,
+            &[shifted(key(letter))],
+        ))
     });
     entries().into_iter().chain(kinds).collect()
 });
 
 #[rustfmt::skip]
 fn entries() -> Vec<Entry> { vec![
-    entry(Menu::File, Action::Open, "Open a recording…", &[ctrl(Key::O)]),
-    entry(Menu::File, Action::Demo, "Open a simulated night", &[]),
-    entry(Menu::File, Action::OpenFolder, "Open a folder of nights…", &[]),
-    entry(Menu::File, Action::WorkList, "Work list of this folder…", &[ctrl(Key::L)]),
-    entry(Menu::File, Action::NextNight, "Next night", &[ctrl(Key::N)]),
-    entry(Menu::File, Action::Save, "Check that all is saved", &[ctrl(Key::S)]),
-    entry(Menu::File, Action::Export(Content::Stages), "Export…", &[ctrl(Key::E)]),
-    entry(Menu::File, Action::Export(Content::Report), "Export the report…", &[]),
-    entry(Menu::File, Action::Export(Content::Page), "Export this page…", &[]),
-    entry(Menu::File, Action::HideIdentity, "Hide the patient's identity", &[hiding_key()]),
-    entry(Menu::File, Action::Close, "Close the recording", &[ctrl(Key::W)]),
-    entry(Menu::File, Action::Quit, "Quit", &[ctrl(Key::Q)]),
-    entry(Menu::Score, Action::Set(Stage::W), "Set W", &[key(Key::W)]),
-    entry(Menu::Score, Action::Set(Stage::N1), "Set N1", &[key(Key::Num1)]),
-    entry(Menu::Score, Action::Set(Stage::N2), "Set N2", &[key(Key::Num2)]),
-    entry(Menu::Score, Action::Set(Stage::N3), "Set N3", &[key(Key::Num3)]),
-    entry(Menu::Score, Action::Set(Stage::Rem), "Set REM", &[key(Key::R)]),
-    entry(Menu::Score, Action::Confirm, "Confirm the stage", &[key(Key::Space)]),
-    entry(Menu::Score, Action::Unscore, "Mark as not scored", &[key(Key::Delete)]),
-    entry(Menu::Score, Action::Unsure, "Flag as unsure", &[key(Key::U)]),
-    entry(Menu::Score, Action::Artefact, "Flag as artefact", &[key(Key::X)]),
-    entry(Menu::Score, Action::Note, "Write a note…", &[key(Key::T)]),
-    entry(Menu::Score, Action::ConfirmAbove, "Confirm all above a confidence…", &[]),
-    entry(Menu::Score, Action::Undo, "Undo", &[ctrl(Key::Z)]),
-    entry(Menu::Score, Action::Redo, "Redo", &[shifted(ctrl(Key::Z)), ctrl(Key::Y)]),
-    entry(Menu::Score, Action::Blind, "Score this night blind", &[]),
-    entry(Menu::Score, Action::OpenBlind, "Open new nights blind", &[]),
-    entry(Menu::Score, Action::Comment, "Comment for the report…", &[]),
-    entry(Menu::Score, Action::SignOff, "Sign off the night…", &[ctrl(Key::D)]),
-    entry(Menu::Score, Action::ChangeScorer, "Change the scorer…", &[]),
-    entry(Menu::Events, Action::Propose, "Propose events…", &[key(Key::O)]),
-    entry(Menu::Events, Action::Use(Tool::Slide), "Drag to slide", &[key(Key::S)]),
-    entry(Menu::Events, Action::Use(Tool::Measure), "Drag to measure", &[key(Key::M)]),
-    entry(Menu::Events, Action::Use(Tool::Mark), "Drag to mark events", &[key(Key::A)]),
-    entry(Menu::Events, Action::AddEvent, "Add an event here", &[key(Key::Insert)]),
-    entry(Menu::Events, Action::DeleteEvent, "Delete the chosen event", &[key(Key::Backspace)]),
-    entry(Menu::Events, Action::NextEvent, "Next event", &[key(Key::J)]),
-    entry(Menu::Events, Action::PreviousEvent, "Previous event", &[shifted(key(Key::J))]),
-    entry(Menu::Events, Action::NextCandidate, "Next event to review", &[key(Key::K)]),
-    entry(Menu::Events, Action::Decide { is_accepted: true }, "Confirm the event", &[key(Key::V)]),
-    entry(Menu::Events, Action::Decide { is_accepted: false }, "Reject the event", &[key(Key::B)]),
-    entry(Menu::Events, Action::DecideInBulk, "Decide proposals in bulk…", &[]),
-    entry(Menu::Edges, Action::Nudge { is_end: false, is_later: false }, "Begin it earlier", &[ctrl(Key::ArrowLeft)]),
-    entry(Menu::Edges, Action::Nudge { is_end: false, is_later: true }, "Begin it later", &[ctrl(Key::ArrowRight)]),
-    entry(Menu::Edges, Action::Nudge { is_end: true, is_later: false }, "End it earlier", &[shifted(ctrl(Key::ArrowLeft))]),
-    entry(Menu::Edges, Action::Nudge { is_end: true, is_later: true }, "End it later", &[shifted(ctrl(Key::ArrowRight))]),
-    entry(Menu::Events, Action::LightsOff, "Lights off at this page", &[]),
-    entry(Menu::Events, Action::LightsOn, "Lights on after this epoch", &[]),
-    entry(Menu::Events, Action::MoveGrid, "Start the epochs at lights off", &[]),
-    entry(Menu::Go, Action::NextDoubt, "Next epoch worth a look", &[key(Key::Q)]),
-    entry(Menu::Go, Action::Go(Move::Previous), "Previous epoch", &[key(Key::ArrowLeft)]),
-    entry(Menu::Go, Action::Go(Move::Next), "Next epoch", &[key(Key::ArrowRight)]),
-    entry(Menu::Go, Action::Go(Move::PreviousPage), "Previous page", &[key(Key::PageUp)]),
-    entry(Menu::Go, Action::Go(Move::NextPage), "Next page", &[key(Key::PageDown)]),
-    entry(Menu::Go, Action::Go(Move::First), "First epoch", &[key(Key::Home)]),
-    entry(Menu::Go, Action::Go(Move::Last), "Last epoch", &[key(Key::End)]),
-    entry(Menu::Go, Action::GoTo, "Go to an epoch or time…", &[key(Key::G)]),
-    entry(Menu::Go, Action::AutoPage, "Turn pages automatically", &[key(Key::P)]),
-    entry(Menu::Go, Action::Deselect, "Drop the range", &[key(Key::Escape)]),
-    entry(Menu::View, Action::ZoomIn, "Shorter page", &[key(Key::Plus), key(Key::Equals)]),
-    entry(Menu::View, Action::ZoomOut, "Longer page", &[key(Key::Minus)]),
-    entry(Menu::View, Action::ZoomEpoch, "30 s page", &[key(Key::E)]),
-    entry(Menu::View, Action::ZoomNight, "Whole night", &[key(Key::N)]),
-    entry(Menu::View, Action::GainUp, "Taller traces", &[key(Key::ArrowUp)]),
-    entry(Menu::View, Action::GainDown, "Flatter traces", &[key(Key::ArrowDown)]),
-    entry(Menu::View, Action::Layout(LayoutPreset::Staging), "Layout for staging", &[key(Key::F5)]),
-    entry(Menu::View, Action::Layout(LayoutPreset::Breathing), "Layout for breathing", &[key(Key::F6)]),
-    entry(Menu::View, Action::Layout(LayoutPreset::Legs), "Layout for legs", &[key(Key::F7)]),
-    entry(Menu::View, Action::Layout(LayoutPreset::All), "Layout of all channels", &[key(Key::F8)]),
-    entry(Menu::View, Action::NextLayout, "Next layout", &[key(Key::L)]),
-    entry(Menu::View, Action::Show(WindowPart::Overview), "Show the overview", &[key(Key::F2)]),
-    entry(Menu::View, Action::Show(WindowPart::Bands), "Show the confidence", &[key(Key::F3)]),
-    entry(Menu::View, Action::Show(WindowPart::SlowPane), "Show the slow pane", &[key(Key::F4)]),
-    entry(Menu::View, Action::Calibrate, "Calibrate the screen…", &[]),
-    entry(Menu::View, Action::Montage, "Montage and filters…", &[ctrl(Key::M)]),
-    entry(Menu::View, Action::SidePanel, "Side panel", &[key(Key::I)]),
-    entry(Menu::View, Action::Dynamics, "Dynamics inside the epochs", &[key(Key::Y)]),
-    entry(Menu::Scorers, Action::StartFrom, "Start from a scoring…", &[]),
-    entry(Menu::Scorers, Action::AddScorer, "Add another scorer…", &[ctrl(Key::I)]),
-    entry(Menu::Scorers, Action::Consensus, "Compare the scorers…", &[key(Key::C)]),
-    entry(Menu::Scorers, Action::NextDispute, "Next disagreement", &[key(Key::D)]),
-    entry(Menu::Scorers, Action::Adjudicate, "Adjudicate", &[]),
-    entry(Menu::Model, Action::Models, "Choose or download a model…", &[]),
-    entry(Menu::Model, Action::ChooseModel, "Import a model file…", &[]),
-    entry(Menu::Model, Action::Adapt, "Adapt the model to my corrected nights", &[]),
-    entry(Menu::Model, Action::Pairs, "Channel pairs…", &[]),
-    entry(Menu::Model, Action::StageAgain, "Stage again", &[]),
-    entry(Menu::Model, Action::CancelStaging, "Cancel staging", &[]),
-    entry(Menu::Help, Action::Palette, "Find a command…", &[ctrl(Key::P)]),
-    entry(Menu::Help, Action::ChooseKeys, "Choose keys…", &[]),
-    entry(Menu::Help, Action::RestartGraphics, "Restart the graphics", &[]),
-    entry(Menu::Help, Action::Help, "Show the keys", &[key(Key::Questionmark), key(Key::F1)]),
+    entry(Menu::File, Action::File(FileAction::Open), "Open a recording…", &[ctrl(Key::O)]),
+    entry(Menu::File, Action::File(FileAction::Demo), "Open a simulated night", &[]),
+    entry(Menu::File, Action::File(FileAction::OpenFolder), "Open a folder of nights…", &[]),
+    entry(Menu::File, Action::File(FileAction::WorkList), "Work list of this folder…", &[ctrl(Key::L)]),
+    entry(Menu::File, Action::File(FileAction::NextNight), "Next night", &[ctrl(Key::N)]),
+    entry(Menu::File, Action::Night(NightAction::Save), "Check that all is saved", &[ctrl(Key::S)]),
+    entry(Menu::File, Action::Window(WindowAction::Export(Content::Stages)), "Export…", &[ctrl(Key::E)]),
+    entry(Menu::File, Action::Window(WindowAction::Export(Content::Report)), "Export the report…", &[]),
+    entry(Menu::File, Action::Window(WindowAction::Export(Content::Page)), "Export this page…", &[]),
+    entry(Menu::File, Action::Shell(ShellAction::HideIdentity), "Hide the patient's identity", &[hiding_key()]),
+    entry(Menu::File, Action::File(FileAction::Close), "Close the recording", &[ctrl(Key::W)]),
+    entry(Menu::File, Action::Shell(ShellAction::Quit), "Quit", &[ctrl(Key::Q)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Set(Stage::W)), "Set W", &[key(Key::W)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Set(Stage::N1)), "Set N1", &[key(Key::Num1)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Set(Stage::N2)), "Set N2", &[key(Key::Num2)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Set(Stage::N3)), "Set N3", &[key(Key::Num3)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Set(Stage::Rem)), "Set REM", &[key(Key::R)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Confirm), "Confirm the stage", &[key(Key::Space)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Unscore), "Mark as not scored", &[key(Key::Delete)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Unsure), "Flag as unsure", &[key(Key::U)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Artefact), "Flag as artefact", &[key(Key::X)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Note), "Write a note…", &[key(Key::T)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::ConfirmAbove), "Confirm all above a confidence…", &[]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Undo), "Undo", &[ctrl(Key::Z)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Redo), "Redo", &[shifted(ctrl(Key::Z)), ctrl(Key::Y)]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Blind), "Score this night blind", &[]),
+    entry(Menu::Score, Action::Shell(ShellAction::OpenBlind), "Open new nights blind", &[]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::Comment), "Comment for the report…", &[]),
+    entry(Menu::Score, Action::Scoring(ScoringAction::SignOff), "Sign off the night…", &[ctrl(Key::D)]),
+    entry(Menu::Score, Action::File(FileAction::ChangeScorer), "Change the scorer…", &[]),
+    entry(Menu::Events, Action::Event(EventAction::Propose), "Propose events…", &[key(Key::O)]),
+    entry(Menu::Events, Action::Event(EventAction::Use(Tool::Slide)), "Drag to slide", &[key(Key::S)]),
+    entry(Menu::Events, Action::Event(EventAction::Use(Tool::Measure)), "Drag to measure", &[key(Key::M)]),
+    entry(Menu::Events, Action::Event(EventAction::Use(Tool::Mark)), "Drag to mark events", &[key(Key::A)]),
+    entry(Menu::Events, Action::Event(EventAction::AddEvent), "Add an event here", &[key(Key::Insert)]),
+    entry(Menu::Events, Action::Event(EventAction::DeleteEvent), "Delete the chosen event", &[key(Key::Backspace)]),
+    entry(Menu::Events, Action::Event(EventAction::NextEvent), "Next event", &[key(Key::J)]),
+    entry(Menu::Events, Action::Event(EventAction::PreviousEvent), "Previous event", &[shifted(key(Key::J))]),
+    entry(Menu::Events, Action::Event(EventAction::NextCandidate), "Next event to review", &[key(Key::K)]),
+    entry(Menu::Events, Action::Event(EventAction::Decide { is_accepted: true }), "Confirm the event", &[key(Key::V)]),
+    entry(Menu::Events, Action::Event(EventAction::Decide { is_accepted: false }), "Reject the event", &[key(Key::B)]),
+    entry(Menu::Events, Action::Event(EventAction::DecideInBulk), "Decide proposals in bulk…", &[]),
+    entry(Menu::Edges, Action::Event(EventAction::Nudge { is_end: false, is_later: false }), "Begin it earlier", &[ctrl(Key::ArrowLeft)]),
+    entry(Menu::Edges, Action::Event(EventAction::Nudge { is_end: false, is_later: true }), "Begin it later", &[ctrl(Key::ArrowRight)]),
+    entry(Menu::Edges, Action::Event(EventAction::Nudge { is_end: true, is_later: false }), "End it earlier", &[shifted(ctrl(Key::ArrowLeft))]),
+    entry(Menu::Edges, Action::Event(EventAction::Nudge { is_end: true, is_later: true }), "End it later", &[shifted(ctrl(Key::ArrowRight))]),
+    entry(Menu::Events, Action::Event(EventAction::LightsOff), "Lights off at this page", &[]),
+    entry(Menu::Events, Action::Event(EventAction::LightsOn), "Lights on after this epoch", &[]),
+    entry(Menu::Events, Action::Event(EventAction::MoveGrid), "Start the epochs at lights off", &[]),
+    entry(Menu::Go, Action::Scoring(ScoringAction::NextDoubt), "Next epoch worth a look", &[key(Key::Q)]),
+    entry(Menu::Go, Action::Night(NightAction::Go(Move::Previous)), "Previous epoch", &[key(Key::ArrowLeft)]),
+    entry(Menu::Go, Action::Night(NightAction::Go(Move::Next)), "Next epoch", &[key(Key::ArrowRight)]),
+    entry(Menu::Go, Action::Night(NightAction::Go(Move::PreviousPage)), "Previous page", &[key(Key::PageUp)]),
+    entry(Menu::Go, Action::Night(NightAction::Go(Move::NextPage)), "Next page", &[key(Key::PageDown)]),
+    entry(Menu::Go, Action::Night(NightAction::Go(Move::First)), "First epoch", &[key(Key::Home)]),
+    entry(Menu::Go, Action::Night(NightAction::Go(Move::Last)), "Last epoch", &[key(Key::End)]),
+    entry(Menu::Go, Action::Window(WindowAction::GoTo), "Go to an epoch or time…", &[key(Key::G)]),
+    entry(Menu::Go, Action::Trace(TraceAction::AutoPage), "Turn pages automatically", &[key(Key::P)]),
+    entry(Menu::Go, Action::Window(WindowAction::Deselect), "Drop the range", &[key(Key::Escape)]),
+    entry(Menu::View, Action::Night(NightAction::ZoomIn), "Shorter page", &[key(Key::Plus), key(Key::Equals)]),
+    entry(Menu::View, Action::Night(NightAction::ZoomOut), "Longer page", &[key(Key::Minus)]),
+    entry(Menu::View, Action::Night(NightAction::ZoomEpoch), "30 s page", &[key(Key::E)]),
+    entry(Menu::View, Action::Night(NightAction::ZoomNight), "Whole night", &[key(Key::N)]),
+    entry(Menu::View, Action::Trace(TraceAction::GainUp), "Taller traces", &[key(Key::ArrowUp)]),
+    entry(Menu::View, Action::Trace(TraceAction::GainDown), "Flatter traces", &[key(Key::ArrowDown)]),
+    entry(Menu::View, Action::Trace(TraceAction::Layout(LayoutPreset::Staging)), "Layout for staging", &[key(Key::F5)]),
+    entry(Menu::View, Action::Trace(TraceAction::Layout(LayoutPreset::Breathing)), "Layout for breathing", &[key(Key::F6)]),
+    entry(Menu::View, Action::Trace(TraceAction::Layout(LayoutPreset::Legs)), "Layout for legs", &[key(Key::F7)]),
+    entry(Menu::View, Action::Trace(TraceAction::Layout(LayoutPreset::All)), "Layout of all channels", &[key(Key::F8)]),
+    entry(Menu::View, Action::Trace(TraceAction::NextLayout), "Next layout", &[key(Key::L)]),
+    entry(Menu::View, Action::Trace(TraceAction::Show(WindowPart::Overview)), "Show the overview", &[key(Key::F2)]),
+    entry(Menu::View, Action::Trace(TraceAction::Show(WindowPart::Bands)), "Show the confidence", &[key(Key::F3)]),
+    entry(Menu::View, Action::Trace(TraceAction::Show(WindowPart::SlowPane)), "Show the slow pane", &[key(Key::F4)]),
+    entry(Menu::View, Action::Window(WindowAction::Calibrate), "Calibrate the screen…", &[]),
+    entry(Menu::View, Action::Window(WindowAction::Montage), "Montage and filters…", &[ctrl(Key::M)]),
+    entry(Menu::View, Action::Window(WindowAction::SidePanel), "Side panel", &[key(Key::I)]),
+    entry(Menu::View, Action::Window(WindowAction::Dynamics), "Dynamics inside the epochs", &[key(Key::Y)]),
+    entry(Menu::Scorers, Action::Scorer(ScorerAction::StartFrom), "Start from a scoring…", &[]),
+    entry(Menu::Scorers, Action::Scorer(ScorerAction::AddScorer), "Add another scorer…", &[ctrl(Key::I)]),
+    entry(Menu::Scorers, Action::Scorer(ScorerAction::Consensus), "Compare the scorers…", &[key(Key::C)]),
+    entry(Menu::Scorers, Action::Scorer(ScorerAction::NextDispute), "Next disagreement", &[key(Key::D)]),
+    entry(Menu::Scorers, Action::Scorer(ScorerAction::Adjudicate), "Adjudicate", &[]),
+    entry(Menu::Model, Action::Model(ModelAction::Models), "Choose or download a model…", &[]),
+    entry(Menu::Model, Action::Model(ModelAction::ChooseModel), "Import a model file…", &[]),
+    entry(Menu::Model, Action::Model(ModelAction::Adapt), "Adapt the model to my corrected nights", &[]),
+    entry(Menu::Model, Action::Staging(StagingAction::Pairs), "Channel pairs…", &[]),
+    entry(Menu::Model, Action::Staging(StagingAction::StageAgain), "Stage again", &[]),
+    entry(Menu::Model, Action::Staging(StagingAction::CancelStaging), "Cancel staging", &[]),
+    entry(Menu::Help, Action::Window(WindowAction::Palette), "Find a command…", &[ctrl(Key::P)]),
+    entry(Menu::Help, Action::Window(WindowAction::ChooseKeys), "Choose keys…", &[]),
+    entry(Menu::Help, Action::Shell(ShellAction::RestartGraphics), "Restart the graphics", &[]),
+    entry(Menu::Help, Action::Window(WindowAction::Help), "Show the keys", &[key(Key::Questionmark), key(Key::F1)]),
 ] }
 
 impl Menu {
@@ -314,12 +393,6 @@ impl Menu {
 
     pub fn entries(self) -> impl Iterator<Item = &'static Entry> {
         TABLE.iter().filter(move |entry| entry.menu == self)
-    }
-}
-
-impl Request for Action {
-    fn waits_for_night(&self) -> bool {
-        true
     }
 }
 

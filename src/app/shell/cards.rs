@@ -7,11 +7,12 @@ use eframe::egui::{
 };
 use hypnolens_core::scoring::count;
 
-use super::commands::{Command, Commands};
+use super::commands::Commands;
 use super::notices::{Level, Notice};
 use super::theme::Palette;
 use super::widgets::MARGIN;
-use super::{Desk, ShellCommand, theme};
+use super::{ShellCommand, UiContext, theme};
+use crate::command::Command;
 
 const WIDTH: f32 = 520.0;
 
@@ -49,7 +50,7 @@ impl Card {
         }
     }
 
-    fn show(self, ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+    fn show(self, ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
         let (palette, colour) = (Palette::of(ui), self.colour(Palette::of(ui)));
         let frame = Frame::new().fill(palette.tint(colour, 0.16)).stroke((1.0, colour));
         frame.corner_radius(5.0).inner_margin(Margin::symmetric(9, 5)).show(ui, |ui| {
@@ -72,7 +73,7 @@ impl Card {
     }
 
     /// Its `name` tells it from the other lines.
-    pub fn show_as_line(self, ui: &mut Ui, name: &str, desk: &Desk, commands: &mut Commands) {
+    pub fn show_as_line(self, ui: &mut Ui, name: &str, desk: &UiContext, commands: &mut Commands) {
         let palette = Palette::of(ui);
         let (fill, ink) = match self.level {
             Level::Hint => (palette.chrome, palette.faint_ink),
@@ -114,7 +115,7 @@ pub fn is_pointed_at(context: &Context) -> bool {
 }
 
 /// `faults` come first, and stay for as long as they are given.
-pub fn show(desk: &Desk, mut faults: Vec<Card>, commands: &mut Commands) {
+pub fn show(desk: &UiContext, mut faults: Vec<Card>, commands: &mut Commands) {
     faults.extend(desk.notices.shown().map(|notice| Card {
         dismissal: Some(ShellCommand::Dismiss { text: notice.text.clone() }.into()),
         ..Card::of(notice)
@@ -127,7 +128,7 @@ pub fn show(desk: &Desk, mut faults: Vec<Card>, commands: &mut Commands) {
 }
 
 /// A button for those that have passed, so that none is missed by someone who looked away.
-pub fn passed(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+pub fn passed(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
     let (passed, palette) = (&desk.notices.passed, Palette::of(ui));
     let Some(gravest) = passed.iter().map(|notice| notice.level).max() else { return };
     let ink = if gravest >= Level::Warning { palette.warning } else { palette.faint_ink };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use eframe::egui::{Context, Event, Id, Key, KeyboardShortcut, Modifiers};
 use hypnolens_core::scoring::Stage;
 
-use super::actions::{Action, Entry, TABLE};
+use super::actions::{Action, Entry, NightAction, ScoringAction, TABLE, WindowAction};
 use super::keyboard::{Press, restore_shift_delete};
 
 /// The keys for W, N1, N2, N3 and REM in other programs.
@@ -32,7 +32,11 @@ impl Keys {
     }
 
     pub fn preset(keys: [&'static str; 5]) -> Vec<(Action, &'static str)> {
-        Stage::ALL.map(Action::Set).into_iter().zip(keys).collect()
+        Stage::ALL
+            .map(|stage| Action::Scoring(ScoringAction::Set(stage)))
+            .into_iter()
+            .zip(keys)
+            .collect()
     }
 
     /// A key that the user gave to one action does nothing else.
@@ -67,7 +71,7 @@ impl Keys {
         };
         // Shift may still be down from choosing a range, or be needed to type the character.
         find(modifiers).or_else(|| match find(Modifiers { shift: false, ..modifiers })? {
-            Action::Go(step) => Some(Action::Extend(step)),
+            Action::Night(NightAction::Go(step)) => Some(Action::Night(NightAction::Extend(step))),
             action => Some(action),
         })
     }
@@ -103,7 +107,11 @@ impl TypeAhead {
             true => matches!(press.keys[..], [Key::Enter | Key::Escape]),
             false => matches!(
                 keys.action_of(&press),
-                Some(Action::GoTo | Action::Note | Action::Palette)
+                Some(
+                    Action::Window(WindowAction::GoTo)
+                        | Action::Scoring(ScoringAction::Note)
+                        | Action::Window(WindowAction::Palette)
+                )
             ),
         };
         let is_typing = has_dialog || context.text_edit_focused();
@@ -178,6 +186,9 @@ mod tests {
         let keys = Keys::default();
         assert_eq!(keys.action(Key::R, Modifiers::COMMAND), None);
         assert_eq!(keys.action(Key::Num1, Modifiers::ALT), None);
-        assert_eq!(keys.action(Key::R, Modifiers::SHIFT), Some(Action::Set(Stage::Rem)));
+        assert_eq!(
+            keys.action(Key::R, Modifiers::SHIFT),
+            Some(Action::Scoring(ScoringAction::Set(Stage::Rem)))
+        );
     }
 }

@@ -4,18 +4,18 @@ use eframe::egui::{Align, Button, Label, Layout, MenuBar, RichText, Ui};
 use hypnolens_core::recording::Recording;
 use hypnolens_settings::Theme;
 
-use super::actions::{Action, Menu};
+use super::actions::{Action, FileAction, Menu};
 use super::commands::{Commands, Open};
 use super::theme::Palette;
 use super::widgets::recent_button;
-use super::{Desk, ShellCommand};
+use super::{ShellCommand, UiContext};
 
 /// Adds to a menu after an action's item.
 pub type Extras<'a> = &'a dyn Fn(&mut Ui, Action, &mut Commands);
 
 pub fn show(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     recording: Option<&Recording>,
     extras: Extras,
     after_menus: impl FnOnce(&mut Ui, &mut Commands),
@@ -30,10 +30,10 @@ pub fn show(
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             if ui
                 .button(format!("Scorer: {}", desk.scorer))
-                .on_hover_text(Action::ChangeScorer.label())
+                .on_hover_text(Action::File(FileAction::ChangeScorer).label())
                 .clicked()
             {
-                commands.give(Action::ChangeScorer);
+                commands.give(Action::File(FileAction::ChangeScorer));
             }
             if let Some(recording) = recording {
                 ui.separator();
@@ -58,7 +58,7 @@ pub fn show(
     });
 }
 
-fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Commands) {
+fn items(ui: &mut Ui, desk: &UiContext, menu: Menu, extras: Extras, commands: &mut Commands) {
     for entry in menu.entries() {
         let button = Button::new(entry.label)
             .selected(desk.status(entry.action).is_on)
@@ -66,7 +66,7 @@ fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Co
         if ui.add_enabled(desk.status(entry.action).is_enabled, button).clicked() {
             commands.give(entry.action);
         }
-        if entry.action == Action::Open {
+        if entry.action == Action::File(FileAction::Open) {
             recent(ui, desk, commands);
         }
         extras(ui, entry.action, commands);
@@ -93,7 +93,7 @@ fn items(ui: &mut Ui, desk: &Desk, menu: Menu, extras: Extras, commands: &mut Co
     }
 }
 
-fn recent(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+fn recent(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
     ui.add_enabled_ui(!desk.settings.recent.is_empty(), |ui| {
         ui.menu_button("Open a recent recording", |ui| {
             for path in &desk.settings.recent {

@@ -6,13 +6,14 @@ pub mod calibration;
 pub mod cards;
 pub mod commands;
 pub mod drawing;
+pub mod jobs;
 mod keyboard;
 pub mod keys;
 pub mod menus;
 pub mod notices;
+pub mod priority;
 pub mod prompts;
 pub mod shaders;
-pub mod tasks;
 #[cfg(test)]
 mod tests;
 pub mod theme;
@@ -29,11 +30,11 @@ use hypnolens_core::files;
 use hypnolens_settings::{Settings, Theme};
 use rfd::{AsyncFileDialog, FileHandle};
 
-use self::actions::{Action, Status};
-use self::commands::{Command, Request};
+use self::actions::{Action, FileAction, ShellAction, Status};
+use self::jobs::{Jobs, WriteQueue};
 use self::keys::Keys;
 use self::notices::{Level, Notice, Notices};
-use self::tasks::Tasks;
+use crate::command::Command;
 
 pub const TITLE: &str = "hypnolens";
 
@@ -43,7 +44,8 @@ pub struct Shell {
     pub settings: Settings,
     pub scorer: String,
     pub notices: Notices,
-    pub tasks: Tasks,
+    pub jobs: Jobs,
+    writes: WriteQueue,
     /// The one that draws the window.
     pub device: Option<wgpu::Device>,
     /// The system's window, behind which a file dialog with no owner gets lost. Held strongly, it could never close.
@@ -55,18 +57,18 @@ pub struct Shell {
 }
 
 /// What a panel may see of the whole window.
-pub struct Desk<'a> {
+pub struct UiContext<'a> {
     pub shell: &'a Shell,
     pub status_of: &'a dyn Fn(Action) -> Status,
 }
 
-impl Desk<'_> {
+impl UiContext<'_> {
     pub fn status(&self, action: Action) -> Status {
         (self.status_of)(action)
     }
 }
 
-impl Deref for Desk<'_> {
+impl Deref for UiContext<'_> {
     type Target = Shell;
 
     fn deref(&self) -> &Shell {
@@ -92,8 +94,6 @@ pub enum ShellCommand {
     },
 }
 
-impl Request for ShellCommand {}
-
 impl Shell {
     pub fn new(context: &Context, data_folder: PathBuf) -> Self {
         let mut notices = Notices::default();
@@ -109,7 +109,8 @@ impl Shell {
             settings,
             scorer: String::new(),
             notices,
-            tasks: Tasks::new(context.clone()),
+            jobs: Jobs::new(context.clone()),
+            writes: WriteQueue::default(),
             device: None,
             dialog_owner: None,
             open_path: None,
@@ -119,19 +120,22 @@ impl Shell {
 
     /// The one `named`, else the one remembered, else the system's name for the user.
     pub fn name_scorer(&mut self, named: Option<String>) {
-        self.scorer = named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
-            let name = ["USER", "USERNAME"]
-                .into_iter()
-                .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
-                .unwrap_or("scorer".into());
-            let notice = Notice::new(
-                Level::Info,
-                format!("Your edits are saved under the name \"{name}\"."),
-            );
-            self.notices
-                .add(notice.offering("Use another name", vec![Action::ChangeScorer.into()]));
-            name
-        });
+        self.scorer =
+            named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
+                let name = ["USER", "USERNAME"]
+                    .into_iter()
+                    .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
+                    .unwrap_or("scorer".into());
+                let notice = Notice::new(
+                    Level::Info,
+                    format!("Your edits are saved under the name \"{name}\"."),
+                );
+                self.notices.add(notice.offering(
+                    "Use another name",
+                    vec![Action::File(FileAction::ChangeScorer).into()],
+                ));
+                name
+            });
     }
 
     pub fn then(&mut self, command: impl Into<Command>) {
@@ -142,35 +146,28 @@ impl Shell {
         std::mem::take(&mut self.sequels)
     }
 
-    pub fn status(&self, action: Action) -> Option<Status> {
+    pub fn status(&self, action: ShellAction) -> Status {
         match action {
-            Action::HideIdentity => Some(Status::ENABLED.on_if(self.settings.hide_identity)),
-            Action::OpenBlind => Some(Status::ENABLED.on_if(self.settings.open_blind)),
-            Action::Quit
-            | Action::Help
-            | Action::Palette
-            | Action::ChooseKeys
-            | Action::RestartGraphics
-            | Action::Calibrate => Some(Status::ENABLED),
-            _ => None,
+            ShellAction::HideIdentity => Status::ENABLED.on_if(self.settings.hide_identity),
+            ShellAction::OpenBlind => Status::ENABLED.on_if(self.settings.open_blind),
+            ShellAction::Quit | ShellAction::RestartGraphics => Status::ENABLED,
         }
     }
 
-    pub fn act(&mut self, action: Action) {
+    pub fn act(&mut self, action: ShellAction) {
         match action {
-            Action::Quit => self.context.send_viewport_cmd(ViewportCommand::Close),
+            ShellAction::Quit => self.context.send_viewport_cmd(ViewportCommand::Close),
             // The window comes back as it does from any lost device.
-            Action::RestartGraphics => self.device.iter().for_each(wgpu::Device::destroy),
-            Action::HideIdentity => {
+            ShellAction::RestartGraphics => self.device.iter().for_each(wgpu::Device::destroy),
+            ShellAction::HideIdentity => {
                 let hides = !self.settings.hide_identity;
                 self.change_settings(move |settings| settings.hide_identity = hides);
                 self.show_title();
             }
-            Action::OpenBlind => {
+            ShellAction::OpenBlind => {
                 let is_blind = !self.settings.open_blind;
                 self.change_settings(move |settings| settings.open_blind = is_blind);
             }
-            _ => {}
         }
     }
 
@@ -224,11 +221,20 @@ impl Shell {
         }
     }
 
+    /// Runs a job that writes a file, after all earlier ones. The program waits for it before it ends.
+    pub fn write_in_background(
+        &mut self,
+        name: &'static str,
+        work: impl FnOnce() -> Vec<Command> + Send + 'static,
+    ) {
+        self.writes.push(self.jobs.job(name), work);
+    }
+
     pub fn change_settings(&mut self, change: impl Fn(&mut Settings) + Send + 'static) {
         change(&mut self.settings);
         Keys::install(&self.settings.keys, &self.context);
         let folder = self.data_folder.clone();
-        self.tasks.spawn_write(move || {
+        self.write_in_background("Saving the settings", move || {
             Settings::update(&folder, change)
                 .err()
                 .map(|error| Notice::error(error).into())
@@ -280,7 +286,7 @@ impl Shell {
         picked: impl Future<Output = Option<FileHandle>> + Send + 'static,
         command: impl FnOnce(PathBuf) -> T + Send + 'static,
     ) {
-        self.tasks.spawn(|| {
+        self.jobs.job("The file dialog").run_to_end(|| {
             Vec::from_iter(
                 pollster::block_on(picked).map(|file| command(file.path().to_owned()).into()),
             )

@@ -1,6 +1,6 @@
 //! What the window has to tell its user, and for how long.
 
-use super::commands::{Command, Request};
+use crate::command::Command;
 
 /// The others wait their turn.
 const MAX_SHOWN: usize = 3;
@@ -25,8 +25,6 @@ pub struct Notice {
     /// Each button's label, and what it does.
     pub offers: Vec<(&'static str, Vec<Command>)>,
 }
-
-impl Request for Notice {}
 
 impl Notice {
     pub fn new(level: Level, text: impl Into<String>) -> Self {

@@ -8,7 +8,7 @@ use super::keyboard::Press;
 use super::keys::{Keys, PRESETS};
 use super::theme::Palette;
 use super::widgets::{ask, buttons, cancel, caption};
-use super::{Desk, ShellCommand};
+use super::{ShellCommand, UiContext};
 
 pub fn help(ui: &mut Ui, commands: &mut Commands) {
     const MOUSE: [(&str, &str); 6] = [
@@ -60,7 +60,7 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
     buttons(ui, |ui| cancel(ui, "Close", commands));
 }
 
-pub fn palette(ui: &mut Ui, desk: &Desk, text: &mut String, commands: &mut Commands) {
+pub fn palette(ui: &mut Ui, desk: &UiContext, text: &mut String, commands: &mut Commands) {
     ask(ui, "Find a command", "Enter runs the first command in the list.", text, 60);
     let wanted = text.to_lowercase();
     let fits =

@@ -2,7 +2,7 @@
 
 use eframe::egui::{Context, RawInput};
 
-use super::actions::Move;
+use super::actions::{EventAction, Move, NightAction, ScoringAction, TraceAction};
 use super::keys;
 use super::notices::{Level, Notice};
 use crate::tests::*;
@@ -42,18 +42,18 @@ fn shift_delete_unscores_though_windows_sends_it_as_cut_and_ctrl_x_does_not() {
 
 #[test]
 fn the_keypad_scores_with_numlock_and_moves_without_it() {
-    let set = |stage| Some(Action::Set(stage));
+    let set = |stage| Some(Action::Scoring(ScoringAction::Set(stage)));
     let keypad = [
-        ("0", set(Stage::W), Key::Insert, Some(Action::AddEvent)),
-        ("1", set(Stage::N1), Key::End, Some(Action::Go(Move::Last))),
-        ("2", set(Stage::N2), Key::ArrowDown, Some(Action::GainDown)),
-        ("3", set(Stage::N3), Key::PageDown, Some(Action::Go(Move::NextPage))),
-        ("4", None, Key::ArrowLeft, Some(Action::Go(Move::Previous))),
+        ("0", set(Stage::W), Key::Insert, Some(Action::Event(EventAction::AddEvent))),
+        ("1", set(Stage::N1), Key::End, Some(Action::Night(NightAction::Go(Move::Last)))),
+        ("2", set(Stage::N2), Key::ArrowDown, Some(Action::Trace(TraceAction::GainDown))),
+        ("3", set(Stage::N3), Key::PageDown, Some(Action::Night(NightAction::Go(Move::NextPage)))),
+        ("4", None, Key::ArrowLeft, Some(Action::Night(NightAction::Go(Move::Previous)))),
         ("5", set(Stage::Rem), Key::Num5, None),
-        ("6", None, Key::ArrowRight, Some(Action::Go(Move::Next))),
-        ("7", None, Key::Home, Some(Action::Go(Move::First))),
-        ("8", None, Key::ArrowUp, Some(Action::GainUp)),
-        ("9", None, Key::PageUp, Some(Action::Go(Move::PreviousPage))),
+        ("6", None, Key::ArrowRight, Some(Action::Night(NightAction::Go(Move::Next)))),
+        ("7", None, Key::Home, Some(Action::Night(NightAction::Go(Move::First)))),
+        ("8", None, Key::ArrowUp, Some(Action::Trace(TraceAction::GainUp))),
+        ("9", None, Key::PageUp, Some(Action::Night(NightAction::Go(Move::PreviousPage)))),
     ];
     for (digit, with, command, without) in keypad {
         let place = Key::from_name(digit).unwrap();
@@ -63,29 +63,52 @@ fn the_keypad_scores_with_numlock_and_moves_without_it() {
         }
     }
     let page_down = (Key::PageDown, Key::Num3, "");
-    assert_eq!(action(0, page_down, Modifiers::SHIFT), Some(Action::Extend(Move::NextPage)));
+    assert_eq!(
+        action(0, page_down, Modifiers::SHIFT),
+        Some(Action::Night(NightAction::Extend(Move::NextPage)))
+    );
 }
 
 #[test]
 fn the_top_row_scores_on_every_layout_and_the_page_can_still_be_zoomed() {
-    let (plain, shift, set) = (Modifiers::NONE, Modifiers::SHIFT, |stage| Some(Action::Set(stage)));
+    let (plain, shift, set) = (Modifiers::NONE, Modifiers::SHIFT, |stage| {
+        Some(Action::Scoring(ScoringAction::Set(stage)))
+    });
     for (layout, preset, stroke, modifiers, expected) in [
         ("Czech", 0, (Key::Plus, Key::Num1, "+"), plain, set(Stage::N1)),
         ("Czech", 0, (Key::Num2, Key::Num2, "ě"), plain, set(Stage::N2)),
         ("Czech", 2, (Key::Num5, Key::Num5, "ř"), plain, set(Stage::Rem)),
         ("Czech", 0, (Key::Num1, Key::Num1, "1"), shift, set(Stage::N1)),
-        ("Czech", 0, (Key::Equals, Key::Minus, "="), plain, Some(Action::ZoomIn)),
+        (
+            "Czech",
+            0,
+            (Key::Equals, Key::Minus, "="),
+            plain,
+            Some(Action::Night(NightAction::ZoomIn)),
+        ),
         ("French", 0, (Key::Num1, Key::Num1, "&"), plain, set(Stage::N1)),
         ("French", 1, (Key::Quote, Key::Num4, "'"), plain, set(Stage::Rem)),
-        ("French", 0, (Key::Minus, Key::Num6, "-"), plain, Some(Action::ZoomOut)),
+        (
+            "French",
+            0,
+            (Key::Minus, Key::Num6, "-"),
+            plain,
+            Some(Action::Night(NightAction::ZoomOut)),
+        ),
         ("French", 0, (Key::W, Key::Z, "w"), plain, set(Stage::W)),
         ("French", 0, (Key::Z, Key::W, "z"), plain, None),
-        ("Swiss", 0, (Key::Plus, Key::Num1, "+"), shift, Some(Action::ZoomIn)),
-        ("German", 1, (Key::Equals, Key::Num0, "="), shift, Some(Action::ZoomIn)),
+        ("Swiss", 0, (Key::Plus, Key::Num1, "+"), shift, Some(Action::Night(NightAction::ZoomIn))),
+        (
+            "German",
+            1,
+            (Key::Equals, Key::Num0, "="),
+            shift,
+            Some(Action::Night(NightAction::ZoomIn)),
+        ),
         ("US", 0, (Key::Exclamationmark, Key::Num1, "!"), shift, set(Stage::N1)),
         ("Russian", 0, (Key::R, Key::R, "к"), plain, set(Stage::Rem)),
         ("Turkish F", 0, (Key::R, Key::R, "ı"), plain, None),
-        ("keypad", 0, (Key::Plus, Key::Plus, "+"), plain, Some(Action::ZoomIn)),
+        ("keypad", 0, (Key::Plus, Key::Plus, "+"), plain, Some(Action::Night(NightAction::ZoomIn))),
     ] {
         assert_eq!(action(preset, stroke, modifiers), expected, "{layout} {stroke:?}");
     }
@@ -95,7 +118,8 @@ fn the_top_row_scores_on_every_layout_and_the_page_can_still_be_zoomed() {
 fn a_key_of_the_top_row_is_chosen_as_its_digit() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    window.state_mut().dialog = Some(Dialog::Keys { waiting_for_key: Some(Action::Set(Stage::W)) });
+    window.state_mut().dialog =
+        Some(Dialog::Keys { waiting_for_key: Some(Action::Scoring(ScoringAction::Set(Stage::W))) });
     let czech_one = events((Key::Plus, Key::Num1, "+"), Modifiers::NONE);
     window.input_mut().events.extend(czech_one.clone());
     window.run_steps(10);
@@ -111,7 +135,7 @@ fn keys_in_one_frame_before_the_night_is_open_all_count_and_undo_one_by_one() {
     let mut window = start(lab.launch("scorer-a"));
     window.state_mut().opener().open(lab.path("night.edf"));
     // The result of opening is taken in at the next frame, so this comes before it.
-    window.state_mut().apply_all(vec![Action::Set(Stage::Rem).into()]);
+    window.state_mut().apply_all(vec![Action::Scoring(ScoringAction::Set(Stage::Rem)).into()]);
     for key in [Key::Num3, Key::Num3, Key::W] {
         let event = |pressed| Event::Key {
             key,
@@ -236,8 +260,8 @@ fn notices_pass_into_a_list_without_moving_the_traces_and_only_errors_stay() {
     let mut window = lab.open("scorer-a");
     let traces = window.get_by_label("Traces").rect();
     window.state_mut().shell.notices.least_seconds = 4.0;
-    let offer =
-        Notice::new(Level::Info, "Text 1").offering("Last", vec![Action::Go(Move::Last).into()]);
+    let offer = Notice::new(Level::Info, "Text 1")
+        .offering("Last", vec![Action::Night(NightAction::Go(Move::Last)).into()]);
     let [warning, info, error] = [(Level::Warning, 2), (Level::Info, 3), (Level::Error, 4)]
         .map(|(level, number)| Notice::new(level, format!("Text {number}")));
     window.state_mut().apply_all([offer, warning, info, error].map(Into::into).into());

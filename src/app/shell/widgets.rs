@@ -6,10 +6,11 @@ use eframe::egui::{
 };
 use hypnolens_report::figures::strips::MARGINS;
 
-use super::Desk;
+use super::UiContext;
 use super::actions::Action;
-use super::commands::{CloseDialog, Command, Commands};
+use super::commands::{CloseDialog, Commands};
 use super::theme::Palette;
+use crate::command::Command;
 
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
 pub const GUTTER: f32 = MARGINS[0];
@@ -97,7 +98,7 @@ pub fn paint_fitted(
 /// A button for an action, which tells its key on hover.
 pub fn action_button(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     action: Action,
     button: egui::Button,
     commands: &mut Commands,
@@ -115,7 +116,7 @@ pub fn action_button(
 /// It shows its path on hover, unless identities are hidden.
 pub fn recent_button(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     button: egui::Button,
     path: &std::path::Path,
 ) -> egui::Response {

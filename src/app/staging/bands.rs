@@ -12,12 +12,12 @@ use super::{SetRate, Stages};
 use crate::night::Night;
 use crate::night::axis::Axis;
 use crate::night::pointer::{navigate, slide};
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, StagingAction};
 use crate::shell::commands::Commands;
 use crate::shell::shaders::Canvas;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, percent, read_out, split_gutter, take_row};
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 /// Of the line that says why there are no bands.
 const LINE: f32 = 24.0;
@@ -44,7 +44,7 @@ pub fn height(
 /// `pointer` is its place along the pane that they lie in.
 pub fn show(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Night,
     stages: &Stages,
     pointer: Option<f32>,
@@ -157,7 +157,7 @@ fn paint_legend(painter: &Painter, rect: Rect, shares: Option<Probabilities>, pa
 
 fn explain_absence(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Night,
     stages: &Stages,
     commands: &mut Commands,
@@ -173,8 +173,8 @@ fn explain_absence(
         action_button(
             ui,
             desk,
-            Action::StageAgain,
-            Button::new(Action::StageAgain.label()).small(),
+            Action::Staging(StagingAction::StageAgain),
+            Button::new(Action::Staging(StagingAction::StageAgain).label()).small(),
             commands,
         );
     }

@@ -9,17 +9,16 @@ pub mod worker;
 
 use std::sync::Arc;
 
-use eframe::egui::Context;
 use hypnolens_core::time::Epoch;
 use hypnolens_model::library::Weights;
 
-use self::worker::{Failure, Job, Misfit, News, Setup, Staging};
+use self::worker::{Failure, Misfit, News, Setup, Staging, StagingRequest};
 use crate::night::Night;
 use crate::night::commands::Restage;
 use crate::night::confidence::Confidence;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Status};
-use crate::shell::commands::Request;
+use crate::shell::actions::{StagingAction, Status};
+use crate::shell::jobs::Jobs;
 use crate::traces::signals::Signals;
 
 #[derive(Default)]
@@ -41,26 +40,21 @@ pub struct SetRate {
     pub index: usize,
 }
 
-impl Request for SetRate {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
-}
-
 impl Stages {
-    pub fn status(&self, action: Action, night: &Night) -> Option<Status> {
+    pub fn status(&self, action: StagingAction, night: &Night) -> Status {
         match action {
-            Action::Pairs => Some(Status::when(self.has_every_rate(night))),
-            Action::CancelStaging => Some(Status::when(self.is_running())),
-            _ => None,
+            StagingAction::StageAgain => Status::ENABLED,
+            StagingAction::CancelStaging => Status::when(self.is_running()),
+            StagingAction::Pairs => Status::when(self.has_every_rate(night)),
         }
     }
 
-    pub fn act(&mut self, action: Action, night: &mut Night, shell: &mut Shell) {
+    pub fn act(&mut self, action: StagingAction, night: &mut Night, shell: &mut Shell) {
         match action {
-            Action::StageAgain => shell.then(Restage),
-            Action::CancelStaging => self.cancel(night),
-            _ => {}
+            StagingAction::StageAgain => shell.then(Restage),
+            StagingAction::CancelStaging => self.cancel(night),
+            // This only opens a dialog.
+            StagingAction::Pairs => {}
         }
     }
 
@@ -89,14 +83,17 @@ impl Stages {
         signals: &Signals,
         models: Vec<Weights>,
         setup: Setup,
-        context: &Context,
+        jobs: &Jobs,
     ) {
-        let job =
-            Job { recording: Arc::clone(&night.view), voters: signals.voters(), models, setup };
+        let job = StagingRequest {
+            recording: Arc::clone(&night.view),
+            voters: signals.voters(),
+            models,
+            setup,
+        };
         let in_view = Epoch::at(night.page.start);
         let stored = night.review.state().prediction.as_ref();
-        (self.run, self.failure) =
-            (Some(Staging::start(job, stored, in_view, context.clone())), None);
+        (self.run, self.failure) = (Some(Staging::start(job, stored, in_view, jobs)), None);
         self.notes.clear();
         self.publish(night);
     }

@@ -5,7 +5,7 @@ use hypnolens_core::scoring::count;
 use hypnolens_model::Ensemble;
 
 use super::Stages;
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, StagingAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::percent;
@@ -19,7 +19,7 @@ pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Comm
             ui.add(ProgressBar::new(staging.progress).desired_width(120.0).desired_height(8.0))
                 .accessible_name("Staging");
             if ui.small_button("Cancel").clicked() {
-                commands.give(Action::CancelStaging);
+                commands.give(Action::Staging(StagingAction::CancelStaging));
             }
             ui.weak(match (&staging.loaded, staging.device.as_str()) {
                 (None, _) => "Loading the model".into(),

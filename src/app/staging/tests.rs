@@ -2,6 +2,7 @@
 
 use hypnolens_core::test_support::assert_close;
 
+use crate::shell::actions::StagingAction;
 use crate::tests::*;
 
 #[test]
@@ -20,9 +21,10 @@ fn cancelling_leaves_a_night_that_can_be_staged_again() {
     let lab = Lab::new();
     let mut window = start(lab.launch("scorer-a"));
     // It waits for the opening, so the worker cannot finish in between.
-    window
-        .state_mut()
-        .apply_all(vec![Open(lab.path("night.edf")).into(), Action::CancelStaging.into()]);
+    window.state_mut().apply_all(vec![
+        Open(lab.path("night.edf")).into(),
+        Action::Staging(StagingAction::CancelStaging).into(),
+    ]);
     wait_for(&mut window, "This night has not been staged");
     click(&mut window, "Stage again");
     wait_for(&mut window, "Staged by");
@@ -40,7 +42,7 @@ fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_anothe
         else {
             panic!()
         };
-        stages.start(night, signals, vec![Weights::File(frozen(model))], setup, &shell.context);
+        stages.start(night, signals, vec![Weights::File(frozen(model))], setup, &shell.jobs);
         let staging = stages.run.as_mut().unwrap();
         // The first news is that the model is loaded.
         while staging.poll().is_none() {}
@@ -124,7 +126,7 @@ fn stage_again(window: &mut Window) -> &mut OpenNight {
     let setup = window.state().models.setup();
     let App { night: Some(open), shell, .. } = window.state_mut() else { panic!() };
     let models = vec![Weights::File(frozen("format-1.safetensors"))];
-    open.stages.start(&mut open.night, &open.signals, models, setup, &shell.context);
+    open.stages.start(&mut open.night, &open.signals, models, setup, &shell.jobs);
     open
 }
 
@@ -135,9 +137,10 @@ fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_ke
         ["C3", "C4", "LOC"].into_iter().zip(1..).map(|(label, seed)| Signal::eeg(label, seed));
     Edf::new(300 * 30, signals.collect()).write(&lab.path("night.edf"));
     let mut window = start(Launch { recording: None, ..lab.staged("scorer-a") });
-    window
-        .state_mut()
-        .apply_all(vec![Open(lab.path("night.edf")).into(), Action::CancelStaging.into()]);
+    window.state_mut().apply_all(vec![
+        Open(lab.path("night.edf")).into(),
+        Action::Staging(StagingAction::CancelStaging).into(),
+    ]);
     wait_for(&mut window, "This night has not been staged");
 
     let OpenNight { night: own, stages, .. } = stage_again(&mut window);

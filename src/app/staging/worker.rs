@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender, TryRecvError};
-use eframe::egui::Context;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
@@ -15,8 +14,9 @@ use hypnolens_model::{
 };
 
 use crate::night::confidence::{Confidence, Piece};
+use crate::shell::jobs::{Job, JobLink, Jobs};
 use crate::shell::notices::sentence;
-use crate::shell::tasks::{Haste, RightOfWay, give_way};
+use crate::shell::priority::{Priority, RightOfWay};
 
 /// More frames would only take the cores from staging.
 const REPORT_EVERY: Duration = Duration::from_millis(300);
@@ -59,7 +59,7 @@ pub enum News {
 /// One run of the chosen models. Dropping it cancels the worker.
 pub struct Staging {
     /// `None` once the run has ended.
-    messages: Option<Receiver<Message>>,
+    messages: Option<(Receiver<Message>, Job)>,
     pub loaded: Option<Loaded>,
     pub device: String,
     pub voters: Vec<String>,
@@ -79,7 +79,7 @@ pub struct Staging {
     first: usize,
 }
 
-pub struct Job {
+pub struct StagingRequest {
     pub recording: Arc<Recording>,
     pub voters: ChannelSelection,
     pub models: Vec<Weights>,
@@ -103,21 +103,25 @@ impl Setup {
 
 impl Staging {
     /// It begins with the stretch that is `in_view`.
-    pub fn start(job: Job, stored: Option<&Prediction>, in_view: Epoch, context: Context) -> Self {
-        let draft = stored.is_none().then(|| RightOfWay::over(Haste::Soon));
+    pub fn start(
+        job: StagingRequest,
+        stored: Option<&Prediction>,
+        in_view: Epoch,
+        jobs: &Jobs,
+    ) -> Self {
+        let draft = stored.is_none().then(|| RightOfWay::over(Priority::Soon));
         let mut prediction = stored
             .cloned()
             .unwrap_or(Prediction { model: String::new(), probabilities: Vec::new() });
         prediction.probabilities.resize(job.recording.epochs(), Prediction::UNSTAGED);
         let (sender, messages) = channel::unbounded();
-        std::thread::spawn(move || {
-            give_way(Haste::Awaited);
-            let result = work(&job, in_view, draft, &sender, &context);
+        let running = jobs.job("Staging").priority(Priority::Awaited).start(move |link| {
+            let result = work(&job, in_view, draft, &sender, link);
             sender.send(Message::Ended(result)).ok();
-            context.request_repaint();
+            link.context().request_repaint();
         });
         Self {
-            messages: Some(messages),
+            messages: Some((messages, running)),
             loaded: None,
             opinions: Vec::new(),
             device: String::new(),
@@ -166,7 +170,7 @@ impl Staging {
     /// Takes in what the worker has sent, up to the next piece of news.
     pub fn poll(&mut self) -> Option<News> {
         loop {
-            let message = match self.messages.as_ref()?.try_recv() {
+            let message = match self.messages.as_ref()?.0.try_recv() {
                 Ok(message) => message,
                 Err(TryRecvError::Empty) => return None,
                 Err(TryRecvError::Disconnected) => Message::Ended(Err(Failure::Night(
@@ -233,10 +237,10 @@ impl Staging {
 
 /// The chosen models, or those that suit the recording's channels better, and the first pair of those channels.
 fn load(
-    job: &Job,
+    job: &StagingRequest,
     notify: impl FnOnce(String),
 ) -> Result<(Ensemble, Option<ChannelSelection>), Misfit> {
-    let (Job { models: chosen, setup, recording, voters }, unreadable) =
+    let (StagingRequest { models: chosen, setup, recording, voters }, unreadable) =
         (job, |error| Misfit::Unreadable(sentence(error)));
     let set_up = || {
         let models = load_all(chosen).map_err(|error| unreadable(anyhow::Error::from(error)))?;
@@ -258,20 +262,20 @@ fn load(
 
 /// A `draft` is made, and goes before other work, if the night has no stages yet.
 fn work(
-    job: &Job,
+    job: &StagingRequest,
     in_view: Epoch,
     draft: Option<RightOfWay>,
     sender: &Sender<Message>,
-    context: &Context,
+    link: &JobLink,
 ) -> Result<(), Failure> {
+    let context = link.context();
     let notify = |notice| drop(sender.send(Message::Event(StagingEvent::Notice(notice))));
     let (mut ensemble, pair) = load(job, notify).map_err(Failure::Model)?;
     let rates = ensemble.lead().usual_rates();
     let cards = ensemble.models.iter().map(|model| model.card.clone()).collect();
     let loaded = Loaded { name: ensemble.name(), cards, lead: ensemble.lead().interface() };
     sender.send(Message::Loaded(loaded, rates.clone())).ok();
-    // Progress is sent only to learn whether anyone still listens.
-    let is_wanted = || sender.send(Message::Event(StagingEvent::Progress(0.0))).is_ok();
+    let is_wanted = || !link.is_cancelled();
     if let Some((_right, pair)) = draft.zip(pair)
         && let Some(draft) = ensemble.draft(&job.recording, [&job.voters, &pair], is_wanted)
     {
@@ -300,9 +304,9 @@ fn work(
             }
             event => Message::Event(event),
         };
-        let sent = sender.send(message);
+        sender.send(message).ok();
         context.request_repaint_after(delay);
-        if sent.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
     let staged = ensemble.stage(&job.recording, &job.voters, &rates, listen);
     staged.map_err(|error| Failure::Night(explain(error)))
@@ -311,7 +315,7 @@ fn work(
 /// The stages alone, on this thread. Those `known` stand if they are these models'. `None` if
 /// they are no longer wanted.
 pub fn stage_epochs(
-    job: &Job,
+    job: &StagingRequest,
     known: Option<Prediction>,
     is_wanted: impl Fn() -> bool,
 ) -> Result<Option<Prediction>, String> {

@@ -11,7 +11,7 @@ use crate::night::epochs;
 use crate::shell::blocks::Blocks;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{split_gutter, take_row};
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 const OWN_ROW: f32 = 22.0;
 const DISPUTES_ROW: f32 = 4.0;
@@ -36,7 +36,7 @@ pub fn scorers_height(night: &Shown, window_height: f32) -> f32 {
 }
 
 /// `rect` takes in the gutter.
-pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, desk: &Desk, night: &Shown) {
+pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, desk: &UiContext, night: &Shown) {
     let (palette, gutter) = (Palette::of(ui), split_gutter(rect).0);
     let paint = |painter: &Painter, row: Rect, hypnogram: &Hypnogram| {
         let caveat = |epoch| {

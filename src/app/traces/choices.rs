@@ -5,17 +5,17 @@ use hypnolens_core::recording::LayoutPreset;
 
 use crate::night::Night;
 use crate::night::commands::NightCommand;
-use crate::shell::Desk;
-use crate::shell::actions::Action;
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, TraceAction};
 use crate::shell::commands::Commands;
 use crate::shell::widgets::action_button;
 
-pub fn layouts(ui: &mut Ui, desk: &Desk, commands: &mut Commands) {
+pub fn layouts(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
     ui.separator();
     ui.weak("Layout");
     ui.spacing_mut().item_spacing.x = 2.0;
     for (job, name) in LayoutPreset::ALL {
-        let action = Action::Layout(job);
+        let action = Action::Trace(TraceAction::Layout(job));
         action_button(
             ui,
             desk,

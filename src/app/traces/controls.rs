@@ -10,8 +10,8 @@ use hypnolens_core::recording::{
 
 use super::Shown;
 use super::lane::{EEG_MICROVOLTS, GAINS, Lane, MICROVOLTS_PER_MM};
-use crate::shell::Desk;
-use crate::shell::actions::Action;
+use crate::shell::UiContext;
+use crate::shell::actions::{Action, WindowAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::choice;
@@ -68,7 +68,7 @@ impl Chosen<'_> {
 
 pub fn show(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     montage: &mut Montage,
     commands: &mut Commands,
@@ -233,7 +233,7 @@ fn filter(
     );
 }
 
-fn sensitivity(ui: &mut Ui, desk: &Desk, chosen: &mut Chosen, commands: &mut Commands) {
+fn sensitivity(ui: &mut Ui, desk: &UiContext, chosen: &mut Chosen, commands: &mut Commands) {
     let (is_calibrated, can_be_per_mm) =
         (desk.points_per_mm().is_some(), chosen.all(|_, lane| lane.can_be_set_per_mm()));
     ui.weak("Gain");
@@ -264,8 +264,12 @@ fn sensitivity(ui: &mut Ui, desk: &Desk, chosen: &mut Chosen, commands: &mut Com
         );
     } else if can_be_per_mm {
         ui.weak("µV/mm");
-        if ui.button("Calibrate…").on_hover_text(Action::Calibrate.label()).clicked() {
-            commands.give(Action::Calibrate);
+        if ui
+            .button("Calibrate…")
+            .on_hover_text(Action::Window(WindowAction::Calibrate).label())
+            .clicked()
+        {
+            commands.give(Action::Window(WindowAction::Calibrate));
         }
     }
 }

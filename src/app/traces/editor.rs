@@ -9,14 +9,20 @@ use hypnolens_core::recording::{ChannelKind, Montage, TraceLayout};
 use hypnolens_settings::montages::Montages;
 
 use super::{Shown, TraceCommand, controls};
-use crate::shell::Desk;
+use crate::shell::UiContext;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::choice;
 
 const ROW: f32 = 20.0;
 
-pub fn show(ui: &mut Ui, desk: &Desk, montages: &Montages, night: &Shown, commands: &mut Commands) {
+pub fn show(
+    ui: &mut Ui,
+    desk: &UiContext,
+    montages: &Montages,
+    night: &Shown,
+    commands: &mut Commands,
+) {
     let (mut montage, signals) = (night.signals.montage.clone(), night.signals);
     ui.spacing_mut().item_spacing = [5.0, 2.0].into();
     ui.spacing_mut().button_padding = [5.0, 1.0].into();

@@ -8,12 +8,12 @@ use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor};
 use super::lane::{Fit, Lane};
 use super::tracer::Traced;
 use super::{Shown, TraceCommand, lane};
-use crate::shell::actions::Action;
+use crate::shell::actions::{Action, WindowAction};
 use crate::shell::blocks::Blocks;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{numbered_area, paint_fitted, wheel_notches};
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 /// The amplitude by which slow waves are judged.
 pub const SLOW_WAVE_MICROVOLTS: f32 = 75.0;
@@ -26,7 +26,7 @@ pub struct DraggedLane(pub usize);
 pub fn show(
     ui: &mut Ui,
     rect: Rect,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     index: usize,
     traced: Option<&Traced>,
@@ -162,7 +162,7 @@ fn paint_scale(
         .left()
 }
 
-fn menu(ui: &mut Ui, desk: &Desk, night: &Shown, index: usize, commands: &mut Commands) {
+fn menu(ui: &mut Ui, desk: &UiContext, night: &Shown, index: usize, commands: &mut Commands) {
     let (mut montage, job) = (night.signals.montage.clone(), night.signals.job);
     let (layout, traces) = (&mut montage.layouts[job as usize], &mut montage.traces);
     for (label, steps) in [("Taller", 1), ("Flatter", -1)] {
@@ -210,7 +210,10 @@ fn menu(ui: &mut Ui, desk: &Desk, night: &Shown, index: usize, commands: &mut Co
     };
     if ui.button(more).clicked() {
         commands.give(TraceCommand::Choose([index].into()));
-        commands.0.extend((!desk.status(Action::Montage).is_on).then(|| Action::Montage.into()));
+        commands.0.extend(
+            (!desk.status(Action::Window(WindowAction::Montage)).is_on)
+                .then(|| Action::Window(WindowAction::Montage).into()),
+        );
         ui.close();
     }
     if montage != night.signals.montage {

@@ -33,8 +33,8 @@ use self::signals::Signals;
 use crate::night::Night;
 use crate::night::commands::Restage;
 use crate::shell::Shell;
-use crate::shell::actions::{Action, Move, Status};
-use crate::shell::commands::{Commands, Request};
+use crate::shell::actions::{Move, Status, TraceAction};
+use crate::shell::commands::Commands;
 use crate::shell::notices::{Level, Notice};
 
 /// The open night with its signals, as panels take it.
@@ -67,16 +67,8 @@ pub enum TraceCommand {
     SaveMontage,
 }
 
-impl Request for TraceCommand {
-    fn waits_for_night(&self) -> bool {
-        true
-    }
-}
-
 /// For turning pages automatically.
 pub struct SetPageSeconds(pub f64);
-
-impl Request for SetPageSeconds {}
 
 /// What lasts from night to night.
 pub struct Viewer {
@@ -94,42 +86,47 @@ impl Viewer {
         Self { montages, next_turn: None, page_seconds: 2.0 }
     }
 
-    pub fn status(&self, action: Action, signals: &Signals) -> Option<Status> {
-        Some(Status::ENABLED.on_if(match action {
-            Action::AutoPage => self.next_turn.is_some(),
-            Action::Layout(job) => signals.job == job,
-            Action::Show(part) => !signals.layout().hidden.contains(&part),
-            _ => return None,
-        }))
+    pub fn status(&self, action: TraceAction, signals: &Signals) -> Status {
+        Status::ENABLED.on_if(match action {
+            TraceAction::AutoPage => self.next_turn.is_some(),
+            TraceAction::Layout(job) => signals.job == job,
+            TraceAction::Show(part) => !signals.layout().hidden.contains(&part),
+            TraceAction::GainUp | TraceAction::GainDown | TraceAction::NextLayout => false,
+        })
     }
 
+    pub fn stop_turning_pages(&mut self) {
+        self.next_turn = None;
+    }
+
+    /// `was_on` tells whether the action, if it is a switch, was on before.
     pub fn act(
         &mut self,
-        action: Action,
-        open: Option<(&mut Night, &mut Signals)>,
+        action: TraceAction,
+        was_on: bool,
+        night: &mut Night,
+        signals: &mut Signals,
         shell: &mut Shell,
     ) {
-        let was_turning = self.next_turn.take().is_some();
-        let Some((night, signals)) = open else { return };
         let traces = signals.montage.traces.iter_mut();
         match action {
-            Action::AutoPage if !was_turning => {
+            TraceAction::AutoPage if was_on => {}
+            TraceAction::AutoPage => {
                 self.next_turn = Some(shell.context.input(|input| input.time) + self.page_seconds);
             }
-            Action::GainUp => traces.for_each(|trace| lane::amplify(trace, 1)),
-            Action::GainDown => traces.for_each(|trace| lane::amplify(trace, -1)),
-            Action::Layout(job) => switch(job, night, signals, shell),
-            Action::NextLayout => switch(
+            TraceAction::GainUp => traces.for_each(|trace| lane::amplify(trace, 1)),
+            TraceAction::GainDown => traces.for_each(|trace| lane::amplify(trace, -1)),
+            TraceAction::Layout(job) => switch(job, night, signals, shell),
+            TraceAction::NextLayout => switch(
                 LayoutPreset::ALL[(signals.job as usize + 1) % LayoutPreset::ALL.len()].0,
                 night,
                 signals,
                 shell,
             ),
-            Action::Show(part) => {
+            TraceAction::Show(part) => {
                 let hidden = &mut signals.montage.layouts[signals.job as usize].hidden;
                 *hidden = &*hidden ^ &[part].into();
             }
-            _ => {}
         }
     }
 
@@ -165,7 +162,7 @@ impl Viewer {
             }
         }
         let page = signals.layout().page;
-        if signals.set_montage(montage, &shell.context) {
+        if signals.set_montage(montage, &shell.jobs) {
             shell.then(Restage);
         }
         night.view = Arc::clone(&signals.view);
@@ -205,7 +202,7 @@ impl Viewer {
     ) {
         change(&mut self.montages);
         let folder = shell.data_folder.clone();
-        shell.tasks.spawn_write(move || {
+        shell.write_in_background("Saving the montage", move || {
             let failure = Montages::update(&folder, change).err();
             Vec::from_iter(failure.map(|error| Notice::error(format!("{error:#}")).into()))
         });

@@ -16,7 +16,7 @@ use crate::shell::commands::Commands;
 use crate::shell::shaders::Canvas;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 const PADDING: f32 = 3.0;
 const THIN_ROW: f32 = 11.0;
@@ -77,7 +77,7 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
     }
 }
 
-pub fn show(ui: &mut Ui, desk: &Desk, night: &Shown, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, desk: &UiContext, night: &Shown, commands: &mut Commands) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
     let (gutter, plot) = split_gutter(ui.max_rect());
     let canvas = |rect| Canvas::new(rect, painter.pixels_per_point());
@@ -223,7 +223,7 @@ fn paint_others<'a>(
     gutter: Rect,
     mut rest: Rect,
     axis: &Axis,
-    desk: &Desk,
+    desk: &UiContext,
     night: &'a Shown,
     palette: &Palette,
 ) -> Vec<(Rect, &'a Hypnogram)> {

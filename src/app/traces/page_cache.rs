@@ -10,15 +10,15 @@ use std::thread::ScopedJoinHandle;
 use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender};
-use eframe::egui::Context;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
 
 use super::lane::Fit;
 use super::pyramids::Pyramids;
 use super::tracer::{Placement, Traced, Tracer};
+use crate::shell::jobs::{Job, Jobs};
+use crate::shell::priority::threads_for_a_page;
 use crate::shell::shaders::Traces;
-use crate::shell::tasks::threads_for_a_page;
 
 /// The page on screen, its neighbours, and a few that were.
 const KEPT: usize = 10;
@@ -51,6 +51,7 @@ pub struct PageCache {
     was_in_time: Cell<bool>,
     has_failed: Cell<bool>,
     patience: Cell<Duration>,
+    _job: Job,
 }
 
 struct Shelf {
@@ -61,12 +62,12 @@ struct Shelf {
 }
 
 impl PageCache {
-    pub fn new(recording: Arc<Recording>, pyramids: Pyramids, context: Context) -> Self {
+    pub fn new(recording: Arc<Recording>, pyramids: Pyramids, jobs: &Jobs) -> Self {
         let (announce, ready) = channel::bounded(1);
         let shelf = Arc::new(Shelf { recording, pyramids, pages: Mutex::default() });
         let (shown, looks) = channel::unbounded::<(Look, bool)>();
         let ahead = Arc::clone(&shelf);
-        std::thread::spawn(move || {
+        let job = jobs.job("Drawing the traces").start(move |link| {
             let mut was_awaited = false;
             for asked in &looks {
                 let (look, is_awaited) = looks.try_iter().last().unwrap_or(asked);
@@ -74,7 +75,7 @@ impl PageCache {
                 ahead.prepare(&look, threads);
                 if is_awaited {
                     announce.try_send(()).ok();
-                    context.request_repaint();
+                    link.context().request_repaint();
                 }
                 // One is enough to stay ahead, and leaves the window a core, unless pages keep coming late.
                 let threads =
@@ -87,6 +88,7 @@ impl PageCache {
                     let is_served =
                         |&(lane, _): &(usize, _)| ahead.pyramids.serve(lane, &times, look.columns);
                     if looks.is_empty()
+                        && !link.is_cancelled()
                         && look.lanes.iter().all(is_served)
                         && (Time::ZERO..ahead.recording.span()).contains(&times.start)
                     {
@@ -102,6 +104,7 @@ impl PageCache {
             was_in_time: Cell::new(false),
             has_failed: Cell::new(false),
             patience: Cell::new(FIRST_PATIENCE),
+            _job: job,
         }
     }
 

@@ -20,7 +20,7 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{
     Dragged, divider, named_area, numbered_divider, split_gutter, take_row,
 };
-use crate::shell::{Desk, theme};
+use crate::shell::{UiContext, theme};
 
 /// Above the first lane, for its tall waves.
 const HEADROOM: f32 = 4.0;
@@ -70,7 +70,7 @@ pub struct Drawn {
 pub fn show(
     ui: &mut Ui,
     mut rect: Rect,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     pane: &Pane,
     inset: Option<Inset>,
@@ -203,7 +203,7 @@ impl Lanes<'_> {
     fn show(
         &self,
         ui: &mut Ui,
-        desk: &Desk,
+        desk: &UiContext,
         night: &Shown,
         pointer: Option<Pos2>,
         commands: &mut Commands,

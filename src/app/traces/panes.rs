@@ -9,7 +9,7 @@ use hypnolens_core::time::Time;
 use super::labels::DraggedLane;
 use super::pane::{self, Drawn, Inset, Overlay};
 use super::{Shown, TraceCommand, backdrop, heights};
-use crate::shell::Desk;
+use crate::shell::UiContext;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{Dragged, divider};
@@ -59,7 +59,7 @@ impl Shown<'_> {
 
 pub fn show(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     night: &Shown,
     inset: Option<Inset>,
     overlay: Overlay,

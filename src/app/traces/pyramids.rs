@@ -5,14 +5,14 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crossbeam::channel::{self, Sender};
-use eframe::egui::Context;
 use hypnolens_core::dsp::{Extent, MinMaxPyramid};
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
 
 use super::lane::Lane;
 use super::tracer::needs_pyramid;
-use crate::shell::tasks::{Haste, give_way, threads_for_a_page};
+use crate::shell::jobs::{Job, Jobs};
+use crate::shell::priority::{Priority, threads_for_a_page};
 
 /// Samples. It is long beside the margins that filters need, and beside a pixel of any night.
 const PIECE: usize = 1 << 17;
@@ -56,6 +56,7 @@ impl Pyramid {
 pub struct Pyramids {
     site: Arc<Site>,
     wake: Sender<()>,
+    jobs: Vec<Arc<Job>>,
 }
 
 struct Site {
@@ -86,20 +87,22 @@ impl Pyramids {
         lanes: &[Lane],
         earlier: Option<&Self>,
         on_screen: Vec<usize>,
-        context: &Context,
+        jobs: &Jobs,
     ) -> Self {
-        let pyramids = Self::on_demand(recording, lanes, earlier, context);
-        let (site, order) =
-            (Arc::downgrade(&pyramids.site), on_screen.into_iter().chain(0..lanes.len()));
-        std::thread::spawn(move || {
-            give_way(Haste::Spare);
+        let mut pyramids = Self::on_demand(recording, lanes, earlier, jobs);
+        let site = Arc::clone(&pyramids.site);
+        let order = on_screen.into_iter().chain(0..lanes.len());
+        let job = jobs.job("Preparing long pages").priority(Priority::Idle).start(move |link| {
             for lane in order {
-                let pieces = site.upgrade()?.lanes[lane].1.0.len();
-                (0..pieces)
-                    .try_for_each(|piece| site.upgrade().map(|site| site.build(lane, piece)))?;
+                for piece in 0..site.lanes[lane].1.0.len() {
+                    if link.is_cancelled() {
+                        return;
+                    }
+                    site.build(lane, piece);
+                }
             }
-            Some(())
         });
+        pyramids.jobs.push(Arc::new(job));
         pyramids
     }
 
@@ -107,7 +110,7 @@ impl Pyramids {
         recording: &Arc<Recording>,
         lanes: &[Lane],
         earlier: Option<&Self>,
-        context: &Context,
+        jobs: &Jobs,
     ) -> Self {
         let with_pyramid = |lane: &Lane| {
             let mut known = earlier.iter().flat_map(|earlier| &earlier.site.lanes);
@@ -118,21 +121,24 @@ impl Pyramids {
         let (recording, lanes) = (Arc::clone(recording), lanes.iter().map(with_pyramid).collect());
         let site = Arc::new(Site { recording, lanes, wanted: Mutex::default() });
         let (wake, woken) = channel::bounded(threads_for_a_page());
-        for _ in 0..threads_for_a_page() {
-            let (site, woken, context) = (Arc::downgrade(&site), woken.clone(), context.clone());
-            std::thread::spawn(move || {
-                give_way(Haste::InView);
+        let start_builder = |_| {
+            let (site, woken) = (Arc::clone(&site), woken.clone());
+            let job = jobs.job("Preparing this page").priority(Priority::InView);
+            Arc::new(job.start(move |link| {
                 for () in woken {
-                    while let Some(site) = site.upgrade()
+                    while !link.is_cancelled()
                         && let Some((lane, piece, is_last)) = site.next_wanted()
                     {
                         site.build(lane, piece);
-                        is_last.then(|| context.request_repaint());
+                        if is_last {
+                            link.context().request_repaint();
+                        }
                     }
                 }
-            });
-        }
-        Self { site, wake }
+            }))
+        };
+        let jobs = (0..threads_for_a_page()).map(start_builder).collect();
+        Self { site, wake, jobs }
     }
 
     pub fn of_lane(&self, index: usize) -> (&Lane, &Pyramid) {
@@ -210,7 +216,8 @@ mod tests {
             recording.channels.iter().map(|own| Lane::new(&recording, own, Default::default())),
         );
         let recording = Arc::new(recording);
-        let pyramids = Pyramids::on_demand(&recording, &lanes, None, &Context::default());
+        let pyramids =
+            Pyramids::on_demand(&recording, &lanes, None, &Jobs::new(Default::default()));
         let page = |start: i64| Time::from_secs(start)..Time::from_secs(start + 300);
         assert!(!pyramids.serve(1, &page(1200), 100) && pyramids.serve(1, &page(1200), 3000));
 

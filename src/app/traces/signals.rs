@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
-use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
+use eframe::egui::{ColorImage, TextureHandle, TextureOptions};
 use hypnolens_core::recording::quality::{Quality, SignalFault};
 use hypnolens_core::recording::{
     Annotation, Channel, ChannelKind, LayoutPreset, Montage, Recording, Sensor, Spectrogram, Trace,
@@ -19,8 +19,9 @@ use hypnolens_model::ChannelSelection;
 use super::lane::Lane;
 use super::page_cache::PageCache;
 use super::pyramids::Pyramids;
+use crate::shell::jobs::{Job, Jobs};
 use crate::shell::notices::sentence;
-use crate::shell::tasks::{Haste, give_way};
+use crate::shell::priority::Priority;
 
 pub struct Signals {
     pub montage: Montage,
@@ -37,7 +38,13 @@ pub struct Signals {
     titles: Vec<String>,
     /// Of the main pane and of the slow one.
     pub pages: [PageCache; 2],
-    analysis: Arc<OnceLock<Analysis>>,
+    analysis: PendingAnalysis,
+}
+
+/// The analysis of the whole night, once its job has finished.
+struct PendingAnalysis {
+    result: Arc<OnceLock<Analysis>>,
+    _job: Job,
 }
 
 pub struct Analysis {
@@ -68,7 +75,7 @@ impl Signals {
         review: &State,
         mut first: Montage,
         known: &[Lane],
-        context: &Context,
+        jobs: &Jobs,
     ) -> Self {
         if !review.kinds.is_empty() {
             for trace in &mut first.traces {
@@ -90,8 +97,8 @@ impl Signals {
         let view = Arc::new(file.view(&montage, review.offset));
         let lanes = Lane::all_of(&view, &montage, known);
         Self {
-            pages: pages(&view, &lanes, None, montage.layout(job), context),
-            analysis: analyse(&view, &montage, context.clone()),
+            pages: pages(&view, &lanes, None, montage.layout(job), jobs),
+            analysis: analyse(&view, &montage, jobs),
             titles: montage.traces.iter().map(Trace::title).collect(),
             steps: vec![montage.clone()],
             chosen: BTreeSet::new(),
@@ -103,7 +110,7 @@ impl Signals {
     }
 
     /// Keeps what still holds. True if staging would now give something else.
-    pub(super) fn set_montage(&mut self, montage: Montage, context: &Context) -> bool {
+    pub(super) fn set_montage(&mut self, montage: Montage, jobs: &Jobs) -> bool {
         let (view, before) = (self.view.view(&montage, self.view.offset), self.staged());
         let judged = |montage: &Montage| {
             Vec::from_iter(montage.traces.iter().enumerate().map(|(own, trace)| {
@@ -119,10 +126,10 @@ impl Signals {
         if is_other || filters(&montage) != filters(&self.montage) {
             self.lanes = Lane::all_of(&self.view, &montage, &self.lanes);
             let earlier = Some(self.pages[0].pyramids());
-            self.pages = pages(&self.view, &self.lanes, earlier, montage.layout(self.job), context);
+            self.pages = pages(&self.view, &self.lanes, earlier, montage.layout(self.job), jobs);
         }
         if is_other || judged(&montage) != judged(&self.montage) {
-            self.analysis = analyse(&self.view, &montage, context.clone());
+            self.analysis = analyse(&self.view, &montage, jobs);
         }
         self.chosen.retain(|&trace| trace < montage.traces.len());
         self.titles = montage.traces.iter().map(Trace::title).collect();
@@ -143,7 +150,7 @@ impl Signals {
     }
 
     pub fn analysis(&self) -> Option<&Analysis> {
-        self.analysis.get()
+        self.analysis.result.get()
     }
 
     pub fn voters(&self) -> ChannelSelection {
@@ -195,11 +202,11 @@ fn pages(
     lanes: &[Lane],
     earlier: Option<&Pyramids>,
     layout: &TraceLayout,
-    context: &Context,
+    jobs: &Jobs,
 ) -> [PageCache; 2] {
     let on_screen = layout.seats.iter().map(|seat| seat.trace).collect();
-    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, context);
-    [(); 2].map(|()| PageCache::new(Arc::clone(view), pyramids.clone(), context.clone()))
+    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, jobs);
+    [(); 2].map(|()| PageCache::new(Arc::clone(view), pyramids.clone(), jobs))
 }
 
 pub fn voters(view: &Recording, montage: &Montage) -> ChannelSelection {
@@ -216,14 +223,16 @@ fn is_judged(montage: &Montage, index: usize) -> bool {
         && (is_shown || trace.votes != Some(false))
 }
 
-fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<OnceLock<Analysis>> {
+fn analyse(view: &Arc<Recording>, montage: &Montage, jobs: &Jobs) -> PendingAnalysis {
     let result = Arc::new(OnceLock::new());
-    let (wanted, view, montage) = (Arc::downgrade(&result), Arc::clone(view), montage.clone());
-    std::thread::spawn(move || {
-        give_way(Haste::Soon);
+    let (wanted, view, montage) = (Arc::clone(&result), Arc::clone(view), montage.clone());
+    let job = jobs.job("Checking the signals").priority(Priority::Soon).start(move |link| {
+        let context = link.context();
         let mut qualities = Vec::new();
         for (index, channel) in view.channels.iter().enumerate() {
-            wanted.upgrade()?;
+            if link.is_cancelled() {
+                return;
+            }
             qualities.push(is_judged(&montage, index).then(|| view.quality(channel)));
         }
         let all = voters(&view, &montage);
@@ -256,7 +265,7 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
                 warnings.push(Warning::new(WarningCode::EventsLeftOut, sentence(error)))
             })
             .unwrap_or_default();
-        wanted.upgrade()?.get_or_init(|| Analysis {
+        wanted.get_or_init(|| Analysis {
             spectrogram,
             saturation,
             qualities,
@@ -269,9 +278,8 @@ fn analyse(view: &Arc<Recording>, montage: &Montage, context: Context) -> Arc<On
             warnings,
         });
         context.request_repaint();
-        Some(())
     });
-    result
+    PendingAnalysis { result, _job: job }
 }
 
 fn lowest_in_each_epoch(cells: &TimeSeries) -> Vec<Option<f32>> {

@@ -3,6 +3,7 @@
 mod proposals;
 
 use super::EventCommand;
+use crate::shell::actions::EventAction;
 use crate::tests::*;
 
 #[test]
@@ -59,7 +60,7 @@ fn epochs_can_start_at_lights_off_and_exports_keep_their_true_times() {
     wait_for(&mut window, "Staged by");
     window.get_by_label("23:58:40");
     press(&mut window, &[Key::R]);
-    assert!(!window.state().is_enabled(actions::Action::MoveGrid));
+    assert!(!window.state().is_enabled(actions::Action::Event(EventAction::MoveGrid)));
     export(&mut window, &[]);
     assert!(
         std::fs::read_to_string(lab.path("night.scorer-a.export.csv"))

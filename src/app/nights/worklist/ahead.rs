@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
@@ -13,10 +13,10 @@ use hypnolens_settings::montages::Montages;
 use super::still_to_do;
 use crate::models::Models;
 use crate::shell::Shell;
-use crate::shell::commands::Request;
+use crate::shell::jobs::{Job, JobLink};
 use crate::shell::notices::sentence;
-use crate::shell::tasks::{Haste, give_way};
-use crate::staging::worker::{self, Job, Setup};
+use crate::shell::priority::Priority;
+use crate::staging::worker::{self, Setup, StagingRequest};
 use crate::traces::signals;
 
 pub(super) const NIGHTS_AHEAD: usize = 10;
@@ -28,8 +28,6 @@ pub enum AheadCommand {
     Report(PathBuf, Option<Outcome>),
 }
 
-impl Request for AheadCommand {}
-
 pub enum Outcome {
     Running,
     Staged,
@@ -39,8 +37,7 @@ pub enum Outcome {
 #[derive(Default)]
 pub struct Ahead {
     folder: Option<PathBuf>,
-    /// The worker stops when the token is dropped.
-    run: Option<(Plan, Arc<()>)>,
+    run: Option<(Plan, Job)>,
     pub(super) outcomes: BTreeMap<PathBuf, Outcome>,
 }
 
@@ -82,38 +79,32 @@ impl Ahead {
         if plan.as_ref() == self.run.as_ref().map(|(plan, _)| plan) {
             return;
         }
-        self.run = plan.map(|plan| (plan, Arc::new(())));
-        let Some((plan, token)) = &self.run else { return };
-        let (plan, wanted, setup) = (plan.clone(), Arc::downgrade(token), models.setup());
-        let (data_folder, post) = (shell.data_folder.clone(), shell.tasks.poster());
-        std::thread::spawn(move || {
-            give_way(Haste::Awaited);
-            let report = |path: &Path, outcome| {
-                post(vec![AheadCommand::Report(path.to_owned(), outcome).into()])
-            };
-            plan.carry_out(&setup, &data_folder, &wanted, report);
+        self.run = plan.map(|plan| {
+            let job = plan.clone().start(models.setup(), shell);
+            (plan, job)
         });
     }
 }
 
 impl Plan {
-    fn carry_out(
-        &self,
-        setup: &Setup,
-        data_folder: &Path,
-        wanted: &Weak<()>,
-        report: impl Fn(&Path, Option<Outcome>),
-    ) {
+    fn start(self, setup: Setup, shell: &Shell) -> Job {
+        let data_folder = shell.data_folder.clone();
+        let job = shell.jobs.job("Staging the next nights").priority(Priority::Awaited);
+        job.start(move |link| self.carry_out(&setup, &data_folder, link))
+    }
+
+    fn carry_out(&self, setup: &Setup, data_folder: &Path, link: &JobLink) {
+        let report =
+            |path: &Path, outcome| link.send(AheadCommand::Report(path.to_owned(), outcome));
         // The work list and the window say so themselves if these cannot be read.
         let nights = still_to_do(&self.folder, self.open.as_ref(), &self.scorer, data_folder);
         let montages = Montages::load(data_folder).unwrap_or_default();
-        let (kept, is_wanted) =
-            (StagedAhead::in_data_folder(data_folder), || wanted.strong_count() > 0);
+        let (kept, is_wanted) = (StagedAhead::in_data_folder(data_folder), || !link.is_cancelled());
         let stage = |recording: &Recording| {
             let montage = montages.first_for(recording);
             let view = Arc::new(recording.view(&montage, Time::ZERO));
             let (voters, models) = (signals::voters(&view, &montage), self.models.clone());
-            let job = Job { recording: view, voters, models, setup: setup.clone() };
+            let job = StagingRequest { recording: view, voters, models, setup: setup.clone() };
             let prediction = worker::stage_epochs(&job, kept.get(recording), is_wanted)?;
             prediction.map(|own| kept.put(recording, &own).map_err(sentence)).transpose()
         };

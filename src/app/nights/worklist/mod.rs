@@ -16,13 +16,12 @@ use jiff::civil::DateTime;
 use self::table::View;
 use crate::scorers::beside;
 use crate::shell::Shell;
-use crate::shell::commands::{CloseDialog, Open, Request};
+use crate::shell::commands::{CloseDialog, Open};
+use crate::shell::jobs::Job;
 use crate::shell::notices::{Level, Notice};
 
 /// Opens the dialog for a folder.
 pub struct ShowWorkList(pub PathBuf);
-
-impl Request for ShowWorkList {}
 
 struct Listed {
     path: PathBuf,
@@ -37,27 +36,33 @@ pub struct WorkList {
     /// `None` once all have been read.
     coming: Option<Receiver<Listed>>,
     view: View,
+    _job: Job,
 }
 
 impl WorkList {
     pub fn read(folder: PathBuf, shell: &Shell) -> Self {
         let (sender, coming) = channel::unbounded();
         let (scorer, data_folder) = (shell.scorer.clone(), shell.data_folder.clone());
-        let context = shell.context.clone();
-        shell.tasks.spawn(move || {
-            let read = || -> io::Result<()> {
-                let (neighbours, paths) = (files::list(&folder)?, recording::list(&[folder])?);
-                let listed = |path| listed(path, &neighbours, &scorer, &data_folder);
-                for night in paths.into_iter().filter_map(listed) {
-                    let Ok(()) = sender.send(night) else { break };
-                    context.request_repaint();
+        let job =
+            shell.jobs.job("Reading the work list").on_panic(CloseDialog).start(move |link| {
+                let read = || -> io::Result<()> {
+                    let (neighbours, paths) = (files::list(&folder)?, recording::list(&[folder])?);
+                    let listed = |path| listed(path, &neighbours, &scorer, &data_folder);
+                    for night in paths.into_iter().filter_map(listed) {
+                        if link.is_cancelled() {
+                            break;
+                        }
+                        sender.send(night).ok();
+                        link.context().request_repaint();
+                    }
+                    Ok(())
+                };
+                if let Err(error) = read() {
+                    link.send(CloseDialog);
+                    link.send(Notice::error(error));
                 }
-                Ok(())
-            };
-            let failed = |error| vec![CloseDialog.into(), Notice::error(error).into()];
-            read().err().map(failed).unwrap_or_default()
-        });
-        Self { nights: Vec::new(), coming: Some(coming), view: View::default() }
+            });
+        Self { nights: Vec::new(), coming: Some(coming), view: View::default(), _job: job }
     }
 
     fn take_in(&mut self) {
@@ -115,7 +120,7 @@ fn still_to_do<'a>(
 
 pub fn open_next(shell: &Shell, current: PathBuf) {
     let (scorer, data_folder) = (shell.scorer.clone(), shell.data_folder.clone());
-    shell.tasks.spawn(move || {
+    shell.jobs.job("Looking for the next night").run_to_end(move || {
         let nights = still_to_do(files::folder_of(&current), Some(&current), &scorer, &data_folder);
         vec![match nights.map(|mut nights| nights.next()) {
             Ok(Some((next, _))) => Open(next.path).into(),

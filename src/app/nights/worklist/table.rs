@@ -13,7 +13,7 @@ use hypnolens_formats::review::Progress;
 
 use super::ahead::{Ahead, AheadCommand, NIGHTS_AHEAD, Outcome};
 use super::{Listed, WorkList};
-use crate::shell::Desk;
+use crate::shell::UiContext;
 use crate::shell::commands::{CloseDialog, Commands, Open};
 use crate::shell::widgets::{buttons, cancel};
 
@@ -73,7 +73,7 @@ impl Row<'_> {
     }
 }
 
-fn cell(column: Column, night: &Listed, ahead: &Ahead, desk: &Desk) -> Option<String> {
+fn cell(column: Column, night: &Listed, ahead: &Ahead, desk: &UiContext) -> Option<String> {
     let (progress, is_hidden) = (&night.progress, desk.settings.hide_identity);
     Some(match column {
         Column::Night => desk.name_of(&night.path),
@@ -103,7 +103,7 @@ fn cell(column: Column, night: &Listed, ahead: &Ahead, desk: &Desk) -> Option<St
 }
 
 impl View {
-    fn rows<'a>(&self, nights: &'a [Listed], ahead: &Ahead, desk: &Desk) -> Vec<Row<'a>> {
+    fn rows<'a>(&self, nights: &'a [Listed], ahead: &Ahead, desk: &UiContext) -> Vec<Row<'a>> {
         let row = |night| Row {
             night,
             cells: COLUMNS.map(|(column, ..)| cell(column, night, ahead, desk).unwrap_or_default()),
@@ -183,13 +183,13 @@ impl View {
 
 pub fn dialog(
     ui: &mut Ui,
-    desk: &Desk,
+    desk: &UiContext,
     list: &mut WorkList,
     ahead: &Ahead,
     commands: &mut Commands,
 ) {
     list.take_in();
-    let WorkList { nights, coming, view } = list;
+    let WorkList { nights, coming, view, .. } = list;
     ui.set_width((desk.context.content_rect().width() - 80.0).min(1100.0));
     ui.horizontal(|ui| {
         ui.heading(format!("Work list: {}", count(nights.len(), "night")));

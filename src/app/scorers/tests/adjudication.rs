@@ -1,6 +1,7 @@
 //! Deciding where scorers disagree.
 
 use super::*;
+use crate::shell::actions::ScoringAction;
 
 fn adjudicate(window: &mut Window) {
     choose(window, "Scorers", "Adjudicate");
@@ -31,7 +32,7 @@ fn two_scorers_are_adjudicated_and_every_epoch_and_event_is_exported() {
     assert!(
         agreed.iter().any(|&(epoch, stage)| model[epoch] != Some(stage)) && model[11].is_some()
     );
-    assert!(!window.state().is_enabled(actions::Action::ConfirmAbove));
+    assert!(!window.state().is_enabled(actions::Action::Scoring(ScoringAction::ConfirmAbove)));
     keys(&mut window, "Space D 2 D 3 D Space D Delete Right Space Insert D");
     window.get_by_label("No disagreement is left.");
     keys(&mut window, "End Space");

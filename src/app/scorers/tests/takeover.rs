@@ -1,6 +1,7 @@
 //! A review that starts from another scoring.
 
 use super::*;
+use crate::shell::actions::ScoringAction;
 
 #[test]
 #[ignore = "needs the real test data"]
@@ -91,7 +92,10 @@ fn the_model_is_the_second_opinion_on_a_scoring_that_was_taken_over_with_its_lig
     choose(&mut window, "Scorers", "Start from a scoring");
     click(&mut window, "Start from lab.tsv");
     wait_for(&mut window, "has taken 12 staged epochs and 1 event from lab");
-    assert!(night(&window).scorers.others.is_empty() && !window.state().is_enabled(Action::Blind));
+    assert!(
+        night(&window).scorers.others.is_empty()
+            && !window.state().is_enabled(Action::Scoring(ScoringAction::Blind))
+    );
     assert_eq!(night(&window).lights_off(), Some(Time::from_secs(60)));
     keys(&mut window, "Q");
     window.get_by_label("Epoch 8 of 12");

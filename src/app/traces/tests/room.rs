@@ -3,6 +3,7 @@
 use eframe::egui::{Pos2, vec2};
 use hypnolens_core::recording::Sensor::{self, *};
 
+use crate::shell::actions::WindowAction;
 use crate::shell::theme::{DARK, LIGHT};
 use crate::tests::*;
 
@@ -218,7 +219,7 @@ fn many_scorers_leave_the_traces_in_view() {
 #[test]
 fn the_dynamics_keep_the_breathing_in_view() {
     let (_lab, mut window) = simulated();
-    window.state_mut().apply_all(vec![Action::Dynamics.into()]);
+    window.state_mut().apply_all(vec![Action::Window(WindowAction::Dynamics).into()]);
     wait_for(&mut window, "Save strips…");
     assert_all_in_view(&window);
     assert!(rect(&window, "Slow pane").y_range().contains(rect(&window, "Resp Thorax").center().y));
