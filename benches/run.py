@@ -50,7 +50,7 @@ class Bench:
 
 def measure(*arguments: str | Path) -> Any:
     """A measurement from inside the program; see src/benchmark.rs."""
-    command = ["cargo", "bench", "--quiet", "--locked", "--bench", "measure", "--"]
+    command = ["cargo", "bench", "--quiet", "--locked", "--package=hypnolens-benches", "--"]
     done = subprocess.run([*command, *arguments], check=True, stdout=subprocess.PIPE)
     return json.loads(done.stdout)
 

@@ -33,13 +33,17 @@ def packages(target: str) -> list[dict[str, Any]]:
     flags = ["--locked", "--edges=normal,no-proc-macro", "--prefix=none", f"--target={target}"]
     linked = {tuple(line.split()[:2]) for line in cargo("tree", *flags).splitlines()}
     every = json.loads(cargo("metadata", "--locked", "--format-version=1"))["packages"]
-    return [own for own in every if own["source"] and (own["name"], f"v{own['version']}") in linked]
+    return [
+        package
+        for package in every
+        if package["source"] and (package["name"], f"v{package['version']}") in linked
+    ]
 
 
 def notices(package: dict[str, Any]) -> list[str]:
     folder = Path(package["manifest_path"]).parent
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
-    found = [own for own in paths if NOTICE.search(str(own)) and own.suffix not in NOT_NOTICES]
+    found = [path for path in paths if NOTICE.search(str(path)) and path.suffix not in NOT_NOTICES]
     return [path.read_text(errors="replace").strip() for path in found]
 
 

@@ -10,6 +10,13 @@ cache=${XDG_CACHE_HOME:-$HOME/.cache}/hypnolens
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$cache/target}
 export PATH=$HOME/.cargo/bin:$PATH
 
+# Tests of real recordings show as ignored unless their data is there. With CI=true they run, and fail without it.
+real_data_tests=()
+if [ -d "${HYPNOLENS_TEST_DATA:-$project/../shared/data}" ] || [ "${CI:-}" = true ]; then
+    # shellcheck disable=SC2034
+    real_data_tests=(--include-ignored)
+fi
+
 is_installed() {
     [ "$(dpkg-query --show --showformat='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
 }

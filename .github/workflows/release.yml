@@ -52,7 +52,7 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - run: rustup update stable && cargo test --release --locked --no-fail-fast
+      - run: rustup update stable && cargo test --workspace --locked --no-fail-fast
       - uses: actions/download-artifact@v5
         with:
           name: windows
@@ -72,7 +72,7 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - run: rustup update stable && cargo test --release --locked --no-fail-fast
+      - run: rustup update stable && cargo test --workspace --locked --no-fail-fast
       - name: Package
         run: |
           contents=hypnolens.app/Contents
