@@ -1,24 +1,22 @@
-//! The log that a panic leaves, which a user can pass on without reading it.
+//! The crash log that a panic leaves, which a user can pass on without reading it.
 
 use std::backtrace::Backtrace;
-use std::io::Write;
 use std::panic::PanicHookInfo;
 use std::path::{Path, PathBuf};
 
-/// A longer log begins anew.
-const MOST_BYTES: u64 = 1 << 20;
+use crate::logging::append_to_log;
 
-pub fn log_in(data_folder: &Path) -> PathBuf {
+pub fn log_path(data_folder: &Path) -> PathBuf {
     data_folder.join("crash.log")
 }
 
-/// Standard error still gets the whole message.
+/// Writes every later panic to the crash log. Standard error still gets the whole message.
 pub fn log_panics(data_folder: PathBuf) {
-    let usual = std::panic::take_hook();
+    let default_hook = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         // A failure here has nowhere to go.
-        append(&data_folder, &describe(panic)).ok();
-        usual(panic);
+        append_to_log(&log_path(&data_folder), &describe(panic)).ok();
+        default_hook(panic);
     }));
 }
 
@@ -28,7 +26,7 @@ fn describe(panic: &PanicHookInfo) -> String {
     let message = panic.payload().downcast_ref::<&'static str>();
     // A packaged program has no names for its functions.
     let calls = Backtrace::force_capture().to_string();
-    let calls = Vec::from_iter(calls.lines().filter(|line| !line.ends_with("<unknown>")));
+    let calls = calls.lines().filter(|line| !line.ends_with("<unknown>")).collect::<Vec<_>>();
     format!(
         "{:.0} hypnolens {} on {OS} {ARCH}\n{}: {}\n{}\n",
         jiff::Timestamp::now(),
@@ -39,15 +37,6 @@ fn describe(panic: &PanicHookInfo) -> String {
     )
 }
 
-fn append(data_folder: &Path, text: &str) -> std::io::Result<()> {
-    let path = log_in(data_folder);
-    std::fs::create_dir_all(data_folder)?;
-    if path.metadata().is_ok_and(|own| own.len() > MOST_BYTES) {
-        std::fs::remove_file(&path)?;
-    }
-    std::fs::File::options().create(true).append(true).open(path)?.write_all(text.as_bytes())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -55,12 +44,13 @@ mod tests {
     #[test]
     fn the_log_tells_where_a_panic_was_and_nothing_that_came_from_a_file() {
         let folder = tempfile::tempdir().unwrap();
-        let (data, name) = (folder.path().join("data"), String::from("patient-0815.edf"));
+        let data = folder.path().join("data");
+        let name = String::from("patient-0815.edf");
         log_panics(data.clone());
         std::thread::spawn(|| panic!("a fixed text")).join().unwrap_err();
         std::thread::spawn(move || panic!("cannot read {name}")).join().unwrap_err();
         drop(std::panic::take_hook());
-        let log = std::fs::read_to_string(log_in(&data)).unwrap();
+        let log = std::fs::read_to_string(log_path(&data)).unwrap();
         let messages = Vec::from_iter(log.lines().filter(|line| line.starts_with(file!())));
         assert!(messages[0].ends_with("a fixed text") && messages[1].contains("left out"), "{log}");
         assert!(!log.contains("patient-0815"), "{log}");

@@ -1,6 +1,7 @@
 //! What the program remembers between runs. It is a convenience: no work is kept here.
 
 pub mod crash;
+pub mod logging;
 pub mod montages;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,41 +15,44 @@ use serde::{Deserialize, Serialize};
 const VERSION: u32 = 3;
 const FILE_NAME: &str = "settings.json";
 const MAX_RECENT: usize = 8;
-/// The labels under which formats 1 and 2 keep a key, and today's.
-const RELABELLED: [(&str, &str); 5] = [
+/// A chosen key is stored under its menu item's label. These are former labels, each with today's.
+const RELABELLED: [(&str, &str); 7] = [
     ("Sign off the night", "Sign off the night…"),
     ("Confirm the model's stage", "Confirm the stage"),
     ("Next candidate", "Next event to review"),
     ("Make the candidate an event", "Confirm the event"),
     ("Reject the candidate", "Reject the event"),
+    ("Delete the chosen event", "Delete the selected event"),
+    ("Drop the range", "Clear the selection"),
 ];
 
+/// The user's preferences, as stored in settings.json.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
     version: u32,
     pub scorer: Option<String>,
-    /// The one model of format 1.
+    /// Format 1 had only one model. It is moved to `models` on loading.
     #[serde(skip_serializing)]
     model: Option<PathBuf>,
-    /// Those that stage together, by name or path. With none, the starter.
+    /// The models that stage together, by name or path. If there are none, the starter model stages.
     pub models: Vec<PathBuf>,
-    /// The recommended ones are offered at one start only.
+    /// The recommended models are offered only at the first start.
     pub was_offered_models: bool,
     pub hide_starter_line: bool,
-    /// Of each screen that was calibrated, by its size in pixels.
+    /// The scale of each calibrated screen, under the screen's size in pixels.
     pub pixels_per_mm: BTreeMap<String, f32>,
     pub theme: Theme,
-    /// The latest first.
+    /// The recordings opened lately, the latest first.
     pub recent: Vec<PathBuf>,
     pub hide_identity: bool,
-    /// Nights that the scorer has not begun open blind.
+    /// Whether nights that the scorer has not begun open with the model's stages hidden.
     pub open_blind: bool,
     pub never_stage_ahead: bool,
     /// The detectors that run on each night.
     pub proposed: BTreeSet<Detector>,
     pub hypopnoea_rule: HypopnoeaRule,
-    /// Keys in place of the usual ones, by the label of what they do.
+    /// The keys that the user has chosen, under their menu items' labels.
     pub keys: BTreeMap<String, String>,
 }
 
@@ -69,25 +73,33 @@ pub struct SettingsError {
 }
 
 impl Settings {
+    /// Reads the settings, or gives the defaults if there is no file.
     pub fn load(data_folder: &Path) -> Result<Self, SettingsError> {
         let path = data_folder.join(FILE_NAME);
-        let read = || match std::fs::read(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
-            bytes => match serde_json::from_str::<Self>(&files::decode_file(&bytes?))? {
-                settings if settings.version > VERSION => {
-                    Err(io::Error::other("a newer hypnolens wrote them"))
-                }
-                mut settings => {
-                    settings.models.extend(settings.model.take());
-                    for (former, label) in RELABELLED {
-                        let key = settings.keys.remove(former);
-                        settings.keys.extend(key.map(|key| (label.to_owned(), key)));
-                    }
-                    Ok(settings)
-                }
-            },
+        Self::read(&path).map_err(|cause| SettingsError { path, cause })
+    }
+
+    fn read(path: &Path) -> io::Result<Self> {
+        let bytes = match std::fs::read(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Self::default()),
+            bytes => bytes?,
         };
-        read().map_err(|cause| SettingsError { path, cause })
+        let mut settings: Self = serde_json::from_str(&files::decode_file(&bytes))?;
+        if settings.version > VERSION {
+            return Err(io::Error::other("a newer hypnolens wrote them"));
+        }
+        settings.migrate();
+        Ok(settings)
+    }
+
+    /// Moves what earlier versions stored to where it is kept today.
+    fn migrate(&mut self) {
+        self.models.extend(self.model.take());
+        for (former_label, label) in RELABELLED {
+            if let Some(key) = self.keys.remove(former_label) {
+                self.keys.insert(label.to_owned(), key);
+            }
+        }
     }
 
     /// Changes the settings as they are on disk now, so that two windows do not undo each other.
@@ -141,7 +153,7 @@ mod tests {
             ["starter", "/models/robustsleepnet.safetensors"].map(PathBuf::from)
         );
         assert!(settings.was_offered_models && settings.theme == Theme::Light);
-        Settings::update(folder.path(), |own| *own = settings.clone()).unwrap();
+        Settings::update(folder.path(), |stored| *stored = settings.clone()).unwrap();
         assert_eq!(Settings::load(folder.path()).unwrap(), settings);
     }
 

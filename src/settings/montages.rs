@@ -11,30 +11,33 @@ const VERSION: u32 = 2;
 const FILE_NAME: &str = "montages.json";
 const MAX_RECORDERS: usize = 20;
 
+/// The content of montages.json.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Montages {
     version: u32,
-    /// The latest first.
+    /// The montages saved under a name, the latest first.
     pub saved: Vec<Saved>,
-    /// One for each recorder, of which only the arrangement is used.
+    /// The last montage used with each recorder. Only its lanes' order and sizes are used.
     #[serde(default)]
     arranged: Vec<Saved>,
 }
 
+/// A montage, and the recorder that it was made for.
 #[derive(Clone, Serialize, Deserialize)]
+// RENAME: SavedMontage
 pub struct Saved {
-    /// The labels in the file that it was made for, by which its recorder is known.
+    /// A recorder is recognised by the channel labels in its files.
     recorder: Vec<String>,
     pub montage: Montage,
 }
 
 impl Saved {
     pub fn new(montage: &Montage, recording: &Recording) -> Self {
-        Self { recorder: recorder_of(recording), montage: montage.clone() }
+        Self { recorder: channel_labels(recording), montage: montage.clone() }
     }
 }
 
-fn recorder_of(recording: &Recording) -> Vec<String> {
+fn channel_labels(recording: &Recording) -> Vec<String> {
     recording.file_channels().iter().map(|channel| channel.label.clone()).collect()
 }
 
@@ -53,7 +56,7 @@ impl Montages {
         read().with_context(|| format!("cannot use the montages in {}", path.display()))
     }
 
-    /// Changes them as they are on disk now, so that two windows do not undo each other.
+    /// Changes the montages as they are on disk now, so that two windows do not undo each other.
     pub fn update(data_folder: &Path, change: impl FnOnce(&mut Self)) -> anyhow::Result<()> {
         let mut all = Self { version: VERSION, ..Self::load(data_folder)? };
         change(&mut all);
@@ -66,7 +69,7 @@ impl Montages {
             .context("cannot save the montage")
     }
 
-    /// In place of any of its name.
+    /// Adds a montage, in place of any that has the same name.
     pub fn save(&mut self, new: Saved) {
         self.saved.retain(|saved| saved.montage.name != new.montage.name);
         self.saved.insert(0, new);
@@ -78,13 +81,16 @@ impl Montages {
         self.arranged.truncate(MAX_RECORDERS);
     }
 
-    /// For a night that has none of its own.
+    /// The montage that a night opens with if its review holds none.
+    // RENAME: initial_montage
     pub fn first_for(&self, recording: &Recording) -> Montage {
-        let recorder = recorder_of(recording);
+        let recorder = channel_labels(recording);
         let fits = |saved: &&Saved| saved.recorder == recorder && saved.montage.fits(recording);
         let saved = self.saved.iter().find(fits).map(|saved| saved.montage.clone());
         let mut montage = saved.unwrap_or_else(|| Montage::usual(recording));
-        self.arranged.iter().filter(fits).for_each(|last| montage.arrange_as(&last.montage));
+        for last in self.arranged.iter().filter(fits) {
+            montage.arrange_as(&last.montage);
+        }
         montage
     }
 }
@@ -98,8 +104,8 @@ mod tests {
 
     #[test]
     fn montages_of_format_1_open_whole() {
-        let (montages, (_folder, recording)) =
-            (Montages::load(&frozen("")).unwrap(), Edf::night(1).open());
+        let montages = Montages::load(&frozen("")).unwrap();
+        let (_folder, recording) = Edf::night(1).open();
         let montage = montages.first_for(&recording);
         let (trace, seat) = (&montage.traces[0], montage.layout(LayoutPreset::Staging).seats[0]);
         assert_eq!(
@@ -110,8 +116,8 @@ mod tests {
 
     #[test]
     fn montages_of_format_2_open_whole() {
-        let (montages, (_folder, recording)) =
-            (Montages::load(&frozen("montages-2")).unwrap(), Edf::night(1).open());
+        let montages = Montages::load(&frozen("montages-2")).unwrap();
+        let (_folder, recording) = Edf::night(1).open();
         let montage = montages.first_for(&recording);
         let (trace, layout) = (&montage.traces[1], montage.layout(LayoutPreset::Legs));
         assert_eq!((trace.title().as_str(), trace.microvolts_per_mm), ("Central", Some(7.0)));

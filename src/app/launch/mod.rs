@@ -49,7 +49,7 @@ pub struct ForgetCrashes;
 pub fn run(launch: Launch) -> anyhow::Result<()> {
     priority::lower_pool_priority();
     let (starts, log) =
-        (Starts::in_data_folder(&launch.data_folder), crash::log_in(&launch.data_folder));
+        (Starts::in_data_folder(&launch.data_folder), crash::log_path(&launch.data_folder));
     let (preferred, mut causes) = (graphics::backends().map_err(cannot_open)?, Vec::new());
     let tries = tries(&preferred, &starts);
     for (place, &(backend, crashed)) in tries.iter().enumerate() {
