@@ -7,8 +7,8 @@ use eframe::egui::{Context, Event, Key, Modifiers, RawInput, Rect};
 use eframe::egui_wgpu::{RenderState, RendererOptions, ScreenDescriptor, WgpuConfiguration};
 use eframe::wgpu;
 use hypnolens_core::recording::LayoutPreset;
+use hypnolens_core::scoring;
 use hypnolens_core::scoring::kinds::KINDS;
-use hypnolens_core::scoring::{self};
 use hypnolens_core::time::Time;
 use hypnolens_formats::review::Item;
 use serde_json::{Value, json};
@@ -22,20 +22,28 @@ use super::{App, Launch};
 use crate::shell::actions::{NightAction, StagingAction, TraceAction};
 
 const SCREEN: [u32; 2] = [1920, 1080];
-/// As fast as a held key repeats.
+/// The time between frames, which is how fast a held key repeats.
 const FRAME: Duration = Duration::from_millis(33);
 const FRAMES_PER_ZOOM: usize = 60;
 const EVENTS: usize = 5000;
 
-/// A frame's milliseconds.
-struct Cost {
+/// What one frame cost, in milliseconds.
+struct FrameCost {
     clock: f64,
     cpu: f64,
-    /// Of every thread, until the next frame.
+    /// The processor time of all threads, until the next frame.
     all_cpu: f64,
     has_traces: bool,
 }
 
+/// A window that has drawn the first page of its recording.
+struct Opened {
+    window: Window,
+    asked_at: Instant,
+    first_page_ms: f64,
+}
+
+/// The application, drawing into a texture.
 struct Window {
     app: App,
     state: RenderState,
@@ -44,13 +52,13 @@ struct Window {
 
 /// The milliseconds from asking for `launch`'s recording to a frame with all its traces.
 pub fn first_page(launch: Launch) -> anyhow::Result<Value> {
-    Ok(Window::open(launch, LayoutPreset::All)?.2.into())
+    Ok(Window::open(launch, LayoutPreset::All)?.first_page_ms.into())
 }
 
 /// The seconds from asking for the recording to the first hypnogram of the whole night, to the final stages and
 /// bands of that page, and to the end of staging.
 pub fn staging(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, opening, _) = Window::open(launch, LayoutPreset::Staging)?;
+    let Opened { mut window, asked_at: opening, .. } = Window::open(launch, LayoutPreset::Staging)?;
     let (mut hypnogram, mut page) = (None, None);
     loop {
         let open = window.app.night.as_ref().context("the night was closed")?;
@@ -74,7 +82,7 @@ pub fn staging(launch: Launch) -> anyhow::Result<Value> {
 
 /// The milliseconds to every trace of a page of five minutes at the end of the night, straight after opening.
 pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, ..) = Window::open(launch, LayoutPreset::All)?;
+    let mut window = Window::open(launch, LayoutPreset::All)?.window;
     let (start, zoom) = (Instant::now(), NightCommand::SetPageLength(Time::EPOCH * 10));
     window.app.apply_all(vec![Action::Night(NightAction::Go(Move::Last)).into(), zoom.into()]);
     loop {
@@ -90,7 +98,7 @@ pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
 
 /// Opens `launch`'s recording, pages through it while its model stages it, then at every zoom.
 pub fn frames(launch: Launch) -> anyhow::Result<Value> {
-    let (mut window, opening, _) = Window::open(launch, LayoutPreset::All)?;
+    let Opened { mut window, asked_at: opening, .. } = Window::open(launch, LayoutPreset::All)?;
     window.app.apply_all(vec![Action::Staging(StagingAction::CancelStaging).into()]);
     window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
@@ -114,20 +122,24 @@ pub fn frames(launch: Launch) -> anyhow::Result<Value> {
 }
 
 impl Window {
-    /// Also when the recording was asked for, and the milliseconds to its first page.
-    fn open(mut launch: Launch, job: LayoutPreset) -> anyhow::Result<(Self, Instant, f64)> {
+    /// Opens `launch`'s recording, and runs frames until its first page is drawn.
+    fn open(mut launch: Launch, layout: LayoutPreset) -> anyhow::Result<Opened> {
         priority::lower_pool_priority();
         let recording = launch.recording.take();
         let mut window = Self::new(launch)?;
         window.frame(None);
         let (opening, open) = (Instant::now(), recording.map(|path| Open(path).into()));
         window.app.apply_all(
-            open.into_iter().chain([Action::Trace(TraceAction::Layout(job)).into()]).collect(),
+            open.into_iter().chain([Action::Trace(TraceAction::Layout(layout)).into()]).collect(),
         );
         loop {
             let (before, cost) = (milliseconds(opening), window.frame(None));
             if cost.has_traces {
-                return Ok((window, opening, before + cost.clock));
+                return Ok(Opened {
+                    window,
+                    asked_at: opening,
+                    first_page_ms: before + cost.clock,
+                });
             }
             let is_open_or_opening = window.app.night.is_some() || window.app.waiting.is_some();
             anyhow::ensure!(is_open_or_opening, "the recording did not open");
@@ -175,10 +187,10 @@ impl Window {
         page.lengths().map(at_zoom).collect()
     }
 
-    /// Evenly through the night, of each kind and in each lane in turn.
+    /// Adds events evenly through the night, of each type and in each lane in turn.
     fn add_events(&mut self, count: usize) {
         let Some(OpenNight { night, signals, .. }) = &mut self.app.night else { return };
-        let kinds = Vec::from_iter(KINDS.iter().filter(|kind| kind.key.is_some()));
+        let kinds = KINDS.iter().filter(|kind| kind.key.is_some()).collect::<Vec<_>>();
         let event = |id: usize| {
             let (kind, onset) = (kinds[id % kinds.len()], night.recording.span().scaled(id, count));
             let event = scoring::Event::new(onset, kind.least + Time::SECOND, kind.name);
@@ -191,7 +203,8 @@ impl Window {
         self.frame(None);
     }
 
-    fn page_while(&mut self, condition: impl Fn(&OpenNight) -> bool) -> Vec<Cost> {
+    /// Pages back and forth for as long as `condition` holds.
+    fn page_while(&mut self, condition: impl Fn(&OpenNight) -> bool) -> Vec<FrameCost> {
         let mut times = Vec::new();
         while self.app.night.as_ref().is_some_and(&condition) {
             times.push(self.frame(Some(if times.len() % 400 < 200 {
@@ -203,9 +216,10 @@ impl Window {
         times
     }
 
-    /// The cost from the key to the finished command buffer. The GPU's own work is not counted.
-    fn frame(&mut self, key: Option<Key>) -> Cost {
-        let (start, before) = (Instant::now(), cpu_milliseconds());
+    /// Runs a frame, and gives its cost from the key to the finished command buffer. The GPU's own work is not counted.
+    fn frame(&mut self, key: Option<Key>) -> FrameCost {
+        let start = Instant::now();
+        let before = cpu_time();
         let input = RawInput {
             screen_rect: Some(Rect::ZERO.with_max_x(SCREEN[0] as f32).with_max_y(SCREEN[1] as f32)),
             events: key
@@ -243,7 +257,7 @@ impl Window {
         });
         renderer.render(&mut pass.forget_lifetime(), &jobs, &screen);
         let commands = encoder.finish();
-        let (clock, cpu) = (milliseconds(start), cpu_milliseconds()[0] - before[0]);
+        let (clock, cpu) = (milliseconds(start), cpu_time().thread_ms - before.thread_ms);
 
         // The drawing is dropped: a software adapter would take the cores that a GPU leaves free.
         drop(commands);
@@ -252,7 +266,7 @@ impl Window {
         std::thread::sleep(FRAME.saturating_sub(start.elapsed()));
         let has_traces =
             self.app.night.as_ref().is_some_and(|night| night.signals.pages[0].was_in_time());
-        Cost { clock, cpu, all_cpu: cpu_milliseconds()[1] - before[1], has_traces }
+        FrameCost { clock, cpu, all_cpu: cpu_time().process_ms - before.process_ms, has_traces }
     }
 }
 
@@ -260,22 +274,32 @@ fn milliseconds(since: Instant) -> f64 {
     since.elapsed().as_secs_f64() * 1e3
 }
 
-/// Of this thread, and of all.
+/// The processor time used so far.
+struct CpuTime {
+    thread_ms: f64,
+    process_ms: f64,
+}
+
 #[cfg(target_os = "linux")]
-fn cpu_milliseconds() -> [f64; 2] {
+fn cpu_time() -> CpuTime {
     use rustix::time::{ClockId, clock_gettime};
-    [ClockId::ThreadCPUTime, ClockId::ProcessCPUTime]
-        .map(clock_gettime)
-        .map(|time| time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6)
+    let milliseconds = |clock| {
+        let time = clock_gettime(clock);
+        time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+    };
+    CpuTime {
+        thread_ms: milliseconds(ClockId::ThreadCPUTime),
+        process_ms: milliseconds(ClockId::ProcessCPUTime),
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
-fn cpu_milliseconds() -> [f64; 2] {
-    [f64::NAN; 2]
+fn cpu_time() -> CpuTime {
+    CpuTime { thread_ms: f64::NAN, process_ms: f64::NAN }
 }
 
-fn summary(costs: Vec<Cost>) -> Value {
-    let each = |part: fn(&Cost) -> f64| Vec::from_iter(costs.iter().map(part));
+fn summary(costs: Vec<FrameCost>) -> Value {
+    let each = |part: fn(&FrameCost) -> f64| costs.iter().map(part).collect::<Vec<_>>();
     json!({
         "clock": each(|cost| cost.clock),
         "cpu": each(|cost| cost.cpu),

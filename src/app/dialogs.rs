@@ -16,6 +16,7 @@ use crate::shell::actions::{
     EventAction, FileAction, ModelAction, ScorerAction, ScoringAction, StagingAction, WindowAction,
 };
 
+/// The open dialog, with what the user has entered in it so far.
 pub enum Dialog {
     Help,
     Scorer { typed: String },
@@ -40,6 +41,7 @@ pub enum Dialog {
 }
 
 impl Dialog {
+    /// The dialog that an action opens, if it opens one.
     pub fn opened_by(action: Action, shell: &Shell, open: Option<&OpenNight>) -> Option<Self> {
         Some(match (action, open.map(OpenNight::shown)) {
             (Action::Window(WindowAction::Help), _) => Self::Help,
@@ -86,19 +88,22 @@ impl Dialog {
         })
     }
 
-    pub fn show(&mut self, app: &App, desk: &UiContext, commands: &mut Commands) {
-        let context = &desk.context;
+    pub fn show(&mut self, app: &App, ui_context: &UiContext, commands: &mut Commands) {
+        let context = &ui_context.context;
         let frame = Frame::popup(&context.global_style()).inner_margin(18.0);
         let modal = Modal::new(Id::unique(std::mem::discriminant(self))).frame(frame);
-        if modal.show(context, |ui| self.fill(ui, app, desk, commands)).should_close() {
+        if modal.show(context, |ui| self.fill(ui, app, ui_context, commands)).should_close() {
             commands.give(CloseDialog);
         }
     }
 
-    fn fill(&mut self, ui: &mut Ui, app: &App, desk: &UiContext, commands: &mut Commands) {
+    /// Draws the dialog's content. A dialog that needs a night closes if there is none.
+    fn fill(&mut self, ui: &mut Ui, app: &App, ui_context: &UiContext, commands: &mut Commands) {
         match (self, &app.night) {
             (Self::Help, _) => shell::prompts::help(ui, commands),
-            (Self::Palette { typed }, _) => shell::prompts::palette(ui, desk, typed, commands),
+            (Self::Palette { typed }, _) => {
+                shell::prompts::palette(ui, ui_context, typed, commands)
+            }
             (Self::Keys { waiting_for_key }, _) => {
                 shell::prompts::keys(ui, waiting_for_key, commands)
             }
@@ -107,11 +112,11 @@ impl Dialog {
             }
             (Self::Scorer { typed }, _) => opening::scorer_prompt(ui, typed, commands),
             (Self::WorkList(list), _) => {
-                worklist::table::dialog(ui, desk, list, &app.ahead, commands)
+                worklist::table::dialog(ui, ui_context, list, &app.ahead, commands)
             }
             (Self::Models { accepts_terms }, open) => models::panels::library(
                 ui,
-                desk,
+                ui_context,
                 &app.models,
                 open.is_some(),
                 accepts_terms,
@@ -119,13 +124,13 @@ impl Dialog {
             ),
             (_, None) => commands.give(CloseDialog),
             (Self::Export(form), Some(open)) => {
-                export::panel::form(ui, desk, form, &open.sources(), commands)
+                export::panel::form(ui, ui_context, form, &open.sources(), commands)
             }
             (Self::Import(form), Some(open)) => {
-                scorers::import_panel::form(ui, desk, &open.shown(), form, commands)
+                scorers::import_panel::form(ui, ui_context, &open.shown(), form, commands)
             }
             (Self::Consensus { compared_voters }, Some(open)) => {
-                scorers::consensus::show(ui, desk, &open.night, compared_voters, commands)
+                scorers::consensus::show(ui, ui_context, &open.night, compared_voters, commands)
             }
             (Self::Note { typed }, Some(open)) => {
                 scoring::prompts::note(ui, &open.night, typed, commands)
@@ -136,9 +141,13 @@ impl Dialog {
             (Self::ConfirmAbove { percent }, Some(open)) => {
                 scoring::prompts::confirm_above(ui, &open.night, percent, commands)
             }
-            (Self::Scorings, Some(open)) => {
-                scorers::beside::dialog(ui, desk, &open.night, &open.colleagues.beside, commands)
-            }
+            (Self::Scorings, Some(open)) => scorers::beside::dialog(
+                ui,
+                ui_context,
+                &open.night,
+                &open.colleagues.beside,
+                commands,
+            ),
             (Self::SignOff, Some(open)) => scoring::signing::question(ui, &open.night, commands),
             (Self::Unscore, Some(open)) => scoring::prompts::unscore(ui, &open.night, commands),
             (Self::Propose(form), Some(open)) => {

@@ -19,146 +19,166 @@ use super::traces::pane::{Inset, Surface};
 use super::{App, dynamics, events, models, nights, scorers, scoring, staging, traces};
 use crate::shell::actions::{ScorerAction, TraceAction, WindowAction};
 
-type Draw = fn(&mut Ui, &UiContext, &App, &OpenNight, &mut Commands);
+type DrawTab = fn(&mut Ui, &UiContext, &App, &OpenNight, &mut Commands);
 
-/// The side panel's tabs.
+/// The side panel's tabs: each one's name, and what draws it.
 #[rustfmt::skip]
-const TABS: &[(&str, Draw)] = &[
-    ("Epoch", |ui, desk, _, open, commands| scrolling(ui, |ui| scoring::panels::epoch(ui, desk, &open.night, commands))),
-    ("Event list", |ui, desk, _, open, commands| events::list::show(ui, desk, &open.shown(), &open.marking, commands)),
+const TABS: &[(&str, DrawTab)] = &[
+    ("Epoch", |ui, ui_context, _, open, commands| scrolling(ui, |ui| scoring::panels::epoch(ui, ui_context, &open.night, commands))),
+    ("Event list", |ui, ui_context, _, open, commands| events::list::show(ui, ui_context, &open.shown(), &open.marking, commands)),
     ("Spectrum", |ui, _, _, open, _| traces::spectrum::show(ui, &open.shown())),
-    ("Statistics", |ui, desk, _, open, commands| scrolling(ui, |ui| scoring::statistics::show(ui, desk, &open.shown(), &open.marking, commands))),
-    ("Montage", |ui, desk, app, open, commands| traces::editor::show(ui, desk, &app.viewer.montages, &open.shown(), commands)),
+    ("Statistics", |ui, ui_context, _, open, commands| scrolling(ui, |ui| scoring::statistics::show(ui, ui_context, &open.shown(), &open.marking, commands))),
+    ("Montage", |ui, ui_context, app, open, commands| traces::editor::show(ui, ui_context, &app.viewer.montages, &open.shown(), commands)),
 ];
 
 pub const MONTAGE_TAB: usize = TABS.len() - 1;
 
-/// Among [`TABS`].
+/// Opens the side panel on one of the [`TABS`].
 pub struct ShowTab {
     pub index: usize,
 }
 
-pub fn show(ui: &mut Ui, app: &App, desk: &UiContext, commands: &mut Commands) {
+/// Draws the whole window, except for dialogs.
+pub fn show(ui: &mut Ui, app: &App, ui_context: &UiContext, commands: &mut Commands) {
     let bar =
         Frame::new().fill(Palette::of(ui).chrome).inner_margin(Margin::symmetric(MARGIN as i8, 2));
     let height = ui.available_height();
 
-    Panel::top("menus").frame(bar).show(ui, |ui| menu_bar(ui, app, desk, commands));
+    Panel::top("menus").frame(bar).show(ui, |ui| menu_bar(ui, app, ui_context, commands));
     let faults = app.night.as_ref().map(|open| saving::faults(&open.night));
-    cards::show(desk, faults.unwrap_or_default(), commands);
+    cards::show(ui_context, faults.unwrap_or_default(), commands);
     let thin_bar = bar.inner_margin(Margin::symmetric(MARGIN as i8, 0));
     Panel::bottom("status")
         .frame(thin_bar)
-        .show(ui, |ui| status_line(ui, desk, app.night.as_ref(), commands));
+        .show(ui, |ui| status_line(ui, ui_context, app.night.as_ref(), commands));
     if let Some(progress) = app.models.progress() {
         Panel::bottom("progress")
             .frame(thin_bar)
             .show(ui, |ui| models::panels::progress(ui, progress, commands));
     }
     let Some(open) = &app.night else {
-        let (model, is_opening) = (&app.models.chosen, app.waiting.is_some());
+        let model = &app.models.chosen;
+        let is_opening = app.waiting.is_some();
         CentralPanel::no_frame()
-            .show(ui, |ui| nights::start::show(ui, desk, model, is_opening, commands));
+            .show(ui, |ui| nights::start::show(ui, ui_context, model, is_opening, commands));
         return;
     };
-    let (night, marking) = (&open.shown(), &open.marking);
-    lines(ui, desk, open, commands);
+    let night = &open.shown();
+    let marking = &open.marking;
+    state_lines(ui, ui_context, open, commands);
     let overview = (!open.signals.layout().hidden.contains(&WindowPart::Overview)).then(|| {
         let panel =
             Panel::top("overview").frame(Frame::NONE).exact_size(overview::height(night, height));
-        panel.show(ui, |ui| overview::show(ui, desk, night, commands)).response.rect
+        panel.show(ui, |ui| overview::show(ui, ui_context, night, commands)).response.rect
     });
-    Panel::top("toolbar").frame(bar).show(ui, |ui| toolbar(ui, desk, open, commands));
+    Panel::top("toolbar").frame(bar).show(ui, |ui| toolbar(ui, ui_context, open, commands));
     if let Some(tab) = app.side_tab {
         let side = Panel::right("side").frame(bar).default_size(390.0).size_range(390.0..=640.0);
-        side.show(ui, |ui| side_panel(ui, desk, app, open, tab, commands));
+        side.show(ui, |ui| side_panel(ui, ui_context, app, open, tab, commands));
     }
     if let Some((view, run)) = open.dynamics_on_show() {
         let side = Panel::right("plots").frame(bar).default_size(410.0).size_range(410.0..=700.0);
-        side.show(ui, |ui| dynamics::panels::plots(ui, desk, night, run, marking, view, commands));
+        side.show(ui, |ui| {
+            dynamics::panels::plots(ui, ui_context, night, run, marking, view, commands)
+        });
     }
-    CentralPanel::no_frame().show(ui, |ui| page(ui, desk, open, height, commands));
-    overview.into_iter().for_each(|rect| overview::show_divider(ui, rect, night, commands));
+    CentralPanel::no_frame().show(ui, |ui| page(ui, ui_context, open, height, commands));
+    if let Some(rect) = overview {
+        overview::show_divider(ui, rect, night, commands);
+    }
 }
 
 /// The traces, with the model's output under the EEG and the events over all.
 fn page(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     open: &OpenNight,
     window_height: f32,
     commands: &mut Commands,
 ) {
-    let (night, marking, layout, palette) =
-        (&open.shown(), &open.marking, open.signals.layout(), Palette::of(ui));
+    let night = &open.shown();
+    let marking = &open.marking;
+    let layout = open.signals.layout();
+    let palette = Palette::of(ui);
     let detection = marking.proposer.detection.as_ref().filter(|_| !night.review.state().is_blind);
     let bands = staging::bands::height(night, &open.stages, layout, window_height);
-    let below = detection.map_or(0.0, |_| proposals::BAND_HEIGHT);
+    let arousal_band = detection.map_or(0.0, |_| proposals::BAND_HEIGHT);
     let (part, height) = match (open.dynamics_on_show(), bands) {
         (Some(_), _) => {
             let share =
                 layout.sizes.get(&WindowPart::Strips).map_or(0.25, |share| share.clamp(0.15, 0.5));
             (Some(WindowPart::Strips), share * window_height)
         }
-        (None, Some((height, is_own))) => {
-            (Some(WindowPart::Bands).filter(|_| is_own && below == 0.0), height + below)
-        }
-        (None, None) => (None, below),
+        (None, Some((height, is_resizable))) => (
+            Some(WindowPart::Bands).filter(|_| is_resizable && arousal_band == 0.0),
+            height + arousal_band,
+        ),
+        (None, None) => (None, arousal_band),
     };
     let draw = |ui: &mut Ui, pointer, commands: &mut Commands| {
         if let Some((view, _)) = open.dynamics_on_show() {
-            return dynamics::panels::strips(ui, desk, night, view, commands);
+            return dynamics::panels::strips(ui, ui_context, night, view, commands);
         }
-        let (upper, lower) = ui.max_rect().split_top_bottom_at_y(ui.max_rect().bottom() - below);
+        let (upper, lower) =
+            ui.max_rect().split_top_bottom_at_y(ui.max_rect().bottom() - arousal_band);
         let mut within = |rect| ui.new_child(UiBuilder::new().max_rect(rect));
         if bands.is_some() {
-            staging::bands::show(&mut within(upper), desk, night, &open.stages, pointer, commands);
+            staging::bands::show(
+                &mut within(upper),
+                ui_context,
+                night,
+                &open.stages,
+                pointer,
+                commands,
+            );
         }
         if let Some(detection) = detection {
-            proposals::band(&mut within(lower), desk, night, detection, commands);
+            proposals::band(&mut within(lower), ui_context, night, detection, commands);
         }
     };
     let overlay = |surface: &Surface, commands: &mut Commands| {
-        events::overlay::show(surface, desk, night, marking, palette, commands)
+        events::overlay::show(surface, ui_context, night, marking, palette, commands)
     };
     let inset = (height > 0.0).then_some(Inset { part, height, draw: &draw });
-    traces::panes::show(ui, desk, night, inset, &overlay, commands);
+    traces::panes::show(ui, ui_context, night, inset, &overlay, commands);
 }
 
-fn menu_bar(ui: &mut Ui, app: &App, desk: &UiContext, commands: &mut Commands) {
+fn menu_bar(ui: &mut Ui, app: &App, ui_context: &UiContext, commands: &mut Commands) {
     let night = app.night.as_ref().map(|open| &open.night);
     let extras = |ui: &mut Ui, action, commands: &mut Commands| match (action, night) {
         (Action::Scorer(ScorerAction::AddScorer), Some(night))
             if !night.scorers.others.is_empty() =>
         {
-            scorers::consensus::menu(ui, desk, night, commands)
+            scorers::consensus::menu(ui, ui_context, night, commands)
         }
         (Action::Trace(TraceAction::AutoPage), _) => app.viewer.pace_menu(ui, commands),
         _ => {}
     };
     let layouts = |ui: &mut Ui, commands: &mut Commands| {
-        night.into_iter().for_each(|_| traces::choices::layouts(ui, desk, commands))
+        if night.is_some() {
+            traces::choices::layouts(ui, ui_context, commands);
+        }
     };
-    menus::show(ui, desk, night.map(|night| &*night.recording), &extras, layouts, commands);
+    menus::show(ui, ui_context, night.map(|night| &*night.recording), &extras, layouts, commands);
 }
 
-fn toolbar(ui: &mut Ui, desk: &UiContext, open: &OpenNight, commands: &mut Commands) {
+fn toolbar(ui: &mut Ui, ui_context: &UiContext, open: &OpenNight, commands: &mut Commands) {
     let night = &open.shown();
     ui.horizontal(|ui| {
         scoring::panels::place(ui, night);
-        scoring::panels::stage_buttons(ui, desk, night, commands);
+        scoring::panels::stage_buttons(ui, ui_context, night, commands);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             for (action, label) in [
                 (Action::Window(WindowAction::SidePanel), "Panel"),
                 (Action::Window(WindowAction::Montage), "Montage"),
             ] {
-                let button = Button::new(label).selected(desk.status(action).is_on);
-                action_button(ui, desk, action, button, commands);
+                let button = Button::new(label).selected(ui_context.status(action).is_on);
+                action_button(ui, ui_context, action, button, commands);
             }
             traces::choices::page(ui, night, commands);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 ui.add_space(8.0);
-                events::tools::show(ui, desk, night, &open.marking, commands);
+                events::tools::show(ui, ui_context, night, &open.marking, commands);
                 if open.marking.tool == Tool::Slide {
                     let queue = scoring::queue(night, &open.signals, &open.stages);
                     scoring::panels::detail(ui, night, &open.route, &queue);
@@ -168,17 +188,22 @@ fn toolbar(ui: &mut Ui, desk: &UiContext, open: &OpenNight, commands: &mut Comma
     });
 }
 
-fn status_line(ui: &mut Ui, desk: &UiContext, open: Option<&OpenNight>, commands: &mut Commands) {
+fn status_line(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    open: Option<&OpenNight>,
+    commands: &mut Commands,
+) {
     ui.horizontal(|ui| {
         ui.style_mut().override_font_id = Some(theme::MEDIUM);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            let Some(open) = open else { return cards::passed(ui, desk, commands) };
+            let Some(open) = open else { return cards::passed(ui, ui_context, commands) };
             let night = &open.shown();
-            saving::status(ui, desk, night);
+            saving::status(ui, ui_context, night);
             ui.separator();
             scoring::panels::progress(ui, night);
             ui.separator();
-            cards::passed(ui, desk, commands);
+            cards::passed(ui, ui_context, commands);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 staging::status::progress(ui, night, &open.stages, commands);
                 staging::status::notes(ui, night, &open.stages);
@@ -187,30 +212,34 @@ fn status_line(ui: &mut Ui, desk: &UiContext, open: Option<&OpenNight>, commands
     });
 }
 
-/// The states that last. The starter model's line gives its place to any other.
-fn lines(ui: &mut Ui, desk: &UiContext, open: &OpenNight, commands: &mut Commands) {
+/// The lines at the window's foot for lasting states, such as read only. The note on the starter
+/// model shows only if there is no other.
+fn state_lines(ui: &mut Ui, ui_context: &UiContext, open: &OpenNight, commands: &mut Commands) {
     let night = &open.night;
     let states = [
         ("read only", saving::read_only_line(night)),
         ("signed off", scoring::signing::line(night)),
         ("adjudicating", scorers::adjudication::line(ui, night)),
     ];
-    let is_free = states.iter().all(|(_, card)| card.is_none()) && !desk.settings.hide_starter_line;
+    let has_room =
+        states.iter().all(|(_, card)| card.is_none()) && !ui_context.settings.hide_starter_line;
     let loaded = open.stages.run.as_ref().and_then(|run| run.loaded.as_ref());
     let starter = match loaded.map(|loaded| loaded.cards.as_slice()) {
-        Some([card]) if card.name == STARTER_NAME && is_free => {
+        Some([card]) if card.name == STARTER_NAME && has_room => {
             Some(models::panels::starter_line(card))
         }
         _ => None,
     };
     for (name, card) in states.into_iter().chain([("starter", starter)]) {
-        card.into_iter().for_each(|card| card.show_as_line(ui, name, desk, commands));
+        if let Some(card) = card {
+            card.show_as_line(ui, name, ui_context, commands);
+        }
     }
 }
 
 fn side_panel(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     app: &App,
     open: &OpenNight,
     tab: usize,
@@ -224,7 +253,7 @@ fn side_panel(
             }
         }
     });
-    ui.push_id(tab, |ui| TABS[tab].1(ui, desk, app, open, commands));
+    ui.push_id(tab, |ui| TABS[tab].1(ui, ui_context, app, open, commands));
 }
 
 fn scrolling(ui: &mut Ui, fill: impl FnOnce(&mut Ui)) {

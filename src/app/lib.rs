@@ -40,6 +40,7 @@ use self::traces::{Shown, Viewer};
 use crate::command::Command;
 use crate::shell::actions::FileAction;
 
+/// The whole state of the window.
 struct App {
     shell: Shell,
     viewer: Viewer,
@@ -50,7 +51,7 @@ struct App {
     /// While a recording is being opened: the commands that came meanwhile.
     waiting: Option<Vec<Command>>,
     dialog: Option<Dialog>,
-    /// While the side panel is open.
+    /// The side panel's tab, while it is open.
     side_tab: Option<usize>,
     type_ahead: TypeAhead,
     has_fitted_screen: bool,
@@ -78,14 +79,17 @@ impl App {
             has_fitted_screen: false,
         };
         let scorings = launch.hypnograms.into_iter().map(|path| ScorerCommand::Load(path).into());
-        let open = (launch.head_start.map(|own| OpeningCommand::Await(own).into()))
+        let open = (launch.head_start.map(|opening| OpeningCommand::Await(opening).into()))
             .or(launch.recording.map(|path| Open(path).into()))
             .or(launch.demo.then(|| Action::File(FileAction::Demo).into()));
         app.apply_all(open.into_iter().chain(scorings).collect());
-        render_state.inspect(|state| shaders::install(state));
+        if let Some(state) = render_state {
+            shaders::install(state);
+        }
         app
     }
 
+    /// Runs one frame: takes in results and input, draws, and carries out the commands that were given.
     fn frame(&mut self, ui: &mut egui::Ui) {
         // However low its priority, a new thread gets a first turn, and would take it from this frame.
         let _frame_first = RightOfWay::over(Priority::InView);
@@ -94,7 +98,7 @@ impl App {
         self.follow_night();
         self.stage_ahead();
         self.exports.follow(&mut self.shell);
-        self.type_ahead.pace(&self.shell.context, self.dialog.is_some());
+        self.type_ahead.hold_back_keys(&self.shell.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
         if let Some(OpenNight { night, signals, stages, marking, dynamics, .. }) = &mut self.night {
@@ -108,10 +112,14 @@ impl App {
         }
 
         self.shell.age_notices(self.dialog.is_some());
-        let (mut commands, mut dialog) = (Commands::default(), self.dialog.take());
-        let desk = &UiContext { shell: &self.shell, status_of: &|action| self.status(action) };
-        layout::show(ui, self, desk, &mut commands);
-        dialog.iter_mut().for_each(|dialog| dialog.show(self, desk, &mut commands));
+        let mut commands = Commands::default();
+        let mut dialog = self.dialog.take();
+        let ui_context =
+            &UiContext { shell: &self.shell, status_of: &|action| self.status(action) };
+        layout::show(ui, self, ui_context, &mut commands);
+        if let Some(dialog) = &mut dialog {
+            dialog.show(self, ui_context, &mut commands);
+        }
         self.dialog = dialog;
         commands.0.extend(after_click);
         if !commands.0.is_empty() {
@@ -131,8 +139,8 @@ impl App {
         } else {
             keys::take_keys(context)
         };
-        let [mut before, after] =
-            keys.map(|actions| actions.into_iter().map(Command::from).collect::<Vec<_>>());
+        let mut before: Vec<_> = keys.before_click.into_iter().map(Command::from).collect();
+        let after = keys.after_click.into_iter().map(Command::from).collect();
         let dropped: Vec<_> = context.input(|input| {
             input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect()
         });
@@ -150,13 +158,14 @@ impl App {
             self.models.follow(loaded, &mut self.shell);
         }
         self.viewer.follow(night, signals, &mut self.shell);
-        self.apply_sequels();
+        self.apply_follow_ups();
         let is_closing = self.shell.context.input(|input| input.viewport().close_requested());
         if is_closing && !self.opener().may_leave_night() {
             self.shell.context.send_viewport_cmd(ViewportCommand::CancelClose);
         }
     }
 
+    /// Stages the work list's next nights, unless other work needs the processor.
     fn stage_ahead(&mut self) {
         let open = self.night.as_ref();
         let is_busy = self.waiting.is_some()

@@ -40,14 +40,14 @@ impl App {
                 }
                 _ => self.apply(command),
             }
-            self.apply_sequels();
+            self.apply_follow_ups();
         }
     }
 
     /// Carries out the commands that the last one asked for.
-    pub(super) fn apply_sequels(&mut self) {
-        let sequels = self.shell.take_sequels();
-        self.apply_all(sequels);
+    pub(super) fn apply_follow_ups(&mut self) {
+        let follow_ups = self.shell.take_follow_ups();
+        self.apply_all(follow_ups);
     }
 
     fn apply(&mut self, command: Command) {

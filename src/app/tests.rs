@@ -51,6 +51,7 @@ impl Lab {
         self.0.path().join(name)
     }
 
+    /// A launch with no recording.
     pub fn launch(&self, scorer: &str) -> Launch {
         Launch {
             scorer: Some(scorer.into()),
@@ -62,6 +63,7 @@ impl Lab {
         }
     }
 
+    /// A launch that opens the night, and stages it with a tiny model.
     pub fn staged(&self, scorer: &str) -> Launch {
         Launch {
             recording: Some(self.path("night.edf")),
@@ -70,6 +72,7 @@ impl Lab {
         }
     }
 
+    /// A window in which the night has been staged.
     pub fn open(&self, scorer: &str) -> Window {
         let mut window = start(self.staged(scorer));
         wait_for(&mut window, "Staged by");
@@ -105,6 +108,7 @@ pub(super) fn wait_until(window: &mut Window, what: &str, is_done: impl Fn(&Wind
     window.run_steps(3);
 }
 
+/// Runs frames until some label contains this text.
 #[track_caller]
 pub(super) fn wait_for(window: &mut Window, text: &str) {
     wait_until(window, text, |window| window.query_all_by_label_contains(text).next().is_some());
@@ -130,6 +134,7 @@ pub(super) fn click(window: &mut Window, label: &str) {
     window.run_steps(3);
 }
 
+/// Clicks an item of a menu.
 #[track_caller]
 pub(super) fn choose(window: &mut Window, menu: &str, item: &str) {
     click(window, menu);
@@ -152,8 +157,8 @@ pub(super) fn drop_file(window: &mut Window, path: &Path) {
     window.step();
 }
 
-/// The open night with every feature's state for it.
-pub(super) struct Seen<'a> {
+/// The open night with every feature's state for it, as tests inspect it.
+pub(super) struct Observed<'a> {
     open: &'a OpenNight,
     pub signals: &'a Signals,
     pub staging: &'a Option<Staging>,
@@ -163,7 +168,7 @@ pub(super) struct Seen<'a> {
     pub detection: &'a Option<Detection>,
 }
 
-impl Deref for Seen<'_> {
+impl Deref for Observed<'_> {
     type Target = Night;
 
     fn deref(&self) -> &Night {
@@ -171,7 +176,7 @@ impl Deref for Seen<'_> {
     }
 }
 
-impl<'a> Seen<'a> {
+impl<'a> Observed<'a> {
     pub fn confidence(&self) -> &'a Confidence {
         self.open.stages.confidence(&self.open.night)
     }
@@ -207,10 +212,10 @@ impl App {
     }
 }
 
-pub(super) fn night<'a>(window: &'a Window) -> Seen<'a> {
+pub(super) fn night<'a>(window: &'a Window) -> Observed<'a> {
     let open = window.state().night.as_ref().unwrap();
     let OpenNight { signals, stages, marking, .. } = open;
-    Seen {
+    Observed {
         open,
         signals,
         scorers: &open.night.scorers,
@@ -223,11 +228,11 @@ pub(super) fn night<'a>(window: &'a Window) -> Seen<'a> {
 
 /// The person's labels, with a dot for each epoch that they have not touched.
 pub(super) fn marks(window: &Window) -> String {
-    let own = &night(window).scorers.own;
+    let hypnogram = &night(window).scorers.own;
     let name = |(&label, source): (_, &Source)| {
         if matches!(source, Source::Set | Source::Confirmed) { label_name(label) } else { "." }
     };
-    own.labels.iter().zip(&own.sources).map(name).collect::<Vec<_>>().join(" ")
+    hypnogram.labels.iter().zip(&hypnogram.sources).map(name).collect::<Vec<_>>().join(" ")
 }
 
 pub(super) fn type_text(window: &mut Window, text: &str) {
@@ -236,13 +241,14 @@ pub(super) fn type_text(window: &mut Window, text: &str) {
     press(window, &[Key::Enter]);
 }
 
+/// Picks an item of a drop-down list.
 pub(super) fn pick(window: &mut Window, list: &str, item: &str) {
     click(window, list);
     window.get_all_by_label(item).last().unwrap().click();
     window.run_steps(3);
 }
 
-/// Across the 30 s page, from one second to another.
+/// Drags across the 30 s page, from one second to another.
 pub(super) fn drag(window: &mut Window, [from, to]: [f32; 2]) {
     let traces = window.get_by_label("Traces").rect();
     let at = |second: f32| -> Pos2 { traces.lerp_inside([second / 30.0, 0.6]) };
@@ -258,6 +264,7 @@ pub(super) fn drag_between(window: &mut Window, [from, to]: [Pos2; 2]) {
     window.run_steps(3);
 }
 
+/// Exports, after clicking these choices in the form.
 pub(super) fn export(window: &mut Window, choices: &[&str]) {
     press_with(window, Modifiers::COMMAND, &[Key::E]);
     for choice in choices {

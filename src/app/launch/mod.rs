@@ -1,7 +1,7 @@
 //! Opens the window on a back end that works, and opens it again when its graphics device is lost.
 
+mod restart;
 mod starts;
-mod successor;
 mod window;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,9 +14,9 @@ use hypnolens_model::published::Catalogue;
 use hypnolens_model::{DeviceChoice, graphics};
 use hypnolens_settings::crash;
 
+use self::restart::restart;
 pub use self::starts::Starts;
-use self::successor::hand_over;
-use self::window::{Ending, Session};
+use self::window::{WindowEnding, WindowSession};
 use super::nights::opening::HeadStart;
 use super::shell::notices::{Level, Notice};
 use super::shell::priority;
@@ -25,61 +25,51 @@ use super::shell::priority;
 #[derive(Clone, Default)]
 pub struct Launch {
     pub recording: Option<PathBuf>,
-    /// On that recording.
+    /// The opening of that recording, if it has already begun.
     pub head_start: Option<HeadStart>,
+    /// Other scorers' files to load.
     pub hypnograms: Vec<PathBuf>,
     pub scorer: Option<String>,
-    /// In place of those that are remembered.
+    /// The models to stage with, in place of those in the settings.
     pub models: Vec<PathBuf>,
     pub device: DeviceChoice,
     /// Leaves drift and hum in what is staged.
     pub as_recorded: bool,
+    /// Opens a simulated night.
     pub demo: bool,
     pub data_folder: PathBuf,
     pub catalogue: Catalogue,
-    /// The server that the catalogue was given.
+    /// The address that models are downloaded from, if the user named one.
     pub mirror: Option<String>,
-    /// Where the window was whose device was lost, if this one takes its place.
+    /// The epoch to go back to, if this window replaces one whose graphics device was lost.
     pub resume_at: Option<Epoch>,
 }
 
 /// Lets the next start try the back ends that have crashed.
 pub struct ForgetCrashes;
 
+/// Opens the window, and returns when it has closed.
 pub fn run(launch: Launch) -> anyhow::Result<()> {
     priority::lower_pool_priority();
-    let (starts, log) =
-        (Starts::in_data_folder(&launch.data_folder), crash::log_path(&launch.data_folder));
-    let (preferred, mut causes) = (graphics::backends().map_err(cannot_open)?, Vec::new());
-    let tries = tries(&preferred, &starts);
-    for (place, &(backend, crashed)) in tries.iter().enumerate() {
-        let (session, (careful, notices)) =
-            (Session::begin(&starts, backend), with_precautions(launch.clone(), crashed, backend));
-        let outcome = catch_unwind(AssertUnwindSafe(|| session.run(careful, notices)));
-        let Ending { is_saved, is_device_lost, is_early, next } =
-            session.end(&launch, outcome.is_ok());
+    let starts = Starts::in_data_folder(&launch.data_folder);
+    let attempts = order_of_attempts(&graphics::backends().map_err(cannot_open)?, &starts);
+    let mut causes = Vec::new();
+    for (index, &BackendAttempt { backend, crashed }) in attempts.iter().enumerate() {
+        let session = WindowSession::begin(&starts, backend);
+        let (careful_launch, notices) = with_precautions(launch.clone(), crashed, backend);
+        let outcome = catch_unwind(AssertUnwindSafe(|| session.run(careful_launch, notices)));
+        let ending = session.end(&launch, outcome.is_ok());
         match outcome {
-            Ok(Ok(())) if !is_device_lost => return Ok(()),
+            Ok(Ok(())) if !ending.is_device_lost => return Ok(()),
             Ok(Err(eframe::Error::Wgpu(cause))) => {
                 causes.push(format!("{}: {cause}", graphics::name_of(backend)))
             }
             Ok(Err(cause)) => return Err(cannot_open(cause)),
             _ => {
-                // The successor passes over this back end, so there is an end to them.
-                let has_another = starts.has_crashed(backend)
-                    && tries[place + 1..].iter().any(|(own, _)| !starts.has_crashed(*own));
-                if is_saved && if is_early { has_another } else { is_device_lost } {
-                    return hand_over(&next);
-                }
-                let review = if is_saved {
-                    "Every edit was saved"
-                } else {
-                    "Your latest edits could not be saved"
-                };
-                bail!(
-                    "the window has failed and had to close. {review}. {} tells developers where it failed, and holds no patient's details",
-                    log.display()
-                );
+                // The restarted program skips this back end, so it cannot restart for ever.
+                let has_another_backend = starts.has_crashed(backend)
+                    && attempts[index + 1..].iter().any(|later| !starts.has_crashed(later.backend));
+                return recover(&ending, has_another_backend, &launch);
             }
         }
     }
@@ -89,28 +79,67 @@ pub fn run(launch: Launch) -> anyhow::Result<()> {
     )))
 }
 
-/// Those that have crashed come last. Each is given with the first that has crashed and is at least as good.
-fn tries(preferred: &[Backend], starts: &Starts) -> Vec<(Backend, Option<Backend>)> {
-    let first_crashed =
-        |last: usize| preferred[..=last].iter().copied().find(|&own| starts.has_crashed(own));
-    let mut tries = Vec::from_iter(
-        preferred.iter().enumerate().map(|(place, &own)| (own, first_crashed(place))),
+/// After the window has failed, restarts the program if that is safe and can help.
+fn recover(
+    ending: &WindowEnding,
+    has_another_backend: bool,
+    launch: &Launch,
+) -> anyhow::Result<()> {
+    log::error!(
+        "the window failed; device lost: {}, review saved: {}",
+        ending.is_device_lost,
+        ending.is_saved
     );
-    tries.sort_by_cached_key(|&(own, _)| starts.has_crashed(own));
-    tries
+    let restart_can_help =
+        if ending.is_early { has_another_backend } else { ending.is_device_lost };
+    if ending.is_saved && restart_can_help {
+        return restart(&ending.next);
+    }
+    let review = if ending.is_saved {
+        "Every edit was saved"
+    } else {
+        "Your latest edits could not be saved"
+    };
+    bail!(
+        "the window has failed and had to close. {review}. {} tells developers where it failed, and holds no patient's details",
+        crash::log_path(&launch.data_folder).display()
+    );
+}
+
+/// A graphics back end to open the window on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct BackendAttempt {
+    backend: Backend,
+    /// The best back end that has crashed, among this one and those preferred to it.
+    crashed: Option<Backend>,
+}
+
+/// The back ends in order of preference, except that those which have crashed come last.
+fn order_of_attempts(preferred: &[Backend], starts: &Starts) -> Vec<BackendAttempt> {
+    let attempt = |(index, &backend): (usize, &Backend)| BackendAttempt {
+        backend,
+        crashed: preferred[..=index].iter().copied().find(|&better| starts.has_crashed(better)),
+    };
+    let mut attempts: Vec<_> = preferred.iter().enumerate().map(attempt).collect();
+    attempts.sort_by_cached_key(|attempt| starts.has_crashed(attempt.backend));
+    attempts
 }
 
 fn cannot_open(cause: impl std::fmt::Display) -> anyhow::Error {
     anyhow!("cannot open the window: {cause}. The commands in `hypnolens --help` need no display")
 }
 
+/// Moves staging to the CPU after a crash, and gives notices that say what has happened.
 fn with_precautions(
     mut launch: Launch,
     crashed: Option<Backend>,
     used: Backend,
 ) -> (Launch, Vec<Notice>) {
     let lost = "The graphics device was lost, as it is when a remote desktop reconnects, so the window has opened again. Every edit was saved.";
-    let mut notices = Vec::from_iter(launch.resume_at.map(|_| Notice::new(Level::Warning, lost)));
+    let mut notices = Vec::new();
+    if launch.resume_at.is_some() {
+        notices.push(Notice::new(Level::Warning, lost));
+    }
     if let Some(crashed) = crashed {
         if launch.device == DeviceChoice::Auto {
             launch.device = DeviceChoice::Cpu;
@@ -126,9 +155,10 @@ fn with_precautions(
             if launch.device == DeviceChoice::Cpu { ", and stages on the CPU" } else { "" }
         );
         let notice = Notice::new(Level::Warning, text);
-        notices.push(match used == crashed {
-            true => notice,
-            false => notice.offering("Try it again at the next start", vec![ForgetCrashes.into()]),
+        notices.push(if used == crashed {
+            notice
+        } else {
+            notice.offering("Try it again at the next start", vec![ForgetCrashes.into()])
         });
     }
     (launch, notices)
@@ -141,11 +171,14 @@ mod tests {
     #[test]
     fn after_a_crashed_start_the_next_takes_another_back_end_and_the_cpu_and_says_so() {
         let folder = tempfile::tempdir().unwrap();
-        let (starts, all) =
-            (Starts::in_data_folder(folder.path()), [Backend::Dx12, Backend::Vulkan]);
-        assert_eq!(tries(&all, &starts)[0], (Backend::Dx12, None));
+        let starts = Starts::in_data_folder(folder.path());
+        let all = [Backend::Dx12, Backend::Vulkan];
+        assert_eq!(
+            order_of_attempts(&all, &starts)[0],
+            BackendAttempt { backend: Backend::Dx12, crashed: None }
+        );
         drop(starts.begin(Backend::Dx12));
-        let (used, crashed) = tries(&all, &starts)[0];
+        let BackendAttempt { backend: used, crashed } = order_of_attempts(&all, &starts)[0];
         let (launch, notices) = with_precautions(Launch::default(), crashed, used);
         let text = "An earlier start crashed on DirectX 12. This one draws with Vulkan, and stages on the CPU.";
         assert!(launch.device == DeviceChoice::Cpu && notices[0].text.starts_with(text));
@@ -153,8 +186,11 @@ mod tests {
         starts.forget();
         drop(starts.begin(Backend::Vulkan));
         assert_eq!(
-            tries(&all, &starts),
-            [(Backend::Dx12, None), (Backend::Vulkan, Some(Backend::Vulkan))]
+            order_of_attempts(&all, &starts),
+            [
+                BackendAttempt { backend: Backend::Dx12, crashed: None },
+                BackendAttempt { backend: Backend::Vulkan, crashed: Some(Backend::Vulkan) }
+            ]
         );
     }
 }

@@ -6,13 +6,17 @@ use std::path::{Path, PathBuf};
 
 use eframe::wgpu::Backend;
 
+/// The folder that holds a marker file for each back end on which a start is under way or crashed.
+// RENAME: StartMarkers
 pub struct Starts(PathBuf);
 
-/// It counts as a crash unless it is ended. Its lock tells other windows that it is still under way.
+/// The marker of one start, which counts as a crash unless it is ended. Its lock tells other
+/// windows that the start is still under way.
+// RENAME: StartMarker
 pub struct Start {
     lock: Option<File>,
     path: PathBuf,
-    /// How many folders were made for it.
+    /// How many folders had to be made for the marker.
     new_folders: usize,
 }
 
@@ -32,19 +36,21 @@ impl Starts {
         Start { lock: file.ok().filter(|file| file.try_lock().is_ok()), path, new_folders }
     }
 
+    /// Forgets all crashes.
     pub fn forget(&self) {
         std::fs::remove_dir_all(&self.0).ok();
     }
 }
 
 impl Start {
+    /// Records that the start succeeded.
     pub fn end(&self) {
         if self.lock.is_some() {
             std::fs::remove_file(&self.path).ok();
         }
     }
 
-    /// For a start that has come to nothing without a crash, and is to leave nothing behind.
+    /// Ends a start that failed without a crash, and removes the folders that were made for it.
     pub fn cancel(mut self) {
         self.end();
         self.lock = None;

@@ -9,6 +9,7 @@ use eframe::egui::{self, ViewportCommand};
 use eframe::egui_wgpu::{WgpuConfiguration, WgpuSetupCreateNew};
 use eframe::wgpu::{self, Backend};
 use hypnolens_model::library::STARTER_NAME;
+use hypnolens_settings::logging;
 
 use super::Launch;
 use super::starts::{Start, Starts};
@@ -24,30 +25,34 @@ const FIRST_SAFE_FRAME: u64 = 3;
 /// A device that is lost again this soon is given up, or the window could open for ever.
 const PROBATION: Duration = Duration::from_secs(10);
 
-pub struct Session<'a> {
+/// One attempt to run the window. It outlives the event loop, so that the review can be saved
+/// after a panic.
+pub struct WindowSession<'a> {
     starts: &'a Starts,
     backend: Backend,
     began: Instant,
-    /// Until the window has drawn.
+    /// This start's marker, until the window has drawn.
     start: RefCell<Option<Start>>,
-    /// For as long, since a software renderer needs every core.
+    /// Holds back other work until the window has drawn, since a software renderer needs every core.
     right_of_way: Cell<Option<RightOfWay>>,
     app: RefCell<Option<App>>,
-    /// A device that has lost its queue no longer tells that it is lost.
+    /// The queue is kept too, because a device without it no longer reports that it is lost.
     gpu: OnceCell<(wgpu::Device, wgpu::Queue)>,
     is_device_lost: Arc<AtomicBool>,
 }
 
-pub struct Ending {
+/// How a window came to its end.
+pub struct WindowEnding {
+    /// Whether every edit is on disk.
     pub is_saved: bool,
     pub is_device_lost: bool,
-    /// It failed so soon that the back end is to blame.
+    /// Whether it failed so soon that the back end is to blame.
     pub is_early: bool,
-    /// What would bring the user back to where they were.
+    /// The launch that would bring the user back to where they were.
     pub next: Launch,
 }
 
-impl<'a> Session<'a> {
+impl<'a> WindowSession<'a> {
     pub fn begin(starts: &'a Starts, backend: Backend) -> Self {
         Self {
             starts,
@@ -80,8 +85,10 @@ impl<'a> Session<'a> {
             ..Default::default()
         };
         let create = |creation: &eframe::CreationContext| {
-            let (state, resume_at) = (creation.wgpu_render_state.as_ref(), launch.resume_at);
-            let (is_lost, context) = (Arc::clone(&self.is_device_lost), creation.egui_ctx.clone());
+            let state = creation.wgpu_render_state.as_ref();
+            let resume_at = launch.resume_at;
+            let is_lost = Arc::clone(&self.is_device_lost);
+            let context = creation.egui_ctx.clone();
             if let Some(state) = state {
                 self.gpu.get_or_init(|| (state.device.clone(), state.queue.clone()));
                 state.device.set_device_lost_callback(move |_, _| {
@@ -90,8 +97,11 @@ impl<'a> Session<'a> {
                 });
             }
             let mut app = App::new(&creation.egui_ctx, state, launch);
-            app.shell.dialog_owner = creation.winit_window().map(|own| Arc::downgrade(own) as _);
-            notices.into_iter().for_each(|notice| app.shell.show(notice));
+            app.shell.dialog_owner =
+                creation.winit_window().map(|window| Arc::downgrade(window) as _);
+            for notice in notices {
+                app.shell.show(notice);
+            }
             let back =
                 resume_at.map(|epoch| NightCommand::Point { time: epoch.start(), extend: false });
             app.apply_all(back.into_iter().map(Into::into).collect());
@@ -101,10 +111,11 @@ impl<'a> Session<'a> {
         eframe::run_native(TITLE, options, Box::new(create))
     }
 
-    /// Saves what can be saved, and lets go of the review.
-    pub fn end(self, launch: &Launch, has_returned: bool) -> Ending {
-        let (mut app, start) = (self.app.into_inner(), self.start.into_inner());
-        // A loss is told only once the device is asked.
+    /// Saves what can be saved, and releases the review. `has_returned` is false after a panic.
+    pub fn end(self, launch: &Launch, has_returned: bool) -> WindowEnding {
+        let mut app = self.app.into_inner();
+        let start = self.start.into_inner();
+        // A device reports that it is lost only when it is polled.
         if let Some((device, _)) = self.gpu.get().filter(|_| !has_returned) {
             let wait = wgpu::PollType::Wait {
                 submission_index: None,
@@ -123,33 +134,53 @@ impl<'a> Session<'a> {
         }
         let open = app.as_mut().and_then(|app| app.night.as_mut());
         let is_saved = open.is_none_or(|open| open.night.secure());
-        let next = app.as_ref().filter(|app| app.waiting.is_none()).map_or(launch.clone(), |app| {
-            let night = app.night.as_ref().map(|open| &open.night);
-            Launch {
-                recording: night.map(|night| night.recording.path.clone()),
-                // The review remembers its other scorers.
-                hypnograms: Vec::new(),
-                demo: false,
-                scorer: Some(app.shell.scorer.clone()),
-                models: Vec::from_iter(
-                    app.models.chosen.iter().map(|own| own.path().unwrap_or(STARTER_NAME.into())),
-                ),
-                resume_at: is_device_lost
-                    .then(|| night.map(|night| night.cursor()).unwrap_or_default()),
-                ..launch.clone()
-            }
-        });
-        Ending { is_saved, is_device_lost, is_early, next }
+        let next = match app.as_ref().filter(|app| app.waiting.is_none()) {
+            Some(app) => launch_to_resume(app, launch, is_device_lost),
+            None => launch.clone(),
+        };
+        WindowEnding { is_saved, is_device_lost, is_early, next }
+    }
+
+    /// The log file is begun only now, so that a start which fails leaves nothing behind.
+    fn begin_log(&self) {
+        if let Some(app) = self.app.borrow().as_ref() {
+            logging::log_to_file(&app.shell.data_folder);
+        }
+        log::info!(
+            "hypnolens {} on {} draws with {}",
+            env!("CARGO_PKG_VERSION"),
+            std::env::consts::OS,
+            self.backend
+        );
     }
 }
 
-impl eframe::App for &Session<'_> {
+/// The launch that reopens the same night, for the same scorer and with the same models.
+fn launch_to_resume(app: &App, original: &Launch, is_device_lost: bool) -> Launch {
+    let night = app.night.as_ref().map(|open| &open.night);
+    let models =
+        app.models.chosen.iter().map(|weights| weights.path().unwrap_or(STARTER_NAME.into()));
+    Launch {
+        recording: night.map(|night| night.recording.path.clone()),
+        // The review remembers its other scorers.
+        hypnograms: Vec::new(),
+        demo: false,
+        scorer: Some(app.shell.scorer.clone()),
+        models: models.collect(),
+        resume_at: is_device_lost.then(|| night.map(|night| night.cursor()).unwrap_or_default()),
+        ..original.clone()
+    }
+}
+
+impl eframe::App for &WindowSession<'_> {
     fn clear_color(&self, visuals: &egui::Visuals) -> [f32; 4] {
         self.app.borrow().as_ref().map(|app| app.clear_color(visuals)).unwrap_or_default()
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
-        self.app.borrow_mut().iter_mut().for_each(|app| app.frame(ui));
+        if let Some(app) = self.app.borrow_mut().as_mut() {
+            app.frame(ui);
+        }
         if self.is_device_lost.load(Ordering::Relaxed) {
             // Drawing this frame is likely to panic first, which ends the window as well.
             ui.ctx().send_viewport_cmd(ViewportCommand::Close);
@@ -158,6 +189,7 @@ impl eframe::App for &Session<'_> {
         } else if let Some(start) = self.start.take() {
             self.right_of_way.take();
             start.end();
+            self.begin_log();
         }
     }
 }

@@ -16,10 +16,12 @@ use crate::command::Command;
 
 const WIDTH: f32 = 520.0;
 
+/// A message with its buttons, ready to be shown.
 pub struct Card {
     level: Level,
     text: String,
     buttons: Vec<(&'static str, Command)>,
+    /// What its close button does, if it has one.
     dismissal: Option<Command>,
 }
 
@@ -28,12 +30,14 @@ impl Card {
         Self { level, text: text.into(), buttons: Vec::new(), dismissal: None }
     }
 
+    /// Adds a button that gives a command.
+    // RENAME: with_button
     pub fn with(mut self, label: &'static str, command: impl Into<Command>) -> Self {
         self.buttons.push((label, command.into()));
         self
     }
 
-    fn of(notice: &Notice) -> Self {
+    fn from_notice(notice: &Notice) -> Self {
         let accept = |offer| ShellCommand::Accept { text: notice.text.clone(), offer }.into();
         let offers = notice.offers.iter().enumerate();
         Self {
@@ -50,14 +54,15 @@ impl Card {
         }
     }
 
-    fn show(self, ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
-        let (palette, colour) = (Palette::of(ui), self.colour(Palette::of(ui)));
+    fn show(self, ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
+        let palette = Palette::of(ui);
+        let colour = self.colour(palette);
         let frame = Frame::new().fill(palette.tint(colour, 0.16)).stroke((1.0, colour));
         frame.corner_radius(5.0).inner_margin(Margin::symmetric(9, 5)).show(ui, |ui| {
             ui.horizontal_top(|ui| {
                 ui.vertical(|ui| {
                     ui.set_width(WIDTH);
-                    ui.add(Label::new(desk.veiled(&self.text)).wrap());
+                    ui.add(Label::new(ui_context.veiled(&self.text)).wrap());
                     if !self.buttons.is_empty() {
                         ui.horizontal(|ui| buttons(ui, self.buttons, false, commands));
                     }
@@ -72,8 +77,14 @@ impl Card {
         });
     }
 
-    /// Its `name` tells it from the other lines.
-    pub fn show_as_line(self, ui: &mut Ui, name: &str, desk: &UiContext, commands: &mut Commands) {
+    /// Shows the card as a line at the foot of the window. Each such line needs its own `name`.
+    pub fn show_as_line(
+        self,
+        ui: &mut Ui,
+        name: &str,
+        ui_context: &UiContext,
+        commands: &mut Commands,
+    ) {
         let palette = Palette::of(ui);
         let (fill, ink) = match self.level {
             Level::Hint => (palette.chrome, palette.faint_ink),
@@ -85,7 +96,10 @@ impl Card {
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                 buttons(ui, self.buttons.into_iter().rev(), true, commands);
                 ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                    ui.add(Label::new(RichText::new(desk.veiled(&self.text)).color(ink)).truncate())
+                    ui.add(
+                        Label::new(RichText::new(ui_context.veiled(&self.text)).color(ink))
+                            .truncate(),
+                    )
                 });
             });
         });
@@ -99,7 +113,8 @@ fn buttons(
     commands: &mut Commands,
 ) {
     for (label, command) in buttons {
-        if if are_small { ui.small_button(label) } else { ui.button(label) }.clicked() {
+        let button = if are_small { ui.small_button(label) } else { ui.button(label) };
+        if button.clicked() {
             commands.give(command);
         }
     }
@@ -109,33 +124,41 @@ fn area() -> Area {
     Area::new(Id::unique("notices")).order(Order::Middle).movable(false).fade_in(false)
 }
 
+/// Whether the pointer is over a card.
 pub fn is_pointed_at(context: &Context) -> bool {
     context.pointer_hover_pos().and_then(|pointer| context.layer_id_at(pointer))
         == Some(area().layer())
 }
 
-/// `faults` come first, and stay for as long as they are given.
-pub fn show(desk: &UiContext, mut faults: Vec<Card>, commands: &mut Commands) {
-    faults.extend(desk.notices.shown().map(|notice| Card {
+/// Shows these `cards`, which cannot be dismissed, and the current notices under them.
+pub fn show(ui_context: &UiContext, mut cards: Vec<Card>, commands: &mut Commands) {
+    cards.extend(ui_context.notices.shown().map(|notice| Card {
         dismissal: Some(ShellCommand::Dismiss { text: notice.text.clone() }.into()),
-        ..Card::of(notice)
+        ..Card::from_notice(notice)
     }));
-    if !faults.is_empty() {
-        area().anchor(Align2::RIGHT_TOP, [-MARGIN, 30.0]).show(&desk.context, |ui| {
-            faults.into_iter().for_each(|card| card.show(ui, desk, commands));
+    if !cards.is_empty() {
+        area().anchor(Align2::RIGHT_TOP, [-MARGIN, 30.0]).show(&ui_context.context, |ui| {
+            for card in cards {
+                card.show(ui, ui_context, commands);
+            }
         });
     }
 }
 
-/// A button for those that have passed, so that none is missed by someone who looked away.
-pub fn passed(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
-    let (passed, palette) = (&desk.notices.passed, Palette::of(ui));
-    let Some(gravest) = passed.iter().map(|notice| notice.level).max() else { return };
-    let ink = if gravest >= Level::Warning { palette.warning } else { palette.faint_ink };
+/// A button that lists the earlier notices, so that someone who looked away misses none.
+// RENAME: history_button
+pub fn passed(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
+    let passed = &ui_context.notices.passed;
+    let palette = Palette::of(ui);
+    let Some(worst_level) = passed.iter().map(|notice| notice.level).max() else { return };
+    let ink = if worst_level >= Level::Warning { palette.warning } else { palette.faint_ink };
     let button = Button::new(RichText::new(count(passed.len(), "earlier notice")).color(ink));
     MenuButton::from_button(button.small()).ui(ui, |ui| {
         ScrollArea::vertical().max_height(420.0).show(ui, |ui| {
-            passed.iter().rev().for_each(|notice| Card::of(notice).show(ui, desk, commands));
+            passed
+                .iter()
+                .rev()
+                .for_each(|notice| Card::from_notice(notice).show(ui, ui_context, commands));
         });
     });
     ui.separator();

@@ -7,9 +7,10 @@ use hypnolens_report::figures::drawing::{
 
 use super::theme::Palette;
 
+/// Paints a drawing with its top left corner at `origin`. The paper's inks become the theme's.
 pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palette) {
     let at = |x: f32, y: f32| origin + vec2(x, y);
-    let own = |colour: &Colour| match *colour {
+    let themed = |colour: &Colour| match *colour {
         INK => palette.ink,
         FAINT => palette.faint_ink,
         RULE => palette.tint(palette.rule, 0.5),
@@ -22,14 +23,14 @@ pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palet
             Shape::Block([x, y, width, height], colour) => {
                 mesh.add_colored_rect(
                     Rect::from_min_size(at(*x, *y), vec2(*width, *height)),
-                    own(colour),
+                    themed(colour),
                 );
             }
             Shape::Band(edges, colour, opacity) => {
                 for (index, &[x, top, bottom]) in (0..).zip(edges) {
-                    [top, bottom].into_iter().for_each(|y| {
-                        mesh.colored_vertex(at(x, y), own(colour).gamma_multiply(*opacity))
-                    });
+                    for y in [top, bottom] {
+                        mesh.colored_vertex(at(x, y), themed(colour).gamma_multiply(*opacity));
+                    }
                     if index > 0 {
                         mesh.add_triangle(2 * index - 2, 2 * index - 1, 2 * index);
                         mesh.add_triangle(2 * index - 1, 2 * index, 2 * index + 1);
@@ -39,7 +40,7 @@ pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palet
             Shape::Line(points, width, colour) => {
                 painter.line(
                     points.iter().map(|&[x, y]| at(x, y)).collect(),
-                    (width.max(1.0), own(colour)),
+                    (width.max(1.0), themed(colour)),
                 );
             }
             Shape::Text([x, y, size], anchor, text, colour) => {
@@ -53,7 +54,7 @@ pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palet
                     align,
                     text,
                     FontId::proportional(size + 0.5),
-                    own(colour),
+                    themed(colour),
                 );
             }
         }

@@ -16,14 +16,17 @@ const KEYPAD_COMMANDS: [Key; 10] = [
     Key::ArrowDown,
 ];
 
+/// One press of a key.
+// RENAME: KeyPress
 pub struct Press {
-    /// What it may stand for, the likeliest first. The first that has a command is meant.
+    /// The keys that it may stand for, the likeliest first. The first that has an action is used.
     pub keys: Vec<Key>,
     pub modifiers: Modifiers,
 }
 
 impl Press {
-    /// The event at `index`, if that is a press. What it types is the event after it.
+    /// Reads the event at `index`, if it is a key press. The next event holds the text that it types.
+    // RENAME: from_event
     pub fn at(events: &[Event], index: usize) -> Option<Self> {
         let Event::Key { key, physical_key, pressed: true, modifiers, .. } = events[index] else {
             return None;
@@ -32,7 +35,7 @@ impl Press {
             Some(Event::Text(text)) => text.chars().next(),
             _ => None,
         };
-        // egui tells the keypad from the top row in no way, and names a key by its place on a US
+        // egui does not distinguish the keypad from the top row, and names a key by its place on a US
         // keyboard whenever it has no name for the key's character.
         let keys = match physical_key.filter(|&place| is_digit(place)) {
             // The middle of the keypad without NumLock.
@@ -49,7 +52,8 @@ impl Press {
     }
 }
 
-/// On Windows, egui turns Shift+Delete into Cut, as it does Ctrl+X. `held` are the modifiers from before the events.
+/// On Windows, egui reports Shift+Delete as Cut, as it does Ctrl+X. This turns it back.
+/// `held` are the modifiers that were down before the events.
 pub fn restore_shift_delete(events: &mut [Event], mut held: Modifiers) {
     for event in events {
         match event {
@@ -72,8 +76,10 @@ fn is_digit(key: Key) -> bool {
     key.name().parse::<u8>().is_ok()
 }
 
-/// A Latin layout has every letter somewhere, so the "ı" that a Turkish one has in R's place is no R.
-/// In other scripts the place is all there is to go by.
+/// Whether a key typed another Latin letter than the one that egui names it by.
+///
+/// A Latin layout has every letter somewhere, so the "ı" in R's place on a Turkish one is no R.
+/// In other scripts, the key's place is all there is to go by.
 fn is_other_latin(typed: char, key: Key) -> bool {
     const END_OF_LATIN: char = '\u{250}';
     key.name()

@@ -17,20 +17,24 @@ pub const PRESETS: [(&str, [&str; 5]); 4] = [
     ("9 1 2 3 5", ["9", "1", "2", "3", "5"]),
 ];
 
-/// Key names, by the label of what they do.
+/// The keys that the user has chosen: each key's name, under its action's label.
 #[derive(Clone, Default)]
+// RENAME: KeyMap
 pub struct Keys(pub Arc<BTreeMap<String, String>>);
 
 impl Keys {
-    pub fn of(context: &Context) -> Self {
+    /// The key map that was last installed in this window.
+    pub fn installed(context: &Context) -> Self {
         context.data(|data| data.get_temp(Id::unique("keys"))).unwrap_or_default()
     }
 
+    /// Makes these the keys of this window.
     pub fn install(chosen: &BTreeMap<String, String>, context: &Context) {
         context
             .data_mut(|data| data.insert_temp(Id::unique("keys"), Self(Arc::new(chosen.clone()))));
     }
 
+    /// Pairs the keys of one of the [`PRESETS`] with the actions that set each stage.
     pub fn preset(keys: [&'static str; 5]) -> Vec<(Action, &'static str)> {
         Stage::ALL
             .map(|stage| Action::Scoring(ScoringAction::Set(stage)))
@@ -39,23 +43,23 @@ impl Keys {
             .collect()
     }
 
-    /// A key that the user gave to one action does nothing else.
+    /// An action's shortcuts. A key that the user gave to one action does nothing else.
     fn shortcuts(&self, entry: &Entry) -> Vec<KeyboardShortcut> {
-        let plain = |name: &String| {
+        let parse = |name: &String| {
             Key::from_name(name).map(|key| KeyboardShortcut::new(Modifiers::NONE, key))
         };
-        match self.0.get(entry.label).and_then(plain) {
+        match self.0.get(entry.label).and_then(parse) {
             Some(chosen) => vec![chosen],
             None => entry
                 .keys
                 .iter()
                 .copied()
-                .filter(|usual| self.0.values().all(|name| plain(name) != Some(*usual)))
+                .filter(|usual| self.0.values().all(|name| parse(name) != Some(*usual)))
                 .collect(),
         }
     }
 
-    fn action_of(&self, press: &Press) -> Option<Action> {
+    fn action_for_press(&self, press: &Press) -> Option<Action> {
         press.keys.iter().find_map(|&key| self.action(key, press.modifiers))
     }
 
@@ -78,8 +82,12 @@ impl Keys {
 }
 
 impl Action {
+    /// The action's first shortcut as a menu shows it, or nothing.
     pub fn key_text(self, context: &Context) -> String {
-        match self.entry().and_then(|entry| Keys::of(context).shortcuts(entry).first().copied()) {
+        match self
+            .entry()
+            .and_then(|entry| Keys::installed(context).shortcuts(entry).first().copied())
+        {
             Some(KeyboardShortcut {
                 logical_key: key @ (Key::Questionmark | Key::Plus | Key::Minus),
                 ..
@@ -90,44 +98,33 @@ impl Action {
     }
 }
 
-/// Keys that wait for a prompt to open or close. Else a slow frame would lose them, or give them to the wrong side.
+/// Holds back the keys typed after one that opens or closes a prompt, until it has done so.
+/// Otherwise a slow frame would lose them, or score with keys meant for the prompt.
 #[derive(Default)]
 pub struct TypeAhead {
     held: Vec<Event>,
-    /// The focus follows a prompt one frame late.
+    /// A prompt has just opened or closed, and the focus follows one frame later.
     is_settling: bool,
-    /// At the end of the last frame's input.
+    /// The modifiers that were down at the end of the last frame's input.
     modifiers: Modifiers,
 }
 
 impl TypeAhead {
-    pub fn pace(&mut self, context: &Context, has_dialog: bool) {
-        let keys = Keys::of(context);
-        let is_turn = |press: Press| match has_dialog {
-            true => matches!(press.keys[..], [Key::Enter | Key::Escape]),
-            false => matches!(
-                keys.action_of(&press),
-                Some(
-                    Action::Window(WindowAction::GoTo)
-                        | Action::Scoring(ScoringAction::Note)
-                        | Action::Window(WindowAction::Palette)
-                )
-            ),
-        };
+    /// Call this at the start of each frame, before anything reads the keys.
+    pub fn hold_back_keys(&mut self, context: &Context, has_dialog: bool) {
+        let keys = Keys::installed(context);
         let is_typing = has_dialog || context.text_edit_focused();
         context.input_mut(|input| {
-            let before = std::mem::replace(&mut self.modifiers, input.modifiers);
+            let modifiers_before = std::mem::replace(&mut self.modifiers, input.modifiers);
             if !is_typing {
-                restore_shift_delete(&mut input.events, before);
+                restore_shift_delete(&mut input.events, modifiers_before);
             }
             input.events.splice(..0, self.held.drain(..));
             let first_held = if std::mem::take(&mut self.is_settling) {
                 0
-            } else if let Some(turn) = (0..input.events.len())
-                .position(|index| Press::at(&input.events, index).is_some_and(is_turn))
-            {
+            } else if let Some(index) = after_prompt_key(&input.events, &keys, has_dialog) {
                 self.is_settling = true;
-                turn + 1 + usize::from(matches!(input.events.get(turn + 1), Some(Event::Text(_))))
+                index
             } else {
                 return;
             };
@@ -140,25 +137,54 @@ impl TypeAhead {
     }
 }
 
-/// Takes this frame's bound keys out of the input, in the order pressed, however many they are:
-/// those before any mouse button, and those after.
-pub fn take_keys(context: &Context) -> [Vec<Action>; 2] {
-    let (keys, mut actions, mut has_clicked) =
-        (Keys::of(context), <[Vec<Action>; 2]>::default(), false);
+/// The index just after the first key that opens or closes a prompt, and after the text it types.
+fn after_prompt_key(events: &[Event], keys: &Keys, has_dialog: bool) -> Option<usize> {
+    let toggles_prompt = |press: Press| {
+        if has_dialog {
+            return matches!(press.keys[..], [Key::Enter | Key::Escape]);
+        }
+        matches!(
+            keys.action_for_press(&press),
+            Some(
+                Action::Window(WindowAction::GoTo | WindowAction::Palette)
+                    | Action::Scoring(ScoringAction::Note)
+            )
+        )
+    };
+    let index =
+        (0..events.len()).find(|&index| Press::at(events, index).is_some_and(toggles_prompt))?;
+    let types_text = matches!(events.get(index + 1), Some(Event::Text(_)));
+    Some(index + 1 + usize::from(types_text))
+}
+
+/// The actions of one frame's keys, in the order pressed.
+#[derive(Default)]
+pub struct KeyActions {
+    pub before_click: Vec<Action>,
+    /// These wait until the panels have handled the click, or they would score the epoch that it leaves.
+    pub after_click: Vec<Action>,
+}
+
+/// Takes every key that has an action out of this frame's input.
+pub fn take_keys(context: &Context) -> KeyActions {
+    let keys = Keys::installed(context);
+    let mut actions = KeyActions::default();
     context.input_mut(|input| {
-        let presses = (0..input.events.len()).map(|index| Press::at(&input.events, index));
-        let (mut presses, mut was_taken) = (Vec::from_iter(presses).into_iter(), false);
-        input.events.retain(|event| {
+        let events = std::mem::take(&mut input.events);
+        let mut has_clicked = false;
+        let mut follows_taken_key = false;
+        for (index, event) in events.iter().enumerate() {
             has_clicked |= matches!(event, Event::PointerButton { .. });
-            let Some(press) = presses.next().flatten() else {
+            let action = Press::at(&events, index).and_then(|press| keys.action_for_press(&press));
+            match action {
+                Some(action) if has_clicked => actions.after_click.push(action),
+                Some(action) => actions.before_click.push(action),
                 // The letter of a key that opens a dialog is not typed into it.
-                return !(std::mem::take(&mut was_taken) && matches!(event, Event::Text(_)));
-            };
-            let action = keys.action_of(&press);
-            actions[usize::from(has_clicked)].extend(action);
-            was_taken = action.is_some();
-            !was_taken
-        });
+                None if follows_taken_key && matches!(event, Event::Text(_)) => {}
+                None => input.events.push(event.clone()),
+            }
+            follows_taken_key = action.is_some();
+        }
     });
     actions
 }

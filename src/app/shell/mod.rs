@@ -1,5 +1,6 @@
-//! What every feature stands on: commands, keys, menus, notices, the theme and background work.
+//! What every feature builds on: commands, keys, menus, notices, the theme and background work.
 
+mod action_table;
 pub mod actions;
 pub mod blocks;
 pub mod calibration;
@@ -38,6 +39,7 @@ use crate::command::Command;
 
 pub const TITLE: &str = "hypnolens";
 
+/// The services that every feature uses: the settings, the scorer's name, notices and jobs.
 pub struct Shell {
     pub context: Context,
     pub data_folder: PathBuf,
@@ -46,17 +48,18 @@ pub struct Shell {
     pub notices: Notices,
     pub jobs: Jobs,
     writes: WriteQueue,
-    /// The one that draws the window.
+    /// The graphics device that draws the window.
     pub device: Option<wgpu::Device>,
-    /// The system's window, behind which a file dialog with no owner gets lost. Held strongly, it could never close.
+    /// The system's window. A file dialog with no owner can get lost behind it. A strong reference
+    /// would keep the window from ever closing.
     pub dialog_owner: Option<Weak<dyn wgpu::DisplayAndWindowHandle>>,
-    /// The open recording's.
+    /// The open recording's path.
     open_path: Option<PathBuf>,
-    /// To be carried out as soon as the command at hand has been.
-    sequels: Vec<Command>,
+    /// Commands to carry out as soon as the current one is done.
+    follow_ups: Vec<Command>,
 }
 
-/// What a panel may see of the whole window.
+/// What a panel may read while it draws: the [`Shell`], and the status of each action.
 pub struct UiContext<'a> {
     pub shell: &'a Shell,
     pub status_of: &'a dyn Fn(Action) -> Status,
@@ -76,8 +79,9 @@ impl Deref for UiContext<'_> {
     }
 }
 
+/// A change to the preferences or the notices.
 pub enum ShellCommand {
-    /// Each action, and the name of its key.
+    /// Gives each action the key of this name.
     SetKeys(Vec<(Action, &'static str)>),
     ResetKeys,
     SetTheme(Theme),
@@ -87,7 +91,7 @@ pub enum ShellCommand {
     Dismiss {
         text: String,
     },
-    /// Takes up one of a notice's offers.
+    /// Presses one of a notice's buttons.
     Accept {
         text: String,
         offer: usize,
@@ -114,11 +118,11 @@ impl Shell {
             device: None,
             dialog_owner: None,
             open_path: None,
-            sequels: Vec::new(),
+            follow_ups: Vec::new(),
         }
     }
 
-    /// The one `named`, else the one remembered, else the system's name for the user.
+    /// Sets the scorer's name: the one `named`, else the one remembered, else the user's login name.
     pub fn name_scorer(&mut self, named: Option<String>) {
         self.scorer =
             named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
@@ -138,12 +142,14 @@ impl Shell {
             });
     }
 
+    /// Has a command carried out right after the current one.
+    // RENAME: follow_up
     pub fn then(&mut self, command: impl Into<Command>) {
-        self.sequels.push(command.into());
+        self.follow_ups.push(command.into());
     }
 
-    pub fn take_sequels(&mut self) -> Vec<Command> {
-        std::mem::take(&mut self.sequels)
+    pub fn take_follow_ups(&mut self) -> Vec<Command> {
+        std::mem::take(&mut self.follow_ups)
     }
 
     pub fn status(&self, action: ShellAction) -> Status {
@@ -186,14 +192,17 @@ impl Shell {
             }
             ShellCommand::Calibrate { pixels_per_mm } => {
                 let screen = calibration::screen(&self.context);
-                self.change_settings(move |own| {
-                    _ = own.pixels_per_mm.insert(screen.clone(), pixels_per_mm)
+                self.change_settings(move |settings| {
+                    settings.pixels_per_mm.insert(screen.clone(), pixels_per_mm);
                 });
             }
             ShellCommand::Dismiss { text } => self.notices.dismiss(&text),
             ShellCommand::Accept { text, offer } => {
-                let mut offers = self.notices.take(&text).into_iter().flat_map(|own| own.offers);
-                self.sequels.extend(offers.nth(offer).into_iter().flat_map(|(_, all)| all));
+                if let Some(notice) = self.notices.take(&text)
+                    && let Some((_, commands)) = notice.offers.into_iter().nth(offer)
+                {
+                    self.follow_ups.extend(commands);
+                }
             }
         }
     }
@@ -212,7 +221,8 @@ impl Shell {
         self.notices.add(notice);
     }
 
-    /// Notices wait while they are pointed at, or a dialog covers them.
+    /// Lets notices expire. They stay while the pointer is over them, or a dialog covers them.
+    // RENAME: expire_notices
     pub fn age_notices(&mut self, has_dialog: bool) {
         let now = self.context.input(|input| input.time);
         if let Some(due) = self.notices.age(now, has_dialog || cards::is_pointed_at(&self.context))
@@ -230,25 +240,27 @@ impl Shell {
         self.writes.push(self.jobs.job(name), work);
     }
 
+    /// Changes the settings at once, and on disk in the background.
     pub fn change_settings(&mut self, change: impl Fn(&mut Settings) + Send + 'static) {
         change(&mut self.settings);
         Keys::install(&self.settings.keys, &self.context);
         let folder = self.data_folder.clone();
         self.write_in_background("Saving the settings", move || {
-            Settings::update(&folder, change)
-                .err()
-                .map(|error| Notice::error(error).into())
-                .into_iter()
-                .collect()
+            match Settings::update(&folder, change) {
+                Ok(()) => Vec::new(),
+                Err(error) => vec![Notice::error(error).into()],
+            }
         });
     }
 
-    /// A recording's file name, or what stands for it while identities are hidden.
+    /// A recording's file name, or its alias while identities are hidden.
+    // RENAME: display_name
     pub fn name_of(&self, path: &Path) -> String {
         if self.settings.hide_identity { alias(path) } else { files::name_of(path) }
     }
 
-    /// A text with the open recording's folder and name replaced, while identities are hidden.
+    /// While identities are hidden, replaces the open recording's folder and name in a text.
+    // RENAME: redact
     pub fn veiled(&self, text: &str) -> String {
         let Some(path) = self.open_path.as_ref().filter(|_| self.settings.hide_identity) else {
             return text.to_owned();
@@ -258,6 +270,8 @@ impl Shell {
         text.replace(&folder, "").replace(&files::stem_of(path), &alias(path))
     }
 
+    /// One of the system's file dialogs, owned by the window.
+    // RENAME: system_dialog
     pub fn dialog(&self, title: &str) -> AsyncFileDialog {
         let dialog = AsyncFileDialog::new().set_title(title);
         self.dialog_owner
@@ -266,6 +280,7 @@ impl Shell {
             .fold(dialog, |dialog, owner| dialog.set_parent(&*owner))
     }
 
+    /// A file dialog that lists these extensions, and starts in the folder of the latest recording.
     pub fn file_dialog(&self, title: &str, filter: &str, extensions: &[&str]) -> AsyncFileDialog {
         // Some desktops match letter case, and recorders write .EDF too.
         let extensions: Vec<_> = extensions
@@ -286,14 +301,14 @@ impl Shell {
         picked: impl Future<Output = Option<FileHandle>> + Send + 'static,
         command: impl FnOnce(PathBuf) -> T + Send + 'static,
     ) {
-        self.jobs.job("The file dialog").run_to_end(|| {
-            Vec::from_iter(
-                pollster::block_on(picked).map(|file| command(file.path().to_owned()).into()),
-            )
+        self.jobs.job("The file dialog").run_to_end(|| match pollster::block_on(picked) {
+            Some(file) => vec![command(file.path().to_owned()).into()],
+            None => Vec::new(),
         });
     }
 }
 
+/// A name for a recording that reveals nothing, and is the same every time.
 fn alias(path: &Path) -> String {
     format!("recording-{:.6}", files::digest(path.as_os_str().as_encoded_bytes()))
 }

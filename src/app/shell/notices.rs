@@ -2,11 +2,13 @@
 
 use crate::command::Command;
 
-/// The others wait their turn.
+/// At most this many notices show at once. The others wait their turn.
 const MAX_SHOWN: usize = 3;
-const MAX_PASSED: usize = 40;
+const MAX_HISTORY: usize = 40;
+/// A slow reader's speed, by which a longer notice shows for longer.
 const LETTERS_PER_SECOND: f64 = 15.0;
 
+/// How serious a notice is, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
     /// An answer to a key. It goes with the next key, and is not kept.
@@ -19,6 +21,7 @@ pub enum Level {
     Error,
 }
 
+/// A message for the user, which may offer buttons.
 pub struct Notice {
     pub level: Level,
     pub text: String,
@@ -39,20 +42,30 @@ impl Notice {
         Self::new(Level::Error, sentence(error))
     }
 
+    /// Adds a button that gives these commands.
+    // RENAME: with_button
     pub fn offering(mut self, label: &'static str, commands: Vec<Command>) -> Self {
         self.offers.push((label, commands));
         self
     }
 }
 
-/// Those on show, those that wait, and those that have passed. Each is known by its text.
+/// The notices that are showing, waiting or past. Each is identified by its text.
 pub struct Notices {
-    /// With the time at which each passes, by the window's clock, once it is on show.
-    current: Vec<(Notice, Option<f64>)>,
-    /// The latest last.
+    /// Those that are showing or waiting, the most urgent last.
+    current: Vec<CurrentNotice>,
+    /// The notices that have expired or were dismissed, the latest last.
+    // RENAME: history
     pub passed: Vec<Notice>,
     /// How long the shortest notice shows, in seconds.
+    // RENAME: shortest_seconds
     pub least_seconds: f64,
+}
+
+struct CurrentNotice {
+    notice: Notice,
+    /// In seconds on the window's clock. It is `None` while the notice waits, or if it stays.
+    expires_at: Option<f64>,
 }
 
 impl Default for Notices {
@@ -64,37 +77,43 @@ impl Default for Notices {
 impl Notices {
     pub fn add(&mut self, notice: Notice) {
         self.take(&notice.text);
-        self.current.push((notice, None));
+        self.current.push(CurrentNotice { notice, expires_at: None });
         // An answer to a key cannot wait. Among equals, the latest comes first.
-        self.current.sort_by_key(|(notice, _)| (notice.level == Level::Hint, notice.level));
+        self.current.sort_by_key(|CurrentNotice { notice, .. }| {
+            (notice.level == Level::Hint, notice.level)
+        });
     }
 
     pub fn shown(&self) -> impl Iterator<Item = &Notice> {
-        self.current.iter().rev().take(MAX_SHOWN).map(|(notice, _)| notice)
+        self.current.iter().rev().take(MAX_SHOWN).map(|CurrentNotice { notice, .. }| notice)
     }
 
+    /// Whether a notice with this text is current or in the history.
     pub fn has(&self, text: &str) -> bool {
         self.current
             .iter()
-            .map(|(notice, _)| notice)
+            .map(|CurrentNotice { notice, .. }| notice)
             .chain(&self.passed)
-            .any(|own| own.text == text)
+            .any(|notice| notice.text == text)
     }
 
+    /// Removes a notice, and keeps no record of it.
     pub fn take(&mut self, text: &str) -> Option<Notice> {
-        let current = self.current.extract_if(.., |(notice, _)| notice.text == text).last();
+        let current =
+            self.current.extract_if(.., |CurrentNotice { notice, .. }| notice.text == text).last();
         let passed = self.passed.extract_if(.., |notice| notice.text == text).last();
-        current.map(|(notice, _)| notice).or(passed)
+        current.map(|CurrentNotice { notice, .. }| notice).or(passed)
     }
 
+    /// Moves a notice to the history.
     pub fn dismiss(&mut self, text: &str) {
         let notice = self.take(text);
         self.passed.extend(notice.filter(|notice| notice.level != Level::Hint));
-        self.passed.drain(..self.passed.len().saturating_sub(MAX_PASSED));
+        self.passed.drain(..self.passed.len().saturating_sub(MAX_HISTORY));
     }
 
     pub fn drop_hints(&mut self) {
-        self.current.retain(|(notice, _)| notice.level != Level::Hint);
+        self.current.retain(|CurrentNotice { notice, .. }| notice.level != Level::Hint);
     }
 
     pub fn clear(&mut self) {
@@ -102,31 +121,43 @@ impl Notices {
         self.passed.clear();
     }
 
-    /// Lets those pass whose time is up, unless they are `held`. Gives when the next is due.
+    /// Dismisses the notices whose time is up, unless `is_held`, and gives the time at which the next
+    /// expires.
+    // RENAME: expire
     pub fn age(&mut self, now: f64, is_held: bool) -> Option<f64> {
-        let is_over = |(_, due): &&(_, Option<f64>)| !is_held && due.is_some_and(|due| due <= now);
-        let over = self.current.iter().filter(is_over).map(|(notice, _)| notice.text.clone());
-        Vec::from_iter(over).iter().for_each(|text| self.dismiss(text));
-        for (place, (notice, due)) in self.current.iter_mut().rev().enumerate() {
-            let seconds = self.least_seconds * if notice.offers.is_empty() { 1.0 } else { 3.0 }
-                + notice.text.len() as f64 / LETTERS_PER_SECOND;
-            let is_running = place < MAX_SHOWN && notice.level != Level::Error && !is_held;
-            *due = is_running.then(|| due.unwrap_or(now + seconds));
+        let expired: Vec<String> = self
+            .current
+            .iter()
+            .filter(|current| !is_held && current.expires_at.is_some_and(|time| time <= now))
+            .map(|current| current.notice.text.clone())
+            .collect();
+        for text in expired {
+            self.dismiss(&text);
         }
-        self.current.iter().filter_map(|(_, due)| *due).reduce(f64::min)
+        for (rank, CurrentNotice { notice, expires_at }) in
+            self.current.iter_mut().rev().enumerate()
+        {
+            // A notice with buttons needs time for a decision too.
+            let factor = if notice.offers.is_empty() { 1.0 } else { 3.0 };
+            let seconds =
+                self.least_seconds * factor + notice.text.len() as f64 / LETTERS_PER_SECOND;
+            let is_counting_down = rank < MAX_SHOWN && notice.level != Level::Error && !is_held;
+            *expires_at = is_counting_down.then(|| expires_at.unwrap_or(now + seconds));
+        }
+        self.current.iter().filter_map(|current| current.expires_at).reduce(f64::min)
     }
 }
 
 /// An error's text with a capital and a full stop.
+// RENAME: as_sentence
 pub fn sentence(error: impl std::fmt::Display) -> String {
     let text = error.to_string();
-    match text
-        .strip_prefix("cannot")
-        .map(|rest| format!("Cannot{rest}"))
-        .or_else(|| Some(format!("Will{}", text.strip_prefix("will")?)))
-    {
-        Some(capitalised) => format!("{capitalised}."),
+    if let Some(rest) = text.strip_prefix("cannot") {
+        format!("Cannot{rest}.")
+    } else if let Some(rest) = text.strip_prefix("will") {
+        format!("Will{rest}.")
+    } else {
         // It begins with a name, which stays as it is.
-        None => format!("{text}."),
+        format!("{text}.")
     }
 }

@@ -10,6 +10,8 @@ use super::theme::Palette;
 use super::widgets::{ask, buttons, cancel, caption};
 use super::{ShellCommand, UiContext};
 
+/// The sheet that lists every key and mouse gesture.
+// RENAME: help_sheet
 pub fn help(ui: &mut Ui, commands: &mut Commands) {
     const MOUSE: [(&str, &str); 6] = [
         ("Click", "Go to that epoch"),
@@ -25,49 +27,56 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
             .filter(|entry| !entry.keys.is_empty())
             .map(|entry| (entry.action.key_text(context), entry.label.trim_end_matches('…')))
     };
-    let section = |ui: &mut Ui, title: &str, rows: Vec<(String, &str)>| {
-        caption(ui, title);
-        Grid::new(title).min_col_width(84.0).spacing([8.0, 1.0]).min_row_height(17.0).show(
-            ui,
-            |ui| {
-                for (key, label) in rows {
-                    ui.colored_label(Palette::of(ui).accent, key);
-                    ui.label(label);
-                    ui.end_row();
-                }
-            },
-        );
-    };
     ui.set_width(1120.0_f32.min(context.content_rect().width() - 60.0));
     ui.heading("Keys");
     ui.columns_const(|[left, middle, right, last]| {
-        section(left, "SCORE", keys(Menu::Score).collect());
-        section(left, "FILE", keys(Menu::File).collect());
-        section(
+        help_section(left, "SCORE", keys(Menu::Score).collect());
+        help_section(left, "FILE", keys(Menu::File).collect());
+        help_section(
             middle,
             "MOVE",
-            keys(Menu::Go).chain([("Shift+move".into(), "Choose a range")]).collect(),
+            keys(Menu::Go).chain([("Shift+move".into(), "Select several epochs")]).collect(),
         );
-        section(middle, "MOUSE", MOUSE.map(|(key, label)| (key.into(), label)).into());
-        section(middle, "SCORERS", keys(Menu::Scorers).collect());
-        section(right, "VIEW", keys(Menu::View).collect());
-        section(right, "HELP", keys(Menu::Help).collect());
-        section(last, "EVENTS", keys(Menu::Events).collect());
-        section(last, "THE CHOSEN EVENT", keys(Menu::Kinds).chain(keys(Menu::Edges)).collect());
+        help_section(middle, "MOUSE", MOUSE.map(|(key, label)| (key.into(), label)).into());
+        help_section(middle, "SCORERS", keys(Menu::Scorers).collect());
+        help_section(right, "VIEW", keys(Menu::View).collect());
+        help_section(right, "HELP", keys(Menu::Help).collect());
+        help_section(last, "EVENTS", keys(Menu::Events).collect());
+        help_section(
+            last,
+            "THE SELECTED EVENT",
+            keys(Menu::Kinds).chain(keys(Menu::Edges)).collect(),
+        );
     });
     ui.add_space(12.0);
-    ui.weak("Pale epochs and thin bars are the model's, or imported. Solid ones were set or confirmed by a person. Space never changes those. EEG, EOG and EMG are drawn negative up.");
+    ui.weak("Pale epochs and thin bars are the model's, or imported. Solid ones were set or confirmed by a person. Space never changes a solid one. EEG, EOG and EMG are drawn negative up.");
     buttons(ui, |ui| cancel(ui, "Close", commands));
 }
 
-pub fn palette(ui: &mut Ui, desk: &UiContext, text: &mut String, commands: &mut Commands) {
+/// A titled list of keys, each beside what it does.
+fn help_section(ui: &mut Ui, title: &str, rows: Vec<(String, &str)>) {
+    caption(ui, title);
+    let grid = Grid::new(title).min_col_width(84.0).spacing([8.0, 1.0]).min_row_height(17.0);
+    grid.show(ui, |ui| {
+        for (key, label) in rows {
+            ui.colored_label(Palette::of(ui).accent, key);
+            ui.label(label);
+            ui.end_row();
+        }
+    });
+}
+
+/// The command palette, which finds an action by the words of its label.
+// RENAME: command_palette
+pub fn palette(ui: &mut Ui, ui_context: &UiContext, text: &mut String, commands: &mut Commands) {
     ask(ui, "Find a command", "Enter runs the first command in the list.", text, 60);
     let wanted = text.to_lowercase();
     let fits =
         |label: &str| wanted.split_whitespace().all(|word| label.to_lowercase().contains(word));
     let is_entered = ui.input(|input| input.key_pressed(Key::Enter));
-    let entries =
-        TABLE.iter().filter(|entry| fits(entry.label) && desk.status(entry.action).is_enabled);
+    let entries = TABLE
+        .iter()
+        .filter(|entry| fits(entry.label) && ui_context.status(entry.action).is_enabled);
     ui.set_min_height(320.0);
     for (index, entry) in entries.take(9).enumerate() {
         let button = Button::new(entry.label)
@@ -82,7 +91,8 @@ pub fn palette(ui: &mut Ui, desk: &UiContext, text: &mut String, commands: &mut 
     }
 }
 
-/// `waiting` is the action that the next key is for.
+/// The dialog for choosing keys. `waiting` is the action that the next key pressed is given to.
+// RENAME: key_chooser
 pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) {
     ui.set_width(480.0);
     ui.heading("Choose keys");
@@ -96,10 +106,11 @@ pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) 
     }
     caption(ui, "STAGE KEYS AS IN OTHER PROGRAMS");
     ui.horizontal(|ui| {
-        PRESETS
-            .into_iter()
-            .filter(|(name, _)| ui.button(*name).clicked())
-            .for_each(|(_, keys)| commands.give(ShellCommand::SetKeys(Keys::preset(keys))))
+        for (name, keys) in PRESETS {
+            if ui.button(name).clicked() {
+                commands.give(ShellCommand::SetKeys(Keys::preset(keys)));
+            }
+        }
     });
     caption(ui, "CLICK A COMMAND, THEN PRESS ITS KEY");
     ScrollArea::vertical().max_height(320.0).show(ui, |ui| {

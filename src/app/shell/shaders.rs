@@ -14,8 +14,9 @@ use hypnolens_core::scoring::{Probabilities, STAGES, Stage};
 
 use super::theme;
 
-/// A rectangle that lies on whole pixels.
+/// A rectangle on whole pixels, which a shader fills.
 #[derive(Clone, Copy)]
+// RENAME: ShaderCanvas
 pub struct Canvas {
     pub rect: Rect,
     pub columns: usize,
@@ -26,7 +27,7 @@ pub struct Canvas {
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct TraceColumn {
-    /// In eighths of a pixel, which halves what goes to the GPU.
+    /// The heights in eighths of a pixel. Small integers halve what goes to the GPU.
     heights: [i16; 4],
     colour: [u8; 4],
 }
@@ -34,14 +35,16 @@ pub struct TraceColumn {
 impl TraceColumn {
     const EMPTY: Self = Self { heights: [0, 0, i16::MAX, i16::MIN], colour: [0; 4] };
 
-    /// `heights` are those of its left and right edge, its top and its bottom, in pixels from the canvas's top.
+    /// `heights` are where the line enters and leaves the column, and its top and bottom there,
+    /// in pixels from the canvas's top.
     #[inline]
     pub fn new(heights: [f32; 4], colour: [u8; 4]) -> Self {
         Self { heights: heights.map(|height| (height * 8.0) as i16), colour }
     }
 }
 
-/// Traces as the shader takes them: an empty column before and after each channel's.
+/// A pane's traces as the shader takes them, with an empty column before and after each channel.
+// RENAME: TraceColumns
 pub struct Traces {
     width: usize,
     columns: Vec<TraceColumn>,
@@ -53,7 +56,7 @@ impl Traces {
     }
 
     pub fn channels_mut(&mut self) -> impl Iterator<Item = &mut [TraceColumn]> {
-        self.columns[1..].chunks_exact_mut(self.width + 1).map(|own| &mut own[..self.width])
+        self.columns[1..].chunks_exact_mut(self.width + 1).map(|channel| &mut channel[..self.width])
     }
 }
 
@@ -71,6 +74,7 @@ impl Canvas {
         self.paint(painter, Shape::Traces(pane, traces));
     }
 
+    /// Paints each pixel column's stage probabilities as stacked bands. `None` leaves a column empty.
     pub fn paint_bands(self, painter: &Painter, columns: &[Option<Probabilities>]) {
         let edges = |shares: &Option<Probabilities>| {
             let Some(shares) = shares else { return [-1.0; 4] };
@@ -94,12 +98,13 @@ impl Canvas {
         if self.rect.is_positive() {
             painter.add(Callback::new_paint_callback(
                 self.rect,
-                Drawing { uniforms, shape, uploaded: OnceLock::new() },
+                ShaderCall { uniforms, shape, uploaded: OnceLock::new() },
             ));
         }
     }
 }
 
+/// The values that are the same for every column. They match `shaders/canvas.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
 struct Uniforms {
@@ -109,54 +114,59 @@ struct Uniforms {
     colours: [[f32; 4]; STAGES],
 }
 
+/// What a shader draws.
 enum Shape {
-    /// Of this pane.
+    /// The pane's number, and its traces.
     Traces(usize, Arc<Traces>),
+    /// The edges between the five bands, for each column.
     Bands(Arc<[[f32; 4]]>),
 }
 
-struct Drawing {
+/// One canvas's drawing, which egui calls back to upload and paint.
+struct ShaderCall {
     uniforms: Uniforms,
     shape: Shape,
     uploaded: OnceLock<(wgpu::Buffer, wgpu::BindGroup)>,
 }
 
+/// The compiled shaders, and what has been uploaded for them.
 struct Pipelines {
     traces: wgpu::RenderPipeline,
     bands: wgpu::RenderPipeline,
-    /// Each pane's traces that are on the GPU. Their buffer serves from frame to frame.
+    /// The traces last uploaded for each pane. Their buffer is reused from frame to frame.
     last_traces: [Option<(Arc<Traces>, wgpu::Buffer)>; 2],
-    last_bands: Recent<Arc<[[f32; 4]]>, wgpu::Buffer>,
-    /// The flag is set for those of the traces' pipeline.
-    bindings: Recent<(Uniforms, bool), wgpu::BindGroup>,
+    last_bands: RecentCache<Arc<[[f32; 4]]>, wgpu::Buffer>,
+    /// The flag in the key is true for the pipeline of traces.
+    bindings: RecentCache<(Uniforms, bool), wgpu::BindGroup>,
 }
 
-/// What was made for the last few keys, because most of a frame is as the one before.
-struct Recent<K, V>(Vec<(K, V)>);
+/// Keeps the values for the last few keys, because most of a frame is the same as the one before.
+struct RecentCache<K, V>(Vec<(K, V)>);
 
-impl<K: PartialEq, V: Clone> Recent<K, V> {
+impl<K: PartialEq, V: Clone> RecentCache<K, V> {
     const KEPT: usize = 8;
 
     fn get(&mut self, key: K, make: impl FnOnce() -> V) -> V {
         let known = self.0.iter().position(|(other, _)| *other == key);
-        let value = known.map_or_else(make, |place| self.0.remove(place).1);
+        let value = known.map_or_else(make, |index| self.0.remove(index).1);
         self.0.truncate(Self::KEPT - 1);
         self.0.insert(0, (key, value.clone()));
         value
     }
 }
 
+/// Compiles the shaders, and hands them to the renderer.
 pub fn install(state: &RenderState) {
     let trace_stride = size_of::<TraceColumn>() as u64;
     let before = wgpu::vertex_attr_array![0 => Sint16x4];
-    let own = wgpu::vertex_attr_array![1 => Sint16x4, 3 => Unorm8x4];
+    let column = wgpu::vertex_attr_array![1 => Sint16x4, 3 => Unorm8x4];
     let after = wgpu::vertex_attr_array![2 => Sint16x4];
     let pipelines = Pipelines {
         traces: pipeline(
             state,
             include_str!("../../../shaders/traces.wgsl"),
             trace_stride,
-            &[&before, &own, &after],
+            &[&before, &column, &after],
         ),
         bands: pipeline(
             state,
@@ -165,8 +175,8 @@ pub fn install(state: &RenderState) {
             &[&wgpu::vertex_attr_array![0 => Float32x4]],
         ),
         last_traces: [None, None],
-        last_bands: Recent(Vec::new()),
-        bindings: Recent(Vec::new()),
+        last_bands: RecentCache(Vec::new()),
+        bindings: RecentCache(Vec::new()),
     };
     state.renderer.write().callback_resources.insert(pipelines);
 }
@@ -221,7 +231,7 @@ fn pipeline(
 }
 
 impl Pipelines {
-    fn of(&self, shape: &Shape) -> &wgpu::RenderPipeline {
+    fn for_shape(&self, shape: &Shape) -> &wgpu::RenderPipeline {
         match shape {
             Shape::Traces(..) => &self.traces,
             Shape::Bands(_) => &self.bands,
@@ -253,7 +263,7 @@ fn upload(device: &wgpu::Device, contents: &[u8], usage: wgpu::BufferUsages) -> 
     device.create_buffer_init(&wgpu::util::BufferInitDescriptor { label: None, contents, usage })
 }
 
-impl CallbackTrait for Drawing {
+impl CallbackTrait for ShaderCall {
     fn prepare(
         &self,
         device: &wgpu::Device,
@@ -269,8 +279,8 @@ impl CallbackTrait for Drawing {
                 upload(device, bytemuck::cast_slice(columns), wgpu::BufferUsages::VERTEX)
             }),
         };
-        let (pipeline, is_traces) =
-            (pipelines.of(&self.shape).clone(), matches!(self.shape, Shape::Traces(..)));
+        let pipeline = pipelines.for_shape(&self.shape).clone();
+        let is_traces = matches!(self.shape, Shape::Traces(..));
         let bindings = pipelines.bindings.get((self.uniforms, is_traces), || {
             let uniforms =
                 upload(device, bytemuck::bytes_of(&self.uniforms), wgpu::BufferUsages::UNIFORM);
@@ -299,16 +309,16 @@ impl CallbackTrait for Drawing {
             return;
         };
         // A trace's column sees its neighbours through the same buffer, bound three times.
-        let (views, instances) = match &self.shape {
+        let (buffer_count, instances) = match &self.shape {
             Shape::Traces(_, traces) => (3, traces.columns.len() - 2),
             Shape::Bands(columns) => (1, columns.len()),
         };
         if instances == 0 {
             return;
         }
-        pass.set_pipeline(pipelines.of(&self.shape));
+        pass.set_pipeline(pipelines.for_shape(&self.shape));
         pass.set_bind_group(0, bindings, &[]);
-        for view in 0..views {
+        for view in 0..buffer_count {
             pass.set_vertex_buffer(
                 view,
                 buffer.slice(u64::from(view) * size_of::<TraceColumn>() as u64..),

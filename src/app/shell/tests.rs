@@ -7,7 +7,7 @@ use super::keys;
 use super::notices::{Level, Notice};
 use crate::tests::*;
 
-/// The key as egui names it, its place on a US keyboard, and what it types.
+/// A key stroke: the key as egui names it, its place on a US keyboard, and what it types.
 type Stroke = (Key, Key, &'static str);
 
 fn events((key, place, typed): Stroke, modifiers: Modifiers) -> Vec<Event> {
@@ -17,13 +17,14 @@ fn events((key, place, typed): Stroke, modifiers: Modifiers) -> Vec<Event> {
     [Some(event(true)), text, Some(event(false))].into_iter().flatten().collect()
 }
 
-/// With the stage keys of this preset.
+/// The action that a stroke gives, with the stage keys of this preset.
 fn action(preset: usize, stroke: Stroke, modifiers: Modifiers) -> Option<Action> {
-    let (context, chosen) = (Context::default(), keys::Keys::preset(keys::PRESETS[preset].1));
+    let context = Context::default();
+    let chosen = keys::Keys::preset(keys::PRESETS[preset].1);
     let chosen = chosen.into_iter().map(|(action, key)| (action.label().into(), key.into()));
     keys::Keys::install(&chosen.collect(), &context);
     context.begin_pass(RawInput { events: events(stroke, modifiers), ..Default::default() });
-    keys::take_keys(&context).concat().pop()
+    keys::take_keys(&context).before_click.pop()
 }
 
 #[test]
@@ -71,44 +72,28 @@ fn the_keypad_scores_with_numlock_and_moves_without_it() {
 
 #[test]
 fn the_top_row_scores_on_every_layout_and_the_page_can_still_be_zoomed() {
-    let (plain, shift, set) = (Modifiers::NONE, Modifiers::SHIFT, |stage| {
-        Some(Action::Scoring(ScoringAction::Set(stage)))
-    });
+    let plain = Modifiers::NONE;
+    let shift = Modifiers::SHIFT;
+    let set = |stage| Some(Action::Scoring(ScoringAction::Set(stage)));
+    let zoom_in = Some(Action::Night(NightAction::ZoomIn));
+    let zoom_out = Some(Action::Night(NightAction::ZoomOut));
     for (layout, preset, stroke, modifiers, expected) in [
         ("Czech", 0, (Key::Plus, Key::Num1, "+"), plain, set(Stage::N1)),
         ("Czech", 0, (Key::Num2, Key::Num2, "ě"), plain, set(Stage::N2)),
         ("Czech", 2, (Key::Num5, Key::Num5, "ř"), plain, set(Stage::Rem)),
         ("Czech", 0, (Key::Num1, Key::Num1, "1"), shift, set(Stage::N1)),
-        (
-            "Czech",
-            0,
-            (Key::Equals, Key::Minus, "="),
-            plain,
-            Some(Action::Night(NightAction::ZoomIn)),
-        ),
+        ("Czech", 0, (Key::Equals, Key::Minus, "="), plain, zoom_in),
         ("French", 0, (Key::Num1, Key::Num1, "&"), plain, set(Stage::N1)),
         ("French", 1, (Key::Quote, Key::Num4, "'"), plain, set(Stage::Rem)),
-        (
-            "French",
-            0,
-            (Key::Minus, Key::Num6, "-"),
-            plain,
-            Some(Action::Night(NightAction::ZoomOut)),
-        ),
+        ("French", 0, (Key::Minus, Key::Num6, "-"), plain, zoom_out),
         ("French", 0, (Key::W, Key::Z, "w"), plain, set(Stage::W)),
         ("French", 0, (Key::Z, Key::W, "z"), plain, None),
-        ("Swiss", 0, (Key::Plus, Key::Num1, "+"), shift, Some(Action::Night(NightAction::ZoomIn))),
-        (
-            "German",
-            1,
-            (Key::Equals, Key::Num0, "="),
-            shift,
-            Some(Action::Night(NightAction::ZoomIn)),
-        ),
+        ("Swiss", 0, (Key::Plus, Key::Num1, "+"), shift, zoom_in),
+        ("German", 1, (Key::Equals, Key::Num0, "="), shift, zoom_in),
         ("US", 0, (Key::Exclamationmark, Key::Num1, "!"), shift, set(Stage::N1)),
         ("Russian", 0, (Key::R, Key::R, "к"), plain, set(Stage::Rem)),
         ("Turkish F", 0, (Key::R, Key::R, "ı"), plain, None),
-        ("keypad", 0, (Key::Plus, Key::Plus, "+"), plain, Some(Action::Night(NightAction::ZoomIn))),
+        ("keypad", 0, (Key::Plus, Key::Plus, "+"), plain, zoom_in),
     ] {
         assert_eq!(action(preset, stroke, modifiers), expected, "{layout} {stroke:?}");
     }
@@ -287,8 +272,9 @@ fn notices_pass_into_a_list_without_moving_the_traces_and_only_errors_stay() {
 
 /// `scripts/test` installs a font that has these scripts.
 #[test]
-fn a_name_in_a_script_that_the_own_font_lacks_is_shown_in_the_systems() {
-    let (lab, name) = (Lab::new(), "ღამე ليلة");
+fn a_name_in_a_script_that_the_bundled_font_lacks_is_shown_in_a_system_font() {
+    let lab = Lab::new();
+    let name = "ღამე ليلة";
     let is_written =
         |context: &Context| context.fonts_mut(|fonts| fonts.has_glyphs(&super::theme::BODY, name));
     let bare = Context::default();

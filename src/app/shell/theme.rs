@@ -23,18 +23,22 @@ pub fn stage_colour(stage: Stage) -> Color32 {
     Color32::from_rgb(red, green, blue)
 }
 
-/// For text on a stage's colour.
+/// The colour of text on a stage's colour.
 pub fn ink_on(stage: Stage) -> Color32 {
     if stage == Stage::N2 { Color32::WHITE } else { Color32::BLACK }
 }
 
+/// A theme's colours.
 pub struct Palette {
-    /// Behind the plots.
+    /// The background of the plots.
     pub paper: Color32,
+    /// The background of menus, toolbars and dialogs.
     pub chrome: Color32,
+    /// The colour of text.
     pub ink: Color32,
     pub faint_ink: Color32,
     pub grid: Color32,
+    /// The colour of dividing lines.
     pub rule: Color32,
     pub accent: Color32,
     pub warning: Color32,
@@ -69,11 +73,14 @@ pub const DARK: Palette = Palette {
 };
 
 impl Palette {
+    /// The palette of the theme in use.
+    // RENAME: current
     pub fn of(ui: &egui::Ui) -> &'static Self {
         if ui.visuals().dark_mode { &DARK } else { &LIGHT }
     }
 
-    /// Muted, so that none is taken for a stage.
+    /// The colour of a sensor's trace. All are muted, so that none is taken for a stage's.
+    // RENAME: sensor_colour
     pub fn of_sensor(&self, sensor: Sensor) -> Color32 {
         let [light, dark] = match sensor {
             Sensor::Eeg | Sensor::Reference => [0x1B2026, 0xDDE2E8],
@@ -95,17 +102,21 @@ impl Palette {
         rgb(if self.is_dark { dark } else { light })
     }
 
+    /// The colour that the user gave a trace, or else its sensor's.
+    // RENAME: trace_colour
     pub fn of_trace(&self, trace: &Trace) -> Color32 {
         trace.colour.map_or(self.of_sensor(trace.sensor), |[red, green, blue]| {
             Color32::from_rgb(red, green, blue)
         })
     }
 
-    /// Its kind's, made lighter or darker to be read on the paper.
+    /// An event type's colour, made lighter or darker to be readable in this theme.
+    // RENAME: readable_colour
     pub fn of_kind(&self, [red, green, blue]: [u8; 3]) -> Color32 {
         Color32::from_rgb(red, green, blue).lerp_to_gamma(self.ink, 0.22)
     }
 
+    // RENAME: event_colour
     pub fn of_event(&self, event: &Event) -> Color32 {
         self.of_kind(event.colour())
     }
@@ -132,6 +143,7 @@ impl Palette {
     }
 }
 
+/// Sets the window's fonts, spacing and both themes.
 pub fn install(context: &Context) {
     context.add_font_provider(Arc::new(fallback_font));
     context.set_visuals_of(egui::Theme::Light, LIGHT.visuals(Visuals::light()));
@@ -150,6 +162,7 @@ pub fn install(context: &Context) {
     });
 }
 
+/// Switches to a theme.
 pub fn choose(context: &Context, theme: Theme) {
     context.set_theme(match theme {
         Theme::System => egui::ThemePreference::System,

@@ -15,20 +15,21 @@ use crate::command::Command;
 /// The width of the labels to the left of every plot, which keeps their time axes in line.
 pub const GUTTER: f32 = MARGINS[0];
 
+/// The space at the window's left and right edge.
 pub const MARGIN: f32 = MARGINS[1];
 
-/// A panel's labels and its plot.
+/// Splits a panel into the column of labels and the plot.
 pub fn split_gutter(rect: Rect) -> (Rect, Rect) {
     let (gutter, plot) = rect.split_left_right_at_x(rect.left() + GUTTER);
     (gutter.with_min_x(gutter.left() + MARGIN), plot.with_max_x(plot.right() - MARGIN))
 }
 
-/// Makes something painted take the pointer, under a name for screen readers.
+/// Makes a painted area respond to the pointer, and names it for screen readers.
 pub fn named_area(ui: &Ui, rect: Rect, name: &str, sense: egui::Sense) -> egui::Response {
     numbered_area(ui, rect, (name, 0), sense)
 }
 
-/// The number tells apart those of one name, for much less than `push_id` costs.
+/// As [`named_area`], for several areas of one name. A number costs much less than `push_id`.
 pub fn numbered_area(
     ui: &Ui,
     rect: Rect,
@@ -40,7 +41,8 @@ pub fn numbered_area(
     response
 }
 
-/// How far down a divider is to move. `None` asks for its usual place.
+/// How far down a divider was dragged. `None` asks to put it back in its default place.
+// RENAME: DividerDrag
 pub struct Dragged(pub Option<f32>);
 
 /// A line that is dragged up and down. A double click puts it back.
@@ -48,6 +50,7 @@ pub fn divider(ui: &Ui, across: Rangef, y: f32, name: &str) -> Option<Dragged> {
     numbered_divider(ui, across, y, (name, 0))
 }
 
+/// As [`divider`], for several dividers of one name.
 pub fn numbered_divider(ui: &Ui, across: Rangef, y: f32, name: (&str, usize)) -> Option<Dragged> {
     let rect = Rect::from_x_y_ranges(across, y - 2.5..=y + 2.5);
     let response = numbered_area(ui, rect, name, egui::Sense::CLICK | egui::Sense::DRAG);
@@ -55,12 +58,13 @@ pub fn numbered_divider(ui: &Ui, across: Rangef, y: f32, name: (&str, usize)) ->
         ui.ctx().set_cursor_icon(egui::CursorIcon::ResizeVertical);
         ui.painter().hline(across, y, (2.0, Palette::of(ui).accent));
     }
-    let by = response.interact_pointer_pos().filter(|_| response.dragged()).map(|at| at.y - y);
-    let by = by.filter(|by| by.abs() >= 0.5);
-    (by.is_some() || response.double_clicked()).then_some(Dragged(by))
+    let pointer = response.interact_pointer_pos().filter(|_| response.dragged());
+    let distance = pointer.map(|pointer| pointer.y - y).filter(|distance| distance.abs() >= 0.5);
+    (distance.is_some() || response.double_clicked()).then_some(Dragged(distance))
 }
 
 /// A line of text beside the pointer, within `rect`.
+// RENAME: pointer_readout
 pub fn read_out(ui: &mut Ui, rect: Rect, at: Pos2, text: &str) {
     let top = (at.y - 24.0).min(rect.bottom() - 18.0).max(rect.top());
     let (room, layout) = if at.x < rect.center().x {
@@ -95,15 +99,15 @@ pub fn paint_fitted(
     painter.galley(align.anchor_size(at, galley.size()).min, galley, colour);
 }
 
-/// A button for an action, which tells its key on hover.
+/// A button for an action, which shows its key on hover.
 pub fn action_button(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     action: Action,
     button: egui::Button,
     commands: &mut Commands,
 ) {
-    let response = ui.add_enabled(desk.status(action).is_enabled, button).on_hover_ui(|ui| {
+    let response = ui.add_enabled(ui_context.status(action).is_enabled, button).on_hover_ui(|ui| {
         ui.horizontal(|ui| (ui.label(action.label()), ui.weak(action.key_text(ui.ctx()))));
     });
     if response.clicked() {
@@ -113,30 +117,35 @@ pub fn action_button(
     }
 }
 
-/// It shows its path on hover, unless identities are hidden.
+/// A button for a recent recording. It shows the path on hover, unless identities are hidden.
 pub fn recent_button(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     button: egui::Button,
     path: &std::path::Path,
 ) -> egui::Response {
     let response = ui.add(button);
-    if desk.settings.hide_identity {
+    if ui_context.settings.hide_identity {
         response
     } else {
         response.on_hover_text(path.display().to_string())
     }
 }
 
+/// A share from 0 to 1 as a whole percentage.
 pub fn percent(share: f32) -> String {
     format!("{:.0}%", share * 100.0)
 }
 
+/// A dialog's row of buttons, laid out from the right.
+// RENAME: button_row
 pub fn buttons(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
     ui.add_space(12.0);
     ui.horizontal(|ui| ui.with_layout(Layout::right_to_left(Align::Center), add));
 }
 
+/// A dialog's main button. True if it was clicked or, with `by_enter`, if Enter was pressed.
+// RENAME: confirm_button
 pub fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
     let palette = Palette::of(ui);
     // Enter belongs to a button that has the focus.
@@ -152,17 +161,22 @@ pub fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool 
         || enabled && by_enter && !is_on_button && ui.input(|input| input.key_pressed(Key::Enter))
 }
 
+/// A button that closes the dialog.
+// RENAME: cancel_button
 pub fn cancel(ui: &mut Ui, label: &str, commands: &mut Commands) {
     if ui.button(label).clicked() {
         commands.give(CloseDialog);
     }
 }
 
+/// A small, faint heading.
 pub fn caption(ui: &mut Ui, text: &str) -> eframe::egui::Response {
     ui.add_space(8.0);
     ui.label(RichText::new(text).small().weak())
 }
 
+/// The top of a dialog that asks for a line of text of at most `limit` characters.
+// RENAME: text_prompt
 pub fn ask(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize) {
     ui.set_width(420.0);
     let heading = ui.heading(title);
@@ -176,7 +190,9 @@ pub fn ask(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize
     }
 }
 
-/// The button works if there is a command.
+/// A dialog's main button, which closes it and gives `command`, and a Cancel button. The main
+/// button is disabled while there is no command.
+// RENAME: submit_buttons
 pub fn answer(
     ui: &mut Ui,
     label: &str,
@@ -192,7 +208,8 @@ pub fn answer(
     });
 }
 
-/// A value that is not on offer shows as the first.
+/// A drop-down list. A value that is not among the options shows as the first option.
+// RENAME: dropdown
 pub fn choice<T: PartialEq>(
     ui: &mut Ui,
     name: &str,
@@ -210,16 +227,16 @@ pub fn choice<T: PartialEq>(
         .height(360.0)
         .selected_text(shown.unwrap_or_default());
     let shown = combo.show_ui(ui, |ui| {
-        options
-            .into_iter()
-            .for_each(|(option, text)| drop(ui.selectable_value(value, option, text)))
+        for (option, text) in options {
+            ui.selectable_value(value, option, text);
+        }
     });
     shown.response.accessible_name(name);
 }
 
-/// Whole notches of the wheel over a widget, upwards. A touchpad's small steps add up.
+/// How many whole notches the wheel has turned upwards over a widget. A touchpad's small steps add up.
 pub fn wheel_notches(response: &Response) -> i32 {
-    pub const POINTS_PER_NOTCH: f32 = 50.0;
+    const POINTS_PER_NOTCH: f32 = 50.0;
     if !response.hovered() {
         return 0;
     }

@@ -7,8 +7,8 @@ use clap::ValueEnum;
 
 use super::Launch;
 
-/// If it succeeds, this process is to end.
-pub fn hand_over(launch: &Launch) -> anyhow::Result<()> {
+/// Starts the program again as `launch` describes. If this returns `Ok`, this process must end.
+pub fn restart(launch: &Launch) -> anyhow::Result<()> {
     let start = || {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(arguments(launch));
@@ -22,10 +22,11 @@ pub fn hand_over(launch: &Launch) -> anyhow::Result<()> {
     )
 }
 
+/// The command line that gives this `launch`.
 fn arguments(launch: &Launch) -> Vec<std::ffi::OsString> {
     let flags = [
         launch.scorer.as_ref().map(|name| format!("--scorer={name}")),
-        launch.device.to_possible_value().map(|own| format!("--device={}", own.get_name())),
+        launch.device.to_possible_value().map(|value| format!("--device={}", value.get_name())),
         launch.mirror.as_ref().map(|address| format!("--mirror={address}")),
         launch.resume_at.map(|epoch| format!("--resume-at={}", epoch.0)),
         launch.as_recorded.then(|| "--as-recorded".into()),
