@@ -12,8 +12,8 @@ from pypdf import PdfReader
 def test_every_index_of_a_real_scoring_equals_a_computation_second_by_second(run, data):
     path = data / "hypnograms/edfplus_stages_and_events.edf"
     marks = [
-        (own.onset, own.onset + (own.duration or 0), *own.text.partition("@@")[::2])
-        for own in edfio.read_edf(path).annotations
+        (note.onset, note.onset + (note.duration or 0), *note.text.partition("@@")[::2])
+        for note in edfio.read_edf(path).annotations
     ]
     stages = np.full(100_000, "W", dtype="U2")
     positions = np.full(len(stages), "", dtype="U10")
@@ -29,34 +29,38 @@ def test_every_index_of_a_real_scoring_equals_a_computation_second_by_second(run
     asleep = stages != "W"
 
     def named(*words):
-        night = [own for own in marks if lights_off <= own[0] < lights_on]
-        return [own for own in night if own[2].lower().endswith(words)]
+        night = [event for event in marks if lights_off <= event[0] < lights_on]
+        return [event for event in night if event[2].lower().endswith(words)]
 
     def stage(start, end, name, _):
         seconds = [start, np.ceil(end) - 1] + [start - 30] * ("arousal" in name)
-        return next((stages[int(own)] for own in seconds if asleep[int(own)]), None)
+        return next((stages[int(second)] for second in seconds if asleep[int(second)]), None)
 
     def index(events, where=asleep):
-        return sum(stage(*own) is not None for own in events) / (where.sum() / 3600)
+        return sum(stage(*event) is not None for event in events) / (where.sum() / 3600)
 
     def is_near(start, end, others):
-        return any(own[0] <= end + 0.5 and own[1] >= start - 0.5 for own in others)
+        return any(event[0] <= end + 0.5 and event[1] >= start - 0.5 for event in others)
 
     breathing, arousals = named("apnea", "hypopnea"), named("arousal")
     moves = []
-    for own in sorted(named("limb movement")):
-        if 0.45 < own[1] - own[0] <= 10 and not is_near(own[0], own[1], breathing):
-            if moves and own[0] - moves[-1][0][0] < 5 and own[3] not in [o[3] for o in moves[-1]]:
-                moves[-1].append(own)
+    for event in sorted(named("limb movement")):
+        if 0.45 < event[1] - event[0] <= 10 and not is_near(event[0], event[1], breathing):
+            if (
+                moves
+                and event[0] - moves[-1][0][0] < 5
+                and event[3] not in [o[3] for o in moves[-1]]
+            ):
+                moves[-1].append(event)
             else:
-                moves.append([own])
+                moves.append([event])
     gaps = np.diff([move[0][0] for move in moves])
     runs = np.split(np.arange(len(moves)), np.flatnonzero((gaps < 5) | (gaps > 90)) + 1)
-    periodic = [moves[place] for own in runs if len(own) >= 4 for place in own]
-    aroused = [m for m in periodic if is_near(m[0][0], max(own[1] for own in m), arousals)]
+    periodic = [moves[place] for run in runs if len(run) >= 4 for place in run]
+    aroused = [m for m in periodic if is_near(m[0][0], max(event[1] for event in m), arousals)]
 
     def limb_index(some):
-        return sum(any(stage(*own) for own in move) for move in some) / (asleep.sum() / 3600)
+        return sum(any(stage(*event) for event in move) for move in some) / (asleep.sum() / 3600)
 
     report = json.loads(run("report --json", path))
     assert round(report["ahi"], 1) == 44.2
@@ -77,10 +81,10 @@ def test_every_index_of_a_real_scoring_equals_a_computation_second_by_second(run
     supine, rem = positions == "Supine", stages == "R"
     other = ~supine & (positions != "")
     by = {
-        "rem": index([own for own in breathing if stage(*own) == "R"], rem),
-        "nrem": index([own for own in breathing if stage(*own) != "R"], asleep & ~rem),
-        "supine": index([own for own in breathing if supine[int(own[0])]], asleep & supine),
-        "not_supine": index([own for own in breathing if other[int(own[0])]], asleep & other),
+        "rem": index([event for event in breathing if stage(*event) == "R"], rem),
+        "nrem": index([event for event in breathing if stage(*event) != "R"], asleep & ~rem),
+        "supine": index([event for event in breathing if supine[int(event[0])]], asleep & supine),
+        "not_supine": index([event for event in breathing if other[int(event[0])]], asleep & other),
     }
     # Positions change within seconds, which are rounded here.
     assert report["ahi_by"] == pytest.approx(by, rel=1e-3)
