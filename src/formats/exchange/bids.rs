@@ -1,4 +1,6 @@
-//! BIDS events: a table, and beside it a JSON file that describes its columns.
+//! BIDS events: a table, and a JSON "sidecar" file that describes its columns.
+//!
+//! The table is read like any other. This module reads sidecars, and writes both files.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
@@ -9,99 +11,112 @@ use hypnolens_core::scoring::{Hypnogram, Stage, label_name};
 use hypnolens_core::warning::WarningCode;
 use serde_json::{Map, Value, json};
 
+use super::annotations::{credited_model, edf_stage_name, safe_event_name, timeline};
 use super::codes::Codes;
-use super::reader::Reader;
-use super::{as_text, legend, marks};
+use super::reader::ScoringReader;
+use super::{as_text, legend};
 
 const MAX_SIDECAR_BYTES: u64 = 1 << 20;
+/// The most values of one column that are described. More than this are notes, and no kinds.
 const MAX_LEVELS: usize = 1000;
+/// The folders that may hold sidecars: those of the data type, session, subject and data set.
+const FOLDER_DEPTH: usize = 4;
 
-pub fn sidecar_of(table: &Path) -> PathBuf {
+/// The path of the sidecar that has the same name as a table.
+pub fn sidecar_path(table: &Path) -> PathBuf {
     table.with_extension("json")
 }
 
-/// What the sidecars of a table say of its columns.
-#[derive(Default)]
-pub struct Sidecar(Map<String, Value>);
+/// What the sidecars of a table say about its columns.
+pub struct BidsSidecar {
+    columns: Map<String, Value>,
+}
 
-impl Sidecar {
-    /// A nearer sidecar's description of a column replaces a farther one's.
-    pub fn of(reader: &mut Reader) -> Self {
+impl BidsSidecar {
+    /// Loads all sidecars of the file being read. The nearest description of a column wins.
+    pub fn load(reader: &mut ScoringReader) -> Self {
         let mut columns = Map::new();
-        let own = Some(sidecar_of(reader.path)).filter(|own| own != reader.path);
-        for path in inherited(reader.path).into_iter().chain(own) {
+        let beside_table = Some(sidecar_path(reader.path)).filter(|path| path != reader.path);
+        for path in inherited_sidecars(reader.path).into_iter().chain(beside_table) {
             let Ok(bytes) = files::first_bytes(&path, MAX_SIDECAR_BYTES) else { continue };
             match serde_json::from_str::<Map<_, _>>(&files::decode_file(&bytes)) {
                 Ok(described) => columns.extend(described),
-                Err(error) if is_events(reader.path) => reader.warn(
-                    WarningCode::CompanionFile,
-                    format_args!(
-                        "its sidecar {} is damaged ({error}), and was not used",
-                        files::name_of(&path)
-                    ),
-                ),
+                Err(error) if has_events_name(reader.path) => {
+                    let name = files::name_of(&path);
+                    let text = format!("its sidecar {name} is damaged ({error}), and was not used");
+                    reader.warn(WarningCode::CompanionFile, text);
+                }
+                // Beside a table that is not named as BIDS requires, a JSON file may be anything.
                 Err(_) => {}
             }
         }
-        Self(columns)
+        Self { columns }
     }
 
-    /// The codes among a column's `Levels`.
+    /// The stage codes among a column's `Levels`.
     pub fn codes(&self, column: &str) -> Codes {
-        let levels = self.0.get(column).and_then(|column| column["Levels"].as_object());
-        let code = |(code, level): (&String, &Value)| {
-            let label = legend::stage_in(level.as_str().or(level["Description"].as_str())?)?;
-            Some((code.clone(), label))
+        let Some(levels) = self.columns.get(column).and_then(|column| column["Levels"].as_object())
+        else {
+            return Codes::default();
         };
-        levels.into_iter().flatten().take(MAX_LEVELS).filter_map(code).collect()
+        let stages = levels.iter().take(MAX_LEVELS).filter_map(|(code, level)| {
+            let description = level.as_str().or(level["Description"].as_str())?;
+            Some((code, legend::label_in_description(description)?))
+        });
+        stages.collect()
     }
 }
 
-fn is_events(path: &Path) -> bool {
+fn has_events_name(path: &Path) -> bool {
     files::stem_of(path).rsplit('_').next() == Some("events")
 }
 
-/// The sidecars that apply to a table of events, from the top of its data set down: those whose
-/// names have no part, such as `task-sleep`, that its own lacks.
-fn inherited(table: &Path) -> Vec<PathBuf> {
-    /// The kind of data, the session, the subject and the data set.
-    const LEVELS: usize = 4;
-    let (true, Ok(folder)) = (is_events(table), files::folder_of(table).canonicalize()) else {
+/// The sidecars that a table of events inherits, from the top of its data set down.
+fn inherited_sidecars(table: &Path) -> Vec<PathBuf> {
+    if !has_events_name(table) {
         return Vec::new();
-    };
-    let folders: Vec<_> = folder.ancestors().take(LEVELS).collect();
+    }
+    let Ok(table_folder) = files::folder_of(table).canonicalize() else { return Vec::new() };
+    let folders: Vec<_> = table_folder.ancestors().take(FOLDER_DEPTH).collect();
     let described =
         folders.iter().position(|folder| folder.join("dataset_description.json").is_file());
     let subject = folders.iter().position(|folder| files::name_of(folder).starts_with("sub-"));
     let top = described.or(subject.map(|subject| subject + 1)).unwrap_or(0);
-    let stem = files::stem_of(table);
-    let applies = |path: &PathBuf| {
-        let name = files::stem_of(path);
-        files::extension_of(path) == "json"
-            && is_events(path)
-            && name.split('_').all(|part| stem.split('_').any(|own| own == part))
-    };
-    let within = |folder: &&Path| {
+
+    let table_stem = files::stem_of(table);
+    let beside_table = table_folder.join(format!("{table_stem}.json"));
+    let mut sidecars = Vec::new();
+    for folder in folders.iter().take(top + 1).rev() {
         let mut paths = files::list(folder).unwrap_or_default();
-        paths.retain(|path| applies(path) && *path != folders[0].join(format!("{stem}.json")));
+        paths.retain(|path| applies_to(path, &table_stem) && *path != beside_table);
         paths.sort_by_key(|path| files::stem_of(path).split('_').count());
-        paths
-    };
-    folders.iter().take(top + 1).rev().flat_map(within).collect()
+        sidecars.extend(paths);
+    }
+    sidecars
 }
 
+/// A sidecar applies to a table whose name has every part of its own, such as `task-sleep`.
+fn applies_to(sidecar: &Path, table_stem: &str) -> bool {
+    let is_in_table_name = |part: &str| table_stem.split('_').any(|table_part| table_part == part);
+    files::extension_of(sidecar) == "json"
+        && has_events_name(sidecar)
+        && files::stem_of(sidecar).split('_').all(is_in_table_name)
+}
+
+/// Writes the table, with a row for each epoch and each event.
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::WriterBuilder::new().delimiter(b'\t').from_writer(out);
-    let columns = 3 + usize::from(has_channels(hypnogram));
-    writer.write_record(&["onset", "duration", "trial_type", "channel"][..columns])?;
-    for (mark, channel) in marks::list(hypnogram, marks::stage_text) {
+    let column_count = if has_channels(hypnogram) { 4 } else { 3 };
+    writer.write_record(&["onset", "duration", "trial_type", "channel"][..column_count])?;
+    for entry in timeline(hypnogram, edf_stage_name) {
+        let channel = if entry.channel.is_empty() { "n/a" } else { entry.channel };
         let cells = [
-            mark.onset.to_string(),
-            mark.duration.unwrap_or_default().to_string(),
-            as_text(&mark.text),
-            as_text(if channel.is_empty() { "n/a" } else { channel }),
+            entry.onset.to_string(),
+            entry.duration.to_string(),
+            as_text(&entry.text),
+            as_text(channel),
         ];
-        writer.write_record(&cells[..columns])?;
+        writer.write_record(&cells[..column_count])?;
     }
     writer.flush()
 }
@@ -111,34 +126,42 @@ fn has_channels(hypnogram: &Hypnogram) -> bool {
 }
 
 pub fn write_sidecar(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    let mut kinds = BTreeSet::new();
-    // Beyond this, they are notes and no kinds.
-    for event in &hypnogram.events {
-        if kinds.len() < MAX_LEVELS {
-            kinds.insert(&event.kind);
-        }
-    }
-    let events = kinds.into_iter().map(|kind| (as_text(&marks::event_text(kind)), "An event"));
-    let stages = Stage::ALL
-        .map(Some)
-        .into_iter()
-        .chain([None])
-        .map(|label| (marks::stage_text(label), label_name(label)));
-    let by = marks::model_of(hypnogram)
-        .filter(|&model| model != hypnogram.name)
-        .map(|model| format!(", over the model {model}"));
-    let origins = Vec::from_iter(hypnogram.imported_from());
-    let from = (!origins.is_empty()).then(|| format!(", starting from {}", origins.join(" and ")));
     let mut sidecar = json!({
         "onset": { "Description": "From the start of the recording", "Units": "s" },
         "duration": { "Description": "Of the epoch or event", "Units": "s" },
         "trial_type": {
-            "Description": format!("Sleep stages and events, scored by {}{}{}", hypnogram.name, from.unwrap_or_default(), by.unwrap_or_default()),
-            "Levels": BTreeMap::from_iter(events.chain(stages)),
+            "Description": trial_type_description(hypnogram),
+            "Levels": trial_type_levels(hypnogram),
         },
     });
     if has_channels(hypnogram) {
         sidecar["channel"] = json!({ "Description": "The channel that an event was marked in" });
     }
     writeln!(out, "{sidecar:#}")
+}
+
+/// Says who made a scoring, and from what.
+fn trial_type_description(hypnogram: &Hypnogram) -> String {
+    let mut description = format!("Sleep stages and events, scored by {}", hypnogram.name);
+    let imported: Vec<_> = hypnogram.imported_from().into_iter().collect();
+    if !imported.is_empty() {
+        description += &format!(", starting from {}", imported.join(" and "));
+    }
+    if let Some(model) = credited_model(hypnogram).filter(|&model| model != hypnogram.name) {
+        description += &format!(", over the model {model}");
+    }
+    description
+}
+
+/// Describes each value that the column `trial_type` can have.
+fn trial_type_levels(hypnogram: &Hypnogram) -> BTreeMap<String, &'static str> {
+    let mut event_kinds = BTreeSet::new();
+    for event in &hypnogram.events {
+        if event_kinds.len() < MAX_LEVELS {
+            event_kinds.insert(&event.kind);
+        }
+    }
+    let events = event_kinds.into_iter().map(|kind| (as_text(&safe_event_name(kind)), "An event"));
+    let labels = Stage::ALL.map(Some).into_iter().chain([None]);
+    events.chain(labels.map(|label| (edf_stage_name(label), label_name(label)))).collect()
 }

@@ -1,48 +1,76 @@
-//! What the bare numbers and unknown words in a scoring file stand for. They are never guessed.
+//! Says what the bare numbers and unknown words in a scoring file stand for. They are never guessed.
 
 use std::str::FromStr;
 
 use hypnolens_core::scoring::{Label, label_name, parse_label};
 use serde::{Deserialize, Serialize};
 
-/// Each name, what it means, and its list. Every preset leaves out what would show it to be the wrong one.
+/// The common ways to number stages, each as its name, a summary for the user, and its codes.
+/// A preset leaves out the numbers that would show it to be the wrong one.
+// RENAME: CODE_PRESETS
 pub const PRESETS: [(&str, &str, &str); 3] = [
     ("aasm", "0 W, 1 to 3, 4 REM", "0=W,1=N1,2=N2,3=N3,4=REM,7=?,8=?,9=?,-1=?,-2=?"),
     ("rk", "0 W, 1 to 4, 5 REM", "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=?,7=?,8=?,9=?,-1=?,-2=?"),
     ("ucddb", "0 W, 1 REM, 2 to 5", "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=?,7=?,8=?"),
 ];
 
-/// Each code with its label, or with none if it is an event.
+/// A list of codes and their meanings, written as `0=W,1=N1,L=?,Snore=event`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
-pub struct Codes(Vec<(String, Option<Label>)>);
+// RENAME: StageCodes
+pub struct Codes(Vec<CodeEntry>);
 
-/// The same for 2, 2.0 and 2,0, for any letter case, and for any number of blanks.
-fn key(text: &str) -> String {
-    let words = || Vec::from_iter(text.split_whitespace()).join(" ").to_lowercase();
-    number(text).map_or_else(words, |number| (number + 0.0).to_string())
+#[derive(Clone, Debug, PartialEq)]
+struct CodeEntry {
+    /// The code, as [`normalise`] returns it.
+    code: String,
+    meaning: CodeMeaning,
 }
 
-pub fn number(text: &str) -> Option<f64> {
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum CodeMeaning {
+    Stage(Label),
+    Event,
+}
+
+impl CodeEntry {
+    fn parse(text: &str) -> Option<Self> {
+        let (code, meaning) = text.rsplit_once('=')?;
+        let meaning = match parse_label(meaning) {
+            Some(label) => CodeMeaning::Stage(label),
+            None if normalise(meaning) == "event" => CodeMeaning::Event,
+            None => return None,
+        };
+        Some(Self { code: normalise(code), meaning })
+    }
+}
+
+/// Gives the same text for 2, 2.0 and 2,0, for any letter case, and for any number of spaces.
+fn normalise(code: &str) -> String {
+    match parse_number(code) {
+        // Adding zero turns -0 into 0.
+        Some(number) => (number + 0.0).to_string(),
+        None => code.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase(),
+    }
+}
+
+/// Parses a finite number whose decimal mark is a point or a comma.
+pub fn parse_number(text: &str) -> Option<f64> {
     text.trim().replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
 }
 
 impl FromStr for Codes {
     type Err = String;
 
-    /// Presets and entries in any mix. A later one stands over an earlier.
+    /// Parses presets and entries in any mix. A later entry overrides an earlier one.
     fn from_str(text: &str) -> Result<Self, String> {
+        const EXPECTED: &str =
+            "expected aasm, rk, ucddb, or a list such as 0=W,1=N1,2=N2,3=N3,5=REM,L=?";
         let mut entries = Vec::new();
         for part in text.split(',') {
             let preset = PRESETS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(part.trim()));
             for entry in preset.map_or(part, |(.., list)| list).split(',') {
-                let entry = entry.rsplit_once('=').and_then(|(code, meaning)| {
-                    let label = parse_label(meaning);
-                    (label.is_some() || key(meaning) == "event").then(|| (key(code), label))
-                });
-                entries.push(entry.ok_or(
-                    "expected aasm, rk, ucddb, or a list such as 0=W,1=N1,2=N2,3=N3,5=REM,L=?",
-                )?);
+                entries.push(CodeEntry::parse(entry).ok_or(EXPECTED)?);
             }
         }
         Ok(Self(entries))
@@ -51,10 +79,11 @@ impl FromStr for Codes {
 
 impl From<Codes> for String {
     fn from(Codes(entries): Codes) -> Self {
-        let entry = |(code, label): &(String, Option<Label>)| {
-            format!("{code}={}", label.map_or("event", label_name))
-        };
-        Vec::from_iter(entries.iter().map(entry)).join(",")
+        let texts = entries.iter().map(|CodeEntry { code, meaning }| match meaning {
+            CodeMeaning::Stage(label) => format!("{code}={}", label_name(*label)),
+            CodeMeaning::Event => format!("{code}=event"),
+        });
+        texts.collect::<Vec<_>>().join(",")
     }
 }
 
@@ -67,13 +96,17 @@ impl TryFrom<String> for Codes {
 }
 
 impl<S: AsRef<str>> FromIterator<(S, Label)> for Codes {
-    fn from_iter<T: IntoIterator<Item = (S, Label)>>(entries: T) -> Self {
-        Self(entries.into_iter().map(|(code, label)| (key(code.as_ref()), Some(label))).collect())
+    fn from_iter<T: IntoIterator<Item = (S, Label)>>(pairs: T) -> Self {
+        let entries = pairs.into_iter().map(|(code, label)| CodeEntry {
+            code: normalise(code.as_ref()),
+            meaning: CodeMeaning::Stage(label),
+        });
+        Self(entries.collect())
     }
 }
 
 impl Codes {
-    /// Those of Rechtschaffen and Kales, which most formats with numbers of their own use.
+    /// The numbers of Rechtschaffen and Kales, which most formats with fixed numbers use.
     pub fn rk() -> Self {
         "rk".parse().unwrap_or_default()
     }
@@ -82,24 +115,32 @@ impl Codes {
         self.0.is_empty()
     }
 
+    /// The label that a text stands for. `None` if the text is not listed, or is an event.
     pub fn get(&self, text: &str) -> Option<Label> {
-        self.meaning(text)?
+        match self.meaning(text)? {
+            CodeMeaning::Stage(label) => Some(label),
+            CodeMeaning::Event => None,
+        }
     }
 
     pub fn is_event(&self, text: &str) -> bool {
-        self.meaning(text) == Some(None)
+        self.meaning(text) == Some(CodeMeaning::Event)
     }
 
     /// The first code to which `other` gives another meaning.
     pub fn contradicted_by(&self, other: &Self) -> Option<&str> {
-        let differs = |(code, own): &&(String, Option<Label>)| {
-            other.meaning(code).is_some_and(|meaning| meaning != *own)
+        let differs = |entry: &&CodeEntry| {
+            other.meaning(&entry.code).is_some_and(|meaning| meaning != entry.meaning)
         };
-        self.0.iter().find(differs).map(|(code, _)| code.as_str())
+        self.0.iter().find(differs).map(|entry| entry.code.as_str())
     }
 
-    fn meaning(&self, text: &str) -> Option<Option<Label>> {
-        let wanted = (!self.is_empty()).then(|| key(text))?;
-        self.0.iter().rfind(|(code, _)| *code == wanted).map(|(_, meaning)| *meaning)
+    fn meaning(&self, text: &str) -> Option<CodeMeaning> {
+        // This spares normalising every cell of a large table.
+        if self.is_empty() {
+            return None;
+        }
+        let code = normalise(text);
+        self.0.iter().rfind(|entry| entry.code == code).map(|entry| entry.meaning)
     }
 }

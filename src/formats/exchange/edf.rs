@@ -1,4 +1,4 @@
-//! Stages and events as a recording's annotations. They are written as EDF+.
+//! Reads stages and events from any recording's annotations, and writes them as an EDF+ file.
 
 use std::io::{self, Write};
 
@@ -7,43 +7,43 @@ use hypnolens_core::recording::{Annotation, Recording};
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::scoring::words::is_among;
 
+use super::annotations::{credited_model, edf_annotations};
 use super::codes::Codes;
-use super::fault::ReadProblem;
-use super::marks;
-use super::mixed::{self, Hint, Mark};
-use super::reader::Reader;
+use super::error::ReadProblem;
+use super::mixed::{ANNOTATION, MarkClass, ScoringMark};
+use super::reader::ScoringReader;
 
-const MAX_ANNOTATIONS: usize = 2_000_000;
+const MAX_WRITTEN_ANNOTATIONS: usize = 2_000_000;
 
 pub fn read(
-    file: &Recording,
+    recording: &Recording,
     annotations: &[Annotation],
-    reader: &mut Reader,
+    reader: &mut ScoringReader,
 ) -> Result<Hypnogram, ReadProblem> {
-    if file.channels.is_empty() {
-        reader.warnings.extend_from_slice(&file.warnings);
+    // A file with no signals is only a scoring, so its warnings are about the scoring.
+    if recording.channels.is_empty() {
+        reader.warnings.extend_from_slice(&recording.warnings);
     }
-    reader.end = Some(file.span());
-    let marks = (1..).zip(annotations).map(|(number, found): (u32, &Annotation)| {
-        let is_trigger = is_among(&found.category.to_lowercase(), "stimulus response");
-        Mark {
-            hint: if is_trigger { Hint::Trigger } else { Hint::None },
-            ..Mark::new(found.onset, found.duration, found.name(), number)
+    reader.stated_end = Some(recording.span());
+    let mut marks = Vec::with_capacity(annotations.len());
+    for (number, annotation) in (1..).zip(annotations) {
+        let mut mark =
+            ScoringMark::new(annotation.onset, annotation.duration, annotation.name(), number);
+        if is_among(&annotation.category.to_lowercase(), "stimulus response") {
+            mark.class = MarkClass::Trigger;
         }
-    });
-    reader.marks(file.start, marks.collect(), mixed::ANNOTATION, &Codes::default())
+        marks.push(mark);
+    }
+    reader.hypnogram_from_marks(recording.start, marks, ANNOTATION, &Codes::default())
 }
 
+/// Writes an EDF+ file that has annotations and no signals.
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    if hypnogram.labels.len() + hypnogram.events.len() > MAX_ANNOTATIONS {
-        return Err(io::Error::other(
-            "it would have more than 2 million annotations. Choose _events.tsv or .annot",
-        ));
+    if hypnogram.labels.len() + hypnogram.events.len() > MAX_WRITTEN_ANNOTATIONS {
+        let cause = "it would have more than 2 million annotations. Choose _events.tsv or .annot";
+        return Err(io::Error::other(cause));
     }
     let origin = hypnogram.timing.and_then(|timing| timing.origin);
-    out.write_all(&writer::annotation_file(
-        origin,
-        marks::model_of(hypnogram),
-        &Vec::from_iter(marks::annotations(hypnogram)),
-    ))
+    let annotations: Vec<_> = edf_annotations(hypnogram).collect();
+    out.write_all(&writer::annotation_file(origin, credited_model(hypnogram), &annotations))
 }

@@ -7,86 +7,113 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::{Event, Hypnogram};
 use hypnolens_core::time::Time;
 
+use super::dispatch::READ_ONLY_EXTENSIONS;
 use super::xml::{nsrr, profusion};
-use super::{bids, edf, list, luna, readers, table};
+use super::{bids, edf, list, luna, table};
 
-pub(super) type Writer = fn(&Hypnogram, &mut dyn Write) -> io::Result<()>;
+type WriteScoring = fn(&Hypnogram, &mut dyn Write) -> io::Result<()>;
 
+/// A format that scorings can be written in.
+// RENAME: ScoringFormat
 pub struct Format {
+    /// The name that the user sees.
     pub name: &'static str,
+    /// What a file's name ends in, such as ".csv" or "_events.tsv".
     pub ending: &'static str,
     pub times: Times,
-    /// Whether it has room for an event.
-    pub(super) holds: fn(&Event) -> bool,
-    pub(super) write: Writer,
-    /// Writes the JSON file that goes beside it.
-    pub(super) sidecar: Option<Writer>,
+    /// Whether it can store an event.
+    pub(super) can_store: fn(&Event) -> bool,
+    pub(super) write: WriteScoring,
+    /// Writes the JSON file that goes beside it, if it has one.
+    pub(super) write_sidecar: Option<WriteScoring>,
 }
 
-/// What a format says of when its epochs are.
+/// What a format stores about when its epochs are.
 #[derive(Clone, Copy, PartialEq)]
+// RENAME: StoredTimes
 pub enum Times {
+    /// It has onsets, and the clock time that they count from.
     Clock,
-    /// Seconds from the start of the recording.
+    /// It has seconds from the start of the recording.
     Onsets,
-    /// Its first epoch is the recording's.
+    /// It has no times, but its first epoch is always the recording's first.
     Epochs,
+    /// It has only the order of the stages.
     Nothing,
 }
 
-const fn format(name: &'static str, ending: &'static str, times: Times, write: Writer) -> Format {
-    Format { name, ending, times, holds: |_| false, write, sidecar: None }
-}
-
-const fn with_events(format: Format) -> Format {
-    Format { holds: |_| true, ..format }
-}
-
+/// Every format that can be written, in the order in which they are offered.
 pub const FORMATS: [Format; 11] = [
-    format("Table", ".csv", Times::Clock, table::write::with_commas),
-    format("Table with tabs", ".tsv", Times::Clock, table::write::with_tabs),
-    format("List of stages", ".txt", Times::Nothing, list::write),
-    with_events(format("EDF+ annotations", ".edf", Times::Clock, edf::write)),
+    Format::stages_only("Table", ".csv", Times::Clock, table::write::with_commas),
+    Format::stages_only("Table with tabs", ".tsv", Times::Clock, table::write::with_tabs),
+    Format::stages_only("List of stages", ".txt", Times::Nothing, list::write),
+    Format::with_events("EDF+ annotations", ".edf", Times::Clock, edf::write),
     Format {
-        sidecar: Some(bids::write_sidecar),
-        ..with_events(format("BIDS events", "_events.tsv", Times::Onsets, bids::write))
+        write_sidecar: Some(bids::write_sidecar),
+        ..Format::with_events("BIDS events", "_events.tsv", Times::Onsets, bids::write)
     },
-    with_events(format("NSRR", ".xml", Times::Clock, nsrr::write)),
-    with_events(format("Profusion", "-profusion.xml", Times::Epochs, profusion::write)),
+    Format::with_events("NSRR", ".xml", Times::Clock, nsrr::write),
+    Format::with_events("Profusion", "-profusion.xml", Times::Epochs, profusion::write),
     Format {
-        holds: |event| luna::holds(event.onset, event.duration),
-        ..format("Luna", ".annot", Times::Onsets, luna::write)
+        can_store: |event| luna::can_store(event.onset, event.duration),
+        ..Format::with_events("Luna", ".annot", Times::Onsets, luna::write)
     },
-    format("Luna epochs", ".eannot", Times::Nothing, list::write),
-    format("YASA", ".yasa.csv", Times::Nothing, list::write_yasa),
-    format("U-Time", ".ids", Times::Onsets, list::write_ids),
+    Format::stages_only("Luna epochs", ".eannot", Times::Nothing, list::write),
+    Format::stages_only("YASA", ".yasa.csv", Times::Nothing, list::write_yasa),
+    Format::stages_only("U-Time", ".ids", Times::Onsets, list::write_ids),
 ];
 
 impl Format {
-    /// The one with the longest ending that fits. Its first mark may be any of `.`, `-` and `_`.
+    const fn stages_only(
+        name: &'static str,
+        ending: &'static str,
+        times: Times,
+        write: WriteScoring,
+    ) -> Self {
+        Self { name, ending, times, can_store: |_| false, write, write_sidecar: None }
+    }
+
+    const fn with_events(
+        name: &'static str,
+        ending: &'static str,
+        times: Times,
+        write: WriteScoring,
+    ) -> Self {
+        Self { can_store: |_| true, ..Self::stages_only(name, ending, times, write) }
+    }
+
+    /// Finds the format with the longest ending that a file's name has.
+    // RENAME: from_path
     pub fn of(path: &Path) -> Option<&'static Self> {
         let name = files::name_of(path).to_lowercase();
-        let fits = |format: &&Self| {
-            name.strip_suffix(format.id()).is_some_and(|rest| match format.id().contains('.') {
-                true => rest.is_empty() || rest.ends_with(['.', '-', '_']),
-                false => rest.ends_with('.'),
-            })
-        };
-        FORMATS.iter().filter(fits).max_by_key(|format| format.ending.len())
+        FORMATS
+            .iter()
+            .filter(|format| format.matches_name(&name))
+            .max_by_key(|format| format.ending.len())
+    }
+
+    /// An ending of two parts, such as "_events.tsv", may begin with any of `.`, `-` and `_`.
+    fn matches_name(&self, file_name: &str) -> bool {
+        let Some(stem) = file_name.strip_suffix(self.id()) else { return false };
+        if self.id().contains('.') {
+            stem.is_empty() || stem.ends_with(['.', '-', '_'])
+        } else {
+            stem.ends_with('.')
+        }
     }
 
     pub fn holds_events(&self) -> bool {
-        (self.holds)(&Event::new(Time::ZERO, Time::ZERO, ""))
+        (self.can_store)(&Event::new(Time::ZERO, Time::ZERO, ""))
     }
 
-    /// Its name on the command line.
+    /// Its name on the command line: its ending without the first character.
     pub fn id(&self) -> &'static str {
         &self.ending[1..]
     }
 }
 
-/// Those that scorings commonly have.
+/// The extensions that scoring files commonly have, without the dot.
 pub fn extensions() -> Vec<&'static str> {
     let written = FORMATS.iter().map(Format::id).filter(|id| !id.contains('.'));
-    written.chain(readers::extensions()).collect()
+    written.chain(READ_ONLY_EXTENSIONS).collect()
 }

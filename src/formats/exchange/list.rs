@@ -1,38 +1,35 @@
-//! The formats that hold stages alone. All are read as tables.
+//! Writes the simple formats that hold only stages. They are all read back as tables.
 
 use std::io::{self, Write};
 
-use hypnolens_core::scoring::{Hypnogram, Label, label_name};
+use hypnolens_core::scoring::{Hypnogram, label_name};
 
-use super::marks;
+use super::annotations::stage_runs;
 
-/// One label on each line, and nothing else.
+/// Writes one label on each line, and nothing else.
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    hypnogram.labels.iter().try_for_each(|&label| writeln!(out, "{}", label_name(label)))
+    for &label in &hypnogram.labels {
+        writeln!(out, "{}", label_name(label))?;
+    }
+    Ok(())
 }
 
-/// The names that `yasa.Hypnogram` takes, under the header that it writes.
+/// Writes the names that `yasa.Hypnogram` takes, under the header that YASA itself writes.
 pub fn write_yasa(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    let name = |label: Label| {
-        label.map_or("UNS", |stage| ["WAKE", "N1", "N2", "N3", "REM"][stage.index()])
-    };
+    const STAGE_NAMES: [&str; 5] = ["WAKE", "N1", "N2", "N3", "REM"];
     writeln!(out, "Epoch,Stage")?;
-    hypnogram
-        .labels
-        .iter()
-        .enumerate()
-        .try_for_each(|(epoch, &label)| writeln!(out, "{epoch},{}", name(label)))
+    for (epoch, label) in hypnogram.labels.iter().enumerate() {
+        let name = label.map_or("UNS", |stage| STAGE_NAMES[stage.index()]);
+        writeln!(out, "{epoch},{name}")?;
+    }
+    Ok(())
 }
 
-/// U-Time's start, duration and stage of each run.
+/// Writes U-Time's .ids format: the onset, duration and stage of each run of equal epochs.
 pub fn write_ids(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    marks::runs(hypnogram).try_for_each(|(times, label)| {
-        writeln!(
-            out,
-            "{},{},{}",
-            times.start,
-            times.end - times.start,
-            label.map_or("UNKNOWN", |stage| stage.name())
-        )
-    })
+    for (times, label) in stage_runs(hypnogram) {
+        let name = label.map_or("UNKNOWN", |stage| stage.name());
+        writeln!(out, "{},{},{name}", times.start, times.end - times.start)?;
+    }
+    Ok(())
 }

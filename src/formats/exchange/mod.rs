@@ -1,25 +1,28 @@
-//! Scoring files in and out. They are read by their content, and written by their names.
+//! Reads and writes scoring files.
+//!
+//! A file is read by its content (`dispatch`) and written by the end of its name (`formats`). Each
+//! reader finds stages with times, which `spans` checks and turns into epochs of 30 s.
 
+mod annotations;
 mod bids;
 mod challenge;
-mod check;
 mod codes;
+mod dispatch;
 mod edf;
+mod error;
 mod events;
 pub mod excerpt;
-mod fault;
 mod formats;
 mod json;
 mod legend;
 mod list;
 mod luna;
-mod marks;
 mod mixed;
-mod pace;
+mod plausibility;
 pub mod probabilities;
 mod reader;
-mod readers;
-mod stretches;
+mod spacing;
+mod spans;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -39,111 +42,138 @@ use hypnolens_core::time::{Epoch, Time};
 use hypnolens_core::warning::Warning;
 
 pub use self::codes::{Codes, PRESETS};
-pub use self::fault::{Error, ReadProblem};
+pub use self::error::{Error, ReadProblem};
 pub use self::formats::{FORMATS, Format, Times, extensions};
-use self::reader::Reader;
+use self::reader::ScoringReader;
 pub use self::reader::{DateOrder, ReadOptions};
 pub use self::table::Cells;
 pub use self::table::write::as_text;
 
+/// What the window puts before the extension in the name that it proposes for an export.
+// RENAME: EXPORT_SUFFIX
+pub const EXPORT_MARK: &str = ".export";
 const MAX_FILE_BYTES: u64 = 64 << 20;
+/// The most rows, epochs or annotations that are read from one file.
 const MAX_ROWS: usize = 3_000_000;
 
-/// A scoring as its file has it.
+/// A scoring as its file has it, before it is aligned with a recording.
+// RENAME: ScoringFromFile
 pub struct Import {
     pub hypnogram: Hypnogram,
-    /// It has times of day, but does not say when its recording began.
+    /// Whether it has times of day, but does not say when its recording began.
     pub lacks_start: bool,
 }
 
-/// Reads a scoring in any format. `night` settles what a file leaves to its recording, such as when
-/// the last stage ends. What had to be assumed goes to `warnings`.
+/// Reads a scoring in any format. `recording_grid` settles what a file leaves to its recording,
+/// such as when the last stage ends. Whatever had to be assumed is added to `warnings`.
 pub fn read(
     path: &Path,
     options: &ReadOptions,
-    night: Option<Grid>,
+    recording_grid: Option<Grid>,
     warnings: &mut Vec<Warning>,
 ) -> Result<Import, Error> {
-    let mut reader = Reader { path, options, warnings, night, end: None, lacks_start: false };
-    let result = if recording::is_recording(path) {
-        let file = Recording::open(path)?;
-        edf::read(&file, &file.annotations(reader.warnings)?, &mut reader)
-    } else {
-        read_file(&mut reader)
+    let mut reader = ScoringReader {
+        path,
+        options,
+        warnings,
+        recording_grid,
+        stated_end: None,
+        lacks_start: false,
     };
-    let mut hypnogram = result.map_err(|fault| Error::Read { path: path.to_owned(), fault })?;
+    let result = if recording::is_recording(path) {
+        let recording = Recording::open(path)?;
+        let annotations = recording.annotations(reader.warnings)?;
+        edf::read(&recording, &annotations, &mut reader)
+    } else {
+        read_scoring_file(&mut reader)
+    };
+    let mut hypnogram =
+        result.map_err(|problem| Error::Read { path: path.to_owned(), fault: problem })?;
     if options.from_start {
         hypnogram.timing.get_or_insert(Timing::from_start(None));
     }
     Ok(Import { hypnogram, lacks_start: reader.lacks_start })
 }
 
-fn read_file(reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
+fn read_scoring_file(reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
     let bytes = files::first_bytes(reader.path, MAX_FILE_BYTES + 1)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(ReadProblem::Limit("64 MB"));
     }
-    readers::read(bytes, reader)
+    dispatch::read(bytes, reader)
 }
 
-/// With plain line ends. `None` if it is no text.
+/// Decodes a file's bytes as text whose lines end in `\n`. Returns `None` for a binary file.
+// RENAME: decode_text_file
 pub fn text_of(bytes: Vec<u8>) -> Option<String> {
     let decoded = files::decode_file(&bytes);
+    // A large file needs the memory.
     drop(bytes);
-    // DOS ends a file with 1A, and some programs pad theirs with zeros.
+    // DOS ends a file with 0x1A, and some programs pad theirs with zeros.
     let text = decoded.trim_start_matches('\u{FEFF}').trim_end_matches(['\u{1A}', '\0']);
-    (!text.contains('\0'))
-        .then(|| text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    if text.contains('\0') {
+        return None;
+    }
+    Some(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Checks, before any work is done, that a scoring may be written to `path`.
+/// Checks, before any work is done, that a scoring may be written to `path`, and returns its format.
+// RENAME: check_scoring_output
 pub fn format_for(path: &Path, inputs: &[PathBuf]) -> Result<&'static Format, Error> {
     protect(path, inputs)?;
-    let endings = || FORMATS.map(|format| format.ending).join(", ");
-    let format = Format::of(path)
-        .ok_or_else(|| Error::Extension { path: path.to_owned(), endings: endings() })?;
-    format.sidecar.map_or(Ok(()), |_| protect(&bids::sidecar_of(path), inputs))?;
+    let Some(format) = Format::of(path) else {
+        let endings = FORMATS.map(|format| format.ending).join(", ");
+        return Err(Error::Extension { path: path.to_owned(), endings });
+    };
+    if format.write_sidecar.is_some() {
+        protect(&bids::sidecar_path(path), inputs)?;
+    }
     Ok(format)
 }
 
 /// Writes a scoring in the format that the name ends in, but never over an input or a recording.
 pub fn write(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
     let format = format_for(path, inputs)?;
-    if let Some(write) = format.sidecar {
-        write_whole(&bids::sidecar_of(path), |out| write(hypnogram, out))?;
+    if let Some(write_sidecar) = format.write_sidecar {
+        write_whole(&bids::sidecar_path(path), |out| write_sidecar(hypnogram, out))?;
     }
     write_whole(path, |out| (format.write)(hypnogram, out))
 }
 
-/// What a format cannot hold of when this scoring begins.
+/// Returns a sentence for the user if a format cannot store when this scoring begins.
+// RENAME: lost_start_message
 pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
     let onset = hypnogram.onset_of(Epoch(0));
-    let off_grid = (onset - Time::EPOCH * onset.nearest(Time::EPOCH)).abs();
+    let shift = spacing::distance_from_grid(onset, Time::EPOCH);
     match format.times {
         Times::Nothing if onset != Time::ZERO => Some(format!(
             "This format has no times, and its first epoch begins {onset} s into the recording."
         )),
-        Times::Epochs if off_grid > Time::ZERO => Some(format!(
-            "This format counts epochs from the start of the recording, so these move by {off_grid} s."
+        Times::Epochs if shift > Time::ZERO => Some(format!(
+            "This format counts epochs from the start of the recording, so these move by {shift} s."
         )),
         _ => None,
     }
 }
 
-/// Ends the name that the window proposes for an export, before the extension.
-pub const EXPORT_MARK: &str = ".export";
-
-/// How many of a scoring's events a file of this name leaves out, and why.
+/// Returns a sentence for the user if a file of this name would leave out events.
+// RENAME: lost_events_message
 pub fn lost_events(path: &Path, hypnogram: &Hypnogram) -> Option<String> {
     let format = Format::of(path)?;
-    let lost = hypnogram.events.iter().filter(|event| !(format.holds)(event)).count();
-    let cause = match lost == hypnogram.events.len() {
-        true => "This format cannot hold the scoring's events",
-        false => "This format has no times before the recording",
+    let lost = hypnogram.events.iter().filter(|event| !(format.can_store)(event)).count();
+    if lost == 0 {
+        return None;
+    }
+    let cause = if lost == hypnogram.events.len() {
+        "This format cannot hold the scoring's events"
+    } else {
+        "This format has no times before the recording"
     };
-    (lost > 0).then(|| format!("{cause}, so it leaves out {}.", scoring::count(lost, "event")))
+    Some(format!("{cause}, so it leaves out {}.", scoring::count(lost, "event")))
 }
 
+/// Checks, before any work is done, that a CSV table may be written to `path`.
+// RENAME: check_csv_output
 pub fn check_events(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     protect(path, inputs)?;
     if files::extension_of(path) != "csv" {
@@ -152,7 +182,7 @@ pub fn check_events(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     Ok(())
 }
 
-/// As a table.
+/// Writes events as a CSV table, but never over an input or a recording.
 pub fn write_events(
     path: &Path,
     events: &[scoring::Event],
@@ -162,6 +192,7 @@ pub fn write_events(
     write_whole(path, |out| table::write::events(events, out))
 }
 
+/// Writes a file completely or not at all, and names it in any error.
 pub fn write_whole(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -169,17 +200,22 @@ pub fn write_whole(
     files::write_whole(path, write).map_err(|cause| Error::Write { path: path.to_owned(), cause })
 }
 
+/// Fails if writing to `path` would replace one of the `inputs`, or a recording.
+// RENAME: check_overwrite
 pub fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
-    // One that does not open may be a damaged recording, and is kept too.
     let what = if inputs.iter().any(|input| files::is_same_file(input, path)) {
         "one of the inputs"
-    } else if path.is_file()
-        && recording::is_recording(path)
-        && !Recording::open(path).is_ok_and(|file| !file.has_signals())
-    {
+    } else if may_hold_signals(path) {
         "a recording"
     } else {
         return Ok(());
     };
     Err(Error::Protected { path: path.to_owned(), what })
+}
+
+/// A file that does not open counts too, as it may be a damaged recording.
+fn may_hold_signals(path: &Path) -> bool {
+    path.is_file()
+        && recording::is_recording(path)
+        && Recording::open(path).ok().is_none_or(|recording| recording.has_signals())
 }

@@ -1,4 +1,4 @@
-//! The model's probabilities at any rate: as NumPy's `.npy`, as CSV, or as the signals of an EDF+ file.
+//! Writes a model's probabilities at any rate: as NumPy's `.npy`, as CSV, or as signals in EDF+.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -12,18 +12,23 @@ use jiff::civil::DateTime;
 
 use super::Error;
 
+/// Probabilities to be written, with a row for each time step and a column for each class.
+// RENAME: ProbabilityTable
 pub struct Rows<'a> {
-    /// Row by row, one for each of `names`.
+    /// The rows one after another. The values are NaN in a gap of the recording.
     pub values: &'a [f32],
+    /// The name of each class.
     pub names: &'a [&'a str],
-    /// Who or what they are from.
+    /// The model or the scorers that they are from.
     pub source: &'a str,
+    /// The clock time at onset zero.
     pub origin: Option<DateTime>,
-    /// When a row begins, from `origin`.
+    /// Gives the onset of the row with an index.
     pub onset_of: &'a dyn Fn(usize) -> Time,
 }
 
 /// Checks, before any work is done, that probabilities at this rate may be written to `path`.
+// RENAME: check_output
 pub fn check(
     path: &Path,
     onset_of: &dyn Fn(usize) -> Time,
@@ -32,9 +37,11 @@ pub fn check(
     super::protect(path, inputs)?;
     match files::extension_of(path).as_str() {
         "npy" | "csv" => Ok(()),
-        "edf" => per_epoch(onset_of)
-            .map(drop)
-            .map_err(|cause| Error::Write { path: path.to_owned(), cause }),
+        "edf" => {
+            rows_per_epoch(onset_of)
+                .map_err(|cause| Error::Write { path: path.to_owned(), cause })?;
+            Ok(())
+        }
         _ => Err(Error::Extension { path: path.to_owned(), endings: ".npy, .csv or .edf".into() }),
     }
 }
@@ -46,91 +53,95 @@ pub fn write_epochs(
     scoring: &Hypnogram,
     inputs: &[PathBuf],
 ) -> Result<(), Error> {
-    let origin = scoring.timing.and_then(|timing| timing.origin);
-    Rows {
+    let table = Rows {
         values: rows.as_flattened(),
         names: &Stage::ALL.map(Stage::name),
         source: &scoring.name,
-        origin,
+        origin: scoring.timing.and_then(|timing| timing.origin),
         onset_of: &|epoch| scoring.onset_of(Epoch(epoch)),
-    }
-    .write(path, inputs)
+    };
+    table.write(path, inputs)
 }
 
 impl Rows<'_> {
+    /// Writes the format that the name ends in, but never over an input or a recording.
     pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
         check(path, self.onset_of, inputs)?;
         super::write_whole(path, |out| match files::extension_of(path).as_str() {
-            "npy" => write_npy(self.values, self.names.len(), out),
+            "npy" => self.write_npy(out),
             "edf" => self.write_edf(out),
             _ => self.write_csv(out),
         })
     }
 
-    /// A record for each epoch. In a gap, all are 0.
+    /// Writes a signal for each class and a data record for each epoch. In a gap, all signals are 0.
     fn write_edf(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (count, range) = (per_epoch(self.onset_of)?, Calibration::covering([0.0, 1.0]));
+        let rows_per_record = rows_per_epoch(self.onset_of)?;
+        let class_count = self.names.len();
+        let values_per_record = rows_per_record * class_count;
+        let calibration = Calibration::covering([0.0, 1.0]);
+        let signals = self
+            .names
+            .iter()
+            .map(|name| calibration.fields(&format!("P({name})"), "", rows_per_record));
         let layout = Layout {
             patient: PROBABILITIES_PATIENT,
             start: self.origin.map(|origin| (self.onset_of)(0).after(origin)),
             record_duration: Time::EPOCH,
-            records: self.values.len() / self.names.len() / count,
-            signals: self
-                .names
-                .iter()
-                .map(|name| range.fields(&format!("P({name})"), "", count))
-                .collect(),
+            records: self.values.len() / values_per_record,
+            signals: signals.collect(),
         };
-        let source =
+        let credit =
             Annotation::new(Time::ZERO, None, format!("Probabilities from {}", self.source));
-        layout.write(out, &[source], |record, stored| {
-            let width = self.names.len();
-            let rows = self.values[record * count * width..][..count * width].chunks(width);
-            stored.extend(
-                (0..width).flat_map(|class| {
-                    rows.clone().map(move |row| range.store(row[class].max(0.0)))
-                }),
-            );
+        layout.write(out, &[credit], |record, stored| {
+            let values = &self.values[record * values_per_record..][..values_per_record];
+            for class in 0..class_count {
+                // `max` turns NaN into 0.
+                stored.extend(
+                    values.chunks(class_count).map(|row| calibration.store(row[class].max(0.0))),
+                );
+            }
         })
     }
 
     fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "onset_s,{}", self.names.join(","))?;
-        self.values.chunks(self.names.len()).enumerate().try_for_each(|(index, row)| {
-            writeln!(
-                out,
-                "{},{}",
-                (self.onset_of)(index),
-                Vec::from_iter(row.iter().copied().map(cell)).join(",")
-            )
-        })
+        for (index, row) in self.values.chunks(self.names.len()).enumerate() {
+            let cells: Vec<_> = row.iter().copied().map(csv_cell).collect();
+            writeln!(out, "{},{}", (self.onset_of)(index), cells.join(","))?;
+        }
+        Ok(())
+    }
+
+    fn write_npy(&self, out: &mut dyn Write) -> io::Result<()> {
+        const MAGIC_AND_VERSION: &[u8] = b"\x93NUMPY\x01\x00";
+        // With this length the data begin at byte 128, aligned as NumPy prefers.
+        const HEADER_BYTES: u16 = 118;
+        let columns = self.names.len();
+        let rows = self.values.len() / columns;
+        let header =
+            format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({rows}, {columns}), }}");
+        out.write_all(MAGIC_AND_VERSION)?;
+        out.write_all(&HEADER_BYTES.to_le_bytes())?;
+        writeln!(out, "{header:<width$}", width = usize::from(HEADER_BYTES) - 1)?;
+        for value in self.values {
+            out.write_all(&value.to_le_bytes())?;
+        }
+        Ok(())
     }
 }
 
-fn per_epoch(onset_of: &dyn Fn(usize) -> Time) -> io::Result<usize> {
-    let count = (1..).find(|&row| onset_of(row) - onset_of(0) >= Time::EPOCH).unwrap_or(1);
-    // One epoch could fit by rounding.
-    let fits = onset_of(1000 * count) - onset_of(0) == Time::EPOCH * 1000;
-    fits.then_some(count).ok_or_else(|| {
-        io::Error::other("EDF needs a rate that gives a whole number of rows in 30 s")
-    })
+/// Counts the rows in 30 s, and fails unless that is a whole number.
+fn rows_per_epoch(onset_of: &dyn Fn(usize) -> Time) -> io::Result<usize> {
+    let rows = (1..).find(|&row| onset_of(row) - onset_of(0) >= Time::EPOCH).unwrap_or(1);
+    // A thousand epochs are compared, because one could fit by rounding.
+    if onset_of(1000 * rows) - onset_of(0) != Time::EPOCH * 1000 {
+        return Err(io::Error::other("EDF needs a rate that gives a whole number of rows in 30 s"));
+    }
+    Ok(rows)
 }
 
-/// A probability in a table; empty in a gap.
-pub(super) fn cell(probability: f32) -> String {
+/// Formats a probability for a table. The cell is empty in a gap.
+pub(super) fn csv_cell(probability: f32) -> String {
     if probability.is_nan() { String::new() } else { format!("{probability:.6}") }
-}
-
-fn write_npy(values: &[f32], width: usize, out: &mut dyn Write) -> io::Result<()> {
-    const MAGIC_AND_VERSION: &[u8] = b"\x93NUMPY\x01\x00";
-    // The data begin at byte 128, aligned as NumPy likes.
-    const HEADER_BYTES: u16 = 118;
-    let header = format!(
-        "{{'descr': '<f4', 'fortran_order': False, 'shape': ({}, {width}), }}",
-        values.len() / width
-    );
-    out.write_all(MAGIC_AND_VERSION)?;
-    out.write_all(&HEADER_BYTES.to_le_bytes())?;
-    writeln!(out, "{header:<length$}", length = usize::from(HEADER_BYTES) - 1)?;
-    values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))
 }

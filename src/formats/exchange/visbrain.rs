@@ -1,83 +1,100 @@
-//! Visbrain's two formats: Elan's .hyp with a code for each step, and a text with each stage's end.
+//! Reads Visbrain's two formats: Elan's .hyp, with a code for each step, and a text with each stage's end.
 
 use hypnolens_core::scoring::{Hypnogram, Timing};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
+use super::MAX_ROWS;
 use super::codes::Codes;
-use super::fault::{At, ReadProblem};
-use super::reader::Reader;
-use super::stretches::Stretch;
+use super::error::{FilePosition, ReadProblem};
+use super::reader::{ScoringReader, parse_seconds};
+use super::spans::StageSpan;
 
-/// Each line that is filled, with its number, split before its last word.
-fn lines(text: &str) -> impl Iterator<Item = (At, &str, &str)> {
-    const BLANKS: [char; 4] = [' ', '\t', ';', '"'];
-    let filled = (1..)
-        .zip(text.lines().map(|line| line.trim_matches(BLANKS)))
-        .filter(|(_, line)| !line.is_empty());
-    filled.map(|(number, line)| {
-        let (first, last) = line.rsplit_once(BLANKS).unwrap_or(("", line));
-        (At("line", number), first.trim_matches(BLANKS), last)
+const SEPARATORS: [char; 4] = [' ', '\t', ';', '"'];
+const MAX_HEADER_LINES: usize = 12;
+
+/// A line that is not blank, split before its last word.
+struct KeyValueLine<'a> {
+    at: FilePosition,
+    /// Empty if the line has only one word.
+    key: &'a str,
+    value: &'a str,
+}
+
+impl KeyValueLine<'_> {
+    fn seconds(&self) -> Result<Time, ReadProblem> {
+        parse_seconds(self.value)
+            .filter(|&time| time >= Time::ZERO)
+            .ok_or_else(|| ReadProblem::bad_value(self.at, self.value, "a number of seconds"))
+    }
+}
+
+fn key_value_lines(text: &str) -> impl Iterator<Item = KeyValueLine<'_>> {
+    let trimmed = text.lines().map(|line| line.trim_matches(SEPARATORS));
+    (1..).zip(trimmed).filter(|(_, line)| !line.is_empty()).map(|(number, line)| {
+        let (key, value) = line.rsplit_once(SEPARATORS).unwrap_or(("", line));
+        KeyValueLine { at: FilePosition::line(number), key: key.trim_matches(SEPARATORS), value }
     })
 }
 
-fn value<'a>(text: &'a str, key: &str) -> Option<(At, &'a str)> {
-    lines(text)
-        .take(12)
-        .find(|(_, first, _)| first.eq_ignore_ascii_case(key))
-        .map(|(at, _, last)| (at, last))
-}
-
-fn seconds(at: At, text: &str) -> Result<Time, ReadProblem> {
-    let time = Time::parse(&text.replace(',', ".")).filter(|&time| time >= Time::ZERO);
-    time.ok_or_else(|| ReadProblem::value(at, text, "a number of seconds"))
+fn header_line<'a>(text: &'a str, key: &str) -> Option<KeyValueLine<'a>> {
+    key_value_lines(text).take(MAX_HEADER_LINES).find(|line| line.key.eq_ignore_ascii_case(key))
 }
 
 pub fn is_visbrain(text: &str) -> bool {
-    value(text, "time_base").or(value(text, "*Duration_sec")).is_some()
+    header_line(text, "time_base").is_some() || header_line(text, "*Duration_sec").is_some()
 }
 
-pub fn read(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
-    let Some((at, step)) = value(text, "time_base") else { return read_ends(text, reader) };
-    let (step, rk) = (seconds(at, step)?.max(Time::from_millis(1)), Codes::rk());
-    let codes =
-        lines(text).skip_while(|(.., last)| !last.eq_ignore_ascii_case("epoch_list")).skip(1);
-    let labels = codes
-        .take(super::MAX_ROWS + 1)
-        .map(|(at, _, code)| reader.label(code, at, &rk))
-        .collect::<Result<Vec<_>, _>>()?;
-    if labels.len() > super::MAX_ROWS {
-        return Err(ReadProblem::Limit("3 million rows"));
+pub fn read(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
+    match header_line(text, "time_base") {
+        Some(line) => read_elan(text, line.seconds()?.max(Time::from_millis(1)), reader),
+        None => read_stage_ends(text, reader),
     }
-    if let Some((_, count)) =
-        value(text, "epoch_nb").filter(|(_, count)| count.parse() != Ok(labels.len()))
-    {
-        reader.warn(
-            WarningCode::HeaderMismatch,
-            format_args!("it announces {count:.12} values but has {}. All were read", labels.len()),
-        );
-    }
-    Ok(Hypnogram { timing: Some(Timing::from_start(None)), ..reader.rows(labels, step)? })
 }
 
-fn read_ends(text: &str, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
-    let (mut stretches, mut start) = (Vec::new(), Time::ZERO);
-    let rows = lines(text).skip_while(|(_, first, _)| !first.starts_with('*'));
-    for (at, stage, end) in
-        rows.filter(|(_, first, last)| !first.starts_with('*') && !last.starts_with('*'))
-    {
-        let end = seconds(at, end)?;
-        if end < start {
-            return Err(ReadProblem::OutOfOrder(at));
+/// Reads the codes that follow the line `epoch_list`, each of which lasts one `step`.
+fn read_elan(text: &str, step: Time, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
+    let rk_codes = Codes::rk();
+    let from_list =
+        key_value_lines(text).skip_while(|line| !line.value.eq_ignore_ascii_case("epoch_list"));
+    let mut labels = Vec::new();
+    for line in from_list.skip(1) {
+        labels.push(reader.require_label(line.value, line.at, &rk_codes)?);
+        if labels.len() > MAX_ROWS {
+            return Err(ReadProblem::Limit("3 million rows"));
         }
-        let label = reader.label(stage, at, &Codes::default())?;
-        stretches.extend((end > start).then_some(Stretch::new(
-            start,
-            Some(end - start),
-            label,
-            at,
-        )));
+    }
+    if let Some(count) = header_line(text, "epoch_nb")
+        && count.value.parse() != Ok(labels.len())
+    {
+        let text = format!(
+            "it announces {:.12} values but has {}. All were read",
+            count.value,
+            labels.len()
+        );
+        reader.warn(WarningCode::HeaderMismatch, text);
+    }
+    let hypnogram = reader.hypnogram_from_rows(labels, step)?;
+    Ok(Hypnogram { timing: Some(Timing::from_start(None)), ..hypnogram })
+}
+
+/// Reads lines of a stage and its end in seconds. They follow header lines that begin with `*`.
+fn read_stage_ends(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
+    let mut spans = Vec::new();
+    let mut start = Time::ZERO;
+    for line in key_value_lines(text).skip_while(|line| !line.key.starts_with('*')) {
+        if line.key.starts_with('*') || line.value.starts_with('*') {
+            continue;
+        }
+        let end = line.seconds()?;
+        if end < start {
+            return Err(ReadProblem::OutOfOrder(line.at));
+        }
+        let label = reader.require_label(line.key, line.at, &Codes::default())?;
+        if end > start {
+            spans.push(StageSpan::new(start, Some(end - start), label, line.at));
+        }
         start = end;
     }
-    reader.stretches(None, stretches)
+    reader.hypnogram_from_spans(None, spans)
 }

@@ -1,193 +1,160 @@
-//! Lists and tables of any layout. Those of RemLogic, Domino, Noxturnal, BIDS, Snooz, YASA and
-//! U-Time are read as what they are: tables.
+//! Reads scorings from lists and tables of any layout.
+//!
+//! The exports of RemLogic, Domino, Noxturnal, BIDS, Snooz, YASA and U-Time are all read here. The
+//! text is split into cells, the header and the data rows are found, the column of stages is
+//! chosen, and then the rows are read with their times (`timed`) or without (`untimed`).
 
+mod cell_types;
 mod cells;
 pub mod clock;
+mod clock_columns;
+mod dates;
+mod event_columns;
 mod layout;
-mod measures;
 mod names;
 mod numbers;
+mod numeric_times;
 mod roles;
+mod row_finder;
 mod separator;
 mod stage_column;
 mod timed;
 mod times;
 mod titles;
+mod untimed;
 pub mod write;
 
 use std::collections::HashMap;
 
-use hypnolens_core::scoring::{Hypnogram, Label, Timing};
-use hypnolens_core::time::Time;
-use hypnolens_core::warning::{Remedy, WarningCode};
+use hypnolens_core::scoring::{Hypnogram, Label};
+use hypnolens_core::warning::WarningCode;
 
 pub use self::cells::Cells;
-use self::layout::{Content, Layout};
-use self::names::Role;
-use self::stage_column::WISCONSIN;
-use super::bids::Sidecar;
+pub use self::dates::DateReadings;
+use self::layout::TableLayout;
+use self::names::ColumnRole;
+use self::stage_column::WISCONSIN_COLUMNS;
+use super::bids::BidsSidecar;
 use super::codes::Codes;
-use super::fault::{At, ReadProblem};
-use super::reader::Reader;
+use super::error::ReadProblem;
+use super::reader::ScoringReader;
 
-/// The column that has the stages, and what the file says of its numbers.
-struct Table<'a> {
-    layout: Layout<'a>,
-    column: usize,
-    codes: Codes,
+/// A table whose column of stages has been chosen.
+struct StageTable<'a> {
+    layout: TableLayout<'a>,
+    /// The column of stages, which may hold events too.
+    stage_column: usize,
+    /// What the file itself says that the column's numbers mean.
+    legend: Codes,
 }
 
-pub fn read(cells: Cells, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
-    let cells = cells.upright()?;
-    let mut layout = Layout::find(&cells, &reader.options.codes)?;
-    let sidecar = Sidecar::of(reader);
-    let column = match (layout.stage_column(&sidecar, reader), layout.column(Role::Event)) {
-        (Err(ReadProblem::NoStages), Some(events))
-            if reader.options.takes_events_alone && layout.column(Role::Start).is_some() =>
+/// Reads the scoring in a table.
+pub fn read(cells: Cells, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
+    let cells = cells.transpose_single_row()?;
+    let mut layout = TableLayout::find(&cells, &reader.options.codes)?;
+    let sidecar = BidsSidecar::load(reader);
+    let stage_column = match layout.choose_stage_column(&sidecar, reader) {
+        Err(ReadProblem::NoStages)
+            if reader.options.takes_events_alone && layout.has(ColumnRole::Start) =>
         {
-            events
+            layout.column(ColumnRole::Event).ok_or(ReadProblem::NoStages)?
         }
-        (stages, _) => stages?,
+        chosen => chosen?,
     };
-    layout.drop_footer(column, reader);
-    layout.check_titles(column, reader)?;
-    let name = &layout.columns[column].name;
-    let is_wisconsin = WISCONSIN.iter().any(|own| own.eq_ignore_ascii_case(name));
-    let codes = match sidecar.codes(name) {
-        _ if is_wisconsin => Codes::rk(),
-        codes if codes.is_empty() => layout.legend(column),
-        codes => codes,
-    };
-    if let Some(code) = codes.contradicted_by(&reader.options.codes).filter(|_| !is_wisconsin) {
-        reader.warn(WarningCode::MeaningAssumed, format_args!(
-            "its own legend gives {code} another meaning than the codes that were named. The legend was used"
-        ));
-    }
-    let table = Table { layout, column, codes };
-    let is_timed = [Role::Start, Role::Epoch, Role::Duration, Role::End]
-        .into_iter()
-        .any(|role| table.layout.column(role).is_some());
-    if is_timed { table.timed(reader) } else { table.listed(reader) }
+    layout.drop_footer(stage_column, reader);
+    layout.check_titles(stage_column, reader)?;
+    let legend = find_legend(&layout, stage_column, &sidecar, reader);
+
+    let has_times = layout.has(ColumnRole::Start)
+        || layout.has(ColumnRole::Epoch)
+        || layout.length_column().is_some();
+    let table = StageTable { layout, stage_column, legend };
+    if has_times { table.read_timed(reader) } else { table.read_untimed(reader) }
 }
 
+/// Finds what the file says that a column's numbers mean, and warns if the user said otherwise.
+fn find_legend(
+    layout: &TableLayout,
+    column: usize,
+    sidecar: &BidsSidecar,
+    reader: &mut ScoringReader,
+) -> Codes {
+    let name = &layout.columns[column].name;
+    if WISCONSIN_COLUMNS.iter().any(|known| known.eq_ignore_ascii_case(name)) {
+        return Codes::rk();
+    }
+    let mut legend = sidecar.codes(name);
+    if legend.is_empty() {
+        legend = layout.legend(column);
+    }
+    if let Some(code) = legend.contradicted_by(&reader.options.codes) {
+        let text = format!(
+            "its own legend gives {code} another meaning than the codes that were named. \
+             The legend was used"
+        );
+        reader.warn(WarningCode::MeaningAssumed, text);
+    }
+    legend
+}
+
+/// Whether a cell is empty or holds only a placeholder.
 fn is_blank(text: &str) -> bool {
     matches!(text, "" | "-" | ".")
 }
 
-impl<'a> Table<'a> {
-    fn texts(&self) -> impl Iterator<Item = &'a str> + Clone {
-        self.layout.texts(self.column)
+/// Whether a cell is blank or says "not available".
+fn is_missing(text: &str) -> bool {
+    is_blank(text)
+        || ["n/a", "na", "nan", "#n/a"].iter().any(|word| word.eq_ignore_ascii_case(text))
+}
+
+impl<'a> StageTable<'a> {
+    /// The cells of the column of stages, one for each data row.
+    fn stage_texts(&self) -> impl Iterator<Item = &'a str> + Clone {
+        self.layout.texts(self.stage_column)
     }
 
-    /// Where every row is a stage.
-    fn labels(&self, reader: &mut Reader) -> Result<Vec<Label>, ReadProblem> {
-        let (cells, mut known) = (self.layout.cells, HashMap::new());
-        let mut label = |&row: &usize| match cells.get(row, self.column) {
-            text if is_blank(text) => Ok(None),
-            text if let Some(label) = known.get(text) => Ok(*label),
-            text => reader
-                .label(text, cells.at(row), &self.codes)
-                .inspect(|label| _ = known.insert(text, *label)),
-        };
-        let labels = self.layout.rows.iter().map(&mut label).collect::<Result<Vec<_>, _>>()?;
-        let blanks = self.texts().filter(|text| is_blank(text)).count();
-        let Some(first) = self.texts().position(is_blank) else { return Ok(labels) };
-        let at = cells.at(self.layout.rows[first]);
-        let filled = Vec::from_iter(self.texts().filter(|text| !is_blank(text)));
-        if blanks > filled.len()
-            && filled.len() > 2
-            && filled.windows(2).all(|pair| pair[0] != pair[1])
-        {
-            return Err(ReadProblem::Implausible {
-                at,
-                cause: "has no stage, and neither have most rows. If a stage is written only where it changes, fill in the rest. Put ? where there is none".into(),
-            });
+    /// The label that a text stands for, by the legend, the user's codes or its usual meaning.
+    fn known_label(&self, text: &str, reader: &ScoringReader) -> Option<Label> {
+        reader.known_label(text, &self.legend)
+    }
+
+    /// Reads the label of each row of a table in which every row is a stage.
+    fn read_labels(&self, reader: &mut ScoringReader) -> Result<Vec<Label>, ReadProblem> {
+        let cells = self.layout.cells;
+        let mut label_cache = HashMap::new();
+        let mut labels = Vec::with_capacity(self.layout.rows.len());
+        for &row in &self.layout.rows {
+            let text = cells.get(row, self.stage_column);
+            if is_blank(text) {
+                labels.push(None);
+            } else if let Some(&label) = label_cache.get(text) {
+                labels.push(label);
+            } else {
+                let label = reader.require_label(text, cells.at(row), &self.legend)?;
+                label_cache.insert(text, label);
+                labels.push(label);
+            }
         }
-        reader.warn(
-            WarningCode::StagesLeftOut,
-            format_args!("{blanks} rows have no stage, and are not scored. The first is {at}"),
-        );
+        self.check_blank_stages(reader)?;
         Ok(labels)
     }
 
-    /// A stage in each row, and nothing that says when.
-    fn listed(&self, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
-        let (Layout { cells, rows, columns, .. }, labels) = (&self.layout, self.labels(reader)?);
-        let repeats = self.texts().zip(self.texts().skip(1)).filter(|(a, b)| a == b).count();
-        let has_numbers = (0..columns.len()).any(|other| {
-            other != self.column
-                && columns[other].role.is_none()
-                && columns[other].content == Content::Number
-        });
-        if labels.len() > 2 && 10 * repeats < labels.len() && has_numbers {
-            return Err(ReadProblem::Unlabelled);
+    /// Warns of rows with no stage, and refuses a table that seems to give only the changes.
+    fn check_blank_stages(&self, reader: &mut ScoringReader) -> Result<(), ReadProblem> {
+        let Some(first_blank) = self.stage_texts().position(is_blank) else { return Ok(()) };
+        let at = self.layout.position(first_blank);
+        let filled: Vec<_> = self.stage_texts().filter(|text| !is_blank(text)).collect();
+        let blank_count = self.layout.rows.len() - filled.len();
+        let never_repeats = filled.windows(2).all(|pair| pair[0] != pair[1]);
+        if blank_count > filled.len() && filled.len() > 2 && never_repeats {
+            let cause = "has no stage, and neither have most rows. If a stage is written only \
+                where it changes, fill in the rest. Put ? where there is none";
+            return Err(ReadProblem::implausible(at, cause));
         }
-        // A blank line could be an epoch or a slip, unless one follows every line.
-        let spacing = |pair: &[usize]| cells.at(pair[0] + 1).1 - cells.at(pair[0]).1;
-        let is_spaced = labels.len() > 3 && rows.windows(2).all(|pair| spacing(pair) == 2);
-        if let Some(pair) = rows.windows(2).find(|pair| spacing(pair) != 1 && !is_spaced) {
-            return Err(ReadProblem::value(
-                At("line", cells.at(pair[0]).1 + 1),
-                "",
-                "a stage. Remove the blank line, or put ? on it if it is an epoch",
-            ));
-        }
-        self.check_row_length(&labels, reader)?;
-        self.mention_unread_events(reader, |_| true);
-        let length = self.layout.row_length(reader)?;
-        let origin = self.layout.stated_origin(Time::ZERO, reader)?;
-        let timing = origin.map(|origin| Timing::from_start(Some(origin)));
-        Ok(Hypnogram { timing, ..reader.rows(labels, length)? })
-    }
-
-    /// Rows with no times cannot say how long they are, but their stages may give it away.
-    fn check_row_length(&self, labels: &[Label], reader: &mut Reader) -> Result<(), ReadProblem> {
-        if reader
-            .options
-            .epoch
-            .or(self.layout.stated_length())
-            .or(self.layout.same_duration())
-            .is_some()
-        {
-            return Ok(());
-        }
-        let runs: Vec<_> = labels.chunk_by(|a, b| a == b).map(<[_]>::len).collect();
-        // The first and the last may be cut.
-        let inner = runs.get(1..runs.len().saturating_sub(1)).unwrap_or_default();
-        let shared = [30, 20, 15, 10, 6, 5, 4, 3, 2]
-            .into_iter()
-            .find(|times| !inner.is_empty() && inner.iter().all(|run| run % times == 0));
-        let runs =
-            Vec::from_iter(runs.iter().filter(|&run| shared.is_some_and(|times| run % times == 0)));
-        // One in so many lists of epochs would do that by chance.
-        let odds = shared.map_or(1.0, |times| (times as f64).powi(runs.len().min(50) as i32));
-        let cause = |times| {
-            format!("its stages change only every {times} rows, as if those were one epoch")
-        };
-        match shared {
-            Some(times) if runs.len() > 20 || times % 3 == 0 && runs.len() >= 9 && odds > 1e7 => {
-                return Err(ReadProblem::EpochLength(cause(times)));
-            }
-            Some(times) if odds > 200.0 => reader.warn_with_remedy(
-                WarningCode::EpochLength,
-                Remedy::GiveEpochLengthIfShorter,
-                format_args!("{}. Each row was taken to last 30 s", cause(times)),
-            ),
-            _ if labels.len()
-                > if self.layout.columns[self.column].content == Content::Stage {
-                    3000
-                } else {
-                    1920
-                } =>
-            {
-                reader.warn_with_remedy(
-                    WarningCode::EpochLength,
-                    Remedy::GiveEpochLengthIfShorter,
-                    format_args!("at 30 s a row it lasts {} hours", labels.len() / 120),
-                );
-            }
-            _ => {}
-        }
+        let text =
+            format!("{blank_count} rows have no stage, and are not scored. The first is {at}");
+        reader.warn(WarningCode::StagesLeftOut, text);
         Ok(())
     }
 }

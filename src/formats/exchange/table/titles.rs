@@ -1,4 +1,4 @@
-//! What stands above and below a table's rows: it may explain them, and must hide no stage.
+//! Handles the lines above and below a table's data. They may explain it, and must hide no stage.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -10,215 +10,244 @@ use hypnolens_core::warning::WarningCode;
 use jiff::civil::DateTime;
 use regex::Regex;
 
-use super::clock::{self, Stamp};
-use super::layout::{Content, Layout};
-use super::names::Role;
-use crate::exchange::codes::{Codes, number};
-use crate::exchange::fault::ReadProblem;
+use super::cell_types::CellType;
+use super::clock::{ClockStamp, ClockTimes};
+use super::layout::TableLayout;
+use super::names::ColumnRole;
+use crate::exchange::codes::{Codes, parse_number};
+use crate::exchange::error::ReadProblem;
 use crate::exchange::legend;
-use crate::exchange::reader::Reader;
+use crate::exchange::reader::ScoringReader;
 
+/// How many rows below the data are searched for a legend.
 const MAX_FOOTER_ROWS: usize = 100;
 
-/// Not so Excel's `#N/A`, the column `#`, or a stage such as `#N2`, whose loss would shift a list.
+/// Matches titles such as "epoch length: 20", "stages of 5 s" and "5-second epochs".
+static EPOCH_LENGTH_TITLE: LazyLock<Regex> = LazyLock::new(|| {
+    let length = "([0-9]{1,2}(?:[.,][0-9]+)?)";
+    let unit = "(?:s|secs?|seconds?|sek)";
+    let caption = "(?:epoch|page|window)[a-z_ ]{0,3}(?:length|duration|size)";
+    let forms = [
+        format!(r"{caption}(?:[^0-9m]{{0,12}}){length}(?:[ \t]*{unit})?[ \t.,;)]*$"),
+        format!(r"(?:epoch[a-z]*|stages|rate|rows?)(?: of|[ \t]*[:=])[ \t]*{length}[ \t]*{unit}\b"),
+        format!(r"\b{length}[ -]?{unit}[ -](?:epoch|page|per )"),
+    ];
+    Regex::new(&forms.join("|")).expect("the pattern is valid")
+});
+
+/// Whether a line is a comment. Excel's `#N/A`, a column named `#` and a stage such as `#N2` are
+/// not, because losing such a row would shift a list.
 pub fn is_comment(text: &str) -> bool {
     let text = text.trim_start();
-    text.starts_with("//")
-        || text.strip_prefix(['#', '%']).is_some_and(|rest| {
-            !rest.is_empty()
-                && !rest.starts_with([',', ';', '\t'])
-                && (rest.starts_with(' ') || parse_label(rest).is_none())
-                && !rest.starts_with("N/A")
-                && !rest.ends_with(['!', '?'])
-        })
+    if text.starts_with("//") {
+        return true;
+    }
+    let Some(rest) = text.strip_prefix(['#', '%']) else { return false };
+    let is_whole_cell = rest.is_empty() || rest.starts_with([',', ';', '\t']);
+    let is_stage = !rest.starts_with(' ') && parse_label(rest).is_some();
+    let is_excel_error = rest.starts_with("N/A") || rest.ends_with(['!', '?']);
+    !(is_whole_cell || is_stage || is_excel_error)
 }
 
-impl Layout<'_> {
-    fn titles(&self) -> impl Iterator<Item = String> {
-        (0..self.titles).map(|row| self.cells.line(row))
+impl TableLayout<'_> {
+    fn title_lines(&self) -> impl Iterator<Item = String> {
+        (0..self.title_rows).map(|row| self.cells.line(row))
     }
 
-    fn times(&self) -> Option<usize> {
-        self.column(Role::Start).or(self.column(Role::Epoch))
+    /// The column of onsets, or else that of epoch numbers.
+    fn time_column(&self) -> Option<usize> {
+        self.column(ColumnRole::Start).or(self.column(ColumnRole::Epoch))
     }
 
-    /// Leaves out the sums, remarks or legend under the rows.
-    pub fn drop_footer(&mut self, column: usize, reader: &mut Reader) {
-        let is_data = |&row: &usize| {
-            let stage = self.cells.get(row, column);
-            let is_legend = || {
-                legend::entries(&self.cells.line(row)).len()
-                    > usize::from(self.cells.width(row) > 1)
-            };
-            match self.times().map(|times| self.cells.get(row, times)) {
-                _ if parse_label(stage).is_some() => true,
-                Some(time) => {
-                    number(time).is_some()
-                        || time.starts_with(|first: char| first.is_ascii_digit() || first == '-')
-                            && !is_legend()
-                        || Stamp::parse(time).is_some()
-                }
-                None => {
-                    let is_remark = stage.is_empty()
-                        && self.cells.width(row) == 1
-                        && self.cells.get(row, 0) != self.cells.get(self.rows[0], 0)
-                        && self.cells.get(row, 0).contains(' ');
-                    number(stage).is_some() || !(is_legend() || is_remark)
-                }
-            }
-        };
-        let kept = self.rows.iter().rposition(is_data).map_or(1, |last| last + 1);
-        if let Some(&row) = self.rows.get(kept) {
-            reader.warn(
-                WarningCode::StagesLeftOut,
-                format_args!(
-                    "from {} on it has no more stages, and that part was left out",
-                    self.cells.at(row)
-                ),
-            );
+    /// Leaves out any sums, remarks or legend below the data.
+    pub fn drop_footer(&mut self, stage_column: usize, reader: &mut ScoringReader) {
+        let last_data = self.rows.iter().rposition(|&row| !self.could_be_footer(row, stage_column));
+        let kept = last_data.unwrap_or(0) + 1;
+        if kept < self.rows.len() {
+            let at = self.position(kept);
+            let text = format!("from {at} on it has no more stages, and that part was left out");
+            reader.warn(WarningCode::StagesLeftOut, text);
+            self.rows.truncate(kept);
         }
-        self.rows.truncate(kept);
     }
 
-    /// What the lines around the rows, or the cells beside them, say that a column's numbers mean.
+    fn could_be_footer(&self, row: usize, stage_column: usize) -> bool {
+        let cells = self.cells;
+        let stage = cells.get(row, stage_column);
+        if parse_label(stage).is_some() {
+            return false;
+        }
+        // A data row of several cells can look like one entry of a legend.
+        let min_entries = if cells.width(row) > 1 { 2 } else { 1 };
+        let is_legend = legend::entries(&cells.line(row)).len() >= min_entries;
+        if let Some(time_column) = self.time_column() {
+            let time = cells.get(row, time_column);
+            let is_time = parse_number(time).is_some() || ClockStamp::parse(time).is_some();
+            let begins_like_time =
+                time.starts_with(|first: char| first.is_ascii_digit() || first == '-');
+            return !is_time && (is_legend || !begins_like_time);
+        }
+        let first_cell = cells.get(row, 0);
+        let is_remark = stage.is_empty()
+            && cells.width(row) == 1
+            && first_cell != self.text(0, 0)
+            && first_cell.contains(' ');
+        parse_number(stage).is_none() && (is_legend || is_remark)
+    }
+
+    /// Finds a legend for a column's numbers above, below or beside the data.
     pub fn legend(&self, column: usize) -> Codes {
-        let mut used = BTreeSet::new();
-        for text in self.texts(column).filter(|text| text.len() < 5 && number(text).is_some()) {
-            used.insert(text);
+        let mut used_numbers = BTreeSet::new();
+        for text in self.texts(column).filter(|text| text.len() < 5 && parse_number(text).is_some())
+        {
+            used_numbers.insert(text);
         }
-        if used.is_empty() {
+        if used_numbers.is_empty() {
             return Codes::default();
         }
-        let below = (self.rows[self.rows.len() - 1] + 1..self.cells.len()).take(MAX_FOOTER_ROWS);
-        let beside = |&row: &usize| {
-            Vec::from_iter(self.cells.row(row).skip(self.columns.len()).take(4)).join("\t")
-        };
-        let own_name = self.header.map(|row| self.cells.get(row, column).to_owned());
-        let lines = self.titles().chain(own_name).chain(below.map(|row| self.cells.line(row)));
-        legend::find(lines.chain(self.rows.iter().take(30).map(beside)), &Vec::from_iter(used))
+        let heading = self.header.map(|row| self.cells.get(row, column).to_owned());
+        let footer_rows = self.rows[self.rows.len() - 1] + 1..self.cells.len();
+        let below = footer_rows.take(MAX_FOOTER_ROWS).map(|row| self.cells.line(row));
+        let beside = self.rows.iter().take(30).map(|&row| {
+            self.cells.row(row).skip(self.columns.len()).take(4).collect::<Vec<_>>().join("\t")
+        });
+        legend::find(self.title_lines().chain(heading).chain(below).chain(beside), &used_numbers)
     }
 
-    /// A stage that was taken for a title would be lost, and in a list it would shift all the others.
-    pub fn check_titles(&self, column: usize, reader: &mut Reader) -> Result<(), ReadProblem> {
+    /// Refuses a title that may really be a stage. It would be lost, and would shift a whole list.
+    pub fn check_titles(
+        &self,
+        stage_column: usize,
+        reader: &mut ScoringReader,
+    ) -> Result<(), ReadProblem> {
         let cells = self.cells;
         let is_list = self.columns.len() == 1;
         let header = self.header.filter(|_| !is_list || self.columns[0].role.is_some());
-        let is_plain = |&row: &usize| {
+        let table_header = header.filter(|_| !is_list);
+        let is_unexplained = |&row: &usize| {
             !is_comment(cells.get(row, 0))
                 && Some(row) != header
-                && (!is_list && header.is_some() || legend::entries(&cells.line(row)).is_empty())
+                && (table_header.is_some() || !legend::is_on_line(&cells.line(row)))
         };
-        for row in (self.header.filter(|_| !is_list).unwrap_or(0)..self.titles).filter(is_plain) {
-            let title = cells.get(row, column);
-            let is_repeated =
-                || (0..cells.len()).any(|other| other != row && cells.get(other, column) == title);
-            let is_word = cells.width(row) == 1
-                && title.chars().count() < 4
-                && !title.starts_with(['#', '%']);
-            let is_whole = cells.width(row) >= self.columns.len();
-            let is_stage = is_whole && parse_label(title).flatten().is_some()
-                || is_list
-                    && self.columns[column].content == Content::Number
-                    && number(title).is_some()
-                || is_whole
-                    && !is_list
-                    && header.is_some()
-                    && self.times().is_none()
-                    && !title.starts_with('[');
-            if is_stage {
-                return Err(ReadProblem::Implausible {
-                    at: cells.at(row),
-                    cause: "stands where a stage should, but is unlike the rows below it. Correct the line, or remove it".into(),
-                });
+        for row in (table_header.unwrap_or(0)..self.title_rows).filter(is_unexplained) {
+            if self.title_looks_like_data(row, stage_column) {
+                let cause = "stands where a stage should, but is unlike the rows below it. \
+                    Correct the line, or remove it";
+                return Err(ReadProblem::implausible(cells.at(row), cause));
             }
-            if is_list && (is_word || title.contains(char::is_alphabetic) && is_repeated()) {
-                return Err(ReadProblem::UnknownStage {
-                    at: cells.at(row),
-                    found: format!("{title:.40}"),
-                });
+            if is_list && self.title_could_be_unknown_stage(row, stage_column) {
+                let found = format!("{:.40}", cells.get(row, stage_column));
+                return Err(ReadProblem::UnknownStage { at: cells.at(row), found });
             }
         }
-        let could_be_row = |row: usize| is_plain(&row) && cells.width(row) >= self.columns.len();
-        if (is_list || header.is_none()) && (0..self.titles).any(could_be_row) {
-            reader.warn(
-                WarningCode::LayoutAssumed,
-                format_args!("what stands above {} was taken for a title", cells.at(self.titles)),
-            );
+        let mut unexplained = (0..self.title_rows).filter(is_unexplained);
+        if table_header.is_none() && unexplained.any(|row| cells.width(row) >= self.columns.len()) {
+            let text =
+                format!("what stands above {} was taken for a title", cells.at(self.title_rows));
+            reader.warn(WarningCode::LayoutAssumed, text);
         }
         Ok(())
     }
 
-    /// The time between rows that have no times: the user's, else that in a title such as `Epoch length: 20 s`.
-    pub fn row_length(&self, reader: &mut Reader) -> Result<Time, ReadProblem> {
-        match (self.stated_length(), reader.options.epoch) {
+    fn title_looks_like_data(&self, row: usize, stage_column: usize) -> bool {
+        let title = self.cells.get(row, stage_column);
+        let is_full_width = self.cells.width(row) >= self.columns.len();
+        if is_full_width && parse_label(title).flatten().is_some() {
+            true
+        } else if self.columns.len() == 1 {
+            self.columns[stage_column].cell_type == CellType::Number
+                && parse_number(title).is_some()
+        } else {
+            // Below the header of a table with no times, only a row of units is harmless.
+            is_full_width
+                && self.header.is_some()
+                && self.time_column().is_none()
+                && !title.starts_with('[')
+        }
+    }
+
+    /// Whether a list's title is very short, or is a word that the list has again.
+    fn title_could_be_unknown_stage(&self, row: usize, stage_column: usize) -> bool {
+        let cells = self.cells;
+        let title = cells.get(row, stage_column);
+        let is_short =
+            cells.width(row) == 1 && title.chars().count() < 4 && !title.starts_with(['#', '%']);
+        let repeats_title = |other: usize| other != row && cells.get(other, stage_column) == title;
+        is_short || (title.contains(char::is_alphabetic) && (0..cells.len()).any(repeats_title))
+    }
+
+    /// The time between rows that have no times: the user's, else a title's, else the default.
+    pub fn row_length(&self, reader: &mut ScoringReader) -> Result<Time, ReadProblem> {
+        match (self.stated_epoch_length(), reader.options.epoch) {
             (Some(stated), None) => Ok(stated),
             (Some(stated), Some(given)) if stated != given => {
-                reader.warn(
-                    WarningCode::EpochLength,
-                    format_args!(
-                        "its title speaks of {stated} s, but its rows were taken to last {given} s"
-                    ),
+                let text = format!(
+                    "its title speaks of {stated} s, but its rows were taken to last {given} s"
                 );
+                reader.warn(WarningCode::EpochLength, text);
                 Ok(given)
             }
-            (None, None) if self.titles().any(|title| title == "[Hypnogram]") => {
-                Err(ReadProblem::EpochLength(
-                    "it begins like the lists of DREAMS, whose rows last 5 s".into(),
-                ))
+            (None, None) if self.title_lines().any(|title| title == "[Hypnogram]") => {
+                let cause = "it begins like the lists of DREAMS, whose rows last 5 s";
+                Err(ReadProblem::EpochLength(cause.into()))
             }
             _ => reader.row_length(),
         }
     }
 
-    pub fn stated_length(&self) -> Option<Time> {
-        static STATED: LazyLock<Regex> = LazyLock::new(|| {
-            let (length, unit) = ("([0-9]{1,2}(?:[.,][0-9]+)?)", r"(?:s|secs?|seconds?|sek)");
-            let forms = [
-                format!(
-                    r"(?:epoch|page|window)[a-z_ ]{{0,3}}(?:length|duration|size)(?:[^0-9m]{{0,12}}){length}(?:[ \t]*{unit})?[ \t.,;)]*$"
-                ),
-                format!(
-                    r"(?:epoch[a-z]*|stages|rate|rows?)(?: of|[ \t]*[:=])[ \t]*{length}[ \t]*{unit}\b"
-                ),
-                format!(r"\b{length}[ -]?{unit}[ -](?:epoch|page|per )"),
-            ];
-            Regex::new(&forms.join("|")).expect("the pattern is sound")
-        });
-        let stated = |title: String| {
+    /// The length of an epoch, from a title such as `Epoch length: 20 s`.
+    pub fn stated_epoch_length(&self) -> Option<Time> {
+        self.title_lines().find_map(|title| {
             let title = title.to_lowercase();
-            let length = STATED.captures(&title)?.iter().skip(1).flatten().next()?;
+            let length = EPOCH_LENGTH_TITLE.captures(&title)?.iter().skip(1).flatten().next()?;
             Time::parse(&length.as_str().replace(',', ".")).filter(|&length| length > Time::ZERO)
-        };
-        self.titles().find_map(stated)
+        })
     }
 
-    /// The clock at zero, from a title such as MNE's `orig_time`. A mere "start" counts only if the
-    /// rows begin at zero, as it could be that of the scoring or of the recording.
+    /// The clock time at onset zero, from a title such as MNE's `orig_time`. A mere "start" counts
+    /// only if the rows begin at zero, as it could be that of the scoring or of the recording.
     pub fn stated_origin(
         &self,
-        first: Time,
-        reader: &mut Reader,
+        first_onset: Time,
+        reader: &mut ScoringReader,
     ) -> Result<Option<DateTime>, ReadProblem> {
-        const RECORDING: &str =
+        const RECORDING_START_CAPTIONS: &str =
             "origtime measdate recordingstart recordingstarttime startofrecording";
-        for (row, title) in self.titles().enumerate() {
+        for (row, title) in self.title_lines().enumerate() {
             let title = title.replace('\t', " ");
-            let Some(digit) = title.find(|first: char| first.is_ascii_digit()) else { continue };
-            let key = plain_words(&title[..digit]).concat();
-            let is_origin = is_among(&key, RECORDING)
-                || first == Time::ZERO && is_among(&key, "start starttime");
-            if let Some(stamp) = Stamp::parse(title[digit..].trim()).filter(|_| is_origin) {
-                let (at, order) = (|_| self.cells.at(row), reader.options.date_order);
-                let (midnight, times) = match clock::axis(&[stamp], at, order, reader) {
-                    Err(ReadProblem::DateOrder { .. }) => {
-                        clock::axis(&[stamp.undated()], at, order, reader)?
-                    }
-                    other => other?,
-                };
-                reader.lacks_start = !is_among(&key, RECORDING);
-                return Ok(Some(times[0].after(midnight)));
+            let Some(first_digit) = title.find(|character: char| character.is_ascii_digit()) else {
+                continue;
+            };
+            let caption = plain_words(&title[..first_digit]).concat();
+            let is_recording_start = is_among(&caption, RECORDING_START_CAPTIONS);
+            let is_usable_start =
+                first_onset == Time::ZERO && is_among(&caption, "start starttime");
+            if (is_recording_start || is_usable_start)
+                && let Some(stamp) = ClockStamp::parse(title[first_digit..].trim())
+            {
+                let origin = self.resolve_title_stamp(stamp, row, reader)?;
+                reader.lacks_start = !is_recording_start;
+                return Ok(Some(origin));
             }
         }
         Ok(None)
+    }
+
+    /// Turns a title's time into a clock time. A date that could be read two ways is dropped.
+    fn resolve_title_stamp(
+        &self,
+        stamp: ClockStamp,
+        row: usize,
+        reader: &mut ScoringReader,
+    ) -> Result<DateTime, ReadProblem> {
+        let position = |_| self.cells.at(row);
+        let date_order = reader.options.date_order;
+        let clock = match ClockTimes::from_stamps(&[stamp], position, date_order, reader) {
+            Err(ReadProblem::DateOrder { .. }) => {
+                ClockTimes::from_stamps(&[stamp.without_date()], position, date_order, reader)?
+            }
+            result => result?,
+        };
+        Ok(clock.times[0].after(clock.midnight))
     }
 }

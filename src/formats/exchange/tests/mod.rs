@@ -1,6 +1,6 @@
+mod ambiguous;
 mod archives;
 mod excerpts;
-mod faults;
 mod layouts;
 mod tables;
 mod vendors;

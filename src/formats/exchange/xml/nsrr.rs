@@ -2,105 +2,148 @@
 
 use std::io::{self, Write};
 
-use hypnolens_core::scoring::{Hypnogram, parse_label};
-use hypnolens_core::time::{Epoch, WITHHELD_DATE};
+use hypnolens_core::scoring::{Event, Hypnogram, parse_label};
+use hypnolens_core::time::{Epoch, Time, WITHHELD_DATE};
+use jiff::civil::DateTime;
 use roxmltree::Node;
 
-use super::{DECLARATION, all, code, escape, field, first_text, seconds, software, time};
+use super::{
+    DECLARATION, elements, escape, field, first_text, optional_seconds, required_seconds,
+    rk_number, software_credit,
+};
+use crate::exchange::annotations::{safe_event_name, stage_runs};
 use crate::exchange::codes::Codes;
-use crate::exchange::events::{event, with_events};
-use crate::exchange::fault::{At, ReadProblem};
-use crate::exchange::marks;
-use crate::exchange::reader::Reader;
-use crate::exchange::stretches::Stretch;
-use crate::exchange::table::clock::{Stamp, readings};
+use crate::exchange::error::{FilePosition, ReadProblem};
+use crate::exchange::events::{imported_event, with_events};
+use crate::exchange::reader::ScoringReader;
+use crate::exchange::spans::StageSpan;
+use crate::exchange::table::DateReadings;
+use crate::exchange::table::clock::ClockStamp;
 
-const START: &str = "Recording Start Time";
+/// The concept of the event that gives the recording's clock time and duration.
+const START_CONCEPT: &str = "Recording Start Time";
+const STAGE_CONCEPTS: [&str; 5] =
+    ["Wake", "Stage 1 sleep", "Stage 2 sleep", "Stage 3 sleep", "REM sleep"];
 
-pub fn read(root: Node, reader: &mut Reader) -> Result<Hypnogram, ReadProblem> {
-    let (mut origin, mut stretches, mut events, rk) = (None, Vec::new(), Vec::new(), Codes::rk());
-    let is_ours = first_text(root, "SoftwareVersion").starts_with("hypnolens");
-    for (number, node) in (1..).zip(all(root, "ScoredEvent")) {
-        let (at, concept) = (At("event", number), field(node, "EventConcept"));
-        if concept.eq_ignore_ascii_case(START) {
-            origin = Stamp::parse(field(node, "ClockTime")).map(|stamp| {
-                let date = stamp.date.and_then(|date| readings(date)[0]).unwrap_or(WITHHELD_DATE);
-                stamp.time.after(date.into())
-            });
-            reader.end = seconds(field(node, "Duration"));
+pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
+    let rk_codes = Codes::rk();
+    let is_from_hypnolens = first_text(root, "SoftwareVersion").starts_with("hypnolens");
+    let mut origin = None;
+    let mut spans = Vec::new();
+    let mut events = Vec::new();
+    for (number, node) in (1..).zip(elements(root, "ScoredEvent")) {
+        let concept = field(node, "EventConcept");
+        let duration = optional_seconds(node, "Duration");
+        if concept.eq_ignore_ascii_case(START_CONCEPT) {
+            origin = parse_clock_time(field(node, "ClockTime"));
+            reader.stated_end = duration;
             continue;
         }
-        let (onset, duration) = (time(node, "Start", at)?, seconds(field(node, "Duration")));
-        let (name, rest) = concept.split_once('|').unwrap_or((concept, concept));
-        let kind = field(node, "EventType").to_lowercase();
-        if kind.starts_with("stages")
-            || kind.is_empty() && parse_label(name).is_some() && rk.get(rest).is_some()
-        {
-            let label = parse_label(name).map_or_else(|| reader.label(rest, at, &rk), Ok)?;
-            stretches.push(Stretch::new(onset, duration, label, at));
+        let at = FilePosition::new("event", number);
+        let onset = required_seconds(node, "Start", at)?;
+        // After the bar comes a stage's number, or the scorer's own name for an event.
+        let (name, detail) = concept.split_once('|').unwrap_or((concept, concept));
+        let event_type = field(node, "EventType").to_lowercase();
+        let is_untyped_stage =
+            event_type.is_empty() && parse_label(name).is_some() && rk_codes.get(detail).is_some();
+        if event_type.starts_with("stages") || is_untyped_stage {
+            let label = match parse_label(name) {
+                Some(label) => label,
+                None => reader.require_label(detail, at, &rk_codes)?,
+            };
+            spans.push(StageSpan::new(onset, duration, label, at));
         } else {
-            // As in the archive's own files, the scorer's name for it follows the concept.
-            let name = if is_ours { rest } else { name };
-            events.push(event(onset, duration, name).in_channel(field(node, "SignalLocation")));
+            let name = if is_from_hypnolens { detail } else { name };
+            events.push(
+                imported_event(onset, duration, name).in_channel(field(node, "SignalLocation")),
+            );
         }
     }
-    Ok(with_events(reader.stretches(origin, stretches)?, events))
+    Ok(with_events(reader.hypnogram_from_spans(origin, spans)?, events))
+}
+
+/// Parses `dd.mm.yy hh.mm.ss`. The archive withholds dates by writing `00.00.00`.
+fn parse_clock_time(text: &str) -> Option<DateTime> {
+    let stamp = ClockStamp::parse(text)?;
+    let date = stamp.date.and_then(|date| DateReadings::parse(date).day_first);
+    Some(stamp.time.after(date.unwrap_or(WITHHELD_DATE).into()))
 }
 
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(
-        out,
-        "{DECLARATION}\n<PSGAnnotation>\n<SoftwareVersion>{}</SoftwareVersion>",
-        software(hypnogram)
-    )?;
+    writeln!(out, "{DECLARATION}\n<PSGAnnotation>")?;
+    writeln!(out, "<SoftwareVersion>{}</SoftwareVersion>", software_credit(hypnogram))?;
     writeln!(out, "<EpochLength>30</EpochLength>\n<ScoredEvents>")?;
-    // Common readers go by these lines and their order, and not by the XML.
-    let mut write = |kind: &str, concept: &str, start: String, duration: String, more: &str| {
-        writeln!(
-            out,
-            "<ScoredEvent>\n<EventType>{kind}</EventType>\n<EventConcept>{concept}</EventConcept>"
-        )?;
-        writeln!(
-            out,
-            "<Start>{start}</Start>\n<Duration>{duration}</Duration>\n{more}</ScoredEvent>"
-        )
-    };
-    let origin = hypnogram.timing.and_then(|timing| timing.origin);
-    let clock = origin.map(|origin| {
-        format!("<ClockTime>{}</ClockTime>\n", origin.strftime("%d.%m.%y %H.%M.%S%.f"))
-    });
-    write(
-        "",
-        START,
-        "0".into(),
-        hypnogram.onset_of(Epoch(hypnogram.labels.len())).to_string(),
-        &clock.unwrap_or_default(),
-    )?;
+    ScoredEvent::recording_start(hypnogram).write(out)?;
     for event in &hypnogram.events {
-        let name = escape(&marks::event_text(&event.kind).replace('|', "/"));
-        let [kind, concept] = event.known().and_then(|kind| kind.nsrr).unwrap_or(["Events", &name]);
-        let place = Some(escape(&event.channel)).filter(|own| !own.is_empty());
-        write(
-            &format!("{kind}|{kind}"),
-            &format!("{concept}|{name}"),
-            event.onset.to_string(),
-            event.duration.to_string(),
-            &place
-                .map(|own| format!("<SignalLocation>{own}</SignalLocation>\n"))
-                .unwrap_or_default(),
-        )?;
+        ScoredEvent::from_event(event).write(out)?;
     }
-    for (times, label) in marks::runs(hypnogram) {
-        let names = ["Wake", "Stage 1 sleep", "Stage 2 sleep", "Stage 3 sleep", "REM sleep"];
-        let concept =
-            format!("{}|{}", label.map_or("Unscored", |stage| names[stage.index()]), code(label));
-        write(
-            "Stages|Stages",
-            &concept,
-            times.start.to_string(),
-            (times.end - times.start).to_string(),
-            "",
-        )?;
+    for (times, label) in stage_runs(hypnogram) {
+        let name = label.map_or("Unscored", |stage| STAGE_CONCEPTS[stage.index()]);
+        let stage = ScoredEvent {
+            event_type: "Stages|Stages".into(),
+            concept: format!("{name}|{}", rk_number(label)),
+            start: times.start,
+            duration: times.end - times.start,
+            ..ScoredEvent::default()
+        };
+        stage.write(out)?;
     }
     writeln!(out, "</ScoredEvents>\n</PSGAnnotation>")
+}
+
+/// One `<ScoredEvent>` element, with its texts already escaped.
+#[derive(Default)]
+struct ScoredEvent {
+    event_type: String,
+    concept: String,
+    start: Time,
+    duration: Time,
+    clock_time: Option<DateTime>,
+    signal_location: String,
+}
+
+impl ScoredEvent {
+    fn recording_start(hypnogram: &Hypnogram) -> Self {
+        Self {
+            concept: START_CONCEPT.into(),
+            duration: hypnogram.onset_of(Epoch(hypnogram.labels.len())),
+            clock_time: hypnogram.timing.and_then(|timing| timing.origin),
+            ..Self::default()
+        }
+    }
+
+    /// As in the archive's own files, the scorer's name for the event follows the concept.
+    fn from_event(event: &Event) -> Self {
+        let name = escape(&safe_event_name(&event.kind).replace('|', "/"));
+        let [event_type, concept] =
+            event.known().and_then(|kind| kind.nsrr).unwrap_or(["Events", &name]);
+        Self {
+            event_type: format!("{event_type}|{event_type}"),
+            concept: format!("{concept}|{name}"),
+            start: event.onset,
+            duration: event.duration,
+            clock_time: None,
+            signal_location: escape(&event.channel),
+        }
+    }
+
+    /// Common readers rely on these lines and their order, and do not parse the XML.
+    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "<ScoredEvent>")?;
+        writeln!(out, "<EventType>{}</EventType>", self.event_type)?;
+        writeln!(out, "<EventConcept>{}</EventConcept>", self.concept)?;
+        writeln!(out, "<Start>{}</Start>", self.start)?;
+        writeln!(out, "<Duration>{}</Duration>", self.duration)?;
+        if let Some(clock_time) = self.clock_time {
+            writeln!(
+                out,
+                "<ClockTime>{}</ClockTime>",
+                clock_time.strftime("%d.%m.%y %H.%M.%S%.f")
+            )?;
+        }
+        if !self.signal_location.is_empty() {
+            writeln!(out, "<SignalLocation>{}</SignalLocation>", self.signal_location)?;
+        }
+        writeln!(out, "</ScoredEvent>")
+    }
 }

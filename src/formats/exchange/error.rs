@@ -1,4 +1,4 @@
-//! Why a scoring cannot be read or written.
+//! The errors from reading and writing scoring files.
 
 use std::io;
 use std::path::PathBuf;
@@ -7,7 +7,9 @@ use hypnolens_core::recording::{OpenError, ReadError};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::Remedy;
 
+/// Why a scoring could not be read, or an output file could not be written.
 #[derive(Debug, thiserror::Error)]
+// RENAME: ExchangeError
 pub enum Error {
     #[error(transparent)]
     Recording(#[from] OpenError),
@@ -25,9 +27,25 @@ pub enum Error {
 
 /// A place in a file, such as line 12.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("{0} {1}")]
-pub struct At(pub &'static str, pub usize);
+#[error("{unit} {number}")]
+pub struct FilePosition {
+    /// What the file consists of, such as "line" or "annotation".
+    unit: &'static str,
+    /// Counts from 1.
+    pub number: usize,
+}
 
+impl FilePosition {
+    pub fn new(unit: &'static str, number: usize) -> Self {
+        Self { unit, number }
+    }
+
+    pub fn line(number: usize) -> Self {
+        Self::new("line", number)
+    }
+}
+
+/// What is wrong with a file's content. Each message follows "cannot read NAME: ".
 #[derive(Debug, thiserror::Error)]
 pub enum ReadProblem {
     #[error(transparent)]
@@ -38,8 +56,10 @@ pub enum ReadProblem {
     NotAScoring,
     #[error("it holds no sleep stages")]
     NoStages,
+    /// The file exceeds a size limit, which the text names with its unit.
     #[error("it has more than {0}")]
     Limit(&'static str),
+    /// The file cannot be read without something that it lacks.
     #[error("{0}")]
     Incomplete(String),
     #[error("it is damaged ({0}). Export it again")]
@@ -47,33 +67,39 @@ pub enum ReadProblem {
     #[error(
         "{0} is no later than the stage before it. A table must hold one scoring of one night, sorted by time"
     )]
-    OutOfOrder(At),
+    OutOfOrder(FilePosition),
+    /// A cell or field cannot be parsed.
     #[error("{at} has {found:?}, which is not {expected}")]
-    Value { at: At, found: String, expected: &'static str },
+    Value { at: FilePosition, found: String, expected: &'static str },
+    /// A table has a column of numbers, and no header to say whether they are onsets or durations.
     #[error(
         "it lists changes of stage, but what its numbers measure is not said. Add a header such as onset_s, duration_s, stage"
     )]
     Unlabelled,
+    /// A stage is a number, and no codes at all are known.
     #[error("{at} has the number {found}, and what numbers mean differs between labs")]
-    BareNumber { at: At, found: String },
+    BareNumber { at: FilePosition, found: String },
     #[error("{at} has {found:?}, which is neither a known stage nor among the codes given")]
-    UnknownStage { at: At, found: String },
+    UnknownStage { at: FilePosition, found: String },
+    /// An unknown word could be a stage or an event.
     #[error("{at} has {found:?} where a stage should stand, and it is no known stage")]
-    StageOrEvent { at: At, found: String },
+    StageOrEvent { at: FilePosition, found: String },
     #[error(
         "its stages come at uneven times, as triggers and notes do: {at} is {gap} s after the one before"
     )]
-    Uneven { at: At, gap: Time },
+    Uneven { at: FilePosition, gap: Time },
+    /// The file can be parsed, but the result could not be the scoring of a night.
     #[error("{at} {cause}")]
-    Implausible { at: At, cause: String },
+    Implausible { at: FilePosition, cause: String },
     #[error("its times begin at 00:00:00, which could be midnight or the start of the recording")]
     Midnight,
     #[error("the length of its epochs is not known: {0}")]
     EpochLength(String),
+    /// The user must choose among several columns or scorers.
     #[error("it has several scorings: {}", names.join(", "))]
     Column { names: Vec<String>, are_numbers: bool },
     #[error("{at} has the date {found}, in which day and month could be either way round")]
-    DateOrder { at: At, found: String },
+    DateOrder { at: FilePosition, found: String },
     #[error(
         "from line {line} on it mixes times of day with times from the start of the recording, which it does not give"
     )]
@@ -81,10 +107,17 @@ pub enum ReadProblem {
 }
 
 impl ReadProblem {
-    pub fn value(at: At, found: &str, expected: &'static str) -> Self {
+    /// The error for a text that is not what was `expected`. A long text is cut short.
+    pub fn bad_value(at: FilePosition, found: &str, expected: &'static str) -> Self {
         Self::Value { at, found: format!("{found:.40}"), expected }
     }
 
+    /// `cause` continues a sentence that begins with the position, such as "line 12".
+    pub fn implausible(at: FilePosition, cause: impl Into<String>) -> Self {
+        Self::Implausible { at, cause: cause.into() }
+    }
+
+    /// Wraps a parser's error. A long one is cut short.
     pub fn damaged(error: impl std::fmt::Display) -> Self {
         Self::Damaged(format!("{:.200}", error.to_string()))
     }
@@ -106,7 +139,7 @@ impl ReadProblem {
         })
     }
 
-    /// Whether one of the options for reading can settle it.
+    /// Whether the user can settle it with one of the [`ReadOptions`](super::ReadOptions).
     pub fn is_question(&self) -> bool {
         self.remedy().is_some_and(|remedy| remedy != Remedy::GiveRecording)
     }
