@@ -1,215 +1,190 @@
-mod ambiguous;
+//! Tests of reading and writing scoring files, and the helpers that they share.
+
+mod ambiguous_stages;
+mod ambiguous_times;
 mod archives;
-mod excerpts;
-mod layouts;
+mod event_names;
+mod random_layouts;
+mod signals;
 mod tables;
 mod vendors;
+mod writing;
+
+use std::fmt::Display;
 
 use hypnolens_core::scoring::Stage::{N1, N2, Rem, W};
-use hypnolens_core::scoring::kinds::KINDS;
-use hypnolens_core::scoring::{
-    Event, EventKind, Grid, Label, Prediction, Remark, Source, Stage, label_name,
-};
-use hypnolens_core::test_support::{Edf, seeded};
-use hypnolens_core::warning::Warning;
-use proptest::prelude::*;
+use hypnolens_core::scoring::{Event, Stage, label_name};
+use hypnolens_core::test_support::Edf;
+use hypnolens_core::warning::{Remedy, WarningCode};
+use jiff::civil::DateTime;
 
 use super::*;
 
-/// `answer` is an option such as `codes=rk`, or nothing.
-fn read_bytes(bytes: &[u8], answer: &str) -> Result<Hypnogram, String> {
-    read_warning(bytes, answer, &mut Vec::new())
+/// The one option that a test gives the reader, as a user would to settle a question.
+#[derive(Clone, Copy)]
+enum Answer {
+    Nothing,
+    Codes(&'static str),
+    EpochSeconds(i64),
+    Column(&'static str),
+    MonthFirst,
 }
 
-fn warnings_of(text: &str, answer: &str) -> String {
-    let mut warnings = Vec::new();
-    read_warning(text.as_bytes(), answer, &mut warnings).unwrap();
-    warnings.iter().map(|warning| warning.text.as_str()).collect::<Vec<_>>().join("\n")
-}
+const NO_ANSWER: Answer = Answer::Nothing;
+/// The answer that numbers are those of Rechtschaffen and Kales.
+const RK: Answer = Answer::Codes("rk");
 
-fn read_warning(
-    bytes: &[u8],
-    answer: &str,
-    warnings: &mut Vec<Warning>,
-) -> Result<Hypnogram, String> {
-    let folder = tempfile::tempdir().unwrap();
-    let (path, mut options) = (folder.path().join("scoring.dump"), ReadOptions::default());
-    std::fs::write(&path, bytes).unwrap();
-    match answer.split_once('=') {
-        Some(("codes", codes)) => options.codes = codes.parse().unwrap(),
-        Some(("epoch", seconds)) => options.epoch = Time::parse(seconds),
-        Some(("column", name)) => options.column = Some(name.into()),
-        Some(_) => options.date_order = Some(DateOrder::Mdy),
-        None => {}
-    }
-    read(&path, &options, None, warnings)
-        .map(|import| import.hypnogram)
-        .map_err(|error| error.to_string())
-}
-
-/// The stages on a recording of so many epochs, which begins at 23:58:00 on 2024-03-01.
-fn on_night(text: &str, name: &str, epochs: usize) -> Result<String, String> {
-    let (folder, recording) = Edf::night(epochs).open();
-    let (path, grid) = (folder.path().join(name), Grid::of(&recording));
-    std::fs::write(&path, text).unwrap();
-    let import = read(&path, &ReadOptions::default(), Some(grid), &mut Vec::new())
-        .map_err(|error| error.to_string())?;
-    Ok(names(&grid.align(&import.hypnogram, &mut Vec::new()).map_err(|error| error.to_string())?))
-}
-
-fn read_with(path: &Path, options: &ReadOptions) -> Result<Hypnogram, Error> {
-    read(path, options, None, &mut Vec::new()).map(|import| import.hypnogram)
-}
-
-fn names(hypnogram: &Hypnogram) -> String {
-    Vec::from_iter(hypnogram.labels.iter().copied().map(label_name)).join(" ")
-}
-
-fn stages(text: &str, answer: &str) -> Result<String, String> {
-    read_bytes(text.as_bytes(), answer).map(|hypnogram| names(&hypnogram))
-}
-
-fn round_trip(hypnogram: &Hypnogram, ending: &str) -> (Vec<u8>, Hypnogram) {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join(format!("out{ending}"));
-    write(&path, hypnogram, &[]).unwrap();
-    let back = read_with(&path, &ReadOptions::default());
-    let bytes = std::fs::read(path).unwrap();
-    let back =
-        back.unwrap_or_else(|error| panic!("{error}\n{:.400}", String::from_utf8_lossy(&bytes)));
-    (bytes, back)
-}
-
-const WITH_EVENTS: [&str; 5] = [".edf", "_events.tsv", ".xml", "-profusion.xml", ".annot"];
-
-proptest! {
-    #![proptest_config(seeded(120))]
-    #[test]
-    fn every_format_gives_back_the_stages_and_all_the_times_and_events_that_it_holds(
-        runs in prop::collection::vec((prop::option::of(prop::sample::select(Stage::ALL.to_vec())), prop_oneof![1..3_usize, 1..90_usize]), 1..40),
-        first_epoch in prop_oneof![Just(0), 0_i64..20_000],
-        millisecond in prop::option::of(0_i32..1000),
-        events in prop::collection::vec((0_i64..600_000_000, 0_i64..90_000, "(R|W|Sleep stage 2|Artefact|3|[=+@#<&\"',;|\t\n\x14 é]{0,4}[a-z]{2}.{0,3})"), 0..6),
-        note in "[=+\"',;|\t\n WR]{0,8}",
-    ) {
-        let origin = millisecond.map(|millisecond| jiff::civil::date(2024, 12, 31).at(23, 59, 30, millisecond * 1_000_000));
-        let labels: Vec<_> = runs.into_iter().flat_map(|(label, count)| vec![label; count]).collect();
-        let mut events: Vec<_> = events.into_iter().map(|(onset, duration, kind)| Event::new(Time::from_millis(onset), Time::from_millis(duration), kind)).collect();
-        events.sort_by_key(|event| event.onset);
-        let timing = Timing { origin, onset: Time::EPOCH * first_epoch };
-        let remarks = vec![Remark { note: note.clone(), ..Remark::default() }; labels.len()];
-        let hypnogram = Hypnogram { events, remarks, ..Hypnogram::new(note, Some(timing), labels) };
-        for Format { ending, times, .. } in &FORMATS {
-            let (_, back) = round_trip(&hypnogram, ending);
-            let (padding, timing) = match times {
-                Times::Clock => (0, Some(timing)),
-                Times::Onsets => (0, Some(Timing { origin: None, ..timing })),
-                Times::Epochs => (first_epoch as usize, Some(Timing::from_start(None))),
-                Times::Nothing => (0, None),
-            };
-            prop_assert_eq!(back.timing, timing, "{}", ending);
-            prop_assert!(back.labels == [vec![None; padding], hypnogram.labels.clone()].concat(), "{}: {}", ending, names(&back));
-            let times = |events: &[Event]| Vec::from_iter(events.iter().map(|event| (event.onset, event.duration)));
-            prop_assert_eq!(times(&back.events), if WITH_EVENTS.contains(ending) { times(&hypnogram.events) } else { Vec::new() }, "{}", ending);
+impl Answer {
+    fn options(self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        match self {
+            Self::Nothing => {}
+            Self::Codes(codes) => options.codes = codes.parse().unwrap(),
+            Self::EpochSeconds(seconds) => options.epoch = Some(Time::from_secs(seconds)),
+            Self::Column(name) => options.column = Some(name.into()),
+            Self::MonthFirst => options.date_order = Some(DateOrder::Mdy),
         }
+        options
     }
 }
 
-#[test]
-fn thousands_of_long_annotations_late_in_a_night_come_back_whole_and_exact() {
-    let event = |index: i64| {
-        Event::new(
-            Time::from_millis(600_000_100 + index),
-            Time::SECOND,
-            format!("{index}_{}", "long<&>".repeat(40)),
-        )
-    };
-    let hypnogram = Hypnogram {
-        events: (0..3000).map(event).collect(),
-        ..Hypnogram::new("a".into(), None, vec![Some(W)])
-    };
-    for ending in WITH_EVENTS {
-        let (bytes, back) = round_trip(&hypnogram, ending);
-        assert!(back.events == hypnogram.events, "{ending}");
-        assert!(!String::from_utf8_lossy(&bytes).contains("99999"), "{ending}");
+/// What the user is told when a file is not read.
+#[derive(Debug, PartialEq)]
+struct Refusal {
+    message: String,
+    remedy: Option<Remedy>,
+}
+
+impl Refusal {
+    fn new(error: impl Display, remedy: Option<Remedy>) -> Self {
+        Self { message: error.to_string(), remedy }
+    }
+
+    #[track_caller]
+    fn assert_mentions(self, phrase: &str) -> Self {
+        assert!(self.message.contains(phrase), "{phrase:?} is not in {self:?}");
+        self
+    }
+
+    #[track_caller]
+    fn assert_remedy(self, remedy: Remedy) {
+        assert_eq!(self.remedy, Some(remedy), "{}", self.message);
     }
 }
 
-#[test]
-fn every_kind_keeps_its_name_and_its_channel_and_the_nsrr_gets_its_own_types() {
-    let event = |(second, kind): (i64, &EventKind)| {
-        Event::new(Time::from_secs(second), Time::from_millis(10_500), kind.name)
-            .in_channel("EMG LAT")
-    };
-    let hypnogram = Hypnogram {
-        events: (1..).zip(KINDS.iter()).map(event).collect(),
-        ..Hypnogram::new("a".into(), None, vec![Some(W); 4])
-    };
-    let plain = |events: &[Event]| {
-        Vec::from_iter(events.iter().map(|own| {
-            (own.known().map(|own| own.name), own.times(), own.channel.replace('_', " "))
-        }))
-    };
-    for ending in WITH_EVENTS {
-        let (bytes, back) = round_trip(&hypnogram, ending);
-        assert_eq!(plain(&back.events), plain(&hypnogram.events), "{ending}");
-        let nsrr = "<EventType>Respiratory|Respiratory</EventType>\n<EventConcept>Obstructive apnea|Obstructive apnoea</EventConcept>";
-        assert_eq!(String::from_utf8_lossy(&bytes).contains(nsrr), ending == ".xml");
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self::new(&error, error.remedy())
     }
 }
 
-#[test]
-fn no_cell_of_any_table_begins_a_formula() {
-    let typed = "=1+1,@a;-b\t+c\n=d";
-    let hypnogram = Hypnogram {
-        events: vec![Event::new(Time::ZERO, Time::SECOND, typed)],
-        remarks: vec![Remark { note: typed.into(), ..Remark::default() }],
-        ..Hypnogram::new(typed.into(), None, vec![Some(W)])
-    };
-    for ending in [".csv", ".tsv", "_events.tsv", ".annot"] {
-        let text = String::from_utf8(round_trip(&hypnogram, ending).0).unwrap();
-        assert!(
-            text.split([',', ';', '\t', '\n'])
-                .all(|cell| !cell.trim_matches('"').starts_with(['=', '+', '-', '@'])),
-            "{text}"
-        );
+fn read_path(path: &Path, options: &ReadOptions) -> Result<Hypnogram, Refusal> {
+    Ok(read(path, options, None, &mut Vec::new())?.hypnogram)
+}
+
+/// Reads content from a file whose name, `scoring.dump`, says nothing about its format.
+fn read_with_warnings(
+    content: impl AsRef<[u8]>,
+    answer: Answer,
+    warnings: &mut Vec<Warning>,
+) -> Result<Hypnogram, Refusal> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("scoring.dump");
+    std::fs::write(&path, content).unwrap();
+    Ok(read(&path, &answer.options(), None, warnings)?.hypnogram)
+}
+
+fn read_content(content: impl AsRef<[u8]>, answer: Answer) -> Result<Hypnogram, Refusal> {
+    read_with_warnings(content, answer, &mut Vec::new())
+}
+
+/// The stages' names, with spaces between them.
+fn stage_names(hypnogram: &Hypnogram) -> String {
+    hypnogram.labels.iter().copied().map(label_name).collect::<Vec<_>>().join(" ")
+}
+
+/// The clock time of the first epoch.
+fn first_clock(hypnogram: &Hypnogram) -> Option<DateTime> {
+    hypnogram.timing.unwrap().clock()
+}
+
+#[track_caller]
+fn assert_stages(content: impl AsRef<[u8]>, answer: Answer, expected: &str) {
+    let stages = read_content(&content, answer).map(|hypnogram| stage_names(&hypnogram));
+    assert_eq!(stages.as_deref(), Ok(expected), "{}", String::from_utf8_lossy(content.as_ref()));
+}
+
+/// Returns the refusal of content that must not be read.
+#[track_caller]
+fn refusal(content: impl AsRef<[u8]>, answer: Answer) -> Refusal {
+    match read_content(&content, answer) {
+        Ok(hypnogram) => {
+            let text = String::from_utf8_lossy(content.as_ref());
+            panic!("it was read as {}:\n{text:.1500}", stage_names(&hypnogram))
+        }
+        Err(refusal) => refusal,
     }
 }
 
-#[test]
-fn a_table_says_who_set_each_epoch_and_keeps_names_from_being_formulas() {
-    let hypnogram = Hypnogram {
-        sources: vec![Source::Set, Source::Model],
-        prediction: Some(Prediction {
-            model: "net, v2".into(),
-            probabilities: vec![[0.25, 0.0, 0.75, 0.0, 0.0]; 2],
-        }),
-        ..Hypnogram::new(
-            "=1+1".into(),
-            Some(Timing::from_start("2024-03-01T23:59:30".parse().ok())),
-            vec![Some(Rem), Some(N2)],
-        )
-    };
-    let expected = "epoch,onset_s,clock_time,stage,set_by,status,model,p_W,p_N1,p_N2,p_N3,p_REM\n\
-        1,0,2024-03-01T23:59:30,REM,'=1+1,set,\"net, v2\",0.250000,0.000000,0.750000,0.000000,0.000000\n\
-        2,30,2024-03-02T00:00:00,N2,\"net, v2\",model,\"net, v2\",0.250000,0.000000,0.750000,0.000000,0.000000\n";
-    assert_eq!(String::from_utf8(round_trip(&hypnogram, ".csv").0).unwrap(), expected);
+/// Reads a text, and returns the warning that it must give with this code and phrase.
+#[track_caller]
+fn expect_warning(text: &str, code: WarningCode, phrase: &str) -> Warning {
+    let mut warnings = Vec::new();
+    read_with_warnings(text, NO_ANSWER, &mut warnings).unwrap();
+    let found =
+        warnings.iter().find(|warning| warning.code == code && warning.text.contains(phrase));
+    found.unwrap_or_else(|| panic!("no {code:?} with {phrase:?} in {warnings:?}")).clone()
 }
 
-#[test]
-fn a_recording_or_an_input_is_never_written_over() {
-    let (folder, recording) = Edf::night(1).open();
-    let hypnogram = Hypnogram::new("a".into(), None, vec![Some(W)]);
-    assert!(matches!(
-        write(&recording.path, &hypnogram, &[]),
-        Err(Error::Protected { what: "a recording", .. })
-    ));
-    assert_eq!(std::fs::read(&recording.path).unwrap(), Edf::night(1).bytes());
+/// Reads a text and aligns it with a recording that begins at 23:58:00 on 2024-03-01.
+fn stages_on_recording(
+    text: &str,
+    file_name: &str,
+    recording_epochs: usize,
+) -> Result<String, Refusal> {
+    let (folder, recording) = Edf::night(recording_epochs).open();
+    let grid = Grid::of(&recording);
+    let path = folder.path().join(file_name);
+    std::fs::write(&path, text).unwrap();
+    let import = read(&path, &ReadOptions::default(), Some(grid), &mut Vec::new())?;
+    let aligned = grid
+        .align(&import.hypnogram, &mut Vec::new())
+        .map_err(|error| Refusal::new(error, None))?;
+    Ok(stage_names(&aligned))
+}
 
-    let export = folder.path().join("export.edf");
-    (0..2).for_each(|_| write(&export, &hypnogram, &[]).unwrap());
-    assert!(matches!(
-        write(&export, &hypnogram, &[folder.path().join("./export.edf")]),
-        Err(Error::Protected { .. })
-    ));
+/// A short night that many tests write in different ways.
+const NIGHT: &str = "W W W N1 N2 N2 N2 N3 N3 N2 REM REM W W";
+
+/// One epoch of [`NIGHT`], which begins at 23:58:00.
+struct NightEpoch {
+    index: usize,
+    onset_s: usize,
+    /// The time of day, as hh:mm:ss.
+    clock: String,
+    stage: &'static str,
+}
+
+impl NightEpoch {
+    /// Its stage under other names, which are given in the order W, N1, N2, N3, REM.
+    fn stage_as<'a>(&self, names: [&'a str; 5]) -> &'a str {
+        names[Stage::ALL.iter().position(|stage| stage.name() == self.stage).unwrap()]
+    }
+}
+
+/// Writes a line for each epoch of [`NIGHT`].
+fn night_rows(line: impl Fn(&NightEpoch) -> String) -> String {
+    let start = jiff::civil::date(2021, 3, 5).at(23, 58, 0, 0);
+    let mut text = String::new();
+    for (index, stage) in NIGHT.split(' ').enumerate() {
+        let clock = Epoch(index).start().after(start).strftime("%T").to_string();
+        text += &line(&NightEpoch { index, onset_s: 30 * index, clock, stage });
+        text.push('\n');
+    }
+    text
+}
+
+/// Writes a header, and then a line for each epoch of [`NIGHT`].
+fn night_table(header: &str, line: impl Fn(&NightEpoch) -> String) -> String {
+    format!("{header}\n{}", night_rows(line))
 }

@@ -1,4 +1,4 @@
-//! Lists and tables as labs and spreadsheets make them.
+//! Tests of lists and tables as labs and spreadsheets make them.
 
 use super::*;
 
@@ -37,68 +37,75 @@ fn layouts_that_say_what_they_mean_need_no_option() {
         ),
         ("*Duration_sec\t90.0\n*Datafile\tUnspecified\nWake\t60.0\nN1\t90.0\n", "W W N1"),
         (
-            "class\tinstance\tchannel\tstart\tstop\tmeta\nW\t.\t.\t0\t+60\t.\nN1\t.\t.\te:3\te:3\t.\nR\t.\t.\t0+00:01:30\t...\t.\n",
+            "class\tinstance\tchannel\tstart\tstop\tmeta\n\
+             W\t.\t.\t0\t+60\t.\nN1\t.\t.\te:3\te:3\t.\nR\t.\t.\t0+00:01:30\t...\t.\n",
             "W W N1 REM",
         ),
     ] {
-        assert_eq!(stages(text, "").as_deref(), Ok(expected), "{text}");
+        assert_stages(text, NO_ANSWER, expected);
     }
 }
 
-#[test]
-fn what_is_ambiguous_is_refused_with_the_flag_that_settles_it() {
-    for (text, flag, answer, expected) in [
-        ("0\n4\n", "--codes", "codes=aasm", "W REM"),
-        ("0\n4\n", "--codes", "codes=rk", "W N3"),
-        ("0,30,0\n30,30,4\n", "--codes", "codes=aasm", "W REM"),
-        ("L\nW\nN1\n", "--codes \"L=?\"", "codes=L=?", "? W N1"),
-        ("Vaken\nVaken\nN1\n", "--codes", "codes=vaken=W", "W W N1"),
-        (
-            "onset,duration,event\n0,30,N1\n30,30,Djup\n60,30,N2\n",
-            "--codes",
-            "codes=Djup=N3",
-            "N1 N3 N2",
-        ),
-        ("epoch,stage A,stage B\n1,W,N1\n2,N2,N2\n", "--column", "column=stage b", "N1 N2"),
-        ("time,stage\n0,W\n0.5,W\n1,N1\n", "--epoch", "epoch=30", "W W N1"),
-        ("01/02/2024 23:00:00,W\n01/02/2024 23:00:30,N1\n", "--date-order", "order=mdy", "W N1"),
-    ] {
-        assert!(
-            stages(text, "").is_err_and(|message| message.contains(flag)),
-            "{text}: {:?}",
-            stages(text, "")
-        );
-        assert_eq!(stages(text, answer).as_deref(), Ok(expected), "{text}");
-    }
+/// Asserts that a text is refused with a remedy, and is read once the user has answered.
+#[track_caller]
+fn assert_settled_by(text: &str, remedy: Remedy, answer: Answer, expected: &str) {
+    refusal(text, NO_ANSWER).assert_remedy(remedy);
+    assert_stages(text, answer, expected);
 }
 
 #[test]
-fn what_would_shift_the_rest_is_refused_by_its_line() {
+fn numbers_and_unknown_words_are_refused_until_their_meaning_is_given() {
+    let aasm = Answer::Codes("aasm");
+    assert_settled_by("0\n4\n", Remedy::NameStageNumbers, aasm, "W REM");
+    assert_settled_by("0\n4\n", Remedy::NameStageNumbers, RK, "W N3");
+    assert_settled_by("0,30,0\n30,30,4\n", Remedy::NameStageNumbers, aasm, "W REM");
+
+    let name_stage = |word: &str| Remedy::NameStage(word.into());
+    assert_settled_by("L\nW\nN1\n", name_stage("L"), Answer::Codes("L=?"), "? W N1");
+    assert_settled_by(
+        "Vaken\nVaken\nN1\n",
+        name_stage("Vaken"),
+        Answer::Codes("vaken=W"),
+        "W W N1",
+    );
+
+    let among_events = "onset,duration,event\n0,30,N1\n30,30,Djup\n60,30,N2\n";
+    let remedy = Remedy::NameStageOrEvent("Djup".into());
+    assert_settled_by(among_events, remedy, Answer::Codes("Djup=N3"), "N1 N3 N2");
+}
+
+#[test]
+fn an_ambiguous_column_unit_or_date_is_refused_with_the_remedy_that_settles_it() {
+    let two_scorings = "epoch,stage A,stage B\n1,W,N1\n2,N2,N2\n";
+    assert_settled_by(two_scorings, Remedy::ChooseColumn, Answer::Column("stage b"), "N1 N2");
+    let in_minutes = "time,stage\n0,W\n0.5,W\n1,N1\n";
+    assert_settled_by(in_minutes, Remedy::GiveEpochLength, Answer::EpochSeconds(30), "W W N1");
+    let either_order = "01/02/2024 23:00:00,W\n01/02/2024 23:00:30,N1\n";
+    assert_settled_by(either_order, Remedy::GiveDateOrder, Answer::MonthFirst, "W N1");
+}
+
+#[test]
+fn a_row_that_would_shift_the_rest_is_refused_by_its_line() {
     for (text, answer, cause) in [
-        ("W\n\nN1\n", "", "line 2"),
-        ("W\nN1\nNx\n", "", "line 3 has \"Nx\""),
-        ("onset_s,stage\nzero,2\n30,2\n60,2\n", "codes=rk", "line 2"),
-        ("0\n5\n", "codes=aasm", "line 2"),
-        ("onset_s,stage\n0,W\n\n30,W\n0,N1\n", "", "line 5 is no later"),
-        ("epoch,stage\n1,W\n2,W\n1,W\n", "", "line 4 is no later"),
-        ("Time,Stage\n15/01/2001 22:30,W\n15/01/2001 22:30,W\n", "", "spreadsheet"),
-        ("W,300\nN1,60\nN2,900\nW,30\n", "", "Add a header"),
+        ("W\n\nN1\n", NO_ANSWER, "line 2"),
+        ("W\nN1\nNx\n", NO_ANSWER, "line 3 has \"Nx\""),
+        ("onset_s,stage\nzero,2\n30,2\n60,2\n", RK, "line 2"),
+        ("0\n5\n", Answer::Codes("aasm"), "line 2"),
+        ("onset_s,stage\n0,W\n\n30,W\n0,N1\n", NO_ANSWER, "line 5 is no later"),
+        ("epoch,stage\n1,W\n2,W\n1,W\n", NO_ANSWER, "line 4 is no later"),
+        ("Time,Stage\n15/01/2001 22:30,W\n15/01/2001 22:30,W\n", NO_ANSWER, "spreadsheet"),
+        ("W,300\nN1,60\nN2,900\nW,30\n", NO_ANSWER, "Add a header"),
     ] {
-        assert!(
-            stages(text, answer).is_err_and(|message| message.contains(cause)),
-            "{text}: {:?}",
-            stages(text, answer)
-        );
+        refusal(text, answer).assert_mentions(cause);
     }
 }
 
 #[test]
 fn rows_of_another_length_become_epochs_of_30_s() {
-    assert_eq!(stages("W\nN1\nN2\nN3\n", "epoch=20").unwrap(), "W N2");
-    let per_second =
-        ["W\n", "N1\n"].repeat(12).into_iter().map(|row| row.repeat(30)).collect::<String>();
-    assert!(stages(&per_second, "").unwrap_err().contains("--epoch"));
-    assert_eq!(stages(&per_second, "epoch=1").unwrap(), ["W N1"; 12].join(" "));
+    assert_stages("W\nN1\nN2\nN3\n", Answer::EpochSeconds(20), "W N2");
+    let per_second = ("W\n".repeat(30) + &"N1\n".repeat(30)).repeat(12);
+    let expected = ["W N1"; 12].join(" ");
+    assert_settled_by(&per_second, Remedy::GiveEpochLength, Answer::EpochSeconds(1), &expected);
 }
 
 #[test]
@@ -113,35 +120,24 @@ fn dates_in_any_order_and_times_of_day_give_the_clock() {
         ("2024-10-27 02:59:30", "2024-10-27 02:00:00", "2024-10-27T02:59:30"),
         ("23:59:30", "00:00:00", "1985-01-01T23:59:30"),
     ] {
-        let found = read_bytes(format!("{first};W\n{second};N1\n").as_bytes(), "").unwrap();
-        assert_eq!(
-            (names(&found).as_str(), found.timing.unwrap().clock()),
-            ("W N1", expected.parse().ok()),
-            "{first}"
-        );
+        let hypnogram = read_content(format!("{first};W\n{second};N1\n"), NO_ANSWER).unwrap();
+        assert_eq!(stage_names(&hypnogram), "W N1", "{first}");
+        assert_eq!(first_clock(&hypnogram), expected.parse().ok(), "{first}");
     }
-    assert_eq!(
-        read_bytes(b"00:00:00,W\n00:00:30,N1\n", "").unwrap().timing,
-        Some(Timing::from_start(None))
-    );
+    let elapsed = read_content("00:00:00,W\n00:00:30,N1\n", NO_ANSWER).unwrap();
+    assert_eq!(elapsed.timing, Some(Timing::from_start(None)));
 }
 
 #[test]
-fn a_scoring_from_lights_off_meets_its_recording_across_midnight_and_near_boundaries_snap() {
-    let placed = |text: &str| on_night(text, "night.csv", 20);
-    assert!(
-        placed("Time,Stage\n00:00:30,N1\n00:01:00,N2\n").unwrap().starts_with("? ? ? ? ? N1 N2 ?")
-    );
-    assert!(
-        placed("onset,duration,stage\n479.99,30,N1\n509.99,30.02,N2\n")
-            .unwrap()
-            .ends_with("? N1 N2 ? ?")
-    );
-    assert!(
-        placed("W\nW\n")
-            .unwrap_err()
-            .contains("has 2 epochs and no times, but the recording has 20")
-    );
+fn a_partial_scoring_is_placed_in_its_recording_only_if_it_has_times() {
+    let place = |text: &str| stages_on_recording(text, "night.csv", 20);
+    let after_midnight = place("Time,Stage\n00:00:30,N1\n00:01:00,N2\n").unwrap();
+    assert!(after_midnight.starts_with("? ? ? ? ? N1 N2 ?"));
+    let near_boundaries = place("onset,duration,stage\n479.99,30,N1\n509.99,30.02,N2\n").unwrap();
+    assert!(near_boundaries.ends_with("? N1 N2 ? ?"));
+    place("W\nW\n")
+        .unwrap_err()
+        .assert_mentions("has 2 epochs and no times, but the recording has 20");
 }
 
 #[test]
@@ -149,39 +145,32 @@ fn a_bids_sidecar_explains_its_numbers() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("sub-1_events.tsv");
     std::fs::write(&path, "onset\tduration\tstage\n0\t30\t0\n30\t30\t4\n").unwrap();
-    std::fs::write(
-        path.with_extension("json"),
-        r#"{"stage": {"Levels": {"0": "Wake", "4": "REM sleep"}}}"#,
-    )
-    .unwrap();
-    assert_eq!(names(&read_with(&path, &ReadOptions::default()).unwrap()), "W REM");
+    let sidecar = r#"{"stage": {"Levels": {"0": "Wake", "4": "REM sleep"}}}"#;
+    std::fs::write(path.with_extension("json"), sidecar).unwrap();
+    assert_eq!(stage_names(&read_path(&path, &ReadOptions::default()).unwrap()), "W REM");
+}
+
+fn encode_utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(to_bytes).collect()
 }
 
 #[test]
-fn saving_it_again_as_windows_does_changes_no_stage() {
+fn another_encoding_separator_line_end_or_title_changes_no_stage() {
     let table =
         "Début,Durée,Événement\n22:30:00,30,Éveil\n22:30:08,3,Micro-éveil\n22:30:30,30,N2\n";
     for text in [table, vendors::PROFUSION, "Éveil\nN2\n"] {
-        let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
-            text.encode_utf16().flat_map(unit).collect::<Vec<_>>()
-        };
         let title = if text.starts_with('<') { "\n" } else { "Export du 3 mars\n\n" };
         for bytes in [
             format!("\u{FEFF}{text}").into_bytes(),
-            utf16(&format!("\u{FEFF}{text}"), u16::to_be_bytes),
-            utf16(text, u16::to_le_bytes),
+            encode_utf16(&format!("\u{FEFF}{text}"), u16::to_be_bytes),
+            encode_utf16(text, u16::to_le_bytes),
             encoding_rs::WINDOWS_1252.encode(text).0.into(),
             text.replace(',', ";").replace('\n', "\r\n").into_bytes(),
             text.replace(',', "\t").replace('\n', "\r").into_bytes(),
             text.to_uppercase().into_bytes(),
             format!("{title}{text}\n\n").into_bytes(),
         ] {
-            assert_eq!(
-                read_bytes(&bytes, "").map(|found| names(&found)).as_deref(),
-                Ok("W N2"),
-                "{}",
-                String::from_utf8_lossy(&bytes)
-            );
+            assert_stages(bytes, NO_ANSWER, "W N2");
         }
     }
 }
