@@ -1,4 +1,5 @@
-//! Says what the bare numbers and unknown words in a scoring file stand for. They are never guessed.
+//! Says what the bare numbers and unknown words in a scoring file stand for. They are never
+//! guessed.
 
 use std::str::FromStr;
 

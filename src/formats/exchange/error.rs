@@ -51,7 +51,8 @@ pub enum ReadProblem {
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(
-        "it is not a scoring in a format that hypnolens knows. Export it as EDF+, XML, or a table with a column of stages"
+        "it is not a scoring in a format that hypnolens knows. Export it as EDF+, XML, or a \
+         table with a column of stages"
     )]
     NotAScoring,
     #[error("it holds no sleep stages")]
@@ -65,7 +66,8 @@ pub enum ReadProblem {
     #[error("it is damaged ({0}). Export it again")]
     Damaged(String),
     #[error(
-        "{0} is no later than the stage before it. A table must hold one scoring of one night, sorted by time"
+        "{0} is no later than the stage before it. A table must hold one scoring of one night, \
+         sorted by time"
     )]
     OutOfOrder(FilePosition),
     /// A cell or field cannot be parsed.
@@ -73,7 +75,8 @@ pub enum ReadProblem {
     Value { at: FilePosition, found: String, expected: &'static str },
     /// A table has a column of numbers, and no header to say whether they are onsets or durations.
     #[error(
-        "it lists changes of stage, but what its numbers measure is not said. Add a header such as onset_s, duration_s, stage"
+        "it lists changes of stage, but does not say what its numbers measure. Add a header \
+         such as onset_s, duration_s, stage"
     )]
     Unlabelled,
     /// A stage is a number, and no codes at all are known.
@@ -82,10 +85,11 @@ pub enum ReadProblem {
     #[error("{at} has {found:?}, which is neither a known stage nor among the codes given")]
     UnknownStage { at: FilePosition, found: String },
     /// An unknown word could be a stage or an event.
-    #[error("{at} has {found:?} where a stage should stand, and it is no known stage")]
+    #[error("{at} has {found:?} in place of a stage, but that is not a known stage")]
     StageOrEvent { at: FilePosition, found: String },
     #[error(
-        "its stages come at uneven times, as triggers and notes do: {at} is {gap} s after the one before"
+        "its stages come at uneven times, as triggers and notes do: {at} is {gap} s after the \
+         one before"
     )]
     Uneven { at: FilePosition, gap: Time },
     /// The file can be parsed, but the result could not be the scoring of a night.
@@ -101,7 +105,8 @@ pub enum ReadProblem {
     #[error("{at} has the date {found}, in which day and month could be either way round")]
     DateOrder { at: FilePosition, found: String },
     #[error(
-        "from line {line} on it mixes times of day with times from the start of the recording, which it does not give"
+        "from line {line} on it mixes times of day with times from the start of the recording, \
+         which it does not give"
     )]
     MixedTimes { line: usize },
 }

@@ -117,7 +117,8 @@ pub fn text_of(bytes: Vec<u8>) -> Option<String> {
     Some(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Checks, before any work is done, that a scoring may be written to `path`, and returns its format.
+/// Checks, before any work is done, that a scoring may be written to `path`, and returns its
+/// format.
 // RENAME: check_scoring_output
 pub fn format_for(path: &Path, inputs: &[PathBuf]) -> Result<&'static Format, Error> {
     protect(path, inputs)?;

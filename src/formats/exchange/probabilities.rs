@@ -74,7 +74,8 @@ impl Rows<'_> {
         })
     }
 
-    /// Writes a signal for each class and a data record for each epoch. In a gap, all signals are 0.
+    /// Writes a signal for each class and a data record for each epoch. In a gap, all signals are
+    /// 0.
     fn write_edf(&self, out: &mut dyn Write) -> io::Result<()> {
         let rows_per_record = rows_per_epoch(self.onset_of)?;
         let class_count = self.names.len();

@@ -40,7 +40,8 @@ pub enum DateOrder {
     Mdy,
 }
 
-/// The state of reading one file. The modules `spans` and `mixed` add the methods that build the result.
+/// The state of reading one file. The modules `spans` and `mixed` add the methods that build the
+/// result.
 pub struct ScoringReader<'a> {
     pub path: &'a Path,
     pub options: &'a ReadOptions,
@@ -49,7 +50,8 @@ pub struct ScoringReader<'a> {
     pub recording_grid: Option<Grid>,
     /// When the recording ends, if the file itself says so.
     pub stated_end: Option<Time>,
-    /// Whether onsets count from the first stage's clock time, as the recording's start is not given.
+    /// Whether onsets count from the first stage's clock time, as the recording's start is not
+    /// given.
     pub lacks_start: bool,
 }
 
@@ -111,7 +113,8 @@ impl ScoringReader<'_> {
         }
     }
 
-    /// The time between rows that have no times. It asks if the file's name hints that it is not 30 s.
+    /// The time between rows that have no times. It asks if the file's name hints that it is not 30
+    /// s.
     pub fn row_length(&self) -> Result<Time, ReadProblem> {
         const LENGTH_HINTS: &str = "1s 2s 4s 5s 10s 15s 20s 60s 1hz";
         if let Some(length) = self.options.epoch {

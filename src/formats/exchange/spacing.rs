@@ -19,7 +19,8 @@ pub struct EpochSpacing {
 }
 
 impl EpochSpacing {
-    /// Infers the spacing of stages that are in time order. `user_epoch` is the user's epoch length.
+    /// Infers the spacing of stages that are in time order. `user_epoch` is the user's epoch
+    /// length.
     pub fn infer(spans: &[StageSpan], user_epoch: Option<Time>) -> Self {
         let intervals = || stage_steps(spans).map(|step| step.interval);
         let Some(usual) = most_common_length(intervals()) else {

@@ -1,4 +1,5 @@
-//! Reads Visbrain's two formats: Elan's .hyp, with a code for each step, and a text with each stage's end.
+//! Reads Visbrain's two formats: Elan's .hyp, with a code for each step, and a text with each
+//! stage's end.
 
 use hypnolens_core::scoring::{Hypnogram, Timing};
 use hypnolens_core::time::Time;
@@ -68,7 +69,7 @@ fn read_elan(text: &str, step: Time, reader: &mut ScoringReader) -> Result<Hypno
         && count.value.parse() != Ok(labels.len())
     {
         let text = format!(
-            "it announces {:.12} values but has {}. All were read",
+            "its header says {:.12} values, but it has {}. All were read",
             count.value,
             labels.len()
         );

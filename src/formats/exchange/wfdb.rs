@@ -1,4 +1,5 @@
-//! Reads PhysioNet's binary WFDB annotation files, whose stages and events are notes on annotations.
+//! Reads PhysioNet's binary WFDB annotation files, whose stages and events are notes on
+//! annotations.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -17,7 +18,8 @@ use super::mixed::{ANNOTATION, MarkClass, ScoringMark};
 use super::reader::{ScoringReader, clamped_time};
 use super::spacing::most_common_length;
 
-/// The type of word that moves the time on by a 32-bit number of samples. Lower types are annotations.
+/// The type of word that moves the time on by a 32-bit number of samples. Lower types are
+/// annotations.
 const SKIP: u16 = 59;
 /// The type of word that a note follows. The three types below it carry nothing that is needed.
 const NOTE: u16 = 63;
@@ -46,7 +48,8 @@ struct WfdbNote<'a> {
     text: &'a [u8],
 }
 
-/// Calls `visit` for each note. Returns what follows the end marker, or `None` if there is no such marker.
+/// Calls `visit` for each note. Returns what follows the end marker, or `None` if there is no such
+/// marker.
 fn visit_notes<'a>(mut bytes: &'a [u8], mut visit: impl FnMut(WfdbNote<'a>)) -> Option<&'a [u8]> {
     let mut sample = 0;
     let mut annotation_number = 0;
@@ -111,7 +114,7 @@ pub fn read(bytes: &[u8], reader: &mut ScoringReader) -> Result<Hypnogram, ReadP
         _ => {}
     });
     if !ends_properly(after_end) {
-        return Err(ReadProblem::damaged("its annotations break off"));
+        return Err(ReadProblem::damaged("its annotations are cut short"));
     }
     if notes.len() > MAX_ROWS {
         return Err(ReadProblem::Limit("3 million annotations"));
@@ -139,7 +142,8 @@ fn has_letters_for_wake_and_rem(marks: &[ScoringMark]) -> bool {
     has("W") && (has("R") || !has("4")) && !has("0") && !has("5")
 }
 
-/// Interprets the notes in the styles of PhysioNet's sleep databases. `texts` are the notes, decoded.
+/// Interprets the notes in the styles of PhysioNet's sleep databases. `texts` are the notes,
+/// decoded.
 fn marks_from_notes<'a>(
     notes: &[WfdbNote],
     texts: &'a [Cow<str>],
@@ -197,7 +201,8 @@ fn split_name_and_duration(text: &str) -> Option<(&str, Time)> {
     Some((name, Time::parse(rest.split_whitespace().next()?)?))
 }
 
-/// Finds the sampling rate in Hz: that of `night.st` in `night.hea`, and of `night.edf.st` in `night.edf`.
+/// Finds the sampling rate in Hz: that of `night.st` in `night.hea`, and of `night.edf.st` in
+/// `night.edf`.
 fn rate_of_record(annotation_path: &Path) -> Option<f64> {
     for extension in ["hea", "HEA"] {
         if let Ok(header) =

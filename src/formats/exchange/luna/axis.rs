@@ -97,7 +97,8 @@ fn keep_one_kind_of_time(
     reader.warn_with_remedy(WarningCode::EventsLeftOut, Remedy::GiveRecording, text);
 }
 
-/// Finds the start of the recording, from midnight, that makes every stage end where the next begins.
+/// Finds the start of the recording, from midnight, that makes every stage end where the next
+/// begins.
 fn zero_that_joins_stages(rows: &[LunaMark]) -> Result<Time, ReadProblem> {
     let stages: Vec<_> = rows.iter().filter(|row| row.is_stage()).collect();
     let changes_kind = |pair: &&[&LunaMark]| pair[0].is_by_clock != pair[1].is_by_clock;

@@ -44,7 +44,8 @@ fn find_header(cells: &Cells) -> Option<usize> {
     })
 }
 
-/// Reads a file's `cells`. Its `text` is split again if the columns turn out to be set off by spaces.
+/// Reads a file's `cells`. Its `text` is split again if the columns turn out to be set off by
+/// spaces.
 pub fn read(
     mut cells: Cells,
     text: String,
@@ -151,7 +152,8 @@ impl<'a> AnnotTable<'a> {
         place_clock_rows(&clock_rows, self.cells, self.recording_start, reader)
     }
 
-    /// Makes a mark of each row. `clock_onsets` has one time for each row that begins at a time of day.
+    /// Makes a mark of each row. `clock_onsets` has one time for each row that begins at a time of
+    /// day.
     fn read_marks(
         &self,
         rows: &[usize],
@@ -178,7 +180,8 @@ impl<'a> AnnotTable<'a> {
         Ok(marks)
     }
 
-    /// Reads a row's stop, which is a time, `+SECONDS`, `...` for "until the next", or `.` for none.
+    /// Reads a row's stop, which is a time, `+SECONDS`, `...` for "until the next", or `.` for
+    /// none.
     fn read_length(&self, row: usize, start: LunaTime) -> Result<StatedLength, ReadProblem> {
         let stop_column = self.start_column(row) + 1;
         let stop = self.cells.get(row, stop_column);

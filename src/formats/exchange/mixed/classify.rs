@@ -140,7 +140,8 @@ impl MarkClassifier<'_, '_, '_> {
         let first = group.first(self.marks);
         let name = first.text;
         let at = first.position(self.unit);
-        // A recording cannot be corrected, and an unknown stage in it leaves no doubt about the rest.
+        // A recording cannot be corrected, and an unknown stage in it leaves no doubt about the
+        // rest.
         let may_leave_unscored = self.unit == ANNOTATION
             && (!slots.lists_changes || group.meaning == NameMeaning::UnknownStage);
         match (group.meaning, verdict) {
@@ -148,7 +149,7 @@ impl MarkClassifier<'_, '_, '_> {
                 let stage = stage.name();
                 let text = format!(
                     "\"{name:.40}\" at {at} was taken for an event and not for {stage}, \
-                     as it does not keep to the epochs of the other stages"
+                     as it does not line up with the epochs of the other stages"
                 );
                 self.reader.warn(WarningCode::MeaningAssumed, text);
             }
@@ -165,7 +166,7 @@ impl MarkClassifier<'_, '_, '_> {
             }
             (_, SlotVerdict::Doubtful) => {
                 let text = format!(
-                    "\"{name:.40}\" at {at} begins with an epoch, but was taken for an event"
+                    "\"{name:.40}\" at {at} is at the start of an epoch, but was taken for an event"
                 );
                 self.reader.warn_with_remedy(
                     WarningCode::MeaningAssumed,

@@ -120,7 +120,8 @@ impl StageSlots {
         );
         let is_inside = in_free_slots().any(|mark| self.is_inside_scoring(mark));
         let is_adjacent = in_free_slots().any(|mark| self.adjoins_scoring(mark));
-        // Away from the known stages, an event could have about the length of some epochs by chance.
+        // Away from the known stages, an event could have about the length of some epochs by
+        // chance.
         let is_exact_code =
             could_be_code && (!self.have_lengths || in_free_slots().all(has_exact_length));
         if !(is_inside || is_adjacent || is_exact_code) {

@@ -47,7 +47,8 @@ pub fn time_of_day(clock: DateTime) -> Time {
     Time::between(clock.date().into(), clock)
 }
 
-/// One cell's time. Its date is still text, as the order of day and month is decided for a whole column.
+/// One cell's time. Its date is still text, as the order of day and month is decided for a whole
+/// column.
 #[derive(Clone, Copy)]
 pub struct ClockStamp<'a> {
     pub date: Option<&'a str>,
@@ -130,7 +131,8 @@ impl ClockTimes {
         Ok(clock)
     }
 
-    /// Removes the jump of an hour when the clocks were changed, since the recording went on evenly.
+    /// Removes the jump of an hour when the clocks were changed, since the recording went on
+    /// evenly.
     fn undo_summer_time_change(&mut self, reader: &mut ScoringReader) {
         for index in 1..self.times.len() {
             let before = self.times[index - 1].after(self.midnight);

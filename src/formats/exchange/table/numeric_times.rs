@@ -25,7 +25,8 @@ pub enum OnsetSource<'a> {
     EndOfPrevious,
 }
 
-/// Reads the rows' onsets and durations. If they seem not to be seconds, it needs an epoch's length.
+/// Reads the rows' onsets and durations. If they seem not to be seconds, it needs an epoch's
+/// length.
 pub fn read(
     layout: &TableLayout,
     onsets: OnsetSource,
@@ -246,7 +247,8 @@ impl<'a> NumericColumns<'a> {
             })
     }
 
-    /// What one epoch measures in the table's unit, if that unit is not given and seems not to be seconds.
+    /// What one epoch measures in the table's unit, if that unit is not given and seems not to be
+    /// seconds.
     fn epoch_in_unknown_unit(&self, times: &RowTimes, reader: &ScoringReader) -> Option<Time> {
         let StageRows { indices, often_repeat } = self.stage_rows;
         let has_numbers = matches!(self.onsets, OnsetSource::Numbers(_))

@@ -89,7 +89,8 @@ fn is_log(text: &str, sample: &[&str]) -> bool {
 }
 
 /// Scores the better of single and double spaces, unless it finds too few values. Titles and the
-/// names of stages have spaces too, so the score is cut: spaces must do clearly better than the rest.
+/// names of stages have spaces too, so the score is cut: spaces must do clearly better than the
+/// rest.
 fn score_spaces(lines: &[&str]) -> Option<ScoredSeparator> {
     let by_double = count_values(lines, "  ");
     let by_single = count_values(lines, " ");

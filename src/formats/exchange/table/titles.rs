@@ -131,7 +131,7 @@ impl TableLayout<'_> {
         };
         for row in (table_header.unwrap_or(0)..self.title_rows).filter(is_unexplained) {
             if self.title_looks_like_data(row, stage_column) {
-                let cause = "stands where a stage should, but is unlike the rows below it. \
+                let cause = "is in the column of stages, but is unlike the rows below it. \
                     Correct the line, or remove it";
                 return Err(ReadProblem::implausible(cells.at(row), cause));
             }
@@ -143,7 +143,7 @@ impl TableLayout<'_> {
         let mut unexplained = (0..self.title_rows).filter(is_unexplained);
         if table_header.is_none() && unexplained.any(|row| cells.width(row) >= self.columns.len()) {
             let text =
-                format!("what stands above {} was taken for a title", cells.at(self.title_rows));
+                format!("the text above {} was skipped as a title", cells.at(self.title_rows));
             reader.warn(WarningCode::LayoutAssumed, text);
         }
         Ok(())
@@ -181,9 +181,8 @@ impl TableLayout<'_> {
         match (self.stated_epoch_length(), reader.options.epoch) {
             (Some(stated), None) => Ok(stated),
             (Some(stated), Some(given)) if stated != given => {
-                let text = format!(
-                    "its title speaks of {stated} s, but its rows were taken to last {given} s"
-                );
+                let text =
+                    format!("its title says {stated} s, but its rows were taken to last {given} s");
                 reader.warn(WarningCode::EpochLength, text);
                 Ok(given)
             }

@@ -10,7 +10,8 @@ use crate::exchange::error::{FilePosition, ReadProblem};
 use crate::exchange::reader::ScoringReader;
 
 const EPOCHS_PER_HOUR: usize = 120;
-/// A longer list of named stages (25 hours) raises a warning that its rows may be shorter than 30 s.
+/// A longer list of named stages (25 hours) raises a warning that its rows may be shorter than 30
+/// s.
 const MAX_USUAL_NAMED_ROWS: usize = 3000;
 /// The same limit (16 hours) for a list of numbers.
 const MAX_USUAL_NUMBERED_ROWS: usize = 1920;

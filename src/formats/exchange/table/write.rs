@@ -1,4 +1,5 @@
-//! Writes scorings as CSV or TSV: a table with a row for each epoch, and one with a row for each event.
+//! Writes scorings as CSV or TSV: a table with a row for each epoch, and one with a row for each
+//! event.
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};

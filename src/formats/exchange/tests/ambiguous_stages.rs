@@ -7,7 +7,7 @@ const LETTERS_AND_NUMBERS: [&str; 5] = ["W", "1", "2", "3", "R"];
 
 /// Asserts that a text gives [`NIGHT`], and one event in each of its epochs.
 #[track_caller]
-fn assert_night_with_events(text: &str, answer: Answer) {
+fn assert_night_with_events(text: &str, answer: ReadAnswer) {
     let hypnogram = read_content(text, answer).unwrap();
     assert_eq!(stage_names(&hypnogram), NIGHT, "{text}");
     assert_eq!(hypnogram.events.len(), 14, "{text}");
@@ -70,8 +70,8 @@ fn a_mark_with_no_duration_never_swallows_the_epochs_of_an_unknown_stage() {
     refusal(&swedish, NO_ANSWER)
         .assert_mentions("line 9 has \"Djup\"")
         .assert_remedy(Remedy::NameStageOrEvent("Djup".into()));
-    assert_stages(&swedish, Answer::Codes("djup=N3"), NIGHT);
-    assert_stages(&swedish, Answer::Codes("djup=event"), &without_n3);
+    assert_stages(&swedish, ReadAnswer::Codes("djup=N3"), NIGHT);
+    assert_stages(&swedish, ReadAnswer::Codes("djup=event"), &without_n3);
     refusal(with_n3_named("Sömn av det djupa slaget"), NO_ANSWER).assert_mentions("line 9");
 }
 
@@ -170,7 +170,7 @@ fn triggers_are_not_stages_unless_the_user_says_so() {
         std::fs::write(path.with_extension("vmrk"), &markers).unwrap();
         assert!(read_path(&path, &ReadOptions::default()).is_err(), "{markers}");
         if samples_apart == SAMPLES_PER_EPOCH {
-            let options = Answer::Codes("s1=W,s2=N2,s3=REM").options();
+            let options = ReadAnswer::Codes("s1=W,s2=N2,s3=REM").options();
             assert_eq!(
                 stage_names(&read_path(&path, &options).unwrap()),
                 ["W N2 REM"; 3].join(" ")
@@ -229,5 +229,5 @@ fn the_sheet_with_the_night_is_read_and_not_an_empty_one_or_a_summary() {
         assert_eq!(hypnogram.as_ref().map(stage_names).as_deref(), Ok(NIGHT), "{first_sheet}");
     }
     let two_nights = vendors::workbook(&[&night, &night.replace("N3", "N2")]);
-    assert_stages(two_nights, Answer::Column("sheet 2"), &NIGHT.replace("N3", "N2"));
+    assert_stages(two_nights, ReadAnswer::Column("sheet 2"), &NIGHT.replace("N3", "N2"));
 }

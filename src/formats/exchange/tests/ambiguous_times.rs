@@ -70,7 +70,7 @@ fn rows_shorter_than_an_epoch_are_noticed_or_explained_by_a_title() {
     refusal(format!("[Hypnogram]\n{rows}"), NO_ANSWER)
         .assert_mentions("DREAMS")
         .assert_remedy(Remedy::GiveEpochLength);
-    assert_stages(&rows, Answer::EpochSeconds(5), NIGHT);
+    assert_stages(&rows, ReadAnswer::EpochSeconds(5), NIGHT);
     for title in ["# Epoch length: 5 s", "% stages of 5 s", "Scored in 5-second epochs"] {
         assert_stages(format!("{title}\n{rows}"), NO_ANSWER, NIGHT);
     }
@@ -162,7 +162,7 @@ fn times_in_samples_or_milliseconds_are_never_read_as_seconds() {
                     .assert_mentions("its times have no unit")
                     .assert_remedy(Remedy::GiveEpochLength);
                 if runs == &epochs {
-                    assert_stages(&text, Answer::EpochSeconds(30), &expected);
+                    assert_stages(&text, ReadAnswer::EpochSeconds(30), &expected);
                 }
             }
         }

@@ -81,7 +81,7 @@ fn wfdb_notes_take_the_rate_from_their_header_and_are_refused_without_one_or_cut
     assert_eq!(stage_names(&hypnogram), "W N1 REM");
     assert_eq!(hypnogram.onset_of(Epoch(0)), Time::EPOCH);
 
-    refusal(&bytes[..bytes.len() - 5], NO_ANSWER).assert_mentions("break off");
+    refusal(&bytes[..bytes.len() - 5], NO_ANSWER).assert_mentions("cut short");
 }
 
 #[test]
@@ -109,7 +109,7 @@ fn a_wisconsin_table_gives_the_manual_stages_unless_the_automatic_ones_are_chose
     let text =
         "Epoch\tUser-Defined Stage\tCAST-Defined Stage\n1\t7\t0\n2\t0\t1\n3\t4\t2\n4\t5\t2\n";
     assert_stages(text, NO_ANSWER, "? W N3 REM");
-    assert_stages(text, Answer::Column("cast-defined stage"), "W N1 N2 N2");
+    assert_stages(text, ReadAnswer::Column("cast-defined stage"), "W N1 N2 N2");
 }
 
 /// Builds an .annot file from rows whose cells are separated by spaces.

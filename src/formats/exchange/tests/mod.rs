@@ -22,7 +22,7 @@ use super::*;
 
 /// The one option that a test gives the reader, as a user would to settle a question.
 #[derive(Clone, Copy)]
-enum Answer {
+enum ReadAnswer {
     Nothing,
     Codes(&'static str),
     EpochSeconds(i64),
@@ -30,11 +30,11 @@ enum Answer {
     MonthFirst,
 }
 
-const NO_ANSWER: Answer = Answer::Nothing;
+const NO_ANSWER: ReadAnswer = ReadAnswer::Nothing;
 /// The answer that numbers are those of Rechtschaffen and Kales.
-const RK: Answer = Answer::Codes("rk");
+const RK: ReadAnswer = ReadAnswer::Codes("rk");
 
-impl Answer {
+impl ReadAnswer {
     fn options(self) -> ReadOptions {
         let mut options = ReadOptions::default();
         match self {
@@ -85,7 +85,7 @@ fn read_path(path: &Path, options: &ReadOptions) -> Result<Hypnogram, Refusal> {
 /// Reads content from a file whose name, `scoring.dump`, says nothing about its format.
 fn read_with_warnings(
     content: impl AsRef<[u8]>,
-    answer: Answer,
+    answer: ReadAnswer,
     warnings: &mut Vec<Warning>,
 ) -> Result<Hypnogram, Refusal> {
     let folder = tempfile::tempdir().unwrap();
@@ -94,7 +94,7 @@ fn read_with_warnings(
     Ok(read(&path, &answer.options(), None, warnings)?.hypnogram)
 }
 
-fn read_content(content: impl AsRef<[u8]>, answer: Answer) -> Result<Hypnogram, Refusal> {
+fn read_content(content: impl AsRef<[u8]>, answer: ReadAnswer) -> Result<Hypnogram, Refusal> {
     read_with_warnings(content, answer, &mut Vec::new())
 }
 
@@ -109,14 +109,14 @@ fn first_clock(hypnogram: &Hypnogram) -> Option<DateTime> {
 }
 
 #[track_caller]
-fn assert_stages(content: impl AsRef<[u8]>, answer: Answer, expected: &str) {
+fn assert_stages(content: impl AsRef<[u8]>, answer: ReadAnswer, expected: &str) {
     let stages = read_content(&content, answer).map(|hypnogram| stage_names(&hypnogram));
     assert_eq!(stages.as_deref(), Ok(expected), "{}", String::from_utf8_lossy(content.as_ref()));
 }
 
 /// Returns the refusal of content that must not be read.
 #[track_caller]
-fn refusal(content: impl AsRef<[u8]>, answer: Answer) -> Refusal {
+fn refusal(content: impl AsRef<[u8]>, answer: ReadAnswer) -> Refusal {
     match read_content(&content, answer) {
         Ok(hypnogram) => {
             let text = String::from_utf8_lossy(content.as_ref());

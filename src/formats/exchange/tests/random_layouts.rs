@@ -1,4 +1,5 @@
-//! Writes a known night in many random layouts. Each must give that night or a refusal, never another.
+//! Writes a known night in many random layouts. Each must give that night or a refusal, never
+//! another.
 
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Label;

@@ -48,40 +48,40 @@ fn layouts_that_say_what_they_mean_need_no_option() {
 
 /// Asserts that a text is refused with a remedy, and is read once the user has answered.
 #[track_caller]
-fn assert_settled_by(text: &str, remedy: Remedy, answer: Answer, expected: &str) {
+fn assert_settled_by(text: &str, remedy: Remedy, answer: ReadAnswer, expected: &str) {
     refusal(text, NO_ANSWER).assert_remedy(remedy);
     assert_stages(text, answer, expected);
 }
 
 #[test]
 fn numbers_and_unknown_words_are_refused_until_their_meaning_is_given() {
-    let aasm = Answer::Codes("aasm");
+    let aasm = ReadAnswer::Codes("aasm");
     assert_settled_by("0\n4\n", Remedy::NameStageNumbers, aasm, "W REM");
     assert_settled_by("0\n4\n", Remedy::NameStageNumbers, RK, "W N3");
     assert_settled_by("0,30,0\n30,30,4\n", Remedy::NameStageNumbers, aasm, "W REM");
 
     let name_stage = |word: &str| Remedy::NameStage(word.into());
-    assert_settled_by("L\nW\nN1\n", name_stage("L"), Answer::Codes("L=?"), "? W N1");
+    assert_settled_by("L\nW\nN1\n", name_stage("L"), ReadAnswer::Codes("L=?"), "? W N1");
     assert_settled_by(
         "Vaken\nVaken\nN1\n",
         name_stage("Vaken"),
-        Answer::Codes("vaken=W"),
+        ReadAnswer::Codes("vaken=W"),
         "W W N1",
     );
 
     let among_events = "onset,duration,event\n0,30,N1\n30,30,Djup\n60,30,N2\n";
     let remedy = Remedy::NameStageOrEvent("Djup".into());
-    assert_settled_by(among_events, remedy, Answer::Codes("Djup=N3"), "N1 N3 N2");
+    assert_settled_by(among_events, remedy, ReadAnswer::Codes("Djup=N3"), "N1 N3 N2");
 }
 
 #[test]
 fn an_ambiguous_column_unit_or_date_is_refused_with_the_remedy_that_settles_it() {
     let two_scorings = "epoch,stage A,stage B\n1,W,N1\n2,N2,N2\n";
-    assert_settled_by(two_scorings, Remedy::ChooseColumn, Answer::Column("stage b"), "N1 N2");
+    assert_settled_by(two_scorings, Remedy::ChooseColumn, ReadAnswer::Column("stage b"), "N1 N2");
     let in_minutes = "time,stage\n0,W\n0.5,W\n1,N1\n";
-    assert_settled_by(in_minutes, Remedy::GiveEpochLength, Answer::EpochSeconds(30), "W W N1");
+    assert_settled_by(in_minutes, Remedy::GiveEpochLength, ReadAnswer::EpochSeconds(30), "W W N1");
     let either_order = "01/02/2024 23:00:00,W\n01/02/2024 23:00:30,N1\n";
-    assert_settled_by(either_order, Remedy::GiveDateOrder, Answer::MonthFirst, "W N1");
+    assert_settled_by(either_order, Remedy::GiveDateOrder, ReadAnswer::MonthFirst, "W N1");
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn a_row_that_would_shift_the_rest_is_refused_by_its_line() {
         ("W\n\nN1\n", NO_ANSWER, "line 2"),
         ("W\nN1\nNx\n", NO_ANSWER, "line 3 has \"Nx\""),
         ("onset_s,stage\nzero,2\n30,2\n60,2\n", RK, "line 2"),
-        ("0\n5\n", Answer::Codes("aasm"), "line 2"),
+        ("0\n5\n", ReadAnswer::Codes("aasm"), "line 2"),
         ("onset_s,stage\n0,W\n\n30,W\n0,N1\n", NO_ANSWER, "line 5 is no later"),
         ("epoch,stage\n1,W\n2,W\n1,W\n", NO_ANSWER, "line 4 is no later"),
         ("Time,Stage\n15/01/2001 22:30,W\n15/01/2001 22:30,W\n", NO_ANSWER, "spreadsheet"),
@@ -102,10 +102,10 @@ fn a_row_that_would_shift_the_rest_is_refused_by_its_line() {
 
 #[test]
 fn rows_of_another_length_become_epochs_of_30_s() {
-    assert_stages("W\nN1\nN2\nN3\n", Answer::EpochSeconds(20), "W N2");
+    assert_stages("W\nN1\nN2\nN3\n", ReadAnswer::EpochSeconds(20), "W N2");
     let per_second = ("W\n".repeat(30) + &"N1\n".repeat(30)).repeat(12);
     let expected = ["W N1"; 12].join(" ");
-    assert_settled_by(&per_second, Remedy::GiveEpochLength, Answer::EpochSeconds(1), &expected);
+    assert_settled_by(&per_second, Remedy::GiveEpochLength, ReadAnswer::EpochSeconds(1), &expected);
 }
 
 #[test]

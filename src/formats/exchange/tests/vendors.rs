@@ -100,7 +100,8 @@ fn each_format_gives_its_stages_its_event_and_its_clock() {
     }
 }
 
-/// Builds an Excel workbook from each sheet's rows as XML. The sheets are named "Sheet 1" and so on.
+/// Builds an Excel workbook from each sheet's rows as XML. The sheets are named "Sheet 1" and so
+/// on.
 pub fn workbook(sheets: &[&str]) -> Vec<u8> {
     const STYLES: &str =
         "<styleSheet><cellXfs><xf numFmtId='0'/><xf numFmtId='22'/></cellXfs></styleSheet>";
@@ -153,7 +154,7 @@ fn small_files_that_would_expand_enormously_are_refused() {
     refusal(entities, NO_ANSWER).assert_mentions("DTD");
     refusal(workbook(&[&" ".repeat(129 << 20)]), NO_ANSWER).assert_mentions("unpacked");
     refusal("onset_s,duration_s,stage\n0,900000000,W\n", NO_ANSWER).assert_mentions("31 days");
-    refusal("0\n1 0\n999999999999 e\n", Answer::EpochSeconds(20)).assert_mentions("3 million");
+    refusal("0\n1 0\n999999999999 e\n", ReadAnswer::EpochSeconds(20)).assert_mentions("3 million");
 }
 
 /// The content of one file in each format, with a bare sheet in place of a workbook.

@@ -40,7 +40,8 @@ pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
     Ok(with_events(reader.hypnogram_from_spans(origin, spans)?, events))
 }
 
-/// One scorer's stages. A scorer has a list for every set of rules, and the longest is the one used.
+/// One scorer's stages. A scorer has a list for every set of rules, and the longest is the one
+/// used.
 fn stage_elements<'a, 'input>(
     root: Node<'a, 'input>,
     scorer_element: &'static str,
