@@ -1,23 +1,26 @@
-//! How well one scoring agrees with a reference. A figure that does not exist is `None`.
+//! Measures how well one scoring's stages agree with those of a reference.
 
 use super::{Label, STAGES, Stage};
 
+/// A confusion matrix of two scorings, and the figures that follow from it. A figure that is
+/// undefined is `None`.
 #[derive(Clone, Debug, Default)]
 pub struct Agreement {
-    /// Rows are the reference.
+    /// The number of epochs for each pair of stages. The reference's stage is the row.
     pub confusion: [[usize; STAGES]; STAGES],
-    /// Epochs of each reference stage that the other marked "not scored".
+    /// For each reference stage, the number of epochs that the other marked "not scored".
     missed: [usize; STAGES],
 }
 
 impl Agreement {
-    /// Over the epochs that both scored.
+    /// Compares two scorings over the epochs that both scored.
     pub fn between(reference: &[Label], other: &[Label]) -> Self {
         let pairs = reference.iter().zip(other).filter(|(_, other)| other.is_some());
         Self::tally(pairs.filter_map(|(reference, other)| Some(((*reference)?, *other))))
     }
 
-    /// A pair whose second is not scored counts as a miss.
+    /// Counts pairs of the reference's stage and the other's label. An epoch that the other did not
+    /// score counts as a disagreement.
     pub fn tally(pairs: impl Iterator<Item = (Stage, Label)>) -> Self {
         let mut agreement = Self::default();
         for (reference, other) in pairs {
@@ -32,13 +35,14 @@ impl Agreement {
     /// Pools another night's epochs with these.
     pub fn add(&mut self, other: &Self) {
         let counts = self.confusion.iter_mut().flatten().chain(&mut self.missed);
-        counts
-            .zip(other.confusion.iter().flatten().chain(&other.missed))
-            .for_each(|(count, more)| *count += more);
+        for (count, added) in counts.zip(other.confusion.iter().flatten().chain(&other.missed)) {
+            *count += added;
+        }
     }
 
+    /// The number of epochs that were compared.
     pub fn epochs(&self) -> usize {
-        (0..STAGES).map(|stage| self.in_reference(stage)).sum()
+        (0..STAGES).map(|stage| self.reference_total(stage)).sum()
     }
 
     pub fn accuracy(&self) -> Option<f64> {
@@ -48,8 +52,9 @@ impl Agreement {
     /// The mean recall of the stages that the reference has.
     pub fn balanced_accuracy(&self) -> Option<f64> {
         mean(
-            (0..STAGES)
-                .filter_map(|stage| ratio(self.confusion[stage][stage], self.in_reference(stage))),
+            (0..STAGES).filter_map(|stage| {
+                ratio(self.confusion[stage][stage], self.reference_total(stage))
+            }),
         )
     }
 
@@ -65,7 +70,10 @@ impl Agreement {
 
     pub fn f1(&self, stage: Stage) -> Option<f64> {
         let stage = stage.index();
-        ratio(2 * self.confusion[stage][stage], self.in_reference(stage) + self.in_other(stage))
+        ratio(
+            2 * self.confusion[stage][stage],
+            self.reference_total(stage) + self.other_total(stage),
+        )
     }
 
     /// The mean F1 of the stages that either side has.
@@ -79,28 +87,32 @@ impl Agreement {
         self.macro_f1().and(mean(Stage::ALL.into_iter().map(|stage| self.f1(stage).unwrap_or(0.0))))
     }
 
+    /// Kappa with a `cost` for each pair of stage indices. A missed epoch costs 1.
     fn weighted_kappa(&self, cost: impl Fn(usize, usize) -> usize) -> Option<f64> {
         let missed: usize = self.missed.iter().sum();
-        let (mut observed, mut by_chance) = (missed, missed * self.epochs());
-        for (a, row) in self.confusion.iter().enumerate() {
-            for (b, count) in row.iter().enumerate() {
-                observed += cost(a, b) * count;
-                by_chance += cost(a, b) * self.in_reference(a) * self.in_other(b);
+        let mut observed = missed;
+        let mut by_chance = missed * self.epochs();
+        for (reference, row) in self.confusion.iter().enumerate() {
+            for (other, count) in row.iter().enumerate() {
+                let cost = cost(reference, other);
+                observed += cost * count;
+                by_chance += cost * self.reference_total(reference) * self.other_total(other);
             }
         }
         Some(1.0 - ratio(observed * self.epochs(), by_chance)?)
     }
 
-    fn in_reference(&self, stage: usize) -> usize {
+    fn reference_total(&self, stage: usize) -> usize {
         self.confusion[stage].iter().sum::<usize>() + self.missed[stage]
     }
 
-    fn in_other(&self, stage: usize) -> usize {
+    fn other_total(&self, stage: usize) -> usize {
         self.confusion.iter().map(|row| row[stage]).sum()
     }
 }
 
-/// A figure as it is shown.
+/// Formats a figure of agreement with three decimals, or as "n/a".
+// RENAME: format_agreement
 pub fn figure(value: Option<f64>) -> String {
     value.map_or("n/a".into(), |value| format!("{value:.3}"))
 }
@@ -124,16 +136,16 @@ mod tests {
         let reference = [Some(W), Some(W), Some(N1), Some(N2), Some(N2), None, Some(N2)];
         let other = [Some(W), Some(N2), Some(N1), Some(N2), Some(N1), Some(Rem), None];
         let agreement = Agreement::between(&reference, &other);
-        let close = |found: Option<f64>, expected: f64| {
+        let assert_close = |found: Option<f64>, expected: f64| {
             assert!((found.unwrap() - expected).abs() < 1e-12, "{found:?}")
         };
         assert_eq!(agreement.epochs(), 5);
-        close(agreement.accuracy(), 0.6);
-        close(agreement.balanced_accuracy(), 2.0 / 3.0);
-        close(agreement.kappa(), (0.6 - 0.32) / (1.0 - 0.32));
-        close(agreement.linear_kappa(), 1.0 - 15.0 / 23.0);
-        close(agreement.macro_f1(), (2.0 / 3.0 + 2.0 / 3.0 + 0.5) / 3.0);
-        close(agreement.five_stage_f1(), (2.0 / 3.0 + 2.0 / 3.0 + 0.5) / 5.0);
+        assert_close(agreement.accuracy(), 0.6);
+        assert_close(agreement.balanced_accuracy(), 2.0 / 3.0);
+        assert_close(agreement.kappa(), (0.6 - 0.32) / (1.0 - 0.32));
+        assert_close(agreement.linear_kappa(), 1.0 - 15.0 / 23.0);
+        assert_close(agreement.macro_f1(), (2.0 / 3.0 + 2.0 / 3.0 + 0.5) / 3.0);
+        assert_close(agreement.five_stage_f1(), (2.0 / 3.0 + 2.0 / 3.0 + 0.5) / 5.0);
         assert_eq!(agreement.f1(Rem), None);
     }
 

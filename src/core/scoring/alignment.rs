@@ -1,4 +1,5 @@
-//! Puts scorings on the same epochs: by the clock, else by onset, and never blindly.
+//! Puts scorings on the same epochs, by clock time or else by onset. Scorings that cannot be
+//! placed for certain are refused.
 
 use jiff::civil::DateTime;
 
@@ -7,26 +8,32 @@ use crate::recording::Recording;
 use crate::time::{Epoch, Time, WITHHELD_DATE};
 use crate::warning::{Warning, WarningCode};
 
-/// The epochs of a recording, or those that several scorings share.
+/// A run of consecutive epochs: those of a recording, or those that several scorings share.
 #[derive(Clone, Copy, Debug)]
+// RENAME: EpochGrid
 pub struct Grid {
     pub timing: Timing,
     pub epochs: usize,
 }
 
+/// Why a scoring cannot be placed on the epochs of a recording or of another scoring.
 #[derive(Debug, thiserror::Error)]
 pub enum AlignError {
     #[error(
         "{name} has {epochs} epochs and no times, but {other} has {expected}, so it is not known how they line up"
     )]
+    // RENAME: LengthMismatch
     Length { name: String, epochs: usize, other: String, expected: usize },
     #[error(
         "{name} ({span}) does not overlap {other} ({other_span}). They seem to be of different nights"
     )]
+    // RENAME: NoOverlap
     Apart { name: String, span: String, other: String, other_span: String },
 }
 
 impl Grid {
+    /// The epochs of a recording.
+    // RENAME: from_recording
     pub fn of(recording: &Recording) -> Self {
         Self {
             timing: Timing { origin: recording.file_start(), onset: recording.offset },
@@ -40,17 +47,18 @@ impl Grid {
         hypnogram: &Hypnogram,
         warnings: &mut Vec<Warning>,
     ) -> Result<Hypnogram, AlignError> {
-        const OTHER: &str = "the recording";
-        let (name, epochs) = (&hypnogram.name, hypnogram.labels.len());
+        const GRID_NAME: &str = "the recording";
+        let name = &hypnogram.name;
+        let epochs = hypnogram.labels.len();
         let shift = match hypnogram.timing {
-            Some(_) => self.shift_of(hypnogram, OTHER, warnings)?,
+            Some(_) => self.shift_of(hypnogram, GRID_NAME, warnings)?,
             // Many programs also score the part of an epoch at the end.
             None if epochs == self.epochs || epochs == self.epochs + 1 => 0,
             None => {
                 return Err(AlignError::Length {
                     name: name.clone(),
                     epochs,
-                    other: OTHER.into(),
+                    other: GRID_NAME.into(),
                     expected: self.epochs,
                 });
             }
@@ -69,100 +77,114 @@ impl Grid {
         Ok(aligned)
     }
 
-    /// The epoch of this grid at which a scoring begins.
+    /// The epoch of this grid at which a scoring begins. Messages call this grid `grid_name`.
     fn shift_of(
         self,
         hypnogram: &Hypnogram,
-        other: &str,
+        grid_name: &str,
         warnings: &mut Vec<Warning>,
     ) -> Result<i64, AlignError> {
         let name = &hypnogram.name;
-        let own = Self {
+        let scoring = Self {
             timing: hypnogram.timing.unwrap_or(self.timing),
             epochs: hypnogram.labels.len(),
         };
-        let overlaps = |offset: Time| {
-            offset < Epoch(self.epochs).start() && offset + Epoch(own.epochs).start() > Time::ZERO
-        };
-        let mut offset = own.timing.onset - self.timing.onset;
-        if let (Some(here), Some(there)) = (self.timing.origin, own.timing.origin) {
-            offset = offset + Time::between(here, there);
-            if !overlaps(offset) && dates_are_unreliable(here, there) {
-                let middles_apart =
-                    offset + (Epoch(own.epochs).start() - Epoch(self.epochs).start()) / 2;
+        let mut offset = scoring.timing.onset - self.timing.onset;
+        if let Some(grid_origin) = self.timing.origin
+            && let Some(scoring_origin) = scoring.timing.origin
+        {
+            offset = offset + Time::between(grid_origin, scoring_origin);
+            if !self.overlaps(scoring, offset) && dates_are_unreliable(grid_origin, scoring_origin)
+            {
+                let middles_apart = offset + (scoring.duration() - self.duration()) / 2;
                 offset = offset - Time::DAY * middles_apart.nearest(Time::DAY);
-                let [there, here] = [there, here].map(|clock| match clock.date() {
-                    WITHHELD_DATE => "has no date".into(),
-                    date => format!("is dated {date}"),
-                });
-                warnings.push(Warning::new(
-                    WarningCode::TimesAssumed,
-                    format!(
-                        "{name} {there} and {other} {here}. They were aligned by the time of day."
-                    ),
-                ));
+                let text = format!(
+                    "{name} {} and {grid_name} {}. They were aligned by the time of day.",
+                    describe_date(scoring_origin),
+                    describe_date(grid_origin)
+                );
+                warnings.push(Warning::new(WarningCode::TimesAssumed, text));
             }
         }
-        if !overlaps(offset) {
+        if !self.overlaps(scoring, offset) {
             return Err(AlignError::Apart {
                 name: name.clone(),
-                span: own.describe(),
-                other: other.into(),
+                span: scoring.describe(),
+                other: grid_name.into(),
                 other_span: self.describe(),
             });
         }
         let shift = offset.nearest(Time::EPOCH);
         let off_grid = (offset - Time::EPOCH * shift).abs();
         if off_grid > Hypnogram::SNAP && hypnogram.has_epochs() {
-            warnings.push(Warning::new(WarningCode::TimesAssumed, format!("The epochs of {name} lie {off_grid} s off those of {other}. Each was moved to the nearest.")));
+            let text = format!(
+                "The epochs of {name} lie {off_grid} s off those of {grid_name}. Each was moved to \
+                 the nearest."
+            );
+            warnings.push(Warning::new(WarningCode::TimesAssumed, text));
         }
         Ok(shift)
     }
 
+    fn duration(self) -> Time {
+        Epoch(self.epochs).start()
+    }
+
+    /// Whether `other` shares any time with this grid if it begins `offset` after it.
+    fn overlaps(self, other: Self, offset: Time) -> bool {
+        offset < self.duration() && offset + other.duration() > Time::ZERO
+    }
+
+    /// Copies a scoring onto this grid, with its first epoch at the epoch `shift`.
     fn place(self, hypnogram: &Hypnogram, shift: i64) -> Hypnogram {
-        fn moved<T: Clone>(values: &[T], shift: i64, epochs: usize, missing: T) -> Vec<T> {
-            let value = |epoch: i64| {
-                usize::try_from(epoch - shift).ok().and_then(|index| values.get(index))
-            };
-            (0..epochs as i64).map(|epoch| value(epoch).unwrap_or(&missing).clone()).collect()
-        }
-        // Events keep their own times, even where the epochs had to be moved onto the grid.
-        let by_epochs = self.timing.onset + Time::EPOCH * shift - hypnogram.onset_of(Epoch(0));
-        let origins = self.timing.origin.zip(hypnogram.timing.and_then(|timing| timing.origin));
-        let by_clock = origins.map_or(Time::ZERO, |(here, there)| Time::between(here, there));
-        let later = by_clock - Time::DAY * (by_clock - by_epochs).nearest(Time::DAY);
-        let shifted = |event: &Event| Event { onset: event.onset + later, ..event.clone() };
+        let event_offset = self.event_offset(hypnogram, shift);
+        let move_event =
+            |event: &Event| Event { onset: event.onset + event_offset, ..event.clone() };
         Hypnogram {
-            events: hypnogram.events.iter().map(shifted).collect(),
-            contested: hypnogram.contested.iter().map(shifted).collect(),
-            closing: hypnogram.closing.clone(),
-            remarks: if hypnogram.remarks.is_empty() {
-                Vec::new()
-            } else {
-                moved(&hypnogram.remarks, shift, self.epochs, Remark::default())
-            },
-            imported: match hypnogram.imported.as_slice() {
-                [] => Vec::new(),
-                all => moved(all, shift, self.epochs, None),
-            },
             name: hypnogram.name.clone(),
             timing: Some(self.timing),
-            labels: moved(&hypnogram.labels, shift, self.epochs, None),
-            sources: moved(&hypnogram.sources, shift, self.epochs, Source::Nobody),
+            labels: self.place_values(&hypnogram.labels, shift, None),
+            sources: self.place_values(&hypnogram.sources, shift, Source::Nobody),
             prediction: hypnogram.prediction.as_ref().map(|prediction| Prediction {
                 model: prediction.model.clone(),
-                probabilities: moved(
+                probabilities: self.place_values(
                     &prediction.probabilities,
                     shift,
-                    self.epochs,
                     Prediction::UNSTAGED,
                 ),
             }),
             votes: hypnogram
                 .votes
                 .as_ref()
-                .map(|votes| moved(votes, shift, self.epochs, Default::default())),
+                .map(|votes| self.place_values(votes, shift, Default::default())),
+            events: hypnogram.events.iter().map(move_event).collect(),
+            remarks: self.place_unless_empty(&hypnogram.remarks, shift, Remark::default()),
+            imported: self.place_unless_empty(&hypnogram.imported, shift, None),
+            contested: hypnogram.contested.iter().map(move_event).collect(),
+            closing: hypnogram.closing.clone(),
         }
+    }
+
+    /// What must be added to a scoring's events to time them from this grid's origin. They keep
+    /// their time of day, even where the epochs had to be moved onto the grid.
+    fn event_offset(self, hypnogram: &Hypnogram, shift: i64) -> Time {
+        let by_epochs = self.timing.onset + Time::EPOCH * shift - hypnogram.onset_of(Epoch(0));
+        let by_clock = match (self.timing.origin, hypnogram.timing.and_then(|timing| timing.origin))
+        {
+            (Some(grid_origin), Some(scoring_origin)) => Time::between(grid_origin, scoring_origin),
+            _ => Time::ZERO,
+        };
+        by_clock - Time::DAY * (by_clock - by_epochs).nearest(Time::DAY)
+    }
+
+    /// Gives a value to each epoch of this grid: `values` from `shift` on, and `missing` elsewhere.
+    fn place_values<T: Clone>(self, values: &[T], shift: i64, missing: T) -> Vec<T> {
+        let value_at = |epoch: i64| values.get(usize::try_from(epoch - shift).ok()?);
+        (0..self.epochs as i64).map(|epoch| value_at(epoch).unwrap_or(&missing).clone()).collect()
+    }
+
+    fn place_unless_empty<T: Clone>(self, values: &[T], shift: i64, missing: T) -> Vec<T> {
+        if values.is_empty() { Vec::new() } else { self.place_values(values, shift, missing) }
     }
 
     fn describe(self) -> String {
@@ -173,7 +195,14 @@ impl Grid {
     }
 }
 
-/// De-identifying a file changes its date but keeps its time of day.
+fn describe_date(origin: DateTime) -> String {
+    match origin.date() {
+        WITHHELD_DATE => "has no date".into(),
+        date => format!("is dated {date}"),
+    }
+}
+
+/// Whether either file seems de-identified, which changes its date but keeps its time of day.
 fn dates_are_unreliable(a: DateTime, b: DateTime) -> bool {
     a.date() == WITHHELD_DATE || b.date() == WITHHELD_DATE || a.time() == b.time()
 }
@@ -184,8 +213,12 @@ pub fn align_together(
     hypnograms: &[Hypnogram],
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<Hypnogram>, AlignError> {
-    let rank = |hypnogram: &&Hypnogram| hypnogram.timing.map(|timing| timing.origin.is_some());
-    let Some(anchor) = hypnograms.iter().rev().max_by_key(rank) else { return Ok(Vec::new()) };
+    // The others are placed against the first scoring with a clock time, or else with an onset.
+    let timing_quality =
+        |hypnogram: &&Hypnogram| hypnogram.timing.map(|timing| timing.origin.is_some());
+    let Some(anchor) = hypnograms.iter().rev().max_by_key(timing_quality) else {
+        return Ok(Vec::new());
+    };
     let grid = Grid {
         timing: anchor.timing.unwrap_or(Timing::from_start(None)),
         epochs: anchor.labels.len(),
@@ -213,11 +246,13 @@ pub fn align_together(
         .map(|(hypnogram, shift)| shift + hypnogram.labels.len() as i64);
     let timing = Timing { onset: grid.timing.onset + Time::EPOCH * first, ..grid.timing };
     let union = Grid { timing, epochs: (ends.max().unwrap_or(first) - first) as usize };
-    let placed = |(hypnogram, shift): (&Hypnogram, i64)| Hypnogram {
-        timing: anchor.timing.and(Some(timing)),
-        ..union.place(hypnogram, shift - first)
-    };
-    Ok(hypnograms.iter().zip(shifts).map(placed).collect())
+    let mut aligned = Vec::new();
+    for (hypnogram, shift) in hypnograms.iter().zip(shifts) {
+        let placed = union.place(hypnogram, shift - first);
+        // Bare lists of stages that were aligned only with each other stay without a timing.
+        aligned.push(Hypnogram { timing: anchor.timing.and(Some(timing)), ..placed });
+    }
+    Ok(aligned)
 }
 
 #[cfg(test)]
@@ -225,12 +260,13 @@ mod tests {
     use super::*;
     use crate::scoring::Stage::{N1, N2, W};
 
-    fn timed(origin: &str, labels: usize) -> Hypnogram {
+    /// A scoring of the first `epochs` of W, N1 and N2 that begins at a clock time.
+    fn timed(origin: &str, epochs: usize) -> Hypnogram {
         let timing = Timing::from_start(Some(origin.parse().unwrap()));
         Hypnogram::new(
             "anna".into(),
             Some(timing),
-            [Some(W), Some(N1), Some(N2)][..labels].to_vec(),
+            [Some(W), Some(N1), Some(N2)][..epochs].to_vec(),
         )
     }
 

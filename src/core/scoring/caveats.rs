@@ -6,94 +6,143 @@ use super::{Event, Hypnogram, ReviewStatus, Source, count, lacking};
 use crate::recording::Annotation;
 
 impl Hypnogram {
-    /// What is unfinished in this scoring, and how a consensus came about.
+    /// Sentences on what is unfinished in this scoring, and on how a consensus came about.
     pub fn caveats(&self) -> Vec<String> {
-        let epochs = |is: &dyn Fn(usize) -> bool| {
-            let number = (0..self.labels.len()).filter(|&epoch| is(epoch)).count();
-            (number > 0).then(|| count(number, "epoch"))
-        };
-        let is_decided = |epoch: usize| self.sources[epoch].is_by_person();
-        let is_open = |epoch: usize| {
-            let labels =
-                self.votes.iter().flat_map(|votes| votes[epoch]).filter(|&votes| votes > 0);
-            labels.count() > 1 && !is_decided(epoch)
-        };
-        let total = self.labels.len();
         let sentences = [
-            epochs(&|epoch| self.labels[epoch].is_none())
-                .map(|unscored| format!("There is no stage for {unscored} out of {total}.")),
-            epochs(&|epoch| self.sources[epoch] == Source::Model)
-                .map(|unseen| format!("Nobody has reviewed the model's stage in {unseen}.")),
-            (!self.imported.is_empty()).then(|| {
-                let is_changed = |epoch: usize| {
-                    self.imported_in(epoch).is_some_and(|own| own.label != self.labels[epoch])
-                };
-                let with = |is: &dyn Fn(usize) -> bool| (0..total).filter(|&epoch| is(epoch)).count();
-                format!(
-                    "The stages started from {}, with {} changed since and {} not reviewed.",
-                    names(self.imported.iter().flatten().map(|own| &*own.scoring)),
-                    count(with(&is_changed), "epoch"),
-                    with(&|epoch| self.sources[epoch] == Source::Imported)
-                )
-            }),
-            self.imported_events(),
-            self.adjudicator()
-                .zip(epochs(&is_decided))
-                .map(|(name, decided)| format!("The adjudicator, {name}, decided {decided}.")),
-            epochs(&is_open)
-                .map(|open| format!("The scorers disagree on {open} that nobody has decided.")),
-            (self.votes.is_some() && !self.events.is_empty())
-                .then(|| "The events are those that most of their scorers marked.".into()),
-            (!self.contested.is_empty()).then(|| {
-                format!("Too few scorers marked {}, which nobody has decided, and which the figures leave out.", count(self.contested.len(), "further event"))
-            }),
-            self.proposed_events(),
-            Some(self.events.iter().filter(|event| event.breach().is_some()).count()).filter(|&own| own > 0)
-                .map(|number| format!("The rule for its kind's duration is broken by {}.", count(number, "event"))),
+            self.unscored_epochs_caveat(),
+            self.model_stages_caveat(),
+            self.imported_stages_caveat(),
+            self.imported_events_caveat(),
+            self.adjudication_caveat(),
+            self.disputed_epochs_caveat(),
+            self.voted_events_caveat(),
+            self.contested_events_caveat(),
+            self.proposed_events_caveat(),
+            self.durations_caveat(),
         ];
         sentences.into_iter().flatten().collect()
     }
 
-    fn imported_events(&self) -> Option<String> {
-        let origins = self.events.iter().flat_map(|event| &event.origin);
-        let origins = Vec::from_iter(origins.filter(|own| !own.standing.is_of_a_proposal()));
-        let [unreviewed, confirmed, changed] =
-            [ReviewStatus::Imported, ReviewStatus::Confirmed, ReviewStatus::Changed]
-                .map(|standing| origins.iter().filter(|own| own.standing == standing).count());
-        (!origins.is_empty()).then(|| {
+    fn unscored_epochs_caveat(&self) -> Option<String> {
+        let unscored =
+            format_if_any(self.count_epochs(|epoch| self.labels[epoch].is_none()), "epoch")?;
+        Some(format!("There is no stage for {unscored} out of {}.", self.labels.len()))
+    }
+
+    fn model_stages_caveat(&self) -> Option<String> {
+        let unreviewed = self.count_epochs(|epoch| self.sources[epoch] == Source::Model);
+        let unreviewed = format_if_any(unreviewed, "epoch")?;
+        Some(format!("Nobody has reviewed the model's stage in {unreviewed}."))
+    }
+
+    fn imported_stages_caveat(&self) -> Option<String> {
+        if self.imported.is_empty() {
+            return None;
+        }
+        let scorings =
+            join_names(self.imported.iter().flatten().map(|imported| &*imported.scoring));
+        let changed = self.count_epochs(|epoch| {
+            self.imported_in(epoch).is_some_and(|imported| imported.label != self.labels[epoch])
+        });
+        let unreviewed = self.count_epochs(|epoch| self.sources[epoch] == Source::Imported);
+        Some(format!(
+            "The stages started from {scorings}, with {} changed since and {unreviewed} not reviewed.",
+            count(changed, "epoch")
+        ))
+    }
+
+    fn imported_events_caveat(&self) -> Option<String> {
+        let confirmed = self.count_events(ReviewStatus::Confirmed);
+        let changed = self.count_events(ReviewStatus::Changed);
+        let unreviewed = self.count_events(ReviewStatus::Imported);
+        let total = confirmed + changed + unreviewed;
+        let scorings = join_names(self.events.iter().filter_map(Event::imported_from));
+        (total > 0).then(|| {
             format!(
-                "Of the events, {} came from {}: {confirmed} confirmed, {changed} changed and {unreviewed} not reviewed.",
-                origins.len(),
-                names(origins.iter().map(|own| &*own.scoring))
+                "Of the events, {total} came from {scorings}: {confirmed} confirmed, {changed} \
+                 changed and {unreviewed} not reviewed."
             )
         })
     }
 
-    fn proposed_events(&self) -> Option<String> {
-        let [unreviewed, in_bulk, accepted, adjusted] = [
-            ReviewStatus::Proposed,
-            ReviewStatus::BulkAccepted,
-            ReviewStatus::Accepted,
-            ReviewStatus::Adjusted,
-        ]
-        .map(|standing| self.events.iter().filter(|own| own.standing() == Some(standing)).count());
-        let all = unreviewed + in_bulk + accepted + adjusted;
-        (all > 0).then(|| {
-            format!("Of the events, a detector proposed {all}: {accepted} accepted one by one, {adjusted} adjusted, {in_bulk} accepted in bulk and {unreviewed} not reviewed.")
+    fn adjudication_caveat(&self) -> Option<String> {
+        let name = self.adjudicator()?;
+        let decided = self.count_epochs(|epoch| self.sources[epoch].is_by_person());
+        Some(format!("The adjudicator, {name}, decided {}.", format_if_any(decided, "epoch")?))
+    }
+
+    fn disputed_epochs_caveat(&self) -> Option<String> {
+        let votes = self.votes.as_ref()?;
+        let undecided = self.count_epochs(|epoch| {
+            let labels_with_votes = votes[epoch].iter().filter(|&&votes| votes > 0).count();
+            labels_with_votes > 1 && !self.sources[epoch].is_by_person()
+        });
+        let undecided = format_if_any(undecided, "epoch")?;
+        Some(format!("The scorers disagree on {undecided} that nobody has decided."))
+    }
+
+    fn voted_events_caveat(&self) -> Option<String> {
+        (self.votes.is_some() && !self.events.is_empty())
+            .then(|| "The events are those that most of their scorers marked.".into())
+    }
+
+    fn contested_events_caveat(&self) -> Option<String> {
+        let contested = format_if_any(self.contested.len(), "further event")?;
+        Some(format!(
+            "Too few scorers marked {contested}, which nobody has decided, and which the figures \
+             leave out."
+        ))
+    }
+
+    fn proposed_events_caveat(&self) -> Option<String> {
+        let accepted = self.count_events(ReviewStatus::Accepted);
+        let adjusted = self.count_events(ReviewStatus::Adjusted);
+        let in_bulk = self.count_events(ReviewStatus::BulkAccepted);
+        let unreviewed = self.count_events(ReviewStatus::Proposed);
+        let total = accepted + adjusted + in_bulk + unreviewed;
+        (total > 0).then(|| {
+            format!(
+                "Of the events, a detector proposed {total}: {accepted} accepted one by one, \
+                 {adjusted} adjusted, {in_bulk} accepted in bulk and {unreviewed} not reviewed."
+            )
         })
     }
 
-    /// Says how many of the events that `source` has are not in this scoring, if any.
-    pub fn omission(&self, source: &str, events: &[Event]) -> Option<String> {
-        let missing = lacking(events, &self.events).len();
-        (missing > 0).then(|| format!("This leaves out {} of {source}.", count(missing, "event")))
+    fn durations_caveat(&self) -> Option<String> {
+        let violations = self.events.iter().filter(|event| event.breach().is_some()).count();
+        let events = format_if_any(violations, "event")?;
+        Some(format!("The rule for its kind's duration is broken by {events}."))
     }
 
+    fn count_epochs(&self, is_counted: impl Fn(usize) -> bool) -> usize {
+        (0..self.labels.len()).filter(|&epoch| is_counted(epoch)).count()
+    }
+
+    fn count_events(&self, status: ReviewStatus) -> usize {
+        self.events.iter().filter(|event| event.standing() == Some(status)).count()
+    }
+
+    /// A sentence on how many of `events`, which come from `source`, are not in this scoring.
+    // RENAME: omitted_events_note
+    pub fn omission(&self, source: &str, events: &[Event]) -> Option<String> {
+        let missing = format_if_any(lacking(events, &self.events).len(), "event")?;
+        Some(format!("This leaves out {missing} of {source}."))
+    }
+
+    /// A sentence on how many of the events in a recording's annotations are not in this scoring.
+    // RENAME: omitted_annotations_note
     pub fn omission_of_annotations(&self, annotations: &[Annotation]) -> Option<String> {
         self.omission("the recording's own annotations", &Event::among(annotations))
     }
 }
 
-fn names<'a>(all: impl Iterator<Item = &'a str>) -> String {
-    Vec::from_iter(BTreeSet::from_iter(all)).join(" and ")
+/// Formats a number with its noun, unless it is zero.
+fn format_if_any(number: usize, noun: &str) -> Option<String> {
+    (number > 0).then(|| count(number, noun))
+}
+
+/// Joins the distinct names with "and", in alphabetical order.
+fn join_names<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let distinct: BTreeSet<_> = names.collect();
+    distinct.into_iter().collect::<Vec<_>>().join(" and ")
 }

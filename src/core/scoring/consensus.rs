@@ -1,4 +1,4 @@
-//! The majority of several scorers, after Guillot et al. (2020).
+//! The consensus of several scorers, after Guillot et al. (2020).
 
 use std::collections::BTreeSet;
 
@@ -6,14 +6,19 @@ use serde::{Deserialize, Serialize};
 
 use super::agreement::mean;
 use super::hypnogram::ADJUDICATED_BY;
-use super::pooling::{Pool, pool};
+use super::pooling::vote_on_events;
 use super::{Agreement, Hypnogram, Label, Probabilities, STAGES, Source, Stage};
 
-/// Votes for each stage, then for "not scored".
-type Votes = [usize; STAGES + 1];
+/// The number of votes on one epoch for each stage, and last for "not scored".
+type VoteCounts = [usize; STAGES + 1];
 
+/// One scorer's vote on one epoch, or `None` if they cast none.
+type Ballot = Option<Label>;
+
+/// How many scorers must agree for a consensus.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+// RENAME: ConsensusRule
 pub enum Rule {
     #[default]
     Majority,
@@ -21,41 +26,35 @@ pub enum Rule {
     Unanimous,
 }
 
-/// It does not depend on the order in which the scorers are given.
+/// The votes of several scorers on one night. No result depends on the order of the scorers.
 pub struct Consensus<'a> {
     scorers: &'a [Hypnogram],
     /// For each scorer, the mean over epochs of the other scorers who chose the same label,
     /// as a share of the most who chose any one label.
     pub soft_agreement: Vec<Option<f64>>,
-    ballots: Vec<Vec<Option<Label>>>,
-    votes: Vec<Votes>,
-    /// Scorers by falling soft agreement; equals in [`name_order`].
+    /// Each scorer's ballot for each epoch.
+    ballots: Vec<Vec<Ballot>>,
+    votes: Vec<VoteCounts>,
+    /// The indices of the voting scorers, in the order in which they break ties: by falling soft
+    /// agreement, and then in [`name_order`].
     ranking: Vec<usize>,
-    /// In [`name_order`].
+    /// The scorings that are adjudications, in [`name_order`].
     adjudications: Vec<&'a Hypnogram>,
 }
 
 impl<'a> Consensus<'a> {
-    /// The scorings must lie on the same epochs. An adjudication among them does not vote, but
-    /// stands wherever it has decided.
+    /// Counts the votes of scorings that lie on the same epochs. An adjudication among them does
+    /// not vote, but overrides the vote wherever it has decided.
+    // RENAME: new
     pub fn of(scorers: &'a [Hypnogram]) -> Self {
-        let cast = |scorer: &Hypnogram| match scorer.adjudicator() {
+        let cast_ballots = |scorer: &Hypnogram| match scorer.adjudicator() {
             Some(_) => vec![None; scorer.labels.len()],
             None => scorer.ballots(),
         };
-        let ballots: Vec<_> = scorers.iter().map(cast).collect();
-        let mut votes = vec![Votes::default(); ballots.first().map_or(0, Vec::len)];
-        for ballots in &ballots {
-            for (votes, label) in votes
-                .iter_mut()
-                .zip(ballots)
-                .filter_map(|(votes, ballot)| Some((votes, (*ballot)?)))
-            {
-                votes[slot(label)] += 1;
-            }
-        }
+        let ballots: Vec<_> = scorers.iter().map(cast_ballots).collect();
+        let votes = count_votes(&ballots);
         let soft_agreement: Vec<_> =
-            ballots.iter().map(|own| soft_agreement(own, &votes)).collect();
+            ballots.iter().map(|ballots| soft_agreement(ballots, &votes)).collect();
         let (adjudications, mut ranking): (Vec<_>, Vec<_>) = name_order(scorers)
             .into_iter()
             .partition(|&scorer| scorers[scorer].adjudicator().is_some());
@@ -66,63 +65,72 @@ impl<'a> Consensus<'a> {
         Self { scorers, soft_agreement, ballots, votes, ranking, adjudications }
     }
 
+    /// The consensus by majority.
     pub fn hypnogram(&self) -> Hypnogram {
         self.ruled(Rule::Majority, None)
     }
 
-    /// Decisions stand over what the rule gives: first `adjudicator`'s, then those of the
-    /// adjudications among the scorers. The events are voted on by the same rule.
+    /// The consensus on stages and events under a rule. Decisions override the vote: first those
+    /// of `adjudicator`, and then those of the adjudications among the scorers.
+    // RENAME: hypnogram_by_rule
     pub fn ruled(&self, rule: Rule, adjudicator: Option<&Hypnogram>) -> Hypnogram {
-        let judges =
-            Vec::from_iter(adjudicator.into_iter().chain(self.adjudications.iter().copied()));
-        let decisions = Vec::from_iter(judges.iter().map(|judge| judge.decisions()));
-        let mut deciders = BTreeSet::new();
-        let resolve = |epoch: usize| {
-            let decided = judges.iter().zip(&decisions).find_map(|(judge, decisions)| {
-                Some((judge, decisions.get(epoch).copied().flatten()?))
+        let adjudications: Vec<_> =
+            adjudicator.into_iter().chain(self.adjudications.iter().copied()).collect();
+        let decisions: Vec<_> = adjudications.iter().map(|scoring| scoring.decisions()).collect();
+        let mut adjudicator_names = BTreeSet::new();
+        let mut labels = Vec::new();
+        let mut sources = Vec::new();
+        for epoch in 0..self.votes.len() {
+            let decision = adjudications.iter().zip(&decisions).find_map(|(scoring, decisions)| {
+                Some((scoring, decisions.get(epoch).copied().flatten()?))
             });
-            match decided {
-                Some((judge, label)) => {
-                    deciders.insert(judge.adjudicator().unwrap_or(&judge.name));
-                    let source = judge.sources[epoch];
+            let (label, source) = match decision {
+                Some((scoring, label)) => {
+                    adjudicator_names.insert(scoring.adjudicator().unwrap_or(&scoring.name));
+                    let source = scoring.sources[epoch];
                     (label, if source.is_by_person() { source } else { Source::Set })
                 }
-                None if most(&self.votes[epoch]) == 0 => (None, Source::Nobody),
-                None if rule == Rule::Unanimous && self.is_disputed(epoch) => (None, Source::Given),
-                None => (self.winner(epoch), Source::Given),
-            }
-        };
-        let (labels, sources) = (0..self.votes.len()).map(resolve).unzip();
-        let name = match Vec::from_iter(deciders).join(" and ") {
-            nobody if nobody.is_empty() => "Consensus".into(),
-            names => format!("{ADJUDICATED_BY}{names}"),
-        };
-        let voters = self.ranking.iter().map(|&scorer| &self.scorers[scorer]);
-        let Pool { events, contested } = pool(&judges, &Vec::from_iter(voters), rule);
+                None => self.outcome_of_vote(epoch, rule),
+            };
+            labels.push(label);
+            sources.push(source);
+        }
+        let voters: Vec<_> = self.ranking.iter().map(|&scorer| &self.scorers[scorer]).collect();
+        let event_vote = vote_on_events(&adjudications, &voters, rule);
         let timing = self.scorers.first().and_then(|scorer| scorer.timing);
         Hypnogram {
             sources,
             votes: Some(self.votes.clone()),
-            events,
-            contested,
-            ..Hypnogram::new(name, timing, labels)
+            events: event_vote.events,
+            contested: event_vote.contested,
+            ..Hypnogram::new(consensus_name(adjudicator_names), timing, labels)
         }
     }
 
-    /// Each stage's share of the votes for a stage, as soft labels. NaN where there are none.
+    fn outcome_of_vote(&self, epoch: usize, rule: Rule) -> (Label, Source) {
+        if highest_count(&self.votes[epoch]) == 0 {
+            (None, Source::Nobody)
+        } else if rule == Rule::Unanimous && self.is_disputed(epoch) {
+            (None, Source::Given)
+        } else {
+            (self.winner(epoch), Source::Given)
+        }
+    }
+
+    /// For each epoch, each stage's share of the votes for a stage. It is NaN where there are none.
+    // RENAME: vote_shares
     pub fn shares(&self) -> Vec<Probabilities> {
-        let shares = |votes: &Votes| {
-            std::array::from_fn(|stage| {
-                votes[stage] as f32 / votes[..STAGES].iter().sum::<usize>() as f32
-            })
+        let shares = |votes: &VoteCounts| {
+            let total: usize = votes[..STAGES].iter().sum();
+            std::array::from_fn(|stage| votes[stage] as f32 / total as f32)
         };
         self.votes.iter().map(shares).collect()
     }
 
     /// The number of epochs on which more than one label has the most votes.
     pub fn ties(&self) -> usize {
-        let is_tied = |votes: &&Votes| {
-            votes.iter().filter(|&&count| count > 0 && count == most(votes)).count() > 1
+        let is_tied = |votes: &&VoteCounts| {
+            votes.iter().filter(|&&count| count > 0 && count == highest_count(votes)).count() > 1
         };
         self.votes.iter().filter(is_tied).count()
     }
@@ -132,12 +140,13 @@ impl<'a> Consensus<'a> {
         self.votes[epoch].iter().filter(|&&count| count > 0).count() > 1
     }
 
-    /// A scorer against the consensus of the others, where that is scored and the scorer voted.
+    /// Compares a scorer with the consensus of the others, where that is scored and the scorer voted.
     pub fn against_others(&self, scorer: usize) -> Agreement {
-        let pair = |(epoch, ballot): (usize, &Option<Label>)| {
-            Some((self.majority(epoch, Some(scorer))?, (*ballot)?))
-        };
-        Agreement::tally(self.ballots[scorer].iter().enumerate().filter_map(pair))
+        let pairs = self.ballots[scorer]
+            .iter()
+            .enumerate()
+            .filter_map(|(epoch, &ballot)| Some((self.majority(epoch, Some(scorer))?, ballot?)));
+        Agreement::tally(pairs)
     }
 
     /// The label with the most votes, whatever the rule and the adjudicators say.
@@ -145,47 +154,75 @@ impl<'a> Consensus<'a> {
         self.majority(epoch, None)
     }
 
-    fn majority(&self, epoch: usize, left_out: Option<usize>) -> Option<Stage> {
-        let votes =
-            without(self.votes[epoch], left_out.and_then(|scorer| self.ballots[scorer][epoch]));
-        let voters = self.ranking.iter().filter(|&&scorer| Some(scorer) != left_out);
-        let mut labels = voters.filter_map(|&scorer| self.ballots[scorer][epoch]);
-        labels.find(|&label| votes[slot(label)] == most(&votes))?
+    /// The label with the most votes, not counting the scorer that is `left_out`. In a tie, it is
+    /// that of the best-ranked scorer who chose one of the tied labels.
+    fn majority(&self, epoch: usize, left_out: Option<usize>) -> Label {
+        let left_out_ballot = left_out.and_then(|scorer| self.ballots[scorer][epoch]);
+        let votes = without_ballot(self.votes[epoch], left_out_ballot);
+        self.ranking
+            .iter()
+            .filter(|&&scorer| Some(scorer) != left_out)
+            .filter_map(|&scorer| self.ballots[scorer][epoch])
+            .find(|&label| votes[vote_index(label)] == highest_count(&votes))
+            .flatten()
     }
 }
 
-/// The order of their files' names, with people before models. What they scored parts namesakes.
+fn consensus_name(adjudicators: BTreeSet<&str>) -> String {
+    let names = adjudicators.into_iter().collect::<Vec<_>>().join(" and ");
+    if names.is_empty() { "Consensus".into() } else { format!("{ADJUDICATED_BY}{names}") }
+}
+
+/// The scorers' indices in the order of their files' names, with people before models. Scorers of
+/// the same name are ordered by what they scored.
 fn name_order(scorers: &[Hypnogram]) -> Vec<usize> {
-    let key = |scorer: &Hypnogram| {
-        let ballots = Vec::from_iter(scorer.ballots().into_iter().map(|ballot| ballot.map(slot)));
+    let mut order: Vec<usize> = (0..scorers.len()).collect();
+    order.sort_by_cached_key(|&index| {
+        let scorer = &scorers[index];
         // In a file's name a dot follows, which puts "a-2" before "a".
-        (scorer.is_model(), format!("{}.", scorer.name), ballots)
-    };
-    let (keys, mut order) =
-        (Vec::from_iter(scorers.iter().map(key)), Vec::from_iter(0..scorers.len()));
-    order.sort_by_key(|&scorer| (&keys[scorer], &scorers[scorer].events));
+        let file_name = format!("{}.", scorer.name);
+        let ballots: Vec<_> =
+            scorer.ballots().into_iter().map(|ballot| ballot.map(vote_index)).collect();
+        (scorer.is_model(), file_name, ballots, &scorer.events)
+    });
     order
 }
 
-fn slot(label: Label) -> usize {
-    label.map_or(STAGES, Stage::index)
-}
-
-fn most(votes: &Votes) -> usize {
-    votes.iter().copied().max().unwrap_or(0)
-}
-
-fn without(mut votes: Votes, ballot: Option<Label>) -> Votes {
-    if let Some(label) = ballot {
-        votes[slot(label)] -= 1;
+fn count_votes(ballots_by_scorer: &[Vec<Ballot>]) -> Vec<VoteCounts> {
+    let mut votes = vec![VoteCounts::default(); ballots_by_scorer.first().map_or(0, Vec::len)];
+    for ballots in ballots_by_scorer {
+        for (counts, &ballot) in votes.iter_mut().zip(ballots) {
+            if let Some(label) = ballot {
+                counts[vote_index(label)] += 1;
+            }
+        }
     }
     votes
 }
 
-fn soft_agreement(own: &[Option<Label>], votes: &[Votes]) -> Option<f64> {
-    mean(own.iter().zip(votes).filter_map(|(&ballot, &votes)| {
-        let (label, others) = (ballot?, without(votes, ballot));
-        (most(&others) > 0).then(|| others[slot(label)] as f64 / most(&others) as f64)
+/// A label's position in [`VoteCounts`].
+fn vote_index(label: Label) -> usize {
+    label.map_or(STAGES, Stage::index)
+}
+
+fn highest_count(votes: &VoteCounts) -> usize {
+    votes.iter().copied().max().unwrap_or(0)
+}
+
+fn without_ballot(mut votes: VoteCounts, ballot: Ballot) -> VoteCounts {
+    if let Some(label) = ballot {
+        votes[vote_index(label)] -= 1;
+    }
+    votes
+}
+
+/// Computes [`Consensus::soft_agreement`] for the scorer who cast `ballots`.
+fn soft_agreement(ballots: &[Ballot], votes: &[VoteCounts]) -> Option<f64> {
+    mean(ballots.iter().zip(votes).filter_map(|(&ballot, &votes)| {
+        let label = ballot?;
+        let others = without_ballot(votes, ballot);
+        let highest = highest_count(&others);
+        (highest > 0).then(|| others[vote_index(label)] as f64 / highest as f64)
     }))
 }
 
@@ -201,7 +238,7 @@ mod tests {
         scoring("scorer", labels)
     }
 
-    fn result(scorers: &[Hypnogram]) -> String {
+    fn majority_stages(scorers: &[Hypnogram]) -> String {
         stages(&Consensus::of(scorers).hypnogram())
     }
 
@@ -210,16 +247,27 @@ mod tests {
         let scorers = [scorer("N1 N2 W"), scorer("W N2 N1"), scorer("W N3 REM")];
         let consensus = Consensus::of(&scorers);
         assert_eq!(consensus.soft_agreement, [Some(1.0 / 3.0), Some(2.0 / 3.0), Some(1.0 / 3.0)]);
-        assert_eq!((result(&scorers).as_str(), consensus.ties()), ("W N2 N1", 1));
+        assert_eq!((majority_stages(&scorers).as_str(), consensus.ties()), ("W N2 N1", 1));
     }
 
     #[test]
     fn among_equals_a_tie_goes_to_the_first_file_by_name_and_to_a_person_before_a_model() {
-        assert_eq!(result(&[scoring("b", "W N1"), scoring("a", "W N2")]), "W N2");
-        assert_eq!(result(&[scoring("a", "W N1"), scoring("a-2", "W N2")]), "W N2");
+        assert_eq!(majority_stages(&[scoring("b", "W N1"), scoring("a", "W N2")]), "W N2");
+        assert_eq!(majority_stages(&[scoring("a", "W N1"), scoring("a-2", "W N2")]), "W N2");
         let model =
             Prediction { model: "a".into(), probabilities: vec![[1.0, 0.0, 0.0, 0.0, 0.0]] };
-        assert_eq!(result(&[model.to_hypnogram(None), scoring("b", "N2")]), "N2");
+        assert_eq!(majority_stages(&[model.to_hypnogram(None), scoring("b", "N2")]), "N2");
+    }
+
+    /// A scorer with one hypopnoea. Codes 0 to 4 are stages, 5 is "not scored" and 6 is no vote.
+    fn drawn_scorer(name_index: usize, codes: [usize; 4], onset: i64) -> Hypnogram {
+        let name = ["a", "b", "c", "d - adjudication"][name_index];
+        let word =
+            |code: usize| if code == 6 { "." } else { label_name(Stage::ALL.get(code).copied()) };
+        Hypnogram {
+            events: events(&[(onset, 10, "Hypopnoea")]),
+            ..scoring(name, &codes.map(word).join(" "))
+        }
     }
 
     proptest! {
@@ -228,16 +276,15 @@ mod tests {
         fn the_order_of_the_scorers_changes_nothing(
             drawn in prop::collection::vec((0..4_usize, prop::array::uniform4(0..7_usize), 0..20_i64), 2..6),
         ) {
-            let word = |code: usize| if code == 6 { "." } else { label_name(Stage::ALL.get(code).copied()) };
-            let mut scorers = Vec::from_iter(drawn.into_iter().map(|(name, codes, onset)| Hypnogram {
-                events: events(&[(onset, 10, "Hypopnoea")]),
-                ..scoring(["a", "b", "c", "d - adjudication"][name], &codes.map(word).join(" "))
-            }));
+            let mut scorers: Vec<_> = drawn
+                .into_iter()
+                .map(|(name, codes, onset)| drawn_scorer(name, codes, onset))
+                .collect();
             let expected = Consensus::of(&scorers).hypnogram();
             for _ in 0..scorers.len() {
                 scorers.rotate_left(1);
                 prop_assert_eq!(&Consensus::of(&scorers).hypnogram(), &expected);
-                let reversed = Vec::from_iter(scorers.iter().rev().cloned());
+                let reversed: Vec<_> = scorers.iter().rev().cloned().collect();
                 prop_assert_eq!(&Consensus::of(&reversed).hypnogram(), &expected);
             }
         }
@@ -259,7 +306,7 @@ mod tests {
     #[test]
     fn not_scored_is_a_vote_and_its_epochs_leave_the_figures() {
         let scorers = [scorer("? W"), scorer("? W"), scorer("N2 W")];
-        assert_eq!(result(&scorers), "? W");
+        assert_eq!(majority_stages(&scorers), "? W");
         assert_eq!(Consensus::of(&scorers).against_others(2).epochs(), 1);
     }
 
@@ -273,7 +320,7 @@ mod tests {
             name: "anna".into(),
             ..model.clone()
         };
-        assert_eq!(result(&[review.clone(), review.clone(), scorer("W W")]), "N3 W");
+        assert_eq!(majority_stages(&[review.clone(), review.clone(), scorer("W W")]), "N3 W");
         assert_eq!(
             Consensus::of(&[review, model]).hypnogram().votes.unwrap()[1],
             [0, 0, 0, 1, 0, 0]

@@ -1,4 +1,4 @@
-//! What a scorer notes beside the stages.
+//! Events such as apnoeas and arousals, their review status, and a scorer's remarks on an epoch.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -10,58 +10,80 @@ use super::{EventKind, Family, Measure, Measures, kinds, parse_label};
 use crate::recording::Annotation;
 use crate::time::Time;
 
+/// Something marked in a recording besides the stages, such as an apnoea or lights off.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Event {
-    /// From the start of the recording.
+    /// The time from the start of the recording.
     pub onset: Time,
     pub duration: Time,
-    /// As its scorer named it. [`Self::known`] gives its row in the table of kinds.
+    /// The event's name as its scorer wrote it, in any language or spelling.
     pub kind: String,
     /// The label of the channel that it was marked in, if that is known.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub channel: String,
     #[serde(default, skip_serializing_if = "Measures::is_empty")]
     pub measures: Measures,
-    /// In a review, unless its scorer marked it.
+    /// Where an event in a review came from. It is `None` if the review's own scorer marked it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<Box<Origin>>,
 }
 
 /// The scoring or the detector that an event came from, and what has become of it since.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+// RENAME: EventOrigin
 pub struct Origin {
+    /// The name of the scoring, or [`Event::DETECTOR`].
     pub scoring: String,
+    #[serde(rename = "standing")]
+    // RENAME: status
     pub standing: ReviewStatus,
 }
 
+/// How far a person has reviewed an event that was imported or proposed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ReviewStatus {
+    /// It was taken from another scoring, and is not reviewed yet.
     Imported,
+    /// It was imported, and a person confirmed it.
     Confirmed,
+    /// It was imported, and a person changed it.
     Changed,
+    /// A detector proposed it, and it is not reviewed yet.
     Proposed,
+    /// It was proposed, and a person accepted it.
     Accepted,
+    /// It was proposed, and accepted together with others without being looked at.
     BulkAccepted,
-    /// A proposal that a person gave other times or another kind.
+    /// It was proposed, and a person gave it other times or another kind.
     Adjusted,
 }
 
 impl ReviewStatus {
+    /// Whether the event began as a detector's proposal, and not as an import.
+    // RENAME: began_as_proposal
     pub fn is_of_a_proposal(self) -> bool {
-        self >= Self::Proposed
+        matches!(self, Self::Proposed | Self::Accepted | Self::BulkAccepted | Self::Adjusted)
     }
 
-    /// As tables have it.
+    /// The word for it in exported tables.
     pub fn name(self) -> &'static str {
-        ["imported", "confirmed", "changed", "proposed", "accepted", "bulk_accepted", "adjusted"]
-            [self as usize]
+        match self {
+            Self::Imported => "imported",
+            Self::Confirmed => "confirmed",
+            Self::Changed => "changed",
+            Self::Proposed => "proposed",
+            Self::Accepted => "accepted",
+            Self::BulkAccepted => "bulk_accepted",
+            Self::Adjusted => "adjusted",
+        }
     }
 }
 
 impl Event {
     /// The origin of what the built-in detectors propose.
     pub const DETECTOR: &str = "hypnolens";
+    /// The kind that marks a stretch in which nobody looked for arousals.
     pub const AROUSALS_UNSCORED: &str = "Not scored for arousals";
 
     pub fn new(onset: Time, duration: Time, kind: impl Into<String>) -> Self {
@@ -79,20 +101,30 @@ impl Event {
         Self { channel: channel.trim().into(), ..self }
     }
 
-    pub fn coming_from(self, scoring: &str, standing: ReviewStatus) -> Self {
-        Self { origin: Some(Box::new(Origin { scoring: scoring.into(), standing })), ..self }
+    /// Records which scoring or detector it came from.
+    // RENAME: with_origin
+    pub fn coming_from(self, scoring: &str, status: ReviewStatus) -> Self {
+        Self {
+            origin: Some(Box::new(Origin { scoring: scoring.into(), standing: status })),
+            ..self
+        }
     }
 
+    /// Adds a measure, unless its value is NaN or infinite.
+    // RENAME: with_measure
     pub fn with(mut self, measure: Measure, value: f32) -> Self {
         self.measures.set(measure, value);
         self
     }
 
+    /// Its entry in the table of kinds, if its name is recognised.
+    // RENAME: known_kind
     pub fn known(&self) -> Option<&'static EventKind> {
         EventKind::of(&self.kind)
     }
 
-    /// Its name in the table of kinds, or else its own.
+    /// Its name in the table of kinds, or else the name that its scorer gave it.
+    // RENAME: standard_name
     pub fn usual_name(&self) -> &str {
         self.known().filter(|kind| kind.family.is_some()).map_or(&self.kind, |kind| kind.name)
     }
@@ -101,24 +133,28 @@ impl Event {
         self.known().map_or(kinds::OTHER_COLOUR, |kind| kind.colour)
     }
 
-    /// The rule of duration that it breaks, such as "shorter than 10 s". Some programs give no durations.
+    /// Says how its duration breaks the rule for its kind, such as "shorter than 10 s". An event
+    /// without a duration breaks none, as some programs give no durations.
+    // RENAME: duration_violation
     pub fn breach(&self) -> Option<String> {
+        // Durations are shown to a tenth of a second, and one that is shown as the minimum passes.
+        const ROUNDING: Time = Time::from_millis(50);
         let kind = self.known().filter(|_| self.duration > Time::ZERO)?;
-        let too_long = kind.longest.filter(|&longest| self.duration > longest);
-        // Rounded as it is shown.
-        match self.duration + Time::from_millis(50) <= kind.least {
-            true => Some(format!("shorter than {} s", kind.least)),
-            false => too_long.map(|longest| format!("longer than {longest} s")),
+        if self.duration + ROUNDING <= kind.least {
+            return Some(format!("shorter than {} s", kind.least));
         }
+        let maximum = kind.longest?;
+        (self.duration > maximum).then(|| format!("longer than {maximum} s"))
     }
 
     /// The scoring that it was imported from.
     pub fn imported_from(&self) -> Option<&str> {
-        let origin = self.origin.as_ref().filter(|own| !own.standing.is_of_a_proposal());
-        origin.map(|own| own.scoring.as_str())
+        let origin = self.origin.as_ref().filter(|origin| !origin.standing.is_of_a_proposal());
+        origin.map(|origin| origin.scoring.as_str())
     }
 
-    /// Some programs give an "EEG arousal" no duration, but a sentence with none is a remark.
+    /// Whether it is a typed comment: three words or more, and no duration. Shorter names do not
+    /// count, as some programs give an "EEG arousal" no duration.
     pub fn is_remark(&self) -> bool {
         self.duration <= Time::ZERO && plain_words(&self.kind).len() > 2
     }
@@ -131,6 +167,8 @@ impl Event {
         self.onset..self.end()
     }
 
+    /// Its review status, or `None` if the scorer marked it.
+    // RENAME: review_status
     pub fn standing(&self) -> Option<ReviewStatus> {
         self.origin.as_ref().map(|origin| origin.standing)
     }
@@ -139,10 +177,10 @@ impl Event {
         matches!(self.standing(), Some(ReviewStatus::Imported | ReviewStatus::Proposed))
     }
 
-    /// After a person has confirmed it, or has `changed` it. One that they marked stays as it is.
+    /// The event after a person has confirmed or changed it. One that they marked stays as it is.
     pub fn reviewed(mut self, is_changed: bool) -> Self {
-        if let Some(Origin { standing, .. }) = self.origin.as_deref_mut() {
-            *standing = match (standing.is_of_a_proposal(), is_changed) {
+        if let Some(origin) = &mut self.origin {
+            origin.standing = match (origin.standing.is_of_a_proposal(), is_changed) {
                 (true, true) => ReviewStatus::Adjusted,
                 (true, false) => ReviewStatus::Accepted,
                 (false, true) => ReviewStatus::Changed,
@@ -152,22 +190,30 @@ impl Event {
         self
     }
 
-    /// Those of a recording's annotations that last some time and are no stage.
+    /// The events among a recording's annotations: those that have a duration and name no stage.
+    // RENAME: from_annotations
     pub fn among(annotations: &[Annotation]) -> Vec<Self> {
-        let lasting =
-            annotations.iter().map(Self::of_annotation).filter(|own| own.duration > Time::ZERO);
-        lasting.filter(|own| parse_label(&own.kind).is_none()).collect()
+        annotations
+            .iter()
+            .map(Self::of_annotation)
+            .filter(|event| event.duration > Time::ZERO && parse_label(&event.kind).is_none())
+            .collect()
     }
 
-    /// What follows "@@" names a channel.
-    pub fn of_annotation(found: &Annotation) -> Self {
-        let (kind, channel) = found.name().split_once("@@").unwrap_or((found.name(), ""));
-        Self::new(found.onset, found.duration.unwrap_or_default(), kind.trim()).in_channel(channel)
+    /// Converts an annotation. In its text, what follows "@@" names the channel.
+    // RENAME: from_annotation
+    pub fn of_annotation(annotation: &Annotation) -> Self {
+        let (kind, channel) = annotation.name().split_once("@@").unwrap_or((annotation.name(), ""));
+        Self::new(annotation.onset, annotation.duration.unwrap_or_default(), kind.trim())
+            .in_channel(channel)
     }
 
+    /// Groups events by the exact name of their kind.
     pub fn by_kind(events: &[Self]) -> BTreeMap<&str, Vec<&Self>> {
         let mut kinds = BTreeMap::<_, Vec<_>>::new();
-        events.iter().for_each(|event| kinds.entry(event.kind.as_str()).or_default().push(event));
+        for event in events {
+            kinds.entry(event.kind.as_str()).or_default().push(event);
+        }
         kinds
     }
 
@@ -175,7 +221,9 @@ impl Event {
         Family::of(&self.kind)
     }
 
-    /// Its family, with the lights as one, and all that are in no family of the table as another.
+    /// The family under which it is listed. Lights off and on share one, and so do all kinds that
+    /// have no family in the table.
+    // RENAME: display_family
     pub fn group(&self) -> Family {
         match self.known().and_then(|kind| kind.family.clone()) {
             Some(Family::LightsOn) => Family::LightsOff,
@@ -183,6 +231,8 @@ impl Event {
         }
     }
 
+    /// Whether it is a known kind of this family.
+    // RENAME: is_in_family
     pub fn is_of(&self, family: Family) -> bool {
         self.known().is_some_and(|kind| kind.family == Some(family))
     }
@@ -195,13 +245,16 @@ impl Event {
         self.onset + self.duration
     }
 
+    /// Whether its kind has this name, ignoring case.
+    // RENAME: is_named
     pub fn is(&self, kind: &str) -> bool {
         self.kind.eq_ignore_ascii_case(kind)
     }
 }
 
-/// About one epoch.
+/// A scorer's flags and note on one epoch.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+// RENAME: EpochRemark
 pub struct Remark {
     pub unsure: bool,
     pub artefact: bool,

@@ -1,23 +1,25 @@
-//! Scorings written out in a line, for tests.
+//! Builds scorings and events for tests from a compact notation.
 
 use super::{Event, Hypnogram, Source, label_name, parse_label};
 use crate::time::Time;
 
-/// A dot is an epoch that the scoring does not reach.
+/// Builds a scoring from labels such as `"W N1 ? ."`. A dot is an epoch that the scoring does not
+/// reach.
 pub fn scoring(name: &str, labels: &str) -> Hypnogram {
-    let epoch = |word| match word {
+    let parse_epoch = |word| match word {
         "." => (None, Source::Nobody),
         word => (parse_label(word).unwrap(), Source::Given),
     };
-    let (labels, sources) = labels.split(' ').map(epoch).unzip();
+    let (labels, sources) = labels.split(' ').map(parse_epoch).unzip();
     Hypnogram { sources, ..Hypnogram::new(name.into(), None, labels) }
 }
 
+/// Writes a scoring's labels in one line, as [`scoring`] reads them.
 pub fn stages(hypnogram: &Hypnogram) -> String {
-    Vec::from_iter(hypnogram.labels.iter().map(|&label| label_name(label))).join(" ")
+    hypnogram.labels.iter().map(|&label| label_name(label)).collect::<Vec<_>>().join(" ")
 }
 
-/// Each with its onset and duration in seconds.
+/// Builds events, each from its onset and duration in seconds and its kind.
 pub fn events(list: &[(i64, i64, &str)]) -> Vec<Event> {
     let event = |&(onset, duration, kind): &(i64, i64, &str)| {
         Event::new(Time::from_secs(onset), Time::from_secs(duration), kind)

@@ -9,51 +9,61 @@ use serde::{Deserialize, Serialize};
 use super::{Event, Label, Probabilities, Remark, STAGES, Stage};
 use crate::time::{Epoch, Time};
 
-/// Ends the name under which an adjudicator's decisions are a review of their own.
+/// This suffix marks the name of the review that holds an adjudicator's decisions.
+// RENAME: ADJUDICATION_SUFFIX
 pub const ADJUDICATION: &str = " - adjudication";
-/// Comes before the adjudicator in the name of a consensus with decisions in it.
+/// An adjudicated consensus is named by this prefix and the adjudicator's name.
 pub(super) const ADJUDICATED_BY: &str = "Consensus adjudicated by ";
 
+/// The stages and events that one scorer, model or consensus gave to a night.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hypnogram {
     /// The scorer, or the file's name where it names none.
     pub name: String,
-    /// `None` for a bare list of stages, which does not say when it begins.
+    /// When the first epoch begins. It is `None` for a bare list of stages, which does not say.
     pub timing: Option<Timing>,
+    /// Each epoch's stage.
     pub labels: Vec<Label>,
-    /// One for each label.
+    /// How each epoch got its label.
     pub sources: Vec<Source>,
-    /// The model's output under the labels, one row for each.
+    /// The model's output for each epoch, if a model staged the night.
     pub prediction: Option<Prediction>,
     /// For a consensus: each epoch's votes for the five stages and for "not scored".
     pub votes: Option<Vec<[usize; STAGES + 1]>>,
-    /// Timed from the timing's origin.
+    /// The events, timed from the timing's origin.
     pub events: Vec<Event>,
-    /// One for each label, or none at all.
+    /// The scorer's remark on each epoch. It is empty if there are none.
     pub remarks: Vec<Remark>,
-    /// The same, in a review that started from a scoring.
+    /// Each epoch's label in the scoring that a review started from. It is empty if there was none.
     pub imported: Vec<Option<Imported>>,
-    /// For a consensus: the events that too few marked, each with those who did as its origin.
+    /// For a consensus: the events that too few scorers marked. The origin of each names those who
+    /// did.
     pub contested: Vec<Event>,
-    /// Only a review has one.
+    /// The scorer's comment and sign-off. Only a review has them.
+    // RENAME: sign_off
     pub closing: Option<Closing>,
 }
 
-/// A scorer's last word on a night.
+/// A scorer's comment on the whole night, and when they signed it off.
 #[derive(Clone, Debug, Default, PartialEq)]
+// RENAME: SignOff
 pub struct Closing {
     pub comment: String,
     pub signed_off: Option<jiff::Timestamp>,
 }
 
-/// What the scoring that a review started from has in an epoch.
+/// An epoch's label in the scoring that a review started from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+// RENAME: ImportedLabel
 pub struct Imported {
+    /// The name of that scoring.
     pub scoring: String,
     pub label: Label,
 }
 
+/// When a scoring's first epoch begins.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME: ScoringTiming
 pub struct Timing {
     /// The clock time that `onset` counts from, normally the start of the recording.
     pub origin: Option<DateTime>,
@@ -63,24 +73,25 @@ pub struct Timing {
 
 /// How an epoch got its label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// RENAME: LabelSource
 pub enum Source {
     /// The scorer chose it.
     Set,
     /// The scorer confirmed the model's stage, or the imported one.
     Confirmed,
-    /// The scorer confirmed it unseen, with all above some confidence.
+    /// The scorer confirmed it without looking, together with all epochs above some confidence.
     Bulk,
     /// The model's stage, which no person has looked at.
     Model,
-    /// That of the scoring that the review started from, which its scorer has not looked at.
+    /// It is from the scoring that the review started from, and is not reviewed yet.
     Imported,
     /// The scoring does not reach this epoch.
     Nobody,
-    /// Read from a file, or voted.
+    /// It was read from a file, or voted on in a consensus.
     Given,
 }
 
-/// What a model made of each epoch. NaN stands for an epoch that it did not stage.
+/// A model's confidence in each stage, for each epoch.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Prediction {
     pub model: String,
@@ -94,6 +105,7 @@ impl Source {
 }
 
 impl Timing {
+    /// The timing of a scoring whose first epoch begins at `origin`.
     pub fn from_start(origin: Option<DateTime>) -> Self {
         Self { origin, onset: Time::ZERO }
     }
@@ -105,12 +117,14 @@ impl Timing {
 }
 
 impl Prediction {
+    /// The probabilities of an epoch that the model did not stage.
     pub const UNSTAGED: Probabilities = [f32::NAN; STAGES];
 
     pub fn label(&self, epoch: Epoch) -> Label {
         self.probabilities.get(epoch.0).and_then(Stage::most_likely)
     }
 
+    /// The model's own scoring, with the most likely stage in each epoch.
     pub fn to_hypnogram(&self, timing: Option<Timing>) -> Hypnogram {
         let labels: Vec<_> = self.probabilities.iter().map(Stage::most_likely).collect();
         Hypnogram {
@@ -125,6 +139,11 @@ impl Prediction {
 }
 
 impl Hypnogram {
+    /// A boundary this close to an epoch's is taken to be on it.
+    // RENAME: SNAP_TOLERANCE
+    pub const SNAP: Time = Time::from_millis(500);
+
+    /// A plain scoring that has only these labels, as if read from a file.
     pub fn new(name: String, timing: Option<Timing>, labels: Vec<Label>) -> Self {
         let sources = vec![Source::Given; labels.len()];
         Self {
@@ -158,56 +177,43 @@ impl Hypnogram {
         let epochs = usize::try_from((end - onset).nearest(Time::EPOCH))
             .ok()
             .filter(|&count| count <= Epoch::LIMIT)?;
-        // Stretches that overlap again and again would take for ever.
+        // Stretches that overlap again and again would take too long to lay out.
         let total = stretches.iter().map(|(times, _)| times.end - times.start).sum::<Time>();
         if total > Time::LONGEST_NIGHT * 8 {
             return None;
         }
 
-        let mut shares: Vec<Vec<(Label, Time)>> = vec![Vec::new(); epochs];
+        let mut coverage = vec![EpochCoverage::default(); epochs];
         for (times, label) in stretches {
-            let (start, end) = (times.start - onset, times.end - onset);
-            for (index, shares) in
-                shares.iter_mut().enumerate().take(Epoch::at(end).0 + 1).skip(Epoch::at(start).0)
-            {
-                let share = end.min(Epoch(index).end()) - start.max(Epoch(index).start());
-                if share <= Time::ZERO {
-                    continue;
-                }
-                match shares.iter_mut().find(|(other, _)| *other == label) {
-                    Some((_, total)) => *total = *total + share,
-                    None => shares.push((label, share)),
-                }
+            let start = times.start - onset;
+            let end = times.end - onset;
+            let touched = Epoch::at(start).0..(Epoch::at(end).0 + 1).min(epochs);
+            for epoch in touched.map(Epoch) {
+                coverage[epoch.0].add(label, end.min(epoch.end()) - start.max(epoch.start()));
             }
         }
-        let winner = |shares: &Vec<(Label, Time)>| {
-            let covered = shares.iter().map(|(_, share)| *share).sum::<Time>();
-            let largest = shares.iter().rev().max_by_key(|(_, share)| *share);
-            largest.filter(|_| covered * 2 >= Time::EPOCH).and_then(|(label, _)| *label)
-        };
-        Some(Self::new(name, Some(Timing { origin, onset }), shares.iter().map(winner).collect()))
+        let labels = coverage.iter().map(EpochCoverage::dominant_label).collect();
+        Some(Self::new(name, Some(Timing { origin, onset }), labels))
     }
-
-    /// A boundary this close to an epoch's is taken to be on it.
-    pub const SNAP: Time = Time::from_millis(500);
 
     /// Who made the decisions, in an adjudication or an adjudicated consensus.
     pub fn adjudicator(&self) -> Option<&str> {
         self.name.strip_suffix(ADJUDICATION).or(self.name.strip_prefix(ADJUDICATED_BY))
     }
 
-    /// False for a table of events.
+    /// Whether it scores any epoch, which a table of events does not.
     pub fn has_epochs(&self) -> bool {
         self.sources.iter().any(|&source| source != Source::Nobody)
     }
 
-    /// Whether it is a model's own scoring, and not a person's that lies over a model's.
+    /// Whether it is a model's own scoring, and not a person's review of one.
     pub fn is_model(&self) -> bool {
         self.prediction.as_ref().is_none_or(|prediction| prediction.model == self.name)
             && self.sources.contains(&Source::Model)
     }
 
-    /// Whether an epoch's label only awaits a person: it is the model's, an imported one, or the vote under an adjudication.
+    /// Whether an epoch's label still awaits a person: it is the model's, an imported one, or the
+    /// vote that an adjudicator is to decide on.
     pub fn is_proposed(&self, epoch: usize) -> bool {
         match self.sources[epoch] {
             Source::Model | Source::Imported => true,
@@ -216,7 +222,8 @@ impl Hypnogram {
         }
     }
 
-    /// Each epoch's vote in a consensus. A person casts none where they never looked.
+    /// This scorer's vote on each epoch in a consensus. It is `None` where they never looked, and
+    /// `Some(None)` for "not scored".
     pub fn ballots(&self) -> Vec<Option<Label>> {
         let is_model = self.is_model();
         let is_cast = |epoch: usize| {
@@ -225,7 +232,8 @@ impl Hypnogram {
         (0..self.labels.len()).map(|epoch| is_cast(epoch).then_some(self.labels[epoch])).collect()
     }
 
-    /// As [`Self::ballots`], but a plain file decides nothing where it has no stage.
+    /// This adjudicator's decision on each epoch. It is like [`Self::ballots`], but a plain file
+    /// decides nothing where it has no stage.
     pub fn decisions(&self) -> Vec<Option<Label>> {
         let decision = |(ballot, source): (Option<Label>, &Source)| {
             ballot.filter(|label| label.is_some() || *source != Source::Given)
@@ -240,6 +248,7 @@ impl Hypnogram {
         }
     }
 
+    /// An epoch's label in the scoring that this review started from.
     pub fn imported_in(&self, epoch: usize) -> Option<&Imported> {
         self.imported.get(epoch)?.as_ref()
     }
@@ -247,25 +256,59 @@ impl Hypnogram {
     /// The names of the scorings that its stages and events were taken from.
     pub fn imported_from(&self) -> BTreeSet<&str> {
         let events = self.events.iter().filter_map(Event::imported_from);
-        self.imported.iter().flatten().map(|own| &*own.scoring).chain(events).collect()
+        self.imported.iter().flatten().map(|imported| &*imported.scoring).chain(events).collect()
     }
 
-    /// Those names may be a patient's.
+    /// Replaces the names of the scorings that it was imported from, which may name a patient.
     pub fn rename_origins(&mut self, rename: impl Fn(&str) -> String) {
-        let events = self.events.iter_mut().flat_map(|event| &mut event.origin);
-        let events = events.filter(|own| !own.standing.is_of_a_proposal());
-        let stages = self.imported.iter_mut().flatten().map(|own| &mut own.scoring);
-        stages.chain(events.map(|own| &mut own.scoring)).for_each(|name| *name = rename(name));
+        for imported in self.imported.iter_mut().flatten() {
+            imported.scoring = rename(&imported.scoring);
+        }
+        for origin in self.events.iter_mut().flat_map(|event| &mut event.origin) {
+            if !origin.standing.is_of_a_proposal() {
+                origin.scoring = rename(&origin.scoring);
+            }
+        }
     }
 
-    /// When an epoch begins, from the timing's origin.
+    /// Adds events, and keeps all in time order.
     pub fn add_events(&mut self, events: Vec<Event>) {
         self.events.extend(events);
         self.events.sort_by_key(|event| event.onset);
     }
 
+    /// When an epoch begins, from the timing's origin.
     pub fn onset_of(&self, epoch: Epoch) -> Time {
         self.timing.map_or(Time::ZERO, |timing| timing.onset) + epoch.start()
+    }
+}
+
+/// How much of one epoch each label covers.
+#[derive(Clone, Default)]
+struct EpochCoverage {
+    /// The labels are in the order in which they first appear.
+    durations: Vec<(Label, Time)>,
+}
+
+impl EpochCoverage {
+    fn add(&mut self, label: Label, duration: Time) {
+        if duration <= Time::ZERO {
+            return;
+        }
+        match self.durations.iter_mut().find(|(other, _)| *other == label) {
+            Some((_, total)) => *total = *total + duration,
+            None => self.durations.push((label, duration)),
+        }
+    }
+
+    /// The label that covers most, or the earlier of equals. An epoch under half covered has none.
+    fn dominant_label(&self) -> Label {
+        let covered: Time = self.durations.iter().map(|&(_, duration)| duration).sum();
+        if covered * 2 < Time::EPOCH {
+            return None;
+        }
+        let &(label, _) = self.durations.iter().rev().max_by_key(|&&(_, duration)| duration)?;
+        label
     }
 }
 

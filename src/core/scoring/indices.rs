@@ -1,248 +1,241 @@
-//! Which events count, and the indices that a physician reads.
+//! The indices that a physician reads, such as the AHI: counts of events per time asleep.
 
-use std::ops::Range;
+use std::collections::BTreeMap;
 
-use super::limbs::{Neighbours, movements};
+use super::limbs::{EventSpans, countable_movements};
 use super::matching::by_family;
-use super::statistics::per;
-use super::{Event, EventKind, Family, Hypnogram, Label, Stage, kinds};
-use crate::time::{Epoch, Time};
+use super::statistics::ratio;
+use super::{AnalysisPeriod, BodyPositions, Event, EventKind, Family, Stage, kinds};
 
-/// The part of a scoring that a report is about.
-pub struct AnalysisPeriod<'a> {
-    pub hypnogram: &'a Hypnogram,
-    pub epochs: Range<usize>,
-    /// In which events begin.
-    pub times: Range<Time>,
-    /// The marks for lights off and lights on.
-    pub lights: [Option<Time>; 2],
-    /// An epoch that has no stage is still to be reviewed, so the scored span is no measure for that.
-    pub(super) to_review: Range<usize>,
-    pub(super) is_night: bool,
-}
-
-/// The body's positions in time order, each by its kind's name.
-#[derive(Clone, Default)]
-pub struct Positions(pub Vec<(Range<Time>, &'static str)>);
-
-pub struct Index {
-    /// In JSON, where a dot makes it part of an object.
+/// The rate of some events during sleep.
+pub struct EventIndex {
+    /// Its key in JSON, where a dot nests it in an object.
     pub key: &'static str,
     pub name: &'static str,
     pub unit: &'static str,
-    /// Whose events it counts.
+    /// The family of the events that it counts.
     pub family: Family,
     pub count: usize,
-    /// Or why there is none.
+    /// The rate, or the reason why there is none.
     pub value: Result<f64, &'static str>,
 }
 
-impl Index {
+impl EventIndex {
+    /// The reason given where the scoring has no event of the index's family.
     pub const NOT_SCORED: &str = "no such events are scored";
-}
 
-impl Positions {
-    /// A mark with no duration holds until the next.
-    pub fn marked_in(hypnogram: &Hypnogram) -> Self {
-        let mut marks =
-            Vec::from_iter(hypnogram.events.iter().filter(|own| own.is_of(Family::Position)));
-        marks.sort_by_key(|mark| mark.onset);
-        let stretch = |(place, mark): (usize, &&Event)| {
-            let next = marks
-                .get(place + 1)
-                .map_or(hypnogram.onset_of(Epoch(hypnogram.labels.len())), |own| own.onset);
-            let end = if mark.duration > Time::SECOND { mark.end().min(next) } else { next };
-            Some((mark.onset..end, mark.known()?.name)).filter(|own| own.1 != kinds::POSITION)
-        };
-        Self(marks.iter().enumerate().filter_map(stretch).collect())
-    }
-
-    fn is_supine_at(&self, time: Time) -> Option<bool> {
-        let (times, name) = self.0[..self.0.partition_point(|own| own.0.start <= time)].last()?;
-        times.contains(&time).then_some(*name == kinds::SUPINE)
-    }
-}
-
-impl<'a> AnalysisPeriod<'a> {
-    /// From lights off to lights on, to the nearest epoch. A missing mark is the end of the scored span.
-    pub fn of_night(hypnogram: &'a Hypnogram) -> Self {
-        let labels = &hypnogram.labels;
-        let epoch = |time: Time| {
-            ((time - hypnogram.onset_of(Epoch(0))).nearest(Time::EPOCH).max(0) as usize)
-                .min(labels.len())
-        };
-        let marks = |family: Family| {
-            hypnogram
-                .events
-                .iter()
-                .filter(move |own| own.is_of(family.clone()))
-                .map(|own| own.onset)
-        };
-        let off = marks(Family::LightsOff).min();
-        let start = off.map(epoch).or(labels.iter().position(Option::is_some)).unwrap_or(0);
-        let on = marks(Family::LightsOn).filter(|&on| epoch(on) > start).max();
-        let end = on.map(epoch).or(labels.iter().rposition(Option::is_some).map(|last| last + 1));
-        let [before, after] = [0, labels.len()].map(|own| hypnogram.onset_of(Epoch(own)));
-        Self {
-            hypnogram,
-            epochs: start..end.unwrap_or(start).max(start),
-            times: off.unwrap_or(before - Time::DAY)..on.unwrap_or(after + Time::DAY),
-            lights: [off, on],
-            to_review: off.map_or(0, epoch)..on.map_or(labels.len(), epoch),
-            is_night: true,
+    /// Withdraws the value for this reason, unless its family is not scored at all.
+    fn requiring(mut self, condition: bool, reason: &'static str) -> Self {
+        if !condition && self.value != Err(Self::NOT_SCORED) {
+            self.value = Err(reason);
         }
-    }
-
-    pub fn of_epochs(hypnogram: &'a Hypnogram, epochs: Range<usize>) -> Self {
-        let times = hypnogram.onset_of(Epoch(epochs.start))..hypnogram.onset_of(Epoch(epochs.end));
-        Self {
-            hypnogram,
-            to_review: epochs.clone(),
-            epochs,
-            times,
-            lights: [None; 2],
-            is_night: false,
-        }
-    }
-
-    /// The stage of sleep that an event counts to, if it counts.
-    pub fn stage_of(&self, event: &Event) -> Label {
-        let origin = self.hypnogram.onset_of(Epoch(0));
-        stage_of(event, &self.hypnogram.labels, origin)
-            .filter(|_| self.times.contains(&event.onset))
-    }
-
-    /// The times of each epoch of sleep, with its stage.
-    pub fn asleep(&self) -> impl Iterator<Item = (Range<Time>, Stage)> {
-        self.epochs.clone().filter_map(|epoch| {
-            let stage = (*self.hypnogram.labels.get(epoch)?).filter(|&stage| stage != Stage::W)?;
-            let onset = self.hypnogram.onset_of(Epoch(epoch));
-            Some((onset..onset + Time::EPOCH, stage))
-        })
-    }
-
-    /// Of sleep in these stages.
-    fn hours(&self, is_wanted: impl Fn(Stage) -> bool) -> f64 {
-        self.asleep().filter(|own| is_wanted(own.1)).count() as f64 / 120.0
-    }
-
-    /// Of sleep that is supine, or that is known not to be.
-    fn hours_in(&self, positions: &Positions, is_supine: bool) -> f64 {
-        let seconds = |(epoch, _): (Range<Time>, Stage)| {
-            let first = positions.0.partition_point(|own| own.0.end <= epoch.start);
-            let within = positions.0[first..].iter().take_while(|own| own.0.start < epoch.end);
-            let wanted = within.filter(|own| (own.1 == kinds::SUPINE) == is_supine);
-            wanted
-                .map(|(own, _)| (own.end.min(epoch.end) - own.start.max(epoch.start)).seconds())
-                .sum::<f64>()
-        };
-        self.asleep().map(seconds).sum::<f64>() / 3600.0 + 0.0
-    }
-
-    /// A family that is `sought` has an index of 0 if it has no event. Any other then has none.
-    pub fn indices(&self, positions: &Positions, sought: &[Family]) -> Vec<Index> {
-        let families = by_family(self.hypnogram.events.iter().filter(|own| !own.is_remark()));
-        let all =
-            |family: Family| families.get(&family).map_or(&[][..], Vec::as_slice).iter().copied();
-        let counted =
-            |family| Vec::from_iter(all(family).filter_map(|own| Some((own, self.stage_of(own)?))));
-        let breathing = counted(Family::Breathing);
-        let of_kind = |is: fn(&EventKind) -> bool| {
-            breathing.iter().filter(|own| own.0.known().is_some_and(is)).count()
-        };
-        let in_stages = |family, is: fn(Stage) -> bool| {
-            (counted(family).iter().filter(|own| is(own.1)).count(), self.hours(is))
-        };
-        let lying = |is_supine| {
-            let there = breathing
-                .iter()
-                .filter(|own| positions.is_supine_at(own.0.onset) == Some(is_supine));
-            (there.count(), self.hours_in(positions, is_supine))
-        };
-        let (disturbed, aroused) = (
-            Neighbours::of(all(Family::Breathing).chain(all(Family::Rera))),
-            Neighbours::of(all(Family::Arousal)),
-        );
-        let mut limbs = movements(
-            all(Family::LimbMovement).filter(|own| self.times.contains(&own.onset)),
-            &disturbed,
-        );
-        limbs.retain(|own| own.parts.iter().any(|part| self.stage_of(part).is_some()));
-        let periodic = Vec::from_iter(limbs.iter().filter(|own| own.series.is_some()));
-        let (asleep, is_deep) =
-            (self.hours(|_| true), |stage| matches!(stage, Stage::N2 | Stage::N3));
-        let density = |family| in_stages(family, is_deep);
-        let [spindles, slow, complexes] =
-            [Family::Spindle, Family::SlowWave, Family::KComplex].map(density);
-
-        use Family::*;
-        #[rustfmt::skip]
-        let rows = [
-            ("ahi", "AHI", Breathing, (breathing.len(), asleep)),
-            ("apnoea_index", "Apnoea index", Breathing, (of_kind(EventKind::is_apnoea), asleep)),
-            ("hypopnoea_index", "Hypopnoea index", Breathing, (of_kind(|own| !own.is_apnoea()), asleep)),
-            ("obstructive_ahi", "Obstructive AHI", Breathing, (of_kind(|own| !own.is_central() && own.name != kinds::APNOEA), asleep)),
-            ("central_ahi", "Central AHI", Breathing, (of_kind(EventKind::is_central), asleep)),
-            ("rdi", "RDI", Breathing, (breathing.len() + counted(Rera).len(), asleep)),
-            ("ahi_by.rem", "AHI in REM", Breathing, in_stages(Breathing, |own| own == Stage::Rem)),
-            ("ahi_by.nrem", "AHI in NREM", Breathing, in_stages(Breathing, |own| own != Stage::Rem)),
-            ("ahi_by.supine", "AHI supine", Breathing, lying(true)),
-            ("ahi_by.not_supine", "AHI not supine", Breathing, lying(false)),
-            ("odi", "ODI", Desaturation, (counted(Desaturation).len(), asleep)),
-            ("arousal_index", "Arousal index", Arousal, (counted(Arousal).len(), asleep)),
-            ("lm_index", "Limb movement index", LimbMovement, (limbs.len(), asleep)),
-            ("plm_index", "PLM index", LimbMovement, (periodic.len(), asleep)),
-            ("plm_arousal_index", "PLM arousal index", LimbMovement, (periodic.iter().filter(|own| aroused.are_near(&own.times)).count(), asleep)),
-            ("spindle_density", "Spindle density", Spindle, spindles),
-            ("slow_wave_density", "Slow-wave density", SlowWave, (slow.0 + complexes.0, slow.1)),
-        ];
-        let is_scored = |family: &Family| families.contains_key(family) || sought.contains(family);
-        let index = |(key, name, family, (count, hours)): (&'static str, _, _, (usize, f64))| {
-            let is_density = key.ends_with("density");
-            let value = match per(count as f64, hours * if is_density { 60.0 } else { 1.0 }) {
-                _ if !is_scored(&family) => Err(Index::NOT_SCORED),
-                _ if key == "plm_arousal_index" && !is_scored(&Arousal) => {
-                    Err("no arousals are scored")
-                }
-                _ if key.ends_with("supine") && positions.0.is_empty() => {
-                    Err("the position is not known")
-                }
-                value => value.ok_or("there is no such sleep"),
-            };
-            Index { key, name, unit: if is_density { "/min" } else { "/h" }, family, count, value }
-        };
-        rows.into_iter().map(index).collect()
+        self
     }
 }
 
-/// The stage of sleep in which an event begins, or else ends. For an arousal, the epoch before it will do too.
-/// `origin` is the first epoch's onset.
-pub fn stage_of(event: &Event, labels: &[Label], origin: Time) -> Label {
-    let asleep = |epoch: i64| {
-        (*labels.get(usize::try_from(epoch).ok()?)?).filter(|&stage| stage != Stage::W)
-    };
-    let first = (event.onset - origin).floor(Time::EPOCH);
-    // One that ends on a boundary has no part in the epoch that begins there.
-    let last = -(origin - event.end()).floor(Time::EPOCH) - 1;
-    asleep(first)
-        .or(asleep(last.max(first)))
-        .or_else(|| asleep(first - 1).filter(|_| event.is_arousal()))
+impl AnalysisPeriod<'_> {
+    /// Computes all indices, the AHI first. A family without events has an index of 0 if it is
+    /// among those `searched` for, and otherwise has none.
+    pub fn indices(&self, positions: &BodyPositions, searched: &[Family]) -> Vec<EventIndex> {
+        let events = by_family(self.hypnogram.events.iter().filter(|event| !event.is_remark()));
+        let counter = EventCounter { period: self, events, searched };
+        let mut indices = counter.breathing_by_type();
+        indices.extend(counter.breathing_by_stage());
+        indices.extend(counter.breathing_by_position(positions));
+        indices.push(counter.whole_family("odi", "ODI", Family::Desaturation));
+        indices.push(counter.whole_family("arousal_index", "Arousal index", Family::Arousal));
+        indices.extend(counter.limb_movements());
+        indices.extend(counter.wave_densities());
+        indices
+    }
+}
+
+/// A number of events, with the hours of sleep in which they were counted.
+struct EventCount {
+    count: usize,
+    hours: f64,
+}
+
+/// Counts the events of one period.
+struct EventCounter<'a> {
+    period: &'a AnalysisPeriod<'a>,
+    events: BTreeMap<Family, Vec<&'a Event>>,
+    searched: &'a [Family],
+}
+
+impl<'a> EventCounter<'a> {
+    fn breathing_by_type(&self) -> Vec<EventIndex> {
+        let events = self.in_sleep(Family::Breathing);
+        let count_of = |is_wanted: fn(&EventKind) -> bool| {
+            events.iter().filter(|event| event.known().is_some_and(is_wanted)).count()
+        };
+        let index =
+            |key, name, count| self.per_hour(key, name, Family::Breathing, self.over_sleep(count));
+        let is_obstructive = |kind: &EventKind| !kind.is_central() && kind.name != kinds::APNOEA;
+        vec![
+            index("ahi", "AHI", events.len()),
+            index("apnoea_index", "Apnoea index", count_of(EventKind::is_apnoea)),
+            index("hypopnoea_index", "Hypopnoea index", count_of(|kind| !kind.is_apnoea())),
+            index("obstructive_ahi", "Obstructive AHI", count_of(is_obstructive)),
+            index("central_ahi", "Central AHI", count_of(EventKind::is_central)),
+            index("rdi", "RDI", events.len() + self.in_sleep(Family::Rera).len()),
+        ]
+    }
+
+    fn breathing_by_stage(&self) -> [EventIndex; 2] {
+        let rem = self.count_in_stages(Family::Breathing, |stage| stage == Stage::Rem);
+        let nrem = self.count_in_stages(Family::Breathing, |stage| stage != Stage::Rem);
+        [
+            self.per_hour("ahi_by.rem", "AHI in REM", Family::Breathing, rem),
+            self.per_hour("ahi_by.nrem", "AHI in NREM", Family::Breathing, nrem),
+        ]
+    }
+
+    fn breathing_by_position(&self, positions: &BodyPositions) -> [EventIndex; 2] {
+        let index = |key, name, is_supine| {
+            let counted = self.count_breathing_in_position(positions, is_supine);
+            self.per_hour(key, name, Family::Breathing, counted)
+                .requiring(!positions.spans.is_empty(), "the position is not known")
+        };
+        [
+            index("ahi_by.supine", "AHI supine", true),
+            index("ahi_by.not_supine", "AHI not supine", false),
+        ]
+    }
+
+    fn whole_family(&self, key: &'static str, name: &'static str, family: Family) -> EventIndex {
+        let count = self.in_sleep(family.clone()).len();
+        self.per_hour(key, name, family, self.over_sleep(count))
+    }
+
+    fn limb_movements(&self) -> [EventIndex; 3] {
+        let breathing = EventSpans::new(self.all(Family::Breathing).chain(self.all(Family::Rera)));
+        let arousals = EventSpans::new(self.all(Family::Arousal));
+        // Series are formed from movements in wake too, but only those in sleep are counted.
+        let in_period =
+            self.all(Family::LimbMovement).filter(|event| self.period.times.contains(&event.onset));
+        let mut movements = countable_movements(in_period, &breathing);
+        movements.retain(|movement| {
+            movement.events.iter().any(|event| self.period.stage_of(event).is_some())
+        });
+        let periodic: Vec<_> =
+            movements.iter().filter(|movement| movement.series.is_some()).collect();
+        let with_arousal = periodic.iter().filter(|movement| arousals.any_near(&movement.times));
+        let index = |key, name, count| {
+            self.per_hour(key, name, Family::LimbMovement, self.over_sleep(count))
+        };
+        [
+            index("lm_index", "Limb movement index", movements.len()),
+            index("plm_index", "PLM index", periodic.len()),
+            index("plm_arousal_index", "PLM arousal index", with_arousal.count())
+                .requiring(self.is_scored(&Family::Arousal), "no arousals are scored"),
+        ]
+    }
+
+    /// Spindles and slow waves per minute of N2 and N3. K-complexes count as slow waves.
+    fn wave_densities(&self) -> [EventIndex; 2] {
+        let in_n2_and_n3 =
+            |family| self.count_in_stages(family, |stage| matches!(stage, Stage::N2 | Stage::N3));
+        let spindles = in_n2_and_n3(Family::Spindle);
+        let mut slow_waves = in_n2_and_n3(Family::SlowWave);
+        slow_waves.count += in_n2_and_n3(Family::KComplex).count;
+        [
+            self.per_minute("spindle_density", "Spindle density", Family::Spindle, spindles),
+            self.per_minute("slow_wave_density", "Slow-wave density", Family::SlowWave, slow_waves),
+        ]
+    }
+
+    /// All of the scoring's events of a family, whether or not they count.
+    fn all(&self, family: Family) -> impl Iterator<Item = &'a Event> {
+        self.events.get(&family).into_iter().flatten().copied()
+    }
+
+    fn in_sleep(&self, family: Family) -> Vec<&'a Event> {
+        self.all(family).filter(|event| self.period.stage_of(event).is_some()).collect()
+    }
+
+    fn over_sleep(&self, count: usize) -> EventCount {
+        EventCount { count, hours: self.period.sleep_hours() }
+    }
+
+    fn count_in_stages(&self, family: Family, is_wanted: fn(Stage) -> bool) -> EventCount {
+        let events =
+            self.all(family).filter(|event| self.period.stage_of(event).is_some_and(is_wanted));
+        EventCount { count: events.count(), hours: self.period.hours_in_stages(is_wanted) }
+    }
+
+    fn count_breathing_in_position(
+        &self,
+        positions: &BodyPositions,
+        is_supine: bool,
+    ) -> EventCount {
+        let mut events = self.in_sleep(Family::Breathing);
+        events.retain(|event| positions.is_supine_at(event.onset) == Some(is_supine));
+        let epochs = self.period.sleep_epochs();
+        let seconds: f64 =
+            epochs.map(|(times, _)| positions.seconds_within(&times, is_supine)).sum();
+        EventCount { count: events.len(), hours: seconds / 3600.0 }
+    }
+
+    fn is_scored(&self, family: &Family) -> bool {
+        self.events.contains_key(family) || self.searched.contains(family)
+    }
+
+    fn per_hour(
+        &self,
+        key: &'static str,
+        name: &'static str,
+        family: Family,
+        counted: EventCount,
+    ) -> EventIndex {
+        let value = self.rate(&family, counted.count, counted.hours);
+        EventIndex { key, name, unit: "/h", family, count: counted.count, value }
+    }
+
+    fn per_minute(
+        &self,
+        key: &'static str,
+        name: &'static str,
+        family: Family,
+        counted: EventCount,
+    ) -> EventIndex {
+        let value = self.rate(&family, counted.count, counted.hours * 60.0);
+        EventIndex { key, name, unit: "/min", family, count: counted.count, value }
+    }
+
+    fn rate(&self, family: &Family, count: usize, sleep_time: f64) -> Result<f64, &'static str> {
+        if !self.is_scored(family) {
+            return Err(EventIndex::NOT_SCORED);
+        }
+        ratio(count as f64, sleep_time).ok_or("there is no such sleep")
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::scoring::Hypnogram;
     use crate::scoring::examples::{events, scoring};
 
+    /// Each index by its key, rounded to six decimals.
     fn values(
         hypnogram: &Hypnogram,
-        sought: &[Family],
-    ) -> std::collections::BTreeMap<&'static str, Result<f64, &'static str>> {
-        let indices =
-            AnalysisPeriod::of_night(hypnogram).indices(&Positions::marked_in(hypnogram), sought);
-        indices
+        searched: &[Family],
+    ) -> BTreeMap<&'static str, Result<f64, &'static str>> {
+        let positions = BodyPositions::marked_in(hypnogram);
+        AnalysisPeriod::of_night(hypnogram)
+            .indices(&positions, searched)
             .into_iter()
-            .map(|own| (own.key, own.value.map(|value| (value * 1e6).round() / 1e6)))
+            .map(|index| (index.key, index.value.map(|value| (value * 1e6).round() / 1e6)))
+            .collect()
+    }
+
+    /// Limb movements in one channel, from their onsets and durations in seconds.
+    fn leg(channel: &str, movements: &[(i64, i64)]) -> Vec<Event> {
+        movements
+            .iter()
+            .flat_map(|&(onset, duration)| events(&[(onset, duration, "Limb movement")]))
+            .map(|event| event.in_channel(channel))
             .collect()
     }
 
@@ -278,21 +271,13 @@ mod tests {
         ] {
             assert_eq!(found[key], Ok(expected), "{key}");
         }
-        assert_eq!(
-            [found["odi"], values(&night, &[Family::Desaturation])["odi"]],
-            [Err(Index::NOT_SCORED), Ok(0.0)]
-        );
+        assert_eq!(found["odi"], Err(EventIndex::NOT_SCORED));
+        assert_eq!(values(&night, &[Family::Desaturation])["odi"], Ok(0.0));
     }
 
     #[test]
     fn limb_movements_are_joined_left_out_and_put_in_series_by_the_rules() {
         let mut night = scoring("", &["N2"; 20].join(" "));
-        let leg = |side: &str, marked: &[(i64, i64)]| {
-            let marked = Vec::from_iter(
-                marked.iter().map(|&(onset, seconds)| (onset, seconds, "Limb movement")),
-            );
-            Vec::from_iter(events(&marked).into_iter().map(|own| own.in_channel(side)))
-        };
         // A series of four, one of them in both legs. Then 91 s pass. Three more would be four with
         // the one that ends a hypopnoea, or with the one that lasts too long.
         night.events = [

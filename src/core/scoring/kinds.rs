@@ -10,7 +10,7 @@ pub const AROUSAL: &str = "Arousal";
 pub const OBSTRUCTIVE_APNOEA: &str = "Obstructive apnoea";
 pub const CENTRAL_APNOEA: &str = "Central apnoea";
 pub const MIXED_APNOEA: &str = "Mixed apnoea";
-/// Of no known type.
+/// An apnoea whose type is not known.
 pub const APNOEA: &str = "Apnoea";
 pub const HYPOPNOEA: &str = "Hypopnoea";
 pub const CENTRAL_HYPOPNOEA: &str = "Central hypopnoea";
@@ -24,37 +24,48 @@ pub const EYE_MOVEMENT: &str = "Eye movement";
 pub const ARTEFACT: &str = "Artefact";
 pub const SUPINE: &str = "Supine";
 pub const NOT_SUPINE: &str = "Not supine";
-/// One that is not known.
+/// A body position that is not known.
 pub const POSITION: &str = "Position";
 pub const LIGHTS_OFF: &str = "Lights off";
 pub const LIGHTS_ON: &str = "Lights on";
 
+/// A kind of event: its names, its appearance, and the rule for its duration.
 pub struct EventKind {
     pub name: &'static str,
-    /// For a label with little room.
+    /// An abbreviation, for a label with little room.
+    // RENAME: abbreviation
     pub short: &'static str,
-    /// With none, each of its names is a family of its own.
+    /// If this is `None`, each name under which the kind appears is a family of its own.
     pub family: Option<Family>,
     pub colour: [u8; 3],
-    /// The letter that gives it with Shift. None is a key that scores epochs, as Shift may be down from choosing a range.
+    /// The letter that marks this kind when pressed with Shift. It is never a key that scores
+    /// epochs, as Shift may still be down from choosing a range.
+    // RENAME: shortcut
     pub key: Option<&'static str>,
-    /// Where it is marked, the most usual first.
+    /// The sensors in which it is marked, the most usual first.
     pub sensors: &'static [Sensor],
+    /// The shortest duration that the scoring rules allow.
+    // RENAME: min_duration
     pub least: Time,
+    /// The longest duration that they allow.
+    // RENAME: max_duration
     pub longest: Option<Time>,
-    /// Parts of words that name it, in any language, in lower case and without accents.
+    /// Parts of words that name it in any language, separated by blanks, in lower case and without
+    /// accents.
     pub(super) stems: &'static str,
-    /// Whole names without their blanks. A remark such as "light on, to the toilet" is none.
+    /// Names that must match a whole text, each written without its blanks. So a remark such as
+    /// "light on, to the toilet" does not match.
     pub(super) names: &'static str,
-    /// The National Sleep Research Resource's type and concept.
+    /// Its event type and event concept in the National Sleep Research Resource's XML.
     pub nsrr: Option<[&'static str; 2]>,
 }
 
-fn kind(name: &'static str, short: &'static str, family: Family, rgb: u32) -> EventKind {
+/// A kind with no shortcut, sensors, duration rule or other names, for the table to fill in.
+fn kind(name: &'static str, abbreviation: &'static str, family: Family, rgb: u32) -> EventKind {
     let [_, red, green, blue] = rgb.to_be_bytes();
     EventKind {
         name,
-        short,
+        short: abbreviation,
         family: Some(family),
         colour: [red, green, blue],
         key: None,
@@ -67,66 +78,169 @@ fn kind(name: &'static str, short: &'static str, family: Family, rgb: u32) -> Ev
     }
 }
 
-fn breathing(name: &'static str, short: &'static str, rgb: u32) -> EventKind {
-    let (sensors, least) = (&[Flow, Pressure, Breathing, Chest, Abdomen], Time::from_secs(10));
-    EventKind { sensors, least, ..kind(name, short, Family::Breathing, rgb) }
+fn breathing(name: &'static str, abbreviation: &'static str, rgb: u32) -> EventKind {
+    EventKind {
+        sensors: &[Flow, Pressure, Breathing, Chest, Abdomen],
+        least: Time::from_secs(10),
+        ..kind(name, abbreviation, Family::Breathing, rgb)
+    }
 }
 
 fn position(name: &'static str, stems: &'static str) -> EventKind {
     EventKind { sensors: &[Position], stems, ..kind(name, name, Family::Position, 0x7A8B99) }
 }
 
-const BY_PRESSURE: &[Sensor] = &[Pressure, Flow, Breathing, Chest, Abdomen];
+/// The breathing sensors, in the order for events that are scored in the nasal pressure.
+const PRESSURE_FIRST: &[Sensor] = &[Pressure, Flow, Breathing, Chest, Abdomen];
 const HALF_SECOND: Time = Time::from_millis(500);
+const LIGHTS_OFF_NAMES: &str = "lightsoff lightoff lightsout lightout lightsturnedoff loff lichtaus \
+    lumiereeteinte lumiereseteintes extinctiondeslumieres lucesapagadas luzapagada lucispente \
+    lucespenta lichtuit";
+const LIGHTS_ON_NAMES: &str = "lightson lighton lightsturnedon lon lichtan lichtein lumiereallumee \
+    lumieresallumees lucesencendidas luzencendida luciaccese luceaccesa lichtaan";
 
-/// Where a text fits several, the first counts.
-#[rustfmt::skip]
-pub static KINDS: LazyLock<Vec<EventKind>> = LazyLock::new(|| vec![
-    EventKind { key: Some("A"), sensors: &[Eeg, Chin, Muscle], least: Time::from_secs(3), nsrr: Some(["Arousals", "Arousal"]),
-        stems: "arousal microeveil microdespertar microrisveglio weckreaktion", ..kind(AROUSAL, "Ar", Family::Arousal, 0xD98200) },
-    EventKind { key: Some("O"), names: "oa", nsrr: Some(["Respiratory", "Obstructive apnea"]), ..breathing(OBSTRUCTIVE_APNOEA, "OA", 0xE0443E) },
-    EventKind { key: Some("C"), names: "ca", nsrr: Some(["Respiratory", "Central apnea"]), ..breathing(CENTRAL_APNOEA, "CA", 0x3C82F0) },
-    EventKind { key: Some("M"), names: "ma", nsrr: Some(["Respiratory", "Mixed apnea"]), ..breathing(MIXED_APNOEA, "MA", 0xA65CE0) },
-    EventKind { stems: "apne apnoe", nsrr: Some(["Respiratory", "Apnea"]), ..breathing(APNOEA, "A", 0xC2705A) },
-    EventKind { key: Some("H"), sensors: BY_PRESSURE, stems: "ypopn ipopn", names: "oh hyp", nsrr: Some(["Respiratory", "Hypopnea"]),
-        ..breathing(HYPOPNOEA, "H", 0x2FA35A) },
-    EventKind { sensors: BY_PRESSURE, names: "ch", nsrr: Some(["Respiratory", "Central hypopnea"]), ..breathing(CENTRAL_HYPOPNOEA, "CH", 0x1FA3B8) },
-    EventKind { key: Some("E"), family: Some(Family::Rera), sensors: BY_PRESSURE, stems: "effortrelatedarousal", names: "rera",
-        nsrr: Some(["Respiratory", "Respiratory effort related arousal"]), ..breathing(RERA, RERA, 0xA39A1F) },
-    EventKind { key: Some("D"), sensors: &[Spo2], stems: "desat entsattigung", nsrr: Some(["Respiratory", "SpO2 desaturation"]),
-        ..kind(DESATURATION, "Desat", Family::Desaturation, 0xD6479E) },
-    EventKind { key: Some("L"), sensors: &[Leg], least: HALF_SECOND, longest: Some(Time::from_secs(10)),
-        stems: "limbmov legmov beinbewegung beenbeweging plm", names: "lm lml lmr lmleft lmright", nsrr: Some(["Limb Movement", "Limb movement"]),
-        ..kind(LIMB_MOVEMENT, "LM", Family::LimbMovement, 0x8A6BE8) },
-    EventKind { key: Some("S"), sensors: &[Eeg], least: HALF_SECOND, stems: "spindle spindel fuseau", ..kind(SPINDLE, "Sp", Family::Spindle, 0x1FA3B8) },
-    EventKind { key: Some("K"), sensors: &[Eeg], least: HALF_SECOND, stems: "kcomplex kkomplex complexek", ..kind(K_COMPLEX, "KC", Family::KComplex, 0xC75BC7) },
-    EventKind { sensors: &[Eeg], least: HALF_SECOND, names: "slowwave slowwaves slowoscillation", ..kind(SLOW_WAVE, "SW", Family::SlowWave, 0x2FA37F) },
-    EventKind { sensors: &[Eog], names: "eyemovement eyemovements", ..kind(EYE_MOVEMENT, "EM", Family::EyeMovement, 0xCC79A7) },
-    EventKind { key: Some("N"), sensors: &[Snore, Pressure, Flow], stems: "snor schnarch ronfl ronqu", nsrr: Some(["Respiratory", "Snoring"]),
-        ..kind("Snore", "Sn", Family::Snore, 0x9C8878) },
-    position(NOT_SUPINE, "nonsupin notsupin"),
-    position(SUPINE, "supin ruckenlage"),
-    position("Left", "linkslage"),
-    position("Right", "rechtslage"),
-    position("Prone", "prone bauchlage"),
-    position("Upright", "upright"),
-    position(POSITION, "position posicion posizione positie posture houding decubit korperlage seitenlage ligging"),
-    EventKind { family: None, stems: "artefa artifa", ..kind(ARTEFACT, "Art", Family::Position, 0x8A8F98) },
-    EventKind { names: "lightsoff lightoff lightsout lightout lightsturnedoff loff lichtaus lumiereeteinte lumiereseteintes \
-        extinctiondeslumieres lucesapagadas luzapagada lucispente lucespenta lichtuit", ..kind(LIGHTS_OFF, "Off", Family::LightsOff, 0xB58A2E) },
-    EventKind { names: "lightson lighton lightsturnedon lon lichtan lichtein lumiereallumee lumieresallumees \
-        lucesencendidas luzencendida luciaccese luceaccesa lichtaan", ..kind(LIGHTS_ON, "On", Family::LightsOn, 0xB58A2E) },
-]);
+/// All known kinds. Where a text fits several, the first counts.
+pub static KINDS: LazyLock<Vec<EventKind>> = LazyLock::new(all_kinds);
 
-/// Of a kind that is not in the table.
+fn all_kinds() -> Vec<EventKind> {
+    vec![
+        EventKind {
+            key: Some("A"),
+            sensors: &[Eeg, Chin, Muscle],
+            least: Time::from_secs(3),
+            nsrr: Some(["Arousals", "Arousal"]),
+            stems: "arousal microeveil microdespertar microrisveglio weckreaktion",
+            ..kind(AROUSAL, "Ar", Family::Arousal, 0xD98200)
+        },
+        EventKind {
+            key: Some("O"),
+            names: "oa",
+            nsrr: Some(["Respiratory", "Obstructive apnea"]),
+            ..breathing(OBSTRUCTIVE_APNOEA, "OA", 0xE0443E)
+        },
+        EventKind {
+            key: Some("C"),
+            names: "ca",
+            nsrr: Some(["Respiratory", "Central apnea"]),
+            ..breathing(CENTRAL_APNOEA, "CA", 0x3C82F0)
+        },
+        EventKind {
+            key: Some("M"),
+            names: "ma",
+            nsrr: Some(["Respiratory", "Mixed apnea"]),
+            ..breathing(MIXED_APNOEA, "MA", 0xA65CE0)
+        },
+        EventKind {
+            stems: "apne apnoe",
+            nsrr: Some(["Respiratory", "Apnea"]),
+            ..breathing(APNOEA, "A", 0xC2705A)
+        },
+        EventKind {
+            key: Some("H"),
+            sensors: PRESSURE_FIRST,
+            stems: "ypopn ipopn",
+            names: "oh hyp",
+            nsrr: Some(["Respiratory", "Hypopnea"]),
+            ..breathing(HYPOPNOEA, "H", 0x2FA35A)
+        },
+        EventKind {
+            sensors: PRESSURE_FIRST,
+            names: "ch",
+            nsrr: Some(["Respiratory", "Central hypopnea"]),
+            ..breathing(CENTRAL_HYPOPNOEA, "CH", 0x1FA3B8)
+        },
+        EventKind {
+            key: Some("E"),
+            family: Some(Family::Rera),
+            sensors: PRESSURE_FIRST,
+            stems: "effortrelatedarousal",
+            names: "rera",
+            nsrr: Some(["Respiratory", "Respiratory effort related arousal"]),
+            ..breathing(RERA, RERA, 0xA39A1F)
+        },
+        EventKind {
+            key: Some("D"),
+            sensors: &[Spo2],
+            stems: "desat entsattigung",
+            nsrr: Some(["Respiratory", "SpO2 desaturation"]),
+            ..kind(DESATURATION, "Desat", Family::Desaturation, 0xD6479E)
+        },
+        EventKind {
+            key: Some("L"),
+            sensors: &[Leg],
+            least: HALF_SECOND,
+            longest: Some(Time::from_secs(10)),
+            stems: "limbmov legmov beinbewegung beenbeweging plm",
+            names: "lm lml lmr lmleft lmright",
+            nsrr: Some(["Limb Movement", "Limb movement"]),
+            ..kind(LIMB_MOVEMENT, "LM", Family::LimbMovement, 0x8A6BE8)
+        },
+        EventKind {
+            key: Some("S"),
+            sensors: &[Eeg],
+            least: HALF_SECOND,
+            stems: "spindle spindel fuseau",
+            ..kind(SPINDLE, "Sp", Family::Spindle, 0x1FA3B8)
+        },
+        EventKind {
+            key: Some("K"),
+            sensors: &[Eeg],
+            least: HALF_SECOND,
+            stems: "kcomplex kkomplex complexek",
+            ..kind(K_COMPLEX, "KC", Family::KComplex, 0xC75BC7)
+        },
+        EventKind {
+            sensors: &[Eeg],
+            least: HALF_SECOND,
+            names: "slowwave slowwaves slowoscillation",
+            ..kind(SLOW_WAVE, "SW", Family::SlowWave, 0x2FA37F)
+        },
+        EventKind {
+            sensors: &[Eog],
+            names: "eyemovement eyemovements",
+            ..kind(EYE_MOVEMENT, "EM", Family::EyeMovement, 0xCC79A7)
+        },
+        EventKind {
+            key: Some("N"),
+            sensors: &[Snore, Pressure, Flow],
+            stems: "snor schnarch ronfl ronqu",
+            nsrr: Some(["Respiratory", "Snoring"]),
+            ..kind("Snore", "Sn", Family::Snore, 0x9C8878)
+        },
+        position(NOT_SUPINE, "nonsupin notsupin"),
+        position(SUPINE, "supin ruckenlage"),
+        position("Left", "linkslage"),
+        position("Right", "rechtslage"),
+        position("Prone", "prone bauchlage"),
+        position("Upright", "upright"),
+        position(
+            POSITION,
+            "position posicion posizione positie posture houding decubit korperlage seitenlage ligging",
+        ),
+        EventKind {
+            family: None,
+            stems: "artefa artifa",
+            ..kind(ARTEFACT, "Art", Family::Position, 0x8A8F98)
+        },
+        EventKind {
+            names: LIGHTS_OFF_NAMES,
+            ..kind(LIGHTS_OFF, "Off", Family::LightsOff, 0xB58A2E)
+        },
+        EventKind { names: LIGHTS_ON_NAMES, ..kind(LIGHTS_ON, "On", Family::LightsOn, 0xB58A2E) },
+    ]
+}
+
+/// The colour of a kind that is not in the table.
 pub const OTHER_COLOUR: [u8; 3] = [0xB5, 0x8A, 0x2E];
 
 impl EventKind {
-    /// The one that a drag in this sensor's lane marks.
+    /// The name of the kind that a drag in this sensor's lane marks.
+    // RENAME: default_for_sensor
     pub fn usual_for(sensor: Sensor) -> &'static str {
-        let place = |kind: &EventKind| kind.sensors.iter().position(|own| *own == sensor);
-        let suited = KINDS.iter().filter(|kind| kind.name != NOT_SUPINE && place(kind).is_some());
-        suited.min_by_key(|kind| place(kind)).map_or(ARTEFACT, |kind| kind.name)
+        let sensor_rank = |kind: &EventKind| kind.sensors.iter().position(|&other| other == sensor);
+        let suited =
+            KINDS.iter().filter(|kind| kind.name != NOT_SUPINE && sensor_rank(kind).is_some());
+        suited.min_by_key(|kind| sensor_rank(kind)).map_or(ARTEFACT, |kind| kind.name)
     }
 
     pub fn is_apnoea(&self) -> bool {

@@ -1,109 +1,161 @@
-//! Which events of two lists are the same events.
+//! Matches the events of two lists by their overlap, to find those that are the same event.
 
 use std::collections::BTreeMap;
 
+use super::statistics::ratio;
 use super::{Event, Family};
 use crate::time::Time;
 
-/// So many of the nearest are tried for each event, which bounds the work for heaps of them.
-const MOST_TRIED: usize = 16;
+/// Each event is compared with at most so many others, which bounds the work where many coincide.
+const MAX_CANDIDATES: usize = 16;
+/// An overlap up to this share counts as none. Times are kept to the millisecond, so events that
+/// only follow each other may share one.
+const NEGLIGIBLE_OVERLAP: f64 = 0.002;
 
-/// Each family in time order.
+/// Groups events by family, and puts each family in time order.
 pub fn by_family<'a>(
     events: impl IntoIterator<Item = &'a Event>,
 ) -> BTreeMap<Family, Vec<&'a Event>> {
-    let (mut families, mut kinds) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::<&str, Vec<_>>::new());
-    events.into_iter().for_each(|event| kinds.entry(&event.kind).or_default().push(event));
-    kinds
-        .into_iter()
-        .for_each(|(kind, events)| families.entry(Family::of(kind)).or_default().extend(events));
-    families.values_mut().for_each(|events| events.sort_by_key(|event| event.onset));
+    // Grouping by kind first means that each name is looked up only once.
+    let mut kinds = BTreeMap::<&str, Vec<_>>::new();
+    for event in events {
+        kinds.entry(&event.kind).or_default().push(event);
+    }
+    let mut families = BTreeMap::<_, Vec<_>>::new();
+    for (kind, events) in kinds {
+        families.entry(Family::of(kind)).or_default().extend(events);
+    }
+    for events in families.values_mut() {
+        events.sort_by_key(|event| event.onset);
+    }
     families
 }
 
-/// The time that two events share, over the time that either takes. One leg's movement is not the other's.
+/// The time that two events share, over the time that either takes. It is `None` if they do not
+/// meet, or are movements of different legs.
 pub fn overlap(a: &Event, b: &Event) -> Option<f64> {
-    let (shared, either) =
-        (a.end().min(b.end()) - a.onset.max(b.onset), a.end().max(b.end()) - a.onset.min(b.onset));
-    let [first, second] = if a.onset <= b.onset { [a, b] } else { [b, a] };
-    let meet = second.onset < first.end() || a.onset == b.onset;
-    (meet && !a.is_of_another_leg_than(b))
-        .then(|| if either > Time::ZERO { shared.seconds() / either.seconds() } else { 1.0 })
+    let (earlier, later) = if a.onset <= b.onset { (a, b) } else { (b, a) };
+    let meet = later.onset < earlier.end() || a.onset == b.onset;
+    if !meet || a.is_in_other_leg(b) {
+        return None;
+    }
+    let intersection = a.end().min(b.end()) - later.onset;
+    let union = a.end().max(b.end()) - earlier.onset;
+    Some(if union > Time::ZERO { intersection.seconds() / union.seconds() } else { 1.0 })
 }
 
-/// Each pair that overlaps, by its places in two lists that are in time order, with its overlap.
-fn overlaps(first: &[&Event], second: &[&Event]) -> Vec<(usize, usize, f64)> {
-    let (mut found, mut open, mut next) = (Vec::new(), Vec::new(), 0);
-    for (place, event) in first.iter().enumerate() {
-        while open.len() < MOST_TRIED
+/// Two events that overlap, given by their indices in two lists.
+struct OverlappingPair {
+    first: usize,
+    second: usize,
+    overlap: f64,
+}
+
+/// Sweeps through two lists that are in time order, and finds the pairs that overlap.
+fn overlapping_pairs(first: &[&Event], second: &[&Event]) -> Vec<OverlappingPair> {
+    let mut pairs = Vec::new();
+    // The indices of those events of `second` that have been reached and have not ended yet.
+    let mut candidates: Vec<usize> = Vec::new();
+    let mut next = 0;
+    for (index, event) in first.iter().enumerate() {
+        while candidates.len() < MAX_CANDIDATES
             && second.get(next).is_some_and(|other| other.onset <= event.end())
         {
-            open.extend((second[next].end() >= event.onset).then_some(next));
+            candidates.push(next);
             next += 1;
-            open.retain(|&other: &usize| second[other].end() >= event.onset);
+            candidates.retain(|&candidate| second[candidate].end() >= event.onset);
         }
-        found.extend(
-            open.iter().filter_map(|&other| Some((place, other, overlap(event, second[other])?))),
-        );
-        let from = first.get(place + 1).map_or(event.onset, |following| following.onset);
-        open.retain(|&other| second[other].end() >= from);
-        // In a heap, each event leaves one of those that it could be to those that follow.
-        if open.len() == MOST_TRIED {
-            open.remove(0);
+        for &candidate in &candidates {
+            if let Some(overlap) = overlap(event, second[candidate]) {
+                pairs.push(OverlappingPair { first: index, second: candidate, overlap });
+            }
+        }
+        let next_onset = first.get(index + 1).map_or(event.onset, |following| following.onset);
+        candidates.retain(|&candidate| second[candidate].end() >= next_onset);
+        // Where many coincide, each event makes room for a new candidate, so that all get a turn.
+        if candidates.len() == MAX_CANDIDATES {
+            candidates.remove(0);
         }
     }
-    found
+    pairs
 }
 
-/// For each of `first`, its place in `second`: one to one, and the best overlaps first. Both are in time order.
-pub fn partners(first: &[&Event], second: &[&Event], least_overlap: f64) -> Vec<Option<usize>> {
-    let mut pairs = overlaps(first, second);
-    pairs.retain(|pair| pair.2 >= least_overlap);
-    pairs.sort_by(|a, b| b.2.total_cmp(&a.2));
-    let (mut partners, mut is_taken) = (vec![None; first.len()], vec![false; second.len()]);
-    for (own, other, _) in pairs {
-        if partners[own].is_none() && !std::mem::replace(&mut is_taken[other], true) {
-            partners[own] = Some(other);
+/// For each event of `first`, the index of its partner in `second`. Events are paired one to one,
+/// the best overlaps first. Both lists must be in time order.
+pub(super) fn partners(
+    first: &[&Event],
+    second: &[&Event],
+    min_overlap: f64,
+) -> Vec<Option<usize>> {
+    let mut pairs = overlapping_pairs(first, second);
+    pairs.retain(|pair| pair.overlap >= min_overlap);
+    pairs.sort_by(|a, b| b.overlap.total_cmp(&a.overlap));
+    let mut partners = vec![None; first.len()];
+    let mut is_taken = vec![false; second.len()];
+    for pair in pairs {
+        if partners[pair.first].is_none() && !is_taken[pair.second] {
+            partners[pair.first] = Some(pair.second);
+            is_taken[pair.second] = true;
         }
     }
     partners
 }
 
-/// Those of `events` that have no counterpart in `others`.
+/// The `events` that have no partner in `others`, ordered by family. A mark for the lights has a
+/// partner if `others` has that mark at any time.
+// RENAME: unmatched_events
 pub fn lacking<'a>(events: &'a [Event], others: &[Event]) -> Vec<&'a Event> {
     let others = by_family(others);
-    let of_family = |(family, mut events): (Family, Vec<&'a Event>)| {
-        if let Some(known) = others.get(&family) {
-            let mut partners = partners(&events, known, 0.0).into_iter();
-            events.retain(|_| partners.next().flatten().is_none() && !family.is_lights());
+    let mut unmatched = Vec::new();
+    for (family, events) in by_family(events) {
+        match others.get(&family) {
+            None => unmatched.extend(events),
+            Some(_) if family.is_lights() => {}
+            Some(others) => {
+                let paired = events.iter().zip(partners(&events, others, 0.0));
+                unmatched.extend(
+                    paired.filter(|(_, partner)| partner.is_none()).map(|(&event, _)| event),
+                );
+            }
         }
-        events
-    };
-    by_family(events).into_iter().flat_map(of_family).collect()
+    }
+    unmatched
 }
 
-/// Those of `events` that overlap none of their family among `others`, in time order.
+/// The `events` that overlap no event of their family among `others`, in time order.
+// RENAME: non_overlapping
 pub fn untouched<'a, 'b>(
     events: &'a [Event],
     others: impl IntoIterator<Item = &'b Event>,
 ) -> Vec<&'a Event> {
-    let (others, mut left) = (by_family(others), Vec::new());
+    let others = by_family(others);
+    let mut kept = Vec::new();
     for (family, events) in by_family(events) {
-        let mut is_touched = vec![false; events.len()];
-        let known = others.get(&family).map_or(&[][..], Vec::as_slice);
-        // Times are kept to the millisecond, so neighbours may share one.
-        let touching = overlaps(&events, known)
-            .into_iter()
-            .filter(|&(_, other, share)| share > 0.002 || known[other].duration == Time::ZERO);
-        touching.for_each(|(own, ..)| is_touched[own] = true);
-        left.extend(events.into_iter().zip(is_touched).filter(|own| !own.1).map(|own| own.0));
+        let others = events_of(&others, &family);
+        let mut is_clear = vec![true; events.len()];
+        for pair in overlapping_pairs(&events, others) {
+            if pair.overlap > NEGLIGIBLE_OVERLAP || others[pair.second].duration == Time::ZERO {
+                is_clear[pair.first] = false;
+            }
+        }
+        kept.extend(
+            events
+                .into_iter()
+                .zip(is_clear)
+                .filter_map(|(event, is_clear)| is_clear.then_some(event)),
+        );
     }
-    left.sort_by_key(|event| event.onset);
-    left
+    kept.sort_by_key(|event| event.onset);
+    kept
 }
 
-/// How two scorers' events of one family agree.
+fn events_of<'a>(families: &'a BTreeMap<Family, Vec<&Event>>, family: &Family) -> &'a [&'a Event] {
+    families.get(family).map_or(&[], Vec::as_slice)
+}
+
+/// How many events of one family each of two scorers has, and how many of them are matched.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+// RENAME: MatchCounts
 pub struct Matches {
     pub reference: usize,
     pub other: usize,
@@ -111,30 +163,38 @@ pub struct Matches {
 }
 
 impl Matches {
-    /// For each family that either has, but for the lights, positions and remarks.
+    /// Counts the matches in each family that either list has, except lights, positions and remarks.
     pub fn between(
         reference: &[Event],
         other: &[Event],
-        least_overlap: f64,
+        min_overlap: f64,
     ) -> BTreeMap<Family, Self> {
-        let is_event =
-            |own: &&Event| own.duration > Time::ZERO || own.known().is_some() && !own.is_remark();
-        let [reference, other] =
-            [reference, other].map(|all| by_family(all.iter().filter(is_event)));
-        let of_family = |family: &Family| {
-            let [reference, other] =
-                [&reference, &other].map(|all| all.get(family).map_or(&[][..], Vec::as_slice));
-            let matched = partners(reference, other, least_overlap).into_iter().flatten().count();
-            (family.clone(), Self { reference: reference.len(), other: other.len(), matched })
+        let is_scored_event = |event: &&Event| {
+            event.duration > Time::ZERO || (event.known().is_some() && !event.is_remark())
         };
-        reference.keys().chain(other.keys()).filter(|own| !own.is_state()).map(of_family).collect()
+        let reference = by_family(reference.iter().filter(is_scored_event));
+        let other = by_family(other.iter().filter(is_scored_event));
+        let mut counts = BTreeMap::new();
+        for family in reference.keys().chain(other.keys()).filter(|family| !family.is_state()) {
+            let reference = events_of(&reference, family);
+            let other = events_of(&other, family);
+            let matched = partners(reference, other, min_overlap).into_iter().flatten().count();
+            counts.insert(
+                family.clone(),
+                Self { reference: reference.len(), other: other.len(), matched },
+            );
+        }
+        counts
     }
 
-    /// Precision, recall and F1.
+    /// The precision, the recall and the F1 score. One that is undefined is `None`.
+    // RENAME: precision_recall_f1
     pub fn figures(self) -> [Option<f64>; 3] {
-        let (matched, both) = (self.matched as f64, self.reference + self.other);
-        [(matched, self.other), (matched, self.reference), (2.0 * matched, both)]
-            .map(|(part, whole)| (whole > 0).then(|| part / whole as f64))
+        let matched = self.matched as f64;
+        let precision = ratio(matched, self.other as f64);
+        let recall = ratio(matched, self.reference as f64);
+        let f1 = ratio(2.0 * matched, (self.reference + self.other) as f64);
+        [precision, recall, f1]
     }
 }
 
@@ -152,23 +212,35 @@ mod tests {
             (5, 3, "Arousal"),
         ]);
         let other = events(&[(8, 22, "Hypopnoea"), (110, 10, "Hypopnoea"), (0, 0, "Lights off")]);
-        let at = |least| Matches::between(&reference, &other, least);
-        assert_eq!(at(0.0)[&Family::Breathing], Matches { reference: 3, other: 2, matched: 1 });
-        assert_eq!(at(0.0)[&Family::Breathing].figures(), [0.5, 1.0 / 3.0, 0.4].map(Some));
+        let matches_at = |min_overlap| Matches::between(&reference, &other, min_overlap);
+        assert_eq!(
+            matches_at(0.0)[&Family::Breathing],
+            Matches { reference: 3, other: 2, matched: 1 }
+        );
+        assert_eq!(matches_at(0.0)[&Family::Breathing].figures(), [0.5, 1.0 / 3.0, 0.4].map(Some));
         // They share 18 s of 24.
-        assert_eq!([0.75, 0.76].map(|least| at(least)[&Family::Breathing].matched), [1, 0]);
-        assert_eq!(Vec::from_iter(at(0.0).into_keys()), [Family::Breathing, Family::Arousal]);
+        assert_eq!(
+            [0.75, 0.76].map(|min_overlap| matches_at(min_overlap)[&Family::Breathing].matched),
+            [1, 0]
+        );
+        assert_eq!(
+            matches_at(0.0).into_keys().collect::<Vec<_>>(),
+            [Family::Breathing, Family::Arousal]
+        );
     }
 
     #[test]
-    fn one_legs_movement_is_not_the_others_and_a_heap_matches_itself() {
+    fn one_legs_movement_is_not_the_others_and_many_that_coincide_match_themselves() {
         let [left, right, either] = ["EMG LAT", "EMG RAT", ""]
             .map(|leg| [events(&[(5, 2, "LM")]).remove(0).in_channel(leg)]);
         assert_eq!([&right, &either, &left].map(|other| lacking(&left, other).len()), [1, 0, 0]);
         let named =
             ["Limb Movement (Left)", "Limb Movement (Right)"].map(|kind| events(&[(5, 2, kind)]));
         assert_eq!(named.map(|other| lacking(&left, &other).len()), [0, 1]);
-        let heap = events(&[(5, 2, "Arousal"); 100]);
-        assert!(lacking(&heap, &heap).is_empty() && untouched(&heap, &heap[..1]).is_empty());
+        let coinciding = events(&[(5, 2, "Arousal"); 100]);
+        assert!(
+            lacking(&coinciding, &coinciding).is_empty()
+                && untouched(&coinciding, &coinciding[..1]).is_empty()
+        );
     }
 }

@@ -1,34 +1,39 @@
-//! What has been measured of an event.
+//! The measured properties of an event, such as its fall in flow or its amplitude.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// Each is stored, and is a column of a table, under its name in snake case.
+/// A quantity that can be measured of an event. Its name in snake case is its key in stored files
+/// and its column in tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Measure {
-    /// From 0 to 1. It orders a detector's proposals, and is no probability.
+    /// A score from 0 to 1 that ranks a detector's proposals. It is not a probability.
     Confidence,
     FlowDropPct,
     EffortDropPct,
     Spo2DropPct,
     Spo2NadirPct,
-    /// 1 if an arousal ends it.
+    /// This is 1 if an arousal ends the event, and 0 if not.
     WithArousal,
+    /// The rise in the power of the EEG's faster frequencies.
     EegShiftDb,
     ChinRiseDb,
+    /// The model's highest confidence in wake during the event.
     WakePct,
     AmplitudeUv,
     FrequencyHz,
-    /// The number of its series of periodic movements.
+    /// The number of the event's series of periodic limb movements.
     PlmSeries,
+    /// The seconds of slow waves in the event's epoch.
     EpochSlowWaveS,
-    /// The fall of SpO2 that the rule asked for.
+    /// The fall of SpO2 that the hypopnoea rule required when the event was proposed.
     RulePct,
 }
 
 impl Measure {
+    /// Its key in stored files and tables.
     pub fn key(self) -> String {
         serde_json::to_value(self)
             .ok()
@@ -36,14 +41,16 @@ impl Measure {
             .unwrap_or_default()
     }
 
+    /// Whether `name` is the key of a measure.
+    // RENAME: is_key
     pub fn has_key(name: &str) -> bool {
         serde_json::from_value::<Self>(name.into()).is_ok()
     }
 
-    /// As a part of a sentence.
+    /// Describes a value of this measure in a few words, unless it is not for display.
     fn phrase(self, value: f32) -> Option<String> {
-        let change = |of: &str| {
-            format!("{of} {} {:.0} %", if value < 0.0 { "up" } else { "down" }, value.abs())
+        let change = |signal: &str| {
+            format!("{signal} {} {:.0} %", if value < 0.0 { "up" } else { "down" }, value.abs())
         };
         Some(match self {
             Self::Confidence | Self::RulePct => return None,
@@ -63,10 +70,12 @@ impl Measure {
     }
 }
 
+/// The values that have been measured of one event.
 #[derive(Clone, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
+// RENAME: EventMeasures
 pub struct Measures(BTreeMap<Measure, f32>);
 
-/// No value is NaN.
+// Equality is total, as `set` never stores NaN.
 impl Eq for Measures {}
 
 #[expect(
@@ -88,17 +97,21 @@ impl Measures {
         self.0.get(&measure).copied()
     }
 
-    /// To two decimals. What could not be measured is left out.
+    /// Stores a value, rounded to two decimals. NaN and infinity, which stand for what could not be
+    /// measured, are left out.
     pub fn set(&mut self, measure: Measure, value: f32) {
+        // Adding zero turns -0 into 0.
         let rounded = (value * 100.0).round() / 100.0 + 0.0;
-        self.0.extend(rounded.is_finite().then_some((measure, rounded)));
+        if rounded.is_finite() {
+            self.0.insert(measure, rounded);
+        }
     }
 
     pub fn keys(&self) -> impl Iterator<Item = Measure> {
         self.0.keys().copied()
     }
 
-    /// Such as "flow down 64 %" and "SpO2 down 4 %".
+    /// Describes each value in a few words, such as "flow down 64 %".
     pub fn phrases(&self) -> impl Iterator<Item = String> {
         self.0.iter().filter_map(|(measure, &value)| measure.phrase(value))
     }

@@ -1,4 +1,5 @@
-//! Stages, hypnograms, consensus and agreement. Nothing here reads or writes a file.
+//! Stages, events, hypnograms, and the figures computed from them: indices, consensus and
+//! agreement. Nothing here reads or writes a file.
 
 mod agreement;
 mod alignment;
@@ -14,7 +15,9 @@ pub mod limbs;
 pub mod matching;
 mod measures;
 mod naming;
+mod period;
 mod pooling;
+mod positions;
 pub mod queue;
 mod stage;
 mod statistics;
@@ -25,11 +28,13 @@ pub use alignment::{AlignError, Grid, align_together};
 pub use consensus::{Consensus, Rule};
 pub use events::{Event, Remark, ReviewStatus};
 pub use hypnogram::{ADJUDICATION, Closing, Hypnogram, Imported, Prediction, Source, Timing};
-pub use indices::{AnalysisPeriod, Index, Positions, stage_of};
+pub use indices::EventIndex;
 pub use kinds::EventKind;
 pub use matching::lacking;
 pub use measures::{Measure, Measures};
 pub use naming::{Family, spelling};
+pub use period::{AnalysisPeriod, sleep_stage_of};
+pub use positions::{BodyPositions, PositionSpan};
 pub use stage::{Label, Probabilities, STAGES, Stage, label_name};
 pub use statistics::{Statistics, amount, count};
 pub use words::parse_label;

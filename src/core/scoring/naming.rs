@@ -1,4 +1,6 @@
-//! Which kind an event is, under whichever name a lab or a vendor gives it.
+//! Recognises the kind of an event under the many names that labs and vendors give it.
+//!
+//! A list of words is one string, with a blank between the words.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -6,8 +8,10 @@ use std::collections::HashMap;
 use super::kinds::*;
 use super::words::{is_among, plain_words};
 
-/// Two scorers' events can be the same event only if they are of one family.
+/// A group of related kinds of event. Two scorers' events can be the same event only if they are of
+/// one family.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+// RENAME: EventFamily
 pub enum Family {
     /// Apnoeas and hypopnoeas, since scorers often agree on the event and not on its type.
     Breathing,
@@ -23,15 +27,16 @@ pub enum Family {
     LightsOff,
     LightsOn,
     Position,
-    /// With the [`spelling`] of its name.
+    /// Any other kind is a family by itself, identified by its normalised spelling.
     Other(String),
 }
 
-/// With numbers, these may stand around a whole name.
-const LABELS: &str = "marker mark event time at";
-/// A longer text is a remark.
+/// These words, and numbers, are ignored around a whole name, as in "Marker: lights off (22:30)".
+const MARKER_WORDS: &str = "marker mark event time at";
+/// A longer text that mentions a position is a remark.
 const MAX_POSITION_WORDS: usize = 6;
-const APNOEAS: [(&str, &str); 3] = [
+/// Each type of apnoea, with the words that name it.
+const APNOEA_TYPES: [(&str, &str); 3] = [
     (
         OBSTRUCTIVE_APNOEA,
         "obstructive obs obst obstr obstruktive obstruktiv obstructiva ostruttiva obstructieve",
@@ -39,8 +44,9 @@ const APNOEAS: [(&str, &str); 3] = [
     (CENTRAL_APNOEA, "central centrale zentrale zentral"),
     (MIXED_APNOEA, "mixed mixte mixta mista gemischte gemischt gemengde"),
 ];
-/// These name a position only when no other word is with them: "Left" does, "Left leg" does not.
-const SIDES: [(&str, &str); 7] = [
+/// Each position, with words that name it only if the text has no other word: "Left" is a position,
+/// but "Left leg" is not.
+const POSITION_WORDS: [(&str, &str); 7] = [
     (SUPINE, "back rucken dos dorsal rug"),
     ("Left", "left leftside links linke gauche izquierda izquierdo sinistra sinistro"),
     ("Right", "right rightside rechts rechte droite droit derecha derecho destra destro"),
@@ -52,103 +58,168 @@ const SIDES: [(&str, &str); 7] = [
     (NOT_SUPINE, "side lateral seite cote lado fianco laterale zij"),
     (POSITION, "non not lying body pos on lage sur le de in"),
 ];
-/// What may stand beside the name of a kind. Any other word makes the text a note.
+/// These words may stand beside the name of a kind. Any other word makes the text a note.
 const QUALIFIERS: &str = "eeg spo2 sao2 o2 oxygen relative sleep resp respiratory event spontaneous spont spon \
     asda aasm standard res aro periodic isolated left right both l r leg limb with and from resulting related effort \
     signal min drop";
 /// No program puts these in an event's name: "also central hypopnoeas" was typed, and is not one more of them.
-const PROSE: &str = "also ook auch aussi tambien anche many veel viele beaucoup muchas molte some enkele einige \
+const PROSE_WORDS: &str = "also ook auch aussi tambien anche many veel viele beaucoup muchas molte some enkele einige \
     quelques algunas alcune again weer wieder encore often vaak oft souvent here hier ici aqui maybe misschien \
     vielleicht seems lijkt is are was were has have ist sind est sont zijn patient patiente paciente paziente";
-/// At the start of a text only, since "Hypopnoea, no arousal" is a hypopnoea.
-const DENIALS: &str = "no geen kein keine pas aucun aucune ninguna nessuna";
+/// A text that begins with one of these is a note. Later in a text they do not count, since
+/// "Hypopnoea, no arousal" is a hypopnoea.
+const NEGATIONS: &str = "no geen kein keine pas aucun aucune ninguna nessuna";
+/// These words say that an arousal only accompanies the event that is named.
+const WITH_OR_WITHOUT: &str = "with without mit ohne avec sans";
 
 impl EventKind {
-    /// The answers are remembered, as the window asks for thousands of events in a frame.
+    /// The kind that a text names, if any.
+    // RENAME: from_name
     pub fn of(text: &str) -> Option<&'static Self> {
-        const REMEMBERED: usize = 1000;
-        thread_local!(static KNOWN: RefCell<HashMap<String, Option<&'static EventKind>>> = RefCell::default());
-        KNOWN.with_borrow_mut(|known| {
-            known.get(text).copied().unwrap_or_else(|| {
-                let kind = recognise(text);
-                known.extend((known.len() < REMEMBERED).then(|| (text.to_owned(), kind)));
-                kind
-            })
+        // The answers are cached, as the window asks about thousands of events in each frame.
+        const MAX_CACHED: usize = 1000;
+        thread_local! {
+            static CACHE: RefCell<HashMap<String, Option<&'static EventKind>>> = RefCell::default();
+        }
+        CACHE.with_borrow_mut(|cache| {
+            if let Some(&kind) = cache.get(text) {
+                return kind;
+            }
+            let kind = recognise(&words_of(text));
+            if cache.len() < MAX_CACHED {
+                cache.insert(text.to_owned(), kind);
+            }
+            kind
         })
     }
 
-    /// As [`Self::of`], but only for a text that says no more than what was scored. A position is no such event.
+    /// The kind that a text names, if it says nothing besides what was scored. A position does
+    /// not count as scored.
+    // RENAME: from_name_strictly
     pub fn strictly_of(text: &str) -> Option<&'static Self> {
-        const LONGEST: usize = 80;
-        let kind = Self::of(Some(text).filter(|text| text.len() <= LONGEST)?)?;
-        let names =
-            |word: &str| KINDS.iter().any(|own| own.has_stem_in(word) || is_among(word, own.names));
+        const MAX_BYTES: usize = 80;
+        if text.len() > MAX_BYTES {
+            return None;
+        }
+        let kind = Self::of(text).filter(|kind| !kind.is_position())?;
         let words = words_of(text);
-        let is_half =
-            |pair: &[String]| names(&pair.concat()) && !pair.iter().any(|word| names(word));
-        let is_explained = |(place, word): (usize, &String)| {
-            let pairs = words[place.saturating_sub(1)..(place + 2).min(words.len())].windows(2);
-            names(word)
-                || pairs.into_iter().any(is_half)
-                || APNOEAS.iter().any(|(_, types)| is_among(word, types))
-                || is_among(word, QUALIFIERS)
-                || word.parse::<u8>().is_ok()
-        };
-        let is_plain =
-            words.iter().enumerate().all(is_explained) || is_among(&words.concat(), kind.names);
-        (is_plain && kind.family != Some(Family::Position)).then_some(kind)
+        let says_nothing_else = (0..words.len()).all(|index| belongs_to_a_name(&words, index))
+            || is_among(&words.concat(), kind.names);
+        says_nothing_else.then_some(kind)
     }
 
     fn has_stem_in(&self, text: &str) -> bool {
         self.stems.split_whitespace().any(|stem| text.contains(stem))
     }
+
+    fn is_position(&self) -> bool {
+        self.family == Some(Family::Position)
+    }
 }
 
-fn recognise(text: &str) -> Option<&'static EventKind> {
-    let named = |name: &str| KINDS.iter().find(|kind| kind.name == name);
-    let words = words_of(text);
-    let joined = words.concat();
-    let says = |any: &str| words.iter().any(|word| is_among(word, any));
-    let among =
-        |table: &[(&'static str, &str)]| table.iter().find(|own| says(own.1)).map(|own| own.0);
-    let is_telling = |word: &&str| !is_among(word, LABELS) && word.parse::<u32>().is_err();
-    let bare = String::from_iter(words.iter().map(String::as_str).filter(is_telling));
-    let by_name = KINDS.iter().find(|kind| !bare.is_empty() && is_among(&bare, kind.names));
-    let by_stem = KINDS.iter().filter(|kind| kind.name != AROUSAL).find(|kind| {
-        kind.has_stem_in(&joined)
-            && (kind.family != Some(Family::Position) || words.len() <= MAX_POSITION_WORDS)
-    });
-    let is_arousal = named(AROUSAL)?.has_stem_in(&joined) && !joined.contains("notscored");
-    let is_side = |word: &String| SIDES.iter().any(|(_, sides)| is_among(word, sides));
-    let name = match by_stem.or(by_name) {
-        _ if says("rera") => RERA,
-        // "Hypopnoea with arousal" is a hypopnoea, and "Hypopnoea arousal" an arousal.
-        Some(kind)
-            if !is_arousal || kind.name == RERA || says("with without mit ohne avec sans") =>
-        {
-            kind.name
-        }
-        _ if is_arousal => AROUSAL,
-        _ if !words.is_empty() && words.iter().all(is_side) => POSITION,
-        _ => return None,
+/// Whether the word at `index` names a kind, is half of such a name, or qualifies one.
+fn belongs_to_a_name(words: &[String], index: usize) -> bool {
+    let names_a_kind =
+        |text: &str| KINDS.iter().any(|kind| kind.has_stem_in(text) || is_among(text, kind.names));
+    let is_two_word_name = |pair: &[String]| {
+        names_a_kind(&pair.concat()) && !pair.iter().any(|word| names_a_kind(word))
     };
-    let is_note = says(PROSE) || words.first().is_some_and(|word| is_among(word, DENIALS));
-    if is_note && named(name)?.family != Some(Family::Position) {
+    let word = &words[index];
+    let with_neighbours = &words[index.saturating_sub(1)..(index + 2).min(words.len())];
+    names_a_kind(word)
+        || with_neighbours.windows(2).any(is_two_word_name)
+        || APNOEA_TYPES.iter().any(|(_, type_words)| is_among(word, type_words))
+        || is_among(word, QUALIFIERS)
+        || word.parse::<u8>().is_ok()
+}
+
+/// Finds the general kind that the words name, and then its type of apnoea or its position.
+fn recognise(words: &[String]) -> Option<&'static EventKind> {
+    let general = general_kind(words)?;
+    let is_note =
+        mentions(words, PROSE_WORDS) || words.first().is_some_and(|word| is_among(word, NEGATIONS));
+    if is_note && !general.is_position() {
         return None;
     }
-    // As in "ObstructiveApnea".
-    let begins = |(_, types): &&(&str, &str)| {
-        types.split(' ').any(|own| own.len() > 4 && words.iter().any(|word| word.starts_with(own)))
+    match (general.name, apnoea_type(words)) {
+        (APNOEA, Some(typed)) => kind_named(typed),
+        (HYPOPNOEA, Some(CENTRAL_APNOEA)) => kind_named(CENTRAL_HYPOPNOEA),
+        (POSITION, _) => kind_named(first_mentioned(words, &POSITION_WORDS).unwrap_or(POSITION)),
+        _ => Some(general),
+    }
+}
+
+fn general_kind(words: &[String]) -> Option<&'static EventKind> {
+    if mentions(words, "rera") {
+        return kind_named(RERA);
+    }
+    let arousal = kind_named(AROUSAL)?;
+    let joined = words.concat();
+    let mentions_arousal = arousal.has_stem_in(&joined) && !joined.contains("notscored");
+    // "Hypopnoea with arousal" is a hypopnoea, but "Hypopnoea arousal" is an arousal.
+    if let Some(kind) = kind_by_stem(words).or_else(|| kind_by_whole_name(words))
+        && (!mentions_arousal || kind.name == RERA || mentions(words, WITH_OR_WITHOUT))
+    {
+        return Some(kind);
+    }
+    if mentions_arousal {
+        return Some(arousal);
+    }
+    let is_position_word =
+        |word: &String| POSITION_WORDS.iter().any(|(_, list)| is_among(word, list));
+    if !words.is_empty() && words.iter().all(is_position_word) {
+        return kind_named(POSITION);
+    }
+    None
+}
+
+/// The first kind, other than an arousal, whose stem is in the words.
+fn kind_by_stem(words: &[String]) -> Option<&'static EventKind> {
+    let joined = words.concat();
+    KINDS
+        .iter()
+        .filter(|kind| kind.name != AROUSAL)
+        .filter(|kind| !kind.is_position() || words.len() <= MAX_POSITION_WORDS)
+        .find(|kind| kind.has_stem_in(&joined))
+}
+
+fn kind_by_whole_name(words: &[String]) -> Option<&'static EventKind> {
+    let name: String = words
+        .iter()
+        .map(String::as_str)
+        .filter(|word| !is_among(word, MARKER_WORDS) && word.parse::<u32>().is_err())
+        .collect();
+    KINDS.iter().find(|kind| !name.is_empty() && is_among(&name, kind.names))
+}
+
+/// The type of apnoea that a word names, or else begins with, as in "ObstructiveApnea".
+fn apnoea_type(words: &[String]) -> Option<&'static str> {
+    const MIN_PREFIX_BYTES: usize = 5;
+    let begins_a_word = |prefix: &str| {
+        prefix.len() >= MIN_PREFIX_BYTES && words.iter().any(|word| word.starts_with(prefix))
     };
-    named(match (name, among(&APNOEAS).or(APNOEAS.iter().find(begins).map(|own| own.0))) {
-        (APNOEA, Some(typed)) => typed,
-        (HYPOPNOEA, Some(CENTRAL_APNOEA)) => CENTRAL_HYPOPNOEA,
-        (POSITION, _) => among(&SIDES).unwrap_or(POSITION),
-        _ => name,
+    first_mentioned(words, &APNOEA_TYPES).or_else(|| {
+        let (name, _) = APNOEA_TYPES.iter().find(|(_, list)| list.split(' ').any(begins_a_word))?;
+        Some(name)
     })
 }
 
+fn kind_named(name: &str) -> Option<&'static EventKind> {
+    KINDS.iter().find(|kind| kind.name == name)
+}
+
+fn mentions(words: &[String], list: &str) -> bool {
+    words.iter().any(|word| is_among(word, list))
+}
+
+/// The first name in a table of names and word lists whose list has one of the words.
+fn first_mentioned(words: &[String], table: &[(&'static str, &str)]) -> Option<&'static str> {
+    table.iter().find(|(_, list)| mentions(words, list)).map(|&(name, _)| name)
+}
+
 impl Family {
+    /// The family of the kind with this name.
+    // RENAME: from_kind
     pub fn of(kind: &str) -> Self {
         let known = EventKind::of(kind).and_then(|kind| kind.family.clone());
         known.unwrap_or_else(|| Self::Other(spelling(kind)))
@@ -158,12 +229,14 @@ impl Family {
         matches!(self, Self::LightsOff | Self::LightsOn)
     }
 
-    /// The lights and the position are states of the night, which nobody counts or votes on.
+    /// Whether it is the lights or the position. These are states of the night, which nobody counts
+    /// or votes on.
     pub fn is_state(&self) -> bool {
         self.is_lights() || *self == Self::Position
     }
 
-    /// Its key in JSON, and its name for people.
+    /// Its key in JSON and its name for people, in that order.
+    // RENAME: key_and_title
     pub fn names(&self) -> [&str; 2] {
         match self {
             Self::Breathing => ["breathing", "Breathing"],
@@ -184,12 +257,14 @@ impl Family {
     }
 }
 
-/// The same for names that differ only in case, in punctuation, or as British and American English do.
+/// Normalises a name, so that names are equal if they differ only in case, in punctuation, or as
+/// British and American English do.
+// RENAME: normalised_spelling
 pub fn spelling(kind: &str) -> String {
     words_of(kind).concat().replace("pnoea", "pnea").replace("artefact", "artifact")
 }
 
-/// What follows "@@" names a channel.
+/// The plain words of a name, without the channel that may follow "@@".
 fn words_of(kind: &str) -> Vec<String> {
     plain_words(kind.split("@@").next().unwrap_or_default())
 }
@@ -203,7 +278,7 @@ mod tests {
     fn each_kind_is_known_by_its_own_names_and_by_others() {
         for kind in KINDS.iter() {
             for name in [kind.name].into_iter().chain(kind.nsrr.map(|[_, concept]| concept)) {
-                assert_eq!(EventKind::of(name).map(|own| own.name), Some(kind.name));
+                assert_eq!(EventKind::of(name).map(|found| found.name), Some(kind.name));
             }
         }
         for (kind, names) in [
@@ -219,7 +294,7 @@ mod tests {
             ("Left", "POSITION-LEFT, Left side, Links"),
         ] {
             for name in names.split(", ") {
-                assert_eq!(EventKind::of(name).map(|own| own.name), Some(kind), "{name}");
+                assert_eq!(EventKind::of(name).map(|found| found.name), Some(kind), "{name}");
             }
         }
     }
@@ -245,7 +320,9 @@ mod tests {
                  Body position change to right, Patient is supine, Left@@Body position, Rückenlage, Links, Sur le dos, Decúbito lateral",
             ),
         ] {
-            names.split(", ").for_each(|name| assert_eq!(Family::of(name), family, "{name}"));
+            for name in names.split(", ") {
+                assert_eq!(Family::of(name), family, "{name}");
+            }
         }
         for name in [
             "Left leg",

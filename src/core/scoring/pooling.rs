@@ -1,4 +1,4 @@
-//! The vote on several scorers' events.
+//! Decides by vote which of several scorers' events go into their consensus.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -6,115 +6,148 @@ use super::matching::{by_family, lacking, partners};
 use super::{Event, Family, Hypnogram, Label, ReviewStatus, Rule, spelling};
 use crate::time::{Epoch, Time};
 
-pub struct Pool {
+/// The outcome of the vote on events.
+pub struct EventVote {
+    /// The events of the consensus.
     pub events: Vec<Event>,
-    /// Those that too few marked.
+    /// The events that too few scorers marked. The origin of each names those who did.
     pub contested: Vec<Event>,
 }
 
-struct Voter<'a> {
+/// A scoring that takes part in the vote.
+struct EventVoter<'a> {
     scoring: &'a Hypnogram,
     ballots: Vec<Option<Label>>,
-    families: BTreeMap<Family, Vec<&'a Event>>,
+    events: BTreeMap<Family, Vec<&'a Event>>,
 }
 
-/// One event as each of those who marked it has it.
-type Marks<'a> = Vec<(usize, &'a Event)>;
+impl<'a> EventVoter<'a> {
+    fn new(scoring: &'a Hypnogram) -> Self {
+        Self { scoring, ballots: scoring.ballots(), events: by_family(&scoring.events) }
+    }
 
-impl Voter<'_> {
-    /// To mark nothing is a vote only from one who scores that family, and who has been there: between
-    /// their first and last such event, or in an epoch that they staged.
+    /// Whether marking nothing at `time` counts as a vote against. It does if this scorer scores
+    /// the family, and `time` is between their first and last such event or in an epoch they staged.
     fn has_looked(&self, family: &Family, time: Time) -> bool {
-        let mut own =
-            self.families.get(family).into_iter().flatten().filter(|own| !own.is_unreviewed());
-        let Some(first) = own.next() else { return false };
+        let mut reviewed =
+            self.events.get(family).into_iter().flatten().filter(|event| !event.is_unreviewed());
+        let Some(first) = reviewed.next() else { return false };
+        let last = reviewed.next_back().unwrap_or(first);
         let epoch = Epoch::at(time - self.scoring.onset_of(Epoch(0)));
-        (first.onset..=own.next_back().unwrap_or(first).end()).contains(&time)
+        (first.onset..=last.end()).contains(&time)
             || self.ballots.get(epoch.0).is_some_and(Option::is_some)
     }
 }
 
-/// The `judges`' events stand, and take the place of those that they overlap. Among the `voters`, the
-/// earliest who marked an event gives its times, and the earliest who has lights or positions gives those.
-pub fn pool(judges: &[&Hypnogram], voters: &[&Hypnogram], rule: Rule) -> Pool {
-    let voter = |&scoring| Voter {
-        scoring,
-        ballots: Hypnogram::ballots(scoring),
-        families: by_family(&scoring.events),
-    };
-    let everyone = Vec::from_iter(voters.iter().map(voter));
-    let (mut voted, mut contested) = (Vec::new(), Vec::new());
-    for family in BTreeSet::from_iter(everyone.iter().flat_map(|own| own.families.keys())) {
-        let mut lists = everyone
-            .iter()
-            .enumerate()
-            .filter_map(|(place, own)| Some((place, own.families.get(family)?)));
+/// One voter's version of an event that several may have marked.
+struct VoterMark<'a> {
+    /// The voter's index.
+    voter: usize,
+    event: &'a Event,
+}
+
+/// Votes on the events of `voters`, who are in order of rank. The events of the `adjudications`
+/// are kept without a vote, and replace those that they overlap.
+pub fn vote_on_events(
+    adjudications: &[&Hypnogram],
+    voters: &[&Hypnogram],
+    rule: Rule,
+) -> EventVote {
+    let vote = count_marks(voters, rule);
+    let mut events = Vec::new();
+    for list in adjudications.iter().map(|scoring| &scoring.events).chain([&vote.events]) {
+        let additions = lacking(list, &events);
+        events.extend(additions.into_iter().cloned());
+    }
+    let adjudicated: Vec<Event> =
+        adjudications.iter().flat_map(|scoring| scoring.events.clone()).collect();
+    let mut contested: Vec<Event> =
+        lacking(&vote.contested, &adjudicated).into_iter().cloned().collect();
+    unify_spelling(
+        &mut events,
+        adjudications.iter().chain(voters).flat_map(|scoring| &scoring.events),
+    );
+    events.sort_by_key(|event| event.onset);
+    contested.sort_by_key(|event| event.onset);
+    EventVote { events, contested }
+}
+
+/// The vote before any adjudication, ordered by family.
+fn count_marks(scorings: &[&Hypnogram], rule: Rule) -> EventVote {
+    let voters: Vec<_> = scorings.iter().map(|scoring| EventVoter::new(scoring)).collect();
+    let families: BTreeSet<_> = voters.iter().flat_map(|voter| voter.events.keys()).collect();
+    let mut vote = EventVote { events: Vec::new(), contested: Vec::new() };
+    for family in families {
+        // Lights and positions are not voted on. They come from the best-ranked voter who has any.
         if family.is_state() {
-            voted.extend(lists.next().into_iter().flat_map(|(_, own)| own).copied().cloned());
+            if let Some(events) = voters.iter().find_map(|voter| voter.events.get(family)) {
+                vote.events.extend(events.iter().copied().cloned());
+            }
             continue;
         }
-        for marks in gathered(lists) {
-            let (event, has_marked) =
-                (agreed(&marks), |place| marks.iter().any(|own| own.0 == place));
-            let is_against = |(place, own): &(usize, &Voter)| {
-                !has_marked(*place) && own.has_looked(family, event.onset)
-            };
-            let against = everyone.iter().enumerate().filter(is_against).count();
-            if against == 0 || rule == Rule::Majority && marks.len() > against {
-                voted.push(event);
+        for marks in group_marks(&voters, family) {
+            let event = representative(&marks).clone();
+            let against = (0..voters.len())
+                .filter(|&voter| marks.iter().all(|mark| mark.voter != voter))
+                .filter(|&voter| voters[voter].has_looked(family, event.onset))
+                .count();
+            if against == 0 || (rule == Rule::Majority && marks.len() > against) {
+                vote.events.push(event);
             } else {
-                let names =
-                    Vec::from_iter(marks.iter().map(|(place, _)| voters[*place].name.as_str()));
-                contested.push(event.coming_from(&names.join(" and "), ReviewStatus::Imported));
+                let names: Vec<_> =
+                    marks.iter().map(|mark| scorings[mark.voter].name.as_str()).collect();
+                vote.contested
+                    .push(event.coming_from(&names.join(" and "), ReviewStatus::Imported));
             }
         }
     }
-    let mut events = Vec::new();
-    for list in judges.iter().map(|judge| &judge.events).chain([&voted]) {
-        events.extend(Vec::from_iter(lacking(list, &events).into_iter().cloned()));
-    }
-    let mut contested = Vec::from_iter(
-        lacking(&contested, &Vec::from_iter(judges.iter().flat_map(|own| own.events.clone())))
-            .into_iter()
-            .cloned(),
-    );
-    spell_alike(&mut events, judges.iter().chain(voters).flat_map(|own| &own.events));
-    [&mut events, &mut contested].into_iter().for_each(|own| own.sort_by_key(|event| event.onset));
-    Pool { events, contested }
+    vote
 }
 
-fn gathered<'a, 'b: 'a>(
-    lists: impl Iterator<Item = (usize, &'a Vec<&'b Event>)>,
-) -> Vec<Marks<'b>> {
-    let mut all: Vec<Marks> = Vec::new();
-    for (voter, events) in lists {
-        let known = Vec::from_iter(all.iter().map(|marks| marks[0].1));
+/// Groups the voters' marks of one family, so that each group is one event. No group is empty.
+fn group_marks<'a>(voters: &[EventVoter<'a>], family: &Family) -> Vec<Vec<VoterMark<'a>>> {
+    let mut groups: Vec<Vec<VoterMark>> = Vec::new();
+    for (index, voter) in voters.iter().enumerate() {
+        let Some(events) = voter.events.get(family) else { continue };
+        let known: Vec<_> = groups.iter().map(|marks| marks[0].event).collect();
         for (event, partner) in events.iter().zip(partners(events, &known, 0.0)) {
+            let mark = VoterMark { voter: index, event };
             match partner {
-                Some(place) => all[place].push((voter, event)),
-                None => all.push(vec![(voter, event)]),
+                Some(group) => groups[group].push(mark),
+                None => groups.push(vec![mark]),
             }
         }
-        all.sort_by_key(|marks| marks[0].1.onset);
+        groups.sort_by_key(|marks| marks[0].event.onset);
     }
-    all
+    groups
 }
 
-/// As the earliest has it of those who gave it its commonest kind. It is unreviewed only if all have it so.
-fn agreed(marks: &Marks) -> Event {
-    let votes =
-        |event: &Event| marks.iter().filter(|own| own.1.usual_name() == event.usual_name()).count();
-    let events = marks.iter().map(|own| own.1).rev();
-    events.max_by_key(|own| (votes(own), !own.is_unreviewed())).unwrap_or(marks[0].1).clone()
+/// The version that stands for a group: one of the commonest kind, reviewed if possible, and from
+/// the best-ranked voter among those.
+fn representative<'a>(marks: &[VoterMark<'a>]) -> &'a Event {
+    let votes_for_kind = |event: &Event| {
+        marks.iter().filter(|mark| mark.event.usual_name() == event.usual_name()).count()
+    };
+    marks
+        .iter()
+        .rev()
+        .map(|mark| mark.event)
+        .max_by_key(|event| (votes_for_kind(event), !event.is_unreviewed()))
+        .unwrap_or(marks[0].event)
 }
 
-/// Gives the events whose names differ only in spelling the first of those names.
-fn spell_alike<'a>(events: &mut [Event], all: impl Iterator<Item = &'a Event>) {
-    let (mut by_spelling, mut renamed) = (HashMap::new(), HashMap::new());
-    for kind in all.map(|event| event.kind.as_str()) {
-        renamed.entry(kind).or_insert_with(|| *by_spelling.entry(spelling(kind)).or_insert(kind));
+/// Gives events whose names differ only in spelling the spelling that comes first in `all_marked`.
+fn unify_spelling<'a>(events: &mut [Event], all_marked: impl Iterator<Item = &'a Event>) {
+    let mut first_by_spelling = HashMap::new();
+    let mut new_names = HashMap::new();
+    for kind in all_marked.map(|event| event.kind.as_str()) {
+        new_names
+            .entry(kind)
+            .or_insert_with(|| *first_by_spelling.entry(spelling(kind)).or_insert(kind));
     }
-    events.iter_mut().for_each(|event| event.kind = renamed[event.kind.as_str()].into());
+    for event in events {
+        event.kind = new_names[event.kind.as_str()].into();
+    }
 }
 
 #[cfg(test)]
@@ -150,7 +183,7 @@ mod tests {
             ],
         );
         let c = scorer("c", NIGHT, &[(11, 16, "Hypopnea"), (150, 10, "Central apnea")]);
-        let vote = pool(&[], &[&a, &b, &c], Rule::Majority);
+        let vote = vote_on_events(&[], &[&a, &b, &c], Rule::Majority);
         // Only b scores arousals.
         let agreed = [
             (0, 0, "Lights off"),
@@ -159,15 +192,22 @@ mod tests {
             (100, 15, "Hypopnoea"),
         ];
         assert_eq!(vote.events, events(&agreed));
-        let contested = vote.contested.iter().map(|own| (own.onset.seconds(), own.imported_from()));
-        assert_eq!(Vec::from_iter(contested), [(150.0, Some("c")), (200.0, Some("a"))]);
-        assert_eq!(pool(&[], &[&a, &b, &c], Rule::Unanimous).events, events(&agreed[..3]));
+        let contested =
+            vote.contested.iter().map(|event| (event.onset.seconds(), event.imported_from()));
+        assert_eq!(contested.collect::<Vec<_>>(), [(150.0, Some("c")), (200.0, Some("a"))]);
+        assert_eq!(
+            vote_on_events(&[], &[&a, &b, &c], Rule::Unanimous).events,
+            events(&agreed[..3])
+        );
 
-        let judge =
-            scorer("judge", NIGHT, &[(14, 12, "Mixed apnoea"), (150, 11, "Central apnoea")]);
-        let ruled = pool(&[&judge], &[&a, &b, &c], Rule::Majority);
-        assert_eq!((&ruled.events[1], &ruled.events[4]), (&judge.events[0], &judge.events[1]));
-        assert_eq!((ruled.events.len(), ruled.contested.len()), (5, 1));
+        let adjudicator =
+            scorer("adjudicator", NIGHT, &[(14, 12, "Mixed apnoea"), (150, 11, "Central apnoea")]);
+        let adjudicated = vote_on_events(&[&adjudicator], &[&a, &b, &c], Rule::Majority);
+        assert_eq!(
+            (&adjudicated.events[1], &adjudicated.events[4]),
+            (&adjudicator.events[0], &adjudicator.events[1])
+        );
+        assert_eq!((adjudicated.events.len(), adjudicated.contested.len()), (5, 1));
     }
 
     #[test]
@@ -178,7 +218,7 @@ mod tests {
             &[(5, 10, "Hypopnea"), (40, 10, "Hypopnea"), (100, 10, "Hypopnea")],
         );
         let begun = scorer("b", "N2 N2 . .", &[(6, 10, "Hypopnea")]);
-        let vote = pool(&[], &[&whole, &begun], Rule::Majority);
+        let vote = vote_on_events(&[], &[&whole, &begun], Rule::Majority);
         assert_eq!(vote.events, events(&[(5, 10, "Hypopnea"), (100, 10, "Hypopnea")]));
         assert_eq!(vote.contested[0].times(), whole.events[1].times());
     }

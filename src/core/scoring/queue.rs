@@ -1,58 +1,80 @@
-//! The order in which a model's epochs are most worth a person's look.
+//! Scores how much an epoch needs a person's review, which orders the review queue.
 
 use super::{Label, Probabilities, Stage};
 
+/// The reason given where several models that stage together disagree.
 pub const MODELS_DIFFER: &str = "models disagree";
+/// The reason given where the model prefers another stage. The stage's name is to follow it.
 pub const SECOND_OPINION: &str = "the model gives";
 
-/// What else speaks against an epoch.
+/// What speaks against an epoch's stage, besides the model's own confidence.
 #[derive(Clone, Copy, Default)]
+// RENAME: DoubtSigns
 pub struct Signs {
+    /// The scorer has flagged the epoch.
     pub flagged: bool,
     pub scorers_differ: bool,
     /// The scorers agree on a stage that is not the model's.
     pub model_differs: bool,
-    /// The same for an imported stage.
+    /// The scorers agree on a stage that is not the imported one.
     pub import_differs: bool,
-    /// Of several models that stage together.
+    /// Several models that stage together disagree.
     pub models_differ: bool,
     pub artefact: bool,
     /// The share of the channel pairs that give another stage.
+    // RENAME: dissenting_share
     pub dissent: f32,
 }
 
-/// How doubtful the middle one of three `stages` is, and the chief reason. `row` is the model's view of that
-/// epoch. Its own doubt and the small signs add up to less than a flag or any kind of disagreement.
-pub fn doubt(stages: [Label; 3], row: Option<&Probabilities>, signs: Signs) -> (f32, &'static str) {
-    let ([before, stage, after], likeliest) = (stages, row.and_then(Stage::most_likely));
-    let share = row.filter(|_| likeliest.is_some()).zip(stage).map(|(row, own)| row[own.index()]);
-    let is_odd = |from, to| {
-        matches!(
-            (from, to),
-            (Some(Stage::W | Stage::N1 | Stage::Rem), Some(Stage::N3))
-                | (Some(Stage::W | Stage::N3), Some(Stage::Rem))
-        )
+/// Scores the doubt about an epoch, and names the weightiest reason for it.
+///
+/// `stages` are those of the epoch before, the epoch itself and the epoch after. The weights are
+/// such that low confidence and the minor signs add up to less than a flag or a disagreement.
+// RENAME: doubt_score
+pub fn doubt(
+    stages: [Label; 3],
+    probabilities: Option<&Probabilities>,
+    signs: Signs,
+) -> (f32, &'static str) {
+    let [before, stage, after] = stages;
+    let model_stage = probabilities.and_then(Stage::most_likely);
+    let confidence = match (probabilities, stage) {
+        (Some(probabilities), Some(stage)) if model_stage.is_some() => {
+            Some(probabilities[stage.index()])
+        }
+        _ => None,
     };
-    let parts = [
-        (share.map_or(0.0, |share| 1.0 - share), "low confidence"),
+    let model_prefers_another = confidence.is_some() && model_stage != stage;
+    let has_implausible_transition = is_implausible(before, stage) || is_implausible(stage, after);
+    let is_at_change =
+        [before, after].iter().any(|&neighbour| neighbour.is_some() && neighbour != stage);
+    let weighted_reasons = [
+        (confidence.map_or(0.0, |confidence| 1.0 - confidence), "low confidence"),
         (6.0 * f32::from(signs.flagged), "flagged"),
         (3.0 * f32::from(signs.scorers_differ), "scorers disagree"),
         (3.0 * f32::from(signs.model_differs), "scorers disagree with the model"),
         (3.0 * f32::from(signs.import_differs), "other scorers disagree"),
-        (2.0 * f32::from(share.is_some() && likeliest != stage), SECOND_OPINION),
+        (2.0 * f32::from(model_prefers_another), SECOND_OPINION),
         (1.5 * f32::from(signs.models_differ), MODELS_DIFFER),
         (0.3 * signs.dissent, "channel pairs disagree"),
         (0.15 * f32::from(signs.artefact), "artefact"),
-        (0.2 * f32::from(is_odd(before, stage) || is_odd(stage, after)), "implausible transition"),
-        (
-            0.1 * f32::from([before, after].iter().any(|other| other.is_some() && *other != stage)),
-            "change of stage",
-        ),
+        (0.2 * f32::from(has_implausible_transition), "implausible transition"),
+        (0.1 * f32::from(is_at_change), "change of stage"),
     ];
-    let chief = parts
-        .iter()
-        .filter(|part| part.0 > 0.0)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map_or("", |part| part.1);
-    (parts.iter().map(|part| part.0).sum(), chief)
+    let score = weighted_reasons.iter().map(|(weight, _)| weight).sum();
+    let main_reason = weighted_reasons
+        .into_iter()
+        .filter(|&(weight, _)| weight > 0.0)
+        .max_by(|(a, _), (b, _)| a.total_cmp(b))
+        .map_or("", |(_, reason)| reason);
+    (score, main_reason)
+}
+
+/// Whether sleep seldom goes straight from one of these stages to the other.
+fn is_implausible(from: Label, to: Label) -> bool {
+    matches!(
+        (from, to),
+        (Some(Stage::W | Stage::N1 | Stage::Rem), Some(Stage::N3))
+            | (Some(Stage::W | Stage::N3), Some(Stage::Rem))
+    )
 }

@@ -1,172 +1,206 @@
-//! The figures of a sleep report. One that does not exist is `None`.
+//! The sleep statistics of a report: times, latencies, stages, and the rate of each kind of event.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-use super::{AnalysisPeriod, Event, Family, Hypnogram, STAGES, Source, Stage};
+use super::{AnalysisPeriod, Event, Family, Label, STAGES, Source, Stage};
 use crate::time::Time;
 
-/// These are counted together, as their free text can be long, or name the patient.
+/// Remarks are counted together under this name, as their free text can be long or name the patient.
 const REMARKS: &str = "Remarks with no duration";
 
+/// The statistics of one [`AnalysisPeriod`]. A value that does not exist is `None`.
+// RENAME: SleepStatistics
 pub struct Statistics {
-    pub figures: [Figure; 7],
-    pub minutes: [f64; STAGES],
-    /// Of the time asleep.
-    pub percents: [Option<f64>; STAGES],
-    /// For each kind, how many count by [`Self::EVENT_RULE`], and that per hour of sleep.
+    pub parameters: [SleepParameter; 7],
+    pub stage_minutes: [f64; STAGES],
+    /// Each stage's share of the total sleep time, in %.
+    pub stage_percents: [Option<f64>; STAGES],
+    /// For each kind, the number of events that count by [`Self::EVENT_RULE`], and that number
+    /// per hour of sleep.
     pub events: BTreeMap<String, (usize, Option<f64>)>,
-    /// For each of those kinds, how many do not count.
+    /// For each of those kinds, the number of events that do not count.
     pub uncounted: BTreeMap<String, usize>,
-    /// How many there are of each kind that has no index, such as a position or the lights.
+    /// The number of events of each kind that has no index, such as a position or the lights.
     pub markers: BTreeMap<String, usize>,
 }
 
-pub struct Figure {
+/// One figure about the night's sleep, such as the total sleep time.
+pub struct SleepParameter {
+    /// Its key in JSON, which ends in its unit: `_min` or `_pct`.
     pub key: &'static str,
     pub name: &'static str,
     pub definition: &'static str,
     pub value: Option<f64>,
 }
 
-impl Figure {
+impl SleepParameter {
+    /// The value with its unit.
     pub fn text(&self) -> String {
         amount(self.value, if self.key.ends_with("pct") { "%" } else { "min" })
     }
 }
 
+/// Formats a value with one decimal and its unit, or says that it is not applicable.
+// RENAME: format_amount
 pub fn amount(value: Option<f64>, unit: &str) -> String {
     value.map_or("not applicable".into(), |value| format!("{value:.1} {unit}"))
 }
 
-/// A number with its noun, such as "1 epoch" or "2 epochs".
+/// Formats a number with its noun, such as "1 epoch" or "2 epochs".
+// RENAME: format_count
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 impl Statistics {
-    pub const EVENT_RULE: &str = "An event counts if it lies between the lights and begins or ends in a sleep epoch. \
-        An arousal also counts if the epoch before it is sleep.";
+    /// Says, for a report, which events are counted.
+    pub const EVENT_RULE: &str = "An event counts if it lies between the lights and begins or ends \
+        in a sleep epoch. An arousal also counts if the epoch before it is sleep.";
 
+    /// Computes the statistics from lights off to lights on.
     #[cfg(any(test, feature = "test-support"))]
-    pub fn of_night(hypnogram: &Hypnogram) -> Self {
-        Self::of(&AnalysisPeriod::of_night(hypnogram))
+    // RENAME: for_whole_night
+    pub fn of_night(hypnogram: &super::Hypnogram) -> Self {
+        Self::compute(&AnalysisPeriod::of_night(hypnogram))
     }
 
-    pub fn of(sleep: &AnalysisPeriod) -> Self {
-        let mut statistics =
-            Self::of_stages(sleep.hypnogram, sleep.epochs.clone(), sleep.to_review.clone());
-        for (kind, mut events) in Event::by_kind(&sleep.hypnogram.events) {
-            events.retain(|event| sleep.is_night || sleep.times.contains(&event.onset));
+    pub fn compute(period: &AnalysisPeriod) -> Self {
+        let labels = period.hypnogram.labels.get(period.epochs.clone()).unwrap_or_default();
+        let stage_minutes = Stage::ALL.map(|stage| minutes_in_stage(labels, stage));
+        let sleep_minutes = total_sleep_minutes(&stage_minutes);
+        let mut statistics = Self {
+            parameters: sleep_parameters(labels, sleep_minutes, reviewed_percent(period)),
+            stage_percents: Stage::ALL.map(|stage| {
+                ratio(100.0 * stage_minutes[stage.index()], sleep_minutes)
+                    .filter(|_| stage != Stage::W)
+            }),
+            stage_minutes,
+            events: BTreeMap::new(),
+            uncounted: BTreeMap::new(),
+            markers: BTreeMap::new(),
+        };
+        for (kind, mut events) in Event::by_kind(&period.hypnogram.events) {
+            events.retain(|event| period.is_whole_night || period.times.contains(&event.onset));
             if !events.is_empty() {
-                statistics.add_events(sleep, kind, &events);
+                statistics.add_events(period, kind, &events);
             }
         }
         statistics
     }
 
-    fn add_events(&mut self, sleep: &AnalysisPeriod, kind: &str, events: &[&Event]) {
-        let family = Family::of(kind);
-        let are_instants = events.iter().all(|event| event.duration <= Time::ZERO);
-        let marker = match family {
-            Family::LightsOff | Family::LightsOn | Family::Position => Some(kind),
-            _ if kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) => Some(kind),
-            Family::Other(_) if are_instants => Some(REMARKS),
-            _ if events.iter().all(|event| event.is_remark()) => Some(REMARKS),
-            _ => None,
-        };
-        if let Some(marker) = marker {
-            *self.markers.entry(marker.into()).or_default() += events.len();
+    fn add_events(&mut self, period: &AnalysisPeriod, kind: &str, events: &[&Event]) {
+        if let Some(name) = marker_name(kind, events) {
+            *self.markers.entry(name.into()).or_default() += events.len();
             return;
         }
-        let counted = events.iter().filter(|event| sleep.stage_of(event).is_some()).count();
-        let asleep: f64 = self.minutes[1..].iter().sum();
-        self.events.insert(kind.into(), (counted, per(60.0 * counted as f64, asleep)));
+        let counted = events.iter().filter(|event| period.stage_of(event).is_some()).count();
+        let per_hour = ratio(60.0 * counted as f64, total_sleep_minutes(&self.stage_minutes));
+        self.events.insert(kind.into(), (counted, per_hour));
         self.uncounted.insert(kind.into(), events.len() - counted);
-    }
-
-    fn of_stages(hypnogram: &Hypnogram, epochs: Range<usize>, to_review: Range<usize>) -> Self {
-        let labels = hypnogram.labels.get(epochs).unwrap_or_default();
-        let in_minutes = |epochs: usize| epochs as f64 / 2.0;
-        let minutes = Stage::ALL
-            .map(|stage| in_minutes(labels.iter().filter(|&&label| label == Some(stage)).count()));
-        let (recorded, asleep) = (in_minutes(labels.len()), minutes[1..].iter().sum::<f64>());
-        let onset = labels.iter().position(|label| label.is_some_and(|stage| stage != Stage::W));
-        let after_onset = onset.map(|onset| &labels[onset..]);
-        let rem_latency = after_onset
-            .and_then(|labels| labels.iter().position(|&label| label == Some(Stage::Rem)));
-        let wake = after_onset
-            .map(|labels| labels.iter().filter(|&&label| label == Some(Stage::W)).count());
-        let is_review = !hypnogram.sources.contains(&Source::Given);
-        let reviewed = hypnogram.sources.get(to_review).filter(|_| is_review).and_then(|sources| {
-            let seen =
-                sources.iter().filter(|source| matches!(source, Source::Set | Source::Confirmed));
-            per(100.0 * seen.count() as f64, sources.len() as f64)
-        });
-        let figures = [
-            (
-                "trt_min",
-                "Total recording time",
-                "lights off to lights on; with no marks, the scored span",
-                Some(recorded),
-            ),
-            ("tst_min", "Total sleep time", "N1 + N2 + N3 + REM", Some(asleep)),
-            (
-                "sleep_latency_min",
-                "Sleep latency",
-                "lights off to the first sleep epoch",
-                onset.map(in_minutes),
-            ),
-            (
-                "rem_latency_min",
-                "REM latency",
-                "first sleep epoch to the first REM epoch",
-                rem_latency.map(in_minutes),
-            ),
-            (
-                "waso_min",
-                "Wake after sleep onset",
-                "wake from the first sleep epoch to lights on",
-                wake.map(in_minutes),
-            ),
-            (
-                "efficiency_pct",
-                "Sleep efficiency",
-                "total sleep time over total recording time",
-                per(100.0 * asleep, recorded),
-            ),
-            (
-                "reviewed_pct",
-                "Reviewed by a person",
-                "share of all epochs, set or confirmed but not in bulk; for reviews only",
-                reviewed,
-            ),
-        ];
-        Self {
-            figures: figures.map(|(key, name, definition, value)| Figure {
-                key,
-                name,
-                definition,
-                value,
-            }),
-            percents: Stage::ALL.map(|stage| {
-                per(100.0 * minutes[stage.index()], asleep).filter(|_| stage != Stage::W)
-            }),
-            minutes,
-            events: BTreeMap::new(),
-            uncounted: BTreeMap::new(),
-            markers: BTreeMap::new(),
-        }
     }
 }
 
-pub(super) fn per(part: f64, whole: f64) -> Option<f64> {
+/// The name under which these events of one kind are listed, if they are markers that get no index.
+fn marker_name<'a>(kind: &'a str, events: &[&Event]) -> Option<&'a str> {
+    let family = Family::of(kind);
+    if family.is_state() || kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) {
+        return Some(kind);
+    }
+    let are_unknown_instants = matches!(family, Family::Other(_))
+        && events.iter().all(|event| event.duration <= Time::ZERO);
+    (are_unknown_instants || events.iter().all(|event| event.is_remark())).then_some(REMARKS)
+}
+
+fn epochs_to_minutes(epochs: usize) -> f64 {
+    epochs as f64 / 2.0
+}
+
+fn minutes_in_stage(labels: &[Label], stage: Stage) -> f64 {
+    epochs_to_minutes(labels.iter().filter(|&&label| label == Some(stage)).count())
+}
+
+fn total_sleep_minutes(stage_minutes: &[f64; STAGES]) -> f64 {
+    let [_wake, sleep @ ..] = stage_minutes;
+    sleep.iter().sum()
+}
+
+/// The share of the epochs that a person set or confirmed one by one. Only a review has one.
+fn reviewed_percent(period: &AnalysisPeriod) -> Option<f64> {
+    let sources = &period.hypnogram.sources;
+    if sources.contains(&Source::Given) {
+        return None;
+    }
+    let sources = sources.get(period.epochs_to_review.clone())?;
+    let reviewed =
+        sources.iter().filter(|source| matches!(source, Source::Set | Source::Confirmed));
+    ratio(100.0 * reviewed.count() as f64, sources.len() as f64)
+}
+
+fn sleep_parameters(
+    labels: &[Label],
+    sleep_minutes: f64,
+    reviewed_percent: Option<f64>,
+) -> [SleepParameter; 7] {
+    let recorded_minutes = epochs_to_minutes(labels.len());
+    let sleep_onset = labels.iter().position(|label| label.is_some_and(|stage| stage != Stage::W));
+    let after_onset = sleep_onset.map(|onset| &labels[onset..]);
+    let epochs_to_rem =
+        after_onset.and_then(|labels| labels.iter().position(|&label| label == Some(Stage::Rem)));
+    [
+        SleepParameter {
+            key: "trt_min",
+            name: "Total recording time",
+            definition: "lights off to lights on; with no marks, the scored span",
+            value: Some(recorded_minutes),
+        },
+        SleepParameter {
+            key: "tst_min",
+            name: "Total sleep time",
+            definition: "N1 + N2 + N3 + REM",
+            value: Some(sleep_minutes),
+        },
+        SleepParameter {
+            key: "sleep_latency_min",
+            name: "Sleep latency",
+            definition: "lights off to the first sleep epoch",
+            value: sleep_onset.map(epochs_to_minutes),
+        },
+        SleepParameter {
+            key: "rem_latency_min",
+            name: "REM latency",
+            definition: "first sleep epoch to the first REM epoch",
+            value: epochs_to_rem.map(epochs_to_minutes),
+        },
+        SleepParameter {
+            key: "waso_min",
+            name: "Wake after sleep onset",
+            definition: "wake from the first sleep epoch to lights on",
+            value: after_onset.map(|labels| minutes_in_stage(labels, Stage::W)),
+        },
+        SleepParameter {
+            key: "efficiency_pct",
+            name: "Sleep efficiency",
+            definition: "total sleep time over total recording time",
+            value: ratio(100.0 * sleep_minutes, recorded_minutes),
+        },
+        SleepParameter {
+            key: "reviewed_pct",
+            name: "Reviewed by a person",
+            definition: "share of all epochs, set or confirmed but not in bulk; for reviews only",
+            value: reviewed_percent,
+        },
+    ]
+}
+
+/// Divides `part` by `whole`, unless that is zero.
+pub(super) fn ratio(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::scoring::Hypnogram;
     use crate::scoring::examples::{events, scoring};
 
     fn night(labels: &str) -> Hypnogram {
@@ -177,7 +211,7 @@ mod tests {
     fn a_night_worked_by_hand_between_its_lights() {
         let mut hypnogram = night("? W W N1 N2 W ? REM W W");
         let values = |hypnogram: &Hypnogram| {
-            Statistics::of_night(hypnogram).figures.map(|figure| figure.value)
+            Statistics::of_night(hypnogram).parameters.map(|parameter| parameter.value)
         };
         assert_eq!(values(&hypnogram)[..5], [4.5, 1.5, 1.0, 2.0, 1.5].map(Some));
         hypnogram.events = events(&[
@@ -188,7 +222,7 @@ mod tests {
         ]);
         assert_eq!(values(&hypnogram)[..6], [3.0, 1.5, 0.5, 2.0, 0.5, 50.0].map(Some));
         assert_eq!(
-            Vec::from_iter(Statistics::of_night(&hypnogram).events),
+            Statistics::of_night(&hypnogram).events.into_iter().collect::<Vec<_>>(),
             [("Arousal".into(), (1, Some(40.0)))]
         );
     }
@@ -213,12 +247,15 @@ mod tests {
             ((244, 11, "Hypopnea"), false),
         ] {
             hypnogram.events = events(&[event, (244, 0, "Lights on")]);
-            let (statistics, counted) = (Statistics::of_night(&hypnogram), usize::from(counts));
+            let (_, _, kind) = event;
+            let statistics = Statistics::of_night(&hypnogram);
+            let counted = usize::from(counts);
             assert_eq!(
-                (statistics.events[event.2], statistics.uncounted[event.2]),
-                ((counted, Some(40.0 * counted as f64)), 1 - counted),
+                statistics.events[kind],
+                (counted, Some(40.0 * counted as f64)),
                 "{event:?}"
             );
+            assert_eq!(statistics.uncounted[kind], 1 - counted, "{event:?}");
         }
     }
 
@@ -235,7 +272,10 @@ mod tests {
             (90, 1, "Licht an"),
         ]);
         let statistics = Statistics::of_night(&hypnogram);
-        assert_eq!(Vec::from_iter(statistics.events), [("Snoring".into(), (1, Some(60.0)))]);
+        assert_eq!(
+            statistics.events.into_iter().collect::<Vec<_>>(),
+            [("Snoring".into(), (1, Some(60.0)))]
+        );
         assert_eq!((statistics.markers.len(), statistics.markers[REMARKS]), (5, 2));
     }
 
@@ -243,7 +283,7 @@ mod tests {
     fn the_reviewed_share_is_of_all_epochs_between_the_lights_and_not_of_the_scored_ones() {
         let mut review = night(". . N2 . . . . .");
         review.sources[2] = Source::Set;
-        let reviewed = |review: &Hypnogram| Statistics::of_night(review).figures[6].value;
+        let reviewed = |review: &Hypnogram| Statistics::of_night(review).parameters[6].value;
         assert_eq!(reviewed(&review), Some(12.5));
         review.events = events(&[(60, 0, "Lights off"), (180, 0, "Lights on")]);
         assert_eq!(reviewed(&review), Some(25.0));
@@ -253,9 +293,9 @@ mod tests {
     fn a_night_with_no_sleep_has_no_latencies() {
         let statistics = Statistics::of_night(&night("W W"));
         assert_eq!(
-            statistics.figures.map(|figure| figure.value),
+            statistics.parameters.map(|parameter| parameter.value),
             [Some(1.0), Some(0.0), None, None, None, Some(0.0), None]
         );
-        assert_eq!(statistics.percents, [None; STAGES]);
+        assert_eq!(statistics.stage_percents, [None; STAGES]);
     }
 }

@@ -1,13 +1,17 @@
-//! What labs call the stages, in English, German, French, Spanish, Italian and Dutch.
+//! Recognises the names of stages in English, German, French, Spanish, Italian and Dutch.
+//!
+//! A list of words is one string, with a blank between the words.
 
 use super::{Label, Stage};
 
-/// These say that a stage's name follows, and make a bare number one.
-const PREFIXES: &str = "sleep stage stages sleepstage schlaf stadium schlafstadium schlafphase phase stade sommeil \
+/// These words announce a stage, so that a number after them names one.
+const STAGE_PREFIXES: &str = "sleep stage stages sleepstage schlaf stadium schlafstadium schlafphase phase stade sommeil \
     fase etapa estadio sueno stadio sonno slaap slaapstadium slaapfase";
-const FILLERS: &str = "de du del di";
+/// These words are skipped, as in "stade de sommeil".
+const FILLER_WORDS: &str = "de du del di";
 
-const NAMES: [(Label, &str); 6] = [
+/// The names of each label, in lower case and without accents or blanks.
+const LABEL_NAMES: [(Label, &str); 6] = [
     (
         Some(Stage::W),
         "w wk wake awake waking wakefulness s0 wach wachzustand eveil eveille veille vigilia despierto veglia sveglio wakker waak",
@@ -27,13 +31,28 @@ const NAMES: [(Label, &str); 6] = [
         "? uns unscored notscored unscorable unstaged notstaged nostage unknownstage mt movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato nietgescoord ongescoord",
     ),
 ];
-/// In a column of stages these mean "not scored". Among events, they may be events.
-const VAGUE: &str = "a art artefact artifact artefakt artefacto artefatto m mvt movement bewegung mouvement movimiento movimento \
+/// In a column of stages these mean "not scored", but among events they may name an event.
+const AMBIGUOUS_NAMES: &str = "a art artefact artifact artefakt artefacto artefatto m mvt movement bewegung mouvement movimiento movimento \
     beweging unknown undefined indeterminate unbekannt inconnu desconocido sconosciuto onbekend na nan none null";
+
+/// A longer text is not the name of a stage.
+const MAX_NAME_BYTES: usize = 40;
 
 /// The words of a text in lower case and without accents.
 pub fn plain_words(text: &str) -> Vec<String> {
-    let plain = |letter: char| match letter {
+    let is_combining_accent = |letter: &char| ('\u{300}'..='\u{36F}').contains(letter);
+    let text: String = text
+        .chars()
+        .flat_map(char::to_lowercase)
+        .filter(|letter| !is_combining_accent(letter))
+        .map(without_accent)
+        .collect();
+    let words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '?');
+    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+fn without_accent(letter: char) -> char {
+    match letter {
         'à'..='å' => 'a',
         'ç' => 'c',
         'è'..='ë' => 'e',
@@ -42,71 +61,85 @@ pub fn plain_words(text: &str) -> Vec<String> {
         'ò'..='ö' => 'o',
         'ù'..='ü' => 'u',
         other => other,
-    };
-    let is_letter = |letter: &char| !('\u{300}'..='\u{36F}').contains(letter);
-    let text: String =
-        text.chars().flat_map(char::to_lowercase).filter(is_letter).map(plain).collect();
-    let words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '?');
-    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+    }
 }
 
+/// Whether `word` is one of the blank-separated words of `list`.
 pub fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|other| other == word)
 }
 
-/// Whether it says "stage" in so many words, and the rest.
-fn split_name(text: &str) -> (bool, String) {
-    let (mut is_prefixed, mut rest) = (false, String::new());
-    for word in plain_words(text) {
-        let stem = word.trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '?');
-        if is_among(stem, PREFIXES) {
-            is_prefixed = true;
-            rest += &word[stem.len()..];
-        } else if !is_among(&word, FILLERS) {
-            rest += &word;
-        }
-    }
-    (is_prefixed, rest)
+/// A text that may name a stage, with words such as "sleep stage" taken out.
+struct StageText {
+    had_prefix: bool,
+    /// The remaining words, joined without blanks.
+    name: String,
 }
 
-/// Reads a stage's name. A bare number is no name: what it means differs between labs.
+impl StageText {
+    fn parse(text: &str) -> Self {
+        let mut had_prefix = false;
+        let mut name = String::new();
+        for word in plain_words(text) {
+            // The number may be attached to the prefix, as in "Stage1".
+            let stem =
+                word.trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '?');
+            if is_among(stem, STAGE_PREFIXES) {
+                had_prefix = true;
+                name += &word[stem.len()..];
+            } else if !is_among(&word, FILLER_WORDS) {
+                name += &word;
+            }
+        }
+        Self { had_prefix, name }
+    }
+}
+
+/// Reads the name of a label. The result is `Some(None)` for "not scored", and `None` for a text
+/// that names no label. A bare number names none, as its meaning differs between labs.
 pub fn parse_label(text: &str) -> Option<Label> {
-    if text.len() > 40 || !text.contains(|letter: char| letter.is_alphabetic() || letter == '?') {
+    let has_letter = text.contains(|letter: char| letter.is_alphabetic() || letter == '?');
+    if text.len() > MAX_NAME_BYTES || !has_letter {
         return None;
     }
     // "S  2" is one of BrainVision's triggers, and "N3 = 4" a line of a legend.
     if text.trim().to_lowercase().starts_with("s  ") || text.contains('=') {
         return None;
     }
-    let (is_prefixed, name) = split_name(text);
+    let StageText { had_prefix, name } = StageText::parse(text);
+    // "N3/4" is stages 3 and 4 together, but "N3: 4" and "N3 4" are a name and a number.
+    let joins_3_and_4 = text.contains("34") || text.contains(['/', '+', '-', '_', '&']);
+    if name.ends_with("34") && !joins_3_and_4 {
+        return None;
+    }
     match name.as_str() {
-        // "N3: 4" and "N3 4" are a name and a number.
-        name if name.ends_with("34")
-            && !text.contains("34")
-            && !text.contains(['/', '+', '-', '_', '&']) =>
-        {
-            None
+        "1" | "i" if had_prefix => Some(Some(Stage::N1)),
+        "2" | "ii" if had_prefix => Some(Some(Stage::N2)),
+        "3" | "4" | "34" | "iii" | "iv" if had_prefix => Some(Some(Stage::N3)),
+        "no" if had_prefix => Some(None),
+        name if is_among(name, AMBIGUOUS_NAMES) => Some(None),
+        name => {
+            LABEL_NAMES.iter().find(|(_, names)| is_among(name, names)).map(|(label, _)| *label)
         }
-        "1" | "i" if is_prefixed => Some(Some(Stage::N1)),
-        "2" | "ii" if is_prefixed => Some(Some(Stage::N2)),
-        "3" | "4" | "34" | "iii" | "iv" if is_prefixed => Some(Some(Stage::N3)),
-        "no" if is_prefixed => Some(None),
-        name if is_among(name, VAGUE) => Some(None),
-        name => NAMES.iter().find(|(_, names)| is_among(name, names)).map(|(label, _)| *label),
     }
 }
 
+/// Whether a text, such as "Movement", could mean either "not scored" or an event.
+// RENAME: is_ambiguous_label
 pub fn is_vague(text: &str) -> bool {
-    matches!(split_name(text), (false, name) if is_among(&name, VAGUE))
+    let StageText { had_prefix, name } = StageText::parse(text);
+    !had_prefix && is_among(&name, AMBIGUOUS_NAMES)
 }
 
-/// Such as "Sleep stage X", be X a stage or not.
+/// Whether a text says that it is a stage, as "Sleep stage X" does, even if X is not recognised.
+// RENAME: has_stage_prefix
 pub fn is_spelled_out(text: &str) -> bool {
     let words = plain_words(&format!("{text:.60}"));
-    let is_prefix = |word: &&String| is_among(word, PREFIXES) || is_among(word, FILLERS);
-    let prefixes = words.iter().take_while(is_prefix).count();
-    // "Sleep" alone begins events too, such as "Sleep spindle".
-    prefixes < words.len() && (prefixes > 1 || prefixes == 1 && parse_label(text).is_some())
+    let is_prefix = |word: &&String| is_among(word, STAGE_PREFIXES) || is_among(word, FILLER_WORDS);
+    let prefix_count = words.iter().take_while(is_prefix).count();
+    // One prefix is not enough by itself, as "Sleep" also begins events such as "Sleep spindle".
+    prefix_count < words.len()
+        && (prefix_count > 1 || (prefix_count == 1 && parse_label(text).is_some()))
 }
 
 #[cfg(test)]
@@ -123,9 +156,9 @@ mod tests {
             "R, REM-Schlaf, Sommeil paradoxal, Sueño MOR, Sonno REM, REM sleep",
         ];
         for (stage, names) in Stage::ALL.into_iter().zip(names) {
-            names
-                .split(", ")
-                .for_each(|name| assert_eq!(parse_label(name), Some(Some(stage)), "{name}"));
+            for name in names.split(", ") {
+                assert_eq!(parse_label(name), Some(Some(stage)), "{name}");
+            }
         }
         for other in [
             "4",
