@@ -1,114 +1,135 @@
-//! Leg movements.
+//! Detects leg movements in the leg EMGs.
+
+use std::ops::{Range, RangeInclusive};
 
 use hypnolens_core::dsp::{running_quantile, runs};
 use hypnolens_core::recording::{Channel, Sensor};
-use hypnolens_core::scoring::limbs::{Neighbours, movements};
+use hypnolens_core::scoring::limbs::{EventSpans, countable_movements};
 use hypnolens_core::scoring::{Event, Measure, kinds};
 
-use super::sensors::{Band, Sensors, TimeSeries, largest, need_microvolts, power};
-use super::{Found, certainty};
+use crate::error::{DetectError, availability, unavailable};
+use crate::findings::DetectorOutput;
+use crate::sensors::{Passband, require_microvolts};
+use crate::series::{join_runs, largest, power};
+use crate::{Sensors, TimeSeries, certainty};
 
-const RATE: usize = 32;
-/// In µV above rest.
-const ONSET: f32 = 8.0;
-const QUIET: f32 = 2.0;
+const RATE_HZ: usize = 32;
+const MIN_EMG_RATE_HZ: f64 = 50.0;
+/// A movement begins where the EMG is this far above its resting level.
+const ONSET_UV: f32 = 8.0;
+/// It ends where the EMG stays this near to its resting level for [`QUIET_SECONDS`].
+const QUIET_UV: f32 = 2.0;
 const QUIET_SECONDS: f32 = 0.5;
-/// A median over so many cells to each side takes out the ECG's spikes, and leaves a movement's edges where they are.
-const SPIKE_REACH: usize = 5;
-/// Rest is the lower quartile of so many seconds to each side.
-const REST_SECONDS: usize = 30;
-/// In µV: a lead whose rest is fainter is off, and in one whose rest is louder no movement can be told.
-const USABLE_REST: std::ops::RangeInclusive<f32> = 0.05..=16.0;
-const LEAST_HZ: f64 = 50.0;
+/// The shortest duration that the rule allows, and one that leaves no doubt.
+const MIN_SECONDS: f32 = 0.5;
+const CLEAR_SECONDS: f32 = 1.2;
+/// A median over so many values to each side removes the ECG's spikes, but keeps a movement's edges.
+const MEDIAN_RADIUS: usize = 5;
+/// The resting level is the lower quartile over this time to each side.
+const REST_RADIUS_SECONDS: usize = 30;
+/// With a lower resting level the lead is off. With a higher one, noise hides the movements.
+const USABLE_REST_UV: RangeInclusive<f32> = 0.05..=16.0;
 
-pub fn rule() -> String {
+pub(crate) fn rule_text() -> String {
     format!(
-        "A leg movement begins where the EMG rises {ONSET} µV above rest, and ends where it stays within {QUIET} µV of rest for {QUIET_SECONDS} s."
+        "A leg movement begins where the EMG rises {ONSET_UV} µV above rest, and ends where it \
+         stays within {QUIET_UV} µV of rest for {QUIET_SECONDS} s."
     )
 }
 
-pub fn find(sensors: &Sensors) -> Result<Found, String> {
-    let (mut found, mut faults) = (Found::default(), Vec::new());
-    let legs = sensors.of(Sensor::Leg);
-    for (channel, _) in &legs {
-        match above_rest(sensors, channel) {
+/// Finds the movements of each leg that has a usable EMG.
+pub(crate) fn detect(sensors: &Sensors) -> Result<DetectorOutput, DetectError> {
+    let legs = sensors.channels(Sensor::Leg);
+    if legs.is_empty() {
+        return unavailable("the recording has no leg EMG");
+    }
+    let mut output = DetectorOutput::default();
+    let mut faults = Vec::new();
+    for channel in &legs {
+        match availability(read_level_above_rest(sensors, channel))? {
             Ok(level) => {
-                found.events.extend(bursts(&level));
-                found.notes.extend(level.outage());
+                output.events.extend(movements(&level));
+                output.notes.extend(level.outage_note());
             }
-            Err(why) => faults.push(why),
+            Err(fault) => faults.push(fault),
         }
     }
     if faults.len() == legs.len() {
-        return Err(if legs.is_empty() {
-            "the recording has no leg EMG".into()
-        } else {
-            faults.join(", and ")
-        });
+        return unavailable(faults.join(", and "));
     }
-    found.notes.extend(faults.iter().map(|why| format!("A leg is left out, as {why}.")));
-    found.events.sort_by_key(|event| event.onset);
-    Ok(found)
+    output.notes.extend(faults.iter().map(|fault| format!("A leg is left out, as {fault}.")));
+    output.events.sort_by_key(|event| event.onset);
+    Ok(output)
 }
 
-fn above_rest(sensors: &Sensors, channel: &Channel) -> Result<TimeSeries, String> {
-    need_microvolts(channel)?;
-    if channel.rate_hz < LEAST_HZ {
-        return Err(format!("\"{}\" is sampled below {LEAST_HZ} Hz", channel.label));
+/// Fails unless the channel's unit, sampling rate and resolution allow the rule to be applied.
+fn require_measurable(sensors: &Sensors, channel: &Channel) -> Result<(), DetectError> {
+    require_microvolts(channel)?;
+    let label = &channel.label;
+    if channel.rate_hz < MIN_EMG_RATE_HZ {
+        return unavailable(format!("\"{label}\" is sampled below {MIN_EMG_RATE_HZ} Hz"));
     }
-    let step = sensors.recording.step(channel);
-    if step > ONSET / 2.0 {
-        return Err(format!(
-            "\"{}\" is stored in steps of {step:.0} µV, which are too coarse for the rule",
-            channel.label
+    let step_uv = sensors.recording.step(channel);
+    if step_uv > ONSET_UV / 2.0 {
+        return unavailable(format!(
+            "\"{label}\" is stored in steps of {step_uv:.0} µV, which are too coarse for the rule"
         ));
     }
-    let mut level = sensors.cells(channel, Band::Muscle, RATE, |samples| power(samples).sqrt());
-    let smooth = running_quantile(&level.values, [SPIKE_REACH; 2], 0.5);
-    let rest = running_quantile(
-        &Vec::from_iter(smooth.iter().copied().step_by(RATE)),
-        [REST_SECONDS; 2],
-        0.25,
-    );
-    for (cell, value) in level.values.iter_mut().enumerate().filter(|own| !own.1.is_nan()) {
-        let rest = rest[cell / RATE];
-        *value = if USABLE_REST.contains(&rest) { smooth[cell] - rest } else { f32::NAN };
-    }
-    if level.is_blank() {
-        Err(format!("\"{}\" is flat or only noise", channel.label))
-    } else {
-        Ok(level)
-    }
+    Ok(())
 }
 
-fn bursts(level: &TimeSeries) -> Vec<Event> {
-    let (values, mut active) = (&level.values, Vec::<std::ops::Range<usize>>::new());
-    for run in runs(values.len(), |cell| values[cell] > QUIET) {
-        match active.last_mut() {
-            Some(last) if run.start - last.end < level.cells(QUIET_SECONDS) => last.end = run.end,
-            _ => active.push(run),
+/// Reads the EMG's RMS amplitude minus its resting level, in µV.
+fn read_level_above_rest(sensors: &Sensors, channel: &Channel) -> Result<TimeSeries, DetectError> {
+    require_measurable(sensors, channel)?;
+    let mut level =
+        sensors.read_series(channel, Passband::Emg, RATE_HZ, |samples| power(samples).sqrt())?;
+    let smoothed = running_quantile(&level.values, [MEDIAN_RADIUS; 2], 0.5);
+    let each_second: Vec<f32> = smoothed.iter().copied().step_by(RATE_HZ).collect();
+    let rest_by_second = running_quantile(&each_second, [REST_RADIUS_SECONDS; 2], 0.25);
+    for (index, value) in level.values.iter_mut().enumerate() {
+        let rest = rest_by_second[index / RATE_HZ];
+        let is_usable = !value.is_nan() && USABLE_REST_UV.contains(&rest);
+        *value = if is_usable { smoothed[index] - rest } else { f32::NAN };
+    }
+    if level.is_all_missing() {
+        return unavailable(format!("\"{}\" is flat or only noise", channel.label));
+    }
+    Ok(level)
+}
+
+fn movements(level: &TimeSeries) -> Vec<Event> {
+    let active = runs(level.values.len(), |index| level.values[index] > QUIET_UV);
+    let max_gap = level.count_in(QUIET_SECONDS) - 1;
+    join_runs(active, max_gap).into_iter().filter_map(|burst| measure(level, burst)).collect()
+}
+
+/// Makes an event of a burst of activity, if it is high enough and of an allowed duration.
+fn measure(level: &TimeSeries, burst: Range<usize>) -> Option<Event> {
+    let onset = burst.clone().find(|&index| level.values[index] >= ONSET_UV)?;
+    let span = onset..burst.end;
+    let event = level.event(&span, kinds::LIMB_MOVEMENT);
+    if event.breach().is_some() {
+        return None;
+    }
+    let amplitude_uv = largest(&level.values[span]);
+    let by_amplitude = certainty(amplitude_uv, ONSET_UV, 3.0 * ONSET_UV);
+    let by_duration = certainty(event.duration.seconds() as f32, MIN_SECONDS, CLEAR_SECONDS);
+    Some(
+        event
+            .with(Measure::AmplitudeUv, amplitude_uv.round())
+            .with(Measure::Confidence, by_amplitude.min(by_duration)),
+    )
+}
+
+/// Leaves out the movements that belong to a breathing event, and gives each of the others the
+/// number of its periodic series, if it is in one.
+pub(crate) fn apply_series_rule(found: &[Event], breathing: &EventSpans) -> Vec<Event> {
+    let mut events = Vec::new();
+    for movement in countable_movements(found.iter(), breathing) {
+        let series = movement.series.map_or(f32::NAN, |number| number as f32);
+        for event in movement.events {
+            events.push(event.clone().with(Measure::PlmSeries, series));
         }
     }
-    let burst = |cells: std::ops::Range<usize>| {
-        let cells = cells.clone().find(|&cell| values[cell] >= ONSET)?..cells.end;
-        let (event, height) = (level.event(&cells, kinds::LIMB_MOVEMENT), largest(&values[cells]));
-        let confidence = certainty(height, ONSET, 3.0 * ONSET).min(certainty(
-            event.duration.seconds() as f32,
-            0.5,
-            1.2,
-        ));
-        event.breach().is_none().then(|| {
-            event.with(Measure::AmplitudeUv, height.round()).with(Measure::Confidence, confidence)
-        })
-    };
-    active.into_iter().filter_map(burst).collect()
-}
-
-/// Without those that belong to a breathing event, and each with its periodic series.
-pub fn in_series(found: &[Event], breathing: &Neighbours) -> Vec<Event> {
-    let numbered = movements(found.iter(), breathing).into_iter().flat_map(|movement| {
-        let series = movement.series.map_or(f32::NAN, |own| own as f32);
-        movement.parts.into_iter().map(move |part| part.clone().with(Measure::PlmSeries, series))
-    });
-    numbered.collect()
+    events
 }

@@ -1,94 +1,126 @@
-//! SpO2 and the pulse in each second, without the oximeter's dropouts.
+//! Reads SpO2 and the pulse for each second, without the oximeter's dropouts.
 
 use std::ops::{Range, RangeInclusive};
 
 use hypnolens_core::recording::Sensor;
 use hypnolens_core::time::Time;
 
-use super::sensors::{Band, Sensors, TimeSeries};
+use crate::error::{DetectError, unavailable};
+use crate::sensors::Passband;
+use crate::{Sensors, TimeSeries};
 
-const PLAUSIBLE_SPO2: RangeInclusive<f32> = 50.0..=100.5;
-const PLAUSIBLE_PULSE: RangeInclusive<f32> = 20.0..=250.0;
-/// In % a second. Blood changes more slowly, and a probe that slips does not.
-const GREATEST_STEP: f32 = 10.0;
-/// Seconds to each side of a dropout, in which the reading is on its way there.
-const DROPOUT_MARGIN: usize = 2;
-/// A breathing event's fall of SpO2 may begin so long before it, and end so long after it.
-const LEAD_AND_LAG: [Time; 2] = [Time::from_secs(10), Time::from_secs(30)];
+const PLAUSIBLE_SPO2_PCT: RangeInclusive<f32> = 50.0..=100.5;
+const PLAUSIBLE_PULSE_BPM: RangeInclusive<f32> = 20.0..=250.0;
+/// SpO2 in the blood changes by less than this in a second. A larger step is the probe slipping.
+const MAX_STEP_PCT: f32 = 10.0;
+/// The readings this near to a dropout are already affected by it.
+const DROPOUT_MARGIN_SECONDS: usize = 2;
+/// In a recording longer than this, an SpO2 that never changes means that the oximeter is stuck.
+const STUCK_AFTER_SECONDS: usize = 1800;
+/// The fall of SpO2 that a breathing event causes may begin this long before the event.
+const DROP_LEAD: Time = Time::from_secs(10);
+/// That fall may end this long after the event.
+const DROP_LAG: Time = Time::from_secs(30);
 
-pub fn saturation(sensors: &Sensors) -> Result<TimeSeries, String> {
-    let reading = |samples: &[f32]| reading(samples, PLAUSIBLE_SPO2).clamp(0.0, 100.0);
-    let mut cells = soundest(sensors, Sensor::Spo2, reading)?;
-    let raw = cells.values.clone();
+/// Reads SpO2 in %, with NaN in and around dropouts.
+pub(crate) fn read_spo2(sensors: &Sensors) -> Result<TimeSeries, DetectError> {
+    let reduce = |samples: &[f32]| reading(samples, PLAUSIBLE_SPO2_PCT).clamp(0.0, 100.0);
+    let mut spo2 = read_most_complete(sensors, Sensor::Spo2, reduce)?;
+    remove_dropouts(&mut spo2.values);
+    if is_stuck(&spo2.values) || spo2.is_all_missing() {
+        return unavailable(format!("\"{}\" has no reading that changes", spo2.channel));
+    }
+    Ok(spo2)
+}
+
+/// Reads the pulse in beats a minute, with NaN where it is implausible.
+pub(crate) fn read_pulse(sensors: &Sensors) -> Result<TimeSeries, DetectError> {
+    read_most_complete(sensors, Sensor::Pulse, |samples| reading(samples, PLAUSIBLE_PULSE_BPM))
+}
+
+fn remove_dropouts(spo2: &mut [f32]) {
+    let raw = spo2.to_vec();
     for second in 0..raw.len() {
-        if raw[second].is_nan()
-            || (raw[second] - raw[second.saturating_sub(1)]).abs() > GREATEST_STEP
-        {
-            cells.values[second.saturating_sub(DROPOUT_MARGIN)
-                ..(second + DROPOUT_MARGIN + 1).min(raw.len())]
-                .fill(f32::NAN);
+        let step = (raw[second] - raw[second.saturating_sub(1)]).abs();
+        if raw[second].is_nan() || step > MAX_STEP_PCT {
+            let start = second.saturating_sub(DROPOUT_MARGIN_SECONDS);
+            let end = (second + DROPOUT_MARGIN_SECONDS + 1).min(raw.len());
+            spo2[start..end].fill(f32::NAN);
         }
     }
-    let is_stuck = raw.len() > 1800
-        && cells.values.iter().filter(|own| !own.is_nan()).is_sorted_by(|a, b| a == b);
-    match is_stuck || cells.is_blank() {
-        true => Err(format!("\"{}\" has no reading that changes", cells.channel)),
-        false => Ok(cells),
+}
+
+fn is_stuck(spo2: &[f32]) -> bool {
+    let mut readings = spo2.iter().filter(|value| !value.is_nan());
+    let first = readings.next();
+    spo2.len() > STUCK_AFTER_SECONDS && readings.all(|reading| Some(reading) == first)
+}
+
+/// The middle one of a second's samples, or NaN if any is implausible. Rounding it to a tenth
+/// undoes the quantisation of the numbers in the file.
+fn reading(samples: &[f32], plausible: RangeInclusive<f32>) -> f32 {
+    if samples.iter().all(|sample| plausible.contains(sample)) {
+        (10.0 * samples[samples.len() / 2]).round() / 10.0
+    } else {
+        f32::NAN
     }
 }
 
-pub fn pulse(sensors: &Sensors) -> Result<TimeSeries, String> {
-    soundest(sensors, Sensor::Pulse, |samples| reading(samples, PLAUSIBLE_PULSE))
-}
-
-/// To a tenth, which undoes the rounding of a file's stored numbers.
-fn reading(samples: &[f32], plausible: RangeInclusive<f32>) -> f32 {
-    let is_sound = samples.iter().all(|own| plausible.contains(own));
-    if is_sound { (10.0 * samples[samples.len() / 2]).round() / 10.0 } else { f32::NAN }
-}
-
-fn soundest(
+/// Reads each channel of a sensor, and keeps the one with the fewest missing readings.
+fn read_most_complete(
     sensors: &Sensors,
     sensor: Sensor,
     reduce: fn(&[f32]) -> f32,
-) -> Result<TimeSeries, String> {
-    let all = sensors
-        .of(sensor)
-        .into_iter()
-        .map(|(channel, _)| sensors.cells(channel, Band::All, 1, reduce));
-    match all.min_by_key(|own| {
-        20 * own.values.iter().filter(|own| own.is_nan()).count() / own.values.len().max(1)
-    }) {
-        None => Err(format!(
-            "the recording has no {} channel",
-            if sensor == Sensor::Pulse { "pulse" } else { sensor.name() }
-        )),
-        Some(cells) if cells.is_blank() => {
-            Err(format!("\"{}\" has no plausible reading", cells.channel))
-        }
-        Some(cells) => Ok(cells),
+) -> Result<TimeSeries, DetectError> {
+    let mut candidates = Vec::new();
+    for channel in sensors.channels(sensor) {
+        candidates.push(sensors.read_series(channel, Passband::Unfiltered, 1, reduce)?);
     }
+    // Comparing in steps of 5 % keeps the montage's order among channels that are about as good.
+    let missing_twentieths =
+        |series: &TimeSeries| 20 * series.missing_count() / series.values.len().max(1);
+    let Some(best) = candidates.into_iter().min_by_key(missing_twentieths) else {
+        let name = if sensor == Sensor::Pulse { "pulse" } else { sensor.name() };
+        return unavailable(format!("the recording has no {name} channel"));
+    };
+    if best.is_all_missing() {
+        return unavailable(format!("\"{}\" has no plausible reading", best.channel));
+    }
+    Ok(best)
 }
 
 impl TimeSeries {
-    /// The greatest fall within a stretch of time, and its nadir.
+    /// The depth and the nadir, in that order, of the greatest fall of SpO2 in a stretch of time.
+    // RENAME: drop_during
     pub fn fall_during(&self, times: Range<Time>) -> Option<[f32; 2]> {
-        greatest_fall(self.during(times.start..times.end + Time::SECOND), 0)
+        let drop = greatest_drop(self.during(times.start..times.end + Time::SECOND), 0)?;
+        Some([drop.depth, drop.nadir])
     }
 
-    /// The fall that follows a breathing event.
+    /// The depth of the fall of SpO2 that follows a breathing event with these times.
+    // RENAME: drop_after
     pub fn fall_after(&self, times: Range<Time>) -> Option<f32> {
-        let [lead, lag] = LEAD_AND_LAG;
-        let before = self.during(times.start - lead..times.start).len();
-        Some(greatest_fall(self.during(times.start - lead..times.end + lag), before)?[0])
+        let start = times.start - DROP_LEAD;
+        let lead_count = self.during(start..times.start).len();
+        let drop = greatest_drop(self.during(start..times.end + DROP_LAG), lead_count)?;
+        Some(drop.depth)
     }
 }
 
-/// The first `skipped` values may be its start, but not its nadir.
-fn greatest_fall(values: &[f32], skipped: usize) -> Option<[f32; 2]> {
-    let falls = values.iter().scan(f32::NAN, |highest, &value| {
+/// A fall of SpO2 from the highest reading before it, in %.
+struct Spo2Drop {
+    depth: f32,
+    nadir: f32,
+}
+
+/// The deepest fall in `spo2`. It may begin anywhere, but its nadir is at `first_nadir` or later.
+fn greatest_drop(spo2: &[f32], first_nadir: usize) -> Option<Spo2Drop> {
+    let drops = spo2.iter().scan(f32::NAN, |highest, &value| {
         *highest = highest.max(value);
-        Some([*highest - value, value])
+        Some(Spo2Drop { depth: *highest - value, nadir: value })
     });
-    falls.skip(skipped).filter(|own| !own[0].is_nan()).max_by(|a, b| a[0].total_cmp(&b[0]))
+    drops
+        .skip(first_nadir)
+        .filter(|drop| !drop.depth.is_nan())
+        .max_by(|a, b| a.depth.total_cmp(&b.depth))
 }

@@ -1,95 +1,110 @@
-//! Slow waves, and the K-complexes among them.
+//! Detects slow waves, and the K-complexes among them.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use hypnolens_core::dsp::{Extent, runs};
 use hypnolens_core::scoring::{Event, Measure, kinds};
 use hypnolens_core::time::{Epoch, Time};
 
-use super::sensors::{Band, Sensors, mean, need_microvolts, power};
-use super::{Found, certainty};
+use crate::error::DetectError;
+use crate::findings::DetectorOutput;
+use crate::sensors::{Passband, require_microvolts};
+use crate::series::{mean, peak_to_peak, power};
+use crate::{Sensors, TimeSeries, certainty};
 
-const RATE: usize = 32;
-/// Wider than the waves' own band, so that those at its edges keep their height.
-const BAND: Band = Band::Between(0.2, 4.5);
-/// A negative half and the positive one after it: 0.5 to 2 Hz.
-const SECONDS: [f32; 2] = [0.5, 2.0];
-/// From peak to peak.
-const LEAST_MICROVOLTS: f32 = 75.0;
-/// A K-complex is so many times as high as the waves in the seconds to each side.
-const STANDS_OUT: f32 = 2.5;
-const AROUND_SECONDS: usize = 5;
+const RATE_HZ: usize = 32;
+const MIN_EEG_RATE_HZ: f64 = 16.0;
+/// This is wider than the band of slow waves, so that those at its edges keep their amplitude.
+const BAND: Passband = Passband::Wide(0.2, 4.5);
+/// The limits for a negative half-wave and the positive one after it, which make 0.5 to 2 Hz.
+const MIN_SECONDS: f32 = 0.5;
+const MAX_SECONDS: f32 = 2.0;
+const MIN_PEAK_TO_PEAK_UV: f32 = 75.0;
+/// A wave begins and ends where the signal is within this share of its peak from zero.
+const EDGE_SHARE: f32 = 0.05;
+/// A K-complex is so many times as high as the background, which is measured to each side of it.
+const K_COMPLEX_RATIO: f32 = 2.5;
+const BACKGROUND_SECONDS: usize = 5;
 
-pub fn rule() -> String {
-    let [least, most] = SECONDS;
+pub(crate) fn rule_text() -> String {
     format!(
-        "A slow wave is a negative and then a positive half, {least} to {most} s in all and over {LEAST_MICROVOLTS} µV from peak to peak. \
-        It is a K-complex if it is {STANDS_OUT} times as high as the waves around it."
+        "A slow wave is a negative and then a positive half, {MIN_SECONDS} to {MAX_SECONDS} s in \
+         all and over {MIN_PEAK_TO_PEAK_UV} µV from peak to peak. It is a K-complex if it is \
+         {K_COMPLEX_RATIO} times as high as the waves around it."
     )
 }
 
-pub fn find(sensors: &Sensors) -> Result<Found, String> {
-    let channel = sensors.eeg("FC", 16.0)?;
-    need_microvolts(channel)?;
-    let wave = sensors.sound_cells(channel, BAND, RATE, mean);
-    let (values, mut events) = (&wave.values, Vec::new());
-    for pair in runs(values.len(), |cell| values[cell] < 0.0).windows(2) {
-        // A lone wave is followed by a level stretch, which is no part of it.
-        let crest = (pair[0].end..pair[1].start)
-            .max_by(|&a, &b| values[a].total_cmp(&values[b]))
-            .unwrap_or(pair[0].end);
-        let trough = pair[0]
-            .clone()
-            .min_by(|&a, &b| values[a].total_cmp(&values[b]))
-            .unwrap_or(pair[0].start);
-        let is_level =
-            |peak: usize| move |&cell: &usize| values[cell].abs() < 0.05 * values[peak].abs();
-        let start = (pair[0].start..trough).rfind(is_level(trough)).unwrap_or(pair[0].start);
-        let cells = start
-            ..(crest..pair[1].start).find(is_level(crest)).map_or(pair[1].start, |cell| cell + 1);
-        let (Extent { min, max }, seconds) =
-            (Extent::of(&values[cells.clone()]), cells.len() as f32 / RATE as f32);
-        if max - min > LEAST_MICROVOLTS
-            && (SECONDS[0]..=SECONDS[1]).contains(&seconds)
-            && !mean(&values[cells.clone()]).is_nan()
-        {
-            let reach = AROUND_SECONDS * RATE;
-            let around = [
-                &values[cells.start.saturating_sub(reach)..cells.start],
-                &values[cells.end..(cells.end + reach).min(values.len())],
-            ];
-            let is_lone = max - min >= STANDS_OUT * (8.0 * power(&around.concat())).sqrt();
-            let event =
-                wave.event(&cells, if is_lone { kinds::K_COMPLEX } else { kinds::SLOW_WAVE });
-            let event = event
-                .with(Measure::AmplitudeUv, (max - min).round())
-                .with(Measure::FrequencyHz, seconds.recip());
-            events.push(event.with(
-                Measure::Confidence,
-                certainty(max - min, LEAST_MICROVOLTS, 2.0 * LEAST_MICROVOLTS),
-            ));
-        }
+pub(crate) fn detect(sensors: &Sensors) -> Result<DetectorOutput, DetectError> {
+    let channel = sensors.choose_eeg("FC", MIN_EEG_RATE_HZ)?;
+    require_microvolts(channel)?;
+    let eeg = sensors.read_usable_series(channel, BAND, RATE_HZ, mean)?;
+
+    let negative_halves = runs(eeg.values.len(), |index| eeg.values[index] < 0.0);
+    let mut waves = Vec::new();
+    for [negative, next_negative] in negative_halves.array_windows() {
+        let positive = negative.end..next_negative.start;
+        waves.extend(measure(&eeg, wave_span(&eeg.values, negative.clone(), positive)));
     }
-    let seconds = seconds_by_epoch(&events, Time::ZERO);
-    let with_epoch = |event: Event| {
-        let own = seconds[&Epoch::at(event.onset).0];
-        event.with(Measure::EpochSlowWaveS, own)
-    };
-    Ok(Found {
-        events: events.into_iter().map(with_epoch).collect(),
-        notes: wave.outage().into_iter().collect(),
-        shifts: None,
-    })
+    let epoch_seconds = seconds_by_epoch(&waves, Time::ZERO);
+    for wave in &mut waves {
+        wave.measures.set(Measure::EpochSlowWaveS, epoch_seconds[&Epoch::at(wave.onset).0]);
+    }
+    Ok(DetectorOutput::new(waves, eeg.outage_note().into_iter().collect()))
 }
 
-/// `origin` is the first epoch's onset. A wave across a boundary is shared out.
-pub fn seconds_by_epoch(waves: &[Event], origin: Time) -> BTreeMap<usize, f32> {
+/// The extent of the wave with these two halves, without the flat stretches beside a lone wave.
+fn wave_span(eeg: &[f32], negative: Range<usize>, positive: Range<usize>) -> Range<usize> {
+    let by_value = |&a: &usize, &b: &usize| eeg[a].total_cmp(&eeg[b]);
+    let trough = negative.clone().min_by(by_value).unwrap_or(negative.start);
+    let crest = positive.clone().max_by(by_value).unwrap_or(positive.start);
+    let is_flat = |index: usize, peak: usize| eeg[index].abs() < EDGE_SHARE * eeg[peak].abs();
+    let flat_before = (negative.start..trough).rfind(|&index| is_flat(index, trough));
+    let flat_after = (crest..positive.end).find(|&index| is_flat(index, crest));
+    flat_before.unwrap_or(negative.start)..flat_after.map_or(positive.end, |index| index + 1)
+}
+
+/// Makes an event of a wave, if it has the amplitude and the duration of a slow wave.
+fn measure(eeg: &TimeSeries, span: Range<usize>) -> Option<Event> {
+    let wave = &eeg.values[span.clone()];
+    let Extent { min, max } = Extent::of(wave);
+    let amplitude_uv = max - min;
+    let seconds = span.len() as f32 / RATE_HZ as f32;
+    let is_slow_wave = amplitude_uv > MIN_PEAK_TO_PEAK_UV
+        && (MIN_SECONDS..=MAX_SECONDS).contains(&seconds)
+        && !mean(wave).is_nan();
+    if !is_slow_wave {
+        return None;
+    }
+    let stands_out = amplitude_uv >= K_COMPLEX_RATIO * background_uv(&eeg.values, &span);
+    let kind = if stands_out { kinds::K_COMPLEX } else { kinds::SLOW_WAVE };
+    let confidence = certainty(amplitude_uv, MIN_PEAK_TO_PEAK_UV, 2.0 * MIN_PEAK_TO_PEAK_UV);
+    Some(
+        eeg.event(&span, kind)
+            .with(Measure::AmplitudeUv, amplitude_uv.round())
+            .with(Measure::FrequencyHz, seconds.recip())
+            .with(Measure::Confidence, confidence),
+    )
+}
+
+/// The peak-to-peak amplitude of the EEG before and after a wave.
+fn background_uv(eeg: &[f32], wave: &Range<usize>) -> f32 {
+    let radius = BACKGROUND_SECONDS * RATE_HZ;
+    let before = &eeg[wave.start.saturating_sub(radius)..wave.start];
+    let after = &eeg[wave.end..(wave.end + radius).min(eeg.len())];
+    peak_to_peak(power(&[before, after].concat()))
+}
+
+/// The seconds that the waves take up in each epoch, by its index. A wave that crosses a boundary
+/// is shared between the two epochs.
+pub(crate) fn seconds_by_epoch(waves: &[Event], first_epoch_onset: Time) -> BTreeMap<usize, f32> {
     let mut seconds = BTreeMap::new();
     for wave in waves {
-        let (start, end) = (wave.onset - origin, wave.end() - origin);
+        let start = wave.onset - first_epoch_onset;
+        let end = wave.end() - first_epoch_onset;
         for epoch in (Epoch::at(start).0..=Epoch::at(end).0).map(Epoch) {
-            *seconds.entry(epoch.0).or_default() +=
-                (end.min(epoch.end()) - start.max(epoch.start())).seconds() as f32;
+            let overlap = end.min(epoch.end()) - start.max(epoch.start());
+            *seconds.entry(epoch.0).or_default() += overlap.seconds() as f32;
         }
     }
     seconds

@@ -1,4 +1,4 @@
-//! Each rule on signals that are simple enough to work by hand.
+//! Tests of each detector's rule, on signals that are simple enough to work out by hand.
 
 mod real;
 
@@ -6,60 +6,68 @@ use std::f32::consts::TAU;
 
 use hypnolens_core::recording::{Montage, Recording};
 use hypnolens_core::scoring::examples::{events, scoring};
-use hypnolens_core::scoring::{Measure, kinds};
+use hypnolens_core::scoring::{Event, Family, Measure, kinds};
 use hypnolens_core::test_support::{Edf, Signal, wandering};
+use hypnolens_core::time::Time;
 
 use super::*;
 
-fn read(recording: &Recording, detectors: &[Detector]) -> Findings {
+/// Stretches of a signal, each as its start and end in seconds and the level that it has.
+type Levels = &'static [(f32, f32, f32)];
+
+fn run_detectors(recording: &Recording, detectors: &[Detector]) -> Findings {
     let montage = Montage::usual(recording);
     let view = recording.view(&montage, Time::ZERO);
-    Findings::read(
-        &Sensors { recording: &view, montage: &montage },
-        &detectors.iter().copied().collect(),
-    )
+    let sensors = Sensors { recording: &view, montage: &montage };
+    Findings::try_read(&sensors, &detectors.iter().copied().collect()).unwrap()
 }
 
+/// Writes the signals to a recording, and runs the detectors on it.
 fn findings(seconds: usize, signals: Vec<Signal>, detectors: &[Detector]) -> Findings {
-    read(&Edf::new(seconds, signals).open().1, detectors)
+    let (_folder, recording) = Edf::new(seconds, signals).open();
+    run_detectors(&recording, detectors)
 }
 
-/// Each expected event has its kind, its onset and its end, which may be `slack` seconds off.
+/// Each expected event is its kind, its onset and its end. Times may be off by `tolerance` seconds.
 #[track_caller]
-fn assert_events(found: &[Event], expected: &[(&str, f64, f64)], slack: f64) {
-    let found = Vec::from_iter(
-        found.iter().map(|own| (&*own.kind, own.onset.seconds(), own.end().seconds())),
-    );
-    let is_near = |(own, other): (&(&str, f64, f64), &(&str, f64, f64))| {
-        own.0 == other.0 && (own.1 - other.1).abs().max((own.2 - other.2).abs()) <= slack
-    };
-    assert!(found.len() == expected.len() && found.iter().zip(expected).all(is_near), "{found:?}");
+fn assert_events(found: &[Event], expected: &[(&str, f64, f64)], tolerance: f64) {
+    let is_near = |time: Time, seconds: f64| (time.seconds() - seconds).abs() <= tolerance;
+    assert_eq!(found.len(), expected.len(), "{found:?}");
+    for (event, &(kind, onset, end)) in found.iter().zip(expected) {
+        assert!(
+            event.kind == kind && is_near(event.onset, onset) && is_near(event.end(), end),
+            "expected {kind} from {onset} to {end} s, found {event:?}"
+        );
+    }
 }
 
-/// The value that holds in the first stretch of seconds that has the moment, or else `usual`.
-fn level(stretches: &[(f32, f32, f32)], second: f32, usual: f32) -> f32 {
-    stretches.iter().find(|own| (own.0..own.1).contains(&second)).map_or(usual, |own| own.2)
+/// The level of the first stretch that contains `second`, or else `default`.
+fn level_at(levels: Levels, second: f32, default: f32) -> f32 {
+    let stretch = levels.iter().find(|&&(start, end, _)| (start..end).contains(&second));
+    stretch.map_or(default, |&(_, _, level)| level)
 }
 
-/// A breath every 4 s, whose size is as the stretches say.
-fn breaths(label: &str, sizes: &'static [(f32, f32, f32)]) -> Signal {
+/// A signal with a breath every 4 s. Outside the given stretches, the breaths have amplitude 1.
+fn breaths(label: &str, amplitudes: Levels) -> Signal {
     Signal::new(label, 32, move |at| {
-        100.0 * level(sizes, at as f32 / 32.0, 1.0) * (TAU * at as f32 / 128.0).sin()
+        100.0 * level_at(amplitudes, at as f32 / 32.0, 1.0) * (TAU * at as f32 / 128.0).sin()
     })
 }
 
-fn spo2(values: &'static [(f32, f32, f32)]) -> Signal {
-    Signal::new("SpO2", 1, move |second| level(values, second as f32, 96.0))
+/// An SpO2 signal that is 96 % outside the given stretches.
+fn spo2(levels: Levels) -> Signal {
+    Signal::new("SpO2", 1, move |second| level_at(levels, second as f32, 96.0))
 }
 
-/// A tone whose amplitude is as the stretches say.
-fn bursts(hertz: f32, sizes: &'static [(f32, f32, f32)], rate: usize) -> impl Fn(usize) -> f32 {
+/// The samples of a sine wave that is silent outside the given stretches.
+fn bursts(hertz: f32, amplitudes: Levels, rate: usize) -> impl Fn(usize) -> f32 {
     move |at| {
-        level(sizes, at as f32 / rate as f32, 0.0)
+        level_at(amplitudes, at as f32 / rate as f32, 0.0)
             * (TAU * hertz * (at % (4 * rate)) as f32 / rate as f32).sin()
     }
 }
 
+/// A background EEG at 128 Hz with `wave` added to it.
 fn eeg_with(label: &str, wave: impl Fn(usize) -> f32 + 'static) -> Signal {
     let background = Signal::eeg(label, 1).values;
     Signal::new(label, 128, move |at| background(at) + wave(at))
@@ -67,7 +75,7 @@ fn eeg_with(label: &str, wave: impl Fn(usize) -> f32 + 'static) -> Signal {
 
 #[test]
 fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
-    const FLOW: &[(f32, f32, f32)] = &[
+    const FLOW: Levels = &[
         (200., 220., 0.),
         (400., 420., 0.03),
         (600., 628., 0.),
@@ -75,7 +83,7 @@ fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
         (900., 912., 0.),
         (1000., 1100., 0.),
     ];
-    const EFFORT: &[(f32, f32, f32)] =
+    const EFFORT: Levels =
         &[(200., 220., 0.6), (400., 420., 0.), (600., 614., 0.), (614., 628., 0.7)];
     let found = findings(
         1300,
@@ -91,53 +99,51 @@ fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
         (kinds::OBSTRUCTIVE_APNOEA, 1000., 1100.),
     ];
     assert_events(&found, &expected, 1.5);
-    assert_eq!(
-        (&*found[1].channel, found[1].measures.get(Measure::FlowDropPct).map(|own| own > 94.0)),
-        ("Airflow", Some(true))
-    );
+    assert_eq!(found[1].channel, "Airflow");
+    assert!(found[1].measures.get(Measure::FlowDropPct).unwrap() > 94.0);
     let untyped = findings(300, vec![breaths("Airflow", FLOW)], &[Detector::Breathing]);
     assert_events(&untyped.propose(Context::default()), &[(kinds::APNOEA, 200., 220.)], 1.5);
 }
 
 #[test]
 fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
-    const FLOW: &[(f32, f32, f32)] = &[
+    const FLOW: Levels = &[
         (200., 220., 0.5),
         (400., 420., 0.5),
         (600., 620., 0.5),
         (800., 820., 0.5),
         (1000., 1020., 0.8),
     ];
-    const FALLS: &[(f32, f32, f32)] =
+    const FALLS: Levels =
         &[(225., 240., 93.), (425., 440., 92.), (625., 640., 94.), (1025., 1040., 91.)];
     let found = findings(
         1200,
         vec![breaths("Nasal pressure", FLOW), breaths("Thorax", &[]), spo2(FALLS)],
         &[Detector::Breathing],
     );
-    let at = |onsets: &[f64]| {
-        Vec::from_iter(onsets.iter().map(|&own| (kinds::HYPOPNOEA, own, own + 20.0)))
+    let hypopnoeas_at = |onsets: &[f64]| {
+        onsets.iter().map(|&onset| (kinds::HYPOPNOEA, onset, onset + 20.0)).collect::<Vec<_>>()
     };
     let context = Context { scored: &events(&[(821, 5, "Arousal")]), ..Context::default() };
-    assert_events(&found.propose(context), &at(&[200., 400., 800.]), 1.5);
+    assert_events(&found.propose(context), &hypopnoeas_at(&[200., 400., 800.]), 1.5);
     assert_events(
         &found.propose(Context { rule: HypopnoeaRule::Four, ..context }),
-        &at(&[400.]),
+        &hypopnoeas_at(&[400.]),
         1.5,
     );
-    let phrases = Vec::from_iter(found.propose(context)[1].measures.phrases());
+    let phrases: Vec<_> = found.propose(context)[1].measures.phrases().collect();
     assert_eq!(phrases, ["flow down 50 %", "effort down 0 %", "SpO2 down 4 %"]);
 
     let stages =
         scoring("", &[["W"; 10], ["N2"; 10], ["REM"; 10], ["N1"; 10]].concat().join(" ")).labels;
     let decided =
         Context { stages: Some(&stages), rejected: &events(&[(805, 10, "Hypopnea")]), ..context };
-    assert_events(&found.propose(decided), &at(&[400.]), 1.5);
+    assert_events(&found.propose(decided), &hypopnoeas_at(&[400.]), 1.5);
 }
 
 #[test]
 fn a_sensor_that_comes_off_is_no_apnoea_and_another_stands_in() {
-    const OFF: &[(f32, f32, f32)] = &[(300., 1200., 0.)];
+    const OFF: Levels = &[(300., 1200., 0.)];
     let signals = vec![
         breaths("Airflow", OFF),
         breaths("Nasal pressure", &[(700., 720., 0.)]),
@@ -176,13 +182,13 @@ fn a_missing_or_dead_sensor_is_not_available_with_its_reason() {
         "\"C3-M2\" is flat",
         "the recording does not have an EOG for each eye",
     ];
-    assert_eq!(Vec::from_iter(found.unavailable.values()), reasons);
+    assert_eq!(found.unavailable.values().collect::<Vec<_>>(), reasons);
 }
 
 #[test]
 fn a_desaturation_is_deep_enough_and_no_dropout() {
     // Falls of 3, 2 and 5 %; a dropout; a fall into a dropout; and one that is over in 4 s.
-    const VALUES: &[(f32, f32, f32)] = &[
+    const VALUES: Levels = &[
         (100., 108., 95.),
         (108., 120., 93.),
         (200., 220., 94.),
@@ -200,13 +206,13 @@ fn a_desaturation_is_deep_enough_and_no_dropout() {
         &[(kinds::DESATURATION, 99., 109.), (kinds::DESATURATION, 299., 311.)],
         0.0,
     );
-    assert_eq!(Vec::from_iter(events[1].measures.phrases()), ["SpO2 down 5 %", "nadir 91 %"]);
+    assert_eq!(events[1].measures.phrases().collect::<Vec<_>>(), ["SpO2 down 5 %", "nadir 91 %"]);
     assert_eq!(found.propose(Context { rule: HypopnoeaRule::Four, ..Context::default() }).len(), 1);
 }
 
 #[test]
 fn a_desaturation_after_a_slow_drift_reaches_its_nadir() {
-    const VALUES: &[(f32, f32, f32)] = &[
+    const VALUES: Levels = &[
         (100., 140., 94.),
         (140., 215., 93.),
         (215., 225., 90.),
@@ -217,12 +223,12 @@ fn a_desaturation_after_a_slow_drift_reaches_its_nadir() {
     let events =
         findings(400, vec![spo2(VALUES)], &[Detector::Desaturation]).propose(Context::default());
     assert_events(&events, &[(kinds::DESATURATION, 139., 226.)], 0.0);
-    assert_eq!(Vec::from_iter(events[0].measures.phrases()), ["SpO2 down 7 %", "nadir 87 %"]);
+    assert_eq!(events[0].measures.phrases().collect::<Vec<_>>(), ["SpO2 down 7 %", "nadir 87 %"]);
 }
 
 #[test]
 fn leg_movements_beside_an_unscored_apnoea_are_left_out_whether_or_not_breathing_is_asked_for() {
-    const MOVES: &[(f32, f32, f32)] = &[
+    const MOVES: Levels = &[
         (200., 202., 40.),
         (220., 222., 40.),
         (240., 242., 40.),
@@ -234,7 +240,7 @@ fn leg_movements_beside_an_unscored_apnoea_are_left_out_whether_or_not_breathing
         let leg = Signal::new("Left leg", 256, move |at| moves(at) + wandering(at, 3, &[(1, 2.0)]));
         let signals = vec![leg, breaths("Airflow", &[(300., 320., 0.02)])];
         let found = findings(480, signals, detectors).propose(Context::default());
-        let moves = found.iter().filter(|own| own.is_of(Family::LimbMovement)).count();
+        let moves = found.iter().filter(|event| event.is_of(Family::LimbMovement)).count();
         assert_eq!((moves, found.len()), (4, 3 + detectors.len()), "{found:?}");
     }
 }
@@ -242,7 +248,7 @@ fn leg_movements_beside_an_unscored_apnoea_are_left_out_whether_or_not_breathing
 #[test]
 fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
     // Too short, too long and too faint; then a series, one of which has a pause of 0.3 s; then one in an apnoea.
-    const LEFT: &[(f32, f32, f32)] = &[
+    const LEFT: Levels = &[
         (20., 20.3, 40.),
         (40., 52., 40.),
         (70., 72., 7.),
@@ -253,11 +259,11 @@ fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
         (260., 263., 40.),
         (408., 410., 40.),
     ];
-    let leg = |label, sizes| {
-        let (moves, spike) = (bursts(35.0, sizes, 256), |at: usize| {
-            [30.0, 80.0, -60.0, -20.0].get(at % 120 / 4).copied().unwrap_or_default()
-        });
-        Signal::new(label, 256, move |at| moves(at) + spike(at) + wandering(at, 3, &[(1, 2.0)]))
+    let ecg_spike =
+        |at: usize| [30.0, 80.0, -60.0, -20.0].get(at % 120 / 4).copied().unwrap_or_default();
+    let leg = |label, amplitudes| {
+        let moves = bursts(35.0, amplitudes, 256);
+        Signal::new(label, 256, move |at| moves(at) + ecg_spike(at) + wandering(at, 3, &[(1, 2.0)]))
     };
     let found = findings(
         480,
@@ -269,18 +275,16 @@ fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
         ..Context::default()
     });
     let expected = [(200., 202.), (203., 204.), (220., 222.), (240., 241.), (260., 263.)]
-        .map(|own| (kinds::LIMB_MOVEMENT, own.0, own.1));
+        .map(|(onset, end)| (kinds::LIMB_MOVEMENT, onset, end));
     assert_events(&found, &expected, 0.25);
-    assert!(
-        found[1].channel == "Right leg"
-            && found.iter().all(|own| own.measures.get(Measure::PlmSeries) == Some(1.0))
-    );
+    assert_eq!(found[1].channel, "Right leg");
+    assert!(found.iter().all(|event| event.measures.get(Measure::PlmSeries) == Some(1.0)));
 }
 
 #[test]
 fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
     // Too short; one, and another too soon after it; two in REM; and one in wake.
-    const ALPHA: &[(f32, f32, f32)] = &[
+    const ALPHA: Levels = &[
         (70., 71.5, 25.),
         (130., 136., 25.),
         (141., 146., 25.),
@@ -288,11 +292,9 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
         (370., 376., 25.),
         (460., 466., 25.),
     ];
-    let (alpha, spindle, tone) = (
-        bursts(9.0, ALPHA, 128),
-        bursts(13.5, &[(200., 202., 25.)], 128),
-        bursts(35.0, &[(371., 374., 20.)], 256),
-    );
+    let alpha = bursts(9.0, ALPHA, 128);
+    let spindle = bursts(13.5, &[(200., 202., 25.)], 128);
+    let tone = bursts(35.0, &[(371., 374., 20.)], 256);
     let chin = Signal::new("Chin", 256, move |at| tone(at) + wandering(at, 3, &[(1, 4.0)]));
     let found = findings(
         480,
@@ -306,18 +308,16 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
         &[(kinds::AROUSAL, 130., 136.), (kinds::AROUSAL, 370., 376.)],
         1.0,
     );
-    let wake =
-        Vec::from_iter((0..960).map(|cell| if (742..750).contains(&cell) { 0.9 } else { 0.02 }));
+    let wake: Vec<_> =
+        (0..960).map(|index| if (742..750).contains(&index) { 0.9 } else { 0.02 }).collect();
     let seen = found.propose(Context { wake: Some(&wake), ..context });
     assert_eq!((seen.len(), seen[0].measures.get(Measure::WakePct)), (1, Some(90.0)));
 }
 
 #[test]
 fn a_spindle_is_in_its_band_and_its_stages() {
-    let (sigma, alpha) = (
-        bursts(13.0, &[(20., 21., 20.), (50., 56., 20.), (100., 101., 20.)], 128),
-        bursts(8.0, &[(35., 36., 20.)], 128),
-    );
+    let sigma = bursts(13.0, &[(20., 21., 20.), (50., 56., 20.), (100., 101., 20.)], 128);
+    let alpha = bursts(8.0, &[(35., 36., 20.)], 128);
     let found = findings(
         120,
         vec![eeg_with("C3-M2", move |at| sigma(at) + alpha(at))],
@@ -345,7 +345,7 @@ fn slow_waves_are_over_75_microvolts_and_add_up_to_the_epochs_seconds() {
     let slow = (5..13).map(|second| (kinds::SLOW_WAVE, f64::from(second), f64::from(second + 1)));
     assert_events(
         &found.propose(Context::default()),
-        &Vec::from_iter(slow.chain([(kinds::K_COMPLEX, 75., 76.)])),
+        &slow.chain([(kinds::K_COMPLEX, 75., 76.)]).collect::<Vec<_>>(),
         0.5,
     );
     let seconds = found.slow_wave_seconds().unwrap();
@@ -356,11 +356,10 @@ fn slow_waves_are_over_75_microvolts_and_add_up_to_the_epochs_seconds() {
 fn a_rapid_eye_movement_is_fast_and_opposite_in_the_two_eyes() {
     let eye = |label, side: f32| {
         Signal::new(label, 128, move |at| {
-            let after =
-                |onset: f32, rise: f32| ((at as f32 / 128.0 - onset) / rise).clamp(0.0, 1.0);
+            let ramp = |onset: f32, rise: f32| ((at as f32 / 128.0 - onset) / rise).clamp(0.0, 1.0);
             // A rapid one, a slow one, one that is too small, and a wave from the brain.
-            side * (100.0 * after(10.0, 0.1) - 100.0 * after(25.0, 2.0) + 20.0 * after(40.0, 0.1))
-                + 100.0 * after(50.0, 0.1)
+            side * (100.0 * ramp(10.0, 0.1) - 100.0 * ramp(25.0, 2.0) + 20.0 * ramp(40.0, 0.1))
+                + 100.0 * ramp(50.0, 0.1)
                 + wandering(at, 1, &[(1, 1.0), (4, 3.0), (16, 6.0), (48, 9.0)])
         })
     };
@@ -378,13 +377,26 @@ fn events_after_a_gap_and_on_moved_epochs_keep_their_times() {
     let (_folder, recording) = file.open();
     let montage = Montage::usual(&recording);
     let view = recording.view(&montage, Time::from_secs(17));
-    let found = Findings::read(
-        &Sensors { recording: &view, montage: &montage },
-        &[Detector::Breathing].into(),
-    );
+    let sensors = Sensors { recording: &view, montage: &montage };
+    let found = Findings::try_read(&sensors, &[Detector::Breathing].into()).unwrap();
     assert_events(
         &found.propose(Context::default()),
         &[(kinds::OBSTRUCTIVE_APNOEA, 1700., 1720.)],
         1.5,
     );
+}
+
+#[test]
+fn a_failed_read_is_an_error_and_not_an_unavailable_detector() {
+    let signals = vec![breaths("Airflow", &[]), spo2(&[]), eeg_with("C3-M2", |_| 0.0)];
+    let (_folder, recording) = Edf::new(600, signals).open();
+    let montage = Montage::usual(&recording);
+    let view = recording.view(&montage, Time::ZERO);
+    std::fs::File::options().write(true).open(&recording.path).unwrap().set_len(0).unwrap();
+
+    let sensors = Sensors { recording: &view, montage: &montage };
+    for detector in [Detector::Breathing, Detector::Desaturation, Detector::Spindle] {
+        assert!(Findings::try_read(&sensors, &[detector].into()).is_err(), "{detector:?}");
+    }
+    assert!(Trends::try_read(&sensors).is_err());
 }

@@ -1,6 +1,7 @@
-//! The detectors against people's scoring of real signals, and against the simulator's own events.
+//! Tests the detectors against people's scoring of real signals, and against the simulator's own events.
 
 use hypnolens_core::scoring::Hypnogram;
+use hypnolens_core::scoring::limbs::EventSpans;
 use hypnolens_core::scoring::matching::Matches;
 use hypnolens_core::test_support::real_data;
 use hypnolens_formats::exchange::ReadOptions;
@@ -8,33 +9,65 @@ use hypnolens_formats::review::Scoring;
 
 use super::*;
 
-fn load(recording: &Recording, ending: &str, scorer: Option<&str>) -> Hypnogram {
+/// Loads the scoring whose file has the recording's name with this extension.
+fn load_scoring(recording: &Recording, extension: &str, scorer: Option<&str>) -> Hypnogram {
     let options = ReadOptions {
         takes_events_alone: true,
         column: scorer.map(str::to_owned),
         ..ReadOptions::default()
     };
-    Scoring::load(&recording.path.with_extension(ending), &options, recording, &mut Vec::new())
-        .unwrap()
+    Scoring::load_scoring(
+        &recording.path.with_extension(extension),
+        &options,
+        recording,
+        &mut Vec::new(),
+    )
+    .unwrap()
 }
 
-/// Of counts that are pooled over the nights.
-fn f1(name: &str, nights: &[[Vec<Event>; 2]], family: Family, least_overlap: f64) -> f64 {
-    let mut sum = Matches::default();
-    for own in
-        nights.iter().map(|[scored, found]| Matches::between(scored, found, least_overlap)[&family])
-    {
-        sum = Matches {
-            reference: sum.reference + own.reference,
-            other: sum.other + own.other,
-            matched: sum.matched + own.matched,
-        };
+/// One night's events as they were scored, and as a detector finds them.
+struct NightEvents {
+    scored: Vec<Event>,
+    found: Vec<Event>,
+}
+
+impl NightEvents {
+    fn filtered(&self, keep: impl Fn(&Event) -> bool) -> Self {
+        let filter =
+            |events: &[Event]| events.iter().filter(|event| keep(event)).cloned().collect();
+        Self { scored: filter(&self.scored), found: filter(&self.found) }
     }
+}
+
+/// Prints and returns the F1 score of the counts pooled over all nights.
+fn pooled_f1(title: &str, nights: &[NightEvents], family: Family, min_overlap: f64) -> f64 {
+    let mut total = Matches::default();
+    for night in nights {
+        let counts = Matches::between(&night.scored, &night.found, min_overlap)[&family];
+        total.reference += counts.reference;
+        total.other += counts.other;
+        total.matched += counts.matched;
+    }
+    let figures @ [_, _, f1] = total.figures().map(Option::unwrap);
     println!(
-        "{name}, at an overlap of {least_overlap}: {sum:?}, precision, recall and F1 {:.3?}",
-        sum.figures().map(Option::unwrap)
+        "{title}, at an overlap of {min_overlap}: {total:?}, precision, recall and F1 {figures:.3?}"
     );
-    sum.figures()[2].unwrap()
+    f1
+}
+
+/// Merges the events that overlap, as where two experts marked the same spindle.
+fn merge_overlapping(mut events: Vec<Event>) -> Vec<Event> {
+    events.sort_by_key(|event| event.onset);
+    let mut merged: Vec<Event> = Vec::new();
+    for event in events {
+        match merged.last_mut() {
+            Some(previous) if event.onset < previous.end() => {
+                previous.duration = previous.duration.max(event.end() - previous.onset);
+            }
+            _ => merged.push(event),
+        }
+    }
+    merged
 }
 
 #[test]
@@ -43,68 +76,63 @@ fn breathing_events_agree_with_real_scoring() {
     let data = real_data("events");
     let nights = ["ap01", "ap04", "ap05"].map(|name| {
         let recording = Recording::open(&data.join(name).with_extension("edf")).unwrap();
-        let context = Context {
-            stages: Some(&load(&recording, "stages.txt", None).labels),
-            ..Context::default()
-        };
-        [
-            load(&recording, "events.csv", None).events,
-            read(&recording, &[Detector::Breathing]).propose(context),
-        ]
+        let stages = load_scoring(&recording, "stages.txt", None).labels;
+        let context = Context { stages: Some(&stages), ..Context::default() };
+        NightEvents {
+            scored: load_scoring(&recording, "events.csv", None).events,
+            found: run_detectors(&recording, &[Detector::Breathing]).propose(context),
+        }
     });
-    let [any, half] = [0.0, 0.5].map(|least| f1("Breathing", &nights, Family::Breathing, least));
-    assert!(any >= 0.63 && half >= 0.46);
+    assert!(pooled_f1("Breathing", &nights, Family::Breathing, 0.0) >= 0.63);
+    assert!(pooled_f1("Breathing", &nights, Family::Breathing, 0.5) >= 0.46);
 }
 
 #[test]
 #[ignore = "needs the real test data"]
 fn spindles_agree_with_real_scoring() {
     let data = real_data("events");
-    let nights = ["dreams-sp1", "dreams-sp2", "dreams-sp5", "spinky"].map(|name| {
+    let read_night = |name: &str, scorers: &[Option<&str>], end_seconds: i64| {
         let recording = Recording::open(&data.join(name).with_extension("edf")).unwrap();
-        // One of the two experts stopped at 1000 s.
-        let (scorers, end) = if name == "spinky" {
-            (&[None][..], 1200)
-        } else {
-            (&[Some("expert1"), Some("expert2")][..], 1000)
+        let scored = scorers
+            .iter()
+            .flat_map(|&scorer| load_scoring(&recording, "events.csv", scorer).events);
+        let night = NightEvents {
+            scored: merge_overlapping(scored.collect()),
+            found: run_detectors(&recording, &[Detector::Spindle]).propose(Context::default()),
         };
-        let mut scored = Vec::from_iter(
-            scorers.iter().flat_map(|scorer| load(&recording, "events.csv", *scorer).events),
-        );
-        scored.sort_by_key(|own| own.onset);
-        scored.dedup_by(|next, first| {
-            (next.onset < first.end())
-                .then(|| first.duration = first.duration.max(next.end() - first.onset))
-                .is_some()
-        });
-        let found = read(&recording, &[Detector::Spindle]).propose(Context::default());
-        [scored, found].map(|all| {
-            Vec::from_iter(all.into_iter().filter(|own| own.onset < Time::from_secs(end)))
-        })
-    });
-    assert!(f1("Spindles", &nights, Family::Spindle, 0.2) >= 0.70);
+        night.filtered(|event| event.onset < Time::from_secs(end_seconds))
+    };
+    // One of the two experts stopped at 1000 s.
+    let experts = [Some("expert1"), Some("expert2")];
+    let nights = [
+        read_night("dreams-sp1", &experts, 1000),
+        read_night("dreams-sp2", &experts, 1000),
+        read_night("dreams-sp5", &experts, 1000),
+        read_night("spinky", &[None], 1200),
+    ];
+    assert!(pooled_f1("Spindles", &nights, Family::Spindle, 0.2) >= 0.70);
 }
 
 #[test]
 #[ignore = "needs the real test data"]
 fn most_real_k_complexes_are_found_as_slow_waves_of_some_kind() {
-    let path = real_data("events/dreams-kc.edf");
-    let recording = Recording::open(&path).unwrap();
-    let (scored, found) = (
-        load(&recording, "events.csv", None).events,
-        read(&recording, &[Detector::SlowWave]).propose(Context::default()),
-    );
-    f1("K-complexes", &[[scored.clone(), found.clone()]], Family::KComplex, 0.0);
-    let as_one_kind =
-        Vec::from_iter(found.into_iter().map(|own| Event { kind: kinds::K_COMPLEX.into(), ..own }));
-    assert!(Matches::between(&scored, &as_one_kind, 0.0)[&Family::KComplex].matched >= 12);
+    let recording = Recording::open(&real_data("events/dreams-kc.edf")).unwrap();
+    let mut night = NightEvents {
+        scored: load_scoring(&recording, "events.csv", None).events,
+        found: run_detectors(&recording, &[Detector::SlowWave]).propose(Context::default()),
+    };
+    pooled_f1("K-complexes", std::slice::from_ref(&night), Family::KComplex, 0.0);
+    for wave in &mut night.found {
+        wave.kind = kinds::K_COMPLEX.into();
+    }
+    assert!(Matches::between(&night.scored, &night.found, 0.0)[&Family::KComplex].matched >= 12);
 }
 
 #[test]
 #[ignore = "needs the real test data"]
 fn legs_whose_last_bit_is_larger_than_a_movement_are_not_available() {
     let path = real_data("recordings/nox_a1_89ch.edf");
-    let found = read(&Recording::open(&path).unwrap(), &[Detector::Limb]);
+    let found = run_detectors(&Recording::open(&path).unwrap(), &[Detector::Limb]);
     assert!(
         found.unavailable[&Detector::Limb].contains("\"Right Leg\" is stored in steps of 31 µV")
     );
@@ -118,20 +146,22 @@ fn a_simulated_nights_own_events_are_found_with_their_types() {
     hypnolens_core::simulation::night::write(&path, 960, 3, 0.0).unwrap();
     let recording = Recording::open(&path).unwrap();
     let context = Context {
-        stages: Some(&load(&recording, "stages.txt", None).labels),
+        stages: Some(&load_scoring(&recording, "stages.txt", None).labels),
         ..Context::default()
     };
-    let mut made = Event::among(&recording.annotations(&mut Vec::new()).unwrap());
-    let breathing = Neighbours::of(made.iter().filter(|own| own.is_of(Family::Breathing)));
-    made.retain(|own| !own.is_of(Family::LimbMovement) || !breathing.are_near(&own.times()));
-    let night = [[made, read(&recording, &Detector::ALL).propose(context)]];
-    let found = [Family::Breathing, Family::LimbMovement, Family::Arousal]
-        .map(|family| f1("Simulated", &night, family, 0.0));
-    assert!(found.iter().zip([0.8, 0.8, 0.5]).all(|(found, least)| *found >= least), "{found:?}");
+    let mut scored = Event::among(&recording.annotations(&mut Vec::new()).unwrap());
+    let breathing = EventSpans::new(scored.iter().filter(|event| event.is_of(Family::Breathing)));
+    scored
+        .retain(|event| !event.is_of(Family::LimbMovement) || !breathing.any_near(&event.times()));
+    let found = run_detectors(&recording, &Detector::ALL).propose(context);
+    let night = NightEvents { scored, found };
+    for (family, min_f1) in
+        [(Family::Breathing, 0.8), (Family::LimbMovement, 0.8), (Family::Arousal, 0.5)]
+    {
+        assert!(pooled_f1("Simulated", std::slice::from_ref(&night), family, 0.0) >= min_f1);
+    }
     for kind in [kinds::OBSTRUCTIVE_APNOEA, kinds::CENTRAL_APNOEA, kinds::MIXED_APNOEA] {
-        let of_kind = night[0]
-            .each_ref()
-            .map(|all| Vec::from_iter(all.iter().filter(|own| own.kind == kind).cloned()));
-        assert!(f1(kind, &[of_kind], Family::Breathing, 0.5) >= 0.7);
+        let apnoeas = night.filtered(|event| event.kind == kind);
+        assert!(pooled_f1(kind, &[apnoeas], Family::Breathing, 0.5) >= 0.7);
     }
 }
