@@ -1,90 +1,149 @@
-//! SpO2 and the pulse during sleep.
+//! Figures of SpO2 and the pulse during sleep, including the hypoxic burden.
+
+use std::ops::RangeInclusive;
 
 use hypnolens_core::scoring::{AnalysisPeriod, Family};
 use hypnolens_core::time::Time;
 use hypnolens_detect::TimeSeries;
 
-const LOW_SPO2: f32 = 90.0;
-/// In seconds around a breathing event's end: where its dip is sought, and where the baseline is.
-const DIP: std::ops::RangeInclusive<i64> = -60..=90;
-const BASELINE: i64 = 100;
+const LOW_SPO2_PCT: f32 = 90.0;
+/// The seconds from a breathing event's end in which its dip of SpO2, and the dip's nadir, are sought.
+const DIP_LAGS: RangeInclusive<i64> = -60..=90;
+const NADIR_LAGS: RangeInclusive<i64> = -10..=45;
+/// A dip's baseline is the highest SpO2 in this time before the event's end.
+const BASELINE_SECONDS: i64 = 100;
 
 pub const BURDEN_RULE: &str = "SpO2 and pulse are of sleep only. The hypoxic burden is the area of the dips that follow the breathing events, \
     under the highest SpO2 of the 100 s before each one's end, between the peaks on both sides of their mean dip.";
 
-/// The readings in each second of sleep that has one. `offset` is the time of the first cell.
-pub fn asleep(cells: &TimeSeries, offset: Time, sleep: &AnalysisPeriod) -> Vec<f32> {
-    let epochs = sleep
-        .asleep()
-        .flat_map(|(times, _)| cells.during(times.start - offset..times.end - offset));
-    epochs.copied().filter(|own| !own.is_nan()).collect()
+/// An oximeter's readings during sleep, one for each second that has any.
+pub struct SleepReadings<'a> {
+    /// The whole night's series, which begins `offset` after the recording.
+    pub series: &'a TimeSeries,
+    pub offset: Time,
+    /// This is never empty.
+    readings: Vec<f32>,
 }
 
-/// The mean, the lowest and the highest.
-pub fn spread(values: &[f32]) -> Option<[f64; 3]> {
-    let [low, high] = [f32::min, f32::max].map(|pick| values.iter().copied().reduce(pick));
-    // Readings are in tenths, which their last binary digits would spoil.
-    let exact = |value: f32| (f64::from(value) * 10.0).round() / 10.0;
-    Some([
-        values.iter().map(|&own| exact(own)).sum::<f64>() / values.len() as f64,
-        exact(low?),
-        exact(high?),
-    ])
+impl<'a> SleepReadings<'a> {
+    /// Collects the readings, or says that there are none.
+    pub fn new(
+        series: &'a TimeSeries,
+        offset: Time,
+        period: &AnalysisPeriod,
+    ) -> Result<Self, String> {
+        let readings: Vec<f32> = period
+            .sleep_epochs()
+            .flat_map(|(times, _)| series.during(times.start - offset..times.end - offset))
+            .copied()
+            .filter(|reading| !reading.is_nan())
+            .collect();
+        if readings.is_empty() {
+            return Err("there is no reading during sleep".into());
+        }
+        Ok(Self { series, offset, readings })
+    }
+
+    /// Readings are in tenths, so rounding removes the error of their binary form.
+    fn exact(&self) -> impl Iterator<Item = f64> {
+        self.readings.iter().map(|&reading| (f64::from(reading) * 10.0).round() / 10.0)
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.exact().sum::<f64>() / self.readings.len() as f64
+    }
+
+    pub fn min(&self) -> f64 {
+        self.exact().fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn max(&self) -> f64 {
+        self.exact().fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// The minutes with an SpO2 below 90 %.
+    pub fn t90_minutes(&self) -> f64 {
+        self.seconds_below_90() / 60.0
+    }
+
+    /// That time as a percentage of the sleep that has readings.
+    pub fn t90_percent(&self) -> f64 {
+        100.0 * self.seconds_below_90() / self.readings.len() as f64
+    }
+
+    fn seconds_below_90(&self) -> f64 {
+        self.readings.iter().filter(|&&reading| reading < LOW_SPO2_PCT).count() as f64
+    }
 }
 
-/// In minutes, and as a percentage of the time that has readings.
-pub fn time_low(values: &[f32]) -> [f64; 2] {
-    let low = values.iter().filter(|&&own| own < LOW_SPO2).count() as f64;
-    [low / 60.0, 100.0 * low / values.len() as f64]
-}
-
-/// In % minutes per hour of sleep.
-pub fn hypoxic_burden(spo2: &TimeSeries, offset: Time, sleep: &AnalysisPeriod) -> f64 {
-    let events = sleep
+/// The hypoxic burden as [`BURDEN_RULE`] defines it, in % minutes per hour of sleep.
+pub fn hypoxic_burden(spo2: &TimeSeries, offset: Time, period: &AnalysisPeriod) -> f64 {
+    let mut event_ends: Vec<i64> = period
         .hypnogram
         .events
         .iter()
-        .filter(|own| own.is_of(Family::Breathing) && sleep.stage_of(own).is_some());
-    let mut ends = Vec::from_iter(events.map(|own| (own.end() - offset).nearest(Time::SECOND)));
-    ends.sort_unstable();
-    let at = |second: i64| {
-        spo2.values
-            .get(usize::try_from(second).ok()?)
-            .filter(|own| !own.is_nan())
-            .map(|&own| f64::from(own))
-    };
-    let mean = |lag: i64| {
-        let values = Vec::from_iter(ends.iter().filter_map(|end| at(end + lag)));
-        (!values.is_empty()).then(|| (lag, values.iter().sum::<f64>() / values.len() as f64))
-    };
-    let dip = Vec::from_iter(DIP.filter_map(mean));
-    let nadirs = (0..dip.len()).filter(|&place| (-10..=45).contains(&dip[place].0));
-    let Some(nadir) = nadirs.min_by(|&a, &b| dip[a].1.total_cmp(&dip[b].1)) else { return 0.0 };
-    let [before, after] = [peak(dip[..=nadir].iter().rev()), peak(dip[nadir..].iter())];
-    let (mut area, mut counted_until) = (0.0, i64::MIN);
-    for end in ends {
-        let baseline = (end - BASELINE..=end).filter_map(at).fold(0.0, f64::max);
-        area += ((end + before).max(counted_until)..=end + after)
-            .filter_map(at)
-            .map(|own| (baseline - own).max(0.0))
-            .sum::<f64>();
-        counted_until = end + after + 1;
+        .filter(|event| event.is_of(Family::Breathing) && period.stage_of(event).is_some())
+        .map(|event| (event.end() - offset).nearest(Time::SECOND))
+        .collect();
+    event_ends.sort_unstable();
+    let Some(lags) = dip_lags(&mean_dip(spo2, &event_ends)) else { return 0.0 };
+    let mut area = 0.0;
+    let mut counted_until = i64::MIN;
+    for end in event_ends {
+        let readings =
+            |seconds: RangeInclusive<i64>| seconds.filter_map(|second| reading_at(spo2, second));
+        let baseline = readings(end - BASELINE_SECONDS..=end).fold(0.0, f64::max);
+        // Where two dips overlap, the shared seconds count once.
+        let dip = (end + lags.start()).max(counted_until)..=end + lags.end();
+        counted_until = dip.end() + 1;
+        area += readings(dip).map(|reading| (baseline - reading).max(0.0)).sum::<f64>();
     }
-    area / 60.0 / (sleep.asleep().count() as f64 / 120.0)
+    area / 60.0 / period.sleep_hours()
 }
 
-/// The lag of the first peak on the way from the nadir. A wobble of a fifth of the rise so far does not end the way.
-fn peak<'a>(mut way: impl Iterator<Item = &'a (i64, f64)>) -> i64 {
-    let Some(&nadir) = way.next() else { return 0 };
-    let mut highest = nadir;
-    for &point in way {
-        if point.1 > highest.1 {
-            highest = point;
-        } else if highest.1 - point.1 > (0.2 * (highest.1 - nadir.1)).max(0.1) {
+fn reading_at(spo2: &TimeSeries, second: i64) -> Option<f64> {
+    let reading = *spo2.values.get(usize::try_from(second).ok()?)?;
+    (!reading.is_nan()).then_some(reading.into())
+}
+
+/// The mean SpO2 at `lag` seconds after the ends of the breathing events.
+struct DipPoint {
+    lag: i64,
+    spo2: f64,
+}
+
+fn mean_dip(spo2: &TimeSeries, event_ends: &[i64]) -> Vec<DipPoint> {
+    let mean_at = |lag: i64| {
+        let readings: Vec<f64> =
+            event_ends.iter().filter_map(|end| reading_at(spo2, end + lag)).collect();
+        let sum: f64 = readings.iter().sum();
+        (!readings.is_empty()).then(|| DipPoint { lag, spo2: sum / readings.len() as f64 })
+    };
+    DIP_LAGS.filter_map(mean_at).collect()
+}
+
+/// The lags from the peak before the mean dip's nadir to the peak after it.
+fn dip_lags(dip: &[DipPoint]) -> Option<RangeInclusive<i64>> {
+    let nadir = (0..dip.len())
+        .filter(|&index| NADIR_LAGS.contains(&dip[index].lag))
+        .min_by(|&a, &b| dip[a].spo2.total_cmp(&dip[b].spo2))?;
+    let before = first_peak(&dip[nadir], dip[..nadir].iter().rev());
+    let after = first_peak(&dip[nadir], dip[nadir + 1..].iter());
+    Some(before..=after)
+}
+
+/// The lag of the first peak among points that lead away from the nadir. A fall of up to a fifth
+/// of the rise so far, or of up to 0.1 %, is taken for noise.
+fn first_peak<'a>(nadir: &'a DipPoint, points: impl Iterator<Item = &'a DipPoint>) -> i64 {
+    let mut peak = nadir;
+    for point in points {
+        if point.spo2 > peak.spo2 {
+            peak = point;
+        } else if peak.spo2 - point.spo2 > (0.2 * (peak.spo2 - nadir.spo2)).max(0.1) {
             break;
         }
     }
-    highest.0
+    peak.lag
 }
 
 #[cfg(test)]
@@ -104,13 +163,13 @@ mod tests {
             360.. => f32::NAN,
             _ => 96.0,
         };
-        let (spo2, sleep) = (
-            TimeSeries { channel: String::new(), rate: 1, values: (0..390).map(value).collect() },
-            AnalysisPeriod::of_night(&night),
-        );
-        let values = asleep(&spo2, Time::ZERO, &sleep);
-        assert_eq!(spread(&values), Some([(290.0 * 96.0 + 40.0 * 88.0) / 330.0, 88.0, 96.0]));
-        assert_eq!(time_low(&values), [40.0 / 60.0, 4000.0 / 330.0]);
+        let spo2 =
+            TimeSeries { channel: String::new(), rate: 1, values: (0..390).map(value).collect() };
+        let sleep = AnalysisPeriod::of_night(&night);
+        let readings = SleepReadings::new(&spo2, Time::ZERO, &sleep).unwrap();
+        assert_eq!(readings.mean(), (290.0 * 96.0 + 40.0 * 88.0) / 330.0);
+        assert_eq!([readings.min(), readings.max()], [88.0, 96.0]);
+        assert_eq!([readings.t90_minutes(), readings.t90_percent()], [40.0 / 60.0, 4000.0 / 330.0]);
         // 8 % for 40 s, in a tenth of an hour.
         assert!(
             (hypoxic_burden(&spo2, Time::ZERO, &sleep) - 8.0 * 40.0 / 60.0 * 10.0).abs() < 1e-9

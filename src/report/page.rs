@@ -1,345 +1,261 @@
-//! The report as printed pages.
+//! The contents of the printed report, in the order in which they appear on its pages.
 
 use hypnolens_core::files;
-use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{AnalysisPeriod, Family, Source, amount, count};
+use hypnolens_core::recording::{ReadError, Recording};
+use hypnolens_core::scoring::{AnalysisPeriod, Event, Family, Source, amount, count};
 use hypnolens_core::time::Time;
 
-use super::summary::Section;
-use super::{Report, Summary};
-use crate::figures::drawing::{Colour, Drawing, FAINT, INK, RULE};
+use crate::figures::drawing::{Colour, Drawing, FAINT, INK};
+use crate::page_writer::{LEFT, MIDDLE, PAGE_HEIGHT, PageWriter, RIGHT, ROW_HEIGHT, WARNING, wrap};
+use crate::{Report, Summary};
 
-const A4: [f32; 2] = [595.0, 842.0];
-pub const LEFT: f32 = 42.0;
-pub const RIGHT: f32 = 553.0;
-const MIDDLE: f32 = 306.0;
-const TOP: f32 = 46.0;
-const BOTTOM: f32 = A4[1] - 48.0;
-const ROW: f32 = 11.5;
-const WARNING: Colour = [160, 70, 0];
-/// Of a paragraph across the page.
-const LINE_LETTERS: usize = 128;
-/// JSON and CSV have all.
-const MAX_KINDS: usize = 30;
-const MAX_LINES: usize = 80;
-
-/// Pages that are filled from the top down.
-struct Sheets {
-    full: Vec<Drawing>,
-    page: Drawing,
-    y: f32,
-}
-
-impl Sheets {
-    fn make_room(&mut self, height: f32) -> bool {
-        let is_full = self.y + height > BOTTOM;
-        if is_full {
-            self.full.push(std::mem::replace(&mut self.page, Drawing::new(A4)));
-            self.y = TOP;
-        }
-        is_full
-    }
-
-    fn heading(&mut self, title: &str) {
-        self.make_room(52.0);
-        self.y += 22.0;
-        self.page.text([LEFT, self.y], 10.5, title, INK);
-        self.page.line(vec![[LEFT, self.y + 3.5], [RIGHT, self.y + 3.5]], RULE);
-        self.y += 4.0;
-    }
-
-    fn paragraphs(&mut self, title: &str, paragraphs: &[String]) {
-        let mut lines = Vec::from_iter(
-            paragraphs.iter().flat_map(|own| wrapped(own, LINE_LETTERS).into_iter().enumerate()),
-        );
-        if lines.len() > MAX_LINES {
-            lines.splice(MAX_LINES - 1.., [(0, "The report as CSV or JSON has the rest.".into())]);
-        }
-        (!lines.is_empty()).then(|| self.heading(title));
-        for (place, line) in lines {
-            self.make_room(13.0);
-            self.y += if place == 0 { 12.5 } else { 10.0 };
-            self.page.text([LEFT, self.y], 8.0, &line, INK);
-        }
-    }
-
-    /// In two columns, each in the shorter one.
-    fn sections(&mut self, sections: &[Section]) {
-        let mut ends = [self.y; 2];
-        for Section { title, caution, rows } in sections {
-            let lines = |[name, value, _]: &[String; 3]| {
-                wrapped(value, if name.is_empty() { 58 } else { 32 })
-            };
-            let cautions = Vec::from_iter(caution.iter().flat_map(|own| wrapped(own, 58)));
-            let height = 24.0
-                + ROW
-                    * (rows.iter().map(|row| lines(row).len()).sum::<usize>() + cautions.len())
-                        as f32;
-            self.y = ends[0].min(ends[1]);
-            if self.make_room(height) {
-                ends = [TOP; 2];
-            }
-            let column = usize::from(ends[1] < ends[0]);
-            let (left, mut y) = ([LEFT, MIDDLE][column], ends[column] + 20.0);
-            self.page.text([left, y], 10.5, title, INK);
-            self.page.line(vec![[left, y + 3.5], [left + RIGHT - MIDDLE, y + 3.5]], RULE);
-            y += 4.0;
-            for line in &cautions {
-                y += ROW;
-                self.page.text([left, y], 8.5, line, WARNING);
-            }
-            for row in rows {
-                self.page.text([left, y + ROW], 8.5, &row[0], FAINT);
-                let colour = if row[1].starts_with("not a") { FAINT } else { INK };
-                for line in lines(row) {
-                    y += ROW;
-                    self.page.text(
-                        [left + if row[0].is_empty() { 0.0 } else { 112.0 }, y],
-                        8.5,
-                        &line,
-                        colour,
-                    );
-                }
-            }
-            ends[column] = y;
-        }
-        self.y = ends[0].max(ends[1]);
-    }
-
-    fn kinds(&mut self, Section { title, mut rows, .. }: Section) {
-        if rows.len() > MAX_KINDS {
-            let rest = format!(
-                "The report as CSV or JSON has {}.",
-                count(rows.len() + 1 - MAX_KINDS, "more kind")
-            );
-            rows.splice(MAX_KINDS - 1.., [[String::new(), String::new(), rest]]);
-        }
-        (!rows.is_empty()).then(|| self.heading(title));
-        for [kind, value, remark] in rows {
-            self.make_room(ROW);
-            self.y += ROW;
-            for (x, text, colour) in [
-                (LEFT, format!("{kind:.40}"), FAINT),
-                (220.0, value, INK),
-                (MIDDLE + 20.0, remark, FAINT),
-            ] {
-                self.page.text([x, self.y], 8.5, &text, colour);
-            }
-        }
-    }
-}
+const DATE_AND_TIME: &str = "%-d %b %Y, %H:%M";
+const WARNING_BACKGROUND: Colour = [255, 240, 214];
+const PLAIN_BACKGROUND: Colour = [238, 241, 245];
 
 impl Report<'_> {
-    pub(super) fn pages(&self) -> Vec<Drawing> {
-        let (sleep, summary) = (AnalysisPeriod::of_night(self.hypnogram), self.summary());
-        let mut sheets = Sheets { full: Vec::new(), page: Drawing::new(A4), y: TOP + 10.0 };
-        let simulated = self.recording.is_some_and(Recording::is_simulated);
-        let title = if simulated { "Sleep report of a SIMULATED night" } else { "Sleep report" };
-        sheets.page.text([LEFT, sheets.y], 19.0, title, INK);
-        self.facts(&mut sheets, sleep.lights);
-        let (is_open, standing) = self.standing(&summary);
-        let lines = wrapped(&standing, 112);
-        let height = 7.0 + ROW * lines.len() as f32;
-        sheets.page.block(
-            [LEFT, sheets.y + 8.0, RIGHT - LEFT, height],
-            if is_open { [255, 240, 214] } else { [238, 241, 245] },
-        );
-        for (place, line) in (1..).zip(&lines) {
-            sheets.page.text(
-                [LEFT + 6.0, sheets.y + 9.0 + ROW * place as f32],
-                9.0,
-                line,
-                if is_open { WARNING } else { INK },
-            );
-        }
-        sheets.y += 8.0 + height;
-        headlines(&mut sheets, &summary, self.unseen_epochs() > 0);
-        sheets.y = self.plots(&mut sheets.page, sheets.y + 12.0, &summary, sleep.lights);
-        sheets.sections(&summary.sections());
-        sheets.kinds(summary.kinds());
-        sheets.paragraphs("Notes", &self.notes());
-        let definitions = summary
-            .statistics
-            .figures
-            .iter()
-            .map(|own| format!("{}: {}.", own.name, own.definition));
-        sheets.paragraphs(
-            "Rules",
-            &[vec![Vec::from_iter(definitions).join(" ")], summary.rules.clone()].concat(),
-        );
-        sheets.paragraphs(
-            "Scorer's comment",
-            &Vec::from_iter(self.comment().into_iter().flat_map(str::lines).map(str::to_owned)),
-        );
-        sheets.make_room(130.0);
-        sheets.heading("Physician's comment");
-        sheets.y += 88.0;
-        for (x, width, name) in [
-            (LEFT, 190.0, "Name"),
-            (LEFT + 205.0, 90.0, "Date"),
-            (LEFT + 310.0, RIGHT - LEFT - 310.0, "Signature"),
-        ] {
-            sheets.page.line(vec![[x, sheets.y], [x + width, sheets.y]], FAINT);
-            sheets.page.text([x, sheets.y + 10.0], 8.0, name, FAINT);
-        }
-        sheets.full.push(sheets.page);
-        let (total, name) = (
-            sheets.full.len(),
-            self.named()
-                .map(|own| format!("{:.50}. ", files::name_of(&own.path)))
-                .unwrap_or_default(),
-        );
-        for (number, page) in (1..).zip(&mut sheets.full) {
-            let simulated = if simulated { "SIMULATED. " } else { "" };
-            let text = format!(
-                "{simulated}{name}Page {number} of {total}. Made with hypnolens, which is not a certified medical device."
-            );
-            page.text([LEFT, A4[1] - 28.0], 7.5, &text, FAINT);
-        }
-        sheets.full
+    pub(crate) fn pages(&self) -> Result<Vec<Drawing>, ReadError> {
+        let period = AnalysisPeriod::of_night(self.hypnogram);
+        let summary = self.summary();
+        let title =
+            if self.is_simulated() { "Sleep report of a SIMULATED night" } else { "Sleep report" };
+        let mut writer = PageWriter::with_title(title);
+        write_facts(&mut writer, self.facts(&period));
+        self.write_review_banner(&mut writer, &summary);
+        write_headlines(&mut writer, &summary, self.unreviewed_epochs() > 0);
+        writer.y = self.draw_plots(&mut writer.page, writer.y + 12.0, &summary, &period)?;
+        writer.sections(&summary.sections());
+        writer.kinds_table(summary.kinds());
+        writer.paragraphs("Notes", &self.try_notes()?);
+        writer.paragraphs("Rules", &rule_paragraphs(&summary));
+        let comment: Vec<_> =
+            self.visible_comment().unwrap_or_default().lines().map(str::to_owned).collect();
+        writer.paragraphs("Scorer's comment", &comment);
+        write_signature_block(&mut writer);
+        let mut pages = writer.finish();
+        self.add_footers(&mut pages);
+        Ok(pages)
     }
 
-    fn named(&self) -> Option<&Recording> {
+    fn is_simulated(&self) -> bool {
+        self.recording.is_some_and(Recording::is_simulated)
+    }
+
+    /// The recording, if the report may name it and its patient.
+    fn identified_recording(&self) -> Option<&Recording> {
         self.recording.filter(|_| !self.anonymous)
     }
 
-    fn facts(&self, sheets: &mut Sheets, lights: [Option<Time>; 2]) {
-        let (hypnogram, named) = (self.hypnogram, self.named());
-        let start = hypnogram.timing.and_then(|timing| timing.clock());
-        let format = if self.anonymous { "%H:%M" } else { "%-d %b %Y, %H:%M" };
-        let [off, on] = lights.map(|own| {
-            own.map_or("not marked".into(), |time| {
-                time.clock_text(hypnogram.timing.and_then(|own| own.origin))
-            })
-        });
-        let listed = |names: String| Some(names).filter(|own| !own.is_empty());
-        let facts = [
-            (
-                "Patient",
-                named
-                    .map(|own| own.patient().to_owned())
-                    .filter(|text| text.contains(|c| c != 'X' && c != ' ')),
-            ),
-            ("Recording", named.map(|recording| files::name_of(&recording.path))),
-            ("Start", start.map(|start| start.strftime(format).to_string())),
-            ("Lights", Some(if lights == [None; 2] { off } else { format!("off {off}, on {on}") })),
-            ("Scorer", Some(hypnogram.name.clone())),
-            ("Started from", listed(Vec::from_iter(hypnogram.imported_from()).join(", "))),
-            ("Votes of", listed(self.voters.join(", "))),
-            ("Model", hypnogram.prediction.as_ref().map(|own| own.model.clone())),
-        ];
-        // Two share a line if both are short.
-        let mut is_half_full = false;
-        sheets.y += 5.0;
-        for (title, text) in facts.into_iter().filter_map(|(title, text)| Some((title, text?))) {
-            let is_short = text.chars().count() <= 38;
-            let x = if is_half_full && is_short { MIDDLE } else { LEFT };
-            sheets.y -= if x == MIDDLE { 12.0 } else { 0.0 };
-            sheets.page.text([x, sheets.y + 12.0], 9.0, title, FAINT);
-            for line in wrapped(&text, 95).iter().take(3) {
-                sheets.y += 12.0;
-                sheets.page.text([x + 58.0, sheets.y], 9.0, line, INK);
-            }
-            is_half_full = is_short && x == LEFT;
+    fn add_footers(&self, pages: &mut [Drawing]) {
+        let simulated = if self.is_simulated() { "SIMULATED. " } else { "" };
+        let file_name = self
+            .identified_recording()
+            .map(|recording| format!("{:.50}. ", files::name_of(&recording.path)))
+            .unwrap_or_default();
+        let total = pages.len();
+        for (number, page) in (1..).zip(pages) {
+            let text = format!(
+                "{simulated}{file_name}Page {number} of {total}. Made with hypnolens, which is not \
+                 a certified medical device."
+            );
+            page.text([LEFT, PAGE_HEIGHT - 28.0], 7.5, &text, FAINT);
         }
     }
 
-    fn unseen_epochs(&self) -> usize {
-        let sources = self.hypnogram.sources.iter();
-        sources.filter(|own| matches!(own, Source::Model | Source::Imported | Source::Bulk)).count()
-    }
-
-    /// Whether any of it is unfinished, and how far a person has been.
-    fn standing(&self, summary: &Summary) -> (bool, String) {
+    /// The title and the text of each fact about the night that is known and may be shown.
+    fn facts(&self, period: &AnalysisPeriod) -> Vec<(&'static str, String)> {
         let hypnogram = self.hypnogram;
-        let unseen = self.unseen_epochs();
-        let stages = (unseen > 0).then(|| {
-            format!(
-                "Stages: {unseen} of {} not reviewed by a person.",
-                count(hypnogram.labels.len(), "epoch")
-            )
-        });
-        let events = summary.caution(|_| true).map(|own| format!("Events: {own}."));
-        let signed = hypnogram.closing.as_ref().map(|own| own.signed_off);
-        let signing = match signed {
-            None if hypnogram.votes.is_some() => {
+        let recording = self.identified_recording();
+        // EDF has an X in place of each detail that is withheld.
+        let patient = recording
+            .map(|recording| recording.patient().to_owned())
+            .filter(|text| text.contains(|letter| letter != 'X' && letter != ' '));
+        let start = hypnogram.timing.and_then(|timing| timing.clock());
+        let start_format = if self.anonymous { "%H:%M" } else { DATE_AND_TIME };
+        let imported_from: Vec<_> = hypnogram.imported_from().into_iter().collect();
+        let unless_empty = |text: String| (!text.is_empty()).then_some(text);
+        let facts = [
+            ("Patient", patient),
+            ("Recording", recording.map(|recording| files::name_of(&recording.path))),
+            ("Start", start.map(|start| start.strftime(start_format).to_string())),
+            ("Lights", Some(lights_text(period))),
+            ("Scorer", Some(hypnogram.name.clone())),
+            ("Started from", unless_empty(imported_from.join(", "))),
+            ("Votes of", unless_empty(self.voters.join(", "))),
+            ("Model", hypnogram.prediction.as_ref().map(|prediction| prediction.model.clone())),
+        ];
+        facts.into_iter().filter_map(|(title, text)| Some((title, text?))).collect()
+    }
+
+    fn unreviewed_epochs(&self) -> usize {
+        self.hypnogram.sources.iter().filter(|&&source| is_unreviewed(source)).count()
+    }
+
+    /// Writes a box on how far a person has reviewed the night, as a warning if that is unfinished.
+    fn write_review_banner(&self, writer: &mut PageWriter, summary: &Summary) {
+        let hypnogram = self.hypnogram;
+        let unreviewed = self.unreviewed_epochs();
+        let event_caution = summary.caution(|_| true);
+        let is_unfinished = unreviewed > 0
+            || event_caution.is_some()
+            || hypnogram.closing.as_ref().is_some_and(|sign_off| sign_off.signed_off.is_none());
+
+        let mut sentences = vec![self.sign_off_sentence()];
+        if unreviewed > 0 {
+            let total = count(hypnogram.labels.len(), "epoch");
+            sentences.push(format!("Stages: {unreviewed} of {total} not reviewed by a person."));
+        }
+        if let Some(caution) = event_caution {
+            sentences.push(format!("Events: {caution}."));
+        }
+        if unreviewed > 0 || hypnogram.events.iter().any(Event::is_unreviewed) {
+            sentences.push("What nobody has reviewed is thin and pale below.".into());
+        }
+
+        let lines = wrap(&sentences.join(" "), 112);
+        let height = 7.0 + ROW_HEIGHT * lines.len() as f32;
+        let background = if is_unfinished { WARNING_BACKGROUND } else { PLAIN_BACKGROUND };
+        writer.page.block([LEFT, writer.y + 8.0, RIGHT - LEFT, height], background);
+        for (number, line) in (1..).zip(&lines) {
+            let baseline = writer.y + 9.0 + ROW_HEIGHT * number as f32;
+            writer.page.text(
+                [LEFT + 6.0, baseline],
+                9.0,
+                line,
+                if is_unfinished { WARNING } else { INK },
+            );
+        }
+        writer.y += 8.0 + height;
+    }
+
+    fn sign_off_sentence(&self) -> String {
+        let Some(sign_off) = &self.hypnogram.closing else {
+            return if self.hypnogram.votes.is_some() {
                 "This is a consensus, which nobody has signed off.".into()
-            }
-            None => "This scoring comes from a file that does not say who has reviewed it.".into(),
-            Some(None) => "NOT SIGNED OFF.".into(),
-            Some(Some(_)) if self.anonymous => format!("Signed off by {}.", hypnogram.name),
-            Some(Some(at)) => format!(
-                "Signed off by {} on {}.",
-                hypnogram.name,
-                jiff::tz::TimeZone::system().to_datetime(at).strftime("%-d %b %Y, %H:%M")
-            ),
+            } else {
+                "This scoring comes from a file that does not say who has reviewed it.".into()
+            };
         };
-        let has_unseen = stages.is_some() || events.is_some();
-        let has_pale = stages.is_some() || hypnogram.events.iter().any(|own| own.is_unreviewed());
-        let key = has_pale.then(|| "What nobody has reviewed is thin and pale below.".into());
-        let sentences = [signing].into_iter().chain(stages).chain(events).chain(key);
-        (has_unseen || signed == Some(None), Vec::from_iter(sentences).join(" "))
-    }
-}
-
-/// The few figures that are read first. Those that rest on what nobody has reviewed say so.
-fn headlines(sheets: &mut Sheets, summary: &Summary, has_unseen_stages: bool) {
-    let stages = |key, scale: f64| {
-        let value =
-            summary.statistics.figures.iter().find(|own| own.key == key).and_then(|own| own.value);
-        (value.map(|own| own * scale), has_unseen_stages)
-    };
-    let events = |key, family: Option<Family>| {
-        (
-            summary.figure(key).and_then(|own| own.value.clone().ok()),
-            summary.caution(|own| Some(own) == family.as_ref()).is_some(),
-        )
-    };
-    let all = [
-        ("Sleep time", stages("tst_min", 1.0 / 60.0), "h"),
-        ("Efficiency", stages("efficiency_pct", 1.0), "%"),
-        ("AHI", events("ahi", Some(Family::Breathing)), "/h"),
-        ("ODI", events("odi", Some(Family::Desaturation)), "/h"),
-        ("Lowest SpO2", events("spo2.min", None), "%"),
-        ("Arousal index", events("arousal_index", Some(Family::Arousal)), "/h"),
-        ("PLM index", events("plm_index", Some(Family::LimbMovement)), "/h"),
-    ];
-    for (place, (name, (value, is_open), unit)) in all.into_iter().enumerate() {
-        let (x, y) = (LEFT + place as f32 * (RIGHT - LEFT) / all.len() as f32, sheets.y);
-        sheets.page.text([x, y + 15.0], 8.0, name, FAINT);
-        match value {
-            Some(_) => sheets.page.text(
-                [x, y + 31.0],
-                14.0,
-                &amount(value, unit),
-                if is_open { WARNING } else { INK },
-            ),
-            None => sheets.page.text([x, y + 31.0], 8.5, "not available", FAINT),
-        }
-        is_open.then(|| sheets.page.text([x, y + 39.5], 6.5, "not fully reviewed", WARNING));
-    }
-    sheets.y += 36.0;
-}
-
-/// Ideographs count twice, as they are twice as wide, and need no blank to break at.
-fn wrapped(text: &str, letters: usize) -> Vec<String> {
-    let width = |text: &str| {
-        text.chars().map(|letter| 1 + usize::from(letter >= '\u{2E80}')).sum::<usize>()
-    };
-    let mut lines = vec![String::new()];
-    for word in text.split_whitespace() {
-        let is_too_long = width(word) > letters;
-        let pieces =
-            if is_too_long { word.split_inclusive(|_| true).collect() } else { vec![word] };
-        for (place, piece) in pieces.into_iter().enumerate() {
-            match lines.last_mut() {
-                Some(line) if line.is_empty() => *line = piece.into(),
-                Some(line) if width(line) + width(piece) < letters => {
-                    *line += &format!("{}{piece}", if place == 0 { " " } else { "" })
-                }
-                _ => lines.push(piece.into()),
+        let scorer = &self.hypnogram.name;
+        match sign_off.signed_off {
+            None => "NOT SIGNED OFF.".into(),
+            Some(_) if self.anonymous => format!("Signed off by {scorer}."),
+            Some(timestamp) => {
+                let local = jiff::tz::TimeZone::system().to_datetime(timestamp);
+                format!("Signed off by {scorer} on {}.", local.strftime(DATE_AND_TIME))
             }
         }
     }
-    lines
+}
+
+/// Whether no person has looked at an epoch whose label has this source.
+pub(crate) fn is_unreviewed(source: Source) -> bool {
+    matches!(source, Source::Model | Source::Imported | Source::Bulk)
+}
+
+fn lights_text(period: &AnalysisPeriod) -> String {
+    const NOT_MARKED: &str = "not marked";
+    let origin = period.hypnogram.timing.and_then(|timing| timing.origin);
+    let clock = |mark: Option<Time>| mark.map_or(NOT_MARKED.into(), |time| time.clock_text(origin));
+    match (period.lights_off, period.lights_on) {
+        (None, None) => NOT_MARKED.into(),
+        (off, on) => format!("off {}, on {}", clock(off), clock(on)),
+    }
+}
+
+/// Writes each fact beside its title. Two share a line if both are short.
+fn write_facts(writer: &mut PageWriter, facts: Vec<(&str, String)>) {
+    const LINE_HEIGHT: f32 = 12.0;
+    const MAX_SHORT_LETTERS: usize = 38;
+    let mut has_room_beside = false;
+    writer.y += 5.0;
+    for (title, text) in facts {
+        let is_short = text.chars().count() <= MAX_SHORT_LETTERS;
+        let goes_beside = has_room_beside && is_short;
+        let left = if goes_beside { MIDDLE } else { LEFT };
+        if goes_beside {
+            writer.y -= LINE_HEIGHT;
+        }
+        writer.page.text([left, writer.y + LINE_HEIGHT], 9.0, title, FAINT);
+        for line in wrap(&text, 95).iter().take(3) {
+            writer.y += LINE_HEIGHT;
+            writer.page.text([left + 58.0, writer.y], 9.0, line, INK);
+        }
+        has_room_beside = is_short && !goes_beside;
+    }
+}
+
+/// One of the few figures that are printed large at the top.
+struct Headline {
+    name: &'static str,
+    value: Option<f64>,
+    unit: &'static str,
+    /// Whether it depends on stages or events that nobody has reviewed.
+    is_provisional: bool,
+}
+
+fn write_headlines(writer: &mut PageWriter, summary: &Summary, has_unreviewed_stages: bool) {
+    let from_stages =
+        |name, value, unit| Headline { name, value, unit, is_provisional: has_unreviewed_stages };
+    let index = |name, key, family: Family| Headline {
+        name,
+        value: summary.value(key),
+        unit: "/h",
+        is_provisional: summary.caution(|other| *other == family).is_some(),
+    };
+    let sleep_hours = summary.value("tst_min").map(|minutes| minutes * (1.0 / 60.0));
+    let headlines = [
+        from_stages("Sleep time", sleep_hours, "h"),
+        from_stages("Efficiency", summary.value("efficiency_pct"), "%"),
+        index("AHI", "ahi", Family::Breathing),
+        index("ODI", "odi", Family::Desaturation),
+        Headline {
+            name: "Lowest SpO2",
+            value: summary.value("spo2.min"),
+            unit: "%",
+            is_provisional: false,
+        },
+        index("Arousal index", "arousal_index", Family::Arousal),
+        index("PLM index", "plm_index", Family::LimbMovement),
+    ];
+    let y = writer.y;
+    for (column, headline) in headlines.iter().enumerate() {
+        let x = LEFT + column as f32 * (RIGHT - LEFT) / headlines.len() as f32;
+        writer.page.text([x, y + 15.0], 8.0, headline.name, FAINT);
+        if headline.value.is_some() {
+            let colour = if headline.is_provisional { WARNING } else { INK };
+            writer.page.text([x, y + 31.0], 14.0, &amount(headline.value, headline.unit), colour);
+        } else {
+            writer.page.text([x, y + 31.0], 8.5, "not available", FAINT);
+        }
+        if headline.is_provisional {
+            writer.page.text([x, y + 39.5], 6.5, "not fully reviewed", WARNING);
+        }
+    }
+    writer.y += 36.0;
+}
+
+/// The definitions of the sleep parameters in one paragraph, and then the other rules.
+fn rule_paragraphs(summary: &Summary) -> Vec<String> {
+    let definitions = summary
+        .statistics
+        .parameters
+        .each_ref()
+        .map(|parameter| format!("{}: {}.", parameter.name, parameter.definition));
+    [vec![definitions.join(" ")], summary.rules.clone()].concat()
+}
+
+/// Leaves room for the physician's comment, with lines to sign on.
+fn write_signature_block(writer: &mut PageWriter) {
+    writer.make_room(130.0);
+    writer.heading("Physician's comment");
+    writer.y += 88.0;
+    for (left, right, caption) in [
+        (LEFT, LEFT + 190.0, "Name"),
+        (LEFT + 205.0, LEFT + 295.0, "Date"),
+        (LEFT + 310.0, RIGHT, "Signature"),
+    ] {
+        writer.page.line(vec![[left, writer.y], [right, writer.y]], FAINT);
+        writer.page.text([left, writer.y + 10.0], 8.0, caption, FAINT);
+    }
 }

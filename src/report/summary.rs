@@ -1,352 +1,350 @@
 //! All of a night's figures, for the side panel, the terminal, JSON and the printed page alike.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
-use hypnolens_core::scoring::matching::by_family;
 use hypnolens_core::scoring::{
-    AnalysisPeriod, Event, Family, Index, Measure, Positions, ReviewStatus, Stage, Statistics,
-    amount, count, limbs,
+    AnalysisPeriod, BodyPositions, EventIndex, Family, Hypnogram, ReviewStatus, STAGES, Stage,
+    Statistics, amount, count,
 };
-use hypnolens_detect::{Detector, Findings, HypopnoeaRule, Trends};
+use hypnolens_detect::{Detector, Trends};
 use serde_json::{Value, json};
 
-use super::oxygen;
+use crate::oxygen::{self, SleepReadings};
+use crate::{Search, rules};
 
-/// What the detectors have done on a night.
-#[derive(Clone, Default)]
-pub struct Search {
-    /// Those that left no proposal out of the scoring undecided, so that a count of 0 means what it says.
-    finished: Vec<Detector>,
-    unavailable: BTreeMap<Detector, String>,
-    rule: Option<HypopnoeaRule>,
-    /// What the detectors had to assume or leave out.
-    pub(super) notes: Vec<String>,
-    /// Of each family, the proposals that are undecided and not in the scoring.
-    left_out: BTreeMap<Family, usize>,
-}
+const NO_RECORDING: &str = "the recording was not given";
 
-impl Search {
-    pub fn of(findings: &Findings, rule: HypopnoeaRule, left_out: &[Event]) -> Self {
-        let left_out = BTreeMap::from_iter(
-            by_family(left_out.iter().filter(|own| own.is_proposed()))
-                .into_iter()
-                .map(|(family, all)| (family, all.len())),
-        );
-        let finished = findings
-            .detectors()
-            .filter(|own| !own.families().iter().any(|own| left_out.contains_key(own)))
-            .collect();
-        Self {
-            finished,
-            unavailable: findings.unavailable.clone(),
-            rule: Some(rule),
-            notes: findings.notes.clone(),
-            left_out,
-        }
-    }
-}
-
-pub struct Figure {
-    /// In JSON, where a dot makes it part of an object.
-    pub key: &'static str,
-    pub name: &'static str,
-    pub unit: &'static str,
-    /// Of the events behind it.
+/// One figure of the summary, such as the AHI or the lowest SpO2.
+struct SummaryFigure {
+    /// Its key in JSON, where a dot nests it in an object.
+    key: &'static str,
+    name: &'static str,
+    unit: &'static str,
+    /// The number of events behind it, if it is an index.
     count: Option<usize>,
-    /// Or why there is none.
-    pub value: Result<f64, String>,
+    /// The value, or the reason why there is none.
+    value: Result<f64, String>,
 }
 
-impl Figure {
-    pub fn text(&self) -> String {
+impl SummaryFigure {
+    fn new(
+        key: &'static str,
+        name: &'static str,
+        unit: &'static str,
+        value: Result<f64, String>,
+    ) -> Self {
+        Self { key, name, unit, count: None, value }
+    }
+
+    /// Where nothing is scored because a sensor is missing or unusable, it gives that as the reason.
+    fn from_index(index: &EventIndex, trends: Option<&Trends>, search: &Search) -> Self {
+        let sensor_problem = Detector::of(&index.family)
+            .filter(|_| index.value == Err(EventIndex::NOT_SCORED))
+            .and_then(|detector| {
+                search.unavailable.get(&detector).or(trends?.lacks.get(&detector))
+            });
+        let value =
+            index.value.map_err(|reason| sensor_problem.map_or(reason.into(), String::clone));
+        Self { count: Some(index.count), ..Self::new(index.key, index.name, index.unit, value) }
+    }
+
+    fn text(&self) -> String {
         match (&self.value, self.count) {
             (Ok(value), Some(count)) => format!("{value:.1} {} ({count})", self.unit),
             (Ok(value), None) => format!("{value:.1} {}", self.unit),
-            (Err(why), _) => format!("not available: {why}"),
+            (Err(reason), _) => format!("not available: {reason}"),
         }
     }
 }
 
+/// The figures under one heading, and the families of event that they depend on.
+struct FigureGroup {
+    title: &'static str,
+    families: &'static [Family],
+    figures: Vec<SummaryFigure>,
+}
+
+/// A part of the summary as text, ready to be shown.
+// RENAME: SummarySection
 pub struct Section {
     pub title: &'static str,
-    /// Says how much of it no person has looked at.
+    /// Says how many of the events behind it no person has looked at.
     pub caution: Option<String>,
-    /// Each with its name, its value, and perhaps what it means. With no name, the value is about the whole section.
+    /// Each row is a name, a value and an explanation, which may be empty. A row without a name
+    /// is about the whole section.
     pub rows: Vec<[String; 3]>,
 }
 
+/// How far the events of one family have been reviewed.
+#[derive(Default)]
+struct ReviewCounts {
+    total: usize,
+    unreviewed: usize,
+    accepted_in_bulk: usize,
+    /// Proposed or contested events that are not in the scoring, and so not in `total`.
+    undecided: usize,
+}
+
+/// All figures of one period of a night.
+// RENAME: NightSummary
 pub struct Summary {
-    pub statistics: Statistics,
-    pub positions: Positions,
-    /// Each group's title, the families that it is about, and its figures.
-    groups: Vec<(&'static str, &'static [Family], Vec<Figure>)>,
-    /// For each family: its events, those that nobody has reviewed, those accepted in bulk, and the further ones that are undecided.
-    reviews: BTreeMap<Family, [usize; 4]>,
+    pub(crate) statistics: Statistics,
+    pub(crate) positions: BodyPositions,
+    groups: Vec<FigureGroup>,
+    reviews: BTreeMap<Family, ReviewCounts>,
+    /// A paragraph for each rule that the figures depend on.
     pub rules: Vec<String>,
 }
 
 impl Summary {
-    pub fn of(sleep: &AnalysisPeriod, trends: Option<&Trends>, search: &Search) -> Self {
-        let marked = Some(Positions::marked_in(sleep.hypnogram)).filter(|own| !own.0.is_empty());
-        let positions = marked.or_else(|| Some(trends?.positions.clone())).unwrap_or_default();
-        let sought = Vec::from_iter(search.finished.iter().flat_map(|own| own.families()).cloned());
-        let indices = sleep.indices(&positions, &sought);
-        let figure = |index: &Index| {
-            let detector =
-                Detector::of(&index.family).filter(|_| index.value == Err(Index::NOT_SCORED));
-            let lack =
-                detector.and_then(|own| search.unavailable.get(&own).or(trends?.lacks.get(&own)));
-            let value = index.value.map_err(|why| lack.map_or(why.into(), String::clone));
-            Figure {
-                key: index.key,
-                name: index.name,
-                unit: index.unit,
-                count: Some(index.count),
-                value,
-            }
-        };
-        let of = |families: &[Family]| {
-            Vec::from_iter(indices.iter().filter(|own| families.contains(&own.family)).map(figure))
-        };
-        let [spo2, pulse] = oximetry(sleep, trends, &figure(&indices[0]).value);
-        let group = |title, families: &'static [Family], more: Vec<Figure>| {
-            (title, families, of(families).into_iter().chain(more).collect())
-        };
-        let groups = vec![
-            group("Breathing", &[Family::Breathing, Family::Rera], Vec::new()),
-            group("Oximetry", &[Family::Desaturation], spo2),
-            group("Pulse", &[], pulse),
-            group("Arousals", &[Family::Arousal], Vec::new()),
-            group("Limbs", &[Family::LimbMovement], Vec::new()),
-            group(
-                "Waves in N2 and N3",
-                &[Family::Spindle, Family::SlowWave, Family::KComplex],
-                Vec::new(),
-            ),
-        ];
-        let mut reviews = BTreeMap::<Family, [usize; 4]>::new();
-        for (kind, events) in Event::by_kind(&sleep.hypnogram.events) {
-            let with = |is: fn(&&&Event) -> bool| events.iter().filter(is).count();
-            let counts = [
-                events.len(),
-                with(|own| own.is_unreviewed()),
-                with(|own| own.standing() == Some(ReviewStatus::BulkAccepted)),
-            ];
-            let family = reviews.entry(Family::of(kind)).or_default();
-            family.iter_mut().zip(counts).for_each(|(sum, own)| *sum += own);
+    /// Computes the figures. Positions marked in the scoring take precedence over the sensor's.
+    // RENAME: compute
+    pub fn of(period: &AnalysisPeriod, trends: Option<&Trends>, search: &Search) -> Self {
+        let mut positions = BodyPositions::marked_in(period.hypnogram);
+        if positions.spans.is_empty()
+            && let Some(trends) = trends
+        {
+            positions = trends.positions.clone();
         }
-        let contested = by_family(&sleep.hypnogram.contested)
-            .into_iter()
-            .map(|(family, all)| (family, all.len()));
-        contested
-            .chain(search.left_out.clone())
-            .for_each(|(family, number)| reviews.entry(family).or_default()[3] += number);
-        reviews.retain(|family, _| !family.is_state());
         let mut summary = Self {
-            statistics: Statistics::of(sleep),
+            statistics: Statistics::compute(period),
+            groups: figure_groups(period, &positions, trends, search),
             positions,
-            groups,
-            reviews,
+            reviews: review_counts(period.hypnogram, search),
             rules: Vec::new(),
         };
-        summary.rules = summary.rules(&sleep.hypnogram.events, search);
+        summary.rules = rules::rule_texts(&summary, &period.hypnogram.events, search);
         summary
     }
 
-    pub fn figure(&self, key: &str) -> Option<&Figure> {
-        self.groups.iter().flat_map(|group| &group.2).find(|own| own.key == key)
+    fn figures(&self) -> impl Iterator<Item = &SummaryFigure> {
+        self.groups.iter().flat_map(|group| &group.figures)
     }
 
-    fn rules(&self, events: &[Event], search: &Search) -> Vec<String> {
-        let has = |key| self.figure(key).is_some_and(|own| own.value.is_ok());
-        let proposed =
-            events.iter().filter(|own| own.standing().is_some_and(ReviewStatus::is_of_a_proposal));
-        let own = proposed
-            .clone()
-            .filter(|own| own.origin.as_ref().is_some_and(|own| own.scoring == Event::DETECTOR));
-        let used = BTreeSet::from_iter(
-            own.filter_map(|own| Detector::of(&own.family()))
-                .chain(search.finished.iter().copied()),
-        );
-        let was_used = |rule: &HypopnoeaRule| {
-            proposed
-                .clone()
-                .any(|own| own.measures.get(Measure::RulePct) == Some(rule.least_fall()))
-        };
-        let mut known = Vec::from_iter(
-            [HypopnoeaRule::Three, HypopnoeaRule::Four].into_iter().filter(was_used),
-        );
-        known.extend(
-            search.rule.filter(|_| {
-                known.is_empty() && used.iter().any(|own| own.follows_hypopnoea_rule())
-            }),
-        );
-        let mut rules = Vec::from_iter(
-            [
-                (!self.statistics.events.is_empty(), Statistics::EVENT_RULE),
-                (has("ahi"), "The AHI counts apnoeas and hypopnoeas per hour of sleep, and the RDI adds RERAs. The obstructive AHI counts obstructive \
-                    and mixed apnoeas, and hypopnoeas that are not marked as central. An event belongs to the stage and position in which it begins."),
-                (has("ahi") && known.is_empty(), "The scoring does not say which hypopnoea rule it follows."),
-                (has("spo2.mean"), oxygen::BURDEN_RULE),
-                (has("lm_index"), limbs::RULE),
-            ]
-            .into_iter()
-            .filter(|(holds, _)| *holds).map(|(_, text)| text.to_owned()),
-        );
-        for detector in used {
-            let unproven = detector.unproven().map(|own| format!(" ({own})")).unwrap_or_default();
-            let versions = if detector.follows_hypopnoea_rule() {
-                known.clone()
-            } else {
-                vec![HypopnoeaRule::default()]
-            };
-            rules.extend(versions.into_iter().map(|rule| {
-                format!("As proposed by the detector{unproven}: {}", detector.rule(rule))
-            }));
+    /// The value of the figure or sleep parameter with this JSON key, if it has one.
+    pub(crate) fn value(&self, key: &str) -> Option<f64> {
+        match self.figures().find(|figure| figure.key == key) {
+            Some(figure) => figure.value.as_ref().ok().copied(),
+            None => self.statistics.parameters.iter().find(|parameter| parameter.key == key)?.value,
         }
-        rules
     }
 
-    /// Such as "12 of 40 events not reviewed".
-    pub fn caution(&self, is_about: impl Fn(&Family) -> bool) -> Option<String> {
-        let sum = |place: usize| {
-            self.reviews.iter().filter(|own| is_about(own.0)).map(|own| own.1[place]).sum::<usize>()
-        };
-        let parts = [(sum(1), "not reviewed"), (sum(2), "accepted in bulk")]
-            .into_iter()
-            .filter(|own| own.0 > 0);
-        let mut parts = Vec::from_iter(
-            parts.map(|(number, state)| format!("{number} of {} {state}", count(sum(0), "event"))),
-        );
-        parts.extend(
-            (sum(3) > 0)
-                .then(|| format!("{} undecided, and left out", count(sum(3), "further event"))),
-        );
-        (!parts.is_empty()).then(|| parts.join("; "))
+    /// Says what is unfinished in the chosen families, such as "12 of 40 events not reviewed".
+    pub(crate) fn caution(&self, is_chosen: impl Fn(&Family) -> bool) -> Option<String> {
+        let mut sum = ReviewCounts::default();
+        for (_, counts) in self.reviews.iter().filter(|(family, _)| is_chosen(family)) {
+            sum.total += counts.total;
+            sum.unreviewed += counts.unreviewed;
+            sum.accepted_in_bulk += counts.accepted_in_bulk;
+            sum.undecided += counts.undecided;
+        }
+        let total = count(sum.total, "event");
+        let mut phrases = Vec::new();
+        if sum.unreviewed > 0 {
+            phrases.push(format!("{} of {total} not reviewed", sum.unreviewed));
+        }
+        if sum.accepted_in_bulk > 0 {
+            phrases.push(format!("{} of {total} accepted in bulk", sum.accepted_in_bulk));
+        }
+        if sum.undecided > 0 {
+            phrases
+                .push(format!("{} undecided, and left out", count(sum.undecided, "further event")));
+        }
+        (!phrases.is_empty()).then(|| phrases.join("; "))
     }
 
+    /// The section on sleep, and then one for each group of figures.
     pub fn sections(&self) -> Vec<Section> {
-        let statistics = &self.statistics;
-        let figures = statistics
-            .figures
-            .iter()
-            .map(|own| [own.name.into(), own.text(), own.definition.into()]);
-        let stages = Stage::ALL.map(|stage| {
-            let share = statistics.percents[stage.index()]
-                .map(|own| format!(", {}", amount(Some(own), "% of sleep")));
-            [
-                stage.name().into(),
-                amount(Some(statistics.minutes[stage.index()]), "min") + &share.unwrap_or_default(),
-                String::new(),
-            ]
-        });
-        let sleep =
-            Section { title: "Sleep", caution: None, rows: figures.chain(stages).collect() };
-        let section = |(title, families, figures): &(&'static str, &[Family], Vec<Figure>)| {
-            let is_blank = figures.iter().all(|own| own.value.is_err());
-            let rows = figures.iter().take(if is_blank { 1 } else { usize::MAX });
-            let rows = rows.map(|own| {
-                [if is_blank { "" } else { own.name }.into(), own.text(), String::new()]
-            });
-            Section {
-                title,
-                caution: self.caution(|family| families.contains(family)),
-                rows: rows.collect(),
-            }
-        };
-        [sleep].into_iter().chain(self.groups.iter().map(section)).collect()
+        let groups = self.groups.iter().map(|group| self.group_section(group));
+        [self.sleep_section()].into_iter().chain(groups).collect()
     }
 
-    /// Each kind of event under its scorer's name for it, and what has no index.
+    fn sleep_section(&self) -> Section {
+        let mut rows = Vec::new();
+        for parameter in &self.statistics.parameters {
+            rows.push([parameter.name.into(), parameter.text(), parameter.definition.into()]);
+        }
+        for stage in Stage::ALL {
+            let mut text = amount(Some(self.statistics.stage_minutes[stage.index()]), "min");
+            if let Some(percent) = self.statistics.stage_percents[stage.index()] {
+                text += &format!(", {percent:.1} % of sleep");
+            }
+            rows.push([stage.name().into(), text, String::new()]);
+        }
+        Section { title: "Sleep", caution: None, rows }
+    }
+
+    /// A group that has no value at all gets a single row with the reason.
+    fn group_section(&self, group: &FigureGroup) -> Section {
+        let figures = group.figures.iter();
+        let rows = if figures.clone().all(|figure| figure.value.is_err()) {
+            figures.take(1).map(|figure| [String::new(), figure.text(), String::new()]).collect()
+        } else {
+            figures.map(|figure| [figure.name.into(), figure.text(), String::new()]).collect()
+        };
+        let caution = self.caution(|family| group.families.contains(family));
+        Section { title: group.title, caution, rows }
+    }
+
+    /// Lists each kind of event under its scorer's name for it, the commonest first, and then the markers.
+    // RENAME: kinds_section
     pub fn kinds(&self) -> Section {
-        let statistics = &self.statistics;
-        let mut kinds = Vec::from_iter(&statistics.events);
-        kinds.sort_by_key(|(_, (count, _))| std::cmp::Reverse(*count));
-        let events = kinds.into_iter().map(|(kind, (count, index))| {
-            let uncounted = Some(statistics.uncounted[kind])
-                .filter(|&own| own > 0)
-                .map(|own| format!("{own} more not counted"));
-            [
+        let mut kinds: Vec<_> = self.statistics.events.iter().collect();
+        kinds.sort_by_key(|(_, (count, _))| Reverse(*count));
+        let mut rows = Vec::new();
+        for (kind, (count, per_hour)) in kinds {
+            let explanation = match self.statistics.uncounted[kind] {
+                0 => String::new(),
+                uncounted => format!("{uncounted} more not counted"),
+            };
+            rows.push([
                 kind.clone(),
-                format!("{} ({count})", amount(*index, "/h")),
-                uncounted.unwrap_or_default(),
-            ]
-        });
-        let markers = statistics.markers.iter().map(|(kind, count)| {
-            [kind.clone(), count.to_string(), "a position or a marker, which has no index".into()]
-        });
-        Section { title: "Events by kind", caution: None, rows: events.chain(markers).collect() }
+                format!("{} ({count})", amount(*per_hour, "/h")),
+                explanation,
+            ]);
+        }
+        for (kind, count) in &self.statistics.markers {
+            let explanation = "a position or a marker, which has no index";
+            rows.push([kind.clone(), count.to_string(), explanation.into()]);
+        }
+        Section { title: "Events by kind", caution: None, rows }
     }
 
     pub fn json(&self) -> Value {
         let statistics = &self.statistics;
-        let by_stage = |values: [Option<f64>; 5]| -> Value {
-            Stage::ALL.into_iter().map(|stage| (stage.name(), values[stage.index()])).collect()
+        let by_stage = |values: [Option<f64>; STAGES]| -> Value {
+            Stage::ALL.into_iter().map(Stage::name).zip(values).collect()
         };
-        let events = statistics.events.iter().map(|(kind, (count, index))| {
-            (kind, json!({ "count": count, "per_hour": index, "not_counted": statistics.uncounted[kind] }))
+        let events = statistics.events.iter().map(|(kind, (count, per_hour))| {
+            let uncounted = statistics.uncounted[kind];
+            (kind, json!({ "count": count, "per_hour": per_hour, "not_counted": uncounted }))
         });
-        let with = |place: usize| {
-            self.reviews
-                .iter()
-                .filter(move |own| own.1[place] > 0)
-                .map(move |(family, counts)| (family.names()[0], counts[place]))
-        };
-        let mut result = json!({
-            "stage_min": by_stage(statistics.minutes.map(Some)),
-            "stage_pct": by_stage(statistics.percents),
-            "events": Value::from_iter(events),
+        let mut json = json!({
+            "stage_min": by_stage(statistics.stage_minutes.map(Some)),
+            "stage_pct": by_stage(statistics.stage_percents),
+            "events": events.collect::<Value>(),
             "markers": statistics.markers,
-            "unreviewed_events": Value::from_iter(with(1)),
-            "undecided_events": Value::from_iter(with(3)),
+            "unreviewed_events": self.review_json(|counts| counts.unreviewed),
+            "undecided_events": self.review_json(|counts| counts.undecided),
             "not_available": {},
             "rules": self.rules,
         });
-        statistics.figures.iter().for_each(|figure| result[figure.key] = json!(figure.value));
-        for Figure { key, value, .. } in self.groups.iter().flat_map(|group| &group.2) {
-            *key.split('.').fold(&mut result, |within, part| &mut within[part]) =
-                json!(value.as_ref().ok());
-            value
-                .as_ref()
-                .err()
-                .into_iter()
-                .for_each(|why| result["not_available"][key] = json!(why));
+        for parameter in &statistics.parameters {
+            json[parameter.key] = json!(parameter.value);
         }
-        result
+        for figure in self.figures() {
+            let entry = figure.key.split('.').fold(&mut json, |object, key| &mut object[key]);
+            *entry = json!(figure.value.as_ref().ok());
+            if let Err(reason) = &figure.value {
+                json["not_available"][figure.key] = json!(reason);
+            }
+        }
+        json
+    }
+
+    /// An object with one of the review counts of each family for which it is not zero.
+    fn review_json(&self, pick: fn(&ReviewCounts) -> usize) -> Value {
+        let nonzero = self.reviews.iter().filter(|(_, counts)| pick(counts) > 0);
+        nonzero
+            .map(|(family, counts)| {
+                let [key, _title] = family.names();
+                (key, pick(counts))
+            })
+            .collect()
     }
 }
 
-/// The figures of SpO2, and those of the pulse.
-fn oximetry(
-    sleep: &AnalysisPeriod,
+fn review_counts(hypnogram: &Hypnogram, search: &Search) -> BTreeMap<Family, ReviewCounts> {
+    let mut reviews = BTreeMap::<Family, ReviewCounts>::new();
+    for event in &hypnogram.events {
+        let counts = reviews.entry(event.family()).or_default();
+        counts.total += 1;
+        counts.unreviewed += usize::from(event.is_unreviewed());
+        counts.accepted_in_bulk +=
+            usize::from(event.standing() == Some(ReviewStatus::BulkAccepted));
+    }
+    for event in &hypnogram.contested {
+        reviews.entry(event.family()).or_default().undecided += 1;
+    }
+    for (family, undecided) in &search.undecided {
+        reviews.entry(family.clone()).or_default().undecided += undecided;
+    }
+    reviews.retain(|family, _| !family.is_state());
+    reviews
+}
+
+fn figure_groups(
+    period: &AnalysisPeriod,
+    positions: &BodyPositions,
     trends: Option<&Trends>,
-    ahi: &Result<f64, String>,
-) -> [Vec<Figure>; 2] {
-    let trends = trends.ok_or_else(|| "the recording was not given".to_owned());
-    let read = |pick: fn(&Trends) -> &Result<hypnolens_detect::TimeSeries, String>| {
-        let (cells, offset) =
-            trends.clone().and_then(|own| Ok((pick(own).as_ref()?, own.offset)))?;
-        let values = oxygen::asleep(cells, offset, sleep);
-        let spread = oxygen::spread(&values).ok_or("there is no reading during sleep")?;
-        Ok::<_, String>((spread, oxygen::time_low(&values), cells, offset))
+    search: &Search,
+) -> Vec<FigureGroup> {
+    let searched: Vec<Family> =
+        search.finished.iter().flat_map(|detector| detector.families()).cloned().collect();
+    let indices = period.indices(positions, &searched);
+    let group = |title, families: &'static [Family]| {
+        let indices = indices.iter().filter(|index| families.contains(&index.family));
+        let figures =
+            indices.map(|index| SummaryFigure::from_index(index, trends, search)).collect();
+        FigureGroup { title, families, figures }
     };
-    let (spo2, pulse) = (read(|own| &own.spo2), read(|own| &own.pulse).map(|own| own.0));
-    let burden = spo2.clone().and_then(|(.., cells, offset)| {
-        ahi.clone().map(|_| oxygen::hypoxic_burden(cells, offset, sleep))
-    });
-    let figure = |key, name, unit, value| Figure { key, name, unit, count: None, value };
-    [
-        vec![
-            figure("spo2.mean", "Mean SpO2", "%", spo2.clone().map(|own| own.0[0])),
-            figure("spo2.min", "Lowest SpO2", "%", spo2.clone().map(|own| own.0[1])),
-            figure("spo2.t90_min", "Time below 90 %", "min", spo2.clone().map(|own| own.1[0])),
-            figure("spo2.t90_pct", "Share below 90 %", "%", spo2.map(|own| own.1[1])),
-            figure("spo2.hypoxic_burden", "Hypoxic burden", "% min/h", burden),
-        ],
-        vec![
-            figure("pulse.mean", "Mean pulse", "/min", pulse.clone().map(|own| own[0])),
-            figure("pulse.min", "Lowest pulse", "/min", pulse.clone().map(|own| own[1])),
-            figure("pulse.max", "Highest pulse", "/min", pulse.map(|own| own[2])),
-        ],
+    let ahi = SummaryFigure::from_index(&indices[0], trends, search);
+    let mut oximetry = group("Oximetry", &[Family::Desaturation]);
+    oximetry.figures.extend(spo2_figures(period, trends, &ahi));
+    vec![
+        group("Breathing", &[Family::Breathing, Family::Rera]),
+        oximetry,
+        FigureGroup { title: "Pulse", families: &[], figures: pulse_figures(period, trends) },
+        group("Arousals", &[Family::Arousal]),
+        group("Limbs", &[Family::LimbMovement]),
+        group("Waves in N2 and N3", &[Family::Spindle, Family::SlowWave, Family::KComplex]),
+    ]
+}
+
+fn spo2_figures(
+    period: &AnalysisPeriod,
+    trends: Option<&Trends>,
+    ahi: &SummaryFigure,
+) -> Vec<SummaryFigure> {
+    let spo2 = trends
+        .ok_or(NO_RECORDING.to_owned())
+        .and_then(|trends| SleepReadings::new(trends.spo2.as_ref()?, trends.offset, period));
+    let value =
+        |compute: fn(&SleepReadings) -> f64| spo2.as_ref().map(compute).map_err(String::clone);
+    // The burden is that of the breathing events, so it exists only if the AHI does.
+    let burden = match (&spo2, &ahi.value) {
+        (Ok(spo2), Ok(_)) => Ok(oxygen::hypoxic_burden(spo2.series, spo2.offset, period)),
+        (Err(reason), _) | (_, Err(reason)) => Err(reason.clone()),
+    };
+    vec![
+        SummaryFigure::new("spo2.mean", "Mean SpO2", "%", value(|spo2| spo2.mean())),
+        SummaryFigure::new("spo2.min", "Lowest SpO2", "%", value(|spo2| spo2.min())),
+        SummaryFigure::new(
+            "spo2.t90_min",
+            "Time below 90 %",
+            "min",
+            value(|spo2| spo2.t90_minutes()),
+        ),
+        SummaryFigure::new(
+            "spo2.t90_pct",
+            "Share below 90 %",
+            "%",
+            value(|spo2| spo2.t90_percent()),
+        ),
+        SummaryFigure::new("spo2.hypoxic_burden", "Hypoxic burden", "% min/h", burden),
+    ]
+}
+
+fn pulse_figures(period: &AnalysisPeriod, trends: Option<&Trends>) -> Vec<SummaryFigure> {
+    let pulse = trends
+        .ok_or(NO_RECORDING.to_owned())
+        .and_then(|trends| SleepReadings::new(trends.pulse.as_ref()?, trends.offset, period));
+    let value =
+        |compute: fn(&SleepReadings) -> f64| pulse.as_ref().map(compute).map_err(String::clone);
+    vec![
+        SummaryFigure::new("pulse.mean", "Mean pulse", "/min", value(|pulse| pulse.mean())),
+        SummaryFigure::new("pulse.min", "Lowest pulse", "/min", value(|pulse| pulse.min())),
+        SummaryFigure::new("pulse.max", "Highest pulse", "/min", value(|pulse| pulse.max())),
     ]
 }

@@ -1,35 +1,55 @@
-//! A page of shapes, and its SVG. Places are points from the top left.
+//! A page of simple shapes, and its conversion to SVG. Positions are in points from the top left.
 
-use std::fmt::Write;
-
+/// Red, green and blue.
 pub type Colour = [u8; 3];
+/// The colour of main text.
 pub const INK: Colour = [20, 24, 29];
+/// The colour of labels and other secondary text.
 pub const FAINT: Colour = [95, 104, 115];
+/// The colour of grid lines.
+// RENAME: GRID
 pub const RULE: Colour = [210, 214, 220];
 pub const ACCENT: Colour = [61, 79, 196];
 
+/// One element of a [`Drawing`].
+// RENAME: DrawingShape
 pub enum Shape {
+    /// A filled rectangle, given by its left, top, width and height.
     Block([f32; 4], Colour),
-    /// Upright edges from left to right, each with its top and bottom; and an opacity. A PDF leaves it out.
+    /// A filled area with an opacity, given by `[x, top, bottom]` at points from left to right. A
+    /// PDF leaves it out.
     Band(Vec<[f32; 3]>, Colour, f32),
-    /// With its width.
+    /// A line through some points, with its width.
     Line(Vec<[f32; 2]>, f32, Colour),
-    /// A point on its baseline, and its size. In a PDF, that is always its start.
+    /// A text at `[x, baseline, font size]`. A PDF ignores the anchor, and always starts the text
+    /// at `x`.
     Text([f32; 3], Anchor, String, Colour),
 }
 
+/// Which part of a text lies at its position.
 #[derive(Clone, Copy)]
+// RENAME: TextAnchor
 pub enum Anchor {
     Start,
     Middle,
     End,
 }
 
+/// Shapes in the order in which they are painted, on a page of some width and height.
 pub struct Drawing {
     pub size: [f32; 2],
     pub shapes: Vec<Shape>,
-    /// Its frame, its width in pixels, and those. Only a PDF shows it.
-    pub picture: Option<([f32; 4], usize, Vec<Colour>)>,
+    /// An image under the shapes. Only a PDF shows it.
+    pub(crate) picture: Option<Picture>,
+}
+
+/// An image on a page.
+pub(crate) struct Picture {
+    /// Its left, top, width and height on the page.
+    pub frame: [f32; 4],
+    pub columns: usize,
+    /// The pixels, row by row from the top.
+    pub pixels: Vec<Colour>,
 }
 
 impl Drawing {
@@ -37,27 +57,36 @@ impl Drawing {
         Self { size, shapes: Vec::new(), picture: None }
     }
 
-    /// `frame` is left, top, width and height.
+    /// Fills a rectangle, given by its left, top, width and height.
     pub fn block(&mut self, frame: [f32; 4], colour: Colour) {
         self.shapes.push(Shape::Block(frame, colour));
     }
 
+    /// Draws a thin line.
     pub fn line(&mut self, points: Vec<[f32; 2]>, colour: Colour) {
         self.curve(points, 0.6, colour);
     }
 
+    /// Draws a line of any width.
     pub fn curve(&mut self, points: Vec<[f32; 2]>, width: f32, colour: Colour) {
-        self.shapes.extend((points.len() > 1).then_some(Shape::Line(points, width, colour)));
+        if points.len() > 1 {
+            self.shapes.push(Shape::Line(points, width, colour));
+        }
     }
 
+    /// Fills the area between `[x, top, bottom]` edges.
     pub fn band(&mut self, edges: Vec<[f32; 3]>, colour: Colour, opacity: f32) {
-        self.shapes.extend((edges.len() > 1).then_some(Shape::Band(edges, colour, opacity)));
+        if edges.len() > 1 {
+            self.shapes.push(Shape::Band(edges, colour, opacity));
+        }
     }
 
+    /// Writes a text that starts at this point of its baseline.
     pub fn text(&mut self, at: [f32; 2], size: f32, text: &str, colour: Colour) {
         self.anchored(at, Anchor::Start, size, text, colour);
     }
 
+    /// Writes a text with any anchor. Characters that XML does not allow become blanks.
     pub fn anchored(
         &mut self,
         [x, y]: [f32; 2],
@@ -78,41 +107,57 @@ impl Drawing {
         let mut svg = format!(
             "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}' font-family='sans-serif'>\n<rect width='100%' height='100%' fill='white'/>\n"
         );
-        let hex = |[red, green, blue]: &Colour| format!("#{red:02x}{green:02x}{blue:02x}");
         for shape in &self.shapes {
-            match shape {
-                Shape::Block([x, y, width, height], colour) => writeln!(
-                    svg,
-                    "<rect x='{x}' y='{y}' width='{width}' height='{height}' fill='{}'/>",
-                    hex(colour)
-                ),
-                Shape::Band(edges, colour, opacity) => {
-                    let outline = edges.iter().map(|[x, top, _]| (x, top)).chain(edges.iter().rev().map(|[x, _, bottom]| (x, bottom)));
-                    let points: Vec<_> = outline.map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
-                    writeln!(svg, "<polygon points='{}' fill='{}' fill-opacity='{opacity}'/>", points.join(" "), hex(colour))
-                }
-                Shape::Line(points, width, colour) => {
-                    let points: Vec<_> =
-                        points.iter().map(|[x, y]| format!("{x:.2},{y:.2}")).collect();
-                    writeln!(
-                        svg,
-                        "<polyline points='{}' fill='none' stroke='{}' stroke-width='{width}' stroke-linejoin='round'/>",
-                        points.join(" "),
-                        hex(colour)
-                    )
-                }
-                Shape::Text([x, y, size], anchor, text, colour) => {
-                    let anchor = ["start", "middle", "end"][*anchor as usize];
-                    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-                    writeln!(
-                        svg,
-                        "<text x='{x}' y='{y}' font-size='{size}' text-anchor='{anchor}' fill='{}'>{text}</text>",
-                        hex(colour)
-                    )
-                }
-            }
-            .ok();
+            svg += &shape.svg_element();
+            svg.push('\n');
         }
         svg + "</svg>\n"
+    }
+}
+
+impl Shape {
+    pub(super) fn colour(&self) -> Colour {
+        match *self {
+            Self::Block(_, colour)
+            | Self::Band(_, colour, _)
+            | Self::Line(_, _, colour)
+            | Self::Text(_, _, _, colour) => colour,
+        }
+    }
+
+    fn svg_element(&self) -> String {
+        let [red, green, blue] = self.colour();
+        let colour = format!("#{red:02x}{green:02x}{blue:02x}");
+        match self {
+            Self::Block([x, y, width, height], _) => {
+                format!("<rect x='{x}' y='{y}' width='{width}' height='{height}' fill='{colour}'/>")
+            }
+            Self::Band(edges, _, opacity) => {
+                let upper = edges.iter().map(|[x, top, _]| format!("{x:.1},{top:.1}"));
+                let lower = edges.iter().rev().map(|[x, _, bottom]| format!("{x:.1},{bottom:.1}"));
+                let points = upper.chain(lower).collect::<Vec<_>>().join(" ");
+                format!("<polygon points='{points}' fill='{colour}' fill-opacity='{opacity}'/>")
+            }
+            Self::Line(points, width, _) => {
+                let points: Vec<_> = points.iter().map(|[x, y]| format!("{x:.2},{y:.2}")).collect();
+                format!(
+                    "<polyline points='{}' fill='none' stroke='{colour}' stroke-width='{width}' \
+                     stroke-linejoin='round'/>",
+                    points.join(" ")
+                )
+            }
+            Self::Text([x, y, size], anchor, text, _) => {
+                let anchor = match anchor {
+                    Anchor::Start => "start",
+                    Anchor::Middle => "middle",
+                    Anchor::End => "end",
+                };
+                let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+                format!(
+                    "<text x='{x}' y='{y}' font-size='{size}' text-anchor='{anchor}' \
+                     fill='{colour}'>{text}</text>"
+                )
+            }
+        }
     }
 }

@@ -82,7 +82,7 @@ pub fn cell(value: f64) -> String {
 
 fn png(svg: &str) -> io::Result<Vec<u8>> {
     const PIXELS_PER_POINT: f32 = 2.0;
-    let tree = fonts::parse(svg).map_err(io::Error::other)?;
+    let tree = fonts::parse_svg(svg).map_err(io::Error::other)?;
     let [width, height] =
         [tree.size().width(), tree.size().height()].map(|side| (side * PIXELS_PER_POINT) as u32);
     let mut pixels = resvg::tiny_skia::Pixmap::new(width, height)
