@@ -16,13 +16,8 @@ fn load_scoring(recording: &Recording, extension: &str, scorer: Option<&str>) ->
         column: scorer.map(str::to_owned),
         ..ReadOptions::default()
     };
-    Scoring::load_scoring(
-        &recording.path.with_extension(extension),
-        &options,
-        recording,
-        &mut Vec::new(),
-    )
-    .unwrap()
+    Scoring::load(&recording.path.with_extension(extension), &options, recording, &mut Vec::new())
+        .unwrap()
 }
 
 /// One night's events as they were scored, and as a detector finds them.

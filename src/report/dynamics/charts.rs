@@ -2,102 +2,111 @@
 
 use std::ops::Range;
 
-use hypnolens_core::scoring::{STAGES, Stage};
+use hypnolens_core::scoring::{Probabilities, STAGES, Stage};
 use hypnolens_core::time::Time;
 use jiff::civil::DateTime;
 
 use super::{Counting, Measures, Series, Triplets, entropy, mean, mixing};
 use crate::figures::chart::{Axis, Body, Chart, Curve, Point};
 use crate::figures::drawing::INK;
-use crate::figures::strips::{Column, Strips};
+use crate::figures::strips::{RateStrip, StripColumn, Strips};
 
-/// Every rate over `times`, and the entropy and mixing of the `chosen` one.
+/// Plots each of `all_rates` over `times`, with the entropy and mixing of the `chosen` one.
 pub fn strips(
-    all: &[Series],
+    all_rates: &[Series],
     chosen: &Series,
     times: &Range<Time>,
     start: Option<DateTime>,
     columns: usize,
 ) -> Strips {
     let edge = |column: usize| times.start + (times.end - times.start).scaled(column, columns);
-    let across = |series: &Series| {
-        Vec::from_iter((0..columns).map(|column| series.glimpse(&(edge(column)..edge(column + 1)))))
+    let rows_by_column = |series: &Series| -> Vec<Vec<Probabilities>> {
+        (0..columns).map(|column| series.sample_rows(&(edge(column)..edge(column + 1)))).collect()
     };
-    let column = |rows: &Vec<_>| {
-        let seen =
-            Stage::ALL.map(|stage| rows.iter().any(|row| Stage::most_likely(row) == Some(stage)));
-        mean(rows).map(|shares| Column { shares, seen })
+    let strip = |series: &Series| RateStrip {
+        rate: series.rate.to_string(),
+        columns: rows_by_column(series).iter().map(|rows| strip_column(rows)).collect(),
     };
-    let trace = |rows: &Vec<_>| {
-        let average = |of: fn(&_) -> f32| rows.iter().map(of).sum::<f32>() / rows.len() as f32;
-        [average(entropy), average(mixing)]
-    };
+    let chosen_rows = rows_by_column(chosen);
     Strips {
         times: times.clone(),
         start,
-        rates: all
-            .iter()
-            .rev()
-            .map(|series| (series.rate.to_string(), across(series).iter().map(column).collect()))
-            .collect(),
-        traces: (chosen.rate.to_string(), across(chosen).iter().map(trace).collect()),
+        strips: all_rates.iter().rev().map(strip).collect(),
+        traced_rate: chosen.rate.to_string(),
+        entropy: chosen_rows.iter().map(|rows| average(rows, entropy)).collect(),
+        mixing: chosen_rows.iter().map(|rows| average(rows, mixing)).collect(),
     }
 }
 
+fn strip_column(rows: &[Probabilities]) -> Option<StripColumn> {
+    let has_stage =
+        Stage::ALL.map(|stage| rows.iter().any(|row| Stage::most_likely(row) == Some(stage)));
+    Some(StripColumn { mean: mean(rows)?, has_stage })
+}
+
+/// The mean of some measure over the rows, or NaN if there are none.
+fn average(rows: &[Probabilities], measure: impl Fn(&Probabilities) -> f32) -> f32 {
+    rows.iter().map(measure).sum::<f32>() / rows.len() as f32
+}
+
+/// A chart whose title names the series' rate.
 fn chart(title: &str, series: &Series, body: Body) -> Chart {
     Chart { title: format!("{title} at {}", series.rate), body }
 }
 
+/// Plots the matrix of transitions per hour between different stages.
 pub fn transitions(series: &Series, measures: &Measures) -> Chart {
-    let row = |from: usize| {
-        std::array::from_fn(|to| {
-            if from == to {
-                f64::NAN
-            } else {
-                measures.transitions[from][to] as f64 / measures.hours
-            }
-        })
-    };
-    chart("Transitions per hour", series, Body::Matrix(std::array::from_fn(row)))
+    let mut per_hour =
+        measures.transitions.map(|row| row.map(|count| count as f64 / measures.hours));
+    for (stage, row) in per_hour.iter_mut().enumerate() {
+        row[stage] = f64::NAN;
+    }
+    chart("Transitions per hour", series, Body::Matrix(per_hour))
 }
 
-/// The share of each stage's bouts that last at least so long.
+/// Plots, for each length, the share of each stage's bouts that last at least that long.
 pub fn survival(series: &Series, measures: &Measures) -> Chart {
-    let curve = |stage: Stage| {
-        let mut lengths = measures.bouts[stage.index()].clone();
-        lengths.sort_unstable_by(f64::total_cmp);
-        let mut left = lengths.len();
-        let point = |equal: &[f64]| {
-            left -= equal.len();
-            Point::at(equal[0], 100.0 * (left + equal.len()) as f64 / lengths.len() as f64)
-        };
-        Curve {
-            name: stage.name().into(),
-            colour: stage.colour(),
-            points: lengths.chunk_by(|a, b| a == b).map(point).collect(),
-        }
+    let curve = |stage: Stage| stage_curve(stage, survival_points(&measures.bouts[stage.index()]));
+    let body = Body::Curves {
+        x: Axis::log("bout length (s)"),
+        y: Axis::linear("bouts at least so long (%)"),
+        curves: Stage::ALL.map(curve).into(),
+        are_steps: true,
     };
-    let (x, y) = (Axis::log("bout length (s)"), Axis::linear("bouts at least so long (%)"));
-    chart(
-        "Survival of bouts",
-        series,
-        Body::Curves { x, y, curves: Stage::ALL.map(curve).into(), are_steps: true },
-    )
+    chart("Survival of bouts", series, body)
 }
 
+fn survival_points(bout_seconds: &[f64]) -> Vec<Point> {
+    let mut lengths = bout_seconds.to_vec();
+    lengths.sort_unstable_by(f64::total_cmp);
+    let mut remaining = lengths.len();
+    let mut points = Vec::new();
+    for equal in lengths.chunk_by(PartialEq::eq) {
+        points.push(Point::at(equal[0], 100.0 * remaining as f64 / lengths.len() as f64));
+        remaining -= equal.len();
+    }
+    points
+}
+
+fn stage_curve(stage: Stage, points: Vec<Point>) -> Curve {
+    Curve { name: stage.name().into(), colour: stage.colour(), points }
+}
+
+/// Plots the rates of the commonest triplets.
 pub fn triplets(series: &Series, measures: &Measures) -> Chart {
-    const SHOWN: usize = 12;
-    let names = Triplets::kinds().map(|kind| kind.map(Stage::name).join(" > "));
+    const MAX_BARS: usize = 12;
+    let names = Triplets::sequences().map(|sequence| sequence.map(Stage::name).join(" > "));
     let mut bars: Vec<_> = names
         .zip(measures.triplets.per_hour(measures.hours))
         .filter(|(_, rate)| *rate > 0.0)
         .collect();
-    bars.sort_by(|a, b| b.1.total_cmp(&a.1));
-    bars.truncate(SHOWN);
+    bars.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+    bars.truncate(MAX_BARS);
     chart("Commonest triplets per hour", series, Body::Bars(bars))
 }
 
-pub fn by_rate(all: &[Series], times: &Range<Time>) -> Chart {
+/// Plots the transitions per hour against the rate of the output.
+pub fn by_rate(all_rates: &[Series], times: &Range<Time>) -> Chart {
     let point = |series: &Series| {
         Point::at(
             series.rate.hertz(),
@@ -107,7 +116,7 @@ pub fn by_rate(all: &[Series], times: &Range<Time>) -> Chart {
     let curves = vec![Curve {
         name: "all stages".into(),
         colour: INK,
-        points: all.iter().rev().map(point).collect(),
+        points: all_rates.iter().rev().map(point).collect(),
     }];
     let body = Body::Curves {
         x: Axis::log("rate (Hz)"),
@@ -118,33 +127,45 @@ pub fn by_rate(all: &[Series], times: &Range<Time>) -> Chart {
     Chart { title: "Transitions against rate".into(), body }
 }
 
-/// Each stage's mean confidence from `reach` before the `onsets` to as long after, with its standard deviation.
-pub fn around(series: &Series, what: &str, onsets: &[Time], reach: Time) -> Chart {
+/// Plots each stage's confidence, with its standard deviation, from `radius` before the `onsets`
+/// to as long after them. `trigger` names what begins at the onsets.
+pub fn around(series: &Series, trigger: &str, onsets: &[Time], radius: Time) -> Chart {
     const BINS: i64 = 120;
-    let width = reach * 2 / BINS;
-    let bin = |index: i64| {
-        let start = width * index - reach;
-        let within = onsets.iter().map(|&onset| onset + start).filter(|&start| start >= Time::ZERO);
-        let rows: Vec<_> =
-            within.filter_map(|start| mean(&series.glimpse(&(start..start + width)))).collect();
-        let centre = mean(&rows)?;
-        let variance = |stage: usize| {
-            rows.iter().map(|row| (row[stage] - centre[stage]).powi(2)).sum::<f32>()
-                / rows.len() as f32
-        };
-        let point = |stage| Point {
-            spread: variance(stage).sqrt().into(),
-            ..Point::at((start + width / 2).seconds(), centre[stage].into())
-        };
-        Some(std::array::from_fn::<_, STAGES, _>(point))
+    let width = radius * 2 / BINS;
+    let bins: Vec<_> = (0..BINS)
+        .filter_map(|bin| confidence_at_lag(series, onsets, width * bin - radius, width))
+        .collect();
+    let curve =
+        |stage: Stage| stage_curve(stage, bins.iter().map(|bin| bin[stage.index()]).collect());
+    let body = Body::Curves {
+        x: Axis::linear("time from onset (s)"),
+        y: Axis::share("confidence, mean and SD"),
+        curves: Stage::ALL.map(curve).into(),
+        are_steps: false,
     };
-    let bins: Vec<_> = (0..BINS).filter_map(bin).collect();
-    let curve = |stage: Stage| Curve {
-        name: stage.name().into(),
-        colour: stage.colour(),
-        points: bins.iter().map(|bin| bin[stage.index()]).collect(),
-    };
-    let (x, y) = (Axis::linear("time from onset (s)"), Axis::share("confidence, mean and SD"));
-    let body = Body::Curves { x, y, curves: Stage::ALL.map(curve).into(), are_steps: false };
-    chart(&format!("Around {what:.30} (n = {})", onsets.len()), series, body)
+    chart(&format!("Around {trigger:.30} (n = {})", onsets.len()), series, body)
+}
+
+/// Each stage's mean and standard deviation over the bins that begin `lag` after the onsets.
+fn confidence_at_lag(
+    series: &Series,
+    onsets: &[Time],
+    lag: Time,
+    width: Time,
+) -> Option<[Point; STAGES]> {
+    let rows: Vec<_> = onsets
+        .iter()
+        .map(|&onset| onset + lag)
+        .filter(|&start| start >= Time::ZERO)
+        .filter_map(|start| mean(&series.sample_rows(&(start..start + width))))
+        .collect();
+    let means = mean(&rows)?;
+    Some(std::array::from_fn(|stage| {
+        let variance = average(&rows, |row| (row[stage] - means[stage]).powi(2));
+        Point {
+            x: (lag + width / 2).seconds(),
+            y: means[stage].into(),
+            spread: variance.sqrt().into(),
+        }
+    }))
 }

@@ -1,5 +1,6 @@
-//! Tells groups of people apart by their triplets, as Perslev et al. (2021) did.
+//! Classifies people into groups by their triplets with a random forest, as Perslev et al. (2021) did.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use anyhow::anyhow;
@@ -16,7 +17,9 @@ use super::{Counting, Series, Triplets};
 
 const TREES: usize = 200;
 
-/// Each whole `length` of the sleep period that is at least half staged, as triplets per hour.
+/// Cuts `period` into whole segments of `length`, and gives the triplets per hour in each that is
+/// at least half staged.
+// RENAME: segment_features
 pub fn segments(
     series: &Series,
     period: &Range<Time>,
@@ -27,63 +30,87 @@ pub fn segments(
         let labels =
             series.labels(&(period.start + length * index..period.start + length * (index + 1)));
         let hours = labels.iter().flatten().count() as f64 / series.rate.hertz() / 3600.0;
-        (hours * 7200.0 >= length.seconds())
-            .then(|| Triplets::of(labels, counting).per_hour(hours).collect())
+        let is_half_staged = hours * 7200.0 >= length.seconds();
+        is_half_staged.then(|| Triplets::count(labels, counting).per_hour(hours).collect())
     };
     (0..(period.end - period.start).floor(length)).filter_map(segment).collect()
 }
 
+/// One person of the cohort.
 #[derive(Clone)]
+// RENAME: CohortSubject
 pub struct Subject {
-    /// From 0.
+    /// The index of the person's group.
     pub group: usize,
+    /// The triplets per hour in each segment of their sleep.
     pub segments: Vec<Vec<f64>>,
 }
 
-/// The mean F1 over the groups, with each subject judged by a forest that never saw them.
-/// Each repetition draws the forest's settings anew, and with `shuffle` the groups too.
+/// Runs one leave-one-out cross-validation, and returns the mean F1 over the groups. Each
+/// repetition draws the forest's settings anew, and with `shuffle` the subjects' groups too.
+// RENAME: cross_validate
 pub fn repetition(
     subjects: &[Subject],
     seed: u64,
-    number: usize,
+    repetition_index: usize,
     shuffle: bool,
 ) -> anyhow::Result<f64> {
-    let random = &mut Random::new(seed, number as u64);
-    let [depth, leaf, split] = [(); 3].map(|()| 2 + random.below(6));
-    let count = Triplets::kinds().count();
-    let settings = RandomForestRegressorParameters {
-        // smartcore counts the root as a level.
-        max_depth: Some(depth as u16 + 1),
-        min_samples_leaf: leaf,
-        min_samples_split: split,
-        n_trees: TREES,
-        m: Some(*random.pick(&[count.isqrt(), count.ilog2() as usize])),
-        keep_samples: false,
-        seed: random.below(u32::MAX as usize) as u64,
-    };
+    let random = &mut Random::new(seed, repetition_index as u64);
+    let settings = draw_forest_settings(random);
     let mut groups: Vec<_> = subjects.iter().map(|subject| subject.group).collect();
     if shuffle {
         random.shuffle(&mut groups);
     }
-    let judge = |held: usize| {
-        let random = &mut Random::new(settings.seed, held as u64);
-        let others = subjects.iter().zip(&groups).enumerate().filter(|(index, _)| *index != held);
-        let (rows, labels): (Vec<_>, Vec<_>) = others
-            .flat_map(|(_, (subject, &group))| {
-                subject.segments.iter().map(move |row| (row.clone(), group))
-            })
-            .unzip();
-        let votes = classify(&rows, &labels, &subjects[held].segments, &settings)?;
-        // Of equal counts the last wins, so the order decides a tie.
-        let mut order = votes.clone();
-        random.shuffle(&mut order);
-        let winner = order
-            .into_iter()
-            .max_by_key(|group| votes.iter().filter(|vote| *vote == group).count());
-        Ok(winner.unwrap_or(0))
-    };
-    let judged: Result<Vec<_>, Failed> = (0..subjects.len()).into_par_iter().map(judge).collect();
-    Ok(mean_f1(&groups, &judged.map_err(|cause| anyhow!("the forest cannot be grown: {cause}"))?))
+    let predicted: Vec<usize> = (0..subjects.len())
+        .into_par_iter()
+        .map(|held_out| predict_held_out(subjects, &groups, held_out, &settings))
+        .collect::<Result<_, Failed>>()
+        .map_err(|cause| anyhow!("the random forest cannot be trained: {cause}"))?;
+    Ok(mean_f1(&groups, &predicted))
+}
+
+fn draw_forest_settings(random: &mut Random) -> RandomForestRegressorParameters {
+    let depth = 2 + random.below(6);
+    let min_samples_leaf = 2 + random.below(6);
+    let min_samples_split = 2 + random.below(6);
+    let features = Triplets::sequences().count();
+    RandomForestRegressorParameters {
+        // smartcore counts the root as a level.
+        max_depth: Some(depth as u16 + 1),
+        min_samples_leaf,
+        min_samples_split,
+        n_trees: TREES,
+        m: Some(*random.pick(&[features.isqrt(), features.ilog2() as usize])),
+        keep_samples: false,
+        seed: random.below(u32::MAX as usize) as u64,
+    }
+}
+
+/// Trains on all other subjects, and returns the group that most of this one's segments are put in.
+fn predict_held_out(
+    subjects: &[Subject],
+    groups: &[usize],
+    held_out: usize,
+    settings: &RandomForestRegressorParameters,
+) -> Result<usize, Failed> {
+    let mut rows = Vec::new();
+    let mut labels = Vec::new();
+    for (index, subject) in subjects.iter().enumerate() {
+        if index != held_out {
+            rows.extend_from_slice(&subject.segments);
+            labels.resize(rows.len(), groups[index]);
+        }
+    }
+    let mut votes = classify(&rows, &labels, &subjects[held_out].segments, settings)?;
+    // Shuffling breaks a tie at random.
+    Random::new(settings.seed, held_out as u64).shuffle(&mut votes);
+    Ok(commonest(&votes))
+}
+
+/// The group that occurs most often, or the last of equals.
+fn commonest(groups: &[usize]) -> usize {
+    let occurrences = |group: &usize| groups.iter().filter(|&other| other == group).count();
+    groups.iter().copied().max_by_key(occurrences).unwrap_or(0)
 }
 
 /// The likeliest group of each `unknown` row, with all groups weighing the same.
@@ -97,17 +124,26 @@ fn classify(
     settings: &RandomForestRegressorParameters,
 ) -> Result<Vec<usize>, Failed> {
     let mut sizes = vec![0.0; labels.iter().max().map_or(0, |last| last + 1)];
-    labels.iter().for_each(|&group| sizes[group] += 1.0);
-    let weights = Vec::from_iter(labels.iter().map(|&group| 1.0 / sizes[group]));
-    let (known, asked) = (DenseMatrix::from_2d_vec(rows)?, DenseMatrix::from_2d_vec(unknown)?);
+    for &group in labels {
+        sizes[group] += 1.0;
+    }
+    let weights: Vec<_> = labels.iter().map(|&group| 1.0 / sizes[group]).collect();
+    let training = DenseMatrix::from_2d_vec(rows)?;
+    let queries = DenseMatrix::from_2d_vec(unknown)?;
     let mut shares: Vec<Vec<f64>> = Vec::new();
     for group in 0..sizes.len() {
-        shares.push(if (group, sizes.len()) == (1, 2) {
+        shares.push(if sizes.len() == 2 && group == 1 {
+            // With two groups, the second needs no forest of its own.
             shares[0].iter().map(|other| 1.0 - other).collect()
         } else {
-            let is_in = Vec::from_iter(labels.iter().map(|&label| f64::from(label == group)));
-            RandomForestRegressor::fit_with_weights(&known, &is_in, &weights, settings.clone())?
-                .predict(&asked)?
+            let is_member: Vec<_> = labels.iter().map(|&label| f64::from(label == group)).collect();
+            RandomForestRegressor::fit_with_weights(
+                &training,
+                &is_member,
+                &weights,
+                settings.clone(),
+            )?
+            .predict(&queries)?
         });
     }
     let likeliest =
@@ -115,20 +151,19 @@ fn classify(
     Ok((0..unknown.len()).filter_map(likeliest).collect())
 }
 
-/// What naming the largest group for everybody gives.
+/// The mean F1 that results from putting everybody in the largest group.
+// RENAME: baseline_f1
 pub fn baseline(subjects: &[Subject]) -> f64 {
     let groups: Vec<_> = subjects.iter().map(|subject| subject.group).collect();
-    let largest =
-        groups.iter().max_by_key(|group| groups.iter().filter(|other| other == group).count());
-    mean_f1(&groups, &vec![largest.copied().unwrap_or(0); groups.len()])
+    mean_f1(&groups, &vec![commonest(&groups); groups.len()])
 }
 
-fn mean_f1(truth: &[usize], judged: &[usize]) -> f64 {
+fn mean_f1(truth: &[usize], predicted: &[usize]) -> f64 {
     let f1 = |group: &usize| {
-        let hits = truth.iter().zip(judged).filter(|pair| *pair == (group, group)).count();
+        let hits = truth.iter().zip(predicted).filter(|pair| *pair == (group, group)).count();
         2.0 * hits as f64
-            / truth.iter().chain(judged).filter(|other| *other == group).count() as f64
+            / truth.iter().chain(predicted).filter(|other| *other == group).count() as f64
     };
-    let groups = std::collections::BTreeSet::from_iter(truth);
+    let groups = truth.iter().collect::<BTreeSet<_>>();
     groups.iter().copied().map(f1).sum::<f64>() / groups.len() as f64
 }

@@ -7,41 +7,48 @@ use hypnolens_core::time::{Epoch, Time};
 
 use super::Series;
 
+/// A stretch in which the model's fast output has one stage, within epochs that are scored as
+/// another.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Intrusion {
     pub times: Range<Time>,
+    /// The stage that the model sees.
     pub stage: Stage,
+    /// The stage that the epochs are scored as.
     pub scored: Stage,
 }
 
 impl Intrusion {
-    /// It is the model's suggestion, and no scored arousal.
+    /// Its name as an event. It says "Candidate", as this is only the model's suggestion.
     pub fn name(&self) -> String {
         format!("Candidate {} in {}", self.stage.name(), self.scored.name())
     }
 }
 
-/// Those longer than `least`. One goes on across the border of two epochs that are scored alike.
+/// Finds the intrusions within `times` that are longer than `min_duration`. One continues across
+/// the boundary of two epochs only if they are scored alike.
+// RENAME: find_intrusions
 pub fn intrusions(
     series: &Series,
     scored: &[Label],
     times: &Range<Time>,
-    least: Time,
+    min_duration: Time,
 ) -> Vec<Intrusion> {
     let first = series.rows_during(times).start;
     let scored_at = |row: usize| scored.get(Epoch::at(series.rate.onset(row)).0).copied().flatten();
     let pairs: Vec<_> =
         (first..).zip(series.labels(times)).map(|(row, label)| label.zip(scored_at(row))).collect();
-    let mut end = first;
-    let intrusion = |run: &[Option<(Stage, Stage)>]| {
-        end += run.len();
-        let (times, (stage, scored)) =
-            (series.rate.onset(end - run.len())..series.rate.onset(end), run[0]?);
-        (stage != scored && times.end - times.start > least).then_some(Intrusion {
-            times,
-            stage,
-            scored,
-        })
-    };
-    pairs.chunk_by(|a, b| a == b).filter_map(intrusion).collect()
+    let mut found = Vec::new();
+    let mut start = first;
+    for run in pairs.chunk_by(PartialEq::eq) {
+        let times = series.rate.onset(start)..series.rate.onset(start + run.len());
+        start += run.len();
+        if let Some((stage, scored)) = run[0]
+            && stage != scored
+            && times.end - times.start > min_duration
+        {
+            found.push(Intrusion { times, stage, scored });
+        }
+    }
+    found
 }

@@ -9,9 +9,11 @@ use hypnolens_core::time::Time;
 use super::{Series, entropy, mixing};
 
 /// A row is mixed where its second stage is at least this likely, relative to its first.
-const MIXED: f32 = 0.5;
+const MIN_MIXING: f32 = 0.5;
 
+/// What the three parts of a triplet are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+// RENAME: TripletCounting
 pub enum Counting {
     /// Three consecutive outputs
     #[default]
@@ -20,23 +22,27 @@ pub enum Counting {
     Runs,
 }
 
+/// How often each sequence of three stages occurs.
 pub struct Triplets {
     counts: [[[usize; STAGES]; STAGES]; STAGES],
 }
 
 impl Triplets {
-    /// The 80 in which neighbours differ.
-    pub fn kinds() -> impl Iterator<Item = [Stage; 3]> {
-        let all = (0..STAGES.pow(3))
-            .map(|code| [code / 25, code / 5 % 5, code % 5].map(|index| Stage::ALL[index]));
-        all.filter(|[a, b, c]| a != b && b != c)
+    /// The 80 sequences in which each stage differs from the one before.
+    pub(super) fn sequences() -> impl Iterator<Item = [Stage; 3]> {
+        let pairs =
+            Stage::ALL.into_iter().flat_map(|first| Stage::ALL.map(|second| (first, second)));
+        pairs
+            .flat_map(|(first, second)| Stage::ALL.map(|third| [first, second, third]))
+            .filter(|[first, second, third]| first != second && second != third)
     }
 
+    /// The name of each sequence's column in a table.
     pub fn columns() -> impl Iterator<Item = String> {
-        Self::kinds().map(|kind| format!("triplet_{}", kind.map(Stage::name).join("_")))
+        Self::sequences().map(|sequence| format!("triplet_{}", sequence.map(Stage::name).join("_")))
     }
 
-    pub fn of(mut labels: Vec<Label>, counting: Counting) -> Self {
+    pub(super) fn count(mut labels: Vec<Label>, counting: Counting) -> Self {
         if counting == Counting::Runs {
             labels.dedup();
         }
@@ -49,19 +55,22 @@ impl Triplets {
         Self { counts }
     }
 
-    /// In the order of [`Self::kinds`].
+    /// The rate of each sequence, in the order of [`Self::columns`].
     pub fn per_hour(&self, hours: f64) -> impl Iterator<Item = f64> {
-        Self::kinds()
+        Self::sequences()
             .map(move |[a, b, c]| self.counts[a.index()][b.index()][c.index()] as f64 / hours)
     }
 }
 
+/// The transitions, bouts and uncertainty of a series in one stretch of time.
+// RENAME: DynamicsMeasures
 pub struct Measures {
     /// The time that is staged.
     pub hours: f64,
-    /// From the row's stage to the column's. The diagonal counts the rows that stay.
+    /// The number of steps from the row's stage to the column's. The diagonal counts those without
+    /// a change.
     pub transitions: [[usize; STAGES]; STAGES],
-    /// Each stage's runs, in seconds.
+    /// The length in seconds of each uninterrupted run of each stage.
     pub bouts: [Vec<f64>; STAGES],
     pub triplets: Triplets,
     mean_entropy: f64,
@@ -69,31 +78,36 @@ pub struct Measures {
 }
 
 impl Measures {
+    // RENAME: compute
     pub fn of(series: &Series, times: &Range<Time>, counting: Counting) -> Self {
-        let (labels, seconds) = (series.labels(times), series.rate.hertz().recip());
-        let (mut transitions, mut bouts) = ([[0; STAGES]; STAGES], <[Vec<f64>; STAGES]>::default());
+        let labels = series.labels(times);
+        let row_seconds = series.rate.hertz().recip();
+        let mut transitions = [[0; STAGES]; STAGES];
         for pair in labels.array_windows() {
             if let [Some(from), Some(to)] = pair {
                 transitions[from.index()][to.index()] += 1;
             }
         }
-        for run in labels.chunk_by(|a, b| a == b) {
-            run[0]
-                .into_iter()
-                .for_each(|stage| bouts[stage.index()].push(run.len() as f64 * seconds));
+        let mut bouts = <[Vec<f64>; STAGES]>::default();
+        for run in labels.chunk_by(PartialEq::eq) {
+            if let Some(stage) = run[0] {
+                bouts[stage.index()].push(run.len() as f64 * row_seconds);
+            }
         }
-        let (staged, mut entropies, mut mixed) = (labels.iter().flatten().count() as f64, 0.0, 0.0);
+        let staged_rows = labels.iter().flatten().count() as f64;
+        let mut entropy_sum = 0.0;
+        let mut mixed_rows = 0.0;
         for row in series.during(times).filter(|row| !row[0].is_nan()) {
-            entropies += f64::from(entropy(&row));
-            mixed += f64::from(mixing(&row) >= MIXED);
+            entropy_sum += f64::from(entropy(&row));
+            mixed_rows += f64::from(mixing(&row) >= MIN_MIXING);
         }
         Self {
-            hours: staged * seconds / 3600.0,
+            hours: staged_rows * row_seconds / 3600.0,
             transitions,
             bouts,
-            triplets: Triplets::of(labels, counting),
-            mean_entropy: entropies / staged,
-            mixed_share: mixed / staged,
+            triplets: Triplets::count(labels, counting),
+            mean_entropy: entropy_sum / staged_rows,
+            mixed_share: mixed_rows / staged_rows,
         }
     }
 
@@ -102,30 +116,33 @@ impl Measures {
         (self.transitions.as_flattened().iter().sum::<usize>() - stays) as f64 / self.hours
     }
 
+    /// The names of [`Self::values`], for the header of a table.
     pub fn columns() -> Vec<String> {
-        let named = |pattern: &str| Stage::ALL.map(|stage| pattern.replace('*', stage.name()));
-        let whole =
+        let for_each_stage =
+            |pattern: &str| Stage::ALL.map(|stage| pattern.replace('*', stage.name()));
+        let overall =
             ["hours", "transitions_per_hour", "mean_entropy_bits", "mixed_pct"].map(str::to_owned);
-        whole
+        overall
             .into_iter()
-            .chain(named("*_pct"))
-            .chain(named("*_mean_bout_s"))
+            .chain(for_each_stage("*_pct"))
+            .chain(for_each_stage("*_mean_bout_s"))
             .chain(Triplets::columns())
             .collect()
     }
 
-    /// One for each of [`Self::columns`]. What does not exist is NaN.
+    /// A value for each of [`Self::columns`]. One that is undefined is NaN.
     pub fn values(&self) -> Vec<f64> {
+        // The sum of no bouts is -0, which adding zero turns into 0.
         let seconds = self.bouts.each_ref().map(|bouts| bouts.iter().sum::<f64>() + 0.0);
-        let shares = seconds.map(|seconds| seconds / 36.0 / self.hours);
-        let bouts =
+        let percents = seconds.map(|seconds| seconds / 36.0 / self.hours);
+        let mean_bouts =
             seconds.iter().zip(&self.bouts).map(|(seconds, bouts)| seconds / bouts.len() as f64);
-        let whole =
+        let overall =
             [self.hours, self.transitions_per_hour(), self.mean_entropy, 100.0 * self.mixed_share];
-        whole
+        overall
             .into_iter()
-            .chain(shares)
-            .chain(bouts)
+            .chain(percents)
+            .chain(mean_bouts)
             .chain(self.triplets.per_hour(self.hours))
             .collect()
     }

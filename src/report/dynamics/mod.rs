@@ -1,4 +1,5 @@
-//! What happens inside epochs: measures of a model's fast output, and their plots.
+//! Sleep dynamics within epochs: measures and plots of a model's output at rates above one per
+//! epoch. A row is one output: the model's confidence in each stage at one time.
 
 pub mod charts;
 pub mod cohort;
@@ -17,13 +18,16 @@ pub use self::intrusions::{Intrusion, intrusions};
 pub use self::measures::{Counting, Measures, Triplets};
 
 /// A night's probabilities at one rate, however they are stored.
+// RENAME: StageSeries
 pub struct Series {
     pub rate: Rate,
     len: usize,
+    /// Gives the row with an index below `len`.
     row: Box<dyn Fn(usize) -> Probabilities + Send + Sync>,
 }
 
 impl Series {
+    /// A series of `len` rows, each of which `row` looks up by its index.
     pub fn new(
         rate: Rate,
         len: usize,
@@ -32,17 +36,19 @@ impl Series {
         Self { rate, len, row: Box::new(row) }
     }
 
+    // RENAME: from_rows
     pub fn of_rows(rate: Rate, rows: Vec<Probabilities>) -> Self {
         Self::new(rate, rows.len(), move |row| rows[row])
     }
 
-    /// A plain hypnogram is sure of every stage.
+    /// A series from a plain hypnogram, which gives each label's stage a probability of 1.
+    // RENAME: from_labels
     pub fn of_labels(rate: Rate, labels: Vec<Label>) -> Self {
-        let sure = |stage: Stage| Stage::ALL.map(|other| f32::from(other == stage));
-        Self::new(rate, labels.len(), move |row| labels[row].map_or(Prediction::UNSTAGED, sure))
+        let certain = |stage: Stage| Stage::ALL.map(|other| f32::from(other == stage));
+        Self::new(rate, labels.len(), move |row| labels[row].map_or(Prediction::UNSTAGED, certain))
     }
 
-    /// Those that begin in a stretch of time.
+    /// The indices of the rows that begin in a stretch of time.
     fn rows_during(&self, times: &Range<Time>) -> Range<usize> {
         self.rate.rows_before(times.start).min(self.len)
             ..self.rate.rows_before(times.end).min(self.len)
@@ -52,37 +58,42 @@ impl Series {
         self.rows_during(times).map(&self.row)
     }
 
+    /// The most likely stage of each row that begins in a stretch of time.
     pub fn labels(&self, times: &Range<Time>) -> Vec<Label> {
         self.during(times).map(|row| Stage::most_likely(&row)).collect()
     }
 
-    /// The staged rows that begin in a stretch, or else the one that it lies in. Of many, an even choice.
-    fn glimpse(&self, times: &Range<Time>) -> Vec<Probabilities> {
-        const ENOUGH: usize = 24;
+    /// A few evenly spaced, staged rows that represent a stretch of time in a plot. If no row
+    /// begins in the stretch, the row that contains it is used.
+    fn sample_rows(&self, times: &Range<Time>) -> Vec<Probabilities> {
+        const MAX_ROWS: usize = 24;
         let first = self.rate.rows_before(times.start);
         let rows = match first..self.rate.rows_before(times.end) {
             rows if rows.is_empty() => first.saturating_sub(1)..first,
             rows => rows,
         };
-        let chosen =
-            rows.clone().step_by(rows.len().div_ceil(ENOUGH).max(1)).filter(|&row| row < self.len);
+        let chosen = rows
+            .clone()
+            .step_by(rows.len().div_ceil(MAX_ROWS).max(1))
+            .filter(|&row| row < self.len);
         chosen.map(&self.row).filter(|row| !row[0].is_nan()).collect()
     }
 
-    /// From the start of the first row that is sleep to the end of the last.
+    /// The time from the start of the first row that is sleep to the end of the last.
     pub fn sleep_period(&self) -> Option<Range<Time>> {
         let is_asleep = |&row: &usize| {
             Stage::most_likely(&(self.row)(row)).is_some_and(|stage| stage != Stage::W)
         };
-        Some(
-            self.rate.onset((0..self.len).find(is_asleep)?)
-                ..self.rate.onset((0..self.len).rfind(is_asleep)? + 1),
-        )
+        let first = (0..self.len).find(is_asleep)?;
+        let last = (0..self.len).rfind(is_asleep)?;
+        Some(self.rate.onset(first)..self.rate.onset(last + 1))
     }
 }
 
-/// In bits: 0 where one stage is certain, and 2.32 where all five are alike.
+/// A row's entropy in bits: 0 where one stage is certain, and 2.32 where all five are equally
+/// likely.
 fn entropy(row: &Probabilities) -> f32 {
+    // Adding zero turns -0 into 0.
     row.iter().filter(|&&share| share > 0.0).map(|share| -share * share.log2()).sum::<f32>() + 0.0
 }
 
@@ -93,12 +104,15 @@ fn mixing(row: &Probabilities) -> f32 {
     sorted[STAGES - 2] / sorted[STAGES - 1]
 }
 
+/// Each stage's mean probability, or `None` if there are no rows.
 fn mean(rows: &[Probabilities]) -> Option<Probabilities> {
-    let of = |stage: usize| rows.iter().map(|row| row[stage]).sum::<f32>() / rows.len() as f32;
-    (!rows.is_empty()).then(|| std::array::from_fn(of))
+    let stage_mean =
+        |stage: usize| rows.iter().map(|row| row[stage]).sum::<f32>() / rows.len() as f32;
+    (!rows.is_empty()).then(|| std::array::from_fn(stage_mean))
 }
 
 /// The times at which a scoring goes from one stage to another.
+// RENAME: transition_times
 pub fn transitions(labels: &[Label], [from, to]: [Stage; 2]) -> Vec<Time> {
     let changes =
         (1..labels.len()).filter(|&epoch| labels[epoch - 1..=epoch] == [Some(from), Some(to)]);

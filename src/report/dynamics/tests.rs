@@ -1,3 +1,5 @@
+//! Tests of the dynamics, on series that are short enough to work out by hand.
+
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Stage::{N1, N2, W};
 use hypnolens_core::scoring::parse_label;
@@ -9,10 +11,12 @@ use crate::figures::chart::Body;
 const SECOND: Rate = Rate::every(128);
 const NIGHT: Range<Time> = Time::ZERO..Time::DAY;
 
+/// A series from labels such as `"W N1 ?"`.
 fn series(rate: Rate, labels: &str) -> Series {
     Series::of_labels(rate, labels.split(' ').map(|word| parse_label(word).unwrap()).collect())
 }
 
+/// The measure in the column with this name.
 fn value(measures: &Measures, column: &str) -> f64 {
     measures.values()[Measures::columns().iter().position(|other| other == column).unwrap()]
 }
@@ -28,7 +32,11 @@ fn triplets_and_bouts_worked_by_hand() {
         let found = Triplets::columns()
             .zip(measures.triplets.per_hour(measures.hours))
             .filter(|(_, rate)| *rate > 0.0);
-        Vec::from_iter(found.map(|(name, rate)| format!("{} {:.0}", &name[8..], rate * 0.075)))
+        found
+            .map(|(name, rate)| {
+                format!("{} {:.0}", name.trim_start_matches("triplet_"), rate * 0.075)
+            })
+            .collect::<Vec<_>>()
             .join(", ")
     };
     assert_eq!(counts(Counting::Outputs), "W_N1_N2 1, N1_W_N1 1, N2_REM_N2 1");
@@ -44,10 +52,11 @@ fn triplets_and_bouts_worked_by_hand() {
     }
     let Body::Curves { curves, .. } = charts::survival(&night, &measures).body else { panic!() };
     assert_eq!(
-        Vec::from_iter(curves[2].points.iter().map(|point| (point.x, point.y.round()))),
+        curves[2].points.iter().map(|point| (point.x, point.y.round())).collect::<Vec<_>>(),
         [(30.0, 100.0), (60.0, 33.0)]
     );
-    assert!(Triplets::columns().count() == 80 && series(SECOND, "W ? W").sleep_period().is_none());
+    assert_eq!(Triplets::columns().count(), 80);
+    assert!(series(SECOND, "W ? W").sleep_period().is_none());
 }
 
 #[test]
@@ -64,7 +73,9 @@ fn entropy_and_mixing_worked_by_hand() {
 #[test]
 fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_alike() {
     let mut labels = vec![Some(N2); 90];
-    [5..8, 28..33, 56..64].into_iter().for_each(|rows| labels[rows].fill(Some(W)));
+    for rows in [5..8, 28..33, 56..64] {
+        labels[rows].fill(Some(W));
+    }
     labels[64..].fill(Some(N1));
     let found = intrusions(
         &Series::of_labels(SECOND, labels),
@@ -74,7 +85,10 @@ fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_a
     );
     let found: Vec<_> = found
         .iter()
-        .map(|found| format!("{}-{} {}", found.times.start, found.times.end, found.name()))
+        .map(|intrusion| {
+            let Range { start, end } = intrusion.times;
+            format!("{start}-{end} {}", intrusion.name())
+        })
         .collect();
     assert_eq!(
         found,
@@ -84,10 +98,8 @@ fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_a
 
 #[test]
 fn confidence_around_transitions_has_its_mean_and_spread() {
-    let (scored, fast) = (
-        [Some(N2), Some(W), Some(N2), Some(W)],
-        series(Rate::every(15 * 128), "N2 N2 W W N2 W W W"),
-    );
+    let scored = [Some(N2), Some(W), Some(N2), Some(W)];
+    let fast = series(Rate::every(15 * 128), "N2 N2 W W N2 W W W");
     let onsets = transitions(&scored, [N2, W]);
     let Body::Curves { curves, .. } = charts::around(&fast, "N2 to W", &onsets, Time::EPOCH).body
     else {
@@ -105,7 +117,7 @@ fn segments_are_whole_and_mostly_staged() {
     let found =
         segments(&night, &night.sleep_period().unwrap(), Time::EPOCH * 4, Counting::Outputs);
     assert_eq!(
-        Vec::from_iter(found.iter().map(|segment| segment.iter().sum::<f64>())),
+        found.iter().map(|segment| segment.iter().sum::<f64>()).collect::<Vec<_>>(),
         [30.0, 0.0]
     );
 }
@@ -116,16 +128,17 @@ fn the_forest_finds_a_small_group_by_its_mark_but_not_by_knowing_the_person() {
     let mut cohort = |mark: f64| {
         let subject = |index: usize| {
             let group = usize::from(index < 5);
-            let own: Vec<_> = (0..80)
+            let features: Vec<_> = (0..80)
                 .map(|feature| {
                     f64::from(random.normal(1.0)) + mark * (group * (feature % 2)) as f64
                 })
                 .collect();
-            Subject { group, segments: vec![own; 2] }
+            Subject { group, segments: vec![features; 2] }
         };
-        Vec::from_iter((0..15).map(subject))
+        (0..15).map(subject).collect::<Vec<_>>()
     };
-    let (marked, unmarked) = (cohort(3.0), cohort(0.0));
+    let marked = cohort(3.0);
+    let unmarked = cohort(0.0);
     let f1 = |subjects: &[Subject], shuffle| {
         (0..2).map(|number| repetition(subjects, 7, number, shuffle).unwrap()).sum::<f64>() / 2.0
     };
@@ -141,5 +154,5 @@ fn three_groups_are_told_apart_by_features_that_are_mostly_zero() {
         let row = (0..80).map(|feature| f64::from(feature % 20 == group)).collect();
         Subject { group, segments: vec![row; 4] }
     };
-    assert_eq!(repetition(&Vec::from_iter((0..20).map(subject)), 0, 0, false).unwrap(), 1.0);
+    assert_eq!(repetition(&(0..20).map(subject).collect::<Vec<_>>(), 0, 0, false).unwrap(), 1.0);
 }

@@ -3,299 +3,341 @@
 use hypnolens_core::scoring::{STAGES, Stage};
 
 use super::drawing::{ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE};
-use super::figure::{Figure, SMALL, cell};
+use super::figure::{Figure, LABEL_SIZE, cell};
 
+/// A titled plot of curves, bars or a matrix.
 pub struct Chart {
     pub title: String,
     pub body: Body,
 }
 
+/// The data of a [`Chart`], in the form in which it is drawn.
+// RENAME: ChartData
 pub enum Body {
     Curves {
         x: Axis,
         y: Axis,
         curves: Vec<Curve>,
+        /// Whether points are joined by steps instead of straight lines.
         are_steps: bool,
     },
+    /// Horizontal bars, each with its label and value.
     Bars(Vec<(String, f64)>),
-    /// From the row's stage to the column's.
+    /// A value for each transition from the row's stage to the column's.
     Matrix([[f64; STAGES]; STAGES]),
 }
 
+/// One named line of a chart.
+// RENAME: ChartCurve
 pub struct Curve {
     pub name: String,
     pub colour: Colour,
     pub points: Vec<Point>,
 }
 
+/// One point of a curve.
 #[derive(Clone, Copy)]
+// RENAME: ChartPoint
 pub struct Point {
     pub x: f64,
     pub y: f64,
-    /// To either side of `y`, or NaN.
+    /// The standard deviation, drawn as a band around `y`. It is NaN if there is none.
     pub spread: f64,
 }
 
 impl Point {
+    /// A point without a spread.
     pub fn at(x: f64, y: f64) -> Self {
         Self { x, y, spread: f64::NAN }
     }
 }
 
+/// The label and the kind of scale of one axis. Its range follows from the data.
+// RENAME: ChartAxis
 pub struct Axis {
     label: &'static str,
-    kind: Kind,
+    kind: AxisKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum AxisKind {
     Linear,
     Log,
     Share,
 }
 
-/// An axis fitted to its values, from one place on the page to another.
-struct Scale {
+/// An axis that is fitted to its values, and placed on the page.
+struct AxisScale {
     is_log: bool,
     ticks: Vec<f64>,
-    places: [f32; 2],
+    /// The positions on the page of the first tick and of the last.
+    start: f32,
+    end: f32,
+}
+
+/// The edges of the area that a chart's data is drawn in.
+#[derive(Clone, Copy)]
+struct PlotArea {
+    left: f32,
+    top: f32,
+    right: f32,
+    bottom: f32,
 }
 
 impl Axis {
     pub fn linear(label: &'static str) -> Self {
-        Self { label, kind: Kind::Linear }
+        Self { label, kind: AxisKind::Linear }
     }
 
     pub fn log(label: &'static str) -> Self {
-        Self { label, kind: Kind::Log }
+        Self { label, kind: AxisKind::Log }
     }
 
-    /// From 0 to 1.
+    /// An axis that always runs from 0 to 1.
     pub fn share(label: &'static str) -> Self {
-        Self { label, kind: Kind::Share }
+        Self { label, kind: AxisKind::Share }
     }
 
-    fn scale(&self, values: impl Iterator<Item = f64> + Clone, places: [f32; 2]) -> Scale {
+    fn fit(&self, values: impl Iterator<Item = f64> + Clone, start: f32, end: f32) -> AxisScale {
         let values = values.filter(|value| value.is_finite());
-        let [low, high] =
-            [f64::min, f64::max].map(|extreme| values.clone().reduce(extreme).unwrap_or(1.0));
+        let low = values.clone().reduce(f64::min).unwrap_or(1.0);
+        let high = values.reduce(f64::max).unwrap_or(1.0);
         let ticks = match self.kind {
-            Kind::Share => vec![0.0, 0.25, 0.5, 0.75, 1.0],
-            Kind::Log => {
-                let first = low.log10().floor() as i32;
-                (first..=(high.log10().ceil() as i32).max(first + 1))
-                    .map(|power| 10_f64.powi(power))
-                    .collect()
-            }
-            Kind::Linear => {
-                let (low, high) = (low.min(0.0), high.max(1e-3));
-                let power = 10_f64.powf(((high - low) / 6.0).log10().floor());
-                let step = [1.0, 2.0, 5.0]
-                    .map(|factor| factor * power)
-                    .into_iter()
-                    .find(|step| (high - low) / step <= 6.0)
-                    .unwrap_or(10.0 * power);
-                ((low / step).floor() as i64..=(high / step).ceil() as i64)
-                    .map(|index| index as f64 * step)
-                    .collect()
-            }
+            AxisKind::Share => vec![0.0, 0.25, 0.5, 0.75, 1.0],
+            AxisKind::Log => log_ticks(low, high),
+            AxisKind::Linear => linear_ticks(low.min(0.0), high.max(1e-3)),
         };
-        Scale { is_log: self.kind == Kind::Log, ticks, places }
+        AxisScale { is_log: self.kind == AxisKind::Log, ticks, start, end }
     }
 }
 
-impl Scale {
-    fn place(&self, value: f64) -> f32 {
-        let [value, low, high] = [value, self.ticks[0], self.ticks[self.ticks.len() - 1]]
-            .map(|value| if self.is_log { value.log10() } else { value });
-        self.places[0]
-            + (self.places[1] - self.places[0])
-                * ((value - low) / (high - low)).clamp(0.0, 1.0) as f32
+/// The powers of ten that enclose the range. There are at least two.
+fn log_ticks(low: f64, high: f64) -> Vec<f64> {
+    let first = low.log10().floor() as i32;
+    let last = (high.log10().ceil() as i32).max(first + 1);
+    (first..=last).map(|power| 10_f64.powi(power)).collect()
+}
+
+/// The ticks that enclose the range, in steps of 1, 2 or 5 times a power of ten.
+fn linear_ticks(low: f64, high: f64) -> Vec<f64> {
+    const MAX_STEPS: f64 = 6.0;
+    let power = 10_f64.powf(((high - low) / MAX_STEPS).log10().floor());
+    let step = [power, 2.0 * power, 5.0 * power]
+        .into_iter()
+        .find(|step| (high - low) / step <= MAX_STEPS)
+        .unwrap_or(10.0 * power);
+    let first = (low / step).floor() as i64;
+    let last = (high / step).ceil() as i64;
+    (first..=last).map(|index| index as f64 * step).collect()
+}
+
+impl AxisScale {
+    /// The position of a value on the page.
+    fn position(&self, value: f64) -> f32 {
+        let scaled = |value: f64| if self.is_log { value.log10() } else { value };
+        let low = scaled(self.ticks[0]);
+        let high = scaled(self.ticks[self.ticks.len() - 1]);
+        let share = ((scaled(value) - low) / (high - low)).clamp(0.0, 1.0);
+        self.start + (self.end - self.start) * share as f32
     }
 }
 
-/// With about three digits.
-fn rounded(value: f64) -> String {
-    let decimals = if value >= 100.0 {
-        0
-    } else if value >= 10.0 {
-        1
-    } else {
-        2
-    };
-    if value == 0.0 { "0".into() } else { format!("{value:.decimals$}") }
+fn format_three_digits(value: f64) -> String {
+    match value {
+        0.0 => "0".into(),
+        100.0.. => format!("{value:.0}"),
+        10.0.. => format!("{value:.1}"),
+        _ => format!("{value:.2}"),
+    }
 }
 
 impl Figure for Chart {
     fn draw(&self, size @ [width, height]: [f32; 2]) -> Drawing {
         let mut drawing = Drawing::new(size);
         drawing.text([8.0, 18.0], 13.0, &self.title, INK);
-        let frame = [8.0, 30.0, width - 14.0, height - 4.0];
+        let area = PlotArea { left: 8.0, top: 30.0, right: width - 14.0, bottom: height - 4.0 };
         match &self.body {
             Body::Curves { x, y, curves, are_steps } => {
-                draw_curves(&mut drawing, frame, [x, y], curves, *are_steps)
+                draw_curves(&mut drawing, area, x, y, curves, *are_steps)
             }
-            Body::Bars(bars) => draw_bars(&mut drawing, frame, bars),
-            Body::Matrix(cells) => draw_matrix(&mut drawing, frame, cells),
+            Body::Bars(bars) => draw_bars(&mut drawing, area, bars),
+            Body::Matrix(cells) => draw_matrix(&mut drawing, area, cells),
         }
         drawing
     }
 
     fn table(&self) -> Vec<Vec<String>> {
-        let header = |names: &[&str]| Vec::from_iter(names.iter().map(|name| name.to_string()));
-        let (header, rows): (_, Vec<_>) = match &self.body {
+        let header = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
+        let mut rows: Vec<Vec<String>> = Vec::new();
+        match &self.body {
             Body::Curves { x, y, curves, .. } => {
-                let rows = |curve: &Curve| {
-                    Vec::from_iter(curve.points.iter().map(|point| {
-                        vec![curve.name.clone(), cell(point.x), cell(point.y), cell(point.spread)]
-                    }))
-                };
-                (header(&["curve", x.label, y.label, "sd"]), curves.iter().flat_map(rows).collect())
+                rows.push(header(&["curve", x.label, y.label, "sd"]));
+                for Curve { name, points, .. } in curves {
+                    for point in points {
+                        rows.push(vec![
+                            name.clone(),
+                            cell(point.x),
+                            cell(point.y),
+                            cell(point.spread),
+                        ]);
+                    }
+                }
             }
-            Body::Bars(bars) => (
-                header(&["name", &self.title]),
-                bars.iter().map(|(name, value)| vec![name.clone(), cell(*value)]).collect(),
-            ),
-            Body::Matrix(cells) => {
-                let row = |from: Stage| {
-                    [from.name().into()].into_iter().chain(cells[from.index()].map(cell)).collect()
-                };
-                (
-                    header(&[["from"].as_slice(), &Stage::ALL.map(Stage::name)].concat()),
-                    Stage::ALL.map(row).into(),
-                )
+            Body::Bars(bars) => {
+                rows.push(header(&["name", &self.title]));
+                rows.extend(bars.iter().map(|(name, value)| vec![name.clone(), cell(*value)]));
             }
-        };
-        [vec![header], rows].concat()
+            Body::Matrix(matrix) => {
+                rows.push(header(&[["from"].as_slice(), &Stage::ALL.map(Stage::name)].concat()));
+                for from in Stage::ALL {
+                    let cells = matrix[from.index()].map(cell);
+                    rows.push([from.name().into()].into_iter().chain(cells).collect());
+                }
+            }
+        }
+        rows
     }
 }
 
-/// Frames are left, top, right and bottom.
 fn draw_curves(
     drawing: &mut Drawing,
-    [left, top, right, bottom]: [f32; 4],
-    axes: [&Axis; 2],
+    area: PlotArea,
+    x_axis: &Axis,
+    y_axis: &Axis,
     curves: &[Curve],
     are_steps: bool,
 ) {
     let points = curves.iter().flat_map(|curve| &curve.points);
-    let x = axes[0].scale(points.clone().map(|point| point.x), [left + 36.0, right]);
-    let y = axes[1].scale(points.map(|point| point.y), [bottom - 34.0, top + 20.0]);
-    for &tick in &x.ticks {
-        drawing.line(y.places.map(|y| [x.place(tick), y]).into(), RULE);
-        drawing.anchored(
-            [x.place(tick), y.places[0] + 14.0],
-            Anchor::Middle,
-            SMALL,
-            &cell(tick),
-            FAINT,
-        );
+    let x = x_axis.fit(points.clone().map(|point| point.x), area.left + 36.0, area.right);
+    let y = y_axis.fit(points.map(|point| point.y), area.bottom - 34.0, area.top + 20.0);
+    draw_grid(drawing, &x, &y);
+    let below_axis = [x.start.midpoint(x.end), area.bottom - 4.0];
+    drawing.anchored(below_axis, Anchor::Middle, LABEL_SIZE, x_axis.label, FAINT);
+    drawing.text([area.left, area.top + 8.0], LABEL_SIZE, y_axis.label, FAINT);
+    if curves.len() > 1 {
+        draw_legend(drawing, area, curves);
     }
-    for &tick in &y.ticks {
-        drawing.line(x.places.map(|x| [x, y.place(tick)]).into(), RULE);
-        drawing.anchored(
-            [x.places[0] - 5.0, y.place(tick) + 4.0],
-            Anchor::End,
-            SMALL,
-            &cell(tick),
-            FAINT,
-        );
-    }
-    drawing.anchored(
-        [x.places[0].midpoint(right), bottom - 4.0],
-        Anchor::Middle,
-        SMALL,
-        axes[0].label,
-        FAINT,
-    );
-    drawing.text([left, top + 8.0], SMALL, axes[1].label, FAINT);
-    let mut free = right;
-    for curve in curves.iter().rev().filter(|_| curves.len() > 1) {
-        free -= 20.0 + 0.6 * SMALL * curve.name.len() as f32;
-        drawing.block([free + 6.0, top, 8.0, 8.0], curve.colour);
-        drawing.text([free + 17.0, top + 8.0], SMALL, &curve.name, INK);
-    }
-    for Curve { colour, points, .. } in curves {
-        let points = points.iter().filter(|point| point.y.is_finite());
-        let spread = points.clone().filter(|point| point.spread.is_finite());
-        let edges = Vec::from_iter(spread.map(|point| {
-            [x.place(point.x), y.place(point.y + point.spread), y.place(point.y - point.spread)]
-        }));
-        match edges[..] {
-            [[x, top, bottom]] => drawing.line(vec![[x, top], [x, bottom]], *colour),
-            _ => drawing.band(edges, *colour, 0.16),
-        }
-        let mut line: Vec<_> = points.map(|point| [x.place(point.x), y.place(point.y)]).collect();
-        line.dedup_by(|later, earlier| {
-            (later[0] - earlier[0]).abs() + (later[1] - earlier[1]).abs() < 0.5
-        });
-        if are_steps {
-            let steps = line.array_windows().flat_map(|[from, to]| [[from[0], to[1]], *to]);
-            line = line.first().copied().into_iter().chain(steps).collect();
-        }
-        if line.len() < 16 && !are_steps || line.len() == 1 {
-            line.iter().for_each(|[x, y]| drawing.block([x - 2.5, y - 2.5, 5.0, 5.0], *colour));
-        }
-        drawing.curve(line, 1.6, *colour);
+    for curve in curves {
+        draw_spread(drawing, curve, &x, &y);
+        draw_line(drawing, curve, &x, &y, are_steps);
     }
 }
 
-fn draw_bars(drawing: &mut Drawing, [left, top, right, bottom]: [f32; 4], bars: &[(String, f64)]) {
-    let (step, start) = (((bottom - top) / bars.len() as f32).min(26.0), left + 104.0);
-    let longest = bars.iter().map(|(_, value)| *value).fold(0.0, f64::max);
-    for (index, (name, value)) in bars.iter().enumerate() {
-        let (middle, length) =
-            (top + step * (index as f32 + 0.5), (right - 40.0 - start) * (value / longest) as f32);
-        drawing.anchored([start - 6.0, middle + 4.0], Anchor::End, SMALL, name, INK);
-        drawing.block([start, middle - 0.32 * step, length, 0.64 * step], ACCENT);
-        drawing.text([start + length + 5.0, middle + 4.0], SMALL, &rounded(*value), FAINT);
+fn draw_grid(drawing: &mut Drawing, x_scale: &AxisScale, y_scale: &AxisScale) {
+    for &tick in &x_scale.ticks {
+        let x = x_scale.position(tick);
+        drawing.line(vec![[x, y_scale.start], [x, y_scale.end]], RULE);
+        drawing.anchored([x, y_scale.start + 14.0], Anchor::Middle, LABEL_SIZE, &cell(tick), FAINT);
     }
+    for &tick in &y_scale.ticks {
+        let y = y_scale.position(tick);
+        drawing.line(vec![[x_scale.start, y], [x_scale.end, y]], RULE);
+        drawing.anchored(
+            [x_scale.start - 5.0, y + 4.0],
+            Anchor::End,
+            LABEL_SIZE,
+            &cell(tick),
+            FAINT,
+        );
+    }
+}
+
+/// Names the curves in a row that ends at the top right.
+fn draw_legend(drawing: &mut Drawing, area: PlotArea, curves: &[Curve]) {
+    let mut left = area.right;
+    for curve in curves.iter().rev() {
+        left -= 20.0 + 0.6 * LABEL_SIZE * curve.name.len() as f32;
+        drawing.block([left + 6.0, area.top, 8.0, 8.0], curve.colour);
+        drawing.text([left + 17.0, area.top + 8.0], LABEL_SIZE, &curve.name, INK);
+    }
+}
+
+/// Draws the standard deviation as a band, or as an error bar if only one point has it.
+fn draw_spread(drawing: &mut Drawing, curve: &Curve, x: &AxisScale, y: &AxisScale) {
+    let edges: Vec<_> = curve
+        .points
+        .iter()
+        .filter(|point| point.y.is_finite() && point.spread.is_finite())
+        .map(|point| {
+            let top = y.position(point.y + point.spread);
+            let bottom = y.position(point.y - point.spread);
+            [x.position(point.x), top, bottom]
+        })
+        .collect();
+    match edges[..] {
+        [[x, top, bottom]] => drawing.line(vec![[x, top], [x, bottom]], curve.colour),
+        _ => drawing.band(edges, curve.colour, 0.16),
+    }
+}
+
+fn draw_line(drawing: &mut Drawing, curve: &Curve, x: &AxisScale, y: &AxisScale, are_steps: bool) {
+    /// A line with more points than this has no marker on each.
+    const MAX_MARKERS: usize = 15;
+    let points = curve.points.iter().filter(|point| point.y.is_finite());
+    let mut line: Vec<_> = points.map(|point| [x.position(point.x), y.position(point.y)]).collect();
+    // Points within half a point of each other would only make the file larger.
+    line.dedup_by(|later, earlier| {
+        (later[0] - earlier[0]).abs() + (later[1] - earlier[1]).abs() < 0.5
+    });
+    if are_steps {
+        let steps = line.array_windows().flat_map(|[from, to]| [[from[0], to[1]], *to]);
+        line = line.first().copied().into_iter().chain(steps).collect();
+    }
+    if line.len() == 1 || (line.len() <= MAX_MARKERS && !are_steps) {
+        for [x, y] in &line {
+            drawing.block([x - 2.5, y - 2.5, 5.0, 5.0], curve.colour);
+        }
+    }
+    drawing.curve(line, 1.6, curve.colour);
+}
+
+fn draw_bars(drawing: &mut Drawing, area: PlotArea, bars: &[(String, f64)]) {
     if bars.is_empty() {
-        drawing.text([left, top + 16.0], SMALL, "There are none.", FAINT);
+        drawing.text([area.left, area.top + 16.0], LABEL_SIZE, "There are none.", FAINT);
+        return;
+    }
+    let row_height = ((area.bottom - area.top) / bars.len() as f32).min(26.0);
+    let start = area.left + 104.0;
+    let largest = bars.iter().map(|(_, value)| *value).fold(0.0, f64::max);
+    for (index, (name, value)) in bars.iter().enumerate() {
+        let middle = area.top + row_height * (index as f32 + 0.5);
+        let length = (area.right - 40.0 - start) * (value / largest) as f32;
+        drawing.anchored([start - 6.0, middle + 4.0], Anchor::End, LABEL_SIZE, name, INK);
+        drawing.block([start, middle - 0.32 * row_height, length, 0.64 * row_height], ACCENT);
+        let text = format_three_digits(*value);
+        drawing.text([start + length + 5.0, middle + 4.0], LABEL_SIZE, &text, FAINT);
     }
 }
 
-fn draw_matrix(
-    drawing: &mut Drawing,
-    [left, top, right, bottom]: [f32; 4],
-    cells: &[[f64; STAGES]; STAGES],
-) {
-    let (width, height) =
-        ((right - left - 62.0) / STAGES as f32, (bottom - top - 20.0) / STAGES as f32);
-    let largest = cells.as_flattened().iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    for from in Stage::ALL {
-        let (x, y) = (
-            |stage: Stage| left + 62.0 + width * stage.index() as f32,
-            top + 18.0 + height * from.index() as f32,
-        );
-        drawing.anchored(
-            [x(from) + width / 2.0, top + 10.0],
-            Anchor::Middle,
-            SMALL,
-            &format!("to {}", from.name()),
-            FAINT,
-        );
-        drawing.anchored(
-            [left + 56.0, y + height / 2.0 + 4.0],
-            Anchor::End,
-            SMALL,
-            &format!("from {}", from.name()),
-            FAINT,
-        );
-        for (to, value) in
-            Stage::ALL.into_iter().zip(cells[from.index()]).filter(|(_, value)| value.is_finite())
-        {
-            let shade = 0.04 + 0.45 * (value / largest).sqrt() as f32;
-            drawing.band(
-                [x(to) + 1.0, x(to) + width - 1.0].map(|x| [x, y + 1.0, y + height - 1.0]).into(),
-                ACCENT,
-                shade,
-            );
+fn draw_matrix(drawing: &mut Drawing, area: PlotArea, matrix: &[[f64; STAGES]; STAGES]) {
+    const LABELS_WIDTH: f32 = 62.0;
+    let width = (area.right - area.left - LABELS_WIDTH) / STAGES as f32;
+    let height = (area.bottom - area.top - 20.0) / STAGES as f32;
+    let column_left = |stage: Stage| area.left + LABELS_WIDTH + width * stage.index() as f32;
+    let largest = matrix.as_flattened().iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    for stage in Stage::ALL {
+        let top = area.top + 18.0 + height * stage.index() as f32;
+        let baseline = top + height / 2.0 + 4.0;
+        let above_column = [column_left(stage) + width / 2.0, area.top + 10.0];
+        let name = stage.name();
+        drawing.anchored(above_column, Anchor::Middle, LABEL_SIZE, &format!("to {name}"), FAINT);
+        let beside_row = [area.left + 56.0, baseline];
+        drawing.anchored(beside_row, Anchor::End, LABEL_SIZE, &format!("from {name}"), FAINT);
+        for (to, value) in Stage::ALL.into_iter().zip(matrix[stage.index()]) {
+            if !value.is_finite() {
+                continue;
+            }
+            let left = column_left(to);
+            let opacity = 0.04 + 0.45 * (value / largest).sqrt() as f32;
+            let edges =
+                [left + 1.0, left + width - 1.0].map(|x| [x, top + 1.0, top + height - 1.0]);
+            drawing.band(edges.into(), ACCENT, opacity);
+            let text = format_three_digits(value);
             drawing.anchored(
-                [x(to) + width / 2.0, y + height / 2.0 + 4.0],
+                [left + width / 2.0, baseline],
                 Anchor::Middle,
-                SMALL,
-                &rounded(value),
+                LABEL_SIZE,
+                &text,
                 INK,
             );
         }

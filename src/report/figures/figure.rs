@@ -10,25 +10,29 @@ use resvg::usvg;
 use super::drawing::{Drawing, FAINT};
 use super::fonts;
 
-pub const SMALL: f32 = 11.0;
+/// The font size of labels, in points.
+pub(super) const LABEL_SIZE: f32 = 11.0;
 
+/// A plot that can be drawn at any size, and saved as SVG, PNG or CSV.
 pub trait Figure: Send + Sync {
+    /// Draws the plot with this width and height in points.
     fn draw(&self, size: [f32; 2]) -> Drawing;
 
-    /// With a header.
+    /// The plotted numbers as rows of cells, with a header first.
     fn table(&self) -> Vec<Vec<String>>;
 
-    /// With what the window shows around it.
-    fn draw_alone(&self, size: [f32; 2]) -> Drawing {
+    /// Draws the plot with the axis and legend that the window would otherwise supply.
+    fn draw_standalone(&self, size: [f32; 2]) -> Drawing {
         self.draw(size)
     }
 
-    /// What only a saved figure needs to say.
-    fn remark(&self) -> String {
+    /// A text that only a saved figure needs. It comes before the source.
+    fn caption(&self) -> String {
         String::new()
     }
 
-    /// In the format that the extension names. `source` says where the numbers come from.
+    /// Saves it in the format that the extension names, unless that would replace one of `inputs`.
+    /// `source` says where the numbers come from.
     fn save(
         &self,
         path: &Path,
@@ -38,26 +42,21 @@ pub trait Figure: Send + Sync {
     ) -> Result<(), exchange::Error> {
         exchange::protect(path, inputs)?;
         let svg = || {
-            let mut drawing = self.draw_alone(size);
+            let mut drawing = self.draw_standalone(size);
             drawing.size[1] += 20.0;
-            drawing.text([8.0, drawing.size[1] - 7.0], 10.0, &(self.remark() + source), FAINT);
+            drawing.text([8.0, drawing.size[1] - 7.0], 10.0, &(self.caption() + source), FAINT);
             drawing.svg()
         };
         match files::extension_of(path).as_str() {
             "svg" => exchange::write_whole(path, |out| out.write_all(svg().as_bytes())),
-            "png" => exchange::write_whole(path, |out| out.write_all(&png(&svg())?)),
-            "csv" => exchange::write_whole(path, |out| {
-                let sources = ["source".into()]
-                    .into_iter()
-                    .chain(std::iter::repeat(exchange::as_text(source)));
-                write_table(
-                    self.table()
-                        .into_iter()
-                        .zip(sources)
-                        .map(|(row, source)| [row, vec![source]].concat()),
-                    out,
-                )
-            }),
+            "png" => exchange::write_whole(path, |out| out.write_all(&render_png(&svg())?)),
+            "csv" => {
+                let mut rows = self.table();
+                for (index, row) in rows.iter_mut().enumerate() {
+                    row.push(if index == 0 { "source".into() } else { exchange::as_text(source) });
+                }
+                exchange::write_whole(path, |out| write_table(rows, out))
+            }
             _ => Err(exchange::Error::Extension {
                 path: path.to_owned(),
                 endings: ".svg, .png or .csv".into(),
@@ -66,21 +65,26 @@ pub trait Figure: Send + Sync {
     }
 }
 
+/// Writes rows of cells as CSV.
 pub fn write_table(
     rows: impl IntoIterator<Item = Vec<String>>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    rows.into_iter().try_for_each(|row| writer.write_record(row))?;
+    for row in rows {
+        writer.write_record(row)?;
+    }
     writer.flush()
 }
 
-/// With seven digits at most. What does not exist is empty.
+/// Formats a number with single precision, or as an empty text if it is NaN or infinite.
+// RENAME: format_number
 pub fn cell(value: f64) -> String {
+    // Adding zero turns -0 into 0.
     if value.is_finite() { (value as f32 + 0.0).to_string() } else { String::new() }
 }
 
-fn png(svg: &str) -> io::Result<Vec<u8>> {
+fn render_png(svg: &str) -> io::Result<Vec<u8>> {
     const PIXELS_PER_POINT: f32 = 2.0;
     let tree = fonts::parse_svg(svg).map_err(io::Error::other)?;
     let [width, height] =

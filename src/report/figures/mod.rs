@@ -4,6 +4,6 @@ pub mod chart;
 pub mod drawing;
 pub mod figure;
 pub mod fonts;
-pub mod pdf;
+pub(crate) mod pdf;
 pub mod strips;
 pub mod ticks;

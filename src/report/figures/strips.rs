@@ -2,130 +2,179 @@
 
 use std::ops::Range;
 
+use hypnolens_core::dsp::runs;
 use hypnolens_core::scoring::{Probabilities, STAGES, Stage};
 use hypnolens_core::time::Time;
 use jiff::civil::DateTime;
 
 use super::drawing::{ACCENT, Anchor, Drawing, FAINT, INK, RULE};
-use super::figure::{Figure, SMALL, cell};
+use super::figure::{Figure, LABEL_SIZE, cell};
 use super::ticks;
 
-/// The room to the left and to the right of the strips.
-pub const MARGINS: [f32; 2] = [168.0, 10.0];
+const LEFT_MARGIN: f32 = 168.0;
+const RIGHT_MARGIN: f32 = 10.0;
+/// The room to the left and to the right of the strips, in points.
+pub const MARGINS: [f32; 2] = [LEFT_MARGIN, RIGHT_MARGIN];
+/// The height of the entropy's trace and of the mixing's, as a share of a strip's.
+const TRACE_SHARE: f32 = 0.7;
 
-#[derive(Clone, Copy)]
-pub struct Column {
-    pub shares: Probabilities,
-    /// The stages that are likeliest somewhere in it.
-    pub seen: [bool; STAGES],
+/// The plot of a stretch of time at several rates. All of its rows have the same number of columns.
+// RENAME: RateStrips
+pub struct Strips {
+    pub(crate) times: Range<Time>,
+    /// The clock at time 0.
+    pub(crate) start: Option<DateTime>,
+    pub(crate) strips: Vec<RateStrip>,
+    /// The name of the rate at which `entropy` and `mixing` are measured.
+    pub(crate) traced_rate: String,
+    /// The mean in each column, or NaN where nothing is staged.
+    pub(crate) entropy: Vec<f32>,
+    pub(crate) mixing: Vec<f32>,
 }
 
-pub struct Strips {
-    pub times: Range<Time>,
-    /// The clock at time 0.
-    pub start: Option<DateTime>,
-    pub rates: Vec<(String, Vec<Option<Column>>)>,
-    /// A rate, and each column's entropy and mixing at it.
-    pub traces: (String, Vec<[f32; 2]>),
+/// The model's output at one rate. A column is `None` where nothing is staged.
+pub(crate) struct RateStrip {
+    pub rate: String,
+    pub columns: Vec<Option<StripColumn>>,
+}
+
+/// A summary of the outputs that fall into one column of a strip.
+#[derive(Clone, Copy)]
+pub(crate) struct StripColumn {
+    pub mean: Probabilities,
+    /// For each stage, whether it is the most likely one anywhere in the column.
+    pub has_stage: [bool; STAGES],
+}
+
+/// Where the columns and the strips lie in a drawing.
+struct StripGeometry {
+    width: f32,
+    columns: usize,
+    strip_height: f32,
+}
+
+impl StripGeometry {
+    /// The left edge of a column.
+    fn x(&self, column: usize) -> f32 {
+        LEFT_MARGIN
+            + (self.width - LEFT_MARGIN - RIGHT_MARGIN) * column as f32 / self.columns as f32
+    }
+}
+
+impl RateStrip {
+    /// Draws the hypnogram in the upper half of the strip, and the hypnodensity in the lower.
+    fn draw(&self, drawing: &mut Drawing, geometry: &StripGeometry, top: f32) {
+        let half = (geometry.strip_height - 5.0) / 2.0;
+        drawing.anchored(
+            [LEFT_MARGIN - 8.0, top + half + 4.0],
+            Anchor::End,
+            LABEL_SIZE,
+            &self.rate,
+            INK,
+        );
+        let row_height = (half - 1.0) / STAGES as f32;
+        let mut stacked = vec![0.0; self.columns.len()];
+        for stage in Stage::TOP_DOWN {
+            let has_stage = |index: usize| {
+                self.columns[index].is_some_and(|column| column.has_stage[stage.index()])
+            };
+            let row_top = top + row_height * stage.row() as f32;
+            for run in runs(self.columns.len(), has_stage) {
+                let left = geometry.x(run.start);
+                drawing
+                    .block([left, row_top, geometry.x(run.end) - left, row_height], stage.colour());
+            }
+            let mut edges = Vec::with_capacity(2 * self.columns.len());
+            for (index, column) in self.columns.iter().enumerate() {
+                let upper = top + half * (1.0 + stacked[index]);
+                stacked[index] += column.map_or(0.0, |column| column.mean[stage.index()]);
+                let lower = top + half * (1.0 + stacked[index]);
+                edges.push([geometry.x(index), upper, lower]);
+                edges.push([geometry.x(index + 1), upper, lower]);
+            }
+            drawing.band(edges, stage.colour(), 1.0);
+        }
+    }
+}
+
+impl Strips {
+    fn draw_traces(&self, drawing: &mut Drawing, geometry: &StripGeometry) {
+        let entropy_label = format!("Entropy at {}, 0–2.3 bit", self.traced_rate);
+        let traces = [
+            (entropy_label.as_str(), &self.entropy, (STAGES as f32).log2(), INK),
+            ("Mixed stages, 0–1", &self.mixing, 1.0, ACCENT),
+        ];
+        let height = TRACE_SHARE * geometry.strip_height - 4.0;
+        for (number, (label, values, maximum, colour)) in (1..).zip(traces) {
+            let strips_above = self.strips.len() as f32 + TRACE_SHARE * number as f32;
+            let bottom = 2.0 + geometry.strip_height * strips_above;
+            let label_position = [LEFT_MARGIN - 8.0, bottom - height / 2.0 + 4.0];
+            drawing.anchored(label_position, Anchor::End, LABEL_SIZE, label, FAINT);
+            drawing
+                .line(vec![[geometry.x(0), bottom], [geometry.x(geometry.columns), bottom]], RULE);
+            let points: Vec<_> = values
+                .iter()
+                .enumerate()
+                .map(|(column, value)| [geometry.x(column), bottom - height * value / maximum])
+                .collect();
+            for run in points.split(|[_, y]| y.is_nan()) {
+                drawing.curve(run.into(), 1.0, colour);
+            }
+        }
+    }
+
+    fn draw_time_axis(&self, drawing: &mut Drawing) {
+        let [width, height] = drawing.size;
+        let axis_width = width - LEFT_MARGIN - RIGHT_MARGIN;
+        let name = if self.start.is_some() { "Time of day" } else { "Time from the start" };
+        drawing.anchored([LEFT_MARGIN - 32.0, height + 14.0], Anchor::End, LABEL_SIZE, name, FAINT);
+        for (time, text) in ticks::labels(self.times.clone(), axis_width, self.start) {
+            let share = (time - self.times.start).seconds() / self.duration().seconds();
+            let x = LEFT_MARGIN + axis_width * share as f32;
+            let anchor = if x > width - 30.0 { Anchor::End } else { Anchor::Middle };
+            drawing.line(vec![[x, height - 2.0], [x, height + 3.0]], FAINT);
+            drawing.anchored([x, height + 14.0], anchor, LABEL_SIZE, &text, INK);
+        }
+    }
+
+    fn duration(&self) -> Time {
+        self.times.end - self.times.start
+    }
+}
+
+fn draw_legend(drawing: &mut Drawing, baseline: f32) {
+    let mut x = LEFT_MARGIN;
+    for stage in Stage::TOP_DOWN {
+        drawing.block([x, baseline - 9.0, 14.0, 10.0], stage.colour());
+        drawing.text([x + 19.0, baseline], LABEL_SIZE, stage.name(), INK);
+        x += 56.0;
+    }
+    let explanation =
+        "At each rate, the likeliest stage is above, and the confidence in each stage is below.";
+    drawing.text([x + 12.0, baseline], LABEL_SIZE, explanation, FAINT);
 }
 
 impl Figure for Strips {
     fn draw(&self, size @ [width, height]: [f32; 2]) -> Drawing {
-        let (mut drawing, (rate, traces)) = (Drawing::new(size), &self.traces);
-        let x = |column: usize| {
-            MARGINS[0] + (width - MARGINS[0] - MARGINS[1]) * column as f32 / traces.len() as f32
-        };
-        let step = (height - 4.0) / (self.rates.len() as f32 + 1.4);
-        for (index, (rate, columns)) in self.rates.iter().enumerate() {
-            let (top, half) = (4.0 + step * index as f32, (step - 5.0) / 2.0);
-            drawing.anchored([MARGINS[0] - 8.0, top + half + 4.0], Anchor::End, SMALL, rate, INK);
-            let mut above = vec![0.0; columns.len()];
-            for stage in Stage::TOP_DOWN {
-                let mut first = 0;
-                let is_seen = |column: &Option<Column>| {
-                    column.is_some_and(|column| column.seen[stage.index()])
-                };
-                for run in columns.chunk_by(|a, b| is_seen(a) == is_seen(b)) {
-                    if is_seen(&run[0]) {
-                        let row = (half - 1.0) / STAGES as f32;
-                        drawing.block(
-                            [
-                                x(first),
-                                top + row * stage.row() as f32,
-                                x(first + run.len()) - x(first),
-                                row,
-                            ],
-                            stage.colour(),
-                        );
-                    }
-                    first += run.len();
-                }
-                let edges = columns.iter().zip(&mut above).enumerate().flat_map(
-                    |(index, (column, above))| {
-                        let from = *above;
-                        *above += column.map_or(0.0, |column| column.shares[stage.index()]);
-                        [index, index + 1].map(|edge| {
-                            [x(edge), top + half * (1.0 + from), top + half * (1.0 + *above)]
-                        })
-                    },
-                );
-                drawing.band(edges.collect(), stage.colour(), 1.0);
-            }
+        let strip_height = (height - 4.0) / (self.strips.len() as f32 + 2.0 * TRACE_SHARE);
+        let geometry = StripGeometry { width, columns: self.entropy.len(), strip_height };
+        let mut drawing = Drawing::new(size);
+        for (index, strip) in self.strips.iter().enumerate() {
+            strip.draw(&mut drawing, &geometry, 4.0 + strip_height * index as f32);
         }
-        let scales = [
-            (format!("Entropy at {rate}, 0–2.3 bit"), (STAGES as f32).log2(), INK),
-            ("Mixed stages, 0–1".into(), 1.0, ACCENT),
-        ];
-        for (index, (name, full, colour)) in scales.into_iter().enumerate() {
-            let (bottom, room) = (
-                2.0 + step * (self.rates.len() as f32 + 0.7 * (index + 1) as f32),
-                0.7 * step - 4.0,
-            );
-            drawing.anchored(
-                [MARGINS[0] - 8.0, bottom - room / 2.0 + 4.0],
-                Anchor::End,
-                SMALL,
-                &name,
-                FAINT,
-            );
-            drawing.line(vec![[x(0), bottom], [x(traces.len()), bottom]], RULE);
-            let points: Vec<_> = traces
-                .iter()
-                .enumerate()
-                .map(|(column, values)| [x(column), bottom - room * values[index] / full])
-                .collect();
-            points
-                .split(|[_, y]| y.is_nan())
-                .for_each(|run| drawing.curve(run.into(), 1.0, colour));
-        }
+        self.draw_traces(&mut drawing, &geometry);
         drawing
     }
 
-    fn draw_alone(&self, size @ [width, height]: [f32; 2]) -> Drawing {
-        let (mut drawing, across) = (self.draw(size), width - MARGINS[0] - MARGINS[1]);
-        let name = if self.start.is_some() { "Time of day" } else { "Time from the start" };
-        drawing.anchored([MARGINS[0] - 32.0, height + 14.0], Anchor::End, SMALL, name, FAINT);
-        for (time, text) in ticks::labels(self.times.clone(), across, self.start) {
-            let share =
-                (time - self.times.start).seconds() / (self.times.end - self.times.start).seconds();
-            let x = MARGINS[0] + across * share as f32;
-            let anchor = if x > width - 30.0 { Anchor::End } else { Anchor::Middle };
-            drawing.line(vec![[x, height - 2.0], [x, height + 3.0]], FAINT);
-            drawing.anchored([x, height + 14.0], anchor, SMALL, &text, INK);
-        }
-        let (mut x, baseline) = (MARGINS[0], height + 36.0);
-        for stage in Stage::TOP_DOWN {
-            drawing.block([x, baseline - 9.0, 14.0, 10.0], stage.colour());
-            drawing.text([x + 19.0, baseline], SMALL, stage.name(), INK);
-            x += 56.0;
-        }
-        let reading = "At each rate, the likeliest stage is above, and the confidence in each stage is below.";
-        drawing.text([x + 12.0, baseline], SMALL, reading, FAINT);
-        drawing.size[1] += 42.0;
+    fn draw_standalone(&self, size @ [width, height]: [f32; 2]) -> Drawing {
+        let mut drawing = self.draw(size);
+        self.draw_time_axis(&mut drawing);
+        draw_legend(&mut drawing, height + 36.0);
+        drawing.size = [width, height + 42.0];
         drawing
     }
 
-    fn remark(&self) -> String {
+    fn caption(&self) -> String {
         format!(
             "From {} to {} of the recording. ",
             self.times.start.elapsed_text(),
@@ -134,26 +183,24 @@ impl Figure for Strips {
     }
 
     fn table(&self) -> Vec<Vec<String>> {
-        let (rate, traces) = &self.traces;
-        let named = self
-            .rates
-            .iter()
-            .flat_map(|(rate, _)| Stage::ALL.map(|stage| format!("{} at {rate}", stage.name())));
-        let header = ["onset_s".into(), format!("entropy at {rate}"), format!("mixing at {rate}")]
-            .into_iter()
-            .chain(named)
-            .collect();
-        let row = |(index, traces_there): (usize, &[f32; 2])| {
-            let onset =
-                self.times.start + (self.times.end - self.times.start).scaled(index, traces.len());
-            let shares = self.rates.iter().flat_map(|(_, columns)| {
-                columns[index].map_or([f32::NAN; STAGES], |column| column.shares)
-            });
-            [onset.to_string()]
-                .into_iter()
-                .chain(traces_there.iter().copied().chain(shares).map(|value| cell(value.into())))
-                .collect()
-        };
-        [header].into_iter().chain(traces.iter().enumerate().map(row)).collect()
+        let rate = &self.traced_rate;
+        let mut header =
+            vec!["onset_s".into(), format!("entropy at {rate}"), format!("mixing at {rate}")];
+        for strip in &self.strips {
+            header.extend(Stage::ALL.map(|stage| format!("{} at {}", stage.name(), strip.rate)));
+        }
+        let mut rows = vec![header];
+        for index in 0..self.entropy.len() {
+            let mut values = vec![self.entropy[index], self.mixing[index]];
+            for strip in &self.strips {
+                values
+                    .extend(strip.columns[index].map_or([f32::NAN; STAGES], |column| column.mean));
+            }
+            let onset = self.times.start + self.duration().scaled(index, self.entropy.len());
+            let mut row = vec![onset.to_string()];
+            row.extend(values.into_iter().map(|value| cell(value.into())));
+            rows.push(row);
+        }
+        rows
     }
 }
