@@ -19,7 +19,7 @@ use hypnolens_core::recording::{ChannelSelection, ReadError, Recording};
 use hypnolens_core::scoring::{AnalysisPeriod, Hypnogram, count};
 use hypnolens_detect::Trends;
 use hypnolens_formats::exchange;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 pub use self::search::Search;
 pub use self::summary::{Section, Summary};
@@ -103,7 +103,7 @@ impl Report<'_> {
             "notes": self.try_notes()?,
         });
         let objects = [provenance, self.summary().json()];
-        Ok(objects.iter().filter_map(Value::as_object).cloned().flatten().collect())
+        Ok(objects.iter().filter_map(Value::as_object).flat_map(Map::clone).collect())
     }
 
     /// Writes the report in the format that the extension names. It refuses to replace any of `inputs`.
