@@ -1,4 +1,5 @@
-//! Detects arousals from the EEG's shift in frequency, the chin EMG and the model's confidence in wake.
+//! Detects arousals from the EEG's shift in frequency, the chin EMG and the model's confidence in
+//! wake.
 
 use std::ops::Range;
 

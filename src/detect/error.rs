@@ -19,7 +19,8 @@ impl From<ReadError> for DetectError {
 /// A value, or the reason why the recording's sensors cannot give it.
 pub(crate) type Availability<T> = Result<T, String>;
 
-/// Separates a failed read, which the caller passes up, from an unavailable sensor, which it reports.
+/// Separates a failed read, which the caller passes up, from an unavailable sensor, which it
+/// reports.
 pub(crate) fn availability<T>(
     result: Result<T, DetectError>,
 ) -> Result<Availability<T>, ReadError> {

@@ -23,7 +23,8 @@ const QUIET_SECONDS: f32 = 0.5;
 /// The shortest duration that the rule allows, and one that leaves no doubt.
 const MIN_SECONDS: f32 = 0.5;
 const CLEAR_SECONDS: f32 = 1.2;
-/// A median over so many values to each side removes the ECG's spikes, but keeps a movement's edges.
+/// A median over so many values to each side removes the ECG's spikes, but keeps a movement's
+/// edges.
 const MEDIAN_RADIUS: usize = 5;
 /// The resting level is the lower quartile over this time to each side.
 const REST_RADIUS_SECONDS: usize = 30;

@@ -106,7 +106,8 @@ impl Report<'_> {
         Ok(objects.iter().filter_map(Value::as_object).flat_map(Map::clone).collect())
     }
 
-    /// Writes the report in the format that the extension names. It refuses to replace any of `inputs`.
+    /// Writes the report in the format that the extension names. It refuses to replace any of
+    /// `inputs`.
     pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), exchange::Error> {
         exchange::protect(path, inputs)?;
         match files::extension_of(path).as_str() {

@@ -7,14 +7,16 @@ use hypnolens_core::time::Time;
 use hypnolens_detect::TimeSeries;
 
 const LOW_SPO2_PCT: f32 = 90.0;
-/// The seconds from a breathing event's end in which its dip of SpO2, and the dip's nadir, are sought.
+/// The seconds from a breathing event's end in which its dip of SpO2, and the dip's nadir, are
+/// sought.
 const DIP_LAGS: RangeInclusive<i64> = -60..=90;
 const NADIR_LAGS: RangeInclusive<i64> = -10..=45;
 /// A dip's baseline is the highest SpO2 in this time before the event's end.
 const BASELINE_SECONDS: i64 = 100;
 
-pub const BURDEN_RULE: &str = "SpO2 and pulse are of sleep only. The hypoxic burden is the area of the dips that follow the breathing events, \
-    under the highest SpO2 of the 100 s before each one's end, between the peaks on both sides of their mean dip.";
+pub const BURDEN_RULE: &str = "SpO2 and pulse are of sleep only. The hypoxic burden is the area \
+    of the dips that follow the breathing events, under the highest SpO2 of the 100 s before each \
+    one's end, between the peaks on both sides of their mean dip.";
 
 /// An oximeter's readings during sleep, one for each second that has any.
 pub struct SleepReadings<'a> {

@@ -37,7 +37,8 @@ impl SummaryFigure {
         Self { key, name, unit, count: None, value }
     }
 
-    /// Where nothing is scored because a sensor is missing or unusable, it gives that as the reason.
+    /// Where nothing is scored because a sensor is missing or unusable, it gives that as the
+    /// reason.
     fn from_index(index: &EventIndex, trends: Option<&Trends>, search: &Search) -> Self {
         let sensor_problem = Detector::of(&index.family)
             .filter(|_| index.value == Err(EventIndex::NOT_SCORED))
@@ -187,7 +188,8 @@ impl Summary {
         Section { title: group.title, caution, rows }
     }
 
-    /// Lists each kind of event under its scorer's name for it, the commonest first, and then the markers.
+    /// Lists each kind of event under its scorer's name for it, the commonest first, and then the
+    /// markers.
     // RENAME: kinds_section
     pub fn kinds(&self) -> Section {
         let mut kinds: Vec<_> = self.statistics.events.iter().collect();

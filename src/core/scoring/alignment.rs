@@ -20,12 +20,14 @@ pub struct Grid {
 #[derive(Debug, thiserror::Error)]
 pub enum AlignError {
     #[error(
-        "{name} has {epochs} epochs and no times, but {other} has {expected}, so it is not known how they line up"
+        "{name} has {epochs} epochs and no times, but {other} has {expected}, so it is not known \
+         how they line up"
     )]
     // RENAME: LengthMismatch
     Length { name: String, epochs: usize, other: String, expected: usize },
     #[error(
-        "{name} ({span}) does not overlap {other} ({other_span}). They seem to be of different nights"
+        "{name} ({span}) does not overlap {other} ({other_span}). They seem to be of different \
+         nights"
     )]
     // RENAME: NoOverlap
     Apart { name: String, span: String, other: String, other_span: String },

@@ -140,7 +140,8 @@ impl<'a> Consensus<'a> {
         self.votes[epoch].iter().filter(|&&count| count > 0).count() > 1
     }
 
-    /// Compares a scorer with the consensus of the others, where that is scored and the scorer voted.
+    /// Compares a scorer with the consensus of the others, where that is scored and the scorer
+    /// voted.
     pub fn against_others(&self, scorer: usize) -> Agreement {
         let pairs = self.ballots[scorer]
             .iter()

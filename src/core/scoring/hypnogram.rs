@@ -241,7 +241,8 @@ impl Hypnogram {
         self.ballots().into_iter().zip(&self.sources).map(decision).collect()
     }
 
-    /// Puts the date that EDF uses for a withheld one in place of the true date. The time of day stays.
+    /// Puts the date that EDF uses for a withheld one in place of the true date. The time of day
+    /// stays.
     pub fn withhold_date(&mut self) {
         if let Some(origin) = self.timing.as_mut().and_then(|timing| timing.origin.as_mut()) {
             *origin = crate::time::WITHHELD_DATE.to_datetime(origin.time());

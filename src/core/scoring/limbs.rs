@@ -8,7 +8,8 @@ use crate::time::Time;
 
 /// Movements of the two legs that begin within this time count as one.
 const BILATERAL_WINDOW: Time = Time::from_secs(5);
-/// A movement this near to a breathing event is left out, and one this near to an arousal is tied to it.
+/// A movement this near to a breathing event is left out, and one this near to an arousal is tied
+/// to it.
 const ASSOCIATION_MARGIN: Time = Time::from_millis(500);
 /// The time from one onset to the next in a periodic series.
 const SERIES_INTERVAL: RangeInclusive<Time> = Time::from_secs(5)..=Time::from_secs(90);

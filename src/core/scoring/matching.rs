@@ -163,7 +163,8 @@ pub struct Matches {
 }
 
 impl Matches {
-    /// Counts the matches in each family that either list has, except lights, positions and remarks.
+    /// Counts the matches in each family that either list has, except lights, positions and
+    /// remarks.
     pub fn between(
         reference: &[Event],
         other: &[Event],

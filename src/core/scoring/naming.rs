@@ -53,19 +53,22 @@ const POSITION_WORDS: [(&str, &str); 7] = [
     ("Prone", "front bauch ventre ventral prono buik"),
     (
         "Upright",
-        "up sitting standing aufrecht sitzend stehend debout assis sentado pie seduto piedi rechtop",
+        "up sitting standing aufrecht sitzend stehend debout assis sentado pie seduto piedi \
+         rechtop",
     ),
     (NOT_SUPINE, "side lateral seite cote lado fianco laterale zij"),
     (POSITION, "non not lying body pos on lage sur le de in"),
 ];
 /// These words may stand beside the name of a kind. Any other word makes the text a note.
-const QUALIFIERS: &str = "eeg spo2 sao2 o2 oxygen relative sleep resp respiratory event spontaneous spont spon \
-    asda aasm standard res aro periodic isolated left right both l r leg limb with and from resulting related effort \
-    signal min drop";
-/// No program puts these in an event's name: "also central hypopnoeas" was typed, and is not one more of them.
-const PROSE_WORDS: &str = "also ook auch aussi tambien anche many veel viele beaucoup muchas molte some enkele einige \
-    quelques algunas alcune again weer wieder encore often vaak oft souvent here hier ici aqui maybe misschien \
-    vielleicht seems lijkt is are was were has have ist sind est sont zijn patient patiente paciente paziente";
+const QUALIFIERS: &str = "eeg spo2 sao2 o2 oxygen relative sleep resp respiratory event \
+    spontaneous spont spon asda aasm standard res aro periodic isolated left right both l r leg \
+    limb with and from resulting related effort signal min drop";
+/// No program puts these in an event's name: "also central hypopnoeas" was typed, and is not one
+/// more of them.
+const PROSE_WORDS: &str = "also ook auch aussi tambien anche many veel viele beaucoup muchas \
+    molte some enkele einige quelques algunas alcune again weer wieder encore often vaak oft \
+    souvent here hier ici aqui maybe misschien vielleicht seems lijkt is are was were has have \
+    ist sind est sont zijn patient patiente paciente paziente";
 /// A text that begins with one of these is a note. Later in a text they do not count, since
 /// "Hypopnoea, no arousal" is a hypopnoea.
 const NEGATIONS: &str = "no geen kein keine pas aucun aucune ninguna nessuna";
@@ -305,7 +308,8 @@ mod tests {
             (Family::Arousal, "Arousal, EEG arousal, Micro-éveil, Arousal (apnea), PLM arousal"),
             (
                 Family::Breathing,
-                "Hypopnoea, OA, Obstructive Apnea, APNEA-MIXED, Apnée centrale, Hypopnea with arousal, Hypopnea no desat, Apnoe supine",
+                "Hypopnoea, OA, Obstructive Apnea, APNEA-MIXED, Apnée centrale, Hypopnea with \
+                 arousal, Hypopnea no desat, Apnoe supine",
             ),
             (Family::Desaturation, "Desaturation, SpO2 desaturation, Désaturation"),
             (Family::LimbMovement, "Limb movement, Left leg movement, PLM"),
@@ -316,8 +320,9 @@ mod tests {
             (Family::LightsOn, "Lights on, Light On, Lumière allumée, Lights on@@EMG LAT"),
             (
                 Family::Position,
-                "Supine, Prone, Upright, Left, Right side, POSITION-LEFT, BodyPosition, Non-supine, Sitting, \
-                 Body position change to right, Patient is supine, Left@@Body position, Rückenlage, Links, Sur le dos, Decúbito lateral",
+                "Supine, Prone, Upright, Left, Right side, POSITION-LEFT, BodyPosition, \
+                 Non-supine, Sitting, Body position change to right, Patient is supine, \
+                 Left@@Body position, Rückenlage, Links, Sur le dos, Decúbito lateral",
             ),
         ] {
             for name in names.split(", ") {

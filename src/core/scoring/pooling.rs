@@ -27,7 +27,8 @@ impl<'a> EventVoter<'a> {
     }
 
     /// Whether marking nothing at `time` counts as a vote against. It does if this scorer scores
-    /// the family, and `time` is between their first and last such event or in an epoch they staged.
+    /// the family, and `time` is between their first and last such event or in an epoch they
+    /// staged.
     fn has_looked(&self, family: &Family, time: Time) -> bool {
         let mut reviewed =
             self.events.get(family).into_iter().flatten().filter(|event| !event.is_unreviewed());

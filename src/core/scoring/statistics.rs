@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::{AnalysisPeriod, Event, Family, Label, STAGES, Source, Stage};
 use crate::time::Time;
 
-/// Remarks are counted together under this name, as their free text can be long or name the patient.
+/// Remarks are counted together under this name, as their free text can be long or name the
+/// patient.
 const REMARKS: &str = "Remarks with no duration";
 
 /// The statistics of one [`AnalysisPeriod`]. A value that does not exist is `None`.

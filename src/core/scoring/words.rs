@@ -5,8 +5,9 @@
 use super::{Label, Stage};
 
 /// These words announce a stage, so that a number after them names one.
-const STAGE_PREFIXES: &str = "sleep stage stages sleepstage schlaf stadium schlafstadium schlafphase phase stade sommeil \
-    fase etapa estadio sueno stadio sonno slaap slaapstadium slaapfase";
+const STAGE_PREFIXES: &str = "sleep stage stages sleepstage schlaf stadium schlafstadium \
+    schlafphase phase stade sommeil fase etapa estadio sueno stadio sonno slaap slaapstadium \
+    slaapfase";
 /// These words are skipped, as in "stade de sommeil".
 const FILLER_WORDS: &str = "de du del di";
 
@@ -14,13 +15,15 @@ const FILLER_WORDS: &str = "de du del di";
 const LABEL_NAMES: [(Label, &str); 6] = [
     (
         Some(Stage::W),
-        "w wk wake awake waking wakefulness s0 wach wachzustand eveil eveille veille vigilia despierto veglia sveglio wakker waak",
+        "w wk wake awake waking wakefulness s0 wach wachzustand eveil eveille veille vigilia \
+         despierto veglia sveglio wakker waak",
     ),
     (Some(Stage::N1), "n1 s1 nrem1 nonrem1 nr1 nremn1"),
     (Some(Stage::N2), "n2 s2 nrem2 nonrem2 nr2 nremn2"),
     (
         Some(Stage::N3),
-        "n3 s3 nrem3 nonrem3 nr3 nremn3 n4 s4 nrem4 nonrem4 nr4 n34 n3n4 s34 s3s4 sws slowwave tiefschlaf lentprofond",
+        "n3 s3 nrem3 nonrem3 nr3 nremn3 n4 s4 nrem4 nonrem4 nr4 n34 n3n4 s34 s3s4 sws slowwave \
+         tiefschlaf lentprofond",
     ),
     (
         Some(Stage::Rem),
@@ -28,12 +31,15 @@ const LABEL_NAMES: [(Label, &str); 6] = [
     ),
     (
         None,
-        "? uns unscored notscored unscorable unstaged notstaged nostage unknownstage mt movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato nietgescoord ongescoord",
+        "? uns unscored notscored unscorable unstaged notstaged nostage unknownstage mt \
+         movementtime unbewertet nichtbewertet nonscore noncote sinpuntuar nonclassificato \
+         nietgescoord ongescoord",
     ),
 ];
 /// In a column of stages these mean "not scored", but among events they may name an event.
-const AMBIGUOUS_NAMES: &str = "a art artefact artifact artefakt artefacto artefatto m mvt movement bewegung mouvement movimiento movimento \
-    beweging unknown undefined indeterminate unbekannt inconnu desconocido sconosciuto onbekend na nan none null";
+const AMBIGUOUS_NAMES: &str = "a art artefact artifact artefakt artefacto artefatto m mvt \
+    movement bewegung mouvement movimiento movimento beweging unknown undefined indeterminate \
+    unbekannt inconnu desconocido sconosciuto onbekend na nan none null";
 
 /// A longer text is not the name of a stage.
 const MAX_NAME_BYTES: usize = 40;

@@ -10,7 +10,8 @@ use crate::error::{DetectError, unavailable};
 use crate::series::{largest, mean};
 use crate::{Sensors, TimeSeries};
 
-/// The first usable sensor sets the window for all. Belts lead, as they show the breathing rate best.
+/// The first usable sensor sets the window for all. Belts lead, as they show the breathing rate
+/// best.
 const READING_ORDER: [Sensor; 5] =
     [Sensor::Chest, Sensor::Abdomen, Sensor::Flow, Sensor::Pressure, Sensor::Breathing];
 const BELTS: [Sensor; 3] = [Sensor::Chest, Sensor::Abdomen, Sensor::Breathing];
@@ -23,7 +24,8 @@ pub(super) struct BreathingSensors {
 }
 
 impl BreathingSensors {
-    /// Reads each sensor's first channel that shows breathing, and adds `notes` on what is left out.
+    /// Reads each sensor's first channel that shows breathing, and adds `notes` on what is left
+    /// out.
     pub fn read(sensors: &Sensors, notes: &mut Vec<String>) -> Result<Self, DetectError> {
         let mut by_sensor = BTreeMap::new();
         let mut window_radius = None;
@@ -139,7 +141,8 @@ impl<'a> Airflow<'a> {
         window_radius: usize,
     ) -> Range<usize> {
         let deflection = &self.source_at(low.start).deflection;
-        // A breath is normal once it is four fifths of the way from the low amplitude to the baseline.
+        // A breath is normal once it is four fifths of the way from the low amplitude to the
+        // baseline.
         let normal = 0.8 + 0.2 * mean(&self.amplitude[low.clone()]);
         let is_normal = |&index: &usize| deflection[index] > normal;
         let earliest = low.start.saturating_sub(window_radius);

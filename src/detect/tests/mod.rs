@@ -247,7 +247,8 @@ fn leg_movements_beside_an_unscored_apnoea_are_left_out_whether_or_not_breathing
 
 #[test]
 fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
-    // Too short, too long and too faint; then a series, one of which has a pause of 0.3 s; then one in an apnoea.
+    // Too short, too long and too faint; then a series, one of which has a pause of 0.3 s; then one
+    // in an apnoea.
     const LEFT: Levels = &[
         (20., 20.3, 40.),
         (40., 52., 40.),

@@ -1,4 +1,5 @@
-//! Tests the detectors against people's scoring of real signals, and against the simulator's own events.
+//! Tests the detectors against people's scoring of real signals, and against the simulator's own
+//! events.
 
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::scoring::limbs::EventSpans;

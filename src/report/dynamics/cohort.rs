@@ -1,4 +1,5 @@
-//! Classifies people into groups by their triplets with a random forest, as Perslev et al. (2021) did.
+//! Classifies people into groups by their triplets with a random forest, as Perslev et al. (2021)
+//! did.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -115,8 +116,9 @@ fn commonest(groups: &[usize]) -> usize {
 
 /// The likeliest group of each `unknown` row, with all groups weighing the same.
 ///
-/// smartcore's classifier counts its trees' votes, which on features that are mostly zero names one group
-/// for nearly everybody. A regression on 0 and 1 splits as Gini does, and averages the leaves' shares.
+/// smartcore's classifier counts its trees' votes, which on features that are mostly zero names one
+/// group for nearly everybody. A regression on 0 and 1 splits as Gini does, and averages the
+/// leaves' shares.
 fn classify(
     rows: &Vec<Vec<f64>>,
     labels: &[usize],

@@ -105,7 +105,8 @@ impl Drawing {
     pub fn svg(&self) -> String {
         let [width, height] = self.size;
         let mut svg = format!(
-            "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}' font-family='sans-serif'>\n<rect width='100%' height='100%' fill='white'/>\n"
+            "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}' \
+             font-family='sans-serif'>\n<rect width='100%' height='100%' fill='white'/>\n"
         );
         for shape in &self.shapes {
             svg += &shape.svg_element();

@@ -20,7 +20,8 @@ const PICTURE: Name = Name(b"P");
 /// Makes a PDF file with a page for each drawing.
 pub fn render(drawings: &[Drawing]) -> io::Result<Vec<u8>> {
     let [catalog, tree, font] = [1, 2, 3].map(Ref::new);
-    // Each page takes three ids, for itself, its content and its picture. The embedded font's follow.
+    // Each page takes three ids, for itself, its content and its picture. The embedded font's
+    // follow.
     let ids = |page: usize| [4, 5, 6].map(|first| Ref::new(first + 3 * page as i32));
     let mut pdf = Pdf::new();
     let mut letters = Vec::new();
