@@ -21,7 +21,7 @@ const TRACE_SHARE: f32 = 0.7;
 /// The plot of a stretch of time at several rates. All of its rows have the same number of columns.
 // RENAME: RateStrips
 pub struct Strips {
-    pub(crate) times: Range<Time>,
+    pub times: Range<Time>,
     /// The clock at time 0.
     pub(crate) start: Option<DateTime>,
     pub(crate) strips: Vec<RateStrip>,
