@@ -1,4 +1,7 @@
-//! U-Sleep's fused layers, and the devices that run them.
+//! Fast implementations of U-Sleep and RobustSleepNet.
+//!
+//! [`graph`] fuses each of U-Sleep's blocks into one layer. [`cpu`] and [`gpu`] run those layers,
+//! and [`engine`] chooses between them. [`cpu`] also trains U-Sleep and runs RobustSleepNet.
 
 pub mod cpu;
 pub mod engine;

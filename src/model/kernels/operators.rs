@@ -5,27 +5,31 @@ use burn::tensor::Tensor;
 
 use super::cpu::{self, Isa};
 use crate::networks::layers::Block;
-use crate::networks::usleep::{Arithmetic, Burn, Wiring};
+use crate::networks::usleep::{BurnOperators, LayerOperators, Wiring};
 
+/// The implementation of U-Sleep's layers that training uses.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME: TrainingOperators
 pub enum Operators {
-    /// burn's own, on any device.
+    /// Burn's own operators, which run on any device.
+    // RENAME: Burn
     Stock,
-    /// Our kernels, on the CPU under burn's autodiff.
+    /// The fused kernels, which run on the CPU under burn's autodiff.
+    // RENAME: Fused
     FusedTraining(Isa),
 }
 
-impl Arithmetic for Operators {
+impl LayerOperators for Operators {
     fn block(self, block: &Block, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3> {
         match self {
-            Self::Stock => Burn.block(block, wiring, sources),
+            Self::Stock => BurnOperators.block(block, wiring, sources),
             Self::FusedTraining(isa) => cpu::train_block(isa, block, wiring, sources),
         }
     }
 
     fn dense(self, conv: &Conv1d, features: Tensor<3>) -> Tensor<3> {
         match self {
-            Self::Stock => Burn.dense(conv, features),
+            Self::Stock => BurnOperators.dense(conv, features),
             Self::FusedTraining(isa) => cpu::train_dense(isa, conv, features),
         }
     }

@@ -1,3 +1,5 @@
+//! Tests that burn's own operators agree between the CPU and the GPU.
+
 use burn::tensor::Device;
 use hypnolens_core::test_support::assert_close;
 
@@ -9,7 +11,7 @@ use crate::networks::tests::{by_module, scattered, small_network};
 fn the_burn_module_gives_the_same_on_wgpu() {
     let network = small_network(&[3, 5, 4], 2, 9, &Device::flex());
     let signals = [scattered(EPOCH_SAMPLES, 1), scattered(EPOCH_SAMPLES, 2)];
-    let [on_cpu, on_wgpu] = [Device::flex(), Gpu::shared().unwrap().device]
-        .map(|device| by_module(&network, &signals, 128, &device));
+    let on_cpu = by_module(&network, &signals, 128, &Device::flex());
+    let on_wgpu = by_module(&network, &signals, 128, &Gpu::shared().unwrap().device);
     assert_close(&on_wgpu, &on_cpu, 1e-4, "wgpu");
 }

@@ -1,42 +1,62 @@
-//! A layer's convolution by the quickest method for its size, and the activation after it.
+//! Runs a layer's convolution by the quickest method for its size, and then its activation.
 
-use super::direct::{Direct, Rows};
-use super::spectral::{self, Spectral};
-use super::{Ahead, Isa, Scratch, pointwise, stride_for};
-use crate::kernels::graph::{Activation, Operation};
+use super::activation::{self, ChannelAffine};
+use super::direct::DirectWeights;
+use super::spectral::{self, SpectralWeights};
+use super::{ChannelRows, Isa, Prefetch, ScratchBuffer, stride_for};
+use crate::kernels::graph::{Activation, FusedConv};
 
-pub enum Weights {
-    Direct(Direct),
-    Spectral(Spectral),
+/// With fewer input channels or columns than these, the spectral method does not pay.
+const MIN_SPECTRAL_INPUTS: usize = 3;
+const MIN_SPECTRAL_COLUMNS: usize = 1024;
+/// The number of columns to expect of weights that are packed once and used for whole nights.
+const UNLIMITED_COLUMNS: usize = usize::MAX;
+
+/// The sizes of a convolution's weights.
+#[derive(Clone, Copy)]
+pub struct ConvShape {
+    pub outputs: usize,
+    pub inputs: usize,
+    pub taps: usize,
 }
 
-impl Weights {
-    /// `weights_of(output, input)` gives the taps between two channels.
-    /// `columns` is about how many it will convolve in all.
+/// A convolution's weights, rearranged for the method that will use them.
+pub enum PackedWeights {
+    Direct(DirectWeights),
+    Spectral(SpectralWeights),
+}
+
+impl PackedWeights {
+    /// Packs the weights for convolving about `expected_columns` in all.
+    /// `filter(output, input)` returns the taps between two channels.
     pub fn new<Taps: Iterator<Item = f32>>(
-        [outputs, inputs, taps]: [usize; 3],
-        columns: usize,
-        weights_of: impl Fn(usize, usize) -> Taps,
+        ConvShape { outputs, inputs, taps }: ConvShape,
+        expected_columns: usize,
+        filter: impl Fn(usize, usize) -> Taps,
     ) -> Self {
-        if taps == spectral::TAPS && inputs > 2 && columns >= 1024 {
-            Self::Spectral(Spectral::pack(outputs, inputs, weights_of))
+        if taps == spectral::TAPS
+            && inputs >= MIN_SPECTRAL_INPUTS
+            && expected_columns >= MIN_SPECTRAL_COLUMNS
+        {
+            Self::Spectral(SpectralWeights::pack(outputs, inputs, filter))
         } else {
-            Self::Direct(Direct::pack(outputs, inputs, taps, weights_of))
+            Self::Direct(DirectWeights::pack(outputs, inputs, taps, filter))
         }
     }
 
-    /// From `[output][input][tap]`.
-    pub fn forward(weights: &[f32], shape @ [_, inputs, taps]: [usize; 3], columns: usize) -> Self {
-        Self::new(shape, columns, |output, input| {
-            weights[(output * inputs + input) * taps..][..taps].iter().copied()
+    /// Packs weights that are laid out as `[output][input][tap]`.
+    pub fn from_slice(weights: &[f32], shape: ConvShape, expected_columns: usize) -> Self {
+        Self::new(shape, expected_columns, |output, input| {
+            weights[(output * shape.inputs + input) * shape.taps..][..shape.taps].iter().copied()
         })
     }
 
-    /// Writes `columns` samples of every output channel, and may fill up the last vector.
+    /// Writes `columns` samples of every output channel, and may fill up the last vector. The
+    /// input channels are those of all `sources`, one after another.
     pub fn convolve(
         &self,
         isa: Isa,
-        sources: &[Rows],
+        sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
@@ -48,40 +68,58 @@ impl Weights {
     }
 }
 
-/// An [`Operation`] ready to run.
-pub struct Kernel {
-    weights: Weights,
-    activation: Activation,
-    /// Bias, scale and shift of each output channel.
-    finish: Vec<[f32; 3]>,
+/// An input in which each sample of `rows` stands for two.
+pub(super) struct RepeatedRows<'a> {
+    pub rows: ChannelRows<'a>,
+    /// Whether the input begins with the second copy of its first sample.
+    pub starts_on_second_copy: bool,
 }
 
-impl Kernel {
-    pub fn new(operation: &Operation) -> Self {
-        let shape = [operation.outputs, operation.inputs, operation.taps];
-        Self::with(operation, Weights::forward(&operation.weights, shape, usize::MAX))
+/// A [`FusedConv`] that is ready to run on the CPU.
+pub struct ConvKernel {
+    weights: PackedWeights,
+    activation: Activation,
+    /// The bias, scale and shift of each output channel.
+    affines: Vec<ChannelAffine>,
+}
+
+impl ConvKernel {
+    pub fn new(conv: &FusedConv) -> Self {
+        let shape = ConvShape { outputs: conv.outputs, inputs: conv.inputs, taps: conv.taps };
+        Self::with_weights(conv, PackedWeights::from_slice(&conv.weights, shape, UNLIMITED_COLUMNS))
     }
 
-    /// For two taps over samples that each come twice. See [`Self::convolve_repeated`].
-    pub(super) fn repeated(operation: &Operation) -> Self {
-        let (Operation { outputs, inputs, .. }, weights) = (operation, &*operation.weights);
-        let by_tap = Weights::new([2 * outputs, *inputs, 1], usize::MAX, |row, input| {
-            std::iter::once(weights[(row / 2 * inputs + input) * 2 + row % 2])
+    /// Packs a convolution with two taps for [`Self::convolve_repeated`]. Each tap becomes an
+    /// output channel of its own.
+    pub(super) fn for_repeated_input(conv: &FusedConv) -> Self {
+        let weights = &*conv.weights;
+        let shape = ConvShape { outputs: 2 * conv.outputs, inputs: conv.inputs, taps: 1 };
+        let by_tap = PackedWeights::new(shape, UNLIMITED_COLUMNS, |row, input| {
+            let output = row / 2;
+            let tap = row % 2;
+            std::iter::once(weights[(output * conv.inputs + input) * 2 + tap])
         });
-        Self::with(operation, by_tap)
+        Self::with_weights(conv, by_tap)
     }
 
-    fn with(operation: &Operation, weights: Weights) -> Self {
-        let Operation { outputs, bias, scale, shift, .. } = operation;
-        let finish =
-            (0..*outputs).map(|channel| [bias[channel], scale[channel], shift[channel]]).collect();
-        Self { weights, activation: operation.activation, finish }
+    fn with_weights(conv: &FusedConv, weights: PackedWeights) -> Self {
+        let affine = |channel: usize| ChannelAffine {
+            bias: conv.bias[channel],
+            scale: conv.scale[channel],
+            shift: conv.shift[channel],
+        };
+        Self {
+            weights,
+            activation: conv.activation,
+            affines: (0..conv.outputs).map(affine).collect(),
+        }
     }
 
+    /// Convolves `columns` of `sources` into `out`, and applies the activation.
     pub fn run(
         &self,
         isa: Isa,
-        sources: &[Rows],
+        sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
@@ -90,21 +128,11 @@ impl Kernel {
         self.activate(isa, out, out_stride, columns, None);
     }
 
-    pub(super) fn activate(
-        &self,
-        isa: Isa,
-        rows: &mut [f32],
-        stride: usize,
-        columns: usize,
-        ahead: Option<Ahead>,
-    ) {
-        pointwise::activate(isa, self.activation, &self.finish, rows, stride, columns, ahead);
-    }
-
+    /// Does the first half of [`Self::run`], which is the convolution without its bias.
     pub(super) fn convolve(
         &self,
         isa: Isa,
-        sources: &[Rows],
+        sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
@@ -112,33 +140,46 @@ impl Kernel {
         self.weights.convolve(isa, sources, out, out_stride, columns);
     }
 
-    /// Multiplies each sample of `source` once by each tap, and adds those products in pairs.
-    /// `odd` says that the input begins with its first sample's second copy.
+    /// Does the second half of [`Self::run`] in place: the bias, activation, scale and shift.
+    pub(super) fn activate(
+        &self,
+        isa: Isa,
+        rows: &mut [f32],
+        stride: usize,
+        columns: usize,
+        prefetch: Option<Prefetch>,
+    ) {
+        activation::activate(isa, self.activation, &self.affines, rows, stride, columns, prefetch);
+    }
+
+    /// Convolves a repeated input with half the multiplications: each sample is multiplied once
+    /// by each of the two taps, and each output is the sum of two of those products.
     pub(super) fn convolve_repeated(
         &self,
         isa: Isa,
-        (source, odd): (Rows, bool),
-        scratch: &mut Scratch,
+        source: RepeatedRows,
+        scratch: &mut ScratchBuffer,
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
-        let (pairs, odd) = (columns.div_ceil(2), usize::from(odd));
+        let outputs = self.affines.len();
+        let pairs = columns.div_ceil(2);
+        let offset = usize::from(source.starts_on_second_copy);
         let stride = stride_for(pairs + 1);
-        let products = scratch.get(2 * self.finish.len() * stride);
-        self.weights.convolve(isa, &[source], products, stride, pairs + 1);
+        let products = scratch.at_least(2 * outputs * stride);
+        self.weights.convolve(isa, &[source.rows], products, stride, pairs + 1);
         isa.vectorise(
             #[inline(always)]
             || {
-                let rows = out.chunks_mut(out_stride).take(self.finish.len());
-                for (out, products) in rows.zip(products.chunks(2 * stride)) {
-                    let (left, right) = products.split_at(stride);
-                    let firsts = left.iter().zip(&right[odd..]);
-                    let seconds = left[odd..].iter().zip(&right[1..]);
-                    for ((out, first), second) in
-                        out.as_chunks_mut().0[..pairs].iter_mut().zip(firsts).zip(seconds)
-                    {
-                        *out = [first.0 + first.1, second.0 + second.1];
+                let rows = out.chunks_mut(out_stride).take(outputs);
+                for (row, products) in rows.zip(products.chunks(2 * stride)) {
+                    let (first_tap, second_tap) = products.split_at(stride);
+                    let even_terms = first_tap.iter().zip(&second_tap[offset..]);
+                    let odd_terms = first_tap[offset..].iter().zip(&second_tap[1..]);
+                    let out_pairs = row.as_chunks_mut().0[..pairs].iter_mut();
+                    for ((pair, even), odd) in out_pairs.zip(even_terms).zip(odd_terms) {
+                        *pair = [even.0 + even.1, odd.0 + odd.1];
                     }
                 }
             },

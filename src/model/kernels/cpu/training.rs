@@ -1,49 +1,78 @@
-//! A block's forward and backward pass on slices. Wiring, convolution, activation and the
-//! batch norm's sums are done strip by strip; tensors are `[batch][channel][time]`.
+//! The forward and backward pass of one block during training, on plain slices.
+//!
+//! The wiring, the convolution, the activation and the batch norm's sums are done strip by strip,
+//! in parallel. Tensors are `[window][channel][step]`.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::convolve::Weights;
+use super::activation::{self, Backpropagate, ChannelAffine, NormGradient};
+use super::convolve::{ConvShape, PackedWeights};
 use super::correlate::correlate;
-use super::pointwise::{Backpropagate, NormGradient, sum_and_dot};
-use super::strips::{self, Piece, Strip};
-use super::{Isa, LANES, Rows, Scratch, pointwise, stride_for};
-use crate::kernels::graph::{self, Activation};
+use super::pointwise::{self, SumAndDot, sum_and_dot};
+use super::strips::{self, BatchStrip, StripPiece, StripRows};
+use super::{ChannelRows, Isa, MAX_LANES, ScratchBuffer, stride_for};
+use crate::kernels::graph::{Activation, conv_input_range, overlap_indices};
 use crate::networks::usleep::Wiring;
 
-/// The sizes of one block's work on one batch.
+/// The number of values that are summed in `f32` before the result is added to an `f64` total.
+const SUM_CHUNK: usize = 4096;
+
+/// The sizes and settings of one block's work on one batch.
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub struct BlockPlan {
     pub isa: Isa,
     pub wiring: Wiring,
     pub activation: Activation,
+    /// The number of windows.
     pub batch: usize,
+    /// The number of channels of each source.
     pub source_channels: Vec<usize>,
+    /// The steps in each window of the sources, before pooling or repeating.
     pub source_length: usize,
     pub outputs: usize,
     pub taps: usize,
 }
 
-pub struct Backward<'a> {
+/// The tensors that a block's backward pass reads.
+pub struct BackwardInputs<'a> {
     pub sources: &'a [&'a [f32]],
     pub weights: &'a [f32],
+    /// The activation's output in the forward pass, before the batch norm.
     pub activated: &'a [f32],
     pub output_gradient: &'a [f32],
+    /// The way back through the batch norm, for each channel.
     pub norm: &'a [NormGradient],
+}
+
+/// The gradients of a convolution's parameters.
+pub struct ConvGradients {
+    /// These are laid out as `[output][input][tap]`.
+    pub weights: Vec<f32>,
+    pub bias: Vec<f32>,
+}
+
+/// The factor and the offset by which a batch norm changes one channel.
+#[derive(Clone, Copy)]
+pub struct ScaleAndShift {
+    pub scale: f32,
+    pub shift: f32,
 }
 
 /// What one thread keeps from strip to strip.
 #[derive(Default)]
-struct Bench {
-    input: Scratch,
-    output: Scratch,
-    sums: Vec<f32>,
-    totals: Vec<[f64; 2]>,
+struct ThreadScratch {
+    input: ScratchBuffer,
+    output: ScratchBuffer,
+    /// This thread's part of the weights' gradient, as `[input][output][lag]`.
+    correlations: Vec<f32>,
+    /// This thread's part of each output channel's sums.
+    channel_sums: Vec<SumAndDot<f64>>,
 }
 
-impl Plan {
+impl BlockPlan {
+    /// Returns the steps in each window of the block's output.
     pub fn length(&self) -> usize {
         match self.wiring {
             Wiring::Plain => self.source_length,
@@ -52,267 +81,330 @@ impl Plan {
         }
     }
 
+    /// Returns the number of values that each output channel has in the whole batch.
+    pub fn values_per_channel(&self) -> usize {
+        self.batch * self.length()
+    }
+
+    /// Returns the number of input channels.
     pub fn inputs(&self) -> usize {
         self.source_channels.iter().sum()
     }
 
-    /// Fills `activated`, and gives each channel's sum and sum of squares.
+    /// Fills `activated` with the output of the convolution and the activation. Returns each
+    /// channel's sum and its dot product with itself, from which the batch norm gets its
+    /// statistics.
     pub fn forward(
         &self,
         sources: &[&[f32]],
         weights: &[f32],
         bias: &[f32],
         activated: &mut [f32],
-    ) -> Vec<[f64; 2]> {
-        let shape = [self.outputs, self.inputs(), self.taps];
-        let weights = Weights::forward(weights, shape, self.batch * self.length());
-        let finish: Vec<_> = bias.iter().map(|&bias| [bias, 1.0, 0.0]).collect();
+    ) -> Vec<SumAndDot<f64>> {
+        let Self { isa, outputs, taps, .. } = *self;
+        let shape = ConvShape { outputs, inputs: self.inputs(), taps };
+        let weights = PackedWeights::from_slice(weights, shape, self.values_per_channel());
+        let affines: Vec<_> =
+            bias.iter().map(|&bias| ChannelAffine { bias, ..ChannelAffine::IDENTITY }).collect();
         let strips = self.strips();
-        let hands = strips::deal(activated, self.outputs, &strips, |length| length);
-        let benches = self.in_parallel(&strips, hands, |bench, strip, mut rows| {
-            let stride = stride_for(strip.columns + self.taps);
-            let input = self.gather(
+        let rows_by_strip = strips::split_among(activated, outputs, &strips, |steps| steps);
+        let threads = self.for_each_strip(&strips, rows_by_strip, |scratch, strip, mut rows| {
+            let stride = stride_for(strip.columns + taps);
+            let input = scratch.input.at_least(shape.inputs * stride);
+            let input = self.gather_input(
                 sources,
                 strip,
-                |times| graph::input_range(self.taps, times),
-                bench.input.get(self.inputs() * stride),
+                |steps| conv_input_range(taps, steps),
+                input,
                 stride,
             );
-            let out = bench.output.get(self.outputs * stride);
-            weights.convolve(self.isa, &[input], out, stride, strip.columns);
-            pointwise::activate(
-                self.isa,
-                self.activation,
-                &finish,
-                out,
-                stride,
-                strip.columns,
-                None,
-            );
-            for (piece, rows) in strip.pieces.iter().zip(rows.chunks_mut(self.outputs)) {
-                for ((row, out), total) in
-                    rows.iter_mut().zip(out.chunks(stride)).zip(&mut bench.totals)
-                {
-                    row.copy_from_slice(&out[piece.column..][..row.len()]);
-                    add(total, sum_and_dot(self.isa, row, row));
+            let out = scratch.output.at_least(outputs * stride);
+            weights.convolve(isa, &[input], out, stride, strip.columns);
+            activation::activate(isa, self.activation, &affines, out, stride, strip.columns, None);
+            for (piece, piece_rows) in strip.pieces.iter().zip(rows.chunks_mut(outputs)) {
+                let channels = piece_rows.iter_mut().zip(out.chunks(stride));
+                for ((row, computed), sums) in channels.zip(&mut scratch.channel_sums) {
+                    row.copy_from_slice(&computed[piece.column..][..row.len()]);
+                    sums.add(sum_and_dot(isa, row, row));
                 }
             }
         });
-        self.totals(benches.iter().map(|bench| bench.totals.as_slice()))
+        self.total_by_channel(threads.iter().map(|thread| thread.channel_sums.as_slice()))
     }
 
-    /// Fills `output` with `activated * scale + shift`.
-    pub fn normalise(&self, activated: &[f32], scale_and_shift: &[[f32; 2]], output: &mut [f32]) {
+    /// Fills `output` with `activated * scale + shift`, using each channel's own values.
+    pub fn normalise(&self, activated: &[f32], by_channel: &[ScaleAndShift], output: &mut [f32]) {
         let rows = output.par_chunks_mut(self.length()).zip(activated.par_chunks(self.length()));
         rows.enumerate().for_each(|(row, (output, activated))| {
-            let [scale, shift] = scale_and_shift[row % self.outputs];
-            output
-                .iter_mut()
-                .zip(activated)
-                .for_each(|(output, value)| *output = value * scale + shift);
-        });
-    }
-
-    /// Each channel's sum of `gradient`, and of `gradient * activated`.
-    pub fn gradient_sums(&self, gradient: &[f32], activated: &[f32]) -> Vec<[f64; 2]> {
-        let row_total = |(gradient, activated): (&[f32], &[f32])| {
-            let mut total = [0.0; 2];
-            gradient
-                .chunks(4096)
-                .zip(activated.chunks(4096))
-                .for_each(|(a, b)| add(&mut total, sum_and_dot(self.isa, a, b)));
-            total
-        };
-        let rows: Vec<_> = gradient
-            .par_chunks(self.length())
-            .zip(activated.par_chunks(self.length()))
-            .map(row_total)
-            .collect();
-        self.totals(rows.chunks(self.outputs))
-    }
-
-    /// Fills the sources' gradients, if any are given, and gives those of the weights and the bias.
-    pub fn backward(
-        &self,
-        pass: &Backward,
-        source_gradients: Vec<&mut [f32]>,
-    ) -> (Vec<f32>, Vec<f32>) {
-        let (inputs, outputs, taps) = (self.inputs(), self.outputs, self.taps);
-        let columns = self.batch * self.length();
-        let mirrored = Weights::new([inputs, outputs, taps], columns, |input, output| {
-            pass.weights[(output * inputs + input) * taps..][..taps].iter().rev().copied()
-        });
-        let strips = self.strips();
-        let mut hands: Vec<Vec<_>> = strips.iter().map(|_| Vec::new()).collect();
-        for (gradient, &channels) in source_gradients.into_iter().zip(&self.source_channels) {
-            let dealt = strips::deal(gradient, channels, &strips, |length| {
-                length * self.source_length / self.length()
-            });
-            hands.iter_mut().zip(dealt).for_each(|(hand, rows)| hand.push(rows));
-        }
-        let benches = self.in_parallel(&strips, hands, |bench, strip, hand| {
-            let stride = stride_for(strip.columns + taps);
-            let gradient = self.convolution_gradient(
-                pass,
-                strip,
-                bench.output.get(outputs * stride),
-                stride,
-                &mut bench.totals,
-            );
-            let scratch = bench.input.get(inputs * stride);
-            bench.sums.resize(inputs * outputs * taps, 0.0);
-            let input = self.gather(pass.sources, strip, Range::clone, scratch, stride);
-            correlate(self.isa, input, gradient, taps, strip.columns, &mut bench.sums);
-            if !hand.is_empty() {
-                mirrored.convolve(self.isa, &[gradient], scratch, stride, strip.columns);
-                self.scatter(pass.sources, strip, scratch, stride, hand);
+            let ScaleAndShift { scale, shift } = by_channel[row % self.outputs];
+            for (output, value) in output.iter_mut().zip(activated) {
+                *output = value * scale + shift;
             }
         });
-        let mut weight_gradient = vec![0.0; outputs * inputs * taps];
-        weight_gradient.par_chunks_mut(inputs * taps).enumerate().for_each(
-            |(output, gradients)| {
-                for bench in &benches {
-                    for (input, gradients) in gradients.chunks_mut(taps).enumerate() {
-                        let by_lag = &bench.sums[(input * outputs + output) * taps..][..taps];
-                        gradients
-                            .iter_mut()
-                            .zip(by_lag.iter().rev())
-                            .for_each(|(gradient, sum)| *gradient += sum);
-                    }
-                }
-            },
-        );
-        let totals = self.totals(benches.iter().map(|bench| bench.totals.as_slice()));
-        (weight_gradient, totals.iter().map(|[sum, _]| *sum as f32).collect())
     }
 
-    fn strips(&self) -> Vec<Strip> {
-        strips::cut(self.batch, self.length(), self.taps - 1)
-    }
-
-    /// Gives each thread a fixed share, so that sums come out the same in every run.
-    fn in_parallel<Hand: Send>(
-        &self,
-        strips: &[Strip],
-        hands: Vec<Hand>,
-        work: impl Fn(&mut Bench, &Strip, Hand) + Sync,
-    ) -> Vec<Bench> {
-        let share = strips.len().div_ceil(rayon::current_num_threads());
-        let new_bench = || Bench { totals: vec![[0.0; 2]; self.outputs], ..Bench::default() };
-        let step = |mut bench, (strip, hand)| {
-            work(&mut bench, strip, hand);
-            bench
+    /// Returns each channel's sum of `gradient`, and its dot product with `activated`.
+    pub fn gradient_sums(&self, gradient: &[f32], activated: &[f32]) -> Vec<SumAndDot<f64>> {
+        let sum_row = |(gradient, activated): (&[f32], &[f32])| {
+            let mut sums = SumAndDot::<f64>::default();
+            for (gradient, activated) in gradient.chunks(SUM_CHUNK).zip(activated.chunks(SUM_CHUNK))
+            {
+                sums.add(sum_and_dot(self.isa, gradient, activated));
+            }
+            sums
         };
-        strips.par_iter().zip(hands).fold_chunks(share, new_bench, step).collect()
+        let rows = gradient.par_chunks(self.length()).zip(activated.par_chunks(self.length()));
+        let row_sums: Vec<_> = rows.map(sum_row).collect();
+        self.total_by_channel(row_sums.chunks(self.outputs))
     }
 
-    fn totals<'a>(&self, parts: impl Iterator<Item = &'a [[f64; 2]]>) -> Vec<[f64; 2]> {
-        let mut totals = vec![[0.0; 2]; self.outputs];
+    /// Returns the gradients of the weights and the bias, and fills `source_gradients`. That has
+    /// a tensor for each source, or is empty if the sources need no gradient.
+    pub fn backward(
+        &self,
+        pass: &BackwardInputs,
+        source_gradients: Vec<&mut [f32]>,
+    ) -> ConvGradients {
+        let Self { isa, outputs, taps, .. } = *self;
+        let inputs = self.inputs();
+        // The input's gradient is a convolution with the channels swapped and the taps reversed.
+        let transposed_shape = ConvShape { outputs: inputs, inputs: outputs, taps };
+        let transposed =
+            PackedWeights::new(transposed_shape, self.values_per_channel(), |input, output| {
+                pass.weights[(output * inputs + input) * taps..][..taps].iter().rev().copied()
+            });
+        let strips = self.strips();
+        let rows_by_strip = self.split_source_gradients(source_gradients, &strips);
+        let threads =
+            self.for_each_strip(&strips, rows_by_strip, |scratch, strip, rows_by_source| {
+                let stride = stride_for(strip.columns + taps);
+                let gradient = scratch.output.at_least(outputs * stride);
+                let gradient = self.convolution_gradient(
+                    pass,
+                    strip,
+                    gradient,
+                    stride,
+                    &mut scratch.channel_sums,
+                );
+                let buffer = scratch.input.at_least(inputs * stride);
+                let input = self.gather_input(pass.sources, strip, Range::clone, buffer, stride);
+                scratch.correlations.resize(inputs * outputs * taps, 0.0);
+                correlate(isa, input, gradient, taps, strip.columns, &mut scratch.correlations);
+                if !rows_by_source.is_empty() {
+                    // The input is no longer needed, so its gradient takes its place.
+                    transposed.convolve(isa, &[gradient], buffer, stride, strip.columns);
+                    self.scatter_gradient(pass.sources, strip, buffer, stride, rows_by_source);
+                }
+            });
+        let sums =
+            self.total_by_channel(threads.iter().map(|thread| thread.channel_sums.as_slice()));
+        ConvGradients {
+            weights: self.weight_gradient(&threads),
+            bias: sums.iter().map(|channel| channel.sum as f32).collect(),
+        }
+    }
+
+    fn strips(&self) -> Vec<BatchStrip> {
+        strips::cut_batch(self.batch, self.length(), self.taps - 1)
+    }
+
+    /// Returns, for each strip, its rows of each source's gradient.
+    fn split_source_gradients<'a>(
+        &self,
+        source_gradients: Vec<&'a mut [f32]>,
+        strips: &[BatchStrip],
+    ) -> Vec<Vec<StripRows<'a>>> {
+        let source_steps = |steps| steps * self.source_length / self.length();
+        let mut by_strip: Vec<Vec<_>> = strips.iter().map(|_| Vec::new()).collect();
+        for (gradient, &channels) in source_gradients.into_iter().zip(&self.source_channels) {
+            let split = strips::split_among(gradient, channels, strips, source_steps);
+            for (by_source, rows) in by_strip.iter_mut().zip(split) {
+                by_source.push(rows);
+            }
+        }
+        by_strip
+    }
+
+    /// Calls `work` in parallel with each strip and its output, and returns each thread's scratch.
+    /// Each thread gets a fixed range of strips, so that the sums come out the same in every run.
+    fn for_each_strip<Output: Send>(
+        &self,
+        strips: &[BatchStrip],
+        outputs: Vec<Output>,
+        work: impl Fn(&mut ThreadScratch, &BatchStrip, Output) + Sync,
+    ) -> Vec<ThreadScratch> {
+        let strips_per_thread = strips.len().div_ceil(rayon::current_num_threads());
+        let new_scratch = || ThreadScratch {
+            channel_sums: vec![SumAndDot::default(); self.outputs],
+            ..ThreadScratch::default()
+        };
+        let work_on_strip = |mut scratch, (strip, output)| {
+            work(&mut scratch, strip, output);
+            scratch
+        };
+        strips
+            .par_iter()
+            .zip(outputs)
+            .fold_chunks(strips_per_thread, new_scratch, work_on_strip)
+            .collect()
+    }
+
+    /// Adds up `parts`, each of which has sums for every output channel.
+    fn total_by_channel<'a>(
+        &self,
+        parts: impl Iterator<Item = &'a [SumAndDot<f64>]>,
+    ) -> Vec<SumAndDot<f64>> {
+        let mut totals = vec![SumAndDot::<f64>::default(); self.outputs];
         for part in parts {
-            totals.iter_mut().zip(part).for_each(|(total, &part)| add(total, part));
+            for (total, &sums) in totals.iter_mut().zip(part) {
+                total.add(sums);
+            }
         }
         totals
     }
 
-    /// The rows of one window of a source, in the order of the block's inputs.
+    /// Adds up the threads' correlations, and rearranges them as `[output][input][tap]`.
+    fn weight_gradient(&self, threads: &[ThreadScratch]) -> Vec<f32> {
+        let Self { outputs, taps, .. } = *self;
+        let inputs = self.inputs();
+        let mut gradient = vec![0.0; outputs * inputs * taps];
+        gradient.par_chunks_mut(inputs * taps).enumerate().for_each(|(output, filters)| {
+            for thread in threads {
+                for (input, filter) in filters.chunks_mut(taps).enumerate() {
+                    let by_lag = &thread.correlations[(input * outputs + output) * taps..][..taps];
+                    for (tap_gradient, correlation) in filter.iter_mut().zip(by_lag.iter().rev()) {
+                        *tap_gradient += correlation;
+                    }
+                }
+            }
+        });
+        gradient
+    }
+
+    /// Returns each channel of the window of `source` that `piece` belongs to.
     fn source_rows<'a>(
         &self,
         source: &'a [f32],
         channels: usize,
-        piece: &Piece,
+        piece: &StripPiece,
     ) -> impl Iterator<Item = &'a [f32]> + use<'a> {
-        source.chunks_exact(self.source_length).skip(piece.item * channels).take(channels)
+        source.chunks_exact(self.source_length).skip(piece.window * channels).take(channels)
     }
 
-    /// The block's input over `reach` of each piece's times, with zeros everywhere else.
-    fn gather<'a>(
+    /// Returns a piece's part of a strip's `row`, after zeroing all of it that is outside
+    /// `in_window`. The part includes the margin that the taps and whole vectors read.
+    fn zero_padded<'a>(
+        &self,
+        row: &'a mut [f32],
+        piece: &StripPiece,
+        in_window: &Range<usize>,
+    ) -> &'a mut [f32] {
+        let part = &mut row[piece.column..][..piece.steps.len() + self.taps + MAX_LANES];
+        part[..in_window.start].fill(0.0);
+        part[in_window.end..].fill(0.0);
+        part
+    }
+
+    /// Fills `buffer` with the block's input for a strip, pooled or repeated as its wiring says.
+    /// `steps_to_read` widens a piece's steps to those that are wanted. All else is zero.
+    fn gather_input<'a>(
         &self,
         sources: &[&[f32]],
-        strip: &Strip,
-        reach: impl Fn(&Range<i64>) -> Range<i64>,
-        scratch: &'a mut [f32],
+        strip: &BatchStrip,
+        steps_to_read: impl Fn(&Range<i64>) -> Range<i64>,
+        buffer: &'a mut [f32],
         stride: usize,
-    ) -> Rows<'a> {
+    ) -> ChannelRows<'a> {
         for piece in &strip.pieces {
-            let range = reach(&(piece.times.start as i64..piece.times.end as i64));
-            let present = graph::inside(&range, 0..self.length() as i64);
-            let first = range.start.max(0);
-            let source_first = self.wiring.source_range(first..first).start as usize;
-            let rows = sources
+            let steps = steps_to_read(&(piece.steps.start as i64..piece.steps.end as i64));
+            let in_window = overlap_indices(&steps, 0..self.length() as i64);
+            let first_step = steps.start.max(0);
+            let starts_on_second_copy = first_step & 1 == 1;
+            let source_start = self.wiring.source_range(first_step..first_step).start as usize;
+            let source_rows = sources
                 .iter()
                 .zip(&self.source_channels)
                 .flat_map(|(source, &channels)| self.source_rows(source, channels, piece));
-            for (source, out) in rows.zip(scratch.chunks_mut(stride)) {
-                let out = &mut out[piece.column..][..piece.times.len() + self.taps + LANES];
-                out[..present.start].fill(0.0);
-                out[present.end..].fill(0.0);
-                pointwise::wire(
+            for (source, row) in source_rows.zip(buffer.chunks_mut(stride)) {
+                let out = &mut self.zero_padded(row, piece, &in_window)[in_window.clone()];
+                pointwise::apply_wiring(
                     self.isa,
                     self.wiring,
-                    &source[source_first..],
-                    first & 1 == 1,
-                    &mut out[present.clone()],
+                    &source[source_start..],
+                    starts_on_second_copy,
+                    out,
                 );
             }
         }
-        Rows { data: scratch, stride, count: self.inputs() }
+        ChannelRows { data: buffer, stride, count: self.inputs() }
     }
 
-    /// The gradient of the convolution's output around each piece, as the mirrored taps read it.
+    /// Fills `buffer` with the gradient of the convolution's output, over each piece and the
+    /// margin that the reversed taps read. Each channel's sum goes into `channel_sums`.
     fn convolution_gradient<'a>(
         &self,
-        pass: &Backward,
-        strip: &Strip,
-        scratch: &'a mut [f32],
+        pass: &BackwardInputs,
+        strip: &BatchStrip,
+        buffer: &'a mut [f32],
         stride: usize,
-        totals: &mut [[f64; 2]],
-    ) -> Rows<'a> {
-        let (before, after) = (self.taps / 2, (self.taps - 1) / 2);
+        channel_sums: &mut [SumAndDot<f64>],
+    ) -> ChannelRows<'a> {
+        let margin_before = self.taps / 2;
+        let margin_after = (self.taps - 1) / 2;
         for piece in &strip.pieces {
-            let range = piece.times.start as i64 - before as i64..(piece.times.end + after) as i64;
-            let present = graph::inside(&range, 0..self.length() as i64);
-            for (channel, (out, total)) in scratch.chunks_mut(stride).zip(&mut *totals).enumerate()
+            let steps = piece.steps.start as i64 - margin_before as i64
+                ..(piece.steps.end + margin_after) as i64;
+            let in_window = overlap_indices(&steps, 0..self.length() as i64);
+            for (channel, (row, sums)) in
+                buffer.chunks_mut(stride).zip(&mut *channel_sums).enumerate()
             {
-                let out = &mut out[piece.column..][..piece.times.len() + self.taps + LANES];
-                out[..present.start].fill(0.0);
-                out[present.end..].fill(0.0);
-                let first = (piece.item * self.outputs + channel) * self.length()
-                    + range.start.max(0) as usize;
+                let out = self.zero_padded(row, piece, &in_window);
+                let row_start = (piece.window * self.outputs + channel) * self.length();
+                let start = row_start + steps.start.max(0) as usize;
                 self.isa.run(Backpropagate {
                     activation: self.activation,
                     norm: pass.norm[channel],
-                    gradient: &pass.output_gradient[first..],
-                    activated: &pass.activated[first..],
-                    out: &mut out[present.clone()],
+                    gradient: &pass.output_gradient[start..],
+                    activated: &pass.activated[start..],
+                    out: &mut out[in_window.clone()],
                 });
-                let own = &out[before..][..piece.times.len()];
-                add(total, sum_and_dot(self.isa, own, own));
+                let without_margin = &out[margin_before..][..piece.steps.len()];
+                sums.add(sum_and_dot(self.isa, without_margin, without_margin));
             }
         }
-        Rows { data: scratch, stride, count: self.outputs }
+        ChannelRows { data: buffer, stride, count: self.outputs }
     }
 
     /// Takes the gradient of the block's input back through the wiring to its sources.
-    fn scatter(
+    fn scatter_gradient(
         &self,
         sources: &[&[f32]],
-        strip: &Strip,
-        scratch: &[f32],
+        strip: &BatchStrip,
+        input_gradient: &[f32],
         stride: usize,
-        hand: Vec<Vec<&mut [f32]>>,
+        rows_by_source: Vec<StripRows>,
     ) {
         let mut first_channel = 0;
-        for ((mut rows, source), &channels) in
-            hand.into_iter().zip(sources).zip(&self.source_channels)
-        {
-            for (piece, rows) in strip.pieces.iter().zip(rows.chunks_mut(channels)) {
-                let gradients = scratch[first_channel * stride + piece.column..].chunks(stride);
+        for (index, mut rows) in rows_by_source.into_iter().enumerate() {
+            let channels = self.source_channels[index];
+            for (piece, piece_rows) in strip.pieces.iter().zip(rows.chunks_mut(channels)) {
+                let gradients =
+                    input_gradient[first_channel * stride + piece.column..].chunks(stride);
+                let source_rows = self.source_rows(sources[index], channels, piece);
                 for ((out, gradient), source) in
-                    rows.iter_mut().zip(gradients).zip(self.source_rows(source, channels, piece))
+                    piece_rows.iter_mut().zip(gradients).zip(source_rows)
                 {
                     self.isa.vectorise(
                         #[inline(always)]
-                        || unwire(self.wiring, gradient, source, piece.times.start, out),
+                        || {
+                            backpropagate_wiring(
+                                self.wiring,
+                                gradient,
+                                source,
+                                piece.steps.start,
+                                out,
+                            )
+                        },
                     );
                 }
             }
@@ -321,25 +413,31 @@ impl Plan {
     }
 }
 
+/// Turns the `gradient` of one input row, which begins at `first_step`, into that of its `source`.
 #[inline(always)]
-fn unwire(wiring: Wiring, gradient: &[f32], source: &[f32], first: usize, out: &mut [f32]) {
+fn backpropagate_wiring(
+    wiring: Wiring,
+    gradient: &[f32],
+    source: &[f32],
+    first_step: usize,
+    out: &mut [f32],
+) {
     match wiring {
         Wiring::Plain => out.copy_from_slice(&gradient[..out.len()]),
         Wiring::Repeated => {
-            out.iter_mut().zip(gradient.as_chunks().0).for_each(|(out, [a, b])| *out = a + b)
+            for (out, [first_copy, second_copy]) in out.iter_mut().zip(gradient.as_chunks().0) {
+                *out = first_copy + second_copy;
+            }
         }
         Wiring::Pooled => {
-            let pairs = source[2 * first..].as_chunks().0;
-            for ((out, &gradient), [a, b]) in
-                out.as_chunks_mut().0.iter_mut().zip(gradient).zip(pairs)
+            // The whole gradient goes to the sample that was the larger of its pair.
+            let pairs = source[2 * first_step..].as_chunks().0;
+            let out_pairs = out.as_chunks_mut().0;
+            for ((out, &gradient), [first, second]) in out_pairs.iter_mut().zip(gradient).zip(pairs)
             {
-                let to_second = if b > a { gradient } else { 0.0 };
+                let to_second = if second > first { gradient } else { 0.0 };
                 *out = [gradient - to_second, to_second];
             }
         }
     }
-}
-
-fn add(total: &mut [f64; 2], part: [impl Into<f64>; 2]) {
-    total.iter_mut().zip(part).for_each(|(total, part)| *total += part.into());
 }
