@@ -1,4 +1,5 @@
-//! A convolution-deconvolution network for arousals, from the PhysioNet/CinC 2018 challenge.
+//! A convolution-deconvolution network that detects arousals, from the PhysioNet/CinC 2018
+//! challenge.
 
 use burn::module::Module;
 use burn::nn::conv::{Conv1d, Conv1dConfig, ConvTranspose1d, ConvTranspose1dConfig};
@@ -12,130 +13,157 @@ use serde::{Deserialize, Serialize};
 use super::layers::{Block, repeat_steps};
 use super::{Definition, Input, Interface, Loss, Preparation, Sizes, Task};
 
-/// Each layer's taps, width and stride.
-const ENCODER: [[usize; 3]; 8] = [
-    [63, 16, 32],
-    [7, 32, 2],
-    [7, 32, 2],
-    [7, 32, 2],
-    [7, 32, 2],
-    [3, 64, 1],
-    [3, 64, 1],
-    [3, 64, 1],
-];
-const DECODER: [[usize; 3]; 8] = [
-    [3, 64, 1],
-    [3, 64, 1],
-    [3, 64, 1],
-    [7, 32, 2],
-    [7, 32, 2],
-    [7, 16, 4],
-    [7, 16, 8],
-    [63, 8, 16],
-];
-const POOLED: [usize; 2] = [1, 2];
-/// The encoder's strides and poolings together.
-const GRANULE: usize = 2048;
-const REACH: usize = 13 * GRANULE;
+/// The sizes of one convolution, or of one transposed convolution.
+#[derive(Clone, Copy)]
+struct LayerShape {
+    taps: usize,
+    outputs: usize,
+    stride: usize,
+}
 
+const ENCODER: [LayerShape; 8] = [
+    LayerShape { taps: 63, outputs: 16, stride: 32 },
+    LayerShape { taps: 7, outputs: 32, stride: 2 },
+    LayerShape { taps: 7, outputs: 32, stride: 2 },
+    LayerShape { taps: 7, outputs: 32, stride: 2 },
+    LayerShape { taps: 7, outputs: 32, stride: 2 },
+    LayerShape { taps: 3, outputs: 64, stride: 1 },
+    LayerShape { taps: 3, outputs: 64, stride: 1 },
+    LayerShape { taps: 3, outputs: 64, stride: 1 },
+];
+const DECODER: [LayerShape; 8] = [
+    LayerShape { taps: 3, outputs: 64, stride: 1 },
+    LayerShape { taps: 3, outputs: 64, stride: 1 },
+    LayerShape { taps: 3, outputs: 64, stride: 1 },
+    LayerShape { taps: 7, outputs: 32, stride: 2 },
+    LayerShape { taps: 7, outputs: 32, stride: 2 },
+    LayerShape { taps: 7, outputs: 16, stride: 4 },
+    LayerShape { taps: 7, outputs: 16, stride: 8 },
+    LayerShape { taps: 63, outputs: 8, stride: 16 },
+];
+/// The encoder layers that are followed by a pooling of two.
+const POOLED_LAYERS: [usize; 2] = [1, 2];
+/// The product of the encoder's strides and poolings.
+const TOTAL_STRIDE: usize = 2048;
+const REACH_SAMPLES: usize = 13 * TOTAL_STRIDE;
+const SAMPLE_RATE: usize = 200;
+const DROPOUT: f64 = 0.05;
+/// The two classes are no arousal and arousal.
+const CLASSES: usize = 2;
+
+/// The only size in which detectors differ is their number of input channels.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Design {
+pub struct DetectorDesign {
     pub inputs: usize,
 }
 
+/// An encoder and a decoder with a skip connection around each level.
 #[derive(Module, Debug)]
-pub struct Detector {
+pub struct ArousalDetector {
     encoder: Vec<Block>,
-    decoder: Vec<Transposed>,
+    decoder: Vec<TransposedBlock>,
     dropout: Dropout,
     output: Conv1d,
 }
 
+/// A transposed convolution and the batch norm that follows it.
 #[derive(Module, Debug)]
-pub struct Transposed {
+pub struct TransposedBlock {
     conv: ConvTranspose1d,
     norm: BatchNorm,
 }
 
-impl Definition for Detector {
-    type Design = Design;
+fn encoder_block(inputs: usize, shape: LayerShape, device: &Device) -> Block {
+    let LayerShape { taps, outputs, stride } = shape;
+    let conv = Conv1dConfig::new(inputs, outputs, taps)
+        .with_stride(stride)
+        .with_padding(PaddingConfig1d::Explicit(taps / 2, taps / 2));
+    Block { conv: conv.init(device), norm: BatchNormConfig::new(outputs).init(device) }
+}
+
+fn decoder_block(inputs: usize, shape: LayerShape, device: &Device) -> TransposedBlock {
+    let LayerShape { taps, outputs, stride } = shape;
+    // The two paddings make the output exactly `stride` times as long as the input.
+    let padding = taps.saturating_sub(stride).div_ceil(2);
+    let conv = ConvTranspose1dConfig::new([inputs, outputs], taps)
+        .with_stride(stride)
+        .with_padding(padding)
+        .with_padding_out(stride + 2 * padding - taps);
+    TransposedBlock { conv: conv.init(device), norm: BatchNormConfig::new(outputs).init(device) }
+}
+
+impl Definition for ArousalDetector {
+    type Design = DetectorDesign;
 
     const LOSS: Loss = Loss::WeightedCrossEntropy;
 
-    fn design_for(sizes: &Sizes) -> Design {
-        Design { inputs: sizes.inputs }
+    fn design_for(sizes: &Sizes) -> DetectorDesign {
+        DetectorDesign { inputs: sizes.inputs }
     }
 
-    fn interface(design: &Design) -> Interface {
-        let input = Input { sample_rate: 200, preparation: Preparation::AnySignal };
+    fn interface(design: &DetectorDesign) -> Interface {
+        let input = Input { sample_rate: SAMPLE_RATE, preparation: Preparation::AnySignal };
         Interface {
             task: Task::Arousals,
-            granule: GRANULE,
-            reach: REACH,
-            ..Interface::plain("Arousal detector", design.inputs, input)
+            granule: TOTAL_STRIDE,
+            reach: REACH_SAMPLES,
+            ..Interface::pointwise("Arousal detector", design.inputs, input)
         }
     }
 
-    fn init(design: &Design, device: &Device) -> Self {
-        let norm = |width| BatchNormConfig::new(width).init(device);
-        let down = |(layer, [taps, width, stride]): (usize, [usize; 3])| {
-            let inputs = layer.checked_sub(1).map_or(design.inputs, |before| ENCODER[before][1]);
-            let config = Conv1dConfig::new(inputs, width, taps).with_stride(stride);
-            Block {
-                conv: config
-                    .with_padding(PaddingConfig1d::Explicit(taps / 2, taps / 2))
-                    .init(device),
-                norm: norm(width),
-            }
-        };
-        let up = |(layer, [taps, width, stride]): (usize, [usize; 3])| {
-            let inputs =
-                ENCODER[7 - layer][1] + layer.checked_sub(1).map_or(0, |before| DECODER[before][1]);
-            // These make the output exactly `stride` times as long.
-            let padding = taps.saturating_sub(stride).div_ceil(2);
-            let config = ConvTranspose1dConfig::new([inputs, width], taps)
-                .with_stride(stride)
-                .with_padding(padding);
-            Transposed {
-                conv: config.with_padding_out(stride + 2 * padding - taps).init(device),
-                norm: norm(width),
-            }
-        };
+    fn init(design: &DetectorDesign, device: &Device) -> Self {
+        let mut encoder = Vec::new();
+        let mut channels = design.inputs;
+        for shape in ENCODER {
+            encoder.push(encoder_block(channels, shape, device));
+            channels = shape.outputs;
+        }
+        // A decoder layer reads the previous one, if there is one, and its mirror in the encoder.
+        let mut decoder = Vec::new();
+        let mut channels = 0;
+        for (shape, mirror) in DECODER.into_iter().zip(ENCODER.into_iter().rev()) {
+            decoder.push(decoder_block(channels + mirror.outputs, shape, device));
+            channels = shape.outputs;
+        }
         Self {
-            encoder: ENCODER.into_iter().enumerate().map(down).collect(),
-            decoder: DECODER.into_iter().enumerate().map(up).collect(),
-            dropout: DropoutConfig::new(0.05).init(),
-            output: Conv1dConfig::new(DECODER[7][1], 2, 1).init(device),
+            encoder,
+            decoder,
+            dropout: DropoutConfig::new(DROPOUT).init(),
+            output: Conv1dConfig::new(channels, CLASSES, 1).init(device),
         }
     }
 
-    fn design(&self) -> Design {
-        Design { inputs: self.encoder[0].conv.weight.dims()[1] }
+    fn design(&self) -> DetectorDesign {
+        let [_, inputs, _] = self.encoder[0].conv.weight.dims();
+        DetectorDesign { inputs }
     }
 
-    /// The logits of no arousal and of arousal, for every sample.
+    /// Returns the logits of no arousal and of arousal for every sample.
     fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
-        let (mut features, mut skips) = (signals, Vec::new());
+        let mut features = signals;
+        let mut skips = Vec::new();
         for (layer, block) in self.encoder.iter().enumerate() {
-            skips.extend((layer > 0).then(|| features.clone()));
+            if layer > 0 {
+                skips.push(features.clone());
+            }
             features = relu(block.norm.forward(self.dropout.forward(block.conv.forward(features))));
-            if POOLED.contains(&layer) {
+            if POOLED_LAYERS.contains(&layer) {
                 features = max_pool1d(features, MaxPoolOptions::new([2]));
             }
         }
         for block in &self.decoder {
             features = relu(block.norm.forward(block.conv.forward(features)));
             if let Some(skip) = skips.pop() {
-                // Only the first group's output differs in length: it has half as many steps.
-                let times = features.dims()[2] / skip.dims()[2];
-                features = Tensor::cat(vec![features, repeat_steps(skip, times)], 1);
+                // Only the first encoder block's output differs in length: it has half the steps.
+                let repeats = features.dims()[2] / skip.dims()[2];
+                features = Tensor::cat(vec![features, repeat_steps(skip, repeats)], 1);
             }
         }
         self.output.forward(features)
     }
 
-    fn norms(&mut self) -> Vec<&mut BatchNorm> {
-        let decoder = self.decoder.iter_mut().map(|group| &mut group.norm);
-        self.encoder.iter_mut().map(|group| &mut group.norm).chain(decoder).collect()
+    fn batch_norms(&mut self) -> Vec<&mut BatchNorm> {
+        let encoder = self.encoder.iter_mut().map(|block| &mut block.norm);
+        encoder.chain(self.decoder.iter_mut().map(|block| &mut block.norm)).collect()
     }
 }

@@ -1,39 +1,56 @@
-//! What a network takes and what it gives.
+//! Describes a network from the outside: the signals that it takes and the scores that it gives.
 
 use hypnolens_core::dsp::{Biquad, filter};
 pub use hypnolens_core::rate::{EPOCH_SAMPLES, SAMPLE_RATE};
-/// In interquartile ranges.
-pub const CLIP: f32 = 20.0;
 
+/// Signals are clipped at this many interquartile ranges.
+// RENAME: CLIP_IQRS
+pub const CLIP: f32 = 20.0;
+/// The band that [`Preparation::BandPassed`] keeps.
+const LOW_CUTOFF_HZ: f64 = 0.3;
+const HIGH_CUTOFF_HZ: f64 = 30.0;
+
+/// The job that a model is trained for.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME: ModelTask
 pub enum Task {
-    /// It tells the five stages apart.
+    /// It classifies the five sleep stages.
     Stages,
-    /// It tells no arousal from arousal.
+    /// It detects arousals.
     Arousals,
 }
 
+/// What staging and training need to know about a network in order to run it.
 #[derive(Clone, Copy, Debug)]
+// RENAME: NetworkInterface
 pub struct Interface {
+    /// The name of the kind of network, such as "U-Sleep".
     pub name: &'static str,
     pub task: Task,
+    /// The number of input channels.
     pub inputs: usize,
-    /// It stages from all EEGs and EOGs at once, and has its number of `inputs` only in training.
+    /// Whether it stages from all EEGs and EOGs at once. If so, `inputs` applies only to training.
+    // RENAME: takes_all_channels
     pub takes_all: bool,
     pub input: Input,
-    /// In samples. A signal's length is a multiple of this, after its `context`.
+    /// A signal's length in samples, without its context, must be a multiple of this.
+    // RENAME: length_multiple
     pub granule: usize,
-    /// The samples at a signal's start that get no scores of their own.
+    /// The number of samples at a signal's start that get no scores of their own.
+    // RENAME: context_samples
     pub context: usize,
-    /// How far to each side a score depends on the signal.
+    /// The number of samples to each side on which a score depends.
+    // RENAME: reach_samples
     pub reach: usize,
-    /// The samples for each score.
+    /// The number of input samples for each score.
+    // RENAME: samples_per_score
     pub step: usize,
 }
 
 impl Interface {
-    /// Of a network for stages whose score for a sample depends on that sample alone.
-    pub(super) fn plain(name: &'static str, inputs: usize, input: Input) -> Self {
+    /// Describes a staging network whose score for a sample depends on that sample alone. Each
+    /// network overrides the fields in which it differs.
+    pub(super) fn pointwise(name: &'static str, inputs: usize, input: Input) -> Self {
         Self {
             name,
             task: Task::Stages,
@@ -52,45 +69,51 @@ impl Interface {
     }
 }
 
+/// The form in which a network takes each channel.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME: InputFormat
 pub struct Input {
+    /// The sample rate in Hz.
     pub sample_rate: usize,
     pub preparation: Preparation,
 }
 
+/// What is done to a channel, apart from resampling and scaling it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Preparation {
-    /// Before it is resampled.
+    /// It is clipped at [`CLIP`] before it is resampled.
     Clipped,
-    /// For a network that filters before it clips.
+    /// It is not clipped, because the network filters it before clipping it.
     Unclipped,
+    /// Each epoch with a sample beyond [`CLIP`] is set to zero.
+    // RENAME: OutlierEpochsZeroed
     WildEpochsZeroed,
-    /// From 0.3 to 30 Hz, by the past alone.
+    /// It goes through a causal band-pass filter from 0.3 to 30 Hz.
     BandPassed,
-    /// Clipped, and it may be slow or mostly steady, as SpO2 is.
+    /// It is clipped, and is accepted even if it is slow or mostly steady, as SpO2 is.
     AnySignal,
 }
 
 impl Input {
     pub const USLEEP: Self = Self { sample_rate: SAMPLE_RATE, preparation: Preparation::Clipped };
 
-    /// The last step, on a scaled signal that begins with an epoch.
+    /// Applies the last step of the preparation to a scaled signal that begins with an epoch.
+    // RENAME: finish_preparation
     pub fn finish(self, signal: &mut [f32]) {
-        let share = |hertz: f64| hertz / self.sample_rate as f64;
         match self.preparation {
             Preparation::WildEpochsZeroed => {
-                let epochs = signal.chunks_mut(30 * self.sample_rate);
-                epochs
-                    .filter(|epoch| epoch.iter().any(|value| value.abs() > CLIP))
-                    .for_each(|epoch| epoch.fill(0.0));
+                for epoch in signal.chunks_mut(30 * self.sample_rate) {
+                    if epoch.iter().any(|sample| sample.abs() > CLIP) {
+                        epoch.fill(0.0);
+                    }
+                }
             }
-            Preparation::BandPassed => filter(
-                &[
-                    Biquad::high_pass(share(0.3), Biquad::FLAT),
-                    Biquad::low_pass(share(30.0), Biquad::FLAT),
-                ],
-                signal,
-            ),
+            Preparation::BandPassed => {
+                let sample_rate = self.sample_rate as f64;
+                let high_pass = Biquad::high_pass(LOW_CUTOFF_HZ / sample_rate, Biquad::FLAT);
+                let low_pass = Biquad::low_pass(HIGH_CUTOFF_HZ / sample_rate, Biquad::FLAT);
+                filter(&[high_pass, low_pass], signal);
+            }
             Preparation::Clipped | Preparation::Unclipped | Preparation::AnySignal => {}
         }
     }

@@ -1,4 +1,4 @@
-//! Pieces that several networks are built of.
+//! Building blocks that several networks share.
 
 use burn::module::Module;
 use burn::nn::BatchNorm;
@@ -7,20 +7,18 @@ use burn::tensor::Tensor;
 
 /// A convolution and the batch norm that follows it.
 #[derive(Module, Debug)]
+// RENAME: ConvBlock
 pub struct Block {
     pub conv: Conv1d,
     pub norm: BatchNorm,
 }
 
-/// Each step `times` times.
-pub fn repeat_steps(features: Tensor<3>, times: usize) -> Tensor<3> {
-    if times == 1 {
+/// Upsamples `[batch, channel, step]` features by repeating each step.
+pub fn repeat_steps(features: Tensor<3>, repeats: usize) -> Tensor<3> {
+    if repeats == 1 {
         return features;
     }
     let [batch, channels, steps] = features.dims();
-    features.unsqueeze_dim::<4>(3).expand([batch, channels, steps, times]).reshape([
-        batch,
-        channels,
-        steps * times,
-    ])
+    let repeated = features.unsqueeze_dim::<4>(3).expand([batch, channels, steps, repeats]);
+    repeated.reshape([batch, channels, steps * repeats])
 }

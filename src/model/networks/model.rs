@@ -1,26 +1,29 @@
-//! A network with the card that goes wherever its weights go.
+//! A trained network together with its model card.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Interface, Network};
 
+/// A trained network and its description, as a model file holds them.
 #[derive(Clone, Debug)]
 pub struct Model {
     pub card: Card,
     pub network: Network,
 }
 
-/// What a user should know of a model. It is stored with the weights.
+/// What a user should know about a model. It is stored with the weights.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+// RENAME: ModelCard
 pub struct Card {
     pub name: String,
     /// Where the weights come from.
     pub origin: String,
+    /// The nights that it was trained on.
     pub training_data: String,
-    /// What it may be used for.
+    /// The terms under which it may be used.
     pub terms: String,
-    /// Its measured agreement with scorers, and on what.
+    /// Its measured agreement with scorers, and the data on which that was measured.
     pub accuracy: String,
     /// Whether a network with one input takes an EOG, and not an EEG.
     pub takes_eog: bool,
@@ -34,26 +37,34 @@ impl Model {
         self.network.design().interface()
     }
 
-    /// The card, under titles.
+    /// Lists the card's contents for display, as pairs of a title and a text.
     pub fn facts(&self) -> [(&'static str, String); 6] {
         let card = &self.card;
-        let inputs = match self.interface().inputs {
-            _ if !card.channels.is_empty() => &format!("{}.", card.channels.join(", ")),
-            _ if self.interface().takes_all => "Any number of EEGs and EOGs, all at once.",
-            1 if card.takes_eog => "One EOG.",
-            1 => "One EEG.",
-            _ => "One EEG and one EOG. Without an EOG, the EEG fills both.",
-        };
         let facts = [
             ("Network", self.interface().name),
             ("Origin", &card.origin),
             ("Training data", &card.training_data),
             ("Accuracy", &card.accuracy),
             ("Terms", &card.terms),
-            ("Inputs", inputs),
+            ("Inputs", &self.describe_inputs()),
         ];
         facts.map(|(title, text)| {
-            (title, if text.is_empty() { "Not stated." } else { text }.to_owned())
+            let text = if text.is_empty() { "Not stated." } else { text };
+            (title, text.to_owned())
         })
+    }
+
+    fn describe_inputs(&self) -> String {
+        if !self.card.channels.is_empty() {
+            return format!("{}.", self.card.channels.join(", "));
+        }
+        let interface = self.interface();
+        let description = match interface.inputs {
+            _ if interface.takes_all => "Any number of EEGs and EOGs, all at once.",
+            1 if self.card.takes_eog => "One EOG.",
+            1 => "One EEG.",
+            _ => "One EEG and one EOG. Without an EOG, the EEG fills both.",
+        };
+        description.to_owned()
     }
 }

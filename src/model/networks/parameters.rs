@@ -1,4 +1,4 @@
-//! A network's numbers as plain lists: all in one, or each under its name.
+//! Reads and writes a network's parameters as plain lists of numbers, either by name or all in one.
 
 use std::ops::Deref;
 
@@ -9,100 +9,126 @@ use burn::tensor::{Device, Tensor, TensorData};
 
 use super::{Design, Network};
 
-/// Where a visit is, such as `encoder.0.conv.weight`.
+/// The names of the modules that lead to the parameter being visited.
 #[derive(Default)]
-struct Trail(Vec<String>);
+struct ModulePath {
+    names: Vec<String>,
+}
 
-impl Trail {
-    /// Without the network's own kind.
-    fn name(&self) -> String {
-        self.0[1..].join(".")
+impl ModulePath {
+    /// Returns a name such as `encoder.0.conv.weight`. The variant of [`Network`] is left out.
+    fn parameter_name(&self) -> String {
+        self.names[1..].join(".")
     }
 }
 
-/// Hands `take` the name, shape and values of every parameter and running statistic.
-pub fn visit(network: &Network, take: impl FnMut(String, Vec<usize>, Vec<f32>)) {
-    struct Visit<F>(Trail, F);
-    impl<F: FnMut(String, Vec<usize>, Vec<f32>)> ModuleVisitor for Visit<F> {
-        fn enter_module(&mut self, name: &str, _: &str) {
-            self.0.0.push(name.into());
-        }
-        fn exit_module(&mut self, _: &str, _: &str) {
-            self.0.0.pop();
-        }
-        fn visit_float<const D: usize>(&mut self, parameter: &Param<Tensor<D>>) {
-            self.1(self.0.name(), parameter.val().dims().into(), values(parameter.val()));
-        }
-    }
-    network.valid().visit(&mut Visit(Trail::default(), take));
+/// Calls `on_parameter` with the name, shape and values of every parameter and running statistic.
+// RENAME: for_each_parameter
+pub fn visit(network: &Network, on_parameter: impl FnMut(String, Vec<usize>, Vec<f32>)) {
+    network.valid().visit(&mut ParameterReader { path: ModulePath::default(), on_parameter });
 }
 
-/// A network of its own, with what `give` has for each name and shape. Where it has nothing, the random start stays.
+struct ParameterReader<F> {
+    path: ModulePath,
+    on_parameter: F,
+}
+
+impl<F: FnMut(String, Vec<usize>, Vec<f32>)> ModuleVisitor for ParameterReader<F> {
+    fn enter_module(&mut self, name: &str, _: &str) {
+        self.path.names.push(name.into());
+    }
+
+    fn exit_module(&mut self, _: &str, _: &str) {
+        self.path.names.pop();
+    }
+
+    fn visit_float<const D: usize>(&mut self, parameter: &Param<Tensor<D>>) {
+        let tensor = parameter.val();
+        (self.on_parameter)(self.path.parameter_name(), tensor.dims().into(), values(tensor));
+    }
+}
+
+/// Builds a new network with the values that `lookup` returns for each parameter's name and shape.
+/// Where it returns `None`, the parameter keeps its random initial values.
+// RENAME: build_by_name
 pub fn fill(
     design: &Design,
     device: &Device,
-    give: impl FnMut(&str, &[usize]) -> Option<Vec<f32>>,
+    lookup: impl FnMut(&str, &[usize]) -> Option<Vec<f32>>,
 ) -> Network {
-    struct Fill<'a, F>(Trail, &'a Device, F);
-    impl<F: FnMut(&str, &[usize]) -> Option<Vec<f32>>> ModuleMapper for Fill<'_, F> {
-        fn enter_module(&mut self, name: &str, _: &str) {
-            self.0.0.push(name.into());
-        }
-        fn exit_module(&mut self, _: &str, _: &str) {
-            self.0.0.pop();
-        }
-        fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
-            let shape = parameter.lazy_shape().dims::<D>();
-            let given = self.2(&self.0.name(), &shape);
-            given.map_or(parameter, |values| {
-                Param::from_tensor(Tensor::from_data(TensorData::new(values, shape), self.1))
-            })
+    design.init(device).map(&mut ParameterWriter { path: ModulePath::default(), device, lookup })
+}
+
+struct ParameterWriter<'a, F> {
+    path: ModulePath,
+    device: &'a Device,
+    lookup: F,
+}
+
+impl<F: FnMut(&str, &[usize]) -> Option<Vec<f32>>> ModuleMapper for ParameterWriter<'_, F> {
+    fn enter_module(&mut self, name: &str, _: &str) {
+        self.path.names.push(name.into());
+    }
+
+    fn exit_module(&mut self, _: &str, _: &str) {
+        self.path.names.pop();
+    }
+
+    fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
+        let shape = parameter.lazy_shape().dims::<D>();
+        match (self.lookup)(&self.path.parameter_name(), &shape) {
+            Some(values) => {
+                Param::from_tensor(Tensor::from_data(TensorData::new(values, shape), self.device))
+            }
+            None => parameter,
         }
     }
-    design.init(device).map(&mut Fill(Trail::default(), device, give))
 }
 
+/// Returns the values of all parameters and running statistics in one list.
 pub fn flatten(network: &Network) -> Vec<f32> {
-    let mut all = Vec::new();
-    visit(network, |_, _, values| all.extend(values));
-    all
+    let mut weights = Vec::new();
+    visit(network, |_, _, values| weights.extend(values));
+    weights
 }
 
-/// From what [`flatten`] gave for this design.
+/// Builds a new network from the list that [`flatten`] returned for this design.
+// RENAME: unflatten
 pub fn build(design: &Design, mut weights: &[f32], device: &Device) -> Network {
     fill(design, device, |_, shape| {
         weights.split_off(..shape.iter().product()).map(<[f32]>::to_vec)
     })
 }
 
-/// As [`values`] gives them, but shared with a tensor that is on the CPU, and not copied.
-pub struct Shared(FlexTensor);
+/// Copies a tensor's values in row-major order.
+// RENAME: tensor_values
+pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
+    tensor.into_data().try_into_vec_as().expect("the network's tensors hold floats")
+}
 
-impl Shared {
-    pub fn of<const D: usize>(tensor: Tensor<D>) -> Self {
+/// A tensor's values in row-major order. For a tensor on the CPU they are shared, not copied.
+pub struct SharedValues(FlexTensor);
+
+impl SharedValues {
+    pub fn from_tensor<const D: usize>(tensor: Tensor<D>) -> Self {
         match tensor.clone().try_into_primitive::<Flex>() {
-            Ok(own) => Self(own.to_contiguous()),
+            Ok(on_cpu) => Self(on_cpu.to_contiguous()),
             Err(_) => values(tensor).into(),
         }
     }
 }
 
-impl From<Vec<f32>> for Shared {
+impl From<Vec<f32>> for SharedValues {
     fn from(values: Vec<f32>) -> Self {
         let shape = [values.len()];
         Self(FlexTensor::from_data(TensorData::new(values, shape)))
     }
 }
 
-impl Deref for Shared {
+impl Deref for SharedValues {
     type Target = [f32];
 
     fn deref(&self) -> &[f32] {
         self.0.as_slice().expect("the tensor was made contiguous")
     }
-}
-
-/// A tensor's values in row-major order.
-pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
-    tensor.into_data().try_into_vec_as().expect("the network's tensors hold floats")
 }

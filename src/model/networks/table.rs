@@ -1,24 +1,30 @@
-//! Makes `Kind`, `Design` and `Network` from the table of networks. They are enums because burn's
-//! modules cannot be trait objects. Their methods hand on to each network's `Definition`.
+//! The macro that turns the table of networks into three enums: a network's kind, its design, and
+//! the network itself.
+//!
+//! They are enums because burn's modules cannot be trait objects. Each method only forwards to the
+//! network's implementation of [`Definition`](super::Definition).
 
-/// A row's attributes go to its variant of `Design`.
+/// Takes one `Name(Type),` for each network. A row's attributes go to its variant of the design.
 macro_rules! networks {
-    ($($(#[$stored:meta])* $name:ident($network:ty),)+) => {
-        /// A network by the name that recipes and the command line give it.
+    ($($(#[$design_attribute:meta])* $name:ident($network:ty),)+) => {
+        /// The kind of a network, by the name that recipes and the command line use.
         #[derive(Clone, Copy, Debug, PartialEq)]
         #[derive(serde::Serialize, serde::Deserialize, clap::ValueEnum)]
         #[serde(rename_all = "kebab-case")]
+        // RENAME: NetworkKind
         pub enum Kind {
             $($name,)+
         }
 
-        /// All of a network but its weights.
+        /// A network's kind and sizes, which is all of it except its weights.
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
         #[serde(tag = "architecture", rename_all = "kebab-case")]
+        // RENAME: NetworkDesign
         pub enum Design {
-            $($(#[$stored])* $name(<$network as Definition>::Design),)+
+            $($(#[$design_attribute])* $name(<$network as Definition>::Design),)+
         }
 
+        /// A network of any kind, with its weights.
         #[derive(burn::module::Module, Debug)]
         #[allow(clippy::large_enum_variant, reason = "there are few, and burn has no boxed modules")]
         pub enum Network {
@@ -26,6 +32,7 @@ macro_rules! networks {
         }
 
         impl Kind {
+            /// Designs a new network of this kind.
             pub fn design(self, sizes: &Sizes) -> Design {
                 match self {
                     $(Self::$name => Design::$name(<$network>::design_for(sizes)),)+
@@ -34,17 +41,22 @@ macro_rules! networks {
         }
 
         impl Design {
+            /// Returns the loss that the network's paper trains it with.
+            // RENAME: default_loss
             pub fn loss(&self) -> Loss {
                 match self {
                     $(Self::$name(_) => <$network>::LOSS,)+
                 }
             }
 
+            /// Checks that the network can be built and run in bounded memory.
+            // RENAME: has_valid_sizes
             pub fn is_sound(&self) -> bool {
-                let has_sound_sizes = match self {
-                    $(Self::$name(design) => <$network>::is_sound(design),)+
+                const MAX_INPUTS: usize = 64;
+                let has_valid_sizes = match self {
+                    $(Self::$name(design) => <$network>::has_valid_sizes(design),)+
                 };
-                has_sound_sizes && (1..=64).contains(&self.interface().inputs)
+                has_valid_sizes && (1..=MAX_INPUTS).contains(&self.interface().inputs)
             }
 
             pub fn interface(&self) -> Interface {
@@ -53,6 +65,7 @@ macro_rules! networks {
                 }
             }
 
+            /// Builds the network with random weights.
             pub fn init(&self, device: &burn::tensor::Device) -> Network {
                 match self {
                     $(Self::$name(design) => Network::$name(<$network>::init(design, device)),)+
@@ -67,21 +80,24 @@ macro_rules! networks {
                 }
             }
 
+            /// Turns `[batch, input, sample]` signals into `[batch, feature, step]` scores.
             pub fn scores(&self, signals: burn::tensor::Tensor<3>) -> burn::tensor::Tensor<3> {
                 match self {
                     $(Self::$name(network) => network.scores(signals),)+
                 }
             }
 
+            /// Turns means of scores into the classes' logits.
             pub fn logits(&self, means: burn::tensor::Tensor<3>) -> burn::tensor::Tensor<3> {
                 match self {
                     $(Self::$name(network) => network.logits(means),)+
                 }
             }
 
+            // RENAME: batch_norms
             pub fn norms(&mut self) -> Vec<&mut burn::nn::BatchNorm> {
                 match self {
-                    $(Self::$name(network) => network.norms(),)+
+                    $(Self::$name(network) => network.batch_norms(),)+
                 }
             }
         }

@@ -16,38 +16,45 @@ use serde::{Deserialize, Serialize};
 use super::layers::Block;
 use super::{Definition, Input, Interface, Loss, Sizes};
 
-/// The sizes and variants in which the network comes.
+/// The sizes and variant of a U-Sleep.
 #[derive(Clone, Debug, PartialEq)]
+// RENAME: USleepDesign
 pub struct Architecture {
     pub inputs: usize,
-    /// Of each encoder block, then of the bottom block.
+    /// The number of filters of each encoder block, and then of the bottom block.
     pub filters: Vec<usize>,
     pub taps: usize,
+    /// The number of scores for each sample.
     pub dense_channels: usize,
     pub norm_epsilon: f64,
+    /// Whether an ELU follows the classifier's hidden layer.
     pub classifier_elu: bool,
     pub padding: Padding,
 }
 
-/// Where a night gets the zeros that let every level be halved. It sets which samples are pooled together.
+/// Where a night gets the zeros that let every level be halved. This decides which samples are
+/// pooled together.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Padding {
-    /// After the night, before the first block.
+    /// The zeros are added after the night, once, before the first block.
     End,
-    /// Before each level of odd length, as the `utime` package does. The skip keeps its zero, and the
-    /// level above drops the first and the last sample that come up. Only whole epochs are taken.
+    /// A zero is put before each level of odd length, as the `utime` package does. The skip
+    /// connection keeps its zero, and the level above drops the first and the last sample that come
+    /// up. Only whole epochs are used.
     Start,
 }
 
-/// Tensors are `[batch, channel, time]`.
+/// A U-Sleep with its weights. Its tensors are `[batch, channel, time]`.
 #[derive(Module, Debug)]
 pub struct USleep {
-    /// From the top level down, with the bottom block last.
+    /// The blocks from the top level down, with the bottom block last.
     pub encoder: Vec<Block>,
-    /// From the deepest level up.
+    /// The levels from the deepest up.
     pub decoder: Vec<DecoderLevel>,
+    /// This layer gives the dense scores, which are a few values for every sample.
     pub dense: Conv1d,
+    /// This layer and the next classify the mean of the dense scores over a segment.
     pub hidden: Conv1d,
     pub output: Conv1d,
     pub classifier_elu: bool,
@@ -55,24 +62,28 @@ pub struct USleep {
     pub padding: Padding,
 }
 
+/// One level of the decoder.
 #[derive(Module, Debug)]
 pub struct DecoderLevel {
+    /// This block reads the level below, with each sample repeated.
     pub upsample: Block,
+    /// This block reads the skip connection and the output of `upsample`.
     pub merge: Block,
 }
 
 /// How a layer's input is made from its sources.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Wiring {
+    /// The input is the sources as they are.
     Plain,
-    /// The larger of every two samples.
+    /// The input is the larger of every two samples.
     Pooled,
-    /// Every sample twice.
+    /// The input is every sample twice.
     Repeated,
 }
 
 impl Wiring {
-    /// The source's samples that make these samples of the input.
+    /// Returns the source's samples from which these samples of the input are made.
     pub fn source_range(self, input: Range<i64>) -> Range<i64> {
         match self {
             Self::Plain => input,
@@ -82,21 +93,21 @@ impl Wiring {
     }
 }
 
-/// Who works out the layers.
-pub trait Arithmetic: Copy {
-    /// The sources' channels are put one after another and pooled or repeated in time. Then come
-    /// the convolution, an ELU and the norm.
+/// A way of computing U-Sleep's layers, either burn's own operators or the fused kernels.
+pub trait LayerOperators: Copy {
+    /// Concatenates the sources' channels and pools or repeats them in time. Then applies the
+    /// convolution, an ELU and the batch norm.
     fn block(self, block: &Block, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3>;
 
-    /// The convolution, then tanh.
+    /// Applies the convolution, then tanh.
     fn dense(self, conv: &Conv1d, features: Tensor<3>) -> Tensor<3>;
 }
 
-/// burn's own operators, on any device.
+/// Computes the layers with burn's own operators, on any device.
 #[derive(Clone, Copy)]
-pub struct Burn;
+pub struct BurnOperators;
 
-impl Arithmetic for Burn {
+impl LayerOperators for BurnOperators {
     fn block(self, block: &Block, wiring: Wiring, mut sources: Vec<Tensor<3>>) -> Tensor<3> {
         let joined = if sources.len() == 1 { sources.remove(0) } else { Tensor::cat(sources, 1) };
         let input = match wiring {
@@ -113,7 +124,7 @@ impl Arithmetic for Burn {
 }
 
 impl Architecture {
-    /// As in the paper.
+    /// Returns the paper's design.
     pub fn full_size() -> Self {
         Self {
             inputs: 2,
@@ -142,11 +153,11 @@ impl Definition for USleep {
     }
 
     fn interface(design: &Architecture) -> Interface {
-        let granule = 1 << (design.filters.len() - 1);
+        let total_pooling = 1 << (design.filters.len() - 1);
         Interface {
-            granule,
-            reach: granule * (design.taps * 3 / 2 + 2),
-            ..Interface::plain("U-Sleep", design.inputs, Input::USLEEP)
+            granule: total_pooling,
+            reach: total_pooling * (design.taps * 3 / 2 + 2),
+            ..Interface::pointwise("U-Sleep", design.inputs, Input::USLEEP)
         }
     }
 
@@ -160,13 +171,18 @@ impl Definition for USleep {
             norm: BatchNormConfig::new(outputs).with_epsilon(design.norm_epsilon).init(device),
         };
         let widths = [&[design.inputs], design.filters.as_slice()].concat();
-        let level = |pair: &[usize]| DecoderLevel {
-            upsample: block(pair[1], pair[0], 2),
-            merge: block(2 * pair[0], pair[0], design.taps),
+        let decoder_level = |filters, filters_below| DecoderLevel {
+            upsample: block(filters_below, filters, 2),
+            merge: block(2 * filters, filters, design.taps),
         };
         Self {
             encoder: widths.windows(2).map(|pair| block(pair[0], pair[1], design.taps)).collect(),
-            decoder: design.filters.windows(2).rev().map(level).collect(),
+            decoder: design
+                .filters
+                .windows(2)
+                .rev()
+                .map(|pair| decoder_level(pair[0], pair[1]))
+                .collect(),
             dense: conv(design.filters[0], design.dense_channels, 1),
             hidden: conv(design.dense_channels, STAGES, 1),
             output: conv(STAGES, STAGES, 1),
@@ -189,14 +205,14 @@ impl Definition for USleep {
     }
 
     fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
-        self.dense_scores(signals, Burn)
+        self.dense_scores(signals, BurnOperators)
     }
 
     fn logits(&self, means: Tensor<3>) -> Tensor<3> {
         self.classify(means, 1)
     }
 
-    fn norms(&mut self) -> Vec<&mut BatchNorm> {
+    fn batch_norms(&mut self) -> Vec<&mut BatchNorm> {
         let decoder =
             self.decoder.iter_mut().flat_map(|level| [&mut level.upsample, &mut level.merge]);
         self.encoder.iter_mut().chain(decoder).map(|block| &mut block.norm).collect()
@@ -204,64 +220,75 @@ impl Definition for USleep {
 }
 
 impl USleep {
+    /// Returns the number of times that the encoder halves the signal.
     pub fn depth(&self) -> usize {
         self.decoder.len()
     }
 
-    /// Scores for every sample. A length that is no multiple of 2^depth is padded as [`Padding::Start`] says.
-    pub fn dense_scores(&self, signals: Tensor<3>, arithmetic: impl Arithmetic) -> Tensor<3> {
-        self.coarse_scores(signals, 0, arithmetic)
+    /// Returns the scores for every sample. A length that is not a multiple of 2^depth is padded as
+    /// [`Padding::Start`] describes.
+    pub fn dense_scores(&self, signals: Tensor<3>, operators: impl LayerOperators) -> Tensor<3> {
+        self.coarse_scores(signals, 0, operators)
     }
 
-    /// Scores for every 2^`level` samples, from the first channels of that level of the decoder.
+    /// Stops the decoder at `level`, and returns a score for every 2^`level` samples from the first
+    /// channels there.
     pub fn coarse_scores(
         &self,
         signals: Tensor<3>,
         level: usize,
-        arithmetic: impl Arithmetic,
+        operators: impl LayerOperators,
     ) -> Tensor<3> {
         let mut skips = Vec::new();
-        let mut features = arithmetic.block(&self.encoder[0], Wiring::Plain, vec![signals]);
+        let mut features = operators.block(&self.encoder[0], Wiring::Plain, vec![signals]);
         for block in &self.encoder[1..] {
-            if let [batch, channels, length] = features.dims()
-                && length % 2 == 1
-            {
-                let zero = Tensor::zeros([batch, channels, 1], &features.device());
-                features = Tensor::cat(vec![zero, features], 2);
-            }
+            features = pad_to_even_length(features);
             skips.push(features.clone());
-            features = arithmetic.block(block, Wiring::Pooled, vec![features]);
+            features = operators.block(block, Wiring::Pooled, vec![features]);
         }
-        for (level, skip) in
-            self.decoder[..self.depth() - level].iter().zip(skips.into_iter().rev())
-        {
-            let mut upsampled = arithmetic.block(&level.upsample, Wiring::Repeated, vec![features]);
+        let decoder = &self.decoder[..self.depth() - level];
+        for (blocks, skip) in decoder.iter().zip(skips.into_iter().rev()) {
+            let mut upsampled = operators.block(&blocks.upsample, Wiring::Repeated, vec![features]);
             if upsampled.dims()[2] > skip.dims()[2] {
                 upsampled = upsampled.narrow(2, 1, skip.dims()[2]);
             }
-            features = arithmetic.block(&level.merge, Wiring::Plain, vec![skip, upsampled]);
+            features = operators.block(&blocks.merge, Wiring::Plain, vec![skip, upsampled]);
         }
         if level > 0 {
             features = features.narrow(1, 0, self.dense.weight.dims()[1]);
         }
-        arithmetic.dense(&self.dense, features)
+        operators.dense(&self.dense, features)
     }
 
-    /// The stages' logits for each `segment` samples of dense scores.
-    pub fn classify(&self, dense_scores: Tensor<3>, segment: usize) -> Tensor<3> {
-        let hidden = self.hidden.forward(Self::pool(dense_scores, segment));
+    /// Returns the stages' logits for each segment of the dense scores.
+    pub fn classify(&self, dense_scores: Tensor<3>, segment_samples: usize) -> Tensor<3> {
+        let hidden = self.hidden.forward(Self::pool(dense_scores, segment_samples));
         self.output.forward(if self.classifier_elu { elu(hidden, 1.0) } else { hidden })
     }
 
-    /// The mean of each whole `segment`.
-    pub fn pool(dense_scores: Tensor<3>, segment: usize) -> Tensor<3> {
+    /// Returns the mean of each whole segment.
+    // RENAME: segment_means
+    pub fn pool(dense_scores: Tensor<3>, segment_samples: usize) -> Tensor<3> {
         let [batch, channels, samples] = dense_scores.dims();
-        let segments = samples / segment;
-        let whole = if samples % segment == 0 {
+        let segments = samples / segment_samples;
+        let whole_segments = if samples % segment_samples == 0 {
             dense_scores
         } else {
-            dense_scores.narrow(2, 0, segments * segment)
+            dense_scores.narrow(2, 0, segments * segment_samples)
         };
-        whole.reshape([batch, channels, segments, segment]).mean_dim(3).squeeze_dim(3)
+        whole_segments
+            .reshape([batch, channels, segments, segment_samples])
+            .mean_dim(3)
+            .squeeze_dim(3)
     }
+}
+
+/// Puts a zero before features of odd length, so that they can be pooled in pairs.
+fn pad_to_even_length(features: Tensor<3>) -> Tensor<3> {
+    let [batch, channels, length] = features.dims();
+    if length % 2 == 0 {
+        return features;
+    }
+    let zero = Tensor::zeros([batch, channels, 1], &features.device());
+    Tensor::cat(vec![zero, features], 2)
 }

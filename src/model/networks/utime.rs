@@ -13,26 +13,42 @@ use serde::{Deserialize, Serialize};
 use super::layers::{Block, repeat_steps};
 use super::{Definition, Input, Interface, Loss, Preparation, Sizes};
 
+/// The filters at the first level in the paper.
+const PAPER_FIRST_FILTERS: usize = 16;
+const NORM_EPSILON: f64 = 1e-3;
+
+// These limits keep a damaged model file from asking for unbounded memory.
+const MAX_LEVELS: usize = 6;
+const MAX_SIZE: usize = 1024;
+const MAX_TOTAL_POOLING: usize = 1 << 14;
+const MAX_REACH_SAMPLES: usize = 1 << 19;
+
+/// The sizes and variant of a U-Time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+// RENAME: UTimeDesign
 pub struct Design {
     pub inputs: usize,
-    /// Of each level, the bottom last.
+    /// The number of filters at each level, from the top to the bottom.
     pub filters: Vec<usize>,
+    /// The pooling from each level to the one below it.
     pub pools: Vec<usize>,
     pub taps: usize,
-    /// Of the encoder above the bottom.
+    /// The dilation of the encoder's convolutions, except at the bottom level.
     pub dilation: usize,
+    /// The number of scores for each sample.
     pub dense_channels: usize,
-    /// The package has ELU for ReLU by default, and a further layer in its classifier.
+    /// Whether ELU replaces ReLU, which is the default of the `utime` package.
     pub elu: bool,
+    /// Whether the classifier has a hidden layer, as in the `utime` package.
     pub has_hidden: bool,
 }
 
+/// A U-Time with its weights.
 #[derive(Module, Debug)]
 pub struct UTime {
-    /// Two blocks for each level, the bottom last.
+    /// There are two blocks for each level, from the top to the bottom.
     encoder: Vec<Vec<Block>>,
-    /// Three for each, from the deepest up.
+    /// There are three blocks for each level, from the deepest up.
     decoder: Vec<Vec<Block>>,
     dense: Conv1d,
     hidden: Option<Conv1d>,
@@ -41,6 +57,8 @@ pub struct UTime {
 }
 
 impl Design {
+    /// Returns the paper's design, in which the filters double from level to level.
+    // RENAME: as_in_paper
     pub fn of_paper(inputs: usize, first_filters: usize) -> Self {
         let filters = (0..5).map(|level| first_filters << level).collect();
         Self {
@@ -55,13 +73,36 @@ impl Design {
         }
     }
 
-    fn reach(&self) -> usize {
-        let (mut stride, mut reach) = (1, 0);
+    /// Returns an upper limit for the samples to each side on which a score depends.
+    fn reach_samples(&self) -> usize {
+        let mut stride = 1;
+        let mut reach = 0;
         for pool in &self.pools {
             reach += stride * (self.taps * (self.dilation + 1) + 2 * pool);
             stride *= pool;
         }
         reach + stride * self.taps
+    }
+
+    fn encoder_level(&self, level: usize, device: &Device) -> Vec<Block> {
+        let is_bottom = level == self.pools.len();
+        let dilation = if is_bottom { 1 } else { self.dilation };
+        let inputs = if level == 0 { self.inputs } else { self.filters[level - 1] };
+        let filters = self.filters[level];
+        vec![
+            conv_block(inputs, filters, self.taps, dilation, device),
+            conv_block(filters, filters, self.taps, dilation, device),
+        ]
+    }
+
+    /// Makes the block that follows the upsampling, and the two that merge in the skip connection.
+    fn decoder_level(&self, level: usize, device: &Device) -> Vec<Block> {
+        let filters = self.filters[level];
+        vec![
+            conv_block(self.filters[level + 1], filters, self.pools[level], 1, device),
+            conv_block(2 * filters, filters, self.taps, 1, device),
+            conv_block(filters, filters, self.taps, 1, device),
+        ]
     }
 }
 
@@ -71,78 +112,54 @@ impl Definition for UTime {
     const LOSS: Loss = Loss::Dice;
 
     fn design_for(sizes: &Sizes) -> Design {
-        Design::of_paper(sizes.inputs, sizes.first_filters.unwrap_or(16))
+        Design::of_paper(sizes.inputs, sizes.first_filters.unwrap_or(PAPER_FIRST_FILTERS))
     }
 
-    fn is_sound(design: &Design) -> bool {
-        let sizes = design.filters.iter().chain(&design.pools).chain([
-            &design.taps,
-            &design.dilation,
-            &design.dense_channels,
-        ]);
-        (1..=6).contains(&design.pools.len())
+    fn has_valid_sizes(design: &Design) -> bool {
+        let single_sizes = [design.taps, design.dilation, design.dense_channels];
+        let mut sizes = design.filters.iter().chain(&design.pools).chain(&single_sizes);
+        (1..=MAX_LEVELS).contains(&design.pools.len())
             && design.filters.len() == design.pools.len() + 1
-            && sizes.copied().all(|size| (1..=1024).contains(&size))
-            && design.pools.iter().product::<usize>() <= 1 << 14
-            && design.reach() <= 1 << 19
+            && sizes.all(|size| (1..=MAX_SIZE).contains(size))
+            && design.pools.iter().product::<usize>() <= MAX_TOTAL_POOLING
+            && design.reach_samples() <= MAX_REACH_SAMPLES
     }
 
     fn interface(design: &Design) -> Interface {
         let input = Input { sample_rate: 100, preparation: Preparation::WildEpochsZeroed };
         Interface {
             granule: design.pools.iter().product(),
-            reach: design.reach(),
-            ..Interface::plain("U-Time", design.inputs, input)
+            reach: design.reach_samples(),
+            ..Interface::pointwise("U-Time", design.inputs, input)
         }
     }
 
     fn init(design: &Design, device: &Device) -> Self {
-        let conv = |inputs, outputs, taps: usize, dilation: usize| {
-            let span = (taps - 1) * dilation;
-            let padding = PaddingConfig1d::Explicit(span / 2, span.div_ceil(2));
-            Conv1dConfig::new(inputs, outputs, taps)
-                .with_dilation(dilation)
-                .with_padding(padding)
-                .init(device)
-        };
-        let block = |inputs, outputs, taps, dilation| Block {
-            conv: conv(inputs, outputs, taps, dilation),
-            norm: BatchNormConfig::new(outputs).with_epsilon(1e-3).init(device),
-        };
-        let down = |(level, &width): (usize, &usize)| {
-            let dilation = if level < design.pools.len() { design.dilation } else { 1 };
-            let inputs = level.checked_sub(1).map_or(design.inputs, |above| design.filters[above]);
-            [inputs, width].map(|inputs| block(inputs, width, design.taps, dilation)).into()
-        };
-        let up = |(widths, &pool): (&[usize], &usize)| {
-            let shapes =
-                [(widths[1], pool), (2 * widths[0], design.taps), (widths[0], design.taps)];
-            shapes.map(|(inputs, taps)| block(inputs, widths[0], taps, 1)).into()
-        };
+        let levels = 0..design.filters.len();
+        let upper_levels = 0..design.pools.len();
+        let pointwise_conv = |inputs, outputs| same_length_conv(inputs, outputs, 1, 1, device);
+        let output_inputs = if design.has_hidden { STAGES } else { design.dense_channels };
         Self {
-            encoder: design.filters.iter().enumerate().map(down).collect(),
-            decoder: design.filters.windows(2).zip(&design.pools).rev().map(up).collect(),
-            dense: conv(design.filters[0], design.dense_channels, 1, 1),
-            hidden: design.has_hidden.then(|| conv(design.dense_channels, STAGES, 1, 1)),
-            output: conv(
-                if design.has_hidden { STAGES } else { design.dense_channels },
-                STAGES,
-                1,
-                1,
-            ),
+            encoder: levels.map(|level| design.encoder_level(level, device)).collect(),
+            decoder: upper_levels.rev().map(|level| design.decoder_level(level, device)).collect(),
+            dense: pointwise_conv(design.filters[0], design.dense_channels),
+            hidden: design.has_hidden.then(|| pointwise_conv(design.dense_channels, STAGES)),
+            output: pointwise_conv(output_inputs, STAGES),
             elu: design.elu,
         }
     }
 
     fn design(&self) -> Design {
-        let (first, shape) =
-            (&self.encoder[0][0].conv, |blocks: &Vec<Block>| blocks[0].conv.weight.dims());
+        let first_conv = &self.encoder[0][0].conv;
+        let filters = |blocks: &Vec<Block>| blocks[0].conv.weight.dims()[0];
+        // The convolution after an upsampling has as many taps as the pooling that it undoes.
+        let pooling = |blocks: &Vec<Block>| blocks[0].conv.weight.dims()[2];
         Design {
-            inputs: first.weight.dims()[1],
-            filters: self.encoder.iter().map(|blocks| shape(blocks)[0]).collect(),
-            pools: self.decoder.iter().rev().map(|blocks| shape(blocks)[2]).collect(),
-            taps: first.kernel_size,
-            dilation: first.dilation,
+            inputs: first_conv.weight.dims()[1],
+            filters: self.encoder.iter().map(filters).collect(),
+            pools: self.decoder.iter().rev().map(pooling).collect(),
+            taps: first_conv.kernel_size,
+            dilation: first_conv.dilation,
             dense_channels: self.dense.weight.dims()[0],
             elu: self.elu,
             has_hidden: self.hidden.is_some(),
@@ -150,26 +167,30 @@ impl Definition for UTime {
     }
 
     fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
-        let (pools, mut skips) = (self.design().pools, Vec::new());
-        let mut features = self.through(&self.encoder[0], signals);
+        let pools = self.design().pools;
+        let mut skips = Vec::new();
+        let mut features = self.run_blocks(&self.encoder[0], signals);
         for (blocks, &pool) in self.encoder[1..].iter().zip(&pools) {
             skips.push(features.clone());
-            features = self.through(blocks, max_pool1d(features, MaxPoolOptions::new([pool])));
+            features = self.run_blocks(blocks, max_pool1d(features, MaxPoolOptions::new([pool])));
         }
         for (blocks, (skip, pool)) in self.decoder.iter().zip(skips.into_iter().zip(pools).rev()) {
-            let upsampled = self.through(&blocks[..1], repeat_steps(features, pool));
-            features = self.through(&blocks[1..], Tensor::cat(vec![skip, upsampled], 1));
+            let (upsample, merge) = blocks.split_at(1);
+            let upsampled = self.run_blocks(upsample, repeat_steps(features, pool));
+            features = self.run_blocks(merge, Tensor::cat(vec![skip, upsampled], 1));
         }
         self.dense.forward(features).tanh()
     }
 
     fn logits(&self, means: Tensor<3>) -> Tensor<3> {
-        self.output.forward(
-            self.hidden.iter().fold(means, |means, hidden| self.activate(hidden.forward(means))),
-        )
+        let features = match &self.hidden {
+            Some(hidden) => self.activate(hidden.forward(means)),
+            None => means,
+        };
+        self.output.forward(features)
     }
 
-    fn norms(&mut self) -> Vec<&mut BatchNorm> {
+    fn batch_norms(&mut self) -> Vec<&mut BatchNorm> {
         let blocks = self.encoder.iter_mut().chain(&mut self.decoder).flatten();
         blocks.map(|block| &mut block.norm).collect()
     }
@@ -180,9 +201,39 @@ impl UTime {
         if self.elu { elu(features, 1.0) } else { relu(features) }
     }
 
-    fn through(&self, blocks: &[Block], features: Tensor<3>) -> Tensor<3> {
-        blocks.iter().fold(features, |features, block| {
-            block.norm.forward(self.activate(block.conv.forward(features)))
-        })
+    fn run_blocks(&self, blocks: &[Block], mut features: Tensor<3>) -> Tensor<3> {
+        for block in blocks {
+            features = block.norm.forward(self.activate(block.conv.forward(features)));
+        }
+        features
+    }
+}
+
+/// Makes a convolution whose padding keeps the signal's length.
+fn same_length_conv(
+    inputs: usize,
+    outputs: usize,
+    taps: usize,
+    dilation: usize,
+    device: &Device,
+) -> Conv1d {
+    let span = (taps - 1) * dilation;
+    let padding = PaddingConfig1d::Explicit(span / 2, span.div_ceil(2));
+    Conv1dConfig::new(inputs, outputs, taps)
+        .with_dilation(dilation)
+        .with_padding(padding)
+        .init(device)
+}
+
+fn conv_block(
+    inputs: usize,
+    outputs: usize,
+    taps: usize,
+    dilation: usize,
+    device: &Device,
+) -> Block {
+    Block {
+        conv: same_length_conv(inputs, outputs, taps, dilation, device),
+        norm: BatchNormConfig::new(outputs).with_epsilon(NORM_EPSILON).init(device),
     }
 }

@@ -1,83 +1,123 @@
-//! Windows of epochs with each bin standardised, which is what RobustSleepNet sees.
+//! Cuts spectrograms into windows of epochs and standardises each frequency bin within a window.
+//! This is RobustSleepNet's input.
 
-use super::{BINS, FRAMES, Spectra};
+use super::{BINS, ChannelSpectra, FRAMES};
 
-/// Rows are padded to a multiple of this, for the kernels' widest vector.
-const ROW_GRAIN: usize = 16;
-/// Far more than any attention score, so that a channel with this against it has no say beside another.
-const SHUNNED: f32 = -1000.0;
+/// Rows are padded to a multiple of this, which is the kernels' widest vector.
+const ROW_ALIGNMENT: usize = 16;
+/// This outweighs any attention score, so a channel with it is ignored if another is without it.
+const ATTENTION_PENALTY: f32 = -1000.0;
+/// This keeps a bin with no variation from being divided by zero.
+const MIN_DEVIATION: f32 = 1e-15;
 
-/// A column is an epoch of a window: those of the first window, then those of the next.
-pub struct Windows {
-    pub count: usize,
-    /// In each window.
-    pub epochs: usize,
+/// Several windows side by side. Each column is an epoch: first those of the first window, then
+/// those of the next.
+pub struct WindowBatch {
+    pub window_count: usize,
+    pub window_epochs: usize,
     pub channels: usize,
+    /// The length of a row: the number of columns, with padding.
     pub stride: usize,
-    /// `[frame][channel][bin][column]`
+    /// The standardised powers, as `[frame][channel][bin][column]`.
     pub spectra: Vec<f32>,
-    /// `[frame][channel][column]`, to add to the attention that a channel gets.
-    pub biases: Vec<f32>,
+    /// The values to add to each channel's attention score, as `[frame][channel][column]`.
+    pub attention_biases: Vec<f32>,
 }
 
-impl Windows {
-    /// A window of so many `epochs` begins at each of `firsts`. Frames with no signal count for
-    /// nothing. A channel that has it in under half of a window is heard only where no other has.
-    pub fn of(channels: &[Spectra], firsts: &[usize], epochs: usize) -> Self {
-        let stride = (firsts.len() * epochs).next_multiple_of(ROW_GRAIN);
-        let mut biases = vec![0.0; FRAMES * channels.len() * stride];
-        let mut spectra = vec![0.0; biases.len() * BINS];
-        for (channel, own) in channels.iter().enumerate() {
-            for (window, &first) in firsts.iter().enumerate() {
-                let live = |frame: usize| &own.live[frame * own.epochs + first..][..epochs];
-                let frames: f32 = (0..FRAMES).flat_map(live).sum();
-                let is_sparse = 2.0 * frames < (FRAMES * epochs) as f32;
-                let row = |frame: usize| frame * channels.len() + channel;
-                for frame in 0..FRAMES {
-                    let slots = &mut biases[row(frame) * stride + window * epochs..];
-                    for (bias, live) in slots.iter_mut().zip(live(frame)) {
-                        *bias = SHUNNED * (f32::from(is_sparse) + 2.0 * (1.0 - live));
-                    }
-                }
-                for bin in 0..BINS {
-                    let powers = |frame: usize| {
-                        &own.powers[(frame * BINS + bin) * own.epochs + first..][..epochs]
-                    };
-                    let (mean, scale) = moments(powers, live, frames);
-                    for frame in 0..FRAMES {
-                        let slots =
-                            &mut spectra[(row(frame) * BINS + bin) * stride + window * epochs..];
-                        for ((slot, power), live) in
-                            slots.iter_mut().zip(powers(frame)).zip(live(frame))
-                        {
-                            *slot = (power - mean) * scale * live;
-                        }
-                    }
+impl WindowBatch {
+    /// Cuts out a window of `window_epochs` at each of `window_starts`.
+    ///
+    /// Frames without signal are ignored. A channel that has signal in less than half of a window
+    /// is used only in the frames in which no other channel has any.
+    pub fn new(channels: &[ChannelSpectra], window_starts: &[usize], window_epochs: usize) -> Self {
+        let stride = (window_starts.len() * window_epochs).next_multiple_of(ROW_ALIGNMENT);
+        let bias_count = FRAMES * channels.len() * stride;
+        let mut batch = Self {
+            window_count: window_starts.len(),
+            window_epochs,
+            channels: channels.len(),
+            stride,
+            spectra: vec![0.0; bias_count * BINS],
+            attention_biases: vec![0.0; bias_count],
+        };
+        for (channel, spectra) in channels.iter().enumerate() {
+            for (window, &first_epoch) in window_starts.iter().enumerate() {
+                batch.fill_window(channel, window, spectra, first_epoch);
+            }
+        }
+        batch
+    }
+
+    /// Returns the number of columns, without the padding.
+    pub fn columns(&self) -> usize {
+        self.window_count * self.window_epochs
+    }
+
+    /// Fills one channel of one window from the epochs of `source` that begin at `first_epoch`.
+    fn fill_window(
+        &mut self,
+        channel: usize,
+        window: usize,
+        source: &ChannelSpectra,
+        first_epoch: usize,
+    ) {
+        let Self { window_epochs, channels, stride, .. } = *self;
+        let first_column = window * window_epochs;
+        let row = |frame: usize| frame * channels + channel;
+        let mask = |frame: usize| source.mask(frame, first_epoch, window_epochs);
+        let usable_frames: f32 = (0..FRAMES).flat_map(mask).sum();
+        let is_mostly_missing = 2.0 * usable_frames < (FRAMES * window_epochs) as f32;
+        for frame in 0..FRAMES {
+            let biases = &mut self.attention_biases[row(frame) * stride + first_column..];
+            for (bias, usable) in biases.iter_mut().zip(mask(frame)) {
+                // A missing frame is penalised more than a usable one of a mostly missing channel.
+                *bias = ATTENTION_PENALTY * (f32::from(is_mostly_missing) + 2.0 * (1.0 - usable));
+            }
+        }
+        for bin in 0..BINS {
+            let powers = |frame: usize| source.powers(frame, bin, first_epoch, window_epochs);
+            let Standardisation { mean, scale } =
+                Standardisation::measure(powers, mask, usable_frames);
+            for frame in 0..FRAMES {
+                let out = &mut self.spectra[(row(frame) * BINS + bin) * stride + first_column..];
+                for ((out, power), usable) in out.iter_mut().zip(powers(frame)).zip(mask(frame)) {
+                    *out = (power - mean) * scale * usable;
                 }
             }
         }
-        Self { count: firsts.len(), epochs, channels: channels.len(), stride, spectra, biases }
     }
 }
 
-/// The mean of the live `frames`, and the inverse of their standard deviation.
-fn moments<'a>(
-    powers: impl Fn(usize) -> &'a [f32],
-    live: impl Fn(usize) -> &'a [f32],
-    frames: f32,
-) -> (f32, f32) {
-    // A sum for each epoch, so that the additions need not wait for each other.
-    let total = |term: &dyn Fn(&mut [f32], usize)| {
-        let mut sums = vec![0.0; live(0).len()];
-        (0..FRAMES).for_each(|frame| term(&mut sums, frame));
-        sums.iter().sum::<f32>()
-    };
-    let mean = total(&|sums, frame| {
-        sums.iter_mut().zip(powers(frame)).for_each(|(sum, power)| *sum += power)
-    }) / frames.max(1.0);
-    let squares = total(&|sums, frame| {
-        let terms = sums.iter_mut().zip(powers(frame)).zip(live(frame));
-        terms.for_each(|((sum, power), live)| *sum += (power - mean) * (power - mean) * live)
-    });
-    (mean, ((squares / (frames - 1.0).max(1.0)).sqrt() + 1e-15).recip())
+/// The statistics of one bin over the usable frames of a window.
+struct Standardisation {
+    mean: f32,
+    /// The inverse of the standard deviation.
+    scale: f32,
+}
+
+impl Standardisation {
+    /// `powers(frame)` and `mask(frame)` each return a value for every epoch of the window.
+    fn measure<'a>(
+        powers: impl Fn(usize) -> &'a [f32],
+        mask: impl Fn(usize) -> &'a [f32],
+        usable_frames: f32,
+    ) -> Self {
+        // Each epoch has its own sum, so that the additions need not wait for each other.
+        let mut sums = vec![0.0; mask(0).len()];
+        for frame in 0..FRAMES {
+            for (sum, power) in sums.iter_mut().zip(powers(frame)) {
+                *sum += power;
+            }
+        }
+        let mean = sums.iter().sum::<f32>() / usable_frames.max(1.0);
+
+        sums.fill(0.0);
+        for frame in 0..FRAMES {
+            for ((sum, power), usable) in sums.iter_mut().zip(powers(frame)).zip(mask(frame)) {
+                *sum += (power - mean) * (power - mean) * usable;
+            }
+        }
+        let variance = sums.iter().sum::<f32>() / (usable_frames - 1.0).max(1.0);
+        Self { mean, scale: (variance.sqrt() + MIN_DEVIATION).recip() }
+    }
 }
