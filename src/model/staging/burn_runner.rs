@@ -1,4 +1,5 @@
-//! Runs any network with burn's own operators, on a GPU or the CPU.
+//! Runs any network with burn's own operators, on a GPU or the CPU. This serves the networks that
+//! have no fused kernels.
 
 use std::ops::Range;
 
@@ -7,120 +8,146 @@ use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
 use super::Rate;
-use crate::kernels::engine::{DeviceChoice, no_gpu};
+use crate::kernels::engine::{DeviceChoice, gpu_unavailable_notice};
 use crate::kernels::gpu::{Gpu, guarded};
 use crate::networks::parameters::{self, values};
 use crate::networks::{Interface, Network};
 
+/// A network on a device, run by burn's own operators.
+// RENAME: BurnRunner
 pub struct Stock {
+    // RENAME: device_name
     pub name: String,
     pub network: Network,
     interface: Interface,
     device: Device,
-    /// While a GPU is at work: the network to go on with if it fails.
-    spare: Option<Network>,
+    /// While a GPU is in use, this is the copy on the CPU that takes over if the GPU fails.
+    cpu_fallback: Option<Network>,
 }
 
 impl Stock {
+    /// The number of epochs to run at a time.
     pub const TILE_EPOCHS: usize = 64;
 
-    /// With a notice if a GPU was meant and cannot be used.
-    pub fn choose(network: &Network, choice: DeviceChoice) -> (Self, Option<String>) {
-        let on_cpu = Self {
+    pub fn on_cpu(network: &Network) -> Self {
+        Self {
             name: "CPU".into(),
             network: network.valid(),
             interface: network.design().interface(),
             device: Device::flex(),
-            spare: None,
-        };
-        if !choice.wants_gpu() {
-            return (on_cpu, None);
+            cpu_fallback: None,
         }
-        let on_gpu = |gpu: Gpu| {
-            // A clone would share its running statistics with the original.
-            let copy = guarded(|| {
-                Ok(parameters::build(&network.design(), &parameters::flatten(network), &gpu.device))
-            })?;
-            Ok(Self {
-                name: gpu.name(),
-                network: copy,
-                interface: on_cpu.interface,
-                device: gpu.device,
-                spare: Some(network.valid()),
-            })
-        };
-        match Gpu::shared().and_then(on_gpu) {
-            Ok(stock) => (stock, None),
-            Err(cause) => (on_cpu, Some(no_gpu(&cause))),
+    }
+
+    fn on_gpu(network: &Network) -> Result<Self, String> {
+        let gpu = Gpu::shared()?;
+        let design = network.design();
+        // A clone would share its running statistics with the original, so it is rebuilt.
+        let copy =
+            guarded(|| Ok(parameters::build(&design, &parameters::flatten(network), &gpu.device)))?;
+        Ok(Self {
+            name: gpu.name(),
+            network: copy,
+            interface: design.interface(),
+            device: gpu.device,
+            cpu_fallback: Some(network.valid()),
+        })
+    }
+
+    /// Puts the network on the chosen device. If a GPU was wanted and cannot be used, this takes
+    /// the CPU and also returns a notice for the user.
+    // RENAME: on_device
+    pub fn choose(network: &Network, choice: DeviceChoice) -> (Self, Option<String>) {
+        if !choice.wants_gpu() {
+            return (Self::on_cpu(network), None);
+        }
+        match Self::on_gpu(network) {
+            Ok(runner) => (runner, None),
+            Err(cause) => (Self::on_cpu(network), Some(gpu_unavailable_notice(&cause))),
         }
     }
 
     pub fn is_on_gpu(&self) -> bool {
-        self.spare.is_some()
+        self.cpu_fallback.is_some()
     }
 
-    /// False if it was on the CPU already.
-    pub fn fall_back(&mut self) -> bool {
-        let Some(network) = self.spare.take() else { return false };
-        (self.name, self.network, self.device) = ("CPU".into(), network, Device::flex());
+    /// Moves to the CPU. Returns false if the network was there already.
+    pub fn fall_back_to_cpu(&mut self) -> bool {
+        let Some(network) = self.cpu_fallback.take() else { return false };
+        *self = Self::on_cpu(&network);
         true
     }
 
-    /// For each rate, the classes' probabilities row by row. `samples` cover all the `rows`.
+    /// Runs the network on the stretch `samples` of a night's `signals`, which must cover all of
+    /// `rows_by_rate`. Returns the probabilities at each rate, as `[row][class]`.
     pub fn run(
         &self,
         signals: &[&[f32]],
         samples: &Range<usize>,
         rates: &[Rate],
-        rows: &[Range<usize>],
+        rows_by_rate: &[Range<usize>],
     ) -> Result<Vec<Vec<f32>>, String> {
-        let Interface { granule, context, reach, step, .. } = self.interface;
-        let night = signals[0].len().max(samples.end).next_multiple_of(granule);
-        let (first, end) = (
-            samples.start.saturating_sub(reach) / granule * granule,
-            (samples.end + reach).next_multiple_of(granule).min(night),
-        );
-        let padded = |signal: &&[f32]| {
-            Vec::from_iter((first..end + context).map(|sample| {
-                sample
-                    .checked_sub(context)
-                    .and_then(|sample| signal.get(sample))
-                    .copied()
-                    .unwrap_or(0.0)
-            }))
-        };
-        let input = TensorData::new(
-            signals.iter().flat_map(padded).collect(),
-            [1, signals.len(), end + context - first],
-        );
+        let scored = self.widen_to_receptive_field(samples, signals[0].len());
+        let input = self.input_data(signals, &scored);
         guarded(|| {
             let scores = values(self.network.scores(Tensor::from_data(input, &self.device)));
-            let at_rate = |(rate, rows): (&Rate, &Range<usize>)| {
-                let edges = Vec::from_iter(
-                    (rows.start..=rows.end)
-                        .map(|row| (rate.first_sample(row).max(first) - first) / step),
-                );
-                let mean = |feature: &[f32], edge: &[usize]| {
-                    feature[edge[0]..edge[1]].iter().sum::<f32>() / (edge[1] - edge[0]) as f32
-                };
-                let features = scores.chunks((end - first) / step);
-                let shape = [1, features.len(), rows.len()];
-                let means: Vec<_> = features
-                    .flat_map(|feature| edges.windows(2).map(move |edge| mean(feature, edge)))
-                    .collect();
-                if means.is_empty() {
-                    return means;
-                }
-                values(
-                    softmax(
-                        self.network
-                            .logits(Tensor::from_data(TensorData::new(means, shape), &self.device)),
-                        1,
-                    )
-                    .swap_dims(1, 2),
-                )
-            };
-            Ok(rates.iter().zip(rows).map(at_rate).collect())
+            let by_rate = rates.iter().zip(rows_by_rate);
+            Ok(by_rate.map(|(&rate, rows)| self.classify(&scores, &scored, rate, rows)).collect())
         })
+    }
+
+    /// Returns the samples to run so that `samples` score as they would in the whole night.
+    fn widen_to_receptive_field(
+        &self,
+        samples: &Range<usize>,
+        night_samples: usize,
+    ) -> Range<usize> {
+        let Interface { granule, reach, .. } = self.interface;
+        let night_end = night_samples.max(samples.end).next_multiple_of(granule);
+        let start = samples.start.saturating_sub(reach) / granule * granule;
+        let end = (samples.end + reach).next_multiple_of(granule).min(night_end);
+        start..end
+    }
+
+    /// Copies the `scored` samples and the context before them, with zeros outside the night.
+    fn input_data(&self, signals: &[&[f32]], scored: &Range<usize>) -> TensorData {
+        let context = self.interface.context;
+        let length = scored.len() + context;
+        let mut input = Vec::with_capacity(signals.len() * length);
+        for signal in signals {
+            input.extend((scored.start..scored.end + context).map(|shifted| {
+                let sample = shifted.checked_sub(context);
+                sample.and_then(|sample| signal.get(sample)).copied().unwrap_or(0.0)
+            }));
+        }
+        TensorData::new(input, [1, signals.len(), length])
+    }
+
+    /// Averages the `[feature][step]` scores of the `scored` samples over each of `rows`, and
+    /// returns the probabilities as `[row][class]`.
+    fn classify(
+        &self,
+        scores: &[f32],
+        scored: &Range<usize>,
+        rate: Rate,
+        rows: &Range<usize>,
+    ) -> Vec<f32> {
+        if rows.is_empty() {
+            return Vec::new();
+        }
+        let step = self.interface.step;
+        let first_step = |row| rate.first_sample(row).saturating_sub(scored.start) / step;
+        let edges: Vec<_> = (rows.start..=rows.end).map(first_step).collect();
+        let features = scores.chunks(scored.len() / step);
+        let shape = [1, features.len(), rows.len()];
+        let mut means = Vec::with_capacity(features.len() * rows.len());
+        for feature in features {
+            for edge in edges.windows(2) {
+                let steps = &feature[edge[0]..edge[1]];
+                means.push(steps.iter().sum::<f32>() / steps.len() as f32);
+            }
+        }
+        let means = Tensor::from_data(TensorData::new(means, shape), &self.device);
+        values(softmax(self.network.logits(means), 1).swap_dims(1, 2))
     }
 }

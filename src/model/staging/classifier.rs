@@ -1,90 +1,99 @@
-//! From dense scores to probabilities at a rate. The scores are averaged first and classified
-//! after, which is not the same as averaging finer probabilities.
+//! U-Sleep's segment classifier, which turns dense scores into probabilities at a given rate.
+//!
+//! The scores are averaged first and classified afterwards. That is not the same as averaging the
+//! probabilities of a finer rate.
 
 use std::ops::Range;
 
 use hypnolens_core::scoring::{Probabilities, STAGES};
 
 use super::Rate;
-use crate::kernels::cpu::{self, Isa, Kernel, Rows, Scratch};
-use crate::kernels::graph::{Activation, Operation, Tile};
+use crate::kernels::cpu::{self, ChannelRows, ConvKernel, Isa, ScratchBuffer};
+use crate::kernels::graph::{Activation, FusedConv, Tile};
 use crate::networks::usleep::USleep;
 
-const STRIP: usize = 512;
+/// The number of rows that are classified at a time.
+const STRIP_ROWS: usize = 512;
 
-pub struct Classifier {
-    hidden: Kernel,
-    output: Kernel,
+/// The last two layers of a U-Sleep, ready to run on the CPU.
+pub struct SegmentClassifier {
+    hidden: ConvKernel,
+    output: ConvKernel,
     hidden_channels: usize,
 }
 
-impl Classifier {
-    pub fn of(network: &USleep) -> Self {
+impl SegmentClassifier {
+    pub fn new(network: &USleep) -> Self {
         let activation = if network.classifier_elu { Activation::Elu } else { Activation::Linear };
-        let hidden = Operation::of_conv(&network.hidden, activation);
-        let output = Operation::of_conv(&network.output, Activation::Linear);
+        let hidden = FusedConv::from_conv(&network.hidden, activation);
+        let output = FusedConv::from_conv(&network.output, Activation::Linear);
         Self {
-            hidden: Kernel::new(&hidden),
-            output: Kernel::new(&output),
+            hidden: ConvKernel::new(&hidden),
+            output: ConvKernel::new(&output),
             hidden_channels: hidden.outputs,
         }
     }
 
-    /// `scores` are the tile's, and the tile covers `rows`.
-    pub fn run(
+    /// Returns the probabilities of `rows` from the pooled `scores` of a tile that covers them.
+    pub fn classify(
         &self,
         tile: &Tile,
         scores: &[f32],
         rate: Rate,
         rows: Range<usize>,
     ) -> Vec<Probabilities> {
-        let (isa, stride, channels) =
-            (Isa::best(), cpu::stride_for(STRIP), scores.len() / tile.bins());
-        let mut scratch = <[Scratch; 3]>::default();
-        let [pooled, hidden, logits] = &mut scratch;
-        let (pooled, hidden, logits) = (
-            pooled.get(channels * stride),
-            hidden.get(self.hidden_channels * stride),
-            logits.get(STAGES * stride),
-        );
+        let isa = Isa::best();
+        let stride = cpu::stride_for(STRIP_ROWS);
+        let channels = scores.len() / tile.bins();
+        let [means, hidden, logits] = &mut <[ScratchBuffer; 3]>::default();
+        let means = means.at_least(channels * stride);
+        let hidden = hidden.at_least(self.hidden_channels * stride);
+        let logits = logits.at_least(STAGES * stride);
+
         let mut probabilities = Vec::with_capacity(rows.len());
-        for first in rows.clone().step_by(STRIP) {
-            let columns = STRIP.min(rows.end - first);
-            let bin_of =
-                |row| (rate.first_sample(row) - tile.samples.start) >> tile.pooling.ilog2();
-            let channels_and_scores = pooled.chunks_mut(stride).zip(scores.chunks(tile.bins()));
-            if let Some(samples) = rate.whole_samples() {
-                for (means, scores) in channels_and_scores {
-                    let width = samples / tile.pooling;
-                    cpu::means(&scores[bin_of(first)..], width, &mut means[..columns]);
-                }
-            } else {
-                let edges: Vec<usize> = (first..=first + columns).map(bin_of).collect();
-                for (means, scores) in channels_and_scores {
-                    for (mean, edge) in means.iter_mut().zip(edges.windows(2)) {
-                        *mean = cpu::sum(&scores[edge[0]..edge[1]]) / (edge[1] - edge[0]) as f32;
-                    }
-                }
-            }
-            self.hidden.run(
-                isa,
-                &[Rows { data: pooled, stride, count: channels }],
-                hidden,
-                stride,
-                columns,
-            );
-            self.output.run(
-                isa,
-                &[Rows { data: hidden, stride, count: self.hidden_channels }],
-                logits,
-                stride,
-                columns,
-            );
+        for first_row in rows.clone().step_by(STRIP_ROWS) {
+            // The kernels hold a channel in each of their rows, so an output row is a column there.
+            let columns = STRIP_ROWS.min(rows.end - first_row);
+            average_scores(tile, scores, rate, first_row..first_row + columns, means, stride);
+            let source = ChannelRows { data: means, stride, count: channels };
+            self.hidden.run(isa, &[source], hidden, stride, columns);
+            let source = ChannelRows { data: hidden, stride, count: self.hidden_channels };
+            self.output.run(isa, &[source], logits, stride, columns);
             cpu::softmax(isa, logits, STAGES, stride, columns);
             let by_stage: [_; STAGES] =
                 std::array::from_fn(|stage| &logits[stage * stride..][..columns]);
-            probabilities.extend((0..columns).map(|column| by_stage.map(|own| own[column])));
+            probabilities.extend((0..columns).map(|column| by_stage.map(|stage| stage[column])));
         }
         probabilities
+    }
+}
+
+/// Writes each channel's mean score over each of `rows` to `means`, with channels `stride` apart.
+fn average_scores(
+    tile: &Tile,
+    scores: &[f32],
+    rate: Rate,
+    rows: Range<usize>,
+    means: &mut [f32],
+    stride: usize,
+) {
+    let first_bin = |row| (rate.first_sample(row) - tile.samples.start) >> tile.pooling.ilog2();
+    let channels = means.chunks_mut(stride).zip(scores.chunks(tile.bins()));
+    if let Some(samples_per_row) = rate.whole_samples() {
+        let bins_per_row = samples_per_row / tile.pooling;
+        for (means, scores) in channels {
+            cpu::group_means(
+                &scores[first_bin(rows.start)..],
+                bins_per_row,
+                &mut means[..rows.len()],
+            );
+        }
+    } else {
+        let edges: Vec<usize> = (rows.start..=rows.end).map(first_bin).collect();
+        for (means, scores) in channels {
+            for (mean, edge) in means.iter_mut().zip(edges.windows(2)) {
+                *mean = cpu::sum(&scores[edge[0]..edge[1]]) / (edge[1] - edge[0]) as f32;
+            }
+        }
     }
 }

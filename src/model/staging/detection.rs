@@ -1,49 +1,47 @@
-//! A detector's probability of arousal over a night, and the events that it suggests.
+//! An arousal detector's output over a night, and the arousals that it proposes.
 
 use std::ops::Range;
 
+use hypnolens_core::recording::quality::runs;
 use hypnolens_core::time::Time;
 
 use super::Rate;
 
+/// The probability from which a row counts as arousal.
 const THRESHOLD: f32 = 0.5;
-/// The shortest arousal that the scoring rules know.
-const LEAST: Time = Time::from_secs(3);
+/// The shortest arousal that the scoring rules allow.
+const MIN_DURATION: Time = Time::from_secs(3);
 
+/// The result of running an arousal detector on a night.
+// RENAME: ArousalDetection
 pub struct Detection {
+    /// The name of the model that made it.
     pub model: String,
-    /// At [`Self::RATE`]. NaN in a gap.
+    /// The probability of arousal at [`Self::RATE`]. It is NaN in a gap of the recording.
     pub probabilities: Vec<f32>,
+    /// The times in which the probability stays high for long enough to be an arousal.
     pub proposed: Vec<Range<Time>>,
 }
 
 impl Detection {
+    /// Ten rows per second.
     pub const RATE: Rate = Rate::of(20, 200);
 
     pub fn new(model: String, probabilities: Vec<f32>) -> Self {
-        let mut end = 0;
-        let stretch = |run: &[f32]| {
-            end += run.len();
-            Some(Self::RATE.onset(end - run.len())..Self::RATE.onset(end))
-                .filter(|times| run[0] >= THRESHOLD && times.end - times.start >= LEAST)
-        };
-        let proposed = probabilities
-            .chunk_by(|a, b| (*a >= THRESHOLD) == (*b >= THRESHOLD))
-            .filter_map(stretch)
+        let proposed = runs(&probabilities, |&probability| probability >= THRESHOLD)
+            .map(|rows| Self::RATE.times(rows))
+            .filter(|times| times.end - times.start >= MIN_DURATION)
             .collect();
         Self { model, probabilities, proposed }
     }
 
-    /// The highest probability in a stretch of time, however short.
+    /// Returns the highest probability during `times`, which may be shorter than a row.
+    // RENAME: peak_probability
     pub fn peak(&self, times: Range<Time>) -> Option<f32> {
-        let first = (times.start.seconds() * Self::RATE.hertz()) as usize;
-        self.probabilities
-            .iter()
-            .take(Self::RATE.rows_before(times.end).max(first + 1))
-            .skip(first)
-            .copied()
-            .reduce(f32::max)
-            .filter(|peak| !peak.is_nan())
+        let first_row = (times.start.seconds() * Self::RATE.hertz()) as usize;
+        let end_row = Self::RATE.rows_before(times.end).max(first_row + 1);
+        let during = self.probabilities.iter().take(end_row).skip(first_row);
+        during.copied().reduce(f32::max).filter(|peak| !peak.is_nan())
     }
 }
 
@@ -56,9 +54,8 @@ mod tests {
         let probabilities = [(0.1, 10), (0.9, 29), (f32::NAN, 1), (0.5, 30), (0.4, 5)]
             .into_iter()
             .flat_map(|(value, rows)| vec![value; rows]);
-        assert_eq!(
-            Detection::new(String::new(), probabilities.collect()).proposed,
-            std::slice::from_ref(&(Time::from_secs(4)..Time::from_secs(7)))
-        );
+        let detection = Detection::new(String::new(), probabilities.collect());
+        let expected = Time::from_secs(4)..Time::from_secs(7);
+        assert_eq!(detection.proposed, [expected]);
     }
 }

@@ -1,4 +1,4 @@
-//! What staging tells whoever waits for it.
+//! The events through which staging reports its progress and delivers its results.
 
 use std::ops::ControlFlow;
 
@@ -7,30 +7,43 @@ use hypnolens_core::time::Epoch;
 
 use super::StageError;
 
+/// One report from a staging that is under way.
 pub enum StagingEvent {
-    /// The device at work. It comes again if that changes.
+    /// The name of the device that runs the network. It is sent again if the device changes.
     Device(String),
     /// The labels of all channels that reach the network.
     Channels(Vec<String>),
-    /// The channels of each vote.
+    /// A label for each vote (one run of the network), such as "C3 + LOC".
+    // RENAME: VoteLabels
     Voters(Vec<String>),
+    /// A sentence to show to the user, for example about a channel that is left out.
     Notice(String),
-    /// The share that is done.
+    /// The fraction of the work that is done, from 0 to 1.
     Progress(f32),
-    /// The rows that come next begin at this epoch.
+    /// The results that follow begin at this epoch.
+    // RENAME: StretchBegins
     Stretch(Epoch),
-    /// The next epochs of one vote alone, if 30 s is among the rates. They are NaN where it is silent.
+    /// The index of a vote, and its own probabilities for the stretch's epochs. They are NaN where
+    /// it abstains. This is sent only if one row per epoch is among the rates.
     Vote(usize, Vec<Probabilities>),
-    /// The next epochs of one of several models alone, if 30 s is among the rates.
+    /// The index of one of several models, and its own probabilities for the stretch's epochs.
+    /// This is sent only if one row per epoch is among the rates.
+    // RENAME: ModelEpochs
     Opinion(usize, Vec<Probabilities>),
-    /// The next rows at each rate asked for. They are final, and come in the night's order unless an epoch was to be first.
+    /// The stretch's final rows at each requested rate. Stretches come in the order of the night,
+    /// unless [`Ensemble::begin_at`](super::Ensemble::begin_at) was called.
     Rows(Vec<Vec<Probabilities>>),
 }
 
-pub type Tell<'a> = &'a mut dyn FnMut(StagingEvent) -> Result<(), StageError>;
+/// Sends an event to the listener, and fails with [`StageError::Cancelled`] if that cancels.
+pub type EventSink<'a> = &'a mut dyn FnMut(StagingEvent) -> Result<(), StageError>;
 
-pub fn teller(
+/// Makes an [`EventSink`] of a listener, so that `?` ends staging when the listener breaks.
+pub fn event_sink(
     mut listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
 ) -> impl FnMut(StagingEvent) -> Result<(), StageError> {
-    move |event| if listen(event).is_break() { Err(StageError::Cancelled) } else { Ok(()) }
+    move |event| match listen(event) {
+        ControlFlow::Continue(()) => Ok(()),
+        ControlFlow::Break(()) => Err(StageError::Cancelled),
+    }
 }

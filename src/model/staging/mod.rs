@@ -1,26 +1,35 @@
-//! The way from a recording to probabilities: preparation, voters, runs, tiles and rates.
+//! Turns a recording into probabilities of sleep stages or arousals.
+//!
+//! An [`Ensemble`] holds a [`Stager`] for each model. A stager prepares the channels (`prepare`),
+//! decides which of them go through the network together (`runs`), runs the network over the night
+//! (`tiling`, or `sliding` for RobustSleepNet), and averages the runs' votes (`tally`).
+//!
+//! A *row* is one set of probabilities. The [`Rate`] says how many rows there are per second.
 
+pub(super) mod burn_runner;
 mod classifier;
 mod detection;
 mod ensemble;
 mod error;
 mod event;
-mod means;
 pub mod prepare;
 mod rate;
+mod row_means;
 mod runs;
 mod sliding;
 mod stager;
-pub(super) mod stock;
 mod tally;
 #[cfg(test)]
 pub(super) mod tests;
 mod tiling;
+mod transition;
 mod window;
 
 pub use hypnolens_core::rate::Rate;
 pub use hypnolens_core::recording::ChannelSelection;
 
+#[cfg(test)]
+pub(super) use self::burn_runner as stock;
 pub use self::detection::Detection;
 pub use self::ensemble::Ensemble;
 pub use self::error::StageError;

@@ -1,4 +1,5 @@
-//! A channel as a network takes it: at its rate, with median 0 and interquartile range 1.
+//! Prepares a channel for a network: resamples it to the network's rate, and scales it to a median
+//! of 0 and an interquartile range of 1.
 
 use std::ops::{DerefMut, Range};
 
@@ -10,7 +11,9 @@ use hypnolens_core::time::Time;
 
 use crate::networks::{CLIP, Input, Preparation};
 
+/// The reason why a channel cannot be prepared. In the messages, "it" is the channel.
 #[derive(Debug, PartialEq, thiserror::Error)]
+// RENAME: PrepareError
 pub enum Unusable {
     #[error("it is flat")]
     Flat,
@@ -20,60 +23,83 @@ pub enum Unusable {
     TooSlow,
     #[error("there is not enough memory for a recording this long")]
     TooLong,
+    /// The file could not be read. This is no fault of the channel, so a caller must pass it on
+    /// and not go on without the channel.
     #[error(transparent)]
     Read(#[from] ReadError),
 }
 
-/// What preparation learns of a channel from the whole night.
+/// A channel's scaling, as measured over the whole night. With it, any stretch of the channel can
+/// be prepared again without reading the rest.
 #[derive(Clone)]
+// RENAME: ChannelScale
 pub struct Scale {
     input: Input,
-    /// The channel, and what stands in for it.
-    parts: Vec<Part>,
+    /// The channel itself, then the derivations that replace it where its reference is faulty.
+    leads: Vec<ScaledLead>,
 }
 
+/// One derivation of a channel, with its own scaling.
 #[derive(Clone)]
-struct Part {
+struct ScaledLead {
     lead: Lead,
+    /// This is subtracted from the recorded samples before they are clipped.
     offset: f32,
-    limit: f32,
-    resampled: Quartiles,
+    /// The samples are clipped to this distance from zero before they are resampled.
+    clip_limit: f32,
+    /// The resampled signal is scaled by these.
+    quartiles: Quartiles,
 }
 
-/// The whole span of the recording, with zeros in its gaps and where the channel is dead.
-/// If it `mends`, drift and hum are removed first.
+/// Prepares a channel over the whole span of the recording, with zeros in the recording's gaps and
+/// where the channel has no signal. Returns the samples and their scaling.
 pub fn prepare(
     recording: &Recording,
     channel: &Channel,
     input: Input,
-    mends: bool,
+    remove_drift_and_hum: bool,
 ) -> Result<(Buffer<f32>, Scale), Unusable> {
-    let is_any = input.preparation == Preparation::AnySignal;
     if !channel.calibrated {
         return Err(Unusable::Uncalibrated);
     }
-    if channel.rate_hz < MIN_RATE_HZ && !is_any {
+    if channel.rate_hz < MIN_RATE_HZ && !accepts_any_signal(input) {
         return Err(Unusable::TooSlow);
     }
-    let mut leads = match is_any && !matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog) {
-        true => vec![Lead::plain(channel)],
-        false => recording.quality(channel).leads.clone(),
-    };
+    let mut signal = Buffer::default();
+    let mut scaled_leads = Vec::new();
+    for lead in leads_to_read(recording, channel, input)? {
+        let lead = if remove_drift_and_hum { lead } else { lead.as_recorded() };
+        let (resampled, scaled_lead) = ScaledLead::measure(recording, lead, input)?;
+        scaled_lead.scale_and_splice(&mut signal, resampled, 0, input);
+        scaled_leads.push(scaled_lead);
+    }
+    input.finish(&mut signal);
+    Ok((signal, Scale { input, leads: scaled_leads }))
+}
+
+fn accepts_any_signal(input: Input) -> bool {
+    input.preparation == Preparation::AnySignal
+}
+
+/// Lists the derivations from which the prepared channel is put together.
+fn leads_to_read(
+    recording: &Recording,
+    channel: &Channel,
+    input: Input,
+) -> Result<Vec<Lead>, ReadError> {
+    let is_eeg_or_eog = matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog);
+    if accepts_any_signal(input) && !is_eeg_or_eog {
+        return Ok(vec![Lead::plain(channel)]);
+    }
+    let mut leads = recording.try_quality(channel)?.leads.clone();
     if leads.len() > 1 {
         leads.retain(|lead| !lead.serves.is_empty());
     }
-    let (mut signal, mut parts) = (Buffer::default(), Vec::new());
-    for lead in leads {
-        let lead = if mends { lead } else { lead.as_recorded() };
-        let (own, part) = Part::measure(recording, lead, input)?;
-        part.lay_over(&mut signal, own, 0, input);
-        parts.push(part);
-    }
-    input.finish(&mut signal);
-    Ok((signal, Scale { input, parts }))
+    Ok(leads)
 }
 
 impl Scale {
+    /// Reads these `samples` of what [`prepare`] gave, with zeros after the night's end.
     pub fn try_stretch(
         &self,
         recording: &Recording,
@@ -82,143 +108,154 @@ impl Scale {
         self.try_stretch_for(self.input, recording, samples)
     }
 
+    /// Reads `samples` on the same scale, but in the form that another network takes as `input`.
     pub fn try_stretch_for(
         &self,
         input: Input,
         recording: &Recording,
         samples: Range<usize>,
     ) -> Result<Vec<f32>, ReadError> {
-        let signal = self.stretch_for(input, recording, samples);
-        recording.read_failure().map_or(Ok(signal), Err)
-    }
-
-    /// These samples of what [`prepare`] gives, with zeros after the night's end.
-    pub fn stretch(&self, recording: &Recording, samples: Range<usize>) -> Vec<f32> {
-        self.stretch_for(self.input, recording, samples)
-    }
-
-    /// On the same scale, but as another network takes it.
-    pub fn stretch_for(
-        &self,
-        input: Input,
-        recording: &Recording,
-        samples: Range<usize>,
-    ) -> Vec<f32> {
         let mut signal = Vec::new();
-        for part in &self.parts {
-            let mut own = vec![0.0; samples.len()];
-            part.resample(recording, input, samples.start, &mut own);
-            part.lay_over(&mut signal, own, samples.start, input);
+        for lead in &self.leads {
+            let mut resampled = vec![0.0; samples.len()];
+            lead.resample(recording, input, samples.start, &mut resampled)?;
+            lead.scale_and_splice(&mut signal, resampled, samples.start, input);
         }
         input.finish(&mut signal);
-        signal
+        Ok(signal)
     }
 }
 
-impl Part {
-    /// With the whole night as [`Self::resample`] gives it.
+impl ScaledLead {
+    /// Measures a lead's scaling. Also returns the whole night, resampled but not yet scaled.
     fn measure(
         recording: &Recording,
         lead: Lead,
         input: Input,
     ) -> Result<(Buffer<f32>, Self), Unusable> {
-        let is_any = input.preparation == Preparation::AnySignal;
-        let varying = |quartiles: Option<Quartiles>| match quartiles {
-            Some(quartiles) if quartiles.spread > 0.0 => Ok(quartiles),
-            steady if is_any => {
-                Ok(Quartiles { median: steady.map_or(0.0, |steady| steady.median), spread: 1.0 })
-            }
-            _ => Err(Unusable::Flat),
-        };
-        let raw = varying(lead.quartiles(recording))?;
+        let recorded = usable_quartiles(lead.try_quartiles(recording)?, input)?;
         // The authors clip around zero, which would flatten a channel with a large offset.
-        let offset = if raw.median.abs() > raw.spread { raw.median } else { 0.0 };
-        let is_clipped = is_any || input.preparation == Preparation::Clipped;
-        let limit = if is_clipped { CLIP * raw.spread } else { f32::MAX };
-        let mut part = Self { lead, offset, limit, resampled: raw };
+        let offset = if recorded.median.abs() > recorded.spread { recorded.median } else { 0.0 };
+        let is_clipped = matches!(input.preparation, Preparation::Clipped | Preparation::AnySignal);
+        let clip_limit = if is_clipped { CLIP * recorded.spread } else { f32::MAX };
+        let mut scaled = Self { lead, offset, clip_limit, quartiles: recorded };
+
         let length =
             (ticks(recording.span()) * input.sample_rate as u64).div_ceil(ticks(Time::SECOND));
         let mut signal = Buffer::try_zeroed(length as usize).map_err(|_| Unusable::TooLong)?;
-        part.resample(recording, input, 0, &mut signal);
-        part.resampled = varying(Quartiles::of(|take| take(&signal)))?;
-        if is_any {
-            // Resampling a steady signal leaves a ripple, which must not be blown up.
-            part.resampled.spread = raw.spread;
+        scaled.resample(recording, input, 0, &mut signal)?;
+        scaled.quartiles = usable_quartiles(Quartiles::of(|visit| visit(&signal)), input)?;
+        if accepts_any_signal(input) {
+            // Resampling a steady signal leaves a ripple, which must not be magnified.
+            scaled.quartiles.spread = recorded.spread;
         }
-        Ok((signal, part))
+        Ok((signal, scaled))
     }
 
-    /// Fills `signal`, which begins at sample `first` of the night, with NaN where there is no signal.
-    fn resample(&self, recording: &Recording, input: Input, first: usize, signal: &mut [f32]) {
-        let (samples, time) = recording.exact_rate(&self.lead.channel);
+    /// Reads, clips and resamples the lead into `signal`, which begins at `first_sample` of the
+    /// night. Gaps in the recording and the lead's blank seconds become NaN.
+    fn resample(
+        &self,
+        recording: &Recording,
+        input: Input,
+        first_sample: usize,
+        signal: &mut [f32],
+    ) -> Result<(), ReadError> {
+        let (record_samples, record_duration) = recording.exact_rate(&self.lead.channel);
         let resampler = Resampler::new(
-            ticks(time) * input.sample_rate as u64,
-            ticks(Time::SECOND) * samples as u64,
+            ticks(record_duration) * input.sample_rate as u64,
+            ticks(Time::SECOND) * record_samples as u64,
         );
-        let (mut filled, mut previous_end) = (0, i64::MIN);
+        let Self { offset, clip_limit, .. } = *self;
+        let mut filled = 0;
+        let mut previous_end = i64::MIN;
         for segment in &recording.segments {
-            let length = segment.samples(&self.lead.channel).len();
-            let start = ((segment.onset * input.sample_rate as i64).nearest(Time::SECOND)
-                - first as i64)
-                .max(previous_end);
-            previous_end = start + resampler.output_len(length) as i64;
-            let [from, to] =
-                [start, previous_end].map(|sample| sample.clamp(0, signal.len() as i64) as usize);
-            let read = |first: usize, out: &mut [f32]| {
-                self.lead.read(recording, segment, first, out);
-                let (offset, limit) = (self.offset, self.limit);
+            let segment_samples = segment.samples(&self.lead.channel).len();
+            let onset = (segment.onset * input.sample_rate as i64).nearest(Time::SECOND);
+            // These are indices into `signal`, and may lie outside it.
+            let start = (onset - first_sample as i64).max(previous_end);
+            let end = start + resampler.output_len(segment_samples) as i64;
+            let [from, to] = [start, end].map(|index| index.clamp(0, signal.len() as i64) as usize);
+            let read_clipped = |first: usize, out: &mut [f32]| -> Result<(), ReadError> {
+                self.lead.try_read(recording, segment, first, out)?;
                 // `clamp` would check its limits for each value.
-                change_all(out, move |value| (value - offset).max(-limit).min(limit));
+                map_and_zero_nan(out, move |value| {
+                    (value - offset).max(-clip_limit).min(clip_limit)
+                });
+                Ok(())
             };
-            resampler.run(length, read, (-start).max(0) as usize, &mut signal[from..to]);
+            let skipped = (-start).max(0) as usize;
+            resampler.try_run(segment_samples, read_clipped, skipped, &mut signal[from..to])?;
             signal[filled..from].fill(f32::NAN);
             filled = to;
+            previous_end = end;
         }
         signal[filled..].fill(f32::NAN);
         for seconds in self.lead.blank.runs() {
-            let blank = places(seconds, input, first, signal.len());
+            let blank = seconds_to_indices(seconds, input, first_sample, signal.len());
             signal[blank].fill(f32::NAN);
         }
+        Ok(())
     }
 
-    /// Scales its `own` samples. The first part fills `signal`, and a later one takes the places that it serves.
-    fn lay_over<Samples: DerefMut<Target = [f32]>>(
+    /// Scales this lead's `resampled` samples and puts them into `signal`. The first lead fills
+    /// all of `signal`. A later lead overwrites only the seconds in which it replaces the channel.
+    fn scale_and_splice<Samples: DerefMut<Target = [f32]>>(
         &self,
         signal: &mut Samples,
-        mut own: Samples,
-        first: usize,
+        mut resampled: Samples,
+        first_sample: usize,
         input: Input,
     ) {
-        let Quartiles { median, spread } = self.resampled;
-        change_all(&mut own, move |value| (value - median) / spread);
+        let Quartiles { median, spread } = self.quartiles;
+        map_and_zero_nan(&mut resampled, move |value| (value - median) / spread);
         if signal.is_empty() {
-            *signal = own;
+            *signal = resampled;
             return;
         }
         for seconds in self.lead.serves.runs() {
-            let served = places(seconds, input, first, own.len());
-            signal[served.clone()].copy_from_slice(&own[served]);
+            let replaced = seconds_to_indices(seconds, input, first_sample, resampled.len());
+            signal[replaced.clone()].copy_from_slice(&resampled[replaced]);
         }
     }
 }
 
-/// NaN becomes zero.
-fn change_all(values: &mut [f32], change: impl Fn(f32) -> f32) {
+/// Checks that a signal varies enough to be scaled. For a network that accepts steady signals,
+/// such a signal gets a spread of 1.
+fn usable_quartiles(measured: Option<Quartiles>, input: Input) -> Result<Quartiles, Unusable> {
+    match measured {
+        Some(quartiles) if quartiles.spread > 0.0 => Ok(quartiles),
+        steady if accepts_any_signal(input) => {
+            let median = steady.map_or(0.0, |quartiles| quartiles.median);
+            Ok(Quartiles { median, spread: 1.0 })
+        }
+        _ => Err(Unusable::Flat),
+    }
+}
+
+/// Applies `transform` to each value in place, except that NaN becomes zero.
+fn map_and_zero_nan(values: &mut [f32], transform: impl Fn(f32) -> f32) {
     vectorised(
         #[inline(always)]
         move || {
             for value in values {
-                let changed = change(*value);
-                *value = if value.is_nan() { 0.0 } else { changed };
+                let transformed = transform(*value);
+                *value = if value.is_nan() { 0.0 } else { transformed };
             }
         },
     );
 }
 
-/// Where some seconds of the night lie among `length` samples that begin at sample `first`.
-fn places(seconds: Range<usize>, input: Input, first: usize, length: usize) -> Range<usize> {
-    let place = |second: usize| (second * input.sample_rate).saturating_sub(first).min(length);
-    place(seconds.start)..place(seconds.end)
+/// Finds `seconds` of the night in a buffer of `length` samples that begins at `first_sample`.
+fn seconds_to_indices(
+    seconds: Range<usize>,
+    input: Input,
+    first_sample: usize,
+    length: usize,
+) -> Range<usize> {
+    let index =
+        |second: usize| (second * input.sample_rate).saturating_sub(first_sample).min(length);
+    index(seconds.start)..index(seconds.end)
 }
 
 fn ticks(time: Time) -> u64 {

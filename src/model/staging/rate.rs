@@ -3,38 +3,40 @@
 use super::{Rate, StageError};
 use crate::networks::{Interface, Model, SAMPLE_RATE};
 
-/// The same rate on this network's samples, unless it is finer than the network's scores.
+/// Expresses `rate` in the network's own samples. It fails if the network's scores are coarser.
 pub(super) fn for_network(rate: Rate, interface: Interface) -> Result<Rate, StageError> {
-    let Interface { name, input, step, .. } = interface;
-    let (converted, finest) = (rate.on(input.sample_rate), Rate::of(step, input.sample_rate));
+    let sample_rate = interface.input.sample_rate;
+    let converted = rate.on(sample_rate);
+    let finest = Rate::of(interface.step, sample_rate);
     if converted.hertz() <= finest.hertz() {
         Ok(converted)
     } else {
-        Err(StageError::TooFast { network: name, finest, asked: rate })
+        Err(StageError::TooFast { network: interface.name, finest, asked: rate })
     }
 }
 
+/// Finds the rate that has one row per epoch, and returns its index.
+pub(super) fn epoch_rate_index(rates: &[Rate]) -> Option<usize> {
+    rates.iter().position(|rate| rate.on(SAMPLE_RATE) == Rate::EPOCH)
+}
+
 impl Model {
-    /// From its finest down to one for each epoch.
+    /// Lists the rates that are offered for this model, from its finest down to one row per epoch.
     pub fn usual_rates(&self) -> Vec<Rate> {
         let Interface { input, step, .. } = self.interface();
         let second = input.sample_rate;
-        let samples = [
-            1,
-            4,
-            if second == SAMPLE_RATE { 16 } else { second / 10 },
-            second,
-            5 * second,
-            30 * second,
-        ];
-        samples
+        // An eighth of a second is a whole number of samples only at U-Sleep's sample rate.
+        let part_of_second = if second == SAMPLE_RATE { second / 8 } else { second / 10 };
+        let samples_per_row = [1, 4, part_of_second, second, 5 * second, 30 * second];
+        samples_per_row
             .into_iter()
             .filter(|&samples| samples >= step)
             .map(|samples| Rate::of(samples, second))
             .collect()
     }
 
-    /// A rate on this network's samples.
+    /// Expresses `rate` in this model's own samples. It fails if the model's scores are coarser.
+    // RENAME: supported_rate
     pub fn rate(&self, rate: Rate) -> Result<Rate, StageError> {
         for_network(rate, self.interface())
     }

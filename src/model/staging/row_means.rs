@@ -1,38 +1,64 @@
-//! Means of rows of probabilities that several windows or models give.
+//! Averages the rows of probabilities that overlapping windows or several models give.
 
 use std::ops::Range;
 
 use hypnolens_core::scoring::{Prediction, Probabilities};
 
-/// Each row's sum, and the number of rows in it.
-#[derive(Clone, Default)]
-pub struct Means(Vec<(Probabilities, u32)>);
+/// The running sum of the probabilities that were given for one row.
+#[derive(Clone, Copy, Default)]
+pub struct RowSum {
+    sums: Probabilities,
+    count: u32,
+}
 
-impl Means {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+impl RowSum {
+    pub fn add(&mut self, row: &Probabilities) {
+        for (sum, probability) in self.sums.iter_mut().zip(row) {
+            *sum += probability;
+        }
+        self.count += 1;
     }
 
-    pub fn add(&mut self, first: usize, rows: &[Probabilities]) {
-        self.0.resize(self.0.len().max(first + rows.len()), Default::default());
-        for ((sums, votes), row) in self.0[first..].iter_mut().zip(rows) {
-            sums.iter_mut().zip(row).for_each(|(sum, own)| *sum += own);
-            *votes += 1;
+    /// Returns the mean, which is NaN if nothing was added.
+    pub fn mean(&self) -> Probabilities {
+        if self.count == 0 {
+            return Prediction::UNSTAGED;
+        }
+        self.sums.map(|sum| sum / self.count as f32)
+    }
+}
+
+/// A running mean for each row of a night. It grows as rows are added.
+#[derive(Clone, Default)]
+pub struct RowMeans {
+    sums: Vec<RowSum>,
+}
+
+impl RowMeans {
+    pub fn is_empty(&self) -> bool {
+        self.sums.is_empty()
+    }
+
+    /// Adds consecutive `rows`, the first of which is row `first_row` of the night.
+    pub fn add(&mut self, first_row: usize, rows: &[Probabilities]) {
+        let length = self.sums.len().max(first_row + rows.len());
+        self.sums.resize(length, RowSum::default());
+        for (sum, row) in self.sums[first_row..].iter_mut().zip(rows) {
+            sum.add(row);
         }
     }
 
-    /// `rows` are those of equally long windows that begin at `firsts`.
-    pub fn add_windows(&mut self, firsts: &[usize], rows: &[Probabilities]) {
-        let windows = firsts.iter().zip(rows.chunks(rows.len() / firsts.len()));
-        windows.for_each(|(&first, window)| self.add(first, window));
+    /// Adds equally long windows that begin at `window_starts`. `rows` holds them one after
+    /// another.
+    pub fn add_windows(&mut self, window_starts: &[usize], rows: &[Probabilities]) {
+        let windows = rows.chunks(rows.len() / window_starts.len());
+        for (&start, window) in window_starts.iter().zip(windows) {
+            self.add(start, window);
+        }
     }
 
-    /// NaN where nothing was added.
-    pub fn rows(&self, rows: Range<usize>) -> Vec<Probabilities> {
-        let mean = |row: usize| match self.0.get(row) {
-            Some(&(sums, votes @ 1..)) => sums.map(|sum| sum / votes as f32),
-            _ => Prediction::UNSTAGED,
-        };
-        rows.map(mean).collect()
+    /// Returns the means of `rows`, with NaN where nothing was added.
+    pub fn means(&self, rows: Range<usize>) -> Vec<Probabilities> {
+        rows.map(|row| self.sums.get(row).map_or(Prediction::UNSTAGED, RowSum::mean)).collect()
     }
 }

@@ -1,266 +1,351 @@
-//! Prepares each channel once, and says which go through the network together, and where each run votes.
+//! Plans the runs of a network over a night. This prepares each channel once, decides which
+//! channels go through the network together, and marks where each run abstains from the vote.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use hypnolens_core::memory::Buffer;
-use hypnolens_core::recording::quality::{Seconds, SignalFault, notes};
-use hypnolens_core::recording::selection;
-use hypnolens_core::recording::{Channel, ChannelKind, Recording};
+use hypnolens_core::recording::quality::{Quality, Seconds, SignalFault, notes};
+use hypnolens_core::recording::{Channel, ChannelKind, ReadError, Recording, selection};
 use hypnolens_core::time::Time;
 use rayon::prelude::*;
 
-use super::event::Tell;
-use super::prepare::{Scale, Unusable, prepare};
+use super::event::EventSink;
+use super::prepare::{Unusable, prepare};
 use super::{ChannelSelection, StageError, StagingEvent};
 use crate::networks::{Card, Interface};
 
-pub struct Runs {
-    /// Of the network that the signals are prepared for.
+/// The end of each notice about staging without an EOG.
+const WITHOUT_EOG: &str = "the model sees the EEG in its place. REM and N1 are less certain.";
+const WITHOUT_EEG: &str =
+    "There is no usable EEG, so the stages come from the EOG alone, and are less certain.";
+
+/// Whole nights of prepared signal, by the channel's index in the recording.
+type PreparedSignals = BTreeMap<usize, Buffer<f32>>;
+
+/// The runs that a network is to make over a night, with their input.
+pub struct RunPlan {
+    /// The interface of the network that the signals are prepared for.
     pub interface: Interface,
-    /// By channel.
-    pub signals: BTreeMap<usize, Buffer<f32>>,
-    pub runs: Vec<Run>,
+    pub signals: PreparedSignals,
+    pub runs: Vec<NetworkRun>,
 }
 
-/// One pass of the network over the night.
-pub struct Run {
+/// One pass of the network over the night, which gives one vote on each row.
+pub struct NetworkRun {
+    /// The index in the recording of the channel for each of the network's inputs.
     pub channels: Vec<usize>,
-    /// It has no vote on a row that lies mostly in any of these.
-    silences: Vec<Seconds>,
+    /// The run does not vote on a row that is mostly inside any one of these sets.
+    abstentions: Vec<Seconds>,
 }
 
-impl Run {
-    pub fn votes_on(&self, row: &Range<Time>) -> bool {
-        !self.silences.iter().any(|silence| silence.fill_most_of(row))
+impl NetworkRun {
+    pub fn votes_on(&self, row_times: &Range<Time>) -> bool {
+        !self.abstentions.iter().any(|seconds| seconds.fill_most_of(row_times))
     }
 
-    pub fn is_ever_silent_in(&self, times: &Range<Time>) -> bool {
-        self.silences.iter().any(|silence| silence.within(times) > Time::ZERO)
+    pub fn abstains_anywhere_in(&self, times: &Range<Time>) -> bool {
+        self.abstentions.iter().any(|seconds| seconds.within(times) > Time::ZERO)
     }
 
-    pub fn is_silent_throughout(&self, times: &Range<Time>) -> bool {
-        self.silences.iter().any(|silence| silence.within(times) == times.end - times.start)
+    pub fn abstains_throughout(&self, times: &Range<Time>) -> bool {
+        self.abstentions.iter().any(|seconds| seconds.within(times) == times.end - times.start)
     }
 }
 
-pub struct Planner<'a> {
+/// Makes the [`RunPlan`] for one model and one recording.
+pub struct RunPlanner<'a> {
     pub recording: &'a Recording,
     pub interface: Interface,
     pub card: &'a Card,
-    /// Whether drift and hum are removed.
-    pub mends: bool,
+    pub remove_drift_and_hum: bool,
 }
 
-impl Planner<'_> {
-    pub fn plan(&self, voters: &ChannelSelection, tell: Tell) -> Result<Runs, StageError> {
-        self.recording.check()?;
+impl RunPlanner<'_> {
+    /// Plans the runs, and sends notices about the channels that are faulty or left out.
+    pub fn plan(
+        &self,
+        selection: &ChannelSelection,
+        emit: EventSink,
+    ) -> Result<RunPlan, StageError> {
         if !self.card.channels.is_empty() {
-            return self.fixed_run(tell);
+            return self.plan_fixed_channels(emit);
         }
-        let mut voters = voters.checked(self.recording);
-        self.recording.check()?;
-        tell_all(std::mem::take(&mut voters.notes), tell)?;
+        let mut selection = selection.without_unusable(self.recording)?;
+        emit_notices(std::mem::take(&mut selection.notes), emit)?;
         if self.interface.takes_all {
-            return self.joint_run(voters, tell);
+            return self.plan_all_at_once(selection, emit);
         }
-        if self.card.takes_eog {
-            voters = ChannelSelection { eeg: voters.eog, ..ChannelSelection::default() };
+        if !self.card.takes_eog {
+            return self.plan_pairs(selection, emit);
         }
-        self.pair_runs(voters, tell).map_err(|error| match error {
-            StageError::NoEeg(channels) if self.card.takes_eog => StageError::NoEog(channels),
+        // For a network whose only input is an EOG, the EOGs take the EEGs' role.
+        let eogs_as_eegs = ChannelSelection { eeg: selection.eog, ..ChannelSelection::default() };
+        self.plan_pairs(eogs_as_eegs, emit).map_err(|error| match error {
+            StageError::NoEeg(labels) => StageError::NoEog(labels),
             error => error,
         })
+    }
+
+    /// Plans the one run of a model whose card names its input channels.
+    fn plan_fixed_channels(&self, emit: EventSink) -> Result<RunPlan, StageError> {
+        let channels = ChannelSelection::fixed(self.recording, &self.card.channels)?;
+        let mut signals = PreparedSignals::new();
+        for (&channel, prepared) in channels.iter().zip(self.prepare_in_parallel(&channels)?) {
+            let label = self.channel(channel).label.clone();
+            let signal = prepared.map_err(|cause| StageError::UnusableChannel { label, cause })?;
+            signals.insert(channel, signal);
+        }
+        let with_kind = |kind| -> Vec<usize> {
+            channels.iter().copied().filter(|&channel| self.channel(channel).kind == kind).collect()
+        };
+        let eegs = with_kind(ChannelKind::Eeg);
+        let eogs = with_kind(ChannelKind::Eog);
+        let essential = if eegs.is_empty() { &eogs } else { &eegs };
+        let abstentions = self.abstentions_where_all_are_dead(essential)?;
+        self.report_signal_quality(&[eegs.as_slice(), &eogs].concat(), essential, emit)?;
+        emit(StagingEvent::Channels(self.card.channels.clone()))?;
+        emit(StagingEvent::Voters(vec![self.card.channels.join(" + ")]))?;
+        let runs = vec![NetworkRun { channels, abstentions }];
+        Ok(RunPlan { interface: self.interface, signals, runs })
+    }
+
+    /// Plans the one run of a network that takes all channels at once. It gets every channel that
+    /// is in a pair which the user has not muted.
+    fn plan_all_at_once(
+        &self,
+        mut selection: ChannelSelection,
+        emit: EventSink,
+    ) -> Result<RunPlan, StageError> {
+        let paired = sorted_unique(self.unmuted_pairs(&selection, 2).concat());
+        let wanted = if paired.is_empty() { selection.eog.clone() } else { paired };
+        let signals = self.prepare_or_leave_out(&wanted, &mut selection, emit)?;
+        let essential = if selection.eeg.is_empty() { &selection.eog } else { &selection.eeg };
+        if essential.is_empty() {
+            return Err(StageError::NoEeg(selection::list_labels(self.recording)));
+        }
+        let channels: Vec<_> = signals.keys().copied().collect();
+        self.report_signal_quality(&channels, essential, emit)?;
+        if selection.eeg.is_empty() {
+            emit(StagingEvent::Notice(WITHOUT_EEG.into()))?;
+        }
+        let abstentions = self.abstentions_where_all_are_dead(essential)?;
+        self.announce_plan(signals, vec![NetworkRun { channels, abstentions }], emit)
+    }
+
+    /// Plans a run for each pair of an EEG and an EOG, or for each EEG if the network has one
+    /// input.
+    fn plan_pairs(
+        &self,
+        mut selection: ChannelSelection,
+        emit: EventSink,
+    ) -> Result<RunPlan, StageError> {
+        let inputs = self.interface.inputs;
+        let wanted = sorted_unique(selection.runs(inputs).concat());
+        let signals = self.prepare_or_leave_out(&wanted, &mut selection, emit)?;
+        if selection.eeg.is_empty() {
+            return Err(StageError::NoEeg(selection::list_labels(self.recording)));
+        }
+        let pairs = self.unmuted_pairs(&selection, inputs);
+        let eegs = sorted_unique(pairs.iter().map(|pair| pair[0]).collect());
+        self.report_signal_quality(&sorted_unique(pairs.concat()), &eegs, emit)?;
+        if selection.eog.is_empty() && inputs > 1 {
+            emit(StagingEvent::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
+        }
+        let mut runs = Vec::new();
+        for pair in &pairs {
+            runs.push(self.pair_run(pair)?);
+        }
+        for &eeg in &eegs {
+            if let Some(run) = self.eeg_only_run(eeg, &pairs)?
+                && !selection.is_muted(self.recording, &run.channels)
+            {
+                runs.push(run);
+            }
+        }
+        let has_eeg_only_runs = runs.len() > pairs.len();
+        if has_eeg_only_runs {
+            emit(StagingEvent::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
+        }
+        self.announce_plan(signals, runs, emit)
     }
 
     fn channel(&self, index: usize) -> &Channel {
         &self.recording.channels[index]
     }
 
-    fn prepare(&self, index: usize) -> Result<(Buffer<f32>, Scale), Unusable> {
-        prepare(self.recording, self.channel(index), self.interface.input, self.mends)
+    fn quality(&self, channel: usize) -> Result<Arc<Quality>, ReadError> {
+        self.recording.try_quality(self.channel(channel))
     }
 
-    fn fixed_run(&self, tell: Tell) -> Result<Runs, StageError> {
-        let channels = ChannelSelection::fixed(self.recording, &self.card.channels)?;
-        let prepared = |&index: &usize| {
-            let label = self.channel(index).label.clone();
-            Ok((index, self.prepare(index).map_err(|why| StageError::Unusable { label, why })?.0))
-        };
-        let signals = channels.par_iter().map(prepared).collect::<Result<_, StageError>>();
-        self.recording.check()?;
-        let signals = signals?;
-        let of_kind = |kind| {
-            Vec::from_iter(channels.iter().copied().filter(|&own| self.channel(own).kind == kind))
-        };
-        let (eeg, eog) = (of_kind(ChannelKind::Eeg), of_kind(ChannelKind::Eog));
-        let chief = if eeg.is_empty() { &eog } else { &eeg };
-        let silences = self.where_all_are_dead(chief);
-        self.tell_findings(&[eeg.as_slice(), &eog].concat(), chief, tell)?;
-        tell(StagingEvent::Channels(self.card.channels.clone()))?;
-        tell(StagingEvent::Voters(vec![self.card.channels.join(" + ")]))?;
-        Ok(Runs { interface: self.interface, signals, runs: vec![Run { channels, silences }] })
-    }
-
-    fn where_all_are_dead(&self, channels: &[usize]) -> Vec<Seconds> {
-        let dead =
-            channels.iter().map(|&own| self.recording.quality(self.channel(own)).dead.clone());
-        Vec::from_iter(dead.reduce(|all, own| all.combined(&own, |all, own| all && own)))
-    }
-
-    /// One run of every channel that has a pair which is not muted.
-    fn joint_run(&self, mut voters: ChannelSelection, tell: Tell) -> Result<Runs, StageError> {
-        let in_pairs = distinct(self.pairs(&voters, 2).concat());
-        let wanted = if in_pairs.is_empty() { voters.eog.clone() } else { in_pairs };
-        let signals = self.prepare_all(&wanted, &mut voters, tell)?;
-        let chief = if voters.eeg.is_empty() { &voters.eog } else { &voters.eeg };
-        if chief.is_empty() {
-            return Err(StageError::NoEeg(selection::list_labels(self.recording)));
-        }
-        let channels: Vec<_> = signals.keys().copied().collect();
-        self.tell_findings(&channels, chief, tell)?;
-        if voters.eeg.is_empty() {
-            tell(StagingEvent::Notice("There is no usable EEG, so the stages come from the EOG alone, and are less certain.".into()))?;
-        }
-        let silences = self.where_all_are_dead(chief);
-        self.announce(signals, vec![Run { channels, silences }], tell)
-    }
-
-    /// Leaves in `voters` only those of `channels` that can be prepared.
-    fn prepare_all(
+    /// Returns each channel's prepared signal, or the fault that makes that channel unusable.
+    /// A failed read is no fault of one channel, so it fails the whole call.
+    fn prepare_in_parallel(
         &self,
         channels: &[usize],
-        voters: &mut ChannelSelection,
-        tell: Tell,
-    ) -> Result<BTreeMap<usize, Buffer<f32>>, StageError> {
-        let mut signals = BTreeMap::new();
-        for wave in channels.chunks(rayon::current_num_threads()) {
-            let prepared: Vec<_> = wave.par_iter().map(|&channel| self.prepare(channel)).collect();
-            self.recording.check()?;
-            for (&channel, prepared) in wave.iter().zip(prepared) {
+    ) -> Result<Vec<Result<Buffer<f32>, Unusable>>, ReadError> {
+        let input = self.interface.input;
+        let prepare_channel = |&channel: &usize| match prepare(
+            self.recording,
+            self.channel(channel),
+            input,
+            self.remove_drift_and_hum,
+        ) {
+            Ok((signal, _scale)) => Ok(Ok(signal)),
+            Err(Unusable::Read(error)) => Err(error),
+            Err(fault) => Ok(Err(fault)),
+        };
+        channels.par_iter().map(prepare_channel).collect()
+    }
+
+    /// Prepares `channels`, with a notice for each one that is unusable. Afterwards `selection`
+    /// holds only the channels that were prepared.
+    fn prepare_or_leave_out(
+        &self,
+        channels: &[usize],
+        selection: &mut ChannelSelection,
+        emit: EventSink,
+    ) -> Result<PreparedSignals, StageError> {
+        let mut signals = PreparedSignals::new();
+        for group in channels.chunks(rayon::current_num_threads()) {
+            for (&channel, prepared) in group.iter().zip(self.prepare_in_parallel(group)?) {
                 match prepared {
-                    Ok((signal, _)) => signals.extend([(channel, signal)]),
-                    Err(why) => tell(StagingEvent::Notice(format!(
-                        "\"{}\" is left out of staging: {why}.",
-                        self.channel(channel).label
-                    )))?,
+                    Ok(signal) => {
+                        signals.insert(channel, signal);
+                    }
+                    Err(fault) => {
+                        let label = &self.channel(channel).label;
+                        let notice = format!("\"{label}\" is left out of staging: {fault}.");
+                        emit(StagingEvent::Notice(notice))?;
+                    }
                 }
             }
-            tell(StagingEvent::Progress(0.0))?;
+            // This gives the listener a chance to cancel.
+            emit(StagingEvent::Progress(0.0))?;
         }
-        for channels in [&mut voters.eeg, &mut voters.eog] {
-            channels.retain(|channel| signals.contains_key(channel));
-        }
+        selection.eeg.retain(|channel| signals.contains_key(channel));
+        selection.eog.retain(|channel| signals.contains_key(channel));
         Ok(signals)
     }
 
-    /// Those that are not muted, unless all are.
-    fn pairs(&self, voters: &ChannelSelection, inputs: usize) -> Vec<Vec<usize>> {
-        let mut pairs = voters.runs(inputs);
-        if !pairs.iter().all(|pair| self.is_muted(voters, pair)) {
-            pairs.retain(|pair| !self.is_muted(voters, pair));
+    /// Lists the pairs that the user has not muted. If all are muted, it lists them all.
+    fn unmuted_pairs(&self, selection: &ChannelSelection, inputs: usize) -> Vec<Vec<usize>> {
+        let mut pairs = selection.runs(inputs);
+        if !pairs.iter().all(|pair| selection.is_muted(self.recording, pair)) {
+            pairs.retain(|pair| !selection.is_muted(self.recording, pair));
         }
         pairs
     }
 
-    fn is_muted(&self, voters: &ChannelSelection, channels: &[usize]) -> bool {
-        voters.is_muted(self.recording, channels)
+    /// Makes a run that abstains where its EEG is dead and in the epochs in which its EOG is
+    /// faulty. Short dropouts of the EOG do not count, since the networks learn to do without it.
+    fn pair_run(&self, channels: &[usize]) -> Result<NetworkRun, ReadError> {
+        let mut abstentions = vec![self.quality(channels[0])?.dead.clone()];
+        for &eog in &channels[1..] {
+            abstentions.push(Seconds::of_epochs(self.faulty_epochs(eog)?));
+        }
+        Ok(NetworkRun { channels: channels.to_vec(), abstentions })
     }
 
-    fn pair_runs(&self, mut voters: ChannelSelection, tell: Tell) -> Result<Runs, StageError> {
-        let inputs = self.interface.inputs;
-        let signals =
-            self.prepare_all(&distinct(voters.runs(inputs).concat()), &mut voters, tell)?;
-        if voters.eeg.is_empty() {
-            return Err(StageError::NoEeg(selection::list_labels(self.recording)));
-        }
-        let pairs = self.pairs(&voters, inputs);
-        let (used, eegs) =
-            (distinct(pairs.concat()), distinct(pairs.iter().map(|pair| pair[0]).collect()));
-        self.tell_findings(&used, &eegs, tell)?;
-        if voters.eog.is_empty() && inputs > 1 {
-            tell(StagingEvent::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
-        }
-        let mut runs: Vec<_> = pairs.iter().map(|pair| self.pair_run(pair)).collect();
-        let alone = eegs.iter().filter_map(|&eeg| self.run_alone(eeg, &pairs));
-        let alone: Vec<_> = alone.filter(|run| !self.is_muted(&voters, &run.channels)).collect();
-        if !alone.is_empty() {
-            tell(StagingEvent::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
-        }
-        runs.extend(alone);
-        self.announce(signals, runs, tell)
-    }
-
-    fn announce(
+    /// Makes a run with `eeg` in both inputs, which votes only in the epochs in which that EEG is
+    /// usable and none of its EOGs is. Returns `None` if there is no such epoch.
+    fn eeg_only_run(
         &self,
-        signals: BTreeMap<usize, Buffer<f32>>,
-        runs: Vec<Run>,
-        tell: Tell,
-    ) -> Result<Runs, StageError> {
-        let used = distinct(runs.iter().flat_map(|run| run.channels.clone()).collect());
-        let leads =
-            used.iter().flat_map(|&own| self.recording.quality(self.channel(own)).leads.clone());
-        let serving = leads.filter(|lead| !lead.serves.is_empty());
-        tell(StagingEvent::Channels(serving.map(|lead| lead.channel.label).collect()))?;
-        tell(StagingEvent::Voters(
-            runs.iter().map(|run| selection::describe(self.recording, &run.channels)).collect(),
-        ))?;
-        Ok(Runs { interface: self.interface, signals, runs })
-    }
-
-    /// An EOG's short dropouts silence nothing, since the networks learn to do without it.
-    fn pair_run(&self, channels: &[usize]) -> Run {
-        let eeg = self.recording.quality(self.channel(channels[0])).dead.clone();
-        let eogs = channels[1..].iter().map(|&eog| Seconds::of_epochs(self.faulty_epochs(eog)));
-        Run { channels: channels.into(), silences: [eeg].into_iter().chain(eogs).collect() }
-    }
-
-    /// An EEG in both inputs, for the epochs in which it is sound and none of its EOGs is.
-    fn run_alone(&self, eeg: usize, pairs: &[Vec<usize>]) -> Option<Run> {
-        let mut is_needed: Vec<_> = self.faulty_epochs(eeg).iter().map(|faulty| !faulty).collect();
-        for pair in pairs.iter().filter(|pair| pair[0] == eeg) {
-            let faulty = self.faulty_epochs(*pair.last()?);
-            is_needed.iter_mut().zip(faulty).for_each(|(is_needed, faulty)| *is_needed &= faulty);
+        eeg: usize,
+        pairs: &[Vec<usize>],
+    ) -> Result<Option<NetworkRun>, ReadError> {
+        let mut abstains_by_epoch = self.faulty_epochs(eeg)?;
+        let partners = pairs.iter().filter(|pair| pair[0] == eeg).filter_map(|pair| pair.last());
+        for &partner in partners {
+            for (abstains, is_faulty) in
+                abstains_by_epoch.iter_mut().zip(self.faulty_epochs(partner)?)
+            {
+                *abstains |= !is_faulty;
+            }
         }
-        let mut run = self.pair_run(&[eeg, eeg]);
-        run.silences.push(Seconds::of_epochs(is_needed.iter().map(|is_needed| !is_needed)));
-        is_needed.contains(&true).then_some(run)
+        if abstains_by_epoch.iter().all(|&abstains| abstains) {
+            return Ok(None);
+        }
+        let mut run = self.pair_run(&[eeg, eeg])?;
+        run.abstentions.push(Seconds::of_epochs(abstains_by_epoch));
+        Ok(Some(run))
     }
 
-    /// Gaps are no channel's fault.
-    fn faulty_epochs(&self, channel: usize) -> Vec<bool> {
-        let flaws = &self.recording.quality(self.channel(channel)).flaws;
-        flaws.iter().map(|flaw| flaw.is_some_and(|flaw| flaw != SignalFault::Unrecorded)).collect()
+    /// Says for each epoch whether the channel is faulty. A gap in the recording is not a fault.
+    fn faulty_epochs(&self, channel: usize) -> Result<Vec<bool>, ReadError> {
+        let is_faulty = |fault: &Option<SignalFault>| {
+            fault.is_some_and(|fault| fault != SignalFault::Unrecorded)
+        };
+        Ok(self.quality(channel)?.flaws.iter().map(is_faulty).collect())
     }
 
-    /// Of the channels that are `used`. Nothing is scored where all the `chief` ones are faulty.
-    fn tell_findings(&self, used: &[usize], chief: &[usize], tell: Tell) -> Result<(), StageError> {
-        let channels = used.iter().map(|&own| self.channel(own));
-        let qualities: Vec<_> = channels.clone().map(|own| self.recording.quality(own)).collect();
-        let faults =
-            channels.zip(&qualities).flat_map(|(own, quality)| notes::of_channel(own, quality));
-        let leads = qualities.iter().flat_map(|quality| &quality.leads);
-        let leads: Vec<_> = leads.filter(|lead| !lead.serves.is_empty()).collect();
-        let outages = ChannelSelection { eeg: chief.into(), ..ChannelSelection::default() }
-            .outages(self.recording);
-        let unscored = outages.iter().any(Option::is_some).then(|| {
+    /// Makes a run abstain in the seconds in which none of `channels` has signal. With no
+    /// channels, it never abstains.
+    fn abstentions_where_all_are_dead(
+        &self,
+        channels: &[usize],
+    ) -> Result<Vec<Seconds>, ReadError> {
+        let Some((&first, others)) = channels.split_first() else { return Ok(Vec::new()) };
+        let mut all_dead = self.quality(first)?.dead.clone();
+        for &channel in others {
+            all_dead =
+                all_dead.combined(&self.quality(channel)?.dead, |so_far, dead| so_far && dead);
+        }
+        Ok(vec![all_dead])
+    }
+
+    /// Sends notices about the faults, drift and hum of the `used` channels, and about the epochs
+    /// that get no result because all the `essential` channels are faulty.
+    fn report_signal_quality(
+        &self,
+        used: &[usize],
+        essential: &[usize],
+        emit: EventSink,
+    ) -> Result<(), StageError> {
+        let qualities: Vec<_> =
+            used.iter().map(|&channel| self.quality(channel)).collect::<Result<_, _>>()?;
+        let essential = ChannelSelection { eeg: essential.to_vec(), ..ChannelSelection::default() };
+        let outages = essential.eeg_outages(self.recording)?;
+        if outages.iter().any(Option::is_some) {
             let epochs = notes::epochs(&outages, Option::is_some);
-            format!("The model gives no result in {epochs}, where it has no usable channel.")
-        });
-        tell_all(
-            unscored.into_iter().chain(faults).chain(notes::of_mending(&leads, self.mends)),
-            tell,
-        )
+            emit(StagingEvent::Notice(format!(
+                "The model gives no result in {epochs}, where it has no usable channel."
+            )))?;
+        }
+        for (&channel, quality) in used.iter().zip(&qualities) {
+            emit_notices(notes::of_channel(self.channel(channel), quality), emit)?;
+        }
+        let leads = qualities.iter().flat_map(|quality| &quality.leads);
+        let leads_in_use: Vec<_> = leads.filter(|lead| !lead.serves.is_empty()).collect();
+        emit_notices(notes::of_mending(&leads_in_use, self.remove_drift_and_hum), emit)
+    }
+
+    /// Sends the labels of the derivations in use and of the runs, and returns the finished plan.
+    fn announce_plan(
+        &self,
+        signals: PreparedSignals,
+        runs: Vec<NetworkRun>,
+        emit: EventSink,
+    ) -> Result<RunPlan, StageError> {
+        let mut lead_labels = Vec::new();
+        for channel in sorted_unique(runs.iter().flat_map(|run| run.channels.clone()).collect()) {
+            let quality = self.quality(channel)?;
+            let leads_in_use = quality.leads.iter().filter(|lead| !lead.serves.is_empty());
+            lead_labels.extend(leads_in_use.map(|lead| lead.channel.label.clone()));
+        }
+        emit(StagingEvent::Channels(lead_labels))?;
+        let run_labels = runs.iter().map(|run| selection::describe(self.recording, &run.channels));
+        emit(StagingEvent::Voters(run_labels.collect()))?;
+        Ok(RunPlan { interface: self.interface, signals, runs })
     }
 }
 
-const WITHOUT_EOG: &str = "the model sees the EEG in its place. REM and N1 are less certain.";
-
-fn tell_all(notes: impl IntoIterator<Item = String>, tell: Tell) -> Result<(), StageError> {
-    notes.into_iter().try_for_each(|note| tell(StagingEvent::Notice(note)))
+fn emit_notices(notices: Vec<String>, emit: EventSink) -> Result<(), StageError> {
+    notices.into_iter().try_for_each(|notice| emit(StagingEvent::Notice(notice)))
 }
 
-fn distinct(mut channels: Vec<usize>) -> Vec<usize> {
+fn sorted_unique(mut channels: Vec<usize>) -> Vec<usize> {
     channels.sort_unstable();
     channels.dedup();
     channels

@@ -1,143 +1,180 @@
-//! Stages with RobustSleepNet: slides its window over the sound epochs, and takes each epoch's mean.
+//! Stages with RobustSleepNet, by sliding its window over the usable epochs and averaging all the
+//! results for each epoch.
 
 use hypnolens_core::memory::Buffer;
-use hypnolens_core::recording::Recording;
+use hypnolens_core::recording::{ReadError, Recording};
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use rayon::prelude::*;
 
-use super::event::Tell;
-use super::means::Means;
-use super::runs::Runs;
-use super::stock::Stock;
+use super::burn_runner::Stock;
+use super::event::EventSink;
+use super::row_means::RowMeans;
+use super::runs::RunPlan;
 use super::{Rate, StageError, StagingEvent};
 use crate::kernels::cpu::{Isa, RobustEngine};
-use crate::kernels::engine::{DeviceChoice, gpu_failed};
+use crate::kernels::engine::{DeviceChoice, gpu_failed_notice};
 use crate::kernels::gpu::guarded;
 use crate::networks::Network;
 use crate::networks::parameters::values;
-use crate::networks::robust::{RobustSleepNet, Spectra, WINDOW_EPOCHS, Windows};
+use crate::networks::robust::{ChannelSpectra, RobustSleepNet, WINDOW_EPOCHS, WindowBatch};
 
-/// Three windows of each member then hold an epoch.
-const LONGEST_STRIDE: usize = 7;
-/// The stride grows by one for each so many epochs, so short recordings lose nothing to it.
+/// The longest step between windows, in epochs. Each epoch is then in three windows of each member.
+const MAX_STRIDE: usize = 7;
+/// The stride grows by one for this many epochs, so that short recordings lose no accuracy to it.
 const EPOCHS_PER_STRIDE: usize = 120;
-/// As many as fill a vector at each step of the sequence.
-const CPU_BATCH: usize = 8;
-/// A GPU's batch has about this many windows of single channels, which keeps its buffers small.
-const GPU_BATCH: usize = 256;
+/// The windows in a batch on the CPU. They fill a vector at each step of the sequence.
+const CPU_BATCH_WINDOWS: usize = 8;
+/// The batches that each CPU thread gets between two reports of progress.
+const BATCHES_PER_THREAD: usize = 8;
+/// The windows in a batch on a GPU, times the channels. This keeps the GPU's buffers small.
+const GPU_BATCH_CHANNEL_WINDOWS: usize = 256;
 
-pub struct Sliding {
+/// A RobustSleepNet on a device.
+pub struct SlidingRunner {
     isa: Isa,
-    members: Vec<RobustEngine>,
-    /// Until it fails.
+    cpu_members: Vec<RobustEngine>,
+    /// The network on a GPU. It is dropped if the GPU fails.
     gpu: Option<Stock>,
-    /// In place of the one that suits a night's length.
-    pub stride: Option<usize>,
+    /// A step between windows to use in place of the one that suits the night's length.
+    pub stride_override: Option<usize>,
 }
 
-/// Some windows of one member.
-struct Batch {
+/// Windows that go through one member of the network together.
+struct MemberBatch {
     member: usize,
-    firsts: Vec<usize>,
+    window_starts: Vec<usize>,
 }
 
-impl Sliding {
+impl SlidingRunner {
     pub fn on_cpu(network: &RobustSleepNet, isa: Isa) -> Self {
-        let members = network.members.iter().map(|member| RobustEngine::new(member, isa)).collect();
-        Self { isa, members, gpu: None, stride: None }
+        let cpu_members =
+            network.members.iter().map(|member| RobustEngine::new(member, isa)).collect();
+        Self { isa, cpu_members, gpu: None, stride_override: None }
     }
 
-    /// With a notice if a GPU was meant and cannot be used.
-    pub fn choose(network: &RobustSleepNet, choice: DeviceChoice) -> (Self, Option<String>) {
-        let (stock, notice) = Stock::choose(&Network::RobustSleepNet(network.clone()), choice);
-        let gpu = Some(stock).filter(Stock::is_on_gpu);
+    /// Puts the network on the chosen device. If a GPU was wanted and cannot be used, this takes
+    /// the CPU and also returns a notice for the user.
+    pub fn on_device(network: &RobustSleepNet, choice: DeviceChoice) -> (Self, Option<String>) {
+        let (runner, notice) = Stock::choose(&Network::RobustSleepNet(network.clone()), choice);
+        let gpu = runner.is_on_gpu().then_some(runner);
         (Self { gpu, ..Self::on_cpu(network, Isa::best()) }, notice)
     }
 
-    pub fn name(&self) -> String {
-        self.gpu.as_ref().map_or_else(|| self.isa.device_name(), |gpu| gpu.name.clone())
+    pub fn device_name(&self) -> String {
+        match &self.gpu {
+            Some(gpu) => gpu.name.clone(),
+            None => self.isa.device_name(),
+        }
     }
 
-    /// A row for each epoch, which is NaN where the one run is silent.
+    /// Returns a row for each epoch of the night. It is NaN in gaps and where the plan's only run
+    /// abstains.
     pub fn stage(
         &mut self,
         recording: &Recording,
-        Runs { signals, runs, .. }: Runs,
-        tell: Tell,
+        plan: RunPlan,
+        emit: EventSink,
     ) -> Result<Vec<Probabilities>, StageError> {
-        let is_sound = |&epoch: &usize| {
+        let is_usable = |&epoch: &usize| {
             let times = Rate::EPOCH.times(epoch..epoch + 1);
-            runs[0].votes_on(&times) && recording.covers(times)
+            plan.runs[0].votes_on(&times) && recording.covers(times)
         };
-        let sound: Vec<_> = (0..recording.epochs()).filter(is_sound).collect();
-        let spectra_of = |(channel, signal): (usize, Buffer<f32>)| {
-            let quality = recording.quality(&recording.channels[channel]);
-            Spectra::of(&signal, &sound, |second| !quality.dead.has(second))
+        let usable_epochs: Vec<_> = (0..recording.epochs()).filter(is_usable).collect();
+        let compute_spectra = |(channel, signal): (usize, Buffer<f32>)| {
+            let quality = recording.try_quality(&recording.channels[channel])?;
+            Ok(ChannelSpectra::compute(&signal, &usable_epochs, |second| !quality.dead.has(second)))
         };
-        let spectra: Vec<_> = signals.into_par_iter().map(spectra_of).collect();
-        let means = loop {
-            match self.slide(&spectra, tell) {
-                Err(StageError::Failed(cause)) if self.gpu.take().is_some() => {
-                    tell(StagingEvent::Notice(gpu_failed(&cause)))?;
-                    tell(StagingEvent::Device(self.name()))?;
-                }
-                means => break means?,
+        let spectra: Vec<_> =
+            plan.signals.into_par_iter().map(compute_spectra).collect::<Result<_, ReadError>>()?;
+
+        let means = match self.slide(&spectra, emit) {
+            Err(StageError::NetworkFailed(cause)) if self.gpu.is_some() => {
+                self.gpu = None;
+                emit(StagingEvent::Notice(gpu_failed_notice(&cause)))?;
+                emit(StagingEvent::Device(self.device_name()))?;
+                self.slide(&spectra, emit)?
             }
+            result => result?,
         };
-        if means.as_flattened().iter().any(|value| value.is_nan()) {
+        if means.as_flattened().iter().any(|probability| probability.is_nan()) {
             return Err(StageError::InvalidOutput);
         }
         let mut rows = vec![Prediction::UNSTAGED; recording.epochs()];
-        sound.into_iter().zip(means).for_each(|(epoch, mean)| rows[epoch] = mean);
+        for (epoch, mean) in usable_epochs.into_iter().zip(means) {
+            rows[epoch] = mean;
+        }
         Ok(rows)
     }
 
-    fn slide(&self, spectra: &[Spectra], tell: Tell) -> Result<Vec<Probabilities>, StageError> {
+    /// Runs every window of every member, and returns the mean for each epoch of `spectra`.
+    fn slide(
+        &self,
+        spectra: &[ChannelSpectra],
+        emit: EventSink,
+    ) -> Result<Vec<Probabilities>, StageError> {
         let epochs = spectra[0].epochs;
-        let (length, mut done) = (epochs.min(WINDOW_EPOCHS), 0);
-        let (size, lanes) = match self.gpu {
-            Some(_) => (GPU_BATCH.div_ceil(spectra.len()), 1),
-            None => (CPU_BATCH, 8 * rayon::current_num_threads()),
+        let window_epochs = epochs.min(WINDOW_EPOCHS);
+        let (batch_windows, batches_at_once) = match self.gpu {
+            Some(_) => (GPU_BATCH_CHANNEL_WINDOWS.div_ceil(spectra.len()), 1),
+            None => (CPU_BATCH_WINDOWS, BATCHES_PER_THREAD * rayon::current_num_threads()),
         };
-        let batches = self.batches(epochs, size);
-        let mut means = Means::default();
-        for wave in batches.chunks(lanes) {
-            let run = |batch: &Batch| {
-                self.run(batch.member, &Windows::of(spectra, &batch.firsts, length))
+        let run_batch = |batch: &MemberBatch| {
+            let windows = WindowBatch::new(spectra, &batch.window_starts, window_epochs);
+            self.run_member(batch.member, &windows)
+        };
+        let batches = self.batches(epochs, batch_windows);
+        let mut row_means = RowMeans::default();
+        let mut batches_done = 0;
+        for group in batches.chunks(batches_at_once) {
+            let results = match group {
+                [batch] => vec![run_batch(batch)],
+                _ => group.par_iter().map(run_batch).collect(),
             };
-            let results = match wave {
-                [batch] => vec![run(batch)],
-                _ => wave.par_iter().map(run).collect(),
-            };
-            for (batch, rows) in wave.iter().zip(results) {
-                means.add_windows(&batch.firsts, &rows.map_err(StageError::Failed)?);
+            for (batch, rows) in group.iter().zip(results) {
+                let rows = rows.map_err(StageError::NetworkFailed)?;
+                row_means.add_windows(&batch.window_starts, &rows);
             }
-            done += wave.len();
-            tell(StagingEvent::Progress(done as f32 / batches.len() as f32))?;
+            batches_done += group.len();
+            emit(StagingEvent::Progress(batches_done as f32 / batches.len() as f32))?;
         }
-        Ok(means.rows(0..epochs))
+        Ok(row_means.means(0..epochs))
     }
 
-    /// Each member's windows begin at other epochs, so that together they come near to a stride of 1.
-    fn batches(&self, epochs: usize, size: usize) -> Vec<Batch> {
-        let suited = epochs.div_ceil(EPOCHS_PER_STRIDE).clamp(1, LONGEST_STRIDE);
-        let (stride, last) = (self.stride.unwrap_or(suited), epochs.saturating_sub(WINDOW_EPOCHS));
-        let of_member = |member: usize| {
-            let offset = member * stride / self.members.len();
-            let mut firsts: Vec<_> =
-                [0].into_iter().chain((offset..last).step_by(stride)).chain([last]).collect();
-            firsts.dedup();
-            Vec::from_iter(firsts.chunks(size).map(|own| Batch { member, firsts: own.into() }))
-        };
-        (0..self.members.len()).filter(|_| epochs > 0).flat_map(of_member).collect()
+    /// Lists all windows in batches. Each member's windows begin at different epochs, so that
+    /// together they come close to a stride of 1.
+    fn batches(&self, epochs: usize, batch_windows: usize) -> Vec<MemberBatch> {
+        if epochs == 0 {
+            return Vec::new();
+        }
+        let usual_stride = epochs.div_ceil(EPOCHS_PER_STRIDE).clamp(1, MAX_STRIDE);
+        let stride = self.stride_override.unwrap_or(usual_stride);
+        let last_start = epochs.saturating_sub(WINDOW_EPOCHS);
+        let mut batches = Vec::new();
+        for member in 0..self.cpu_members.len() {
+            let offset = member * stride / self.cpu_members.len();
+            let mut starts = vec![0];
+            starts.extend((offset..last_start).step_by(stride));
+            starts.push(last_start);
+            starts.dedup();
+            for window_starts in starts.chunks(batch_windows) {
+                batches.push(MemberBatch { member, window_starts: window_starts.to_vec() });
+            }
+        }
+        batches
     }
 
-    fn run(&self, member: usize, windows: &Windows) -> Result<Vec<Probabilities>, String> {
+    /// Returns one member's row for each epoch of each window. Only a GPU can fail.
+    fn run_member(
+        &self,
+        member: usize,
+        windows: &WindowBatch,
+    ) -> Result<Vec<Probabilities>, String> {
         match self.gpu.as_ref().and_then(|gpu| gpu.network.robust()) {
             Some(network) => guarded(|| {
-                Ok(values(network.members[member].probabilities(windows)).as_chunks().0.into())
+                let probabilities = values(network.members[member].probabilities(windows));
+                Ok(probabilities.as_chunks().0.to_vec())
             }),
-            None => Ok(self.members[member].run(windows)),
+            None => Ok(self.cpu_members[member].run(windows)),
         }
     }
 }

@@ -1,238 +1,237 @@
-//! Stages a night with one model: prepares each channel once, runs every pair, and takes their mean.
+//! Stages a night with one model: prepares each channel once, runs the network on every pair of
+//! channels, and averages the results.
 
 use std::ops::ControlFlow;
 
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{Prediction, Probabilities, STAGES};
+use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
 
-use super::classifier::Classifier;
-use super::event::{Tell, teller};
-use super::runs::{Planner, Runs};
-use super::sliding::Sliding;
-use super::stock::Stock;
-use super::tally::Tally;
-use super::tiling::{Order, Tiling};
-use super::{ChannelSelection, Rate, StageError, StagingEvent};
+use super::burn_runner::Stock;
+use super::classifier::SegmentClassifier;
+use super::event::{EventSink, event_sink};
+use super::runs::{RunPlan, RunPlanner};
+use super::sliding::SlidingRunner;
+use super::tally::VoteCounter;
+use super::tiling::{RunOutput, TileOptions, TiledRunner};
+use super::{ChannelSelection, Rate, StageError, StagingEvent, rate};
 use crate::kernels::engine::{DeviceChoice, Engine};
-use crate::kernels::graph::Graph;
+use crate::kernels::graph::LayerGraph;
 use crate::networks::usleep::USleep;
-use crate::networks::{Card, Interface, Model, Network, SAMPLE_RATE, Task};
+use crate::networks::{Card, Interface, Model, Network, Task};
 
-/// A model on a device, ready for any number of nights.
+/// One model on a device, ready to stage any number of nights.
 pub struct Stager {
-    runner: Runner,
+    runner: NightRunner,
     interface: Interface,
     card: Card,
-    /// Why the device is not the one that was meant, until the user has been told.
-    notice: Option<String>,
-    /// Whether drift and hum are removed before the network.
-    mends: bool,
-    /// The epoch whose rows are wanted first.
-    pub(super) urgent: Epoch,
+    /// A notice that the wanted device is not in use. The next staging sends it to the user.
+    pending_notice: Option<String>,
+    pub(super) remove_drift_and_hum: bool,
+    /// The epoch whose rows are delivered first.
+    pub(super) priority_epoch: Epoch,
 }
 
-pub(super) enum Runner {
-    Tiling(Tiling),
-    Sliding(Sliding),
+/// The two ways of taking a network over a whole night.
+pub(super) enum NightRunner {
+    Tiled(TiledRunner),
+    Sliding(SlidingRunner),
 }
 
 impl Stager {
     pub fn new(model: &Model, device: DeviceChoice) -> Self {
         match &model.network {
             Network::USleep(network) => {
-                Self::with_engine(model, network, |graph| Engine::choose(graph, device))
+                Self::with_engine(model, network, |graph| Engine::on_device(graph, device))
             }
             Network::RobustSleepNet(network) => {
-                let (sliding, notice) = Sliding::choose(network, device);
-                Self::with_runner(model, Runner::Sliding(sliding), notice)
+                let (runner, notice) = SlidingRunner::on_device(network, device);
+                Self::with_runner(model, NightRunner::Sliding(runner), notice)
             }
             network => {
-                let (stock, notice) = Stock::choose(network, device);
-                Self::with_runner(model, Runner::Tiling(Tiling::Stock(stock)), notice)
+                let (runner, notice) = Stock::choose(network, device);
+                Self::with_runner(model, NightRunner::Tiled(TiledRunner::Burn(runner)), notice)
             }
         }
     }
 
+    /// Makes a stager for a U-Sleep. `make_engine` returns the engine and any notice about it.
     pub(super) fn with_engine(
         model: &Model,
         network: &USleep,
-        choose: impl FnOnce(&Graph) -> (Engine, Option<String>),
+        make_engine: impl FnOnce(&LayerGraph) -> (Engine, Option<String>),
     ) -> Self {
-        let graph = Graph::of(network);
-        let (engine, notice) = choose(&graph);
-        let tiling = Tiling::Fused { graph, classifier: Classifier::of(network), engine };
-        Self::with_runner(model, Runner::Tiling(tiling), notice)
+        let graph = LayerGraph::new(network);
+        let (engine, notice) = make_engine(&graph);
+        let runner =
+            TiledRunner::Fused { graph, classifier: SegmentClassifier::new(network), engine };
+        Self::with_runner(model, NightRunner::Tiled(runner), notice)
     }
 
-    pub(super) fn with_runner(model: &Model, runner: Runner, notice: Option<String>) -> Self {
+    pub(super) fn with_runner(model: &Model, runner: NightRunner, notice: Option<String>) -> Self {
         Self {
             runner,
             interface: model.interface(),
             card: model.card.clone(),
-            notice,
-            mends: true,
-            urgent: Epoch(0),
+            pending_notice: notice,
+            remove_drift_and_hum: true,
+            priority_epoch: Epoch(0),
         }
     }
 
-    pub fn mending(self, mends: bool) -> Self {
-        Self { mends, ..self }
-    }
-
-    /// Reports to `listen`, which can cancel. Rows with no usable signal are NaN.
+    /// Stages the recording at each of `rates`. Results and progress go to `listen`, which can
+    /// cancel by breaking. Rows with no usable signal are NaN.
     pub fn stage(
         &mut self,
         recording: &Recording,
-        voters: &ChannelSelection,
+        selection: &ChannelSelection,
         rates: &[Rate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
-        self.stage_in_tiles(None, recording, voters, rates, listen)
+        self.stage_in_tiles(None, recording, selection, rates, listen)
     }
 
+    /// Stages as [`Self::stage`] does, but lets tests choose the length of a tile.
     pub(crate) fn stage_in_tiles(
         &mut self,
         tile_samples: impl Into<Option<usize>>,
         recording: &Recording,
-        voters: &ChannelSelection,
+        selection: &ChannelSelection,
         rates: &[Rate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
-        let tell = &mut teller(listen);
-        let (epochs, rates) = (
-            rates.iter().position(|&rate| rate.on(SAMPLE_RATE) == Rate::EPOCH),
-            self.begin(Task::Stages, recording, rates, tell)?,
-        );
-        let runs = self.plan(recording, voters, tell)?;
-        let mut tallies = Vec::new();
-        let tiling = match &mut self.runner {
-            Runner::Tiling(tiling) => tiling,
-            Runner::Sliding(sliding) => {
-                let rows = sliding.stage(recording, runs, tell)?;
-                tell(StagingEvent::Stretch(Epoch(0)))?;
-                tell(StagingEvent::Vote(0, rows.clone()))?;
-                return tell(StagingEvent::Rows(vec![rows; rates.len()]));
+        let emit = &mut event_sink(listen);
+        let epoch_rate_index = rate::epoch_rate_index(rates);
+        self.begin(Task::Stages, recording, emit)?;
+        let rates = self.network_rates(rates)?;
+        let plan = self.plan_runs(recording, selection, emit)?;
+        match &mut self.runner {
+            NightRunner::Tiled(runner) => {
+                let options = TileOptions {
+                    priority_epoch: self.priority_epoch,
+                    tile_samples: tile_samples.into(),
+                };
+                let mut counter = VoteCounter::new(recording, &plan.runs, &rates, epoch_rate_index);
+                runner.run(options, recording, &plan, &rates, emit, |output, emit| {
+                    counter.count(output, emit)
+                })
             }
-        };
-        tiling.run(
-            Order { urgent: self.urgent, tile_samples: tile_samples.into() },
-            recording,
-            &runs,
-            &rates,
-            tell,
-            |stretch, run, vote, tell| {
-                if run == 0 {
-                    tell(StagingEvent::Stretch(stretch.first))?;
-                    let by_rate = rates.iter().zip(&stretch.rows);
-                    tallies = by_rate.map(|(&rate, rows)| Tally::new(rate, rows.clone())).collect();
-                }
-                let mut own = epochs.map(|at| vec![Prediction::UNSTAGED; stretch.rows[at].len()]);
-                for (rate, (tally, mut values)) in tallies.iter_mut().zip(vote).enumerate() {
-                    let rows = values.as_chunks_mut::<STAGES>().0;
-                    tally.add(&runs.runs[run], rows)?;
-                    own = if epochs == Some(rate) { Some(rows.into()) } else { own };
-                }
-                own.map_or(Ok(()), |own| tell(StagingEvent::Vote(run, own)))?;
-                if run + 1 == runs.runs.len() {
-                    tell(StagingEvent::Rows(
-                        tallies.drain(..).map(|tally| tally.mean(recording)).collect(),
-                    ))?;
-                }
-                Ok(())
-            },
-        )
+            NightRunner::Sliding(runner) => {
+                let rows = runner.stage(recording, plan, emit)?;
+                emit(StagingEvent::Stretch(Epoch(0)))?;
+                emit(StagingEvent::Vote(0, rows.clone()))?;
+                emit(StagingEvent::Rows(vec![rows; rates.len()]))
+            }
+        }
     }
 
-    /// The epochs alone, with nothing told. `None` if they fail or are no longer wanted.
+    /// Returns one row per epoch and sends no events. Returns `None` if staging fails or
+    /// `is_wanted` turns false.
     pub(super) fn draft(
         &mut self,
         recording: &Recording,
-        voters: &ChannelSelection,
+        selection: &ChannelSelection,
         is_wanted: impl Fn() -> bool,
     ) -> Option<Vec<Probabilities>> {
-        let (mut epochs, mut first) = (vec![Prediction::UNSTAGED; recording.epochs()], 0);
-        let (mut notice, mut last, mut devices) = (self.notice.take(), None, 0);
+        let mut epochs = vec![Prediction::UNSTAGED; recording.epochs()];
+        let mut stretch_start = 0;
+        // A device that has failed is not tried again, so its notice is kept for the next staging.
+        let mut device_notice = self.pending_notice.take();
+        let mut latest_notice = None;
+        let mut has_device = false;
         let listen = |event| {
             match event {
-                StagingEvent::Stretch(epoch) => first = epoch.0,
-                StagingEvent::Rows(rows) => {
-                    epochs[first..][..rows[0].len()].copy_from_slice(&rows[0])
+                StagingEvent::Stretch(epoch) => stretch_start = epoch.0,
+                StagingEvent::Rows(by_rate) => {
+                    let rows = &by_rate[0];
+                    epochs[stretch_start..][..rows.len()].copy_from_slice(rows);
                 }
-                StagingEvent::Notice(text) => last = Some(text),
-                // A device that has failed is not tried again, so the next staging must tell of it.
-                StagingEvent::Device(_) if devices > 0 => notice = last.take(),
-                StagingEvent::Device(_) => devices += 1,
+                StagingEvent::Notice(notice) => latest_notice = Some(notice),
+                // A change of device comes straight after the notice that explains it.
+                StagingEvent::Device(_) if has_device => device_notice = latest_notice.take(),
+                StagingEvent::Device(_) => has_device = true,
                 _ => {}
             }
             if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        let staged = self.stage(recording, voters, &[Rate::EPOCH], listen);
-        self.notice = notice;
-        staged.ok().map(|()| epochs)
+        let result = self.stage(recording, selection, &[Rate::EPOCH], listen);
+        self.pending_notice = device_notice;
+        result.is_ok().then_some(epochs)
     }
 
-    /// The probability of arousal at each rate. `listen` gets no rows.
+    /// Returns the probability of arousal at each of `rates`, with NaN where there is no signal.
+    /// `listen` gets progress and notices, but no rows.
     pub fn detect(
         &mut self,
         recording: &Recording,
         rates: &[Rate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<Vec<Vec<f32>>, StageError> {
-        let tell = &mut teller(listen);
-        let rates = self.begin(Task::Arousals, recording, rates, tell)?;
-        let runs = self.plan(recording, &ChannelSelection::default(), tell)?;
-        let mut found = vec![Vec::new(); rates.len()];
-        let Runner::Tiling(tiling) = &mut self.runner else {
+        let emit = &mut event_sink(listen);
+        self.begin(Task::Arousals, recording, emit)?;
+        let rates = self.network_rates(rates)?;
+        let plan = self.plan_runs(recording, &ChannelSelection::default(), emit)?;
+        let NightRunner::Tiled(runner) = &mut self.runner else {
             return Err(StageError::OtherTask(Task::Stages));
         };
-        tiling.run(Order::default(), recording, &runs, &rates, tell, |_, _, vote, _| {
-            for ((found, rate), vote) in found.iter_mut().zip(&rates).zip(vote) {
-                let has_signal = |row: usize| {
+        let mut arousal_by_rate = vec![Vec::new(); rates.len()];
+        let append = |output: RunOutput, _: EventSink| {
+            for ((night, rate), values) in
+                arousal_by_rate.iter_mut().zip(&rates).zip(output.by_rate)
+            {
+                for &[_no_arousal, arousal] in values.as_chunks().0 {
+                    let row = night.len();
                     let times = rate.times(row..row + 1);
-                    runs.runs[0].votes_on(&times) && recording.covers(times)
-                };
-                found.extend((found.len()..).zip(vote.as_chunks().0).map(
-                    |(row, &[_, arousal])| {
-                        if has_signal(row) { arousal } else { f32::NAN }
-                    },
-                ));
+                    let has_signal = plan.runs[0].votes_on(&times) && recording.covers(times);
+                    night.push(if has_signal { arousal } else { f32::NAN });
+                }
             }
             Ok(())
-        })?;
-        Ok(found)
+        };
+        runner.run(TileOptions::default(), recording, &plan, &rates, emit, append)?;
+        Ok(arousal_by_rate)
     }
 
-    fn plan(
-        &self,
-        recording: &Recording,
-        voters: &ChannelSelection,
-        tell: Tell,
-    ) -> Result<Runs, StageError> {
-        let planner =
-            Planner { recording, interface: self.interface, card: &self.card, mends: self.mends };
-        planner.plan(voters, tell)
-    }
-
-    /// Gives the rates on the network's samples.
+    /// Checks that the model can do `task` on this recording, and announces the device.
     fn begin(
         &mut self,
         task: Task,
         recording: &Recording,
-        rates: &[Rate],
-        tell: Tell,
-    ) -> Result<Vec<Rate>, StageError> {
+        emit: EventSink,
+    ) -> Result<(), StageError> {
         if self.interface.task != task {
             return Err(StageError::OtherTask(self.interface.task));
         }
         if recording.epochs() == 0 {
             return Err(StageError::TooShort);
         }
-        self.notice.take().map_or(Ok(()), |notice| tell(StagingEvent::Notice(notice)))?;
-        tell(StagingEvent::Device(match &self.runner {
-            Runner::Tiling(tiling) => tiling.name(),
-            Runner::Sliding(sliding) => sliding.name(),
-        }))?;
-        rates.iter().map(|&rate| super::rate::for_network(rate, self.interface)).collect()
+        if let Some(notice) = self.pending_notice.take() {
+            emit(StagingEvent::Notice(notice))?;
+        }
+        let device_name = match &self.runner {
+            NightRunner::Tiled(runner) => runner.device_name(),
+            NightRunner::Sliding(runner) => runner.device_name(),
+        };
+        emit(StagingEvent::Device(device_name))
+    }
+
+    /// Expresses `rates` in the network's own samples.
+    fn network_rates(&self, rates: &[Rate]) -> Result<Vec<Rate>, StageError> {
+        rates.iter().map(|&rate| rate::for_network(rate, self.interface)).collect()
+    }
+
+    fn plan_runs(
+        &self,
+        recording: &Recording,
+        selection: &ChannelSelection,
+        emit: EventSink,
+    ) -> Result<RunPlan, StageError> {
+        let planner = RunPlanner {
+            recording,
+            interface: self.interface,
+            card: &self.card,
+            remove_drift_and_hum: self.remove_drift_and_hum,
+        };
+        planner.plan(selection, emit)
     }
 }

@@ -1,4 +1,4 @@
-//! Cuts a night into tiles, and takes each through the network for every run.
+//! Cuts a night into stretches, and takes each stretch through the network once for every run.
 
 use std::ops::{ControlFlow, Range};
 
@@ -6,85 +6,171 @@ use hypnolens_core::dsp::gcd;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Epoch;
 
-use super::classifier::Classifier;
-use super::event::Tell;
-use super::runs::Runs;
-use super::stock::Stock;
+use super::burn_runner::Stock;
+use super::classifier::SegmentClassifier;
+use super::event::EventSink;
+use super::runs::RunPlan;
 use super::{Rate, StageError, StagingEvent};
-use crate::kernels::engine::{Engine, gpu_failed};
-use crate::kernels::graph::{Graph, Tile};
+use crate::kernels::engine::{Engine, gpu_failed_notice};
+use crate::kernels::graph::{LayerGraph, Tile};
 
-/// The most that dense scores are pooled before the classifier. It divides an epoch.
+/// The most samples over which dense scores are pooled before the classifier. It divides an epoch.
 const MAX_POOLING: usize = 256;
 
-/// A stretch of the night and the rows that begin in it, at each rate.
-pub struct Stretch {
-    pub first: Epoch,
+/// A part of the night that goes through the network as one tile.
+pub struct NightStretch {
+    pub first_epoch: Epoch,
+    /// The samples to score. They reach to the end of the last row at every rate.
     samples: Range<usize>,
-    pub rows: Vec<Range<usize>>,
+    /// The rows that begin in the stretch, at each rate.
+    pub rows_by_rate: Vec<Range<usize>>,
 }
 
-/// How a night is taken.
+/// Settings that change the order and size of the tiles, but not the results.
 #[derive(Clone, Copy, Default)]
-pub struct Order {
-    /// Its stretch comes first, then those after it, then those before.
-    pub urgent: Epoch,
-    /// In place of the engine's own.
+pub struct TileOptions {
+    /// The stretch with this epoch comes first, then those after it, then those before it.
+    pub priority_epoch: Epoch,
+    /// A length of tile to use in place of the engine's own.
     pub tile_samples: Option<usize>,
 }
 
-#[expect(clippy::large_enum_variant, reason = "there is one for each model")]
-pub enum Tiling {
-    Fused { graph: Graph, classifier: Classifier, engine: Engine },
-    Stock(Stock),
+/// The result of one run of the network on one stretch.
+pub struct RunOutput<'a> {
+    pub stretch: &'a NightStretch,
+    pub run_index: usize,
+    /// The probabilities at each rate, as `[row][class]`. This is empty if the run was skipped
+    /// because it abstains throughout the stretch. The first run is never skipped.
+    pub by_rate: Vec<Vec<f32>>,
 }
 
-/// One run of the network over one stretch.
-type Job<'a> = (&'a Stretch, Vec<&'a [f32]>);
+/// One run of the network that has to be computed on one stretch.
+struct TileJob<'a> {
+    stretch: &'a NightStretch,
+    run_index: usize,
+    signals: Vec<&'a [f32]>,
+    /// The runs straight after this one that are skipped on this stretch.
+    skipped_runs: Vec<usize>,
+}
 
-impl Tiling {
-    pub fn name(&self) -> String {
+/// A network on a device that takes a night one tile at a time.
+#[expect(clippy::large_enum_variant, reason = "there is one for each model")]
+pub enum TiledRunner {
+    /// A U-Sleep on the fused kernels.
+    Fused { graph: LayerGraph, classifier: SegmentClassifier, engine: Engine },
+    /// Any other network, on burn's operators.
+    Burn(Stock),
+}
+
+impl TiledRunner {
+    pub fn device_name(&self) -> String {
         match self {
-            Self::Fused { engine, .. } => engine.name(),
-            Self::Stock(stock) => stock.name.clone(),
+            Self::Fused { engine, .. } => engine.device_name(),
+            Self::Burn(runner) => runner.name.clone(),
         }
     }
 
-    /// Hands `take` each job's probabilities at each rate, in order, until it stops.
-    fn run_jobs<'a>(
-        &self,
-        jobs: &[Job<'a>],
+    /// Passes `on_output` the result of each run on each stretch, one stretch after another. If
+    /// the GPU fails, the CPU takes over at the tile that failed.
+    pub fn run(
+        &mut self,
+        options: TileOptions,
+        recording: &Recording,
+        plan: &RunPlan,
         rates: &[Rate],
-        mut take: impl FnMut(Vec<Vec<f32>>) -> ControlFlow<()>,
+        emit: EventSink,
+        mut on_output: impl FnMut(RunOutput, EventSink) -> Result<(), StageError>,
+    ) -> Result<(), StageError> {
+        let stretches =
+            self.cut_night(options, recording.epochs(), plan.interface.epoch_samples(), rates);
+        let jobs = list_jobs(&stretches, plan);
+        let mut jobs_done = 0;
+        loop {
+            let remaining_jobs = &jobs[jobs_done..];
+            let mut delivery = Ok(());
+            let deliver = |by_rate| {
+                let job = &jobs[jobs_done];
+                jobs_done += 1;
+                let progress = StagingEvent::Progress(jobs_done as f32 / jobs.len() as f32);
+                delivery = job
+                    .outputs(by_rate)
+                    .try_for_each(|output| on_output(output, emit))
+                    .and_then(|()| emit(progress));
+                if delivery.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            };
+            let Err(cause) = self.run_jobs(remaining_jobs, rates, deliver) else { return delivery };
+            if !self.fall_back_to_cpu() {
+                return Err(StageError::NetworkFailed(cause));
+            }
+            emit(StagingEvent::Notice(gpu_failed_notice(&cause)))?;
+            emit(StagingEvent::Device(self.device_name()))?;
+        }
+    }
+
+    /// Cuts the night between epochs into nearly equal stretches, enough to keep every thread
+    /// busy, and returns them in the order in which they are to run.
+    fn cut_night(
+        &self,
+        options: TileOptions,
+        epochs: usize,
+        epoch_samples: usize,
+        rates: &[Rate],
+    ) -> Vec<NightStretch> {
+        let (tiles_at_once, usual_tile_samples) = match self {
+            Self::Fused { engine, .. } => (engine.tiles_at_once(), engine.tile_samples()),
+            Self::Burn(_) => (1, Stock::TILE_EPOCHS * epoch_samples),
+        };
+        let night_end = epochs * epoch_samples;
+        let fewest = night_end.div_ceil(options.tile_samples.unwrap_or(usual_tile_samples));
+        // Very short tiles would be mostly overlap, so their number is at most doubled.
+        let count = fewest.next_multiple_of(tiles_at_once).min(fewest * 2).min(epochs);
+        let first_epoch = |index: usize| index * epochs / count;
+        let stretch = |index: usize| {
+            let span = first_epoch(index) * epoch_samples..first_epoch(index + 1) * epoch_samples;
+            let rows_by_rate: Vec<_> =
+                rates.iter().map(|rate| rate.rows_in(&span, night_end)).collect();
+            let row_ends =
+                rates.iter().zip(&rows_by_rate).map(|(rate, rows)| rate.first_sample(rows.end));
+            let samples = span.start..row_ends.fold(span.end, usize::max);
+            NightStretch { first_epoch: Epoch(first_epoch(index)), samples, rows_by_rate }
+        };
+        let mut stretches: Vec<_> = (0..count).map(stretch).collect();
+        let priority_index =
+            stretches.partition_point(|stretch| stretch.first_epoch <= options.priority_epoch) - 1;
+        stretches.rotate_left(priority_index);
+        stretches
+    }
+
+    /// Passes `deliver` each job's probabilities at each rate, in order, until it breaks.
+    fn run_jobs(
+        &self,
+        jobs: &[TileJob],
+        rates: &[Rate],
+        mut deliver: impl FnMut(Vec<Vec<f32>>) -> ControlFlow<()>,
     ) -> Result<(), String> {
         match self {
             Self::Fused { graph, classifier, engine } => {
-                let pooling = rates
-                    .iter()
-                    .fold(MAX_POOLING as u64, |pooling, rate| gcd(pooling, rate.granule() as u64))
-                    as usize;
-                let tile = |(stretch, signals): &Job<'a>| Tile {
-                    signals: signals.clone(),
-                    samples: stretch.samples.clone(),
-                    pooling,
-                };
-                let tiles: Vec<_> = jobs.iter().map(tile).collect();
+                let pooling = common_pooling(rates);
+                let tiles: Vec<_> = jobs.iter().map(|job| job.tile(pooling)).collect();
                 let classify = |index: usize, scores: &[f32]| {
-                    let by_rate = rates.iter().zip(&jobs[index].0.rows);
-                    by_rate
-                        .map(|(&rate, rows)| {
-                            classifier
-                                .run(&tiles[index], scores, rate, rows.clone())
-                                .into_flattened()
-                        })
+                    let classify_at_rate = |(&rate, rows): (&Rate, &Range<usize>)| {
+                        classifier
+                            .classify(&tiles[index], scores, rate, rows.clone())
+                            .into_flattened()
+                    };
+                    rates
+                        .iter()
+                        .zip(&jobs[index].stretch.rows_by_rate)
+                        .map(classify_at_rate)
                         .collect()
                 };
-                engine.run(graph, &tiles, classify, take)
+                engine.run(graph, &tiles, classify, deliver)
             }
-            Self::Stock(stock) => {
-                for (stretch, signals) in jobs {
-                    if take(stock.run(signals, &stretch.samples, rates, &stretch.rows)?).is_break()
-                    {
+            Self::Burn(runner) => {
+                for TileJob { stretch, signals, .. } in jobs {
+                    let by_rate =
+                        runner.run(signals, &stretch.samples, rates, &stretch.rows_by_rate)?;
+                    if deliver(by_rate).is_break() {
                         break;
                     }
                 }
@@ -93,96 +179,57 @@ impl Tiling {
         }
     }
 
-    /// False if it was on the CPU already.
-    fn fall_back(&mut self) -> bool {
+    /// Moves to the CPU. Returns false if the network was there already.
+    fn fall_back_to_cpu(&mut self) -> bool {
         match self {
+            Self::Fused { engine: Engine::Cpu(_), .. } => false,
             Self::Fused { graph, engine, .. } => {
-                matches!(std::mem::replace(engine, Engine::cpu(graph)), Engine::Gpu(_))
+                *engine = Engine::on_cpu(graph);
+                true
             }
-            Self::Stock(stock) => stock.fall_back(),
-        }
-    }
-
-    /// Hands `count` each stretch's result for each run, which is empty for a later run that has no
-    /// vote there. If the GPU fails, the CPU goes on from there.
-    pub fn run(
-        &mut self,
-        Order { urgent, tile_samples }: Order,
-        recording: &Recording,
-        Runs { interface, signals, runs }: &Runs,
-        rates: &[Rate],
-        tell: Tell,
-        mut count: impl FnMut(&Stretch, usize, Vec<Vec<f32>>, Tell) -> Result<(), StageError>,
-    ) -> Result<(), StageError> {
-        let (lanes, usual) = match &self {
-            Self::Fused { engine, .. } => (engine.lanes(), engine.tile_samples()),
-            Self::Stock(_) => (1, Stock::TILE_EPOCHS * interface.epoch_samples()),
-        };
-        let mut stretches = stretches(
-            recording.epochs(),
-            interface.epoch_samples(),
-            tile_samples.unwrap_or(usual),
-            lanes,
-            rates,
-        );
-        let before = stretches.partition_point(|stretch| stretch.first <= urgent) - 1;
-        stretches.rotate_left(before);
-        let is_needed = |&(stretch, run): &(&Stretch, usize)| {
-            let times = Rate::of(1, interface.input.sample_rate).times(stretch.samples.clone());
-            run == 0 || !runs[run].is_silent_throughout(&times)
-        };
-        let turns =
-            stretches.iter().flat_map(|stretch| (0..runs.len()).map(move |run| (stretch, run)));
-        let turns: Vec<_> = turns.map(|turn| (turn, is_needed(&turn))).collect();
-        let inputs = |run: usize| runs[run].channels.iter().map(|own| &*signals[own]).collect();
-        let needed = turns.iter().filter(|(_, is_needed)| *is_needed);
-        let jobs: Vec<Job> = needed.map(|&((stretch, run), _)| (stretch, inputs(run))).collect();
-        // A job's turn, and the silent ones that follow it.
-        let groups: Vec<_> = turns.chunk_by(|_, (_, is_needed)| !is_needed).collect();
-        let (mut done, mut outcome) = (0, Ok(()));
-        loop {
-            let left = &jobs[done..];
-            let take = |mut vote| {
-                let counted = groups[done].iter().try_for_each(|&((stretch, run), _)| {
-                    count(stretch, run, std::mem::take(&mut vote), tell)
-                });
-                done += 1;
-                outcome = counted
-                    .and_then(|()| tell(StagingEvent::Progress(done as f32 / jobs.len() as f32)));
-                if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            };
-            let Err(cause) = self.run_jobs(left, rates, take) else { return outcome };
-            if !self.fall_back() {
-                return Err(StageError::Failed(cause));
-            }
-            tell(StagingEvent::Notice(gpu_failed(&cause)))?;
-            tell(StagingEvent::Device(self.name()))?;
+            Self::Burn(runner) => runner.fall_back_to_cpu(),
         }
     }
 }
 
-/// Cuts the night at epochs into nearly equal stretches, as many as keep every lane busy.
-fn stretches(
-    epochs: usize,
-    epoch_samples: usize,
-    tile_samples: usize,
-    lanes: usize,
-    rates: &[Rate],
-) -> Vec<Stretch> {
-    let night_end = epochs * epoch_samples;
-    let needed = night_end.div_ceil(tile_samples);
-    // Very short tiles would be mostly overlap.
-    let count = needed.next_multiple_of(lanes).min(needed * 2).min(epochs);
-    let stretch = |index: usize| {
-        let own =
-            index * epochs / count * epoch_samples..(index + 1) * epochs / count * epoch_samples;
-        let rows: Vec<_> = rates.iter().map(|rate| rate.rows_in(&own, night_end)).collect();
-        let end = rates
-            .iter()
-            .zip(&rows)
-            .map(|(rate, rows)| rate.first_sample(rows.end))
-            .fold(own.end, usize::max);
-        Stretch { first: Epoch(own.start / epoch_samples), samples: own.start..end, rows }
-    };
-    (0..count).map(stretch).collect()
+impl<'a> TileJob<'a> {
+    fn tile(&self, pooling: usize) -> Tile<'a> {
+        Tile { signals: self.signals.clone(), samples: self.stretch.samples.clone(), pooling }
+    }
+
+    /// Returns this job's output, followed by an empty one for each run that is skipped after it.
+    fn outputs(&self, by_rate: Vec<Vec<f32>>) -> impl Iterator<Item = RunOutput<'a>> {
+        let stretch = self.stretch;
+        let computed = RunOutput { stretch, run_index: self.run_index, by_rate };
+        let skipped = move |&run_index| RunOutput { stretch, run_index, by_rate: Vec::new() };
+        std::iter::once(computed).chain(self.skipped_runs.iter().map(skipped))
+    }
+}
+
+/// Lists the work for each stretch and run. A run other than the first is skipped on a stretch
+/// throughout which it abstains.
+fn list_jobs<'a>(stretches: &'a [NightStretch], plan: &'a RunPlan) -> Vec<TileJob<'a>> {
+    let sample_rate = Rate::of(1, plan.interface.input.sample_rate);
+    let mut jobs: Vec<TileJob> = Vec::new();
+    for stretch in stretches {
+        let times = sample_rate.times(stretch.samples.clone());
+        for (run_index, run) in plan.runs.iter().enumerate() {
+            if run_index > 0
+                && run.abstains_throughout(&times)
+                && let Some(previous_job) = jobs.last_mut()
+            {
+                previous_job.skipped_runs.push(run_index);
+            } else {
+                let signals = run.channels.iter().map(|channel| &*plan.signals[channel]).collect();
+                jobs.push(TileJob { stretch, run_index, signals, skipped_runs: Vec::new() });
+            }
+        }
+    }
+    jobs
+}
+
+/// Returns the largest pooling of the dense scores that divides every row at each of `rates`.
+fn common_pooling(rates: &[Rate]) -> usize {
+    let row_granules = rates.iter().map(|rate| rate.granule() as u64);
+    row_granules.fold(MAX_POOLING as u64, gcd) as usize
 }

@@ -1,95 +1,107 @@
-//! Stages short windows of prepared signal that are in memory, on the calling thread.
+//! Stages short windows of prepared signal that are already in memory, on the calling thread.
+//! Training uses this to ask a teacher model about each window.
 
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Probabilities;
 
 use super::Rate;
-use super::classifier::Classifier;
-use super::means::Means;
-use super::stock::Stock;
+use super::burn_runner::Stock;
+use super::classifier::SegmentClassifier;
+use super::row_means::RowMeans;
 use crate::kernels::cpu::{CpuEngine, Isa, RobustEngine};
-use crate::kernels::engine::DeviceChoice;
-use crate::kernels::graph::{Graph, Tile};
-use crate::networks::robust::{Spectra, WINDOW_EPOCHS, Windows};
+use crate::kernels::graph::{LayerGraph, Tile};
+use crate::networks::robust::{ChannelSpectra, WINDOW_EPOCHS, WindowBatch};
 use crate::networks::{Interface, Model, Network};
 
-/// Of RobustSleepNet's members, so many are drawn for each window. Over many windows all have an equal say.
-const MEMBERS: usize = 2;
+/// The number of RobustSleepNet's members that are drawn for each window. Over many windows, all
+/// members count equally.
+const MEMBERS_PER_WINDOW: usize = 2;
 
+/// A model that is ready to stage short windows on the CPU.
 pub struct WindowStager {
     pub interface: Interface,
-    runner: Runner,
+    runner: WindowRunner,
 }
 
+/// The fastest way to run each kind of network on the CPU.
 #[expect(clippy::large_enum_variant, reason = "there is one for each model")]
-enum Runner {
-    Fused(Graph, Classifier, CpuEngine),
-    Members(Vec<RobustEngine>),
-    Stock(Stock),
+enum WindowRunner {
+    USleep { graph: LayerGraph, classifier: SegmentClassifier, engine: CpuEngine },
+    RobustSleepNet { members: Vec<RobustEngine> },
+    Other(Stock),
 }
 
 impl WindowStager {
     pub fn new(model: &Model) -> Self {
+        let isa = Isa::best();
         let runner = match &model.network {
             Network::USleep(network) => {
-                let graph = Graph::of(network);
-                let engine = CpuEngine::new(&graph, Isa::best());
-                Runner::Fused(graph, Classifier::of(network), engine)
+                let graph = LayerGraph::new(network);
+                let engine = CpuEngine::new(&graph, isa);
+                WindowRunner::USleep { graph, classifier: SegmentClassifier::new(network), engine }
             }
-            Network::RobustSleepNet(network) => Runner::Members(Vec::from_iter(
-                network.members.iter().map(|member| RobustEngine::new(member, Isa::best())),
-            )),
-            network => Runner::Stock(Stock::choose(network, DeviceChoice::Cpu).0),
+            Network::RobustSleepNet(network) => {
+                let members = network.members.iter().map(|member| RobustEngine::new(member, isa));
+                WindowRunner::RobustSleepNet { members: members.collect() }
+            }
+            network => WindowRunner::Other(Stock::on_cpu(network)),
         };
         Self { interface: model.interface(), runner }
     }
 
-    /// A row for each whole epoch. `signals` are an EEG and perhaps an EOG, as the network takes
-    /// them, and `is_live` tells for each of them the seconds that have signal.
+    /// Returns a row for each whole epoch of `signals`, which are a prepared EEG and perhaps an
+    /// EOG. `has_signal(channel, second)` says whether a channel is usable in that second.
     pub fn stage(
         &self,
         signals: &[Vec<f32>],
-        is_live: impl Fn(usize, usize) -> bool,
+        has_signal: impl Fn(usize, usize) -> bool,
         random: &mut Random,
     ) -> Result<Vec<Probabilities>, String> {
-        let epoch = self.interface.epoch_samples();
-        let (epochs, rate) = (signals[0].len() / epoch, Rate::of(epoch, epoch / 30));
-        let samples = 0..epochs * epoch;
+        let epoch_samples = self.interface.epoch_samples();
+        let epochs = 0..signals[0].len() / epoch_samples;
+        let samples = 0..epochs.end * epoch_samples;
+        let rate = Rate::of(epoch_samples, self.interface.input.sample_rate);
+        // Without an EOG, the EEG fills both inputs.
         let inputs = signals.iter().cycle().take(self.interface.inputs);
         let inputs: Vec<_> = inputs.map(|signal| &signal[samples.clone()]).collect();
         match &self.runner {
-            Runner::Fused(graph, classifier, engine) => {
+            WindowRunner::USleep { graph, classifier, engine } => {
                 let tile = Tile { signals: inputs, samples, pooling: 1 };
-                Ok(classifier.run(&tile, &engine.run(graph, &tile), rate, 0..epochs))
+                Ok(classifier.classify(&tile, &engine.run(graph, &tile), rate, epochs))
             }
-            Runner::Stock(stock) => {
-                let rows =
-                    stock.run(&inputs, &samples, &[rate], std::slice::from_ref(&(0..epochs)))?;
-                Ok(rows[0].as_chunks().0.into())
-            }
-            Runner::Members(members) => {
-                let all = Vec::from_iter(0..epochs);
+            WindowRunner::RobustSleepNet { members } => {
+                let epochs: Vec<_> = epochs.collect();
                 let spectra = signals.iter().enumerate().map(|(channel, signal)| {
-                    Spectra::of(signal, &all, |second| is_live(channel, second))
+                    ChannelSpectra::compute(signal, &epochs, |second| has_signal(channel, second))
                 });
-                Ok(by_members(members, &Vec::from_iter(spectra), random))
+                Ok(stage_with_random_members(members, &spectra.collect::<Vec<_>>(), random))
+            }
+            WindowRunner::Other(runner) => {
+                let by_rate = runner.run(&inputs, &samples, &[rate], &[epochs])?;
+                Ok(by_rate[0].as_chunks().0.to_vec())
             }
         }
     }
 }
 
-fn by_members(
+/// Covers the epochs with as few windows as possible, and averages a random choice of `members`.
+fn stage_with_random_members(
     members: &[RobustEngine],
-    spectra: &[Spectra],
+    spectra: &[ChannelSpectra],
     random: &mut Random,
 ) -> Vec<Probabilities> {
     let epochs = spectra[0].epochs;
-    let length = epochs.min(WINDOW_EPOCHS);
-    let firsts = (0..epochs).step_by(length).map(|first| first.min(epochs - length));
-    let firsts: Vec<_> = firsts.collect();
-    let (windows, mut drawn) = (Windows::of(spectra, &firsts, length), Vec::from_iter(members));
-    random.shuffle(&mut drawn);
-    let mut means = Means::default();
-    drawn.iter().take(MEMBERS).for_each(|member| means.add_windows(&firsts, &member.run(&windows)));
-    means.rows(0..epochs)
+    let window_epochs = epochs.min(WINDOW_EPOCHS);
+    let last_start = epochs - window_epochs;
+    let window_starts: Vec<_> =
+        (0..epochs).step_by(window_epochs).map(|start| start.min(last_start)).collect();
+    let windows = WindowBatch::new(spectra, &window_starts, window_epochs);
+
+    let mut shuffled: Vec<_> = members.iter().collect();
+    random.shuffle(&mut shuffled);
+    let mut row_means = RowMeans::default();
+    for member in shuffled.iter().take(MEMBERS_PER_WINDOW) {
+        row_means.add_windows(&window_starts, &member.run(&windows));
+    }
+    row_means.means(0..epochs)
 }
