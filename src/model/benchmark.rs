@@ -1,8 +1,9 @@
-//! The measurements of kernels and training, for scripts/benchmark.
+//! Measures the speed of the kernels and of training, for scripts/benchmark.
 
 use std::path::Path;
 use std::time::Instant;
 
+use anyhow::{Context, Error};
 use burn::module::Module;
 use burn::nn::loss::CrossEntropyLossConfig;
 use burn::optim::{AdamConfig, GradientsParams};
@@ -13,117 +14,127 @@ use serde_json::{Value, json};
 use crate::kernels::Operators;
 use crate::kernels::cpu::{CpuEngine, Isa};
 use crate::kernels::gpu::{Gpu, GpuEngine};
-use crate::kernels::graph::{Graph, Tile};
+use crate::kernels::graph::{LayerGraph, Tile};
 use crate::networks::Definition;
 use crate::networks::parameters::values;
 use crate::networks::usleep::{Architecture, USleep};
 use crate::{EPOCH_SAMPLES, Model};
 
-fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
-    let start = Instant::now();
-    let result = work();
-    (start.elapsed().as_secs_f64(), result)
-}
+/// The pooling of the dense scores, as in staging at one row per epoch.
+const POOLING: usize = 256;
 
-/// Times training steps on the fused kernels, or with `stock` on burn's own operators.
-pub fn training(stock: bool, steps: usize) -> Value {
+/// Times training steps of a full-size U-Sleep, on the fused kernels or on burn's own operators.
+// RENAME: time_training
+pub fn training(use_burn_operators: bool, steps: usize) -> Value {
     const BATCH: usize = 4;
     const EPOCHS: usize = 32;
-    let operators = if stock { Operators::Stock } else { Operators::FusedTraining(Isa::best()) };
+    const LEARNING_RATE: f64 = 1e-3;
+    let operators =
+        if use_burn_operators { Operators::Stock } else { Operators::FusedTraining(Isa::best()) };
     let device = Device::flex().autodiff();
     let mut network = USleep::init(&Architecture::full_size(), &device);
     let mut optimizer = AdamConfig::new().init();
-    let loss_of = CrossEntropyLossConfig::new().init(&device);
-    let signals = Tensor::<3>::random(
-        [BATCH, 2, EPOCHS * EPOCH_SAMPLES],
-        Distribution::Normal(0.0, 1.0),
-        &device,
-    );
+    let cross_entropy = CrossEntropyLossConfig::new().init(&device);
+    let shape = [BATCH, 2, EPOCHS * EPOCH_SAMPLES];
+    let signals = Tensor::<3>::random(shape, Distribution::Normal(0.0, 1.0), &device);
     let stages: Vec<_> = (0..BATCH * EPOCHS).map(|epoch| (epoch % STAGES) as i32).collect();
     let stages = Tensor::<1, Int>::from_data(TensorData::new(stages, [BATCH * EPOCHS]), &device);
-    let (mut times, mut losses) = (Vec::new(), Vec::new());
+
+    let mut step_seconds = Vec::new();
+    let mut losses = Vec::new();
     for _ in 0..steps {
-        let time;
-        (time, network) = seconds(|| {
-            let logits =
-                network.classify(network.dense_scores(signals.clone(), operators), EPOCH_SAMPLES);
-            let loss = loss_of
-                .forward(logits.swap_dims(1, 2).reshape([BATCH * EPOCHS, STAGES]), stages.clone());
-            let gradients = GradientsParams::from_grads(loss.backward(), &network);
-            losses.extend(values(loss));
-            optimizer.step(1e-3, network, gradients)
-        });
-        times.push(time);
+        let start = Instant::now();
+        let scores = network.dense_scores(signals.clone(), operators);
+        let logits = network.classify(scores, EPOCH_SAMPLES);
+        let logits = logits.swap_dims(1, 2).reshape([BATCH * EPOCHS, STAGES]);
+        let loss = cross_entropy.forward(logits, stages.clone());
+        let gradients = GradientsParams::from_grads(loss.backward(), &network);
+        losses.extend(values(loss));
+        network = optimizer.step(LEARNING_RATE, network, gradients);
+        step_seconds.push(start.elapsed().as_secs_f64());
     }
-    json!({ "seconds": times, "losses": losses })
+    json!({ "seconds": step_seconds, "losses": losses })
+}
+
+/// Times a tile of one hour with each instruction set, and reports the fastest of several tries.
+// RENAME: time_cpu_kernels
+pub fn kernels(model_path: &Path) -> anyhow::Result<Value> {
+    const HOUR: usize = 120 * EPOCH_SAMPLES;
+    const TRIES: usize = 7;
+    let graph = LayerGraph::new(&load_usleep(model_path)?);
+    let signal = noise(3 * HOUR);
+    let tile = Tile { signals: vec![&signal; 2], samples: HOUR..2 * HOUR, pooling: POOLING };
+    let fastest_seconds = |isa| {
+        let engine = CpuEngine::new(&graph, isa);
+        let tries = (0..TRIES).map(|_| timed(|| engine.run(&graph, &tile)).0);
+        tries.fold(f64::MAX, f64::min)
+    };
+    Ok(Isa::available().into_iter().map(|isa| (isa.name(), fastest_seconds(isa))).collect())
+}
+
+/// Times the fused kernels and burn's own operators on the GPU, and counts a night's transfers.
+// RENAME: time_gpu
+pub fn gpu(model_path: &Path) -> anyhow::Result<Value> {
+    const EXCERPT_SAMPLES: usize = 32 * EPOCH_SAMPLES;
+    const NIGHT_SAMPLES: usize = 960 * EPOCH_SAMPLES;
+    let network = load_usleep(model_path)?;
+    let graph = LayerGraph::new(&network);
+    let gpu = Gpu::shared().map_err(Error::msg)?;
+    let night = noise(NIGHT_SAMPLES);
+    let excerpt = &night[..EXCERPT_SAMPLES];
+    let network = network.to_device(&gpu.device);
+    let engine = GpuEngine::new(&graph, &gpu).map_err(Error::msg)?;
+
+    // The first run of each compiles its shaders.
+    run_fused(&engine, &graph, excerpt)?;
+    run_burn(&network, &gpu.device, excerpt);
+    let (fused_seconds, result) = timed(|| run_fused(&engine, &graph, excerpt));
+    result?;
+    let (burn_seconds, _) = timed(|| run_burn(&network, &gpu.device, excerpt));
+
+    // A new engine counts the transfers of this night alone.
+    let engine = GpuEngine::new(&graph, &gpu).map_err(Error::msg)?;
+    run_fused(&engine, &graph, &night)?;
+    Ok(json!({
+        "adapter": gpu.name(),
+        "fused_seconds": fused_seconds,
+        "stock_seconds": burn_seconds,
+        "night": engine.traffic(),
+    }))
+}
+
+/// Runs the fused GPU kernels tile by tile, with `signal` in both inputs.
+fn run_fused(engine: &GpuEngine, graph: &LayerGraph, signal: &[f32]) -> anyhow::Result<()> {
+    let epochs = signal.len() / EPOCH_SAMPLES;
+    let tile_count = signal.len().div_ceil(engine.tile_samples());
+    let first_sample = |index: usize| index * epochs / tile_count * EPOCH_SAMPLES;
+    for index in 0..tile_count {
+        let samples = first_sample(index)..first_sample(index + 1);
+        let tile = Tile { signals: vec![signal; 2], samples, pooling: POOLING };
+        engine.run(graph, &tile).map_err(Error::msg)?;
+    }
+    Ok(())
+}
+
+/// Runs burn's own operators with `signal` in both inputs, and reads the logits back.
+fn run_burn(network: &USleep, device: &Device, signal: &[f32]) -> Vec<f32> {
+    let input = Tensor::from_data(TensorData::new(signal.repeat(2), [1, 2, signal.len()]), device);
+    values(network.classify(network.dense_scores(input, Operators::Stock), EPOCH_SAMPLES))
+}
+
+/// Returns the seconds that `work` takes, and its result.
+fn timed<T>(work: impl FnOnce() -> T) -> (f64, T) {
+    let start = Instant::now();
+    let result = work();
+    (start.elapsed().as_secs_f64(), result)
 }
 
 fn noise(samples: usize) -> Vec<f32> {
     values(Tensor::<1>::random([samples], Distribution::Normal(0.0, 1.0), &Device::flex()))
 }
 
-/// Times one tile with each set of vector instructions.
-pub fn kernels(model: &Path) -> anyhow::Result<Value> {
-    const HOUR: usize = 120 * EPOCH_SAMPLES;
-    let (graph, signal) = (Graph::of(&usleep(model)?), noise(3 * HOUR));
-    let tile = Tile { signals: vec![&signal; 2], samples: HOUR..2 * HOUR, pooling: 256 };
-    let fastest = |isa: Isa| {
-        let engine = CpuEngine::new(&graph, isa);
-        (
-            isa.name(),
-            (0..7).map(|_| seconds(|| engine.run(&graph, &tile)).0).fold(f64::MAX, f64::min),
-        )
-    };
-    Ok(Isa::available().into_iter().map(fastest).collect())
-}
-
-/// Times the fused kernels and burn's own operators on the wgpu device.
-pub fn gpu(model: &Path) -> anyhow::Result<Value> {
-    const SHORT: usize = 32 * EPOCH_SAMPLES;
-    const NIGHT: usize = 960 * EPOCH_SAMPLES;
-    let network = usleep(model)?;
-    let (graph, gpu) = (Graph::of(&network), Gpu::shared().map_err(anyhow::Error::msg)?);
-    let signal = noise(NIGHT);
-    let fused = |engine: &GpuEngine, length: usize| {
-        let tiles = length.div_ceil(engine.tile_samples());
-        let edge = |tile: usize| tile * (length / EPOCH_SAMPLES) / tiles * EPOCH_SAMPLES;
-        let tile = |tile| Tile {
-            signals: vec![&signal[..length]; 2],
-            samples: edge(tile)..edge(tile + 1),
-            pooling: 256,
-        };
-        (0..tiles)
-            .try_for_each(|index| engine.run(&graph, &tile(index)).map(drop))
-            .map_err(anyhow::Error::msg)
-    };
-    let new_engine = || GpuEngine::new(&graph, &gpu).map_err(anyhow::Error::msg);
-    let on_device = network.to_device(&gpu.device);
-    let stock = || {
-        let input = Tensor::from_data(
-            TensorData::new(signal[..SHORT].repeat(2), [1, 2, SHORT]),
-            &gpu.device,
-        );
-        values(on_device.classify(on_device.dense_scores(input, Operators::Stock), EPOCH_SAMPLES))
-    };
-
-    // The first run of each compiles its shaders.
-    let engine = new_engine()?;
-    fused(&engine, SHORT)?;
-    stock();
-    let ((fused_seconds, result), (stock_seconds, _)) =
-        (seconds(|| fused(&engine, SHORT)), seconds(stock));
-    result?;
-    let engine = new_engine()?;
-    fused(&engine, NIGHT)?;
-    Ok(
-        json!({ "adapter": gpu.name(), "fused_seconds": fused_seconds, "stock_seconds": stock_seconds, "night": engine.traffic() }),
-    )
-}
-
-fn usleep(model: &Path) -> anyhow::Result<USleep> {
-    Model::load(model)?
-        .network
-        .usleep()
-        .cloned()
-        .ok_or_else(|| anyhow::anyhow!("{} is no U-Sleep", model.display()))
+fn load_usleep(path: &Path) -> anyhow::Result<USleep> {
+    let model = Model::load(path)?;
+    let network = model.network.usleep().cloned();
+    network.with_context(|| format!("{} is not a U-Sleep model", path.display()))
 }

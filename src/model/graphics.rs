@@ -1,34 +1,39 @@
-//! The graphics interfaces (back ends) that the window and staging may use.
+//! The graphics interfaces (wgpu's back ends) that the window and staging may use.
 
 use wgpu::{Backend, Backends};
 
-/// The best first. Some Intel drivers for Windows crash on Vulkan, and not on DirectX 12.
-const OF_WINDOWS: &[Backend] = &[Backend::Dx12, Backend::Vulkan, Backend::Gl];
-const OF_MACOS: &[Backend] = &[Backend::Metal];
-const OF_OTHERS: &[Backend] = &[Backend::Vulkan, Backend::Gl];
+/// DirectX 12 comes first because some Intel drivers for Windows crash on Vulkan.
+const WINDOWS_BACKENDS: &[Backend] = &[Backend::Dx12, Backend::Vulkan, Backend::Gl];
+const MACOS_BACKENDS: &[Backend] = &[Backend::Metal];
+const OTHER_SYSTEMS_BACKENDS: &[Backend] = &[Backend::Vulkan, Backend::Gl];
 
-/// This system's, the best first. `WGPU_BACKEND` narrows them.
+/// Lists this system's back ends, the best first. The variable `WGPU_BACKEND` restricts the list.
 pub fn backends() -> Result<Vec<Backend>, String> {
-    let all = match std::env::consts::OS {
-        "windows" => OF_WINDOWS,
-        "macos" => OF_MACOS,
-        _ => OF_OTHERS,
+    let supported = match std::env::consts::OS {
+        "windows" => WINDOWS_BACKENDS,
+        "macos" => MACOS_BACKENDS,
+        _ => OTHER_SYSTEMS_BACKENDS,
     };
-    narrowed(all, &std::env::var("WGPU_BACKEND").unwrap_or_default())
+    restrict(supported, &std::env::var("WGPU_BACKEND").unwrap_or_default())
 }
 
-fn narrowed(all: &[Backend], asked: &str) -> Result<Vec<Backend>, String> {
-    let is_asked = |own: &Backend| {
-        asked.trim().is_empty() || Backends::from_comma_list(asked).contains((*own).into())
-    };
-    Some(Vec::from_iter(all.iter().copied().filter(is_asked)))
-        .filter(|own| !own.is_empty())
-        .ok_or_else(|| {
-            let known = Vec::from_iter(all.iter().map(|own| own.to_str())).join(", ");
-            format!("WGPU_BACKEND is \"{asked}\", but this system has only {known}")
-        })
+/// Keeps the `supported` back ends that the comma-separated list names, or all if it is blank.
+fn restrict(supported: &[Backend], requested: &str) -> Result<Vec<Backend>, String> {
+    let mut backends = supported.to_vec();
+    if !requested.trim().is_empty() {
+        let allowed = Backends::from_comma_list(requested);
+        backends.retain(|&backend| allowed.contains(backend.into()));
+    }
+    if backends.is_empty() {
+        let names: Vec<_> = supported.iter().map(|backend| backend.to_str()).collect();
+        let names = names.join(", ");
+        return Err(format!("WGPU_BACKEND is \"{requested}\", but this system has only {names}"));
+    }
+    Ok(backends)
 }
 
+/// Returns the name by which users know a back end.
+// RENAME: backend_name
 pub fn name_of(backend: Backend) -> &'static str {
     match backend {
         Backend::Dx12 => "DirectX 12",
@@ -45,8 +50,12 @@ mod tests {
 
     #[test]
     fn windows_takes_directx_first_unless_another_is_asked_for() {
-        assert_eq!(narrowed(OF_WINDOWS, "").unwrap()[0], Backend::Dx12);
-        assert_eq!(narrowed(OF_WINDOWS, "gl, Vulkan").unwrap(), [Backend::Vulkan, Backend::Gl]);
-        assert!(narrowed(OF_OTHERS, "dx12").is_err_and(|why| why.ends_with("only vulkan, gl")));
+        assert_eq!(restrict(WINDOWS_BACKENDS, "").unwrap()[0], Backend::Dx12);
+        assert_eq!(
+            restrict(WINDOWS_BACKENDS, "gl, Vulkan").unwrap(),
+            [Backend::Vulkan, Backend::Gl]
+        );
+        let message = restrict(OTHER_SYSTEMS_BACKENDS, "dx12").unwrap_err();
+        assert!(message.ends_with("only vulkan, gl"));
     }
 }

@@ -1,5 +1,12 @@
-//! The networks, the kernels that run them, the way from a recording to probabilities, and the
-//! library of model files. Each part uses only those before it in this sentence.
+//! The neural networks that stage sleep and detect arousals, and all that runs and trains them.
+//!
+//! - [`networks`] defines each network as a burn module.
+//! - [`kernels`] runs U-Sleep and RobustSleepNet faster than burn's own operators do.
+//! - [`staging`] turns a recording into probabilities.
+//! - [`library`] finds, downloads, reads and writes model files.
+//! - [`training`] trains a network on scored nights.
+//!
+//! Each of these modules uses only the ones above it.
 
 pub mod benchmark;
 pub mod graphics;
