@@ -19,7 +19,7 @@ pub struct VoteCounter<'a> {
     /// The index in `rates` of the one with a row per epoch.
     epoch_rate_index: Option<usize>,
     /// The current stretch's tally at each rate.
-    tallies: Vec<Tally>,
+    tallies: Vec<StretchTally>,
 }
 
 impl<'a> VoteCounter<'a> {
@@ -40,7 +40,7 @@ impl<'a> VoteCounter<'a> {
             emit(StagingEvent::Stretch(stretch.first_epoch))?;
             let rows_by_rate = self.rates.iter().zip(&stretch.rows_by_rate);
             self.tallies =
-                rows_by_rate.map(|(&rate, rows)| Tally::new(rate, rows.clone())).collect();
+                rows_by_rate.map(|(&rate, rows)| StretchTally::new(rate, rows.clone())).collect();
         }
         // A run that was skipped has no output, and its epochs stay unstaged.
         let mut epochs = self
@@ -65,13 +65,13 @@ impl<'a> VoteCounter<'a> {
 }
 
 /// The sum of the votes on the rows of one stretch at one rate.
-struct Tally {
+struct StretchTally {
     rate: Rate,
     rows: Range<usize>,
     sums: Vec<RowSum>,
 }
 
-impl Tally {
+impl StretchTally {
     fn new(rate: Rate, rows: Range<usize>) -> Self {
         Self { rate, sums: vec![RowSum::default(); rows.len()], rows }
     }
