@@ -3,7 +3,7 @@
 use std::fs::File;
 
 use hypnolens_core::recording::Recording;
-use hypnolens_core::test_support::Edf;
+use hypnolens_core::test_support::{Edf, Signal};
 
 use super::{Outcome, all_voters};
 use crate::kernels::engine::DeviceChoice;
@@ -11,6 +11,10 @@ use crate::networks::tests::small_model;
 use crate::networks::{Card, EPOCH_SAMPLES, Input, Model};
 use crate::staging::prepare::{Unusable, prepare};
 use crate::staging::{Rate, StageError, Stager};
+
+fn healthy_night() -> Edf {
+    Edf::new(120, vec![Signal::eeg("C3", 1), Signal::eeg("LOC", 2)])
+}
 
 /// Cuts off nearly all the samples of an open recording's file.
 fn truncate_file(recording: &Recording) {
@@ -22,7 +26,7 @@ fn a_failed_read_ends_staging_and_leaves_no_channel_out() {
     for has_fixed_channels in [false, true] {
         // With the quality already known, the first read to fail is that of the preparation.
         for is_quality_known in [false, true] {
-            let (_folder, recording) = Edf::night(4).open();
+            let (_folder, recording) = healthy_night().open();
             let selection = all_voters(&recording);
             let mut card = Card::default();
             if has_fixed_channels {
@@ -47,7 +51,7 @@ fn a_failed_read_ends_staging_and_leaves_no_channel_out() {
 
 #[test]
 fn a_failed_read_fails_the_preparation_of_a_stretch_and_of_a_night() {
-    let (_folder, recording) = Edf::night(4).open();
+    let (_folder, recording) = healthy_night().open();
     let channel = &recording.channels[0];
     let (_, scale) = prepare(&recording, channel, Input::USLEEP, true).unwrap();
     truncate_file(&recording);
