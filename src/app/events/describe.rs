@@ -1,60 +1,70 @@
-//! Where an event is drawn, and what is said of it.
+//! Finds the lane in which an event is drawn, and words its labels and its caption.
 
 use hypnolens_core::files;
 use hypnolens_core::recording::WindowPart;
 use hypnolens_core::scoring::limbs::Side;
 use hypnolens_core::scoring::{Event, Family, Measure, ReviewStatus};
 use hypnolens_core::time::Time;
-use hypnolens_detect::ArousalOnsets;
-use hypnolens_detect::{HypopnoeaRule, TimeSeries};
+use hypnolens_detect::{ArousalOnsets, HypopnoeaRule, TimeSeries};
 
-use super::marking::Choice;
+use super::marking::EventRef;
 use crate::traces::Shown;
 use crate::traces::signals::Signals;
 
-/// Its channel's, or else the first of its kind's usual sensors, among the lanes of the layout.
-pub fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
-    let (layout, traces) = (signals.layout(), &signals.montage.traces);
-    let lanes = || {
-        layout
-            .seats
-            .iter()
-            .filter(|seat| !seat.in_slow_pane || !layout.hidden.contains(&WindowPart::SlowPane))
-            .map(|seat| seat.trace)
+/// The lane of the current layout in which an event is drawn. That is the lane of its channel,
+/// or else the first lane with one of the usual sensors for its kind.
+pub(super) fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
+    let traces = &signals.montage.traces;
+    let shows_its_channel = |lane: usize| {
+        is_same_label(&signals.lanes[lane].channel.label, &event.channel)
+            || is_same_label(&traces[lane].source, &event.channel)
     };
-    // Luna's files have no blanks.
-    let plain = |letter: u8| if letter == b'_' { b' ' } else { letter };
-    let is_own = |&lane: &usize| {
-        [&signals.lanes[lane].channel.label, &traces[lane].source]
-            .iter()
-            .any(|own| own.bytes().map(plain).eq(event.channel.bytes().map(plain)))
-    };
-    lanes().find(is_own).or_else(|| {
-        // The other leg's lane would say something untrue.
-        let is_limb = event.is_of(Family::LimbMovement);
-        let is_hidden = is_limb && (0..traces.len()).any(|lane| is_own(&lane));
-        let side = is_limb.then(|| event.side()).flatten();
-        let is_on_its_side = |lane: usize| {
-            side.is_none_or(|side| Side::of(&traces[lane].source).is_none_or(|own| own == side))
-        };
-        let sensors = event.known().filter(|_| !is_hidden)?.sensors;
-        sensors.iter().find_map(|&sensor| {
-            lanes().find(|&lane| traces[lane].sensor == sensor && is_on_its_side(lane))
+    if let Some(lane) = lanes_in_layout(signals).find(|&lane| shows_its_channel(lane)) {
+        return Some(lane);
+    }
+    // A limb movement must never be drawn on the other leg, even if its own lane is hidden.
+    let is_limb_movement = event.is_of(Family::LimbMovement);
+    if is_limb_movement && (0..traces.len()).any(shows_its_channel) {
+        return None;
+    }
+    let event_side = if is_limb_movement { event.side() } else { None };
+    let is_on_its_side = |lane: usize| {
+        event_side.is_none_or(|event_side| {
+            Side::of(&traces[lane].source).is_none_or(|lane_side| lane_side == event_side)
         })
+    };
+    event.known()?.sensors.iter().find_map(|&sensor| {
+        lanes_in_layout(signals).find(|&lane| traces[lane].sensor == sensor && is_on_its_side(lane))
     })
 }
 
-fn spo2(signals: &Signals) -> Option<&TimeSeries> {
+/// The lanes of the current layout, without those of the slow pane while it is hidden.
+fn lanes_in_layout(signals: &Signals) -> impl Iterator<Item = usize> {
+    let layout = signals.layout();
+    layout
+        .seats
+        .iter()
+        .filter(|seat| !seat.in_slow_pane || !layout.hidden.contains(&WindowPart::SlowPane))
+        .map(|seat| seat.trace)
+}
+
+/// Compares channel labels, taking an underscore for a space, as Luna's files have no spaces.
+fn is_same_label(first: &str, second: &str) -> bool {
+    let normalise = |byte: u8| if byte == b'_' { b' ' } else { byte };
+    first.bytes().map(normalise).eq(second.bytes().map(normalise))
+}
+
+fn spo2_trend(signals: &Signals) -> Option<&TimeSeries> {
     signals.analysis()?.trends.spo2.as_ref().ok()
 }
 
-/// A desaturation with its depth and its nadir.
-pub fn with_depth(event: Event, signals: &Signals) -> Event {
+/// Adds the depth and the nadir to a desaturation. Any other event is returned unchanged.
+pub(super) fn with_desaturation_depth(event: Event, signals: &Signals) -> Event {
+    if !event.is_of(Family::Desaturation) {
+        return event;
+    }
     let times = event.onset - signals.view.offset..event.end() - signals.view.offset;
-    match spo2(signals)
-        .filter(|_| event.is_of(Family::Desaturation))
-        .and_then(|own| own.fall_during(times))
-    {
+    match spo2_trend(signals).and_then(|spo2| spo2.fall_during(times)) {
         Some([depth, nadir]) => {
             event.with(Measure::Spo2DropPct, depth).with(Measure::Spo2NadirPct, nadir)
         }
@@ -62,122 +72,165 @@ pub fn with_depth(event: Event, signals: &Signals) -> Event {
     }
 }
 
-/// With what the signals and the other events say of it now.
-fn measured(event: &Event, night: &Shown) -> Event {
-    let mut own = event.clone();
+/// A copy of an event with the SpO2 drop and the arousal that go with it in the night as it is now.
+fn with_current_measures(event: &Event, night: &Shown) -> Event {
+    let mut measured = event.clone();
     if event.is_of(Family::Breathing) || event.is_of(Family::Rera) {
-        let near = [&night.scorers.own.events, &night.offered].into_iter().flat_map(|all| {
-            let later = &all[all.partition_point(|other| other.onset < event.onset)..];
-            later.iter().take_while(|other| other.onset <= event.end() + Time::EPOCH)
-        });
-        let arousals = ArousalOnsets::new(near.filter(|other| other.is_arousal()));
-        own.measures.set(Measure::WithArousal, f32::from(arousals.end(event)));
-        own.measures.set(
-            Measure::Spo2DropPct,
-            spo2(night.signals)
-                .and_then(|all| all.fall_after(night.times_of(event)))
-                .unwrap_or(f32::NAN),
-        );
+        let has_arousal = ends_in_arousal(event, night);
+        measured.measures.set(Measure::WithArousal, f32::from(has_arousal));
+        let spo2_drop =
+            spo2_trend(night.signals).and_then(|spo2| spo2.fall_after(night.times_of(event)));
+        measured.measures.set(Measure::Spo2DropPct, spo2_drop.unwrap_or(f32::NAN));
     }
-    if own.measures.get(Measure::Spo2DropPct).is_some() {
-        own
-    } else {
-        with_depth(own, night.signals)
+    if measured.measures.get(Measure::Spo2DropPct).is_some() {
+        return measured;
     }
+    with_desaturation_depth(measured, night.signals)
 }
 
-/// The rule that it breaks.
-fn flag(measured: &Event) -> Option<String> {
-    let (least, depth) =
-        (HypopnoeaRule::Three.least_fall(), measured.measures.get(Measure::Spo2DropPct));
-    let is_shallow = measured.is_of(Family::Desaturation)
-        && measured.duration > Time::ZERO
-        && depth.is_some_and(|own| own.round() < least);
-    measured.breach().or(is_shallow.then(|| format!("shallower than {least} %")))
-}
-
-fn lasting(event: &Event) -> Option<String> {
-    let seconds = event.duration.seconds();
-    (seconds > 0.0).then(|| format!("{seconds:.*} s", usize::from(seconds < 10.0)))
-}
-
-/// Its labels from the longest to the shortest, and whether it breaks a rule.
-pub fn labels(event: &Event, night: &Shown) -> ([String; 3], bool) {
-    let own = measured(event, night);
-    let (is_flagged, is_fall) = (flag(&own).is_some(), event.is_of(Family::Desaturation));
-    let fall = own.measures.get(Measure::Spo2DropPct).filter(|own| is_fall || *own >= 1.0);
-    let fall = fall.map(|own| format!("{}-{own:.0} %", if is_fall { "" } else { "SpO2 " }));
-    let arousal = own
-        .measures
-        .get(Measure::WithArousal)
-        .filter(|own| *own > 0.0)
-        .map(|_| "arousal".to_owned());
-    let details = Vec::from_iter(
-        lasting(event)
-            .filter(|_| !is_fall || fall.is_none())
-            .into_iter()
-            .chain(fall)
-            .chain(arousal),
-    );
-    let short =
-        event.known().filter(|kind| kind.family.is_some()).map_or(&*event.kind, |kind| kind.short);
-    let (before, after) =
-        (if is_flagged { "! " } else { "" }, if event.is_unreviewed() { "?" } else { "" });
-    let label = |name: &str, details: &[String]| {
-        format!("{before}{name:.28}{after} {}", details.join(", ")).trim_end().to_owned()
-    };
-    (
-        [label(&event.kind, &details), label(short, &details), label(&format!("{short:.8}"), &[])],
-        is_flagged,
-    )
-}
-
-/// All that is known of it, such as "Hypopnoea, 18 s: flow down 64 %, SpO2 down 4 %. Proposed".
-pub fn caption(Choice { id, event }: Choice, night: &Shown) -> String {
-    let own = measured(event, night);
-    let name = Vec::from_iter([format!("{:.40}", event.kind)].into_iter().chain(lasting(event)))
-        .join(", ");
-    let evidence =
-        Some(Vec::from_iter(own.measures.phrases()).join(", ")).filter(|own| !own.is_empty());
-    let standing = event.origin.as_ref().map(|origin| {
-        let (name, confidence) = (&origin.scoring, event.measures.get(Measure::Confidence));
-        match origin.standing {
-            ReviewStatus::Imported if id.is_none() => format!("Marked only by {name}"),
-            ReviewStatus::Imported => format!("From {name}, not reviewed"),
-            ReviewStatus::Confirmed => format!("From {name}, confirmed by you"),
-            ReviewStatus::Changed => format!("From {name}, changed by you"),
-            ReviewStatus::Proposed => format!(
-                "Proposed{}",
-                confidence.map(|own| format!(", confidence {own:.2}")).unwrap_or_default()
-            ),
-            ReviewStatus::Accepted => "Proposed, and accepted by you".into(),
-            ReviewStatus::BulkAccepted => "Proposed, and accepted in bulk".into(),
-            ReviewStatus::Adjusted => "Proposed, and adjusted by you".into(),
-        }
+/// Whether a scored or proposed arousal goes with the end of a breathing event.
+fn ends_in_arousal(event: &Event, night: &Shown) -> bool {
+    let nearby = [&night.scorers.own.events, &night.offered].into_iter().flat_map(|sorted| {
+        let first = sorted.partition_point(|other| other.onset < event.onset);
+        sorted[first..].iter().take_while(|other| other.onset <= event.end() + Time::EPOCH)
     });
-    let first = Vec::from_iter([name].into_iter().chain(evidence)).join(": ");
-    Vec::from_iter(
-        [first].into_iter().chain(flag(&own).map(|own| format!("It is {own}"))).chain(standing),
-    )
-    .join(". ")
+    ArousalOnsets::new(nearby.filter(|other| other.is_arousal())).end(event)
 }
 
-/// The recording's annotations and the other scorers' events, under each one's name.
+/// The scoring rule that a measured event breaks, as a phrase such as "shorter than 10 s".
+fn broken_rule(measured: &Event) -> Option<String> {
+    let min_drop = HypopnoeaRule::Three.least_fall();
+    let depth = measured.measures.get(Measure::Spo2DropPct);
+    let is_too_shallow = measured.is_of(Family::Desaturation)
+        && measured.duration > Time::ZERO
+        && depth.is_some_and(|depth| depth.round() < min_drop);
+    measured.breach().or(is_too_shallow.then(|| format!("shallower than {min_drop} %")))
+}
+
+/// The duration, with a decimal place below 10 s. `None` for an event that marks an instant.
+fn duration_text(event: &Event) -> Option<String> {
+    let seconds = event.duration.seconds();
+    let decimals = usize::from(seconds < 10.0);
+    (seconds > 0.0).then(|| format!("{seconds:.decimals$} s"))
+}
+
+/// An event's label in three lengths, so that the longest one that fits can be drawn.
+pub(super) struct EventLabels {
+    pub longest_first: [String; 3],
+    pub breaks_rule: bool,
+}
+
+impl EventLabels {
+    pub fn new(event: &Event, night: &Shown) -> Self {
+        let measured = with_current_measures(event, night);
+        let breaks_rule = broken_rule(&measured).is_some();
+        let prefix = if breaks_rule { "! " } else { "" };
+        let suffix = if event.is_unreviewed() { "?" } else { "" };
+        let label = |name: &str, details: &str| {
+            format!("{prefix}{name:.28}{suffix} {details}").trim_end().to_owned()
+        };
+        let details = label_details(&measured);
+        let known_kind = event.known().filter(|kind| kind.family.is_some());
+        let short_name = known_kind.map_or(&*event.kind, |kind| kind.short);
+        let longest_first = [
+            label(&event.kind, &details),
+            label(short_name, &details),
+            label(&format!("{short_name:.8}"), ""),
+        ];
+        Self { longest_first, breaks_rule }
+    }
+}
+
+/// What follows the name in a label, such as "18 s, SpO2 -4 %, arousal".
+fn label_details(measured: &Event) -> String {
+    let mut details = Vec::new();
+    match measured.measures.get(Measure::Spo2DropPct) {
+        Some(depth) if measured.is_of(Family::Desaturation) => {
+            details.push(format!("-{depth:.0} %"));
+        }
+        Some(depth) if depth >= 1.0 => {
+            details.extend(duration_text(measured));
+            details.push(format!("SpO2 -{depth:.0} %"));
+        }
+        _ => details.extend(duration_text(measured)),
+    }
+    if measured.measures.get(Measure::WithArousal).is_some_and(|flag| flag > 0.0) {
+        details.push("arousal".to_owned());
+    }
+    details.join(", ")
+}
+
+/// The full description of an event, such as
+/// "Hypopnoea, 18 s: flow down 64 %, SpO2 down 4 %. Proposed".
+pub(super) fn caption(target: EventRef, night: &Shown) -> String {
+    let measured = with_current_measures(target.event, night);
+    let mut text = format!("{:.40}", measured.kind);
+    if let Some(duration) = duration_text(&measured) {
+        text += &format!(", {duration}");
+    }
+    let evidence: Vec<_> = measured.measures.phrases().collect();
+    if !evidence.is_empty() {
+        text += &format!(": {}", evidence.join(", "));
+    }
+    if let Some(rule) = broken_rule(&measured) {
+        text += &format!(". {}", capitalise(&rule));
+    }
+    if let Some(origin) = origin_text(target) {
+        text += &format!(". {origin}");
+    }
+    text
+}
+
+/// Makes the first letter of a phrase a capital.
+pub fn capitalise(phrase: &str) -> String {
+    match phrase.split_at_checked(1) {
+        Some((first, rest)) => first.to_uppercase() + rest,
+        None => phrase.to_owned(),
+    }
+}
+
+/// Where an event came from, and what the user has decided about it. `None` if the user marked it.
+fn origin_text(EventRef { id, event }: EventRef) -> Option<String> {
+    let origin = event.origin.as_ref()?;
+    let source = &origin.scoring;
+    Some(match origin.standing {
+        ReviewStatus::Imported if id.is_none() => format!("Marked only by {source}"),
+        ReviewStatus::Imported => format!("From {source}, not reviewed"),
+        ReviewStatus::Confirmed => format!("From {source}, confirmed by you"),
+        ReviewStatus::Changed => format!("From {source}, changed by you"),
+        ReviewStatus::Proposed => match event.measures.get(Measure::Confidence) {
+            Some(confidence) => format!("Proposed, confidence {confidence:.2}"),
+            None => "Proposed".into(),
+        },
+        ReviewStatus::Accepted => "Proposed, and accepted by you".into(),
+        ReviewStatus::BulkAccepted => "Proposed, and accepted in bulk".into(),
+        ReviewStatus::Adjusted => "Proposed, and adjusted by you".into(),
+    })
+}
+
+/// The name and the events of each source other than the user: the recording's own annotations,
+/// and the other scorers.
+// RENAME: events_of_others
 pub fn others<'a>(night: &'a Shown) -> Vec<(&'a str, &'a [Event])> {
-    // Once the review has started from them, they are among its own.
+    let mut sources: Vec<(&str, &[Event])> = Vec::new();
+    if let Some(analysis) = night.signals.analysis()
+        && !analysis.marks.is_empty()
+        && !has_imported_annotations(night)
+    {
+        sources.push(("Recording", &analysis.marks));
+    }
+    if night.scorers.vote.is_some() {
+        for (path, scoring) in &night.scorers.others {
+            if *path != night.recording.path && !scoring.events.is_empty() {
+                sources.push((&scoring.name, &scoring.events));
+            }
+        }
+    }
+    sources
+}
+
+/// Whether the review started from the recording's annotations, which are then among its events.
+fn has_imported_annotations(night: &Shown) -> bool {
     let stem = files::stem_of(&night.recording.path);
-    let is_taken =
-        || night.review.state().events.values().any(|own| own.imported_from() == Some(&stem));
-    let recorded = night
-        .signals
-        .analysis()
-        .filter(|own| !own.marks.is_empty() && !is_taken())
-        .map(|own| ("Recording", &*own.marks));
-    let scorers = night
-        .scorers
-        .others
-        .iter()
-        .filter(|(path, _)| night.scorers.vote.is_some() && *path != night.recording.path);
-    let all = recorded.into_iter().chain(scorers.map(|(_, other)| (&*other.name, &*other.events)));
-    all.filter(|(_, events)| !events.is_empty()).collect()
+    night.review.state().events.values().any(|event| event.imported_from() == Some(&stem))
 }

@@ -1,207 +1,143 @@
-//! The chosen event, and the edits that make and change events.
+//! The event editor's state: the active tool, the selected event, and the filters.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
-use hypnolens_core::scoring::{Event, EventKind, Family, Measure, Measures, ReviewStatus, kinds};
-use hypnolens_core::time::Time;
-use hypnolens_formats::review::Item;
+use hypnolens_core::scoring::{Event, EventKind, Family};
 
 use super::describe;
-use super::measuring::Measurement;
+use super::measuring::WaveMeasurement;
 use super::proposer::Proposer;
 use crate::night::Night;
 use crate::shell::actions::Tool;
 use crate::traces::Shown;
 use crate::traces::signals::Signals;
 
+/// The state of marking, selecting and reviewing events in the open night.
 #[derive(Default)]
+// RENAME: EventEditor
 pub struct Marking {
+    /// What a drag on the traces does.
     pub tool: Tool,
-    /// Of the next event, in the lanes that suit it. In any other, the lane chooses.
-    pub kind: Option<String>,
-    pub selected: Option<usize>,
-    /// A chosen event that is not in the review.
+    /// The kind of the next event, in lanes that suit it. Any other lane uses its own usual kind.
+    pub(super) next_kind: Option<String>,
+    /// The id of the selected event, if that event is in the review.
+    pub selected_id: Option<usize>,
+    /// The selected event, if it awaits a decision and is not in the review.
+    // RENAME: selected_candidate
     pub candidate: Option<Event>,
-    /// Undo has taken back a decision on it, so it is chosen once it is on offer again.
-    pub returning: Option<Event>,
-    /// The way leads to the least certain events first, and not through the night.
-    pub(super) goes_by_doubt: bool,
-    /// The families that the list and the keys pass over, and whose proposals are not drawn.
-    pub hidden: BTreeSet<Family>,
-    pub measurements: Vec<Measurement>,
+    /// An event whose decision was undone. It is selected once it is proposed again.
+    pub(super) pending_selection: Option<Event>,
+    pub(super) review_order: ReviewOrder,
+    /// The families that the list and the keys skip, and whose proposals are not drawn.
+    pub(super) hidden_families: BTreeSet<Family>,
+    pub measurements: Vec<WaveMeasurement>,
     pub proposer: Proposer,
 }
 
-/// An event that can be chosen: one of the review, or a proposal, which has no id.
+/// The order in which undecided events are visited.
+#[derive(Clone, Copy, Default)]
+pub(super) enum ReviewOrder {
+    #[default]
+    ByTime,
+    LeastConfidentFirst,
+}
+
+/// An event that can be selected.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Choice<'a> {
+pub(super) struct EventRef<'a> {
+    /// Its id in the review. A candidate, such as a proposal, has none.
     pub id: Option<usize>,
     pub event: &'a Event,
 }
 
+impl<'a> EventRef<'a> {
+    pub fn in_review(id: usize, event: &'a Event) -> Self {
+        Self { id: Some(id), event }
+    }
+
+    pub fn candidate(event: &'a Event) -> Self {
+        Self { id: None, event }
+    }
+
+    /// Finds the event with this id in the night's review.
+    pub fn look_up(night: &'a Night, id: usize) -> Option<Self> {
+        night.review.state().events.get(&id).map(|event| Self::in_review(id, event))
+    }
+
+    pub fn snapshot(self) -> EventSnapshot {
+        EventSnapshot { id: self.id, event: self.event.clone() }
+    }
+}
+
+/// A copy of a selectable event, which can be sent in a command or kept across an edit.
+pub struct EventSnapshot {
+    /// Its id in the review. A candidate, such as a proposal, has none.
+    pub id: Option<usize>,
+    pub event: Event,
+}
+
+impl EventSnapshot {
+    pub fn candidate(event: Event) -> Self {
+        Self { id: None, event }
+    }
+
+    pub(super) fn as_event_ref(&self) -> EventRef<'_> {
+        EventRef { id: self.id, event: &self.event }
+    }
+}
+
 impl Marking {
-    pub fn chosen<'a>(&'a self, night: &'a Night) -> Option<Choice<'a>> {
-        let own = self.selected.and_then(|id| {
-            Some(Choice { id: Some(id), event: night.review.state().events.get(&id)? })
-        });
-        own.or(self.candidate.as_ref().map(|event| Choice { id: None, event }))
+    /// The selected event, wherever it is in the night.
+    pub(super) fn selected<'a>(&'a self, night: &'a Night) -> Option<EventRef<'a>> {
+        let in_review = self.selected_id.and_then(|id| EventRef::look_up(night, id));
+        in_review.or(self.candidate.as_ref().map(EventRef::candidate))
     }
 
-    /// No key changes what cannot be seen.
-    pub fn chosen_on_screen<'a>(&'a self, night: &'a Shown) -> Option<Choice<'a>> {
-        self.chosen(night).filter(|own| night.shows(&night.times_of(own.event)))
+    /// The selected event if it is visible. Keys use this, so that none changes an unseen event.
+    pub(super) fn selected_on_screen<'a>(&'a self, night: &'a Shown) -> Option<EventRef<'a>> {
+        self.selected(night).filter(|selected| night.shows(&night.times_of(selected.event)))
     }
 
-    pub fn pick(&mut self, id: Option<usize>, event: Event) {
-        (self.selected, self.candidate) = (id, id.is_none().then_some(event));
+    pub(super) fn select(&mut self, EventSnapshot { id, event }: EventSnapshot) {
+        self.selected_id = id;
+        self.candidate = id.is_none().then_some(event);
     }
 
-    pub fn drop_choice(&mut self) {
-        (self.selected, self.candidate) = (None, None);
-    }
-
-    pub fn kind_for(&self, signals: &Signals, lane: usize) -> &str {
-        let sensor = signals.montage.traces[lane].sensor;
-        let suits = |kind: &&str| {
-            EventKind::of(kind)
-                .is_none_or(|own| own.sensors.is_empty() || own.sensors.contains(&sensor))
-        };
-        self.kind.as_deref().filter(suits).unwrap_or(EventKind::usual_for(sensor))
-    }
-
-    /// `times` are those on screen. With no lane, it goes to the usual one of its kind.
-    pub fn add(
-        &mut self,
-        night: &mut Night,
-        signals: &Signals,
-        lane: Option<usize>,
-        times: Range<Time>,
-    ) {
-        let kind = lane.map_or(self.kind.as_deref().unwrap_or(kinds::AROUSAL), |lane| {
-            self.kind_for(signals, lane)
-        });
-        let mut event = placed(night, Event::new(Time::ZERO, Time::ZERO, kind), times);
-        let lane = lane.or_else(|| describe::lane_of(&event, signals));
-        event.channel =
-            lane.map(|lane| signals.lanes[lane].channel.label.clone()).unwrap_or_default();
-        self.put(night, None, describe::with_depth(event, signals), None);
-    }
-
-    /// A mark that is there already is moved.
-    pub fn mark_lights(&mut self, night: &mut Night, kind: &str, time: Time) {
-        let found = night.review.state().events.iter().find(|(_, event)| event.is(kind));
-        let (id, event) = (
-            found.map(|own| *own.0),
-            found.map_or(Event::new(time, Time::ZERO, kind), |own| own.1.clone()),
-        );
-        self.put(night, id, placed(night, event, time..time).reviewed(true), None);
-    }
-
-    /// Gives the chosen event other times, as they are on screen.
-    pub fn adjust(&mut self, night: &mut Night, signals: &Signals, times: Range<Time>) {
-        let Some(chosen) = self.chosen(night) else { return };
-        let event = placed(night, unmeasured(chosen.event), times);
-        if event.times() != chosen.event.times() {
-            self.change(night, describe::with_depth(event, signals));
-        }
-    }
-
-    /// Moves the chosen event's start or end by a step that suits its kind.
-    pub fn nudge(&mut self, night: &mut Night, signals: &Signals, is_end: bool, is_later: bool) {
-        let Some(Choice { event, .. }) = self.chosen(night) else { return };
-        let step = Time::from_millis(if event.duration >= Time::from_secs(4) { 500 } else { 100 });
-        let (Range { start, end }, by) =
-            (night.times_of(event), step * if is_later { 1 } else { -1 });
-        let times = if is_end { start..end + by } else { start + by..end };
-        if times.start < times.end {
-            self.adjust(night, signals, times);
-        }
-    }
-
-    pub fn retype(&mut self, night: &mut Night, signals: &Signals, kind: &str) {
-        let Some(Choice { event: before, .. }) = self.chosen(night) else { return };
-        let mut event = Event { kind: kind.into(), ..before.clone() };
-        if event.family() != before.family() {
-            let lane =
-                describe::lane_of(before, signals).map(|lane| signals.montage.traces[lane].sensor);
-            let suits = lane
-                .zip(event.known())
-                .is_none_or(|(lane, own)| own.sensors.is_empty() || own.sensors.contains(&lane));
-            event = unmeasured(&event);
-            if !suits {
-                event.channel.clear();
-                event.channel = describe::lane_of(&event, signals)
-                    .map(|lane| signals.lanes[lane].channel.label.clone())
-                    .unwrap_or_default();
-            }
-        }
-        match event.usual_name() == before.usual_name() {
-            true if before.is_unreviewed() => self.confirm(night),
-            true => {}
-            false => self.change(night, describe::with_depth(event, signals)),
-        }
-    }
-
-    pub fn confirm(&mut self, night: &mut Night) {
-        let Some(Choice { id, event }) = self.chosen(night) else { return };
-        self.put(night, id, own(event.clone(), id).reviewed(false), None);
-    }
-
-    pub fn delete(&mut self, night: &mut Night) {
-        let Some(Choice { id, event }) = self.chosen(night) else { return };
-        let items = id
-            .map(|id| Item::Event(id, None))
-            .into_iter()
-            .chain(rejection(night, id, event))
-            .collect();
+    pub(super) fn deselect(&mut self) {
+        self.selected_id = None;
         self.candidate = None;
-        night.put_all(items);
     }
 
-    fn change(&mut self, night: &mut Night, after: Event) {
-        let Some(Choice { id, event }) = self.chosen(night) else { return };
-        let rejection = rejection(night, id, event);
-        self.put(night, id, own(after, id).reviewed(true), rejection);
+    /// Forgets the selected event and the measurements.
+    pub fn clear_selection(&mut self) {
+        self.deselect();
+        self.measurements.clear();
     }
 
-    fn put(&mut self, night: &mut Night, id: Option<usize>, event: Event, more: Option<Item>) {
-        let id = id.unwrap_or(night.review.state().next_event_id());
-        if night.put_all([Item::Event(id, Some(event))].into_iter().chain(more).collect()) {
-            (self.selected, self.candidate) = (Some(id), None);
-        }
+    /// Sets the kind of the next event, and switches to the Mark tool.
+    pub(super) fn start_marking(&mut self, kind: Option<String>) {
+        self.next_kind = kind;
+        self.tool = Tool::Mark;
     }
-}
 
-/// What an adjudicator takes from a scorer is the adjudicator's decision, and no import.
-fn own(event: Event, id: Option<usize>) -> Event {
-    Event {
-        origin: event.origin.filter(|own| id.is_some() || own.standing.is_of_a_proposal()),
-        ..event
+    /// The kind of event that a drag in this lane would mark.
+    pub(super) fn kind_for_lane(&self, signals: &Signals, lane: usize) -> &str {
+        let sensor = signals.montage.traces[lane].sensor;
+        let suits_lane = |name: &&str| {
+            EventKind::of(name)
+                .is_none_or(|kind| kind.sensors.is_empty() || kind.sensors.contains(&sensor))
+        };
+        self.next_kind.as_deref().filter(suits_lane).unwrap_or(EventKind::usual_for(sensor))
     }
-}
 
-/// It keeps a proposal from coming back once its event is gone or elsewhere.
-fn rejection(night: &Night, id: Option<usize>, event: &Event) -> Option<Item> {
-    let is_as_proposed = matches!(
-        event.standing(),
-        Some(ReviewStatus::Proposed | ReviewStatus::Accepted | ReviewStatus::BulkAccepted)
-    );
-    (id.is_none() || is_as_proposed)
-        .then(|| Item::Rejected(night.review.state().next_rejected_id(), Some(event.clone())))
-}
+    /// Whether the event list's filter lets this event through.
+    pub(super) fn passes_filter(&self, event: &Event) -> bool {
+        self.hidden_families.is_empty() || !self.hidden_families.contains(&event.group())
+    }
 
-/// Its measures are of its former times, but the rule that it was proposed by stays.
-fn unmeasured(event: &Event) -> Event {
-    let rule = event.measures.get(Measure::RulePct).unwrap_or(f32::NAN);
-    Event { measures: Measures::default(), ..event.clone() }.with(Measure::RulePct, rule)
-}
-
-/// At these times on screen, within the recording and to the millisecond.
-fn placed(night: &Night, event: Event, times: Range<Time>) -> Event {
-    let [onset, end] = [times.start, times.end].map(|time| {
-        let time = (time + night.view.offset).clamp(Time::ZERO, night.recording.span());
-        Time::from_millis(time.nearest(Time::from_millis(1)))
-    });
-    Event { onset, duration: end - onset, ..event }
+    /// Whether a proposal is shown. It can be judged only if its signal is in the current layout.
+    pub(super) fn shows_proposal(&self, event: &Event, signals: &Signals) -> bool {
+        let needs_lane = event.known().is_some_and(|kind| !kind.sensors.is_empty());
+        self.passes_filter(event) && (!needs_lane || describe::lane_of(event, signals).is_some())
+    }
 }

@@ -1,10 +1,10 @@
-//! Measuring a wave by hand.
+//! The Measure tool, which gives the duration, amplitude and frequency of a wave.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use eframe::egui::{Painter, Rect, StrokeKind};
 use hypnolens_core::dsp::{Extent, Multitaper};
-use hypnolens_core::recording::MICROVOLTS;
+use hypnolens_core::recording::{MICROVOLTS, ReadError};
 use hypnolens_core::time::Time;
 
 use super::marking::Marking;
@@ -14,53 +14,68 @@ use crate::traces::Shown;
 use crate::traces::pane::Surface;
 use crate::traces::signals::Signals;
 
-pub struct Measurement {
-    pub channel: String,
-    pub times: Range<Time>,
+/// A slow wave has a frequency in this band, and exceeds this amplitude from peak to peak.
+const SLOW_WAVE_HZ: RangeInclusive<f32> = 0.5..=2.0;
+const SLOW_WAVE_MICROVOLTS: f32 = 75.0;
+
+const MIN_SAMPLES: usize = 4;
+const MAX_EPOCHS: i64 = 4;
+
+/// A stretch of one channel that the user has measured.
+pub struct WaveMeasurement {
+    channel: String,
+    times: Range<Time>,
+    /// The result as it is shown, such as "1.00 s, 80 µV, 1 Hz".
     pub text: String,
-    /// Of 0.5 to 2 Hz, and over 75 µV from peak to peak.
     is_slow_wave: bool,
 }
 
 impl Marking {
-    pub fn measure(&mut self, night: &Night, signals: &Signals, lane: usize, times: Range<Time>) {
-        let Some(lane) =
-            signals.lanes.get(lane).filter(|_| times.end - times.start <= Time::EPOCH * 4)
-        else {
-            return;
-        };
-        let (channel, values) =
-            (&lane.channel, lane.filters.during(&night.view, &lane.channel, times.clone()));
-        if values.len() >= 4 {
-            let (extent, hertz) =
-                (Extent::of(&values), Multitaper::dominant(channel.rate_hz as f32, &values));
-            let height = extent.max - extent.min;
-            self.measurements.push(Measurement {
-                channel: channel.label.clone(),
-                text: format!(
-                    "{:.2} s, {height:.0} {}, {hertz} Hz",
-                    (times.end - times.start).seconds(),
-                    channel.unit()
-                ),
-                is_slow_wave: channel.unit() == MICROVOLTS
-                    && height > 75.0
-                    && (0.5..=2.0).contains(&hertz),
-                times,
-            });
+    /// Measures the filtered signal in a lane. A stretch that is too short or too long is ignored.
+    pub(super) fn measure(
+        &mut self,
+        night: &Night,
+        signals: &Signals,
+        lane: usize,
+        times: Range<Time>,
+    ) -> Result<(), ReadError> {
+        let Some(lane) = signals.lanes.get(lane) else { return Ok(()) };
+        let duration = times.end - times.start;
+        if duration > Time::EPOCH * MAX_EPOCHS {
+            return Ok(());
         }
+        let channel = &lane.channel;
+        let samples = lane.filters.read_during(&night.view, channel, times.clone())?;
+        if samples.len() < MIN_SAMPLES {
+            return Ok(());
+        }
+        let extent = Extent::of(&samples);
+        let peak_to_peak = extent.max - extent.min;
+        let hertz = Multitaper::dominant(channel.rate_hz as f32, &samples);
+        let unit = channel.unit();
+        self.measurements.push(WaveMeasurement {
+            channel: channel.label.clone(),
+            times,
+            text: format!("{:.2} s, {peak_to_peak:.0} {unit}, {hertz} Hz", duration.seconds()),
+            is_slow_wave: unit == MICROVOLTS
+                && peak_to_peak > SLOW_WAVE_MICROVOLTS
+                && SLOW_WAVE_HZ.contains(&hertz),
+        });
+        Ok(())
     }
 
-    /// In the current epoch. Where boxes overlap, the time counts once.
-    pub fn slow_wave_time(&self, night: &Night) -> Time {
-        let mut boxes: Vec<_> = self
+    /// How much of the current epoch the measured slow waves cover. Overlaps count once.
+    pub(super) fn measured_slow_wave_time(&self, night: &Night) -> Time {
+        let mut slow_waves: Vec<_> = self
             .measurements
             .iter()
-            .filter(|measured| measured.is_slow_wave)
-            .map(|measured| &measured.times)
+            .filter(|measurement| measurement.is_slow_wave)
+            .map(|measurement| &measurement.times)
             .collect();
-        boxes.sort_by_key(|times| times.start);
-        let (mut total, mut counted_until) = (Time::ZERO, night.cursor().start());
-        for times in boxes {
+        slow_waves.sort_by_key(|times| times.start);
+        let mut total = Time::ZERO;
+        let mut counted_until = night.cursor().start();
+        for times in slow_waves {
             let end = times.end.min(night.cursor().end());
             total = total + (end - times.start.max(counted_until)).max(Time::ZERO);
             counted_until = counted_until.max(end);
@@ -69,28 +84,28 @@ impl Marking {
     }
 }
 
-pub fn paint(
+/// Draws a box round each measurement on screen, with its result underneath.
+pub(super) fn paint(
     surface: &Surface,
     painter: &Painter,
     night: &Shown,
-    marking: &Marking,
+    measurements: &[WaveMeasurement],
     palette: &Palette,
 ) {
-    let Surface { axis, rows, .. } = surface;
-    for measured in marking.measurements.iter().filter(|measured| axis.shows(&measured.times)) {
-        if let Some((_, row)) = rows
-            .iter()
-            .find(|(lane, _)| night.signals.lanes[*lane].channel.label == measured.channel)
-        {
-            let rect = axis.rect(measured.times.clone(), *row);
-            painter.rect_stroke(rect, 2.0, (1.0, palette.accent), StrokeKind::Inside);
-            let text = painter.layout_no_wrap(measured.text.clone(), theme::SMALL, palette.accent);
-            painter.rect_filled(
-                Rect::from_min_size(rect.left_bottom(), text.size()),
-                2.0,
-                palette.paper,
-            );
-            painter.galley(rect.left_bottom(), text, palette.accent);
+    for measurement in measurements {
+        if !surface.axis.shows(&measurement.times) {
+            continue;
         }
+        let is_measured =
+            |lane: usize| night.signals.lanes[lane].channel.label == measurement.channel;
+        let Some(&(_, row)) = surface.rows.iter().find(|(lane, _)| is_measured(*lane)) else {
+            continue;
+        };
+        let rect = surface.axis.rect(measurement.times.clone(), row);
+        painter.rect_stroke(rect, 2.0, (1.0, palette.accent), StrokeKind::Inside);
+        let text = painter.layout_no_wrap(measurement.text.clone(), theme::SMALL, palette.accent);
+        let background = Rect::from_min_size(rect.left_bottom(), text.size());
+        painter.rect_filled(background, 2.0, palette.paper);
+        painter.galley(rect.left_bottom(), text, palette.accent);
     }
 }

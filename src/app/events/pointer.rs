@@ -1,13 +1,15 @@
-//! What the mouse does to events: it chooses, marks, moves and measures.
+//! The mouse on the traces: it selects, marks, moves and resizes events, and measures waves.
 
-use eframe::egui::{Align2, Button, CursorIcon, Popup, Pos2, StrokeKind, Ui, vec2};
+use std::ops::Range;
+
+use eframe::egui::{Align2, Button, CursorIcon, Popup, Pos2, Rect, Response, StrokeKind, Ui, vec2};
 use hypnolens_core::scoring::kinds::KINDS;
 use hypnolens_core::scoring::{Event, Family};
 use hypnolens_core::time::Time;
 
 use super::EventCommand;
 use super::marking::Marking;
-use super::overlay::Drawn;
+use super::overlay::EventBox;
 use crate::night::pointer::slide;
 use crate::shell::actions::{Action, EventAction, Tool};
 use crate::shell::commands::Commands;
@@ -16,158 +18,209 @@ use crate::shell::{UiContext, theme};
 use crate::traces::Shown;
 use crate::traces::pane::Surface;
 
-/// How near an event's edge a drag resizes it, in points.
-const GRIP: f32 = 6.0;
+/// A drag that starts within this many points of an event's edge resizes the event.
+const GRIP_WIDTH: f32 = 6.0;
 
-fn pick(own: &Drawn) -> EventCommand {
-    EventCommand::Pick { id: own.choice.id, event: own.choice.event.clone() }
-}
-
-pub fn follow(
+/// Turns this frame's clicks and drags on a pane into commands.
+pub fn handle(
     surface: &Surface,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
-    marking: &Marking,
-    drawn: &[Drawn],
+    editor: &Marking,
+    boxes: &[EventBox],
     palette: &Palette,
     commands: &mut Commands,
 ) {
     let response = surface.response;
-    let under = |at: Pos2| {
-        let all = drawn.iter().filter(|own| own.rect.expand2(vec2(GRIP, 1.0)).contains(at));
-        all.min_by(|a, b| a.rect.area().total_cmp(&b.rect.area()))
-    };
-    if let Some(at) = response
-        .interact_pointer_pos()
-        .filter(|_| response.clicked() || response.secondary_clicked())
+    if (response.clicked() || response.secondary_clicked())
+        && let Some(position) = response.interact_pointer_pos()
     {
-        commands.give(under(at).map_or(EventCommand::PickNone, pick));
+        commands.give(match smallest_box_at(boxes, position) {
+            Some(event_box) => EventCommand::Select(event_box.target.snapshot()),
+            None => EventCommand::Deselect,
+        });
     }
-    Popup::context_menu(response).show(|ui| menu(ui, desk, night, marking, commands));
-    if marking.tool == Tool::Slide {
-        return slide(response, surface.axis, commands);
+    Popup::context_menu(response).show(|ui| context_menu(ui, ui_context, night, editor, commands));
+    if editor.tool == Tool::Slide {
+        slide(response, surface.axis, commands);
+        return;
     }
     if response.hovered() {
         response.ctx.set_cursor_icon(CursorIcon::Crosshair);
     }
-    let (context, id) = (&response.ctx, response.id.with("origin"));
-    if let Some(origin) = context
-        .input(|input| input.pointer.press_origin())
-        .filter(|_| response.is_pointer_button_down_on())
-    {
-        context.data_mut(|data| data.insert_temp(id, origin));
-    }
-    let ends = context.data(|data| data.get_temp(id)).zip(response.interact_pointer_pos());
-    if let Some((origin, now)) = ends.filter(|_| response.dragged() || response.drag_stopped()) {
-        drag(surface, night, marking, under(origin), [origin, now], palette, commands);
+    let Some(gesture) = DragGesture::read(response) else { return };
+    let Some(drag) = EventDrag::new(gesture, surface, night, editor, boxes) else { return };
+    // Only the end of a drag edits the review, so that it is one step of undo.
+    if response.drag_stopped() {
+        drag.finish(editor.tool, commands);
+    } else {
+        drag.paint_preview(surface, editor.tool, gesture.current, palette);
     }
 }
 
-/// A drag counts when it ends, as one step. An edge resizes any event, but the middle moves only the chosen one,
-/// so that one event can be marked inside another.
-fn drag(
-    surface: &Surface,
+fn smallest_box_at<'a>(boxes: &'a [EventBox<'a>], position: Pos2) -> Option<&'a EventBox<'a>> {
+    boxes
+        .iter()
+        .filter(|event_box| event_box.rect.expand2(vec2(GRIP_WIDTH, 1.0)).contains(position))
+        .min_by(|first, second| first.rect.area().total_cmp(&second.rect.area()))
+}
+
+/// Where a drag began, and where the pointer is now.
+#[derive(Clone, Copy)]
+struct DragGesture {
+    origin: Pos2,
+    current: Pos2,
+}
+
+impl DragGesture {
+    /// The drag that is under way, or that ends in this frame.
+    fn read(response: &Response) -> Option<Self> {
+        // egui forgets the origin when the button is released, so it is kept for that last frame.
+        let context = &response.ctx;
+        let origin_id = response.id.with("origin");
+        if response.is_pointer_button_down_on()
+            && let Some(origin) = context.input(|input| input.pointer.press_origin())
+        {
+            context.data_mut(|data| data.insert_temp(origin_id, origin));
+        }
+        if !response.dragged() && !response.drag_stopped() {
+            return None;
+        }
+        let origin = context.data(|data| data.get_temp(origin_id))?;
+        Some(Self { origin, current: response.interact_pointer_pos()? })
+    }
+}
+
+/// What a drag would mark, change or measure if it ended now.
+struct EventDrag<'a> {
+    lane: usize,
+    row: Rect,
+    /// The kind that a new event in this lane would have.
+    new_kind: &'a str,
+    /// The existing event that is being moved or resized, if any.
+    grabbed: Option<&'a EventBox<'a>>,
+    times: Range<Time>,
+}
+
+impl<'a> EventDrag<'a> {
+    /// `None` if the pane has no lanes.
+    fn new(
+        DragGesture { origin, current }: DragGesture,
+        surface: &Surface,
+        night: &Shown,
+        editor: &'a Marking,
+        boxes: &'a [EventBox<'a>],
+    ) -> Option<Self> {
+        let axis = surface.axis;
+        let distance_to = |row: &Rect| (row.y_range().clamp(origin.y) - origin.y).abs() as u32;
+        let &(lane, row) = surface.rows.iter().min_by_key(|(_, row)| distance_to(row))?;
+        let from = axis.time(origin.x);
+        let to = axis.time(axis.across.clamp(current.x));
+        let new_kind = editor.kind_for_lane(night.signals, lane);
+        let drag = Self { lane, row, new_kind, grabbed: None, times: between(from, to) };
+
+        let under = smallest_box_at(boxes, origin).filter(|_| editor.tool == Tool::Mark);
+        let Some(under) = under else { return Some(drag) };
+        let Range { start, end } = night.times_of(under.target.event);
+        let is_instant = start >= end;
+        let is_gripped = |edge: Time| (axis.x(edge) - origin.x).abs() <= GRIP_WIDTH;
+        let times = if !is_instant && is_gripped(end) {
+            between(start, to)
+        } else if !is_instant && is_gripped(start) {
+            between(to, end)
+        } else if is_instant || drag.can_move(under, night, editor) {
+            between(start + to - from, end + to - from)
+        } else {
+            return Some(drag);
+        };
+        Some(Self { grabbed: Some(under), times, ..drag })
+    }
+
+    /// Whether a drag from the middle of an event moves it. Only the selected event moves, so that
+    /// one event can be marked inside another.
+    fn can_move(&self, event_box: &EventBox, night: &Shown, editor: &Marking) -> bool {
+        let is_marking_another_family = editor.next_kind.as_deref() == Some(self.new_kind)
+            && Family::of(self.new_kind) != event_box.target.event.family();
+        Some(event_box.target) == editor.selected(night)
+            && event_box.lane == Some(self.lane)
+            && !is_marking_another_family
+    }
+
+    fn finish(self, tool: Tool, commands: &mut Commands) {
+        let Self { lane, grabbed, times, .. } = self;
+        if tool == Tool::Measure {
+            commands.give(EventCommand::Measure { lane, times });
+        } else if let Some(grabbed) = grabbed {
+            commands.give(EventCommand::Select(grabbed.target.snapshot()));
+            commands.give(EventCommand::Adjust { times });
+        } else {
+            commands.give(EventCommand::Add { lane, times });
+        }
+    }
+
+    /// Draws the box so far, with its kind and duration beside the pointer.
+    fn paint_preview(&self, surface: &Surface, tool: Tool, pointer: Pos2, palette: &Palette) {
+        let new_event = Event::new(self.times.start, Time::ZERO, self.new_kind);
+        let event = self.grabbed.map_or(&new_event, |grabbed| grabbed.target.event);
+        let is_marking = tool == Tool::Mark;
+        let colour = if is_marking { palette.of_event(event) } else { palette.accent };
+        let row = self.grabbed.map_or(self.row, |grabbed| grabbed.rect);
+        let rect = surface.axis.rect(self.times.clone(), row);
+        let painter = surface.painter;
+        painter.rect(rect, 0.0, colour.gamma_multiply(0.12), (1.0, colour), StrokeKind::Inside);
+
+        let name = if is_marking { &*event.kind } else { "" };
+        let text = format!("{name:.28} {:.1} s", (self.times.end - self.times.start).seconds());
+        let corner = pointer + vec2(8.0, -8.0);
+        painter.text(corner, Align2::LEFT_BOTTOM, text.trim_start(), theme::BODY, colour);
+    }
+}
+
+/// The range between two times, whichever comes first.
+fn between(first: Time, second: Time) -> Range<Time> {
+    first.min(second)..first.max(second)
+}
+
+/// The right-click menu, which accepts or deletes the selected event, or changes its kind.
+fn context_menu(
+    ui: &mut Ui,
+    ui_context: &UiContext,
     night: &Shown,
-    marking: &Marking,
-    under: Option<&Drawn>,
-    [origin, pointer]: [Pos2; 2],
-    palette: &Palette,
+    editor: &Marking,
     commands: &mut Commands,
 ) {
-    let &Surface { painter, response, axis, rows, .. } = surface;
-    let Some(&(lane, row)) =
-        rows.iter().min_by_key(|(_, row)| (row.y_range().clamp(origin.y) - origin.y).abs() as u32)
-    else {
+    let Some(selected) = editor.selected(night) else {
+        ui.weak("Right-click an event to change its kind.");
         return;
     };
-    let (from, now, kind) = (
-        axis.time(origin.x),
-        axis.time(axis.across.clamp(pointer.x)),
-        marking.kind_for(night.signals, lane),
-    );
-    let is_near = |time: Time| (axis.x(time) - origin.x).abs() <= GRIP;
-    let grabbed = under.filter(|_| marking.tool == Tool::Mark).and_then(|own| {
-        let times = night.times_of(own.choice.event);
-        let is_for_another =
-            marking.kind.as_deref() == Some(kind) && Family::of(kind) != own.choice.event.family();
-        match times.start < times.end {
-            true if is_near(times.end) => Some((own, [times.start, now])),
-            true if is_near(times.start) => Some((own, [now, times.end])),
-            true if Some(own.choice) != marking.chosen(night)
-                || is_for_another
-                || own.lane != Some(lane) =>
-            {
-                None
-            }
-            _ => Some((own, [times.start, times.end].map(|time| time + now - from))),
+    let mut menu_item = |ui: &mut Ui, label: &str, action: EventAction, is_current: bool| {
+        let action = Action::Event(action);
+        let button =
+            Button::new(label).selected(is_current).shortcut_text(action.key_text(ui.ctx()));
+        if ui.add_enabled(ui_context.status(action).is_enabled, button).clicked() {
+            commands.give(action);
         }
-    });
-    let [a, b] = grabbed.map_or([from, now], |own| own.1);
-    let times = a.min(b)..a.max(b);
-    if response.drag_stopped() {
-        commands.0.extend(grabbed.map(|(own, _)| pick(own).into()));
-        return commands.give(match (marking.tool, grabbed) {
-            (Tool::Measure, _) => EventCommand::Measure { lane, times },
-            (_, Some(_)) => EventCommand::Adjust { times },
-            (_, None) => EventCommand::Add { lane, times },
-        });
+    };
+    if selected.event.is_unreviewed() {
+        menu_item(ui, "Accept", EventAction::Decide { is_accepted: true }, false);
     }
-    let event =
-        grabbed.map_or(Event::new(a, Time::ZERO, kind), |(own, _)| own.choice.event.clone());
-    let (colour, name) = if marking.tool == Tool::Mark {
-        (palette.of_event(&event), &*event.kind)
-    } else {
-        (palette.accent, "")
-    };
-    let rect = axis.rect(times.clone(), grabbed.map_or(row, |(own, _)| own.rect));
-    painter.rect(rect, 0.0, colour.gamma_multiply(0.12), (1.0, colour), StrokeKind::Inside);
-    let text = format!("{name:.28} {:.1} s", (times.end - times.start).seconds());
-    painter.text(
-        pointer + vec2(8.0, -8.0),
-        Align2::LEFT_BOTTOM,
-        text.trim_start(),
-        theme::BODY,
-        colour,
-    );
-}
-
-fn menu(ui: &mut Ui, desk: &UiContext, night: &Shown, marking: &Marking, commands: &mut Commands) {
-    let Some(chosen) = marking.chosen(night) else {
-        return drop(ui.weak("Right-click an event to change its kind."));
-    };
-    let mut item = |ui: &mut Ui, label: &str, action: Action, is_on: bool| {
-        let button = Button::new(label).selected(is_on).shortcut_text(action.key_text(ui.ctx()));
-        commands.0.extend(
-            ui.add_enabled(desk.status(action).is_enabled, button).clicked().then(|| action.into()),
-        );
-    };
-    if chosen.event.is_unreviewed() {
-        item(ui, "Accept", Action::Event(EventAction::Decide { is_accepted: true }), false);
-    }
-    item(
-        ui,
-        if chosen.id.is_some() { "Delete" } else { "Reject" },
-        Action::Event(EventAction::DeleteEvent),
-        false,
-    );
+    let delete_label = if selected.id.is_some() { "Delete" } else { "Reject" };
+    menu_item(ui, delete_label, EventAction::DeleteEvent, false);
     ui.separator();
-    // Those that suit the same lanes come first.
-    let sensor = chosen.event.known().and_then(|kind| kind.sensors.first());
-    let (near, far): (Vec<_>, Vec<_>) = KINDS
+
+    // The kinds that are scored on the same sensor come first.
+    let sensor = selected.event.known().and_then(|kind| kind.sensors.first());
+    let (related_kinds, other_kinds): (Vec<_>, Vec<_>) = KINDS
         .iter()
         .filter(|kind| !kind.is_lights())
-        .partition(|kind| sensor.is_some_and(|own| kind.sensors.contains(own)));
-    near.iter().for_each(|kind| {
-        item(
-            ui,
-            kind.name,
-            Action::Event(EventAction::Kind(kind.name)),
-            kind.name == chosen.event.usual_name(),
-        )
-    });
+        .partition(|kind| sensor.is_some_and(|sensor| kind.sensors.contains(sensor)));
+    for kind in related_kinds {
+        let is_current = kind.name == selected.event.usual_name();
+        menu_item(ui, kind.name, EventAction::Kind(kind.name), is_current);
+    }
     ui.menu_button("Other kinds", |ui| {
-        far.iter().for_each(|kind| {
-            item(ui, kind.name, Action::Event(EventAction::Kind(kind.name)), false)
-        })
+        for kind in other_kinds {
+            menu_item(ui, kind.name, EventAction::Kind(kind.name), false);
+        }
     });
 }

@@ -1,4 +1,4 @@
-//! The dialogs that ask for proposals, and decide many at once.
+//! The dialogs for choosing the event detectors, and for deciding many proposals at once.
 
 use std::collections::BTreeSet;
 
@@ -8,95 +8,115 @@ use hypnolens_detect::{Detector, HypopnoeaRule};
 use hypnolens_settings::Settings;
 
 use super::EventCommand;
+use super::candidates::BulkDecision;
 use super::marking::Marking;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{answer, buttons, cancel, caption, confirm};
 use crate::traces::Shown;
 
+/// The detectors that are ticked if the user has none switched on.
+const CLINICAL_DETECTORS: [Detector; 4] =
+    [Detector::Breathing, Detector::Desaturation, Detector::Arousal, Detector::Limb];
+
+/// The state of the "Propose events" dialog.
 pub struct ProposalForm {
-    pub wanted: BTreeSet<Detector>,
-    pub rule: HypopnoeaRule,
+    detectors: BTreeSet<Detector>,
+    hypopnoea_rule: HypopnoeaRule,
 }
 
 impl ProposalForm {
     pub fn new(settings: &Settings) -> Self {
-        let clinical =
-            [Detector::Breathing, Detector::Desaturation, Detector::Arousal, Detector::Limb];
-        Self {
-            wanted: if settings.proposed.is_empty() {
-                clinical.into()
-            } else {
-                settings.proposed.clone()
-            },
-            rule: settings.hypopnoea_rule,
-        }
+        let detectors = if settings.proposed.is_empty() {
+            CLINICAL_DETECTORS.into()
+        } else {
+            settings.proposed.clone()
+        };
+        Self { detectors, hypopnoea_rule: settings.hypopnoea_rule }
     }
 
-    pub fn show(&mut self, ui: &mut Ui, night: &Shown, marking: &Marking, commands: &mut Commands) {
+    pub fn show(&mut self, ui: &mut Ui, night: &Shown, editor: &Marking, commands: &mut Commands) {
         ui.set_width(620.0);
         ui.heading("Propose events");
-        ui.label("Proposals are dashed, and count only once you accept them. Your choice here holds for the next nights too.");
+        ui.label(
+            "Proposed events have a dashed outline, and count only once you accept them. \
+             These settings also apply to the nights that you open later.",
+        );
         ui.add_space(6.0);
         Grid::new("detectors").max_col_width(390.0).show(ui, |ui| {
             for detector in Detector::ALL {
-                let mut is_wanted = self.wanted.contains(&detector);
-                if ui
-                    .checkbox(&mut is_wanted, detector.name())
-                    .on_hover_text(detector.rule(self.rule))
-                    .changed()
-                {
-                    self.wanted = &self.wanted ^ &[detector].into();
-                }
-                let found = marking
-                    .proposer
-                    .findings
-                    .as_ref()
-                    .and_then(|own| own.unavailable.get(&detector));
-                match found
-                    .or(night.signals.analysis().and_then(|own| own.trends.lacks.get(&detector)))
-                {
-                    Some(why) => {
-                        ui.colored_label(Palette::of(ui).warning, format!("not available: {why}"))
-                    }
-                    None => ui.weak(detector.unproven().unwrap_or_default()),
-                };
+                self.detector_checkbox(ui, detector);
+                detector_caveat(ui, detector, night, editor);
                 ui.end_row();
             }
         });
-        caption(ui, "A HYPOPNOEA NEEDS");
+        caption(ui, "HYPOPNOEA RULE");
         for rule in [HypopnoeaRule::Three, HypopnoeaRule::Four] {
-            ui.radio_value(&mut self.rule, rule, rule.text());
+            ui.radio_value(&mut self.hypopnoea_rule, rule, rule.text());
         }
-        let label = if self.wanted.is_empty() { "Propose nothing" } else { "Propose" };
-        answer(ui, label, Some(EventCommand::Propose(self.wanted.clone(), self.rule)), commands);
+        let label = if self.detectors.is_empty() { "Turn proposals off" } else { "Propose" };
+        let command = EventCommand::Propose(self.detectors.clone(), self.hypopnoea_rule);
+        answer(ui, label, Some(command), commands);
+    }
+
+    fn detector_checkbox(&mut self, ui: &mut Ui, detector: Detector) {
+        let mut is_ticked = self.detectors.contains(&detector);
+        ui.checkbox(&mut is_ticked, detector.name())
+            .on_hover_text(detector.rule(self.hypopnoea_rule));
+        if is_ticked {
+            self.detectors.insert(detector);
+        } else {
+            self.detectors.remove(&detector);
+        }
     }
 }
 
+/// Says why a detector cannot run on this night, or else what about it is not validated.
+fn detector_caveat(ui: &mut Ui, detector: Detector, night: &Shown, editor: &Marking) {
+    let findings = editor.proposer.findings.as_ref();
+    let why_unavailable = findings
+        .and_then(|findings| findings.unavailable.get(&detector))
+        .or_else(|| night.signals.analysis()?.trends.lacks.get(&detector));
+    match why_unavailable {
+        Some(reason) => {
+            ui.colored_label(Palette::of(ui).warning, format!("not available: {reason}"))
+        }
+        None => ui.weak(detector.unproven().unwrap_or_default()),
+    };
+}
+
+/// The dialog that accepts the proposals above a confidence threshold, or rejects those below it.
+// RENAME: bulk_decision_dialog
 pub fn in_bulk(
     ui: &mut Ui,
     night: &Shown,
-    marking: &Marking,
-    confidence: &mut f32,
+    editor: &Marking,
+    threshold: &mut f32,
     commands: &mut Commands,
 ) {
     ui.set_width(520.0);
     ui.heading("Decide proposals in bulk");
-    ui.label("This takes the proposals of the whole night that this layout and the event list's filter show. They are recorded as accepted in bulk, which the report says, and one Undo reverses them all.");
-    ui.add(Slider::new(confidence, 0.0..=1.0).step_by(0.05).text("confidence"));
+    ui.label(
+        "This applies to the whole night, but only to proposals that the current layout and the \
+         event list's filter show. The report says which events were accepted in bulk. \
+         One Undo reverses them all.",
+    );
+    ui.add(Slider::new(threshold, 0.0..=1.0).step_by(0.05).text("confidence"));
     buttons(ui, |ui| {
-        for (is_accepted, verb, side) in
-            [(true, "Accept", "at or above it"), (false, "Reject", "below it")]
+        for decision in
+            [BulkDecision::AcceptAtOrAbove(*threshold), BulkDecision::RejectBelow(*threshold)]
         {
-            let number = marking.in_bulk(night, night.signals, *confidence, is_accepted).count();
-            if confirm(
-                ui,
-                &format!("{verb} {} {side}", count(number, "event")),
-                number > 0,
-                is_accepted,
-            ) {
+            let covered = editor.proposals_covered_by(decision, night, night.signals).count();
+            let events = count(covered, "event");
+            let (label, is_default) = match decision {
+                BulkDecision::AcceptAtOrAbove(_) => {
+                    (format!("Accept {events} at or above it"), true)
+                }
+                BulkDecision::RejectBelow(_) => (format!("Reject {events} below it"), false),
+            };
+            if confirm(ui, &label, covered > 0, is_default) {
                 commands.give(CloseDialog);
-                commands.give(EventCommand::DecideInBulk { confidence: *confidence, is_accepted });
+                commands.give(EventCommand::DecideInBulk(decision));
             }
         }
         cancel(ui, "Cancel", commands);

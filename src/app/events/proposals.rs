@@ -1,14 +1,17 @@
-//! What awaits a decision: the side panel's buttons, a network's band under the EEG, and the list of intrusions.
+//! The panels for deciding candidates: the event list's controls, the arousal network's band under
+//! the EEG, and the dynamics view's list of intrusions.
 
 use eframe::egui::{
-    Align, Button, CollapsingHeader, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2,
+    Align, Button, CollapsingHeader, Layout, Painter, Rect, RichText, ScrollArea, Sense, Ui,
+    UiBuilder, vec2,
 };
 use hypnolens_core::scoring::count;
+use hypnolens_detect::Findings;
 use hypnolens_model::Detection;
 
 use super::EventCommand;
 use super::candidates::{self, Intrusions};
-use super::marking::Marking;
+use super::marking::{EventSnapshot, Marking};
 use crate::night::Night;
 use crate::night::axis::Axis;
 use crate::night::epochs::paint_name;
@@ -21,145 +24,154 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, split_gutter, take_row};
 use crate::traces::Shown;
 
+/// The height of the arousal network's band, with its row of buttons, in points.
+// RENAME: AROUSAL_BAND_HEIGHT
 pub const BAND_HEIGHT: f32 = 54.0;
+const BUTTON_ROW_HEIGHT: f32 = 26.0;
 
+/// Shows a network's probability of arousal across the page, under the decision buttons.
+// RENAME: arousal_band
 pub fn band(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Night,
     detection: &Detection,
     commands: &mut Commands,
 ) {
-    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
-    let (gutter, mut band) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 2.0)));
-    let (line, axis) =
-        (take_row(&mut band, 26.0), Axis { across: band.x_range(), times: night.page.times() });
-    let row = &mut ui
-        .new_child(UiBuilder::new().max_rect(line).layout(Layout::left_to_right(Align::Center)));
-    decision_buttons(row, desk, commands);
-    let undecided = night.offered.iter().filter(|own| own.is_arousal()).count();
-    row.label(
-        RichText::new(format!(
-            "{} from {}",
-            count(undecided, "undecided candidate"),
-            detection.model
-        ))
-        .weak(),
-    );
+    let (gutter, mut plot) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 2.0)));
+    let button_row = UiBuilder::new()
+        .max_rect(take_row(&mut plot, BUTTON_ROW_HEIGHT))
+        .layout(Layout::left_to_right(Align::Center));
+    let mut row_ui = ui.new_child(button_row);
+    decision_buttons(&mut row_ui, ui_context, commands);
+    let undecided = night.offered.iter().filter(|event| event.is_arousal()).count();
+    row_ui.weak(format!("{} from {}", count(undecided, "undecided arousal"), detection.model));
 
-    paint_name(painter, gutter, band, "Arousal, 0–100 %", palette.faint_ink);
-    painter.rect_filled(band, 0.0, palette.chrome);
-    let mut peaks = Blocks::on(painter);
-    for x in (0..band.width() as usize).map(|column| band.left() + column as f32) {
-        if let Some(peak) = detection.peak(axis.time(x)..axis.time(x + 1.0)) {
-            peaks.fill(
-                Rect::from_x_y_ranges(
-                    x..=x + 1.0,
-                    band.bottom() - peak * band.height()..=band.bottom(),
-                ),
-                palette.accent,
-            );
-        }
-    }
-    painter.hline(band.x_range(), band.center().y, (1.0, palette.rule));
-    let response = named_area(ui, band, "Probability of arousal", Sense::CLICK | Sense::DRAG);
+    let palette = Palette::of(ui);
+    let axis = Axis { across: plot.x_range(), times: night.page.times() };
+    paint_name(ui.painter(), gutter, plot, "Arousal, 0–100 %", palette.faint_ink);
+    paint_probability(ui.painter(), plot, &axis, detection, palette);
+    let response = named_area(ui, plot, "Probability of arousal", Sense::CLICK | Sense::DRAG);
     slide(&response, &axis, commands);
     navigate(&response, &axis, true, commands);
 }
 
-pub fn controls(
+/// Paints the highest probability in each column of the plot, and a line at 50 %.
+fn paint_probability(
+    painter: &Painter,
+    plot: Rect,
+    axis: &Axis,
+    detection: &Detection,
+    palette: &Palette,
+) {
+    painter.rect_filled(plot, 0.0, palette.chrome);
+    let mut columns = Blocks::on(painter);
+    for column in 0..plot.width() as usize {
+        let left = plot.left() + column as f32;
+        if let Some(peak) = detection.peak(axis.time(left)..axis.time(left + 1.0)) {
+            let top = plot.bottom() - peak * plot.height();
+            let bar = Rect::from_x_y_ranges(left..=left + 1.0, top..=plot.bottom());
+            columns.fill(bar, palette.accent);
+        }
+    }
+    painter.hline(plot.x_range(), plot.center().y, (1.0, palette.rule));
+}
+
+/// The controls at the top of the event list, for running the detectors and deciding proposals.
+pub(super) fn controls(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
-    marking: &Marking,
+    editor: &Marking,
     commands: &mut Commands,
 ) {
     ui.horizontal(|ui| {
-        action_button(
-            ui,
-            desk,
-            Action::Event(EventAction::Propose),
-            Button::new("Propose…"),
-            commands,
-        );
-        action_button(
-            ui,
-            desk,
-            Action::Event(EventAction::DecideInBulk),
-            Button::new("In bulk…"),
-            commands,
-        );
-        if marking.proposer.is_reading() {
+        for (action, label) in
+            [(EventAction::Propose, "Propose…"), (EventAction::DecideInBulk, "In bulk…")]
+        {
+            action_button(ui, ui_context, Action::Event(action), Button::new(label), commands);
+        }
+        if editor.proposer.is_running() {
             ui.weak("Reading the signals…");
-        } else if marking.proposer.findings.is_some() {
+        } else if let Some(findings) = &editor.proposer.findings
+            // If no detector could run, "0 undecided" would read as a night without events.
+            && (findings.detectors().next().is_some() || !night.offered.is_empty())
+        {
             ui.weak(format!("{} undecided", night.offered.len()));
         }
     });
-    let Some(findings) = &marking.proposer.findings else { return };
-    ui.horizontal(|ui| decision_buttons(ui, desk, commands));
-    let is_unstaged = night.scorers.own.labels.iter().all(Option::is_none);
-    let unstaged = is_unstaged
-        .then(|| "The night has no stages, so events are proposed in wake too.".to_owned());
-    let unproven = findings
-        .detectors()
-        .filter_map(|own| Some(format!("{}: {}.", own.name(), own.unproven()?)));
-    let notes = Vec::from_iter(
-        unstaged
-            .into_iter()
-            .chain(findings.excuses())
-            .chain(findings.notes.iter().cloned())
-            .chain(unproven),
-    );
-    if !notes.is_empty() {
-        let title = RichText::new(format!("{} on the proposals", count(notes.len(), "caution")))
-            .color(Palette::of(ui).warning);
-        let fill = |ui: &mut Ui| notes.iter().for_each(|own| drop(ui.weak(desk.veiled(own))));
-        CollapsingHeader::new(title)
-            .id_salt("cautions")
-            .show(ui, |ui| ScrollArea::vertical().max_height(140.0).show(ui, fill));
+    let Some(findings) = &editor.proposer.findings else { return };
+    ui.horizontal(|ui| decision_buttons(ui, ui_context, commands));
+    let warnings = proposal_warnings(findings, night);
+    if warnings.is_empty() {
+        return;
     }
+    let title = format!("{} about the proposals", count(warnings.len(), "warning"));
+    let title = RichText::new(title).color(Palette::of(ui).warning);
+    CollapsingHeader::new(title).id_salt("warnings").show(ui, |ui| {
+        ScrollArea::vertical().max_height(140.0).show(ui, |ui| {
+            for warning in &warnings {
+                ui.weak(ui_context.veiled(warning));
+            }
+        });
+    });
 }
 
-fn decision_buttons(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
+/// What the user should know before trusting this night's proposals.
+fn proposal_warnings(findings: &Findings, night: &Night) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if night.scorers.own.labels.iter().all(Option::is_none) {
+        warnings.push("The night has no stages, so events are proposed in wake too.".to_owned());
+    }
+    warnings.extend(findings.excuses());
+    warnings.extend(findings.notes.iter().cloned());
+    for detector in findings.detectors() {
+        if let Some(caveat) = detector.unproven() {
+            warnings.push(format!("{}: {caveat}.", detector.name()));
+        }
+    }
+    warnings
+}
+
+/// The Next, Accept and Reject buttons, each labelled with its key.
+fn decision_buttons(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     for (action, label) in [
-        (Action::Event(EventAction::NextCandidate), "Next"),
-        (Action::Event(EventAction::Decide { is_accepted: true }), "Accept"),
-        (Action::Event(EventAction::Decide { is_accepted: false }), "Reject"),
+        (EventAction::NextCandidate, "Next"),
+        (EventAction::Decide { is_accepted: true }, "Accept"),
+        (EventAction::Decide { is_accepted: false }, "Reject"),
     ] {
-        action_button(
-            ui,
-            desk,
-            action,
-            Button::new(format!("{label} ({})", action.key_text(ui.ctx()))),
-            commands,
-        );
+        let action = Action::Event(action);
+        let button = Button::new(format!("{label} ({})", action.key_text(ui.ctx())));
+        action_button(ui, ui_context, action, button, commands);
     }
 }
 
+/// Lists the undecided intrusions of the dynamics view. A click on one goes to it.
+// RENAME: intrusion_list
 pub fn list(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Night,
-    marking: &Marking,
+    editor: &Marking,
     intrusions: Intrusions,
     commands: &mut Commands,
 ) {
+    const ROW_HEIGHT: f32 = 22.0;
     let candidates = candidates::undecided(night, intrusions);
     ui.label(format!(
-        "{}: the model sees another stage there than the scored one.",
+        "{}: the model sees a stage there that differs from the scored one.",
         count(candidates.len(), "candidate")
     ));
-    ui.horizontal(|ui| decision_buttons(ui, desk, commands));
-    ScrollArea::vertical().auto_shrink(false).show_rows(ui, 22.0, candidates.len(), |ui, shown| {
-        for candidate in &candidates[shown] {
-            let seconds = candidate.duration.seconds();
-            let text = format!(
-                "{}  {}, {seconds:.1} s",
-                night.clock_text(night.times_of(candidate).start),
-                candidate.kind
-            );
-            if ui.selectable_label(marking.candidate.as_ref() == Some(candidate), text).clicked() {
-                commands.give(EventCommand::GoTo { id: None, event: candidate.clone() });
+    ui.horizontal(|ui| decision_buttons(ui, ui_context, commands));
+    let scroll_area = ScrollArea::vertical().auto_shrink(false);
+    scroll_area.show_rows(ui, ROW_HEIGHT, candidates.len(), |ui, visible| {
+        for candidate in &candidates[visible] {
+            let clock = night.clock_text(night.times_of(candidate).start);
+            let text =
+                format!("{clock}  {}, {:.1} s", candidate.kind, candidate.duration.seconds());
+            let is_selected = editor.candidate.as_ref() == Some(candidate);
+            if ui.selectable_label(is_selected, text).clicked() {
+                commands.give(EventCommand::GoTo(EventSnapshot::candidate(candidate.clone())));
             }
         }
     });

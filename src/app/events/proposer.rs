@@ -1,4 +1,4 @@
-//! Runs the detectors in a worker, and keeps the night's proposals in step with its stages and events.
+//! Runs the event detectors as a job, and keeps their proposals in step with the night's scoring.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use hypnolens_report::Search;
 
 use super::EventCommand;
 use crate::night::Night;
+use crate::night::confidence::Confidence;
 use crate::shell::Shell;
 use crate::shell::jobs::Job;
 use crate::shell::notices::{Level, Notice};
@@ -20,168 +21,235 @@ use crate::shell::priority::Priority;
 use crate::staging::Stages;
 use crate::traces::signals::Signals;
 
-/// All that the findings depend on.
+/// Everything that the detectors' findings depend on. They run again when it changes.
 #[derive(Clone)]
-pub struct Question {
+pub struct DetectorRequest {
     view: Arc<Recording>,
-    sensors: Vec<(Sensor, Option<bool>)>,
-    wanted: BTreeSet<Detector>,
+    trace_roles: Vec<TraceRole>,
+    detectors: BTreeSet<Detector>,
 }
 
-impl PartialEq for Question {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.view, &other.view)
-            && (&self.sensors, &self.wanted) == (&other.sensors, &other.wanted)
+/// The settings of one trace of the montage that decide how the detectors use it.
+#[derive(Clone, PartialEq)]
+struct TraceRole {
+    sensor: Sensor,
+    is_used_for_staging: Option<bool>,
+}
+
+impl DetectorRequest {
+    /// `None` if no detector is switched on, or if the night is being scored blind.
+    fn new(night: &Night, signals: &Signals, detectors: &BTreeSet<Detector>) -> Option<Self> {
+        if detectors.is_empty() || night.review.state().is_blind {
+            return None;
+        }
+        let traces = signals.montage.traces.iter();
+        let trace_roles = traces
+            .map(|trace| TraceRole { sensor: trace.sensor, is_used_for_staging: trace.votes })
+            .collect();
+        Some(Self { view: Arc::clone(&signals.view), trace_roles, detectors: detectors.clone() })
     }
 }
 
+impl PartialEq for DetectorRequest {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.view, &other.view)
+            && self.trace_roles == other.trace_roles
+            && self.detectors == other.detectors
+    }
+}
+
+/// The state of the night from which the current proposals were made.
+#[derive(Clone, Copy, PartialEq)]
+struct ProposalBasis {
+    revision: u64,
+    is_staging: bool,
+}
+
+/// Turns what the detectors and the arousal network find into the night's proposed events.
 #[derive(Default)]
+// RENAME: EventProposer
 pub struct Proposer {
-    asked: Option<Question>,
+    request: Option<DetectorRequest>,
+    /// The job for `request`. Replacing it cancels the earlier one.
     job: Option<Job>,
+    /// What the detectors found, once their job has finished.
     pub findings: Option<Findings>,
-    /// By epoch.
-    slow_wave_seconds: Option<BTreeMap<usize, f32>>,
-    /// A trained network's arousals, which take the place of the detector's.
+    slow_wave_seconds_by_epoch: Option<BTreeMap<usize, f32>>,
+    /// A trained network's arousals, which take the place of the arousal detector's.
+    // RENAME: network_arousals
     pub detection: Option<Detection>,
-    wake: Option<Vec<f32>>,
-    rule: HypopnoeaRule,
-    /// The night's revision that the proposals are of, and whether it was being staged.
-    seen: Option<(u64, bool)>,
+    /// The staging model's probability of wake, [`WAKE_RATE`] times a second.
+    wake_probabilities: Option<Vec<f32>>,
+    hypopnoea_rule: HypopnoeaRule,
+    /// `None` if the proposals must be made again.
+    basis: Option<ProposalBasis>,
 }
 
 impl Proposer {
-    pub fn is_reading(&self) -> bool {
-        self.asked.is_some() && self.findings.is_none()
+    /// Whether the detectors are still reading the signals.
+    pub fn is_running(&self) -> bool {
+        self.request.is_some() && self.findings.is_none()
     }
 
-    /// `left_out` are the proposals that a report does not count.
+    /// Tells a report which events were searched for. `left_out` are the proposals that the report
+    /// does not count.
+    // RENAME: describe_search
     pub fn search(&self, left_out: &[Event]) -> Search {
-        Search::of(self.findings.as_ref().unwrap_or(&Findings::default()), self.rule, left_out)
+        let no_findings = Findings::default();
+        Search::of(self.findings.as_ref().unwrap_or(&no_findings), self.hypopnoea_rule, left_out)
     }
 
-    pub fn slow_wave_seconds(&self, epoch: Epoch) -> Option<f32> {
-        Some(self.slow_wave_seconds.as_ref()?.get(&epoch.0).copied().unwrap_or_default())
+    /// How long the detected slow waves last in an epoch. `None` if that detector has not run.
+    pub(super) fn slow_wave_time(&self, epoch: Epoch) -> Option<Time> {
+        let seconds = self.slow_wave_seconds_by_epoch.as_ref()?.get(&epoch.0).copied();
+        Some(Time::from_secs_f64(seconds.unwrap_or_default().into()))
     }
 
-    pub fn take_detection(&mut self, detection: Detection) {
-        (self.detection, self.seen) = (Some(detection), None);
+    pub(super) fn receive_detection(&mut self, detection: Detection) {
+        self.detection = Some(detection);
+        self.basis = None;
     }
 
-    pub fn take_findings(&mut self, question: &Question, findings: Findings, shell: &mut Shell) {
-        if self.asked.as_ref() == Some(question) {
-            let said = Vec::from_iter(findings.excuses().chain(findings.notes.iter().cloned()));
-            (!said.is_empty()).then(|| shell.show(Notice::new(Level::Warning, said.join(" "))));
-            (self.slow_wave_seconds, self.findings, self.seen) =
-                (findings.slow_wave_seconds(), Some(findings), None);
-        }
-    }
-
-    pub fn follow(&mut self, night: &mut Night, signals: &Signals, stages: &Stages, shell: &Shell) {
-        self.ask(night, signals, shell);
-        let now = Some((night.revision, stages.is_running()));
-        if std::mem::replace(&mut self.seen, now) == now
-            && self.rule == shell.settings.hypopnoea_rule
-        {
+    /// Stores the result of the detectors' job, unless the request has changed since it began.
+    pub(super) fn receive_findings(
+        &mut self,
+        request: &DetectorRequest,
+        findings: Findings,
+        shell: &mut Shell,
+    ) {
+        if self.request.as_ref() != Some(request) {
             return;
         }
-        self.rule = shell.settings.hypopnoea_rule;
-        match stages.on_show(night).filter(|run| !run.is_running() && self.findings.is_some()) {
-            None => self.wake = None,
-            Some(_) if self.wake.is_some() => {}
-            Some(run) => {
-                let fast = run.confidence.iter().rfind(|own| own.rate.hertz() >= WAKE_RATE as f64);
-                self.wake = fast.map(|confidence| {
-                    let row = |cell: usize| {
-                        confidence.rate.rows_before(Time::SECOND.scaled(cell, WAKE_RATE))
-                    };
-                    let wake = |cell| {
-                        confidence
-                            .mean(row(cell)..row(cell + 1))
-                            .map_or(f32::NAN, |own| own[Stage::W.index()])
-                    };
-                    (0..night.recording.epochs() * 30 * WAKE_RATE).map(wake).collect()
-                });
-            }
+        let warnings: Vec<_> = findings.excuses().chain(findings.notes.iter().cloned()).collect();
+        if !warnings.is_empty() {
+            shell.show(Notice::new(Level::Warning, warnings.join(" ")));
         }
-        let offered = if night.review.state().is_blind {
-            Vec::new()
-        } else {
-            self.propose(night, stages.is_running())
+        self.slow_wave_seconds_by_epoch = findings.slow_wave_seconds();
+        self.findings = Some(findings);
+        self.basis = None;
+    }
+
+    /// Runs the detectors and makes the proposals again, if anything they depend on has changed.
+    pub(super) fn update(
+        &mut self,
+        night: &mut Night,
+        signals: &Signals,
+        stages: &Stages,
+        shell: &Shell,
+    ) {
+        self.restart_detectors_if_needed(night, signals, shell);
+        let is_staging = stages.is_running();
+        let basis = Some(ProposalBasis { revision: night.revision, is_staging });
+        if self.basis == basis && self.hypopnoea_rule == shell.settings.hypopnoea_rule {
+            return;
+        }
+        self.basis = basis;
+        self.hypopnoea_rule = shell.settings.hypopnoea_rule;
+        self.update_wake_probabilities(night, stages);
+        let is_blind = night.review.state().is_blind;
+        let candidates = if is_blind { Vec::new() } else { self.candidates(night, is_staging) };
+        night.set_offered(candidates);
+    }
+
+    fn restart_detectors_if_needed(&mut self, night: &Night, signals: &Signals, shell: &Shell) {
+        let request = DetectorRequest::new(night, signals, &shell.settings.proposed);
+        if request == self.request {
+            return;
+        }
+        self.request.clone_from(&request);
+        self.findings = None;
+        self.slow_wave_seconds_by_epoch = None;
+        self.basis = None;
+        if let Some(request) = request {
+            self.job = Some(start_detectors(request, night, signals, shell));
+        }
+    }
+
+    /// Takes the probability of wake from a finished staging run, once the detectors need it.
+    fn update_wake_probabilities(&mut self, night: &Night, stages: &Stages) {
+        let finished_run = stages.on_show(night).filter(|run| !run.is_running());
+        let Some(run) = finished_run.filter(|_| self.findings.is_some()) else {
+            self.wake_probabilities = None;
+            return;
         };
-        night.set_offered(offered);
-    }
-
-    fn ask(&mut self, night: &Night, signals: &Signals, shell: &Shell) {
-        let wanted = Some(&shell.settings.proposed)
-            .filter(|own| !own.is_empty() && !night.review.state().is_blind);
-        let question = wanted.map(|wanted| Question {
-            view: Arc::clone(&signals.view),
-            sensors: signals
-                .montage
-                .traces
-                .iter()
-                .map(|trace| (trace.sensor, trace.votes))
-                .collect(),
-            wanted: wanted.clone(),
-        });
-        if question == self.asked {
-            return;
+        if self.wake_probabilities.is_none() {
+            let fast_enough =
+                run.confidence.iter().rfind(|output| output.rate.hertz() >= WAKE_RATE as f64);
+            self.wake_probabilities =
+                fast_enough.map(|output| wake_probabilities(output, night.recording.epochs()));
         }
-        (self.asked, self.findings, self.slow_wave_seconds, self.seen) =
-            (question.clone(), None, None, None);
-        let Some(question) = question else { return };
-        let montage = signals.montage.clone();
-        let nothing_found = EventCommand::Found(question.clone(), Findings::default());
-        let job =
-            night.job("Looking for events", shell).priority(Priority::Soon).on_panic(nothing_found);
-        self.job = Some(job.start(move |link| {
-            if link.is_cancelled() {
-                return;
-            }
-            let sensors = Sensors { recording: &question.view, montage: &montage };
-            let findings = Findings::try_read(&sensors, &question.wanted).unwrap_or_else(|error| {
-                link.send(Notice::error(error));
-                Findings::default()
-            });
-            link.send(EventCommand::Found(question, findings));
-        }));
     }
 
-    fn propose(&self, night: &Night, is_staging: bool) -> Vec<Event> {
+    /// The proposals, and an adjudication's contested events, in time order.
+    fn candidates(&self, night: &Night, is_staging: bool) -> Vec<Event> {
+        let scoring = &night.scorers.own;
         if self.findings.is_none() && self.detection.is_none() {
-            return night.scorers.own.contested.clone();
+            return scoring.contested.clone();
         }
-        let (own, rejected) =
-            (&night.scorers.own, Vec::from_iter(night.review.state().rejected.values().cloned()));
-        let stages = Some(&*own.labels).filter(|all| is_staging || all.iter().any(Option::is_some));
-        let scored = [&*own.events, &own.contested].concat();
+        let scored = [&*scoring.events, &scoring.contested].concat();
+        let rejected: Vec<_> = night.review.state().rejected.values().cloned().collect();
+        let has_stages = is_staging || scoring.labels.iter().any(Option::is_some);
         let context = Context {
-            stages,
-            wake: self.wake.as_deref(),
+            stages: has_stages.then_some(&*scoring.labels),
+            wake: self.wake_probabilities.as_deref(),
             scored: &scored,
             rejected: &rejected,
-            rule: self.rule,
+            rule: self.hypopnoea_rule,
         };
-        let mut all =
+        let mut candidates =
             self.findings.as_ref().map(|findings| findings.propose(context)).unwrap_or_default();
         if let Some(detection) = &self.detection {
-            let arousal = |times: &std::ops::Range<Time>| {
-                let event = Event::new(
-                    times.start + night.view.offset,
-                    times.end - times.start,
-                    kinds::AROUSAL,
-                );
-                event
-                    .with(Measure::Confidence, detection.peak(times.clone()).unwrap_or(f32::NAN))
-                    .coming_from(&detection.model, ReviewStatus::Proposed)
-            };
-            let found = Vec::from_iter(detection.proposed.iter().map(arousal));
-            all.retain(|event| !event.is_arousal());
-            all.extend(untouched(&found, scored.iter().chain(&rejected)).into_iter().cloned());
+            let arousals = arousal_proposals(detection, night.view.offset);
+            let decided = scored.iter().chain(&rejected);
+            candidates.retain(|event| !event.is_arousal());
+            candidates.extend(untouched(&arousals, decided).into_iter().cloned());
         }
-        all.extend_from_slice(&own.contested);
-        all.sort_by_key(|event| event.onset);
-        all
+        candidates.extend_from_slice(&scoring.contested);
+        candidates.sort_by_key(|event| event.onset);
+        candidates
     }
+}
+
+/// Starts the detectors' job. If it fails, it says so and sends empty findings to end the wait.
+fn start_detectors(
+    request: DetectorRequest,
+    night: &Night,
+    signals: &Signals,
+    shell: &Shell,
+) -> Job {
+    let montage = signals.montage.clone();
+    let nothing_found = EventCommand::DetectorsFinished(request.clone(), Findings::default());
+    let job = night.job("Looking for events", shell).priority(Priority::Soon);
+    job.on_panic(nothing_found).start(move |link| {
+        if link.is_cancelled() {
+            return;
+        }
+        let sensors = Sensors { recording: &request.view, montage: &montage };
+        let findings = Findings::try_read(&sensors, &request.detectors).unwrap_or_else(|error| {
+            link.send(Notice::error(error));
+            Findings::default()
+        });
+        link.send(EventCommand::DetectorsFinished(request, findings));
+    })
+}
+
+/// Averages the model's probability of wake down to [`WAKE_RATE`]. It is NaN where there is none.
+fn wake_probabilities(output: &Confidence, epochs: usize) -> Vec<f32> {
+    const SECONDS_PER_EPOCH: usize = 30;
+    let first_row = |sample: usize| output.rate.rows_before(Time::SECOND.scaled(sample, WAKE_RATE));
+    (0..epochs * SECONDS_PER_EPOCH * WAKE_RATE)
+        .map(|sample| output.mean(first_row(sample)..first_row(sample + 1)))
+        .map(|mean| mean.map_or(f32::NAN, |probabilities| probabilities[Stage::W.index()]))
+        .collect()
+}
+
+/// A network's arousals as proposed events. `grid_offset` is the start of the first epoch.
+fn arousal_proposals(detection: &Detection, grid_offset: Time) -> Vec<Event> {
+    let proposals = detection.proposed.iter().map(|times| {
+        let confidence = detection.peak(times.clone()).unwrap_or(f32::NAN);
+        Event::new(times.start + grid_offset, times.end - times.start, kinds::AROUSAL)
+            .with(Measure::Confidence, confidence)
+            .coming_from(&detection.model, ReviewStatus::Proposed)
+    });
+    proposals.collect()
 }

@@ -1,4 +1,4 @@
-//! The toolbar's choice of what a drag does.
+//! The toolbar buttons that choose what a drag on the traces does.
 
 use std::collections::BTreeSet;
 
@@ -16,68 +16,67 @@ use crate::shell::widgets::action_button;
 use crate::shell::{UiContext, theme};
 use crate::traces::Shown;
 
-const BY_LANE: &str = "By the lane";
+/// The menu item that lets each channel decide the kind of a new event.
+const KIND_BY_CHANNEL: &str = "By channel";
+/// Slow waves must fill this much of an epoch, a fifth of it, for N3.
+const N3_SLOW_WAVE_SECONDS: i64 = 6;
 
-/// With what goes with the tool in hand, unless it slides.
+/// Shows the tool buttons, followed by the active tool's menu or read-out.
 pub fn show(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
-    marking: &Marking,
+    editor: &Marking,
     commands: &mut Commands,
 ) {
     for (tool, label) in [(Tool::Slide, "Slide"), (Tool::Measure, "Measure"), (Tool::Mark, "Mark")]
     {
-        action_button(
-            ui,
-            desk,
-            Action::Event(EventAction::Use(tool)),
-            Button::selectable(marking.tool == tool, label),
-            commands,
-        );
+        let button = Button::selectable(editor.tool == tool, label);
+        action_button(ui, ui_context, Action::Event(EventAction::Use(tool)), button, commands);
     }
-    let measured = || format!("Slow waves: {:.1} of 6 s", marking.slow_wave_time(night).seconds());
-    let found = marking
-        .proposer
-        .slow_wave_seconds(night.cursor())
-        .map(|own| Time::from_secs_f64(own.into()));
-    let (text, time) = match (marking.tool, found) {
-        (Tool::Mark, _) => return kind_choice(ui, night, marking, commands),
-        (Tool::Measure, _) => (measured(), marking.slow_wave_time(night)),
-        (Tool::Slide, Some(time)) => {
-            (format!("Slow waves found: {:.1} of 6 s", time.seconds()), time)
+    match editor.tool {
+        Tool::Mark => kind_menu(ui, night, editor, commands),
+        Tool::Measure => slow_wave_total(ui, "Slow waves", editor.measured_slow_wave_time(night)),
+        Tool::Slide => {
+            if let Some(detected) = editor.proposer.slow_wave_time(night.cursor()) {
+                slow_wave_total(ui, "Slow waves found", detected);
+            }
         }
-        (Tool::Slide, None) => return,
-    };
-    let colour = if time >= Time::from_secs(6) {
-        theme::stage_colour(Stage::N3)
-    } else {
-        Palette::of(ui).ink
-    };
+    }
+}
+
+/// Shows the epoch's slow-wave time, in the colour of N3 once there is enough for that stage.
+fn slow_wave_total(ui: &mut Ui, title: &str, total: Time) {
+    let is_n3 = total >= Time::from_secs(N3_SLOW_WAVE_SECONDS);
+    let colour = if is_n3 { theme::stage_colour(Stage::N3) } else { Palette::of(ui).ink };
+    let text = format!("{title}: {:.1} of {N3_SLOW_WAVE_SECONDS} s", total.seconds());
     ui.add(Label::new(RichText::new(text).color(colour)).truncate());
 }
 
-/// Of the next event: one of the table's, or one that the scorer has used.
-fn kind_choice(ui: &mut Ui, night: &Shown, marking: &Marking, commands: &mut Commands) {
-    let menu =
-        ui.menu_button(format!("Kind: {:.20}", marking.kind.as_deref().unwrap_or(BY_LANE)), |ui| {
-            let own = night.scorers.own.events.iter().filter(|event| {
-                event.known().is_none_or(|kind| kind.family.is_none() && kind.name != event.kind)
-            });
-            let own = BTreeSet::from_iter(own.map(|event| event.kind.as_str()));
-            let usual = KINDS.iter().filter(|kind| !kind.is_lights()).map(|kind| kind.name);
-            ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 220.0).show(
-                ui,
-                |ui| {
-                    for kind in [None]
-                        .into_iter()
-                        .chain(usual.chain(own).map(Some))
-                        .filter(|kind| ui.button(kind.unwrap_or(BY_LANE)).clicked())
-                    {
-                        commands.give(EventCommand::SetKind(kind.map(str::to_owned)));
-                    }
-                },
-            );
+/// The menu for the kind of the next event: a standard kind, or a custom one used in this night.
+fn kind_menu(ui: &mut Ui, night: &Shown, editor: &Marking, commands: &mut Commands) {
+    let title = format!("Kind: {:.20}", editor.next_kind.as_deref().unwrap_or(KIND_BY_CHANNEL));
+    let menu = ui.menu_button(title, |ui| {
+        let standard_kinds = KINDS.iter().filter(|kind| !kind.is_lights()).map(|kind| kind.name);
+        let max_height = ui.ctx().content_rect().height() - 220.0;
+        ScrollArea::vertical().max_height(max_height).show(ui, |ui| {
+            if ui.button(KIND_BY_CHANNEL).clicked() {
+                commands.give(EventCommand::SetKind(None));
+            }
+            for kind in standard_kinds.chain(custom_kinds(night)) {
+                if ui.button(kind).clicked() {
+                    commands.give(EventCommand::SetKind(Some(kind.to_owned())));
+                }
+            }
         });
+    });
     menu.response.accessible_name("Kind of event");
+}
+
+/// The kinds of the user's events that are not among the standard ones.
+fn custom_kinds<'a>(night: &'a Shown) -> BTreeSet<&'a str> {
+    let custom_events = night.scorers.own.events.iter().filter(|event| {
+        event.known().is_none_or(|kind| kind.family.is_none() && kind.name != event.kind)
+    });
+    custom_events.map(|event| event.kind.as_str()).collect()
 }

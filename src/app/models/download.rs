@@ -1,91 +1,110 @@
-//! Getting published models, and putting them to work.
+//! Downloads published models into the library, and switches to them.
 
 use hypnolens_model::library::{DownloadError, Library, Weights};
 use hypnolens_model::published::{self, Catalogue};
 
-use super::{ModelCommand, Models, Reporter};
+use super::long_task::ProgressReporter;
+use super::{ModelCommand, Models};
 use crate::command::Command;
 use crate::shell::Shell;
-use crate::shell::notices::{Level, Notice, sentence};
+use crate::shell::notices::{Level, Notice};
 
+/// The label of the button that downloads the recommended models.
 pub const GET_RECOMMENDED: &str = "Get the recommended models";
 
+/// A group of published models that are downloaded together.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Set {
+pub enum DownloadSet {
+    /// The models under the MIT licence that are offered to every user.
     Recommended,
+    /// SLEEPYLAND's U-Sleep models, which are for non-commercial research only.
     Sleepyland,
 }
 
-impl Set {
+impl DownloadSet {
+    /// The names of the set's models in the catalogue.
     pub fn names(self) -> &'static [&'static str] {
         match self {
             Self::Recommended => &published::RECOMMENDED,
             Self::Sleepyland => &published::SLEEPYLAND,
         }
     }
+
+    /// The models to stage with after downloading this set. `None` if the download gave none.
+    fn models_to_use(self, library: &Library) -> Option<Vec<Weights>> {
+        match self {
+            Self::Recommended => {
+                Some(library.recommended()).filter(|models| *models != [Weights::Starter])
+            }
+            Self::Sleepyland => library.find(published::PAIR).map(|weights| vec![weights]),
+        }
+    }
 }
 
 impl Models {
-    /// The names of those that can be downloaded and are not in the library, as it was last listed.
-    pub fn missing(&self, set: Set) -> Vec<&str> {
+    /// The names of a set's models that were not in the library when it was last listed.
+    pub(super) fn not_downloaded(&self, set: DownloadSet) -> Vec<&str> {
         let names = self.catalogue.named(set.names()).map(|model| model.card.name.as_str());
         names.filter(|name| !self.listed.iter().any(|listed| listed.name == *name)).collect()
     }
 
     pub(super) fn describe_recommended(&self) -> String {
         format!(
-            "Two published models, RobustSleepNet and a full-size U-Sleep, have learnt from many real cohorts. Both are free, under the MIT licence. The download is {}, from GitHub.",
-            self.catalogue.size_of(&self.missing(Set::Recommended))
+            "Two published models, RobustSleepNet and a full-size U-Sleep, were trained on many \
+             real cohorts. Both are free, under the MIT licence. The download is {}, from GitHub.",
+            self.catalogue.size_of(&self.not_downloaded(DownloadSet::Recommended))
         )
     }
 
-    /// At one start only, and only to someone who stages with the starter model.
-    pub(super) fn offer(&self, shell: &mut Shell) {
+    /// Offers the recommended models to a user of the starter model, unless that was done before.
+    pub(super) fn offer_recommended_once(&self, shell: &mut Shell) {
         if !shell.settings.was_offered_models
             && self.chosen == [Weights::Starter]
-            && !self.missing(Set::Recommended).is_empty()
+            && !self.not_downloaded(DownloadSet::Recommended).is_empty()
         {
             shell.change_settings(|settings| settings.was_offered_models = true);
-            let get = vec![ModelCommand::Download(Set::Recommended).into()];
+            let download = ModelCommand::Download(DownloadSet::Recommended);
             let notice = Notice::new(Level::Info, self.describe_recommended());
-            shell.show(notice.offering(GET_RECOMMENDED, get));
+            shell.show(notice.offering(GET_RECOMMENDED, vec![download.into()]));
         }
     }
 
-    pub(super) fn download(&mut self, set: Set, shell: &mut Shell) {
-        let (library, catalogue) = (self.library.clone(), self.catalogue.clone());
+    pub(super) fn start_download(&mut self, set: DownloadSet, shell: &mut Shell) {
+        // The offer is withdrawn, if it is still showing.
         shell.notices.take(&self.describe_recommended());
-        self.start_long_task(shell, move |reporter| {
+        let library = self.library.clone();
+        let catalogue = self.catalogue.clone();
+        self.start_long_task("Downloading the models", shell, move |reporter| {
             Ok(download(set, &catalogue, &library, reporter))
         });
     }
 }
 
-/// One that fails does not hold up the others.
+/// Downloads the set's models that the library lacks. One that fails does not stop the others.
 fn download(
-    set: Set,
+    set: DownloadSet,
     catalogue: &Catalogue,
     library: &Library,
-    reporter: &Reporter,
+    reporter: &ProgressReporter,
 ) -> Vec<Command> {
-    let wanted =
-        catalogue.named(set.names()).filter(|model| library.find(&model.card.name).is_none());
-    let (wanted, mut commands) = (Vec::from_iter(wanted), Vec::<Command>::new());
-    for (index, model) in wanted.iter().enumerate() {
-        let report = |share: f32| {
-            let text = format!("Downloading {}", model.card.name);
-            reporter.set(Some((text, (index as f32 + share) / wanted.len() as f32)))
+    let missing: Vec<_> = catalogue
+        .named(set.names())
+        .filter(|model| library.find(&model.card.name).is_none())
+        .collect();
+    let mut commands = Vec::new();
+    for (index, model) in missing.iter().enumerate() {
+        let report_progress = |fraction_of_model: f32| {
+            let fraction = (index as f32 + fraction_of_model) / missing.len() as f32;
+            reporter.report(format!("Downloading {}", model.card.name), fraction)
         };
-        match catalogue.download(model, library, report) {
+        match catalogue.download(model, library, report_progress) {
             Ok(_) => {}
             Err(DownloadError::Cancelled) => return Vec::new(),
-            Err(error) => commands.push(Notice::new(Level::Error, sentence(error)).into()),
+            Err(error) => commands.push(Notice::error(error).into()),
         }
     }
-    let chosen = match set {
-        Set::Recommended => Some(library.recommended()).filter(|own| *own != [Weights::Starter]),
-        Set::Sleepyland => library.find(published::PAIR).map(|own| vec![own]),
-    };
-    commands.extend(chosen.map(|chosen| ModelCommand::Use(chosen).into()));
+    if let Some(models) = set.models_to_use(library) {
+        commands.push(ModelCommand::Use(models).into());
+    }
     commands
 }

@@ -1,15 +1,14 @@
-//! The model library in the window: listing, importing, downloading and adapting.
+//! The model library in the window: choosing, importing, downloading and adapting models.
 
 mod adapting;
 mod download;
-mod further;
+mod extra_model;
+mod long_task;
 pub mod panels;
 #[cfg(test)]
 mod tests;
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use hypnolens_core::files;
 use hypnolens_model::library::{Library, Weights, load_all};
@@ -17,113 +16,127 @@ use hypnolens_model::published::Catalogue;
 use hypnolens_model::training::Recipe;
 use hypnolens_model::{self as model, DeviceChoice, Task};
 
-use self::download::Set;
-use crate::command::Command;
+use self::download::DownloadSet;
+use self::long_task::{LongTask, TaskProgress};
 use crate::night::commands::Restage;
 use crate::shell::Shell;
 use crate::shell::actions::{ModelAction, Status};
-use crate::shell::commands::CloseDialog;
-use crate::shell::jobs::{Job, JobLink};
 use crate::shell::notices::{Level, Notice};
-use crate::shell::priority::Priority;
 use crate::staging::worker::{Misfit, Setup};
 use crate::traces::Shown;
 
+/// A request to the model manager.
 pub enum ModelCommand {
-    /// These stage together from now on.
+    /// Stages with these models together from now on.
     Use(Vec<Weights>),
-    /// Runs it beside the chosen ones.
-    Add(Weights),
+    /// Runs one more model on the open night, besides the chosen ones.
+    RunExtra(Weights),
+    /// Copies a model file into the library, and stages with it.
     Import(PathBuf),
-    List,
-    Listed(Vec<Listed>),
-    Download(Set),
-    HideStarterLine,
-    Cancel,
+    /// Reads the list of the library's models again.
+    RefreshList,
+    /// Delivers the list that [`Self::RefreshList`] asked for.
+    ListLoaded(Vec<ListedModel>),
+    /// Downloads a set of published models, and stages with them.
+    Download(DownloadSet),
+    /// Hides the banner about the starter model for good.
+    HideStarterBanner,
+    /// Stops the download, adaptation or extra model that is running.
+    CancelTask,
 }
 
-pub struct Listed {
-    pub weights: Weights,
-    pub name: String,
-    pub task: Task,
-    pub facts: Vec<(&'static str, String)>,
+/// A model of the library, as the Models dialog describes it.
+pub struct ListedModel {
+    weights: Weights,
+    name: String,
+    task: Task,
+    /// The title and the text of each line under "About this model".
+    facts: Vec<(&'static str, String)>,
 }
 
-pub struct Models {
-    /// At least one.
-    pub chosen: Vec<Weights>,
-    /// They were chosen in the window, and become the default once they have loaded.
-    pub remember: bool,
-    pub library: Library,
-    pub catalogue: Catalogue,
-    pub adaptation: Recipe,
-    pub listed: Vec<Listed>,
-    device: DeviceChoice,
-    /// Whether drift and hum are removed before staging.
-    mends: bool,
-    /// Of a download, an adaptation or a further model. Dropping it cancels that.
-    progress: Option<(Arc<Mutex<Progress>>, Job)>,
-}
-
-/// What is being done, and the share that is done. `None` once it has ended.
-type Progress = Option<(String, f32)>;
-
-pub struct Reporter(Arc<Mutex<Progress>>, JobLink);
-
-impl Reporter {
-    pub fn set(&self, progress: Progress) -> ControlFlow<()> {
-        if self.1.is_cancelled() {
-            return ControlFlow::Break(());
+impl ListedModel {
+    /// Loads a model to describe it. One that cannot be loaded is listed with the reason.
+    fn load(weights: Weights) -> Self {
+        match weights.load() {
+            Ok(model) => Self {
+                weights,
+                name: model.card.name.clone(),
+                task: model.interface().task,
+                facts: model.facts().into(),
+            },
+            Err(error) => Self {
+                name: files::stem_of(&weights.path().unwrap_or_default()),
+                weights,
+                task: Task::Stages,
+                facts: vec![("Error", error.to_string())],
+            },
         }
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = progress;
-        self.1.context().request_repaint_after(std::time::Duration::from_millis(300));
-        ControlFlow::Continue(())
     }
 }
 
-impl Drop for Reporter {
-    fn drop(&mut self) {
-        _ = self.set(None);
-    }
+/// Keeps track of the model library, the models that stage, and the slow task that is running.
+// RENAME: ModelManager
+pub struct Models {
+    /// The models that stage together. There is always at least one.
+    pub chosen: Vec<Weights>,
+    /// Whether `chosen` was picked in the window, and becomes the default once it has loaded.
+    should_save_choice: bool,
+    pub library: Library,
+    catalogue: Catalogue,
+    adaptation_recipe: Recipe,
+    /// The library's models, as they were when last listed.
+    listed: Vec<ListedModel>,
+    device: DeviceChoice,
+    /// Whether drift and hum are removed from the signals before staging.
+    cleans_signals: bool,
+    /// The latest download, adaptation or extra model. Dropping it cancels it.
+    long_task: Option<LongTask>,
 }
 
 impl Models {
-    /// With the models that are `named`, else those that are remembered.
+    /// Starts with the `requested` models, or with those in the settings if none is requested.
     pub fn new(
-        named: Vec<PathBuf>,
+        requested: Vec<PathBuf>,
         catalogue: Catalogue,
         device: DeviceChoice,
-        mends: bool,
+        cleans_signals: bool,
         shell: &mut Shell,
     ) -> Self {
         let library = Library::in_data_folder(&shell.data_folder);
-        let chosen =
-            library.locate_all(if named.is_empty() { &shell.settings.models } else { &named });
-        let chosen = chosen.map_err(|error| shell.show(Notice::error(error)));
+        let names = if requested.is_empty() { &shell.settings.models } else { &requested };
+        let chosen = library.locate_all(names).unwrap_or_else(|error| {
+            shell.show(Notice::error(error));
+            vec![Weights::Starter]
+        });
         let models = Self {
-            chosen: chosen.unwrap_or(vec![Weights::Starter]),
-            device,
-            mends,
-            remember: false,
+            chosen,
+            should_save_choice: false,
             library,
             catalogue,
-            // With no early stopping, the held-out nights have no say in the result.
-            adaptation: Recipe { patience: 0, check_every: 1000, ..Recipe::fine_tuning() },
+            // Without early stopping, the held-out nights do not influence the adapted model.
+            adaptation_recipe: Recipe { patience: 0, check_every: 1000, ..Recipe::fine_tuning() },
             listed: Vec::new(),
-            progress: None,
+            device,
+            cleans_signals,
+            long_task: None,
         };
-        models.offer(shell);
+        models.offer_recommended_once(shell);
         models
     }
 
-    pub fn progress(&self) -> Progress {
-        self.progress.as_ref()?.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    /// The progress of the running download, adaptation or extra model, if there is one.
+    // RENAME: task_progress
+    pub fn progress(&self) -> Option<TaskProgress> {
+        self.long_task.as_ref()?.progress()
     }
 
+    /// What a job needs in order to load and run models.
+    // RENAME: staging_setup
     pub fn setup(&self) -> Setup {
-        Setup { library: self.library.clone(), device: self.device, mends: self.mends }
+        Setup { library: self.library.clone(), device: self.device, mends: self.cleans_signals }
     }
 
+    /// Whether an action is enabled.
     pub fn status(&self, action: ModelAction) -> Status {
         match action {
             ModelAction::Adapt => Status::when(self.progress().is_none()),
@@ -131,10 +144,11 @@ impl Models {
         }
     }
 
+    /// Carries out an enabled action.
     pub fn act(&mut self, action: ModelAction, shell: &mut Shell) {
         match action {
-            ModelAction::Models => shell.then(ModelCommand::List),
-            ModelAction::Adapt => self.adapt(shell),
+            ModelAction::Models => shell.then(ModelCommand::RefreshList),
+            ModelAction::Adapt => self.start_adaptation(shell),
             ModelAction::ChooseModel => {
                 let dialog = shell.file_dialog("Choose a model", "Models", &model::EXTENSIONS);
                 shell.when_picked(dialog.pick_file(), ModelCommand::Import);
@@ -142,118 +156,109 @@ impl Models {
         }
     }
 
-    /// Takes in whether the chosen model could be loaded for staging.
+    /// Saves the choice of models if staging could load them, and falls back on others if not.
+    // RENAME: handle_load_result
     pub fn follow(&mut self, loaded: Result<(), Misfit>, shell: &mut Shell) {
         match loaded {
-            Ok(()) => self.remember_model(shell),
-            Err(Misfit::Detector(detector)) => {
-                self.chosen.retain(|own| *own != detector);
-                if self.chosen.is_empty() {
-                    let usual = self.library.locate_all(&shell.settings.models).ok();
-                    let usual = usual.filter(|usual| !usual.contains(&detector));
-                    self.chosen = usual.unwrap_or(vec![Weights::Starter]);
-                }
-                self.remember = false;
-                shell.then(Restage);
-                shell.then(ModelCommand::Add(detector));
-            }
-            Err(Misfit::Unreadable(why)) => {
-                (self.chosen, self.remember) = (vec![Weights::Starter], false);
-                shell.show(Notice::new(Level::Error, why));
+            Ok(()) => self.save_choice(shell),
+            Err(Misfit::Detector(detector)) => self.run_as_detector(detector, shell),
+            Err(Misfit::Unreadable(reason)) => {
+                self.chosen = vec![Weights::Starter];
+                self.should_save_choice = false;
+                shell.show(Notice::new(Level::Error, reason));
             }
         }
     }
 
+    /// Handles a chosen model that turns out to detect arousals: it runs as an extra model, and
+    /// the night is staged without it.
+    fn run_as_detector(&mut self, detector: Weights, shell: &mut Shell) {
+        self.chosen.retain(|weights| *weights != detector);
+        if self.chosen.is_empty() {
+            self.chosen = match self.library.locate_all(&shell.settings.models) {
+                Ok(defaults) if !defaults.contains(&detector) => defaults,
+                _ => vec![Weights::Starter],
+            };
+        }
+        self.should_save_choice = false;
+        shell.then(Restage);
+        shell.then(ModelCommand::RunExtra(detector));
+    }
+
+    /// Carries out a command from a dialog, a notice or a job.
     pub fn apply(&mut self, command: ModelCommand, night: Option<Shown>, shell: &mut Shell) {
-        let (library, catalogue) = (self.library.clone(), self.catalogue.clone());
         match command {
-            ModelCommand::Use(weights) => {
-                (self.chosen, self.remember) = (weights, true);
-                if night.is_none()
-                    && load_all(&self.chosen).is_ok_and(|models| {
-                        models.iter().all(|model| model.interface().task == Task::Stages)
-                    })
-                {
-                    self.remember_model(shell);
+            ModelCommand::Use(models) => self.choose(models, night.is_some(), shell),
+            ModelCommand::RunExtra(weights) => {
+                if let Some(night) = night {
+                    self.start_extra_model(weights, &night, shell);
                 }
-                shell.then(Restage);
             }
-            ModelCommand::Add(weights) => {
-                night.into_iter().for_each(|night| self.add(weights.clone(), &night, shell))
-            }
-            ModelCommand::Import(path) => {
-                shell.jobs.job("Importing the model").run_to_end(move || {
-                    match import(&path, &library, &catalogue) {
-                        Ok(weights) => {
-                            vec![ModelCommand::Use(weights).into(), ModelCommand::List.into()]
-                        }
-                        Err(error) => vec![Notice::error(error).into()],
-                    }
-                })
-            }
-            ModelCommand::List => shell.jobs.job("Listing the models").run_to_end(move || {
-                vec![ModelCommand::Listed(library.all().into_iter().map(list).collect()).into()]
-            }),
-            ModelCommand::Listed(listed) => self.listed = listed,
-            ModelCommand::Download(set) => self.download(set, shell),
-            ModelCommand::HideStarterLine => {
+            ModelCommand::Import(path) => self.start_import(path, shell),
+            ModelCommand::RefreshList => self.start_listing(shell),
+            ModelCommand::ListLoaded(listed) => self.listed = listed,
+            ModelCommand::Download(set) => self.start_download(set, shell),
+            ModelCommand::HideStarterBanner => {
                 shell.change_settings(|settings| settings.hide_starter_line = true)
             }
-            ModelCommand::Cancel => self.progress = None,
+            ModelCommand::CancelTask => self.long_task = None,
         }
     }
 
-    fn remember_model(&mut self, shell: &mut Shell) {
-        if std::mem::take(&mut self.remember) {
+    fn choose(&mut self, models: Vec<Weights>, has_night: bool, shell: &mut Shell) {
+        self.chosen = models;
+        self.should_save_choice = true;
+        // With no night to stage, nothing else would find out whether the models load.
+        if !has_night && are_staging_models(&self.chosen) {
+            self.save_choice(shell);
+        }
+        shell.then(Restage);
+    }
+
+    /// Makes the chosen models the default, if the user picked them in the window.
+    fn save_choice(&mut self, shell: &mut Shell) {
+        if std::mem::take(&mut self.should_save_choice) {
             let models: Vec<_> = self.chosen.iter().map(Weights::name_or_path).collect();
             shell.change_settings(move |settings| settings.models.clone_from(&models));
         }
     }
 
-    fn start_long_task(
-        &mut self,
-        shell: &mut Shell,
-        work: impl FnOnce(&Reporter) -> anyhow::Result<Vec<Command>> + Send + 'static,
-    ) {
-        let progress = Arc::new(Mutex::new(Some(("Starting".into(), 0.0))));
-        let shared = Arc::clone(&progress);
-        shell.then(CloseDialog);
-        let job = shell.jobs.job("The work on the model").priority(Priority::Awaited).start(
-            move |link| {
-                let reporter = Reporter(shared, link.clone());
-                match work(&reporter) {
-                    Ok(commands) => commands.into_iter().for_each(|command| link.send(command)),
-                    Err(error) => link.send(Notice::error(format!("{error:#}"))),
-                }
-                link.send(ModelCommand::List);
-            },
-        );
-        self.progress = Some((progress, job));
+    fn start_import(&self, path: PathBuf, shell: &Shell) {
+        let library = self.library.clone();
+        let catalogue = self.catalogue.clone();
+        let job = shell.jobs.job("Importing the model");
+        job.run_to_end(move || match import(&path, &library, &catalogue) {
+            Ok(models) => vec![ModelCommand::Use(models).into(), ModelCommand::RefreshList.into()],
+            Err(error) => vec![Notice::error(error).into()],
+        });
+    }
+
+    fn start_listing(&self, shell: &Shell) {
+        let library = self.library.clone();
+        shell.jobs.job("Listing the models").run_to_end(move || {
+            let listed = library.all().into_iter().map(ListedModel::load).collect();
+            vec![ModelCommand::ListLoaded(listed).into()]
+        });
     }
 }
 
-fn list(weights: Weights) -> Listed {
-    let (name, task, facts) = match weights.load() {
-        Ok(model) => (model.card.name.clone(), model.interface().task, model.facts().into()),
-        Err(error) => (
-            files::stem_of(&weights.path().unwrap_or_default()),
-            Task::Stages,
-            vec![("Fault", error.to_string())],
-        ),
-    };
-    Listed { weights, name, task, facts }
+/// Whether all these models load, and stage sleep rather than detect events.
+fn are_staging_models(weights: &[Weights]) -> bool {
+    load_all(weights)
+        .is_ok_and(|models| models.iter().all(|model| model.interface().task == Task::Stages))
 }
 
-/// Gives the models to stage with: this one, or all the recommended ones if it is one of those.
-/// Where the library has another model of the file's name, the file is used where it lies.
+/// Adds a model file to the library, and returns the models to stage with: this one, or all the
+/// recommended ones if it is one of those.
+///
+/// If the library has another model of the same name, the file is used from where it is.
 fn import(path: &Path, library: &Library, catalogue: &Catalogue) -> anyhow::Result<Vec<Weights>> {
     let path = &catalogue.whole_of(path);
     let model = catalogue.load(path)?;
-    let stored = library.add(&model);
-    if Set::Recommended.names().contains(&model.card.name.as_str())
-        && library.find(&model.card.name).is_some()
-    {
+    let library_path = library.add(&model);
+    let name = &model.card.name;
+    if DownloadSet::Recommended.names().contains(&name.as_str()) && library.find(name).is_some() {
         return Ok(library.recommended());
     }
-    Ok(vec![Weights::File(stored.or_else(|_| std::path::absolute(path))?)])
+    Ok(vec![Weights::File(library_path.or_else(|_| std::path::absolute(path))?)])
 }

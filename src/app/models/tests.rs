@@ -1,4 +1,6 @@
-//! This feature, driven through the whole window.
+//! Tests of choosing, downloading and adapting models, driven through the whole window.
+//!
+//! Every download comes from a test server on the loopback address.
 
 use hypnolens_model::test_server::{Reply, serve};
 
@@ -22,8 +24,8 @@ fn the_demo_night_is_marked_as_simulated_and_staged_by_the_starter_model() {
 #[ignore = "needs the real test data"]
 fn the_published_models_come_only_after_their_terms_are_accepted() {
     let file = real_data("reference/keras-usleep-random.h5");
-    let (lab, (catalogue, requests)) =
-        (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
+    let lab = Lab::new();
+    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), Reply::Whole);
     let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by starter");
     click(&mut window, "Get other models…");
@@ -35,36 +37,34 @@ fn the_published_models_come_only_after_their_terms_are_accepted() {
     click(&mut window, "I have read these terms and accept them");
     click(&mut window, "Download and use them");
     wait_for(&mut window, "Staged by u-sleep-nsrr-2024 on");
-    assert!(
-        requests.len() == 3 && window.query_by_label_contains("trained on little data").is_none()
-    );
+    assert_eq!(requests.len(), 3);
+    assert!(window.query_by_label_contains("trained on little data").is_none());
 }
 
 #[test]
 #[ignore = "needs the real test data"]
 fn the_recommended_models_are_offered_once_and_come_in_one_click_and_stage_together() {
     let file = real_data("reference/dslab-usleep-random.pth");
-    let (lab, (catalogue, requests)) =
-        (Lab::new(), serve(&std::fs::read(file).unwrap(), Reply::Whole));
+    let lab = Lab::new();
+    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), Reply::Whole);
     let launch = Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") };
     let mut window = start(launch.clone());
     wait_for(&mut window, "Staged by starter");
     window.get_by_label_contains("under the MIT licence. The download is 17.8 MB");
     assert!(requests.is_empty());
     click(&mut window, "Get the recommended models");
-    let together = "Staged by u-sleep-dslaborg-1 + robustsleepnet on";
-    wait_for(&mut window, together);
-    assert_eq!(
-        (requests.len(), night(&window).confidence().rate.to_string()),
-        (8, "128 Hz".into())
-    );
+    let staged_by_both = "Staged by u-sleep-dslaborg-1 + robustsleepnet on";
+    wait_for(&mut window, staged_by_both);
+    assert_eq!(requests.len(), 8);
+    assert_eq!(night(&window).confidence().rate.to_string(), "128 Hz");
     drop(window);
-    wait_for(&mut start(launch.clone()), together);
+    wait_for(&mut start(launch.clone()), staged_by_both);
 
-    let other = Lab::new();
+    // A new user is offered the models at their first start only.
+    let new_user = Lab::new();
     for is_offered in [true, false] {
         let mut window =
-            start(Launch { catalogue: launch.catalogue.clone(), ..other.launch("scorer-a") });
+            start(Launch { catalogue: launch.catalogue.clone(), ..new_user.launch("scorer-a") });
         window.run_steps(3);
         assert_eq!(window.query_by_label("Get the recommended models").is_some(), is_offered);
     }
@@ -74,8 +74,10 @@ fn the_recommended_models_are_offered_once_and_come_in_one_click_and_stage_toget
 #[test]
 #[ignore = "needs the real test data"]
 fn if_one_recommended_model_fails_the_other_stages_with_the_starter() {
+    // The test server needs these weights, so the test fails here if they are missing.
     real_data("weights/robustsleepnet");
-    let (lab, (catalogue, _requests)) = (Lab::new(), serve(b"no model", Reply::Whole));
+    let lab = Lab::new();
+    let (catalogue, _requests) = serve(b"no model", Reply::Whole);
     let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by starter");
     click(&mut window, "Get the recommended models");
@@ -93,8 +95,9 @@ fn if_one_recommended_model_fails_the_other_stages_with_the_starter() {
 fn adapting_needs_two_reviewed_nights_and_adds_a_model_beside_the_old_one() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    let adaptation = &mut window.state_mut().models.adaptation;
-    (adaptation.steps, adaptation.window_epochs) = (3, 4);
+    let recipe = &mut window.state_mut().models.adaptation_recipe;
+    recipe.steps = 3;
+    recipe.window_epochs = 4;
     let score_and_adapt = |window: &mut Window| {
         press(window, &[Key::W, Key::Num2].repeat(6));
         choose(window, "Model", "Adapt the model to my corrected nights");
@@ -118,13 +121,14 @@ fn another_network_stages_at_its_own_rates_and_a_third_joins_the_vote() {
     wait_for(&mut window, "Staged by u-time on CPU");
     assert_eq!(night(&window).confidence().rate.to_string(), "100 Hz");
     choose(&mut window, "Model", "Choose or download");
-    wait_for(&mut window, "Add as a row");
-    click(&mut window, "Add as a row that votes");
+    wait_for(&mut window, "Add as another scorer");
+    click(&mut window, "Add as another scorer");
     wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
-    let row = &night(&window).scorers.others[0].1;
-    assert!(row.name == "starter-2" && row.ballots().iter().all(Option::is_some));
-    assert_eq!(night(&window).scorers.vote.as_ref().unwrap().hypnogram.labels, row.labels);
-    let labels = row.labels.clone();
+    let (_, added) = &night(&window).scorers.others[0];
+    assert_eq!(added.name, "starter-2");
+    assert!(added.ballots().iter().all(Option::is_some));
+    assert_eq!(night(&window).scorers.vote.as_ref().unwrap().hypnogram.labels, added.labels);
+    let labels = added.labels.clone();
     drop(window);
     assert_eq!(night(&lab.open("scorer-a")).scorers.others[0].1.labels, labels);
 }

@@ -1,72 +1,86 @@
-//! Opening and closing nights, and taking in the files that belong to them.
+//! Opens and closes nights, without losing edits or the commands that arrive meanwhile.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use crossbeam::channel::{self, Receiver};
-use eframe::egui::{Ui, ViewportCommand};
-use hypnolens_core::recording::{self, Montage, Recording};
+use eframe::egui::{Context, Ui, ViewportCommand};
+use hypnolens_core::files;
+use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::ADJUDICATION;
-use hypnolens_core::time::Time;
-use hypnolens_core::{files, simulation};
-use hypnolens_formats::review::{Review, StagedAhead, is_same_scorer};
-use hypnolens_model as model;
+use hypnolens_formats::review::{Review, StagedAhead, State, is_same_scorer};
 use hypnolens_settings::montages::Montages;
 
+use super::loading::{self, LoadedRecording, OpeningResult};
 use super::worklist::ShowWorkList;
 use super::worklist::ahead::AheadCommand;
-use super::{OpenNight, worklist};
+use super::{OpenNight, dropped_files, worklist};
 use crate::command::{Command, WhileOpening};
-use crate::models::ModelCommand;
 use crate::night::commands::Restage;
 use crate::scorers::{ScorerCommand, adjudication};
 use crate::shell::Shell;
 use crate::shell::actions::{FileAction, Status};
 use crate::shell::commands::{CloseDialog, Commands, Open};
 use crate::shell::jobs::Jobs;
-use crate::shell::notices::{Level, Notice, sentence};
+use crate::shell::notices::{Level, Notice};
 use crate::shell::widgets::{answer, ask};
-use crate::traces::lane::Lane;
 use crate::traces::signals::Signals;
 
-const OPENING: &str = "Opening the recording";
+const JOB_NAME: &str = "Opening the recording";
+const MAX_SCORER_NAME_CHARACTERS: usize = 60;
 
+/// A step in opening or closing a night.
 pub enum OpeningCommand {
-    /// Files of any kind, dropped on the window.
+    /// Opens a folder, or files of any kind, such as those dropped on the window.
+    // RENAME: OpenPaths
     Take(Vec<PathBuf>),
-    Opened(Result<(Recording, Vec<Lane>), String>),
-    /// The job that was opening a recording has panicked, and has said so.
+    /// Delivers the result of the job that opens a recording.
+    Finished(OpeningResult),
+    /// Reports that the job that was opening a recording has panicked. It has told the user so.
     Abandoned,
+    /// Waits for a recording that began to open before the window existed.
+    // RENAME: AwaitEarlyOpening
     Await(HeadStart),
+    /// Changes the user's name, and reopens the night with that name's review.
     SetScorer(String),
     /// Quits even though some edits could not be saved.
     QuitAnyway,
 }
 
-/// A recording that is being opened before the window is there to ask for it.
+/// A recording that is being opened while the window is still being created.
 #[derive(Clone)]
-pub struct HeadStart(Receiver<Result<(Recording, Vec<Lane>), String>>);
+// RENAME: EarlyOpening
+pub struct HeadStart(Receiver<OpeningResult>);
 
 impl HeadStart {
+    /// Starts opening a recording.
+    // RENAME: start
     pub fn on(path: PathBuf) -> Self {
-        let (sender, opened) = channel::bounded(1);
-        // There is no window yet. If this job panics, the channel's closing tells the one that comes.
-        Jobs::new(Default::default()).job(OPENING).run_to_end(move || {
-            sender.send(open_recording(&path)).ok();
+        let (sender, receiver) = channel::bounded(1);
+        // There is no window to report to yet. If the job panics, the closed channel tells `wait`.
+        Jobs::new(Context::default()).job(JOB_NAME).run_to_end(move || {
+            sender.send(loading::load_recording(&path)).ok();
             Vec::new()
         });
-        Self(opened)
+        Self(receiver)
+    }
+
+    /// Blocks until the recording has been opened.
+    fn wait(self) -> OpeningResult {
+        self.0.recv().unwrap_or_else(|_| Err(format!("{JOB_NAME} stopped on an internal error.")))
     }
 }
 
-/// What opening and closing a night touch.
+/// Borrows the parts of the application that opening and closing a night change.
+// RENAME: NightOpener
 pub struct Opener<'a> {
     pub shell: &'a mut Shell,
     pub night: &'a mut Option<OpenNight>,
-    /// While a recording is being opened: the commands that came meanwhile.
+    /// The commands held back while a recording is being opened, or `None` if none is being opened.
     pub waiting: &'a mut Option<Vec<Command>>,
     pub montages: &'a Montages,
 }
 
+/// Whether an action is enabled.
 pub fn status(action: FileAction, has_night: bool) -> Status {
     match action {
         FileAction::Open | FileAction::OpenFolder | FileAction::Demo | FileAction::ChangeScorer => {
@@ -77,47 +91,51 @@ pub fn status(action: FileAction, has_night: bool) -> Status {
 }
 
 impl Opener<'_> {
+    /// Carries out an enabled action.
     pub fn act(&mut self, action: FileAction) {
-        let (shell, path) =
-            (&*self.shell, self.night.as_ref().map(|open| &open.night.recording.path));
-        match (action, path) {
-            (FileAction::Open, _) => {
-                let dialog =
-                    shell.file_dialog("Open a recording", "Recordings", &recording::EXTENSIONS);
-                shell.when_picked(dialog.pick_file(), Open);
+        match action {
+            FileAction::Open => {
+                let dialog = self.shell.file_dialog(
+                    "Open a recording",
+                    "Recordings",
+                    &recording::EXTENSIONS,
+                );
+                self.shell.when_picked(dialog.pick_file(), Open);
             }
-            (FileAction::OpenFolder, _) => {
-                let dialog = shell.dialog("Open a folder of nights");
-                shell
-                    .when_picked(dialog.pick_folder(), |folder| OpeningCommand::Take(vec![folder]));
+            FileAction::OpenFolder => {
+                let picked = self.shell.dialog("Open a folder of nights").pick_folder();
+                self.shell.when_picked(picked, |folder| OpeningCommand::Take(vec![folder]));
             }
-            (FileAction::WorkList, Some(path)) => {
-                self.shell.then(ShowWorkList(files::folder_of(path).to_owned()))
+            FileAction::WorkList => {
+                if let Some(path) = self.recording_path() {
+                    self.shell.then(ShowWorkList(files::folder_of(&path).to_owned()));
+                }
             }
-            (FileAction::NextNight, Some(path)) => {
-                worklist::open_next(shell, path.clone());
-                self.shell.then(AheadCommand::Begin(files::folder_of(path).to_owned()));
+            FileAction::NextNight => {
+                if let Some(path) = self.recording_path() {
+                    self.shell.then(AheadCommand::Begin(files::folder_of(&path).to_owned()));
+                    worklist::open_next_night(self.shell, path);
+                }
             }
-            (FileAction::Demo, _) => self.open_demo(),
-            (FileAction::Close, _) => self.close_night(),
-            (FileAction::WorkList | FileAction::NextNight, None) => {}
+            FileAction::Demo => {
+                let data_folder = self.shell.data_folder.clone();
+                self.start_opening(move || loading::load_demo(&data_folder));
+            }
+            FileAction::Close => self.close_night(),
             // This only opens a dialog.
-            (FileAction::ChangeScorer, _) => {}
+            FileAction::ChangeScorer => {}
         }
     }
 
+    /// Carries out a command from a dialog, a notice or a job.
     pub fn apply(&mut self, command: OpeningCommand) {
         match command {
-            OpeningCommand::Take(paths) => self.take_files(paths),
-            OpeningCommand::Opened(result) => self.finish_opening(result),
-            OpeningCommand::Await(HeadStart(opened)) => {
-                let lost = || Err(format!("{OPENING} stopped on an internal error."));
-                self.start_opening(move || opened.recv().unwrap_or_else(|_| lost()));
+            OpeningCommand::Take(paths) => self.open_paths(paths),
+            OpeningCommand::Finished(result) => self.finish_opening(result),
+            OpeningCommand::Await(early_opening) => {
+                self.start_opening(move || early_opening.wait())
             }
-            OpeningCommand::Abandoned => {
-                let waiting = self.waiting.take().unwrap_or_default();
-                self.resume_after_failure(waiting);
-            }
+            OpeningCommand::Abandoned => self.resume_after_failure(),
             OpeningCommand::SetScorer(name) => self.set_scorer(name),
             OpeningCommand::QuitAnyway => {
                 *self.night = None;
@@ -126,108 +144,134 @@ impl Opener<'_> {
         }
     }
 
-    pub fn reopen(&mut self, scorer: String) {
-        let Some(open) = self.night else { return };
-        let commands = adjudication::reopening(&scorer, &open.night, self.shell);
-        self.close_night();
-        if self.night.is_none() {
-            self.shell.scorer = scorer;
-            commands.into_iter().for_each(|command| self.shell.then(command));
-        }
-    }
-
+    /// Opens a recording, or shows the work list if the path is a folder.
     pub fn open(&mut self, path: PathBuf) {
         if path.is_dir() {
-            return self.shell.then(ShowWorkList(path));
+            self.shell.then(ShowWorkList(path));
+        } else {
+            self.start_opening(move || loading::load_recording(&path));
         }
-        self.start_opening(move || open_recording(&path));
     }
 
-    /// Runs `open` as a job. Until it ends, in whatever way, commands for a night wait.
-    pub fn start_opening(
-        &mut self,
-        open: impl FnOnce() -> Result<(Recording, Vec<Lane>), String> + Send + 'static,
-    ) {
+    /// Closes the night and opens it again with the review of `scorer`, keeping the other scorers.
+    pub fn reopen(&mut self, scorer: String) {
+        let Some(open) = self.night else { return };
+        let commands = adjudication::commands_to_reopen(&scorer, &open.night, self.shell);
+        self.close_night();
+        if self.night.is_some() {
+            return;
+        }
+        self.shell.scorer = scorer;
+        for command in commands {
+            self.shell.then(command);
+        }
+    }
+
+    /// Whether all edits are on disk, after trying to save them. If not, it tells the user.
+    pub fn may_leave_night(&mut self) -> bool {
+        let is_saved = self.night.as_mut().is_none_or(|open| open.night.secure());
+        if !is_saved {
+            let text = "Some edits could not be saved anywhere, so this recording stays open. \
+                        Free some disk space, or export your scoring to another disk.";
+            let quit = vec![OpeningCommand::QuitAnyway.into()];
+            self.shell.show(Notice::new(Level::Error, text).offering("Quit and lose them", quit));
+        }
+        is_saved
+    }
+
+    fn recording_path(&self) -> Option<PathBuf> {
+        self.night.as_ref().map(|open| open.night.recording.path.clone())
+    }
+
+    /// Shows the work list of the first folder among the paths, or else opens the files by type.
+    fn open_paths(&mut self, paths: Vec<PathBuf>) {
+        if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
+            self.shell.then(ShowWorkList(folder.clone()));
+            return;
+        }
+        let has_night = self.night.is_some() || self.waiting.is_some();
+        let job = self.shell.jobs.job("Reading the dropped files");
+        job.run_to_end(move || dropped_files::commands_for(paths, has_night));
+    }
+
+    /// Runs `load` as a job. Commands for a night are held back until it ends, in whatever way.
+    pub(super) fn start_opening(&mut self, load: impl FnOnce() -> OpeningResult + Send + 'static) {
         self.waiting.get_or_insert_default();
-        let job = self.shell.jobs.job(OPENING).on_panic(OpeningCommand::Abandoned);
-        job.run_to_end(move || vec![OpeningCommand::Opened(open()).into()]);
+        let job = self.shell.jobs.job(JOB_NAME).on_panic(OpeningCommand::Abandoned);
+        job.run_to_end(move || vec![OpeningCommand::Finished(load()).into()]);
     }
 
-    /// Goes on with the night that was open before. The keys that waited were not meant for it.
-    fn resume_after_failure(&mut self, waiting: Vec<Command>) {
+    /// Replaces the open night with the loaded one, and releases the commands that were held back.
+    fn finish_opening(&mut self, result: OpeningResult) {
+        let loaded = match result {
+            Ok(loaded) => loaded,
+            Err(reason) => {
+                self.shell.show(Notice::new(Level::Error, reason));
+                self.resume_after_failure();
+                return;
+            }
+        };
+        // The old review must release its file first, in case the new one is the same.
+        self.close_night();
+        if self.night.is_some() {
+            self.resume_after_failure();
+            return;
+        }
+        let waiting = self.waiting.take().unwrap_or_default();
+        *self.night = Some(self.set_up_night(loaded, scorings_to_add(&waiting)));
+        self.shell.then(Restage);
         for command in waiting {
+            self.shell.then(command);
+        }
+    }
+
+    /// Goes on with the night that was open before. Keys pressed meanwhile were not meant for it,
+    /// so they are dropped.
+    fn resume_after_failure(&mut self) {
+        for command in self.waiting.take().unwrap_or_default() {
             if command.while_opening() == WhileOpening::WaitForEnd {
                 self.shell.then(command);
             }
         }
     }
 
-    fn open_demo(&mut self) {
-        const SEED: u64 = 1;
-        let path = self.shell.data_folder.join("demo/simulated-night.edf");
-        self.start_opening(move || {
-            let simulate = || {
-                std::fs::create_dir_all(files::folder_of(&path))?;
-                simulation::night::write(&path, 960, SEED, 0.0).map(drop)
-            };
-            let made = if path.exists() { Ok(()) } else { simulate() };
-            let made = made.map_err(|cause| format!("Cannot write {}: {cause}.", path.display()));
-            made.and_then(|()| open_recording(&path))
-        });
-    }
-
-    fn finish_opening(&mut self, result: Result<(Recording, Vec<Lane>), String>) {
-        let waiting = self.waiting.take().unwrap_or_default();
-        let (recording, lanes) = match result {
-            Ok(opened) => opened,
-            Err(why) => {
-                self.shell.show(Notice::new(Level::Error, why));
-                return self.resume_after_failure(waiting);
-            }
-        };
-        // The old review lets go of its file first, in case it is the same.
-        self.close_night();
-        if self.night.is_some() {
-            return self.resume_after_failure(waiting);
-        }
-        let named = waiting.iter().filter_map(|command| match command {
-            Command::Scorer(ScorerCommand::Load(path)) => Some(path.clone()),
-            _ => None,
-        });
-        let named = Vec::from_iter(named);
+    /// Opens a recording's review and montage, and adds it to the recent files.
+    fn set_up_night(
+        &mut self,
+        loaded: LoadedRecording,
+        requested_scorings: Vec<PathBuf>,
+    ) -> OpenNight {
+        let LoadedRecording { recording, lanes } = loaded;
         let mut review = self.open_review(&recording);
-        let state = review.state();
-        if self.shell.settings.open_blind
-            && !state.has_work()
-            && state.prediction.is_none()
-            && state.blind_after.is_none()
-            && !state.is_adjudication()
-        {
+        if self.shell.settings.open_blind && is_new_review(review.state()) {
             review.go_blind();
         }
         StagedAhead::in_data_folder(&self.shell.data_folder).hand_to(&mut review, &recording);
+
         let path = recording.path.clone();
         self.shell.change_settings(move |settings| settings.add_recent(&path));
-        let montage = self.montages.first_for(&recording);
         self.shell.set_open_path(Some(recording.path.clone()));
+        let montage = self.montages.first_for(&recording);
         let signals = Signals::new(&recording, review.state(), montage, &lanes, &self.shell.jobs);
-        *self.night = Some(OpenNight::new(recording, signals, review, named, self.shell));
-        self.shell.then(Restage);
-        waiting.into_iter().for_each(|command| self.shell.then(command));
+        OpenNight::new(recording, signals, review, requested_scorings, self.shell)
     }
 
+    /// Opens the user's review of a recording, and adopts its spelling of their name.
     fn open_review(&mut self, recording: &Recording) -> Review {
-        let mut notices = Vec::new();
+        let mut warnings = Vec::new();
         let review =
-            Review::open(recording, &self.shell.scorer, &self.shell.data_folder, &mut notices);
-        notices.into_iter().for_each(|notice| self.shell.show(Notice::new(Level::Warning, notice)));
-        let spelling = &review.state().header.scorer;
-        if is_same_scorer(spelling, &self.shell.scorer) {
-            self.shell.scorer.clone_from(spelling);
+            Review::open(recording, &self.shell.scorer, &self.shell.data_folder, &mut warnings);
+        for warning in warnings {
+            self.shell.show(Notice::new(Level::Warning, warning));
+        }
+        let stored_name = &review.state().header.scorer;
+        if is_same_scorer(stored_name, &self.shell.scorer) {
+            self.shell.scorer.clone_from(stored_name);
         }
         review
     }
 
+    /// Closes the open night, unless that would lose edits.
     fn close_night(&mut self) {
         if self.night.is_some() && self.may_leave_night() {
             *self.night = None;
@@ -237,91 +281,46 @@ impl Opener<'_> {
         }
     }
 
-    /// False, and says why, if leaving would lose edits.
-    pub fn may_leave_night(&mut self) -> bool {
-        let is_safe = self.night.as_mut().is_none_or(|open| open.night.secure());
-        if !is_safe {
-            let text = "Some edits could not be saved anywhere, so this recording stays open. Free some disk space, or export your scoring to another disk.";
-            self.shell.show(
-                Notice::new(Level::Error, text)
-                    .offering("Quit and lose them", vec![OpeningCommand::QuitAnyway.into()]),
-            );
-        }
-        is_safe
-    }
-
     fn set_scorer(&mut self, name: String) {
         self.shell.then(CloseDialog);
         if !self.may_leave_night() {
             return;
         }
-        let remembered = Some(name.clone());
-        self.shell.change_settings(move |settings| settings.scorer.clone_from(&remembered));
-        if std::mem::replace(&mut self.shell.scorer, name) != self.shell.scorer
-            && let Some(open) = &self.night
-        {
-            let path = open.night.recording.path.clone();
+        let is_new_name = name != self.shell.scorer;
+        self.shell.scorer.clone_from(&name);
+        self.shell.change_settings(move |settings| settings.scorer = Some(name.clone()));
+        if is_new_name && let Some(path) = self.recording_path() {
             self.close_night();
             self.open(path);
         }
     }
-
-    /// Tells recordings, models and scorings apart, and takes each as what it is.
-    fn take_files(&mut self, paths: Vec<PathBuf>) {
-        if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
-            return self.shell.then(ShowWorkList(folder.clone()));
-        }
-        let has_night = self.night.is_some() || self.waiting.is_some();
-        self.shell.jobs.job("Reading the dropped files").run_to_end(move || {
-            let (models, rest): (Vec<_>, Vec<_>) =
-                paths.into_iter().partition(|path| model::is_model_file(path));
-            let (recordings, scorings): (Vec<_>, Vec<_>) =
-                rest.into_iter().partition(|path| is_recording(path));
-            let mut commands: Vec<Command> =
-                models.into_iter().take(1).map(|path| ModelCommand::Import(path).into()).collect();
-            if recordings.is_empty() && !has_night && !scorings.is_empty() {
-                commands.push(
-                    Notice::new(
-                        Level::Info,
-                        "That is not a recording. Open the recording first, then add its scorings.",
-                    )
-                    .into(),
-                );
-            }
-            commands.extend(recordings.into_iter().take(1).map(|path| Open(path).into()));
-            commands.extend(scorings.into_iter().map(|path| ScorerCommand::Load(path).into()));
-            commands
-        });
-    }
 }
 
-fn is_recording(path: &Path) -> bool {
-    match Recording::open(path) {
-        Ok(recording) => !recording.channels.is_empty(),
-        Err(_) => {
-            recording::is_recording(path)
-                || recording::EXTENSIONS.contains(&files::extension_of(path).as_str())
+/// The files that these commands will add as scorers.
+fn scorings_to_add(commands: &[Command]) -> Vec<PathBuf> {
+    let mut paths = Vec::new();
+    for command in commands {
+        if let Command::Scorer(ScorerCommand::Load(path)) = command {
+            paths.push(path.clone());
         }
     }
+    paths
 }
 
-fn open_recording(path: &Path) -> Result<(Recording, Vec<Lane>), String> {
-    let recording =
-        Recording::open(&std::path::absolute(path).unwrap_or(path.to_owned())).map_err(sentence)?;
-    if recording.channels.iter().all(|channel| channel.samples == 0) {
-        return Err(format!(
-            "{} holds no signals. If it is a hypnogram, open its recording and then add it as a scorer.",
-            files::name_of(path)
-        ));
-    }
-    let usual = Montage::usual(&recording);
-    let lanes = Lane::all_of(&recording.view(&usual, Time::ZERO), &usual, &[]);
-    Ok((recording, lanes))
+/// Whether the user has neither scored this night nor seen its stages, so that it can open blind.
+fn is_new_review(review: &State) -> bool {
+    !review.has_work()
+        && review.prediction.is_none()
+        && review.blind_after.is_none()
+        && !review.is_adjudication()
 }
 
-pub fn scorer_prompt(ui: &mut Ui, name: &mut String, commands: &mut Commands) {
-    ask(ui, "Who is scoring?", "Each name has its own review of a night.", name, 60);
-    let name =
-        Some(name.trim().trim_end_matches(ADJUDICATION).to_owned()).filter(|name| !name.is_empty());
-    answer(ui, "Use this name", name.map(OpeningCommand::SetScorer), commands);
+/// Asks for the user's name.
+// RENAME: scorer_name_dialog
+pub fn scorer_prompt(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
+    let hint = "Each name has its own review of a night.";
+    ask(ui, "Who is scoring?", hint, typed, MAX_SCORER_NAME_CHARACTERS);
+    let name = typed.trim().trim_end_matches(ADJUDICATION);
+    let command = (!name.is_empty()).then(|| OpeningCommand::SetScorer(name.to_owned()));
+    answer(ui, "Use this name", command, commands);
 }

@@ -1,4 +1,8 @@
-//! This feature, driven through the whole window.
+//! Tests of opening nights and of the work list, driven through the whole window.
+
+use hypnolens_core::files;
+use hypnolens_core::test_support::assert_close;
+use hypnolens_detect::Detector;
 
 use crate::tests::*;
 
@@ -16,6 +20,7 @@ fn bad_files_are_named_and_the_open_night_stays() {
         wait_for(&mut window, message);
     }
     assert!(night(&window).prediction().is_some() && night(&window).scorers.others.is_empty());
+    window.get_by_label_contains("tick \"It begins with the recording\"");
     click(&mut window, "It begins with the recording");
     wait_for(&mut window, "2 scored epochs of 12");
     click(&mut window, "Add this scorer");
@@ -32,29 +37,21 @@ fn a_blind_night_hides_the_model_until_it_is_signed_off_and_the_work_list_goes_o
     wait_for(&mut window, "Work list: 2 nights");
     click(&mut window, "night.edf");
     wait_until(&mut window, "stored stages", |window| {
-        window
-            .state()
-            .night
-            .as_ref()
-            .is_some_and(|open| open.night.review.state().prediction.is_some())
+        let open = window.state().night.as_ref();
+        open.is_some_and(|open| open.night.review.state().prediction.is_some())
     });
     std::fs::write(lab.path("b.txt"), "N2\n".repeat(12)).unwrap();
     add_scorer(&mut window, &lab.path("b.txt"));
     press(&mut window, &[Key::Space, Key::W]);
     let scorers = &night(&window).scorers;
-    assert_eq!(
-        (scorers.own.labels.iter().flatten().count(), scorers.further_rows().count()),
-        (1, 0)
-    );
+    assert_eq!(scorers.own.labels.iter().flatten().count(), 1);
+    assert_eq!(scorers.further_rows().count(), 0);
 
     sign_off(&mut window);
     press(&mut window, &[Key::R]);
-    let night_now = night(&window);
-    assert!(
-        marks(&window).starts_with("W .")
-            && night_now.prediction().is_some()
-            && night_now.review.state().blind_after == Some(0)
-    );
+    assert!(marks(&window).starts_with("W ."));
+    assert!(night(&window).prediction().is_some());
+    assert_eq!(night(&window).review.state().blind_after, Some(0));
     press_with(&mut window, Modifiers::COMMAND, &[Key::N]);
     wait_for(&mut window, "Epoch 1 of 3");
     press(&mut window, &[Key::W]);
@@ -72,7 +69,7 @@ fn a_review_that_cannot_be_read_is_listed_as_such_and_never_written_over() {
     std::fs::write(lab.path("night.scorer-c.review"), "damaged\n").unwrap();
     std::fs::write(lab.path("night.scorer-d.review"), "").unwrap();
     let mut window = lab.open("scorer-a");
-    wait_for(&mut window, "2 scorings lie beside");
+    wait_for(&mut window, "2 scorings found in this folder");
     click(&mut window, "Add all as scorers");
     wait_for(&mut window, "night.scorer-b.review: Input/output error");
     press_with(&mut window, Modifiers::COMMAND, &[Key::L]);
@@ -82,14 +79,14 @@ fn a_review_that_cannot_be_read_is_listed_as_such_and_never_written_over() {
     wait_for(&mut start(lab.staged("scorer-c")), "cannot be edited: it is not a review");
 }
 
-/// From the top down.
-fn listed(window: &Window) -> Vec<String> {
+/// The file names in the work list, from the top down.
+fn listed_files(window: &Window) -> Vec<String> {
     let names = window.get_all_by_label_contains(".edf").filter_map(|node| node.value());
     names.filter(|name| !name.contains(' ')).collect()
 }
 
 #[test]
-fn the_work_list_tells_of_each_night_and_is_sorted_and_searched() {
+fn the_work_list_describes_each_night_and_is_sorted_and_searched() {
     let lab = Lab::new();
     Edf::night(120).write(&lab.path("hour.edf"));
     Edf::night(20).write(&lab.path("short.edf"));
@@ -112,19 +109,20 @@ fn the_work_list_tells_of_each_night_and_is_sorted_and_searched() {
     window.get_by_label_contains("Cannot be opened: ");
     assert_eq!(window.get_all_by_label_contains(" 23:58").count(), 3);
     click(&mut window, "Sort by Length");
-    assert_eq!(listed(&window), ["text.edf", "night.edf", "short.edf", "hour.edf"]);
+    assert_eq!(listed_files(&window), ["text.edf", "night.edf", "short.edf", "hour.edf"]);
     click(&mut window, "Sort by Length");
-    assert_eq!(listed(&window), ["hour.edf", "short.edf", "night.edf", "text.edf"]);
+    assert_eq!(listed_files(&window), ["hour.edf", "short.edf", "night.edf", "text.edf"]);
     window.event(Event::Text("SEC 23:".into()));
     window.run_steps(2);
-    assert_eq!(listed(&window), ["short.edf"]);
+    assert_eq!(listed_files(&window), ["short.edf"]);
     press(&mut window, &[Key::Enter]);
     wait_for(&mut window, "Epoch 1 of 20");
 
+    // With identities hidden, the list shows no file names, dates or scorings.
     press_with(&mut window, Modifiers::COMMAND, &[Key::H, Key::L]);
     wait_for(&mut window, "Work list: 4 nights");
-    for told in ["short", "2024-", "first, second"] {
-        assert!(window.query_by_label_contains(told).is_none(), "{told}");
+    for identifying in ["short", "2024-", "first, second"] {
+        assert!(window.query_by_label_contains(identifying).is_none(), "{identifying}");
     }
 }
 
@@ -138,14 +136,8 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
     drop_file(&mut window, lab.0.path());
     wait_for(&mut window, "Not staged. There is no usable EEG");
     assert_eq!(window.get_all_by_label("Staged").count(), 2);
-    assert_eq!(
-        hypnolens_core::files::list(lab.0.path())
-            .unwrap()
-            .iter()
-            .filter(|own| own.is_file())
-            .count(),
-        3
-    );
+    let paths = files::list(lab.0.path()).unwrap();
+    assert_eq!(paths.iter().filter(|path| path.is_file()).count(), 3);
 
     click(&mut window, "Stage the next 10 nights in the background");
     window.get_by_label("other.edf").click();
@@ -155,15 +147,30 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
     }
     let opened = night(&window);
     let state = opened.review.state();
-    let ahead = state.prediction.clone().unwrap();
+    let staged_ahead = state.prediction.clone().unwrap();
     assert!(state.is_blind && window.state().settings.never_stage_ahead);
     wait_until(&mut window, "its own run", |window| {
         night(window).staging.as_ref().is_some_and(|run| !run.is_running())
     });
-    let own = &night(&window).staging.as_ref().unwrap().prediction;
-    assert_eq!(ahead.model, own.model);
-    let [ahead, own] = [&ahead, own].map(|run| run.probabilities.as_flattened());
-    hypnolens_core::test_support::assert_close(ahead, own, 1e-5, "stages");
+    let staged_now = &night(&window).staging.as_ref().unwrap().prediction;
+    assert_eq!(staged_ahead.model, staged_now.model);
+    assert_close(
+        staged_ahead.probabilities.as_flattened(),
+        staged_now.probabilities.as_flattened(),
+        1e-5,
+        "stages",
+    );
+}
+
+#[test]
+fn a_recording_that_shrinks_under_the_window_is_reported_and_the_review_goes_on() {
+    let lab = Lab::new();
+    let mut window = lab.open("scorer-a");
+    let file = std::fs::File::options().write(true).open(lab.path("night.edf")).unwrap();
+    file.set_len(2000).unwrap();
+    press(&mut window, &[Key::End, Key::R]);
+    wait_for(&mut window, "it has become shorter");
+    assert!(marks(&window).ends_with(". REM"));
 }
 
 #[test]
@@ -180,15 +187,16 @@ fn keys_work_again_after_a_panic_while_opening() {
 fn the_open_night_still_gets_its_detectors_results_after_a_failed_opening() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    let (fail, failure) = crossbeam::channel::bounded(1);
-    window.state_mut().opener().start_opening(move || Err(failure.recv().unwrap()));
-    window.state_mut().shell.settings.proposed.insert(hypnolens_detect::Detector::Spindle);
+    // The opening blocks until the test sends it an error.
+    let (error_sender, error_receiver) = crossbeam::channel::bounded(1);
+    window.state_mut().opener().start_opening(move || Err(error_receiver.recv().unwrap()));
+    window.state_mut().shell.settings.proposed.insert(Detector::Spindle);
     wait_until(&mut window, "the detector's result", |window| {
         window.state().waiting.as_ref().is_some_and(|waiting| !waiting.is_empty())
     });
-    let is_reading =
-        |window: &Window| window.state().night.as_ref().unwrap().marking.proposer.is_reading();
-    assert!(is_reading(&window));
-    fail.send("It is no recording.".to_owned()).unwrap();
-    wait_until(&mut window, "the detector to finish", |window| !is_reading(window));
+    let is_detecting =
+        |window: &Window| window.state().night.as_ref().unwrap().marking.proposer.is_running();
+    assert!(is_detecting(&window));
+    error_sender.send("It is not a recording.".to_owned()).unwrap();
+    wait_until(&mut window, "the detector to finish", |window| !is_detecting(window));
 }

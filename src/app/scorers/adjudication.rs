@@ -1,4 +1,7 @@
-//! Going into an adjudication and out of it, with the scorers that were on show.
+//! Entering and leaving an adjudication, and the banner that guides the adjudicator.
+//!
+//! An adjudication is a separate review, stored under the user's name followed by
+//! [`ADJUDICATION`]. Switching to it reopens the night under that name.
 
 use eframe::egui::Ui;
 use hypnolens_core::scoring::{ADJUDICATION, count};
@@ -6,6 +9,7 @@ use hypnolens_core::time::Time;
 use hypnolens_formats::review::{Dispute, Review, State, is_same_scorer};
 
 use super::ScorerCommand;
+use super::import::ImportSource;
 use crate::command::Command;
 use crate::night::Night;
 use crate::night::commands::Reopen;
@@ -15,100 +19,130 @@ use crate::shell::cards::Card;
 use crate::shell::commands::Open;
 use crate::shell::notices::{Level, Notice};
 
-pub fn switch(night: &Night, shell: &mut Shell) {
-    if let Some(name) = shell.scorer.strip_suffix(ADJUDICATION) {
-        return shell.then(Reopen { scorer: name.into() });
+/// The label of the buttons that go back to the user's own review.
+pub(super) const LEAVE_LABEL: &str = "Leave the adjudication";
+
+/// Switches from the user's own review to their adjudication, or back.
+pub(super) fn enter_or_leave(night: &Night, shell: &mut Shell) {
+    if let Some(user) = shell.scorer.strip_suffix(ADJUDICATION) {
+        shell.then(Reopen { scorer: user.into() });
+        return;
     }
-    let (name, offset) = (shell.scorer.clone() + ADJUDICATION, night.review.state().offset);
-    // A new adjudication decides the epochs that its adjudicator scored, also where those were moved.
-    if offset != Time::ZERO && State::peek(&night.recording, &name, &shell.data_folder).is_none() {
-        Review::open(&night.recording, &name, &shell.data_folder, &mut Vec::new())
-            .move_grid(offset);
+    let name = shell.scorer.clone() + ADJUDICATION;
+    // If the user moved their epoch grid, a new adjudication starts on the same grid.
+    let grid_offset = night.review.state().offset;
+    if grid_offset != Time::ZERO
+        && State::peek(&night.recording, &name, &shell.data_folder).is_none()
+    {
+        let mut adjudication =
+            Review::open(&night.recording, &name, &shell.data_folder, &mut Vec::new());
+        adjudication.move_grid(grid_offset);
     }
     shell.then(Reopen { scorer: name });
 }
 
-/// What opens the night again under `scorer`, with the other scorers and the review that was open.
-/// They are there before any key that is pressed meanwhile.
-pub fn reopening(scorer: &str, night: &Night, shell: &Shell) -> Vec<Command> {
-    let (scorers, state) = (&night.scorers, night.review.state());
-    let own = (scorer != shell.scorer && state.has_work())
-        .then(|| (night.review.path().to_owned(), scorers.own.clone()));
-    let others =
-        scorers.others.iter().filter(|(_, other)| !is_same_scorer(&other.name, scorer)).cloned();
+/// The commands that open the night again under the name `scorer`, with the same other scorers.
+///
+/// The review that was open becomes one of those. They are restored from memory first, so that
+/// they are there before any key that is pressed meanwhile, and are then read from their files.
+pub fn commands_to_reopen(scorer: &str, night: &Night, shell: &Shell) -> Vec<Command> {
+    let scorers = &night.scorers;
+    let review = night.review.state();
+    let mut carried_over = Vec::new();
+    if scorer != shell.scorer && review.has_work() {
+        carried_over.push((night.review.path().to_owned(), scorers.own.clone()));
+    }
+    let others = scorers.others.iter().filter(|(_, other)| !is_same_scorer(&other.name, scorer));
+    carried_over.extend(others.cloned());
+
     let mut commands = vec![Open(night.recording.path.clone()).into()];
-    for (path, hypnogram) in own.into_iter().chain(others) {
-        let load = (path.exists() && !hypnogram.is_model())
-            .then(|| ScorerCommand::Load(path.clone()).into());
-        let answers = scorers.answers(state, &path);
-        commands.push(ScorerCommand::Carry(path, hypnogram, answers).into());
-        commands.extend(load);
+    for (path, hypnogram) in carried_over {
+        let can_read_again = path.exists() && !hypnogram.is_model();
+        let file = ImportSource { path: path.clone(), options: scorers.answers(review, &path) };
+        commands.push(ScorerCommand::RestoreScorer(file, hypnogram).into());
+        if can_read_again {
+            commands.push(ScorerCommand::Load(path).into());
+        }
     }
     if scorers.vote.is_some() {
-        commands.push(
-            ScorerCommand::CarryChoices { rule: scorers.rule, model_votes: scorers.model_votes }
-                .into(),
-        );
+        let voting =
+            ScorerCommand::RestoreVoting { rule: scorers.rule, model_votes: scorers.model_votes };
+        commands.push(voting.into());
     }
     commands
 }
 
-/// Whether the user has an adjudication beside the open review. It is offered if `is_news`.
-pub fn offer(is_news: bool, night: &Night, shell: &mut Shell) -> bool {
+/// Whether the user has begun an adjudication of this night that is not the open review.
+pub(super) fn exists_apart_from_review(night: &Night, shell: &Shell) -> bool {
     let name = shell.scorer.clone() + ADJUDICATION;
-    let has_one = !night.scorers.is_adjudicating()
+    !night.scorers.is_adjudicating()
         && State::peek(&night.recording, &name, &shell.data_folder)
-            .is_some_and(|own| own.has_work());
-    if has_one && is_news && !night.review.state().is_blind {
-        let notice = Notice::new(Level::Reminder, "You have an adjudication of this night.");
-        shell.show(notice.offering(
-            "Open the adjudication",
-            vec![Action::Scorer(ScorerAction::Adjudicate).into()],
+            .is_some_and(|adjudication| adjudication.has_work())
+}
+
+/// The notice that offers to open the user's existing adjudication.
+pub(super) fn reminder() -> Notice {
+    Notice::new(Level::Reminder, "You have an adjudication of this night.")
+        .offering("Open the adjudication", vec![Action::Scorer(ScorerAction::Adjudicate).into()])
+}
+
+/// The banner shown during an adjudication, with a warning or else with what to do next.
+// RENAME: adjudication_banner
+pub fn line(ui: &Ui, night: &Night) -> Option<Card> {
+    if !night.scorers.is_adjudicating() {
+        return None;
+    }
+    let card = match warning(ui, night) {
+        Some(text) => Card::new(Level::Warning, text),
+        None => Card::new(Level::Info, instructions(ui, night)),
+    };
+    Some(card.with(LEAVE_LABEL, Action::Scorer(ScorerAction::Adjudicate)))
+}
+
+/// Warns if the adjudication has no votes, or if those on this epoch changed after its decision.
+fn warning(ui: &Ui, night: &Night) -> Option<String> {
+    let review = night.review.state();
+    if review.lacks_votes() {
+        let add = if review.signed_off { "Reopen it for editing, and add" } else { "Add" };
+        return Some(format!(
+            "This adjudication holds no votes, so only the epochs that you decide have a stage. \
+             {add} its scorers from the Scorers menu."
         ));
     }
-    has_one
-}
-
-pub fn line(ui: &Ui, night: &Night) -> Option<Card> {
-    let (level, text) = night.scorers.is_adjudicating().then(|| guidance(ui, night))?;
-    Some(
-        Card::new(level, text)
-            .with("Leave the adjudication", Action::Scorer(ScorerAction::Adjudicate)),
-    )
-}
-
-fn guidance(ui: &Ui, night: &Night) -> (Level, String) {
-    let state = night.review.state();
-    if state.lacks_votes() {
-        let first = if state.signed_off { "Reopen it for editing, and add" } else { "Add" };
-        let text = format!(
-            "This adjudication holds no votes, so only the epochs that you decide have a stage. {first} its scorers from the Scorers menu."
-        );
-        return (Level::Warning, text);
-    }
     if night.scorers.dispute(night.cursor()) == Some(Dispute::Outdated) {
-        let text = format!(
-            "The votes on this epoch are not those that you decided on. {} keeps your decision, and a stage key replaces it.",
-            Action::Scoring(ScoringAction::Confirm).key_text(ui.ctx())
-        );
-        return (Level::Warning, text);
+        let confirm = Action::Scoring(ScoringAction::Confirm).key_text(ui.ctx());
+        return Some(format!(
+            "The votes on this epoch have changed since you decided it. \
+             {confirm} keeps your decision, and a stage key replaces it."
+        ));
     }
-    let events = night.scorers.own.contested.len();
-    let text = match night.scorers.disputed().count() {
-        0 if events > 0 => format!(
-            "You are adjudicating, and too few scorers marked {}. {} goes to the next, {} takes it, and {} leaves it out.",
-            count(events, "event"),
-            Action::Event(EventAction::NextCandidate).key_text(ui.ctx()),
-            Action::Event(EventAction::Decide { is_accepted: true }).key_text(ui.ctx()),
-            Action::Event(EventAction::Decide { is_accepted: false }).key_text(ui.ctx())
-        ),
-        0 => "You are adjudicating, and have no disagreement to decide. File > Export writes the result.".into(),
-        open => format!(
-            "You are adjudicating, with {} to decide. {} goes to the next, a stage key decides it, and {} accepts the vote.",
-            count(open, "disagreement"),
-            Action::Scorer(ScorerAction::NextDispute).key_text(ui.ctx()),
-            Action::Scoring(ScoringAction::Confirm).key_text(ui.ctx())
-        ),
-    };
-    (Level::Info, text)
+    None
+}
+
+/// Says what is left to decide, stages before events, and with which keys.
+fn instructions(ui: &Ui, night: &Night) -> String {
+    let key = |action: Action| action.key_text(ui.ctx());
+    let disputed_epochs = night.scorers.disputed().count();
+    let contested_events = night.scorers.own.contested.len();
+    if disputed_epochs > 0 {
+        format!(
+            "You are adjudicating, with {} to decide. \
+             {} goes to the next, a stage key decides it, and {} accepts the vote.",
+            count(disputed_epochs, "disagreement"),
+            key(Action::Scorer(ScorerAction::NextDispute)),
+            key(Action::Scoring(ScoringAction::Confirm))
+        )
+    } else if contested_events > 0 {
+        format!(
+            "You are adjudicating, with {} that too few scorers marked. \
+             {} goes to the next, {} accepts it, and {} rejects it.",
+            count(contested_events, "event"),
+            key(Action::Event(EventAction::NextCandidate)),
+            key(Action::Event(EventAction::Decide { is_accepted: true })),
+            key(Action::Event(EventAction::Decide { is_accepted: false }))
+        )
+    } else {
+        "You are adjudicating, and have no disagreement to decide. File > Export writes the result."
+            .into()
+    }
 }

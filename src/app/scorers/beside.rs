@@ -1,4 +1,5 @@
-//! The scorings that lie beside a recording: their one offer, and the list to choose from.
+//! The scorings in a recording's folder: finding them, the notice that offers them, and the dialog
+//! that lists them.
 
 use std::path::{Path, PathBuf};
 
@@ -6,11 +7,10 @@ use eframe::egui::{Button, Grid, Label, ScrollArea, Ui};
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Hypnogram, count};
-use hypnolens_formats::exchange::EXPORT_MARK;
+use hypnolens_formats::exchange::{EXPORT_MARK, ReadOptions};
 use hypnolens_formats::review::{self, Found};
 
-use super::{ScorerCommand, import};
-use crate::command::Command;
+use super::{ScorerCommand, import, takeover};
 use crate::night::Night;
 use crate::shell::actions::{Action, ScorerAction};
 use crate::shell::commands::{CloseDialog, Commands};
@@ -19,143 +19,200 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{buttons, cancel};
 use crate::shell::{Shell, UiContext};
 
-const START: &str = "Start from this scoring";
-const ADD: &str = "Add as a scorer";
-/// More files than this are counted, not named.
-const NAMED: usize = 3;
+const START_LABEL: &str = "Start from this scoring";
+const ADD_LABEL: &str = "Add as a scorer";
+/// With more files than this, the notice counts them instead of naming them.
+const MAX_NAMED_FILES: usize = 3;
 
-/// Among these files, but not the scorer's own.
-pub fn find(mut paths: Vec<PathBuf>, recording: &Recording, scorer: &str) -> Vec<Found> {
-    // An export is a scorer or the consensus over again, and would vote twice.
+/// The recording's scorings among these files, leaving out the review of `scorer`.
+pub fn find_scorings(mut paths: Vec<PathBuf>, recording: &Recording, scorer: &str) -> Vec<Found> {
+    // An export repeats a scorer or the consensus, which would then vote twice.
     paths.retain(|path| !files::name_of(path).contains(EXPORT_MARK));
-    review::scorings_among(paths, recording, scorer, &import::lenient(Default::default()))
+    let options = import::allow_events_only(ReadOptions::default());
+    review::scorings_among(paths, recording, scorer, &options)
 }
 
-/// Those that are `named` are being read already.
-pub fn look(named: Vec<PathBuf>, night: &Night, shell: &Shell) {
+/// Starts the job that looks for scorings in the recording's folder.
+pub(super) fn start_search(already_loading: Vec<PathBuf>, night: &Night, shell: &Shell) {
     let scorer = shell.scorer.clone();
     night.run_job("Looking for scorings", shell, move |recording| {
         let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
-        vec![ScorerCommand::Found { found: find(paths, recording, &scorer), named }.into()]
+        let found = find_scorings(paths, recording, &scorer);
+        vec![ScorerCommand::FoundInFolder { found, already_loading }.into()]
     });
 }
 
-/// Of those that the review has neither beside it nor under it.
-pub fn offer(found: &[Found], named: &[PathBuf], night: &Night) -> Option<Notice> {
-    let (state, taken) = (night.review.state(), night.scorers.own.imported_from());
-    let known = [named, &night.scorers.files(state)].concat();
-    // That has an offer of its own.
-    let is_own_adjudication = |own: &Hypnogram| {
-        own.adjudicator().is_some_and(|name| review::is_same_scorer(name, &state.header.scorer))
-    };
-    let is_new = |own: &&Found| {
-        !known.iter().any(|known| files::is_same_file(known, &own.path))
-            && own
-                .hypnogram
-                .as_ref()
-                .is_none_or(|own| !taken.contains(own.name.as_str()) && !is_own_adjudication(own))
-    };
-    let new = Vec::from_iter(found.iter().filter(is_new));
-    let paths = Vec::from_iter(new.iter().map(|own| own.path.clone()));
-    let text = match paths.as_slice() {
-        [] => return None,
-        [own] if *own == night.recording.path => {
-            "This recording holds a scoring of its own.".into()
-        }
-        [only] => format!("{} lies beside this recording.", files::name_of(only)),
-        all if all.len() > NAMED => format!("{} scorings lie beside this recording.", all.len()),
-        all => format!(
-            "{} scorings lie beside this recording: {}.",
-            all.len(),
-            Vec::from_iter(all.iter().map(|path| name_of(path, night))).join(", ")
-        ),
-    };
-    // Stages in one file and events in another are one scoring.
-    let with = |has: fn(&Hypnogram) -> bool| {
-        new.iter().filter(|own| own.hypnogram.as_ref().is_none_or(has)).count()
-    };
-    let is_one = with(Hypnogram::has_epochs) <= 1 && with(|own| !own.events.is_empty()) <= 1;
-    let mut notice = Notice::new(Level::Reminder, text);
-    if is_one && why_not(night).is_none() && !state.has_work() {
-        notice = notice.offering(START, vec![ScorerCommand::StartFrom(paths.clone()).into()]);
+/// The notice that offers the scorings which the review does not use yet. `None` if there are none.
+pub(super) fn offer(found: &[Found], already_loading: &[PathBuf], night: &Night) -> Option<Notice> {
+    let unused = unused_scorings(found, already_loading, night);
+    if unused.is_empty() {
+        return None;
     }
-    let add = paths.iter().map(|path| ScorerCommand::Load(path.clone()).into()).collect();
-    Some(match paths.len() {
-        1 => notice.offering(ADD, add),
-        _ => notice
-            .offering("Add all as scorers", add)
-            .offering("Choose…", vec![Action::Scorer(ScorerAction::StartFrom).into()]),
-    })
+    let paths: Vec<_> = unused.iter().map(|scoring| scoring.path.clone()).collect();
+    let mut notice = Notice::new(Level::Reminder, offer_text(&paths, night));
+    let can_start = takeover::why_not_possible(night).is_none() && !night.review.state().has_work();
+    if can_start && make_one_scoring(&unused) {
+        notice = notice.offering(START_LABEL, vec![ScorerCommand::StartFrom(paths.clone()).into()]);
+    }
+    let add_all = paths.iter().map(|path| ScorerCommand::Load(path.clone()).into()).collect();
+    if paths.len() == 1 {
+        return Some(notice.offering(ADD_LABEL, add_all));
+    }
+    let open_dialog = vec![Action::Scorer(ScorerAction::StartFrom).into()];
+    Some(notice.offering("Add all as scorers", add_all).offering("Choose…", open_dialog))
 }
 
-fn name_of(path: &Path, night: &Night) -> String {
-    if path == night.recording.path { "its own annotations".into() } else { files::name_of(path) }
+/// The scorings that have not been added as scorers, and that the review did not start from.
+fn unused_scorings<'a>(
+    found: &'a [Found],
+    already_loading: &[PathBuf],
+    night: &Night,
+) -> Vec<&'a Found> {
+    let review = night.review.state();
+    let added = [already_loading, &night.scorers.files(review)].concat();
+    let is_added = |path: &Path| added.iter().any(|added| files::is_same_file(added, path));
+    let started_from = night.scorers.own.imported_from();
+    let is_in_use = |hypnogram: &Hypnogram| {
+        // The user's own adjudication is offered by a separate notice.
+        let is_users_adjudication = hypnogram
+            .adjudicator()
+            .is_some_and(|adjudicator| review::is_same_scorer(adjudicator, &review.header.scorer));
+        is_users_adjudication || started_from.contains(hypnogram.name.as_str())
+    };
+    found
+        .iter()
+        .filter(|scoring| {
+            !is_added(&scoring.path) && !scoring.hypnogram.as_ref().is_some_and(is_in_use)
+        })
+        .collect()
 }
 
-/// Why the review cannot start from a scoring.
-pub fn why_not(night: &Night) -> Option<&'static str> {
-    let state = night.review.state();
-    night.why_not_editable().or((!state.can_start_from_a_scoring()).then_some(
-        match state.is_blind {
-            true => "You are scoring blind, so you cannot start from another scoring.",
-            false => "An adjudication starts from the vote, and from no other scoring.",
-        },
-    ))
+/// Whether at most one file has stages and at most one has events, so that together they are one
+/// scoring. A file that could not be read may have both.
+fn make_one_scoring(scorings: &[&Found]) -> bool {
+    let count_files = |has_content: fn(&Hypnogram) -> bool| {
+        scorings.iter().filter(|scoring| scoring.hypnogram.as_ref().is_none_or(has_content)).count()
+    };
+    count_files(Hypnogram::has_epochs) <= 1
+        && count_files(|hypnogram| !hypnogram.events.is_empty()) <= 1
 }
 
+fn offer_text(paths: &[PathBuf], night: &Night) -> String {
+    match paths {
+        [path] if *path == night.recording.path => "This recording contains a scoring.".into(),
+        [path] => format!("A scoring was found in this folder: {}.", files::name_of(path)),
+        _ if paths.len() > MAX_NAMED_FILES => {
+            format!("{} scorings found in this folder.", paths.len())
+        }
+        _ => {
+            let names: Vec<_> = paths.iter().map(|path| display_name(path, night)).collect();
+            format!("{} scorings found in this folder: {}.", paths.len(), names.join(", "))
+        }
+    }
+}
+
+fn display_name(path: &Path, night: &Night) -> String {
+    if path == night.recording.path {
+        "the recording's annotations".into()
+    } else {
+        files::name_of(path)
+    }
+}
+
+/// One line of the dialog's list.
+struct ScoringRow<'a> {
+    path: &'a Path,
+    /// `None` if the file could not be read.
+    hypnogram: Option<&'a Hypnogram>,
+    is_added: bool,
+}
+
+/// Lists the night's scorings, for the user to start from one or to add it as a scorer.
+// RENAME: scorings_dialog
 pub fn dialog(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Night,
     found: &[Found],
     commands: &mut Commands,
 ) {
     ui.set_width(780.0);
     ui.heading("Scorings of this night");
-    ui.label("If you start from a scoring, its stages, events and lights come under your review, for you to confirm or correct. What you have scored yourself stays, and Undo takes it back. A scoring that you add as a scorer gets a row of its own, and votes in the consensus.");
-    let (refusal, others) = (why_not(night), &night.scorers.others);
-    refusal.map(|why| ui.colored_label(Palette::of(ui).warning, why));
-    let is_added = |path: &Path| others.iter().any(|(other, _)| other == path);
-    let added =
-        others.iter().filter(|(_, own)| !own.is_model()).map(|(path, own)| (path, Some(own)));
-    let beside = found.iter().map(|own| (&own.path, own.hypnogram.as_ref()));
-    let rows = Vec::from_iter(added.chain(beside.filter(|(path, _)| !is_added(path))));
-    let mut give = |command: Command| commands.0.extend([CloseDialog.into(), command]);
+    ui.label(
+        "Starting from a scoring copies its stages, events and lights into your review, for you \
+         to confirm or correct. What you have scored yourself stays, and Undo reverses it. \
+         Adding a scoring as a scorer gives it its own row, and a vote in the consensus.",
+    );
+    let why_not_start = takeover::why_not_possible(night);
+    if let Some(reason) = why_not_start {
+        ui.colored_label(Palette::of(ui).warning, reason);
+    }
+    let can_start = why_not_start.is_none();
+    let rows = scoring_rows(night, found);
     ui.add_space(8.0);
     if rows.is_empty() {
-        ui.weak("No scoring in the recording's folder is named after it.");
+        ui.weak("No scoring file in this folder is named after the recording.");
     }
     ScrollArea::vertical().max_height(360.0).show(ui, |ui| {
         Grid::new("scorings").striped(true).max_col_width(270.0).show(ui, |ui| {
-            for (path, hypnogram) in rows {
-                let name = desk.veiled(&name_of(path, night));
-                ui.add(Label::new(&name).wrap());
-                ui.weak(match hypnogram.filter(|_| !night.review.state().is_blind) {
-                    Some(hypnogram) => contents(hypnogram),
-                    None => String::new(),
-                });
-                let start = ui.add_enabled(refusal.is_none(), Button::new(START));
-                if start.accessible_name(format!("Start from {name}")).clicked() {
-                    give(ScorerCommand::StartFrom(vec![path.clone()]).into());
-                }
-                let add = ui.add_enabled(!is_added(path), Button::new(ADD));
-                if add.accessible_name(format!("Add {name}")).clicked() {
-                    give(ScorerCommand::Load(path.clone()).into());
-                }
+            for row in &rows {
+                show_row(ui, ui_context, night, row, can_start, commands);
                 ui.end_row();
             }
         });
     });
     buttons(ui, |ui| {
         cancel(ui, "Close", commands);
-        if ui.add_enabled(refusal.is_none(), Button::new("Start from another file…")).clicked() {
+        if ui.add_enabled(can_start, Button::new("Start from another file…")).clicked() {
             commands.give(CloseDialog);
             commands.give(ScorerCommand::BrowseToStart);
         }
     });
 }
 
-fn contents(hypnogram: &Hypnogram) -> String {
+/// The scorers that have been added, other than models, and then the rest of the folder's scorings.
+fn scoring_rows<'a>(night: &'a Night, found: &'a [Found]) -> Vec<ScoringRow<'a>> {
+    let scorers = &night.scorers.others;
+    let mut rows = Vec::new();
+    for (path, hypnogram) in scorers {
+        if !hypnogram.is_model() {
+            rows.push(ScoringRow { path, hypnogram: Some(hypnogram), is_added: true });
+        }
+    }
+    for scoring in found {
+        if !scorers.iter().any(|(path, _)| *path == scoring.path) {
+            let hypnogram = scoring.hypnogram.as_ref();
+            rows.push(ScoringRow { path: &scoring.path, hypnogram, is_added: false });
+        }
+    }
+    rows
+}
+
+fn show_row(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    night: &Night,
+    row: &ScoringRow,
+    can_start: bool,
+    commands: &mut Commands,
+) {
+    let name = ui_context.veiled(&display_name(row.path, night));
+    ui.add(Label::new(&name).wrap());
+    let visible_hypnogram = row.hypnogram.filter(|_| !night.review.state().is_blind);
+    ui.weak(visible_hypnogram.map(describe_contents).unwrap_or_default());
+    let start = ui.add_enabled(can_start, Button::new(START_LABEL));
+    if start.accessible_name(format!("Start from {name}")).clicked() {
+        commands.give(CloseDialog);
+        commands.give(ScorerCommand::StartFrom(vec![row.path.to_owned()]));
+    }
+    let add = ui.add_enabled(!row.is_added, Button::new(ADD_LABEL));
+    if add.accessible_name(format!("Add {name}")).clicked() {
+        commands.give(CloseDialog);
+        commands.give(ScorerCommand::Load(row.path.to_owned()));
+    }
+}
+
+fn describe_contents(hypnogram: &Hypnogram) -> String {
     let staged = hypnogram.ballots().into_iter().flatten().flatten().count();
     format!("{}, {}", count(staged, "staged epoch"), count(hypnogram.events.len(), "event"))
 }

@@ -1,4 +1,5 @@
-//! Takes in other scorers' files, and asks what a file cannot say for itself.
+//! Reads other scorers' files as a job. A file that is ambiguous opens the import form, whose
+//! state is kept here and which `import_panel` draws.
 
 use std::path::{Path, PathBuf};
 
@@ -10,190 +11,231 @@ use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
 use hypnolens_formats::review::{LoadError, Scoring};
 
 use super::ScorerCommand;
-use super::watch::{Stamp, stamp_of};
+use super::watch::FileStamp;
 use crate::command::Command;
+use crate::events::describe::capitalise;
 use crate::night::Night;
 use crate::shell::Shell;
 use crate::shell::notices::{Level, Notice, sentence};
+use crate::shell::wording::warning_text;
 
-/// Why a file is read.
+const JOB_NAME: &str = "Reading the scoring";
+
+/// Why a scoring file is read.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    Add,
-    /// It has been added, and has changed.
-    Follow,
-    /// The review is to start from it.
-    Start,
+pub enum ImportPurpose {
+    /// To add it as another scorer.
+    AddScorer,
+    /// Because it was added before, and has changed since.
+    Reload,
+    /// To start the user's review from it.
+    StartReview,
 }
 
-pub struct Read {
+/// A scoring file, and the options with which to read it.
+#[derive(Clone)]
+pub struct ImportSource {
     pub path: PathBuf,
-    pub answers: ReadOptions,
-    pub stamp: Stamp,
-    pub hypnogram: Hypnogram,
-    pub warnings: Vec<Warning>,
-}
-
-pub struct ImportForm {
-    pub path: PathBuf,
-    pub purpose: Purpose,
     pub options: ReadOptions,
-    /// The codes and the length of a row, as typed.
-    pub codes: String,
-    pub epoch: String,
-    /// The scorings in the file, once it is known to have several.
-    pub columns: Vec<String>,
-    pub asks_date_order: bool,
-    pub asks_start: bool,
-    pub latest: Attempt,
 }
 
-/// What comes of a file with these options.
+/// A scoring that was read successfully.
+pub struct ImportedScoring {
+    pub(super) file: ImportSource,
+    /// The file's stamp from just before it was read.
+    pub(super) stamp: Option<FileStamp>,
+    pub(super) hypnogram: Hypnogram,
+    warnings: Vec<Warning>,
+}
+
+impl ImportedScoring {
+    pub(super) fn warning_notices(&self) -> Vec<Notice> {
+        self.warnings
+            .iter()
+            .map(|warning| Notice::new(Level::Warning, warning_text(warning)))
+            .collect()
+    }
+}
+
+/// The result of reading a scoring file with one set of options.
+// RENAME: ImportAttempt
 pub struct Attempt {
-    pub options: ReadOptions,
-    pub outcome: Result<Hypnogram, LoadError>,
-    pub warnings: Vec<Warning>,
+    pub(super) options: ReadOptions,
+    pub(super) outcome: Result<Hypnogram, LoadError>,
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl Attempt {
-    fn new(path: &Path, options: ReadOptions, recording: &Recording) -> Self {
+    fn read(path: &Path, options: ReadOptions, recording: &Recording) -> Self {
         let mut warnings = Vec::new();
-        let outcome = Scoring::load(path, &lenient(options.clone()), recording, &mut warnings);
+        let outcome =
+            Scoring::load(path, &allow_events_only(options.clone()), recording, &mut warnings);
         Self { options, outcome, warnings }
     }
 }
 
-/// In the window, a table of events is a scoring too.
-pub fn lenient(options: ReadOptions) -> ReadOptions {
+/// Lets a file with events but no stages count as a scoring, as it always does in the window.
+pub(super) fn allow_events_only(options: ReadOptions) -> ReadOptions {
     ReadOptions { takes_events_alone: true, ..options }
 }
 
-/// An error without the command line's flags.
-pub fn question(error: &LoadError) -> String {
+/// What is wrong with the file's content, if that is why it could not be loaded.
+fn read_problem(error: &LoadError) -> Option<&ReadProblem> {
     match error {
-        LoadError::File(exchange::Error::Read { fault, .. }) => {
-            let text = fault.to_string();
-            text.split_at_checked(1)
-                .map_or(text.clone(), |(first, rest)| format!("{}{rest}.", first.to_uppercase()))
-        }
-        other => sentence(other),
+        LoadError::File(exchange::Error::Read { fault, .. }) => Some(fault),
+        _ => None,
     }
 }
 
+/// An error as a sentence without the file's path, for places that name the file already.
+pub(super) fn describe_without_path(error: &LoadError) -> String {
+    match read_problem(error) {
+        Some(problem) => capitalise(&format!("{problem}.")),
+        None => sentence(error),
+    }
+}
+
+/// Whether the file is a list without times, whose length differs from the recording's.
+pub(super) fn is_length_mismatch(error: &LoadError) -> bool {
+    matches!(error, LoadError::Align(AlignError::Length { .. }))
+}
+
+/// The state of the dialog that asks how an ambiguous scoring file is to be read.
+pub struct ImportForm {
+    /// The file, with the options as they now stand in the form.
+    pub(super) file: ImportSource,
+    pub(super) purpose: ImportPurpose,
+    pub(super) typed_codes: String,
+    pub(super) typed_seconds_per_row: String,
+    /// The names of the scorings in the file, once it is known to have several.
+    pub(super) columns: Vec<String>,
+    pub(super) asks_date_order: bool,
+    pub(super) asks_start: bool,
+    /// The latest result, which may be for options that have been changed since.
+    pub(super) latest: Attempt,
+}
+
 impl ImportForm {
-    fn new(path: PathBuf, purpose: Purpose, latest: Attempt) -> Self {
-        let (options, codes, epoch) = (latest.options.clone(), String::new(), String::new());
+    fn new(path: PathBuf, purpose: ImportPurpose, failed: Attempt) -> Self {
         let mut form = Self {
-            path,
+            file: ImportSource { path, options: failed.options.clone() },
             purpose,
-            options,
-            codes,
-            epoch,
+            typed_codes: String::new(),
+            typed_seconds_per_row: String::new(),
             columns: Vec::new(),
             asks_date_order: false,
             asks_start: false,
-            latest,
+            latest: failed,
         };
-        form.note_question();
+        form.add_control_for_error();
         form
     }
 
-    /// A result for options that have been changed since is dropped.
+    /// Shows a new result, unless the options have been changed since it was asked for.
+    // RENAME: receive_attempt
     pub fn take(&mut self, attempt: Attempt) {
-        if attempt.options == self.options {
+        if attempt.options == self.file.options {
             self.latest = attempt;
-            self.note_question();
+            self.add_control_for_error();
         }
     }
 
-    fn note_question(&mut self) {
-        match &self.latest.outcome {
-            Err(LoadError::File(exchange::Error::Read {
-                fault: ReadProblem::Column { names, .. },
-                ..
-            })) => self.columns.clone_from(names),
-            Err(LoadError::File(exchange::Error::Read {
-                fault: ReadProblem::DateOrder { .. },
-                ..
-            })) => self.asks_date_order = true,
-            Err(
-                LoadError::Align(AlignError::Length { .. })
-                | LoadError::File(exchange::Error::Read { fault: ReadProblem::Midnight, .. }),
-            ) => self.asks_start = true,
-            _ => {}
+    /// Adds the control that settles the latest error. It stays, so that the answer can be changed.
+    fn add_control_for_error(&mut self) {
+        let Err(error) = &self.latest.outcome else { return };
+        match read_problem(error) {
+            Some(ReadProblem::Column { names, .. }) => self.columns.clone_from(names),
+            Some(ReadProblem::DateOrder { .. }) => self.asks_date_order = true,
+            Some(ReadProblem::Midnight) => self.asks_start = true,
+            _ => self.asks_start |= is_length_mismatch(error),
         }
     }
-}
 
-/// Opens the form, or waits in a notice.
-/// For the form that is open.
-impl ImportForm {
-    /// One file is asked about at a time. The others wait in these.
+    /// A notice that opens this form later, for when another dialog is open.
     pub fn into_notice(self) -> Notice {
-        let text = format!("{} cannot be read without your help.", files::name_of(&self.path));
-        let again = ScorerCommand::Answered(self.path, self.options, self.purpose);
-        Notice::new(Level::Warning, text).offering("Import…", vec![again.into()])
+        let name = files::name_of(&self.file.path);
+        let text = format!("More information is needed to import {name}.");
+        let retry = ScorerCommand::ImportWithOptions(self.file, self.purpose);
+        Notice::new(Level::Warning, text).offering("Import…", vec![retry.into()])
     }
 }
 
-/// Reads the file again, for the form's preview.
-pub struct Preview {
-    pub path: PathBuf,
-    pub options: ReadOptions,
-}
+/// The command that reads a file again for the import form's preview.
+// RENAME: PreviewImport
+pub struct Preview(pub(super) ImportSource);
 
 impl Preview {
+    /// Starts the job, whose result goes to the open import form.
     pub fn start(self, night: &Night, shell: &Shell) {
-        night.run_job("Reading the scoring", shell, move |recording| {
-            vec![Attempt::new(&self.path, self.options, recording).into()]
+        let ImportSource { path, options } = self.0;
+        night.run_job(JOB_NAME, shell, move |recording| {
+            vec![Attempt::read(&path, options, recording).into()]
         });
     }
 }
 
-/// With the answers that the review has for them.
-pub fn read(paths: Vec<PathBuf>, purpose: Purpose, night: &Night, shell: &mut Shell) {
-    let with_answers = |path: PathBuf| {
+/// Starts reading files, each with the options that the review remembers for it.
+pub(super) fn start(paths: Vec<PathBuf>, purpose: ImportPurpose, night: &Night, shell: &mut Shell) {
+    let sources = paths.into_iter().map(|path| {
         let path = std::path::absolute(&path).unwrap_or(path);
-        let answers = night.scorers.answers(night.review.state(), &path);
-        (path, answers)
-    };
-    read_with(paths.into_iter().map(with_answers).collect(), purpose, night, shell);
+        let options = night.scorers.answers(night.review.state(), &path);
+        ImportSource { path, options }
+    });
+    start_with_options(sources.collect(), purpose, night, shell);
 }
 
-pub fn read_with(
-    mut all: Vec<(PathBuf, ReadOptions)>,
-    purpose: Purpose,
+/// Starts reading files with the given options. The user's own review is skipped, with a notice.
+pub(super) fn start_with_options(
+    mut sources: Vec<ImportSource>,
+    purpose: ImportPurpose,
     night: &Night,
     shell: &mut Shell,
 ) {
-    let is_own = |path: &Path| files::is_same_file(night.review.path(), path);
-    for (path, _) in all.extract_if(.., |(path, _)| is_own(path)) {
-        let text = format!("{} is your own review, which is open already.", files::name_of(&path));
+    let is_open_review = |path: &Path| files::is_same_file(night.review.path(), path);
+    for skipped in sources.extract_if(.., |file| is_open_review(&file.path)) {
+        let name = files::name_of(&skipped.path);
+        let text = format!("{name} is your own review, which is open already.");
         shell.show(Notice::new(Level::Info, text));
     }
-    night.run_job("Reading the scoring", shell, move |recording| {
-        let (mut read, mut commands) = (Vec::new(), Vec::<Command>::new());
-        for (path, answers) in all {
-            let stamp = stamp_of(&path);
-            match Attempt::new(&path, answers, recording) {
-                Attempt { outcome: Ok(hypnogram), options: answers, warnings } => {
-                    read.push(Read { path, answers, stamp, hypnogram, warnings })
-                }
-                Attempt { outcome: Err(error), .. } if purpose == Purpose::Follow => {
-                    let text = format!(
-                        "{} has changed, and the row stays as it was. {}",
-                        files::name_of(&path),
-                        question(&error)
-                    );
-                    commands.push(Notice::new(Level::Error, text).into());
-                }
-                Attempt { outcome: Err(error), .. } if !error.is_question() => {
-                    commands.push(Notice::error(error).into())
-                }
-                attempt => commands.push(ImportForm::new(path, purpose, attempt).into()),
+    night.run_job(JOB_NAME, shell, move |recording| read_all(sources, purpose, recording));
+}
+
+/// Reads the files. Returns a notice or a form for each that fails, and then those that were read.
+fn read_all(
+    sources: Vec<ImportSource>,
+    purpose: ImportPurpose,
+    recording: &Recording,
+) -> Vec<Command> {
+    let mut imported = Vec::new();
+    let mut commands = Vec::new();
+    for ImportSource { path, options } in sources {
+        let stamp = FileStamp::read(&path);
+        let attempt = Attempt::read(&path, options, recording);
+        match attempt.outcome {
+            Ok(hypnogram) => imported.push(ImportedScoring {
+                file: ImportSource { path, options: attempt.options },
+                stamp,
+                hypnogram,
+                warnings: attempt.warnings,
+            }),
+            Err(error) if purpose == ImportPurpose::Reload => {
+                commands.push(failed_reload_notice(&path, &error).into())
             }
+            Err(error) if !error.is_question() => commands.push(Notice::error(error).into()),
+            Err(_) => commands.push(ImportForm::new(path, purpose, attempt).into()),
         }
-        commands.extend((!read.is_empty()).then(|| ScorerCommand::Read(read, purpose).into()));
-        commands
-    });
+    }
+    if !imported.is_empty() {
+        commands.push(ScorerCommand::Imported(imported, purpose).into());
+    }
+    commands
+}
+
+fn failed_reload_notice(path: &Path, error: &LoadError) -> Notice {
+    let text = format!(
+        "{} has changed and cannot be read, so its earlier scoring is still shown. {}",
+        files::name_of(path),
+        describe_without_path(error)
+    );
+    Notice::new(Level::Error, text)
 }

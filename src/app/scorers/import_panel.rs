@@ -1,13 +1,15 @@
-//! The questions about a scoring file, and a preview of the answers over the spectrogram.
+//! Draws the import form: the questions about a scoring file, and a preview over the spectrogram.
 
 use eframe::egui::{Sense, TextEdit, Ui, vec2};
 use hypnolens_core::files;
 use hypnolens_core::scoring::{Hypnogram, Stage, count};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::Remedy;
 use hypnolens_formats::exchange::{Codes, DateOrder, PRESETS};
+use hypnolens_formats::review::LoadError;
 
 use super::ScorerCommand;
-use super::import::{ImportForm, Preview, Purpose, question};
+use super::import::{self, Attempt, ImportForm, ImportPurpose, Preview};
 use crate::shell::UiContext;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
@@ -15,117 +17,182 @@ use crate::shell::widgets::{buttons, cancel, caption, confirm};
 use crate::shell::wording::warning_text;
 use crate::traces::{Shown, overview};
 
+// The names of the form's controls, to which its advice refers.
+const SCORING_CHOICE: &str = "SCORING TO IMPORT";
+const STAGE_CODES: &str = "STAGE CODES";
+const SECONDS_PER_ROW: &str = "SECONDS PER ROW";
+const DATE_ORDER: &str = "DATE ORDER";
+const BEGINS_WITH_RECORDING: &str = "It begins with the recording";
+
+const PREVIEW_HEIGHT: f32 = 190.0;
+const MAX_WARNINGS_SHOWN: usize = 3;
+
+/// Shows the import form. Each change of its options reads the file again, for the preview.
+// RENAME: import_dialog
 pub fn form(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     form: &mut ImportForm,
     commands: &mut Commands,
 ) {
     ui.set_width(820.0);
-    ui.heading(desk.veiled(&format!("Import {}", files::name_of(&form.path))));
-    let before = form.options.clone();
-    let is_typed_well = questions(ui, form);
-    if form.options != before {
-        commands.give(Preview { path: form.path.clone(), options: form.options.clone() });
+    ui.heading(ui_context.veiled(&format!("Import {}", files::name_of(&form.file.path))));
+    let previous_options = form.file.options.clone();
+    scoring_choice(ui, form);
+    let are_codes_valid = stage_codes_field(ui, form);
+    let is_row_length_valid = seconds_per_row_field(ui, form);
+    time_choices(ui, form);
+    if form.file.options != previous_options {
+        commands.give(Preview(form.file.clone()));
     }
+    preview(ui, ui_context, night, &form.latest);
 
-    let (palette, is_blind) = (Palette::of(ui), night.review.state().is_blind);
-    let preview = form.latest.outcome.as_ref().ok();
-    caption(ui, "PREVIEW. CHECK THAT N3 MATCHES THE SLOW WAVES, AND THAT MOST REM IS LATE");
-    let (rect, _) = ui.allocate_exact_size(vec2(ui.available_width(), 190.0), Sense::hover());
-    overview::preview(ui, rect, night, preview.filter(|_| !is_blind));
-    match &form.latest.outcome {
-        Ok(_) if is_blind => ui.weak("There is no preview while you score blind."),
-        Ok(hypnogram) => ui.label(tally(hypnogram)),
-        Err(error) => ui.colored_label(palette.warning, desk.veiled(&question(error))),
+    let is_readable = form.latest.outcome.is_ok() && form.latest.options == form.file.options;
+    let label = match form.purpose {
+        ImportPurpose::StartReview => "Start from it",
+        ImportPurpose::AddScorer | ImportPurpose::Reload => "Add this scorer",
     };
-    form.latest
-        .warnings
-        .iter()
-        .take(3)
-        .for_each(|warning| drop(ui.weak(desk.veiled(&warning_text(warning)))));
     buttons(ui, |ui| {
-        if confirm(
-            ui,
-            if form.purpose == Purpose::Start { "Start from it" } else { "Add this scorer" },
-            is_typed_well && preview.is_some() && form.latest.options == form.options,
-            true,
-        ) {
+        if confirm(ui, label, are_codes_valid && is_row_length_valid && is_readable, true) {
             commands.give(CloseDialog);
-            commands.give(ScorerCommand::Answered(
-                form.path.clone(),
-                form.options.clone(),
-                form.purpose,
-            ));
+            commands.give(ScorerCommand::ImportWithOptions(form.file.clone(), form.purpose));
         }
         cancel(ui, "Cancel", commands);
     });
 }
 
-/// False while something typed cannot be read.
-fn questions(ui: &mut Ui, form: &mut ImportForm) -> bool {
-    let error = Palette::of(ui).error;
-    if !form.columns.is_empty() {
-        caption(ui, "WHICH SCORING");
-        ui.horizontal_wrapped(|ui| {
-            for name in &form.columns {
-                ui.radio_value(&mut form.options.column, Some(name.clone()), name);
-            }
-        });
+/// Asks which scoring to read, if the file has several.
+fn scoring_choice(ui: &mut Ui, form: &mut ImportForm) {
+    if form.columns.is_empty() {
+        return;
     }
-    let label = caption(ui, "WHAT NUMBERS AND UNKNOWN WORDS MEAN");
+    caption(ui, SCORING_CHOICE);
+    ui.horizontal_wrapped(|ui| {
+        for name in &form.columns {
+            ui.radio_value(&mut form.file.options.column, Some(name.clone()), name);
+        }
+    });
+}
+
+/// Asks what the file's numbers and unknown words mean. False while the typed text is not valid.
+fn stage_codes_field(ui: &mut Ui, form: &mut ImportForm) -> bool {
+    let label = caption(ui, &format!("{STAGE_CODES} (WHAT NUMBERS AND UNKNOWN WORDS MEAN)"));
+    let typed = &mut form.typed_codes;
     ui.horizontal(|ui| {
-        for (name, meaning, _) in PRESETS {
-            if ui.radio(form.codes.split(',').next() == Some(name), meaning).clicked() {
-                form.codes = name.into();
+        for (preset, meaning, _) in PRESETS {
+            let is_chosen = typed.split(',').next() == Some(preset);
+            if ui.radio(is_chosen, meaning).clicked() {
+                *typed = preset.into();
             }
         }
-        ui.add(TextEdit::singleline(&mut form.codes).hint_text("or a list: 0=W,1=REM,L=?"))
+        ui.add(TextEdit::singleline(typed).hint_text("or a list: 0=W,1=REM,L=?"))
             .labelled_by(label.id);
     });
-    let codes =
-        if form.codes.trim().is_empty() { Ok(Codes::default()) } else { form.codes.parse() };
-    match &codes {
-        Ok(codes) => form.options.codes.clone_from(codes),
-        Err(_) => drop(ui.colored_label(
-            error,
-            "Write each as code=stage, with commas between. ? is not scored.",
-        )),
-    }
+    let parsed = if typed.trim().is_empty() { Ok(Codes::default()) } else { typed.parse() };
+    let Ok(codes) = parsed else {
+        let help = "Write each as code=stage, separated by commas. Use ? for not scored.";
+        ui.colored_label(Palette::of(ui).error, help);
+        return false;
+    };
+    form.file.options.codes = codes;
+    true
+}
 
-    let label = caption(ui, "SECONDS IN ONE ROW, IF THE FILE DOES NOT SAY");
-    ui.add(TextEdit::singleline(&mut form.epoch).hint_text("30").desired_width(60.0))
-        .labelled_by(label.id);
-    form.options.epoch =
-        Time::parse(&form.epoch.replace(',', ".")).filter(|&time| time > Time::ZERO);
+/// Asks for the time from one row to the next. False while the typed text is not valid.
+fn seconds_per_row_field(ui: &mut Ui, form: &mut ImportForm) -> bool {
+    let label = caption(ui, &format!("{SECONDS_PER_ROW} (IF THE FILE DOES NOT SAY)"));
+    let typed = &mut form.typed_seconds_per_row;
+    ui.add(TextEdit::singleline(typed).hint_text("30").desired_width(60.0)).labelled_by(label.id);
+    let row_length = Time::parse(&typed.replace(',', ".")).filter(|&time| time > Time::ZERO);
+    form.file.options.epoch = row_length;
+    typed.trim().is_empty() || row_length.is_some()
+}
+
+/// Asks for the order of dates, and where the times begin, if the file leaves those open.
+fn time_choices(ui: &mut Ui, form: &mut ImportForm) {
+    let options = &mut form.file.options;
     if form.asks_date_order {
-        caption(ui, "DATES");
+        caption(ui, DATE_ORDER);
         ui.horizontal(|ui| {
-            ui.radio_value(&mut form.options.date_order, Some(DateOrder::Dmy), "Day first");
-            ui.radio_value(&mut form.options.date_order, Some(DateOrder::Mdy), "Month first");
+            ui.radio_value(&mut options.date_order, Some(DateOrder::Dmy), "Day first");
+            ui.radio_value(&mut options.date_order, Some(DateOrder::Mdy), "Month first");
         });
     }
     if form.asks_start {
         ui.add_space(8.0);
-        ui.checkbox(&mut form.options.from_start, "It begins with the recording");
+        ui.checkbox(&mut options.from_start, BEGINS_WITH_RECORDING);
     }
-    codes.is_ok() && (form.epoch.trim().is_empty() || form.options.epoch.is_some())
 }
 
-fn tally(hypnogram: &Hypnogram) -> String {
-    let part = |stage: Stage| {
-        format!(
-            "{} {}",
-            stage.name(),
-            hypnogram.labels.iter().filter(|&&label| label == Some(stage)).count()
-        )
+/// Shows the stages as they were read, or else what is wrong and which control settles it.
+fn preview(ui: &mut Ui, ui_context: &UiContext, night: &Shown, attempt: &Attempt) {
+    let is_blind = night.review.state().is_blind;
+    caption(ui, "PREVIEW. CHECK THAT N3 MATCHES THE SLOW WAVES, AND THAT MOST REM IS LATE");
+    let (rect, _) =
+        ui.allocate_exact_size(vec2(ui.available_width(), PREVIEW_HEIGHT), Sense::hover());
+    overview::preview(ui, rect, night, attempt.outcome.as_ref().ok().filter(|_| !is_blind));
+    match &attempt.outcome {
+        Ok(_) if is_blind => ui.weak("There is no preview while you score blind."),
+        Ok(hypnogram) => ui.label(stage_counts(hypnogram)),
+        Err(error) => {
+            let mut text = import::describe_without_path(error);
+            if let Some(advice) = advice(error) {
+                text += &format!(" {advice}");
+            }
+            ui.colored_label(Palette::of(ui).warning, ui_context.veiled(&text))
+        }
     };
-    let scored = count(hypnogram.labels.iter().flatten().count(), "scored epoch");
+    for warning in attempt.warnings.iter().take(MAX_WARNINGS_SHOWN) {
+        ui.weak(ui_context.veiled(&warning_text(warning)));
+    }
+}
+
+/// The sentence that names the control which settles an error. `None` if no control does.
+fn advice(error: &LoadError) -> Option<String> {
+    if import::is_length_mismatch(error) {
+        return Some(format!(
+            "If its first row is the first epoch, tick \"{BEGINS_WITH_RECORDING}\"."
+        ));
+    }
+    Some(match error.remedy()? {
+        Remedy::NameStageNumbers => format!("Choose what they mean under {STAGE_CODES}."),
+        Remedy::NameStage(word) => {
+            format!("Say what it means under {STAGE_CODES}, such as {word}=? for not scored.")
+        }
+        Remedy::NameStageOrEvent(word) => {
+            format!(
+                "Say what it means under {STAGE_CODES}, \
+                 such as {word}=? for not scored, or {word}=event."
+            )
+        }
+        Remedy::GiveEpochLength => format!("Enter it under {SECONDS_PER_ROW}."),
+        Remedy::AllowFreeEpochs => {
+            format!("If they are stages without fixed epochs, enter 1 under {SECONDS_PER_ROW}.")
+        }
+        Remedy::SayWhereTimesBegin => format!(
+            "If they count from the start, tick \"{BEGINS_WITH_RECORDING}\". \
+             If they are times of day, give their column the heading \"Clock time\" in the file."
+        ),
+        Remedy::ChooseColumn => format!("Choose one under {SCORING_CHOICE}."),
+        Remedy::ChooseColumnAndNameNumbers => {
+            format!(
+                "Choose one under {SCORING_CHOICE}, and what its numbers mean under {STAGE_CODES}."
+            )
+        }
+        Remedy::GiveDateOrder => format!("Choose one under {DATE_ORDER}."),
+        _ => return None,
+    })
+}
+
+/// A line such as "2 scored epochs of 12: W 2, N1 0, N2 0, N3 0, REM 0. 0 events."
+fn stage_counts(hypnogram: &Hypnogram) -> String {
+    let labels = &hypnogram.labels;
+    let per_stage = Stage::ALL.map(|stage| {
+        let epochs = labels.iter().filter(|&&label| label == Some(stage)).count();
+        format!("{} {epochs}", stage.name())
+    });
+    let scored = count(labels.iter().flatten().count(), "scored epoch");
     let events = count(hypnogram.events.len(), "event");
-    format!(
-        "{scored} of {}: {}. {events}.",
-        hypnogram.labels.len(),
-        Stage::ALL.map(part).join(", ")
-    )
+    format!("{scored} of {}: {}. {events}.", labels.len(), per_stage.join(", "))
 }

@@ -1,8 +1,10 @@
-//! Other scorers: taking in their files, starting from one, their consensus, and its adjudication.
+//! Other scorers: reading their files, starting a review from one, their consensus, and its
+//! adjudication.
 
 pub mod adjudication;
 pub mod beside;
 pub mod consensus;
+mod event_agreement;
 pub mod import;
 pub mod import_panel;
 mod takeover;
@@ -10,85 +12,95 @@ mod takeover;
 mod tests;
 mod watch;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::scoring::{Grid, Hypnogram, Rule};
-use hypnolens_formats::exchange::{self, ReadOptions};
+use hypnolens_formats::exchange;
 use hypnolens_formats::review::{self, Found};
 use hypnolens_model as model;
 use hypnolens_model::library::{Library, STARTER};
 
-use self::import::{Purpose, Read};
-use self::watch::Watch;
+use self::import::{ImportPurpose, ImportSource, ImportedScoring};
+use self::watch::FileWatcher;
 use crate::command::Command;
 use crate::models::ModelCommand;
 use crate::night::Night;
-use crate::scoring::NO_DISPUTE;
+use crate::scoring::NO_DISAGREEMENT_LEFT;
 use crate::shell::Shell;
 use crate::shell::actions::{ScorerAction, Status};
 use crate::shell::notices::{Level, Notice};
-use crate::shell::wording::warning_text;
 
-#[expect(clippy::large_enum_variant, reason = "each command is boxed")]
+/// A request about the open night's other scorers.
+#[expect(clippy::large_enum_variant, reason = "commands are few and short-lived")]
 pub enum ScorerCommand {
+    /// Adds a scoring file, or a model's stages, as another scorer.
+    // RENAME: AddScorer
     Load(PathBuf),
+    /// Starts the user's review from these files, which together make one scoring.
     StartFrom(Vec<PathBuf>),
+    /// Asks for the files to start the review from.
     BrowseToStart,
-    /// With the user's answers to what the file leaves open.
-    Answered(PathBuf, ReadOptions, Purpose),
-    /// A scorer's file is no longer as it was read.
-    Changed(PathBuf),
-    Read(Vec<Read>, Purpose),
-    /// Beside the recording. Those `named` are being read already.
-    Found {
-        found: Vec<Found>,
-        named: Vec<PathBuf>,
-    },
-    /// One that was on show before the night was opened again, perhaps on other epochs.
-    Carry(PathBuf, Hypnogram, ReadOptions),
-    /// Those made before the night was opened again.
-    CarryChoices {
-        rule: Rule,
-        model_votes: bool,
-    },
+    /// Reads a file with the options that the user gave in the import form.
+    ImportWithOptions(ImportSource, ImportPurpose),
+    /// Reports that a scorer's file has changed since it was read.
+    FileChanged(PathBuf),
+    /// Delivers the scorings that a job has read.
+    Imported(Vec<ImportedScoring>, ImportPurpose),
+    /// Delivers the scorings found in the recording's folder.
+    FoundInFolder { found: Vec<Found>, already_loading: Vec<PathBuf> },
+    /// Puts back a scorer after the night was reopened, perhaps with another epoch grid.
+    RestoreScorer(ImportSource, Hypnogram),
+    /// Puts back the consensus settings after the night was reopened.
+    RestoreVoting { rule: Rule, model_votes: bool },
+    /// Removes the scorer that was read from this file.
     Remove(PathBuf),
+    /// Sets how many scorers must agree for a consensus.
     SetRule(Rule),
 }
 
-/// What is known of the open night's other scorings.
+/// Finds, reads and watches the other scorings of the open night.
+// RENAME: OtherScorings
 pub struct Colleagues {
+    /// The scorings in the recording's folder, whether or not they have been added.
+    // RENAME: found_in_folder
     pub beside: Vec<Found>,
-    /// Beside the open review, the user has an adjudication of the night.
+    /// Whether the user has an adjudication of this night, apart from the open review.
     has_adjudication: bool,
-    watch: Watch,
+    watcher: FileWatcher,
 }
 
 impl Colleagues {
-    /// Reads the review's scorers again, and looks for others. Those `named` are being read already.
-    pub fn gather(named: Vec<PathBuf>, night: &Night, shell: &mut Shell) -> Self {
-        let watch = Watch::start(night.job("Watching the other scorers' files", shell));
-        let mut paths = night.scorers.files(night.review.state());
-        paths.retain(|path| !named.iter().any(|named| files::is_same_file(named, path)));
-        for path in paths {
+    /// Starts reading the scorers that the review remembers, and looking for others in the folder.
+    /// The files in `already_loading` are neither read again nor offered.
+    pub fn start_loading(already_loading: Vec<PathBuf>, night: &Night, shell: &mut Shell) -> Self {
+        let watcher = FileWatcher::start(night.job("Watching the other scorers' files", shell));
+        for path in night.scorers.files(night.review.state()) {
+            if already_loading.iter().any(|loading| files::is_same_file(loading, &path)) {
+                continue;
+            }
             if path.exists() {
                 shell.then(ScorerCommand::Load(path));
             } else {
-                watch.add(&path, None);
-                shell.show(missing(path, night));
+                watcher.watch(&path, None);
+                shell.show(missing_file_notice(path, night));
             }
         }
-        let has_adjudication = adjudication::offer(named.is_empty(), night, shell);
-        beside::look(named, night, shell);
-        Self { beside: Vec::new(), has_adjudication, watch }
+        let has_adjudication = adjudication::exists_apart_from_review(night, shell);
+        if has_adjudication && already_loading.is_empty() && !night.review.state().is_blind {
+            shell.show(adjudication::reminder());
+        }
+        beside::start_search(already_loading, night, shell);
+        Self { beside: Vec::new(), has_adjudication, watcher }
     }
 
+    /// Whether an action is enabled, and whether it is switched on.
     pub fn status(&self, action: ScorerAction, night: &Night) -> Status {
-        let (has_vote, is_adjudicating) =
-            (night.scorers.vote.is_some(), night.scorers.is_adjudicating());
+        let has_vote = night.scorers.vote.is_some();
         match action {
             ScorerAction::Consensus | ScorerAction::NextDispute => Status::when(has_vote),
             ScorerAction::Adjudicate => {
+                let is_adjudicating = night.scorers.is_adjudicating();
                 let can_resume = self.has_adjudication && !night.review.state().is_blind;
                 Status::when(has_vote || is_adjudicating || can_resume).on_if(is_adjudicating)
             }
@@ -96,6 +108,7 @@ impl Colleagues {
         }
     }
 
+    /// Carries out a command from a dialog, a notice or a job.
     pub fn apply(
         &mut self,
         command: ScorerCommand,
@@ -103,41 +116,40 @@ impl Colleagues {
         night: &mut Night,
         shell: &mut Shell,
     ) {
-        let is_added = |path: &PathBuf| night.scorers.files(night.review.state()).contains(path);
         match command {
-            ScorerCommand::Load(path) => load(path, library, night, shell),
-            ScorerCommand::StartFrom(paths) => import::read(paths, Purpose::Start, night, shell),
+            ScorerCommand::Load(path) => add_file_or_model(path, library, night, shell),
+            ScorerCommand::StartFrom(paths) => {
+                import::start(paths, ImportPurpose::StartReview, night, shell)
+            }
             ScorerCommand::BrowseToStart => browse("Start from a scoring", night, shell, |paths| {
                 vec![ScorerCommand::StartFrom(paths).into()]
             }),
-            ScorerCommand::Answered(path, answers, purpose) => {
-                import::read_with(vec![(path, answers)], purpose, night, shell)
+            ScorerCommand::ImportWithOptions(file, purpose) => {
+                import::start_with_options(vec![file], purpose, night, shell)
             }
-            ScorerCommand::Changed(path) if is_added(&path) => {
-                import::read(vec![path], Purpose::Follow, night, shell)
-            }
-            ScorerCommand::Changed(_) => {}
-            ScorerCommand::Read(all, Purpose::Start) => takeover::start(all, night, shell),
-            ScorerCommand::Read(mut all, purpose) => {
-                all.retain(|read| purpose == Purpose::Add || is_added(&read.path));
-                all.into_iter().for_each(|read| self.add(read, purpose, night, shell));
-            }
-            ScorerCommand::Found { found, named } => {
-                beside::offer(&found, &named, night).into_iter().for_each(|own| shell.show(own));
-                self.beside = found;
-            }
-            // Reading its file again gives the warnings.
-            ScorerCommand::Carry(path, hypnogram, answers) => {
-                match Grid::of(&night.view).align(&hypnogram, &mut Vec::new()) {
-                    Ok(aligned) => night.scorers.add(&mut night.review, &path, aligned, answers),
-                    Err(error) => shell.show(Notice::error(error)),
+            ScorerCommand::FileChanged(path) => {
+                if is_added(&path, night) {
+                    import::start(vec![path], ImportPurpose::Reload, night, shell);
                 }
             }
-            // An adjudication that has been begun keeps its own.
-            ScorerCommand::CarryChoices { .. }
-                if night.scorers.is_adjudicating() && night.review.state().has_work() => {}
-            ScorerCommand::CarryChoices { rule, model_votes } => {
-                (night.scorers.rule, night.scorers.model_votes) = (rule, model_votes)
+            ScorerCommand::Imported(scorings, purpose) => {
+                self.receive(scorings, purpose, night, shell)
+            }
+            ScorerCommand::FoundInFolder { found, already_loading } => {
+                if let Some(notice) = beside::offer(&found, &already_loading, night) {
+                    shell.show(notice);
+                }
+                self.beside = found;
+            }
+            ScorerCommand::RestoreScorer(file, hypnogram) => {
+                restore_scorer(file, &hypnogram, night, shell)
+            }
+            ScorerCommand::RestoreVoting { rule, model_votes } => {
+                // An adjudication that has been begun keeps its own settings.
+                if !(night.scorers.is_adjudicating() && night.review.state().has_work()) {
+                    night.scorers.rule = rule;
+                    night.scorers.model_votes = model_votes;
+                }
             }
             ScorerCommand::Remove(path) => night.scorers.remove(&mut night.review, &path),
             ScorerCommand::SetRule(rule) => night.scorers.rule = rule,
@@ -145,36 +157,55 @@ impl Colleagues {
         night.refresh();
     }
 
-    fn add(&self, read: Read, purpose: Purpose, night: &mut Night, shell: &mut Shell) {
-        let Read { path, answers, stamp, hypnogram, warnings } = read;
-        let mut notices = Vec::from_iter(
-            warnings.into_iter().map(|own| Notice::new(Level::Warning, warning_text(&own))),
-        );
-        let is_known = night.scorers.others.iter().any(|(_, known)| *known == hypnogram);
-        if purpose == Purpose::Follow {
-            let text =
-                format!("The scoring of {} has changed, and was read again.", hypnogram.name);
-            notices.extend(
-                (!is_known && night.scorers.vote.is_some()).then(|| Notice::new(Level::Info, text)),
-            );
-            // A colleague at work would raise them again and again.
-            notices.retain(|notice| !shell.notices.has(&notice.text));
+    /// Uses scorings for the purpose for which they were read.
+    fn receive(
+        &self,
+        scorings: Vec<ImportedScoring>,
+        purpose: ImportPurpose,
+        night: &mut Night,
+        shell: &mut Shell,
+    ) {
+        match purpose {
+            ImportPurpose::StartReview => takeover::start_review_from(scorings, night, shell),
+            ImportPurpose::AddScorer => {
+                for scoring in scorings {
+                    for notice in scoring.warning_notices() {
+                        shell.show(notice);
+                    }
+                    self.add(scoring, night);
+                }
+            }
+            ImportPurpose::Reload => {
+                for scoring in scorings {
+                    // The scorer may have been removed while the file was being read.
+                    if is_added(&scoring.file.path, night) {
+                        announce_reload(&scoring, night, shell);
+                        self.add(scoring, night);
+                    }
+                }
+            }
         }
-        notices.into_iter().for_each(|notice| shell.show(notice));
-        self.watch.add(&path, stamp);
-        night.scorers.add(&mut night.review, &path, hypnogram, answers);
+    }
+
+    /// Adds a scorer, or replaces the one from the same file, and watches that file.
+    fn add(&self, scoring: ImportedScoring, night: &mut Night) {
+        let ImportSource { path, options } = scoring.file;
+        self.watcher.watch(&path, scoring.stamp);
+        night.scorers.add(&mut night.review, &path, scoring.hypnogram, options);
     }
 }
 
+/// Carries out an enabled action.
 pub fn act(action: ScorerAction, night: &mut Night, shell: &mut Shell) {
     match action {
         ScorerAction::AddScorer => browse("Add other scorers", night, shell, |paths| {
             paths.into_iter().map(|path| ScorerCommand::Load(path).into()).collect()
         }),
-        ScorerAction::Adjudicate => adjudication::switch(night, shell),
+        ScorerAction::Adjudicate => adjudication::enter_or_leave(night, shell),
         ScorerAction::NextDispute => {
-            if !night.go_to_next_of(&Vec::from_iter(night.scorers.disputed())) {
-                shell.show(Notice::hint(NO_DISPUTE));
+            let disputed: Vec<_> = night.scorers.disputed().collect();
+            if !night.go_to_next_of(&disputed) {
+                shell.show(Notice::hint(NO_DISAGREEMENT_LEFT));
             }
         }
         // These only open a dialog.
@@ -182,38 +213,71 @@ pub fn act(action: ScorerAction, night: &mut Night, shell: &mut Shell) {
     }
 }
 
-fn load(path: PathBuf, library: &Library, night: &Night, shell: &mut Shell) {
+/// Whether this file is one of the review's other scorers.
+fn is_added(path: &Path, night: &Night) -> bool {
+    night.scorers.files(night.review.state()).iter().any(|added| added == path)
+}
+
+fn add_file_or_model(path: PathBuf, library: &Library, night: &Night, shell: &mut Shell) {
     let is_model = model::is_model_file(&path) || path.as_os_str() == STARTER;
-    match is_model.then(|| library.locate(&path).ok()).flatten() {
-        Some(weights) => shell.then(ModelCommand::Add(weights)),
-        None => import::read(vec![path], Purpose::Add, night, shell),
+    if is_model && let Ok(weights) = library.locate(&path) {
+        shell.then(ModelCommand::RunExtra(weights));
+    } else {
+        import::start(vec![path], ImportPurpose::AddScorer, night, shell);
     }
 }
 
-fn missing(path: PathBuf, night: &Night) -> Notice {
-    let stored = night.scorers.others.iter().find(|(other, _)| *other == path);
-    let text = match stored {
-        Some((_, scorer)) => format!(
-            "The file of {} is no longer at {}. The votes that this adjudication has stored are used.",
-            scorer.name,
-            path.display()
+/// Aligns a scorer's stages to the reopened night's epochs, and adds them.
+fn restore_scorer(file: ImportSource, hypnogram: &Hypnogram, night: &mut Night, shell: &mut Shell) {
+    // The warnings are dropped, because the file is read again next, which repeats them.
+    match Grid::of(&night.view).align(hypnogram, &mut Vec::new()) {
+        Ok(aligned) => night.scorers.add(&mut night.review, &file.path, aligned, file.options),
+        Err(error) => shell.show(Notice::error(error)),
+    }
+}
+
+/// Tells the user that a scorer's file has changed, and of any warnings from reading it.
+fn announce_reload(scoring: &ImportedScoring, night: &Night, shell: &mut Shell) {
+    let mut notices = scoring.warning_notices();
+    let is_unchanged = night.scorers.others.iter().any(|(_, known)| *known == scoring.hypnogram);
+    if !is_unchanged && night.scorers.vote.is_some() {
+        let scorer = &scoring.hypnogram.name;
+        let text = format!("The scoring of {scorer} has changed, and was read again.");
+        notices.push(Notice::new(Level::Info, text));
+    }
+    // Each is shown only once, or a colleague who is still scoring would raise it at every edit.
+    notices.retain(|notice| !shell.notices.has(&notice.text));
+    for notice in notices {
+        shell.show(notice);
+    }
+}
+
+fn missing_file_notice(path: PathBuf, night: &Night) -> Notice {
+    let stored_votes = night.scorers.others.iter().find(|(other, _)| *other == path);
+    let location = path.display();
+    let text = match stored_votes {
+        Some((_, scoring)) => format!(
+            "The file of {} is no longer at {location}. \
+             The votes stored in this adjudication are used.",
+            scoring.name
         ),
-        None => format!("A scorer's file is no longer at {}, so it has no vote.", path.display()),
+        None => format!("A scorer's file is no longer at {location}, so it has no vote."),
     };
     Notice::new(Level::Warning, text)
         .offering("Remove this scorer", vec![ScorerCommand::Remove(path).into()])
 }
 
-fn browse(title: &str, night: &Night, shell: &Shell, then: fn(Vec<PathBuf>) -> Vec<Command>) {
+/// Opens the system's file dialog for scorings, and sends the commands made from the picked files.
+fn browse(
+    title: &str,
+    night: &Night,
+    shell: &Shell,
+    to_commands: fn(Vec<PathBuf>) -> Vec<Command>,
+) {
     let extensions = [vec![review::EXTENSION], exchange::extensions()].concat();
-    let picked = shell.file_dialog(title, "Reviews and hypnograms", &extensions).pick_files();
-    night.run_job("Comparing the scorings", shell, move |_| {
-        then(
-            pollster::block_on(picked)
-                .iter()
-                .flatten()
-                .map(|file| file.path().to_owned())
-                .collect(),
-        )
+    let dialog = shell.file_dialog(title, "Reviews and hypnograms", &extensions).pick_files();
+    night.run_job("Choosing the scoring files", shell, move |_| {
+        let picked = pollster::block_on(dialog).unwrap_or_default();
+        to_commands(picked.iter().map(|file| file.path().to_owned()).collect())
     });
 }

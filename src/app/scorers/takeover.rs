@@ -1,56 +1,90 @@
-//! Puts a scoring under the user's review, and says what came of that.
+//! Starts the user's review from an existing scoring, and reports what was taken over.
 
-use hypnolens_core::scoring::count;
+use eframe::egui::Context;
+use hypnolens_core::scoring::{Hypnogram, count};
 use hypnolens_formats::review::Takeover;
 
-use super::beside;
-use super::import::Read;
+use super::import::ImportedScoring;
 use crate::night::Night;
 use crate::shell::Shell;
 use crate::shell::actions::{Action, EventAction, ScoringAction};
 use crate::shell::notices::{Level, Notice};
-use crate::shell::wording::warning_text;
 
-pub fn start(all: Vec<Read>, night: &mut Night, shell: &mut Shell) {
-    if let Some(why) = beside::why_not(night) {
-        return shell.show(Notice::new(Level::Warning, why));
+/// Why the review cannot start from another scoring, or `None` if it can.
+pub fn why_not_possible(night: &Night) -> Option<&'static str> {
+    let review = night.review.state();
+    if let Some(reason) = night.why_not_editable() {
+        Some(reason)
+    } else if review.can_start_from_a_scoring() {
+        None
+    } else if review.is_blind {
+        Some("You are scoring blind, so you cannot start from another scoring.")
+    } else {
+        Some("An adjudication starts from the vote, so it cannot start from another scoring.")
     }
-    let mut scorings = Vec::new();
-    for Read { path, hypnogram, warnings, .. } in all {
-        warnings
-            .into_iter()
-            .for_each(|own| shell.show(Notice::new(Level::Warning, warning_text(&own))));
-        // As a row too, it would show its events twice and dispute every correction.
-        night.scorers.remove(&mut night.review, &path);
-        scorings.push(hypnogram);
+}
+
+/// Copies the stages and events of these scorings into the review, for the user to check.
+pub fn start_review_from(scorings: Vec<ImportedScoring>, night: &mut Night, shell: &mut Shell) {
+    if let Some(reason) = why_not_possible(night) {
+        shell.show(Notice::new(Level::Warning, reason));
+        return;
     }
-    let Takeover { epochs, events, passed_over, replaced } = night.review.start_from(&scorings);
-    let names = |all: &mut dyn Iterator<Item = &str>| Vec::from_iter(all).join(" and ");
-    let key = |action: Action| action.key_text(&shell.context);
-    let staged = Vec::from_iter(scorings.iter().filter(|own| own.has_epochs()));
-    let sentences = [
-        Some(format!(
-            "Your review has taken {} and {} from {}.",
-            count(epochs, "staged epoch"),
-            count(events, "event"),
-            names(&mut scorings.iter().map(|own| own.name.as_str()))
-        )),
-        (staged.len() > 1).then(|| format!("The stages are those of {} alone.", staged[0].name)),
-        (passed_over > 0)
-            .then(|| format!("You had marked {} already.", count(passed_over, "more event"))),
-        (replaced > 0).then(|| {
-            format!("They replace {} that you had not reviewed.", count(replaced, "event"))
-        }),
-        (epochs > 0)
-            .then(|| format!("{} confirms a stage.", key(Action::Scoring(ScoringAction::Confirm)))),
-        (events > 0).then(|| {
-            format!(
-                "{} goes to the next event, {} confirms it, and {} deletes it.",
-                key(Action::Event(EventAction::NextCandidate)),
-                key(Action::Event(EventAction::Decide { is_accepted: true })),
-                key(Action::Event(EventAction::Decide { is_accepted: false }))
-            )
-        }),
-    ];
-    shell.show(Notice::new(Level::Info, Vec::from_iter(sentences.into_iter().flatten()).join(" ")));
+    let mut hypnograms = Vec::new();
+    for scoring in scorings {
+        for notice in scoring.warning_notices() {
+            shell.show(notice);
+        }
+        // If it stayed a scorer too, it would show its events twice and dispute every correction.
+        night.scorers.remove(&mut night.review, &scoring.file.path);
+        hypnograms.push(scoring.hypnogram);
+    }
+    let takeover = night.review.start_from(&hypnograms);
+    let sentences =
+        [summary(&takeover, &hypnograms), key_hints(&takeover, &shell.context)].concat();
+    shell.show(Notice::new(Level::Info, sentences.join(" ")));
+}
+
+/// The sentences that say what the review has taken, and from which scorings.
+fn summary(takeover: &Takeover, hypnograms: &[Hypnogram]) -> Vec<String> {
+    let names: Vec<_> = hypnograms.iter().map(|hypnogram| hypnogram.name.as_str()).collect();
+    let mut sentences = vec![format!(
+        "Your review has taken {} and {} from {}.",
+        count(takeover.epochs, "staged epoch"),
+        count(takeover.events, "event"),
+        names.join(" and ")
+    )];
+    let with_stages: Vec<_> =
+        hypnograms.iter().filter(|hypnogram| hypnogram.has_epochs()).collect();
+    if with_stages.len() > 1 {
+        sentences.push(format!("The stages come from {} only.", with_stages[0].name));
+    }
+    if takeover.passed_over > 0 {
+        let skipped = count(takeover.passed_over, "event");
+        sentences.push(format!("It skipped {skipped} that you had already marked."));
+    }
+    if takeover.replaced > 0 {
+        let replaced = count(takeover.replaced, "event");
+        sentences.push(format!("It replaced {replaced} that you had not reviewed."));
+    }
+    sentences
+}
+
+/// The sentences that name the keys for reviewing what was taken.
+fn key_hints(takeover: &Takeover, context: &Context) -> Vec<String> {
+    let mut sentences = Vec::new();
+    if takeover.epochs > 0 {
+        let confirm = Action::Scoring(ScoringAction::Confirm).key_text(context);
+        sentences.push(format!("{confirm} confirms a stage."));
+    }
+    if takeover.events > 0 {
+        let key = |action| Action::Event(action).key_text(context);
+        sentences.push(format!(
+            "{} goes to the next event, {} confirms it, and {} deletes it.",
+            key(EventAction::NextCandidate),
+            key(EventAction::Decide { is_accepted: true }),
+            key(EventAction::Decide { is_accepted: false })
+        ));
+    }
+    sentences
 }

@@ -1,4 +1,4 @@
-//! Notices when another scorer's file changes.
+//! Watches the other scorers' files for changes.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -9,61 +9,71 @@ use hypnolens_core::files;
 use hypnolens_formats::review;
 
 use super::ScorerCommand;
-use crate::shell::jobs::{Job, JobBuilder};
+use crate::shell::jobs::{Job, JobBuilder, JobLink};
 
-/// Network shares report no changes, so the files are looked at in turn.
-const PERIOD: Duration = Duration::from_secs(1);
+/// The files are polled, because network shares do not report changes.
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
-/// A file's length and time of change, unless it is missing.
-pub type Stamp = Option<(u64, Option<SystemTime>)>;
-
-pub fn stamp_of(path: &Path) -> Stamp {
-    path.metadata().ok().map(|metadata| (metadata.len(), metadata.modified().ok()))
+/// The metadata by which a change to a file is noticed.
+#[derive(Clone, Copy, PartialEq)]
+pub struct FileStamp {
+    length: u64,
+    modified: Option<SystemTime>,
 }
 
-/// Dropping it ends the watch.
-pub struct Watch {
-    stamps: Stamps,
-    _job: Job,
+impl FileStamp {
+    /// `None` if the file is missing.
+    pub fn read(path: &Path) -> Option<Self> {
+        let metadata = path.metadata().ok()?;
+        Some(Self { length: metadata.len(), modified: metadata.modified().ok() })
+    }
 }
 
-/// The stamp that each watched file had when it was last read.
+/// The stamp that each watched file had when it was last read, shared with the polling job.
 #[derive(Clone, Default)]
-struct Stamps(Arc<Mutex<HashMap<PathBuf, Stamp>>>);
+struct KnownStamps(Arc<Mutex<HashMap<PathBuf, Option<FileStamp>>>>);
 
-impl Stamps {
-    fn lock(&self) -> MutexGuard<'_, HashMap<PathBuf, Stamp>> {
+impl KnownStamps {
+    fn lock(&self) -> MutexGuard<'_, HashMap<PathBuf, Option<FileStamp>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Watch {
-    /// Sends [`ScorerCommand::Changed`] for each watched file that changes.
+/// Sends [`ScorerCommand::FileChanged`] for each watched file that changes, until it is dropped.
+pub struct FileWatcher {
+    known_stamps: KnownStamps,
+    _job: Job,
+}
+
+impl FileWatcher {
     pub fn start(job: JobBuilder) -> Self {
-        let stamps = Stamps::default();
-        let shared = stamps.clone();
-        let job = job.start(move |link| {
-            let mut last_seen = HashMap::new();
-            while !link.is_cancelled() {
-                let watched = shared.lock().clone();
-                for (path, known) in watched {
-                    let stamp = stamp_of(&path);
-                    // A review can be read at any moment. Another file may be half written.
-                    let is_at_rest = last_seen.insert(path.clone(), stamp) == Some(stamp)
-                        || files::extension_of(&path) == review::EXTENSION;
-                    if stamp.is_some() && stamp != known && is_at_rest {
-                        shared.lock().insert(path.clone(), stamp);
-                        link.send(ScorerCommand::Changed(path));
-                    }
-                }
-                std::thread::sleep(PERIOD);
-            }
-        });
-        Self { stamps, _job: job }
+        let known_stamps = KnownStamps::default();
+        let shared_stamps = known_stamps.clone();
+        let job = job.start(move |link| poll_until_cancelled(&shared_stamps, link));
+        Self { known_stamps, _job: job }
     }
 
-    /// `stamp` is from before the file was read.
-    pub fn add(&self, path: &Path, stamp: Stamp) {
-        self.stamps.lock().insert(path.to_owned(), stamp);
+    /// Watches a file. `stamp` must be from before the file was read, so that no change is missed.
+    pub fn watch(&self, path: &Path, stamp: Option<FileStamp>) {
+        self.known_stamps.lock().insert(path.to_owned(), stamp);
+    }
+}
+
+fn poll_until_cancelled(known_stamps: &KnownStamps, link: &JobLink) {
+    let mut previous_poll = HashMap::new();
+    while !link.is_cancelled() {
+        let watched = known_stamps.lock().clone();
+        for (path, known_stamp) in watched {
+            let stamp = FileStamp::read(&path);
+            let is_stable = previous_poll.insert(path.clone(), stamp) == Some(stamp);
+            // A review can be read at any moment. Any other file may be half written, so it must
+            // first stay the same for two polls.
+            let can_read = is_stable || files::extension_of(&path) == review::EXTENSION;
+            if stamp.is_some() && stamp != known_stamp && can_read {
+                known_stamps.lock().insert(path.clone(), stamp);
+                link.send(ScorerCommand::FileChanged(path));
+            }
+        }
+        std::thread::sleep(POLL_INTERVAL);
     }
 }

@@ -1,4 +1,4 @@
-//! What the stage keys and the remarks do to the review.
+//! The edits that stage keys, flags and notes make to the review. Each is one step of undo.
 
 use hypnolens_core::scoring::{Remark, Stage};
 use hypnolens_core::time::Epoch;
@@ -6,77 +6,94 @@ use hypnolens_formats::review::{Dispute, Item, Mark, queue};
 
 use crate::night::Night;
 
-fn bases(night: &Night) -> Vec<Item> {
+/// The scorers' votes on the selected range. An adjudication stores them with each decision, to
+/// notice later if they change.
+fn votes_on_range(night: &Night) -> Vec<Item> {
     night.scorers.bases(night.epochs_in_range())
 }
 
-pub fn set(night: &mut Night, stage: Stage) {
-    let last = *night.range().end();
-    night.review.edit(night.range(), |_| Mark::Set(stage), bases(night), night.after_range());
+/// Gives the selected range a stage, and moves on to the epoch after it.
+pub(super) fn set_stage(night: &mut Night, stage: Stage) {
+    let last_epoch = *night.range().end();
+    let votes = votes_on_range(night);
+    night.review.edit(night.range(), |_| Mark::Set(stage), votes, night.after_range());
     night.after_edit();
-    night.has_just_landed = night.cursor() > last;
+    night.has_just_landed = night.cursor() > last_epoch;
 }
 
-/// Whether the range has a stage in an epoch that is not on the page.
+/// Whether the selected range has a stage in an epoch that is not on the page.
+// RENAME: range_has_stages_off_screen
 pub fn reaches_off_screen(night: &Night) -> bool {
-    let is_hidden = |epoch: &Epoch| !night.page.shows(&(epoch.start()..epoch.end()));
-    let mut hidden = night.epochs_in_range().filter(is_hidden);
-    hidden.any(|epoch| night.scorers.own.labels[epoch.0].is_some())
+    night
+        .epochs_in_range()
+        .filter(|epoch| !night.page.shows(&(epoch.start()..epoch.end())))
+        .any(|epoch| night.scorers.own.labels[epoch.0].is_some())
 }
 
-pub fn unscore(night: &mut Night) {
-    night.review.edit(night.range(), |_| Mark::Unscored, bases(night), night.cursor());
+/// Marks the selected range as not scored.
+pub(super) fn unscore(night: &mut Night) {
+    let votes = votes_on_range(night);
+    night.review.edit(night.range(), |_| Mark::Unscored, votes, night.cursor());
     night.after_edit();
 }
 
-/// Confirms the model's stage, or an adjudicator the vote, wherever there is no mark, so that
-/// paging with this key never undoes a correction. False if there is neither a stage nor a mark.
-pub fn confirm(night: &mut Night) -> bool {
-    let (range, marks) = (night.range(), &night.review.state().marks);
-    let Some(before) = marks.get(range.start().0..=range.end().0) else { return false };
-    let confirmed = |(epoch, &mark)| night.scorers.confirmed(epoch, mark);
-    let after: Vec<_> = night.epochs_in_range().zip(before).map(confirmed).collect();
-    if after.iter().all(|&mark| mark == Mark::Untouched) {
+/// Confirms the model's stage, or in an adjudication the vote, in the selected range, and moves on.
+///
+/// Epochs that the user has marked stay as they are, so that paging with this key never undoes a
+/// correction. Returns false if the range has neither a stage nor a mark.
+pub(super) fn confirm(night: &mut Night) -> bool {
+    let (first, last) = night.range().into_inner();
+    let Some(old_marks) = night.review.state().marks.get(first.0..=last.0) else { return false };
+    let new_marks: Vec<_> = night
+        .epochs_in_range()
+        .zip(old_marks)
+        .map(|(epoch, &mark)| night.scorers.confirmed(epoch, mark))
+        .collect();
+    if new_marks.iter().all(|&mark| mark == Mark::Untouched) {
         return false;
     }
     let is_outdated = |epoch| night.scorers.dispute(epoch) == Some(Dispute::Outdated);
-    if after == before && !night.epochs_in_range().any(is_outdated) {
+    if new_marks == old_marks && !night.epochs_in_range().any(is_outdated) {
         night.review.move_to(night.after_range());
     } else {
-        night.review.edit(
-            range.clone(),
-            |epoch| after[epoch.0 - range.start().0],
-            bases(night),
-            night.after_range(),
-        );
+        let new_mark = |epoch: Epoch| new_marks[epoch.0 - first.0];
+        night.review.edit(first..=last, new_mark, votes_on_range(night), night.after_range());
     }
     night.after_edit();
-    night.has_just_landed = night.cursor() > *range.end();
+    night.has_just_landed = night.cursor() > last;
     true
 }
 
-pub fn confirm_above(night: &mut Night, confidence: f32) {
-    let (sure, mut marks) = (sure_epochs(night, confidence), night.review.state().marks.clone());
-    if let (Some(first), Some(last), true) = (sure.first(), sure.last(), night.is_editable()) {
-        sure.iter().for_each(|&(epoch, stage)| marks[epoch.0] = Mark::BulkConfirmed(stage));
-        night.review.edit(first.0..=last.0, |epoch| marks[epoch.0], Vec::new(), night.cursor());
-        night.after_edit();
+/// Confirms all the [`confident_epochs`] in bulk.
+pub(super) fn confirm_above(night: &mut Night, min_confidence: f32) {
+    if !night.is_editable() {
+        return;
     }
+    let confident = confident_epochs(night, min_confidence);
+    let Some((&(first, _), &(last, _))) = confident.first().zip(confident.last()) else { return };
+    let mut marks = night.review.state().marks.clone();
+    for (epoch, stage) in confident {
+        marks[epoch.0] = Mark::BulkConfirmed(stage);
+    }
+    night.review.edit(first..=last, |epoch| marks[epoch.0], Vec::new(), night.cursor());
+    night.after_edit();
 }
 
+/// The unreviewed, unflagged epochs in which the model has at least this confidence, each with
+/// the model's stage.
+pub(super) fn confident_epochs(night: &Night, min_confidence: f32) -> Vec<(Epoch, Stage)> {
+    queue::sure_epochs(night.review.state(), night.prediction(), min_confidence)
+}
+
+/// The flags and the note on an epoch.
 pub fn remark_on(night: &Night, epoch: Epoch) -> Remark {
     night.review.state().remarks.get(&epoch).cloned().unwrap_or_default()
 }
 
-pub fn change_remark(night: &mut Night, change: impl FnOnce(&mut Remark)) {
+/// Changes the flags or the note on the current epoch. A remark that is left empty is removed.
+pub(super) fn change_remark(night: &mut Night, change: impl FnOnce(&mut Remark)) {
     let mut remark = remark_on(night, night.cursor());
     change(&mut remark);
-    night.put_all(vec![Item::Remark(
-        night.cursor(),
-        Some(remark).filter(|remark| *remark != Remark::default()),
-    )]);
-}
-
-pub fn sure_epochs(night: &Night, confidence: f32) -> Vec<(Epoch, Stage)> {
-    queue::sure_epochs(night.review.state(), night.prediction(), confidence)
+    let remark = (remark != Remark::default()).then_some(remark);
+    night.put_all(vec![Item::Remark(night.cursor(), remark)]);
 }

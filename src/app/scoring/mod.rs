@@ -1,4 +1,4 @@
-//! The scorer's own work: stage keys, remarks, the review queue, and signing off.
+//! Sleep staging by the user: stage keys, flags and notes, the review queue, undo, and signing off.
 
 pub mod edits;
 pub mod panels;
@@ -7,7 +7,7 @@ pub mod signing;
 pub mod statistics;
 #[cfg(test)]
 mod tests;
-mod undoing;
+mod undo;
 
 use hypnolens_core::time::Epoch;
 use hypnolens_formats::review::Item;
@@ -20,31 +20,32 @@ use crate::shell::notices::Notice;
 use crate::staging::Stages;
 use crate::traces::signals::Signals;
 
+/// The answer to a key that looks for the next disagreement when there is none.
+pub const NO_DISAGREEMENT_LEFT: &str = "No disagreement is left.";
+
+/// An edit that the user has confirmed in a dialog.
 pub enum ScoringCommand {
+    /// Sets the note on the current epoch.
     SetNote(String),
+    /// Sets the comment that is printed in the report.
     SetComment(String),
+    /// Confirms the model's stage wherever its probability is at least `confidence`.
     ConfirmAbove { confidence: f32 },
+    /// Marks the selected range of epochs as not scored.
     Unscore,
+    /// Locks the review.
     SignOff,
 }
 
-/// The way that the review queue has led.
+/// Leads the user through the review queue, and remembers which epochs it has shown.
 #[derive(Default)]
+// RENAME: QueueNavigator
 pub struct Route {
     visited: Vec<Epoch>,
 }
 
 impl Route {
-    /// An epoch that was skipped comes again once all others have.
-    fn next(&mut self, queue: Vec<Epoch>) -> Option<Epoch> {
-        if queue.iter().all(|epoch| self.visited.contains(epoch)) {
-            self.visited.clear();
-        }
-        let next = queue.into_iter().find(|epoch| !self.visited.contains(epoch));
-        self.visited.extend(next);
-        next
-    }
-
+    /// Carries out an enabled scoring action.
     pub fn act(
         &mut self,
         action: ScoringAction,
@@ -53,92 +54,140 @@ impl Route {
         stages: &mut Stages,
         shell: &mut Shell,
     ) {
-        let is_adjudicating = night.scorers.is_adjudicating();
         match action {
-            ScoringAction::Set(stage) => edits::set(night, stage),
-            ScoringAction::Unscore if !edits::reaches_off_screen(night) => edits::unscore(night),
-            ScoringAction::Confirm if !edits::confirm(night) => {
-                shell.show(Notice::hint(match is_adjudicating {
-                    true => "The vote gives no stage here to confirm. Set one with a stage key.",
-                    false if night.draft().is_some() => "The model has no final stage here yet. Wait a moment, or set one with a stage key.",
-                    false => "The model has no stage here to confirm. Set one with a stage key.",
-                }))
-            }
-            ScoringAction::NextDoubt => {
-                let next = self.next(queue(night, signals, stages).epochs());
-                if !night.go_to(next) {
-                    shell.show(Notice::hint(if is_adjudicating {
-                        NO_DISPUTE
-                    } else {
-                        "Every epoch has been reviewed."
-                    }));
+            ScoringAction::Set(stage) => edits::set_stage(night, stage),
+            ScoringAction::Unscore => {
+                // If the range has stages off screen, a dialog asks first.
+                if !edits::reaches_off_screen(night) {
+                    edits::unscore(night);
                 }
             }
-            ScoringAction::Undo => undoing::undo(night, shell),
-            ScoringAction::Redo => undoing::redo(night, shell),
-            ScoringAction::Unsure => edits::change_remark(night, |remark| remark.unsure ^= true),
-            ScoringAction::Artefact => edits::change_remark(night, |remark| remark.artefact ^= true),
+            ScoringAction::Confirm => {
+                if !edits::confirm(night) {
+                    shell.show(Notice::hint(why_nothing_to_confirm(night)));
+                }
+            }
+            ScoringAction::NextDoubt => self.go_to_next(night, signals, stages, shell),
+            ScoringAction::Undo => undo::undo(night, shell),
+            ScoringAction::Redo => undo::redo(night, shell),
+            ScoringAction::Unsure => {
+                edits::change_remark(night, |remark| remark.unsure = !remark.unsure)
+            }
+            ScoringAction::Artefact => {
+                edits::change_remark(night, |remark| remark.artefact = !remark.artefact)
+            }
             ScoringAction::Blind => {
                 night.review.go_blind();
                 night.refresh();
             }
-            ScoringAction::SignOff if night.review.state().signed_off => {
-                night.review.sign_off(false);
-                stages.store(night);
-                night.refresh();
+            ScoringAction::SignOff => {
+                // Reopening happens at once. Signing off opens a dialog that asks first.
+                if night.review.state().signed_off {
+                    night.review.sign_off(false);
+                    stages.store(night);
+                    night.refresh();
+                }
             }
-            // The guards above leave nothing to do, or a dialog asks first.
-            ScoringAction::Confirm | ScoringAction::Unscore | ScoringAction::SignOff => {}
             // These only open a dialog.
             ScoringAction::Note | ScoringAction::Comment | ScoringAction::ConfirmAbove => {}
         }
     }
+
+    /// Goes to the next epoch of the review queue, or says that the queue is empty.
+    fn go_to_next(
+        &mut self,
+        night: &mut Night,
+        signals: &Signals,
+        stages: &Stages,
+        shell: &mut Shell,
+    ) {
+        let next = self.next_unvisited(queue(night, signals, stages).epochs());
+        if !night.go_to(next) {
+            shell.show(Notice::hint(if night.scorers.is_adjudicating() {
+                NO_DISAGREEMENT_LEFT
+            } else {
+                "Every epoch has been reviewed."
+            }));
+        }
+    }
+
+    /// The first epoch of the queue not yet shown. Skipped epochs come again after all the others.
+    fn next_unvisited(&mut self, queue: Vec<Epoch>) -> Option<Epoch> {
+        if queue.iter().all(|epoch| self.visited.contains(epoch)) {
+            self.visited.clear();
+        }
+        let next = queue.into_iter().find(|epoch| !self.visited.contains(epoch))?;
+        self.visited.push(next);
+        Some(next)
+    }
+
+    /// Whether this is the epoch to which the queue led last.
+    fn has_led_to(&self, epoch: Epoch) -> bool {
+        self.visited.last() == Some(&epoch)
+    }
 }
 
-pub const NO_DISPUTE: &str = "No disagreement is left.";
+fn why_nothing_to_confirm(night: &Night) -> &'static str {
+    if night.scorers.is_adjudicating() {
+        "The vote gives no stage here to confirm. Set one with a stage key."
+    } else if night.draft().is_some() {
+        "The model has no final stage here yet. Wait a moment, or set one with a stage key."
+    } else {
+        "The model has no stage here to confirm. Set one with a stage key."
+    }
+}
 
+/// The night's review queue, which ranks the epochs by how much they need checking.
+// RENAME: review_queue
 pub fn queue<'a>(night: &'a Night, signals: &'a Signals, stages: &'a Stages) -> Queue<'a> {
+    let staging_run = stages.on_show(night);
     Queue {
         review: night.review.state(),
         scorers: &night.scorers,
         prediction: night.prediction(),
-        pairs: stages.on_show(night).map_or(&[], |run| &run.votes),
-        models: stages.on_show(night).map_or(&[], |run| &run.opinions),
+        pairs: staging_run.map_or(&[], |run| &run.votes),
+        models: staging_run.map_or(&[], |run| &run.opinions),
         artefacts: signals.analysis().map_or(&[], |analysis| &analysis.artefacts),
     }
 }
 
+/// Whether an action is enabled, and whether it is switched on.
 pub fn status(action: ScoringAction, night: &Night) -> Status {
-    let (state, remark) = (night.review.state(), || edits::remark_on(night, night.cursor()));
-    let edits_if = |is_possible: bool| night.edits_if(is_possible);
-    // The model has no part in an adjudicator's decisions, which are made in sight of the votes.
+    let review = night.review.state();
+    let remark = || edits::remark_on(night, night.cursor());
+    // An adjudicator decides from the scorers' votes, so neither uses the model nor scores blind.
     let is_scorer = !night.scorers.is_adjudicating();
     match action {
         ScoringAction::Set(_)
         | ScoringAction::Confirm
         | ScoringAction::Unscore
         | ScoringAction::Note
-        | ScoringAction::Comment => edits_if(true),
-        ScoringAction::Unsure => edits_if(true).on_if(remark().unsure),
-        ScoringAction::Artefact => edits_if(true).on_if(remark().artefact),
-        ScoringAction::ConfirmAbove => edits_if(is_scorer && night.prediction().is_some()),
-        ScoringAction::Undo => edits_if(state.can_undo()),
-        ScoringAction::Redo => edits_if(state.can_redo()),
+        | ScoringAction::Comment => night.edits_if(true),
+        ScoringAction::Unsure => night.edits_if(true).on_if(remark().unsure),
+        ScoringAction::Artefact => night.edits_if(true).on_if(remark().artefact),
+        ScoringAction::ConfirmAbove => night.edits_if(is_scorer && night.prediction().is_some()),
+        ScoringAction::Undo => night.edits_if(review.can_undo()),
+        ScoringAction::Redo => night.edits_if(review.can_redo()),
         ScoringAction::Blind => {
-            edits_if(is_scorer && !state.is_blind && !state.is_taken_over()).on_if(state.is_blind)
+            let can_go_blind = is_scorer && !review.is_blind && !review.is_taken_over();
+            night.edits_if(can_go_blind).on_if(review.is_blind)
         }
         ScoringAction::SignOff => {
-            Status::when(night.review.read_only_reason().is_none()).on_if(state.signed_off)
+            Status::when(night.review.read_only_reason().is_none()).on_if(review.signed_off)
         }
         ScoringAction::NextDoubt => Status::ENABLED,
     }
 }
 
+/// Carries out a command from one of the scoring dialogs.
 pub fn apply(command: ScoringCommand, night: &mut Night) {
     match command {
         ScoringCommand::SetNote(note) => edits::change_remark(night, |remark| remark.note = note),
-        ScoringCommand::SetComment(text) if text == night.review.state().closing.comment => {}
-        ScoringCommand::SetComment(text) => drop(night.put_all(vec![Item::Comment(text)])),
+        ScoringCommand::SetComment(comment) => {
+            if comment != night.review.state().closing.comment {
+                night.put_all(vec![Item::Comment(comment)]);
+            }
+        }
         ScoringCommand::ConfirmAbove { confidence } => edits::confirm_above(night, confidence),
         ScoringCommand::Unscore => edits::unscore(night),
         ScoringCommand::SignOff => {

@@ -1,4 +1,4 @@
-//! The stage buttons, the progress of the review, and the side panel's epoch and statistics.
+//! The scoring controls of the toolbar, the status line, and the side panel's "Epoch" tab.
 
 use eframe::egui::{Align, Button, Label, Layout, ProgressBar, RichText, Ui, vec2};
 use hypnolens_core::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
@@ -14,144 +14,169 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, caption};
 use crate::shell::{UiContext, theme};
 
-fn position(night: &Night) -> String {
-    match (night.recording.epochs(), night.range().into_inner()) {
-        (0, _) => "No whole epoch".into(),
-        (epochs, (first, last)) if first == last => format!("Epoch {} of {epochs}", first.number()),
-        (_, (first, last)) => format!("Epochs {} to {}", first.number(), last.number()),
+/// Shows the number and the clock time of the current epoch or the selected range.
+// RENAME: epoch_position
+pub fn place(ui: &mut Ui, night: &Night) {
+    // A fixed width keeps the buttons still while the numbers change.
+    let size = vec2(222.0, 24.0);
+    ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
+        ui.set_min_size(size);
+        ui.label(RichText::new(position_text(night)).size(16.0));
+        let first_epoch = *night.range().start();
+        ui.weak(night.clock_text(first_epoch.start()));
+    });
+}
+
+fn position_text(night: &Night) -> String {
+    let total = night.recording.epochs();
+    let (first, last) = night.range().into_inner();
+    if total == 0 {
+        "No whole epoch".into()
+    } else if first == last {
+        format!("Epoch {} of {total}", first.number())
+    } else {
+        format!("Epochs {} to {}", first.number(), last.number())
     }
 }
 
-pub fn stage_buttons(ui: &mut Ui, desk: &UiContext, night: &Night, commands: &mut Commands) {
-    let palette = Palette::of(ui);
-    let (own, cursor) = (&night.scorers.own, night.cursor());
+/// Shows a button for each stage, followed by Confirm and Undo.
+pub fn stage_buttons(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut Commands) {
     ui.spacing_mut().item_spacing.x = 4.0;
     for stage in Stage::ALL {
-        let button = match own.labels.get(cursor.0) {
-            Some(&label) if label == Some(stage) => {
-                let fill = epochs::fill(own, cursor, palette);
-                let ink = if fill == theme::stage_colour(stage) {
-                    theme::ink_on(stage)
-                } else {
-                    palette.ink
-                };
-                Button::new(RichText::new(stage.name()).color(ink)).fill(fill)
-            }
-            _ => Button::new(stage.name()).fill(palette.paper),
-        };
-        action_button(
-            ui,
-            desk,
-            Action::Scoring(ScoringAction::Set(stage)),
-            button.stroke((1.0, theme::stage_colour(stage))).min_size(vec2(46.0, 22.0)),
-            commands,
-        );
+        let button = stage_button(stage, night, Palette::of(ui));
+        action_button(ui, ui_context, Action::Scoring(ScoringAction::Set(stage)), button, commands);
     }
     ui.add_space(6.0);
-    action_button(
-        ui,
-        desk,
-        Action::Scoring(ScoringAction::Confirm),
-        Button::new("Confirm"),
-        commands,
-    );
-    action_button(ui, desk, Action::Scoring(ScoringAction::Undo), Button::new("Undo"), commands);
+    for (action, label) in [(ScoringAction::Confirm, "Confirm"), (ScoringAction::Undo, "Undo")] {
+        action_button(ui, ui_context, Action::Scoring(action), Button::new(label), commands);
+    }
     ui.spacing_mut().item_spacing.x = 8.0;
 }
 
-pub fn epoch(ui: &mut Ui, desk: &UiContext, night: &Night, commands: &mut Commands) {
-    let (cursor, state) = (night.cursor(), night.review.state());
+/// A stage's button. That of the current epoch's stage is filled as the epoch is in the hypnogram.
+fn stage_button(stage: Stage, night: &Night, palette: &Palette) -> Button<'static> {
+    let scoring = &night.scorers.own;
+    let stage_colour = theme::stage_colour(stage);
+    let button = if scoring.labels.get(night.cursor().0) == Some(&Some(stage)) {
+        let fill = epochs::fill(scoring, night.cursor(), palette);
+        let text_colour = if fill == stage_colour { theme::ink_on(stage) } else { palette.ink };
+        Button::new(RichText::new(stage.name()).color(text_colour)).fill(fill)
+    } else {
+        Button::new(stage.name()).fill(palette.paper)
+    };
+    button.stroke((1.0, stage_colour)).min_size(vec2(46.0, 22.0))
+}
+
+/// Shows why the review queue has led to this epoch, or else the epoch's stage and who set it.
+// RENAME: epoch_summary
+pub fn detail(ui: &mut Ui, night: &Night, navigator: &Route, queue: &Queue) {
+    let epoch = night.cursor();
+    let mut reason = "";
+    if navigator.has_led_to(epoch) {
+        (_, reason) = queue.doubt(epoch);
+    }
+    if reason.is_empty() {
+        let text = RichText::new(epochs::describe(&night.scorers.own, epoch)).weak();
+        ui.add(Label::new(text).truncate());
+    } else {
+        show_queue_reason(ui, night, queue, reason);
+    }
+}
+
+/// Shows the queue's reason for the current epoch, completed with the stages that it refers to.
+fn show_queue_reason(ui: &mut Ui, night: &Night, queue: &Queue, reason: &str) {
+    let epoch = night.cursor();
+    let mut text = format!("Check: {reason}");
+    let mut hover_lines = Vec::new();
+    if reason == SECOND_OPINION {
+        let model_stage = night.prediction().and_then(|prediction| prediction.label(epoch));
+        text += &format!(" {}", label_name(model_stage));
+    } else if reason == MODELS_DIFFER {
+        let is_given = |stage: &Stage| queue.opinions(epoch).any(|(_, given)| given == *stage);
+        let stage_names: Vec<_> =
+            Stage::ALL.into_iter().filter(is_given).map(Stage::name).collect();
+        text += &format!(", {}", stage_names.join(" or "));
+        for (model, stage) in queue.opinions(epoch) {
+            hover_lines.push(format!("{model}: {}", stage.name()));
+        }
+    }
+    let text = RichText::new(text).color(Palette::of(ui).warning);
+    let response = ui.add(Label::new(text).truncate());
+    if !hover_lines.is_empty() {
+        response.on_hover_text(hover_lines.join("\n"));
+    }
+}
+
+/// Shows the "Epoch" tab: the current epoch's stage, flags, note and history.
+// RENAME: epoch_tab
+pub fn epoch(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut Commands) {
+    let epoch = night.cursor();
     caption(ui, "THIS EPOCH");
-    ui.label(epochs::describe(&night.scorers.own, cursor));
-    epochs::provenance(&night.scorers.own, cursor)
-        .map(|own| ui.weak(desk.veiled(&format!("({own})"))));
+    ui.label(epochs::describe(&night.scorers.own, epoch));
+    if let Some(provenance) = epochs::provenance(&night.scorers.own, epoch) {
+        ui.weak(ui_context.veiled(&format!("({provenance})")));
+    }
     ui.horizontal(|ui| {
         for (action, label) in [
-            (Action::Scoring(ScoringAction::Unsure), "Unsure"),
-            (Action::Scoring(ScoringAction::Artefact), "Artefact"),
-            (Action::Scoring(ScoringAction::Note), "Note…"),
+            (ScoringAction::Unsure, "Unsure"),
+            (ScoringAction::Artefact, "Artefact"),
+            (ScoringAction::Note, "Note…"),
         ] {
-            action_button(
-                ui,
-                desk,
-                action,
-                Button::new(label).selected(desk.status(action).is_on),
-                commands,
-            );
+            let action = Action::Scoring(action);
+            let button = Button::new(label).selected(ui_context.status(action).is_on);
+            action_button(ui, ui_context, action, button, commands);
         }
     });
-    ui.label(edits::remark_on(night, cursor).note);
-    caption(ui, "HISTORY, IN UTC");
-    let name = |mark: Mark| match mark {
+    ui.label(edits::remark_on(night, epoch).note);
+    epoch_history(ui, night);
+}
+
+/// Lists the changes to the current epoch, newest first.
+fn epoch_history(ui: &mut Ui, night: &Night) {
+    let review = night.review.state();
+    caption(ui, "HISTORY (TIMES IN UTC)");
+    for &(time, epoch, [before, after]) in review.history.iter().rev() {
+        if epoch == night.cursor() {
+            ui.label(format!("{} to {}", mark_text(before), mark_text(after)));
+            ui.small(format!("{}, {}", review.header.scorer, time.strftime("%-d %b %Y, %T")));
+        }
+    }
+    if let Some(epochs_marked) = review.blind_after {
+        ui.weak(match epochs_marked {
+            0 => "This review was blind from the start.".to_owned(),
+            _ => format!("Blind scoring began after {epochs_marked} epochs were marked."),
+        });
+    }
+}
+
+fn mark_text(mark: Mark) -> String {
+    match mark {
         Mark::Untouched => "unreviewed".into(),
         Mark::Set(stage) => stage.name().into(),
         Mark::Confirmed(stage) => format!("{} confirmed", stage.name()),
         Mark::BulkConfirmed(stage) => format!("{} confirmed in bulk", stage.name()),
-        Mark::Unscored => "not scored".to_owned(),
-    };
-    for (at, _, [from, to]) in state.history.iter().rev().filter(|(_, epoch, _)| *epoch == cursor) {
-        ui.label(format!("{} to {}", name(*from), name(*to)));
-        ui.small(format!("{}, {}", state.header.scorer, at.strftime("%-d %b %Y, %T")));
-    }
-    match state.blind_after {
-        Some(0) => drop(ui.weak("This review was begun blind.")),
-        Some(epochs) => {
-            drop(ui.weak(format!("Blind scoring began after {epochs} epochs were marked.")))
-        }
-        None => {}
+        Mark::Unscored => "not scored".into(),
     }
 }
 
-pub fn place(ui: &mut Ui, night: &Night) {
-    // A fixed width keeps the buttons still while the numbers change.
-    ui.allocate_ui_with_layout(vec2(222.0, 24.0), Layout::left_to_right(Align::Center), |ui| {
-        ui.set_min_size(vec2(222.0, 24.0));
-        ui.label(RichText::new(position(night)).size(16.0));
-        ui.weak(night.clock_text(night.range().start().start()));
-    });
-}
-
-/// The epoch's stage, or why the queue has led to it.
-pub fn detail(ui: &mut Ui, night: &Night, route: &Route, queue: &Queue) {
-    let cursor = night.cursor();
-    let reason = (route.visited.last() == Some(&cursor)).then(|| queue.doubt(cursor).1);
-    let Some(reason) = reason.filter(|reason| !reason.is_empty()) else {
-        let text = RichText::new(epochs::describe(&night.scorers.own, cursor)).weak();
-        ui.add(Label::new(text).truncate());
-        return;
-    };
-    let (mut reason, mut opinions) = (reason.to_owned(), Vec::new());
-    if reason == SECOND_OPINION {
-        reason += &format!(" {}", label_name(night.prediction().and_then(|own| own.label(cursor))));
-    } else if reason == MODELS_DIFFER {
-        let is_given = |stage: &Stage| queue.opinions(cursor).any(|(_, own)| own == *stage);
-        let stages = Stage::ALL.into_iter().filter(is_given).map(Stage::name);
-        reason += &format!(", {}", Vec::from_iter(stages).join(" or "));
-        opinions
-            .extend(queue.opinions(cursor).map(|(name, own)| format!("{name}: {}", own.name())));
-    }
-    let text = RichText::new(format!("Look: {reason}")).color(Palette::of(ui).warning);
-    let response = ui.add(Label::new(text).truncate());
-    if !opinions.is_empty() {
-        response.on_hover_text(opinions.join("\n"));
-    }
-}
-
+/// Shows in the status line how many epochs are done, and how many events are left to review.
+// RENAME: review_progress
 pub fn progress(ui: &mut Ui, night: &Night) {
-    let marks = &night.review.state().marks;
-    let (done, total, verb) = match night.scorers.is_adjudicating() {
-        true => {
-            let open = night.scorers.disputed().filter(|epoch| marks[epoch.0] == Mark::Untouched);
-            let decided = night.review.state().reviewed();
-            (decided, decided + open.count(), "decided")
-        }
-        false => (night.review.state().reviewed(), marks.len(), "reviewed"),
-    };
-    match night.events_to_review {
-        0 => {}
-        events => drop((ui.weak(format!("{} to review", count(events, "event"))), ui.separator())),
+    if night.events_to_review > 0 {
+        ui.weak(format!("{} to review", count(night.events_to_review, "event")));
+        ui.separator();
     }
+    let review = night.review.state();
+    let is_adjudicating = night.scorers.is_adjudicating();
+    let done = review.reviewed();
+    let total = if is_adjudicating {
+        let disputed = night.scorers.disputed();
+        done + disputed.filter(|epoch| review.marks[epoch.0] == Mark::Untouched).count()
+    } else {
+        review.marks.len()
+    };
+    let verb = if is_adjudicating { "decided" } else { "reviewed" };
     ui.weak(format!("{done} of {total} {verb}"));
-    let share = done as f32 / total.max(1) as f32;
-    ui.add(ProgressBar::new(share).desired_width(60.0).desired_height(6.0));
+    let fraction = done as f32 / total.max(1) as f32;
+    ui.add(ProgressBar::new(fraction).desired_width(60.0).desired_height(6.0));
 }

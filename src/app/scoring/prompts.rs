@@ -1,4 +1,4 @@
-//! The dialogs for a note, for going to an epoch, for confirming in bulk, and for unscoring a range.
+//! The dialogs for writing a note, going to an epoch, confirming in bulk, and unscoring a range.
 
 use eframe::egui::{Slider, Ui};
 use hypnolens_core::scoring::count;
@@ -10,85 +10,80 @@ use crate::night::commands::NightCommand;
 use crate::shell::commands::Commands;
 use crate::shell::widgets::{answer, ask};
 
-pub fn note(ui: &mut Ui, night: &Night, text: &mut String, commands: &mut Commands) {
-    ask(
-        ui,
-        &format!("Note on epoch {}", night.cursor().number()),
-        "It is saved with your review, and exported in its table.",
-        text,
-        2000,
-    );
-    answer(ui, "Save the note", Some(ScoringCommand::SetNote(text.trim().to_owned())), commands);
+const MAX_NOTE_CHARACTERS: usize = 2000;
+const MAX_DESTINATION_CHARACTERS: usize = 12;
+
+/// Asks for a note on the current epoch.
+// RENAME: note_dialog
+pub fn note(ui: &mut Ui, night: &Night, typed: &mut String, commands: &mut Commands) {
+    let title = format!("Note on epoch {}", night.cursor().number());
+    let hint = "The note is saved with your review, and included in exported tables.";
+    ask(ui, &title, hint, typed, MAX_NOTE_CHARACTERS);
+    answer(ui, "Save the note", Some(ScoringCommand::SetNote(typed.trim().to_owned())), commands);
 }
 
-pub fn go_to(ui: &mut Ui, night: &Night, text: &mut String, commands: &mut Commands) {
-    ask(
-        ui,
-        "Go to",
-        &format!(
-            "An epoch's number, or a time such as {}.",
-            night.clock_text(night.cursor().start())
-        ),
-        text,
-        12,
-    );
-    answer(
-        ui,
-        "Go there",
-        epoch_named(night, text)
-            .map(|epoch| NightCommand::Point { time: epoch.start(), extend: false }),
-        commands,
-    );
+/// Asks for an epoch number or a time to go to.
+// RENAME: go_to_dialog
+pub fn go_to(ui: &mut Ui, night: &Night, typed: &mut String, commands: &mut Commands) {
+    let example = night.clock_text(night.cursor().start());
+    let hint = format!("Type an epoch number, or a time such as {example}.");
+    ask(ui, "Go to", &hint, typed, MAX_DESTINATION_CHARACTERS);
+    let command = parse_destination(night, typed)
+        .map(|epoch| NightCommand::Point { time: epoch.start(), extend: false });
+    answer(ui, "Go there", command, commands);
 }
 
+/// Asks for the confidence, in percent, from which the model's stages are confirmed unseen.
+// RENAME: bulk_confirm_dialog
 pub fn confirm_above(ui: &mut Ui, night: &Night, percent: &mut u8, commands: &mut Commands) {
     ui.set_width(420.0);
     ui.heading("Confirm in bulk");
-    ui.label("The stage is confirmed in every unreviewed, unflagged epoch where the model is at least this sure of it. They are recorded as confirmed in bulk, and one Undo reverses them all.");
+    ui.label(
+        "This confirms the model's stage in every unreviewed, unflagged epoch where the model is \
+         at least this confident. They are recorded as confirmed in bulk, and one Undo reverses \
+         them all.",
+    );
     ui.add(Slider::new(percent, 20..=99).suffix(" %"));
     let confidence = f32::from(*percent) / 100.0;
-    let epochs = edits::sure_epochs(night, confidence).len();
-    answer(
-        ui,
-        &format!("Confirm {}", count(epochs, "epoch")),
-        (epochs > 0).then_some(ScoringCommand::ConfirmAbove { confidence }),
-        commands,
-    );
+    let epoch_count = edits::confident_epochs(night, confidence).len();
+    let label = format!("Confirm {}", count(epoch_count, "epoch"));
+    let command = (epoch_count > 0).then_some(ScoringCommand::ConfirmAbove { confidence });
+    answer(ui, &label, command, commands);
 }
 
+/// Asks before removing the stages of a range that is partly off screen.
+// RENAME: unscore_dialog
 pub fn unscore(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     let (first, last) = night.range().into_inner();
     ui.set_width(420.0);
     ui.heading("Mark the range as not scored?");
     ui.label(format!(
-        "This takes the stages from epochs {} to {}. Some of them are not on screen.",
+        "This removes the stages of epochs {} to {}. Some of them are not on screen.",
         first.number(),
         last.number()
     ));
     answer(ui, "Mark them as not scored", Some(ScoringCommand::Unscore), commands);
 }
 
-/// An epoch's number, or a time such as 2:30 or 02:30:15: by the clock if that is known.
-fn epoch_named(night: &Night, text: &str) -> Option<Epoch> {
+/// Reads an epoch number, or a time such as 2:30 or 02:30:15. `None` if it is not in the night.
+fn parse_destination(night: &Night, text: &str) -> Option<Epoch> {
     let numbers: Vec<u16> =
-        text.trim().split(':').map(|part| part.parse::<u16>().ok()).collect::<Option<_>>()?;
-    let seconds = match *numbers.as_slice() {
-        [number] => {
-            return usize::from(number)
-                .checked_sub(1)
-                .filter(|&epoch| epoch < night.recording.epochs())
-                .map(Epoch);
-        }
-        [hours, minutes @ ..60] => i64::from(hours) * 3600 + i64::from(minutes) * 60,
-        [hours, minutes @ ..60, seconds @ ..60] => {
-            i64::from(hours) * 3600 + i64::from(minutes) * 60 + i64::from(seconds)
-        }
+        text.trim().split(':').map(|number| number.parse().ok()).collect::<Option<_>>()?;
+    let epoch = match *numbers.as_slice() {
+        [epoch_number] => Epoch(usize::from(epoch_number).checked_sub(1)?),
+        [hours, minutes @ ..60] => epoch_at(night, hours, minutes, 0),
+        [hours, minutes @ ..60, seconds @ ..60] => epoch_at(night, hours, minutes, seconds),
         _ => return None,
     };
-    let mut time = Time::from_secs(seconds);
-    if let Some(start) = night.view.start {
-        time = time - Time::between(start.start_of_day(), start);
-        time = time - Time::DAY * time.floor(Time::DAY);
-    }
-    Some(Epoch::at(time)).filter(|epoch| epoch.0 < night.recording.epochs())
+    (epoch.0 < night.recording.epochs()).then_some(epoch)
+}
+
+/// The epoch at a time of day, or at a time since the start if the recording has no clock.
+fn epoch_at(night: &Night, hours: u16, minutes: u16, seconds: u16) -> Epoch {
+    let time =
+        Time::from_secs(i64::from(hours) * 3600 + i64::from(minutes) * 60 + i64::from(seconds));
+    let Some(start) = night.view.start else { return Epoch::at(time) };
+    let since_start = time - Time::between(start.start_of_day(), start);
+    // A time of day before the start is on the next day.
+    Epoch::at(since_start - Time::DAY * since_start.floor(Time::DAY))
 }

@@ -1,5 +1,7 @@
-//! The report's figures, live in the side panel.
+//! The side panel's "Statistics" tab, which shows the report's figures as the scoring changes, and
+//! the dialog for the report's comment.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use eframe::egui::{Button, Grid, Label, TextEdit, Ui};
@@ -15,124 +17,137 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
 use crate::traces::Shown;
 
-const MAX_KINDS: usize = 40;
+/// An imported scoring can have any number of event kinds, and each of them is a row.
+const MAX_ROWS_PER_SECTION: usize = 40;
+const MAX_COMMENT_CHARACTERS: usize = 4000;
 
+/// Shows the figures for the selected range of epochs, or else for the whole night.
 pub fn show(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
-    marking: &Marking,
+    editor: &Marking,
     commands: &mut Commands,
 ) {
     ui.horizontal(|ui| {
-        action_button(
-            ui,
-            desk,
-            Action::Window(WindowAction::Export(Content::Report)),
-            Button::new("Export the report…"),
-            commands,
-        );
-        action_button(
-            ui,
-            desk,
-            Action::Scoring(ScoringAction::Comment),
-            Button::new("Comment…"),
-            commands,
-        );
+        for (action, label) in [
+            (Action::Window(WindowAction::Export(Content::Report)), "Export the report…"),
+            (Action::Scoring(ScoringAction::Comment), "Comment…"),
+        ] {
+            action_button(ui, ui_context, action, Button::new(label), commands);
+        }
     });
     let (first, last) = night.range().into_inner();
-    caption(
-        ui,
-        &if first == last {
-            "WHOLE NIGHT, UNLESS YOU CHOOSE A RANGE".into()
-        } else {
-            format!("EPOCHS {} TO {}", first.number(), last.number())
-        },
-    );
-    let warning = Palette::of(ui).warning;
+    if first == last {
+        caption(ui, "WHOLE NIGHT (SELECT A RANGE TO SEE ITS FIGURES)");
+    } else {
+        caption(ui, &format!("EPOCHS {} TO {}", first.number(), last.number()));
+    }
     if !night.offered.is_empty() {
-        ui.colored_label(
-            warning,
-            format!(
-                "The figures leave out {} that you have not decided.",
-                count(night.offered.len(), "event")
-            ),
-        );
+        let undecided = count(night.offered.len(), "event");
+        let text = format!("The figures leave out {undecided} that you have not decided.");
+        ui.colored_label(Palette::of(ui).warning, text);
     }
-    for Section { title, caution, rows } in
-        sections(ui, night, marking).iter().filter(|own| !own.rows.is_empty())
-    {
-        ui.add_space(4.0);
-        ui.strong(*title);
-        caution.iter().for_each(|own| drop(ui.colored_label(warning, own)));
-        if let [[name, why, _]] = rows.as_slice()
-            && name.is_empty()
-        {
-            ui.weak(why);
-            continue;
+    for section in cached_sections(ui, night, editor).iter() {
+        if !section.rows.is_empty() {
+            show_section(ui, section);
         }
-        Grid::new(title)
-            .striped(true)
-            .min_row_height(17.0)
-            .min_col_width(150.0)
-            .max_col_width(210.0)
-            .show(ui, |ui| {
-                for [name, value, meaning] in rows.iter().take(MAX_KINDS) {
-                    let name = ui.weak(format!("{name:.24}"));
-                    (!meaning.is_empty()).then(|| name.on_hover_text(meaning));
-                    ui.add(Label::new(value).wrap());
-                    ui.end_row();
-                }
-            });
     }
 }
 
-/// They are worked out again only when something has changed, as thousands of events take a frame's time.
-fn sections(ui: &Ui, night: &Shown, marking: &Marking) -> Arc<Vec<Section>> {
-    let (own, (first, last)) = (&night.scorers.own, night.range().into_inner());
-    let (range, trends) = (
-        (first != last).then_some(first.0..last.0 + 1),
-        night.signals.analysis().map(|own| &own.trends),
-    );
-    let state = (
-        night.revision,
-        range.clone(),
-        trends.map(|own| std::ptr::from_ref(own).addr()),
-        night.offered.len(),
-        marking.proposer.findings.is_some(),
-    );
-    let id = ui.scope_id().with("sections");
-    let known = ui
-        .data(|data| data.get_temp(id))
-        .filter(|(then, _): &(_, Arc<Vec<Section>>)| state.eq(then));
-    known.map(|own| own.1).unwrap_or_else(|| {
-        let sleep = range.map_or_else(
-            || AnalysisPeriod::of_night(own),
-            |epochs| AnalysisPeriod::of_epochs(own, epochs),
-        );
-        let summary = Summary::of(&sleep, trends, &marking.proposer.search(&night.offered));
-        let sections =
-            Arc::new(Vec::from_iter(summary.sections().into_iter().chain([summary.kinds()])));
-        ui.data_mut(|data| data.insert_temp(id, (state, Arc::clone(&sections))));
-        sections
-    })
+fn show_section(ui: &mut Ui, section: &Section) {
+    ui.add_space(4.0);
+    ui.strong(section.title);
+    if let Some(caution) = &section.caution {
+        ui.colored_label(Palette::of(ui).warning, caution);
+    }
+    // A single row with no name says why the section has no figures.
+    if let [[name, reason, _]] = section.rows.as_slice()
+        && name.is_empty()
+    {
+        ui.weak(reason);
+        return;
+    }
+    let grid = Grid::new(section.title).striped(true).min_row_height(17.0);
+    grid.min_col_width(150.0).max_col_width(210.0).show(ui, |ui| {
+        for [name, value, meaning] in section.rows.iter().take(MAX_ROWS_PER_SECTION) {
+            let name_label = ui.weak(format!("{name:.24}"));
+            if !meaning.is_empty() {
+                name_label.on_hover_text(meaning);
+            }
+            ui.add(Label::new(value).wrap());
+            ui.end_row();
+        }
+    });
 }
 
-pub fn comment(ui: &mut Ui, text: &mut String, commands: &mut Commands) {
+/// Everything that the figures depend on.
+#[derive(Clone, PartialEq)]
+struct StatisticsKey {
+    revision: u64,
+    /// The selected epochs, or `None` for the whole night.
+    epochs: Option<Range<usize>>,
+    /// The address of the signals' trends, which changes when they are analysed again.
+    trends_address: Option<usize>,
+    candidate_count: usize,
+    has_findings: bool,
+}
+
+#[derive(Clone)]
+struct CachedStatistics {
+    key: StatisticsKey,
+    sections: Arc<[Section]>,
+}
+
+/// The report's sections. They are computed only when something has changed, because with
+/// thousands of events that takes as long as a frame.
+fn cached_sections(ui: &Ui, night: &Shown, editor: &Marking) -> Arc<[Section]> {
+    let (first, last) = night.range().into_inner();
+    let trends = night.signals.analysis().map(|analysis| &analysis.trends);
+    let key = StatisticsKey {
+        revision: night.revision,
+        epochs: (first != last).then_some(first.0..last.0 + 1),
+        trends_address: trends.map(|trends| std::ptr::from_ref(trends).addr()),
+        candidate_count: night.offered.len(),
+        has_findings: editor.proposer.findings.is_some(),
+    };
+    let id = ui.scope_id().with("sections");
+    if let Some(cached) = ui.data(|data| data.get_temp::<CachedStatistics>(id))
+        && cached.key == key
+    {
+        return cached.sections;
+    }
+
+    let period = match key.epochs.clone() {
+        Some(epochs) => AnalysisPeriod::of_epochs(&night.scorers.own, epochs),
+        None => AnalysisPeriod::of_night(&night.scorers.own),
+    };
+    let summary = Summary::of(&period, trends, &editor.proposer.search(&night.offered));
+    let sections: Arc<[Section]> =
+        summary.sections().into_iter().chain([summary.kinds()]).collect();
+    let cached = CachedStatistics { key, sections: Arc::clone(&sections) };
+    ui.data_mut(|data| data.insert_temp(id, cached));
+    sections
+}
+
+/// Asks for the comment that is printed in the report.
+// RENAME: comment_dialog
+pub fn comment(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
     ui.set_width(560.0);
     let heading = ui.heading("Comment for the report");
-    let field = ui
-        .add(
-            TextEdit::multiline(text).char_limit(4000).desired_rows(8).desired_width(f32::INFINITY),
-        )
-        .labelled_by(heading.id);
+    let field = TextEdit::multiline(typed)
+        .char_limit(MAX_COMMENT_CHARACTERS)
+        .desired_rows(8)
+        .desired_width(f32::INFINITY);
+    let response = ui.add(field).labelled_by(heading.id);
     if ui.memory(|memory| memory.focused().is_none()) {
-        field.request_focus();
+        response.request_focus();
     }
     buttons(ui, |ui| {
-        if confirm(ui, "Keep the comment", true, false) {
+        // Enter starts a new line here, so it does not press this button.
+        if confirm(ui, "Save the comment", true, false) {
             commands.give(CloseDialog);
-            commands.give(ScoringCommand::SetComment(text.trim().into()));
+            commands.give(ScoringCommand::SetComment(typed.trim().into()));
         }
         cancel(ui, "Cancel", commands);
     });

@@ -1,4 +1,4 @@
-//! Stages the next nights of the work list while the models have nothing else to do.
+//! Stages the next nights of the work list in the background, while the models are otherwise idle.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use hypnolens_formats::review::StagedAhead;
 use hypnolens_model::library::Weights;
 use hypnolens_settings::montages::Montages;
 
-use super::still_to_do;
+use super::{NightsFolder, UnfinishedNight};
 use crate::models::Models;
 use crate::shell::Shell;
 use crate::shell::jobs::{Job, JobLink};
@@ -19,105 +19,153 @@ use crate::shell::priority::Priority;
 use crate::staging::worker::{self, Setup, StagingRequest};
 use crate::traces::signals;
 
+/// How many of the coming nights are staged in advance.
 pub(super) const NIGHTS_AHEAD: usize = 10;
 
+/// A request or a report about staging in the background.
+// RENAME: BackgroundStagingCommand
 pub enum AheadCommand {
-    /// The scorer is working through this folder.
+    /// Names the folder that the user is working through.
+    // RENAME: SetFolder
     Begin(PathBuf),
-    Allow(bool),
-    Report(PathBuf, Option<Outcome>),
+    /// Switches background staging on or off, in the settings.
+    SetEnabled(bool),
+    /// Reports how far the job has come with a recording.
+    SetStatus(PathBuf, BackgroundStatus),
 }
 
-pub enum Outcome {
+/// How far background staging has come with one night.
+pub enum BackgroundStatus {
+    /// Staging has not begun, or was cancelled.
+    NotStaged,
     Running,
     Staged,
+    /// Staging failed, for the reason in this sentence.
     Failed(String),
 }
 
+/// Runs the job that stages the coming nights, and keeps its reports for the work list.
 #[derive(Default)]
+// RENAME: BackgroundStaging
 pub struct Ahead {
     folder: Option<PathBuf>,
-    run: Option<(Plan, Job)>,
-    pub(super) outcomes: BTreeMap<PathBuf, Outcome>,
+    run: Option<BackgroundRun>,
+    statuses: BTreeMap<PathBuf, BackgroundStatus>,
 }
 
+/// The job for a plan. Dropping it cancels the job.
+struct BackgroundRun {
+    plan: StagingPlan,
+    _job: Job,
+}
+
+/// Everything that decides which nights are staged, and how.
 #[derive(Clone, PartialEq)]
-struct Plan {
-    folder: PathBuf,
-    open: Option<PathBuf>,
-    scorer: String,
+struct StagingPlan {
+    folder: NightsFolder,
+    open_recording: Option<PathBuf>,
     models: Vec<Weights>,
 }
 
 impl Ahead {
+    /// Carries out a command from the work list or the job.
     pub fn apply(&mut self, command: AheadCommand, shell: &mut Shell) {
         match command {
-            AheadCommand::Begin(folder) => (self.folder, self.run) = (Some(folder), None),
-            AheadCommand::Allow(is_on) => {
-                shell.change_settings(move |settings| settings.never_stage_ahead = !is_on)
+            AheadCommand::Begin(folder) => {
+                self.folder = Some(folder);
+                self.run = None;
             }
-            AheadCommand::Report(path, Some(outcome)) => drop(self.outcomes.insert(path, outcome)),
-            AheadCommand::Report(path, None) => drop(self.outcomes.remove(&path)),
+            AheadCommand::SetEnabled(is_enabled) => {
+                shell.change_settings(move |settings| settings.never_stage_ahead = !is_enabled)
+            }
+            AheadCommand::SetStatus(path, status) => {
+                self.statuses.insert(path, status);
+            }
         }
     }
 
-    /// Starts again whenever what lies ahead has changed.
+    pub(super) fn status(&self, recording: &Path) -> &BackgroundStatus {
+        self.statuses.get(recording).unwrap_or(&BackgroundStatus::NotStaged)
+    }
+
+    /// Stops the job while other work needs the models, and restarts it whenever its plan changes.
+    // RENAME: update
     pub fn follow(
         &mut self,
-        open: Option<&PathBuf>,
+        open_recording: Option<&PathBuf>,
         is_busy: bool,
         models: &Models,
         shell: &Shell,
     ) {
-        let folder = self.folder.as_ref().filter(|_| !is_busy && !shell.settings.never_stage_ahead);
-        let plan = folder.map(|folder| Plan {
-            folder: folder.clone(),
-            open: open.cloned(),
-            scorer: shell.scorer.clone(),
-            models: models.chosen.clone(),
-        });
-        if plan.as_ref() == self.run.as_ref().map(|(plan, _)| plan) {
+        let may_run = !is_busy && !shell.settings.never_stage_ahead;
+        let Some(folder) = self.folder.as_ref().filter(|_| may_run) else {
+            self.run = None;
             return;
-        }
-        self.run = plan.map(|plan| {
+        };
+        let plan = StagingPlan {
+            folder: NightsFolder::new(folder.clone(), shell),
+            open_recording: open_recording.cloned(),
+            models: models.chosen.clone(),
+        };
+        if self.run.as_ref().is_none_or(|run| run.plan != plan) {
             let job = plan.clone().start(models.setup(), shell);
-            (plan, job)
-        });
+            self.run = Some(BackgroundRun { plan, _job: job });
+        }
     }
 }
 
-impl Plan {
+impl StagingPlan {
     fn start(self, setup: Setup, shell: &Shell) -> Job {
-        let data_folder = shell.data_folder.clone();
         let job = shell.jobs.job("Staging the next nights").priority(Priority::Awaited);
-        job.start(move |link| self.carry_out(&setup, &data_folder, link))
+        job.start(move |link| self.stage_nights(&setup, link))
     }
 
-    fn carry_out(&self, setup: &Setup, data_folder: &Path, link: &JobLink) {
-        let report =
-            |path: &Path, outcome| link.send(AheadCommand::Report(path.to_owned(), outcome));
-        // The work list and the window say so themselves if these cannot be read.
-        let nights = still_to_do(&self.folder, self.open.as_ref(), &self.scorer, data_folder);
-        let montages = Montages::load(data_folder).unwrap_or_default();
-        let (kept, is_wanted) = (StagedAhead::in_data_folder(data_folder), || !link.is_cancelled());
-        let stage = |recording: &Recording| {
-            let montage = montages.first_for(recording);
-            let view = Arc::new(recording.view(&montage, Time::ZERO));
-            let (voters, models) = (signals::voters(&view, &montage), self.models.clone());
-            let job = StagingRequest { recording: view, voters, models, setup: setup.clone() };
-            let prediction = worker::stage_epochs(&job, kept.get(recording), is_wanted)?;
-            prediction.map(|own| kept.put(recording, &own).map_err(sentence)).transpose()
+    /// Stages each of the coming nights whose review has no stages from a model yet.
+    fn stage_nights(&self, setup: &Setup, link: &JobLink) {
+        // The work list and the window already tell the user if these cannot be read.
+        let Ok(nights) = self.folder.unfinished_nights(self.open_recording.as_deref()) else {
+            return;
         };
-        let next = nights.into_iter().flatten().take_while(|_| is_wanted()).take(NIGHTS_AHEAD);
-        for (recording, review) in next {
-            if review.is_none_or(|own| own.prediction.is_none()) {
-                report(&recording.path, Some(Outcome::Running));
-                let outcome = match stage(&recording) {
-                    Ok(done) => done.map(|()| Outcome::Staged),
-                    Err(why) => Some(Outcome::Failed(why)),
-                };
-                report(&recording.path, outcome);
+        let montages = Montages::load(&self.folder.data_folder).unwrap_or_default();
+
+        for UnfinishedNight { recording, review } in nights.take(NIGHTS_AHEAD) {
+            if link.is_cancelled() {
+                break;
             }
+            if review.is_some_and(|review| review.prediction.is_some()) {
+                continue;
+            }
+            let report =
+                |status| link.send(AheadCommand::SetStatus(recording.path.clone(), status));
+            report(BackgroundStatus::Running);
+            report(self.stage_night(&recording, &montages, setup, link));
+        }
+    }
+
+    /// Stages one night, and stores the result in the data folder until that night is opened.
+    fn stage_night(
+        &self,
+        recording: &Recording,
+        montages: &Montages,
+        setup: &Setup,
+        link: &JobLink,
+    ) -> BackgroundStatus {
+        let montage = montages.first_for(recording);
+        let view = Arc::new(recording.view(&montage, Time::ZERO));
+        let request = StagingRequest {
+            voters: signals::voters(&view, &montage),
+            recording: view,
+            models: self.models.clone(),
+            setup: setup.clone(),
+        };
+        let store = StagedAhead::in_data_folder(&self.folder.data_folder);
+        match worker::stage_epochs(&request, store.get(recording), || !link.is_cancelled()) {
+            Ok(Some(prediction)) => match store.put(recording, &prediction) {
+                Ok(()) => BackgroundStatus::Staged,
+                Err(error) => BackgroundStatus::Failed(sentence(error)),
+            },
+            Ok(None) => BackgroundStatus::NotStaged,
+            Err(reason) => BackgroundStatus::Failed(reason),
         }
     }
 }

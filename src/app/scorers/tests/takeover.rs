@@ -1,6 +1,9 @@
-//! A review that starts from another scoring.
+//! Tests of a review that starts from another scoring.
+
+use hypnolens_core::files;
 
 use super::*;
+use crate::events::EventCommand;
 use crate::shell::actions::ScoringAction;
 
 #[test]
@@ -14,17 +17,14 @@ fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_thei
     }
     let launch = Launch { recording: Some(lab.path("ap05.edf")), ..lab.launch("scorer-a") };
     let mut window = start(launch.clone());
-    wait_for(
-        &mut window,
-        "2 scorings lie beside this recording: ap05.events.csv, ap05.stages.txt.",
-    );
+    wait_for(&mut window, "2 scorings found in this folder: ap05.events.csv, ap05.stages.txt.");
     click(&mut window, "Start from this scoring");
     wait_for(&mut window, "has taken 394 staged epochs and 112 events");
-    keys(&mut window, "Space R K V B");
+    press_named(&mut window, "Space R K V B");
     window.get_by_label("110 events to review");
-    let hypopnoea = Time::from_secs(2499);
-    let place = EventCommand::Adjust { times: hypopnoea..hypopnoea + Time::from_secs(12) };
-    window.state_mut().apply_all(vec![place.into()]);
+    let onset = Time::from_secs(2499);
+    let move_hypopnoea = EventCommand::Adjust { times: onset..onset + Time::from_secs(12) };
+    window.state_mut().apply_all(vec![move_hypopnoea.into()]);
     drop(window);
 
     let mut window = start(launch);
@@ -32,27 +32,38 @@ fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_thei
     wait_until(&mut window, "the files beside it", |window| {
         window.state().night.as_ref().unwrap().colleagues.beside.len() == 2
     });
-    assert!(window.query_by_label_contains("beside this recording").is_none());
+    assert!(window.query_by_label_contains("found in this folder").is_none());
     export(&mut window, &[]);
-    let given = text(&lab, "ap05.stages.txt");
-    let given = Vec::from_iter(given.lines());
-    let table = text(&lab, "ap05.scorer-a.export.csv");
-    let rows = table.lines().take(4).map(|row| row.splitn(4, ',').last().unwrap());
+    check_exported_stages(&lab);
+    check_exported_events(&lab);
+    check_report_with_identity_hidden(&mut window, &lab);
+}
+
+/// Checks that the exported table says of each epoch where its stage came from.
+fn check_exported_stages(lab: &Lab) {
+    let original_file = read_text(lab, "ap05.stages.txt");
+    let original: Vec<_> = original_file.lines().collect();
+    let table = read_text(lab, "ap05.scorer-a.export.csv");
+    let rows_without_times: Vec<_> =
+        table.lines().take(4).map(|row| row.splitn(4, ',').last().unwrap()).collect();
     assert_eq!(
-        Vec::from_iter(rows),
+        rows_without_times,
         [
             "stage,set_by,status,imported_from,imported_as".into(),
-            format!("{0},scorer-a,confirmed,ap05.stages,{0}", given[0]),
-            format!("REM,scorer-a,set,ap05.stages,{}", given[1]),
-            format!("{0},ap05.stages,imported,ap05.stages,{0}", given[2]),
+            format!("{0},scorer-a,confirmed,ap05.stages,{0}", original[0]),
+            format!("REM,scorer-a,set,ap05.stages,{}", original[1]),
+            format!("{0},ap05.stages,imported,ap05.stages,{0}", original[2]),
         ]
     );
+    let corrected = [&[original[0], "REM"], &original[2..]].concat().join(" ");
+    assert_eq!(stages(&read_scoring(lab, "ap05.scorer-a.export.csv")), corrected);
+}
+
+fn check_exported_events(lab: &Lab) {
+    let table = read_text(lab, "ap05.scorer-a.export.events.csv");
+    let first_rows: Vec<_> = table.lines().take(4).collect();
     assert_eq!(
-        stages(&read(&lab, "ap05.scorer-a.export.csv")),
-        [&[given[0], "REM"], &given[2..]].concat().join(" ")
-    );
-    assert_eq!(
-        Vec::from_iter(text(&lab, "ap05.scorer-a.export.events.csv").lines().take(4)),
+        first_rows,
         [
             "onset_s,duration_s,event,status,imported_from",
             "910.219,40.625,Mixed Apnea,confirmed,ap05.events",
@@ -60,48 +71,46 @@ fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_thei
             "2528.535,15.475,Hypopnea,imported,ap05.events"
         ]
     );
-    press_with(&mut window, Modifiers::COMMAND, &[Key::H]);
-    export(&mut window, &["Report", "JSON (.json)"]);
-    let files = hypnolens_core::files::list(lab.0.path()).unwrap();
-    let report =
-        files.iter().find(|path| hypnolens_core::files::extension_of(path) == "json").unwrap();
-    let report = std::fs::read_to_string(report).unwrap();
-    for part in [
-        "1 epoch changed since and 393 not reviewed",
-        "1 confirmed, 1 changed and 109 not reviewed",
-    ] {
-        assert!(report.contains(part) && !report.contains("ap05"), "{report}");
-    }
+}
+
+/// Checks that the report counts what was reviewed, without naming the files that it came from.
+fn check_report_with_identity_hidden(window: &mut Window, lab: &Lab) {
+    press_with(window, Modifiers::COMMAND, &[Key::H]);
+    export(window, &["Report", "JSON (.json)"]);
+    let paths = files::list(lab.0.path()).unwrap();
+    let path = paths.iter().find(|path| files::extension_of(path) == "json").unwrap();
+    let report = std::fs::read_to_string(path).unwrap();
+    assert!(report.contains("1 epoch changed since and 393 not reviewed"), "{report}");
+    assert!(report.contains("1 confirmed, 1 changed and 109 not reviewed"), "{report}");
+    assert!(!report.contains("ap05"), "{report}");
 }
 
 #[test]
 fn the_model_is_the_second_opinion_on_a_scoring_that_was_taken_over_with_its_lights() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
-    let model = night(&window).scorers.own.labels.clone();
-    let other = if model[7] == Some(Stage::Rem) { "W" } else { "REM" };
-    let label = |epoch: usize| if epoch == 7 { other } else { label_name(model[epoch]) };
-    let rows =
-        String::from_iter((0..12).map(|epoch| format!("{}\t30\t{}\n", 30 * epoch, label(epoch))));
-    std::fs::write(
-        lab.path("lab.tsv"),
-        format!("onset\tduration\tdescription\n{rows}60\t0\tLights off\n"),
-    )
-    .unwrap();
+    // The scoring agrees with the model in every epoch but the eighth.
+    let model_labels = night(&window).scorers.own.labels.clone();
+    let differing_label = if model_labels[7] == Some(Stage::Rem) { "W" } else { "REM" };
+    let label =
+        |epoch: usize| if epoch == 7 { differing_label } else { label_name(model_labels[epoch]) };
+    let rows: String =
+        (0..12).map(|epoch| format!("{}\t30\t{}\n", 30 * epoch, label(epoch))).collect();
+    let table = format!("onset\tduration\tdescription\n{rows}60\t0\tLights off\n");
+    std::fs::write(lab.path("lab.tsv"), table).unwrap();
     add_scorer(&mut window, &lab.path("lab.tsv"));
     choose(&mut window, "Scorers", "Start from a scoring");
     click(&mut window, "Start from lab.tsv");
     wait_for(&mut window, "has taken 12 staged epochs and 1 event from lab");
-    assert!(
-        night(&window).scorers.others.is_empty()
-            && !window.state().is_enabled(Action::Scoring(ScoringAction::Blind))
-    );
+    assert!(night(&window).scorers.others.is_empty());
+    assert!(!window.state().is_enabled(Action::Scoring(ScoringAction::Blind)));
     assert_eq!(night(&window).lights_off(), Some(Time::from_secs(60)));
-    keys(&mut window, "Q");
+    press_named(&mut window, "Q");
     window.get_by_label("Epoch 8 of 12");
-    window.get_by_label(&format!("Look: the model gives {}", label_name(model[7])));
-    keys(&mut window, "Space");
-    assert_eq!(marks(&window), format!(". . . . . . . {other} . . . ."));
+    window.get_by_label(&format!("Check: the model gives {}", label_name(model_labels[7])));
+    press_named(&mut window, "Space");
+    assert_eq!(marks(&window), format!(". . . . . . . {differing_label} . . . ."));
     press_with(&mut window, Modifiers::COMMAND, &[Key::Z, Key::Z]);
-    assert_eq!((&night(&window).scorers.own.labels, night(&window).lights_off()), (&model, None));
+    assert_eq!(night(&window).scorers.own.labels, model_labels);
+    assert_eq!(night(&window).lights_off(), None);
 }
