@@ -321,7 +321,7 @@ fn the_whole_job_on_a_real_night() {
     press_with(&mut window, Modifiers::COMMAND | Modifiers::SHIFT, &[Key::Z]);
     assert!(marks(&window).starts_with("REM N3 W N1 ."));
 
-    wait_for(&mut window, "ucddb018.stages.txt lies beside");
+    wait_for(&mut window, "found in this folder: ucddb018.stages.txt");
     click(&mut window, "Add as a scorer");
     wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
     let disputes = &night(&window).scorers.vote.as_ref().unwrap().disputes;

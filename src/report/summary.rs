@@ -300,7 +300,7 @@ fn figure_groups(
         FigureGroup { title: "Pulse", families: &[], figures: pulse_figures(period, trends) },
         group("Arousals", &[Family::Arousal]),
         group("Limbs", &[Family::LimbMovement]),
-        group("Waves in N2 and N3", &[Family::Spindle, Family::SlowWave, Family::KComplex]),
+        group("Spindles and slow waves", &[Family::Spindle, Family::SlowWave, Family::KComplex]),
     ]
 }
 

@@ -1,4 +1,4 @@
-//! Words warnings for the window, where a remedy is one of its controls.
+//! Words warnings for the window, whose users have no flags to add.
 
 use hypnolens_core::warning::{Remedy, Warning};
 
@@ -10,37 +10,40 @@ pub fn warning_text(warning: &Warning) -> String {
     }
 }
 
-/// How the window offers a remedy. `None` if it has no need or no way to.
+/// What to do about a warning in the window, or `None` if there is nothing to do.
+///
+/// A file with only warnings is read without the import form, so most remedies are changes to the
+/// file. The form words the remedies of errors itself.
 fn advice(remedy: &Remedy) -> Option<String> {
-    let advice = match remedy {
+    match remedy {
+        Remedy::NameIfStage => {
+            Some("If it is a stage, write it as W, N1, N2, N3 or REM in the file.".into())
+        }
+        Remedy::GiveEpochLengthIfShorter => Some(
+            "If its rows are shorter, add a first line such as \"Epoch length: 20 s\" to the file."
+                .into(),
+        ),
+        Remedy::GiveDateOrder => {
+            Some("To use the dates, write them as year-month-day in the file.".into())
+        }
+        Remedy::ChooseSheet(names) => Some(format!(
+            "These sheets have stages too: \"{}\". To use one, save it as a separate file.",
+            names.join("\", \"")
+        )),
+        // Only errors have these.
         Remedy::NameStageNumbers
         | Remedy::NameStage(_)
         | Remedy::NameStageOrEvent(_)
-        | Remedy::NameIfStage => {
-            "The import form lets you say what numbers and unknown words mean."
-        }
-        Remedy::GiveEpochLength | Remedy::GiveEpochLengthIfShorter | Remedy::AllowFreeEpochs => {
-            "The import form lets you give the seconds in one row."
-        }
-        Remedy::ChooseColumn | Remedy::ChooseColumnAndNameNumbers => {
-            "The import form lets you choose the scoring."
-        }
-        Remedy::ChooseSheet(names) => {
-            return Some(format!(
-                "These sheets have stages too: \"{}\". To use one, save it as a file of its own.",
-                names.join("\", \"")
-            ));
-        }
-        Remedy::GiveDateOrder => "To use the dates, write them as year-month-day.",
-        Remedy::SayWhereTimesBegin => {
-            "The import form lets you say that it begins with the recording."
-        }
+        | Remedy::GiveEpochLength
+        | Remedy::AllowFreeEpochs
+        | Remedy::SayWhereTimesBegin
+        | Remedy::ChooseColumn
+        | Remedy::ChooseColumnAndNameNumbers => None,
         // The window always has the recording, and trains with no teacher or checkpoint.
         Remedy::GiveRecording
         | Remedy::GiveRecordingIfStartDiffers
         | Remedy::GiveTeacher
         | Remedy::GiveTeacherForUnscoredNights
-        | Remedy::RestartTraining => return None,
-    };
-    Some(advice.into())
+        | Remedy::RestartTraining => None,
+    }
 }

@@ -111,7 +111,7 @@ impl Hypnogram {
     fn durations_caveat(&self) -> Option<String> {
         let violations = self.events.iter().filter(|event| event.breach().is_some()).count();
         let events = format_if_any(violations, "event")?;
-        Some(format!("The rule for its kind's duration is broken by {events}."))
+        Some(format!("The scoring has {events} shorter or longer than the rules allow."))
     }
 
     fn count_epochs(&self, is_counted: impl Fn(usize) -> bool) -> usize {

@@ -30,7 +30,7 @@ pub enum StageError {
     OtherTask(Task),
     #[error("{0} finds arousals and gives no stages, so it cannot run together with other models")]
     DetectorAmongModels(String),
-    #[error("at most {0} models can stage together")]
+    #[error("from 1 to {0} models can stage together")]
     TooManyModels(usize),
     #[error("the network stopped on an internal error ({0})")]
     NetworkFailed(String),
