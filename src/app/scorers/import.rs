@@ -60,6 +60,7 @@ impl ImportedScoring {
 /// The result of reading a scoring file with one set of options.
 // RENAME: ImportAttempt
 pub struct Attempt {
+    path: PathBuf,
     pub(super) options: ReadOptions,
     pub(super) outcome: Result<Hypnogram, LoadError>,
     pub(super) warnings: Vec<Warning>,
@@ -70,7 +71,7 @@ impl Attempt {
         let mut warnings = Vec::new();
         let outcome =
             Scoring::load(path, &allow_events_only(options.clone()), recording, &mut warnings);
-        Self { options, outcome, warnings }
+        Self { path: path.to_owned(), options, outcome, warnings }
     }
 }
 
@@ -131,10 +132,10 @@ impl ImportForm {
         form
     }
 
-    /// Shows a new result, unless the options have been changed since it was asked for.
+    /// Shows a new result, unless it is of another file or of options that have since changed.
     // RENAME: receive_attempt
     pub fn take(&mut self, attempt: Attempt) {
-        if attempt.options == self.file.options {
+        if attempt.path == self.file.path && attempt.options == self.file.options {
             self.latest = attempt;
             self.add_control_for_error();
         }
