@@ -1,142 +1,160 @@
-//! `hypnolens compare`
+//! `hypnolens compare` measures how well two scorings agree, in their stages and in their events.
 
-use std::io::Write;
-use std::path::PathBuf;
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 use hypnolens_core::scoring::matching::Matches;
-use hypnolens_core::scoring::{Agreement, Family, Hypnogram, Stage, figure};
+use hypnolens_core::scoring::{Agreement, Family, Hypnogram, figure};
 use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
 use hypnolens_formats::review::LoadError;
 use serde_json::{Value, json};
 
-use super::reading::Reading;
-use super::{print_json, print_table};
+use super::agreement::{agreement_json, print_agreement};
+use super::scoring_args::ScoringArgs;
+use super::terminal::{print_json, print_table};
 
+/// The arguments of `hypnolens compare`.
 #[derive(clap::Args)]
-pub struct Compare {
+pub struct CompareArgs {
     reference: PathBuf,
     other: PathBuf,
     /// The least share of their time that two events must have in common to match [default: any]
-    #[arg(long, value_name = "SHARE", default_value = "0", hide_default_value = true, value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value = "0", hide_default_value = true, value_parser = parse_share)]
     iou: f64,
     /// Print JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reading: Reading,
+    scoring: ScoringArgs,
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|own| (0.0..=1.0).contains(own)).ok_or("expected a number from 0 to 1")
+fn parse_share(text: &str) -> Result<f64, &'static str> {
+    let share = text.parse().ok();
+    share.filter(|share| (0.0..=1.0).contains(share)).ok_or("expected a number from 0 to 1")
 }
 
-impl Compare {
+/// The two scorings, and the agreement of their stages.
+struct ComparedScorings {
+    reference: Hypnogram,
+    other: Hypnogram,
+    /// It covers no epochs if either scoring has no stages.
+    agreement: Agreement,
+}
+
+impl CompareArgs {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
-        let paths = [self.reference.clone(), self.other.clone()];
-        let (agreement, pair) = match self.reading.load(&paths, warnings) {
-            Ok(pair) => (Agreement::between(&pair[0].labels, &pair[1].labels), pair),
-            Err(error) if !lacks_stages(&error) => return Err(error),
-            Err(error) => {
-                (Agreement::default(), self.without_stages(&paths, warnings)?.ok_or(error)?)
-            }
-        };
-        let has_events = pair.iter().all(|own| !own.events.is_empty());
-        let matches =
-            has_events.then(|| Matches::between(&pair[0].events, &pair[1].events, self.iou));
+        let ComparedScorings { reference, other, agreement } = self.load(warnings)?;
+        let both_have_events = !reference.events.is_empty() && !other.events.is_empty();
+        let event_matches =
+            both_have_events.then(|| Matches::between(&reference.events, &other.events, self.iou));
+
         if self.json {
-            let mut result = agreement_json(&agreement);
-            for (family, own) in matches.iter().flatten() {
-                let ([precision, recall, f1], Matches { reference, other, matched }) =
-                    (own.figures(), own);
-                result["events"][family.names()[0]] = json!({ "reference": reference, "other": other, "matched": matched, "precision": precision, "recall": recall, "f1": f1 });
+            let mut object = agreement_json(&agreement);
+            for (family, matches) in event_matches.iter().flatten() {
+                let key = family.names()[0];
+                object["events"][key] = matches_json(matches);
             }
-            return print_json(out, &result);
+            return print_json(out, &object);
         }
-        if pair.iter().all(Hypnogram::has_epochs) {
-            print_agreement(out, &agreement, [&pair[0].name, &pair[1].name])?;
-            matches.iter().try_for_each(|_| writeln!(out))?;
+        let both_have_stages = reference.has_epochs() && other.has_epochs();
+        if both_have_stages {
+            print_agreement(out, &agreement, &reference.name, &other.name)?;
         }
-        let row = |(family, own): (Family, Matches)| {
-            let ([a, b, c], [precision, recall, f1]) = (
-                [own.reference, own.other, own.matched].map(|own| own.to_string()),
-                own.figures().map(figure),
-            );
-            [family.names()[1].into(), a, b, c, precision, recall, f1]
-        };
-        let header = ["Events", "Reference", "Other", "Matched", "Precision", "Recall", "F1"];
-        Ok(matches.map_or(Ok(()), |own| print_table(out, header, own.into_iter().map(row)))?)
+        if let Some(event_matches) = &event_matches {
+            if both_have_stages {
+                writeln!(out)?;
+            }
+            print_event_matches(out, event_matches)?;
+        }
+        Ok(())
     }
 
-    /// The two, if one has events alone and the other has events too.
-    fn without_stages(
+    /// Reads both scorings. If one has no stages, their events can still be compared.
+    fn load(&self, warnings: &mut Vec<Warning>) -> anyhow::Result<ComparedScorings> {
+        let paths = [self.reference.clone(), self.other.clone()];
+        match self.scoring.load(&paths, warnings) {
+            Ok(mut hypnograms) => {
+                let reference = hypnograms.remove(0);
+                let other = hypnograms.remove(0);
+                let agreement = Agreement::between(&reference.labels, &other.labels);
+                Ok(ComparedScorings { reference, other, agreement })
+            }
+            Err(error) if is_no_stages_error(&error) => {
+                self.load_events_only(warnings)?.ok_or(error)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Reads both scorings for their events. It returns `None` if both have stages after all, or
+    /// if either has no events.
+    fn load_events_only(
         &self,
-        paths: &[PathBuf; 2],
         warnings: &mut Vec<Warning>,
-    ) -> anyhow::Result<Option<Vec<Hypnogram>>> {
-        // The answers may be about one of the two only.
-        let read = |path: &PathBuf| {
-            let with = |options: ReadOptions| {
-                self.reading.alone(path, options.clone(), &mut Vec::new()).map(|own| (own, options))
-            };
-            with(self.reading.options())
-                .or_else(|error| with(ReadOptions::default()).map_err(|_| error))
-        };
-        let ((reference, first), (other, second)) = (read(&paths[0])?, read(&paths[1])?);
-        if reference.has_epochs() && other.has_epochs()
-            || reference.events.is_empty()
-            || other.events.is_empty()
-        {
+    ) -> anyhow::Result<Option<ComparedScorings>> {
+        let (reference, reference_options) = self.read_with_or_without_flags(&self.reference)?;
+        let (other, other_options) = self.read_with_or_without_flags(&self.other)?;
+        let both_have_stages = reference.has_epochs() && other.has_epochs();
+        if both_have_stages || reference.events.is_empty() || other.events.is_empty() {
             return Ok(None);
         }
-        let reference = self.reading.alone(&paths[0], first, warnings)?;
-        let events = self.reading.events_of(&paths[1], second, &reference, warnings)?;
-        Ok(Some(vec![reference, Hypnogram { events, ..other }]))
+        // Now that the right options are known, a second reading collects the warnings.
+        let reference = self.scoring.load_single(&self.reference, reference_options, warnings)?;
+        let events = self.scoring.load_events(&self.other, other_options, &reference, warnings)?;
+        let other = Hypnogram { events, ..other };
+        Ok(Some(ComparedScorings { reference, other, agreement: Agreement::default() }))
+    }
+
+    /// Reads a file with the user's flags, or else without them, since they may be meant for the
+    /// other file only. It also returns the options that worked.
+    fn read_with_or_without_flags(&self, path: &Path) -> anyhow::Result<(Hypnogram, ReadOptions)> {
+        let read = |options: ReadOptions| {
+            let hypnogram = self.scoring.load_single(path, options.clone(), &mut Vec::new())?;
+            anyhow::Ok((hypnogram, options))
+        };
+        read(self.scoring.read_options())
+            .or_else(|first_error| read(ReadOptions::default()).map_err(|_| first_error))
     }
 }
 
-/// Each figure's JSON key, name and value.
-fn figures(agreement: &Agreement) -> [(&'static str, &'static str, Option<f64>); 5] {
-    [
-        ("accuracy", "Accuracy", agreement.accuracy()),
-        ("balanced_accuracy", "Balanced accuracy", agreement.balanced_accuracy()),
-        ("kappa", "Kappa", agreement.kappa()),
-        ("linear_kappa", "Linear kappa", agreement.linear_kappa()),
-        ("macro_f1", "Mean F1", agreement.macro_f1()),
-    ]
-}
-
-pub fn agreement_json(agreement: &Agreement) -> Value {
-    let mut result = json!({ "epochs": agreement.epochs(), "f1": f1_json(agreement), "confusion": agreement.confusion });
-    figures(agreement).iter().for_each(|(key, _, value)| result[key] = json!(value));
-    result
-}
-
-pub fn print_agreement(
-    out: &mut dyn Write,
-    agreement: &Agreement,
-    [rows, columns]: [&str; 2],
-) -> std::io::Result<()> {
-    writeln!(out, "Epochs scored by both  {}", agreement.epochs())?;
-    for (_, name, value) in figures(agreement) {
-        writeln!(out, "{name:23}{}", figure(value))?;
-    }
-    writeln!(out, "\nRows: {rows}. Columns: {columns}.")?;
-    let row = |stage: Stage| {
-        let [w, n1, n2, n3, rem] =
-            agreement.confusion[stage.index()].map(|count| count.to_string());
-        [stage.name().into(), w, n1, n2, n3, rem, figure(agreement.f1(stage))]
-    };
-    print_table(out, ["", "W", "N1", "N2", "N3", "REM", "F1"], Stage::ALL.map(row))
-}
-
-pub fn f1_json(agreement: &Agreement) -> Value {
-    Stage::ALL.into_iter().map(|stage| (stage.name(), agreement.f1(stage))).collect()
-}
-
-fn lacks_stages(error: &anyhow::Error) -> bool {
+fn is_no_stages_error(error: &anyhow::Error) -> bool {
     matches!(
         error.downcast_ref(),
         Some(LoadError::File(exchange::Error::Read { fault: ReadProblem::NoStages, .. }))
     )
+}
+
+fn matches_json(matches: &Matches) -> Value {
+    let [precision, recall, f1] = matches.figures();
+    json!({
+        "reference": matches.reference,
+        "other": matches.other,
+        "matched": matches.matched,
+        "precision": precision,
+        "recall": recall,
+        "f1": f1,
+    })
+}
+
+/// Prints a table with a row for each family of events.
+fn print_event_matches(
+    out: &mut dyn Write,
+    by_family: &BTreeMap<Family, Matches>,
+) -> io::Result<()> {
+    let rows = by_family.iter().map(|(family, matches)| {
+        let title = family.names()[1];
+        let [precision, recall, f1] = matches.figures().map(figure);
+        [
+            title.into(),
+            matches.reference.to_string(),
+            matches.other.to_string(),
+            matches.matched.to_string(),
+            precision,
+            recall,
+            f1,
+        ]
+    });
+    print_table(out, ["Events", "Reference", "Other", "Matched", "Precision", "Recall", "F1"], rows)
 }

@@ -1,24 +1,26 @@
-//! `hypnolens consensus`
+//! `hypnolens consensus` writes the consensus of several scorings, and measures each scorer
+//! against the others.
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::bail;
+use anyhow::Context;
 use hypnolens_core::files;
-use hypnolens_core::scoring::{Agreement, Consensus, Rule, Source, figure};
+use hypnolens_core::scoring::{Agreement, Consensus, Hypnogram, Rule, Source, figure};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, probabilities};
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::compare::f1_json;
-use super::reading::{ENDINGS, Reading};
-use super::{print_json, print_table};
+use super::agreement::f1_json;
+use super::scoring_args::{OUTPUT_FORMATS_HELP, ScoringArgs};
+use super::terminal::{print_json, print_table};
 
+/// The arguments of `hypnolens consensus`.
 #[derive(clap::Args)]
-pub struct Vote {
+pub struct ConsensusArgs {
     #[arg(required = true, num_args = 2.., value_name = "HYPNOGRAM")]
     hypnograms: Vec<PathBuf>,
-    #[arg(short, long, value_name = "OUT", help = ENDINGS)]
+    #[arg(short, long, value_name = "OUT", help = OUTPUT_FORMATS_HELP)]
     output: PathBuf,
     /// Let the model vote too, with the stages in the first review (by file name) that has them
     #[arg(long)]
@@ -35,94 +37,136 @@ pub struct Vote {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reading: Reading,
+    scoring: ScoringArgs,
 }
 
-impl Vote {
+impl ConsensusArgs {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let paths = [self.hypnograms.as_slice(), self.adjudicator.as_slice()].concat();
-        // Ties go by the scorers' names, so only those who decide are renamed before the vote.
-        let mut scorers = self.reading.aligned(&paths, warnings)?;
-        for (index, scorer) in scorers.iter_mut().enumerate() {
-            if index == self.hypnograms.len() || scorer.adjudicator().is_some() {
-                scorer.name = self.reading.shown_name(scorer, &paths, index);
-            }
-        }
-        let adjudicator = scorers.pop_if(|_| self.adjudicator.is_some());
-        for scorer in &scorers {
-            let unseen = scorer
-                .sources
-                .iter()
-                .filter(|own| matches!(own, Source::Model | Source::Imported))
-                .count();
-            if unseen > 0 {
-                warnings.push(Warning::new(
-                    WarningCode::NotReviewed,
-                    format!(
-                        "{} has not set or confirmed {unseen} epochs, and casts no vote on them.",
-                        scorer.name
-                    ),
-                ));
-            }
-        }
+        let mut voters = self.load_scorings(&paths, warnings)?;
+        let adjudicator = voters.pop_if(|_| self.adjudicator.is_some());
+        warnings.extend(voters.iter().filter_map(unreviewed_epochs_warning));
         if self.with_model {
-            let staged = scorers.iter().zip(&paths).filter_map(|(scorer, path)| {
-                Some(((files::name_of(path), path), scorer.prediction.as_ref()?, scorer.timing))
-            });
-            let Some((_, prediction, timing)) = staged.min_by_key(|(name, ..)| name.clone()) else {
-                bail!(
-                    "--with-model needs a review that has been staged. To let a model vote, you can also name the output of `stage`"
-                );
-            };
-            scorers.push(prediction.to_hypnogram(timing));
+            voters.push(model_stages(&voters, &paths)?);
         }
-        let consensus = Consensus::of(&scorers);
+
+        let consensus = Consensus::of(&voters);
         let mut hypnogram = consensus.ruled(self.rule, adjudicator.as_ref());
-        if self.reading.anonymous {
+        if self.scoring.anonymous {
             hypnogram.withhold_date();
         }
-        let mut inputs = self.reading.inputs(&paths);
-        self.reading.write(&self.output, &hypnogram, &inputs, warnings)?;
-        let omitted = scorers
-            .iter()
-            .chain(&adjudicator)
-            .filter_map(|scorer| hypnogram.omission(&scorer.name, &scorer.events));
-        warnings
-            .extend(omitted.into_iter().map(|text| Warning::new(WarningCode::EventsLeftOut, text)));
-        let lost = exchange::lost_events(&self.output, &hypnogram);
-        warnings.extend(
-            lost.map(|lost| format!("{lost} An .edf, .xml or _events.tsv file keeps them."))
-                .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
-        );
+
+        let mut inputs = self.scoring.input_files(&paths);
+        self.scoring.write(&self.output, &hypnogram, &inputs, warnings)?;
+        for scorer in voters.iter().chain(&adjudicator) {
+            if let Some(omission) = hypnogram.omission(&scorer.name, &scorer.events) {
+                warnings.push(Warning::new(WarningCode::EventsLeftOut, omission));
+            }
+        }
+        if let Some(lost) = exchange::lost_events(&self.output, &hypnogram) {
+            let text = format!("{lost} An .edf, .xml or _events.tsv file keeps them.");
+            warnings.push(Warning::new(WarningCode::ExportIncomplete, text));
+        }
         if let Some(path) = &self.shares {
             inputs.push(self.output.clone());
             probabilities::write_epochs(path, &consensus.shares(), &hypnogram, &inputs)?;
         }
+        self.print_results(out, &voters, &consensus, hypnogram.labels.len())
+    }
 
-        let results = scorers.iter().enumerate().map(|(index, scorer)| {
-            (
-                self.reading.shown_name(scorer, &self.hypnograms, index),
-                consensus.soft_agreement[index],
-                consensus.against_others(index),
-            )
+    /// Reads the voters' scorings, followed by that of `--adjudicator` if there is one.
+    fn load_scorings(
+        &self,
+        paths: &[PathBuf],
+        warnings: &mut Vec<Warning>,
+    ) -> anyhow::Result<Vec<Hypnogram>> {
+        let mut scorings = self.scoring.load_aligned(paths, warnings)?;
+        // Ties are broken by the voters' names, so only adjudicators are anonymised before the vote.
+        for (index, scoring) in scorings.iter_mut().enumerate() {
+            if index == self.hypnograms.len() || scoring.adjudicator().is_some() {
+                scoring.name = self.scoring.display_name(scoring, paths, index);
+            }
+        }
+        Ok(scorings)
+    }
+
+    fn print_results(
+        &self,
+        out: &mut dyn Write,
+        voters: &[Hypnogram],
+        consensus: &Consensus,
+        epochs: usize,
+    ) -> anyhow::Result<()> {
+        let ties = consensus.ties();
+        let results = voters.iter().enumerate().map(|(index, voter)| VoterAgreement {
+            name: self.scoring.display_name(voter, &self.hypnograms, index),
+            soft_agreement: consensus.soft_agreement[index],
+            against_others: consensus.against_others(index),
         });
         if self.json {
-            let scorer = |(name, soft, agreement): (String, Option<f64>, Agreement)| json!({ "name": name, "soft_agreement": soft, "kappa": agreement.kappa(), "macro_f1": agreement.five_stage_f1(), "f1": f1_json(&agreement) });
-            let scorers: Vec<_> = results.map(scorer).collect();
-            return print_json(
-                out,
-                &json!({ "epochs": hypnogram.labels.len(), "ties": consensus.ties(), "scorers": scorers }),
-            );
+            let scorers: Vec<Value> = results.map(VoterAgreement::into_json).collect();
+            return print_json(out, &json!({ "epochs": epochs, "ties": ties, "scorers": scorers }));
         }
         writeln!(
             out,
-            "{} epochs, {} ties. Each scorer against the consensus of the others:\n",
-            hypnogram.labels.len(),
-            consensus.ties()
+            "{epochs} epochs, {ties} ties. Each scorer against the consensus of the others:\n"
         )?;
-        let rows = results.map(|(name, soft, agreement)| {
-            [name, figure(soft), figure(agreement.kappa()), figure(agreement.five_stage_f1())]
-        });
-        Ok(print_table(out, ["Scorer", "Soft agreement", "Kappa", "Mean F1"], rows)?)
+        let header = ["Scorer", "Soft agreement", "Kappa", "Mean F1"];
+        Ok(print_table(out, header, results.map(VoterAgreement::into_table_row))?)
     }
+}
+
+/// How well one voter agrees with the consensus of the other voters.
+struct VoterAgreement {
+    name: String,
+    soft_agreement: Option<f64>,
+    against_others: Agreement,
+}
+
+impl VoterAgreement {
+    fn into_json(self) -> Value {
+        json!({
+            "name": self.name,
+            "soft_agreement": self.soft_agreement,
+            "kappa": self.against_others.kappa(),
+            "macro_f1": self.against_others.five_stage_f1(),
+            "f1": f1_json(&self.against_others),
+        })
+    }
+
+    fn into_table_row(self) -> [String; 4] {
+        [
+            self.name,
+            figure(self.soft_agreement),
+            figure(self.against_others.kappa()),
+            figure(self.against_others.five_stage_f1()),
+        ]
+    }
+}
+
+/// Warns if a scorer has left some epochs to the model or to an imported scoring.
+fn unreviewed_epochs_warning(scorer: &Hypnogram) -> Option<Warning> {
+    let is_unreviewed = |source: &&Source| matches!(source, Source::Model | Source::Imported);
+    let unreviewed = scorer.sources.iter().filter(is_unreviewed).count();
+    if unreviewed == 0 {
+        return None;
+    }
+    let text = format!(
+        "{} has not set or confirmed {unreviewed} epochs, and casts no vote on them.",
+        scorer.name
+    );
+    Some(Warning::new(WarningCode::NotReviewed, text))
+}
+
+/// The model's stages in the first review, by file name, that has them.
+fn model_stages(scorings: &[Hypnogram], paths: &[PathBuf]) -> anyhow::Result<Hypnogram> {
+    scorings
+        .iter()
+        .zip(paths)
+        .filter(|(scoring, _)| scoring.prediction.is_some())
+        .min_by_key(|&(_, path)| (files::name_of(path), path))
+        .and_then(|(review, _)| Some(review.prediction.as_ref()?.to_hypnogram(review.timing)))
+        .context(
+            "--with-model needs a review that has been staged. To let a model vote, you can also name the output of `stage`",
+        )
 }

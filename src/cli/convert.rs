@@ -1,4 +1,4 @@
-//! `hypnolens convert`
+//! `hypnolens convert` writes a scoring or a review in another format.
 
 use std::path::PathBuf;
 
@@ -6,12 +6,13 @@ use hypnolens_core::scoring::count;
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, Format};
 
-use super::reading::{ENDINGS, Reading};
+use super::scoring_args::{OUTPUT_FORMATS_HELP, ScoringArgs};
 
+/// The arguments of `hypnolens convert`.
 #[derive(clap::Args)]
-pub struct Convert {
+pub struct ConvertArgs {
     hypnogram: PathBuf,
-    #[arg(short, long, value_name = "OUT", help = ENDINGS)]
+    #[arg(short, long, value_name = "OUT", help = OUTPUT_FORMATS_HELP)]
     output: PathBuf,
     /// A table of events that lies apart from the stages; may be repeated
     #[arg(long, value_name = "FILE")]
@@ -20,45 +21,42 @@ pub struct Convert {
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
     #[command(flatten)]
-    reading: Reading,
+    scoring: ScoringArgs,
 }
 
-impl Convert {
+impl ConvertArgs {
     pub fn run(mut self, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
-        if self.events.is_some() || Format::of(&self.output).is_some_and(Format::holds_events) {
-            self.reading.take_events_alone();
+        // A file with no stages is worth converting only if its events are written somewhere.
+        let output_holds_events = Format::of(&self.output).is_some_and(Format::holds_events);
+        if output_holds_events || self.events.is_some() {
+            self.scoring.accept_events_only();
         }
         let hypnogram =
-            self.reading.load_with_events(&self.hypnogram, &self.add_events, warnings)?;
-        let paths = [vec![self.hypnogram], self.add_events].concat();
+            self.scoring.load_with_events(&self.hypnogram, &self.add_events, warnings)?;
         if !hypnogram.has_epochs() {
-            warnings.push(Warning::new(
-                WarningCode::StagesLeftOut,
-                format!("{} has no stages, so no epoch is scored.", hypnogram.name),
-            ));
+            let text = format!("{} has no stages, so no epoch is scored.", hypnogram.name);
+            warnings.push(Warning::new(WarningCode::StagesLeftOut, text));
         }
-        let mut inputs = self.reading.inputs(&paths);
-        self.reading.write(&self.output, &hypnogram, &inputs, warnings)?;
-        let proposed = hypnogram.events.iter().filter(|own| own.is_proposed()).count();
-        if proposed > 0 && Format::of(&self.output).is_some_and(Format::holds_events) {
-            warnings.push(Warning::new(
-                WarningCode::ExportIncomplete,
-                format!(
-                    "This format cannot say that {} are proposals that nobody has reviewed.",
-                    count(proposed, "event")
-                ),
-            ));
-        }
-        if self.events.is_none() {
-            let lost = exchange::lost_events(&self.output, &hypnogram);
-            warnings.extend(
-                lost.map(|lost| format!("{lost} --events FILE.csv writes them to a table."))
-                    .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
+
+        let scoring_files = [vec![self.hypnogram], self.add_events].concat();
+        let mut inputs = self.scoring.input_files(&scoring_files);
+        self.scoring.write(&self.output, &hypnogram, &inputs, warnings)?;
+        let proposals = hypnogram.events.iter().filter(|event| event.is_proposed()).count();
+        if proposals > 0 && output_holds_events {
+            let text = format!(
+                "This format cannot say that {} are proposals that nobody has reviewed.",
+                count(proposals, "event")
             );
+            warnings.push(Warning::new(WarningCode::ExportIncomplete, text));
         }
-        inputs.push(self.output);
-        Ok(self
-            .events
-            .map_or(Ok(()), |path| exchange::write_events(&path, &hypnogram.events, &inputs))?)
+
+        if let Some(events_path) = &self.events {
+            inputs.push(self.output);
+            exchange::write_events(events_path, &hypnogram.events, &inputs)?;
+        } else if let Some(lost) = exchange::lost_events(&self.output, &hypnogram) {
+            let text = format!("{lost} --events FILE.csv writes them to a table.");
+            warnings.push(Warning::new(WarningCode::ExportIncomplete, text));
+        }
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! `hypnolens detect`
+//! `hypnolens detect` proposes events, such as apnoeas and spindles, for a scorer to review.
 
 use std::collections::BTreeSet;
 use std::io::Write;
@@ -6,25 +6,30 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
 use hypnolens_core::files;
-use hypnolens_core::recording::{Montage, Recording};
-use hypnolens_core::scoring::{Consensus, Label, Stage};
+use hypnolens_core::recording::{Montage, ReadError, Recording};
+use hypnolens_core::scoring::{Consensus, Event, Label, Stage};
 use hypnolens_core::time::Time;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
 use hypnolens_formats::exchange;
 use hypnolens_formats::review::{Scoring, scorings_among};
 use hypnolens_model::{ChannelSelection, Rate, SAMPLE_RATE, Task};
 
-use super::batch::{Batch, Outcome, Receipt};
-use super::reading::Answers;
-use super::tell;
-use super::worker::{Staging, Worker};
+use super::batch::{BatchArgs, BatchOutcome};
+use super::model_args::StagingArgs;
+use super::receipt::{Receipt, create_output_folder};
+use super::scoring_args::ImportArgs;
+use super::terminal::print_message;
+use super::worker::StagingWorker;
 
-const ENDING: &str = ".proposals.csv";
+/// The ending of each result's file name in an output folder.
+const RESULT_ENDING: &str = ".proposals.csv";
 
+/// The arguments of `hypnolens detect`.
 #[derive(clap::Args)]
-pub struct Detect {
+pub struct DetectArgs {
     #[command(flatten)]
-    batch: Batch,
+    batch: BatchArgs,
     /// A .csv file; for several recordings, a folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
@@ -40,172 +45,228 @@ pub struct Detect {
     #[arg(long, value_enum, default_value_t, value_name = "RULE")]
     hypopnoea_rule: HypopnoeaRule,
     #[command(flatten)]
-    answers: Answers,
+    import: ImportArgs,
     #[command(flatten)]
-    staging: Staging,
+    staging: StagingArgs,
 }
 
-/// A night's stages as `--stages` gives them, on epochs that begin at `onset`.
+/// A night's stages as `--stages` gives them. Receipts hash this as JSON, with its field names.
 #[derive(serde::Serialize)]
-struct Given {
+struct GivenStages {
     labels: Vec<Label>,
+    /// When the first epoch begins.
     onset: Time,
+    /// The scorings that the stages were read from.
     #[serde(skip)]
     files: Vec<PathBuf>,
 }
 
-impl Detect {
+/// What the detectors are told about sleep. With no stages, they look in the whole recording.
+#[derive(Default)]
+struct KnownSleep {
+    stages: Option<Vec<Label>>,
+    /// The model's probability of wake at `WAKE_RATE`, if it can stage that fast.
+    wake_probability: Option<Vec<f32>>,
+}
+
+impl DetectArgs {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        if let Some(path) = self.batch.single(&self.output) {
-            let (recording, worker) =
-                (Recording::open(path)?.with_derivations(), &mut Worker::new(&self.staging, 1)?);
-            let summary =
-                self.detect(worker, &recording, self.given(worker, &recording)?, &self.output)?;
-            tell(format_args!("{}: {summary}", files::name_of(path)));
-            return Ok(());
+        match self.batch.single_recording(&self.output) {
+            Some(path) => self.run_single(path),
+            None => self.run_batch(out),
         }
-        let count = self.batch.count()?;
+    }
+
+    fn run_single(&self, path: &Path) -> anyhow::Result<()> {
+        let recording = Recording::open(path)?.with_derivations();
+        let mut worker = StagingWorker::new(&self.staging, 1)?;
+        let given = self.load_given_stages(&worker, &recording)?;
+        let summary = self.write_proposals(&mut worker, &recording, given, &self.output)?;
+        print_message(format_args!("{}: {summary}", files::name_of(path)));
+        Ok(())
+    }
+
+    fn run_batch(&self, out: &mut dyn Write) -> anyhow::Result<()> {
+        let recording_count = self.batch.recording_count()?;
         ensure!(
-            count == 1 || self.stages.as_ref().is_none_or(|own| own.is_dir()),
+            recording_count == 1 || self.stages.as_ref().is_none_or(|path| path.is_dir()),
             "one hypnogram cannot give the stages of several recordings. Give --stages a folder"
         );
-        let mut worker = Worker::new(&self.staging, count)?;
-        self.batch.make_folder(&self.output)?;
-        let model = worker.digest()?;
+        let mut worker = StagingWorker::new(&self.staging, recording_count)?;
+        create_output_folder(&self.output)?;
+        let models_digest = worker.models_digest()?;
         self.batch.run("searched", &mut worker, out, |worker, recording, earlier| {
-            let (given, channels) =
-                (self.given(worker, recording)?, (&self.staging.eeg, &self.staging.eog));
-            let job = (
+            let given = self.load_given_stages(worker, recording)?;
+            let dependencies = (
                 recording.fingerprint(),
-                &model,
-                channels,
+                &models_digest,
+                (&self.staging.eeg, &self.staging.eog),
                 &self.kind,
                 &given,
                 self.any_stage,
                 self.hypopnoea_rule,
                 env!("CARGO_PKG_VERSION"),
             );
-            let receipt = Receipt::new(&self.output, recording, ENDING, earlier, &job)?;
-            if let Some(why) = receipt.reason_to_skip(true).filter(|_| !self.batch.force) {
-                return Ok(Outcome::Skipped(why));
+            let receipt =
+                Receipt::new(&self.output, recording, RESULT_ENDING, earlier, &dependencies)?;
+            if !self.batch.force
+                && let Some(reason) = receipt.reason_to_skip(true)
+            {
+                return Ok(BatchOutcome::Skipped { reason });
             }
-            let summary = self.detect(worker, recording, given, &receipt.result)?;
-            receipt.sign().map(|()| Outcome::Done(summary))
+            let summary = self.write_proposals(worker, recording, given, &receipt.result_path)?;
+            receipt.write()?;
+            Ok(BatchOutcome::Done { summary })
         })
     }
 
-    fn given(&self, worker: &Worker, recording: &Recording) -> anyhow::Result<Option<Given>> {
-        let Some(place) = &self.stages else { return Ok(None) };
-        let (options, mut warnings) = (self.answers.options(), Vec::new());
-        let files = match place.is_dir() {
-            true => scorings_among(files::list(place)?, recording, "", &options)
-                .into_iter()
-                .map(|own| own.path)
-                .collect(),
-            false => vec![place.clone()],
+    /// Reads the stages that `--stages` names, if it was given. If a folder has several scorings
+    /// of the recording, their consensus is used.
+    fn load_given_stages(
+        &self,
+        worker: &StagingWorker,
+        recording: &Recording,
+    ) -> anyhow::Result<Option<GivenStages>> {
+        let Some(stages_path) = &self.stages else { return Ok(None) };
+        let options = self.import.read_options();
+        let files: Vec<PathBuf> = if stages_path.is_dir() {
+            let found = scorings_among(files::list(stages_path)?, recording, "", &options);
+            found.into_iter().map(|scoring| scoring.path).collect()
+        } else {
+            vec![stages_path.clone()]
         };
-        let load = |path: &PathBuf| Scoring::load(path, &options, recording, &mut warnings);
-        let scorings = files.iter().map(load).collect::<Result<Vec<_>, _>>()?;
-        warnings
-            .iter()
-            .for_each(|own| worker.warn(&recording.path, &super::wording::warning_text(own)));
+
+        let mut warnings = Vec::new();
+        let mut scorings = Vec::new();
+        for path in &files {
+            scorings.push(Scoring::load(path, &options, recording, &mut warnings)?);
+        }
+        for warning in warnings {
+            worker.warn(&recording.path, warning);
+        }
+
         let scoring = match scorings.as_slice() {
             [] => bail!(
                 "no scoring in {} is named after {}",
-                place.display(),
+                stages_path.display(),
                 files::name_of(&recording.path)
             ),
             [only] => only.clone(),
             several => Consensus::of(several).hypnogram(),
         };
-        let onset = scoring.timing.map_or(Time::ZERO, |own| own.onset);
-        Ok(Some(Given { labels: scoring.labels, onset, files }))
+        let onset = scoring.timing.map_or(Time::ZERO, |timing| timing.onset);
+        Ok(Some(GivenStages { labels: scoring.labels, onset, files }))
     }
 
-    /// Writes a night's proposals, and says in a line what they are.
-    fn detect(
+    /// Runs the detectors on one recording, writes their proposals, and returns a one-line summary.
+    fn write_proposals(
         &self,
-        worker: &mut Worker,
+        worker: &mut StagingWorker,
         recording: &Recording,
-        given: Option<Given>,
+        given: Option<GivenStages>,
         output: &Path,
     ) -> anyhow::Result<String> {
-        let mut inputs = worker.inputs(recording);
-        inputs.extend(given.iter().flat_map(|own| own.files.clone()));
+        let mut inputs = worker.input_files(recording);
+        if let Some(given) = &given {
+            inputs.extend_from_slice(&given.files);
+        }
         exchange::check_events(output, &inputs)?;
+
         let montage = Montage::usual(recording);
-        let view = recording.view(&montage, given.as_ref().map_or(Time::ZERO, |own| own.onset));
-        let wanted = BTreeSet::from_iter(if self.kind.is_empty() {
-            Detector::ALL.into()
+        let first_epoch_onset = given.as_ref().map_or(Time::ZERO, |given| given.onset);
+        let view = recording.view(&montage, first_epoch_onset);
+        let sleep = if given.is_none() && !self.any_stage {
+            self.stage_with_model(worker, recording)?
         } else {
-            self.kind.clone()
-        });
-        let (stages, wake) = match given {
-            None if !self.any_stage => self.stage(worker, recording)?,
-            given => {
-                recording.warnings.iter().for_each(|own| {
-                    worker.warn(&recording.path, &super::wording::warning_text(own))
-                });
-                (given.map(|own| own.labels), None)
-            }
+            worker.print_recording_warnings(recording);
+            KnownSleep { stages: given.map(|given| given.labels), wake_probability: None }
         };
-        let findings = Findings::read(&Sensors { recording: &view, montage: &montage }, &wanted);
-        view.check()?;
-        let excuses = Vec::from_iter(findings.excuses());
-        ensure!(
-            findings.detectors().next().is_some(),
-            "cannot look for events in {}. {}",
-            recording.path.display(),
-            excuses.join(" ").trim_end_matches('.')
-        );
-        excuses.iter().chain(&findings.notes).for_each(|own| worker.warn(&recording.path, own));
+
+        let sensors = Sensors { recording: &view, montage: &montage };
+        let findings = Findings::try_read(&sensors, &self.wanted_detectors())?;
+        report_missing_signals(worker, recording, &findings)?;
         let events = findings.propose(Context {
-            stages: stages.as_deref(),
-            wake: wake.as_deref(),
+            stages: sleep.stages.as_deref(),
+            wake: sleep.wake_probability.as_deref(),
             rule: self.hypopnoea_rule,
             ..Context::default()
         });
         exchange::write_events(output, &events, &inputs)?;
-        let counted = findings.detectors().map(|detector| {
-            let number =
-                events.iter().filter(|own| detector.families().contains(&own.family())).count();
-            format!("{} {number}", detector.name().to_lowercase().replace("k-", "K-"))
-        });
-        Ok(format!("proposed, and not reviewed: {}", Vec::from_iter(counted).join(", ")))
+        Ok(summarise_proposals(&findings, &events))
     }
 
-    /// The model's stages, and its confidence in wake if it has a fast output.
-    #[expect(clippy::type_complexity, reason = "both go straight into the context")]
-    fn stage(
+    fn wanted_detectors(&self) -> BTreeSet<Detector> {
+        if self.kind.is_empty() {
+            Detector::ALL.into()
+        } else {
+            self.kind.iter().copied().collect()
+        }
+    }
+
+    /// Stages a recording for the detectors. One with no usable EEG gets a warning and no stages.
+    fn stage_with_model(
         &self,
-        worker: &mut Worker,
+        worker: &mut StagingWorker,
         recording: &Recording,
-    ) -> anyhow::Result<(Option<Vec<Label>>, Option<Vec<f32>>)> {
+    ) -> anyhow::Result<KnownSleep> {
         ensure!(
             worker.ensemble.task() == Task::Stages,
             "{} gives no stages. `stage` runs it as a detector",
             worker.ensemble.name()
         );
-        let fast = worker.ensemble.lead().rate(Rate::every(SAMPLE_RATE / WAKE_RATE)).ok();
-        match worker.stage(recording, &Vec::from_iter([Rate::EPOCH].into_iter().chain(fast))) {
-            Ok(staged) => Ok((
-                Some(staged.rows[0].iter().map(Stage::most_likely).collect()),
-                staged
-                    .rows
-                    .get(1)
-                    .map(|rows| rows.iter().map(|row| row[Stage::W.index()]).collect()),
-            )),
-            Err(_)
-                if self.staging.eeg.is_empty()
-                    && ChannelSelection::choose(recording, |_| None)
-                        .checked(recording)
-                        .eeg
-                        .is_empty() =>
-            {
-                worker.warn(&recording.path, "There is no usable EEG to stage from, so events are sought in wake too. --stages gives stages.");
-                Ok((None, None))
-            }
-            Err(error) => Err(error),
+        let mut rates = vec![Rate::EPOCH];
+        if let Ok(wake_rate) = worker.ensemble.lead().rate(Rate::every(SAMPLE_RATE / WAKE_RATE)) {
+            rates.push(wake_rate);
         }
+        let rows_by_rate = match worker.stage(recording, &rates) {
+            Ok(staged) => staged.rows_by_rate,
+            Err(_) if self.staging.eeg.is_empty() && !has_usable_eeg(recording)? => {
+                let text = "There is no usable EEG to stage from, so events are sought in wake too. --stages gives stages.";
+                worker.warn(&recording.path, Warning::new(WarningCode::SignalUnusable, text));
+                return Ok(KnownSleep::default());
+            }
+            Err(error) => return Err(error),
+        };
+        let stages = rows_by_rate[0].iter().map(Stage::most_likely).collect();
+        let wake_probability =
+            rows_by_rate.get(1).map(|rows| rows.iter().map(|row| row[Stage::W.index()]).collect());
+        Ok(KnownSleep { stages: Some(stages), wake_probability })
     }
+}
+
+fn has_usable_eeg(recording: &Recording) -> Result<bool, ReadError> {
+    let usable = ChannelSelection::choose(recording, |_| None).without_unusable(recording)?;
+    Ok(!usable.eeg.is_empty())
+}
+
+/// Warns of the detectors that lack a signal or had a faulty one, and fails if none could run.
+fn report_missing_signals(
+    worker: &StagingWorker,
+    recording: &Recording,
+    findings: &Findings,
+) -> anyhow::Result<()> {
+    let unavailable: Vec<String> = findings.excuses().collect();
+    ensure!(
+        findings.detectors().next().is_some(),
+        "cannot look for events in {}. {}",
+        recording.path.display(),
+        unavailable.join(" ").trim_end_matches('.')
+    );
+    for text in unavailable.iter().chain(&findings.notes) {
+        worker.warn(&recording.path, Warning::new(WarningCode::SignalUnusable, text));
+    }
+    Ok(())
+}
+
+/// Says in one line how many events each detector proposed.
+fn summarise_proposals(findings: &Findings, events: &[Event]) -> String {
+    let mut counts = Vec::new();
+    for detector in findings.detectors() {
+        let count =
+            events.iter().filter(|event| detector.families().contains(&event.family())).count();
+        // "K-complex" keeps its capital in the middle of a sentence.
+        let name = detector.name().to_lowercase().replace("k-", "K-");
+        counts.push(format!("{name} {count}"));
+    }
+    format!("proposed, and not reviewed: {}", counts.join(", "))
 }

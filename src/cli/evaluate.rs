@@ -1,6 +1,6 @@
-//! `hypnolens evaluate`
+//! `hypnolens evaluate` measures a model against scored nights.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::ensure;
@@ -8,164 +8,219 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::{Stage, figure};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::review::remedy_in;
+use hypnolens_model::Ensemble;
 use hypnolens_model::training::{Evaluation, ScoredNight, cohort};
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::{Value, json};
 
-use super::compare::{agreement_json, print_agreement};
-use super::reading::Answers;
-use super::{Network, print_json, print_table};
+use super::agreement::{agreement_json, print_agreement};
+use super::model_args::ModelArgs;
+use super::scoring_args::ImportArgs;
+use super::terminal::{print_json, print_table};
+use super::wording::warning_from_notice;
 
+/// The arguments of `hypnolens evaluate`.
 #[derive(clap::Args)]
-pub struct Evaluate {
+pub struct EvaluateArgs {
     /// Recordings or folders of them, with their scorings beside them
     #[arg(value_name = "NIGHTS", required = true)]
     nights: Vec<PathBuf>,
     #[command(flatten)]
-    network: Network,
+    models: ModelArgs,
     #[command(flatten)]
-    answers: Answers,
+    import: ImportArgs,
     /// Print JSON
     #[arg(long)]
     json: bool,
 }
 
-impl Evaluate {
+impl EvaluateArgs {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
-        let mut stager = self.network.ensemble(&self.network.weights()?)?;
-        let model = stager.name();
-        let options = self.answers.options();
-        let nights =
-            cohort::find(&self.nights, cohort::Need::Scoring(stager.task()), &options, warnings)?;
+        let mut ensemble = self.models.load_ensemble(&self.models.locate_weights()?)?;
+        let need = cohort::Need::Scoring(ensemble.task());
+        let nights = cohort::find(&self.nights, need, &self.import.read_options(), warnings)?;
+        let results = EvaluationResults::compute(&mut ensemble, &nights, warnings);
+        ensure!(!results.nights.is_empty(), "none of the nights could be staged");
+        if nights.iter().any(|night| night.simulated) {
+            let text = "Agreement on simulated nights says nothing of accuracy on real ones.";
+            warnings.push(Warning::new(WarningCode::SimulatedData, text));
+        }
+        match DetectionFigures::from_evaluation(&results.pooled) {
+            Some(pooled) if self.json => print_json(out, &results.detection_json(pooled)),
+            Some(pooled) => Ok(results.print_detection(out, pooled)?),
+            None if self.json => print_json(out, &results.staging_json()),
+            None => Ok(results.print_staging(out)?),
+        }
+    }
+}
+
+/// How a model did on each night, and on all nights pooled.
+struct EvaluationResults<'a> {
+    model: String,
+    nights: Vec<EvaluatedNight<'a>>,
+    pooled: Evaluation,
+}
+
+/// How a model did on one night.
+struct EvaluatedNight<'a> {
+    night: &'a ScoredNight,
+    evaluation: Evaluation,
+    /// Only an arousal detector has these figures.
+    detection: Option<DetectionFigures>,
+}
+
+impl<'a> EvaluationResults<'a> {
+    /// Runs the model on each night. A night that fails is left out with a warning.
+    fn compute(
+        ensemble: &mut Ensemble,
+        nights: &'a [ScoredNight],
+        warnings: &mut Vec<Warning>,
+    ) -> Self {
+        let mut results =
+            Self { model: ensemble.name(), nights: Vec::new(), pooled: Evaluation::default() };
         let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);
-        let (mut results, mut pooled, mut detected) =
-            (Vec::new(), Evaluation::default(), Vec::new());
         for night in bar.wrap_iter(nights.iter()) {
             let name = files::name_of(&night.path);
-            match Evaluation::of_night(&mut stager, night, |note| {
-                warnings.push(Warning::new(WarningCode::SignalUnusable, format!("{name}: {note}")))
-            }) {
-                Ok(mut evaluation) => {
-                    pooled.add(&evaluation);
-                    detected.extend(
-                        evaluation.ranking.take().map(|ranking| (night, ranking.figures())),
-                    );
-                    results.push((night, evaluation));
+            let on_notice = |notice| warnings.push(warning_from_notice(notice).about(&name));
+            match Evaluation::of_night(ensemble, night, on_notice) {
+                Ok(evaluation) => results.add(night, evaluation),
+                Err(error) => {
+                    let text = format!("{error:#}. It is left out.");
+                    let warning = Warning::new(WarningCode::FileLeftOut, text);
+                    warnings.push(warning.with_remedy(remedy_in(&error)));
                 }
-                Err(error) => warnings.push(
-                    Warning::new(WarningCode::FileLeftOut, format!("{error:#}. It is left out."))
-                        .with_remedy(remedy_in(&error)),
-                ),
             }
         }
-        ensure!(!results.is_empty(), "none of the nights could be staged");
-        if nights.iter().any(|night| night.simulated) {
-            warnings.push(Warning::new(
-                WarningCode::SimulatedData,
-                "Agreement on simulated nights says nothing of accuracy on real ones.",
-            ));
+        results
+    }
+
+    fn add(&mut self, night: &'a ScoredNight, mut evaluation: Evaluation) {
+        self.pooled.add(&evaluation);
+        let detection = DetectionFigures::from_evaluation(&evaluation);
+        // Only the figures are needed from here on, so the ranking's memory is freed.
+        evaluation.ranking = None;
+        self.nights.push(EvaluatedNight { night, evaluation, detection });
+    }
+
+    fn staging_json(&self) -> Value {
+        let mut nights = Vec::new();
+        for EvaluatedNight { night, evaluation, .. } in &self.nights {
+            let mut object = evaluation_json(evaluation);
+            object["recording"] = json!(night.path.to_string_lossy());
+            object["scorings"] = night.scorings.iter().map(|path| files::name_of(path)).collect();
+            object["simulated"] = json!(night.simulated);
+            nights.push(object);
         }
-        if let Some(ranking) = &pooled.ranking {
-            return print_detection(out, &model, &detected, ranking.figures(), self.json);
-        }
-        if self.json {
-            let night = |(night, evaluation): &(&ScoredNight, Evaluation)| {
-                let mut result = evaluation_json(evaluation);
-                result["recording"] = json!(night.path.to_string_lossy());
-                result["scorings"] =
-                    night.scorings.iter().map(|path| files::name_of(path)).collect();
-                result["simulated"] = json!(night.simulated);
-                result
-            };
-            let nights: Vec<_> = results.iter().map(night).collect();
-            return print_json(
-                out,
-                &json!({ "model": model, "pooled": evaluation_json(&pooled), "nights": nights }),
-            );
-        }
-        let row = |(night, evaluation): &(&ScoredNight, Evaluation)| {
-            let agreement = &evaluation.agreement;
-            let [w, n1, n2, n3, rem] = Stage::ALL.map(|stage| figure(agreement.f1(stage)));
-            let [kappa, balanced, error] =
-                [agreement.kappa(), agreement.balanced_accuracy(), evaluation.calibration_error()]
-                    .map(figure);
-            [
-                name_of(night),
-                agreement.epochs().to_string(),
-                kappa,
-                balanced,
-                w,
-                n1,
-                n2,
-                n3,
-                rem,
-                error,
-            ]
-        };
-        let header = [
-            "Night",
-            "Epochs",
-            "Kappa",
-            "Balanced",
-            "F1 W",
-            "F1 N1",
-            "F1 N2",
-            "F1 N3",
-            "F1 REM",
-            "Calibration error",
-        ];
-        print_table(out, header, results.iter().map(row))?;
+        json!({ "model": self.model, "pooled": evaluation_json(&self.pooled), "nights": nights })
+    }
+
+    fn print_staging(&self, out: &mut dyn Write) -> io::Result<()> {
+        print_table(out, STAGING_HEADER, self.nights.iter().map(staging_row))?;
         writeln!(out, "\nAll nights pooled")?;
-        print_agreement(out, &pooled.agreement, ["scorers", &model])?;
-        writeln!(out, "\nCalibration error      {}", figure(pooled.calibration_error()))?;
-        let bins = pooled.bins.iter().filter(|bin| bin.epochs > 0);
+        print_agreement(out, &self.pooled.agreement, "scorers", &self.model)?;
+        writeln!(out, "\nCalibration error      {}", figure(self.pooled.calibration_error()))?;
+        let bins = self.pooled.bins.iter().filter(|bin| bin.epochs > 0);
         let rows = bins
             .map(|bin| [figure(bin.confidence()), figure(bin.accuracy()), bin.epochs.to_string()]);
-        Ok(print_table(out, ["Confidence", "Accuracy", "Epochs"], rows)?)
+        print_table(out, ["Confidence", "Accuracy", "Epochs"], rows)
+    }
+
+    fn detections(&self) -> impl Iterator<Item = (&ScoredNight, DetectionFigures)> {
+        self.nights.iter().filter_map(|evaluated| Some((evaluated.night, evaluated.detection?)))
+    }
+
+    fn detection_json(&self, pooled: DetectionFigures) -> Value {
+        let mut nights = Vec::new();
+        for (night, figures) in self.detections() {
+            let mut object = figures.to_json();
+            object["recording"] = json!(night.path.to_string_lossy());
+            object["simulated"] = json!(night.simulated);
+            nights.push(object);
+        }
+        json!({ "model": self.model, "pooled": pooled.to_json(), "nights": nights })
+    }
+
+    fn print_detection(&self, out: &mut dyn Write, pooled: DetectionFigures) -> io::Result<()> {
+        let rows = self
+            .detections()
+            .map(|(night, figures)| figures.table_row(display_name(night)))
+            .chain([pooled.table_row("All pooled".into())]);
+        print_table(out, ["Night", "AUPRC", "AUROC", "Base rate"], rows)
     }
 }
 
-/// AUPRC, AUROC and the share of arousal.
-type Figures = [Option<f64>; 3];
-
-fn print_detection(
-    out: &mut dyn Write,
-    model: &str,
-    nights: &[(&ScoredNight, Figures)],
-    pooled: Figures,
-    as_json: bool,
-) -> anyhow::Result<()> {
-    if as_json {
-        let figures = |[auprc, auroc, base_rate]: Figures| json!({ "auprc": auprc, "auroc": auroc, "base_rate": base_rate });
-        let night = |&(night, own): &(&ScoredNight, Figures)| {
-            let mut result = figures(own);
-            (result["recording"], result["simulated"]) =
-                (json!(night.path.to_string_lossy()), json!(night.simulated));
-            result
-        };
-        return print_json(
-            out,
-            &json!({ "model": model, "pooled": figures(pooled), "nights": Vec::from_iter(nights.iter().map(night)) }),
-        );
-    }
-    let row = |(name, figures): (String, Figures)| {
-        let [auprc, auroc, base_rate] = figures.map(figure);
-        [name, auprc, auroc, base_rate]
-    };
-    let rows = nights
-        .iter()
-        .map(|(night, figures)| (name_of(night), *figures))
-        .chain([("All pooled".into(), pooled)]);
-    Ok(print_table(out, ["Night", "AUPRC", "AUROC", "Base rate"], rows.map(row))?)
+/// How well an arousal detector ranks the time in arousals above the rest.
+#[derive(Clone, Copy)]
+struct DetectionFigures {
+    /// The area under the precision-recall curve.
+    auprc: Option<f64>,
+    /// The area under the ROC curve.
+    auroc: Option<f64>,
+    /// The share of the time that is scored as arousal.
+    base_rate: Option<f64>,
 }
 
-fn name_of(night: &ScoredNight) -> String {
+impl DetectionFigures {
+    /// Returns `None` for the evaluation of a staging model.
+    fn from_evaluation(evaluation: &Evaluation) -> Option<Self> {
+        let [auprc, auroc, base_rate] = evaluation.ranking.as_ref()?.figures();
+        Some(Self { auprc, auroc, base_rate })
+    }
+
+    fn to_json(self) -> Value {
+        json!({ "auprc": self.auprc, "auroc": self.auroc, "base_rate": self.base_rate })
+    }
+
+    fn table_row(self, name: String) -> [String; 4] {
+        [name, figure(self.auprc), figure(self.auroc), figure(self.base_rate)]
+    }
+}
+
+const STAGING_HEADER: [&str; 10] = [
+    "Night",
+    "Epochs",
+    "Kappa",
+    "Balanced",
+    "F1 W",
+    "F1 N1",
+    "F1 N2",
+    "F1 N3",
+    "F1 REM",
+    "Calibration error",
+];
+
+fn staging_row(evaluated: &EvaluatedNight) -> [String; 10] {
+    let agreement = &evaluated.evaluation.agreement;
+    let [f1_wake, f1_n1, f1_n2, f1_n3, f1_rem] =
+        Stage::ALL.map(|stage| figure(agreement.f1(stage)));
+    [
+        display_name(evaluated.night),
+        agreement.epochs().to_string(),
+        figure(agreement.kappa()),
+        figure(agreement.balanced_accuracy()),
+        f1_wake,
+        f1_n1,
+        f1_n2,
+        f1_n3,
+        f1_rem,
+        figure(evaluated.evaluation.calibration_error()),
+    ]
+}
+
+fn display_name(night: &ScoredNight) -> String {
     files::name_of(&night.path) + if night.simulated { " (simulated)" } else { "" }
 }
 
+/// A staging model's agreement with the scorers and its calibration, as a JSON object.
 fn evaluation_json(evaluation: &Evaluation) -> Value {
-    let bins = evaluation.bins.map(|bin| json!({ "epochs": bin.epochs, "confidence": bin.confidence(), "accuracy": bin.accuracy() }));
-    let mut result = agreement_json(&evaluation.agreement);
-    result["calibration"] = json!({ "error": evaluation.calibration_error(), "log_loss": evaluation.loss(), "bins": bins });
-    result
+    let bins = evaluation.bins.map(|bin| {
+        json!({ "epochs": bin.epochs, "confidence": bin.confidence(), "accuracy": bin.accuracy() })
+    });
+    let mut object = agreement_json(&evaluation.agreement);
+    object["calibration"] = json!({
+        "error": evaluation.calibration_error(),
+        "log_loss": evaluation.loss(),
+        "bins": bins,
+    });
+    object
 }

@@ -1,4 +1,4 @@
-//! `hypnolens excerpt`
+//! `hypnolens excerpt` writes a span of a recording as EDF+, without the patient and the date.
 
 use std::path::PathBuf;
 
@@ -8,52 +8,59 @@ use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::excerpt;
 use hypnolens_formats::review::Scoring;
 
-use super::reading::Answers;
+use super::scoring_args::ImportArgs;
 
+/// The arguments of `hypnolens excerpt`.
 #[derive(clap::Args)]
-pub struct Excerpt {
+pub struct ExcerptArgs {
     recording: PathBuf,
     /// An .edf file
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// From the start of the recording, in seconds or as h:mm:ss
-    #[arg(long, value_name = "TIME", default_value = "0", value_parser = elapsed)]
+    #[arg(long, value_name = "TIME", default_value = "0", value_parser = parse_elapsed_time)]
     from: Time,
     /// [default: the end]
-    #[arg(long, value_name = "TIME", value_parser = elapsed)]
+    #[arg(long, value_name = "TIME", value_parser = parse_elapsed_time)]
     to: Option<Time>,
     /// Add this scoring's stages and standard events
     #[arg(long, value_name = "HYPNOGRAM")]
     scoring: Option<PathBuf>,
     #[command(flatten)]
-    answers: Answers,
+    import: ImportArgs,
 }
 
-fn elapsed(text: &str) -> Result<Time, &'static str> {
-    let add =
-        |sum: Time, part| Some(sum * 60 + Time::parse(part).filter(|&part| part >= Time::ZERO)?);
-    let time = text
-        .split(':')
-        .try_fold(Time::ZERO, add)
-        .filter(|_| matches!(text.split(':').count(), 1 | 3));
-    time.ok_or("expected seconds, or h:mm:ss")
+/// Parses a time that is given in seconds or as h:mm:ss.
+fn parse_elapsed_time(text: &str) -> Result<Time, &'static str> {
+    const EXPECTED: &str = "expected seconds, or h:mm:ss";
+    if !matches!(text.split(':').count(), 1 | 3) {
+        return Err(EXPECTED);
+    }
+    let mut elapsed = Time::ZERO;
+    for field in text.split(':') {
+        let value = Time::parse(field).filter(|&value| value >= Time::ZERO).ok_or(EXPECTED)?;
+        elapsed = elapsed * 60 + value;
+    }
+    Ok(elapsed)
 }
 
-impl Excerpt {
+impl ExcerptArgs {
     pub fn run(self, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let recording = Recording::open(&self.recording)?;
         warnings.extend_from_slice(&recording.warnings);
-        let load =
-            |path: &PathBuf| Scoring::load(path, &self.answers.options(), &recording, warnings);
-        let scoring = self.scoring.as_ref().map(load).transpose()?;
-        let inputs = [recording.paths(), Vec::from_iter(self.scoring)].concat();
-        let times = self.from..self.to.unwrap_or(recording.span());
-        warnings.extend(
-            scoring
-                .as_ref()
-                .and_then(|scoring| excerpt::lost_events(scoring, times.clone()))
-                .map(|text| Warning::new(WarningCode::ExportIncomplete, text)),
-        );
-        Ok(excerpt::write(&self.output, &recording, times, scoring.as_ref(), &inputs)?)
+        let span = self.from..self.to.unwrap_or(recording.span());
+
+        let mut inputs = recording.paths();
+        let mut scoring = None;
+        if let Some(path) = self.scoring {
+            let hypnogram =
+                Scoring::load(&path, &self.import.read_options(), &recording, warnings)?;
+            if let Some(lost) = excerpt::lost_events(&hypnogram, span.clone()) {
+                warnings.push(Warning::new(WarningCode::ExportIncomplete, lost));
+            }
+            inputs.push(path);
+            scoring = Some(hypnogram);
+        }
+        Ok(excerpt::write(&self.output, &recording, span, scoring.as_ref(), &inputs)?)
     }
 }

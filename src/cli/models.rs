@@ -1,21 +1,29 @@
-//! `hypnolens models`
+//! `hypnolens models` lists, downloads, imports and chooses models.
 
-use std::io::{IsTerminal, Write};
+use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use hypnolens_core::files;
-use hypnolens_model::library::{DownloadError, Library, Weights, load_all};
+use hypnolens_model::library::{Library, Weights, load_all};
 use hypnolens_model::published::{self, Catalogue, Published};
 use hypnolens_model::{Network, Task};
 use hypnolens_settings::Settings;
 
-use super::worker::progress_bar;
-use super::{print_table, tell};
+use super::model_args::user_library;
+use super::terminal::{print_message, print_table, progress_bar};
 
+/// The name by which `models get` downloads the recommended models.
+const RECOMMENDED: &str = "recommended";
+/// The name by which `models get` downloads SLEEPYLAND's models.
+const SLEEPYLAND: &str = "sleepyland";
+/// An older name for SLEEPYLAND's models, which is still accepted.
+const SLEEPYLAND_ALIAS: &str = "all";
+
+/// The subcommands of `hypnolens models`.
 #[derive(clap::Subcommand)]
-pub enum Models {
+pub enum ModelsCommand {
     /// List the models in the library, and those that can be downloaded
     List,
     /// Show a model's card: its training data, terms, accuracy and inputs
@@ -23,7 +31,7 @@ pub enum Models {
     /// Download a published model
     Get {
         /// A name that `models list` gives; "recommended", which then stage together; or "sleepyland" for its three
-        #[arg(value_parser = name_to_get)]
+        #[arg(value_parser = parse_downloadable_name)]
         name: String,
         /// You have read SLEEPYLAND's terms, which this command prints, and accept them
         #[arg(long)]
@@ -49,137 +57,159 @@ pub enum Models {
     },
 }
 
-impl Models {
+fn parse_downloadable_name(name: &str) -> Result<String, String> {
+    let mut known_names = vec![RECOMMENDED.to_owned(), SLEEPYLAND.to_owned()];
+    known_names.extend(Catalogue::default().models.into_iter().map(|model| model.card.name));
+    if name == SLEEPYLAND_ALIAS || known_names.iter().any(|known| known == name) {
+        Ok(name.to_owned())
+    } else {
+        Err(format!("expected one of {}", known_names.join(", ")))
+    }
+}
+
+impl ModelsCommand {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let (library, catalogue) = (super::library(), Catalogue::default());
+        let library = user_library();
         match self {
-            Self::List => {
-                let row = |weights: Weights| match weights.load() {
-                    Ok(model) => {
-                        let depth =
-                            model.network.usleep().map(|network| network.depth().to_string());
-                        [
-                            model.card.name.clone(),
-                            model.interface().name.into(),
-                            if model.interface().takes_all {
-                                "any".into()
-                            } else {
-                                model.interface().inputs.to_string()
-                            },
-                            depth.unwrap_or_default(),
-                            model.card.origin,
-                        ]
-                    }
-                    Err(error) => [
-                        files::stem_of(&weights.path().unwrap_or_default()),
-                        String::new(),
-                        String::new(),
-                        String::new(),
-                        error.to_string(),
-                    ],
-                };
-                print_table(
-                    out,
-                    ["Name", "Network", "Inputs", "Depth", "Origin"],
-                    library.all().into_iter().map(row),
-                )?;
-                let mut names: Vec<_> =
-                    catalogue.models.iter().map(|model| &*model.card.name).collect();
-                names.retain(|name| library.find(name).is_none());
-                if !names.is_empty() {
-                    writeln!(out, "\n`hypnolens models get NAME` downloads {}.", names.join(", "))?;
-                }
-            }
-            Self::Show { name } => {
-                let model = library.locate(&name)?.load()?;
-                print_table(
-                    out,
-                    ["Name", &model.card.name],
-                    model.facts().map(|(title, text)| [title.into(), text]),
-                )?;
-            }
+            Self::List => Ok(list_models(out, &library)?),
+            Self::Show { name } => show_card(out, &library.locate(&name)?),
             Self::Get { name, accept_terms, mirror } => {
-                let names = match name.as_str() {
-                    RECOMMENDED => &published::RECOMMENDED[..],
-                    SLEEPYLAND | ALL => &published::SLEEPYLAND,
-                    own => &[own],
-                };
-                let catalogue = catalogue.mirrored(mirror.as_deref());
-                if catalogue.named(names).any(Published::needs_consent) {
-                    tell(format_args!("{}", published::TERMS));
-                    ensure!(
-                        accept_terms || asks_and_accepts()?,
-                        "nothing was downloaded. To accept these terms, add --accept-terms"
-                    );
-                }
-                let mut failures = Vec::new();
-                for model in catalogue.named(names) {
-                    let own = &model.card.name;
-                    match get(&catalogue, model, &library)? {
-                        Ok(()) if name == RECOMMENDED => {
-                            writeln!(out, "{own} is in the library. {}", model.card.terms)?
-                        }
-                        Ok(()) => writeln!(
-                            out,
-                            "{own} is in the library. `hypnolens models use {own}` makes it the default."
-                        )?,
-                        Err(error) => failures.push(error.to_string()),
-                    }
-                }
-                if name == RECOMMENDED && failures.len() < names.len() {
-                    choose(&library.recommended(), out)?;
-                }
-                ensure!(failures.is_empty(), failures.join("\nerror: "));
+                let catalogue = Catalogue::default().mirrored(mirror.as_deref());
+                download_models(out, &library, &catalogue, &name, accept_terms)
             }
-            Self::Import { file, name, relu } => {
-                let mut model = catalogue.load(&file)?;
-                model.card.name = name.unwrap_or(model.card.name);
-                match &mut model.network {
-                    Network::UTime(network) => network.elu &= !relu,
-                    _ => ensure!(!relu, "--relu is for U-Time, which {} is not", file.display()),
-                }
-                let path = library.add(&model)?;
-                writeln!(out, "Imported \"{}\" as {}", model.card.name, path.display())?;
-            }
-            Self::Use { names } => choose(&library.locate_all(&names)?, out)?,
+            Self::Import { file, name, relu } => import_model(out, &library, &file, name, relu),
+            Self::Use { names } => set_default_models(out, &library.locate_all(&names)?),
         }
-        Ok(())
     }
 }
 
-const RECOMMENDED: &str = "recommended";
-const SLEEPYLAND: &str = "sleepyland";
-/// The older word for SLEEPYLAND's models.
-const ALL: &str = "all";
+/// Prints a table of the library, and names the published models that it lacks.
+fn list_models(out: &mut dyn Write, library: &Library) -> io::Result<()> {
+    let header = ["Name", "Network", "Inputs", "Depth", "Origin"];
+    print_table(out, header, library.all().iter().map(library_row))?;
 
-fn name_to_get(name: &str) -> Result<String, String> {
-    let models = Catalogue::default().models.into_iter().map(|model| model.card.name);
-    let names: Vec<_> =
-        [RECOMMENDED, SLEEPYLAND].map(String::from).into_iter().chain(models).collect();
-    match name == ALL || names.iter().any(|own| own == name) {
-        true => Ok(name.to_owned()),
-        false => Err(format!("expected one of {}", names.join(", "))),
+    let published_names = Catalogue::default().models.into_iter().map(|model| model.card.name);
+    let missing: Vec<String> =
+        published_names.filter(|name| library.find(name).is_none()).collect();
+    if !missing.is_empty() {
+        writeln!(out, "\n`hypnolens models get NAME` downloads {}.", missing.join(", "))?;
     }
+    Ok(())
 }
 
-fn get(
+/// A model's row in the table. If it cannot be loaded, the last column says why.
+fn library_row(weights: &Weights) -> [String; 5] {
+    let model = match weights.load() {
+        Ok(model) => model,
+        Err(error) => {
+            let name = files::stem_of(&weights.path().unwrap_or_default());
+            return [name, String::new(), String::new(), String::new(), error.to_string()];
+        }
+    };
+    let interface = model.interface();
+    let inputs = if interface.takes_all { "any".into() } else { interface.inputs.to_string() };
+    let depth = model.network.usleep().map(|usleep| usleep.depth().to_string()).unwrap_or_default();
+    [model.card.name, interface.name.into(), inputs, depth, model.card.origin]
+}
+
+fn show_card(out: &mut dyn Write, weights: &Weights) -> anyhow::Result<()> {
+    let model = weights.load()?;
+    let rows = model.facts().map(|(title, text)| [title.into(), text]);
+    Ok(print_table(out, ["Name", &model.card.name], rows)?)
+}
+
+/// Downloads the model or the set of models called `name`. One failure does not stop the rest.
+/// The recommended models also become the default.
+fn download_models(
+    out: &mut dyn Write,
+    library: &Library,
+    catalogue: &Catalogue,
+    name: &str,
+    has_accepted_terms: bool,
+) -> anyhow::Result<()> {
+    let model_names = match name {
+        RECOMMENDED => &published::RECOMMENDED[..],
+        SLEEPYLAND | SLEEPYLAND_ALIAS => &published::SLEEPYLAND,
+        single => &[single],
+    };
+    if catalogue.named(model_names).any(Published::needs_consent) {
+        print_message(published::TERMS);
+        ensure!(
+            has_accepted_terms || ask_to_accept_terms()?,
+            "nothing was downloaded. To accept these terms, add --accept-terms"
+        );
+    }
+    let mut failures = Vec::new();
+    for model in catalogue.named(model_names) {
+        let model_name = &model.card.name;
+        match download_if_missing(library, catalogue, model) {
+            Ok(()) if name == RECOMMENDED => {
+                writeln!(out, "{model_name} is in the library. {}", model.card.terms)?;
+            }
+            Ok(()) => writeln!(
+                out,
+                "{model_name} is in the library. `hypnolens models use {model_name}` makes it the default."
+            )?,
+            Err(error) => failures.push(error.to_string()),
+        }
+    }
+    if name == RECOMMENDED && failures.len() < model_names.len() {
+        set_default_models(out, &library.recommended())?;
+    }
+    ensure!(failures.is_empty(), failures.join("\nerror: "));
+    Ok(())
+}
+
+/// Asks the user to accept the terms. With no terminal to ask on, the answer is no.
+fn ask_to_accept_terms() -> io::Result<bool> {
+    if !io::stdin().is_terminal() {
+        return Ok(false);
+    }
+    print_message("Type yes to accept these terms.");
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    Ok(answer.trim().eq_ignore_ascii_case("yes"))
+}
+
+fn download_if_missing(
+    library: &Library,
     catalogue: &Catalogue,
     model: &Published,
-    library: &Library,
-) -> anyhow::Result<Result<(), DownloadError>> {
+) -> anyhow::Result<()> {
+    const BAR_STEPS: u64 = 1000;
     if library.find(&model.card.name).is_some() {
-        return Ok(Ok(()));
+        return Ok(());
     }
-    let bar = progress_bar(1000)?.with_message(model.card.name.clone());
-    let show = |share: f32| {
-        bar.set_position((1000.0 * share) as u64);
+    let bar = progress_bar(BAR_STEPS)?.with_message(model.card.name.clone());
+    catalogue.download(model, library, |share_done| {
+        bar.set_position((BAR_STEPS as f32 * share_done) as u64);
         ControlFlow::Continue(())
-    };
-    Ok(catalogue.download(model, library, show).map(drop))
+    })?;
+    Ok(())
 }
 
-fn choose(weights: &[Weights], out: &mut dyn Write) -> anyhow::Result<()> {
-    let models = load_all(weights)?;
+fn import_model(
+    out: &mut dyn Write,
+    library: &Library,
+    file: &Path,
+    name: Option<String>,
+    uses_relu: bool,
+) -> anyhow::Result<()> {
+    let mut model = Catalogue::default().load(file)?;
+    if let Some(name) = name {
+        model.card.name = name;
+    }
+    match &mut model.network {
+        Network::UTime(network) if uses_relu => network.elu = false,
+        _ => ensure!(!uses_relu, "--relu is for U-Time, which {} is not", file.display()),
+    }
+    let path = library.add(&model)?;
+    Ok(writeln!(out, "Imported \"{}\" as {}", model.card.name, path.display())?)
+}
+
+/// Saves in the user's settings that these models stage nights from now on.
+fn set_default_models(out: &mut dyn Write, chosen: &[Weights]) -> anyhow::Result<()> {
+    let models = load_all(chosen)?;
     for model in &models {
         ensure!(
             model.interface().task == Task::Stages,
@@ -187,18 +217,16 @@ fn choose(weights: &[Weights], out: &mut dyn Write) -> anyhow::Result<()> {
             model.card.name
         );
     }
-    let absolute = |own: &Weights| own.path().map_or(Ok(own.name_or_path()), std::path::absolute);
-    let paths = weights.iter().map(absolute).collect::<Result<_, _>>()?;
-    Settings::update(&files::data_folder(), |settings| settings.models = paths)?;
-    let names: Vec<_> = models.into_iter().map(|model| model.card.name).collect();
+    let entries = chosen.iter().map(settings_entry).collect::<io::Result<_>>()?;
+    Settings::update(&files::data_folder(), |settings| settings.models = entries)?;
+    let names: Vec<String> = models.into_iter().map(|model| model.card.name).collect();
     Ok(writeln!(out, "Nights are now staged with {}.", names.join(" + "))?)
 }
 
-fn asks_and_accepts() -> std::io::Result<bool> {
-    let mut answer = String::new();
-    if std::io::stdin().is_terminal() {
-        tell(format_args!("Type yes to accept these terms."));
-        std::io::stdin().read_line(&mut answer)?;
+/// How the settings refer to a model: by its absolute path, or by name if it has no file.
+fn settings_entry(weights: &Weights) -> io::Result<PathBuf> {
+    match weights.path() {
+        Some(path) => std::path::absolute(path),
+        None => Ok(weights.name_or_path()),
     }
-    Ok(answer.trim().eq_ignore_ascii_case("yes"))
 }

@@ -1,31 +1,33 @@
-//! `hypnolens stage`
+//! `hypnolens stage` stages recordings with a model, or looks for arousals with a detector.
 
 use std::io::Write;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use anyhow::ensure;
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{self, Event, Prediction, Timing};
-use hypnolens_core::time::Time;
+use hypnolens_core::scoring::{Event, Prediction, Stage, Timing};
 use hypnolens_formats::exchange::probabilities::{self, Rows};
 use hypnolens_formats::exchange::{self, FORMATS};
 use hypnolens_model::{Detection, Rate, Task};
 
-use super::batch::{Batch, Outcome, Receipt};
-use super::tell;
-use super::worker::{Staged, Staging, Worker};
+use super::batch::{BatchArgs, BatchOutcome};
+use super::model_args::StagingArgs;
+use super::receipt::{Receipt, create_output_folder};
+use super::terminal::print_message;
+use super::worker::{StagedRecording, StagingWorker};
 
+/// The arguments of `hypnolens stage`.
 #[derive(clap::Args)]
-pub struct Stage {
+pub struct StageArgs {
     #[command(flatten)]
-    batch: Batch,
+    batch: BatchArgs,
     /// A file in any format that `convert` writes, such as .txt, .csv or .edf; for several recordings, a folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     #[command(flatten)]
-    staging: Staging,
+    staging: StagingArgs,
     /// Also write the probabilities, as .npy, .csv or .edf; for several recordings, to OUT/NAME.FILE
     #[arg(long, value_name = "FILE")]
     probabilities: Option<PathBuf>,
@@ -37,121 +39,181 @@ pub struct Stage {
     format: String,
 }
 
-impl Stage {
+impl StageArgs {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let Some(path) = self.batch.single(&self.output) else { return self.stage_all(out) };
+        match self.batch.single_recording(&self.output) {
+            Some(path) => self.run_single(path),
+            None => self.run_batch(out),
+        }
+    }
+
+    fn run_single(&self, path: &Path) -> anyhow::Result<()> {
         let recording = Arc::new(Recording::open(path)?.with_derivations());
-        self.staging.check_ahead(Arc::clone(&recording));
-        let worker = &mut Worker::new(&self.staging, 1)?;
+        self.staging.check_channels_in_background(Arc::clone(&recording));
+        let mut worker = StagingWorker::new(&self.staging, 1)?;
         let summary =
-            self.stage(worker, &recording, &self.output, self.probabilities.as_deref())?;
-        tell(format_args!("{}: {summary}", files::name_of(path)));
+            self.process(&mut worker, &recording, &self.output, self.probabilities.as_deref())?;
+        print_message(format_args!("{}: {summary}", files::name_of(path)));
         Ok(())
     }
 
-    fn stage_all(&self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let mut worker = Worker::new(&self.staging, self.batch.count()?)?;
-        self.batch.make_folder(&self.output)?;
-        let model = worker.digest()?;
-        let ending = match worker.ensemble.task() {
-            Task::Stages => FORMATS
-                .iter()
-                .find(|format| format.id() == self.format)
-                .map_or("", |format| format.ending),
-            Task::Arousals => ".arousals.csv",
-        };
+    fn run_batch(&self, out: &mut dyn Write) -> anyhow::Result<()> {
+        let mut worker = StagingWorker::new(&self.staging, self.batch.recording_count()?)?;
+        create_output_folder(&self.output)?;
+        let models_digest = worker.models_digest()?;
+        let ending = self.result_ending(worker.ensemble.task());
         self.batch.run("staged", &mut worker, out, |worker, recording, earlier| {
-            let name = self.probabilities.as_ref().map(|file| {
+            let probabilities_name = self.probabilities.as_ref().map(|file| {
                 format!("{}.{}", files::stem_of(&recording.path), files::name_of(file))
             });
-            let job = (
+            let dependencies = (
                 recording.fingerprint(),
-                &model,
+                &models_digest,
                 &self.staging.eeg,
                 &self.staging.eog,
                 self.rate.hertz(),
-                &name,
+                &probabilities_name,
             );
-            let (receipt, probabilities) = (
-                Receipt::new(&self.output, recording, ending, earlier, &job)?,
-                name.map(|name| self.output.join(name)),
-            );
-            let is_complete = probabilities.as_ref().is_none_or(|path| path.exists());
-            if let Some(why) = receipt.reason_to_skip(is_complete).filter(|_| !self.batch.force) {
-                return Ok(Outcome::Skipped(why));
+            let receipt = Receipt::new(&self.output, recording, ending, earlier, &dependencies)?;
+            let probabilities = probabilities_name.map(|name| self.output.join(name));
+            let has_companions = probabilities.as_ref().is_none_or(|path| path.exists());
+            if !self.batch.force
+                && let Some(reason) = receipt.reason_to_skip(has_companions)
+            {
+                return Ok(BatchOutcome::Skipped { reason });
             }
             let summary =
-                self.stage(worker, recording, &receipt.result, probabilities.as_deref())?;
-            receipt.sign().map(|()| Outcome::Done(summary))
+                self.process(worker, recording, &receipt.result_path, probabilities.as_deref())?;
+            receipt.write()?;
+            Ok(BatchOutcome::Done { summary })
         })
     }
 
-    /// Stages a night, writes the results, and says in a line what was done.
-    fn stage(
-        &self,
-        worker: &mut Worker,
-        recording: &Recording,
-        output: &Path,
-        probabilities: Option<&Path>,
-    ) -> anyhow::Result<String> {
-        let (mut inputs, rate) =
-            (worker.inputs(recording), worker.ensemble.lead().rate(self.rate)?);
-        let task = worker.ensemble.task();
+    /// The ending of each result's file name in the output folder.
+    fn result_ending(&self, task: Task) -> &'static str {
         match task {
-            Task::Stages => exchange::format_for(output, &inputs).map(drop)?,
-            Task::Arousals => exchange::check_events(output, &inputs)?,
+            Task::Stages => {
+                let format = FORMATS.iter().find(|format| format.id() == self.format);
+                format.map_or("", |format| format.ending)
+            }
+            Task::Arousals => ".arousals.csv",
         }
-        let onset_of = &|row| rate.onset(row);
-        if let Some(path) = probabilities {
-            anyhow::ensure!(
-                path != output,
+    }
+
+    /// Runs the model on one recording, writes the results, and returns a one-line summary.
+    fn process(
+        &self,
+        worker: &mut StagingWorker,
+        recording: &Recording,
+        result_path: &Path,
+        probabilities_path: Option<&Path>,
+    ) -> anyhow::Result<String> {
+        let outputs = StageOutputs {
+            result_path,
+            probabilities_path,
+            rate: worker.ensemble.lead().rate(self.rate)?,
+            inputs: worker.input_files(recording),
+        };
+        let task = worker.ensemble.task();
+        outputs.check(task)?;
+        match task {
+            Task::Stages => write_stages(worker, recording, outputs),
+            Task::Arousals => write_arousals(worker, recording, &outputs),
+        }
+    }
+}
+
+/// The files to write for one recording.
+struct StageOutputs<'a> {
+    /// The file for the stages, or for the proposed arousals.
+    result_path: &'a Path,
+    probabilities_path: Option<&'a Path>,
+    /// The rate of the rows of probabilities.
+    rate: Rate,
+    /// The files that must not be replaced.
+    inputs: Vec<PathBuf>,
+}
+
+impl StageOutputs<'_> {
+    /// Checks that the files may be written, before time is spent on running the model.
+    fn check(&self, task: Task) -> anyhow::Result<()> {
+        match task {
+            Task::Stages => {
+                exchange::format_for(self.result_path, &self.inputs)?;
+            }
+            Task::Arousals => exchange::check_events(self.result_path, &self.inputs)?,
+        }
+        if let Some(path) = self.probabilities_path {
+            ensure!(
+                path != self.result_path,
                 "the stages and the probabilities cannot both go to {}",
                 path.display()
             );
-            probabilities::check(path, onset_of, &inputs)?;
+            probabilities::check(path, &|row| self.rate.onset(row), &self.inputs)?;
         }
-        if task == Task::Arousals {
-            let (mut found, model) =
-                (worker.detect(recording, &[Detection::RATE, rate])?, worker.ensemble.name());
-            if let Some(path) = probabilities {
-                Rows {
-                    values: &found[1],
-                    names: &["arousal"],
-                    source: &model,
-                    origin: recording.start,
-                    onset_of,
-                }
-                .write(path, &inputs)?;
-            }
-            let Detection { model, proposed, .. } = Detection::new(model, found.swap_remove(0));
-            let event = |times: &Range<Time>| {
-                Event::new(times.start, times.end - times.start, format!("Candidate from {model}"))
-            };
-            let events = Vec::from_iter(proposed.iter().map(event));
-            exchange::write_events(output, &events, &inputs)?;
-            return Ok(format!("{} arousals proposed by {model}", proposed.len()));
-        }
-        let rates = Vec::from_iter([Rate::EPOCH].into_iter().chain(probabilities.map(|_| rate)));
-        let Staged { mut rows, model, summary } = worker.stage(recording, &rates)?;
-
-        // The stages come last, so that their file means that the night is done.
-        if let Some(path) = probabilities {
-            Rows {
-                values: rows[1].as_flattened(),
-                names: &scoring::Stage::ALL.map(scoring::Stage::name),
-                source: &model,
-                origin: recording.start,
-                onset_of,
-            }
-            .write(path, &inputs)?;
-            inputs.push(path.to_owned());
-        }
-        let prediction = Prediction { model, probabilities: rows.swap_remove(0) };
-        exchange::write(
-            output,
-            &prediction.to_hypnogram(Some(Timing::from_start(recording.start))),
-            &inputs,
-        )?;
-        Ok(summary)
+        Ok(())
     }
+}
+
+/// Stages a recording, writes the results, and returns a one-line summary.
+fn write_stages(
+    worker: &mut StagingWorker,
+    recording: &Recording,
+    outputs: StageOutputs,
+) -> anyhow::Result<String> {
+    let StageOutputs { result_path, probabilities_path, rate, mut inputs } = outputs;
+    let mut rates = vec![Rate::EPOCH];
+    if probabilities_path.is_some() {
+        rates.push(rate);
+    }
+    let StagedRecording { mut rows_by_rate, model, summary } = worker.stage(recording, &rates)?;
+    let epoch_rows = rows_by_rate.remove(0);
+
+    // The stages are written last, so that their file means that the night is done.
+    if let Some(path) = probabilities_path {
+        let rows = Rows {
+            values: rows_by_rate[0].as_flattened(),
+            names: &Stage::ALL.map(Stage::name),
+            source: &model,
+            origin: recording.start,
+            onset_of: &|row| rate.onset(row),
+        };
+        rows.write(path, &inputs)?;
+        inputs.push(path.to_owned());
+    }
+    let prediction = Prediction { model, probabilities: epoch_rows };
+    let hypnogram = prediction.to_hypnogram(Some(Timing::from_start(recording.start)));
+    exchange::write(result_path, &hypnogram, &inputs)?;
+    Ok(summary)
+}
+
+/// Looks for arousals in a recording, writes the results, and returns a one-line summary.
+fn write_arousals(
+    worker: &mut StagingWorker,
+    recording: &Recording,
+    outputs: &StageOutputs,
+) -> anyhow::Result<String> {
+    let mut by_rate = worker.detect_arousals(recording, &[Detection::RATE, outputs.rate])?;
+    let at_detection_rate = by_rate.remove(0);
+    let at_output_rate = by_rate.remove(0);
+    let model = worker.ensemble.name();
+    if let Some(path) = outputs.probabilities_path {
+        let rows = Rows {
+            values: &at_output_rate,
+            names: &["arousal"],
+            source: &model,
+            origin: recording.start,
+            onset_of: &|row| outputs.rate.onset(row),
+        };
+        rows.write(path, &outputs.inputs)?;
+    }
+    let Detection { model, proposed, .. } = Detection::new(model, at_detection_rate);
+    let events: Vec<Event> = proposed
+        .iter()
+        .map(|span| {
+            Event::new(span.start, span.end - span.start, format!("Candidate from {model}"))
+        })
+        .collect();
+    exchange::write_events(outputs.result_path, &events, &outputs.inputs)?;
+    Ok(format!("{} arousals proposed by {model}", events.len()))
 }

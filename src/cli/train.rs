@@ -1,8 +1,8 @@
-//! `hypnolens train`
+//! `hypnolens train` trains a model on scored nights, or fine-tunes one.
 
 use std::io::Write;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use hypnolens_core::files;
@@ -15,11 +15,14 @@ use hypnolens_model::training::{self, Check, DataSet, Event, Job, Recipe, cohort
 use hypnolens_model::{DeviceChoice, Model};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::reading::Answers;
-use super::tell;
+use super::model_args::user_library;
+use super::scoring_args::ImportArgs;
+use super::terminal::{print_message, print_warning};
+use super::wording::warning_from_notice;
 
+/// The arguments of `hypnolens train`.
 #[derive(clap::Args)]
-pub struct Train {
+pub struct TrainArgs {
     /// Folders of recordings with their scorings beside them; each is a data set
     #[arg(value_name = "NIGHTS", required_unless_present = "recipe")]
     nights: Vec<PathBuf>,
@@ -51,56 +54,95 @@ pub struct Train {
     #[arg(long)]
     restart: bool,
     #[command(flatten)]
-    answers: Answers,
+    import: ImportArgs,
     /// Where training runs
     #[arg(long, value_enum, default_value_t)]
     device: DeviceChoice,
 }
 
-impl Train {
+impl TrainArgs {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
+        // Training is slow, so the warnings about its nights are printed before it starts.
         let mut warnings = Vec::new();
-        let job = self.job(&mut warnings);
-        warnings.iter().for_each(|warning| {
-            tell(format_args!("warning: {}", super::wording::warning_text(warning)))
-        });
+        let job = self.prepare_job(&mut warnings);
+        for warning in &warnings {
+            print_warning(warning);
+        }
         let job = job?;
-        tell(format_args!("Training on {}.", training::describe(job.sets.iter().flatten())));
-        tell(format_args!("Validating on {}.", training::describe(job.validation.iter())));
+        print_message(format_args!(
+            "Training on {}.",
+            training::describe(job.sets.iter().flatten())
+        ));
+        print_message(format_args!("Validating on {}.", training::describe(job.validation.iter())));
 
+        let model = self.train(job)?;
+        model.save(&self.output)?;
+        self.remove_checkpoint();
+        Ok(writeln!(out, "Wrote {}. {}", self.output.display(), model.card.accuracy)?)
+    }
+
+    /// Trains with a progress bar, and saves the results so far at every validation check.
+    fn train(&self, job: Job) -> anyhow::Result<Model> {
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {eta:>4} {wide_msg}")?;
         let bar = ProgressBar::new(job.recipe.steps as u64)
             .with_style(style)
             .with_finish(ProgressFinish::AndClear);
-        let mut saved = Ok(());
+        let mut last_save = Ok(());
         let trained = job.run(&mut |event| {
             match event {
-                Event::Notice(notice) => bar.suspend(|| tell(format_args!("warning: {notice}"))),
+                Event::Notice(notice) => {
+                    bar.suspend(|| print_warning(&warning_from_notice(notice)))
+                }
                 Event::Read(path) => bar.set_message(files::name_of(&path)),
-                Event::Step(done) => bar.set_position(done as u64),
+                Event::Step(steps_done) => bar.set_position(steps_done as u64),
                 Event::Checked(curve, model) => {
                     bar.set_message("");
-                    curve.last().into_iter().for_each(|check| {
-                        bar.suspend(|| tell(format_args!("{}", progress_line(check))))
-                    });
-                    saved = self.save(curve, model);
+                    if let Some(check) = curve.last() {
+                        bar.suspend(|| print_message(progress_line(check)));
+                    }
+                    last_save = self.save_progress(curve, model);
                 }
             }
-            if saved.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if last_save.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;
-        drop(bar);
-        saved?;
-        let model = trained.context("training was stopped")?.model;
-        model.save(&self.output)?;
-        std::fs::remove_file(self.checkpoint()).ok();
-        Ok(writeln!(out, "Wrote {}. {}", self.output.display(), model.card.accuracy)?)
+        last_save?;
+        Ok(trained.context("training was stopped")?.model)
     }
 
-    fn checkpoint(&self) -> PathBuf {
-        self.output.with_extension("checkpoint")
+    /// Checks the arguments, loads the models that training starts from, and finds the nights.
+    fn prepare_job(&self, warnings: &mut Vec<Warning>) -> anyhow::Result<Job> {
+        self.check_output_path()?;
+        let base_weights = self.locate_input_model(self.from.as_deref())?;
+        ensure!(
+            self.restart || !self.output.exists() || self.checkpoint_path().exists(),
+            "{} exists already. Choose another name, or replace it with --restart",
+            self.output.display()
+        );
+        let recipe = self.build_recipe()?;
+        let teacher_weights = self.locate_input_model(recipe.teacher.as_deref())?;
+        let teacher = teacher_weights.as_ref().map(Weights::load).transpose()?;
+        let base_model = base_weights.as_ref().map(Weights::load).transpose()?;
+
+        let task = base_model.as_ref().map_or(recipe.design().interface(), Model::interface).task;
+        let (sets, validation) =
+            cohort::split(&recipe, task, &self.import.read_options(), warnings)?;
+        if self.restart {
+            self.remove_checkpoint();
+        }
+        let mut job = Job {
+            recipe,
+            sets,
+            validation,
+            from: base_model,
+            teacher,
+            device: self.device,
+            checkpoint: Some(self.checkpoint_path()),
+        };
+        job.name_channels()?;
+        Ok(job)
     }
 
-    fn job(&self, warnings: &mut Vec<Warning>) -> anyhow::Result<Job> {
+    fn check_output_path(&self) -> anyhow::Result<()> {
         let output = self.output.display();
         ensure!(
             files::extension_of(&self.output) == "safetensors",
@@ -110,76 +152,76 @@ impl Train {
             files::folder_of(&self.output).is_dir(),
             "cannot write {output}: its folder does not exist"
         );
-        let from = self.from.as_deref().map(|name| super::library().locate(name)).transpose()?;
-        exchange::protect(&self.output, from.as_ref().and_then(Weights::path).as_slice())?;
-        ensure!(
-            self.restart || !self.output.exists() || self.checkpoint().exists(),
-            "{output} is there already. Choose another name, or replace it with --restart"
-        );
-        let mut recipe = if from.is_some() { Recipe::fine_tuning() } else { Recipe::default() };
+        Ok(())
+    }
+
+    /// Finds a model that training reads, if one is named, and checks that the output may be
+    /// written without replacing it.
+    fn locate_input_model(&self, name: Option<&Path>) -> anyhow::Result<Option<Weights>> {
+        let weights = name.map(|name| user_library().locate(name)).transpose()?;
+        let path = weights.as_ref().and_then(Weights::path);
+        exchange::protect(&self.output, path.as_slice())?;
+        Ok(weights)
+    }
+
+    /// Builds the recipe from the defaults, overridden by `--recipe` and then by the other flags.
+    fn build_recipe(&self) -> anyhow::Result<Recipe> {
+        let mut recipe =
+            if self.from.is_some() { Recipe::fine_tuning() } else { Recipe::default() };
         if let Some(path) = &self.recipe {
             recipe = recipe.overridden_by(path)?;
         }
-        recipe.data.extend(
-            self.nights
-                .iter()
-                .map(|path| DataSet { paths: vec![path.clone()], ..DataSet::default() }),
-        );
+        for path in &self.nights {
+            recipe.data.push(DataSet { paths: vec![path.clone()], ..DataSet::default() });
+        }
         recipe.validation.extend_from_slice(&self.validate);
-        (recipe.steps, recipe.seed) =
-            (self.steps.unwrap_or(recipe.steps), self.seed.unwrap_or(recipe.seed));
+        recipe.steps = self.steps.unwrap_or(recipe.steps);
+        recipe.seed = self.seed.unwrap_or(recipe.seed);
+        recipe.architecture = self.architecture.or(recipe.architecture);
+        recipe.teacher = self.teacher.clone().or(recipe.teacher);
         if recipe.card.name.is_empty() {
             recipe.card.name = files::stem_of(&self.output);
         }
-        recipe.architecture = self.architecture.or(recipe.architecture);
-        recipe.teacher = self.teacher.clone().or(recipe.teacher);
         recipe.check()?;
-        let teacher =
-            recipe.teacher.as_deref().map(|name| super::library().locate(name)).transpose()?;
-        exchange::protect(&self.output, teacher.as_ref().and_then(Weights::path).as_slice())?;
-        let teacher = teacher.as_ref().map(Weights::load).transpose()?;
-        let from = from.as_ref().map(Weights::load).transpose()?;
-        let task = from.as_ref().map_or(recipe.design().interface(), Model::interface).task;
-        let (sets, validation) = cohort::split(&recipe, task, &self.answers.options(), warnings)?;
-        if self.restart {
-            std::fs::remove_file(self.checkpoint()).ok();
-        }
-        let mut job = Job {
-            recipe,
-            sets,
-            validation,
-            from,
-            teacher,
-            device: self.device,
-            checkpoint: Some(self.checkpoint()),
-        };
-        job.name_channels()?;
-        Ok(job)
+        Ok(recipe)
     }
 
-    fn save(&self, curve: &[Check], model: &Model) -> anyhow::Result<()> {
-        let path = self.output.with_extension("curve.csv");
-        let write = |out: &mut dyn Write| {
+    /// Writes the learning curve so far, and the model that would be kept if training ended now.
+    fn save_progress(&self, curve: &[Check], model: &Model) -> anyhow::Result<()> {
+        let curve_path = self.output.with_extension("curve.csv");
+        files::write_whole(&curve_path, |out| {
             let mut table = csv::Writer::from_writer(out);
-            curve.iter().try_for_each(|check| table.serialize(check))?;
+            for check in curve {
+                table.serialize(check)?;
+            }
             table.flush()
-        };
-        files::write_whole(&path, write)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        })
+        .with_context(|| format!("cannot write {}", curve_path.display()))?;
+        // The first check comes before any training, so its model is not worth saving.
         if curve.len() > 1 {
             model.save(&self.output)?;
         }
         Ok(())
     }
+
+    fn checkpoint_path(&self) -> PathBuf {
+        self.output.with_extension("checkpoint")
+    }
+
+    /// Removes the checkpoint, if there is one.
+    fn remove_checkpoint(&self) {
+        std::fs::remove_file(self.checkpoint_path()).ok();
+    }
 }
 
+/// The line that is printed at a validation check.
 fn progress_line(check: &Check) -> String {
-    let loss = check.loss.map(|loss| format!(", loss {loss:.3}")).unwrap_or_default();
-    let validation = check.figures().map(|figures| format!(". Validation: {figures}{loss}"));
-    format!(
-        "step {}: training loss {}{}",
-        check.step,
-        figure(check.training_loss),
-        validation.unwrap_or_default()
-    )
+    let mut line = format!("step {}: training loss {}", check.step, figure(check.training_loss));
+    if let Some(figures) = check.figures() {
+        line += &format!(". Validation: {figures}");
+        if let Some(loss) = check.loss {
+            line += &format!(", loss {loss:.3}");
+        }
+    }
+    line
 }

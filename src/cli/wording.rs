@@ -1,9 +1,9 @@
 //! Words warnings and errors for the terminal, where each remedy is a flag.
 
-use hypnolens_core::warning::{Remedy, Warning};
+use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 use hypnolens_formats::review::remedy_in;
 
-/// A warning's sentences, and then the flag that settles it.
+/// Words a warning as its sentences, followed by the flag that settles it.
 pub fn warning_text(warning: &Warning) -> String {
     match &warning.remedy {
         Some(remedy) => format!("{} {}.", warning.text, advice(remedy)),
@@ -11,7 +11,7 @@ pub fn warning_text(warning: &Warning) -> String {
     }
 }
 
-/// An error with its causes, and then the flag that settles it. It has no full stop.
+/// Words an error with its causes, followed by the flag that settles it. It adds no full stop.
 pub fn error_text(error: &anyhow::Error) -> String {
     match remedy_in(error) {
         Some(remedy) => format!("{error:#}. {}", advice(&remedy)),
@@ -19,6 +19,7 @@ pub fn error_text(error: &anyhow::Error) -> String {
     }
 }
 
+/// Says how to apply a remedy on the command line.
 fn advice(remedy: &Remedy) -> String {
     const CODES: &str =
         "--codes (aasm if 4 is REM, rk if 5 is, ucddb if 1 is, or a list such as 0=W,1=REM)";
@@ -41,4 +42,44 @@ fn advice(remedy: &Remedy) -> String {
         Remedy::GiveTeacherForUnscoredNights => "With --teacher, nights need no scoring".into(),
         Remedy::RestartTraining => "Choose another output, or begin anew with --restart".into(),
     }
+}
+
+/// The name of a warning's code in JSON output. Scripts rely on these names.
+pub fn code_name(code: WarningCode) -> &'static str {
+    match code {
+        WarningCode::TextEncoding => "text_encoding",
+        WarningCode::HeaderMismatch => "header_mismatch",
+        WarningCode::StartUnknown => "start_unknown",
+        WarningCode::RecordingGaps => "recording_gaps",
+        WarningCode::CompanionFile => "companion_file",
+        WarningCode::ChannelAssumed => "channel_assumed",
+        WarningCode::ScaleUnknown => "scale_unknown",
+        WarningCode::SignalUnusable => "signal_unusable",
+        WarningCode::TimesAssumed => "times_assumed",
+        WarningCode::EpochLength => "epoch_length",
+        WarningCode::LayoutAssumed => "layout_assumed",
+        WarningCode::MeaningAssumed => "meaning_assumed",
+        WarningCode::StagesLeftOut => "stages_left_out",
+        WarningCode::EventsLeftOut => "events_left_out",
+        WarningCode::NotReviewed => "not_reviewed",
+        WarningCode::ReviewIncomplete => "review_incomplete",
+        WarningCode::FileLeftOut => "file_left_out",
+        WarningCode::ExportIncomplete => "export_incomplete",
+        WarningCode::Substituted => "substituted",
+        WarningCode::SimulatedData => "simulated_data",
+    }
+}
+
+/// Makes a warning of a notice from staging or training.
+///
+/// Those notices are plain text, so the code is chosen by their wording. Most are about a signal.
+pub fn warning_from_notice(notice: String) -> Warning {
+    let code = if notice.starts_with("The GPU ") {
+        WarningCode::Substituted
+    } else if notice.contains(" is left out: ") {
+        WarningCode::FileLeftOut
+    } else {
+        WarningCode::SignalUnusable
+    };
+    Warning::new(code, notice)
 }

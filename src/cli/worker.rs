@@ -1,179 +1,209 @@
-//! The chosen models at work on one recording after another, with a progress bar.
+//! Runs the chosen models on one recording after another, with a progress bar.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::Probabilities;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_model::library::Weights;
 use hypnolens_model::{ChannelSelection, Ensemble, Rate, StageError, StagingEvent};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 
-use super::{Network, tell};
+use super::model_args::{StagingArgs, user_library};
+use super::terminal::{print_warning, progress_bar};
+use super::wording::warning_from_notice;
 
-/// The progress bar's steps for one recording.
-const STEPS: u64 = 1000;
+/// How far the progress bar advances for one recording.
+const STEPS_PER_RECORDING: u64 = 1000;
 
-#[derive(clap::Args)]
-pub struct Staging {
-    #[command(flatten)]
-    network: Network,
-    /// An EEG channel to use; may be repeated [default: every usable one]
-    #[arg(long, value_name = "LABEL")]
-    pub eeg: Vec<String>,
-    /// An EOG channel to use; may be repeated [default: every usable one]
-    #[arg(long, value_name = "LABEL")]
-    pub eog: Vec<String>,
-}
-
-impl Staging {
-    /// Has the pool judge the channels while the models load. The recording keeps the verdicts.
-    pub fn check_ahead(&self, recording: Arc<Recording>) {
-        if let Ok(voters) = ChannelSelection::named(&recording, &self.eeg, &self.eog) {
-            rayon::spawn(move || drop(voters.checked(&recording)));
-        }
-    }
-}
-
-pub struct Worker<'a> {
-    options: &'a Staging,
+/// The loaded models, and the progress bar that follows them through a list of recordings.
+pub struct StagingWorker<'a> {
+    args: &'a StagingArgs,
     weights: Vec<Weights>,
     pub ensemble: Ensemble,
     pub bar: ProgressBar,
 }
 
-pub struct Staged {
-    /// At each rate asked for.
-    pub rows: Vec<Vec<Probabilities>>,
+/// The result of staging one recording.
+pub struct StagedRecording {
+    /// The rows of stage probabilities at each rate that was asked for, in the same order.
+    pub rows_by_rate: Vec<Vec<Probabilities>>,
+    /// The name of the model or models that ran.
     pub model: String,
-    /// What was done, in a line.
+    /// One line that tells the user what was done.
     pub summary: String,
 }
 
-pub fn progress_bar(length: u64) -> anyhow::Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {eta:>4} {wide_msg}")?;
-    Ok(ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear))
-}
-
-impl<'a> Worker<'a> {
-    pub fn new(options: &'a Staging, recordings: usize) -> anyhow::Result<Self> {
-        let weights = options.network.weights()?;
-        let ensemble = options.network.ensemble(&weights)?;
-        Ok(Self { options, weights, ensemble, bar: progress_bar(recordings as u64 * STEPS)? })
+impl<'a> StagingWorker<'a> {
+    /// Loads the models, and sizes the progress bar for this many recordings.
+    pub fn new(args: &'a StagingArgs, recording_count: usize) -> anyhow::Result<Self> {
+        let weights = args.models.locate_weights()?;
+        let ensemble = args.models.load_ensemble(&weights)?;
+        let bar = progress_bar(recording_count as u64 * STEPS_PER_RECORDING)?;
+        Ok(Self { args, weights, ensemble, bar })
     }
 
-    /// Shows that the recording of this number in the list is next.
-    pub fn begin(&self, index: usize, path: &Path) {
-        self.bar.set_position(index as u64 * STEPS);
+    /// Shows on the progress bar that the recording at this index in the list is next.
+    pub fn begin_recording(&self, index: usize, path: &Path) {
+        self.bar.set_position(index as u64 * STEPS_PER_RECORDING);
         self.bar.set_message(files::name_of(path));
     }
 
-    /// Of the chosen models, and of the one that would stage a night with no EOG in place of one.
-    /// It also tells whether signals are taken as recorded.
-    pub fn digest(&self) -> std::io::Result<String> {
-        let stand_in =
-            self.weights.iter().find_map(|own| super::library().stand_in_without_eog(own));
-        let unmended = self.options.network.as_recorded.then(|| Ok("as recorded".to_owned()));
-        self.weights.iter().chain(&stand_in).map(Weights::digest).chain(unmended).collect()
+    /// Identifies the models for a receipt. It covers the chosen models, the substitute that would
+    /// stage a night with no EOG, and whether signals are taken as recorded.
+    pub fn models_digest(&self) -> std::io::Result<String> {
+        let library = user_library();
+        let substitute = self.weights.iter().find_map(|model| library.stand_in_without_eog(model));
+        let mut digest = String::new();
+        for weights in self.weights.iter().chain(&substitute) {
+            digest += &weights.digest()?;
+        }
+        if self.args.models.as_recorded {
+            digest += "as recorded";
+        }
+        Ok(digest)
     }
 
-    /// What no output may replace.
-    pub fn inputs(&self, recording: &Recording) -> Vec<PathBuf> {
+    /// The files of the models and of the recording, which no output may replace.
+    pub fn input_files(&self, recording: &Recording) -> Vec<PathBuf> {
         self.weights.iter().filter_map(Weights::path).chain(recording.paths()).collect()
     }
 
-    pub fn warn(&self, path: &Path, text: &str) {
-        warn(&self.bar, path, text);
+    /// Prints a warning about the recording at `path`, above the progress bar.
+    pub fn warn(&self, path: &Path, warning: Warning) {
+        warn_above_bar(&self.bar, path, warning);
     }
 
-    /// The probability of arousal at each rate.
-    pub fn detect(
+    /// Prints the warnings that arose when the recording was opened.
+    pub fn print_recording_warnings(&self, recording: &Recording) {
+        for warning in &recording.warnings {
+            self.warn(&recording.path, warning.clone());
+        }
+    }
+
+    /// Runs an arousal detector, and returns the probability of arousal at each of the rates.
+    pub fn detect_arousals(
         &mut self,
         recording: &Recording,
         rates: &[Rate],
     ) -> anyhow::Result<Vec<Vec<f32>>> {
-        recording
-            .warnings
-            .iter()
-            .for_each(|warning| self.warn(&recording.path, &super::wording::warning_text(warning)));
-        let first_step = self.bar.position();
-        let listen = |event| {
-            follow(&self.bar, &recording.path, first_step, event);
+        self.print_recording_warnings(recording);
+        let progress = RecordingProgress::new(&self.bar, &recording.path);
+        let on_event = |event| {
+            progress.show(event);
             ControlFlow::Continue(())
         };
         self.ensemble
-            .detect(recording, rates, listen)
+            .detect(recording, rates, on_event)
             .with_context(|| format!("cannot look for arousals in {}", recording.path.display()))
     }
 
-    /// The network runs once for each pair, whatever the number of rates.
-    pub fn stage(&mut self, recording: &Recording, rates: &[Rate]) -> anyhow::Result<Staged> {
-        recording
-            .warnings
-            .iter()
-            .for_each(|warning| self.warn(&recording.path, &super::wording::warning_text(warning)));
-        let mut rows = vec![Vec::new(); rates.len()];
-        let (mut device, mut votes, first_step) = (String::new(), 0, self.bar.position());
-        let mut channels = String::new();
-        let listen = |event| {
+    /// Stages a recording at each of the rates. The network runs once for each pair of channels,
+    /// however many rates there are.
+    pub fn stage(
+        &mut self,
+        recording: &Recording,
+        rates: &[Rate],
+    ) -> anyhow::Result<StagedRecording> {
+        self.print_recording_warnings(recording);
+        let explain = |error: StageError| explain_staging_error(&error, &recording.path);
+        let channels = ChannelSelection::named(recording, &self.args.eeg, &self.args.eog)
+            .map_err(|error| explain(error.into()))?;
+        let usable = channels.without_unusable(recording).map_err(|error| explain(error.into()))?;
+        let mut substitutes = self.load_substitutes(recording, &usable)?;
+        let ensemble = substitutes.as_mut().unwrap_or(&mut self.ensemble);
+
+        let progress = RecordingProgress::new(&self.bar, &recording.path);
+        let mut rows_by_rate = vec![Vec::new(); rates.len()];
+        let mut device = String::new();
+        let mut channel_labels = String::new();
+        let mut vote_count = 0;
+        let on_event = |event| {
             match event {
                 StagingEvent::Device(name) => device = name,
-                StagingEvent::Channels(labels) => channels = labels.join(", "),
-                StagingEvent::Voters(voters) => votes = voters.len(),
-                StagingEvent::Rows(next) => {
-                    rows.iter_mut().zip(next).for_each(|(rows, next)| rows.extend(next))
+                StagingEvent::Channels(labels) => channel_labels = labels.join(", "),
+                StagingEvent::Voters(voters) => vote_count = voters.len(),
+                StagingEvent::Rows(new_rows_by_rate) => {
+                    for (rows, new_rows) in rows_by_rate.iter_mut().zip(new_rows_by_rate) {
+                        rows.extend(new_rows);
+                    }
                 }
-                other => follow(&self.bar, &recording.path, first_step, other),
+                other => progress.show(other),
             }
             ControlFlow::Continue(())
         };
-        let failed = |error| {
-            let way_out = match error {
-                StageError::NoEeg(_) => {
-                    ". Name one with --eeg. For EOG alone, `hypnolens models get robustsleepnet` has a model"
-                }
-                _ => "",
-            };
-            anyhow!("cannot stage {}: {error}{way_out}", recording.path.display())
-        };
-        let voters = ChannelSelection::named(recording, &self.options.eeg, &self.options.eog)
-            .map_err(|error| failed(StageError::from(error)))?;
-        let stand_ins = super::library().stand_ins(
-            &self.weights,
-            &self.ensemble.models,
-            &voters.checked(recording),
-        );
-        let mut stand_ins =
-            stand_ins.map(|weights| self.options.network.ensemble(&weights)).transpose()?;
-        if let Some(others) = &stand_ins {
-            self.warn(&recording.path, &self.ensemble.giving_way_to(others));
-        }
-        let ensemble = stand_ins.as_mut().unwrap_or(&mut self.ensemble);
-        ensemble.stage(recording, &voters, rates, listen).map_err(failed)?;
-        let (model, votes) =
-            (ensemble.name(), Ensemble::describe_votes(ensemble.lead().interface(), votes));
+        ensemble.stage(recording, &channels, rates, on_event).map_err(explain)?;
+
+        let model = ensemble.name();
+        let votes = Ensemble::describe_votes(ensemble.lead().interface(), vote_count);
         let noun = if ensemble.models.len() == 1 { "model" } else { "models" };
         let summary = format!(
-            "{} epochs, {votes}, {noun} {model}, on {device}; channels used: {channels}",
+            "{} epochs, {votes}, {noun} {model}, on {device}; channels used: {channel_labels}",
             recording.epochs()
         );
-        Ok(Staged { rows, model, summary })
+        Ok(StagedRecording { rows_by_rate, model, summary })
+    }
+
+    /// Loads other models from the library, and warns of it, if they suit a recording that lacks
+    /// an EEG or an EOG better than the chosen ones do.
+    fn load_substitutes(
+        &self,
+        recording: &Recording,
+        usable_channels: &ChannelSelection,
+    ) -> anyhow::Result<Option<Ensemble>> {
+        let Some(weights) =
+            user_library().stand_ins(&self.weights, &self.ensemble.models, usable_channels)
+        else {
+            return Ok(None);
+        };
+        let substitutes = self.args.models.load_ensemble(&weights)?;
+        let text = self.ensemble.giving_way_to(&substitutes);
+        self.warn(&recording.path, Warning::new(WarningCode::Substituted, text));
+        Ok(Some(substitutes))
     }
 }
 
-fn follow(bar: &ProgressBar, path: &Path, first_step: u64, event: StagingEvent) {
-    match event {
-        StagingEvent::Notice(notice) => warn(bar, path, &notice),
-        StagingEvent::Progress(share) => {
-            bar.set_position(first_step + (share * STEPS as f32) as u64)
+/// The part of the progress bar that belongs to one recording.
+struct RecordingProgress<'a> {
+    bar: &'a ProgressBar,
+    path: &'a Path,
+    first_step: u64,
+}
+
+impl<'a> RecordingProgress<'a> {
+    fn new(bar: &'a ProgressBar, path: &'a Path) -> Self {
+        Self { bar, path, first_step: bar.position() }
+    }
+
+    /// Moves the bar or prints a warning, if the event calls for either.
+    fn show(&self, event: StagingEvent) {
+        match event {
+            StagingEvent::Notice(notice) => {
+                warn_above_bar(self.bar, self.path, warning_from_notice(notice));
+            }
+            StagingEvent::Progress(share_done) => {
+                let steps_done = (share_done * STEPS_PER_RECORDING as f32) as u64;
+                self.bar.set_position(self.first_step + steps_done);
+            }
+            _ => {}
         }
-        _ => {}
     }
 }
 
-fn warn(bar: &ProgressBar, path: &Path, text: &str) {
-    bar.suspend(|| tell(format_args!("warning: {}: {text}", files::name_of(path))));
+fn warn_above_bar(bar: &ProgressBar, path: &Path, warning: Warning) {
+    bar.suspend(|| print_warning(&warning.about(files::name_of(path))));
+}
+
+/// Adds the recording's path to an error, and what the user can do if there is no EEG.
+fn explain_staging_error(error: &StageError, path: &Path) -> anyhow::Error {
+    let advice = match error {
+        StageError::NoEeg(_) => {
+            ". Name one with --eeg. For EOG alone, `hypnolens models get robustsleepnet` has a model"
+        }
+        _ => "",
+    };
+    anyhow!("cannot stage {}: {error}{advice}", path.display())
 }
