@@ -1,5 +1,5 @@
-//! The measurements that need the program's insides, for scripts/benchmark.
-//! This is no part of the library's interface.
+//! The measurements for scripts/benchmark that cannot be taken from outside the program.
+//! This module is not part of the library's interface.
 
 use std::path::PathBuf;
 
@@ -9,67 +9,72 @@ use hypnolens_model::DeviceChoice;
 use hypnolens_model::benchmark::{gpu, kernels, training};
 use serde_json::Value;
 
+/// The measurements that can be taken.
 #[derive(Parser)]
-enum Measurement {
-    /// Training steps on 4 windows of 16 minutes
+enum BenchmarkCommand {
+    /// Time training steps on 4 windows of 16 minutes
     Training {
+        /// Use burn's own operators in place of the fused kernels
         #[arg(long)]
         stock: bool,
         #[arg(long, default_value_t = 10)]
         steps: usize,
     },
-    /// One tile on one thread, with each set of vector instructions
+    /// Time one tile on one thread, with each set of vector instructions
     Kernels { model: PathBuf },
-    /// The fused kernels and burn's operators on the wgpu device
+    /// Time the fused kernels and burn's operators on the wgpu device
     Gpu { model: PathBuf },
-    /// The window's frames
+    /// Time the window's frames
     Window { recording: PathBuf, model: PathBuf },
-    /// The window's first hypnogram. The scorer's review stays beside the recording
+    /// Time the window's first hypnogram. The scorer's review stays beside the recording
     Staging { recording: PathBuf, model: PathBuf, scorer: String },
-    /// The window's first long page
+    /// Time the window's first long page
     LongPage { recording: PathBuf, model: PathBuf },
-    /// The window's first page
+    /// Time the window's first page
     FirstPage { recording: PathBuf, model: PathBuf },
 }
 
+/// Takes the measurement that the program's arguments name, and prints it as JSON.
 pub fn run() -> anyhow::Result<()> {
     // `cargo bench` adds --bench.
-    let result =
-        match Measurement::parse_from(std::env::args_os().filter(|argument| argument != "--bench"))
-        {
-            Measurement::Training { stock, steps } => training(stock, steps),
-            Measurement::Kernels { model } => kernels(&model)?,
-            Measurement::Gpu { model } => gpu(&model)?,
-            Measurement::Window { recording, model } => {
-                in_window(app::benchmark::frames, recording, model, None)?
-            }
-            Measurement::FirstPage { recording, model } => {
-                in_window(app::benchmark::first_page, recording, model, None)?
-            }
-            Measurement::LongPage { recording, model } => {
-                in_window(app::benchmark::long_page, recording, model, None)?
-            }
-            Measurement::Staging { recording, model, scorer } => {
-                in_window(app::benchmark::staging, recording, model, Some(scorer))?
-            }
-        };
+    let arguments = std::env::args_os().filter(|argument| argument != "--bench");
+    let result = match BenchmarkCommand::parse_from(arguments) {
+        BenchmarkCommand::Training { stock, steps } => training(stock, steps),
+        BenchmarkCommand::Kernels { model } => kernels(&model)?,
+        BenchmarkCommand::Gpu { model } => gpu(&model)?,
+        BenchmarkCommand::Window { recording, model } => {
+            measure_in_window(app::benchmark::frames, recording, model, None)?
+        }
+        BenchmarkCommand::FirstPage { recording, model } => {
+            measure_in_window(app::benchmark::first_page, recording, model, None)?
+        }
+        BenchmarkCommand::LongPage { recording, model } => {
+            measure_in_window(app::benchmark::long_page, recording, model, None)?
+        }
+        BenchmarkCommand::Staging { recording, model, scorer } => {
+            measure_in_window(app::benchmark::staging, recording, model, Some(scorer))?
+        }
+    };
     println!("{result}");
     Ok(())
 }
 
-fn in_window(
+/// Takes a measurement in the window, on the CPU and with an empty data folder. With no `scorer`,
+/// it uses a new name, so that no earlier review is opened.
+fn measure_in_window(
     measure: fn(Launch) -> anyhow::Result<Value>,
     recording: PathBuf,
     model: PathBuf,
     scorer: Option<String>,
 ) -> anyhow::Result<Value> {
-    let folder = tempfile::tempdir()?;
+    let data_folder = tempfile::tempdir()?;
+    let scorer = scorer.unwrap_or_else(|| format!("benchmark-{}", std::process::id()));
     measure(Launch {
         recording: Some(recording),
         models: vec![model],
-        scorer: scorer.or(Some(format!("benchmark-{}", std::process::id()))),
+        scorer: Some(scorer),
         device: DeviceChoice::Cpu,
-        data_folder: folder.path().to_owned(),
+        data_folder: data_folder.path().to_owned(),
         ..Launch::default()
     })
 }
