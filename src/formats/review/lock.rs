@@ -15,7 +15,7 @@ pub fn open_to_write(path: &Path) -> Result<File, ReviewProblem> {
         std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, SHARE_READ);
     }
     options.read(true).write(true).create(true).truncate(false).open(path).map_err(|error| {
-        // The first is how a share tells that a Windows computer holds the file.
+        // `ResourceBusy` is how a network share reports that a Windows computer holds the file.
         let is_held = error.kind() == std::io::ErrorKind::ResourceBusy
             || cfg!(windows) && error.raw_os_error() == Some(SHARING_VIOLATION);
         if is_held { ReviewProblem::Locked } else { error.into() }
@@ -23,9 +23,9 @@ pub fn open_to_write(path: &Path) -> Result<File, ReviewProblem> {
 }
 
 #[cfg(unix)]
-pub use self::unix::{Lock, is_at};
+pub use self::unix::{ReviewLock, is_file_at_path};
 #[cfg(windows)]
-pub use self::windows::{Lock, is_at};
+pub use self::windows::{ReviewLock, is_file_at_path};
 
 #[cfg(unix)]
 mod unix {
@@ -37,42 +37,62 @@ mod unix {
 
     use super::*;
 
-    /// It is on an empty file beside the review, because on an SMB share nobody else can read a locked file.
-    pub struct Lock(Option<(File, PathBuf)>);
+    /// The right to write a review. The lock is on an empty file next to the review, because on an
+    /// SMB share nobody else can read a locked file.
+    pub struct ReviewLock {
+        /// It is `None` where no lock file can be made.
+        lock_file: Option<LockFile>,
+    }
 
-    impl Lock {
-        /// It holds until it is dropped or the program dies. Where there are no locks, the journal's check before each write is the guard.
-        pub fn take(review: &Path) -> Result<Self, ReviewProblem> {
-            let is_held = |file: &File| matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+    struct LockFile {
+        file: File,
+        path: PathBuf,
+    }
+
+    impl ReviewLock {
+        /// Takes the lock, which holds until it is dropped or the program dies. On a file system
+        /// with no locks this succeeds, and the journal's check before each write is the only
+        /// guard.
+        pub fn acquire(review: &Path) -> Result<Self, ReviewProblem> {
+            // This takes the lock if it is free.
+            let is_held_by_another =
+                |file: &File| matches!(file.try_lock(), Err(TryLockError::WouldBlock));
             // Earlier versions lock the review itself.
-            if File::options().write(true).open(review).is_ok_and(|file| is_held(&file)) {
+            if File::options().write(true).open(review).is_ok_and(|file| is_held_by_another(&file))
+            {
                 return Err(ReviewProblem::Locked);
             }
             let path = review.with_file_name(format!(".{}.lock", files::name_of(review)));
-            // Its holder may delete it between our opening and our locking.
-            for _ in 0..3 {
+            // The previous holder may delete the lock file between our opening and our locking it.
+            const ATTEMPTS: usize = 3;
+            for _ in 0..ATTEMPTS {
                 let Ok(file) = open_to_write(&path).or_else(|_| File::open(&path)) else { break };
-                if is_held(&file) {
+                if is_held_by_another(&file) {
                     return Err(ReviewProblem::Locked);
-                } else if is_at(&file, &path) {
-                    return Ok(Self(Some((file, path))));
+                } else if is_file_at_path(&file, &path) {
+                    return Ok(Self { lock_file: Some(LockFile { file, path }) });
                 }
             }
-            Ok(Self(None))
+            Ok(Self { lock_file: None })
         }
     }
 
-    impl Drop for Lock {
+    impl Drop for ReviewLock {
         fn drop(&mut self) {
-            if let Some((_, path)) = self.0.as_ref().filter(|(file, path)| is_at(file, path)) {
+            if let Some(LockFile { file, path }) = &self.lock_file
+                && is_file_at_path(file, path)
+            {
                 std::fs::remove_file(path).ok();
             }
         }
     }
 
     /// Whether an open file is still the one at a path.
-    pub fn is_at(file: &File, path: &Path) -> bool {
-        matches!((file.metadata(), path.metadata()), (Ok(held), Ok(named)) if held.ino() == named.ino())
+    pub fn is_file_at_path(file: &File, path: &Path) -> bool {
+        match (file.metadata(), path.metadata()) {
+            (Ok(held), Ok(named)) => held.ino() == named.ino(),
+            _ => false,
+        }
     }
 }
 
@@ -80,17 +100,18 @@ mod unix {
 mod windows {
     use super::*;
 
-    /// The sharing mode does its work.
-    pub struct Lock;
+    /// Windows needs no lock, because the file's sharing mode keeps other writers out.
+    pub struct ReviewLock;
 
-    impl Lock {
-        pub fn take(_: &Path) -> Result<Self, Fault> {
+    impl ReviewLock {
+        pub fn acquire(_: &Path) -> Result<Self, ReviewProblem> {
             Ok(Self)
         }
     }
 
-    /// Windows lets nobody replace a file that we hold open, but a share's handles die with its connection.
-    pub fn is_at(file: &File, path: &Path) -> bool {
+    /// Whether an open file is still the one at a path. Windows lets nobody replace a file that we
+    /// hold open, but a handle on a network share dies with its connection.
+    pub fn is_file_at_path(file: &File, path: &Path) -> bool {
         file.metadata().is_ok() && path.is_file()
     }
 }

@@ -1,18 +1,25 @@
-//! One scorer's work on one night: edits, undo, and the journal that keeps them.
+//! A review is one scorer's work on one night: stages, events and remarks, with undo.
+//!
+//! It is stored as a journal, a file to which each change is appended as one line of JSON.
+//! Replaying those lines gives the review's state. This module also reads other people's
+//! scorings of the night, and counts their vote.
 
-mod added;
-mod ahead;
+mod added_scorers;
+mod copies;
+mod discovery;
 mod entry;
 mod journal;
 mod lock;
 mod opening;
-mod places;
-mod poll;
+mod paths;
 mod progress;
 pub mod queue;
+mod replay;
 mod scorers;
 mod scorings;
+mod staging_cache;
 mod state;
+mod stored_vote;
 mod takeover;
 #[cfg(test)]
 mod tests;
@@ -21,23 +28,26 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::recording::{LayoutPreset, Montage};
-use hypnolens_core::scoring::{Prediction, Rule};
+use hypnolens_core::scoring::Prediction;
 use hypnolens_core::time::{Epoch, Time};
 use jiff::Timestamp;
 
-use self::added::Added;
-pub use self::ahead::StagedAhead;
-pub use self::entry::{Basis, Item, Mark};
-use self::entry::{Change, Entry};
+use self::added_scorers::AddedScorer;
+pub use self::discovery::{Found, scorings_among, scorings_beside};
+pub use self::entry::{Item, Mark};
+use self::entry::{JournalEntry, ReviewChange, json_line};
 use self::journal::Journal;
-pub use self::places::{EXTENSION, is_same_scorer};
-use self::poll::Poll;
+pub use self::paths::{EXTENSION, is_same_scorer};
 pub use self::progress::Progress;
 pub use self::scorers::{Dispute, Scorers, Vote};
-pub use self::scorings::{Found, LoadError, Scoring, remedy_in, scorings_among, scorings_beside};
+pub use self::scorings::{LoadError, Scoring, remedy_in};
+pub use self::staging_cache::StagedAhead;
+use self::state::VotingSettings;
 pub use self::state::{State, Step};
+use self::stored_vote::StoredVote;
 pub use self::takeover::Takeover;
 
+/// Why a review cannot be read or written.
 #[derive(Debug, thiserror::Error)]
 pub enum ReviewProblem {
     #[error(transparent)]
@@ -52,15 +62,19 @@ pub enum ReviewProblem {
     ChangedElsewhere,
 }
 
+/// An open review. Each change is applied to its state and saved to its journal at once.
 pub struct Review {
     state: State,
-    storage: Storage,
-    /// Where the journal goes if it cannot stay where it is.
-    refuge: PathBuf,
+    storage: ReviewStorage,
+    /// The path in the user's data folder to which the journal moves if it cannot be written.
+    fallback_path: PathBuf,
 }
 
-enum Storage {
-    Open { journal: Journal, failure: Option<ReviewProblem> },
+/// Whether a review's changes are saved.
+enum ReviewStorage {
+    /// `failure` says why the latest changes are in memory only, if they are.
+    Writable { journal: Journal, failure: Option<ReviewProblem> },
+    /// Edits are refused. `reason` is a sentence for the user.
     ReadOnly { path: PathBuf, reason: String },
 }
 
@@ -69,39 +83,41 @@ impl Review {
         &self.state
     }
 
+    /// The path of the review's journal.
     pub fn path(&self) -> &Path {
         match &self.storage {
-            Storage::Open { journal, .. } => journal.path(),
-            Storage::ReadOnly { path, .. } => path,
+            ReviewStorage::Writable { journal, .. } => journal.path(),
+            ReviewStorage::ReadOnly { path, .. } => path,
         }
     }
 
     /// Why edits are refused, if they are.
     pub fn read_only_reason(&self) -> Option<&str> {
         match &self.storage {
-            Storage::Open { .. } => None,
-            Storage::ReadOnly { reason, .. } => Some(reason),
+            ReviewStorage::Writable { .. } => None,
+            ReviewStorage::ReadOnly { reason, .. } => Some(reason),
         }
     }
 
     /// Why some edits are in memory only, if they are.
+    // RENAME: save_failure
     pub fn failure(&self) -> Option<&ReviewProblem> {
         match &self.storage {
-            Storage::Open { failure, .. } => failure.as_ref(),
-            Storage::ReadOnly { .. } => None,
+            ReviewStorage::Writable { failure, .. } => failure.as_ref(),
+            ReviewStorage::ReadOnly { .. } => None,
         }
     }
 
-    /// Marks epochs as one step of undo, and moves on to `position`.
+    /// Marks a range of epochs and applies `items`, as one step of undo, then moves to `position`.
     pub fn edit(
         &mut self,
         epochs: RangeInclusive<Epoch>,
-        mark: impl Fn(Epoch) -> Mark,
+        mark_for: impl Fn(Epoch) -> Mark,
         items: Vec<Item>,
         position: Epoch,
     ) {
-        let marks = (epochs.start().0..=epochs.end().0).map(Epoch).map(mark).collect();
-        self.record(Entry::Edit(Change {
+        let marks = (epochs.start().0..=epochs.end().0).map(Epoch).map(mark_for).collect();
+        self.record(JournalEntry::Edit(ReviewChange {
             at: Timestamp::now(),
             first: *epochs.start(),
             marks,
@@ -111,142 +127,155 @@ impl Review {
     }
 
     /// Changes events, remarks or the comment as one step of undo.
+    // RENAME: edit_items
     pub fn put_all(&mut self, items: Vec<Item>) {
-        let here = self.state.position;
-        self.record(Entry::Edit(Change {
+        let position = self.state.position;
+        self.record(JournalEntry::Edit(ReviewChange {
             at: Timestamp::now(),
-            first: here,
+            first: position,
             marks: Vec::new(),
-            position: here,
+            position,
             items,
         }));
     }
 
+    /// Undoes the latest edit and returns it, if there is one.
     pub fn undo(&mut self) -> Option<Step> {
-        let step = self.state.undo.last()?.clone();
-        self.record(Entry::Undo(Change { at: Timestamp::now(), ..step.undone.clone() }));
+        let step = self.state.undo_stack.last()?.clone();
+        self.record(JournalEntry::Undo(ReviewChange {
+            at: Timestamp::now(),
+            ..step.undone.clone()
+        }));
         Some(step)
     }
 
+    /// Redoes the edit that was last undone and returns it, if there is one.
     pub fn redo(&mut self) -> Option<Step> {
-        let step = self.state.redo.last()?.clone();
-        self.record(Entry::Redo(Change { at: Timestamp::now(), ..step.done.clone() }));
+        let step = self.state.redo_stack.last()?.clone();
+        self.record(JournalEntry::Redo(ReviewChange { at: Timestamp::now(), ..step.done.clone() }));
         Some(step)
     }
 
+    /// Begins blind scoring, which hides the model and other scorers until the night is signed off.
+    // RENAME: begin_blind_scoring
     pub fn go_blind(&mut self) {
-        self.record(Entry::Blind { at: Timestamp::now() });
+        self.record(JournalEntry::Blind { at: Timestamp::now() });
     }
 
+    /// Signs the night off as finished, or with `false` reopens it.
     pub fn sign_off(&mut self, signed: bool) {
-        self.record(Entry::SignOff { at: Timestamp::now(), signed });
+        self.record(JournalEntry::SignOff { at: Timestamp::now(), signed });
     }
 
+    /// Makes the epochs begin `offset` after the first sample. It does nothing once work depends on
+    /// the epochs.
     pub fn move_grid(&mut self, offset: Time) {
-        self.record(Entry::Grid(offset));
+        self.record(JournalEntry::Grid(offset));
     }
 
+    /// Stores the epoch that the scorer is looking at.
     pub fn move_to(&mut self, epoch: Epoch) {
         if epoch != self.state.position {
-            self.record(Entry::Position(epoch));
+            self.record(JournalEntry::Position(epoch));
         }
     }
 
     pub fn set_montage(&mut self, montage: &Montage) {
         if self.state.montage.as_ref() != Some(montage) {
-            self.record(Entry::Montage(Box::new(montage.clone())));
+            self.record(JournalEntry::Montage(Box::new(montage.clone())));
         }
     }
 
-    pub fn set_layout(&mut self, job: LayoutPreset) {
-        if self.state.layout != Some(job) {
-            self.record(Entry::Layout(job));
+    pub fn set_layout(&mut self, preset: LayoutPreset) {
+        if self.state.layout != Some(preset) {
+            self.record(JournalEntry::Layout(preset));
         }
     }
 
-    /// Stores the model's output under the scorer's marks, unless the same is there already.
+    /// Stores the model's output, unless the same is stored already. The scorer's marks stay.
     pub fn set_prediction(&mut self, prediction: &Prediction) {
-        let is_same = self.state.prediction.as_ref().is_some_and(|stored| {
-            let mut pairs = stored
-                .probabilities
-                .as_flattened()
-                .iter()
-                .zip(prediction.probabilities.as_flattened());
-            stored.model == prediction.model && pairs.all(|(a, b)| a.total_cmp(b).is_eq())
-        });
-        if !is_same {
-            self.record(Entry::staged(prediction));
+        let stored = self.state.prediction.as_ref();
+        if !stored.is_some_and(|stored| is_same_prediction(stored, prediction)) {
+            self.record(JournalEntry::staged(prediction));
         }
     }
 
-    /// Stores the vote under an adjudicator's decisions, unless the same is there already.
-    fn set_poll(&mut self, poll: Poll) {
-        if poll != self.state.poll {
-            self.record(Entry::Voted { at: Timestamp::now(), poll });
+    /// Stores the vote that an adjudicator decides on, unless the same is stored already.
+    fn set_stored_vote(&mut self, vote: StoredVote) {
+        if vote != self.state.stored_vote {
+            self.record(JournalEntry::Voted { at: Timestamp::now(), vote });
         }
     }
 
-    fn set_added(&mut self, file: String, added: Option<Added>) {
-        if self.state.added.get(&file) != added.as_ref() {
-            self.record(Entry::Scorer { file, added });
+    /// Stores another scorer under this file's path, or with `None` removes one.
+    fn set_added_scorer(&mut self, file: String, added: Option<AddedScorer>) {
+        if self.state.added_scorers.get(&file) != added.as_ref() {
+            self.record(JournalEntry::Scorer { file, added });
         }
     }
 
-    fn set_voting(&mut self, rule: Rule, model_votes: bool) {
-        if self.state.voting != (rule, model_votes) {
-            self.record(Entry::Voting { rule, model_votes });
+    fn set_voting(&mut self, voting: VotingSettings) {
+        if self.state.voting != voting {
+            self.record(JournalEntry::Voting {
+                rule: voting.rule,
+                model_votes: voting.model_votes,
+            });
         }
     }
 
-    /// Takes note of a write that the disk refused after the system had accepted it.
+    /// Checks whether the disk has refused a write that the system had accepted, and notes the
+    /// failure.
     pub fn check_disk(&mut self) {
-        if let Storage::Open { journal, failure } = &mut self.storage
-            && let Some(late) = journal.late_failure()
+        if let ReviewStorage::Writable { journal, failure } = &mut self.storage
+            && let Some(problem) = journal.take_sync_failure()
         {
-            *failure = Some(late);
+            *failure = Some(problem);
         }
     }
 
+    /// Tries again to save the edits that are in memory only.
+    // RENAME: retry_save
     pub fn retry(&mut self) {
-        if let Storage::Open { journal, failure } = &mut self.storage {
-            *failure = journal.flush(true).err();
+        if let ReviewStorage::Writable { journal, failure } = &mut self.storage {
+            *failure = journal.flush_and_sync().err();
         }
     }
 
-    /// Goes on in the user's data folder, with every edit so far.
+    /// Copies the journal, with every edit so far, to the user's data folder and continues there.
     pub fn move_to_data_folder(&mut self) -> Result<(), ReviewProblem> {
-        if let Storage::Open { journal, .. } = &self.storage {
-            self.storage = Storage::Open {
-                journal: opening::copy_to(&self.refuge, journal.content())?,
+        if let ReviewStorage::Writable { journal, .. } = &self.storage {
+            self.storage = ReviewStorage::Writable {
+                journal: opening::open_with_content(&self.fallback_path, journal.content())?,
                 failure: None,
             };
         }
         Ok(())
     }
 
-    fn record(&mut self, entry: Entry) {
+    /// Appends an entry to the journal and applies it to the state. Every change goes through here.
+    fn record(&mut self, entry: JournalEntry) {
         if !self.state.accepts(&entry) {
             return;
         }
         match &mut self.storage {
-            Storage::Open { journal, failure } => {
-                journal.push(&entry::line(&entry));
-                let is_work = !matches!(entry, Entry::Position(_));
-                *failure = journal.flush(is_work || failure.is_some()).err();
+            ReviewStorage::Writable { journal, failure } => {
+                journal.append(&json_line(&entry));
+                // Turning a page is not worth waiting for the disk, unless work is still unsaved.
+                let needs_sync = !matches!(entry, JournalEntry::Position(_)) || failure.is_some();
+                let written = if needs_sync { journal.flush_and_sync() } else { journal.flush() };
+                *failure = written.err();
             }
-            Storage::ReadOnly { .. }
-                if matches!(
-                    entry,
-                    Entry::Position(_)
-                        | Entry::Staged { .. }
-                        | Entry::Voted { .. }
-                        | Entry::Scorer { .. }
-                        | Entry::Voting { .. }
-                        | Entry::Layout(_)
-                        | Entry::Montage(_)
-                ) => {}
-            Storage::ReadOnly { .. } => return,
+            ReviewStorage::ReadOnly { .. } if entry.is_allowed_when_read_only() => {}
+            ReviewStorage::ReadOnly { .. } => return,
         }
         self.state.apply(entry);
     }
+}
+
+/// Whether two predictions are the same bit for bit. Unlike `==`, this takes NaN to equal NaN.
+fn is_same_prediction(stored: &Prediction, new: &Prediction) -> bool {
+    let stored_values = stored.probabilities.as_flattened();
+    let new_values = new.probabilities.as_flattened();
+    stored.model == new.model
+        && stored_values.iter().zip(new_values).all(|(stored, new)| stored.total_cmp(new).is_eq())
 }

@@ -3,108 +3,157 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Agreement, Hypnogram, Label};
 
-use super::{EXTENSION, ReviewProblem, State, is_same_scorer};
+use super::copies::UnreadableReview;
+use super::opening::find_and_read;
+use super::paths::{is_review_named_after, scorer_in_file_name};
+use super::replay::read_review;
+use super::{ReviewProblem, State, is_same_scorer};
 
-/// On fewer, a kappa says nothing.
-const LEAST_SHARED_EPOCHS: usize = 20;
+/// Two scorers need this many epochs in common for their kappa to mean anything.
+const MIN_SHARED_EPOCHS: usize = 20;
 
+/// Who has worked on a night, how far they are, and how well they agree.
 #[derive(Clone, Default)]
+// RENAME: NightProgress
 pub struct Progress {
-    /// Such as "Signed off by A; In review by B (40 %)". It is empty until somebody has begun.
+    /// A line such as "Signed off by A; In review by B (40 %)". It is empty until somebody begins.
+    // RENAME: status_text
     pub state: String,
+    /// Whether the user's review holds a model's stages.
     pub is_staged: bool,
-    /// The share of the epochs that this scorer has reviewed.
+    /// The share of the epochs that the user has reviewed.
+    // RENAME: reviewed_share
     pub reviewed: f64,
+    /// The names of the people who have scored stages.
     pub scorers: Vec<String>,
-    /// The mean over the pairs of scorers. A blind scorer is not told.
+    /// The mean kappa over all pairs of scorers. It is hidden while the user scores blind.
     pub kappa: Option<f64>,
 }
 
 impl Progress {
-    /// `beside` are the night's scorings other than `scorer`'s own review.
+    /// Reads the night's reviews and sums them up. `folder_files` are the files in the recording's
+    /// folder, and `other_scorings` are the night's scorings other than `scorer`'s review.
+    // RENAME: compute
     pub fn of(
         recording: &Recording,
-        neighbours: &[PathBuf],
-        beside: Vec<Hypnogram>,
+        folder_files: &[PathBuf],
+        other_scorings: Vec<Hypnogram>,
         scorer: &str,
         data_folder: &Path,
     ) -> Self {
-        let mut unreadable = BTreeMap::new();
-        let own =
-            State::try_peek(recording, scorer, data_folder).unwrap_or_else(|(path, fault)| {
-                unreadable.insert(path, fault);
-                None
-            });
-        let others = reviews_by_others(recording, neighbours, scorer, &mut unreadable);
-        // First, as a narrow cell cuts off the rest.
-        let states = unreadable.iter().map(|(path, fault)| {
-            let name = super::places::scorer_in_name(path, &recording.path);
-            format!("Review by {name} cannot be read: {fault}")
-        });
-        let states = states.chain(own.iter().chain(&others).filter_map(describe));
-        let scorings = own.iter().map(State::hypnogram).chain(beside);
-        let (scorers, stages): (Vec<_>, Vec<Vec<Label>>) = scorings
-            .filter(|own| !own.is_model() && own.adjudicator().is_none())
-            .map(|own| (own.name.clone(), own.ballots().into_iter().map(Option::flatten).collect()))
-            .filter(|(_, stages): &(_, Vec<Label>)| stages.iter().any(Option::is_some))
-            .unzip();
+        let reviews = NightReviews::read(recording, folder_files, scorer, data_folder);
+        let user_review = reviews.by_user.as_ref();
+
+        let mut scorers = Vec::new();
+        let mut stages_by_scorer = Vec::new();
+        for scoring in user_review.map(State::hypnogram).into_iter().chain(other_scorings) {
+            let stages: Vec<Label> = scoring.ballots().into_iter().map(Option::flatten).collect();
+            let is_human_voter = !scoring.is_model() && scoring.adjudicator().is_none();
+            if is_human_voter && stages.iter().any(Option::is_some) {
+                scorers.push(scoring.name);
+                stages_by_scorer.push(stages);
+            }
+        }
+
+        let is_blind = user_review.is_some_and(|review| review.is_blind);
         Self {
-            state: Vec::from_iter(states).join("; "),
-            is_staged: own.as_ref().is_some_and(|own| own.prediction.is_some()),
-            reviewed: own.as_ref().map_or(0.0, share_reviewed),
+            state: reviews.status_text(&recording.path),
+            is_staged: user_review.is_some_and(|review| review.prediction.is_some()),
+            reviewed: user_review.map_or(0.0, share_reviewed),
             scorers,
-            kappa: mean_kappa(&stages).filter(|_| own.is_none_or(|own| !own.is_blind)),
+            kappa: if is_blind { None } else { mean_kappa(&stages_by_scorer) },
         }
     }
 
-    /// Only a finished night is 100 %.
+    /// Formats a share as a percentage. It rounds down, so that only a finished night is 100 %.
+    // RENAME: percent_text
     pub fn percent(share: f64) -> String {
         format!("{:.0} %", (100.0 * share).floor())
     }
 }
 
-fn reviews_by_others(
-    recording: &Recording,
-    neighbours: &[PathBuf],
-    scorer: &str,
-    unreadable: &mut BTreeMap<PathBuf, ReviewProblem>,
-) -> Vec<State> {
-    let (prefix, fingerprint) = (files::stem_of(&recording.path) + ".", recording.fingerprint());
-    let paths = neighbours.iter().filter(|path| {
-        files::extension_of(path) == EXTENSION && files::name_of(path).starts_with(&prefix)
-    });
-    paths
-        .filter_map(|path| {
-            State::of_file(path).map_err(|fault| unreadable.insert(path.clone(), fault)).ok()?
-        })
-        .filter(|own| own.header.fingerprint == fingerprint)
-        .filter(|own| !is_same_scorer(&own.header.scorer, scorer))
-        .collect()
+/// All the reviews of one night.
+#[derive(Default)]
+struct NightReviews {
+    by_user: Option<State>,
+    by_others: Vec<State>,
+    unreadable: BTreeMap<PathBuf, ReviewProblem>,
 }
 
-fn share_reviewed(state: &State) -> f64 {
-    state.reviewed() as f64 / state.marks.len().max(1) as f64
-}
+impl NightReviews {
+    fn read(
+        recording: &Recording,
+        folder_files: &[PathBuf],
+        user: &str,
+        data_folder: &Path,
+    ) -> Self {
+        let mut reviews = Self::default();
+        match find_and_read(recording, user, data_folder) {
+            Ok(review) => reviews.by_user = review,
+            Err(UnreadableReview { path, problem }) => {
+                reviews.unreadable.insert(path, problem);
+            }
+        }
+        let fingerprint = recording.fingerprint();
+        for path in folder_files.iter().filter(|path| is_review_named_after(path, &recording.path))
+        {
+            match read_review(path) {
+                Ok(Some(review))
+                    if review.header.fingerprint == fingerprint
+                        && !is_same_scorer(&review.header.scorer, user) =>
+                {
+                    reviews.by_others.push(review);
+                }
+                Ok(_) => {}
+                Err(problem) => {
+                    reviews.unreadable.insert(path.clone(), problem);
+                }
+            }
+        }
+        reviews
+    }
 
-fn describe(state: &State) -> Option<String> {
-    let (name, share) = (&state.header.scorer, Progress::percent(share_reviewed(state)));
-    match state.signed_off {
-        true => Some(format!("Signed off by {name}")),
-        false => state.has_work().then(|| format!("In review by {name} ({share})")),
+    fn status_text(&self, recording: &Path) -> String {
+        let mut phrases = Vec::new();
+        // Problems come first, because a narrow table cell cuts off the rest.
+        for (path, problem) in &self.unreadable {
+            let name = scorer_in_file_name(path, recording);
+            phrases.push(format!("Review by {name} cannot be read: {problem}"));
+        }
+        phrases.extend(self.by_user.iter().chain(&self.by_others).filter_map(describe_status));
+        phrases.join("; ")
     }
 }
 
-fn mean_kappa(scorers: &[Vec<Label>]) -> Option<f64> {
-    let pairs = (0..scorers.len()).flat_map(|one| (0..one).map(move |other| (one, other)));
-    let kappa = |(one, other): (usize, usize)| {
-        Some(Agreement::between(&scorers[one], &scorers[other]))
-            .filter(|own| own.epochs() >= LEAST_SHARED_EPOCHS)?
-            .kappa()
-    };
-    let kappas = Vec::from_iter(pairs.filter_map(kappa));
+fn share_reviewed(review: &State) -> f64 {
+    review.reviewed() as f64 / review.marks.len().max(1) as f64
+}
+
+/// Says how far one review is, or returns `None` if no work has been done in it.
+fn describe_status(review: &State) -> Option<String> {
+    let name = &review.header.scorer;
+    if review.signed_off {
+        Some(format!("Signed off by {name}"))
+    } else if review.has_work() {
+        Some(format!("In review by {name} ({})", Progress::percent(share_reviewed(review))))
+    } else {
+        None
+    }
+}
+
+/// The mean kappa over the pairs of scorers who have enough epochs in common.
+fn mean_kappa(stages_by_scorer: &[Vec<Label>]) -> Option<f64> {
+    let mut kappas = Vec::new();
+    for (index, stages) in stages_by_scorer.iter().enumerate() {
+        for other_stages in &stages_by_scorer[..index] {
+            let agreement = Agreement::between(stages, other_stages);
+            if agreement.epochs() >= MIN_SHARED_EPOCHS {
+                kappas.extend(agreement.kappa());
+            }
+        }
+    }
     (!kappas.is_empty()).then(|| kappas.iter().sum::<f64>() / kappas.len() as f64)
 }

@@ -6,20 +6,26 @@ use hypnolens_core::time::Epoch;
 
 use super::{Dispute, Mark, Scorers, State};
 
+/// The evidence by which epochs are ranked for review, the most doubtful first.
+// RENAME: ReviewQueue
 pub struct Queue<'a> {
     pub review: &'a State,
     pub scorers: &'a Scorers,
+    /// The model's output that is on screen.
     pub prediction: Option<&'a Prediction>,
-    /// Each channel pair's own epochs.
+    /// Each epoch's probabilities according to each pair of channels alone.
+    // RENAME: rows_by_pair
     pub pairs: &'a [Vec<Probabilities>],
-    /// The name and the own epochs of each model, if several staged together.
+    /// Each model's name and probabilities, if several staged together.
+    // RENAME: rows_by_model
     pub models: &'a [(String, Vec<Probabilities>)],
-    /// For each epoch, as far as that is known.
+    /// Whether each epoch has an artefact, as far as that is known.
     pub artefacts: &'a [bool],
 }
 
 impl Queue<'_> {
-    /// Each model's own stage.
+    /// Each model's name and the stage that it alone gives an epoch.
+    // RENAME: stages_by_model
     pub fn opinions(&self, epoch: Epoch) -> impl Iterator<Item = (&str, Stage)> {
         let models = self.models.iter();
         models.filter_map(move |(name, rows)| {
@@ -27,69 +33,88 @@ impl Queue<'_> {
         })
     }
 
-    /// How doubtful an epoch is, and the chief reason.
+    /// Rates how doubtful an epoch is, and names the main reason.
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
         let rows = self.prediction.map_or(&[][..], |prediction| &prediction.probabilities);
-        let stage = rows.get(epoch.0).and_then(Stage::most_likely);
-        let stages = [epoch.0.wrapping_sub(1), epoch.0, epoch.0 + 1]
-            .map(|own| proposed(self.review, rows, own));
+        let model_stage = rows.get(epoch.0).and_then(Stage::most_likely);
+        // Before the first epoch the index wraps round, and so finds no stage.
+        let stages_around = [epoch.0.wrapping_sub(1), epoch.0, epoch.0 + 1]
+            .map(|index| proposed_stage(self.review, rows, index));
         let is_imported = self.scorers.own.imported_in(epoch.0).is_some();
-        let votes = self.pairs.iter().filter_map(|rows| Stage::most_likely(rows.get(epoch.0)?));
-        let dissenting = votes.clone().filter(|&vote| Some(vote) != stage).count();
         let dispute = self.scorers.dispute(epoch);
         let signs = Signs {
-            flagged: self.review.remarks.get(&epoch).is_some_and(|remark| remark.unsure),
+            flagged: self.is_flagged_unsure(epoch),
             scorers_differ: matches!(dispute, Some(Dispute::AmongVoters | Dispute::Outdated)),
             model_differs: dispute == Some(Dispute::WithProposal) && !is_imported,
             import_differs: dispute == Some(Dispute::WithProposal) && is_imported,
-            models_differ: self.opinions(epoch).any(|(_, own)| Some(own) != stage),
+            models_differ: self.opinions(epoch).any(|(_, stage)| Some(stage) != model_stage),
             artefact: self.artefacts.get(epoch.0) == Some(&true),
-            dissent: dissenting as f32 / votes.count().max(1) as f32,
+            dissent: self.dissenting_share(epoch, model_stage),
         };
-        doubt(stages, rows.get(epoch.0), signs)
+        doubt(stages_around, rows.get(epoch.0), signs)
     }
 
-    /// Epochs that are unreviewed or flagged unsure, the most doubtful first. An adjudicator has
-    /// only the disputed ones to review.
+    /// Lists the epochs that are unreviewed or flagged as unsure, the most doubtful first. For an
+    /// adjudicator, only disputed epochs count as unreviewed.
     pub fn epochs(&self) -> Vec<Epoch> {
-        let state = self.review;
-        let is_open = |epoch: &Epoch| {
-            let is_unreviewed = match self.scorers.is_adjudicating() {
-                true => self.scorers.dispute(*epoch).is_some(),
-                false => state.marks[epoch.0] == Mark::Untouched,
-            };
-            is_unreviewed || state.remarks.get(epoch).is_some_and(|remark| remark.unsure)
-        };
-        let mut queue: Vec<_> = (0..state.marks.len())
-            .map(Epoch)
-            .filter(is_open)
-            .map(|epoch| (self.doubt(epoch).0, epoch))
-            .collect();
-        queue.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut queue: Vec<(f32, Epoch)> = Vec::new();
+        for epoch in (0..self.review.marks.len()).map(Epoch) {
+            if self.needs_review(epoch) {
+                let (doubt, _reason) = self.doubt(epoch);
+                queue.push((doubt, epoch));
+            }
+        }
+        queue.sort_by(|(left_doubt, _), (right_doubt, _)| right_doubt.total_cmp(left_doubt));
         queue.into_iter().map(|(_, epoch)| epoch).collect()
+    }
+
+    fn needs_review(&self, epoch: Epoch) -> bool {
+        let is_unreviewed = if self.scorers.is_adjudicating() {
+            self.scorers.dispute(epoch).is_some()
+        } else {
+            self.review.marks[epoch.0] == Mark::Untouched
+        };
+        is_unreviewed || self.is_flagged_unsure(epoch)
+    }
+
+    fn is_flagged_unsure(&self, epoch: Epoch) -> bool {
+        self.review.remarks.get(&epoch).is_some_and(|remark| remark.unsure)
+    }
+
+    /// The share of the channel pairs that give an epoch another stage than `model_stage`.
+    fn dissenting_share(&self, epoch: Epoch, model_stage: Label) -> f32 {
+        let votes = self.pairs.iter().filter_map(|rows| Stage::most_likely(rows.get(epoch.0)?));
+        let dissenting = votes.clone().filter(|&vote| Some(vote) != model_stage).count();
+        dissenting as f32 / votes.count().max(1) as f32
     }
 }
 
-/// The imported stage, else the model's.
-fn proposed(state: &State, rows: &[Probabilities], epoch: usize) -> Label {
+/// The stage that is proposed for an epoch: the imported one, or else the model's.
+fn proposed_stage(state: &State, rows: &[Probabilities], epoch: usize) -> Label {
     match state.imported.get(epoch) {
         Some(Some(imported)) => imported.label,
         _ => rows.get(epoch).and_then(Stage::most_likely),
     }
 }
 
-/// Unreviewed, unflagged epochs in whose stage the model has at least this confidence.
+/// Lists the unreviewed epochs with no remark whose proposed stage the model gives at least
+/// `min_confidence`.
+// RENAME: confident_epochs
 pub fn sure_epochs(
     state: &State,
     prediction: Option<&Prediction>,
-    confidence: f32,
+    min_confidence: f32,
 ) -> Vec<(Epoch, Stage)> {
     let rows = prediction.map_or(&[][..], |prediction| &prediction.probabilities);
-    let sure = |(index, row): (usize, &Probabilities)| {
-        let stage =
-            proposed(state, rows, index).filter(|stage| row[stage.index()] >= confidence)?;
-        (state.marks[index] == Mark::Untouched && !state.remarks.contains_key(&Epoch(index)))
-            .then_some((Epoch(index), stage))
-    };
-    rows.iter().enumerate().filter_map(sure).collect()
+    let mut epochs = Vec::new();
+    for (index, row) in rows.iter().enumerate() {
+        if let Some(stage) = proposed_stage(state, rows, index)
+            && row[stage.index()] >= min_confidence
+            && state.marks[index] == Mark::Untouched
+            && !state.remarks.contains_key(&Epoch(index))
+        {
+            epochs.push((Epoch(index), stage));
+        }
+    }
+    epochs
 }

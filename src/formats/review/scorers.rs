@@ -3,40 +3,53 @@
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::scoring::{
-    Consensus, Hypnogram, Prediction, Probabilities, Rule, Source, label_name,
+    Consensus, Hypnogram, Label, Prediction, Probabilities, Rule, Source, label_name,
 };
 use hypnolens_core::time::Epoch;
 
-use super::added::Added;
-use super::poll::{Poll, Voter};
-use super::{Basis, Item, Mark, Review, State};
+use super::added_scorers::AddedScorer;
+use super::entry::DecisionBasis;
+use super::state::VotingSettings;
+use super::stored_vote::{StoredVote, StoredVoter};
+use super::{Item, Mark, Review, State};
 
-/// Stands in a decision's basis for a scorer who had not voted on the epoch.
+/// What a decision's basis holds for a scorer who had not voted on the epoch.
 const NO_VOTE: &str = "no vote";
 
+/// The user's scoring of a night, the other scorings that are shown with it, and their vote.
 pub struct Scorers {
     /// The user's labels over the model's, or an adjudicator's over the vote.
+    // RENAME: user_scoring
     pub own: Hypnogram,
+    /// The scorings of other people and of further models, each with its path.
     pub others: Vec<(PathBuf, Hypnogram)>,
+    /// Whether the model that staged the review has a vote.
     pub model_votes: bool,
     pub rule: Rule,
-    /// There is one as soon as there is another scorer, unless the user scores blind.
+    /// There is a vote as soon as there is another scorer, unless the user scores blind.
     pub vote: Option<Vote>,
-    /// The recording's.
-    pub(super) folder: PathBuf,
+    pub(super) recording_folder: PathBuf,
 }
 
+/// The outcome of the scorers' vote on every epoch.
+// RENAME: VoteResult
 pub struct Vote {
+    /// The consensus under the chosen rule.
     pub hypnogram: Hypnogram,
+    /// Each stage's share of the votes, for each epoch.
     pub shares: Vec<Probabilities>,
+    /// Why each epoch is disputed, if it is.
     pub disputes: Vec<Option<Dispute>>,
+    /// The number of epochs in which the vote is tied.
     pub ties: usize,
-    /// Unscored wherever they cast no vote.
+    /// The voters' scorings, with no stage wherever they cast no vote.
     pub voters: Vec<Hypnogram>,
 }
 
+/// Why an epoch needs another look.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Dispute {
+    /// The voters disagree, or two adjudicators do.
     AmongVoters,
     /// The user, as adjudicator, decided it on other votes, or confirmed a stage that is not the vote's.
     Outdated,
@@ -45,131 +58,216 @@ pub enum Dispute {
 }
 
 impl Scorers {
-    /// An adjudication begins with the scorers that it had, as they were then. Any other review has
-    /// only its further models until the files are read.
-    pub fn new(review: &State, folder: &Path) -> Self {
-        let (own, Poll { rule, voters }) = (review.hypnogram(), &review.poll);
-        let row = |file: &str, voter: &Voter| {
-            let path = if voter.is_model { file.into() } else { folder.join(file) };
-            (path, voter.hypnogram(own.timing))
+    /// Restores the scorers that a review stores. An adjudication begins with all its voters, as
+    /// they were then. Any other review has only its further models until the files are read.
+    pub fn new(review: &State, recording_folder: &Path) -> Self {
+        let user_scoring = review.hypnogram();
+        let restore = |file: &str, voter: &StoredVoter| {
+            let path = if voter.is_model { file.into() } else { recording_folder.join(file) };
+            (path, voter.hypnogram(user_scoring.timing))
         };
-        let (others, (rule, model_votes)) = if review.is_adjudication() {
-            let rows = voters.iter().filter_map(|voter| Some(row(voter.file.as_ref()?, voter)));
-            (rows.collect(), (*rule, voters.iter().any(|voter| voter.file.is_none())))
+        let mut others = Vec::new();
+        let mut voting = review.voting;
+        if review.is_adjudication() {
+            voting = VotingSettings { rule: review.stored_vote.rule, model_votes: false };
+            for voter in &review.stored_vote.voters {
+                match &voter.file {
+                    Some(file) => others.push(restore(file, voter)),
+                    None => voting.model_votes = true,
+                }
+            }
         } else {
-            let rows = review.added.iter().filter_map(|(file, added)| match added {
-                Added::Model(voter) => Some(row(file, voter)),
-                Added::File(_) => None,
-            });
-            (rows.collect(), review.voting)
-        };
-        Self { others, own, model_votes, rule, vote: None, folder: folder.to_owned() }
+            for (file, added) in &review.added_scorers {
+                if let AddedScorer::Model(voter) = added {
+                    others.push(restore(file, voter));
+                }
+            }
+        }
+        Self {
+            own: user_scoring,
+            others,
+            model_votes: voting.model_votes,
+            rule: voting.rule,
+            vote: None,
+            recording_folder: recording_folder.to_owned(),
+        }
     }
 
+    /// Whether the user is deciding between the other scorers, and so has no vote.
     pub fn is_adjudicating(&self) -> bool {
         self.own.adjudicator().is_some()
     }
 
-    /// Works out the vote again, and stores it in an adjudication. `prediction` is the one on show.
+    /// Counts the vote again after a change, and stores it if the review is an adjudication.
+    /// `prediction` is the model's output that is on screen.
     pub fn update(&mut self, review: &mut Review, prediction: Option<&Prediction>) {
         let state = review.state();
-        let model = state.prediction.as_ref().filter(|_| self.model_votes);
-        let model = model.map(|prediction| prediction.to_hypnogram(self.own.timing));
+        let voting_model = match &state.prediction {
+            Some(stored) if self.model_votes => Some(stored.to_hypnogram(self.own.timing)),
+            _ => None,
+        };
         if !self.is_adjudicating() {
-            review.set_voting(self.rule, self.model_votes);
+            review.set_voting(VotingSettings { rule: self.rule, model_votes: self.model_votes });
         } else if !state.signed_off && !state.is_blind {
-            review.set_poll(self.poll(model.as_ref()));
+            review.set_stored_vote(self.vote_to_store(voting_model.as_ref()));
         }
         let state = review.state();
         self.own = state.hypnogram_over(prediction);
-        self.vote = (!self.others.is_empty() && !state.is_blind).then(|| self.count(state, model));
+        let has_vote = !self.others.is_empty() && !state.is_blind;
+        self.vote = has_vote.then(|| self.count_votes(state, voting_model));
     }
 
-    fn poll(&self, model: Option<&Hypnogram>) -> Poll {
-        let voter = |(path, other): &(PathBuf, Hypnogram)| {
-            Voter::of(other, Some(self.file_of(path, other.is_model())))
-        };
-        let others = self.others.iter().filter(|(_, other)| other.adjudicator().is_none());
-        let voters = others.map(voter).chain(model.map(|model| Voter::of(model, None)));
-        Poll { rule: self.rule, voters: voters.collect() }
+    fn other_scorings(&self) -> impl Iterator<Item = &Hypnogram> + Clone {
+        self.others.iter().map(|(_, scoring)| scoring)
     }
 
-    fn count(&self, review: &State, model: Option<Hypnogram>) -> Vote {
-        let others = self.others.iter().map(|(_, other)| other);
-        let mut everyone =
-            Vec::from_iter([&self.own].into_iter().chain(others).cloned().chain(model));
-        let consensus = Consensus::of(&everyone);
-        let (hypnogram, shares, ties) =
-            (consensus.ruled(self.rule, None), consensus.shares(), consensus.ties());
-        // An adjudicator has every disagreement to decide, whatever another has made of it.
-        let judges = if self.is_adjudicating() { &everyone[..1] } else { &everyone };
-        let judges = judges.iter().filter(|scorer| scorer.adjudicator().is_some());
-        let decisions = Vec::from_iter(judges.map(Hypnogram::decisions));
-        let ballots = self.ballots();
-        let dispute = |epoch: usize| {
-            let mut decided = decisions.iter().filter_map(|decisions| decisions[epoch]);
-            match decided.next() {
-                Some(label) if self.is_adjudicating() => {
-                    let is_confirmed =
-                        matches!(self.own.sources[epoch], Source::Confirmed | Source::Bulk);
-                    let then = review.bases.get(&Epoch(epoch));
-                    (is_confirmed && label != consensus.winner(epoch)
-                        || then.is_some_and(|then| self.has_changed(then, &ballots, epoch)))
-                    .then_some(Dispute::Outdated)
-                }
-                Some(label) => decided.any(|other| other != label).then_some(Dispute::AmongVoters),
-                None if consensus.is_disputed(epoch) => Some(Dispute::AmongVoters),
-                None => (matches!(self.own.sources[epoch], Source::Model | Source::Imported)
-                    && hypnogram.labels[epoch]
-                        .is_some_and(|stage| Some(stage) != self.own.labels[epoch]))
-                .then_some(Dispute::WithProposal),
+    fn vote_to_store(&self, voting_model: Option<&Hypnogram>) -> StoredVote {
+        let mut voters = Vec::new();
+        for (path, scoring) in &self.others {
+            if scoring.adjudicator().is_none() {
+                let file = self.stored_path(path, scoring.is_model());
+                voters.push(StoredVoter::from_scoring(scoring, Some(file)));
             }
+        }
+        voters.extend(voting_model.map(|model| StoredVoter::from_scoring(model, None)));
+        StoredVote { rule: self.rule, voters }
+    }
+
+    fn count_votes(&self, review: &State, voting_model: Option<Hypnogram>) -> Vote {
+        let mut scorings = vec![self.own.clone()];
+        scorings.extend(self.other_scorings().cloned());
+        scorings.extend(voting_model);
+        let consensus = Consensus::of(&scorings);
+        let hypnogram = consensus.ruled(self.rule, None);
+        let shares = consensus.shares();
+        let ties = consensus.ties();
+        let disputes = if self.is_adjudicating() {
+            self.disputes_for_adjudicator(review, &consensus, &hypnogram)
+        } else {
+            self.disputes_for_scorer(&scorings, &consensus, &hypnogram)
         };
-        let disputes = (0..self.own.labels.len()).map(dispute).collect();
-        everyone.retain(|scorer| scorer.adjudicator().is_none() && scorer.has_epochs());
-        for voter in &mut everyone {
+
+        let mut voters = scorings;
+        voters.retain(|scoring| scoring.adjudicator().is_none() && scoring.has_epochs());
+        for voter in &mut voters {
             voter.labels = voter.ballots().into_iter().map(Option::flatten).collect();
         }
-        Vote { hypnogram, shares, disputes, ties, voters: everyone }
+        Vote { hypnogram, shares, disputes, ties, voters }
     }
 
-    /// Each other scorer's vote on each epoch, as a basis spells it.
-    fn ballots(&self) -> Vec<Vec<&'static str>> {
-        let spelt = |(_, other): &(PathBuf, Hypnogram)| {
-            other.ballots().into_iter().map(|ballot| ballot.map_or(NO_VOTE, label_name)).collect()
-        };
-        self.others.iter().map(spelt).collect()
+    /// An adjudicator has every disagreement to decide, whatever another adjudicator made of it.
+    /// A decision is disputed again if the votes that it rests on have changed.
+    fn disputes_for_adjudicator(
+        &self,
+        review: &State,
+        consensus: &Consensus,
+        outcome: &Hypnogram,
+    ) -> Vec<Option<Dispute>> {
+        let ballots = self.ballot_names();
+        let mut disputes = Vec::new();
+        for (epoch, decision) in self.own.decisions().into_iter().enumerate() {
+            let Some(label) = decision else {
+                disputes.push(self.dispute_if_undecided(epoch, consensus, outcome));
+                continue;
+            };
+            let is_confirmed = matches!(self.own.sources[epoch], Source::Confirmed | Source::Bulk);
+            let basis = review.bases.get(&Epoch(epoch));
+            let is_outdated = (is_confirmed && label != consensus.winner(epoch))
+                || basis.is_some_and(|basis| self.votes_differ_from(basis, &ballots, epoch));
+            disputes.push(is_outdated.then_some(Dispute::Outdated));
+        }
+        disputes
     }
 
-    fn has_changed(&self, then: &Basis, ballots: &[Vec<&str>], epoch: usize) -> bool {
-        then.iter().any(|(name, then)| {
-            let mut rows = self.others.iter().zip(ballots);
-            rows.rfind(|((_, other), _)| other.name == *name).is_some_and(
-                |((_, other), ballots)| {
-                    // Reviews of format 2 have the model's stage for a scorer who had not voted.
-                    then != ballots[epoch]
-                        && (then == NO_VOTE || then != label_name(other.labels[epoch]))
-                },
-            )
+    /// For an ordinary scorer, an adjudicator's decision settles an epoch unless another contradicts it.
+    fn disputes_for_scorer(
+        &self,
+        scorings: &[Hypnogram],
+        consensus: &Consensus,
+        outcome: &Hypnogram,
+    ) -> Vec<Option<Dispute>> {
+        let adjudications = scorings.iter().filter(|scoring| scoring.adjudicator().is_some());
+        let decisions_by_adjudicator: Vec<Vec<Option<Label>>> =
+            adjudications.map(Hypnogram::decisions).collect();
+        let mut disputes = Vec::new();
+        for epoch in 0..self.own.labels.len() {
+            let mut decisions =
+                decisions_by_adjudicator.iter().filter_map(|decisions| decisions[epoch]);
+            disputes.push(match decisions.next() {
+                Some(first) => {
+                    decisions.any(|other| other != first).then_some(Dispute::AmongVoters)
+                }
+                None => self.dispute_if_undecided(epoch, consensus, outcome),
+            });
+        }
+        disputes
+    }
+
+    /// The dispute in an epoch that no adjudicator has decided. `outcome` is the vote's hypnogram.
+    fn dispute_if_undecided(
+        &self,
+        epoch: usize,
+        consensus: &Consensus,
+        outcome: &Hypnogram,
+    ) -> Option<Dispute> {
+        if consensus.is_disputed(epoch) {
+            return Some(Dispute::AmongVoters);
+        }
+        let is_unreviewed = matches!(self.own.sources[epoch], Source::Model | Source::Imported);
+        let contradicts_proposal = is_unreviewed
+            && outcome.labels[epoch].is_some_and(|stage| Some(stage) != self.own.labels[epoch]);
+        contradicts_proposal.then_some(Dispute::WithProposal)
+    }
+
+    /// Each other scorer's vote on each epoch, in the words that a decision's basis stores.
+    fn ballot_names(&self) -> Vec<Vec<&'static str>> {
+        let name = |ballot: Option<Label>| ballot.map_or(NO_VOTE, label_name);
+        self.other_scorings()
+            .map(|scoring| scoring.ballots().into_iter().map(name).collect())
+            .collect()
+    }
+
+    /// Whether a scorer who is still shown now votes otherwise than `basis` records.
+    fn votes_differ_from(
+        &self,
+        basis: &DecisionBasis,
+        ballots: &[Vec<&str>],
+        epoch: usize,
+    ) -> bool {
+        basis.iter().any(|(name, old_vote)| {
+            let Some(index) = self.others.iter().rposition(|(_, scoring)| scoring.name == *name)
+            else {
+                return false;
+            };
+            let (_, scoring) = &self.others[index];
+            // Reviews of format 2 store the model's stage for a scorer who had not voted.
+            old_vote != ballots[index][epoch]
+                && (old_vote == NO_VOTE || old_vote != label_name(scoring.labels[epoch]))
         })
     }
 
     /// The votes that an adjudicator's decisions on these epochs rest on, to be stored with them.
+    // RENAME: decision_bases
     pub fn bases(&self, epochs: impl Iterator<Item = Epoch>) -> Vec<Item> {
         if !self.is_adjudicating() {
             return Vec::new();
         }
-        let ballots = self.ballots();
-        let basis = |epoch: Epoch| {
-            let rows = self.others.iter().zip(&ballots);
-            let votes =
-                rows.map(|((_, other), ballots)| (other.name.clone(), ballots[epoch.0].into()));
-            Item::Basis(epoch, Some(votes.collect()))
-        };
-        epochs.map(basis).collect()
+        let ballots_by_scorer = self.ballot_names();
+        let mut items = Vec::new();
+        for epoch in epochs {
+            let basis = self
+                .other_scorings()
+                .zip(&ballots_by_scorer)
+                .map(|(scoring, ballots)| (scoring.name.clone(), ballots[epoch.0].into()))
+                .collect();
+            items.push(Item::Basis(epoch, Some(basis)));
+        }
+        items
     }
 
-    /// The mark that confirming leaves in place of `mark`. It never changes a stage that a person gave.
+    /// The mark that replaces `mark` when the user confirms an epoch. Confirming never changes a
+    /// stage that a person gave.
+    // RENAME: mark_after_confirming
     pub fn confirmed(&self, epoch: Epoch, mark: Mark) -> Mark {
         match (mark, self.own.labels[epoch.0]) {
             (_, Some(stage)) if self.dispute(epoch) == Some(Dispute::Outdated) => Mark::Set(stage),
@@ -181,25 +279,29 @@ impl Scorers {
         }
     }
 
+    /// Why an epoch is disputed, if it is.
     pub fn dispute(&self, epoch: Epoch) -> Option<Dispute> {
         *self.vote.as_ref()?.disputes.get(epoch.0)?
     }
 
+    /// The disputed epochs, in order.
+    // RENAME: disputed_epochs
     pub fn disputed(&self) -> impl Iterator<Item = Epoch> {
         (0..self.own.labels.len()).map(Epoch).filter(|&epoch| self.dispute(epoch).is_some())
     }
 
-    /// The consensus, unless it is the open adjudication over again.
+    /// The consensus, unless it would only repeat the adjudication that is open.
     pub fn distinct_consensus(&self) -> Option<&Hypnogram> {
         let consensus = &self.vote.as_ref()?.hypnogram;
         (!self.is_adjudicating() || consensus.labels != self.own.labels).then_some(consensus)
     }
 
-    /// The rows under the user's own: other scorers who have stages, then the consensus.
+    /// The hypnograms to show under the user's: the other scorers who have stages, then the consensus.
+    // RENAME: comparison_hypnograms
     pub fn further_rows(&self) -> impl Iterator<Item = &Hypnogram> {
-        let others = self.others.iter().map(|(_, other)| other);
-        let others = others.filter(|other| self.vote.is_some() && other.has_epochs());
-        let has_any = others.clone().next().is_some();
-        others.chain(self.distinct_consensus().filter(|_| has_any))
+        let shown =
+            self.other_scorings().filter(|scoring| self.vote.is_some() && scoring.has_epochs());
+        let any_is_shown = shown.clone().next().is_some();
+        shown.chain(self.distinct_consensus().filter(|_| any_is_shown))
     }
 }

@@ -1,17 +1,21 @@
-//! Any scoring on disk, be it a review or a file from elsewhere, and those that lie beside a recording.
+//! Reads any scoring on disk, whether a review or a file from elsewhere, and aligns it to a
+//! recording or to other scorings.
 
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
-use hypnolens_core::recording::{self, Recording};
+use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{AlignError, Grid, Hypnogram, Timing};
 use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 
 use super::entry::FORMAT;
-use super::{EXTENSION, ReviewProblem, State, is_same_scorer, places};
+use super::replay::ReplayedJournal;
+use super::{EXTENSION, ReviewProblem};
 use crate::exchange::{self, Import, ReadOptions};
 
+/// Why a scoring cannot be read or aligned.
 #[derive(Debug, thiserror::Error)]
+// RENAME: ScoringLoadError
 pub enum LoadError {
     #[error("cannot read the review {}: {fault}", path.display())]
     Review { path: PathBuf, fault: ReviewProblem },
@@ -22,10 +26,12 @@ pub enum LoadError {
     #[error("{} is a review of another recording, not of {}", review.display(), recording.display())]
     OtherRecording { review: PathBuf, recording: PathBuf },
     #[error("{} and {} are reviews of different recordings", .0.display(), .1.display())]
+    // RENAME: DifferentRecordings
     Mixed(PathBuf, PathBuf),
     #[error(
         "{clocked} has times of day, and {counted} counts from the start of the recording, so it is not known how they line up"
     )]
+    // RENAME: StartUnknown
     Start { clocked: String, counted: String },
 }
 
@@ -50,7 +56,8 @@ impl LoadError {
         }
     }
 
-    /// Whether the user can settle it with an option.
+    /// Whether the user can settle the error by setting one of the options for reading.
+    // RENAME: needs_user_answer
     pub fn is_question(&self) -> bool {
         match self {
             Self::File(exchange::Error::Read { fault, .. }) => fault.is_question(),
@@ -59,48 +66,49 @@ impl LoadError {
     }
 }
 
+/// A scoring as it was read from its file, before it is aligned to anything.
+// RENAME: ScoringFile
 pub struct Scoring {
     pub path: PathBuf,
     pub hypnogram: Hypnogram,
-    /// For a review, the recording that it is of.
+    /// For a review, the fingerprint of its recording. Other files have none.
     fingerprint: Option<String>,
-    /// It has times of day, but does not say when its recording began.
+    /// Whether the file has times of day, but does not say when its recording began.
     lacks_start: bool,
 }
 
 impl Scoring {
+    /// Reads a review, or a scoring in any other format.
     pub fn read(
         path: &Path,
         options: &ReadOptions,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, LoadError> {
-        Self::read_for(path, options, None, warnings)
+        Self::read_with_grid(path, options, None, warnings)
     }
 
-    /// A scoring on a recording's epochs. The recording settles what the file leaves to it, such
-    /// as when the last stage ends.
+    /// Reads a scoring and puts it on a recording's epochs. The recording settles what the file
+    /// leaves open, such as when the last stage ends.
     pub fn load(
         path: &Path,
         options: &ReadOptions,
         recording: &Recording,
         warnings: &mut Vec<Warning>,
     ) -> Result<Hypnogram, LoadError> {
-        Self::read_for(path, options, Some(Grid::of(recording)), warnings)?.on(recording, warnings)
+        let scoring = Self::read_with_grid(path, options, Some(Grid::of(recording)), warnings)?;
+        scoring.on(recording, warnings)
     }
 
-    fn read_for(
+    /// Reads a scoring, with the recording's epochs to go by if they are known.
+    pub(super) fn read_with_grid(
         path: &Path,
         options: &ReadOptions,
-        night: Option<Grid>,
+        grid: Option<Grid>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, LoadError> {
-        let opening = files::first_bytes(path, 64).map(|bytes| files::decode_text(&bytes));
-        if !opening.is_ok_and(|opening| opening.starts_with('{') && opening.contains(FORMAT)) {
-            match exchange::read(path, options, night, warnings) {
-                // What is wrong with it as a review says more.
-                Err(_) if files::extension_of(path) == EXTENSION => {}
-                read => {
-                    let Import { hypnogram, lacks_start } = read?;
+        if !starts_like_review(path) {
+            match exchange::read(path, options, grid, warnings) {
+                Ok(Import { hypnogram, lacks_start }) => {
                     return Ok(Self {
                         path: path.to_owned(),
                         hypnogram,
@@ -108,200 +116,139 @@ impl Scoring {
                         lacks_start,
                     });
                 }
+                // For a file that is named as a review, reading it as one gives the better error.
+                Err(_) if files::extension_of(path) == EXTENSION => {}
+                Err(error) => return Err(error.into()),
             }
         }
-        let replay = std::fs::read(path)
+        Self::read_review(path, warnings)
+    }
+
+    fn read_review(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self, LoadError> {
+        let replayed = std::fs::read(path)
             .map_err(ReviewProblem::from)
-            .and_then(|bytes| State::replay(&bytes));
-        let replay = replay.map_err(|fault| LoadError::Review { path: path.to_owned(), fault })?;
-        warnings.extend(replay.warnings(path));
+            .and_then(|bytes| ReplayedJournal::parse(&bytes))
+            .map_err(|fault| LoadError::Review { path: path.to_owned(), fault })?;
+        warnings.extend(replayed.warnings(path));
         Ok(Self {
             path: path.to_owned(),
-            hypnogram: replay.state.hypnogram(),
-            fingerprint: Some(replay.state.header.fingerprint),
+            hypnogram: replayed.state.hypnogram(),
+            fingerprint: Some(replayed.state.header.fingerprint),
             lacks_start: false,
         })
     }
 
-    /// The scoring on a recording's epochs.
+    /// Whether the file is a hypnolens review, and not an export from here or from elsewhere.
+    pub(super) fn is_review(&self) -> bool {
+        self.fingerprint.is_some()
+    }
+
+    /// Puts the scoring on a recording's epochs. A review must be of that very recording.
+    // RENAME: align_to
     pub fn on(
         &self,
         recording: &Recording,
         warnings: &mut Vec<Warning>,
     ) -> Result<Hypnogram, LoadError> {
         let grid = Grid::of(recording);
-        match &self.fingerprint {
-            None => {
-                if recording.segments.len() > 1
-                    && self.hypnogram.timing.is_none_or(|timing| timing.origin.is_none())
-                {
-                    warnings.push(Warning::new(WarningCode::TimesAssumed, format!("{} has no clock times, and was taken to count through the recording's gaps.", self.hypnogram.name)));
-                }
-                Ok(grid.align(&self.hypnogram, warnings)?)
+        let Some(fingerprint) = &self.fingerprint else {
+            let has_clock_times =
+                self.hypnogram.timing.is_some_and(|timing| timing.origin.is_some());
+            if recording.segments.len() > 1 && !has_clock_times {
+                let text = format!(
+                    "{} has no clock times, and was taken to count through the recording's gaps.",
+                    self.hypnogram.name
+                );
+                warnings.push(Warning::new(WarningCode::TimesAssumed, text));
             }
-            Some(fingerprint)
-                if *fingerprint == recording.fingerprint()
-                    && self.hypnogram.labels.len() == grid.epochs =>
-            {
-                let timing = self
-                    .hypnogram
-                    .timing
-                    .map(|timing| Timing { origin: grid.timing.origin, ..timing });
-                Ok(grid.align(&Hypnogram { timing, ..self.hypnogram.clone() }, warnings)?)
-            }
-            Some(_) => Err(LoadError::OtherRecording {
+            return Ok(grid.align(&self.hypnogram, warnings)?);
+        };
+        if *fingerprint != recording.fingerprint() || self.hypnogram.labels.len() != grid.epochs {
+            return Err(LoadError::OtherRecording {
                 review: self.path.clone(),
                 recording: recording.path.clone(),
-            }),
+            });
         }
+        // The recording's clock may have been corrected since the review began.
+        let timing =
+            self.hypnogram.timing.map(|timing| Timing { origin: grid.timing.origin, ..timing });
+        Ok(grid.align(&Hypnogram { timing, ..self.hypnogram.clone() }, warnings)?)
     }
 
-    /// The first that has a clock places the others, so it should be one that knows the start. Beyond
-    /// that they go by name, so that the order in which they are given changes nothing.
+    /// The key by which scorings are sorted for alignment. The first that has times of day places
+    /// the others, so those that know their start come first. Next comes the name, so that the
+    /// order in which the files are given changes nothing.
     fn precedence(&self) -> (bool, String, PathBuf) {
         (self.lacks_start, files::name_of(&self.path), self.path.clone())
     }
 
-    /// Scorings of one night on the same epochs.
+    /// Puts several scorings of one night on the same epochs, without the recording. They keep
+    /// their order.
+    // RENAME: align_together
     pub fn together(
         scorings: Vec<Self>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Hypnogram>, LoadError> {
-        let mut reviews = scorings.iter().filter(|scoring| scoring.fingerprint.is_some());
+        let mut reviews = scorings.iter().filter(|scoring| scoring.is_review());
         if let Some(first) = reviews.next()
             && let Some(other) = reviews.find(|other| other.fingerprint != first.fingerprint)
         {
             return Err(LoadError::Mixed(first.path.clone(), other.path.clone()));
         }
         check_starts(&scorings, warnings)?;
-        let mut scorings = Vec::from_iter(scorings.into_iter().enumerate());
-        scorings.sort_by_cached_key(|(_, own)| own.precedence());
-        let (places, mut hypnograms): (Vec<_>, Vec<_>) =
-            scorings.into_iter().map(|(place, scoring)| (place, scoring.hypnogram)).unzip();
-        // A copy of millions of events would double the memory.
+
+        // Alignment goes in order of precedence, and the given order is restored afterwards.
+        let mut numbered: Vec<(usize, Self)> = scorings.into_iter().enumerate().collect();
+        numbered.sort_by_cached_key(|(_, scoring)| scoring.precedence());
+        let (given_indices, mut hypnograms): (Vec<_>, Vec<_>) =
+            numbered.into_iter().map(|(index, scoring)| (index, scoring.hypnogram)).unzip();
+        // A single scoring needs no aligning, and a copy of millions of events would double the memory.
         if hypnograms.len() > 1 {
             hypnograms = hypnolens_core::scoring::align_together(&hypnograms, warnings)?;
         }
-        let mut placed = Vec::from_iter(places.into_iter().zip(hypnograms));
-        placed.sort_by_key(|(place, _)| *place);
-        Ok(placed.into_iter().map(|(_, hypnogram)| hypnogram).collect())
+        let mut aligned: Vec<_> = given_indices.into_iter().zip(hypnograms).collect();
+        aligned.sort_by_key(|(index, _)| *index);
+        Ok(aligned.into_iter().map(|(_, hypnogram)| hypnogram).collect())
     }
 }
 
-/// Times of day and times from the start of the recording meet only if that start is known.
+/// Whether a file begins as a review's header does, whatever its extension.
+fn starts_like_review(path: &Path) -> bool {
+    const PROBE_BYTES: u64 = 64;
+    let Ok(bytes) = files::first_bytes(path, PROBE_BYTES) else { return false };
+    let text = files::decode_text(&bytes);
+    text.starts_with('{') && text.contains(FORMAT)
+}
+
+/// Checks that scorings with times of day can be lined up with those that count from the start of
+/// the recording. That takes a known start, or else scorings that cover the same span.
 fn check_starts(scorings: &[Scoring], warnings: &mut Vec<Warning>) -> Result<(), LoadError> {
-    let timed = || scorings.iter().filter_map(|scoring| Some((scoring, scoring.hypnogram.timing?)));
-    let clocked = timed().filter_map(|(scoring, timing)| Some((scoring, timing, timing.origin?)));
-    let Some((anchor, timing, origin)) = clocked.min_by_key(|(own, ..)| own.precedence()) else {
+    let with_clock = scorings.iter().filter_map(|scoring| {
+        let timing = scoring.hypnogram.timing?;
+        Some((scoring, timing.onset, timing.origin?))
+    });
+    let Some((anchor, anchor_onset, origin)) =
+        with_clock.min_by_key(|(scoring, ..)| scoring.precedence())
+    else {
         return Ok(());
     };
-    for (other, own) in timed().filter(|(_, timing)| timing.origin.is_none()) {
-        let is_alike = (own.onset - timing.onset).abs() <= Hypnogram::SNAP
+    for other in scorings {
+        let Some(Timing { origin: None, onset }) = other.hypnogram.timing else { continue };
+        let covers_same_span = (onset - anchor_onset).abs() <= Hypnogram::SNAP
             && other.hypnogram.labels.len().abs_diff(anchor.hypnogram.labels.len()) <= 1;
-        let names = [anchor, other].map(|scoring| files::name_of(&scoring.path));
-        if anchor.lacks_start && !is_alike {
-            let [clocked, counted] = names;
+        let clocked = files::name_of(&anchor.path);
+        let counted = files::name_of(&other.path);
+        if anchor.lacks_start && !covers_same_span {
             return Err(LoadError::Start { clocked, counted });
         }
-        if anchor.lacks_start || !is_alike && anchor.fingerprint.is_none() {
-            warnings.push(Warning::new(WarningCode::TimesAssumed, format!(
-                "{} has times of day, and {} counts from the start of the recording. That was taken to be {}.",
-                names[0],
-                names[1],
+        if anchor.lacks_start || (!covers_same_span && !anchor.is_review()) {
+            let text = format!(
+                "{clocked} has times of day, and {counted} counts from the start of the recording. That was taken to be {}.",
                 origin.time()
-            )).with_remedy(Remedy::GiveRecordingIfStartDiffers));
+            );
+            let warning = Warning::new(WarningCode::TimesAssumed, text);
+            warnings.push(warning.with_remedy(Remedy::GiveRecordingIfStartDiffers));
         }
     }
     Ok(())
-}
-
-/// A file that holds a scoring of the night, or may do: one that needs an answer, or a review that cannot be read.
-pub struct Found {
-    pub path: PathBuf,
-    /// On the recording's epochs, if it could be read.
-    pub hypnogram: Option<Hypnogram>,
-}
-
-pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOptions) -> Vec<PathBuf> {
-    let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
-    scorings_among(paths, recording, scorer, options).into_iter().map(|own| own.path).collect()
-}
-
-/// Those of the files that are named after a recording. `scorer`'s own reviews are left out.
-pub fn scorings_among(
-    mut paths: Vec<PathBuf>,
-    recording: &Recording,
-    scorer: &str,
-    options: &ReadOptions,
-) -> Vec<Found> {
-    let (stem, extensions) = (files::stem_of(&recording.path), exchange::extensions());
-    paths.retain(|path| {
-        let extension = files::extension_of(path);
-        let is_readable = extension == EXTENSION
-            || extensions.contains(&extension.as_str())
-            || *path == recording.path;
-        is_readable && is_named_after(&files::stem_of(path), &stem)
-    });
-    let has_work = |own: &Hypnogram| {
-        own.ballots().iter().any(Option::is_some)
-            || options.takes_events_alone && !own.events.is_empty()
-    };
-    let found = |path: PathBuf| {
-        let hypnogram =
-            match Scoring::read_for(&path, options, Some(Grid::of(recording)), &mut Vec::new()) {
-                Ok(own)
-                    if own.fingerprint.is_some() && is_same_scorer(&own.hypnogram.name, scorer) =>
-                {
-                    return None;
-                }
-                Ok(own) if !has_work(&own.hypnogram) => return None,
-                Ok(own) => own.on(recording, &mut Vec::new()),
-                Err(_) if recording::is_recording(&path) => return None,
-                // A scorer must not drop out of a consensus without a word.
-                Err(LoadError::Review { .. }) => {
-                    let name = places::scorer_in_name(&path, &recording.path);
-                    let is_own = is_same_scorer(&name, &files::safe_name(scorer));
-                    return (!is_own && State::of_file(&path).is_err())
-                        .then_some(Found { path, hypnogram: None });
-                }
-                Err(error) => Err(error),
-            };
-        let fits = hypnogram.as_ref().err().is_none_or(LoadError::is_question);
-        fits.then(|| Found { path, hypnogram: hypnogram.ok() })
-    };
-    paths.into_iter().filter_map(found).collect()
-}
-
-fn is_named_after(stem: &str, recording: &str) -> bool {
-    let (stem, recording) = (stem.to_lowercase(), recording.to_lowercase());
-    let night = recording
-        .strip_suffix("psg")
-        .or(recording.strip_suffix("_eeg"))
-        .map_or(recording.as_str(), |night| night.trim_end_matches(['-', '_', '.', ' ']));
-    // Sleep-EDF ends a hypnogram's name with its scorer's letter: SC4001E0-PSG, SC4001EC-Hypnogram.
-    let sleep_edf = || {
-        stem.strip_suffix("-hypnogram")
-            .zip(night.strip_suffix('0'))
-            .is_some_and(|(own, night)| own.len() == 8 && own.get(..7) == Some(night))
-    };
-    let begins = |name: &str| {
-        stem.strip_prefix(name).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
-    };
-    begins(&recording) || !night.is_empty() && begins(night) || sleep_edf()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_scoring_is_named_after_its_own_recording_only() {
-        assert!(is_named_after("night1.stages", "night1"));
-        assert!(is_named_after("cut1-Hypnogram", "cut1-PSG"));
-        assert!(is_named_after("SC4001EC-Hypnogram", "SC4001E0-PSG"));
-        assert!(is_named_after("sub-1_task-sleep_events", "sub-1_task-sleep_eeg"));
-        assert!(is_named_after("psg.colleague", "PSG") && !is_named_after("_notes", "psg"));
-        assert!(!is_named_after("night10.stages", "night1"));
-        assert!(!is_named_after("SC4002EC-Hypnogram", "SC4001E0-PSG"));
-    }
 }

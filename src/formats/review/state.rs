@@ -1,118 +1,96 @@
-//! What a journal's entries add up to.
+//! The state of a review, and how each entry of its journal changes it.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use hypnolens_core::recording::{ChannelKind, LayoutPreset, Montage};
 use hypnolens_core::scoring::matching::untouched;
 use hypnolens_core::scoring::{
     ADJUDICATION, Closing, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source,
-    Timing, count,
+    Timing,
 };
 use hypnolens_core::time::{Epoch, Time};
-use hypnolens_core::warning::{Warning, WarningCode};
 use jiff::Timestamp;
 
-use super::ReviewProblem;
-use super::added::Added;
-use super::entry::{Basis, Change, Entry, FORMAT, Header, Item, Mark, VERSION};
-use super::poll::Poll;
+use super::added_scorers::AddedScorer;
+use super::entry::{DecisionBasis, Item, JournalEntry, JournalHeader, Mark, ReviewChange};
+use super::stored_vote::StoredVote;
 
+/// All that a review holds, as it is after the entries of its journal so far.
+// RENAME: ReviewState
 pub struct State {
-    pub header: Header,
+    pub header: JournalHeader,
+    /// What the scorer did to each epoch.
     pub marks: Vec<Mark>,
+    /// The model's latest output for the night.
     pub prediction: Option<Prediction>,
-    /// For every epoch, or for none.
+    /// The stages of another scoring that take the model's place. There is one for every epoch, or
+    /// none.
     pub imported: Vec<Option<Imported>>,
-    /// The other scorers, by their files.
-    pub(super) added: BTreeMap<String, Added>,
-    /// The rule of their consensus, and whether the model votes.
-    pub(super) voting: (Rule, bool),
-    /// It has voters only in an adjudication.
-    pub(super) poll: Poll,
+    /// The other scorers that are shown, by the stored paths of their files.
+    pub(super) added_scorers: BTreeMap<String, AddedScorer>,
+    pub(super) voting: VotingSettings,
+    /// The vote that an adjudicator decides on. In any other review it has no voters.
+    pub(super) stored_vote: StoredVote,
+    /// The epoch that the scorer was last at.
     pub position: Epoch,
-    /// Kinds that the scorer gave to channels, by label.
+    /// The kinds that the scorer gave to channels, by the channels' labels.
+    // RENAME: channel_kinds
     pub kinds: BTreeMap<String, ChannelKind>,
     pub montage: Option<Montage>,
     pub layout: Option<LayoutPreset>,
+    /// The night's events, by id.
     pub events: BTreeMap<usize, Event>,
     pub remarks: BTreeMap<Epoch, Remark>,
+    /// The proposed events that the scorer turned down or changed, by id.
+    // RENAME: rejected_events
     pub rejected: BTreeMap<usize, Event>,
-    pub bases: BTreeMap<Epoch, Basis>,
-    /// Every change of a mark: when, where, and from what to what.
+    /// The votes that each of an adjudicator's decisions rests on.
+    // RENAME: decision_bases
+    pub bases: BTreeMap<Epoch, DecisionBasis>,
+    /// Every change of a mark: its time, its epoch, and the mark before and after.
     pub history: Vec<(Timestamp, Epoch, [Mark; 2])>,
     /// How many epochs were marked already when blind scoring began.
+    // RENAME: reviewed_before_blind
     pub blind_after: Option<usize>,
     /// Blind scoring has begun, and the night has not been signed off since.
     pub is_blind: bool,
     pub signed_off: bool,
+    /// The time of the sign-off and the scorer's comment on the night.
     pub closing: Closing,
-    /// Of the first epoch, from the first sample.
+    /// The time from the first sample to the start of the first epoch.
+    // RENAME: grid_offset
     pub offset: Time,
-    pub(super) undo: Vec<Step>,
-    pub(super) redo: Vec<Step>,
+    pub(super) undo_stack: Vec<Step>,
+    pub(super) redo_stack: Vec<Step>,
 }
 
-/// A change, and the change that undoes it.
+/// One step of undo: a change, and the change that reverses it.
 #[derive(Clone)]
+// RENAME: UndoStep
 pub struct Step {
-    pub done: Change,
-    pub undone: Change,
+    pub done: ReviewChange,
+    pub undone: ReviewChange,
 }
 
-/// A journal read back.
-pub struct Replay {
-    pub state: State,
-    /// The bytes before a last line that a crash cut short.
-    pub whole_bytes: usize,
-    damaged_lines: Vec<usize>,
-}
-
-impl Replay {
-    /// Warnings of what the review lacks, for a reader who has no other file.
-    pub fn warnings(&self, path: &Path) -> Vec<Warning> {
-        let no_votes = self.state.lacks_votes().then(|| {
-            format!(
-                "{} is an adjudication that holds no votes, so without its scorers' files only its decided epochs have a stage.",
-                path.display()
-            )
-        });
-        // With no vote under it, only the model's stage can have been confirmed.
-        let is_confirmed =
-            |mark: &&Mark| matches!(mark, Mark::Confirmed(_) | Mark::BulkConfirmed(_));
-        let confirmed = self.state.marks.iter().filter(is_confirmed).count();
-        let of_model = (no_votes.is_some() && confirmed > 0).then(|| {
-            format!(
-                "{} confirms the model's stage, and not the vote, in {}. Open it in the window with its scorers to see where the two differ.",
-                path.display(),
-                count(confirmed, "epoch")
-            )
-        });
-        let texts = self.skipped_lines(path).into_iter().chain(no_votes).chain(of_model);
-        texts.map(|text| Warning::new(WarningCode::ReviewIncomplete, text)).collect()
-    }
-
-    /// A warning, if lines had to be skipped.
-    pub(super) fn skipped_lines(&self, path: &Path) -> Option<String> {
-        let (first, lines) = (self.damaged_lines.first()?, self.damaged_lines.len());
-        Some(format!(
-            "{} has {lines} damaged lines, the first at line {first}. Edits on them are lost; all others were read.",
-            path.display()
-        ))
-    }
+/// How the consensus of the scorers is formed.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct VotingSettings {
+    pub rule: Rule,
+    /// Whether the model that staged the review has a vote.
+    pub model_votes: bool,
 }
 
 impl State {
-    pub fn new(header: Header) -> Self {
+    pub(super) fn new(header: JournalHeader) -> Self {
         let marks = vec![Mark::Untouched; header.epochs];
         Self {
             header,
             marks,
             prediction: None,
             imported: Vec::new(),
-            added: BTreeMap::new(),
-            voting: Default::default(),
-            poll: Poll::default(),
+            added_scorers: BTreeMap::new(),
+            voting: VotingSettings::default(),
+            stored_vote: StoredVote::default(),
             position: Epoch(0),
             kinds: BTreeMap::new(),
             montage: None,
@@ -127,149 +105,150 @@ impl State {
             signed_off: false,
             closing: Closing::default(),
             offset: Time::ZERO,
-            undo: Vec::new(),
-            redo: Vec::new(),
+            undo_stack: Vec::new(),
+            redo_stack: Vec::new(),
         }
     }
 
-    pub fn replay(bytes: &[u8]) -> Result<Replay, ReviewProblem> {
-        let mut lines = bytes.split_inclusive(|&byte| byte == b'\n');
-        let state = Self::new(parse_header(lines.next().unwrap_or_default())?);
-        let mut replay = Replay { state, whole_bytes: bytes.len(), damaged_lines: Vec::new() };
-        for (number, line) in (2..).zip(lines) {
-            match serde_json::from_slice(line).ok().filter(|entry| replay.state.accepts(entry)) {
-                Some(entry) => replay.state.apply(entry),
-                None if !line.ends_with(b"\n") => replay.whole_bytes -= line.len(),
-                None if line.trim_ascii().is_empty() => {}
-                None => replay.damaged_lines.push(number),
-            }
-        }
-        Ok(replay)
-    }
-
-    pub(super) fn accepts(&self, entry: &Entry) -> bool {
+    /// Whether an entry fits this review. One that does not, such as an edit beyond the last epoch,
+    /// is never applied.
+    pub(super) fn accepts(&self, entry: &JournalEntry) -> bool {
         let epochs = self.marks.len();
         match entry {
-            Entry::Edit(change) | Entry::Undo(change) | Entry::Redo(change) => {
+            JournalEntry::Edit(change)
+            | JournalEntry::Undo(change)
+            | JournalEntry::Redo(change) => {
                 change.first.0.saturating_add(change.marks.len()) <= epochs
                     && change.position.0 < epochs
                     && change.items.iter().all(|item| match item {
-                        Item::Imported(all) => [0, epochs].contains(&all.len()),
+                        Item::Imported(stages) => stages.is_empty() || stages.len() == epochs,
                         _ => true,
                     })
             }
-            Entry::Position(epoch) => epoch.0 < epochs,
-            Entry::Staged { probabilities, .. } => probabilities.len() == epochs,
-            Entry::Voted { poll, .. } => {
-                poll.voters.iter().all(|voter| voter.marks.len() == epochs)
+            JournalEntry::Position(epoch) => epoch.0 < epochs,
+            JournalEntry::Staged { probabilities, .. } => probabilities.len() == epochs,
+            JournalEntry::Voted { vote, .. } => {
+                vote.voters.iter().all(|voter| voter.marks.len() == epochs)
             }
-            Entry::Grid(offset) => {
+            JournalEntry::Grid(offset) => {
                 self.can_move_grid() && (Time::ZERO..Time::EPOCH).contains(offset)
             }
-            Entry::Scorer { added: Some(Added::Model(voter)), .. } => voter.marks.len() == epochs,
-            Entry::Scorer { .. }
-            | Entry::Voting { .. }
-            | Entry::ChannelKind { .. }
-            | Entry::Montage(_)
-            | Entry::Layout(_)
-            | Entry::Blind { .. }
-            | Entry::SignOff { .. } => true,
+            JournalEntry::Scorer { added: Some(AddedScorer::Model(voter)), .. } => {
+                voter.marks.len() == epochs
+            }
+            JournalEntry::Scorer { .. }
+            | JournalEntry::Voting { .. }
+            | JournalEntry::ChannelKind { .. }
+            | JournalEntry::Montage(_)
+            | JournalEntry::Layout(_)
+            | JournalEntry::Blind { .. }
+            | JournalEntry::SignOff { .. } => true,
         }
     }
 
-    pub(super) fn apply(&mut self, entry: Entry) {
+    /// Applies an entry that [`Self::accepts`] has accepted.
+    pub(super) fn apply(&mut self, entry: JournalEntry) {
         match entry {
-            Entry::Edit(change) => {
-                let undone = self.change(&change);
-                self.undo.push(Step { done: change, undone });
-                self.redo.clear();
+            JournalEntry::Edit(change) => {
+                let undone = self.apply_change(&change);
+                self.undo_stack.push(Step { done: change, undone });
+                self.redo_stack.clear();
             }
-            Entry::Undo(change) => {
-                self.change(&change);
-                self.redo.extend(self.undo.pop_if(|step| step.done.first == change.first));
+            JournalEntry::Undo(change) => {
+                self.apply_change(&change);
+                self.redo_stack
+                    .extend(self.undo_stack.pop_if(|step| step.done.first == change.first));
             }
-            Entry::Redo(change) => {
-                self.change(&change);
-                self.undo.extend(self.redo.pop_if(|step| step.done.first == change.first));
+            JournalEntry::Redo(change) => {
+                self.apply_change(&change);
+                self.undo_stack
+                    .extend(self.redo_stack.pop_if(|step| step.done.first == change.first));
             }
-            Entry::Position(epoch) => self.position = epoch,
-            Entry::Staged { model, probabilities, .. } => {
+            JournalEntry::Position(epoch) => self.position = epoch,
+            JournalEntry::Staged { model, probabilities, .. } => {
                 let probabilities = probabilities
                     .into_iter()
                     .map(|row| row.unwrap_or(Prediction::UNSTAGED))
                     .collect();
                 self.prediction = Some(Prediction { model, probabilities });
             }
-            Entry::Voted { poll, .. } => self.poll = poll,
-            Entry::Scorer { file, added: Some(added) } => drop(self.added.insert(file, added)),
-            Entry::Scorer { file, added: None } => drop(self.added.remove(&file)),
-            Entry::Voting { rule, model_votes } => self.voting = (rule, model_votes),
-            Entry::ChannelKind { label, kind } => {
+            JournalEntry::Voted { vote, .. } => self.stored_vote = vote,
+            JournalEntry::Scorer { file, added } => {
+                replace_in_map(&mut self.added_scorers, file, &added);
+            }
+            JournalEntry::Voting { rule, model_votes } => {
+                self.voting = VotingSettings { rule, model_votes }
+            }
+            JournalEntry::ChannelKind { label, kind } => {
                 self.kinds.insert(label, kind);
             }
-            Entry::Montage(montage) => self.montage = Some(*montage),
-            Entry::Layout(job) => self.layout = Some(job),
-            Entry::Blind { .. } => {
-                (self.blind_after, self.is_blind) = (Some(self.reviewed()), true)
+            JournalEntry::Montage(montage) => self.montage = Some(*montage),
+            JournalEntry::Layout(preset) => self.layout = Some(preset),
+            JournalEntry::Blind { .. } => {
+                self.blind_after = Some(self.reviewed());
+                self.is_blind = true;
             }
-            Entry::SignOff { signed, at } => {
-                (self.signed_off, self.is_blind) = (signed, false);
+            JournalEntry::SignOff { signed, at } => {
+                self.signed_off = signed;
+                self.is_blind = false;
                 self.closing.signed_off = signed.then_some(at);
             }
-            Entry::Grid(offset) => {
-                (self.offset, self.prediction, self.poll) = (offset, None, Poll::default());
-                self.added.retain(|_, added| matches!(added, Added::File(_)));
-                // Steps that marked epochs are of the old grid.
-                self.undo.clear();
-                self.redo.clear();
-                self.history.clear();
-            }
+            JournalEntry::Grid(offset) => self.move_grid(offset),
         }
     }
 
-    /// Gives back the change that undoes it.
-    fn change(&mut self, change: &Change) -> Change {
-        fn put<K: Ord + Copy, V: Clone>(
-            map: &mut BTreeMap<K, V>,
-            key: &K,
-            value: &Option<V>,
-        ) -> Option<V> {
-            match value {
-                Some(value) => map.insert(*key, value.clone()),
-                None => map.remove(key),
-            }
-        }
+    /// Moves the epochs, and forgets all that belongs to the old ones.
+    fn move_grid(&mut self, offset: Time) {
+        self.offset = offset;
+        self.prediction = None;
+        self.stored_vote = StoredVote::default();
+        self.added_scorers.retain(|_, added| matches!(added, AddedScorer::File(_)));
+        self.undo_stack.clear();
+        self.redo_stack.clear();
+        self.history.clear();
+    }
+
+    /// Applies a change, and returns the change that undoes it.
+    fn apply_change(&mut self, change: &ReviewChange) -> ReviewChange {
         self.position = change.position;
-        let epochs = change.first.0..change.first.0 + change.marks.len();
-        let marks: Vec<_> =
-            self.marks.splice(epochs.clone(), change.marks.iter().copied()).collect();
-        let steps =
-            epochs.zip(marks.iter().zip(&change.marks)).filter(|(_, (from, to))| from != to);
-        self.history
-            .extend(steps.map(|(epoch, (from, to))| (change.at, Epoch(epoch), [*from, *to])));
-        let swap = |item: &Item| match item {
-            Item::Event(id, event) => Item::Event(*id, put(&mut self.events, id, event)),
-            Item::Rejected(id, event) => Item::Rejected(*id, put(&mut self.rejected, id, event)),
-            Item::Remark(epoch, remark) => {
-                Item::Remark(*epoch, put(&mut self.remarks, epoch, remark))
+        let mut old_marks = Vec::with_capacity(change.marks.len());
+        for (index, &new_mark) in (change.first.0..).zip(&change.marks) {
+            let old_mark = std::mem::replace(&mut self.marks[index], new_mark);
+            if old_mark != new_mark {
+                self.history.push((change.at, Epoch(index), [old_mark, new_mark]));
             }
-            Item::Basis(epoch, basis) => Item::Basis(*epoch, put(&mut self.bases, epoch, basis)),
+            old_marks.push(old_mark);
+        }
+        let old_items = change.items.iter().map(|item| self.apply_item(item)).collect();
+        ReviewChange { marks: old_marks, items: old_items, position: change.first, ..*change }
+    }
+
+    /// Stores an item's value, and returns the value that it replaces.
+    fn apply_item(&mut self, item: &Item) -> Item {
+        match item {
+            Item::Event(id, event) => {
+                Item::Event(*id, replace_in_map(&mut self.events, *id, event))
+            }
+            Item::Rejected(id, event) => {
+                Item::Rejected(*id, replace_in_map(&mut self.rejected, *id, event))
+            }
+            Item::Remark(epoch, remark) => {
+                Item::Remark(*epoch, replace_in_map(&mut self.remarks, *epoch, remark))
+            }
+            Item::Basis(epoch, basis) => {
+                Item::Basis(*epoch, replace_in_map(&mut self.bases, *epoch, basis))
+            }
             Item::Comment(text) => {
                 Item::Comment(std::mem::replace(&mut self.closing.comment, text.clone()))
             }
-            Item::Imported(all) => {
-                Item::Imported(std::mem::replace(&mut self.imported, all.clone()))
+            Item::Imported(stages) => {
+                Item::Imported(std::mem::replace(&mut self.imported, stages.clone()))
             }
-        };
-        Change {
-            marks,
-            items: change.items.iter().map(swap).collect(),
-            position: change.first,
-            ..*change
         }
     }
 
-    /// Only while no work hangs on the epochs, so that none is ever shifted.
+    /// Whether the epochs may be moved. That is allowed only while no work depends on them, so that
+    /// no work is ever shifted.
     pub fn can_move_grid(&self) -> bool {
         self.reviewed() == 0 && self.remarks.is_empty() && self.imported.is_empty()
     }
@@ -282,6 +261,7 @@ impl State {
         self.rejected.keys().next_back().map_or(0, |last| last + 1)
     }
 
+    /// The proposed and imported events that the scorer has yet to review, with their ids.
     pub fn unreviewed_events(&self) -> impl Iterator<Item = (usize, &Event)> {
         self.events
             .iter()
@@ -290,14 +270,15 @@ impl State {
     }
 
     pub fn can_undo(&self) -> bool {
-        !self.undo.is_empty()
+        !self.undo_stack.is_empty()
     }
 
     pub fn can_redo(&self) -> bool {
-        !self.redo.is_empty()
+        !self.redo_stack.is_empty()
     }
 
     /// The number of epochs that the scorer has set, confirmed or unscored.
+    // RENAME: reviewed_count
     pub fn reviewed(&self) -> usize {
         self.marks.iter().filter(|&&mark| mark != Mark::Untouched).count()
     }
@@ -307,56 +288,75 @@ impl State {
         self.reviewed() > 0 || !self.events.is_empty() || !self.imported.is_empty()
     }
 
+    /// Whether this review decides between other scorers, and is not a scoring in its own right.
     pub fn is_adjudication(&self) -> bool {
         self.header.scorer.ends_with(ADJUDICATION)
     }
 
-    /// Those whose votes lie under an adjudication.
+    /// The names of the scorers whose votes an adjudication stores.
     pub fn voters(&self) -> impl Iterator<Item = &str> {
-        self.poll.voters.iter().map(|voter| voter.name.as_str())
+        self.stored_vote.voters.iter().map(|voter| voter.name.as_str())
     }
 
-    /// Whether it is an adjudication with nothing under it, as all of format 2 are.
+    /// Whether this is an adjudication that stores no votes, as all those of format 2 are.
     pub fn lacks_votes(&self) -> bool {
-        self.is_adjudication() && self.poll.voters.is_empty()
+        self.is_adjudication() && self.stored_vote.voters.is_empty()
     }
 
-    /// The scorer's labels laid over the imported ones or the model's, or an adjudicator's over the vote.
+    /// The review as a hypnogram: the scorer's labels over the imported ones or the model's, or an
+    /// adjudicator's over the vote.
     pub fn hypnogram(&self) -> Hypnogram {
         self.hypnogram_over(self.prediction.as_ref().filter(|_| !self.is_blind))
     }
 
-    pub fn hypnogram_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
-        match self.is_adjudication() {
-            true if self.is_blind => self.marks_over(None),
-            true => {
-                let ruled = self.poll.under(self.marks_over(None));
-                let open = untouched(&ruled.contested, self.rejected.values());
-                Hypnogram { contested: open.into_iter().cloned().collect(), ..ruled }
+    /// Like [`Self::hypnogram`], with `prediction` in place of the stored output of the model.
+    pub(super) fn hypnogram_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
+        if !self.is_adjudication() {
+            return self.marks_over(prediction);
+        }
+        let decisions = self.marks_over(None);
+        if self.is_blind {
+            return decisions;
+        }
+        let adjudicated = self.stored_vote.with_decisions(decisions);
+        // An event that the adjudicator has rejected is no longer contested.
+        let still_contested = untouched(&adjudicated.contested, self.rejected.values());
+        Hypnogram { contested: still_contested.into_iter().cloned().collect(), ..adjudicated }
+    }
+
+    /// An epoch's stage and where it comes from: the scorer's mark, else an import, else the model.
+    fn label_and_source(&self, epoch: usize, prediction: Option<&Prediction>) -> (Label, Source) {
+        match self.marks[epoch] {
+            Mark::Untouched if let Some(Some(imported)) = self.imported.get(epoch) => {
+                (imported.label, Source::Imported)
             }
-            false => self.marks_over(prediction),
+            Mark::Untouched => match prediction.and_then(|model| model.label(Epoch(epoch))) {
+                Some(stage) => (Some(stage), Source::Model),
+                None => (None, Source::Nobody),
+            },
+            Mark::Confirmed(stage) => (Some(stage), Source::Confirmed),
+            Mark::BulkConfirmed(stage) => (Some(stage), Source::Bulk),
+            Mark::Set(stage) => (Some(stage), Source::Set),
+            Mark::Unscored => (None, Source::Set),
         }
     }
 
+    /// A remark for every epoch, or an empty list if the scorer has made none.
+    fn remarks_by_epoch(&self) -> Vec<Remark> {
+        if self.remarks.is_empty() {
+            return Vec::new();
+        }
+        let epochs = (0..self.marks.len()).map(Epoch);
+        epochs.map(|epoch| self.remarks.get(&epoch).cloned().unwrap_or_default()).collect()
+    }
+
+    /// The hypnogram of the scorer's marks, with imported or predicted stages where there are none.
     fn marks_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
-        let resolve = |(index, mark): (usize, &Mark)| -> (Label, Source) {
-            let predicted = prediction.and_then(|prediction| prediction.label(Epoch(index)));
-            match mark {
-                Mark::Untouched if let Some(Some(own)) = self.imported.get(index) => {
-                    (own.label, Source::Imported)
-                }
-                Mark::Untouched => (predicted, predicted.map_or(Source::Nobody, |_| Source::Model)),
-                Mark::Confirmed(stage) => (Some(*stage), Source::Confirmed),
-                Mark::BulkConfirmed(stage) => (Some(*stage), Source::Bulk),
-                Mark::Set(stage) => (Some(*stage), Source::Set),
-                Mark::Unscored => (None, Source::Set),
-            }
-        };
-        let (labels, sources) = self.marks.iter().enumerate().map(resolve).unzip();
+        let (labels, sources) =
+            (0..self.marks.len()).map(|epoch| self.label_and_source(epoch, prediction)).unzip();
         let timing = Some(Timing { origin: self.header.start, onset: self.offset });
         let mut events: Vec<_> = self.events.values().cloned().collect();
         events.sort_by_key(|event| event.onset);
-        let remarked = 0..if self.remarks.is_empty() { 0 } else { self.marks.len() };
         Hypnogram {
             name: self.header.scorer.clone(),
             timing,
@@ -368,22 +368,19 @@ impl State {
             contested: Vec::new(),
             closing: Some(self.closing.clone()),
             events,
-            remarks: remarked
-                .map(|epoch| self.remarks.get(&Epoch(epoch)).cloned().unwrap_or_default())
-                .collect(),
+            remarks: self.remarks_by_epoch(),
         }
     }
 }
 
-pub(super) fn parse_header(line: &[u8]) -> Result<Header, ReviewProblem> {
-    let value: serde_json::Value =
-        serde_json::from_slice(line).map_err(|_| ReviewProblem::NotAReview)?;
-    match value["version"].as_u64() {
-        _ if value["format"] != FORMAT => Err(ReviewProblem::NotAReview),
-        Some(version) if version > u64::from(VERSION) => Err(ReviewProblem::Newer(version)),
-        _ => serde_json::from_value(value)
-            .ok()
-            .filter(|header: &Header| header.epochs <= Epoch::LIMIT)
-            .ok_or(ReviewProblem::NotAReview),
+/// Sets or, with `None`, removes the value under a key, and returns the value that was there.
+fn replace_in_map<K: Ord, V: Clone>(
+    map: &mut BTreeMap<K, V>,
+    key: K,
+    value: &Option<V>,
+) -> Option<V> {
+    match value {
+        Some(value) => map.insert(key, value.clone()),
+        None => map.remove(&key),
     }
 }
