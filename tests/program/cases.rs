@@ -1,4 +1,5 @@
-//! Small inputs that are easily got wrong. `cases/expected.json` has a command and the right result for each.
+//! Small inputs that are easily got wrong. For each, `cases/expected.json` in the test data has a
+//! command and its right result.
 
 use std::path::Path;
 use std::process::Output;
@@ -17,13 +18,15 @@ fn every_case_gives_its_right_result() {
     let cases = expected["cases"].as_object().unwrap();
     assert!(cases.len() >= 39);
     let failure = |(name, case): (&String, &Value)| {
-        check(&folder, case).err().map(|fault| format!("{name}: {fault}"))
+        check_case(&folder, case).err().map(|fault| format!("{name}: {fault}"))
     };
     let failures = Vec::from_iter(cases.iter().filter_map(failure));
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
-fn check(folder: &Path, case: &Value) -> Result<(), String> {
+/// Runs a case's command, and says how the result is wrong if it is. Some cases also accept a
+/// refusal, or a warning that matches a pattern, in place of the right result.
+fn check_case(folder: &Path, case: &Value) -> Result<(), String> {
     let (home, right) = (Home::new(), &case["right"]);
     let words = Vec::from_iter(case["command"].as_str().unwrap().split(' ').skip(1));
     let argument = |word: &&str| match word.split_once('/') {
@@ -33,24 +36,25 @@ fn check(folder: &Path, case: &Value) -> Result<(), String> {
     };
     let mut command = home.command("", &[]);
     let output = command.args(words.iter().map(argument)).current_dir(folder).output().unwrap();
-    let mut said = String::from_utf8_lossy(&output.stderr).to_lowercase();
+    let mut stderr = String::from_utf8_lossy(&output.stderr).to_lowercase();
     let status = output.status.code().map(i64::from);
     if status == Some(1) && right["or_refused"] == true {
         return Ok(());
     }
     for name in words.iter().filter(|word| folder.join(word).is_file()) {
-        said = said.replace(&name[..name.rfind('.').unwrap_or(name.len())], "");
+        stderr = stderr.replace(&name[..name.rfind('.').unwrap_or(name.len())], "");
     }
     let is_warned = right["or_stderr_matches"].as_str().is_some_and(|pattern| {
-        status == Some(0) && regex::Regex::new(&format!("(?i){pattern}")).unwrap().is_match(&said)
+        status == Some(0) && regex::Regex::new(&format!("(?i){pattern}")).unwrap().is_match(&stderr)
     });
     let result = match status == Some(right["exit"].as_i64().unwrap_or(0)) {
         true => check_stages(&home, right).and_then(|()| check_json(&output, right)),
-        false => Err(format!("the exit status is {status:?}: {said}")),
+        false => Err(format!("the exit status is {status:?}: {stderr}")),
     };
     if is_warned { Ok(()) } else { result }
 }
 
+/// Checks the stages that were written. They are compared as text with one character for each epoch.
 fn check_stages(home: &Home, right: &Value) -> Result<(), String> {
     let Some(expected) = right["stages"].as_str() else { return Ok(()) };
     let found = home.lines("o.txt").concat().replace("REM", "R").replace('N', "");
@@ -68,6 +72,7 @@ fn check_stages(home: &Home, right: &Value) -> Result<(), String> {
     if is_right { Ok(()) } else { Err(format!("the stages are {found}, and not {expected}")) }
 }
 
+/// Checks the figures and the channels' kinds in the JSON that was printed.
 fn check_json(output: &Output, right: &Value) -> Result<(), String> {
     let json: Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
     for (path, expected) in right["json"].as_object().into_iter().flatten() {

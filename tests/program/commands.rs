@@ -1,3 +1,5 @@
+//! The main commands from end to end: `stage`, `compare`, `consensus` and `convert`, and their errors.
+
 use serde_json::{Value, json};
 
 use crate::data::{assert_close, frozen, read_npy, real_data};
@@ -8,7 +10,7 @@ use crate::{Home, number};
 fn a_real_night_is_staged_as_its_technologist_scored_it() {
     let data = real_data("");
     let home = Home::new();
-    let (_, notes) = home.run_to(
+    let (_, notes) = home.run_expecting(
         0,
         "stage {} --model {} -o night.txt",
         &[&data.join("nights/ucddb018.edf"), &data.join("weights/Depth10_CF05.ckpt")],
@@ -30,7 +32,7 @@ fn an_imported_model_writes_the_authors_probabilities_on_both_devices() {
         let words = format!(
             "stage {{}} --model random --device {device} --eeg C3 --eog EOG1 -o out.csv --probabilities p.npy --rate 1"
         );
-        let (_, notes) = home.run_to(0, &words, &[&reference.join("input-48-epochs.edf")]);
+        let (_, notes) = home.run_expecting(0, &words, &[&reference.join("input-48-epochs.edf")]);
         assert!(notes.contains(name), "{notes}");
         assert_close(
             &read_npy(&home.path("p.npy")),
@@ -50,24 +52,24 @@ fn drift_and_hum_are_removed_and_told_unless_the_signal_is_wanted_as_recorded() 
     let home = Home::new();
     let stage = |name: &str, flag: &str| {
         let words = format!("stage {{}} -o out.txt --probabilities p.npy {flag}");
-        (home.run_to(0, &words, &[&cases.join(name)]).1, read_npy(&home.path("p.npy")))
+        (home.run_expecting(0, &words, &[&cases.join(name)]).1, read_npy(&home.path("p.npy")))
     };
     for (name, found) in [("drift-a.bdf", "baseline drift"), ("hum-a.edf", "mains hum of 50 Hz")] {
-        let [(told, mended), (warned, recorded)] =
+        let [(messages, filtered), (warned, recorded)] =
             ["", "--as-recorded"].map(|flag| stage(name, flag));
-        assert!(told.contains(found) && told.contains("It is removed"), "{told}");
+        assert!(messages.contains(found) && messages.contains("It is removed"), "{messages}");
         assert!(warned.contains(found) && warned.contains("It is left in"), "{warned}");
-        assert_ne!(mended, recorded);
+        assert_ne!(filtered, recorded);
     }
-    let (told, clean) = stage("control-a.edf", "");
+    let (messages, clean) = stage("control-a.edf", "");
     assert_eq!(clean, stage("control-a.edf", "--as-recorded").1);
-    assert!(told.ends_with("channels used: C3-M2\n"), "{told}");
+    assert!(messages.ends_with("channels used: C3-M2\n"), "{messages}");
 }
 
 #[test]
 fn with_no_gpu_at_all_staging_falls_back_to_the_cpu_and_says_so() {
     let home = Home::new();
-    home.record("night.edf", 2);
+    home.write_recording("night.edf", 2);
     let mut command = home.command(
         "stage night.edf --model {} --device gpu -o out.txt",
         &[&frozen("format-1.safetensors")],
@@ -135,7 +137,7 @@ fn a_review_converts_without_its_model_and_votes_only_where_its_scorer_looked() 
     home.run("convert {} -o review.txt", &[&review]);
     assert_eq!(home.lines("review.txt"), ["REM", "N2", "N2", "?", "N2", "?"]);
     std::fs::write(home.path("other.txt"), "W\n".repeat(6)).unwrap();
-    let (_, warnings) = home.run_to(0, "consensus {} other.txt -o out.txt", &[&review]);
+    let (_, warnings) = home.run_expecting(0, "consensus {} other.txt -o out.txt", &[&review]);
     assert!(warnings.contains("casts no vote"));
     assert_eq!(home.lines("out.txt")[4], "W");
     assert_eq!(
@@ -147,7 +149,7 @@ fn a_review_converts_without_its_model_and_votes_only_where_its_scorer_looked() 
 #[test]
 fn failures_name_their_cause_and_write_nothing() {
     let (home, model) = (Home::new(), frozen("format-1.safetensors"));
-    home.record("night.edf", 2);
+    home.write_recording("night.edf", 2);
     std::fs::write(home.path("five.txt"), "W\n".repeat(5)).unwrap();
     let recording = std::fs::read(home.path("night.edf")).unwrap();
     for (status, words, cause) in [
@@ -164,7 +166,7 @@ fn failures_name_their_cause_and_write_nothing() {
         (2, "stage night.edf --rate 500 -o out.txt", "1/30 to 128"),
         (2, "consensus five.txt -o out.txt", "2 values"),
     ] {
-        let (_, message) = home.run_to(status, words, &[&model]);
+        let (_, message) = home.run_expecting(status, words, &[&model]);
         assert!(message.contains(cause), "{words}: {message}");
     }
     assert_eq!(std::fs::read_dir(home.path("")).unwrap().count(), 2);

@@ -1,14 +1,21 @@
-//! Disks and shares that refuse or fail, as strace makes them.
+//! Disks and network shares that refuse or fail, simulated by injecting faults with strace.
 #![cfg(target_os = "linux")]
 
 use std::process::Command;
 
 use crate::Home;
 
-pub const SYNCS: &str = "fsync,fdatasync";
+/// The system calls that wait for data to reach the disk.
+pub const SYNC_CALLS: &str = "fsync,fdatasync";
 
-/// `program` with these faults in its system calls, or only in those on one `file`. They are listed in the file "injected".
-pub fn failing(home: &Home, program: Command, file: Option<&str>, faults: &[&str]) -> Command {
+/// Wraps `program` in strace, which injects `faults` into its system calls, or only into those on
+/// one `file`. The calls that failed are listed in the file "injected".
+pub fn with_injected_faults(
+    home: &Home,
+    program: Command,
+    file: Option<&str>,
+    faults: &[&str],
+) -> Command {
     let mut command = Command::new("strace");
     command.args([
         "-f",
@@ -18,7 +25,7 @@ pub fn failing(home: &Home, program: Command, file: Option<&str>, faults: &[&str
         "-o",
         "injected",
         "-e",
-        &format!("trace={SYNCS},write"),
+        &format!("trace={SYNC_CALLS},write"),
     ]);
     command.args(file.map(|name| format!("--trace-path={}", home.path(name).display())));
     command.args(faults.iter().map(|fault| format!("--inject={fault}")));
@@ -36,27 +43,28 @@ pub fn failing(home: &Home, program: Command, file: Option<&str>, faults: &[&str
 fn a_refused_sync_is_passed_over_and_a_failed_one_or_a_failed_write_leaves_the_old_file() {
     let home = Home::new();
     std::fs::write(home.path("in.txt"), "W\nN2\n").unwrap();
-    for (fault, complaint) in [
-        (format!("{SYNCS}:error=EOPNOTSUPP"), None),
-        (format!("{SYNCS}:error=EINVAL:when=1"), None),
+    for (fault, expected_error) in [
+        (format!("{SYNC_CALLS}:error=EOPNOTSUPP"), None),
+        (format!("{SYNC_CALLS}:error=EINVAL:when=1"), None),
         // A second try would succeed, though the data is lost.
-        (format!("{SYNCS}:error=EIO:when=1"), Some("Input/output error")),
+        (format!("{SYNC_CALLS}:error=EIO:when=1"), Some("Input/output error")),
         ("write:error=ENOSPC:when=1".into(), Some("No space left")),
     ] {
         std::fs::write(home.path("out.txt"), "REM\n").unwrap();
         let convert = home.command("convert in.txt -o out.txt", &[]);
-        let output =
-            failing(&home, convert, None, &[&fault]).output().expect("strace is installed");
-        let said = String::from_utf8(output.stderr).unwrap();
-        assert!(home.lines("injected").concat().contains("INJECTED"), "{fault}: {said}");
+        let output = with_injected_faults(&home, convert, None, &[&fault])
+            .output()
+            .expect("strace is installed");
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert!(home.lines("injected").concat().contains("INJECTED"), "{fault}: {stderr}");
         assert!(
-            output.status.success() == complaint.is_none()
-                && said.contains(complaint.unwrap_or("")),
-            "{fault}: {said}"
+            output.status.success() == expected_error.is_none()
+                && stderr.contains(expected_error.unwrap_or("")),
+            "{fault}: {stderr}"
         );
         assert_eq!(
             home.lines("out.txt"),
-            if complaint.is_some() { &["REM"][..] } else { &["W", "N2"] }
+            if expected_error.is_some() { &["REM"][..] } else { &["W", "N2"] }
         );
         assert_eq!(home.path("").read_dir().unwrap().count(), 3, "{fault}");
     }

@@ -1,3 +1,5 @@
+//! Tests of the `dynamics` and `cohort` commands.
+
 use crate::Home;
 
 #[test]
@@ -8,7 +10,7 @@ fn a_folder_gives_a_row_for_each_recording_and_rate_despite_a_bad_file_and_in_sh
         home.run(&format!("simulate -o nights/{name}.edf --hours 0.3 --seed {seed}"), &[]);
     }
     std::fs::write(home.path("nights/b.edf"), "text").unwrap();
-    let (table, _) = home.run_to(1, "dynamics nights --rate 1/30 --rate 4 -o all.csv", &[]);
+    let (table, _) = home.run_expecting(1, "dynamics nights --rate 1/30 --rate 4 -o all.csv", &[]);
     assert!(table.contains("2 staged, 0 skipped, 1 failed"), "{table}");
     let lines = home.lines("all.csv");
     assert_eq!((lines.len(), lines[0].matches("triplet_").count()), (5, 80));
@@ -34,7 +36,7 @@ fn a_cohort_of_plain_hypnograms_is_told_apart_at_their_own_rate() {
         groups += &format!("p{person};{group}\n");
     }
     std::fs::write(home.path("groups.csv"), &groups).unwrap();
-    let (_, warnings) = home.run_to(
+    let (_, warnings) = home.run_expecting(
         0,
         "cohort . --groups groups.csv --epoch 5 --segment 10 --repetitions 2 -o out",
         &[],
@@ -44,5 +46,7 @@ fn a_cohort_of_plain_hypnograms_is_told_apart_at_their_own_rate() {
     assert!(home.lines("out/features.csv").len() == 33 && home.path("out/f1.png").exists());
 
     std::fs::write(home.path("groups.csv"), groups.replace("Restless", "CALM")).unwrap();
-    assert!(home.run_to(1, "cohort . --groups groups.csv -o out", &[]).1.contains("8 in calm"));
+    assert!(
+        home.run_expecting(1, "cohort . --groups groups.csv -o out", &[]).1.contains("8 in calm")
+    );
 }

@@ -1,8 +1,9 @@
-//! `detect`, and events in `compare`, `convert` and `report`.
+//! Tests of `detect`, and of events in `compare`, `convert` and `report`.
 
 use super::*;
 
-fn simulated(nights: &[&str]) -> Home {
+/// A home with a simulated hour of sleep under each of these names, in the folder "in".
+fn home_with_simulated_nights(nights: &[&str]) -> Home {
     let home = Home::new();
     std::fs::create_dir(home.path("in")).unwrap();
     for (seed, night) in (3..).zip(nights) {
@@ -13,8 +14,8 @@ fn simulated(nights: &[&str]) -> Home {
 
 #[test]
 fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
-    let home = simulated(&["a"]);
-    let (_, summary) = home.run_to(0, "detect in/a.edf -o all.csv", &[]);
+    let home = home_with_simulated_nights(&["a"]);
+    let (_, summary) = home.run_expecting(0, "detect in/a.edf -o all.csv", &[]);
     assert!(summary.contains("proposed, and not reviewed: apnoeas and hypopnoeas"), "{summary}");
     assert!(home.lines("all.csv")[0].starts_with("onset_s,duration_s,event,channel,confidence,"));
     let count = |flags: &str| {
@@ -47,7 +48,7 @@ fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
     let unreviewed = &report["unreviewed_events"];
     assert_eq!(number(&unreviewed["spindle"]) + number(&unreviewed["arousal"]), in_sleep as f64);
     let (_, warning) =
-        home.run_to(0, "convert in/a.stages.txt --add-events some.csv -o a.xml", &[]);
+        home.run_expecting(0, "convert in/a.stages.txt --add-events some.csv -o a.xml", &[]);
     assert!(warning.contains("proposals that nobody has reviewed"), "{warning}");
     assert_eq!(home.json("report a.xml", &[])["arousal_index"], report["arousal_index"]);
 }
@@ -57,20 +58,21 @@ fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
 fn what_cannot_be_detected_is_named_and_no_recording_is_written_over() {
     let night = data::real_data("events/ap05.edf");
     let home = Home::new();
-    let (_, warnings) = home.run_to(0, "detect {} -o found.csv", &[&night]);
+    let (_, warnings) = home.run_expecting(0, "detect {} -o found.csv", &[&night]);
     assert!(
         warnings.contains("sought in wake too")
             && warnings.contains("Leg movements are not available: the recording has no leg EMG.")
     );
-    let (_, error) = home.run_to(1, "detect {} -o limbs.csv --kind limb --any-stage", &[&night]);
+    let (_, error) =
+        home.run_expecting(1, "detect {} -o limbs.csv --kind limb --any-stage", &[&night]);
     assert!(error.contains("no leg EMG") && !home.path("limbs.csv").exists());
-    home.run_to(1, "detect {} -o {}", &[&night, &night]);
-    home.run_to(2, "detect {} -o found.csv --hypopnoea-rule 5", &[&night]);
+    home.run_expecting(1, "detect {} -o {}", &[&night, &night]);
+    home.run_expecting(2, "detect {} -o found.csv --hypopnoea-rule 5", &[&night]);
 }
 
 #[test]
 fn a_folder_is_searched_once_and_gives_a_table_with_a_row_for_each_night() {
-    let home = simulated(&["a", "b", "c"]);
+    let home = home_with_simulated_nights(&["a", "b", "c"]);
     assert!(
         home.run("detect in -o out --stages in --kind limb --shard 1/2", &[])
             .contains("2 searched, 0 skipped")
@@ -81,7 +83,7 @@ fn a_folder_is_searched_once_and_gives_a_table_with_a_row_for_each_night() {
     assert!(home.path("out/b.proposals.csv").exists());
 
     std::fs::write(home.path("in/b.edf"), b"0       damaged").unwrap();
-    home.run_to(1, "report in -o table.csv", &[]);
+    home.run_expecting(1, "report in -o table.csv", &[]);
     let mut table = csv::Reader::from_path(home.path("table.csv")).unwrap();
     let rows: Vec<std::collections::HashMap<String, String>> =
         table.deserialize().map(Result::unwrap).collect();

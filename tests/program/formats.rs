@@ -1,4 +1,4 @@
-//! Real files from many writers, and files beyond the limits.
+//! Reading real files from many other programs, and files at or beyond hypnolens's size limits.
 
 use std::path::Path;
 
@@ -7,6 +7,7 @@ use serde_json::Value;
 use crate::data::real_data;
 use crate::{Home, number};
 
+/// Reads a folder's expected.json, which gives each file's name and what it is known to hold.
 fn expected_files(folder: &Path) -> Vec<(String, Value)> {
     let expected: Value =
         serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
@@ -22,7 +23,7 @@ fn recordings_from_many_writers_give_their_known_values() {
     assert_eq!(files.len(), 31);
     for (name, expected) in files {
         if expected["format"].is_null() {
-            assert!(home.run_to(1, "info {}", &[&folder.join(&name)]).1.contains(&name));
+            assert!(home.run_expecting(1, "info {}", &[&folder.join(&name)]).1.contains(&name));
             continue;
         }
         let info = home.json("info {} --stats", &[&folder.join(&name)]);
@@ -75,7 +76,7 @@ fn recordings_from_many_writers_give_their_known_values() {
 #[test]
 #[ignore = "needs the real test data"]
 fn scorings_from_many_programs_give_their_known_stages() {
-    const ANSWERS: [(&str, &str); 8] = [
+    const REQUIRED_FLAGS: [(&str, &str); 8] = [
         ("stage_csv_22col.csv", "--codes L=?"),
         ("two_column_stage_flag.txt", "--codes rk"),
         ("ucddb002_stage.txt", "--codes ucddb"),
@@ -91,9 +92,9 @@ fn scorings_from_many_programs_give_their_known_stages() {
     for (name, expected) in files {
         let path = folder.join(&name);
         let answer =
-            ANSWERS.iter().find(|(file, _)| *file == name).map_or("", |(_, answer)| answer);
+            REQUIRED_FLAGS.iter().find(|(file, _)| *file == name).map_or("", |(_, answer)| answer);
         if !answer.is_empty() {
-            let (_, refusal) = home.run_to(1, "convert {} -o out.txt", &[&path]);
+            let (_, refusal) = home.run_expecting(1, "convert {} -o out.txt", &[&path]);
             assert!(
                 answer
                     .split(' ')
@@ -117,9 +118,10 @@ fn scorings_from_many_programs_give_their_known_stages() {
     }
 }
 
-/// Standard output or error of a run with at most 1 GB of memory.
+/// Runs the program with at most 1 GB of memory, and asserts its exit status. It returns the
+/// standard output of a success, and the standard error of a failure.
 #[cfg(unix)]
-fn capped(home: &Home, status: i32, words: &str) -> String {
+fn run_in_1_gb(home: &Home, status: i32, words: &str) -> String {
     let line = format!("ulimit -v 1048576; exec \"$0\" {words}");
     let mut command = std::process::Command::new("sh");
     let output = command
@@ -137,9 +139,10 @@ fn capped(home: &Home, status: i32, words: &str) -> String {
     String::from_utf8(if status == 0 { output.stdout } else { output.stderr }).unwrap()
 }
 
-/// A header for one second of each channel in a record, and a file of `bytes` with nothing else in it.
+/// Writes an EDF header for records of one second, with `samples` of each channel in a record.
+/// It is followed by `bytes` zeros, which take no room on the disk.
 #[cfg(unix)]
-fn sparse_edf(
+fn write_sparse_edf(
     path: &Path,
     label: &str,
     channels: usize,
@@ -172,8 +175,8 @@ fn sparse_edf(
 #[test]
 fn a_week_of_512_channels_and_a_million_annotations_fit_in_a_gigabyte() {
     let home = Home::new();
-    sparse_edf(&home.path("week.edf"), "EEG", 512, 256, 604_800, 604_800 * 512 * 512);
-    assert!(capped(&home, 0, "info week.edf").contains("20160 whole epochs"));
+    write_sparse_edf(&home.path("week.edf"), "EEG", 512, 256, 604_800, 604_800 * 512 * 512);
+    assert!(run_in_1_gb(&home, 0, "info week.edf").contains("20160 whole epochs"));
 
     let rows = (0..1_000_000).map(|row| {
         if row % 60 == 0 {
@@ -187,8 +190,11 @@ fn a_week_of_512_channels_and_a_million_annotations_fit_in_a_gigabyte() {
         "onset\tduration\ttrial_type\n".to_owned() + &rows.collect::<String>(),
     )
     .unwrap();
-    capped(&home, 0, "convert many.tsv -o many.edf");
-    assert_eq!(capped(&home, 0, "info many.edf --json").matches("\"text\"").count(), 1_000_000);
+    run_in_1_gb(&home, 0, "convert many.tsv -o many.edf");
+    assert_eq!(
+        run_in_1_gb(&home, 0, "info many.edf --json").matches("\"text\"").count(),
+        1_000_000
+    );
 }
 
 #[cfg(unix)]
@@ -201,11 +207,14 @@ fn a_table_of_nearly_three_million_events_fits_in_a_gigabyte() {
     };
     let rows = String::from_iter((0..2_900_000).map(row));
     std::fs::write(home.path("many.tsv"), format!("onset\tduration\ttrial_type\n{rows}")).unwrap();
-    capped(&home, 0, "convert many.tsv -o copy_events.tsv");
+    run_in_1_gb(&home, 0, "convert many.tsv -o copy_events.tsv");
     assert_eq!(home.lines("copy_events.tsv").len(), 2_900_001);
-    let report: Value = serde_json::from_str(&capped(&home, 0, "report many.tsv --json")).unwrap();
+    let report: Value =
+        serde_json::from_str(&run_in_1_gb(&home, 0, "report many.tsv --json")).unwrap();
     assert_eq!(report["events"]["Snore"]["count"], 2_890_333);
-    assert!(capped(&home, 1, "convert many.tsv -o many.edf").contains("2 million annotations"));
+    assert!(
+        run_in_1_gb(&home, 1, "convert many.tsv -o many.edf").contains("2 million annotations")
+    );
 }
 
 #[test]
@@ -231,17 +240,17 @@ fn brainvision_s_text_samples_may_have_commas_between_them_or_for_decimals() {
         assert_eq!([0, 1].map(|index| number(&signals[index]["mean"])), [1.5, 20.5], "{samples}");
     }
     write(".", "1 20\n1\n1 20\n");
-    assert!(home.run_to(1, "info a.vhdr", &[]).1.contains("line 2"));
+    assert!(home.run_expecting(1, "info a.vhdr", &[]).1.contains("line 2"));
 }
 
 #[cfg(unix)]
 #[test]
 fn what_is_beyond_the_limits_or_claims_more_than_it_holds_is_refused_within_a_gigabyte() {
     let home = Home::new();
-    sparse_edf(&home.path("hollow.edf"), "EEG", 500, 99_999_999, 99_999_999, 100);
-    sparse_edf(&home.path("wide.edf"), "EEG", 9999, 1, 1, 20_000);
-    sparse_edf(&home.path("long.edf"), "EEG", 1, 1, 9_000_000, 18_000_000);
-    sparse_edf(&home.path("notes.edf"), "EDF Annotations", 1, 99_999_999, 1, 199_999_998);
+    write_sparse_edf(&home.path("hollow.edf"), "EEG", 500, 99_999_999, 99_999_999, 100);
+    write_sparse_edf(&home.path("wide.edf"), "EEG", 9999, 1, 1, 20_000);
+    write_sparse_edf(&home.path("long.edf"), "EEG", 1, 1, 9_000_000, 18_000_000);
+    write_sparse_edf(&home.path("notes.edf"), "EDF Annotations", 1, 99_999_999, 1, 199_999_998);
     std::fs::write(home.path("many.hea"), "many 99999999999 200 99999999999999\n").unwrap();
     std::fs::write(home.path("commas.csv"), ",".repeat(60 << 20) + "\nW,W\n").unwrap();
     std::fs::write(home.path("rows.txt"), "W\n".repeat(30 << 20)).unwrap();
@@ -265,7 +274,7 @@ fn what_is_beyond_the_limits_or_claims_more_than_it_holds_is_refused_within_a_gi
         ("models import huge.h5", "200 MB"),
         ("models import code.pt", "code.pt"),
     ] {
-        let message = capped(&home, 1, words);
+        let message = run_in_1_gb(&home, 1, words);
         assert!(message.contains(cause), "{words}: {message}");
     }
     assert!(!home.path("ran").exists());

@@ -1,4 +1,4 @@
-//! The built program, run as its users run it.
+//! Tests that run the built program as its users do, each in a temporary home folder.
 
 mod batch;
 mod cases;
@@ -19,11 +19,12 @@ use hypnolens_core::test_support as data;
 use serde_json::Value;
 use tempfile::TempDir;
 
+/// The number in a JSON value. It panics if the value is anything else.
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
-/// A folder to work in, which is also the user's home.
+/// A temporary folder in which the program runs, and which it takes for the user's home.
 struct Home(TempDir);
 
 impl Home {
@@ -35,11 +36,13 @@ impl Home {
         self.0.path().join(name)
     }
 
+    /// Reads the lines of a file in this folder.
     fn lines(&self, name: &str) -> Vec<String> {
         std::fs::read_to_string(self.path(name)).unwrap().lines().map(str::to_owned).collect()
     }
 
-    /// The program with `words` as its arguments, each `{}` replaced by the next of `paths`.
+    /// Prepares to run the program with `words` as its arguments, where each `{}` stands for the
+    /// next of `paths`. It gets no display and no proxy.
     fn command(&self, words: &str, paths: &[&Path]) -> Command {
         let mut paths = paths.iter();
         let mut command = Command::new(env!("CARGO_BIN_EXE_hypnolens"));
@@ -59,9 +62,10 @@ impl Home {
         command
     }
 
-    /// Standard output and standard error of a run that ends with `status`.
+    /// Runs the program, asserts that it exits with `status`, and returns its standard output and
+    /// standard error.
     #[track_caller]
-    fn run_to(&self, status: i32, words: &str, paths: &[&Path]) -> (String, String) {
+    fn run_expecting(&self, status: i32, words: &str, paths: &[&Path]) -> (String, String) {
         let Output { status: found, stdout, stderr } = self.command(words, paths).output().unwrap();
         let (stdout, stderr) =
             (String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap());
@@ -69,18 +73,20 @@ impl Home {
         (stdout, stderr)
     }
 
+    /// Runs the program, asserts that it succeeds, and returns its standard output.
     #[track_caller]
     fn run(&self, words: &str, paths: &[&Path]) -> String {
-        self.run_to(0, words, paths).0
+        self.run_expecting(0, words, paths).0
     }
 
+    /// Runs the program with `--json` added, and parses its output.
     #[track_caller]
     fn json(&self, words: &str, paths: &[&Path]) -> Value {
         serde_json::from_str(&self.run(&format!("{words} --json"), paths)).unwrap()
     }
 
-    /// A recording of one EEG whose stored values are the same on every machine.
-    fn record(&self, name: &str, epochs: i32) {
+    /// Writes a recording of one EEG whose stored values are the same on every machine.
+    fn write_recording(&self, name: &str, epochs: i32) {
         std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         let mut writer = edfplus::EdfWriter::create(self.path(name)).unwrap();
         let signal = edfplus::SignalParam {

@@ -1,3 +1,5 @@
+//! The figures that `report`, `compare` and `consensus` give, some checked against other programs.
+
 use super::Home;
 use super::data::{assert_close, frozen, real_data};
 
@@ -144,7 +146,7 @@ fn every_form_of_the_report_accounts_for_every_event() {
     let printed = home.run("report night.tsv -o out.pdf", &[]);
     assert!(printed.contains("1 more not counted") && printed.contains("Supine"), "{printed}");
     let page = String::from_utf8_lossy(&std::fs::read(home.path("out.pdf")).unwrap()).into_owned();
-    // The position is one more.
+    // There are 40 numbered kinds, and the body position.
     let rest = 41 - page.matches("(Kind ").count();
     assert!(page.contains(&format!("has {rest} more kinds")));
     assert!(page.contains("(Supine)"));

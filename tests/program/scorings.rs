@@ -1,10 +1,12 @@
-//! Scorings that meet each other, or go into a format that holds less than they have.
+//! Aligning scorings with each other, and writing them in formats that cannot hold all they have.
 
 use crate::{Home, number};
 
+/// A scoring of four epochs, with two standard events and one that names a person.
 const EVENTS: &str = "onset\tduration\ttrial_type\n0\t60\tW\n60\t60\tN2\n\
     65\t12\tObstructive apnea\n80\t11\tHypopnea\n95\t5\tMrs Miller coughs\n";
 
+/// A home that holds these files, each given as its name and its text.
 fn home_with(files: &[(&str, &str)]) -> Home {
     let home = Home::new();
     files.iter().for_each(|(name, text)| std::fs::write(home.path(name), text).unwrap());
@@ -20,10 +22,12 @@ fn times_of_day_are_not_paired_blindly_with_times_from_the_start() {
         ("start.csv", "onset_s,clock_time,stage\n0,23:00:00,W\n30,23:00:30,W\n60,23:01:00,N1\n"),
     ]);
     for pair in ["late.csv whole.csv", "whole.csv late.csv"] {
-        assert!(home.run_to(1, &format!("compare {pair}"), &[]).1.contains("--recording"));
+        assert!(home.run_expecting(1, &format!("compare {pair}"), &[]).1.contains("--recording"));
     }
     assert!(
-        home.run_to(0, "compare late.csv alike.txt --from-start", &[]).1.contains("--recording")
+        home.run_expecting(0, "compare late.csv alike.txt --from-start", &[])
+            .1
+            .contains("--recording")
     );
     // A third scoring that knows when the recording began places both.
     let consensus = home.json("consensus late.csv whole.csv start.csv -o out.txt", &[]);
@@ -36,7 +40,7 @@ fn times_of_day_are_not_paired_blindly_with_times_from_the_start() {
 #[test]
 fn a_review_with_a_damaged_first_line_is_refused_as_a_review() {
     let home = home_with(&[("night.scorer-a.review", "\0\0\0\0\n")]);
-    let error = home.run_to(1, "convert night.scorer-a.review -o out.txt", &[]).1;
+    let error = home.run_expecting(1, "convert night.scorer-a.review -o out.txt", &[]).1;
     assert!(error.contains("cannot read the review"), "{error}");
 }
 
@@ -52,17 +56,17 @@ fn no_command_drops_events_without_saying_so() {
         ("convert b.txt -o out.csv", false),
         ("consensus a.tsv b.txt -o out.txt", true),
     ] {
-        let warnings = home.run_to(0, words, &[]).1;
+        let warnings = home.run_expecting(0, words, &[]).1;
         assert_eq!(warnings.contains("3 events"), is_lost, "{words}: {warnings}");
     }
-    assert!(home.run_to(0, "convert b.txt -o out.b.ids", &[]).1.contains("U-Time"));
+    assert!(home.run_expecting(0, "convert b.txt -o out.b.ids", &[]).1.contains("U-Time"));
 }
 
 #[test]
 fn an_excerpt_keeps_standard_events_however_they_are_spelt_and_names_the_others() {
     let home = home_with(&[("a.tsv", EVENTS)]);
-    home.record("night.edf", 4);
-    let warnings = home.run_to(0, "excerpt night.edf --scoring a.tsv -o part.edf", &[]).1;
+    home.write_recording("night.edf", 4);
+    let warnings = home.run_expecting(0, "excerpt night.edf --scoring a.tsv -o part.edf", &[]).1;
     assert!(warnings.contains("1 event") && warnings.contains("Mrs Miller"), "{warnings}");
     home.run("convert part.edf -o out.txt --events events.csv", &[]);
     assert_eq!(home.lines("events.csv")[1..], ["65,12,Obstructive apnoea", "80,11,Hypopnoea"]);
@@ -124,9 +128,9 @@ fn a_table_of_events_alone_is_converted_where_its_events_have_a_place() {
         ),
         ("samples.csv", "onset,duration,event\n6500,1200,Hypopnea\n8000,1100,Hypopnea\n"),
     ]);
-    home.record("night.edf", 4);
-    let said = home.run_to(0, "convert one.csv -o out.xml --events back.csv", &[]).1;
-    assert!(said.contains("one has no stages"), "{said}");
+    home.write_recording("night.edf", 4);
+    let stderr = home.run_expecting(0, "convert one.csv -o out.xml --events back.csv", &[]).1;
+    assert!(stderr.contains("one has no stages"), "{stderr}");
     assert_eq!(home.lines("back.csv"), home.lines("one.csv"));
     home.run("convert two.csv -o out.annot --events b.csv --column b", &[]);
     assert_eq!(home.lines("b.csv")[1..], ["5.5,1,spindle", "9,1,spindle"]);
@@ -136,7 +140,7 @@ fn a_table_of_events_alone_is_converted_where_its_events_have_a_place() {
         ("convert two.csv -o out.xml", "several scorings: a, b"),
         ("convert samples.csv -o out.xml --recording night.edf", "after the recording ends"),
     ] {
-        let said = home.run_to(1, words, &[]).1;
-        assert!(said.contains(cause), "{words}: {said}");
+        let stderr = home.run_expecting(1, words, &[]).1;
+        assert!(stderr.contains(cause), "{words}: {stderr}");
     }
 }
