@@ -1,4 +1,4 @@
-//! Signal arithmetic: slices in, slices out.
+//! Signal processing on plain slices: filters, resampling, spectra and statistics.
 
 mod filter;
 mod pyramid;
@@ -14,12 +14,13 @@ pub use resample::Resampler;
 pub use running::{running_mean, running_quantile, runs};
 pub use spectrum::Multitaper;
 
-/// Runs plain loops where the compiler may use this processor's widest vectors for them. The closure,
-/// and what it calls, must be `#[inline(always)]`.
+/// Runs `work` so that the compiler may use this processor's widest vector instructions for its
+/// loops. The closure, and whatever it calls, must be `#[inline(always)]`.
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(Inlined(work))
 }
 
+/// Wraps a closure so that `pulp` compiles it once for each instruction set.
 pub struct Inlined<F>(pub F);
 
 impl<T, F: FnOnce() -> T> pulp::WithSimd for Inlined<F> {
@@ -31,6 +32,7 @@ impl<T, F: FnOnce() -> T> pulp::WithSimd for Inlined<F> {
     }
 }
 
+/// The greatest common divisor.
 pub fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }

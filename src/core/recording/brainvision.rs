@@ -1,13 +1,14 @@
 //! BrainVision: a header (.vhdr), markers (.vmrk) and samples, in three files.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::civil::DateTime;
 
-use super::source::{self, Annotations, OpenProblem, Pace, Signal, Source};
-use super::storage::{DataFile, Encoding, Place};
+use super::error::{OpenProblem, TOO_MANY_ANNOTATIONS, TOO_MANY_CHANNELS};
+use super::source::{self, AnnotationStore, LinearScale, RecordRate, RecordingFile, StoredSignal};
+use super::storage::{DataFile, Encoding, SampleLayout};
 use super::{Annotation, MICROVOLTS, Segment};
 use crate::files;
 use crate::time::Time;
@@ -21,147 +22,184 @@ pub fn is_header(opening: &str) -> bool {
     title.starts_with("brainvision") && title.contains("headerfile")
 }
 
-/// Each `key=value` with its section. Writers differ in letter case, so section and key are in lower case.
-fn entries(text: &str) -> impl Iterator<Item = (String, String, &str)> {
+/// A `key=value` line. Writers differ in letter case, so the section and key are in lower case.
+struct IniEntry<'a> {
+    section: String,
+    key: String,
+    value: &'a str,
+}
+
+fn entries(text: &str) -> impl Iterator<Item = IniEntry<'_>> {
     let mut section = String::new();
     text.split(['\n', '\r']).map(str::trim).filter_map(move |line| {
         if let Some(name) = line.strip_prefix('[') {
             section = format!("{:.30}", name.trim_end_matches(']')).to_lowercase();
         }
         let (key, value) = line.split_once('=').filter(|_| !line.starts_with(';'))?;
-        Some((section.clone(), key.trim().to_lowercase(), value.trim()))
+        Some(IniEntry {
+            section: section.clone(),
+            key: key.trim().to_lowercase(),
+            value: value.trim(),
+        })
     })
 }
 
-/// A comma inside a field is written `\1`.
+/// Splits a value at its commas into `N` fields, adding empty ones if needed. A comma inside a
+/// field is written `\1`.
 fn fields<const N: usize>(value: &str) -> [String; N] {
     let mut parts = value.split(',');
     std::array::from_fn(|_| parts.next().unwrap_or_default().replace("\\1", ",").trim().to_owned())
 }
 
-struct Header<'a>(BTreeMap<String, &'a str>);
+/// The values in a header, by their keys in lower case.
+struct HeaderFields<'a>(BTreeMap<String, &'a str>);
 
-impl Header<'_> {
+impl<'a> HeaderFields<'a> {
+    fn parse(text: &'a str) -> Self {
+        const SECTIONS: [&str; 4] =
+            ["common infos", "binary infos", "ascii infos", "channel infos"];
+        let wanted = entries(text).filter(|entry| SECTIONS.contains(&entry.section.as_str()));
+        Self(wanted.map(|entry| (entry.key, entry.value)).collect())
+    }
+
+    /// Whether each channel's samples are stored in one piece, and not multiplexed with the others'.
+    fn is_vectorized(&self) -> bool {
+        self.has_value("DataOrientation", "VECTORIZED")
+    }
+
+    fn channel_count(&self) -> Result<usize, OpenProblem> {
+        match self.count("NumberOfChannels")? {
+            0 => Err(self.bad_field("NumberOfChannels")),
+            count if count > source::MAX_CHANNELS => Err(TOO_MANY_CHANNELS),
+            count => Ok(count),
+        }
+    }
+
+    fn sample_rate(&self) -> Result<RecordRate, OpenProblem> {
+        let microseconds = self.text("SamplingInterval").replace(',', ".").parse::<f64>();
+        let rate = microseconds.ok().and_then(|interval| RecordRate::from_hertz(1e6 / interval));
+        rate.ok_or_else(|| self.bad_field("SamplingInterval"))
+    }
+
+    /// Finds the file that `key` names, in which `$b` stands for the header's own name.
+    fn companion(
+        &self,
+        key: &str,
+        header_path: &Path,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<PathBuf, OpenProblem> {
+        let name = self.text(key).replace("$b", &files::stem_of(header_path));
+        source::find_companion(header_path, &name, warnings)
+    }
+
     fn text(&self, key: &str) -> &str {
         self.0.get(&key.to_lowercase()).copied().unwrap_or_default()
     }
 
-    fn says(&self, key: &str, value: &str) -> bool {
+    fn has_value(&self, key: &str, value: &str) -> bool {
         self.text(key).eq_ignore_ascii_case(value)
     }
 
-    fn fault(&self, name: &'static str) -> OpenProblem {
-        OpenProblem::Field { name, found: format!("{:.40}", self.text(name)) }
+    fn bad_field(&self, name: &'static str) -> OpenProblem {
+        OpenProblem::BadField { name, found: format!("{:.40}", self.text(name)) }
     }
 
-    /// 0 if it is not given.
+    /// Parses a whole number, which is 0 if the header does not give it.
     fn count(&self, name: &'static str) -> Result<usize, OpenProblem> {
         let text = Some(self.text(name)).filter(|text| !text.is_empty()).unwrap_or("0");
-        text.parse::<u32>().map(|count| count as usize).map_err(|_| self.fault(name))
+        text.parse::<u32>().map(|count| count as usize).map_err(|_| self.bad_field(name))
     }
 }
 
-pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Source, OpenProblem> {
-    let text = source::read_text(path, None)?;
-    let wanted = ["common infos", "binary infos", "ascii infos", "channel infos"];
-    let kept = entries(&text).filter(|(section, ..)| wanted.contains(&section.as_str()));
-    let header = Header(kept.map(|(_, key, value)| (key, value)).collect());
-    if !header.text("DataType").is_empty() && !header.says("DataType", "TIMEDOMAIN") {
-        return Err(OpenProblem::Unsupported(format!(
-            "data of the type {:.40}",
-            header.text("DataType")
-        )));
+pub fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<RecordingFile, OpenProblem> {
+    let text = source::read_header_text(path)?;
+    let header = HeaderFields::parse(&text);
+    let data_type = header.text("DataType");
+    if !data_type.is_empty() && !header.has_value("DataType", "TIMEDOMAIN") {
+        return Err(OpenProblem::Unsupported(format!("data of the type {data_type:.40}")));
     }
-    let channels = match header.count("NumberOfChannels")? {
-        0 => return Err(header.fault("NumberOfChannels")),
-        count if count > source::MAX_CHANNELS => return Err(source::TOO_MANY_CHANNELS),
-        count => count,
-    };
-    let microseconds = header.text("SamplingInterval").replace(',', ".").parse::<f64>();
-    let pace = microseconds.ok().and_then(|interval| Pace::at(1e6 / interval));
-    let pace = pace.ok_or_else(|| header.fault("SamplingInterval"))?;
-    let beside = |key: &str, warnings: &mut Vec<Warning>| {
-        source::companion(path, &header.text(key).replace("$b", &files::stem_of(path)), warnings)
-    };
+    let channels = header.channel_count()?;
+    let record_rate = header.sample_rate()?;
+    let multiplexed =
+        open_samples(&header, &header.companion("DataFile", path, warnings)?, channels)?;
 
-    let frames = frames(&header, &beside("DataFile", warnings)?, channels)?;
+    // A record is one sample of every channel.
+    let records = multiplexed.records_in_file();
     let declared = Some(header.count("DataPoints")?).filter(|&count| count > 0);
-    let is_vectorized = header.says("DataOrientation", "VECTORIZED");
-    let records = match declared {
-        // Each channel follows the last, so with a wrong length all but the first would be shifted.
-        Some(declared) if is_vectorized && declared != frames.records() => {
-            return Err(OpenProblem::CutData(files::name_of(&frames.file.path)));
-        }
-        _ => source::count_records(declared, frames.records(), &frames.file, "samples", warnings)?,
-    };
-    let signal = |index: usize| {
-        let entry = header.0.get(&format!("ch{}", index + 1));
-        let missing = || OpenProblem::Field {
-            name: "list of channels",
-            found: format!("no Ch{}", index + 1),
-        };
-        let [label, _, resolution, unit] = fields(entry.ok_or_else(missing)?);
-        let gain = if resolution.is_empty() { 1.0 } else { resolution.parse().unwrap_or(0.0) };
-        let place = if is_vectorized {
-            let base = frames.base + (index * records * frames.own_bytes()) as u64;
-            Place { base, record: 1, ..frames.clone() }
-        } else {
-            Place { before: index, ..frames.clone() }
-        };
-        let unit = if unit.is_empty() { MICROVOLTS.into() } else { unit };
-        Ok(Signal { label, unit, calibration: source::calibration(gain, 0.0), place })
-    };
-    let signals = (0..channels).map(signal).collect::<Result<_, OpenProblem>>()?;
+    // Each channel follows the last, so with a wrong length all but the first would be shifted.
+    if header.is_vectorized() && declared.is_some_and(|declared| declared != records) {
+        return Err(OpenProblem::TruncatedData(files::name_of(&multiplexed.file.path)));
+    }
+    source::check_record_count(declared, records, &multiplexed.file, "samples", warnings)?;
+    let signals = (0..channels)
+        .map(|index| describe_signal(&header, index, &multiplexed))
+        .collect::<Result<_, _>>()?;
 
-    let markers = match beside("MarkerFile", warnings) {
-        Ok(path) => markers(&source::read_text(&path, Some(MAX_TEXT_BYTES))?, warnings)?,
-        Err(_) => {
-            warnings.push(Warning::new(
-                WarningCode::CompanionFile,
-                "There is no marker file, so the start and the annotations are unknown.",
-            ));
-            Vec::new()
-        }
-    };
+    let markers = read_marker_file(&header, path, warnings)?;
     let start = markers.iter().find(|marker| marker.sample == 0).and_then(|marker| marker.clock);
-    let segments = segments(&markers, start, pace, records, warnings);
-    let annotation = |marker: Marker| {
-        let within = segments.partition_point(|segment| segment.records.start <= marker.sample);
-        let (onset, first) = segments[..within]
-            .last()
-            .map_or((Time::ZERO, 0), |segment| (segment.onset, segment.records.start));
-        Annotation {
-            onset: onset + pace.of(marker.sample - first),
-            duration: (marker.samples > 1).then(|| pace.of(marker.samples)),
-            text: marker.text,
-            category: marker.category,
-        }
-    };
-    let annotations = Annotations::Listed(markers.into_iter().map(annotation).collect());
-    Ok(Source {
+    let segments = segments(&markers, start, record_rate, records, warnings);
+    let annotations =
+        markers.into_iter().map(|marker| marker.into_annotation(&segments, record_rate)).collect();
+    Ok(RecordingFile {
         format: "BrainVision".into(),
         patient: String::new(),
         start,
-        pace,
+        record_rate,
         records,
         signals,
         segments,
-        annotations,
+        annotations: AnnotationStore::Listed(annotations),
     })
 }
 
-/// The samples as if they were multiplexed.
-fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, OpenProblem> {
-    let place =
-        |file, encoding, base| Place { file, encoding, base, before: 0, own: 1, record: channels };
-    if header.says("DataFormat", "ASCII") {
-        return Ok(place(parse_samples(header, path, channels)?, Encoding::F32, 0));
+fn describe_signal(
+    header: &HeaderFields,
+    index: usize,
+    multiplexed: &SampleLayout,
+) -> Result<StoredSignal, OpenProblem> {
+    let number = index + 1;
+    let Some(entry) = header.0.get(&format!("ch{number}")) else {
+        return Err(OpenProblem::BadField {
+            name: "list of channels",
+            found: format!("no Ch{number}"),
+        });
+    };
+    let [label, _reference, resolution, unit] = fields(entry);
+    let gain = if resolution.is_empty() { 1.0 } else { resolution.parse().unwrap_or(0.0) };
+    let mut layout = multiplexed.clone();
+    if header.is_vectorized() {
+        layout.data_start +=
+            (index * multiplexed.records_in_file() * multiplexed.bytes_per_record()) as u64;
+        layout.record_length = 1;
+    } else {
+        layout.offset_in_record = index;
+    }
+    let unit = if unit.is_empty() { MICROVOLTS.into() } else { unit };
+    Ok(StoredSignal { label, unit, scale: LinearScale::new(gain, 0.0), layout })
+}
+
+/// Opens the file of samples, and gives the first channel's layout as if it were multiplexed.
+fn open_samples(
+    header: &HeaderFields,
+    path: &Path,
+    channels: usize,
+) -> Result<SampleLayout, OpenProblem> {
+    let layout = |file, encoding, data_start| SampleLayout {
+        file,
+        encoding,
+        data_start,
+        offset_in_record: 0,
+        samples_per_record: 1,
+        record_length: channels,
+    };
+    if header.has_value("DataFormat", "ASCII") {
+        return Ok(layout(parse_samples(header, path, channels)?, Encoding::F32, 0));
     }
     let format = header.text("BinaryFormat").to_uppercase();
-    let encoding = match (format.as_str(), header.says("UseBigEndianOrder", "YES")) {
+    let encoding = match (format.as_str(), header.has_value("UseBigEndianOrder", "YES")) {
         ("INT_16" | "", false) => Encoding::I16,
         ("INT_16" | "", true) => Encoding::I16BigEndian,
-        ("UINT_16", false) => Encoding::U16(0.0),
+        ("UINT_16", false) => Encoding::U16 { bias: 0.0 },
         ("INT_32", false) => Encoding::I32,
         ("IEEE_FLOAT_32", _) => Encoding::F32,
         _ => return Err(OpenProblem::Unsupported(format!("samples of the type {format:.40}"))),
@@ -172,36 +210,40 @@ fn frames(header: &Header, path: &Path, channels: usize) -> Result<Place, OpenPr
         }
     }
     let file = DataFile::open(path)
-        .map_err(|cause| OpenProblem::Companion { name: files::name_of(path), cause })?;
-    Ok(place(file, encoding, header.count("DataOffset")? as u64))
+        .map_err(|cause| OpenProblem::MissingCompanion { name: files::name_of(path), cause })?;
+    Ok(layout(file, encoding, header.count("DataOffset")? as u64))
 }
 
+/// Reads samples that are written as text into memory, as 32-bit floats.
 fn parse_samples(
-    header: &Header,
+    header: &HeaderFields,
     path: &Path,
     channels: usize,
 ) -> Result<Arc<DataFile>, OpenProblem> {
     if path.metadata()?.len() > MAX_TEXT_BYTES {
-        return Err(OpenProblem::Limit("200 MB of samples written as text"));
+        return Err(OpenProblem::TooLarge("200 MB of samples written as text"));
     }
-    let (text, mut bytes) = (std::fs::read(path)?, Vec::new());
-    let (skipped, columns) = (header.count("SkipLines")?, header.count("SkipColumns")?);
+    let text = std::fs::read(path)?;
+    let skipped_lines = header.count("SkipLines")?;
+    let skipped_columns = header.count("SkipColumns")?;
+    let mut bytes = Vec::new();
     let is_filled = |(_, line): &(usize, &[u8])| !line.trim_ascii().is_empty();
-    let lines = (1..).zip(text.split(|&byte| byte == b'\n')).skip(skipped).filter(is_filled);
+    let lines = (1..).zip(text.split(|&byte| byte == b'\n')).skip(skipped_lines).filter(is_filled);
     let mut lines = lines.peekable();
-    let per_line = Some(channels).filter(|_| !header.says("DataOrientation", "VECTORIZED"));
-    // Some writers use decimal commas whatever the header says. Blanks then part the values.
+    let per_line = (!header.is_vectorized()).then_some(channels);
+    // Some writers use decimal commas whatever the header says. Blanks then separate the values.
     let has_decimal_commas = |line: &[u8]| {
-        let count = words(line, false).skip(columns).count();
+        let count = words(line, false).skip(skipped_columns).count();
         !line.contains(&b'.')
             && per_line.map_or(count > 1, |channels| count == channels)
             && words(line, false).all(|word| !word.ends_with(b",") && !word.starts_with(b","))
     };
-    let commas_part = !header.says("DecimalSymbol", ",")
+    let commas_separate = !header.has_value("DecimalSymbol", ",")
         && !lines.peek().is_some_and(|(_, line)| has_decimal_commas(line));
     while let Some((number, line)) = lines.next() {
         let before = bytes.len();
-        for word in words(line, commas_part).skip(columns).map(String::from_utf8_lossy) {
+        for word in words(line, commas_separate).skip(skipped_columns).map(String::from_utf8_lossy)
+        {
             let unreadable = |_| OpenProblem::Unsupported(format!("{word:.40} among its samples"));
             bytes.extend(word.replace(',', ".").parse::<f32>().map_err(unreadable)?.to_le_bytes());
         }
@@ -215,42 +257,76 @@ fn parse_samples(
             )));
         }
     }
-    Ok(DataFile::parsed(path, bytes))
+    Ok(DataFile::in_memory(path, bytes))
 }
 
-fn words(line: &[u8], commas_part: bool) -> impl Iterator<Item = &[u8]> {
+/// Splits a line of samples that are written as text.
+fn words(line: &[u8], commas_separate: bool) -> impl Iterator<Item = &[u8]> {
     let parts = move |byte: &u8| {
-        byte.is_ascii_whitespace() || *byte == b';' || commas_part && *byte == b','
+        byte.is_ascii_whitespace() || *byte == b';' || commas_separate && *byte == b','
     };
     line.split(parts).filter(|word| !word.is_empty())
 }
 
+/// One line of the marker file.
 struct Marker {
     category: String,
     text: String,
+    /// The sample at which it begins, counted from 0.
     sample: usize,
-    samples: usize,
+    /// Its length in samples.
+    length: usize,
     clock: Option<DateTime>,
 }
 
-/// In time order.
-fn markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>, OpenProblem> {
-    let (mut markers, mut unreadable) = (Vec::new(), 0);
-    for (.., value) in entries(text).filter(|(section, ..)| section == "marker infos") {
-        let [category, text, position, samples, _, clock] = fields(value);
+impl Marker {
+    fn into_annotation(self, segments: &[Segment], rate: RecordRate) -> Annotation {
+        let begun = segments.partition_point(|segment| segment.records.start <= self.sample);
+        let onset = match segments[..begun].last() {
+            Some(segment) => segment.onset + rate.duration_of(self.sample - segment.records.start),
+            None => rate.duration_of(self.sample),
+        };
+        let duration = (self.length > 1).then(|| rate.duration_of(self.length));
+        Annotation { onset, duration, text: self.text, category: self.category }
+    }
+}
+
+/// Reads the markers. A missing marker file is only a warning.
+fn read_marker_file(
+    header: &HeaderFields,
+    header_path: &Path,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Marker>, OpenProblem> {
+    let Ok(path) = header.companion("MarkerFile", header_path, warnings) else {
+        let text = "There is no marker file, so the start and the annotations are unknown.";
+        warnings.push(Warning::new(WarningCode::CompanionFile, text));
+        return Ok(Vec::new());
+    };
+    if path.metadata()?.len() > MAX_TEXT_BYTES {
+        return Err(TOO_MANY_ANNOTATIONS);
+    }
+    parse_markers(&source::read_text(&path)?, warnings)
+}
+
+/// Parses a marker file, and sorts its markers by time.
+fn parse_markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>, OpenProblem> {
+    let mut markers = Vec::new();
+    let mut unreadable = 0;
+    for entry in entries(text).filter(|entry| entry.section == "marker infos") {
+        let [category, text, position, length, _channel, clock] = fields(entry.value);
         let Ok(position) = position.parse::<usize>() else {
             unreadable += 1;
             continue;
         };
         if markers.len() == source::MAX_ANNOTATIONS {
-            return Err(source::TOO_MANY_ANNOTATIONS);
+            return Err(TOO_MANY_ANNOTATIONS);
         }
         let clock = clock.split_at_checked(14).and_then(|(seconds, fraction)| {
             let whole = DateTime::strptime("%Y%m%d%H%M%S", seconds).ok()?;
             Some(Time::parse(&format!("0.{fraction}0"))?.after(whole))
         });
-        let (sample, samples) = (position.saturating_sub(1), samples.parse().unwrap_or(0));
-        markers.push(Marker { category, text, sample, samples, clock });
+        let sample = position.saturating_sub(1);
+        markers.push(Marker { category, text, sample, length: length.parse().unwrap_or(0), clock });
     }
     if unreadable > 0 {
         warnings.push(Warning::new(
@@ -262,30 +338,37 @@ fn markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>, OpenP
     Ok(markers)
 }
 
-/// After a pause, the recorder writes a marker with the time by the clock.
+/// Divides the recording at its pauses. After a pause, the recorder writes a marker with the clock
+/// time.
 fn segments(
     markers: &[Marker],
     start: Option<DateTime>,
-    pace: Pace,
+    record_rate: RecordRate,
     records: usize,
     warnings: &mut Vec<Warning>,
 ) -> Vec<Segment> {
-    let (mut segments, mut first, mut onset) = (Vec::new(), 0, Time::ZERO);
+    let mut segments = Vec::new();
+    let mut first = 0;
+    let mut onset = Time::ZERO;
     for marker in markers.iter().filter(|marker| marker.sample < records) {
-        let Some(resumed) =
-            start.zip(marker.clock).map(|(start, clock)| Time::between(start, clock))
-        else {
-            continue;
-        };
-        if marker.sample > first && resumed - onset - pace.of(marker.sample - first) >= Time::SECOND
-        {
-            segments.push(pace.segment(onset, first..marker.sample));
-            (first, onset) = (marker.sample, resumed);
+        let (Some(start), Some(clock)) = (start, marker.clock) else { continue };
+        let resumed = Time::between(start, clock);
+        let pause = resumed - onset - record_rate.duration_of(marker.sample - first);
+        if marker.sample > first && pause >= Time::SECOND {
+            segments.push(record_rate.segment(onset, first..marker.sample));
+            first = marker.sample;
+            onset = resumed;
         }
     }
     if !segments.is_empty() {
-        warnings.push(Warning::new(WarningCode::RecordingGaps, format!("The recording was paused {} times. The pauses are kept as gaps, though some programs close them.", segments.len())));
+        let pauses = segments.len();
+        let text = format!(
+            "The recording was paused {pauses} times. The pauses are kept as gaps, though some programs close them."
+        );
+        warnings.push(Warning::new(WarningCode::RecordingGaps, text));
     }
-    segments.extend((records > 0).then(|| pace.segment(onset, first..records)));
+    if records > 0 {
+        segments.push(record_rate.segment(onset, first..records));
+    }
     segments
 }

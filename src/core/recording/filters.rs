@@ -1,16 +1,17 @@
-//! Display filters. They run forwards and backwards, so no wave is shifted.
+//! Display filters. They run forwards and backwards, so no wave is shifted in time.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, ChannelKind, Recording, Sensor};
+use super::samples::PREVIEW_STRETCH_SAMPLES;
+use super::{Channel, ChannelKind, ReadError, Recording, Sensor};
 use crate::dsp::{Biquad, filter};
 use crate::time::Time;
 
 const NOTCH_QUALITY: f64 = 15.0;
 
-/// In Hz.
+/// The frequencies of a trace's filters, in Hz. `None` turns a filter off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Filters {
     pub high_pass: Option<f32>,
@@ -19,110 +20,140 @@ pub struct Filters {
 }
 
 impl Filters {
+    /// The filters with which a sensor is usually shown.
+    // RENAME: default_for
     pub fn usual(sensor: Sensor) -> Self {
-        let [high_pass, low_pass] = match sensor.kind() {
-            ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => [0.3, 35.0],
-            kind if kind == ChannelKind::Emg || sensor == Sensor::Snore => [10.0, 100.0],
-            ChannelKind::Ecg => [0.3, 70.0],
-            ChannelKind::Breathing if sensor != Sensor::Pressure => [0.1, 15.0],
-            _ => return Self::default(),
-        };
+        match sensor.kind() {
+            ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => Self::band(0.3, 35.0),
+            ChannelKind::Emg => Self::band(10.0, 100.0),
+            ChannelKind::Ecg => Self::band(0.3, 70.0),
+            ChannelKind::Breathing if sensor != Sensor::Pressure => Self::band(0.1, 15.0),
+            _ if sensor == Sensor::Snore => Self::band(10.0, 100.0),
+            _ => Self::default(),
+        }
+    }
+
+    fn band(high_pass: f32, low_pass: f32) -> Self {
         Self { high_pass: Some(high_pass), low_pass: Some(low_pass), notch: None }
     }
 
-    /// Without those that a channel is too slow for.
+    /// These filters without those that a channel is sampled too slowly for.
+    // RENAME: supported_by
     pub fn within(self, channel: &Channel) -> Self {
-        let possible =
+        let if_supported =
             |hertz: Option<f32>| hertz.filter(|&hertz| channel.can_be_filtered_at(hertz));
         Self {
-            high_pass: possible(self.high_pass),
-            low_pass: possible(self.low_pass),
-            notch: possible(self.notch),
+            high_pass: if_supported(self.high_pass),
+            low_pass: if_supported(self.low_pass),
+            notch: if_supported(self.notch),
         }
     }
 
-    fn sections(self, channel: &Channel) -> Vec<Biquad> {
+    fn biquads(self, channel: &Channel) -> Vec<Biquad> {
         let Self { high_pass, low_pass, notch } = self.within(channel);
-        let share = |hertz: f32| f64::from(hertz) / channel.rate_hz;
-        let sections = [
-            high_pass.map(|hertz| Biquad::high_pass(share(hertz), Biquad::FLAT)),
-            low_pass.map(|hertz| Biquad::low_pass(share(hertz), Biquad::FLAT)),
-            notch.map(|hertz| Biquad::notch(share(hertz), NOTCH_QUALITY)),
+        let normalised = |hertz: f32| f64::from(hertz) / channel.rate_hz;
+        let biquads = [
+            high_pass.map(|hertz| Biquad::high_pass(normalised(hertz), Biquad::FLAT)),
+            low_pass.map(|hertz| Biquad::low_pass(normalised(hertz), Biquad::FLAT)),
+            notch.map(|hertz| Biquad::notch(normalised(hertz), NOTCH_QUALITY)),
         ];
-        sections.into_iter().flatten().collect()
+        biquads.into_iter().flatten().collect()
     }
 
-    /// As [`Recording::glance`], roughly filtered, and without the stretches in which a head's electrode is flat.
-    pub fn glance(self, recording: &Recording, channel: &Channel) -> Vec<f32> {
-        let (mut values, sections) = (recording.glance(channel), self.sections(channel));
-        let is_head =
-            matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference);
-        let stretches = values.chunks_mut(channel.samples.clamp(1, Recording::GLANCE_SAMPLES));
-        let live = stretches
-            .filter(|stretch| !is_head || stretch.iter().any(|&value| value != stretch[0]));
-        live.flat_map(|stretch| {
-            filter(&sections, stretch);
-            stretch.iter().copied()
-        })
-        .collect()
+    /// The stretches of [`Recording::sample_preview`], filtered forwards only. Those in which an
+    /// electrode on the head is flat are left out.
+    pub fn sample_preview(
+        self,
+        recording: &Recording,
+        channel: &Channel,
+    ) -> Result<Vec<f32>, ReadError> {
+        let mut preview = recording.sample_preview(channel)?;
+        let biquads = self.biquads(channel);
+        let is_on_head = channel.kind.is_eeg_or_eog() || channel.kind == ChannelKind::Reference;
+        let mut filtered = Vec::with_capacity(preview.len());
+        for stretch in preview.chunks_mut(channel.samples.clamp(1, PREVIEW_STRETCH_SAMPLES)) {
+            if is_on_head && stretch.iter().all(|&value| value == stretch[0]) {
+                continue;
+            }
+            filter(&biquads, stretch);
+            filtered.extend_from_slice(stretch);
+        }
+        Ok(filtered)
     }
 
-    /// As [`Recording::read`]. It reads far enough to each side for the result not to depend on
-    /// where it begins, but never across a gap.
-    pub fn read(self, recording: &Recording, channel: &Channel, first: usize, out: &mut [f32]) {
-        let sections = self.sections(channel);
-        if sections.is_empty() {
-            return recording.read(channel, first, out);
+    /// Fills `out` with filtered values from sample `first` on. It reads far enough to each side
+    /// for the result not to depend on where it begins, but never across a gap.
+    pub fn try_read(
+        self,
+        recording: &Recording,
+        channel: &Channel,
+        first: usize,
+        out: &mut [f32],
+    ) -> Result<(), ReadError> {
+        let biquads = self.biquads(channel);
+        if biquads.is_empty() {
+            return recording.try_read(channel, first, out);
         }
         // In two periods of the slowest corner, a transient falls to a ten-thousandth.
-        let slowest =
+        let slowest_hz =
             [self.high_pass, self.low_pass].into_iter().flatten().fold(2.0, f32::min).max(0.01);
-        recording.read_filtered(channel, &sections, 2.0 / f64::from(slowest), first, out);
+        recording.try_read_filtered(channel, &biquads, 2.0 / f64::from(slowest_hz), first, out)
     }
 
-    /// The samples in a stretch of time, gaps left out.
-    pub fn during(self, recording: &Recording, channel: &Channel, times: Range<Time>) -> Vec<f32> {
+    /// Reads the filtered values in a stretch of time. Gaps are left out.
+    pub fn read_during(
+        self,
+        recording: &Recording,
+        channel: &Channel,
+        times: Range<Time>,
+    ) -> Result<Vec<f32>, ReadError> {
         let mut values = Vec::new();
         for segment in recording.segments_in(times.clone()) {
             let samples = segment.samples(channel);
-            let [from, to] = [times.start, times.end].map(|time| {
-                (((time - segment.onset).seconds() * channel.rate_hz).round() as usize)
-                    .min(samples.len())
-            });
-            let known = values.len();
-            values.resize(known + to.saturating_sub(from), 0.0);
-            self.read(recording, channel, samples.start + from, &mut values[known..]);
+            let index_at = |time: Time| {
+                let index = ((time - segment.onset).seconds() * channel.rate_hz).round() as usize;
+                index.min(samples.len())
+            };
+            let start = index_at(times.start);
+            let filled = values.len();
+            values.resize(filled + index_at(times.end).saturating_sub(start), 0.0);
+            self.try_read(recording, channel, samples.start + start, &mut values[filled..])?;
         }
-        values
+        Ok(values)
     }
 }
 
 impl Recording {
-    /// Filters forwards and backwards, from so many seconds beyond both ends of `out`.
-    pub fn read_filtered(
+    /// Fills `out` from sample `first` on, filtered forwards and backwards by `sections`. To let
+    /// them settle, it reads `margin_seconds` beyond both ends, but never across a gap.
+    pub fn try_read_filtered(
         &self,
         channel: &Channel,
         sections: &[Biquad],
-        seconds: f64,
+        margin_seconds: f64,
         first: usize,
         out: &mut [f32],
-    ) {
-        let margin = (seconds * channel.rate_hz) as usize;
+    ) -> Result<(), ReadError> {
+        let margin = (margin_seconds * channel.rate_hz) as usize;
         for recorded in self.segments.iter().map(|segment| segment.samples(channel)) {
             let wanted = first.max(recorded.start)..(first + out.len()).min(recorded.end);
-            if !wanted.is_empty() {
-                let from = wanted.start.saturating_sub(margin).max(recorded.start);
-                let mut wide = vec![0.0; (wanted.end + margin).min(recorded.end) - from];
-                self.read(channel, from, &mut wide);
-                filter(sections, &mut wide);
-                let backwards = &mut wide[wanted.start - from..];
-                backwards.reverse();
-                filter(sections, backwards);
-                backwards.reverse();
-                out[wanted.start - first..wanted.end - first]
-                    .copy_from_slice(&wide[wanted.start - from..wanted.end - from]);
+            if wanted.is_empty() {
+                continue;
             }
+            let padded_start = wanted.start.saturating_sub(margin).max(recorded.start);
+            let padded_end = (wanted.end + margin).min(recorded.end);
+            let mut padded = vec![0.0; padded_end - padded_start];
+            self.try_read(channel, padded_start, &mut padded)?;
+            filter(sections, &mut padded);
+            // The backward pass can stop at the first wanted sample.
+            let from_wanted = &mut padded[wanted.start - padded_start..];
+            from_wanted.reverse();
+            filter(sections, from_wanted);
+            from_wanted.reverse();
+            out[wanted.start - first..wanted.end - first]
+                .copy_from_slice(&from_wanted[..wanted.len()]);
         }
+        Ok(())
     }
 }
 
@@ -135,12 +166,14 @@ mod tests {
     fn a_page_equals_that_part_of_the_night_as_scipy_filters_it() {
         // sosfiltfilt with butter(2, 0.3, "highpass"), butter(2, 35) and iirnotch(50, 15), at 256 Hz.
         const SCIPY: [f32; 6] = [28.502, 25.923, 25.850, -27.486, 29.794, 29.477];
-        let signal =
-            Signal::new("C3", 256, |at| (800 + at / 100 + at * at % 97 + at / 300 % 2 * 50) as f32);
+        let signal = Signal::new("C3", 256, |sample| {
+            (800 + sample / 100 + sample * sample % 97 + sample / 300 % 2 * 50) as f32
+        });
         let (_folder, recording) = Edf::new(120, vec![signal]).open();
         let filters = Filters { notch: Some(50.0), ..Filters::usual(Sensor::Eeg) };
         let mut page = vec![0.0; 7680];
-        filters.read(&recording, &recording.channels[0], 7680, &mut page);
-        assert_close(&[0, 1, 100, 4000, 7678, 7679].map(|at| page[at]), &SCIPY, 0.02, "page");
+        filters.try_read(&recording, &recording.channels[0], 7680, &mut page).unwrap();
+        let probed = [0, 1, 100, 4000, 7678, 7679].map(|sample| page[sample]);
+        assert_close(&probed, &SCIPY, 0.02, "page");
     }
 }

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::sites::{FILLERS, Site, Sites, words};
+use super::sites::{Derivation, FILLER_WORDS, Site, words};
 
+/// The broad type of a channel, which decides whether and how it is staged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ChannelKind {
@@ -32,9 +33,9 @@ const NOT_EEG: &[&str] = &[
 /// Parts of words for what a recorder works out from the breathing.
 const ABOUT_BREATHS: &[&str] =
     &["limit", "flatten", "inductance", "phase", "index", "freq", "leak", "tidal", "resprate"];
-/// The same for the pulse's wave, which is no rate.
+/// Parts of words for the pulse's waveform, as opposed to its rate.
 const ABOUT_BEATS: &[&str] = &["wave", "pleth", "ampl", "transit"];
-const RATES: &[&str] = &["bpm", "rpm", "brpm", "/min", "1/min", "tr/min", "br/min"];
+const RATE_UNITS: &[&str] = &["bpm", "rpm", "brpm", "/min", "1/min", "tr/min", "br/min"];
 const NOT_VOLTAGES: &[&str] =
     &["%", "cmh2o", "mbar", "mmhg", "pa", "hpa", "l/min", "l/s", "g", "°c", "degc", "db", "lx"];
 /// Places on the scalp as older recorders name them.
@@ -56,35 +57,61 @@ const REGIONS: &[&str] = &[
 ];
 const SIDES: &[&str] = &["l", "r", "lt", "rt", "left", "right", "links", "rechts", "li", "re"];
 /// With a number, these words name an input and no more.
-const INPUTS: &[&str] = &["", "ch", "chan", "channel", "signal", "sig", "exg", "lead", "sec"];
-/// So many electrodes that are numbered under one letter are a net. Bare inputs need twice as many.
-const LEAST_NET: usize = 8;
+const INPUT_WORDS: &[&str] = &["", "ch", "chan", "channel", "signal", "sig", "exg", "lead", "sec"];
+/// This many electrodes that are numbered under one letter are a high-density EEG net. Inputs with
+/// only a number need twice as many.
+const MIN_NET_ELECTRODES: usize = 8;
 
-/// In order of precedence: a kind, parts of words that mark it, and whole words that do.
-const VOCABULARY: &[(ChannelKind, &[&str], &[&str])] = &[
-    (ChannelKind::Eog, &["eog", "eye", "auge", "oeil", "ojo"], &["loc", "roc"]),
-    (ChannelKind::Ecg, &["ecg", "ekg"], &[]),
-    (
-        ChannelKind::Emg,
-        &[
+/// The words that mark a label as being of one kind.
+struct Keywords {
+    kind: ChannelKind,
+    /// These count anywhere in a label, also inside a longer word.
+    parts: &'static [&'static str],
+    /// These count only as whole words.
+    words: &'static [&'static str],
+}
+
+/// The first entry that fits a label counts.
+const KEYWORDS: &[Keywords] = &[
+    Keywords {
+        kind: ChannelKind::Eog,
+        parts: &["eog", "eye", "auge", "oeil", "ojo"],
+        words: &["loc", "roc"],
+    },
+    Keywords { kind: ChannelKind::Ecg, parts: &["ecg", "ekg"], words: &[] },
+    Keywords {
+        kind: ChannelKind::Emg,
+        parts: &[
             "emg", "chin", "kinn", "menton", "mental", "leg", "tib", "jambe", "bein", "plm",
             "flexor", "extensor", "masseter",
         ],
-        &["lat", "rat"],
-    ),
-    (ChannelKind::Spo2, &["spo2", "sao2", "sp02", "sa02", "osat", "saturation"], &["sat"]),
-    (ChannelKind::Pulse, &["puls", "pouls", "heart"], &["hr", "pr", "bpm"]),
-    (
-        ChannelKind::Breathing,
-        &[
+        words: &["lat", "rat"],
+    },
+    Keywords {
+        kind: ChannelKind::Spo2,
+        parts: &["spo2", "sao2", "sp02", "sa02", "osat", "saturation"],
+        words: &["sat"],
+    },
+    Keywords {
+        kind: ChannelKind::Pulse,
+        parts: &["puls", "pouls", "heart"],
+        words: &["hr", "pr", "bpm"],
+    },
+    Keywords {
+        kind: ChannelKind::Breathing,
+        parts: &[
             "resp", "flow", "fluss", "flux", "thor", "chest", "abd", "nasal", "therm", "cannula",
             "effort", "ribcage",
         ],
-        &["air", "ptaf", "tho"],
-    ),
+        words: &["air", "ptaf", "tho"],
+    },
 ];
 
 impl ChannelKind {
+    pub(super) fn is_eeg_or_eog(self) -> bool {
+        matches!(self, Self::Eeg | Self::Eog)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Eeg => "EEG",
@@ -99,134 +126,184 @@ impl ChannelKind {
         }
     }
 
-    /// One for each of a file's labels and units.
-    pub fn of_all(channels: &[(&str, &str)]) -> Vec<Self> {
-        let labels: Vec<_> = channels.iter().map(|(label, _)| label.to_lowercase()).collect();
-        let mut series = BTreeMap::<_, BTreeSet<_>>::new();
-        for (name, electrode) in labels.iter().filter_map(|label| series_of(label)) {
-            series.entry(name).or_default().insert(electrode);
-        }
-        let clue = |(label, (_, unit)): (&String, &(&str, &str))| {
-            let least = |name: &str| if name.len() == 1 { LEAST_NET } else { 2 * LEAST_NET };
-            let in_net =
-                series_of(label).is_some_and(|(name, _)| series[name].len() >= least(name));
-            Clue::of(label, &unit.to_lowercase(), in_net)
+    /// Gives the kind of each of a file's channels, from its label and unit. They are classified
+    /// together because some labels can only be understood from the others.
+    pub(super) fn classify_all(labels_and_units: &[(&str, &str)]) -> Vec<Self> {
+        let labels: Vec<_> =
+            labels_and_units.iter().map(|(label, _)| label.to_lowercase()).collect();
+        let clues: Vec<_> = (labels.iter().zip(labels_and_units).zip(net_membership(&labels)))
+            .map(|((label, (_, unit)), is_in_net)| {
+                LabelClue::read(label, &unit.to_lowercase(), is_in_net)
+            })
+            .collect();
+        let eeg = LabelClue::Certain(Self::Eeg);
+        let has_eeg = clues.contains(&eeg);
+        let scalp: Vec<_> = (labels.iter().zip(&clues))
+            .filter(|(_, clue)| **clue == eeg)
+            .filter_map(|(label, _)| Derivation::parse(label))
+            .collect();
+        let is_reference = |mastoid: &Derivation| {
+            !mastoid.is_against_scalp()
+                || scalp.iter().any(|eeg| eeg.reference == mastoid.reference)
         };
-        let clues: Vec<_> = labels.iter().zip(channels).map(clue).collect();
-        let eegs = labels.iter().zip(&clues).filter(|(_, clue)| **clue == Clue::Sure(Self::Eeg));
-        let has_eeg = eegs.clone().next().is_some();
-        let scalp: Vec<_> = eegs.filter_map(|(label, _)| Sites::of(label)).collect();
-        let kind = |clue: &Clue| match clue {
-            Clue::Sure(kind) => *kind,
-            Clue::Prefixed if has_eeg => Self::Other,
-            Clue::EyeOrElectrode if !scalp.is_empty() => Self::Eog,
-            Clue::Mastoid(own) if scalp.iter().any(|other| other.reference == own.reference) => {
-                Self::Reference
-            }
-            Clue::Mastoid(own) if !own.is_against_scalp() => Self::Reference,
-            Clue::Prefixed | Clue::EyeOrElectrode | Clue::Mastoid(_) => Self::Eeg,
+        let resolve = |clue: &LabelClue| match clue {
+            LabelClue::Certain(kind) => *kind,
+            LabelClue::UnknownEegInput if has_eeg => Self::Other,
+            LabelClue::EyeOrElectrode if !scalp.is_empty() => Self::Eog,
+            LabelClue::Mastoid(mastoid) if is_reference(mastoid) => Self::Reference,
+            _ => Self::Eeg,
         };
-        clues.iter().map(kind).collect()
+        clues.iter().map(resolve).collect()
     }
 }
 
 /// What a label says by itself.
 #[derive(PartialEq)]
-enum Clue {
-    Sure(ChannelKind),
-    /// "EEG", and a word that is no place on the head.
-    Prefixed,
-    /// "EEG E1" or "EEG E2".
+enum LabelClue {
+    Certain(ChannelKind),
+    /// The label has "EEG" and a word that is no site on the head. It may be a spare input.
+    UnknownEegInput,
+    /// The label is "EEG E1" or "EEG E2", which may be an eye or a numbered electrode.
     EyeOrElectrode,
-    /// Against something that is no mastoid, as in "M1-Cz".
-    Mastoid(Sites),
+    /// A mastoid is against something that is no mastoid, as in "M1-Cz".
+    Mastoid(Derivation),
 }
 
-impl Clue {
-    /// Of a label and a unit in lower case.
-    fn of(label: &str, unit: &str, in_net: bool) -> Self {
-        let all: Vec<_> = words(label).collect();
-        let has = |list: &[&str]| all.iter().any(|word| list.contains(word));
-        let has_part = |parts: &[&str]| parts.iter().any(|part| label.contains(part));
-        let has_site = |test: fn(&Site) -> bool| all.iter().any(|word| test(&Site::named(word)));
-        let marked = VOCABULARY.iter().find(|(_, parts, whole)| has(whole) || has_part(parts));
-        let is_mastoid = |word: &&str| FILLERS.contains(word) || Site::named(word).is_mastoid();
-        let mastoid = Sites::of(label).filter(|sites| sites.active.is_mastoid());
-        Self::Sure(match marked {
-            _ if has(ABOUT_AN_ELECTRODE) || unit.contains("ohm") => ChannelKind::Other,
-            _ if unit == "bpm" && !label.contains("resp") => ChannelKind::Pulse,
-            Some((ChannelKind::Breathing, ..))
-                if has_part(ABOUT_BREATHS)
-                    || has(&["rate"]) && !label.contains("flow")
-                    || RATES.contains(&unit) =>
-            {
-                ChannelKind::Other
-            }
-            Some((ChannelKind::Pulse, ..)) if has_part(ABOUT_BEATS) => ChannelKind::Other,
-            Some(&(kind, ..)) => kind,
-            // Nox numbers the electrodes under the chin, and calls the one above it F.
-            _ if ["1-f", "2-f"].contains(&label) => ChannelKind::Emg,
-            // O2 in per cent is oxygen, not the occipital electrode.
-            _ if unit == "%" && has(&["o2"]) => ChannelKind::Spo2,
-            _ if NOT_VOLTAGES.contains(&unit) || has_part(NOT_EEG) => ChannelKind::Other,
-            _ if in_net => ChannelKind::Eeg,
-            _ if has_site(Site::is_eye) && label.contains("eeg") && !has_site(Site::is_mastoid) => {
-                return Self::EyeOrElectrode;
-            }
-            _ if has_site(Site::is_eye) => ChannelKind::Eog,
-            _ if has_site(Site::is_mastoid) && all.iter().all(is_mastoid) => ChannelKind::Reference,
-            _ if let Some(sites) = mastoid => return Self::Mastoid(sites),
-            _ if names_scalp(label) => ChannelKind::Eeg,
-            _ if label.contains("eeg") => return Self::Prefixed,
-            _ => ChannelKind::Other,
-        })
+impl LabelClue {
+    /// Reads a label and a unit that are in lower case.
+    fn read(label: &str, unit: &str, is_in_net: bool) -> Self {
+        if let Some(kind) = kind_by_keywords(label, unit) {
+            return Self::Certain(kind);
+        }
+        let has_eye = words(label).any(|word| Site::new(word).is_eye());
+        let has_mastoid = words(label).any(is_mastoid);
+        let is_only_mastoids = has_mastoid
+            && words(label).all(|word| FILLER_WORDS.contains(&word) || is_mastoid(word));
+        if is_in_net {
+            Self::Certain(ChannelKind::Eeg)
+        } else if has_eye && label.contains("eeg") && !has_mastoid {
+            Self::EyeOrElectrode
+        } else if has_eye {
+            Self::Certain(ChannelKind::Eog)
+        } else if is_only_mastoids {
+            Self::Certain(ChannelKind::Reference)
+        } else if let Some(sites) =
+            Derivation::parse(label).filter(|sites| sites.active.is_mastoid())
+        {
+            Self::Mastoid(sites)
+        } else if names_scalp(label) {
+            Self::Certain(ChannelKind::Eeg)
+        } else if label.contains("eeg") {
+            Self::UnknownEegInput
+        } else {
+            Self::Certain(ChannelKind::Other)
+        }
     }
+}
+
+/// The kind that a label's words or its unit settle, without looking at electrode sites.
+fn kind_by_keywords(label: &str, unit: &str) -> Option<ChannelKind> {
+    let label_words: Vec<_> = words(label).collect();
+    let has_word = |wanted: &[&str]| label_words.iter().any(|word| wanted.contains(word));
+    let has_part = |parts: &[&str]| parts.iter().any(|part| label.contains(part));
+    if has_word(ABOUT_AN_ELECTRODE) || unit.contains("ohm") {
+        return Some(ChannelKind::Other);
+    }
+    if unit == "bpm" && !label.contains("resp") {
+        return Some(ChannelKind::Pulse);
+    }
+    let is_about_breaths = has_part(ABOUT_BREATHS)
+        || (has_word(&["rate"]) && !label.contains("flow"))
+        || RATE_UNITS.contains(&unit);
+    let keywords =
+        KEYWORDS.iter().find(|keywords| has_word(keywords.words) || has_part(keywords.parts));
+    match keywords.map(|keywords| keywords.kind) {
+        Some(ChannelKind::Breathing) if is_about_breaths => Some(ChannelKind::Other),
+        Some(ChannelKind::Pulse) if has_part(ABOUT_BEATS) => Some(ChannelKind::Other),
+        Some(kind) => Some(kind),
+        // Nox numbers the electrodes under the chin, and calls the one above it F.
+        None if ["1-f", "2-f"].contains(&label) => Some(ChannelKind::Emg),
+        // O2 in per cent is oxygen, not the occipital electrode.
+        None if unit == "%" && has_word(&["o2"]) => Some(ChannelKind::Spo2),
+        None if NOT_VOLTAGES.contains(&unit) || has_part(NOT_EEG) => Some(ChannelKind::Other),
+        None => None,
+    }
+}
+
+fn is_mastoid(word: &str) -> bool {
+    Site::new(word).is_mastoid()
 }
 
 /// Whether the first electrode that a label names is on the scalp, or it names none but says "EEG".
 fn names_scalp(label: &str) -> bool {
-    let telling = |part| {
-        let own = words(part).map(|word| word.strip_prefix("eeg").unwrap_or(word)).flat_map(words);
-        Vec::from_iter(own.filter(|word| !is_bare(word) && !SIDES.contains(word)))
-    };
     // What follows a dash is the reference, and says nothing of the channel: "Flexor_L-Cz".
-    let mut parts = label.split(['-', ':']).map(telling).filter(|words| !words.is_empty());
-    let is_region = |word: &&str| {
-        REGIONS.contains(word)
+    let active = label.split(['-', ':']).map(meaningful_words).find(|words| !words.is_empty());
+    let is_region = |word: &str| {
+        REGIONS.contains(&word)
             || word.strip_prefix(['l', 'r']).is_some_and(|rest| REGIONS.contains(&rest))
     };
-    let is_mastoid = |word: &&str| Site::named(word).is_mastoid();
-    match parts.next() {
-        Some(words) if !words.iter().all(is_mastoid) => {
-            words.iter().any(|word| Site::named(word).is_scalp())
+    match active {
+        Some(words) if !words.iter().all(|word| is_mastoid(word)) => {
+            words.iter().any(|word| Site::new(word).is_scalp())
                 || words.iter().all(|word| is_region(word) || is_mastoid(word))
         }
         _ => label.contains("eeg"),
     }
 }
 
+/// The words that could name a site, so not "eeg", "left" or an input's number.
+fn meaningful_words(text: &str) -> Vec<&str> {
+    let without_eeg =
+        words(text).map(|word| word.strip_prefix("eeg").unwrap_or(word)).flat_map(words);
+    without_eeg.filter(|word| !is_generic_word(word) && !SIDES.contains(word)).collect()
+}
+
 fn without_number(word: &str) -> &str {
     word.trim_end_matches(|c: char| c.is_ascii_digit())
 }
 
-fn is_bare(word: &str) -> bool {
-    FILLERS.contains(&word) || INPUTS.contains(&without_number(word))
+/// Whether a word says nothing about what is recorded, as "ref" and "ch3" do not.
+fn is_generic_word(word: &str) -> bool {
+    FILLER_WORDS.contains(&word) || INPUT_WORDS.contains(&without_number(word))
 }
 
 /// Whether a label only numbers an input, as "Ch 3" does.
 pub(super) fn is_anonymous(label: &str) -> bool {
-    words(&label.to_lowercase()).all(is_bare)
+    words(&label.to_lowercase()).all(is_generic_word)
 }
 
-/// What electrodes like this one are numbered under, and which it is: "e" and "e17" for "EEG E17-Cz".
-/// A bare input such as "Ch 3" is numbered under nothing.
-fn series_of(label: &str) -> Option<(&str, &str)> {
-    if is_anonymous(label) {
-        return (!label.contains("exg")).then_some(("", label));
+/// Says for each label whether it is one of the many numbered electrodes of an EEG net.
+fn net_membership(labels: &[String]) -> Vec<bool> {
+    let electrodes: Vec<_> = labels.iter().map(|label| NumberedElectrode::parse(label)).collect();
+    let mut names_by_series = BTreeMap::<_, BTreeSet<_>>::new();
+    for electrode in electrodes.iter().flatten() {
+        names_by_series.entry(electrode.series).or_default().insert(electrode.name);
     }
-    let word = words(label).find(|word| !FILLERS.contains(word))?;
-    let name = without_number(word);
-    (name.len() == 1 && word.len() > 1 && ("a"..="h").contains(&name)).then_some((name, word))
+    let is_in_net = |electrode: &NumberedElectrode| {
+        let needed =
+            if electrode.series.is_empty() { 2 * MIN_NET_ELECTRODES } else { MIN_NET_ELECTRODES };
+        names_by_series[electrode.series].len() >= needed
+    };
+    electrodes.iter().map(|electrode| electrode.as_ref().is_some_and(is_in_net)).collect()
+}
+
+/// An electrode that is known by a number. "EEG E17-Cz" is "e17" of the series "e".
+struct NumberedElectrode<'a> {
+    /// The letter before the number. It is empty for a bare input such as "Ch 3".
+    series: &'a str,
+    name: &'a str,
+}
+
+impl<'a> NumberedElectrode<'a> {
+    fn parse(label: &'a str) -> Option<Self> {
+        if is_anonymous(label) {
+            return (!label.contains("exg")).then_some(Self { series: "", name: label });
+        }
+        let name = words(label).find(|word| !FILLER_WORDS.contains(word))?;
+        let series = without_number(name);
+        let is_numbered = series.len() == 1 && name.len() > 1 && ("a"..="h").contains(&series);
+        is_numbered.then_some(Self { series, name })
+    }
 }
 
 #[cfg(test)]
@@ -234,7 +311,7 @@ mod tests {
     use super::*;
 
     fn kinds(labels: &[&str]) -> Vec<ChannelKind> {
-        ChannelKind::of_all(&Vec::from_iter(labels.iter().map(|&label| (label, "uV"))))
+        ChannelKind::classify_all(&labels.iter().map(|&label| (label, "uV")).collect::<Vec<_>>())
     }
 
     #[test]
@@ -318,9 +395,9 @@ mod tests {
 
     #[test]
     fn the_unit_can_overrule_the_label() {
-        assert_eq!(ChannelKind::of_all(&[("O2", "%")]), [ChannelKind::Spo2]);
-        assert_eq!(ChannelKind::of_all(&[("C3", "kOhm")]), [ChannelKind::Other]);
-        assert_eq!(ChannelKind::of_all(&[("ECG rate", "bpm")]), [ChannelKind::Pulse]);
+        assert_eq!(ChannelKind::classify_all(&[("O2", "%")]), [ChannelKind::Spo2]);
+        assert_eq!(ChannelKind::classify_all(&[("C3", "kOhm")]), [ChannelKind::Other]);
+        assert_eq!(ChannelKind::classify_all(&[("ECG rate", "bpm")]), [ChannelKind::Pulse]);
     }
 
     #[test]
@@ -350,7 +427,7 @@ mod tests {
             ("Ch", 4, false),
         ] {
             let labels: Vec<_> = (1..=count).map(|number| format!("{name}{number}")).collect();
-            let found = kinds(&Vec::from_iter(labels.iter().map(String::as_str)));
+            let found = kinds(&labels.iter().map(String::as_str).collect::<Vec<_>>());
             assert_eq!(
                 found,
                 vec![if is_net { ChannelKind::Eeg } else { ChannelKind::Other }; count],

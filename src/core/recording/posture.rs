@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Channel, Trace};
 
+/// A sleeper's body position.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Posture {
@@ -15,6 +16,7 @@ pub enum Posture {
 }
 
 impl Posture {
+    /// Every posture, with the name that is shown for it.
     pub const ALL: [(Self, &str); 5] = [
         (Self::Supine, "Supine"),
         (Self::Left, "Left"),
@@ -25,29 +27,39 @@ impl Posture {
 }
 
 impl Channel {
+    /// Whether the channel's unit is degrees.
     pub fn is_angle(&self) -> bool {
         ["°", "deg", "degree", "degrees", "grad"].contains(&self.unit().to_lowercase().as_str())
     }
 }
 
-/// The nearest whole number, or of an angle the nearest of -90, 0, 90 and 180.
+/// Rounds a position sensor's value to a code: the nearest whole number, or for an angle the
+/// nearest of -90, 0, 90 and 180.
+// RENAME: position_code
 pub fn code_of(value: f32, is_angle: bool) -> i32 {
-    match is_angle {
-        true => (((value / 90.0).round() as i32).rem_euclid(4) + 1) % 4 * 90 - 90,
-        false => value.round() as i32,
+    if !is_angle {
+        return value.round() as i32;
+    }
+    match ((value / 90.0).round() as i32).rem_euclid(4) {
+        3 => -90,
+        quarter_turns => quarter_turns * 90,
     }
 }
 
 impl Trace {
-    /// Makers differ in their codes, and in which side is the positive angle, so only the user can name those.
+    /// The name to show for a position code. Makers differ in their codes, and in which side is the
+    /// positive angle, so only the user can name those.
     pub fn posture_name(&self, code: i32, is_angle: bool) -> String {
-        let named = Posture::ALL.iter().find(|(own, _)| self.postures.get(&code) == Some(own));
-        match (named, is_angle, code) {
-            (Some((_, name)), ..) => (*name).into(),
-            (None, true, 0) => "Supine".into(),
-            (None, true, 180) => "Prone".into(),
-            (None, true, _) => format!("Side ({code:+}°)"),
-            (None, false, _) => format!("Position {code}"),
+        let assigned = self.postures.get(&code);
+        if let Some((_, name)) = Posture::ALL.iter().find(|(posture, _)| assigned == Some(posture))
+        {
+            return (*name).into();
+        }
+        match code {
+            _ if !is_angle => format!("Position {code}"),
+            0 => "Supine".into(),
+            180 => "Prone".into(),
+            _ => format!("Side ({code:+}°)"),
         }
     }
 }
@@ -58,7 +70,8 @@ mod tests {
 
     #[test]
     fn an_angle_goes_to_the_nearest_quarter_turn_however_it_is_counted() {
-        let codes = [-179.0, -53.0, 44.0, 46.0, 170.0, 280.0, 350.0].map(|own| code_of(own, true));
+        let codes =
+            [-179.0, -53.0, 44.0, 46.0, 170.0, 280.0, 350.0].map(|degrees| code_of(degrees, true));
         assert_eq!(codes, [180, -90, 0, 90, 180, -90, 0]);
     }
 }

@@ -1,12 +1,15 @@
-//! Which channels are given to the network, and in which pairs.
+//! Which EEG and EOG channels are given to the network for staging, and in which pairs.
+//!
+//! The network is run once for each pair, and the runs then vote on each epoch's stage.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use crate::recording::quality::{Quality, SignalFault};
-use crate::recording::{ChannelKind, Recording};
+use crate::recording::{ChannelKind, ReadError, Recording};
 
+/// A label was asked for that none of a recording's channels has.
 #[derive(Debug, thiserror::Error)]
 #[error("it has no channel \"{label}\". Its channels are: {available}")]
 pub struct NoSuchChannel {
@@ -14,164 +17,177 @@ pub struct NoSuchChannel {
     available: String,
 }
 
-/// Channels by their place in the recording.
+/// The channels to stage from, each given by its index in [`Recording::channels`].
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ChannelSelection {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,
-    /// Those that the user chose. They vote even if they do not look like an EEG or EOG.
+    /// The channels that the user chose. They vote even if they do not look like an EEG or EOG.
     pub chosen: Vec<usize>,
-    /// Runs that are left out, by the names that [`describe`] gives.
+    /// The pairs that do not vote, named by their labels as in "C3-M2 + E1-M2".
+    // RENAME: muted_pairs
     pub muted: Vec<String>,
-    /// Why channels were left out.
+    /// Sentences that say why channels were left out, or were kept despite a fault.
     pub notes: Vec<String>,
 }
 
+/// A selected channel with its signal quality.
+struct AssessedChannel {
+    index: usize,
+    quality: Arc<Quality>,
+    is_usable: bool,
+}
+
 impl ChannelSelection {
-    /// The EEGs and EOGs that `choice` does not refuse, each derivation once. No signal is read.
-    pub fn choose(recording: &Recording, choice: impl Fn(usize) -> Option<bool>) -> Self {
-        let channels = &recording.channels;
-        let [eeg, eog] = [ChannelKind::Eeg, ChannelKind::Eog].map(|kind| {
-            let mut open: Vec<_> = (0..channels.len())
-                .filter(|&index| channels[index].kind == kind && choice(index) != Some(false))
-                .collect();
-            open.sort_by_key(|&index| choice(index).is_none());
-            let mut taken: Vec<usize> = Vec::new();
-            for index in open {
-                if !taken.iter().any(|&other| channels[other].repeats(&channels[index])) {
-                    taken.push(index);
-                }
-            }
-            taken.sort_unstable();
-            taken
-        });
-        let chosen = (0..channels.len()).filter(|&index| choice(index) == Some(true)).collect();
-        Self { eeg, eog, chosen, ..Self::default() }
-    }
-
-    /// Without those that are dead all night or are no EEG or EOG. This reads through them.
-    pub fn checked(&self, recording: &Recording) -> Self {
-        let judge = |channels: &[usize]| -> Vec<(usize, Arc<Quality>)> {
-            let quality = |&own: &usize| (own, recording.quality(&recording.channels[own]));
-            channels.par_iter().map(quality).collect()
-        };
-        let (eeg, eog) = rayon::join(|| judge(&self.eeg), || judge(&self.eog));
-        let is_fit = |(own, quality): &(usize, Arc<Quality>)| self.is_fit(*own, quality);
-        // A doubtful signal is better than none, and one that is only odd is better than a known fault.
-        let takes_any = !eeg.iter().any(is_fit);
-        let mut notes = self.notes.clone();
-        let [eeg, eog] = [eeg, eog].map(|judged| {
-            let takes_any = takes_any && !judged.iter().any(is_fit);
-            let live = judged.iter().filter(|(_, quality)| quality.sound_epochs() > 0);
-            let doubts: Vec<_> = live.filter_map(|(_, quality)| quality.doubt).collect();
-            let is_taken = |flaw: SignalFault| {
-                takes_any && doubts.contains(&flaw) && (flaw == SignalFault::Unlike || !doubts.contains(&SignalFault::Unlike))
-            };
-            let stays = |judged: &(usize, Arc<Quality>)| {
-                let Some(flaw) = judged.1.flaw_of_night() else { return true };
-                let stays = is_fit(judged) || is_taken(flaw) && judged.1.sound_epochs() > 0;
-                let (label, flaw) = (&recording.channels[judged.0].label, flaw.name());
-                notes.push(match (stays, is_fit(judged)) {
-                    (true, true) => format!("\"{label}\" is staged as you chose, though it is {flaw}."),
-                    (true, false) => format!(
-                        "\"{label}\" is {flaw}, but is all there is to stage from. Do not trust the stages."
-                    ),
-                    (false, _) => format!("\"{label}\" is left out of staging: it is {flaw}."),
-                });
-                stays
-            };
-            judged.into_iter().filter(stays).map(|(own, _)| own).collect()
-        });
-        Self { eeg, eog, notes, ..self.clone() }
-    }
-
-    fn is_fit(&self, channel: usize, quality: &Quality) -> bool {
-        quality.sound_epochs() > 0 && (quality.doubt.is_none() || self.chosen.contains(&channel))
-    }
-
-    /// One pair that votes, or one EEG if no EOG is usable. This reads no more channels than it must.
-    /// `None` if no EEG is beyond doubt.
-    pub fn first_pair(&self, recording: &Recording) -> Option<Self> {
-        let is_fit = |&own: &usize| self.is_fit(own, &recording.quality(&recording.channels[own]));
-        let first = |channels: &[usize]| Vec::from_iter(channels.iter().copied().find(is_fit));
-        let (mut eeg, mut eog) = rayon::join(|| first(&self.eeg), || first(&self.eog));
-        if self.is_muted(
-            recording,
-            &[*eeg.first()?].into_iter().chain(eog.clone()).collect::<Vec<_>>(),
-        ) {
-            let pair = self
-                .checked(recording)
-                .runs(2)
-                .into_iter()
-                .find(|own| !self.is_muted(recording, own))?;
-            (eeg, eog) = (vec![pair[0]], Vec::from_iter(eog.first().map(|_| pair[1])));
+    /// Selects each EEG and EOG derivation once, without reading any signal. `user_choice` says
+    /// whether the user has included or excluded a channel, or has left it open.
+    // RENAME: from_choices
+    pub fn choose(recording: &Recording, user_choice: impl Fn(usize) -> Option<bool>) -> Self {
+        let indices = 0..recording.channels.len();
+        Self {
+            eeg: distinct_derivations(recording, ChannelKind::Eeg, &user_choice),
+            eog: distinct_derivations(recording, ChannelKind::Eog, &user_choice),
+            chosen: indices.filter(|&index| user_choice(index) == Some(true)).collect(),
+            ..Self::default()
         }
-        Some(Self { eeg, eog, ..self.clone() })
     }
 
-    pub fn is_muted(&self, recording: &Recording, channels: &[usize]) -> bool {
-        self.muted.contains(&describe(recording, channels))
-    }
-
-    /// For each recorded epoch in which no EEG is usable, the commonest reason.
-    pub fn outages(&self, recording: &Recording) -> Vec<Option<SignalFault>> {
-        let qualities = self.eeg.iter().map(|&own| recording.quality(&recording.channels[own]));
-        let qualities: Vec<_> = qualities.collect();
-        let outage = |epoch: usize| {
-            let flaws: Option<Vec<_>> = qualities.iter().map(|own| own.flaws[epoch]).collect();
-            SignalFault::commonest(flaws?.into_iter())
-                .filter(|&flaw| flaw != SignalFault::Unrecorded)
-        };
-        (0..recording.epochs()).map(outage).collect()
-    }
-
-    /// As [`Self::outages`], of those that are [checked](Self::checked), or of all if none is left.
-    pub fn outages_of_night(&self, recording: &Recording) -> Vec<Option<SignalFault>> {
-        let sound = self.checked(recording);
-        if sound.eeg.is_empty() { self } else { &sound }.outages(recording)
-    }
-
-    /// The EEG with the most sound epochs, and of those the first.
-    pub fn chief(&self, recording: &Recording) -> Option<usize> {
-        let sound = |&own: &usize| recording.quality(&recording.channels[own]).sound_epochs();
-        self.eeg.iter().copied().rev().max_by_key(sound)
-    }
-
-    /// The inputs of a model that has a fixed set.
-    pub fn fixed(recording: &Recording, labels: &[String]) -> Result<Vec<usize>, NoSuchChannel> {
-        labels.iter().map(|label| find(recording, label)).collect()
-    }
-
-    /// The channels with these labels. Where none are named, all of that kind.
+    /// Selects the channels with these labels. An empty list stands for all channels of its kind.
+    // RENAME: from_labels
     pub fn named(
         recording: &Recording,
-        eeg: &[String],
-        eog: &[String],
+        eeg_labels: &[String],
+        eog_labels: &[String],
     ) -> Result<Self, NoSuchChannel> {
-        let (eeg, eog) = (Self::fixed(recording, eeg)?, Self::fixed(recording, eog)?);
-        let has_names = |index: usize| {
-            !if recording.channels[index].kind == ChannelKind::Eeg { &eeg } else { &eog }.is_empty()
-        };
-        let recognised = Self::choose(recording, |index| has_names(index).then_some(false));
-        let choose = |named: &[usize], recognised: Vec<usize>, taken: &[usize]| {
-            let mut chosen = if named.is_empty() {
-                recognised.into_iter().filter(|index| !taken.contains(index)).collect()
-            } else {
-                named.to_vec()
-            };
-            chosen.sort_unstable();
-            chosen.dedup();
-            chosen
+        let named_eeg = Self::fixed(recording, eeg_labels)?;
+        let named_eog = Self::fixed(recording, eog_labels)?;
+        let select = |kind, named: &[usize], named_as_other_kind: &[usize]| {
+            let mut selected = named.to_vec();
+            if named.is_empty() {
+                selected = distinct_derivations(recording, kind, |_| None);
+                selected.retain(|index| !named_as_other_kind.contains(index));
+            }
+            selected.sort_unstable();
+            selected.dedup();
+            selected
         };
         Ok(Self {
-            eeg: choose(&eeg, recognised.eeg, &eog),
-            eog: choose(&eog, recognised.eog, &eeg),
-            chosen: [eeg, eog].concat(),
+            eeg: select(ChannelKind::Eeg, &named_eeg, &named_eog),
+            eog: select(ChannelKind::Eog, &named_eog, &named_eeg),
+            chosen: [named_eeg, named_eog].concat(),
             ..Self::default()
         })
     }
 
-    /// The channels of each run of a network with one input or two. With no EOG, an EEG fills both.
+    /// Finds the index of the channel with each label, as for a model with a fixed set of inputs.
+    // RENAME: find_channels
+    pub fn fixed(recording: &Recording, labels: &[String]) -> Result<Vec<usize>, NoSuchChannel> {
+        labels.iter().map(|label| find_channel(recording, label)).collect()
+    }
+
+    /// This selection without the channels that are faulty all night or are no EEG or EOG. This
+    /// reads all the selected channels.
+    pub fn without_unusable(&self, recording: &Recording) -> Result<Self, ReadError> {
+        let assess_all = |channels: &[usize]| -> Result<Vec<_>, ReadError> {
+            channels.par_iter().map(|&index| self.assess(recording, index)).collect()
+        };
+        let (eeg, eog) = rayon::join(|| assess_all(&self.eeg), || assess_all(&self.eog));
+        let eeg = eeg?;
+        let eog = eog?;
+        let has_usable_eeg = eeg.iter().any(|channel| channel.is_usable);
+        let mut notes = self.notes.clone();
+        let eeg = keep_usable(recording, &eeg, has_usable_eeg, &mut notes);
+        let eog = keep_usable(recording, &eog, has_usable_eeg, &mut notes);
+        Ok(Self { eeg, eog, notes, ..self.clone() })
+    }
+
+    fn assess(&self, recording: &Recording, index: usize) -> Result<AssessedChannel, ReadError> {
+        let quality = recording.try_quality(&recording.channels[index])?;
+        let is_trusted = quality.doubt.is_none() || self.chosen.contains(&index);
+        let is_usable = is_trusted && quality.sound_epochs() > 0;
+        Ok(AssessedChannel { index, quality, is_usable })
+    }
+
+    /// Narrows the selection to one pair that votes, or to one EEG if no EOG is usable. It is
+    /// `None` if no EEG is beyond doubt. This reads no more channels than it must.
+    pub fn first_usable_pair(&self, recording: &Recording) -> Result<Option<Self>, ReadError> {
+        let (eeg, eog) = rayon::join(
+            || self.first_usable(recording, &self.eeg),
+            || self.first_usable(recording, &self.eog),
+        );
+        let eog = eog?;
+        let Some(eeg) = eeg? else { return Ok(None) };
+        let mut pair = vec![eeg];
+        pair.extend(eog);
+        if self.is_muted(recording, &pair) {
+            let mut pairs = self.without_unusable(recording)?.runs(2).into_iter();
+            let Some(voting) = pairs.find(|pair| !self.is_muted(recording, pair)) else {
+                return Ok(None);
+            };
+            pair = voting[..pair.len()].to_vec();
+        }
+        Ok(Some(Self { eeg: pair[..1].to_vec(), eog: pair[1..].to_vec(), ..self.clone() }))
+    }
+
+    fn first_usable(
+        &self,
+        recording: &Recording,
+        channels: &[usize],
+    ) -> Result<Option<usize>, ReadError> {
+        for &index in channels {
+            if self.assess(recording, index)?.is_usable {
+                return Ok(Some(index));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether the user has taken the run with these channels out of the vote.
+    pub fn is_muted(&self, recording: &Recording, channels: &[usize]) -> bool {
+        self.muted.contains(&describe(recording, channels))
+    }
+
+    /// Gives the commonest fault for each recorded epoch in which no selected EEG is usable, and
+    /// `None` for every other epoch.
+    pub fn eeg_outages(
+        &self,
+        recording: &Recording,
+    ) -> Result<Vec<Option<SignalFault>>, ReadError> {
+        let qualities = self.eeg_qualities(recording)?;
+        let outage = |epoch: usize| {
+            let faults: Option<Vec<_>> =
+                qualities.iter().map(|quality| quality.flaws[epoch]).collect();
+            SignalFault::commonest(faults?.into_iter())
+                .filter(|&fault| fault != SignalFault::Unrecorded)
+        };
+        Ok((0..recording.epochs()).map(outage).collect())
+    }
+
+    /// The [outages](Self::eeg_outages) of the EEGs that [`Self::without_unusable`] keeps, or of
+    /// all EEGs if it keeps none.
+    pub fn usable_eeg_outages(
+        &self,
+        recording: &Recording,
+    ) -> Result<Vec<Option<SignalFault>>, ReadError> {
+        let usable = self.without_unusable(recording)?;
+        let selection = if usable.eeg.is_empty() { self } else { &usable };
+        selection.eeg_outages(recording)
+    }
+
+    /// The EEG with the most usable epochs. Of several such, it is the first.
+    pub fn best_eeg(&self, recording: &Recording) -> Result<Option<usize>, ReadError> {
+        let channels = self.eeg.iter().zip(self.eeg_qualities(recording)?);
+        let best = channels.rev().max_by_key(|(_, quality)| quality.sound_epochs());
+        Ok(best.map(|(&index, _)| index))
+    }
+
+    fn eeg_qualities(&self, recording: &Recording) -> Result<Vec<Arc<Quality>>, ReadError> {
+        self.eeg.iter().map(|&index| recording.try_quality(&recording.channels[index])).collect()
+    }
+
+    /// Lists the channels for each run of a network that has one input or two. With no EOG, an EEG
+    /// fills both inputs.
+    // RENAME: input_combinations
     pub fn runs(&self, inputs: usize) -> Vec<Vec<usize>> {
         if inputs == 1 || self.eog.is_empty() {
             return self.eeg.iter().map(|&eeg| vec![eeg; inputs]).collect();
@@ -180,29 +196,96 @@ impl ChannelSelection {
     }
 }
 
-/// By the whole label, else by the one label that differs only in case or in a prefix such as "EEG".
-fn find(recording: &Recording, label: &str) -> Result<usize, NoSuchChannel> {
-    let labels = || recording.channels.iter().map(|channel| channel.label.as_str());
-    let is_like = |own: &str| {
-        [own, own.split_once(' ').map_or(own, |(_, rest)| rest)]
-            .iter()
-            .any(|own| own.eq_ignore_ascii_case(label.trim()))
+/// The channels of one kind that the user has not excluded, each derivation once.
+fn distinct_derivations(
+    recording: &Recording,
+    kind: ChannelKind,
+    user_choice: impl Fn(usize) -> Option<bool>,
+) -> Vec<usize> {
+    let channels = &recording.channels;
+    let mut candidates: Vec<_> = (0..channels.len())
+        .filter(|&index| channels[index].kind == kind && user_choice(index) != Some(false))
+        .collect();
+    // Of two copies of a derivation, the one that the user chose is kept.
+    candidates.sort_by_key(|&index| user_choice(index).is_none());
+    let mut selected: Vec<usize> = Vec::new();
+    for index in candidates {
+        if !selected.iter().any(|&other| channels[other].repeats(&channels[index])) {
+            selected.push(index);
+        }
+    }
+    selected.sort_unstable();
+    selected
+}
+
+/// Returns the channels of one kind that are to be staged, with a note on each faulty one.
+fn keep_usable(
+    recording: &Recording,
+    channels: &[AssessedChannel],
+    has_usable_eeg: bool,
+    notes: &mut Vec<String>,
+) -> Vec<usize> {
+    // A doubtful signal is better than none, and one that is only odd is better than a known fault.
+    let needs_last_resort = !has_usable_eeg && !channels.iter().any(|channel| channel.is_usable);
+    let has_signal = |channel: &AssessedChannel| channel.quality.sound_epochs() > 0;
+    let is_only_odd = |channel: &AssessedChannel| {
+        has_signal(channel) && channel.quality.doubt == Some(SignalFault::Unlike)
     };
-    let similar: Vec<_> = labels().enumerate().filter(|(_, own)| is_like(own)).collect();
-    match (labels().position(|own| own == label), similar.as_slice()) {
-        (Some(index), _) | (None, &[(index, _)]) => Ok(index),
-        _ => Err(NoSuchChannel { label: label.to_owned(), available: list_labels(recording) }),
+    let any_is_only_odd = channels.iter().any(is_only_odd);
+
+    let mut kept = Vec::new();
+    for channel in channels {
+        let Some(fault) = channel.quality.flaw_of_night() else {
+            kept.push(channel.index);
+            continue;
+        };
+        let label = &recording.channels[channel.index].label;
+        let fault = fault.name();
+        let is_best_left = if any_is_only_odd { is_only_odd(channel) } else { has_signal(channel) };
+        if channel.is_usable {
+            kept.push(channel.index);
+            notes.push(format!("\"{label}\" is staged as you chose, though it is {fault}."));
+        } else if needs_last_resort && is_best_left {
+            kept.push(channel.index);
+            notes.push(format!(
+                "\"{label}\" is {fault}, but is all there is to stage from. Do not trust the stages."
+            ));
+        } else {
+            notes.push(format!("\"{label}\" is left out of staging: it is {fault}."));
+        }
+    }
+    kept
+}
+
+/// Finds the channel with exactly this label, or else the only one whose label differs just in
+/// letter case or by a prefix such as "EEG".
+fn find_channel(recording: &Recording, wanted: &str) -> Result<usize, NoSuchChannel> {
+    let channels = &recording.channels;
+    if let Some(index) = channels.iter().position(|channel| channel.label == wanted) {
+        return Ok(index);
+    }
+    let is_similar = |label: &str| {
+        let without_prefix = label.split_once(' ').map_or(label, |(_, rest)| rest);
+        [label, without_prefix].iter().any(|form| form.eq_ignore_ascii_case(wanted.trim()))
+    };
+    let similar: Vec<_> =
+        (0..channels.len()).filter(|&index| is_similar(&channels[index].label)).collect();
+    match similar[..] {
+        [index] => Ok(index),
+        _ => Err(NoSuchChannel { label: wanted.to_owned(), available: list_labels(recording) }),
     }
 }
 
-/// A run's name.
+/// Names a run by its channels' labels, as in "C3-M2 + E1-M2".
+// RENAME: run_name
 pub fn describe(recording: &Recording, channels: &[usize]) -> String {
     let mut labels: Vec<_> =
-        channels.iter().map(|&own| recording.channels[own].label.as_str()).collect();
+        channels.iter().map(|&index| recording.channels[index].label.as_str()).collect();
     labels.dedup();
     labels.join(" + ")
 }
 
+/// Lists all of a recording's labels in quotes, for an error message.
 pub fn list_labels(recording: &Recording) -> String {
     let quoted: Vec<_> =
         recording.channels.iter().map(|channel| format!("\"{}\"", channel.label)).collect();

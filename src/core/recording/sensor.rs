@@ -1,11 +1,12 @@
-//! What a channel is to a scorer: finer than its kind, which only decides how it is staged.
+//! The sensor behind a channel. It is a finer division than [`ChannelKind`], and decides how a
+//! trace is filtered and where it is shown.
 
 use serde::{Deserialize, Serialize};
 
 use super::ChannelKind;
 use super::sites::words;
 
-/// In the order in which they are shown.
+/// What a channel records. The variants are in the order in which traces are shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Sensor {
@@ -28,53 +29,90 @@ pub enum Sensor {
     Other,
 }
 
-/// Each with its name, its kind, and the parts of words and the whole words that mark it within that kind.
-/// The first that fits counts, and the last of a kind takes the rest.
-#[rustfmt::skip]
-const TABLE: [(Sensor, &str, ChannelKind, &str, &str); 17] = [
-    (Sensor::Eeg, "EEG", ChannelKind::Eeg, "", ""),
-    (Sensor::Eog, "EOG", ChannelKind::Eog, "", ""),
-    (Sensor::Chin, "Chin EMG", ChannelKind::Emg, "chin kinn menton mental 1-f 2-f", ""),
-    (Sensor::Leg, "Leg EMG", ChannelKind::Emg, "leg tib jambe bein plm", "lat rat"),
-    (Sensor::Muscle, "Other EMG", ChannelKind::Emg, "", ""),
-    (Sensor::Ecg, "ECG", ChannelKind::Ecg, "", ""),
-    (Sensor::Pressure, "Nasal pressure", ChannelKind::Breathing, "press ptaf cannula druck", ""),
-    (Sensor::Chest, "Chest effort", ChannelKind::Breathing, "thor chest ribcage", "tho"),
-    (Sensor::Abdomen, "Abdominal effort", ChannelKind::Breathing, "abd", ""),
-    (Sensor::Flow, "Airflow", ChannelKind::Breathing, "flow fluss flux nasal therm", "air"),
-    (Sensor::Breathing, "Other breathing", ChannelKind::Breathing, "", ""),
-    (Sensor::Spo2, "SpO2", ChannelKind::Spo2, "", ""),
-    (Sensor::Pulse, "Pulse", ChannelKind::Pulse, "", ""),
-    (Sensor::Reference, "Reference", ChannelKind::Reference, "", ""),
-    (Sensor::Snore, "Snoring", ChannelKind::Other, "snor schnarch ronfl", ""),
-    (Sensor::Position, "Body position", ChannelKind::Other, "position posangle posture bodypos körperlage", "pos body lage"),
-    (Sensor::Other, "Other", ChannelKind::Other, "", ""),
-];
-
 impl Sensor {
+    /// Every sensor, in the order in which a label is matched against those of its kind.
     pub fn all() -> impl Iterator<Item = Self> {
-        TABLE.iter().map(|row| row.0)
+        use Sensor::*;
+        [
+            Eeg, Eog, Chin, Leg, Muscle, Ecg, Pressure, Chest, Abdomen, Flow, Breathing, Spo2,
+            Pulse, Reference, Snore, Position, Other,
+        ]
+        .into_iter()
     }
 
+    /// Picks the first sensor of a kind that fits the label.
+    // RENAME: from_label
     pub fn of(kind: ChannelKind, label: &str) -> Self {
         let label = label.to_lowercase();
-        let fits = |(_, _, own, parts, whole): &&(Self, &str, ChannelKind, &str, &str)| {
-            *own == kind
-                && (parts.split(' ').any(|part| label.contains(part))
-                    || words(&label).any(|word| whole.split(' ').any(|own| own == word)))
-        };
-        TABLE.iter().find(fits).map_or(Self::Other, |row| row.0)
+        Self::all()
+            .find(|sensor| sensor.kind() == kind && sensor.fits(&label))
+            .unwrap_or(Self::Other)
+    }
+
+    /// Whether a label in lower case marks this sensor among those of its kind.
+    fn fits(self, label: &str) -> bool {
+        let has_part = |parts: &[&str]| parts.iter().any(|part| label.contains(part));
+        let has_word = |wanted: &[&str]| words(label).any(|word| wanted.contains(&word));
+        match self {
+            Self::Chin => has_part(&["chin", "kinn", "menton", "mental", "1-f", "2-f"]),
+            Self::Leg => {
+                has_part(&["leg", "tib", "jambe", "bein", "plm"]) || has_word(&["lat", "rat"])
+            }
+            Self::Pressure => has_part(&["press", "ptaf", "cannula", "druck"]),
+            Self::Chest => has_part(&["thor", "chest", "ribcage"]) || has_word(&["tho"]),
+            Self::Abdomen => has_part(&["abd"]),
+            Self::Flow => {
+                has_part(&["flow", "fluss", "flux", "nasal", "therm"]) || has_word(&["air"])
+            }
+            Self::Snore => has_part(&["snor", "schnarch", "ronfl"]),
+            Self::Position => {
+                has_part(&["position", "posangle", "posture", "bodypos", "körperlage"])
+                    || has_word(&["pos", "body", "lage"])
+            }
+            // The last sensor of each kind takes whatever is left.
+            _ => true,
+        }
     }
 
     pub fn name(self) -> &'static str {
-        TABLE.iter().find(|row| row.0 == self).map_or("", |row| row.1)
+        match self {
+            Self::Eeg => "EEG",
+            Self::Eog => "EOG",
+            Self::Chin => "Chin EMG",
+            Self::Leg => "Leg EMG",
+            Self::Muscle => "Other EMG",
+            Self::Ecg => "ECG",
+            Self::Pressure => "Nasal pressure",
+            Self::Chest => "Chest effort",
+            Self::Abdomen => "Abdominal effort",
+            Self::Flow => "Airflow",
+            Self::Breathing => "Other breathing",
+            Self::Spo2 => "SpO2",
+            Self::Pulse => "Pulse",
+            Self::Reference => "Reference",
+            Self::Snore => "Snoring",
+            Self::Position => "Body position",
+            Self::Other => "Other",
+        }
     }
 
     pub fn kind(self) -> ChannelKind {
-        TABLE.iter().find(|row| row.0 == self).map_or(ChannelKind::Other, |row| row.2)
+        match self {
+            Self::Eeg => ChannelKind::Eeg,
+            Self::Eog => ChannelKind::Eog,
+            Self::Chin | Self::Leg | Self::Muscle => ChannelKind::Emg,
+            Self::Ecg => ChannelKind::Ecg,
+            Self::Pressure | Self::Chest | Self::Abdomen | Self::Flow | Self::Breathing => {
+                ChannelKind::Breathing
+            }
+            Self::Spo2 => ChannelKind::Spo2,
+            Self::Pulse => ChannelKind::Pulse,
+            Self::Reference => ChannelKind::Reference,
+            Self::Snore | Self::Position | Self::Other => ChannelKind::Other,
+        }
     }
 
-    /// Whether it is read on a page of minutes.
+    /// Whether the signal is usually read on a page of minutes, not of 30 s.
     pub fn is_slow(self) -> bool {
         (Self::Flow..=Self::Position).contains(&self)
     }
@@ -104,7 +142,7 @@ mod tests {
         ] {
             for label in labels.split(", ") {
                 assert_eq!(
-                    Sensor::of(ChannelKind::of_all(&[(label, "")])[0], label),
+                    Sensor::of(ChannelKind::classify_all(&[(label, "")])[0], label),
                     sensor,
                     "{label}"
                 );

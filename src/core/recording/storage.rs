@@ -1,30 +1,35 @@
-//! Stored samples, read piece by piece. A file is not mapped, because a mapped one that shrinks
-//! or whose network share vanishes would crash the program.
+//! Reads stored samples from a file, piece by piece. The file is not memory-mapped, because a
+//! mapped file that shrinks, or whose network share vanishes, would crash the program.
 
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use super::ReadError;
 use crate::dsp::vectorised;
 
-/// The most that is fetched at once.
+/// The most that is fetched from a file at once.
 const PIECE_BYTES: usize = 1 << 17;
 /// Reading through this much of other signals is quicker than another call to the system.
 const BRIDGED_BYTES: usize = 8192;
+/// A float of this size or more counts as missing, because it would overflow in a filter.
+const MAX_FLOAT: f32 = 1e12;
 
+/// An open file of samples, which any number of threads can read at once.
 pub struct DataFile {
     pub path: PathBuf,
-    pub bytes: u64,
-    content: Content,
-    failure: OnceLock<String>,
-    /// Whether the lowest number that a sample can hold stands for a missing one.
+    /// The file's length when it was opened.
+    pub size_bytes: u64,
+    content: FileContent,
+    first_failure: OnceLock<ReadError>,
+    /// Whether the lowest number that a sample can hold stands for a missing sample.
     marks_missing: bool,
 }
 
-enum Content {
+enum FileContent {
     OnDisk(File),
-    Parsed(Vec<u8>),
+    InMemory(Vec<u8>),
 }
 
 impl DataFile {
@@ -32,81 +37,97 @@ impl DataFile {
         Self::on_disk(path).map(Arc::new)
     }
 
+    /// Opens a file in which the lowest possible number marks a missing sample, as in WFDB.
     pub fn open_marking_missing(path: &Path) -> io::Result<Arc<Self>> {
         Ok(Arc::new(Self { marks_missing: true, ..Self::on_disk(path)? }))
     }
 
+    /// Stands for a file whose samples are written as text, and have been parsed into `bytes`.
+    pub fn in_memory(path: &Path, bytes: Vec<u8>) -> Arc<Self> {
+        Arc::new(Self::new(path, bytes.len() as u64, FileContent::InMemory(bytes)))
+    }
+
     fn on_disk(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
-        Ok(Self::new(path, file.metadata()?.len(), Content::OnDisk(file)))
+        Ok(Self::new(path, file.metadata()?.len(), FileContent::OnDisk(file)))
     }
 
-    /// Stands for a file whose samples are text.
-    pub fn parsed(path: &Path, bytes: Vec<u8>) -> Arc<Self> {
-        Arc::new(Self::new(path, bytes.len() as u64, Content::Parsed(bytes)))
-    }
-
-    fn new(path: &Path, bytes: u64, content: Content) -> Self {
+    fn new(path: &Path, size_bytes: u64, content: FileContent) -> Self {
         Self {
             path: path.to_owned(),
-            bytes,
+            size_bytes,
             content,
-            failure: OnceLock::new(),
+            first_failure: OnceLock::new(),
             marks_missing: false,
         }
     }
 
-    /// Why a read has failed, if one ever has.
-    pub fn failure(&self) -> Option<&str> {
-        self.failure.get().map(String::as_str)
+    /// The error of the first read that failed, if any has.
+    pub fn failure(&self) -> Option<&ReadError> {
+        self.first_failure.get()
     }
 
-    /// Up to `count` bytes, as far as the file reached when it was opened. After a failure they are zeros.
-    pub fn read(&self, at: u64, count: usize, bytes: &mut Vec<u8>) {
-        bytes.resize(self.bytes.saturating_sub(at).min(count as u64) as usize, 0);
+    /// Replaces `bytes` by `count` bytes from `position` on, or by fewer if the file was shorter
+    /// when it was opened. Once a read has failed, all later ones fail without trying, because a
+    /// network share that has gone can keep every call waiting.
+    pub fn read(&self, position: u64, count: usize, bytes: &mut Vec<u8>) -> Result<(), ReadError> {
+        if let Some(failure) = self.failure() {
+            return Err(failure.clone());
+        }
+        let count = self.size_bytes.saturating_sub(position).min(count as u64) as usize;
+        bytes.resize(count, 0);
+        if count == 0 {
+            return Ok(());
+        }
         match &self.content {
-            _ if bytes.is_empty() => {}
-            // A share that has gone can keep every further call waiting.
-            _ if self.failure().is_some() => bytes.fill(0),
-            Content::Parsed(all) => {
-                let count = bytes.len();
-                bytes.copy_from_slice(&all[at as usize..][..count]);
+            FileContent::InMemory(content) => {
+                bytes.copy_from_slice(&content[position as usize..][..count]);
+                Ok(())
             }
-            Content::OnDisk(file) => {
-                if let Err(cause) = read_exactly(file, at, bytes) {
-                    bytes.fill(0);
-                    self.failure.get_or_init(|| match cause.kind() {
-                        io::ErrorKind::UnexpectedEof => "it has become shorter".into(),
-                        _ => cause.to_string(),
-                    });
-                }
+            FileContent::OnDisk(file) => {
+                read_exact_at(file, position, bytes).map_err(|error| self.remember_failure(&error))
             }
         }
+    }
+
+    fn remember_failure(&self, error: &io::Error) -> ReadError {
+        let cause = match error.kind() {
+            io::ErrorKind::UnexpectedEof => "it has become shorter".into(),
+            _ => error.to_string(),
+        };
+        self.first_failure.get_or_init(|| ReadError { path: self.path.clone(), cause }).clone()
     }
 }
 
 #[cfg(unix)]
-fn read_exactly(file: &File, at: u64, bytes: &mut [u8]) -> io::Result<()> {
-    std::os::unix::fs::FileExt::read_exact_at(file, bytes, at)
+fn read_exact_at(file: &File, position: u64, bytes: &mut [u8]) -> io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, bytes, position)
 }
 
 #[cfg(windows)]
-fn read_exactly(file: &File, mut at: u64, mut bytes: &mut [u8]) -> io::Result<()> {
+fn read_exact_at(file: &File, mut position: u64, mut bytes: &mut [u8]) -> io::Result<()> {
     while !bytes.is_empty() {
-        match std::os::windows::fs::FileExt::seek_read(file, bytes, at)? {
-            0 => return Err(io::ErrorKind::UnexpectedEof.into()),
-            count => (at, bytes) = (at + count as u64, &mut bytes[count..]),
+        let count = std::os::windows::fs::FileExt::seek_read(file, bytes, position)?;
+        if count == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
         }
+        position += count as u64;
+        bytes = &mut bytes[count..];
     }
     Ok(())
 }
 
+/// How one sample is stored. It is little-endian unless the name says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Encoding {
-    /// With this added to make it unsigned.
-    U8(f32),
-    U16(f32),
-    /// Two samples in three bytes.
+    /// The file holds each number plus `bias`, which makes it unsigned.
+    U8 {
+        bias: f32,
+    },
+    U16 {
+        bias: f32,
+    },
+    /// Two samples are packed into three bytes.
     I12,
     I16,
     I16BigEndian,
@@ -118,141 +139,189 @@ pub enum Encoding {
 impl Encoding {
     pub fn bits(self) -> usize {
         match self {
-            Self::U8(_) => 8,
+            Self::U8 { .. } => 8,
             Self::I12 => 12,
-            Self::U16(_) | Self::I16 | Self::I16BigEndian => 16,
+            Self::U16 { .. } | Self::I16 | Self::I16BigEndian => 16,
             Self::I24 => 24,
             Self::I32 | Self::F32 => 32,
         }
     }
 
-    /// Of whole numbers.
-    pub fn lowest(self) -> Option<f32> {
+    /// The lowest number that a sample can hold, or `None` for floats.
+    fn lowest(self) -> Option<f32> {
         match self {
-            Self::U8(shift) | Self::U16(shift) => Some(-shift),
+            Self::U8 { bias } | Self::U16 { bias } => Some(-bias),
             Self::F32 => None,
             signed => Some(-((1_u32 << (signed.bits() - 1)) as f32)),
         }
     }
 }
 
-/// Where one signal's samples lie. A file is a row of records, each with some samples of every signal.
+/// Where one signal's samples are in a file. A file is a row of data records, each of which has
+/// some samples of every signal.
 #[derive(Clone)]
-pub struct Place {
+pub struct SampleLayout {
     pub file: Arc<DataFile>,
     pub encoding: Encoding,
-    /// The byte at which the records begin.
-    pub base: u64,
-    /// In samples: those before this signal's in a record, its own, and all.
-    pub before: usize,
-    pub own: usize,
-    pub record: usize,
+    /// The byte at which the first record begins.
+    pub data_start: u64,
+    /// The number of other signals' samples that come before this signal's in a record.
+    pub offset_in_record: usize,
+    /// The number of this signal's samples in a record.
+    pub samples_per_record: usize,
+    /// The number of all signals' samples in a record.
+    pub record_length: usize,
 }
 
-impl Place {
+impl SampleLayout {
     /// The number of whole records in the file.
-    pub fn records(&self) -> usize {
-        let samples = self.file.bytes.saturating_sub(self.base) * 8 / self.encoding.bits() as u64;
-        samples.checked_div(self.record as u64).unwrap_or(0) as usize
+    pub fn records_in_file(&self) -> usize {
+        let data_bytes = self.file.size_bytes.saturating_sub(self.data_start);
+        let samples = data_bytes * 8 / self.encoding.bits() as u64;
+        samples.checked_div(self.record_length as u64).unwrap_or(0) as usize
     }
 
-    /// `count` bytes from the signal's first in a record.
-    pub fn read_bytes(&self, record: usize, count: usize, bytes: &mut Vec<u8>) {
-        self.file.read(self.byte_of(record * self.record + self.before), count, bytes);
+    /// The number of bytes that this signal takes in each record.
+    pub fn bytes_per_record(&self) -> usize {
+        self.samples_per_record * self.encoding.bits() / 8
     }
 
-    pub fn own_bytes(&self) -> usize {
-        self.own * self.encoding.bits() / 8
+    /// Reads up to `count` bytes, starting at the signal's first byte in a record.
+    pub fn read_bytes(
+        &self,
+        record: usize,
+        count: usize,
+        bytes: &mut Vec<u8>,
+    ) -> Result<(), ReadError> {
+        let position = self.byte_position(record * self.record_length + self.offset_in_record);
+        self.file.read(position, count, bytes)
     }
 
-    fn byte_of(&self, index: usize) -> u64 {
-        self.base + index as u64 * self.encoding.bits() as u64 / 8
-    }
-
-    /// Fills `out` with the stored numbers from sample `first` on, and NaN for missing ones.
-    pub fn read(&self, mut first: usize, mut out: &mut [f32]) {
-        let (bits, mut bytes) = (self.encoding.bits(), Vec::new());
-        let index =
-            |sample: usize| sample / self.own * self.record + self.before + sample % self.own;
-        while !out.is_empty() && self.own > 0 {
-            let is_dense = (self.record - self.own) * bits / 8 <= BRIDGED_BYTES;
-            let records = if is_dense { (PIECE_BYTES * 8 / bits / self.record).max(1) } else { 1 };
-            let skip = first % self.own;
-            let count = out.len().min(records * self.own - skip).min(PIECE_BYTES);
-            let (values, rest) = out.split_at_mut(count);
-            let (from, to) = (index(first), index(first + count - 1) + 1);
-            if self.encoding == Encoding::I12 {
-                let pairs = to.div_ceil(2) - from / 2;
-                self.file.read(self.byte_of(from / 2 * 2), pairs * 3, &mut bytes);
-                bytes.resize(pairs * 3, 0);
-                bytes = bytes.as_chunks().0.iter().flat_map(widen).skip(from % 2 * 2).collect();
-            } else {
-                self.file.read(self.byte_of(from), (to - from) * bits / 8, &mut bytes);
-                bytes.resize((to - from) * bits / 8, 0);
-            }
+    /// Fills `out` with the stored numbers from sample `first` on, and with NaN for missing ones.
+    pub fn read(&self, mut first: usize, mut out: &mut [f32]) -> Result<(), ReadError> {
+        let mut bytes = Vec::new();
+        while !out.is_empty() && self.samples_per_record > 0 {
+            let skipped = first % self.samples_per_record;
+            let in_reach = self.records_per_fetch() * self.samples_per_record - skipped;
+            let count = out.len().min(in_reach).min(PIECE_BYTES);
+            let (piece, rest) = out.split_at_mut(count);
+            self.fetch(self.file_index(first), self.file_index(first + count - 1) + 1, &mut bytes)?;
             vectorised(
                 #[inline(always)]
-                || self.decode(&bytes, skip, values),
+                || self.decode(&bytes, skipped, piece),
             );
-            if let Some(mark) = self.encoding.lowest().filter(|_| self.file.marks_missing) {
-                values
-                    .iter_mut()
-                    .filter(|value| **value == mark)
-                    .for_each(|value| *value = f32::NAN);
-            }
-            (first, out) = (first + count, rest);
+            self.replace_missing_by_nan(piece);
+            first += count;
+            out = rest;
+        }
+        Ok(())
+    }
+
+    /// Several records are fetched at once if little of other signals has to be read with them.
+    fn records_per_fetch(&self) -> usize {
+        let bits = self.encoding.bits();
+        let other_bytes = (self.record_length - self.samples_per_record) * bits / 8;
+        if other_bytes <= BRIDGED_BYTES {
+            (PIECE_BYTES * 8 / bits / self.record_length).max(1)
+        } else {
+            1
         }
     }
 
-    #[inline(always)]
-    fn decode(&self, bytes: &[u8], skip: usize, out: &mut [f32]) {
-        match self.encoding {
-            Encoding::U8(shift) => self.pick(bytes, skip, out, |[byte]| f32::from(byte) - shift),
-            Encoding::U16(shift) => {
-                self.pick(bytes, skip, out, |pair| f32::from(u16::from_le_bytes(pair)) - shift)
+    /// The index of one of this signal's samples among all the samples in the file.
+    fn file_index(&self, sample: usize) -> usize {
+        let record = sample / self.samples_per_record;
+        record * self.record_length + self.offset_in_record + sample % self.samples_per_record
+    }
+
+    fn byte_position(&self, file_index: usize) -> u64 {
+        self.data_start + file_index as u64 * self.encoding.bits() as u64 / 8
+    }
+
+    /// Reads the file's samples from index `start` up to `end`, padded with zeros beyond the end
+    /// of the data. Samples of 12 bits are widened to 16.
+    fn fetch(&self, start: usize, end: usize, bytes: &mut Vec<u8>) -> Result<(), ReadError> {
+        if self.encoding == Encoding::I12 {
+            let pairs = end.div_ceil(2) - start / 2;
+            self.file.read(self.byte_position(start / 2 * 2), pairs * 3, bytes)?;
+            bytes.resize(pairs * 3, 0);
+            let widened = bytes.as_chunks().0.iter().flat_map(widen_12_bit_pair);
+            *bytes = widened.skip(start % 2 * 2).collect();
+        } else {
+            let count = (end - start) * self.encoding.bits() / 8;
+            self.file.read(self.byte_position(start), count, bytes)?;
+            bytes.resize(count, 0);
+        }
+        Ok(())
+    }
+
+    fn replace_missing_by_nan(&self, values: &mut [f32]) {
+        if self.file.marks_missing
+            && let Some(marker) = self.encoding.lowest()
+        {
+            for value in values.iter_mut().filter(|value| **value == marker) {
+                *value = f32::NAN;
             }
+        }
+    }
+
+    /// Turns fetched bytes into numbers. They begin `skipped` samples into the signal's part of a record.
+    #[inline(always)]
+    fn decode(&self, bytes: &[u8], skipped: usize, out: &mut [f32]) {
+        match self.encoding {
+            Encoding::U8 { bias } => {
+                self.extract(bytes, skipped, out, |[byte]| f32::from(byte) - bias)
+            }
+            Encoding::U16 { bias } => self.extract(bytes, skipped, out, |sample| {
+                f32::from(u16::from_le_bytes(sample)) - bias
+            }),
             Encoding::I12 | Encoding::I16 => {
-                self.pick(bytes, skip, out, |pair| i16::from_le_bytes(pair).into())
+                self.extract(bytes, skipped, out, |sample| i16::from_le_bytes(sample).into())
             }
             Encoding::I16BigEndian => {
-                self.pick(bytes, skip, out, |pair| i16::from_be_bytes(pair).into())
+                self.extract(bytes, skipped, out, |sample| i16::from_be_bytes(sample).into())
             }
-            Encoding::I24 => self.pick(bytes, skip, out, |[low, middle, high]| {
+            Encoding::I24 => self.extract(bytes, skipped, out, |[low, middle, high]| {
                 (i32::from_le_bytes([0, low, middle, high]) >> 8) as f32
             }),
-            Encoding::I32 => self.pick(bytes, skip, out, |four| i32::from_le_bytes(four) as f32),
-            // A larger value would overflow in a filter.
-            Encoding::F32 => self.pick(bytes, skip, out, |four| {
-                Some(f32::from_le_bytes(four))
-                    .filter(|value| value.abs() < 1e12)
-                    .unwrap_or(f32::NAN)
+            Encoding::I32 => {
+                self.extract(bytes, skipped, out, |sample| i32::from_le_bytes(sample) as f32)
+            }
+            Encoding::F32 => self.extract(bytes, skipped, out, |sample| {
+                let value = f32::from_le_bytes(sample);
+                if value.abs() < MAX_FLOAT { value } else { f32::NAN }
             }),
         }
     }
 
-    /// `bytes` begin `skip` samples into the signal's part of a record.
+    /// Picks this signal's samples of `N` bytes out from among the other signals', and converts them.
     #[inline(always)]
-    fn pick<const N: usize>(
+    fn extract<const N: usize>(
         &self,
         bytes: &[u8],
-        skip: usize,
+        skipped: usize,
         out: &mut [f32],
-        value: impl Fn([u8; N]) -> f32,
+        convert: impl Fn([u8; N]) -> f32,
     ) {
         let stored = bytes.as_chunks::<N>().0;
-        let head = if self.own == self.record { out.len() } else { out.len().min(self.own - skip) };
-        let (head, rest) = out.split_at_mut(head);
-        let later = stored.get(self.record - skip..).unwrap_or_default();
-        for (out, stored) in [(head, stored)]
-            .into_iter()
-            .chain(rest.chunks_mut(self.own).zip(later.chunks(self.record)))
-        {
-            out.iter_mut().zip(stored).for_each(|(out, &stored)| *out = value(stored));
+        let is_only_signal = self.samples_per_record == self.record_length;
+        let first_run = if is_only_signal {
+            out.len()
+        } else {
+            out.len().min(self.samples_per_record - skipped)
+        };
+        let (first_out, later_out) = out.split_at_mut(first_run);
+        let later_stored = stored.get(self.record_length - skipped..).unwrap_or_default();
+        let later_runs = later_out
+            .chunks_mut(self.samples_per_record)
+            .zip(later_stored.chunks(self.record_length));
+        for (values, samples) in [(first_out, stored)].into_iter().chain(later_runs) {
+            values.iter_mut().zip(samples).for_each(|(value, &sample)| *value = convert(sample));
         }
     }
 }
 
-/// Two 12-bit samples, whose high halves share the middle byte, as 16-bit ones.
-fn widen(&[first, middle, second]: &[u8; 3]) -> [u8; 4] {
+/// Widens two 12-bit samples, whose high halves share the middle byte, to 16 bits each.
+fn widen_12_bit_pair(&[first, middle, second]: &[u8; 3]) -> [u8; 4] {
     [first, ((middle << 4) as i8 >> 4) as u8, second, (middle as i8 >> 4) as u8]
 }

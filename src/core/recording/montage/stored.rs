@@ -1,23 +1,24 @@
-//! A montage as files have it. Before there were layouts, each trace said whether and where it was shown.
+//! Writes and reads stored montages. This includes version 1, which had no layouts: each trace said
+//! whether and where it was shown.
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use super::{LaneSlot, LayoutPreset, Montage, Trace, TraceLayout};
-use crate::recording::sites::former_derivation_name;
+use super::{LaneSlot, LayoutPreset, Montage, Trace};
+use crate::recording::sites::derivation_name_v1;
 use crate::recording::{ChannelKind, Filters, Sensor};
 
 #[derive(Deserialize)]
-struct FormerMontage {
+struct MontageV1 {
     name: String,
-    traces: Vec<FormerTrace>,
+    traces: Vec<TraceV1>,
     slow_page: i64,
     muted_pairs: Vec<String>,
 }
 
 #[derive(Deserialize)]
-struct FormerTrace {
+struct TraceV1 {
     source: String,
     references: Vec<String>,
     kind: ChannelKind,
@@ -31,47 +32,57 @@ struct FormerTrace {
     votes: Option<bool>,
 }
 
-impl From<FormerMontage> for Montage {
-    /// What it showed becomes its layout for staging.
-    fn from(FormerMontage { name, traces: former, slow_page, muted_pairs }: FormerMontage) -> Self {
-        let places = Vec::from_iter(former.iter().map(|own| own.shown.then_some(own.in_slow_pane)));
-        let trace = |own: FormerTrace| {
-            let FormerTrace {
-                source,
-                references,
-                kind,
-                unit,
-                inverted,
-                colour,
-                gain,
-                filters,
-                votes,
-                ..
-            } = own;
-            let usual = Trace::new(&source, Sensor::of(kind, &source));
-            Trace { references, unit, inverted, colour, gain, filters, votes, ..usual }
-        };
-        let mut montage = Self { name, ..Self::of(former.into_iter().map(trace).collect()) };
-        let seat = |(trace, place): (usize, Option<bool>)| {
-            Some(LaneSlot {
-                in_slow_pane: place?,
-                ..LaneSlot::usual(LayoutPreset::Staging, trace, &montage.traces)
-            })
-        };
-        let seats = places.into_iter().enumerate().filter_map(seat).collect();
+impl From<TraceV1> for Trace {
+    fn from(old: TraceV1) -> Self {
+        Self {
+            references: old.references,
+            unit: old.unit,
+            inverted: old.inverted,
+            colour: old.colour,
+            gain: old.gain,
+            filters: old.filters,
+            votes: old.votes,
+            ..Self::new(&old.source, Sensor::of(old.kind, &old.source))
+        }
+    }
+}
+
+impl From<MontageV1> for Montage {
+    /// What the old montage showed becomes the layout for staging.
+    fn from(old: MontageV1) -> Self {
+        let mut traces = Vec::new();
+        let mut lanes = Vec::new();
+        for (index, trace) in old.traces.into_iter().enumerate() {
+            let TraceV1 { shown, in_slow_pane, .. } = trace;
+            traces.push(Trace::from(trace));
+            if shown {
+                lanes.push(LaneSlot {
+                    in_slow_pane,
+                    ..LaneSlot::usual(LayoutPreset::Staging, index, &traces)
+                });
+            }
+        }
+        let muted_pairs =
+            old.muted_pairs.iter().map(|pair| current_pair_name(pair, &traces)).collect();
+        let mut montage = Self { name: old.name, muted_pairs, ..Self::of(traces) };
         let staging = &mut montage.layouts[LayoutPreset::Staging as usize];
-        *staging = TraceLayout { seats, slow_page, ..staging.clone() };
-        let renamed = |name: &str| {
-            let was_named =
-                |own: &&Trace| former_derivation_name(&own.source, &own.references) == name;
-            montage.traces.iter().find(was_named).map_or(name.to_owned(), Trace::label)
-        };
-        let pair = |pair: &String| Vec::from_iter(pair.split(" + ").map(renamed)).join(" + ");
-        montage.muted_pairs = muted_pairs.iter().map(pair).collect();
+        staging.seats = lanes;
+        staging.slow_page = old.slow_page;
         montage
     }
 }
 
+/// Rewrites a muted pair of version 1, which named derivations differently.
+fn current_pair_name(old_pair: &str, traces: &[Trace]) -> String {
+    let current_name = |old_name: &str| {
+        let had_name =
+            |trace: &&Trace| derivation_name_v1(&trace.source, &trace.references) == old_name;
+        traces.iter().find(had_name).map_or(old_name.to_owned(), Trace::label)
+    };
+    old_pair.split(" + ").map(current_name).collect::<Vec<_>>().join(" + ")
+}
+
+// With `#[serde(remote = "Self")]`, the derived code is in inherent functions, which these two call.
 impl Serialize for Montage {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         Self::serialize(self, serializer)
@@ -83,15 +94,18 @@ impl<'de> Deserialize<'de> for Montage {
         let value = Value::deserialize(deserializer)?;
         let read = match value.get("layouts") {
             Some(_) => Self::deserialize(value),
-            None => FormerMontage::deserialize(value).map(Self::from),
+            None => MontageV1::deserialize(value).map(Self::from),
         };
         let mut montage = read.map_err(D::Error::custom)?;
-        montage.layouts.iter_mut().for_each(|layout| layout.mend(montage.traces.len()));
+        for layout in &mut montage.layouts {
+            layout.sanitise(montage.traces.len());
+        }
         Ok(montage)
     }
 }
 
-/// Keeps a montage of many channels short, as a review stores it whole after each change.
+/// Whether a field can be left out of the file. That keeps a montage of many channels short, which
+/// matters because a review stores it whole after each change.
 pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

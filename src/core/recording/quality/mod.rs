@@ -1,44 +1,64 @@
-//! Judges an EEG or EOG in each epoch. Staging, training, the report and the window all ask here.
+//! Judges the signal quality of an EEG or EOG in each epoch. Staging, training, the report and
+//! the window all use this one judgement.
+//!
+//! `survey` measures a signal, `verdict` turns the measurements into faults, and `reference` checks
+//! the electrodes behind a derivation. A [`Lead`] then reads the signal without its faults.
 
+mod cache;
+mod interference;
 mod lead;
-mod mending;
 pub mod notes;
 mod reference;
 mod seconds;
+mod spectrum;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
+pub(super) use self::cache::QualityCache;
 pub use self::lead::Lead;
-use self::reference::Parts;
+use self::reference::{Electrodes, ReferenceFault};
 pub use self::seconds::{Seconds, runs};
 pub use self::survey::MIN_RATE_HZ;
-use self::survey::Survey;
-use self::verdict::Verdict;
-use super::{Channel, Recording};
-use crate::time::{Epoch, Time};
+use self::survey::SignalSurvey;
+use self::verdict::SignalVerdict;
+use super::{Channel, ReadError, Recording};
+use crate::time::Epoch;
 
+/// Why a signal cannot be used. Where several faults are equally common, the last is reported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SignalFault {
-    /// In a gap of the recording.
+    /// The recording has a gap here.
     Unrecorded,
+    /// The file marks the samples as missing.
     Missing,
+    /// The signal is constant, or far smaller than usual.
     Flat,
+    /// The signal is stuck at the limit of the amplifier's range.
+    // RENAME: Saturated
     Railed,
+    /// The signal is white noise.
+    // RENAME: WhiteNoise
     Noise,
+    /// The signal has the huge swings of a loose electrode.
+    // RENAME: LooseElectrode
     Loose,
+    /// Mains hum is far larger than the signal.
+    // RENAME: MainsHum
     Mains,
-    /// Of a reference.
+    /// A reference electrode is far larger than the scalp electrodes, or is large and faulty.
+    // RENAME: NoisyReference
     Noisy,
-    /// Of a whole night.
+    /// Taken over the whole night, the signal does not resemble an EEG or EOG.
+    // RENAME: UnlikeEeg
     Unlike,
 }
 
 impl SignalFault {
-    /// In words that follow "it is".
+    /// Describes the fault in words that can follow "it is".
     pub fn name(self) -> &'static str {
         match self {
             Self::Unrecorded => "not recorded",
@@ -53,171 +73,192 @@ impl SignalFault {
         }
     }
 
-    /// Whether there is no signal at all, as against a bad one.
-    fn is_absence(self) -> bool {
-        self <= Self::Railed
+    /// Whether there is no signal at all, as opposed to a bad one.
+    fn is_signal_loss(self) -> bool {
+        matches!(self, Self::Unrecorded | Self::Missing | Self::Flat | Self::Railed)
     }
 
-    pub fn commonest(flaws: impl Iterator<Item = Self>) -> Option<Self> {
-        let mut flaws: Vec<_> = flaws.collect();
-        flaws.sort_unstable();
-        flaws.chunk_by(PartialEq::eq).max_by_key(|same| same.len()).map(|same| same[0])
+    /// The fault that occurs most often, or `None` if there are none.
+    pub fn commonest(faults: impl Iterator<Item = Self>) -> Option<Self> {
+        let mut faults: Vec<_> = faults.collect();
+        faults.sort_unstable();
+        faults.chunk_by(PartialEq::eq).max_by_key(|equal| equal.len()).map(|equal| equal[0])
     }
 }
 
+/// Where one channel can be used in a night, and what is wrong with it elsewhere.
+// RENAME: ChannelQuality
 pub struct Quality {
     /// For each whole epoch, why the channel cannot be used there.
+    // RENAME: faults
     pub flaws: Vec<Option<SignalFault>>,
-    /// Those epochs, and dropouts inside the others.
+    /// The seconds of the faulty epochs, and of dropouts inside the other epochs.
+    // RENAME: unusable_seconds
     pub dead: Seconds,
-    /// Why it seems to be no EEG or EOG at all.
+    /// Why the channel seems to be no EEG or EOG at all, if it does.
+    // RENAME: not_eeg_reason
     pub doubt: Option<SignalFault>,
     /// The epochs that can be used, but are far taller than usual or have a dropout.
     pub artefacts: Vec<Epoch>,
-    /// The channel itself, then what stands in for it where its reference is faulty.
+    /// The channel itself, followed by the derivations that replace it where its reference is faulty.
     pub leads: Vec<Lead>,
-    /// For each whole epoch.
+    /// For each whole epoch, the derivation that replaces the channel there, if any.
+    // RENAME: reference_changes
     pub changes: Vec<Option<Change>>,
 }
 
-/// A faulty reference, and what is staged in place of its derivation.
+/// A faulty reference, and what is staged in place of the derivation that uses it.
 #[derive(Clone, Debug, PartialEq)]
+// RENAME: ReferenceChange
 pub struct Change {
+    /// The label of the faulty reference.
     pub reference: String,
+    // RENAME: fault
     pub flaw: SignalFault,
+    /// The label of the derivation that is staged instead.
+    // RENAME: substitute
     pub stand_in: String,
 }
 
+/// One derivation with all that has been found out about it.
+struct JudgedSignal {
+    channel: Channel,
+    survey: Arc<SignalSurvey>,
+    verdict: SignalVerdict,
+    /// For each epoch, the fault of its reference. It is empty if the electrodes are not known.
+    reference_faults: Vec<Option<ReferenceFault>>,
+}
+
+impl JudgedSignal {
+    /// Judges a channel by its own signal, and by those of its electrodes if the file has them.
+    fn compute(
+        recording: &Recording,
+        channel: Channel,
+        electrodes: Option<&Electrodes>,
+    ) -> Result<Self, ReadError> {
+        let faults = match electrodes {
+            Some(electrodes) => electrodes.faults(recording)?,
+            None => reference::ElectrodeFaults::default(),
+        };
+        let survey = recording.survey(&channel)?;
+        let verdict = SignalVerdict::compute(&survey, &channel, &faults.of_either());
+        Ok(Self { channel, survey, verdict, reference_faults: faults.reference })
+    }
+}
+
 impl Quality {
-    fn of(recording: &Recording, channel: &Channel) -> Self {
-        let judge = |channel: Channel, parts: Option<&Parts>| {
-            let inherited = parts.map(|parts| parts.flaws(recording));
-            let flaws: Vec<_> = (inherited.iter())
-                .flat_map(|own| own.electrode.iter().zip(&own.reference))
-                .map(|(electrode, reference)| electrode.or(reference.as_ref().map(|own| own.0)))
-                .collect();
-            let survey = recording.survey(&channel);
-            (Verdict::of(&survey, &channel, &flaws), survey, channel, inherited)
-        };
-        let parts = Parts::of(recording, channel);
-        let (verdict, survey, own, inherited) = judge(channel.clone(), parts.as_ref());
-        let mut open = inherited.map_or(Vec::new(), |inherited| inherited.reference);
-        open.iter_mut()
-            .for_each(|faulty| drop(faulty.take_if(|own| own.0 == SignalFault::Unrecorded)));
-        let serves = Seconds::of_epochs(verdict.flaws.iter().map(Option::is_none));
+    fn compute(recording: &Recording, channel: &Channel) -> Result<Self, ReadError> {
+        let electrodes = Electrodes::find(recording, channel)?;
+        let signal = JudgedSignal::compute(recording, channel.clone(), electrodes.as_ref())?;
+        let verdict = &signal.verdict;
+        let usable = Seconds::of_epochs(verdict.faults.iter().map(Option::is_none));
         let mut quality = Self {
-            artefacts: verdict.artefacts(&survey),
-            leads: vec![Lead::new(own, &survey, &verdict, serves)],
-            changes: vec![None; verdict.flaws.len()],
-            flaws: verdict.flaws,
-            dead: verdict.dead,
-            doubt: verdict.doubt,
+            flaws: verdict.faults.clone(),
+            dead: verdict.unusable.clone(),
+            doubt: verdict.not_eeg_reason,
+            artefacts: verdict.artefacts(&signal.survey),
+            leads: vec![Lead::new(&signal, usable)],
+            changes: vec![None; verdict.faults.len()],
         };
-        for parts in parts.iter().flat_map(|parts| parts.stand_ins(recording)) {
-            if open.iter().all(Option::is_none) {
-                break;
-            }
-            let (verdict, survey, stand_in, _) =
-                judge(parts.electrode.against(parts.references.clone()), Some(&parts));
-            let taken = open.iter_mut().zip(&verdict.flaws);
-            let taken: Vec<_> =
-                taken.map(|(open, flaw)| open.take_if(|_| flaw.is_none())).collect();
-            quality.take_over(taken, stand_in, &survey, &verdict);
+        if let Some(electrodes) = electrodes {
+            quality.replace_faulty_references(recording, &electrodes, signal.reference_faults)?;
         }
+        // A survey also covers the rest after the last whole epoch.
         let epochs = recording.epochs();
         quality.flaws.resize(epochs, None);
         quality.changes.resize(epochs, None);
         quality.artefacts.retain(|epoch| epoch.0 < epochs);
-        quality
+        Ok(quality)
     }
 
-    /// Lets a stand-in serve in the epochs that have a faulty reference in `taken`.
-    fn take_over(
+    /// Tries other references in turn, until no epoch is left in `unresolved`.
+    fn replace_faulty_references(
         &mut self,
-        taken: Vec<Option<(SignalFault, String)>>,
-        stand_in: Channel,
-        survey: &Survey,
-        verdict: &Verdict,
-    ) {
-        let serves = Seconds::of_epochs(taken.iter().map(Option::is_some));
-        if serves.is_empty() {
+        recording: &Recording,
+        electrodes: &Electrodes,
+        mut unresolved: Vec<Option<ReferenceFault>>,
+    ) -> Result<(), ReadError> {
+        for reference_fault in &mut unresolved {
+            // No other reference helps in a gap of the recording.
+            reference_fault.take_if(|reference| reference.fault == SignalFault::Unrecorded);
+        }
+        for alternative in electrodes.alternatives(recording) {
+            if unresolved.iter().all(Option::is_none) {
+                break;
+            }
+            let substitute =
+                JudgedSignal::compute(recording, alternative.derivation(), Some(&alternative))?;
+            let resolved = (unresolved.iter_mut().zip(&substitute.verdict.faults))
+                .map(|(reference_fault, fault)| reference_fault.take_if(|_| fault.is_none()))
+                .collect();
+            self.add_substitute(&substitute, resolved);
+        }
+        Ok(())
+    }
+
+    /// Stages `substitute` in place of the channel in each epoch that has an entry in `resolved`.
+    fn add_substitute(&mut self, substitute: &JudgedSignal, resolved: Vec<Option<ReferenceFault>>) {
+        let in_use = Seconds::of_epochs(resolved.iter().map(Option::is_some));
+        if in_use.is_empty() {
             return;
         }
+        let verdict = &substitute.verdict;
         if self.flaws.iter().all(Option::is_some) {
-            self.doubt = verdict.doubt;
+            self.doubt = verdict.not_eeg_reason;
         }
-        let live = serves.combined(&verdict.dead, |serves, is_dead| serves && !is_dead);
-        self.dead = self.dead.combined(&live, |was_dead, is_live| was_dead && !is_live);
-        let artefacts = verdict.artefacts(survey).into_iter();
-        self.artefacts.extend(artefacts.filter(|epoch| taken[epoch.0].is_some()));
-        for (epoch, faulty) in taken.into_iter().enumerate() {
-            if let Some((flaw, reference)) = faulty {
+        let recovered = in_use.without(&verdict.unusable);
+        self.dead = self.dead.without(&recovered);
+        let artefacts = verdict.artefacts(&substitute.survey).into_iter();
+        self.artefacts.extend(artefacts.filter(|epoch| resolved[epoch.0].is_some()));
+        for (epoch, reference_fault) in resolved.into_iter().enumerate() {
+            if let Some(ReferenceFault { label, fault }) = reference_fault {
                 self.flaws[epoch] = None;
-                self.changes[epoch] =
-                    Some(Change { reference, flaw, stand_in: stand_in.label.clone() });
+                self.changes[epoch] = Some(Change {
+                    reference: label,
+                    flaw: fault,
+                    stand_in: substitute.channel.label.clone(),
+                });
             }
         }
-        self.leads.push(Lead::new(stand_in, survey, verdict, serves.widened(lead::MARGIN_SECONDS)));
+        self.leads.push(Lead::new(substitute, in_use.widened(lead::MARGIN_SECONDS)));
     }
 
+    /// The number of epochs that have no fault.
+    // RENAME: usable_epochs
     pub fn sound_epochs(&self) -> usize {
-        self.flaws.iter().filter(|flaw| flaw.is_none()).count()
+        self.flaws.iter().filter(|fault| fault.is_none()).count()
     }
 
-    /// Why nothing of it can be used, or should be.
+    /// Why none of the channel can be used, or should be.
+    // RENAME: whole_night_fault
     pub fn flaw_of_night(&self) -> Option<SignalFault> {
-        let flaws =
-            self.flaws.iter().flatten().copied().filter(|&flaw| flaw != SignalFault::Unrecorded);
-        SignalFault::commonest(flaws).filter(|_| self.sound_epochs() == 0).or(self.doubt)
-    }
-}
-
-/// What has been worked out for a file's channels, in any view of it.
-#[derive(Default)]
-pub(super) struct Findings {
-    surveys: Memo<Survey>,
-    qualities: Memo<Quality>,
-}
-
-/// A channel, where its epochs begin, and the result once a thread has it.
-type Entry<T> = (Channel, Time, Arc<OnceLock<Arc<T>>>);
-
-struct Memo<T>(Mutex<Vec<Entry<T>>>);
-
-impl<T> Default for Memo<T> {
-    fn default() -> Self {
-        Self(Mutex::default())
-    }
-}
-
-impl<T> Memo<T> {
-    fn get(&self, channel: &Channel, offset: Time, make: impl FnOnce() -> T) -> Arc<T> {
-        let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = entries.iter().position(|(own, at, _)| own == channel && *at == offset);
-        let place = known.unwrap_or_else(|| {
-            entries.push((channel.clone(), offset, Arc::default()));
-            entries.len() - 1
-        });
-        let cell = Arc::clone(&entries[place].2);
-        drop(entries);
-        Arc::clone(cell.get_or_init(|| Arc::new(make())))
+        if self.sound_epochs() > 0 {
+            return self.doubt;
+        }
+        let faults = self.flaws.iter().flatten().copied();
+        SignalFault::commonest(faults.filter(|&fault| fault != SignalFault::Unrecorded))
+            .or(self.doubt)
     }
 }
 
 impl Recording {
-    /// The first call for a channel reads through it, and through the electrodes that it is derived from.
-    pub fn quality(&self, channel: &Channel) -> Arc<Quality> {
-        self.findings.qualities.get(channel, self.offset, || Quality::of(self, channel))
+    /// Judges an EEG or EOG. The first call for a channel reads all of it, and all of the
+    /// electrodes that it is derived from. Later calls share that result.
+    pub fn try_quality(&self, channel: &Channel) -> Result<Arc<Quality>, ReadError> {
+        self.ensure_readable()?;
+        let compute = || Quality::compute(self, channel);
+        self.quality_cache.qualities.get_or_compute(channel, self.offset, compute)
     }
 
-    fn survey(&self, channel: &Channel) -> Arc<Survey> {
-        self.findings.surveys.get(channel, self.offset, || Survey::of(self, channel))
+    fn survey(&self, channel: &Channel) -> Result<Arc<SignalSurvey>, ReadError> {
+        let compute = || SignalSurvey::compute(self, channel, (0..=self.epochs()).map(Epoch));
+        self.quality_cache.surveys.get_or_compute(channel, self.offset, compute)
     }
 
-    /// By a few epochs from all over the night.
-    pub(super) fn resembles_eeg(&self, channel: &Channel) -> bool {
+    /// Whether a channel looks like an EEG in a few epochs from all over the night.
+    pub(super) fn resembles_eeg(&self, channel: &Channel) -> Result<bool, ReadError> {
         const PROBES: usize = 8;
         let epochs = (0..self.epochs()).step_by(self.epochs().div_ceil(PROBES).max(1));
-        Survey::of_epochs(self, channel, epochs.map(Epoch)).resembles_eeg()
+        Ok(SignalSurvey::compute(self, channel, epochs.map(Epoch))?.resembles_eeg())
     }
 }

@@ -1,91 +1,114 @@
-//! What was found, in sentences.
+//! Puts findings about signal quality into words for the user.
 
+use super::spectrum::MAINS_HZ;
 use super::{Change, Lead, Quality, SignalFault, runs};
 use crate::recording::{Channel, MICROVOLTS};
 
 /// More stretches than this are counted, not listed.
-const LISTED_STRETCHES: usize = 3;
+const MAX_LISTED_STRETCHES: usize = 3;
 
-/// Such as "40 epochs (61 to 100)", for those that `is_meant` holds for.
-pub fn epochs<T>(all: &[T], is_meant: impl Fn(&T) -> bool) -> String {
-    let stretches: Vec<_> = runs(all, is_meant).collect();
-    let count: usize = stretches.iter().map(ExactSizeIterator::len).sum();
-    let numbers = stretches.iter().map(|run| match run.len() {
-        1 => run.end.to_string(),
-        _ => format!("{} to {}", run.start + 1, run.end),
-    });
-    let numbers: Vec<_> = numbers.collect();
-    match numbers.as_slice() {
-        [number] if count == 1 => format!("epoch {number}"),
-        _ if count == all.len() => "every epoch".into(),
-        [first, ..] if numbers.len() > LISTED_STRETCHES => {
-            format!("{count} epochs (in {} stretches, the first {first})", numbers.len())
-        }
-        _ => format!("{count} epochs ({})", numbers.join(", ")),
+/// Names the epochs for which `is_included` holds, as in "40 epochs (61 to 100)".
+// RENAME: describe_epochs
+pub fn epochs<T>(by_epoch: &[T], is_included: impl Fn(&T) -> bool) -> String {
+    let count = by_epoch.iter().filter(|entry| is_included(entry)).count();
+    // People count epochs from 1.
+    let stretches: Vec<_> = runs(by_epoch, is_included)
+        .map(|run| match run.len() {
+            1 => run.end.to_string(),
+            _ => format!("{} to {}", run.start + 1, run.end),
+        })
+        .collect();
+    if count == 1 {
+        format!("epoch {}", stretches[0])
+    } else if count == by_epoch.len() {
+        "every epoch".into()
+    } else if stretches.len() > MAX_LISTED_STRETCHES {
+        format!("{count} epochs (in {} stretches, the first {})", stretches.len(), stretches[0])
+    } else {
+        format!("{count} epochs ({})", stretches.join(", "))
     }
 }
 
-/// Such as "flat in 40 epochs (61 to 100) and saturated in epoch 7". Gaps are left out.
-pub fn flaws(flaws: &[Option<SignalFault>]) -> Option<String> {
-    let mut kinds: Vec<_> =
-        flaws.iter().flatten().filter(|&&own| own != SignalFault::Unrecorded).collect();
-    kinds.sort_unstable();
-    kinds.dedup();
-    let describe = |&kind: &SignalFault| {
-        format!("{} in {}", kind.name(), epochs(flaws, |own| *own == Some(kind)))
+/// Says where each fault is, as in "flat in 40 epochs (61 to 100) and saturated in epoch 7". Gaps
+/// in the recording are left out, and it is `None` if nothing else is wrong.
+// RENAME: describe_faults
+pub fn flaws(by_epoch: &[Option<SignalFault>]) -> Option<String> {
+    let mut distinct: Vec<_> = by_epoch
+        .iter()
+        .flatten()
+        .copied()
+        .filter(|&fault| fault != SignalFault::Unrecorded)
+        .collect();
+    distinct.sort_unstable();
+    distinct.dedup();
+    let describe = |fault: SignalFault| {
+        format!("{} in {}", fault.name(), epochs(by_epoch, |found| *found == Some(fault)))
     };
-    (!kinds.is_empty()).then(|| listed(kinds.into_iter().map(describe).collect()))
+    join_with_and(distinct.into_iter().map(describe).collect())
 }
 
-/// Where a channel does not vote, and where another reference is taken.
+/// Writes sentences on where a channel does not vote, and where another reference is used for it.
+// RENAME: describe_channel
 pub fn of_channel(channel: &Channel, quality: &Quality) -> Vec<String> {
     let label = &channel.label;
-    let mut notes = Vec::from_iter(
-        flaws(&quality.flaws)
-            .map(|flaws| format!("\"{label}\" is {flaws}. It does not vote there.")),
-    );
-    let mut told: Vec<&Change> = Vec::new();
+    let mut notes = Vec::new();
+    if let Some(faults) = flaws(&quality.flaws) {
+        notes.push(format!("\"{label}\" is {faults}. It does not vote there."));
+    }
+    let mut described: Vec<&Change> = Vec::new();
     for change in quality.changes.iter().flatten() {
-        if !told.contains(&change) {
-            told.push(change);
-            let Change { reference, flaw, stand_in } = change;
-            notes.push(format!(
-                "The reference \"{reference}\" is {} in {}, so \"{stand_in}\" is staged there in place of \"{label}\".",
-                flaw.name(),
-                epochs(&quality.changes, |own| own.as_ref() == Some(change)),
-            ));
+        if described.contains(&change) {
+            continue;
+        }
+        described.push(change);
+        let reference = &change.reference;
+        let fault = change.flaw.name();
+        let substitute = &change.stand_in;
+        let affected = epochs(&quality.changes, |other| other.as_ref() == Some(change));
+        notes.push(format!(
+            "The reference \"{reference}\" is {fault} in {affected}, so \"{substitute}\" is staged there in place of \"{label}\"."
+        ));
+    }
+    notes
+}
+
+/// Writes one sentence for all the leads that drift, and one for each frequency of mains hum.
+// RENAME: describe_drift_and_hum
+pub fn of_mending(leads: &[&Lead], is_removed: bool) -> Vec<String> {
+    let outcome = if is_removed {
+        "It is removed before staging."
+    } else {
+        "It is left in, as you asked, and can spoil the stages."
+    };
+    let mut notes = Vec::new();
+    if let Some(affected) = list_with_sizes(leads, |lead| Some(lead.drift.as_ref()?.height)) {
+        notes.push(format!("There is baseline drift in {affected}. {outcome}"));
+    }
+    for hertz in MAINS_HZ {
+        let amplitude =
+            |lead: &Lead| Some(lead.hum.iter().find(|hum| hum.hertz == hertz)?.amplitude);
+        if let Some(affected) = list_with_sizes(leads, amplitude) {
+            notes.push(format!("There is mains hum of {hertz} Hz in {affected}. {outcome}"));
         }
     }
     notes
 }
 
-/// One sentence for all that drift, and one for each mains frequency.
-pub fn of_mending(leads: &[&Lead], is_mended: bool) -> Vec<String> {
-    let fate = match is_mended {
-        true => "It is removed before staging.",
-        false => "It is left in, as you asked, and can spoil the stages.",
-    };
-    let note = |what: &str, size: &dyn Fn(&Lead) -> Option<f32>| {
-        let describe = |lead: &&Lead| {
-            let (label, size) = (&lead.channel.label, size(lead)?);
-            Some(match lead.channel.unit() {
-                MICROVOLTS => format!("\"{label}\" ({size:.0} µV)"),
-                _ => format!("\"{label}\""),
-            })
-        };
-        let found: Vec<_> = leads.iter().filter_map(describe).collect();
-        (!found.is_empty()).then(|| format!("There is {what} in {}. {fate}", listed(found)))
-    };
-    let hum = super::survey::MAINS.map(|hertz| {
-        note(&format!("mains hum of {hertz} Hz"), &|lead| {
-            lead.hum.iter().find(|hum| hum.hertz == hertz).map(|hum| hum.amplitude)
+/// Lists the leads for which `size_in` gives a size, and adds that size where it is in µV.
+fn list_with_sizes(leads: &[&Lead], size_in: impl Fn(&Lead) -> Option<f32>) -> Option<String> {
+    let describe = |lead: &&Lead| {
+        let label = &lead.channel.label;
+        let size = size_in(lead)?;
+        Some(match lead.channel.unit() {
+            MICROVOLTS => format!("\"{label}\" ({size:.0} µV)"),
+            _ => format!("\"{label}\""),
         })
-    });
-    let drift = note("baseline drift", &|lead| lead.drift.as_ref().map(|drift| drift.height));
-    [drift].into_iter().chain(hum).flatten().collect()
+    };
+    join_with_and(leads.iter().filter_map(describe).collect())
 }
 
-fn listed(mut items: Vec<String>) -> String {
-    let last = items.pop().unwrap_or_default();
-    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
+/// Joins phrases as in "a, b and c", or gives `None` if there are none.
+fn join_with_and(mut phrases: Vec<String>) -> Option<String> {
+    let last = phrases.pop()?;
+    Some(if phrases.is_empty() { last } else { format!("{} and {last}", phrases.join(", ")) })
 }

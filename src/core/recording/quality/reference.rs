@@ -1,182 +1,285 @@
-//! Checks the two electrodes of a derivation, and finds other references for a faulty mastoid.
+//! Checks the electrodes behind a derivation, and finds other references for a faulty mastoid.
 
 use super::SignalFault;
-use super::seconds::spells;
-use super::verdict::{LEAST_FAULTY_EPOCHS, Verdict};
+use super::seconds::mark_confirmed_runs;
+use super::verdict::{MIN_FAULTY_EPOCHS, SignalVerdict};
 use crate::dsp::median;
-use crate::recording::sites::Sites;
-use crate::recording::{Channel, ChannelKind, Recording};
+use crate::recording::sites::Derivation;
+use crate::recording::{Channel, ChannelKind, ReadError, Recording};
 
-/// Times the level of the largest scalp electrode. A mastoid is noisy above the first, unless it has its
-/// size from the recorder's reference, which its electrode then shares. The last is for a reference
-/// that is known to lie among the scalp electrodes, as Cz does.
+/// A mastoid is noisy if its level is above this many times that of the largest scalp electrode.
 const NOISY_RATIO: f32 = 1.5;
+/// The limit for a mastoid that has its size from the recorder's reference, and so correlates
+/// with the active electrode.
 const NOISY_RATIO_IF_CORRELATED: f32 = 3.0;
-const NOISY_RATIO_TO_SCALP: f32 = 4.5;
-const LEAST_CORRELATION: f32 = 0.2;
-/// A mastoid is compared with its own electrode, and with up to this many others.
-const WITNESSES: usize = 6;
+/// The limit for a mastoid that was recorded against a scalp electrode such as Cz.
+const NOISY_RATIO_AGAINST_SCALP: f32 = 4.5;
+const MIN_CORRELATION: f32 = 0.2;
+/// A mastoid is compared with the active electrode, and with up to this many other scalp electrodes.
+const MAX_COMPARED_ELECTRODES: usize = 6;
 
-/// A channel as the difference of channels in the file.
-pub struct Parts {
-    pub electrode: Channel,
-    pub references: Vec<Channel>,
+/// The channels in the file whose difference makes a derivation.
+pub struct Electrodes {
+    active: Channel,
+    references: Vec<Channel>,
 }
 
-/// For each epoch.
-pub struct Inherited {
-    pub electrode: Vec<Option<SignalFault>>,
-    /// With the label of the reference that has it.
-    pub reference: Vec<Option<(SignalFault, String)>>,
+/// The faults of a derivation's electrodes, with an entry for each epoch.
+#[derive(Default)]
+pub struct ElectrodeFaults {
+    active: Vec<Option<SignalFault>>,
+    pub reference: Vec<Option<ReferenceFault>>,
 }
 
-impl Parts {
-    pub fn of(recording: &Recording, channel: &Channel) -> Option<Self> {
-        let files = recording.file_channels();
-        if !channel.references.is_empty() {
-            let own = files.iter().find(|own| own.signal == channel.signal)?;
-            let references = channel.references.clone();
-            return Some(Self { electrode: own.clone(), references });
+/// A fault, and the label of the reference that has it.
+#[derive(Clone)]
+pub struct ReferenceFault {
+    pub label: String,
+    pub fault: SignalFault,
+}
+
+impl ElectrodeFaults {
+    /// For each epoch, the active electrode's fault, or else the reference's.
+    pub fn of_either(&self) -> Vec<Option<SignalFault>> {
+        (self.active.iter().zip(&self.reference))
+            .map(|(active, reference)| {
+                active.or(reference.as_ref().map(|reference| reference.fault))
+            })
+            .collect()
+    }
+}
+
+/// How large the scalp electrodes are that a reference is compared with.
+struct ScalpLevels {
+    /// The largest level in each epoch, or NaN where all the electrodes are faulty.
+    by_epoch: Vec<f32>,
+    /// The largest of their usual levels.
+    usual: f32,
+}
+
+impl Electrodes {
+    /// Finds a channel's electrodes, if the file holds them as channels of their own.
+    pub fn find(recording: &Recording, channel: &Channel) -> Result<Option<Self>, ReadError> {
+        if channel.references.is_empty() {
+            return Self::find_for_stored_derivation(recording, channel);
         }
-        // Some recorders store the electrodes beside the derivation.
-        let sites = Sites::of(&channel.label)?;
-        let candidates = files.iter().filter(|electrode| {
-            matches!(electrode.kind, ChannelKind::Eeg | ChannelKind::Eog)
-                && channel.can_be_put_against(electrode)
-                && Sites::of(&electrode.label).is_some_and(|own| own.active == sites.active)
-        });
-        let mut derivations = candidates.flat_map(|electrode| {
-            recording.mastoids_for(electrode).map(move |mastoid| (electrode, mastoid))
-        });
-        let (electrode, mastoid) = derivations.find(|(electrode, mastoid)| {
-            let derived = electrode.against(vec![(*mastoid).clone()]);
-            Sites::of(&derived.label).as_ref() == Some(&sites)
-                && is_same(recording, channel, &derived)
-        })?;
-        Some(Self { electrode: electrode.clone(), references: vec![mastoid.clone()] })
+        let active =
+            recording.file_channels().iter().find(|stored| stored.signal == channel.signal);
+        Ok(active
+            .map(|active| Self { active: active.clone(), references: channel.references.clone() }))
     }
 
-    /// What can stand in where a mastoid is faulty: the other side, and then no reference.
-    pub fn stand_ins(&self, recording: &Recording) -> Vec<Self> {
+    /// Some recorders store the electrodes as well as the derivation that they made from them.
+    fn find_for_stored_derivation(
+        recording: &Recording,
+        channel: &Channel,
+    ) -> Result<Option<Self>, ReadError> {
+        let Some(sites) = Derivation::parse(&channel.label) else { return Ok(None) };
+        let candidates = recording.file_channels().iter().filter(|electrode| {
+            electrode.kind.is_eeg_or_eog()
+                && channel.can_be_put_against(electrode)
+                && Derivation::parse(&electrode.label)
+                    .is_some_and(|other| other.active == sites.active)
+        });
+        for active in candidates {
+            for mastoid in recording.mastoids_for(active) {
+                let electrodes = Self { active: active.clone(), references: vec![mastoid.clone()] };
+                let derived = electrodes.derivation();
+                if Derivation::parse(&derived.label).as_ref() == Some(&sites)
+                    && have_same_waves(recording, channel, &derived)?
+                {
+                    return Ok(Some(electrodes));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn derivation(&self) -> Channel {
+        self.active.referenced_to(self.references.clone())
+    }
+
+    /// What can be used where a mastoid is faulty: the other mastoid, and then no reference.
+    pub fn alternatives(&self, recording: &Recording) -> Vec<Self> {
         if self.references.iter().any(|reference| reference.kind != ChannelKind::Reference) {
             return Vec::new();
         }
-        let others = recording.mastoids_for(&self.electrode).map(|other| vec![other.clone()]);
-        let choices = others.filter(|other| *other != self.references).chain([Vec::new()]);
-        choices.map(|references| Self { electrode: self.electrode.clone(), references }).collect()
+        (recording.mastoids_for(&self.active).map(|mastoid| vec![mastoid.clone()]))
+            .filter(|references| *references != self.references)
+            .chain([Vec::new()])
+            .map(|references| Self { active: self.active.clone(), references })
+            .collect()
     }
 
-    pub fn flaws(&self, recording: &Recording) -> Inherited {
-        let alone = |channel: &Channel| Verdict::of(&recording.survey(channel), channel, &[]);
-        let mut electrode = alone(&self.electrode).flaws;
-        let mut reference = vec![None; electrode.len()];
+    /// Judges each electrode by itself. Where several references are faulty, the first is reported.
+    pub fn faults(&self, recording: &Recording) -> Result<ElectrodeFaults, ReadError> {
+        let mut active = judge_alone(recording, &self.active)?.faults;
+        let mut reference = vec![None; active.len()];
         for channel in &self.references {
-            let own = alone(channel);
-            let faulty = self.faulty_reference(recording, channel, &own);
-            for (epoch, flaw) in faulty.into_iter().enumerate() {
-                reference[epoch] =
-                    reference[epoch].take().or(flaw.map(|flaw| (flaw, channel.label.clone())));
-                // What both have comes from the recorder's reference, and cancels.
-                if own.flaws[epoch] == electrode[epoch] {
-                    electrode[epoch].take_if(|flaw| !flaw.is_absence());
+            let verdict = judge_alone(recording, channel)?;
+            let faults = self.reference_faults(recording, channel, &verdict)?;
+            for (epoch, fault) in faults.into_iter().enumerate() {
+                if reference[epoch].is_none() {
+                    reference[epoch] =
+                        fault.map(|fault| ReferenceFault { label: channel.label.clone(), fault });
+                }
+                // A fault that both have comes from the recorder's reference, and cancels.
+                if verdict.faults[epoch] == active[epoch] {
+                    active[epoch].take_if(|fault| !fault.is_signal_loss());
                 }
             }
         }
-        Inherited { electrode, reference }
+        Ok(ElectrodeFaults { active, reference })
     }
 
-    fn faulty_reference(
+    /// Finds a reference's fault in each epoch, given the `verdict` on it alone.
+    fn reference_faults(
         &self,
         recording: &Recording,
         reference: &Channel,
-        verdict: &Verdict,
-    ) -> Vec<Option<SignalFault>> {
-        let own = levels(recording, reference);
-        let (mut scalp, mut usual) = (vec![f32::NAN; own.len()], f32::NAN);
-        for witness in self.witnesses(recording, reference) {
-            let verdict = Verdict::of(&recording.survey(witness), witness, &[]);
-            if verdict.doubt.is_none() {
-                usual = usual.max(verdict.usual.unwrap_or(f32::NAN));
-                let sound = levels(recording, witness).into_iter().zip(verdict.flaws);
-                for (largest, (level, flaw)) in scalp.iter_mut().zip(sound) {
-                    *largest = if flaw.is_none() { largest.max(level) } else { *largest };
+        verdict: &SignalVerdict,
+    ) -> Result<Vec<Option<SignalFault>>, ReadError> {
+        let levels = epoch_levels(recording, reference)?;
+        let scalp = self.scalp_levels(recording, reference, levels.len())?;
+        let noisy = self.noisy_epochs(recording, reference, &levels, &scalp)?;
+        let fault_in = |epoch: usize| match verdict.faults[epoch] {
+            // A reference that is faint only beside its own noisy hours may be good.
+            Some(SignalFault::Flat) if levels[epoch] > scalp.usual / 20.0 => None,
+            Some(fault) if fault.is_signal_loss() => Some(fault),
+            fault => {
+                // A small reference does no harm, whatever it looks like.
+                let is_large = levels[epoch] > scalp.usual / 2.0 && !scalp.by_epoch[epoch].is_nan();
+                let looks_wrong = fault.or(verdict.not_eeg_reason).is_some();
+                ((is_large && looks_wrong) || noisy[epoch]).then_some(SignalFault::Noisy)
+            }
+        };
+        Ok((0..levels.len()).map(fault_in).collect())
+    }
+
+    fn scalp_levels(
+        &self,
+        recording: &Recording,
+        reference: &Channel,
+        epochs: usize,
+    ) -> Result<ScalpLevels, ReadError> {
+        // `max` ignores NaN, so these are replaced by the first real level.
+        let mut scalp = ScalpLevels { by_epoch: vec![f32::NAN; epochs], usual: f32::NAN };
+        for electrode in self.electrodes_to_compare(recording, reference) {
+            let verdict = judge_alone(recording, electrode)?;
+            if verdict.not_eeg_reason.is_some() {
+                continue;
+            }
+            scalp.usual = scalp.usual.max(verdict.usual_level.unwrap_or(f32::NAN));
+            let levels = epoch_levels(recording, electrode)?.into_iter().zip(verdict.faults);
+            for (largest, (level, fault)) in scalp.by_epoch.iter_mut().zip(levels) {
+                if fault.is_none() {
+                    *largest = largest.max(level);
                 }
             }
         }
-        let noisy = self.noisy_epochs(recording, reference, &own, &scalp);
-        let flaw = |epoch: usize| match verdict.flaws[epoch] {
-            // One that is faint beside its own noisy hours may be sound.
-            Some(SignalFault::Flat) if own[epoch] > usual / 20.0 => None,
-            Some(flaw) if flaw.is_absence() => Some(flaw),
-            flaw => {
-                // A small one does no harm, whatever it looks like.
-                let matters = own[epoch] > usual / 2.0 && !scalp[epoch].is_nan();
-                let is_odd = matters && flaw.or(verdict.doubt).is_some();
-                (is_odd || noisy[epoch]).then_some(SignalFault::Noisy)
-            }
-        };
-        (0..own.len()).map(flaw).collect()
+        Ok(scalp)
     }
 
-    /// From the reference's `own` levels, and the largest on the `scalp`.
+    /// The active electrode, and an even spread of the EEGs that were recorded like `reference`.
+    fn electrodes_to_compare<'a>(
+        &'a self,
+        recording: &'a Recording,
+        reference: &Channel,
+    ) -> Vec<&'a Channel> {
+        let can_use_reference = |channel: &&Channel| {
+            channel.kind == ChannelKind::Eeg
+                && recording.mastoids_for(channel).any(|mastoid| mastoid == reference)
+        };
+        let eegs: Vec<_> = recording.file_channels().iter().filter(can_use_reference).collect();
+        let stride = eegs.len().div_ceil(MAX_COMPARED_ELECTRODES).max(1);
+        eegs.into_iter().step_by(stride).chain([&self.active]).collect()
+    }
+
+    /// Marks the epochs in which a reference with these `levels` is too large beside the scalp.
     fn noisy_epochs(
         &self,
         recording: &Recording,
         reference: &Channel,
-        own: &[f32],
-        scalp: &[f32],
-    ) -> Vec<bool> {
-        let epochs = Vec::from_iter(0..own.len());
-        let above = |ratio: f32| {
-            let is_above = |&epoch: &usize| own[epoch] > ratio * scalp[epoch];
-            let marked = spells(&epochs, is_above, is_above, LEAST_FAULTY_EPOCHS);
-            Vec::from_iter(epochs.iter().copied().filter(|&epoch| marked[epoch]))
+        levels: &[f32],
+        scalp: &ScalpLevels,
+    ) -> Result<Vec<bool>, ReadError> {
+        let epochs: Vec<_> = (0..levels.len()).collect();
+        let epochs_above = |ratio: f32| -> Vec<usize> {
+            let is_above = |&epoch: &usize| levels[epoch] > ratio * scalp.by_epoch[epoch];
+            let marked = mark_confirmed_runs(&epochs, is_above, is_above, MIN_FAULTY_EPOCHS);
+            epochs.iter().copied().filter(|&epoch| marked[epoch]).collect()
         };
-        let is_correlated = || {
-            let derived = self.electrode.against(vec![reference.clone()]);
-            let [electrode, derived] =
-                [&self.electrode, &derived].map(|own| levels(recording, own));
-            let correlation = |epoch: usize| {
-                let [one, other, apart] = [own[epoch], electrode[epoch], derived[epoch]];
-                (one * one + other * other - apart * apart) / (2.0 * one * other)
-            };
-            median(above(NOISY_RATIO).into_iter().map(correlation)) > Some(LEAST_CORRELATION)
+        let ratio = if Derivation::parse(&reference.label)
+            .is_some_and(|sites| sites.is_against_scalp())
+        {
+            NOISY_RATIO_AGAINST_SCALP
+        } else if self.correlates_with_active(recording, reference, &epochs_above(NOISY_RATIO))? {
+            NOISY_RATIO_IF_CORRELATED
+        } else {
+            NOISY_RATIO
         };
-        let plain = above(match Sites::of(&reference.label) {
-            Some(sites) if sites.is_against_scalp() => NOISY_RATIO_TO_SCALP,
-            _ if is_correlated() => NOISY_RATIO_IF_CORRELATED,
-            _ => NOISY_RATIO,
-        });
+        let certain = epochs_above(ratio);
         // Slow waves can be as large as the noise, which has not ended for that.
-        let noise = median(plain.iter().map(|&epoch| own[epoch])).unwrap_or(f32::NAN);
-        let is_plain = |epoch: &usize| plain.binary_search(epoch).is_ok();
-        spells(&epochs, |epoch| is_plain(epoch) || own[*epoch] > noise / 2.0, is_plain, 1)
+        let noise_level = median(certain.iter().map(|&epoch| levels[epoch])).unwrap_or(f32::NAN);
+        let is_certain = |epoch: &usize| certain.binary_search(epoch).is_ok();
+        let is_suspect = |epoch: &usize| is_certain(epoch) || levels[*epoch] > noise_level / 2.0;
+        Ok(mark_confirmed_runs(&epochs, is_suspect, is_certain, 1))
     }
 
-    fn witnesses<'a>(&'a self, recording: &'a Recording, reference: &Channel) -> Vec<&'a Channel> {
-        let shares_reference = |channel: &&Channel| {
-            channel.kind == ChannelKind::Eeg
-                && recording.mastoids_for(channel).any(|own| own == reference)
+    /// Whether a reference shares its waves with the active electrode in these epochs.
+    fn correlates_with_active(
+        &self,
+        recording: &Recording,
+        reference: &Channel,
+        epochs: &[usize],
+    ) -> Result<bool, ReadError> {
+        let reference_levels = epoch_levels(recording, reference)?;
+        let active_levels = epoch_levels(recording, &self.active)?;
+        let derived_levels =
+            epoch_levels(recording, &self.active.referenced_to(vec![reference.clone()]))?;
+        // The correlation of two signals follows from their variances and that of their difference.
+        let correlation = |&epoch: &usize| {
+            let reference = reference_levels[epoch];
+            let active = active_levels[epoch];
+            let derived = derived_levels[epoch];
+            (reference * reference + active * active - derived * derived)
+                / (2.0 * reference * active)
         };
-        let all: Vec<_> = recording.file_channels().iter().filter(shares_reference).collect();
-        let spread = all.iter().copied().step_by(all.len().div_ceil(WITNESSES).max(1));
-        spread.chain([&self.electrode]).collect()
+        Ok(median(epochs.iter().map(correlation)).is_some_and(|typical| typical > MIN_CORRELATION))
     }
 }
 
-/// In each epoch, and NaN where there is no signal.
-fn levels(recording: &Recording, channel: &Channel) -> Vec<f32> {
-    let survey = recording.survey(channel);
-    survey.spectra.iter().map(|own| own.map_or(f32::NAN, |own| own.level)).collect()
+fn judge_alone(recording: &Recording, channel: &Channel) -> Result<SignalVerdict, ReadError> {
+    let survey = recording.survey(channel)?;
+    Ok(SignalVerdict::compute(&survey, channel, &[]))
 }
 
-/// Whether two channels hold the same waves, apart from drift.
-fn is_same(recording: &Recording, one: &Channel, other: &Channel) -> bool {
-    let (one, other) = (recording.glance(one), recording.glance(other));
-    let steps = |values: &[f32]| Vec::from_iter(values.windows(2).map(|pair| pair[1] - pair[0]));
-    let (mut apart, mut own) = (0.0, 0.0);
-    for (one, other) in steps(&one).into_iter().zip(steps(&other)) {
-        (apart, own) = (apart + (one - other).abs(), own + one.abs());
+/// A channel's level in each epoch, or NaN where it has no signal.
+fn epoch_levels(recording: &Recording, channel: &Channel) -> Result<Vec<f32>, ReadError> {
+    let survey = recording.survey(channel)?;
+    Ok(survey
+        .spectra
+        .iter()
+        .map(|spectrum| spectrum.map_or(f32::NAN, |spectrum| spectrum.level))
+        .collect())
+}
+
+/// Whether two channels hold the same waves. Their slopes are compared, so drift does not count.
+fn have_same_waves(
+    recording: &Recording,
+    stored: &Channel,
+    derived: &Channel,
+) -> Result<bool, ReadError> {
+    let stored = recording.sample_preview(stored)?;
+    let derived = recording.sample_preview(derived)?;
+    let slope = |pair: &[f32]| pair[1] - pair[0];
+    let mut mismatch = 0.0;
+    let mut total = 0.0;
+    for (stored_slope, derived_slope) in
+        stored.windows(2).map(slope).zip(derived.windows(2).map(slope))
+    {
+        mismatch += (stored_slope - derived_slope).abs();
+        total += stored_slope.abs();
     }
-    apart < 0.25 * own
+    Ok(mismatch < 0.25 * total)
 }

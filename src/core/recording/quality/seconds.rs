@@ -1,20 +1,25 @@
-//! A choice of a night's seconds, and runs of epochs.
+//! Sets of a night's seconds, and runs of consecutive seconds or epochs.
 
 use std::ops::Range;
 
 use crate::time::Time;
 
-pub const PER_EPOCH: usize = 30;
+pub const SECONDS_PER_EPOCH: usize = 30;
 
-/// Those beyond its end are not among them.
+/// A set of whole seconds, counted from time 0. It is stored as a flag for each second, and the
+/// seconds after the last flag are not in it.
 #[derive(Clone, Debug, Default, PartialEq)]
+// RENAME: SecondSet
 pub struct Seconds(pub(super) Vec<bool>);
 
 impl Seconds {
-    pub fn of_epochs(chosen: impl IntoIterator<Item = bool>) -> Self {
-        Self(chosen.into_iter().flat_map(|is_chosen| [is_chosen; PER_EPOCH]).collect())
+    /// All the seconds of the epochs whose flag is set.
+    // RENAME: from_epoch_flags
+    pub fn of_epochs(flags: impl IntoIterator<Item = bool>) -> Self {
+        Self(flags.into_iter().flat_map(|flag| [flag; SECONDS_PER_EPOCH]).collect())
     }
 
+    // RENAME: contains
     pub fn has(&self, second: usize) -> bool {
         self.0.get(second) == Some(&true)
     }
@@ -23,59 +28,70 @@ impl Seconds {
         !self.0.contains(&true)
     }
 
+    /// The stretches of consecutive seconds in the set.
     pub fn runs(&self) -> impl Iterator<Item = Range<usize>> {
-        runs(&self.0, |&is_chosen| is_chosen)
+        runs(&self.0, |&flag| flag)
     }
 
-    fn reached_by(times: &Range<Time>) -> Range<i64> {
-        times.start.floor(Time::SECOND)..-(Time::ZERO - times.end).floor(Time::SECOND)
-    }
-
-    /// How much of a stretch of time they take up.
+    /// How much of a stretch of time is in the set.
+    // RENAME: overlap_with
     pub fn within(&self, times: &Range<Time>) -> Time {
-        let chosen = Self::reached_by(times).filter(|&second| self.has(second as usize));
-        chosen.fold(Time::ZERO, |sum, second| {
-            sum + (Time::from_secs(second + 1).min(times.end)
-                - Time::from_secs(second).max(times.start))
-        })
+        let first = times.start.floor(Time::SECOND);
+        let end_rounded_up = -(Time::ZERO - times.end).floor(Time::SECOND);
+        let overlap = |second: i64| {
+            Time::from_secs(second + 1).min(times.end) - Time::from_secs(second).max(times.start)
+        };
+        (first..end_rounded_up).filter(|&second| self.has(second as usize)).map(overlap).sum()
     }
 
+    /// Whether more than half of a stretch of time is in the set.
+    // RENAME: covers_most_of
     pub fn fill_most_of(&self, times: &Range<Time>) -> bool {
         self.within(times) * 2 > times.end - times.start
     }
 
-    /// Each second for which `choose` holds, given whether these have it and whether the others do.
-    pub fn combined(&self, others: &Self, choose: impl Fn(bool, bool) -> bool) -> Self {
-        let seconds = 0..self.0.len().max(others.0.len());
-        Self(seconds.map(|second| choose(self.has(second), others.has(second))).collect())
+    /// The seconds for which `keep` holds, given whether this set has them and whether `other` does.
+    pub fn combined(&self, other: &Self, keep: impl Fn(bool, bool) -> bool) -> Self {
+        let seconds = 0..self.0.len().max(other.0.len());
+        Self(seconds.map(|second| keep(self.has(second), other.has(second))).collect())
     }
 
-    /// With so many more on both sides of each run.
-    pub fn widened(&self, by: usize) -> Self {
-        let mut wide = self.0.clone();
+    pub(super) fn union(&self, other: &Self) -> Self {
+        self.combined(other, |in_self, in_other| in_self || in_other)
+    }
+
+    pub(super) fn without(&self, other: &Self) -> Self {
+        self.combined(other, |in_self, in_other| in_self && !in_other)
+    }
+
+    /// The set with `margin` more seconds on both sides of each run.
+    pub fn widened(&self, margin: usize) -> Self {
+        let mut flags = self.0.clone();
         for run in self.runs() {
-            wide[run.start.saturating_sub(by)..(run.end + by).min(self.0.len())].fill(true);
+            flags[run.start.saturating_sub(margin)..(run.end + margin).min(self.0.len())]
+                .fill(true);
         }
-        Self(wide)
+        Self(flags)
     }
 }
 
-/// The stretches of `values` that `is_in` holds for.
-pub fn runs<T>(values: &[T], is_in: impl Fn(&T) -> bool) -> impl Iterator<Item = Range<usize>> {
-    crate::dsp::runs(values.len(), |place| is_in(&values[place])).into_iter()
+/// The index ranges of the consecutive `values` for which `holds` is true.
+pub fn runs<T>(values: &[T], holds: impl Fn(&T) -> bool) -> impl Iterator<Item = Range<usize>> {
+    crate::dsp::runs(values.len(), |index| holds(&values[index])).into_iter()
 }
 
-/// Marks each stretch in which something `goes_on`, if it `is_plain` at least `least` times in a row there.
-pub fn spells<T>(
+/// Applies a double threshold: marks each whole run of suspect values that has at least
+/// `min_certain` certain values in a row.
+pub fn mark_confirmed_runs<T>(
     values: &[T],
-    goes_on: impl Fn(&T) -> bool,
-    is_plain: impl Fn(&T) -> bool,
-    least: usize,
+    is_suspect: impl Fn(&T) -> bool,
+    is_certain: impl Fn(&T) -> bool,
+    min_certain: usize,
 ) -> Vec<bool> {
     let mut marked = vec![false; values.len()];
-    for spell in runs(values, goes_on) {
-        if runs(&values[spell.clone()], &is_plain).any(|plain| plain.len() >= least) {
-            marked[spell].fill(true);
+    for suspect in runs(values, is_suspect) {
+        if runs(&values[suspect.clone()], &is_certain).any(|certain| certain.len() >= min_certain) {
+            marked[suspect].fill(true);
         }
     }
     marked

@@ -1,90 +1,101 @@
+//! Tests of signal quality, on synthetic EEGs with known faults and on real nights.
+
 use std::f64::consts::TAU;
 use std::ops::Range;
 
 use super::*;
 use crate::recording::ChannelKind;
+use crate::recording::tests::assert_warns;
 use crate::test_support::{Edf, Signal, assert_close, real_data, wandering};
+use crate::warning::WarningCode;
 
 const EPOCHS: usize = 40;
 
+/// Opens a night of these signals, with the usual derivations added.
 fn open(signals: Vec<Signal>) -> (tempfile::TempDir, Recording) {
     let (folder, recording) = Edf::new(30 * EPOCHS, signals).open();
     (folder, recording.with_derivations())
 }
 
 fn quality_of(recording: &Recording, label: &str) -> Arc<Quality> {
-    recording.quality(recording.channels.iter().find(|own| own.label == label).unwrap())
+    recording
+        .try_quality(recording.channels.iter().find(|channel| channel.label == label).unwrap())
+        .unwrap()
 }
 
 fn sine(hertz: f64, second: f64) -> f32 {
     (TAU * hertz * second).sin() as f32
 }
 
-/// Like `swings`, it reaches about 1 to each side.
-fn white(second: f64) -> f32 {
+/// White noise that reaches about 1 to each side.
+fn white_noise(second: f64) -> f32 {
     wandering((second * 128.0) as usize, 77, &[(1, 1.0)])
 }
 
-fn swings(second: f64) -> f32 {
+/// Slow random swings, as of a loose electrode, that reach about 1 to each side.
+fn slow_swings(second: f64) -> f32 {
     wandering((second * 128.0) as usize, 78, &[(8, 0.1), (32, 0.4), (100, 1.0)])
 }
 
-fn only_in(epochs: Range<usize>, flaw: SignalFault) -> Vec<Option<SignalFault>> {
-    (0..EPOCHS).map(|epoch| epochs.contains(&epoch).then_some(flaw)).collect()
+/// The faults of a night that has one fault in these epochs and none elsewhere.
+fn fault_only_in(epochs: Range<usize>, expected_fault: SignalFault) -> Vec<Option<SignalFault>> {
+    (0..EPOCHS).map(|epoch| epochs.contains(&epoch).then_some(expected_fault)).collect()
 }
 
-fn given(recording: &Recording, lead: &Lead) -> Vec<f32> {
+fn lead_values(recording: &Recording, lead: &Lead) -> Vec<f32> {
     let mut values = Vec::new();
-    lead.scan(recording, |piece| values.extend(piece));
+    lead.scan(recording, |piece| values.extend(piece)).unwrap();
     values
 }
 
-fn root_mean_square_apart(one: &[f32], other: &[f32]) -> f32 {
+fn rms_difference(one: &[f32], other: &[f32]) -> f32 {
     let squares = one.iter().zip(other).map(|(one, other)| (one - other).powi(2));
     (squares.sum::<f32>() / one.len() as f32).sqrt()
 }
 
 #[test]
-fn a_leads_quartiles_are_those_of_what_it_gives_whether_it_is_mended_or_not() {
+fn a_leads_quartiles_are_those_of_its_values_whether_or_not_hum_is_removed() {
     let flat = Signal::eeg("C3", 1).altered(2..5, |_, _| 0.0);
     let humming =
         Signal::eeg("C4", 2).altered(0..8, |second, value| value + 40.0 * sine(50.0, second));
     let (_folder, recording) = Edf::new(240, vec![flat, humming]).open();
-    for (label, is_mended) in [("C3", false), ("C4", true)] {
+    for (label, has_hum) in [("C3", false), ("C4", true)] {
         let lead = &quality_of(&recording, label).leads[0];
-        assert_eq!(
-            (lead.hum.is_empty() && lead.drift.is_none(), lead.blank.is_empty()),
-            (!is_mended, is_mended)
-        );
-        let mut values = given(&recording, lead);
+        assert_eq!(lead.hum.is_empty() && lead.drift.is_none(), !has_hum);
+        assert_eq!(lead.blank.is_empty(), has_hum);
+        let mut values = lead_values(&recording, lead);
         values.retain(|value| !value.is_nan());
-        assert_eq!(lead.quartiles(&recording), crate::dsp::Quartiles::of_few(&mut values));
+        assert_eq!(
+            lead.try_quartiles(&recording).unwrap(),
+            crate::dsp::Quartiles::of_few(&mut values)
+        );
     }
 }
 
-type Fault = fn(f64, f32) -> f32;
+/// Makes a faulty sample from its time in seconds and its clean value.
+type Distortion = fn(f64, f32) -> f32;
 
 #[test]
 fn each_fault_is_found_in_just_its_epochs_whether_it_fills_little_or_most_of_the_night() {
-    let faults: [(Fault, SignalFault); 11] = [
+    let faults: [(Distortion, SignalFault); 11] = [
         (|_, _| 0.0, SignalFault::Flat),
         (|_, _| 7.3, SignalFault::Flat),
-        (|second, _| 0.1 * white(second), SignalFault::Flat),
+        (|second, _| 0.1 * white_noise(second), SignalFault::Flat),
         (|_, value| value / 50.0, SignalFault::Flat),
         (|_, value| value / 8.0, SignalFault::Flat),
         (|_, _| 3000.0, SignalFault::Railed),
-        (|second, _| -2999.0 + 0.3 * white(second), SignalFault::Railed),
+        (|second, _| -2999.0 + 0.3 * white_noise(second), SignalFault::Railed),
         (|_, value| (500.0 * value).clamp(-3000.0, 3000.0), SignalFault::Railed),
-        (|second, _| 40.0 * white(second), SignalFault::Noise),
-        (|second, value| value + 700.0 * swings(second), SignalFault::Loose),
+        (|second, _| 40.0 * white_noise(second), SignalFault::Noise),
+        (|second, value| value + 700.0 * slow_swings(second), SignalFault::Loose),
         (|second, value| value + 900.0 * sine(50.0, second), SignalFault::Mains),
     ];
-    for (index, (fault, flaw)) in faults.into_iter().enumerate() {
+    for (index, (fault, expected_fault)) in faults.into_iter().enumerate() {
         for epochs in [10..16, 0..28] {
             let (_folder, recording) =
                 open(vec![Signal::eeg("C3", 1).altered(epochs.clone(), fault)]);
             let quality = quality_of(&recording, "C3");
-            assert_eq!(quality.flaws, only_in(epochs, flaw), "fault {index}");
+            assert_eq!(quality.flaws, fault_only_in(epochs, expected_fault), "fault {index}");
             let lead = &quality.leads[0];
             assert!(
                 quality.doubt.is_none() && lead.drift.is_none() && lead.hum.is_empty(),
@@ -95,73 +106,79 @@ fn each_fault_is_found_in_just_its_epochs_whether_it_fills_little_or_most_of_the
 }
 
 #[test]
-fn a_dropout_is_blanked_but_leaves_its_epoch_sound_unless_it_fills_most_of_it() {
+fn a_dropout_is_blanked_but_leaves_its_epoch_usable_unless_it_fills_most_of_it() {
     let dropouts = |second: f64, value| match second {
         65.0..73.0 | 130.0..150.0 | 200.0..202.0 => 0.0,
         _ => value,
     };
     let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, dropouts)]);
     let quality = quality_of(&recording, "C3");
-    assert_eq!(quality.flaws, only_in(4..5, SignalFault::Flat));
-    assert_eq!(Vec::from_iter(quality.dead.runs()), [65..73, 120..150]);
+    assert_eq!(quality.flaws, fault_only_in(4..5, SignalFault::Flat));
+    assert_eq!(quality.dead.runs().collect::<Vec<_>>(), [65..73, 120..150]);
     assert_eq!(quality.artefacts, [Epoch(2)]);
-    let blank = Vec::from_iter(runs(&given(&recording, &quality.leads[0]), |value| value.is_nan()));
+    let values = lead_values(&recording, &quality.leads[0]);
+    let blank: Vec<_> = runs(&values, |value| value.is_nan()).collect();
     assert_eq!(blank, [64 * 128..74 * 128, 119 * 128..151 * 128]);
 }
 
 #[test]
 fn a_movement_is_an_artefact_and_no_fault() {
-    let moving = Signal::eeg("C3", 1).altered(5..7, |second, value| value + 900.0 * swings(second));
-    let quality = quality_of(&open(vec![moving]).1, "C3");
+    let moving =
+        Signal::eeg("C3", 1).altered(5..7, |second, value| value + 900.0 * slow_swings(second));
+    let (_folder, recording) = open(vec![moving]);
+    let quality = quality_of(&recording, "C3");
     assert_eq!((quality.sound_epochs(), &quality.artefacts), (EPOCHS, &vec![Epoch(5), Epoch(6)]));
 }
 
 #[test]
 fn what_looks_nothing_like_an_eeg_is_doubted() {
-    let others: [(Fault, SignalFault); 5] = [
-        (|second, _| 200.0 * sine(50.0, second) + white(second), SignalFault::Mains),
-        (|second, _| 30.0 * white(second), SignalFault::Unlike),
-        (|second, _| 150.0 * sine(0.25, second) + white(second), SignalFault::Unlike),
+    let others: [(Distortion, SignalFault); 5] = [
+        (|second, _| 200.0 * sine(50.0, second) + white_noise(second), SignalFault::Mains),
+        (|second, _| 30.0 * white_noise(second), SignalFault::Unlike),
+        (|second, _| 150.0 * sine(0.25, second) + white_noise(second), SignalFault::Unlike),
         (|second, value| value / 5.0 + 900.0 * sine(0.55, second).powi(200), SignalFault::Unlike),
-        (|second, _| 1500.0 * swings(second), SignalFault::Loose),
+        (|second, _| 1500.0 * slow_swings(second), SignalFault::Loose),
     ];
-    for (index, (other, flaw)) in others.into_iter().enumerate() {
+    for (index, (other, expected_fault)) in others.into_iter().enumerate() {
         let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, other)]);
-        assert_eq!(quality_of(&recording, "C3").doubt, Some(flaw), "signal {index}");
+        assert_eq!(quality_of(&recording, "C3").doubt, Some(expected_fault), "signal {index}");
     }
 }
 
 #[test]
 fn drift_and_hum_are_measured_and_removed() {
     let clean = open(vec![Signal::eeg("C3", 1)]).1;
-    let clean = given(&clean, &quality_of(&clean, "C3").leads[0]);
-    let mended = |fault: Fault| {
+    let clean = lead_values(&clean, &quality_of(&clean, "C3").leads[0]);
+    let cleaned = |fault: Distortion| {
         let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, fault)]);
         let lead = quality_of(&recording, "C3").leads[0].clone();
-        let mut values = given(&recording, &lead);
+        let mut values = lead_values(&recording, &lead);
         let mean = values.iter().sum::<f32>() / values.len() as f32;
         values.iter_mut().for_each(|value| *value -= mean);
-        (root_mean_square_apart(&values, &clean), lead)
+        (rms_difference(&values, &clean), lead)
     };
-    let drifts: [(Fault, f32); 3] = [
+    let drifts: [(Distortion, f32); 3] = [
         (|second, value| value + second as f32, 1200.0),
         (|second, value| value + 300.0 * sine(0.02, second), 600.0),
         (|second, value| value + 2000.0 * (-second as f32 / 50.0).exp(), 2000.0),
     ];
     for (drift, height) in drifts {
-        // What is left is the EEG's own share below 0.25 Hz.
-        let (apart, lead) = mended(drift);
-        assert!(apart < 8.0 && lead.hum.is_empty(), "{apart}");
+        // What is left is the EEG's channel share below 0.25 Hz.
+        let (difference, lead) = cleaned(drift);
+        assert!(difference < 8.0 && lead.hum.is_empty(), "{difference}");
         assert_close(&[lead.drift.unwrap().height / height], &[1.0], 0.1, "drift");
     }
-    let hums: [(Fault, f32, f32); 3] = [
+    let hums: [(Distortion, f32, f32); 3] = [
         (|second, value| value + 40.0 * sine(50.0, second), 50.0, 40.0),
         (|second, value| value + 8.0 * sine(60.04, second), 60.0, 8.0),
         (|second, value| value + 600.0 * sine(49.95, second), 50.0, 600.0),
     ];
     for (hum, hertz, amplitude) in hums {
-        let (apart, lead) = mended(hum);
-        assert!(apart < 5.0 * (amplitude / 600.0_f32).sqrt() && lead.drift.is_none(), "{apart}");
+        let (difference, lead) = cleaned(hum);
+        assert!(
+            difference < 5.0 * (amplitude / 600.0_f32).sqrt() && lead.drift.is_none(),
+            "{difference}"
+        );
         assert_close(
             &[lead.hum[0].hertz, lead.hum[0].amplitude / amplitude],
             &[hertz, 1.0],
@@ -178,22 +195,22 @@ fn hum_that_sampling_has_folded_is_removed_and_only_near_where_it_is() {
         let hum = move |second: f64, value| value + 40.0 * sine(hertz, second + 0.003);
         let (_folder, recording) =
             open(vec![eeg().altered(20..30, hum), Signal { label: "C4".into(), ..eeg() }]);
-        let [mended, clean] =
-            ["C3", "C4"].map(|own| given(&recording, &quality_of(&recording, own).leads[0]));
-        assert_eq!(mended[..15 * 3000], clean[..15 * 3000]);
-        assert!(root_mean_square_apart(&mended, &clean) < 1.0, "{hertz}");
+        let [cleaned, clean] = ["C3", "C4"]
+            .map(|label| lead_values(&recording, &quality_of(&recording, label).leads[0]));
+        assert_eq!(cleaned[..15 * 3000], clean[..15 * 3000]);
+        assert!(rms_difference(&cleaned, &clean) < 1.0, "{hertz}");
     }
 }
 
 #[test]
 fn a_faulty_mastoid_gives_way_to_the_other_side_or_to_none() {
     let mastoid = |label, seed| Signal::eeg(label, seed).altered(0..EPOCHS, |_, value| value / 2.0);
-    let faults: [(Fault, SignalFault); 3] = [
-        (|second, value| value + 250.0 * swings(second), SignalFault::Noisy),
+    let faults: [(Distortion, SignalFault); 3] = [
+        (|second, value| value + 250.0 * slow_swings(second), SignalFault::Noisy),
         (|_, _| 3000.0, SignalFault::Railed),
-        (|second, _| 60.0 * white(second), SignalFault::Noisy),
+        (|second, _| 60.0 * white_noise(second), SignalFault::Noisy),
     ];
-    for (fault, flaw) in faults {
+    for (fault, expected_fault) in faults {
         let signals = vec![
             Signal::eeg("C3", 1),
             mastoid("M1", 2).altered(20..30, fault),
@@ -201,10 +218,10 @@ fn a_faulty_mastoid_gives_way_to_the_other_side_or_to_none() {
         ];
         let quality = quality_of(&open(signals).1, "C3-M2");
         let change = |stand_in: &str| {
-            Some(Change { reference: "M2".into(), flaw, stand_in: stand_in.into() })
+            Some(Change { reference: "M2".into(), flaw: expected_fault, stand_in: stand_in.into() })
         };
         let expected =
-            [None, change("C3-M1"), change("C3"), None].map(|own| vec![own; 10]).concat();
+            [None, change("C3-M1"), change("C3"), None].map(|change| vec![change; 10]).concat();
         assert_eq!(quality.changes, expected);
         assert!(quality.sound_epochs() == EPOCHS && quality.dead.is_empty());
     }
@@ -218,31 +235,34 @@ fn a_dead_electrode_is_found_behind_its_live_reference_even_in_a_stored_derivati
     let stored = Signal { label: "C3-M2".into(), ..electrode().altered(0..EPOCHS, derived) };
     for more in [None, Some(stored)] {
         let signals = [electrode(), Signal::eeg("M2", 2)].into_iter().chain(more).collect();
-        assert_eq!(quality_of(&open(signals).1, "C3-M2").flaws, only_in(10..20, SignalFault::Flat));
+        assert_eq!(
+            quality_of(&open(signals).1, "C3-M2").flaws,
+            fault_only_in(10..20, SignalFault::Flat)
+        );
     }
 }
 
 #[test]
 fn a_mastoid_of_twice_the_scalps_size_is_noisy_unless_it_shares_the_scalps_waves() {
-    for (seed, stand_ins) in [(1, 0), (2, 1)] {
+    for (seed, substituted) in [(1, 0), (2, 1)] {
         let mastoid = Signal::eeg("M2", seed).altered(0..EPOCHS, |_, value| 2.0 * value);
         let quality = quality_of(&open(vec![Signal::eeg("C3", 1), mastoid]).1, "C3-M2");
-        assert_eq!(quality.changes.iter().flatten().count(), stand_ins * EPOCHS);
+        assert_eq!(quality.changes.iter().flatten().count(), substituted * EPOCHS);
     }
 }
 
 #[test]
 fn a_quiet_mastoid_is_not_called_flat_for_being_noisy_elsewhere() {
-    let quiet = Signal::eeg("M2", 2).altered(0..EPOCHS, |second, _| 3.0 * white(second));
-    let mastoid = quiet.altered(10..20, |second, _| 250.0 * swings(second));
+    let quiet = Signal::eeg("M2", 2).altered(0..EPOCHS, |second, _| 3.0 * white_noise(second));
+    let mastoid = quiet.altered(10..20, |second, _| 250.0 * slow_swings(second));
     let quality = quality_of(&open(vec![Signal::eeg("C3", 1), mastoid]).1, "C3-M2");
     let flaws = quality.changes.iter().map(|change| Some(change.as_ref()?.flaw));
-    assert_eq!(Vec::from_iter(flaws), only_in(10..20, SignalFault::Noisy));
+    assert_eq!(flaws.collect::<Vec<_>>(), fault_only_in(10..20, SignalFault::Noisy));
 }
 
 #[test]
 fn a_fault_of_the_recorders_own_reference_cancels() {
-    let common: Fault = |second, value| value + 900.0 * swings(second);
+    let common: Distortion = |second, value| value + 900.0 * slow_swings(second);
     let signals = [("C3", 1), ("M2", 2)]
         .map(|(label, seed)| Signal::eeg(label, seed).altered(10..20, common));
     let quality = quality_of(&open(signals.into()).1, "C3-M2");
@@ -254,10 +274,11 @@ fn where_no_label_names_an_eeg_its_signal_does() {
     let signals =
         || vec![Signal::noise("Ch 1", 128, 1), Signal::eeg("Ch 2", 2), Signal::eeg("Knee", 3)];
     let (_folder, recording) = open(signals());
-    let kinds =
-        |recording: &Recording| Vec::from_iter(recording.channels.iter().map(|own| own.kind));
+    let kinds = |recording: &Recording| {
+        recording.channels.iter().map(|channel| channel.kind).collect::<Vec<_>>()
+    };
     assert_eq!(kinds(&recording), [ChannelKind::Other, ChannelKind::Eeg, ChannelKind::Other]);
-    assert!(recording.warnings[0].text.contains("\"Ch 2\" looks like one"));
+    assert_warns(&recording.warnings, WarningCode::ChannelAssumed, "\"Ch 2\" looks like one");
     let named = open(signals().into_iter().chain([Signal::eeg("C3", 4)]).collect()).1;
     assert_eq!(
         kinds(&named),
@@ -267,7 +288,7 @@ fn where_no_label_names_an_eeg_its_signal_does() {
 
 #[test]
 #[ignore = "needs the real test data"]
-fn clean_real_nights_have_no_fault_and_nothing_to_mend() {
+fn clean_real_nights_have_no_fault_drift_or_hum() {
     let data = real_data("");
     for name in [
         "nights/ucddb018.edf",
@@ -282,10 +303,10 @@ fn clean_real_nights_have_no_fault_and_nothing_to_mend() {
         for channel in recording
             .channels
             .iter()
-            .filter(|own| matches!(own.kind, ChannelKind::Eeg | ChannelKind::Eog))
+            .filter(|channel| matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog))
         {
-            let quality = recording.quality(channel);
-            let leads = Vec::from_iter(&quality.leads);
+            let quality = recording.try_quality(channel).unwrap();
+            let leads = quality.leads.iter().collect::<Vec<_>>();
             let notes =
                 [notes::of_channel(channel, &quality), notes::of_mending(&leads, true)].concat();
             assert!(
@@ -302,7 +323,7 @@ fn a_passing_artefact_marks_its_epoch_and_not_its_channel() {
     let path = real_data("excerpts/psg-10ch-25min.edf");
     let recording = Recording::open(&path).unwrap();
     for channel in &recording.channels[..8] {
-        let marked = &recording.quality(channel).artefacts;
+        let marked = &recording.try_quality(channel).unwrap().artefacts;
         let is_marked = marked.iter().any(|epoch| [36, 37].contains(&epoch.number()));
         assert_eq!(is_marked, channel.label == "EEG F4", "{} {marked:?}", channel.label);
     }

@@ -1,238 +1,301 @@
-//! From one signal's survey to what is wrong with it in each epoch. docs/internals.md gives the rules.
+//! Decides from one signal's survey what is wrong with it in each epoch. docs/internals.md gives
+//! the rules. A "level" is a root mean square from 0.5 to 30 Hz, and a "height" is peak to peak.
 
 use std::ops::Range;
 
 use super::SignalFault;
-use super::seconds::{PER_EPOCH, Seconds, runs, spells};
-use super::survey::{Content, Second, Spectrum, Survey};
+use super::seconds::{SECONDS_PER_EPOCH, Seconds, mark_confirmed_runs, runs};
+use super::spectrum::SpectralFeatures;
+use super::survey::{SecondContent, SecondSummary, SignalSurvey};
 use crate::dsp::{Extent, median};
 use crate::recording::{Channel, ChannelKind, MICROVOLTS};
 use crate::time::Epoch;
 
 /// Shorter dropouts stay in the signal, as the networks met them in training.
-const LEAST_DEAD_SECONDS: usize = 5;
+const MIN_DROPOUT_SECONDS: usize = 5;
 /// Movements make a channel huge, or like noise, for up to three epochs. Those are staged, as wake.
-pub const LEAST_FAULTY_EPOCHS: usize = 4;
-/// The levels of real EEG and EOG, in µV.
-const PLAUSIBLE_LEVELS: Range<f32> = 2.0..100.0;
+pub const MIN_FAULTY_EPOCHS: usize = 4;
+/// Ten minutes of EEG in a row show that a channel is one, whatever became of it later.
+const CONVINCING_EPOCHS: usize = 20;
+
+/// The levels of real EEG and EOG.
+const PLAUSIBLE_MICROVOLTS: Range<f32> = 2.0..100.0;
 /// A whole night at such a level is a loose electrode. Far more is a wrong unit, which does no harm.
-const LOOSE_LEVELS: Range<f32> = 250.0..3000.0;
-/// In µV. A sound channel can be far from its usual level, if that is of wake or of N3, but stays within these.
+const LOOSE_ALL_NIGHT_MICROVOLTS: Range<f32> = 250.0..3000.0;
+
+// A good channel can be far from its usual level, if that is of wake or of N3. But it stays between
+// the first of these levels and the one for its kind.
 const FAINT_MICROVOLTS: f32 = 4.0;
 const LOOSE_EEG_MICROVOLTS: f32 = 80.0;
 const LOOSE_EOG_MICROVOLTS: f32 = 200.0;
-/// The following are times the channel's usual level.
-const FAINT_LEVEL: f32 = 0.125;
-const FAINT_HEIGHT: f32 = 0.25;
-const LOOSE_LEVEL: f32 = 5.0;
-const SWAMPING_HUM: f32 = 10.0;
+
+// These are multiples of the channel's usual level.
+const FAINT_LEVEL_RATIO: f32 = 0.125;
+const FAINT_HEIGHT_RATIO: f32 = 0.25;
+const LOOSE_LEVEL_RATIO: f32 = 5.0;
+const SWAMPING_HUM_RATIO: f32 = 10.0;
+
+/// A faint epoch has less than this share of the usual theta and alpha power.
+const FAINT_THETA_ALPHA_RATIO: f32 = 0.06;
 /// Slow waves and K-complexes stay under this many times the usual epoch's height.
-const ARTEFACT_HEIGHTS: f32 = 8.0;
-/// Ten minutes of EEG show that a channel is one, whatever became of it.
-const CONVINCING_EPOCHS: usize = 20;
+const ARTEFACT_HEIGHT_RATIO: f32 = 8.0;
 
-pub struct Verdict {
-    /// For each epoch of the survey.
-    pub flaws: Vec<Option<SignalFault>>,
-    /// Faulty epochs, and dropouts inside the others.
-    pub dead: Seconds,
-    /// The median level of the sound epochs.
-    pub usual: Option<f32>,
-    /// Why it seems to be no EEG or EOG at all. Only its lack of a signal is then among `flaws`.
-    pub doubt: Option<SignalFault>,
+/// What is wrong with one signal.
+pub struct SignalVerdict {
+    /// The fault in each epoch of the survey.
+    pub faults: Vec<Option<SignalFault>>,
+    /// The seconds of the faulty epochs, and of dropouts inside the other epochs.
+    pub unusable: Seconds,
+    /// The median level of the good epochs.
+    pub usual_level: Option<f32>,
+    /// Why it seems to be no EEG or EOG at all. Then `faults` holds only losses of the signal.
+    pub not_eeg_reason: Option<SignalFault>,
 }
 
-impl Spectrum {
-    /// Its power falls with frequency, but is not all in slow waves or in spikes.
-    fn resembles_eeg(&self) -> bool {
-        let falls = self.fast.is_nan() || self.rhythms > 2.0 * self.fast;
-        falls && self.slow < 3000.0 * self.rhythms && self.kurtosis < 7.0
-    }
-
-    /// Whether all bands have the same power, within a factor.
-    fn is_white(&self, factor: f32) -> bool {
-        let is_even = |band: f32| (factor.recip()..factor).contains(&(band / self.rhythms));
-        is_even(self.delta) && is_even(self.fast) && self.slow < 2.0 * factor * self.rhythms
-    }
-
-    fn loudest_hum(&self) -> f32 {
-        self.hum.into_iter().fold(0.0, f32::max)
-    }
-}
-
-impl Survey {
-    pub fn resembles_eeg(&self) -> bool {
-        let spectra = self.spectra.iter().flatten();
-        2 * spectra.clone().filter(|spectrum| spectrum.resembles_eeg()).count() > spectra.count()
-    }
-}
-
-impl Verdict {
-    /// `inherited` are the flaws of the electrodes that the signal is derived from, for each epoch.
-    pub fn of(survey: &Survey, channel: &Channel, inherited: &[Option<SignalFault>]) -> Self {
-        let inherited = |epoch: usize| inherited.get(epoch).copied().flatten();
+impl SignalVerdict {
+    /// Judges a surveyed signal. `electrode_faults` holds the fault in each epoch of the electrodes
+    /// that it is derived from, and is empty if they are not known.
+    pub fn compute(
+        survey: &SignalSurvey,
+        channel: &Channel,
+        electrode_faults: &[Option<SignalFault>],
+    ) -> Self {
+        let electrode_fault = |epoch: usize| electrode_faults.get(epoch).copied().flatten();
         let spectra: Vec<_> = (survey.spectra.iter().enumerate())
-            .map(|(epoch, spectrum)| spectrum.filter(|_| inherited(epoch).is_none()))
+            .map(|(epoch, spectrum)| spectrum.filter(|_| electrode_fault(epoch).is_none()))
             .collect();
-        let usual = usual_spectrum(&spectra, channel);
-        let level = usual.map(|usual| usual.level);
-        let is_microvolts = channel.unit() == MICROVOLTS;
-        let doubt = match level {
-            Some(level) if is_microvolts && LOOSE_LEVELS.contains(&level) => {
-                Some(SignalFault::Loose)
-            }
-            Some(_) if is_convincing(&spectra, |own| own.resembles_eeg()) => None,
-            Some(level)
-                if is_convincing(&spectra, |own| own.loudest_hum() < SWAMPING_HUM * level) =>
-            {
-                Some(SignalFault::Unlike)
-            }
-            Some(_) => Some(SignalFault::Mains),
-            None => None,
-        };
-        let by_spectrum = match usual.filter(|_| doubt.is_none()) {
-            Some(usual) => spectral_flaws(&spectra, usual, channel),
+        let usual = UsualSpectrum::estimate(&spectra, channel);
+        let usual_level = usual.map(|usual| usual.level);
+        let not_eeg_reason = usual_level.and_then(|level| not_eeg_reason(&spectra, level, channel));
+
+        // What is usual for a signal that is no EEG says nothing about its faults.
+        let usual_eeg = usual.filter(|_| not_eeg_reason.is_none());
+        let spectral_faults = match usual_eeg {
+            Some(usual) => spectral_faults(&spectra, usual, channel),
             None => vec![None; spectra.len()],
         };
-        let seconds =
-            dead_seconds(&survey.seconds, level.filter(|_| doubt.is_none()).unwrap_or(0.0));
-        let flaw =
-            |(epoch, seconds): (usize, &[Option<SignalFault>])| match commonest_of_most(seconds) {
+        let losses = signal_losses(&survey.seconds, usual_eeg.map_or(0.0, |usual| usual.level));
+        let faults: Vec<_> = (losses.chunks(SECONDS_PER_EPOCH).enumerate())
+            .map(|(epoch, seconds)| match majority_fault(seconds) {
                 Some(SignalFault::Unrecorded) => Some(SignalFault::Unrecorded),
-                own => inherited(epoch).or(own).or(by_spectrum[epoch]),
-            };
-        let flaws: Vec<_> = seconds.chunks(PER_EPOCH).enumerate().map(flaw).collect();
-        let is_fault =
-            |flaw: &Option<SignalFault>| flaw.is_some_and(|flaw| flaw != SignalFault::Unrecorded);
-        let dead = Seconds::of_epochs(flaws.iter().map(is_fault)).combined(
-            &Seconds(spells(&seconds, is_fault, is_fault, LEAST_DEAD_SECONDS)),
-            |in_epoch, in_dropout| in_epoch || in_dropout,
-        );
-        Self { flaws, dead, usual: level, doubt }
+                loss => electrode_fault(epoch).or(loss).or(spectral_faults[epoch]),
+            })
+            .collect();
+
+        let faulty_epochs = Seconds::of_epochs(faults.iter().map(is_recorded_fault));
+        let dropouts =
+            mark_confirmed_runs(&losses, is_recorded_fault, is_recorded_fault, MIN_DROPOUT_SECONDS);
+        let unusable = faulty_epochs.union(&Seconds(dropouts));
+        Self { faults, unusable, usual_level, not_eeg_reason }
     }
 
-    /// The sound epochs that are far taller than usual, or have a dropout.
-    pub fn artefacts(&self, survey: &Survey) -> Vec<Epoch> {
-        let height = |seconds: &[Second]| {
-            let Extent { min, max } = extent_of(seconds.iter());
-            max - min
+    /// The epochs without a fault that are far taller than usual, or have a dropout.
+    pub fn artefacts(&self, survey: &SignalSurvey) -> Vec<Epoch> {
+        let heights: Vec<_> = (survey.seconds.chunks(SECONDS_PER_EPOCH))
+            .map(|seconds| height(joint_extent(seconds.iter())))
+            .collect();
+        let usable = (0..heights.len()).filter(|&epoch| self.faults[epoch].is_none()).map(Epoch);
+        let usual_height = median(usable.clone().map(|epoch| heights[epoch.0])).unwrap_or(0.0);
+        let is_artefact = |epoch: &Epoch| {
+            heights[epoch.0] > ARTEFACT_HEIGHT_RATIO * usual_height
+                || self.unusable.within(&(epoch.start()..epoch.end())).ticks() > 0
         };
-        let heights = survey.seconds.chunks(PER_EPOCH).map(height).enumerate();
-        let sound = heights.filter(|&(epoch, _)| self.flaws[epoch].is_none());
-        let usual = median(sound.clone().map(|(_, height)| height)).unwrap_or(0.0);
-        let is_odd = |&(epoch, height): &(Epoch, f32)| {
-            height > ARTEFACT_HEIGHTS * usual
-                || self.dead.within(&(epoch.start()..epoch.end())).ticks() > 0
-        };
-        let sound = sound.map(|(epoch, height)| (Epoch(epoch), height));
-        sound.filter(is_odd).map(|(epoch, _)| epoch).collect()
+        usable.filter(is_artefact).collect()
     }
 }
 
-/// Whether `holds` for a tenth of the epochs that have a signal, or for a long run of them.
-fn is_convincing(spectra: &[Option<Spectrum>], holds: impl Fn(&Spectrum) -> bool) -> bool {
-    let holds = |spectrum: &Option<Spectrum>| spectrum.as_ref().is_some_and(&holds);
-    10 * spectra.iter().filter(|spectrum| holds(spectrum)).count()
-        > spectra.iter().flatten().count()
+/// Whether there is a fault other than a gap in the recording.
+fn is_recorded_fault(fault: &Option<SignalFault>) -> bool {
+    fault.is_some_and(|fault| fault != SignalFault::Unrecorded)
+}
+
+/// Why a signal with this usual level is no EEG or EOG, or `None` if it is one.
+fn not_eeg_reason(
+    spectra: &[Option<SpectralFeatures>],
+    level: f32,
+    channel: &Channel,
+) -> Option<SignalFault> {
+    if channel.unit() == MICROVOLTS && LOOSE_ALL_NIGHT_MICROVOLTS.contains(&level) {
+        Some(SignalFault::Loose)
+    } else if holds_often(spectra, SpectralFeatures::resembles_eeg) {
+        None
+    } else if holds_often(spectra, |spectrum| spectrum.loudest_hum() < SWAMPING_HUM_RATIO * level) {
+        Some(SignalFault::Unlike)
+    } else {
+        Some(SignalFault::Mains)
+    }
+}
+
+/// Whether `test` holds for over a tenth of the epochs that have a signal, or for a long run of them.
+fn holds_often(
+    spectra: &[Option<SpectralFeatures>],
+    test: impl Fn(&SpectralFeatures) -> bool,
+) -> bool {
+    let holds = |spectrum: &Option<SpectralFeatures>| spectrum.as_ref().is_some_and(&test);
+    let passing = spectra.iter().filter(|spectrum| holds(spectrum)).count();
+    10 * passing > spectra.iter().flatten().count()
         || runs(spectra, holds).any(|run| run.len() >= CONVINCING_EPOCHS)
 }
 
-/// Medians over the epochs that are likeliest to be sound.
+/// A channel's median features, over the epochs that are likeliest to be good.
 #[derive(Clone, Copy)]
-struct Usual {
+struct UsualSpectrum {
     level: f32,
-    rhythms: f32,
-    fast: f32,
+    theta_alpha: f32,
+    beta: f32,
 }
 
-fn usual_spectrum(spectra: &[Option<Spectrum>], channel: &Channel) -> Option<Usual> {
-    let is_plausible = |own: &Spectrum| {
-        own.resembles_eeg() && channel.unit() == MICROVOLTS && PLAUSIBLE_LEVELS.contains(&own.level)
-    };
-    let tests: [&dyn Fn(&Spectrum) -> bool; 3] =
-        [&is_plausible, &Spectrum::resembles_eeg, &|_| true];
-    let is_likely = tests.into_iter().find(|test| is_convincing(spectra, test))?;
-    let likely = spectra.iter().flatten().filter(|own| is_likely(own));
-    // A long fault pulls the first median to the edge of the sound epochs.
-    let rough = median(likely.clone().map(|own| own.level))?;
-    let near =
-        likely.filter(|own| (rough / LOOSE_LEVEL..=rough * LOOSE_LEVEL).contains(&own.level));
-    let of = |value: fn(&Spectrum) -> f32| median(near.clone().map(value));
-    let fast = of(|own| own.fast).unwrap_or(f32::NAN);
-    Some(Usual { level: of(|own| own.level)?, rhythms: of(|own| own.rhythms)?, fast })
+impl UsualSpectrum {
+    fn estimate(spectra: &[Option<SpectralFeatures>], channel: &Channel) -> Option<Self> {
+        let is_plausible_eeg = |spectrum: &SpectralFeatures| {
+            spectrum.resembles_eeg()
+                && channel.unit() == MICROVOLTS
+                && PLAUSIBLE_MICROVOLTS.contains(&spectrum.level)
+        };
+        // The strictest of these that enough epochs pass picks the epochs.
+        let tests: [&dyn Fn(&SpectralFeatures) -> bool; 3] =
+            [&is_plausible_eeg, &SpectralFeatures::resembles_eeg, &|_| true];
+        let is_likely_good = tests.into_iter().find(|test| holds_often(spectra, test))?;
+        let likely_good = spectra.iter().flatten().filter(|spectrum| is_likely_good(spectrum));
+
+        // A long fault pulls the first median to the edge of the good epochs, so a second is taken.
+        let rough_level = median(likely_good.clone().map(|spectrum| spectrum.level))?;
+        let near_levels = rough_level / LOOSE_LEVEL_RATIO..=rough_level * LOOSE_LEVEL_RATIO;
+        let near = likely_good.filter(|spectrum| near_levels.contains(&spectrum.level));
+        let median_of = |feature: fn(&SpectralFeatures) -> f32| median(near.clone().map(feature));
+        Some(Self {
+            level: median_of(|spectrum| spectrum.level)?,
+            theta_alpha: median_of(|spectrum| spectrum.theta_alpha)?,
+            beta: median_of(|spectrum| spectrum.beta).unwrap_or(f32::NAN),
+        })
+    }
 }
 
-fn spectral_flaws(
-    spectra: &[Option<Spectrum>],
-    Usual { level, rhythms, fast }: Usual,
+/// Finds the fault that each epoch's spectrum shows when compared with the usual one.
+fn spectral_faults(
+    spectra: &[Option<SpectralFeatures>],
+    usual: UsualSpectrum,
     channel: &Channel,
 ) -> Vec<Option<SignalFault>> {
-    let spell = |goes_on: &dyn Fn(&Spectrum) -> bool, is_plain: &dyn Fn(&Spectrum) -> bool| {
-        spells(
-            spectra,
-            |own| own.as_ref().is_some_and(goes_on),
-            |own| own.as_ref().is_some_and(is_plain),
-            LEAST_FAULTY_EPOCHS,
-        )
-    };
-    let has_microvolts = channel.unit() == MICROVOLTS && PLAUSIBLE_LEVELS.contains(&level);
-    let (faint_limit, loose_limit) = match channel.kind {
-        _ if !has_microvolts => (f32::MAX, 0.0),
-        ChannelKind::Eog => (FAINT_MICROVOLTS, LOOSE_EOG_MICROVOLTS),
-        _ => (FAINT_MICROVOLTS, LOOSE_EEG_MICROVOLTS),
-    };
+    let has_plausible_unit =
+        channel.unit() == MICROVOLTS && PLAUSIBLE_MICROVOLTS.contains(&usual.level);
+    let faint_limit = if has_plausible_unit { FAINT_MICROVOLTS } else { f32::MAX };
     // REM is faint beside N3, but keeps its fast waves.
-    let is_subdued = |own: &Spectrum, share: f32| {
-        has_microvolts && own.level < faint_limit.min(share * level) && own.fast < share * fast
+    let is_attenuated = |spectrum: &SpectralFeatures, ratio: f32| {
+        has_plausible_unit
+            && spectrum.level < faint_limit.min(ratio * usual.level)
+            && spectrum.beta < ratio * usual.beta
     };
-    let subdued = spell(&|own| is_subdued(own, 0.4), &|own| is_subdued(own, 0.25));
-    let loose_level = (LOOSE_LEVEL * level).max(loose_limit);
-    let loose = spell(&|own| own.level > 0.6 * loose_level, &|own| own.level > loose_level);
-    let noise = spell(&|own| own.is_white(3.0), &|own| own.is_white(1.5) && own.kurtosis < 3.5);
-    // Strong hum all night is the recorder's and can be removed. Where it sets in, a lead is off.
-    let is_swamped = |own: &Spectrum| own.loudest_hum() > SWAMPING_HUM * level;
-    let mains = spell(&is_swamped, &is_swamped);
-    let is_ever_quiet = is_convincing(spectra, |own| own.loudest_hum() < level);
-    let flaw = |(epoch, own): (usize, &Option<Spectrum>)| {
-        let own = own.as_ref()?;
-        let is_faint =
-            own.level < faint_limit.min(FAINT_LEVEL * level) && own.rhythms < 0.06 * rhythms;
-        let found = [
-            (mains[epoch] && is_ever_quiet, SignalFault::Mains),
-            (noise[epoch], SignalFault::Noise),
-            (is_faint || subdued[epoch], SignalFault::Flat),
-            (loose[epoch], SignalFault::Loose),
-        ];
-        found.into_iter().find_map(|(is_found, flaw)| is_found.then_some(flaw))
-    };
-    spectra.iter().enumerate().map(flaw).collect()
-}
-
-fn dead_seconds(seconds: &[Second], level: f32) -> Vec<Option<SignalFault>> {
-    let is_faint = |second: &Second| second.extent.max - second.extent.min <= FAINT_HEIGHT * level;
-    let reached = extent_of(
-        seconds.iter().filter(|second| second.content == Content::Signal && !is_faint(second)),
+    let attenuated = lasting_fault(
+        spectra,
+        |spectrum| is_attenuated(spectrum, 0.4),
+        |spectrum| is_attenuated(spectrum, 0.25),
     );
-    let is_at_rail = |Extent { min, max }: Extent| {
-        !reached.is_empty() && (max >= reached.max || min <= reached.min) && max.abs() > level
+    let is_faint = |spectrum: &SpectralFeatures| {
+        spectrum.level < faint_limit.min(FAINT_LEVEL_RATIO * usual.level)
+            && spectrum.theta_alpha < FAINT_THETA_ALPHA_RATIO * usual.theta_alpha
     };
-    let flaw = |second: &Second| match second.content {
-        Content::Unrecorded => Some(SignalFault::Unrecorded),
-        Content::Missing => Some(SignalFault::Missing),
-        content if content == Content::Constant || is_faint(second) => {
-            Some(if is_at_rail(second.extent) { SignalFault::Railed } else { SignalFault::Flat })
+    let loose = loose_epochs(spectra, usual.level, has_plausible_unit, channel.kind);
+    let white_noise = lasting_fault(
+        spectra,
+        |spectrum| spectrum.is_white(3.0),
+        |spectrum| spectrum.is_white(1.5) && spectrum.kurtosis < 3.5,
+    );
+    let swamped = swamped_epochs(spectra, usual.level);
+
+    let fault_in = |epoch: usize| {
+        let spectrum = spectra[epoch].as_ref()?;
+        if swamped[epoch] {
+            Some(SignalFault::Mains)
+        } else if white_noise[epoch] {
+            Some(SignalFault::Noise)
+        } else if is_faint(spectrum) || attenuated[epoch] {
+            Some(SignalFault::Flat)
+        } else {
+            loose[epoch].then_some(SignalFault::Loose)
         }
-        content => (content == Content::Clipped).then_some(SignalFault::Railed),
     };
-    seconds.iter().map(flaw).collect()
+    (0..spectra.len()).map(fault_in).collect()
 }
 
-fn extent_of<'a>(seconds: impl Iterator<Item = &'a Second>) -> Extent {
-    seconds.fold(Extent::EMPTY, |all, second| all.join(second.extent))
+/// Marks the epochs that are as large as a loose electrode makes them.
+fn loose_epochs(
+    spectra: &[Option<SpectralFeatures>],
+    usual_level: f32,
+    has_plausible_unit: bool,
+    kind: ChannelKind,
+) -> Vec<bool> {
+    let least_level = match kind {
+        _ if !has_plausible_unit => 0.0,
+        ChannelKind::Eog => LOOSE_EOG_MICROVOLTS,
+        _ => LOOSE_EEG_MICROVOLTS,
+    };
+    let limit = (LOOSE_LEVEL_RATIO * usual_level).max(least_level);
+    lasting_fault(
+        spectra,
+        |spectrum| spectrum.level > 0.6 * limit,
+        |spectrum| spectrum.level > limit,
+    )
 }
 
-/// The commonest flaw, if more than half have one.
-fn commonest_of_most(flaws: &[Option<SignalFault>]) -> Option<SignalFault> {
-    let is_most = 2 * flaws.iter().flatten().count() > flaws.len();
-    is_most.then(|| SignalFault::commonest(flaws.iter().flatten().copied())).flatten()
+/// Marks the epochs in which hum has set in and swamps the signal, as when a lead comes off.
+fn swamped_epochs(spectra: &[Option<SpectralFeatures>], usual_level: f32) -> Vec<bool> {
+    // Strong hum all night is the recorder's, and can be removed.
+    if !holds_often(spectra, |spectrum| spectrum.loudest_hum() < usual_level) {
+        return vec![false; spectra.len()];
+    }
+    let is_swamped =
+        |spectrum: &SpectralFeatures| spectrum.loudest_hum() > SWAMPING_HUM_RATIO * usual_level;
+    lasting_fault(spectra, is_swamped, is_swamped)
+}
+
+/// Marks each run of suspect epochs in which the fault is certain for longer than a movement lasts.
+fn lasting_fault(
+    spectra: &[Option<SpectralFeatures>],
+    is_suspect: impl Fn(&SpectralFeatures) -> bool,
+    is_certain: impl Fn(&SpectralFeatures) -> bool,
+) -> Vec<bool> {
+    mark_confirmed_runs(
+        spectra,
+        |spectrum| spectrum.as_ref().is_some_and(&is_suspect),
+        |spectrum| spectrum.as_ref().is_some_and(&is_certain),
+        MIN_FAULTY_EPOCHS,
+    )
+}
+
+/// Says for each second why it has no signal, if it has none.
+fn signal_losses(seconds: &[SecondSummary], usual_level: f32) -> Vec<Option<SignalFault>> {
+    let is_faint =
+        |second: &SecondSummary| height(second.extent) <= FAINT_HEIGHT_RATIO * usual_level;
+    let signal_range =
+        joint_extent(seconds.iter().filter(|second| second.has_signal() && !is_faint(second)));
+    // A flat line at or beyond the edge of all real signal is a saturated amplifier.
+    let is_at_limit = |Extent { min, max }: Extent| {
+        !signal_range.is_empty()
+            && (max >= signal_range.max || min <= signal_range.min)
+            && max.abs() > usual_level
+    };
+    let loss_in = |second: &SecondSummary| match second.content {
+        SecondContent::Unrecorded => Some(SignalFault::Unrecorded),
+        SecondContent::Missing => Some(SignalFault::Missing),
+        SecondContent::Signal if !is_faint(second) => None,
+        SecondContent::Clipped if !is_faint(second) => Some(SignalFault::Railed),
+        _ if is_at_limit(second.extent) => Some(SignalFault::Railed),
+        _ => Some(SignalFault::Flat),
+    };
+    seconds.iter().map(loss_in).collect()
+}
+
+fn height(extent: Extent) -> f32 {
+    extent.max - extent.min
+}
+
+fn joint_extent<'a>(seconds: impl Iterator<Item = &'a SecondSummary>) -> Extent {
+    seconds.fold(Extent::EMPTY, |joint, second| joint.join(second.extent))
+}
+
+/// The commonest fault, if more than half of the entries have one.
+fn majority_fault(faults: &[Option<SignalFault>]) -> Option<SignalFault> {
+    let present = faults.iter().flatten().copied();
+    if 2 * present.clone().count() > faults.len() { SignalFault::commonest(present) } else { None }
 }

@@ -4,22 +4,26 @@ use tempfile::TempDir;
 
 use super::*;
 
+/// Writes files into a temporary folder, and opens the first of them.
 fn open(files: &[(&str, &[u8])]) -> (TempDir, Result<Recording, String>) {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+    for (name, bytes) in files {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+    }
     let recording =
         Recording::open(&folder.path().join(files[0].0)).map_err(|error| error.to_string());
     (folder, recording)
 }
 
-fn words(values: impl IntoIterator<Item = i16>) -> Vec<u8> {
+fn int16_bytes(values: impl IntoIterator<Item = i16>) -> Vec<u8> {
     values.into_iter().flat_map(i16::to_le_bytes).collect()
 }
 
-pub fn vhdr(more: &str) -> String {
+/// A header for two channels at 512 Hz, which names its file of samples `old.eeg`.
+fn brainvision_header(extra_lines: &str) -> String {
     format!(
         "Brain Vision Data Exchange Header File Version 1.0\r\n[Common Infos]\r\nDataFile=old.eeg\r\nMarkerFile=$b.vmrk\r\n\
-         NumberOfChannels=2\r\nSamplingInterval=1953.125\r\n{more}\r\n[Channel Infos]\r\nCh1=C3\\1x,,0.5,mV\r\nCh2=EOG,,2\r\n"
+         NumberOfChannels=2\r\nSamplingInterval=1953.125\r\n{extra_lines}\r\n[Channel Infos]\r\nCh1=C3\\1x,,0.5,mV\r\nCh2=EOG,,2\r\n"
     )
 }
 
@@ -28,8 +32,8 @@ fn brainvision_in_every_layout_gives_the_same_microvolts() {
     let floats: Vec<u8> =
         [1.0_f32, 10.0, 2.0, f32::NAN].into_iter().flat_map(f32::to_le_bytes).collect();
     for (layout, samples) in [
-        ("", words([1, 10, 2, 0])),
-        ("DataOrientation=VECTORIZED", words([1, 2, 10, 0])),
+        ("", int16_bytes([1, 10, 2, 0])),
+        ("DataOrientation=VECTORIZED", int16_bytes([1, 2, 10, 0])),
         ("UseBigEndianOrder=YES", vec![0, 1, 0, 10, 0, 2, 0, 0]),
         ("BinaryFormat=IEEE_FLOAT_32", floats),
         (
@@ -38,7 +42,7 @@ fn brainvision_in_every_layout_gives_the_same_microvolts() {
         ),
     ] {
         let (_folder, recording) =
-            open(&[("new.vhdr", vhdr(layout).as_bytes()), ("new.eeg", &samples)]);
+            open(&[("new.vhdr", brainvision_header(layout).as_bytes()), ("new.eeg", &samples)]);
         let recording = recording.unwrap();
         assert_eq!(
             [read(&recording, 0, 0..2), read(&recording, 1, 0..2)],
@@ -49,24 +53,32 @@ fn brainvision_in_every_layout_gives_the_same_microvolts() {
             (recording.channels[0].label.as_str(), recording.channels[0].rate_hz),
             ("C3,x", 512.0)
         );
-        assert!(recording.warnings[0].text.contains("new.eeg was read in its place"));
+        assert_warns(
+            &recording.warnings,
+            WarningCode::CompanionFile,
+            "new.eeg was read in its place",
+        );
     }
 }
 
 #[test]
 fn a_pause_in_brainvision_is_a_gap_and_later_markers_follow_it() {
     let markers = b"[Marker Infos]\nMk1=New Segment,,1,1,0,20240301235959500000\nMk2=New Segment,,513,1,0,20240302000059500000\nMk3=Comment,Lights,769,256,0\n";
-    let (_folder, recording) =
-        open(&[("a.eeg", &[0; 4096]), ("a.vhdr", vhdr("").as_bytes()), ("a.vmrk", markers)]);
+    let (_folder, recording) = open(&[
+        ("a.eeg", &[0; 4096]),
+        ("a.vhdr", brainvision_header("").as_bytes()),
+        ("a.vmrk", markers),
+    ]);
     let recording = recording.unwrap();
-    assert_eq!(stretches(&recording), [(0.0, 1.0), (60.0, 1.0)]);
+    assert_eq!(segment_seconds(&recording), [(0.0, 1.0), (60.0, 1.0)]);
+    assert_eq!(recording.warnings.last().unwrap().code, WarningCode::RecordingGaps);
     let last = recording.annotations(&mut Vec::new()).unwrap().remove(2);
     assert_eq!((last.onset.seconds(), last.duration.map(Time::seconds)), (60.5, Some(0.5)));
 }
 
 #[test]
 fn a_vectorized_file_that_is_cut_or_a_missing_one_is_refused() {
-    let header = vhdr("DataOrientation=VECTORIZED\nDataPoints=3");
+    let header = brainvision_header("DataOrientation=VECTORIZED\nDataPoints=3");
     assert!(
         open(&[("a.vhdr", header.as_bytes()), ("a.eeg", &[0; 8])])
             .1
@@ -81,7 +93,7 @@ fn a_vectorized_file_that_is_cut_or_a_missing_one_is_refused() {
 fn wfdb_with_a_matlab_file_as_physionet_2018_has_it() {
     let header = b"tr 2 200 2\ntr.mat 16+24 1/uV 16 0 -9 0 0 F3-M2\ntr.mat 16+24 655.35(-32768)/% 16 0 0 0 0 SaO2\n";
     let matrix: Vec<u8> = [30_i32, 2, 2, 0, 4].into_iter().flat_map(i32::to_le_bytes).collect();
-    let samples = [matrix, b"val\0".to_vec(), words([-9, 32767, 4, -32768])].concat();
+    let samples = [matrix, b"val\0".to_vec(), int16_bytes([-9, 32767, 4, -32768])].concat();
     let (_folder, recording) = open(&[("tr.hea", header), ("tr.mat", &samples)]);
     let recording = recording.unwrap();
     assert_eq!(read(&recording, 0, 0..2), [-9.0, 4.0]);
@@ -123,19 +135,31 @@ fn wfdb_marks_a_missing_sample_by_the_lowest_value_of_each_format() {
         let (_folder, recording) = open(&[("s.hea", header.as_bytes()), ("s.dat", samples)]);
         let recording = recording.unwrap();
         assert_eq!(read(&recording, 0, 0..4), [2.0, 0.0, 4.0, 0.0], "{format}");
-        assert_eq!(recording.mean(&recording.channels[0]), Some(3.0), "{format}");
+        assert_eq!(recording.try_mean(&recording.channels[0]).unwrap(), Some(3.0), "{format}");
     }
 }
 
 proptest! {
     #![proptest_config(crate::test_support::seeded(256))]
     #[test]
-    fn a_damaged_header_opens_or_is_refused(damage in crate::test_support::damage(), is_wfdb: bool) {
-        let wfdb = "a 2 100 9 23:07:00 19/1/1989\na.eeg 212x2:1+2 1000(3)/mV 12 0 0 0 0 EEG\na.eeg 212 2\n";
-        let (name, header) = if is_wfdb { ("a.hea", wfdb.into()) } else { ("a.vhdr", vhdr("DataPoints=16")) };
-        let markers = damage.of(b"[Marker Infos]\nMk1=New Segment,,1,1,0,20240301235959500000\nMk2=New Segment,,5,1,0,20240302000059500000");
-        if let (_folder, Ok(recording)) = open(&[(name, &damage.of(header.as_bytes())), ("a.eeg", &[7; 64]), ("a.vmrk", &markers)]) {
-            recording.channels.iter().for_each(|channel| _ = recording.mean(channel));
+    fn a_damaged_header_opens_or_is_refused(
+        damage in crate::test_support::damage(),
+        is_wfdb: bool,
+    ) {
+        let wfdb = "a 2 100 9 23:07:00 19/1/1989\n\
+                    a.eeg 212x2:1+2 1000(3)/mV 12 0 0 0 0 EEG\na.eeg 212 2\n";
+        let name = if is_wfdb { "a.hea" } else { "a.vhdr" };
+        let header = if is_wfdb { wfdb.into() } else { brainvision_header("DataPoints=16") };
+        let header = damage.of(header.as_bytes());
+        let markers = damage.of(
+            b"[Marker Infos]\nMk1=New Segment,,1,1,0,20240301235959500000\n\
+              Mk2=New Segment,,5,1,0,20240302000059500000",
+        );
+        let (_folder, opened) = open(&[(name, &header), ("a.eeg", &[7; 64]), ("a.vmrk", &markers)]);
+        if let Ok(recording) = opened {
+            for channel in &recording.channels {
+                prop_assert!(recording.try_mean(channel).is_ok());
+            }
             prop_assert!(recording.annotations(&mut Vec::new()).is_ok());
         }
     }

@@ -1,32 +1,54 @@
+//! Tests of opening and reading EDF files.
+
 mod companions;
+mod lost_file;
 
 use proptest::prelude::*;
 
 use super::*;
 use crate::test_support::{Edf, Signal, assert_close, open_bytes};
 
+// Positions in the header of a file with one signal and its annotations.
+const PATIENT: usize = 8;
+const LONG_START_DATE: usize = 98;
+const START_DATE: usize = 168;
+const START_TIME: usize = 176;
+const RECORD_COUNT: usize = 236;
+const FIRST_LABEL: usize = 256;
+const FIRST_SAMPLE: usize = 768;
+
+/// A signal whose value is the index of the sample.
 fn ramp(label: &str, per_record: usize) -> Signal {
     Signal::new(label, per_record, |sample| sample as f32)
 }
 
 fn read(recording: &Recording, channel: usize, samples: Range<usize>) -> Vec<f32> {
     let mut values = vec![0.0; samples.len()];
-    recording.read(&recording.channels[channel], samples.start, &mut values);
+    recording.try_read(&recording.channels[channel], samples.start, &mut values).unwrap();
     values
 }
 
-fn patched(at: usize, text: &[u8]) -> Vec<u8> {
+/// The bytes of a valid file of three records, with `text` written over them at a position.
+fn patched(position: usize, text: &[u8]) -> Vec<u8> {
     let mut bytes = Edf::new(3, vec![ramp("C3", 10)]).bytes();
-    bytes[at..at + text.len()].copy_from_slice(text);
+    bytes[position..position + text.len()].copy_from_slice(text);
     bytes
 }
 
-fn stretches(recording: &Recording) -> Vec<(f64, f64)> {
+/// The onset and duration of each segment, in seconds.
+fn segment_seconds(recording: &Recording) -> Vec<(f64, f64)> {
     recording
         .segments
         .iter()
         .map(|segment| (segment.onset.seconds(), segment.duration.seconds()))
         .collect()
+}
+
+/// Asserts that the first warning has this code, and that its text contains `words`.
+#[track_caller]
+pub(super) fn assert_warns(warnings: &[Warning], code: WarningCode, words: &str) {
+    assert_eq!(warnings[0].code, code);
+    assert!(warnings[0].text.contains(words), "{:?}", warnings[0]);
 }
 
 #[test]
@@ -46,7 +68,7 @@ fn records_are_placed_by_their_time_stamps() {
     let stamps = vec![0.5, 1.5, 10.5, 11.5001, 12.5, 100.75];
     let (_folder, recording) =
         Edf { stamps: Some(stamps), ..Edf::new(6, vec![ramp("C3", 10)]) }.open();
-    assert_eq!(stretches(&recording), [(0.0, 2.0), (10.0, 3.0), (100.25, 1.0)]);
+    assert_eq!(segment_seconds(&recording), [(0.0, 2.0), (10.0, 3.0), (100.25, 1.0)]);
     assert_eq!(recording.start.unwrap().to_string(), "2024-03-01T23:58:00.5");
     assert_eq!((recording.duration(), recording.epochs()), (Time::from_secs(6), 3));
 }
@@ -59,9 +81,9 @@ fn a_file_that_calls_itself_continuous_keeps_its_gaps_but_not_one_stray_stamp() 
         open_bytes(&bytes).1
     };
     let with_gap = continuous(vec![0.0, 1.0, 60.0, 61.0]);
-    assert_eq!(stretches(&with_gap), [(0.0, 2.0), (60.0, 2.0)]);
-    assert!(with_gap.warnings[0].text.contains("gaps"));
-    assert_eq!(stretches(&continuous(vec![0.0, 1.0, 2.0, 900.0])), [(0.0, 4.0)]);
+    assert_eq!(segment_seconds(&with_gap), [(0.0, 2.0), (60.0, 2.0)]);
+    assert_warns(&with_gap.warnings, WarningCode::RecordingGaps, "gaps");
+    assert_eq!(segment_seconds(&continuous(vec![0.0, 1.0, 2.0, 900.0])), [(0.0, 4.0)]);
 }
 
 #[test]
@@ -85,7 +107,7 @@ fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
             (2.0, Some(0.5), "Éveil".into())
         ]
     );
-    assert!(warnings[0].text.contains("Latin-1"));
+    assert_warns(&warnings, WarningCode::TextEncoding, "Latin-1");
 }
 
 #[test]
@@ -96,7 +118,7 @@ fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
     assert_close(&read(&recording, 0, 2..3), &[2000.0], 1e-2, "mV");
     assert_close(&read(&recording, 1, 2..3), &[-2.0], 1e-4, "inverted");
     assert_eq!(recording.channels[0].unit(), MICROVOLTS);
-    assert!((recording.mean(&recording.channels[0]).unwrap() - 4.5).abs() < 1e-9);
+    assert!((recording.try_mean(&recording.channels[0]).unwrap().unwrap() - 4.5).abs() < 1e-9);
 }
 
 #[test]
@@ -104,46 +126,48 @@ fn one_empty_range_flags_that_channel_alone() {
     let broken = Signal { range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
     let (_folder, recording) = Edf::new(1, vec![broken, ramp("C4", 10)]).open();
     assert_eq!([recording.channels[0].calibrated, recording.channels[1].calibrated], [false, true]);
-    assert!(recording.warnings[0].text.contains("\"C3\""));
+    assert_warns(&recording.warnings, WarningCode::ScaleUnknown, "\"C3\"");
 }
 
 #[test]
 fn two_channels_with_one_label_are_told_apart() {
     let (_folder, recording) = Edf::new(1, vec![ramp("EEG", 10), ramp("EEG", 10)]).open();
     assert_eq!([&recording.channels[0].label, &recording.channels[1].label], ["EEG", "EEG (2)"]);
+    assert_warns(&recording.warnings, WarningCode::ChannelAssumed, "\"EEG (2)\"");
 }
 
 #[test]
 fn the_whole_records_that_are_there_are_read_whatever_the_header_says() {
     for count in [b"-1      ", b"99999999", b"2       "] {
-        let (_folder, recording) = open_bytes(&patched(236, count));
+        let (_folder, recording) = open_bytes(&patched(RECORD_COUNT, count));
         assert_eq!((recording.duration(), recording.warnings.len()), (Time::from_secs(3), 1));
+        assert_warns(&recording.warnings, WarningCode::HeaderMismatch, "3 whole ones");
     }
 }
 
 #[test]
 fn an_impossible_time_leaves_the_start_unknown_and_a_bad_long_date_the_plain_one() {
-    assert_eq!(open_bytes(&patched(176, b"23.58.75")).1.start, None);
+    assert_eq!(open_bytes(&patched(START_TIME, b"23.58.75")).1.start, None);
     assert_eq!(
-        open_bytes(&patched(98, b"99-XXX")).1.start.unwrap().to_string(),
+        open_bytes(&patched(LONG_START_DATE, b"99-XXX")).1.start.unwrap().to_string(),
         "2024-03-01T23:58:00"
     );
 }
 
 #[test]
 fn a_date_of_zeros_leaves_the_start_unknown() {
-    let mut bytes = patched(168, b"00.00.00");
+    let mut bytes = patched(START_DATE, b"00.00.00");
     bytes[88..168].fill(b' ');
     let (_folder, recording) = open_bytes(&bytes);
-    assert!(recording.start.is_none() && recording.warnings[0].text.contains("impossible"));
+    assert_eq!(recording.start, None);
+    assert_warns(&recording.warnings, WarningCode::StartUnknown, "impossible");
 }
 
 #[test]
 fn a_latin_1_header_is_decoded_with_a_warning() {
-    let (_folder, recording) = open_bytes(&patched(256, b"D\xE9bit"));
-    assert!(
-        recording.channels[0].label == "Débit" && recording.warnings[0].text.contains("Latin-1")
-    );
+    let (_folder, recording) = open_bytes(&patched(FIRST_LABEL, b"D\xE9bit"));
+    assert_eq!(recording.channels[0].label, "Débit");
+    assert_warns(&recording.warnings, WarningCode::TextEncoding, "Latin-1");
 }
 
 #[test]
@@ -153,7 +177,7 @@ fn an_eeg_with_no_unit_is_flagged_and_a_label_that_begins_like_a_type_stays_whol
         vec![Signal { unit: "", ..ramp("C3", 10) }, ramp("Temporal", 10), ramp("Response", 10)],
     )
     .open();
-    assert!(recording.warnings[0].text.contains("no voltage unit"));
+    assert_warns(&recording.warnings, WarningCode::ScaleUnknown, "no voltage unit");
     let labels: Vec<_> = Montage::usual(&recording).traces.iter().map(Trace::label).collect();
     assert!(
         ["Temporal", "Response"].iter().all(|label| labels.contains(&label.to_string())),
@@ -165,10 +189,9 @@ fn an_eeg_with_no_unit_is_flagged_and_a_label_that_begins_like_a_type_stays_whol
 fn records_of_30_s_give_each_channel_its_rate() {
     let mut bytes = Edf::new(1, vec![ramp("C3", 3000), ramp("SpO2", 30)]).bytes();
     bytes[244..246].copy_from_slice(b"30");
-    assert_eq!(
-        Vec::from_iter(open_bytes(&bytes).1.channels.iter().map(|channel| channel.rate_hz)),
-        [100.0, 1.0]
-    );
+    let (_folder, recording) = open_bytes(&bytes);
+    let rates: Vec<_> = recording.channels.iter().map(|channel| channel.rate_hz).collect();
+    assert_eq!(rates, [100.0, 1.0]);
 }
 
 #[test]
@@ -185,26 +208,16 @@ fn a_discontinuous_file_of_events_in_two_signals_opens_with_them_merged() {
     }
     let found = open_bytes(&bytes).1.annotations(&mut Vec::new()).unwrap();
     assert_eq!(
-        Vec::from_iter(found.iter().map(|found| (found.onset.seconds(), found.name()))),
+        found.iter().map(|found| (found.onset.seconds(), found.name())).collect::<Vec<_>>(),
         [(5.0, "a"), (60.0, "b"), (70.0, "c")]
     );
 }
 
 #[test]
-fn a_file_that_shrinks_while_it_is_open_gives_an_error() {
-    let (_folder, recording) = Edf::night(4).open();
-    std::fs::File::options().write(true).open(&recording.path).unwrap().set_len(2000).unwrap();
-    assert!(recording.check().is_ok());
-    read(&recording, 0, 9000..9100);
-    assert!(recording.check().unwrap_err().to_string().contains("become shorter"));
-    assert!(recording.annotations(&mut Vec::new()).is_err());
-}
-
-#[test]
 fn the_fingerprint_follows_the_samples_and_not_the_names() {
-    let original = open_bytes(&patched(8, b"X")).1.fingerprint();
-    assert_eq!(open_bytes(&patched(8, b"another patient")).1.fingerprint(), original);
-    assert_ne!(open_bytes(&patched(768, b"xx")).1.fingerprint(), original);
+    let original = open_bytes(&patched(PATIENT, b"X")).1.fingerprint();
+    assert_eq!(open_bytes(&patched(PATIENT, b"another patient")).1.fingerprint(), original);
+    assert_ne!(open_bytes(&patched(FIRST_SAMPLE, b"xx")).1.fingerprint(), original);
 }
 
 #[test]
@@ -251,9 +264,18 @@ fn a_file_from_the_edfplus_crate_reads_as_that_crate_reads_it() {
 proptest! {
     #![proptest_config(crate::test_support::seeded(256))]
     #[test]
-    fn a_damaged_file_opens_or_is_refused_by_name(changes in prop::collection::vec((0_usize..900, prop::sample::select(b"0159-. \0\x14e\xFF".to_vec())), 1..6), length in 0_usize..2000) {
-        let mut bytes = Edf { stamps: Some(vec![0.0, 1.0, 5.0, 6.0]), ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
-        changes.into_iter().for_each(|(at, byte)| bytes[at] = byte);
+    fn a_damaged_file_opens_or_is_refused_by_name(
+        changes in prop::collection::vec(
+            (0_usize..900, prop::sample::select(b"0159-. \0\x14e\xFF".to_vec())),
+            1..6,
+        ),
+        length in 0_usize..2000,
+    ) {
+        let stamps = Some(vec![0.0, 1.0, 5.0, 6.0]);
+        let mut bytes = Edf { stamps, ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
+        for (position, byte) in changes {
+            bytes[position] = byte;
+        }
         bytes.truncate(length);
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, &bytes).unwrap();
@@ -262,7 +284,7 @@ proptest! {
                 recording.annotations(&mut Vec::new()).unwrap();
                 for channel in &recording.channels {
                     let mut read = 0;
-                    recording.scan(channel, |values| read += values.len());
+                    recording.scan(channel, |values| read += values.len()).unwrap();
                     prop_assert_eq!(read, channel.samples);
                 }
             }
