@@ -1,4 +1,4 @@
-//! Care with files: where the user's own live, whole-or-nothing writes, and text of unknown encoding.
+//! Helpers for files: the user's data folder, names, atomic writes, and text of unknown encoding.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
@@ -7,13 +7,15 @@ use std::path::{Path, PathBuf};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use sha2::{Digest, Sha256};
 
-/// Leaves room for the recording's name within a file system's 255 bytes.
+/// The longest result of [`safe_name`] before its hash. It leaves room for the recording's name
+/// within a file system's 255 bytes.
 const MAX_NAME_BYTES: usize = 80;
 
-/// The folder for settings, imported models, and reviews that cannot lie beside their recording.
+/// The folder for settings, imported models, and reviews that cannot be saved next to their
+/// recording. `HYPNOLENS_DATA` overrides it.
 pub fn data_folder() -> PathBuf {
     let chosen =
-        std::env::var_os("HYPNOLENS_DATA").filter(|own| !own.is_empty()).map(PathBuf::from);
+        std::env::var_os("HYPNOLENS_DATA").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     let usual = || Some(directories::ProjectDirs::from("", "", "hypnolens")?.data_dir().to_owned());
     chosen.or_else(usual).unwrap_or("hypnolens-data".into())
 }
@@ -24,20 +26,23 @@ pub fn folder_of(path: &Path) -> &Path {
     named.unwrap_or(Path::new("."))
 }
 
+/// The last part of a path, with its extension.
 pub fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+/// The last part of a path, without its extension.
 pub fn stem_of(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// The extension in lower case, or nothing.
+/// The extension in lower case, or an empty string if there is none.
 pub fn extension_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// A name that cannot be a path. If it had to be changed, a hash keeps it apart from similar ones.
+/// Turns any text into a file name that cannot be a path. If it had to be changed, a hash keeps it
+/// apart from similar ones.
 pub fn safe_name(name: &str) -> String {
     let safe = name
         .replace(|c: char| !c.is_alphanumeric() && !"-_ .'".contains(c), "_")
@@ -74,11 +79,14 @@ pub fn first_bytes(path: &Path, count: u64) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Whether both paths lead to one file that exists.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
     matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b)
 }
 
-/// Writes beside `path` and renames, so that a failure leaves what was there.
+/// Writes a temporary file next to `path` and then renames it, so that a failure leaves what was
+/// there before.
+// RENAME: write_atomically
 pub fn write_whole(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -90,32 +98,37 @@ pub fn write_whole(
     }
     // Not the private mode of a temporary file: colleagues read these.
     let create = |path: &Path| File::create_new(path);
-    let (file, mut draft) =
+    let (file, mut temporary) =
         tempfile::Builder::new().prefix(".hypnolens-").make_in(folder, create)?.into_parts();
     let mut writer = BufWriter::new(file);
     write(&mut writer)?;
     sync(&writer.into_inner()?)?;
     // tempfile's own rename fails on Windows paths of 260 characters or more.
-    std::fs::rename(&draft, path)?;
-    draft.disable_cleanup(true);
+    std::fs::rename(&temporary, path)?;
+    temporary.disable_cleanup(true);
     Ok(())
 }
 
-/// Waits until a file is on its disk, as far as its file system can tell. A share that has no such request is no failure.
+/// Waits until a file is on its disk, as far as its file system can tell. It is no failure if a
+/// network share does not support the request.
 pub fn sync(file: &File) -> io::Result<()> {
     match file.sync_all() {
         // On macOS that asked for the drive's own cache too, which SMB refuses.
         #[cfg(unix)]
-        Err(error) if is_refusal(&error) => rustix::fs::fsync(file).or_else(|code| {
-            Some(io::Error::from(code)).filter(|own| !is_refusal(own)).map_or(Ok(()), Err)
-        }),
-        Err(error) if is_refusal(&error) => Ok(()),
-        done => done,
+        Err(error) if is_unsupported(&error) => {
+            match rustix::fs::fsync(file).map_err(io::Error::from) {
+                Err(error) if is_unsupported(&error) => Ok(()),
+                result => result,
+            }
+        }
+        Err(error) if is_unsupported(&error) => Ok(()),
+        result => result,
     }
 }
 
-/// And not a failure, after which a second try could succeed with the data lost.
-fn is_refusal(error: &io::Error) -> bool {
+/// Whether the file system does not support syncing. A real failure must not be retried, because
+/// the second try could succeed with the data lost.
+fn is_unsupported(error: &io::Error) -> bool {
     #[cfg(unix)]
     let codes = {
         use rustix::io::Errno;
@@ -128,7 +141,7 @@ fn is_refusal(error: &io::Error) -> bool {
     error.raw_os_error().is_some_and(|code| codes.contains(&code))
 }
 
-/// Decodes UTF-8, else Latin-1.
+/// Decodes bytes as UTF-8 if they are valid, and otherwise as Latin-1.
 pub fn decode_text(bytes: &[u8]) -> String {
     match std::str::from_utf8(bytes) {
         Ok(text) => text.to_owned(),
@@ -139,22 +152,27 @@ pub fn decode_text(bytes: &[u8]) -> String {
 /// Decodes a text file: by its byte-order mark, else as UTF-16 or UTF-8 if it looks so, else in
 /// the code page that suits it best.
 pub fn decode_file(bytes: &[u8]) -> String {
-    let zeros =
+    // Latin text in UTF-16 has a zero in every other byte.
+    let zeros_from =
         |first| bytes.iter().take(64).skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-    let encoding = match (zeros(0), zeros(1)) {
+    let encoding = match (zeros_from(0), zeros_from(1)) {
         (0, 1..) => encoding_rs::UTF_16LE,
         (1.., 0) => encoding_rs::UTF_16BE,
         _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-        _ => {
-            const ENOUGH: usize = 1 << 18;
-            let first = encoding_rs::Encoding::ascii_valid_up_to(bytes).saturating_sub(16);
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(&bytes[first..bytes.len().min(first + ENOUGH)], false);
-            // With a few accents to go by, Western Europe is the likeliest.
-            detector.guess(Some(b"fr"), Utf8Detection::Deny)
-        }
+        _ => guess_code_page(bytes),
     };
     encoding.decode(bytes).0.into_owned()
+}
+
+/// Guesses a legacy encoding from the text that follows the first byte outside ASCII.
+fn guess_code_page(bytes: &[u8]) -> &'static encoding_rs::Encoding {
+    const SAMPLE_BYTES: usize = 1 << 18;
+    const CONTEXT_BYTES: usize = 16;
+    let first = encoding_rs::Encoding::ascii_valid_up_to(bytes).saturating_sub(CONTEXT_BYTES);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[first..bytes.len().min(first + SAMPLE_BYTES)], false);
+    // With a few accents to go by, Western Europe is the likeliest.
+    detector.guess(Some(b"fr"), Utf8Detection::Deny)
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! What every other crate stands on: time, signal processing, recordings, and stages and events.
+//! The basis of every other crate: time, signal processing, recordings, and stages and events.
 
 pub mod dsp;
 pub mod files;

@@ -1,52 +1,63 @@
-//! Seeded chance: the same numbers for the same seed, on any thread.
+//! Seeded random numbers, which are the same for the same seed on any thread.
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
+/// A seeded generator of random numbers.
 pub struct Random(Xoshiro256PlusPlus);
 
 impl Random {
-    /// Each `stream` of a seed is independent of the others.
+    /// Starts one stream of a seed. Each `stream` is independent of the others.
     pub fn new(seed: u64, stream: u64) -> Self {
         let scrambled = Xoshiro256PlusPlus::seed_from_u64(seed).next_u64();
         Self(Xoshiro256PlusPlus::seed_from_u64(scrambled ^ stream))
     }
 
+    /// Draws uniformly from `low` up to `high`.
+    // RENAME: uniform
     pub fn between(&mut self, low: f32, high: f32) -> f32 {
         low + (high - low) * self.0.random::<f32>()
     }
 
-    /// Uniform in the logarithm.
+    /// Draws a value from `low` up to `high` whose logarithm is uniform.
+    // RENAME: log_uniform
     pub fn log_between(&mut self, low: f32, high: f32) -> f32 {
         self.between(low.ln(), high.ln()).exp()
     }
 
+    /// Returns true with this probability.
     pub fn chance(&mut self, probability: f32) -> bool {
         self.0.random::<f32>() < probability
     }
 
+    /// Draws from a normal distribution with mean 0 and this standard deviation.
     #[inline]
     pub fn normal(&mut self, deviation: f32) -> f32 {
         deviation * self.0.sample::<f32, _>(StandardNormal)
     }
 
-    /// Log-normal, with this deviation of the logarithm.
+    /// Draws from a log-normal distribution. `deviation` is that of the logarithm.
+    // RENAME: log_normal
     pub fn around(&mut self, median: f32, deviation: f32) -> f32 {
         median * self.normal(deviation).exp()
     }
 
-    /// Uniform with variance 1: cheaper than `normal`, and as good once it is filtered.
+    /// Draws uniform noise with mean 0 and variance 1. It is cheaper than `normal`, and as good
+    /// once it is filtered.
     #[inline]
+    // RENAME: white_noise
     pub fn hiss(&mut self) -> f32 {
         (self.0.next_u64() >> 32) as i32 as f32 * (1.732 / i32::MAX as f32)
     }
 
+    /// Returns 1 or -1 with equal probability.
     pub fn sign(&mut self) -> f32 {
         if self.chance(0.5) { 1.0 } else { -1.0 }
     }
 
+    /// Draws an index from 0 up to, but not including, `count`.
     pub fn below(&mut self, count: usize) -> usize {
         self.0.random_range(0..count)
     }
@@ -59,34 +70,41 @@ impl Random {
         items.shuffle(&mut self.0);
     }
 
-    /// An index, as likely as its weight.
+    /// Draws an index with a probability in proportion to its weight.
+    // RENAME: weighted_index
     pub fn weighted(&mut self, weights: &[f32]) -> usize {
         let mut rest = self.between(0.0, weights.iter().sum());
-        let passes = |weight: &f32| {
+        for (index, weight) in weights.iter().enumerate() {
             rest -= weight;
-            rest < 0.0
-        };
-        weights.iter().position(passes).unwrap_or(weights.len() - 1)
+            if rest < 0.0 {
+                return index;
+            }
+        }
+        weights.len() - 1
     }
 }
 
-/// A value that drifts around zero, one step at a time.
+/// A value that wanders around zero, one step at a time: a first-order autoregressive process.
+// RENAME: RandomDrift
 pub struct Drift {
     value: f32,
-    memory: f32,
-    kick: f32,
+    /// The fraction of the value that is left after one step.
+    retention: f32,
+    step_deviation: f32,
 }
 
 impl Drift {
-    /// It forgets its value over about `steps`.
+    /// Starts a drift with this standard deviation, which forgets its value over about `steps`
+    /// steps.
     pub fn new(deviation: f32, steps: f32, random: &mut Random) -> Self {
-        let memory = (-1.0 / steps).exp();
-        let kick = deviation * (1.0 - memory * memory).sqrt();
-        Self { value: random.normal(deviation), memory, kick }
+        let retention = (-1.0 / steps).exp();
+        let step_deviation = deviation * (1.0 - retention * retention).sqrt();
+        Self { value: random.normal(deviation), retention, step_deviation }
     }
 
+    /// Advances by one step, and returns the new value.
     pub fn step(&mut self, random: &mut Random) -> f32 {
-        self.value = self.value * self.memory + random.normal(self.kick);
+        self.value = self.value * self.retention + random.normal(self.step_deviation);
         self.value
     }
 }

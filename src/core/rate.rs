@@ -6,31 +6,39 @@ use std::str::FromStr;
 
 use crate::time::Time;
 
-/// The rate of U-Sleep's input, and of its finest output.
+/// The rate of U-Sleep's input, and of its finest output, in Hz.
 pub const SAMPLE_RATE: usize = 128;
+/// The number of samples in an epoch at [`SAMPLE_RATE`].
 pub const EPOCH_SAMPLES: usize = 30 * SAMPLE_RATE;
 
+/// The rate of a model's output. A row is one set of stage probabilities, and covers some samples
+/// of the network's input.
 #[derive(Clone, Copy, Debug, PartialEq)]
+// RENAME: OutputRate
 pub struct Rate {
     /// Where this is no whole number, rows begin at the nearest sample, so they never drift.
     samples_per_row: f64,
-    /// Of the network's input.
+    /// The rate of the network's input, in Hz.
     sample_rate: usize,
 }
 
 impl Rate {
+    /// One row for each 30 s epoch.
     pub const EPOCH: Self = Self::every(EPOCH_SAMPLES);
 
-    /// Of U-Sleep's samples.
+    /// One row for every so many samples at [`SAMPLE_RATE`].
     pub const fn every(samples: usize) -> Self {
         Self::of(samples, SAMPLE_RATE)
     }
 
+    /// One row for every `samples` samples of an input at `sample_rate` Hz.
+    // RENAME: new
     pub const fn of(samples: usize, sample_rate: usize) -> Self {
         Self { samples_per_row: samples as f64, sample_rate }
     }
 
-    /// The same rate for a network with this input.
+    /// The same rows per second, for a network whose input is at `sample_rate` Hz.
+    // RENAME: with_sample_rate
     pub fn on(self, sample_rate: usize) -> Self {
         let samples = self.samples_per_row * sample_rate as f64 / self.sample_rate as f64;
         // People write 1/3 as 0.33333.
@@ -42,10 +50,12 @@ impl Rate {
         self.sample_rate as f64 / self.samples_per_row
     }
 
+    /// The input sample at which a row begins.
     pub fn first_sample(self, row: usize) -> usize {
         (row as f64 * self.samples_per_row + 0.5) as usize
     }
 
+    /// The stretch of time that some rows cover.
     pub fn times(self, rows: Range<usize>) -> Range<Time> {
         self.onset(rows.start)..self.onset(rows.end)
     }
@@ -72,12 +82,13 @@ impl Rate {
         rows_before(samples.start).min(whole_rows)..rows_before(samples.end).min(whole_rows)
     }
 
-    /// Of each row, if all have as many.
+    /// The number of samples in each row, if it is the same for all rows.
     pub fn whole_samples(self) -> Option<usize> {
         (self.samples_per_row.fract() == 0.0).then_some(self.samples_per_row as usize)
     }
 
-    /// The largest number of samples that divides every row.
+    /// The largest number of samples that divides the length of every row.
+    // RENAME: common_row_divisor
     pub fn granule(self) -> usize {
         self.whole_samples().unwrap_or(1)
     }

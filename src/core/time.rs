@@ -15,11 +15,14 @@ pub const WITHHELD_DATE: Date = date(1985, 1, 1);
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize,
 )]
+/// A duration, or a time counted from the start of a recording. It is kept in ticks of 100 ns, the
+/// finest step that EDF+ writers use. Sums and products saturate instead of overflowing.
 pub struct Time(i64);
 
 const TICKS_PER_SECOND: i64 = 10_000_000;
+/// The decimals of a second that a tick needs.
 const DECIMALS: usize = 7;
-/// About 30 years: beyond any recording, and far from overflow.
+/// About 30 years, which is beyond any recording and far from overflow.
 const MAX_SECONDS: f64 = 1e9;
 const MAX_TICKS: i128 = MAX_SECONDS as i128 * TICKS_PER_SECOND as i128;
 
@@ -49,6 +52,7 @@ impl Time {
         (seconds.abs() < MAX_SECONDS).then(|| Self::from_secs_f64(seconds))
     }
 
+    /// The time from one clock reading to another.
     pub fn between(earlier: DateTime, later: DateTime) -> Self {
         Self((later.duration_since(earlier).as_nanos() / 100) as i64)
     }
@@ -87,23 +91,17 @@ impl Time {
         self.0.div_euclid(step.0)
     }
 
-    /// The longest time of which all are whole multiples.
+    /// The longest time of which all of `times` are whole multiples.
     pub fn common_step(times: impl Iterator<Item = Self>) -> Self {
-        let divisor = |mut a: i64, mut b: i64| {
-            while b != 0 {
-                (a, b) = (b, a % b);
-            }
-            a
-        };
-        Self(times.map(|time| time.abs().0).fold(0, divisor))
+        Self(times.map(|time| time.abs().0 as u64).fold(0, crate::dsp::gcd) as i64)
     }
 
-    /// What is left over whole days, from 0 up to 24 hours.
+    /// The remainder after whole days, from 0 up to 24 hours.
     pub fn within_day(self) -> Self {
         Self(self.0.rem_euclid(Self::DAY.0))
     }
 
-    /// The time of day, or without a `start` the time that has passed.
+    /// Formats the time of day, or without a `start` the time that has passed.
     pub fn clock_text(self, start: Option<DateTime>) -> String {
         start.map_or_else(
             || self.elapsed_text(),
@@ -111,18 +109,19 @@ impl Time {
         )
     }
 
-    /// Hours, minutes and seconds, such as `7:03:30`.
+    /// Formats hours, minutes and seconds, as in `7:03:30`.
     pub fn elapsed_text(self) -> String {
         let seconds = self.floor(Self::SECOND).max(0);
         format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
     }
 }
 
-/// Exact decimal seconds, with no float noise.
+/// Writes exact decimal seconds, with no floating-point noise.
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sign = if self.0 < 0 { "-" } else { "" };
-        let (whole, part) = (self.abs().0 / TICKS_PER_SECOND, self.abs().0 % TICKS_PER_SECOND);
+        let whole = self.abs().0 / TICKS_PER_SECOND;
+        let part = self.abs().0 % TICKS_PER_SECOND;
         let text = format!("{sign}{whole}.{part:0DECIMALS$}");
         f.pad(text.trim_end_matches('0').trim_end_matches('.'))
     }
@@ -170,6 +169,8 @@ impl Epoch {
     /// The most epochs that a scoring can have.
     pub const LIMIT: usize = (Time::LONGEST_NIGHT.0 / Time::EPOCH.0) as usize;
 
+    /// The epoch that holds a time, or the first epoch for a negative time.
+    // RENAME: containing
     pub fn at(time: Time) -> Self {
         Self(time.floor(Time::EPOCH).max(0) as usize)
     }

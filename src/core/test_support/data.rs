@@ -1,4 +1,4 @@
-//! Where tests find their files.
+//! Finds and reads the files that tests use, and compares floats.
 
 use std::path::{Path, PathBuf};
 
@@ -30,8 +30,9 @@ pub fn frozen(name: &str) -> PathBuf {
 pub fn read_npy(path: &Path) -> Vec<f32> {
     let bytes = std::fs::read(path).unwrap();
     let start = 10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]));
-    let values = bytes[start..].as_chunks().0.iter().map(|&float| f32::from_le_bytes(float));
-    let (values, header) = (Vec::from_iter(values), String::from_utf8_lossy(&bytes[..start]));
+    let header = String::from_utf8_lossy(&bytes[..start]);
+    let values: Vec<_> =
+        bytes[start..].as_chunks().0.iter().map(|&float| f32::from_le_bytes(float)).collect();
     if !header.contains("'fortran_order': True") {
         return values;
     }
@@ -40,6 +41,8 @@ pub fn read_npy(path: &Path) -> Vec<f32> {
     (0..rows).flat_map(|row| values[row..].iter().copied().step_by(rows)).collect()
 }
 
+/// Asserts that two slices have the same length, are not empty, and differ nowhere by more than
+/// `tolerance`.
 #[track_caller]
 pub fn assert_close(found: &[f32], expected: &[f32], tolerance: f32, what: &str) {
     assert_eq!(found.len(), expected.len(), "{what}: lengths");

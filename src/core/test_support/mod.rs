@@ -15,12 +15,17 @@ use crate::recording::Recording;
 use crate::recording::edf::writer;
 use crate::time::Time;
 
+/// One signal of a [test file](Edf).
+// RENAME: TestSignal
 pub struct Signal {
     pub label: String,
     pub unit: &'static str,
+    /// The samples in each record, which is also the rate in Hz.
     pub per_record: usize,
-    /// Physical, then digital. By default a stored step is a tenth of a unit.
+    /// The header's physical minimum and maximum, then its digital ones. By default a stored step
+    /// is a tenth of a unit.
     pub range: [&'static str; 4],
+    /// Gives the value of the sample with each index.
     pub values: Box<dyn Fn(usize) -> f32>,
 }
 
@@ -38,45 +43,73 @@ impl Signal {
     /// Noise that swells and fades, the same for the same seed on every machine.
     pub fn noise(label: &str, per_record: usize, seed: u64) -> Self {
         Self::new(label, per_record, move |sample| {
-            (scatter(sample, seed) - 128.0) * (1 + sample / per_record / 30 % 5) as f32 / 10.0
+            (hashed_byte(sample, seed) - 128.0) * (1 + sample / per_record / 30 % 5) as f32 / 10.0
         })
     }
 
-    /// At 128 Hz, with power that falls with frequency as an EEG's does, and a level of about 15 µV.
+    /// A signal at 128 Hz whose power falls with frequency as an EEG's does, with a level of about
+    /// 15 µV.
     pub fn eeg(label: &str, seed: u64) -> Self {
         Self::new(label, 128, move |sample| {
             wandering(sample, seed, &[(1, 2.0), (4, 9.0), (16, 18.0), (48, 28.0)])
         })
     }
 
-    /// With `alter` applied to the second and the value of each sample in these epochs.
+    /// Replaces each sample in these epochs by what `alter` makes of its time in seconds and its
+    /// value.
     pub fn altered(self, epochs: Range<usize>, alter: impl Fn(f64, f32) -> f32 + 'static) -> Self {
-        let (values, rate) = (self.values, self.per_record);
-        let values = move |sample: usize| match epochs.contains(&(sample / rate / 30)) {
-            true => alter(sample as f64 / rate as f64, values(sample)),
-            false => values(sample),
+        let original = self.values;
+        let rate = self.per_record;
+        let values = move |sample: usize| {
+            if epochs.contains(&(sample / rate / 30)) {
+                alter(sample as f64 / rate as f64, original(sample))
+            } else {
+                original(sample)
+            }
         };
         Self { values: Box::new(values), ..self }
     }
+
+    fn header_fields(&self) -> writer::SignalFields {
+        let [physical_min, physical_max, digital_min, digital_max] = self.range;
+        let samples = self.per_record.to_string();
+        [
+            &self.label,
+            "",
+            self.unit,
+            physical_min,
+            physical_max,
+            digital_min,
+            digital_max,
+            "",
+            &samples,
+            "",
+        ]
+        .map(str::to_owned)
+    }
 }
 
-/// A sum of random lines, each of which turns every so many samples and reaches so far to each side.
+/// One sample of a sum of random zigzag lines. Each of `parts` gives the samples between a line's
+/// corners, and how far it reaches to each side.
+// RENAME: coloured_noise
 pub fn wandering(sample: usize, seed: u64, parts: &[(usize, f32)]) -> f32 {
     let part = |&(step, height): &(usize, f32)| {
-        let corner = |index: usize| (scatter(index, 64 * seed + step as u64) - 128.0) / 128.0;
-        let (from, to) = (corner(sample / step), corner(sample / step + 1));
+        let corner = |index: usize| (hashed_byte(index, 64 * seed + step as u64) - 128.0) / 128.0;
+        let from = corner(sample / step);
+        let to = corner(sample / step + 1);
         height * (from + (to - from) * (sample % step) as f32 / step as f32)
     };
     parts.iter().map(part).sum()
 }
 
-/// From 0 to 255, the same on every machine.
-fn scatter(sample: usize, seed: u64) -> f32 {
+/// A pseudo-random number from 0 to 255, the same on every machine.
+fn hashed_byte(sample: usize, seed: u64) -> f32 {
     let mixed = (sample as u64 + (seed << 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 56) as f32
 }
 
-/// An EDF+ file with records of one second.
+/// Builds an EDF+ file with records of one second.
+// RENAME: TestEdf
 pub struct Edf {
     pub records: usize,
     pub signals: Vec<Signal>,
@@ -98,22 +131,17 @@ impl Edf {
         }
     }
 
-    /// One EEG and one EOG of noise.
+    /// A recording of so many epochs, with one EEG and one EOG of noise.
     pub fn night(epochs: usize) -> Self {
         Self::new(epochs * 30, vec![Signal::noise("C3-M2", 100, 1), Signal::noise("E1-M2", 100, 2)])
     }
 
     pub fn bytes(&self) -> Vec<u8> {
         let annotation_samples = 10 + self.annotations.len() / 2;
-        let fields = |signal: &Signal| {
-            let [a, b, c, d] = signal.range;
-            [&signal.label, "", signal.unit, a, b, c, d, "", &signal.per_record.to_string(), ""]
-                .map(str::to_owned)
-        };
         let signals: Vec<_> = self
             .signals
             .iter()
-            .map(fields)
+            .map(Signal::header_fields)
             .chain([writer::annotation_signal(annotation_samples)])
             .collect();
         let variant = if self.stamps.is_some() { "EDF+D" } else { "EDF+C" };
@@ -127,7 +155,9 @@ impl Edf {
             }
             let stamp = self.stamps.as_ref().map_or(record as f64, |stamps| stamps[record]);
             let mut lists = writer::annotation_list(Time::from_secs_f64(stamp), None, "");
-            lists.extend(self.annotations.iter().filter(|_| record == 0));
+            if record == 0 {
+                lists.extend(&self.annotations);
+            }
             lists.resize(annotation_samples * 2, 0);
             bytes.extend(lists);
         }
@@ -139,12 +169,13 @@ impl Edf {
         path.to_owned()
     }
 
-    /// As `night.edf` in a folder of its own.
+    /// Writes the file as `night.edf` in a temporary folder, and opens it.
     pub fn open(&self) -> (TempDir, Recording) {
         open_bytes(&self.bytes())
     }
 }
 
+/// Writes these bytes as `night.edf` in a temporary folder, and opens that file.
 pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("night.edf");
@@ -153,7 +184,8 @@ pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
     (folder, recording)
 }
 
-/// The same cases in every run. `PROPTEST_CASES` asks for more.
+/// A proptest configuration that gives the same cases in every run. `PROPTEST_CASES` overrides
+/// their number.
 pub fn seeded(cases: u32) -> ProptestConfig {
     let cases =
         std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);
@@ -161,10 +193,18 @@ pub fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig { cases, rng_seed, failure_persistence: None, ..ProptestConfig::default() }
 }
 
-/// Places in a file, the number of bytes to take out at each, and what to put in.
+/// A few edits that damage a file.
 #[derive(Debug)]
-pub struct Damage(Vec<(Index, usize, &'static str)>);
+pub struct Damage(Vec<ByteEdit>);
 
+#[derive(Debug)]
+struct ByteEdit {
+    position: Index,
+    removed_bytes: usize,
+    inserted: &'static str,
+}
+
+/// A proptest strategy for a few random edits to a file.
 pub fn damage() -> impl Strategy<Value = Damage> {
     let pieces = [
         "",
@@ -185,19 +225,21 @@ pub fn damage() -> impl Strategy<Value = Damage> {
         "é",
         "\0",
     ];
-    prop::collection::vec(
-        (any::<Index>(), select(vec![0, 0, 1, 1, 2, 9, 60]), select(pieces.to_vec())),
-        1..5,
-    )
-    .prop_map(Damage)
+    let edit =
+        (any::<Index>(), select(vec![0, 0, 1, 1, 2, 9, 60]), select(pieces.to_vec())).prop_map(
+            |(position, removed_bytes, inserted)| ByteEdit { position, removed_bytes, inserted },
+        );
+    prop::collection::vec(edit, 1..5).prop_map(Damage)
 }
 
 impl Damage {
+    /// Returns a damaged copy of `bytes`.
+    // RENAME: apply
     pub fn of(&self, bytes: &[u8]) -> Vec<u8> {
         let mut bytes = bytes.to_vec();
-        for (place, count, piece) in &self.0 {
-            let at = place.index(bytes.len() + 1);
-            bytes.splice(at..bytes.len().min(at + count), piece.bytes());
+        for edit in &self.0 {
+            let start = edit.position.index(bytes.len() + 1);
+            bytes.splice(start..bytes.len().min(start + edit.removed_bytes), edit.inserted.bytes());
         }
         bytes
     }
