@@ -180,8 +180,8 @@ fn check_matlab(file: &DataFile, data_start: u64) -> Result<(), OpenProblem> {
     Ok(())
 }
 
-/// The header's line for one signal: `FILE FORMAT[xPER_FRAME][:SKEW][+BASE] GAIN[(BASELINE)][/UNIT]
-/// BITS ZERO FIRST CHECKSUM BLOCK LABEL`.
+/// The header's line for one signal:
+/// `FILE FORMAT[xPER_FRAME][:SKEW][+BASE] GAIN[(BASELINE)][/UNIT] BITS ZERO FIRST CHECKSUM BLOCK LABEL`
 struct SignalLine<'a> {
     file: &'a str,
     encoding: Encoding,

@@ -163,7 +163,7 @@ fn drift_and_hum_are_measured_and_removed() {
         (|second, value| value + 2000.0 * (-second as f32 / 50.0).exp(), 2000.0),
     ];
     for (drift, height) in drifts {
-        // What is left is the EEG's channel share below 0.25 Hz.
+        // What is left is the EEG's own share below 0.25 Hz.
         let (difference, lead) = cleaned(drift);
         assert!(difference < 8.0 && lead.hum.is_empty(), "{difference}");
         assert_close(&[lead.drift.unwrap().height / height], &[1.0], 0.1, "drift");
