@@ -1,4 +1,4 @@
-//! A stretch of time across a plot.
+//! The horizontal axis of a plot, which converts between times and screen positions.
 
 use std::ops::Range;
 
@@ -11,66 +11,81 @@ use crate::shell::blocks::Blocks;
 use crate::shell::theme;
 use crate::shell::theme::Palette;
 
-pub const LABELS_HEIGHT: f32 = 16.0;
+/// The height in points of the row of clock times under a plot.
+pub const TIME_LABELS_HEIGHT: f32 = 16.0;
+/// A clock time this many points from the right edge is aligned right, so that it is not cut off.
+const RIGHT_EDGE_MARGIN: f32 = 20.0;
 
+/// Maps a range of times onto a range of x coordinates, in points.
 #[derive(Clone)]
+// RENAME: TimeAxis
 pub struct Axis {
+    // RENAME: x_range
     pub across: Rangef,
     pub times: Range<Time>,
 }
 
 impl Axis {
+    /// Returns the x coordinate of a time.
+    // RENAME: x_at
     pub fn x(&self, time: Time) -> f32 {
         self.across.min + ((time - self.times.start).seconds() / self.seconds_per_point()) as f32
     }
 
+    /// Returns the time at an x coordinate.
+    // RENAME: time_at
     pub fn time(&self, x: f32) -> Time {
         self.times.start + self.duration(x - self.across.min)
     }
 
+    /// Converts a width in points to a duration.
     pub fn duration(&self, points: f32) -> Time {
         Time::from_secs_f64(f64::from(points) * self.seconds_per_point())
     }
 
+    /// Converts a duration to a width in points.
     pub fn width(&self, duration: Time) -> f32 {
         (duration.seconds() / self.seconds_per_point()) as f32
     }
 
+    /// Whether any part of `times` is on the axis.
     pub fn shows(&self, times: &Range<Time>) -> bool {
         times.start < self.times.end && times.end >= self.times.start
     }
 
-    /// The part of `row` that a stretch of time takes, cut to the axis.
+    /// Returns the part of `row` that `times` covers, clipped to the axis.
     pub fn rect(&self, times: Range<Time>, row: Rect) -> Rect {
-        let [left, right] = [times.start, times.end].map(|time| self.across.clamp(self.x(time)));
+        let left = self.across.clamp(self.x(times.start));
+        let right = self.across.clamp(self.x(times.end));
         Rect::from_x_y_ranges(left..=right, row.y_range())
     }
 
-    /// Those of a night's `epochs` that show.
-    pub fn epochs(&self, epochs: usize) -> Range<usize> {
-        Epoch::at(self.times.start).0.min(epochs)
-            ..(Epoch::at(self.times.end - Time::from_millis(1)).0 + 1).min(epochs)
+    /// Returns the indices of the epochs on the axis, in a night of `epoch_count` epochs.
+    pub fn visible_epochs(&self, epoch_count: usize) -> Range<usize> {
+        let first = Epoch::at(self.times.start).0;
+        let last = Epoch::at(self.times.end - Time::from_millis(1)).0;
+        first.min(epoch_count)..(last + 1).min(epoch_count)
     }
 
-    /// The shortest round step that is at least `points` wide.
-    pub fn step(&self, points: f32) -> Time {
+    /// Returns the shortest round duration that is at least `points` wide.
+    pub fn round_step(&self, points: f32) -> Time {
         ticks::step(self.duration(points))
     }
 
-    /// The times that are a whole number of steps after the first epoch's start.
+    /// Iterates over the times on the axis that are a whole number of steps from the first epoch.
     pub fn ticks(&self, step: Time) -> impl Iterator<Item = Time> {
         ticks::every(step, Time::ZERO, self.times.clone())
     }
 
-    /// Clock times under a plot.
+    /// Paints tick marks and clock times into `row`, which lies under the plot.
     pub fn paint_labels(&self, painter: &Painter, row: Rect, night: &Night, palette: &Palette) {
         let mut marks = Blocks::on(painter);
-        for (time, text) in ticks::labels(self.times.clone(), self.across.span(), night.view.start)
-        {
+        let labels = ticks::labels(self.times.clone(), self.across.span(), night.view.start);
+        for (time, text) in labels {
             let x = self.x(time);
             marks.vline(x, row.top()..=row.top() + 3.0, palette.rule);
-            let align =
-                if x > self.across.max - 20.0 { Align2::RIGHT_TOP } else { Align2::CENTER_TOP };
+            let is_at_edge = x > self.across.max - RIGHT_EDGE_MARGIN;
+            let align = if is_at_edge { Align2::RIGHT_TOP } else { Align2::CENTER_TOP };
             painter.text(pos2(x, row.top() + 2.0), align, text, theme::SMALL, palette.faint_ink);
         }
     }

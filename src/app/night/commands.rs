@@ -1,4 +1,4 @@
-//! What any feature can ask of the open night.
+//! The commands and actions that any feature can send to the open night.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,38 +15,47 @@ use crate::shell::actions::NightAction;
 use crate::shell::jobs::JobBuilder;
 use crate::shell::notices::{Level, Notice};
 
+/// A request to move within the open night, to change who votes, or to save the review.
 #[expect(clippy::large_enum_variant, reason = "few commands exist at a time")]
 pub enum NightCommand {
-    /// Makes the epoch at this time the current one; `extend` keeps those between in the range.
+    /// Makes the epoch at this time the current one. With `extend`, the selection grows to reach it.
+    // RENAME: GoToTime
     Point {
         time: Time,
         extend: bool,
     },
-    Slide(Time),
+    /// Scrolls the page by this much time.
+    Scroll(Time),
     SetPageLength(Time),
+    /// Goes to the next of these epochs, wrapping round at the end of the night.
     GoToNextOf(Vec<Epoch>),
-    /// A further model's stages, as a row that votes.
+    /// Adds a further model's stages as a scorer that votes.
     AddModel(PathBuf, Hypnogram),
+    /// Sets whether the model has a vote in the consensus.
     LetModelVote(bool),
     RetrySaving,
+    /// Moves the review to the user's data folder, for when its own folder cannot be written.
     SaveInDataFolder,
 }
 
-/// Stages the night with the chosen model.
+/// A command that stages the night again with the chosen model.
 pub struct Restage;
 
-/// Opens the night again under this name, with the scorers that are on show.
+/// A command that opens the night again under another scorer's name, and keeps the other scorers.
 pub struct Reopen {
     pub scorer: String,
 }
 
 impl Night {
+    /// Carries out a command from a panel or a job.
     pub fn apply(&mut self, command: NightCommand, shell: &mut Shell) {
         match command {
             NightCommand::Point { time, extend } => self.point(time, extend),
-            NightCommand::Slide(by) => self.slide(by),
+            NightCommand::Scroll(distance) => self.slide(distance),
             NightCommand::SetPageLength(length) => self.set_page_length(length),
-            NightCommand::GoToNextOf(epochs) => drop(self.go_to_next_of(&epochs)),
+            NightCommand::GoToNextOf(epochs) => {
+                self.go_to_next_of(&epochs);
+            }
             NightCommand::AddModel(path, hypnogram) => {
                 self.scorers.add(&mut self.review, &path, hypnogram, Default::default());
                 self.refresh();
@@ -56,25 +65,21 @@ impl Night {
                 self.refresh();
             }
             NightCommand::RetrySaving => self.review.retry(),
-            NightCommand::SaveInDataFolder => match self.review.move_to_data_folder() {
-                Ok(()) if self.review.read_only_reason().is_some() => {}
-                Ok(()) => shell.show(Notice::new(
-                    Level::Info,
-                    format!("Your review is now kept as {}.", self.review.path().display()),
-                )),
-                Err(fault) => shell.show(Notice::new(
-                    Level::Error,
-                    format!("The review cannot be saved in your data folder either: {fault}."),
-                )),
-            },
+            NightCommand::SaveInDataFolder => self.save_in_data_folder(shell),
         }
     }
 
-    /// Leaves only the current epoch selected.
-    pub fn clear_range(&mut self) {
-        self.anchor = None;
+    fn save_in_data_folder(&mut self, shell: &mut Shell) {
+        if let Err(error) = self.review.move_to_data_folder() {
+            let text = format!("The review cannot be saved in your data folder either: {error}.");
+            shell.show(Notice::new(Level::Error, text));
+        } else if self.review.read_only_reason().is_none() {
+            let text = format!("Your review is now kept as {}.", self.review.path().display());
+            shell.show(Notice::new(Level::Info, text));
+        }
     }
 
+    /// Carries out an action from a key or a menu.
     pub fn act(&mut self, action: NightAction, shell: &mut Shell) {
         match action {
             NightAction::Save => {
@@ -83,16 +88,16 @@ impl Night {
                 if self.review.read_only_reason().is_none() && self.review.failure().is_none() {
                     let name = files::name_of(self.review.path());
                     shell.show(Notice::hint(format!(
-                        "All is saved. Every edit goes at once to {name}."
+                        "All is saved. Each edit is saved at once to {name}."
                     )));
                 }
             }
             NightAction::Go(step) => self.go(step, false),
             NightAction::Extend(step) => self.go(step, true),
-            NightAction::ZoomIn => self.set_page_length(self.page.shorter()),
-            NightAction::ZoomOut => self.set_page_length(self.page.longer()),
+            NightAction::ZoomIn => self.set_page_length(self.page.next_shorter_length()),
+            NightAction::ZoomOut => self.set_page_length(self.page.next_longer_length()),
             NightAction::ZoomEpoch => self.set_page_length(Time::EPOCH),
-            NightAction::ZoomNight => self.set_page_length(self.page.night()),
+            NightAction::ZoomNight => self.set_page_length(self.page.night_length()),
         }
     }
 

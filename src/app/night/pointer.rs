@@ -1,4 +1,4 @@
-//! What the mouse does on any plot of the page.
+//! Turns drags, clicks and the mouse wheel on a plot of the page into navigation.
 
 use eframe::egui::Response;
 
@@ -8,20 +8,26 @@ use crate::shell::actions::{Action, Move, NightAction};
 use crate::shell::commands::Commands;
 use crate::shell::widgets::wheel_notches;
 
+/// Scrolls the page with a horizontal drag.
+// RENAME: scroll_on_drag
 pub fn slide(response: &Response, axis: &Axis, commands: &mut Commands) {
     if response.drag_delta().x != 0.0 {
-        commands.give(NightCommand::Slide(axis.duration(-response.drag_delta().x)));
+        commands.give(NightCommand::Scroll(axis.duration(-response.drag_delta().x)));
     }
 }
 
-/// A click chooses an epoch, and the wheel turns the page.
+/// Selects the epoch that is clicked. The wheel zooms while Ctrl is held, and otherwise turns
+/// the page if `wheel_turns_pages`.
+// RENAME: handle_click_and_wheel
 pub fn navigate(
     response: &Response,
     axis: &Axis,
     wheel_turns_pages: bool,
     commands: &mut Commands,
 ) {
-    if let Some(pointer) = response.interact_pointer_pos().filter(|_| response.clicked()) {
+    if response.clicked()
+        && let Some(pointer) = response.interact_pointer_pos()
+    {
         commands.give(NightCommand::Point {
             time: axis.time(pointer.x),
             extend: response.ctx.input(|input| input.modifiers.shift),
@@ -29,12 +35,15 @@ pub fn navigate(
     }
 
     let notches = wheel_notches(response);
-    let action = match (response.ctx.input(|input| input.modifiers.command), notches > 0) {
-        (true, true) => Action::Night(NightAction::ZoomIn),
-        (true, false) => Action::Night(NightAction::ZoomOut),
-        (false, _) if !wheel_turns_pages => return,
-        (false, true) => Action::Night(NightAction::Go(Move::PreviousPage)),
-        (false, false) => Action::Night(NightAction::Go(Move::NextPage)),
+    let is_upward = notches > 0;
+    let action = if response.ctx.input(|input| input.modifiers.command) {
+        if is_upward { NightAction::ZoomIn } else { NightAction::ZoomOut }
+    } else if wheel_turns_pages {
+        NightAction::Go(if is_upward { Move::PreviousPage } else { Move::NextPage })
+    } else {
+        return;
     };
-    (0..notches.abs()).for_each(|_| commands.give(action));
+    for _ in 0..notches.abs() {
+        commands.give(Action::Night(action));
+    }
 }

@@ -1,6 +1,6 @@
-//! What several dialogs show of the whole night and its vote.
+//! Widgets that several dialogs share: rows that span the whole night, and the switch for the model's vote.
 
-use eframe::egui::{Sense, Ui, vec2};
+use eframe::egui::{Checkbox, Rect, Sense, Ui, vec2};
 use hypnolens_core::scoring::{Probabilities, Stage};
 use hypnolens_core::time::Time;
 
@@ -13,25 +13,34 @@ use crate::shell::theme;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::split_gutter;
 
-/// A row across the whole night. A click on it goes there.
+const HYPNODENSITY_HEIGHT: f32 = 30.0;
+
+/// Adds an empty row that spans the whole night, and returns its axis and its plot area.
+///
+/// A click on it closes the dialog and goes to that time. With an empty name it has no gutter.
+// RENAME: add_night_row
 pub fn night_row(
     ui: &mut Ui,
     night: &Night,
     name: &str,
     height: f32,
     commands: &mut Commands,
-) -> (Axis, eframe::egui::Rect) {
+) -> (Axis, Rect) {
     let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), height), Sense::CLICK);
     let (gutter, row) = if name.is_empty() { (rect, rect) } else { split_gutter(rect) };
     epochs::paint_name(ui.painter(), gutter, row, name, Palette::of(ui).ink);
-    let axis = Axis { across: row.x_range(), times: Time::ZERO..night.page.night() };
-    if let Some(pointer) = response.interact_pointer_pos().filter(|_| response.clicked()) {
+    let axis = Axis { across: row.x_range(), times: Time::ZERO..night.page.night_length() };
+    if response.clicked()
+        && let Some(pointer) = response.interact_pointer_pos()
+    {
         commands.give(CloseDialog);
         commands.give(NightCommand::Point { time: axis.time(pointer.x), extend: false });
     }
     (axis, row)
 }
 
+/// Adds a row that stacks the share of each stage in each epoch of the night.
+// RENAME: add_hypnodensity_row
 pub fn shares_row(
     ui: &mut Ui,
     night: &Night,
@@ -39,39 +48,33 @@ pub fn shares_row(
     rows: &[Probabilities],
     commands: &mut Commands,
 ) {
-    let (axis, row) = night_row(ui, night, name, 30.0, commands);
+    let (axis, row) = night_row(ui, night, name, HYPNODENSITY_HEIGHT, commands);
     if !ui.is_rect_visible(row) {
         return;
     }
-    for (column, shares) in
-        Confidence::per_epoch(rows).columns(axis.times, row.width() as usize).iter().enumerate()
-    {
+    let columns = Confidence::per_epoch(rows).columns(axis.times, row.width() as usize);
+    for (column, shares) in columns.iter().enumerate() {
+        let Some(shares) = shares else { continue };
+        let x = row.left().round() + column as f32 + 0.5;
         let mut top = row.top();
-        for (stage, shares) in Stage::TOP_DOWN.into_iter().zip(shares.iter().cycle()) {
+        for stage in Stage::TOP_DOWN {
             let bottom = top + shares[stage.index()] * row.height();
             // A line of no length would still be drawn as a dot.
             if bottom == top {
                 continue;
             }
-            ui.painter().vline(
-                row.left().round() + column as f32 + 0.5,
-                top..=bottom,
-                (1.0, theme::stage_colour(stage)),
-            );
+            ui.painter().vline(x, top..=bottom, (1.0, theme::stage_colour(stage)));
             top = bottom;
         }
     }
 }
 
+/// Adds the checkbox that gives the model a vote in the consensus.
+// RENAME: model_vote_checkbox
 pub fn model_vote(ui: &mut Ui, night: &Night, commands: &mut Commands) {
-    let mut votes = night.scorers.model_votes;
-    if ui
-        .add_enabled(
-            night.prediction().is_some(),
-            eframe::egui::Checkbox::new(&mut votes, "The model votes too"),
-        )
-        .changed()
-    {
-        commands.give(NightCommand::LetModelVote(votes));
+    let mut model_votes = night.scorers.model_votes;
+    let checkbox = Checkbox::new(&mut model_votes, "The model votes too");
+    if ui.add_enabled(night.prediction().is_some(), checkbox).changed() {
+        commands.give(NightCommand::LetModelVote(model_votes));
     }
 }

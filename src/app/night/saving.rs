@@ -1,4 +1,4 @@
-//! Whether the review is being saved, and the recording can be read.
+//! Tells the user whether the review is saved, and whether the recording can still be read.
 
 use eframe::egui::Ui;
 
@@ -10,38 +10,48 @@ use crate::shell::commands::Open;
 use crate::shell::notices::{Level, sentence};
 use crate::shell::theme::Palette;
 
+/// Returns a banner for each failure that lasts: unsaved edits, and an unreadable recording.
+// RENAME: failure_cards
 pub fn faults(night: &Night) -> Vec<Card> {
-    let unsaved = night.review.failure().map(|failure| {
-        let text = format!(
-            "Your latest edits are not saved: {failure}. They are kept for as long as this window is open."
-        );
-        Card::new(Level::Error, text)
-            .with("Try again", NightCommand::RetrySaving)
-            .with("Save in my data folder", NightCommand::SaveInDataFolder)
-    });
-    let unreadable = night.recording.check().err().map(|error| {
-        let text = format!(
-            "{} The traces may look flat because the file cannot be read. Your review is safe.",
-            sentence(error)
-        );
-        Card::new(Level::Error, text).with("Open it again", Open(night.recording.path.clone()))
-    });
-    unsaved.into_iter().chain(unreadable).collect()
+    unsaved_edits_card(night).into_iter().chain(unreadable_recording_card(night)).collect()
 }
 
+fn unsaved_edits_card(night: &Night) -> Option<Card> {
+    let failure = night.review.failure()?;
+    let text = format!(
+        "Your latest edits are not saved: {failure}. They are kept for as long as this window is open."
+    );
+    let card = Card::new(Level::Error, text)
+        .with("Try again", NightCommand::RetrySaving)
+        .with("Save in my data folder", NightCommand::SaveInDataFolder);
+    Some(card)
+}
+
+fn unreadable_recording_card(night: &Night) -> Option<Card> {
+    let error = night.recording.read_failure()?;
+    let text = format!(
+        "{} Signals that cannot be read are left blank, and are not measured or exported. Your review is safe.",
+        sentence(error)
+    );
+    Some(Card::new(Level::Error, text).with("Open it again", Open(night.recording.path.clone())))
+}
+
+/// Returns the line that says why the review is read-only, if it is.
 pub fn read_only_line(night: &Night) -> Option<Card> {
     let card = Card::new(Level::Warning, night.review.read_only_reason()?);
     Some(card.with("Try again", Open(night.recording.path.clone())))
 }
 
-pub fn status(ui: &mut Ui, desk: &UiContext, night: &Night) {
+/// Shows "Saved", "Not saved" or "Read only" in the status line.
+// RENAME: show_status
+pub fn status(ui: &mut Ui, ui_context: &UiContext, night: &Night) {
     let palette = Palette::of(ui);
-    let path = night.review.path();
-    match (night.review.read_only_reason(), night.review.failure()) {
-        (Some(_), _) => ui.colored_label(palette.warning, "Read only"),
-        (None, Some(_)) => ui.colored_label(palette.error, "Not saved"),
-        (None, None) => ui
-            .weak("Saved")
-            .on_hover_text(desk.veiled(&format!("Every edit goes at once to\n{}", path.display()))),
-    };
+    if night.review.read_only_reason().is_some() {
+        ui.colored_label(palette.warning, "Read only");
+    } else if night.review.failure().is_some() {
+        ui.colored_label(palette.error, "Not saved");
+    } else {
+        let hint = format!("Each edit is saved at once to\n{}", night.review.path().display());
+        ui.weak("Saved").on_hover_text(ui_context.veiled(&hint));
+    }
 }

@@ -1,4 +1,4 @@
-//! This feature, driven through the whole window.
+//! Tests navigation and saving through the whole window.
 
 use crate::tests::*;
 
@@ -7,9 +7,9 @@ fn a_click_on_the_night_jumps_there_and_the_bands_read_out_under_the_pointer() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     let overview = window.get_by_label("Whole night").rect();
-    let three_quarters = overview.lerp_inside([9.5 / 12.0, 0.5]);
-    window.drag_at(three_quarters);
-    window.drop_at(three_quarters);
+    let tenth_epoch = overview.lerp_inside([9.5 / 12.0, 0.5]);
+    window.drag_at(tenth_epoch);
+    window.drop_at(tenth_epoch);
     window.run_steps(3);
     window.get_by_label("Epoch 10 of 12");
     window.get_by_label("00:02:30");
@@ -18,8 +18,8 @@ fn a_click_on_the_night_jumps_there_and_the_bands_read_out_under_the_pointer() {
     click(&mut window, "1/30 Hz");
     window.get_by_label("Confidence bands").hover();
     window.run_steps(3);
-    let wake = night(&window).prediction().unwrap().probabilities[9][Stage::W.index()];
-    window.get_by_label_contains(&format!("00:02:45.00   W {:.0}%", wake * 100.0));
+    let wake_share = night(&window).prediction().unwrap().probabilities[9][Stage::W.index()];
+    window.get_by_label_contains(&format!("00:02:45.00   W {:.0}%", wake_share * 100.0));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The night's events by family, as the overview shows them.
+//! Groups the night's events by family, for the rows of ticks in the overview.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -8,18 +8,20 @@ use hypnolens_core::time::Time;
 
 use super::Night;
 
-pub struct Tick {
+/// One event as the overview draws it.
+pub struct EventTick {
     pub times: Range<Time>,
     pub colour: [u8; 3],
     pub is_unreviewed: bool,
 }
 
 impl Night {
-    /// Its own events and those that are proposed, with all that are in no family of the table as one. The lights have no row.
-    pub(super) fn gather_ticks(&self) -> BTreeMap<Family, Vec<Tick>> {
+    /// Groups the pending events and the user's events by family. Events of unknown kinds share
+    /// one row, and states such as the lights have none.
+    pub(super) fn collect_event_ticks(&self) -> BTreeMap<Family, Vec<EventTick>> {
         let mut families = BTreeMap::<_, Vec<_>>::new();
         for event in self.offered.iter().chain(&self.scorers.own.events) {
-            let tick = Tick {
+            let tick = EventTick {
                 times: self.times_of(event),
                 colour: event.colour(),
                 is_unreviewed: event.is_unreviewed(),
