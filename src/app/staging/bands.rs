@@ -4,7 +4,7 @@ use eframe::egui::{
     Align, Align2, Button, ComboBox, Layout, Painter, Rect, RichText, Sense, Ui, UiBuilder, Vec2,
     vec2,
 };
-use hypnolens_core::recording::{self, WindowPart};
+use hypnolens_core::recording::{TraceLayout, WindowPart};
 use hypnolens_core::scoring::{Probabilities, Stage};
 use hypnolens_core::time::Time;
 
@@ -19,108 +19,123 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, percent, read_out, split_gutter, take_row};
 use crate::shell::{UiContext, theme};
 
-/// Of the line that says why there are no bands.
-const LINE: f32 = 24.0;
+/// The height in points of the line that says why there are no bands.
+const MESSAGE_HEIGHT: f32 = 24.0;
+/// Epochs narrower than this many points get no line between them.
+const MIN_SEPARATED_EPOCH_WIDTH: f32 = 30.0;
+/// The offset of each entry of the legend, in the order of `Stage::TOP_DOWN`.
+const LEGEND_OFFSETS: [Vec2; 5] =
+    [vec2(0.0, 0.0), vec2(48.0, 0.0), vec2(108.0, 0.0), vec2(0.0, 14.0), vec2(48.0, 14.0)];
 
-/// None if the layout hides them or the night cannot be staged. The flag says whether they are at their own size.
+/// Returns the height of the bands in points, and whether the user can resize them.
+///
+/// A message in place of the bands has a fixed height. The result is `None` if the layout hides
+/// the bands or the night cannot be staged.
 pub fn height(
     night: &Night,
-    stages: &Stages,
-    layout: &recording::TraceLayout,
+    staging: &Stages,
+    layout: &TraceLayout,
     window_height: f32,
 ) -> Option<(f32, bool)> {
-    let are_due = stages.run.is_some() && !night.review.state().is_blind;
-    let own = layout
-        .sizes
-        .get(&WindowPart::Bands)
-        .map(|share| (share * window_height).clamp(LINE, 0.4 * window_height));
-    match night.prediction().is_some() || are_due {
-        _ if layout.hidden.contains(&WindowPart::Bands) => None,
-        true => Some((own.unwrap_or((0.068 * window_height).clamp(52.0, 110.0)), true)),
-        false => stages.failure.is_none().then_some((LINE, false)),
+    if layout.hidden.contains(&WindowPart::Bands) {
+        return None;
     }
+    let are_expected = staging.run.is_some() && !night.review.state().is_blind;
+    if night.prediction().is_none() && !are_expected {
+        return staging.failure.is_none().then_some((MESSAGE_HEIGHT, false));
+    }
+    let height = match layout.sizes.get(&WindowPart::Bands) {
+        Some(share) => (share * window_height).clamp(MESSAGE_HEIGHT, 0.4 * window_height),
+        None => (0.068 * window_height).clamp(52.0, 110.0),
+    };
+    Some((height, true))
 }
 
-/// `pointer` is its place along the pane that they lie in.
+/// Shows the bands for the page, with their legend and the choice of rate.
+///
+/// `pointer_x` is the pointer's position while it is anywhere over the pane that holds the bands.
 pub fn show(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Night,
-    stages: &Stages,
-    pointer: Option<f32>,
+    staging: &Stages,
+    pointer_x: Option<f32>,
     commands: &mut Commands,
 ) {
-    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
+    let palette = Palette::of(ui);
+    let painter = &ui.painter().clone();
     let (mut legend, plot) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 1.0)));
+    let message_area = plot.shrink2(vec2(8.0, 0.0));
     let canvas = Canvas::new(plot, ui.pixels_per_point());
     let axis = Axis { across: canvas.rect.x_range(), times: night.page.times() };
     painter.rect_filled(canvas.rect, 0.0, palette.chrome);
-    let in_a_row =
-        |rect| UiBuilder::new().max_rect(rect).layout(Layout::left_to_right(Align::Center));
     if night.prediction().is_none() {
-        return explain_absence(
-            &mut ui.new_child(in_a_row(plot.shrink2(vec2(8.0, 0.0)))),
-            desk,
-            night,
-            stages,
-            commands,
-        );
+        explain_absence(&mut row_ui(ui, message_area), ui_context, night, staging, commands);
+        return;
     }
-    rate_choice(&mut ui.new_child(in_a_row(take_row(&mut legend, 20.0))), night, stages, commands);
+    rate_choice(&mut row_ui(ui, take_row(&mut legend, 20.0)), night, staging, commands);
 
-    let columns = stages.confidence(night).columns(axis.times.clone(), canvas.columns);
+    let columns = staging.confidence(night).columns(axis.times.clone(), canvas.columns);
     canvas.paint_bands(painter, &columns);
-    if stages.is_running() && columns.iter().all(Option::is_none) {
-        let row = in_a_row(plot.shrink2(vec2(8.0, 0.0)));
-        ui.new_child(row).weak("The model has not reached this page yet.");
+    if staging.is_running() && columns.iter().all(Option::is_none) {
+        row_ui(ui, message_area).weak("The model has not reached this page yet.");
     }
-    if axis.width(Time::EPOCH) >= 30.0 {
-        for time in
-            axis.ticks(Time::EPOCH).filter(|&time| time > axis.times.start && time < axis.times.end)
-        {
-            painter.vline(axis.x(time).floor() + 0.5, plot.y_range(), (1.0, palette.paper));
-        }
-    }
+    paint_epoch_lines(painter, plot, &axis, palette);
 
     let response = named_area(ui, canvas.rect, "Confidence bands", Sense::CLICK | Sense::DRAG);
     slide(&response, &axis, commands);
     navigate(&response, &axis, true, commands);
-    let (cursor, column) =
-        (night.cursor().0, |x: f32| (x - canvas.rect.left()) * canvas.pixels_per_point);
-    let shares = match pointer {
-        Some(x) => columns.get(column(x) as usize).copied().flatten(),
-        None => night.epoch_confidence.mean(cursor..cursor + 1),
+    let shares = if let Some(x) = pointer_x {
+        let column = (x - canvas.rect.left()) * canvas.pixels_per_point;
+        columns.get(column as usize).copied().flatten()
+    } else {
+        let epoch = night.cursor().0;
+        night.epoch_confidence.mean(epoch..epoch + 1)
     };
     paint_legend(painter, legend, shares, palette);
-    if let Some((at, shares)) = response.hover_pos().zip(shares) {
-        let shares = Stage::TOP_DOWN
-            .map(|stage| format!("{} {}", stage.name(), percent(shares[stage.index()])));
-        read_out(
-            ui,
-            plot,
-            at,
-            &format!("{}   {}", night.exact_clock_text(axis.time(at.x)), shares.join("   ")),
-        );
+    if let Some((pointer, shares)) = response.hover_pos().zip(shares) {
+        let clock = night.exact_clock_text(axis.time(pointer.x));
+        read_out(ui, plot, pointer, &format!("{clock}   {}", describe_shares(shares)));
     }
 }
 
-fn rate_choice(ui: &mut Ui, night: &Night, stages: &Stages, commands: &mut Commands) {
+/// Returns a child that lays out its widgets in one row within `rect`.
+fn row_ui(ui: &mut Ui, rect: Rect) -> Ui {
+    ui.new_child(UiBuilder::new().max_rect(rect).layout(Layout::left_to_right(Align::Center)))
+}
+
+fn describe_shares(shares: Probabilities) -> String {
+    Stage::TOP_DOWN
+        .map(|stage| format!("{} {}", stage.name(), percent(shares[stage.index()])))
+        .join("   ")
+}
+
+fn paint_epoch_lines(painter: &Painter, plot: Rect, axis: &Axis, palette: &Palette) {
+    if axis.width(Time::EPOCH) < MIN_SEPARATED_EPOCH_WIDTH {
+        return;
+    }
+    for time in axis.ticks(Time::EPOCH) {
+        if axis.times.start < time && time < axis.times.end {
+            painter.vline(axis.x(time).floor() + 0.5, plot.y_range(), (1.0, palette.paper));
+        }
+    }
+}
+
+/// Adds the list from which the user chooses the rate of the bands.
+fn rate_choice(ui: &mut Ui, night: &Night, staging: &Stages, commands: &mut Commands) {
     ui.spacing_mut().interact_size.y = 18.0;
     ui.spacing_mut().button_padding = vec2(5.0, 1.0);
     ui.style_mut().override_font_id = Some(theme::MEDIUM);
     ui.label(RichText::new("Confidence").font(theme::SMALL).weak());
-    ui.add_enabled_ui(stages.has_every_rate(night), |ui| {
+    ui.add_enabled_ui(staging.has_every_rate(night), |ui| {
         let choice = ComboBox::from_id_salt("rate")
             .width(72.0)
-            .selected_text(stages.confidence(night).rate.to_string())
+            .selected_text(staging.confidence(night).rate.to_string())
             .show_ui(ui, |ui| {
-                let rates = stages
-                    .run
-                    .iter()
-                    .flat_map(|staging| &staging.confidence)
-                    .map(|confidence| confidence.rate);
-                for (index, rate) in rates.enumerate() {
-                    if ui.selectable_label(stages.rate == index, rate.to_string()).clicked() {
+                let Some(run) = &staging.run else { return };
+                for (index, confidence) in run.confidence.iter().enumerate() {
+                    let rate = confidence.rate;
+                    if ui.selectable_label(staging.rate == index, rate.to_string()).clicked() {
                         commands.give(SetRate { index });
                     }
                 }
@@ -133,49 +148,40 @@ fn rate_choice(ui: &mut Ui, night: &Night, stages: &Stages, commands: &mut Comma
     });
 }
 
-/// The stages' colours, with their shares under the pointer or else in the current epoch.
+/// Paints each stage's colour and name, with its share if `shares` is known.
 fn paint_legend(painter: &Painter, rect: Rect, shares: Option<Probabilities>, palette: &Palette) {
-    const PLACES: [[f32; 2]; 5] =
-        [[0.0, 0.0], [48.0, 0.0], [108.0, 0.0], [0.0, 14.0], [48.0, 14.0]];
-    for (place, stage) in
-        PLACES.into_iter().zip(Stage::TOP_DOWN).filter(|([_, y], _)| y + 12.0 <= rect.height())
-    {
-        let at = rect.left_top() + Vec2::from(place) + vec2(3.0, 8.0);
-        painter.rect_filled(
-            Rect::from_center_size(at, Vec2::splat(7.0)),
-            2.0,
-            theme::stage_colour(stage),
-        );
-        let text = format!(
-            "{} {}",
-            stage.name(),
-            shares.map(|own| percent(own[stage.index()])).unwrap_or_default()
-        );
-        painter.text(at + vec2(6.0, 0.0), Align2::LEFT_CENTER, text, theme::TINY, palette.ink);
+    for (offset, stage) in LEGEND_OFFSETS.into_iter().zip(Stage::TOP_DOWN) {
+        let fits = offset.y + 12.0 <= rect.height();
+        if !fits {
+            continue;
+        }
+        let swatch_centre = rect.left_top() + offset + vec2(3.0, 8.0);
+        let swatch = Rect::from_center_size(swatch_centre, Vec2::splat(7.0));
+        painter.rect_filled(swatch, 2.0, theme::stage_colour(stage));
+        let share = shares.map(|shares| percent(shares[stage.index()])).unwrap_or_default();
+        let text = format!("{} {share}", stage.name());
+        let text_start = swatch_centre + vec2(6.0, 0.0);
+        painter.text(text_start, Align2::LEFT_CENTER, text, theme::TINY, palette.ink);
     }
 }
 
+/// Says why there are no bands, and offers to stage the night if that would help.
 fn explain_absence(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Night,
-    stages: &Stages,
+    staging: &Stages,
     commands: &mut Commands,
 ) {
     if night.review.state().is_blind {
         ui.weak(
             "You are scoring blind. The model and other scorers stay hidden until you sign off.",
         );
-    } else if stages.run.is_some() {
+    } else if staging.run.is_some() {
         ui.weak("The model's confidence appears here as the night is staged.");
     } else {
         ui.weak("This night has not been staged.");
-        action_button(
-            ui,
-            desk,
-            Action::Staging(StagingAction::StageAgain),
-            Button::new(Action::Staging(StagingAction::StageAgain).label()).small(),
-            commands,
-        );
+        let action = Action::Staging(StagingAction::StageAgain);
+        action_button(ui, ui_context, action, Button::new(action.label()).small(), commands);
     }
 }

@@ -1,7 +1,8 @@
-//! The model at work on the open night, and its confidence.
+//! Runs the model on the open night, and shows its progress and its confidence.
 
 pub mod bands;
 pub mod pairs;
+mod run;
 pub mod status;
 #[cfg(test)]
 mod tests;
@@ -12,7 +13,8 @@ use std::sync::Arc;
 use hypnolens_core::time::Epoch;
 use hypnolens_model::library::Weights;
 
-use self::worker::{Failure, Misfit, News, Setup, Staging, StagingRequest};
+use self::run::RunUpdate;
+use self::worker::{Misfit, Setup, Staging, StagingFailure, StagingRequest};
 use crate::night::Night;
 use crate::night::commands::Restage;
 use crate::night::confidence::Confidence;
@@ -21,26 +23,32 @@ use crate::shell::actions::{StagingAction, Status};
 use crate::shell::jobs::Jobs;
 use crate::traces::signals::Signals;
 
+/// The state of automatic staging for the open night.
 #[derive(Default)]
+// RENAME: StagingState
 pub struct Stages {
     /// The latest run, unless it failed or was cancelled.
     pub run: Option<Staging>,
-    /// Why the last run gave nothing.
+    /// Why the latest run failed.
     pub failure: Option<String>,
-    /// What staging had to leave out or do differently.
+    /// Notes on what staging had to leave out or do differently.
     pub notes: Vec<String>,
-    /// Says what became of stored stages that were another model's.
-    pub model_note: Option<String>,
-    /// An index into the rates on offer.
+    /// A note on what became of stored stages that came from another model.
+    model_change_note: Option<String>,
+    /// The rate that the confidence bands show, as an index into the run's `confidence`.
+    // RENAME: rate_index
     pub rate: usize,
 }
 
-/// Among the rates on offer.
+/// A command that chooses the rate of the confidence bands.
+// RENAME: SetConfidenceRate
 pub struct SetRate {
+    /// An index into the run's `confidence`.
     pub index: usize,
 }
 
 impl Stages {
+    /// Says whether an action is available.
     pub fn status(&self, action: StagingAction, night: &Night) -> Status {
         match action {
             StagingAction::StageAgain => Status::ENABLED,
@@ -49,6 +57,7 @@ impl Stages {
         }
     }
 
+    /// Carries out an action from a key or a menu.
     pub fn act(&mut self, action: StagingAction, night: &mut Night, shell: &mut Shell) {
         match action {
             StagingAction::StageAgain => shell.then(Restage),
@@ -62,21 +71,27 @@ impl Stages {
         self.run.as_ref().is_some_and(Staging::is_running)
     }
 
-    /// The run, once it has results that the scorer may see.
+    /// Returns the run once it has results, unless the user scores blind.
+    // RENAME: visible_run
     pub fn on_show(&self, night: &Night) -> Option<&Staging> {
         self.run.as_ref().filter(|run| run.staged_epochs > 0 && !night.review.state().is_blind)
     }
 
+    /// Whether rates faster than one output per epoch can be shown. The review does not store them.
+    // RENAME: has_fast_rates
     pub fn has_every_rate(&self, night: &Night) -> bool {
         self.on_show(night).is_some()
     }
 
-    /// What the bands show: the chosen rate, unless only the stored stages are at hand.
+    /// Returns the confidence at the chosen rate, or per epoch if only the stored stages are available.
     pub fn confidence<'a>(&'a self, night: &'a Night) -> &'a Confidence {
-        let chosen = |run: &'a Staging| &run.confidence[self.rate.min(run.confidence.len() - 1)];
-        self.on_show(night).map_or(&night.epoch_confidence, chosen)
+        match self.on_show(night) {
+            Some(run) => &run.confidence[self.rate.min(run.confidence.len() - 1)],
+            None => &night.epoch_confidence,
+        }
     }
 
+    /// Starts a run of `models` on the night, which cancels any earlier run.
     pub fn start(
         &mut self,
         night: &mut Night,
@@ -85,85 +100,98 @@ impl Stages {
         setup: Setup,
         jobs: &Jobs,
     ) {
-        let job = StagingRequest {
+        let request = StagingRequest {
             recording: Arc::clone(&night.view),
             voters: signals.voters(),
             models,
             setup,
         };
-        let in_view = Epoch::at(night.page.start);
+        let first_visible = Epoch::at(night.page.start);
         let stored = night.review.state().prediction.as_ref();
-        (self.run, self.failure) = (Some(Staging::start(job, stored, in_view, jobs)), None);
+        self.run = Some(Staging::start(request, stored, first_visible, jobs));
+        self.failure = None;
         self.notes.clear();
         self.publish(night);
     }
 
+    /// Hands the run's results so far to the night, which shows them.
     fn publish(&self, night: &mut Night) {
         night.set_draft(self.run.as_ref().and_then(Staging::draft));
         let run = self.run.as_ref().filter(|run| run.staged_epochs > 0);
-        night.set_live_stages(run.map(|run| run.prediction.clone()));
+        night.set_live_prediction(run.map(|run| run.prediction.clone()));
     }
 
-    /// Puts an ended run's stages under the marks, and says so if they were another model's.
+    /// Stores a finished run's stages in the review, unless it is signed off. The user's own
+    /// marks stay. If the stored stages came from another model, a note says what became of them.
+    // RENAME: store_prediction
     pub fn store(&mut self, night: &mut Night) {
-        let Some(staging) = self.run.as_ref().filter(|staging| !staging.is_running()) else {
-            return;
-        };
-        let (new, is_final) = (&staging.prediction.model, night.has_final_stages());
-        let old = night.review.state().prediction.as_ref().map(|stored| &stored.model);
-        let is_replaced = |old: &&String| *old != new && !night.scorers.is_adjudicating();
-        self.model_note = old.filter(is_replaced).map(|old| match is_final {
-            true => format!(
-                "The signed-off stages stay those of {old}. The confidence is that of {new}."
-            ),
-            false => {
-                format!("In the epochs that you have not reviewed, the stages of {new} have replaced those of {old}.")
-            }
-        });
-        if !is_final {
-            night.review.set_prediction(&staging.prediction);
+        let Some(run) = self.run.as_ref().filter(|run| !run.is_running()) else { return };
+        self.model_change_note = describe_model_change(night, &run.prediction.model);
+        if !night.has_final_stages() {
+            night.review.set_prediction(&run.prediction);
         }
     }
 
-    /// Goes back to the stored stages. If there are none, those done so far are kept.
+    /// Stops the run and goes back to the stored stages. If there are none, it keeps the epochs
+    /// that are staged so far.
     fn cancel(&mut self, night: &mut Night) {
-        match &mut self.run {
-            Some(staging) if !staging.is_running() => {}
-            Some(staging)
-                if staging.staged_epochs > 0 && night.review.state().prediction.is_none() =>
-            {
-                staging.cancel();
-                night.review.set_prediction(&staging.prediction);
+        if let Some(run) = &mut self.run
+            && run.is_running()
+        {
+            if run.staged_epochs > 0 && night.review.state().prediction.is_none() {
+                run.cancel();
+                night.review.set_prediction(&run.prediction);
+            } else {
+                self.run = None;
             }
-            _ => self.run = None,
         }
         self.publish(night);
     }
 
-    /// Takes in the worker's results. Gives back whether the model could be loaded, once that is known.
+    /// Takes in the worker's new results. In the frame in which it becomes known whether the model
+    /// could be loaded, it returns that outcome.
+    // RENAME: update
     pub fn follow(&mut self, night: &mut Night) -> Option<Result<(), Misfit>> {
-        let (mut loaded, mut changed) = (None, false);
-        while let Some(staging) = &mut self.run
-            && let Some(news) = staging.poll()
+        let mut load_outcome = None;
+        let mut has_changed = false;
+        while let Some(run) = &mut self.run
+            && let Some(update) = run.poll()
         {
-            changed = true;
-            match news {
-                News::ModelLoaded => loaded = Some(Ok(())),
-                News::Notice(notice) => self.notes.push(notice),
-                News::Rows => {}
-                News::Ended(Ok(())) => self.store(night),
-                News::Ended(Err(failure)) => {
+            has_changed = true;
+            match update {
+                RunUpdate::ModelLoaded => load_outcome = Some(Ok(())),
+                RunUpdate::Note(note) => self.notes.push(note),
+                RunUpdate::NewStages => {}
+                RunUpdate::Ended(Ok(())) => self.store(night),
+                RunUpdate::Ended(Err(failure)) => {
                     self.run = None;
                     match failure {
-                        Failure::Model(why) => loaded = Some(Err(why)),
-                        Failure::Night(why) => self.failure = Some(why),
+                        StagingFailure::Model(problem) => load_outcome = Some(Err(problem)),
+                        StagingFailure::Recording(reason) => self.failure = Some(reason),
                     }
                 }
             }
         }
-        if changed {
+        if has_changed {
             self.publish(night);
         }
-        loaded
+        load_outcome
     }
+}
+
+/// Says what happens to the stored stages, if they came from a model other than `new_model`.
+fn describe_model_change(night: &Night, new_model: &str) -> Option<String> {
+    let old_model = &night.review.state().prediction.as_ref()?.model;
+    if old_model == new_model || night.scorers.is_adjudicating() {
+        return None;
+    }
+    Some(if night.has_final_stages() {
+        format!(
+            "The signed-off stages stay those of {old_model}. The confidence is that of {new_model}."
+        )
+    } else {
+        format!(
+            "In the epochs that you have not reviewed, the stages of {new_model} have replaced those of {old_model}."
+        )
+    })
 }

@@ -1,10 +1,12 @@
-//! The bottom line's account of staging, and of what had to be assumed.
+//! Shows the progress of staging, and the notes about the night, in the status line.
 
+use eframe::egui::containers::menu::MenuButton;
 use eframe::egui::{Button, Label, ProgressBar, RichText, ScrollArea, Ui};
 use hypnolens_core::scoring::count;
 use hypnolens_model::Ensemble;
 
 use super::Stages;
+use super::run::Staging;
 use crate::shell::actions::{Action, StagingAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
@@ -12,79 +14,83 @@ use crate::shell::widgets::percent;
 use crate::shell::wording::warning_text;
 use crate::traces::Shown;
 
-pub fn progress(ui: &mut Ui, night: &Shown, stages: &Stages, commands: &mut Commands) {
-    match (&stages.run, night.prediction()) {
-        _ if night.review.state().is_blind => drop(ui.weak("Scoring blind")),
-        (Some(staging), _) if staging.is_running() => {
-            ui.add(ProgressBar::new(staging.progress).desired_width(120.0).desired_height(8.0))
-                .accessible_name("Staging");
-            if ui.small_button("Cancel").clicked() {
-                commands.give(Action::Staging(StagingAction::CancelStaging));
-            }
-            ui.weak(match (&staging.loaded, staging.device.as_str()) {
-                (None, _) => "Loading the model".into(),
-                (_, "") => "Staging".into(),
-                (_, device) => format!("Staging on {device}, {}", percent(staging.progress)),
-            });
-            if night.draft().is_some() {
-                let text = "Pale stages are provisional, until all channels have voted.";
-                ui.add(Label::new(RichText::new(text).color(Palette::of(ui).warning)).truncate());
-            }
+/// Shows how far staging has come, or which model the stages came from.
+// RENAME: show_progress
+pub fn progress(ui: &mut Ui, night: &Shown, staging: &Stages, commands: &mut Commands) {
+    if night.review.state().is_blind {
+        ui.weak("Scoring blind");
+    } else if let Some(run) = &staging.run {
+        if run.is_running() {
+            show_running(ui, night, run, commands);
+        } else {
+            show_finished(ui, night, run);
         }
-        (Some(staging), _) => {
-            let extent = if staging.staged_epochs < night.recording.epochs() {
-                "Partly staged"
-            } else {
-                "Staged"
-            };
-            let text = format!(
-                "{extent} by {} on {}, {}",
-                staging.prediction.model,
-                staging.device,
-                staging.loaded.as_ref().map_or(String::new(), |loaded| Ensemble::describe_votes(
-                    loaded.lead,
-                    staging.voters.len()
-                ))
-            );
-            ui.add(Label::new(RichText::new(text).weak()).truncate())
-                .on_hover_text(staging.voters.join("\n"));
-        }
-        (None, Some(prediction)) => {
-            drop(ui.weak(format!("Stages by {}, from your review", prediction.model)))
-        }
-        (None, None) => drop(ui.weak("Not staged")),
+    } else if let Some(prediction) = night.prediction() {
+        ui.weak(format!("Stages by {}, from your review", prediction.model));
+    } else {
+        ui.weak("Not staged");
     }
 }
 
-/// The first note in full, and the others behind a button.
-pub fn notes(ui: &mut Ui, night: &Shown, stages: &Stages) {
-    let notes: Vec<_> = stages
-        .failure
-        .iter()
-        .chain(&stages.model_note)
-        .chain(&stages.notes)
-        .cloned()
-        .chain(night.recording.warnings.iter().map(warning_text))
-        .chain(
-            night
-                .signals
-                .analysis()
-                .into_iter()
-                .flat_map(|analysis| &analysis.warnings)
-                .map(warning_text),
-        )
-        .collect();
+fn show_running(ui: &mut Ui, night: &Shown, run: &Staging, commands: &mut Commands) {
+    let bar = ProgressBar::new(run.progress).desired_width(120.0).desired_height(8.0);
+    ui.add(bar).accessible_name("Staging");
+    if ui.small_button("Cancel").clicked() {
+        commands.give(Action::Staging(StagingAction::CancelStaging));
+    }
+    if run.loaded.is_none() {
+        ui.weak("Loading the model");
+    } else if run.device.is_empty() {
+        ui.weak("Staging");
+    } else {
+        ui.weak(format!("Staging on {}, {}", run.device, percent(run.progress)));
+    }
+    if night.draft().is_some() {
+        let text = "Pale stages are provisional, until all channels have voted.";
+        ui.add(Label::new(RichText::new(text).color(Palette::of(ui).warning)).truncate());
+    }
+}
+
+fn show_finished(ui: &mut Ui, night: &Shown, run: &Staging) {
+    let is_partial = run.staged_epochs < night.recording.epochs();
+    let verb = if is_partial { "Partly staged" } else { "Staged" };
+    let voters = match &run.loaded {
+        Some(models) => Ensemble::describe_votes(models.lead_interface, run.voters.len()),
+        None => String::new(),
+    };
+    let text = format!("{verb} by {} on {}, {voters}", run.prediction.model, run.device);
+    ui.add(Label::new(RichText::new(text).weak()).truncate()).on_hover_text(run.voters.join("\n"));
+}
+
+/// Shows the first note about the night. If there are several, a button lists them all.
+// RENAME: show_notes
+pub fn notes(ui: &mut Ui, night: &Shown, staging: &Stages) {
+    let notes = collect_notes(night, staging);
     let Some(first) = notes.first() else { return };
     let colour = Palette::of(ui).warning;
     ui.separator();
     if notes.len() > 1 {
         let button = Button::new(RichText::new(count(notes.len(), "note")).color(colour)).small();
-        eframe::egui::containers::menu::MenuButton::from_button(button).ui(ui, |ui| {
+        MenuButton::from_button(button).ui(ui, |ui| {
             ui.set_width(520.0);
-            ScrollArea::vertical()
-                .max_height(360.0)
-                .show(ui, |ui| notes.iter().for_each(|note| drop(ui.add(Label::new(note).wrap()))));
+            ScrollArea::vertical().max_height(360.0).show(ui, |ui| {
+                for note in &notes {
+                    ui.add(Label::new(note).wrap());
+                }
+            });
         });
     }
     ui.add(Label::new(RichText::new(first).color(colour)).truncate());
+}
+
+/// Lists the notes from staging, and then the warnings from reading the recording.
+fn collect_notes(night: &Shown, staging: &Stages) -> Vec<String> {
+    let mut notes: Vec<String> = staging.failure.iter().cloned().collect();
+    notes.extend(staging.model_change_note.clone());
+    notes.extend_from_slice(&staging.notes);
+    notes.extend(night.recording.warnings.iter().map(warning_text));
+    if let Some(analysis) = night.signals.analysis() {
+        notes.extend(analysis.warnings.iter().map(warning_text));
+    }
+    notes
 }

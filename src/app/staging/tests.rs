@@ -1,4 +1,4 @@
-//! This feature, driven through the whole window.
+//! Tests staging through the whole window.
 
 use hypnolens_core::test_support::assert_close;
 
@@ -44,7 +44,7 @@ fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_anothe
         };
         stages.start(night, signals, vec![Weights::File(frozen(model))], setup, &shell.jobs);
         let staging = stages.run.as_mut().unwrap();
-        // The first news is that the model is loaded.
+        // The first update says that the model is loaded.
         while staging.poll().is_none() {}
         assert_eq!(
             (staging.staged_epochs, staging.prediction.probabilities == stored),
@@ -68,12 +68,9 @@ fn another_model_changes_no_stage_of_a_night_while_it_is_signed_off() {
             .map(|prediction| prediction.unwrap().probabilities == signed)
     };
     let has_note = |window: &Window, text: &str| {
-        window
-            .state()
-            .night
-            .iter()
-            .flat_map(|open| &open.stages.model_note)
-            .any(|note| note.contains(text))
+        let open = window.state().night.as_ref();
+        open.and_then(|open| open.stages.model_change_note.as_ref())
+            .is_some_and(|note| note.contains(text))
     };
     wait_until(&mut window, "a note", |window| has_note(window, "signed-off stages stay"));
     assert_eq!(are_kept(&window), [true; 2]);
@@ -87,7 +84,7 @@ fn a_review_that_an_older_starter_staged_keeps_its_marks_and_if_signed_off_its_s
     let mut older = hypnolens_model::Model::load(&frozen("format-1.safetensors")).unwrap();
     older.card.name = "starter".into();
     older.save(&lab.path("older.safetensors")).unwrap();
-    for (scorer, signs, note) in [
+    for (scorer, is_signed_off, note) in [
         ("scorer-a", true, "stay those of starter."),
         ("scorer-b", false, "replaced those of starter."),
     ] {
@@ -95,17 +92,21 @@ fn a_review_that_an_older_starter_staged_keeps_its_marks_and_if_signed_off_its_s
             start(Launch { models: vec![lab.path("older.safetensors")], ..lab.staged(scorer) });
         wait_for(&mut window, "Staged by starter on");
         press(&mut window, &[Key::R, Key::Space, Key::Num3]);
-        if signs {
+        if is_signed_off {
             sign_off(&mut window);
         }
-        let (before, marked) = (night(&window).scorers.own.clone(), marks(&window));
+        let before = night(&window).scorers.own.clone();
+        let marked = marks(&window);
         drop(window);
 
         let mut window = start(Launch { models: Vec::new(), ..lab.staged(scorer) });
         wait_for(&mut window, note);
         let after = night(&window).scorers.own.clone();
         assert_eq!((marks(&window), &after.labels[..3]), (marked, &before.labels[..3]));
-        assert_eq!(after.prediction == before.prediction && after.labels == before.labels, signs);
+        assert_eq!(
+            after.prediction == before.prediction && after.labels == before.labels,
+            is_signed_off
+        );
     }
 }
 
@@ -115,13 +116,13 @@ fn hum_is_left_in_if_the_window_was_started_so() {
     let hum =
         |second: f64, value| value + 40.0 * (std::f64::consts::TAU * 50.0 * second).sin() as f32;
     Edf::new(120, vec![Signal::eeg("C3", 1).altered(0..4, hum)]).write(&lab.path("night.edf"));
-    for (as_recorded, fate) in [(false, "It is removed"), (true, "It is left in")] {
+    for (as_recorded, outcome) in [(false, "It is removed"), (true, "It is left in")] {
         let mut window = start(Launch { as_recorded, ..lab.staged("scorer-a") });
-        wait_for(&mut window, &format!("mains hum of 50 Hz in \"C3\" (40 µV). {fate}"));
+        wait_for(&mut window, &format!("mains hum of 50 Hz in \"C3\" (40 µV). {outcome}"));
     }
 }
 
-/// The worker is followed by hand, so that each step can be seen.
+/// Starts a run without drawing a frame, so that the test can poll it and see each step.
 fn stage_again(window: &mut Window) -> &mut OpenNight {
     let setup = window.state().models.setup();
     let App { night: Some(open), shell, .. } = window.state_mut() else { panic!() };
@@ -143,16 +144,16 @@ fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_ke
     ]);
     wait_for(&mut window, "This night has not been staged");
 
-    let OpenNight { night: own, stages, .. } = stage_again(&mut window);
+    let OpenNight { night: state, stages, .. } = stage_again(&mut window);
     let run = stages.run.as_mut().unwrap();
     while run.draft().is_none() {
         assert!(run.is_running());
         run.poll();
     }
-    let first = run.draft().unwrap().to_vec();
-    stages.publish(own);
-    assert!(own.draft().unwrap().labels.iter().all(Option::is_some));
-    assert!(own.prediction().is_none() && own.scorers.own.labels.iter().all(Option::is_none));
+    let first_draft = run.draft().unwrap().to_vec();
+    stages.publish(state);
+    assert!(state.draft().unwrap().labels.iter().all(Option::is_some));
+    assert!(state.prediction().is_none() && state.scorers.own.labels.iter().all(Option::is_none));
 
     let run = stages.run.as_mut().unwrap();
     while run.votes.get(1).is_none_or(|votes| votes[0][0].is_nan()) {
@@ -162,14 +163,15 @@ fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_ke
         std::array::from_fn(|stage| (run.votes[0][0][stage] + run.votes[1][0][stage]) / 2.0);
     assert_eq!(
         (run.staged_epochs, run.draft().unwrap()[0], run.draft().unwrap()[299]),
-        (0, mean, first[299])
+        (0, mean, first_draft[299])
     );
 
     wait_for(&mut window, "Staged by");
-    let (seen, run) = (night(&window), night(&window).staging.as_ref().unwrap());
+    let seen = night(&window);
+    let run = seen.staging.as_ref().unwrap();
     let stored = &seen.review.state().prediction.as_ref().unwrap().probabilities;
-    assert_close(first.as_flattened(), run.votes[0].as_flattened(), 1e-5, "the first pair");
-    assert!(seen.draft().is_none() && stored[299] != first[299] && stored[0] == mean);
+    assert_close(first_draft.as_flattened(), run.votes[0].as_flattened(), 1e-5, "the first pair");
+    assert!(seen.draft().is_none() && stored[299] != first_draft[299] && stored[0] == mean);
 }
 
 #[test]
