@@ -23,7 +23,7 @@ use crate::traces::Shown;
 
 pub fn strips(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     view: &Dynamics,
     commands: &mut Commands,
@@ -47,7 +47,7 @@ pub fn strips(
     let save = Button::new("Save strips…").small();
     action_button(
         &mut ui.new_child(UiBuilder::new().max_rect(corner)),
-        desk,
+        ui_context,
         Action::Window(WindowAction::Export(Content::Strips)),
         save,
         commands,
@@ -56,7 +56,7 @@ pub fn strips(
 
 pub fn plots(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     staging: &Staging,
     marking: &Marking,
@@ -115,7 +115,7 @@ pub fn plots(
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                 action_button(
                     ui,
-                    desk,
+                    ui_context,
                     Action::Window(WindowAction::Export(Content::Plot)),
                     Button::new("Save plot…").small(),
                     commands,
@@ -138,7 +138,7 @@ pub fn plots(
                 Palette::of(ui),
             );
         }
-        None => proposals::list(ui, desk, night, marking, Some(&answer.intrusions), commands),
+        None => proposals::list(ui, ui_context, night, marking, Some(&answer.intrusions), commands),
     }
 }
 

@@ -124,7 +124,7 @@ impl Content {
 }
 
 /// The chosen epochs, or else the page.
-pub fn excerpt_of(night: &Night) -> Range<Time> {
+pub fn excerpt_times(night: &Night) -> Range<Time> {
     let (first, last) = night.range().into_inner();
     if first == last { night.page.times() } else { first.start()..last.end() }
 }
@@ -160,7 +160,9 @@ impl ExportForm {
             .find(|(content, ..)| *content == self.content)
             .map_or("", |(.., part)| part);
         let stem = match self.content {
-            Content::Signals => format!("excerpt-{}", excerpt_of(night).start.floor(Time::SECOND)),
+            Content::Signals => {
+                format!("excerpt-{}", excerpt_times(night).start.floor(Time::SECOND))
+            }
             _ => format!(
                 "{}.{}{part}",
                 shell.veiled(&files::stem_of(&night.recording.path)),
@@ -221,7 +223,7 @@ impl ExportForm {
         let scorers = &night.scorers;
         let by_format = match self.content {
             Content::Signals => {
-                let (times, offset) = (excerpt_of(night), night.view.offset);
+                let (times, offset) = (excerpt_times(night), night.view.offset);
                 exchange::excerpt::lost_events(hypnogram, times.start + offset..times.end + offset)
             }
             _ => self.lost_events(night).filter(|_| !self.with_events),

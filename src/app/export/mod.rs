@@ -2,7 +2,7 @@
 
 pub mod form;
 pub mod panel;
-mod picture;
+pub(crate) mod picture;
 #[cfg(test)]
 mod tests;
 
@@ -18,7 +18,7 @@ use hypnolens_detect::{Sensors, Trends};
 use hypnolens_formats::exchange;
 use hypnolens_report::{Report, Search};
 
-use self::form::{ExportForm, Subject, excerpt_of};
+use self::form::{ExportForm, Subject, excerpt_times};
 use crate::dynamics::Dynamics;
 use crate::events::proposer::Proposer;
 use crate::shell::Shell;
@@ -137,7 +137,7 @@ impl Exports {
             }),
             (Content::Signals, _) => {
                 let (times, is_blank) =
-                    (excerpt_of(night), hypnogram.labels.iter().all(Option::is_none));
+                    (excerpt_times(night), hypnogram.labels.iter().all(Option::is_none));
                 write(shell, done, move |path| {
                     exchange::excerpt::write(
                         path,
@@ -157,7 +157,8 @@ impl Exports {
                 };
                 let montage = night.signals.montage.clone();
                 write(shell, done, move |path| {
-                    let trends = Trends::read(&Sensors { recording: &view, montage: &montage });
+                    let trends =
+                        Trends::try_read(&Sensors { recording: &view, montage: &montage })?;
                     let (hypnogram, recording, trends) = (&hypnogram, Some(&*view), Some(&trends));
                     Report { hypnogram, recording, trends, search, anonymous, voters, omissions }
                         .write(path, &inputs)
@@ -177,10 +178,13 @@ impl Exports {
             (Content::Page, ".png") => {
                 self.screenshot = Some(Screenshot { frames_to_wait: 12, target: done.target })
             }
-            (Content::Page, ".svg") => {
-                let svg = picture::of_page(night).svg();
-                write_bytes(shell, done.target, move || Ok(svg.into_bytes()));
-            }
+            (Content::Page, ".svg") => match picture::draw_page(night) {
+                Ok(drawing) => {
+                    let svg = drawing.svg();
+                    write_bytes(shell, done.target, move || Ok(svg.into_bytes()));
+                }
+                Err(error) => shell.show(Notice::error(error)),
+            },
             (Content::Page, _) => shell.show(Notice::error(exchange::Error::Extension {
                 path: done.target,
                 endings: ".svg or .png".into(),

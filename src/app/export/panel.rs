@@ -4,7 +4,7 @@ use eframe::egui::{Grid, TextEdit, Ui};
 use hypnolens_core::files;
 use hypnolens_core::scoring::count;
 
-use super::form::{ExportForm, Subject, excerpt_of};
+use super::form::{ExportForm, Subject, excerpt_times};
 use super::{ExportCommand, Sources};
 use crate::night::rows::model_vote;
 use crate::shell::UiContext;
@@ -15,7 +15,7 @@ use crate::shell::widgets::{buttons, cancel, caption, confirm};
 
 pub fn form(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     form: &mut ExportForm,
     night: &Sources,
     commands: &mut Commands,
@@ -32,13 +32,13 @@ pub fn form(
         }
     });
     if form.content.has_subject() {
-        subjects(ui, desk, form, night);
+        subjects(ui, ui_context, form, night);
     }
     if form.subject() == Subject::Consensus {
         model_vote(ui, night, commands);
     }
     if chosen != (form.content, form.subject) {
-        form.follow_choices(night, desk);
+        form.follow_choices(night, ui_context);
     }
     if let Some(text) = explanation(form, night) {
         ui.weak(text);
@@ -48,7 +48,7 @@ pub fn form(
         for row in form.content.formats().chunks(3) {
             for (name, ending) in row {
                 if ui.radio(form.ending() == *ending, format!("{name} ({ending})")).clicked() {
-                    form.set_ending(ending, night, desk);
+                    form.set_ending(ending, night, ui_context);
                 }
             }
             ui.end_row();
@@ -66,7 +66,7 @@ pub fn form(
     }
     let cautions = [form.cautions(night), form.omissions(night)].concat();
     if !cautions.is_empty() {
-        ui.colored_label(warning, desk.veiled(&cautions.join(" ")));
+        ui.colored_label(warning, ui_context.veiled(&cautions.join(" ")));
     }
     let label = caption(ui, "SAVE AS (IN THE RECORDING'S FOLDER, UNLESS YOU GIVE ONE)");
     ui.horizontal(|ui| {
@@ -80,7 +80,7 @@ pub fn form(
     for path in &replaced {
         ui.colored_label(
             warning,
-            desk.veiled(&format!("{} exists already.", files::name_of(path))),
+            ui_context.veiled(&format!("{} exists already.", files::name_of(path))),
         );
     }
     buttons(ui, |ui| {
@@ -93,7 +93,7 @@ pub fn form(
     });
 }
 
-fn subjects(ui: &mut Ui, desk: &UiContext, form: &mut ExportForm, night: &Sources) {
+fn subjects(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &Sources) {
     caption(ui, "WHOSE SCORING");
     let others = (0..night.scorers.others.len()).map(Subject::Other);
     let is_distinct = night.scorers.distinct_consensus().is_some();
@@ -102,11 +102,11 @@ fn subjects(ui: &mut Ui, desk: &UiContext, form: &mut ExportForm, night: &Source
     ui.horizontal_wrapped(|ui| {
         for subject in [Subject::Own].into_iter().chain(consensus).chain(others) {
             subject.of(night).map(|hypnogram| {
-                ui.radio_value(&mut form.subject, subject, desk.veiled(&hypnogram.name))
+                ui.radio_value(&mut form.subject, subject, ui_context.veiled(&hypnogram.name))
             });
         }
     });
-    ui.weak(desk.veiled(&summary(form.subject, night)));
+    ui.weak(ui_context.veiled(&summary(form.subject, night)));
 }
 
 /// What the export will hold, so that an unfinished scoring does not leave unnoticed.
@@ -131,7 +131,7 @@ fn summary(subject: Subject, night: &Sources) -> String {
 fn explanation(form: &ExportForm, night: &Sources) -> Option<String> {
     match form.content {
         Content::Signals => {
-            let times = excerpt_of(night);
+            let times = excerpt_times(night);
             Some(format!(
                 "This holds the traces from {} to {}, unfiltered, with these stages and the standard kinds of event. The patient, the date, all free text and events of any other kind are left out. To export a longer part, choose a range of epochs first.",
                 night.clock_text(times.start),

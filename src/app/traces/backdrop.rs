@@ -36,14 +36,14 @@ pub fn scorers_height(night: &Shown, window_height: f32) -> f32 {
 }
 
 /// `rect` takes in the gutter.
-pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, desk: &UiContext, night: &Shown) {
+pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, ui_context: &UiContext, night: &Shown) {
     let (palette, gutter) = (Palette::of(ui), split_gutter(rect).0);
     let paint = |painter: &Painter, row: Rect, hypnogram: &Hypnogram| {
         let caveat = |epoch| {
-            let origin = epochs::provenance(hypnogram, epoch).map(|own| desk.veiled(&own));
+            let origin = epochs::provenance(hypnogram, epoch).map(|own| ui_context.veiled(&own));
             origin.or_else(|| faults::outage(night, epoch))
         };
-        epochs::paint_name(painter, gutter, row, &desk.veiled(&hypnogram.name), palette.ink);
+        epochs::paint_name(painter, gutter, row, &ui_context.veiled(&hypnogram.name), palette.ink);
         epochs::paint_cells(painter, axis, row, hypnogram, caveat, palette);
     };
     paint(ui.painter(), take_row(&mut rect, OWN_ROW), &night.scorers.own);
@@ -110,14 +110,14 @@ pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, pal
 
     let mut lines = Blocks::on(painter);
     let mut line = |time: Time, colour| lines.vline(axis.x(time), area.y_range(), colour);
-    let (fine, epoch_width) = (axis.step(14.0), axis.width(Time::EPOCH));
+    let (fine, epoch_width) = (axis.round_step(14.0), axis.width(Time::EPOCH));
     for time in axis.ticks(fine) {
         let is_fifth_second = fine == Time::SECOND && time.floor(Time::SECOND) % 5 == 0;
         line(time, if is_fifth_second { palette.tint(palette.rule, 0.6) } else { palette.grid });
     }
-    if epoch_width >= 30.0 && axis.epochs(night.recording.epochs()).len() > 1 {
+    if epoch_width >= 30.0 && axis.visible_epochs(night.recording.epochs()).len() > 1 {
         for epoch in axis
-            .epochs(night.recording.epochs())
+            .visible_epochs(night.recording.epochs())
             .map(Epoch)
             .filter(|epoch| epoch.start() >= axis.times.start)
         {

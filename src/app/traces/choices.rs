@@ -10,7 +10,7 @@ use crate::shell::actions::{Action, TraceAction};
 use crate::shell::commands::Commands;
 use crate::shell::widgets::action_button;
 
-pub fn layouts(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
+pub fn layouts(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     ui.separator();
     ui.weak("Layout");
     ui.spacing_mut().item_spacing.x = 2.0;
@@ -18,9 +18,9 @@ pub fn layouts(ui: &mut Ui, desk: &UiContext, commands: &mut Commands) {
         let action = Action::Trace(TraceAction::Layout(job));
         action_button(
             ui,
-            desk,
+            ui_context,
             action,
-            Button::selectable(desk.status(action).is_on, name),
+            Button::selectable(ui_context.status(action).is_on, name),
             commands,
         );
     }

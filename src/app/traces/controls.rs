@@ -9,7 +9,7 @@ use hypnolens_core::recording::{
 };
 
 use super::Shown;
-use super::lane::{EEG_MICROVOLTS, GAINS, Lane, MICROVOLTS_PER_MM};
+use super::lane::{EEG_LANE_MICROVOLTS, GAINS, Lane, MICROVOLTS_PER_MM};
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, WindowAction};
 use crate::shell::commands::Commands;
@@ -68,14 +68,14 @@ impl Chosen<'_> {
 
 pub fn show(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     montage: &mut Montage,
     commands: &mut Commands,
 ) {
-    let (places, job) = (&night.signals.chosen, night.signals.job);
+    let (places, job) = (&night.signals.selected_traces, night.signals.preset);
     let Some(&first) = places.first() else {
-        ui.weak("Tick a channel to show it in this layout. Click its name to change it, or choose several to change them together.");
+        ui.weak("EventTick a channel to show it in this layout. Click its name to change it, or choose several to change them together.");
         return;
     };
     let traces = montage.traces.iter_mut().zip(&night.signals.lanes).enumerate();
@@ -120,7 +120,7 @@ pub fn show(
             units,
         );
         ui.end_row();
-        sensitivity(ui, desk, &mut chosen, commands);
+        sensitivity(ui, ui_context, &mut chosen, commands);
         ui.end_row();
         if chosen.all(|trace, _| matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)) {
             let votes = [(None, "If usable"), (Some(true), "Always"), (Some(false), "Never")];
@@ -233,12 +233,12 @@ fn filter(
     );
 }
 
-fn sensitivity(ui: &mut Ui, desk: &UiContext, chosen: &mut Chosen, commands: &mut Commands) {
+fn sensitivity(ui: &mut Ui, ui_context: &UiContext, chosen: &mut Chosen, commands: &mut Commands) {
     let (is_calibrated, can_be_per_mm) =
-        (desk.points_per_mm().is_some(), chosen.all(|_, lane| lane.can_be_set_per_mm()));
+        (ui_context.points_per_mm().is_some(), chosen.all(|_, lane| lane.can_be_set_per_mm()));
     ui.weak("Gain");
     let (before, is_eeg) = (chosen.0[0].0.gain, chosen.all(|_, lane| lane.has_microvolt_scale()));
-    let mut value = if is_eeg { EEG_MICROVOLTS / before } else { before };
+    let mut value = if is_eeg { EEG_LANE_MICROVOLTS / before } else { before };
     let field = match is_eeg {
         true => {
             DragValue::new(&mut value).range(1.0..=50_000.0).max_decimals(0).suffix(" µV a lane")
@@ -249,7 +249,7 @@ fn sensitivity(ui: &mut Ui, desk: &UiContext, chosen: &mut Chosen, commands: &mu
         && can_be_per_mm
         && chosen.all(|trace, _| trace.microvolts_per_mm.is_some()));
     if ui.add_enabled(is_used, field.clamp_existing_to_range(false)).changed() {
-        let gain = if is_eeg { EEG_MICROVOLTS / value } else { value };
+        let gain = if is_eeg { EEG_LANE_MICROVOLTS / value } else { value };
         chosen.0.iter_mut().for_each(|(trace, _)| trace.gain = gain);
     }
     if can_be_per_mm && is_calibrated {
@@ -276,16 +276,20 @@ fn sensitivity(ui: &mut Ui, desk: &UiContext, chosen: &mut Chosen, commands: &mu
 
 /// For the codes seen at a glance, and those in the current epoch.
 fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
-    let Some(seen) = lane.codes.as_ref().filter(|_| trace.sensor == Sensor::Position) else {
+    let Some(seen) = lane.position_codes.as_ref().filter(|_| trace.sensor == Sensor::Position)
+    else {
         return;
     };
     let (epoch, is_angle) = (night.cursor(), lane.channel.is_angle());
-    let here = lane.filters.during(&night.view, &lane.channel, epoch.start()..epoch.end());
+    // If the epoch cannot be read, the codes from the preview are still worth naming.
+    let here = lane.filters.read_during(&night.view, &lane.channel, epoch.start()..epoch.end());
     let codes = match is_angle {
         true => BTreeSet::from([-90, 0, 90, 180]),
-        false => {
-            seen.iter().copied().chain(here.into_iter().map(|own| code_of(own, false))).collect()
-        }
+        false => seen
+            .iter()
+            .copied()
+            .chain(here.into_iter().flatten().map(|own| code_of(own, false)))
+            .collect(),
     };
     Grid::new("postures").num_columns(4).spacing([5.0, 2.0]).show(ui, |ui| {
         for (place, code) in codes.into_iter().take(12).enumerate() {

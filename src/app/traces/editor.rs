@@ -18,7 +18,7 @@ const ROW: f32 = 20.0;
 
 pub fn show(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     montages: &Montages,
     night: &Shown,
     commands: &mut Commands,
@@ -29,12 +29,12 @@ pub fn show(
     ui.spacing_mut().interact_size.y = ROW;
     Panel::bottom("montage controls").frame(Frame::NONE).resizable(false).show(ui, |ui| {
         ui.add_space(4.0);
-        controls::show(ui, desk, night, &mut montage, commands);
+        controls::show(ui, ui_context, night, &mut montage, commands);
         ui.separator();
         saving(ui, montages, night, &mut montage, commands);
     });
     layout_row(ui, night, &mut montage);
-    let mut chosen = signals.chosen.clone();
+    let mut chosen = signals.selected_traces.clone();
     ui.horizontal(|ui| {
         ui.weak("Choose all").on_hover_text(
             "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
@@ -71,13 +71,13 @@ pub fn show(
     if montage != signals.montage {
         commands.give(TraceCommand::SetMontage(montage));
     }
-    if chosen != signals.chosen {
+    if chosen != signals.selected_traces {
         commands.give(TraceCommand::Choose(chosen));
     }
 }
 
 fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
-    let job = night.signals.job;
+    let job = night.signals.preset;
     let layout = &mut montage.layouts[job as usize];
     let named = |seconds: i64| {
         (
@@ -112,7 +112,7 @@ fn row(
     chosen: &mut BTreeSet<usize>,
 ) {
     let (job, trace, filters) =
-        (night.signals.job, &montage.traces[index], night.signals.lanes[index].filters);
+        (night.signals.preset, &montage.traces[index], night.signals.lanes[index].filters);
     let (layout, title) = (&mut montage.layouts[job as usize], trace.title());
     let mut is_shown = layout.shows(index);
     if ui.checkbox(&mut is_shown, "").accessible_name(format!("Show {title}")).changed() {
@@ -173,7 +173,7 @@ fn saving(
             }
         });
         ui.with_layout(Flow::right_to_left(Align::Center), |ui| {
-            let back = ui.add_enabled(night.signals.can_step_back(), Button::new("Step back"));
+            let back = ui.add_enabled(night.signals.can_undo(), Button::new("Step back"));
             if back.on_hover_text("Undo the last change to the montage").clicked() {
                 commands.give(TraceCommand::StepBack);
             }

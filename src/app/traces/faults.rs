@@ -57,7 +57,10 @@ pub fn outage(night: &Shown, epoch: Epoch) -> Option<String> {
 pub fn describe(night: &Shown, epoch: Epoch) -> String {
     let traces = night.signals.montage.traces.iter().enumerate();
     let lines = traces.filter_map(|(index, trace)| {
-        night.signals.trouble(index, epoch).map(|trouble| format!("\n{} {trouble}", trace.title()))
+        night
+            .signals
+            .describe_fault(index, epoch)
+            .map(|trouble| format!("\n{} {trouble}", trace.title()))
     });
     let mut lines: Vec<_> = lines.collect();
     if lines.len() > LISTED {

@@ -6,7 +6,7 @@ pub const LEAST_LANE: f32 = 15.0;
 const LEAST_UNIT: f32 = 20.0;
 
 /// In proportion to their weights, but none under the least. They add up to `room`, or to more if they must.
-pub fn of(weights: &[f32], room: f32) -> Vec<f32> {
+pub fn distribute(weights: &[f32], room: f32) -> Vec<f32> {
     let heights = |unit: f32| weights.iter().map(move |weight| (unit * weight).max(LEAST_LANE));
     let (mut low, mut high) = (LEAST_UNIT, (room / weights.iter().sum::<f32>()).max(LEAST_UNIT));
     for _ in 0..20 {
@@ -39,9 +39,14 @@ mod tests {
 
     #[test]
     fn lanes_fill_their_room_and_an_edge_follows_the_pointer() {
-        assert_close(&of(&[1.0, 0.1, 2.0], 165.0), &[50.0, 15.0, 100.0], 0.01, "with a least");
-        assert_close(&of(&[1.0, 2.0], 30.0), &[20.0, 40.0], 0.01, "too many");
+        assert_close(
+            &distribute(&[1.0, 0.1, 2.0], 165.0),
+            &[50.0, 15.0, 100.0],
+            0.01,
+            "with a least",
+        );
+        assert_close(&distribute(&[1.0, 2.0], 30.0), &[20.0, 40.0], 0.01, "too many");
         let weights = resized(&[1.0; 4], &[50.0; 4], 1, 30.0, false);
-        assert_close(&of(&weights, 200.0), &[50.0, 80.0, 35.0, 35.0], 0.01, "resized");
+        assert_close(&distribute(&weights, 200.0), &[50.0, 80.0, 35.0, 35.0], 0.01, "resized");
     }
 }

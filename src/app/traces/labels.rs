@@ -5,8 +5,8 @@ use eframe::egui::{
 };
 use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor};
 
-use super::lane::{Fit, Lane};
-use super::tracer::Traced;
+use super::lane::{Lane, Scaling};
+use super::tracer::{GAUGE_SHARE, TracedLane};
 use super::{Shown, TraceCommand, lane};
 use crate::shell::actions::{Action, WindowAction};
 use crate::shell::blocks::Blocks;
@@ -26,10 +26,10 @@ pub struct DraggedLane(pub usize);
 pub fn show(
     ui: &mut Ui,
     rect: Rect,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     index: usize,
-    traced: Option<&Traced>,
+    traced: Option<&TracedLane>,
     wheel_sets_gain: bool,
     commands: &mut Commands,
 ) {
@@ -48,14 +48,14 @@ pub fn show(
 
     let end =
         traced.map_or(rect.right(), |traced| paint_scale(painter, rect, lane, traced, palette));
-    let trouble = night.signals.trouble(index, night.cursor());
+    let trouble = night.signals.describe_fault(index, night.cursor());
     let (label, colour) = match trouble {
         Some(_) => (format!("! {title}"), palette.warning),
         None => (title.into(), palette.of_trace(trace)),
     };
     let per_mm = trace
         .microvolts_per_mm
-        .filter(|_| desk.points_per_mm().is_some() && lane.can_be_set_per_mm());
+        .filter(|_| ui_context.points_per_mm().is_some() && lane.can_be_set_per_mm());
     let per_mm = per_mm.map(|own| format!("{own} µV/mm"));
     let (mut at, room) = (rect.left_center(), end - rect.left() - 4.0);
     if let Some(text) = per_mm.as_ref().filter(|_| rect.height() >= 28.0) {
@@ -83,12 +83,12 @@ pub fn show(
     let steps = wheel_notches(&response);
     if steps != 0 && wheel_sets_gain {
         let mut montage = night.signals.montage.clone();
-        lane::amplify(&mut montage.traces[index], steps);
+        lane::step_gain(&mut montage.traces[index], steps);
         commands.give(TraceCommand::SetMontage(montage));
     }
     Popup::menu(&response)
         .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
-        .show(|ui| menu(ui, desk, night, index, commands));
+        .show(|ui| menu(ui, ui_context, night, index, commands));
     response.on_hover_cursor(CursorIcon::Grab).on_hover_ui(|ui| {
         ui.label(format!(
             "{}: {}, {} Hz",
@@ -121,7 +121,7 @@ fn paint_scale(
     painter: &Painter,
     rect: Rect,
     lane: &Lane,
-    traced: &Traced,
+    traced: &TracedLane,
     palette: &Palette,
 ) -> f32 {
     let (span, centre) = (traced.scale.span.abs(), traced.scale.centre);
@@ -133,10 +133,10 @@ fn paint_scale(
     } else {
         round_down(most)
     };
-    let (amount, text) = match traced.fit {
-        Fit::Words => return rect.right(),
-        Fit::Gauge { .. } => {
-            let range = span * Traced::GAUGE_SHARE;
+    let (amount, text) = match traced.scaling {
+        Scaling::PositionNames => return rect.right(),
+        Scaling::Gauge { .. } => {
+            let range = span * GAUGE_SHARE;
             (
                 range,
                 format!(
@@ -162,12 +162,12 @@ fn paint_scale(
         .left()
 }
 
-fn menu(ui: &mut Ui, desk: &UiContext, night: &Shown, index: usize, commands: &mut Commands) {
-    let (mut montage, job) = (night.signals.montage.clone(), night.signals.job);
+fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, commands: &mut Commands) {
+    let (mut montage, job) = (night.signals.montage.clone(), night.signals.preset);
     let (layout, traces) = (&mut montage.layouts[job as usize], &mut montage.traces);
     for (label, steps) in [("Taller", 1), ("Flatter", -1)] {
         if ui.button(label).clicked() {
-            lane::amplify(&mut traces[index], steps);
+            lane::step_gain(&mut traces[index], steps);
         }
     }
     if ui.button("Default gain").clicked() {
@@ -211,7 +211,7 @@ fn menu(ui: &mut Ui, desk: &UiContext, night: &Shown, index: usize, commands: &m
     if ui.button(more).clicked() {
         commands.give(TraceCommand::Choose([index].into()));
         commands.0.extend(
-            (!desk.status(Action::Window(WindowAction::Montage)).is_on)
+            (!ui_context.status(Action::Window(WindowAction::Montage)).is_on)
                 .then(|| Action::Window(WindowAction::Montage).into()),
         );
         ui.close();

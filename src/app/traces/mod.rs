@@ -1,5 +1,6 @@
 //! The signals on screen: the montage, its lanes, the page's traces and the whole night's overview.
 
+mod analysis;
 mod backdrop;
 pub mod choices;
 mod controls;
@@ -89,7 +90,7 @@ impl Viewer {
     pub fn status(&self, action: TraceAction, signals: &Signals) -> Status {
         Status::ENABLED.on_if(match action {
             TraceAction::AutoPage => self.next_turn.is_some(),
-            TraceAction::Layout(job) => signals.job == job,
+            TraceAction::Layout(job) => signals.preset == job,
             TraceAction::Show(part) => !signals.layout().hidden.contains(&part),
             TraceAction::GainUp | TraceAction::GainDown | TraceAction::NextLayout => false,
         })
@@ -114,17 +115,17 @@ impl Viewer {
             TraceAction::AutoPage => {
                 self.next_turn = Some(shell.context.input(|input| input.time) + self.page_seconds);
             }
-            TraceAction::GainUp => traces.for_each(|trace| lane::amplify(trace, 1)),
-            TraceAction::GainDown => traces.for_each(|trace| lane::amplify(trace, -1)),
+            TraceAction::GainUp => traces.for_each(|trace| lane::step_gain(trace, 1)),
+            TraceAction::GainDown => traces.for_each(|trace| lane::step_gain(trace, -1)),
             TraceAction::Layout(job) => switch(job, night, signals, shell),
             TraceAction::NextLayout => switch(
-                LayoutPreset::ALL[(signals.job as usize + 1) % LayoutPreset::ALL.len()].0,
+                LayoutPreset::ALL[(signals.preset as usize + 1) % LayoutPreset::ALL.len()].0,
                 night,
                 signals,
                 shell,
             ),
             TraceAction::Show(part) => {
-                let hidden = &mut signals.montage.layouts[signals.job as usize].hidden;
+                let hidden = &mut signals.montage.layouts[signals.preset as usize].hidden;
                 *hidden = &*hidden ^ &[part].into();
             }
         }
@@ -138,16 +139,16 @@ impl Viewer {
         shell: &mut Shell,
     ) {
         let mut montage = signals.montage.clone();
-        let layout = &mut montage.layouts[signals.job as usize];
+        let layout = &mut montage.layouts[signals.preset as usize];
         match command {
             TraceCommand::SetMontage(new) => montage = new,
             TraceCommand::SetLayout(new) => *layout = new,
             TraceCommand::Resize(part, Some(size)) => drop(layout.sizes.insert(part, size)),
             TraceCommand::Resize(part, None) => drop(layout.sizes.remove(&part)),
-            TraceCommand::Choose(chosen) => signals.chosen = chosen,
-            TraceCommand::StepBack if signals.can_step_back() => {
-                let undone = signals.steps.pop();
-                montage = signals.steps[signals.steps.len() - 1].clone();
+            TraceCommand::Choose(chosen) => signals.selected_traces = chosen,
+            TraceCommand::StepBack if signals.can_undo() => {
+                let undone = signals.history.pop();
+                montage = signals.history[signals.history.len() - 1].clone();
                 self.store(&montage, undone.as_ref(), night, shell);
             }
             TraceCommand::StepBack => {}
@@ -175,9 +176,9 @@ impl Viewer {
         self.turn_page(night, &shell.context);
         // A drag is one change, and counts when it ends.
         let is_dragging = shell.context.input(|input| input.pointer.any_down());
-        if !is_dragging && signals.steps.last() != Some(&signals.montage) {
-            self.store(&signals.montage, signals.steps.last(), night, shell);
-            signals.steps.push(signals.montage.clone());
+        if !is_dragging && signals.history.last() != Some(&signals.montage) {
+            self.store(&signals.montage, signals.history.last(), night, shell);
+            signals.history.push(signals.montage.clone());
         }
     }
 
@@ -236,11 +237,11 @@ impl Viewer {
 
 /// Gives the page the length that the layout on screen opens with.
 pub fn open_page(night: &mut Night, signals: &Signals) {
-    night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night()));
+    night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night_length()));
 }
 
 fn switch(job: LayoutPreset, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
-    signals.job = job;
+    signals.preset = job;
     night.review.set_layout(job);
     open_page(night, signals);
     let has = |is: fn(Sensor) -> bool| signals.montage.traces.iter().any(|trace| is(trace.sensor));

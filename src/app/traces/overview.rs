@@ -5,12 +5,13 @@ use hypnolens_core::recording::{ChannelKind, Sensor, Spectrogram, WindowPart};
 use hypnolens_core::scoring::{Hypnogram, Label, Source, Stage};
 use hypnolens_core::time::{Epoch, Time};
 
+use super::analysis::SpectrogramImage;
 use super::{Shown, TraceCommand, faults};
-use crate::night::axis::{Axis, LABELS_HEIGHT};
+use crate::night::axis::{Axis, TIME_LABELS_HEIGHT};
 use crate::night::commands::NightCommand;
 use crate::night::epochs::paint_name;
-use crate::night::ticks::Tick;
-use crate::night::{Draft, epochs};
+use crate::night::ticks::EventTick;
+use crate::night::{DraftStages, epochs};
 use crate::shell::blocks::Blocks;
 use crate::shell::commands::Commands;
 use crate::shell::shaders::Canvas;
@@ -77,16 +78,16 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
     }
 }
 
-pub fn show(ui: &mut Ui, desk: &UiContext, night: &Shown, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut Commands) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
     let (gutter, plot) = split_gutter(ui.max_rect());
     let canvas = |rect| Canvas::new(rect, painter.pixels_per_point());
     let (mut rest, labels) = canvas(plot)
         .rect
         .with_min_y(plot.top() + PADDING)
-        .split_top_bottom_at_y(plot.bottom() - LABELS_HEIGHT - 1.0);
+        .split_top_bottom_at_y(plot.bottom() - TIME_LABELS_HEIGHT - 1.0);
     let (whole, axis) =
-        (rest, Axis { across: rest.x_range(), times: Time::ZERO..night.page.night() });
+        (rest, Axis { across: rest.x_range(), times: Time::ZERO..night.page.night_length() });
     let (window, parts) = (ui.ctx().content_rect().height(), parts(night));
     let unit = (rest.height() - THIN_ROW - rows_height(night, window)) / parts.iter().sum::<f32>();
     let [steps, spectra, oxygen, density] =
@@ -139,7 +140,7 @@ pub fn show(ui: &mut Ui, desk: &UiContext, night: &Shown, commands: &mut Command
             (1.5, palette.warning),
         );
     }
-    let named_rows = paint_others(painter, gutter, rest, &axis, desk, night, palette);
+    let named_rows = paint_others(painter, gutter, rest, &axis, ui_context, night, palette);
     axis.paint_labels(painter, labels, night, palette);
 
     let page = axis.rect(night.page.times(), whole);
@@ -165,7 +166,7 @@ pub fn show(ui: &mut Ui, desk: &UiContext, night: &Shown, commands: &mut Command
         let epoch = Epoch::at(axis.time(pointer.x));
         let stage = match named_rows.iter().find(|(row, _)| row.contains(pointer)) {
             Some((_, other)) => {
-                format!("{}: {}", desk.veiled(&other.name), epochs::describe(other, epoch))
+                format!("{}: {}", ui_context.veiled(&other.name), epochs::describe(other, epoch))
             }
             None => match night.draft().and_then(|draft| provisional(draft, night, epoch.0)) {
                 Some(stage) => format!("{}, provisional", stage.name()),
@@ -202,7 +203,7 @@ fn paint_events(
             if height < 9.0 { "" } else { family.names()[1] },
             palette.faint_ink,
         );
-        for Tick { times, colour, is_unreviewed } in ticks {
+        for EventTick { times, colour, is_unreviewed } in ticks {
             let rect = axis.rect(
                 times.clone(),
                 row.shrink2(vec2(0.0, height * if *is_unreviewed { 0.3 } else { 0.12 })),
@@ -223,7 +224,7 @@ fn paint_others<'a>(
     gutter: Rect,
     mut rest: Rect,
     axis: &Axis,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &'a Shown,
     palette: &Palette,
 ) -> Vec<(Rect, &'a Hypnogram)> {
@@ -241,7 +242,10 @@ fn paint_others<'a>(
         row.shrink2(vec2(0.0, 0.15 * height))
     };
     let rows = Vec::from_iter(
-        night.scorers.further_rows().map(|own| (take(&desk.veiled(&own.name), palette.ink), own)),
+        night
+            .scorers
+            .further_rows()
+            .map(|own| (take(&ui_context.veiled(&own.name), palette.ink), own)),
     );
     rows.iter().for_each(|(row, own)| epochs::paint_runs(painter, axis, *row, own, palette));
     epochs::paint_disputes(
@@ -259,14 +263,14 @@ pub fn preview(ui: &Ui, rect: Rect, night: &Shown, hypnogram: Option<&Hypnogram>
     let (palette, painter) = (Palette::of(ui), ui.painter());
     painter.rect_filled(rect, 3.0, palette.paper);
     let (gutter, mut rest) = rect.shrink(PADDING).split_left_right_at_x(rect.left() + 130.0);
-    let axis = Axis { across: rest.x_range(), times: Time::ZERO..night.page.night() };
+    let axis = Axis { across: rest.x_range(), times: Time::ZERO..night.page.night_length() };
     let steps = take_row(&mut rest, 90.0);
     paint_stage_rows(painter, gutter, steps, palette);
     if let Some(hypnogram) = hypnogram {
         paint_steps(painter, steps, &axis, &hypnogram.labels, palette);
         paint_stage_bars(painter, steps, &axis, hypnogram);
     }
-    let (spectra, labels) = rest.split_top_bottom_at_y(rest.bottom() - LABELS_HEIGHT);
+    let (spectra, labels) = rest.split_top_bottom_at_y(rest.bottom() - TIME_LABELS_HEIGHT);
     paint_spectrogram(painter, gutter, spectra, &axis, night, palette);
     axis.paint_labels(painter, labels, night, palette);
 }
@@ -279,7 +283,7 @@ fn paint_spectrogram(
     night: &Shown,
     palette: &Palette,
 ) {
-    if let Some((channel, texture)) =
+    if let Some(SpectrogramImage { channel_label: channel, texture }) =
         night.signals.analysis().and_then(|analysis| analysis.spectrogram.as_ref())
     {
         paint_name(
@@ -308,7 +312,7 @@ fn paint_saturation(
     palette: &Palette,
 ) {
     let Some(analysis) = night.signals.analysis() else { return };
-    if !analysis.saturation.is_empty() {
+    if !analysis.lowest_spo2.is_empty() {
         paint_name(painter, gutter, oxygen, "SpO2, 80–100 %", palette.faint_ink);
         let y = |percent: f32| {
             oxygen.top() + oxygen.height() * ((100.0 - percent) / 20.0).clamp(0.0, 1.0)
@@ -316,7 +320,7 @@ fn paint_saturation(
         painter.hline(oxygen.x_range(), y(90.0), (1.0, palette.grid));
         let points: Vec<_> = (0..)
             .map(Epoch)
-            .zip(&analysis.saturation)
+            .zip(&analysis.lowest_spo2)
             .map(|(epoch, lowest)| Some(pos2(axis.x(epoch.start()), y((*lowest)?))))
             .collect();
         for run in points.split(Option::is_none).filter(|run| run.len() > 1) {
@@ -366,7 +370,7 @@ fn paint_steps(painter: &Painter, steps: Rect, axis: &Axis, labels: &[Label], pa
 }
 
 /// The draft's stage, where the night has no other.
-fn provisional(draft: &Draft, night: &Shown, epoch: usize) -> Label {
+fn provisional(draft: &DraftStages, night: &Shown, epoch: usize) -> Label {
     night.scorers.own.labels.get(epoch)?.map_or(draft.labels[epoch], |_| None)
 }
 
@@ -375,7 +379,7 @@ fn paint_draft(
     gutter: Rect,
     steps: Rect,
     axis: &Axis,
-    draft: &Draft,
+    draft: &DraftStages,
     night: &Shown,
     palette: &Palette,
 ) {

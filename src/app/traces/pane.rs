@@ -7,12 +7,12 @@ use hypnolens_core::recording::{ChannelKind, LaneSlot, TraceLayout, WindowPart};
 use hypnolens_core::scoring::Stage;
 use hypnolens_core::time::Time;
 
-use super::lane::{BAND_PAGE, Fit, Lane};
-use super::page_cache::Look;
+use super::lane::{Lane, MIN_ENVELOPE_PAGE, Scaling};
+use super::page_cache::PageRequest;
 use super::panes::Pane;
 use super::tracer::Placement;
 use super::{Shown, TraceCommand, backdrop, heights, labels, readings};
-use crate::night::axis::{Axis, LABELS_HEIGHT};
+use crate::night::axis::{Axis, TIME_LABELS_HEIGHT};
 use crate::night::pointer::navigate;
 use crate::shell::commands::Commands;
 use crate::shell::shaders::Canvas;
@@ -25,7 +25,7 @@ use crate::shell::{UiContext, theme};
 /// Above the first lane, for its tall waves.
 const HEADROOM: f32 = 4.0;
 /// What a pane takes beside its lanes, its scorers and its inset.
-pub const MARGINS: f32 = HEADROOM + LABELS_HEIGHT;
+pub const MARGINS: f32 = HEADROOM + TIME_LABELS_HEIGHT;
 /// On longer pages, traces that crossed would hide each other.
 const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(120);
 const LONGEST_RULED_PAGE: Time = Time::from_secs(60);
@@ -70,7 +70,7 @@ pub struct Drawn {
 pub fn show(
     ui: &mut Ui,
     mut rect: Rect,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     pane: &Pane,
     inset: Option<Inset>,
@@ -85,9 +85,10 @@ pub fn show(
         named_area(ui, plot, ["Traces", "Slow pane"][pane.index], Sense::CLICK | Sense::DRAG);
     if pane.index == 0 {
         let height = backdrop::scorers_height(night, ui.ctx().content_rect().height());
-        backdrop::scorers(ui, take_row(&mut rect, height), &axis, desk, night);
+        backdrop::scorers(ui, take_row(&mut rect, height), &axis, ui_context, night);
     }
-    let (mut lanes_rect, times_row) = rect.split_top_bottom_at_y(rect.bottom() - LABELS_HEIGHT);
+    let (mut lanes_rect, times_row) =
+        rect.split_top_bottom_at_y(rect.bottom() - TIME_LABELS_HEIGHT);
     let across = |rect: Rect| Rect::from_x_y_ranges(plot.x_range(), rect.y_range());
     let area = across(lanes_rect);
     backdrop::paint_grid(painter, area, &axis, night, palette);
@@ -96,10 +97,10 @@ pub fn show(
 
     let inset_height = inset.as_ref().map_or(0.0, |own| own.height);
     let room = area.height() - HEADROOM - inset_height;
-    let heights = heights::of(&pane.weights(), room);
+    let heights = heights::distribute(&pane.weights(), room);
     let scrolls = heights.iter().sum::<f32>() > room + 1.0;
     // An inset stays in view below lanes that scroll.
-    let above_inset = if scrolls { heights.len() } else { lanes_above_inset(night, &pane.seats) };
+    let above_inset = if scrolls { heights.len() } else { lanes_above_inset(night, &pane.slots) };
     if let Some(inset) = inset {
         let above = if scrolls { room } else { heights[..above_inset].iter().sum() };
         let mut own = lanes_rect.with_min_y(area.top() + HEADROOM + above);
@@ -120,7 +121,7 @@ pub fn show(
             ui.allocate_space(vec2(ui.available_width(), HEADROOM + heights.iter().sum::<f32>()));
         take_row(&mut rest, HEADROOM);
         let mut rows = Vec::new();
-        for (place, (seat, &height)) in pane.seats.iter().zip(&heights).enumerate() {
+        for (place, (seat, &height)) in pane.slots.iter().zip(&heights).enumerate() {
             take_row(&mut rest, if place == above_inset { inset_height } else { 0.0 });
             let row = across(take_row(&mut rest, height));
             rows.extend(row.intersects(lanes_rect).then_some((seat.trace, row)));
@@ -133,13 +134,13 @@ pub fn show(
             rows: &rows,
             scrolls,
         };
-        lanes.show(ui, desk, night, pointer, commands);
+        lanes.show(ui, ui_context, night, pointer, commands);
         lanes.show_dividers(ui, night, &heights, commands);
         rows
     });
     let rows = shown.inner;
 
-    if pane.seats.is_empty() {
+    if pane.slots.is_empty() {
         let text = "This layout shows no channel. The Montage button adds them.";
         painter.text(area.center(), Align2::CENTER_CENTER, text, theme::BODY, palette.faint_ink);
     }
@@ -203,7 +204,7 @@ impl Lanes<'_> {
     fn show(
         &self,
         ui: &mut Ui,
-        desk: &UiContext,
+        ui_context: &UiContext,
         night: &Shown,
         pointer: Option<Pos2>,
         commands: &mut Commands,
@@ -212,10 +213,13 @@ impl Lanes<'_> {
         let (canvas, pages) =
             (Canvas::new(self.area, ui.pixels_per_point()), &signals.pages[self.pane.index]);
         let (length, points_per_mm) =
-            (self.pane.times.end - self.pane.times.start, desk.points_per_mm());
-        let mut look =
-            Look { times: self.pane.times.clone(), columns: canvas.columns, lanes: Vec::new() };
-        pages.pyramids().hurry(self.rows.iter().map(|row| row.0), &look.times, look.columns);
+            (self.pane.times.end - self.pane.times.start, ui_context.points_per_mm());
+        let mut look = PageRequest {
+            times: self.pane.times.clone(),
+            columns: canvas.columns,
+            lanes: Vec::new(),
+        };
+        pages.pyramids().prioritise(self.rows.iter().map(|row| row.0), &look.times, look.columns);
         for &(index, row) in self.rows {
             let (lane, trace) = (&signals.lanes[index], &signals.montage.traces[index]);
             if !pages.pyramids().serve(index, &look.times, look.columns) {
@@ -228,33 +232,43 @@ impl Lanes<'_> {
                 );
                 continue;
             }
-            let fit = lane.fit(trace, row.height(), length, points_per_mm);
+            let fit = lane.scaling(trace, row.height(), length, points_per_mm);
             let may_cross = match trace.kind() {
                 ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => {
                     length <= LONGEST_OVERLAPPING_PAGE
                 }
                 kind => {
-                    kind == ChannelKind::Breathing && length < BAND_PAGE
+                    kind == ChannelKind::Breathing && length < MIN_ENVELOPE_PAGE
                         || trace.gain > 1.0
                         || trace.microvolts_per_mm.is_some()
                 }
             };
-            let strength = if length >= BAND_PAGE { 0.7 } else { 1.0 };
+            let strength = if length >= MIN_ENVELOPE_PAGE { 0.7 } else { 1.0 };
             let placement = Placement {
                 middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
                 height: row.height() * canvas.pixels_per_point,
                 reach: if may_cross { 2.0 } else { 0.48 },
-                fit,
+                scaling: fit,
+                trace: index,
                 colour: palette.tint(palette.of_trace(trace), strength).to_array(),
             };
-            look.lanes.push((index, placement));
+            look.lanes.push(placement);
         }
         let ruled = ruled_lane(night, self.rows).filter(|_| length <= LONGEST_RULED_PAGE);
         let page = pages.get(look);
         let traced = |index: usize| page.as_ref()?.lanes.iter().find(|own| own.trace == index);
         for &(index, row) in self.rows {
             let label = Rect::from_x_y_ranges(self.gutter.x_range(), row.y_range());
-            labels::show(ui, label, desk, night, index, traced(index), !self.scrolls, commands);
+            labels::show(
+                ui,
+                label,
+                ui_context,
+                night,
+                index,
+                traced(index),
+                !self.scrolls,
+                commands,
+            );
             if let Some(traced) = traced(index).filter(|_| ruled == Some(index)) {
                 for side in [-0.5, 0.5] {
                     let y = row.center().y
@@ -286,9 +300,9 @@ impl Lanes<'_> {
         for (row, traced) in
             self.rows.iter().filter_map(|&(index, row)| Some((row, traced(index)?)))
         {
-            match traced.fit {
-                Fit::Gauge { step, .. } => readings::numbers(ui, row, night, traced, step),
-                Fit::Words => readings::words(ui, row, night, traced),
+            match traced.scaling {
+                Scaling::Gauge { step, .. } => readings::numbers(ui, row, night, traced, step),
+                Scaling::PositionNames => readings::words(ui, row, night, traced),
                 _ => {}
             }
         }
@@ -300,7 +314,7 @@ impl Lanes<'_> {
 
     /// Between the labels.
     fn show_dividers(&self, ui: &Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
-        let (seats, weights) = (&self.pane.seats, self.pane.weights());
+        let (seats, weights) = (&self.pane.slots, self.pane.weights());
         for &(trace, row) in self.rows {
             let place = seats.iter().position(|seat| seat.trace == trace).unwrap_or_default();
             let name = ["Divider under ", night.signals.title(trace)].concat();
@@ -308,7 +322,7 @@ impl Lanes<'_> {
                 && let Some(Dragged(by)) =
                     numbered_divider(ui, self.gutter.x_range(), row.bottom(), (&name, trace))
             {
-                let (mut layout, job) = (night.signals.layout().clone(), night.signals.job);
+                let (mut layout, job) = (night.signals.layout().clone(), night.signals.preset);
                 let usual = |seat: &LaneSlot| {
                     LaneSlot::usual(job, seat.trace, &night.signals.montage.traces).height
                 };

@@ -17,13 +17,13 @@ use crate::shell::widgets::{Dragged, divider};
 pub struct Pane {
     /// 0 for the main pane and 1 for the slow one.
     pub index: usize,
-    pub seats: Vec<LaneSlot>,
+    pub slots: Vec<LaneSlot>,
     pub times: Range<Time>,
 }
 
 impl Pane {
     pub fn weights(&self) -> Vec<f32> {
-        self.seats.iter().map(|seat| seat.height).collect()
+        self.slots.iter().map(|seat| seat.height).collect()
     }
 }
 
@@ -34,19 +34,20 @@ impl Shown<'_> {
         let (mut slow, mut fast): (Vec<LaneSlot>, Vec<_>) =
             layout.seats.iter().partition(|own| own.in_slow_pane);
         slow.retain(|_| !layout.hidden.contains(&WindowPart::SlowPane));
-        let length = Time::from_secs(layout.slow_page).min(page.night());
+        let length = Time::from_secs(layout.slow_page).min(page.night_length());
         if fast.is_empty() || length <= page.length {
             fast.append(&mut slow);
         }
         // The page lies in the middle of the slow pane.
-        let start =
-            (page.start + (page.length - length) / 2).min(page.night() - length).max(Time::ZERO);
+        let start = (page.start + (page.length - length) / 2)
+            .min(page.night_length() - length)
+            .max(Time::ZERO);
         let slow = (!slow.is_empty()).then(|| Pane {
             index: 1,
-            seats: slow,
+            slots: slow,
             times: start..start + length,
         });
-        [Pane { index: 0, seats: fast, times: page.times() }].into_iter().chain(slow).collect()
+        [Pane { index: 0, slots: fast, times: page.times() }].into_iter().chain(slow).collect()
     }
 
     /// Whether any of a stretch, or a moment, is in a pane.
@@ -59,7 +60,7 @@ impl Shown<'_> {
 
 pub fn show(
     ui: &mut Ui,
-    desk: &UiContext,
+    ui_context: &UiContext,
     night: &Shown,
     inset: Option<Inset>,
     overlay: Overlay,
@@ -79,7 +80,7 @@ pub fn show(
         .split_top_bottom_at_y(whole.bottom() - slow_room.map_or(0.0, |own| own + pane::MARGINS));
     let places = panes.iter().zip([(upper, inset), (lower, None)]);
     let drawn = Vec::from_iter(places.map(|(pane, (rect, inset))| {
-        pane::show(ui, rect, desk, night, pane, inset, overlay, commands)
+        pane::show(ui, rect, ui_context, night, pane, inset, overlay, commands)
     }));
 
     if let Some(slow_room) = slow_room {
@@ -107,8 +108,8 @@ pub fn show(
 
 /// In a low window the slow pane gives way and scrolls, because stages are read from the main one.
 fn usual_slow_room(main: &Pane, slow: &Pane, room: f32) -> f32 {
-    let all = heights::of(&[main.weights(), slow.weights()].concat(), room);
-    let (main, slow) = all.split_at(main.seats.len());
+    let all = heights::distribute(&[main.weights(), slow.weights()].concat(), room);
+    let (main, slow) = all.split_at(main.slots.len());
     let [main, slow] = [main, slow].map(|own| own.iter().sum::<f32>());
     slow.min((room - main).max(0.25 * room))
 }

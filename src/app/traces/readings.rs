@@ -6,8 +6,8 @@ use hypnolens_core::recording::posture::code_of;
 use hypnolens_core::time::Time;
 
 use super::Shown;
-use super::lane::Fit;
-use super::tracer::Traced;
+use super::lane::Scaling;
+use super::tracer::TracedLane;
 use crate::night::axis::Axis;
 use crate::shell::theme;
 use crate::shell::theme::Palette;
@@ -17,7 +17,7 @@ use crate::shell::widgets::{named_area, paint_fitted, read_out};
 const GAPS: [f32; 2] = [24.0, 90.0];
 
 /// `step` is that of the lane's scale. A turn of less than two fifths of it gets no number of its own.
-pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &Traced, step: f32) {
+pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32) {
     let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
     let width = row.width() / traced.extents.len() as f32;
     let mut chosen: Vec<(usize, f32)> = Vec::new();
@@ -80,7 +80,7 @@ fn turns(extents: &[Extent], least: f32) -> Vec<(usize, f32)> {
     [nadirs, peaks].concat()
 }
 
-pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &Traced) {
+pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
     let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
     let is_angle = night.signals.lanes[traced.trace].channel.is_angle();
     // A column in which it changes still counts to the position before.
@@ -113,7 +113,14 @@ pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &Traced) {
     named_area(ui, row, &format!("{} reads {}", trace.title(), said.join(", ")), Sense::hover());
 }
 
-pub fn at_pointer(ui: &mut Ui, area: Rect, at: Pos2, axis: &Axis, night: &Shown, traced: &Traced) {
+pub fn at_pointer(
+    ui: &mut Ui,
+    area: Rect,
+    at: Pos2,
+    axis: &Axis,
+    night: &Shown,
+    traced: &TracedLane,
+) {
     let (lane, trace) =
         (&night.signals.lanes[traced.trace], &night.signals.montage.traces[traced.trace]);
     let column = (at.x - area.left()) / area.width() * traced.extents.len() as f32;
@@ -122,8 +129,8 @@ pub fn at_pointer(ui: &mut Ui, area: Rect, at: Pos2, axis: &Axis, night: &Shown,
     else {
         return;
     };
-    let decimals = match traced.fit {
-        Fit::Gauge { .. } | Fit::Words => 0,
+    let decimals = match traced.scaling {
+        Scaling::Gauge { .. } | Scaling::PositionNames => 0,
         _ => (2.3 - traced.scale.span.abs().log10()).ceil().clamp(0.0, 9.0) as usize,
     };
     let [low, high] = [own.min, own.max].map(|value| format!("{value:.decimals$}"));

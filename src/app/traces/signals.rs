@@ -1,214 +1,180 @@
-//! The night's signals as the montage shows them, and what is worked out from them in the background.
+//! The open night's montage, with the lanes, caches and analysis that depend on it.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use eframe::egui::{ColorImage, TextureHandle, TextureOptions};
-use hypnolens_core::recording::quality::{Quality, SignalFault};
+use hypnolens_core::recording::quality::SignalFault;
 use hypnolens_core::recording::{
-    Annotation, Channel, ChannelKind, LayoutPreset, Montage, Recording, Sensor, Spectrogram, Trace,
-    TraceLayout,
+    Channel, ChannelKind, LayoutPreset, Montage, Recording, Sensor, Trace, TraceLayout,
 };
-use hypnolens_core::scoring::Event;
 use hypnolens_core::time::Epoch;
-use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_detect::{Sensors, TimeSeries, Trends};
 use hypnolens_formats::review::State;
 use hypnolens_model::ChannelSelection;
 
+use super::analysis::{AnalysisJob, SignalAnalysis, needs_quality_check};
 use super::lane::Lane;
 use super::page_cache::PageCache;
 use super::pyramids::Pyramids;
-use crate::shell::jobs::{Job, Jobs};
-use crate::shell::notices::sentence;
-use crate::shell::priority::Priority;
+use crate::shell::jobs::Jobs;
 
+/// The night's signals as the montage shows them.
+///
+/// One index refers to the same trace in `montage.traces`, `view.channels` and `lanes`.
+// RENAME: SignalState
 pub struct Signals {
     pub montage: Montage,
-    /// Whose layout is on screen.
-    pub job: LayoutPreset,
-    /// The traces that the montage's editor changes.
-    pub chosen: BTreeSet<usize>,
-    /// The montage after each finished change, and before the first.
-    pub(super) steps: Vec<Montage>,
-    /// With a channel for each trace of the montage.
+    /// Which of the montage's layouts is on screen.
+    pub preset: LayoutPreset,
+    /// The traces that the montage editor changes.
+    pub selected_traces: BTreeSet<usize>,
+    /// The montage as it was at first and after each finished change, for undo.
+    pub(super) history: Vec<Montage>,
+    /// The recording with one channel for each trace of the montage.
     pub view: Arc<Recording>,
     pub lanes: Vec<Lane>,
-    /// Of each trace. They take too long to work out in every frame.
+    /// The title of each trace. They take too long to work out in every frame.
     titles: Vec<String>,
-    /// Of the main pane and of the slow one.
+    /// The caches of the main pane and of the slow pane, in that order.
+    // RENAME: page_caches
     pub pages: [PageCache; 2],
-    analysis: PendingAnalysis,
+    analysis: AnalysisJob,
 }
 
-/// The analysis of the whole night, once its job has finished.
-struct PendingAnalysis {
-    result: Arc<OnceLock<Analysis>>,
-    _job: Job,
-}
-
-pub struct Analysis {
-    /// The channel's label, and the picture.
-    pub spectrogram: Option<(String, TextureHandle)>,
-    /// The lowest plausible value in each epoch.
-    pub saturation: Vec<Option<f32>>,
-    /// For each trace that is an EEG or EOG, unless it is neither shown nor staged.
-    qualities: Vec<Option<Arc<Quality>>>,
-    /// For each epoch in which no EEG is usable, why.
-    pub outages: Vec<Option<SignalFault>>,
-    /// For each epoch, whether a channel that is staged is faulty or has lost its reference.
-    pub faults: Vec<bool>,
-    /// For each epoch, whether a channel that is staged has one.
-    pub artefacts: Vec<bool>,
-    pub annotations: Vec<Annotation>,
-    /// The same, as they are drawn.
-    pub marks: Vec<Event>,
-    pub trends: Trends,
-    /// What had to be assumed in reading those.
-    pub warnings: Vec<Warning>,
+/// Everything in a montage that the result of staging depends on.
+#[derive(PartialEq)]
+struct StagingInputs {
+    /// Each EEG and EOG, sorted by label, with the user's choice of whether it is staged.
+    channels: Vec<(Channel, Option<bool>)>,
+    muted_pairs: Vec<String>,
 }
 
 impl Signals {
-    /// The montage is the review's own, or else the `first` for its recorder.
+    /// Uses the review's own montage if it fits the file, and otherwise `default_montage`.
+    ///
+    /// Lanes in `known_lanes` are reused, so that their channels are not read again.
     pub fn new(
         file: &Recording,
         review: &State,
-        mut first: Montage,
-        known: &[Lane],
+        default_montage: Montage,
+        known_lanes: &[Lane],
         jobs: &Jobs,
     ) -> Self {
-        if !review.kinds.is_empty() {
-            for trace in &mut first.traces {
-                let sensor =
-                    review.kinds.get(&trace.source).map(|&kind| Sensor::of(kind, &trace.source));
-                sensor.into_iter().for_each(|sensor| trace.set_sensor(sensor));
-            }
-            first = Montage::of(first.traces);
-        }
-        let montage = review.montage.clone().filter(|own| own.fits(file)).unwrap_or(first);
-        let has = |kind| montage.traces.iter().any(|trace| trace.kind() == kind);
-        let is_polygraphy =
-            has(ChannelKind::Breathing) && !has(ChannelKind::Eeg) && !has(ChannelKind::Eog);
-        let job = review.layout.unwrap_or(if is_polygraphy {
-            LayoutPreset::Breathing
-        } else {
-            LayoutPreset::Staging
-        });
+        let stored = review.montage.clone().filter(|montage| montage.fits(file));
+        let montage = stored.unwrap_or_else(|| with_stored_channel_kinds(default_montage, review));
+        let preset = review.layout.unwrap_or_else(|| default_preset(&montage));
         let view = Arc::new(file.view(&montage, review.offset));
-        let lanes = Lane::all_of(&view, &montage, known);
+        let lanes = Lane::all_of(&view, &montage, known_lanes);
         Self {
-            pages: pages(&view, &lanes, None, montage.layout(job), jobs),
-            analysis: analyse(&view, &montage, jobs),
+            pages: new_page_caches(&view, &lanes, None, montage.layout(preset), jobs),
+            analysis: AnalysisJob::start(&view, &montage, jobs),
             titles: montage.traces.iter().map(Trace::title).collect(),
-            steps: vec![montage.clone()],
-            chosen: BTreeSet::new(),
+            history: vec![montage.clone()],
+            selected_traces: BTreeSet::new(),
             montage,
-            job,
+            preset,
             view,
             lanes,
         }
     }
 
-    /// Keeps what still holds. True if staging would now give something else.
+    /// Changes the montage, and recomputes only what the change affects. Returns true if the
+    /// night has to be staged again.
     pub(super) fn set_montage(&mut self, montage: Montage, jobs: &Jobs) -> bool {
-        let (view, before) = (self.view.view(&montage, self.view.offset), self.staged());
-        let judged = |montage: &Montage| {
-            Vec::from_iter(montage.traces.iter().enumerate().map(|(own, trace)| {
-                (trace.votes, is_judged(montage, own), trace.sensor, trace.postures.clone())
-            }))
-        };
-        let filters =
-            |montage: &Montage| Vec::from_iter(montage.traces.iter().map(|trace| trace.filters));
-        let is_other = view.channels != self.view.channels;
-        if is_other {
+        let inputs_before = self.staging_inputs();
+        let view = self.view.view(&montage, self.view.offset);
+        let channels_changed = view.channels != self.view.channels;
+        if channels_changed {
             self.view = Arc::new(view);
         }
-        if is_other || filters(&montage) != filters(&self.montage) {
+        if channels_changed || !has_same_filters(&montage, &self.montage) {
             self.lanes = Lane::all_of(&self.view, &montage, &self.lanes);
             let earlier = Some(self.pages[0].pyramids());
-            self.pages = pages(&self.view, &self.lanes, earlier, montage.layout(self.job), jobs);
+            self.pages = new_page_caches(
+                &self.view,
+                &self.lanes,
+                earlier,
+                montage.layout(self.preset),
+                jobs,
+            );
         }
-        if is_other || judged(&montage) != judged(&self.montage) {
-            self.analysis = analyse(&self.view, &montage, jobs);
+        if channels_changed || !has_same_analysis(&montage, &self.montage) {
+            self.analysis = AnalysisJob::start(&self.view, &montage, jobs);
         }
-        self.chosen.retain(|&trace| trace < montage.traces.len());
+        self.selected_traces.retain(|&trace| trace < montage.traces.len());
         self.titles = montage.traces.iter().map(Trace::title).collect();
         self.montage = montage;
-        self.staged() != before
+        self.staging_inputs() != inputs_before
     }
 
+    /// Returns the layout that is on screen.
     pub fn layout(&self) -> &TraceLayout {
-        self.montage.layout(self.job)
+        self.montage.layout(self.preset)
     }
 
     pub fn title(&self, trace: usize) -> &str {
         &self.titles[trace]
     }
 
-    pub fn can_step_back(&self) -> bool {
-        self.steps.len() > 1
+    /// Whether there is a change to the montage that can be undone.
+    pub fn can_undo(&self) -> bool {
+        self.history.len() > 1
     }
 
-    pub fn analysis(&self) -> Option<&Analysis> {
-        self.analysis.result.get()
+    /// Returns the analysis of the whole night once it is done, if the recording could be read.
+    pub fn analysis(&self) -> Option<&SignalAnalysis> {
+        self.analysis.result()
     }
 
+    /// Returns the channels that the montage gives to the model.
+    // RENAME: staged_channels
     pub fn voters(&self) -> ChannelSelection {
         voters(&self.view, &self.montage)
     }
 
-    /// What is wrong with a trace in an epoch, in words that follow its label.
-    pub fn trouble(&self, trace: usize, epoch: Epoch) -> Option<String> {
+    /// Says what is wrong with a trace in an epoch, in words that follow its label, such as "is flat".
+    pub fn describe_fault(&self, trace: usize, epoch: Epoch) -> Option<String> {
         let quality = self.analysis()?.qualities[trace].as_ref()?;
-        let flaw = quality.flaws.get(epoch.0)?.filter(|&flaw| flaw != SignalFault::Unrecorded);
-        match (flaw.or(quality.doubt), &quality.changes[epoch.0]) {
-            (Some(flaw), _) => Some(format!("is {}", flaw.name())),
-            (None, Some(change)) => Some(format!(
+        let fault = quality.flaws.get(epoch.0)?.filter(|&fault| fault != SignalFault::Unrecorded);
+        if let Some(fault) = fault.or(quality.doubt) {
+            Some(format!("is {}", fault.name()))
+        } else if let Some(change) = &quality.changes[epoch.0] {
+            Some(format!(
                 "has a reference that is {}, so {} is staged",
                 change.flaw.name(),
                 change.stand_in
-            )),
-            (None, None) => quality.artefacts.contains(&epoch).then(|| "has an artefact".into()),
+            ))
+        } else {
+            quality.artefacts.contains(&epoch).then(|| "has an artefact".into())
         }
     }
 
-    /// All that staging depends on.
-    fn staged(&self) -> (Vec<(Channel, Option<bool>)>, Vec<String>) {
-        let pairs = self.view.channels.iter().zip(&self.montage.traces);
-        let mut staged: Vec<_> = pairs
+    /// Returns the first EEG that has no fault in `epoch`, or else the first EEG.
+    pub fn best_eeg_lane(&self, epoch: Epoch) -> Option<&Lane> {
+        let rank = |&trace: &usize| {
+            let quality = self.analysis().and_then(|analysis| analysis.qualities[trace].as_ref());
+            let is_faulty = quality
+                .is_none_or(|quality| quality.flaws.get(epoch.0).is_some_and(Option::is_some));
+            (is_faulty, quality.and_then(|quality| quality.doubt).map(Reverse))
+        };
+        let eegs = (0..self.lanes.len())
+            .filter(|&trace| self.lanes[trace].channel.kind == ChannelKind::Eeg);
+        eegs.min_by_key(rank).map(|trace| &self.lanes[trace])
+    }
+
+    fn staging_inputs(&self) -> StagingInputs {
+        let traces = self.view.channels.iter().zip(&self.montage.traces);
+        let mut channels: Vec<_> = traces
             .filter(|(channel, _)| matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog))
             .map(|(channel, trace)| (channel.clone(), trace.votes))
             .collect();
-        staged.sort_by(|a, b| a.0.label.cmp(&b.0.label));
-        (staged, self.montage.muted_pairs.clone())
-    }
-
-    /// The first EEG that is sound in an epoch, or else the first.
-    pub fn chief_lane(&self, epoch: Epoch) -> Option<&Lane> {
-        let eegs =
-            self.lanes.iter().enumerate().filter(|(_, lane)| lane.channel.kind == ChannelKind::Eeg);
-        let rank = |trace: usize| {
-            let quality = self.analysis().and_then(|analysis| analysis.qualities[trace].as_ref());
-            let is_faulty =
-                quality.is_none_or(|own| own.flaws.get(epoch.0).is_some_and(Option::is_some));
-            (is_faulty, quality.and_then(|own| own.doubt).map(std::cmp::Reverse))
-        };
-        eegs.min_by_key(|(trace, _)| rank(*trace)).map(|(_, lane)| lane)
+        channels.sort_by(|(first, _), (second, _)| first.label.cmp(&second.label));
+        StagingInputs { channels, muted_pairs: self.montage.muted_pairs.clone() }
     }
 }
 
-fn pages(
-    view: &Arc<Recording>,
-    lanes: &[Lane],
-    earlier: Option<&Pyramids>,
-    layout: &TraceLayout,
-    jobs: &Jobs,
-) -> [PageCache; 2] {
-    let on_screen = layout.seats.iter().map(|seat| seat.trace).collect();
-    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, jobs);
-    [(); 2].map(|()| PageCache::new(Arc::clone(view), pyramids.clone(), jobs))
-}
-
+/// Returns the channels of `view` that `montage` gives to the model.
+// RENAME: staged_channels
 pub fn voters(view: &Recording, montage: &Montage) -> ChannelSelection {
     ChannelSelection {
         muted: montage.muted_pairs.clone(),
@@ -216,73 +182,51 @@ pub fn voters(view: &Recording, montage: &Montage) -> ChannelSelection {
     }
 }
 
-fn is_judged(montage: &Montage, index: usize) -> bool {
-    let (trace, is_shown) =
-        (&montage.traces[index], montage.layouts.iter().any(|own| own.shows(index)));
-    matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)
-        && (is_shown || trace.votes != Some(false))
+/// Applies the kinds of channel that the review holds, if it holds any.
+fn with_stored_channel_kinds(mut montage: Montage, review: &State) -> Montage {
+    if review.kinds.is_empty() {
+        return montage;
+    }
+    for trace in &mut montage.traces {
+        if let Some(&kind) = review.kinds.get(&trace.source) {
+            trace.set_sensor(Sensor::of(kind, &trace.source));
+        }
+    }
+    Montage::of(montage.traces)
 }
 
-fn analyse(view: &Arc<Recording>, montage: &Montage, jobs: &Jobs) -> PendingAnalysis {
-    let result = Arc::new(OnceLock::new());
-    let (wanted, view, montage) = (Arc::clone(&result), Arc::clone(view), montage.clone());
-    let job = jobs.job("Checking the signals").priority(Priority::Soon).start(move |link| {
-        let context = link.context();
-        let mut qualities = Vec::new();
-        for (index, channel) in view.channels.iter().enumerate() {
-            if link.is_cancelled() {
-                return;
-            }
-            qualities.push(is_judged(&montage, index).then(|| view.quality(channel)));
-        }
-        let all = voters(&view, &montage);
-        let sound = all.checked(&view);
-        let (mut artefacts, mut faults) = (vec![false; view.epochs()], vec![false; view.epochs()]);
-        for channel in sound.eeg.iter().chain(&sound.eog).map(|&own| &view.channels[own]) {
-            let quality = view.quality(channel);
-            quality.artefacts.iter().for_each(|epoch| artefacts[epoch.0] = true);
-            for ((fault, flaw), change) in
-                faults.iter_mut().zip(&quality.flaws).zip(&quality.changes)
-            {
-                *fault |=
-                    flaw.is_some_and(|flaw| flaw != SignalFault::Unrecorded) || change.is_some();
-            }
-        }
-        let chief = sound.chief(&view).or(all.eeg.first().copied()).map(|own| &view.channels[own]);
-        let spectrogram = chief.map(|channel| Spectrogram::of(&view, channel)).map(
-            |Spectrogram { channel, columns, pixels }| {
-                let image =
-                    ColorImage::from_rgb([columns, Spectrogram::ROWS], pixels.as_flattened());
-                (channel, context.load_texture("spectrogram", image, TextureOptions::LINEAR))
-            },
-        );
-        let trends = Trends::read(&Sensors { recording: &view, montage: &montage });
-        let saturation = trends.spo2.as_ref().map(lowest_in_each_epoch).unwrap_or_default();
-        let mut warnings = Vec::new();
-        let annotations = view
-            .annotations(&mut warnings)
-            .map_err(|error| {
-                warnings.push(Warning::new(WarningCode::EventsLeftOut, sentence(error)))
-            })
-            .unwrap_or_default();
-        wanted.get_or_init(|| Analysis {
-            spectrogram,
-            saturation,
-            qualities,
-            outages: all.outages_of_night(&view),
-            faults,
-            artefacts,
-            marks: annotations.iter().map(Event::of_annotation).collect(),
-            trends,
-            annotations,
-            warnings,
-        });
-        context.request_repaint();
-    });
-    PendingAnalysis { result, _job: job }
+/// Chooses the breathing layout for a polygraphy, which has no EEG or EOG, and otherwise the staging layout.
+fn default_preset(montage: &Montage) -> LayoutPreset {
+    let has = |kind| montage.traces.iter().any(|trace| trace.kind() == kind);
+    let is_polygraphy =
+        has(ChannelKind::Breathing) && !has(ChannelKind::Eeg) && !has(ChannelKind::Eog);
+    if is_polygraphy { LayoutPreset::Breathing } else { LayoutPreset::Staging }
 }
 
-fn lowest_in_each_epoch(cells: &TimeSeries) -> Vec<Option<f32>> {
-    let lowest = |epoch: &[f32]| epoch.iter().copied().filter(|own| !own.is_nan()).reduce(f32::min);
-    cells.values.chunks_exact(30 * cells.rate).map(lowest).collect()
+fn has_same_filters(new: &Montage, old: &Montage) -> bool {
+    new.traces.iter().map(|trace| trace.filters).eq(old.traces.iter().map(|trace| trace.filters))
+}
+
+/// Whether two montages of the same channels would give the same analysis.
+fn has_same_analysis(new: &Montage, old: &Montage) -> bool {
+    new.traces.len() == old.traces.len()
+        && new.traces.iter().zip(&old.traces).enumerate().all(|(index, (new_trace, old_trace))| {
+            new_trace.votes == old_trace.votes
+                && new_trace.sensor == old_trace.sensor
+                && new_trace.postures == old_trace.postures
+                && needs_quality_check(new, index) == needs_quality_check(old, index)
+        })
+}
+
+/// Returns an empty cache for each pane. The two share their pyramids.
+fn new_page_caches(
+    view: &Arc<Recording>,
+    lanes: &[Lane],
+    earlier: Option<&Pyramids>,
+    layout: &TraceLayout,
+    jobs: &Jobs,
+) -> [PageCache; 2] {
+    let on_screen = layout.seats.iter().map(|slot| slot.trace).collect();
+    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, jobs);
+    std::array::from_fn(|_| PageCache::new(Arc::clone(view), pyramids.clone(), jobs))
 }

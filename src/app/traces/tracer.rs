@@ -3,125 +3,142 @@
 use std::ops::Range;
 
 use hypnolens_core::dsp::{Extent, MinMaxPyramid};
-use hypnolens_core::recording::{Channel, ChannelKind, Recording};
+use hypnolens_core::recording::{Channel, ChannelKind, ReadError, Recording};
 use hypnolens_core::time::Time;
 
-use super::lane::{DROPOUT, Fit, Lane, Scale, trimmed};
-use super::pyramids::Pyramid;
+use super::lane::{DROPOUT, Lane, LaneScale, Scaling, trimmed_extent};
+use super::pyramids::LanePyramid;
 use crate::shell::shaders::TraceColumn;
 
-/// One pixel column in a channel's own unit.
+/// One pixel column of a trace, in the channel's unit. It is not drawn if its extent is empty.
 #[derive(Clone, Copy)]
 struct Column {
+    /// The values at which the trace enters and leaves the column.
     left: f32,
     right: f32,
     extent: Extent,
 }
 
-/// Buffers that every lane of a frame uses in turn.
+/// Reduces one lane after another to pixel columns, and reuses its buffers.
 #[derive(Default)]
 pub struct Tracer {
     samples: Vec<f32>,
     columns: Vec<Column>,
 }
 
-/// Where a trace goes, in pixels from the canvas's top.
+/// Says where and how one trace is drawn on the canvas.
 #[derive(Clone, PartialEq)]
 pub struct Placement {
+    /// The trace's index in the montage.
+    pub trace: usize,
+    /// The middle of the lane, in pixels from the top of the canvas.
     pub middle: f32,
-    /// Of its lane.
+    /// The height of the lane in pixels.
     pub height: f32,
-    /// How far the trace may stray from the middle, in lanes.
+    /// How far the trace may stray from the middle before it is clipped, in lane heights.
     pub reach: f32,
-    pub fit: Fit,
+    pub scaling: Scaling,
     pub colour: [u8; 4],
 }
 
-/// What a page shows of one trace.
-pub struct Traced {
+/// The scale and the values of one trace on a page, for its scale bar and its read-outs.
+pub struct TracedLane {
+    /// The trace's index in the montage.
     pub trace: usize,
-    pub fit: Fit,
-    pub scale: Scale,
-    /// Of each column.
+    pub scaling: Scaling,
+    pub scale: LaneScale,
+    /// The range of the values in each pixel column. It is empty where there is no reading.
     pub extents: Vec<Extent>,
 }
 
-impl Traced {
-    /// Of the lane that a gauge's range takes.
-    pub const GAUGE_SHARE: f32 = 0.9;
+/// A corner of the line that [`Tracer::outline`] returns.
+#[derive(Clone, Copy)]
+pub struct OutlinePoint {
+    pub column: usize,
+    /// The distance below the middle of the lane, in lane heights.
+    pub offset: f32,
 }
 
-/// Breathing is scaled to the breaths in at least so long a time around the page.
-const NEARBY: Time = Time::from_secs(240);
+/// The share of a lane's height that a gauge's range takes.
+pub const GAUGE_SHARE: f32 = 0.9;
+/// Breathing is scaled to the breaths in at least this much time around the page.
+const BREATHING_CONTEXT: Time = Time::from_secs(240);
 
-pub fn needs_pyramid(channel: &Channel, page: Time, columns: usize) -> bool {
-    page.seconds() * channel.rate_hz >= (columns * MinMaxPyramid::BLOCK) as f64
+/// Whether a page has so many samples in each column that it is drawn from the pyramid.
+pub fn needs_pyramid(channel: &Channel, page_length: Time, columns: usize) -> bool {
+    page_length.seconds() * channel.rate_hz >= (columns * MinMaxPyramid::BLOCK) as f64
 }
 
 impl Tracer {
-    /// Reduces a page of a lane to `count` columns, and finds its scale.
+    /// Reduces a page of a lane to `count` columns, which it keeps, and returns the page's scale.
     pub fn trace(
         &mut self,
         recording: &Recording,
         lane: &Lane,
-        pyramid: &Pyramid,
+        pyramid: &LanePyramid,
         times: Range<Time>,
         count: usize,
-        fit: Fit,
-    ) -> Scale {
-        let nearby = matches!(fit, Fit::Breaths { .. }).then(|| {
+        scaling: Scaling,
+    ) -> Result<LaneScale, ReadError> {
+        let mut nearby_breaths = Extent::EMPTY;
+        if matches!(scaling, Scaling::Breaths { .. }) {
             let length = times.end - times.start;
-            let margin = ((NEARBY - length) / 2).max(Time::ZERO);
-            let columns = count * (NEARBY.floor(length) as usize + 1).min(8);
+            let margin = ((BREATHING_CONTEXT - length) / 2).max(Time::ZERO);
+            let columns = count * (BREATHING_CONTEXT.floor(length) as usize + 1).min(8);
             self.reduce(
                 recording,
                 lane,
                 pyramid,
                 times.start - margin..times.end + margin,
                 columns,
-            );
-            let ends =
-                self.extents().filter(|own| !own.is_empty()).flat_map(|own| [own.min, own.max]);
-            trimmed(&mut Vec::from_iter(ends), 0.02)
-        });
-        self.reduce(recording, lane, pyramid, times, count);
-        let own = || self.extents().fold(Extent::EMPTY, Extent::join);
-        match fit {
-            Fit::Fixed { centre, span } => {
-                Scale { centre: centre.unwrap_or_else(|| self.mean()), span }
-            }
-            Fit::Breaths { least, gain } => {
-                breaths(own(), nearby.unwrap_or(Extent::EMPTY), least, gain)
-            }
-            Fit::Gauge { step, least } => {
-                let Extent { min, max } = own().join(least);
-                // An oximeter's 100 may be stored as a little more.
-                let [low, high] =
-                    [(min / step + 0.1).floor(), (max / step - 0.1).ceil()].map(|own| own * step);
-                Scale { centre: low.midpoint(high), span: (low - high) / Traced::GAUGE_SHARE }
-            }
-            Fit::Words => Scale { centre: 0.0, span: 1.0 },
+            )?;
+            nearby_breaths = self.extent_without_outliers();
         }
+        self.reduce(recording, lane, pyramid, times, count)?;
+        Ok(match scaling {
+            Scaling::Fixed { centre, span } => {
+                LaneScale { centre: centre.unwrap_or_else(|| self.mean()), span }
+            }
+            Scaling::Breaths { min_span, gain } => {
+                breathing_scale(self.total_extent(), nearby_breaths, min_span, gain)
+            }
+            Scaling::Gauge { step, min_range } => {
+                gauge_scale(self.total_extent().join(min_range), step)
+            }
+            Scaling::PositionNames => LaneScale { centre: 0.0, span: 1.0 },
+        })
     }
 
+    /// Iterates over the range of each column that was last traced.
     pub fn extents(&self) -> impl Iterator<Item = Extent> {
         self.columns.iter().map(|column| column.extent)
     }
 
+    fn total_extent(&self) -> Extent {
+        self.extents().fold(Extent::EMPTY, Extent::join)
+    }
+
+    fn extent_without_outliers(&self) -> Extent {
+        let drawn = self.extents().filter(|extent| !extent.is_empty());
+        let mut ends: Vec<_> = drawn.flat_map(|extent| [extent.min, extent.max]).collect();
+        trimmed_extent(&mut ends, 0.02)
+    }
+
+    /// Fills `count` columns from the samples in `times`. Gaps and dropouts stay empty.
     fn reduce(
         &mut self,
         recording: &Recording,
         lane: &Lane,
-        pyramid: &Pyramid,
+        pyramid: &LanePyramid,
         times: Range<Time>,
         count: usize,
-    ) {
+    ) -> Result<(), ReadError> {
         let channel = &lane.channel;
         self.columns.clear();
         self.columns.resize(count, Column { left: 0.0, right: 0.0, extent: Extent::EMPTY });
         let seconds_per_column = (times.end - times.start).seconds() / count as f64;
-        let step = seconds_per_column * channel.rate_hz;
-        let is_far = needs_pyramid(channel, times.end - times.start, count);
+        let samples_per_column = seconds_per_column * channel.rate_hz;
+        let uses_pyramid = needs_pyramid(channel, times.end - times.start, count);
         for segment in recording.segments_in(times.clone()) {
             let samples = segment.samples(channel);
             let column_of = |time: Time| {
@@ -131,30 +148,43 @@ impl Tracer {
                 column_of(segment.onset) as usize..column_of(segment.end()).ceil() as usize;
             let first = samples.start as f64
                 + (times.start - segment.onset).seconds() * channel.rate_hz
-                + columns.start as f64 * step;
+                + columns.start as f64 * samples_per_column;
             let columns = &mut self.columns[columns];
-            match is_far {
-                _ if samples.is_empty() => {}
-                true => {
-                    let extent_of = |own| pyramid.extent(recording, lane, own, step as usize);
-                    from_pyramid(extent_of, samples, first, step, columns);
-                }
-                false => {
-                    let within = |place: f64| {
-                        (place.max(0.0) as usize).clamp(samples.start, samples.end - 1)
-                    };
-                    let needed =
-                        within(first)..within(first + step * columns.len() as f64 + 1.0) + 1;
-                    self.samples.resize(needed.len(), 0.0);
-                    lane.read(recording, needed.start, &mut self.samples);
-                    from_samples(&self.samples, first - needed.start as f64, step, columns);
-                }
+            if samples.is_empty() {
+                continue;
+            }
+            if uses_pyramid {
+                let extent_of =
+                    |range| pyramid.extent(recording, lane, range, samples_per_column as usize);
+                fill_from_pyramid(extent_of, samples, first, samples_per_column, columns)?;
+            } else {
+                let nearest_sample = |position: f64| {
+                    (position.max(0.0) as usize).clamp(samples.start, samples.end - 1)
+                };
+                let last = first + samples_per_column * columns.len() as f64 + 1.0;
+                let needed = nearest_sample(first)..nearest_sample(last) + 1;
+                self.samples.resize(needed.len(), 0.0);
+                lane.read(recording, needed.start, &mut self.samples)?;
+                fill_from_samples(
+                    &self.samples,
+                    first - needed.start as f64,
+                    samples_per_column,
+                    columns,
+                );
             }
         }
         if matches!(channel.kind, ChannelKind::Spo2 | ChannelKind::Pulse) {
-            let dropouts =
-                self.columns.iter_mut().filter(|column| column.extent.min < DROPOUT / 1e5);
-            dropouts.for_each(|column| column.extent = Extent::EMPTY);
+            self.clear_dropouts();
+        }
+        Ok(())
+    }
+
+    /// Empties each column that holds a dropout, or a part of the line towards one.
+    fn clear_dropouts(&mut self) {
+        for column in &mut self.columns {
+            if column.extent.min < DROPOUT / 1e5 {
+                column.extent = Extent::EMPTY;
+            }
         }
     }
 
@@ -164,30 +194,36 @@ impl Tracer {
             as f32
     }
 
-    /// The columns last traced as lines, one for each recorded stretch, of columns and lanes from the middle.
-    pub fn outline(&self, Scale { centre, span }: Scale) -> Vec<Vec<(usize, f32)>> {
-        let columns = Vec::from_iter(self.columns.iter().enumerate());
-        let ends =
-            |&(index, &Column { left, right, extent: Extent { min, max } }): &(usize, &Column)| {
-                if left < right { [min, max] } else { [max, min] }
-                    .map(|value| (index, (value - centre) / span))
-            };
-        columns
-            .split(|(_, column)| column.extent.is_empty())
-            .filter(|run| !run.is_empty())
-            .map(|run| run.iter().flat_map(ends).collect())
-            .collect()
+    /// Returns the columns last traced as lines, one for each stretch between gaps.
+    pub fn outline(&self, scale: LaneScale) -> Vec<Vec<OutlinePoint>> {
+        let mut lines = Vec::new();
+        let mut line = Vec::new();
+        for (index, column) in self.columns.iter().enumerate() {
+            if column.extent.is_empty() {
+                lines.push(std::mem::take(&mut line));
+                continue;
+            }
+            let Extent { min, max } = column.extent;
+            let ends = if column.left < column.right { [min, max] } else { [max, min] };
+            line.extend(ends.map(|value| OutlinePoint {
+                column: index,
+                offset: (value - scale.centre) / scale.span,
+            }));
+        }
+        lines.push(line);
+        lines.retain(|line| !line.is_empty());
+        lines
     }
 
-    /// Puts the columns last traced on the canvas.
+    /// Converts the columns last traced to pixels on the canvas, and writes them to `out`.
     pub fn place(
         &self,
         placement: &Placement,
-        Scale { centre, span }: Scale,
+        LaneScale { centre, span }: LaneScale,
         out: &mut [TraceColumn],
     ) {
-        let (pixels_per_unit, reach) =
-            (placement.height / span, placement.height * placement.reach);
+        let pixels_per_unit = placement.height / span;
+        let reach = placement.height * placement.reach;
         let y = |value: f32| {
             placement.middle + ((value - centre) * pixels_per_unit).clamp(-reach, reach)
         };
@@ -202,22 +238,34 @@ impl Tracer {
     }
 }
 
-/// Holds the breaths `nearby`, and all of the page unless a movement goes far beyond them.
-fn breaths(page: Extent, nearby: Extent, least: f32, gain: f32) -> Scale {
-    let Some(nearby) = [nearby, page].into_iter().find(|own| !own.is_empty()) else {
-        return Scale { centre: 0.0, span: -1.0 };
-    };
-    let (all, width) = (page.join(nearby), nearby.max - nearby.min);
-    let [low, high] = [all.min.max(nearby.min - width), all.max.min(nearby.max + width)];
-    let range = Some((high - low).max(least)).filter(|own| *own > 0.0).unwrap_or(1.0);
-    // In steps, so that it stays still from one page to the next.
-    let span = ((4.0 * (1.04 * range).log2()).ceil() / 4.0).exp2();
-    Scale { centre: low.midpoint(high), span: -span / gain }
+/// Returns a scale between the multiples of `step` that hold `values`.
+fn gauge_scale(values: Extent, step: f32) -> LaneScale {
+    // The tolerance is there because an oximeter's 100 may be stored as a little more.
+    let low = (values.min / step + 0.1).floor() * step;
+    let high = (values.max / step - 0.1).ceil() * step;
+    LaneScale { centre: low.midpoint(high), span: (low - high) / GAUGE_SHARE }
 }
 
-/// Column `i` runs from `first + i * step` samples into `samples`.
-fn from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Column]) {
+/// Returns a scale that holds the breaths `nearby`, and the whole page unless a movement goes far beyond them.
+fn breathing_scale(page: Extent, nearby: Extent, min_span: f32, gain: f32) -> LaneScale {
+    let Some(nearby) = [nearby, page].into_iter().find(|extent| !extent.is_empty()) else {
+        return LaneScale { centre: 0.0, span: -1.0 };
+    };
+    let both = page.join(nearby);
+    let breath_depth = nearby.max - nearby.min;
+    let low = both.min.max(nearby.min - breath_depth);
+    let high = both.max.min(nearby.max + breath_depth);
+    let range = (high - low).max(min_span);
+    let range = if range > 0.0 { range } else { 1.0 };
+    // The span moves in quarter octaves, so that it stays still from one page to the next.
+    let span = ((4.0 * (1.04 * range).log2()).ceil() / 4.0).exp2();
+    LaneScale { centre: low.midpoint(high), span: -span / gain }
+}
+
+/// Fills columns by interpolating between samples. Column `i` begins `first + i * step` samples into `samples`.
+fn fill_from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Column]) {
     let last = samples.len() - 1;
+    // This gives the index of the first sample after an edge, and the value at the edge.
     let at_edge = |edge: usize| {
         let place = (first + edge as i32 as f64 * step).clamp(0.0, last as f64);
         let index = place as i32 as usize;
@@ -234,26 +282,29 @@ fn from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Column]) 
     }
 }
 
-fn from_pyramid(
-    extent_of: impl Fn(Range<usize>) -> Extent,
+/// Fills columns from a pyramid. Column `i` begins at sample `first + i * step`, clipped to `samples`.
+fn fill_from_pyramid<'a>(
+    extent_of: impl Fn(Range<usize>) -> Result<Extent, &'a ReadError>,
     samples: Range<usize>,
     first: f64,
     step: f64,
     columns: &mut [Column],
-) {
+) -> Result<(), ReadError> {
     let edge = |edge: usize| {
         ((first + edge as i32 as f64 * step) as i64).clamp(samples.start as i64, samples.end as i64)
             as usize
     };
     let mut previous = None;
     for (index, column) in columns.iter_mut().enumerate() {
-        let extent = extent_of(edge(index)..edge(index + 1)).join(column.extent);
+        let extent =
+            extent_of(edge(index)..edge(index + 1)).map_err(ReadError::clone)?.join(column.extent);
         if !extent.is_empty() {
             let right = (extent.min + extent.max) / 2.0;
             let left = previous.replace(right).unwrap_or(right);
             *column = Column { left, right, extent: extent.join(Extent::at(left)) };
         }
     }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -262,11 +313,12 @@ mod tests {
 
     use super::*;
 
+    /// Returns the rounded maximum in each of `count` columns, for `times` in seconds.
     fn peaks(recording: &Recording, times: Range<i64>, count: usize) -> Vec<Option<f32>> {
         let lane = Lane::new(recording, &recording.channels[0], Default::default());
         let mut tracer = Tracer::default();
         let times = Time::from_secs(times.start)..Time::from_secs(times.end);
-        tracer.reduce(recording, &lane, &Pyramid::unbuilt(&lane), times, count);
+        tracer.reduce(recording, &lane, &LanePyramid::unbuilt(&lane), times, count).unwrap();
         tracer
             .columns
             .iter()
@@ -299,14 +351,20 @@ mod tests {
         let (_folder, recording) = Edf::new(1200, vec![flow]).open();
         let lane = Lane::new(&recording, &recording.channels[0], Default::default());
         let filled = [300, 800, 900].map(|second| {
-            let (mut tracer, start) = (Tracer::default(), Time::from_secs(second));
-            let (times, fit) =
-                (start..start + Time::from_secs(29), Fit::Breaths { least: 1.0, gain: 1.0 });
-            let scale = tracer.trace(&recording, &lane, &Pyramid::unbuilt(&lane), times, 1000, fit);
-            tracer.outline(scale).concat().into_iter().map(|(_, own)| own.abs()).fold(0.0, f32::max)
+            let mut tracer = Tracer::default();
+            let times = Time::from_secs(second)..Time::from_secs(second + 29);
+            let scaling = Scaling::Breaths { min_span: 1.0, gain: 1.0 };
+            let pyramid = LanePyramid::unbuilt(&lane);
+            let scale = tracer.trace(&recording, &lane, &pyramid, times, 1000, scaling).unwrap();
+            tracer
+                .outline(scale)
+                .concat()
+                .iter()
+                .map(|point| point.offset.abs())
+                .fold(0.0, f32::max)
         });
         assert!(
-            filled[..2].iter().all(|own| (0.4..0.5).contains(own)) && filled[2] < 0.01,
+            filled[..2].iter().all(|share| (0.4..0.5).contains(share)) && filled[2] < 0.01,
             "{filled:?}"
         );
     }
@@ -315,9 +373,8 @@ mod tests {
     fn an_oximeters_dropout_is_a_gap_and_no_fall() {
         let spo2 = Signal::new("SpO2", 1, |at| [95.0, 0.0, 127.0, 94.0][at / 10 % 4]);
         let (_folder, recording) = Edf::new(40, vec![spo2]).open();
-        let seen = Vec::from_iter(
-            peaks(&recording, 0..40, 1000).chunk_by(PartialEq::eq).map(|run| run[0]),
-        );
+        let seen: Vec<_> =
+            peaks(&recording, 0..40, 1000).chunk_by(PartialEq::eq).map(|run| run[0]).collect();
         assert_eq!(seen, [Some(95.0), None, Some(94.0)]);
     }
 

@@ -1,4 +1,4 @@
-//! This feature, driven through the whole window.
+//! Tests the traces and the montage through the whole window.
 
 mod room;
 
@@ -101,6 +101,39 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     press_with(&mut window, Modifiers::COMMAND, &[Key::M]);
     // The step of 80 µV is 16 mm high, on a screen of 96 points an inch.
     assert!((step_height(&mut window) - 16.0 * 96.0 / 25.4).abs() <= 1.5);
+}
+
+#[test]
+fn a_recording_that_shrinks_while_open_gets_a_banner_and_no_flat_trace() {
+    let lab = Lab::new();
+    Edf::night(60).write(&lab.path("night.edf"));
+    let mut window = lab.open("scorer-a");
+    // The pointer reads out a value wherever a trace is drawn.
+    let has_trace = |window: &mut Window| {
+        wait_until(window, "the traces", |window| {
+            window.query_by_label("Traces to come").is_none()
+        });
+        let x = window.get_by_label("Traces").rect().left() + 20.0;
+        window.hover_at(egui::pos2(x, window.get_by_label("E1-M2").rect().center().y));
+        window.run_steps(3);
+        window.query_by_label_contains("E1-M2: ").is_some()
+    };
+    assert!(has_trace(&mut window));
+
+    let file = std::fs::File::options().write(true).open(lab.path("night.edf")).unwrap();
+    file.set_len(2000).unwrap();
+    press(&mut window, &[Key::End]);
+    wait_for(&mut window, "Signals that cannot be read are left blank");
+    assert!(!has_trace(&mut window));
+    assert!(
+        crate::export::picture::draw_page(&window.state().night.as_ref().unwrap().shown()).is_err()
+    );
+    wait_until(&mut window, "the end of reading", |window| {
+        night(window).signals.pages[0].pyramids().are_built()
+    });
+    press(&mut window, &[Key::I]);
+    click(&mut window, "Spectrum");
+    window.get_by_label_contains("There is no spectrum");
 }
 
 #[test]
