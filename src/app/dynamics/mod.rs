@@ -19,8 +19,9 @@ use crate::shell::Shell;
 use crate::staging::worker::Staging;
 use crate::traces::Shown;
 
+/// The plots that the dynamics view offers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Plot {
+pub enum PlotKind {
     #[default]
     Transitions,
     Bouts,
@@ -30,7 +31,7 @@ pub enum Plot {
     Intrusions,
 }
 
-/// What confidence is averaged around.
+/// The kind of event, or the change of stage, around which confidence is averaged.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Trigger {
     Event(String),
@@ -46,124 +47,140 @@ impl Trigger {
     }
 }
 
+/// The user's choices in the dynamics view.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Choices {
-    pub plot: Plot,
+pub struct PlotOptions {
+    pub plot: PlotKind,
     /// An index into the rates on offer.
     pub rate: usize,
     pub counting: Counting,
     pub trigger: Trigger,
-    /// In seconds: to each side of a trigger, and what an intrusion must outlast.
-    pub reach: f64,
-    pub least: f64,
+    /// How far the average reaches to each side of a trigger.
+    pub reach_seconds: f64,
+    /// An intrusion has to last longer than this.
+    pub min_intrusion_seconds: f64,
 }
 
-/// All that the plot beside the traces depends on.
+/// Everything that the plot depends on. It is computed again when this changes.
 #[derive(Clone, PartialEq)]
-struct Question {
-    choices: Choices,
+struct PlotRequest {
+    choices: PlotOptions,
     span: Option<Range<Time>>,
     scored: Vec<Label>,
     onsets: Vec<Time>,
+    /// The model's name and the number of epochs staged, which change when the confidence does.
     staged: (String, usize),
 }
 
-pub struct Answer {
-    question: Question,
+/// A computed plot, with the request that it answers and the intrusions in its span.
+pub struct PlotResult {
+    request: PlotRequest,
     pub span: Range<Time>,
     pub chart: Option<Arc<Chart>>,
     pub intrusions: Vec<Intrusion>,
 }
 
+/// The state of the dynamics view, which shows how stages change within epochs.
+// RENAME: DynamicsView
 pub struct Dynamics {
-    pub choices: Choices,
-    pub answer: Option<Answer>,
+    pub choices: PlotOptions,
+    pub answer: Option<PlotResult>,
     is_working: bool,
-    /// With the rate and the staging that they show.
+    /// The strips of the page, with the rate index, the model and the count of staged epochs that they were
+    /// made for.
     pub strips: Option<(Arc<Strips>, usize, (String, usize))>,
 }
 
 impl Default for Dynamics {
     fn default() -> Self {
         let trigger = Trigger::Transition([Stage::N2, Stage::W]);
-        let choices = Choices {
-            plot: Plot::default(),
+        let choices = PlotOptions {
+            plot: PlotKind::default(),
             rate: 3,
             counting: Counting::default(),
             trigger,
-            reach: 30.0,
-            least: 3.0,
+            reach_seconds: 30.0,
+            min_intrusion_seconds: 3.0,
         };
         Self { choices, answer: None, is_working: false, strips: None }
     }
 }
 
 impl Dynamics {
-    /// An earlier answer stands in while the next is worked out, but only for the same kind of plot.
-    pub fn shown(&self) -> Option<&Answer> {
-        self.answer.as_ref().filter(|answer| answer.question.choices.plot == self.choices.plot)
+    /// Returns the plot to show. An earlier one of the same kind stands in while the next is computed.
+    pub fn shown(&self) -> Option<&PlotResult> {
+        self.answer.as_ref().filter(|answer| answer.request.choices.plot == self.choices.plot)
     }
 
-    fn take(&mut self, answer: Answer) {
+    fn take(&mut self, answer: PlotResult) {
         (self.answer, self.is_working) = (Some(answer), false);
     }
 }
 
-/// With no span chosen, it is about the sleep period of the 30 s output, as on the command line.
-fn answer(question: Question, all: &[Series]) -> Answer {
-    let (choices, night) = (&question.choices, Time::ZERO..Epoch(question.scored.len()).start());
-    let span = question.span.clone().or_else(|| all.last()?.sleep_period()).unwrap_or(night);
-    let (series, [reach, least]) =
-        (&all[choices.rate], [choices.reach, choices.least].map(Time::from_secs_f64));
+/// Computes a plot from the confidence at all rates. With no range selected, it covers the sleep period
+/// of the 30 s output, as on the command line.
+fn compute_plot(request: PlotRequest, all: &[Series]) -> PlotResult {
+    let (choices, night) = (&request.choices, Time::ZERO..Epoch(request.scored.len()).start());
+    let span = request.span.clone().or_else(|| all.last()?.sleep_period()).unwrap_or(night);
+    let (series, [reach_seconds, min_intrusion_seconds]) = (
+        &all[choices.rate],
+        [choices.reach_seconds, choices.min_intrusion_seconds].map(Time::from_secs_f64),
+    );
     let measures = || Measures::of(series, &span, choices.counting);
     let onsets = Vec::from_iter(
-        question.onsets.iter().copied().filter(|onset| (span.start..=span.end).contains(onset)),
+        request.onsets.iter().copied().filter(|onset| (span.start..=span.end).contains(onset)),
     );
     let chart = match choices.plot {
-        Plot::Transitions => Some(charts::transitions(series, &measures())),
-        Plot::Bouts => Some(charts::survival(series, &measures())),
-        Plot::Triplets => Some(charts::triplets(series, &measures())),
-        Plot::ByRate => Some(charts::by_rate(all, &span)),
-        Plot::Around => Some(charts::around(series, &choices.trigger.name(), &onsets, reach)),
-        Plot::Intrusions => None,
+        PlotKind::Transitions => Some(charts::transitions(series, &measures())),
+        PlotKind::Bouts => Some(charts::survival(series, &measures())),
+        PlotKind::Triplets => Some(charts::triplets(series, &measures())),
+        PlotKind::ByRate => Some(charts::by_rate(all, &span)),
+        PlotKind::Around => {
+            Some(charts::around(series, &choices.trigger.name(), &onsets, reach_seconds))
+        }
+        PlotKind::Intrusions => None,
     };
-    Answer {
-        intrusions: dynamics::intrusions(series, &question.scored, &span, least),
+    PlotResult {
+        intrusions: dynamics::intrusions(series, &request.scored, &span, min_intrusion_seconds),
         chart: chart.map(Arc::new),
         span,
-        question,
+        request,
     }
 }
 
+/// A change of the user's choices, or a plot from the background job.
 pub enum DynamicsCommand {
-    Choose(Choices),
-    Answer(Box<Answer>),
+    Choose(PlotOptions),
+    PlotResult(Box<PlotResult>),
 }
 
-/// The `view` is there while it is open.
+/// Carries out a command. `view` is `None` while the dynamics view is closed.
 pub fn apply(command: DynamicsCommand, view: &mut Option<Dynamics>) {
     match command {
         DynamicsCommand::Choose(choices) => view.get_or_insert_default().choices = choices,
-        DynamicsCommand::Answer(answer) => view.as_mut().map_or((), |view| view.take(*answer)),
+        DynamicsCommand::PlotResult(answer) => view.as_mut().map_or((), |view| view.take(*answer)),
     }
 }
 
+/// Returns the intrusions found so far, or `None` if the view is closed.
 pub fn intrusions(view: &Option<Dynamics>) -> Intrusions<'_> {
     view.as_ref().map(|view| view.answer.as_ref().map_or(&[][..], |answer| &answer.intrusions))
 }
 
-/// The onset and name of every event that is on show, timed as the screen is.
-fn all_marks<'a>(night: &'a Shown) -> impl Iterator<Item = (Time, &'a str)> {
+/// Iterates over the onset, in screen time, and the name of every event that is shown.
+fn event_onsets<'a>(night: &'a Shown) -> impl Iterator<Item = (Time, &'a str)> {
     let all = night
         .scorers
         .own
         .events
         .iter()
-        .chain(describe::others(night).into_iter().flat_map(|own| own.1));
+        .chain(describe::others(night).into_iter().flat_map(|(_, events)| events));
     all.map(|event| (event.onset - night.view.offset, event.kind.as_str()))
 }
 
-/// Brings the strips up to date at once, and the plot one question at a time.
+/// Runs in each frame. It updates the strips at once, and has one plot at a time computed in the
+/// background.
+// RENAME: update
 pub fn follow(view: &mut Dynamics, night: &Shown, staging: &Staging, shell: &Shell) {
     const COLUMNS: usize = 720;
     let all = || Vec::from_iter(staging.confidence.iter().map(|confidence| confidence.series()));
@@ -188,13 +205,13 @@ pub fn follow(view: &mut Dynamics, night: &Shown, staging: &Staging, shell: &She
 
     let (scored, (first, last)) = (night.scorers.own.labels.clone(), night.range().into_inner());
     let onsets = match &view.choices.trigger {
-        _ if view.choices.plot != Plot::Around => Vec::new(),
+        _ if view.choices.plot != PlotKind::Around => Vec::new(),
         Trigger::Transition(stages) => dynamics::transitions(&scored, *stages),
         Trigger::Event(kind) => {
-            all_marks(night).filter(|(_, name)| name == kind).map(|(onset, _)| onset).collect()
+            event_onsets(night).filter(|(_, name)| name == kind).map(|(onset, _)| onset).collect()
         }
     };
-    let question = Question {
+    let request = PlotRequest {
         choices: view.choices.clone(),
         span: (first != last).then(|| first.start()..last.end()),
         scored,
@@ -202,13 +219,13 @@ pub fn follow(view: &mut Dynamics, night: &Shown, staging: &Staging, shell: &She
         staged,
     };
     let is_due =
-        !view.is_working && view.answer.as_ref().is_none_or(|answer| answer.question != question);
+        !view.is_working && view.answer.as_ref().is_none_or(|answer| answer.request != request);
     let series = is_due.then(all);
     view.is_working |= is_due;
 
     if let Some(series) = series {
         night.run_job("Measuring the dynamics", shell, move |_| {
-            vec![DynamicsCommand::Answer(Box::new(answer(question, &series))).into()]
+            vec![DynamicsCommand::PlotResult(Box::new(compute_plot(request, &series))).into()]
         });
     }
 }

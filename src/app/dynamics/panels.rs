@@ -8,7 +8,7 @@ use hypnolens_core::time::Time;
 use hypnolens_report::dynamics::Counting;
 use hypnolens_report::figures::figure::Figure;
 
-use super::{Choices, Dynamics, DynamicsCommand, Plot, Trigger, all_marks};
+use super::{Dynamics, DynamicsCommand, PlotKind, PlotOptions, Trigger, event_onsets};
 use crate::events::marking::Marking;
 use crate::events::proposals;
 use crate::night::axis::Axis;
@@ -21,6 +21,8 @@ use crate::shell::{UiContext, drawing};
 use crate::staging::worker::Staging;
 use crate::traces::Shown;
 
+/// Shows the stages of the page at every rate, as strips under the EEG.
+// RENAME: show_strips
 pub fn strips(
     ui: &mut Ui,
     ui_context: &UiContext,
@@ -54,6 +56,8 @@ pub fn strips(
     );
 }
 
+/// Shows the side panel with the choice of plot, its options and the plot itself.
+// RENAME: show_plots
 pub fn plots(
     ui: &mut Ui,
     ui_context: &UiContext,
@@ -67,12 +71,12 @@ pub fn plots(
     ui.horizontal(|ui| {
         ui.spacing_mut().item_spacing.x = 1.0;
         for (plot, name) in [
-            (Plot::Transitions, "Transitions"),
-            (Plot::Bouts, "Bouts"),
-            (Plot::Triplets, "Triplets"),
-            (Plot::ByRate, "By rate"),
-            (Plot::Around, "Around"),
-            (Plot::Intrusions, "Intrusions"),
+            (PlotKind::Transitions, "Transitions"),
+            (PlotKind::Bouts, "Bouts"),
+            (PlotKind::Triplets, "Triplets"),
+            (PlotKind::ByRate, "By rate"),
+            (PlotKind::Around, "Around"),
+            (PlotKind::Intrusions, "Intrusions"),
         ] {
             ui.selectable_value(&mut choices.plot, plot, name);
         }
@@ -142,19 +146,20 @@ pub fn plots(
     }
 }
 
-fn options(ui: &mut Ui, night: &Shown, choices: &mut Choices) {
+/// Adds the controls that only the chosen kind of plot has.
+fn options(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
     match choices.plot {
-        Plot::Triplets => {
+        PlotKind::Triplets => {
             ui.radio_value(&mut choices.counting, Counting::Outputs, "of outputs");
             ui.radio_value(&mut choices.counting, Counting::Runs, "of runs");
         }
-        Plot::Around => {
+        PlotKind::Around => {
             let menu = ComboBox::from_id_salt("trigger")
                 .width(170.0)
                 .truncate()
                 .selected_text(choices.trigger.name())
                 .show_ui(ui, |ui| {
-                    let kinds = BTreeSet::from_iter(all_marks(night).map(|(_, name)| name));
+                    let kinds = BTreeSet::from_iter(event_onsets(night).map(|(_, name)| name));
                     let pairs = Stage::ALL
                         .into_iter()
                         .flat_map(|from| Stage::ALL.map(|to| [from, to]))
@@ -171,17 +176,17 @@ fn options(ui: &mut Ui, night: &Shown, choices: &mut Choices) {
                 });
             menu.response.accessible_name("Event or transition");
             ui.add(
-                DragValue::new(&mut choices.reach)
+                DragValue::new(&mut choices.reach_seconds)
                     .range(2.0..=600.0)
                     .max_decimals(0)
                     .prefix("± ")
                     .suffix(" s"),
             );
         }
-        Plot::Intrusions => {
+        PlotKind::Intrusions => {
             let label = ui.label("longer than");
             ui.add(
-                DragValue::new(&mut choices.least)
+                DragValue::new(&mut choices.min_intrusion_seconds)
                     .range(0.0..=29.0)
                     .speed(0.1)
                     .max_decimals(1)

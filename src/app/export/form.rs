@@ -16,38 +16,42 @@ use crate::shell::Shell;
 use crate::shell::actions::Content;
 
 /// U-Time takes all that follows a name's first dot for its ending.
-const U_TIME: &str = ".ids";
+const U_TIME_ENDING: &str = ".ids";
 
+/// Whose scoring is exported.
 #[derive(Clone, Copy, PartialEq)]
+// RENAME: ExportedScoring
 pub enum Subject {
     Own,
-    /// An index into the other scorers.
+    /// Another scorer, by index.
     Other(usize),
     Consensus,
 }
 
+/// The choices in the export dialog.
 #[derive(Clone)]
 pub struct ExportForm {
     pub subject: Subject,
     pub content: Content,
-    /// As typed. Its ending is the format.
+    /// The path as typed. Its ending decides the format.
     pub path: String,
     /// Whether events that the format cannot hold go into a table beside it.
     pub with_events: bool,
     /// Whether undecided proposals are in it, marked as such.
     pub with_proposals: bool,
-    /// The path that was last proposed. Until the user changes it, it follows the choices.
-    proposed: String,
+    /// The path that was last suggested. Until the user edits it, the path follows the choices.
+    suggested_path: String,
 }
 
 impl Subject {
-    /// The user's own work. Only for one who has done none is it the consensus.
+    /// Returns the user's own scoring, or the consensus if the user has done no work on the night.
+    // RENAME: default_for
     pub fn usual(night: &Night) -> Self {
         let is_own = night.review.state().has_work() || night.scorers.is_adjudicating();
         if is_own || night.scorers.vote.is_none() { Self::Own } else { Self::Consensus }
     }
 
-    /// Those whose votes it rests on.
+    /// Returns the names of the scorers on whose votes this scoring rests.
     pub fn voters(self, night: &Night) -> Vec<&str> {
         match (self, &night.scorers.vote) {
             (Self::Own, _) => night.review.state().voters().collect(),
@@ -60,7 +64,8 @@ impl Subject {
         }
     }
 
-    pub fn of(self, night: &Night) -> Option<&Hypnogram> {
+    /// Returns the scoring itself, if it exists.
+    pub fn hypnogram(self, night: &Night) -> Option<&Hypnogram> {
         match (self, &night.scorers.vote) {
             (Self::Own, _) => Some(&night.scorers.own),
             (_, None) => None,
@@ -71,7 +76,7 @@ impl Subject {
 }
 
 impl Content {
-    /// Each with its name, and its part of a file's name.
+    /// Each kind of content, with its label and what it adds to a file's name.
     pub const ALL: [(Self, &str, &str); 8] = [
         (Self::Stages, "Stages", ""),
         (Self::Events, "Events", ".events"),
@@ -83,7 +88,7 @@ impl Content {
         (Self::Plot, "Plot", ".plot"),
     ];
 
-    /// Each format's name, and the ending of its files.
+    /// Returns the name and the file ending of each format for this content.
     pub fn formats(self) -> Vec<(&'static str, &'static str)> {
         match self {
             Self::Stages => exchange::FORMATS.map(|format| (format.name, format.ending)).into(),
@@ -100,11 +105,12 @@ impl Content {
         }
     }
 
-    /// Whether it is of one scoring, which the user chooses.
+    /// Whether this content comes from one scoring, which the user chooses.
     pub fn has_subject(self) -> bool {
         matches!(self, Self::Stages | Self::Events | Self::Report | Self::Signals)
     }
 
+    /// Whether the night has this content at present.
     pub fn is_on_offer(self, night: &Sources) -> bool {
         match self {
             Self::Shares => night.scorers.vote.is_some(),
@@ -113,7 +119,7 @@ impl Content {
         }
     }
 
-    /// With the size that it is saved at.
+    /// Returns the figure of the dynamics view, and the size at which it is saved.
     pub(super) fn figure(self, night: &Sources) -> Option<(Arc<dyn Figure>, [f32; 2])> {
         let view = night.dynamics?;
         Some(match self {
@@ -123,7 +129,7 @@ impl Content {
     }
 }
 
-/// The chosen epochs, or else the page.
+/// Returns the times of the selected range of epochs, or else of the page.
 pub fn excerpt_times(night: &Night) -> Range<Time> {
     let (first, last) = night.range().into_inner();
     if first == last { night.page.times() } else { first.start()..last.end() }
@@ -131,53 +137,62 @@ pub fn excerpt_times(night: &Night) -> Range<Time> {
 
 impl ExportForm {
     pub fn new(night: &Night, content: Content, subject: Subject, shell: &Shell) -> Self {
-        let (path, proposed) = (String::new(), String::new());
-        let mut form =
-            Self { subject, content, path, with_events: true, with_proposals: false, proposed };
+        let (path, suggested_path) = (String::new(), String::new());
+        let mut form = Self {
+            subject,
+            content,
+            path,
+            with_events: true,
+            with_proposals: false,
+            suggested_path,
+        };
         form.follow_choices(night, shell);
         form
     }
 
+    /// Updates the path after a change of content or scorer. The format stays if it still applies.
     pub fn follow_choices(&mut self, night: &Night, shell: &Shell) {
         let formats = self.content.formats();
-        let is_new_report = self.content == Content::Report && !self.proposed.contains(".report");
+        let is_new_report =
+            self.content == Content::Report && !self.suggested_path.contains(".report");
         let kept = formats.iter().find(|(_, ending)| *ending == self.ending() && !is_new_report);
         let (_, ending) = *kept.unwrap_or(&formats[0]);
         self.set_ending(ending, night, shell);
     }
 
+    /// Sets the format. A name that the user has typed is kept, and any other is suggested anew.
     pub fn set_ending(&mut self, ending: &str, night: &Night, shell: &Shell) {
-        if stem_of(&self.path) != stem_of(&self.proposed) {
+        if stem_of(&self.path) != stem_of(&self.suggested_path) {
             self.path = format!("{}{ending}", stem_of(&self.path));
             return;
         }
         let name = match self.subject() {
             Subject::Consensus => "consensus",
-            subject => subject.of(night).map_or("", |hypnogram| &hypnogram.name),
+            subject => subject.hypnogram(night).map_or("", |hypnogram| &hypnogram.name),
         };
-        let part = Content::ALL
+        let name_suffix = Content::ALL
             .iter()
             .find(|(content, ..)| *content == self.content)
-            .map_or("", |(.., part)| part);
+            .map_or("", |(.., name_suffix)| name_suffix);
         let stem = match self.content {
             Content::Signals => {
                 format!("excerpt-{}", excerpt_times(night).start.floor(Time::SECOND))
             }
             _ => format!(
-                "{}.{}{part}",
+                "{}.{}{name_suffix}",
                 shell.veiled(&files::stem_of(&night.recording.path)),
                 files::safe_name(&shell.veiled(name))
             ),
         };
-        self.proposed = match ending {
+        self.suggested_path = match ending {
             // Without the mark, it must not begin as the recording's name does, or it would be offered as a scorer.
-            U_TIME => format!("export_{}{ending}", stem.replace('.', "_")),
+            U_TIME_ENDING => format!("export_{}{ending}", stem.replace('.', "_")),
             _ => format!("{stem}{EXPORT_MARK}{ending}"),
         };
-        self.path.clone_from(&self.proposed);
+        self.path.clone_from(&self.suggested_path);
     }
 
-    /// The chosen one, unless the content leaves no choice.
+    /// Returns whose scoring is exported. Some contents override the user's choice.
     pub fn subject(&self) -> Subject {
         match self.content {
             Content::Shares => Subject::Consensus,
@@ -190,34 +205,36 @@ impl ExportForm {
         ending_of(&self.path)
     }
 
-    /// A bare name goes beside the recording.
+    /// Returns the path to write. A bare name goes into the recording's folder.
     pub fn target(&self, night: &Sources) -> PathBuf {
         files::folder_of(&night.recording.path).join(self.path.trim())
     }
 
     /// Says which events the chosen format for the stages cannot hold, if any.
     pub fn lost_events(&self, night: &Sources) -> Option<String> {
-        let hypnogram = self.subject.of(night).filter(|_| self.content == Content::Stages)?;
+        let hypnogram =
+            self.subject.hypnogram(night).filter(|_| self.content == Content::Stages)?;
         exchange::lost_events(&self.target(night), hypnogram)
     }
 
-    /// Where the events then go, if they are written.
+    /// Returns the path of the separate table of events, if one is written.
     pub fn events_target(&self, night: &Sources) -> Option<PathBuf> {
         let name = format!("{}.events.csv", stem_of(&self.path));
         (self.with_events && self.lost_events(night).is_some())
             .then(|| files::folder_of(&night.recording.path).join(name))
     }
 
-    /// The undecided ones, if the export can say that they are.
+    /// Iterates over the undecided proposals, if this export can mark them as undecided.
     pub fn proposals<'a>(&self, night: &'a Sources) -> impl Iterator<Item = &'a Event> {
         let can_say = self.subject == Subject::Own
             && matches!(self.content, Content::Events | Content::Report);
-        night.offered.iter().filter(move |own| can_say && own.is_proposed())
+        night.offered.iter().filter(move |event| can_say && event.is_proposed())
     }
 
-    /// A sentence for each set of events that the user has on show, and that the export will lack.
+    /// Returns a sentence for each set of events that is on screen but will not be in the export.
     pub fn omissions(&self, night: &Sources) -> Vec<String> {
-        let Some(hypnogram) = self.subject.of(night).filter(|_| self.content.has_subject()) else {
+        let Some(hypnogram) = self.subject.hypnogram(night).filter(|_| self.content.has_subject())
+        else {
             return Vec::new();
         };
         let scorers = &night.scorers;
@@ -231,7 +248,7 @@ impl ExportForm {
         let others = scorers.others.iter().filter(|_| scorers.vote.is_some());
         let mut omissions = Vec::from_iter(by_format);
         let included = if self.with_proposals { self.proposals(night).count() } else { 0 };
-        let undecided = night.offered.iter().filter(|own| own.is_proposed()).count() - included;
+        let undecided = night.offered.iter().filter(|event| event.is_proposed()).count() - included;
         omissions.extend((undecided > 0).then(|| {
             format!(
                 "This leaves out {} that nobody has decided.",
@@ -248,7 +265,7 @@ impl ExportForm {
         omissions
     }
 
-    /// What the format cannot hold, or its readers will refuse.
+    /// Returns a sentence for each thing that the format cannot hold, or that its readers will refuse.
     pub fn cautions(&self, night: &Sources) -> Vec<String> {
         // An array has no more times than a list.
         let format = match self.content {
@@ -256,10 +273,12 @@ impl ExportForm {
             _ => Format::of("list.txt".as_ref()).filter(|_| self.ending() == ".npy"),
         };
         let times = format.and_then(|format| exchange::caution(format, &night.scorers.own));
-        let has_dots = self.ending() == U_TIME && files::stem_of(&self.target(night)).contains('.');
+        let has_dots =
+            self.ending() == U_TIME_ENDING && files::stem_of(&self.target(night)).contains('.');
         let dots = has_dots.then(|| "U-Time refuses a name with more than one dot.".into());
-        let has_origins = self.subject.of(night).is_some_and(|own| {
-            !own.imported.is_empty() || own.events.iter().any(|own| own.origin.is_some())
+        let has_origins = self.subject.hypnogram(night).is_some_and(|scoring| {
+            !scoring.imported.is_empty()
+                || scoring.events.iter().any(|event| event.origin.is_some())
         });
         let is_table = matches!(self.ending().as_str(), ".csv" | ".tsv");
         let origins = (self.content == Content::Stages && has_origins && !is_table)
@@ -268,6 +287,8 @@ impl ExportForm {
     }
 }
 
+/// Returns the format's ending of a typed path. It can be longer than the extension, as in
+/// "-profusion.xml".
 fn ending_of(typed: &str) -> String {
     let path = Path::new(typed.trim());
     let dotted =
@@ -275,6 +296,7 @@ fn ending_of(typed: &str) -> String {
     Format::of(path).map_or_else(dotted, |format| format.ending.into())
 }
 
+/// Returns a typed path without its format's ending.
 fn stem_of(typed: &str) -> &str {
     let path = typed.trim();
     &path[..path.floor_char_boundary(path.len().saturating_sub(ending_of(path).len()))]

@@ -26,11 +26,12 @@ use crate::shell::actions::Content;
 use crate::shell::notices::{Level, Notice};
 use crate::traces::Shown;
 
-/// All that can be exported of the open night.
+/// Everything about the open night that can be exported.
+// RENAME: ExportSources
 pub struct Sources<'a> {
     pub night: Shown<'a>,
     pub proposer: &'a Proposer,
-    /// While that view is on show.
+    /// The dynamics view, while it is open.
     pub dynamics: Option<&'a Dynamics>,
     /// The name of the model whose run that view shows.
     pub model: &'a str,
@@ -44,34 +45,38 @@ impl<'a> Deref for Sources<'a> {
     }
 }
 
+/// A request from the export form: to choose a path in the system's dialog, or to write the file.
 pub enum ExportCommand {
     Browse(ExportForm),
     Write(ExportForm),
 }
 
-/// Opens the form.
-/// For the form that is open.
+/// A command that puts the path from the system's dialog into the open export form.
+// RENAME: SetExportPath
 pub struct ChosenPath(pub PathBuf);
 
+/// Carries out exports, and holds a screenshot that is waiting to be taken.
 #[derive(Default)]
+// RENAME: Exporter
 pub struct Exports {
     screenshot: Option<Screenshot>,
 }
 
+/// A screenshot that waits for the export dialog to fade.
 struct Screenshot {
     frames_to_wait: u8,
     target: PathBuf,
 }
 
 /// What the user is told when an export has been written.
-struct Done {
+struct ExportSummary {
     target: PathBuf,
-    /// The table of events beside it.
+    /// The table of events that is written beside the target, if there is one.
     events: Option<PathBuf>,
     omissions: Vec<String>,
 }
 
-impl Done {
+impl ExportSummary {
     fn notice(self) -> Notice {
         let events =
             self.events.map(|path| format!(", and the events to {}", files::name_of(&path)));
@@ -90,8 +95,9 @@ impl Exports {
         }
     }
 
+    /// Copies what the form asks for, and writes it in the background.
     fn export(&mut self, form: &ExportForm, night: &Sources, shell: &mut Shell) {
-        let Some(mut hypnogram) = form.subject().of(night).cloned() else { return };
+        let Some(mut hypnogram) = form.subject().hypnogram(night).cloned() else { return };
         hypnogram
             .add_events(form.proposals(night).filter(|_| form.with_proposals).cloned().collect());
         let (target, anonymous) = (form.target(night), shell.settings.hide_identity);
@@ -112,11 +118,15 @@ impl Exports {
         let voters =
             Vec::from_iter(form.subject.voters(night).iter().map(|name| shell.veiled(name)));
         let omissions = Vec::from_iter(form.omissions(night).iter().map(|text| shell.veiled(text)));
-        let done = Done { events: form.events_target(night), omissions: omissions.clone(), target };
+        let summary = ExportSummary {
+            events: form.events_target(night),
+            omissions: omissions.clone(),
+            target,
+        };
         match (form.content, form.ending().as_str()) {
             (Content::Stages, _) => {
-                let events = done.events.clone();
-                write(shell, done, move |path| {
+                let events = summary.events.clone();
+                write(shell, summary, move |path| {
                     events.iter().try_for_each(|events| exchange::check_events(events, &inputs))?;
                     exchange::write(path, &hypnogram, &inputs)?;
                     events.map_or(Ok(()), |events| {
@@ -124,10 +134,10 @@ impl Exports {
                     })
                 })
             }
-            (Content::Events, _) => write(shell, done, move |path| {
+            (Content::Events, _) => write(shell, summary, move |path| {
                 exchange::write_events(path, &hypnogram.events, &inputs)
             }),
-            (Content::Shares, _) => write(shell, done, move |path| {
+            (Content::Shares, _) => write(shell, summary, move |path| {
                 exchange::probabilities::write_epochs(
                     path,
                     &shares.unwrap_or_default(),
@@ -138,7 +148,7 @@ impl Exports {
             (Content::Signals, _) => {
                 let (times, is_blank) =
                     (excerpt_times(night), hypnogram.labels.iter().all(Option::is_none));
-                write(shell, done, move |path| {
+                write(shell, summary, move |path| {
                     exchange::excerpt::write(
                         path,
                         &view,
@@ -156,7 +166,7 @@ impl Exports {
                     Search::default()
                 };
                 let montage = night.signals.montage.clone();
-                write(shell, done, move |path| {
+                write(shell, summary, move |path| {
                     let trends =
                         Trends::try_read(&Sensors { recording: &view, montage: &montage })?;
                     let (hypnogram, recording, trends) = (&hypnogram, Some(&*view), Some(&trends));
@@ -172,27 +182,28 @@ impl Exports {
                     shell.name_of(&night.recording.path),
                     night.model
                 );
-                write(shell, done, move |path| figure.save(path, size, &source, &inputs))
+                write(shell, summary, move |path| figure.save(path, size, &source, &inputs))
             }
             // The dialog needs some frames to fade.
             (Content::Page, ".png") => {
-                self.screenshot = Some(Screenshot { frames_to_wait: 12, target: done.target })
+                self.screenshot = Some(Screenshot { frames_to_wait: 12, target: summary.target })
             }
             (Content::Page, ".svg") => match picture::draw_page(night) {
                 Ok(drawing) => {
                     let svg = drawing.svg();
-                    write_bytes(shell, done.target, move || Ok(svg.into_bytes()));
+                    write_bytes(shell, summary.target, move || Ok(svg.into_bytes()));
                 }
                 Err(error) => shell.show(Notice::error(error)),
             },
             (Content::Page, _) => shell.show(Notice::error(exchange::Error::Extension {
-                path: done.target,
+                path: summary.target,
                 endings: ".svg or .png".into(),
             })),
         }
     }
 
-    /// Asks for a picture of the window when its time has come.
+    /// Runs in each frame, and takes a waiting screenshot when it is due.
+    // RENAME: update
     pub fn follow(&mut self, shell: &mut Shell) {
         if let Some(Screenshot { target, .. }) =
             self.screenshot.take_if(|Screenshot { frames_to_wait: frames, .. }| {
@@ -217,6 +228,7 @@ impl Exports {
     }
 }
 
+/// Opens the system's dialog for choosing where to save.
 fn browse(form: &ExportForm, night: &Sources, shell: &Shell) {
     let (target, extensions) = (
         form.target(night),
@@ -232,23 +244,25 @@ fn browse(form: &ExportForm, night: &Sources, shell: &Shell) {
     shell.when_picked(picked, ChosenPath);
 }
 
+/// Writes the result of `bytes` to `target` in the background.
 fn write_bytes(
     shell: &mut Shell,
     target: PathBuf,
     bytes: impl FnOnce() -> std::io::Result<Vec<u8>> + Send + 'static,
 ) {
-    write(shell, Done { target, events: None, omissions: Vec::new() }, |path| {
+    write(shell, ExportSummary { target, events: None, omissions: Vec::new() }, |path| {
         exchange::protect(path, &[])
             .and_then(|()| exchange::write_whole(path, |out| out.write_all(&bytes()?)))
     });
 }
 
+/// Runs `write` in the background, and then tells the user the outcome.
 fn write(
     shell: &mut Shell,
-    done: Done,
+    summary: ExportSummary,
     write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
 ) {
     shell.write_in_background("The export", move || {
-        vec![write(&done.target).map_or_else(Notice::error, |()| done.notice()).into()]
+        vec![write(&summary.target).map_or_else(Notice::error, |()| summary.notice()).into()]
     });
 }

@@ -13,6 +13,8 @@ use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{buttons, cancel, caption, confirm};
 
+/// Shows the export dialog, and applies the user's choices to `form`.
+// RENAME: show
 pub fn form(
     ui: &mut Ui,
     ui_context: &UiContext,
@@ -32,7 +34,7 @@ pub fn form(
         }
     });
     if form.content.has_subject() {
-        subjects(ui, ui_context, form, night);
+        scoring_choice(ui, ui_context, form, night);
     }
     if form.subject() == Subject::Consensus {
         model_vote(ui, night, commands);
@@ -93,7 +95,8 @@ pub fn form(
     });
 }
 
-fn subjects(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &Sources) {
+/// Adds the choice of whose scoring to export.
+fn scoring_choice(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &Sources) {
     caption(ui, "WHOSE SCORING");
     let others = (0..night.scorers.others.len()).map(Subject::Other);
     let is_distinct = night.scorers.distinct_consensus().is_some();
@@ -101,7 +104,7 @@ fn subjects(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &
         (is_distinct || form.subject == Subject::Consensus).then_some(Subject::Consensus);
     ui.horizontal_wrapped(|ui| {
         for subject in [Subject::Own].into_iter().chain(consensus).chain(others) {
-            subject.of(night).map(|hypnogram| {
+            subject.hypnogram(night).map(|hypnogram| {
                 ui.radio_value(&mut form.subject, subject, ui_context.veiled(&hypnogram.name))
             });
         }
@@ -109,9 +112,9 @@ fn subjects(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &
     ui.weak(ui_context.veiled(&summary(form.subject, night)));
 }
 
-/// What the export will hold, so that an unfinished scoring does not leave unnoticed.
+/// Says what the export will hold, so that an unfinished scoring does not leave unnoticed.
 fn summary(subject: Subject, night: &Sources) -> String {
-    let Some(hypnogram) = subject.of(night) else { return String::new() };
+    let Some(hypnogram) = subject.hypnogram(night) else { return String::new() };
     let (epochs, events) = (hypnogram.labels.len(), hypnogram.events.len());
     let mut sentences =
         vec![format!("It has {} and {}.", count(epochs, "epoch"), count(events, "event"))];
@@ -127,7 +130,7 @@ fn summary(subject: Subject, night: &Sources) -> String {
     sentences.join(" ")
 }
 
-/// Of the contents that leave something out by their nature.
+/// Explains what is left out, for the contents that always leave something out.
 fn explanation(form: &ExportForm, night: &Sources) -> Option<String> {
     match form.content {
         Content::Signals => {

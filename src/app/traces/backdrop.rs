@@ -13,40 +13,44 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::{split_gutter, take_row};
 use crate::shell::{UiContext, theme};
 
-const OWN_ROW: f32 = 22.0;
-const DISPUTES_ROW: f32 = 4.0;
-/// Of another scorer. Beyond the least, they scroll.
-const ROWS: [f32; 2] = [14.0, 18.0];
-/// Of narrower epochs, every fifth has its number.
-const LEAST_NUMBERED: f32 = 90.0;
-/// Of the window's height.
-const MOST_FOR_OTHERS: f32 = 0.08;
+const OWN_ROW_HEIGHT: f32 = 22.0;
+const DISPUTES_ROW_HEIGHT: f32 = 4.0;
+/// The other scorers' rows shrink to this height, and then they scroll.
+const MIN_OTHER_ROW_HEIGHT: f32 = 14.0;
+const MAX_OTHER_ROW_HEIGHT: f32 = 18.0;
+/// If epochs are narrower than this many points, only every fifth shows its number.
+const MIN_NUMBERED_EPOCH_WIDTH: f32 = 90.0;
+/// The other scorers take at most this share of the window's height.
+const MAX_OTHERS_SHARE: f32 = 0.08;
 
-/// The room for the other scorers, and the height of each.
+/// Returns the total height for the other scorers, and the height of each one's row.
 fn others_heights(night: &Shown, window_height: f32) -> (f32, f32) {
     let (rows, most) =
-        (night.scorers.further_rows().count() as f32, MOST_FOR_OTHERS * window_height);
-    let row = (most / rows).clamp(ROWS[0], ROWS[1]);
+        (night.scorers.further_rows().count() as f32, MAX_OTHERS_SHARE * window_height);
+    let row = (most / rows).clamp(MIN_OTHER_ROW_HEIGHT, MAX_OTHER_ROW_HEIGHT);
     ((rows * row).min(most), row)
 }
 
+/// Returns the height of all rows of stages above the traces.
 pub fn scorers_height(night: &Shown, window_height: f32) -> f32 {
     let (others, _) = others_heights(night, window_height);
-    OWN_ROW + others + if others > 0.0 { DISPUTES_ROW } else { 0.0 }
+    OWN_ROW_HEIGHT + others + if others > 0.0 { DISPUTES_ROW_HEIGHT } else { 0.0 }
 }
 
-/// `rect` takes in the gutter.
+/// Shows the user's stages, the other scorers' stages and their disagreement. `rect` includes the
+/// gutter.
 pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, ui_context: &UiContext, night: &Shown) {
     let (palette, gutter) = (Palette::of(ui), split_gutter(rect).0);
     let paint = |painter: &Painter, row: Rect, hypnogram: &Hypnogram| {
         let caveat = |epoch| {
-            let origin = epochs::provenance(hypnogram, epoch).map(|own| ui_context.veiled(&own));
+            let origin =
+                epochs::provenance(hypnogram, epoch).map(|origin| ui_context.veiled(&origin));
             origin.or_else(|| faults::outage(night, epoch))
         };
         epochs::paint_name(painter, gutter, row, &ui_context.veiled(&hypnogram.name), palette.ink);
         epochs::paint_cells(painter, axis, row, hypnogram, caveat, palette);
     };
-    paint(ui.painter(), take_row(&mut rect, OWN_ROW), &night.scorers.own);
+    paint(ui.painter(), take_row(&mut rect, OWN_ROW_HEIGHT), &night.scorers.own);
     let (room, height) = others_heights(night, ui.ctx().content_rect().height());
     let Some(vote) = night.scorers.vote.as_ref().filter(|_| room > 0.0) else { return };
     let inner =
@@ -71,6 +75,7 @@ pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, ui_context: &UiContext,
     );
 }
 
+/// Paints what lies behind the traces: the selection, the gaps in the recording, and the time grid.
 pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
     let chosen = night.range();
     let chosen = chosen.start().start()..chosen.end().end();
@@ -122,7 +127,7 @@ pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, pal
             .filter(|epoch| epoch.start() >= axis.times.start)
         {
             line(epoch.start(), palette.rule);
-            if epoch_width >= LEAST_NUMBERED || epoch.number() % 5 == 0 {
+            if epoch_width >= MIN_NUMBERED_EPOCH_WIDTH || epoch.number() % 5 == 0 {
                 painter.text(
                     pos2(axis.x(epoch.start()) + 4.0, area.top()),
                     Align2::LEFT_TOP,

@@ -10,12 +10,14 @@ use crate::shell::actions::{Action, TraceAction};
 use crate::shell::commands::Commands;
 use crate::shell::widgets::action_button;
 
+/// Adds a button for each layout.
+// RENAME: layout_buttons
 pub fn layouts(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     ui.separator();
     ui.weak("Layout");
     ui.spacing_mut().item_spacing.x = 2.0;
-    for (job, name) in LayoutPreset::ALL {
-        let action = Action::Trace(TraceAction::Layout(job));
+    for (preset, name) in LayoutPreset::ALL {
+        let action = Action::Trace(TraceAction::Layout(preset));
         action_button(
             ui,
             ui_context,
@@ -27,6 +29,8 @@ pub fn layouts(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     ui.spacing_mut().item_spacing.x = 8.0;
 }
 
+/// Adds the list of page lengths.
+// RENAME: page_length_dropdown
 pub fn page(ui: &mut Ui, night: &Night, commands: &mut Commands) {
     let page = night.page;
     let choice = ComboBox::from_id_salt("page")

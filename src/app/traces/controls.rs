@@ -16,18 +16,19 @@ use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::choice;
 
-const WIDTH: f32 = 104.0;
+const DROPDOWN_WIDTH: f32 = 104.0;
 
-/// The chosen traces, each with its lane.
-struct Chosen<'a>(Vec<(&'a mut Trace, &'a Lane)>);
+/// The traces that are selected in the montage editor, each with its lane.
+struct SelectedTraces<'a>(Vec<(&'a mut Trace, &'a Lane)>);
 
-impl Chosen<'_> {
+impl SelectedTraces<'_> {
     fn all(&self, is: impl Fn(&Trace, &Lane) -> bool) -> bool {
         self.0.iter().all(|(trace, lane)| is(trace, lane))
     }
 
-    /// A list in which each option has a value for every trace.
-    fn pick<T: PartialEq>(
+    /// Adds a labelled list that sets one property of all selected traces. Each option has a value for
+    /// every trace, and a name. It shows "Mixed" if no option matches.
+    fn dropdown<T: PartialEq>(
         &mut self,
         ui: &mut Ui,
         name: &str,
@@ -35,18 +36,21 @@ impl Chosen<'_> {
         set: impl Fn(&mut Trace, T),
         options: Vec<(Vec<T>, String)>,
     ) {
-        let now = Vec::from_iter(self.0.iter().map(|(trace, lane)| get(trace, lane)));
+        let current = Vec::from_iter(self.0.iter().map(|(trace, lane)| get(trace, lane)));
         let shown = options
             .iter()
-            .find(|(values, _)| *values == now)
-            .map_or("Mixed".into(), |own| own.1.clone());
+            .find(|(values, _)| *values == current)
+            .map_or("Mixed".into(), |option| option.1.clone());
         ui.weak(name);
-        let list =
-            ComboBox::from_id_salt(name).width(WIDTH).height(360.0).truncate().selected_text(shown);
-        let list = ui.allocate_ui([WIDTH, 20.0].into(), |ui| {
+        let list = ComboBox::from_id_salt(name)
+            .width(DROPDOWN_WIDTH)
+            .height(360.0)
+            .truncate()
+            .selected_text(shown);
+        let list = ui.allocate_ui([DROPDOWN_WIDTH, 20.0].into(), |ui| {
             list.show_ui(ui, |ui| {
                 for (values, text) in options {
-                    if ui.selectable_label(values == now, text).clicked() {
+                    if ui.selectable_label(values == current, text).clicked() {
                         self.0
                             .iter_mut()
                             .zip(values)
@@ -58,7 +62,8 @@ impl Chosen<'_> {
         list.inner.response.accessible_name(format!("{name} of the chosen"));
     }
 
-    fn alike<T: Clone>(
+    /// Turns named values into options that give every selected trace the same value.
+    fn same_for_all<T: Clone>(
         &self,
         options: impl IntoIterator<Item = (T, String)>,
     ) -> Vec<(Vec<T>, String)> {
@@ -66,6 +71,7 @@ impl Chosen<'_> {
     }
 }
 
+/// Shows the controls for the selected traces, and applies the user's changes to `montage`.
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
@@ -73,50 +79,52 @@ pub fn show(
     montage: &mut Montage,
     commands: &mut Commands,
 ) {
-    let (places, job) = (&night.signals.selected_traces, night.signals.preset);
-    let Some(&first) = places.first() else {
+    let (indices, preset) = (&night.signals.selected_traces, night.signals.preset);
+    let Some(&first) = indices.first() else {
         ui.weak("EventTick a channel to show it in this layout. Click its name to change it, or choose several to change them together.");
         return;
     };
     let traces = montage.traces.iter_mut().zip(&night.signals.lanes).enumerate();
-    let mut chosen =
-        Chosen(traces.filter(|(place, _)| places.contains(place)).map(|(_, own)| own).collect());
+    let mut chosen = SelectedTraces(
+        traces.filter(|(index, _)| indices.contains(index)).map(|(_, selected)| selected).collect(),
+    );
     ui.horizontal(|ui| name_and_colour(ui, &mut chosen));
     Grid::new("controls").num_columns(4).min_col_width(20.0).spacing([5.0, 2.0]).show(ui, |ui| {
-        let sensors = chosen.alike(Sensor::all().map(|own| (own, own.name().into())));
-        chosen.pick(ui, "Sensor", |trace, _| trace.sensor, Trace::set_sensor, sensors);
-        let options = references(&chosen, &night.recording);
-        chosen.pick(
+        let sensors =
+            chosen.same_for_all(Sensor::all().map(|sensor| (sensor, sensor.name().into())));
+        chosen.dropdown(ui, "Sensor", |trace, _| trace.sensor, Trace::set_sensor, sensors);
+        let options = reference_options(&chosen, &night.recording);
+        chosen.dropdown(
             ui,
             "Reference",
             |trace, _| trace.references.clone(),
-            |trace, own| trace.references = own,
+            |trace, references| trace.references = references,
             options,
         );
         ui.end_row();
-        filter(
+        filter_dropdown(
             ui,
             "High-pass",
             &mut chosen,
-            |own| &mut own.high_pass,
+            |filters| &mut filters.high_pass,
             &[0.05, 0.1, 0.3, 0.5, 1.0, 5.0, 10.0],
         );
-        filter(
+        filter_dropdown(
             ui,
             "Low-pass",
             &mut chosen,
-            |own| &mut own.low_pass,
+            |filters| &mut filters.low_pass,
             &[5.0, 15.0, 20.0, 30.0, 35.0, 70.0, 100.0],
         );
         ui.end_row();
-        filter(ui, "Notch", &mut chosen, |own| &mut own.notch, &[50.0, 60.0]);
+        filter_dropdown(ui, "Notch", &mut chosen, |filters| &mut filters.notch, &[50.0, 60.0]);
         let units = [MICROVOLTS, "mV", "V"].map(|unit| (Some(unit.to_owned()), unit.to_owned()));
-        let units = chosen.alike([(None, "As in the file".into())].into_iter().chain(units));
-        chosen.pick(
+        let units = chosen.same_for_all([(None, "As in the file".into())].into_iter().chain(units));
+        chosen.dropdown(
             ui,
             "Unit",
             |trace, _| trace.unit.clone(),
-            |trace, own| trace.unit = own,
+            |trace, unit| trace.unit = unit,
             units,
         );
         ui.end_row();
@@ -124,12 +132,12 @@ pub fn show(
         ui.end_row();
         if chosen.all(|trace, _| matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)) {
             let votes = [(None, "If usable"), (Some(true), "Always"), (Some(false), "Never")];
-            let votes = chosen.alike(votes.map(|(votes, text)| (votes, text.into())));
-            chosen.pick(
+            let votes = chosen.same_for_all(votes.map(|(votes, text)| (votes, text.into())));
+            chosen.dropdown(
                 ui,
                 "Staged",
                 |trace, _| trace.votes,
-                |trace, own| trace.votes = own,
+                |trace, votes| trace.votes = votes,
                 votes,
             );
         }
@@ -139,36 +147,38 @@ pub fn show(
     }
     ui.horizontal(|ui| {
         let traces =
-            montage.traces.iter_mut().enumerate().filter(|(place, _)| places.contains(place));
-        tick(ui, "Invert", traces.map(|(_, trace)| &mut trace.inverted).collect());
-        let layout = &mut montage.layouts[job as usize];
-        let seats = layout.seats.iter_mut().filter(|seat| places.contains(&seat.trace));
-        tick(ui, "In the slow pane", seats.map(|seat| &mut seat.in_slow_pane).collect());
-        if places.len() == 1
+            montage.traces.iter_mut().enumerate().filter(|(index, _)| indices.contains(index));
+        shared_checkbox(ui, "Invert", traces.map(|(_, trace)| &mut trace.inverted).collect());
+        let layout = &mut montage.layouts[preset as usize];
+        let seats = layout.seats.iter_mut().filter(|seat| indices.contains(&seat.trace));
+        shared_checkbox(ui, "In the slow pane", seats.map(|seat| &mut seat.in_slow_pane).collect());
+        if indices.len() == 1
             && ui
                 .button("Duplicate")
                 .on_hover_text("Show it once more, for another reference or filter")
                 .clicked()
         {
             montage.traces.push(montage.traces[first].clone());
-            layout.show(job, montage.traces.len() - 1, &montage.traces);
+            layout.show(preset, montage.traces.len() - 1, &montage.traces);
         }
     });
 }
 
-fn tick(ui: &mut Ui, label: &str, values: Vec<&mut bool>) {
+/// Adds one checkbox that sets all of `values`. It is indeterminate while they differ.
+fn shared_checkbox(ui: &mut Ui, label: &str, values: Vec<&mut bool>) {
     let (mut are_all, is_any) =
-        (!values.is_empty() && values.iter().all(|own| **own), values.iter().any(|own| **own));
+        (!values.is_empty() && values.iter().all(|flag| **flag), values.iter().any(|flag| **flag));
     let is_mixed = is_any && !are_all;
     if ui
         .add_enabled(!values.is_empty(), Checkbox::new(&mut are_all, label).indeterminate(is_mixed))
         .changed()
     {
-        values.into_iter().for_each(|own| *own = are_all);
+        values.into_iter().for_each(|flag| *flag = are_all);
     }
 }
 
-fn name_and_colour(ui: &mut Ui, chosen: &mut Chosen) {
+/// Adds the colour button and, for a single trace, the field for its name.
+fn name_and_colour(ui: &mut Ui, chosen: &mut SelectedTraces) {
     let [red, green, blue, _] = Palette::of(ui).of_trace(chosen.0[0].0).to_array();
     let mut colour = [red, green, blue];
     if ui.color_edit_button_srgb(&mut colour).accessible_name("Colour of the chosen").changed() {
@@ -188,8 +198,11 @@ fn name_and_colour(ui: &mut Ui, chosen: &mut Chosen) {
     }
 }
 
-/// Those that suit every chosen trace.
-fn references(chosen: &Chosen, recording: &Recording) -> Vec<(Vec<Vec<String>>, String)> {
+/// Lists the references that suit every selected trace.
+fn reference_options(
+    chosen: &SelectedTraces,
+    recording: &Recording,
+) -> Vec<(Vec<Vec<String>>, String)> {
     let all = recording.file_channels();
     let find =
         |(trace, _): &(&mut Trace, _)| all.iter().find(|channel| channel.label == trace.source);
@@ -198,42 +211,51 @@ fn references(chosen: &Chosen, recording: &Recording) -> Vec<(Vec<Vec<String>>, 
         |other: &&Channel| sources.iter().all(|source| source.can_be_put_against(other));
     let label = |channel: &Channel| channel.label.clone();
     let opposite: Option<Vec<_>> =
-        sources.iter().map(|own| Some(vec![label(recording.usual_mastoid(own)?)])).collect();
-    let is_mastoid = |own: &&Channel| own.is_single_mastoid();
+        sources.iter().map(|source| Some(vec![label(recording.usual_mastoid(source)?)])).collect();
+    let is_mastoid = |channel: &&Channel| channel.is_single_mastoid();
     let mastoids = Vec::from_iter(all.iter().filter(is_mastoid).filter(suits_all).map(label));
     let linked = (mastoids.len() == 2).then(|| (mastoids, "Linked mastoids".to_owned()));
     let single = all.iter().filter(suits_all).map(|other| (vec![label(other)], label(other)));
-    let mut options =
-        chosen.alike([(Vec::new(), "As recorded".into())].into_iter().chain(linked).chain(single));
+    let mut options = chosen
+        .same_for_all([(Vec::new(), "As recorded".into())].into_iter().chain(linked).chain(single));
     options.splice(
         1..1,
-        opposite.filter(|own| own.len() > 1).map(|own| (own, "Opposite mastoid".into())),
+        opposite
+            .filter(|labels| labels.len() > 1)
+            .map(|labels| (labels, "Opposite mastoid".into())),
     );
     options
 }
 
-fn filter(
+/// Adds the list for one filter, with those of `corners` that the sampling rates allow.
+fn filter_dropdown(
     ui: &mut Ui,
     name: &str,
-    chosen: &mut Chosen,
-    part: fn(&mut Filters) -> &mut Option<f32>,
+    chosen: &mut SelectedTraces,
+    corner_field: fn(&mut Filters) -> &mut Option<f32>,
     corners: &[f32],
 ) {
     let possible = corners
         .iter()
         .filter(|&&hertz| chosen.all(|_, lane| lane.channel.can_be_filtered_at(hertz)));
     let possible = possible.map(|&hertz| (Some(hertz), format!("{hertz} Hz")));
-    let options = chosen.alike([(None, "Off".into())].into_iter().chain(possible));
-    chosen.pick(
+    let options = chosen.same_for_all([(None, "Off".into())].into_iter().chain(possible));
+    chosen.dropdown(
         ui,
         name,
-        |_, lane| *part(&mut lane.filters.clone()),
-        |trace, own| *part(&mut trace.filters) = own,
+        |_, lane| *corner_field(&mut lane.filters.clone()),
+        |trace, hertz| *corner_field(&mut trace.filters) = hertz,
         options,
     );
 }
 
-fn sensitivity(ui: &mut Ui, ui_context: &UiContext, chosen: &mut Chosen, commands: &mut Commands) {
+/// Adds the controls for the gain and, where it applies, for µV/mm.
+fn sensitivity(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    chosen: &mut SelectedTraces,
+    commands: &mut Commands,
+) {
     let (is_calibrated, can_be_per_mm) =
         (ui_context.points_per_mm().is_some(), chosen.all(|_, lane| lane.can_be_set_per_mm()));
     ui.weak("Gain");
@@ -253,13 +275,14 @@ fn sensitivity(ui: &mut Ui, ui_context: &UiContext, chosen: &mut Chosen, command
         chosen.0.iter_mut().for_each(|(trace, _)| trace.gain = gain);
     }
     if can_be_per_mm && is_calibrated {
-        let usual = MICROVOLTS_PER_MM.map(|own| (Some(own), format!("{own} µV/mm")));
-        let options = chosen.alike([(None, "By the gain".into())].into_iter().chain(usual));
-        chosen.pick(
+        let usual =
+            MICROVOLTS_PER_MM.map(|microvolts| (Some(microvolts), format!("{microvolts} µV/mm")));
+        let options = chosen.same_for_all([(None, "By the gain".into())].into_iter().chain(usual));
+        chosen.dropdown(
             ui,
             "µV/mm",
             |trace, _| trace.microvolts_per_mm,
-            |trace, own| trace.microvolts_per_mm = own,
+            |trace, microvolts| trace.microvolts_per_mm = microvolts,
             options,
         );
     } else if can_be_per_mm {
@@ -274,7 +297,8 @@ fn sensitivity(ui: &mut Ui, ui_context: &UiContext, chosen: &mut Chosen, command
     }
 }
 
-/// For the codes seen at a glance, and those in the current epoch.
+/// Lets the user say which body position each code means. It lists the codes in the lane's preview and
+/// in the current epoch.
 fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
     let Some(seen) = lane.position_codes.as_ref().filter(|_| trace.sensor == Sensor::Position)
     else {
@@ -282,25 +306,26 @@ fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
     };
     let (epoch, is_angle) = (night.cursor(), lane.channel.is_angle());
     // If the epoch cannot be read, the codes from the preview are still worth naming.
-    let here = lane.filters.read_during(&night.view, &lane.channel, epoch.start()..epoch.end());
+    let epoch_samples =
+        lane.filters.read_during(&night.view, &lane.channel, epoch.start()..epoch.end());
     let codes = match is_angle {
         true => BTreeSet::from([-90, 0, 90, 180]),
         false => seen
             .iter()
             .copied()
-            .chain(here.into_iter().flatten().map(|own| code_of(own, false)))
+            .chain(epoch_samples.into_iter().flatten().map(|sample| code_of(sample, false)))
             .collect(),
     };
     Grid::new("postures").num_columns(4).spacing([5.0, 2.0]).show(ui, |ui| {
-        for (place, code) in codes.into_iter().take(12).enumerate() {
+        for (index, code) in codes.into_iter().take(12).enumerate() {
             let name = format!("{code}{} means", if is_angle { "°" } else { "" });
             let mut posture = trace.postures.remove(&code);
             let usual = (None, trace.posture_name(code, is_angle));
             ui.weak(&name);
-            let named = Posture::ALL.map(|(own, name)| (Some(own), name.into()));
+            let named = Posture::ALL.map(|(posture, name)| (Some(posture), name.into()));
             choice(ui, &format!("What {name}"), &mut posture, [usual].into_iter().chain(named));
-            trace.postures.extend(posture.map(|own| (code, own)));
-            if place % 2 == 1 {
+            trace.postures.extend(posture.map(|posture| (code, posture)));
+            if index % 2 == 1 {
                 ui.end_row();
             }
         }

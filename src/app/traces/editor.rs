@@ -14,8 +14,9 @@ use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::choice;
 
-const ROW: f32 = 20.0;
+const ROW_HEIGHT: f32 = 20.0;
 
+/// Shows the editor. It edits a copy of the montage, and sends a command if the copy has changed.
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
@@ -26,12 +27,12 @@ pub fn show(
     let (mut montage, signals) = (night.signals.montage.clone(), night.signals);
     ui.spacing_mut().item_spacing = [5.0, 2.0].into();
     ui.spacing_mut().button_padding = [5.0, 1.0].into();
-    ui.spacing_mut().interact_size.y = ROW;
+    ui.spacing_mut().interact_size.y = ROW_HEIGHT;
     Panel::bottom("montage controls").frame(Frame::NONE).resizable(false).show(ui, |ui| {
         ui.add_space(4.0);
         controls::show(ui, ui_context, night, &mut montage, commands);
         ui.separator();
-        saving(ui, montages, night, &mut montage, commands);
+        save_and_load_row(ui, montages, night, &mut montage, commands);
     });
     layout_row(ui, night, &mut montage);
     let mut chosen = signals.selected_traces.clone();
@@ -39,12 +40,12 @@ pub fn show(
         ui.weak("Choose all").on_hover_text(
             "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
         );
-        let is_used = |own: usize| {
-            signals.layout().shows(own) || signals.montage.traces[own].votes != Some(false)
+        let is_used = |trace: usize| {
+            signals.layout().shows(trace) || signals.montage.traces[trace].votes != Some(false)
         };
         for kind in [ChannelKind::Eeg, ChannelKind::Eog, ChannelKind::Emg, ChannelKind::Breathing] {
             let all = (0..signals.lanes.len())
-                .filter(|&own| signals.lanes[own].channel.kind == kind && is_used(own));
+                .filter(|&trace| signals.lanes[trace].channel.kind == kind && is_used(trace));
             let all = BTreeSet::from_iter(all);
             let button = ui.add_enabled(!all.is_empty(), Button::new(kind.name()));
             if button.accessible_name(format!("Choose all {}", kind.name())).clicked() {
@@ -52,18 +53,18 @@ pub fn show(
             }
         }
         if ui.button("shown").accessible_name("Choose all shown").clicked() {
-            chosen = signals.layout().seats.iter().map(|seat| seat.trace).collect();
+            chosen = signals.layout().seats.iter().map(|slot| slot.trace).collect();
         }
     });
     // Unless a saved montage with other traces has just been loaded.
     if montage.traces.len() == signals.lanes.len() {
         ScrollArea::vertical().auto_shrink(false).show_rows(
             ui,
-            ROW,
+            ROW_HEIGHT,
             signals.lanes.len(),
             |ui, rows| {
                 rows.for_each(|trace| {
-                    drop(ui.horizontal(|ui| row(ui, night, trace, &mut montage, &mut chosen)))
+                    drop(ui.horizontal(|ui| trace_row(ui, night, trace, &mut montage, &mut chosen)))
                 });
             },
         );
@@ -72,13 +73,14 @@ pub fn show(
         commands.give(TraceCommand::SetMontage(montage));
     }
     if chosen != signals.selected_traces {
-        commands.give(TraceCommand::Choose(chosen));
+        commands.give(TraceCommand::SelectTraces(chosen));
     }
 }
 
+/// Adds the page lengths of the layout on screen, and the button that resets it.
 fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
-    let job = night.signals.preset;
-    let layout = &mut montage.layouts[job as usize];
+    let preset = night.signals.preset;
+    let layout = &mut montage.layouts[preset as usize];
     let named = |seconds: i64| {
         (
             seconds,
@@ -95,41 +97,44 @@ fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
         );
         ui.weak("Slow pane");
         choice(ui, "Slow pane's page", &mut layout.slow_page, [60, 120, 180, 300, 600].map(named));
-        let reset = ui
-            .button("Reset layout")
-            .on_hover_text(format!("Restore the lanes and panes that {} has at first", job.name()));
+        let reset = ui.button("Reset layout").on_hover_text(format!(
+            "Restore the lanes and panes that {} has at first",
+            preset.name()
+        ));
         if reset.clicked() {
-            *layout = TraceLayout::usual(job, &montage.traces);
+            *layout = TraceLayout::usual(preset, &montage.traces);
         }
     });
 }
 
-fn row(
+/// Adds one trace to the list: a checkbox that shows it, and a button that selects it.
+fn trace_row(
     ui: &mut Ui,
     night: &Shown,
     index: usize,
     montage: &mut Montage,
     chosen: &mut BTreeSet<usize>,
 ) {
-    let (job, trace, filters) =
+    let (preset, trace, filters) =
         (night.signals.preset, &montage.traces[index], night.signals.lanes[index].filters);
-    let (layout, title) = (&mut montage.layouts[job as usize], trace.title());
+    let (layout, title) = (&mut montage.layouts[preset as usize], trace.title());
     let mut is_shown = layout.shows(index);
     if ui.checkbox(&mut is_shown, "").accessible_name(format!("Show {title}")).changed() {
-        if is_shown { layout.show(job, index, &montage.traces) } else { layout.hide(index) }
+        if is_shown { layout.show(preset, index, &montage.traces) } else { layout.hide(index) }
     }
-    let corner = |hertz: Option<f32>| hertz.map(|own| own.to_string());
+    let corner = |hertz: Option<f32>| hertz.map(|hertz| hertz.to_string());
     let band = match (corner(filters.high_pass), corner(filters.low_pass)) {
         (Some(low), Some(high)) => format!(", {low}–{high} Hz"),
         (Some(low), None) => format!(", from {low} Hz"),
         (None, Some(high)) => format!(", to {high} Hz"),
         (None, None) => String::new(),
     };
-    let about = format!("{}{band}{}", trace.sensor.name(), filters.notch.map_or("", |_| ", notch"));
+    let summary =
+        format!("{}{band}{}", trace.sensor.name(), filters.notch.map_or("", |_| ", notch"));
     let name = RichText::new(&title).color(Palette::of(ui).of_trace(trace));
     let button = Button::selectable(chosen.contains(&index), name)
-        .right_text(RichText::new(about).small().weak());
-    let button = button.truncate().min_size([ui.available_width() - 12.0, ROW].into());
+        .right_text(RichText::new(summary).small().weak());
+    let button = button.truncate().min_size([ui.available_width() - 12.0, ROW_HEIGHT].into());
     if ui.add(button).accessible_name(format!("Choose {title}")).clicked() {
         let modifiers = ui.input(|input| input.modifiers);
         match chosen.iter().copied().min_by_key(|other| other.abs_diff(index)) {
@@ -142,7 +147,8 @@ fn row(
     }
 }
 
-fn saving(
+/// Adds the montage's name, and the buttons that save, load and undo.
+fn save_and_load_row(
     ui: &mut Ui,
     montages: &Montages,
     night: &Shown,
@@ -175,7 +181,7 @@ fn saving(
         ui.with_layout(Flow::right_to_left(Align::Center), |ui| {
             let back = ui.add_enabled(night.signals.can_undo(), Button::new("Step back"));
             if back.on_hover_text("Undo the last change to the montage").clicked() {
-                commands.give(TraceCommand::StepBack);
+                commands.give(TraceCommand::UndoMontageChange);
             }
         });
     });

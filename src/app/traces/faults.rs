@@ -11,21 +11,22 @@ use crate::shell::theme::Palette;
 use crate::shell::widgets::paint_fitted;
 
 /// A narrower stretch has no room for words.
-const LEAST_NAMED: f32 = 44.0;
+const MIN_LABELLED_WIDTH: f32 = 44.0;
 /// More channels than this are counted, not listed.
-const LISTED: usize = 6;
+const MAX_LISTED_CHANNELS: usize = 6;
 
-/// Behind the hypnogram: a band with its reason where no EEG is usable, and a line where only some channels fail.
+/// Paints faults behind the hypnogram: a band with its reason where no EEG is usable, and a line where
+/// only some channels fail.
 pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
     let Some(analysis) = night.signals.analysis() else { return };
     let state = |epoch: usize| (analysis.faults[epoch], analysis.outages[epoch]);
     for (times, (has_fault, outage)) in epochs::runs(0..analysis.faults.len(), state) {
         let band = axis.rect(times, plot);
         let band = band.with_max_x(band.right().max(band.left() + 1.0));
-        if let Some(flaw) = outage {
+        if let Some(fault) = outage {
             painter.rect_filled(band, 0.0, palette.tint(palette.warning, 0.2));
-            if band.width() >= LEAST_NAMED {
-                let (text, room) = (format!("EEG is {}", flaw.name()), band.width() - 4.0);
+            if band.width() >= MIN_LABELLED_WIDTH {
+                let (text, room) = (format!("EEG is {}", fault.name()), band.width() - 4.0);
                 paint_fitted(
                     painter,
                     band.center(),
@@ -47,24 +48,24 @@ pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Shown, pa
     }
 }
 
-/// Why the model gives an epoch no stage, if that is for its signal.
+/// Says what is wrong with the EEG, if that is why the model gives an epoch no stage.
 pub fn outage(night: &Shown, epoch: Epoch) -> Option<String> {
-    let flaw = (*night.signals.analysis()?.outages.get(epoch.0)?)?;
-    Some(format!("the EEG is {}", flaw.name()))
+    let fault = (*night.signals.analysis()?.outages.get(epoch.0)?)?;
+    Some(format!("the EEG is {}", fault.name()))
 }
 
-/// A line for each faulty channel, each after a line break.
+/// Describes the faulty channels of an epoch. Each line begins with a line break.
 pub fn describe(night: &Shown, epoch: Epoch) -> String {
     let traces = night.signals.montage.traces.iter().enumerate();
     let lines = traces.filter_map(|(index, trace)| {
         night
             .signals
             .describe_fault(index, epoch)
-            .map(|trouble| format!("\n{} {trouble}", trace.title()))
+            .map(|fault| format!("\n{} {fault}", trace.title()))
     });
     let mut lines: Vec<_> = lines.collect();
-    if lines.len() > LISTED {
-        let more = lines.drain(LISTED - 1..).count();
+    if lines.len() > MAX_LISTED_CHANNELS {
+        let more = lines.drain(MAX_LISTED_CHANNELS - 1..).count();
         lines.push(format!("\nand {more} more channels"));
     }
     lines.concat()

@@ -1,14 +1,17 @@
 //! Shares a pane's height among its lanes.
 
-/// Room for a label.
-pub const LEAST_LANE: f32 = 15.0;
-/// Of a lane as high as an EEG's usually is. A pane with less room scrolls.
-const LEAST_UNIT: f32 = 20.0;
+/// The lowest lane, in points, that has room for a label.
+pub const MIN_LANE_HEIGHT: f32 = 15.0;
+/// The lowest height of a lane of weight 1, such as an EEG. A pane with less room scrolls.
+const MIN_UNIT_HEIGHT: f32 = 20.0;
 
-/// In proportion to their weights, but none under the least. They add up to `room`, or to more if they must.
+/// Returns heights in proportion to `weights`, but none under the minimum. They add up to `room`, or to
+/// more if they must.
 pub fn distribute(weights: &[f32], room: f32) -> Vec<f32> {
-    let heights = |unit: f32| weights.iter().map(move |weight| (unit * weight).max(LEAST_LANE));
-    let (mut low, mut high) = (LEAST_UNIT, (room / weights.iter().sum::<f32>()).max(LEAST_UNIT));
+    let heights =
+        |unit: f32| weights.iter().map(move |weight| (unit * weight).max(MIN_LANE_HEIGHT));
+    let (mut low, mut high) =
+        (MIN_UNIT_HEIGHT, (room / weights.iter().sum::<f32>()).max(MIN_UNIT_HEIGHT));
     for _ in 0..20 {
         let middle = low.midpoint(high);
         *if heights(middle).sum::<f32>() > room { &mut high } else { &mut low } = middle;
@@ -16,17 +19,24 @@ pub fn distribute(weights: &[f32], room: f32) -> Vec<f32> {
     heights(low).collect()
 }
 
-/// The weights once a lane's lower edge has moved `by` so many points. The lanes below it give or take the room.
-pub fn resized(weights: &[f32], heights: &[f32], lane: usize, by: f32, scrolls: bool) -> Vec<f32> {
+/// Returns the weights after a lane's lower edge has moved down by `distance` points. The lanes below
+/// it give or take the room.
+pub fn resized(
+    weights: &[f32],
+    heights: &[f32],
+    lane: usize,
+    distance: f32,
+    scrolls: bool,
+) -> Vec<f32> {
     let (mut heights, unit) =
         (heights.to_vec(), heights.iter().sum::<f32>() / weights.iter().sum::<f32>());
-    let (own, below) = heights[lane..].split_first_mut().expect("the lane is among them");
+    let (lane_height, below) = heights[lane..].split_first_mut().expect("the lane is among them");
     let room: f32 = below.iter().sum();
-    let spare = if scrolls { f32::MAX } else { room - below.len() as f32 * LEAST_LANE };
-    let by = by.min(spare).max(LEAST_LANE - *own);
-    *own += by;
+    let spare = if scrolls { f32::MAX } else { room - below.len() as f32 * MIN_LANE_HEIGHT };
+    let distance = distance.min(spare).max(MIN_LANE_HEIGHT - *lane_height);
+    *lane_height += distance;
     if !scrolls {
-        below.iter_mut().for_each(|height| *height *= 1.0 - by / room);
+        below.iter_mut().for_each(|height| *height *= 1.0 - distance / room);
     }
     heights.into_iter().map(|height| height / unit).collect()
 }

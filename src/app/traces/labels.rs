@@ -22,6 +22,7 @@ pub const SLOW_WAVE_MICROVOLTS: f32 = 75.0;
 #[derive(Clone, Copy)]
 pub struct DraggedLane(pub usize);
 
+/// Shows a lane's label. It can be dragged, a click opens its menu, and the wheel may set the gain.
 #[expect(clippy::too_many_arguments, reason = "it is a panel with a place of its own")]
 pub fn show(
     ui: &mut Ui,
@@ -48,15 +49,15 @@ pub fn show(
 
     let end =
         traced.map_or(rect.right(), |traced| paint_scale(painter, rect, lane, traced, palette));
-    let trouble = night.signals.describe_fault(index, night.cursor());
-    let (label, colour) = match trouble {
+    let fault = night.signals.describe_fault(index, night.cursor());
+    let (label, colour) = match fault {
         Some(_) => (format!("! {title}"), palette.warning),
         None => (title.into(), palette.of_trace(trace)),
     };
     let per_mm = trace
         .microvolts_per_mm
         .filter(|_| ui_context.points_per_mm().is_some() && lane.can_be_set_per_mm());
-    let per_mm = per_mm.map(|own| format!("{own} µV/mm"));
+    let per_mm = per_mm.map(|microvolts| format!("{microvolts} µV/mm"));
     let (mut at, room) = (rect.left_center(), end - rect.left() - 4.0);
     if let Some(text) = per_mm.as_ref().filter(|_| rect.height() >= 28.0) {
         paint_fitted(
@@ -110,13 +111,12 @@ pub fn show(
         {
             ui.weak("An angle of 0° is taken for supine.");
         }
-        trouble.map(|trouble| {
-            ui.colored_label(palette.warning, format!("In this epoch it {trouble}."))
-        });
+        fault.map(|fault| ui.colored_label(palette.warning, format!("In this epoch it {fault}.")));
     });
 }
 
-/// A bar of a round amount, or the ends of an absolute scale. Gives where its text begins.
+/// Paints a scale bar of a round amplitude, or the ends of an absolute scale. Returns the x coordinate
+/// at which its text begins.
 fn paint_scale(
     painter: &Painter,
     rect: Rect,
@@ -125,13 +125,13 @@ fn paint_scale(
     palette: &Palette,
 ) -> f32 {
     let (span, centre) = (traced.scale.span.abs(), traced.scale.centre);
-    let most = (rect.height() - 4.0).min(90.0) / rect.height() * span;
+    let limit = (rect.height() - 4.0).min(90.0) / rect.height() * span;
     let unit = if lane.channel.unit().is_empty() { "a.u." } else { lane.channel.unit() };
     let is_eeg = lane.channel.kind == ChannelKind::Eeg && unit == MICROVOLTS;
-    let amount = if is_eeg && (1.0..2.5).contains(&(most / SLOW_WAVE_MICROVOLTS)) {
+    let amount = if is_eeg && (1.0..2.5).contains(&(limit / SLOW_WAVE_MICROVOLTS)) {
         SLOW_WAVE_MICROVOLTS
     } else {
-        round_down(most)
+        round_down(limit)
     };
     let (amount, text) = match traced.scaling {
         Scaling::PositionNames => return rect.right(),
@@ -162,9 +162,10 @@ fn paint_scale(
         .left()
 }
 
+/// Fills the menu of a lane's label.
 fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, commands: &mut Commands) {
-    let (mut montage, job) = (night.signals.montage.clone(), night.signals.preset);
-    let (layout, traces) = (&mut montage.layouts[job as usize], &mut montage.traces);
+    let (mut montage, preset) = (night.signals.montage.clone(), night.signals.preset);
+    let (layout, traces) = (&mut montage.layouts[preset as usize], &mut montage.traces);
     for (label, steps) in [("Taller", 1), ("Flatter", -1)] {
         if ui.button(label).clicked() {
             lane::step_gain(&mut traces[index], steps);
@@ -188,8 +189,8 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
                     layout
                         .seats
                         .iter_mut()
-                        .filter(|seat| seat.trace == index)
-                        .for_each(|seat| seat.trace = other);
+                        .filter(|slot| slot.trace == index)
+                        .for_each(|slot| slot.trace = other);
                 }
             });
         })
@@ -209,7 +210,7 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
         "Name, reference, filters…"
     };
     if ui.button(more).clicked() {
-        commands.give(TraceCommand::Choose([index].into()));
+        commands.give(TraceCommand::SelectTraces([index].into()));
         commands.0.extend(
             (!ui_context.status(Action::Window(WindowAction::Montage)).is_on)
                 .then(|| Action::Window(WindowAction::Montage).into()),
@@ -221,12 +222,12 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
     }
 }
 
-/// The largest 1, 2 or 5 times a power of ten that is no more than `most`.
-fn round_down(most: f32) -> f32 {
-    let power = 10.0_f64.powf(f64::from(most).log10().floor());
+/// Returns the largest 1, 2 or 5 times a power of ten that is no more than `limit`.
+fn round_down(limit: f32) -> f32 {
+    let power = 10.0_f64.powf(f64::from(limit).log10().floor());
     [5.0, 2.0, 1.0]
         .into_iter()
         .map(|digit| (digit * power) as f32)
-        .find(|&round| round <= most)
-        .unwrap_or(most)
+        .find(|&round| round <= limit)
+        .unwrap_or(limit)
 }

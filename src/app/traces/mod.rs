@@ -38,12 +38,13 @@ use crate::shell::actions::{Move, Status, TraceAction};
 use crate::shell::commands::Commands;
 use crate::shell::notices::{Level, Notice};
 
-/// The open night with its signals, as panels take it.
+/// A borrowed view of the open night and its signals, which is what panels draw from.
 #[derive(Clone, Copy)]
+// RENAME: NightView
 pub struct Shown<'a> {
     pub night: &'a Night,
     pub signals: &'a Signals,
-    /// Another view needs the room of the spectrogram.
+    /// True while the dynamics view is open. The overview then leaves out its spectrogram and SpO2.
     pub is_compact: bool,
 }
 
@@ -55,26 +56,30 @@ impl Deref for Shown<'_> {
     }
 }
 
+/// A change to the montage, or to what is selected in its editor.
 #[expect(clippy::large_enum_variant, reason = "each command is boxed")]
 pub enum TraceCommand {
     SetMontage(Montage),
-    /// In place of the one on screen.
+    /// Replaces the layout that is on screen.
     SetLayout(TraceLayout),
-    /// With no size, to its usual one.
+    /// Sets the size of a part of the window, as a share. `None` restores its default size.
     Resize(WindowPart, Option<f32>),
-    /// For the montage's editor.
-    Choose(BTreeSet<usize>),
-    StepBack,
+    /// Selects the traces that the montage editor changes.
+    SelectTraces(BTreeSet<usize>),
+    UndoMontageChange,
+    /// Saves the montage for all new nights from the same recorder.
     SaveMontage,
 }
 
-/// For turning pages automatically.
+/// A command that sets how many seconds each page stays while pages turn automatically.
 pub struct SetPageSeconds(pub f64);
 
-/// What lasts from night to night.
+/// The state of the trace display that lasts from night to night: saved montages and automatic paging.
+// RENAME: TraceViewer
 pub struct Viewer {
     pub montages: Montages,
-    /// While pages turn by themselves: when the next does, by the window's clock.
+    /// While pages turn automatically, the time of the next turn on the window's clock.
+    // RENAME: next_page_turn
     pub next_turn: Option<f64>,
     pub page_seconds: f64,
 }
@@ -87,10 +92,11 @@ impl Viewer {
         Self { montages, next_turn: None, page_seconds: 2.0 }
     }
 
+    /// Says whether an action that is a switch is on.
     pub fn status(&self, action: TraceAction, signals: &Signals) -> Status {
         Status::ENABLED.on_if(match action {
             TraceAction::AutoPage => self.next_turn.is_some(),
-            TraceAction::Layout(job) => signals.preset == job,
+            TraceAction::Layout(preset) => signals.preset == preset,
             TraceAction::Show(part) => !signals.layout().hidden.contains(&part),
             TraceAction::GainUp | TraceAction::GainDown | TraceAction::NextLayout => false,
         })
@@ -100,7 +106,7 @@ impl Viewer {
         self.next_turn = None;
     }
 
-    /// `was_on` tells whether the action, if it is a switch, was on before.
+    /// Carries out an action from a key or a menu. For a switch, `was_on` is its state before.
     pub fn act(
         &mut self,
         action: TraceAction,
@@ -117,8 +123,8 @@ impl Viewer {
             }
             TraceAction::GainUp => traces.for_each(|trace| lane::step_gain(trace, 1)),
             TraceAction::GainDown => traces.for_each(|trace| lane::step_gain(trace, -1)),
-            TraceAction::Layout(job) => switch(job, night, signals, shell),
-            TraceAction::NextLayout => switch(
+            TraceAction::Layout(preset) => switch_layout(preset, night, signals, shell),
+            TraceAction::NextLayout => switch_layout(
                 LayoutPreset::ALL[(signals.preset as usize + 1) % LayoutPreset::ALL.len()].0,
                 night,
                 signals,
@@ -131,6 +137,7 @@ impl Viewer {
         }
     }
 
+    /// Carries out a command, and has the night staged again if the change affects staging.
     pub fn apply(
         &mut self,
         command: TraceCommand,
@@ -143,15 +150,19 @@ impl Viewer {
         match command {
             TraceCommand::SetMontage(new) => montage = new,
             TraceCommand::SetLayout(new) => *layout = new,
-            TraceCommand::Resize(part, Some(size)) => drop(layout.sizes.insert(part, size)),
-            TraceCommand::Resize(part, None) => drop(layout.sizes.remove(&part)),
-            TraceCommand::Choose(chosen) => signals.selected_traces = chosen,
-            TraceCommand::StepBack if signals.can_undo() => {
+            TraceCommand::Resize(part, Some(size)) => {
+                layout.sizes.insert(part, size);
+            }
+            TraceCommand::Resize(part, None) => {
+                layout.sizes.remove(&part);
+            }
+            TraceCommand::SelectTraces(chosen) => signals.selected_traces = chosen,
+            TraceCommand::UndoMontageChange if signals.can_undo() => {
                 let undone = signals.history.pop();
                 montage = signals.history[signals.history.len() - 1].clone();
                 self.store(&montage, undone.as_ref(), night, shell);
             }
-            TraceCommand::StepBack => {}
+            TraceCommand::UndoMontageChange => {}
             TraceCommand::SaveMontage => {
                 let saved = Saved::new(&montage, &night.recording);
                 self.change_montages(move |all| all.save(saved.clone()), shell);
@@ -172,6 +183,8 @@ impl Viewer {
         }
     }
 
+    /// Runs in each frame. It turns the page when that is due, and stores a finished change to the montage.
+    // RENAME: update
     pub fn follow(&mut self, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
         self.turn_page(night, &shell.context);
         // A drag is one change, and counts when it ends.
@@ -182,6 +195,8 @@ impl Viewer {
         }
     }
 
+    /// Stores the montage in the review. If its arrangement has changed, that is remembered for the
+    /// recorder.
     fn store(
         &mut self,
         montage: &Montage,
@@ -196,6 +211,7 @@ impl Viewer {
         }
     }
 
+    /// Applies a change to the saved montages, in memory at once and on disk in the background.
     fn change_montages(
         &mut self,
         change: impl Fn(&mut Montages) + Send + 'static,
@@ -209,7 +225,7 @@ impl Viewer {
         });
     }
 
-    /// Until the night ends, or a key is pressed.
+    /// Turns the page if automatic paging is on and a turn is due. Paging stops at the end of the night.
     fn turn_page(&mut self, night: &mut Night, context: &Context) {
         let Some(due) = self.next_turn.take() else { return };
         let (now, before) = (context.input(|input| input.time), night.page);
@@ -221,9 +237,13 @@ impl Viewer {
         } else {
             (night.page != before).then_some(now + self.page_seconds)
         };
-        self.next_turn.inspect(|due| context.request_repaint_after_secs((due - now) as f32));
+        if let Some(due) = self.next_turn {
+            context.request_repaint_after_secs((due - now) as f32);
+        }
     }
 
+    /// Adds the menu that sets the speed of automatic paging.
+    // RENAME: paging_speed_menu
     pub fn pace_menu(&self, ui: &mut Ui, commands: &mut Commands) {
         ui.menu_button("Seconds on each page", |ui| {
             for seconds in [0.5, 1.0, 2.0, 4.0, 8.0] {
@@ -235,24 +255,31 @@ impl Viewer {
     }
 }
 
-/// Gives the page the length that the layout on screen opens with.
+/// Sets the page to the default length of the layout on screen.
+// RENAME: apply_layout_page_length
 pub fn open_page(night: &mut Night, signals: &Signals) {
     night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night_length()));
 }
 
-fn switch(job: LayoutPreset, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
-    signals.preset = job;
-    night.review.set_layout(job);
+/// Shows another layout, with a hint if the montage lacks the sensors that it is meant for.
+fn switch_layout(
+    preset: LayoutPreset,
+    night: &mut Night,
+    signals: &mut Signals,
+    shell: &mut Shell,
+) {
+    signals.preset = preset;
+    night.review.set_layout(preset);
     open_page(night, signals);
     let has = |is: fn(Sensor) -> bool| signals.montage.traces.iter().any(|trace| is(trace.sensor));
-    let lacking = match job {
-        LayoutPreset::Breathing if !has(|own| own.kind() == Sensor::Breathing.kind()) => {
+    let missing_sensor = match preset {
+        LayoutPreset::Breathing if !has(|sensor| sensor.kind() == Sensor::Breathing.kind()) => {
             "breathing"
         }
-        LayoutPreset::Legs if !has(|own| own == Sensor::Leg) => "a leg",
+        LayoutPreset::Legs if !has(|sensor| sensor == Sensor::Leg) => "a leg",
         _ => return,
     };
     shell.show(Notice::hint(format!(
-        "No channel is known to be {lacking}. If one is, set its sensor in the montage."
+        "No channel is known to be {missing_sensor}. If one is, set its sensor in the montage."
     )));
 }

@@ -21,31 +21,35 @@ use crate::shell::{UiContext, theme};
 
 const PADDING: f32 = 3.0;
 const THIN_ROW: f32 = 11.0;
-/// As shares of the window's height: the most that other scorers and that events take, and what the rest may be dragged to.
-const MOST_FOR_OTHERS: f32 = 0.06;
-const MOST_FOR_EVENTS: f32 = 0.06;
-const SHARES: [f32; 2] = [0.1, 0.5];
+/// The rows of the other scorers take at most this share of the window's height.
+const MAX_SCORERS_SHARE: f32 = 0.06;
+/// The rows of events take at most this share of the window's height.
+const MAX_EVENTS_SHARE: f32 = 0.06;
+/// The user can resize the plots between these shares of the window's height.
+const MIN_PLOTS_SHARE: f32 = 0.1;
+const MAX_PLOTS_SHARE: f32 = 0.5;
 
-/// The other scorers, and their disagreement.
-fn others(night: &Shown) -> usize {
+/// Counts the rows for the other scorers: one for each, and one for their disagreement.
+fn scorer_row_count(night: &Shown) -> usize {
     night.scorers.further_rows().count()
         + usize::from(night.scorers.further_rows().next().is_some())
 }
 
 fn others_height(night: &Shown, window_height: f32) -> f32 {
-    (others(night) as f32 * THIN_ROW).min(MOST_FOR_OTHERS * window_height)
+    (scorer_row_count(night) as f32 * THIN_ROW).min(MAX_SCORERS_SHARE * window_height)
 }
 
 fn events_height(night: &Shown, window_height: f32) -> f32 {
-    (night.ticks.len() as f32 * THIN_ROW).min(MOST_FOR_EVENTS * window_height)
+    (night.ticks.len() as f32 * THIN_ROW).min(MAX_EVENTS_SHARE * window_height)
 }
 
+/// Returns the height of the rows of scorers and events together.
 fn rows_height(night: &Shown, window_height: f32) -> f32 {
     others_height(night, window_height) + events_height(night, window_height)
 }
 
-/// The parts of the height for the hypnogram, the spectrogram, SpO2 and the hypnodensity.
-fn parts(night: &Shown) -> [f32; 4] {
+/// Returns the relative heights of the hypnogram, the spectrogram, SpO2 and the hypnodensity.
+fn plot_weights(night: &Shown) -> [f32; 4] {
     let has = |kind| f32::from(night.signals.lanes.iter().any(|lane| lane.channel.kind == kind));
     let (eeg, room) = (has(ChannelKind::Eeg), f32::from(!night.is_compact));
     [
@@ -56,15 +60,17 @@ fn parts(night: &Shown) -> [f32; 4] {
     ]
 }
 
+/// Returns the height of the whole overview in points.
 pub fn height(night: &Shown, window_height: f32) -> f32 {
-    let usual =
+    let default_height =
         (0.154 * window_height).clamp(118.0, 200.0) * if night.is_compact { 0.78 } else { 1.0 };
-    let own = night.signals.layout().sizes.get(&WindowPart::Overview);
-    own.map_or(usual, |share| share.clamp(SHARES[0], SHARES[1]) * window_height)
-        + rows_height(night, window_height)
+    let chosen_share = night.signals.layout().sizes.get(&WindowPart::Overview);
+    chosen_share.map_or(default_height, |share| {
+        share.clamp(MIN_PLOTS_SHARE, MAX_PLOTS_SHARE) * window_height
+    }) + rows_height(night, window_height)
 }
 
-/// Along the lower edge of its `rect`.
+/// Adds the divider that resizes the overview, along the lower edge of `rect`.
 pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Commands) {
     let window = ui.ctx().content_rect().height();
     if let Some(Dragged(by)) =
@@ -73,38 +79,49 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
         let share = |by: f32| (rect.height() + by - rows_height(night, window)) / window;
         commands.give(TraceCommand::Resize(
             WindowPart::Overview,
-            by.map(|by| share(by).clamp(SHARES[0], SHARES[1])),
+            by.map(|by| share(by).clamp(MIN_PLOTS_SHARE, MAX_PLOTS_SHARE)),
         ));
     }
 }
 
+/// Shows the overview. A click or a drag on it goes to that time.
 pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut Commands) {
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
     let (gutter, plot) = split_gutter(ui.max_rect());
     let canvas = |rect| Canvas::new(rect, painter.pixels_per_point());
-    let (mut rest, labels) = canvas(plot)
+    let (mut remaining, labels) = canvas(plot)
         .rect
         .with_min_y(plot.top() + PADDING)
         .split_top_bottom_at_y(plot.bottom() - TIME_LABELS_HEIGHT - 1.0);
-    let (whole, axis) =
-        (rest, Axis { across: rest.x_range(), times: Time::ZERO..night.page.night_length() });
-    let (window, parts) = (ui.ctx().content_rect().height(), parts(night));
-    let unit = (rest.height() - THIN_ROW - rows_height(night, window)) / parts.iter().sum::<f32>();
-    let [steps, spectra, oxygen, density] =
-        parts.map(|part| take_row(&mut rest, (part * unit).round()));
+    let (whole, axis) = (
+        remaining,
+        Axis { across: remaining.x_range(), times: Time::ZERO..night.page.night_length() },
+    );
+    let (window, parts) = (ui.ctx().content_rect().height(), plot_weights(night));
+    let unit =
+        (remaining.height() - THIN_ROW - rows_height(night, window)) / parts.iter().sum::<f32>();
+    let [stage_plot, spectrogram_plot, spo2_plot, density] =
+        parts.map(|part| take_row(&mut remaining, (part * unit).round()));
 
-    paint_stage_rows(painter, gutter, steps, palette);
-    faults::paint_night(painter, steps, &axis, night, palette);
+    paint_stage_rows(painter, gutter, stage_plot, palette);
+    faults::paint_night(painter, stage_plot, &axis, night, palette);
     night
         .draft()
-        .inspect(|draft| paint_draft(painter, gutter, steps, &axis, draft, night, palette));
-    paint_steps(painter, steps, &axis, &night.scorers.own.labels, palette);
-    paint_stage_bars(painter, steps, &axis, &night.scorers.own);
-    if spectra.is_positive() {
-        paint_spectrogram(painter, gutter, spectra.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
+        .inspect(|draft| paint_draft(painter, gutter, stage_plot, &axis, draft, night, palette));
+    paint_stage_changes(painter, stage_plot, &axis, &night.scorers.own.labels, palette);
+    paint_stage_bars(painter, stage_plot, &axis, &night.scorers.own);
+    if spectrogram_plot.is_positive() {
+        paint_spectrogram(
+            painter,
+            gutter,
+            spectrogram_plot.shrink2(vec2(0.0, 1.0)),
+            &axis,
+            night,
+            palette,
+        );
     }
-    if oxygen.is_positive() {
-        paint_saturation(painter, gutter, oxygen.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
+    if spo2_plot.is_positive() {
+        paint_saturation(painter, gutter, spo2_plot.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
     }
     if density.is_positive() {
         let density = canvas(density);
@@ -117,12 +134,12 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
     paint_events(
         painter,
         gutter,
-        take_row(&mut rest, events_height(night, window)),
+        take_row(&mut remaining, events_height(night, window)),
         &axis,
         night,
         palette,
     );
-    let reviewed = take_row(&mut rest, THIN_ROW);
+    let reviewed = take_row(&mut remaining, THIN_ROW);
     paint_name(painter, gutter, reviewed, "Reviewed", palette.faint_ink);
     let reviewed = reviewed.shrink2(vec2(0.0, 2.0));
     paint_reviewed(painter, reviewed, &axis, &night.scorers.own, palette);
@@ -132,7 +149,7 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
         .own
         .events
         .iter()
-        .filter(|own| own.duration == Time::ZERO && own.group().is_lights());
+        .filter(|event| event.duration == Time::ZERO && event.group().is_lights());
     for time in remarks.chain(lights.map(|event| night.times_of(event).start)) {
         painter.vline(
             axis.x(time),
@@ -140,7 +157,8 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
             (1.5, palette.warning),
         );
     }
-    let named_rows = paint_others(painter, gutter, rest, &axis, ui_context, night, palette);
+    let named_rows =
+        paint_other_scorers(painter, gutter, remaining, &axis, ui_context, night, palette);
     axis.paint_labels(painter, labels, night, palette);
 
     let page = axis.rect(night.page.times(), whole);
@@ -168,10 +186,12 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
             Some((_, other)) => {
                 format!("{}: {}", ui_context.veiled(&other.name), epochs::describe(other, epoch))
             }
-            None => match night.draft().and_then(|draft| provisional(draft, night, epoch.0)) {
-                Some(stage) => format!("{}, provisional", stage.name()),
-                None => epochs::describe(&night.scorers.own, epoch),
-            },
+            None => {
+                match night.draft().and_then(|draft| provisional_stage(draft, night, epoch.0)) {
+                    Some(stage) => format!("{}, provisional", stage.name()),
+                    None => epochs::describe(&night.scorers.own, epoch),
+                }
+            }
         };
         let (number, clock) = (epoch.number(), night.clock_text(epoch.start()));
         response.on_hover_text_at_pointer(format!(
@@ -181,21 +201,21 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
     }
 }
 
-/// A row for each family. What no person has reviewed is paler and lower.
+/// Paints a row of ticks for each family of events. Unreviewed events are paler and lower.
 fn paint_events(
     painter: &Painter,
     gutter: Rect,
-    mut rest: Rect,
+    mut remaining: Rect,
     axis: &Axis,
     night: &Shown,
     palette: &Palette,
 ) {
-    let (height, mut blocks) = (rest.height() / night.ticks.len() as f32, Blocks::on(painter));
+    let (height, mut blocks) = (remaining.height() / night.ticks.len() as f32, Blocks::on(painter));
     if height < 9.0 {
-        paint_name(painter, gutter, rest, "Events", palette.faint_ink);
+        paint_name(painter, gutter, remaining, "Events", palette.faint_ink);
     }
     for (family, ticks) in &night.ticks {
-        let (row, mut last) = (take_row(&mut rest, height), None);
+        let (row, mut last) = (take_row(&mut remaining, height), None);
         paint_name(
             painter,
             gutter,
@@ -218,26 +238,27 @@ fn paint_events(
     }
 }
 
-/// Many rows shrink, and are then named only under the pointer. Gives each scoring's place.
-fn paint_others<'a>(
+/// Paints a row for each other scorer, and returns each row with its scoring. With many scorers the
+/// rows shrink, and are named only under the pointer.
+fn paint_other_scorers<'a>(
     painter: &Painter,
     gutter: Rect,
-    mut rest: Rect,
+    mut remaining: Rect,
     axis: &Axis,
     ui_context: &UiContext,
     night: &'a Shown,
     palette: &Palette,
 ) -> Vec<(Rect, &'a Hypnogram)> {
-    let Some(vote) = night.scorers.vote.as_ref().filter(|_| others(night) > 0) else {
+    let Some(vote) = night.scorers.vote.as_ref().filter(|_| scorer_row_count(night) > 0) else {
         return Vec::new();
     };
-    let height = rest.height() / others(night) as f32;
+    let height = remaining.height() / scorer_row_count(night) as f32;
     let are_named = height >= 9.0;
     if !are_named {
-        paint_name(painter, gutter, rest, "Other scorers", palette.ink);
+        paint_name(painter, gutter, remaining, "Other scorers", palette.ink);
     }
     let mut take = |name: &str, colour| {
-        let row = take_row(&mut rest, height);
+        let row = take_row(&mut remaining, height);
         paint_name(painter, gutter, row, if are_named { name } else { "" }, colour);
         row.shrink2(vec2(0.0, 0.15 * height))
     };
@@ -245,9 +266,10 @@ fn paint_others<'a>(
         night
             .scorers
             .further_rows()
-            .map(|own| (take(&ui_context.veiled(&own.name), palette.ink), own)),
+            .map(|scoring| (take(&ui_context.veiled(&scoring.name), palette.ink), scoring)),
     );
-    rows.iter().for_each(|(row, own)| epochs::paint_runs(painter, axis, *row, own, palette));
+    rows.iter()
+        .for_each(|(row, scoring)| epochs::paint_runs(painter, axis, *row, scoring, palette));
     epochs::paint_disputes(
         painter,
         axis,
@@ -258,20 +280,21 @@ fn paint_others<'a>(
     rows
 }
 
-/// A scoring above the night's spectrogram.
+/// Paints a scoring above the night's spectrogram, so that the user can check it before an import.
 pub fn preview(ui: &Ui, rect: Rect, night: &Shown, hypnogram: Option<&Hypnogram>) {
     let (palette, painter) = (Palette::of(ui), ui.painter());
     painter.rect_filled(rect, 3.0, palette.paper);
-    let (gutter, mut rest) = rect.shrink(PADDING).split_left_right_at_x(rect.left() + 130.0);
-    let axis = Axis { across: rest.x_range(), times: Time::ZERO..night.page.night_length() };
-    let steps = take_row(&mut rest, 90.0);
-    paint_stage_rows(painter, gutter, steps, palette);
+    let (gutter, mut remaining) = rect.shrink(PADDING).split_left_right_at_x(rect.left() + 130.0);
+    let axis = Axis { across: remaining.x_range(), times: Time::ZERO..night.page.night_length() };
+    let stage_plot = take_row(&mut remaining, 90.0);
+    paint_stage_rows(painter, gutter, stage_plot, palette);
     if let Some(hypnogram) = hypnogram {
-        paint_steps(painter, steps, &axis, &hypnogram.labels, palette);
-        paint_stage_bars(painter, steps, &axis, hypnogram);
+        paint_stage_changes(painter, stage_plot, &axis, &hypnogram.labels, palette);
+        paint_stage_bars(painter, stage_plot, &axis, hypnogram);
     }
-    let (spectra, labels) = rest.split_top_bottom_at_y(rest.bottom() - TIME_LABELS_HEIGHT);
-    paint_spectrogram(painter, gutter, spectra, &axis, night, palette);
+    let (spectrogram_plot, labels) =
+        remaining.split_top_bottom_at_y(remaining.bottom() - TIME_LABELS_HEIGHT);
+    paint_spectrogram(painter, gutter, spectrogram_plot, &axis, night, palette);
     axis.paint_labels(painter, labels, night, palette);
 }
 
@@ -303,21 +326,22 @@ fn paint_spectrogram(
     }
 }
 
+/// Plots the lowest SpO2 of each epoch, from 80 to 100 %.
 fn paint_saturation(
     painter: &Painter,
     gutter: Rect,
-    oxygen: Rect,
+    spo2_plot: Rect,
     axis: &Axis,
     night: &Shown,
     palette: &Palette,
 ) {
     let Some(analysis) = night.signals.analysis() else { return };
     if !analysis.lowest_spo2.is_empty() {
-        paint_name(painter, gutter, oxygen, "SpO2, 80–100 %", palette.faint_ink);
+        paint_name(painter, gutter, spo2_plot, "SpO2, 80–100 %", palette.faint_ink);
         let y = |percent: f32| {
-            oxygen.top() + oxygen.height() * ((100.0 - percent) / 20.0).clamp(0.0, 1.0)
+            spo2_plot.top() + spo2_plot.height() * ((100.0 - percent) / 20.0).clamp(0.0, 1.0)
         };
-        painter.hline(oxygen.x_range(), y(90.0), (1.0, palette.grid));
+        painter.hline(spo2_plot.x_range(), y(90.0), (1.0, palette.grid));
         let points: Vec<_> = (0..)
             .map(Epoch)
             .zip(&analysis.lowest_spo2)
@@ -332,14 +356,17 @@ fn paint_saturation(
     }
 }
 
-fn stage_row(steps: Rect, stage: Stage, height: f32) -> Rect {
-    let y = steps.top() + steps.height() * (stage.row() as f32 + 0.5) / Stage::ALL.len() as f32;
-    Rect::from_x_y_ranges(steps.x_range(), y - height / 2.0..=y + height / 2.0)
+/// Returns a strip of `height` points at the level of `stage` in the hypnogram.
+fn stage_row(stage_plot: Rect, stage: Stage, height: f32) -> Rect {
+    let y = stage_plot.top()
+        + stage_plot.height() * (stage.row() as f32 + 0.5) / Stage::ALL.len() as f32;
+    Rect::from_x_y_ranges(stage_plot.x_range(), y - height / 2.0..=y + height / 2.0)
 }
 
-fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Palette) {
+/// Paints the name, the colour and the grid line of each stage.
+fn paint_stage_rows(painter: &Painter, gutter: Rect, stage_plot: Rect, palette: &Palette) {
     for stage in Stage::TOP_DOWN {
-        let row = stage_row(steps, stage, 7.0);
+        let row = stage_row(stage_plot, stage, 7.0);
         paint_name(
             painter,
             gutter.with_max_x(gutter.right() - 13.0),
@@ -356,60 +383,70 @@ fn paint_stage_rows(painter: &Painter, gutter: Rect, steps: Rect, palette: &Pale
     }
 }
 
-/// The upright lines from each stage to the next.
-fn paint_steps(painter: &Painter, steps: Rect, axis: &Axis, labels: &[Label], palette: &Palette) {
+/// Paints the vertical lines from each stage to the next.
+fn paint_stage_changes(
+    painter: &Painter,
+    stage_plot: Rect,
+    axis: &Axis,
+    labels: &[Label],
+    palette: &Palette,
+) {
     let (mut lines, colour) = (Blocks::on(painter), palette.tint(palette.faint_ink, 0.5));
     for (epoch, pair) in (1..).map(Epoch).zip(labels.array_windows()) {
         if let [Some(from), Some(to)] = *pair
             && from != to
         {
-            let [from, to] = [from, to].map(|stage| stage_row(steps, stage, 0.0).top());
+            let [from, to] = [from, to].map(|stage| stage_row(stage_plot, stage, 0.0).top());
             lines.vline(axis.x(epoch.start()), from.min(to)..=from.max(to), colour);
         }
     }
 }
 
-/// The draft's stage, where the night has no other.
-fn provisional(draft: &DraftStages, night: &Shown, epoch: usize) -> Label {
+/// Returns the draft's stage for an epoch that has no other stage.
+fn provisional_stage(draft: &DraftStages, night: &Shown, epoch: usize) -> Label {
     night.scorers.own.labels.get(epoch)?.map_or(draft.labels[epoch], |_| None)
 }
 
+/// Paints the provisional stages in pale colours.
 fn paint_draft(
     painter: &Painter,
     gutter: Rect,
-    steps: Rect,
+    stage_plot: Rect,
     axis: &Axis,
     draft: &DraftStages,
     night: &Shown,
     palette: &Palette,
 ) {
     let labels =
-        Vec::from_iter((0..draft.labels.len()).map(|epoch| provisional(draft, night, epoch)));
-    let corner = pos2(gutter.left() + 8.0, steps.center().y);
+        Vec::from_iter((0..draft.labels.len()).map(|epoch| provisional_stage(draft, night, epoch)));
+    let corner = pos2(gutter.left() + 8.0, stage_plot.center().y);
     painter.text(corner, Align2::LEFT_CENTER, "Provisional", theme::SMALL, palette.warning);
-    paint_steps(painter, steps, axis, &labels, palette);
+    paint_stage_changes(painter, stage_plot, axis, &labels, palette);
     let mut bars = Blocks::on(painter);
     for (times, label) in epochs::runs(0..labels.len(), |epoch| labels[epoch]) {
         if let Some(stage) = label {
             let colour = palette.tint(theme::stage_colour(stage), 0.5);
-            bars.fill(axis.rect(times, stage_row(steps, stage, 3.0)), colour);
+            bars.fill(axis.rect(times, stage_row(stage_plot, stage, 3.0)), colour);
         }
     }
 }
 
-/// Thin bars for the model's stages or the vote under an adjudication, thick ones for a person's.
-fn paint_stage_bars(painter: &Painter, steps: Rect, axis: &Axis, hypnogram: &Hypnogram) {
+/// Paints the stages as bars: thick for a person's, and thin for the model's or for the vote in an
+/// adjudication.
+fn paint_stage_bars(painter: &Painter, stage_plot: Rect, axis: &Axis, hypnogram: &Hypnogram) {
     let key = |epoch: usize| (hypnogram.labels[epoch], hypnogram.is_proposed(epoch));
     let mut bars = Blocks::on(painter);
     for (times, (label, is_proposed)) in epochs::runs(0..hypnogram.labels.len(), key) {
         if let Some(stage) = label {
             let bar =
-                axis.rect(times, stage_row(steps, stage, if is_proposed { 3.0 } else { 8.0 }));
+                axis.rect(times, stage_row(stage_plot, stage, if is_proposed { 3.0 } else { 8.0 }));
             bars.fill(bar, theme::stage_colour(stage));
         }
     }
 }
 
+/// Shades the reviewed epochs: darkest where a stage was set, and palest where it was confirmed in
+/// bulk.
 fn paint_reviewed(
     painter: &Painter,
     row: Rect,

@@ -22,50 +22,55 @@ use crate::shell::widgets::{
 };
 use crate::shell::{UiContext, theme};
 
-/// Above the first lane, for its tall waves.
+/// The space in points above the first lane, for its tall waves.
 const HEADROOM: f32 = 4.0;
-/// What a pane takes beside its lanes, its scorers and its inset.
+/// The height that a pane needs besides its lanes, its scorers and its inset.
 pub const MARGINS: f32 = HEADROOM + TIME_LABELS_HEIGHT;
 /// On longer pages, traces that crossed would hide each other.
 const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(120);
-const LONGEST_RULED_PAGE: Time = Time::from_secs(60);
+/// The guide lines for the amplitude of slow waves are drawn on pages up to this length.
+const MAX_SLOW_WAVE_GUIDE_PAGE: Time = Time::from_secs(60);
 
-/// A pane as other features may draw over it.
+/// The geometry and input of a drawn pane, for features that draw over it.
+// RENAME: PaneSurface
 pub struct Surface<'a> {
     pub ui: &'a Ui,
-    /// And not the slow pane.
+    /// True for the main pane, and false for the slow pane.
     pub is_main: bool,
     pub painter: &'a Painter,
-    /// Of the whole pane, without its labels.
+    /// The pointer's input on the whole pane, without its labels.
     pub response: &'a Response,
     /// The part that holds the lanes.
     pub area: Rect,
     pub axis: &'a Axis,
-    /// Each trace in view, and its place.
+    /// The montage index and the rectangle of each trace in view.
     pub rows: &'a [(usize, Rect)],
 }
 
 /// Draws over a pane, and answers a drag on it.
 pub type Overlay<'a> = &'a dyn Fn(&Surface, &mut Commands);
 
-/// Draws across the gutter and the plot. It is told where the pointer is along the pane.
+/// Draws an inset across the gutter and the plot. It is given the pointer's x coordinate in the pane.
 pub type DrawInset<'a> = &'a dyn Fn(&mut Ui, Option<f32>, &mut Commands);
 
-/// What lies directly under the EEG.
+/// A strip that another feature draws directly under the EEG, such as the confidence bands.
+// RENAME: PaneInset
 pub struct Inset<'a> {
-    /// Unless its height is fixed.
+    /// The part of the window whose size its divider changes, or `None` if its height is fixed.
     pub part: Option<WindowPart>,
     pub height: f32,
     pub draw: DrawInset<'a>,
 }
 
-pub struct Drawn {
+/// Where a pane and its lanes ended up on screen.
+pub struct DrawnPane {
     pub area: Rect,
     pub axis: Axis,
     pub rows: Vec<(usize, Rect)>,
     pub pointer: Option<Pos2>,
 }
 
+/// Shows one pane in `rect`, with its inset among the lanes and its overlay on top.
 #[expect(clippy::too_many_arguments, reason = "each is one thing that it draws")]
 pub fn show(
     ui: &mut Ui,
@@ -76,7 +81,7 @@ pub fn show(
     inset: Option<Inset>,
     overlay: Overlay,
     commands: &mut Commands,
-) -> Drawn {
+) -> DrawnPane {
     let ui = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt(pane.index));
     let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
     let plot = Canvas::new(split_gutter(rect).1, ui.pixels_per_point()).rect;
@@ -95,7 +100,7 @@ pub fn show(
     axis.paint_labels(painter, times_row, night, palette);
     let pointer = ui.ctx().pointer_hover_pos().filter(|_| ui.rect_contains_pointer(area));
 
-    let inset_height = inset.as_ref().map_or(0.0, |own| own.height);
+    let inset_height = inset.as_ref().map_or(0.0, |inset| inset.height);
     let room = area.height() - HEADROOM - inset_height;
     let heights = heights::distribute(&pane.weights(), room);
     let scrolls = heights.iter().sum::<f32>() > room + 1.0;
@@ -103,8 +108,8 @@ pub fn show(
     let above_inset = if scrolls { heights.len() } else { lanes_above_inset(night, &pane.slots) };
     if let Some(inset) = inset {
         let above = if scrolls { room } else { heights[..above_inset].iter().sum() };
-        let mut own = lanes_rect.with_min_y(area.top() + HEADROOM + above);
-        show_inset(ui, take_row(&mut own, inset.height), &inset, above / room, pointer, commands);
+        let mut below = lanes_rect.with_min_y(area.top() + HEADROOM + above);
+        show_inset(ui, take_row(&mut below, inset.height), &inset, above / room, pointer, commands);
     }
     if scrolls {
         lanes_rect.max.y -= inset_height;
@@ -121,12 +126,12 @@ pub fn show(
             ui.allocate_space(vec2(ui.available_width(), HEADROOM + heights.iter().sum::<f32>()));
         take_row(&mut rest, HEADROOM);
         let mut rows = Vec::new();
-        for (place, (seat, &height)) in pane.slots.iter().zip(&heights).enumerate() {
+        for (place, (slot, &height)) in pane.slots.iter().zip(&heights).enumerate() {
             take_row(&mut rest, if place == above_inset { inset_height } else { 0.0 });
             let row = across(take_row(&mut rest, height));
-            rows.extend(row.intersects(lanes_rect).then_some((seat.trace, row)));
+            rows.extend(row.intersects(lanes_rect).then_some((slot.trace, row)));
         }
-        let lanes = Lanes {
+        let lanes = VisibleLanes {
             pane,
             area: across(lanes_rect),
             gutter: split_gutter(rect).0,
@@ -157,17 +162,19 @@ pub fn show(
         commands,
     );
     navigate(&response, &axis, !scrolls, commands);
-    Drawn { area, axis, rows, pointer }
+    DrawnPane { area, axis, rows, pointer }
 }
 
+/// Counts the lanes down to the last EEG, or else the last EOG. The inset comes after them.
 fn lanes_above_inset(night: &Shown, seats: &[LaneSlot]) -> usize {
     let last = |kind| {
-        seats.iter().rposition(|seat| night.signals.montage.traces[seat.trace].kind() == kind)
+        seats.iter().rposition(|slot| night.signals.montage.traces[slot.trace].kind() == kind)
     };
     last(ChannelKind::Eeg).or(last(ChannelKind::Eog)).map_or(seats.len(), |last| last + 1)
 }
 
-/// The lanes above it take `share` of the lanes' room, and so move its upper edge by that much of its growth.
+/// Shows the inset and its divider. The lanes above it take `share` of the lanes' height, so its upper
+/// edge moves by that share of its growth.
 fn show_inset(
     ui: &mut Ui,
     rect: Rect,
@@ -177,7 +184,7 @@ fn show_inset(
     commands: &mut Commands,
 ) {
     let inner = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt("inset"));
-    (inset.draw)(inner, pointer.map(|own| own.x), commands);
+    (inset.draw)(inner, pointer.map(|pointer| pointer.x), commands);
     if let Some(part) = inset.part
         && let Some(Dragged(by)) =
             divider(ui, split_gutter(rect).1.x_range(), rect.top(), "Divider above the confidence")
@@ -190,8 +197,8 @@ fn show_inset(
     }
 }
 
-/// Those of a pane that are in view.
-struct Lanes<'a> {
+/// The lanes of a pane that are in view.
+struct VisibleLanes<'a> {
     pane: &'a Pane,
     area: Rect,
     gutter: Rect,
@@ -200,7 +207,7 @@ struct Lanes<'a> {
     scrolls: bool,
 }
 
-impl Lanes<'_> {
+impl VisibleLanes<'_> {
     fn show(
         &self,
         ui: &mut Ui,
@@ -214,15 +221,19 @@ impl Lanes<'_> {
             (Canvas::new(self.area, ui.pixels_per_point()), &signals.pages[self.pane.index]);
         let (length, points_per_mm) =
             (self.pane.times.end - self.pane.times.start, ui_context.points_per_mm());
-        let mut look = PageRequest {
+        let mut request = PageRequest {
             times: self.pane.times.clone(),
             columns: canvas.columns,
             lanes: Vec::new(),
         };
-        pages.pyramids().prioritise(self.rows.iter().map(|row| row.0), &look.times, look.columns);
+        pages.pyramids().prioritise(
+            self.rows.iter().map(|row| row.0),
+            &request.times,
+            request.columns,
+        );
         for &(index, row) in self.rows {
             let (lane, trace) = (&signals.lanes[index], &signals.montage.traces[index]);
-            if !pages.pyramids().serve(index, &look.times, look.columns) {
+            if !pages.pyramids().serve(index, &request.times, request.columns) {
                 painter.text(
                     row.center(),
                     Align2::CENTER_CENTER,
@@ -232,7 +243,7 @@ impl Lanes<'_> {
                 );
                 continue;
             }
-            let fit = lane.scaling(trace, row.height(), length, points_per_mm);
+            let scaling = lane.scaling(trace, row.height(), length, points_per_mm);
             let may_cross = match trace.kind() {
                 ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => {
                     length <= LONGEST_OVERLAPPING_PAGE
@@ -248,15 +259,16 @@ impl Lanes<'_> {
                 middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
                 height: row.height() * canvas.pixels_per_point,
                 reach: if may_cross { 2.0 } else { 0.48 },
-                scaling: fit,
+                scaling,
                 trace: index,
                 colour: palette.tint(palette.of_trace(trace), strength).to_array(),
             };
-            look.lanes.push(placement);
+            request.lanes.push(placement);
         }
-        let ruled = ruled_lane(night, self.rows).filter(|_| length <= LONGEST_RULED_PAGE);
-        let page = pages.get(look);
-        let traced = |index: usize| page.as_ref()?.lanes.iter().find(|own| own.trace == index);
+        let guide_lane =
+            slow_wave_lane(night, self.rows).filter(|_| length <= MAX_SLOW_WAVE_GUIDE_PAGE);
+        let page = pages.get(request);
+        let traced = |index: usize| page.as_ref()?.lanes.iter().find(|lane| lane.trace == index);
         for &(index, row) in self.rows {
             let label = Rect::from_x_y_ranges(self.gutter.x_range(), row.y_range());
             labels::show(
@@ -269,7 +281,7 @@ impl Lanes<'_> {
                 !self.scrolls,
                 commands,
             );
-            if let Some(traced) = traced(index).filter(|_| ruled == Some(index)) {
+            if let Some(traced) = traced(index).filter(|_| guide_lane == Some(index)) {
                 for side in [-0.5, 0.5] {
                     let y = row.center().y
                         + side * labels::SLOW_WAVE_MICROVOLTS / traced.scale.span * row.height();
@@ -306,36 +318,38 @@ impl Lanes<'_> {
                 _ => {}
             }
         }
-        let pointed = pointer.and_then(|at| self.rows.iter().find(|(_, row)| row.contains(at)));
-        if let Some((at, traced)) = pointer.zip(pointed.and_then(|(index, _)| traced(*index))) {
-            readings::at_pointer(ui, self.area, at, self.axis, night, traced);
+        let pointed =
+            pointer.and_then(|position| self.rows.iter().find(|(_, row)| row.contains(position)));
+        if let Some((position, traced)) = pointer.zip(pointed.and_then(|(index, _)| traced(*index)))
+        {
+            readings::at_pointer(ui, self.area, position, self.axis, night, traced);
         }
     }
 
-    /// Between the labels.
+    /// Adds the dividers between the labels, which the user drags to resize a lane.
     fn show_dividers(&self, ui: &Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
         let (seats, weights) = (&self.pane.slots, self.pane.weights());
         for &(trace, row) in self.rows {
-            let place = seats.iter().position(|seat| seat.trace == trace).unwrap_or_default();
+            let place = seats.iter().position(|slot| slot.trace == trace).unwrap_or_default();
             let name = ["Divider under ", night.signals.title(trace)].concat();
             if (self.scrolls || place + 1 < seats.len())
                 && let Some(Dragged(by)) =
                     numbered_divider(ui, self.gutter.x_range(), row.bottom(), (&name, trace))
             {
-                let (mut layout, job) = (night.signals.layout().clone(), night.signals.preset);
-                let usual = |seat: &LaneSlot| {
-                    LaneSlot::usual(job, seat.trace, &night.signals.montage.traces).height
+                let (mut layout, preset) = (night.signals.layout().clone(), night.signals.preset);
+                let default_height = |slot: &LaneSlot| {
+                    LaneSlot::usual(preset, slot.trace, &night.signals.montage.traces).height
                 };
                 let weights = match by {
                     Some(by) => heights::resized(&weights, heights, place, by, self.scrolls),
-                    None => seats.iter().map(usual).collect(),
+                    None => seats.iter().map(default_height).collect(),
                 };
-                for (seat, weight) in seats.iter().zip(weights) {
-                    let own = layout.seats.iter_mut().filter(|own| own.trace == seat.trace);
-                    own.for_each(|own| {
-                        own.height =
-                            weight.clamp(*TraceLayout::HEIGHTS.start(), *TraceLayout::HEIGHTS.end())
-                    });
+                for (slot, weight) in seats.iter().zip(weights) {
+                    let slots = layout.seats.iter_mut().filter(|stored| stored.trace == slot.trace);
+                    for stored in slots {
+                        stored.height = weight
+                            .clamp(*TraceLayout::HEIGHTS.start(), *TraceLayout::HEIGHTS.end());
+                    }
                 }
                 commands.give(TraceCommand::SetLayout(layout));
             }
@@ -343,8 +357,8 @@ impl Lanes<'_> {
     }
 }
 
-/// The EEG on which slow waves are judged: a frontal one, if there is one.
-fn ruled_lane(night: &Shown, rows: &[(usize, Rect)]) -> Option<usize> {
+/// Returns the EEG on which slow waves are judged, which is a frontal one if there is one.
+fn slow_wave_lane(night: &Shown, rows: &[(usize, Rect)]) -> Option<usize> {
     let lanes = rows.iter().map(|(index, _)| (*index, &night.signals.lanes[*index]));
     let is_frontal = |lane: &Lane| lane.channel.label.trim_start_matches("EEG ").starts_with('F');
     let eegs = lanes

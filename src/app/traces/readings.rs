@@ -13,31 +13,37 @@ use crate::shell::theme;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{named_area, paint_fitted, read_out};
 
-/// In points: between the numbers at two turns, and from any number to one on a plain stretch.
-const GAPS: [f32; 2] = [24.0, 90.0];
+/// The least distance in points between the numbers at two peaks or nadirs.
+const TURN_LABEL_GAP: f32 = 24.0;
+/// The least distance in points from any number to one on a steady stretch.
+const STEADY_LABEL_GAP: f32 = 90.0;
 
-/// `step` is that of the lane's scale. A turn of less than two fifths of it gets no number of its own.
+/// Writes the values of SpO2 or pulse at peaks, at nadirs and along steady stretches. A change of less
+/// than two fifths of the scale's `step` gets no number.
 pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32) {
     let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
     let width = row.width() / traced.extents.len() as f32;
-    let mut chosen: Vec<(usize, f32)> = Vec::new();
-    let plain = traced.extents.iter().enumerate().skip((GAPS[0] / width) as usize / 2);
-    let plain =
-        plain.filter(|(_, own)| !own.is_empty()).map(|(column, own)| ((column, own.min), GAPS[1]));
-    for ((column, value), gap) in
-        turns(&traced.extents, 0.39 * step).into_iter().map(|own| (own, GAPS[0])).chain(plain)
+    let mut labelled: Vec<(usize, f32)> = Vec::new();
+    let steady = traced.extents.iter().enumerate().skip((TURN_LABEL_GAP / width) as usize / 2);
+    let steady = steady
+        .filter(|(_, extent)| !extent.is_empty())
+        .map(|(column, extent)| ((column, extent.min), STEADY_LABEL_GAP));
+    for ((column, value), gap) in turning_points(&traced.extents, 0.39 * step)
+        .into_iter()
+        .map(|point| (point, TURN_LABEL_GAP))
+        .chain(steady)
     {
-        if chosen.iter().all(|(other, _)| other.abs_diff(column) as f32 * width >= gap) {
-            chosen.push((column, value));
+        if labelled.iter().all(|(other, _)| other.abs_diff(column) as f32 * width >= gap) {
+            labelled.push((column, value));
         }
     }
-    chosen.sort_by_key(|(column, _)| *column);
+    labelled.sort_by_key(|(column, _)| *column);
     let reach = (9.0 / width) as usize;
-    for &(column, value) in &chosen {
+    for &(column, value) in &labelled {
         let y = row.center().y + (value - traced.scale.centre) / traced.scale.span * row.height();
         // On the side that the trace leaves free there, if the lane has room.
         let near = traced.extents.iter().skip(column.saturating_sub(reach)).take(2 * reach + 1);
-        let near = near.fold(Extent::EMPTY, |all, own| all.join(*own));
+        let near = near.fold(Extent::EMPTY, |all, extent| all.join(*extent));
         let (inner, away) = (
             row.y_range().shrink(5.0),
             if near.max - value < value - near.min { -8.0 } else { 8.0 },
@@ -52,44 +58,46 @@ pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32
             palette.of_trace(trace),
         );
     }
-    let said = Vec::from_iter(chosen.iter().map(|(_, value)| format!("{value:.0}")));
-    named_area(ui, row, &format!("{} reads {}", trace.title(), said.join(", ")), Sense::hover());
+    let texts = Vec::from_iter(labelled.iter().map(|(_, value)| format!("{value:.0}")));
+    named_area(ui, row, &format!("{} reads {}", trace.title(), texts.join(", ")), Sense::hover());
 }
 
-/// The column and value of each nadir and peak that the values leave by `least` or more. The deepest nadir comes first.
-fn turns(extents: &[Extent], least: f32) -> Vec<(usize, f32)> {
+/// Returns the column and value of each nadir and peak from which the values move by `min_change` or
+/// more. The deepest nadir comes first.
+fn turning_points(extents: &[Extent], min_change: f32) -> Vec<(usize, f32)> {
     let (mut nadirs, mut peaks) = (Vec::new(), Vec::new());
     let (mut low, mut high, mut is_falling) = ((0, f32::MAX), (0, f32::MIN), None);
-    for (column, own) in extents.iter().enumerate().filter(|(_, own)| !own.is_empty()) {
-        if own.min < low.1 {
-            low = (column, own.min);
+    for (column, extent) in extents.iter().enumerate().filter(|(_, extent)| !extent.is_empty()) {
+        if extent.min < low.1 {
+            low = (column, extent.min);
         }
-        if own.max >= high.1 {
-            high = (column, own.max);
+        if extent.max >= high.1 {
+            high = (column, extent.max);
         }
-        if is_falling != Some(true) && high.1 - own.min >= least {
+        if is_falling != Some(true) && high.1 - extent.min >= min_change {
             peaks.push(high);
-            (low, is_falling) = ((column, own.min), Some(true));
-        } else if is_falling != Some(false) && own.max - low.1 >= least {
+            (low, is_falling) = ((column, extent.min), Some(true));
+        } else if is_falling != Some(false) && extent.max - low.1 >= min_change {
             nadirs.push(low);
-            (high, is_falling) = ((column, own.max), Some(false));
+            (high, is_falling) = ((column, extent.max), Some(false));
         }
     }
-    nadirs.extend(is_falling.filter(|&own| own).map(|_| low));
+    nadirs.extend(is_falling.filter(|&is_falling| is_falling).map(|_| low));
     nadirs.sort_by(|a, b| a.1.total_cmp(&b.1));
     [nadirs, peaks].concat()
 }
 
+/// Fills the lane with one named cell for each stretch in the same body position.
 pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
     let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
     let is_angle = night.signals.lanes[traced.trace].channel.is_angle();
     // A column in which it changes still counts to the position before.
-    let codes = Vec::from_iter(traced.extents.iter().scan(None, |last, own| {
-        let [low, high] = [own.min, own.max].map(|value| code_of(value, is_angle));
-        *last = if low == high { Some(low) } else { last.filter(|_| !own.is_empty()) };
+    let codes = Vec::from_iter(traced.extents.iter().scan(None, |last, extent| {
+        let [low, high] = [extent.min, extent.max].map(|value| code_of(value, is_angle));
+        *last = if low == high { Some(low) } else { last.filter(|_| !extent.is_empty()) };
         Some(*last)
     }));
-    let (width, mut left, mut said) = (row.width() / codes.len() as f32, row.left(), Vec::new());
+    let (width, mut left, mut texts) = (row.width() / codes.len() as f32, row.left(), Vec::new());
     for run in codes.chunk_by(PartialEq::eq) {
         let cell = Rect::from_x_y_ranges(left..=left + run.len() as f32 * width, row.y_range());
         left = cell.right();
@@ -106,13 +114,14 @@ pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
                     palette.ink,
                     cell.width(),
                 );
-                said.push(name);
+                texts.push(name);
             }
         }
     }
-    named_area(ui, row, &format!("{} reads {}", trace.title(), said.join(", ")), Sense::hover());
+    named_area(ui, row, &format!("{} reads {}", trace.title(), texts.join(", ")), Sense::hover());
 }
 
+/// Shows the time and the trace's value beside the pointer.
 pub fn at_pointer(
     ui: &mut Ui,
     area: Rect,
@@ -124,7 +133,7 @@ pub fn at_pointer(
     let (lane, trace) =
         (&night.signals.lanes[traced.trace], &night.signals.montage.traces[traced.trace]);
     let column = (at.x - area.left()) / area.width() * traced.extents.len() as f32;
-    let Some(own) =
+    let Some(extent) =
         traced.extents.get(column as usize).filter(|_| !ui.input(|input| input.pointer.any_down()))
     else {
         return;
@@ -133,9 +142,9 @@ pub fn at_pointer(
         Scaling::Gauge { .. } | Scaling::PositionNames => 0,
         _ => (2.3 - traced.scale.span.abs().log10()).ceil().clamp(0.0, 9.0) as usize,
     };
-    let [low, high] = [own.min, own.max].map(|value| format!("{value:.decimals$}"));
-    let is_higher_farther = own.max - traced.scale.centre > traced.scale.centre - own.min;
-    let value = match own.is_empty() {
+    let [low, high] = [extent.min, extent.max].map(|value| format!("{value:.decimals$}"));
+    let is_higher_farther = extent.max - traced.scale.centre > traced.scale.centre - extent.min;
+    let value = match extent.is_empty() {
         true => "no reading".into(),
         // A pixel of a long page holds whole waves.
         false if axis.width(Time::SECOND) < 8.0 && low != high => {
@@ -160,7 +169,7 @@ mod tests {
     fn each_fall_gets_the_value_before_it_and_its_nadir() {
         let values = [95.0, 96.0, 96.0, 93.0, 90.0, 90.0, 91.0, 95.0, 94.0, 95.0, 88.0];
         assert_eq!(
-            turns(&values.map(Extent::at), 2.0),
+            turning_points(&values.map(Extent::at), 2.0),
             [(10, 88.0), (4, 90.0), (2, 96.0), (9, 95.0)]
         );
     }

@@ -208,8 +208,8 @@ fn a_montage_is_derived_edited_fed_to_the_model_and_used_for_the_next_night() {
     wait_for(&mut window, "Epoch 1 of 5");
     window.get_by_label("Left");
     let traces =
-        night(&window).signals.montage.traces.iter().filter(|own| own.filters.notch.is_some());
-    let edited = Vec::from_iter(traces.map(|own| (own.label(), own.inverted)));
+        night(&window).signals.montage.traces.iter().filter(|trace| trace.filters.notch.is_some());
+    let edited = Vec::from_iter(traces.map(|trace| (trace.label(), trace.inverted)));
     assert_eq!(edited, [("C3-(M1+M2)".into(), true), ("C4-M1".into(), false)]);
 }
 
@@ -262,7 +262,7 @@ fn dead_epochs_stay_unscored_with_their_reason_until_a_person_scores_them() {
     let report = std::fs::read(lab.path("night.scorer-a.report.export.json")).unwrap();
     let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
     let minutes = report["stage_min"].as_object().unwrap().values();
-    assert_eq!(minutes.map(|own| own.as_f64().unwrap()).sum::<f64>(), 5.0);
+    assert_eq!(minutes.map(|minutes| minutes.as_f64().unwrap()).sum::<f64>(), 5.0);
     assert_eq!(report["notes"][0], "The EEG is flat in 3 epochs (6 to 8).");
     assert!(
         report["notes"][1].as_str().unwrap().starts_with("This scoring has a stage for 1 epoch ")

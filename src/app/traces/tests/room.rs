@@ -26,10 +26,12 @@ fn titles(window: &Window) -> Vec<String> {
     lanes(window).into_iter().map(|(title, _)| title).collect()
 }
 
+/// Returns the total height of the lanes in points.
 fn room(window: &Window) -> f32 {
     lanes(window).iter().map(|(_, lane)| lane.height()).sum::<f32>().round()
 }
 
+/// Drags the widget with this label down by `down` points.
 fn pull(window: &mut Window, label: &str, down: f32) {
     let from = rect(window, label).center();
     drag_between(window, [from, from + vec2(0.0, down)]);
@@ -47,7 +49,7 @@ fn assert_all_in_view(window: &Window) {
     let lanes = lanes(window);
     assert_eq!(lanes.len(), night(window).signals.layout().seats.len());
     let panes =
-        ["Traces", "Slow pane"].map(|pane| window.query_by_label(pane).map(|own| own.rect()));
+        ["Traces", "Slow pane"].map(|pane| window.query_by_label(pane).map(|node| node.rect()));
     for (title, lane) in &lanes {
         let holds = |pane: &Rect| pane.top() <= lane.top() && lane.bottom() <= pane.bottom();
         assert!(lane.height() >= 12.0 && panes.iter().flatten().any(holds), "{title} at {lane}");
