@@ -68,8 +68,21 @@ struct PlotRequest {
     span: Option<Range<Time>>,
     scored: Vec<Label>,
     onsets: Vec<Time>,
-    /// The model's name and the number of epochs staged, which change when the confidence does.
-    staged: (String, usize),
+    staged: StagingProgress,
+}
+
+/// Which model has staged how much of the night. It changes whenever the confidence does.
+#[derive(Clone, PartialEq)]
+struct StagingProgress {
+    model: String,
+    staged_epochs: usize,
+}
+
+/// The strips of the page, with the rate index and the staging that they were made for.
+pub struct CachedStrips {
+    pub figure: Arc<Strips>,
+    rate: usize,
+    progress: StagingProgress,
 }
 
 /// A computed plot, with the request that it answers and the intrusions in its span.
@@ -86,9 +99,7 @@ pub struct Dynamics {
     pub choices: PlotOptions,
     pub answer: Option<PlotResult>,
     is_working: bool,
-    /// The strips of the page, with the rate index, the model and the count of staged epochs that they were
-    /// made for.
-    pub strips: Option<(Arc<Strips>, usize, (String, usize))>,
+    pub strips: Option<CachedStrips>,
 }
 
 impl Default for Dynamics {
@@ -113,19 +124,20 @@ impl Dynamics {
     }
 
     fn take(&mut self, answer: PlotResult) {
-        (self.answer, self.is_working) = (Some(answer), false);
+        self.answer = Some(answer);
+        self.is_working = false;
     }
 }
 
 /// Computes a plot from the confidence at all rates. With no range selected, it covers the sleep period
 /// of the 30 s output, as on the command line.
 fn compute_plot(request: PlotRequest, all: &[Series]) -> PlotResult {
-    let (choices, night) = (&request.choices, Time::ZERO..Epoch(request.scored.len()).start());
+    let choices = &request.choices;
+    let night = Time::ZERO..Epoch(request.scored.len()).start();
     let span = request.span.clone().or_else(|| all.last()?.sleep_period()).unwrap_or(night);
-    let (series, [reach_seconds, min_intrusion_seconds]) = (
-        &all[choices.rate],
-        [choices.reach_seconds, choices.min_intrusion_seconds].map(Time::from_secs_f64),
-    );
+    let series = &all[choices.rate];
+    let [reach_seconds, min_intrusion_seconds] =
+        [choices.reach_seconds, choices.min_intrusion_seconds].map(Time::from_secs_f64);
     let measures = || Measures::of(series, &span, choices.counting);
     let onsets = Vec::from_iter(
         request.onsets.iter().copied().filter(|onset| (span.start..=span.end).contains(onset)),
@@ -181,51 +193,55 @@ fn event_onsets<'a>(night: &'a Shown) -> impl Iterator<Item = (Time, &'a str)> {
 /// Runs in each frame. It updates the strips at once, and has one plot at a time computed in the
 /// background.
 // RENAME: update
-pub fn follow(view: &mut Dynamics, night: &Shown, staging: &Staging, shell: &Shell) {
-    const COLUMNS: usize = 720;
-    let all = || Vec::from_iter(staging.confidence.iter().map(|confidence| confidence.series()));
-    view.choices.rate = view.choices.rate.min(staging.confidence.len() - 1);
-    let (staged, rate, page) = (
-        (staging.prediction.model.clone(), staging.staged_epochs),
-        view.choices.rate,
-        night.page.times(),
-    );
-    if !view
-        .strips
-        .as_ref()
-        .is_some_and(|shown| (&shown.0.times, shown.1, &shown.2) == (&page, rate, &staged))
-    {
-        let all = all();
-        view.strips = Some((
-            Arc::new(charts::strips(&all, &all[rate], &page, night.view.start, COLUMNS)),
-            rate,
-            staged.clone(),
-        ));
+pub fn follow(view: &mut Dynamics, night: &Shown, run: &Staging, shell: &Shell) {
+    view.choices.rate = view.choices.rate.min(run.confidence.len() - 1);
+    update_strips(view, night, run);
+    let request = plot_request(&view.choices, night, run);
+    let is_current = view.answer.as_ref().is_some_and(|result| result.request == request);
+    if view.is_working || is_current {
+        return;
     }
+    view.is_working = true;
+    let series = series_at_every_rate(run);
+    night.run_job("Measuring the dynamics", shell, move |_| {
+        vec![DynamicsCommand::PlotResult(Box::new(compute_plot(request, &series))).into()]
+    });
+}
 
-    let (scored, (first, last)) = (night.scorers.own.labels.clone(), night.range().into_inner());
-    let onsets = match &view.choices.trigger {
-        _ if view.choices.plot != PlotKind::Around => Vec::new(),
+/// Redraws the strips if the page, the rate or the staging has changed.
+fn update_strips(view: &mut Dynamics, night: &Shown, run: &Staging) {
+    const COLUMNS: usize = 720;
+    let progress = staging_progress(run);
+    let rate = view.choices.rate;
+    let page = night.page.times();
+    let is_current = view.strips.as_ref().is_some_and(|cached| {
+        cached.figure.times == page && cached.rate == rate && cached.progress == progress
+    });
+    if !is_current {
+        let series = series_at_every_rate(run);
+        let figure =
+            Arc::new(charts::strips(&series, &series[rate], &page, night.view.start, COLUMNS));
+        view.strips = Some(CachedStrips { figure, rate, progress });
+    }
+}
+
+fn plot_request(choices: &PlotOptions, night: &Shown, run: &Staging) -> PlotRequest {
+    let scored = night.scorers.own.labels.clone();
+    let onsets = match &choices.trigger {
+        _ if choices.plot != PlotKind::Around => Vec::new(),
         Trigger::Transition(stages) => dynamics::transitions(&scored, *stages),
         Trigger::Event(kind) => {
             event_onsets(night).filter(|(_, name)| name == kind).map(|(onset, _)| onset).collect()
         }
     };
-    let request = PlotRequest {
-        choices: view.choices.clone(),
-        span: (first != last).then(|| first.start()..last.end()),
-        scored,
-        onsets,
-        staged,
-    };
-    let is_due =
-        !view.is_working && view.answer.as_ref().is_none_or(|answer| answer.request != request);
-    let series = is_due.then(all);
-    view.is_working |= is_due;
+    let span = night.has_selected_range().then(|| night.selected_times());
+    PlotRequest { choices: choices.clone(), span, scored, onsets, staged: staging_progress(run) }
+}
 
-    if let Some(series) = series {
-        night.run_job("Measuring the dynamics", shell, move |_| {
-            vec![DynamicsCommand::PlotResult(Box::new(compute_plot(request, &series))).into()]
-        });
-    }
+fn series_at_every_rate(run: &Staging) -> Vec<Series> {
+    run.confidence.iter().map(|confidence| confidence.series()).collect()
+}
+
+fn staging_progress(run: &Staging) -> StagingProgress {
+    StagingProgress { model: run.prediction.model.clone(), staged_epochs: run.staged_epochs }
 }

@@ -30,17 +30,19 @@ pub fn strips(
     view: &Dynamics,
     commands: &mut Commands,
 ) {
-    let (rect, palette, painter) = (ui.max_rect(), Palette::of(ui), &ui.painter().clone());
-    let Some((strips, ..)) = &view.strips else { return };
+    let rect = ui.max_rect();
+    let palette = Palette::of(ui);
+    let painter = &ui.painter().clone();
+    let Some(strips) = &view.strips else { return };
     painter.rect_filled(rect, 0.0, palette.paper);
-    drawing::paint(painter, rect.min, &strips.draw(rect.size().into()), palette);
+    drawing::paint(painter, rect.min, &strips.figure.draw(rect.size().into()), palette);
     let (gutter, plot) = split_gutter(rect);
     let axis = Axis { across: plot.x_range(), times: night.page.times() };
     if night.page.length > Time::EPOCH {
-        let chosen = axis.rect(night.range().start().start()..night.range().end().end(), plot);
-        [chosen.left(), chosen.right()]
-            .into_iter()
-            .for_each(|x| _ = painter.vline(x, plot.y_range(), (1.0, palette.ink)));
+        let selection = axis.rect(night.selected_times(), plot);
+        for x in [selection.left(), selection.right()] {
+            painter.vline(x, plot.y_range(), (1.0, palette.ink));
+        }
     }
     let response = named_area(ui, plot, "Stages at every rate", Sense::CLICK | Sense::DRAG);
     slide(&response, &axis, commands);

@@ -123,7 +123,7 @@ impl Content {
     pub(super) fn figure(self, night: &Sources) -> Option<(Arc<dyn Figure>, [f32; 2])> {
         let view = night.dynamics?;
         Some(match self {
-            Self::Strips => (view.strips.as_ref()?.0.clone(), [1000.0, 480.0]),
+            Self::Strips => (view.strips.as_ref()?.figure.clone(), [1000.0, 480.0]),
             _ => (view.shown()?.chart.clone()?, [560.0, 380.0]),
         })
     }
@@ -137,7 +137,8 @@ pub fn excerpt_times(night: &Night) -> Range<Time> {
 
 impl ExportForm {
     pub fn new(night: &Night, content: Content, subject: Subject, shell: &Shell) -> Self {
-        let (path, suggested_path) = (String::new(), String::new());
+        let path = String::new();
+        let suggested_path = String::new();
         let mut form = Self {
             subject,
             content,
@@ -240,7 +241,8 @@ impl ExportForm {
         let scorers = &night.scorers;
         let by_format = match self.content {
             Content::Signals => {
-                let (times, offset) = (excerpt_times(night), night.view.offset);
+                let times = excerpt_times(night);
+                let offset = night.view.offset;
                 exchange::excerpt::lost_events(hypnogram, times.start + offset..times.end + offset)
             }
             _ => self.lost_events(night).filter(|_| !self.with_events),

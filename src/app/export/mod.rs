@@ -14,6 +14,7 @@ use std::time::Duration;
 use eframe::egui::IconData;
 use eframe::icon_data::IconDataExt;
 use hypnolens_core::files;
+use hypnolens_core::scoring::Hypnogram;
 use hypnolens_detect::{Sensors, Trends};
 use hypnolens_formats::exchange;
 use hypnolens_report::{Report, Search};
@@ -97,106 +98,53 @@ impl Exports {
 
     /// Copies what the form asks for, and writes it in the background.
     fn export(&mut self, form: &ExportForm, night: &Sources, shell: &mut Shell) {
-        let Some(mut hypnogram) = form.subject().hypnogram(night).cloned() else { return };
-        hypnogram
-            .add_events(form.proposals(night).filter(|_| form.with_proposals).cloned().collect());
-        let (target, anonymous) = (form.target(night), shell.settings.hide_identity);
-        if anonymous {
-            hypnogram.withhold_date();
-            hypnogram.name = shell.veiled(&hypnogram.name);
-            hypnogram.rename_origins(|name| shell.veiled(name));
-        }
-        let inputs: Vec<_> = night
-            .scorers
-            .others
-            .iter()
-            .map(|(path, _)| path.clone())
-            .chain([night.review.path().to_owned()])
-            .collect();
-        let (view, shares) =
-            (Arc::clone(&night.view), night.scorers.vote.as_ref().map(|vote| vote.shares.clone()));
-        let voters =
-            Vec::from_iter(form.subject.voters(night).iter().map(|name| shell.veiled(name)));
-        let omissions = Vec::from_iter(form.omissions(night).iter().map(|text| shell.veiled(text)));
+        let Some(scoring) = scoring_to_export(form, night, shell) else { return };
         let summary = ExportSummary {
+            target: form.target(night),
             events: form.events_target(night),
-            omissions: omissions.clone(),
-            target,
+            omissions: form.omissions(night).iter().map(|text| shell.veiled(text)).collect(),
         };
-        match (form.content, form.ending().as_str()) {
-            (Content::Stages, _) => {
-                let events = summary.events.clone();
-                write(shell, summary, move |path| {
-                    events.iter().try_for_each(|events| exchange::check_events(events, &inputs))?;
-                    exchange::write(path, &hypnogram, &inputs)?;
-                    events.map_or(Ok(()), |events| {
-                        exchange::write_events(&events, &hypnogram.events, &inputs)
-                    })
-                })
-            }
-            (Content::Events, _) => write(shell, summary, move |path| {
-                exchange::write_events(path, &hypnogram.events, &inputs)
+        let inputs = input_paths(night);
+        match form.content {
+            Content::Stages => export_stages(scoring, inputs, summary, shell),
+            Content::Events => write(shell, summary, move |path| {
+                exchange::write_events(path, &scoring.events, &inputs)
             }),
-            (Content::Shares, _) => write(shell, summary, move |path| {
-                exchange::probabilities::write_epochs(
-                    path,
-                    &shares.unwrap_or_default(),
-                    &hypnogram,
-                    &inputs,
-                )
-            }),
-            (Content::Signals, _) => {
-                let (times, is_blank) =
-                    (excerpt_times(night), hypnogram.labels.iter().all(Option::is_none));
+            Content::Shares => {
+                let shares =
+                    night.scorers.vote.as_ref().map(|vote| vote.shares.clone()).unwrap_or_default();
                 write(shell, summary, move |path| {
-                    exchange::excerpt::write(
-                        path,
-                        &view,
-                        times,
-                        Some(&hypnogram).filter(|_| !is_blank),
-                        &inputs,
-                    )
-                })
+                    exchange::probabilities::write_epochs(path, &shares, &scoring, &inputs)
+                });
             }
-            (Content::Report, _) => {
-                let left_out = if form.with_proposals { &[][..] } else { &night.offered };
-                let search = if form.subject == Subject::Own {
-                    night.proposer.search(left_out)
-                } else {
-                    Search::default()
-                };
-                let montage = night.signals.montage.clone();
+            Content::Signals => {
+                let view = Arc::clone(&night.view);
+                let times = excerpt_times(night);
+                let scoring = scoring.labels.iter().any(Option::is_some).then_some(scoring);
                 write(shell, summary, move |path| {
-                    let trends =
-                        Trends::try_read(&Sensors { recording: &view, montage: &montage })?;
-                    let (hypnogram, recording, trends) = (&hypnogram, Some(&*view), Some(&trends));
-                    Report { hypnogram, recording, trends, search, anonymous, voters, omissions }
-                        .write(path, &inputs)
-                })
+                    exchange::excerpt::write(path, &view, times, scoring.as_ref(), &inputs)
+                });
             }
-            (Content::Strips | Content::Plot, _) => {
-                let Some((figure, size)) = form.content.figure(night) else { return };
-                let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };
-                let source = format!(
-                    "{}{simulated}, staged by {}.",
-                    shell.name_of(&night.recording.path),
-                    night.model
-                );
-                write(shell, summary, move |path| figure.save(path, size, &source, &inputs))
-            }
+            Content::Report => export_report(form, night, scoring, summary, shell),
+            Content::Strips | Content::Plot => export_figure(form.content, night, summary, shell),
+            Content::Page => self.export_page(&form.ending(), night, summary.target, shell),
+        }
+    }
+
+    /// Exports the page as a screenshot or as a drawing, according to the file's ending.
+    fn export_page(&mut self, ending: &str, night: &Shown, target: PathBuf, shell: &mut Shell) {
+        match ending {
             // The dialog needs some frames to fade.
-            (Content::Page, ".png") => {
-                self.screenshot = Some(Screenshot { frames_to_wait: 12, target: summary.target })
-            }
-            (Content::Page, ".svg") => match picture::draw_page(night) {
+            ".png" => self.screenshot = Some(Screenshot { frames_to_wait: 12, target }),
+            ".svg" => match picture::draw_page(night) {
                 Ok(drawing) => {
                     let svg = drawing.svg();
-                    write_bytes(shell, summary.target, move || Ok(svg.into_bytes()));
+                    write_bytes(shell, target, move || Ok(svg.into_bytes()));
                 }
                 Err(error) => shell.show(Notice::error(error)),
             },
-            (Content::Page, _) => shell.show(Notice::error(exchange::Error::Extension {
-                path: summary.target,
+            _ => shell.show(Notice::error(exchange::Error::Extension {
+                path: target,
                 endings: ".svg or .png".into(),
             })),
         }
@@ -205,37 +153,120 @@ impl Exports {
     /// Runs in each frame, and takes a waiting screenshot when it is due.
     // RENAME: update
     pub fn follow(&mut self, shell: &mut Shell) {
-        if let Some(Screenshot { target, .. }) =
-            self.screenshot.take_if(|Screenshot { frames_to_wait: frames, .. }| {
-                std::mem::replace(frames, frames.saturating_sub(1)) == 0
-            })
-        {
-            let (sender, picture) = crossbeam::channel::bounded(1);
-            shell.context.request_screenshot(move |image| drop(sender.send(image)));
-            write_bytes(shell, target, move || {
-                let image =
-                    picture.recv_timeout(Duration::from_secs(20)).map_err(std::io::Error::other)?;
-                let [width, height] = image.size.map(|side| side as u32);
-                IconData { rgba: image.as_raw().to_vec(), width, height }
-                    .to_png_bytes()
-                    .map_err(std::io::Error::other)
-            });
-            // The picture is read back during the frames that follow.
-            shell.context.request_repaint_after(Duration::from_millis(200));
-        } else if self.screenshot.is_some() {
+        let Some(mut screenshot) = self.screenshot.take() else { return };
+        if screenshot.frames_to_wait == 0 {
+            save_screenshot(screenshot.target, shell);
+        } else {
+            screenshot.frames_to_wait -= 1;
+            self.screenshot = Some(screenshot);
             shell.context.request_repaint();
         }
     }
 }
 
+fn save_screenshot(target: PathBuf, shell: &mut Shell) {
+    let (sender, images) = crossbeam::channel::bounded(1);
+    shell.context.request_screenshot(move |image| {
+        sender.send(image).ok();
+    });
+    write_bytes(shell, target, move || {
+        let image = images.recv_timeout(Duration::from_secs(20)).map_err(std::io::Error::other)?;
+        let [width, height] = image.size.map(|side| side as u32);
+        IconData { rgba: image.as_raw().to_vec(), width, height }
+            .to_png_bytes()
+            .map_err(std::io::Error::other)
+    });
+    // The picture is read back during the frames that follow.
+    shell.context.request_repaint_after(Duration::from_millis(200));
+}
+
+/// Returns a copy of the chosen scoring, with proposals added and identity removed as the user has asked.
+fn scoring_to_export(form: &ExportForm, night: &Sources, shell: &Shell) -> Option<Hypnogram> {
+    let mut scoring = form.subject().hypnogram(night)?.clone();
+    scoring.add_events(form.proposals(night).filter(|_| form.with_proposals).cloned().collect());
+    if shell.settings.hide_identity {
+        scoring.withhold_date();
+        scoring.name = shell.veiled(&scoring.name);
+        scoring.rename_origins(|name| shell.veiled(name));
+    }
+    Some(scoring)
+}
+
+/// Lists the files of the other scorers and of the review, which an export must not overwrite.
+fn input_paths(night: &Sources) -> Vec<PathBuf> {
+    let others = night.scorers.others.iter().map(|(path, _)| path.clone());
+    others.chain([night.review.path().to_owned()]).collect()
+}
+
+/// Writes the stages, and a separate table of events if `summary` names one.
+fn export_stages(
+    scoring: Hypnogram,
+    inputs: Vec<PathBuf>,
+    summary: ExportSummary,
+    shell: &mut Shell,
+) {
+    let events_path = summary.events.clone();
+    write(shell, summary, move |path| {
+        let Some(events_path) = events_path else {
+            return exchange::write(path, &scoring, &inputs);
+        };
+        // This check comes first, so that a refusal leaves neither file written.
+        exchange::check_events(&events_path, &inputs)?;
+        exchange::write(path, &scoring, &inputs)?;
+        exchange::write_events(&events_path, &scoring.events, &inputs)
+    });
+}
+
+fn export_report(
+    form: &ExportForm,
+    night: &Sources,
+    scoring: Hypnogram,
+    summary: ExportSummary,
+    shell: &mut Shell,
+) {
+    let left_out = if form.with_proposals { &[][..] } else { &night.offered };
+    let search = if form.subject == Subject::Own {
+        night.proposer.search(left_out)
+    } else {
+        Search::default()
+    };
+    let voters = form.subject.voters(night).iter().map(|name| shell.veiled(name)).collect();
+    let omissions = summary.omissions.clone();
+    let anonymous = shell.settings.hide_identity;
+    let view = Arc::clone(&night.view);
+    let montage = night.signals.montage.clone();
+    let inputs = input_paths(night);
+    write(shell, summary, move |path| {
+        let trends = Trends::try_read(&Sensors { recording: &view, montage: &montage })?;
+        let report = Report {
+            hypnogram: &scoring,
+            recording: Some(&*view),
+            trends: Some(&trends),
+            search,
+            anonymous,
+            voters,
+            omissions,
+        };
+        report.write(path, &inputs)
+    });
+}
+
+/// Saves the strips or the plot of the dynamics view, with a line that names their source.
+fn export_figure(content: Content, night: &Sources, summary: ExportSummary, shell: &mut Shell) {
+    let Some((figure, size)) = content.figure(night) else { return };
+    let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };
+    let source =
+        format!("{}{simulated}, staged by {}.", shell.name_of(&night.recording.path), night.model);
+    let inputs = input_paths(night);
+    write(shell, summary, move |path| figure.save(path, size, &source, &inputs));
+}
+
 /// Opens the system's dialog for choosing where to save.
 fn browse(form: &ExportForm, night: &Sources, shell: &Shell) {
-    let (target, extensions) = (
-        form.target(night),
-        Vec::from_iter(
-            form.content.formats().into_iter().filter_map(|(_, ending)| ending.rsplit('.').next()),
-        ),
-    );
+    let target = form.target(night);
+    let formats = form.content.formats();
+    let extensions: Vec<_> =
+        formats.iter().filter_map(|(_, ending)| ending.rsplit('.').next()).collect();
     let dialog = shell.file_dialog("Export", "Exports", &extensions);
     let picked = dialog
         .set_directory(files::folder_of(&target))

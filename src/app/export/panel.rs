@@ -24,7 +24,8 @@ pub fn form(
 ) {
     ui.set_width(640.0);
     ui.heading("Export to a file");
-    let (chosen, warning) = ((form.content, form.subject), Palette::of(ui).warning);
+    let chosen = (form.content, form.subject);
+    let warning = Palette::of(ui).warning;
     caption(ui, "WHAT TO EXPORT");
     ui.horizontal(|ui| {
         for (content, name, _) in
@@ -115,7 +116,8 @@ fn scoring_choice(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, ni
 /// Says what the export will hold, so that an unfinished scoring does not leave unnoticed.
 fn summary(subject: Subject, night: &Sources) -> String {
     let Some(hypnogram) = subject.hypnogram(night) else { return String::new() };
-    let (epochs, events) = (hypnogram.labels.len(), hypnogram.events.len());
+    let epochs = hypnogram.labels.len();
+    let events = hypnogram.events.len();
     let mut sentences =
         vec![format!("It has {} and {}.", count(epochs, "epoch"), count(events, "event"))];
     let voters = subject.voters(night);

@@ -25,8 +25,8 @@ const MAX_OTHERS_SHARE: f32 = 0.08;
 
 /// Returns the total height for the other scorers, and the height of each one's row.
 fn others_heights(night: &Shown, window_height: f32) -> (f32, f32) {
-    let (rows, most) =
-        (night.scorers.further_rows().count() as f32, MAX_OTHERS_SHARE * window_height);
+    let rows = night.scorers.further_rows().count() as f32;
+    let most = MAX_OTHERS_SHARE * window_height;
     let row = (most / rows).clamp(MIN_OTHER_ROW_HEIGHT, MAX_OTHER_ROW_HEIGHT);
     ((rows * row).min(most), row)
 }
@@ -40,7 +40,8 @@ pub fn scorers_height(night: &Shown, window_height: f32) -> f32 {
 /// Shows the user's stages, the other scorers' stages and their disagreement. `rect` includes the
 /// gutter.
 pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, ui_context: &UiContext, night: &Shown) {
-    let (palette, gutter) = (Palette::of(ui), split_gutter(rect).0);
+    let palette = Palette::of(ui);
+    let gutter = split_gutter(rect).0;
     let paint = |painter: &Painter, row: Rect, hypnogram: &Hypnogram| {
         let caveat = |epoch| {
             let origin =
@@ -115,7 +116,8 @@ pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, pal
 
     let mut lines = Blocks::on(painter);
     let mut line = |time: Time, colour| lines.vline(axis.x(time), area.y_range(), colour);
-    let (fine, epoch_width) = (axis.round_step(14.0), axis.width(Time::EPOCH));
+    let fine = axis.round_step(14.0);
+    let epoch_width = axis.width(Time::EPOCH);
     for time in axis.ticks(fine) {
         let is_fifth_second = fine == Time::SECOND && time.floor(Time::SECOND) % 5 == 0;
         line(time, if is_fifth_second { palette.tint(palette.rule, 0.6) } else { palette.grid });

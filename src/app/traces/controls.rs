@@ -79,7 +79,8 @@ pub fn show(
     montage: &mut Montage,
     commands: &mut Commands,
 ) {
-    let (indices, preset) = (&night.signals.selected_traces, night.signals.preset);
+    let indices = &night.signals.selected_traces;
+    let preset = night.signals.preset;
     let Some(&first) = indices.first() else {
         ui.weak("EventTick a channel to show it in this layout. Click its name to change it, or choose several to change them together.");
         return;
@@ -166,8 +167,8 @@ pub fn show(
 
 /// Adds one checkbox that sets all of `values`. It is indeterminate while they differ.
 fn shared_checkbox(ui: &mut Ui, label: &str, values: Vec<&mut bool>) {
-    let (mut are_all, is_any) =
-        (!values.is_empty() && values.iter().all(|flag| **flag), values.iter().any(|flag| **flag));
+    let mut are_all = !values.is_empty() && values.iter().all(|flag| **flag);
+    let is_any = values.iter().any(|flag| **flag);
     let is_mixed = is_any && !are_all;
     if ui
         .add_enabled(!values.is_empty(), Checkbox::new(&mut are_all, label).indeterminate(is_mixed))
@@ -256,10 +257,11 @@ fn sensitivity(
     chosen: &mut SelectedTraces,
     commands: &mut Commands,
 ) {
-    let (is_calibrated, can_be_per_mm) =
-        (ui_context.points_per_mm().is_some(), chosen.all(|_, lane| lane.can_be_set_per_mm()));
+    let is_calibrated = ui_context.points_per_mm().is_some();
+    let can_be_per_mm = chosen.all(|_, lane| lane.can_be_set_per_mm());
     ui.weak("Gain");
-    let (before, is_eeg) = (chosen.0[0].0.gain, chosen.all(|_, lane| lane.has_microvolt_scale()));
+    let before = chosen.0[0].0.gain;
+    let is_eeg = chosen.all(|_, lane| lane.has_microvolt_scale());
     let mut value = if is_eeg { EEG_LANE_MICROVOLTS / before } else { before };
     let field = match is_eeg {
         true => {
@@ -304,7 +306,8 @@ fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
     else {
         return;
     };
-    let (epoch, is_angle) = (night.cursor(), lane.channel.is_angle());
+    let epoch = night.cursor();
+    let is_angle = lane.channel.is_angle();
     // If the epoch cannot be read, the codes from the preview are still worth naming.
     let epoch_samples =
         lane.filters.read_during(&night.view, &lane.channel, epoch.start()..epoch.end());

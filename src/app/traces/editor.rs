@@ -24,7 +24,8 @@ pub fn show(
     night: &Shown,
     commands: &mut Commands,
 ) {
-    let (mut montage, signals) = (night.signals.montage.clone(), night.signals);
+    let mut montage = night.signals.montage.clone();
+    let signals = night.signals;
     ui.spacing_mut().item_spacing = [5.0, 2.0].into();
     ui.spacing_mut().button_padding = [5.0, 1.0].into();
     ui.spacing_mut().interact_size.y = ROW_HEIGHT;
@@ -115,9 +116,11 @@ fn trace_row(
     montage: &mut Montage,
     chosen: &mut BTreeSet<usize>,
 ) {
-    let (preset, trace, filters) =
-        (night.signals.preset, &montage.traces[index], night.signals.lanes[index].filters);
-    let (layout, title) = (&mut montage.layouts[preset as usize], trace.title());
+    let preset = night.signals.preset;
+    let trace = &montage.traces[index];
+    let filters = night.signals.lanes[index].filters;
+    let layout = &mut montage.layouts[preset as usize];
+    let title = trace.title();
     let mut is_shown = layout.shows(index);
     if ui.checkbox(&mut is_shown, "").accessible_name(format!("Show {title}")).changed() {
         if is_shown { layout.show(preset, index, &montage.traces) } else { layout.hide(index) }

@@ -26,7 +26,8 @@ pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Shown, pa
         if let Some(fault) = outage {
             painter.rect_filled(band, 0.0, palette.tint(palette.warning, 0.2));
             if band.width() >= MIN_LABELLED_WIDTH {
-                let (text, room) = (format!("EEG is {}", fault.name()), band.width() - 4.0);
+                let text = format!("EEG is {}", fault.name());
+                let room = band.width() - 4.0;
                 paint_fitted(
                     painter,
                     band.center(),

@@ -10,8 +10,8 @@ const MIN_UNIT_HEIGHT: f32 = 20.0;
 pub fn distribute(weights: &[f32], room: f32) -> Vec<f32> {
     let heights =
         |unit: f32| weights.iter().map(move |weight| (unit * weight).max(MIN_LANE_HEIGHT));
-    let (mut low, mut high) =
-        (MIN_UNIT_HEIGHT, (room / weights.iter().sum::<f32>()).max(MIN_UNIT_HEIGHT));
+    let mut low = MIN_UNIT_HEIGHT;
+    let mut high = (room / weights.iter().sum::<f32>()).max(MIN_UNIT_HEIGHT);
     for _ in 0..20 {
         let middle = low.midpoint(high);
         *if heights(middle).sum::<f32>() > room { &mut high } else { &mut low } = middle;

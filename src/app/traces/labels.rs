@@ -3,7 +3,7 @@
 use eframe::egui::{
     Align2, CursorIcon, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2, vec2,
 };
-use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor};
+use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor, Trace};
 
 use super::lane::{Lane, Scaling};
 use super::tracer::{GAUGE_SHARE, TracedLane};
@@ -34,8 +34,10 @@ pub fn show(
     wheel_sets_gain: bool,
     commands: &mut Commands,
 ) {
-    let (lane, trace) = (&night.signals.lanes[index], &night.signals.montage.traces[index]);
-    let (palette, channel, title) = (Palette::of(ui), &lane.channel, night.signals.title(index));
+    let lane = &night.signals.lanes[index];
+    let trace = &night.signals.montage.traces[index];
+    let palette = Palette::of(ui);
+    let title = night.signals.title(index);
     let response = numbered_area(ui, rect, (title, index), Sense::CLICK | Sense::DRAG);
     response.dnd_set_drag_payload(DraggedLane(index));
     let painter = ui.painter();
@@ -58,7 +60,8 @@ pub fn show(
         .microvolts_per_mm
         .filter(|_| ui_context.points_per_mm().is_some() && lane.can_be_set_per_mm());
     let per_mm = per_mm.map(|microvolts| format!("{microvolts} µV/mm"));
-    let (mut at, room) = (rect.left_center(), end - rect.left() - 4.0);
+    let mut at = rect.left_center();
+    let room = end - rect.left() - 4.0;
     if let Some(text) = per_mm.as_ref().filter(|_| rect.height() >= 28.0) {
         paint_fitted(
             painter,
@@ -90,29 +93,37 @@ pub fn show(
     Popup::menu(&response)
         .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
         .show(|ui| menu(ui, ui_context, night, index, commands));
-    response.on_hover_cursor(CursorIcon::Grab).on_hover_ui(|ui| {
-        ui.label(format!(
-            "{}: {}, {} Hz",
-            channel.label,
-            trace.sensor.name(),
-            channel.rate_hz as f32
-        ));
-        let filters = [
-            ("High-pass", lane.filters.high_pass),
-            ("Low-pass", lane.filters.low_pass),
-            ("Notch", lane.filters.notch),
-        ];
-        let filters =
-            filters.into_iter().filter_map(|(name, hertz)| Some(format!("{name} {} Hz", hertz?)));
-        filters.chain(per_mm).for_each(|text| drop(ui.weak(text)));
-        if trace.sensor == Sensor::Position
-            && channel.is_angle()
-            && !trace.postures.contains_key(&0)
-        {
-            ui.weak("An angle of 0° is taken for supine.");
+    response
+        .on_hover_cursor(CursorIcon::Grab)
+        .on_hover_ui(|ui| tooltip(ui, lane, trace, per_mm, fault));
+}
+
+/// Fills a label's tooltip with the channel's rate, filters and sensitivity, and its fault in this epoch.
+fn tooltip(
+    ui: &mut Ui,
+    lane: &Lane,
+    trace: &Trace,
+    sensitivity: Option<String>,
+    fault: Option<String>,
+) {
+    let Lane { channel, filters, .. } = lane;
+    ui.label(format!("{}: {}, {} Hz", channel.label, trace.sensor.name(), channel.rate_hz as f32));
+    for (name, corner) in
+        [("High-pass", filters.high_pass), ("Low-pass", filters.low_pass), ("Notch", filters.notch)]
+    {
+        if let Some(hertz) = corner {
+            ui.weak(format!("{name} {hertz} Hz"));
         }
-        fault.map(|fault| ui.colored_label(palette.warning, format!("In this epoch it {fault}.")));
-    });
+    }
+    if let Some(sensitivity) = sensitivity {
+        ui.weak(sensitivity);
+    }
+    if trace.sensor == Sensor::Position && channel.is_angle() && !trace.postures.contains_key(&0) {
+        ui.weak("An angle of 0° is taken for supine.");
+    }
+    if let Some(fault) = fault {
+        ui.colored_label(Palette::of(ui).warning, format!("In this epoch it {fault}."));
+    }
 }
 
 /// Paints a scale bar of a round amplitude, or the ends of an absolute scale. Returns the x coordinate
@@ -124,7 +135,8 @@ fn paint_scale(
     traced: &TracedLane,
     palette: &Palette,
 ) -> f32 {
-    let (span, centre) = (traced.scale.span.abs(), traced.scale.centre);
+    let span = traced.scale.span.abs();
+    let centre = traced.scale.centre;
     let limit = (rect.height() - 4.0).min(90.0) / rect.height() * span;
     let unit = if lane.channel.unit().is_empty() { "a.u." } else { lane.channel.unit() };
     let is_eeg = lane.channel.kind == ChannelKind::Eeg && unit == MICROVOLTS;
@@ -150,8 +162,9 @@ fn paint_scale(
         _ if (1e-3..1e5).contains(&amount) => (amount, format!("{amount} {unit:.6}")),
         _ => (amount, format!("{amount:.0e} {unit:.6}")),
     };
-    let (x, middle, half) =
-        (rect.right() - 7.0, rect.center().y, amount / span * rect.height() / 2.0);
+    let x = rect.right() - 7.0;
+    let middle = rect.center().y;
+    let half = amount / span * rect.height() / 2.0;
     let mut bar = Blocks::on(painter);
     bar.vline(x, middle - half..=middle + half, palette.faint_ink);
     for y in [middle - half, middle + half] {
@@ -164,8 +177,10 @@ fn paint_scale(
 
 /// Fills the menu of a lane's label.
 fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, commands: &mut Commands) {
-    let (mut montage, preset) = (night.signals.montage.clone(), night.signals.preset);
-    let (layout, traces) = (&mut montage.layouts[preset as usize], &mut montage.traces);
+    let mut montage = night.signals.montage.clone();
+    let preset = night.signals.preset;
+    let layout = &mut montage.layouts[preset as usize];
+    let traces = &mut montage.traces;
     for (label, steps) in [("Taller", 1), ("Flatter", -1)] {
         if ui.button(label).clicked() {
             lane::step_gain(&mut traces[index], steps);
@@ -211,10 +226,10 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
     };
     if ui.button(more).clicked() {
         commands.give(TraceCommand::SelectTraces([index].into()));
-        commands.0.extend(
-            (!ui_context.status(Action::Window(WindowAction::Montage)).is_on)
-                .then(|| Action::Window(WindowAction::Montage).into()),
-        );
+        let open_editor = Action::Window(WindowAction::Montage);
+        if !ui_context.status(open_editor).is_on {
+            commands.give(open_editor);
+        }
         ui.close();
     }
     if montage != night.signals.montage {

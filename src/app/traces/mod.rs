@@ -228,7 +228,8 @@ impl Viewer {
     /// Turns the page if automatic paging is on and a turn is due. Paging stops at the end of the night.
     fn turn_page(&mut self, night: &mut Night, context: &Context) {
         let Some(due) = self.next_turn.take() else { return };
-        let (now, before) = (context.input(|input| input.time), night.page);
+        let now = context.input(|input| input.time);
+        let before = night.page;
         if now >= due {
             night.go(Move::NextPage, false);
         }

@@ -50,14 +50,15 @@ fn rows_height(night: &Shown, window_height: f32) -> f32 {
 
 /// Returns the relative heights of the hypnogram, the spectrogram, SpO2 and the hypnodensity.
 fn plot_weights(night: &Shown) -> [f32; 4] {
-    let has = |kind| f32::from(night.signals.lanes.iter().any(|lane| lane.channel.kind == kind));
-    let (eeg, room) = (has(ChannelKind::Eeg), f32::from(!night.is_compact));
-    [
-        4.6,
-        1.8 * eeg * room,
-        (3.0 - 1.7 * eeg) * has(ChannelKind::Spo2) * room,
-        1.1 * eeg.max(has(ChannelKind::Eog)),
-    ]
+    let has = |kind| night.signals.lanes.iter().any(|lane| lane.channel.kind == kind);
+    let has_eeg = has(ChannelKind::Eeg);
+    let weight_if = |is_shown: bool, weight: f32| if is_shown { weight } else { 0.0 };
+    let hypnogram = 4.6;
+    let spectrogram = weight_if(has_eeg && !night.is_compact, 1.8);
+    let spo2 =
+        weight_if(has(ChannelKind::Spo2) && !night.is_compact, if has_eeg { 1.3 } else { 3.0 });
+    let hypnodensity = weight_if(has_eeg || has(ChannelKind::Eog), 1.1);
+    [hypnogram, spectrogram, spo2, hypnodensity]
 }
 
 /// Returns the height of the whole overview in points.
@@ -86,119 +87,140 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
 
 /// Shows the overview. A click or a drag on it goes to that time.
 pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut Commands) {
-    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
+    let palette = Palette::of(ui);
+    let painter = &ui.painter().clone();
     let (gutter, plot) = split_gutter(ui.max_rect());
-    let canvas = |rect| Canvas::new(rect, painter.pixels_per_point());
-    let (mut remaining, labels) = canvas(plot)
-        .rect
-        .with_min_y(plot.top() + PADDING)
-        .split_top_bottom_at_y(plot.bottom() - TIME_LABELS_HEIGHT - 1.0);
-    let (whole, axis) = (
-        remaining,
-        Axis { across: remaining.x_range(), times: Time::ZERO..night.page.night_length() },
-    );
-    let (window, parts) = (ui.ctx().content_rect().height(), plot_weights(night));
-    let unit =
-        (remaining.height() - THIN_ROW - rows_height(night, window)) / parts.iter().sum::<f32>();
-    let [stage_plot, spectrogram_plot, spo2_plot, density] =
-        parts.map(|part| take_row(&mut remaining, (part * unit).round()));
+    let aligned =
+        Canvas::new(plot, painter.pixels_per_point()).rect.with_min_y(plot.top() + PADDING);
+    let (all_rows, time_labels) =
+        aligned.split_top_bottom_at_y(plot.bottom() - TIME_LABELS_HEIGHT - 1.0);
+    let axis = Axis { across: all_rows.x_range(), times: Time::ZERO..night.page.night_length() };
+    let window_height = ui.ctx().content_rect().height();
+    let weights = plot_weights(night);
+    let plots_height = all_rows.height() - THIN_ROW - rows_height(night, window_height);
+    let height_per_weight = plots_height / weights.iter().sum::<f32>();
+    let mut remaining = all_rows;
+    let [hypnogram, spectrogram, spo2, hypnodensity] =
+        weights.map(|weight| take_row(&mut remaining, (weight * height_per_weight).round()));
 
-    paint_stage_rows(painter, gutter, stage_plot, palette);
-    faults::paint_night(painter, stage_plot, &axis, night, palette);
-    night
-        .draft()
-        .inspect(|draft| paint_draft(painter, gutter, stage_plot, &axis, draft, night, palette));
-    paint_stage_changes(painter, stage_plot, &axis, &night.scorers.own.labels, palette);
-    paint_stage_bars(painter, stage_plot, &axis, &night.scorers.own);
-    if spectrogram_plot.is_positive() {
+    paint_hypnogram(painter, gutter, hypnogram, &axis, night, palette);
+    if spectrogram.is_positive() {
         paint_spectrogram(
             painter,
             gutter,
-            spectrogram_plot.shrink2(vec2(0.0, 1.0)),
+            spectrogram.shrink2(vec2(0.0, 1.0)),
             &axis,
             night,
             palette,
         );
     }
-    if spo2_plot.is_positive() {
-        paint_saturation(painter, gutter, spo2_plot.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
+    if spo2.is_positive() {
+        paint_saturation(painter, gutter, spo2.shrink2(vec2(0.0, 1.0)), &axis, night, palette);
     }
-    if density.is_positive() {
-        let density = canvas(density);
-        paint_name(painter, gutter, density.rect, "Hypnodensity", palette.faint_ink);
-        painter.rect_filled(density.rect, 0.0, palette.grid);
-        let confidence = night.draft().map_or(&night.epoch_confidence, |draft| &draft.confidence);
-        density.paint_bands(painter, &confidence.columns(axis.times.clone(), density.columns));
+    if hypnodensity.is_positive() {
+        paint_hypnodensity(painter, gutter, hypnodensity, &axis, night, palette);
     }
-
-    paint_events(
-        painter,
-        gutter,
-        take_row(&mut remaining, events_height(night, window)),
-        &axis,
-        night,
-        palette,
-    );
-    let reviewed = take_row(&mut remaining, THIN_ROW);
-    paint_name(painter, gutter, reviewed, "Reviewed", palette.faint_ink);
-    let reviewed = reviewed.shrink2(vec2(0.0, 2.0));
-    paint_reviewed(painter, reviewed, &axis, &night.scorers.own, palette);
-    let remarks = night.review.state().remarks.keys().map(|epoch| epoch.start());
-    let lights = night
-        .scorers
-        .own
-        .events
-        .iter()
-        .filter(|event| event.duration == Time::ZERO && event.group().is_lights());
-    for time in remarks.chain(lights.map(|event| night.times_of(event).start)) {
-        painter.vline(
-            axis.x(time),
-            reviewed.top() - 2.0..=reviewed.center().y,
-            (1.5, palette.warning),
-        );
-    }
-    let named_rows =
+    let events = take_row(&mut remaining, events_height(night, window_height));
+    paint_events(painter, gutter, events, &axis, night, palette);
+    paint_review_row(painter, gutter, take_row(&mut remaining, THIN_ROW), &axis, night, palette);
+    let scorer_rows =
         paint_other_scorers(painter, gutter, remaining, &axis, ui_context, night, palette);
-    axis.paint_labels(painter, labels, night, palette);
-
-    let page = axis.rect(night.page.times(), whole);
-    let page = page.expand2(vec2((5.0 - page.width()).max(0.0) / 2.0, 1.0));
-    painter.rect(
-        page,
-        1.0,
-        palette.ink.gamma_multiply(0.08),
-        (1.5, palette.ink),
-        StrokeKind::Outside,
-    );
+    axis.paint_labels(painter, time_labels, night, palette);
+    paint_page_marker(painter, axis.rect(night.page.times(), all_rows), palette);
 
     let response = named_area(ui, plot, "Whole night", Sense::CLICK | Sense::DRAG);
-    if let Some(pointer) =
-        response.interact_pointer_pos().filter(|_| response.clicked() || response.dragged())
+    if (response.clicked() || response.dragged())
+        && let Some(pointer) = response.interact_pointer_pos()
     {
-        commands.give(NightCommand::Point {
-            time: axis.time(pointer.x),
-            extend: ui.input(|input| input.modifiers.shift),
-        });
+        let extend = ui.input(|input| input.modifiers.shift);
+        commands.give(NightCommand::Point { time: axis.time(pointer.x), extend });
     }
     if let Some(pointer) = response.hover_pos() {
+        let scorer =
+            scorer_rows.iter().find(|(row, _)| row.contains(pointer)).map(|&(_, scoring)| scoring);
         let epoch = Epoch::at(axis.time(pointer.x));
-        let stage = match named_rows.iter().find(|(row, _)| row.contains(pointer)) {
-            Some((_, other)) => {
-                format!("{}: {}", ui_context.veiled(&other.name), epochs::describe(other, epoch))
-            }
-            None => {
-                match night.draft().and_then(|draft| provisional_stage(draft, night, epoch.0)) {
-                    Some(stage) => format!("{}, provisional", stage.name()),
-                    None => epochs::describe(&night.scorers.own, epoch),
-                }
-            }
-        };
-        let (number, clock) = (epoch.number(), night.clock_text(epoch.start()));
-        response.on_hover_text_at_pointer(format!(
-            "Epoch {number}, {clock}\n{stage}{}",
-            faults::describe(night, epoch)
-        ));
+        response.on_hover_text_at_pointer(epoch_tooltip(ui_context, night, epoch, scorer));
     }
+}
+
+/// Describes an epoch's stage and its faulty channels. The stage is that of `other_scorer`, if given.
+fn epoch_tooltip(
+    ui_context: &UiContext,
+    night: &Shown,
+    epoch: Epoch,
+    other_scorer: Option<&Hypnogram>,
+) -> String {
+    let stage = if let Some(scoring) = other_scorer {
+        format!("{}: {}", ui_context.veiled(&scoring.name), epochs::describe(scoring, epoch))
+    } else if let Some(stage) =
+        night.draft().and_then(|draft| provisional_stage(draft, night, epoch.0))
+    {
+        format!("{}, provisional", stage.name())
+    } else {
+        epochs::describe(&night.scorers.own, epoch)
+    };
+    let clock = night.clock_text(epoch.start());
+    format!("Epoch {}, {clock}\n{stage}{}", epoch.number(), faults::describe(night, epoch))
+}
+
+/// Paints the user's hypnogram, over the signal faults and any provisional stages.
+fn paint_hypnogram(
+    painter: &Painter,
+    gutter: Rect,
+    plot: Rect,
+    axis: &Axis,
+    night: &Shown,
+    palette: &Palette,
+) {
+    paint_stage_rows(painter, gutter, plot, palette);
+    faults::paint_night(painter, plot, axis, night, palette);
+    if let Some(draft) = night.draft() {
+        paint_draft(painter, gutter, plot, axis, draft, night, palette);
+    }
+    paint_stage_changes(painter, plot, axis, &night.scorers.own.labels, palette);
+    paint_stage_bars(painter, plot, axis, &night.scorers.own);
+}
+
+fn paint_hypnodensity(
+    painter: &Painter,
+    gutter: Rect,
+    plot: Rect,
+    axis: &Axis,
+    night: &Shown,
+    palette: &Palette,
+) {
+    let canvas = Canvas::new(plot, painter.pixels_per_point());
+    paint_name(painter, gutter, canvas.rect, "Hypnodensity", palette.faint_ink);
+    painter.rect_filled(canvas.rect, 0.0, palette.grid);
+    let confidence = night.draft().map_or(&night.epoch_confidence, |draft| &draft.confidence);
+    canvas.paint_bands(painter, &confidence.columns(axis.times.clone(), canvas.columns));
+}
+
+/// Paints which epochs are reviewed, with a tick for each remark and each lights marker.
+fn paint_review_row(
+    painter: &Painter,
+    gutter: Rect,
+    row: Rect,
+    axis: &Axis,
+    night: &Shown,
+    palette: &Palette,
+) {
+    paint_name(painter, gutter, row, "Reviewed", palette.faint_ink);
+    let bar = row.shrink2(vec2(0.0, 2.0));
+    paint_reviewed(painter, bar, axis, &night.scorers.own, palette);
+    let remarks = night.review.state().remarks.keys().map(|epoch| epoch.start());
+    let events = night.scorers.own.events.iter();
+    let lights = events.filter(|event| event.duration == Time::ZERO && event.group().is_lights());
+    for time in remarks.chain(lights.map(|event| night.times_of(event).start)) {
+        painter.vline(axis.x(time), bar.top() - 2.0..=bar.center().y, (1.5, palette.warning));
+    }
+}
+
+/// Outlines the page, at least 5 points wide so that a short one stays visible.
+fn paint_page_marker(painter: &Painter, page: Rect, palette: &Palette) {
+    let marker = page.expand2(vec2((5.0 - page.width()).max(0.0) / 2.0, 1.0));
+    let fill = palette.ink.gamma_multiply(0.08);
+    painter.rect(marker, 1.0, fill, (1.5, palette.ink), StrokeKind::Outside);
 }
 
 /// Paints a row of ticks for each family of events. Unreviewed events are paler and lower.
@@ -210,12 +232,14 @@ fn paint_events(
     night: &Shown,
     palette: &Palette,
 ) {
-    let (height, mut blocks) = (remaining.height() / night.ticks.len() as f32, Blocks::on(painter));
+    let height = remaining.height() / night.ticks.len() as f32;
+    let mut blocks = Blocks::on(painter);
     if height < 9.0 {
         paint_name(painter, gutter, remaining, "Events", palette.faint_ink);
     }
     for (family, ticks) in &night.ticks {
-        let (row, mut last) = (take_row(&mut remaining, height), None);
+        let row = take_row(&mut remaining, height);
+        let mut last = None;
         paint_name(
             painter,
             gutter,
@@ -282,7 +306,8 @@ fn paint_other_scorers<'a>(
 
 /// Paints a scoring above the night's spectrogram, so that the user can check it before an import.
 pub fn preview(ui: &Ui, rect: Rect, night: &Shown, hypnogram: Option<&Hypnogram>) {
-    let (palette, painter) = (Palette::of(ui), ui.painter());
+    let palette = Palette::of(ui);
+    let painter = ui.painter();
     painter.rect_filled(rect, 3.0, palette.paper);
     let (gutter, mut remaining) = rect.shrink(PADDING).split_left_right_at_x(rect.left() + 130.0);
     let axis = Axis { across: remaining.x_range(), times: Time::ZERO..night.page.night_length() };
@@ -391,7 +416,8 @@ fn paint_stage_changes(
     labels: &[Label],
     palette: &Palette,
 ) {
-    let (mut lines, colour) = (Blocks::on(painter), palette.tint(palette.faint_ink, 0.5));
+    let mut lines = Blocks::on(painter);
+    let colour = palette.tint(palette.faint_ink, 0.5);
     for (epoch, pair) in (1..).map(Epoch).zip(labels.array_windows()) {
         if let [Some(from), Some(to)] = *pair
             && from != to

@@ -3,14 +3,14 @@
 use eframe::egui::containers::scroll_area::ScrollSource;
 use eframe::egui::style::ScrollStyle;
 use eframe::egui::{Align2, Painter, Pos2, Rect, Response, ScrollArea, Sense, Ui, UiBuilder, vec2};
-use hypnolens_core::recording::{ChannelKind, LaneSlot, TraceLayout, WindowPart};
+use hypnolens_core::recording::{ChannelKind, LaneSlot, Trace, TraceLayout, WindowPart};
 use hypnolens_core::scoring::Stage;
 use hypnolens_core::time::Time;
 
 use super::lane::{Lane, MIN_ENVELOPE_PAGE, Scaling};
-use super::page_cache::PageRequest;
+use super::page_cache::{PageCache, PageRequest};
 use super::panes::Pane;
-use super::tracer::Placement;
+use super::tracer::{Placement, TracedLane};
 use super::{Shown, TraceCommand, backdrop, heights, labels, readings};
 use crate::night::axis::{Axis, TIME_LABELS_HEIGHT};
 use crate::night::pointer::navigate;
@@ -83,7 +83,8 @@ pub fn show(
     commands: &mut Commands,
 ) -> DrawnPane {
     let ui = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt(pane.index));
-    let (palette, painter) = (Palette::of(ui), &ui.painter().clone());
+    let palette = Palette::of(ui);
+    let painter = &ui.painter().clone();
     let plot = Canvas::new(split_gutter(rect).1, ui.pixels_per_point()).rect;
     let axis = Axis { across: plot.x_range(), times: pane.times.clone() };
     let response =
@@ -208,6 +209,7 @@ struct VisibleLanes<'a> {
 }
 
 impl VisibleLanes<'_> {
+    /// Shows each lane's label, its trace and its written values.
     fn show(
         &self,
         ui: &mut Ui,
@@ -216,59 +218,12 @@ impl VisibleLanes<'_> {
         pointer: Option<Pos2>,
         commands: &mut Commands,
     ) {
-        let (painter, palette, signals) = (&ui.painter().clone(), Palette::of(ui), night.signals);
-        let (canvas, pages) =
-            (Canvas::new(self.area, ui.pixels_per_point()), &signals.pages[self.pane.index]);
-        let (length, points_per_mm) =
-            (self.pane.times.end - self.pane.times.start, ui_context.points_per_mm());
-        let mut request = PageRequest {
-            times: self.pane.times.clone(),
-            columns: canvas.columns,
-            lanes: Vec::new(),
-        };
-        pages.pyramids().prioritise(
-            self.rows.iter().map(|row| row.0),
-            &request.times,
-            request.columns,
-        );
-        for &(index, row) in self.rows {
-            let (lane, trace) = (&signals.lanes[index], &signals.montage.traces[index]);
-            if !pages.pyramids().serve(index, &request.times, request.columns) {
-                painter.text(
-                    row.center(),
-                    Align2::CENTER_CENTER,
-                    "Reading…",
-                    theme::SMALL,
-                    palette.faint_ink,
-                );
-                continue;
-            }
-            let scaling = lane.scaling(trace, row.height(), length, points_per_mm);
-            let may_cross = match trace.kind() {
-                ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => {
-                    length <= LONGEST_OVERLAPPING_PAGE
-                }
-                kind => {
-                    kind == ChannelKind::Breathing && length < MIN_ENVELOPE_PAGE
-                        || trace.gain > 1.0
-                        || trace.microvolts_per_mm.is_some()
-                }
-            };
-            let strength = if length >= MIN_ENVELOPE_PAGE { 0.7 } else { 1.0 };
-            let placement = Placement {
-                middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
-                height: row.height() * canvas.pixels_per_point,
-                reach: if may_cross { 2.0 } else { 0.48 },
-                scaling,
-                trace: index,
-                colour: palette.tint(palette.of_trace(trace), strength).to_array(),
-            };
-            request.lanes.push(placement);
-        }
-        let guide_lane =
-            slow_wave_lane(night, self.rows).filter(|_| length <= MAX_SLOW_WAVE_GUIDE_PAGE);
-        let page = pages.get(request);
+        let canvas = Canvas::new(self.area, ui.pixels_per_point());
+        let cache = &night.signals.pages[self.pane.index];
+        let page = cache.get(self.page_request(ui, ui_context, night, &canvas));
         let traced = |index: usize| page.as_ref()?.lanes.iter().find(|lane| lane.trace == index);
+        let guide_lane = slow_wave_lane(night, self.rows)
+            .filter(|_| self.page_length() <= MAX_SLOW_WAVE_GUIDE_PAGE);
         for &(index, row) in self.rows {
             let label = Rect::from_x_y_ranges(self.gutter.x_range(), row.y_range());
             labels::show(
@@ -281,79 +236,156 @@ impl VisibleLanes<'_> {
                 !self.scrolls,
                 commands,
             );
-            if let Some(traced) = traced(index).filter(|_| guide_lane == Some(index)) {
-                for side in [-0.5, 0.5] {
-                    let y = row.center().y
-                        + side * labels::SLOW_WAVE_MICROVOLTS / traced.scale.span * row.height();
-                    painter.hline(
-                        row.x_range(),
-                        y.floor() + 0.5,
-                        (1.0, palette.tint(theme::stage_colour(Stage::N3), 0.45)),
-                    );
-                }
+            if guide_lane == Some(index)
+                && let Some(traced) = traced(index)
+            {
+                paint_slow_wave_guides(ui, row, traced);
             }
         }
-        page.iter()
-            .for_each(|page| canvas.paint_traces(painter, self.pane.index, page.traces.clone()));
-        if !pages.was_in_time() {
-            named_area(ui, self.area, "Traces to come", Sense::hover());
-            if pages.has_failed() {
-                let text =
-                    "Drawing the traces stopped on an internal error. Open the recording again.";
-                painter.text(
-                    self.area.center(),
-                    Align2::CENTER_CENTER,
-                    text,
-                    theme::MEDIUM,
-                    palette.error,
-                );
-            }
+        if let Some(page) = &page {
+            canvas.paint_traces(ui.painter(), self.pane.index, page.traces.clone());
         }
-        for (row, traced) in
-            self.rows.iter().filter_map(|&(index, row)| Some((row, traced(index)?)))
-        {
+        self.mark_if_late(ui, cache);
+        for &(index, row) in self.rows {
+            let Some(traced) = traced(index) else { continue };
             match traced.scaling {
                 Scaling::Gauge { step, .. } => readings::numbers(ui, row, night, traced, step),
                 Scaling::PositionNames => readings::words(ui, row, night, traced),
-                _ => {}
+                Scaling::Fixed { .. } | Scaling::Breaths { .. } => {}
             }
         }
-        let pointed =
-            pointer.and_then(|position| self.rows.iter().find(|(_, row)| row.contains(position)));
-        if let Some((position, traced)) = pointer.zip(pointed.and_then(|(index, _)| traced(*index)))
+        if let Some(pointer) = pointer
+            && let Some(&(index, _)) = self.rows.iter().find(|(_, row)| row.contains(pointer))
+            && let Some(traced) = traced(index)
         {
-            readings::at_pointer(ui, self.area, position, self.axis, night, traced);
+            readings::at_pointer(ui, self.area, pointer, self.axis, night, traced);
+        }
+    }
+
+    fn page_length(&self) -> Time {
+        self.pane.times.end - self.pane.times.start
+    }
+
+    /// Places each lane that can be traced now. A lane that waits for its pyramid says "Reading…" instead.
+    fn page_request(
+        &self,
+        ui: &Ui,
+        ui_context: &UiContext,
+        night: &Shown,
+        canvas: &Canvas,
+    ) -> PageRequest {
+        let palette = Palette::of(ui);
+        let signals = night.signals;
+        let times = &self.pane.times;
+        let length = self.page_length();
+        let points_per_mm = ui_context.points_per_mm();
+        let strength = if length >= MIN_ENVELOPE_PAGE { 0.7 } else { 1.0 };
+        let pyramids = signals.pages[self.pane.index].pyramids();
+        pyramids.prioritise(self.rows.iter().map(|&(index, _)| index), times, canvas.columns);
+        let mut lanes = Vec::new();
+        for &(index, row) in self.rows {
+            if !pyramids.serve(index, times, canvas.columns) {
+                let align = Align2::CENTER_CENTER;
+                ui.painter().text(row.center(), align, "Reading…", theme::SMALL, palette.faint_ink);
+                continue;
+            }
+            let trace = &signals.montage.traces[index];
+            lanes.push(Placement {
+                trace: index,
+                middle: (row.center().y - canvas.rect.top()) * canvas.pixels_per_point,
+                height: row.height() * canvas.pixels_per_point,
+                reach: if may_leave_its_lane(trace, length) { 2.0 } else { 0.48 },
+                scaling: signals.lanes[index].scaling(trace, row.height(), length, points_per_mm),
+                colour: palette.tint(palette.of_trace(trace), strength).to_array(),
+            });
+        }
+        PageRequest { times: times.clone(), columns: canvas.columns, lanes }
+    }
+
+    /// If the traces were not ready for this frame, tells screen readers so, and reports a failure.
+    fn mark_if_late(&self, ui: &mut Ui, cache: &PageCache) {
+        if cache.was_in_time() {
+            return;
+        }
+        named_area(ui, self.area, "Traces to come", Sense::hover());
+        if cache.has_failed() {
+            let text = "Drawing the traces stopped on an internal error. Open the recording again.";
+            let colour = Palette::of(ui).error;
+            ui.painter().text(
+                self.area.center(),
+                Align2::CENTER_CENTER,
+                text,
+                theme::MEDIUM,
+                colour,
+            );
         }
     }
 
     /// Adds the dividers between the labels, which the user drags to resize a lane.
     fn show_dividers(&self, ui: &Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
-        let (seats, weights) = (&self.pane.slots, self.pane.weights());
+        let signals = night.signals;
+        let slots = &self.pane.slots;
         for &(trace, row) in self.rows {
-            let place = seats.iter().position(|slot| slot.trace == trace).unwrap_or_default();
-            let name = ["Divider under ", night.signals.title(trace)].concat();
-            if (self.scrolls || place + 1 < seats.len())
-                && let Some(Dragged(by)) =
+            let position = slots.iter().position(|slot| slot.trace == trace).unwrap_or_default();
+            let name = ["Divider under ", signals.title(trace)].concat();
+            if (self.scrolls || position + 1 < slots.len())
+                && let Some(Dragged(distance)) =
                     numbered_divider(ui, self.gutter.x_range(), row.bottom(), (&name, trace))
             {
-                let (mut layout, preset) = (night.signals.layout().clone(), night.signals.preset);
-                let default_height = |slot: &LaneSlot| {
-                    LaneSlot::usual(preset, slot.trace, &night.signals.montage.traces).height
+                let default_weight = |slot: &LaneSlot| {
+                    LaneSlot::usual(signals.preset, slot.trace, &signals.montage.traces).height
                 };
-                let weights = match by {
-                    Some(by) => heights::resized(&weights, heights, place, by, self.scrolls),
-                    None => seats.iter().map(default_height).collect(),
+                let weights = match distance {
+                    Some(distance) => heights::resized(
+                        &self.pane.weights(),
+                        heights,
+                        position,
+                        distance,
+                        self.scrolls,
+                    ),
+                    // A double click restores the default heights.
+                    None => slots.iter().map(default_weight).collect(),
                 };
-                for (slot, weight) in seats.iter().zip(weights) {
-                    let slots = layout.seats.iter_mut().filter(|stored| stored.trace == slot.trace);
-                    for stored in slots {
-                        stored.height = weight
-                            .clamp(*TraceLayout::HEIGHTS.start(), *TraceLayout::HEIGHTS.end());
-                    }
-                }
-                commands.give(TraceCommand::SetLayout(layout));
+                commands.give(TraceCommand::SetLayout(with_weights(
+                    signals.layout(),
+                    slots,
+                    &weights,
+                )));
             }
         }
+    }
+}
+
+/// Returns a copy of `layout` in which the lanes in `slots` have these relative heights.
+fn with_weights(layout: &TraceLayout, slots: &[LaneSlot], weights: &[f32]) -> TraceLayout {
+    let mut layout = layout.clone();
+    for (slot, weight) in slots.iter().zip(weights) {
+        for stored in layout.seats.iter_mut().filter(|stored| stored.trace == slot.trace) {
+            stored.height =
+                weight.clamp(*TraceLayout::HEIGHTS.start(), *TraceLayout::HEIGHTS.end());
+        }
+    }
+    layout
+}
+
+/// Whether a trace may cross its neighbours, or else is clipped to its own lane.
+fn may_leave_its_lane(trace: &Trace, page_length: Time) -> bool {
+    match trace.kind() {
+        ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => {
+            page_length <= LONGEST_OVERLAPPING_PAGE
+        }
+        ChannelKind::Breathing if page_length < MIN_ENVELOPE_PAGE => true,
+        _ => trace.gain > 1.0 || trace.microvolts_per_mm.is_some(),
+    }
+}
+
+/// Paints two lines that are as far apart as the amplitude by which slow waves are judged.
+fn paint_slow_wave_guides(ui: &Ui, row: Rect, traced: &TracedLane) {
+    let colour = Palette::of(ui).tint(theme::stage_colour(Stage::N3), 0.45);
+    for side in [-0.5, 0.5] {
+        let y =
+            row.center().y + side * labels::SLOW_WAVE_MICROVOLTS / traced.scale.span * row.height();
+        ui.painter().hline(row.x_range(), y.floor() + 0.5, (1.0, colour));
     }
 }
 

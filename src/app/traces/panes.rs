@@ -33,7 +33,8 @@ impl Shown<'_> {
     /// Returns the main pane, and the slow pane if there is one. The slow lanes join the main pane once its
     /// page is as long as theirs.
     pub fn panes(&self) -> Vec<Pane> {
-        let (layout, page) = (self.signals.layout(), self.page);
+        let layout = self.signals.layout();
+        let page = self.page;
         let (mut slow, mut fast): (Vec<LaneSlot>, Vec<_>) =
             layout.seats.iter().partition(|slot| slot.in_slow_pane);
         slow.retain(|_| !layout.hidden.contains(&WindowPart::SlowPane));
@@ -70,7 +71,9 @@ pub fn show(
     overlay: Overlay,
     commands: &mut Commands,
 ) {
-    let (whole, panes, palette) = (ui.max_rect(), night.panes(), Palette::of(ui));
+    let whole = ui.max_rect();
+    let panes = night.panes();
+    let palette = Palette::of(ui);
     let scorers = backdrop::scorers_height(night, ui.ctx().content_rect().height());
     let fixed = scorers
         + inset.as_ref().map_or(0.0, |inset| inset.height)
@@ -128,8 +131,8 @@ fn handle_lane_drag(
     drawn: &[DrawnPane],
     commands: &mut Commands,
 ) -> Option<()> {
-    let (DraggedLane(trace), pointer) =
-        (*DragAndDrop::payload(ui.ctx())?, ui.ctx().pointer_latest_pos()?);
+    let DraggedLane(trace) = *DragAndDrop::payload(ui.ctx())?;
+    let pointer = ui.ctx().pointer_latest_pos()?;
     let rows = drawn.iter().flat_map(|pane| &pane.rows);
     let &(neighbour, row) =
         rows.min_by_key(|(_, row)| (row.y_range().clamp(pointer.y) - pointer.y).abs() as u32)?;

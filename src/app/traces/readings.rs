@@ -21,7 +21,8 @@ const STEADY_LABEL_GAP: f32 = 90.0;
 /// Writes the values of SpO2 or pulse at peaks, at nadirs and along steady stretches. A change of less
 /// than two fifths of the scale's `step` gets no number.
 pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32) {
-    let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
+    let trace = &night.signals.montage.traces[traced.trace];
+    let palette = Palette::of(ui);
     let width = row.width() / traced.extents.len() as f32;
     let mut labelled: Vec<(usize, f32)> = Vec::new();
     let steady = traced.extents.iter().enumerate().skip((TURN_LABEL_GAP / width) as usize / 2);
@@ -44,10 +45,8 @@ pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32
         // On the side that the trace leaves free there, if the lane has room.
         let near = traced.extents.iter().skip(column.saturating_sub(reach)).take(2 * reach + 1);
         let near = near.fold(Extent::EMPTY, |all, extent| all.join(*extent));
-        let (inner, away) = (
-            row.y_range().shrink(5.0),
-            if near.max - value < value - near.min { -8.0 } else { 8.0 },
-        );
+        let inner = row.y_range().shrink(5.0);
+        let away = if near.max - value < value - near.min { -8.0 } else { 8.0 };
         let y = inner.clamp(if inner.contains(y + away) { y + away } else { y - away });
         let x = row.x_range().shrink(9.0).clamp(row.left() + column as f32 * width);
         ui.painter().text(
@@ -65,8 +64,11 @@ pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32
 /// Returns the column and value of each nadir and peak from which the values move by `min_change` or
 /// more. The deepest nadir comes first.
 fn turning_points(extents: &[Extent], min_change: f32) -> Vec<(usize, f32)> {
-    let (mut nadirs, mut peaks) = (Vec::new(), Vec::new());
-    let (mut low, mut high, mut is_falling) = ((0, f32::MAX), (0, f32::MIN), None);
+    let mut nadirs = Vec::new();
+    let mut peaks = Vec::new();
+    let mut low = (0, f32::MAX);
+    let mut high = (0, f32::MIN);
+    let mut is_falling = None;
     for (column, extent) in extents.iter().enumerate().filter(|(_, extent)| !extent.is_empty()) {
         if extent.min < low.1 {
             low = (column, extent.min);
@@ -89,7 +91,8 @@ fn turning_points(extents: &[Extent], min_change: f32) -> Vec<(usize, f32)> {
 
 /// Fills the lane with one named cell for each stretch in the same body position.
 pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
-    let (trace, palette) = (&night.signals.montage.traces[traced.trace], Palette::of(ui));
+    let trace = &night.signals.montage.traces[traced.trace];
+    let palette = Palette::of(ui);
     let is_angle = night.signals.lanes[traced.trace].channel.is_angle();
     // A column in which it changes still counts to the position before.
     let codes = Vec::from_iter(traced.extents.iter().scan(None, |last, extent| {
@@ -97,7 +100,9 @@ pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
         *last = if low == high { Some(low) } else { last.filter(|_| !extent.is_empty()) };
         Some(*last)
     }));
-    let (width, mut left, mut texts) = (row.width() / codes.len() as f32, row.left(), Vec::new());
+    let width = row.width() / codes.len() as f32;
+    let mut left = row.left();
+    let mut texts = Vec::new();
     for run in codes.chunk_by(PartialEq::eq) {
         let cell = Rect::from_x_y_ranges(left..=left + run.len() as f32 * width, row.y_range());
         left = cell.right();
@@ -130,8 +135,8 @@ pub fn at_pointer(
     night: &Shown,
     traced: &TracedLane,
 ) {
-    let (lane, trace) =
-        (&night.signals.lanes[traced.trace], &night.signals.montage.traces[traced.trace]);
+    let lane = &night.signals.lanes[traced.trace];
+    let trace = &night.signals.montage.traces[traced.trace];
     let column = (at.x - area.left()) / area.width() * traced.extents.len() as f32;
     let Some(extent) =
         traced.extents.get(column as usize).filter(|_| !ui.input(|input| input.pointer.any_down()))

@@ -230,7 +230,8 @@ impl Tracer {
         for (out, column) in
             out.iter_mut().zip(&self.columns).filter(|(_, column)| !column.extent.is_empty())
         {
-            let (low, high) = (y(column.extent.min), y(column.extent.max));
+            let low = y(column.extent.min);
+            let high = y(column.extent.max);
             let (top, bottom) = if pixels_per_unit > 0.0 { (low, high) } else { (high, low) };
             *out =
                 TraceColumn::new([y(column.left), y(column.right), top, bottom], placement.colour);
@@ -269,7 +270,8 @@ fn fill_from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Colu
     let at_edge = |edge: usize| {
         let place = (first + edge as i32 as f64 * step).clamp(0.0, last as f64);
         let index = place as i32 as usize;
-        let (before, after) = (samples[index], samples[last.min(index + 1)]);
+        let before = samples[index];
+        let after = samples[last.min(index + 1)];
         (index + 1, before + (after - before) * (place - index as i32 as f64) as f32)
     };
     let (mut start, mut left) = at_edge(0);

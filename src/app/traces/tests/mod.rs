@@ -139,7 +139,8 @@ fn a_recording_that_shrinks_while_open_gets_a_banner_and_no_flat_trace() {
 #[test]
 fn the_slow_pane_leaves_the_traces_above_it_as_they_are() {
     let [calm, deep] = [1.0, 90.0].map(|depth| {
-        let (lab, mut file) = (Lab::new(), Edf::night(12));
+        let lab = Lab::new();
+        let mut file = Edf::night(12);
         file.signals
             .push(Signal::new("Thorax", 10, move |sample| (sample as f32 / depth).sin() * 50.0));
         file.write(&lab.path("night.edf"));

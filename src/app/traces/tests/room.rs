@@ -117,7 +117,8 @@ fn a_low_window_shows_the_chin_before_all_of_the_breathing() {
 #[test]
 fn the_bands_lie_under_the_eeg_on_its_axis_and_the_pointer_reads_values() {
     let (_lab, mut window) = simulated();
-    let (bands, traces) = (rect(&window, "Confidence bands"), rect(&window, "Traces"));
+    let bands = rect(&window, "Confidence bands");
+    let traces = rect(&window, "Traces");
     assert_eq!(bands.x_range(), traces.x_range());
     assert!((0.0..24.0).contains(&(bands.top() - rect(&window, "EEG O2-M1").bottom())));
     assert!(bands.bottom() <= rect(&window, "EMG Chin").top());
@@ -130,7 +131,8 @@ fn the_bands_lie_under_the_eeg_on_its_axis_and_the_pointer_reads_values() {
 
 #[test]
 fn positions_are_words_and_an_oximeters_dropout_is_no_number() {
-    let (lab, mut file) = (Lab::new(), Edf::night(12));
+    let lab = Lab::new();
+    let mut file = Edf::night(12);
     let saturation = |second| [96.0, 91.0, 0.0, 96.0][second / 10 % 4];
     file.signals.push(Signal::new("SpO2", 1, saturation));
     file.signals.push(Signal::new("Position", 1, |second| if second < 60 { 1.0 } else { 2.0 }));
