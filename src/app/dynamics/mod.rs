@@ -139,9 +139,12 @@ fn compute_plot(request: PlotRequest, all: &[Series]) -> PlotResult {
     let [reach_seconds, min_intrusion_seconds] =
         [choices.reach_seconds, choices.min_intrusion_seconds].map(Time::from_secs_f64);
     let measures = || Measures::of(series, &span, choices.counting);
-    let onsets = Vec::from_iter(
-        request.onsets.iter().copied().filter(|onset| (span.start..=span.end).contains(onset)),
-    );
+    let onsets: Vec<_> = request
+        .onsets
+        .iter()
+        .copied()
+        .filter(|onset| (span.start..=span.end).contains(onset))
+        .collect();
     let chart = match choices.plot {
         PlotKind::Transitions => Some(charts::transitions(series, &measures())),
         PlotKind::Bouts => Some(charts::survival(series, &measures())),

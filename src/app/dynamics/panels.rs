@@ -69,48 +69,13 @@ pub fn plots(
     view: &Dynamics,
     commands: &mut Commands,
 ) {
-    let mut choices = view.choices.clone();
-    ui.horizontal(|ui| {
-        ui.spacing_mut().item_spacing.x = 1.0;
-        for (plot, name) in [
-            (PlotKind::Transitions, "Transitions"),
-            (PlotKind::Bouts, "Bouts"),
-            (PlotKind::Triplets, "Triplets"),
-            (PlotKind::ByRate, "By rate"),
-            (PlotKind::Around, "Around"),
-            (PlotKind::Intrusions, "Intrusions"),
-        ] {
-            ui.selectable_value(&mut choices.plot, plot, name);
-        }
-    });
-    ui.horizontal(|ui| {
-        let rates: Vec<_> =
-            staging.confidence.iter().map(|confidence| confidence.rate.to_string()).collect();
-        let shown = rates.get(choices.rate).cloned().unwrap_or_default();
-        let menu = ComboBox::from_id_salt("dynamics rate")
-            .width(76.0)
-            .selected_text(shown)
-            .show_ui(ui, |ui| {
-                rates.iter().enumerate().for_each(|(index, rate)| {
-                    _ = ui.selectable_value(&mut choices.rate, index, rate)
-                });
-            });
-        menu.response.accessible_name("Rate of the plot");
-        options(ui, night, &mut choices);
-    });
-    if choices != view.choices {
-        commands.give(DynamicsCommand::Choose(choices));
-    }
+    plot_controls(ui, night, staging, view, commands);
     let Some(answer) = view.shown() else {
         ui.weak("Working…");
         return;
     };
     ui.horizontal(|ui| {
-        let what = if night.range().start() == night.range().end() {
-            "Sleep period"
-        } else {
-            "Chosen epochs"
-        };
+        let what = if !night.has_selected_range() { "Sleep period" } else { "Chosen epochs" };
         ui.weak(format!(
             "{what}, {} to {}",
             night.clock_text(answer.span.start),
@@ -148,6 +113,48 @@ pub fn plots(
     }
 }
 
+/// Adds the choice of plot, of rate and of options, and sends a command if the user changes any.
+fn plot_controls(
+    ui: &mut Ui,
+    night: &Shown,
+    staging: &Staging,
+    view: &Dynamics,
+    commands: &mut Commands,
+) {
+    let mut choices = view.choices.clone();
+    ui.horizontal(|ui| {
+        ui.spacing_mut().item_spacing.x = 1.0;
+        for (plot, name) in [
+            (PlotKind::Transitions, "Transitions"),
+            (PlotKind::Bouts, "Bouts"),
+            (PlotKind::Triplets, "Triplets"),
+            (PlotKind::ByRate, "By rate"),
+            (PlotKind::Around, "Around"),
+            (PlotKind::Intrusions, "Intrusions"),
+        ] {
+            ui.selectable_value(&mut choices.plot, plot, name);
+        }
+    });
+    ui.horizontal(|ui| {
+        let rates: Vec<_> =
+            staging.confidence.iter().map(|confidence| confidence.rate.to_string()).collect();
+        let shown = rates.get(choices.rate).cloned().unwrap_or_default();
+        let menu = ComboBox::from_id_salt("dynamics rate")
+            .width(76.0)
+            .selected_text(shown)
+            .show_ui(ui, |ui| {
+                for (index, rate) in rates.iter().enumerate() {
+                    ui.selectable_value(&mut choices.rate, index, rate);
+                }
+            });
+        menu.response.accessible_name("Rate of the plot");
+        options(ui, night, &mut choices);
+    });
+    if choices != view.choices {
+        commands.give(DynamicsCommand::Choose(choices));
+    }
+}
+
 /// Adds the controls that only the chosen kind of plot has.
 fn options(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
     match choices.plot {
@@ -156,27 +163,7 @@ fn options(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
             ui.radio_value(&mut choices.counting, Counting::Runs, "of runs");
         }
         PlotKind::Around => {
-            let menu = ComboBox::from_id_salt("trigger")
-                .width(170.0)
-                .truncate()
-                .selected_text(choices.trigger.name())
-                .show_ui(ui, |ui| {
-                    let kinds = BTreeSet::from_iter(event_onsets(night).map(|(_, name)| name));
-                    let pairs = Stage::ALL
-                        .into_iter()
-                        .flat_map(|from| Stage::ALL.map(|to| [from, to]))
-                        .filter(|[from, to]| from != to);
-                    for trigger in kinds
-                        .into_iter()
-                        .take(200)
-                        .map(|kind| Trigger::Event(kind.into()))
-                        .chain(pairs.map(Trigger::Transition))
-                    {
-                        let name = trigger.name();
-                        ui.selectable_value(&mut choices.trigger, trigger, format!("{name:.40}"));
-                    }
-                });
-            menu.response.accessible_name("Event or transition");
+            trigger_dropdown(ui, night, choices);
             ui.add(
                 DragValue::new(&mut choices.reach_seconds)
                     .range(2.0..=600.0)
@@ -198,4 +185,29 @@ fn options(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
         }
         _ => {}
     }
+}
+
+/// Adds the list of the kinds of event in the night, and of all changes of stage.
+fn trigger_dropdown(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
+    let menu = ComboBox::from_id_salt("trigger")
+        .width(170.0)
+        .truncate()
+        .selected_text(choices.trigger.name())
+        .show_ui(ui, |ui| {
+            let kinds = BTreeSet::from_iter(event_onsets(night).map(|(_, name)| name));
+            let pairs = Stage::ALL
+                .into_iter()
+                .flat_map(|from| Stage::ALL.map(|to| [from, to]))
+                .filter(|[from, to]| from != to);
+            for trigger in kinds
+                .into_iter()
+                .take(200)
+                .map(|kind| Trigger::Event(kind.into()))
+                .chain(pairs.map(Trigger::Transition))
+            {
+                let name = trigger.name();
+                ui.selectable_value(&mut choices.trigger, trigger, format!("{name:.40}"));
+            }
+        });
+    menu.response.accessible_name("Event or transition");
 }

@@ -46,6 +46,16 @@ pub fn form(
     if let Some(text) = explanation(form, night) {
         ui.weak(text);
     }
+    format_choice(ui, ui_context, form, night);
+    let cautions = [form.cautions(night), form.omissions(night)].concat();
+    if !cautions.is_empty() {
+        ui.colored_label(warning, ui_context.veiled(&cautions.join(" ")));
+    }
+    path_and_buttons(ui, ui_context, form, night, commands);
+}
+
+/// Adds the choice of format, and the checkboxes for events that it would leave out.
+fn format_choice(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &Sources) {
     caption(ui, "FORMAT");
     Grid::new("formats").min_col_width(190.0).show(ui, |ui| {
         for row in form.content.formats().chunks(3) {
@@ -67,10 +77,17 @@ pub fn form(
             "Include the undecided proposals, marked as not reviewed",
         );
     }
-    let cautions = [form.cautions(night), form.omissions(night)].concat();
-    if !cautions.is_empty() {
-        ui.colored_label(warning, ui_context.veiled(&cautions.join(" ")));
-    }
+}
+
+/// Adds the path, a warning for each file that would be replaced, and the dialog's buttons.
+fn path_and_buttons(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    form: &mut ExportForm,
+    night: &Sources,
+    commands: &mut Commands,
+) {
+    let warning = Palette::of(ui).warning;
     let label = caption(ui, "SAVE AS (IN THE RECORDING'S FOLDER, UNLESS YOU GIVE ONE)");
     ui.horizontal(|ui| {
         ui.add(TextEdit::singleline(&mut form.path).desired_width(540.0)).labelled_by(label.id);
@@ -79,7 +96,7 @@ pub fn form(
         }
     });
     let targets = [form.target(night)].into_iter().chain(form.events_target(night));
-    let replaced = Vec::from_iter(targets.filter(|path| path.is_file()));
+    let replaced: Vec<_> = targets.filter(|path| path.is_file()).collect();
     for path in &replaced {
         ui.colored_label(
             warning,
@@ -105,9 +122,9 @@ fn scoring_choice(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, ni
         (is_distinct || form.subject == Subject::Consensus).then_some(Subject::Consensus);
     ui.horizontal_wrapped(|ui| {
         for subject in [Subject::Own].into_iter().chain(consensus).chain(others) {
-            subject.hypnogram(night).map(|hypnogram| {
-                ui.radio_value(&mut form.subject, subject, ui_context.veiled(&hypnogram.name))
-            });
+            if let Some(hypnogram) = subject.hypnogram(night) {
+                ui.radio_value(&mut form.subject, subject, ui_context.veiled(&hypnogram.name));
+            }
         }
     });
     ui.weak(ui_context.veiled(&summary(form.subject, night)));

@@ -91,6 +91,12 @@ pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, pal
         );
     }
 
+    paint_gaps(painter, area, axis, night, palette);
+    paint_time_lines(painter, area, axis, night, palette);
+}
+
+/// Shades the stretches in which nothing was recorded.
+fn paint_gaps(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
     let mut recorded_until = axis.times.start;
     let recorded = night
         .view
@@ -113,7 +119,10 @@ pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, pal
         }
         recorded_until = end;
     }
+}
 
+/// Paints the lines of seconds and of epochs, and the numbers of the epochs.
+fn paint_time_lines(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
     let mut lines = Blocks::on(painter);
     let mut line = |time: Time, colour| lines.vline(axis.x(time), area.y_range(), colour);
     let fine = axis.round_step(14.0);

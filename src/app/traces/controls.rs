@@ -9,7 +9,7 @@ use hypnolens_core::recording::{
 };
 
 use super::Shown;
-use super::lane::{EEG_LANE_MICROVOLTS, GAINS, Lane, MICROVOLTS_PER_MM};
+use super::lane::{EEG_LANE_MICROVOLTS, GAINS, Lane, MAX_POSITION_CODES, MICROVOLTS_PER_MM};
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, WindowAction};
 use crate::shell::commands::Commands;
@@ -36,7 +36,7 @@ impl SelectedTraces<'_> {
         set: impl Fn(&mut Trace, T),
         options: Vec<(Vec<T>, String)>,
     ) {
-        let current = Vec::from_iter(self.0.iter().map(|(trace, lane)| get(trace, lane)));
+        let current: Vec<_> = self.0.iter().map(|(trace, lane)| get(trace, lane)).collect();
         let shown = options
             .iter()
             .find(|(values, _)| *values == current)
@@ -195,7 +195,9 @@ fn name_and_colour(ui: &mut Ui, chosen: &mut SelectedTraces) {
             ui.add(field).accessible_name("Name of the chosen");
             ui.weak(format!("from {:.24}", trace.source));
         }
-        all => drop(ui.label(format!("{} channels are chosen", all.len()))),
+        all => {
+            ui.label(format!("{} channels are selected", all.len()));
+        }
     }
 }
 
@@ -207,14 +209,14 @@ fn reference_options(
     let all = recording.file_channels();
     let find =
         |(trace, _): &(&mut Trace, _)| all.iter().find(|channel| channel.label == trace.source);
-    let sources = Vec::from_iter(chosen.0.iter().filter_map(find));
+    let sources: Vec<_> = chosen.0.iter().filter_map(find).collect();
     let suits_all =
         |other: &&Channel| sources.iter().all(|source| source.can_be_put_against(other));
     let label = |channel: &Channel| channel.label.clone();
     let opposite: Option<Vec<_>> =
         sources.iter().map(|source| Some(vec![label(recording.usual_mastoid(source)?)])).collect();
     let is_mastoid = |channel: &&Channel| channel.is_single_mastoid();
-    let mastoids = Vec::from_iter(all.iter().filter(is_mastoid).filter(suits_all).map(label));
+    let mastoids: Vec<_> = all.iter().filter(is_mastoid).filter(suits_all).map(label).collect();
     let linked = (mastoids.len() == 2).then(|| (mastoids, "Linked mastoids".to_owned()));
     let single = all.iter().filter(suits_all).map(|other| (vec![label(other)], label(other)));
     let mut options = chosen
@@ -263,11 +265,10 @@ fn sensitivity(
     let before = chosen.0[0].0.gain;
     let is_eeg = chosen.all(|_, lane| lane.has_microvolt_scale());
     let mut value = if is_eeg { EEG_LANE_MICROVOLTS / before } else { before };
-    let field = match is_eeg {
-        true => {
-            DragValue::new(&mut value).range(1.0..=50_000.0).max_decimals(0).suffix(" µV a lane")
-        }
-        false => DragValue::new(&mut value).range(GAINS).speed(0.02).prefix("× "),
+    let field = if is_eeg {
+        DragValue::new(&mut value).range(1.0..=50_000.0).max_decimals(0).suffix(" µV per lane")
+    } else {
+        DragValue::new(&mut value).range(GAINS).speed(0.02).prefix("× ")
     };
     let is_used = !(is_calibrated
         && can_be_per_mm
@@ -311,16 +312,16 @@ fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
     // If the epoch cannot be read, the codes from the preview are still worth naming.
     let epoch_samples =
         lane.filters.read_during(&night.view, &lane.channel, epoch.start()..epoch.end());
-    let codes = match is_angle {
-        true => BTreeSet::from([-90, 0, 90, 180]),
-        false => seen
-            .iter()
+    let codes = if is_angle {
+        BTreeSet::from([-90, 0, 90, 180])
+    } else {
+        seen.iter()
             .copied()
             .chain(epoch_samples.into_iter().flatten().map(|sample| code_of(sample, false)))
-            .collect(),
+            .collect()
     };
     Grid::new("postures").num_columns(4).spacing([5.0, 2.0]).show(ui, |ui| {
-        for (index, code) in codes.into_iter().take(12).enumerate() {
+        for (index, code) in codes.into_iter().take(MAX_POSITION_CODES).enumerate() {
             let name = format!("{code}{} means", if is_angle { "°" } else { "" });
             let mut posture = trace.postures.remove(&code);
             let usual = (None, trace.posture_name(code, is_angle));

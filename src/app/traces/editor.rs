@@ -8,6 +8,7 @@ use eframe::egui::{
 use hypnolens_core::recording::{ChannelKind, Montage, TraceLayout};
 use hypnolens_settings::montages::Montages;
 
+use super::signals::Signals;
 use super::{Shown, TraceCommand, controls};
 use crate::shell::UiContext;
 use crate::shell::commands::Commands;
@@ -38,35 +39,18 @@ pub fn show(
     layout_row(ui, night, &mut montage);
     let mut chosen = signals.selected_traces.clone();
     ui.horizontal(|ui| {
-        ui.weak("Choose all").on_hover_text(
-            "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
-        );
-        let is_used = |trace: usize| {
-            signals.layout().shows(trace) || signals.montage.traces[trace].votes != Some(false)
-        };
-        for kind in [ChannelKind::Eeg, ChannelKind::Eog, ChannelKind::Emg, ChannelKind::Breathing] {
-            let all = (0..signals.lanes.len())
-                .filter(|&trace| signals.lanes[trace].channel.kind == kind && is_used(trace));
-            let all = BTreeSet::from_iter(all);
-            let button = ui.add_enabled(!all.is_empty(), Button::new(kind.name()));
-            if button.accessible_name(format!("Choose all {}", kind.name())).clicked() {
-                chosen = all;
-            }
-        }
-        if ui.button("shown").accessible_name("Choose all shown").clicked() {
-            chosen = signals.layout().seats.iter().map(|slot| slot.trace).collect();
-        }
+        select_all_buttons(ui, signals, &mut chosen);
     });
-    // Unless a saved montage with other traces has just been loaded.
+    // A saved montage that has just been loaded may have other traces than the lanes do.
     if montage.traces.len() == signals.lanes.len() {
         ScrollArea::vertical().auto_shrink(false).show_rows(
             ui,
             ROW_HEIGHT,
             signals.lanes.len(),
             |ui, rows| {
-                rows.for_each(|trace| {
-                    drop(ui.horizontal(|ui| trace_row(ui, night, trace, &mut montage, &mut chosen)))
-                });
+                for trace in rows {
+                    ui.horizontal(|ui| trace_row(ui, night, trace, &mut montage, &mut chosen));
+                }
             },
         );
     }
@@ -75,6 +59,28 @@ pub fn show(
     }
     if chosen != signals.selected_traces {
         commands.give(TraceCommand::SelectTraces(chosen));
+    }
+}
+
+/// Adds the buttons that select all traces of one kind, or all that are shown.
+fn select_all_buttons(ui: &mut Ui, signals: &Signals, chosen: &mut BTreeSet<usize>) {
+    ui.weak("Choose all").on_hover_text(
+        "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
+    );
+    let is_used = |trace: usize| {
+        signals.layout().shows(trace) || signals.montage.traces[trace].votes != Some(false)
+    };
+    for kind in [ChannelKind::Eeg, ChannelKind::Eog, ChannelKind::Emg, ChannelKind::Breathing] {
+        let all = (0..signals.lanes.len())
+            .filter(|&trace| signals.lanes[trace].channel.kind == kind && is_used(trace));
+        let all = BTreeSet::from_iter(all);
+        let button = ui.add_enabled(!all.is_empty(), Button::new(kind.name()));
+        if button.accessible_name(format!("Choose all {}", kind.name())).clicked() {
+            *chosen = all;
+        }
+    }
+    if ui.button("shown").accessible_name("Choose all shown").clicked() {
+        *chosen = signals.layout().seats.iter().map(|slot| slot.trace).collect();
     }
 }
 

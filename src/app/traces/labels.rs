@@ -194,7 +194,7 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
     }
     let is_spare =
         |&other: &usize| traces[other].kind() == traces[index].kind() && !layout.shows(other);
-    let spares = Vec::from_iter((0..traces.len()).filter(is_spare));
+    let spares: Vec<_> = (0..traces.len()).filter(is_spare).collect();
     ui.add_enabled_ui(!spares.is_empty(), |ui| {
         ui.menu_button("Replace with", |ui| {
             eframe::egui::ScrollArea::vertical().show(ui, |ui| {

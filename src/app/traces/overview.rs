@@ -286,12 +286,11 @@ fn paint_other_scorers<'a>(
         paint_name(painter, gutter, row, if are_named { name } else { "" }, colour);
         row.shrink2(vec2(0.0, 0.15 * height))
     };
-    let rows = Vec::from_iter(
-        night
-            .scorers
-            .further_rows()
-            .map(|scoring| (take(&ui_context.veiled(&scoring.name), palette.ink), scoring)),
-    );
+    let rows: Vec<_> = night
+        .scorers
+        .further_rows()
+        .map(|scoring| (take(&ui_context.veiled(&scoring.name), palette.ink), scoring))
+        .collect();
     rows.iter()
         .for_each(|(row, scoring)| epochs::paint_runs(painter, axis, *row, scoring, palette));
     epochs::paint_disputes(
@@ -443,8 +442,8 @@ fn paint_draft(
     night: &Shown,
     palette: &Palette,
 ) {
-    let labels =
-        Vec::from_iter((0..draft.labels.len()).map(|epoch| provisional_stage(draft, night, epoch)));
+    let labels: Vec<_> =
+        (0..draft.labels.len()).map(|epoch| provisional_stage(draft, night, epoch)).collect();
     let corner = pos2(gutter.left() + 8.0, stage_plot.center().y);
     painter.text(corner, Align2::LEFT_CENTER, "Provisional", theme::SMALL, palette.warning);
     paint_stage_changes(painter, stage_plot, axis, &labels, palette);

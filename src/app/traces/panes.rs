@@ -88,9 +88,11 @@ pub fn show(
         whole.bottom() - slow_height.map_or(0.0, |height| height + pane::MARGINS),
     );
     let places = panes.iter().zip([(upper, inset), (lower, None)]);
-    let drawn = Vec::from_iter(places.map(|(pane, (rect, inset))| {
-        pane::show(ui, rect, ui_context, night, pane, inset, overlay, commands)
-    }));
+    let drawn: Vec<_> = places
+        .map(|(pane, (rect, inset))| {
+            pane::show(ui, rect, ui_context, night, pane, inset, overlay, commands)
+        })
+        .collect();
 
     if let Some(slow_height) = slow_height {
         ui.painter().hline(whole.x_range(), lower.top(), (1.0, palette.rule));

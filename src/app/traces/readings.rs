@@ -57,7 +57,7 @@ pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32
             palette.of_trace(trace),
         );
     }
-    let texts = Vec::from_iter(labelled.iter().map(|(_, value)| format!("{value:.0}")));
+    let texts: Vec<_> = labelled.iter().map(|(_, value)| format!("{value:.0}")).collect();
     named_area(ui, row, &format!("{} reads {}", trace.title(), texts.join(", ")), Sense::hover());
 }
 
@@ -95,11 +95,15 @@ pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
     let palette = Palette::of(ui);
     let is_angle = night.signals.lanes[traced.trace].channel.is_angle();
     // A column in which it changes still counts to the position before.
-    let codes = Vec::from_iter(traced.extents.iter().scan(None, |last, extent| {
-        let [low, high] = [extent.min, extent.max].map(|value| code_of(value, is_angle));
-        *last = if low == high { Some(low) } else { last.filter(|_| !extent.is_empty()) };
-        Some(*last)
-    }));
+    let codes: Vec<_> = traced
+        .extents
+        .iter()
+        .scan(None, |last, extent| {
+            let [low, high] = [extent.min, extent.max].map(|value| code_of(value, is_angle));
+            *last = if low == high { Some(low) } else { last.filter(|_| !extent.is_empty()) };
+            Some(*last)
+        })
+        .collect();
     let width = row.width() / codes.len() as f32;
     let mut left = row.left();
     let mut texts = Vec::new();
@@ -149,13 +153,13 @@ pub fn at_pointer(
     };
     let [low, high] = [extent.min, extent.max].map(|value| format!("{value:.decimals$}"));
     let is_higher_farther = extent.max - traced.scale.centre > traced.scale.centre - extent.min;
-    let value = match extent.is_empty() {
-        true => "no reading".into(),
+    let value = if extent.is_empty() {
+        "no reading".into()
+    } else if axis.width(Time::SECOND) < 8.0 && low != high {
         // A pixel of a long page holds whole waves.
-        false if axis.width(Time::SECOND) < 8.0 && low != high => {
-            format!("{low} to {high} {}", lane.channel.unit())
-        }
-        false => format!("{} {}", if is_higher_farther { high } else { low }, lane.channel.unit()),
+        format!("{low} to {high} {}", lane.channel.unit())
+    } else {
+        format!("{} {}", if is_higher_farther { high } else { low }, lane.channel.unit())
     };
     let text = format!(
         "{}   {}: {}",
