@@ -1,4 +1,4 @@
-//! This feature, driven through the whole window.
+//! Tests the dynamics view through the whole window.
 
 use hypnolens_core::simulation;
 

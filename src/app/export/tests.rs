@@ -1,4 +1,4 @@
-//! This feature, driven through the whole window.
+//! Tests exports through the whole window.
 
 use crate::tests::*;
 

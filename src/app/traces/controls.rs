@@ -91,57 +91,11 @@ pub fn show(
     );
     ui.horizontal(|ui| name_and_colour(ui, &mut chosen));
     Grid::new("controls").num_columns(4).min_col_width(20.0).spacing([5.0, 2.0]).show(ui, |ui| {
-        let sensors =
-            chosen.same_for_all(Sensor::all().map(|sensor| (sensor, sensor.name().into())));
-        chosen.dropdown(ui, "Sensor", |trace, _| trace.sensor, Trace::set_sensor, sensors);
-        let options = reference_options(&chosen, &night.recording);
-        chosen.dropdown(
-            ui,
-            "Reference",
-            |trace, _| trace.references.clone(),
-            |trace, references| trace.references = references,
-            options,
-        );
-        ui.end_row();
-        filter_dropdown(
-            ui,
-            "High-pass",
-            &mut chosen,
-            |filters| &mut filters.high_pass,
-            &[0.05, 0.1, 0.3, 0.5, 1.0, 5.0, 10.0],
-        );
-        filter_dropdown(
-            ui,
-            "Low-pass",
-            &mut chosen,
-            |filters| &mut filters.low_pass,
-            &[5.0, 15.0, 20.0, 30.0, 35.0, 70.0, 100.0],
-        );
-        ui.end_row();
-        filter_dropdown(ui, "Notch", &mut chosen, |filters| &mut filters.notch, &[50.0, 60.0]);
-        let units = [MICROVOLTS, "mV", "V"].map(|unit| (Some(unit.to_owned()), unit.to_owned()));
-        let units = chosen.same_for_all([(None, "As in the file".into())].into_iter().chain(units));
-        chosen.dropdown(
-            ui,
-            "Unit",
-            |trace, _| trace.unit.clone(),
-            |trace, unit| trace.unit = unit,
-            units,
-        );
+        signal_controls(ui, night, &mut chosen);
         ui.end_row();
         sensitivity(ui, ui_context, &mut chosen, commands);
         ui.end_row();
-        if chosen.all(|trace, _| matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)) {
-            let votes = [(None, "If usable"), (Some(true), "Always"), (Some(false), "Never")];
-            let votes = chosen.same_for_all(votes.map(|(votes, text)| (votes, text.into())));
-            chosen.dropdown(
-                ui,
-                "Staged",
-                |trace, _| trace.votes,
-                |trace, votes| trace.votes = votes,
-                votes,
-            );
-        }
+        staged_dropdown(ui, &mut chosen);
     });
     if let [(trace, lane)] = chosen.0.as_mut_slice() {
         postures(ui, night, trace, lane);
@@ -163,6 +117,61 @@ pub fn show(
             layout.show(preset, montage.traces.len() - 1, &montage.traces);
         }
     });
+}
+
+/// Adds the lists for the sensor, the reference, the filters and the unit, two to a row.
+fn signal_controls(ui: &mut Ui, night: &Shown, chosen: &mut SelectedTraces) {
+    let sensors = chosen.same_for_all(Sensor::all().map(|sensor| (sensor, sensor.name().into())));
+    chosen.dropdown(ui, "Sensor", |trace, _| trace.sensor, Trace::set_sensor, sensors);
+    let options = reference_options(chosen, &night.recording);
+    chosen.dropdown(
+        ui,
+        "Reference",
+        |trace, _| trace.references.clone(),
+        |trace, references| trace.references = references,
+        options,
+    );
+    ui.end_row();
+    filter_dropdown(
+        ui,
+        "High-pass",
+        chosen,
+        |filters| &mut filters.high_pass,
+        &[0.05, 0.1, 0.3, 0.5, 1.0, 5.0, 10.0],
+    );
+    filter_dropdown(
+        ui,
+        "Low-pass",
+        chosen,
+        |filters| &mut filters.low_pass,
+        &[5.0, 15.0, 20.0, 30.0, 35.0, 70.0, 100.0],
+    );
+    ui.end_row();
+    filter_dropdown(ui, "Notch", chosen, |filters| &mut filters.notch, &[50.0, 60.0]);
+    let units = [MICROVOLTS, "mV", "V"].map(|unit| (Some(unit.to_owned()), unit.to_owned()));
+    let units = chosen.same_for_all([(None, "As in the file".into())].into_iter().chain(units));
+    chosen.dropdown(
+        ui,
+        "Unit",
+        |trace, _| trace.unit.clone(),
+        |trace, unit| trace.unit = unit,
+        units,
+    );
+}
+
+/// For EEG and EOG, adds the list that decides whether the model uses them.
+fn staged_dropdown(ui: &mut Ui, chosen: &mut SelectedTraces) {
+    if chosen.all(|trace, _| matches!(trace.kind(), ChannelKind::Eeg | ChannelKind::Eog)) {
+        let votes = [(None, "If usable"), (Some(true), "Always"), (Some(false), "Never")];
+        let votes = chosen.same_for_all(votes.map(|(votes, text)| (votes, text.into())));
+        chosen.dropdown(
+            ui,
+            "Staged",
+            |trace, _| trace.votes,
+            |trace, votes| trace.votes = votes,
+            votes,
+        );
+    }
 }
 
 /// Adds one checkbox that sets all of `values`. It is indeterminate while they differ.

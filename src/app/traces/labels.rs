@@ -3,7 +3,7 @@
 use eframe::egui::{
     Align2, CursorIcon, Painter, Popup, PopupCloseBehavior, Rect, Sense, Ui, pos2, vec2,
 };
-use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor, Trace};
+use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor, Trace, TraceLayout};
 
 use super::lane::{Lane, Scaling};
 use super::tracer::{GAUGE_SHARE, TracedLane};
@@ -192,24 +192,7 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
     if ui.button("Hide").clicked() {
         layout.hide(index);
     }
-    let is_spare =
-        |&other: &usize| traces[other].kind() == traces[index].kind() && !layout.shows(other);
-    let spares: Vec<_> = (0..traces.len()).filter(is_spare).collect();
-    ui.add_enabled_ui(!spares.is_empty(), |ui| {
-        ui.menu_button("Replace with", |ui| {
-            eframe::egui::ScrollArea::vertical().show(ui, |ui| {
-                for other in
-                    spares.into_iter().filter(|&other| ui.button(traces[other].title()).clicked())
-                {
-                    layout
-                        .seats
-                        .iter_mut()
-                        .filter(|slot| slot.trace == index)
-                        .for_each(|slot| slot.trace = other);
-                }
-            });
-        })
-    });
+    replace_menu(ui, layout, traces, index);
     ui.menu_button("Sensor", |ui| {
         ui.weak("Only EEG and EOG are staged");
         for sensor in Sensor::all() {
@@ -235,6 +218,28 @@ fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, comman
     if montage != night.signals.montage {
         commands.give(TraceCommand::SetMontage(montage));
     }
+}
+
+/// Adds the submenu that swaps a lane for a hidden trace of the same kind.
+fn replace_menu(ui: &mut Ui, layout: &mut TraceLayout, traces: &[Trace], index: usize) {
+    let is_spare =
+        |&other: &usize| traces[other].kind() == traces[index].kind() && !layout.shows(other);
+    let spares: Vec<_> = (0..traces.len()).filter(is_spare).collect();
+    ui.add_enabled_ui(!spares.is_empty(), |ui| {
+        ui.menu_button("Replace with", |ui| {
+            eframe::egui::ScrollArea::vertical().show(ui, |ui| {
+                for other in
+                    spares.into_iter().filter(|&other| ui.button(traces[other].title()).clicked())
+                {
+                    layout
+                        .seats
+                        .iter_mut()
+                        .filter(|slot| slot.trace == index)
+                        .for_each(|slot| slot.trace = other);
+                }
+            });
+        })
+    });
 }
 
 /// Returns the largest 1, 2 or 5 times a power of ten that is no more than `limit`.

@@ -115,14 +115,13 @@ impl Viewer {
         signals: &mut Signals,
         shell: &mut Shell,
     ) {
-        let traces = signals.montage.traces.iter_mut();
         match action {
             TraceAction::AutoPage if was_on => {}
             TraceAction::AutoPage => {
                 self.next_turn = Some(shell.context.input(|input| input.time) + self.page_seconds);
             }
-            TraceAction::GainUp => traces.for_each(|trace| lane::step_gain(trace, 1)),
-            TraceAction::GainDown => traces.for_each(|trace| lane::step_gain(trace, -1)),
+            TraceAction::GainUp => step_all_gains(&mut signals.montage, 1),
+            TraceAction::GainDown => step_all_gains(&mut signals.montage, -1),
             TraceAction::Layout(preset) => switch_layout(preset, night, signals, shell),
             TraceAction::NextLayout => switch_layout(
                 LayoutPreset::ALL[(signals.preset as usize + 1) % LayoutPreset::ALL.len()].0,
@@ -132,7 +131,9 @@ impl Viewer {
             ),
             TraceAction::Show(part) => {
                 let hidden = &mut signals.montage.layouts[signals.preset as usize].hidden;
-                *hidden = &*hidden ^ &[part].into();
+                if !hidden.remove(&part) {
+                    hidden.insert(part);
+                }
             }
         }
     }
@@ -260,6 +261,12 @@ impl Viewer {
 // RENAME: apply_layout_page_length
 pub fn open_page(night: &mut Night, signals: &Signals) {
     night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night_length()));
+}
+
+fn step_all_gains(montage: &mut Montage, steps: i32) {
+    for trace in &mut montage.traces {
+        lane::step_gain(trace, steps);
+    }
 }
 
 /// Shows another layout, with a hint if the montage lacks the sensors that it is meant for.

@@ -150,18 +150,16 @@ pub fn show(
         let text = "This layout shows no channel. The Montage button adds them.";
         painter.text(area.center(), Align2::CENTER_CENTER, text, theme::BODY, palette.faint_ink);
     }
-    overlay(
-        &Surface {
-            ui,
-            is_main: pane.index == 0,
-            painter,
-            response: &response,
-            area,
-            axis: &axis,
-            rows: &rows,
-        },
-        commands,
-    );
+    let surface = Surface {
+        ui,
+        is_main: pane.index == 0,
+        painter,
+        response: &response,
+        area,
+        axis: &axis,
+        rows: &rows,
+    };
+    overlay(&surface, commands);
     navigate(&response, &axis, !scrolls, commands);
     DrawnPane { area, axis, rows, pointer }
 }
