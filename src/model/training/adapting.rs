@@ -1,4 +1,4 @@
-//! Fine-tuning on one scorer's own reviews.
+//! Collects one scorer's reviews, so that a model can be fine-tuned to score as they do.
 
 use std::path::{Path, PathBuf};
 
@@ -8,28 +8,33 @@ use hypnolens_formats::review::State;
 
 use super::ScoredNight;
 
-/// Fewer say too little of a night.
+/// A night with fewer reviewed epochs than this says too little to be used.
+// RENAME: MIN_REVIEWED_EPOCHS
 pub const LEAST_EPOCHS: usize = 10;
 
-/// The nights in these folders that `scorer` has reviewed, labelled only where they set or confirmed a stage.
+/// Finds the real nights in these folders that `scorer` has reviewed, each once.
+///
+/// Only the epochs whose stage the scorer set or confirmed have a label.
 pub fn reviewed_nights(folders: &[PathBuf], scorer: &str, data_folder: &Path) -> Vec<ScoredNight> {
-    let night = |path: PathBuf| {
-        let recording =
-            Recording::open(&path).ok().filter(|recording| !recording.is_simulated())?;
-        let hypnogram = State::peek(&recording, scorer, data_folder)?.hypnogram();
-        let ballots = Grid::of(&recording).align(&hypnogram, &mut Vec::new()).ok()?.ballots();
-        Some(ScoredNight::new(
-            &recording,
-            ballots.into_iter().map(Option::flatten).collect(),
-            Vec::new(),
-        ))
-    };
-    let paths = folders
+    let mut nights: Vec<_> = folders
         .iter()
-        .flat_map(|folder| recording::list(std::slice::from_ref(folder)).unwrap_or_default());
-    let mut nights: Vec<_> =
-        paths.filter_map(night).filter(|night| night.scored() >= LEAST_EPOCHS).collect();
-    nights.sort_by(|a, b| a.fingerprint.cmp(&b.fingerprint));
-    nights.dedup_by(|a, b| a.fingerprint == b.fingerprint);
+        .flat_map(|folder| recording::list(std::slice::from_ref(folder)).unwrap_or_default())
+        .filter_map(|path| reviewed_night(&path, scorer, data_folder))
+        .filter(|night| night.scored_epochs() >= LEAST_EPOCHS)
+        .collect();
+    nights.sort_by(|first, second| first.fingerprint.cmp(&second.fingerprint));
+    nights.dedup_by(|first, second| first.fingerprint == second.fingerprint);
     nights
+}
+
+/// Returns `None` if the recording is unreadable or simulated, or `scorer` has no review of it.
+fn reviewed_night(path: &Path, scorer: &str, data_folder: &Path) -> Option<ScoredNight> {
+    let recording = Recording::open(path).ok()?;
+    if recording.is_simulated() {
+        return None;
+    }
+    let hypnogram = State::peek(&recording, scorer, data_folder)?.hypnogram();
+    let aligned = Grid::of(&recording).align(&hypnogram, &mut Vec::new()).ok()?;
+    let labels = aligned.ballots().into_iter().map(Option::flatten).collect();
+    Some(ScoredNight::new(&recording, labels, Vec::new()))
 }

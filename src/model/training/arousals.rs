@@ -1,4 +1,6 @@
-//! A night's scored arousals, and how well a detector ranks them.
+//! A night's scored arousals, and how well a detector's probabilities match them.
+//!
+//! A "row" is one output of the detector. Rows come at [`Detection::RATE`].
 
 use std::ops::Range;
 
@@ -7,90 +9,111 @@ use hypnolens_core::time::{Epoch, Time};
 
 use crate::Detection;
 
-const BINS: usize = 1 << 16;
+/// The number of bins into which probabilities are sorted.
+const PROBABILITY_BINS: usize = 1 << 16;
 
+/// Where a scorer marked arousals in one night, and where they did not look for any.
 #[derive(Clone, Debug, Default)]
-pub struct Arousals {
+pub struct ScoredArousals {
     pub marked: Vec<Range<Time>>,
     unscored: Vec<Range<Time>>,
 }
 
-impl Arousals {
-    /// Where a night has stages, an epoch without one counts as not looked at.
-    pub fn of(events: &[Event], labels: &[Label]) -> Self {
-        let times = |test: fn(&Event) -> bool| {
-            events
-                .iter()
-                .filter(move |event| test(event) && event.duration > Time::ZERO)
-                .map(|event| event.onset..event.end())
-        };
-        let has_stages = labels.iter().any(Option::is_some);
-        let unstaged = (0..labels.len())
-            .filter(|&epoch| has_stages && labels[epoch].is_none())
-            .map(|epoch| Epoch(epoch).start()..Epoch(epoch).end());
-        Self {
-            marked: times(Event::is_arousal).collect(),
-            unscored: times(|event| event.is(Event::AROUSALS_UNSCORED)).chain(unstaged).collect(),
-        }
-    }
-
-    /// For rows at the detector's rate.
-    pub fn truth(&self, rows: Range<usize>) -> Vec<Option<bool>> {
-        let mut truth = vec![Some(false); rows.len()];
-        for (stretches, value) in [(&self.unscored, None), (&self.marked, Some(true))] {
-            for times in stretches {
-                let [from, to] = [times.start, times.end].map(|time| {
-                    Detection::RATE.rows_before(time).clamp(rows.start, rows.end) - rows.start
-                });
-                truth[from..to].fill(value);
+impl ScoredArousals {
+    /// Collects the arousals among `events`. If the night has stages, an epoch without one counts
+    /// as unscored.
+    pub(super) fn from_events(events: &[Event], labels: &[Label]) -> Self {
+        let mut arousals = Self::default();
+        for event in events.iter().filter(|event| event.duration > Time::ZERO) {
+            if event.is_arousal() {
+                arousals.marked.push(event.onset..event.end());
+            }
+            if event.is(Event::AROUSALS_UNSCORED) {
+                arousals.unscored.push(event.onset..event.end());
             }
         }
-        truth
+        if labels.iter().any(Option::is_some) {
+            for epoch in (0..labels.len()).filter(|&epoch| labels[epoch].is_none()) {
+                arousals.unscored.push(Epoch(epoch).start()..Epoch(epoch).end());
+            }
+        }
+        arousals
+    }
+
+    /// For each of these rows, whether it is in an arousal, or `None` if it is unscored.
+    pub(super) fn row_labels(&self, rows: Range<usize>) -> Vec<Option<bool>> {
+        let index_at =
+            |time| Detection::RATE.rows_before(time).clamp(rows.start, rows.end) - rows.start;
+        let mut labels = vec![Some(false); rows.len()];
+        for times in &self.unscored {
+            labels[index_at(times.start)..index_at(times.end)].fill(None);
+        }
+        for times in &self.marked {
+            labels[index_at(times.start)..index_at(times.end)].fill(Some(true));
+        }
+        labels
     }
 }
 
-/// The rows without and with an arousal, by their probability. Its size does not grow with the cohort.
+/// A histogram of scored rows by the detector's probability. Its size does not grow with the cohort.
 #[derive(Clone, Debug)]
-pub struct Ranking(Vec<[u64; 2]>);
+pub struct ArousalRanking {
+    bins: Vec<RowCounts>,
+}
 
-impl Ranking {
-    pub fn of(truth: &[Option<bool>], probabilities: &[f32]) -> Self {
-        let mut bins = vec![[0; 2]; BINS];
-        for (truth, probability) in
-            truth.iter().zip(probabilities).filter(|(_, probability)| !probability.is_nan())
-        {
-            truth.iter().for_each(|&is_arousal| {
-                bins[((probability * BINS as f32) as usize).min(BINS - 1)]
-                    [usize::from(is_arousal)] += 1
-            });
+/// How many of the rows in one bin are in a scored arousal, and how many are not.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct RowCounts {
+    arousals: u64,
+    others: u64,
+}
+
+impl ArousalRanking {
+    /// Counts the rows that have both a label and a probability.
+    pub(super) fn new(labels: &[Option<bool>], probabilities: &[f32]) -> Self {
+        let mut bins = vec![RowCounts::default(); PROBABILITY_BINS];
+        for (label, probability) in labels.iter().zip(probabilities) {
+            if probability.is_nan() {
+                continue;
+            }
+            let bin = ((probability * PROBABILITY_BINS as f32) as usize).min(PROBABILITY_BINS - 1);
+            match label {
+                Some(true) => bins[bin].arousals += 1,
+                Some(false) => bins[bin].others += 1,
+                None => {}
+            }
         }
-        Self(bins)
+        Self { bins }
     }
 
-    pub fn add(&mut self, other: &Self) {
-        self.0
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(other.0.as_flattened())
-            .for_each(|(count, more)| *count += more);
+    /// Pools another night's rows with these.
+    pub(super) fn add(&mut self, other: &Self) {
+        for (counts, more) in self.bins.iter_mut().zip(&other.bins) {
+            counts.arousals += more.arousals;
+            counts.others += more.others;
+        }
     }
 
-    /// Average precision, the area under the ROC curve, and the share of arousal, which chance gives as precision.
+    /// Returns the average precision (AUPRC), the area under the ROC curve, and the share of rows
+    /// in arousals, which is the precision of chance. A figure is `None` where it is undefined.
     pub fn figures(&self) -> [Option<f64>; 3] {
-        let (mut wrong, mut right, mut precision, mut area) = (0.0, 0.0, 0.0, 0.0);
-        for [others, arousals] in self
-            .0
-            .iter()
-            .rev()
-            .filter(|bin| **bin != [0; 2])
-            .map(|bin| bin.map(|count| count as f64))
-        {
-            area += others * (right + arousals / 2.0);
-            (wrong, right) = (wrong + others, right + arousals);
-            precision += arousals * right / (right + wrong);
+        let mut true_positives = 0.0;
+        let mut false_positives = 0.0;
+        let mut precision_sum = 0.0;
+        let mut roc_area = 0.0;
+        // The threshold is lowered one bin at a time.
+        for counts in self.bins.iter().rev().filter(|counts| **counts != RowCounts::default()) {
+            let arousals = counts.arousals as f64;
+            let others = counts.others as f64;
+            roc_area += others * (true_positives + arousals / 2.0);
+            true_positives += arousals;
+            false_positives += others;
+            precision_sum += arousals * true_positives / (true_positives + false_positives);
         }
-        [precision / right, area / (right * wrong), right / (right + wrong)]
-            .map(|figure| Some(figure).filter(|figure| figure.is_finite()))
+        let auprc = precision_sum / true_positives;
+        let auroc = roc_area / (true_positives * false_positives);
+        let base_rate = true_positives / (true_positives + false_positives);
+        [auprc, auroc, base_rate].map(|figure| figure.is_finite().then_some(figure))
     }
 }
 
@@ -99,8 +122,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn precision_and_area_worked_by_hand() {
-        let ranking = Ranking::of(
+    fn precision_and_area_match_a_worked_example() {
+        let ranking = ArousalRanking::new(
             &[Some(true), Some(false), Some(true), Some(false), None],
             &[0.9, 0.6, 0.6, 0.1, 1.0],
         );

@@ -1,4 +1,6 @@
-//! Scored nights on disk. Only their labels are held in memory; signals are read when needed.
+//! Finds scored nights on disk, and splits them into training and validation nights.
+//!
+//! Only their labels are held in memory. Signals are read when they are needed.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -7,112 +9,152 @@ use anyhow::{bail, ensure};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{Consensus, Event, Label};
-use hypnolens_core::warning::{Warning, WarningCode};
+use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 use hypnolens_formats::exchange::ReadOptions;
-use hypnolens_formats::review::remedy_in;
-use hypnolens_formats::review::{Scoring, scorings_beside};
+use hypnolens_formats::review::{Scoring, remedy_in, scorings_beside};
 
 use super::Recipe;
-use super::arousals::Arousals;
+use super::arousals::ScoredArousals;
 use crate::Task;
 
+/// A recording on disk, with the labels that a model is trained on or measured against.
 #[derive(Clone, Debug)]
 pub struct ScoredNight {
     pub path: PathBuf,
+    /// Names the person, so that their nights stay on one side of a split.
     pub subject: String,
+    /// The stage of each epoch.
     pub labels: Vec<Label>,
-    /// Read for a detector only.
-    pub arousals: Arousals,
+    /// These are read only for an arousal detector.
+    pub arousals: ScoredArousals,
     /// The files that the labels come from.
     pub scorings: Vec<PathBuf>,
+    /// Identifies the recording by its content.
     pub fingerprint: String,
     pub simulated: bool,
 }
 
-/// What a night must have beside its signals.
+/// The labels that a night must have to be used.
 #[derive(Clone, Copy, PartialEq)]
+// RENAME: RequiredLabels
 pub enum Need {
+    /// It must be scored for this task.
     Scoring(Task),
-    /// A teacher labels it.
+    /// It needs no scoring, because a teacher labels it.
     Nothing,
 }
 
-/// The nights among files and folders. Each that cannot be used leaves a warning.
+/// Finds the nights among files and folders. Each that cannot be used is left out with a warning.
 pub fn find(
     paths: &[PathBuf],
-    need: Need,
+    required: Need,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<ScoredNight>> {
     let mut nights = Vec::new();
     for path in recording::list(paths)? {
-        match ScoredNight::read(&path, need, options, warnings) {
+        match ScoredNight::read(&path, required, options, warnings) {
             Ok(night) => nights.extend(night),
-            Err(error) => warnings.push(
-                Warning::new(
-                    WarningCode::FileLeftOut,
-                    format!("{} is left out: {error:#}.", path.display()),
-                )
-                .with_remedy(remedy_in(&error)),
-            ),
+            Err(error) => {
+                let text = format!("{} is left out: {error:#}.", path.display());
+                let warning = Warning::new(WarningCode::FileLeftOut, text);
+                warnings.push(warning.with_remedy(remedy_in(&error)));
+            }
         }
     }
-    let names: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
-    ensure!(
-        !nights.is_empty() || need != Need::Nothing,
-        "there is no readable recording in {}",
-        names.join(", ")
-    );
-    ensure!(
-        !nights.is_empty(),
-        "there is no scored night in {}. A scoring lies beside its recording and is named after it, as night.stages.txt is after night.edf. With --teacher, nights need no scoring to be trained on",
-        names.join(", ")
-    );
-    Ok(nights)
+    if !nights.is_empty() {
+        return Ok(nights);
+    }
+
+    let searched: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
+    let searched = searched.join(", ");
+    match required {
+        Need::Nothing => bail!("there is no readable recording in {searched}"),
+        Need::Scoring(_) => bail!(NeedsAnswer {
+            problem: format!(
+                "there is no scored night in {searched}. A scoring must be in the same folder as \
+                 its recording and be named after it, such as night.stages.txt for night.edf"
+            ),
+            remedy: Remedy::GiveTeacherForUnscoredNights,
+        }),
+    }
 }
 
-/// The recipe's data sets and its validation nights, with no subject on both sides.
+/// Returns the nights of each of the recipe's data sets, and then its validation nights.
+/// No subject is on both sides.
 pub fn split(
     recipe: &Recipe,
     task: Task,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<(Vec<Vec<ScoredNight>>, Vec<ScoredNight>)> {
-    let mut named = |paths: &[PathBuf], need: Need| {
-        let mut nights = find(paths, need, options, warnings)?;
-        for night in &mut nights {
-            recipe
-                .subjects
-                .get(&files::stem_of(&night.path))
-                .into_iter()
-                .for_each(|subject| night.subject.clone_from(subject));
-        }
-        anyhow::Ok(nights)
-    };
-    let need = if recipe.teacher.is_some() { Need::Nothing } else { Need::Scoring(task) };
-    let mut sets = recipe
-        .data
-        .iter()
-        .map(|set| named(&set.paths, need))
-        .collect::<anyhow::Result<Vec<_>>>()?;
+    let required = if recipe.teacher.is_some() { Need::Nothing } else { Need::Scoring(task) };
+    let mut sets = Vec::new();
+    for set in &recipe.data {
+        sets.push(with_subjects_from(recipe, find(&set.paths, required, options, warnings)?));
+    }
     let validation = match recipe.validation.as_slice() {
         [] => hold_out(&mut sets, recipe.validation_share, recipe.seed),
-        paths => named(paths, Need::Scoring(task))?,
+        paths => with_subjects_from(recipe, find(paths, Need::Scoring(task), options, warnings)?),
     };
-    let is_held = |night: &ScoredNight| {
-        validation
-            .iter()
-            .any(|held| held.subject == night.subject || held.fingerprint == night.fingerprint)
-    };
-    sets.iter_mut().for_each(|set| set.retain(|night| !is_held(night)));
+    for held_out in &validation {
+        for set in &mut sets {
+            set.retain(|night| {
+                night.subject != held_out.subject && night.fingerprint != held_out.fingerprint
+            });
+        }
+    }
     Ok((sets, validation))
 }
 
+/// Replaces the subjects that were guessed from file names by those that the recipe states.
+fn with_subjects_from(recipe: &Recipe, mut nights: Vec<ScoredNight>) -> Vec<ScoredNight> {
+    for night in &mut nights {
+        if let Some(subject) = recipe.subjects.get(&files::stem_of(&night.path)) {
+            night.subject.clone_from(subject);
+        }
+    }
+    nights
+}
+
+/// Removes about `share` of the scored subjects from `sets`, and returns their scored nights.
+///
+/// The count is rounded up, but one subject is always left to train on.
+pub fn hold_out(sets: &mut [Vec<ScoredNight>], share: f32, seed: u64) -> Vec<ScoredNight> {
+    let nights = sets.iter().flatten();
+    let all_subjects: BTreeSet<_> = nights.clone().map(|night| &night.subject).collect();
+    let scored_subjects: BTreeSet<_> =
+        nights.filter(|night| night.is_scored()).map(|night| night.subject.clone()).collect();
+    let wanted = (share * scored_subjects.len() as f32).ceil() as usize;
+    let count = wanted.min(all_subjects.len().saturating_sub(1));
+
+    let mut shuffled: Vec<_> = scored_subjects.into_iter().collect();
+    shuffled.sort_by_cached_key(|subject| files::digest(format!("{seed} {subject}").as_bytes()));
+    let held_out = &shuffled[..count];
+    sets.iter_mut()
+        .flat_map(|set| set.extract_if(.., |night| held_out.contains(&night.subject)))
+        .filter(ScoredNight::is_scored)
+        .collect()
+}
+
 impl ScoredNight {
-    /// Several scorings give their consensus. A file of annotations only is no night.
+    pub(super) fn new(recording: &Recording, labels: Vec<Label>, scorings: Vec<PathBuf>) -> Self {
+        Self {
+            path: recording.path.clone(),
+            subject: guess_subject(&files::stem_of(&recording.path)),
+            labels,
+            arousals: ScoredArousals::default(),
+            scorings,
+            fingerprint: recording.fingerprint(),
+            simulated: recording.is_simulated(),
+        }
+    }
+
+    /// Labels a recording with the consensus of the scorings that are named after it.
+    /// Returns `None` for a file that has only annotations.
     fn read(
         path: &Path,
-        need: Need,
+        required: Need,
         options: &ReadOptions,
         warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Option<Self>> {
@@ -120,87 +162,68 @@ impl ScoredNight {
         if !recording.has_signals() {
             return Ok(None);
         }
-        let mut scorings = scorings_beside(&recording, "", options);
+        let mut scorings = Vec::new();
         let mut hypnograms = Vec::new();
-        scorings.retain(|path| {
-            let read = Scoring::load(path, options, &recording, warnings);
-            read.map(|hypnogram| hypnograms.push(hypnogram))
-                .map_err(|error| {
-                    warnings.push(
-                        Warning::new(WarningCode::FileLeftOut, format!("{error}."))
-                            .with_remedy(error.remedy()),
-                    )
-                })
-                .is_ok()
-        });
+        for scoring in scorings_beside(&recording, "", options) {
+            match Scoring::load(&scoring, options, &recording, warnings) {
+                Ok(hypnogram) => {
+                    scorings.push(scoring);
+                    hypnograms.push(hypnogram);
+                }
+                Err(error) => {
+                    let warning = Warning::new(WarningCode::FileLeftOut, format!("{error}."));
+                    warnings.push(warning.with_remedy(error.remedy()));
+                }
+            }
+        }
         let labels = Consensus::of(&hypnograms).hypnogram().labels;
-        if need == Need::Scoring(Task::Arousals) {
-            let own = recording.annotations(warnings)?;
-            let own = own.iter().map(Event::of_annotation);
-            let events: Vec<_> =
-                hypnograms.into_iter().flat_map(|hypnogram| hypnogram.events).chain(own).collect();
-            let arousals = Arousals::of(&events, &labels);
-            ensure!(
-                !arousals.marked.is_empty(),
-                "neither it nor a scoring beside it has an arousal with a duration"
-            );
-            return Ok(Some(Self { arousals, ..Self::new(&recording, labels, scorings) }));
-        }
-        if need != Need::Nothing && labels.iter().all(Option::is_none) {
-            bail!("no readable scoring lies beside it");
-        }
-        Ok(Some(Self::new(&recording, labels, scorings)))
-    }
+        let mut night = Self::new(&recording, labels, scorings);
 
-    pub fn new(recording: &Recording, labels: Vec<Label>, scorings: Vec<PathBuf>) -> Self {
-        Self {
-            path: recording.path.clone(),
-            subject: subject_of(&files::stem_of(&recording.path)),
-            labels,
-            arousals: Arousals::default(),
-            scorings,
-            fingerprint: recording.fingerprint(),
-            simulated: recording.is_simulated(),
+        match required {
+            Need::Nothing => {}
+            Need::Scoring(Task::Stages) => {
+                ensure!(night.scored_epochs() > 0, "no readable scoring was found for it");
+            }
+            Need::Scoring(Task::Arousals) => {
+                let mut events: Vec<_> =
+                    hypnograms.into_iter().flat_map(|hypnogram| hypnogram.events).collect();
+                events.extend(recording.annotations(warnings)?.iter().map(Event::of_annotation));
+                night.arousals = ScoredArousals::from_events(&events, &night.labels);
+                ensure!(
+                    !night.arousals.marked.is_empty(),
+                    "neither it nor a scoring beside it has an arousal with a duration"
+                );
+            }
         }
+        Ok(Some(night))
     }
 
     fn is_scored(&self) -> bool {
-        self.scored() > 0 || !self.arousals.marked.is_empty()
+        self.scored_epochs() > 0 || !self.arousals.marked.is_empty()
     }
 
-    pub fn scored(&self) -> usize {
+    /// The number of epochs that have a stage.
+    pub(super) fn scored_epochs(&self) -> usize {
         self.labels.iter().flatten().count()
     }
 }
 
-/// Sleep-EDF's `SC4ssN`, BIDS's `sub-x_...` and `x_night2` name a person; any other night is its own.
-fn subject_of(stem: &str) -> String {
-    let stem = stem.to_lowercase();
+/// Guesses the person from a file name without its extension.
+///
+/// Sleep-EDF's `SC4ssN`, BIDS's `sub-x_...` and names like `x_night2` show who it is. Any other
+/// night counts as a subject by itself.
+fn guess_subject(file_stem: &str) -> String {
+    let stem = file_stem.to_lowercase();
     let is_sleep_edf =
         (stem.starts_with("sc4") || stem.starts_with("st7")) && stem.ends_with("-psg");
-    let end = match stem.find('_') {
-        _ if is_sleep_edf => Some(stem.floor_char_boundary(5)),
-        Some(end) if stem.starts_with("sub-") => Some(end),
-        _ => ["_night", "-night", " night"].iter().find_map(|mark| stem.find(mark)),
+    let subject_end = if is_sleep_edf {
+        Some(stem.floor_char_boundary("sc4ss".len()))
+    } else if stem.starts_with("sub-") && stem.contains('_') {
+        stem.find('_')
+    } else {
+        ["_night", "-night", " night"].iter().find_map(|suffix| stem.find(suffix))
     };
-    stem[..end.unwrap_or(stem.len())].to_owned()
-}
-
-/// Takes about `share` of the subjects who have a scoring out of `sets`, at least one if there are two.
-pub fn hold_out(sets: &mut [Vec<ScoredNight>], share: f32, seed: u64) -> Vec<ScoredNight> {
-    let subjects_of = |is_in: fn(&&ScoredNight) -> bool| {
-        BTreeSet::from_iter(sets.iter().flatten().filter(is_in).map(|night| night.subject.clone()))
-    };
-    let (subjects, others) =
-        (subjects_of(|night| night.is_scored()), subjects_of(|_| true).len().saturating_sub(1));
-    let count = ((share * subjects.len() as f32).ceil() as usize).min(others);
-    let mut subjects = Vec::from_iter(subjects);
-    subjects.sort_by_cached_key(|subject| files::digest(format!("{seed} {subject}").as_bytes()));
-    let is_held = |night: &mut ScoredNight| subjects[..count].contains(&night.subject);
-    sets.iter_mut()
-        .flat_map(|set| set.extract_if(.., is_held))
-        .filter(ScoredNight::is_scored)
-        .collect()
+    stem[..subject_end.unwrap_or(stem.len())].to_owned()
 }
 
 #[cfg(test)]
@@ -209,14 +232,15 @@ mod tests {
 
     #[test]
     fn nights_of_one_person_share_a_subject() {
-        let same = [
-            ["SC4001E0-PSG", "SC4002E0-PSG"],
-            ["sub-7_ses-1_eeg", "sub-7_ses-2_eeg"],
-            ["p3_night1", "P3_Night2"],
-        ];
-        assert!(same.iter().all(|[a, b]| subject_of(a) == subject_of(b)));
-        let apart =
-            [["SC4001E0-PSG", "SC4011E0-PSG"], ["sub-7_eeg", "sub-71_eeg"], ["night1", "night2"]];
-        assert!(apart.iter().all(|[a, b]| subject_of(a) != subject_of(b)));
+        assert_eq!(guess_subject("SC4001E0-PSG"), guess_subject("SC4002E0-PSG"));
+        assert_eq!(guess_subject("sub-7_ses-1_eeg"), guess_subject("sub-7_ses-2_eeg"));
+        assert_eq!(guess_subject("p3_night1"), guess_subject("P3_Night2"));
+    }
+
+    #[test]
+    fn nights_of_different_people_do_not() {
+        assert_ne!(guess_subject("SC4001E0-PSG"), guess_subject("SC4011E0-PSG"));
+        assert_ne!(guess_subject("sub-7_eeg"), guess_subject("sub-71_eeg"));
+        assert_ne!(guess_subject("night1"), guess_subject("night2"));
     }
 }

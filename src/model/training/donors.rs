@@ -1,101 +1,146 @@
-//! Lays real EEG into a simulated window, bout by bout, so that little real sleep goes a long way.
+//! Mixes real EEG into a simulated window, bout by bout, so that a little real sleep goes a long way.
+//!
+//! The real EEG is called the donor, and mixing it in is called grafting.
 
 use hypnolens_core::random::Random;
 use hypnolens_core::recording::quality::runs;
 use hypnolens_core::scoring::{Label, Stage};
 
-use super::source::Source;
+use super::source::SourceNight;
 use super::{augment, reshape};
 use crate::networks::Input;
 use crate::{EPOCH_SAMPLES, SAMPLE_RATE};
 
 /// Shorter bouts, and so all arousals, stay as they were simulated.
-const LEAST_SECONDS: usize = 20;
+const MIN_BOUT_SECONDS: usize = 20;
+/// A night with fewer epochs of a stage than this is less likely to be its donor.
+const ENOUGH_EPOCHS: usize = 12;
 
-/// `stages` are those of `signal` in each second, and `weights` those of the `sets` of nights.
-pub fn graft(
-    signal: &mut [f32],
+/// Grafts real EEG onto each long bout of the simulated `eeg`, which has these `stages` by second.
+///
+/// Donors come from the `sets` of nights, each of which is as likely as its weight.
+pub(super) fn graft_real_eeg(
+    eeg: &mut [f32],
     stages: &[Label],
-    sets: &[Vec<Source>],
-    weights: &[f32],
+    sets: &[Vec<SourceNight>],
+    set_weights: &[f32],
     random: &mut Random,
 ) -> anyhow::Result<()> {
     for stage in Stage::ALL {
-        let bouts = runs(stages, |own| *own == Some(stage));
-        let bouts: Vec<_> = bouts.filter(|bout| bout.len() >= LEAST_SECONDS).collect();
-        let samples = SAMPLE_RATE * bouts.iter().map(ExactSizeIterator::len).sum::<usize>();
-        let (given, share) = donor_for(stage, random);
-        let Some(source) = pick(sets, weights, given, random).filter(|_| samples > 0) else {
+        let bouts: Vec<_> = runs(stages, |label| *label == Some(stage))
+            .filter(|seconds| seconds.len() >= MIN_BOUT_SECONDS)
+            .collect();
+        let choice = DonorChoice::draw(stage, random);
+        let Some(night) = pick_night(sets, set_weights, choice.stage, random) else { continue };
+        if bouts.is_empty() {
+            continue;
+        }
+        let needed_samples = SAMPLE_RATE * bouts.iter().map(|bout| bout.len()).sum::<usize>();
+        let Some(donor) = read_donor(night, choice.stage, needed_samples, random)? else {
             continue;
         };
-        let Some(donor) = read(source, given, samples, random)? else { continue };
-        let mut rest = donor.as_slice();
+        let mut used_samples = 0;
         for bout in bouts {
-            let own;
-            (own, rest) = rest.split_at(bout.len() * SAMPLE_RATE);
-            reshape::graft(&mut signal[bout.start * SAMPLE_RATE..][..own.len()], own, share);
+            let target = &mut eeg[bout.start * SAMPLE_RATE..bout.end * SAMPLE_RATE];
+            reshape::graft(target, &donor[used_samples..][..target.len()], choice.power_share);
+            used_samples += target.len();
         }
     }
     Ok(())
 }
 
-/// The stage of real EEG to take, and its share of the power. A neighbouring stage adds other
-/// people and recorders, and with the wanted spectrum it is still like the wanted stage.
-fn donor_for(stage: Stage, random: &mut Random) -> (Stage, f32) {
-    let (neighbour, chance, most) = match stage {
-        Stage::N1 | Stage::Rem if random.chance(0.2) => (Stage::W, 1.0, 0.6),
-        Stage::N1 => (Stage::Rem, 0.5, 0.8),
-        Stage::N2 => (Stage::N3, 0.4, 0.9),
-        Stage::W | Stage::N3 | Stage::Rem => (stage, 0.0, 1.0),
-    };
-    match random.chance(chance) {
-        true => (neighbour, random.between(0.3, most)),
-        false => (stage, random.between(0.5, 1.0)),
+/// The stage of real EEG to graft, and how much of it.
+struct DonorChoice {
+    stage: Stage,
+    power_share: f32,
+}
+
+impl DonorChoice {
+    /// Chooses the simulated stage itself, or sometimes a similar one. That adds other people and
+    /// recorders, and once it has the wanted spectrum it still looks like the simulated stage.
+    fn draw(simulated: Stage, random: &mut Random) -> Self {
+        let (similar, chance, max_share) = match simulated {
+            Stage::N1 | Stage::Rem if random.chance(0.2) => (Stage::W, 1.0, 0.6),
+            Stage::N1 => (Stage::Rem, 0.5, 0.8),
+            Stage::N2 => (Stage::N3, 0.4, 0.9),
+            Stage::W | Stage::N3 | Stage::Rem => (simulated, 0.0, 1.0),
+        };
+        if random.chance(chance) {
+            Self { stage: similar, power_share: random.between(0.3, max_share) }
+        } else {
+            Self { stage: simulated, power_share: random.between(0.5, 1.0) }
+        }
     }
 }
 
-/// A night that has this stage. One with only a few epochs of it is less likely.
-fn pick<'a>(
-    sets: &'a [Vec<Source>],
-    weights: &[f32],
+/// Picks a night that has this stage, if there is one.
+fn pick_night<'a>(
+    sets: &'a [Vec<SourceNight>],
+    set_weights: &[f32],
     stage: Stage,
     random: &mut Random,
-) -> Option<&'a Source> {
-    const ENOUGH_EPOCHS: usize = 12;
-    let nights = sets.iter().zip(weights).flat_map(|(set, weight)| {
-        set.iter().map(move |source| {
-            let epochs = source.guide.iter().filter(|&&own| own == Some(stage)).take(ENOUGH_EPOCHS);
-            (source, weight / set.len() as f32 * epochs.count() as f32)
-        })
-    });
-    let (nights, weights): (Vec<_>, Vec<_>) = nights.filter(|(_, weight)| *weight > 0.0).unzip();
-    (!nights.is_empty()).then(|| nights[random.weighted(&weights)])
+) -> Option<&'a SourceNight> {
+    let mut candidates = Vec::new();
+    let mut weights = Vec::new();
+    for (set, set_weight) in sets.iter().zip(set_weights) {
+        for night in set {
+            let epochs = night.placement_stages.iter().filter(|&&label| label == Some(stage));
+            let weight = set_weight / set.len() as f32 * epochs.take(ENOUGH_EPOCHS).count() as f32;
+            if weight > 0.0 {
+                candidates.push(night);
+                weights.push(weight);
+            }
+        }
+    }
+    if candidates.is_empty() {
+        return None;
+    }
+    Some(candidates[random.weighted(&weights)])
 }
 
-/// So many samples of one EEG's epochs of a stage, in their order from a random one, and repeated
-/// if they are too few. Dead seconds are left out.
-fn read(
-    source: &Source,
+/// Reads `samples` of a stage from one of a night's EEGs, at a random speed and polarity.
+///
+/// The epochs are taken in order from a random one, without their dead seconds, and are repeated if
+/// they are too few. Returns `None` if that EEG has no live signal in the stage.
+fn read_donor(
+    night: &SourceNight,
     stage: Stage,
     samples: usize,
     random: &mut Random,
 ) -> anyhow::Result<Option<Vec<f32>>> {
-    let (recording, track) = (source.open()?, random.pick(&source.eeg));
-    let is_wanted = |&epoch: &usize| source.guide[epoch] == Some(stage) && track.is_sound_in(epoch);
-    let mut epochs: Vec<_> = (0..source.guide.len()).filter(is_wanted).collect();
-    let first = random.below(epochs.len().max(1));
-    epochs.rotate_left(first);
-    epochs.truncate(samples * 9 / 8 / EPOCH_SAMPLES + 2);
-    let mut live = Vec::new();
-    for run in epochs.chunk_by(|a, b| a + 1 == *b) {
-        let span = run[0] * EPOCH_SAMPLES..(run[0] + run.len()) * EPOCH_SAMPLES;
-        let signal = track.scale.stretch_for(Input::USLEEP, &recording, span);
-        let seconds = signal.chunks(SAMPLE_RATE).zip(augment::live_seconds(&signal, SAMPLE_RATE));
-        live.extend(seconds.filter(|(_, is_live)| *is_live).flat_map(|(second, _)| second));
+    let recording = night.open()?;
+    let channel = random.pick(&night.eeg);
+    // Playing it faster uses up more samples.
+    let samples_with_margin = samples * 9 / 8;
+    let mut epochs: Vec<_> = (0..night.placement_stages.len())
+        .filter(|&epoch| {
+            night.placement_stages[epoch] == Some(stage) && channel.is_usable_in(epoch)
+        })
+        .collect();
+    let first_index = random.below(epochs.len().max(1));
+    epochs.rotate_left(first_index);
+    epochs.truncate(samples_with_margin / EPOCH_SAMPLES + 2);
+
+    let mut live_samples = Vec::new();
+    for consecutive in epochs.chunk_by(|epoch, next| epoch + 1 == *next) {
+        let start = consecutive[0] * EPOCH_SAMPLES;
+        let end = start + consecutive.len() * EPOCH_SAMPLES;
+        let signal = channel.scale.try_stretch_for(Input::USLEEP, &recording, start..end)?;
+        let live_seconds = augment::live_seconds(&signal, SAMPLE_RATE);
+        for (second, is_live) in signal.chunks(SAMPLE_RATE).zip(live_seconds) {
+            if is_live {
+                live_samples.extend_from_slice(second);
+            }
+        }
     }
-    recording.check()?;
-    let (pace, sign) = (f64::from(random.between(0.9, 1.1)), random.sign());
-    let repeated = live.iter().cycle().skip(random.below(EPOCH_SAMPLES)).take(samples * 9 / 8);
-    let repeated: Vec<f32> = repeated.map(|value: &f32| sign * value).collect();
-    Ok((!repeated.is_empty()).then(|| augment::stretch(&repeated, pace, samples)))
+
+    let speed = f64::from(random.between(0.9, 1.1));
+    let polarity = random.sign();
+    let offset = random.below(EPOCH_SAMPLES);
+    if live_samples.is_empty() {
+        return Ok(None);
+    }
+    let repeated = live_samples.iter().cycle().skip(offset).take(samples_with_margin);
+    let donor: Vec<f32> = repeated.map(|sample| polarity * sample).collect();
+    Ok(Some(augment::change_speed(&donor, speed, samples)))
 }

@@ -1,4 +1,4 @@
-//! A model against scored nights: agreement, and whether its confidence can be believed.
+//! Measures a model against scored nights: its agreement, and how well its confidence is calibrated.
 
 use std::ops::ControlFlow;
 
@@ -7,110 +7,91 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Agreement, Label, Probabilities, Stage};
 
 use super::ScoredNight;
-use super::arousals::Ranking;
-use crate::{ChannelSelection, Detection, Ensemble, Rate, StagingEvent, Task};
+use super::arousals::ArousalRanking;
+use crate::{ChannelSelection, Detection, Ensemble, Rate, StageError, StagingEvent, Task};
 
-const BINS: usize = 10;
+const CONFIDENCE_BINS: usize = 10;
+/// Lower probabilities count as this one, which keeps the loss finite.
+const MIN_PROBABILITY: f64 = 1e-9;
 
+/// How well a model does on one night, or on several that are pooled.
 #[derive(Clone, Debug, Default)]
 pub struct Evaluation {
     pub agreement: Agreement,
-    /// Epochs by the model's confidence in its stage, in tenths.
-    pub bins: [Bin; BINS],
-    surprise: f64,
-    /// Of a detector, which has none of the others.
-    pub ranking: Option<Ranking>,
+    /// The epochs, sorted into tenths by the model's confidence in the stage that it gave.
+    pub bins: [ConfidenceBin; CONFIDENCE_BINS],
+    cross_entropy_sum: f64,
+    /// The result of an arousal detector, for which the other fields stay empty.
+    pub ranking: Option<ArousalRanking>,
 }
 
+/// The epochs that a model staged with about the same confidence.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Bin {
+pub struct ConfidenceBin {
     pub epochs: usize,
-    right: usize,
-    confidence: f64,
+    correct_epochs: usize,
+    confidence_sum: f64,
 }
 
-impl Bin {
+impl ConfidenceBin {
+    /// The share of these epochs in which the model agrees with the scorer.
     pub fn accuracy(&self) -> Option<f64> {
-        (self.epochs > 0).then(|| self.right as f64 / self.epochs as f64)
+        (self.epochs > 0).then(|| self.correct_epochs as f64 / self.epochs as f64)
     }
 
+    /// The model's mean confidence in these epochs.
     pub fn confidence(&self) -> Option<f64> {
-        (self.epochs > 0).then(|| self.confidence / self.epochs as f64)
+        (self.epochs > 0).then(|| self.confidence_sum / self.epochs as f64)
     }
-}
-
-/// Each epoch's probabilities, from every usable channel.
-pub fn stage(
-    stager: &mut Ensemble,
-    recording: &Recording,
-    mut note: impl FnMut(String),
-) -> anyhow::Result<Vec<Probabilities>> {
-    let mut rows = Vec::new();
-    let listen = |event| {
-        match event {
-            StagingEvent::Rows(next) => rows.extend(next.into_iter().flatten()),
-            StagingEvent::Notice(notice) => note(notice),
-            _ => {}
-        }
-        ControlFlow::Continue(())
-    };
-    ChannelSelection::named(recording, &[], &[])
-        .map_err(crate::StageError::from)
-        .and_then(|voters| stager.stage(recording, &voters, &[Rate::EPOCH], listen))
-        .with_context(|| format!("cannot stage {}", recording.path.display()))?;
-    Ok(rows)
 }
 
 impl Evaluation {
-    /// `note` hears what staging left out or mended.
+    /// Runs the models on a night, and compares the result with its scoring.
+    ///
+    /// `on_notice` is told of signals that were left out or cleaned.
+    // RENAME: measure
     pub fn of_night(
-        stager: &mut Ensemble,
+        ensemble: &mut Ensemble,
         night: &ScoredNight,
-        mut note: impl FnMut(String),
+        on_notice: impl FnMut(String),
     ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
-        if stager.task() == Task::Arousals {
-            let listen = |event| {
-                if let StagingEvent::Notice(notice) = event {
-                    note(notice);
-                }
-                ControlFlow::Continue(())
-            };
-            let found = stager.detect(&recording, &[Detection::RATE], listen);
-            let found = &found
-                .with_context(|| format!("cannot look for arousals in {}", night.path.display()))?
-                [0];
-            return Ok(Self {
-                ranking: Some(Ranking::of(&night.arousals.truth(0..found.len()), found)),
-                ..Self::default()
-            });
+        if ensemble.task() == Task::Arousals {
+            let probabilities = arousal_probabilities(ensemble, &recording, on_notice)?;
+            let labels = night.arousals.row_labels(0..probabilities.len());
+            let ranking = ArousalRanking::new(&labels, &probabilities);
+            return Ok(Self { ranking: Some(ranking), ..Self::default() });
         }
-        Ok(Self::of(&night.labels, &stage(stager, &recording, note)?))
+        Ok(Self::compare(&night.labels, &stage_epochs(ensemble, &recording, on_notice)?))
     }
 
-    fn of(labels: &[Label], rows: &[Probabilities]) -> Self {
-        let staged: Vec<_> = rows.iter().map(Stage::most_likely).collect();
+    /// Compares a scorer's `labels` with a model's `probabilities`, epoch by epoch.
+    fn compare(labels: &[Label], probabilities: &[Probabilities]) -> Self {
+        let predictions: Vec<_> = probabilities.iter().map(Stage::most_likely).collect();
         let mut evaluation =
-            Self { agreement: Agreement::between(labels, &staged), ..Self::default() };
-        for ((label, staged), row) in labels.iter().zip(staged).zip(rows) {
-            let (Some(label), Some(staged)) = (*label, staged) else { continue };
-            let confidence = f64::from(row[staged.index()]);
-            let bin = &mut evaluation.bins[((confidence * BINS as f64) as usize).min(BINS - 1)];
+            Self { agreement: Agreement::between(labels, &predictions), ..Self::default() };
+        for ((label, prediction), epoch) in labels.iter().zip(predictions).zip(probabilities) {
+            let (Some(scored), Some(predicted)) = (*label, prediction) else { continue };
+            let confidence = f64::from(epoch[predicted.index()]);
+            let index = ((confidence * CONFIDENCE_BINS as f64) as usize).min(CONFIDENCE_BINS - 1);
+            let bin = &mut evaluation.bins[index];
             bin.epochs += 1;
-            bin.right += usize::from(label == staged);
-            bin.confidence += confidence;
-            evaluation.surprise -= f64::from(row[label.index()]).max(1e-9).ln();
+            bin.correct_epochs += usize::from(scored == predicted);
+            bin.confidence_sum += confidence;
+            evaluation.cross_entropy_sum -=
+                f64::from(epoch[scored.index()]).max(MIN_PROBABILITY).ln();
         }
         evaluation
     }
 
+    /// Pools another night's result with this one.
     pub fn add(&mut self, night: &Self) {
         self.agreement.add(&night.agreement);
-        self.surprise += night.surprise;
+        self.cross_entropy_sum += night.cross_entropy_sum;
         for (bin, more) in self.bins.iter_mut().zip(night.bins) {
             bin.epochs += more.epochs;
-            bin.right += more.right;
-            bin.confidence += more.confidence;
+            bin.correct_epochs += more.correct_epochs;
+            bin.confidence_sum += more.confidence_sum;
         }
         match (&mut self.ranking, &night.ranking) {
             (Some(pooled), Some(more)) => pooled.add(more),
@@ -118,21 +99,62 @@ impl Evaluation {
         }
     }
 
-    /// The mean cross-entropy.
+    /// The mean cross-entropy of an epoch.
     pub fn loss(&self) -> Option<f64> {
-        self.per_epoch(self.surprise)
+        self.per_epoch(self.cross_entropy_sum)
     }
 
-    /// The expected calibration error: how far accuracy lies from confidence, over the bins.
+    /// The expected calibration error: the mean gap between accuracy and confidence, over the bins.
     pub fn calibration_error(&self) -> Option<f64> {
-        self.per_epoch(self.bins.iter().map(|bin| (bin.confidence - bin.right as f64).abs()).sum())
+        let gaps =
+            self.bins.iter().map(|bin| (bin.confidence_sum - bin.correct_epochs as f64).abs());
+        self.per_epoch(gaps.sum())
     }
 
     fn per_epoch(&self, total: f64) -> Option<f64> {
-        Some(self.agreement.epochs())
-            .filter(|&epochs| epochs > 0)
-            .map(|epochs| total / epochs as f64)
+        let epochs = self.agreement.epochs();
+        (epochs > 0).then(|| total / epochs as f64)
     }
+}
+
+/// Stages a recording from every usable channel, and returns each epoch's probabilities.
+pub(super) fn stage_epochs(
+    ensemble: &mut Ensemble,
+    recording: &Recording,
+    mut on_notice: impl FnMut(String),
+) -> anyhow::Result<Vec<Probabilities>> {
+    let mut epochs = Vec::new();
+    let listener = |event| {
+        match event {
+            StagingEvent::Rows(rows) => epochs.extend(rows.into_iter().flatten()),
+            StagingEvent::Notice(notice) => on_notice(notice),
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    };
+    ChannelSelection::named(recording, &[], &[])
+        .map_err(StageError::from)
+        .and_then(|channels| ensemble.stage(recording, &channels, &[Rate::EPOCH], listener))
+        .with_context(|| format!("cannot stage {}", recording.path.display()))?;
+    Ok(epochs)
+}
+
+/// Runs an arousal detector on a recording, and returns its probabilities at [`Detection::RATE`].
+fn arousal_probabilities(
+    detector: &mut Ensemble,
+    recording: &Recording,
+    mut on_notice: impl FnMut(String),
+) -> anyhow::Result<Vec<f32>> {
+    let listener = |event| {
+        if let StagingEvent::Notice(notice) = event {
+            on_notice(notice);
+        }
+        ControlFlow::Continue(())
+    };
+    let mut by_rate = detector
+        .detect(recording, &[Detection::RATE], listener)
+        .with_context(|| format!("cannot look for arousals in {}", recording.path.display()))?;
+    Ok(by_rate.remove(0))
 }
 
 #[cfg(test)]
@@ -140,11 +162,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn calibration_worked_by_hand_over_two_nights() {
-        let (sure, unsure) = ([0.95, 0.05, 0.0, 0.0, 0.0], [0.0, 0.45, 0.55, 0.0, 0.0]);
-        let mut pooled = Evaluation::of(&[Some(Stage::W), Some(Stage::N1), None], &[sure; 3]);
-        pooled.add(&Evaluation::of(&[Some(Stage::N2)], &[unsure]));
-        assert_eq!((pooled.bins[9].accuracy(), pooled.bins[5].accuracy()), (Some(0.5), Some(1.0)));
+    fn calibration_over_two_nights_matches_a_worked_example() {
+        let sure = [0.95, 0.05, 0.0, 0.0, 0.0];
+        let unsure = [0.0, 0.45, 0.55, 0.0, 0.0];
+        let mut pooled = Evaluation::compare(&[Some(Stage::W), Some(Stage::N1), None], &[sure; 3]);
+        pooled.add(&Evaluation::compare(&[Some(Stage::N2)], &[unsure]));
+
+        assert_eq!(pooled.bins[9].accuracy(), Some(0.5));
+        assert_eq!(pooled.bins[5].accuracy(), Some(1.0));
         assert!((pooled.calibration_error().unwrap() - (0.9 + 0.45) / 3.0).abs() < 1e-6);
         assert!((pooled.loss().unwrap() + (0.95_f64 * 0.05 * 0.55).ln() / 3.0).abs() < 1e-6);
     }

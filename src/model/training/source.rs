@@ -1,97 +1,134 @@
-//! What training keeps of a night's signals: each channel's scale, and where it is sound.
+//! What training remembers of a night's signals: each channel's scale, and where it is usable.
+//!
+//! Each night is read through once to measure these. A window then needs only its own samples.
 
 use anyhow::ensure;
 use hypnolens_core::recording::quality::{SignalFault, notes};
-use hypnolens_core::recording::{ChannelKind, Recording};
+use hypnolens_core::recording::{ChannelKind, ReadError, Recording};
 use hypnolens_core::scoring::{Label, Stage};
 use hypnolens_core::time::Epoch;
 use rayon::prelude::*;
 
 use super::{ScoredNight, evaluation};
-use crate::staging::prepare::{Scale, prepare};
+use crate::networks::Input;
+use crate::staging::prepare::{Scale, Unusable, prepare};
 use crate::{ChannelSelection, Ensemble, Interface, Task};
 
-pub struct Source {
-    /// Without the labels of epochs that have no usable EEG.
+/// A night that has been measured, and from which training windows can be cut.
+pub(super) struct SourceNight {
+    /// The night, without the labels of epochs that have no usable EEG.
     pub night: ScoredNight,
-    /// The stages by which windows are placed: the scorer's, and the teacher's where those lack.
-    pub guide: Vec<Label>,
-    pub eeg: Vec<Track>,
-    pub eog: Vec<Track>,
-    /// In place of those, for a model with a fixed set of channels.
-    pub fixed: Vec<Track>,
-    outages: Vec<Option<SignalFault>>,
+    /// The stages by which windows are placed: the scorer's, or the teacher's where there are none.
+    pub placement_stages: Vec<Label>,
+    pub eeg: Vec<SourceChannel>,
+    pub eog: Vec<SourceChannel>,
+    /// The inputs of a model with a fixed set of channels. `eeg` and `eog` are then empty.
+    pub fixed: Vec<SourceChannel>,
+    /// For each epoch in which no EEG is usable, the reason.
+    eeg_outages: Vec<Option<SignalFault>>,
+    /// Sentences that tell the user what was left out of this night.
+    pub notes: Vec<String>,
 }
 
-pub struct Track {
-    channel: usize,
+/// One usable channel of a [`SourceNight`].
+pub(super) struct SourceChannel {
+    /// Its index among the recording's channels.
+    index: usize,
     pub scale: Scale,
-    /// For each epoch. Only an EEG or EOG has any.
-    flaws: Vec<Option<SignalFault>>,
+    /// The fault in each epoch, if any. It is empty for a channel that is neither EEG nor EOG.
+    faults: Vec<Option<SignalFault>>,
 }
 
-impl Track {
-    pub fn is_sound_in(&self, epoch: usize) -> bool {
-        self.flaws.get(epoch).is_none_or(Option::is_none)
+impl SourceChannel {
+    /// Measures the channels at these indices, and leaves out those that are unusable.
+    fn measure_all(
+        recording: &Recording,
+        indices: &[usize],
+        input: Input,
+    ) -> Result<Vec<Self>, ReadError> {
+        indices
+            .par_iter()
+            .filter_map(|&index| Self::measure(recording, index, input).transpose())
+            .collect()
+    }
+
+    /// Returns `None` for a channel that is unusable, such as a flat one.
+    fn measure(
+        recording: &Recording,
+        index: usize,
+        input: Input,
+    ) -> Result<Option<Self>, ReadError> {
+        let channel = &recording.channels[index];
+        let scale = match prepare(recording, channel, input, true) {
+            Ok((_signal, scale)) => scale,
+            Err(Unusable::Read(error)) => return Err(error),
+            Err(_) => return Ok(None),
+        };
+        let faults = match channel.kind {
+            ChannelKind::Eeg | ChannelKind::Eog => recording.try_quality(channel)?.flaws.clone(),
+            _ => Vec::new(),
+        };
+        Ok(Some(Self { index, scale, faults }))
+    }
+
+    pub fn is_usable_in(&self, epoch: usize) -> bool {
+        self.faults.get(epoch).is_none_or(Option::is_none)
     }
 }
 
-impl Source {
-    /// With notes on what is left out of it.
+impl SourceNight {
+    /// Reads a night through. `fixed_labels` name the model's channels, if it has a fixed set.
     pub fn measure(
         night: &ScoredNight,
         interface: Interface,
-        channels: &[String],
+        fixed_labels: &[String],
         teacher: Option<&mut Ensemble>,
-    ) -> anyhow::Result<(Self, Vec<String>)> {
+    ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
-        let ChannelSelection { eeg, eog, mut notes, .. } = match channels {
-            [] => ChannelSelection::choose(&recording, |_| None).checked(&recording),
-            _ => ChannelSelection::default(),
+        let selection = if fixed_labels.is_empty() {
+            ChannelSelection::choose(&recording, |_| None).without_unusable(&recording)?
+        } else {
+            ChannelSelection::default()
         };
-        let track = |index: usize| {
-            let channel = &recording.channels[index];
-            let (_, scale) = prepare(&recording, channel, interface.input, true).ok()?;
-            let is_judged = matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog);
-            let flaws = is_judged.then(|| recording.quality(channel).flaws.clone());
-            Some(Track { channel: index, scale, flaws: flaws.unwrap_or_default() })
-        };
-        let [eeg, eog, fixed]: [Vec<_>; 3] =
-            [eeg, eog, ChannelSelection::fixed(&recording, channels)?]
-                .map(|channels| channels.into_par_iter().filter_map(track).collect());
-        recording.check()?;
-        ensure!(fixed.len() == channels.len(), "one of the model's channels is unusable in it");
+        let fixed_indices = ChannelSelection::fixed(&recording, fixed_labels)?;
+        let eeg = SourceChannel::measure_all(&recording, &selection.eeg, interface.input)?;
+        let eog = SourceChannel::measure_all(&recording, &selection.eog, interface.input)?;
+        let fixed = SourceChannel::measure_all(&recording, &fixed_indices, interface.input)?;
+        ensure!(fixed.len() == fixed_labels.len(), "one of the model's channels is unusable in it");
         ensure!(!eeg.is_empty() || !fixed.is_empty(), "it has no usable EEG");
 
-        let is_eeg = |track: &&Track| recording.channels[track.channel].kind == ChannelKind::Eeg;
-        let eegs: Vec<_> = eeg.iter().chain(&fixed).filter(is_eeg).collect();
-        let voters = ChannelSelection {
-            eeg: eegs.iter().map(|own| own.channel).collect(),
+        let all_eegs: Vec<_> = (eeg.iter().chain(&fixed))
+            .filter(|channel| recording.channels[channel.index].kind == ChannelKind::Eeg)
+            .collect();
+        let eeg_selection = ChannelSelection {
+            eeg: all_eegs.iter().map(|channel| channel.index).collect(),
             ..ChannelSelection::default()
         };
-        let (outages, mut night) = (voters.outages(&recording), night.clone());
+        let eeg_outages = eeg_selection.eeg_outages(&recording)?;
+
+        let mut night = night.clone();
         for (epoch, label) in night.labels.iter_mut().enumerate() {
-            label.take_if(|_| !eegs.is_empty() && !eegs.iter().any(|own| own.is_sound_in(epoch)));
-        }
-        let mut guide = night.labels.clone();
-        if let Some(teacher) =
-            teacher.filter(|_| guide.len() < recording.epochs() || guide.contains(&None))
-        {
-            guide.resize(recording.epochs(), None);
-            for (epoch, row) in evaluation::stage(teacher, &recording, drop)?.iter().enumerate() {
-                let is_sound = eegs.iter().any(|own| own.is_sound_in(epoch));
-                guide[epoch] = guide[epoch].or(Stage::most_likely(row).filter(|_| is_sound));
+            if !all_eegs.is_empty() && !any_usable_in(&all_eegs, epoch) {
+                *label = None;
             }
         }
+        let mut placement_stages = night.labels.clone();
+        if let Some(teacher) = teacher {
+            fill_in_stages(&mut placement_stages, teacher, &recording, &all_eegs)?;
+        }
         ensure!(
-            guide.iter().any(Option::is_some) || interface.task == Task::Arousals,
+            placement_stages.iter().any(Option::is_some) || interface.task == Task::Arousals,
             "none of its scored epochs has a usable EEG"
         );
-        let faults = notes::flaws(&outages);
-        notes.extend(faults.map(|faults| format!("The EEG is {faults}. Nothing is learnt there.")));
-        Ok((Self { night, guide, eeg, eog, fixed, outages }, notes))
+
+        let mut notes = selection.notes;
+        if let Some(faults) = notes::flaws(&eeg_outages) {
+            notes.push(format!("The EEG is {faults}. Nothing is learnt there."));
+        }
+        Ok(Self { night, placement_stages, eeg, eog, fixed, eeg_outages, notes })
     }
 
+    /// Opens the recording again, and refuses it if it is no longer the one that was measured.
     pub fn open(&self) -> anyhow::Result<Recording> {
         let recording = Recording::open(&self.night.path)?;
         ensure!(
@@ -102,8 +139,31 @@ impl Source {
         Ok(recording)
     }
 
-    /// Whether no EEG is usable.
-    pub fn is_out(&self, epoch: Epoch) -> bool {
-        self.outages.get(epoch.0).is_some_and(Option::is_some)
+    pub fn lacks_eeg_in(&self, epoch: Epoch) -> bool {
+        self.eeg_outages.get(epoch.0).is_some_and(Option::is_some)
     }
+}
+
+fn any_usable_in(channels: &[&SourceChannel], epoch: usize) -> bool {
+    channels.iter().any(|channel| channel.is_usable_in(epoch))
+}
+
+/// Gives the teacher's stage to every epoch that has none yet, and has a usable EEG.
+fn fill_in_stages(
+    stages: &mut Vec<Label>,
+    teacher: &mut Ensemble,
+    recording: &Recording,
+    eegs: &[&SourceChannel],
+) -> anyhow::Result<()> {
+    if stages.len() >= recording.epochs() && !stages.contains(&None) {
+        return Ok(());
+    }
+    stages.resize(recording.epochs(), None);
+    let staged = evaluation::stage_epochs(teacher, recording, |_notice| {})?;
+    for (epoch, probabilities) in staged.iter().enumerate() {
+        if stages[epoch].is_none() && any_usable_in(eegs, epoch) {
+            stages[epoch] = Stage::most_likely(probabilities);
+        }
+    }
+    Ok(())
 }
