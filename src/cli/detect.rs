@@ -183,7 +183,7 @@ impl DetectArgs {
         };
 
         let sensors = Sensors { recording: &view, montage: &montage };
-        let findings = Findings::try_read(&sensors, &self.wanted_detectors())?;
+        let findings = Findings::read(&sensors, &self.wanted_detectors())?;
         report_missing_signals(worker, recording, &findings)?;
         let events = findings.propose(Context {
             stages: sleep.stages.as_deref(),

@@ -17,7 +17,6 @@ use super::agreement::{agreement_json, print_agreement};
 use super::model_args::ModelArgs;
 use super::scoring_args::ImportArgs;
 use super::terminal::{print_json, print_table};
-use super::wording::warning_from_notice;
 
 /// The arguments of `hypnolens evaluate`.
 #[derive(clap::Args)]
@@ -81,7 +80,7 @@ impl<'a> EvaluationResults<'a> {
         let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);
         for night in bar.wrap_iter(nights.iter()) {
             let name = files::name_of(&night.path);
-            let on_notice = |notice| warnings.push(warning_from_notice(notice).about(&name));
+            let on_notice = |notice: Warning| warnings.push(notice.about(&name));
             match Evaluation::of_night(ensemble, night, on_notice) {
                 Ok(evaluation) => results.add(night, evaluation),
                 Err(error) => {

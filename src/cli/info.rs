@@ -79,7 +79,7 @@ impl InfoArgs {
         if !self.stats {
             return Ok(vec![None; recording.channels.len()]);
         }
-        recording.channels.iter().map(|channel| recording.try_mean(channel)).collect()
+        recording.channels.iter().map(|channel| recording.mean(channel)).collect()
     }
 
     fn print_channels(

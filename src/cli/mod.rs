@@ -36,7 +36,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use hypnolens_core::files;
 use hypnolens_core::warning::Warning;
-use hypnolens_settings::crash;
+use hypnolens_settings::{crash, logging};
 
 use self::terminal::{print_error, print_warning};
 
@@ -111,6 +111,7 @@ pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     crash::log_panics(files::data_folder());
+    logging::install();
 
     // Arguments and error messages can name a patient, so the log gets only the command's name.
     let command_name = matches.subcommand_name().unwrap_or("window");

@@ -18,7 +18,6 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::model_args::user_library;
 use super::scoring_args::ImportArgs;
 use super::terminal::{print_message, print_warning};
-use super::wording::warning_from_notice;
 
 /// The arguments of `hypnolens train`.
 #[derive(clap::Args)]
@@ -90,9 +89,7 @@ impl TrainArgs {
         let mut last_save = Ok(());
         let trained = job.run(&mut |event| {
             match event {
-                Event::Notice(notice) => {
-                    bar.suspend(|| print_warning(&warning_from_notice(notice)))
-                }
+                Event::Notice(notice) => bar.suspend(|| print_warning(&notice)),
                 Event::Read(path) => bar.set_message(files::name_of(&path)),
                 Event::Step(steps_done) => bar.set_position(steps_done as u64),
                 Event::Checked(curve, model) => {

@@ -69,17 +69,3 @@ pub fn code_name(code: WarningCode) -> &'static str {
         WarningCode::SimulatedData => "simulated_data",
     }
 }
-
-/// Makes a warning of a notice from staging or training.
-///
-/// Those notices are plain text, so the code is chosen by their wording. Most are about a signal.
-pub fn warning_from_notice(notice: String) -> Warning {
-    let code = if notice.starts_with("The GPU ") {
-        WarningCode::Substituted
-    } else if notice.contains(" is left out: ") {
-        WarningCode::FileLeftOut
-    } else {
-        WarningCode::SignalUnusable
-    };
-    Warning::new(code, notice)
-}

@@ -14,7 +14,6 @@ use indicatif::ProgressBar;
 
 use super::model_args::{StagingArgs, user_library};
 use super::terminal::{print_warning, progress_bar};
-use super::wording::warning_from_notice;
 
 /// How far the progress bar advances for one recording.
 const STEPS_PER_RECORDING: u64 = 1000;
@@ -182,7 +181,7 @@ impl<'a> RecordingProgress<'a> {
     fn show(&self, event: StagingEvent) {
         match event {
             StagingEvent::Notice(notice) => {
-                warn_above_bar(self.bar, self.path, warning_from_notice(notice));
+                warn_above_bar(self.bar, self.path, notice);
             }
             StagingEvent::Progress(share_done) => {
                 let steps_done = (share_done * STEPS_PER_RECORDING as f32) as u64;

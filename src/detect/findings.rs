@@ -62,7 +62,7 @@ impl DetectorOutput {
 impl Findings {
     /// Runs the `wanted` detectors. One whose sensors are missing or unusable is listed in
     /// [`Self::unavailable`]; only a failed read of the file is an error.
-    pub fn try_read(sensors: &Sensors, wanted: &BTreeSet<Detector>) -> Result<Self, ReadError> {
+    pub fn read(sensors: &Sensors, wanted: &BTreeSet<Detector>) -> Result<Self, ReadError> {
         let mut findings =
             Self { wanted: wanted.clone(), offset: sensors.recording.offset, ..Self::default() };
         let needed = with_prerequisites(wanted);

@@ -141,7 +141,7 @@ impl<'a> Sensors<'a> {
 
     /// The share of the epochs in which an EEG has no fault.
     fn usable_share(&self, channel: &Channel) -> Result<f32, ReadError> {
-        let quality = self.recording.try_quality(channel)?;
+        let quality = self.recording.quality(channel)?;
         if quality.flaw_of_night().is_some() {
             return Ok(0.0);
         }
@@ -150,7 +150,7 @@ impl<'a> Sensors<'a> {
 
     /// Fails if an EEG or EOG is faulty for the whole night.
     pub(crate) fn require_usable(&self, channel: &Channel) -> Result<(), DetectError> {
-        match self.recording.try_quality(channel)?.flaw_of_night() {
+        match self.recording.quality(channel)?.flaw_of_night() {
             Some(fault) => unavailable(format!("\"{}\" is {}", channel.label, fault.name())),
             None => Ok(()),
         }
@@ -165,7 +165,7 @@ impl<'a> Sensors<'a> {
         reduce: fn(&[f32]) -> f32,
     ) -> Result<TimeSeries, ReadError> {
         let mut series = self.read_series(channel, band, rate_hz, reduce)?;
-        let quality = self.recording.try_quality(channel)?;
+        let quality = self.recording.quality(channel)?;
         for (epoch, fault) in series.values.chunks_mut(EPOCH_SECONDS * rate_hz).zip(&quality.flaws)
         {
             if fault.is_some() {
@@ -253,7 +253,7 @@ impl SeriesReader<'_> {
         let samples_of = |index| self.sample_range(segment, recorded.len(), index);
         let needed = samples_of(first).start..samples_of(first + values.len() - 1).end;
         let mut samples = vec![0.0; needed.len()];
-        self.recording.try_read_filtered(
+        self.recording.read_filtered(
             self.channel,
             &self.filter.biquads,
             self.filter.settling_seconds,

@@ -28,7 +28,7 @@ pub struct Trends {
 
 impl Trends {
     /// Reads the trends. A missing or unusable sensor is no error, but a failed read is.
-    pub fn try_read(sensors: &Sensors) -> Result<Self, ReadError> {
+    pub fn read(sensors: &Sensors) -> Result<Self, ReadError> {
         let spo2 = availability(oximetry::read_spo2(sensors))?;
         let missing_sensors = Detector::ALL
             .into_iter()

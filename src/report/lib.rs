@@ -43,7 +43,7 @@ pub struct Report<'a> {
 
 impl Report<'_> {
     /// Sentences on what the reader must know about the recording and the scoring.
-    pub fn try_notes(&self) -> Result<Vec<String>, ReadError> {
+    pub fn notes(&self) -> Result<Vec<String>, ReadError> {
         let mut notes = self.eeg_outage_notes()?;
         notes.extend_from_slice(&self.omissions);
         notes.extend_from_slice(&self.search.notes);
@@ -89,7 +89,7 @@ impl Report<'_> {
     }
 
     /// The report as one JSON object: who scored the night, the notes, and all figures.
-    pub fn try_json(&self) -> Result<Value, ReadError> {
+    pub fn json(&self) -> Result<Value, ReadError> {
         let hypnogram = self.hypnogram;
         let provenance = json!({
             "scorer": hypnogram.name,
@@ -100,7 +100,7 @@ impl Report<'_> {
             "imported_from": Some(hypnogram.imported_from()).filter(|names| !names.is_empty()),
             "adjudicator": hypnogram.adjudicator(),
             "voters": (!self.voters.is_empty()).then_some(&self.voters),
-            "notes": self.try_notes()?,
+            "notes": self.notes()?,
         });
         let objects = [provenance, self.summary().json()];
         Ok(objects.iter().filter_map(Value::as_object).flat_map(Map::clone).collect())
@@ -116,11 +116,11 @@ impl Report<'_> {
                 exchange::write_whole(path, |out| out.write_all(&pdf::render(&pages)?))
             }
             "json" => {
-                let json = self.try_json()?;
+                let json = self.json()?;
                 exchange::write_whole(path, |out| writeln!(out, "{json:#}"))
             }
             "csv" => {
-                let json = self.try_json()?;
+                let json = self.json()?;
                 exchange::write_whole(path, |out| tables::write_one_night(&json, out))
             }
             _ => Err(exchange::Error::Extension {

@@ -26,7 +26,7 @@ impl Report<'_> {
         writer.y = self.draw_plots(&mut writer.page, writer.y + 12.0, &summary, &period)?;
         writer.sections(&summary.sections());
         writer.kinds_table(summary.kinds());
-        writer.paragraphs("Notes", &self.try_notes()?);
+        writer.paragraphs("Notes", &self.notes()?);
         writer.paragraphs("Rules", &rule_paragraphs(&summary));
         let comment: Vec<_> =
             self.visible_comment().unwrap_or_default().lines().map(str::to_owned).collect();

@@ -6,10 +6,9 @@ use crate::data::frozen;
 /// A home with three short recordings in the folder "nights".
 fn home_with_three_nights() -> Home {
     let home = Home::new();
-    ["a", "b", "c"]
-        .into_iter()
-        .zip(2..)
-        .for_each(|(name, epochs)| home.write_recording(&format!("nights/{name}.edf"), epochs));
+    for (name, epochs) in [("a", 2), ("b", 3), ("c", 4)] {
+        home.write_recording(&format!("nights/{name}.edf"), epochs);
+    }
     home
 }
 
@@ -20,7 +19,7 @@ fn stage_folder(home: &Home, status: i32, flags: &str) -> String {
         &format!("stage nights -o out --device cpu --model {{}} {flags}"),
         &[&frozen("format-1.safetensors")],
     )
-    .0
+    .stdout
 }
 
 #[test]
@@ -79,7 +78,8 @@ fn a_receipt_of_format_1_still_marks_its_night_as_done() {
 
 #[test]
 fn nights_with_no_eog_are_staged_again_once_their_published_model_is_there() {
-    let (home, model) = (home_with_three_nights(), frozen("format-1.safetensors"));
+    let home = home_with_three_nights();
+    let model = frozen("format-1.safetensors");
     let stage = || home.run("stage nights -o out --device cpu --model u-sleep-nsrr-2024", &[]);
     home.run("models import {} --name u-sleep-nsrr-2024", &[&model]);
     stage();

@@ -40,7 +40,7 @@ pub fn with_injected_faults(
 }
 
 #[test]
-fn a_refused_sync_is_passed_over_and_a_failed_one_or_a_failed_write_leaves_the_old_file() {
+fn a_refused_sync_is_ignored_and_a_failed_one_or_a_failed_write_leaves_the_old_file() {
     let home = Home::new();
     std::fs::write(home.path("in.txt"), "W\nN2\n").unwrap();
     for (fault, expected_error) in [

@@ -10,10 +10,12 @@ fn a_folder_gives_a_row_for_each_recording_and_rate_despite_a_bad_file_and_in_sh
         home.run(&format!("simulate -o nights/{name}.edf --hours 0.3 --seed {seed}"), &[]);
     }
     std::fs::write(home.path("nights/b.edf"), "text").unwrap();
-    let (table, _) = home.run_expecting(1, "dynamics nights --rate 1/30 --rate 4 -o all.csv", &[]);
+    let table =
+        home.run_expecting(1, "dynamics nights --rate 1/30 --rate 4 -o all.csv", &[]).stdout;
     assert!(table.contains("2 staged, 0 skipped, 1 failed"), "{table}");
     let lines = home.lines("all.csv");
-    assert_eq!((lines.len(), lines[0].matches("triplet_").count()), (5, 80));
+    assert_eq!(lines.len(), 5);
+    assert_eq!(lines[0].matches("triplet_").count(), 80);
     assert!(lines[2].starts_with("'=c.edf,4,starter-2,true,"), "{}", lines[2]);
 
     for expected in ["1 staged", "1 skipped"] {
@@ -36,17 +38,21 @@ fn a_cohort_of_plain_hypnograms_is_told_apart_at_their_own_rate() {
         groups += &format!("p{person};{group}\n");
     }
     std::fs::write(home.path("groups.csv"), &groups).unwrap();
-    let (_, warnings) = home.run_expecting(
-        0,
-        "cohort . --groups groups.csv --epoch 5 --segment 10 --repetitions 2 -o out",
-        &[],
-    );
+    let warnings = home
+        .run_expecting(
+            0,
+            "cohort . --groups groups.csv --epoch 5 --segment 10 --repetitions 2 -o out",
+            &[],
+        )
+        .stderr;
     assert!(warnings.contains("no file for missing"), "{warnings}");
     assert_eq!(home.lines("out/f1.csv")[1], "0.2,1,0,1,1,0.3846154,8,32,2,hypnograms");
     assert!(home.lines("out/features.csv").len() == 33 && home.path("out/f1.png").exists());
 
     std::fs::write(home.path("groups.csv"), groups.replace("Restless", "CALM")).unwrap();
     assert!(
-        home.run_expecting(1, "cohort . --groups groups.csv -o out", &[]).1.contains("8 in calm")
+        home.run_expecting(1, "cohort . --groups groups.csv -o out", &[])
+            .stderr
+            .contains("8 in calm")
     );
 }

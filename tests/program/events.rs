@@ -1,6 +1,6 @@
 //! Tests of `detect`, and of events in `compare`, `convert` and `report`.
 
-use super::*;
+use crate::{Home, data, number};
 
 /// A home with a simulated hour of sleep under each of these names, in the folder "in".
 fn home_with_simulated_nights(nights: &[&str]) -> Home {
@@ -15,10 +15,10 @@ fn home_with_simulated_nights(nights: &[&str]) -> Home {
 #[test]
 fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
     let home = home_with_simulated_nights(&["a"]);
-    let (_, summary) = home.run_expecting(0, "detect in/a.edf -o all.csv", &[]);
+    let summary = home.run_expecting(0, "detect in/a.edf -o all.csv", &[]).stderr;
     assert!(summary.contains("proposed, and not reviewed: apnoeas and hypopnoeas"), "{summary}");
     assert!(home.lines("all.csv")[0].starts_with("onset_s,duration_s,event,channel,confidence,"));
-    let count = |flags: &str| {
+    let count_proposals = |flags: &str| {
         home.run(
             &format!("detect in/a.edf -o some.csv --kind spindle --kind arousal {flags}"),
             &[],
@@ -31,7 +31,8 @@ fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
         );
         rows.len() - 1
     };
-    let (anywhere, in_sleep) = (count("--any-stage"), count("--stages in/a.stages.txt"));
+    let anywhere = count_proposals("--any-stage");
+    let in_sleep = count_proposals("--stages in/a.stages.txt");
     assert!(0 < in_sleep && in_sleep < anywhere);
 
     let spindles = &home.json("compare all.csv some.csv --iou 0.9", &[])["events"]["spindle"];
@@ -47,8 +48,8 @@ fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
     );
     let unreviewed = &report["unreviewed_events"];
     assert_eq!(number(&unreviewed["spindle"]) + number(&unreviewed["arousal"]), in_sleep as f64);
-    let (_, warning) =
-        home.run_expecting(0, "convert in/a.stages.txt --add-events some.csv -o a.xml", &[]);
+    let warning =
+        home.run_expecting(0, "convert in/a.stages.txt --add-events some.csv -o a.xml", &[]).stderr;
     assert!(warning.contains("proposals that nobody has reviewed"), "{warning}");
     assert_eq!(home.json("report a.xml", &[])["arousal_index"], report["arousal_index"]);
 }
@@ -58,13 +59,13 @@ fn proposals_are_written_compared_converted_and_reported_as_unreviewed() {
 fn what_cannot_be_detected_is_named_and_no_recording_is_written_over() {
     let night = data::real_data("events/ap05.edf");
     let home = Home::new();
-    let (_, warnings) = home.run_expecting(0, "detect {} -o found.csv", &[&night]);
+    let warnings = home.run_expecting(0, "detect {} -o found.csv", &[&night]).stderr;
     assert!(
         warnings.contains("sought in wake too")
             && warnings.contains("Leg movements are not available: the recording has no leg EMG.")
     );
-    let (_, error) =
-        home.run_expecting(1, "detect {} -o limbs.csv --kind limb --any-stage", &[&night]);
+    let error =
+        home.run_expecting(1, "detect {} -o limbs.csv --kind limb --any-stage", &[&night]).stderr;
     assert!(error.contains("no leg EMG") && !home.path("limbs.csv").exists());
     home.run_expecting(1, "detect {} -o {}", &[&night, &night]);
     home.run_expecting(2, "detect {} -o found.csv --hypopnoea-rule 5", &[&night]);
@@ -88,7 +89,7 @@ fn a_folder_is_searched_once_and_gives_a_table_with_a_row_for_each_night() {
     let rows: Vec<std::collections::HashMap<String, String>> =
         table.deserialize().map(Result::unwrap).collect();
     assert_eq!(
-        Vec::from_iter(rows.iter().map(|row| (&*row["night"], row["problem"].is_empty()))),
+        rows.iter().map(|row| (&*row["night"], row["problem"].is_empty())).collect::<Vec<_>>(),
         [("a.edf", true), ("b.edf", false), ("c.edf", true)]
     );
     let alone = home.json("report in/a.stages.txt --recording in/a.edf --add-events in/a.edf", &[]);

@@ -23,52 +23,57 @@ fn recordings_from_many_writers_give_their_known_values() {
     assert_eq!(files.len(), 31);
     for (name, expected) in files {
         if expected["format"].is_null() {
-            assert!(home.run_expecting(1, "info {}", &[&folder.join(&name)]).1.contains(&name));
+            assert!(
+                home.run_expecting(1, "info {}", &[&folder.join(&name)]).stderr.contains(&name)
+            );
             continue;
         }
         let info = home.json("info {} --stats", &[&folder.join(&name)]);
-        let near = |found: &Value, expected: &Value, tolerance: f64| {
-            assert!(
-                (number(found) - number(expected)).abs() <= tolerance,
-                "{name}: {found} for {expected}"
-            )
-        };
-        let start = |value: &Value| {
-            value
-                .as_str()
-                .map(|text| format!("{text:.26}").parse::<jiff::civil::DateTime>().unwrap())
-        };
-        assert_eq!(
-            (&info["format"], start(&info["start"])),
-            (&expected["format"], start(&expected["start"])),
-            "{name}"
-        );
-        near(&info["duration_s"], &expected["duration_s"], 1e-9);
-        assert_eq!(
-            expected["annotation_count"],
-            info["annotations"].as_array().unwrap().len(),
-            "{name}"
-        );
-        for (index, annotation) in
-            expected["first_annotations"].as_array().unwrap().iter().enumerate()
-        {
-            assert_eq!(info["annotations"][index]["text"], annotation["text"], "{name}");
-            near(&info["annotations"][index]["onset_s"], &annotation["onset_s"], 1e-6);
-        }
+        assert_eq!(info["format"], expected["format"], "{name}");
+        assert_eq!(parse_start(&info["start"]), parse_start(&expected["start"]), "{name}");
+        assert_near(&name, &info["duration_s"], &expected["duration_s"], 1e-9);
         for (index, segment) in expected["segments"].as_array().into_iter().flatten().enumerate() {
-            ["onset_s", "duration_s"]
-                .into_iter()
-                .for_each(|key| near(&info["segments"][index][key], &segment[key], 1e-9));
-        }
-        for (index, signal) in expected["signals"].as_array().into_iter().flatten().enumerate() {
-            let found = &info["signals"][index];
-            ["label", "unit", "samples"]
-                .into_iter()
-                .for_each(|key| assert_eq!(found[key], signal[key], "{name}"));
-            near(&found["rate_hz"], &signal["rate_hz"], 1e-9);
-            if let Some(mean) = signal["mean"].as_f64() {
-                near(&found["mean"], &signal["mean"], mean.abs() * 1e-8 + 1e-9);
+            for key in ["onset_s", "duration_s"] {
+                assert_near(&name, &info["segments"][index][key], &segment[key], 1e-9);
             }
+        }
+        check_annotations(&name, &info, &expected);
+        check_signals(&name, &info, &expected);
+    }
+}
+
+/// Parses a recording's start, to the microsecond.
+fn parse_start(value: &Value) -> Option<jiff::civil::DateTime> {
+    value.as_str().map(|text| format!("{text:.26}").parse().unwrap())
+}
+
+#[track_caller]
+fn assert_near(name: &str, found: &Value, expected: &Value, tolerance: f64) {
+    assert!(
+        (number(found) - number(expected)).abs() <= tolerance,
+        "{name}: {found} for {expected}"
+    );
+}
+
+fn check_annotations(name: &str, info: &Value, expected: &Value) {
+    let annotations = info["annotations"].as_array().unwrap();
+    assert_eq!(expected["annotation_count"], annotations.len(), "{name}");
+    for (index, annotation) in expected["first_annotations"].as_array().unwrap().iter().enumerate()
+    {
+        assert_eq!(annotations[index]["text"], annotation["text"], "{name}");
+        assert_near(name, &annotations[index]["onset_s"], &annotation["onset_s"], 1e-6);
+    }
+}
+
+fn check_signals(name: &str, info: &Value, expected: &Value) {
+    for (index, signal) in expected["signals"].as_array().into_iter().flatten().enumerate() {
+        let found = &info["signals"][index];
+        for key in ["label", "unit", "samples"] {
+            assert_eq!(found[key], signal[key], "{name}");
+        }
+        assert_near(name, &found["rate_hz"], &signal["rate_hz"], 1e-9);
+        if let Some(mean) = signal["mean"].as_f64() {
+            assert_near(name, &found["mean"], &signal["mean"], mean.abs() * 1e-8 + 1e-9);
         }
     }
 }
@@ -76,6 +81,7 @@ fn recordings_from_many_writers_give_their_known_values() {
 #[test]
 #[ignore = "needs the real test data"]
 fn scorings_from_many_programs_give_their_known_stages() {
+    // These files are refused unless they are given these flags.
     const REQUIRED_FLAGS: [(&str, &str); 8] = [
         ("stage_csv_22col.csv", "--codes L=?"),
         ("two_column_stage_flag.txt", "--codes rk"),
@@ -87,29 +93,30 @@ fn scorings_from_many_programs_give_their_known_stages() {
         ("numeric_0to4_crlf.txt", "--codes aasm"),
     ];
     let folder = real_data("hypnograms");
-    let (home, files) = (Home::new(), expected_files(&folder));
+    let home = Home::new();
+    let files = expected_files(&folder);
     assert_eq!(files.len(), 20);
     for (name, expected) in files {
         let path = folder.join(&name);
-        let answer =
-            REQUIRED_FLAGS.iter().find(|(file, _)| *file == name).map_or("", |(_, answer)| answer);
-        if !answer.is_empty() {
-            let (_, refusal) = home.run_expecting(1, "convert {} -o out.txt", &[&path]);
+        let flags =
+            REQUIRED_FLAGS.iter().find(|(file, _)| *file == name).map_or("", |(_, flags)| flags);
+        if !flags.is_empty() {
+            let refusal = home.run_expecting(1, "convert {} -o out.txt", &[&path]).stderr;
             assert!(
-                answer
+                flags
                     .split(' ')
                     .filter(|word| word.starts_with("--"))
                     .all(|flag| refusal.contains(flag)),
                 "{refusal}"
             );
         }
-        home.run(&format!("convert {{}} {answer} -o out.txt"), &[&path]);
+        home.run(&format!("convert {{}} {flags} -o out.txt"), &[&path]);
         assert_eq!(
             home.lines("out.txt").concat().replace("REM", "R").replace('N', ""),
             expected["stages"],
             "{name}"
         );
-        home.run(&format!("convert {{}} {answer} -o out.csv"), &[&path]);
+        home.run(&format!("convert {{}} {flags} -o out.csv"), &[&path]);
         assert_eq!(
             home.lines("out.csv")[1].split(',').nth(2),
             expected["start"].as_str().or(Some("")),
@@ -205,7 +212,7 @@ fn a_table_of_nearly_three_million_events_fits_in_a_gigabyte() {
         0 => format!("{}\t30\tN2\n", row / 10),
         _ => format!("{}.{}\t1\tSnore\n", row / 10, row % 10),
     };
-    let rows = String::from_iter((0..2_900_000).map(row));
+    let rows: String = (0..2_900_000).map(row).collect();
     std::fs::write(home.path("many.tsv"), format!("onset\tduration\ttrial_type\n{rows}")).unwrap();
     run_in_1_gb(&home, 0, "convert many.tsv -o copy_events.tsv");
     assert_eq!(home.lines("copy_events.tsv").len(), 2_900_001);
@@ -218,7 +225,7 @@ fn a_table_of_nearly_three_million_events_fits_in_a_gigabyte() {
 }
 
 #[test]
-fn brainvision_s_text_samples_may_have_commas_between_them_or_for_decimals() {
+fn brainvision_text_samples_may_have_commas_between_them_or_for_decimals() {
     let home = Home::new();
     let write = |symbol: &str, samples: &str| {
         let header = format!(
@@ -240,7 +247,7 @@ fn brainvision_s_text_samples_may_have_commas_between_them_or_for_decimals() {
         assert_eq!([0, 1].map(|index| number(&signals[index]["mean"])), [1.5, 20.5], "{samples}");
     }
     write(".", "1 20\n1\n1 20\n");
-    assert!(home.run_expecting(1, "info a.vhdr", &[]).1.contains("line 2"));
+    assert!(home.run_expecting(1, "info a.vhdr", &[]).stderr.contains("line 2"));
 }
 
 #[cfg(unix)]

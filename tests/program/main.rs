@@ -13,7 +13,7 @@ mod training;
 mod window;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::Command;
 
 use hypnolens_core::test_support as data;
 use serde_json::Value;
@@ -21,7 +21,13 @@ use tempfile::TempDir;
 
 /// The number in a JSON value. It panics if the value is anything else.
 fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+/// What one run of the program printed.
+struct Printed {
+    stdout: String,
+    stderr: String,
 }
 
 /// A temporary folder in which the program runs, and which it takes for the user's home.
@@ -46,11 +52,9 @@ impl Home {
     fn command(&self, words: &str, paths: &[&Path]) -> Command {
         let mut paths = paths.iter();
         let mut command = Command::new(env!("CARGO_BIN_EXE_hypnolens"));
-        command.args(
-            words
-                .split_whitespace()
-                .map(|word| if word == "{}" { paths.next().unwrap() } else { Path::new(word) }),
-        );
+        for word in words.split_whitespace() {
+            command.arg(if word == "{}" { paths.next().unwrap() } else { Path::new(word) });
+        }
         command
             .current_dir(self.0.path())
             .env("HOME", self.0.path())
@@ -62,21 +66,20 @@ impl Home {
         command
     }
 
-    /// Runs the program, asserts that it exits with `status`, and returns its standard output and
-    /// standard error.
+    /// Runs the program, asserts that it exits with `status`, and returns what it printed.
     #[track_caller]
-    fn run_expecting(&self, status: i32, words: &str, paths: &[&Path]) -> (String, String) {
-        let Output { status: found, stdout, stderr } = self.command(words, paths).output().unwrap();
-        let (stdout, stderr) =
-            (String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap());
-        assert_eq!(found.code(), Some(status), "{words} {paths:?}\n{stderr}");
-        (stdout, stderr)
+    fn run_expecting(&self, status: i32, words: &str, paths: &[&Path]) -> Printed {
+        let output = self.command(words, paths).output().unwrap();
+        let stdout = String::from_utf8(output.stdout).unwrap();
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(status), "{words} {paths:?}\n{stderr}");
+        Printed { stdout, stderr }
     }
 
     /// Runs the program, asserts that it succeeds, and returns its standard output.
     #[track_caller]
     fn run(&self, words: &str, paths: &[&Path]) -> String {
-        self.run_expecting(0, words, paths).0
+        self.run_expecting(0, words, paths).stdout
     }
 
     /// Runs the program with `--json` added, and parses its output.
@@ -87,6 +90,7 @@ impl Home {
 
     /// Writes a recording of one EEG whose stored values are the same on every machine.
     fn write_recording(&self, name: &str, epochs: i32) {
+        const RATE_HZ: i32 = 100;
         std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         let mut writer = edfplus::EdfWriter::create(self.path(name)).unwrap();
         let signal = edfplus::SignalParam {
@@ -96,18 +100,15 @@ impl Home {
             physical_min: -1000.0,
             digital_max: 1000,
             digital_min: -1000,
-            samples_per_record: 100,
+            samples_per_record: RATE_HZ,
             physical_dimension: "uV".into(),
             prefilter: String::new(),
             transducer: String::new(),
         };
         writer.add_signal(signal).unwrap();
         for second in 0..epochs * 30 {
-            writer
-                .write_samples(&[(0..100)
-                    .map(|sample| f64::from((second + sample * sample) % 61 - 30))
-                    .collect()])
-                .unwrap();
+            let value = |sample: i32| f64::from((second + sample * sample) % 61 - 30);
+            writer.write_samples(&[(0..RATE_HZ).map(value).collect()]).unwrap();
         }
         writer.finalize().unwrap();
     }

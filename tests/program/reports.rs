@@ -1,7 +1,16 @@
 //! The figures that `report`, `compare` and `consensus` give, some checked against other programs.
 
-use super::Home;
-use super::data::{assert_close, frozen, real_data};
+use crate::Home;
+use crate::data::{assert_close, frozen, real_data};
+
+/// Turns a one-character stage code into a line of a plain hypnogram.
+fn stage_line(code: char) -> String {
+    match code {
+        '0'..='9' => format!("N{code}\n"),
+        'W' | 'R' => format!("{code}\n"),
+        _ => "?\n".to_owned(),
+    }
+}
 
 #[test]
 #[ignore = "needs the real test data"]
@@ -21,26 +30,16 @@ fn statistics_add_up_to_yasas_over_the_sleep_edf_nights() {
         "/stage_pct/REM",
     ];
     let table = real_data("stage-sequences/sleep-edf.tsv");
-    let (home, mut totals) = (Home::new(), [0.0; 9]);
+    let home = Home::new();
+    let mut totals = [0.0; 9];
     for night in std::fs::read_to_string(table).unwrap().lines() {
-        let name = |code: char| {
-            if code.is_ascii_digit() {
-                format!("N{code}\n")
-            } else if "WR".contains(code) {
-                format!("{code}\n")
-            } else {
-                "?\n".into()
-            }
-        };
-        std::fs::write(
-            home.path("night.txt"),
-            night.split_once('\t').unwrap().1.chars().map(name).collect::<String>(),
-        )
-        .unwrap();
+        let (_, codes) = night.split_once('\t').unwrap();
+        let stages: String = codes.chars().map(stage_line).collect();
+        std::fs::write(home.path("night.txt"), stages).unwrap();
         let report = home.json("report night.txt", &[]);
-        totals.iter_mut().zip(KEYS).for_each(|(total, key)| {
-            *total += report.pointer(key).unwrap().as_f64().unwrap_or(0.0)
-        });
+        for (total, key) in totals.iter_mut().zip(KEYS) {
+            *total += report.pointer(key).unwrap().as_f64().unwrap_or(0.0);
+        }
     }
     assert!(
         totals.iter().zip(YASA).all(|(found, expected)| (found - expected).abs() < 0.05),
@@ -62,7 +61,8 @@ fn kappa_and_f1_equal_scikit_learns() {
 
 #[test]
 fn a_reviews_events_reach_its_exports_and_its_report() {
-    let (home, review) = (Home::new(), frozen("format-2.review"));
+    let home = Home::new();
+    let review = frozen("format-2.review");
     home.run("convert {} -o out.edf --events events.csv --anonymous", &[&review]);
     assert_eq!(home.lines("events.csv")[1], "41.5,4,Arousal");
     assert_eq!(home.json("info out.edf", &[])["start"], "1985-01-01T23:58:00");
@@ -77,7 +77,7 @@ fn a_reviews_events_reach_its_exports_and_its_report() {
 }
 
 #[test]
-fn an_adjudicator_stands_over_the_rule() {
+fn an_adjudicator_overrides_the_rule() {
     let home = Home::new();
     for (name, stages) in
         [("a", "W W N2"), ("b", "W N1 N2"), ("c", "W N1 N3"), ("judge", "? ? REM")]
@@ -105,7 +105,8 @@ fn the_consensus_does_not_depend_on_the_order_of_its_arguments() {
 
 #[test]
 fn an_adjudications_review_is_its_decisions_over_the_vote_and_never_votes() {
-    let (home, review) = (Home::new(), frozen("format-3.review"));
+    let home = Home::new();
+    let review = frozen("format-3.review");
     home.run("convert {} -o out.txt --events events.csv", &[&review]);
     assert_eq!(home.lines("out.txt"), ["W", "REM", "?", "N2", "?", "N3"]);
     assert_eq!(home.lines("events.csv")[1..], ["40,4,Arousal", "95,12,Hypopnoea"]);
@@ -133,7 +134,9 @@ fn every_form_of_the_report_accounts_for_every_event() {
     let mut rows =
         "onset\tduration\tdescription\n0\t60\tSleep stage W\n60\t360\tSleep stage N2\n".to_owned();
     rows += "5\t11\tHypopnea\n70\t11\tHypopnea\n100\t11\tHypopnea\n2\t200\tSupine\n";
-    (1..=40).for_each(|number| rows += &format!("200\t5\tKind {number}\n"));
+    for number in 1..=40 {
+        rows += &format!("200\t5\tKind {number}\n");
+    }
     std::fs::write(home.path("night.tsv"), rows).unwrap();
 
     let report = home.json("report night.tsv -o out.csv", &[]);

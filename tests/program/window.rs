@@ -113,7 +113,8 @@ impl Home {
 #[ignore = "needs the real test data"]
 fn keys_pressed_in_the_real_window_survive_kill_9() {
     let data = real_data("");
-    let (home, screen) = (Home::new(), VirtualScreen::new());
+    let home = Home::new();
+    let screen = VirtualScreen::new();
     std::fs::copy(data.join("nights/ucddb018.edf"), home.path("night.edf")).unwrap();
     let model = data.join("weights/Depth10_CF05.ckpt");
     let program = screen.start(home.command(&format!("{OPEN_NIGHT} --model {{}}"), &[&model]));
@@ -130,7 +131,8 @@ fn keys_pressed_in_the_real_window_survive_kill_9() {
 
 #[test]
 fn after_its_device_is_lost_the_window_comes_back_at_the_same_epoch() {
-    let (home, screen) = (Home::with_night(), VirtualScreen::new());
+    let home = Home::with_night();
+    let screen = VirtualScreen::new();
     let program = screen.start(home.command(OPEN_NIGHT, &[]));
     screen.press("r 3 Right");
     home.wait_for_entries("edit", 2);
@@ -138,7 +140,9 @@ fn after_its_device_is_lost_the_window_comes_back_at_the_same_epoch() {
     eventually("the end of the start", || crashes.read_dir().ok()?.next().is_none().then_some(()));
     screen.press("ctrl+p R e s t a r t Return");
     let arguments = || std::fs::read_to_string(format!("/proc/{}/cmdline", program.0.id())).ok();
-    eventually("the successor", || arguments().filter(|line| line.contains("--resume-at=3")));
+    eventually("the restarted program", || {
+        arguments().filter(|line| line.contains("--resume-at=3"))
+    });
     screen.focus();
     screen.press("1");
     home.wait_for_entries("edit", 3);
@@ -148,7 +152,8 @@ fn after_its_device_is_lost_the_window_comes_back_at_the_same_epoch() {
 
 #[test]
 fn edits_reach_a_share_that_refuses_to_sync_and_fails_a_write() {
-    let (home, screen) = (Home::with_night(), VirtualScreen::new());
+    let home = Home::with_night();
+    let screen = VirtualScreen::new();
     let program = screen.start(home.command(OPEN_NIGHT, &[]));
     home.wait_for_entries("staged", 1);
     drop(program);
@@ -166,7 +171,7 @@ fn edits_reach_a_share_that_refuses_to_sync_and_fails_a_write() {
     assert!(eventually("its end", || program.0.try_wait().unwrap()).success());
     let injected = std::fs::read_to_string(home.path("injected")).unwrap();
     assert!(injected.contains("ENOSPC") && injected.contains("EOPNOTSUPP"), "{injected}");
-    // Edits that counted as not saved would have gone there.
+    // Edits that counted as not saved would have been moved to the data folder.
     assert!(!home.path("data/hypnolens/reviews").exists());
     assert_eq!(home.reviewed_stages()[..3], ["REM", "N3", "N2"]);
 }

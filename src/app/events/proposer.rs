@@ -225,7 +225,7 @@ fn start_detectors(
             return;
         }
         let sensors = Sensors { recording: &request.view, montage: &montage };
-        let findings = Findings::try_read(&sensors, &request.detectors).unwrap_or_else(|error| {
+        let findings = Findings::read(&sensors, &request.detectors).unwrap_or_else(|error| {
             link.send(Notice::error(error));
             Findings::default()
         });

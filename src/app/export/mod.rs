@@ -237,7 +237,7 @@ fn export_report(
     let montage = night.signals.montage.clone();
     let inputs = input_paths(night);
     write(shell, summary, move |path| {
-        let trends = Trends::try_read(&Sensors { recording: &view, montage: &montage })?;
+        let trends = Trends::read(&Sensors { recording: &view, montage: &montage })?;
         let report = Report {
             hypnogram: &scoring,
             recording: Some(&*view),

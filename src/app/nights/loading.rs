@@ -27,6 +27,14 @@ pub type OpeningResult = Result<LoadedRecording, String>;
 pub fn load_recording(path: &Path) -> OpeningResult {
     let absolute_path = std::path::absolute(path).unwrap_or(path.to_owned());
     let recording = Recording::open(&absolute_path).map_err(sentence)?;
+    log::info!(
+        "opened a recording of {} channels and {} epochs",
+        recording.channels.len(),
+        recording.epochs()
+    );
+    for warning in &recording.warnings {
+        log::warn!("{:?}", warning.code);
+    }
     if recording.channels.iter().all(|channel| channel.samples == 0) {
         return Err(format!(
             "{} holds no signals. \

@@ -218,6 +218,10 @@ impl Shell {
     }
 
     pub fn show(&mut self, notice: Notice) {
+        if notice.level == Level::Error {
+            // Its text may name a patient.
+            log::error!("an error was shown");
+        }
         self.notices.add(notice);
     }
 

@@ -9,6 +9,7 @@ use super::worker::{self, LoadedModels, StagingFailure, StagingRequest, WorkerMe
 use crate::night::confidence::{Confidence, ConfidenceChunk};
 use crate::shell::jobs::{Job, Jobs};
 use crate::shell::priority::{Priority, RightOfWay};
+use crate::shell::wording::warning_text;
 
 /// A change in a run that the rest of the window has to act on.
 pub(super) enum RunUpdate {
@@ -164,7 +165,10 @@ impl Staging {
                 overwrite(opinion, self.stretch_start, &epochs);
             }
             StagingEvent::Progress(fraction) => self.progress = fraction,
-            StagingEvent::Notice(note) => return Some(RunUpdate::Note(note)),
+            StagingEvent::Notice(warning) => {
+                log::warn!("{:?}", warning.code);
+                return Some(RunUpdate::Note(warning_text(&warning)));
+            }
             StagingEvent::Channels(_) | StagingEvent::Rows(_) => {}
         }
         None

@@ -8,6 +8,7 @@ use crossbeam::channel::Sender;
 use hypnolens_core::recording::{ReadError, Recording};
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
+use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_model::library::{Library, Weights, load_all};
 use hypnolens_model::{
     Card, ChannelSelection, DeviceChoice, Ensemble, Interface, Rate, StageError, StagingEvent, Task,
@@ -162,7 +163,8 @@ pub(super) fn stage_night(
 ) -> Result<(), StagingFailure> {
     let PreparedModels { mut ensemble, first_pair, substitution_note } = prepare_models(request)?;
     if let Some(note) = substitution_note {
-        sender.send(WorkerMessage::Event(StagingEvent::Notice(note))).ok();
+        let warning = Warning::new(WarningCode::Substituted, note);
+        sender.send(WorkerMessage::Event(StagingEvent::Notice(warning))).ok();
     }
     let rates = ensemble.lead().usual_rates();
     let models = LoadedModels {

@@ -100,7 +100,7 @@ fn analyse(
             return Ok(None);
         }
         let is_checked = needs_quality_check(montage, index);
-        qualities.push(is_checked.then(|| view.try_quality(channel)).transpose()?);
+        qualities.push(is_checked.then(|| view.quality(channel)).transpose()?);
     }
     let selected = voters(view, montage);
     let usable = selected.without_unusable(view)?;
@@ -109,7 +109,7 @@ fn analyse(
         Some(index) => Some(spectrogram_image(view, &view.channels[index], link.context())?),
         None => None,
     };
-    let trends = Trends::try_read(&Sensors { recording: view, montage })?;
+    let trends = Trends::read(&Sensors { recording: view, montage })?;
     let mut warnings = Vec::new();
     let annotations = view.annotations(&mut warnings).unwrap_or_else(|error| {
         warnings.push(Warning::new(WarningCode::EventsLeftOut, sentence(error)));
@@ -139,7 +139,7 @@ fn flag_epochs(view: &Recording, staged: &ChannelSelection) -> Result<EpochFlags
     let mut faults = vec![false; view.epochs()];
     let mut artefacts = vec![false; view.epochs()];
     for &index in staged.eeg.iter().chain(&staged.eog) {
-        let quality = view.try_quality(&view.channels[index])?;
+        let quality = view.quality(&view.channels[index])?;
         for epoch in &quality.artefacts {
             artefacts[epoch.0] = true;
         }

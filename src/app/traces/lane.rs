@@ -159,7 +159,7 @@ impl Lane {
 
     /// Reads samples as they are drawn: filtered, and with [`DROPOUT`] for implausible readings.
     pub fn read(&self, view: &Recording, first: usize, out: &mut [f32]) -> Result<(), ReadError> {
-        self.filters.try_read(view, &self.channel, first, out)?;
+        self.filters.read(view, &self.channel, first, out)?;
         if let Some(range) = &self.plausible_range {
             for value in out.iter_mut().filter(|value| !range.contains(value)) {
                 *value = DROPOUT;

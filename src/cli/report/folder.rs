@@ -87,7 +87,7 @@ impl ReportArgs {
     /// The row for a scoring that has no recording.
     fn scoring_row(&self, path: &Path, warnings: &mut Vec<Warning>) -> anyhow::Result<Value> {
         let hypnogram = self.scoring.load(&[path.to_owned()], warnings)?.remove(0);
-        Ok(self.build_report(&hypnogram, None).try_json()?)
+        Ok(self.build_report(&hypnogram, None).json()?)
     }
 
     /// The row for a recording, from the scorings among `folder_files` that are named after it.
@@ -128,7 +128,7 @@ impl ReportArgs {
         }
         let detectors = [&DEFAULT_DETECTORS[..], &self.detect].concat();
         let analysis = self.analyse_signals(&recording, &mut hypnogram, &detectors, warnings)?;
-        let mut row = self.build_report(&hypnogram, Some(&analysis)).try_json()?;
+        let mut row = self.build_report(&hypnogram, Some(&analysis)).json()?;
         row["scorings"] = json!(scoring_names);
         Ok(row)
     }

@@ -79,7 +79,7 @@ impl ReportArgs {
             let scoring_files = [std::slice::from_ref(&self.hypnogram), &self.add_events].concat();
             report.write(path, &self.scoring.input_files(&scoring_files))?;
         }
-        if self.json { print_json(out, &report.try_json()?) } else { print_report(out, &report) }
+        if self.json { print_json(out, &report.json()?) } else { print_report(out, &report) }
     }
 
     /// Reads from the recording what the report needs, and adds to the hypnogram the proposals of
@@ -100,7 +100,7 @@ impl ReportArgs {
         let montage = Montage::usual(recording);
         let view = recording.view(&montage, hypnogram.onset_of(Epoch(0)));
         let sensors = Sensors { recording: &view, montage: &montage };
-        let findings = Findings::try_read(&sensors, &unscored_detectors(detectors, hypnogram))?;
+        let findings = Findings::read(&sensors, &unscored_detectors(detectors, hypnogram))?;
         let proposals = findings.propose(Context {
             stages: Some(&hypnogram.labels),
             scored: &hypnogram.events,
@@ -110,7 +110,7 @@ impl ReportArgs {
         hypnogram.add_events(proposals);
 
         let search = Search::of(&findings, self.hypopnoea_rule, &[]);
-        let trends = Trends::try_read(&sensors)?;
+        let trends = Trends::read(&sensors)?;
         Ok(SignalAnalysis { view, trends, search, omissions })
     }
 
@@ -145,7 +145,7 @@ fn unscored_detectors(detectors: &[Detector], hypnogram: &Hypnogram) -> BTreeSet
 /// Prints a report's tables, then the rules that it followed and its notes.
 fn print_report(out: &mut dyn Write, report: &Report) -> anyhow::Result<()> {
     // The notes read the signals. If that fails, no part of the report should be printed.
-    let notes = report.try_notes()?;
+    let notes = report.notes()?;
     let summary = report.summary();
     let sections = summary.sections().into_iter().chain([summary.kinds()]);
     for section in sections.filter(|section| !section.rows.is_empty()) {

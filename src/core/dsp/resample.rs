@@ -72,14 +72,14 @@ impl Resampler {
             out.copy_from_slice(&signal[first..][..out.len()]);
             Ok::<_, Infallible>(())
         };
-        let Ok(()) = self.try_run(signal.len(), read, 0, &mut output);
+        let Ok(()) = self.run(signal.len(), read, 0, &mut output);
         output
     }
 
     /// Fills `output` from a signal of `input_len` samples, leaving out the first `skip` outputs.
     /// `read` fetches the signal piece by piece, given the first sample of each. Its first error
     /// ends the run.
-    pub fn try_run<E>(
+    pub fn run<E>(
         &self,
         input_len: usize,
         read: impl Fn(usize, &mut [f32]) -> Result<(), E>,
@@ -332,7 +332,7 @@ mod tests {
             let mut output = vec![0.0; 3 * OUTPUTS_PER_PIECE];
             let reads = std::cell::Cell::new(0);
             let read = |_, _: &mut [f32]| Err(reads.replace(reads.get() + 1));
-            assert_eq!(Resampler::new(1, down).try_run(100_000, read, 0, &mut output), Err(0));
+            assert_eq!(Resampler::new(1, down).run(100_000, read, 0, &mut output), Err(0));
             assert_eq!(reads.get(), 1);
         }
     }

@@ -15,7 +15,7 @@ impl ReadError {
     /// The part of the message that follows the file's name.
     fn explanation(&self) -> String {
         format!(
-            "it could no longer be read ({}). If its disk or network share was away, open it again",
+            "{}. If its disk or network share was disconnected, reconnect it and open the recording again",
             self.cause
         )
     }

@@ -83,7 +83,7 @@ impl Filters {
 
     /// Fills `out` with filtered values from sample `first` on. It reads far enough to each side
     /// for the result not to depend on where it begins, but never across a gap.
-    pub fn try_read(
+    pub fn read(
         self,
         recording: &Recording,
         channel: &Channel,
@@ -92,12 +92,12 @@ impl Filters {
     ) -> Result<(), ReadError> {
         let biquads = self.biquads(channel);
         if biquads.is_empty() {
-            return recording.try_read(channel, first, out);
+            return recording.read(channel, first, out);
         }
         // In two periods of the slowest corner, a transient falls to a ten-thousandth.
         let slowest_hz =
             [self.high_pass, self.low_pass].into_iter().flatten().fold(2.0, f32::min).max(0.01);
-        recording.try_read_filtered(channel, &biquads, 2.0 / f64::from(slowest_hz), first, out)
+        recording.read_filtered(channel, &biquads, 2.0 / f64::from(slowest_hz), first, out)
     }
 
     /// Reads the filtered values in a stretch of time. Gaps are left out.
@@ -117,7 +117,7 @@ impl Filters {
             let start = index_at(times.start);
             let filled = values.len();
             values.resize(filled + index_at(times.end).saturating_sub(start), 0.0);
-            self.try_read(recording, channel, samples.start + start, &mut values[filled..])?;
+            self.read(recording, channel, samples.start + start, &mut values[filled..])?;
         }
         Ok(values)
     }
@@ -126,7 +126,7 @@ impl Filters {
 impl Recording {
     /// Fills `out` from sample `first` on, filtered forwards and backwards by `sections`. To let
     /// them settle, it reads `margin_seconds` beyond both ends, but never across a gap.
-    pub fn try_read_filtered(
+    pub fn read_filtered(
         &self,
         channel: &Channel,
         sections: &[Biquad],
@@ -143,7 +143,7 @@ impl Recording {
             let padded_start = wanted.start.saturating_sub(margin).max(recorded.start);
             let padded_end = (wanted.end + margin).min(recorded.end);
             let mut padded = vec![0.0; padded_end - padded_start];
-            self.try_read(channel, padded_start, &mut padded)?;
+            self.read(channel, padded_start, &mut padded)?;
             filter(sections, &mut padded);
             // The backward pass can stop at the first wanted sample.
             let from_wanted = &mut padded[wanted.start - padded_start..];
@@ -172,7 +172,7 @@ mod tests {
         let (_folder, recording) = Edf::new(120, vec![signal]).open();
         let filters = Filters { notch: Some(50.0), ..Filters::usual(Sensor::Eeg) };
         let mut page = vec![0.0; 7680];
-        filters.try_read(&recording, &recording.channels[0], 7680, &mut page).unwrap();
+        filters.read(&recording, &recording.channels[0], 7680, &mut page).unwrap();
         let probed = [0, 1, 100, 4000, 7678, 7679].map(|sample| page[sample]);
         assert_close(&probed, &SCIPY, 0.02, "page");
     }

@@ -25,12 +25,7 @@ impl Recording {
 
     /// Fills `out` with the values from sample `first` on, in [`Channel::unit`]. Samples that the
     /// file marks as missing are zero, since one NaN would spread through every filter.
-    pub fn try_read(
-        &self,
-        channel: &Channel,
-        first: usize,
-        out: &mut [f32],
-    ) -> Result<(), ReadError> {
+    pub fn read(&self, channel: &Channel, first: usize, out: &mut [f32]) -> Result<(), ReadError> {
         self.read_with_nan(channel, first, out)?;
         for value in out {
             *value = if value.is_nan() { 0.0 } else { *value };
@@ -92,14 +87,14 @@ impl Recording {
             let first = (record * channel.samples_per_record).min(channel.samples - length);
             let filled = values.len();
             values.resize(filled + length, 0.0);
-            self.try_read(channel, first, &mut values[filled..])?;
+            self.read(channel, first, &mut values[filled..])?;
         }
         Ok(values)
     }
 
     /// A channel's mean in the file's own unit, without its missing samples. It is `None` if the
     /// channel has no samples or is not calibrated.
-    pub fn try_mean(&self, channel: &Channel) -> Result<Option<f64>, ReadError> {
+    pub fn mean(&self, channel: &Channel) -> Result<Option<f64>, ReadError> {
         let unscaled = Channel { gain: 1.0, offset: 0.0, ..channel.clone() };
         let mut sum = 0.0;
         let mut count = 0_usize;

@@ -102,7 +102,7 @@ impl ChannelSelection {
     }
 
     fn assess(&self, recording: &Recording, index: usize) -> Result<AssessedChannel, ReadError> {
-        let quality = recording.try_quality(&recording.channels[index])?;
+        let quality = recording.quality(&recording.channels[index])?;
         let is_trusted = quality.doubt.is_none() || self.chosen.contains(&index);
         let is_usable = is_trusted && quality.sound_epochs() > 0;
         Ok(AssessedChannel { index, quality, is_usable })
@@ -182,7 +182,7 @@ impl ChannelSelection {
     }
 
     fn eeg_qualities(&self, recording: &Recording) -> Result<Vec<Arc<Quality>>, ReadError> {
-        self.eeg.iter().map(|&index| recording.try_quality(&recording.channels[index])).collect()
+        self.eeg.iter().map(|&index| recording.quality(&recording.channels[index])).collect()
     }
 
     /// Lists the channels for each run of a network that has one input or two. With no EOG, an EEG

@@ -60,7 +60,7 @@ fn column_spectra(
     let columns = epochs.clamp(1, MAX_COLUMNS);
     let window_samples = (WINDOW_SECONDS * channel.rate_hz) as usize;
     let multitaper = Multitaper::new(channel.rate_hz as f32, window_samples, TAPERS);
-    let quality = recording.try_quality(channel)?;
+    let quality = recording.quality(channel)?;
     let column_start = |column: usize| Epoch(column * epochs / columns).start();
     let mut spectra = Vec::with_capacity(columns);
     for column in 0..columns {

@@ -19,7 +19,7 @@ fn run_detectors(recording: &Recording, detectors: &[Detector]) -> Findings {
     let montage = Montage::usual(recording);
     let view = recording.view(&montage, Time::ZERO);
     let sensors = Sensors { recording: &view, montage: &montage };
-    Findings::try_read(&sensors, &detectors.iter().copied().collect()).unwrap()
+    Findings::read(&sensors, &detectors.iter().copied().collect()).unwrap()
 }
 
 /// Writes the signals to a recording, and runs the detectors on it.
@@ -379,7 +379,7 @@ fn events_after_a_gap_and_on_moved_epochs_keep_their_times() {
     let montage = Montage::usual(&recording);
     let view = recording.view(&montage, Time::from_secs(17));
     let sensors = Sensors { recording: &view, montage: &montage };
-    let found = Findings::try_read(&sensors, &[Detector::Breathing].into()).unwrap();
+    let found = Findings::read(&sensors, &[Detector::Breathing].into()).unwrap();
     assert_events(
         &found.propose(Context::default()),
         &[(kinds::OBSTRUCTIVE_APNOEA, 1700., 1720.)],
@@ -397,7 +397,7 @@ fn a_failed_read_is_an_error_and_not_an_unavailable_detector() {
 
     let sensors = Sensors { recording: &view, montage: &montage };
     for detector in [Detector::Breathing, Detector::Desaturation, Detector::Spindle] {
-        assert!(Findings::try_read(&sensors, &[detector].into()).is_err(), "{detector:?}");
+        assert!(Findings::read(&sensors, &[detector].into()).is_err(), "{detector:?}");
     }
-    assert!(Trends::try_read(&sensors).is_err());
+    assert!(Trends::read(&sensors).is_err());
 }

@@ -164,7 +164,7 @@ impl<'a> ExcerptWriter<'a> {
             let skipped = (start_in_segment.max(0) as usize).min(segment_samples.len());
             let count = (values.len() - first_value).min(segment_samples.len() - skipped);
             let target = &mut values[first_value..][..count];
-            self.recording.try_read(channel, segment_samples.start + skipped, target)?;
+            self.recording.read(channel, segment_samples.start + skipped, target)?;
         }
         Ok(values)
     }

@@ -7,6 +7,7 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::recording::quality::runs;
 use hypnolens_core::scoring::{Probabilities, count};
 use hypnolens_core::time::Epoch;
+use hypnolens_core::warning::Warning;
 
 use super::rate::epoch_rate_index;
 use super::row_means::RowMeans;
@@ -188,7 +189,7 @@ struct EventMerger<Listener> {
     listen: Listener,
     model_count: usize,
     means_by_rate: Vec<RowMeans>,
-    sent_notices: Vec<String>,
+    sent_notices: Vec<Warning>,
     /// The epoch at which the next rows begin.
     stretch_start: Epoch,
 }

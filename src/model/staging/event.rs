@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use hypnolens_core::scoring::Probabilities;
 use hypnolens_core::time::Epoch;
+use hypnolens_core::warning::{Warning, WarningCode};
 
 use super::StageError;
 
@@ -17,7 +18,7 @@ pub enum StagingEvent {
     // RENAME: VoteLabels
     Voters(Vec<String>),
     /// A sentence to show to the user, for example about a channel that is left out.
-    Notice(String),
+    Notice(Warning),
     /// The fraction of the work that is done, from 0 to 1.
     Progress(f32),
     /// The results that follow begin at this epoch.
@@ -45,5 +46,17 @@ pub fn event_sink(
     move |event| match listen(event) {
         ControlFlow::Continue(()) => Ok(()),
         ControlFlow::Break(()) => Err(StageError::Cancelled),
+    }
+}
+
+impl StagingEvent {
+    /// A notice about a signal that is faulty, missing or left out.
+    pub(super) fn signal_notice(text: impl std::fmt::Display) -> Self {
+        Self::Notice(Warning::new(WarningCode::SignalUnusable, text))
+    }
+
+    /// A notice that another device is used than the one asked for.
+    pub(super) fn device_notice(text: impl std::fmt::Display) -> Self {
+        Self::Notice(Warning::new(WarningCode::Substituted, text))
     }
 }

@@ -22,14 +22,11 @@ mod tally;
 #[cfg(test)]
 pub(super) mod tests;
 mod tiling;
-mod transition;
 mod window;
 
 pub use hypnolens_core::rate::Rate;
 pub use hypnolens_core::recording::ChannelSelection;
 
-#[cfg(test)]
-pub(super) use self::burn_runner as stock;
 pub use self::detection::Detection;
 pub use self::ensemble::Ensemble;
 pub use self::error::StageError;

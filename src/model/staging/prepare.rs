@@ -91,7 +91,7 @@ fn leads_to_read(
     if accepts_any_signal(input) && !is_eeg_or_eog {
         return Ok(vec![Lead::plain(channel)]);
     }
-    let mut leads = recording.try_quality(channel)?.leads.clone();
+    let mut leads = recording.quality(channel)?.leads.clone();
     if leads.len() > 1 {
         leads.retain(|lead| !lead.serves.is_empty());
     }
@@ -100,16 +100,16 @@ fn leads_to_read(
 
 impl Scale {
     /// Reads these `samples` of what [`prepare`] gave, with zeros after the night's end.
-    pub fn try_stretch(
+    pub fn stretch(
         &self,
         recording: &Recording,
         samples: Range<usize>,
     ) -> Result<Vec<f32>, ReadError> {
-        self.try_stretch_for(self.input, recording, samples)
+        self.stretch_for(self.input, recording, samples)
     }
 
     /// Reads `samples` on the same scale, but in the form that another network takes as `input`.
-    pub fn try_stretch_for(
+    pub fn stretch_for(
         &self,
         input: Input,
         recording: &Recording,
@@ -133,7 +133,7 @@ impl ScaledLead {
         lead: Lead,
         input: Input,
     ) -> Result<(Buffer<f32>, Self), Unusable> {
-        let recorded = usable_quartiles(lead.try_quartiles(recording)?, input)?;
+        let recorded = usable_quartiles(lead.quartiles(recording)?, input)?;
         // The authors clip around zero, which would flatten a channel with a large offset.
         let offset = if recorded.median.abs() > recorded.spread { recorded.median } else { 0.0 };
         let is_clipped = matches!(input.preparation, Preparation::Clipped | Preparation::AnySignal);
@@ -177,7 +177,7 @@ impl ScaledLead {
             let end = start + resampler.output_len(segment_samples) as i64;
             let [from, to] = [start, end].map(|index| index.clamp(0, signal.len() as i64) as usize);
             let read_clipped = |first: usize, out: &mut [f32]| -> Result<(), ReadError> {
-                self.lead.try_read(recording, segment, first, out)?;
+                self.lead.read(recording, segment, first, out)?;
                 // `clamp` would check its limits for each value.
                 map_and_zero_nan(out, move |value| {
                     (value - offset).max(-clip_limit).min(clip_limit)
@@ -185,7 +185,7 @@ impl ScaledLead {
                 Ok(())
             };
             let skipped = (-start).max(0) as usize;
-            resampler.try_run(segment_samples, read_clipped, skipped, &mut signal[from..to])?;
+            resampler.run(segment_samples, read_clipped, skipped, &mut signal[from..to])?;
             signal[filled..from].fill(f32::NAN);
             filled = to;
             previous_end = end;

@@ -128,7 +128,7 @@ impl RunPlanner<'_> {
         let channels: Vec<_> = signals.keys().copied().collect();
         self.report_signal_quality(&channels, essential, emit)?;
         if selection.eeg.is_empty() {
-            emit(StagingEvent::Notice(WITHOUT_EEG.into()))?;
+            emit(StagingEvent::signal_notice(WITHOUT_EEG))?;
         }
         let abstentions = self.abstentions_where_all_are_dead(essential)?;
         self.announce_plan(signals, vec![NetworkRun { channels, abstentions }], emit)
@@ -151,7 +151,7 @@ impl RunPlanner<'_> {
         let eegs = sorted_unique(pairs.iter().map(|pair| pair[0]).collect());
         self.report_signal_quality(&sorted_unique(pairs.concat()), &eegs, emit)?;
         if selection.eog.is_empty() && inputs > 1 {
-            emit(StagingEvent::Notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
+            emit(StagingEvent::signal_notice(format!("There is no EOG, so {WITHOUT_EOG}")))?;
         }
         let mut runs = Vec::new();
         for pair in &pairs {
@@ -166,7 +166,7 @@ impl RunPlanner<'_> {
         }
         let has_eeg_only_runs = runs.len() > pairs.len();
         if has_eeg_only_runs {
-            emit(StagingEvent::Notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
+            emit(StagingEvent::signal_notice(format!("Where no EOG is usable, {WITHOUT_EOG}")))?;
         }
         self.announce_plan(signals, runs, emit)
     }
@@ -176,7 +176,7 @@ impl RunPlanner<'_> {
     }
 
     fn quality(&self, channel: usize) -> Result<Arc<Quality>, ReadError> {
-        self.recording.try_quality(self.channel(channel))
+        self.recording.quality(self.channel(channel))
     }
 
     /// Returns each channel's prepared signal, or the fault that makes that channel unusable.
@@ -217,7 +217,7 @@ impl RunPlanner<'_> {
                     Err(fault) => {
                         let label = &self.channel(channel).label;
                         let notice = format!("\"{label}\" is left out of staging: {fault}.");
-                        emit(StagingEvent::Notice(notice))?;
+                        emit(StagingEvent::signal_notice(notice))?;
                     }
                 }
             }
@@ -309,7 +309,7 @@ impl RunPlanner<'_> {
         let outages = essential.eeg_outages(self.recording)?;
         if outages.iter().any(Option::is_some) {
             let epochs = notes::epochs(&outages, Option::is_some);
-            emit(StagingEvent::Notice(format!(
+            emit(StagingEvent::signal_notice(format!(
                 "The model gives no result in {epochs}, where it has no usable channel."
             )))?;
         }
@@ -342,7 +342,7 @@ impl RunPlanner<'_> {
 }
 
 fn emit_notices(notices: Vec<String>, emit: EventSink) -> Result<(), StageError> {
-    notices.into_iter().try_for_each(|notice| emit(StagingEvent::Notice(notice)))
+    notices.into_iter().try_for_each(|notice| emit(StagingEvent::signal_notice(notice)))
 }
 
 fn sorted_unique(mut channels: Vec<usize>) -> Vec<usize> {

@@ -81,7 +81,7 @@ impl SlidingRunner {
         };
         let usable_epochs: Vec<_> = (0..recording.epochs()).filter(is_usable).collect();
         let compute_spectra = |(channel, signal): (usize, Buffer<f32>)| {
-            let quality = recording.try_quality(&recording.channels[channel])?;
+            let quality = recording.quality(&recording.channels[channel])?;
             Ok(ChannelSpectra::compute(&signal, &usable_epochs, |second| !quality.dead.has(second)))
         };
         let spectra: Vec<_> =
@@ -90,7 +90,7 @@ impl SlidingRunner {
         let means = match self.slide(&spectra, emit) {
             Err(StageError::NetworkFailed(cause)) if self.gpu.is_some() => {
                 self.gpu = None;
-                emit(StagingEvent::Notice(gpu_failed_notice(&cause)))?;
+                emit(StagingEvent::device_notice(gpu_failed_notice(&cause)))?;
                 emit(StagingEvent::Device(self.device_name()))?;
                 self.slide(&spectra, emit)?
             }

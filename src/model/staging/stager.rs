@@ -146,7 +146,7 @@ impl Stager {
                     let rows = &by_rate[0];
                     epochs[stretch_start..][..rows.len()].copy_from_slice(rows);
                 }
-                StagingEvent::Notice(notice) => latest_notice = Some(notice),
+                StagingEvent::Notice(notice) => latest_notice = Some(notice.text),
                 // A change of device comes straight after the notice that explains it.
                 StagingEvent::Device(_) if has_device => device_notice = latest_notice.take(),
                 StagingEvent::Device(_) => has_device = true,
@@ -206,7 +206,7 @@ impl Stager {
             return Err(StageError::TooShort);
         }
         if let Some(notice) = self.pending_notice.take() {
-            emit(StagingEvent::Notice(notice))?;
+            emit(StagingEvent::device_notice(notice))?;
         }
         let device_name = match &self.runner {
             NightRunner::Tiled(runner) => runner.device_name(),

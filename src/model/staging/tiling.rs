@@ -102,7 +102,7 @@ impl TiledRunner {
             if !self.fall_back_to_cpu() {
                 return Err(StageError::NetworkFailed(cause));
             }
-            emit(StagingEvent::Notice(gpu_failed_notice(&cause)))?;
+            emit(StagingEvent::device_notice(gpu_failed_notice(&cause)))?;
             emit(StagingEvent::Device(self.device_name()))?;
         }
     }

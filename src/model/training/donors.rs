@@ -125,7 +125,7 @@ fn read_donor(
     for consecutive in epochs.chunk_by(|epoch, next| epoch + 1 == *next) {
         let start = consecutive[0] * EPOCH_SAMPLES;
         let end = start + consecutive.len() * EPOCH_SAMPLES;
-        let signal = channel.scale.try_stretch_for(Input::USLEEP, &recording, start..end)?;
+        let signal = channel.scale.stretch_for(Input::USLEEP, &recording, start..end)?;
         let live_seconds = augment::live_seconds(&signal, SAMPLE_RATE);
         for (second, is_live) in signal.chunks(SAMPLE_RATE).zip(live_seconds) {
             if is_live {

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use anyhow::Context;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Agreement, Label, Probabilities, Stage};
+use hypnolens_core::warning::Warning;
 
 use super::ScoredNight;
 use super::arousals::ArousalRanking;
@@ -53,7 +54,7 @@ impl Evaluation {
     pub fn of_night(
         ensemble: &mut Ensemble,
         night: &ScoredNight,
-        on_notice: impl FnMut(String),
+        on_notice: impl FnMut(Warning),
     ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
         if ensemble.task() == Task::Arousals {
@@ -121,7 +122,7 @@ impl Evaluation {
 pub(super) fn stage_epochs(
     ensemble: &mut Ensemble,
     recording: &Recording,
-    mut on_notice: impl FnMut(String),
+    mut on_notice: impl FnMut(Warning),
 ) -> anyhow::Result<Vec<Probabilities>> {
     let mut epochs = Vec::new();
     let listener = |event| {
@@ -143,7 +144,7 @@ pub(super) fn stage_epochs(
 fn arousal_probabilities(
     detector: &mut Ensemble,
     recording: &Recording,
-    mut on_notice: impl FnMut(String),
+    mut on_notice: impl FnMut(Warning),
 ) -> anyhow::Result<Vec<f32>> {
     let listener = |event| {
         if let StagingEvent::Notice(notice) = event {

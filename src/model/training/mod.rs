@@ -30,6 +30,7 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use burn::tensor::Device;
 use hypnolens_core::recording::Recording;
+use hypnolens_core::warning::{Warning, WarningCode};
 
 pub use self::card::describe;
 pub use self::checkpoint::Check;
@@ -66,7 +67,7 @@ pub struct Job {
 // RENAME: TrainingEvent
 pub enum Event<'a> {
     /// Something that the user should know, such as a night that was left out.
-    Notice(String),
+    Notice(Warning),
     /// This night has been read through, before the first step.
     // RENAME: NightRead
     Read(PathBuf),
@@ -134,7 +135,7 @@ impl Job {
                     format!("The GPU cannot be used ({cause}), so training runs on the CPU.")
                 }
             };
-            if listener(Event::Notice(notice)).is_break() {
+            if listener(Event::Notice(Warning::new(WarningCode::Substituted, notice))).is_break() {
                 return Ok(None);
             }
         }

@@ -65,7 +65,7 @@ impl SourceChannel {
             Err(_) => return Ok(None),
         };
         let faults = match channel.kind {
-            ChannelKind::Eeg | ChannelKind::Eog => recording.try_quality(channel)?.flaws.clone(),
+            ChannelKind::Eeg | ChannelKind::Eog => recording.quality(channel)?.flaws.clone(),
             _ => Vec::new(),
         };
         Ok(Some(Self { index, scale, faults }))

@@ -113,7 +113,7 @@ fn nothing_is_learnt_from_epochs_in_which_the_eeg_is_dead() {
     let mut notices = Vec::new();
     let mut listener = |event: Event| {
         if let Event::Notice(notice) = event {
-            notices.push(notice);
+            notices.push(notice.text);
         }
         ControlFlow::Continue(())
     };
@@ -159,7 +159,7 @@ fn a_run_whose_gpu_is_lost_goes_on_from_its_last_check_on_the_cpu() {
     let mut lose_gpu_after_third_step = |event: Event| {
         match event {
             Event::Step(done) => steps.push(done),
-            Event::Notice(notice) => notices.push(notice),
+            Event::Notice(notice) => notices.push(notice.text),
             _ => {}
         }
         if steps == [1, 2, 3] {

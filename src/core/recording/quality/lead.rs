@@ -58,7 +58,7 @@ impl Lead {
     }
 
     /// Fills `out` from a segment's sample `first` on, with NaN where there is no usable signal.
-    pub fn try_read(
+    pub fn read(
         &self,
         recording: &Recording,
         segment: &Segment,
@@ -101,7 +101,7 @@ impl Lead {
         }
         let notches: Vec<_> = self.hum.iter().map(|hum| hum.notch).collect();
         let mut filtered = vec![0.0; out.len()];
-        recording.try_read_filtered(
+        recording.read_filtered(
             &self.channel,
             &notches,
             NOTCH_SETTLING_SECONDS,
@@ -115,7 +115,7 @@ impl Lead {
     }
 
     /// The quartiles of all the lead's usable values, or `None` if it has none.
-    pub fn try_quartiles(&self, recording: &Recording) -> Result<Option<Quartiles>, ReadError> {
+    pub fn quartiles(&self, recording: &Recording) -> Result<Option<Quartiles>, ReadError> {
         let is_as_stored =
             self.drift.is_none() && self.hum.is_empty() && self.channel.references.is_empty();
         if !is_as_stored || recording.encoding(&self.channel).bits() > 16 {
@@ -142,7 +142,7 @@ impl Lead {
             let length = segment.samples(&self.channel).len();
             for first in (0..length).step_by(SCAN_SAMPLES) {
                 let piece = &mut buffer[..SCAN_SAMPLES.min(length - first)];
-                self.try_read(recording, segment, first, piece)?;
+                self.read(recording, segment, first, piece)?;
                 consume(piece);
             }
         }

@@ -244,7 +244,7 @@ impl Quality {
 impl Recording {
     /// Judges an EEG or EOG. The first call for a channel reads all of it, and all of the
     /// electrodes that it is derived from. Later calls share that result.
-    pub fn try_quality(&self, channel: &Channel) -> Result<Arc<Quality>, ReadError> {
+    pub fn quality(&self, channel: &Channel) -> Result<Arc<Quality>, ReadError> {
         self.ensure_readable()?;
         let compute = || Quality::compute(self, channel);
         self.quality_cache.qualities.get_or_compute(channel, self.offset, compute)

@@ -19,7 +19,7 @@ fn open(signals: Vec<Signal>) -> (tempfile::TempDir, Recording) {
 
 fn quality_of(recording: &Recording, label: &str) -> Arc<Quality> {
     recording
-        .try_quality(recording.channels.iter().find(|channel| channel.label == label).unwrap())
+        .quality(recording.channels.iter().find(|channel| channel.label == label).unwrap())
         .unwrap()
 }
 
@@ -65,10 +65,7 @@ fn a_leads_quartiles_are_those_of_its_values_whether_or_not_hum_is_removed() {
         assert_eq!(lead.blank.is_empty(), has_hum);
         let mut values = lead_values(&recording, lead);
         values.retain(|value| !value.is_nan());
-        assert_eq!(
-            lead.try_quartiles(&recording).unwrap(),
-            crate::dsp::Quartiles::of_few(&mut values)
-        );
+        assert_eq!(lead.quartiles(&recording).unwrap(), crate::dsp::Quartiles::of_few(&mut values));
     }
 }
 
@@ -305,7 +302,7 @@ fn clean_real_nights_have_no_fault_drift_or_hum() {
             .iter()
             .filter(|channel| matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog))
         {
-            let quality = recording.try_quality(channel).unwrap();
+            let quality = recording.quality(channel).unwrap();
             let leads = quality.leads.iter().collect::<Vec<_>>();
             let notes =
                 [notes::of_channel(channel, &quality), notes::of_mending(&leads, true)].concat();
@@ -323,7 +320,7 @@ fn a_passing_artefact_marks_its_epoch_and_not_its_channel() {
     let path = real_data("excerpts/psg-10ch-25min.edf");
     let recording = Recording::open(&path).unwrap();
     for channel in &recording.channels[..8] {
-        let marked = &recording.try_quality(channel).unwrap().artefacts;
+        let marked = &recording.quality(channel).unwrap().artefacts;
         let is_marked = marked.iter().any(|epoch| [36, 37].contains(&epoch.number()));
         assert_eq!(is_marked, channel.label == "EEG F4", "{} {marked:?}", channel.label);
     }

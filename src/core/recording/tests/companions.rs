@@ -135,7 +135,7 @@ fn wfdb_marks_a_missing_sample_by_the_lowest_value_of_each_format() {
         let (_folder, recording) = open(&[("s.hea", header.as_bytes()), ("s.dat", samples)]);
         let recording = recording.unwrap();
         assert_eq!(read(&recording, 0, 0..4), [2.0, 0.0, 4.0, 0.0], "{format}");
-        assert_eq!(recording.try_mean(&recording.channels[0]).unwrap(), Some(3.0), "{format}");
+        assert_eq!(recording.mean(&recording.channels[0]).unwrap(), Some(3.0), "{format}");
     }
 }
 
@@ -158,7 +158,7 @@ proptest! {
         let (_folder, opened) = open(&[(name, &header), ("a.eeg", &[7; 64]), ("a.vmrk", &markers)]);
         if let Ok(recording) = opened {
             for channel in &recording.channels {
-                prop_assert!(recording.try_mean(channel).is_ok());
+                prop_assert!(recording.mean(channel).is_ok());
             }
             prop_assert!(recording.annotations(&mut Vec::new()).is_ok());
         }

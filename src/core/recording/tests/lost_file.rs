@@ -21,8 +21,8 @@ fn assert_fails<T>(read: impl Fn(&Recording) -> Result<T, ReadError>) {
     assert_eq!(recording.read_failure(), None);
     let error = read(&recording).err().expect("the read should fail");
     let expected = format!(
-        "cannot read {}: it could no longer be read (it has become shorter). \
-         If its disk or network share was away, open it again",
+        "cannot read {}: it has become shorter. \
+         If its disk or network share was disconnected, reconnect it and open the recording again",
         recording.path.display()
     );
     assert_eq!(error.to_string(), expected);
@@ -32,32 +32,30 @@ fn assert_fails<T>(read: impl Fn(&Recording) -> Result<T, ReadError>) {
 
 #[test]
 fn each_read_of_samples_fails() {
-    assert_fails(|night| night.try_read(&night.channels[0], 9000, &mut [0.0; 100]));
-    assert_fails(|night| {
-        night.try_read_filtered(&night.channels[0], &[], 1.0, 9000, &mut [0.0; 100])
-    });
+    assert_fails(|night| night.read(&night.channels[0], 9000, &mut [0.0; 100]));
+    assert_fails(|night| night.read_filtered(&night.channels[0], &[], 1.0, 9000, &mut [0.0; 100]));
     assert_fails(|night| night.sample_preview(&night.channels[0]));
-    assert_fails(|night| night.try_mean(&night.channels[0]));
+    assert_fails(|night| night.mean(&night.channels[0]));
     for filters in [Filters::default(), Filters::usual(Sensor::Eeg)] {
-        assert_fails(|night| filters.try_read(night, &night.channels[0], 9000, &mut [0.0; 100]));
+        assert_fails(|night| filters.read(night, &night.channels[0], 9000, &mut [0.0; 100]));
         assert_fails(|night| filters.sample_preview(night, &night.channels[0]));
         assert_fails(|night| {
             filters.read_during(night, &night.channels[0], Time::ZERO..Time::EPOCH)
         });
     }
     let lead = |night: &Recording| Lead::plain(&night.channels[0]);
-    assert_fails(|night| lead(night).try_read(night, &night.segments[0], 9000, &mut [0.0; 100]));
-    assert_fails(|night| lead(night).try_quartiles(night));
+    assert_fails(|night| lead(night).read(night, &night.segments[0], 9000, &mut [0.0; 100]));
+    assert_fails(|night| lead(night).quartiles(night));
     assert_fails(|night| {
         let derived = night.channels[0].referenced_to(vec![night.channels[1].clone()]);
-        Lead::plain(&derived).try_quartiles(night)
+        Lead::plain(&derived).quartiles(night)
     });
 }
 
 #[test]
 fn each_judgement_of_signal_quality_fails() {
     let selection = |night: &Recording| ChannelSelection::named(night, &[], &[]).unwrap();
-    assert_fails(|night| night.try_quality(&night.channels[0]));
+    assert_fails(|night| night.quality(&night.channels[0]));
     assert_fails(|night| Spectrogram::compute(night, &night.channels[0]));
     assert_fails(|night| selection(night).without_unusable(night));
     assert_fails(|night| selection(night).first_usable_pair(night));
@@ -76,7 +74,7 @@ fn reading_the_annotations_fails() {
 #[test]
 fn after_one_failure_the_file_is_not_tried_again_even_if_it_is_back() {
     let (_folder, recording) = shrunken_night();
-    let read = |first| recording.try_read(&recording.channels[0], first, &mut [0.0; 10]);
+    let read = |first| recording.read(&recording.channels[0], first, &mut [0.0; 10]);
     assert_eq!(read(0), Ok(()));
     assert!(read(9000).is_err());
     Edf::night(4).write(&recording.path);

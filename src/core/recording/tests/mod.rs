@@ -24,7 +24,7 @@ fn ramp(label: &str, per_record: usize) -> Signal {
 
 fn read(recording: &Recording, channel: usize, samples: Range<usize>) -> Vec<f32> {
     let mut values = vec![0.0; samples.len()];
-    recording.try_read(&recording.channels[channel], samples.start, &mut values).unwrap();
+    recording.read(&recording.channels[channel], samples.start, &mut values).unwrap();
     values
 }
 
@@ -118,7 +118,7 @@ fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
     assert_close(&read(&recording, 0, 2..3), &[2000.0], 1e-2, "mV");
     assert_close(&read(&recording, 1, 2..3), &[-2.0], 1e-4, "inverted");
     assert_eq!(recording.channels[0].unit(), MICROVOLTS);
-    assert!((recording.try_mean(&recording.channels[0]).unwrap().unwrap() - 4.5).abs() < 1e-9);
+    assert!((recording.mean(&recording.channels[0]).unwrap().unwrap() - 4.5).abs() < 1e-9);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use super::*;
 fn read_channel(recording: &Recording, index: usize) -> Vec<f32> {
     let channel = &recording.channels[index];
     let mut values = vec![0.0; channel.samples];
-    recording.try_read(channel, 0, &mut values).unwrap();
+    recording.read(channel, 0, &mut values).unwrap();
     values
 }
 

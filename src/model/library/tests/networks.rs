@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use super::*;
 use crate::networks::{Interface, Task};
+use crate::staging::burn_runner::Stock;
 use crate::staging::prepare::prepare;
-use crate::staging::stock::Stock;
 use crate::staging::tests::Outcome;
 use crate::staging::{Detection, StageError};
 

@@ -120,7 +120,7 @@ fn models_together_give_their_mean_and_faster_rates_come_from_those_that_have_th
                     .zip(next)
                     .for_each(|(rows, next)| rows.extend(next.into_flattened())),
                 StagingEvent::Opinion(model, next) => opinions[model].extend(next.into_flattened()),
-                StagingEvent::Notice(notice) => notices.push(notice),
+                StagingEvent::Notice(notice) => notices.push(notice.text),
                 _ => {}
             }
             ControlFlow::Continue(())

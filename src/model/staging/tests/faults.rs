@@ -136,6 +136,6 @@ fn a_stand_in_for_a_noisy_reference_is_named_and_reaches_the_network_on_its_own_
     let (spliced, scale) = prepare(&recording, derivation, Input::USLEEP, true).unwrap();
     let noisy = 8 * EPOCH_SAMPLES..16 * EPOCH_SAMPLES;
     assert_eq!(spliced[noisy.clone()], prepared(&recording, &[0])[0][noisy]);
-    let stretch = scale.try_stretch(&recording, 30_000..70_000).unwrap();
+    let stretch = scale.stretch(&recording, 30_000..70_000).unwrap();
     assert_close(&stretch, &spliced[30_000..70_000], 1e-6, "stretch");
 }

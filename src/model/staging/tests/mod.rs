@@ -74,7 +74,7 @@ impl Outcome {
         match event {
             StagingEvent::Device(device) => self.devices.push(device),
             StagingEvent::Voters(labels) => self.vote_labels = labels,
-            StagingEvent::Notice(notice) => self.notices.push(notice),
+            StagingEvent::Notice(notice) => self.notices.push(notice.text),
             StagingEvent::Channels(channels) => self.channels = channels,
             StagingEvent::Progress(_)
             | StagingEvent::Stretch(_)

@@ -39,7 +39,7 @@ fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end()
     let mut night = night.to_vec();
     night.resize(20_000, 0.0);
     for samples in [0..100, 4999..11_111, 5200..5300, 12_000..20_000] {
-        let stretch = scale.try_stretch(&recording, samples.clone()).unwrap();
+        let stretch = scale.stretch(&recording, samples.clone()).unwrap();
         assert_close(&stretch, &night[samples], 1e-6, "stretch");
     }
 }

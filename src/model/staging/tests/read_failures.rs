@@ -55,6 +55,6 @@ fn a_failed_read_fails_the_preparation_of_a_stretch_and_of_a_night() {
     let channel = &recording.channels[0];
     let (_, scale) = prepare(&recording, channel, Input::USLEEP, true).unwrap();
     truncate_file(&recording);
-    assert!(scale.try_stretch(&recording, EPOCH_SAMPLES..2 * EPOCH_SAMPLES).is_err());
+    assert!(scale.stretch(&recording, EPOCH_SAMPLES..2 * EPOCH_SAMPLES).is_err());
     assert!(matches!(prepare(&recording, channel, Input::USLEEP, true), Err(Unusable::Read(_))));
 }

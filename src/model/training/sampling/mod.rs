@@ -7,6 +7,7 @@ use anyhow::ensure;
 use hypnolens_core::dsp::Quartiles;
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::{Label, Probabilities, Stage};
+use hypnolens_core::warning::{Warning, WarningCode};
 use rayon::prelude::*;
 
 use super::source::SourceNight;
@@ -236,12 +237,17 @@ fn measure_sets(
             match measure(night) {
                 Ok(source) => {
                     for note in &source.notes {
-                        report(Event::Notice(format!("{path}: {note}")))?;
+                        report(Event::Notice(
+                            Warning::new(WarningCode::SignalUnusable, note).about(&path),
+                        ))?;
                     }
                     report(Event::Read(night.path.clone()))?;
                     usable.push(source);
                 }
-                Err(error) => report(Event::Notice(format!("{path} is left out: {error:#}.")))?,
+                Err(error) => {
+                    let text = format!("{path} is left out: {error:#}.");
+                    report(Event::Notice(Warning::new(WarningCode::FileLeftOut, text)))?;
+                }
             }
         }
         measured_sets.push(usable);

@@ -107,7 +107,7 @@ impl Sampler<'_> {
         let mut signals = Vec::new();
         for channel in &plan.channels {
             let samples = plan.first_sample..plan.first_sample + recorded_samples;
-            let recorded = channel.scale.try_stretch_for(Input::USLEEP, recording, samples)?;
+            let recorded = channel.scale.stretch_for(Input::USLEEP, recording, samples)?;
             signals.push(augment::change_speed(&recorded, plan.speed, self.augmented_samples));
         }
         let mut live_seconds: Vec<_> =
@@ -185,7 +185,7 @@ impl Sampler<'_> {
     ) -> Result<Vec<Vec<f32>>, ReadError> {
         let samples = first_sample..first_sample + self.network_samples;
         (channels.into_iter())
-            .map(|channel| channel.scale.try_stretch(recording, samples.clone()))
+            .map(|channel| channel.scale.stretch(recording, samples.clone()))
             .collect()
     }
 
