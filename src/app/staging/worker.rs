@@ -63,7 +63,7 @@ pub struct LoadedModels {
 }
 
 /// Why a chosen model cannot be used for staging.
-// RENAME: ModelProblem
+// RENAME: UnsuitableModel
 pub enum Misfit {
     /// The model cannot be loaded, for the reason in this sentence.
     Unreadable(String),
