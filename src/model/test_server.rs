@@ -1,58 +1,95 @@
 //! A loopback server of published models, for tests of downloads.
 
 use std::io::{BufRead, Write};
+use std::net::{TcpListener, TcpStream};
 
+use crossbeam::channel::Receiver;
 use hypnolens_core::test_support::real_data_folder;
 
-use crate::published::{Catalogue, Hash, sha256};
+use crate::published::{Catalogue, FileHash, sha256};
 
+/// How the server answers every request.
 #[derive(Clone, Copy, PartialEq)]
+// RENAME: ServerReply
 pub enum Reply {
     Whole,
+    /// It sends half the file, and closes the connection.
     Cut,
+    /// It sends other bytes of the right length.
     Wrong,
-    /// Half the file, then silence.
+    /// It sends half the file, and then stays silent.
     Stalled,
+    /// It answers with status 404.
     Missing,
 }
 
-/// A loopback server, and the first line of each request to it. It has RobustSleepNet's real files
-/// if the test data has them, and `file` as every other published model.
-pub fn serve(file: &[u8], reply: Reply) -> (Catalogue, crossbeam::channel::Receiver<String>) {
-    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+/// Starts a server. Returns a catalogue that points to it, and the first line of each request.
+///
+/// It serves RobustSleepNet's real files if the test data has them, and `file` for all others.
+pub fn serve(file: &[u8], reply: Reply) -> (Catalogue, Receiver<String>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = format!("http://{}", listener.local_addr().unwrap());
     let mut catalogue = Catalogue { proxy: None, ..Catalogue::default().mirrored(Some(&address)) };
-    let real = hypnolens_core::files::list(&real_data_folder().join("weights/robustsleepnet")).ok();
-    let real: Vec<_> = real.iter().flatten().map(|path| std::fs::read(path).unwrap()).collect();
-    let (hash, mut members) = (Hash::Sha256(sha256(file)), Vec::new());
-    for own in catalogue.models.iter_mut().flat_map(|model| &mut model.files) {
-        match real.iter().find(|bytes| own.card.is_some() && own.is(bytes)) {
-            Some(bytes) => members.push((own.path.clone(), bytes.clone())),
-            None => (own.hash, own.bytes) = (hash.clone(), own.bytes.and(Some(file.len() as u64))),
-        }
-    }
-    let (file, (sender, requests)) = (file.to_vec(), crossbeam::channel::unbounded());
+    let real_files = substitute_files(&mut catalogue, file);
+    let substitute = file.to_vec();
+    let (sender, requests) = crossbeam::channel::unbounded();
     std::thread::spawn(move || {
-        let mut held = Vec::new();
+        let mut kept_open = Vec::new();
         for mut stream in listener.incoming().flatten() {
-            let lines = std::io::BufReader::new(&stream).lines().map_while(Result::ok);
-            let request = lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().remove(0);
-            let file =
-                members.iter().find(|own| request.contains(&own.0)).map_or(&file, |own| &own.1);
+            let request = read_request_line(&stream);
+            let real = real_files.iter().find(|real| request.contains(&real.path));
             sender.send(request).ok();
-            let status = if reply == Reply::Missing { "404 Not Found" } else { "200 OK" };
-            let body = match reply {
-                Reply::Whole | Reply::Missing => file.clone(),
-                Reply::Cut | Reply::Stalled => file[..file.len() / 2].to_vec(),
-                Reply::Wrong => file.iter().map(|byte| !byte).collect(),
-            };
-            let head = format!(
-                "HTTP/1.1 {status}\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
-                file.len()
-            );
-            stream.write_all(&[head.into_bytes(), body].concat()).ok();
-            held.extend((reply == Reply::Stalled).then_some(stream));
+            let content = real.map_or(&substitute, |real| &real.content);
+            stream.write_all(&response(content, reply)).ok();
+            if reply == Reply::Stalled {
+                kept_open.push(stream);
+            }
         }
     });
     (catalogue, requests)
+}
+
+/// A published file of which the test data has the real content.
+struct RealFile {
+    path: String,
+    content: Vec<u8>,
+}
+
+/// Makes the catalogue expect `substitute` for every file that the test data lacks, and returns the others.
+fn substitute_files(catalogue: &mut Catalogue, substitute: &[u8]) -> Vec<RealFile> {
+    let folder = real_data_folder().join("weights/robustsleepnet");
+    let paths = hypnolens_core::files::list(&folder).unwrap_or_default();
+    let contents: Vec<_> = paths.iter().map(|path| std::fs::read(path).unwrap()).collect();
+    let substitute_hash = FileHash::Sha256(sha256(substitute));
+    let mut real_files = Vec::new();
+    for file in catalogue.models.iter_mut().flat_map(|model| &mut model.files) {
+        if let Some(content) =
+            contents.iter().find(|bytes| file.card.is_some() && file.matches(bytes))
+        {
+            real_files.push(RealFile { path: file.path.clone(), content: content.clone() });
+        } else {
+            file.hash = substitute_hash.clone();
+            file.size_bytes = file.size_bytes.and(Some(substitute.len() as u64));
+        }
+    }
+    real_files
+}
+
+/// Reads the whole head of a request, and returns its first line.
+fn read_request_line(stream: &TcpStream) -> String {
+    let lines = std::io::BufReader::new(stream).lines().map_while(Result::ok);
+    lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().remove(0)
+}
+
+fn response(content: &[u8], reply: Reply) -> Vec<u8> {
+    let status = if reply == Reply::Missing { "404 Not Found" } else { "200 OK" };
+    let length = content.len();
+    let head =
+        format!("HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n");
+    let body = match reply {
+        Reply::Whole | Reply::Missing => content.to_vec(),
+        Reply::Cut | Reply::Stalled => content[..length / 2].to_vec(),
+        Reply::Wrong => content.iter().map(|byte| !byte).collect(),
+    };
+    [head.into_bytes(), body].concat()
 }

@@ -9,13 +9,14 @@ use std::time::Duration;
 use crossbeam::channel::{self, Sender};
 use ureq::tls::{RootCerts, TlsConfig};
 
-use super::published::{Catalogue, File, Published};
+use super::published::{Catalogue, Published, PublishedFile};
 use super::{Library, ModelError};
 use crate::networks::Model;
 
-/// Several times the size of a checkpoint.
-const MAX_BYTES: usize = 128 << 20;
+/// A download ends at this size, which is several times that of any published file.
+const MAX_DOWNLOAD_BYTES: usize = 128 << 20;
 
+/// Why a published model was not added to the library.
 #[derive(Debug, thiserror::Error)]
 pub enum DownloadError {
     #[error("cannot download {name}: {cause}. Fetch {} by hand, then import {}", addresses.join(", "), if addresses.len() == 1 { "that file" } else { "them from one folder" })]
@@ -26,8 +27,14 @@ pub enum DownloadError {
     Cancelled,
 }
 
-/// Some bytes and the whole file's size, if the server gave that. No bytes mean the end.
-type Piece = Result<(Vec<u8>, Option<u64>), ureq::Error>;
+/// The next bytes of a download. An empty chunk marks the end.
+struct DownloadChunk {
+    bytes: Vec<u8>,
+    /// The size of the whole file, if the server stated it.
+    total_bytes: Option<u64>,
+}
+
+type ChunkResult = Result<DownloadChunk, ureq::Error>;
 
 impl Catalogue {
     /// Adds a model to the library, whole or not at all. `progress` gets the share that is done.
@@ -43,7 +50,7 @@ impl Catalogue {
             cause: cause.to_string(),
             addresses: files.iter().map(|file| format!("{}/{}", servers[0], file.path)).collect(),
         };
-        let mut parts = Vec::new();
+        let mut networks = Vec::new();
         for (index, file) in files.iter().enumerate() {
             let progress = &mut |share| progress((index as f32 + share) / files.len() as f32);
             let mut outcome = Err(String::new());
@@ -53,48 +60,49 @@ impl Catalogue {
             let bytes = outcome.map_err(|cause| failed(&cause))?.ok_or(DownloadError::Cancelled)?;
             let copy = tempfile::NamedTempFile::new().map_err(|cause| failed(&cause))?;
             std::fs::write(&copy, &bytes).map_err(|cause| failed(&cause))?;
-            parts.push(Model::load(copy.path()).map_err(|error| match error {
+            networks.push(Model::load(copy.path()).map_err(|error| match error {
                 // The copy's name would mean nothing to the user.
                 ModelError::Load { fault, .. } => failed(&fault),
                 error => error.into(),
             })?);
         }
-        Ok(library.add(&Model::joined(parts, card.clone()).map_err(|cause| failed(&cause))?)?)
+        Ok(library.add(&Model::combine(networks, card.clone()).map_err(|cause| failed(&cause))?)?)
     }
 
-    /// `None` if `progress` cancels.
+    /// Downloads one file from one server, and checks its hash. Returns `None` if `progress` cancels.
     fn receive(
         &self,
         server: &str,
-        file: &File,
+        file: &PublishedFile,
         progress: &mut dyn FnMut(f32) -> ControlFlow<()>,
     ) -> Result<Option<Vec<u8>>, String> {
-        // On a thread of its own, so that a silent server holds up nothing.
-        let (sender, pieces) = channel::bounded(4);
-        let (agent, address) = (self.agent(), format!("{server}/{}", file.path));
+        // The request runs on another thread, so that this one can give up on a silent server.
+        let (sender, chunks) = channel::bounded(4);
+        let agent = self.agent();
+        let address = format!("{server}/{}", file.path);
         std::thread::spawn(move || {
             fetch(&agent, &address, &sender).or_else(|error| sender.send(Err(error)))
         });
         let mut bytes = Vec::new();
         loop {
-            let piece = pieces
-                .recv_timeout(self.patience)
-                .map_err(|_| "the server did not answer in time")?;
-            let (piece, total) =
-                piece.map_err(|error| format!("the connection failed ({error})"))?;
-            if piece.is_empty() || bytes.len() > MAX_BYTES {
+            let chunk = chunks
+                .recv_timeout(self.silence_timeout)
+                .map_err(|_| "the server did not answer in time")?
+                .map_err(|error| format!("the connection failed ({error})"))?;
+            if chunk.bytes.is_empty() || bytes.len() > MAX_DOWNLOAD_BYTES {
                 break;
             }
-            bytes.extend(piece);
-            let share = total.or(file.bytes).map_or(0.0, |total| bytes.len() as f32 / total as f32);
+            bytes.extend(chunk.bytes);
+            let total_bytes = chunk.total_bytes.or(file.size_bytes);
+            let share = total_bytes.map_or(0.0, |total| bytes.len() as f32 / total as f32);
             if progress(share.min(1.0)).is_break() {
                 return Ok(None);
             }
         }
-        match file.is(&bytes) {
-            true => Ok(Some(bytes)),
-            false => Err("what arrived is not the published file (its hash differs)".into()),
+        if !file.matches(&bytes) {
+            return Err("what arrived is not the published file (its hash differs)".into());
         }
+        Ok(Some(bytes))
     }
 
     #[expect(
@@ -102,7 +110,7 @@ impl Catalogue {
         reason = "ring lacks post-quantum key exchange, which a public, hashed file does not need"
     )]
     fn agent(&self) -> ureq::Agent {
-        // The system's certificates, which a hospital's proxy needs.
+        // A hospital's proxy needs the system's certificates.
         let tls = TlsConfig::builder()
             .root_certs(RootCerts::PlatformVerifier)
             .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
@@ -112,13 +120,20 @@ impl Catalogue {
     }
 }
 
-fn fetch(agent: &ureq::Agent, address: &str, sender: &Sender<Piece>) -> Result<(), ureq::Error> {
+/// Requests `address`, and sends the reply in chunks until it ends or nobody listens.
+fn fetch(
+    agent: &ureq::Agent,
+    address: &str,
+    sender: &Sender<ChunkResult>,
+) -> Result<(), ureq::Error> {
     let body = agent.get(address).call()?.into_body();
-    let (total, mut reader, mut buffer) =
-        (body.content_length(), body.into_reader(), vec![0; 1 << 16]);
+    let total_bytes = body.content_length();
+    let mut reader = body.into_reader();
+    let mut buffer = vec![0; 1 << 16];
     loop {
         let count = reader.read(&mut buffer)?;
-        sender.send(Ok((buffer[..count].to_vec(), total))).map_err(io::Error::other)?;
+        let chunk = DownloadChunk { bytes: buffer[..count].to_vec(), total_bytes };
+        sender.send(Ok(chunk)).map_err(io::Error::other)?;
         if count == 0 {
             return Ok(());
         }

@@ -1,4 +1,4 @@
-//! The models at hand: the bundled one, and those in the user's data folder.
+//! The library of installed models: the bundled one, and those in the user's data folder.
 
 mod download;
 mod formats;
@@ -17,14 +17,16 @@ use self::published::{Catalogue, EEG_ONLY, EOG_ONLY, PAIR, RECOMMENDED, ROBUST};
 use crate::networks::Model;
 use crate::staging::ChannelSelection;
 
+/// The name by which the user chooses the bundled model.
 pub const STARTER: &str = "starter";
-/// On its card. The number tells its results from those of the starter models before it.
+/// The name on the bundled model's card. The number tells its results from those of earlier ones.
 pub const STARTER_NAME: &str = "starter-2";
 const STARTER_FILE: &[u8] = include_bytes!("../../../models/starter.safetensors");
-const EXTENSION: &str = "safetensors";
+const NATIVE_EXTENSION: &str = "safetensors";
 
-/// Where a model's weights are.
+/// Where a model is loaded from: the program itself, or a file or folder.
 #[derive(Clone, Debug, Default, PartialEq)]
+// RENAME: ModelSource
 pub enum Weights {
     #[default]
     Starter,
@@ -39,26 +41,42 @@ impl Weights {
         }
     }
 
-    /// What [`Library::locate`] finds it by.
+    /// Whether both are the same model, even if their paths are spelt differently.
+    fn is_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::File(first), Self::File(second)) => {
+                first == second || files::is_same_file(first, second)
+            }
+            _ => self == other,
+        }
+    }
+
+    /// The name or path by which [`Library::locate`] finds this model.
     pub fn name_or_path(&self) -> PathBuf {
         self.path().unwrap_or(STARTER.into())
     }
 
+    /// Loads the model. A published one gets its card from the catalogue.
     pub fn load(&self) -> Result<Model, ModelError> {
         match self {
             Self::Starter => Model::from_bytes(STARTER_FILE, Path::new(STARTER)),
-            Self::File(path) => match Catalogue::default() {
-                catalogue if catalogue.may_have(path) => catalogue.load(path),
-                _ => Model::load(path),
-            },
+            Self::File(path) => {
+                let catalogue = Catalogue::default();
+                if catalogue.may_be_published(path) {
+                    catalogue.load(path)
+                } else {
+                    Model::load(path)
+                }
+            }
         }
     }
 
+    /// A hash of the model's files, which shows whether a result came from the same model.
     pub fn digest(&self) -> std::io::Result<String> {
         Ok(match self {
             Self::Starter => files::digest(STARTER_FILE),
             Self::File(folder) if folder.is_dir() => {
-                let members = formats::members_in(folder)?.into_iter().map(std::fs::read);
+                let members = formats::robust_files_in(folder)?.into_iter().map(std::fs::read);
                 files::digest(&members.collect::<Result<Vec<_>, _>>()?.concat())
             }
             Self::File(path) => files::digest(&std::fs::read(path)?),
@@ -70,6 +88,7 @@ pub fn load_all(weights: &[Weights]) -> Result<Vec<Model>, ModelError> {
     weights.iter().map(Weights::load).collect()
 }
 
+/// The folder in which downloaded, imported and adapted models are stored.
 #[derive(Clone)]
 pub struct Library {
     folder: PathBuf,
@@ -80,85 +99,99 @@ impl Library {
         Self { folder: data_folder.join("models") }
     }
 
+    /// Lists the starter model, and then every stored one.
     pub fn all(&self) -> Vec<Weights> {
         let mut paths = files::list(&self.folder).unwrap_or_default();
-        paths.retain(|path| files::extension_of(path) == EXTENSION);
+        paths.retain(|path| files::extension_of(path) == NATIVE_EXTENSION);
         [Weights::Starter].into_iter().chain(paths.into_iter().map(Weights::File)).collect()
     }
 
+    /// Finds the stored model of this name.
     pub fn find(&self, name: &str) -> Option<Weights> {
         Some(self.path_of(name)).filter(|path| path.is_file()).map(Weights::File)
     }
 
-    /// The file at this path, else the library's model of this name, else a folder of RobustSleepNet's files.
+    /// Finds the file at this path, else the library's model of this name, else a folder of
+    /// RobustSleepNet's files.
     pub fn locate(&self, name_or_path: &Path) -> Result<Weights, ModelError> {
-        let has_members = || formats::members_in(name_or_path).is_ok_and(|own| !own.is_empty());
         if name_or_path.is_file() {
             return Ok(Weights::File(name_or_path.to_owned()));
         }
         let name = name_or_path.to_string_lossy();
-        self.find(&name)
-            .or([STARTER, STARTER_NAME].contains(&&*name).then_some(Weights::Starter))
-            .or_else(|| has_members().then(|| Weights::File(name_or_path.to_owned())))
-            .ok_or_else(|| ModelError::Unknown(name.into_owned()))
-    }
-
-    /// Each of these once, or the starter if there are none.
-    pub fn locate_all(&self, names: &[PathBuf]) -> Result<Vec<Weights>, ModelError> {
-        let mut all: Vec<Weights> = Vec::new();
-        for weights in names.iter().map(|name| self.locate(name)) {
-            let weights = weights?;
-            let is_same = |other: &Weights| {
-                *other == weights
-                    || other
-                        .path()
-                        .zip(weights.path())
-                        .is_some_and(|(a, b)| files::is_same_file(&a, &b))
-            };
-            all.extend((!all.iter().any(is_same)).then_some(weights));
+        if let Some(stored) = self.find(&name) {
+            return Ok(stored);
         }
-        Ok(if all.is_empty() { vec![Weights::Starter] } else { all })
+        if name == STARTER || name == STARTER_NAME {
+            return Ok(Weights::Starter);
+        }
+        if formats::robust_files_in(name_or_path).is_ok_and(|files| !files.is_empty()) {
+            return Ok(Weights::File(name_or_path.to_owned()));
+        }
+        let installed =
+            self.all().iter().map(|model| files::stem_of(&model.name_or_path())).collect();
+        Err(ModelError::Unknown { name: name.into_owned(), installed })
     }
 
-    /// The recommended models, as far as the library has them. The starter stands in for their U-Sleep.
+    /// Locates each of these models once. With no names, it returns the starter.
+    pub fn locate_all(&self, names: &[PathBuf]) -> Result<Vec<Weights>, ModelError> {
+        let mut located: Vec<Weights> = Vec::new();
+        for name in names {
+            let model = self.locate(name)?;
+            if !located.iter().any(|earlier| earlier.is_same_as(&model)) {
+                located.push(model);
+            }
+        }
+        Ok(if located.is_empty() { vec![Weights::Starter] } else { located })
+    }
+
+    /// The recommended models that are installed. The starter stands in for a missing U-Sleep.
     pub fn recommended(&self) -> Vec<Weights> {
         let [usleep, robust] = RECOMMENDED.map(|name| self.find(name));
         [usleep.unwrap_or_default()].into_iter().chain(robust).collect()
     }
 
-    /// The models that stage a recording in place of the `chosen` ones, where it lacks a kind of channel.
-    /// With EOG alone, those are the ones that can do with it, or else a published one of the library.
+    /// The models to use in place of the `chosen` ones, for a recording that has no EEG or no EOG.
+    /// `models` are the chosen ones, loaded. Returns `None` if the choice stands.
     pub fn stand_ins(
         &self,
         chosen: &[Weights],
         models: &[Model],
-        voters: &ChannelSelection,
+        channels: &ChannelSelection,
     ) -> Option<Vec<Weights>> {
-        let own = match (voters.eeg.is_empty(), voters.eog.is_empty()) {
-            (true, false) => {
-                let able = chosen.iter().zip(models).filter(|(_, model)| {
-                    model.interface().takes_all
-                        || model.card.takes_eog
-                        || !model.card.channels.is_empty()
-                });
-                let able: Vec<_> = able.map(|(weights, _)| weights.clone()).collect();
-                if able.is_empty() {
-                    vec![self.find(EOG_ONLY).or(self.find(ROBUST))?]
-                } else {
-                    able
-                }
-            }
-            (false, true) => {
-                let suited = |own: &Weights| self.stand_in_without_eog(own).unwrap_or(own.clone());
-                let names: Vec<_> = chosen.iter().map(|own| suited(own).name_or_path()).collect();
-                self.locate_all(&names).ok()?
-            }
+        let stand_ins = match (channels.eeg.is_empty(), channels.eog.is_empty()) {
+            (true, false) => self.models_for_eog_alone(chosen, models)?,
+            (false, true) => self.models_for_eeg_alone(chosen)?,
             _ => return None,
         };
-        Some(own).filter(|own| own != chosen)
+        (stand_ins != chosen).then_some(stand_ins)
     }
 
-    /// The published model for an EEG alone, in place of that for pairs.
+    /// The chosen models that need no EEG, or else an installed published one that needs none.
+    fn models_for_eog_alone(&self, chosen: &[Weights], models: &[Model]) -> Option<Vec<Weights>> {
+        let mut suitable = Vec::new();
+        for (source, model) in chosen.iter().zip(models) {
+            if model.interface().takes_all
+                || model.card.takes_eog
+                || !model.card.channels.is_empty()
+            {
+                suitable.push(source.clone());
+            }
+        }
+        if suitable.is_empty() {
+            suitable.push(self.find(EOG_ONLY).or(self.find(ROBUST))?);
+        }
+        Some(suitable)
+    }
+
+    fn models_for_eeg_alone(&self, chosen: &[Weights]) -> Option<Vec<Weights>> {
+        let names: Vec<_> = chosen
+            .iter()
+            .map(|model| self.stand_in_without_eog(model).unwrap_or(model.clone()).name_or_path())
+            .collect();
+        self.locate_all(&names).ok()
+    }
+
+    /// If `chosen` is the published model for EEG and EOG pairs, finds its sibling for an EEG alone.
     pub fn stand_in_without_eog(&self, chosen: &Weights) -> Option<Weights> {
         self.find(EEG_ONLY).filter(|_| self.find(PAIR).as_ref() == Some(chosen))
     }
@@ -178,6 +211,6 @@ impl Library {
     }
 
     fn path_of(&self, name: &str) -> PathBuf {
-        self.folder.join(format!("{}.{EXTENSION}", files::safe_name(name)))
+        self.folder.join(format!("{}.{NATIVE_EXTENSION}", files::safe_name(name)))
     }
 }

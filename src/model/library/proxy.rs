@@ -2,14 +2,15 @@
 
 use ureq::{Proxy, ProxyProtocol};
 
-/// The one that the environment names, or else the one in Windows' settings.
-pub fn of_system() -> Option<Proxy> {
+/// The proxy that the environment names, or else the one in Windows' settings.
+pub fn system_proxy() -> Option<Proxy> {
     Proxy::try_from_env().or_else(|| {
         let (servers, exceptions) = windows_settings()?;
         parse(&servers, &exceptions)
     })
 }
 
+/// Reads Windows' list of proxy servers and its list of exceptions, if a proxy is switched on.
 #[cfg(windows)]
 fn windows_settings() -> Option<(String, String)> {
     const KEY: &str = r"Software\Microsoft\Windows\CurrentVersion\Internet Settings";
@@ -23,17 +24,18 @@ fn windows_settings() -> Option<(String, String)> {
     None
 }
 
-/// `servers` is one address, or a list such as "http=a:80;https=b:8080", which ureq's own reader does not take.
+/// Parses Windows' settings. `servers` is one address, or a list such as "http=a:80;https=b:8080",
+/// which ureq does not take.
 fn parse(servers: &str, exceptions: &str) -> Option<Proxy> {
-    let entries = || servers.split([';', ' ']).filter(|own| !own.is_empty());
-    let secure = entries().find_map(|own| own.strip_prefix("https="));
-    let server = Proxy::new(secure.or(entries().find(|own| !own.contains('=')))?).ok()?;
+    let entries = || servers.split([';', ' ']).filter(|entry| !entry.is_empty());
+    let secure = entries().find_map(|entry| entry.strip_prefix("https="));
+    let server = Proxy::new(secure.or(entries().find(|entry| !entry.contains('=')))?).ok()?;
     // Windows itself never sends what is for this computer to a proxy.
     let exceptions = exceptions.split(';').map(str::trim).chain(["localhost", "127.0.0.1"]);
     let builder = Proxy::builder(ProxyProtocol::Http).host(server.host()).port(server.port());
     exceptions
-        .filter(|own| !own.is_empty())
-        .fold(builder, |all, own| all.no_proxy(own))
+        .filter(|entry| !entry.is_empty())
+        .fold(builder, |builder, host| builder.no_proxy(host))
         .build()
         .ok()
 }
@@ -45,7 +47,7 @@ mod tests {
     #[test]
     fn windows_setting_is_read_in_both_its_forms_with_its_exceptions() {
         let address =
-            |servers| parse(servers, "").map(|own| format!("{}:{}", own.host(), own.port()));
+            |servers| parse(servers, "").map(|proxy| format!("{}:{}", proxy.host(), proxy.port()));
         for servers in
             ["b.test:8080", "http://b.test:8080", "http=a.test:80;https=b.test:8080;ftp=c.test:21"]
         {

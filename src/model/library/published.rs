@@ -8,11 +8,13 @@ use sha1::{Digest, Sha1};
 use sha2::Sha256;
 
 use super::ModelError;
-use super::formats::{ARCHIVE, bytes_of, members_in};
+use super::formats::{ARCHIVE_EXTENSION, read_bytes, robust_files_in};
 use crate::networks::{Card, Model};
 
-/// Model files of format 1 are told by this, so it cannot change.
-pub(super) const ORIGIN: &str = "U-Sleep as retrained and published by SLEEPYLAND";
+/// Model files of format 1 are recognised as SLEEPYLAND's by this text, so it cannot change.
+pub(super) const SLEEPYLAND_ORIGIN: &str = "U-Sleep as retrained and published by SLEEPYLAND";
+/// SLEEPYLAND's U-Sleep for an EEG with an EOG. The next two take one kind of channel alone.
+// RENAME: EEG_AND_EOG
 pub const PAIR: &str = "u-sleep-nsrr-2024";
 pub const EEG_ONLY: &str = "u-sleep-nsrr-2024_eeg";
 pub const EOG_ONLY: &str = "u-sleep-nsrr-2024_eog";
@@ -21,6 +23,8 @@ const DSLABORG: [&str; 3] = ["u-sleep-dslaborg-1", "u-sleep-dslaborg-2", "u-slee
 /// Both are under the MIT licence. The first gives the confidence inside epochs.
 pub const RECOMMENDED: [&str; 2] = [DSLABORG[0], ROBUST];
 pub const SLEEPYLAND: [&str; 3] = [PAIR, EEG_ONLY, EOG_ONLY];
+/// The terms that a user must accept before SLEEPYLAND's models are downloaded.
+// RENAME: SLEEPYLAND_TERMS
 pub const TERMS: &str = "SLEEPYLAND's maintainers state that these weights inherit the data agreements of the \
     National Sleep Research Resource: non-commercial research only, no redistribution, and no clinical use without authorisation.";
 
@@ -37,76 +41,87 @@ const ROBUST_FILES: [(&str, &str, &str); 7] = [
     ("Sleep-EDF", "0dfcee73-055a-4c4d-929c-8fdf630e14f1", "f25df5e1efc3c43ef1d487f03b3430ef691070bb58fca78b560150e23f63fe0a"),
 ];
 
+/// A model that can be downloaded.
 #[derive(Clone)]
+// RENAME: PublishedModel
 pub struct Published {
     pub card: Card,
-    /// Where its files lie. They are tried in turn.
+    /// The base addresses of its files, which are tried in turn.
     pub servers: Vec<String>,
-    pub files: Vec<File>,
+    pub files: Vec<PublishedFile>,
 }
 
+/// One file of a published model.
 #[derive(Clone)]
-pub struct File {
-    /// On a server.
+pub struct PublishedFile {
+    /// Its path below the base address.
     pub path: String,
-    pub hash: Hash,
-    pub bytes: Option<u64>,
-    /// If it is one of several, the card that it has by itself.
+    pub hash: FileHash,
+    pub size_bytes: Option<u64>,
+    /// If the model has several files, the card of this file when it is used alone.
     pub card: Option<Card>,
 }
 
+/// The hash, in hexadecimal, against which a download is checked.
 #[derive(Clone)]
-pub enum Hash {
+pub enum FileHash {
     /// SHA-1, as git hashes a file.
-    Blob(String),
+    GitBlob(String),
     Sha256(String),
 }
 
-/// What can be downloaded, and how.
+/// The published models, and the network settings for downloading them.
 #[derive(Clone)]
 pub struct Catalogue {
     pub models: Vec<Published>,
     pub proxy: Option<ureq::Proxy>,
     /// How long the server may stay silent.
-    pub patience: Duration,
+    pub silence_timeout: Duration,
 }
 
 impl Default for Catalogue {
     fn default() -> Self {
         Self {
-            models: [robust()].into_iter().chain(dslaborg()).chain(sleepyland()).collect(),
-            proxy: super::proxy::of_system(),
-            patience: Duration::from_secs(30),
+            models: [robust_sleep_net()]
+                .into_iter()
+                .chain(dslaborg())
+                .chain(sleepyland())
+                .collect(),
+            proxy: super::proxy::system_proxy(),
+            silence_timeout: Duration::from_secs(30),
         }
     }
 }
 
-fn robust() -> Published {
-    let cohorts = |without: &str| {
-        let names = ROBUST_FILES.iter().map(|file| file.0).filter(|&name| name != without);
-        Vec::from_iter(names).join(", ")
+fn robust_sleep_net() -> Published {
+    let cohorts_without = |without: &str| {
+        let names = ROBUST_FILES.iter().map(|&(cohort, ..)| cohort).filter(|&name| name != without);
+        names.collect::<Vec<_>>().join(", ")
     };
     let card = Card {
         name: ROBUST.into(),
         origin: "RobustSleepNet (Guillot and Thorey 2021), as Dreem publishes it: the mean of seven networks".into(),
-        training_data: format!("{}. Each network leaves one of these cohorts out.", cohorts("")),
+        training_data: format!("{}. Each network leaves one of these cohorts out.", cohorts_without("")),
         terms: "MIT licence, Dreem. Its repository says nothing else of the weights.".into(),
         accuracy: "Its authors give kappa 0.75 to 0.83 for each network on the cohort that it left out. With hypnolens, the seven reach 0.86 on one night of another (ucddb018, one EEG, 822 epochs).".into(),
         ..Card::default()
     };
     let file = |(cohort, folder, hash): (&str, &str, &str)| {
-        File {
-        path: format!("{folder}/best_model.gz"),
-        hash: Hash::Sha256(hash.into()),
-        bytes: Some(747_520),
-        card: Some(Card {
+        let origin = "One of the seven networks of RobustSleepNet (Guillot and Thorey 2021), as \
+            Dreem publishes it";
+        let card = Card {
             name: format!("{ROBUST}-without-{}", cohort.to_lowercase()),
-            origin: "One of the seven networks of RobustSleepNet (Guillot and Thorey 2021), as Dreem publishes it".into(),
-            training_data: format!("{}.", cohorts(cohort)),
+            origin: origin.into(),
+            training_data: format!("{}.", cohorts_without(cohort)),
             accuracy: String::new(),
             ..card.clone()
-        }),
-    }
+        };
+        PublishedFile {
+            path: format!("{folder}/best_model.gz"),
+            hash: FileHash::Sha256(hash.into()),
+            size_bytes: Some(747_520),
+            card: Some(card),
+        }
     };
     Published {
         files: ROBUST_FILES.map(file).into(),
@@ -117,6 +132,7 @@ fn robust() -> Published {
     }
 }
 
+/// dslaborg's three training runs of U-Sleep.
 fn dslaborg() -> impl Iterator<Item = Published> {
     let hashes = [
         "eb88c447b543918f2e16a2ce3f4d40e9ae975b07b34f4709568d3a66ff2287ee",
@@ -136,10 +152,11 @@ fn dslaborg() -> impl Iterator<Item = Published> {
             "https://media.githubusercontent.com/media/dslaborg/AnySleep/850a3d150c2f66dd6058ef9e511f13b18204beb3/models".into(),
             format!("{GITHUB}/dslaborg/AnySleep/899bfff284f3eb3e7448bc90990f2230757470a2/models"),
         ],
-        files: vec![File { path: format!("usleep-run{run}.pth"), hash: Hash::Sha256(hash.into()), bytes: Some(12_551_209), card: None }],
+        files: vec![PublishedFile { path: format!("usleep-run{run}.pth"), hash: FileHash::Sha256(hash.into()), size_bytes: Some(12_551_209), card: None }],
     })
 }
 
+/// SLEEPYLAND's three U-Sleeps, one for each combination of EEG and EOG.
 fn sleepyland() -> [Published; 3] {
     // A file is named after the epoch of training at which it was saved, and its Dice score then.
     [
@@ -151,84 +168,101 @@ fn sleepyland() -> [Published; 3] {
         card: Card {
             channels: Vec::new(),
             name: name.into(),
-            origin: ORIGIN.into(),
+            origin: SLEEPYLAND_ORIGIN.into(),
             training_data: "Cohorts of the National Sleep Research Resource. The settings of the EEG model name ABC, APOE, APPLES, CCSHS, CFS, CHAT, HomePAP, MESA, MNC, MrOS, MSP, NCHSDB, SHHS, SOF, WSC and the tutorial set.".into(),
             terms: TERMS.into(),
             accuracy: format!("Dice score {dice} on its authors' validation data. Not measured with hypnolens."),
             takes_eog: name == EOG_ONLY,
         },
         servers: vec![format!("{GITHUB}/biomedical-signal-processing/sleepyland/1d28918c1e627ef92584e24c7fe5e1f9c1aa27d1/usleepyland/model")],
-        files: vec![File { path: format!("{name}/model/@epoch_{epoch}_val_dice_{dice}.h5"), hash: Hash::Blob(blob.into()), bytes: None, card: None }],
+        files: vec![PublishedFile { path: format!("{name}/model/@epoch_{epoch}_val_dice_{dice}.h5"), hash: FileHash::GitBlob(blob.into()), size_bytes: None, card: None }],
     })
 }
 
 impl Published {
+    /// Whether the user must accept the model's terms before it is downloaded.
     pub fn needs_consent(&self) -> bool {
         self.card.terms == TERMS
     }
 }
 
-impl File {
-    pub fn is(&self, bytes: &[u8]) -> bool {
-        self.bytes.is_none_or(|size| size == bytes.len() as u64)
+impl PublishedFile {
+    /// Whether `bytes` are the content of this file.
+    pub fn matches(&self, bytes: &[u8]) -> bool {
+        self.size_bytes.is_none_or(|size| size == bytes.len() as u64)
             && match &self.hash {
-                Hash::Blob(hash) => *hash == blob_hash(bytes),
-                Hash::Sha256(hash) => *hash == sha256(bytes),
+                FileHash::GitBlob(hash) => *hash == blob_hash(bytes),
+                FileHash::Sha256(hash) => *hash == sha256(bytes),
             }
     }
 }
 
 impl Catalogue {
-    /// With every file taken from this server.
+    /// Takes every file from `server`, if one is given.
+    // RENAME: with_mirror
     pub fn mirrored(mut self, server: Option<&str>) -> Self {
-        for (model, server) in self.models.iter_mut().zip(server.iter().cycle()) {
-            model.servers = vec![server.trim_end_matches('/').into()];
+        if let Some(server) = server {
+            for model in &mut self.models {
+                model.servers = vec![server.trim_end_matches('/').into()];
+            }
         }
         self
     }
 
+    /// The published models with these names, in that order.
     pub fn named<'a>(&'a self, names: &'a [&str]) -> impl Iterator<Item = &'a Published> + Clone {
         names.iter().filter_map(|name| self.models.iter().find(|model| model.card.name == *name))
     }
 
-    /// Such as "17.8 MB".
+    /// The size of the download of these models, such as "17.8 MB".
+    // RENAME: download_size
     pub fn size_of(&self, names: &[&str]) -> String {
         let files = self.named(names).flat_map(|model| &model.files);
-        format!("{:.1} MB", files.filter_map(|file| file.bytes).sum::<u64>() as f64 / 1e6)
+        format!("{:.1} MB", files.filter_map(|file| file.size_bytes).sum::<u64>() as f64 / 1e6)
     }
 
-    /// A model file or a folder of them, with its published card if it is one of these.
+    /// Loads a model file or a folder of them, with its published card if it is in the catalogue.
     pub fn load(&self, path: &Path) -> Result<Model, ModelError> {
         let model = Model::load(path)?;
-        Ok(Model { card: self.card_of(path).unwrap_or(model.card), ..model })
+        Ok(Model { card: self.published_card(path).unwrap_or(model.card), ..model })
     }
 
-    /// Whether a file is worth hashing on every start: only these have a size to tell them by.
-    pub(super) fn may_have(&self, path: &Path) -> bool {
+    /// Whether a path is worth hashing on every start: it is a folder, or has a published size.
+    pub(super) fn may_be_published(&self, path: &Path) -> bool {
         let mut sizes =
-            self.models.iter().flat_map(|model| &model.files).filter_map(|file| file.bytes);
-        path.metadata().is_ok_and(|own| own.is_dir() || sizes.any(|size| size == own.len()))
+            self.models.iter().flat_map(|model| &model.files).filter_map(|file| file.size_bytes);
+        path.metadata()
+            .is_ok_and(|metadata| metadata.is_dir() || sizes.any(|size| size == metadata.len()))
     }
 
-    /// For one of a model's several files, the folder that has them all, if there is one.
+    /// For one of RobustSleepNet's files, returns the folder that has all seven, if there is one.
+    /// Any other path is returned as it is.
+    // RENAME: complete_model_path
     pub fn whole_of(&self, path: &Path) -> PathBuf {
-        let is_part = files::extension_of(path) == ARCHIVE;
+        let is_part = files::extension_of(path) == ARCHIVE_EXTENSION;
         let is_whole = |folder: &&Path| {
-            is_part && self.card_of(folder).is_some_and(|card| card.name == ROBUST)
+            is_part && self.published_card(folder).is_some_and(|card| card.name == ROBUST)
         };
         path.ancestors().skip(1).take(2).find(is_whole).unwrap_or(path).to_owned()
     }
 
-    fn card_of(&self, path: &Path) -> Option<Card> {
-        let paths = if path.is_dir() { members_in(path).ok()? } else { vec![path.to_owned()] };
-        let is_possible = |model: &&Published| paths.len() == 1 || paths.len() == model.files.len();
-        let models: Vec<_> = self.models.iter().filter(is_possible).collect();
-        let read = |path| bytes_of(path).ok().filter(|_| !models.is_empty());
-        let contents: Vec<_> = paths.iter().map(|path| read(path)).collect::<Option<_>>()?;
-        let is_here = |file: &&File| contents.iter().any(|bytes| file.is(bytes));
-        models.into_iter().find_map(|model| {
-            match Vec::from_iter(model.files.iter().filter(is_here))[..] {
-                ref found if found.len() == model.files.len() => Some(model.card.clone()),
+    /// Recognises a file or a folder by its hashes, and returns its published card.
+    fn published_card(&self, path: &Path) -> Option<Card> {
+        let paths = if path.is_dir() { robust_files_in(path).ok()? } else { vec![path.to_owned()] };
+        let candidates: Vec<_> = (self.models.iter())
+            .filter(|model| paths.len() == 1 || paths.len() == model.files.len())
+            .collect();
+        if candidates.is_empty() {
+            return None;
+        }
+        let contents: Vec<_> =
+            paths.iter().map(|path| read_bytes(path).ok()).collect::<Option<_>>()?;
+        candidates.into_iter().find_map(|model| {
+            let present: Vec<_> = (model.files.iter())
+                .filter(|file| contents.iter().any(|bytes| file.matches(bytes)))
+                .collect();
+            match present[..] {
+                _ if present.len() == model.files.len() => Some(model.card.clone()),
                 [file] if contents.len() == 1 => file.card.clone(),
                 _ => None,
             }

@@ -7,41 +7,47 @@ use std::path::Path;
 
 use hypnolens_core::files;
 
-use super::{Array, Checkpoint, MAX_FILE_BYTES, ModelProblem, Variant, damaged, torch};
+use super::{
+    MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, WeightArray, damaged, torch,
+};
 use crate::networks::{Card, Design, robust};
 
-const STATE: &str = "state.torch";
+const STATE_FILE: &str = "state.torch";
 
+/// Whether a file is a tar archive, which has "ustar" at byte 257.
 pub fn is_archive(path: &Path) -> bool {
     files::first_bytes(path, 262).is_ok_and(|start| start.get(257..) == Some(b"ustar"))
 }
 
-pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
+pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
     // The reader of state dicts needs a file of its own.
     let mut state = tempfile::NamedTempFile::new()?;
     let mut archive = tar::Archive::new(File::open(path)?);
     let is_state = |entry: &io::Result<tar::Entry<File>>| {
-        entry.as_ref().map_or(true, |entry| entry.path().is_ok_and(|path| path.ends_with(STATE)))
+        entry
+            .as_ref()
+            .map_or(true, |entry| entry.path().is_ok_and(|path| path.ends_with(STATE_FILE)))
     };
     let entry = archive.entries().map_err(damaged)?.find(is_state);
-    let entry =
-        entry.ok_or_else(|| ModelProblem::Unsupported(format!("the archive has no {STATE}")))?;
+    let entry = entry
+        .ok_or_else(|| ModelProblem::Unsupported(format!("the archive has no {STATE_FILE}")))?;
     io::copy(&mut entry.map_err(damaged)?.take(MAX_FILE_BYTES), &mut state)?;
 
     let mut arrays = BTreeMap::new();
-    for (name, array) in torch::arrays(state.path())? {
-        match rename(&name, &array) {
+    for (name, array) in torch::read_arrays(state.path())? {
+        match convert_tensor(&name, &array) {
             Some(parts) => arrays
-                .extend(parts.into_iter().map(|(name, own)| (format!("members.0.{name}"), own))),
+                .extend(parts.into_iter().map(|(name, part)| (format!("members.0.{name}"), part))),
             None => arrays.extend([(name, array)]),
         }
     }
-    let variant = Variant::Other(Design::RobustSleepNet(robust::Design { members: 1 }));
-    Ok(Checkpoint { arrays, variant, card })
+    let variant = NetworkVariant::Other(Design::RobustSleepNet(robust::Design { members: 1 }));
+    Ok(ModelContents { arrays, variant, card })
 }
 
-/// A GRU's tensor becomes one for each of its gates.
-fn rename(name: &str, array: &Array) -> Option<Vec<(String, Array)>> {
+/// Gives one of Dreem's tensors our name and layout. A GRU's tensor becomes one for each gate.
+/// Returns `None` for an unknown name.
+fn convert_tensor(name: &str, array: &WeightArray) -> Option<Vec<(String, WeightArray)>> {
     let words: Vec<_> = name.split('.').collect();
     let attention = |layer: &str| match layer {
         "context_matrix" => Some("context"),
@@ -50,9 +56,9 @@ fn rename(name: &str, array: &Array) -> Option<Vec<(String, Array)>> {
     };
     let (&part, layer) = words.split_last()?;
     let layer = match layer {
-        ["encoder_eeg", "encoder", "gru"] => return gates("frame_gru", part, array),
+        ["encoder_eeg", "encoder", "gru"] => return split_into_gates("frame_gru", part, array),
         ["sequence_encoder", "encoder", index, "gru"] => {
-            return gates(&format!("sequence.{index}.gru"), part, array);
+            return split_into_gates(&format!("sequence.{index}.gru"), part, array);
         }
         ["encoder_eeg", "encoder", "filter_reduction"] => "bands".into(),
         ["encoder_eeg", "encoder", "channel_attention", index, layer] => {
@@ -69,7 +75,12 @@ fn rename(name: &str, array: &Array) -> Option<Vec<(String, Array)>> {
     Some(vec![(format!("{layer}.{part}"), transposed(&array.shape, &array.values))])
 }
 
-fn gates(gru: &str, part: &str, array: &Array) -> Option<Vec<(String, Array)>> {
+/// Splits a GRU tensor such as `weight_ih_l0`, in which PyTorch stacks the three gates.
+fn split_into_gates(
+    gru: &str,
+    part: &str,
+    array: &WeightArray,
+) -> Option<Vec<(String, WeightArray)>> {
     let (direction, kind, side) = match part.split('_').collect::<Vec<_>>()[..] {
         [kind, side, "l0"] => ("forward", kind, side),
         [kind, side, "l0", "reverse"] => ("reverse", kind, side),
@@ -89,14 +100,14 @@ fn gates(gru: &str, part: &str, array: &Array) -> Option<Vec<(String, Array)>> {
 }
 
 /// PyTorch's matrices are `[output, input]`, and burn's the other way round.
-fn transposed(shape: &[usize], values: &[f32]) -> Array {
+fn transposed(shape: &[usize], values: &[f32]) -> WeightArray {
     match *shape {
-        [outputs, inputs] if outputs * inputs == values.len() => Array {
+        [outputs, inputs] if outputs * inputs == values.len() => WeightArray {
             shape: vec![inputs, outputs],
             values: (0..values.len())
-                .map(|at| values[at % outputs * inputs + at / outputs])
+                .map(|index| values[index % outputs * inputs + index / outputs])
                 .collect(),
         },
-        _ => Array { shape: shape.into(), values: values.into() },
+        _ => WeightArray { shape: shape.into(), values: values.into() },
     }
 }

@@ -5,10 +5,13 @@ use std::path::Path;
 
 use hdf5_pure::{File, Group};
 
-use super::{Array, Checkpoint, MAX_FILE_BYTES, ModelProblem, Padding, Traits, Variant, damaged};
+use super::{
+    MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, Padding, USleepSettings,
+    WeightArray, damaged,
+};
 use crate::networks::{Card, Design, utime};
 
-pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
+pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
     let file = File::open(path).map_err(damaged)?;
     // A whole model has its weights in a group; a file of weights has them at the top.
     let layers = file.group("model_weights").unwrap_or_else(|_| file.root());
@@ -17,29 +20,33 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
         .iter()
         .filter(|name| name.starts_with("encoder_L") && name.ends_with("_conv1"))
         .count();
-    let (mut arrays, is_utime) = (BTreeMap::new(), names.iter().any(|name| name == "bottom_conv2"));
+    let is_utime = names.iter().any(|name| name == "bottom_conv2");
+    let rename = if is_utime { rename_utime_layer } else { rename_usleep_layer };
+    let mut arrays = BTreeMap::new();
     for name in names {
-        let own_name =
-            if is_utime { rename_utime(&name, depth) } else { rename_layer(&name, depth) }
-                .unwrap_or(name.clone());
+        let our_name = rename(&name, depth).unwrap_or(name.clone());
         let layer = layers.group(&name).map_err(damaged)?;
-        // The weights lie one group further down, under the layer's name in TensorFlow.
+        // The weights are one group further down, under the layer's name in TensorFlow.
         for inner in layer.groups().map_err(damaged)? {
-            read_weights(&layer.group(&inner).map_err(damaged)?, &own_name, &mut arrays)?;
+            read_weights(&layer.group(&inner).map_err(damaged)?, &our_name, &mut arrays)?;
         }
     }
-    if !is_utime {
-        return Ok(Checkpoint {
-            arrays,
-            variant: Variant::USleep(Traits {
-                norm_epsilon: 1e-3,
-                classifier_elu: true,
-                padding: Padding::Start,
-            }),
-            card,
-        });
+    if is_utime {
+        return utime_contents(&file, arrays, depth, card);
     }
-    let renamed = |(name, array): (String, Array)| {
+    let settings =
+        USleepSettings { norm_epsilon: 1e-3, classifier_elu: true, padding: Padding::Start };
+    Ok(ModelContents { arrays, variant: NetworkVariant::USleep(settings), card })
+}
+
+/// Completes the reading of a U-Time, whose design comes from its arrays and the file's settings.
+fn utime_contents(
+    file: &File,
+    arrays: BTreeMap<String, WeightArray>,
+    depth: usize,
+    mut card: Card,
+) -> Result<ModelContents, ModelProblem> {
+    let renamed = |(name, array): (String, WeightArray)| {
         (name.replace(".mean", ".running_mean").replace(".variance", ".running_var"), array)
     };
     let arrays = arrays.into_iter().map(renamed).collect();
@@ -50,7 +57,7 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
         serde_json::from_str(attributes.get("model_config")?.as_str()?).ok()
     });
     let config: serde_json::Value = config.unwrap_or_default();
-    let (settings, mut card) = (&config["config"], card);
+    let settings = &config["config"];
     design.dilation =
         settings["dilation"].as_u64().map_or(design.dilation, |dilation| dilation as usize);
     match settings["activation"].as_str() {
@@ -60,16 +67,17 @@ pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
         }
         None => card.origin += ", which does not state its activation",
     }
-    Ok(Checkpoint { arrays, variant: Variant::Other(Design::UTime(design)), card })
+    Ok(ModelContents { arrays, variant: NetworkVariant::Other(Design::UTime(design)), card })
 }
 
-/// With the defaults of the package's version that has these layers.
-fn utime_design(arrays: &BTreeMap<String, Array>, depth: usize) -> Option<utime::Design> {
+/// Works out a U-Time's design from its arrays. What they do not show gets the default of the
+/// version of `utime` that has these layers.
+fn utime_design(arrays: &BTreeMap<String, WeightArray>, depth: usize) -> Option<utime::Design> {
     let shape = |layer: String| {
         <[usize; 3]>::try_from(arrays.get(&format!("{layer}.weight"))?.shape.as_slice()).ok()
     };
-    let ([_, inputs, taps], has_hidden) =
-        (shape("encoder.0.0.conv".into())?, arrays.contains_key("hidden.weight"));
+    let [_, inputs, taps] = shape("encoder.0.0.conv".into())?;
+    let has_hidden = arrays.contains_key("hidden.weight");
     Some(utime::Design {
         inputs,
         filters: (0..=depth)
@@ -87,13 +95,14 @@ fn utime_design(arrays: &BTreeMap<String, Array>, depth: usize) -> Option<utime:
     })
 }
 
-fn rename_utime(name: &str, depth: usize) -> Option<String> {
+/// Translates Keras' name for a layer of U-Time into ours.
+fn rename_utime_layer(name: &str, depth: usize) -> Option<String> {
     let (level, part) = match name.split('_').collect::<Vec<_>>().as_slice() {
         ["encoder", level, part] => (format!("encoder.{}", level.strip_prefix('L')?), *part),
         ["bottom", part] => (format!("encoder.{depth}"), *part),
         ["upsample", level, part] => (format!("decoder.{}", level.strip_prefix('L')?), *part),
         ["sequence", "conv", "out"] => return Some("output".into()),
-        _ => return rename_layer(name, depth),
+        _ => return rename_usleep_layer(name, depth),
     };
     let (kind, number) = part
         .strip_prefix("BN")
@@ -102,7 +111,8 @@ fn rename_utime(name: &str, depth: usize) -> Option<String> {
     Some(format!("{level}.{}.{kind}", number.parse::<usize>().ok()?.checked_sub(1)?))
 }
 
-fn rename_layer(name: &str, depth: usize) -> Option<String> {
+/// Translates Keras' name for a layer of U-Sleep into ours.
+fn rename_usleep_layer(name: &str, depth: usize) -> Option<String> {
     Some(match name.split('_').collect::<Vec<_>>().as_slice() {
         ["encoder", level, "conv1" | "BN1"] => format!("encoder.{}", level.strip_prefix('L')?),
         ["bottom", "conv1" | "BN1"] => format!("encoder.{depth}"),
@@ -115,26 +125,27 @@ fn rename_layer(name: &str, depth: usize) -> Option<String> {
     })
 }
 
+/// Adds one layer's weights to `arrays`, unless that would exceed the size limit.
 fn read_weights(
     group: &Group,
     layer: &str,
-    arrays: &mut BTreeMap<String, Array>,
+    arrays: &mut BTreeMap<String, WeightArray>,
 ) -> Result<(), ModelProblem> {
     for name in group.datasets().map_err(damaged)? {
         let dataset = group.dataset(&name).map_err(damaged)?;
         let shape = dataset.shape().map_err(damaged)?;
-        let held = arrays.values().map(|array| 4 * array.values.len() as u64).sum::<u64>();
+        let bytes_so_far = arrays.values().map(|array| 4 * array.values.len() as u64).sum::<u64>();
         if shape.iter().fold(4_u64, |bytes, &size| bytes.saturating_mul(size))
-            > MAX_FILE_BYTES.saturating_sub(held)
+            > MAX_FILE_BYTES.saturating_sub(bytes_so_far)
         {
             return Err(ModelProblem::TooLarge);
         }
-        let array = Array {
+        let array = WeightArray {
             shape: shape.iter().map(|&size| size as usize).collect(),
             values: dataset.read_f32().map_err(damaged)?,
         };
         let (part, array) = match name.split(':').next().unwrap_or_default() {
-            "kernel" => ("weight", output_first(array)),
+            "kernel" => ("weight", transpose_kernel(array)),
             part => (part.trim_start_matches("moving_"), array),
         };
         arrays.insert(format!("{layer}.{part}"), array);
@@ -142,8 +153,9 @@ fn read_weights(
     Ok(())
 }
 
-/// From `[tap, 1, input, output]`. Any other shape is left for the network to refuse.
-fn output_first(kernel: Array) -> Array {
+/// Reorders a kernel from `[tap, 1, input, output]` to `[output, input, tap]`. Any other shape is
+/// left for the network to refuse.
+fn transpose_kernel(kernel: WeightArray) -> WeightArray {
     let &[taps, 1, inputs, outputs] = kernel.shape.as_slice() else { return kernel };
     if kernel.values.len() != taps * inputs * outputs {
         return kernel;
@@ -158,5 +170,5 @@ fn output_first(kernel: Array) -> Array {
             }
         }
     }
-    Array { shape: vec![outputs, inputs, taps], values }
+    WeightArray { shape: vec![outputs, inputs, taps], values }
 }

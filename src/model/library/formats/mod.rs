@@ -1,4 +1,4 @@
-//! Model files. Each format is read into named arrays, from whose shapes the network is built.
+//! Reads and writes model files. Each format is read into named arrays, from whose shapes the network is built.
 
 mod dreem;
 mod keras;
@@ -22,15 +22,17 @@ use crate::networks::usleep::{Architecture, Padding, USleep};
 use crate::networks::{Card, Definition, Design, Model, Network, Task, parameters};
 
 /// Extensions that model files commonly have. Files are recognised by their content.
-pub const EXTENSIONS: [&str; 7] = ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth", ARCHIVE];
+pub const EXTENSIONS: [&str; 7] =
+    ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth", ARCHIVE_EXTENSION];
 /// RobustSleepNet's files are named so, though they are plain tar archives.
-pub(super) const ARCHIVE: &str = "gz";
+pub(super) const ARCHIVE_EXTENSION: &str = "gz";
 /// What the origin on the card of an imported Keras file begins with.
-const KERAS: &str = "Keras";
+const KERAS_ORIGIN: &str = "Keras";
 const MAX_FILE_BYTES: u64 = 200 << 20;
 /// Each level doubles the stretch of signal that one output depends on.
 const MAX_DEPTH: usize = 16;
 
+/// Why a model could not be found, loaded or saved.
 #[derive(Debug, thiserror::Error)]
 pub enum ModelError {
     #[error("cannot load the model {}: {fault}", path.display())]
@@ -38,11 +40,12 @@ pub enum ModelError {
     #[error("cannot save the model as {}: {cause}", path.display())]
     Save { path: PathBuf, cause: std::io::Error },
     #[error(
-        "there is no model file \"{0}\", and the library has no model of that name. `hypnolens models list` shows those it has"
+        "there is no model file \"{name}\", and the library has no model of that name. It has: {}", installed.join(", ")
     )]
-    Unknown(String),
+    Unknown { name: String, installed: Vec<String> },
 }
 
+/// What is wrong with a model file.
 #[derive(Debug, thiserror::Error)]
 pub enum ModelProblem {
     #[error(transparent)]
@@ -52,7 +55,7 @@ pub enum ModelProblem {
     )]
     Unrecognised,
     #[error("only RobustSleepNet is made of several files, from 1 to 64, whose names end in .gz")]
-    NoMembers,
+    NotRobustFiles,
     #[error("it is larger than any model (the limit is 200 MB)")]
     TooLarge,
     #[error("the file is damaged ({0}). Copy or download it again")]
@@ -63,10 +66,10 @@ pub enum ModelProblem {
     Unsupported(String),
 }
 
-/// By its extension. Any kind of file can be compressed, so an archive is looked into.
+/// Judges by the extension. Any kind of file can end in .gz, so such a file is looked into.
 pub fn is_model_file(path: &Path) -> bool {
     match files::extension_of(path).as_str() {
-        ARCHIVE => dreem::is_archive(path),
+        ARCHIVE_EXTENSION => dreem::is_archive(path),
         extension => EXTENSIONS.contains(&extension),
     }
 }
@@ -75,50 +78,54 @@ fn damaged(error: impl std::fmt::Display) -> ModelProblem {
     ModelProblem::Damaged(error.to_string())
 }
 
-struct Array {
+/// The values of one parameter, in row-major order.
+struct WeightArray {
     shape: Vec<usize>,
     values: Vec<f32>,
 }
 
-/// A file's content under our own names, such as `encoder.0.weight`. Kernels are `[output, input, tap]`.
-struct Checkpoint {
-    arrays: BTreeMap<String, Array>,
-    variant: Variant,
+/// The content of a model file, with its arrays under our names, such as `encoder.0.weight`.
+/// Kernels are laid out as `[output, input, tap]`.
+struct ModelContents {
+    arrays: BTreeMap<String, WeightArray>,
+    variant: NetworkVariant,
     card: Card,
 }
 
-enum Variant {
-    /// Its sizes are those of its arrays.
-    USleep(Traits),
+/// The kind of network that a file holds.
+enum NetworkVariant {
+    /// A U-Sleep, whose sizes are read from the shapes of its arrays.
+    USleep(USleepSettings),
     Other(Design),
 }
 
-/// What a U-Sleep's weights do not show.
+/// The settings of a U-Sleep that its weights do not show.
 #[derive(Clone, Copy)]
-struct Traits {
+struct USleepSettings {
     norm_epsilon: f64,
     classifier_elu: bool,
     padding: Padding,
 }
 
 impl Model {
+    /// Loads a model file of any known format, or a folder of RobustSleepNet's files.
     pub fn load(path: &Path) -> Result<Self, ModelError> {
         let failed = |fault| ModelError::Load { path: path.to_owned(), fault };
         if !path.is_dir() {
-            return read(path).and_then(Checkpoint::build).map_err(failed);
+            return read(path).and_then(ModelContents::build).map_err(failed);
         }
-        let members = members_in(path).map_err(|cause| failed(cause.into()))?;
+        let members = robust_files_in(path).map_err(|cause| failed(cause.into()))?;
         let card = Card {
             name: files::name_of(path),
             origin: format!("{} RobustSleepNet files in {}", members.len(), files::name_of(path)),
             ..Card::default()
         };
         let members = members.iter().map(|path| Self::load(path)).collect::<Result<Vec<_>, _>>()?;
-        Self::joined(members, card).map_err(failed)
+        Self::combine(members, card).map_err(failed)
     }
 
-    /// One file's model under this card, or RobustSleepNet's several as one.
-    pub(super) fn joined(mut models: Vec<Self>, card: Card) -> Result<Self, ModelProblem> {
+    /// Makes one model with this card, from a single model or from several RobustSleepNets.
+    pub(super) fn combine(mut models: Vec<Self>, card: Card) -> Result<Self, ModelProblem> {
         if models.len() == 1 {
             return Ok(Self { card, ..models.remove(0) });
         }
@@ -126,7 +133,7 @@ impl Model {
         let members = networks.into_iter().flatten().flat_map(|network| network.members.clone());
         let network = Network::RobustSleepNet(RobustSleepNet { members: members.collect() });
         if !network.design().is_sound() {
-            return Err(ModelProblem::NoMembers);
+            return Err(ModelProblem::NotRobustFiles);
         }
         Ok(Self { card, network })
     }
@@ -134,7 +141,7 @@ impl Model {
     /// Reads our own format. `path` names it in errors.
     pub(super) fn from_bytes(bytes: &[u8], path: &Path) -> Result<Self, ModelError> {
         native::read(bytes)
-            .and_then(Checkpoint::build)
+            .and_then(ModelContents::build)
             .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
     }
 
@@ -145,29 +152,31 @@ impl Model {
     }
 }
 
-/// RobustSleepNet's files in a folder, or one in each folder inside it, as they are published.
-pub(super) fn members_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+/// Lists RobustSleepNet's files in a folder and in its subfolders, which is how they are published.
+pub(super) fn robust_files_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     let mut paths = files::list(folder)?;
     for entry in std::fs::read_dir(folder)? {
         paths.extend(files::list(&entry?.path()).unwrap_or_default());
     }
-    paths.retain(|path| files::extension_of(path) == ARCHIVE);
+    paths.retain(|path| files::extension_of(path) == ARCHIVE_EXTENSION);
     paths.sort();
     Ok(paths)
 }
 
+/// Returns a file's size in bytes, and refuses one that is too large to be a model.
 fn check_size(path: &Path) -> Result<usize, ModelProblem> {
     let bytes = path.metadata()?.len();
     if bytes > MAX_FILE_BYTES { Err(ModelProblem::TooLarge) } else { Ok(bytes as usize) }
 }
 
-pub(super) fn bytes_of(path: &Path) -> Result<Buffer<u8>, ModelProblem> {
+pub(super) fn read_bytes(path: &Path) -> Result<Buffer<u8>, ModelProblem> {
     let mut bytes = Buffer::try_zeroed(check_size(path)?)?;
     File::open(path)?.read_exact(&mut bytes)?;
     Ok(bytes)
 }
 
-fn read(path: &Path) -> Result<Checkpoint, ModelProblem> {
+/// Recognises the format by the first bytes, and reads the file.
+fn read(path: &Path) -> Result<ModelContents, ModelProblem> {
     check_size(path)?;
     let card = |format: &str| Card {
         name: files::stem_of(path),
@@ -176,28 +185,30 @@ fn read(path: &Path) -> Result<Checkpoint, ModelProblem> {
     };
     match files::first_bytes(path, 9)?.as_slice() {
         _ if dreem::is_archive(path) => dreem::read(path, card("RobustSleepNet")),
-        [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS)),
-        [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&bytes_of(path)?),
+        [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS_ORIGIN)),
+        [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&read_bytes(path)?),
         [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),
         _ => Err(ModelProblem::Unrecognised),
     }
 }
 
-impl Checkpoint {
+impl ModelContents {
+    /// Builds the model. Every array must be used, and every parameter must have an array.
     fn build(mut self) -> Result<Model, ModelProblem> {
         let network = match &self.variant {
-            &Variant::USleep(traits) => Network::USleep(self.usleep(traits)?),
-            Variant::Other(design) => self.other(&design.clone())?,
+            &NetworkVariant::USleep(settings) => Network::USleep(self.build_usleep(settings)?),
+            NetworkVariant::Other(design) => self.build_from_design(&design.clone())?,
         };
         if let Some(name) = self.arrays.keys().next() {
             return Err(ModelProblem::Unsupported(format!(
-                "it has weights that its kind has not, such as {name}"
+                "it has weights that do not belong to this kind of network, such as {name}"
             )));
         }
-        let (interface, named) = (network.design().interface(), self.card.channels.len());
-        if named != interface.inputs
-            && (named > 0 || interface.inputs > 2 || interface.task == Task::Arousals)
-        {
+        let interface = network.design().interface();
+        let named_channels = self.card.channels.len();
+        let has_fixed_channels =
+            named_channels > 0 || interface.inputs > 2 || interface.task == Task::Arousals;
+        if has_fixed_channels && named_channels != interface.inputs {
             return Err(ModelProblem::Unsupported(format!(
                 "it takes {} channels, not an EEG and perhaps an EOG, and does not name them",
                 interface.inputs
@@ -206,23 +217,29 @@ impl Checkpoint {
         Ok(Model { card: self.card, network })
     }
 
-    fn other(&mut self, design: &Design) -> Result<Network, ModelProblem> {
+    fn build_from_design(&mut self, design: &Design) -> Result<Network, ModelProblem> {
         if !design.is_sound() {
             return Err(ModelProblem::Unsupported("its sizes are out of range".into()));
         }
-        let mut fault = None;
+        let mut first_problem = None;
         let network = parameters::fill(design, &Device::flex(), |name, shape| {
-            self.values(name, shape).map_err(|found| _ = fault.get_or_insert(found)).ok()
+            match self.take_values(name, shape) {
+                Ok(values) => Some(values),
+                Err(problem) => {
+                    first_problem.get_or_insert(problem);
+                    None
+                }
+            }
         });
-        fault.map_or(Ok(network), Err)
+        first_problem.map_or(Ok(network), Err)
     }
 
-    fn usleep(&mut self, traits: Traits) -> Result<USleep, ModelProblem> {
-        let mut network = USleep::init(&self.architecture(traits)?, &Device::flex());
+    fn build_usleep(&mut self, settings: USleepSettings) -> Result<USleep, ModelProblem> {
+        let mut network = USleep::init(&self.infer_architecture(settings)?, &Device::flex());
         for (name, block) in named_blocks(&mut network) {
             self.fill_conv(&name, &mut block.conv)?;
             let shape = [block.conv.weight.dims()[0]];
-            let mut take = |part: &str| self.take(&format!("{name}.{part}"), shape);
+            let mut take = |part: &str| self.take_tensor(&format!("{name}.{part}"), shape);
             block.norm.gamma = Param::from_tensor(take("gamma")?);
             block.norm.beta = Param::from_tensor(take("beta")?);
             block.norm.running_mean = RunningState::new(take("mean")?);
@@ -234,8 +251,9 @@ impl Checkpoint {
         Ok(network)
     }
 
-    fn architecture(&self, traits: Traits) -> Result<Architecture, ModelProblem> {
-        let Traits { norm_epsilon, classifier_elu, padding } = traits;
+    /// Works out a U-Sleep's sizes from the shapes of its arrays.
+    fn infer_architecture(&self, settings: USleepSettings) -> Result<Architecture, ModelProblem> {
+        let USleepSettings { norm_epsilon, classifier_elu, padding } = settings;
         let kernel = |name: &str| {
             self.arrays
                 .get(&format!("{name}.weight"))
@@ -274,20 +292,25 @@ impl Checkpoint {
 
     fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), ModelProblem> {
         let shape: [usize; 3] = conv.weight.lazy_shape().dims();
-        conv.weight = Param::from_tensor(self.take(&format!("{name}.weight"), shape)?);
-        conv.bias = Some(Param::from_tensor(self.take(&format!("{name}.bias"), [shape[0]])?));
+        conv.weight = Param::from_tensor(self.take_tensor(&format!("{name}.weight"), shape)?);
+        conv.bias =
+            Some(Param::from_tensor(self.take_tensor(&format!("{name}.bias"), [shape[0]])?));
         Ok(())
     }
 
-    fn take<const D: usize>(
+    fn take_tensor<const D: usize>(
         &mut self,
         name: &str,
         shape: [usize; D],
     ) -> Result<Tensor<D>, ModelProblem> {
-        Ok(Tensor::from_data(TensorData::new(self.values(name, &shape)?, shape), &Device::flex()))
+        Ok(Tensor::from_data(
+            TensorData::new(self.take_values(name, &shape)?, shape),
+            &Device::flex(),
+        ))
     }
 
-    fn values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, ModelProblem> {
+    /// Removes an array, and checks that it has this shape and only possible values.
+    fn take_values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, ModelProblem> {
         let array = self
             .arrays
             .remove(name)
@@ -298,22 +321,19 @@ impl Checkpoint {
                 array.shape
             )));
         }
-        let lowest = if name.ends_with("variance") || name.ends_with("running_var") {
-            0.0
-        } else {
-            f32::MIN
-        };
-        if !array
-            .values
-            .iter()
-            .fold(true, |valid, value| valid & (lowest..=f32::MAX).contains(value))
-        {
+        let is_variance = name.ends_with("variance") || name.ends_with("running_var");
+        let possible = if is_variance { 0.0..=f32::MAX } else { f32::MIN..=f32::MAX };
+        // Unlike `all`, this does not stop early, so that it can be vectorised.
+        let is_valid =
+            array.values.iter().fold(true, |valid, value| valid & possible.contains(value));
+        if !is_valid {
             return Err(damaged(format!("{name} holds impossible values")));
         }
         Ok(array.values)
     }
 }
 
+/// A U-Sleep's blocks, each with the name under which it is stored.
 fn named_blocks(network: &mut USleep) -> Vec<(String, &mut Block)> {
     let encoder = network
         .encoder
@@ -330,6 +350,7 @@ fn named_blocks(network: &mut USleep) -> Vec<(String, &mut Block)> {
     encoder.chain(decoder).collect()
 }
 
+/// The convolutions of a U-Sleep's classifier, each with the name under which it is stored.
 fn named_head(network: &mut USleep) -> [(&'static str, &mut Conv1d); 3] {
     [
         ("dense", &mut network.dense),
@@ -338,6 +359,6 @@ fn named_head(network: &mut USleep) -> [(&'static str, &mut Conv1d); 3] {
     ]
 }
 
-fn floats(bytes: &[u8]) -> Vec<f32> {
+fn decode_floats(bytes: &[u8]) -> Vec<f32> {
     bytes.as_chunks().0.iter().map(|&float| f32::from_le_bytes(float)).collect()
 }

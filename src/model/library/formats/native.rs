@@ -10,41 +10,44 @@ use safetensors::{Dtype, SafeTensors};
 use serde_json::{Value, json};
 
 use super::{
-    Array, Checkpoint, KERAS, ModelProblem, Padding, Traits, Variant, damaged, floats,
-    named_blocks, named_head,
+    KERAS_ORIGIN, ModelContents, ModelProblem, NetworkVariant, Padding, USleepSettings,
+    WeightArray, damaged, decode_floats, named_blocks, named_head,
 };
 use crate::library::published;
 use crate::networks::parameters::{self, values};
 use crate::networks::usleep::USleep;
 use crate::networks::{Card, Model, Network};
 
-const KEY: &str = "hypnolens";
-const VERSION: u64 = 2;
-const ARCHITECTURE: &str = "u-sleep";
+const METADATA_KEY: &str = "hypnolens";
+const FORMAT_VERSION: u64 = 2;
+const USLEEP_ARCHITECTURE: &str = "u-sleep";
 
-pub fn read(bytes: &[u8]) -> Result<Checkpoint, ModelProblem> {
+pub fn read(bytes: &[u8]) -> Result<ModelContents, ModelProblem> {
     let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
-    let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));
+    let text = header.metadata().as_ref().and_then(|metadata| metadata.get(METADATA_KEY));
     let text =
         text.ok_or_else(|| ModelProblem::Unsupported("it has no hypnolens model card".into()))?;
-    let value: Value = serde_json::from_str(text).map_err(damaged)?;
-    if let Some(version) = value["version"].as_u64().filter(|&version| version > VERSION) {
+    let description: Value = serde_json::from_str(text).map_err(damaged)?;
+    if let Some(version) =
+        description["version"].as_u64().filter(|&version| version > FORMAT_VERSION)
+    {
         return Err(ModelProblem::Newer(version));
     }
-    let card: Card = serde_json::from_value(value["card"].clone()).map_err(damaged)?;
-    let variant = match value["architecture"].as_str() {
-        Some(ARCHITECTURE) => {
-            let stated = value["norm_epsilon"].as_f64().zip(value["classifier_elu"].as_bool());
+    let card: Card = serde_json::from_value(description["card"].clone()).map_err(damaged)?;
+    let variant = match description["architecture"].as_str() {
+        Some(USLEEP_ARCHITECTURE) => {
+            let stated =
+                description["norm_epsilon"].as_f64().zip(description["classifier_elu"].as_bool());
             let (norm_epsilon, classifier_elu) =
                 stated.ok_or_else(|| damaged("its description is incomplete"))?;
-            let padding = match value.get("padding") {
+            let padding = match description.get("padding") {
                 Some(padding) => serde_json::from_value(padding.clone()).map_err(damaged)?,
                 None => padding_in_format_1(&card),
             };
-            Variant::USleep(Traits { norm_epsilon, classifier_elu, padding })
+            NetworkVariant::USleep(USleepSettings { norm_epsilon, classifier_elu, padding })
         }
-        _ => Variant::Other(
-            serde_json::from_value(value)
+        _ => NetworkVariant::Other(
+            serde_json::from_value(description)
                 .map_err(|error| ModelProblem::Unsupported(error.to_string()))?,
         ),
     };
@@ -56,15 +59,18 @@ pub fn read(bytes: &[u8]) -> Result<Checkpoint, ModelProblem> {
                 view.dtype()
             )));
         }
-        arrays.insert(name, Array { shape: view.shape().to_vec(), values: floats(view.data()) });
+        arrays.insert(
+            name,
+            WeightArray { shape: view.shape().to_vec(), values: decode_floats(view.data()) },
+        );
     }
-    Ok(Checkpoint { arrays, variant, card })
+    Ok(ModelContents { arrays, variant, card })
 }
 
-/// Format 1 does not state it, but its card tells weights that were imported or downloaded from Keras.
+/// Format 1 does not state the padding, but its card shows whether the weights came from Keras.
 fn padding_in_format_1(card: &Card) -> Padding {
-    let is_keras =
-        card.origin.starts_with(&format!("{KERAS} file ")) || card.origin == published::ORIGIN;
+    let is_keras = card.origin.starts_with(&format!("{KERAS_ORIGIN} file "))
+        || card.origin == published::SLEEPYLAND_ORIGIN;
     if is_keras { Padding::Start } else { Padding::End }
 }
 
@@ -73,33 +79,47 @@ pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
         Network::USleep(network) => {
             let epsilon = network.encoder[0].norm.epsilon;
             (
-                json!({ "architecture": ARCHITECTURE, "norm_epsilon": epsilon, "classifier_elu": network.classifier_elu, "padding": network.padding }),
-                usleep_entries(network),
+                json!({ "architecture": USLEEP_ARCHITECTURE, "norm_epsilon": epsilon, "classifier_elu": network.classifier_elu, "padding": network.padding }),
+                usleep_tensors(network),
             )
         }
         other => {
             let mut tensors = Vec::new();
             parameters::visit(other, |name, shape, values| {
-                tensors.push((name, shape, values.into_iter().flat_map(f32::to_le_bytes).collect()))
+                tensors.push(StoredTensor::new(name, shape, values))
             });
             (json!(other.design()), tensors)
         }
     };
-    (description["version"], description["card"]) = (json!(VERSION), json!(model.card));
-    let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(&description)?)]);
-    let views = tensors
-        .iter()
-        .map(|(name, shape, bytes)| Ok((name, TensorView::new(Dtype::F32, shape.clone(), bytes)?)));
-    let bytes = views
-        .collect::<Result<Vec<_>, _>>()
-        .and_then(|views| safetensors::serialize(views, Some(metadata)));
-    out.write_all(&bytes.map_err(io::Error::other)?)
+    description["version"] = json!(FORMAT_VERSION);
+    description["card"] = json!(model.card);
+    let metadata = HashMap::from([(METADATA_KEY.to_owned(), serde_json::to_string(&description)?)]);
+    let mut views = Vec::new();
+    for tensor in &tensors {
+        let view = TensorView::new(Dtype::F32, tensor.shape.clone(), &tensor.bytes);
+        views.push((&tensor.name, view.map_err(io::Error::other)?));
+    }
+    out.write_all(&safetensors::serialize(views, Some(metadata)).map_err(io::Error::other)?)
 }
 
-/// A tensor's name, shape and bytes.
-type Entry = (String, Vec<usize>, Vec<u8>);
+/// A tensor as it is written to the file.
+struct StoredTensor {
+    name: String,
+    shape: Vec<usize>,
+    bytes: Vec<u8>,
+}
 
-fn usleep_entries(network: &USleep) -> Vec<Entry> {
+impl StoredTensor {
+    fn new(name: String, shape: Vec<usize>, values: Vec<f32>) -> Self {
+        Self { name, shape, bytes: values.into_iter().flat_map(f32::to_le_bytes).collect() }
+    }
+
+    fn from_layer<const D: usize>(layer: &str, part: &str, tensor: Tensor<D>) -> Self {
+        Self::new(format!("{layer}.{part}"), tensor.dims().to_vec(), values(tensor))
+    }
+}
+
+fn usleep_tensors(network: &USleep) -> Vec<StoredTensor> {
     let mut network = network.clone();
     let mut tensors = Vec::new();
     for (name, block) in named_blocks(&mut network) {
@@ -110,25 +130,19 @@ fn usleep_entries(network: &USleep) -> Vec<Entry> {
             ("mean", norm.running_mean.value()),
             ("variance", norm.running_var.value()),
         ];
-        tensors.extend(parts.map(|(part, tensor)| entry(&name, part, tensor)));
-        tensors.extend(conv_entries(&name, &block.conv));
+        tensors.extend(parts.map(|(part, tensor)| StoredTensor::from_layer(&name, part, tensor)));
+        tensors.extend(convolution_tensors(&name, &block.conv));
     }
     tensors.extend(
-        named_head(&mut network).into_iter().flat_map(|(name, conv)| conv_entries(name, conv)),
+        named_head(&mut network)
+            .into_iter()
+            .flat_map(|(name, conv)| convolution_tensors(name, conv)),
     );
 
     tensors
 }
 
-fn entry<const D: usize>(layer: &str, part: &str, tensor: Tensor<D>) -> Entry {
-    (
-        format!("{layer}.{part}"),
-        tensor.dims().to_vec(),
-        values(tensor).into_iter().flat_map(f32::to_le_bytes).collect(),
-    )
-}
-
-fn conv_entries(layer: &str, conv: &Conv1d) -> Vec<Entry> {
-    let bias = conv.bias.as_ref().map(|bias| entry(layer, "bias", bias.val()));
-    bias.into_iter().chain([entry(layer, "weight", conv.weight.val())]).collect()
+fn convolution_tensors(layer: &str, conv: &Conv1d) -> Vec<StoredTensor> {
+    let bias = conv.bias.as_ref().map(|bias| StoredTensor::from_layer(layer, "bias", bias.val()));
+    bias.into_iter().chain([StoredTensor::from_layer(layer, "weight", conv.weight.val())]).collect()
 }

@@ -7,73 +7,77 @@ use std::path::Path;
 use pytorch_reader::{DType, PytorchReader};
 
 use super::{
-    Array, Checkpoint, MAX_FILE_BYTES, ModelProblem, Padding, Traits, Variant, damaged, floats,
+    MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, Padding, USleepSettings,
+    WeightArray, damaged, decode_floats,
 };
 use crate::networks::Card;
 
 /// How one implementation names its layers.
-struct Layout {
-    /// The names of the encoder's kernels begin and end so, with the level between.
+struct NamingScheme {
+    /// The start and the end of the name of an encoder's kernel. The level comes between them.
     encoder: [&'static str; 2],
-    /// Our name for a layer, from the words of theirs and the network's depth.
+    /// Translates the words of a layer's name into our name, given the network's depth.
     layer: fn(&[&str], usize) -> Option<String>,
     classifier_elu: bool,
     padding: Padding,
 }
 
-const LAYOUTS: [Layout; 2] = [
-    Layout {
+const SCHEMES: [NamingScheme; 2] = [
+    NamingScheme {
         encoder: ["encoder.blocks.", ".0.layers.1.weight"],
-        layer: aarhus,
+        layer: rename_aarhus_layer,
         classifier_elu: false,
         padding: Padding::End,
     },
-    Layout {
+    NamingScheme {
         encoder: ["encoders.", ".enc.0.weight"],
-        layer: dslaborg,
+        layer: rename_dslaborg_layer,
         classifier_elu: true,
         padding: Padding::Start,
     },
 ];
 /// Ends our name for a block's norm, whose tensors have other names than its convolution's.
-const NORM: &str = ".norm";
+const NORM_SUFFIX: &str = ".norm";
 
-pub fn read(path: &Path, card: Card) -> Result<Checkpoint, ModelProblem> {
-    let tensors = tensors(path)?;
+pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
+    let tensors = read_tensors(path)?;
     // Training frameworks put the network under a prefix, with other state beside it.
-    let prefix_in = |layout: &'static Layout| {
-        let first = layout.encoder.join("0");
-        Some((
-            layout,
-            tensors.keys().filter_map(|name| name.strip_suffix(&first)).min()?.to_owned(),
-        ))
+    let prefix_in = |scheme: &'static NamingScheme| {
+        let first_kernel = scheme.encoder.join("0");
+        let prefix = tensors.keys().filter_map(|name| name.strip_suffix(&first_kernel)).min()?;
+        Some((scheme, prefix.to_owned()))
     };
-    let (layout, prefix) = LAYOUTS.iter().find_map(prefix_in).ok_or_else(|| {
+    let (scheme, prefix) = SCHEMES.iter().find_map(prefix_in).ok_or_else(|| {
         ModelProblem::Unsupported(
             "its layers have neither Aarhus University's names nor dslaborg's".into(),
         )
     })?;
-    let [start, end] = layout.encoder;
-    let depth =
-        (0..).take_while(|level| tensors.contains_key(&format!("{prefix}{start}{level}{end}")));
-    let (depth, mut arrays) = (depth.count(), BTreeMap::new());
+    let [start, end] = scheme.encoder;
+    let depth = (0..)
+        .take_while(|level| tensors.contains_key(&format!("{prefix}{start}{level}{end}")))
+        .count();
+    let mut arrays = BTreeMap::new();
     for (name, tensor) in &tensors {
         if let Some(name) = name.strip_prefix(&prefix) {
-            let own = rename(name, layout, depth).unwrap_or_else(|| name.to_owned());
-            arrays.insert(own, array(name, tensor)?);
+            let our_name = rename(name, scheme, depth).unwrap_or_else(|| name.to_owned());
+            arrays.insert(our_name, read_array(name, tensor)?);
         }
     }
-    let &Layout { classifier_elu, padding, .. } = layout;
-    let variant = Variant::USleep(Traits { norm_epsilon: 1e-5, classifier_elu, padding });
-    Ok(Checkpoint { arrays, variant, card })
+    let &NamingScheme { classifier_elu, padding, .. } = scheme;
+    let variant =
+        NetworkVariant::USleep(USleepSettings { norm_epsilon: 1e-5, classifier_elu, padding });
+    Ok(ModelContents { arrays, variant, card })
 }
 
 /// Every tensor of a state dict, under its own name.
-pub fn arrays(path: &Path) -> Result<BTreeMap<String, Array>, ModelProblem> {
-    tensors(path)?.iter().map(|(name, tensor)| Ok((name.clone(), array(name, tensor)?))).collect()
+pub fn read_arrays(path: &Path) -> Result<BTreeMap<String, WeightArray>, ModelProblem> {
+    read_tensors(path)?
+        .iter()
+        .map(|(name, tensor)| Ok((name.clone(), read_array(name, tensor)?)))
+        .collect()
 }
 
-fn tensors(path: &Path) -> Result<BTreeMap<String, pytorch_reader::Tensor>, ModelProblem> {
+fn read_tensors(path: &Path) -> Result<BTreeMap<String, pytorch_reader::Tensor>, ModelProblem> {
     let tensors = PytorchReader::new(path).map_err(damaged)?.into_tensors();
     if tensors.values().fold(0_u64, |bytes, tensor| bytes.saturating_add(tensor.byte_len() as u64))
         > MAX_FILE_BYTES
@@ -83,21 +87,27 @@ fn tensors(path: &Path) -> Result<BTreeMap<String, pytorch_reader::Tensor>, Mode
     Ok(tensors.into_iter().filter(|(name, _)| !name.ends_with("num_batches_tracked")).collect())
 }
 
-fn array(name: &str, tensor: &pytorch_reader::Tensor) -> Result<Array, ModelProblem> {
+fn read_array(name: &str, tensor: &pytorch_reader::Tensor) -> Result<WeightArray, ModelProblem> {
     if tensor.dtype() != DType::F32 {
         return Err(ModelProblem::Unsupported(format!(
             "{name} is {:?}, not 32-bit floats",
             tensor.dtype()
         )));
     }
-    Ok(Array { shape: tensor.shape().to_vec(), values: floats(&tensor.read().map_err(damaged)?) })
+    Ok(WeightArray {
+        shape: tensor.shape().to_vec(),
+        values: decode_floats(&tensor.read().map_err(damaged)?),
+    })
 }
 
-fn rename(name: &str, layout: &Layout, depth: usize) -> Option<String> {
+/// Translates a tensor's name into ours.
+fn rename(name: &str, scheme: &NamingScheme, depth: usize) -> Option<String> {
     let words: Vec<_> = name.split('.').collect();
     let (&part, layer) = words.split_last()?;
-    let layer = (layout.layer)(layer, depth)?;
-    let Some(block) = layer.strip_suffix(NORM) else { return Some(format!("{layer}.{part}")) };
+    let layer = (scheme.layer)(layer, depth)?;
+    let Some(block) = layer.strip_suffix(NORM_SUFFIX) else {
+        return Some(format!("{layer}.{part}"));
+    };
     let part = match part {
         "weight" => "gamma",
         "bias" => "beta",
@@ -108,37 +118,42 @@ fn rename(name: &str, layout: &Layout, depth: usize) -> Option<String> {
     Some(format!("{block}.{part}"))
 }
 
-/// The layer at `place` in a block whose convolution is at `first`. An ELU comes before the norm.
-fn in_block(block: String, place: &str, first: usize) -> Option<String> {
-    match place.parse::<usize>().ok()?.checked_sub(first)? {
+/// Names the layer at `position` in a block whose convolution is at `first_position`. An ELU comes
+/// between the convolution and the norm.
+fn in_block(block: String, position: &str, first_position: usize) -> Option<String> {
+    match position.parse::<usize>().ok()?.checked_sub(first_position)? {
         0 => Some(block),
-        2 => Some(block + NORM),
+        2 => Some(block + NORM_SUFFIX),
         _ => None,
     }
 }
 
-fn aarhus(words: &[&str], depth: usize) -> Option<String> {
-    let (block, place) = match words {
-        ["encoder", "blocks", level, "0", "layers", place] => (format!("encoder.{level}"), place),
-        ["encoder", "bottom", "0", "layers", place] => (format!("encoder.{depth}"), place),
-        ["decoder", "upsamples", index, "1", "layers", place] => {
-            (format!("upsample.{index}"), place)
+fn rename_aarhus_layer(words: &[&str], depth: usize) -> Option<String> {
+    let (block, position) = match words {
+        ["encoder", "blocks", level, "0", "layers", position] => {
+            (format!("encoder.{level}"), position)
         }
-        ["decoder", "blocks", index, "0", "layers", place] => (format!("merge.{index}"), place),
+        ["encoder", "bottom", "0", "layers", position] => (format!("encoder.{depth}"), position),
+        ["decoder", "upsamples", index, "1", "layers", position] => {
+            (format!("upsample.{index}"), position)
+        }
+        ["decoder", "blocks", index, "0", "layers", position] => {
+            (format!("merge.{index}"), position)
+        }
         ["dense", "dense", "0"] => return Some("dense".into()),
         ["classifier", "layers", "0"] => return Some("hidden".into()),
         ["classifier", "layers", "1"] => return Some("output".into()),
         _ => return None,
     };
-    in_block(block, place, 1)
+    in_block(block, position, 1)
 }
 
-fn dslaborg(words: &[&str], depth: usize) -> Option<String> {
+fn rename_dslaborg_layer(words: &[&str], depth: usize) -> Option<String> {
     match words {
-        ["encoders", level, "enc", place] => in_block(format!("encoder.{level}"), place, 0),
-        ["connector", place] => in_block(format!("encoder.{depth}"), place, 0),
-        ["decoders", index, "dec1", place] => in_block(format!("upsample.{index}"), place, 1),
-        ["decoders", index, "dec2", place] => in_block(format!("merge.{index}"), place, 0),
+        ["encoders", level, "enc", position] => in_block(format!("encoder.{level}"), position, 0),
+        ["connector", position] => in_block(format!("encoder.{depth}"), position, 0),
+        ["decoders", index, "dec1", position] => in_block(format!("upsample.{index}"), position, 1),
+        ["decoders", index, "dec2", position] => in_block(format!("merge.{index}"), position, 0),
         ["segment_classifier", "segment_classifier", "0"] => Some("dense".into()),
         ["segment_classifier", "segment_classifier", "3"] => Some("hidden".into()),
         ["segment_classifier", "segment_classifier", "5"] => Some("output".into()),

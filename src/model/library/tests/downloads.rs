@@ -11,7 +11,7 @@ use crate::library::{DownloadError, Library, Weights, load_all};
 use crate::networks::parameters::flatten;
 use crate::test_server::{Reply, serve};
 
-fn sample() -> Vec<u8> {
+fn sample_model_file() -> Vec<u8> {
     std::fs::read(frozen("format-1.safetensors")).unwrap()
 }
 
@@ -19,7 +19,11 @@ fn named<'a>(catalogue: &'a Catalogue, name: &str) -> &'a Published {
     catalogue.models.iter().find(|model| model.card.name == name).unwrap()
 }
 
-fn get(catalogue: &Catalogue, name: &str, library: &Library) -> Result<Model, DownloadError> {
+fn download_and_load(
+    catalogue: &Catalogue,
+    name: &str,
+    library: &Library,
+) -> Result<Model, DownloadError> {
     let path =
         catalogue.download(named(catalogue, name), library, |_| ControlFlow::Continue(()))?;
     Ok(Model::load(&path)?)
@@ -33,21 +37,24 @@ fn downloads_get_their_cards_and_stand_in_where_a_kind_of_channel_is_missing() {
     let library = Library::in_data_folder(folder.path());
     let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), Reply::Whole);
     for name in SLEEPYLAND.into_iter().chain([ROBUST]) {
-        assert_eq!(get(&catalogue, name, &library).unwrap().card, named(&catalogue, name).card);
+        assert_eq!(
+            download_and_load(&catalogue, name, &library).unwrap().card,
+            named(&catalogue, name).card
+        );
     }
     let first = requests.recv().unwrap();
     assert!(first.starts_with("GET /u-sleep-nsrr-2024/model/@epoch_1161_val_dice_0.76550.h5 "));
 
-    let all =
+    let locate =
         |names: &[&str]| library.locate_all(&Vec::from_iter(names.iter().map(Into::into))).unwrap();
     let stand_ins = |names: &[&str], eeg: &[usize], eog: &[usize]| {
-        let voters =
+        let channels =
             ChannelSelection { eeg: eeg.into(), eog: eog.into(), ..ChannelSelection::default() };
-        library.stand_ins(&all(names), &load_all(&all(names)).unwrap(), &voters)
+        library.stand_ins(&locate(names), &load_all(&locate(names)).unwrap(), &channels)
     };
-    assert_eq!(stand_ins(&[PAIR, ROBUST], &[0], &[]), Some(all(&[EEG_ONLY, ROBUST])));
-    assert_eq!(stand_ins(&[PAIR], &[], &[0]), Some(all(&[EOG_ONLY])));
-    assert_eq!(stand_ins(&["starter", ROBUST], &[], &[0]), Some(all(&[ROBUST])));
+    assert_eq!(stand_ins(&[PAIR, ROBUST], &[0], &[]), Some(locate(&[EEG_ONLY, ROBUST])));
+    assert_eq!(stand_ins(&[PAIR], &[], &[0]), Some(locate(&[EOG_ONLY])));
+    assert_eq!(stand_ins(&["starter", ROBUST], &[], &[0]), Some(locate(&[ROBUST])));
     assert_eq!([stand_ins(&[PAIR], &[0], &[1]), stand_ins(&["starter"], &[0], &[])], [None, None]);
 }
 
@@ -90,12 +97,14 @@ fn dslaborgs_model_comes_from_its_second_address_if_the_first_fails() {
     for model in &mut catalogue.models {
         model.servers.insert(0, first.models[0].servers[0].clone());
     }
-    let model = get(&catalogue, RECOMMENDED[0], &Library::in_data_folder(folder.path())).unwrap();
+    let model =
+        download_and_load(&catalogue, RECOMMENDED[0], &Library::in_data_folder(folder.path()))
+            .unwrap();
     assert!(model.network.usleep().unwrap().depth() == 12 && model.card.terms.contains("MIT"));
     assert!(
         [at_first, at_second]
             .iter()
-            .all(|own| own.recv().unwrap().starts_with("GET /usleep-run1.pth "))
+            .all(|requests| requests.recv().unwrap().starts_with("GET /usleep-run1.pth "))
     );
 }
 
@@ -108,12 +117,13 @@ fn a_cut_wrong_silent_or_refused_reply_leaves_nothing_and_gives_the_address() {
         (Reply::Stalled, "in time"),
         (Reply::Missing, "404"),
     ] {
-        let (mut catalogue, _requests) = serve(&sample(), reply);
+        let (mut catalogue, _requests) = serve(&sample_model_file(), reply);
         if reply == Reply::Stalled {
-            catalogue.patience = Duration::from_millis(300);
+            catalogue.silence_timeout = Duration::from_millis(300);
         }
-        let message =
-            get(&catalogue, PAIR, &Library::in_data_folder(folder.path())).unwrap_err().to_string();
+        let message = download_and_load(&catalogue, PAIR, &Library::in_data_folder(folder.path()))
+            .unwrap_err()
+            .to_string();
         assert!(
             message.contains(cause) && message.contains(&catalogue.models[0].servers[0]),
             "{message}"
@@ -128,7 +138,7 @@ fn a_proxy_is_asked_in_place_of_the_server() {
     let ((mut catalogue, at_server), (proxy, at_proxy)) =
         (serve(b"", Reply::Whole), serve(b"", Reply::Missing));
     catalogue.proxy = Some(ureq::Proxy::new(&proxy.models[0].servers[0]).unwrap());
-    assert!(get(&catalogue, PAIR, &Library::in_data_folder(folder.path())).is_err());
+    assert!(download_and_load(&catalogue, PAIR, &Library::in_data_folder(folder.path())).is_err());
     let server = catalogue.models[0].servers[0].trim_start_matches("http://");
     assert!(at_proxy.recv().unwrap().contains(server) && at_server.is_empty());
 }
