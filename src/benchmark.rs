@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Parser;
 use hypnolens_app::{self as app, Launch};
 use hypnolens_model::DeviceChoice;
-use hypnolens_model::benchmark::{gpu, kernels, training};
+use hypnolens_model::benchmark::{time_cpu_kernels, time_gpu, time_training};
 use serde_json::Value;
 
 /// The measurements that can be taken.
@@ -39,9 +39,9 @@ pub fn run() -> anyhow::Result<()> {
     // `cargo bench` adds --bench.
     let arguments = std::env::args_os().filter(|argument| argument != "--bench");
     let result = match BenchmarkCommand::parse_from(arguments) {
-        BenchmarkCommand::Training { stock, steps } => training(stock, steps),
-        BenchmarkCommand::Kernels { model } => kernels(&model)?,
-        BenchmarkCommand::Gpu { model } => gpu(&model)?,
+        BenchmarkCommand::Training { stock, steps } => time_training(stock, steps),
+        BenchmarkCommand::Kernels { model } => time_cpu_kernels(&model)?,
+        BenchmarkCommand::Gpu { model } => time_gpu(&model)?,
         BenchmarkCommand::Window { recording, model } => {
             measure_in_window(app::benchmark::frames, recording, model, None)?
         }

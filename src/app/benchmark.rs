@@ -10,7 +10,7 @@ use hypnolens_core::recording::LayoutPreset;
 use hypnolens_core::scoring;
 use hypnolens_core::scoring::kinds::KINDS;
 use hypnolens_core::time::Time;
-use hypnolens_formats::review::Item;
+use hypnolens_formats::review::ReviewItem;
 use serde_json::{Value, json};
 
 use super::night::commands::NightCommand;
@@ -66,7 +66,7 @@ pub fn staging(launch: Launch) -> anyhow::Result<Value> {
         if open.night.draft().is_some() || !is_running {
             hypnogram.get_or_insert(seconds);
         }
-        let bands = open.stages.on_show(&open.night).and_then(|run| run.confidence.first());
+        let bands = open.stages.visible_run(&open.night).and_then(|run| run.confidence.first());
         if bands.is_some_and(|bands| bands.columns(open.night.page.times(), 1)[0].is_some()) {
             page.get_or_insert(seconds);
         }
@@ -87,8 +87,9 @@ pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
     window.app.apply_all(vec![Action::Night(NightAction::Go(Move::Last)).into(), zoom.into()]);
     loop {
         let open = window.app.night.as_ref().context("the night was closed")?;
-        let (pyramids, times) = (open.signals.pages[0].pyramids(), open.night.page.times());
-        let is_served = (0..open.signals.lanes.len()).all(|lane| pyramids.serve(lane, &times, 1));
+        let (pyramids, times) = (open.signals.page_caches[0].pyramids(), open.night.page.times());
+        let is_served =
+            (0..open.signals.lanes.len()).all(|lane| pyramids.is_ready_for(lane, &times, 1));
         let (before, cost) = (milliseconds(start), window.frame(None));
         if is_served && cost.has_traces {
             return Ok((before + cost.clock).into());
@@ -100,13 +101,13 @@ pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
 pub fn frames(launch: Launch) -> anyhow::Result<Value> {
     let Opened { mut window, asked_at: opening, .. } = Window::open(launch, LayoutPreset::All)?;
     window.app.apply_all(vec![Action::Staging(StagingAction::CancelStaging).into()]);
-    window.page_while(|night| !night.signals.pages[0].pyramids().are_built());
+    window.page_while(|night| !night.signals.page_caches[0].pyramids().are_built());
     let pyramids = milliseconds(opening);
 
     window.app.apply_all(vec![Action::Staging(StagingAction::StageAgain).into()]);
     let while_staging = window.page_while(|open| open.stages.is_running());
     anyhow::ensure!(
-        window.app.night.as_ref().is_some_and(|open| open.stages.has_every_rate(&open.night)),
+        window.app.night.as_ref().is_some_and(|open| open.stages.has_fast_rates(&open.night)),
         "the night was not staged"
     );
 
@@ -182,7 +183,7 @@ impl Window {
                 if frame < FRAMES_PER_ZOOM / 2 { Key::PageDown } else { Key::PageUp }
             };
             let times = (0..FRAMES_PER_ZOOM).map(|frame| self.frame(Some(turn(frame)))).collect();
-            json!({ "page": page.name_of(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(times) })
+            json!({ "page": page.length_name(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(times) })
         };
         page.lengths().map(at_zoom).collect()
     }
@@ -190,16 +191,16 @@ impl Window {
     /// Adds events evenly through the night, of each type and in each lane in turn.
     fn add_events(&mut self, count: usize) {
         let Some(OpenNight { night, signals, .. }) = &mut self.app.night else { return };
-        let kinds = KINDS.iter().filter(|kind| kind.key.is_some()).collect::<Vec<_>>();
+        let kinds = KINDS.iter().filter(|kind| kind.shortcut.is_some()).collect::<Vec<_>>();
         let event = |id: usize| {
             let (kind, onset) = (kinds[id % kinds.len()], night.recording.span().scaled(id, count));
-            let event = scoring::Event::new(onset, kind.least + Time::SECOND, kind.name);
-            Item::Event(
+            let event = scoring::Event::new(onset, kind.min_duration + Time::SECOND, kind.name);
+            ReviewItem::Event(
                 id,
                 Some(event.in_channel(&signals.lanes[id % signals.lanes.len()].channel.label)),
             )
         };
-        night.put_all((0..count).map(event).collect());
+        night.apply_edits((0..count).map(event).collect());
         self.frame(None);
     }
 
@@ -265,7 +266,7 @@ impl Window {
         device.poll(wgpu::PollType::wait_indefinitely()).ok();
         std::thread::sleep(FRAME.saturating_sub(start.elapsed()));
         let has_traces =
-            self.app.night.as_ref().is_some_and(|night| night.signals.pages[0].was_in_time());
+            self.app.night.as_ref().is_some_and(|night| night.signals.page_caches[0].was_in_time());
         FrameCost { clock, cpu, all_cpu: cpu_time().process_ms - before.process_ms, has_traces }
     }
 }

@@ -10,22 +10,22 @@ use hypnolens_core::recording::Recording;
 use crate::dynamics::DynamicsCommand;
 use crate::events::EventCommand;
 use crate::export::form::ExportForm;
-use crate::export::{ChosenPath, ExportCommand};
+use crate::export::{ExportCommand, SetExportPath};
 use crate::launch::ForgetCrashes;
 use crate::layout::ShowTab;
 use crate::models::ModelCommand;
 use crate::night::commands::{NightCommand, Reopen, Restage};
 use crate::nights::opening::OpeningCommand;
 use crate::nights::worklist::ShowWorkList;
-use crate::nights::worklist::ahead::AheadCommand;
+use crate::nights::worklist::ahead::BackgroundStagingCommand;
 use crate::scorers::ScorerCommand;
-use crate::scorers::import::{Attempt, ImportForm, Preview};
+use crate::scorers::import::{ImportAttempt, ImportForm, PreviewImport};
 use crate::scoring::ScoringCommand;
 use crate::shell::ShellCommand;
 use crate::shell::actions::Action;
 use crate::shell::commands::{CloseDialog, Open};
 use crate::shell::notices::Notice;
-use crate::staging::SetRate;
+use crate::staging::SetConfidenceRate;
 use crate::traces::{SetPageSeconds, TraceCommand};
 
 /// Defines [`Command`], and a conversion into it from each wrapped type.
@@ -56,23 +56,23 @@ define_commands! {
     Reopen(Reopen),
     Opening(OpeningCommand),
     ShowWorkList(ShowWorkList),
-    StageAhead(AheadCommand),
+    StageAhead(BackgroundStagingCommand),
     Night(NightCommand),
     SetPageSeconds(SetPageSeconds),
     Trace(TraceCommand),
     Restage(Restage),
-    SetRate(SetRate),
+    SetRate(SetConfidenceRate),
     Event(EventCommand),
     Scoring(ScoringCommand),
     Dynamics(DynamicsCommand),
     Model(ModelCommand),
     Export(ExportCommand),
     ShowExportForm(ExportForm),
-    SetExportPath(ChosenPath),
+    SetExportPath(SetExportPath),
     Scorer(ScorerCommand),
-    PreviewImport(Preview),
+    PreviewImport(PreviewImport),
     ShowImportForm(ImportForm),
-    ShowImportAttempt(Attempt),
+    ShowImportAttempt(ImportAttempt),
 }
 
 /// What becomes of a command that arrives while a recording is being opened.

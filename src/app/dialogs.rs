@@ -3,7 +3,7 @@
 use eframe::egui::{Frame, Id, Modal, Ui};
 
 use super::events::prompts::ProposalForm;
-use super::export::form::{ExportForm, Subject};
+use super::export::form::{ExportForm, ExportedScoring};
 use super::nights::worklist::WorkList;
 use super::nights::{OpenNight, opening, worklist};
 use super::scorers::import::ImportForm;
@@ -66,7 +66,7 @@ impl Dialog {
             }
             (Action::Staging(StagingAction::Pairs), _) => Self::Pairs,
             (Action::Window(WindowAction::Calibrate), _) => Self::Calibration {
-                points_per_mm: shell.points_per_mm().unwrap_or(calibration::USUAL_POINTS_PER_MM),
+                points_per_mm: shell.points_per_mm().unwrap_or(calibration::DEFAULT_POINTS_PER_MM),
             },
             (Action::Scoring(ScoringAction::SignOff), Some(night))
                 if !night.review.state().signed_off =>
@@ -74,16 +74,16 @@ impl Dialog {
                 Self::SignOff
             }
             (Action::Scoring(ScoringAction::Unscore), Some(night))
-                if edits::reaches_off_screen(&night) =>
+                if edits::range_has_stages_off_screen(&night) =>
             {
                 Self::Unscore
             }
             (Action::Scoring(ScoringAction::Note), Some(night)) => {
-                Self::Note { typed: edits::remark_on(&night, night.cursor()).note }
+                Self::Note { typed: edits::remark_on(&night, night.current_epoch()).note }
             }
-            (Action::Window(WindowAction::Export(content)), Some(night)) => {
-                Self::Export(ExportForm::new(&night, content, Subject::usual(&night), shell))
-            }
+            (Action::Window(WindowAction::Export(content)), Some(night)) => Self::Export(
+                ExportForm::new(&night, content, ExportedScoring::default_for(&night), shell),
+            ),
             _ => return None,
         })
     }
@@ -100,21 +100,21 @@ impl Dialog {
     /// Draws the dialog's content. A dialog that needs a night closes if there is none.
     fn fill(&mut self, ui: &mut Ui, app: &App, ui_context: &UiContext, commands: &mut Commands) {
         match (self, &app.night) {
-            (Self::Help, _) => shell::prompts::help(ui, commands),
+            (Self::Help, _) => shell::prompts::help_sheet(ui, commands),
             (Self::Palette { typed }, _) => {
-                shell::prompts::palette(ui, ui_context, typed, commands)
+                shell::prompts::command_palette(ui, ui_context, typed, commands)
             }
             (Self::Keys { waiting_for_key }, _) => {
-                shell::prompts::keys(ui, waiting_for_key, commands)
+                shell::prompts::key_chooser(ui, waiting_for_key, commands)
             }
             (Self::Calibration { points_per_mm }, _) => {
                 calibration::dialog(ui, points_per_mm, commands)
             }
-            (Self::Scorer { typed }, _) => opening::scorer_prompt(ui, typed, commands),
+            (Self::Scorer { typed }, _) => opening::scorer_name_dialog(ui, typed, commands),
             (Self::WorkList(list), _) => {
-                worklist::table::dialog(ui, ui_context, list, &app.ahead, commands)
+                worklist::table::work_list_dialog(ui, ui_context, list, &app.ahead, commands)
             }
-            (Self::Models { accepts_terms }, open) => models::panels::library(
+            (Self::Models { accepts_terms }, open) => models::panels::library_dialog(
                 ui,
                 ui_context,
                 &app.models,
@@ -124,39 +124,49 @@ impl Dialog {
             ),
             (_, None) => commands.give(CloseDialog),
             (Self::Export(form), Some(open)) => {
-                export::panel::form(ui, ui_context, form, &open.sources(), commands)
+                export::panel::show(ui, ui_context, form, &open.export_sources(), commands)
             }
             (Self::Import(form), Some(open)) => {
-                scorers::import_panel::form(ui, ui_context, &open.shown(), form, commands)
+                scorers::import_panel::import_dialog(ui, ui_context, &open.shown(), form, commands)
             }
             (Self::Consensus { compared_voters }, Some(open)) => {
                 scorers::consensus::show(ui, ui_context, &open.night, compared_voters, commands)
             }
             (Self::Note { typed }, Some(open)) => {
-                scoring::prompts::note(ui, &open.night, typed, commands)
+                scoring::prompts::note_dialog(ui, &open.night, typed, commands)
             }
             (Self::GoTo { typed }, Some(open)) => {
-                scoring::prompts::go_to(ui, &open.night, typed, commands)
+                scoring::prompts::go_to_dialog(ui, &open.night, typed, commands)
             }
             (Self::ConfirmAbove { percent }, Some(open)) => {
-                scoring::prompts::confirm_above(ui, &open.night, percent, commands)
+                scoring::prompts::bulk_confirm_dialog(ui, &open.night, percent, commands)
             }
-            (Self::Scorings, Some(open)) => scorers::beside::dialog(
+            (Self::Scorings, Some(open)) => scorers::beside::scorings_dialog(
                 ui,
                 ui_context,
                 &open.night,
-                &open.colleagues.beside,
+                &open.other_scorings.found_in_folder,
                 commands,
             ),
-            (Self::SignOff, Some(open)) => scoring::signing::question(ui, &open.night, commands),
-            (Self::Unscore, Some(open)) => scoring::prompts::unscore(ui, &open.night, commands),
+            (Self::SignOff, Some(open)) => {
+                scoring::signing::sign_off_dialog(ui, &open.night, commands)
+            }
+            (Self::Unscore, Some(open)) => {
+                scoring::prompts::unscore_dialog(ui, &open.night, commands)
+            }
             (Self::Propose(form), Some(open)) => {
-                form.show(ui, &open.shown(), &open.marking, commands)
+                form.show(ui, &open.shown(), &open.event_editor, commands)
             }
-            (Self::InBulk { confidence }, Some(open)) => {
-                events::prompts::in_bulk(ui, &open.shown(), &open.marking, confidence, commands)
+            (Self::InBulk { confidence }, Some(open)) => events::prompts::bulk_decision_dialog(
+                ui,
+                &open.shown(),
+                &open.event_editor,
+                confidence,
+                commands,
+            ),
+            (Self::Comment { typed }, Some(_)) => {
+                scoring::statistics::comment_dialog(ui, typed, commands)
             }
-            (Self::Comment { typed }, Some(_)) => scoring::statistics::comment(ui, typed, commands),
             (Self::Pairs, Some(open)) => {
                 staging::pairs::show(ui, &open.shown(), &open.stages, commands)
             }

@@ -24,29 +24,29 @@ use eframe::egui::{self, Context, ViewportCommand};
 use eframe::egui_wgpu::RenderState;
 
 use self::dialogs::Dialog;
-use self::export::Exports;
+use self::export::Exporter;
 pub use self::launch::{Launch, run};
-use self::models::Models;
+use self::models::ModelManager;
 use self::nights::OpenNight;
 use self::nights::opening::OpeningCommand;
-use self::nights::worklist::ahead::Ahead;
+use self::nights::worklist::ahead::BackgroundStaging;
 use self::scorers::ScorerCommand;
 use self::shell::actions::Action;
 use self::shell::commands::{Commands, Open};
 use self::shell::keys::TypeAhead;
 use self::shell::priority::{Priority, RightOfWay};
 use self::shell::{Shell, UiContext, keys, shaders};
-use self::traces::{Shown, Viewer};
+use self::traces::{NightView, TraceViewer};
 use crate::command::Command;
 use crate::shell::actions::FileAction;
 
 /// The whole state of the window.
 struct App {
     shell: Shell,
-    viewer: Viewer,
-    models: Models,
-    exports: Exports,
-    ahead: Ahead,
+    viewer: TraceViewer,
+    models: ModelManager,
+    exports: Exporter,
+    ahead: BackgroundStaging,
     night: Option<OpenNight>,
     /// While a recording is being opened: the commands that came meanwhile.
     waiting: Option<Vec<Command>>,
@@ -62,15 +62,15 @@ impl App {
         let Launch { models, catalogue, device, as_recorded, .. } = launch;
         let mut shell = Shell::new(context, launch.data_folder);
         shell.device = render_state.map(|state| state.device.clone());
-        let viewer = Viewer::new(&mut shell);
-        let models = Models::new(models, catalogue, device, !as_recorded, &mut shell);
+        let viewer = TraceViewer::new(&mut shell);
+        let models = ModelManager::new(models, catalogue, device, !as_recorded, &mut shell);
         shell.name_scorer(launch.scorer);
         let mut app = Self {
             shell,
             viewer,
             models,
-            exports: Exports::default(),
-            ahead: Ahead::default(),
+            exports: Exporter::default(),
+            ahead: BackgroundStaging::default(),
             night: None,
             waiting: None,
             dialog: None,
@@ -78,10 +78,12 @@ impl App {
             type_ahead: TypeAhead::default(),
             has_fitted_screen: false,
         };
-        let scorings = launch.hypnograms.into_iter().map(|path| ScorerCommand::Load(path).into());
-        let open = (launch.head_start.map(|opening| OpeningCommand::Await(opening).into()))
-            .or(launch.recording.map(|path| Open(path).into()))
-            .or(launch.demo.then(|| Action::File(FileAction::Demo).into()));
+        let scorings =
+            launch.hypnograms.into_iter().map(|path| ScorerCommand::AddScorer(path).into());
+        let open =
+            (launch.head_start.map(|opening| OpeningCommand::AwaitEarlyOpening(opening).into()))
+                .or(launch.recording.map(|path| Open(path).into()))
+                .or(launch.demo.then(|| Action::File(FileAction::Demo).into()));
         app.apply_all(open.into_iter().chain(scorings).collect());
         if let Some(state) = render_state {
             shaders::install(state);
@@ -97,21 +99,28 @@ impl App {
         self.apply_all(self.shell.jobs.take_results());
         self.follow_night();
         self.stage_ahead();
-        self.exports.follow(&mut self.shell);
+        self.exports.update(&mut self.shell);
         self.type_ahead.hold_back_keys(&self.shell.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
-        if let Some(OpenNight { night, signals, stages, marking, dynamics, .. }) = &mut self.night {
-            marking.follow(night, signals, stages, dynamics::intrusions(dynamics), &self.shell);
+        if let Some(OpenNight { night, signals, stages, event_editor: marking, dynamics, .. }) =
+            &mut self.night
+        {
+            marking.update(night, signals, stages, dynamics::intrusions(dynamics), &self.shell);
         }
         if let Some(OpenNight { night, signals, stages, dynamics: Some(view), .. }) =
             &mut self.night
-            && let Some(run) = stages.on_show(night)
+            && let Some(run) = stages.visible_run(night)
         {
-            dynamics::follow(view, &Shown { night, signals, is_compact: true }, run, &self.shell);
+            dynamics::update(
+                view,
+                &NightView { night, signals, is_compact: true },
+                run,
+                &self.shell,
+            );
         }
 
-        self.shell.age_notices(self.dialog.is_some());
+        self.shell.expire_notices(self.dialog.is_some());
         let mut commands = Commands::default();
         let mut dialog = self.dialog.take();
         let ui_context =
@@ -145,7 +154,7 @@ impl App {
             input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect()
         });
         if !dropped.is_empty() {
-            before.push(OpeningCommand::Take(dropped).into());
+            before.push(OpeningCommand::OpenPaths(dropped).into());
         }
         (before, after)
     }
@@ -154,10 +163,10 @@ impl App {
     fn follow_night(&mut self) {
         let Some(OpenNight { night, signals, stages, .. }) = &mut self.night else { return };
         night.review.check_disk();
-        if let Some(loaded) = stages.follow(night) {
-            self.models.follow(loaded, &mut self.shell);
+        if let Some(loaded) = stages.update(night) {
+            self.models.handle_load_result(loaded, &mut self.shell);
         }
-        self.viewer.follow(night, signals, &mut self.shell);
+        self.viewer.update(night, signals, &mut self.shell);
         self.apply_follow_ups();
         let is_closing = self.shell.context.input(|input| input.viewport().close_requested());
         if is_closing && !self.opener().may_leave_night() {
@@ -169,10 +178,10 @@ impl App {
     fn stage_ahead(&mut self) {
         let open = self.night.as_ref();
         let is_busy = self.waiting.is_some()
-            || self.models.progress().is_some()
+            || self.models.task_progress().is_some()
             || open.is_some_and(|open| open.stages.is_running());
         let path = open.map(|open| &open.night.recording.path);
-        self.ahead.follow(path, is_busy, &self.models, &self.shell);
+        self.ahead.update(path, is_busy, &self.models, &self.shell);
     }
 
     /// Fills the screen, and enlarges everything on a very large one whose desktop does not.

@@ -5,18 +5,18 @@ use std::sync::Arc;
 
 use super::command::{Command, WhileOpening};
 use super::dialogs::Dialog;
-use super::export::ChosenPath;
-use super::launch::Starts;
+use super::export::SetExportPath;
+use super::launch::StartMarkers;
 use super::layout::{MONTAGE_TAB, ShowTab};
 use super::night::commands::Reopen;
-use super::nights::opening::Opener;
-use super::nights::worklist::ahead::AheadCommand;
+use super::nights::opening::NightOpener;
+use super::nights::worklist::ahead::BackgroundStagingCommand;
 use super::nights::worklist::{ShowWorkList, WorkList};
 use super::nights::{OpenNight, opening};
-use super::shell::actions::{Action, Status, WindowAction};
+use super::shell::actions::{Action, ActionStatus, WindowAction};
 use super::shell::commands::Open;
 use super::shell::notices::Notice;
-use super::staging::SetRate;
+use super::staging::SetConfidenceRate;
 use super::traces::SetPageSeconds;
 use super::{App, dynamics, scorers, scoring};
 
@@ -56,7 +56,7 @@ impl App {
             Command::Action(action) => self.act(action),
             Command::Shell(command) => shell.apply(command),
             Command::Notice(notice) => shell.show(notice),
-            Command::ForgetCrashes(_) => Starts::in_data_folder(&shell.data_folder).forget(),
+            Command::ForgetCrashes(_) => StartMarkers::in_data_folder(&shell.data_folder).forget(),
             Command::CloseDialog(_) => *dialog = None,
             Command::ShowTab(ShowTab { index }) => self.side_tab = Some(index),
 
@@ -66,8 +66,8 @@ impl App {
             Command::ShowWorkList(ShowWorkList(folder)) => {
                 // The open night's path is absolute too, so that the two can be compared.
                 let folder = std::path::absolute(&folder).unwrap_or(folder);
-                *dialog = Some(Dialog::WorkList(WorkList::read(folder.clone(), shell)));
-                shell.then(AheadCommand::Begin(folder));
+                *dialog = Some(Dialog::WorkList(WorkList::start_reading(folder.clone(), shell)));
+                shell.follow_up(BackgroundStagingCommand::SetFolder(folder));
             }
             Command::StageAhead(command) => self.ahead.apply(command, shell),
             Command::ForRecording(recording, command) => {
@@ -84,11 +84,20 @@ impl App {
             }
             Command::Restage(_) => {
                 let OpenNight { night, signals, stages, .. } = night_or_return!(open);
-                stages.start(night, signals, models.chosen.clone(), models.setup(), &shell.jobs);
+                stages.start(
+                    night,
+                    signals,
+                    models.chosen.clone(),
+                    models.staging_setup(),
+                    &shell.jobs,
+                );
             }
-            Command::SetRate(SetRate { index }) => night_or_return!(open).stages.rate = index,
+            Command::SetRate(SetConfidenceRate { index }) => {
+                night_or_return!(open).stages.rate_index = index
+            }
             Command::Event(command) => {
-                let OpenNight { night, signals, marking, .. } = night_or_return!(open);
+                let OpenNight { night, signals, event_editor: marking, .. } =
+                    night_or_return!(open);
                 marking.apply(command, night, signals, shell);
             }
             Command::Scoring(command) => scoring::apply(command, &mut night_or_return!(open).night),
@@ -100,17 +109,17 @@ impl App {
             }
 
             Command::Export(command) => {
-                exports.apply(command, &night_or_return!(open).sources(), shell)
+                exports.apply(command, &night_or_return!(open).export_sources(), shell)
             }
             Command::ShowExportForm(form) => *dialog = Some(Dialog::Export(form)),
-            Command::SetExportPath(ChosenPath(path)) => {
+            Command::SetExportPath(SetExportPath(path)) => {
                 if let Some(Dialog::Export(form)) = dialog {
                     form.path = path.to_string_lossy().into_owned();
                 }
             }
 
             Command::Scorer(command) => {
-                let OpenNight { night, colleagues, .. } = night_or_return!(open);
+                let OpenNight { night, other_scorings: colleagues, .. } = night_or_return!(open);
                 colleagues.apply(command, &models.library, night, shell);
             }
             Command::PreviewImport(preview) => preview.start(&night_or_return!(open).night, shell),
@@ -120,42 +129,46 @@ impl App {
             },
             Command::ShowImportAttempt(attempt) => {
                 if let Some(Dialog::Import(form)) = dialog {
-                    form.take(attempt);
+                    form.receive_attempt(attempt);
                 }
             }
         }
     }
 
-    pub(super) fn opener(&mut self) -> Opener<'_> {
+    pub(super) fn opener(&mut self) -> NightOpener<'_> {
         let Self { shell, night, waiting, viewer, .. } = self;
-        Opener { shell, night, waiting, montages: &viewer.montages }
+        NightOpener { shell, night, waiting, montages: &viewer.montages }
     }
 
     /// Whether an action is enabled, and whether it is switched on, as its owner says.
-    pub(super) fn status(&self, action: Action) -> Status {
-        let with_night = |status: &dyn Fn(&OpenNight) -> Status| {
-            self.night.as_ref().map_or(Status::when(false), status)
+    pub(super) fn status(&self, action: Action) -> ActionStatus {
+        let with_night = |status: &dyn Fn(&OpenNight) -> ActionStatus| {
+            self.night.as_ref().map_or(ActionStatus::enabled_if(false), status)
         };
         match action {
             Action::Shell(action) => self.shell.status(action),
             Action::Window(action) => self.window_status(action),
             Action::File(action) => opening::status(action, self.night.is_some()),
             Action::Model(action) => self.models.status(action),
-            Action::Night(_) => Status::when(self.night.is_some()),
+            Action::Night(_) => ActionStatus::enabled_if(self.night.is_some()),
             Action::Trace(action) => with_night(&|open| self.viewer.status(action, &open.signals)),
             Action::Staging(action) => with_night(&|open| open.stages.status(action, &open.night)),
             Action::Event(action) => with_night(&|open| {
-                open.marking.status(action, &open.shown(), dynamics::intrusions(&open.dynamics))
+                open.event_editor.status(
+                    action,
+                    &open.shown(),
+                    dynamics::intrusions(&open.dynamics),
+                )
             }),
             Action::Scoring(action) => with_night(&|open| scoring::status(action, &open.night)),
             Action::Scorer(action) => {
-                with_night(&|open| open.colleagues.status(action, &open.night))
+                with_night(&|open| open.other_scorings.status(action, &open.night))
             }
         }
     }
 
-    fn window_status(&self, action: WindowAction) -> Status {
-        let needs_night = Status::when(self.night.is_some());
+    fn window_status(&self, action: WindowAction) -> ActionStatus {
+        let needs_night = ActionStatus::enabled_if(self.night.is_some());
         let shows_tab = |is_wanted: fn(usize) -> bool| {
             needs_night.on_if(self.night.is_some() && self.side_tab.is_some_and(is_wanted))
         };
@@ -163,13 +176,14 @@ impl App {
             WindowAction::Help
             | WindowAction::Palette
             | WindowAction::ChooseKeys
-            | WindowAction::Calibrate => Status::ENABLED,
+            | WindowAction::Calibrate => ActionStatus::ENABLED,
             WindowAction::GoTo | WindowAction::Export(_) | WindowAction::Deselect => needs_night,
             WindowAction::SidePanel => shows_tab(|tab| tab != MONTAGE_TAB),
             WindowAction::Montage => shows_tab(|tab| tab == MONTAGE_TAB),
             WindowAction::Dynamics => self.night.as_ref().map_or(needs_night, |open| {
                 let is_shown = open.dynamics.is_some();
-                Status::when(is_shown || open.stages.has_every_rate(&open.night)).on_if(is_shown)
+                ActionStatus::enabled_if(is_shown || open.stages.has_fast_rates(&open.night))
+                    .on_if(is_shown)
             }),
         }
     }
@@ -214,11 +228,13 @@ impl App {
                 stages.act(action, night, shell);
             }
             Action::Event(action) => {
-                let OpenNight { night, signals, marking, dynamics, .. } = night_or_return!(open);
+                let OpenNight { night, signals, event_editor: marking, dynamics, .. } =
+                    night_or_return!(open);
                 marking.act(action, night, signals, dynamics::intrusions(dynamics), shell);
             }
             Action::Scoring(action) => {
-                let OpenNight { night, signals, stages, route, .. } = night_or_return!(open);
+                let OpenNight { night, signals, stages, queue_navigator: route, .. } =
+                    night_or_return!(open);
                 route.act(action, night, signals, stages, shell);
             }
             Action::Scorer(action) => {
@@ -239,7 +255,7 @@ impl App {
             | WindowAction::Export(_) => {}
             WindowAction::Deselect => {
                 open.night.clear_range();
-                open.marking.clear_selection();
+                open.event_editor.clear_selection();
             }
             // The side panel and the dynamics view share one place.
             WindowAction::SidePanel => {
@@ -254,7 +270,7 @@ impl App {
                 self.side_tab = None;
                 open.dynamics = (!was_on).then(Default::default);
                 // The dynamics view offers other candidates than the detectors do.
-                open.marking.candidate = None;
+                open.event_editor.selected_candidate = None;
             }
         }
     }

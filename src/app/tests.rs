@@ -12,26 +12,26 @@ pub use egui_kittest::Harness;
 use egui_kittest::HarnessBuilder;
 pub use egui_kittest::kittest::{NodeT, Queryable};
 pub use hypnolens_core::recording::ChannelKind;
-pub use hypnolens_core::scoring::{Source, Stage, label_name};
-pub use hypnolens_core::test_support::{Edf, Signal, frozen, real_data};
+pub use hypnolens_core::scoring::{LabelSource, Stage, label_name};
+pub use hypnolens_core::test_support::{TestEdf, TestSignal, frozen, real_data};
 pub use hypnolens_core::time::{Epoch, Time};
 pub use hypnolens_formats::review::Dispute;
-pub use hypnolens_model::library::Weights;
+pub use hypnolens_model::library::ModelSource;
 pub use hypnolens_model::published::Catalogue;
-use hypnolens_model::{Detection, DeviceChoice};
+use hypnolens_model::{ArousalDetection, DeviceChoice};
 use tempfile::TempDir;
 
 pub(super) use super::dialogs::Dialog;
 use super::events::candidates;
-use super::events::marking::Marking;
-use super::night::Night;
+use super::events::marking::EventEditor;
+use super::night::NightState;
 use super::night::confidence::Confidence;
 pub(super) use super::nights::OpenNight;
 use super::shell::Shell;
 pub(super) use super::shell::actions::{self, Action};
 pub(super) use super::shell::commands::Open;
-use super::staging::worker::Staging;
-use super::traces::signals::Signals;
+use super::staging::worker::StagingRun;
+use super::traces::signals::SignalState;
 pub(super) use super::{App, Launch};
 use super::{dynamics, scoring};
 
@@ -43,7 +43,7 @@ pub(super) struct Lab(pub TempDir);
 impl Lab {
     pub fn new() -> Self {
         let lab = Self(tempfile::tempdir().unwrap());
-        Edf::night(12).write(&lab.path("night.edf"));
+        TestEdf::night(12).write(&lab.path("night.edf"));
         lab
     }
 
@@ -88,7 +88,7 @@ pub(super) fn build(builder: HarnessBuilder<App>, launch: Launch) -> Window {
     builder.with_size([1366.0, 768.0]).build_eframe(|creation| {
         let mut app = App::new(&creation.egui_ctx, creation.wgpu_render_state.as_ref(), launch);
         // The window's clock races while a test waits.
-        app.shell.notices.least_seconds = f64::INFINITY;
+        app.shell.notices.shortest_seconds = f64::INFINITY;
         app
     })
 }
@@ -160,18 +160,18 @@ pub(super) fn drop_file(window: &mut Window, path: &Path) {
 /// The open night with every feature's state for it, as tests inspect it.
 pub(super) struct Observed<'a> {
     open: &'a OpenNight,
-    pub signals: &'a Signals,
-    pub staging: &'a Option<Staging>,
+    pub signals: &'a SignalState,
+    pub staging: &'a Option<StagingRun>,
     pub staging_notes: &'a [String],
-    pub marking: &'a Marking,
+    pub marking: &'a EventEditor,
     pub scorers: &'a hypnolens_formats::review::Scorers,
-    pub detection: &'a Option<Detection>,
+    pub detection: &'a Option<ArousalDetection>,
 }
 
 impl Deref for Observed<'_> {
-    type Target = Night;
+    type Target = NightState;
 
-    fn deref(&self) -> &Night {
+    fn deref(&self) -> &NightState {
         &self.open.night
     }
 }
@@ -185,16 +185,16 @@ impl<'a> Observed<'a> {
         candidates::undecided(self, dynamics::intrusions(&self.open.dynamics))
     }
 
-    pub fn remark(&self, epoch: Epoch) -> hypnolens_core::scoring::Remark {
+    pub fn remark(&self, epoch: Epoch) -> hypnolens_core::scoring::EpochRemark {
         scoring::edits::remark_on(self, epoch)
     }
 
     pub fn queue(&self) -> Vec<Epoch> {
-        scoring::queue(self, self.signals, &self.open.stages).epochs()
+        scoring::review_queue(self, self.signals, &self.open.stages).epochs()
     }
 
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
-        scoring::queue(self, self.signals, &self.open.stages).doubt(epoch)
+        scoring::review_queue(self, self.signals, &self.open.stages).doubt(epoch)
     }
 }
 
@@ -214,7 +214,7 @@ impl App {
 
 pub(super) fn night<'a>(window: &'a Window) -> Observed<'a> {
     let open = window.state().night.as_ref().unwrap();
-    let OpenNight { signals, stages, marking, .. } = open;
+    let OpenNight { signals, stages, event_editor: marking, .. } = open;
     Observed {
         open,
         signals,
@@ -222,15 +222,19 @@ pub(super) fn night<'a>(window: &'a Window) -> Observed<'a> {
         staging: &stages.run,
         staging_notes: &stages.notes,
         marking,
-        detection: &marking.proposer.detection,
+        detection: &marking.proposer.network_arousals,
     }
 }
 
 /// The person's labels, with a dot for each epoch that they have not touched.
 pub(super) fn marks(window: &Window) -> String {
-    let hypnogram = &night(window).scorers.own;
-    let name = |(&label, source): (_, &Source)| {
-        if matches!(source, Source::Set | Source::Confirmed) { label_name(label) } else { "." }
+    let hypnogram = &night(window).scorers.user_scoring;
+    let name = |(&label, source): (_, &LabelSource)| {
+        if matches!(source, LabelSource::Set | LabelSource::Confirmed) {
+            label_name(label)
+        } else {
+            "."
+        }
     };
     hypnogram.labels.iter().zip(&hypnogram.sources).map(name).collect::<Vec<_>>().join(" ")
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use hypnolens_core::scoring::{Agreement, Stage, figure};
+use hypnolens_core::scoring::{Agreement, Stage, format_agreement};
 use serde_json::{Value, json};
 
 use super::terminal::print_table;
@@ -57,13 +57,13 @@ pub fn print_agreement(
 ) -> io::Result<()> {
     writeln!(out, "Epochs scored by both  {}", agreement.epochs())?;
     for OverallFigure { label, compute, .. } in OVERALL_FIGURES {
-        writeln!(out, "{label:23}{}", figure(compute(agreement)))?;
+        writeln!(out, "{label:23}{}", format_agreement(compute(agreement)))?;
     }
     writeln!(out, "\nRows: {row_scorer}. Columns: {column_scorer}.")?;
     let rows = Stage::ALL.map(|stage| {
         let [wake, n1, n2, n3, rem] =
             agreement.confusion[stage.index()].map(|count| count.to_string());
-        [stage.name().into(), wake, n1, n2, n3, rem, figure(agreement.f1(stage))]
+        [stage.name().into(), wake, n1, n2, n3, rem, format_agreement(agreement.f1(stage))]
     });
     print_table(out, ["", "W", "N1", "N2", "N3", "REM", "F1"], rows)
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use hypnolens_core::scoring::matching::Matches;
-use hypnolens_core::scoring::{Agreement, Family, Hypnogram, figure};
+use hypnolens_core::scoring::matching::MatchCounts;
+use hypnolens_core::scoring::{Agreement, EventFamily, Hypnogram, format_agreement};
 use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
-use hypnolens_formats::review::LoadError;
+use hypnolens_formats::review::ScoringLoadError;
 use serde_json::{Value, json};
 
 use super::agreement::{agreement_json, print_agreement};
@@ -47,13 +47,13 @@ impl CompareArgs {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let ComparedScorings { reference, other, agreement } = self.load(warnings)?;
         let both_have_events = !reference.events.is_empty() && !other.events.is_empty();
-        let event_matches =
-            both_have_events.then(|| Matches::between(&reference.events, &other.events, self.iou));
+        let event_matches = both_have_events
+            .then(|| MatchCounts::between(&reference.events, &other.events, self.iou));
 
         if self.json {
             let mut object = agreement_json(&agreement);
             for (family, matches) in event_matches.iter().flatten() {
-                let key = family.names()[0];
+                let key = family.key_and_title()[0];
                 object["events"][key] = matches_json(matches);
             }
             return print_json(out, &object);
@@ -122,12 +122,15 @@ impl CompareArgs {
 fn is_no_stages_error(error: &anyhow::Error) -> bool {
     matches!(
         error.downcast_ref(),
-        Some(LoadError::File(exchange::Error::Read { fault: ReadProblem::NoStages, .. }))
+        Some(ScoringLoadError::File(exchange::ExchangeError::Read {
+            fault: ReadProblem::NoStages,
+            ..
+        }))
     )
 }
 
-fn matches_json(matches: &Matches) -> Value {
-    let [precision, recall, f1] = matches.figures();
+fn matches_json(matches: &MatchCounts) -> Value {
+    let [precision, recall, f1] = matches.precision_recall_f1();
     json!({
         "reference": matches.reference,
         "other": matches.other,
@@ -141,11 +144,11 @@ fn matches_json(matches: &Matches) -> Value {
 /// Prints a table with a row for each family of events.
 fn print_event_matches(
     out: &mut dyn Write,
-    by_family: &BTreeMap<Family, Matches>,
+    by_family: &BTreeMap<EventFamily, MatchCounts>,
 ) -> io::Result<()> {
     let rows = by_family.iter().map(|(family, matches)| {
-        let title = family.names()[1];
-        let [precision, recall, f1] = matches.figures().map(figure);
+        let title = family.key_and_title()[1];
+        let [precision, recall, f1] = matches.precision_recall_f1().map(format_agreement);
         [
             title.into(),
             matches.reference.to_string(),

@@ -6,7 +6,9 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use hypnolens_core::files;
-use hypnolens_core::scoring::{Agreement, Consensus, Hypnogram, Rule, Source, figure};
+use hypnolens_core::scoring::{
+    Agreement, Consensus, ConsensusRule, Hypnogram, LabelSource, format_agreement,
+};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, probabilities};
 use serde_json::{Value, json};
@@ -26,7 +28,7 @@ pub struct ConsensusArgs {
     #[arg(long)]
     with_model: bool,
     #[arg(long, value_enum, default_value_t)]
-    rule: Rule,
+    rule: ConsensusRule,
     /// A scoring that does not vote, but overrides the vote wherever it has decided
     #[arg(long, value_name = "HYPNOGRAM")]
     adjudicator: Option<PathBuf>,
@@ -50,8 +52,8 @@ impl ConsensusArgs {
             voters.push(model_stages(&voters, &paths)?);
         }
 
-        let consensus = Consensus::of(&voters);
-        let mut hypnogram = consensus.ruled(self.rule, adjudicator.as_ref());
+        let consensus = Consensus::new(&voters);
+        let mut hypnogram = consensus.hypnogram_by_rule(self.rule, adjudicator.as_ref());
         if self.scoring.anonymous {
             hypnogram.withhold_date();
         }
@@ -59,17 +61,17 @@ impl ConsensusArgs {
         let mut inputs = self.scoring.input_files(&paths);
         self.scoring.write(&self.output, &hypnogram, &inputs, warnings)?;
         for scorer in voters.iter().chain(&adjudicator) {
-            if let Some(omission) = hypnogram.omission(&scorer.name, &scorer.events) {
+            if let Some(omission) = hypnogram.omitted_events_note(&scorer.name, &scorer.events) {
                 warnings.push(Warning::new(WarningCode::EventsLeftOut, omission));
             }
         }
-        if let Some(lost) = exchange::lost_events(&self.output, &hypnogram) {
+        if let Some(lost) = exchange::lost_events_message(&self.output, &hypnogram) {
             let text = format!("{lost} An .edf, .xml or _events.tsv file keeps them.");
             warnings.push(Warning::new(WarningCode::ExportIncomplete, text));
         }
         if let Some(path) = &self.shares {
             inputs.push(self.output.clone());
-            probabilities::write_epochs(path, &consensus.shares(), &hypnogram, &inputs)?;
+            probabilities::write_epochs(path, &consensus.vote_shares(), &hypnogram, &inputs)?;
         }
         self.print_results(out, &voters, &consensus, hypnogram.labels.len())
     }
@@ -137,16 +139,17 @@ impl VoterAgreement {
     fn into_table_row(self) -> [String; 4] {
         [
             self.name,
-            figure(self.soft_agreement),
-            figure(self.against_others.kappa()),
-            figure(self.against_others.five_stage_f1()),
+            format_agreement(self.soft_agreement),
+            format_agreement(self.against_others.kappa()),
+            format_agreement(self.against_others.five_stage_f1()),
         ]
     }
 }
 
 /// Warns if a scorer has left some epochs to the model or to an imported scoring.
 fn unreviewed_epochs_warning(scorer: &Hypnogram) -> Option<Warning> {
-    let is_unreviewed = |source: &&Source| matches!(source, Source::Model | Source::Imported);
+    let is_unreviewed =
+        |source: &&LabelSource| matches!(source, LabelSource::Model | LabelSource::Imported);
     let unreviewed = scorer.sources.iter().filter(is_unreviewed).count();
     if unreviewed == 0 {
         return None;

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_formats::exchange::{self, Format};
+use hypnolens_formats::exchange::{self, ScoringFormat};
 
 use super::scoring_args::{OUTPUT_FORMATS_HELP, ScoringArgs};
 
@@ -27,7 +27,8 @@ pub struct ConvertArgs {
 impl ConvertArgs {
     pub fn run(mut self, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         // A file with no stages is worth converting only if its events are written somewhere.
-        let output_holds_events = Format::of(&self.output).is_some_and(Format::holds_events);
+        let output_holds_events =
+            ScoringFormat::from_path(&self.output).is_some_and(ScoringFormat::holds_events);
         if output_holds_events || self.events.is_some() {
             self.scoring.accept_events_only();
         }
@@ -45,7 +46,7 @@ impl ConvertArgs {
         if proposals > 0 && output_holds_events {
             let text = format!(
                 "This format cannot say that {} are proposals that nobody has reviewed.",
-                count(proposals, "event")
+                format_count(proposals, "event")
             );
             warnings.push(Warning::new(WarningCode::ExportIncomplete, text));
         }
@@ -53,7 +54,7 @@ impl ConvertArgs {
         if let Some(events_path) = &self.events {
             inputs.push(self.output);
             exchange::write_events(events_path, &hypnogram.events, &inputs)?;
-        } else if let Some(lost) = exchange::lost_events(&self.output, &hypnogram) {
+        } else if let Some(lost) = exchange::lost_events_message(&self.output, &hypnogram) {
             let text = format!("{lost} --events FILE.csv writes them to a table.");
             warnings.push(Warning::new(WarningCode::ExportIncomplete, text));
         }

@@ -10,10 +10,10 @@ use hypnolens_core::recording::{Montage, ReadError, Recording};
 use hypnolens_core::scoring::{Consensus, Event, Label, Stage};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
+use hypnolens_detect::{Detector, Findings, HypopnoeaRule, ProposalContext, Sensors, WAKE_RATE};
 use hypnolens_formats::exchange;
-use hypnolens_formats::review::{Scoring, scorings_among};
-use hypnolens_model::{ChannelSelection, Rate, SAMPLE_RATE, Task};
+use hypnolens_formats::review::{ScoringFile, scorings_among};
+use hypnolens_model::{ChannelSelection, ModelTask, OutputRate, SAMPLE_RATE};
 
 use super::batch::{BatchArgs, BatchOutcome};
 use super::model_args::StagingArgs;
@@ -139,7 +139,7 @@ impl DetectArgs {
         let mut warnings = Vec::new();
         let mut scorings = Vec::new();
         for path in &files {
-            scorings.push(Scoring::load(path, &options, recording, &mut warnings)?);
+            scorings.push(ScoringFile::load(path, &options, recording, &mut warnings)?);
         }
         for warning in warnings {
             worker.warn(&recording.path, warning);
@@ -152,7 +152,7 @@ impl DetectArgs {
                 files::name_of(&recording.path)
             ),
             [only] => only.clone(),
-            several => Consensus::of(several).hypnogram(),
+            several => Consensus::new(several).hypnogram(),
         };
         let onset = scoring.timing.map_or(Time::ZERO, |timing| timing.onset);
         Ok(Some(GivenStages { labels: scoring.labels, onset, files }))
@@ -170,9 +170,9 @@ impl DetectArgs {
         if let Some(given) = &given {
             inputs.extend_from_slice(&given.files);
         }
-        exchange::check_events(output, &inputs)?;
+        exchange::check_csv_output(output, &inputs)?;
 
-        let montage = Montage::usual(recording);
+        let montage = Montage::default_for(recording);
         let first_epoch_onset = given.as_ref().map_or(Time::ZERO, |given| given.onset);
         let view = recording.view(&montage, first_epoch_onset);
         let sleep = if given.is_none() && !self.any_stage {
@@ -185,11 +185,11 @@ impl DetectArgs {
         let sensors = Sensors { recording: &view, montage: &montage };
         let findings = Findings::read(&sensors, &self.wanted_detectors())?;
         report_missing_signals(worker, recording, &findings)?;
-        let events = findings.propose(Context {
+        let events = findings.propose(ProposalContext {
             stages: sleep.stages.as_deref(),
             wake: sleep.wake_probability.as_deref(),
             rule: self.hypopnoea_rule,
-            ..Context::default()
+            ..ProposalContext::default()
         });
         exchange::write_events(output, &events, &inputs)?;
         Ok(summarise_proposals(&findings, &events))
@@ -210,12 +210,16 @@ impl DetectArgs {
         recording: &Recording,
     ) -> anyhow::Result<KnownSleep> {
         ensure!(
-            worker.ensemble.task() == Task::Stages,
+            worker.ensemble.task() == ModelTask::Stages,
             "{} gives no stages. `stage` runs it as a detector",
             worker.ensemble.name()
         );
-        let mut rates = vec![Rate::EPOCH];
-        if let Ok(wake_rate) = worker.ensemble.lead().rate(Rate::every(SAMPLE_RATE / WAKE_RATE)) {
+        let mut rates = vec![OutputRate::EPOCH];
+        if let Ok(wake_rate) = worker
+            .ensemble
+            .primary_model()
+            .supported_rate(OutputRate::every(SAMPLE_RATE / WAKE_RATE))
+        {
             rates.push(wake_rate);
         }
         let rows_by_rate = match worker.stage(recording, &rates) {
@@ -235,7 +239,7 @@ impl DetectArgs {
 }
 
 fn has_usable_eeg(recording: &Recording) -> Result<bool, ReadError> {
-    let usable = ChannelSelection::choose(recording, |_| None).without_unusable(recording)?;
+    let usable = ChannelSelection::from_choices(recording, |_| None).without_unusable(recording)?;
     Ok(!usable.eeg.is_empty())
 }
 
@@ -245,7 +249,7 @@ fn report_missing_signals(
     recording: &Recording,
     findings: &Findings,
 ) -> anyhow::Result<()> {
-    let unavailable: Vec<String> = findings.excuses().collect();
+    let unavailable: Vec<String> = findings.unavailable_messages().collect();
     ensure!(
         findings.detectors().next().is_some(),
         "cannot look for events in {}. {}",

@@ -10,10 +10,10 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_formats::exchange::{self, as_text};
-use hypnolens_model::Rate;
-use hypnolens_report::dynamics::{Counting, Measures, Series};
-use hypnolens_report::figures::figure::{cell, write_table};
+use hypnolens_formats::exchange::{self, escape_formulas};
+use hypnolens_model::OutputRate;
+use hypnolens_report::dynamics::{DynamicsMeasures, StageSeries, TripletCounting};
+use hypnolens_report::figures::figure::{format_number, write_table};
 
 use super::batch::{BatchArgs, BatchOutcome};
 use super::model_args::StagingArgs;
@@ -27,16 +27,16 @@ pub struct FastStagingArgs {
     pub staging: StagingArgs,
     /// Outputs per second, from 1/30 to 128; may be repeated [default: 1/30, 1/5, 1, 8, 32 and 128]
     #[arg(long = "rate", value_name = "HZ", value_delimiter = ',')]
-    rates: Vec<Rate>,
+    rates: Vec<OutputRate>,
     /// Count triplets of consecutive outputs, or of consecutive runs of one stage
     #[arg(long, value_enum, default_value_t)]
-    pub count: Counting,
+    pub count: TripletCounting,
 }
 
 /// One recording's stages at several rates.
 pub struct FastStages {
     /// The stages at each rate.
-    pub series: Vec<Series>,
+    pub series: Vec<StageSeries>,
     /// The sleep period according to the 30 s stages. It is `None` in a night with no sleep.
     pub sleep_period: Option<Range<Time>>,
     /// The name of the model or models that ran.
@@ -47,12 +47,12 @@ pub struct FastStages {
 
 impl FastStagingArgs {
     /// The rates to stage at. It fails if the model cannot give one that the user asked for.
-    pub fn resolve_rates(&self, worker: &StagingWorker) -> anyhow::Result<Vec<Rate>> {
-        let model = worker.ensemble.lead();
+    pub fn resolve_rates(&self, worker: &StagingWorker) -> anyhow::Result<Vec<OutputRate>> {
+        let model = worker.ensemble.primary_model();
         if self.rates.is_empty() {
             return Ok(model.usual_rates().into_iter().rev().collect());
         }
-        self.rates.iter().map(|&rate| Ok(model.rate(rate)?)).collect()
+        self.rates.iter().map(|&rate| Ok(model.supported_rate(rate)?)).collect()
     }
 
     /// Stages a recording at each of the rates.
@@ -62,13 +62,13 @@ impl FastStagingArgs {
         recording: &Recording,
     ) -> anyhow::Result<FastStages> {
         // The 30 s stages come first, and serve only to find the sleep period.
-        let mut rates = vec![Rate::EPOCH];
+        let mut rates = vec![OutputRate::EPOCH];
         rates.extend(self.resolve_rates(worker)?);
         let staged = worker.stage(recording, &rates)?;
-        let mut series: Vec<Series> = rates
+        let mut series: Vec<StageSeries> = rates
             .into_iter()
             .zip(staged.rows_by_rate)
-            .map(|(rate, rows)| Series::of_rows(rate, rows))
+            .map(|(rate, rows)| StageSeries::from_rows(rate, rows))
             .collect();
         let sleep_period = series.remove(0).sleep_period();
         Ok(FastStages { series, sleep_period, model: staged.model, summary: staged.summary })
@@ -105,7 +105,7 @@ impl DynamicsArgs {
         worker: &mut StagingWorker,
         out: &mut dyn Write,
     ) -> anyhow::Result<()> {
-        exchange::protect(&self.output, &self.batch.recordings)?;
+        exchange::check_overwrite(&self.output, &self.batch.recordings)?;
         ensure!(
             files::folder_of(&self.output).is_dir(),
             "cannot write {}: its folder does not exist",
@@ -127,12 +127,12 @@ impl DynamicsArgs {
     fn write_table_per_recording(
         &self,
         worker: &mut StagingWorker,
-        rates: &[Rate],
+        rates: &[OutputRate],
         out: &mut dyn Write,
     ) -> anyhow::Result<()> {
         let models_digest = worker.models_digest()?;
         let rates_hz: Vec<f64> = rates.iter().map(|rate| rate.hertz()).collect();
-        let counts_runs = self.fast_staging.count == Counting::Runs;
+        let counts_runs = self.fast_staging.count == TripletCounting::Runs;
         let StagingArgs { eeg, eog, .. } = &self.fast_staging.staging;
         create_output_folder(&self.output)?;
         self.batch.run("staged", worker, out, |worker, recording, earlier| {
@@ -166,22 +166,23 @@ impl DynamicsArgs {
         let sleep_period = stages.sleep_period.clone().unwrap_or_default();
         let mut rows = Vec::new();
         for series in &stages.series {
-            let measures = Measures::of(series, &sleep_period, self.fast_staging.count);
+            let measures =
+                DynamicsMeasures::compute(series, &sleep_period, self.fast_staging.count);
             let mut row = vec![
-                as_text(&files::name_of(&recording.path)),
-                cell(series.rate.hertz()),
-                as_text(&stages.model),
+                escape_formulas(&files::name_of(&recording.path)),
+                format_number(series.rate.hertz()),
+                escape_formulas(&stages.model),
                 recording.is_simulated().to_string(),
             ];
-            row.extend(measures.values().into_iter().map(cell));
+            row.extend(measures.values().into_iter().map(format_number));
             rows.push(row);
         }
         rows
     }
 }
 
-fn write_measures(path: &Path, rows: Vec<Vec<String>>) -> Result<(), exchange::Error> {
+fn write_measures(path: &Path, rows: Vec<Vec<String>>) -> Result<(), exchange::ExchangeError> {
     let mut header = ["recording", "rate_hz", "model", "simulated"].map(str::to_owned).to_vec();
-    header.extend(Measures::columns());
+    header.extend(DynamicsMeasures::columns());
     exchange::write_whole(path, |out| write_table([header].into_iter().chain(rows), out))
 }

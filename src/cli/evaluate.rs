@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use hypnolens_core::files;
-use hypnolens_core::scoring::{Stage, figure};
+use hypnolens_core::scoring::{Stage, format_agreement};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::review::remedy_in;
 use hypnolens_model::Ensemble;
@@ -36,7 +36,7 @@ pub struct EvaluateArgs {
 impl EvaluateArgs {
     pub fn run(self, out: &mut dyn Write, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let mut ensemble = self.models.load_ensemble(&self.models.locate_weights()?)?;
-        let need = cohort::Need::Scoring(ensemble.task());
+        let need = cohort::RequiredLabels::Scoring(ensemble.task());
         let nights = cohort::find(&self.nights, need, &self.import.read_options(), warnings)?;
         let results = EvaluationResults::compute(&mut ensemble, &nights, warnings);
         ensure!(!results.nights.is_empty(), "none of the nights could be staged");
@@ -81,7 +81,7 @@ impl<'a> EvaluationResults<'a> {
         for night in bar.wrap_iter(nights.iter()) {
             let name = files::name_of(&night.path);
             let on_notice = |notice: Warning| warnings.push(notice.about(&name));
-            match Evaluation::of_night(ensemble, night, on_notice) {
+            match Evaluation::measure(ensemble, night, on_notice) {
                 Ok(evaluation) => results.add(night, evaluation),
                 Err(error) => {
                     let text = format!("{error:#}. It is left out.");
@@ -117,10 +117,19 @@ impl<'a> EvaluationResults<'a> {
         print_table(out, STAGING_HEADER, self.nights.iter().map(staging_row))?;
         writeln!(out, "\nAll nights pooled")?;
         print_agreement(out, &self.pooled.agreement, "scorers", &self.model)?;
-        writeln!(out, "\nCalibration error      {}", figure(self.pooled.calibration_error()))?;
+        writeln!(
+            out,
+            "\nCalibration error      {}",
+            format_agreement(self.pooled.calibration_error())
+        )?;
         let bins = self.pooled.bins.iter().filter(|bin| bin.epochs > 0);
-        let rows = bins
-            .map(|bin| [figure(bin.confidence()), figure(bin.accuracy()), bin.epochs.to_string()]);
+        let rows = bins.map(|bin| {
+            [
+                format_agreement(bin.confidence()),
+                format_agreement(bin.accuracy()),
+                bin.epochs.to_string(),
+            ]
+        });
         print_table(out, ["Confidence", "Accuracy", "Epochs"], rows)
     }
 
@@ -171,7 +180,12 @@ impl DetectionFigures {
     }
 
     fn table_row(self, name: String) -> [String; 4] {
-        [name, figure(self.auprc), figure(self.auroc), figure(self.base_rate)]
+        [
+            name,
+            format_agreement(self.auprc),
+            format_agreement(self.auroc),
+            format_agreement(self.base_rate),
+        ]
     }
 }
 
@@ -191,18 +205,18 @@ const STAGING_HEADER: [&str; 10] = [
 fn staging_row(evaluated: &EvaluatedNight) -> [String; 10] {
     let agreement = &evaluated.evaluation.agreement;
     let [f1_wake, f1_n1, f1_n2, f1_n3, f1_rem] =
-        Stage::ALL.map(|stage| figure(agreement.f1(stage)));
+        Stage::ALL.map(|stage| format_agreement(agreement.f1(stage)));
     [
         display_name(evaluated.night),
         agreement.epochs().to_string(),
-        figure(agreement.kappa()),
-        figure(agreement.balanced_accuracy()),
+        format_agreement(agreement.kappa()),
+        format_agreement(agreement.balanced_accuracy()),
         f1_wake,
         f1_n1,
         f1_n2,
         f1_n3,
         f1_rem,
-        figure(evaluated.evaluation.calibration_error()),
+        format_agreement(evaluated.evaluation.calibration_error()),
     ]
 }
 

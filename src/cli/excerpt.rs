@@ -6,7 +6,7 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::excerpt;
-use hypnolens_formats::review::Scoring;
+use hypnolens_formats::review::ScoringFile;
 
 use super::scoring_args::ImportArgs;
 
@@ -54,8 +54,8 @@ impl ExcerptArgs {
         let mut scoring = None;
         if let Some(path) = self.scoring {
             let hypnogram =
-                Scoring::load(&path, &self.import.read_options(), &recording, warnings)?;
-            if let Some(lost) = excerpt::lost_events(&hypnogram, span.clone()) {
+                ScoringFile::load(&path, &self.import.read_options(), &recording, warnings)?;
+            if let Some(lost) = excerpt::lost_events_message(&hypnogram, span.clone()) {
                 warnings.push(Warning::new(WarningCode::ExportIncomplete, lost));
             }
             inputs.push(path);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_model::library::{Library, Weights, load_all};
+use hypnolens_model::library::{Library, ModelSource, load_all};
 use hypnolens_model::{ChannelSelection, DeviceChoice, Ensemble};
 use hypnolens_settings::Settings;
 
@@ -30,7 +30,7 @@ pub struct ModelArgs {
 
 impl ModelArgs {
     /// Finds the models that `--model` names, or else those that the user's settings name.
-    pub fn locate_weights(&self) -> anyhow::Result<Vec<Weights>> {
+    pub fn locate_weights(&self) -> anyhow::Result<Vec<ModelSource>> {
         let names = if self.model.is_empty() {
             Settings::load(&files::data_folder())?.models
         } else {
@@ -40,7 +40,7 @@ impl ModelArgs {
     }
 
     /// Loads models to run together on the chosen device.
-    pub fn load_ensemble(&self, weights: &[Weights]) -> anyhow::Result<Ensemble> {
+    pub fn load_ensemble(&self, weights: &[ModelSource]) -> anyhow::Result<Ensemble> {
         let removes_drift_and_hum = !self.as_recorded;
         Ok(Ensemble::new(load_all(weights)?, self.device, removes_drift_and_hum)?)
     }
@@ -64,7 +64,7 @@ impl StagingArgs {
     /// loading the models. The recording caches the results.
     pub fn check_channels_in_background(&self, recording: Arc<Recording>) {
         // Errors are ignored here, because staging repeats both steps and reports them.
-        if let Ok(channels) = ChannelSelection::named(&recording, &self.eeg, &self.eog) {
+        if let Ok(channels) = ChannelSelection::from_labels(&recording, &self.eeg, &self.eog) {
             rayon::spawn(move || {
                 channels.without_unusable(&recording).ok();
             });

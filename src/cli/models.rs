@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use hypnolens_core::files;
-use hypnolens_model::library::{Library, Weights, load_all};
-use hypnolens_model::published::{self, Catalogue, Published};
-use hypnolens_model::{Network, Task};
+use hypnolens_model::library::{Library, ModelSource, load_all};
+use hypnolens_model::published::{self, Catalogue, PublishedModel};
+use hypnolens_model::{ModelTask, Network};
 use hypnolens_settings::Settings;
 
 use super::model_args::user_library;
@@ -74,7 +74,7 @@ impl ModelsCommand {
             Self::List => Ok(list_models(out, &library)?),
             Self::Show { name } => show_card(out, &library.locate(&name)?),
             Self::Get { name, accept_terms, mirror } => {
-                let catalogue = Catalogue::default().mirrored(mirror.as_deref());
+                let catalogue = Catalogue::default().with_mirror(mirror.as_deref());
                 download_models(out, &library, &catalogue, &name, accept_terms)
             }
             Self::Import { file, name, relu } => import_model(out, &library, &file, name, relu),
@@ -98,7 +98,7 @@ fn list_models(out: &mut dyn Write, library: &Library) -> io::Result<()> {
 }
 
 /// A model's row in the table. If it cannot be loaded, the last column says why.
-fn library_row(weights: &Weights) -> [String; 5] {
+fn library_row(weights: &ModelSource) -> [String; 5] {
     let model = match weights.load() {
         Ok(model) => model,
         Err(error) => {
@@ -107,12 +107,14 @@ fn library_row(weights: &Weights) -> [String; 5] {
         }
     };
     let interface = model.interface();
-    let inputs = if interface.takes_all { "any".into() } else { interface.inputs.to_string() };
-    let depth = model.network.usleep().map(|usleep| usleep.depth().to_string()).unwrap_or_default();
+    let inputs =
+        if interface.takes_all_channels { "any".into() } else { interface.inputs.to_string() };
+    let depth =
+        model.network.as_usleep().map(|usleep| usleep.depth().to_string()).unwrap_or_default();
     [model.card.name, interface.name.into(), inputs, depth, model.card.origin]
 }
 
-fn show_card(out: &mut dyn Write, weights: &Weights) -> anyhow::Result<()> {
+fn show_card(out: &mut dyn Write, weights: &ModelSource) -> anyhow::Result<()> {
     let model = weights.load()?;
     let rows = model.facts().map(|(title, text)| [title.into(), text]);
     Ok(print_table(out, ["Name", &model.card.name], rows)?)
@@ -132,8 +134,8 @@ fn download_models(
         SLEEPYLAND | SLEEPYLAND_ALIAS => &published::SLEEPYLAND,
         single => &[single],
     };
-    if catalogue.named(model_names).any(Published::needs_consent) {
-        print_message(published::TERMS);
+    if catalogue.named(model_names).any(PublishedModel::needs_consent) {
+        print_message(published::SLEEPYLAND_TERMS);
         ensure!(
             has_accepted_terms || ask_to_accept_terms()?,
             "nothing was downloaded. To accept these terms, add --accept-terms"
@@ -174,7 +176,7 @@ fn ask_to_accept_terms() -> io::Result<bool> {
 fn download_if_missing(
     library: &Library,
     catalogue: &Catalogue,
-    model: &Published,
+    model: &PublishedModel,
 ) -> anyhow::Result<()> {
     const BAR_STEPS: u64 = 1000;
     if library.find(&model.card.name).is_some() {
@@ -208,11 +210,11 @@ fn import_model(
 }
 
 /// Saves in the user's settings that these models stage nights from now on.
-fn set_default_models(out: &mut dyn Write, chosen: &[Weights]) -> anyhow::Result<()> {
+fn set_default_models(out: &mut dyn Write, chosen: &[ModelSource]) -> anyhow::Result<()> {
     let models = load_all(chosen)?;
     for model in &models {
         ensure!(
-            model.interface().task == Task::Stages,
+            model.interface().task == ModelTask::Stages,
             "{} gives no stages. Name it with --model when you want arousals",
             model.card.name
         );
@@ -224,7 +226,7 @@ fn set_default_models(out: &mut dyn Write, chosen: &[Weights]) -> anyhow::Result
 }
 
 /// How the settings refer to a model: by its absolute path, or by name if it has no file.
-fn settings_entry(weights: &Weights) -> io::Result<PathBuf> {
+fn settings_entry(weights: &ModelSource) -> io::Result<PathBuf> {
     match weights.path() {
         Some(path) => std::path::absolute(path),
         None => Ok(weights.name_or_path()),

@@ -75,7 +75,7 @@ impl Receipt {
     /// Writes the receipt for a result that has just been written.
     pub fn write(&self) -> anyhow::Result<()> {
         let result_digest = files::digest(&std::fs::read(&self.result_path)?);
-        files::write_whole(&self.receipt_path, |out| {
+        files::write_atomically(&self.receipt_path, |out| {
             writeln!(out, "{RECEIPT_VERSION} {} {result_digest}", self.dependencies_digest)
         })
         .with_context(|| format!("cannot write {}", self.receipt_path.display()))

@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{ADJUDICATION, AlignError, Event, Hypnogram, lacking};
+use hypnolens_core::scoring::{
+    ADJUDICATION_SUFFIX, AlignError, Event, Hypnogram, unmatched_events,
+};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Remedy, Warning, WarningCode};
-use hypnolens_formats::exchange::{self, Codes, DateOrder, ReadOptions, Times};
-use hypnolens_formats::review::{LoadError, Scoring};
+use hypnolens_formats::exchange::{self, DateOrder, ReadOptions, StageCodes, StoredTimes};
+use hypnolens_formats::review::{ScoringFile, ScoringLoadError};
 
 /// The help text of an argument that names a scoring to write.
 pub const OUTPUT_FORMATS_HELP: &str = "Its ending chooses the format: .txt, .csv, .tsv, .edf, _events.tsv (BIDS), .xml (NSRR), -profusion.xml, .annot and .eannot (Luna), .yasa.csv, .ids (U-Time)";
@@ -19,7 +21,7 @@ pub const OUTPUT_FORMATS_HELP: &str = "Its ending chooses the format: .txt, .csv
 pub struct ImportArgs {
     /// What bare numbers and unknown words mean: aasm, rk, ucddb, or a list such as 0=W,1=REM,L=?,X=event
     #[arg(long, value_name = "PRESET", allow_hyphen_values = true)]
-    codes: Option<Codes>,
+    codes: Option<StageCodes>,
     /// The time from one row to the next, in a file that does not say [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = parse_epoch_length)]
     epoch: Option<Time>,
@@ -109,7 +111,8 @@ impl ScoringArgs {
         for file in event_files {
             // The user's flags describe the file of stages, so they do not apply here.
             let events = self.load_events(file, ReadOptions::default(), &hypnogram, warnings)?;
-            let new_events = lacking(&events, &hypnogram.events).into_iter().cloned().collect();
+            let new_events =
+                unmatched_events(&events, &hypnogram.events).into_iter().cloned().collect();
             hypnogram.add_events(new_events);
         }
         self.anonymise_if_asked(&mut hypnogram, &paths, 0);
@@ -123,17 +126,17 @@ impl ScoringArgs {
         warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Vec<Hypnogram>> {
         let options = self.read_options();
-        let aligned: Result<Vec<Hypnogram>, LoadError> = match &self.recording {
+        let aligned: Result<Vec<Hypnogram>, ScoringLoadError> = match &self.recording {
             Some(recording_path) => {
                 let recording = Recording::open(recording_path)?;
                 paths
                     .iter()
-                    .map(|path| Scoring::load(path, &options, &recording, warnings))
+                    .map(|path| ScoringFile::load(path, &options, &recording, warnings))
                     .collect()
             }
             None => {
-                let scorings = paths.iter().map(|path| Scoring::read(path, &options, warnings));
-                Scoring::together(scorings.collect::<Result<_, _>>()?, warnings)
+                let scorings = paths.iter().map(|path| ScoringFile::read(path, &options, warnings));
+                ScoringFile::align_together(scorings.collect::<Result<_, _>>()?, warnings)
             }
         };
         let mut hypnograms = aligned.map_err(advise_on_unequal_lengths)?;
@@ -155,9 +158,9 @@ impl ScoringArgs {
         let options = ReadOptions { takes_events_alone: true, ..options };
         Ok(match &self.recording {
             Some(recording) => {
-                Scoring::load(path, &options, &Recording::open(recording)?, warnings)?
+                ScoringFile::load(path, &options, &Recording::open(recording)?, warnings)?
             }
-            None => Scoring::read(path, &options, warnings)?.hypnogram,
+            None => ScoringFile::read(path, &options, warnings)?.hypnogram,
         })
     }
 
@@ -193,7 +196,7 @@ impl ScoringArgs {
         let is_named_after_file =
             paths.get(index).is_some_and(|path| hypnogram.name == files::stem_of(path));
         if self.anonymous && is_named_after_file {
-            let suffix = if hypnogram.adjudicator().is_some() { ADJUDICATION } else { "" };
+            let suffix = if hypnogram.adjudicator().is_some() { ADJUDICATION_SUFFIX } else { "" };
             format!("Scoring {}{suffix}", index + 1)
         } else {
             hypnogram.name.clone()
@@ -209,8 +212,8 @@ impl ScoringArgs {
         inputs: &[PathBuf],
         warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<()> {
-        let format = exchange::format_for(path, inputs)?;
-        if let Some(caution) = exchange::caution(format, hypnogram) {
+        let format = exchange::check_scoring_output(path, inputs)?;
+        if let Some(caution) = exchange::lost_start_message(format, hypnogram) {
             warnings.push(Warning::new(WarningCode::ExportIncomplete, caution));
         }
         if format.ending == ".ids" && files::stem_of(path).contains('.') {
@@ -219,7 +222,7 @@ impl ScoringArgs {
         }
         if let Some(origin) = hypnogram.timing.and_then(|timing| timing.origin)
             && self.recording.is_none()
-            && matches!(format.times, Times::Onsets | Times::Epochs)
+            && matches!(format.times, StoredTimes::Onsets | StoredTimes::Epochs)
         {
             let text =
                 format!("This format has no clock, and its times count from {}.", origin.time());
@@ -231,9 +234,9 @@ impl ScoringArgs {
 }
 
 /// Adds the flags that may help, if the error is that two scorings differ in length.
-fn advise_on_unequal_lengths(error: LoadError) -> anyhow::Error {
+fn advise_on_unequal_lengths(error: ScoringLoadError) -> anyhow::Error {
     match error {
-        LoadError::Align(AlignError::Length { .. }) => anyhow!(
+        ScoringLoadError::Align(AlignError::LengthMismatch { .. }) => anyhow!(
             "{error}. If its rows are not 30 s, add --epoch. If both begin with the recording, add --from-start"
         ),
         other => other.into(),

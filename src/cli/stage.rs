@@ -7,10 +7,10 @@ use std::sync::Arc;
 use anyhow::ensure;
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{Event, Prediction, Stage, Timing};
-use hypnolens_formats::exchange::probabilities::{self, Rows};
+use hypnolens_core::scoring::{Event, Prediction, ScoringTiming, Stage};
+use hypnolens_formats::exchange::probabilities::{self, ProbabilityTable};
 use hypnolens_formats::exchange::{self, FORMATS};
-use hypnolens_model::{Detection, Rate, Task};
+use hypnolens_model::{ArousalDetection, ModelTask, OutputRate};
 
 use super::batch::{BatchArgs, BatchOutcome};
 use super::model_args::StagingArgs;
@@ -33,9 +33,9 @@ pub struct StageArgs {
     probabilities: Option<PathBuf>,
     /// Rows of probabilities per second, from 1/30 to 128
     #[arg(long, value_name = "HZ", default_value = "1/30")]
-    rate: Rate,
+    rate: OutputRate,
     /// The format of the files written to a folder
-    #[arg(long, default_value = "txt", value_parser = FORMATS.each_ref().map(exchange::Format::id))]
+    #[arg(long, default_value = "txt", value_parser = FORMATS.each_ref().map(exchange::ScoringFormat::id))]
     format: String,
 }
 
@@ -90,13 +90,13 @@ impl StageArgs {
     }
 
     /// The ending of each result's file name in the output folder.
-    fn result_ending(&self, task: Task) -> &'static str {
+    fn result_ending(&self, task: ModelTask) -> &'static str {
         match task {
-            Task::Stages => {
+            ModelTask::Stages => {
                 let format = FORMATS.iter().find(|format| format.id() == self.format);
                 format.map_or("", |format| format.ending)
             }
-            Task::Arousals => ".arousals.csv",
+            ModelTask::Arousals => ".arousals.csv",
         }
     }
 
@@ -111,14 +111,14 @@ impl StageArgs {
         let outputs = StageOutputs {
             result_path,
             probabilities_path,
-            rate: worker.ensemble.lead().rate(self.rate)?,
+            rate: worker.ensemble.primary_model().supported_rate(self.rate)?,
             inputs: worker.input_files(recording),
         };
         let task = worker.ensemble.task();
         outputs.check(task)?;
         match task {
-            Task::Stages => write_stages(worker, recording, outputs),
-            Task::Arousals => write_arousals(worker, recording, &outputs),
+            ModelTask::Stages => write_stages(worker, recording, outputs),
+            ModelTask::Arousals => write_arousals(worker, recording, &outputs),
         }
     }
 }
@@ -129,19 +129,19 @@ struct StageOutputs<'a> {
     result_path: &'a Path,
     probabilities_path: Option<&'a Path>,
     /// The rate of the rows of probabilities.
-    rate: Rate,
+    rate: OutputRate,
     /// The files that must not be replaced.
     inputs: Vec<PathBuf>,
 }
 
 impl StageOutputs<'_> {
     /// Checks that the files may be written, before time is spent on running the model.
-    fn check(&self, task: Task) -> anyhow::Result<()> {
+    fn check(&self, task: ModelTask) -> anyhow::Result<()> {
         match task {
-            Task::Stages => {
-                exchange::format_for(self.result_path, &self.inputs)?;
+            ModelTask::Stages => {
+                exchange::check_scoring_output(self.result_path, &self.inputs)?;
             }
-            Task::Arousals => exchange::check_events(self.result_path, &self.inputs)?,
+            ModelTask::Arousals => exchange::check_csv_output(self.result_path, &self.inputs)?,
         }
         if let Some(path) = self.probabilities_path {
             ensure!(
@@ -149,7 +149,7 @@ impl StageOutputs<'_> {
                 "the stages and the probabilities cannot both go to {}",
                 path.display()
             );
-            probabilities::check(path, &|row| self.rate.onset(row), &self.inputs)?;
+            probabilities::check_output(path, &|row| self.rate.onset(row), &self.inputs)?;
         }
         Ok(())
     }
@@ -162,7 +162,7 @@ fn write_stages(
     outputs: StageOutputs,
 ) -> anyhow::Result<String> {
     let StageOutputs { result_path, probabilities_path, rate, mut inputs } = outputs;
-    let mut rates = vec![Rate::EPOCH];
+    let mut rates = vec![OutputRate::EPOCH];
     if probabilities_path.is_some() {
         rates.push(rate);
     }
@@ -171,7 +171,7 @@ fn write_stages(
 
     // The stages are written last, so that their file means that the night is done.
     if let Some(path) = probabilities_path {
-        let rows = Rows {
+        let rows = ProbabilityTable {
             values: rows_by_rate[0].as_flattened(),
             names: &Stage::ALL.map(Stage::name),
             source: &model,
@@ -182,7 +182,7 @@ fn write_stages(
         inputs.push(path.to_owned());
     }
     let prediction = Prediction { model, probabilities: epoch_rows };
-    let hypnogram = prediction.to_hypnogram(Some(Timing::from_start(recording.start)));
+    let hypnogram = prediction.to_hypnogram(Some(ScoringTiming::from_start(recording.start)));
     exchange::write(result_path, &hypnogram, &inputs)?;
     Ok(summary)
 }
@@ -193,12 +193,12 @@ fn write_arousals(
     recording: &Recording,
     outputs: &StageOutputs,
 ) -> anyhow::Result<String> {
-    let mut by_rate = worker.detect_arousals(recording, &[Detection::RATE, outputs.rate])?;
+    let mut by_rate = worker.detect_arousals(recording, &[ArousalDetection::RATE, outputs.rate])?;
     let at_detection_rate = by_rate.remove(0);
     let at_output_rate = by_rate.remove(0);
     let model = worker.ensemble.name();
     if let Some(path) = outputs.probabilities_path {
-        let rows = Rows {
+        let rows = ProbabilityTable {
             values: &at_output_rate,
             names: &["arousal"],
             source: &model,
@@ -207,7 +207,7 @@ fn write_arousals(
         };
         rows.write(path, &outputs.inputs)?;
     }
-    let Detection { model, proposed, .. } = Detection::new(model, at_detection_rate);
+    let ArousalDetection { model, proposed, .. } = ArousalDetection::new(model, at_detection_rate);
     let events: Vec<Event> = proposed
         .iter()
         .map(|span| {

@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use hypnolens_core::files;
-use hypnolens_core::scoring::figure;
+use hypnolens_core::scoring::format_agreement;
 use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange;
-use hypnolens_model::library::Weights;
-use hypnolens_model::networks::Kind;
-use hypnolens_model::training::{self, Check, DataSet, Event, Job, Recipe, cohort};
+use hypnolens_model::library::ModelSource;
+use hypnolens_model::networks::NetworkKind;
+use hypnolens_model::training::{
+    self, DataSet, Recipe, TrainingEvent, TrainingJob, ValidationCheck, cohort,
+};
 use hypnolens_model::{DeviceChoice, Model};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -33,7 +35,7 @@ pub struct TrainArgs {
     recipe: Option<PathBuf>,
     /// The network to train, overriding the recipe [default: u-sleep]
     #[arg(long, value_enum, conflicts_with = "from")]
-    architecture: Option<Kind>,
+    architecture: Option<NetworkKind>,
     /// Fine-tune this model
     #[arg(long, value_name = "MODEL")]
     from: Option<PathBuf>,
@@ -70,9 +72,12 @@ impl TrainArgs {
         let job = job?;
         print_message(format_args!(
             "Training on {}.",
-            training::describe(job.sets.iter().flatten())
+            training::describe_nights(job.sets.iter().flatten())
         ));
-        print_message(format_args!("Validating on {}.", training::describe(job.validation.iter())));
+        print_message(format_args!(
+            "Validating on {}.",
+            training::describe_nights(job.validation.iter())
+        ));
 
         let model = self.train(job)?;
         model.save(&self.output)?;
@@ -81,7 +86,7 @@ impl TrainArgs {
     }
 
     /// Trains with a progress bar, and saves the results so far at every validation check.
-    fn train(&self, job: Job) -> anyhow::Result<Model> {
+    fn train(&self, job: TrainingJob) -> anyhow::Result<Model> {
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {eta:>4} {wide_msg}")?;
         let bar = ProgressBar::new(job.recipe.steps as u64)
             .with_style(style)
@@ -89,10 +94,10 @@ impl TrainArgs {
         let mut last_save = Ok(());
         let trained = job.run(&mut |event| {
             match event {
-                Event::Notice(notice) => bar.suspend(|| print_warning(&notice)),
-                Event::Read(path) => bar.set_message(files::name_of(&path)),
-                Event::Step(steps_done) => bar.set_position(steps_done as u64),
-                Event::Checked(curve, model) => {
+                TrainingEvent::Notice(notice) => bar.suspend(|| print_warning(&notice)),
+                TrainingEvent::NightRead(path) => bar.set_message(files::name_of(&path)),
+                TrainingEvent::Step(steps_done) => bar.set_position(steps_done as u64),
+                TrainingEvent::Checked(curve, model) => {
                     bar.set_message("");
                     if let Some(check) = curve.last() {
                         bar.suspend(|| print_message(progress_line(check)));
@@ -107,7 +112,7 @@ impl TrainArgs {
     }
 
     /// Checks the arguments, loads the models that training starts from, and finds the nights.
-    fn prepare_job(&self, warnings: &mut Vec<Warning>) -> anyhow::Result<Job> {
+    fn prepare_job(&self, warnings: &mut Vec<Warning>) -> anyhow::Result<TrainingJob> {
         self.check_output_path()?;
         let base_weights = self.locate_input_model(self.from.as_deref())?;
         ensure!(
@@ -117,8 +122,8 @@ impl TrainArgs {
         );
         let recipe = self.build_recipe()?;
         let teacher_weights = self.locate_input_model(recipe.teacher.as_deref())?;
-        let teacher = teacher_weights.as_ref().map(Weights::load).transpose()?;
-        let base_model = base_weights.as_ref().map(Weights::load).transpose()?;
+        let teacher = teacher_weights.as_ref().map(ModelSource::load).transpose()?;
+        let base_model = base_weights.as_ref().map(ModelSource::load).transpose()?;
 
         let task = base_model.as_ref().map_or(recipe.design().interface(), Model::interface).task;
         let (sets, validation) =
@@ -126,16 +131,16 @@ impl TrainArgs {
         if self.restart {
             self.remove_checkpoint();
         }
-        let mut job = Job {
+        let mut job = TrainingJob {
             recipe,
             sets,
             validation,
-            from: base_model,
+            base_model: base_model,
             teacher,
             device: self.device,
             checkpoint: Some(self.checkpoint_path()),
         };
-        job.name_channels()?;
+        job.fill_in_detector_channels()?;
         Ok(job)
     }
 
@@ -154,10 +159,10 @@ impl TrainArgs {
 
     /// Finds a model that training reads, if one is named, and checks that the output may be
     /// written without replacing it.
-    fn locate_input_model(&self, name: Option<&Path>) -> anyhow::Result<Option<Weights>> {
+    fn locate_input_model(&self, name: Option<&Path>) -> anyhow::Result<Option<ModelSource>> {
         let weights = name.map(|name| user_library().locate(name)).transpose()?;
-        let path = weights.as_ref().and_then(Weights::path);
-        exchange::protect(&self.output, path.as_slice())?;
+        let path = weights.as_ref().and_then(ModelSource::path);
+        exchange::check_overwrite(&self.output, path.as_slice())?;
         Ok(weights)
     }
 
@@ -179,14 +184,14 @@ impl TrainArgs {
         if recipe.card.name.is_empty() {
             recipe.card.name = files::stem_of(&self.output);
         }
-        recipe.check()?;
+        recipe.validate()?;
         Ok(recipe)
     }
 
     /// Writes the learning curve so far, and the model that would be kept if training ended now.
-    fn save_progress(&self, curve: &[Check], model: &Model) -> anyhow::Result<()> {
+    fn save_progress(&self, curve: &[ValidationCheck], model: &Model) -> anyhow::Result<()> {
         let curve_path = self.output.with_extension("curve.csv");
-        files::write_whole(&curve_path, |out| {
+        files::write_atomically(&curve_path, |out| {
             let mut table = csv::Writer::from_writer(out);
             for check in curve {
                 table.serialize(check)?;
@@ -212,9 +217,10 @@ impl TrainArgs {
 }
 
 /// The line that is printed at a validation check.
-fn progress_line(check: &Check) -> String {
-    let mut line = format!("step {}: training loss {}", check.step, figure(check.training_loss));
-    if let Some(figures) = check.figures() {
+fn progress_line(check: &ValidationCheck) -> String {
+    let mut line =
+        format!("step {}: training loss {}", check.step, format_agreement(check.training_loss));
+    if let Some(figures) = check.summary() {
         line += &format!(". Validation: {figures}");
         if let Some(loss) = check.loss {
             line += &format!(", loss {loss:.3}");

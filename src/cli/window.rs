@@ -48,7 +48,7 @@ impl WindowArgs {
             as_recorded: self.models.as_recorded,
             demo: self.demo,
             data_folder: files::data_folder(),
-            catalogue: Catalogue::default().mirrored(self.mirror.as_deref()),
+            catalogue: Catalogue::default().with_mirror(self.mirror.as_deref()),
             mirror: self.mirror,
             resume_at: self.resume_at.map(|epoch| Epoch(epoch as usize)),
         };

@@ -8,8 +8,8 @@ use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::Probabilities;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_model::library::Weights;
-use hypnolens_model::{ChannelSelection, Ensemble, Rate, StageError, StagingEvent};
+use hypnolens_model::library::ModelSource;
+use hypnolens_model::{ChannelSelection, Ensemble, OutputRate, StageError, StagingEvent};
 use indicatif::ProgressBar;
 
 use super::model_args::{StagingArgs, user_library};
@@ -21,7 +21,7 @@ const STEPS_PER_RECORDING: u64 = 1000;
 /// The loaded models, and the progress bar that follows them through a list of recordings.
 pub struct StagingWorker<'a> {
     args: &'a StagingArgs,
-    weights: Vec<Weights>,
+    weights: Vec<ModelSource>,
     pub ensemble: Ensemble,
     pub bar: ProgressBar,
 }
@@ -68,7 +68,7 @@ impl<'a> StagingWorker<'a> {
 
     /// The files of the models and of the recording, which no output may replace.
     pub fn input_files(&self, recording: &Recording) -> Vec<PathBuf> {
-        self.weights.iter().filter_map(Weights::path).chain(recording.paths()).collect()
+        self.weights.iter().filter_map(ModelSource::path).chain(recording.paths()).collect()
     }
 
     /// Prints a warning about the recording at `path`, above the progress bar.
@@ -87,7 +87,7 @@ impl<'a> StagingWorker<'a> {
     pub fn detect_arousals(
         &mut self,
         recording: &Recording,
-        rates: &[Rate],
+        rates: &[OutputRate],
     ) -> anyhow::Result<Vec<Vec<f32>>> {
         self.print_recording_warnings(recording);
         let progress = RecordingProgress::new(&self.bar, &recording.path);
@@ -105,11 +105,11 @@ impl<'a> StagingWorker<'a> {
     pub fn stage(
         &mut self,
         recording: &Recording,
-        rates: &[Rate],
+        rates: &[OutputRate],
     ) -> anyhow::Result<StagedRecording> {
         self.print_recording_warnings(recording);
         let explain = |error: StageError| explain_staging_error(&error, &recording.path);
-        let channels = ChannelSelection::named(recording, &self.args.eeg, &self.args.eog)
+        let channels = ChannelSelection::from_labels(recording, &self.args.eeg, &self.args.eog)
             .map_err(|error| explain(error.into()))?;
         let usable = channels.without_unusable(recording).map_err(|error| explain(error.into()))?;
         let mut substitutes = self.load_substitutes(recording, &usable)?;
@@ -124,7 +124,7 @@ impl<'a> StagingWorker<'a> {
             match event {
                 StagingEvent::Device(name) => device = name,
                 StagingEvent::Channels(labels) => channel_labels = labels.join(", "),
-                StagingEvent::Voters(voters) => vote_count = voters.len(),
+                StagingEvent::VoteLabels(voters) => vote_count = voters.len(),
                 StagingEvent::Rows(new_rows_by_rate) => {
                     for (rows, new_rows) in rows_by_rate.iter_mut().zip(new_rows_by_rate) {
                         rows.extend(new_rows);
@@ -137,7 +137,7 @@ impl<'a> StagingWorker<'a> {
         ensemble.stage(recording, &channels, rates, on_event).map_err(explain)?;
 
         let model = ensemble.name();
-        let votes = Ensemble::describe_votes(ensemble.lead().interface(), vote_count);
+        let votes = Ensemble::describe_votes(ensemble.primary_model().interface(), vote_count);
         let noun = if ensemble.models.len() == 1 { "model" } else { "models" };
         let summary = format!(
             "{} epochs, {votes}, {noun} {model}, on {device}; channels used: {channel_labels}",
@@ -159,7 +159,7 @@ impl<'a> StagingWorker<'a> {
             return Ok(None);
         };
         let substitutes = self.args.models.load_ensemble(&weights)?;
-        let text = self.ensemble.giving_way_to(&substitutes);
+        let text = self.ensemble.substitution_notice(&substitutes);
         self.warn(&recording.path, Warning::new(WarningCode::Substituted, text));
         Ok(Some(substitutes))
     }

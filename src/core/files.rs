@@ -86,8 +86,7 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
 
 /// Writes a temporary file next to `path` and then renames it, so that a failure leaves what was
 /// there before.
-// RENAME: write_atomically
-pub fn write_whole(
+pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
@@ -184,7 +183,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("out.txt");
         std::fs::write(&path, "old").unwrap();
-        let result = write_whole(&path, |out| {
+        let result = write_atomically(&path, |out| {
             out.write_all(b"new")?;
             Err(io::Error::other("disk full"))
         });
@@ -199,7 +198,8 @@ mod tests {
         let folder = root.path().join("a".repeat(150)).join("b".repeat(150));
         std::fs::create_dir_all(&folder).unwrap();
         for text in ["old", "new"] {
-            write_whole(&folder.join("out.txt"), |out| out.write_all(text.as_bytes())).unwrap();
+            write_atomically(&folder.join("out.txt"), |out| out.write_all(text.as_bytes()))
+                .unwrap();
             assert_eq!(std::fs::read_to_string(folder.join("out.txt")).unwrap(), text);
         }
     }

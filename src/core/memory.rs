@@ -15,8 +15,7 @@ const HUGE_PAGE_BYTES: usize = 2 << 20;
 struct CacheLine([u8; 64]);
 
 /// A slice of fixed length that begins on a cache line, so that no vector load straddles two.
-// RENAME: AlignedBuffer
-pub struct Buffer<T> {
+pub struct AlignedBuffer<T> {
     allocation: Allocation,
     length: usize,
     element: PhantomData<T>,
@@ -27,7 +26,7 @@ enum Allocation {
     Mapped(MmapMut),
 }
 
-impl<T: Pod> Buffer<T> {
+impl<T: Pod> AlignedBuffer<T> {
     /// Allocates `length` zeros, or fails if the system refuses that much memory.
     pub fn try_zeroed(length: usize) -> io::Result<Self> {
         let bytes = length.saturating_mul(size_of::<T>()).min(isize::MAX as usize);
@@ -52,13 +51,13 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
-impl<T> Default for Buffer<T> {
+impl<T> Default for AlignedBuffer<T> {
     fn default() -> Self {
         Self { allocation: Allocation::Heap(Vec::new()), length: 0, element: PhantomData }
     }
 }
 
-impl<T: Pod> Deref for Buffer<T> {
+impl<T: Pod> Deref for AlignedBuffer<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
@@ -70,7 +69,7 @@ impl<T: Pod> Deref for Buffer<T> {
     }
 }
 
-impl<T: Pod> DerefMut for Buffer<T> {
+impl<T: Pod> DerefMut for AlignedBuffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         let all = match &mut self.allocation {
             Allocation::Heap(lines) => bytemuck::cast_slice_mut(lines),
@@ -87,10 +86,10 @@ mod tests {
     #[test]
     fn a_buffer_of_any_size_is_zeros_on_a_cache_line_or_an_error() {
         for length in [0, 3, HUGE_PAGE_BYTES + 5] {
-            let buffer = Buffer::<f32>::zeroed(length);
+            let buffer = AlignedBuffer::<f32>::zeroed(length);
             assert!(buffer.len() == length && buffer.iter().all(|&value| value == 0.0));
             assert_eq!(buffer.as_ptr().align_offset(64), 0);
         }
-        assert!(Buffer::<f32>::try_zeroed(usize::MAX).is_err());
+        assert!(AlignedBuffer::<f32>::try_zeroed(usize::MAX).is_err());
     }
 }

@@ -16,15 +16,13 @@ impl Random {
     }
 
     /// Draws uniformly from `low` up to `high`.
-    // RENAME: uniform
-    pub fn between(&mut self, low: f32, high: f32) -> f32 {
+    pub fn uniform(&mut self, low: f32, high: f32) -> f32 {
         low + (high - low) * self.0.random::<f32>()
     }
 
     /// Draws a value from `low` up to `high` whose logarithm is uniform.
-    // RENAME: log_uniform
-    pub fn log_between(&mut self, low: f32, high: f32) -> f32 {
-        self.between(low.ln(), high.ln()).exp()
+    pub fn log_uniform(&mut self, low: f32, high: f32) -> f32 {
+        self.uniform(low.ln(), high.ln()).exp()
     }
 
     /// Returns true with this probability.
@@ -39,16 +37,14 @@ impl Random {
     }
 
     /// Draws from a log-normal distribution. `deviation` is that of the logarithm.
-    // RENAME: log_normal
-    pub fn around(&mut self, median: f32, deviation: f32) -> f32 {
+    pub fn log_normal(&mut self, median: f32, deviation: f32) -> f32 {
         median * self.normal(deviation).exp()
     }
 
     /// Draws uniform noise with mean 0 and variance 1. It is cheaper than `normal`, and as good
     /// once it is filtered.
     #[inline]
-    // RENAME: white_noise
-    pub fn hiss(&mut self) -> f32 {
+    pub fn white_noise(&mut self) -> f32 {
         (self.0.next_u64() >> 32) as i32 as f32 * (1.732 / i32::MAX as f32)
     }
 
@@ -71,9 +67,8 @@ impl Random {
     }
 
     /// Draws an index with a probability in proportion to its weight.
-    // RENAME: weighted_index
-    pub fn weighted(&mut self, weights: &[f32]) -> usize {
-        let mut rest = self.between(0.0, weights.iter().sum());
+    pub fn weighted_index(&mut self, weights: &[f32]) -> usize {
+        let mut rest = self.uniform(0.0, weights.iter().sum());
         for (index, weight) in weights.iter().enumerate() {
             rest -= weight;
             if rest < 0.0 {
@@ -85,15 +80,14 @@ impl Random {
 }
 
 /// A value that wanders around zero, one step at a time: a first-order autoregressive process.
-// RENAME: RandomDrift
-pub struct Drift {
+pub struct RandomDrift {
     value: f32,
     /// The fraction of the value that is left after one step.
     retention: f32,
     step_deviation: f32,
 }
 
-impl Drift {
+impl RandomDrift {
     /// Starts a drift with this standard deviation, which forgets its value over about `steps`
     /// steps.
     pub fn new(deviation: f32, steps: f32, random: &mut Random) -> Self {

@@ -14,32 +14,29 @@ pub const EPOCH_SAMPLES: usize = 30 * SAMPLE_RATE;
 /// The rate of a model's output. A row is one set of stage probabilities, and covers some samples
 /// of the network's input.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME: OutputRate
-pub struct Rate {
+pub struct OutputRate {
     /// Where this is no whole number, rows begin at the nearest sample, so they never drift.
     samples_per_row: f64,
     /// The rate of the network's input, in Hz.
     sample_rate: usize,
 }
 
-impl Rate {
+impl OutputRate {
     /// One row for each 30 s epoch.
     pub const EPOCH: Self = Self::every(EPOCH_SAMPLES);
 
     /// One row for every so many samples at [`SAMPLE_RATE`].
     pub const fn every(samples: usize) -> Self {
-        Self::of(samples, SAMPLE_RATE)
+        Self::new(samples, SAMPLE_RATE)
     }
 
     /// One row for every `samples` samples of an input at `sample_rate` Hz.
-    // RENAME: new
-    pub const fn of(samples: usize, sample_rate: usize) -> Self {
+    pub const fn new(samples: usize, sample_rate: usize) -> Self {
         Self { samples_per_row: samples as f64, sample_rate }
     }
 
     /// The same rows per second, for a network whose input is at `sample_rate` Hz.
-    // RENAME: with_sample_rate
-    pub fn on(self, sample_rate: usize) -> Self {
+    pub fn with_sample_rate(self, sample_rate: usize) -> Self {
         let samples = self.samples_per_row * sample_rate as f64 / self.sample_rate as f64;
         // People write 1/3 as 0.33333.
         let is_whole = (samples / samples.round() - 1.0).abs() < 2e-5;
@@ -88,13 +85,12 @@ impl Rate {
     }
 
     /// The largest number of samples that divides the length of every row.
-    // RENAME: common_row_divisor
-    pub fn granule(self) -> usize {
+    pub fn common_row_divisor(self) -> usize {
         self.whole_samples().unwrap_or(1)
     }
 }
 
-impl FromStr for Rate {
+impl FromStr for OutputRate {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -105,14 +101,14 @@ impl FromStr for Rate {
         if (samples_per_row / EPOCH_SAMPLES as f64 - 1.0).abs() < 0.011 {
             Ok(Self::EPOCH)
         } else if (1.0..EPOCH_SAMPLES as f64).contains(&samples_per_row) {
-            Ok(Self { samples_per_row, sample_rate: SAMPLE_RATE }.on(SAMPLE_RATE))
+            Ok(Self { samples_per_row, sample_rate: SAMPLE_RATE }.with_sample_rate(SAMPLE_RATE))
         } else {
             Err("expected a rate from 1/30 to 128 Hz, such as 1/30, 0.5 or 128".into())
         }
     }
 }
 
-impl fmt::Display for Rate {
+impl fmt::Display for OutputRate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.hertz() {
             hertz @ 1.0.. => write!(f, "{} Hz", hertz as f32),
@@ -135,16 +131,16 @@ mod tests {
             ("0.33333", 384),
             ("128", 1),
         ] {
-            assert_eq!(text.parse(), Ok(Rate::every(samples)), "{text}");
+            assert_eq!(text.parse(), Ok(OutputRate::every(samples)), "{text}");
         }
         for text in ["0", "-1", "129", "0.01", "fast", "1/0", "NaN"] {
-            assert!(text.parse::<Rate>().is_err(), "{text}");
+            assert!(text.parse::<OutputRate>().is_err(), "{text}");
         }
     }
 
     #[test]
     fn a_rate_that_does_not_divide_128_gives_exactly_its_rows() {
-        let rate: Rate = "10".parse().unwrap();
+        let rate: OutputRate = "10".parse().unwrap();
         let night = 1000 * EPOCH_SAMPLES;
         assert_eq!(rate.rows_in(&(0..night), night), 0..300_000);
         assert_eq!(rate.onset(299_990), Time::from_secs(29_999));

@@ -170,8 +170,7 @@ impl Epoch {
     pub const LIMIT: usize = (Time::LONGEST_NIGHT.0 / Time::EPOCH.0) as usize;
 
     /// The epoch that holds a time, or the first epoch for a negative time.
-    // RENAME: containing
-    pub fn at(time: Time) -> Self {
+    pub fn containing(time: Time) -> Self {
         Self(time.floor(Time::EPOCH).max(0) as usize)
     }
 

@@ -82,7 +82,7 @@ fn read_chin_rise_db(sensors: &Sensors) -> Result<Option<Vec<f32>>, ReadError> {
     for channel in [sensors.channels(Sensor::Chin), sensors.channels(Sensor::Muscle)].concat() {
         if channel.rate_hz >= MIN_CHIN_RATE_HZ {
             let emg_power = sensors.read_series(channel, Passband::Emg, RATE_HZ, power)?.values;
-            if largest(&emg_power).sqrt() > sensors.recording.step(channel) {
+            if largest(&emg_power).sqrt() > sensors.recording.resolution(channel) {
                 return Ok(Some(rise_db(&emg_power, 0)));
             }
         }
@@ -155,10 +155,10 @@ impl ArousalSignals {
         ];
         certainties.retain(|certainty| !certainty.is_nan());
         event
-            .with(Measure::EegShiftDb, shift_db.round())
-            .with(Measure::ChinRiseDb, chin_rise_db.round())
-            .with(Measure::WakePct, (100.0 * peak_wake).round())
-            .with(Measure::Confidence, mean(&certainties))
+            .with_measure(Measure::EegShiftDb, shift_db.round())
+            .with_measure(Measure::ChinRiseDb, chin_rise_db.round())
+            .with_measure(Measure::WakePct, (100.0 * peak_wake).round())
+            .with_measure(Measure::Confidence, mean(&certainties))
     }
 }
 

@@ -63,7 +63,11 @@ impl Breaths {
         let mut excursions = excursions(&waveform.values, window_radius);
         let total_power = sensors.read_series(channel, WITHOUT_DRIFT, RATE_HZ, power)?;
         let is_noise = noise_epochs(&waveform.values, &total_power.values);
-        blank_where_sensor_is_off(&mut excursions, &is_noise, sensors.recording.step(channel));
+        blank_where_sensor_is_off(
+            &mut excursions,
+            &is_noise,
+            sensors.recording.resolution(channel),
+        );
         Ok(Self::relative_to_baseline(waveform, excursions))
     }
 
@@ -92,7 +96,7 @@ fn excursions(waveform: &[f32], radius: usize) -> Vec<f32> {
     let excursion_at = |index: usize| {
         let window =
             &waveform[index.saturating_sub(radius)..(index + radius + 1).min(waveform.len())];
-        let Extent { min, max } = Extent::of(window);
+        let Extent { min, max } = Extent::from_values(window);
         if window.iter().any(|value| value.is_nan()) { f32::NAN } else { max - min }
     };
     (0..waveform.len()).map(excursion_at).collect()

@@ -24,18 +24,18 @@ pub(crate) fn rule_text(rule: HypopnoeaRule) -> String {
         "A desaturation is a fall of {} % or more from the peak before it, within {MAX_SECONDS} s. \
          It ends once SpO2 has risen by {RECOVERY_PCT} %, which must be {MIN_SECONDS} s or more \
          after that peak. Dropouts are left out.",
-        rule.least_fall()
+        rule.min_spo2_drop_pct()
     )
 }
 
 /// Whether a fall of SpO2 meets the rule.
 pub(crate) fn is_deep_enough(depth_pct: f32, rule: HypopnoeaRule) -> bool {
-    depth_pct + TOLERANCE_PCT >= rule.least_fall()
+    depth_pct + TOLERANCE_PCT >= rule.min_spo2_drop_pct()
 }
 
 /// The [`certainty`] that a fall of SpO2 meets the rule.
 pub(crate) fn depth_certainty(depth_pct: f32, rule: HypopnoeaRule) -> f32 {
-    certainty(depth_pct, rule.least_fall(), rule.least_fall() + CLEAR_EXCESS_PCT)
+    certainty(depth_pct, rule.min_spo2_drop_pct(), rule.min_spo2_drop_pct() + CLEAR_EXCESS_PCT)
 }
 
 /// A fall that is under way, given by the seconds of its peak and of its nadir so far.
@@ -103,8 +103,8 @@ pub(crate) fn detect(spo2: &TimeSeries) -> DetectorOutput {
             if now - fall.peak >= MIN_SECONDS && fall.is_deep(readings) {
                 events.push(
                     spo2.event(&(fall.peak..fall.nadir + 1), kinds::DESATURATION)
-                        .with(Measure::Spo2DropPct, fall.depth_pct(readings))
-                        .with(Measure::Spo2NadirPct, readings[fall.nadir]),
+                        .with_measure(Measure::Spo2DropPct, fall.depth_pct(readings))
+                        .with_measure(Measure::Spo2NadirPct, readings[fall.nadir]),
                 );
             }
             fall = Fall::starting_at(now);
@@ -125,8 +125,8 @@ pub(crate) fn apply_rule(falls: &[Event], rule: HypopnoeaRule) -> Vec<Event> {
         {
             confirmed.push(
                 fall.clone()
-                    .with(Measure::RulePct, rule.least_fall())
-                    .with(Measure::Confidence, depth_certainty(depth_pct, rule)),
+                    .with_measure(Measure::RulePct, rule.min_spo2_drop_pct())
+                    .with_measure(Measure::Confidence, depth_certainty(depth_pct, rule)),
             );
         }
     }

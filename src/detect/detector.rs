@@ -1,6 +1,6 @@
 //! The list of detectors, and the choice of hypopnoea rule.
 
-use hypnolens_core::scoring::{Family, Stage};
+use hypnolens_core::scoring::{EventFamily, Stage};
 use serde::{Deserialize, Serialize};
 
 use crate::{arousals, breathing, desaturations, eyes, legs, slow_waves, spindles};
@@ -38,8 +38,7 @@ pub enum HypopnoeaRule {
 
 impl HypopnoeaRule {
     /// The smallest fall of SpO2, in %, that confirms a hypopnoea or counts as a desaturation.
-    // RENAME: min_spo2_drop_pct
-    pub fn least_fall(self) -> f32 {
+    pub fn min_spo2_drop_pct(self) -> f32 {
         match self {
             Self::Three => 3.0,
             Self::Four => 4.0,
@@ -47,8 +46,7 @@ impl HypopnoeaRule {
     }
 
     /// The requirement as part of a sentence.
-    // RENAME: description
-    pub fn text(self) -> &'static str {
+    pub fn description(self) -> &'static str {
         match self {
             Self::Three => "a fall of 3 % in SpO2 or an arousal",
             Self::Four => "a fall of 4 % in SpO2",
@@ -81,27 +79,25 @@ impl Detector {
     }
 
     /// The families of the events that it proposes.
-    pub fn families(self) -> &'static [Family] {
+    pub fn families(self) -> &'static [EventFamily] {
         match self {
-            Self::Breathing => &[Family::Breathing],
-            Self::Desaturation => &[Family::Desaturation],
-            Self::Arousal => &[Family::Arousal],
-            Self::Limb => &[Family::LimbMovement],
-            Self::Spindle => &[Family::Spindle],
-            Self::SlowWave => &[Family::SlowWave, Family::KComplex],
-            Self::EyeMovement => &[Family::EyeMovement],
+            Self::Breathing => &[EventFamily::Breathing],
+            Self::Desaturation => &[EventFamily::Desaturation],
+            Self::Arousal => &[EventFamily::Arousal],
+            Self::Limb => &[EventFamily::LimbMovement],
+            Self::Spindle => &[EventFamily::Spindle],
+            Self::SlowWave => &[EventFamily::SlowWave, EventFamily::KComplex],
+            Self::EyeMovement => &[EventFamily::EyeMovement],
         }
     }
 
     /// The detector that proposes events of this family, if there is one.
-    // RENAME: for_family
-    pub fn of(family: &Family) -> Option<Self> {
+    pub fn for_family(family: &EventFamily) -> Option<Self> {
         Self::ALL.into_iter().find(|detector| detector.families().contains(family))
     }
 
     /// Says which part of it has never been measured against people's scoring of real signals.
-    // RENAME: validation_caveat
-    pub fn unproven(self) -> Option<&'static str> {
+    pub fn validation_caveat(self) -> Option<&'static str> {
         match self {
             Self::Spindle => None,
             Self::Breathing => Some("the types of apnoea are unproven on real scoring"),
@@ -110,8 +106,7 @@ impl Detector {
     }
 
     /// Its rule and thresholds in sentences, for the user.
-    // RENAME: rule_text
-    pub fn rule(self, hypopnoeas: HypopnoeaRule) -> String {
+    pub fn rule_text(self, hypopnoeas: HypopnoeaRule) -> String {
         match self {
             Self::Breathing => breathing::rule_text(hypopnoeas),
             Self::Desaturation => desaturations::rule_text(hypopnoeas),

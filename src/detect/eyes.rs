@@ -90,8 +90,8 @@ impl EogPair {
         let event = self.left.event(&widened, kinds::EYE_MOVEMENT);
         Some(
             event
-                .with(Measure::AmplitudeUv, amplitude_uv.round())
-                .with(Measure::Confidence, confidence),
+                .with_measure(Measure::AmplitudeUv, amplitude_uv.round())
+                .with_measure(Measure::Confidence, confidence),
         )
     }
 }

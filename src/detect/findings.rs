@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hypnolens_core::recording::ReadError;
 use hypnolens_core::scoring::limbs::EventSpans;
-use hypnolens_core::scoring::matching::untouched;
-use hypnolens_core::scoring::{Event, Family, Label, ReviewStatus, sleep_stage_of};
+use hypnolens_core::scoring::matching::non_overlapping;
+use hypnolens_core::scoring::{Event, EventFamily, Label, ReviewStatus, sleep_stage_of};
 use hypnolens_core::time::Time;
 
 use crate::arousals::ArousalSignals;
@@ -31,8 +31,7 @@ pub struct Findings {
 
 /// Everything besides the signals that proposals depend on.
 #[derive(Clone, Copy, Default)]
-// RENAME: ProposalContext
-pub struct Context<'a> {
+pub struct ProposalContext<'a> {
     /// Each epoch's stage. Without stages, events are proposed throughout the night.
     pub stages: Option<&'a [Label]>,
     /// The model's confidence in wake, at [`crate::WAKE_RATE`] values a second.
@@ -104,7 +103,7 @@ impl Findings {
     /// Marks an event as proposed, and times it from the first sample instead of the first epoch.
     fn to_proposal(&self, event: Event) -> Event {
         Event { onset: event.onset + self.offset, ..event }
-            .coming_from(Event::DETECTOR, ReviewStatus::Proposed)
+            .with_origin(Event::DETECTOR, ReviewStatus::Proposed)
     }
 
     /// The detectors that were wanted and could run.
@@ -113,15 +112,14 @@ impl Findings {
     }
 
     /// A sentence for each detector that could not run.
-    // RENAME: unavailable_messages
-    pub fn excuses(&self) -> impl Iterator<Item = String> {
+    pub fn unavailable_messages(&self) -> impl Iterator<Item = String> {
         self.unavailable
             .iter()
             .map(|(detector, reason)| format!("{} are not available: {reason}.", detector.name()))
     }
 
     /// The events that meet their rules and are neither scored nor rejected yet, in time order.
-    pub fn propose(&self, context: Context) -> Vec<Event> {
+    pub fn propose(&self, context: ProposalContext) -> Vec<Event> {
         let arousals = self.propose_arousals(context);
         let breathing = self.propose_breathing(&arousals, context);
         let mut proposals = Vec::new();
@@ -144,14 +142,18 @@ impl Findings {
         proposals
     }
 
-    fn propose_arousals(&self, context: Context) -> Vec<Event> {
+    fn propose_arousals(&self, context: ProposalContext) -> Vec<Event> {
         let Some(signals) = &self.arousal_signals else { return Vec::new() };
         let found = signals.arousals(context.stages, context.wake);
         let proposals = found.into_iter().map(|event| self.to_proposal(event)).collect();
         self.undecided(Detector::Arousal, proposals, context)
     }
 
-    fn propose_breathing(&self, proposed_arousals: &[Event], context: Context) -> Vec<Event> {
+    fn propose_breathing(
+        &self,
+        proposed_arousals: &[Event],
+        context: ProposalContext,
+    ) -> Vec<Event> {
         let scored_arousals = context.scored.iter().filter(|event| event.is_arousal());
         let arousals =
             breathing::ArousalOnsets::new(proposed_arousals.iter().chain(scored_arousals));
@@ -160,11 +162,14 @@ impl Findings {
         self.undecided(Detector::Breathing, confirmed, context)
     }
 
-    fn propose_leg_movements(&self, proposed_breathing: &[Event], context: Context) -> Vec<Event> {
-        let scored_breathing = context
-            .scored
-            .iter()
-            .filter(|event| event.is_of(Family::Breathing) || event.is_of(Family::Rera));
+    fn propose_leg_movements(
+        &self,
+        proposed_breathing: &[Event],
+        context: ProposalContext,
+    ) -> Vec<Event> {
+        let scored_breathing = context.scored.iter().filter(|event| {
+            event.is_in_family(EventFamily::Breathing) || event.is_in_family(EventFamily::Rera)
+        });
         let breathing = EventSpans::new(proposed_breathing.iter().chain(scored_breathing));
         let movements = legs::apply_series_rule(self.events_of(Detector::Limb), &breathing);
         self.undecided(Detector::Limb, movements, context)
@@ -179,7 +184,7 @@ impl Findings {
         &self,
         detector: Detector,
         mut events: Vec<Event>,
-        context: Context,
+        context: ProposalContext,
     ) -> Vec<Event> {
         if let Some(stages) = context.stages {
             events.retain(|event| {
@@ -187,11 +192,10 @@ impl Findings {
                     .is_some_and(|stage| detector.applies_in(stage))
             });
         }
-        let decided =
-            context.scored.iter().chain(context.rejected).filter(|event| {
-                detector.families().iter().any(|family| event.is_of(family.clone()))
-            });
-        untouched(&events, decided).into_iter().cloned().collect()
+        let decided = context.scored.iter().chain(context.rejected).filter(|event| {
+            detector.families().iter().any(|family| event.is_in_family(family.clone()))
+        });
+        non_overlapping(&events, decided).into_iter().cloned().collect()
     }
 
     /// The seconds of slow waves in each epoch that has any, by the epoch's index.

@@ -70,7 +70,7 @@ fn require_measurable(sensors: &Sensors, channel: &Channel) -> Result<(), Detect
     if channel.rate_hz < MIN_EMG_RATE_HZ {
         return unavailable(format!("\"{label}\" is sampled below {MIN_EMG_RATE_HZ} Hz"));
     }
-    let step_uv = sensors.recording.step(channel);
+    let step_uv = sensors.recording.resolution(channel);
     if step_uv > ONSET_UV / 2.0 {
         return unavailable(format!(
             "\"{label}\" is stored in steps of {step_uv:.0} µV, which are too coarse for the rule"
@@ -109,7 +109,7 @@ fn measure(level: &TimeSeries, burst: Range<usize>) -> Option<Event> {
     let onset = burst.clone().find(|&index| level.values[index] >= ONSET_UV)?;
     let span = onset..burst.end;
     let event = level.event(&span, kinds::LIMB_MOVEMENT);
-    if event.breach().is_some() {
+    if event.duration_violation().is_some() {
         return None;
     }
     let amplitude_uv = largest(&level.values[span]);
@@ -117,8 +117,8 @@ fn measure(level: &TimeSeries, burst: Range<usize>) -> Option<Event> {
     let by_duration = certainty(event.duration.seconds() as f32, MIN_SECONDS, CLEAR_SECONDS);
     Some(
         event
-            .with(Measure::AmplitudeUv, amplitude_uv.round())
-            .with(Measure::Confidence, by_amplitude.min(by_duration)),
+            .with_measure(Measure::AmplitudeUv, amplitude_uv.round())
+            .with_measure(Measure::Confidence, by_amplitude.min(by_duration)),
     )
 }
 
@@ -129,7 +129,7 @@ pub(crate) fn apply_series_rule(found: &[Event], breathing: &EventSpans) -> Vec<
     for movement in countable_movements(found.iter(), breathing) {
         let series = movement.series.map_or(f32::NAN, |number| number as f32);
         for event in movement.events {
-            events.push(event.clone().with(Measure::PlmSeries, series));
+            events.push(event.clone().with_measure(Measure::PlmSeries, series));
         }
     }
     events

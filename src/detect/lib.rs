@@ -24,7 +24,7 @@ mod trends;
 pub use self::arousals::RATE_HZ as WAKE_RATE;
 pub use self::breathing::ArousalOnsets;
 pub use self::detector::{Detector, HypopnoeaRule};
-pub use self::findings::{Context, Findings};
+pub use self::findings::{Findings, ProposalContext};
 pub use self::sensors::Sensors;
 pub use self::series::TimeSeries;
 pub use self::trends::Trends;

@@ -91,15 +91,13 @@ fn read_most_complete(
 
 impl TimeSeries {
     /// The depth and the nadir, in that order, of the greatest fall of SpO2 in a stretch of time.
-    // RENAME: drop_during
-    pub fn fall_during(&self, times: Range<Time>) -> Option<[f32; 2]> {
+    pub fn drop_during(&self, times: Range<Time>) -> Option<[f32; 2]> {
         let drop = greatest_drop(self.during(times.start..times.end + Time::SECOND), 0)?;
         Some([drop.depth, drop.nadir])
     }
 
     /// The depth of the fall of SpO2 that follows a breathing event with these times.
-    // RENAME: drop_after
-    pub fn fall_after(&self, times: Range<Time>) -> Option<f32> {
+    pub fn drop_after(&self, times: Range<Time>) -> Option<f32> {
         let start = times.start - DROP_LEAD;
         let lead_count = self.during(start..times.start).len();
         let drop = greatest_drop(self.during(start..times.end + DROP_LAG), lead_count)?;

@@ -53,8 +53,10 @@ impl BandFilter {
 
         let per_sample = |hertz: f32| f64::from(hertz) / channel.rate_hz;
         let corner = |hertz: f32| channel.can_be_filtered_at(hertz).then(|| per_sample(hertz));
-        let high_pass = |hertz| corner(hertz).map(|corner| Biquad::high_pass(corner, Biquad::FLAT));
-        let low_pass = |hertz| corner(hertz).map(|corner| Biquad::low_pass(corner, Biquad::FLAT));
+        let high_pass =
+            |hertz| corner(hertz).map(|corner| Biquad::high_pass(corner, Biquad::BUTTERWORTH_Q));
+        let low_pass =
+            |hertz| corner(hertz).map(|corner| Biquad::low_pass(corner, Biquad::BUTTERWORTH_Q));
         let notch = |hertz| corner(hertz).map(|centre| Biquad::notch(centre, NOTCH_Q));
         match band {
             Passband::Unfiltered => Self { biquads: Vec::new(), settling_seconds: 0.0 },
@@ -142,15 +144,15 @@ impl<'a> Sensors<'a> {
     /// The share of the epochs in which an EEG has no fault.
     fn usable_share(&self, channel: &Channel) -> Result<f32, ReadError> {
         let quality = self.recording.quality(channel)?;
-        if quality.flaw_of_night().is_some() {
+        if quality.whole_night_fault().is_some() {
             return Ok(0.0);
         }
-        Ok(quality.sound_epochs() as f32 / self.recording.epochs().max(1) as f32)
+        Ok(quality.usable_epochs() as f32 / self.recording.epochs().max(1) as f32)
     }
 
     /// Fails if an EEG or EOG is faulty for the whole night.
     pub(crate) fn require_usable(&self, channel: &Channel) -> Result<(), DetectError> {
-        match self.recording.quality(channel)?.flaw_of_night() {
+        match self.recording.quality(channel)?.whole_night_fault() {
             Some(fault) => unavailable(format!("\"{}\" is {}", channel.label, fault.name())),
             None => Ok(()),
         }
@@ -166,7 +168,7 @@ impl<'a> Sensors<'a> {
     ) -> Result<TimeSeries, ReadError> {
         let mut series = self.read_series(channel, band, rate_hz, reduce)?;
         let quality = self.recording.quality(channel)?;
-        for (epoch, fault) in series.values.chunks_mut(EPOCH_SECONDS * rate_hz).zip(&quality.flaws)
+        for (epoch, fault) in series.values.chunks_mut(EPOCH_SECONDS * rate_hz).zip(&quality.faults)
         {
             if fault.is_some() {
                 epoch.fill(f32::NAN);
@@ -191,7 +193,7 @@ impl<'a> Sensors<'a> {
             .par_chunks_mut(CHUNK_SECONDS * rate_hz)
             .enumerate()
             .try_for_each(|(chunk, values)| reader.read_chunk(chunk, values))?;
-        Ok(TimeSeries { channel: channel.label.clone(), rate: rate_hz, values })
+        Ok(TimeSeries { channel: channel.label.clone(), rate_hz: rate_hz, values })
     }
 }
 

@@ -14,20 +14,19 @@ pub struct TimeSeries {
     /// The label of the channel that the values come from.
     pub channel: String,
     /// The number of values a second.
-    // RENAME: rate_hz
-    pub rate: usize,
+    pub rate_hz: usize,
     pub values: Vec<f32>,
 }
 
 impl TimeSeries {
     /// The time at which the value with this index begins.
     pub(crate) fn time_at(&self, index: usize) -> Time {
-        Time::from_millis((1000 * index / self.rate) as i64)
+        Time::from_millis((1000 * index / self.rate_hz) as i64)
     }
 
     /// The number of values in so many seconds.
     pub(crate) fn count_in(&self, seconds: f32) -> usize {
-        (seconds * self.rate as f32).round() as usize
+        (seconds * self.rate_hz as f32).round() as usize
     }
 
     /// The values in a stretch of time, as far as it lies within the series.
@@ -53,7 +52,7 @@ impl TimeSeries {
 
     /// A sentence on how long the channel has no usable signal, unless that is only briefly.
     pub(crate) fn outage_note(&self) -> Option<String> {
-        let minutes = self.missing_count() / self.rate / 60;
+        let minutes = self.missing_count() / self.rate_hz / 60;
         let channel = &self.channel;
         (minutes >= MIN_OUTAGE_MINUTES).then(|| {
             format!(

@@ -48,7 +48,7 @@ pub(crate) fn detect(sensors: &Sensors) -> Result<DetectorOutput, DetectError> {
     }
     let epoch_seconds = seconds_by_epoch(&waves, Time::ZERO);
     for wave in &mut waves {
-        wave.measures.set(Measure::EpochSlowWaveS, epoch_seconds[&Epoch::at(wave.onset).0]);
+        wave.measures.set(Measure::EpochSlowWaveS, epoch_seconds[&Epoch::containing(wave.onset).0]);
     }
     Ok(DetectorOutput::new(waves, eeg.outage_note().into_iter().collect()))
 }
@@ -67,7 +67,7 @@ fn wave_span(eeg: &[f32], negative: Range<usize>, positive: Range<usize>) -> Ran
 /// Makes an event of a wave, if it has the amplitude and the duration of a slow wave.
 fn measure(eeg: &TimeSeries, span: Range<usize>) -> Option<Event> {
     let wave = &eeg.values[span.clone()];
-    let Extent { min, max } = Extent::of(wave);
+    let Extent { min, max } = Extent::from_values(wave);
     let amplitude_uv = max - min;
     let seconds = span.len() as f32 / RATE_HZ as f32;
     let is_slow_wave = amplitude_uv > MIN_PEAK_TO_PEAK_UV
@@ -81,9 +81,9 @@ fn measure(eeg: &TimeSeries, span: Range<usize>) -> Option<Event> {
     let confidence = certainty(amplitude_uv, MIN_PEAK_TO_PEAK_UV, 2.0 * MIN_PEAK_TO_PEAK_UV);
     Some(
         eeg.event(&span, kind)
-            .with(Measure::AmplitudeUv, amplitude_uv.round())
-            .with(Measure::FrequencyHz, seconds.recip())
-            .with(Measure::Confidence, confidence),
+            .with_measure(Measure::AmplitudeUv, amplitude_uv.round())
+            .with_measure(Measure::FrequencyHz, seconds.recip())
+            .with_measure(Measure::Confidence, confidence),
     )
 }
 
@@ -102,7 +102,7 @@ pub(crate) fn seconds_by_epoch(waves: &[Event], first_epoch_onset: Time) -> BTre
     for wave in waves {
         let start = wave.onset - first_epoch_onset;
         let end = wave.end() - first_epoch_onset;
-        for epoch in (Epoch::at(start).0..=Epoch::at(end).0).map(Epoch) {
+        for epoch in (Epoch::containing(start).0..=Epoch::containing(end).0).map(Epoch) {
             let overlap = end.min(epoch.end()) - start.max(epoch.start());
             *seconds.entry(epoch.0).or_default() += overlap.seconds() as f32;
         }

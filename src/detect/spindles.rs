@@ -117,7 +117,10 @@ fn measure(
         f32::NAN
     };
     Ok(event
-        .with(Measure::AmplitudeUv, amplitude_uv)
-        .with(Measure::FrequencyHz, Multitaper::dominant(channel.rate_hz as f32, &samples))
-        .with(Measure::Confidence, burst.confidence()))
+        .with_measure(Measure::AmplitudeUv, amplitude_uv)
+        .with_measure(
+            Measure::FrequencyHz,
+            Multitaper::dominant_hz(channel.rate_hz as f32, &samples),
+        )
+        .with_measure(Measure::Confidence, burst.confidence()))
 }

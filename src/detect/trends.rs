@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::recording::posture::position_code;
 use hypnolens_core::recording::{ReadError, Sensor};
 use hypnolens_core::scoring::{BodyPositions, EventKind, PositionSpan, kinds};
 use hypnolens_core::time::Time;
@@ -22,8 +22,7 @@ pub struct Trends {
     /// The body's position, wherever the sensor's codes have a known meaning.
     pub positions: BodyPositions,
     /// For each detector whose sensor the recording lacks, a phrase that says so.
-    // RENAME: missing_sensors
-    pub lacks: BTreeMap<Detector, String>,
+    pub missing_sensors: BTreeMap<Detector, String>,
 }
 
 impl Trends {
@@ -39,7 +38,7 @@ impl Trends {
             pulse: availability(oximetry::read_pulse(sensors))?,
             offset: sensors.recording.offset,
             positions: read_positions(sensors)?,
-            lacks: missing_sensors,
+            missing_sensors: missing_sensors,
         })
     }
 }
@@ -73,7 +72,7 @@ fn read_positions(sensors: &Sensors) -> Result<BodyPositions, ReadError> {
     let codes: Vec<_> = series
         .values
         .iter()
-        .map(|&value| (!value.is_nan()).then(|| code_of(value, is_angle)))
+        .map(|&value| (!value.is_nan()).then(|| position_code(value, is_angle)))
         .collect();
 
     let time_at = |second| series.time_at(second) + sensors.recording.offset;
@@ -83,7 +82,7 @@ fn read_positions(sensors: &Sensors) -> Result<BodyPositions, ReadError> {
         let times = time_at(second)..time_at(second + run.len());
         second += run.len();
         if let Some(code) = run[0]
-            && let Some(kind) = EventKind::of(&trace.posture_name(code, is_angle))
+            && let Some(kind) = EventKind::from_name(&trace.posture_name(code, is_angle))
             && kind.name != kinds::POSITION
         {
             spans.push(PositionSpan { times, name: kind.name });

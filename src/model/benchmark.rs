@@ -11,28 +11,30 @@ use burn::tensor::{Device, Distribution, Int, Tensor, TensorData};
 use hypnolens_core::scoring::STAGES;
 use serde_json::{Value, json};
 
-use crate::kernels::Operators;
-use crate::kernels::cpu::{CpuEngine, Isa};
+use crate::kernels::TrainingOperators;
+use crate::kernels::cpu::{CpuEngine, InstructionSet};
 use crate::kernels::gpu::{Gpu, GpuEngine};
 use crate::kernels::graph::{LayerGraph, Tile};
-use crate::networks::Definition;
-use crate::networks::parameters::values;
-use crate::networks::usleep::{Architecture, USleep};
+use crate::networks::NetworkDefinition;
+use crate::networks::parameters::tensor_values;
+use crate::networks::usleep::{USleep, USleepDesign};
 use crate::{EPOCH_SAMPLES, Model};
 
 /// The pooling of the dense scores, as in staging at one row per epoch.
 const POOLING: usize = 256;
 
 /// Times training steps of a full-size U-Sleep, on the fused kernels or on burn's own operators.
-// RENAME: time_training
-pub fn training(use_burn_operators: bool, steps: usize) -> Value {
+pub fn time_training(use_burn_operators: bool, steps: usize) -> Value {
     const BATCH: usize = 4;
     const EPOCHS: usize = 32;
     const LEARNING_RATE: f64 = 1e-3;
-    let operators =
-        if use_burn_operators { Operators::Stock } else { Operators::FusedTraining(Isa::best()) };
+    let operators = if use_burn_operators {
+        TrainingOperators::Burn
+    } else {
+        TrainingOperators::Fused(InstructionSet::best())
+    };
     let device = Device::flex().autodiff();
-    let mut network = USleep::init(&Architecture::full_size(), &device);
+    let mut network = USleep::init(&USleepDesign::full_size(), &device);
     let mut optimizer = AdamConfig::new().init();
     let cross_entropy = CrossEntropyLossConfig::new().init(&device);
     let shape = [BATCH, 2, EPOCHS * EPOCH_SAMPLES];
@@ -49,7 +51,7 @@ pub fn training(use_burn_operators: bool, steps: usize) -> Value {
         let logits = logits.swap_dims(1, 2).reshape([BATCH * EPOCHS, STAGES]);
         let loss = cross_entropy.forward(logits, stages.clone());
         let gradients = GradientsParams::from_grads(loss.backward(), &network);
-        losses.extend(values(loss));
+        losses.extend(tensor_values(loss));
         network = optimizer.step(LEARNING_RATE, network, gradients);
         step_seconds.push(start.elapsed().as_secs_f64());
     }
@@ -57,8 +59,7 @@ pub fn training(use_burn_operators: bool, steps: usize) -> Value {
 }
 
 /// Times a tile of one hour with each instruction set, and reports the fastest of several tries.
-// RENAME: time_cpu_kernels
-pub fn kernels(model_path: &Path) -> anyhow::Result<Value> {
+pub fn time_cpu_kernels(model_path: &Path) -> anyhow::Result<Value> {
     const HOUR: usize = 120 * EPOCH_SAMPLES;
     const TRIES: usize = 7;
     let graph = LayerGraph::new(&load_usleep(model_path)?);
@@ -69,12 +70,14 @@ pub fn kernels(model_path: &Path) -> anyhow::Result<Value> {
         let tries = (0..TRIES).map(|_| timed(|| engine.run(&graph, &tile)).0);
         tries.fold(f64::MAX, f64::min)
     };
-    Ok(Isa::available().into_iter().map(|isa| (isa.name(), fastest_seconds(isa))).collect())
+    Ok(InstructionSet::available()
+        .into_iter()
+        .map(|isa| (isa.name(), fastest_seconds(isa)))
+        .collect())
 }
 
 /// Times the fused kernels and burn's own operators on the GPU, and counts a night's transfers.
-// RENAME: time_gpu
-pub fn gpu(model_path: &Path) -> anyhow::Result<Value> {
+pub fn time_gpu(model_path: &Path) -> anyhow::Result<Value> {
     const EXCERPT_SAMPLES: usize = 32 * EPOCH_SAMPLES;
     const NIGHT_SAMPLES: usize = 960 * EPOCH_SAMPLES;
     let network = load_usleep(model_path)?;
@@ -119,7 +122,9 @@ fn run_fused(engine: &GpuEngine, graph: &LayerGraph, signal: &[f32]) -> anyhow::
 /// Runs burn's own operators with `signal` in both inputs, and reads the logits back.
 fn run_burn(network: &USleep, device: &Device, signal: &[f32]) -> Vec<f32> {
     let input = Tensor::from_data(TensorData::new(signal.repeat(2), [1, 2, signal.len()]), device);
-    values(network.classify(network.dense_scores(input, Operators::Stock), EPOCH_SAMPLES))
+    tensor_values(
+        network.classify(network.dense_scores(input, TrainingOperators::Burn), EPOCH_SAMPLES),
+    )
 }
 
 /// Returns the seconds that `work` takes, and its result.
@@ -130,11 +135,11 @@ fn timed<T>(work: impl FnOnce() -> T) -> (f64, T) {
 }
 
 fn noise(samples: usize) -> Vec<f32> {
-    values(Tensor::<1>::random([samples], Distribution::Normal(0.0, 1.0), &Device::flex()))
+    tensor_values(Tensor::<1>::random([samples], Distribution::Normal(0.0, 1.0), &Device::flex()))
 }
 
 fn load_usleep(path: &Path) -> anyhow::Result<USleep> {
     let model = Model::load(path)?;
-    let network = model.network.usleep().cloned();
+    let network = model.network.as_usleep().cloned();
     network.with_context(|| format!("{} is not a U-Sleep model", path.display()))
 }

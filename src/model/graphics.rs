@@ -33,8 +33,7 @@ fn restrict(supported: &[Backend], requested: &str) -> Result<Vec<Backend>, Stri
 }
 
 /// Returns the name by which users know a back end.
-// RENAME: backend_name
-pub fn name_of(backend: Backend) -> &'static str {
+pub fn backend_name(backend: Backend) -> &'static str {
     match backend {
         Backend::Dx12 => "DirectX 12",
         Backend::Vulkan => "Vulkan",

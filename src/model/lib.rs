@@ -21,6 +21,9 @@ pub mod training;
 pub use self::kernels::engine::DeviceChoice;
 pub use self::library::{EXTENSIONS, is_model_file, published};
 pub use self::networks::{
-    Card, Design, EPOCH_SAMPLES, Interface, Model, Network, SAMPLE_RATE, Task,
+    EPOCH_SAMPLES, Model, ModelCard, ModelTask, Network, NetworkDesign, NetworkInterface,
+    SAMPLE_RATE,
 };
-pub use self::staging::{ChannelSelection, Detection, Ensemble, Rate, StageError, StagingEvent};
+pub use self::staging::{
+    ArousalDetection, ChannelSelection, Ensemble, OutputRate, StageError, StagingEvent,
+};

@@ -10,8 +10,7 @@ use crate::published::{Catalogue, FileHash, sha256};
 
 /// How the server answers every request.
 #[derive(Clone, Copy, PartialEq)]
-// RENAME: ServerReply
-pub enum Reply {
+pub enum ServerReply {
     Whole,
     /// It sends half the file, and closes the connection.
     Cut,
@@ -26,10 +25,11 @@ pub enum Reply {
 /// Starts a server. Returns a catalogue that points to it, and the first line of each request.
 ///
 /// It serves RobustSleepNet's real files if the test data has them, and `file` for all others.
-pub fn serve(file: &[u8], reply: Reply) -> (Catalogue, Receiver<String>) {
+pub fn serve(file: &[u8], reply: ServerReply) -> (Catalogue, Receiver<String>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = format!("http://{}", listener.local_addr().unwrap());
-    let mut catalogue = Catalogue { proxy: None, ..Catalogue::default().mirrored(Some(&address)) };
+    let mut catalogue =
+        Catalogue { proxy: None, ..Catalogue::default().with_mirror(Some(&address)) };
     let real_files = substitute_files(&mut catalogue, file);
     let substitute = file.to_vec();
     let (sender, requests) = crossbeam::channel::unbounded();
@@ -41,7 +41,7 @@ pub fn serve(file: &[u8], reply: Reply) -> (Catalogue, Receiver<String>) {
             sender.send(request).ok();
             let content = real.map_or(&substitute, |real| &real.content);
             stream.write_all(&response(content, reply)).ok();
-            if reply == Reply::Stalled {
+            if reply == ServerReply::Stalled {
                 kept_open.push(stream);
             }
         }
@@ -81,15 +81,15 @@ fn read_request_line(stream: &TcpStream) -> String {
     lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>().remove(0)
 }
 
-fn response(content: &[u8], reply: Reply) -> Vec<u8> {
-    let status = if reply == Reply::Missing { "404 Not Found" } else { "200 OK" };
+fn response(content: &[u8], reply: ServerReply) -> Vec<u8> {
+    let status = if reply == ServerReply::Missing { "404 Not Found" } else { "200 OK" };
     let length = content.len();
     let head =
         format!("HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n");
     let body = match reply {
-        Reply::Whole | Reply::Missing => content.to_vec(),
-        Reply::Cut | Reply::Stalled => content[..length / 2].to_vec(),
-        Reply::Wrong => content.iter().map(|byte| !byte).collect(),
+        ServerReply::Whole | ServerReply::Missing => content.to_vec(),
+        ServerReply::Cut | ServerReply::Stalled => content[..length / 2].to_vec(),
+        ServerReply::Wrong => content.iter().map(|byte| !byte).collect(),
     };
     [head.into_bytes(), body].concat()
 }

@@ -16,14 +16,14 @@ use std::path::{Path, PathBuf};
 use hypnolens_core::files;
 use hypnolens_core::recording::quality::notes;
 use hypnolens_core::recording::{ChannelSelection, ReadError, Recording};
-use hypnolens_core::scoring::{AnalysisPeriod, Hypnogram, count};
+use hypnolens_core::scoring::{AnalysisPeriod, Hypnogram, format_count};
 use hypnolens_detect::Trends;
 use hypnolens_formats::exchange;
 use serde_json::{Map, Value, json};
 
-pub use self::search::Search;
-pub use self::summary::{Section, Summary};
-pub use self::tables::nights_table;
+pub use self::search::DetectionStatus;
+pub use self::summary::{NightSummary, SummarySection};
+pub use self::tables::write_nights_table;
 use crate::figures::pdf;
 
 /// Everything that a night's report is made from.
@@ -32,7 +32,7 @@ pub struct Report<'a> {
     pub recording: Option<&'a Recording>,
     pub trends: Option<&'a Trends>,
     /// What the detectors have searched the night for.
-    pub search: Search,
+    pub search: DetectionStatus,
     /// Whether to leave out the patient, the date, the file's name and the scorer's comment.
     pub anonymous: bool,
     /// For a consensus, the names of the scorers who voted, if they are known.
@@ -55,7 +55,7 @@ impl Report<'_> {
     }
 
     fn scorer_comment(&self) -> Option<&str> {
-        let comment = &self.hypnogram.closing.as_ref()?.comment;
+        let comment = &self.hypnogram.sign_off.as_ref()?.comment;
         (!comment.is_empty()).then_some(comment)
     }
 
@@ -65,22 +65,26 @@ impl Report<'_> {
     }
 
     /// The figures of the whole night.
-    pub fn summary(&self) -> Summary {
-        Summary::of(&AnalysisPeriod::of_night(self.hypnogram), self.trends, &self.search)
+    pub fn summary(&self) -> NightSummary {
+        NightSummary::compute(
+            &AnalysisPeriod::whole_night(self.hypnogram),
+            self.trends,
+            &self.search,
+        )
     }
 
     /// Says where the recording has no usable EEG, and whether the figures count stages there.
     fn eeg_outage_notes(&self) -> Result<Vec<String>, ReadError> {
         let Some(recording) = self.recording else { return Ok(Vec::new()) };
         let outages =
-            ChannelSelection::choose(recording, |_| None).usable_eeg_outages(recording)?;
-        let Some(faults) = notes::flaws(&outages) else { return Ok(Vec::new()) };
+            ChannelSelection::from_choices(recording, |_| None).usable_eeg_outages(recording)?;
+        let Some(faults) = notes::describe_faults(&outages) else { return Ok(Vec::new()) };
         let epochs = outages.iter().zip(&self.hypnogram.labels);
         let staged = epochs.filter(|(fault, label)| fault.is_some() && label.is_some()).count();
         let consequence = if staged == 0 {
             "There is no stage there, so sleep in that time is not counted.".into()
         } else {
-            let epochs = count(staged, "epoch");
+            let epochs = format_count(staged, "epoch");
             format!(
                 "This scoring has a stage for {epochs} there all the same, which the figures count."
             )
@@ -95,7 +99,7 @@ impl Report<'_> {
             "scorer": hypnogram.name,
             "model": hypnogram.prediction.as_ref().map(|prediction| &prediction.model),
             "simulated": self.recording.map(Recording::is_simulated),
-            "signed_off": hypnogram.closing.as_ref().map(|sign_off| sign_off.signed_off.is_some()),
+            "signed_off": hypnogram.sign_off.as_ref().map(|sign_off| sign_off.signed_off.is_some()),
             "comment": self.visible_comment(),
             "imported_from": Some(hypnogram.imported_from()).filter(|names| !names.is_empty()),
             "adjudicator": hypnogram.adjudicator(),
@@ -108,8 +112,8 @@ impl Report<'_> {
 
     /// Writes the report in the format that the extension names. It refuses to replace any of
     /// `inputs`.
-    pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), exchange::Error> {
-        exchange::protect(path, inputs)?;
+    pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), exchange::ExchangeError> {
+        exchange::check_overwrite(path, inputs)?;
         match files::extension_of(path).as_str() {
             "pdf" => {
                 let pages = self.pages()?;
@@ -123,7 +127,7 @@ impl Report<'_> {
                 let json = self.json()?;
                 exchange::write_whole(path, |out| tables::write_one_night(&json, out))
             }
-            _ => Err(exchange::Error::Extension {
+            _ => Err(exchange::ExchangeError::Extension {
                 path: path.to_owned(),
                 endings: ".pdf, .csv or .json".into(),
             }),

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use hypnolens_core::scoring::{AnalysisPeriod, Family};
+use hypnolens_core::scoring::{AnalysisPeriod, EventFamily};
 use hypnolens_core::time::Time;
 use hypnolens_detect::TimeSeries;
 
@@ -84,7 +84,9 @@ pub fn hypoxic_burden(spo2: &TimeSeries, offset: Time, period: &AnalysisPeriod) 
         .hypnogram
         .events
         .iter()
-        .filter(|event| event.is_of(Family::Breathing) && period.stage_of(event).is_some())
+        .filter(|event| {
+            event.is_in_family(EventFamily::Breathing) && period.stage_of(event).is_some()
+        })
         .map(|event| (event.end() - offset).nearest(Time::SECOND))
         .collect();
     event_ends.sort_unstable();
@@ -165,9 +167,12 @@ mod tests {
             360.. => f32::NAN,
             _ => 96.0,
         };
-        let spo2 =
-            TimeSeries { channel: String::new(), rate: 1, values: (0..390).map(value).collect() };
-        let sleep = AnalysisPeriod::of_night(&night);
+        let spo2 = TimeSeries {
+            channel: String::new(),
+            rate_hz: 1,
+            values: (0..390).map(value).collect(),
+        };
+        let sleep = AnalysisPeriod::whole_night(&night);
         let readings = SleepReadings::new(&spo2, Time::ZERO, &sleep).unwrap();
         assert_eq!(readings.mean(), (290.0 * 96.0 + 40.0 * 88.0) / 330.0);
         assert_eq!([readings.min(), readings.max()], [88.0, 96.0]);

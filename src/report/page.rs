@@ -2,12 +2,14 @@
 
 use hypnolens_core::files;
 use hypnolens_core::recording::{ReadError, Recording};
-use hypnolens_core::scoring::{AnalysisPeriod, Event, Family, Source, amount, count};
+use hypnolens_core::scoring::{
+    AnalysisPeriod, Event, EventFamily, LabelSource, format_amount, format_count,
+};
 use hypnolens_core::time::Time;
 
 use crate::figures::drawing::{Colour, Drawing, FAINT, INK};
 use crate::page_writer::{LEFT, MIDDLE, PAGE_HEIGHT, PageWriter, RIGHT, ROW_HEIGHT, WARNING, wrap};
-use crate::{Report, Summary};
+use crate::{NightSummary, Report};
 
 const DATE_AND_TIME: &str = "%-d %b %Y, %H:%M";
 const WARNING_BACKGROUND: Colour = [255, 240, 214];
@@ -15,7 +17,7 @@ const PLAIN_BACKGROUND: Colour = [238, 241, 245];
 
 impl Report<'_> {
     pub(crate) fn pages(&self) -> Result<Vec<Drawing>, ReadError> {
-        let period = AnalysisPeriod::of_night(self.hypnogram);
+        let period = AnalysisPeriod::whole_night(self.hypnogram);
         let summary = self.summary();
         let title =
             if self.is_simulated() { "Sleep report of a SIMULATED night" } else { "Sleep report" };
@@ -25,7 +27,7 @@ impl Report<'_> {
         write_headlines(&mut writer, &summary, self.unreviewed_epochs() > 0);
         writer.y = self.draw_plots(&mut writer.page, writer.y + 12.0, &summary, &period)?;
         writer.sections(&summary.sections());
-        writer.kinds_table(summary.kinds());
+        writer.kinds_table(summary.kinds_section());
         writer.paragraphs("Notes", &self.notes()?);
         writer.paragraphs("Rules", &rule_paragraphs(&summary));
         let comment: Vec<_> =
@@ -92,17 +94,17 @@ impl Report<'_> {
     }
 
     /// Writes a box on how far a person has reviewed the night, as a warning if that is unfinished.
-    fn write_review_banner(&self, writer: &mut PageWriter, summary: &Summary) {
+    fn write_review_banner(&self, writer: &mut PageWriter, summary: &NightSummary) {
         let hypnogram = self.hypnogram;
         let unreviewed = self.unreviewed_epochs();
         let event_caution = summary.caution(|_| true);
         let is_unfinished = unreviewed > 0
             || event_caution.is_some()
-            || hypnogram.closing.as_ref().is_some_and(|sign_off| sign_off.signed_off.is_none());
+            || hypnogram.sign_off.as_ref().is_some_and(|sign_off| sign_off.signed_off.is_none());
 
         let mut sentences = vec![self.sign_off_sentence()];
         if unreviewed > 0 {
-            let total = count(hypnogram.labels.len(), "epoch");
+            let total = format_count(hypnogram.labels.len(), "epoch");
             sentences.push(format!("Stages: {unreviewed} of {total} not reviewed by a person."));
         }
         if let Some(caution) = event_caution {
@@ -129,7 +131,7 @@ impl Report<'_> {
     }
 
     fn sign_off_sentence(&self) -> String {
-        let Some(sign_off) = &self.hypnogram.closing else {
+        let Some(sign_off) = &self.hypnogram.sign_off else {
             return if self.hypnogram.votes.is_some() {
                 "This is a consensus, which nobody has signed off.".into()
             } else {
@@ -149,8 +151,8 @@ impl Report<'_> {
 }
 
 /// Whether no person has looked at an epoch whose label has this source.
-pub(crate) fn is_unreviewed(source: Source) -> bool {
-    matches!(source, Source::Model | Source::Imported | Source::Bulk)
+pub(crate) fn is_unreviewed(source: LabelSource) -> bool {
+    matches!(source, LabelSource::Model | LabelSource::Imported | LabelSource::Bulk)
 }
 
 fn lights_text(period: &AnalysisPeriod) -> String {
@@ -194,10 +196,10 @@ struct Headline {
     is_provisional: bool,
 }
 
-fn write_headlines(writer: &mut PageWriter, summary: &Summary, has_unreviewed_stages: bool) {
+fn write_headlines(writer: &mut PageWriter, summary: &NightSummary, has_unreviewed_stages: bool) {
     let from_stages =
         |name, value, unit| Headline { name, value, unit, is_provisional: has_unreviewed_stages };
-    let index = |name, key, family: Family| Headline {
+    let index = |name, key, family: EventFamily| Headline {
         name,
         value: summary.value(key),
         unit: "/h",
@@ -207,16 +209,16 @@ fn write_headlines(writer: &mut PageWriter, summary: &Summary, has_unreviewed_st
     let headlines = [
         from_stages("Sleep time", sleep_hours, "h"),
         from_stages("Efficiency", summary.value("efficiency_pct"), "%"),
-        index("AHI", "ahi", Family::Breathing),
-        index("ODI", "odi", Family::Desaturation),
+        index("AHI", "ahi", EventFamily::Breathing),
+        index("ODI", "odi", EventFamily::Desaturation),
         Headline {
             name: "Lowest SpO2",
             value: summary.value("spo2.min"),
             unit: "%",
             is_provisional: false,
         },
-        index("Arousal index", "arousal_index", Family::Arousal),
-        index("PLM index", "plm_index", Family::LimbMovement),
+        index("Arousal index", "arousal_index", EventFamily::Arousal),
+        index("PLM index", "plm_index", EventFamily::LimbMovement),
     ];
     let y = writer.y;
     for (column, headline) in headlines.iter().enumerate() {
@@ -224,7 +226,12 @@ fn write_headlines(writer: &mut PageWriter, summary: &Summary, has_unreviewed_st
         writer.page.text([x, y + 15.0], 8.0, headline.name, FAINT);
         if headline.value.is_some() {
             let colour = if headline.is_provisional { WARNING } else { INK };
-            writer.page.text([x, y + 31.0], 14.0, &amount(headline.value, headline.unit), colour);
+            writer.page.text(
+                [x, y + 31.0],
+                14.0,
+                &format_amount(headline.value, headline.unit),
+                colour,
+            );
         } else {
             writer.page.text([x, y + 31.0], 8.5, "not available", FAINT);
         }
@@ -236,7 +243,7 @@ fn write_headlines(writer: &mut PageWriter, summary: &Summary, has_unreviewed_st
 }
 
 /// The definitions of the sleep parameters in one paragraph, and then the other rules.
-fn rule_paragraphs(summary: &Summary) -> Vec<String> {
+fn rule_paragraphs(summary: &NightSummary) -> Vec<String> {
     let definitions = summary
         .statistics
         .parameters

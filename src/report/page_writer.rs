@@ -1,9 +1,9 @@
 //! Lays out headings, paragraphs and tables on A4 pages. Lengths are in points from the top left.
 
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 
-use crate::Section;
-use crate::figures::drawing::{Colour, Drawing, FAINT, INK, RULE};
+use crate::SummarySection;
+use crate::figures::drawing::{Colour, Drawing, FAINT, GRID, INK};
 
 pub const PAGE_HEIGHT: f32 = 842.0;
 const A4: [f32; 2] = [595.0, PAGE_HEIGHT];
@@ -62,7 +62,7 @@ impl PageWriter {
 
     fn underlined_title(&mut self, title: &str, left: f32, right: f32) {
         self.page.text([left, self.y], 10.5, title, INK);
-        self.page.line(vec![[left, self.y + 3.5], [right, self.y + 3.5]], RULE);
+        self.page.line(vec![[left, self.y + 3.5], [right, self.y + 3.5]], GRID);
         self.y += 4.0;
     }
 
@@ -87,7 +87,7 @@ impl PageWriter {
     }
 
     /// Writes sections in two columns, each into the column that is shorter so far.
-    pub fn sections(&mut self, sections: &[Section]) {
+    pub fn sections(&mut self, sections: &[SummarySection]) {
         let mut column_ends = [self.y; 2];
         for section in sections {
             let value_count: usize = section.rows.iter().map(|row| value_lines(row).len()).sum();
@@ -104,7 +104,7 @@ impl PageWriter {
         self.y = column_ends[0].max(column_ends[1]);
     }
 
-    fn section(&mut self, section: &Section, left: f32) {
+    fn section(&mut self, section: &SummarySection, left: f32) {
         self.underlined_title(section.title, left, left + RIGHT - MIDDLE);
         for line in caution_lines(section) {
             self.y += ROW_HEIGHT;
@@ -127,9 +127,9 @@ impl PageWriter {
     }
 
     /// Writes the section on the kinds of event as a table across the page.
-    pub fn kinds_table(&mut self, Section { title, mut rows, .. }: Section) {
+    pub fn kinds_table(&mut self, SummarySection { title, mut rows, .. }: SummarySection) {
         if rows.len() > MAX_KINDS {
-            let omitted = count(rows.len() + 1 - MAX_KINDS, "more kind");
+            let omitted = format_count(rows.len() + 1 - MAX_KINDS, "more kind");
             rows.truncate(MAX_KINDS - 1);
             rows.push([
                 String::new(),
@@ -150,7 +150,7 @@ impl PageWriter {
     }
 }
 
-fn caution_lines(section: &Section) -> Vec<String> {
+fn caution_lines(section: &SummarySection) -> Vec<String> {
     section.caution.iter().flat_map(|caution| wrap(caution, COLUMN_LETTERS)).collect()
 }
 

@@ -6,15 +6,16 @@ use std::ops::Range;
 use hypnolens_core::dsp::Extent;
 use hypnolens_core::recording::{ChannelSelection, ReadError, Recording, Spectrogram};
 use hypnolens_core::scoring::{
-    AnalysisPeriod, BodyPositions, Event, EventKind, Family, Hypnogram, Prediction, Stage, kinds,
+    AnalysisPeriod, BodyPositions, Event, EventFamily, EventKind, Hypnogram, Prediction, Stage,
+    kinds,
 };
 use hypnolens_core::time::{Epoch, Time};
 use hypnolens_detect::TimeSeries;
 
 use super::page::is_unreviewed;
 use super::page_writer::{LEFT, RIGHT};
-use super::{Report, Summary};
-use crate::figures::drawing::{Colour, Drawing, FAINT, INK, Picture, RULE};
+use super::{NightSummary, Report};
+use crate::figures::drawing::{Colour, Drawing, FAINT, GRID, INK, Picture};
 use crate::figures::ticks;
 
 const PLOT_LEFT: f32 = 128.0;
@@ -49,7 +50,7 @@ impl TrendPlots<'_> {
     fn row(&mut self, name: &str) -> f32 {
         let middle = self.y + ROW_HEIGHT / 2.0;
         self.page.text([LEFT, middle + 2.5], FONT_SIZE, &format!("{name:.22}"), FAINT);
-        self.page.line(vec![[PLOT_LEFT, middle], [RIGHT, middle]], RULE);
+        self.page.line(vec![[PLOT_LEFT, middle], [RIGHT, middle]], GRID);
         self.y += ROW_HEIGHT;
         middle
     }
@@ -72,7 +73,7 @@ impl TrendPlots<'_> {
                 .during(times.start - offset..end - offset)
                 .iter()
                 .filter(|reading| !reading.is_nan())
-                .fold(Extent::EMPTY, |extent, &reading| extent.join(Extent::at(reading)));
+                .fold(Extent::EMPTY, |extent, &reading| extent.join(Extent::from_value(reading)));
             if !extent.is_empty() {
                 columns.push((times, extent));
             }
@@ -104,7 +105,7 @@ impl TrendPlots<'_> {
         for tick in (low as i32..=high as i32).step_by(tick_step) {
             let tick_y = y(tick as f32);
             self.page.text([PLOT_LEFT - 14.0, tick_y + 2.0], 6.0, &tick.to_string(), FAINT);
-            self.page.line(vec![[PLOT_LEFT, tick_y], [RIGHT, tick_y]], RULE);
+            self.page.line(vec![[PLOT_LEFT, tick_y], [RIGHT, tick_y]], GRID);
         }
         for (times, Extent { min, max }) in columns {
             self.bar(&times, y(min.midpoint(max)), y(min) - y(max) + 0.5, colour);
@@ -161,7 +162,8 @@ impl TrendPlots<'_> {
     /// Draws the spectrogram of the best EEG, if the recording has a usable one.
     fn spectrogram(&mut self, recording: &Recording) -> Result<(), ReadError> {
         const HEIGHT: f32 = 28.0;
-        let usable = ChannelSelection::choose(recording, |_| None).without_unusable(recording)?;
+        let usable =
+            ChannelSelection::from_choices(recording, |_| None).without_unusable(recording)?;
         let Some(eeg) = usable.best_eeg(recording)? else { return Ok(()) };
         let Spectrogram { channel, columns, pixels } =
             Spectrogram::compute(recording, &recording.channels[eeg])?;
@@ -181,7 +183,7 @@ impl TrendPlots<'_> {
 
     /// Draws a row for each kind of event that a physician looks for and the night has.
     fn events(&mut self, events: &[Event]) {
-        use Family::{Arousal, Breathing, Desaturation, LimbMovement, Rera, Snore};
+        use EventFamily::{Arousal, Breathing, Desaturation, LimbMovement, Rera, Snore};
         let by_name = Event::by_kind(events);
         for family in [Breathing, Rera, Desaturation, Arousal, LimbMovement, Snore] {
             for kind in kinds::KINDS.iter().filter(|kind| kind.family.as_ref() == Some(&family)) {
@@ -189,7 +191,7 @@ impl TrendPlots<'_> {
                     .values()
                     .flatten()
                     .copied()
-                    .filter(|event| event.usual_name() == kind.name && !event.is_remark())
+                    .filter(|event| event.standard_name() == kind.name && !event.is_remark())
                     .collect();
                 if !events.is_empty() {
                     self.event_row(kind, &events);
@@ -249,7 +251,7 @@ impl Report<'_> {
         &self,
         page: &mut Drawing,
         top: f32,
-        summary: &Summary,
+        summary: &NightSummary,
         period: &AnalysisPeriod,
     ) -> Result<f32, ReadError> {
         let hypnogram = self.hypnogram;

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use hypnolens_core::scoring::{Event, Measure, ReviewStatus, Statistics, limbs};
+use hypnolens_core::scoring::{Event, Measure, ReviewStatus, SleepStatistics, limbs};
 use hypnolens_detect::{Detector, HypopnoeaRule};
 
-use crate::{Search, Summary, oxygen};
+use crate::{DetectionStatus, NightSummary, oxygen};
 
 const AHI_RULE: &str = "The AHI counts apnoeas and hypopnoeas per hour of sleep, and the RDI adds \
     RERAs. The obstructive AHI counts obstructive and mixed apnoeas, and hypopnoeas that are not \
@@ -13,10 +13,14 @@ const AHI_RULE: &str = "The AHI counts apnoeas and hypopnoeas per hour of sleep,
 const UNKNOWN_HYPOPNOEA_RULE: &str = "The scoring does not say which hypopnoea rule it follows.";
 
 /// A paragraph for each rule behind the summary's figures, and for each detector that was used.
-pub(crate) fn rule_texts(summary: &Summary, events: &[Event], search: &Search) -> Vec<String> {
+pub(crate) fn rule_texts(
+    summary: &NightSummary,
+    events: &[Event],
+    search: &DetectionStatus,
+) -> Vec<String> {
     let proposed: Vec<&Event> = events
         .iter()
-        .filter(|event| event.standing().is_some_and(ReviewStatus::is_of_a_proposal))
+        .filter(|event| event.review_status().is_some_and(ReviewStatus::began_as_proposal))
         .collect();
     let detectors = detectors_used(&proposed, search);
     let mut hypopnoea_rules = hypopnoea_rules_recorded_in(&proposed);
@@ -28,7 +32,7 @@ pub(crate) fn rule_texts(summary: &Summary, events: &[Event], search: &Search) -
 
     let has = |key| summary.value(key).is_some();
     let general = [
-        (!summary.statistics.events.is_empty(), Statistics::EVENT_RULE),
+        (!summary.statistics.events.is_empty(), SleepStatistics::EVENT_RULE),
         (has("ahi"), AHI_RULE),
         (has("ahi") && hypopnoea_rules.is_empty(), UNKNOWN_HYPOPNOEA_RULE),
         (has("spo2.mean"), oxygen::BURDEN_RULE),
@@ -46,25 +50,28 @@ pub(crate) fn rule_texts(summary: &Summary, events: &[Event], search: &Search) -
     texts
 }
 
-fn detectors_used(proposed: &[&Event], search: &Search) -> BTreeSet<Detector> {
+fn detectors_used(proposed: &[&Event], search: &DetectionStatus) -> BTreeSet<Detector> {
     proposed
         .iter()
         .filter(|event| {
             event.origin.as_ref().is_some_and(|origin| origin.scoring == Event::DETECTOR)
         })
-        .filter_map(|event| Detector::of(&event.family()))
+        .filter_map(|event| Detector::for_family(&event.family()))
         .chain(search.finished.iter().copied())
         .collect()
 }
 
 fn hypopnoea_rules_recorded_in(proposed: &[&Event]) -> Vec<HypopnoeaRule> {
     let was_used = |rule: &HypopnoeaRule| {
-        proposed.iter().any(|event| event.measures.get(Measure::RulePct) == Some(rule.least_fall()))
+        proposed
+            .iter()
+            .any(|event| event.measures.get(Measure::RulePct) == Some(rule.min_spo2_drop_pct()))
     };
     [HypopnoeaRule::Three, HypopnoeaRule::Four].into_iter().filter(was_used).collect()
 }
 
 fn detector_text(detector: Detector, rule: HypopnoeaRule) -> String {
-    let caveat = detector.unproven().map(|caveat| format!(" ({caveat})")).unwrap_or_default();
-    format!("As proposed by the detector{caveat}: {}", detector.rule(rule))
+    let caveat =
+        detector.validation_caveat().map(|caveat| format!(" ({caveat})")).unwrap_or_default();
+    format!("As proposed by the detector{caveat}: {}", detector.rule_text(rule))
 }

@@ -4,14 +4,14 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use hypnolens_core::scoring::{
-    AnalysisPeriod, BodyPositions, EventIndex, Family, Hypnogram, ReviewStatus, STAGES, Stage,
-    Statistics, amount, count,
+    AnalysisPeriod, BodyPositions, EventFamily, EventIndex, Hypnogram, ReviewStatus, STAGES,
+    SleepStatistics, Stage, format_amount, format_count,
 };
 use hypnolens_detect::{Detector, Trends};
 use serde_json::{Value, json};
 
 use crate::oxygen::{self, SleepReadings};
-use crate::{Search, rules};
+use crate::{DetectionStatus, rules};
 
 const NO_RECORDING: &str = "the recording was not given";
 
@@ -39,11 +39,11 @@ impl SummaryFigure {
 
     /// Where nothing is scored because a sensor is missing or unusable, it gives that as the
     /// reason.
-    fn from_index(index: &EventIndex, trends: Option<&Trends>, search: &Search) -> Self {
-        let sensor_problem = Detector::of(&index.family)
+    fn from_index(index: &EventIndex, trends: Option<&Trends>, search: &DetectionStatus) -> Self {
+        let sensor_problem = Detector::for_family(&index.family)
             .filter(|_| index.value == Err(EventIndex::NOT_SCORED))
             .and_then(|detector| {
-                search.unavailable.get(&detector).or(trends?.lacks.get(&detector))
+                search.unavailable.get(&detector).or(trends?.missing_sensors.get(&detector))
             });
         let value =
             index.value.map_err(|reason| sensor_problem.map_or(reason.into(), String::clone));
@@ -62,13 +62,12 @@ impl SummaryFigure {
 /// The figures under one heading, and the families of event that they depend on.
 struct FigureGroup {
     title: &'static str,
-    families: &'static [Family],
+    families: &'static [EventFamily],
     figures: Vec<SummaryFigure>,
 }
 
 /// A part of the summary as text, ready to be shown.
-// RENAME: SummarySection
-pub struct Section {
+pub struct SummarySection {
     pub title: &'static str,
     /// Says how many of the events behind it no person has looked at.
     pub caution: Option<String>,
@@ -88,20 +87,22 @@ struct ReviewCounts {
 }
 
 /// All figures of one period of a night.
-// RENAME: NightSummary
-pub struct Summary {
-    pub(crate) statistics: Statistics,
+pub struct NightSummary {
+    pub(crate) statistics: SleepStatistics,
     pub(crate) positions: BodyPositions,
     groups: Vec<FigureGroup>,
-    reviews: BTreeMap<Family, ReviewCounts>,
+    reviews: BTreeMap<EventFamily, ReviewCounts>,
     /// A paragraph for each rule that the figures depend on.
     pub rules: Vec<String>,
 }
 
-impl Summary {
+impl NightSummary {
     /// Computes the figures. Positions marked in the scoring take precedence over the sensor's.
-    // RENAME: compute
-    pub fn of(period: &AnalysisPeriod, trends: Option<&Trends>, search: &Search) -> Self {
+    pub fn compute(
+        period: &AnalysisPeriod,
+        trends: Option<&Trends>,
+        search: &DetectionStatus,
+    ) -> Self {
         let mut positions = BodyPositions::marked_in(period.hypnogram);
         if positions.spans.is_empty()
             && let Some(trends) = trends
@@ -109,7 +110,7 @@ impl Summary {
             positions = trends.positions.clone();
         }
         let mut summary = Self {
-            statistics: Statistics::compute(period),
+            statistics: SleepStatistics::compute(period),
             groups: figure_groups(period, &positions, trends, search),
             positions,
             reviews: review_counts(period.hypnogram, search),
@@ -132,7 +133,7 @@ impl Summary {
     }
 
     /// Says what is unfinished in the chosen families, such as "12 of 40 events not reviewed".
-    pub(crate) fn caution(&self, is_chosen: impl Fn(&Family) -> bool) -> Option<String> {
+    pub(crate) fn caution(&self, is_chosen: impl Fn(&EventFamily) -> bool) -> Option<String> {
         let mut sum = ReviewCounts::default();
         for (_, counts) in self.reviews.iter().filter(|(family, _)| is_chosen(family)) {
             sum.total += counts.total;
@@ -140,7 +141,7 @@ impl Summary {
             sum.accepted_in_bulk += counts.accepted_in_bulk;
             sum.undecided += counts.undecided;
         }
-        let total = count(sum.total, "event");
+        let total = format_count(sum.total, "event");
         let mut phrases = Vec::new();
         if sum.unreviewed > 0 {
             phrases.push(format!("{} of {total} not reviewed", sum.unreviewed));
@@ -149,35 +150,37 @@ impl Summary {
             phrases.push(format!("{} of {total} accepted in bulk", sum.accepted_in_bulk));
         }
         if sum.undecided > 0 {
-            phrases
-                .push(format!("{} undecided, and left out", count(sum.undecided, "further event")));
+            phrases.push(format!(
+                "{} undecided, and left out",
+                format_count(sum.undecided, "further event")
+            ));
         }
         (!phrases.is_empty()).then(|| phrases.join("; "))
     }
 
     /// The section on sleep, and then one for each group of figures.
-    pub fn sections(&self) -> Vec<Section> {
+    pub fn sections(&self) -> Vec<SummarySection> {
         let groups = self.groups.iter().map(|group| self.group_section(group));
         [self.sleep_section()].into_iter().chain(groups).collect()
     }
 
-    fn sleep_section(&self) -> Section {
+    fn sleep_section(&self) -> SummarySection {
         let mut rows = Vec::new();
         for parameter in &self.statistics.parameters {
             rows.push([parameter.name.into(), parameter.text(), parameter.definition.into()]);
         }
         for stage in Stage::ALL {
-            let mut text = amount(Some(self.statistics.stage_minutes[stage.index()]), "min");
+            let mut text = format_amount(Some(self.statistics.stage_minutes[stage.index()]), "min");
             if let Some(percent) = self.statistics.stage_percents[stage.index()] {
                 text += &format!(", {percent:.1} % of sleep");
             }
             rows.push([stage.name().into(), text, String::new()]);
         }
-        Section { title: "Sleep", caution: None, rows }
+        SummarySection { title: "Sleep", caution: None, rows }
     }
 
     /// A group that has no value at all gets a single row with the reason.
-    fn group_section(&self, group: &FigureGroup) -> Section {
+    fn group_section(&self, group: &FigureGroup) -> SummarySection {
         let figures = group.figures.iter();
         let rows = if figures.clone().all(|figure| figure.value.is_err()) {
             figures.take(1).map(|figure| [String::new(), figure.text(), String::new()]).collect()
@@ -185,13 +188,12 @@ impl Summary {
             figures.map(|figure| [figure.name.into(), figure.text(), String::new()]).collect()
         };
         let caution = self.caution(|family| group.families.contains(family));
-        Section { title: group.title, caution, rows }
+        SummarySection { title: group.title, caution, rows }
     }
 
     /// Lists each kind of event under its scorer's name for it, the commonest first, and then the
     /// markers.
-    // RENAME: kinds_section
-    pub fn kinds(&self) -> Section {
+    pub fn kinds_section(&self) -> SummarySection {
         let mut kinds: Vec<_> = self.statistics.events.iter().collect();
         kinds.sort_by_key(|(_, (count, _))| Reverse(*count));
         let mut rows = Vec::new();
@@ -202,7 +204,7 @@ impl Summary {
             };
             rows.push([
                 kind.clone(),
-                format!("{} ({count})", amount(*per_hour, "/h")),
+                format!("{} ({count})", format_amount(*per_hour, "/h")),
                 explanation,
             ]);
         }
@@ -210,7 +212,7 @@ impl Summary {
             let explanation = "a position or a marker, which has no index";
             rows.push([kind.clone(), count.to_string(), explanation.into()]);
         }
-        Section { title: "Events by kind", caution: None, rows }
+        SummarySection { title: "Events by kind", caution: None, rows }
     }
 
     pub fn json(&self) -> Value {
@@ -250,21 +252,24 @@ impl Summary {
         let nonzero = self.reviews.iter().filter(|(_, counts)| pick(counts) > 0);
         nonzero
             .map(|(family, counts)| {
-                let [key, _title] = family.names();
+                let [key, _title] = family.key_and_title();
                 (key, pick(counts))
             })
             .collect()
     }
 }
 
-fn review_counts(hypnogram: &Hypnogram, search: &Search) -> BTreeMap<Family, ReviewCounts> {
-    let mut reviews = BTreeMap::<Family, ReviewCounts>::new();
+fn review_counts(
+    hypnogram: &Hypnogram,
+    search: &DetectionStatus,
+) -> BTreeMap<EventFamily, ReviewCounts> {
+    let mut reviews = BTreeMap::<EventFamily, ReviewCounts>::new();
     for event in &hypnogram.events {
         let counts = reviews.entry(event.family()).or_default();
         counts.total += 1;
         counts.unreviewed += usize::from(event.is_unreviewed());
         counts.accepted_in_bulk +=
-            usize::from(event.standing() == Some(ReviewStatus::BulkAccepted));
+            usize::from(event.review_status() == Some(ReviewStatus::BulkAccepted));
     }
     for event in &hypnogram.contested {
         reviews.entry(event.family()).or_default().undecided += 1;
@@ -280,27 +285,30 @@ fn figure_groups(
     period: &AnalysisPeriod,
     positions: &BodyPositions,
     trends: Option<&Trends>,
-    search: &Search,
+    search: &DetectionStatus,
 ) -> Vec<FigureGroup> {
-    let searched: Vec<Family> =
+    let searched: Vec<EventFamily> =
         search.finished.iter().flat_map(|detector| detector.families()).cloned().collect();
     let indices = period.indices(positions, &searched);
-    let group = |title, families: &'static [Family]| {
+    let group = |title, families: &'static [EventFamily]| {
         let indices = indices.iter().filter(|index| families.contains(&index.family));
         let figures =
             indices.map(|index| SummaryFigure::from_index(index, trends, search)).collect();
         FigureGroup { title, families, figures }
     };
     let ahi = SummaryFigure::from_index(&indices[0], trends, search);
-    let mut oximetry = group("Oximetry", &[Family::Desaturation]);
+    let mut oximetry = group("Oximetry", &[EventFamily::Desaturation]);
     oximetry.figures.extend(spo2_figures(period, trends, &ahi));
     vec![
-        group("Breathing", &[Family::Breathing, Family::Rera]),
+        group("Breathing", &[EventFamily::Breathing, EventFamily::Rera]),
         oximetry,
         FigureGroup { title: "Pulse", families: &[], figures: pulse_figures(period, trends) },
-        group("Arousals", &[Family::Arousal]),
-        group("Limbs", &[Family::LimbMovement]),
-        group("Spindles and slow waves", &[Family::Spindle, Family::SlowWave, Family::KComplex]),
+        group("Arousals", &[EventFamily::Arousal]),
+        group("Limbs", &[EventFamily::LimbMovement]),
+        group(
+            "Spindles and slow waves",
+            &[EventFamily::Spindle, EventFamily::SlowWave, EventFamily::KComplex],
+        ),
     ]
 }
 

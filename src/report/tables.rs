@@ -20,8 +20,7 @@ pub(crate) fn write_one_night(report: &Value, out: &mut dyn Write) -> io::Result
 }
 
 /// Writes a row for each report's JSON, which must have the key `night`.
-// RENAME: write_nights_table
-pub fn nights_table(reports: &[Value], out: &mut dyn Write) -> io::Result<()> {
+pub fn write_nights_table(reports: &[Value], out: &mut dyn Write) -> io::Result<()> {
     let rows: Vec<_> = reports.iter().map(night_row).collect();
     let names: BTreeSet<&str> =
         rows.iter().flat_map(BTreeMap::keys).map(String::as_str).chain(["problem"]).collect();
@@ -60,7 +59,7 @@ fn flatten(path: &str, value: &Value) -> Vec<(String, String)> {
     let flatten_child = |key: &str, child| {
         if path.is_empty() { flatten(key, child) } else { flatten(&format!("{path}.{key}"), child) }
     };
-    let cell = |text: String| vec![(exchange::as_text(path), text)];
+    let cell = |text: String| vec![(exchange::escape_formulas(path), text)];
     match value {
         Value::Object(children) => {
             children.iter().flat_map(|(key, child)| flatten_child(key, child)).collect()
@@ -69,7 +68,7 @@ fn flatten(path: &str, value: &Value) -> Vec<(String, String)> {
             .zip(children)
             .flat_map(|(number, child)| flatten_child(&number.to_string(), child))
             .collect(),
-        Value::String(text) => cell(exchange::as_text(text)),
+        Value::String(text) => cell(exchange::escape_formulas(text)),
         Value::Null => cell(String::new()),
         Value::Bool(_) | Value::Number(_) => cell(value.to_string()),
     }

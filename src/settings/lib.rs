@@ -110,7 +110,9 @@ impl Settings {
         let path = data_folder.join(FILE_NAME);
         std::fs::create_dir_all(data_folder)
             .and_then(|()| {
-                files::write_whole(&path, |out| Ok(serde_json::to_writer_pretty(out, &settings)?))
+                files::write_atomically(&path, |out| {
+                    Ok(serde_json::to_writer_pretty(out, &settings)?)
+                })
             })
             .map_err(|cause| SettingsError { path, cause })
     }

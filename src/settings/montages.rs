@@ -16,22 +16,21 @@ const MAX_RECORDERS: usize = 20;
 pub struct Montages {
     version: u32,
     /// The montages saved under a name, the latest first.
-    pub saved: Vec<Saved>,
+    pub saved: Vec<SavedMontage>,
     /// The last montage used with each recorder. Only its lanes' order and sizes are used.
     #[serde(default)]
-    arranged: Vec<Saved>,
+    arranged: Vec<SavedMontage>,
 }
 
 /// A montage, and the recorder that it was made for.
 #[derive(Clone, Serialize, Deserialize)]
-// RENAME: SavedMontage
-pub struct Saved {
+pub struct SavedMontage {
     /// A recorder is recognised by the channel labels in its files.
     recorder: Vec<String>,
     pub montage: Montage,
 }
 
-impl Saved {
+impl SavedMontage {
     pub fn new(montage: &Montage, recording: &Recording) -> Self {
         Self { recorder: channel_labels(recording), montage: montage.clone() }
     }
@@ -62,7 +61,7 @@ impl Montages {
         change(&mut all);
         std::fs::create_dir_all(data_folder)
             .and_then(|()| {
-                files::write_whole(&data_folder.join(FILE_NAME), |out| {
+                files::write_atomically(&data_folder.join(FILE_NAME), |out| {
                     Ok(serde_json::to_writer(out, &all)?)
                 })
             })
@@ -70,26 +69,26 @@ impl Montages {
     }
 
     /// Adds a montage, in place of any that has the same name.
-    pub fn save(&mut self, new: Saved) {
+    pub fn save(&mut self, new: SavedMontage) {
         self.saved.retain(|saved| saved.montage.name != new.montage.name);
         self.saved.insert(0, new);
     }
 
-    pub fn remember_arrangement(&mut self, new: Saved) {
+    pub fn remember_arrangement(&mut self, new: SavedMontage) {
         self.arranged.retain(|saved| saved.recorder != new.recorder);
         self.arranged.insert(0, new);
         self.arranged.truncate(MAX_RECORDERS);
     }
 
     /// The montage that a night opens with if its review holds none.
-    // RENAME: initial_montage
-    pub fn first_for(&self, recording: &Recording) -> Montage {
+    pub fn initial_montage(&self, recording: &Recording) -> Montage {
         let recorder = channel_labels(recording);
-        let fits = |saved: &&Saved| saved.recorder == recorder && saved.montage.fits(recording);
+        let fits =
+            |saved: &&SavedMontage| saved.recorder == recorder && saved.montage.fits(recording);
         let saved = self.saved.iter().find(fits).map(|saved| saved.montage.clone());
-        let mut montage = saved.unwrap_or_else(|| Montage::usual(recording));
+        let mut montage = saved.unwrap_or_else(|| Montage::default_for(recording));
         for last in self.arranged.iter().filter(fits) {
-            montage.arrange_as(&last.montage);
+            montage.copy_arrangement_from(&last.montage);
         }
         montage
     }
@@ -98,16 +97,16 @@ impl Montages {
 #[cfg(test)]
 mod tests {
     use hypnolens_core::recording::{LayoutPreset, WindowPart};
-    use hypnolens_core::test_support::{Edf, frozen};
+    use hypnolens_core::test_support::{TestEdf, frozen};
 
     use super::*;
 
     #[test]
     fn montages_of_format_1_open_whole() {
         let montages = Montages::load(&frozen("")).unwrap();
-        let (_folder, recording) = Edf::night(1).open();
-        let montage = montages.first_for(&recording);
-        let (trace, seat) = (&montage.traces[0], montage.layout(LayoutPreset::Staging).seats[0]);
+        let (_folder, recording) = TestEdf::night(1).open();
+        let montage = montages.initial_montage(&recording);
+        let (trace, seat) = (&montage.traces[0], montage.layout(LayoutPreset::Staging).lanes[0]);
         assert_eq!(
             (montage.name.as_str(), trace.colour, trace.gain, trace.votes, seat.in_slow_pane),
             ("lab", Some([200, 0, 0]), 2.0, Some(true), false)
@@ -117,11 +116,11 @@ mod tests {
     #[test]
     fn montages_of_format_2_open_whole() {
         let montages = Montages::load(&frozen("montages-2")).unwrap();
-        let (_folder, recording) = Edf::night(1).open();
-        let montage = montages.first_for(&recording);
+        let (_folder, recording) = TestEdf::night(1).open();
+        let montage = montages.initial_montage(&recording);
         let (trace, layout) = (&montage.traces[1], montage.layout(LayoutPreset::Legs));
         assert_eq!((trace.title().as_str(), trace.microvolts_per_mm), ("Central", Some(7.0)));
-        assert_eq!((layout.seats[0].height, layout.sizes[&WindowPart::Bands]), (2.5, 0.125));
+        assert_eq!((layout.lanes[0].height, layout.sizes[&WindowPart::Bands]), (2.5, 0.125));
         assert!(layout.hidden.contains(&WindowPart::Overview));
     }
 }

@@ -9,15 +9,17 @@ use std::sync::Arc;
 
 use hypnolens_core::scoring::{Label, Stage};
 use hypnolens_core::time::{Epoch, Time};
-use hypnolens_report::dynamics::{self, Counting, Intrusion, Measures, Series, charts};
+use hypnolens_report::dynamics::{
+    self, DynamicsMeasures, Intrusion, StageSeries, TripletCounting, charts,
+};
 use hypnolens_report::figures::chart::Chart;
-use hypnolens_report::figures::strips::Strips;
+use hypnolens_report::figures::strips::RateStrips;
 
 use crate::events::candidates::Intrusions;
 use crate::events::describe;
 use crate::shell::Shell;
-use crate::staging::worker::Staging;
-use crate::traces::Shown;
+use crate::staging::worker::StagingRun;
+use crate::traces::NightView;
 
 /// The plots that the dynamics view offers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -53,7 +55,7 @@ pub struct PlotOptions {
     pub plot: PlotKind,
     /// An index into the rates on offer.
     pub rate: usize,
-    pub counting: Counting,
+    pub counting: TripletCounting,
     pub trigger: Trigger,
     /// How far the average reaches to each side of a trigger.
     pub reach_seconds: f64,
@@ -80,7 +82,7 @@ struct StagingProgress {
 
 /// The strips of the page, with the rate index and the staging that they were made for.
 pub struct CachedStrips {
-    pub figure: Arc<Strips>,
+    pub figure: Arc<RateStrips>,
     rate: usize,
     progress: StagingProgress,
 }
@@ -94,21 +96,20 @@ pub struct PlotResult {
 }
 
 /// The state of the dynamics view, which shows how stages change within epochs.
-// RENAME: DynamicsView
-pub struct Dynamics {
+pub struct DynamicsView {
     pub choices: PlotOptions,
     pub answer: Option<PlotResult>,
     is_working: bool,
     pub strips: Option<CachedStrips>,
 }
 
-impl Default for Dynamics {
+impl Default for DynamicsView {
     fn default() -> Self {
         let trigger = Trigger::Transition([Stage::N2, Stage::W]);
         let choices = PlotOptions {
             plot: PlotKind::default(),
             rate: 3,
-            counting: Counting::default(),
+            counting: TripletCounting::default(),
             trigger,
             reach_seconds: 30.0,
             min_intrusion_seconds: 3.0,
@@ -117,7 +118,7 @@ impl Default for Dynamics {
     }
 }
 
-impl Dynamics {
+impl DynamicsView {
     /// Returns the plot to show. An earlier one of the same kind stands in while the next is computed.
     pub fn shown(&self) -> Option<&PlotResult> {
         self.answer.as_ref().filter(|answer| answer.request.choices.plot == self.choices.plot)
@@ -131,14 +132,14 @@ impl Dynamics {
 
 /// Computes a plot from the confidence at all rates. With no range selected, it covers the sleep period
 /// of the 30 s output, as on the command line.
-fn compute_plot(request: PlotRequest, all: &[Series]) -> PlotResult {
+fn compute_plot(request: PlotRequest, all: &[StageSeries]) -> PlotResult {
     let choices = &request.choices;
     let night = Time::ZERO..Epoch(request.scored.len()).start();
     let span = request.span.clone().or_else(|| all.last()?.sleep_period()).unwrap_or(night);
     let series = &all[choices.rate];
     let [reach_seconds, min_intrusion_seconds] =
         [choices.reach_seconds, choices.min_intrusion_seconds].map(Time::from_secs_f64);
-    let measures = || Measures::of(series, &span, choices.counting);
+    let measures = || DynamicsMeasures::compute(series, &span, choices.counting);
     let onsets: Vec<_> = request
         .onsets
         .iter()
@@ -156,7 +157,12 @@ fn compute_plot(request: PlotRequest, all: &[Series]) -> PlotResult {
         PlotKind::Intrusions => None,
     };
     PlotResult {
-        intrusions: dynamics::intrusions(series, &request.scored, &span, min_intrusion_seconds),
+        intrusions: dynamics::find_intrusions(
+            series,
+            &request.scored,
+            &span,
+            min_intrusion_seconds,
+        ),
         chart: chart.map(Arc::new),
         span,
         request,
@@ -170,7 +176,7 @@ pub enum DynamicsCommand {
 }
 
 /// Carries out a command. `view` is `None` while the dynamics view is closed.
-pub fn apply(command: DynamicsCommand, view: &mut Option<Dynamics>) {
+pub fn apply(command: DynamicsCommand, view: &mut Option<DynamicsView>) {
     match command {
         DynamicsCommand::Choose(choices) => view.get_or_insert_default().choices = choices,
         DynamicsCommand::PlotResult(answer) => view.as_mut().map_or((), |view| view.take(*answer)),
@@ -178,25 +184,24 @@ pub fn apply(command: DynamicsCommand, view: &mut Option<Dynamics>) {
 }
 
 /// Returns the intrusions found so far, or `None` if the view is closed.
-pub fn intrusions(view: &Option<Dynamics>) -> Intrusions<'_> {
+pub fn intrusions(view: &Option<DynamicsView>) -> Intrusions<'_> {
     view.as_ref().map(|view| view.answer.as_ref().map_or(&[][..], |answer| &answer.intrusions))
 }
 
 /// Iterates over the onset, in screen time, and the name of every event that is shown.
-fn event_onsets<'a>(night: &'a Shown) -> impl Iterator<Item = (Time, &'a str)> {
+fn event_onsets<'a>(night: &'a NightView) -> impl Iterator<Item = (Time, &'a str)> {
     let all = night
         .scorers
-        .own
+        .user_scoring
         .events
         .iter()
-        .chain(describe::others(night).into_iter().flat_map(|(_, events)| events));
+        .chain(describe::events_of_others(night).into_iter().flat_map(|(_, events)| events));
     all.map(|event| (event.onset - night.view.offset, event.kind.as_str()))
 }
 
 /// Runs in each frame. It updates the strips at once, and has one plot at a time computed in the
 /// background.
-// RENAME: update
-pub fn follow(view: &mut Dynamics, night: &Shown, run: &Staging, shell: &Shell) {
+pub fn update(view: &mut DynamicsView, night: &NightView, run: &StagingRun, shell: &Shell) {
     view.choices.rate = view.choices.rate.min(run.confidence.len() - 1);
     update_strips(view, night, run);
     let request = plot_request(&view.choices, night, run);
@@ -212,7 +217,7 @@ pub fn follow(view: &mut Dynamics, night: &Shown, run: &Staging, shell: &Shell) 
 }
 
 /// Redraws the strips if the page, the rate or the staging has changed.
-fn update_strips(view: &mut Dynamics, night: &Shown, run: &Staging) {
+fn update_strips(view: &mut DynamicsView, night: &NightView, run: &StagingRun) {
     const COLUMNS: usize = 720;
     let progress = staging_progress(run);
     let rate = view.choices.rate;
@@ -228,11 +233,11 @@ fn update_strips(view: &mut Dynamics, night: &Shown, run: &Staging) {
     }
 }
 
-fn plot_request(choices: &PlotOptions, night: &Shown, run: &Staging) -> PlotRequest {
-    let scored = night.scorers.own.labels.clone();
+fn plot_request(choices: &PlotOptions, night: &NightView, run: &StagingRun) -> PlotRequest {
+    let scored = night.scorers.user_scoring.labels.clone();
     let onsets = match &choices.trigger {
         _ if choices.plot != PlotKind::Around => Vec::new(),
-        Trigger::Transition(stages) => dynamics::transitions(&scored, *stages),
+        Trigger::Transition(stages) => dynamics::transition_times(&scored, *stages),
         Trigger::Event(kind) => {
             event_onsets(night).filter(|(_, name)| name == kind).map(|(onset, _)| onset).collect()
         }
@@ -241,10 +246,10 @@ fn plot_request(choices: &PlotOptions, night: &Shown, run: &Staging) -> PlotRequ
     PlotRequest { choices: choices.clone(), span, scored, onsets, staged: staging_progress(run) }
 }
 
-fn series_at_every_rate(run: &Staging) -> Vec<Series> {
+fn series_at_every_rate(run: &StagingRun) -> Vec<StageSeries> {
     run.confidence.iter().map(|confidence| confidence.series()).collect()
 }
 
-fn staging_progress(run: &Staging) -> StagingProgress {
+fn staging_progress(run: &StagingRun) -> StagingProgress {
     StagingProgress { model: run.prediction.model.clone(), staged_epochs: run.staged_epochs }
 }

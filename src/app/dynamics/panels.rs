@@ -5,39 +5,38 @@ use std::collections::BTreeSet;
 use eframe::egui::{Align, Button, ComboBox, DragValue, Layout, Rect, Sense, Ui, UiBuilder, vec2};
 use hypnolens_core::scoring::Stage;
 use hypnolens_core::time::Time;
-use hypnolens_report::dynamics::Counting;
+use hypnolens_report::dynamics::TripletCounting;
 use hypnolens_report::figures::figure::Figure;
 
-use super::{Dynamics, DynamicsCommand, PlotKind, PlotOptions, Trigger, event_onsets};
-use crate::events::marking::Marking;
+use super::{DynamicsCommand, DynamicsView, PlotKind, PlotOptions, Trigger, event_onsets};
+use crate::events::marking::EventEditor;
 use crate::events::proposals;
-use crate::night::axis::Axis;
-use crate::night::pointer::{navigate, slide};
-use crate::shell::actions::{Action, Content, WindowAction};
+use crate::night::axis::TimeAxis;
+use crate::night::pointer::{handle_click_and_wheel, scroll_on_drag};
+use crate::shell::actions::{Action, ExportContent, WindowAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, split_gutter};
 use crate::shell::{UiContext, drawing};
-use crate::staging::worker::Staging;
-use crate::traces::Shown;
+use crate::staging::worker::StagingRun;
+use crate::traces::NightView;
 
 /// Shows the stages of the page at every rate, as strips under the EEG.
-// RENAME: show_strips
-pub fn strips(
+pub fn show_strips(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    view: &Dynamics,
+    night: &NightView,
+    view: &DynamicsView,
     commands: &mut Commands,
 ) {
     let rect = ui.max_rect();
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let painter = &ui.painter().clone();
     let Some(strips) = &view.strips else { return };
     painter.rect_filled(rect, 0.0, palette.paper);
     drawing::paint(painter, rect.min, &strips.figure.draw(rect.size().into()), palette);
     let (gutter, plot) = split_gutter(rect);
-    let axis = Axis { across: plot.x_range(), times: night.page.times() };
+    let axis = TimeAxis { x_range: plot.x_range(), times: night.page.times() };
     if night.page.length > Time::EPOCH {
         let selection = axis.rect(night.selected_times(), plot);
         for x in [selection.left(), selection.right()] {
@@ -45,28 +44,27 @@ pub fn strips(
         }
     }
     let response = named_area(ui, plot, "Stages at every rate", Sense::CLICK | Sense::DRAG);
-    slide(&response, &axis, commands);
-    navigate(&response, &axis, true, commands);
+    scroll_on_drag(&response, &axis, commands);
+    handle_click_and_wheel(&response, &axis, true, commands);
     let corner = Rect::from_min_size(gutter.min + vec2(0.0, 6.0), vec2(100.0, 20.0));
     let save = Button::new("Save strips…").small();
     action_button(
         &mut ui.new_child(UiBuilder::new().max_rect(corner)),
         ui_context,
-        Action::Window(WindowAction::Export(Content::Strips)),
+        Action::Window(WindowAction::Export(ExportContent::Strips)),
         save,
         commands,
     );
 }
 
 /// Shows the side panel with the choice of plot, its options and the plot itself.
-// RENAME: show_plots
-pub fn plots(
+pub fn show_plots(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    staging: &Staging,
-    marking: &Marking,
-    view: &Dynamics,
+    night: &NightView,
+    staging: &StagingRun,
+    marking: &EventEditor,
+    view: &DynamicsView,
     commands: &mut Commands,
 ) {
     plot_controls(ui, night, staging, view, commands);
@@ -87,7 +85,7 @@ pub fn plots(
                 action_button(
                     ui,
                     ui_context,
-                    Action::Window(WindowAction::Export(Content::Plot)),
+                    Action::Window(WindowAction::Export(ExportContent::Plot)),
                     Button::new("Save plot…").small(),
                     commands,
                 )
@@ -101,24 +99,31 @@ pub fn plots(
                 Sense::hover(),
             );
             named_area(ui, rect, &chart.title, Sense::hover());
-            ui.painter().rect_filled(rect, 3.0, Palette::of(ui).paper);
+            ui.painter().rect_filled(rect, 3.0, Palette::current(ui).paper);
             drawing::paint(
                 ui.painter(),
                 rect.min,
                 &chart.draw(rect.size().into()),
-                Palette::of(ui),
+                Palette::current(ui),
             );
         }
-        None => proposals::list(ui, ui_context, night, marking, Some(&answer.intrusions), commands),
+        None => proposals::intrusion_list(
+            ui,
+            ui_context,
+            night,
+            marking,
+            Some(&answer.intrusions),
+            commands,
+        ),
     }
 }
 
 /// Adds the choice of plot, of rate and of options, and sends a command if the user changes any.
 fn plot_controls(
     ui: &mut Ui,
-    night: &Shown,
-    staging: &Staging,
-    view: &Dynamics,
+    night: &NightView,
+    staging: &StagingRun,
+    view: &DynamicsView,
     commands: &mut Commands,
 ) {
     let mut choices = view.choices.clone();
@@ -156,11 +161,11 @@ fn plot_controls(
 }
 
 /// Adds the controls that only the chosen kind of plot has.
-fn options(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
+fn options(ui: &mut Ui, night: &NightView, choices: &mut PlotOptions) {
     match choices.plot {
         PlotKind::Triplets => {
-            ui.radio_value(&mut choices.counting, Counting::Outputs, "of outputs");
-            ui.radio_value(&mut choices.counting, Counting::Runs, "of runs");
+            ui.radio_value(&mut choices.counting, TripletCounting::Outputs, "of outputs");
+            ui.radio_value(&mut choices.counting, TripletCounting::Runs, "of runs");
         }
         PlotKind::Around => {
             trigger_dropdown(ui, night, choices);
@@ -188,7 +193,7 @@ fn options(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
 }
 
 /// Adds the list of the kinds of event in the night, and of all changes of stage.
-fn trigger_dropdown(ui: &mut Ui, night: &Shown, choices: &mut PlotOptions) {
+fn trigger_dropdown(ui: &mut Ui, night: &NightView, choices: &mut PlotOptions) {
     let menu = ComboBox::from_id_salt("trigger")
         .width(170.0)
         .truncate()

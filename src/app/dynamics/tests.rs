@@ -69,11 +69,11 @@ fn intrusions_are_stepped_through_and_decided_by_key_and_the_decisions_last() {
     wait_for(&mut window, "candidates: the model sees");
     let before = night(&window).candidates();
     press(&mut window, &[Key::V, Key::K]);
-    assert_eq!(night(&window).marking.candidate.as_ref(), before.first());
+    assert_eq!(night(&window).marking.selected_candidate.as_ref(), before.first());
     assert!(night(&window).page.times().contains(&before[0].onset));
     press(&mut window, &[Key::V, Key::B]);
-    let events = &night(&window).scorers.own.events;
-    assert_eq!((events.len(), night(&window).times_of(&events[0])), (1, before[0].times()));
+    let events = &night(&window).scorers.user_scoring.events;
+    assert_eq!((events.len(), night(&window).screen_times(&events[0])), (1, before[0].times()));
     assert!(events[0].kind.starts_with("Candidate"));
     drop(window);
 

@@ -6,79 +6,84 @@ use hypnolens_core::time::Time;
 
 use super::EventCommand;
 use super::candidates::{self, Intrusions};
-use super::marking::{EventRef, EventSnapshot, Marking, ReviewOrder};
+use super::marking::{EventEditor, EventRef, EventSnapshot, ReviewOrder};
 use super::navigation::StepDirection;
-use crate::night::Night;
+use crate::night::NightState;
 use crate::night::commands::Reopen;
 use crate::shell::Shell;
-use crate::shell::actions::{EventAction, Status};
+use crate::shell::actions::{ActionStatus, EventAction};
 use crate::shell::notices::Notice;
-use crate::staging::Stages;
-use crate::traces::Shown;
-use crate::traces::signals::Signals;
+use crate::staging::StagingState;
+use crate::traces::NightView;
+use crate::traces::signals::SignalState;
 
 const NOTHING_TO_REVIEW: &str = "No events are left to review.";
 
-impl Marking {
+impl EventEditor {
     /// Whether an action is enabled, and whether it is switched on.
-    pub fn status(&self, action: EventAction, night: &Shown, intrusions: Intrusions) -> Status {
+    pub fn status(
+        &self,
+        action: EventAction,
+        night: &NightView,
+        intrusions: Intrusions,
+    ) -> ActionStatus {
         let review = night.review.state();
         match action {
-            EventAction::Use(tool) => Status::ENABLED.on_if(self.tool == tool),
+            EventAction::Use(tool) => ActionStatus::ENABLED.on_if(self.tool == tool),
             EventAction::LightsOff
             | EventAction::LightsOn
             | EventAction::AddEvent
-            | EventAction::Kind(_) => night.edits_if(true),
+            | EventAction::Kind(_) => night.edit_action_status(true),
             EventAction::DeleteEvent | EventAction::Nudge { .. } => self.editing_status(night),
             EventAction::MoveGrid => {
-                night.edits_if(review.can_move_grid() && night.lights_off().is_some())
+                night.edit_action_status(review.can_move_grid() && night.lights_off().is_some())
             }
-            EventAction::Propose => Status::unless(
+            EventAction::Propose => ActionStatus::disabled_by(
                 review.is_blind.then_some("You are scoring blind, so no events are proposed."),
             ),
             EventAction::DecideInBulk => {
-                night.edits_if(night.offered.iter().any(Event::is_proposed))
+                night.edit_action_status(night.pending_events.iter().any(Event::is_proposed))
             }
             EventAction::NextCandidate => {
                 let is_finished = intrusions.is_none()
-                    && night.offered.is_empty()
+                    && night.pending_events.is_empty()
                     && review.unreviewed_events().next().is_none();
-                Status::unless(is_finished.then_some(NOTHING_TO_REVIEW))
+                ActionStatus::disabled_by(is_finished.then_some(NOTHING_TO_REVIEW))
             }
             EventAction::Decide { .. } => {
                 let selected = self.selected_on_screen(night);
                 let can_decide = selected.is_some_and(|selected| selected.event.is_unreviewed());
                 let hint = (!can_decide).then_some("Select an undecided event on this page first.");
-                Status::unless(night.why_not_editable().or(hint))
+                ActionStatus::disabled_by(night.why_not_editable().or(hint))
             }
-            EventAction::NextEvent | EventAction::PreviousEvent => Status::ENABLED,
+            EventAction::NextEvent | EventAction::PreviousEvent => ActionStatus::ENABLED,
         }
     }
 
     /// The status of an action that changes the selected event.
-    fn editing_status(&self, night: &Shown) -> Status {
+    fn editing_status(&self, night: &NightView) -> ActionStatus {
         let is_on_screen = self.selected_on_screen(night).is_some();
         if !is_on_screen && self.selected(night).is_some() {
-            return Status::unless(Some(
+            return ActionStatus::disabled_by(Some(
                 "The selected event is not on screen, so it was not changed.",
             ));
         }
-        night.edits_if(is_on_screen)
+        night.edit_action_status(is_on_screen)
     }
 
     /// Carries out an enabled action.
     pub fn act(
         &mut self,
         action: EventAction,
-        night: &mut Night,
-        signals: &Signals,
+        night: &mut NightState,
+        signals: &SignalState,
         intrusions: Intrusions,
         shell: &mut Shell,
     ) {
-        let shown = Shown { night, signals, is_compact: false };
+        let shown = NightView { night, signals, is_compact: false };
         let selected = self.selected_on_screen(&shown).map(EventRef::snapshot);
         let can_change_kind =
-            selected.as_ref().is_some_and(|selected| !selected.event.group().is_lights());
+            selected.as_ref().is_some_and(|selected| !selected.event.display_family().is_lights());
         let undecided = selected.filter(|selected| selected.event.is_unreviewed());
         match action {
             EventAction::Use(tool) => self.tool = tool,
@@ -111,11 +116,14 @@ impl Marking {
                 self.continue_review(night, signals, intrusions, undecided, shell);
             }
             EventAction::LightsOff => {
-                let time = night.page.start.clamp(night.cursor().start(), night.cursor().end());
+                let time = night
+                    .page
+                    .start
+                    .clamp(night.current_epoch().start(), night.current_epoch().end());
                 self.mark_lights(night, kinds::LIGHTS_OFF, time);
             }
             EventAction::LightsOn => {
-                self.mark_lights(night, kinds::LIGHTS_ON, night.cursor().end())
+                self.mark_lights(night, kinds::LIGHTS_ON, night.current_epoch().end())
             }
             EventAction::MoveGrid => align_epochs_to_lights_off(night, shell),
             // These only open a dialog.
@@ -126,8 +134,8 @@ impl Marking {
     /// Goes to the next undecided event after `previous`, or tells the user why there is none.
     fn continue_review(
         &mut self,
-        night: &mut Night,
-        signals: &Signals,
+        night: &mut NightState,
+        signals: &SignalState,
         intrusions: Intrusions,
         previous: Option<EventSnapshot>,
         shell: &mut Shell,
@@ -151,8 +159,8 @@ impl Marking {
     pub fn apply(
         &mut self,
         command: EventCommand,
-        night: &mut Night,
-        signals: &Signals,
+        night: &mut NightState,
+        signals: &SignalState,
         shell: &mut Shell,
     ) {
         match command {
@@ -196,36 +204,35 @@ impl Marking {
 
     /// Turns to an event that undo or redo has changed. If it is not in the review, its proposal
     /// is selected on the next update.
-    fn reveal(&mut self, night: &mut Night, EventSnapshot { id, event }: EventSnapshot) {
-        let times = night.times_of(&event);
+    fn reveal(&mut self, night: &mut NightState, EventSnapshot { id, event }: EventSnapshot) {
+        let times = night.screen_times(&event);
         self.selected_id = id.filter(|id| night.review.state().events.contains_key(id));
-        self.candidate = None;
+        self.selected_candidate = None;
         self.pending_selection = self.selected_id.is_none().then_some(event);
         if !night.page.shows(&times) {
-            night.point(times.start, false);
+            night.go_to_time(times.start, false);
         }
     }
 
     /// Brings the proposals up to date, once a frame. A selected proposal stays selected for as
     /// long as it is proposed.
-    // RENAME: update
-    pub fn follow(
+    pub fn update(
         &mut self,
-        night: &mut Night,
-        signals: &Signals,
-        stages: &Stages,
+        night: &mut NightState,
+        signals: &SignalState,
+        stages: &StagingState,
         intrusions: Intrusions,
         shell: &Shell,
     ) {
         self.proposer.update(night, signals, stages, shell);
         let should_refresh = intrusions.is_none() || night.review.state().is_blind;
-        if should_refresh && let Some(selected) = self.candidate.take() {
+        if should_refresh && let Some(selected) = self.selected_candidate.take() {
             let is_same = |offered: &&Event| {
                 offered.onset == selected.onset
                     && offered.kind == selected.kind
                     && offered.channel == selected.channel
             };
-            self.candidate = night.offered.iter().find(is_same).cloned();
+            self.selected_candidate = night.pending_events.iter().find(is_same).cloned();
         }
         if let Some(undone) = self.pending_selection.take() {
             let is_its_proposal = |candidate: &Event| {
@@ -242,8 +249,8 @@ impl Marking {
 }
 
 /// Shifts the epoch grid so that an epoch starts at lights off, and reopens the night on it.
-fn align_epochs_to_lights_off(night: &mut Night, shell: &mut Shell) {
+fn align_epochs_to_lights_off(night: &mut NightState, shell: &mut Shell) {
     let onset = night.lights_off().unwrap_or_default();
     night.review.move_grid(onset - Time::EPOCH * onset.floor(Time::EPOCH));
-    shell.then(Reopen { scorer: shell.scorer.clone() });
+    shell.follow_up(Reopen { scorer: shell.scorer.clone() });
 }

@@ -3,35 +3,35 @@
 //! They are the detectors' proposals, the contested events of an adjudication, and the stage
 //! intrusions that the dynamics view finds.
 
-use hypnolens_core::scoring::matching::untouched;
+use hypnolens_core::scoring::matching::non_overlapping;
 use hypnolens_core::scoring::{Event, Measure, ReviewStatus};
-use hypnolens_formats::review::Item;
+use hypnolens_formats::review::ReviewItem;
 use hypnolens_report::dynamics::Intrusion;
 
-use super::marking::Marking;
-use crate::night::Night;
-use crate::traces::signals::Signals;
+use super::marking::EventEditor;
+use crate::night::NightState;
+use crate::traces::signals::SignalState;
 
 /// The stage intrusions of the dynamics view, or `None` while that view is closed.
 pub type Intrusions<'a> = Option<&'a [Intrusion]>;
 
 /// The undecided candidates in time order: the intrusions while the dynamics view is open, and
 /// otherwise the proposals.
-pub fn undecided(night: &Night, intrusions: Intrusions) -> Vec<Event> {
+pub fn undecided(night: &NightState, intrusions: Intrusions) -> Vec<Event> {
     let intrusion_events = intrusions.and_then(|intrusions| as_proposals(intrusions, night));
-    let candidates = intrusion_events.as_ref().unwrap_or(&night.offered);
+    let candidates = intrusion_events.as_ref().unwrap_or(&night.pending_events);
     let review = night.review.state();
-    let decided = review.events.values().chain(review.rejected.values());
-    untouched(candidates, decided).into_iter().cloned().collect()
+    let decided = review.events.values().chain(review.rejected_events.values());
+    non_overlapping(candidates, decided).into_iter().cloned().collect()
 }
 
 /// The intrusions as events that the staging model proposes. `None` if it has no stages to show.
-fn as_proposals(intrusions: &[Intrusion], night: &Night) -> Option<Vec<Event>> {
+fn as_proposals(intrusions: &[Intrusion], night: &NightState) -> Option<Vec<Event>> {
     let model = night.prediction()?.model.as_str();
     let events = intrusions.iter().map(|intrusion| {
         let onset = intrusion.times.start + night.view.offset;
         let duration = intrusion.times.end - intrusion.times.start;
-        Event::new(onset, duration, intrusion.name()).coming_from(model, ReviewStatus::Proposed)
+        Event::new(onset, duration, intrusion.name()).with_origin(model, ReviewStatus::Proposed)
     });
     Some(events.collect())
 }
@@ -53,15 +53,15 @@ impl BulkDecision {
     }
 }
 
-impl Marking {
+impl EventEditor {
     /// The proposals that a bulk decision would accept or reject.
     pub(super) fn proposals_covered_by<'a>(
         &'a self,
         decision: BulkDecision,
-        night: &'a Night,
-        signals: &'a Signals,
+        night: &'a NightState,
+        signals: &'a SignalState,
     ) -> impl Iterator<Item = &'a Event> {
-        night.offered.iter().filter(move |event| {
+        night.pending_events.iter().filter(move |event| {
             event.is_proposed() && self.shows_proposal(event, signals) && decision.covers(event)
         })
     }
@@ -69,8 +69,8 @@ impl Marking {
     /// Carries out a bulk decision as one step of undo.
     pub(super) fn decide_in_bulk(
         &mut self,
-        night: &mut Night,
-        signals: &Signals,
+        night: &mut NightState,
+        signals: &SignalState,
         decision: BulkDecision,
     ) {
         let review = night.review.state();
@@ -82,13 +82,13 @@ impl Marking {
             let event = proposal.clone();
             items.push(match &proposal.origin {
                 Some(origin) if is_accepted => {
-                    let accepted = event.coming_from(&origin.scoring, ReviewStatus::BulkAccepted);
-                    Item::Event(id, Some(accepted))
+                    let accepted = event.with_origin(&origin.scoring, ReviewStatus::BulkAccepted);
+                    ReviewItem::Event(id, Some(accepted))
                 }
-                _ => Item::Rejected(id, Some(event)),
+                _ => ReviewItem::Rejected(id, Some(event)),
             });
         }
         self.deselect();
-        night.put_all(items);
+        night.apply_edits(items);
     }
 }

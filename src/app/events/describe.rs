@@ -2,18 +2,18 @@
 
 use hypnolens_core::files;
 use hypnolens_core::recording::WindowPart;
-use hypnolens_core::scoring::limbs::Side;
-use hypnolens_core::scoring::{Event, Family, Measure, ReviewStatus};
+use hypnolens_core::scoring::limbs::LegSide;
+use hypnolens_core::scoring::{Event, EventFamily, Measure, ReviewStatus};
 use hypnolens_core::time::Time;
 use hypnolens_detect::{ArousalOnsets, HypopnoeaRule, TimeSeries};
 
 use super::marking::EventRef;
-use crate::traces::Shown;
-use crate::traces::signals::Signals;
+use crate::traces::NightView;
+use crate::traces::signals::SignalState;
 
 /// The lane of the current layout in which an event is drawn. That is the lane of its channel,
 /// or else the first lane with one of the usual sensors for its kind.
-pub(super) fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
+pub(super) fn lane_of(event: &Event, signals: &SignalState) -> Option<usize> {
     let traces = &signals.montage.traces;
     let shows_its_channel = |lane: usize| {
         is_same_label(&signals.lanes[lane].channel.label, &event.channel)
@@ -23,26 +23,26 @@ pub(super) fn lane_of(event: &Event, signals: &Signals) -> Option<usize> {
         return Some(lane);
     }
     // A limb movement must never be drawn on the other leg, even if its own lane is hidden.
-    let is_limb_movement = event.is_of(Family::LimbMovement);
+    let is_limb_movement = event.is_in_family(EventFamily::LimbMovement);
     if is_limb_movement && (0..traces.len()).any(shows_its_channel) {
         return None;
     }
     let event_side = if is_limb_movement { event.side() } else { None };
     let is_on_its_side = |lane: usize| {
         event_side.is_none_or(|event_side| {
-            Side::of(&traces[lane].source).is_none_or(|lane_side| lane_side == event_side)
+            LegSide::from_name(&traces[lane].source).is_none_or(|lane_side| lane_side == event_side)
         })
     };
-    event.known()?.sensors.iter().find_map(|&sensor| {
+    event.known_kind()?.sensors.iter().find_map(|&sensor| {
         lanes_in_layout(signals).find(|&lane| traces[lane].sensor == sensor && is_on_its_side(lane))
     })
 }
 
 /// The lanes of the current layout, without those of the slow pane while it is hidden.
-fn lanes_in_layout(signals: &Signals) -> impl Iterator<Item = usize> {
+fn lanes_in_layout(signals: &SignalState) -> impl Iterator<Item = usize> {
     let layout = signals.layout();
     layout
-        .seats
+        .lanes
         .iter()
         .filter(|seat| !seat.in_slow_pane || !layout.hidden.contains(&WindowPart::SlowPane))
         .map(|seat| seat.trace)
@@ -54,32 +54,32 @@ fn is_same_label(first: &str, second: &str) -> bool {
     first.bytes().map(normalise).eq(second.bytes().map(normalise))
 }
 
-fn spo2_trend(signals: &Signals) -> Option<&TimeSeries> {
+fn spo2_trend(signals: &SignalState) -> Option<&TimeSeries> {
     signals.analysis()?.trends.spo2.as_ref().ok()
 }
 
 /// Adds the depth and the nadir to a desaturation. Any other event is returned unchanged.
-pub(super) fn with_desaturation_depth(event: Event, signals: &Signals) -> Event {
-    if !event.is_of(Family::Desaturation) {
+pub(super) fn with_desaturation_depth(event: Event, signals: &SignalState) -> Event {
+    if !event.is_in_family(EventFamily::Desaturation) {
         return event;
     }
     let times = event.onset - signals.view.offset..event.end() - signals.view.offset;
-    match spo2_trend(signals).and_then(|spo2| spo2.fall_during(times)) {
-        Some([depth, nadir]) => {
-            event.with(Measure::Spo2DropPct, depth).with(Measure::Spo2NadirPct, nadir)
-        }
+    match spo2_trend(signals).and_then(|spo2| spo2.drop_during(times)) {
+        Some([depth, nadir]) => event
+            .with_measure(Measure::Spo2DropPct, depth)
+            .with_measure(Measure::Spo2NadirPct, nadir),
         None => event,
     }
 }
 
 /// A copy of an event with the SpO2 drop and the arousal that go with it in the night as it is now.
-fn with_current_measures(event: &Event, night: &Shown) -> Event {
+fn with_current_measures(event: &Event, night: &NightView) -> Event {
     let mut measured = event.clone();
-    if event.is_of(Family::Breathing) || event.is_of(Family::Rera) {
+    if event.is_in_family(EventFamily::Breathing) || event.is_in_family(EventFamily::Rera) {
         let has_arousal = ends_in_arousal(event, night);
         measured.measures.set(Measure::WithArousal, f32::from(has_arousal));
         let spo2_drop =
-            spo2_trend(night.signals).and_then(|spo2| spo2.fall_after(night.times_of(event)));
+            spo2_trend(night.signals).and_then(|spo2| spo2.drop_after(night.screen_times(event)));
         measured.measures.set(Measure::Spo2DropPct, spo2_drop.unwrap_or(f32::NAN));
     }
     if measured.measures.get(Measure::Spo2DropPct).is_some() {
@@ -89,22 +89,24 @@ fn with_current_measures(event: &Event, night: &Shown) -> Event {
 }
 
 /// Whether a scored or proposed arousal goes with the end of a breathing event.
-fn ends_in_arousal(event: &Event, night: &Shown) -> bool {
-    let nearby = [&night.scorers.own.events, &night.offered].into_iter().flat_map(|sorted| {
-        let first = sorted.partition_point(|other| other.onset < event.onset);
-        sorted[first..].iter().take_while(|other| other.onset <= event.end() + Time::EPOCH)
-    });
-    ArousalOnsets::new(nearby.filter(|other| other.is_arousal())).end(event)
+fn ends_in_arousal(event: &Event, night: &NightView) -> bool {
+    let nearby = [&night.scorers.user_scoring.events, &night.pending_events].into_iter().flat_map(
+        |sorted| {
+            let first = sorted.partition_point(|other| other.onset < event.onset);
+            sorted[first..].iter().take_while(|other| other.onset <= event.end() + Time::EPOCH)
+        },
+    );
+    ArousalOnsets::new(nearby.filter(|other| other.is_arousal())).any_terminates(event)
 }
 
 /// The scoring rule that a measured event breaks, as a phrase such as "shorter than 10 s".
 fn broken_rule(measured: &Event) -> Option<String> {
-    let min_drop = HypopnoeaRule::Three.least_fall();
+    let min_drop = HypopnoeaRule::Three.min_spo2_drop_pct();
     let depth = measured.measures.get(Measure::Spo2DropPct);
-    let is_too_shallow = measured.is_of(Family::Desaturation)
+    let is_too_shallow = measured.is_in_family(EventFamily::Desaturation)
         && measured.duration > Time::ZERO
         && depth.is_some_and(|depth| depth.round() < min_drop);
-    measured.breach().or(is_too_shallow.then(|| format!("shallower than {min_drop} %")))
+    measured.duration_violation().or(is_too_shallow.then(|| format!("shallower than {min_drop} %")))
 }
 
 /// The duration, with a decimal place below 10 s. `None` for an event that marks an instant.
@@ -121,7 +123,7 @@ pub(super) struct EventLabels {
 }
 
 impl EventLabels {
-    pub fn new(event: &Event, night: &Shown) -> Self {
+    pub fn new(event: &Event, night: &NightView) -> Self {
         let measured = with_current_measures(event, night);
         let breaks_rule = broken_rule(&measured).is_some();
         let prefix = if breaks_rule { "! " } else { "" };
@@ -130,8 +132,8 @@ impl EventLabels {
             format!("{prefix}{name:.28}{suffix} {details}").trim_end().to_owned()
         };
         let details = label_details(&measured);
-        let known_kind = event.known().filter(|kind| kind.family.is_some());
-        let short_name = known_kind.map_or(&*event.kind, |kind| kind.short);
+        let known_kind = event.known_kind().filter(|kind| kind.family.is_some());
+        let short_name = known_kind.map_or(&*event.kind, |kind| kind.abbreviation);
         let longest_first = [
             label(&event.kind, &details),
             label(short_name, &details),
@@ -145,7 +147,7 @@ impl EventLabels {
 fn label_details(measured: &Event) -> String {
     let mut details = Vec::new();
     match measured.measures.get(Measure::Spo2DropPct) {
-        Some(depth) if measured.is_of(Family::Desaturation) => {
+        Some(depth) if measured.is_in_family(EventFamily::Desaturation) => {
             details.push(format!("-{depth:.0} %"));
         }
         Some(depth) if depth >= 1.0 => {
@@ -162,7 +164,7 @@ fn label_details(measured: &Event) -> String {
 
 /// The full description of an event, such as
 /// "Hypopnoea, 18 s: flow down 64 %, SpO2 down 4 %. Proposed".
-pub(super) fn caption(target: EventRef, night: &Shown) -> String {
+pub(super) fn caption(target: EventRef, night: &NightView) -> String {
     let measured = with_current_measures(target.event, night);
     let mut text = format!("{:.40}", measured.kind);
     if let Some(duration) = duration_text(&measured) {
@@ -193,7 +195,7 @@ pub fn capitalise(phrase: &str) -> String {
 fn origin_text(EventRef { id, event }: EventRef) -> Option<String> {
     let origin = event.origin.as_ref()?;
     let source = &origin.scoring;
-    Some(match origin.standing {
+    Some(match origin.status {
         ReviewStatus::Imported if id.is_none() => format!("Marked only by {source}"),
         ReviewStatus::Imported => format!("From {source}, not reviewed"),
         ReviewStatus::Confirmed => format!("From {source}, confirmed by you"),
@@ -210,14 +212,13 @@ fn origin_text(EventRef { id, event }: EventRef) -> Option<String> {
 
 /// The name and the events of each source other than the user: the recording's own annotations,
 /// and the other scorers.
-// RENAME: events_of_others
-pub fn others<'a>(night: &'a Shown) -> Vec<(&'a str, &'a [Event])> {
+pub fn events_of_others<'a>(night: &'a NightView) -> Vec<(&'a str, &'a [Event])> {
     let mut sources: Vec<(&str, &[Event])> = Vec::new();
     if let Some(analysis) = night.signals.analysis()
-        && !analysis.marks.is_empty()
+        && !analysis.annotation_events.is_empty()
         && !has_imported_annotations(night)
     {
-        sources.push(("Recording", &analysis.marks));
+        sources.push(("Recording", &analysis.annotation_events));
     }
     if night.scorers.vote.is_some() {
         for (path, scoring) in &night.scorers.others {
@@ -230,7 +231,7 @@ pub fn others<'a>(night: &'a Shown) -> Vec<(&'a str, &'a [Event])> {
 }
 
 /// Whether the review started from the recording's annotations, which are then among its events.
-fn has_imported_annotations(night: &Shown) -> bool {
+fn has_imported_annotations(night: &NightView) -> bool {
     let stem = files::stem_of(&night.recording.path);
     night.review.state().events.values().any(|event| event.imported_from() == Some(&stem))
 }

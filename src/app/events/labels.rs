@@ -4,7 +4,7 @@ use eframe::egui::{Color32, Painter, Rect, Sense, StrokeKind, pos2, vec2};
 
 use crate::shell::theme::{self, Palette};
 use crate::shell::widgets::named_area;
-use crate::traces::pane::Surface;
+use crate::traces::pane::PaneSurface;
 
 /// The height of a label, in points.
 pub const LABEL_HEIGHT: f32 = 13.0;
@@ -57,7 +57,7 @@ impl<'a> LabelPainter<'a> {
     /// that signal.
     pub fn paint_caption(
         &mut self,
-        surface: &Surface,
+        surface: &PaneSurface,
         event_box: Rect,
         text: &str,
         colour: Color32,

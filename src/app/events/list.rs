@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use eframe::egui::{Button, DragValue, Key, RichText, ScrollArea, TextEdit, Ui, vec2};
-use hypnolens_core::scoring::Family;
+use hypnolens_core::scoring::EventFamily;
 use hypnolens_core::time::Time;
 
 use super::describe::{self, EventLabels};
-use super::marking::{EventRef, Marking};
+use super::marking::{EventEditor, EventRef};
 use super::{EventCommand, proposals};
 use crate::night::commands::NightCommand;
 use crate::shell::UiContext;
@@ -16,7 +16,7 @@ use crate::shell::actions::{Action, EventAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, caption};
-use crate::traces::Shown;
+use crate::traces::NightView;
 
 const ROW_HEIGHT: f32 = 20.0;
 const TIME_FIELDS_HEIGHT: f32 = 24.0;
@@ -40,8 +40,8 @@ struct ScrollTrigger {
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    editor: &Marking,
+    night: &NightView,
+    editor: &EventEditor,
     commands: &mut Commands,
 ) {
     proposals::controls(ui, ui_context, night, editor, commands);
@@ -60,7 +60,7 @@ pub fn show(
     ui.allocate_ui(vec2(ui.available_width(), TIME_FIELDS_HEIGHT), |ui| {
         ui.set_min_height(TIME_FIELDS_HEIGHT);
         if let Some(selected) = selected {
-            time_fields(ui, night.times_of(selected.event), commands);
+            time_fields(ui, night.screen_times(selected.event), commands);
         }
     });
     caption(ui, "? = NOT YET REVIEWED. GREY = SCORED BY SOMEONE ELSE");
@@ -82,13 +82,13 @@ pub fn show(
 }
 
 /// The review's events, the candidates and the other scorers' events, unsorted and unfiltered.
-fn all_rows<'a>(night: &'a Shown) -> Vec<EventRow<'a>> {
+fn all_rows<'a>(night: &'a NightView) -> Vec<EventRow<'a>> {
     let events = &night.review.state().events;
     let in_review = events.iter().map(|(&id, event)| EventRef::in_review(id, event));
-    let candidates = night.offered.iter().map(EventRef::candidate);
+    let candidates = night.pending_events.iter().map(EventRef::candidate);
     let mut rows: Vec<_> =
         in_review.chain(candidates).map(|target| EventRow { target, other_scorer: None }).collect();
-    for (scorer, events) in describe::others(night) {
+    for (scorer, events) in describe::events_of_others(night) {
         let targets = events.iter().map(|event| EventRef { id: None, event });
         rows.extend(targets.map(|target| EventRow { target, other_scorer: Some(scorer) }));
     }
@@ -97,7 +97,12 @@ fn all_rows<'a>(night: &'a Shown) -> Vec<EventRow<'a>> {
 
 /// The scroll offset that shows the selected event, or else the page's first event. `None` if
 /// nothing has changed since the last frame, which leaves the user free to scroll.
-fn new_scroll_offset(ui: &Ui, night: &Shown, editor: &Marking, rows: &[EventRow]) -> Option<f32> {
+fn new_scroll_offset(
+    ui: &Ui,
+    night: &NightView,
+    editor: &EventEditor,
+    rows: &[EventRow],
+) -> Option<f32> {
     const ROWS_BEFORE_PAGE: usize = 2;
     let page_start = night.page.times().start;
     let trigger = ScrollTrigger {
@@ -112,7 +117,7 @@ fn new_scroll_offset(ui: &Ui, night: &Shown, editor: &Marking, rows: &[EventRow]
     ui.data_mut(|data| data.insert_temp(id, trigger));
 
     let first_on_page =
-        rows.partition_point(|row| night.times_of(row.target.event).start < page_start);
+        rows.partition_point(|row| night.screen_times(row.target.event).start < page_start);
     let selected = editor.selected_on_screen(night);
     let focus = rows.iter().position(|row| Some(row.target) == selected).unwrap_or(first_on_page);
     let rows_above = focus.saturating_sub(first_on_page) + ROWS_BEFORE_PAGE;
@@ -124,23 +129,23 @@ fn new_scroll_offset(ui: &Ui, night: &Shown, editor: &Marking, rows: &[EventRow]
 fn show_row(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
+    night: &NightView,
     &EventRow { target, other_scorer }: &EventRow,
     selected: Option<EventRef>,
     commands: &mut Commands,
 ) {
-    let palette = Palette::of(ui);
-    let times = night.times_of(target.event);
+    let palette = Palette::current(ui);
+    let times = night.screen_times(target.event);
     let EventLabels { longest_first: [label, ..], breaks_rule } =
         EventLabels::new(target.event, night);
     let colour = match other_scorer {
         Some(_) => palette.faint_ink,
         None if breaks_rule => palette.error,
-        None => palette.of_event(target.event),
+        None => palette.event_colour(target.event),
     };
     let clock = night.clock_text(times.start);
     let text = match other_scorer {
-        Some(scorer) => format!("{clock}  {:.16}: {label}", ui_context.veiled(scorer)),
+        Some(scorer) => format!("{clock}  {:.16}: {label}", ui_context.redact(scorer)),
         None => format!("{clock}  {label}"),
     };
     let is_selected = other_scorer.is_none() && selected == Some(target);
@@ -158,22 +163,22 @@ fn show_row(
     }
     if response.clicked() {
         match other_scorer {
-            Some(_) => commands.give(NightCommand::Point { time: times.start, extend: false }),
+            Some(_) => commands.give(NightCommand::GoToTime { time: times.start, extend: false }),
             None => commands.give(EventCommand::GoTo(target.snapshot())),
         }
     }
 }
 
 /// Shows a button for each family of events in the night, which shows or hides that family.
-fn family_filters(ui: &mut Ui, editor: &Marking, rows: &[EventRow], commands: &mut Commands) {
-    let mut counts = BTreeMap::<Family, usize>::new();
+fn family_filters(ui: &mut Ui, editor: &EventEditor, rows: &[EventRow], commands: &mut Commands) {
+    let mut counts = BTreeMap::<EventFamily, usize>::new();
     for row in rows {
-        *counts.entry(row.target.event.group()).or_default() += 1;
+        *counts.entry(row.target.event.display_family()).or_default() += 1;
     }
     ui.horizontal_wrapped(|ui| {
         ui.spacing_mut().item_spacing = vec2(4.0, 3.0);
         for (family, count) in &counts {
-            let [_json_key, name] = family.names();
+            let [_json_key, name] = family.key_and_title();
             let is_shown = !editor.hidden_families.contains(family);
             let response = ui
                 .add(Button::new(format!("{name} {count}")).small().selected(is_shown))

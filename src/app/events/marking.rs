@@ -2,20 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use hypnolens_core::scoring::{Event, EventKind, Family};
+use hypnolens_core::scoring::{Event, EventFamily, EventKind};
 
 use super::describe;
 use super::measuring::WaveMeasurement;
-use super::proposer::Proposer;
-use crate::night::Night;
+use super::proposer::EventProposer;
+use crate::night::NightState;
 use crate::shell::actions::Tool;
-use crate::traces::Shown;
-use crate::traces::signals::Signals;
+use crate::traces::NightView;
+use crate::traces::signals::SignalState;
 
 /// The state of marking, selecting and reviewing events in the open night.
 #[derive(Default)]
-// RENAME: EventEditor
-pub struct Marking {
+pub struct EventEditor {
     /// What a drag on the traces does.
     pub tool: Tool,
     /// The kind of the next event, in lanes that suit it. Any other lane uses its own usual kind.
@@ -23,15 +22,14 @@ pub struct Marking {
     /// The id of the selected event, if that event is in the review.
     pub selected_id: Option<usize>,
     /// The selected event, if it awaits a decision and is not in the review.
-    // RENAME: selected_candidate
-    pub candidate: Option<Event>,
+    pub selected_candidate: Option<Event>,
     /// An event whose decision was undone. It is selected once it is proposed again.
     pub(super) pending_selection: Option<Event>,
     pub(super) review_order: ReviewOrder,
     /// The families that the list and the keys skip, and whose proposals are not drawn.
-    pub(super) hidden_families: BTreeSet<Family>,
+    pub(super) hidden_families: BTreeSet<EventFamily>,
     pub measurements: Vec<WaveMeasurement>,
-    pub proposer: Proposer,
+    pub proposer: EventProposer,
 }
 
 /// The order in which undecided events are visited.
@@ -60,7 +58,7 @@ impl<'a> EventRef<'a> {
     }
 
     /// Finds the event with this id in the night's review.
-    pub fn look_up(night: &'a Night, id: usize) -> Option<Self> {
+    pub fn look_up(night: &'a NightState, id: usize) -> Option<Self> {
         night.review.state().events.get(&id).map(|event| Self::in_review(id, event))
     }
 
@@ -86,26 +84,26 @@ impl EventSnapshot {
     }
 }
 
-impl Marking {
+impl EventEditor {
     /// The selected event, wherever it is in the night.
-    pub(super) fn selected<'a>(&'a self, night: &'a Night) -> Option<EventRef<'a>> {
+    pub(super) fn selected<'a>(&'a self, night: &'a NightState) -> Option<EventRef<'a>> {
         let in_review = self.selected_id.and_then(|id| EventRef::look_up(night, id));
-        in_review.or(self.candidate.as_ref().map(EventRef::candidate))
+        in_review.or(self.selected_candidate.as_ref().map(EventRef::candidate))
     }
 
     /// The selected event if it is visible. Keys use this, so that none changes an unseen event.
-    pub(super) fn selected_on_screen<'a>(&'a self, night: &'a Shown) -> Option<EventRef<'a>> {
-        self.selected(night).filter(|selected| night.shows(&night.times_of(selected.event)))
+    pub(super) fn selected_on_screen<'a>(&'a self, night: &'a NightView) -> Option<EventRef<'a>> {
+        self.selected(night).filter(|selected| night.shows(&night.screen_times(selected.event)))
     }
 
     pub(super) fn select(&mut self, EventSnapshot { id, event }: EventSnapshot) {
         self.selected_id = id;
-        self.candidate = id.is_none().then_some(event);
+        self.selected_candidate = id.is_none().then_some(event);
     }
 
     pub(super) fn deselect(&mut self) {
         self.selected_id = None;
-        self.candidate = None;
+        self.selected_candidate = None;
     }
 
     /// Forgets the selected event and the measurements.
@@ -121,23 +119,26 @@ impl Marking {
     }
 
     /// The kind of event that a drag in this lane would mark.
-    pub(super) fn kind_for_lane(&self, signals: &Signals, lane: usize) -> &str {
+    pub(super) fn kind_for_lane(&self, signals: &SignalState, lane: usize) -> &str {
         let sensor = signals.montage.traces[lane].sensor;
         let suits_lane = |name: &&str| {
-            EventKind::of(name)
+            EventKind::from_name(name)
                 .is_none_or(|kind| kind.sensors.is_empty() || kind.sensors.contains(&sensor))
         };
-        self.next_kind.as_deref().filter(suits_lane).unwrap_or(EventKind::usual_for(sensor))
+        self.next_kind
+            .as_deref()
+            .filter(suits_lane)
+            .unwrap_or(EventKind::default_for_sensor(sensor))
     }
 
     /// Whether the event list's filter lets this event through.
     pub(super) fn passes_filter(&self, event: &Event) -> bool {
-        self.hidden_families.is_empty() || !self.hidden_families.contains(&event.group())
+        self.hidden_families.is_empty() || !self.hidden_families.contains(&event.display_family())
     }
 
     /// Whether a proposal is shown. It can be judged only if its signal is in the current layout.
-    pub(super) fn shows_proposal(&self, event: &Event, signals: &Signals) -> bool {
-        let needs_lane = event.known().is_some_and(|kind| !kind.sensors.is_empty());
+    pub(super) fn shows_proposal(&self, event: &Event, signals: &SignalState) -> bool {
+        let needs_lane = event.known_kind().is_some_and(|kind| !kind.sensors.is_empty());
         self.passes_filter(event) && (!needs_lane || describe::lane_of(event, signals).is_some())
     }
 }

@@ -7,12 +7,12 @@ use hypnolens_core::dsp::{Extent, Multitaper};
 use hypnolens_core::recording::{MICROVOLTS, ReadError};
 use hypnolens_core::time::Time;
 
-use super::marking::Marking;
-use crate::night::Night;
+use super::marking::EventEditor;
+use crate::night::NightState;
 use crate::shell::theme::{self, Palette};
-use crate::traces::Shown;
-use crate::traces::pane::Surface;
-use crate::traces::signals::Signals;
+use crate::traces::NightView;
+use crate::traces::pane::PaneSurface;
+use crate::traces::signals::SignalState;
 
 /// A slow wave has a frequency in this band, and exceeds this amplitude from peak to peak.
 const SLOW_WAVE_HZ: RangeInclusive<f32> = 0.5..=2.0;
@@ -30,12 +30,12 @@ pub struct WaveMeasurement {
     is_slow_wave: bool,
 }
 
-impl Marking {
+impl EventEditor {
     /// Measures the filtered signal in a lane. A stretch that is too short or too long is ignored.
     pub(super) fn measure(
         &mut self,
-        night: &Night,
-        signals: &Signals,
+        night: &NightState,
+        signals: &SignalState,
         lane: usize,
         times: Range<Time>,
     ) -> Result<(), ReadError> {
@@ -49,9 +49,9 @@ impl Marking {
         if samples.len() < MIN_SAMPLES {
             return Ok(());
         }
-        let extent = Extent::of(&samples);
+        let extent = Extent::from_values(&samples);
         let peak_to_peak = extent.max - extent.min;
-        let hertz = Multitaper::dominant(channel.rate_hz as f32, &samples);
+        let hertz = Multitaper::dominant_hz(channel.rate_hz as f32, &samples);
         let unit = channel.unit();
         self.measurements.push(WaveMeasurement {
             channel: channel.label.clone(),
@@ -65,7 +65,7 @@ impl Marking {
     }
 
     /// How much of the current epoch the measured slow waves cover. Overlaps count once.
-    pub(super) fn measured_slow_wave_time(&self, night: &Night) -> Time {
+    pub(super) fn measured_slow_wave_time(&self, night: &NightState) -> Time {
         let mut slow_waves: Vec<_> = self
             .measurements
             .iter()
@@ -74,9 +74,9 @@ impl Marking {
             .collect();
         slow_waves.sort_by_key(|times| times.start);
         let mut total = Time::ZERO;
-        let mut counted_until = night.cursor().start();
+        let mut counted_until = night.current_epoch().start();
         for times in slow_waves {
-            let end = times.end.min(night.cursor().end());
+            let end = times.end.min(night.current_epoch().end());
             total = total + (end - times.start.max(counted_until)).max(Time::ZERO);
             counted_until = counted_until.max(end);
         }
@@ -86,9 +86,9 @@ impl Marking {
 
 /// Draws a box round each measurement on screen, with its result underneath.
 pub(super) fn paint(
-    surface: &Surface,
+    surface: &PaneSurface,
     painter: &Painter,
-    night: &Shown,
+    night: &NightView,
     measurements: &[WaveMeasurement],
     palette: &Palette,
 ) {

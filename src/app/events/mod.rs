@@ -21,10 +21,10 @@ pub mod tools;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use hypnolens_core::scoring::Family;
+use hypnolens_core::scoring::EventFamily;
 use hypnolens_core::time::Time;
 use hypnolens_detect::{Detector, Findings, HypopnoeaRule};
-use hypnolens_model::Detection;
+use hypnolens_model::ArousalDetection;
 
 use self::candidates::BulkDecision;
 use self::marking::EventSnapshot;
@@ -49,13 +49,13 @@ pub enum EventCommand {
     /// Sets the kind of the next event to be marked. With `None`, the lane decides.
     SetKind(Option<String>),
     /// Replaces the set of families that the event list filters out.
-    HideFamilies(BTreeSet<Family>),
+    HideFamilies(BTreeSet<EventFamily>),
     /// Chooses the detectors that propose events, for this night and later ones.
     Propose(BTreeSet<Detector>, HypopnoeaRule),
     /// Delivers the result of the detectors' job.
     DetectorsFinished(DetectorRequest, Findings),
     /// Delivers the output of an arousal network.
-    ArousalModelFinished(Detection),
+    ArousalModelFinished(ArousalDetection),
     /// Accepts or rejects many proposals as one step of undo.
     DecideInBulk(BulkDecision),
 }

@@ -4,12 +4,12 @@ use hypnolens_core::scoring::{Event, Measure};
 use hypnolens_core::time::Time;
 
 use super::candidates::{self, Intrusions};
-use super::marking::{EventRef, EventSnapshot, Marking, ReviewOrder};
-use crate::night::Night;
+use super::marking::{EventEditor, EventRef, EventSnapshot, ReviewOrder};
+use crate::night::NightState;
 use crate::shell::Shell;
 use crate::shell::notices::Notice;
-use crate::traces::Shown;
-use crate::traces::signals::Signals;
+use crate::traces::NightView;
+use crate::traces::signals::SignalState;
 
 /// Which way in time to step from the selected event.
 #[derive(Clone, Copy)]
@@ -52,18 +52,18 @@ impl<'a> ReviewKey<'a> {
     }
 }
 
-impl Marking {
+impl EventEditor {
     /// Turns the page to an event and selects it. A long page centres one near its edge.
-    pub(super) fn go_to(&mut self, night: &mut Night, target: EventSnapshot) {
-        let times = night.times_of(&target.event);
-        night.point(times.start, false);
+    pub(super) fn go_to(&mut self, night: &mut NightState, target: EventSnapshot) {
+        let times = night.screen_times(&target.event);
+        night.go_to_time(times.start, false);
         let page = night.page.times();
         let margin = night.page.length / 5;
         let is_near_edge = times.start < page.start + margin || times.end + margin > page.end;
         if night.page.length >= Time::EPOCH * 4 && is_near_edge {
             let focus = times.start + target.event.duration.min(margin * 2) / 2;
             let shift = focus - page.start - night.page.length / 2;
-            night.slide(Time::EPOCH * shift.nearest(Time::EPOCH));
+            night.scroll_page(Time::EPOCH * shift.nearest(Time::EPOCH));
         }
         self.select(target);
     }
@@ -72,14 +72,14 @@ impl Marking {
     /// is on screen, and otherwise from the start of the page.
     pub(super) fn step(
         &mut self,
-        night: &mut Night,
-        signals: &Signals,
+        night: &mut NightState,
+        signals: &SignalState,
         intrusions: Intrusions,
         direction: StepDirection,
         shell: &mut Shell,
     ) {
         let candidates = candidates::undecided(night, intrusions);
-        let shown = Shown { night, signals, is_compact: false };
+        let shown = NightView { night, signals, is_compact: false };
         let current = match self.selected_on_screen(&shown) {
             Some(selected) => TimeKey::new(selected),
             None => TimeKey { onset: night.page.start + night.view.offset, ..TimeKey::default() },
@@ -104,8 +104,8 @@ impl Marking {
     /// The undecided event that follows `previous` in the review order, wrapping round at the end.
     pub(super) fn next_undecided(
         &self,
-        night: &Night,
-        signals: &Signals,
+        night: &NightState,
+        signals: &SignalState,
         intrusions: Intrusions,
         previous: Option<EventSnapshot>,
     ) -> Option<EventSnapshot> {
@@ -116,7 +116,7 @@ impl Marking {
             Some(previous_key) => ReviewKey::new(target, order) <= *previous_key,
             None => {
                 target.event.measures.get(Measure::Confidence).is_none()
-                    && night.times_of(target.event).start < night.page.start
+                    && night.screen_times(target.event).start < night.page.start
             }
         };
         let candidates = candidates::undecided(night, intrusions);
@@ -131,8 +131,8 @@ impl Marking {
     /// The review's events and the candidates, without those that the filter or the layout hides.
     fn reachable_events<'a>(
         &'a self,
-        night: &'a Night,
-        signals: &'a Signals,
+        night: &'a NightState,
+        signals: &'a SignalState,
         candidates: &'a [Event],
     ) -> impl Iterator<Item = EventRef<'a>> {
         let events = &night.review.state().events;

@@ -4,29 +4,29 @@ use std::ops::Range;
 
 use eframe::egui::{Align2, Button, CursorIcon, Popup, Pos2, Rect, Response, StrokeKind, Ui, vec2};
 use hypnolens_core::scoring::kinds::KINDS;
-use hypnolens_core::scoring::{Event, Family};
+use hypnolens_core::scoring::{Event, EventFamily};
 use hypnolens_core::time::Time;
 
 use super::EventCommand;
-use super::marking::Marking;
+use super::marking::EventEditor;
 use super::overlay::EventBox;
-use crate::night::pointer::slide;
+use crate::night::pointer::scroll_on_drag;
 use crate::shell::actions::{Action, EventAction, Tool};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::{UiContext, theme};
-use crate::traces::Shown;
-use crate::traces::pane::Surface;
+use crate::traces::NightView;
+use crate::traces::pane::PaneSurface;
 
 /// A drag that starts within this many points of an event's edge resizes the event.
 const GRIP_WIDTH: f32 = 6.0;
 
 /// Turns this frame's clicks and drags on a pane into commands.
 pub fn handle(
-    surface: &Surface,
+    surface: &PaneSurface,
     ui_context: &UiContext,
-    night: &Shown,
-    editor: &Marking,
+    night: &NightView,
+    editor: &EventEditor,
     boxes: &[EventBox],
     palette: &Palette,
     commands: &mut Commands,
@@ -42,7 +42,7 @@ pub fn handle(
     }
     Popup::context_menu(response).show(|ui| context_menu(ui, ui_context, night, editor, commands));
     if editor.tool == Tool::Slide {
-        slide(response, surface.axis, commands);
+        scroll_on_drag(response, surface.axis, commands);
         return;
     }
     if response.hovered() {
@@ -106,24 +106,24 @@ impl<'a> EventDrag<'a> {
     /// `None` if the pane has no lanes.
     fn new(
         DragGesture { origin, current }: DragGesture,
-        surface: &Surface,
-        night: &Shown,
-        editor: &'a Marking,
+        surface: &PaneSurface,
+        night: &NightView,
+        editor: &'a EventEditor,
         boxes: &'a [EventBox<'a>],
     ) -> Option<Self> {
         let axis = surface.axis;
         let distance_to = |row: &Rect| (row.y_range().clamp(origin.y) - origin.y).abs() as u32;
         let &(lane, row) = surface.rows.iter().min_by_key(|(_, row)| distance_to(row))?;
-        let from = axis.time(origin.x);
-        let to = axis.time(axis.across.clamp(current.x));
+        let from = axis.time_at(origin.x);
+        let to = axis.time_at(axis.x_range.clamp(current.x));
         let new_kind = editor.kind_for_lane(night.signals, lane);
         let drag = Self { lane, row, new_kind, grabbed: None, times: between(from, to) };
 
         let under = smallest_box_at(boxes, origin).filter(|_| editor.tool == Tool::Mark);
         let Some(under) = under else { return Some(drag) };
-        let Range { start, end } = night.times_of(under.target.event);
+        let Range { start, end } = night.screen_times(under.target.event);
         let is_instant = start >= end;
-        let is_gripped = |edge: Time| (axis.x(edge) - origin.x).abs() <= GRIP_WIDTH;
+        let is_gripped = |edge: Time| (axis.x_at(edge) - origin.x).abs() <= GRIP_WIDTH;
         let times = if !is_instant && is_gripped(end) {
             between(start, to)
         } else if !is_instant && is_gripped(start) {
@@ -138,9 +138,9 @@ impl<'a> EventDrag<'a> {
 
     /// Whether a drag from the middle of an event moves it. Only the selected event moves, so that
     /// one event can be marked inside another.
-    fn can_move(&self, event_box: &EventBox, night: &Shown, editor: &Marking) -> bool {
+    fn can_move(&self, event_box: &EventBox, night: &NightView, editor: &EventEditor) -> bool {
         let is_marking_another_family = editor.next_kind.as_deref() == Some(self.new_kind)
-            && Family::of(self.new_kind) != event_box.target.event.family();
+            && EventFamily::from_kind(self.new_kind) != event_box.target.event.family();
         Some(event_box.target) == editor.selected(night)
             && event_box.lane == Some(self.lane)
             && !is_marking_another_family
@@ -159,11 +159,11 @@ impl<'a> EventDrag<'a> {
     }
 
     /// Draws the box so far, with its kind and duration beside the pointer.
-    fn paint_preview(&self, surface: &Surface, tool: Tool, pointer: Pos2, palette: &Palette) {
+    fn paint_preview(&self, surface: &PaneSurface, tool: Tool, pointer: Pos2, palette: &Palette) {
         let new_event = Event::new(self.times.start, Time::ZERO, self.new_kind);
         let event = self.grabbed.map_or(&new_event, |grabbed| grabbed.target.event);
         let is_marking = tool == Tool::Mark;
-        let colour = if is_marking { palette.of_event(event) } else { palette.accent };
+        let colour = if is_marking { palette.event_colour(event) } else { palette.accent };
         let row = self.grabbed.map_or(self.row, |grabbed| grabbed.rect);
         let rect = surface.axis.rect(self.times.clone(), row);
         let painter = surface.painter;
@@ -185,8 +185,8 @@ fn between(first: Time, second: Time) -> Range<Time> {
 fn context_menu(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    editor: &Marking,
+    night: &NightView,
+    editor: &EventEditor,
     commands: &mut Commands,
 ) {
     let Some(selected) = editor.selected(night) else {
@@ -209,13 +209,13 @@ fn context_menu(
     ui.separator();
 
     // The kinds that are scored on the same sensor come first.
-    let sensor = selected.event.known().and_then(|kind| kind.sensors.first());
+    let sensor = selected.event.known_kind().and_then(|kind| kind.sensors.first());
     let (related_kinds, other_kinds): (Vec<_>, Vec<_>) = KINDS
         .iter()
         .filter(|kind| !kind.is_lights())
         .partition(|kind| sensor.is_some_and(|sensor| kind.sensors.contains(sensor)));
     for kind in related_kinds {
-        let is_current = kind.name == selected.event.usual_name();
+        let is_current = kind.name == selected.event.standard_name();
         menu_item(ui, kind.name, EventAction::Kind(kind.name), is_current);
     }
     ui.menu_button("Other kinds", |ui| {

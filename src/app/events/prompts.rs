@@ -3,17 +3,17 @@
 use std::collections::BTreeSet;
 
 use eframe::egui::{Grid, Slider, Ui};
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 use hypnolens_detect::{Detector, HypopnoeaRule};
 use hypnolens_settings::Settings;
 
 use super::EventCommand;
 use super::candidates::BulkDecision;
-use super::marking::Marking;
+use super::marking::EventEditor;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{answer, buttons, cancel, caption, confirm};
-use crate::traces::Shown;
+use crate::shell::widgets::{button_row, cancel_button, caption, confirm_button, submit_buttons};
+use crate::traces::NightView;
 
 /// The detectors that are ticked if the user has none switched on.
 const CLINICAL_DETECTORS: [Detector; 4] =
@@ -35,7 +35,13 @@ impl ProposalForm {
         Self { detectors, hypopnoea_rule: settings.hypopnoea_rule }
     }
 
-    pub fn show(&mut self, ui: &mut Ui, night: &Shown, editor: &Marking, commands: &mut Commands) {
+    pub fn show(
+        &mut self,
+        ui: &mut Ui,
+        night: &NightView,
+        editor: &EventEditor,
+        commands: &mut Commands,
+    ) {
         ui.set_width(620.0);
         ui.heading("Propose events");
         ui.label(
@@ -52,17 +58,17 @@ impl ProposalForm {
         });
         caption(ui, "HYPOPNOEA RULE");
         for rule in [HypopnoeaRule::Three, HypopnoeaRule::Four] {
-            ui.radio_value(&mut self.hypopnoea_rule, rule, rule.text());
+            ui.radio_value(&mut self.hypopnoea_rule, rule, rule.description());
         }
         let label = if self.detectors.is_empty() { "Turn proposals off" } else { "Propose" };
         let command = EventCommand::Propose(self.detectors.clone(), self.hypopnoea_rule);
-        answer(ui, label, Some(command), commands);
+        submit_buttons(ui, label, Some(command), commands);
     }
 
     fn detector_checkbox(&mut self, ui: &mut Ui, detector: Detector) {
         let mut is_ticked = self.detectors.contains(&detector);
         ui.checkbox(&mut is_ticked, detector.name())
-            .on_hover_text(detector.rule(self.hypopnoea_rule));
+            .on_hover_text(detector.rule_text(self.hypopnoea_rule));
         if is_ticked {
             self.detectors.insert(detector);
         } else {
@@ -72,25 +78,24 @@ impl ProposalForm {
 }
 
 /// Says why a detector cannot run on this night, or else what about it is not validated.
-fn detector_caveat(ui: &mut Ui, detector: Detector, night: &Shown, editor: &Marking) {
+fn detector_caveat(ui: &mut Ui, detector: Detector, night: &NightView, editor: &EventEditor) {
     let findings = editor.proposer.findings.as_ref();
     let why_unavailable = findings
         .and_then(|findings| findings.unavailable.get(&detector))
-        .or_else(|| night.signals.analysis()?.trends.lacks.get(&detector));
+        .or_else(|| night.signals.analysis()?.trends.missing_sensors.get(&detector));
     match why_unavailable {
         Some(reason) => {
-            ui.colored_label(Palette::of(ui).warning, format!("not available: {reason}"))
+            ui.colored_label(Palette::current(ui).warning, format!("not available: {reason}"))
         }
-        None => ui.weak(detector.unproven().unwrap_or_default()),
+        None => ui.weak(detector.validation_caveat().unwrap_or_default()),
     };
 }
 
 /// The dialog that accepts the proposals above a confidence threshold, or rejects those below it.
-// RENAME: bulk_decision_dialog
-pub fn in_bulk(
+pub fn bulk_decision_dialog(
     ui: &mut Ui,
-    night: &Shown,
-    editor: &Marking,
+    night: &NightView,
+    editor: &EventEditor,
     threshold: &mut f32,
     commands: &mut Commands,
 ) {
@@ -102,23 +107,23 @@ pub fn in_bulk(
          One Undo reverses them all.",
     );
     ui.add(Slider::new(threshold, 0.0..=1.0).step_by(0.05).text("confidence"));
-    buttons(ui, |ui| {
+    button_row(ui, |ui| {
         for decision in
             [BulkDecision::AcceptAtOrAbove(*threshold), BulkDecision::RejectBelow(*threshold)]
         {
             let covered = editor.proposals_covered_by(decision, night, night.signals).count();
-            let events = count(covered, "event");
+            let events = format_count(covered, "event");
             let (label, is_default) = match decision {
                 BulkDecision::AcceptAtOrAbove(_) => {
                     (format!("Accept {events} at or above it"), true)
                 }
                 BulkDecision::RejectBelow(_) => (format!("Reject {events} below it"), false),
             };
-            if confirm(ui, &label, covered > 0, is_default) {
+            if confirm_button(ui, &label, covered > 0, is_default) {
                 commands.give(CloseDialog);
                 commands.give(EventCommand::DecideInBulk(decision));
             }
         }
-        cancel(ui, "Cancel", commands);
+        cancel_button(ui, "Cancel", commands);
     });
 }

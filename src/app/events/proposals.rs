@@ -5,37 +5,35 @@ use eframe::egui::{
     Align, Button, CollapsingHeader, Layout, Painter, Rect, RichText, ScrollArea, Sense, Ui,
     UiBuilder, vec2,
 };
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 use hypnolens_detect::Findings;
-use hypnolens_model::Detection;
+use hypnolens_model::ArousalDetection;
 
 use super::EventCommand;
 use super::candidates::{self, Intrusions};
-use super::marking::{EventSnapshot, Marking};
-use crate::night::Night;
-use crate::night::axis::Axis;
-use crate::night::epochs::paint_name;
-use crate::night::pointer::{navigate, slide};
+use super::marking::{EventEditor, EventSnapshot};
+use crate::night::NightState;
+use crate::night::axis::TimeAxis;
+use crate::night::epochs::paint_row_name;
+use crate::night::pointer::{handle_click_and_wheel, scroll_on_drag};
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, EventAction};
-use crate::shell::blocks::Blocks;
+use crate::shell::blocks::RectBatch;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, split_gutter, take_row};
-use crate::traces::Shown;
+use crate::traces::NightView;
 
 /// The height of the arousal network's band, with its row of buttons, in points.
-// RENAME: AROUSAL_BAND_HEIGHT
-pub const BAND_HEIGHT: f32 = 54.0;
+pub const AROUSAL_BAND_HEIGHT: f32 = 54.0;
 const BUTTON_ROW_HEIGHT: f32 = 26.0;
 
 /// Shows a network's probability of arousal across the page, under the decision buttons.
-// RENAME: arousal_band
-pub fn band(
+pub fn arousal_band(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
-    detection: &Detection,
+    night: &NightState,
+    detection: &ArousalDetection,
     commands: &mut Commands,
 ) {
     let (gutter, mut plot) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 2.0)));
@@ -44,31 +42,36 @@ pub fn band(
         .layout(Layout::left_to_right(Align::Center));
     let mut row_ui = ui.new_child(button_row);
     decision_buttons(&mut row_ui, ui_context, commands);
-    let undecided = night.offered.iter().filter(|event| event.is_arousal()).count();
-    row_ui.weak(format!("{} from {}", count(undecided, "undecided arousal"), detection.model));
+    let undecided = night.pending_events.iter().filter(|event| event.is_arousal()).count();
+    row_ui.weak(format!(
+        "{} from {}",
+        format_count(undecided, "undecided arousal"),
+        detection.model
+    ));
 
-    let palette = Palette::of(ui);
-    let axis = Axis { across: plot.x_range(), times: night.page.times() };
-    paint_name(ui.painter(), gutter, plot, "Arousal, 0–100 %", palette.faint_ink);
+    let palette = Palette::current(ui);
+    let axis = TimeAxis { x_range: plot.x_range(), times: night.page.times() };
+    paint_row_name(ui.painter(), gutter, plot, "Arousal, 0–100 %", palette.faint_ink);
     paint_probability(ui.painter(), plot, &axis, detection, palette);
     let response = named_area(ui, plot, "Probability of arousal", Sense::CLICK | Sense::DRAG);
-    slide(&response, &axis, commands);
-    navigate(&response, &axis, true, commands);
+    scroll_on_drag(&response, &axis, commands);
+    handle_click_and_wheel(&response, &axis, true, commands);
 }
 
 /// Paints the highest probability in each column of the plot, and a line at 50 %.
 fn paint_probability(
     painter: &Painter,
     plot: Rect,
-    axis: &Axis,
-    detection: &Detection,
+    axis: &TimeAxis,
+    detection: &ArousalDetection,
     palette: &Palette,
 ) {
     painter.rect_filled(plot, 0.0, palette.chrome);
-    let mut columns = Blocks::on(painter);
+    let mut columns = RectBatch::new(painter);
     for column in 0..plot.width() as usize {
         let left = plot.left() + column as f32;
-        if let Some(peak) = detection.peak(axis.time(left)..axis.time(left + 1.0)) {
+        if let Some(peak) = detection.peak_probability(axis.time_at(left)..axis.time_at(left + 1.0))
+        {
             let top = plot.bottom() - peak * plot.height();
             let bar = Rect::from_x_y_ranges(left..=left + 1.0, top..=plot.bottom());
             columns.fill(bar, palette.accent);
@@ -81,8 +84,8 @@ fn paint_probability(
 pub(super) fn controls(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    editor: &Marking,
+    night: &NightView,
+    editor: &EventEditor,
     commands: &mut Commands,
 ) {
     ui.horizontal(|ui| {
@@ -95,9 +98,9 @@ pub(super) fn controls(
             ui.weak("Reading the signals…");
         } else if let Some(findings) = &editor.proposer.findings
             // If no detector could run, "0 undecided" would read as a night without events.
-            && (findings.detectors().next().is_some() || !night.offered.is_empty())
+            && (findings.detectors().next().is_some() || !night.pending_events.is_empty())
         {
-            ui.weak(format!("{} undecided", night.offered.len()));
+            ui.weak(format!("{} undecided", night.pending_events.len()));
         }
     });
     let Some(findings) = &editor.proposer.findings else { return };
@@ -106,27 +109,27 @@ pub(super) fn controls(
     if warnings.is_empty() {
         return;
     }
-    let title = format!("{} about the proposals", count(warnings.len(), "warning"));
-    let title = RichText::new(title).color(Palette::of(ui).warning);
+    let title = format!("{} about the proposals", format_count(warnings.len(), "warning"));
+    let title = RichText::new(title).color(Palette::current(ui).warning);
     CollapsingHeader::new(title).id_salt("warnings").show(ui, |ui| {
         ScrollArea::vertical().max_height(140.0).show(ui, |ui| {
             for warning in &warnings {
-                ui.weak(ui_context.veiled(warning));
+                ui.weak(ui_context.redact(warning));
             }
         });
     });
 }
 
 /// What the user should know before trusting this night's proposals.
-fn proposal_warnings(findings: &Findings, night: &Night) -> Vec<String> {
+fn proposal_warnings(findings: &Findings, night: &NightState) -> Vec<String> {
     let mut warnings = Vec::new();
-    if night.scorers.own.labels.iter().all(Option::is_none) {
+    if night.scorers.user_scoring.labels.iter().all(Option::is_none) {
         warnings.push("The night has no stages, so events are proposed in wake too.".to_owned());
     }
-    warnings.extend(findings.excuses());
+    warnings.extend(findings.unavailable_messages());
     warnings.extend(findings.notes.iter().cloned());
     for detector in findings.detectors() {
-        if let Some(caveat) = detector.unproven() {
+        if let Some(caveat) = detector.validation_caveat() {
             warnings.push(format!("{}: {caveat}.", detector.name()));
         }
     }
@@ -147,12 +150,11 @@ fn decision_buttons(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands
 }
 
 /// Lists the undecided intrusions of the dynamics view. A click on one goes to it.
-// RENAME: intrusion_list
-pub fn list(
+pub fn intrusion_list(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
-    editor: &Marking,
+    night: &NightState,
+    editor: &EventEditor,
     intrusions: Intrusions,
     commands: &mut Commands,
 ) {
@@ -160,16 +162,16 @@ pub fn list(
     let candidates = candidates::undecided(night, intrusions);
     ui.label(format!(
         "{}: the model sees a stage there that differs from the scored one.",
-        count(candidates.len(), "candidate")
+        format_count(candidates.len(), "candidate")
     ));
     ui.horizontal(|ui| decision_buttons(ui, ui_context, commands));
     let scroll_area = ScrollArea::vertical().auto_shrink(false);
     scroll_area.show_rows(ui, ROW_HEIGHT, candidates.len(), |ui, visible| {
         for candidate in &candidates[visible] {
-            let clock = night.clock_text(night.times_of(candidate).start);
+            let clock = night.clock_text(night.screen_times(candidate).start);
             let text =
                 format!("{clock}  {}, {:.1} s", candidate.kind, candidate.duration.seconds());
-            let is_selected = editor.candidate.as_ref() == Some(candidate);
+            let is_selected = editor.selected_candidate.as_ref() == Some(candidate);
             if ui.selectable_label(is_selected, text).clicked() {
                 commands.give(EventCommand::GoTo(EventSnapshot::candidate(candidate.clone())));
             }

@@ -4,22 +4,22 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use hypnolens_core::recording::{Recording, Sensor};
-use hypnolens_core::scoring::matching::untouched;
+use hypnolens_core::scoring::matching::non_overlapping;
 use hypnolens_core::scoring::{Event, Measure, ReviewStatus, Stage, kinds};
 use hypnolens_core::time::{Epoch, Time};
-use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, WAKE_RATE};
-use hypnolens_model::Detection;
-use hypnolens_report::Search;
+use hypnolens_detect::{Detector, Findings, HypopnoeaRule, ProposalContext, Sensors, WAKE_RATE};
+use hypnolens_model::ArousalDetection;
+use hypnolens_report::DetectionStatus;
 
 use super::EventCommand;
-use crate::night::Night;
+use crate::night::NightState;
 use crate::night::confidence::Confidence;
 use crate::shell::Shell;
 use crate::shell::jobs::Job;
 use crate::shell::notices::{Level, Notice};
 use crate::shell::priority::Priority;
-use crate::staging::Stages;
-use crate::traces::signals::Signals;
+use crate::staging::StagingState;
+use crate::traces::signals::SignalState;
 
 /// Everything that the detectors' findings depend on. They run again when it changes.
 #[derive(Clone)]
@@ -38,7 +38,11 @@ struct TraceRole {
 
 impl DetectorRequest {
     /// `None` if no detector is switched on, or if the night is being scored blind.
-    fn new(night: &Night, signals: &Signals, detectors: &BTreeSet<Detector>) -> Option<Self> {
+    fn new(
+        night: &NightState,
+        signals: &SignalState,
+        detectors: &BTreeSet<Detector>,
+    ) -> Option<Self> {
         if detectors.is_empty() || night.review.state().is_blind {
             return None;
         }
@@ -67,8 +71,7 @@ struct ProposalBasis {
 
 /// Turns what the detectors and the arousal network find into the night's proposed events.
 #[derive(Default)]
-// RENAME: EventProposer
-pub struct Proposer {
+pub struct EventProposer {
     request: Option<DetectorRequest>,
     /// The job for `request`. Replacing it cancels the earlier one.
     job: Option<Job>,
@@ -76,8 +79,7 @@ pub struct Proposer {
     pub findings: Option<Findings>,
     slow_wave_seconds_by_epoch: Option<BTreeMap<usize, f32>>,
     /// A trained network's arousals, which take the place of the arousal detector's.
-    // RENAME: network_arousals
-    pub detection: Option<Detection>,
+    pub network_arousals: Option<ArousalDetection>,
     /// The staging model's probability of wake, [`WAKE_RATE`] times a second.
     wake_probabilities: Option<Vec<f32>>,
     hypopnoea_rule: HypopnoeaRule,
@@ -85,7 +87,7 @@ pub struct Proposer {
     basis: Option<ProposalBasis>,
 }
 
-impl Proposer {
+impl EventProposer {
     /// Whether the detectors are still reading the signals.
     pub fn is_running(&self) -> bool {
         self.request.is_some() && self.findings.is_none()
@@ -93,10 +95,13 @@ impl Proposer {
 
     /// Tells a report which events were searched for. `left_out` are the proposals that the report
     /// does not count.
-    // RENAME: describe_search
-    pub fn search(&self, left_out: &[Event]) -> Search {
+    pub fn describe_search(&self, left_out: &[Event]) -> DetectionStatus {
         let no_findings = Findings::default();
-        Search::of(self.findings.as_ref().unwrap_or(&no_findings), self.hypopnoea_rule, left_out)
+        DetectionStatus::new(
+            self.findings.as_ref().unwrap_or(&no_findings),
+            self.hypopnoea_rule,
+            left_out,
+        )
     }
 
     /// How long the detected slow waves last in an epoch. `None` if that detector has not run.
@@ -105,8 +110,8 @@ impl Proposer {
         Some(Time::from_secs_f64(seconds.unwrap_or_default().into()))
     }
 
-    pub(super) fn receive_detection(&mut self, detection: Detection) {
-        self.detection = Some(detection);
+    pub(super) fn receive_detection(&mut self, detection: ArousalDetection) {
+        self.network_arousals = Some(detection);
         self.basis = None;
     }
 
@@ -120,7 +125,8 @@ impl Proposer {
         if self.request.as_ref() != Some(request) {
             return;
         }
-        let warnings: Vec<_> = findings.excuses().chain(findings.notes.iter().cloned()).collect();
+        let warnings: Vec<_> =
+            findings.unavailable_messages().chain(findings.notes.iter().cloned()).collect();
         if !warnings.is_empty() {
             shell.show(Notice::new(Level::Warning, warnings.join(" ")));
         }
@@ -132,9 +138,9 @@ impl Proposer {
     /// Runs the detectors and makes the proposals again, if anything they depend on has changed.
     pub(super) fn update(
         &mut self,
-        night: &mut Night,
-        signals: &Signals,
-        stages: &Stages,
+        night: &mut NightState,
+        signals: &SignalState,
+        stages: &StagingState,
         shell: &Shell,
     ) {
         self.restart_detectors_if_needed(night, signals, shell);
@@ -148,10 +154,15 @@ impl Proposer {
         self.update_wake_probabilities(night, stages);
         let is_blind = night.review.state().is_blind;
         let candidates = if is_blind { Vec::new() } else { self.candidates(night, is_staging) };
-        night.set_offered(candidates);
+        night.set_pending_events(candidates);
     }
 
-    fn restart_detectors_if_needed(&mut self, night: &Night, signals: &Signals, shell: &Shell) {
+    fn restart_detectors_if_needed(
+        &mut self,
+        night: &NightState,
+        signals: &SignalState,
+        shell: &Shell,
+    ) {
         let request = DetectorRequest::new(night, signals, &shell.settings.proposed);
         if request == self.request {
             return;
@@ -166,8 +177,8 @@ impl Proposer {
     }
 
     /// Takes the probability of wake from a finished staging run, once the detectors need it.
-    fn update_wake_probabilities(&mut self, night: &Night, stages: &Stages) {
-        let finished_run = stages.on_show(night).filter(|run| !run.is_running());
+    fn update_wake_probabilities(&mut self, night: &NightState, stages: &StagingState) {
+        let finished_run = stages.visible_run(night).filter(|run| !run.is_running());
         let Some(run) = finished_run.filter(|_| self.findings.is_some()) else {
             self.wake_probabilities = None;
             return;
@@ -181,15 +192,15 @@ impl Proposer {
     }
 
     /// The proposals, and an adjudication's contested events, in time order.
-    fn candidates(&self, night: &Night, is_staging: bool) -> Vec<Event> {
-        let scoring = &night.scorers.own;
-        if self.findings.is_none() && self.detection.is_none() {
+    fn candidates(&self, night: &NightState, is_staging: bool) -> Vec<Event> {
+        let scoring = &night.scorers.user_scoring;
+        if self.findings.is_none() && self.network_arousals.is_none() {
             return scoring.contested.clone();
         }
         let scored = [&*scoring.events, &scoring.contested].concat();
-        let rejected: Vec<_> = night.review.state().rejected.values().cloned().collect();
+        let rejected: Vec<_> = night.review.state().rejected_events.values().cloned().collect();
         let has_stages = is_staging || scoring.labels.iter().any(Option::is_some);
-        let context = Context {
+        let context = ProposalContext {
             stages: has_stages.then_some(&*scoring.labels),
             wake: self.wake_probabilities.as_deref(),
             scored: &scored,
@@ -198,11 +209,11 @@ impl Proposer {
         };
         let mut candidates =
             self.findings.as_ref().map(|findings| findings.propose(context)).unwrap_or_default();
-        if let Some(detection) = &self.detection {
+        if let Some(detection) = &self.network_arousals {
             let arousals = arousal_proposals(detection, night.view.offset);
             let decided = scored.iter().chain(&rejected);
             candidates.retain(|event| !event.is_arousal());
-            candidates.extend(untouched(&arousals, decided).into_iter().cloned());
+            candidates.extend(non_overlapping(&arousals, decided).into_iter().cloned());
         }
         candidates.extend_from_slice(&scoring.contested);
         candidates.sort_by_key(|event| event.onset);
@@ -213,8 +224,8 @@ impl Proposer {
 /// Starts the detectors' job. If it fails, it says so and sends empty findings to end the wait.
 fn start_detectors(
     request: DetectorRequest,
-    night: &Night,
-    signals: &Signals,
+    night: &NightState,
+    signals: &SignalState,
     shell: &Shell,
 ) -> Job {
     let montage = signals.montage.clone();
@@ -244,12 +255,12 @@ fn wake_probabilities(output: &Confidence, epochs: usize) -> Vec<f32> {
 }
 
 /// A network's arousals as proposed events. `grid_offset` is the start of the first epoch.
-fn arousal_proposals(detection: &Detection, grid_offset: Time) -> Vec<Event> {
+fn arousal_proposals(detection: &ArousalDetection, grid_offset: Time) -> Vec<Event> {
     let proposals = detection.proposed.iter().map(|times| {
-        let confidence = detection.peak(times.clone()).unwrap_or(f32::NAN);
+        let confidence = detection.peak_probability(times.clone()).unwrap_or(f32::NAN);
         Event::new(times.start + grid_offset, times.end - times.start, kinds::AROUSAL)
-            .with(Measure::Confidence, confidence)
-            .coming_from(&detection.model, ReviewStatus::Proposed)
+            .with_measure(Measure::Confidence, confidence)
+            .with_origin(&detection.model, ReviewStatus::Proposed)
     });
     proposals.collect()
 }

@@ -17,31 +17,30 @@ use hypnolens_core::files;
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_detect::{Sensors, Trends};
 use hypnolens_formats::exchange;
-use hypnolens_report::{Report, Search};
+use hypnolens_report::{DetectionStatus, Report};
 
-use self::form::{ExportForm, Subject, excerpt_times};
-use crate::dynamics::Dynamics;
-use crate::events::proposer::Proposer;
+use self::form::{ExportForm, ExportedScoring, excerpt_times};
+use crate::dynamics::DynamicsView;
+use crate::events::proposer::EventProposer;
 use crate::shell::Shell;
-use crate::shell::actions::Content;
+use crate::shell::actions::ExportContent;
 use crate::shell::notices::{Level, Notice};
-use crate::traces::Shown;
+use crate::traces::NightView;
 
 /// Everything about the open night that can be exported.
-// RENAME: ExportSources
-pub struct Sources<'a> {
-    pub night: Shown<'a>,
-    pub proposer: &'a Proposer,
+pub struct ExportSources<'a> {
+    pub night: NightView<'a>,
+    pub proposer: &'a EventProposer,
     /// The dynamics view, while it is open.
-    pub dynamics: Option<&'a Dynamics>,
+    pub dynamics: Option<&'a DynamicsView>,
     /// The name of the model whose run that view shows.
     pub model: &'a str,
 }
 
-impl<'a> Deref for Sources<'a> {
-    type Target = Shown<'a>;
+impl<'a> Deref for ExportSources<'a> {
+    type Target = NightView<'a>;
 
-    fn deref(&self) -> &Shown<'a> {
+    fn deref(&self) -> &NightView<'a> {
         &self.night
     }
 }
@@ -53,13 +52,11 @@ pub enum ExportCommand {
 }
 
 /// A command that puts the path from the system's dialog into the open export form.
-// RENAME: SetExportPath
-pub struct ChosenPath(pub PathBuf);
+pub struct SetExportPath(pub PathBuf);
 
 /// Carries out exports, and holds a screenshot that is waiting to be taken.
 #[derive(Default)]
-// RENAME: Exporter
-pub struct Exports {
+pub struct Exporter {
     screenshot: Option<Screenshot>,
 }
 
@@ -88,8 +85,8 @@ impl ExportSummary {
     }
 }
 
-impl Exports {
-    pub fn apply(&mut self, command: ExportCommand, night: &Sources, shell: &mut Shell) {
+impl Exporter {
+    pub fn apply(&mut self, command: ExportCommand, night: &ExportSources, shell: &mut Shell) {
         match command {
             ExportCommand::Browse(form) => browse(&form, night, shell),
             ExportCommand::Write(form) => self.export(&form, night, shell),
@@ -97,27 +94,27 @@ impl Exports {
     }
 
     /// Copies what the form asks for, and writes it in the background.
-    fn export(&mut self, form: &ExportForm, night: &Sources, shell: &mut Shell) {
+    fn export(&mut self, form: &ExportForm, night: &ExportSources, shell: &mut Shell) {
         let Some(scoring) = scoring_to_export(form, night, shell) else { return };
         let summary = ExportSummary {
             target: form.target(night),
             events: form.events_target(night),
-            omissions: form.omissions(night).iter().map(|text| shell.veiled(text)).collect(),
+            omissions: form.omissions(night).iter().map(|text| shell.redact(text)).collect(),
         };
         let inputs = input_paths(night);
         match form.content {
-            Content::Stages => export_stages(scoring, inputs, summary, shell),
-            Content::Events => write(shell, summary, move |path| {
+            ExportContent::Stages => export_stages(scoring, inputs, summary, shell),
+            ExportContent::Events => write(shell, summary, move |path| {
                 exchange::write_events(path, &scoring.events, &inputs)
             }),
-            Content::Shares => {
+            ExportContent::Shares => {
                 let shares =
                     night.scorers.vote.as_ref().map(|vote| vote.shares.clone()).unwrap_or_default();
                 write(shell, summary, move |path| {
                     exchange::probabilities::write_epochs(path, &shares, &scoring, &inputs)
                 });
             }
-            Content::Signals => {
+            ExportContent::Signals => {
                 let view = Arc::clone(&night.view);
                 let times = excerpt_times(night);
                 let scoring = scoring.labels.iter().any(Option::is_some).then_some(scoring);
@@ -125,14 +122,16 @@ impl Exports {
                     exchange::excerpt::write(path, &view, times, scoring.as_ref(), &inputs)
                 });
             }
-            Content::Report => export_report(form, night, scoring, summary, shell),
-            Content::Strips | Content::Plot => export_figure(form.content, night, summary, shell),
-            Content::Page => self.export_page(&form.ending(), night, summary.target, shell),
+            ExportContent::Report => export_report(form, night, scoring, summary, shell),
+            ExportContent::Strips | ExportContent::Plot => {
+                export_figure(form.content, night, summary, shell)
+            }
+            ExportContent::Page => self.export_page(&form.ending(), night, summary.target, shell),
         }
     }
 
     /// Exports the page as a screenshot or as a drawing, according to the file's ending.
-    fn export_page(&mut self, ending: &str, night: &Shown, target: PathBuf, shell: &mut Shell) {
+    fn export_page(&mut self, ending: &str, night: &NightView, target: PathBuf, shell: &mut Shell) {
         match ending {
             // The dialog needs some frames to fade.
             ".png" => self.screenshot = Some(Screenshot { frames_to_wait: 12, target }),
@@ -143,7 +142,7 @@ impl Exports {
                 }
                 Err(error) => shell.show(Notice::error(error)),
             },
-            _ => shell.show(Notice::error(exchange::Error::Extension {
+            _ => shell.show(Notice::error(exchange::ExchangeError::Extension {
                 path: target,
                 endings: ".svg or .png".into(),
             })),
@@ -151,8 +150,7 @@ impl Exports {
     }
 
     /// Runs in each frame, and takes a waiting screenshot when it is due.
-    // RENAME: update
-    pub fn follow(&mut self, shell: &mut Shell) {
+    pub fn update(&mut self, shell: &mut Shell) {
         let Some(mut screenshot) = self.screenshot.take() else { return };
         if screenshot.frames_to_wait == 0 {
             save_screenshot(screenshot.target, shell);
@@ -181,19 +179,19 @@ fn save_screenshot(target: PathBuf, shell: &mut Shell) {
 }
 
 /// Returns a copy of the chosen scoring, with proposals added and identity removed as the user has asked.
-fn scoring_to_export(form: &ExportForm, night: &Sources, shell: &Shell) -> Option<Hypnogram> {
+fn scoring_to_export(form: &ExportForm, night: &ExportSources, shell: &Shell) -> Option<Hypnogram> {
     let mut scoring = form.subject().hypnogram(night)?.clone();
     scoring.add_events(form.proposals(night).filter(|_| form.with_proposals).cloned().collect());
     if shell.settings.hide_identity {
         scoring.withhold_date();
-        scoring.name = shell.veiled(&scoring.name);
-        scoring.rename_origins(|name| shell.veiled(name));
+        scoring.name = shell.redact(&scoring.name);
+        scoring.rename_origins(|name| shell.redact(name));
     }
     Some(scoring)
 }
 
 /// Lists the files of the other scorers and of the review, which an export must not overwrite.
-fn input_paths(night: &Sources) -> Vec<PathBuf> {
+fn input_paths(night: &ExportSources) -> Vec<PathBuf> {
     let others = night.scorers.others.iter().map(|(path, _)| path.clone());
     others.chain([night.review.path().to_owned()]).collect()
 }
@@ -211,7 +209,7 @@ fn export_stages(
             return exchange::write(path, &scoring, &inputs);
         };
         // This check comes first, so that a refusal leaves neither file written.
-        exchange::check_events(&events_path, &inputs)?;
+        exchange::check_csv_output(&events_path, &inputs)?;
         exchange::write(path, &scoring, &inputs)?;
         exchange::write_events(&events_path, &scoring.events, &inputs)
     });
@@ -219,18 +217,18 @@ fn export_stages(
 
 fn export_report(
     form: &ExportForm,
-    night: &Sources,
+    night: &ExportSources,
     scoring: Hypnogram,
     summary: ExportSummary,
     shell: &mut Shell,
 ) {
-    let left_out = if form.with_proposals { &[][..] } else { &night.offered };
-    let search = if form.subject == Subject::Own {
-        night.proposer.search(left_out)
+    let left_out = if form.with_proposals { &[][..] } else { &night.pending_events };
+    let search = if form.subject == ExportedScoring::Own {
+        night.proposer.describe_search(left_out)
     } else {
-        Search::default()
+        DetectionStatus::default()
     };
-    let voters = form.subject.voters(night).iter().map(|name| shell.veiled(name)).collect();
+    let voters = form.subject.voters(night).iter().map(|name| shell.redact(name)).collect();
     let omissions = summary.omissions.clone();
     let anonymous = shell.settings.hide_identity;
     let view = Arc::clone(&night.view);
@@ -252,17 +250,25 @@ fn export_report(
 }
 
 /// Saves the strips or the plot of the dynamics view, with a line that names their source.
-fn export_figure(content: Content, night: &Sources, summary: ExportSummary, shell: &mut Shell) {
+fn export_figure(
+    content: ExportContent,
+    night: &ExportSources,
+    summary: ExportSummary,
+    shell: &mut Shell,
+) {
     let Some((figure, size)) = content.figure(night) else { return };
     let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };
-    let source =
-        format!("{}{simulated}, staged by {}.", shell.name_of(&night.recording.path), night.model);
+    let source = format!(
+        "{}{simulated}, staged by {}.",
+        shell.display_name(&night.recording.path),
+        night.model
+    );
     let inputs = input_paths(night);
     write(shell, summary, move |path| figure.save(path, size, &source, &inputs));
 }
 
 /// Opens the system's dialog for choosing where to save.
-fn browse(form: &ExportForm, night: &Sources, shell: &Shell) {
+fn browse(form: &ExportForm, night: &ExportSources, shell: &Shell) {
     let target = form.target(night);
     let formats = form.content.formats();
     let extensions: Vec<_> =
@@ -272,7 +278,7 @@ fn browse(form: &ExportForm, night: &Sources, shell: &Shell) {
         .set_directory(files::folder_of(&target))
         .set_file_name(files::name_of(&target))
         .save_file();
-    shell.when_picked(picked, ChosenPath);
+    shell.when_picked(picked, SetExportPath);
 }
 
 /// Writes the result of `bytes` to `target` in the background.
@@ -282,7 +288,7 @@ fn write_bytes(
     bytes: impl FnOnce() -> std::io::Result<Vec<u8>> + Send + 'static,
 ) {
     write(shell, ExportSummary { target, events: None, omissions: Vec::new() }, |path| {
-        exchange::protect(path, &[])
+        exchange::check_overwrite(path, &[])
             .and_then(|()| exchange::write_whole(path, |out| out.write_all(&bytes()?)))
     });
 }
@@ -291,7 +297,7 @@ fn write_bytes(
 fn write(
     shell: &mut Shell,
     summary: ExportSummary,
-    write: impl FnOnce(&Path) -> Result<(), exchange::Error> + Send + 'static,
+    write: impl FnOnce(&Path) -> Result<(), exchange::ExchangeError> + Send + 'static,
 ) {
     shell.write_in_background("The export", move || {
         vec![write(&summary.target).map_or_else(Notice::error, |()| summary.notice()).into()]

@@ -2,34 +2,33 @@
 
 use eframe::egui::{Grid, TextEdit, Ui};
 use hypnolens_core::files;
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 
-use super::form::{ExportForm, Subject, excerpt_times};
-use super::{ExportCommand, Sources};
-use crate::night::rows::model_vote;
+use super::form::{ExportForm, ExportedScoring, excerpt_times};
+use super::{ExportCommand, ExportSources};
+use crate::night::rows::model_vote_checkbox;
 use crate::shell::UiContext;
-use crate::shell::actions::Content;
+use crate::shell::actions::ExportContent;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{buttons, cancel, caption, confirm};
+use crate::shell::widgets::{button_row, cancel_button, caption, confirm_button};
 
 /// Shows the export dialog, and applies the user's choices to `form`.
-// RENAME: show
-pub fn form(
+pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
     form: &mut ExportForm,
-    night: &Sources,
+    night: &ExportSources,
     commands: &mut Commands,
 ) {
     ui.set_width(640.0);
     ui.heading("Export to a file");
     let chosen = (form.content, form.subject);
-    let warning = Palette::of(ui).warning;
+    let warning = Palette::current(ui).warning;
     caption(ui, "WHAT TO EXPORT");
     ui.horizontal(|ui| {
         for (content, name, _) in
-            Content::ALL.into_iter().filter(|(content, ..)| content.is_on_offer(night))
+            ExportContent::ALL.into_iter().filter(|(content, ..)| content.is_on_offer(night))
         {
             ui.radio_value(&mut form.content, content, name);
         }
@@ -37,8 +36,8 @@ pub fn form(
     if form.content.has_subject() {
         scoring_choice(ui, ui_context, form, night);
     }
-    if form.subject() == Subject::Consensus {
-        model_vote(ui, night, commands);
+    if form.subject() == ExportedScoring::Consensus {
+        model_vote_checkbox(ui, night, commands);
     }
     if chosen != (form.content, form.subject) {
         form.follow_choices(night, ui_context);
@@ -49,13 +48,18 @@ pub fn form(
     format_choice(ui, ui_context, form, night);
     let cautions = [form.cautions(night), form.omissions(night)].concat();
     if !cautions.is_empty() {
-        ui.colored_label(warning, ui_context.veiled(&cautions.join(" ")));
+        ui.colored_label(warning, ui_context.redact(&cautions.join(" ")));
     }
     path_and_buttons(ui, ui_context, form, night, commands);
 }
 
 /// Adds the choice of format, and the checkboxes for events that it would leave out.
-fn format_choice(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &Sources) {
+fn format_choice(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    form: &mut ExportForm,
+    night: &ExportSources,
+) {
     caption(ui, "FORMAT");
     Grid::new("formats").min_col_width(190.0).show(ui, |ui| {
         for row in form.content.formats().chunks(3) {
@@ -84,10 +88,10 @@ fn path_and_buttons(
     ui: &mut Ui,
     ui_context: &UiContext,
     form: &mut ExportForm,
-    night: &Sources,
+    night: &ExportSources,
     commands: &mut Commands,
 ) {
-    let warning = Palette::of(ui).warning;
+    let warning = Palette::current(ui).warning;
     let label = caption(ui, "SAVE AS (IN THE RECORDING'S FOLDER, UNLESS YOU GIVE ONE)");
     ui.horizontal(|ui| {
         ui.add(TextEdit::singleline(&mut form.path).desired_width(540.0)).labelled_by(label.id);
@@ -100,49 +104,57 @@ fn path_and_buttons(
     for path in &replaced {
         ui.colored_label(
             warning,
-            ui_context.veiled(&format!("{} exists already.", files::name_of(path))),
+            ui_context.redact(&format!("{} exists already.", files::name_of(path))),
         );
     }
-    buttons(ui, |ui| {
+    button_row(ui, |ui| {
         let label = if replaced.is_empty() { "Export" } else { "Replace it" };
-        if confirm(ui, label, !form.path.trim().is_empty(), replaced.is_empty()) {
+        if confirm_button(ui, label, !form.path.trim().is_empty(), replaced.is_empty()) {
             commands.give(CloseDialog);
             commands.give(ExportCommand::Write(form.clone()));
         }
-        cancel(ui, "Cancel", commands);
+        cancel_button(ui, "Cancel", commands);
     });
 }
 
 /// Adds the choice of whose scoring to export.
-fn scoring_choice(ui: &mut Ui, ui_context: &UiContext, form: &mut ExportForm, night: &Sources) {
+fn scoring_choice(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    form: &mut ExportForm,
+    night: &ExportSources,
+) {
     caption(ui, "WHOSE SCORING");
-    let others = (0..night.scorers.others.len()).map(Subject::Other);
+    let others = (0..night.scorers.others.len()).map(ExportedScoring::Other);
     let is_distinct = night.scorers.distinct_consensus().is_some();
-    let consensus =
-        (is_distinct || form.subject == Subject::Consensus).then_some(Subject::Consensus);
+    let consensus = (is_distinct || form.subject == ExportedScoring::Consensus)
+        .then_some(ExportedScoring::Consensus);
     ui.horizontal_wrapped(|ui| {
-        for subject in [Subject::Own].into_iter().chain(consensus).chain(others) {
+        for subject in [ExportedScoring::Own].into_iter().chain(consensus).chain(others) {
             if let Some(hypnogram) = subject.hypnogram(night) {
-                ui.radio_value(&mut form.subject, subject, ui_context.veiled(&hypnogram.name));
+                ui.radio_value(&mut form.subject, subject, ui_context.redact(&hypnogram.name));
             }
         }
     });
-    ui.weak(ui_context.veiled(&summary(form.subject, night)));
+    ui.weak(ui_context.redact(&summary(form.subject, night)));
 }
 
 /// Says what the export will hold, so that an unfinished scoring does not leave unnoticed.
-fn summary(subject: Subject, night: &Sources) -> String {
+fn summary(subject: ExportedScoring, night: &ExportSources) -> String {
     let Some(hypnogram) = subject.hypnogram(night) else { return String::new() };
     let epochs = hypnogram.labels.len();
     let events = hypnogram.events.len();
-    let mut sentences =
-        vec![format!("It has {} and {}.", count(epochs, "epoch"), count(events, "event"))];
+    let mut sentences = vec![format!(
+        "It has {} and {}.",
+        format_count(epochs, "epoch"),
+        format_count(events, "event")
+    )];
     let voters = subject.voters(night);
     if let (false, Some(vote)) = (voters.is_empty(), &night.scorers.vote) {
         sentences.push(format!(
             "It is based on the votes of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
             voters.join(", "),
-            count(vote.ties, "tie")
+            format_count(vote.ties, "tie")
         ));
     }
     sentences.extend(hypnogram.caveats());
@@ -150,9 +162,9 @@ fn summary(subject: Subject, night: &Sources) -> String {
 }
 
 /// Explains what is left out, for the contents that always leave something out.
-fn explanation(form: &ExportForm, night: &Sources) -> Option<String> {
+fn explanation(form: &ExportForm, night: &ExportSources) -> Option<String> {
     match form.content {
-        Content::Signals => {
+        ExportContent::Signals => {
             let times = excerpt_times(night);
             Some(format!(
                 "This holds the traces from {} to {}, unfiltered, with these stages and the standard kinds of event. The patient, the date, all free text and events of any other kind are left out. To export a longer part, choose a range of epochs first.",
@@ -160,10 +172,10 @@ fn explanation(form: &ExportForm, night: &Sources) -> Option<String> {
                 night.clock_text(times.end)
             ))
         }
-        Content::Shares => {
+        ExportContent::Shares => {
             Some("This holds each stage's share of the votes, with no events and no adjudicator's decisions.".into())
         }
-        Content::Page if form.ending() == ".svg" => {
+        ExportContent::Page if form.ending() == ".svg" => {
             Some("The drawing shows the traces without events. The picture of the window has them.".into())
         }
         _ => None,

@@ -1,12 +1,12 @@
 //! Draws the page's traces as a vector drawing, for a paper or a slide.
 
 use hypnolens_core::recording::ReadError;
-use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::recording::posture::position_code;
 use hypnolens_core::scoring::label_name;
 use hypnolens_core::time::{Epoch, Time};
-use hypnolens_report::figures::drawing::{Drawing, FAINT, INK, RULE};
+use hypnolens_report::figures::drawing::{Drawing, FAINT, GRID, INK};
 
-use crate::traces::Shown;
+use crate::traces::NightView;
 use crate::traces::lane::Scaling;
 use crate::traces::tracer::{OutlinePoint, Tracer};
 
@@ -18,7 +18,7 @@ const LANE_HEIGHT: f32 = 70.0;
 const COLUMNS: usize = 2400;
 
 /// Draws every trace of the layout over the page's time. It fails if any cannot be read.
-pub fn draw_page(night: &Shown) -> Result<Drawing, ReadError> {
+pub fn draw_page(night: &NightView) -> Result<Drawing, ReadError> {
     let traces: Vec<_> =
         night.panes().iter().flat_map(|pane| &pane.slots).map(|slot| slot.trace).collect();
     let bottom = TOP_MARGIN + LANE_HEIGHT * traces.len() as f32;
@@ -31,11 +31,12 @@ pub fn draw_page(night: &Shown) -> Result<Drawing, ReadError> {
     Ok(drawing)
 }
 
-fn title(night: &Shown) -> String {
-    let epoch = night.cursor();
-    let stage = night.scorers.own.labels.get(epoch.0).map_or("", |&label| label_name(label));
+fn title(night: &NightView) -> String {
+    let epoch = night.current_epoch();
+    let stage =
+        night.scorers.user_scoring.labels.get(epoch.0).map_or("", |&label| label_name(label));
     let simulated = if night.recording.is_simulated() { "SIMULATED. " } else { "" };
-    let length = night.page.name_of(night.page.length);
+    let length = night.page.length_name(night.page.length);
     let clock = night.clock_text(night.page.start);
     format!("{simulated}{length} from {clock}. Epoch {}: {stage}", epoch.number())
 }
@@ -46,14 +47,14 @@ fn draw_grid(drawing: &mut Drawing, page_length: Time, bottom: f32) {
     let step = steps.into_iter().find(|&step| page_length <= step * 60).unwrap_or(Time::DAY);
     for tick in 0..=page_length.floor(step) {
         let x = LEFT_MARGIN + PLOT_WIDTH * ((step * tick).seconds() / page_length.seconds()) as f32;
-        drawing.line(vec![[x, TOP_MARGIN], [x, bottom]], RULE);
+        drawing.line(vec![[x, TOP_MARGIN], [x, bottom]], GRID);
     }
 }
 
 /// Draws one trace around the height `middle`, with its title and its scale.
 fn draw_lane(
     drawing: &mut Drawing,
-    night: &Shown,
+    night: &NightView,
     index: usize,
     middle: f32,
 ) -> Result<(), ReadError> {
@@ -61,14 +62,15 @@ fn draw_lane(
     let lane = &signals.lanes[index];
     let trace = &signals.montage.traces[index];
     let scaling = lane.scaling(trace, LANE_HEIGHT, night.page.length, None);
-    let pyramid = signals.pages[0].pyramids().pyramid(index);
+    let pyramid = signals.page_caches[0].pyramids().pyramid(index);
     let mut tracer = Tracer::default();
     let scale = tracer.trace(&signals.view, lane, pyramid, night.page.times(), COLUMNS, scaling)?;
     drawing.text([8.0, middle], 12.0, &trace.title(), INK);
     if scaling == Scaling::PositionNames {
         let first = tracer.extents().find(|extent| !extent.is_empty());
         let is_angle = lane.channel.is_angle();
-        let name = first.map(|extent| trace.posture_name(code_of(extent.min, is_angle), is_angle));
+        let name =
+            first.map(|extent| trace.posture_name(position_code(extent.min, is_angle), is_angle));
         drawing.text([LEFT_MARGIN + 4.0, middle], 12.0, &name.unwrap_or_default(), INK);
         return Ok(());
     }

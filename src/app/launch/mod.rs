@@ -15,9 +15,9 @@ use hypnolens_model::{DeviceChoice, graphics};
 use hypnolens_settings::crash;
 
 use self::restart::restart;
-pub use self::starts::Starts;
+pub use self::starts::StartMarkers;
 use self::window::{WindowEnding, WindowSession};
-use super::nights::opening::HeadStart;
+use super::nights::opening::EarlyOpening;
 use super::shell::notices::{Level, Notice};
 use super::shell::priority;
 
@@ -26,7 +26,7 @@ use super::shell::priority;
 pub struct Launch {
     pub recording: Option<PathBuf>,
     /// The opening of that recording, if it has already begun.
-    pub head_start: Option<HeadStart>,
+    pub head_start: Option<EarlyOpening>,
     /// Other scorers' files to load.
     pub hypnograms: Vec<PathBuf>,
     pub scorer: Option<String>,
@@ -51,7 +51,7 @@ pub struct ForgetCrashes;
 /// Opens the window, and returns when it has closed.
 pub fn run(launch: Launch) -> anyhow::Result<()> {
     priority::lower_pool_priority();
-    let starts = Starts::in_data_folder(&launch.data_folder);
+    let starts = StartMarkers::in_data_folder(&launch.data_folder);
     let attempts = order_of_attempts(&graphics::backends().map_err(cannot_open)?, &starts);
     let mut causes = Vec::new();
     for (index, &BackendAttempt { backend, crashed }) in attempts.iter().enumerate() {
@@ -62,7 +62,7 @@ pub fn run(launch: Launch) -> anyhow::Result<()> {
         match outcome {
             Ok(Ok(())) if !ending.is_device_lost => return Ok(()),
             Ok(Err(eframe::Error::Wgpu(cause))) => {
-                causes.push(format!("{}: {cause}", graphics::name_of(backend)))
+                causes.push(format!("{}: {cause}", graphics::backend_name(backend)))
             }
             Ok(Err(cause)) => return Err(cannot_open(cause)),
             _ => {
@@ -115,7 +115,7 @@ struct BackendAttempt {
 }
 
 /// The back ends in order of preference, except that those which have crashed come last.
-fn order_of_attempts(preferred: &[Backend], starts: &Starts) -> Vec<BackendAttempt> {
+fn order_of_attempts(preferred: &[Backend], starts: &StartMarkers) -> Vec<BackendAttempt> {
     let attempt = |(index, &backend): (usize, &Backend)| BackendAttempt {
         backend,
         crashed: preferred[..=index].iter().copied().find(|&better| starts.has_crashed(better)),
@@ -146,11 +146,11 @@ fn with_precautions(
         }
         let text = format!(
             "An earlier start crashed on {}. This one draws with {}{}. A newer graphics driver may help.",
-            graphics::name_of(crashed),
+            graphics::backend_name(crashed),
             if used == crashed {
                 "it again, as nothing else works"
             } else {
-                graphics::name_of(used)
+                graphics::backend_name(used)
             },
             if launch.device == DeviceChoice::Cpu { ", and stages on the CPU" } else { "" }
         );
@@ -158,7 +158,7 @@ fn with_precautions(
         notices.push(if used == crashed {
             notice
         } else {
-            notice.offering("Try it again at the next start", vec![ForgetCrashes.into()])
+            notice.with_button("Try it again at the next start", vec![ForgetCrashes.into()])
         });
     }
     (launch, notices)
@@ -171,7 +171,7 @@ mod tests {
     #[test]
     fn after_a_crashed_start_the_next_takes_another_back_end_and_the_cpu_and_says_so() {
         let folder = tempfile::tempdir().unwrap();
-        let starts = Starts::in_data_folder(folder.path());
+        let starts = StartMarkers::in_data_folder(folder.path());
         let all = [Backend::Dx12, Backend::Vulkan];
         assert_eq!(
             order_of_attempts(&all, &starts)[0],

@@ -7,20 +7,18 @@ use std::path::{Path, PathBuf};
 use eframe::wgpu::Backend;
 
 /// The folder that holds a marker file for each back end on which a start is under way or crashed.
-// RENAME: StartMarkers
-pub struct Starts(PathBuf);
+pub struct StartMarkers(PathBuf);
 
 /// The marker of one start, which counts as a crash unless it is ended. Its lock tells other
 /// windows that the start is still under way.
-// RENAME: StartMarker
-pub struct Start {
+pub struct StartMarker {
     lock: Option<File>,
     path: PathBuf,
     /// How many folders had to be made for the marker.
     new_folders: usize,
 }
 
-impl Starts {
+impl StartMarkers {
     pub fn in_data_folder(data_folder: &Path) -> Self {
         Self(data_folder.join("crashed-starts"))
     }
@@ -29,11 +27,11 @@ impl Starts {
         File::open(self.0.join(backend.to_str())).is_ok_and(|file| file.try_lock_shared().is_ok())
     }
 
-    pub fn begin(&self, backend: Backend) -> Start {
+    pub fn begin(&self, backend: Backend) -> StartMarker {
         let path = self.0.join(backend.to_str());
         let new_folders = self.0.ancestors().take_while(|folder| !folder.exists()).count();
         let file = std::fs::create_dir_all(&self.0).and_then(|()| File::create(&path));
-        Start { lock: file.ok().filter(|file| file.try_lock().is_ok()), path, new_folders }
+        StartMarker { lock: file.ok().filter(|file| file.try_lock().is_ok()), path, new_folders }
     }
 
     /// Forgets all crashes.
@@ -42,7 +40,7 @@ impl Starts {
     }
 }
 
-impl Start {
+impl StartMarker {
     /// Records that the start succeeded.
     pub fn end(&self) {
         if self.lock.is_some() {
@@ -67,7 +65,7 @@ mod tests {
     #[test]
     fn a_start_has_crashed_only_if_it_is_neither_ended_nor_under_way() {
         let folder = tempfile::tempdir().unwrap();
-        let starts = Starts::in_data_folder(folder.path());
+        let starts = StartMarkers::in_data_folder(folder.path());
         let (ended, crashing) = (starts.begin(Backend::Vulkan), starts.begin(Backend::Dx12));
         assert!(!starts.has_crashed(Backend::Dx12));
         ended.end();

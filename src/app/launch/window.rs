@@ -12,10 +12,10 @@ use hypnolens_model::library::STARTER_NAME;
 use hypnolens_settings::logging;
 
 use super::Launch;
-use super::starts::{Start, Starts};
+use super::starts::{StartMarker, StartMarkers};
 use crate::App;
 use crate::night::commands::NightCommand;
-use crate::nights::opening::HeadStart;
+use crate::nights::opening::EarlyOpening;
 use crate::shell::TITLE;
 use crate::shell::notices::Notice;
 use crate::shell::priority::{Priority, RightOfWay};
@@ -28,11 +28,11 @@ const PROBATION: Duration = Duration::from_secs(10);
 /// One attempt to run the window. It outlives the event loop, so that the review can be saved
 /// after a panic.
 pub struct WindowSession<'a> {
-    starts: &'a Starts,
+    starts: &'a StartMarkers,
     backend: Backend,
     began: Instant,
     /// This start's marker, until the window has drawn.
-    start: RefCell<Option<Start>>,
+    start: RefCell<Option<StartMarker>>,
     /// Holds back other work until the window has drawn, since a software renderer needs every core.
     right_of_way: Cell<Option<RightOfWay>>,
     app: RefCell<Option<App>>,
@@ -53,7 +53,7 @@ pub struct WindowEnding {
 }
 
 impl<'a> WindowSession<'a> {
-    pub fn begin(starts: &'a Starts, backend: Backend) -> Self {
+    pub fn begin(starts: &'a StartMarkers, backend: Backend) -> Self {
         Self {
             starts,
             backend,
@@ -68,7 +68,7 @@ impl<'a> WindowSession<'a> {
 
     pub fn run(&self, mut launch: Launch, notices: Vec<Notice>) -> eframe::Result {
         launch.head_start =
-            launch.recording.clone().filter(|path| !path.is_dir()).map(HeadStart::on);
+            launch.recording.clone().filter(|path| !path.is_dir()).map(EarlyOpening::start);
         let icon = eframe::icon_data::from_png_bytes(include_bytes!("../../../assets/icon.png"));
         let viewport = egui::ViewportBuilder::default()
             .with_app_id(TITLE)
@@ -102,8 +102,8 @@ impl<'a> WindowSession<'a> {
             for notice in notices {
                 app.shell.show(notice);
             }
-            let back =
-                resume_at.map(|epoch| NightCommand::Point { time: epoch.start(), extend: false });
+            let back = resume_at
+                .map(|epoch| NightCommand::GoToTime { time: epoch.start(), extend: false });
             app.apply_all(back.into_iter().map(Into::into).collect());
             self.app.replace(Some(app));
             Ok(Box::new(self) as Box<dyn eframe::App>)
@@ -133,7 +133,7 @@ impl<'a> WindowSession<'a> {
             _ => {}
         }
         let open = app.as_mut().and_then(|app| app.night.as_mut());
-        let is_saved = open.is_none_or(|open| open.night.secure());
+        let is_saved = open.is_none_or(|open| open.night.ensure_saved());
         let next = match app.as_ref().filter(|app| app.waiting.is_none()) {
             Some(app) => launch_to_resume(app, launch, is_device_lost),
             None => launch.clone(),
@@ -167,7 +167,8 @@ fn launch_to_resume(app: &App, original: &Launch, is_device_lost: bool) -> Launc
         demo: false,
         scorer: Some(app.shell.scorer.clone()),
         models: models.collect(),
-        resume_at: is_device_lost.then(|| night.map(|night| night.cursor()).unwrap_or_default()),
+        resume_at: is_device_lost
+            .then(|| night.map(|night| night.current_epoch()).unwrap_or_default()),
         ..original.clone()
     }
 }

@@ -4,13 +4,15 @@ use std::path::PathBuf;
 
 use anyhow::{Context as _, ensure};
 use hypnolens_core::files;
-use hypnolens_core::scoring::figure;
+use hypnolens_core::scoring::format_agreement;
 use hypnolens_model::DeviceChoice;
-use hypnolens_model::library::{Library, Weights, load_all};
-use hypnolens_model::training::{self, Event, Job, Recipe, Trained, adapting, cohort};
+use hypnolens_model::library::{Library, ModelSource, load_all};
+use hypnolens_model::training::{
+    self, Recipe, TrainingEvent, TrainingJob, TrainingOutcome, adapting, cohort,
+};
 
 use super::long_task::ProgressReporter;
-use super::{ModelCommand, Models};
+use super::{ModelCommand, ModelManager};
 use crate::command::Command;
 use crate::shell::Shell;
 use crate::shell::notices::{Level, Notice};
@@ -19,7 +21,7 @@ const TASK_NAME: &str = "Adapting the model";
 /// The share of the subjects whose nights are kept out of training, to measure the result on.
 const HELD_OUT_SHARE: f32 = 0.25;
 
-impl Models {
+impl ModelManager {
     /// Starts adapting to the user's reviews in the folders of their recent recordings.
     pub(super) fn start_adaptation(&mut self, shell: &mut Shell) {
         let recent = shell.settings.recent.iter();
@@ -46,7 +48,7 @@ struct Adaptation {
     scorer: String,
     data_folder: PathBuf,
     /// The models that stage together. One of them is adapted.
-    chosen: Vec<Weights>,
+    chosen: Vec<ModelSource>,
     library: Library,
     recipe: Recipe,
     device: DeviceChoice,
@@ -63,22 +65,23 @@ impl Adaptation {
             !validation.is_empty(),
             "cannot adapt the model yet: it needs nights of two people or more, each with {} \
              epochs that you set or confirmed. It looks in the folders of your recent recordings",
-            adapting::LEAST_EPOCHS
+            adapting::MIN_REVIEWED_EPOCHS
         );
-        let held_out_nights = training::describe(validation.iter());
+        let held_out_nights = training::describe_nights(validation.iter());
 
         // Of several models, the first U-Sleep is adapted, as it has fused kernels to train on.
         let mut models = load_all(&chosen)?;
-        let index = models.iter().position(|model| model.network.usleep().is_some()).unwrap_or(0);
+        let index =
+            models.iter().position(|model| model.network.as_usleep().is_some()).unwrap_or(0);
         let original = models.swap_remove(index);
         let now = jiff::Timestamp::now().strftime("%F %H.%M.%S UTC");
         recipe.card.name = format!("{} adapted {now}", original.card.name);
 
-        let job = Job {
+        let job = TrainingJob {
             recipe,
             sets,
             validation,
-            from: Some(original),
+            base_model: Some(original),
             teacher: None,
             device,
             checkpoint: None,
@@ -86,30 +89,33 @@ impl Adaptation {
         let Some(trained) = train(&job, reporter).context("cannot adapt the model")? else {
             return Ok(Vec::new());
         };
-        chosen[index] = Weights::File(library.add(&trained.model)?);
+        chosen[index] = ModelSource::File(library.add(&trained.model)?);
         let notice = Notice::new(Level::Info, describe_result(&trained, &held_out_nights))
-            .offering("Use the new model", vec![ModelCommand::Use(chosen).into()]);
+            .with_button("Use the new model", vec![ModelCommand::Use(chosen).into()]);
         Ok(vec![notice.into()])
     }
 }
 
 /// Runs the training and reports its progress. `None` if the user stops it.
-fn train(job: &Job, reporter: &ProgressReporter) -> anyhow::Result<Option<Trained>> {
+fn train(
+    job: &TrainingJob,
+    reporter: &ProgressReporter,
+) -> anyhow::Result<Option<TrainingOutcome>> {
     let mut fraction = 0.0;
     job.run(&mut |event| {
-        if let Event::Step(steps_done) = event {
+        if let TrainingEvent::Step(steps_done) = event {
             fraction = steps_done as f32 / job.recipe.steps as f32;
         }
         reporter.report(TASK_NAME.into(), fraction)
     })
 }
 
-fn describe_result(trained: &Trained, held_out_nights: &str) -> String {
+fn describe_result(trained: &TrainingOutcome, held_out_nights: &str) -> String {
     format!(
         "Kappa with your scoring was {} before adapting and is {} after, on {held_out_nights} \
          that it was not trained on. The new model is \"{}\"; the old one is kept.",
-        figure(trained.before.kappa),
-        figure(trained.after.kappa),
+        format_agreement(trained.before.kappa),
+        format_agreement(trained.after.kappa),
         trained.model.card.name
     )
 }

@@ -1,10 +1,10 @@
 //! Downloads published models into the library, and switches to them.
 
-use hypnolens_model::library::{DownloadError, Library, Weights};
+use hypnolens_model::library::{DownloadError, Library, ModelSource};
 use hypnolens_model::published::{self, Catalogue};
 
 use super::long_task::ProgressReporter;
-use super::{ModelCommand, Models};
+use super::{ModelCommand, ModelManager};
 use crate::command::Command;
 use crate::shell::Shell;
 use crate::shell::notices::{Level, Notice};
@@ -31,17 +31,17 @@ impl DownloadSet {
     }
 
     /// The models to stage with after downloading this set. `None` if the download gave none.
-    fn models_to_use(self, library: &Library) -> Option<Vec<Weights>> {
+    fn models_to_use(self, library: &Library) -> Option<Vec<ModelSource>> {
         match self {
             Self::Recommended => {
-                Some(library.recommended()).filter(|models| *models != [Weights::Starter])
+                Some(library.recommended()).filter(|models| *models != [ModelSource::Starter])
             }
-            Self::Sleepyland => library.find(published::PAIR).map(|weights| vec![weights]),
+            Self::Sleepyland => library.find(published::EEG_AND_EOG).map(|weights| vec![weights]),
         }
     }
 }
 
-impl Models {
+impl ModelManager {
     /// The names of a set's models that were not in the library when it was last listed.
     pub(super) fn not_downloaded(&self, set: DownloadSet) -> Vec<&str> {
         let names = self.catalogue.named(set.names()).map(|model| model.card.name.as_str());
@@ -52,20 +52,20 @@ impl Models {
         format!(
             "Two published models, RobustSleepNet and a full-size U-Sleep, were trained on many \
              real cohorts. Both are free, under the MIT licence. The download is {}, from GitHub.",
-            self.catalogue.size_of(&self.not_downloaded(DownloadSet::Recommended))
+            self.catalogue.download_size(&self.not_downloaded(DownloadSet::Recommended))
         )
     }
 
     /// Offers the recommended models to a user of the starter model, unless that was done before.
     pub(super) fn offer_recommended_once(&self, shell: &mut Shell) {
         if !shell.settings.was_offered_models
-            && self.chosen == [Weights::Starter]
+            && self.chosen == [ModelSource::Starter]
             && !self.not_downloaded(DownloadSet::Recommended).is_empty()
         {
             shell.change_settings(|settings| settings.was_offered_models = true);
             let download = ModelCommand::Download(DownloadSet::Recommended);
             let notice = Notice::new(Level::Info, self.describe_recommended());
-            shell.show(notice.offering(GET_RECOMMENDED, vec![download.into()]));
+            shell.show(notice.with_button(GET_RECOMMENDED, vec![download.into()]));
         }
     }
 

@@ -5,35 +5,42 @@ use std::sync::Arc;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::Prediction;
-use hypnolens_model::library::Weights;
+use hypnolens_model::library::ModelSource;
 use hypnolens_model::{
-    ChannelSelection, Detection, Ensemble, Rate, StageError, StagingEvent, Task,
+    ArousalDetection, ChannelSelection, Ensemble, ModelTask, OutputRate, StageError, StagingEvent,
 };
 
-use super::Models;
+use super::ModelManager;
 use super::long_task::ProgressReporter;
 use crate::command::Command;
 use crate::events::EventCommand;
 use crate::night::commands::NightCommand;
 use crate::shell::Shell;
-use crate::traces::Shown;
+use crate::traces::NightView;
 
-impl Models {
-    pub(super) fn start_extra_model(&mut self, weights: Weights, night: &Shown, shell: &mut Shell) {
+impl ModelManager {
+    pub(super) fn start_extra_model(
+        &mut self,
+        weights: ModelSource,
+        night: &NightView,
+        shell: &mut Shell,
+    ) {
         let recording = Arc::clone(&night.recording);
         let view = Arc::clone(&night.view);
-        let channels = night.signals.voters();
-        let timing = night.scorers.own.timing;
-        let setup = self.setup();
+        let channels = night.signals.staged_channels();
+        let timing = night.scorers.user_scoring.timing;
+        let setup = self.staging_setup();
         self.start_long_task("Running the extra model", shell, move |reporter| {
-            let mut model = setup.ensemble(std::slice::from_ref(&weights))?;
+            let mut model = setup.load_ensemble(std::slice::from_ref(&weights))?;
             let result = match model.task() {
-                Task::Arousals => detect_arousals(&mut model, &view, reporter)
+                ModelTask::Arousals => detect_arousals(&mut model, &view, reporter)
                     .map(|detection| EventCommand::ArousalModelFinished(detection).into()),
-                Task::Stages => stage(&mut model, &view, &channels, reporter).map(|prediction| {
-                    let hypnogram = prediction.to_hypnogram(timing);
-                    NightCommand::AddModel(weights.name_or_path(), hypnogram).into()
-                }),
+                ModelTask::Stages => {
+                    stage(&mut model, &view, &channels, reporter).map(|prediction| {
+                        let hypnogram = prediction.to_hypnogram(timing);
+                        NightCommand::AddModel(weights.name_or_path(), hypnogram).into()
+                    })
+                }
             };
             match result {
                 Ok(command) => Ok(vec![Command::ForRecording(recording, Box::new(command))]),
@@ -50,16 +57,17 @@ fn detect_arousals(
     model: &mut Ensemble,
     recording: &Recording,
     reporter: &ProgressReporter,
-) -> Result<Detection, StageError> {
+) -> Result<ArousalDetection, StageError> {
     let name = model.name();
     let mut fraction = 0.0;
-    let mut probabilities_by_rate = model.detect(recording, &[Detection::RATE], |event| {
-        if let StagingEvent::Progress(done) = event {
-            fraction = done;
-        }
-        reporter.report(format!("Running {name}"), fraction)
-    })?;
-    Ok(Detection::new(name, probabilities_by_rate.remove(0)))
+    let mut probabilities_by_rate =
+        model.detect(recording, &[ArousalDetection::RATE], |event| {
+            if let StagingEvent::Progress(done) = event {
+                fraction = done;
+            }
+            reporter.report(format!("Running {name}"), fraction)
+        })?;
+    Ok(ArousalDetection::new(name, probabilities_by_rate.remove(0)))
 }
 
 fn stage(
@@ -71,7 +79,7 @@ fn stage(
     let name = model.name();
     let mut probabilities = Vec::new();
     let mut fraction = 0.0;
-    model.stage(recording, channels, &[Rate::EPOCH], |event| {
+    model.stage(recording, channels, &[OutputRate::EPOCH], |event| {
         match event {
             StagingEvent::Progress(done) => fraction = done,
             StagingEvent::Rows(rows) => probabilities.extend(rows.into_iter().flatten()),

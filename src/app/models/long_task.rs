@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use super::{ModelCommand, Models};
+use super::{ModelCommand, ModelManager};
 use crate::command::Command;
 use crate::shell::Shell;
 use crate::shell::commands::CloseDialog;
@@ -75,7 +75,7 @@ impl Drop for ProgressReporter {
     }
 }
 
-impl Models {
+impl ModelManager {
     /// Closes the dialog and starts `work` as a job, in place of any task that is running.
     /// The commands that it returns, or its error, go to the window.
     pub(super) fn start_long_task(
@@ -84,7 +84,7 @@ impl Models {
         shell: &mut Shell,
         work: impl FnOnce(&ProgressReporter) -> anyhow::Result<Vec<Command>> + Send + 'static,
     ) {
-        shell.then(CloseDialog);
+        shell.follow_up(CloseDialog);
         let starting = TaskProgress { text: "Starting".into(), fraction: 0.0 };
         let progress = SharedProgress(Arc::new(Mutex::new(Some(starting))));
         let job_progress = progress.clone();

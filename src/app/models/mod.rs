@@ -11,26 +11,26 @@ mod tests;
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
-use hypnolens_model::library::{Library, Weights, load_all};
+use hypnolens_model::library::{Library, ModelSource, load_all};
 use hypnolens_model::published::Catalogue;
 use hypnolens_model::training::Recipe;
-use hypnolens_model::{self as model, DeviceChoice, Task};
+use hypnolens_model::{self as model, DeviceChoice, ModelTask};
 
 use self::download::DownloadSet;
 use self::long_task::{LongTask, TaskProgress};
 use crate::night::commands::Restage;
 use crate::shell::Shell;
-use crate::shell::actions::{ModelAction, Status};
+use crate::shell::actions::{ActionStatus, ModelAction};
 use crate::shell::notices::{Level, Notice};
-use crate::staging::worker::{Misfit, Setup};
-use crate::traces::Shown;
+use crate::staging::worker::{ModelSetup, UnsuitableModel};
+use crate::traces::NightView;
 
 /// A request to the model manager.
 pub enum ModelCommand {
     /// Stages with these models together from now on.
-    Use(Vec<Weights>),
+    Use(Vec<ModelSource>),
     /// Runs one more model on the open night, besides the chosen ones.
-    RunExtra(Weights),
+    RunExtra(ModelSource),
     /// Copies a model file into the library, and stages with it.
     Import(PathBuf),
     /// Reads the list of the library's models again.
@@ -47,16 +47,16 @@ pub enum ModelCommand {
 
 /// A model of the library, as the Models dialog describes it.
 pub struct ListedModel {
-    weights: Weights,
+    weights: ModelSource,
     name: String,
-    task: Task,
+    task: ModelTask,
     /// The title and the text of each line under "About this model".
     facts: Vec<(&'static str, String)>,
 }
 
 impl ListedModel {
     /// Loads a model to describe it. One that cannot be loaded is listed with the reason.
-    fn load(weights: Weights) -> Self {
+    fn load(weights: ModelSource) -> Self {
         match weights.load() {
             Ok(model) => Self {
                 weights,
@@ -67,7 +67,7 @@ impl ListedModel {
             Err(error) => Self {
                 name: files::stem_of(&weights.path().unwrap_or_default()),
                 weights,
-                task: Task::Stages,
+                task: ModelTask::Stages,
                 facts: vec![("Error", error.to_string())],
             },
         }
@@ -75,10 +75,9 @@ impl ListedModel {
 }
 
 /// Keeps track of the model library, the models that stage, and the slow task that is running.
-// RENAME: ModelManager
-pub struct Models {
+pub struct ModelManager {
     /// The models that stage together. There is always at least one.
-    pub chosen: Vec<Weights>,
+    pub chosen: Vec<ModelSource>,
     /// Whether `chosen` was picked in the window, and becomes the default once it has loaded.
     should_save_choice: bool,
     pub library: Library,
@@ -93,7 +92,7 @@ pub struct Models {
     long_task: Option<LongTask>,
 }
 
-impl Models {
+impl ModelManager {
     /// Starts with the `requested` models, or with those in the settings if none is requested.
     pub fn new(
         requested: Vec<PathBuf>,
@@ -106,7 +105,7 @@ impl Models {
         let names = if requested.is_empty() { &shell.settings.models } else { &requested };
         let chosen = library.locate_all(names).unwrap_or_else(|error| {
             shell.show(Notice::error(error));
-            vec![Weights::Starter]
+            vec![ModelSource::Starter]
         });
         let models = Self {
             chosen,
@@ -125,29 +124,31 @@ impl Models {
     }
 
     /// The progress of the running download, adaptation or extra model, if there is one.
-    // RENAME: task_progress
-    pub fn progress(&self) -> Option<TaskProgress> {
+    pub fn task_progress(&self) -> Option<TaskProgress> {
         self.long_task.as_ref()?.progress()
     }
 
     /// What a job needs in order to load and run models.
-    // RENAME: staging_setup
-    pub fn setup(&self) -> Setup {
-        Setup { library: self.library.clone(), device: self.device, mends: self.cleans_signals }
+    pub fn staging_setup(&self) -> ModelSetup {
+        ModelSetup {
+            library: self.library.clone(),
+            device: self.device,
+            remove_drift_and_hum: self.cleans_signals,
+        }
     }
 
     /// Whether an action is enabled.
-    pub fn status(&self, action: ModelAction) -> Status {
+    pub fn status(&self, action: ModelAction) -> ActionStatus {
         match action {
-            ModelAction::Adapt => Status::when(self.progress().is_none()),
-            ModelAction::Models | ModelAction::ChooseModel => Status::ENABLED,
+            ModelAction::Adapt => ActionStatus::enabled_if(self.task_progress().is_none()),
+            ModelAction::Models | ModelAction::ChooseModel => ActionStatus::ENABLED,
         }
     }
 
     /// Carries out an enabled action.
     pub fn act(&mut self, action: ModelAction, shell: &mut Shell) {
         match action {
-            ModelAction::Models => shell.then(ModelCommand::RefreshList),
+            ModelAction::Models => shell.follow_up(ModelCommand::RefreshList),
             ModelAction::Adapt => self.start_adaptation(shell),
             ModelAction::ChooseModel => {
                 let dialog = shell.file_dialog("Choose a model", "Models", &model::EXTENSIONS);
@@ -157,13 +158,12 @@ impl Models {
     }
 
     /// Saves the choice of models if staging could load them, and falls back on others if not.
-    // RENAME: handle_load_result
-    pub fn follow(&mut self, loaded: Result<(), Misfit>, shell: &mut Shell) {
+    pub fn handle_load_result(&mut self, loaded: Result<(), UnsuitableModel>, shell: &mut Shell) {
         match loaded {
             Ok(()) => self.save_choice(shell),
-            Err(Misfit::Detector(detector)) => self.run_as_detector(detector, shell),
-            Err(Misfit::Unreadable(reason)) => {
-                self.chosen = vec![Weights::Starter];
+            Err(UnsuitableModel::IsDetector(detector)) => self.run_as_detector(detector, shell),
+            Err(UnsuitableModel::Unreadable(reason)) => {
+                self.chosen = vec![ModelSource::Starter];
                 self.should_save_choice = false;
                 shell.show(Notice::new(Level::Error, reason));
             }
@@ -172,21 +172,21 @@ impl Models {
 
     /// Handles a chosen model that turns out to detect arousals: it runs as an extra model, and
     /// the night is staged without it.
-    fn run_as_detector(&mut self, detector: Weights, shell: &mut Shell) {
+    fn run_as_detector(&mut self, detector: ModelSource, shell: &mut Shell) {
         self.chosen.retain(|weights| *weights != detector);
         if self.chosen.is_empty() {
             self.chosen = match self.library.locate_all(&shell.settings.models) {
                 Ok(defaults) if !defaults.contains(&detector) => defaults,
-                _ => vec![Weights::Starter],
+                _ => vec![ModelSource::Starter],
             };
         }
         self.should_save_choice = false;
-        shell.then(Restage);
-        shell.then(ModelCommand::RunExtra(detector));
+        shell.follow_up(Restage);
+        shell.follow_up(ModelCommand::RunExtra(detector));
     }
 
     /// Carries out a command from a dialog, a notice or a job.
-    pub fn apply(&mut self, command: ModelCommand, night: Option<Shown>, shell: &mut Shell) {
+    pub fn apply(&mut self, command: ModelCommand, night: Option<NightView>, shell: &mut Shell) {
         match command {
             ModelCommand::Use(models) => self.choose(models, night.is_some(), shell),
             ModelCommand::RunExtra(weights) => {
@@ -205,20 +205,20 @@ impl Models {
         }
     }
 
-    fn choose(&mut self, models: Vec<Weights>, has_night: bool, shell: &mut Shell) {
+    fn choose(&mut self, models: Vec<ModelSource>, has_night: bool, shell: &mut Shell) {
         self.chosen = models;
         self.should_save_choice = true;
         // With no night to stage, nothing else would find out whether the models load.
         if !has_night && are_staging_models(&self.chosen) {
             self.save_choice(shell);
         }
-        shell.then(Restage);
+        shell.follow_up(Restage);
     }
 
     /// Makes the chosen models the default, if the user picked them in the window.
     fn save_choice(&mut self, shell: &mut Shell) {
         if std::mem::take(&mut self.should_save_choice) {
-            let models: Vec<_> = self.chosen.iter().map(Weights::name_or_path).collect();
+            let models: Vec<_> = self.chosen.iter().map(ModelSource::name_or_path).collect();
             shell.change_settings(move |settings| settings.models.clone_from(&models));
         }
     }
@@ -243,22 +243,26 @@ impl Models {
 }
 
 /// Whether all these models load, and stage sleep rather than detect events.
-fn are_staging_models(weights: &[Weights]) -> bool {
+fn are_staging_models(weights: &[ModelSource]) -> bool {
     load_all(weights)
-        .is_ok_and(|models| models.iter().all(|model| model.interface().task == Task::Stages))
+        .is_ok_and(|models| models.iter().all(|model| model.interface().task == ModelTask::Stages))
 }
 
 /// Adds a model file to the library, and returns the models to stage with: this one, or all the
 /// recommended ones if it is one of those.
 ///
 /// If the library has another model of the same name, the file is used from where it is.
-fn import(path: &Path, library: &Library, catalogue: &Catalogue) -> anyhow::Result<Vec<Weights>> {
-    let path = &catalogue.whole_of(path);
+fn import(
+    path: &Path,
+    library: &Library,
+    catalogue: &Catalogue,
+) -> anyhow::Result<Vec<ModelSource>> {
+    let path = &catalogue.complete_model_path(path);
     let model = catalogue.load(path)?;
     let library_path = library.add(&model);
     let name = &model.card.name;
     if DownloadSet::Recommended.names().contains(&name.as_str()) && library.find(name).is_some() {
         return Ok(library.recommended());
     }
-    Ok(vec![Weights::File(library_path.or_else(|_| std::path::absolute(path))?)])
+    Ok(vec![ModelSource::File(library_path.or_else(|_| std::path::absolute(path))?)])
 }

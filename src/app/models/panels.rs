@@ -3,25 +3,24 @@
 use eframe::egui::{
     Align, Button, CollapsingHeader, Grid, Label, Layout, ProgressBar, RichText, ScrollArea, Ui,
 };
-use hypnolens_model::{self as model, Task, published};
+use hypnolens_model::{self as model, ModelTask, published};
 
 use super::download::{DownloadSet, GET_RECOMMENDED};
 use super::long_task::TaskProgress;
-use super::{ListedModel, ModelCommand, Models};
+use super::{ListedModel, ModelCommand, ModelManager};
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, ModelAction};
 use crate::shell::cards::Card;
 use crate::shell::commands::Commands;
 use crate::shell::notices::Level;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
+use crate::shell::widgets::{action_button, button_row, cancel_button, caption, confirm_button};
 
 /// Shows the Models dialog: the downloads on offer, and then the library's models.
-// RENAME: library_dialog
-pub fn library(
+pub fn library_dialog(
     ui: &mut Ui,
     ui_context: &UiContext,
-    models: &Models,
+    models: &ModelManager,
     has_night: bool,
     accepts_terms: &mut bool,
     commands: &mut Commands,
@@ -47,8 +46,8 @@ pub fn library(
                 .show(ui, |ui| facts_table(ui, model));
         }
     });
-    buttons(ui, |ui| {
-        cancel(ui, "Close", commands);
+    button_row(ui, |ui| {
+        cancel_button(ui, "Close", commands);
         for action in [ModelAction::Adapt, ModelAction::ChooseModel].map(Action::Model) {
             action_button(ui, ui_context, action, Button::new(action.label()), commands);
         }
@@ -59,22 +58,22 @@ pub fn library(
 fn model_row(
     ui: &mut Ui,
     model: &ListedModel,
-    models: &Models,
+    models: &ModelManager,
     has_night: bool,
     commands: &mut Commands,
 ) {
     let name = RichText::new(&model.name).size(15.0);
     let run_label = match model.task {
-        Task::Arousals => {
+        ModelTask::Arousals => {
             ui.label(name);
             "Look for arousals"
         }
-        Task::Stages => {
+        ModelTask::Stages => {
             staging_controls(ui, name, model, models, commands);
             "Add as another scorer"
         }
     };
-    let can_run = has_night && models.progress().is_none();
+    let can_run = has_night && models.task_progress().is_none();
     if !models.chosen.contains(&model.weights)
         && ui.add_enabled(can_run, Button::new(run_label).small()).clicked()
     {
@@ -87,7 +86,7 @@ fn staging_controls(
     ui: &mut Ui,
     name: RichText,
     model: &ListedModel,
-    models: &Models,
+    models: &ModelManager,
     commands: &mut Commands,
 ) {
     let mut is_ticked = models.chosen.contains(&model.weights);
@@ -118,13 +117,13 @@ fn facts_table(ui: &mut Ui, model: &ListedModel) {
 }
 
 /// Offers the recommended models, unless the library has them all.
-fn recommended_download(ui: &mut Ui, models: &Models, commands: &mut Commands) {
+fn recommended_download(ui: &mut Ui, models: &ModelManager, commands: &mut Commands) {
     if models.not_downloaded(DownloadSet::Recommended).is_empty() {
         return;
     }
     caption(ui, "RECOMMENDED");
     ui.label(models.describe_recommended());
-    if confirm(ui, GET_RECOMMENDED, models.progress().is_none(), false) {
+    if confirm_button(ui, GET_RECOMMENDED, models.task_progress().is_none(), false) {
         commands.give(ModelCommand::Download(DownloadSet::Recommended));
     }
 }
@@ -132,7 +131,7 @@ fn recommended_download(ui: &mut Ui, models: &Models, commands: &mut Commands) {
 /// Offers SLEEPYLAND's models, which can be downloaded only once their terms are accepted.
 fn research_only_download(
     ui: &mut Ui,
-    models: &Models,
+    models: &ModelManager,
     accepts_terms: &mut bool,
     commands: &mut Commands,
 ) {
@@ -144,11 +143,11 @@ fn research_only_download(
             "SLEEPYLAND publishes U-Sleep models trained on many cohorts: for EEG with EOG, for \
              EEG alone and for EOG alone. They are downloaded from GitHub.",
         );
-        ui.colored_label(Palette::of(ui).warning, published::TERMS);
+        ui.colored_label(Palette::current(ui).warning, published::SLEEPYLAND_TERMS);
         ui.horizontal(|ui| {
             ui.checkbox(accepts_terms, "I have read these terms and accept them");
-            let can_download = *accepts_terms && models.progress().is_none();
-            if confirm(ui, "Download and use them", can_download, false) {
+            let can_download = *accepts_terms && models.task_progress().is_none();
+            if confirm_button(ui, "Download and use them", can_download, false) {
                 commands.give(ModelCommand::Download(DownloadSet::Sleepyland));
             }
         });
@@ -156,8 +155,7 @@ fn research_only_download(
 }
 
 /// Shows the progress of a download, an adaptation or an extra model, with a button to stop it.
-// RENAME: task_progress_bar
-pub fn progress(ui: &mut Ui, progress: TaskProgress, commands: &mut Commands) {
+pub fn task_progress_bar(ui: &mut Ui, progress: TaskProgress, commands: &mut Commands) {
     ui.horizontal(|ui| {
         ui.add(ProgressBar::new(progress.fraction).desired_width(120.0).desired_height(8.0));
         if ui.small_button("Stop").clicked() {
@@ -168,10 +166,9 @@ pub fn progress(ui: &mut Ui, progress: TaskProgress, commands: &mut Commands) {
 }
 
 /// The banner that warns that the starter model is staging, with its accuracy in one sentence.
-// RENAME: starter_banner
-pub fn starter_line(model_card: &model::Card) -> Card {
+pub fn starter_banner(model_card: &model::ModelCard) -> Card {
     let accuracy = model_card.accuracy.split_inclusive(". ").next().unwrap_or_default();
     Card::new(Level::Hint, format!("This is a starter model, trained on little data. {accuracy}"))
-        .with("Get other models…", Action::Model(ModelAction::Models))
-        .with("Hide this line", ModelCommand::HideStarterBanner)
+        .with_button("Get other models…", Action::Model(ModelAction::Models))
+        .with_button("Hide this line", ModelCommand::HideStarterBanner)
 }

@@ -2,7 +2,7 @@
 //!
 //! Every download comes from a test server on the loopback address.
 
-use hypnolens_model::test_server::{Reply, serve};
+use hypnolens_model::test_server::{ServerReply, serve};
 
 use crate::tests::*;
 
@@ -25,7 +25,7 @@ fn the_demo_night_is_marked_as_simulated_and_staged_by_the_starter_model() {
 fn the_published_models_come_only_after_their_terms_are_accepted() {
     let file = real_data("reference/keras-usleep-random.h5");
     let lab = Lab::new();
-    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), Reply::Whole);
+    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), ServerReply::Whole);
     let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by starter");
     click(&mut window, "Get other models…");
@@ -46,7 +46,7 @@ fn the_published_models_come_only_after_their_terms_are_accepted() {
 fn the_recommended_models_are_offered_once_and_come_in_one_click_and_stage_together() {
     let file = real_data("reference/dslab-usleep-random.pth");
     let lab = Lab::new();
-    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), Reply::Whole);
+    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), ServerReply::Whole);
     let launch = Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") };
     let mut window = start(launch.clone());
     wait_for(&mut window, "Staged by starter");
@@ -77,7 +77,7 @@ fn if_one_recommended_model_fails_the_other_stages_with_the_starter() {
     // The test server needs these weights, so the test fails here if they are missing.
     real_data("weights/robustsleepnet");
     let lab = Lab::new();
-    let (catalogue, _requests) = serve(b"no model", Reply::Whole);
+    let (catalogue, _requests) = serve(b"no model", ServerReply::Whole);
     let mut window = start(Launch { catalogue, models: Vec::new(), ..lab.staged("scorer-a") });
     wait_for(&mut window, "Staged by starter");
     click(&mut window, "Get the recommended models");
@@ -104,11 +104,11 @@ fn adapting_needs_two_reviewed_nights_and_adds_a_model_beside_the_old_one() {
     };
     score_and_adapt(&mut window);
     wait_for(&mut window, "needs nights of two people");
-    drop_file(&mut window, &Edf::night(13).write(&lab.path("other.edf")));
+    drop_file(&mut window, &TestEdf::night(13).write(&lab.path("other.edf")));
     wait_for(&mut window, "Epoch 1 of 13");
     score_and_adapt(&mut window);
     wait_for(&mut window, "before adapting");
-    assert_eq!(window.state().models.chosen, [Weights::File(frozen("format-1.safetensors"))]);
+    assert_eq!(window.state().models.chosen, [ModelSource::File(frozen("format-1.safetensors"))]);
     click(&mut window, "Use the new model");
     wait_for(&mut window, "Staged by untrained-sample adapted");
 }

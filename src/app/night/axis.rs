@@ -6,8 +6,8 @@ use eframe::egui::{Align2, Painter, Rangef, Rect, pos2};
 use hypnolens_core::time::{Epoch, Time};
 use hypnolens_report::figures::ticks;
 
-use super::Night;
-use crate::shell::blocks::Blocks;
+use super::NightState;
+use crate::shell::blocks::RectBatch;
 use crate::shell::theme;
 use crate::shell::theme::Palette;
 
@@ -18,24 +18,20 @@ const RIGHT_EDGE_MARGIN: f32 = 20.0;
 
 /// Maps a range of times onto a range of x coordinates, in points.
 #[derive(Clone)]
-// RENAME: TimeAxis
-pub struct Axis {
-    // RENAME: x_range
-    pub across: Rangef,
+pub struct TimeAxis {
+    pub x_range: Rangef,
     pub times: Range<Time>,
 }
 
-impl Axis {
+impl TimeAxis {
     /// Returns the x coordinate of a time.
-    // RENAME: x_at
-    pub fn x(&self, time: Time) -> f32 {
-        self.across.min + ((time - self.times.start).seconds() / self.seconds_per_point()) as f32
+    pub fn x_at(&self, time: Time) -> f32 {
+        self.x_range.min + ((time - self.times.start).seconds() / self.seconds_per_point()) as f32
     }
 
     /// Returns the time at an x coordinate.
-    // RENAME: time_at
-    pub fn time(&self, x: f32) -> Time {
-        self.times.start + self.duration(x - self.across.min)
+    pub fn time_at(&self, x: f32) -> Time {
+        self.times.start + self.duration(x - self.x_range.min)
     }
 
     /// Converts a width in points to a duration.
@@ -55,15 +51,15 @@ impl Axis {
 
     /// Returns the part of `row` that `times` covers, clipped to the axis.
     pub fn rect(&self, times: Range<Time>, row: Rect) -> Rect {
-        let left = self.across.clamp(self.x(times.start));
-        let right = self.across.clamp(self.x(times.end));
+        let left = self.x_range.clamp(self.x_at(times.start));
+        let right = self.x_range.clamp(self.x_at(times.end));
         Rect::from_x_y_ranges(left..=right, row.y_range())
     }
 
     /// Returns the indices of the epochs on the axis, in a night of `epoch_count` epochs.
     pub fn visible_epochs(&self, epoch_count: usize) -> Range<usize> {
-        let first = Epoch::at(self.times.start).0;
-        let last = Epoch::at(self.times.end - Time::from_millis(1)).0;
+        let first = Epoch::containing(self.times.start).0;
+        let last = Epoch::containing(self.times.end - Time::from_millis(1)).0;
         first.min(epoch_count)..(last + 1).min(epoch_count)
     }
 
@@ -78,19 +74,25 @@ impl Axis {
     }
 
     /// Paints tick marks and clock times into `row`, which lies under the plot.
-    pub fn paint_labels(&self, painter: &Painter, row: Rect, night: &Night, palette: &Palette) {
-        let mut marks = Blocks::on(painter);
-        let labels = ticks::labels(self.times.clone(), self.across.span(), night.view.start);
+    pub fn paint_labels(
+        &self,
+        painter: &Painter,
+        row: Rect,
+        night: &NightState,
+        palette: &Palette,
+    ) {
+        let mut marks = RectBatch::new(painter);
+        let labels = ticks::labels(self.times.clone(), self.x_range.span(), night.view.start);
         for (time, text) in labels {
-            let x = self.x(time);
+            let x = self.x_at(time);
             marks.vline(x, row.top()..=row.top() + 3.0, palette.rule);
-            let is_at_edge = x > self.across.max - RIGHT_EDGE_MARGIN;
+            let is_at_edge = x > self.x_range.max - RIGHT_EDGE_MARGIN;
             let align = if is_at_edge { Align2::RIGHT_TOP } else { Align2::CENTER_TOP };
             painter.text(pos2(x, row.top() + 2.0), align, text, theme::SMALL, palette.faint_ink);
         }
     }
 
     fn seconds_per_point(&self) -> f64 {
-        (self.times.end - self.times.start).seconds() / f64::from(self.across.span().max(1.0))
+        (self.times.end - self.times.start).seconds() / f64::from(self.x_range.span().max(1.0))
     }
 }

@@ -8,7 +8,7 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::time::{Epoch, Time};
 
-use super::Night;
+use super::NightState;
 use crate::command::Command;
 use crate::shell::Shell;
 use crate::shell::actions::NightAction;
@@ -19,8 +19,7 @@ use crate::shell::notices::{Level, Notice};
 #[expect(clippy::large_enum_variant, reason = "few commands exist at a time")]
 pub enum NightCommand {
     /// Makes the epoch at this time the current one. With `extend`, the selection grows to reach it.
-    // RENAME: GoToTime
-    Point {
+    GoToTime {
         time: Time,
         extend: bool,
     },
@@ -46,12 +45,12 @@ pub struct Reopen {
     pub scorer: String,
 }
 
-impl Night {
+impl NightState {
     /// Carries out a command from a panel or a job.
     pub fn apply(&mut self, command: NightCommand, shell: &mut Shell) {
         match command {
-            NightCommand::Point { time, extend } => self.point(time, extend),
-            NightCommand::Scroll(distance) => self.slide(distance),
+            NightCommand::GoToTime { time, extend } => self.go_to_time(time, extend),
+            NightCommand::Scroll(distance) => self.scroll_page(distance),
             NightCommand::SetPageLength(length) => self.set_page_length(length),
             NightCommand::GoToNextOf(epochs) => {
                 self.go_to_next_of(&epochs);
@@ -64,7 +63,7 @@ impl Night {
                 self.scorers.model_votes = votes;
                 self.refresh();
             }
-            NightCommand::RetrySaving => self.review.retry(),
+            NightCommand::RetrySaving => self.review.retry_save(),
             NightCommand::SaveInDataFolder => self.save_in_data_folder(shell),
         }
     }
@@ -83,17 +82,18 @@ impl Night {
     pub fn act(&mut self, action: NightAction, shell: &mut Shell) {
         match action {
             NightAction::Save => {
-                self.review.retry();
+                self.review.retry_save();
                 // A failure has its own card.
-                if self.review.read_only_reason().is_none() && self.review.failure().is_none() {
+                if self.review.read_only_reason().is_none() && self.review.save_failure().is_none()
+                {
                     let name = files::name_of(self.review.path());
                     shell.show(Notice::hint(format!(
                         "All is saved. Each edit is saved at once to {name}."
                     )));
                 }
             }
-            NightAction::Go(step) => self.go(step, false),
-            NightAction::Extend(step) => self.go(step, true),
+            NightAction::Go(step) => self.move_by(step, false),
+            NightAction::Extend(step) => self.move_by(step, true),
             NightAction::ZoomIn => self.set_page_length(self.page.next_shorter_length()),
             NightAction::ZoomOut => self.set_page_length(self.page.next_longer_length()),
             NightAction::ZoomEpoch => self.set_page_length(Time::EPOCH),

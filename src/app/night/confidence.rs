@@ -8,8 +8,8 @@ use std::sync::Arc;
 use hypnolens_core::dsp::MeanPyramid;
 use hypnolens_core::scoring::{Prediction, Probabilities, STAGES};
 use hypnolens_core::time::Time;
-use hypnolens_model::Rate;
-use hypnolens_report::dynamics::Series;
+use hypnolens_model::OutputRate;
+use hypnolens_report::dynamics::StageSeries;
 
 /// The mean probabilities in each pixel column, or `None` where nothing has been staged.
 pub type ColumnMeans = Rc<[Option<Probabilities>]>;
@@ -31,7 +31,7 @@ impl ConfidenceChunk {
 ///
 /// It holds one row of probabilities for each output of the model at `rate`.
 pub struct Confidence {
-    pub rate: Rate,
+    pub rate: OutputRate,
     /// The chunks are sorted by their first row, and may leave gaps.
     chunks: Vec<Arc<ConfidenceChunk>>,
     cache: RefCell<Option<CachedColumns>>,
@@ -45,13 +45,16 @@ struct CachedColumns {
 
 impl Confidence {
     /// Starts with no rows.
-    pub fn new(rate: Rate) -> Self {
+    pub fn new(rate: OutputRate) -> Self {
         Self { rate, chunks: Vec::new(), cache: RefCell::default() }
     }
 
     /// Holds a whole night with one row for each epoch.
     pub fn per_epoch(rows: &[Probabilities]) -> Self {
-        Self { chunks: vec![Arc::new(ConfidenceChunk::new(0, rows))], ..Self::new(Rate::EPOCH) }
+        Self {
+            chunks: vec![Arc::new(ConfidenceChunk::new(0, rows))],
+            ..Self::new(OutputRate::EPOCH)
+        }
     }
 
     /// Adds newly staged rows. Chunks may arrive in any order.
@@ -62,10 +65,10 @@ impl Confidence {
     }
 
     /// Returns a snapshot of the rows so far, which another thread can read.
-    pub fn series(&self) -> Series {
+    pub fn series(&self) -> StageSeries {
         let chunks = self.chunks.clone();
         let row_count = chunks.last().map_or(0, |last| last.end_row);
-        Series::new(self.rate, row_count, move |row| {
+        StageSeries::new(self.rate, row_count, move |row| {
             let chunk = &chunks[chunks.partition_point(|chunk| chunk.end_row <= row)];
             let Some(row) = row.checked_sub(chunk.first_row) else { return Prediction::UNSTAGED };
             let shares = chunk.rows.sum(row..row + 1);
@@ -140,7 +143,7 @@ mod tests {
 
     #[test]
     fn chunks_may_come_in_any_order() {
-        let mut confidence = Confidence::new(Rate::EPOCH);
+        let mut confidence = Confidence::new(OutputRate::EPOCH);
         confidence.insert(ConfidenceChunk::new(3, &[REM]));
         assert_eq!((confidence.mean(0..3), confidence.mean(0..4)), (None, Some(REM)));
         confidence.insert(ConfidenceChunk::new(0, &[WAKE]));

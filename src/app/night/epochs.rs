@@ -6,12 +6,14 @@ use std::ops::Range;
 
 use eframe::egui::{Align2, Color32, Painter, Rect, StrokeKind, pos2};
 use hypnolens_core::scoring::queue::SECOND_OPINION;
-use hypnolens_core::scoring::{Hypnogram, Remark, STAGES, Source, Stage, count, label_name};
+use hypnolens_core::scoring::{
+    EpochRemark, Hypnogram, LabelSource, STAGES, Stage, format_count, label_name,
+};
 use hypnolens_core::time::{Epoch, Time};
 use hypnolens_formats::review::Dispute;
 
-use super::axis::Axis;
-use crate::shell::blocks::Blocks;
+use super::axis::TimeAxis;
+use crate::shell::blocks::RectBatch;
 use crate::shell::theme;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{paint_fitted, percent};
@@ -46,15 +48,15 @@ pub fn describe(hypnogram: &Hypnogram, epoch: Epoch) -> String {
         None => (hypnogram.name.as_str(), "set"),
     };
     let detail = match (source, label, &hypnogram.prediction, &hypnogram.votes) {
-        (Source::Set, ..) => format!(", {verb} by {name}"),
-        (Source::Confirmed, ..) => format!(", confirmed by {name}"),
-        (Source::Bulk, ..) => format!(", confirmed in bulk by {name}"),
-        (Source::Imported, ..) => ", imported, not reviewed".into(),
-        (Source::Model, Some(stage), Some(prediction), _) => format!(
+        (LabelSource::Set, ..) => format!(", {verb} by {name}"),
+        (LabelSource::Confirmed, ..) => format!(", confirmed by {name}"),
+        (LabelSource::Bulk, ..) => format!(", confirmed in bulk by {name}"),
+        (LabelSource::Imported, ..) => ", imported, not reviewed".into(),
+        (LabelSource::Model, Some(stage), Some(prediction), _) => format!(
             ", model {}, not reviewed",
             percent(prediction.probabilities[epoch.0][stage.index()])
         ),
-        (Source::Given, .., Some(votes)) => {
+        (LabelSource::Given, .., Some(votes)) => {
             let votes = votes[epoch.0];
             // The count after those of the stages is for votes to leave the epoch unscored.
             let votes_for = votes[label.map_or(STAGES, Stage::index)];
@@ -71,7 +73,7 @@ fn describe_vote(votes_for: usize, votes_cast: usize, is_tie: bool) -> String {
         return ", as the votes differ".into();
     }
     let tie = if is_tie { ", a tie" } else { "" };
-    format!(", {votes_for} of {}{tie}", count(votes_cast, "vote"))
+    format!(", {votes_for} of {}{tie}", format_count(votes_cast, "vote"))
 }
 
 /// For an imported epoch, says which scoring it came from, or what that scoring had before it
@@ -93,12 +95,11 @@ pub fn provenance(hypnogram: &Hypnogram, epoch: Epoch) -> Option<String> {
 }
 
 /// Returns the colour of an epoch, which is pale if its stage has not been reviewed.
-// RENAME: fill_colour
-pub fn fill(hypnogram: &Hypnogram, epoch: Epoch, palette: &Palette) -> Color32 {
+pub fn fill_colour(hypnogram: &Hypnogram, epoch: Epoch, palette: &Palette) -> Color32 {
     match hypnogram.labels[epoch.0].map(theme::stage_colour) {
         Some(colour) if hypnogram.is_proposed(epoch.0) => palette.tint(colour, 0.28),
         Some(colour) => colour,
-        None if hypnogram.sources[epoch.0] == Source::Set => palette.rule,
+        None if hypnogram.sources[epoch.0] == LabelSource::Set => palette.rule,
         None => palette.grid,
     }
 }
@@ -106,14 +107,14 @@ pub fn fill(hypnogram: &Hypnogram, epoch: Epoch, palette: &Palette) -> Color32 {
 /// Paints a scoring as blocks of colour with no text.
 pub fn paint_runs(
     painter: &Painter,
-    axis: &Axis,
+    axis: &TimeAxis,
     row: Rect,
     hypnogram: &Hypnogram,
     palette: &Palette,
 ) {
-    let mut blocks = Blocks::on(painter);
+    let mut blocks = RectBatch::new(painter);
     let visible = axis.visible_epochs(hypnogram.labels.len());
-    for (times, colour) in runs(visible, |epoch| fill(hypnogram, Epoch(epoch), palette)) {
+    for (times, colour) in runs(visible, |epoch| fill_colour(hypnogram, Epoch(epoch), palette)) {
         blocks.fill(axis.rect(times, row), colour);
     }
 }
@@ -121,12 +122,12 @@ pub fn paint_runs(
 /// Marks the epochs on which scorers disagree. Disagreement with an unreviewed stage is paler.
 pub fn paint_disputes(
     painter: &Painter,
-    axis: &Axis,
+    axis: &TimeAxis,
     row: Rect,
     disputes: &[Option<Dispute>],
     palette: &Palette,
 ) {
-    let mut blocks = Blocks::on(painter);
+    let mut blocks = RectBatch::new(painter);
     for (times, dispute) in runs(axis.visible_epochs(disputes.len()), |epoch| disputes[epoch]) {
         if let Some(dispute) = dispute {
             let strength = if dispute == Dispute::WithProposal { 0.45 } else { 1.0 };
@@ -140,7 +141,7 @@ pub fn paint_disputes(
 /// A wide cell adds its epoch's `caveat` in brackets.
 pub fn paint_cells(
     painter: &Painter,
-    axis: &Axis,
+    axis: &TimeAxis,
     row: Rect,
     hypnogram: &Hypnogram,
     caveat: impl Fn(Epoch) -> Option<String>,
@@ -151,7 +152,7 @@ pub fn paint_cells(
     }
     for epoch in axis.visible_epochs(hypnogram.labels.len()).map(Epoch) {
         let cell = axis.rect(epoch.start()..epoch.end(), row).shrink(1.0);
-        painter.rect_filled(cell, CELL_CORNER_RADIUS, fill(hypnogram, epoch, palette));
+        painter.rect_filled(cell, CELL_CORNER_RADIUS, fill_colour(hypnogram, epoch, palette));
         let text_colour = match hypnogram.labels[epoch.0] {
             Some(stage) if hypnogram.is_proposed(epoch.0) => {
                 let outline = (1.0, theme::stage_colour(stage));
@@ -181,7 +182,7 @@ pub fn paint_cells(
 fn short_cell_text(hypnogram: &Hypnogram, epoch: Epoch) -> String {
     let name = label_name(hypnogram.labels[epoch.0]);
     let has_remark =
-        hypnogram.remarks.get(epoch.0).is_some_and(|remark| *remark != Remark::default());
+        hypnogram.remarks.get(epoch.0).is_some_and(|remark| *remark != EpochRemark::default());
     if has_remark { format!("{name}*") } else { name.into() }
 }
 
@@ -206,8 +207,7 @@ fn long_cell_text(hypnogram: &Hypnogram, epoch: Epoch, caveat: Option<String>) -
 }
 
 /// Paints the name of a row in the gutter to its left.
-// RENAME: paint_row_name
-pub fn paint_name(painter: &Painter, gutter: Rect, row: Rect, name: &str, colour: Color32) {
+pub fn paint_row_name(painter: &Painter, gutter: Rect, row: Rect, name: &str, colour: Color32) {
     paint_fitted(
         painter,
         pos2(gutter.right() - 8.0, row.center().y),

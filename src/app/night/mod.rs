@@ -19,18 +19,17 @@ use std::sync::Arc;
 
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{Event, Family, Label, Prediction, Probabilities, Stage};
+use hypnolens_core::scoring::{Event, EventFamily, Label, Prediction, Probabilities, Stage};
 use hypnolens_core::time::{Epoch, Time};
-use hypnolens_formats::review::{Item, Review, Scorers};
+use hypnolens_formats::review::{Review, ReviewItem, Scorers};
 
 use self::confidence::Confidence;
 use self::page::Page;
 use self::ticks::EventTick;
-use crate::shell::actions::Status;
+use crate::shell::actions::ActionStatus;
 
 /// The open recording, the user's review of it, and the user's place in it.
-// RENAME: NightState
-pub struct Night {
+pub struct NightState {
     /// The recording with the channels that the file holds.
     pub recording: Arc<Recording>,
     /// The recording with one channel for each trace of the montage, and with time counted from the first epoch.
@@ -40,8 +39,7 @@ pub struct Night {
     pub page: Page,
     /// True if the night opened on the current epoch or a stage key moved on to it. A search for
     /// the next epoch then includes it, because the user has not chosen to pass it.
-    // RENAME: arrived_automatically
-    pub has_just_landed: bool,
+    pub arrived_automatically: bool,
     /// The end of the selected range that is not the current epoch, if a range is selected.
     range_anchor: Option<Epoch>,
     /// The stages of the model's latest run, once it has any.
@@ -51,11 +49,9 @@ pub struct Night {
     pub epoch_confidence: Confidence,
     /// The events that await a decision and are not in the review, in time order. They are the
     /// detectors' proposals and, in an adjudication, the events that too few scorers marked.
-    // RENAME: pending_events
-    pub offered: Vec<Event>,
+    pub pending_events: Vec<Event>,
     /// The events as the overview draws them, with one row for each family.
-    // RENAME: event_ticks
-    pub ticks: BTreeMap<Family, Vec<EventTick>>,
+    pub event_ticks: BTreeMap<EventFamily, Vec<EventTick>>,
     /// The screen times and the id of each event in the review. A frame scans these faster than the events.
     pub event_times: Vec<(Range<Time>, usize)>,
     /// The number of pending events plus the number of unreviewed events in the review.
@@ -72,7 +68,7 @@ pub struct DraftStages {
     pub confidence: Confidence,
 }
 
-impl Night {
+impl NightState {
     /// Opens the night at the epoch where the review was left.
     pub fn new(recording: Recording, view: Arc<Recording>, review: Review) -> Self {
         let mut night = Self {
@@ -81,13 +77,13 @@ impl Night {
             recording: Arc::new(recording),
             view,
             review,
-            has_just_landed: true,
+            arrived_automatically: true,
             range_anchor: None,
             live_prediction: None,
             draft: None,
             epoch_confidence: Confidence::per_epoch(&[]),
-            offered: Vec::new(),
-            ticks: BTreeMap::new(),
+            pending_events: Vec::new(),
+            event_ticks: BTreeMap::new(),
             event_times: Vec::new(),
             events_to_review: 0,
             revision: 0,
@@ -161,21 +157,22 @@ impl Night {
 
     /// Returns the status of an action that edits the review. It is enabled if the review is
     /// editable and the action `is_possible`.
-    // RENAME: edit_action_status
-    pub fn edits_if(&self, is_possible: bool) -> Status {
-        let status = Status::unless(self.why_not_editable());
-        Status { is_enabled: status.is_enabled && is_possible, ..status }
+    pub fn edit_action_status(&self, is_possible: bool) -> ActionStatus {
+        let status = ActionStatus::disabled_by(self.why_not_editable());
+        ActionStatus { is_enabled: status.is_enabled && is_possible, ..status }
     }
 
     /// Returns the time of the lights-off marker, counted from the first sample.
     pub fn lights_off(&self) -> Option<Time> {
-        let events = &self.scorers.own.events;
-        events.iter().find(|event| event.is_of(Family::LightsOff)).map(|event| event.onset)
+        let events = &self.scorers.user_scoring.events;
+        events
+            .iter()
+            .find(|event| event.is_in_family(EventFamily::LightsOff))
+            .map(|event| event.onset)
     }
 
     /// Returns an event's times on screen, where 0 is the start of the first epoch.
-    // RENAME: screen_times
-    pub fn times_of(&self, event: &Event) -> Range<Time> {
+    pub fn screen_times(&self, event: &Event) -> Range<Time> {
         event.onset - self.view.offset..event.end() - self.view.offset
     }
 
@@ -192,44 +189,41 @@ impl Night {
     /// Replaces the pending events, and recomputes the lists of events that drawing uses.
     ///
     /// It must be called after each refresh, before the night is drawn.
-    // RENAME: set_pending_events
-    pub fn set_offered(&mut self, events: Vec<Event>) {
-        self.offered = events;
-        self.ticks = self.collect_event_ticks();
+    pub fn set_pending_events(&mut self, events: Vec<Event>) {
+        self.pending_events = events;
+        self.event_ticks = self.collect_event_ticks();
         let state = self.review.state();
-        self.events_to_review = state.unreviewed_events().count() + self.offered.len();
+        self.events_to_review = state.unreviewed_events().count() + self.pending_events.len();
         self.event_times =
-            state.events.iter().map(|(id, event)| (self.times_of(event), *id)).collect();
+            state.events.iter().map(|(id, event)| (self.screen_times(event), *id)).collect();
     }
 
     /// Shows the review's new state after an edit, at the epoch where the edit left it.
     pub fn after_edit(&mut self) {
         self.clear_range();
-        self.has_just_landed = false;
-        self.page.turn_to_epoch(self.cursor());
+        self.arrived_automatically = false;
+        self.page.turn_to_epoch(self.current_epoch());
         self.refresh();
     }
 
     /// Applies edits to the review as one undo step. Returns false if there are none, or if the
     /// review cannot be edited.
-    // RENAME: apply_edits
-    pub fn put_all(&mut self, edits: Vec<Item>) -> bool {
+    pub fn apply_edits(&mut self, edits: Vec<ReviewItem>) -> bool {
         if !self.is_editable() || edits.is_empty() {
             return false;
         }
-        self.review.put_all(edits);
+        self.review.edit_items(edits);
         self.refresh();
         true
     }
 
     /// Saves any unsaved edits, in the data folder if the review's own folder fails. Returns
     /// false if some edits are still only in memory.
-    // RENAME: ensure_saved
-    pub fn secure(&mut self) -> bool {
+    pub fn ensure_saved(&mut self) -> bool {
         self.review.check_disk();
-        if self.review.failure().is_some() {
-            self.review.retry();
+        if self.review.save_failure().is_some() {
+            self.review.retry_save();
         }
-        self.review.failure().is_none() || self.review.move_to_data_folder().is_ok()
+        self.review.save_failure().is_none() || self.review.move_to_data_folder().is_ok()
     }
 }

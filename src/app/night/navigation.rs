@@ -7,42 +7,39 @@ use std::ops::{Range, RangeInclusive};
 
 use hypnolens_core::time::{Epoch, Time};
 
-use super::Night;
+use super::NightState;
 use crate::shell::actions::Move;
 
-impl Night {
+impl NightState {
     /// Returns the current epoch, which is the one that a stage key scores.
-    // RENAME: current_epoch
-    pub fn cursor(&self) -> Epoch {
+    pub fn current_epoch(&self) -> Epoch {
         self.review.state().position
     }
 
     /// Returns the selected epochs. Without a range, that is the current epoch alone.
-    // RENAME: selected_range
-    pub fn range(&self) -> RangeInclusive<Epoch> {
-        let anchor = self.range_anchor.unwrap_or(self.cursor());
-        anchor.min(self.cursor())..=anchor.max(self.cursor())
+    pub fn selected_range(&self) -> RangeInclusive<Epoch> {
+        let anchor = self.range_anchor.unwrap_or(self.current_epoch());
+        anchor.min(self.current_epoch())..=anchor.max(self.current_epoch())
     }
 
     /// Returns the time that the selected epochs cover.
     pub fn selected_times(&self) -> Range<Time> {
-        self.range().start().start()..self.range().end().end()
+        self.selected_range().start().start()..self.selected_range().end().end()
     }
 
     /// Whether more than one epoch is selected.
     pub fn has_selected_range(&self) -> bool {
-        self.range().start() != self.range().end()
+        self.selected_range().start() != self.selected_range().end()
     }
 
     /// Iterates over the selected epochs.
     pub fn epochs_in_range(&self) -> impl Iterator<Item = Epoch> + use<> {
-        (self.range().start().0..=self.range().end().0).map(Epoch)
+        (self.selected_range().start().0..=self.selected_range().end().0).map(Epoch)
     }
 
     /// Returns the epoch that follows the selection, or the night's last epoch if none does.
-    // RENAME: epoch_after_selection
-    pub fn after_range(&self) -> Epoch {
-        Epoch(self.range().end().0 + 1).min(self.last_epoch())
+    pub fn epoch_after_selection(&self) -> Epoch {
+        Epoch(self.selected_range().end().0 + 1).min(self.last_epoch())
     }
 
     /// Leaves only the current epoch selected.
@@ -51,19 +48,18 @@ impl Night {
     }
 
     /// Moves by one epoch or one page, or to an end of the night.
-    // RENAME: move_by
-    pub fn go(&mut self, step: Move, extend: bool) {
-        let current = self.cursor();
+    pub fn move_by(&mut self, step: Move, extend: bool) {
+        let current = self.current_epoch();
         let page = self.page;
-        let epochs_per_page = Epoch::at(page.length).0;
+        let epochs_per_page = Epoch::containing(page.length).0;
         let target = match step {
             Move::Previous => Epoch(current.0.saturating_sub(1)),
             Move::Next => Epoch(current.0 + 1),
             Move::PreviousPage if epochs_per_page == 0 => {
-                return self.point(page.start - page.length, extend);
+                return self.go_to_time(page.start - page.length, extend);
             }
             Move::NextPage if epochs_per_page == 0 => {
-                return self.point(page.start + page.length, extend);
+                return self.go_to_time(page.start + page.length, extend);
             }
             Move::PreviousPage => Epoch(current.0.saturating_sub(epochs_per_page)),
             Move::NextPage => Epoch(current.0 + epochs_per_page),
@@ -71,25 +67,24 @@ impl Night {
             Move::Last => self.last_epoch(),
         };
         self.select(target, extend);
-        self.page.turn_to_epoch(self.cursor());
+        self.page.turn_to_epoch(self.current_epoch());
     }
 
     /// Makes the epoch at `time` the current one, and turns the page if that time is not on it.
-    // RENAME: go_to_time
-    pub fn point(&mut self, time: Time, extend: bool) {
-        self.select(Epoch::at(time), extend);
+    pub fn go_to_time(&mut self, time: Time, extend: bool) {
+        self.select(Epoch::containing(time), extend);
         let is_on_page = self.page.times().contains(&time)
-            && self.page.nearest_visible(self.cursor()) == self.cursor();
+            && self.page.nearest_visible(self.current_epoch()) == self.current_epoch();
         if !is_on_page {
             // What follows the last whole epoch cannot be scored, so it is never shown in its place.
-            self.page.turn_to_time(time.min(self.cursor().end() - Time::from_millis(1)));
+            self.page.turn_to_time(time.min(self.current_epoch().end() - Time::from_millis(1)));
         }
     }
 
     /// Goes to `epoch` if there is one, and returns whether there was.
     pub fn go_to(&mut self, epoch: Option<Epoch>) -> bool {
         if let Some(epoch) = epoch {
-            self.point(epoch.start(), false);
+            self.go_to_time(epoch.start(), false);
         }
         epoch.is_some()
     }
@@ -100,29 +95,28 @@ impl Night {
     /// An epoch that a stage key has just moved on to counts as ahead. Otherwise every second
     /// epoch of a run would be skipped.
     pub fn go_to_next_of(&mut self, epochs: &[Epoch]) -> bool {
-        let earliest = Epoch(self.cursor().0 + usize::from(!self.has_just_landed));
+        let earliest = Epoch(self.current_epoch().0 + usize::from(!self.arrived_automatically));
         let next = epochs.iter().find(|&&epoch| epoch >= earliest).or(epochs.first());
         self.go_to(next.copied())
     }
 
     /// Scrolls the page by `distance`, and keeps the current epoch on it.
-    // RENAME: scroll_page
-    pub fn slide(&mut self, distance: Time) {
+    pub fn scroll_page(&mut self, distance: Time) {
         self.page.scroll(distance);
-        self.select(self.page.nearest_visible(self.cursor()), false);
+        self.select(self.page.nearest_visible(self.current_epoch()), false);
     }
 
     /// Zooms to a page of this length that shows the current epoch.
     pub fn set_page_length(&mut self, length: Time) {
-        let current = self.cursor();
+        let current = self.current_epoch();
         let focus = self.page.start.clamp(current.start(), current.end() - Time::SECOND);
         self.page.length = length;
         self.page.turn_to_time(focus);
     }
 
     fn select(&mut self, epoch: Epoch, extend: bool) {
-        self.has_just_landed = false;
-        self.range_anchor = extend.then(|| self.range_anchor.unwrap_or(self.cursor()));
+        self.arrived_automatically = false;
+        self.range_anchor = extend.then(|| self.range_anchor.unwrap_or(self.current_epoch()));
         self.review.move_to(epoch.min(self.last_epoch()));
     }
 

@@ -45,8 +45,7 @@ impl Page {
     }
 
     /// Names a page length for the user, such as "30 s" or "Whole night".
-    // RENAME: length_name
-    pub fn name_of(self, length: Time) -> String {
+    pub fn length_name(self, length: Time) -> String {
         match length.floor(Time::SECOND) {
             seconds @ ..=30 => format!("{seconds} s"),
             _ if length == self.night_length => "Whole night".into(),
@@ -83,7 +82,10 @@ impl Page {
     /// Returns the epoch nearest to `epoch` that is mostly on the page, or that fills most of it.
     pub fn nearest_visible(self, epoch: Epoch) -> Epoch {
         let margin = self.length.min(Time::EPOCH) / 2;
-        epoch.clamp(Epoch::at(self.start + margin), Epoch::at(self.start + self.length - margin))
+        epoch.clamp(
+            Epoch::containing(self.start + margin),
+            Epoch::containing(self.start + self.length - margin),
+        )
     }
 }
 
@@ -99,7 +101,7 @@ mod tests {
         }
         page.turn_to_epoch(Epoch(12));
         assert_eq!(
-            (page.times(), page.name_of(page.length).as_str()),
+            (page.times(), page.length_name(page.length).as_str()),
             (Time::ZERO..Time::from_secs(400), "Whole night")
         );
         for _ in 0..20 {

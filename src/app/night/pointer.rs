@@ -2,15 +2,14 @@
 
 use eframe::egui::Response;
 
-use super::axis::Axis;
+use super::axis::TimeAxis;
 use super::commands::NightCommand;
 use crate::shell::actions::{Action, Move, NightAction};
 use crate::shell::commands::Commands;
 use crate::shell::widgets::wheel_notches;
 
 /// Scrolls the page with a horizontal drag.
-// RENAME: scroll_on_drag
-pub fn slide(response: &Response, axis: &Axis, commands: &mut Commands) {
+pub fn scroll_on_drag(response: &Response, axis: &TimeAxis, commands: &mut Commands) {
     if response.drag_delta().x != 0.0 {
         commands.give(NightCommand::Scroll(axis.duration(-response.drag_delta().x)));
     }
@@ -18,18 +17,17 @@ pub fn slide(response: &Response, axis: &Axis, commands: &mut Commands) {
 
 /// Selects the epoch that is clicked. The wheel zooms while Ctrl is held, and otherwise turns
 /// the page if `wheel_turns_pages`.
-// RENAME: handle_click_and_wheel
-pub fn navigate(
+pub fn handle_click_and_wheel(
     response: &Response,
-    axis: &Axis,
+    axis: &TimeAxis,
     wheel_turns_pages: bool,
     commands: &mut Commands,
 ) {
     if response.clicked()
         && let Some(pointer) = response.interact_pointer_pos()
     {
-        commands.give(NightCommand::Point {
-            time: axis.time(pointer.x),
+        commands.give(NightCommand::GoToTime {
+            time: axis.time_at(pointer.x),
             extend: response.ctx.input(|input| input.modifiers.shift),
         });
     }

@@ -4,10 +4,10 @@ use eframe::egui::{Checkbox, Rect, Sense, Ui, vec2};
 use hypnolens_core::scoring::{Probabilities, Stage};
 use hypnolens_core::time::Time;
 
-use super::axis::Axis;
+use super::axis::TimeAxis;
 use super::commands::NightCommand;
 use super::confidence::Confidence;
-use super::{Night, epochs};
+use super::{NightState, epochs};
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme;
 use crate::shell::theme::Palette;
@@ -18,37 +18,35 @@ const HYPNODENSITY_HEIGHT: f32 = 30.0;
 /// Adds an empty row that spans the whole night, and returns its axis and its plot area.
 ///
 /// A click on it closes the dialog and goes to that time. With an empty name it has no gutter.
-// RENAME: add_night_row
-pub fn night_row(
+pub fn add_night_row(
     ui: &mut Ui,
-    night: &Night,
+    night: &NightState,
     name: &str,
     height: f32,
     commands: &mut Commands,
-) -> (Axis, Rect) {
+) -> (TimeAxis, Rect) {
     let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), height), Sense::CLICK);
     let (gutter, row) = if name.is_empty() { (rect, rect) } else { split_gutter(rect) };
-    epochs::paint_name(ui.painter(), gutter, row, name, Palette::of(ui).ink);
-    let axis = Axis { across: row.x_range(), times: Time::ZERO..night.page.night_length() };
+    epochs::paint_row_name(ui.painter(), gutter, row, name, Palette::current(ui).ink);
+    let axis = TimeAxis { x_range: row.x_range(), times: Time::ZERO..night.page.night_length() };
     if response.clicked()
         && let Some(pointer) = response.interact_pointer_pos()
     {
         commands.give(CloseDialog);
-        commands.give(NightCommand::Point { time: axis.time(pointer.x), extend: false });
+        commands.give(NightCommand::GoToTime { time: axis.time_at(pointer.x), extend: false });
     }
     (axis, row)
 }
 
 /// Adds a row that stacks the share of each stage in each epoch of the night.
-// RENAME: add_hypnodensity_row
-pub fn shares_row(
+pub fn add_hypnodensity_row(
     ui: &mut Ui,
-    night: &Night,
+    night: &NightState,
     name: &str,
     rows: &[Probabilities],
     commands: &mut Commands,
 ) {
-    let (axis, row) = night_row(ui, night, name, HYPNODENSITY_HEIGHT, commands);
+    let (axis, row) = add_night_row(ui, night, name, HYPNODENSITY_HEIGHT, commands);
     if !ui.is_rect_visible(row) {
         return;
     }
@@ -70,8 +68,7 @@ pub fn shares_row(
 }
 
 /// Adds the checkbox that gives the model a vote in the consensus.
-// RENAME: model_vote_checkbox
-pub fn model_vote(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+pub fn model_vote_checkbox(ui: &mut Ui, night: &NightState, commands: &mut Commands) {
     let mut model_votes = night.scorers.model_votes;
     let checkbox = Checkbox::new(&mut model_votes, "The model votes too");
     if ui.add_enabled(night.prediction().is_some(), checkbox).changed() {

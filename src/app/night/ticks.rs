@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use hypnolens_core::scoring::Family;
+use hypnolens_core::scoring::EventFamily;
 use hypnolens_core::time::Time;
 
-use super::Night;
+use super::NightState;
 
 /// One event as the overview draws it.
 pub struct EventTick {
@@ -15,18 +15,18 @@ pub struct EventTick {
     pub is_unreviewed: bool,
 }
 
-impl Night {
+impl NightState {
     /// Groups the pending events and the user's events by family. Events of unknown kinds share
     /// one row, and states such as the lights have none.
-    pub(super) fn collect_event_ticks(&self) -> BTreeMap<Family, Vec<EventTick>> {
+    pub(super) fn collect_event_ticks(&self) -> BTreeMap<EventFamily, Vec<EventTick>> {
         let mut families = BTreeMap::<_, Vec<_>>::new();
-        for event in self.offered.iter().chain(&self.scorers.own.events) {
+        for event in self.pending_events.iter().chain(&self.scorers.user_scoring.events) {
             let tick = EventTick {
-                times: self.times_of(event),
+                times: self.screen_times(event),
                 colour: event.colour(),
                 is_unreviewed: event.is_unreviewed(),
             };
-            families.entry(event.group()).or_default().push(tick);
+            families.entry(event.display_family()).or_default().push(tick);
         }
         families.retain(|family, _| !family.is_state());
         families

@@ -30,7 +30,7 @@ pub fn commands_for(paths: Vec<PathBuf>, has_night: bool) -> Vec<Command> {
         let text = "That is not a recording. Open the recording first, then add its scorings.";
         commands.push(Notice::new(Level::Info, text).into());
     }
-    commands.extend(scorings.into_iter().map(|path| ScorerCommand::Load(path).into()));
+    commands.extend(scorings.into_iter().map(|path| ScorerCommand::AddScorer(path).into()));
     commands
 }
 

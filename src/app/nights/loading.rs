@@ -8,7 +8,7 @@ use hypnolens_core::recording::{Montage, Recording};
 use hypnolens_core::time::Time;
 use hypnolens_core::{files, simulation};
 
-use crate::shell::notices::sentence;
+use crate::shell::notices::as_sentence;
 use crate::traces::lane::Lane;
 
 /// The demo night lasts eight hours, and is the same for every user.
@@ -26,7 +26,7 @@ pub type OpeningResult = Result<LoadedRecording, String>;
 
 pub fn load_recording(path: &Path) -> OpeningResult {
     let absolute_path = std::path::absolute(path).unwrap_or(path.to_owned());
-    let recording = Recording::open(&absolute_path).map_err(sentence)?;
+    let recording = Recording::open(&absolute_path).map_err(as_sentence)?;
     log::info!(
         "opened a recording of {} channels and {} epochs",
         recording.channels.len(),
@@ -42,8 +42,8 @@ pub fn load_recording(path: &Path) -> OpeningResult {
             files::name_of(path)
         ));
     }
-    let montage = Montage::usual(&recording);
-    let lanes = Lane::all_of(&recording.view(&montage, Time::ZERO), &montage, &[]);
+    let montage = Montage::default_for(&recording);
+    let lanes = Lane::for_montage(&recording.view(&montage, Time::ZERO), &montage, &[]);
     Ok(LoadedRecording { recording, lanes })
 }
 

@@ -14,76 +14,75 @@ use std::sync::Arc;
 use hypnolens_core::recording::Recording;
 use hypnolens_formats::review::Review;
 
-use crate::dynamics::Dynamics;
-use crate::events::marking::Marking;
-use crate::export::Sources;
-use crate::night::Night;
-use crate::scorers::Colleagues;
-use crate::scoring::Route;
+use crate::dynamics::DynamicsView;
+use crate::events::marking::EventEditor;
+use crate::export::ExportSources;
+use crate::night::NightState;
+use crate::scorers::OtherScorings;
+use crate::scoring::QueueNavigator;
 use crate::shell::Shell;
-use crate::staging::Stages;
-use crate::staging::worker::Staging;
-use crate::traces::signals::Signals;
-use crate::traces::{self, Shown};
+use crate::staging::StagingState;
+use crate::staging::worker::StagingRun;
+use crate::traces::signals::SignalState;
+use crate::traces::{self, NightView};
 
 /// Every feature's state for the night that is open. Dropping it cancels that night's jobs.
 pub struct OpenNight {
     /// The recording, its review and the page on screen, which all features share.
-    pub night: Night,
+    pub night: NightState,
     /// The traces of the current montage.
-    pub signals: Signals,
+    pub signals: SignalState,
     /// The model's staging of the night.
-    pub stages: Stages,
-    // RENAME: event_editor
-    pub marking: Marking,
-    // RENAME: queue_navigator
-    pub route: Route,
+    pub stages: StagingState,
+    pub event_editor: EventEditor,
+    pub queue_navigator: QueueNavigator,
     /// The state of the dynamics view, while that is open.
-    pub dynamics: Option<Dynamics>,
-    // RENAME: other_scorings
-    pub colleagues: Colleagues,
+    pub dynamics: Option<DynamicsView>,
+    pub other_scorings: OtherScorings,
 }
 
 impl OpenNight {
     /// `requested_scorings` are the files that waiting commands are about to add as scorers.
     fn new(
         recording: Recording,
-        signals: Signals,
+        signals: SignalState,
         review: Review,
         requested_scorings: Vec<PathBuf>,
         shell: &mut Shell,
     ) -> Self {
-        let mut night = Night::new(recording, Arc::clone(&signals.view), review);
-        traces::open_page(&mut night, &signals);
+        let mut night = NightState::new(recording, Arc::clone(&signals.view), review);
+        traces::apply_layout_page_length(&mut night, &signals);
         Self {
-            colleagues: Colleagues::start_loading(requested_scorings, &night, shell),
+            other_scorings: OtherScorings::start_loading(requested_scorings, &night, shell),
             night,
             signals,
-            stages: Stages::default(),
-            marking: Marking::default(),
-            route: Route::default(),
+            stages: StagingState::default(),
+            event_editor: EventEditor::default(),
+            queue_navigator: QueueNavigator::default(),
             dynamics: None,
         }
     }
 
     /// The night with its signals, as the panels draw it.
-    pub fn shown(&self) -> Shown<'_> {
-        Shown { night: &self.night, signals: &self.signals, is_compact: self.dynamics.is_some() }
+    pub fn shown(&self) -> NightView<'_> {
+        NightView {
+            night: &self.night,
+            signals: &self.signals,
+            is_compact: self.dynamics.is_some(),
+        }
     }
 
     /// The dynamics view and the staging run that it shows, if it is open and there is such a run.
-    // RENAME: visible_dynamics
-    pub fn dynamics_on_show(&self) -> Option<(&Dynamics, &Staging)> {
-        self.dynamics.as_ref().zip(self.stages.on_show(&self.night))
+    pub fn visible_dynamics(&self) -> Option<(&DynamicsView, &StagingRun)> {
+        self.dynamics.as_ref().zip(self.stages.visible_run(&self.night))
     }
 
     /// Everything that an export can be made from.
-    // RENAME: export_sources
-    pub fn sources(&self) -> Sources<'_> {
-        let (dynamics, run) = self.dynamics_on_show().unzip();
-        Sources {
+    pub fn export_sources(&self) -> ExportSources<'_> {
+        let (dynamics, run) = self.visible_dynamics().unzip();
+        ExportSources {
             night: self.shown(),
-            proposer: &self.marking.proposer,
+            proposer: &self.event_editor.proposer,
             dynamics,
             model: run.map_or("", |run| &run.prediction.model),
         }

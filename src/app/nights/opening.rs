@@ -6,24 +6,24 @@ use crossbeam::channel::{self, Receiver};
 use eframe::egui::{Context, Ui, ViewportCommand};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
-use hypnolens_core::scoring::ADJUDICATION;
-use hypnolens_formats::review::{Review, StagedAhead, State, is_same_scorer};
+use hypnolens_core::scoring::ADJUDICATION_SUFFIX;
+use hypnolens_formats::review::{Review, ReviewState, StagingCache, is_same_scorer};
 use hypnolens_settings::montages::Montages;
 
 use super::loading::{self, LoadedRecording, OpeningResult};
 use super::worklist::ShowWorkList;
-use super::worklist::ahead::AheadCommand;
+use super::worklist::ahead::BackgroundStagingCommand;
 use super::{OpenNight, dropped_files, worklist};
 use crate::command::{Command, WhileOpening};
 use crate::night::commands::Restage;
 use crate::scorers::{ScorerCommand, adjudication};
 use crate::shell::Shell;
-use crate::shell::actions::{FileAction, Status};
+use crate::shell::actions::{ActionStatus, FileAction};
 use crate::shell::commands::{CloseDialog, Commands, Open};
 use crate::shell::jobs::Jobs;
 use crate::shell::notices::{Level, Notice};
-use crate::shell::widgets::{answer, ask};
-use crate::traces::signals::Signals;
+use crate::shell::widgets::{submit_buttons, text_prompt};
+use crate::traces::signals::SignalState;
 
 const JOB_NAME: &str = "Opening the recording";
 const MAX_SCORER_NAME_CHARACTERS: usize = 60;
@@ -31,15 +31,13 @@ const MAX_SCORER_NAME_CHARACTERS: usize = 60;
 /// A step in opening or closing a night.
 pub enum OpeningCommand {
     /// Opens a folder, or files of any kind, such as those dropped on the window.
-    // RENAME: OpenPaths
-    Take(Vec<PathBuf>),
+    OpenPaths(Vec<PathBuf>),
     /// Delivers the result of the job that opens a recording.
     Finished(OpeningResult),
     /// Reports that the job that was opening a recording has panicked. It has told the user so.
     Abandoned,
     /// Waits for a recording that began to open before the window existed.
-    // RENAME: AwaitEarlyOpening
-    Await(HeadStart),
+    AwaitEarlyOpening(EarlyOpening),
     /// Changes the user's name, and reopens the night with that name's review.
     SetScorer(String),
     /// Quits even though some edits could not be saved.
@@ -48,13 +46,11 @@ pub enum OpeningCommand {
 
 /// A recording that is being opened while the window is still being created.
 #[derive(Clone)]
-// RENAME: EarlyOpening
-pub struct HeadStart(Receiver<OpeningResult>);
+pub struct EarlyOpening(Receiver<OpeningResult>);
 
-impl HeadStart {
+impl EarlyOpening {
     /// Starts opening a recording.
-    // RENAME: start
-    pub fn on(path: PathBuf) -> Self {
+    pub fn start(path: PathBuf) -> Self {
         let (sender, receiver) = channel::bounded(1);
         // There is no window to report to yet. If the job panics, the closed channel tells `wait`.
         Jobs::new(Context::default()).job(JOB_NAME).run_to_end(move || {
@@ -71,8 +67,7 @@ impl HeadStart {
 }
 
 /// Borrows the parts of the application that opening and closing a night change.
-// RENAME: NightOpener
-pub struct Opener<'a> {
+pub struct NightOpener<'a> {
     pub shell: &'a mut Shell,
     pub night: &'a mut Option<OpenNight>,
     /// The commands held back while a recording is being opened, or `None` if none is being opened.
@@ -81,16 +76,18 @@ pub struct Opener<'a> {
 }
 
 /// Whether an action is enabled.
-pub fn status(action: FileAction, has_night: bool) -> Status {
+pub fn status(action: FileAction, has_night: bool) -> ActionStatus {
     match action {
         FileAction::Open | FileAction::OpenFolder | FileAction::Demo | FileAction::ChangeScorer => {
-            Status::ENABLED
+            ActionStatus::ENABLED
         }
-        FileAction::WorkList | FileAction::NextNight | FileAction::Close => Status::when(has_night),
+        FileAction::WorkList | FileAction::NextNight | FileAction::Close => {
+            ActionStatus::enabled_if(has_night)
+        }
     }
 }
 
-impl Opener<'_> {
+impl NightOpener<'_> {
     /// Carries out an enabled action.
     pub fn act(&mut self, action: FileAction) {
         match action {
@@ -103,17 +100,19 @@ impl Opener<'_> {
                 self.shell.when_picked(dialog.pick_file(), Open);
             }
             FileAction::OpenFolder => {
-                let picked = self.shell.dialog("Open a folder of nights").pick_folder();
-                self.shell.when_picked(picked, |folder| OpeningCommand::Take(vec![folder]));
+                let picked = self.shell.system_dialog("Open a folder of nights").pick_folder();
+                self.shell.when_picked(picked, |folder| OpeningCommand::OpenPaths(vec![folder]));
             }
             FileAction::WorkList => {
                 if let Some(path) = self.recording_path() {
-                    self.shell.then(ShowWorkList(files::folder_of(&path).to_owned()));
+                    self.shell.follow_up(ShowWorkList(files::folder_of(&path).to_owned()));
                 }
             }
             FileAction::NextNight => {
                 if let Some(path) = self.recording_path() {
-                    self.shell.then(AheadCommand::Begin(files::folder_of(&path).to_owned()));
+                    self.shell.follow_up(BackgroundStagingCommand::SetFolder(
+                        files::folder_of(&path).to_owned(),
+                    ));
                     worklist::open_next_night(self.shell, path);
                 }
             }
@@ -130,9 +129,9 @@ impl Opener<'_> {
     /// Carries out a command from a dialog, a notice or a job.
     pub fn apply(&mut self, command: OpeningCommand) {
         match command {
-            OpeningCommand::Take(paths) => self.open_paths(paths),
+            OpeningCommand::OpenPaths(paths) => self.open_paths(paths),
             OpeningCommand::Finished(result) => self.finish_opening(result),
-            OpeningCommand::Await(early_opening) => {
+            OpeningCommand::AwaitEarlyOpening(early_opening) => {
                 self.start_opening(move || early_opening.wait())
             }
             OpeningCommand::Abandoned => self.resume_after_failure(),
@@ -147,7 +146,7 @@ impl Opener<'_> {
     /// Opens a recording, or shows the work list if the path is a folder.
     pub fn open(&mut self, path: PathBuf) {
         if path.is_dir() {
-            self.shell.then(ShowWorkList(path));
+            self.shell.follow_up(ShowWorkList(path));
         } else {
             self.start_opening(move || loading::load_recording(&path));
         }
@@ -163,18 +162,19 @@ impl Opener<'_> {
         }
         self.shell.scorer = scorer;
         for command in commands {
-            self.shell.then(command);
+            self.shell.follow_up(command);
         }
     }
 
     /// Whether all edits are on disk, after trying to save them. If not, it tells the user.
     pub fn may_leave_night(&mut self) -> bool {
-        let is_saved = self.night.as_mut().is_none_or(|open| open.night.secure());
+        let is_saved = self.night.as_mut().is_none_or(|open| open.night.ensure_saved());
         if !is_saved {
             let text = "Some edits could not be saved anywhere, so this recording stays open. \
                         Free some disk space, or export your scoring to another disk.";
             let quit = vec![OpeningCommand::QuitAnyway.into()];
-            self.shell.show(Notice::new(Level::Error, text).offering("Quit and lose them", quit));
+            self.shell
+                .show(Notice::new(Level::Error, text).with_button("Quit and lose them", quit));
         }
         is_saved
     }
@@ -186,7 +186,7 @@ impl Opener<'_> {
     /// Shows the work list of the first folder among the paths, or else opens the files by type.
     fn open_paths(&mut self, paths: Vec<PathBuf>) {
         if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
-            self.shell.then(ShowWorkList(folder.clone()));
+            self.shell.follow_up(ShowWorkList(folder.clone()));
             return;
         }
         let has_night = self.night.is_some() || self.waiting.is_some();
@@ -219,9 +219,9 @@ impl Opener<'_> {
         }
         let waiting = self.waiting.take().unwrap_or_default();
         *self.night = Some(self.set_up_night(loaded, scorings_to_add(&waiting)));
-        self.shell.then(Restage);
+        self.shell.follow_up(Restage);
         for command in waiting {
-            self.shell.then(command);
+            self.shell.follow_up(command);
         }
     }
 
@@ -230,7 +230,7 @@ impl Opener<'_> {
     fn resume_after_failure(&mut self) {
         for command in self.waiting.take().unwrap_or_default() {
             if command.while_opening() == WhileOpening::WaitForEnd {
-                self.shell.then(command);
+                self.shell.follow_up(command);
             }
         }
     }
@@ -244,15 +244,16 @@ impl Opener<'_> {
         let LoadedRecording { recording, lanes } = loaded;
         let mut review = self.open_review(&recording);
         if self.shell.settings.open_blind && is_new_review(review.state()) {
-            review.go_blind();
+            review.begin_blind_scoring();
         }
-        StagedAhead::in_data_folder(&self.shell.data_folder).hand_to(&mut review, &recording);
+        StagingCache::in_data_folder(&self.shell.data_folder).copy_into(&mut review, &recording);
 
         let path = recording.path.clone();
         self.shell.change_settings(move |settings| settings.add_recent(&path));
         self.shell.set_open_path(Some(recording.path.clone()));
-        let montage = self.montages.first_for(&recording);
-        let signals = Signals::new(&recording, review.state(), montage, &lanes, &self.shell.jobs);
+        let montage = self.montages.initial_montage(&recording);
+        let signals =
+            SignalState::new(&recording, review.state(), montage, &lanes, &self.shell.jobs);
         OpenNight::new(recording, signals, review, requested_scorings, self.shell)
     }
 
@@ -276,13 +277,13 @@ impl Opener<'_> {
         if self.night.is_some() && self.may_leave_night() {
             *self.night = None;
             self.shell.notices.clear();
-            self.shell.then(CloseDialog);
+            self.shell.follow_up(CloseDialog);
             self.shell.set_open_path(None);
         }
     }
 
     fn set_scorer(&mut self, name: String) {
-        self.shell.then(CloseDialog);
+        self.shell.follow_up(CloseDialog);
         if !self.may_leave_night() {
             return;
         }
@@ -300,7 +301,7 @@ impl Opener<'_> {
 fn scorings_to_add(commands: &[Command]) -> Vec<PathBuf> {
     let mut paths = Vec::new();
     for command in commands {
-        if let Command::Scorer(ScorerCommand::Load(path)) = command {
+        if let Command::Scorer(ScorerCommand::AddScorer(path)) = command {
             paths.push(path.clone());
         }
     }
@@ -308,19 +309,18 @@ fn scorings_to_add(commands: &[Command]) -> Vec<PathBuf> {
 }
 
 /// Whether the user has neither scored this night nor seen its stages, so that it can open blind.
-fn is_new_review(review: &State) -> bool {
+fn is_new_review(review: &ReviewState) -> bool {
     !review.has_work()
         && review.prediction.is_none()
-        && review.blind_after.is_none()
+        && review.reviewed_before_blind.is_none()
         && !review.is_adjudication()
 }
 
 /// Asks for the user's name.
-// RENAME: scorer_name_dialog
-pub fn scorer_prompt(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
+pub fn scorer_name_dialog(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
     let hint = "Each name has its own review of a night.";
-    ask(ui, "Who is scoring?", hint, typed, MAX_SCORER_NAME_CHARACTERS);
-    let name = typed.trim().trim_end_matches(ADJUDICATION);
+    text_prompt(ui, "Who is scoring?", hint, typed, MAX_SCORER_NAME_CHARACTERS);
+    let name = typed.trim().trim_end_matches(ADJUDICATION_SUFFIX);
     let command = (!name.is_empty()).then(|| OpeningCommand::SetScorer(name.to_owned()));
-    answer(ui, "Use this name", command, commands);
+    submit_buttons(ui, "Use this name", command, commands);
 }

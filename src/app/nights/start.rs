@@ -3,7 +3,7 @@
 use eframe::egui::{Align, Button, Layout, Rect, RichText, Sense, Ui, UiBuilder, vec2};
 use hypnolens_core::files;
 use hypnolens_core::scoring::Stage;
-use hypnolens_model::library::Weights;
+use hypnolens_model::library::ModelSource;
 
 use crate::shell::actions::{Action, FileAction, ModelAction};
 use crate::shell::commands::{Commands, Open};
@@ -19,7 +19,7 @@ const MAX_RECENT_SHOWN: usize = 5;
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    models: &[Weights],
+    models: &[ModelSource],
     is_opening: bool,
     commands: &mut Commands,
 ) {
@@ -73,7 +73,7 @@ fn paint_logo(ui: &mut Ui) {
 }
 
 fn open_button(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let action = Action::File(FileAction::Open);
     let text = RichText::new(action.label()).size(15.0).color(palette.paper);
     let button = Button::new(text).fill(palette.accent).corner_radius(6.0);
@@ -81,7 +81,7 @@ fn open_button(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     action_button(ui, ui_context, action, button, commands);
 }
 
-fn model_name(weights: &Weights) -> String {
+fn model_name(weights: &ModelSource) -> String {
     weights.path().map_or("the starter model".into(), |path| files::stem_of(&path))
 }
 
@@ -92,7 +92,7 @@ fn links(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
         Action::File(FileAction::Demo),
         Action::Model(ModelAction::Models),
     ] {
-        let text = RichText::new(action.label()).color(Palette::of(ui).accent);
+        let text = RichText::new(action.label()).color(Palette::current(ui).accent);
         let link = Button::new(text).frame_when_inactive(false);
         action_button(ui, ui_context, action, link, commands);
     }
@@ -106,7 +106,8 @@ fn recent_recordings(ui: &mut Ui, ui_context: &UiContext, commands: &mut Command
     ui.add_space(18.0);
     ui.label(RichText::new("RECENT").small().weak());
     for path in recent.iter().take(MAX_RECENT_SHOWN) {
-        let button = Button::new(ui_context.name_of(path)).frame_when_inactive(false).truncate();
+        let button =
+            Button::new(ui_context.display_name(path)).frame_when_inactive(false).truncate();
         if recent_button(ui, ui_context, button, path).clicked() {
             commands.give(Open(path.clone()));
         }

@@ -30,7 +30,7 @@ fn bad_files_are_named_and_the_open_night_stays() {
 #[test]
 fn a_blind_night_hides_the_model_until_it_is_signed_off_and_the_work_list_goes_on() {
     let lab = Lab::new();
-    Edf::night(3).write(&lab.path("other.edf"));
+    TestEdf::night(3).write(&lab.path("other.edf"));
     let mut window = start(lab.launch("scorer-a"));
     choose(&mut window, "Score", "Open new nights blind");
     drop_file(&mut window, lab.0.path());
@@ -44,14 +44,14 @@ fn a_blind_night_hides_the_model_until_it_is_signed_off_and_the_work_list_goes_o
     add_scorer(&mut window, &lab.path("b.txt"));
     press(&mut window, &[Key::Space, Key::W]);
     let scorers = &night(&window).scorers;
-    assert_eq!(scorers.own.labels.iter().flatten().count(), 1);
-    assert_eq!(scorers.further_rows().count(), 0);
+    assert_eq!(scorers.user_scoring.labels.iter().flatten().count(), 1);
+    assert_eq!(scorers.comparison_hypnograms().count(), 0);
 
     sign_off(&mut window);
     press(&mut window, &[Key::R]);
     assert!(marks(&window).starts_with("W ."));
     assert!(night(&window).prediction().is_some());
-    assert_eq!(night(&window).review.state().blind_after, Some(0));
+    assert_eq!(night(&window).review.state().reviewed_before_blind, Some(0));
     press_with(&mut window, Modifiers::COMMAND, &[Key::N]);
     wait_for(&mut window, "Epoch 1 of 3");
     press(&mut window, &[Key::W]);
@@ -88,8 +88,8 @@ fn listed_files(window: &Window) -> Vec<String> {
 #[test]
 fn the_work_list_describes_each_night_and_is_sorted_and_searched() {
     let lab = Lab::new();
-    Edf::night(120).write(&lab.path("hour.edf"));
-    Edf::night(20).write(&lab.path("short.edf"));
+    TestEdf::night(120).write(&lab.path("hour.edf"));
+    TestEdf::night(20).write(&lab.path("short.edf"));
     std::fs::write(lab.path("text.edf"), "0       and no more").unwrap();
     // Kappa is (3/4 - 1/2) / (1 - 1/2).
     for (scorer, stages) in [("first", "W\nW\nN2\nN2\n"), ("second", "W\nN2\nN2\nN2\n")] {
@@ -129,8 +129,8 @@ fn the_work_list_describes_each_night_and_is_sorted_and_searched() {
 #[test]
 fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind() {
     let lab = Lab::new();
-    Edf::night(5).write(&lab.path("other.edf"));
-    Edf::new(60, vec![Signal::noise("ECG", 128, 1)]).write(&lab.path("pulse.edf"));
+    TestEdf::night(5).write(&lab.path("other.edf"));
+    TestEdf::new(60, vec![TestSignal::noise("ECG", 128, 1)]).write(&lab.path("pulse.edf"));
     let mut window = start(Launch { recording: None, ..lab.staged("scorer-a") });
     choose(&mut window, "Score", "Open new nights blind");
     drop_file(&mut window, lab.0.path());
@@ -180,7 +180,7 @@ fn keys_work_again_after_a_panic_while_opening() {
     window.state_mut().opener().start_opening(|| panic!("a fault in a reader"));
     wait_for(&mut window, "Opening the recording stopped on an internal error");
     press(&mut window, &[Key::ArrowRight]);
-    assert_eq!(night(&window).cursor(), Epoch(1));
+    assert_eq!(night(&window).current_epoch(), Epoch(1));
 }
 
 #[test]
@@ -195,7 +195,7 @@ fn the_open_night_still_gets_its_detectors_results_after_a_failed_opening() {
         window.state().waiting.as_ref().is_some_and(|waiting| !waiting.is_empty())
     });
     let is_detecting =
-        |window: &Window| window.state().night.as_ref().unwrap().marking.proposer.is_running();
+        |window: &Window| window.state().night.as_ref().unwrap().event_editor.proposer.is_running();
     assert!(is_detecting(&window));
     error_sender.send("It is not a recording.".to_owned()).unwrap();
     wait_until(&mut window, "the detector to finish", |window| !is_detecting(window));

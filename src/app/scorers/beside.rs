@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 use eframe::egui::{Button, Grid, Label, ScrollArea, Ui};
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{Hypnogram, count};
-use hypnolens_formats::exchange::{EXPORT_MARK, ReadOptions};
-use hypnolens_formats::review::{self, Found};
+use hypnolens_core::scoring::{Hypnogram, format_count};
+use hypnolens_formats::exchange::{EXPORT_SUFFIX, ReadOptions};
+use hypnolens_formats::review::{self, FoundScoring};
 
 use super::{ScorerCommand, import, takeover};
-use crate::night::Night;
+use crate::night::NightState;
 use crate::shell::actions::{Action, ScorerAction};
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::notices::{Level, Notice};
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{buttons, cancel};
+use crate::shell::widgets::{button_row, cancel_button};
 use crate::shell::{Shell, UiContext};
 
 const START_LABEL: &str = "Start from this scoring";
@@ -25,15 +25,19 @@ const ADD_LABEL: &str = "Add as a scorer";
 const MAX_NAMED_FILES: usize = 3;
 
 /// The recording's scorings among these files, leaving out the review of `scorer`.
-pub fn find_scorings(mut paths: Vec<PathBuf>, recording: &Recording, scorer: &str) -> Vec<Found> {
+pub fn find_scorings(
+    mut paths: Vec<PathBuf>,
+    recording: &Recording,
+    scorer: &str,
+) -> Vec<FoundScoring> {
     // An export repeats a scorer or the consensus, which would then vote twice.
-    paths.retain(|path| !files::name_of(path).contains(EXPORT_MARK));
+    paths.retain(|path| !files::name_of(path).contains(EXPORT_SUFFIX));
     let options = import::allow_events_only(ReadOptions::default());
     review::scorings_among(paths, recording, scorer, &options)
 }
 
 /// Starts the job that looks for scorings in the recording's folder.
-pub(super) fn start_search(already_loading: Vec<PathBuf>, night: &Night, shell: &Shell) {
+pub(super) fn start_search(already_loading: Vec<PathBuf>, night: &NightState, shell: &Shell) {
     let scorer = shell.scorer.clone();
     night.run_job("Looking for scorings", shell, move |recording| {
         let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
@@ -43,7 +47,11 @@ pub(super) fn start_search(already_loading: Vec<PathBuf>, night: &Night, shell: 
 }
 
 /// The notice that offers the scorings which the review does not use yet. `None` if there are none.
-pub(super) fn offer(found: &[Found], already_loading: &[PathBuf], night: &Night) -> Option<Notice> {
+pub(super) fn offer(
+    found: &[FoundScoring],
+    already_loading: &[PathBuf],
+    night: &NightState,
+) -> Option<Notice> {
     let unused = unused_scorings(found, already_loading, night);
     if unused.is_empty() {
         return None;
@@ -52,26 +60,27 @@ pub(super) fn offer(found: &[Found], already_loading: &[PathBuf], night: &Night)
     let mut notice = Notice::new(Level::Reminder, offer_text(&paths, night));
     let can_start = takeover::why_not_possible(night).is_none() && !night.review.state().has_work();
     if can_start && make_one_scoring(&unused) {
-        notice = notice.offering(START_LABEL, vec![ScorerCommand::StartFrom(paths.clone()).into()]);
+        notice =
+            notice.with_button(START_LABEL, vec![ScorerCommand::StartFrom(paths.clone()).into()]);
     }
-    let add_all = paths.iter().map(|path| ScorerCommand::Load(path.clone()).into()).collect();
+    let add_all = paths.iter().map(|path| ScorerCommand::AddScorer(path.clone()).into()).collect();
     if paths.len() == 1 {
-        return Some(notice.offering(ADD_LABEL, add_all));
+        return Some(notice.with_button(ADD_LABEL, add_all));
     }
     let open_dialog = vec![Action::Scorer(ScorerAction::StartFrom).into()];
-    Some(notice.offering("Add all as scorers", add_all).offering("Choose…", open_dialog))
+    Some(notice.with_button("Add all as scorers", add_all).with_button("Choose…", open_dialog))
 }
 
 /// The scorings that have not been added as scorers, and that the review did not start from.
 fn unused_scorings<'a>(
-    found: &'a [Found],
+    found: &'a [FoundScoring],
     already_loading: &[PathBuf],
-    night: &Night,
-) -> Vec<&'a Found> {
+    night: &NightState,
+) -> Vec<&'a FoundScoring> {
     let review = night.review.state();
     let added = [already_loading, &night.scorers.files(review)].concat();
     let is_added = |path: &Path| added.iter().any(|added| files::is_same_file(added, path));
-    let started_from = night.scorers.own.imported_from();
+    let started_from = night.scorers.user_scoring.imported_from();
     let is_in_use = |hypnogram: &Hypnogram| {
         // The user's own adjudication is offered by a separate notice.
         let is_users_adjudication = hypnogram
@@ -89,7 +98,7 @@ fn unused_scorings<'a>(
 
 /// Whether at most one file has stages and at most one has events, so that together they are one
 /// scoring. A file that could not be read may have both.
-fn make_one_scoring(scorings: &[&Found]) -> bool {
+fn make_one_scoring(scorings: &[&FoundScoring]) -> bool {
     let count_files = |has_content: fn(&Hypnogram) -> bool| {
         scorings.iter().filter(|scoring| scoring.hypnogram.as_ref().is_none_or(has_content)).count()
     };
@@ -97,7 +106,7 @@ fn make_one_scoring(scorings: &[&Found]) -> bool {
         && count_files(|hypnogram| !hypnogram.events.is_empty()) <= 1
 }
 
-fn offer_text(paths: &[PathBuf], night: &Night) -> String {
+fn offer_text(paths: &[PathBuf], night: &NightState) -> String {
     match paths {
         [path] if *path == night.recording.path => "This recording contains a scoring.".into(),
         [path] => format!("A scoring was found in this folder: {}.", files::name_of(path)),
@@ -111,7 +120,7 @@ fn offer_text(paths: &[PathBuf], night: &Night) -> String {
     }
 }
 
-fn display_name(path: &Path, night: &Night) -> String {
+fn display_name(path: &Path, night: &NightState) -> String {
     if path == night.recording.path {
         "the recording's annotations".into()
     } else {
@@ -128,12 +137,11 @@ struct ScoringRow<'a> {
 }
 
 /// Lists the night's scorings, for the user to start from one or to add it as a scorer.
-// RENAME: scorings_dialog
-pub fn dialog(
+pub fn scorings_dialog(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
-    found: &[Found],
+    night: &NightState,
+    found: &[FoundScoring],
     commands: &mut Commands,
 ) {
     ui.set_width(780.0);
@@ -145,7 +153,7 @@ pub fn dialog(
     );
     let why_not_start = takeover::why_not_possible(night);
     if let Some(reason) = why_not_start {
-        ui.colored_label(Palette::of(ui).warning, reason);
+        ui.colored_label(Palette::current(ui).warning, reason);
     }
     let can_start = why_not_start.is_none();
     let rows = scoring_rows(night, found);
@@ -161,8 +169,8 @@ pub fn dialog(
             }
         });
     });
-    buttons(ui, |ui| {
-        cancel(ui, "Close", commands);
+    button_row(ui, |ui| {
+        cancel_button(ui, "Close", commands);
         if ui.add_enabled(can_start, Button::new("Start from another file…")).clicked() {
             commands.give(CloseDialog);
             commands.give(ScorerCommand::BrowseToStart);
@@ -171,7 +179,7 @@ pub fn dialog(
 }
 
 /// The scorers that have been added, other than models, and then the rest of the folder's scorings.
-fn scoring_rows<'a>(night: &'a Night, found: &'a [Found]) -> Vec<ScoringRow<'a>> {
+fn scoring_rows<'a>(night: &'a NightState, found: &'a [FoundScoring]) -> Vec<ScoringRow<'a>> {
     let scorers = &night.scorers.others;
     let mut rows = Vec::new();
     for (path, hypnogram) in scorers {
@@ -191,12 +199,12 @@ fn scoring_rows<'a>(night: &'a Night, found: &'a [Found]) -> Vec<ScoringRow<'a>>
 fn show_row(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
+    night: &NightState,
     row: &ScoringRow,
     can_start: bool,
     commands: &mut Commands,
 ) {
-    let name = ui_context.veiled(&display_name(row.path, night));
+    let name = ui_context.redact(&display_name(row.path, night));
     ui.add(Label::new(&name).wrap());
     let visible_hypnogram = row.hypnogram.filter(|_| !night.review.state().is_blind);
     ui.weak(visible_hypnogram.map(describe_contents).unwrap_or_default());
@@ -208,11 +216,15 @@ fn show_row(
     let add = ui.add_enabled(!row.is_added, Button::new(ADD_LABEL));
     if add.accessible_name(format!("Add {name}")).clicked() {
         commands.give(CloseDialog);
-        commands.give(ScorerCommand::Load(row.path.to_owned()));
+        commands.give(ScorerCommand::AddScorer(row.path.to_owned()));
     }
 }
 
 fn describe_contents(hypnogram: &Hypnogram) -> String {
     let staged = hypnogram.ballots().into_iter().flatten().flatten().count();
-    format!("{}, {}", count(staged, "staged epoch"), count(hypnogram.events.len(), "event"))
+    format!(
+        "{}, {}",
+        format_count(staged, "staged epoch"),
+        format_count(hypnogram.events.len(), "event")
+    )
 }

@@ -1,26 +1,28 @@
 //! The Consensus dialog, which compares the scorers' stages and sets the voting rule.
 
 use eframe::egui::{Button, Grid, ScrollArea, Ui, vec2};
-use hypnolens_core::scoring::{Agreement, Hypnogram, Rule, Stage, count, figure};
+use hypnolens_core::scoring::{
+    Agreement, ConsensusRule, Hypnogram, Stage, format_agreement, format_count,
+};
 use hypnolens_core::time::Epoch;
-use hypnolens_formats::review::{Dispute, Vote};
+use hypnolens_formats::review::{Dispute, VoteResult};
 
 use super::{ScorerCommand, adjudication, event_agreement};
-use crate::export::form::{ExportForm, Subject};
+use crate::export::form::{ExportForm, ExportedScoring};
 use crate::night::commands::NightCommand;
-use crate::night::rows::{model_vote, night_row, shares_row};
-use crate::night::{Night, epochs};
+use crate::night::rows::{add_hypnodensity_row, add_night_row, model_vote_checkbox};
+use crate::night::{NightState, epochs};
 use crate::shell::UiContext;
-use crate::shell::actions::{Action, Content, ScorerAction};
+use crate::shell::actions::{Action, ExportContent, ScorerAction};
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{action_button, buttons, cancel, caption};
+use crate::shell::widgets::{action_button, button_row, cancel_button, caption};
 
 /// Shows the dialog. `compared_voters` are the indices of the two voters in the confusion matrix.
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
+    night: &NightState,
     compared_voters: &mut [usize; 2],
     commands: &mut Commands,
 ) {
@@ -32,11 +34,11 @@ pub fn show(
     ui.heading("Consensus");
     ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 180.0).show(ui, |ui| {
         for hypnogram in vote.voters.iter().chain([&vote.hypnogram]) {
-            let name = ui_context.veiled(&hypnogram.name);
-            let (axis, row) = night_row(ui, night, &name, 12.0, commands);
-            epochs::paint_runs(ui.painter(), &axis, row, hypnogram, Palette::of(ui));
+            let name = ui_context.redact(&hypnogram.name);
+            let (axis, row) = add_night_row(ui, night, &name, 12.0, commands);
+            epochs::paint_runs(ui.painter(), &axis, row, hypnogram, Palette::current(ui));
         }
-        shares_row(ui, night, "Votes", &vote.shares, commands);
+        add_hypnodensity_row(ui, night, "Votes", &vote.shares, commands);
         ui.horizontal_wrapped(|ui| {
             voting_controls(ui, night, commands);
             disagreement_counts(ui, night, vote);
@@ -47,53 +49,64 @@ pub fn show(
                 "ROWS: {}. COLUMNS: {}. CLICK A COUNT TO SEE ITS EPOCHS",
                 rows.name, columns.name
             );
-            caption(ui, &ui_context.veiled(&title));
+            caption(ui, &ui_context.redact(&title));
             confusion_matrix(ui, rows, columns, commands);
         }
         event_agreement::show(ui, ui_context, night, vote);
     });
-    buttons(ui, |ui| dialog_buttons(ui, ui_context, night, commands));
+    button_row(ui, |ui| dialog_buttons(ui, ui_context, night, commands));
 }
 
 /// The choice of the voting rule, and of whether the model votes.
-fn voting_controls(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+fn voting_controls(ui: &mut Ui, night: &NightState, commands: &mut Commands) {
     let mut rule = night.scorers.rule;
-    ui.radio_value(&mut rule, Rule::Majority, "Majority");
-    ui.radio_value(&mut rule, Rule::Unanimous, "Unanimous only");
+    ui.radio_value(&mut rule, ConsensusRule::Majority, "Majority");
+    ui.radio_value(&mut rule, ConsensusRule::Unanimous, "Unanimous only");
     if rule != night.scorers.rule {
         commands.give(ScorerCommand::SetRule(rule));
     }
-    model_vote(ui, night, commands);
+    model_vote_checkbox(ui, night, commands);
 }
 
 /// Says how many epochs are tied or disputed.
-fn disagreement_counts(ui: &mut Ui, night: &Night, vote: &Vote) {
+fn disagreement_counts(ui: &mut Ui, night: &NightState, vote: &VoteResult) {
     let epochs_with = |kind| vote.disputes.iter().filter(|&&dispute| dispute == Some(kind)).count();
     let outdated = epochs_with(Dispute::Outdated);
     let to_decide = epochs_with(Dispute::AmongVoters) + outdated;
     ui.weak(format!(
         "{}, {} to decide.",
-        count(vote.ties, "tie"),
-        count(to_decide, "disagreement")
+        format_count(vote.ties, "tie"),
+        format_count(to_decide, "disagreement")
     ));
 
     let against_proposal = epochs_with(Dispute::WithProposal);
     if against_proposal > 0 {
-        let source =
-            if night.scorers.own.imported.is_empty() { "model" } else { "imported scoring" };
-        ui.weak(format!("Only the {source} differs on {}.", count(against_proposal, "epoch")));
+        let source = if night.scorers.user_scoring.imported.is_empty() {
+            "model"
+        } else {
+            "imported scoring"
+        };
+        ui.weak(format!(
+            "Only the {source} differs on {}.",
+            format_count(against_proposal, "epoch")
+        ));
     }
     if outdated > 0 {
-        let text = format!("{} changed since your decision", count(outdated, "epoch"));
-        ui.colored_label(Palette::of(ui).error, text);
+        let text = format!("{} changed since your decision", format_count(outdated, "epoch"));
+        ui.colored_label(Palette::current(ui).error, text);
     }
 }
 
 /// Shows Cohen's kappa for each pair of voters. A click on one compares that pair.
-fn kappa_table(ui: &mut Ui, ui_context: &UiContext, vote: &Vote, compared_voters: &mut [usize; 2]) {
+fn kappa_table(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    vote: &VoteResult,
+    compared_voters: &mut [usize; 2],
+) {
     caption(ui, "KAPPA OF EACH PAIR, ON THE EPOCHS THAT BOTH SCORED");
     let names: Vec<_> =
-        vote.voters.iter().map(|voter| format!("{:.18}", ui_context.veiled(&voter.name))).collect();
+        vote.voters.iter().map(|voter| format!("{:.18}", ui_context.redact(&voter.name))).collect();
     Grid::new("kappas").min_col_width(60.0).show(ui, |ui| {
         ui.label("");
         for name in &names {
@@ -107,7 +120,7 @@ fn kappa_table(ui: &mut Ui, ui_context: &UiContext, vote: &Vote, compared_voters
                     ui.label("");
                 } else {
                     let kappa = Agreement::between(&first.labels, &second.labels).kappa();
-                    ui.selectable_value(compared_voters, [row, column], figure(kappa));
+                    ui.selectable_value(compared_voters, [row, column], format_agreement(kappa));
                 }
             }
         }
@@ -138,14 +151,14 @@ fn confusion_matrix(ui: &mut Ui, rows: &Hypnogram, columns: &Hypnogram, commands
                     commands.give(NightCommand::GoToNextOf(epochs));
                 }
             }
-            ui.label(figure(agreement.f1(row)));
+            ui.label(format_agreement(agreement.f1(row)));
         }
     });
 }
 
 /// Shows one count of the matrix, tinted more strongly the larger it is. True if it was clicked.
 fn confusion_cell(ui: &mut Ui, row: Stage, column: Stage, epoch_count: usize) -> bool {
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let colour = if row == column { palette.accent } else { palette.error };
     let fill = palette.tint(colour, (epoch_count as f32).ln_1p() / 16.0);
     let button = Button::new(epoch_count.to_string()).fill(fill).min_size(vec2(52.0, 20.0));
@@ -154,10 +167,20 @@ fn confusion_cell(ui: &mut Ui, row: Stage, column: Stage, epoch_count: usize) ->
         .clicked()
 }
 
-fn dialog_buttons(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut Commands) {
-    cancel(ui, "Close", commands);
+fn dialog_buttons(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    night: &NightState,
+    commands: &mut Commands,
+) {
+    cancel_button(ui, "Close", commands);
     if ui.button("Export the consensus…").clicked() {
-        commands.give(ExportForm::new(night, Content::Stages, Subject::Consensus, ui_context));
+        commands.give(ExportForm::new(
+            night,
+            ExportContent::Stages,
+            ExportedScoring::Consensus,
+            ui_context,
+        ));
     }
     let next_dispute = Action::Scorer(ScorerAction::NextDispute);
     action_button(ui, ui_context, next_dispute, Button::new(next_dispute.label()), commands);
@@ -171,14 +194,18 @@ fn dialog_buttons(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: 
 }
 
 /// The items that the Scorers menu gains once the night has other scorers.
-// RENAME: scorer_menu_items
-pub fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut Commands) {
+pub fn scorer_menu_items(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    night: &NightState,
+    commands: &mut Commands,
+) {
     ui.menu_button("Remove a scorer", |ui| {
         for (path, scoring) in &night.scorers.others {
-            if ui.button(ui_context.veiled(&scoring.name)).clicked() {
+            if ui.button(ui_context.redact(&scoring.name)).clicked() {
                 commands.give(ScorerCommand::Remove(path.clone()));
             }
         }
     });
-    model_vote(ui, night, commands);
+    model_vote_checkbox(ui, night, commands);
 }

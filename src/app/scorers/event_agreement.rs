@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use eframe::egui::{Grid, Ui};
-use hypnolens_core::scoring::matching::Matches;
-use hypnolens_core::scoring::{Family, Hypnogram, count, figure};
-use hypnolens_formats::review::Vote;
+use hypnolens_core::scoring::matching::MatchCounts;
+use hypnolens_core::scoring::{EventFamily, Hypnogram, format_agreement, format_count};
+use hypnolens_formats::review::VoteResult;
 
-use crate::night::Night;
+use crate::night::NightState;
 use crate::shell::UiContext;
 use crate::shell::widgets::caption;
 
@@ -18,8 +18,8 @@ const MIN_OVERLAP: f64 = 0.0;
 struct PairAgreement {
     first_scorer: String,
     second_scorer: String,
-    family: Family,
-    matches: Matches,
+    family: EventFamily,
+    matches: MatchCounts,
 }
 
 /// The table's rows, kept between frames until the night changes.
@@ -30,9 +30,9 @@ struct CachedAgreements {
 }
 
 /// Shows the table, unless fewer than two scorers have events.
-pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Night, vote: &Vote) {
+pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &NightState, vote: &VoteResult) {
     let others = night.scorers.others.iter().map(|(_, scoring)| scoring);
-    let scorings: Vec<_> = std::iter::once(&night.scorers.own)
+    let scorings: Vec<_> = std::iter::once(&night.scorers.user_scoring)
         .chain(others)
         .filter(|scoring| !scoring.events.is_empty() && scoring.adjudicator().is_none())
         .collect();
@@ -51,22 +51,22 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Night, vote: &Vote) {
         }
     });
     let consensus =
-        if night.scorers.is_adjudicating() { &night.scorers.own } else { &vote.hypnogram };
+        if night.scorers.is_adjudicating() { &night.scorers.user_scoring } else { &vote.hypnogram };
     ui.weak(format!(
         "The consensus has {}. Too few scorers marked {} more, which can be adjudicated.",
-        count(vote.hypnogram.events.len(), "event"),
+        format_count(vote.hypnogram.events.len(), "event"),
         consensus.contested.len()
     ));
 }
 
 fn show_row(ui: &mut Ui, ui_context: &UiContext, row: &PairAgreement) {
-    let [_json_key, family_name] = row.family.names();
-    let [_precision, _recall, f1] = row.matches.figures();
+    let [_json_key, family_name] = row.family.key_and_title();
+    let [_precision, _recall, f1] = row.matches.precision_recall_f1();
     ui.label(format!("{family_name:.24}"));
-    ui.label(format!("{:.18}: {}", ui_context.veiled(&row.first_scorer), row.matches.reference));
-    ui.label(format!("{:.18}: {}", ui_context.veiled(&row.second_scorer), row.matches.other));
+    ui.label(format!("{:.18}: {}", ui_context.redact(&row.first_scorer), row.matches.reference));
+    ui.label(format!("{:.18}: {}", ui_context.redact(&row.second_scorer), row.matches.other));
     ui.label(row.matches.matched.to_string());
-    ui.label(figure(f1));
+    ui.label(format_agreement(f1));
 }
 
 fn cached_agreements(ui: &Ui, revision: u64, scorings: &[&Hypnogram]) -> Arc<[PairAgreement]> {
@@ -88,7 +88,9 @@ fn compare_pairs(scorings: &[&Hypnogram]) -> Vec<PairAgreement> {
     let mut rows = Vec::new();
     for (index, second) in scorings.iter().enumerate() {
         for first in &scorings[..index] {
-            for (family, matches) in Matches::between(&first.events, &second.events, MIN_OVERLAP) {
+            for (family, matches) in
+                MatchCounts::between(&first.events, &second.events, MIN_OVERLAP)
+            {
                 if matches.reference > 0 && matches.other > 0 {
                     rows.push(PairAgreement {
                         first_scorer: first.name.clone(),

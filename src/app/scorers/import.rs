@@ -8,15 +8,15 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{AlignError, Hypnogram};
 use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
-use hypnolens_formats::review::{LoadError, Scoring};
+use hypnolens_formats::review::{ScoringFile, ScoringLoadError};
 
 use super::ScorerCommand;
 use super::watch::FileStamp;
 use crate::command::Command;
 use crate::events::describe::capitalise;
-use crate::night::Night;
+use crate::night::NightState;
 use crate::shell::Shell;
-use crate::shell::notices::{Level, Notice, sentence};
+use crate::shell::notices::{Level, Notice, as_sentence};
 use crate::shell::wording::warning_text;
 
 const JOB_NAME: &str = "Reading the scoring";
@@ -58,19 +58,18 @@ impl ImportedScoring {
 }
 
 /// The result of reading a scoring file with one set of options.
-// RENAME: ImportAttempt
-pub struct Attempt {
+pub struct ImportAttempt {
     path: PathBuf,
     pub(super) options: ReadOptions,
-    pub(super) outcome: Result<Hypnogram, LoadError>,
+    pub(super) outcome: Result<Hypnogram, ScoringLoadError>,
     pub(super) warnings: Vec<Warning>,
 }
 
-impl Attempt {
+impl ImportAttempt {
     fn read(path: &Path, options: ReadOptions, recording: &Recording) -> Self {
         let mut warnings = Vec::new();
         let outcome =
-            Scoring::load(path, &allow_events_only(options.clone()), recording, &mut warnings);
+            ScoringFile::load(path, &allow_events_only(options.clone()), recording, &mut warnings);
         Self { path: path.to_owned(), options, outcome, warnings }
     }
 }
@@ -81,24 +80,24 @@ pub(super) fn allow_events_only(options: ReadOptions) -> ReadOptions {
 }
 
 /// What is wrong with the file's content, if that is why it could not be loaded.
-fn read_problem(error: &LoadError) -> Option<&ReadProblem> {
+fn read_problem(error: &ScoringLoadError) -> Option<&ReadProblem> {
     match error {
-        LoadError::File(exchange::Error::Read { fault, .. }) => Some(fault),
+        ScoringLoadError::File(exchange::ExchangeError::Read { fault, .. }) => Some(fault),
         _ => None,
     }
 }
 
 /// An error as a sentence without the file's path, for places that name the file already.
-pub(super) fn describe_without_path(error: &LoadError) -> String {
+pub(super) fn describe_without_path(error: &ScoringLoadError) -> String {
     match read_problem(error) {
         Some(problem) => capitalise(&format!("{problem}.")),
-        None => sentence(error),
+        None => as_sentence(error),
     }
 }
 
 /// Whether the file is a list without times, whose length differs from the recording's.
-pub(super) fn is_length_mismatch(error: &LoadError) -> bool {
-    matches!(error, LoadError::Align(AlignError::Length { .. }))
+pub(super) fn is_length_mismatch(error: &ScoringLoadError) -> bool {
+    matches!(error, ScoringLoadError::Align(AlignError::LengthMismatch { .. }))
 }
 
 /// The state of the dialog that asks how an ambiguous scoring file is to be read.
@@ -113,11 +112,11 @@ pub struct ImportForm {
     pub(super) asks_date_order: bool,
     pub(super) asks_start: bool,
     /// The latest result, which may be for options that have been changed since.
-    pub(super) latest: Attempt,
+    pub(super) latest: ImportAttempt,
 }
 
 impl ImportForm {
-    fn new(path: PathBuf, purpose: ImportPurpose, failed: Attempt) -> Self {
+    fn new(path: PathBuf, purpose: ImportPurpose, failed: ImportAttempt) -> Self {
         let mut form = Self {
             file: ImportSource { path, options: failed.options.clone() },
             purpose,
@@ -133,8 +132,7 @@ impl ImportForm {
     }
 
     /// Shows a new result, unless it is of another file or of options that have since changed.
-    // RENAME: receive_attempt
-    pub fn take(&mut self, attempt: Attempt) {
+    pub fn receive_attempt(&mut self, attempt: ImportAttempt) {
         if attempt.path == self.file.path && attempt.options == self.file.options {
             self.latest = attempt;
             self.add_control_for_error();
@@ -157,29 +155,33 @@ impl ImportForm {
         let name = files::name_of(&self.file.path);
         let text = format!("More information is needed to import {name}.");
         let retry = ScorerCommand::ImportWithOptions(self.file, self.purpose);
-        Notice::new(Level::Warning, text).offering("Import…", vec![retry.into()])
+        Notice::new(Level::Warning, text).with_button("Import…", vec![retry.into()])
     }
 }
 
 /// The command that reads a file again for the import form's preview.
-// RENAME: PreviewImport
-pub struct Preview(pub(super) ImportSource);
+pub struct PreviewImport(pub(super) ImportSource);
 
-impl Preview {
+impl PreviewImport {
     /// Starts the job, whose result goes to the open import form.
-    pub fn start(self, night: &Night, shell: &Shell) {
+    pub fn start(self, night: &NightState, shell: &Shell) {
         let ImportSource { path, options } = self.0;
         night.run_job(JOB_NAME, shell, move |recording| {
-            vec![Attempt::read(&path, options, recording).into()]
+            vec![ImportAttempt::read(&path, options, recording).into()]
         });
     }
 }
 
 /// Starts reading files, each with the options that the review remembers for it.
-pub(super) fn start(paths: Vec<PathBuf>, purpose: ImportPurpose, night: &Night, shell: &mut Shell) {
+pub(super) fn start(
+    paths: Vec<PathBuf>,
+    purpose: ImportPurpose,
+    night: &NightState,
+    shell: &mut Shell,
+) {
     let sources = paths.into_iter().map(|path| {
         let path = std::path::absolute(&path).unwrap_or(path);
-        let options = night.scorers.answers(night.review.state(), &path);
+        let options = night.scorers.stored_read_options(night.review.state(), &path);
         ImportSource { path, options }
     });
     start_with_options(sources.collect(), purpose, night, shell);
@@ -189,7 +191,7 @@ pub(super) fn start(paths: Vec<PathBuf>, purpose: ImportPurpose, night: &Night, 
 pub(super) fn start_with_options(
     mut sources: Vec<ImportSource>,
     purpose: ImportPurpose,
-    night: &Night,
+    night: &NightState,
     shell: &mut Shell,
 ) {
     let is_open_review = |path: &Path| files::is_same_file(night.review.path(), path);
@@ -211,7 +213,7 @@ fn read_all(
     let mut commands = Vec::new();
     for ImportSource { path, options } in sources {
         let stamp = FileStamp::read(&path);
-        let attempt = Attempt::read(&path, options, recording);
+        let attempt = ImportAttempt::read(&path, options, recording);
         match attempt.outcome {
             Ok(hypnogram) => imported.push(ImportedScoring {
                 file: ImportSource { path, options: attempt.options },
@@ -222,7 +224,7 @@ fn read_all(
             Err(error) if purpose == ImportPurpose::Reload => {
                 commands.push(failed_reload_notice(&path, &error).into())
             }
-            Err(error) if !error.is_question() => commands.push(Notice::error(error).into()),
+            Err(error) if !error.needs_user_answer() => commands.push(Notice::error(error).into()),
             Err(_) => commands.push(ImportForm::new(path, purpose, attempt).into()),
         }
     }
@@ -232,7 +234,7 @@ fn read_all(
     commands
 }
 
-fn failed_reload_notice(path: &Path, error: &LoadError) -> Notice {
+fn failed_reload_notice(path: &Path, error: &ScoringLoadError) -> Notice {
     let text = format!(
         "{} has changed and cannot be read, so its earlier scoring is still shown. {}",
         files::name_of(path),

@@ -2,20 +2,20 @@
 
 use eframe::egui::{Sense, TextEdit, Ui, vec2};
 use hypnolens_core::files;
-use hypnolens_core::scoring::{Hypnogram, Stage, count};
+use hypnolens_core::scoring::{Hypnogram, Stage, format_count};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::Remedy;
-use hypnolens_formats::exchange::{Codes, DateOrder, PRESETS};
-use hypnolens_formats::review::LoadError;
+use hypnolens_formats::exchange::{CODE_PRESETS, DateOrder, StageCodes};
+use hypnolens_formats::review::ScoringLoadError;
 
 use super::ScorerCommand;
-use super::import::{self, Attempt, ImportForm, ImportPurpose, Preview};
+use super::import::{self, ImportAttempt, ImportForm, ImportPurpose, PreviewImport};
 use crate::shell::UiContext;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{buttons, cancel, caption, confirm};
+use crate::shell::widgets::{button_row, cancel_button, caption, confirm_button};
 use crate::shell::wording::warning_text;
-use crate::traces::{Shown, overview};
+use crate::traces::{NightView, overview};
 
 // The names of the form's controls, to which its advice refers.
 const SCORING_CHOICE: &str = "SCORING TO IMPORT";
@@ -28,23 +28,22 @@ const PREVIEW_HEIGHT: f32 = 190.0;
 const MAX_WARNINGS_SHOWN: usize = 3;
 
 /// Shows the import form. Each change of its options reads the file again, for the preview.
-// RENAME: import_dialog
-pub fn form(
+pub fn import_dialog(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
+    night: &NightView,
     form: &mut ImportForm,
     commands: &mut Commands,
 ) {
     ui.set_width(820.0);
-    ui.heading(ui_context.veiled(&format!("Import {}", files::name_of(&form.file.path))));
+    ui.heading(ui_context.redact(&format!("Import {}", files::name_of(&form.file.path))));
     let previous_options = form.file.options.clone();
     scoring_choice(ui, form);
     let are_codes_valid = stage_codes_field(ui, form);
     let is_row_length_valid = seconds_per_row_field(ui, form);
     time_choices(ui, form);
     if form.file.options != previous_options {
-        commands.give(Preview(form.file.clone()));
+        commands.give(PreviewImport(form.file.clone()));
     }
     preview(ui, ui_context, night, &form.latest);
 
@@ -53,12 +52,12 @@ pub fn form(
         ImportPurpose::StartReview => "Start from it",
         ImportPurpose::AddScorer | ImportPurpose::Reload => "Add this scorer",
     };
-    buttons(ui, |ui| {
-        if confirm(ui, label, are_codes_valid && is_row_length_valid && is_readable, true) {
+    button_row(ui, |ui| {
+        if confirm_button(ui, label, are_codes_valid && is_row_length_valid && is_readable, true) {
             commands.give(CloseDialog);
             commands.give(ScorerCommand::ImportWithOptions(form.file.clone(), form.purpose));
         }
-        cancel(ui, "Cancel", commands);
+        cancel_button(ui, "Cancel", commands);
     });
 }
 
@@ -80,7 +79,7 @@ fn stage_codes_field(ui: &mut Ui, form: &mut ImportForm) -> bool {
     let label = caption(ui, &format!("{STAGE_CODES} (WHAT NUMBERS AND UNKNOWN WORDS MEAN)"));
     let typed = &mut form.typed_codes;
     ui.horizontal(|ui| {
-        for (preset, meaning, _) in PRESETS {
+        for (preset, meaning, _) in CODE_PRESETS {
             let is_chosen = typed.split(',').next() == Some(preset);
             if ui.radio(is_chosen, meaning).clicked() {
                 *typed = preset.into();
@@ -89,10 +88,10 @@ fn stage_codes_field(ui: &mut Ui, form: &mut ImportForm) -> bool {
         ui.add(TextEdit::singleline(typed).hint_text("or a list: 0=W,1=REM,L=?"))
             .labelled_by(label.id);
     });
-    let parsed = if typed.trim().is_empty() { Ok(Codes::default()) } else { typed.parse() };
+    let parsed = if typed.trim().is_empty() { Ok(StageCodes::default()) } else { typed.parse() };
     let Ok(codes) = parsed else {
         let help = "Write each as code=stage, separated by commas. Use ? for not scored.";
-        ui.colored_label(Palette::of(ui).error, help);
+        ui.colored_label(Palette::current(ui).error, help);
         return false;
     };
     form.file.options.codes = codes;
@@ -126,7 +125,7 @@ fn time_choices(ui: &mut Ui, form: &mut ImportForm) {
 }
 
 /// Shows the stages as they were read, or else what is wrong and which control settles it.
-fn preview(ui: &mut Ui, ui_context: &UiContext, night: &Shown, attempt: &Attempt) {
+fn preview(ui: &mut Ui, ui_context: &UiContext, night: &NightView, attempt: &ImportAttempt) {
     let is_blind = night.review.state().is_blind;
     caption(ui, "PREVIEW. CHECK THAT N3 MATCHES THE SLOW WAVES, AND THAT MOST REM IS LATE");
     let (rect, _) =
@@ -140,16 +139,16 @@ fn preview(ui: &mut Ui, ui_context: &UiContext, night: &Shown, attempt: &Attempt
             if let Some(advice) = advice(error) {
                 text += &format!(" {advice}");
             }
-            ui.colored_label(Palette::of(ui).warning, ui_context.veiled(&text))
+            ui.colored_label(Palette::current(ui).warning, ui_context.redact(&text))
         }
     };
     for warning in attempt.warnings.iter().take(MAX_WARNINGS_SHOWN) {
-        ui.weak(ui_context.veiled(&warning_text(warning)));
+        ui.weak(ui_context.redact(&warning_text(warning)));
     }
 }
 
 /// The sentence that names the control which settles an error. `None` if no control does.
-fn advice(error: &LoadError) -> Option<String> {
+fn advice(error: &ScoringLoadError) -> Option<String> {
     if import::is_length_mismatch(error) {
         return Some(format!(
             "If its first row is the first epoch, tick \"{BEGINS_WITH_RECORDING}\"."
@@ -192,7 +191,7 @@ fn stage_counts(hypnogram: &Hypnogram) -> String {
         let epochs = labels.iter().filter(|&&label| label == Some(stage)).count();
         format!("{} {epochs}", stage.name())
     });
-    let scored = count(labels.iter().flatten().count(), "scored epoch");
-    let events = count(hypnogram.events.len(), "event");
+    let scored = format_count(labels.iter().flatten().count(), "scored epoch");
+    let events = format_count(hypnogram.events.len(), "event");
     format!("{scored} of {}: {}. {events}.", labels.len(), per_stage.join(", "))
 }

@@ -15,9 +15,9 @@ mod watch;
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
-use hypnolens_core::scoring::{Grid, Hypnogram, Rule};
+use hypnolens_core::scoring::{ConsensusRule, EpochGrid, Hypnogram};
 use hypnolens_formats::exchange;
-use hypnolens_formats::review::{self, Found};
+use hypnolens_formats::review::{self, FoundScoring};
 use hypnolens_model as model;
 use hypnolens_model::library::{Library, STARTER};
 
@@ -25,18 +25,17 @@ use self::import::{ImportPurpose, ImportSource, ImportedScoring};
 use self::watch::FileWatcher;
 use crate::command::Command;
 use crate::models::ModelCommand;
-use crate::night::Night;
+use crate::night::NightState;
 use crate::scoring::NO_DISAGREEMENT_LEFT;
 use crate::shell::Shell;
-use crate::shell::actions::{ScorerAction, Status};
+use crate::shell::actions::{ActionStatus, ScorerAction};
 use crate::shell::notices::{Level, Notice};
 
 /// A request about the open night's other scorers.
 #[expect(clippy::large_enum_variant, reason = "commands are few and short-lived")]
 pub enum ScorerCommand {
     /// Adds a scoring file, or a model's stages, as another scorer.
-    // RENAME: AddScorer
-    Load(PathBuf),
+    AddScorer(PathBuf),
     /// Starts the user's review from these files, which together make one scoring.
     StartFrom(Vec<PathBuf>),
     /// Asks for the files to start the review from.
@@ -48,39 +47,41 @@ pub enum ScorerCommand {
     /// Delivers the scorings that a job has read.
     Imported(Vec<ImportedScoring>, ImportPurpose),
     /// Delivers the scorings found in the recording's folder.
-    FoundInFolder { found: Vec<Found>, already_loading: Vec<PathBuf> },
+    FoundInFolder { found: Vec<FoundScoring>, already_loading: Vec<PathBuf> },
     /// Puts back a scorer after the night was reopened, perhaps with another epoch grid.
     RestoreScorer(ImportSource, Hypnogram),
     /// Puts back the consensus settings after the night was reopened.
-    RestoreVoting { rule: Rule, model_votes: bool },
+    RestoreVoting { rule: ConsensusRule, model_votes: bool },
     /// Removes the scorer that was read from this file.
     Remove(PathBuf),
     /// Sets how many scorers must agree for a consensus.
-    SetRule(Rule),
+    SetRule(ConsensusRule),
 }
 
 /// Finds, reads and watches the other scorings of the open night.
-// RENAME: OtherScorings
-pub struct Colleagues {
+pub struct OtherScorings {
     /// The scorings in the recording's folder, whether or not they have been added.
-    // RENAME: found_in_folder
-    pub beside: Vec<Found>,
+    pub found_in_folder: Vec<FoundScoring>,
     /// Whether the user has an adjudication of this night, apart from the open review.
     has_adjudication: bool,
     watcher: FileWatcher,
 }
 
-impl Colleagues {
+impl OtherScorings {
     /// Starts reading the scorers that the review remembers, and looking for others in the folder.
     /// The files in `already_loading` are neither read again nor offered.
-    pub fn start_loading(already_loading: Vec<PathBuf>, night: &Night, shell: &mut Shell) -> Self {
+    pub fn start_loading(
+        already_loading: Vec<PathBuf>,
+        night: &NightState,
+        shell: &mut Shell,
+    ) -> Self {
         let watcher = FileWatcher::start(night.job("Watching the other scorers' files", shell));
         for path in night.scorers.files(night.review.state()) {
             if already_loading.iter().any(|loading| files::is_same_file(loading, &path)) {
                 continue;
             }
             if path.exists() {
-                shell.then(ScorerCommand::Load(path));
+                shell.follow_up(ScorerCommand::AddScorer(path));
             } else {
                 watcher.watch(&path, None);
                 shell.show(missing_file_notice(path, night));
@@ -91,20 +92,23 @@ impl Colleagues {
             shell.show(adjudication::reminder());
         }
         beside::start_search(already_loading, night, shell);
-        Self { beside: Vec::new(), has_adjudication, watcher }
+        Self { found_in_folder: Vec::new(), has_adjudication, watcher }
     }
 
     /// Whether an action is enabled, and whether it is switched on.
-    pub fn status(&self, action: ScorerAction, night: &Night) -> Status {
+    pub fn status(&self, action: ScorerAction, night: &NightState) -> ActionStatus {
         let has_vote = night.scorers.vote.is_some();
         match action {
-            ScorerAction::Consensus | ScorerAction::NextDispute => Status::when(has_vote),
+            ScorerAction::Consensus | ScorerAction::NextDispute => {
+                ActionStatus::enabled_if(has_vote)
+            }
             ScorerAction::Adjudicate => {
                 let is_adjudicating = night.scorers.is_adjudicating();
                 let can_resume = self.has_adjudication && !night.review.state().is_blind;
-                Status::when(has_vote || is_adjudicating || can_resume).on_if(is_adjudicating)
+                ActionStatus::enabled_if(has_vote || is_adjudicating || can_resume)
+                    .on_if(is_adjudicating)
             }
-            ScorerAction::AddScorer | ScorerAction::StartFrom => Status::ENABLED,
+            ScorerAction::AddScorer | ScorerAction::StartFrom => ActionStatus::ENABLED,
         }
     }
 
@@ -113,11 +117,11 @@ impl Colleagues {
         &mut self,
         command: ScorerCommand,
         library: &Library,
-        night: &mut Night,
+        night: &mut NightState,
         shell: &mut Shell,
     ) {
         match command {
-            ScorerCommand::Load(path) => add_file_or_model(path, library, night, shell),
+            ScorerCommand::AddScorer(path) => add_file_or_model(path, library, night, shell),
             ScorerCommand::StartFrom(paths) => {
                 import::start(paths, ImportPurpose::StartReview, night, shell)
             }
@@ -139,7 +143,7 @@ impl Colleagues {
                 if let Some(notice) = beside::offer(&found, &already_loading, night) {
                     shell.show(notice);
                 }
-                self.beside = found;
+                self.found_in_folder = found;
             }
             ScorerCommand::RestoreScorer(file, hypnogram) => {
                 restore_scorer(file, &hypnogram, night, shell)
@@ -162,7 +166,7 @@ impl Colleagues {
         &self,
         scorings: Vec<ImportedScoring>,
         purpose: ImportPurpose,
-        night: &mut Night,
+        night: &mut NightState,
         shell: &mut Shell,
     ) {
         match purpose {
@@ -188,7 +192,7 @@ impl Colleagues {
     }
 
     /// Adds a scorer, or replaces the one from the same file, and watches that file.
-    fn add(&self, scoring: ImportedScoring, night: &mut Night) {
+    fn add(&self, scoring: ImportedScoring, night: &mut NightState) {
         let ImportSource { path, options } = scoring.file;
         self.watcher.watch(&path, scoring.stamp);
         night.scorers.add(&mut night.review, &path, scoring.hypnogram, options);
@@ -196,14 +200,14 @@ impl Colleagues {
 }
 
 /// Carries out an enabled action.
-pub fn act(action: ScorerAction, night: &mut Night, shell: &mut Shell) {
+pub fn act(action: ScorerAction, night: &mut NightState, shell: &mut Shell) {
     match action {
         ScorerAction::AddScorer => browse("Add other scorers", night, shell, |paths| {
-            paths.into_iter().map(|path| ScorerCommand::Load(path).into()).collect()
+            paths.into_iter().map(|path| ScorerCommand::AddScorer(path).into()).collect()
         }),
         ScorerAction::Adjudicate => adjudication::enter_or_leave(night, shell),
         ScorerAction::NextDispute => {
-            let disputed: Vec<_> = night.scorers.disputed().collect();
+            let disputed: Vec<_> = night.scorers.disputed_epochs().collect();
             if !night.go_to_next_of(&disputed) {
                 shell.show(Notice::hint(NO_DISAGREEMENT_LEFT));
             }
@@ -214,30 +218,35 @@ pub fn act(action: ScorerAction, night: &mut Night, shell: &mut Shell) {
 }
 
 /// Whether this file is one of the review's other scorers.
-fn is_added(path: &Path, night: &Night) -> bool {
+fn is_added(path: &Path, night: &NightState) -> bool {
     night.scorers.files(night.review.state()).iter().any(|added| added == path)
 }
 
-fn add_file_or_model(path: PathBuf, library: &Library, night: &Night, shell: &mut Shell) {
+fn add_file_or_model(path: PathBuf, library: &Library, night: &NightState, shell: &mut Shell) {
     let is_model = model::is_model_file(&path) || path.as_os_str() == STARTER;
     if is_model && let Ok(weights) = library.locate(&path) {
-        shell.then(ModelCommand::RunExtra(weights));
+        shell.follow_up(ModelCommand::RunExtra(weights));
     } else {
         import::start(vec![path], ImportPurpose::AddScorer, night, shell);
     }
 }
 
 /// Aligns a scorer's stages to the reopened night's epochs, and adds them.
-fn restore_scorer(file: ImportSource, hypnogram: &Hypnogram, night: &mut Night, shell: &mut Shell) {
+fn restore_scorer(
+    file: ImportSource,
+    hypnogram: &Hypnogram,
+    night: &mut NightState,
+    shell: &mut Shell,
+) {
     // The warnings are dropped, because the file is read again next, which repeats them.
-    match Grid::of(&night.view).align(hypnogram, &mut Vec::new()) {
+    match EpochGrid::from_recording(&night.view).align(hypnogram, &mut Vec::new()) {
         Ok(aligned) => night.scorers.add(&mut night.review, &file.path, aligned, file.options),
         Err(error) => shell.show(Notice::error(error)),
     }
 }
 
 /// Tells the user that a scorer's file has changed, and of any warnings from reading it.
-fn announce_reload(scoring: &ImportedScoring, night: &Night, shell: &mut Shell) {
+fn announce_reload(scoring: &ImportedScoring, night: &NightState, shell: &mut Shell) {
     let mut notices = scoring.warning_notices();
     let is_unchanged = night.scorers.others.iter().any(|(_, known)| *known == scoring.hypnogram);
     if !is_unchanged && night.scorers.vote.is_some() {
@@ -252,7 +261,7 @@ fn announce_reload(scoring: &ImportedScoring, night: &Night, shell: &mut Shell) 
     }
 }
 
-fn missing_file_notice(path: PathBuf, night: &Night) -> Notice {
+fn missing_file_notice(path: PathBuf, night: &NightState) -> Notice {
     let stored_votes = night.scorers.others.iter().find(|(other, _)| *other == path);
     let location = path.display();
     let text = match stored_votes {
@@ -264,13 +273,13 @@ fn missing_file_notice(path: PathBuf, night: &Night) -> Notice {
         None => format!("A scorer's file is no longer at {location}, so it has no vote."),
     };
     Notice::new(Level::Warning, text)
-        .offering("Remove this scorer", vec![ScorerCommand::Remove(path).into()])
+        .with_button("Remove this scorer", vec![ScorerCommand::Remove(path).into()])
 }
 
 /// Opens the system's file dialog for scorings, and sends the commands made from the picked files.
 fn browse(
     title: &str,
-    night: &Night,
+    night: &NightState,
     shell: &Shell,
     to_commands: fn(Vec<PathBuf>) -> Vec<Command>,
 ) {

@@ -1,17 +1,17 @@
 //! Starts the user's review from an existing scoring, and reports what was taken over.
 
 use eframe::egui::Context;
-use hypnolens_core::scoring::{Hypnogram, count};
-use hypnolens_formats::review::Takeover;
+use hypnolens_core::scoring::{Hypnogram, format_count};
+use hypnolens_formats::review::TakeoverSummary;
 
 use super::import::ImportedScoring;
-use crate::night::Night;
+use crate::night::NightState;
 use crate::shell::Shell;
 use crate::shell::actions::{Action, EventAction, ScoringAction};
 use crate::shell::notices::{Level, Notice};
 
 /// Why the review cannot start from another scoring, or `None` if it can.
-pub fn why_not_possible(night: &Night) -> Option<&'static str> {
+pub fn why_not_possible(night: &NightState) -> Option<&'static str> {
     let review = night.review.state();
     if let Some(reason) = night.why_not_editable() {
         Some(reason)
@@ -25,7 +25,11 @@ pub fn why_not_possible(night: &Night) -> Option<&'static str> {
 }
 
 /// Copies the stages and events of these scorings into the review, for the user to check.
-pub fn start_review_from(scorings: Vec<ImportedScoring>, night: &mut Night, shell: &mut Shell) {
+pub fn start_review_from(
+    scorings: Vec<ImportedScoring>,
+    night: &mut NightState,
+    shell: &mut Shell,
+) {
     if let Some(reason) = why_not_possible(night) {
         shell.show(Notice::new(Level::Warning, reason));
         return;
@@ -46,12 +50,12 @@ pub fn start_review_from(scorings: Vec<ImportedScoring>, night: &mut Night, shel
 }
 
 /// The sentences that say what the review has taken, and from which scorings.
-fn summary(takeover: &Takeover, hypnograms: &[Hypnogram]) -> Vec<String> {
+fn summary(takeover: &TakeoverSummary, hypnograms: &[Hypnogram]) -> Vec<String> {
     let names: Vec<_> = hypnograms.iter().map(|hypnogram| hypnogram.name.as_str()).collect();
     let mut sentences = vec![format!(
         "Your review has taken {} and {} from {}.",
-        count(takeover.epochs, "staged epoch"),
-        count(takeover.events, "event"),
+        format_count(takeover.epochs, "staged epoch"),
+        format_count(takeover.events, "event"),
         names.join(" and ")
     )];
     let with_stages: Vec<_> =
@@ -59,19 +63,19 @@ fn summary(takeover: &Takeover, hypnograms: &[Hypnogram]) -> Vec<String> {
     if with_stages.len() > 1 {
         sentences.push(format!("The stages come from {} only.", with_stages[0].name));
     }
-    if takeover.passed_over > 0 {
-        let skipped = count(takeover.passed_over, "event");
+    if takeover.duplicates > 0 {
+        let skipped = format_count(takeover.duplicates, "event");
         sentences.push(format!("It skipped {skipped} that you had already marked."));
     }
     if takeover.replaced > 0 {
-        let replaced = count(takeover.replaced, "event");
+        let replaced = format_count(takeover.replaced, "event");
         sentences.push(format!("It replaced {replaced} that you had not reviewed."));
     }
     sentences
 }
 
 /// The sentences that name the keys for reviewing what was taken.
-fn key_hints(takeover: &Takeover, context: &Context) -> Vec<String> {
+fn key_hints(takeover: &TakeoverSummary, context: &Context) -> Vec<String> {
     let mut sentences = Vec::new();
     if takeover.epochs > 0 {
         let confirm = Action::Scoring(ScoringAction::Confirm).key_text(context);

@@ -10,15 +10,15 @@ mod tests;
 mod undo;
 
 use hypnolens_core::time::Epoch;
-use hypnolens_formats::review::Item;
-use hypnolens_formats::review::queue::Queue;
+use hypnolens_formats::review::ReviewItem;
+use hypnolens_formats::review::queue::ReviewQueue;
 
-use crate::night::Night;
+use crate::night::NightState;
 use crate::shell::Shell;
-use crate::shell::actions::{ScoringAction, Status};
+use crate::shell::actions::{ActionStatus, ScoringAction};
 use crate::shell::notices::Notice;
-use crate::staging::Stages;
-use crate::traces::signals::Signals;
+use crate::staging::StagingState;
+use crate::traces::signals::SignalState;
 
 /// The answer to a key that looks for the next disagreement when there is none.
 pub const NO_DISAGREEMENT_LEFT: &str = "No disagreement is left.";
@@ -39,26 +39,25 @@ pub enum ScoringCommand {
 
 /// Leads the user through the review queue, and remembers which epochs it has shown.
 #[derive(Default)]
-// RENAME: QueueNavigator
-pub struct Route {
+pub struct QueueNavigator {
     visited: Vec<Epoch>,
 }
 
-impl Route {
+impl QueueNavigator {
     /// Carries out an enabled scoring action.
     pub fn act(
         &mut self,
         action: ScoringAction,
-        night: &mut Night,
-        signals: &Signals,
-        stages: &mut Stages,
+        night: &mut NightState,
+        signals: &SignalState,
+        stages: &mut StagingState,
         shell: &mut Shell,
     ) {
         match action {
             ScoringAction::Set(stage) => edits::set_stage(night, stage),
             ScoringAction::Unscore => {
                 // If the range has stages off screen, a dialog asks first.
-                if !edits::reaches_off_screen(night) {
+                if !edits::range_has_stages_off_screen(night) {
                     edits::unscore(night);
                 }
             }
@@ -77,14 +76,14 @@ impl Route {
                 edits::change_remark(night, |remark| remark.artefact = !remark.artefact)
             }
             ScoringAction::Blind => {
-                night.review.go_blind();
+                night.review.begin_blind_scoring();
                 night.refresh();
             }
             ScoringAction::SignOff => {
                 // Reopening happens at once. Signing off opens a dialog that asks first.
                 if night.review.state().signed_off {
                     night.review.sign_off(false);
-                    stages.store(night);
+                    stages.store_prediction(night);
                     night.refresh();
                 }
             }
@@ -96,12 +95,12 @@ impl Route {
     /// Goes to the next epoch of the review queue, or says that the queue is empty.
     fn go_to_next(
         &mut self,
-        night: &mut Night,
-        signals: &Signals,
-        stages: &Stages,
+        night: &mut NightState,
+        signals: &SignalState,
+        stages: &StagingState,
         shell: &mut Shell,
     ) {
-        let next = self.next_unvisited(queue(night, signals, stages).epochs());
+        let next = self.next_unvisited(review_queue(night, signals, stages).epochs());
         if !night.go_to(next) {
             shell.show(Notice::hint(if night.scorers.is_adjudicating() {
                 NO_DISAGREEMENT_LEFT
@@ -127,7 +126,7 @@ impl Route {
     }
 }
 
-fn why_nothing_to_confirm(night: &Night) -> &'static str {
+fn why_nothing_to_confirm(night: &NightState) -> &'static str {
     if night.scorers.is_adjudicating() {
         "The vote gives no stage here to confirm. Set one with a stage key."
     } else if night.draft().is_some() {
@@ -138,23 +137,26 @@ fn why_nothing_to_confirm(night: &Night) -> &'static str {
 }
 
 /// The night's review queue, which ranks the epochs by how much they need checking.
-// RENAME: review_queue
-pub fn queue<'a>(night: &'a Night, signals: &'a Signals, stages: &'a Stages) -> Queue<'a> {
-    let staging_run = stages.on_show(night);
-    Queue {
+pub fn review_queue<'a>(
+    night: &'a NightState,
+    signals: &'a SignalState,
+    stages: &'a StagingState,
+) -> ReviewQueue<'a> {
+    let staging_run = stages.visible_run(night);
+    ReviewQueue {
         review: night.review.state(),
         scorers: &night.scorers,
         prediction: night.prediction(),
-        pairs: staging_run.map_or(&[], |run| &run.votes),
-        models: staging_run.map_or(&[], |run| &run.opinions),
+        rows_by_pair: staging_run.map_or(&[], |run| &run.votes),
+        rows_by_model: staging_run.map_or(&[], |run| &run.model_opinions),
         artefacts: signals.analysis().map_or(&[], |analysis| &analysis.artefacts),
     }
 }
 
 /// Whether an action is enabled, and whether it is switched on.
-pub fn status(action: ScoringAction, night: &Night) -> Status {
+pub fn status(action: ScoringAction, night: &NightState) -> ActionStatus {
     let review = night.review.state();
-    let remark = || edits::remark_on(night, night.cursor());
+    let remark = || edits::remark_on(night, night.current_epoch());
     // An adjudicator decides from the scorers' votes, so neither uses the model nor scores blind.
     let is_scorer = !night.scorers.is_adjudicating();
     match action {
@@ -162,30 +164,33 @@ pub fn status(action: ScoringAction, night: &Night) -> Status {
         | ScoringAction::Confirm
         | ScoringAction::Unscore
         | ScoringAction::Note
-        | ScoringAction::Comment => night.edits_if(true),
-        ScoringAction::Unsure => night.edits_if(true).on_if(remark().unsure),
-        ScoringAction::Artefact => night.edits_if(true).on_if(remark().artefact),
-        ScoringAction::ConfirmAbove => night.edits_if(is_scorer && night.prediction().is_some()),
-        ScoringAction::Undo => night.edits_if(review.can_undo()),
-        ScoringAction::Redo => night.edits_if(review.can_redo()),
+        | ScoringAction::Comment => night.edit_action_status(true),
+        ScoringAction::Unsure => night.edit_action_status(true).on_if(remark().unsure),
+        ScoringAction::Artefact => night.edit_action_status(true).on_if(remark().artefact),
+        ScoringAction::ConfirmAbove => {
+            night.edit_action_status(is_scorer && night.prediction().is_some())
+        }
+        ScoringAction::Undo => night.edit_action_status(review.can_undo()),
+        ScoringAction::Redo => night.edit_action_status(review.can_redo()),
         ScoringAction::Blind => {
-            let can_go_blind = is_scorer && !review.is_blind && !review.is_taken_over();
-            night.edits_if(can_go_blind).on_if(review.is_blind)
+            let can_go_blind = is_scorer && !review.is_blind && !review.has_imported_work();
+            night.edit_action_status(can_go_blind).on_if(review.is_blind)
         }
         ScoringAction::SignOff => {
-            Status::when(night.review.read_only_reason().is_none()).on_if(review.signed_off)
+            ActionStatus::enabled_if(night.review.read_only_reason().is_none())
+                .on_if(review.signed_off)
         }
-        ScoringAction::NextDoubt => Status::ENABLED,
+        ScoringAction::NextDoubt => ActionStatus::ENABLED,
     }
 }
 
 /// Carries out a command from one of the scoring dialogs.
-pub fn apply(command: ScoringCommand, night: &mut Night) {
+pub fn apply(command: ScoringCommand, night: &mut NightState) {
     match command {
         ScoringCommand::SetNote(note) => edits::change_remark(night, |remark| remark.note = note),
         ScoringCommand::SetComment(comment) => {
             if comment != night.review.state().closing.comment {
-                night.put_all(vec![Item::Comment(comment)]);
+                night.apply_edits(vec![ReviewItem::Comment(comment)]);
             }
         }
         ScoringCommand::ConfirmAbove { confidence } => edits::confirm_above(night, confidence),

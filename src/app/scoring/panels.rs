@@ -2,12 +2,12 @@
 
 use eframe::egui::{Align, Button, Label, Layout, ProgressBar, RichText, Ui, vec2};
 use hypnolens_core::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
-use hypnolens_core::scoring::{Stage, count, label_name};
-use hypnolens_formats::review::Mark;
-use hypnolens_formats::review::queue::Queue;
+use hypnolens_core::scoring::{Stage, format_count, label_name};
+use hypnolens_formats::review::EpochMark;
+use hypnolens_formats::review::queue::ReviewQueue;
 
-use super::{Route, edits};
-use crate::night::{Night, epochs};
+use super::{QueueNavigator, edits};
+use crate::night::{NightState, epochs};
 use crate::shell::actions::{Action, ScoringAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
@@ -15,21 +15,20 @@ use crate::shell::widgets::{action_button, caption};
 use crate::shell::{UiContext, theme};
 
 /// Shows the number and the clock time of the current epoch or the selected range.
-// RENAME: epoch_position
-pub fn place(ui: &mut Ui, night: &Night) {
+pub fn epoch_position(ui: &mut Ui, night: &NightState) {
     // A fixed width keeps the buttons still while the numbers change.
     let size = vec2(222.0, 24.0);
     ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
         ui.set_min_size(size);
         ui.label(RichText::new(position_text(night)).size(16.0));
-        let first_epoch = *night.range().start();
+        let first_epoch = *night.selected_range().start();
         ui.weak(night.clock_text(first_epoch.start()));
     });
 }
 
-fn position_text(night: &Night) -> String {
+fn position_text(night: &NightState) -> String {
     let total = night.recording.epochs();
-    let (first, last) = night.range().into_inner();
+    let (first, last) = night.selected_range().into_inner();
     if total == 0 {
         "No whole epoch".into()
     } else if first == last {
@@ -40,10 +39,15 @@ fn position_text(night: &Night) -> String {
 }
 
 /// Shows a button for each stage, followed by Confirm and Undo.
-pub fn stage_buttons(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut Commands) {
+pub fn stage_buttons(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    night: &NightState,
+    commands: &mut Commands,
+) {
     ui.spacing_mut().item_spacing.x = 4.0;
     for stage in Stage::ALL {
-        let button = stage_button(stage, night, Palette::of(ui));
+        let button = stage_button(stage, night, Palette::current(ui));
         action_button(ui, ui_context, Action::Scoring(ScoringAction::Set(stage)), button, commands);
     }
     ui.add_space(6.0);
@@ -54,11 +58,11 @@ pub fn stage_buttons(ui: &mut Ui, ui_context: &UiContext, night: &Night, command
 }
 
 /// A stage's button. That of the current epoch's stage is filled as the epoch is in the hypnogram.
-fn stage_button(stage: Stage, night: &Night, palette: &Palette) -> Button<'static> {
-    let scoring = &night.scorers.own;
+fn stage_button(stage: Stage, night: &NightState, palette: &Palette) -> Button<'static> {
+    let scoring = &night.scorers.user_scoring;
     let stage_colour = theme::stage_colour(stage);
-    let button = if scoring.labels.get(night.cursor().0) == Some(&Some(stage)) {
-        let fill = epochs::fill(scoring, night.cursor(), palette);
+    let button = if scoring.labels.get(night.current_epoch().0) == Some(&Some(stage)) {
+        let fill = epochs::fill_colour(scoring, night.current_epoch(), palette);
         let text_colour = if fill == stage_colour { theme::ink_on(stage) } else { palette.ink };
         Button::new(RichText::new(stage.name()).color(text_colour)).fill(fill)
     } else {
@@ -68,15 +72,19 @@ fn stage_button(stage: Stage, night: &Night, palette: &Palette) -> Button<'stati
 }
 
 /// Shows why the review queue has led to this epoch, or else the epoch's stage and who set it.
-// RENAME: epoch_summary
-pub fn detail(ui: &mut Ui, night: &Night, navigator: &Route, queue: &Queue) {
-    let epoch = night.cursor();
+pub fn epoch_summary(
+    ui: &mut Ui,
+    night: &NightState,
+    navigator: &QueueNavigator,
+    queue: &ReviewQueue,
+) {
+    let epoch = night.current_epoch();
     let mut reason = "";
     if navigator.has_led_to(epoch) {
         (_, reason) = queue.doubt(epoch);
     }
     if reason.is_empty() {
-        let text = RichText::new(epochs::describe(&night.scorers.own, epoch)).weak();
+        let text = RichText::new(epochs::describe(&night.scorers.user_scoring, epoch)).weak();
         ui.add(Label::new(text).truncate());
     } else {
         show_queue_reason(ui, night, queue, reason);
@@ -84,23 +92,24 @@ pub fn detail(ui: &mut Ui, night: &Night, navigator: &Route, queue: &Queue) {
 }
 
 /// Shows the queue's reason for the current epoch, completed with the stages that it refers to.
-fn show_queue_reason(ui: &mut Ui, night: &Night, queue: &Queue, reason: &str) {
-    let epoch = night.cursor();
+fn show_queue_reason(ui: &mut Ui, night: &NightState, queue: &ReviewQueue, reason: &str) {
+    let epoch = night.current_epoch();
     let mut text = format!("Check: {reason}");
     let mut hover_lines = Vec::new();
     if reason == SECOND_OPINION {
         let model_stage = night.prediction().and_then(|prediction| prediction.label(epoch));
         text += &format!(" {}", label_name(model_stage));
     } else if reason == MODELS_DIFFER {
-        let is_given = |stage: &Stage| queue.opinions(epoch).any(|(_, given)| given == *stage);
+        let is_given =
+            |stage: &Stage| queue.stages_by_model(epoch).any(|(_, given)| given == *stage);
         let stage_names: Vec<_> =
             Stage::ALL.into_iter().filter(is_given).map(Stage::name).collect();
         text += &format!(", {}", stage_names.join(" or "));
-        for (model, stage) in queue.opinions(epoch) {
+        for (model, stage) in queue.stages_by_model(epoch) {
             hover_lines.push(format!("{model}: {}", stage.name()));
         }
     }
-    let text = RichText::new(text).color(Palette::of(ui).warning);
+    let text = RichText::new(text).color(Palette::current(ui).warning);
     let response = ui.add(Label::new(text).truncate());
     if !hover_lines.is_empty() {
         response.on_hover_text(hover_lines.join("\n"));
@@ -108,13 +117,12 @@ fn show_queue_reason(ui: &mut Ui, night: &Night, queue: &Queue, reason: &str) {
 }
 
 /// Shows the "Epoch" tab: the current epoch's stage, flags, note and history.
-// RENAME: epoch_tab
-pub fn epoch(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut Commands) {
-    let epoch = night.cursor();
+pub fn epoch_tab(ui: &mut Ui, ui_context: &UiContext, night: &NightState, commands: &mut Commands) {
+    let epoch = night.current_epoch();
     caption(ui, "THIS EPOCH");
-    ui.label(epochs::describe(&night.scorers.own, epoch));
-    if let Some(provenance) = epochs::provenance(&night.scorers.own, epoch) {
-        ui.weak(ui_context.veiled(&format!("({provenance})")));
+    ui.label(epochs::describe(&night.scorers.user_scoring, epoch));
+    if let Some(provenance) = epochs::provenance(&night.scorers.user_scoring, epoch) {
+        ui.weak(ui_context.redact(&format!("({provenance})")));
     }
     ui.horizontal(|ui| {
         for (action, label) in [
@@ -132,16 +140,16 @@ pub fn epoch(ui: &mut Ui, ui_context: &UiContext, night: &Night, commands: &mut 
 }
 
 /// Lists the changes to the current epoch, newest first.
-fn epoch_history(ui: &mut Ui, night: &Night) {
+fn epoch_history(ui: &mut Ui, night: &NightState) {
     let review = night.review.state();
     caption(ui, "HISTORY (TIMES IN UTC)");
     for &(time, epoch, [before, after]) in review.history.iter().rev() {
-        if epoch == night.cursor() {
+        if epoch == night.current_epoch() {
             ui.label(format!("{} to {}", mark_text(before), mark_text(after)));
             ui.small(format!("{}, {}", review.header.scorer, time.strftime("%-d %b %Y, %T")));
         }
     }
-    if let Some(epochs_marked) = review.blind_after {
+    if let Some(epochs_marked) = review.reviewed_before_blind {
         ui.weak(match epochs_marked {
             0 => "This review was blind from the start.".to_owned(),
             _ => format!("Blind scoring began after {epochs_marked} epochs were marked."),
@@ -149,29 +157,28 @@ fn epoch_history(ui: &mut Ui, night: &Night) {
     }
 }
 
-fn mark_text(mark: Mark) -> String {
+fn mark_text(mark: EpochMark) -> String {
     match mark {
-        Mark::Untouched => "unreviewed".into(),
-        Mark::Set(stage) => stage.name().into(),
-        Mark::Confirmed(stage) => format!("{} confirmed", stage.name()),
-        Mark::BulkConfirmed(stage) => format!("{} confirmed in bulk", stage.name()),
-        Mark::Unscored => "not scored".into(),
+        EpochMark::Untouched => "unreviewed".into(),
+        EpochMark::Set(stage) => stage.name().into(),
+        EpochMark::Confirmed(stage) => format!("{} confirmed", stage.name()),
+        EpochMark::BulkConfirmed(stage) => format!("{} confirmed in bulk", stage.name()),
+        EpochMark::Unscored => "not scored".into(),
     }
 }
 
 /// Shows in the status line how many epochs are done, and how many events are left to review.
-// RENAME: review_progress
-pub fn progress(ui: &mut Ui, night: &Night) {
+pub fn review_progress(ui: &mut Ui, night: &NightState) {
     if night.events_to_review > 0 {
-        ui.weak(format!("{} to review", count(night.events_to_review, "event")));
+        ui.weak(format!("{} to review", format_count(night.events_to_review, "event")));
         ui.separator();
     }
     let review = night.review.state();
     let is_adjudicating = night.scorers.is_adjudicating();
-    let done = review.reviewed();
+    let done = review.reviewed_count();
     let total = if is_adjudicating {
-        let disputed = night.scorers.disputed();
-        done + disputed.filter(|epoch| review.marks[epoch.0] == Mark::Untouched).count()
+        let disputed = night.scorers.disputed_epochs();
+        done + disputed.filter(|epoch| review.marks[epoch.0] == EpochMark::Untouched).count()
     } else {
         review.marks.len()
     };

@@ -5,17 +5,17 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use eframe::egui::{Button, Grid, Label, TextEdit, Ui};
-use hypnolens_core::scoring::{AnalysisPeriod, count};
-use hypnolens_report::{Section, Summary};
+use hypnolens_core::scoring::{AnalysisPeriod, format_count};
+use hypnolens_report::{NightSummary, SummarySection};
 
 use super::ScoringCommand;
-use crate::events::marking::Marking;
+use crate::events::marking::EventEditor;
 use crate::shell::UiContext;
-use crate::shell::actions::{Action, Content, ScoringAction, WindowAction};
+use crate::shell::actions::{Action, ExportContent, ScoringAction, WindowAction};
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{action_button, buttons, cancel, caption, confirm};
-use crate::traces::Shown;
+use crate::shell::widgets::{action_button, button_row, cancel_button, caption, confirm_button};
+use crate::traces::NightView;
 
 /// An imported scoring can have any number of event kinds, and each of them is a row.
 const MAX_ROWS_PER_SECTION: usize = 40;
@@ -25,28 +25,28 @@ const MAX_COMMENT_CHARACTERS: usize = 4000;
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    editor: &Marking,
+    night: &NightView,
+    editor: &EventEditor,
     commands: &mut Commands,
 ) {
     ui.horizontal(|ui| {
         for (action, label) in [
-            (Action::Window(WindowAction::Export(Content::Report)), "Export the report…"),
+            (Action::Window(WindowAction::Export(ExportContent::Report)), "Export the report…"),
             (Action::Scoring(ScoringAction::Comment), "Comment…"),
         ] {
             action_button(ui, ui_context, action, Button::new(label), commands);
         }
     });
-    let (first, last) = night.range().into_inner();
+    let (first, last) = night.selected_range().into_inner();
     if first == last {
         caption(ui, "WHOLE NIGHT (SELECT A RANGE TO SEE ITS FIGURES)");
     } else {
         caption(ui, &format!("EPOCHS {} TO {}", first.number(), last.number()));
     }
-    if !night.offered.is_empty() {
-        let undecided = count(night.offered.len(), "event");
+    if !night.pending_events.is_empty() {
+        let undecided = format_count(night.pending_events.len(), "event");
         let text = format!("The figures leave out {undecided} that you have not decided.");
-        ui.colored_label(Palette::of(ui).warning, text);
+        ui.colored_label(Palette::current(ui).warning, text);
     }
     for section in cached_sections(ui, night, editor).iter() {
         if !section.rows.is_empty() {
@@ -55,11 +55,11 @@ pub fn show(
     }
 }
 
-fn show_section(ui: &mut Ui, section: &Section) {
+fn show_section(ui: &mut Ui, section: &SummarySection) {
     ui.add_space(4.0);
     ui.strong(section.title);
     if let Some(caution) = &section.caution {
-        ui.colored_label(Palette::of(ui).warning, caution);
+        ui.colored_label(Palette::current(ui).warning, caution);
     }
     // A single row with no name says why the section has no figures.
     if let [[name, reason, _]] = section.rows.as_slice()
@@ -96,19 +96,19 @@ struct StatisticsKey {
 #[derive(Clone)]
 struct CachedStatistics {
     key: StatisticsKey,
-    sections: Arc<[Section]>,
+    sections: Arc<[SummarySection]>,
 }
 
 /// The report's sections. They are computed only when something has changed, because with
 /// thousands of events that takes as long as a frame.
-fn cached_sections(ui: &Ui, night: &Shown, editor: &Marking) -> Arc<[Section]> {
-    let (first, last) = night.range().into_inner();
+fn cached_sections(ui: &Ui, night: &NightView, editor: &EventEditor) -> Arc<[SummarySection]> {
+    let (first, last) = night.selected_range().into_inner();
     let trends = night.signals.analysis().map(|analysis| &analysis.trends);
     let key = StatisticsKey {
         revision: night.revision,
         epochs: (first != last).then_some(first.0..last.0 + 1),
         trends_address: trends.map(|trends| std::ptr::from_ref(trends).addr()),
-        candidate_count: night.offered.len(),
+        candidate_count: night.pending_events.len(),
         has_findings: editor.proposer.findings.is_some(),
     };
     let id = ui.scope_id().with("sections");
@@ -119,20 +119,23 @@ fn cached_sections(ui: &Ui, night: &Shown, editor: &Marking) -> Arc<[Section]> {
     }
 
     let period = match key.epochs.clone() {
-        Some(epochs) => AnalysisPeriod::of_epochs(&night.scorers.own, epochs),
-        None => AnalysisPeriod::of_night(&night.scorers.own),
+        Some(epochs) => AnalysisPeriod::from_epochs(&night.scorers.user_scoring, epochs),
+        None => AnalysisPeriod::whole_night(&night.scorers.user_scoring),
     };
-    let summary = Summary::of(&period, trends, &editor.proposer.search(&night.offered));
-    let sections: Arc<[Section]> =
-        summary.sections().into_iter().chain([summary.kinds()]).collect();
+    let summary = NightSummary::compute(
+        &period,
+        trends,
+        &editor.proposer.describe_search(&night.pending_events),
+    );
+    let sections: Arc<[SummarySection]> =
+        summary.sections().into_iter().chain([summary.kinds_section()]).collect();
     let cached = CachedStatistics { key, sections: Arc::clone(&sections) };
     ui.data_mut(|data| data.insert_temp(id, cached));
     sections
 }
 
 /// Asks for the comment that is printed in the report.
-// RENAME: comment_dialog
-pub fn comment(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
+pub fn comment_dialog(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
     ui.set_width(560.0);
     let heading = ui.heading("Comment for the report");
     let field = TextEdit::multiline(typed)
@@ -143,12 +146,12 @@ pub fn comment(ui: &mut Ui, typed: &mut String, commands: &mut Commands) {
     if ui.memory(|memory| memory.focused().is_none()) {
         response.request_focus();
     }
-    buttons(ui, |ui| {
+    button_row(ui, |ui| {
         // Enter starts a new line here, so it does not press this button.
-        if confirm(ui, "Save the comment", true, false) {
+        if confirm_button(ui, "Save the comment", true, false) {
             commands.give(CloseDialog);
             commands.give(ScoringCommand::SetComment(typed.trim().into()));
         }
-        cancel(ui, "Cancel", commands);
+        cancel_button(ui, "Cancel", commands);
     });
 }

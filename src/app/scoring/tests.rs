@@ -32,7 +32,7 @@ fn the_queue_leads_to_flagged_epochs_first_and_bulk_confirming_is_one_step() {
     window.get_by_label("Epoch 7 of 12");
     window.get_by_label("Check: flagged");
     press(&mut window, &[Key::Q]);
-    assert_ne!(night(&window).cursor(), Epoch(6));
+    assert_ne!(night(&window).current_epoch(), Epoch(6));
 
     press_with(&mut window, Modifiers::COMMAND, &[Key::P]);
     type_text(&mut window, "all above");
@@ -41,7 +41,7 @@ fn the_queue_leads_to_flagged_epochs_first_and_bulk_confirming_is_one_step() {
     window.run_steps(3);
     click(&mut window, "Confirm 11 epochs");
     window.get_by_label("11 of 12 reviewed");
-    assert_eq!(night(&window).scorers.own.sources[0], Source::Bulk);
+    assert_eq!(night(&window).scorers.user_scoring.sources[0], LabelSource::Bulk);
     press_with(&mut window, Modifiers::COMMAND, &[Key::Z]);
     window.get_by_label("0 of 12 reviewed");
 }
@@ -50,8 +50,9 @@ fn the_queue_leads_to_flagged_epochs_first_and_bulk_confirming_is_one_step() {
 fn error_shares_in_queue(window: &Window, expert_labels: &[&str]) -> [f64; 3] {
     let night = night(window);
     let queue = night.queue();
-    let is_wrong =
-        |epoch: &&Epoch| label_name(night.scorers.own.labels[epoch.0]) != expert_labels[epoch.0];
+    let is_wrong = |epoch: &&Epoch| {
+        label_name(night.scorers.user_scoring.labels[epoch.0]) != expert_labels[epoch.0]
+    };
     let errors_in_first =
         |percent: usize| queue[..queue.len() * percent / 100].iter().filter(is_wrong).count();
     let total = errors_in_first(100);
@@ -63,7 +64,7 @@ fn error_shares_in_queue(window: &Window, expert_labels: &[&str]) -> [f64; 3] {
 /// For each epoch of the review queue, whether the first and the last model give different stages.
 fn model_disagreements_in_queue(window: &Window) -> Vec<bool> {
     let night = night(window);
-    let opinions = &night.staging.as_ref().unwrap().opinions;
+    let opinions = &night.staging.as_ref().unwrap().model_opinions;
     let models_differ = |epoch: Epoch| {
         let stages: Vec<_> = opinions
             .iter()
@@ -140,10 +141,10 @@ fn no_key_deletes_what_is_off_screen_and_undo_shows_what_it_undid() {
     };
     press(&mut window, &[Key::R, Key::Insert, Key::End, Key::Backspace]);
     window.get_by_label_contains("not on screen, so it was not changed");
-    assert_eq!(night(&window).scorers.own.events.len(), 1);
+    assert_eq!(night(&window).scorers.user_scoring.events.len(), 1);
     press(&mut window, &[Key::Home, Key::J, Key::Backspace]);
     undo_from_last_epoch(&mut window, "Undid deleting Arousal at 23:58:31.");
-    assert_eq!(night(&window).cursor(), Epoch(1));
+    assert_eq!(night(&window).current_epoch(), Epoch(1));
     assert_eq!(night(&window).marking.selected_id, Some(0));
 
     press_with(&mut window, Modifiers::SHIFT, &[Key::End]);

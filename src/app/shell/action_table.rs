@@ -8,8 +8,9 @@ use hypnolens_core::scoring::Stage;
 use hypnolens_core::scoring::kinds::KINDS;
 
 use super::actions::{
-    Action, Content, Entry, EventAction, FileAction, Menu, ModelAction, Move, NightAction,
-    ScorerAction, ScoringAction, ShellAction, StagingAction, Tool, TraceAction, WindowAction,
+    Action, ActionEntry, EventAction, ExportContent, FileAction, Menu, ModelAction, Move,
+    NightAction, ScorerAction, ScoringAction, ShellAction, StagingAction, Tool, TraceAction,
+    WindowAction,
 };
 
 const fn key(key: Key) -> KeyboardShortcut {
@@ -25,8 +26,8 @@ fn entry(
     action: impl Into<Action>,
     label: &'static str,
     keys: &[KeyboardShortcut],
-) -> Entry {
-    Entry { action: action.into(), menu, label, keys: keys.into() }
+) -> ActionEntry {
+    ActionEntry { action: action.into(), menu, label, keys: keys.into() }
 }
 
 fn shifted(shortcut: KeyboardShortcut) -> KeyboardShortcut {
@@ -39,9 +40,9 @@ fn hiding_key() -> KeyboardShortcut {
 }
 
 /// Every action with its menu, label and default keys. The event types that have a key come last.
-pub static TABLE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+pub static TABLE: LazyLock<Vec<ActionEntry>> = LazyLock::new(|| {
     let kinds = KINDS.iter().filter_map(|kind| {
-        let letter = Key::from_name(kind.key?)?;
+        let letter = Key::from_name(kind.shortcut?)?;
         let label = format!("Mark as {}", kind.name).leak();
         Some(entry(
             Menu::Kinds,
@@ -54,16 +55,16 @@ pub static TABLE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
 });
 
 #[rustfmt::skip]
-fn entries() -> Vec<Entry> { vec![
+fn entries() -> Vec<ActionEntry> { vec![
     entry(Menu::File, FileAction::Open, "Open a recording…", &[ctrl(Key::O)]),
     entry(Menu::File, FileAction::Demo, "Open a simulated night", &[]),
     entry(Menu::File, FileAction::OpenFolder, "Open a folder of nights…", &[]),
     entry(Menu::File, FileAction::WorkList, "Work list of this folder…", &[ctrl(Key::L)]),
     entry(Menu::File, FileAction::NextNight, "Next night", &[ctrl(Key::N)]),
     entry(Menu::File, NightAction::Save, "Check that all is saved", &[ctrl(Key::S)]),
-    entry(Menu::File, WindowAction::Export(Content::Stages), "Export…", &[ctrl(Key::E)]),
-    entry(Menu::File, WindowAction::Export(Content::Report), "Export the report…", &[]),
-    entry(Menu::File, WindowAction::Export(Content::Page), "Export this page…", &[]),
+    entry(Menu::File, WindowAction::Export(ExportContent::Stages), "Export…", &[ctrl(Key::E)]),
+    entry(Menu::File, WindowAction::Export(ExportContent::Report), "Export the report…", &[]),
+    entry(Menu::File, WindowAction::Export(ExportContent::Page), "Export this page…", &[]),
     entry(Menu::File, ShellAction::HideIdentity, "Hide the patient's identity", &[hiding_key()]),
     entry(Menu::File, FileAction::Close, "Close the recording", &[ctrl(Key::W)]),
     entry(Menu::File, ShellAction::Quit, "Quit", &[ctrl(Key::Q)]),

@@ -41,7 +41,7 @@ pub enum WindowAction {
     ChooseKeys,
     Calibrate,
     GoTo,
-    Export(Content),
+    Export(ExportContent),
     /// Clears the selected range, the selected event and the measurements.
     Deselect,
     SidePanel,
@@ -176,8 +176,7 @@ pub enum Tool {
 
 /// What an export holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME: ExportContent
-pub enum Content {
+pub enum ExportContent {
     Stages,
     Events,
     /// The share of the votes that each stage got in each epoch.
@@ -193,8 +192,7 @@ pub enum Content {
 
 /// Whether an action can be used now, for its menu item, buttons and key.
 #[derive(Clone, Copy)]
-// RENAME: ActionStatus
-pub struct Status {
+pub struct ActionStatus {
     pub is_enabled: bool,
     /// Whether a switch is on.
     pub is_on: bool,
@@ -202,18 +200,16 @@ pub struct Status {
     pub disabled_reason: Option<&'static str>,
 }
 
-impl Status {
-    pub const ENABLED: Self = Self::when(true);
+impl ActionStatus {
+    pub const ENABLED: Self = Self::enabled_if(true);
 
-    // RENAME: enabled_if
-    pub const fn when(is_enabled: bool) -> Self {
+    pub const fn enabled_if(is_enabled: bool) -> Self {
         Self { is_enabled, is_on: false, disabled_reason: None }
     }
 
     /// Enabled, unless there is a reason against it.
-    // RENAME: disabled_by
-    pub fn unless(disabled_reason: Option<&'static str>) -> Self {
-        Self { disabled_reason, ..Self::when(disabled_reason.is_none()) }
+    pub fn disabled_by(disabled_reason: Option<&'static str>) -> Self {
+        Self { disabled_reason, ..Self::enabled_if(disabled_reason.is_none()) }
     }
 
     pub fn on_if(self, is_on: bool) -> Self {
@@ -250,8 +246,7 @@ pub enum Menu {
 }
 
 /// An action's row in [`TABLE`].
-// RENAME: ActionEntry
-pub struct Entry {
+pub struct ActionEntry {
     pub action: Action,
     pub menu: Menu,
     /// A key that the user chooses is stored under this. Add a changed label to the settings' `RELABELLED`.
@@ -271,13 +266,13 @@ impl Menu {
         (Self::Help, "Help"),
     ];
 
-    pub fn entries(self) -> impl Iterator<Item = &'static Entry> {
+    pub fn entries(self) -> impl Iterator<Item = &'static ActionEntry> {
         TABLE.iter().filter(move |entry| entry.menu == self)
     }
 }
 
 impl Action {
-    pub fn entry(self) -> Option<&'static Entry> {
+    pub fn entry(self) -> Option<&'static ActionEntry> {
         TABLE.iter().find(|entry| entry.action == self)
     }
 

@@ -5,8 +5,7 @@ use eframe::egui::layers::ShapeIdx;
 use eframe::egui::{Color32, Mesh, Painter, Rangef, Rect, Shape, Vec2};
 
 /// A batch of rectangles. It is painted when it is dropped, under whatever was painted after it was made.
-// RENAME: RectBatch
-pub struct Blocks<'a> {
+pub struct RectBatch<'a> {
     painter: &'a Painter,
     /// Where the mesh goes in the painter's order of shapes.
     slot: ShapeIdx,
@@ -14,9 +13,8 @@ pub struct Blocks<'a> {
     pixels_per_point: f32,
 }
 
-impl<'a> Blocks<'a> {
-    // RENAME: new
-    pub fn on(painter: &'a Painter) -> Self {
+impl<'a> RectBatch<'a> {
+    pub fn new(painter: &'a Painter) -> Self {
         let slot = painter.add(Shape::Noop);
         let pixels_per_point = painter.pixels_per_point();
         Self { painter, slot, mesh: Mesh::default(), pixels_per_point }
@@ -46,7 +44,7 @@ impl<'a> Blocks<'a> {
     }
 }
 
-impl Drop for Blocks<'_> {
+impl Drop for RectBatch<'_> {
     fn drop(&mut self) {
         self.painter.set(self.slot, std::mem::take(&mut self.mesh));
     }

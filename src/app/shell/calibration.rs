@@ -4,18 +4,16 @@ use eframe::egui::{Align2, Context, Sense, Slider, Ui, vec2};
 
 use super::commands::Commands;
 use super::theme::Palette;
-use super::widgets::answer;
+use super::widgets::submit_buttons;
 use super::{Shell, ShellCommand, theme};
 
 /// The long side of a bank card, by ISO/IEC 7810.
 const CARD_MM: f32 = 85.6;
 /// The scale assumed before calibration: 96 points to the inch.
-// RENAME: DEFAULT_POINTS_PER_MM
-pub const USUAL_POINTS_PER_MM: f32 = 96.0 / 25.4;
+pub const DEFAULT_POINTS_PER_MM: f32 = 96.0 / 25.4;
 
 /// The name under which this screen's calibration is stored: its size in pixels.
-// RENAME: screen_name
-pub fn screen(context: &Context) -> String {
+pub fn screen_name(context: &Context) -> String {
     let size = context.input(|input| input.viewport().monitor_size).unwrap_or_default();
     let size = size * context.pixels_per_point();
     format!("{:.0}x{:.0}", size.x, size.y)
@@ -24,7 +22,7 @@ pub fn screen(context: &Context) -> String {
 impl Shell {
     /// This screen's scale, or `None` if it has not been calibrated.
     pub fn points_per_mm(&self) -> Option<f32> {
-        let pixels = self.settings.pixels_per_mm.get(&screen(&self.context))?;
+        let pixels = self.settings.pixels_per_mm.get(&screen_name(&self.context))?;
         Some(pixels / self.context.pixels_per_point()).filter(|points| points.is_normal())
     }
 }
@@ -37,7 +35,7 @@ pub fn dialog(ui: &mut Ui, points_per_mm: &mut f32, commands: &mut Commands) {
     ui.label("Hold a bank card against the screen, and move the slider until the bar is as long as the card: 85.6 mm. You can then set sensitivities in µV/mm in the montage.");
     let (room, _) = ui.allocate_exact_size(vec2(ui.available_width(), 56.0), Sense::hover());
     let bar = room.shrink2(vec2(0.0, 8.0)).with_max_x(room.left() + CARD_MM * *points_per_mm);
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     ui.painter().rect_filled(bar, 0.0, palette.tint(palette.accent, 0.35));
     for centimetre in 1..9 {
         let x = bar.left() + 10.0 * centimetre as f32 * *points_per_mm;
@@ -54,5 +52,5 @@ pub fn dialog(ui: &mut Ui, points_per_mm: &mut f32, commands: &mut Commands) {
     ui.add(Slider::new(points_per_mm, 1.5..=MAX_POINTS_PER_MM).show_value(false).smart_aim(false))
         .accessible_name("Length of the bar");
     let pixels_per_mm = *points_per_mm * ui.pixels_per_point();
-    answer(ui, "It matches", Some(ShellCommand::Calibrate { pixels_per_mm }), commands);
+    submit_buttons(ui, "It matches", Some(ShellCommand::Calibrate { pixels_per_mm }), commands);
 }

@@ -5,7 +5,7 @@ use eframe::egui::{
     Align, Align2, Area, Button, Color32, Context, Frame, Id, Label, Layout, Margin, Order, Panel,
     RichText, ScrollArea, Ui,
 };
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 
 use super::commands::Commands;
 use super::notices::{Level, Notice};
@@ -31,8 +31,7 @@ impl Card {
     }
 
     /// Adds a button that gives a command.
-    // RENAME: with_button
-    pub fn with(mut self, label: &'static str, command: impl Into<Command>) -> Self {
+    pub fn with_button(mut self, label: &'static str, command: impl Into<Command>) -> Self {
         self.buttons.push((label, command.into()));
         self
     }
@@ -55,14 +54,14 @@ impl Card {
     }
 
     fn show(self, ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
-        let palette = Palette::of(ui);
+        let palette = Palette::current(ui);
         let colour = self.colour(palette);
         let frame = Frame::new().fill(palette.tint(colour, 0.16)).stroke((1.0, colour));
         frame.corner_radius(5.0).inner_margin(Margin::symmetric(9, 5)).show(ui, |ui| {
             ui.horizontal_top(|ui| {
                 ui.vertical(|ui| {
                     ui.set_width(WIDTH);
-                    ui.add(Label::new(ui_context.veiled(&self.text)).wrap());
+                    ui.add(Label::new(ui_context.redact(&self.text)).wrap());
                     if !self.buttons.is_empty() {
                         ui.horizontal(|ui| buttons(ui, self.buttons, false, commands));
                     }
@@ -85,7 +84,7 @@ impl Card {
         ui_context: &UiContext,
         commands: &mut Commands,
     ) {
-        let palette = Palette::of(ui);
+        let palette = Palette::current(ui);
         let (fill, ink) = match self.level {
             Level::Hint => (palette.chrome, palette.faint_ink),
             _ => (palette.tint(self.colour(palette), 0.2), palette.ink),
@@ -97,7 +96,7 @@ impl Card {
                 buttons(ui, self.buttons.into_iter().rev(), true, commands);
                 ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                     ui.add(
-                        Label::new(RichText::new(ui_context.veiled(&self.text)).color(ink))
+                        Label::new(RichText::new(ui_context.redact(&self.text)).color(ink))
                             .truncate(),
                     )
                 });
@@ -146,13 +145,13 @@ pub fn show(ui_context: &UiContext, mut cards: Vec<Card>, commands: &mut Command
 }
 
 /// A button that lists the earlier notices, so that someone who looked away misses none.
-// RENAME: history_button
-pub fn passed(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
-    let passed = &ui_context.notices.passed;
-    let palette = Palette::of(ui);
+pub fn history_button(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
+    let passed = &ui_context.notices.history;
+    let palette = Palette::current(ui);
     let Some(worst_level) = passed.iter().map(|notice| notice.level).max() else { return };
     let ink = if worst_level >= Level::Warning { palette.warning } else { palette.faint_ink };
-    let button = Button::new(RichText::new(count(passed.len(), "earlier notice")).color(ink));
+    let button =
+        Button::new(RichText::new(format_count(passed.len(), "earlier notice")).color(ink));
     MenuButton::from_button(button.small()).ui(ui, |ui| {
         ScrollArea::vertical().max_height(420.0).show(ui, |ui| {
             passed

@@ -2,7 +2,7 @@
 
 use eframe::egui::{Align2, Color32, FontId, Mesh, Painter, Pos2, Rect, vec2};
 use hypnolens_report::figures::drawing::{
-    ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE, Shape,
+    ACCENT, Colour, Drawing, DrawingShape, FAINT, GRID, INK, TextAnchor,
 };
 
 use super::theme::Palette;
@@ -13,20 +13,20 @@ pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palet
     let themed = |colour: &Colour| match *colour {
         INK => palette.ink,
         FAINT => palette.faint_ink,
-        RULE => palette.tint(palette.rule, 0.5),
+        GRID => palette.tint(palette.rule, 0.5),
         ACCENT => palette.accent,
         [red, green, blue] => Color32::from_rgb(red, green, blue),
     };
     for shape in &drawing.shapes {
         let mut mesh = Mesh::default();
         match shape {
-            Shape::Block([x, y, width, height], colour) => {
+            DrawingShape::Block([x, y, width, height], colour) => {
                 mesh.add_colored_rect(
                     Rect::from_min_size(at(*x, *y), vec2(*width, *height)),
                     themed(colour),
                 );
             }
-            Shape::Band(edges, colour, opacity) => {
+            DrawingShape::Band(edges, colour, opacity) => {
                 for (index, &[x, top, bottom]) in (0..).zip(edges) {
                     for y in [top, bottom] {
                         mesh.colored_vertex(at(x, y), themed(colour).gamma_multiply(*opacity));
@@ -37,17 +37,17 @@ pub fn paint(painter: &Painter, origin: Pos2, drawing: &Drawing, palette: &Palet
                     }
                 }
             }
-            Shape::Line(points, width, colour) => {
+            DrawingShape::Line(points, width, colour) => {
                 painter.line(
                     points.iter().map(|&[x, y]| at(x, y)).collect(),
                     (width.max(1.0), themed(colour)),
                 );
             }
-            Shape::Text([x, y, size], anchor, text, colour) => {
+            DrawingShape::Text([x, y, size], anchor, text, colour) => {
                 let align = match anchor {
-                    Anchor::Start => Align2::LEFT_CENTER,
-                    Anchor::Middle => Align2::CENTER_CENTER,
-                    Anchor::End => Align2::RIGHT_CENTER,
+                    TextAnchor::Start => Align2::LEFT_CENTER,
+                    TextAnchor::Middle => Align2::CENTER_CENTER,
+                    TextAnchor::End => Align2::RIGHT_CENTER,
                 };
                 painter.text(
                     at(*x, y - 0.35 * size),

@@ -17,17 +17,15 @@ const KEYPAD_COMMANDS: [Key; 10] = [
 ];
 
 /// One press of a key.
-// RENAME: KeyPress
-pub struct Press {
+pub struct KeyPress {
     /// The keys that it may stand for, the likeliest first. The first that has an action is used.
     pub keys: Vec<Key>,
     pub modifiers: Modifiers,
 }
 
-impl Press {
+impl KeyPress {
     /// Reads the event at `index`, if it is a key press. The next event holds the text that it types.
-    // RENAME: from_event
-    pub fn at(events: &[Event], index: usize) -> Option<Self> {
+    pub fn from_event(events: &[Event], index: usize) -> Option<Self> {
         let Event::Key { key, physical_key, pressed: true, modifiers, .. } = events[index] else {
             return None;
         };

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use eframe::egui::{Context, Event, Id, Key, KeyboardShortcut, Modifiers};
 use hypnolens_core::scoring::Stage;
 
-use super::actions::{Action, Entry, NightAction, ScoringAction, TABLE, WindowAction};
-use super::keyboard::{Press, restore_shift_delete};
+use super::actions::{Action, ActionEntry, NightAction, ScoringAction, TABLE, WindowAction};
+use super::keyboard::{KeyPress, restore_shift_delete};
 
 /// The keys for W, N1, N2, N3 and REM in other programs.
 pub const PRESETS: [(&str, [&str; 5]); 4] = [
@@ -19,10 +19,9 @@ pub const PRESETS: [(&str, [&str; 5]); 4] = [
 
 /// The keys that the user has chosen: each key's name, under its action's label.
 #[derive(Clone, Default)]
-// RENAME: KeyMap
-pub struct Keys(pub Arc<BTreeMap<String, String>>);
+pub struct KeyMap(pub Arc<BTreeMap<String, String>>);
 
-impl Keys {
+impl KeyMap {
     /// The key map that was last installed in this window.
     pub fn installed(context: &Context) -> Self {
         context.data(|data| data.get_temp(Id::unique("keys"))).unwrap_or_default()
@@ -44,7 +43,7 @@ impl Keys {
     }
 
     /// An action's shortcuts. A key that the user gave to one action does nothing else.
-    fn shortcuts(&self, entry: &Entry) -> Vec<KeyboardShortcut> {
+    fn shortcuts(&self, entry: &ActionEntry) -> Vec<KeyboardShortcut> {
         let parse = |name: &String| {
             Key::from_name(name).map(|key| KeyboardShortcut::new(Modifiers::NONE, key))
         };
@@ -59,7 +58,7 @@ impl Keys {
         }
     }
 
-    fn action_for_press(&self, press: &Press) -> Option<Action> {
+    fn action_for_press(&self, press: &KeyPress) -> Option<Action> {
         press.keys.iter().find_map(|&key| self.action(key, press.modifiers))
     }
 
@@ -86,7 +85,7 @@ impl Action {
     pub fn key_text(self, context: &Context) -> String {
         match self
             .entry()
-            .and_then(|entry| Keys::installed(context).shortcuts(entry).first().copied())
+            .and_then(|entry| KeyMap::installed(context).shortcuts(entry).first().copied())
         {
             Some(KeyboardShortcut {
                 logical_key: key @ (Key::Questionmark | Key::Plus | Key::Minus),
@@ -112,7 +111,7 @@ pub struct TypeAhead {
 impl TypeAhead {
     /// Call this at the start of each frame, before anything reads the keys.
     pub fn hold_back_keys(&mut self, context: &Context, has_dialog: bool) {
-        let keys = Keys::installed(context);
+        let keys = KeyMap::installed(context);
         let is_typing = has_dialog || context.text_edit_focused();
         context.input_mut(|input| {
             let modifiers_before = std::mem::replace(&mut self.modifiers, input.modifiers);
@@ -138,8 +137,8 @@ impl TypeAhead {
 }
 
 /// The index just after the first key that opens or closes a prompt, and after the text it types.
-fn after_prompt_key(events: &[Event], keys: &Keys, has_dialog: bool) -> Option<usize> {
-    let toggles_prompt = |press: Press| {
+fn after_prompt_key(events: &[Event], keys: &KeyMap, has_dialog: bool) -> Option<usize> {
+    let toggles_prompt = |press: KeyPress| {
         if has_dialog {
             return matches!(press.keys[..], [Key::Enter | Key::Escape]);
         }
@@ -151,8 +150,8 @@ fn after_prompt_key(events: &[Event], keys: &Keys, has_dialog: bool) -> Option<u
             )
         )
     };
-    let index =
-        (0..events.len()).find(|&index| Press::at(events, index).is_some_and(toggles_prompt))?;
+    let index = (0..events.len())
+        .find(|&index| KeyPress::from_event(events, index).is_some_and(toggles_prompt))?;
     let types_text = matches!(events.get(index + 1), Some(Event::Text(_)));
     Some(index + 1 + usize::from(types_text))
 }
@@ -167,7 +166,7 @@ pub struct KeyActions {
 
 /// Takes every key that has an action out of this frame's input.
 pub fn take_keys(context: &Context) -> KeyActions {
-    let keys = Keys::installed(context);
+    let keys = KeyMap::installed(context);
     let mut actions = KeyActions::default();
     context.input_mut(|input| {
         let events = std::mem::take(&mut input.events);
@@ -175,7 +174,8 @@ pub fn take_keys(context: &Context) -> KeyActions {
         let mut follows_taken_key = false;
         for (index, event) in events.iter().enumerate() {
             has_clicked |= matches!(event, Event::PointerButton { .. });
-            let action = Press::at(&events, index).and_then(|press| keys.action_for_press(&press));
+            let action = KeyPress::from_event(&events, index)
+                .and_then(|press| keys.action_for_press(&press));
             match action {
                 Some(action) if has_clicked => actions.after_click.push(action),
                 Some(action) => actions.before_click.push(action),
@@ -198,7 +198,7 @@ mod tests {
         for entry in TABLE.iter() {
             for shortcut in &entry.keys {
                 assert_eq!(
-                    Keys::default().action(shortcut.logical_key, shortcut.modifiers),
+                    KeyMap::default().action(shortcut.logical_key, shortcut.modifiers),
                     Some(entry.action),
                     "{}",
                     entry.label
@@ -209,7 +209,7 @@ mod tests {
 
     #[test]
     fn a_stage_key_with_ctrl_or_alt_sets_no_stage() {
-        let keys = Keys::default();
+        let keys = KeyMap::default();
         assert_eq!(keys.action(Key::R, Modifiers::COMMAND), None);
         assert_eq!(keys.action(Key::Num1, Modifiers::ALT), None);
         assert_eq!(

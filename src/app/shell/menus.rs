@@ -54,9 +54,9 @@ fn recording_title(ui: &mut Ui, ui_context: &UiContext, recording: &Recording) {
         ui.weak(format!("{}{} long", start.unwrap_or_default(), recording.span().elapsed_text()));
     }
     if recording.is_simulated() {
-        ui.colored_label(Palette::of(ui).warning, "SIMULATED, not a real person");
+        ui.colored_label(Palette::current(ui).warning, "SIMULATED, not a real person");
     }
-    ui.add(Label::new(RichText::new(ui_context.name_of(&recording.path))).truncate());
+    ui.add(Label::new(RichText::new(ui_context.display_name(&recording.path))).truncate());
 }
 
 fn items(ui: &mut Ui, ui_context: &UiContext, menu: Menu, extras: Extras, commands: &mut Commands) {
@@ -99,7 +99,7 @@ fn recent_menu(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     ui.add_enabled_ui(!ui_context.settings.recent.is_empty(), |ui| {
         ui.menu_button("Open a recent recording", |ui| {
             for path in &ui_context.settings.recent {
-                if recent_button(ui, ui_context, Button::new(ui_context.name_of(path)), path)
+                if recent_button(ui, ui_context, Button::new(ui_context.display_name(path)), path)
                     .clicked()
                 {
                     commands.give(Open(path.clone()));

@@ -31,9 +31,9 @@ use hypnolens_core::files;
 use hypnolens_settings::{Settings, Theme};
 use rfd::{AsyncFileDialog, FileHandle};
 
-use self::actions::{Action, FileAction, ShellAction, Status};
+use self::actions::{Action, ActionStatus, FileAction, ShellAction};
 use self::jobs::{Jobs, WriteQueue};
-use self::keys::Keys;
+use self::keys::KeyMap;
 use self::notices::{Level, Notice, Notices};
 use crate::command::Command;
 
@@ -62,11 +62,11 @@ pub struct Shell {
 /// What a panel may read while it draws: the [`Shell`], and the status of each action.
 pub struct UiContext<'a> {
     pub shell: &'a Shell,
-    pub status_of: &'a dyn Fn(Action) -> Status,
+    pub status_of: &'a dyn Fn(Action) -> ActionStatus,
 }
 
 impl UiContext<'_> {
-    pub fn status(&self, action: Action) -> Status {
+    pub fn status(&self, action: Action) -> ActionStatus {
         (self.status_of)(action)
     }
 }
@@ -104,7 +104,7 @@ impl Shell {
         let settings = Settings::load(&data_folder)
             .map_err(|error| notices.add(Notice::error(error)))
             .unwrap_or_default();
-        Keys::install(&settings.keys, context);
+        KeyMap::install(&settings.keys, context);
         theme::install(context);
         theme::choose(context, settings.theme);
         Self {
@@ -124,27 +124,25 @@ impl Shell {
 
     /// Sets the scorer's name: the one `named`, else the one remembered, else the user's login name.
     pub fn name_scorer(&mut self, named: Option<String>) {
-        self.scorer =
-            named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
-                let name = ["USER", "USERNAME"]
-                    .into_iter()
-                    .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
-                    .unwrap_or("scorer".into());
-                let notice = Notice::new(
-                    Level::Info,
-                    format!("Your edits are saved under the name \"{name}\"."),
-                );
-                self.notices.add(notice.offering(
-                    "Use another name",
-                    vec![Action::File(FileAction::ChangeScorer).into()],
-                ));
-                name
-            });
+        self.scorer = named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
+            let name = ["USER", "USERNAME"]
+                .into_iter()
+                .find_map(|key| std::env::var(key).ok().filter(|name| !name.is_empty()))
+                .unwrap_or("scorer".into());
+            let notice = Notice::new(
+                Level::Info,
+                format!("Your edits are saved under the name \"{name}\"."),
+            );
+            self.notices.add(notice.with_button(
+                "Use another name",
+                vec![Action::File(FileAction::ChangeScorer).into()],
+            ));
+            name
+        });
     }
 
     /// Has a command carried out right after the current one.
-    // RENAME: follow_up
-    pub fn then(&mut self, command: impl Into<Command>) {
+    pub fn follow_up(&mut self, command: impl Into<Command>) {
         self.follow_ups.push(command.into());
     }
 
@@ -152,11 +150,11 @@ impl Shell {
         std::mem::take(&mut self.follow_ups)
     }
 
-    pub fn status(&self, action: ShellAction) -> Status {
+    pub fn status(&self, action: ShellAction) -> ActionStatus {
         match action {
-            ShellAction::HideIdentity => Status::ENABLED.on_if(self.settings.hide_identity),
-            ShellAction::OpenBlind => Status::ENABLED.on_if(self.settings.open_blind),
-            ShellAction::Quit | ShellAction::RestartGraphics => Status::ENABLED,
+            ShellAction::HideIdentity => ActionStatus::ENABLED.on_if(self.settings.hide_identity),
+            ShellAction::OpenBlind => ActionStatus::ENABLED.on_if(self.settings.open_blind),
+            ShellAction::Quit | ShellAction::RestartGraphics => ActionStatus::ENABLED,
         }
     }
 
@@ -191,7 +189,7 @@ impl Shell {
                 self.change_settings(move |settings| settings.theme = theme);
             }
             ShellCommand::Calibrate { pixels_per_mm } => {
-                let screen = calibration::screen(&self.context);
+                let screen = calibration::screen_name(&self.context);
                 self.change_settings(move |settings| {
                     settings.pixels_per_mm.insert(screen.clone(), pixels_per_mm);
                 });
@@ -213,7 +211,7 @@ impl Shell {
     }
 
     fn show_title(&self) {
-        let name = self.open_path.as_ref().map(|path| format!("{} - ", self.name_of(path)));
+        let name = self.open_path.as_ref().map(|path| format!("{} - ", self.display_name(path)));
         self.context.send_viewport_cmd(ViewportCommand::Title(name.unwrap_or_default() + TITLE));
     }
 
@@ -226,10 +224,10 @@ impl Shell {
     }
 
     /// Lets notices expire. They stay while the pointer is over them, or a dialog covers them.
-    // RENAME: expire_notices
-    pub fn age_notices(&mut self, has_dialog: bool) {
+    pub fn expire_notices(&mut self, has_dialog: bool) {
         let now = self.context.input(|input| input.time);
-        if let Some(due) = self.notices.age(now, has_dialog || cards::is_pointed_at(&self.context))
+        if let Some(due) =
+            self.notices.expire(now, has_dialog || cards::is_pointed_at(&self.context))
         {
             self.context.request_repaint_after_secs((due - now) as f32);
         }
@@ -247,7 +245,7 @@ impl Shell {
     /// Changes the settings at once, and on disk in the background.
     pub fn change_settings(&mut self, change: impl Fn(&mut Settings) + Send + 'static) {
         change(&mut self.settings);
-        Keys::install(&self.settings.keys, &self.context);
+        KeyMap::install(&self.settings.keys, &self.context);
         let folder = self.data_folder.clone();
         self.write_in_background("Saving the settings", move || {
             match Settings::update(&folder, change) {
@@ -258,14 +256,12 @@ impl Shell {
     }
 
     /// A recording's file name, or its alias while identities are hidden.
-    // RENAME: display_name
-    pub fn name_of(&self, path: &Path) -> String {
+    pub fn display_name(&self, path: &Path) -> String {
         if self.settings.hide_identity { alias(path) } else { files::name_of(path) }
     }
 
     /// While identities are hidden, replaces the open recording's folder and name in a text.
-    // RENAME: redact
-    pub fn veiled(&self, text: &str) -> String {
+    pub fn redact(&self, text: &str) -> String {
         let Some(path) = self.open_path.as_ref().filter(|_| self.settings.hide_identity) else {
             return text.to_owned();
         };
@@ -275,8 +271,7 @@ impl Shell {
     }
 
     /// One of the system's file dialogs, owned by the window.
-    // RENAME: system_dialog
-    pub fn dialog(&self, title: &str) -> AsyncFileDialog {
+    pub fn system_dialog(&self, title: &str) -> AsyncFileDialog {
         let dialog = AsyncFileDialog::new().set_title(title);
         self.dialog_owner
             .iter()
@@ -291,8 +286,10 @@ impl Shell {
             .iter()
             .flat_map(|extension| [extension.to_string(), extension.to_uppercase()])
             .collect();
-        let dialog =
-            self.dialog(title).add_filter(filter, &extensions).add_filter("All files", &["*"]);
+        let dialog = self
+            .system_dialog(title)
+            .add_filter(filter, &extensions)
+            .add_filter("All files", &["*"]);
         match self.settings.recent.first() {
             Some(latest) => dialog.set_directory(files::folder_of(latest)),
             None => dialog,

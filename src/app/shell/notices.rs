@@ -39,12 +39,11 @@ impl Notice {
     }
 
     pub fn error(error: impl std::fmt::Display) -> Self {
-        Self::new(Level::Error, sentence(error))
+        Self::new(Level::Error, as_sentence(error))
     }
 
     /// Adds a button that gives these commands.
-    // RENAME: with_button
-    pub fn offering(mut self, label: &'static str, commands: Vec<Command>) -> Self {
+    pub fn with_button(mut self, label: &'static str, commands: Vec<Command>) -> Self {
         self.offers.push((label, commands));
         self
     }
@@ -55,11 +54,9 @@ pub struct Notices {
     /// Those that are showing or waiting, the most urgent last.
     current: Vec<CurrentNotice>,
     /// The notices that have expired or were dismissed, the latest last.
-    // RENAME: history
-    pub passed: Vec<Notice>,
+    pub history: Vec<Notice>,
     /// How long the shortest notice shows, in seconds.
-    // RENAME: shortest_seconds
-    pub least_seconds: f64,
+    pub shortest_seconds: f64,
 }
 
 struct CurrentNotice {
@@ -70,7 +67,7 @@ struct CurrentNotice {
 
 impl Default for Notices {
     fn default() -> Self {
-        Self { current: Vec::new(), passed: Vec::new(), least_seconds: 4.0 }
+        Self { current: Vec::new(), history: Vec::new(), shortest_seconds: 4.0 }
     }
 }
 
@@ -93,7 +90,7 @@ impl Notices {
         self.current
             .iter()
             .map(|CurrentNotice { notice, .. }| notice)
-            .chain(&self.passed)
+            .chain(&self.history)
             .any(|notice| notice.text == text)
     }
 
@@ -101,15 +98,15 @@ impl Notices {
     pub fn take(&mut self, text: &str) -> Option<Notice> {
         let current =
             self.current.extract_if(.., |CurrentNotice { notice, .. }| notice.text == text).last();
-        let passed = self.passed.extract_if(.., |notice| notice.text == text).last();
+        let passed = self.history.extract_if(.., |notice| notice.text == text).last();
         current.map(|CurrentNotice { notice, .. }| notice).or(passed)
     }
 
     /// Moves a notice to the history.
     pub fn dismiss(&mut self, text: &str) {
         let notice = self.take(text);
-        self.passed.extend(notice.filter(|notice| notice.level != Level::Hint));
-        self.passed.drain(..self.passed.len().saturating_sub(MAX_HISTORY));
+        self.history.extend(notice.filter(|notice| notice.level != Level::Hint));
+        self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY));
     }
 
     pub fn drop_hints(&mut self) {
@@ -118,13 +115,12 @@ impl Notices {
 
     pub fn clear(&mut self) {
         self.current.clear();
-        self.passed.clear();
+        self.history.clear();
     }
 
     /// Dismisses the notices whose time is up, unless `is_held`, and gives the time at which the next
     /// expires.
-    // RENAME: expire
-    pub fn age(&mut self, now: f64, is_held: bool) -> Option<f64> {
+    pub fn expire(&mut self, now: f64, is_held: bool) -> Option<f64> {
         let expired: Vec<String> = self
             .current
             .iter()
@@ -140,7 +136,7 @@ impl Notices {
             // A notice with buttons needs time for a decision too.
             let factor = if notice.offers.is_empty() { 1.0 } else { 3.0 };
             let seconds =
-                self.least_seconds * factor + notice.text.len() as f64 / LETTERS_PER_SECOND;
+                self.shortest_seconds * factor + notice.text.len() as f64 / LETTERS_PER_SECOND;
             let is_counting_down = rank < MAX_SHOWN && notice.level != Level::Error && !is_held;
             *expires_at = is_counting_down.then(|| expires_at.unwrap_or(now + seconds));
         }
@@ -149,8 +145,7 @@ impl Notices {
 }
 
 /// An error's text with a capital and a full stop.
-// RENAME: as_sentence
-pub fn sentence(error: impl std::fmt::Display) -> String {
+pub fn as_sentence(error: impl std::fmt::Display) -> String {
     let text = error.to_string();
     if let Some(rest) = text.strip_prefix("cannot") {
         format!("Cannot{rest}.")

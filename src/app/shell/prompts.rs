@@ -4,15 +4,14 @@ use eframe::egui::{Button, Grid, Key, ScrollArea, Ui};
 
 use super::actions::{Action, Menu, TABLE};
 use super::commands::{CloseDialog, Commands};
-use super::keyboard::Press;
-use super::keys::{Keys, PRESETS};
+use super::keyboard::KeyPress;
+use super::keys::{KeyMap, PRESETS};
 use super::theme::Palette;
-use super::widgets::{ask, buttons, cancel, caption};
+use super::widgets::{button_row, cancel_button, caption, text_prompt};
 use super::{ShellCommand, UiContext};
 
 /// The sheet that lists every key and mouse gesture.
-// RENAME: help_sheet
-pub fn help(ui: &mut Ui, commands: &mut Commands) {
+pub fn help_sheet(ui: &mut Ui, commands: &mut Commands) {
     const MOUSE: [(&str, &str); 6] = [
         ("Click", "Go to that epoch"),
         ("Drag", "Slide the page"),
@@ -50,7 +49,7 @@ pub fn help(ui: &mut Ui, commands: &mut Commands) {
     });
     ui.add_space(12.0);
     ui.weak("Pale epochs and thin bars are the model's, or imported. Solid ones were set or confirmed by a person. Space never changes a solid one. EEG, EOG and EMG are drawn negative up.");
-    buttons(ui, |ui| cancel(ui, "Close", commands));
+    button_row(ui, |ui| cancel_button(ui, "Close", commands));
 }
 
 /// A titled list of keys, each beside what it does.
@@ -59,7 +58,7 @@ fn help_section(ui: &mut Ui, title: &str, rows: Vec<(String, &str)>) {
     let grid = Grid::new(title).min_col_width(84.0).spacing([8.0, 1.0]).min_row_height(17.0);
     grid.show(ui, |ui| {
         for (key, label) in rows {
-            ui.colored_label(Palette::of(ui).accent, key);
+            ui.colored_label(Palette::current(ui).accent, key);
             ui.label(label);
             ui.end_row();
         }
@@ -67,9 +66,13 @@ fn help_section(ui: &mut Ui, title: &str, rows: Vec<(String, &str)>) {
 }
 
 /// The command palette, which finds an action by the words of its label.
-// RENAME: command_palette
-pub fn palette(ui: &mut Ui, ui_context: &UiContext, text: &mut String, commands: &mut Commands) {
-    ask(ui, "Find a command", "Enter runs the first command in the list.", text, 60);
+pub fn command_palette(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    text: &mut String,
+    commands: &mut Commands,
+) {
+    text_prompt(ui, "Find a command", "Enter runs the first command in the list.", text, 60);
     let wanted = text.to_lowercase();
     let fits =
         |label: &str| wanted.split_whitespace().all(|word| label.to_lowercase().contains(word));
@@ -92,12 +95,12 @@ pub fn palette(ui: &mut Ui, ui_context: &UiContext, text: &mut String, commands:
 }
 
 /// The dialog for choosing keys. `waiting` is the action that the next key pressed is given to.
-// RENAME: key_chooser
-pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) {
+pub fn key_chooser(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) {
     ui.set_width(480.0);
     ui.heading("Choose keys");
     let pressed = |events: &[_]| {
-        (0..events.len()).find_map(|index| Press::at(events, index)?.keys.first().copied())
+        (0..events.len())
+            .find_map(|index| KeyPress::from_event(events, index)?.keys.first().copied())
     };
     if let Some(key) = ui.input(|input| pressed(&input.events))
         && let Some(action) = waiting.take().filter(|_| key != Key::Escape)
@@ -108,7 +111,7 @@ pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) 
     ui.horizontal(|ui| {
         for (name, keys) in PRESETS {
             if ui.button(name).clicked() {
-                commands.give(ShellCommand::SetKeys(Keys::preset(keys)));
+                commands.give(ShellCommand::SetKeys(KeyMap::preset(keys)));
             }
         }
     });
@@ -129,8 +132,8 @@ pub fn keys(ui: &mut Ui, waiting: &mut Option<Action>, commands: &mut Commands) 
             }
         }
     });
-    buttons(ui, |ui| {
-        cancel(ui, "Close", commands);
+    button_row(ui, |ui| {
+        cancel_button(ui, "Close", commands);
         if ui.button("Restore the default keys").clicked() {
             commands.give(ShellCommand::ResetKeys);
         }

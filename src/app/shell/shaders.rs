@@ -16,8 +16,7 @@ use super::theme;
 
 /// A rectangle on whole pixels, which a shader fills.
 #[derive(Clone, Copy)]
-// RENAME: ShaderCanvas
-pub struct Canvas {
+pub struct ShaderCanvas {
     pub rect: Rect,
     pub columns: usize,
     pub pixels_per_point: f32,
@@ -44,13 +43,12 @@ impl TraceColumn {
 }
 
 /// A pane's traces as the shader takes them, with an empty column before and after each channel.
-// RENAME: TraceColumns
-pub struct Traces {
+pub struct TraceColumns {
     width: usize,
     columns: Vec<TraceColumn>,
 }
 
-impl Traces {
+impl TraceColumns {
     pub fn new(width: usize, channels: usize) -> Self {
         Self { width, columns: vec![TraceColumn::EMPTY; channels * (width + 1) + 2] }
     }
@@ -60,7 +58,7 @@ impl Traces {
     }
 }
 
-impl Canvas {
+impl ShaderCanvas {
     pub fn new(rect: Rect, pixels_per_point: f32) -> Self {
         let rect = rect.round_to_pixels(pixels_per_point);
         Self {
@@ -70,7 +68,7 @@ impl Canvas {
         }
     }
 
-    pub fn paint_traces(self, painter: &Painter, pane: usize, traces: Arc<Traces>) {
+    pub fn paint_traces(self, painter: &Painter, pane: usize, traces: Arc<TraceColumns>) {
         self.paint(painter, Shape::Traces(pane, traces));
     }
 
@@ -117,7 +115,7 @@ struct Uniforms {
 /// What a shader draws.
 enum Shape {
     /// The pane's number, and its traces.
-    Traces(usize, Arc<Traces>),
+    Traces(usize, Arc<TraceColumns>),
     /// The edges between the five bands, for each column.
     Bands(Arc<[[f32; 4]]>),
 }
@@ -134,7 +132,7 @@ struct Pipelines {
     traces: wgpu::RenderPipeline,
     bands: wgpu::RenderPipeline,
     /// The traces last uploaded for each pane. Their buffer is reused from frame to frame.
-    last_traces: [Option<(Arc<Traces>, wgpu::Buffer)>; 2],
+    last_traces: [Option<(Arc<TraceColumns>, wgpu::Buffer)>; 2],
     last_bands: RecentCache<Arc<[[f32; 4]]>, wgpu::Buffer>,
     /// The flag in the key is true for the pipeline of traces.
     bindings: RecentCache<(Uniforms, bool), wgpu::BindGroup>,
@@ -243,7 +241,7 @@ impl Pipelines {
         device: &wgpu::Device,
         queue: &wgpu::Queue,
         pane: usize,
-        traces: &Arc<Traces>,
+        traces: &Arc<TraceColumns>,
     ) -> wgpu::Buffer {
         let bytes: &[u8] = bytemuck::cast_slice(&traces.columns);
         let buffer = match self.last_traces[pane].take() {

@@ -20,9 +20,9 @@ fn events((key, place, typed): Stroke, modifiers: Modifiers) -> Vec<Event> {
 /// The action that a stroke gives, with the stage keys of this preset.
 fn action(preset: usize, stroke: Stroke, modifiers: Modifiers) -> Option<Action> {
     let context = Context::default();
-    let chosen = keys::Keys::preset(keys::PRESETS[preset].1);
+    let chosen = keys::KeyMap::preset(keys::PRESETS[preset].1);
     let chosen = chosen.into_iter().map(|(action, key)| (action.label().into(), key.into()));
-    keys::Keys::install(&chosen.collect(), &context);
+    keys::KeyMap::install(&chosen.collect(), &context);
     context.begin_pass(RawInput { events: events(stroke, modifiers), ..Default::default() });
     keys::take_keys(&context).before_click.pop()
 }
@@ -36,9 +36,9 @@ fn shift_delete_unscores_though_windows_sends_it_as_cut_and_ctrl_x_does_not() {
         let [down, up] = [modifiers, Modifiers::NONE].map(Event::ModifiersChanged);
         window.input_mut().events.extend([down, Event::Cut, up]);
         window.run_steps(3);
-        assert_eq!(night(&window).review.state().reviewed(), marked);
+        assert_eq!(night(&window).review.state().reviewed_count(), marked);
     }
-    assert_eq!(night(&window).scorers.own.labels[0], None);
+    assert_eq!(night(&window).scorers.user_scoring.labels[0], None);
 }
 
 #[test]
@@ -194,7 +194,11 @@ fn typing_a_name_or_reading_the_help_scores_nothing() {
     window.event(Event::Text("w".into()));
     press(&mut window, &[Key::Enter]);
     wait_until(&mut window, "the other review", |window| {
-        window.state().night.as_ref().is_some_and(|open| open.night.scorers.own.name == "scorer-aw")
+        window
+            .state()
+            .night
+            .as_ref()
+            .is_some_and(|open| open.night.scorers.user_scoring.name == "scorer-aw")
     });
 }
 
@@ -203,7 +207,7 @@ fn nothing_repaints_while_idle() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     wait_until(&mut window, "the pyramids", |window| {
-        night(window).signals.pages[0].pyramids().are_built()
+        night(window).signals.page_caches[0].pyramids().are_built()
     });
     // A worker that ends late may still ask for a frame, and the count then begins anew.
     let idle_frames = std::cell::Cell::new(0);
@@ -235,7 +239,7 @@ fn chosen_keys_are_remembered_and_pages_turn_by_themselves_to_the_end() {
         marks(&window),
         window.state().settings.keys
     );
-    wait_until(&mut window, "the end", |window| window.state().viewer.next_turn.is_none());
+    wait_until(&mut window, "the end", |window| window.state().viewer.next_page_turn.is_none());
     window.get_by_label("Epoch 12 of 12");
 }
 
@@ -244,9 +248,9 @@ fn notices_pass_into_a_list_without_moving_the_traces_and_only_errors_stay() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     let traces = window.get_by_label("Traces").rect();
-    window.state_mut().shell.notices.least_seconds = 4.0;
+    window.state_mut().shell.notices.shortest_seconds = 4.0;
     let offer = Notice::new(Level::Info, "Text 1")
-        .offering("Last", vec![Action::Night(NightAction::Go(Move::Last)).into()]);
+        .with_button("Last", vec![Action::Night(NightAction::Go(Move::Last)).into()]);
     let [warning, info, error] = [(Level::Warning, 2), (Level::Info, 3), (Level::Error, 4)]
         .map(|(level, number)| Notice::new(level, format!("Text {number}")));
     window.state_mut().apply_all([offer, warning, info, error].map(Into::into).into());

@@ -74,14 +74,12 @@ pub const DARK: Palette = Palette {
 
 impl Palette {
     /// The palette of the theme in use.
-    // RENAME: current
-    pub fn of(ui: &egui::Ui) -> &'static Self {
+    pub fn current(ui: &egui::Ui) -> &'static Self {
         if ui.visuals().dark_mode { &DARK } else { &LIGHT }
     }
 
     /// The colour of a sensor's trace. All are muted, so that none is taken for a stage's.
-    // RENAME: sensor_colour
-    pub fn of_sensor(&self, sensor: Sensor) -> Color32 {
+    pub fn sensor_colour(&self, sensor: Sensor) -> Color32 {
         let [light, dark] = match sensor {
             Sensor::Eeg | Sensor::Reference => [0x1B2026, 0xDDE2E8],
             Sensor::Eog => [0x27488F, 0x9DBDF5],
@@ -103,22 +101,19 @@ impl Palette {
     }
 
     /// The colour that the user gave a trace, or else its sensor's.
-    // RENAME: trace_colour
-    pub fn of_trace(&self, trace: &Trace) -> Color32 {
-        trace.colour.map_or(self.of_sensor(trace.sensor), |[red, green, blue]| {
+    pub fn trace_colour(&self, trace: &Trace) -> Color32 {
+        trace.colour.map_or(self.sensor_colour(trace.sensor), |[red, green, blue]| {
             Color32::from_rgb(red, green, blue)
         })
     }
 
     /// An event type's colour, made lighter or darker to be readable in this theme.
-    // RENAME: readable_colour
-    pub fn of_kind(&self, [red, green, blue]: [u8; 3]) -> Color32 {
+    pub fn readable_colour(&self, [red, green, blue]: [u8; 3]) -> Color32 {
         Color32::from_rgb(red, green, blue).lerp_to_gamma(self.ink, 0.22)
     }
 
-    // RENAME: event_colour
-    pub fn of_event(&self, event: &Event) -> Color32 {
-        self.of_kind(event.colour())
+    pub fn event_colour(&self, event: &Event) -> Color32 {
+        self.readable_colour(event.colour())
     }
 
     /// A pale version of a colour.

@@ -42,37 +42,40 @@ pub fn numbered_area(
 }
 
 /// How far down a divider was dragged. `None` asks to put it back in its default place.
-// RENAME: DividerDrag
-pub struct Dragged(pub Option<f32>);
+pub struct DividerDrag(pub Option<f32>);
 
 /// A line that is dragged up and down. A double click puts it back.
-pub fn divider(ui: &Ui, across: Rangef, y: f32, name: &str) -> Option<Dragged> {
+pub fn divider(ui: &Ui, across: Rangef, y: f32, name: &str) -> Option<DividerDrag> {
     numbered_divider(ui, across, y, (name, 0))
 }
 
 /// As [`divider`], for several dividers of one name.
-pub fn numbered_divider(ui: &Ui, across: Rangef, y: f32, name: (&str, usize)) -> Option<Dragged> {
+pub fn numbered_divider(
+    ui: &Ui,
+    across: Rangef,
+    y: f32,
+    name: (&str, usize),
+) -> Option<DividerDrag> {
     let rect = Rect::from_x_y_ranges(across, y - 2.5..=y + 2.5);
     let response = numbered_area(ui, rect, name, egui::Sense::CLICK | egui::Sense::DRAG);
     if response.hovered() || response.dragged() {
         ui.ctx().set_cursor_icon(egui::CursorIcon::ResizeVertical);
-        ui.painter().hline(across, y, (2.0, Palette::of(ui).accent));
+        ui.painter().hline(across, y, (2.0, Palette::current(ui).accent));
     }
     let pointer = response.interact_pointer_pos().filter(|_| response.dragged());
     let distance = pointer.map(|pointer| pointer.y - y).filter(|distance| distance.abs() >= 0.5);
-    (distance.is_some() || response.double_clicked()).then_some(Dragged(distance))
+    (distance.is_some() || response.double_clicked()).then_some(DividerDrag(distance))
 }
 
 /// A line of text beside the pointer, within `rect`.
-// RENAME: pointer_readout
-pub fn read_out(ui: &mut Ui, rect: Rect, at: Pos2, text: &str) {
+pub fn pointer_readout(ui: &mut Ui, rect: Rect, at: Pos2, text: &str) {
     let top = (at.y - 24.0).min(rect.bottom() - 18.0).max(rect.top());
     let (room, layout) = if at.x < rect.center().x {
         (rect.with_min_x(at.x + 8.0), Layout::left_to_right(Align::Min))
     } else {
         (rect.with_max_x(at.x - 8.0), Layout::right_to_left(Align::Min))
     };
-    let text = RichText::new(format!(" {text} ")).background_color(Palette::of(ui).chrome);
+    let text = RichText::new(format!(" {text} ")).background_color(Palette::current(ui).chrome);
     ui.new_child(egui::UiBuilder::new().max_rect(room.with_min_y(top)).layout(layout)).label(text);
 }
 
@@ -138,16 +141,14 @@ pub fn percent(share: f32) -> String {
 }
 
 /// A dialog's row of buttons, laid out from the right.
-// RENAME: button_row
-pub fn buttons(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
+pub fn button_row(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
     ui.add_space(12.0);
     ui.horizontal(|ui| ui.with_layout(Layout::right_to_left(Align::Center), add));
 }
 
 /// A dialog's main button. True if it was clicked or, with `by_enter`, if Enter was pressed.
-// RENAME: confirm_button
-pub fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
-    let palette = Palette::of(ui);
+pub fn confirm_button(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool {
+    let palette = Palette::current(ui);
     // Enter belongs to a button that has the focus.
     let is_on_button =
         ui.memory(|memory| memory.focused().is_some()) && !ui.ctx().text_edit_focused();
@@ -162,8 +163,7 @@ pub fn confirm(ui: &mut Ui, label: &str, enabled: bool, by_enter: bool) -> bool 
 }
 
 /// A button that closes the dialog.
-// RENAME: cancel_button
-pub fn cancel(ui: &mut Ui, label: &str, commands: &mut Commands) {
+pub fn cancel_button(ui: &mut Ui, label: &str, commands: &mut Commands) {
     if ui.button(label).clicked() {
         commands.give(CloseDialog);
     }
@@ -176,8 +176,7 @@ pub fn caption(ui: &mut Ui, text: &str) -> eframe::egui::Response {
 }
 
 /// The top of a dialog that asks for a line of text of at most `limit` characters.
-// RENAME: text_prompt
-pub fn ask(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize) {
+pub fn text_prompt(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize) {
     ui.set_width(420.0);
     let heading = ui.heading(title);
     ui.weak(hint);
@@ -192,25 +191,24 @@ pub fn ask(ui: &mut Ui, title: &str, hint: &str, text: &mut String, limit: usize
 
 /// A dialog's main button, which closes it and gives `command`, and a Cancel button. The main
 /// button is disabled while there is no command.
-// RENAME: submit_buttons
-pub fn answer(
+pub fn submit_buttons(
     ui: &mut Ui,
     label: &str,
     command: Option<impl Into<Command>>,
     commands: &mut Commands,
 ) {
-    buttons(ui, |ui| {
-        if let (true, Some(command)) = (confirm(ui, label, command.is_some(), true), command) {
+    button_row(ui, |ui| {
+        if let (true, Some(command)) = (confirm_button(ui, label, command.is_some(), true), command)
+        {
             commands.give(CloseDialog);
             commands.give(command);
         }
-        cancel(ui, "Cancel", commands);
+        cancel_button(ui, "Cancel", commands);
     });
 }
 
 /// A drop-down list. A value that is not among the options shows as the first option.
-// RENAME: dropdown
-pub fn choice<T: PartialEq>(
+pub fn dropdown<T: PartialEq>(
     ui: &mut Ui,
     name: &str,
     value: &mut T,

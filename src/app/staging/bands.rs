@@ -8,15 +8,17 @@ use hypnolens_core::recording::{TraceLayout, WindowPart};
 use hypnolens_core::scoring::{Probabilities, Stage};
 use hypnolens_core::time::Time;
 
-use super::{SetRate, Stages};
-use crate::night::Night;
-use crate::night::axis::Axis;
-use crate::night::pointer::{navigate, slide};
+use super::{SetConfidenceRate, StagingState};
+use crate::night::NightState;
+use crate::night::axis::TimeAxis;
+use crate::night::pointer::{handle_click_and_wheel, scroll_on_drag};
 use crate::shell::actions::{Action, StagingAction};
 use crate::shell::commands::Commands;
-use crate::shell::shaders::Canvas;
+use crate::shell::shaders::ShaderCanvas;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{action_button, named_area, percent, read_out, split_gutter, take_row};
+use crate::shell::widgets::{
+    action_button, named_area, percent, pointer_readout, split_gutter, take_row,
+};
 use crate::shell::{UiContext, theme};
 
 /// The height in points of the line that says why there are no bands.
@@ -32,8 +34,8 @@ const LEGEND_OFFSETS: [Vec2; 5] =
 /// A message in place of the bands has a fixed height. The result is `None` if the layout hides
 /// the bands or the night cannot be staged.
 pub fn height(
-    night: &Night,
-    staging: &Stages,
+    night: &NightState,
+    staging: &StagingState,
     layout: &TraceLayout,
     window_height: f32,
 ) -> Option<(f32, bool)> {
@@ -57,17 +59,17 @@ pub fn height(
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
-    staging: &Stages,
+    night: &NightState,
+    staging: &StagingState,
     pointer_x: Option<f32>,
     commands: &mut Commands,
 ) {
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let painter = &ui.painter().clone();
     let (mut legend, plot) = split_gutter(ui.max_rect().shrink2(vec2(0.0, 1.0)));
     let message_area = plot.shrink2(vec2(8.0, 0.0));
-    let canvas = Canvas::new(plot, ui.pixels_per_point());
-    let axis = Axis { across: canvas.rect.x_range(), times: night.page.times() };
+    let canvas = ShaderCanvas::new(plot, ui.pixels_per_point());
+    let axis = TimeAxis { x_range: canvas.rect.x_range(), times: night.page.times() };
     painter.rect_filled(canvas.rect, 0.0, palette.chrome);
     if night.prediction().is_none() {
         explain_absence(&mut row_ui(ui, message_area), ui_context, night, staging, commands);
@@ -83,19 +85,19 @@ pub fn show(
     paint_epoch_lines(painter, plot, &axis, palette);
 
     let response = named_area(ui, canvas.rect, "Confidence bands", Sense::CLICK | Sense::DRAG);
-    slide(&response, &axis, commands);
-    navigate(&response, &axis, true, commands);
+    scroll_on_drag(&response, &axis, commands);
+    handle_click_and_wheel(&response, &axis, true, commands);
     let shares = if let Some(x) = pointer_x {
         let column = (x - canvas.rect.left()) * canvas.pixels_per_point;
         columns.get(column as usize).copied().flatten()
     } else {
-        let epoch = night.cursor().0;
+        let epoch = night.current_epoch().0;
         night.epoch_confidence.mean(epoch..epoch + 1)
     };
     paint_legend(painter, legend, shares, palette);
     if let Some((pointer, shares)) = response.hover_pos().zip(shares) {
-        let clock = night.exact_clock_text(axis.time(pointer.x));
-        read_out(ui, plot, pointer, &format!("{clock}   {}", describe_shares(shares)));
+        let clock = night.exact_clock_text(axis.time_at(pointer.x));
+        pointer_readout(ui, plot, pointer, &format!("{clock}   {}", describe_shares(shares)));
     }
 }
 
@@ -110,24 +112,24 @@ fn describe_shares(shares: Probabilities) -> String {
         .join("   ")
 }
 
-fn paint_epoch_lines(painter: &Painter, plot: Rect, axis: &Axis, palette: &Palette) {
+fn paint_epoch_lines(painter: &Painter, plot: Rect, axis: &TimeAxis, palette: &Palette) {
     if axis.width(Time::EPOCH) < MIN_SEPARATED_EPOCH_WIDTH {
         return;
     }
     for time in axis.ticks(Time::EPOCH) {
         if axis.times.start < time && time < axis.times.end {
-            painter.vline(axis.x(time).floor() + 0.5, plot.y_range(), (1.0, palette.paper));
+            painter.vline(axis.x_at(time).floor() + 0.5, plot.y_range(), (1.0, palette.paper));
         }
     }
 }
 
 /// Adds the list from which the user chooses the rate of the bands.
-fn rate_choice(ui: &mut Ui, night: &Night, staging: &Stages, commands: &mut Commands) {
+fn rate_choice(ui: &mut Ui, night: &NightState, staging: &StagingState, commands: &mut Commands) {
     ui.spacing_mut().interact_size.y = 18.0;
     ui.spacing_mut().button_padding = vec2(5.0, 1.0);
     ui.style_mut().override_font_id = Some(theme::MEDIUM);
     ui.label(RichText::new("Confidence").font(theme::SMALL).weak());
-    ui.add_enabled_ui(staging.has_every_rate(night), |ui| {
+    ui.add_enabled_ui(staging.has_fast_rates(night), |ui| {
         let choice = ComboBox::from_id_salt("rate")
             .width(72.0)
             .selected_text(staging.confidence(night).rate.to_string())
@@ -135,8 +137,9 @@ fn rate_choice(ui: &mut Ui, night: &Night, staging: &Stages, commands: &mut Comm
                 let Some(run) = &staging.run else { return };
                 for (index, confidence) in run.confidence.iter().enumerate() {
                     let rate = confidence.rate;
-                    if ui.selectable_label(staging.rate == index, rate.to_string()).clicked() {
-                        commands.give(SetRate { index });
+                    if ui.selectable_label(staging.rate_index == index, rate.to_string()).clicked()
+                    {
+                        commands.give(SetConfidenceRate { index });
                     }
                 }
             });
@@ -169,8 +172,8 @@ fn paint_legend(painter: &Painter, rect: Rect, shares: Option<Probabilities>, pa
 fn explain_absence(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Night,
-    staging: &Stages,
+    night: &NightState,
+    staging: &StagingState,
     commands: &mut Commands,
 ) {
     if night.review.state().is_blind {

@@ -4,11 +4,11 @@ use eframe::egui::{Checkbox, ScrollArea, Ui};
 use hypnolens_core::recording::Montage;
 use hypnolens_core::scoring::Probabilities;
 
-use super::Stages;
-use crate::night::rows::shares_row;
+use super::StagingState;
+use crate::night::rows::add_hypnodensity_row;
 use crate::shell::commands::Commands;
-use crate::shell::widgets::{buttons, cancel, caption};
-use crate::traces::{Shown, TraceCommand};
+use crate::shell::widgets::{button_row, cancel_button, caption};
+use crate::traces::{NightView, TraceCommand};
 
 /// One channel pair in the dialog's list.
 struct ListedPair<'a> {
@@ -18,10 +18,10 @@ struct ListedPair<'a> {
 }
 
 /// Shows the hypnodensity of each model and of each channel pair.
-pub fn show(ui: &mut Ui, night: &Shown, staging: &Stages, commands: &mut Commands) {
+pub fn show(ui: &mut Ui, night: &NightView, staging: &StagingState, commands: &mut Commands) {
     ui.set_width(860.0);
     ui.heading("Channel pairs");
-    let model_opinions = staging.run.as_ref().map_or(&[][..], |run| &run.opinions);
+    let model_opinions = staging.run.as_ref().map_or(&[][..], |run| &run.model_opinions);
     ui.weak(if model_opinions.is_empty() {
         "Each pair's own hypnodensity. The model's stages come from the mean of the pairs that vote."
     } else {
@@ -33,7 +33,7 @@ pub fn show(ui: &mut Ui, night: &Shown, staging: &Stages, commands: &mut Command
     ScrollArea::vertical().max_height(ui.ctx().content_rect().height() - 200.0).show(ui, |ui| {
         for (model_name, hypnodensity) in model_opinions {
             ui.strong(model_name);
-            shares_row(ui, night, "", hypnodensity, commands);
+            add_hypnodensity_row(ui, night, "", hypnodensity, commands);
         }
         if !model_opinions.is_empty() {
             caption(ui, "CHANNEL PAIRS OF THE MODEL WHOSE CONFIDENCE IS SHOWN");
@@ -41,15 +41,15 @@ pub fn show(ui: &mut Ui, night: &Shown, staging: &Stages, commands: &mut Command
         for pair in pairs {
             vote_checkbox(ui, montage, pair.name, is_one_voter_left, commands);
             if let Some(hypnodensity) = pair.hypnodensity {
-                shares_row(ui, night, "", hypnodensity, commands);
+                add_hypnodensity_row(ui, night, "", hypnodensity, commands);
             }
         }
     });
-    buttons(ui, |ui| cancel(ui, "Close", commands));
+    button_row(ui, |ui| cancel_button(ui, "Close", commands));
 }
 
 /// Lists the pairs that voted and those that the user has left out, sorted by name.
-fn list_pairs<'a>(staging: &'a Stages, montage: &'a Montage) -> Vec<ListedPair<'a>> {
+fn list_pairs<'a>(staging: &'a StagingState, montage: &'a Montage) -> Vec<ListedPair<'a>> {
     let mut pairs = Vec::new();
     if let Some(run) = &staging.run {
         for (name, votes) in run.voters.iter().zip(&run.votes) {

@@ -3,7 +3,7 @@
 use crossbeam::channel::{self, Receiver, TryRecvError};
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
-use hypnolens_model::{Rate, StagingEvent};
+use hypnolens_model::{OutputRate, StagingEvent};
 
 use super::worker::{self, LoadedModels, StagingFailure, StagingRequest, WorkerMessage};
 use crate::night::confidence::{Confidence, ConfidenceChunk};
@@ -22,12 +22,10 @@ pub(super) enum RunUpdate {
 }
 
 /// One run of the chosen models over the night. Dropping it cancels the worker.
-// RENAME: StagingRun
-pub struct Staging {
+pub struct StagingRun {
     /// This is `None` once the run has ended.
     worker: Option<RunningWorker>,
-    // RENAME: loaded_models
-    pub loaded: Option<LoadedModels>,
+    pub loaded_models: Option<LoadedModels>,
     /// The name of the CPU or GPU that runs the model. It is empty until that is known.
     pub device: String,
     /// The name of each channel pair that votes.
@@ -35,8 +33,7 @@ pub struct Staging {
     /// Each voter's probabilities for each epoch. Epochs that are not staged yet are NaN.
     pub votes: Vec<Vec<Probabilities>>,
     /// If several models run, each one's name and its probabilities, laid out as in `votes`.
-    // RENAME: model_opinions
-    pub opinions: Vec<(String, Vec<Probabilities>)>,
+    pub model_opinions: Vec<(String, Vec<Probabilities>)>,
     /// The fraction of the work that is done, from 0 to 1.
     pub progress: f32,
     /// The combined result. Epochs that are not staged yet hold the stored stages, if those came
@@ -56,7 +53,7 @@ struct RunningWorker {
     _job: Job,
 }
 
-impl Staging {
+impl StagingRun {
     /// Starts the worker. It begins with the stretch that holds the epoch `first_visible`.
     pub fn start(
         request: StagingRequest,
@@ -78,11 +75,11 @@ impl Staging {
         });
         Self {
             worker: Some(RunningWorker { messages, _job: job }),
-            loaded: None,
+            loaded_models: None,
             device: String::new(),
             voters: Vec::new(),
             votes: Vec::new(),
-            opinions: Vec::new(),
+            model_opinions: Vec::new(),
             progress: 0.0,
             prediction,
             staged_epochs: 0,
@@ -148,11 +145,11 @@ impl Staging {
     fn handle_event(&mut self, event: StagingEvent) -> Option<RunUpdate> {
         match event {
             StagingEvent::Device(name) => self.device = name,
-            StagingEvent::Voters(voters) => {
+            StagingEvent::VoteLabels(voters) => {
                 self.votes = vec![self.unstaged_night(); voters.len()];
                 self.voters = voters;
             }
-            StagingEvent::Stretch(first) => self.stretch_start = first.0,
+            StagingEvent::StretchBegins(first) => self.stretch_start = first.0,
             StagingEvent::Vote(voter, epochs) => {
                 overwrite(&mut self.votes[voter], self.stretch_start, &epochs);
                 if self.draft.is_some() {
@@ -160,8 +157,8 @@ impl Staging {
                     return Some(RunUpdate::NewStages);
                 }
             }
-            StagingEvent::Opinion(model, epochs) => {
-                let (_name, opinion) = &mut self.opinions[model];
+            StagingEvent::ModelEpochs(model, epochs) => {
+                let (_name, opinion) = &mut self.model_opinions[model];
                 overwrite(opinion, self.stretch_start, &epochs);
             }
             StagingEvent::Progress(fraction) => self.progress = fraction,
@@ -174,20 +171,20 @@ impl Staging {
         None
     }
 
-    fn set_models(&mut self, models: LoadedModels, rates: Vec<Rate>) {
+    fn set_models(&mut self, models: LoadedModels, rates: Vec<OutputRate>) {
         self.confidence = rates.into_iter().map(Confidence::new).collect();
         if self.prediction.model != models.name {
             self.prediction.model.clone_from(&models.name);
             self.prediction.probabilities.fill(Prediction::UNSTAGED);
         }
         if models.cards.len() > 1 {
-            self.opinions = models
+            self.model_opinions = models
                 .cards
                 .iter()
                 .map(|card| (card.name.clone(), self.unstaged_night()))
                 .collect();
         }
-        self.loaded = Some(models);
+        self.loaded_models = Some(models);
     }
 
     fn add_staged_epochs(&mut self, epochs: &[Probabilities], chunks: Vec<ConfidenceChunk>) {

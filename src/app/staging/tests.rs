@@ -8,12 +8,12 @@ use crate::tests::*;
 #[test]
 fn the_review_shows_the_models_stages_without_the_model() {
     let lab = Lab::new();
-    let staged = night(&lab.open("scorer-a")).scorers.own.clone();
+    let staged = night(&lab.open("scorer-a")).scorers.user_scoring.clone();
     std::fs::write(lab.path("damaged.h5"), "text").unwrap();
     let mut window =
         start(Launch { models: vec![lab.path("damaged.h5")], ..lab.staged("scorer-a") });
     wait_for(&mut window, "Stages by untrained-sample, from your review");
-    assert_eq!(night(&window).scorers.own, staged);
+    assert_eq!(night(&window).scorers.user_scoring, staged);
 }
 
 #[test]
@@ -36,13 +36,13 @@ fn a_models_stored_stages_stand_until_it_reaches_them_again_but_not_under_anothe
     let mut window = lab.open("scorer-a");
     let stored = night(&window).prediction().unwrap().probabilities.clone();
     for (model, is_kept) in [("format-1.safetensors", true), ("networks/u-time.h5", false)] {
-        let setup = window.state().models.setup();
+        let setup = window.state().models.staging_setup();
         let App { night: Some(OpenNight { night, signals, stages, .. }), shell, .. } =
             window.state_mut()
         else {
             panic!()
         };
-        stages.start(night, signals, vec![Weights::File(frozen(model))], setup, &shell.jobs);
+        stages.start(night, signals, vec![ModelSource::File(frozen(model))], setup, &shell.jobs);
         let staging = stages.run.as_mut().unwrap();
         // The first update says that the model is loaded.
         while staging.poll().is_none() {}
@@ -95,13 +95,13 @@ fn a_review_that_an_older_starter_staged_keeps_its_marks_and_if_signed_off_its_s
         if is_signed_off {
             sign_off(&mut window);
         }
-        let before = night(&window).scorers.own.clone();
+        let before = night(&window).scorers.user_scoring.clone();
         let marked = marks(&window);
         drop(window);
 
         let mut window = start(Launch { models: Vec::new(), ..lab.staged(scorer) });
         wait_for(&mut window, note);
-        let after = night(&window).scorers.own.clone();
+        let after = night(&window).scorers.user_scoring.clone();
         assert_eq!((marks(&window), &after.labels[..3]), (marked, &before.labels[..3]));
         assert_eq!(
             after.prediction == before.prediction && after.labels == before.labels,
@@ -115,7 +115,8 @@ fn hum_is_left_in_if_the_window_was_started_so() {
     let lab = Lab::new();
     let hum =
         |second: f64, value| value + 40.0 * (std::f64::consts::TAU * 50.0 * second).sin() as f32;
-    Edf::new(120, vec![Signal::eeg("C3", 1).altered(0..4, hum)]).write(&lab.path("night.edf"));
+    TestEdf::new(120, vec![TestSignal::eeg("C3", 1).altered(0..4, hum)])
+        .write(&lab.path("night.edf"));
     for (as_recorded, outcome) in [(false, "It is removed"), (true, "It is left in")] {
         let mut window = start(Launch { as_recorded, ..lab.staged("scorer-a") });
         wait_for(&mut window, &format!("mains hum of 50 Hz in \"C3\" (40 µV). {outcome}"));
@@ -124,9 +125,9 @@ fn hum_is_left_in_if_the_window_was_started_so() {
 
 /// Starts a run without drawing a frame, so that the test can poll it and see each step.
 fn stage_again(window: &mut Window) -> &mut OpenNight {
-    let setup = window.state().models.setup();
+    let setup = window.state().models.staging_setup();
     let App { night: Some(open), shell, .. } = window.state_mut() else { panic!() };
-    let models = vec![Weights::File(frozen("format-1.safetensors"))];
+    let models = vec![ModelSource::File(frozen("format-1.safetensors"))];
     open.stages.start(&mut open.night, &open.signals, models, setup, &shell.jobs);
     open
 }
@@ -135,8 +136,8 @@ fn stage_again(window: &mut Window) -> &mut OpenNight {
 fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_keeps() {
     let lab = Lab::new();
     let signals =
-        ["C3", "C4", "LOC"].into_iter().zip(1..).map(|(label, seed)| Signal::eeg(label, seed));
-    Edf::new(300 * 30, signals.collect()).write(&lab.path("night.edf"));
+        ["C3", "C4", "LOC"].into_iter().zip(1..).map(|(label, seed)| TestSignal::eeg(label, seed));
+    TestEdf::new(300 * 30, signals.collect()).write(&lab.path("night.edf"));
     let mut window = start(Launch { recording: None, ..lab.staged("scorer-a") });
     window.state_mut().apply_all(vec![
         Open(lab.path("night.edf")).into(),
@@ -153,7 +154,10 @@ fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_ke
     let first_draft = run.draft().unwrap().to_vec();
     stages.publish(state);
     assert!(state.draft().unwrap().labels.iter().all(Option::is_some));
-    assert!(state.prediction().is_none() && state.scorers.own.labels.iter().all(Option::is_none));
+    assert!(
+        state.prediction().is_none()
+            && state.scorers.user_scoring.labels.iter().all(Option::is_none)
+    );
 
     let run = stages.run.as_mut().unwrap();
     while run.votes.get(1).is_none_or(|votes| votes[0][0].is_nan()) {
@@ -177,7 +181,7 @@ fn the_first_pair_gives_a_provisional_night_that_the_votes_refine_and_nothing_ke
 #[test]
 fn a_night_that_has_stages_gets_the_bands_in_view_first_and_the_same_stages() {
     let lab = Lab::new();
-    Edf::night(300).write(&lab.path("night.edf"));
+    TestEdf::night(300).write(&lab.path("night.edf"));
     let mut window = lab.open("scorer-a");
     let stored = night(&window).prediction().unwrap().probabilities.clone();
     press(&mut window, &[Key::End]);

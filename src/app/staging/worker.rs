@@ -9,15 +9,16 @@ use hypnolens_core::recording::{ReadError, Recording};
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_model::library::{Library, Weights, load_all};
+use hypnolens_model::library::{Library, ModelSource, load_all};
 use hypnolens_model::{
-    Card, ChannelSelection, DeviceChoice, Ensemble, Interface, Rate, StageError, StagingEvent, Task,
+    ChannelSelection, DeviceChoice, Ensemble, ModelCard, ModelTask, NetworkInterface, OutputRate,
+    StageError, StagingEvent,
 };
 
-pub use super::run::Staging;
+pub use super::run::StagingRun;
 use crate::night::confidence::ConfidenceChunk;
 use crate::shell::jobs::JobLink;
-use crate::shell::notices::sentence;
+use crate::shell::notices::as_sentence;
 use crate::shell::priority::RightOfWay;
 
 /// The time between repaints during a run. More frames would only take the cores from staging.
@@ -29,52 +30,46 @@ const NO_EEG_MESSAGE: &str = "There is no usable EEG to stage from. If a channel
 /// Says which recording to stage, from which channels, and with which models.
 pub struct StagingRequest {
     pub recording: Arc<Recording>,
-    // RENAME: channels
-    pub voters: ChannelSelection,
-    pub models: Vec<Weights>,
-    pub setup: Setup,
+    pub channels: ChannelSelection,
+    pub models: Vec<ModelSource>,
+    pub setup: ModelSetup,
 }
 
 /// The settings with which this window runs any model.
 #[derive(Clone)]
-// RENAME: ModelSetup
-pub struct Setup {
+pub struct ModelSetup {
     /// The installed models. One of them may suit a recording's channels better than the chosen one.
     pub library: Library,
     pub device: DeviceChoice,
-    // RENAME: remove_drift_and_hum
-    pub mends: bool,
+    pub remove_drift_and_hum: bool,
 }
 
-impl Setup {
+impl ModelSetup {
     /// Loads these models, ready to run together.
-    // RENAME: load_ensemble
-    pub fn ensemble(&self, weights: &[Weights]) -> anyhow::Result<Ensemble> {
-        Ok(Ensemble::new(load_all(weights)?, self.device, self.mends)?)
+    pub fn load_ensemble(&self, weights: &[ModelSource]) -> anyhow::Result<Ensemble> {
+        Ok(Ensemble::new(load_all(weights)?, self.device, self.remove_drift_and_hum)?)
     }
 }
 
 /// Describes the models that a run has loaded.
 pub struct LoadedModels {
     pub(super) name: String,
-    pub cards: Vec<Card>,
+    pub cards: Vec<ModelCard>,
     /// The interface of the lead model, which gives the channel pairs and the faster rates.
-    pub lead_interface: Interface,
+    pub lead_interface: NetworkInterface,
 }
 
 /// Why a chosen model cannot be used for staging.
-// RENAME: UnsuitableModel
-pub enum Misfit {
+pub enum UnsuitableModel {
     /// The model cannot be loaded, for the reason in this sentence.
     Unreadable(String),
     /// This model detects arousals, and gives no stages.
-    // RENAME: IsDetector
-    Detector(Weights),
+    IsDetector(ModelSource),
 }
 
 /// Why a run gave no stages.
 pub(super) enum StagingFailure {
-    Model(Misfit),
+    Model(UnsuitableModel),
     /// This recording cannot be staged, for the reason in this sentence.
     Recording(String),
 }
@@ -95,7 +90,7 @@ impl From<ReadError> for StagingFailure {
 pub(super) enum WorkerMessage {
     Loaded {
         models: LoadedModels,
-        rates: Vec<Rate>,
+        rates: Vec<OutputRate>,
     },
     /// Provisional probabilities for the whole night, from the first channel pair alone.
     Draft(Vec<Probabilities>),
@@ -119,7 +114,7 @@ struct PreparedModels {
 
 /// Loads the chosen models, or installed ones that suit the recording's channels better.
 fn prepare_models(request: &StagingRequest) -> Result<PreparedModels, StagingFailure> {
-    let StagingRequest { recording, voters: channels, models, setup } = request;
+    let StagingRequest { recording, channels, models, setup } = request;
     let (chosen, first_pair) =
         rayon::join(|| load_chosen_models(request), || channels.first_usable_pair(recording));
     let chosen = chosen.map_err(StagingFailure::Model)?;
@@ -132,22 +127,26 @@ fn prepare_models(request: &StagingRequest) -> Result<PreparedModels, StagingFai
     let Some(substitutes) = setup.library.stand_ins(models, &chosen.models, &usable) else {
         return Ok(PreparedModels { ensemble: chosen, first_pair, substitution_note: None });
     };
-    let ensemble =
-        setup.ensemble(&substitutes).map_err(|error| StagingFailure::Model(unreadable(error)))?;
-    let substitution_note = Some(chosen.giving_way_to(&ensemble));
+    let ensemble = setup
+        .load_ensemble(&substitutes)
+        .map_err(|error| StagingFailure::Model(unreadable(error)))?;
+    let substitution_note = Some(chosen.substitution_notice(&ensemble));
     Ok(PreparedModels { ensemble, first_pair, substitution_note })
 }
 
-fn load_chosen_models(request: &StagingRequest) -> Result<Ensemble, Misfit> {
+fn load_chosen_models(request: &StagingRequest) -> Result<Ensemble, UnsuitableModel> {
     let models = load_all(&request.models).map_err(unreadable)?;
-    if let Some(index) = models.iter().position(|model| model.interface().task == Task::Arousals) {
-        return Err(Misfit::Detector(request.models[index].clone()));
+    if let Some(index) =
+        models.iter().position(|model| model.interface().task == ModelTask::Arousals)
+    {
+        return Err(UnsuitableModel::IsDetector(request.models[index].clone()));
     }
-    Ensemble::new(models, request.setup.device, request.setup.mends).map_err(unreadable)
+    Ensemble::new(models, request.setup.device, request.setup.remove_drift_and_hum)
+        .map_err(unreadable)
 }
 
-fn unreadable(error: impl std::fmt::Display) -> Misfit {
-    Misfit::Unreadable(sentence(error))
+fn unreadable(error: impl std::fmt::Display) -> UnsuitableModel {
+    UnsuitableModel::Unreadable(as_sentence(error))
 }
 
 /// Stages the night from `first_visible` on, and sends the results as they come.
@@ -166,17 +165,18 @@ pub(super) fn stage_night(
         let warning = Warning::new(WarningCode::Substituted, note);
         sender.send(WorkerMessage::Event(StagingEvent::Notice(warning))).ok();
     }
-    let rates = ensemble.lead().usual_rates();
+    let rates = ensemble.primary_model().usual_rates();
     let models = LoadedModels {
         name: ensemble.name(),
         cards: ensemble.models.iter().map(|model| model.card.clone()).collect(),
-        lead_interface: ensemble.lead().interface(),
+        lead_interface: ensemble.primary_model().interface(),
     };
     sender.send(WorkerMessage::Loaded { models, rates: rates.clone() }).ok();
 
     let is_wanted = || !link.is_cancelled();
     if let Some((_priority, pair)) = draft_priority.zip(first_pair)
-        && let Some(draft) = ensemble.draft(&request.recording, [&request.voters, &pair], is_wanted)
+        && let Some(draft) =
+            ensemble.draft(&request.recording, [&request.channels, &pair], is_wanted)
     {
         sender.send(WorkerMessage::Draft(draft)).ok();
         link.context().request_repaint();
@@ -191,7 +191,7 @@ pub(super) fn stage_night(
         has_sent_rows: false,
     };
     ensemble
-        .stage(&request.recording, &request.voters, &rates, |event| forwarder.forward(event))?;
+        .stage(&request.recording, &request.channels, &rates, |event| forwarder.forward(event))?;
     Ok(())
 }
 
@@ -199,7 +199,7 @@ pub(super) fn stage_night(
 struct EventForwarder<'a> {
     sender: &'a Sender<WorkerMessage>,
     link: &'a JobLink,
-    rates: &'a [Rate],
+    rates: &'a [OutputRate],
     stretch_start: Epoch,
     has_sent_rows: bool,
 }
@@ -209,7 +209,7 @@ impl EventForwarder<'_> {
     fn forward(&mut self, event: StagingEvent) -> ControlFlow<()> {
         let mut repaint_delay = REPAINT_INTERVAL;
         let message = match event {
-            StagingEvent::Stretch(first) => {
+            StagingEvent::StretchBegins(first) => {
                 self.stretch_start = first;
                 WorkerMessage::Event(event)
             }
@@ -258,12 +258,13 @@ pub fn stage_epochs(
     if let Some(cached) = cached.filter(|cached| cached.model == prediction.model) {
         return Ok(Some(cached));
     }
-    let result = ensemble.stage(&request.recording, &request.voters, &[Rate::EPOCH], |event| {
-        if let StagingEvent::Rows(rows_by_rate) = event {
-            prediction.probabilities.extend(rows_by_rate.into_iter().flatten());
-        }
-        continue_if(is_wanted())
-    });
+    let result =
+        ensemble.stage(&request.recording, &request.channels, &[OutputRate::EPOCH], |event| {
+            if let StagingEvent::Rows(rows_by_rate) = event {
+                prediction.probabilities.extend(rows_by_rate.into_iter().flatten());
+            }
+            continue_if(is_wanted())
+        });
     if !is_wanted() {
         return Ok(None);
     }

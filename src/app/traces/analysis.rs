@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use eframe::egui::{ColorImage, Context, TextureHandle, TextureOptions};
-use hypnolens_core::recording::quality::{Quality, SignalFault};
+use hypnolens_core::recording::quality::{ChannelQuality, SignalFault};
 use hypnolens_core::recording::{
     Annotation, Channel, ChannelKind, Montage, ReadError, Recording, Spectrogram,
 };
@@ -12,9 +12,9 @@ use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_detect::{Sensors, TimeSeries, Trends};
 use hypnolens_model::ChannelSelection;
 
-use super::signals::voters;
+use super::signals::staged_channels;
 use crate::shell::jobs::{Job, JobLink, Jobs};
-use crate::shell::notices::sentence;
+use crate::shell::notices::as_sentence;
 use crate::shell::priority::Priority;
 
 const EPOCH_SECONDS: usize = 30;
@@ -25,7 +25,7 @@ pub struct SignalAnalysis {
     /// The lowest plausible SpO2 in each epoch.
     pub lowest_spo2: Vec<Option<f32>>,
     /// The quality of each trace, if it is an EEG or EOG that is shown or staged.
-    pub(super) qualities: Vec<Option<Arc<Quality>>>,
+    pub(super) qualities: Vec<Option<Arc<ChannelQuality>>>,
     /// For each epoch in which no EEG is usable, the reason.
     pub outages: Vec<Option<SignalFault>>,
     /// For each epoch, whether a staged channel is faulty or has lost its reference.
@@ -35,8 +35,7 @@ pub struct SignalAnalysis {
     /// The annotations that the recording itself holds.
     pub annotations: Vec<Annotation>,
     /// The same annotations as events, for drawing.
-    // RENAME: annotation_events
-    pub marks: Vec<Event>,
+    pub annotation_events: Vec<Event>,
     pub trends: Trends,
     /// What had to be assumed or left out in reading the annotations.
     pub warnings: Vec<Warning>,
@@ -102,7 +101,7 @@ fn analyse(
         let is_checked = needs_quality_check(montage, index);
         qualities.push(is_checked.then(|| view.quality(channel)).transpose()?);
     }
-    let selected = voters(view, montage);
+    let selected = staged_channels(view, montage);
     let usable = selected.without_unusable(view)?;
     let EpochFlags { faults, artefacts } = flag_epochs(view, &usable)?;
     let spectrogram = match usable.best_eeg(view)?.or(selected.eeg.first().copied()) {
@@ -112,7 +111,7 @@ fn analyse(
     let trends = Trends::read(&Sensors { recording: view, montage })?;
     let mut warnings = Vec::new();
     let annotations = view.annotations(&mut warnings).unwrap_or_else(|error| {
-        warnings.push(Warning::new(WarningCode::EventsLeftOut, sentence(error)));
+        warnings.push(Warning::new(WarningCode::EventsLeftOut, as_sentence(error)));
         Vec::new()
     });
     Ok(Some(SignalAnalysis {
@@ -122,7 +121,7 @@ fn analyse(
         outages: selected.usable_eeg_outages(view)?,
         faults,
         artefacts,
-        marks: annotations.iter().map(Event::of_annotation).collect(),
+        annotation_events: annotations.iter().map(Event::from_annotation).collect(),
         annotations,
         trends,
         warnings,
@@ -143,7 +142,7 @@ fn flag_epochs(view: &Recording, staged: &ChannelSelection) -> Result<EpochFlags
         for epoch in &quality.artefacts {
             artefacts[epoch.0] = true;
         }
-        let epochs = quality.flaws.iter().zip(&quality.changes);
+        let epochs = quality.faults.iter().zip(&quality.reference_changes);
         for (has_fault, (fault, reference_change)) in faults.iter_mut().zip(epochs) {
             *has_fault |= fault.is_some_and(|fault| fault != SignalFault::Unrecorded)
                 || reference_change.is_some();
@@ -167,5 +166,5 @@ fn spectrogram_image(
 fn lowest_in_each_epoch(series: &TimeSeries) -> Vec<Option<f32>> {
     let lowest =
         |epoch: &[f32]| epoch.iter().copied().filter(|value| !value.is_nan()).reduce(f32::min);
-    series.values.chunks_exact(EPOCH_SECONDS * series.rate).map(lowest).collect()
+    series.values.chunks_exact(EPOCH_SECONDS * series.rate_hz).map(lowest).collect()
 }

@@ -5,10 +5,10 @@ use eframe::egui::{Align2, Painter, Rect, ScrollArea, Ui, UiBuilder, pos2, vec2}
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::time::{Epoch, Time};
 
-use super::{Shown, faults};
-use crate::night::axis::Axis;
+use super::{NightView, faults};
+use crate::night::axis::TimeAxis;
 use crate::night::epochs;
-use crate::shell::blocks::Blocks;
+use crate::shell::blocks::RectBatch;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{split_gutter, take_row};
 use crate::shell::{UiContext, theme};
@@ -24,40 +24,52 @@ const MIN_NUMBERED_EPOCH_WIDTH: f32 = 90.0;
 const MAX_OTHERS_SHARE: f32 = 0.08;
 
 /// Returns the total height for the other scorers, and the height of each one's row.
-fn others_heights(night: &Shown, window_height: f32) -> (f32, f32) {
-    let rows = night.scorers.further_rows().count() as f32;
+fn others_heights(night: &NightView, window_height: f32) -> (f32, f32) {
+    let rows = night.scorers.comparison_hypnograms().count() as f32;
     let most = MAX_OTHERS_SHARE * window_height;
     let row = (most / rows).clamp(MIN_OTHER_ROW_HEIGHT, MAX_OTHER_ROW_HEIGHT);
     ((rows * row).min(most), row)
 }
 
 /// Returns the height of all rows of stages above the traces.
-pub fn scorers_height(night: &Shown, window_height: f32) -> f32 {
+pub fn scorers_height(night: &NightView, window_height: f32) -> f32 {
     let (others, _) = others_heights(night, window_height);
     OWN_ROW_HEIGHT + others + if others > 0.0 { DISPUTES_ROW_HEIGHT } else { 0.0 }
 }
 
 /// Shows the user's stages, the other scorers' stages and their disagreement. `rect` includes the
 /// gutter.
-pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, ui_context: &UiContext, night: &Shown) {
-    let palette = Palette::of(ui);
+pub fn scorers(
+    ui: &mut Ui,
+    mut rect: Rect,
+    axis: &TimeAxis,
+    ui_context: &UiContext,
+    night: &NightView,
+) {
+    let palette = Palette::current(ui);
     let gutter = split_gutter(rect).0;
     let paint = |painter: &Painter, row: Rect, hypnogram: &Hypnogram| {
         let caveat = |epoch| {
             let origin =
-                epochs::provenance(hypnogram, epoch).map(|origin| ui_context.veiled(&origin));
+                epochs::provenance(hypnogram, epoch).map(|origin| ui_context.redact(&origin));
             origin.or_else(|| faults::outage(night, epoch))
         };
-        epochs::paint_name(painter, gutter, row, &ui_context.veiled(&hypnogram.name), palette.ink);
+        epochs::paint_row_name(
+            painter,
+            gutter,
+            row,
+            &ui_context.redact(&hypnogram.name),
+            palette.ink,
+        );
         epochs::paint_cells(painter, axis, row, hypnogram, caveat, palette);
     };
-    paint(ui.painter(), take_row(&mut rect, OWN_ROW_HEIGHT), &night.scorers.own);
+    paint(ui.painter(), take_row(&mut rect, OWN_ROW_HEIGHT), &night.scorers.user_scoring);
     let (room, height) = others_heights(night, ui.ctx().content_rect().height());
     let Some(vote) = night.scorers.vote.as_ref().filter(|_| room > 0.0) else { return };
     let inner =
         &mut ui.new_child(UiBuilder::new().max_rect(take_row(&mut rect, room)).id_salt("scorers"));
     inner.spacing_mut().scroll = ScrollStyle::solid();
-    let rows = Vec::from_iter(night.scorers.further_rows());
+    let rows = Vec::from_iter(night.scorers.comparison_hypnograms());
     let all = rows.len() as f32 * height;
     ScrollArea::new([false, all > room + 1.0]).min_scrolled_height(0.0).auto_shrink(false).show(
         inner,
@@ -77,8 +89,14 @@ pub fn scorers(ui: &mut Ui, mut rect: Rect, axis: &Axis, ui_context: &UiContext,
 }
 
 /// Paints what lies behind the traces: the selection, the gaps in the recording, and the time grid.
-pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
-    let chosen = night.range();
+pub fn paint_grid(
+    painter: &Painter,
+    area: Rect,
+    axis: &TimeAxis,
+    night: &NightView,
+    palette: &Palette,
+) {
+    let chosen = night.selected_range();
     let chosen = chosen.start().start()..chosen.end().end();
     let is_range = chosen.end - chosen.start > Time::EPOCH;
     // Where the page shows one epoch alone, it needs no pointing out.
@@ -96,7 +114,13 @@ pub fn paint_grid(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, pal
 }
 
 /// Shades the stretches in which nothing was recorded.
-fn paint_gaps(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
+fn paint_gaps(
+    painter: &Painter,
+    area: Rect,
+    axis: &TimeAxis,
+    night: &NightView,
+    palette: &Palette,
+) {
     let mut recorded_until = axis.times.start;
     let recorded = night
         .view
@@ -122,9 +146,15 @@ fn paint_gaps(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette
 }
 
 /// Paints the lines of seconds and of epochs, and the numbers of the epochs.
-fn paint_time_lines(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
-    let mut lines = Blocks::on(painter);
-    let mut line = |time: Time, colour| lines.vline(axis.x(time), area.y_range(), colour);
+fn paint_time_lines(
+    painter: &Painter,
+    area: Rect,
+    axis: &TimeAxis,
+    night: &NightView,
+    palette: &Palette,
+) {
+    let mut lines = RectBatch::new(painter);
+    let mut line = |time: Time, colour| lines.vline(axis.x_at(time), area.y_range(), colour);
     let fine = axis.round_step(14.0);
     let epoch_width = axis.width(Time::EPOCH);
     for time in axis.ticks(fine) {
@@ -140,7 +170,7 @@ fn paint_time_lines(painter: &Painter, area: Rect, axis: &Axis, night: &Shown, p
             line(epoch.start(), palette.rule);
             if epoch_width >= MIN_NUMBERED_EPOCH_WIDTH || epoch.number() % 5 == 0 {
                 painter.text(
-                    pos2(axis.x(epoch.start()) + 4.0, area.top()),
+                    pos2(axis.x_at(epoch.start()) + 4.0, area.top()),
                     Align2::LEFT_TOP,
                     epoch.number(),
                     theme::SMALL,

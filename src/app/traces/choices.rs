@@ -3,7 +3,7 @@
 use eframe::egui::{Button, ComboBox, Ui};
 use hypnolens_core::recording::LayoutPreset;
 
-use crate::night::Night;
+use crate::night::NightState;
 use crate::night::commands::NightCommand;
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, TraceAction};
@@ -11,8 +11,7 @@ use crate::shell::commands::Commands;
 use crate::shell::widgets::action_button;
 
 /// Adds a button for each layout.
-// RENAME: layout_buttons
-pub fn layouts(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
+pub fn layout_buttons(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
     ui.separator();
     ui.weak("Layout");
     ui.spacing_mut().item_spacing.x = 2.0;
@@ -30,16 +29,15 @@ pub fn layouts(ui: &mut Ui, ui_context: &UiContext, commands: &mut Commands) {
 }
 
 /// Adds the list of page lengths.
-// RENAME: page_length_dropdown
-pub fn page(ui: &mut Ui, night: &Night, commands: &mut Commands) {
+pub fn page_length_dropdown(ui: &mut Ui, night: &NightState, commands: &mut Commands) {
     let page = night.page;
     let choice = ComboBox::from_id_salt("page")
         .width(104.0)
         .height(400.0)
-        .selected_text(page.name_of(page.length))
+        .selected_text(page.length_name(page.length))
         .show_ui(ui, |ui| {
             for length in page.lengths() {
-                if ui.selectable_label(length == page.length, page.name_of(length)).clicked() {
+                if ui.selectable_label(length == page.length, page.length_name(length)).clicked() {
                     commands.give(NightCommand::SetPageLength(length));
                 }
             }

@@ -3,18 +3,18 @@
 use std::collections::BTreeSet;
 
 use eframe::egui::{Checkbox, ComboBox, DragValue, Grid, TextEdit, Ui};
-use hypnolens_core::recording::posture::{Posture, code_of};
+use hypnolens_core::recording::posture::{Posture, position_code};
 use hypnolens_core::recording::{
     Channel, ChannelKind, Filters, MICROVOLTS, Montage, Recording, Sensor, Trace,
 };
 
-use super::Shown;
+use super::NightView;
 use super::lane::{EEG_LANE_MICROVOLTS, GAINS, Lane, MAX_POSITION_CODES, MICROVOLTS_PER_MM};
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, WindowAction};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::choice;
+use crate::shell::widgets::dropdown;
 
 const DROPDOWN_WIDTH: f32 = 104.0;
 
@@ -75,7 +75,7 @@ impl SelectedTraces<'_> {
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
+    night: &NightView,
     montage: &mut Montage,
     commands: &mut Commands,
 ) {
@@ -105,7 +105,7 @@ pub fn show(
             montage.traces.iter_mut().enumerate().filter(|(index, _)| indices.contains(index));
         shared_checkbox(ui, "Invert", traces.map(|(_, trace)| &mut trace.inverted).collect());
         let layout = &mut montage.layouts[preset as usize];
-        let seats = layout.seats.iter_mut().filter(|seat| indices.contains(&seat.trace));
+        let seats = layout.lanes.iter_mut().filter(|seat| indices.contains(&seat.trace));
         shared_checkbox(ui, "In the slow pane", seats.map(|seat| &mut seat.in_slow_pane).collect());
         if indices.len() == 1
             && ui
@@ -120,7 +120,7 @@ pub fn show(
 }
 
 /// Adds the lists for the sensor, the reference, the filters and the unit, two to a row.
-fn signal_controls(ui: &mut Ui, night: &Shown, chosen: &mut SelectedTraces) {
+fn signal_controls(ui: &mut Ui, night: &NightView, chosen: &mut SelectedTraces) {
     let sensors = chosen.same_for_all(Sensor::all().map(|sensor| (sensor, sensor.name().into())));
     chosen.dropdown(ui, "Sensor", |trace, _| trace.sensor, Trace::set_sensor, sensors);
     let options = reference_options(chosen, &night.recording);
@@ -189,7 +189,7 @@ fn shared_checkbox(ui: &mut Ui, label: &str, values: Vec<&mut bool>) {
 
 /// Adds the colour button and, for a single trace, the field for its name.
 fn name_and_colour(ui: &mut Ui, chosen: &mut SelectedTraces) {
-    let [red, green, blue, _] = Palette::of(ui).of_trace(chosen.0[0].0).to_array();
+    let [red, green, blue, _] = Palette::current(ui).trace_colour(chosen.0[0].0).to_array();
     let mut colour = [red, green, blue];
     if ui.color_edit_button_srgb(&mut colour).accessible_name("Colour of the chosen").changed() {
         chosen.0.iter_mut().for_each(|(trace, _)| trace.colour = Some(colour));
@@ -220,7 +220,7 @@ fn reference_options(
         |(trace, _): &(&mut Trace, _)| all.iter().find(|channel| channel.label == trace.source);
     let sources: Vec<_> = chosen.0.iter().filter_map(find).collect();
     let suits_all =
-        |other: &&Channel| sources.iter().all(|source| source.can_be_put_against(other));
+        |other: &&Channel| sources.iter().all(|source| source.can_be_referenced_to(other));
     let label = |channel: &Channel| channel.label.clone();
     let opposite: Option<Vec<_>> =
         sources.iter().map(|source| Some(vec![label(recording.usual_mastoid(source)?)])).collect();
@@ -311,12 +311,12 @@ fn sensitivity(
 
 /// Lets the user say which body position each code means. It lists the codes in the lane's preview and
 /// in the current epoch.
-fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
+fn postures(ui: &mut Ui, night: &NightView, trace: &mut Trace, lane: &Lane) {
     let Some(seen) = lane.position_codes.as_ref().filter(|_| trace.sensor == Sensor::Position)
     else {
         return;
     };
-    let epoch = night.cursor();
+    let epoch = night.current_epoch();
     let is_angle = lane.channel.is_angle();
     // If the epoch cannot be read, the codes from the preview are still worth naming.
     let epoch_samples =
@@ -326,7 +326,7 @@ fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
     } else {
         seen.iter()
             .copied()
-            .chain(epoch_samples.into_iter().flatten().map(|sample| code_of(sample, false)))
+            .chain(epoch_samples.into_iter().flatten().map(|sample| position_code(sample, false)))
             .collect()
     };
     Grid::new("postures").num_columns(4).spacing([5.0, 2.0]).show(ui, |ui| {
@@ -336,7 +336,7 @@ fn postures(ui: &mut Ui, night: &Shown, trace: &mut Trace, lane: &Lane) {
             let usual = (None, trace.posture_name(code, is_angle));
             ui.weak(&name);
             let named = Posture::ALL.map(|(posture, name)| (Some(posture), name.into()));
-            choice(ui, &format!("What {name}"), &mut posture, [usual].into_iter().chain(named));
+            dropdown(ui, &format!("What {name}"), &mut posture, [usual].into_iter().chain(named));
             trace.postures.extend(posture.map(|posture| (code, posture)));
             if index % 2 == 1 {
                 ui.end_row();

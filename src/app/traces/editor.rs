@@ -8,12 +8,12 @@ use eframe::egui::{
 use hypnolens_core::recording::{ChannelKind, Montage, TraceLayout};
 use hypnolens_settings::montages::Montages;
 
-use super::signals::Signals;
-use super::{Shown, TraceCommand, controls};
+use super::signals::SignalState;
+use super::{NightView, TraceCommand, controls};
 use crate::shell::UiContext;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::choice;
+use crate::shell::widgets::dropdown;
 
 const ROW_HEIGHT: f32 = 20.0;
 
@@ -22,7 +22,7 @@ pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
     montages: &Montages,
-    night: &Shown,
+    night: &NightView,
     commands: &mut Commands,
 ) {
     let mut montage = night.signals.montage.clone();
@@ -63,7 +63,7 @@ pub fn show(
 }
 
 /// Adds the buttons that select all traces of one kind, or all that are shown.
-fn select_all_buttons(ui: &mut Ui, signals: &Signals, chosen: &mut BTreeSet<usize>) {
+fn select_all_buttons(ui: &mut Ui, signals: &SignalState, chosen: &mut BTreeSet<usize>) {
     ui.weak("Choose all").on_hover_text(
         "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
     );
@@ -80,12 +80,12 @@ fn select_all_buttons(ui: &mut Ui, signals: &Signals, chosen: &mut BTreeSet<usiz
         }
     }
     if ui.button("shown").accessible_name("Choose all shown").clicked() {
-        *chosen = signals.layout().seats.iter().map(|slot| slot.trace).collect();
+        *chosen = signals.layout().lanes.iter().map(|slot| slot.trace).collect();
     }
 }
 
 /// Adds the page lengths of the layout on screen, and the button that resets it.
-fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
+fn layout_row(ui: &mut Ui, night: &NightView, montage: &mut Montage) {
     let preset = night.signals.preset;
     let layout = &mut montage.layouts[preset as usize];
     let named = |seconds: i64| {
@@ -96,20 +96,25 @@ fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
     };
     ui.horizontal(|ui| {
         ui.weak("Page");
-        choice(
+        dropdown(
             ui,
             "This layout's page",
-            &mut layout.page,
+            &mut layout.page_seconds,
             [10, 15, 30, 60, 120, 300, 600].map(named),
         );
         ui.weak("Slow pane");
-        choice(ui, "Slow pane's page", &mut layout.slow_page, [60, 120, 180, 300, 600].map(named));
+        dropdown(
+            ui,
+            "Slow pane's page",
+            &mut layout.slow_page_seconds,
+            [60, 120, 180, 300, 600].map(named),
+        );
         let reset = ui.button("Reset layout").on_hover_text(format!(
             "Restore the lanes and panes that {} has at first",
             preset.name()
         ));
         if reset.clicked() {
-            *layout = TraceLayout::usual(preset, &montage.traces);
+            *layout = TraceLayout::default_for(preset, &montage.traces);
         }
     });
 }
@@ -117,7 +122,7 @@ fn layout_row(ui: &mut Ui, night: &Shown, montage: &mut Montage) {
 /// Adds one trace to the list: a checkbox that shows it, and a button that selects it.
 fn trace_row(
     ui: &mut Ui,
-    night: &Shown,
+    night: &NightView,
     index: usize,
     montage: &mut Montage,
     chosen: &mut BTreeSet<usize>,
@@ -140,7 +145,7 @@ fn trace_row(
     };
     let summary =
         format!("{}{band}{}", trace.sensor.name(), filters.notch.map_or("", |_| ", notch"));
-    let name = RichText::new(&title).color(Palette::of(ui).of_trace(trace));
+    let name = RichText::new(&title).color(Palette::current(ui).trace_colour(trace));
     let button = Button::selectable(chosen.contains(&index), name)
         .right_text(RichText::new(summary).small().weak());
     let button = button.truncate().min_size([ui.available_width() - 12.0, ROW_HEIGHT].into());
@@ -160,7 +165,7 @@ fn trace_row(
 fn save_and_load_row(
     ui: &mut Ui,
     montages: &Montages,
-    night: &Shown,
+    night: &NightView,
     montage: &mut Montage,
     commands: &mut Commands,
 ) {
@@ -177,7 +182,7 @@ fn save_and_load_row(
         }
         ui.menu_button("Load", |ui| {
             let saved = montages.saved.iter().map(|saved| saved.montage.clone());
-            let all = [Montage::usual(&night.recording)].into_iter().chain(saved);
+            let all = [Montage::default_for(&night.recording)].into_iter().chain(saved);
             for other in all.filter(|other| other.fits(&night.recording)) {
                 if ui
                     .button(if other.name.is_empty() { "Default montage" } else { &other.name })

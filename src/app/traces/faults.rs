@@ -3,8 +3,8 @@
 use eframe::egui::{Align2, Painter, Rect};
 use hypnolens_core::time::Epoch;
 
-use super::Shown;
-use crate::night::axis::Axis;
+use super::NightView;
+use crate::night::axis::TimeAxis;
 use crate::night::epochs;
 use crate::shell::theme;
 use crate::shell::theme::Palette;
@@ -17,7 +17,13 @@ const MAX_LISTED_CHANNELS: usize = 6;
 
 /// Paints faults behind the hypnogram: a band with its reason where no EEG is usable, and a line where
 /// only some channels fail.
-pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Shown, palette: &Palette) {
+pub fn paint_night(
+    painter: &Painter,
+    plot: Rect,
+    axis: &TimeAxis,
+    night: &NightView,
+    palette: &Palette,
+) {
     let Some(analysis) = night.signals.analysis() else { return };
     let state = |epoch: usize| (analysis.faults[epoch], analysis.outages[epoch]);
     for (times, (has_fault, outage)) in epochs::runs(0..analysis.faults.len(), state) {
@@ -50,13 +56,13 @@ pub fn paint_night(painter: &Painter, plot: Rect, axis: &Axis, night: &Shown, pa
 }
 
 /// Says what is wrong with the EEG, if that is why the model gives an epoch no stage.
-pub fn outage(night: &Shown, epoch: Epoch) -> Option<String> {
+pub fn outage(night: &NightView, epoch: Epoch) -> Option<String> {
     let fault = (*night.signals.analysis()?.outages.get(epoch.0)?)?;
     Some(format!("the EEG is {}", fault.name()))
 }
 
 /// Describes the faulty channels of an epoch. Each line begins with a line break.
-pub fn describe(night: &Shown, epoch: Epoch) -> String {
+pub fn describe(night: &NightView, epoch: Epoch) -> String {
     let traces = night.signals.montage.traces.iter().enumerate();
     let lines = traces.filter_map(|(index, trace)| {
         night

@@ -7,9 +7,9 @@ use hypnolens_core::recording::{ChannelKind, MICROVOLTS, Sensor, Trace, TraceLay
 
 use super::lane::{Lane, Scaling};
 use super::tracer::{GAUGE_SHARE, TracedLane};
-use super::{Shown, TraceCommand, lane};
+use super::{NightView, TraceCommand, lane};
 use crate::shell::actions::{Action, WindowAction};
-use crate::shell::blocks::Blocks;
+use crate::shell::blocks::RectBatch;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{numbered_area, paint_fitted, wheel_notches};
@@ -28,7 +28,7 @@ pub fn show(
     ui: &mut Ui,
     rect: Rect,
     ui_context: &UiContext,
-    night: &Shown,
+    night: &NightView,
     index: usize,
     traced: Option<&TracedLane>,
     wheel_sets_gain: bool,
@@ -36,7 +36,7 @@ pub fn show(
 ) {
     let lane = &night.signals.lanes[index];
     let trace = &night.signals.montage.traces[index];
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let title = night.signals.title(index);
     let response = numbered_area(ui, rect, (title, index), Sense::CLICK | Sense::DRAG);
     response.dnd_set_drag_payload(DraggedLane(index));
@@ -51,10 +51,10 @@ pub fn show(
 
     let end =
         traced.map_or(rect.right(), |traced| paint_scale(painter, rect, lane, traced, palette));
-    let fault = night.signals.describe_fault(index, night.cursor());
+    let fault = night.signals.describe_fault(index, night.current_epoch());
     let (label, colour) = match fault {
         Some(_) => (format!("! {title}"), palette.warning),
-        None => (title.into(), palette.of_trace(trace)),
+        None => (title.into(), palette.trace_colour(trace)),
     };
     let per_mm = trace
         .microvolts_per_mm
@@ -122,7 +122,7 @@ fn tooltip(
         ui.weak("An angle of 0° is taken for supine.");
     }
     if let Some(fault) = fault {
-        ui.colored_label(Palette::of(ui).warning, format!("In this epoch it {fault}."));
+        ui.colored_label(Palette::current(ui).warning, format!("In this epoch it {fault}."));
     }
 }
 
@@ -165,7 +165,7 @@ fn paint_scale(
     let x = rect.right() - 7.0;
     let middle = rect.center().y;
     let half = amount / span * rect.height() / 2.0;
-    let mut bar = Blocks::on(painter);
+    let mut bar = RectBatch::new(painter);
     bar.vline(x, middle - half..=middle + half, palette.faint_ink);
     for y in [middle - half, middle + half] {
         bar.hline(x - 3.0..=x + 2.0, y, palette.faint_ink);
@@ -176,7 +176,13 @@ fn paint_scale(
 }
 
 /// Fills the menu of a lane's label.
-fn menu(ui: &mut Ui, ui_context: &UiContext, night: &Shown, index: usize, commands: &mut Commands) {
+fn menu(
+    ui: &mut Ui,
+    ui_context: &UiContext,
+    night: &NightView,
+    index: usize,
+    commands: &mut Commands,
+) {
     let mut montage = night.signals.montage.clone();
     let preset = night.signals.preset;
     let layout = &mut montage.layouts[preset as usize];
@@ -232,7 +238,7 @@ fn replace_menu(ui: &mut Ui, layout: &mut TraceLayout, traces: &[Trace], index: 
                     spares.into_iter().filter(|&other| ui.button(traces[other].title()).clicked())
                 {
                     layout
-                        .seats
+                        .lanes
                         .iter_mut()
                         .filter(|slot| slot.trace == index)
                         .for_each(|slot| slot.trace = other);

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use hypnolens_core::dsp::{Extent, Quartiles};
-use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::recording::posture::position_code;
 use hypnolens_core::recording::{
     Channel, ChannelKind, Filters, MICROVOLTS, Montage, ReadError, Recording, Sensor, Trace,
 };
@@ -115,7 +115,7 @@ fn position_codes(channel: &Channel, preview: &[f32]) -> Option<BTreeSet<i32>> {
         return None;
     }
     let codes: BTreeSet<_> =
-        preview.iter().map(|&value| code_of(value, channel.is_angle())).collect();
+        preview.iter().map(|&value| position_code(value, channel.is_angle())).collect();
     (codes.len() <= MAX_POSITION_CODES).then_some(codes)
 }
 
@@ -123,11 +123,10 @@ impl Lane {
     /// Returns a lane for each trace of `montage`, from which `view` was made.
     ///
     /// A lane in `known` with the same channel and filters is reused, which saves reading it.
-    // RENAME: for_montage
-    pub fn all_of(view: &Recording, montage: &Montage, known: &[Self]) -> Vec<Self> {
+    pub fn for_montage(view: &Recording, montage: &Montage, known: &[Self]) -> Vec<Self> {
         let mut lanes = Vec::new();
         for (channel, trace) in view.channels.iter().zip(&montage.traces) {
-            let filters = trace.filters.within(channel);
+            let filters = trace.filters.supported_by(channel);
             let same =
                 known.iter().find(|lane| lane.channel == *channel && lane.filters == filters);
             lanes.push(same.cloned().unwrap_or_else(|| Self::new(view, channel, filters)));
@@ -142,8 +141,8 @@ impl Lane {
             channel: channel.clone(),
             filters,
             quartiles: Quartiles { median: 0.0, spread: 0.0 },
-            digital_step: view.step(channel),
-            peaks: Extent::at(0.0),
+            digital_step: view.resolution(channel),
+            peaks: Extent::from_value(0.0),
             plausible_range: None,
             position_codes: None,
         };
@@ -151,7 +150,7 @@ impl Lane {
         Self {
             plausible_range: plausible_range(channel.kind, &preview),
             position_codes: position_codes(channel, &preview),
-            quartiles: Quartiles::of_few(&mut preview).unwrap_or(neutral.quartiles),
+            quartiles: Quartiles::from_slice(&mut preview).unwrap_or(neutral.quartiles),
             peaks: trimmed_extent(&mut preview, 0.001),
             ..neutral
         }

@@ -28,30 +28,29 @@ use std::sync::Arc;
 use eframe::egui::{Context, Ui};
 use hypnolens_core::recording::{LayoutPreset, Montage, Sensor, TraceLayout, WindowPart};
 use hypnolens_core::time::Time;
-use hypnolens_settings::montages::{Montages, Saved};
+use hypnolens_settings::montages::{Montages, SavedMontage};
 
-use self::signals::Signals;
-use crate::night::Night;
+use self::signals::SignalState;
+use crate::night::NightState;
 use crate::night::commands::Restage;
 use crate::shell::Shell;
-use crate::shell::actions::{Move, Status, TraceAction};
+use crate::shell::actions::{ActionStatus, Move, TraceAction};
 use crate::shell::commands::Commands;
 use crate::shell::notices::{Level, Notice};
 
 /// A borrowed view of the open night and its signals, which is what panels draw from.
 #[derive(Clone, Copy)]
-// RENAME: NightView
-pub struct Shown<'a> {
-    pub night: &'a Night,
-    pub signals: &'a Signals,
+pub struct NightView<'a> {
+    pub night: &'a NightState,
+    pub signals: &'a SignalState,
     /// True while the dynamics view is open. The overview then leaves out its spectrogram and SpO2.
     pub is_compact: bool,
 }
 
-impl Deref for Shown<'_> {
-    type Target = Night;
+impl Deref for NightView<'_> {
+    type Target = NightState;
 
-    fn deref(&self) -> &Night {
+    fn deref(&self) -> &NightState {
         self.night
     }
 }
@@ -75,27 +74,25 @@ pub enum TraceCommand {
 pub struct SetPageSeconds(pub f64);
 
 /// The state of the trace display that lasts from night to night: saved montages and automatic paging.
-// RENAME: TraceViewer
-pub struct Viewer {
+pub struct TraceViewer {
     pub montages: Montages,
     /// While pages turn automatically, the time of the next turn on the window's clock.
-    // RENAME: next_page_turn
-    pub next_turn: Option<f64>,
+    pub next_page_turn: Option<f64>,
     pub page_seconds: f64,
 }
 
-impl Viewer {
+impl TraceViewer {
     pub fn new(shell: &mut Shell) -> Self {
         let montages = Montages::load(&shell.data_folder)
             .map_err(|error| shell.show(Notice::error(format!("{error:#}"))))
             .unwrap_or_default();
-        Self { montages, next_turn: None, page_seconds: 2.0 }
+        Self { montages, next_page_turn: None, page_seconds: 2.0 }
     }
 
     /// Says whether an action that is a switch is on.
-    pub fn status(&self, action: TraceAction, signals: &Signals) -> Status {
-        Status::ENABLED.on_if(match action {
-            TraceAction::AutoPage => self.next_turn.is_some(),
+    pub fn status(&self, action: TraceAction, signals: &SignalState) -> ActionStatus {
+        ActionStatus::ENABLED.on_if(match action {
+            TraceAction::AutoPage => self.next_page_turn.is_some(),
             TraceAction::Layout(preset) => signals.preset == preset,
             TraceAction::Show(part) => !signals.layout().hidden.contains(&part),
             TraceAction::GainUp | TraceAction::GainDown | TraceAction::NextLayout => false,
@@ -103,7 +100,7 @@ impl Viewer {
     }
 
     pub fn stop_turning_pages(&mut self) {
-        self.next_turn = None;
+        self.next_page_turn = None;
     }
 
     /// Carries out an action from a key or a menu. For a switch, `was_on` is its state before.
@@ -111,14 +108,15 @@ impl Viewer {
         &mut self,
         action: TraceAction,
         was_on: bool,
-        night: &mut Night,
-        signals: &mut Signals,
+        night: &mut NightState,
+        signals: &mut SignalState,
         shell: &mut Shell,
     ) {
         match action {
             TraceAction::AutoPage if was_on => {}
             TraceAction::AutoPage => {
-                self.next_turn = Some(shell.context.input(|input| input.time) + self.page_seconds);
+                self.next_page_turn =
+                    Some(shell.context.input(|input| input.time) + self.page_seconds);
             }
             TraceAction::GainUp => step_all_gains(&mut signals.montage, 1),
             TraceAction::GainDown => step_all_gains(&mut signals.montage, -1),
@@ -142,8 +140,8 @@ impl Viewer {
     pub fn apply(
         &mut self,
         command: TraceCommand,
-        night: &mut Night,
-        signals: &mut Signals,
+        night: &mut NightState,
+        signals: &mut SignalState,
         shell: &mut Shell,
     ) {
         let mut montage = signals.montage.clone();
@@ -165,7 +163,7 @@ impl Viewer {
             }
             TraceCommand::UndoMontageChange => {}
             TraceCommand::SaveMontage => {
-                let saved = Saved::new(&montage, &night.recording);
+                let saved = SavedMontage::new(&montage, &night.recording);
                 self.change_montages(move |all| all.save(saved.clone()), shell);
                 let text = format!(
                     "New nights from this recorder will have the montage \"{}\".",
@@ -174,19 +172,18 @@ impl Viewer {
                 shell.show(Notice::new(Level::Info, text));
             }
         }
-        let page = signals.layout().page;
+        let page = signals.layout().page_seconds;
         if signals.set_montage(montage, &shell.jobs) {
-            shell.then(Restage);
+            shell.follow_up(Restage);
         }
         night.view = Arc::clone(&signals.view);
-        if signals.layout().page != page {
-            open_page(night, signals);
+        if signals.layout().page_seconds != page {
+            apply_layout_page_length(night, signals);
         }
     }
 
     /// Runs in each frame. It turns the page when that is due, and stores a finished change to the montage.
-    // RENAME: update
-    pub fn follow(&mut self, night: &mut Night, signals: &mut Signals, shell: &mut Shell) {
+    pub fn update(&mut self, night: &mut NightState, signals: &mut SignalState, shell: &mut Shell) {
         self.turn_page(night, &shell.context);
         // A drag is one change, and counts when it ends.
         let is_dragging = shell.context.input(|input| input.pointer.any_down());
@@ -202,12 +199,12 @@ impl Viewer {
         &mut self,
         montage: &Montage,
         before: Option<&Montage>,
-        night: &mut Night,
+        night: &mut NightState,
         shell: &mut Shell,
     ) {
         night.review.set_montage(montage);
-        if before.is_none_or(|before| !before.is_arranged_as(montage)) {
-            let saved = Saved::new(montage, &night.recording);
+        if before.is_none_or(|before| !before.has_same_arrangement(montage)) {
+            let saved = SavedMontage::new(montage, &night.recording);
             self.change_montages(move |all| all.remember_arrangement(saved.clone()), shell);
         }
     }
@@ -227,26 +224,25 @@ impl Viewer {
     }
 
     /// Turns the page if automatic paging is on and a turn is due. Paging stops at the end of the night.
-    fn turn_page(&mut self, night: &mut Night, context: &Context) {
-        let Some(due) = self.next_turn.take() else { return };
+    fn turn_page(&mut self, night: &mut NightState, context: &Context) {
+        let Some(due) = self.next_page_turn.take() else { return };
         let now = context.input(|input| input.time);
         let before = night.page;
         if now >= due {
-            night.go(Move::NextPage, false);
+            night.move_by(Move::NextPage, false);
         }
-        self.next_turn = if now < due {
+        self.next_page_turn = if now < due {
             Some(due)
         } else {
             (night.page != before).then_some(now + self.page_seconds)
         };
-        if let Some(due) = self.next_turn {
+        if let Some(due) = self.next_page_turn {
             context.request_repaint_after_secs((due - now) as f32);
         }
     }
 
     /// Adds the menu that sets the speed of automatic paging.
-    // RENAME: paging_speed_menu
-    pub fn pace_menu(&self, ui: &mut Ui, commands: &mut Commands) {
+    pub fn paging_speed_menu(&self, ui: &mut Ui, commands: &mut Commands) {
         ui.menu_button("Seconds on each page", |ui| {
             for seconds in [0.5, 1.0, 2.0, 4.0, 8.0] {
                 if ui.radio(self.page_seconds == seconds, format!("{seconds} s")).clicked() {
@@ -258,9 +254,10 @@ impl Viewer {
 }
 
 /// Sets the page to the default length of the layout on screen.
-// RENAME: apply_layout_page_length
-pub fn open_page(night: &mut Night, signals: &Signals) {
-    night.set_page_length(Time::from_secs(signals.layout().page).min(night.page.night_length()));
+pub fn apply_layout_page_length(night: &mut NightState, signals: &SignalState) {
+    night.set_page_length(
+        Time::from_secs(signals.layout().page_seconds).min(night.page.night_length()),
+    );
 }
 
 fn step_all_gains(montage: &mut Montage, steps: i32) {
@@ -272,13 +269,13 @@ fn step_all_gains(montage: &mut Montage, steps: i32) {
 /// Shows another layout, with a hint if the montage lacks the sensors that it is meant for.
 fn switch_layout(
     preset: LayoutPreset,
-    night: &mut Night,
-    signals: &mut Signals,
+    night: &mut NightState,
+    signals: &mut SignalState,
     shell: &mut Shell,
 ) {
     signals.preset = preset;
     night.review.set_layout(preset);
-    open_page(night, signals);
+    apply_layout_page_length(night, signals);
     let has = |is: fn(Sensor) -> bool| signals.montage.traces.iter().any(|trace| is(trace.sensor));
     let missing_sensor = match preset {
         LayoutPreset::Breathing if !has(|sensor| sensor.kind() == Sensor::Breathing.kind()) => {

@@ -2,21 +2,21 @@
 
 use eframe::egui::{Align2, Color32, Painter, Rect, Sense, StrokeKind, Ui, Vec2, pos2, vec2};
 use hypnolens_core::recording::{ChannelKind, Sensor, Spectrogram, WindowPart};
-use hypnolens_core::scoring::{Hypnogram, Label, Source, Stage};
+use hypnolens_core::scoring::{Hypnogram, Label, LabelSource, Stage};
 use hypnolens_core::time::{Epoch, Time};
 
 use super::analysis::SpectrogramImage;
-use super::{Shown, TraceCommand, faults};
-use crate::night::axis::{Axis, TIME_LABELS_HEIGHT};
+use super::{NightView, TraceCommand, faults};
+use crate::night::axis::{TIME_LABELS_HEIGHT, TimeAxis};
 use crate::night::commands::NightCommand;
-use crate::night::epochs::paint_name;
+use crate::night::epochs::paint_row_name;
 use crate::night::ticks::EventTick;
 use crate::night::{DraftStages, epochs};
-use crate::shell::blocks::Blocks;
+use crate::shell::blocks::RectBatch;
 use crate::shell::commands::Commands;
-use crate::shell::shaders::Canvas;
+use crate::shell::shaders::ShaderCanvas;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{Dragged, divider, named_area, split_gutter, take_row};
+use crate::shell::widgets::{DividerDrag, divider, named_area, split_gutter, take_row};
 use crate::shell::{UiContext, theme};
 
 const PADDING: f32 = 3.0;
@@ -30,26 +30,26 @@ const MIN_PLOTS_SHARE: f32 = 0.1;
 const MAX_PLOTS_SHARE: f32 = 0.5;
 
 /// Counts the rows for the other scorers: one for each, and one for their disagreement.
-fn scorer_row_count(night: &Shown) -> usize {
-    night.scorers.further_rows().count()
-        + usize::from(night.scorers.further_rows().next().is_some())
+fn scorer_row_count(night: &NightView) -> usize {
+    night.scorers.comparison_hypnograms().count()
+        + usize::from(night.scorers.comparison_hypnograms().next().is_some())
 }
 
-fn others_height(night: &Shown, window_height: f32) -> f32 {
+fn others_height(night: &NightView, window_height: f32) -> f32 {
     (scorer_row_count(night) as f32 * THIN_ROW).min(MAX_SCORERS_SHARE * window_height)
 }
 
-fn events_height(night: &Shown, window_height: f32) -> f32 {
-    (night.ticks.len() as f32 * THIN_ROW).min(MAX_EVENTS_SHARE * window_height)
+fn events_height(night: &NightView, window_height: f32) -> f32 {
+    (night.event_ticks.len() as f32 * THIN_ROW).min(MAX_EVENTS_SHARE * window_height)
 }
 
 /// Returns the height of the rows of scorers and events together.
-fn rows_height(night: &Shown, window_height: f32) -> f32 {
+fn rows_height(night: &NightView, window_height: f32) -> f32 {
     others_height(night, window_height) + events_height(night, window_height)
 }
 
 /// Returns the relative heights of the hypnogram, the spectrogram, SpO2 and the hypnodensity.
-fn plot_weights(night: &Shown) -> [f32; 4] {
+fn plot_weights(night: &NightView) -> [f32; 4] {
     let has = |kind| night.signals.lanes.iter().any(|lane| lane.channel.kind == kind);
     let has_eeg = has(ChannelKind::Eeg);
     let weight_if = |is_shown: bool, weight: f32| if is_shown { weight } else { 0.0 };
@@ -62,7 +62,7 @@ fn plot_weights(night: &Shown) -> [f32; 4] {
 }
 
 /// Returns the height of the whole overview in points.
-pub fn height(night: &Shown, window_height: f32) -> f32 {
+pub fn height(night: &NightView, window_height: f32) -> f32 {
     let default_height =
         (0.154 * window_height).clamp(118.0, 200.0) * if night.is_compact { 0.78 } else { 1.0 };
     let chosen_share = night.signals.layout().sizes.get(&WindowPart::Overview);
@@ -72,9 +72,9 @@ pub fn height(night: &Shown, window_height: f32) -> f32 {
 }
 
 /// Adds the divider that resizes the overview, along the lower edge of `rect`.
-pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Commands) {
+pub fn show_divider(ui: &mut Ui, rect: Rect, night: &NightView, commands: &mut Commands) {
     let window = ui.ctx().content_rect().height();
-    if let Some(Dragged(by)) =
+    if let Some(DividerDrag(by)) =
         divider(ui, rect.x_range(), rect.bottom(), "Divider under the whole night")
     {
         let share = |by: f32| (rect.height() + by - rows_height(night, window)) / window;
@@ -86,15 +86,16 @@ pub fn show_divider(ui: &mut Ui, rect: Rect, night: &Shown, commands: &mut Comma
 }
 
 /// Shows the overview. A click or a drag on it goes to that time.
-pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut Commands) {
-    let palette = Palette::of(ui);
+pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &NightView, commands: &mut Commands) {
+    let palette = Palette::current(ui);
     let painter = &ui.painter().clone();
     let (gutter, plot) = split_gutter(ui.max_rect());
     let aligned =
-        Canvas::new(plot, painter.pixels_per_point()).rect.with_min_y(plot.top() + PADDING);
+        ShaderCanvas::new(plot, painter.pixels_per_point()).rect.with_min_y(plot.top() + PADDING);
     let (all_rows, time_labels) =
         aligned.split_top_bottom_at_y(plot.bottom() - TIME_LABELS_HEIGHT - 1.0);
-    let axis = Axis { across: all_rows.x_range(), times: Time::ZERO..night.page.night_length() };
+    let axis =
+        TimeAxis { x_range: all_rows.x_range(), times: Time::ZERO..night.page.night_length() };
     let window_height = ui.ctx().content_rect().height();
     let weights = plot_weights(night);
     let plots_height = all_rows.height() - THIN_ROW - rows_height(night, window_height);
@@ -133,12 +134,12 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
         && let Some(pointer) = response.interact_pointer_pos()
     {
         let extend = ui.input(|input| input.modifiers.shift);
-        commands.give(NightCommand::Point { time: axis.time(pointer.x), extend });
+        commands.give(NightCommand::GoToTime { time: axis.time_at(pointer.x), extend });
     }
     if let Some(pointer) = response.hover_pos() {
         let scorer =
             scorer_rows.iter().find(|(row, _)| row.contains(pointer)).map(|&(_, scoring)| scoring);
-        let epoch = Epoch::at(axis.time(pointer.x));
+        let epoch = Epoch::containing(axis.time_at(pointer.x));
         response.on_hover_text_at_pointer(epoch_tooltip(ui_context, night, epoch, scorer));
     }
 }
@@ -146,18 +147,18 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &Shown, commands: &mut C
 /// Describes an epoch's stage and its faulty channels. The stage is that of `other_scorer`, if given.
 fn epoch_tooltip(
     ui_context: &UiContext,
-    night: &Shown,
+    night: &NightView,
     epoch: Epoch,
     other_scorer: Option<&Hypnogram>,
 ) -> String {
     let stage = if let Some(scoring) = other_scorer {
-        format!("{}: {}", ui_context.veiled(&scoring.name), epochs::describe(scoring, epoch))
+        format!("{}: {}", ui_context.redact(&scoring.name), epochs::describe(scoring, epoch))
     } else if let Some(stage) =
         night.draft().and_then(|draft| provisional_stage(draft, night, epoch.0))
     {
         format!("{}, provisional", stage.name())
     } else {
-        epochs::describe(&night.scorers.own, epoch)
+        epochs::describe(&night.scorers.user_scoring, epoch)
     };
     let clock = night.clock_text(epoch.start());
     format!("Epoch {}, {clock}\n{stage}{}", epoch.number(), faults::describe(night, epoch))
@@ -168,8 +169,8 @@ fn paint_hypnogram(
     painter: &Painter,
     gutter: Rect,
     plot: Rect,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     palette: &Palette,
 ) {
     paint_stage_rows(painter, gutter, plot, palette);
@@ -177,20 +178,20 @@ fn paint_hypnogram(
     if let Some(draft) = night.draft() {
         paint_draft(painter, gutter, plot, axis, draft, night, palette);
     }
-    paint_stage_changes(painter, plot, axis, &night.scorers.own.labels, palette);
-    paint_stage_bars(painter, plot, axis, &night.scorers.own);
+    paint_stage_changes(painter, plot, axis, &night.scorers.user_scoring.labels, palette);
+    paint_stage_bars(painter, plot, axis, &night.scorers.user_scoring);
 }
 
 fn paint_hypnodensity(
     painter: &Painter,
     gutter: Rect,
     plot: Rect,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     palette: &Palette,
 ) {
-    let canvas = Canvas::new(plot, painter.pixels_per_point());
-    paint_name(painter, gutter, canvas.rect, "Hypnodensity", palette.faint_ink);
+    let canvas = ShaderCanvas::new(plot, painter.pixels_per_point());
+    paint_row_name(painter, gutter, canvas.rect, "Hypnodensity", palette.faint_ink);
     painter.rect_filled(canvas.rect, 0.0, palette.grid);
     let confidence = night.draft().map_or(&night.epoch_confidence, |draft| &draft.confidence);
     canvas.paint_bands(painter, &confidence.columns(axis.times.clone(), canvas.columns));
@@ -201,18 +202,19 @@ fn paint_review_row(
     painter: &Painter,
     gutter: Rect,
     row: Rect,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     palette: &Palette,
 ) {
-    paint_name(painter, gutter, row, "Reviewed", palette.faint_ink);
+    paint_row_name(painter, gutter, row, "Reviewed", palette.faint_ink);
     let bar = row.shrink2(vec2(0.0, 2.0));
-    paint_reviewed(painter, bar, axis, &night.scorers.own, palette);
+    paint_reviewed(painter, bar, axis, &night.scorers.user_scoring, palette);
     let remarks = night.review.state().remarks.keys().map(|epoch| epoch.start());
-    let events = night.scorers.own.events.iter();
-    let lights = events.filter(|event| event.duration == Time::ZERO && event.group().is_lights());
-    for time in remarks.chain(lights.map(|event| night.times_of(event).start)) {
-        painter.vline(axis.x(time), bar.top() - 2.0..=bar.center().y, (1.5, palette.warning));
+    let events = night.scorers.user_scoring.events.iter();
+    let lights =
+        events.filter(|event| event.duration == Time::ZERO && event.display_family().is_lights());
+    for time in remarks.chain(lights.map(|event| night.screen_times(event).start)) {
+        painter.vline(axis.x_at(time), bar.top() - 2.0..=bar.center().y, (1.5, palette.warning));
     }
 }
 
@@ -228,23 +230,23 @@ fn paint_events(
     painter: &Painter,
     gutter: Rect,
     mut remaining: Rect,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     palette: &Palette,
 ) {
-    let height = remaining.height() / night.ticks.len() as f32;
-    let mut blocks = Blocks::on(painter);
+    let height = remaining.height() / night.event_ticks.len() as f32;
+    let mut blocks = RectBatch::new(painter);
     if height < 9.0 {
-        paint_name(painter, gutter, remaining, "Events", palette.faint_ink);
+        paint_row_name(painter, gutter, remaining, "Events", palette.faint_ink);
     }
-    for (family, ticks) in &night.ticks {
+    for (family, ticks) in &night.event_ticks {
         let row = take_row(&mut remaining, height);
         let mut last = None;
-        paint_name(
+        paint_row_name(
             painter,
             gutter,
             row,
-            if height < 9.0 { "" } else { family.names()[1] },
+            if height < 9.0 { "" } else { family.key_and_title()[1] },
             palette.faint_ink,
         );
         for EventTick { times, colour, is_unreviewed } in ticks {
@@ -254,8 +256,10 @@ fn paint_events(
             );
             let pixel = Some((rect.left() as i32, rect.right() as i32, is_unreviewed));
             if std::mem::replace(&mut last, pixel) != pixel {
-                let colour =
-                    palette.tint(palette.of_kind(*colour), if *is_unreviewed { 0.55 } else { 1.0 });
+                let colour = palette.tint(
+                    palette.readable_colour(*colour),
+                    if *is_unreviewed { 0.55 } else { 1.0 },
+                );
                 blocks.fill(rect, colour);
             }
         }
@@ -268,9 +272,9 @@ fn paint_other_scorers<'a>(
     painter: &Painter,
     gutter: Rect,
     mut remaining: Rect,
-    axis: &Axis,
+    axis: &TimeAxis,
     ui_context: &UiContext,
-    night: &'a Shown,
+    night: &'a NightView,
     palette: &Palette,
 ) -> Vec<(Rect, &'a Hypnogram)> {
     let Some(vote) = night.scorers.vote.as_ref().filter(|_| scorer_row_count(night) > 0) else {
@@ -279,17 +283,17 @@ fn paint_other_scorers<'a>(
     let height = remaining.height() / scorer_row_count(night) as f32;
     let are_named = height >= 9.0;
     if !are_named {
-        paint_name(painter, gutter, remaining, "Other scorers", palette.ink);
+        paint_row_name(painter, gutter, remaining, "Other scorers", palette.ink);
     }
     let mut take = |name: &str, colour| {
         let row = take_row(&mut remaining, height);
-        paint_name(painter, gutter, row, if are_named { name } else { "" }, colour);
+        paint_row_name(painter, gutter, row, if are_named { name } else { "" }, colour);
         row.shrink2(vec2(0.0, 0.15 * height))
     };
     let rows: Vec<_> = night
         .scorers
-        .further_rows()
-        .map(|scoring| (take(&ui_context.veiled(&scoring.name), palette.ink), scoring))
+        .comparison_hypnograms()
+        .map(|scoring| (take(&ui_context.redact(&scoring.name), palette.ink), scoring))
         .collect();
     rows.iter()
         .for_each(|(row, scoring)| epochs::paint_runs(painter, axis, *row, scoring, palette));
@@ -304,12 +308,13 @@ fn paint_other_scorers<'a>(
 }
 
 /// Paints a scoring above the night's spectrogram, so that the user can check it before an import.
-pub fn preview(ui: &Ui, rect: Rect, night: &Shown, hypnogram: Option<&Hypnogram>) {
-    let palette = Palette::of(ui);
+pub fn preview(ui: &Ui, rect: Rect, night: &NightView, hypnogram: Option<&Hypnogram>) {
+    let palette = Palette::current(ui);
     let painter = ui.painter();
     painter.rect_filled(rect, 3.0, palette.paper);
     let (gutter, mut remaining) = rect.shrink(PADDING).split_left_right_at_x(rect.left() + 130.0);
-    let axis = Axis { across: remaining.x_range(), times: Time::ZERO..night.page.night_length() };
+    let axis =
+        TimeAxis { x_range: remaining.x_range(), times: Time::ZERO..night.page.night_length() };
     let stage_plot = take_row(&mut remaining, 90.0);
     paint_stage_rows(painter, gutter, stage_plot, palette);
     if let Some(hypnogram) = hypnogram {
@@ -326,14 +331,14 @@ fn paint_spectrogram(
     painter: &Painter,
     gutter: Rect,
     row: Rect,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     palette: &Palette,
 ) {
     if let Some(SpectrogramImage { channel_label: channel, texture }) =
         night.signals.analysis().and_then(|analysis| analysis.spectrogram.as_ref())
     {
-        paint_name(
+        paint_row_name(
             painter,
             gutter,
             row,
@@ -355,13 +360,13 @@ fn paint_saturation(
     painter: &Painter,
     gutter: Rect,
     spo2_plot: Rect,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     palette: &Palette,
 ) {
     let Some(analysis) = night.signals.analysis() else { return };
     if !analysis.lowest_spo2.is_empty() {
-        paint_name(painter, gutter, spo2_plot, "SpO2, 80–100 %", palette.faint_ink);
+        paint_row_name(painter, gutter, spo2_plot, "SpO2, 80–100 %", palette.faint_ink);
         let y = |percent: f32| {
             spo2_plot.top() + spo2_plot.height() * ((100.0 - percent) / 20.0).clamp(0.0, 1.0)
         };
@@ -369,12 +374,12 @@ fn paint_saturation(
         let points: Vec<_> = (0..)
             .map(Epoch)
             .zip(&analysis.lowest_spo2)
-            .map(|(epoch, lowest)| Some(pos2(axis.x(epoch.start()), y((*lowest)?))))
+            .map(|(epoch, lowest)| Some(pos2(axis.x_at(epoch.start()), y((*lowest)?))))
             .collect();
         for run in points.split(Option::is_none).filter(|run| run.len() > 1) {
             painter.line(
                 run.iter().flatten().copied().collect(),
-                (1.0, palette.of_sensor(Sensor::Spo2)),
+                (1.0, palette.sensor_colour(Sensor::Spo2)),
             );
         }
     }
@@ -391,7 +396,7 @@ fn stage_row(stage_plot: Rect, stage: Stage, height: f32) -> Rect {
 fn paint_stage_rows(painter: &Painter, gutter: Rect, stage_plot: Rect, palette: &Palette) {
     for stage in Stage::TOP_DOWN {
         let row = stage_row(stage_plot, stage, 7.0);
-        paint_name(
+        paint_row_name(
             painter,
             gutter.with_max_x(gutter.right() - 13.0),
             row,
@@ -411,25 +416,25 @@ fn paint_stage_rows(painter: &Painter, gutter: Rect, stage_plot: Rect, palette: 
 fn paint_stage_changes(
     painter: &Painter,
     stage_plot: Rect,
-    axis: &Axis,
+    axis: &TimeAxis,
     labels: &[Label],
     palette: &Palette,
 ) {
-    let mut lines = Blocks::on(painter);
+    let mut lines = RectBatch::new(painter);
     let colour = palette.tint(palette.faint_ink, 0.5);
     for (epoch, pair) in (1..).map(Epoch).zip(labels.array_windows()) {
         if let [Some(from), Some(to)] = *pair
             && from != to
         {
             let [from, to] = [from, to].map(|stage| stage_row(stage_plot, stage, 0.0).top());
-            lines.vline(axis.x(epoch.start()), from.min(to)..=from.max(to), colour);
+            lines.vline(axis.x_at(epoch.start()), from.min(to)..=from.max(to), colour);
         }
     }
 }
 
 /// Returns the draft's stage for an epoch that has no other stage.
-fn provisional_stage(draft: &DraftStages, night: &Shown, epoch: usize) -> Label {
-    night.scorers.own.labels.get(epoch)?.map_or(draft.labels[epoch], |_| None)
+fn provisional_stage(draft: &DraftStages, night: &NightView, epoch: usize) -> Label {
+    night.scorers.user_scoring.labels.get(epoch)?.map_or(draft.labels[epoch], |_| None)
 }
 
 /// Paints the provisional stages in pale colours.
@@ -437,9 +442,9 @@ fn paint_draft(
     painter: &Painter,
     gutter: Rect,
     stage_plot: Rect,
-    axis: &Axis,
+    axis: &TimeAxis,
     draft: &DraftStages,
-    night: &Shown,
+    night: &NightView,
     palette: &Palette,
 ) {
     let labels: Vec<_> =
@@ -447,7 +452,7 @@ fn paint_draft(
     let corner = pos2(gutter.left() + 8.0, stage_plot.center().y);
     painter.text(corner, Align2::LEFT_CENTER, "Provisional", theme::SMALL, palette.warning);
     paint_stage_changes(painter, stage_plot, axis, &labels, palette);
-    let mut bars = Blocks::on(painter);
+    let mut bars = RectBatch::new(painter);
     for (times, label) in epochs::runs(0..labels.len(), |epoch| labels[epoch]) {
         if let Some(stage) = label {
             let colour = palette.tint(theme::stage_colour(stage), 0.5);
@@ -458,9 +463,9 @@ fn paint_draft(
 
 /// Paints the stages as bars: thick for a person's, and thin for the model's or for the vote in an
 /// adjudication.
-fn paint_stage_bars(painter: &Painter, stage_plot: Rect, axis: &Axis, hypnogram: &Hypnogram) {
+fn paint_stage_bars(painter: &Painter, stage_plot: Rect, axis: &TimeAxis, hypnogram: &Hypnogram) {
     let key = |epoch: usize| (hypnogram.labels[epoch], hypnogram.is_proposed(epoch));
-    let mut bars = Blocks::on(painter);
+    let mut bars = RectBatch::new(painter);
     for (times, (label, is_proposed)) in epochs::runs(0..hypnogram.labels.len(), key) {
         if let Some(stage) = label {
             let bar =
@@ -475,18 +480,18 @@ fn paint_stage_bars(painter: &Painter, stage_plot: Rect, axis: &Axis, hypnogram:
 fn paint_reviewed(
     painter: &Painter,
     row: Rect,
-    axis: &Axis,
+    axis: &TimeAxis,
     hypnogram: &Hypnogram,
     palette: &Palette,
 ) {
-    let mut blocks = Blocks::on(painter);
+    let mut blocks = RectBatch::new(painter);
     blocks.fill(row, palette.grid);
     for (times, source) in epochs::runs(0..hypnogram.labels.len(), |epoch| hypnogram.sources[epoch])
     {
         let colour = match source {
-            Source::Set => palette.ink,
-            Source::Confirmed => palette.tint(palette.ink, 0.5),
-            Source::Bulk => palette.tint(palette.ink, 0.28),
+            LabelSource::Set => palette.ink,
+            LabelSource::Confirmed => palette.tint(palette.ink, 0.5),
+            LabelSource::Bulk => palette.tint(palette.ink, 0.28),
             _ => continue,
         };
         blocks.fill(axis.rect(times, row), colour);

@@ -18,7 +18,7 @@ use super::pyramids::Pyramids;
 use super::tracer::{Placement, TracedLane, Tracer};
 use crate::shell::jobs::{Job, JobLink, Jobs};
 use crate::shell::priority::threads_for_a_page;
-use crate::shell::shaders::{TraceColumn, Traces};
+use crate::shell::shaders::{TraceColumn, TraceColumns};
 
 /// The number of pages kept: the one on screen, its neighbours, and a few earlier ones.
 const CAPACITY: usize = 10;
@@ -52,7 +52,7 @@ impl PageRequest {
 /// A page that is ready to be drawn.
 pub struct TracedPage {
     /// The pixel columns for the shader. They are empty for a lane that cannot be read.
-    pub traces: Arc<Traces>,
+    pub traces: Arc<TraceColumns>,
     /// The lanes that could be read, in no particular order.
     pub lanes: Vec<TracedLane>,
 }
@@ -170,7 +170,7 @@ impl PageStore {
         for offset in [length, length * -1, length.max(Time::EPOCH), length * 2, length * -2] {
             let times = request.times.start + offset..request.times.end + offset;
             let is_ready =
-                |lane: &Placement| self.pyramids.serve(lane.trace, &times, request.columns);
+                |lane: &Placement| self.pyramids.is_ready_for(lane.trace, &times, request.columns);
             if is_idle()
                 && request.lanes.iter().all(is_ready)
                 && (Time::ZERO..self.recording.span()).contains(&times.start)
@@ -198,7 +198,7 @@ impl PageStore {
 
     /// Traces every lane. The threads take lanes from one queue.
     fn trace_page(&self, request: &PageRequest, threads: usize) -> TracedPage {
-        let mut traces = Traces::new(request.columns, request.lanes.len());
+        let mut traces = TraceColumns::new(request.columns, request.lanes.len());
         let queue = Mutex::new(request.lanes.iter().zip(traces.channels_mut()));
         let trace_queued_lanes = || {
             let mut tracer = Tracer::default();

@@ -11,14 +11,14 @@ use super::lane::{Lane, MIN_ENVELOPE_PAGE, Scaling};
 use super::page_cache::{PageCache, PageRequest};
 use super::panes::Pane;
 use super::tracer::{Placement, TracedLane};
-use super::{Shown, TraceCommand, backdrop, heights, labels, readings};
-use crate::night::axis::{Axis, TIME_LABELS_HEIGHT};
-use crate::night::pointer::navigate;
+use super::{NightView, TraceCommand, backdrop, heights, labels, readings};
+use crate::night::axis::{TIME_LABELS_HEIGHT, TimeAxis};
+use crate::night::pointer::handle_click_and_wheel;
 use crate::shell::commands::Commands;
-use crate::shell::shaders::Canvas;
+use crate::shell::shaders::ShaderCanvas;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{
-    Dragged, divider, named_area, numbered_divider, split_gutter, take_row,
+    DividerDrag, divider, named_area, numbered_divider, split_gutter, take_row,
 };
 use crate::shell::{UiContext, theme};
 
@@ -32,8 +32,7 @@ const LONGEST_OVERLAPPING_PAGE: Time = Time::from_secs(120);
 const MAX_SLOW_WAVE_GUIDE_PAGE: Time = Time::from_secs(60);
 
 /// The geometry and input of a drawn pane, for features that draw over it.
-// RENAME: PaneSurface
-pub struct Surface<'a> {
+pub struct PaneSurface<'a> {
     pub ui: &'a Ui,
     /// True for the main pane, and false for the slow pane.
     pub is_main: bool,
@@ -42,20 +41,19 @@ pub struct Surface<'a> {
     pub response: &'a Response,
     /// The part that holds the lanes.
     pub area: Rect,
-    pub axis: &'a Axis,
+    pub axis: &'a TimeAxis,
     /// The montage index and the rectangle of each trace in view.
     pub rows: &'a [(usize, Rect)],
 }
 
 /// Draws over a pane, and answers a drag on it.
-pub type Overlay<'a> = &'a dyn Fn(&Surface, &mut Commands);
+pub type Overlay<'a> = &'a dyn Fn(&PaneSurface, &mut Commands);
 
 /// Draws an inset across the gutter and the plot. It is given the pointer's x coordinate in the pane.
 pub type DrawInset<'a> = &'a dyn Fn(&mut Ui, Option<f32>, &mut Commands);
 
 /// A strip that another feature draws directly under the EEG, such as the confidence bands.
-// RENAME: PaneInset
-pub struct Inset<'a> {
+pub struct PaneInset<'a> {
     /// The part of the window whose size its divider changes, or `None` if its height is fixed.
     pub part: Option<WindowPart>,
     pub height: f32,
@@ -65,7 +63,7 @@ pub struct Inset<'a> {
 /// Where a pane and its lanes ended up on screen.
 pub struct DrawnPane {
     pub area: Rect,
-    pub axis: Axis,
+    pub axis: TimeAxis,
     pub rows: Vec<(usize, Rect)>,
     pub pointer: Option<Pos2>,
 }
@@ -76,17 +74,17 @@ pub fn show(
     ui: &mut Ui,
     mut rect: Rect,
     ui_context: &UiContext,
-    night: &Shown,
+    night: &NightView,
     pane: &Pane,
-    inset: Option<Inset>,
+    inset: Option<PaneInset>,
     overlay: Overlay,
     commands: &mut Commands,
 ) -> DrawnPane {
     let ui = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt(pane.index));
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let painter = &ui.painter().clone();
-    let plot = Canvas::new(split_gutter(rect).1, ui.pixels_per_point()).rect;
-    let axis = Axis { across: plot.x_range(), times: pane.times.clone() };
+    let plot = ShaderCanvas::new(split_gutter(rect).1, ui.pixels_per_point()).rect;
+    let axis = TimeAxis { x_range: plot.x_range(), times: pane.times.clone() };
     let response =
         named_area(ui, plot, ["Traces", "Slow pane"][pane.index], Sense::CLICK | Sense::DRAG);
     if pane.index == 0 {
@@ -150,7 +148,7 @@ pub fn show(
         let text = "This layout shows no channel. The Montage button adds them.";
         painter.text(area.center(), Align2::CENTER_CENTER, text, theme::BODY, palette.faint_ink);
     }
-    let surface = Surface {
+    let surface = PaneSurface {
         ui,
         is_main: pane.index == 0,
         painter,
@@ -160,12 +158,12 @@ pub fn show(
         rows: &rows,
     };
     overlay(&surface, commands);
-    navigate(&response, &axis, !scrolls, commands);
+    handle_click_and_wheel(&response, &axis, !scrolls, commands);
     DrawnPane { area, axis, rows, pointer }
 }
 
 /// Counts the lanes down to the last EEG, or else the last EOG. The inset comes after them.
-fn lanes_above_inset(night: &Shown, seats: &[LaneSlot]) -> usize {
+fn lanes_above_inset(night: &NightView, seats: &[LaneSlot]) -> usize {
     let last = |kind| {
         seats.iter().rposition(|slot| night.signals.montage.traces[slot.trace].kind() == kind)
     };
@@ -177,7 +175,7 @@ fn lanes_above_inset(night: &Shown, seats: &[LaneSlot]) -> usize {
 fn show_inset(
     ui: &mut Ui,
     rect: Rect,
-    inset: &Inset,
+    inset: &PaneInset,
     share: f32,
     pointer: Option<Pos2>,
     commands: &mut Commands,
@@ -185,7 +183,7 @@ fn show_inset(
     let inner = &mut ui.new_child(UiBuilder::new().max_rect(rect).id_salt("inset"));
     (inset.draw)(inner, pointer.map(|pointer| pointer.x), commands);
     if let Some(part) = inset.part
-        && let Some(Dragged(by)) =
+        && let Some(DividerDrag(by)) =
             divider(ui, split_gutter(rect).1.x_range(), rect.top(), "Divider above the confidence")
     {
         let window = ui.ctx().content_rect().height();
@@ -201,7 +199,7 @@ struct VisibleLanes<'a> {
     pane: &'a Pane,
     area: Rect,
     gutter: Rect,
-    axis: &'a Axis,
+    axis: &'a TimeAxis,
     rows: &'a [(usize, Rect)],
     scrolls: bool,
 }
@@ -212,12 +210,12 @@ impl VisibleLanes<'_> {
         &self,
         ui: &mut Ui,
         ui_context: &UiContext,
-        night: &Shown,
+        night: &NightView,
         pointer: Option<Pos2>,
         commands: &mut Commands,
     ) {
-        let canvas = Canvas::new(self.area, ui.pixels_per_point());
-        let cache = &night.signals.pages[self.pane.index];
+        let canvas = ShaderCanvas::new(self.area, ui.pixels_per_point());
+        let cache = &night.signals.page_caches[self.pane.index];
         let page = cache.get(self.page_request(ui, ui_context, night, &canvas));
         let traced = |index: usize| page.as_ref()?.lanes.iter().find(|lane| lane.trace == index);
         let guide_lane = slow_wave_lane(night, self.rows)
@@ -269,20 +267,20 @@ impl VisibleLanes<'_> {
         &self,
         ui: &Ui,
         ui_context: &UiContext,
-        night: &Shown,
-        canvas: &Canvas,
+        night: &NightView,
+        canvas: &ShaderCanvas,
     ) -> PageRequest {
-        let palette = Palette::of(ui);
+        let palette = Palette::current(ui);
         let signals = night.signals;
         let times = &self.pane.times;
         let length = self.page_length();
         let points_per_mm = ui_context.points_per_mm();
         let strength = if length >= MIN_ENVELOPE_PAGE { 0.7 } else { 1.0 };
-        let pyramids = signals.pages[self.pane.index].pyramids();
+        let pyramids = signals.page_caches[self.pane.index].pyramids();
         pyramids.prioritise(self.rows.iter().map(|&(index, _)| index), times, canvas.columns);
         let mut lanes = Vec::new();
         for &(index, row) in self.rows {
-            if !pyramids.serve(index, times, canvas.columns) {
+            if !pyramids.is_ready_for(index, times, canvas.columns) {
                 let align = Align2::CENTER_CENTER;
                 ui.painter().text(row.center(), align, "Reading…", theme::SMALL, palette.faint_ink);
                 continue;
@@ -294,7 +292,7 @@ impl VisibleLanes<'_> {
                 height: row.height() * canvas.pixels_per_point,
                 reach: if may_leave_its_lane(trace, length) { 2.0 } else { 0.48 },
                 scaling: signals.lanes[index].scaling(trace, row.height(), length, points_per_mm),
-                colour: palette.tint(palette.of_trace(trace), strength).to_array(),
+                colour: palette.tint(palette.trace_colour(trace), strength).to_array(),
             });
         }
         PageRequest { times: times.clone(), columns: canvas.columns, lanes }
@@ -308,7 +306,7 @@ impl VisibleLanes<'_> {
         named_area(ui, self.area, "Traces to come", Sense::hover());
         if cache.has_failed() {
             let text = "Drawing the traces stopped on an internal error. Open the recording again.";
-            let colour = Palette::of(ui).error;
+            let colour = Palette::current(ui).error;
             ui.painter().text(
                 self.area.center(),
                 Align2::CENTER_CENTER,
@@ -320,18 +318,19 @@ impl VisibleLanes<'_> {
     }
 
     /// Adds the dividers between the labels, which the user drags to resize a lane.
-    fn show_dividers(&self, ui: &Ui, night: &Shown, heights: &[f32], commands: &mut Commands) {
+    fn show_dividers(&self, ui: &Ui, night: &NightView, heights: &[f32], commands: &mut Commands) {
         let signals = night.signals;
         let slots = &self.pane.slots;
         for &(trace, row) in self.rows {
             let position = slots.iter().position(|slot| slot.trace == trace).unwrap_or_default();
             let name = ["Divider under ", signals.title(trace)].concat();
             if (self.scrolls || position + 1 < slots.len())
-                && let Some(Dragged(distance)) =
+                && let Some(DividerDrag(distance)) =
                     numbered_divider(ui, self.gutter.x_range(), row.bottom(), (&name, trace))
             {
                 let default_weight = |slot: &LaneSlot| {
-                    LaneSlot::usual(signals.preset, slot.trace, &signals.montage.traces).height
+                    LaneSlot::default_for(signals.preset, slot.trace, &signals.montage.traces)
+                        .height
                 };
                 let weights = match distance {
                     Some(distance) => heights::resized(
@@ -358,7 +357,7 @@ impl VisibleLanes<'_> {
 fn with_weights(layout: &TraceLayout, slots: &[LaneSlot], weights: &[f32]) -> TraceLayout {
     let mut layout = layout.clone();
     for (slot, weight) in slots.iter().zip(weights) {
-        for stored in layout.seats.iter_mut().filter(|stored| stored.trace == slot.trace) {
+        for stored in layout.lanes.iter_mut().filter(|stored| stored.trace == slot.trace) {
             stored.height =
                 weight.clamp(*TraceLayout::HEIGHTS.start(), *TraceLayout::HEIGHTS.end());
         }
@@ -379,7 +378,7 @@ fn may_leave_its_lane(trace: &Trace, page_length: Time) -> bool {
 
 /// Paints two lines that are as far apart as the amplitude by which slow waves are judged.
 fn paint_slow_wave_guides(ui: &Ui, row: Rect, traced: &TracedLane) {
-    let colour = Palette::of(ui).tint(theme::stage_colour(Stage::N3), 0.45);
+    let colour = Palette::current(ui).tint(theme::stage_colour(Stage::N3), 0.45);
     for side in [-0.5, 0.5] {
         let y =
             row.center().y + side * labels::SLOW_WAVE_MICROVOLTS / traced.scale.span * row.height();
@@ -388,7 +387,7 @@ fn paint_slow_wave_guides(ui: &Ui, row: Rect, traced: &TracedLane) {
 }
 
 /// Returns the EEG on which slow waves are judged, which is a frontal one if there is one.
-fn slow_wave_lane(night: &Shown, rows: &[(usize, Rect)]) -> Option<usize> {
+fn slow_wave_lane(night: &NightView, rows: &[(usize, Rect)]) -> Option<usize> {
     let lanes = rows.iter().map(|(index, _)| (*index, &night.signals.lanes[*index]));
     let is_frontal = |lane: &Lane| lane.channel.label.trim_start_matches("EEG ").starts_with('F');
     let eegs = lanes

@@ -7,12 +7,12 @@ use hypnolens_core::recording::{LaneSlot, WindowPart};
 use hypnolens_core::time::Time;
 
 use super::labels::DraggedLane;
-use super::pane::{self, DrawnPane, Inset, Overlay};
-use super::{Shown, TraceCommand, backdrop, heights};
+use super::pane::{self, DrawnPane, Overlay, PaneInset};
+use super::{NightView, TraceCommand, backdrop, heights};
 use crate::shell::UiContext;
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{Dragged, divider};
+use crate::shell::widgets::{DividerDrag, divider};
 
 /// The lanes and the stretch of time that one pane shows.
 pub struct Pane {
@@ -29,16 +29,16 @@ impl Pane {
     }
 }
 
-impl Shown<'_> {
+impl NightView<'_> {
     /// Returns the main pane, and the slow pane if there is one. The slow lanes join the main pane once its
     /// page is as long as theirs.
     pub fn panes(&self) -> Vec<Pane> {
         let layout = self.signals.layout();
         let page = self.page;
         let (mut slow, mut fast): (Vec<LaneSlot>, Vec<_>) =
-            layout.seats.iter().partition(|slot| slot.in_slow_pane);
+            layout.lanes.iter().partition(|slot| slot.in_slow_pane);
         slow.retain(|_| !layout.hidden.contains(&WindowPart::SlowPane));
-        let length = Time::from_secs(layout.slow_page).min(page.night_length());
+        let length = Time::from_secs(layout.slow_page_seconds).min(page.night_length());
         if fast.is_empty() || length <= page.length {
             fast.append(&mut slow);
         }
@@ -66,14 +66,14 @@ impl Shown<'_> {
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,
-    night: &Shown,
-    inset: Option<Inset>,
+    night: &NightView,
+    inset: Option<PaneInset>,
     overlay: Overlay,
     commands: &mut Commands,
 ) {
     let whole = ui.max_rect();
     let panes = night.panes();
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let scorers = backdrop::scorers_height(night, ui.ctx().content_rect().height());
     let fixed = scorers
         + inset.as_ref().map_or(0.0, |inset| inset.height)
@@ -96,7 +96,7 @@ pub fn show(
 
     if let Some(slow_height) = slow_height {
         ui.painter().hline(whole.x_range(), lower.top(), (1.0, palette.rule));
-        if let Some(Dragged(by)) =
+        if let Some(DividerDrag(by)) =
             divider(ui, whole.x_range(), lower.top(), "Divider above the slow pane")
         {
             commands.give(TraceCommand::Resize(
@@ -105,10 +105,10 @@ pub fn show(
             ));
         }
     }
-    if let Some(time) = drawn.iter().find_map(|pane| Some(pane.axis.time(pane.pointer?.x))) {
+    if let Some(time) = drawn.iter().find_map(|pane| Some(pane.axis.time_at(pane.pointer?.x))) {
         for pane in drawn.iter().filter(|pane| pane.axis.times.contains(&time)) {
             ui.painter().vline(
-                pane.axis.x(time),
+                pane.axis.x_at(time),
                 pane.area.y_range(),
                 (1.0, palette.ink.gamma_multiply(0.6)),
             );
@@ -129,7 +129,7 @@ fn default_slow_height(main: &Pane, slow: &Pane, room: f32) -> f32 {
 /// While a lane's label is dragged, marks where the lane would go, and moves it there on release.
 fn handle_lane_drag(
     ui: &Ui,
-    night: &Shown,
+    night: &NightView,
     drawn: &[DrawnPane],
     commands: &mut Commands,
 ) -> Option<()> {
@@ -140,7 +140,7 @@ fn handle_lane_drag(
         rows.min_by_key(|(_, row)| (row.y_range().clamp(pointer.y) - pointer.y).abs() as u32)?;
     let is_below = pointer.y > row.center().y;
     let y = if is_below { row.bottom() } else { row.top() };
-    ui.painter().hline(ui.max_rect().x_range(), y, (2.0, Palette::of(ui).accent));
+    ui.painter().hline(ui.max_rect().x_range(), y, (2.0, Palette::current(ui).accent));
     if ui.input(|input| input.pointer.any_released()) {
         let mut layout = night.signals.layout().clone();
         layout.move_beside(trace, neighbour, is_below);

@@ -60,7 +60,9 @@ impl LanePyramid {
             let first = index * PIECE_SAMPLES;
             let mut values = vec![0.0; PIECE_SAMPLES.min(lane.channel.samples - first)];
             lane.read(recording, first, &mut values)?;
-            Ok(MinMaxPyramid::new(values.chunks(MinMaxPyramid::BLOCK).map(Extent::of).collect()))
+            Ok(MinMaxPyramid::new(
+                values.chunks(MinMaxPyramid::BLOCK).map(Extent::from_values).collect(),
+            ))
         })
     }
 }
@@ -189,8 +191,7 @@ impl Pyramids {
     }
 
     /// Whether a page of this lane can be traced without building a piece first.
-    // RENAME: is_ready_for
-    pub fn serve(&self, lane: usize, times: &Range<Time>, columns: usize) -> bool {
+    pub fn is_ready_for(&self, lane: usize, times: &Range<Time>, columns: usize) -> bool {
         self.missing_pieces(lane, times, columns).next().is_none()
     }
 
@@ -258,15 +259,15 @@ impl Pyramids {
 mod tests {
     use std::time::{Duration, Instant};
 
-    use hypnolens_core::test_support::{Edf, Signal};
+    use hypnolens_core::test_support::{TestEdf, TestSignal};
 
     use super::*;
 
     #[test]
     fn a_long_page_is_served_without_the_rest_of_the_night_and_pieces_join_without_a_seam() {
         let signal =
-            |label| Signal::new(label, 512, |sample| (sample % 1000 + sample / 1000) as f32);
-        let (_folder, recording) = Edf::new(2400, vec![signal("a"), signal("b")]).open();
+            |label| TestSignal::new(label, 512, |sample| (sample % 1000 + sample / 1000) as f32);
+        let (_folder, recording) = TestEdf::new(2400, vec![signal("a"), signal("b")]).open();
         let lanes: Vec<_> = recording
             .channels
             .iter()
@@ -276,21 +277,28 @@ mod tests {
         let pyramids =
             Pyramids::on_demand(&recording, &lanes, None, &Jobs::new(Default::default()));
         let page = |start: i64| Time::from_secs(start)..Time::from_secs(start + 300);
-        assert!(!pyramids.serve(1, &page(1200), 100) && pyramids.serve(1, &page(1200), 3000));
+        assert!(
+            !pyramids.is_ready_for(1, &page(1200), 100)
+                && pyramids.is_ready_for(1, &page(1200), 3000)
+        );
 
         pyramids.prioritise([1].into_iter(), &page(1200), 100);
         let start = Instant::now();
-        while !(pyramids.serve(1, &page(1200), 100) && pyramids.serve(1, &page(1500), 100)) {
+        while !(pyramids.is_ready_for(1, &page(1200), 100)
+            && pyramids.is_ready_for(1, &page(1500), 100))
+        {
             assert!(start.elapsed() < Duration::from_secs(120));
             std::thread::sleep(Duration::from_millis(5));
         }
-        assert!(!pyramids.serve(1, &page(0), 100) && !pyramids.serve(0, &page(1200), 100));
+        assert!(
+            !pyramids.is_ready_for(1, &page(0), 100) && !pyramids.is_ready_for(0, &page(1200), 100)
+        );
 
         let lane = pyramids.lane(0);
         let samples = PIECE_SAMPLES - 1024..2 * PIECE_SAMPLES + 2048;
         let mut values = vec![0.0; samples.len()];
         lane.read(&recording, samples.start, &mut values).unwrap();
         let extent = pyramids.pyramid(0).extent(&recording, lane, samples, 2048);
-        assert_eq!(extent, Ok(Extent::of(&values)));
+        assert_eq!(extent, Ok(Extent::from_values(&values)));
     }
 }

@@ -2,16 +2,16 @@
 
 use eframe::egui::{Align2, Pos2, Rect, Sense, Ui, pos2};
 use hypnolens_core::dsp::Extent;
-use hypnolens_core::recording::posture::code_of;
+use hypnolens_core::recording::posture::position_code;
 use hypnolens_core::time::Time;
 
-use super::Shown;
+use super::NightView;
 use super::lane::Scaling;
 use super::tracer::TracedLane;
-use crate::night::axis::Axis;
+use crate::night::axis::TimeAxis;
 use crate::shell::theme;
 use crate::shell::theme::Palette;
-use crate::shell::widgets::{named_area, paint_fitted, read_out};
+use crate::shell::widgets::{named_area, paint_fitted, pointer_readout};
 
 /// The least distance in points between the numbers at two peaks or nadirs.
 const TURN_LABEL_GAP: f32 = 24.0;
@@ -20,9 +20,9 @@ const STEADY_LABEL_GAP: f32 = 90.0;
 
 /// Writes the values of SpO2 or pulse at peaks, at nadirs and along steady stretches. A change of less
 /// than two fifths of the scale's `step` gets no number.
-pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32) {
+pub fn numbers(ui: &Ui, row: Rect, night: &NightView, traced: &TracedLane, step: f32) {
     let trace = &night.signals.montage.traces[traced.trace];
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let width = row.width() / traced.extents.len() as f32;
     let mut labelled: Vec<(usize, f32)> = Vec::new();
     let steady = traced.extents.iter().enumerate().skip((TURN_LABEL_GAP / width) as usize / 2);
@@ -54,7 +54,7 @@ pub fn numbers(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane, step: f32
             Align2::CENTER_CENTER,
             format!("{value:.0}"),
             theme::SMALL,
-            palette.of_trace(trace),
+            palette.trace_colour(trace),
         );
     }
     let texts: Vec<_> = labelled.iter().map(|(_, value)| format!("{value:.0}")).collect();
@@ -90,16 +90,16 @@ fn turning_points(extents: &[Extent], min_change: f32) -> Vec<(usize, f32)> {
 }
 
 /// Fills the lane with one named cell for each stretch in the same body position.
-pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
+pub fn words(ui: &Ui, row: Rect, night: &NightView, traced: &TracedLane) {
     let trace = &night.signals.montage.traces[traced.trace];
-    let palette = Palette::of(ui);
+    let palette = Palette::current(ui);
     let is_angle = night.signals.lanes[traced.trace].channel.is_angle();
     // A column in which it changes still counts to the position before.
     let codes: Vec<_> = traced
         .extents
         .iter()
         .scan(None, |last, extent| {
-            let [low, high] = [extent.min, extent.max].map(|value| code_of(value, is_angle));
+            let [low, high] = [extent.min, extent.max].map(|value| position_code(value, is_angle));
             *last = if low == high { Some(low) } else { last.filter(|_| !extent.is_empty()) };
             Some(*last)
         })
@@ -111,7 +111,7 @@ pub fn words(ui: &Ui, row: Rect, night: &Shown, traced: &TracedLane) {
         let cell = Rect::from_x_y_ranges(left..=left + run.len() as f32 * width, row.y_range());
         left = cell.right();
         if let Some(name) = run[0].map(|code| trace.posture_name(code, is_angle)) {
-            let colour = palette.of_trace(trace);
+            let colour = palette.trace_colour(trace);
             ui.painter().rect_filled(cell.shrink(1.0), 2.0, colour.gamma_multiply(0.2));
             if cell.width() >= 24.0 {
                 paint_fitted(
@@ -135,8 +135,8 @@ pub fn at_pointer(
     ui: &mut Ui,
     area: Rect,
     at: Pos2,
-    axis: &Axis,
-    night: &Shown,
+    axis: &TimeAxis,
+    night: &NightView,
     traced: &TracedLane,
 ) {
     let lane = &night.signals.lanes[traced.trace];
@@ -163,11 +163,11 @@ pub fn at_pointer(
     };
     let text = format!(
         "{}   {}: {}",
-        night.exact_clock_text(axis.time(at.x)),
+        night.exact_clock_text(axis.time_at(at.x)),
         trace.title(),
         value.trim_end()
     );
-    read_out(ui, area, at, &text);
+    pointer_readout(ui, area, at, &text);
 }
 
 #[cfg(test)]
@@ -178,7 +178,7 @@ mod tests {
     fn each_fall_gets_the_value_before_it_and_its_nadir() {
         let values = [95.0, 96.0, 96.0, 93.0, 90.0, 90.0, 91.0, 95.0, 94.0, 95.0, 88.0];
         assert_eq!(
-            turning_points(&values.map(Extent::at), 2.0),
+            turning_points(&values.map(Extent::from_value), 2.0),
             [(10, 88.0), (4, 90.0), (2, 96.0), (9, 95.0)]
         );
     }

@@ -9,7 +9,7 @@ use hypnolens_core::recording::{
     Channel, ChannelKind, LayoutPreset, Montage, Recording, Sensor, Trace, TraceLayout,
 };
 use hypnolens_core::time::Epoch;
-use hypnolens_formats::review::State;
+use hypnolens_formats::review::ReviewState;
 use hypnolens_model::ChannelSelection;
 
 use super::analysis::{AnalysisJob, SignalAnalysis, needs_quality_check};
@@ -21,8 +21,7 @@ use crate::shell::jobs::Jobs;
 /// The night's signals as the montage shows them.
 ///
 /// One index refers to the same trace in `montage.traces`, `view.channels` and `lanes`.
-// RENAME: SignalState
-pub struct Signals {
+pub struct SignalState {
     pub montage: Montage,
     /// Which of the montage's layouts is on screen.
     pub preset: LayoutPreset,
@@ -36,8 +35,7 @@ pub struct Signals {
     /// The title of each trace. They take too long to work out in every frame.
     titles: Vec<String>,
     /// The caches of the main pane and of the slow pane, in that order.
-    // RENAME: page_caches
-    pub pages: [PageCache; 2],
+    pub page_caches: [PageCache; 2],
     analysis: AnalysisJob,
 }
 
@@ -49,13 +47,13 @@ struct StagingInputs {
     muted_pairs: Vec<String>,
 }
 
-impl Signals {
+impl SignalState {
     /// Uses the review's own montage if it fits the file, and otherwise `default_montage`.
     ///
     /// Lanes in `known_lanes` are reused, so that their channels are not read again.
     pub fn new(
         file: &Recording,
-        review: &State,
+        review: &ReviewState,
         default_montage: Montage,
         known_lanes: &[Lane],
         jobs: &Jobs,
@@ -63,10 +61,10 @@ impl Signals {
         let stored = review.montage.clone().filter(|montage| montage.fits(file));
         let montage = stored.unwrap_or_else(|| with_stored_channel_kinds(default_montage, review));
         let preset = review.layout.unwrap_or_else(|| default_preset(&montage));
-        let view = Arc::new(file.view(&montage, review.offset));
-        let lanes = Lane::all_of(&view, &montage, known_lanes);
+        let view = Arc::new(file.view(&montage, review.grid_offset));
+        let lanes = Lane::for_montage(&view, &montage, known_lanes);
         Self {
-            pages: new_page_caches(&view, &lanes, None, montage.layout(preset), jobs),
+            page_caches: new_page_caches(&view, &lanes, None, montage.layout(preset), jobs),
             analysis: AnalysisJob::start(&view, &montage, jobs),
             titles: montage.traces.iter().map(Trace::title).collect(),
             history: vec![montage.clone()],
@@ -88,9 +86,9 @@ impl Signals {
             self.view = Arc::new(view);
         }
         if channels_changed || !has_same_filters(&montage, &self.montage) {
-            self.lanes = Lane::all_of(&self.view, &montage, &self.lanes);
-            let earlier = Some(self.pages[0].pyramids());
-            self.pages = new_page_caches(
+            self.lanes = Lane::for_montage(&self.view, &montage, &self.lanes);
+            let earlier = Some(self.page_caches[0].pyramids());
+            self.page_caches = new_page_caches(
                 &self.view,
                 &self.lanes,
                 earlier,
@@ -127,22 +125,21 @@ impl Signals {
     }
 
     /// Returns the channels that the montage gives to the model.
-    // RENAME: staged_channels
-    pub fn voters(&self) -> ChannelSelection {
-        voters(&self.view, &self.montage)
+    pub fn staged_channels(&self) -> ChannelSelection {
+        staged_channels(&self.view, &self.montage)
     }
 
     /// Says what is wrong with a trace in an epoch, in words that follow its label, such as "is flat".
     pub fn describe_fault(&self, trace: usize, epoch: Epoch) -> Option<String> {
         let quality = self.analysis()?.qualities[trace].as_ref()?;
-        let fault = quality.flaws.get(epoch.0)?.filter(|&fault| fault != SignalFault::Unrecorded);
-        if let Some(fault) = fault.or(quality.doubt) {
+        let fault = quality.faults.get(epoch.0)?.filter(|&fault| fault != SignalFault::Unrecorded);
+        if let Some(fault) = fault.or(quality.not_eeg_reason) {
             Some(format!("is {}", fault.name()))
-        } else if let Some(change) = &quality.changes[epoch.0] {
+        } else if let Some(change) = &quality.reference_changes[epoch.0] {
             Some(format!(
                 "has a reference that is {}, so {} is staged",
-                change.flaw.name(),
-                change.stand_in
+                change.fault.name(),
+                change.substitute
             ))
         } else {
             quality.artefacts.contains(&epoch).then(|| "has an artefact".into())
@@ -154,8 +151,8 @@ impl Signals {
         let rank = |&trace: &usize| {
             let quality = self.analysis().and_then(|analysis| analysis.qualities[trace].as_ref());
             let is_faulty = quality
-                .is_none_or(|quality| quality.flaws.get(epoch.0).is_some_and(Option::is_some));
-            (is_faulty, quality.and_then(|quality| quality.doubt).map(Reverse))
+                .is_none_or(|quality| quality.faults.get(epoch.0).is_some_and(Option::is_some));
+            (is_faulty, quality.and_then(|quality| quality.not_eeg_reason).map(Reverse))
         };
         let eegs = (0..self.lanes.len())
             .filter(|&trace| self.lanes[trace].channel.kind == ChannelKind::Eeg);
@@ -174,25 +171,24 @@ impl Signals {
 }
 
 /// Returns the channels of `view` that `montage` gives to the model.
-// RENAME: staged_channels
-pub fn voters(view: &Recording, montage: &Montage) -> ChannelSelection {
+pub fn staged_channels(view: &Recording, montage: &Montage) -> ChannelSelection {
     ChannelSelection {
-        muted: montage.muted_pairs.clone(),
-        ..ChannelSelection::choose(view, |channel| montage.traces[channel].votes)
+        muted_pairs: montage.muted_pairs.clone(),
+        ..ChannelSelection::from_choices(view, |channel| montage.traces[channel].votes)
     }
 }
 
 /// Applies the kinds of channel that the review holds, if it holds any.
-fn with_stored_channel_kinds(mut montage: Montage, review: &State) -> Montage {
-    if review.kinds.is_empty() {
+fn with_stored_channel_kinds(mut montage: Montage, review: &ReviewState) -> Montage {
+    if review.channel_kinds.is_empty() {
         return montage;
     }
     for trace in &mut montage.traces {
-        if let Some(&kind) = review.kinds.get(&trace.source) {
-            trace.set_sensor(Sensor::of(kind, &trace.source));
+        if let Some(&kind) = review.channel_kinds.get(&trace.source) {
+            trace.set_sensor(Sensor::from_label(kind, &trace.source));
         }
     }
-    Montage::of(montage.traces)
+    Montage::new(montage.traces)
 }
 
 /// Chooses the breathing layout for a polygraphy, which has no EEG or EOG, and otherwise the staging layout.
@@ -226,7 +222,7 @@ fn new_page_caches(
     layout: &TraceLayout,
     jobs: &Jobs,
 ) -> [PageCache; 2] {
-    let on_screen = layout.seats.iter().map(|slot| slot.trace).collect();
+    let on_screen = layout.lanes.iter().map(|slot| slot.trace).collect();
     let pyramids = Pyramids::build(view, lanes, earlier, on_screen, jobs);
     std::array::from_fn(|_| PageCache::new(Arc::clone(view), pyramids.clone(), jobs))
 }

@@ -5,7 +5,7 @@ use egui_plot::{Line, Plot};
 use hypnolens_core::dsp::Multitaper;
 use hypnolens_core::time::Time;
 
-use super::Shown;
+use super::NightView;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::caption;
 
@@ -15,8 +15,8 @@ const WINDOW_SECONDS: f32 = 4.0;
 const TAPERS: usize = 3;
 
 /// Plots the spectrum of the best EEG channel.
-pub fn show(ui: &mut Ui, night: &Shown) {
-    let epoch = night.cursor();
+pub fn show(ui: &mut Ui, night: &NightView) {
+    let epoch = night.current_epoch();
     let Some(lane) = night.signals.best_eeg_lane(epoch) else {
         ui.weak("There is no EEG.");
         return;
@@ -33,7 +33,7 @@ pub fn show(ui: &mut Ui, night: &Shown) {
     let clock = night.clock_text(times.start);
     caption(ui, &format!("{}, {} s from {clock}", lane.channel.label, times.end - times.start));
     let points = spectrum_points(&samples, lane.channel.rate_hz as f32);
-    let line = Line::new("", points).color(Palette::of(ui).accent);
+    let line = Line::new("", points).color(Palette::current(ui).accent);
     let mut plot = Plot::new("spectrum")
         .x_axis_label("Hz")
         .y_axis_label(format!("dB of {}²/Hz", lane.channel.unit()));

@@ -277,8 +277,9 @@ fn fill_from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Colu
     let (mut start, mut left) = at_edge(0);
     for (index, column) in columns.iter_mut().enumerate() {
         let (end, right) = at_edge(index + 1);
-        let extent =
-            Extent::of(&samples[start..end]).join(Extent::at(left)).join(Extent::at(right));
+        let extent = Extent::from_values(&samples[start..end])
+            .join(Extent::from_value(left))
+            .join(Extent::from_value(right));
         *column = Column { left, right, extent: extent.join(column.extent) };
         (start, left) = (end, right);
     }
@@ -303,7 +304,7 @@ fn fill_from_pyramid<'a>(
         if !extent.is_empty() {
             let right = (extent.min + extent.max) / 2.0;
             let left = previous.replace(right).unwrap_or(right);
-            *column = Column { left, right, extent: extent.join(Extent::at(left)) };
+            *column = Column { left, right, extent: extent.join(Extent::from_value(left)) };
         }
     }
     Ok(())
@@ -311,7 +312,7 @@ fn fill_from_pyramid<'a>(
 
 #[cfg(test)]
 mod tests {
-    use hypnolens_core::test_support::{Edf, Signal};
+    use hypnolens_core::test_support::{TestEdf, TestSignal};
 
     use super::*;
 
@@ -330,9 +331,12 @@ mod tests {
 
     #[test]
     fn a_spike_of_one_sample_shows_in_its_place_at_every_zoom() {
-        let spike =
-            Signal::new("C3", 256, |sample| if sample == 256 * 302 + 130 { 100.0 } else { 0.0 });
-        let (_folder, recording) = Edf::new(600, vec![spike]).open();
+        let spike = TestSignal::new(
+            "C3",
+            256,
+            |sample| if sample == 256 * 302 + 130 { 100.0 } else { 0.0 },
+        );
+        let (_folder, recording) = TestEdf::new(600, vec![spike]).open();
         for (times, count, column) in
             [(300..305, 1000, 501), (300..330, 1000, 83), (0..600, 1000, 504), (0..600, 100, 50)]
         {
@@ -349,8 +353,8 @@ mod tests {
             900..930 => 1.0,
             _ => 100.0,
         };
-        let flow = Signal::new("Flow", 25, move |at| depth(at / 25) * (at as f32 / 16.0).sin());
-        let (_folder, recording) = Edf::new(1200, vec![flow]).open();
+        let flow = TestSignal::new("Flow", 25, move |at| depth(at / 25) * (at as f32 / 16.0).sin());
+        let (_folder, recording) = TestEdf::new(1200, vec![flow]).open();
         let lane = Lane::new(&recording, &recording.channels[0], Default::default());
         let filled = [300, 800, 900].map(|second| {
             let mut tracer = Tracer::default();
@@ -373,8 +377,8 @@ mod tests {
 
     #[test]
     fn an_oximeters_dropout_is_a_gap_and_no_fall() {
-        let spo2 = Signal::new("SpO2", 1, |at| [95.0, 0.0, 127.0, 94.0][at / 10 % 4]);
-        let (_folder, recording) = Edf::new(40, vec![spo2]).open();
+        let spo2 = TestSignal::new("SpO2", 1, |at| [95.0, 0.0, 127.0, 94.0][at / 10 % 4]);
+        let (_folder, recording) = TestEdf::new(40, vec![spo2]).open();
         let seen: Vec<_> =
             peaks(&recording, 0..40, 1000).chunk_by(PartialEq::eq).map(|run| run[0]).collect();
         assert_eq!(seen, [Some(95.0), None, Some(94.0)]);
@@ -382,9 +386,9 @@ mod tests {
 
     #[test]
     fn a_gap_is_left_empty_and_what_follows_stays_in_place() {
-        let steps = Signal::new("C3", 256, |sample| (sample / 256) as f32);
+        let steps = TestSignal::new("C3", 256, |sample| (sample / 256) as f32);
         let (_folder, recording) =
-            Edf { stamps: Some(vec![0.0, 1.0, 4.0]), ..Edf::new(3, vec![steps]) }.open();
+            TestEdf { stamps: Some(vec![0.0, 1.0, 4.0]), ..TestEdf::new(3, vec![steps]) }.open();
         let middles: Vec<_> = peaks(&recording, 0..5, 50).into_iter().skip(5).step_by(10).collect();
         assert_eq!(middles, [Some(0.0), Some(1.0), None, None, Some(2.0)]);
     }

@@ -7,7 +7,7 @@ use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::words::{is_among, plain_words};
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_formats::exchange::{self, Cells};
+use hypnolens_formats::exchange::{self, TableCells};
 
 // The headings by which each column is recognised.
 const GROUP_HEADINGS: &str =
@@ -80,7 +80,7 @@ struct GroupTableLayout {
 
 impl GroupTableLayout {
     /// Finds the columns by their headings. With no header, the file is first and the group second.
-    fn detect(cells: &Cells) -> Self {
+    fn detect(cells: &TableCells) -> Self {
         let find_column = |row: usize, headings: &str| {
             cells.row(row).position(|heading| is_among(&plain_words(heading).concat(), headings))
         };
@@ -102,14 +102,14 @@ fn parse_table(
     warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<CohortMember>> {
     const MAX_BYTES: u64 = 16 << 20;
-    let text = exchange::text_of(files::first_bytes(table, MAX_BYTES)?)
+    let text = exchange::decode_text_file(files::first_bytes(table, MAX_BYTES)?)
         .context("it is not a text file. Save it as CSV")?;
-    let cells = Cells::parse_names(&text)?;
+    let cells = TableCells::parse_names(&text)?;
     let layout = GroupTableLayout::detect(&cells);
 
     let mut members: Vec<CohortMember> = Vec::new();
     for row in layout.first_data_row..cells.len() {
-        let line = cells.at(row);
+        let line = cells.position(row);
         let name = cells.get(row, layout.file_column);
         let group = cells.get(row, layout.group_column);
         ensure!(

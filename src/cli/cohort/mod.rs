@@ -16,10 +16,10 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_formats::exchange::{self, ReadOptions};
-use hypnolens_formats::review::{Scoring, remedy_in};
-use hypnolens_model::Rate;
-use hypnolens_report::dynamics::Series;
-use hypnolens_report::dynamics::cohort::{self, Subject};
+use hypnolens_formats::review::{ScoringFile, remedy_in};
+use hypnolens_model::OutputRate;
+use hypnolens_report::dynamics::StageSeries;
+use hypnolens_report::dynamics::cohort::{self, CohortSubject};
 
 use self::groups::CohortMember;
 use super::dynamics::FastStagingArgs;
@@ -117,7 +117,7 @@ impl CohortArgs {
         let mut inputs: Vec<PathBuf> = members.iter().map(|member| member.path.clone()).collect();
         inputs.push(self.groups.clone());
         for name in [output::FEATURES_FILE, output::SCORES_FILE] {
-            exchange::protect(&self.output.join(name), &inputs)?;
+            exchange::check_overwrite(&self.output.join(name), &inputs)?;
         }
         Ok(())
     }
@@ -170,8 +170,12 @@ impl CohortArgs {
 
         let mut features = Vec::new();
         for series in &series_by_rate {
-            let segments =
-                cohort::segments(series, &sleep_period, segment_length, self.fast_staging.count);
+            let segments = cohort::segment_features(
+                series,
+                &sleep_period,
+                segment_length,
+                self.fast_staging.count,
+            );
             ensure!(
                 !segments.is_empty(),
                 "it has less than {} minutes of sleep. --segment sets a shorter length",
@@ -188,21 +192,21 @@ impl CohortArgs {
         &self,
         member: &CohortMember,
         warnings: &mut Vec<Warning>,
-    ) -> anyhow::Result<Series> {
+    ) -> anyhow::Result<StageSeries> {
         let options = self.import.read_options();
         if let Some(row_length) = options.epoch
-            && let Ok(rate) = format!("1/{row_length}").parse::<Rate>()
+            && let Ok(rate) = format!("1/{row_length}").parse::<OutputRate>()
         {
             // Reading each row as a whole epoch keeps the rows from being merged into epochs.
             let row_by_row =
                 ReadOptions { epoch: Some(Time::EPOCH), from_start: false, ..options.clone() };
-            let list = Scoring::read(&member.path, &row_by_row, &mut Vec::new())?.hypnogram;
+            let list = ScoringFile::read(&member.path, &row_by_row, &mut Vec::new())?.hypnogram;
             if list.timing.is_none() {
-                return Ok(Series::of_labels(rate, list.labels));
+                return Ok(StageSeries::from_labels(rate, list.labels));
             }
         }
-        let hypnogram = Scoring::read(&member.path, &options, warnings)?.hypnogram;
-        Ok(Series::of_labels(Rate::EPOCH, hypnogram.labels))
+        let hypnogram = ScoringFile::read(&member.path, &options, warnings)?.hypnogram;
+        Ok(StageSeries::from_labels(OutputRate::EPOCH, hypnogram.labels))
     }
 
     /// Runs the experiment at each rate, from the slowest to the fastest.
@@ -219,13 +223,13 @@ impl CohortArgs {
             let subjects = subjects_at_rate(features, rate_hz)?;
             let f1_by_repetition = bar
                 .wrap_iter(0..self.repetitions.into())
-                .map(|number| cohort::repetition(&subjects, self.seed, number, self.shuffle))
+                .map(|number| cohort::cross_validate(&subjects, self.seed, number, self.shuffle))
                 .collect::<anyhow::Result<_>>()?;
             scores.push(RateScore {
                 rate_hz,
                 subject_count: subjects.len(),
                 segment_count: subjects.iter().map(|subject| subject.segments.len()).sum(),
-                baseline_f1: cohort::baseline(&subjects),
+                baseline_f1: cohort::baseline_f1(&subjects),
                 f1_by_repetition,
             });
         }
@@ -245,7 +249,10 @@ impl CohortArgs {
 
 /// Gathers each subject's segments at one rate. Subjects are ordered by name, and groups are
 /// numbered as they first appear. It fails if there are too few of either for the experiment.
-fn subjects_at_rate(features: &[NightFeatures], rate_hz: f64) -> anyhow::Result<Vec<Subject>> {
+fn subjects_at_rate(
+    features: &[NightFeatures],
+    rate_hz: f64,
+) -> anyhow::Result<Vec<CohortSubject>> {
     let mut group_names: Vec<&str> = Vec::new();
     let mut subjects_by_name = BTreeMap::new();
     for night in features.iter().filter(|night| night.rate_hz == rate_hz) {
@@ -258,15 +265,15 @@ fn subjects_at_rate(features: &[NightFeatures], rate_hz: f64) -> anyhow::Result<
         };
         let subject = subjects_by_name
             .entry(&night.member.subject)
-            .or_insert(Subject { group, segments: Vec::new() });
+            .or_insert(CohortSubject { group, segments: Vec::new() });
         subject.segments.extend_from_slice(&night.segments);
     }
-    let subjects: Vec<Subject> = subjects_by_name.into_values().collect();
+    let subjects: Vec<CohortSubject> = subjects_by_name.into_values().collect();
     check_group_sizes(&group_names, &subjects)?;
     Ok(subjects)
 }
 
-fn check_group_sizes(group_names: &[&str], subjects: &[Subject]) -> anyhow::Result<()> {
+fn check_group_sizes(group_names: &[&str], subjects: &[CohortSubject]) -> anyhow::Result<()> {
     let sizes: Vec<usize> = (0..group_names.len())
         .map(|group| subjects.iter().filter(|subject| subject.group == group).count())
         .collect();

@@ -4,12 +4,12 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use hypnolens_core::files;
-use hypnolens_core::scoring::figure;
-use hypnolens_formats::exchange::{self, as_text};
+use hypnolens_core::scoring::format_agreement;
+use hypnolens_formats::exchange::{self, escape_formulas};
 use hypnolens_report::dynamics::Triplets;
-use hypnolens_report::figures::chart::{Axis, Body, Chart, Curve, Point};
+use hypnolens_report::figures::chart::{Chart, ChartAxis, ChartCurve, ChartData, ChartPoint};
 use hypnolens_report::figures::drawing::{ACCENT, FAINT};
-use hypnolens_report::figures::figure::{Figure, cell, write_table};
+use hypnolens_report::figures::figure::{Figure, format_number, write_table};
 
 use super::{NightFeatures, RateScore};
 use crate::cli::terminal::print_table;
@@ -31,14 +31,14 @@ pub(super) fn write_features(folder: &Path, features: &[NightFeatures]) -> anyho
     for night in features {
         for (index, segment) in night.segments.iter().enumerate() {
             let mut row = vec![
-                as_text(&files::name_of(&night.member.path)),
-                as_text(&night.member.subject),
-                as_text(&night.member.group),
-                as_text(&night.source),
-                cell(night.rate_hz),
+                escape_formulas(&files::name_of(&night.member.path)),
+                escape_formulas(&night.member.subject),
+                escape_formulas(&night.member.group),
+                escape_formulas(&night.source),
+                format_number(night.rate_hz),
                 (index + 1).to_string(),
             ];
-            row.extend(segment.iter().copied().map(cell));
+            row.extend(segment.iter().copied().map(format_number));
             table.push(row);
         }
     }
@@ -67,16 +67,16 @@ pub(super) fn write_scores(
     for score in scores {
         let f1_values = &score.f1_by_repetition;
         table.push(vec![
-            cell(score.rate_hz),
-            cell(score.mean_f1()),
-            cell(score.f1_deviation()),
-            cell(f1_values.iter().copied().fold(f64::NAN, f64::min)),
-            cell(f1_values.iter().copied().fold(f64::NAN, f64::max)),
-            cell(score.baseline_f1),
-            cell(score.subject_count as f64),
-            cell(score.segment_count as f64),
-            cell(f1_values.len() as f64),
-            as_text(source),
+            format_number(score.rate_hz),
+            format_number(score.mean_f1()),
+            format_number(score.f1_deviation()),
+            format_number(f1_values.iter().copied().fold(f64::NAN, f64::min)),
+            format_number(f1_values.iter().copied().fold(f64::NAN, f64::max)),
+            format_number(score.baseline_f1),
+            format_number(score.subject_count as f64),
+            format_number(score.segment_count as f64),
+            format_number(f1_values.len() as f64),
+            escape_formulas(source),
         ]);
     }
     Ok(exchange::write_whole(&folder.join(SCORES_FILE), |out| write_table(table, out))?)
@@ -84,18 +84,23 @@ pub(super) fn write_scores(
 
 /// Draws F1 against the rate, for the random forest and for the baseline.
 pub(super) fn write_chart(folder: &Path, scores: &[RateScore], source: &str) -> anyhow::Result<()> {
-    let forest_points = scores.iter().map(|score| Point {
+    let forest_points = scores.iter().map(|score| ChartPoint {
         x: score.rate_hz,
         y: score.mean_f1(),
         spread: score.f1_deviation(),
     });
-    let baseline_points = scores.iter().map(|score| Point::at(score.rate_hz, score.baseline_f1));
-    let body = Body::Curves {
-        x: Axis::log("rate (Hz)"),
-        y: Axis::share("F1, mean and SD"),
+    let baseline_points =
+        scores.iter().map(|score| ChartPoint::at(score.rate_hz, score.baseline_f1));
+    let body = ChartData::Curves {
+        x: ChartAxis::log("rate (Hz)"),
+        y: ChartAxis::share("F1, mean and SD"),
         curves: vec![
-            Curve { name: "random forest".into(), colour: ACCENT, points: forest_points.collect() },
-            Curve {
+            ChartCurve {
+                name: "random forest".into(),
+                colour: ACCENT,
+                points: forest_points.collect(),
+            },
+            ChartCurve {
                 name: "largest group".into(),
                 colour: FAINT,
                 points: baseline_points.collect(),
@@ -116,7 +121,7 @@ pub(super) fn print_scores(
     scores: &[RateScore],
     source: &str,
 ) -> io::Result<()> {
-    let finite_figure = |value: f64| figure(value.is_finite().then_some(value));
+    let finite_figure = |value: f64| format_agreement(value.is_finite().then_some(value));
     let rows = scores.iter().map(|score| {
         [
             format!("{:.3}", score.rate_hz),

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
-use hypnolens_core::scoring::{Consensus, Hypnogram, lacking};
+use hypnolens_core::scoring::{Consensus, Hypnogram, unmatched_events};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_detect::Detector;
-use hypnolens_formats::exchange::{self, EXPORT_MARK, ReadOptions};
-use hypnolens_formats::review::{self, Scoring, remedy_in, scorings_among};
-use hypnolens_report::nights_table;
+use hypnolens_formats::exchange::{self, EXPORT_SUFFIX, ReadOptions};
+use hypnolens_formats::review::{self, ScoringFile, remedy_in, scorings_among};
+use hypnolens_report::write_nights_table;
 use serde_json::{Value, json};
 
 use super::ReportArgs;
@@ -76,9 +76,9 @@ impl ReportArgs {
     /// It fails if the output is not a table that may be written.
     fn list_folder(&self, folder: &Path) -> anyhow::Result<Vec<PathBuf>> {
         let mut paths = files::list(folder)?;
-        paths.retain(|path| !files::name_of(path).contains(EXPORT_MARK));
+        paths.retain(|path| !files::name_of(path).contains(EXPORT_SUFFIX));
         if let Some(output) = &self.output {
-            exchange::check_events(output, &[])?;
+            exchange::check_csv_output(output, &[])?;
             paths.retain(|path| !files::is_same_file(output, path));
         }
         Ok(paths)
@@ -104,7 +104,7 @@ impl ReportArgs {
         let mut scorings = Vec::new();
         let mut scoring_names = Vec::new();
         for found in scorings_among(folder_files.to_vec(), &recording, "", &options) {
-            match Scoring::load(&found.path, &options, &recording, warnings) {
+            match ScoringFile::load(&found.path, &options, &recording, warnings) {
                 Ok(scoring) => {
                     scorings.push(scoring);
                     scoring_names.push(files::name_of(&found.path));
@@ -151,19 +151,19 @@ impl ReportArgs {
         inputs: &[PathBuf],
     ) -> anyhow::Result<()> {
         if let Some(path) = &self.output {
-            exchange::protect(path, inputs)?;
+            exchange::check_overwrite(path, inputs)?;
             let options = self.options_accepting_events_only();
             let is_scoring =
-                path.exists() && Scoring::read(path, &options, &mut Vec::new()).is_ok();
+                path.exists() && ScoringFile::read(path, &options, &mut Vec::new()).is_ok();
             ensure!(!is_scoring, "will not write over {}, which is a scoring", path.display());
-            exchange::write_whole(path, |file| nights_table(rows, file))?;
+            exchange::write_whole(path, |file| write_nights_table(rows, file))?;
         }
         if self.json {
             print_json(out, &rows)?;
         } else if let Some(path) = &self.output {
             writeln!(out, "Wrote {} rows to {}", rows.len(), path.display())?;
         } else {
-            nights_table(rows, out)?;
+            write_nights_table(rows, out)?;
         }
         Ok(())
     }
@@ -194,16 +194,17 @@ fn combine_scorings(scorings: Vec<Hypnogram>) -> Option<Hypnogram> {
     let (mut with_stages, events_only): (Vec<_>, Vec<_>) =
         scorings.into_iter().partition(Hypnogram::has_epochs);
     let mut hypnogram = if with_stages.len() > 1 {
-        Consensus::of(&with_stages).hypnogram()
+        Consensus::new(&with_stages).hypnogram()
     } else {
         with_stages.pop()?
     };
     let separate_events = if events_only.is_empty() {
         Vec::new()
     } else {
-        Consensus::of(&events_only).hypnogram().events
+        Consensus::new(&events_only).hypnogram().events
     };
-    let new_events = lacking(&separate_events, &hypnogram.events).into_iter().cloned().collect();
+    let new_events =
+        unmatched_events(&separate_events, &hypnogram.events).into_iter().cloned().collect();
     hypnogram.add_events(new_events);
     Some(hypnogram)
 }

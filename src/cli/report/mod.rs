@@ -11,8 +11,8 @@ use hypnolens_core::recording::{Montage, ReadError, Recording};
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::time::Epoch;
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_detect::{Context, Detector, Findings, HypopnoeaRule, Sensors, Trends};
-use hypnolens_report::{Report, Search};
+use hypnolens_detect::{Detector, Findings, HypopnoeaRule, ProposalContext, Sensors, Trends};
+use hypnolens_report::{DetectionStatus, Report};
 
 use super::scoring_args::ScoringArgs;
 use super::terminal::{print_json, print_table};
@@ -46,7 +46,7 @@ struct SignalAnalysis {
     view: Recording,
     trends: Trends,
     /// Which events the detectors looked for.
-    search: Search,
+    search: DetectionStatus,
     /// Sentences on the events that the recording's annotations have and the scoring lacks.
     omissions: Vec<String>,
 }
@@ -95,21 +95,21 @@ impl ReportArgs {
             warnings.push(Warning::new(WarningCode::EventsLeftOut, format!("{error}.")));
             Vec::new()
         });
-        let omissions = hypnogram.omission_of_annotations(&annotations).into_iter().collect();
+        let omissions = hypnogram.omitted_annotations_note(&annotations).into_iter().collect();
 
-        let montage = Montage::usual(recording);
+        let montage = Montage::default_for(recording);
         let view = recording.view(&montage, hypnogram.onset_of(Epoch(0)));
         let sensors = Sensors { recording: &view, montage: &montage };
         let findings = Findings::read(&sensors, &unscored_detectors(detectors, hypnogram))?;
-        let proposals = findings.propose(Context {
+        let proposals = findings.propose(ProposalContext {
             stages: Some(&hypnogram.labels),
             scored: &hypnogram.events,
             rule: self.hypopnoea_rule,
-            ..Context::default()
+            ..ProposalContext::default()
         });
         hypnogram.add_events(proposals);
 
-        let search = Search::of(&findings, self.hypopnoea_rule, &[]);
+        let search = DetectionStatus::new(&findings, self.hypopnoea_rule, &[]);
         let trends = Trends::read(&sensors)?;
         Ok(SignalAnalysis { view, trends, search, omissions })
     }
@@ -137,7 +137,7 @@ fn unscored_detectors(detectors: &[Detector], hypnogram: &Hypnogram) -> BTreeSet
         .events
         .iter()
         .filter(|event| !event.is_remark())
-        .filter_map(|event| Detector::of(&event.family()))
+        .filter_map(|event| Detector::for_family(&event.family()))
         .collect();
     detectors.iter().copied().filter(|detector| !scored.contains(detector)).collect()
 }
@@ -147,7 +147,7 @@ fn print_report(out: &mut dyn Write, report: &Report) -> anyhow::Result<()> {
     // The notes read the signals. If that fails, no part of the report should be printed.
     let notes = report.notes()?;
     let summary = report.summary();
-    let sections = summary.sections().into_iter().chain([summary.kinds()]);
+    let sections = summary.sections().into_iter().chain([summary.kinds_section()]);
     for section in sections.filter(|section| !section.rows.is_empty()) {
         let caution = section.caution.as_deref().unwrap_or_default();
         print_table(out, [section.title, caution, ""], section.rows)?;

@@ -12,8 +12,7 @@ pub struct Biquad {
 
 impl Biquad {
     /// The quality factor of a second-order Butterworth filter.
-    // RENAME: BUTTERWORTH_Q
-    pub const FLAT: f64 = std::f64::consts::FRAC_1_SQRT_2;
+    pub const BUTTERWORTH_Q: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
     /// Applies the bilinear transform to a ratio of polynomials in s, given with the highest power
     /// first and scaled so that s = i at `frequency`.
@@ -49,7 +48,7 @@ impl Biquad {
         // The low-pass pole p becomes the roots of s² - p·width·s + low·high.
         let width = high - low;
         // The roots are -shift + shift·i, plus and minus the square root of this complex number.
-        let shift = width / 2.0 * Self::FLAT;
+        let shift = width / 2.0 * Self::BUTTERWORTH_Q;
         let real = -low * high;
         let imaginary = -2.0 * shift * shift;
         let radius = real.hypot(imaginary).sqrt();

@@ -18,15 +18,13 @@ impl Extent {
 
     /// The extent of a single value.
     #[inline]
-    // RENAME: from_value
-    pub fn at(value: f32) -> Self {
+    pub fn from_value(value: f32) -> Self {
         Self { min: value, max: value }
     }
 
     /// The extent of some values, which is [`Self::EMPTY`] if there are none.
     #[inline]
-    // RENAME: from_values
-    pub fn of(values: &[f32]) -> Self {
+    pub fn from_values(values: &[f32]) -> Self {
         // Separate lanes let the compiler use vector instructions.
         let (vectors, rest) = values.as_chunks::<4>();
         let mut min = [f32::INFINITY; 4];
@@ -39,7 +37,7 @@ impl Extent {
             min: fast_min(fast_min(min[0], min[2]), fast_min(min[1], min[3])),
             max: fast_max(fast_max(max[0], max[2]), fast_max(max[1], max[3])),
         };
-        rest.iter().copied().map(Self::at).fold(lanes, Self::join)
+        rest.iter().copied().map(Self::from_value).fold(lanes, Self::join)
     }
 
     /// Finds the extent of values with no NaN among them. It is the faster way for hundreds of
@@ -191,7 +189,7 @@ mod tests {
     proptest! {
         #[test]
         fn both_ways_to_an_extent_agree(values in prop::collection::vec(-1e6_f32..1e6, 0..100)) {
-            prop_assert_eq!(Extent::from_many_values(&values), Extent::of(&values));
+            prop_assert_eq!(Extent::from_many_values(&values), Extent::from_values(&values));
         }
 
         #[test]
@@ -200,7 +198,7 @@ mod tests {
             count in 128_usize..15_000,
         ) {
             let samples: Vec<f32> = (0..64_000).map(wiggle).collect();
-            let blocks = samples.chunks(MinMaxPyramid::BLOCK).map(Extent::of).collect();
+            let blocks = samples.chunks(MinMaxPyramid::BLOCK).map(Extent::from_values).collect();
             let pyramid = MinMaxPyramid::new(blocks);
             let level = pyramid.level_for(count);
             let block = 1_usize << level.shift;

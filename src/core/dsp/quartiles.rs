@@ -24,8 +24,7 @@ pub struct Quartiles {
 
 impl Quartiles {
     /// Computes the quartiles of values in memory, and reorders those values.
-    // RENAME: from_slice
-    pub fn of_few(values: &mut [f32]) -> Option<Self> {
+    pub fn from_slice(values: &mut [f32]) -> Option<Self> {
         let last_rank = values.len().checked_sub(1)?;
         Some(Self::from_neighbours(select_neighbours(values, last_rank), last_rank))
     }
@@ -37,8 +36,7 @@ impl Quartiles {
     }
 
     /// Does what [`Self::from_scan`] does, for a `scan` that cannot fail.
-    // RENAME: from_pieces
-    pub fn of(scan: impl Fn(Consumer)) -> Option<Self> {
+    pub fn from_pieces(scan: impl Fn(Consumer)) -> Option<Self> {
         let Ok(quartiles) = Self::from_scan::<Infallible>(|consume| {
             scan(consume);
             Ok(())
@@ -272,9 +270,9 @@ mod tests {
             };
             let spread = (quantile(0.75) - quantile(0.25)) as f32;
             let expected = Quartiles { median: quantile(0.5) as f32, spread };
-            let scanned = Quartiles::of(|consume| values.chunks(37).for_each(consume));
+            let scanned = Quartiles::from_pieces(|consume| values.chunks(37).for_each(consume));
             prop_assert_eq!(scanned, Some(expected));
-            prop_assert_eq!(Quartiles::of_few(&mut values.clone()), Some(expected));
+            prop_assert_eq!(Quartiles::from_slice(&mut values.clone()), Some(expected));
         }
     }
 
@@ -293,7 +291,7 @@ mod tests {
                 Ok::<_, Infallible>(())
             };
             let values: Vec<_> = numbers.iter().copied().map(to_value).collect();
-            let expected = Quartiles::of(|consume| consume(&values));
+            let expected = Quartiles::from_pieces(|consume| consume(&values));
             prop_assert_eq!(Quartiles::from_integer_scan(scan, to_value), Ok(expected));
         }
     }
@@ -302,7 +300,7 @@ mod tests {
     fn missing_values_do_not_count() {
         let values = [f32::NAN, 1.0, -f32::NAN, 2.0, 7.0, f32::NAN];
         assert_eq!(
-            Quartiles::of(|consume| consume(&values)),
+            Quartiles::from_pieces(|consume| consume(&values)),
             Some(Quartiles { median: 2.0, spread: 3.0 })
         );
         assert_eq!(median(values.into_iter()), Some(2.0));
@@ -310,6 +308,6 @@ mod tests {
 
     #[test]
     fn nothing_has_no_quartiles() {
-        assert_eq!(Quartiles::of(|_| {}), None);
+        assert_eq!(Quartiles::from_pieces(|_| {}), None);
     }
 }

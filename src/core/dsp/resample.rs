@@ -65,8 +65,7 @@ impl Resampler {
     }
 
     /// Resamples a whole signal that is in memory.
-    // RENAME: resample
-    pub fn all(&self, signal: &[f32]) -> Vec<f32> {
+    pub fn resample(&self, signal: &[f32]) -> Vec<f32> {
         let mut output = vec![0.0; self.output_len(signal.len())];
         let read = |first: usize, out: &mut [f32]| {
             out.copy_from_slice(&signal[first..][..out.len()]);
@@ -309,7 +308,7 @@ mod tests {
             (0..30_011_u32).map(|index| (index * index % 101) as f32 - 50.0).collect();
         for (up, down) in [(1, 2), (1, 4), (1, 3), (16, 25), (32, 25), (64, 125), (4, 1)] {
             let resampler = Resampler::new(up, down);
-            let by_phase = resampler.all(&input);
+            let by_phase = resampler.resample(&input);
             let padded =
                 [&vec![0.0; resampler.reach], &input[..], &vec![0.0; resampler.taps]].concat();
             let mut by_output = vec![0.0; by_phase.len()];
@@ -343,7 +342,7 @@ mod tests {
             let rate = 128.0 * down as f64 / up as f64;
             let sine = |second: f64| (2.0 * PI * 3.0 * second).sin() as f32;
             let input: Vec<f32> = (0..100_000).map(|index| sine(f64::from(index) / rate)).collect();
-            let output = Resampler::new(up, down).all(&input);
+            let output = Resampler::new(up, down).resample(&input);
             for (index, value) in output.iter().enumerate().skip(50).rev().skip(50) {
                 assert!(
                     (value - sine(index as f64 / 128.0)).abs() < 3e-3,

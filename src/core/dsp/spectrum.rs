@@ -58,8 +58,7 @@ impl Multitaper {
     }
 
     /// The frequency with the most power in a short signal.
-    // RENAME: dominant_hz
-    pub fn dominant(rate_hz: f32, signal: &[f32]) -> f32 {
+    pub fn dominant_hz(rate_hz: f32, signal: &[f32]) -> f32 {
         let density = Self::new(rate_hz, signal.len(), 1).density(signal);
         let peak = (1..Self::BINS).max_by(|&left, &right| density[left].total_cmp(&density[right]));
         peak.unwrap_or(0) as f32 * Self::STEP_HZ
@@ -85,6 +84,6 @@ mod tests {
             .collect();
         let power: f32 = Multitaper::new(200.0, 800, 3).density(&sine).iter().sum();
         assert!((power * Multitaper::STEP_HZ / 200.0 - 1.0).abs() < 0.1, "{power}");
-        assert_eq!(Multitaper::dominant(200.0, &sine[..200]), 12.5);
+        assert_eq!(Multitaper::dominant_hz(200.0, &sine[..200]), 12.5);
     }
 }

@@ -50,8 +50,7 @@ impl Channel {
     }
 
     /// Whether `other` can be subtracted from this channel as its reference.
-    // RENAME: can_be_referenced_to
-    pub fn can_be_put_against(&self, other: &Self) -> bool {
+    pub fn can_be_referenced_to(&self, other: &Self) -> bool {
         self.signal != other.signal
             && self.samples_per_record == other.samples_per_record
             && self.unit() == other.unit()
@@ -71,8 +70,7 @@ impl Channel {
     }
 
     /// Whether both channels are the same derivation, under whatever names.
-    // RENAME: is_same_derivation
-    pub fn repeats(&self, other: &Self) -> bool {
+    pub fn is_same_derivation(&self, other: &Self) -> bool {
         (self.signal == other.signal && self.references == other.references)
             || self.derivation().is_some_and(|sites| other.derivation() == Some(sites))
     }

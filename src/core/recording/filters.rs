@@ -21,8 +21,7 @@ pub struct Filters {
 
 impl Filters {
     /// The filters with which a sensor is usually shown.
-    // RENAME: default_for
-    pub fn usual(sensor: Sensor) -> Self {
+    pub fn default_for(sensor: Sensor) -> Self {
         match sensor.kind() {
             ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference => Self::band(0.3, 35.0),
             ChannelKind::Emg => Self::band(10.0, 100.0),
@@ -38,8 +37,7 @@ impl Filters {
     }
 
     /// These filters without those that a channel is sampled too slowly for.
-    // RENAME: supported_by
-    pub fn within(self, channel: &Channel) -> Self {
+    pub fn supported_by(self, channel: &Channel) -> Self {
         let if_supported =
             |hertz: Option<f32>| hertz.filter(|&hertz| channel.can_be_filtered_at(hertz));
         Self {
@@ -50,11 +48,11 @@ impl Filters {
     }
 
     fn biquads(self, channel: &Channel) -> Vec<Biquad> {
-        let Self { high_pass, low_pass, notch } = self.within(channel);
+        let Self { high_pass, low_pass, notch } = self.supported_by(channel);
         let normalised = |hertz: f32| f64::from(hertz) / channel.rate_hz;
         let biquads = [
-            high_pass.map(|hertz| Biquad::high_pass(normalised(hertz), Biquad::FLAT)),
-            low_pass.map(|hertz| Biquad::low_pass(normalised(hertz), Biquad::FLAT)),
+            high_pass.map(|hertz| Biquad::high_pass(normalised(hertz), Biquad::BUTTERWORTH_Q)),
+            low_pass.map(|hertz| Biquad::low_pass(normalised(hertz), Biquad::BUTTERWORTH_Q)),
             notch.map(|hertz| Biquad::notch(normalised(hertz), NOTCH_QUALITY)),
         ];
         biquads.into_iter().flatten().collect()
@@ -160,17 +158,17 @@ impl Recording {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::test_support::{Edf, Signal, assert_close};
+    use crate::test_support::{TestEdf, TestSignal, assert_close};
 
     #[test]
     fn a_page_equals_that_part_of_the_night_as_scipy_filters_it() {
         // sosfiltfilt with butter(2, 0.3, "highpass"), butter(2, 35) and iirnotch(50, 15), at 256 Hz.
         const SCIPY: [f32; 6] = [28.502, 25.923, 25.850, -27.486, 29.794, 29.477];
-        let signal = Signal::new("C3", 256, |sample| {
+        let signal = TestSignal::new("C3", 256, |sample| {
             (800 + sample / 100 + sample * sample % 97 + sample / 300 % 2 * 50) as f32
         });
-        let (_folder, recording) = Edf::new(120, vec![signal]).open();
-        let filters = Filters { notch: Some(50.0), ..Filters::usual(Sensor::Eeg) };
+        let (_folder, recording) = TestEdf::new(120, vec![signal]).open();
+        let filters = Filters { notch: Some(50.0), ..Filters::default_for(Sensor::Eeg) };
         let mut page = vec![0.0; 7680];
         filters.read(&recording, &recording.channels[0], 7680, &mut page).unwrap();
         let probed = [0, 1, 100, 4000, 7678, 7679].map(|sample| page[sample]);

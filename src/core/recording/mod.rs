@@ -251,7 +251,7 @@ impl Recording {
 
     /// The number of whole epochs. A shorter rest at the end is shown but not scored.
     pub fn epochs(&self) -> usize {
-        Epoch::at(self.span() + self.offset).0
+        Epoch::containing(self.span() + self.offset).0
     }
 
     /// The segments that overlap a stretch of time.

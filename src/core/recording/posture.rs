@@ -35,8 +35,7 @@ impl Channel {
 
 /// Rounds a position sensor's value to a code: the nearest whole number, or for an angle the
 /// nearest of -90, 0, 90 and 180.
-// RENAME: position_code
-pub fn code_of(value: f32, is_angle: bool) -> i32 {
+pub fn position_code(value: f32, is_angle: bool) -> i32 {
     if !is_angle {
         return value.round() as i32;
     }
@@ -70,8 +69,8 @@ mod tests {
 
     #[test]
     fn an_angle_goes_to_the_nearest_quarter_turn_however_it_is_counted() {
-        let codes =
-            [-179.0, -53.0, 44.0, 46.0, 170.0, 280.0, 350.0].map(|degrees| code_of(degrees, true));
+        let codes = [-179.0, -53.0, 44.0, 46.0, 170.0, 280.0, 350.0]
+            .map(|degrees| position_code(degrees, true));
         assert_eq!(codes, [180, -90, 0, 90, 180, -90, 0]);
     }
 }

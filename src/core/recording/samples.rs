@@ -109,8 +109,7 @@ impl Recording {
     }
 
     /// The least difference between two of a channel's values, or zero if they are stored as floats.
-    // RENAME: resolution
-    pub fn step(&self, channel: &Channel) -> f32 {
+    pub fn resolution(&self, channel: &Channel) -> f32 {
         match self.encoding(channel) {
             Encoding::F32 => 0.0,
             _ => (channel.gain * channel.rescale).abs(),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::recording::quality::{Quality, SignalFault};
+use crate::recording::quality::{ChannelQuality, SignalFault};
 use crate::recording::{ChannelKind, ReadError, Recording};
 
 /// A label was asked for that none of a recording's channels has.
@@ -25,8 +25,7 @@ pub struct ChannelSelection {
     /// The channels that the user chose. They vote even if they do not look like an EEG or EOG.
     pub chosen: Vec<usize>,
     /// The pairs that do not vote, named by their labels as in "C3-M2 + E1-M2".
-    // RENAME: muted_pairs
-    pub muted: Vec<String>,
+    pub muted_pairs: Vec<String>,
     /// Sentences that say why channels were left out, or were kept despite a fault.
     pub notes: Vec<String>,
 }
@@ -34,15 +33,17 @@ pub struct ChannelSelection {
 /// A selected channel with its signal quality.
 struct AssessedChannel {
     index: usize,
-    quality: Arc<Quality>,
+    quality: Arc<ChannelQuality>,
     is_usable: bool,
 }
 
 impl ChannelSelection {
     /// Selects each EEG and EOG derivation once, without reading any signal. `user_choice` says
     /// whether the user has included or excluded a channel, or has left it open.
-    // RENAME: from_choices
-    pub fn choose(recording: &Recording, user_choice: impl Fn(usize) -> Option<bool>) -> Self {
+    pub fn from_choices(
+        recording: &Recording,
+        user_choice: impl Fn(usize) -> Option<bool>,
+    ) -> Self {
         let indices = 0..recording.channels.len();
         Self {
             eeg: distinct_derivations(recording, ChannelKind::Eeg, &user_choice),
@@ -53,14 +54,13 @@ impl ChannelSelection {
     }
 
     /// Selects the channels with these labels. An empty list stands for all channels of its kind.
-    // RENAME: from_labels
-    pub fn named(
+    pub fn from_labels(
         recording: &Recording,
         eeg_labels: &[String],
         eog_labels: &[String],
     ) -> Result<Self, NoSuchChannel> {
-        let named_eeg = Self::fixed(recording, eeg_labels)?;
-        let named_eog = Self::fixed(recording, eog_labels)?;
+        let named_eeg = Self::find_channels(recording, eeg_labels)?;
+        let named_eog = Self::find_channels(recording, eog_labels)?;
         let select = |kind, named: &[usize], named_as_other_kind: &[usize]| {
             let mut selected = named.to_vec();
             if named.is_empty() {
@@ -80,8 +80,10 @@ impl ChannelSelection {
     }
 
     /// Finds the index of the channel with each label, as for a model with a fixed set of inputs.
-    // RENAME: find_channels
-    pub fn fixed(recording: &Recording, labels: &[String]) -> Result<Vec<usize>, NoSuchChannel> {
+    pub fn find_channels(
+        recording: &Recording,
+        labels: &[String],
+    ) -> Result<Vec<usize>, NoSuchChannel> {
         labels.iter().map(|label| find_channel(recording, label)).collect()
     }
 
@@ -103,8 +105,8 @@ impl ChannelSelection {
 
     fn assess(&self, recording: &Recording, index: usize) -> Result<AssessedChannel, ReadError> {
         let quality = recording.quality(&recording.channels[index])?;
-        let is_trusted = quality.doubt.is_none() || self.chosen.contains(&index);
-        let is_usable = is_trusted && quality.sound_epochs() > 0;
+        let is_trusted = quality.not_eeg_reason.is_none() || self.chosen.contains(&index);
+        let is_usable = is_trusted && quality.usable_epochs() > 0;
         Ok(AssessedChannel { index, quality, is_usable })
     }
 
@@ -120,7 +122,7 @@ impl ChannelSelection {
         let mut pair = vec![eeg];
         pair.extend(eog);
         if self.is_muted(recording, &pair) {
-            let mut pairs = self.without_unusable(recording)?.runs(2).into_iter();
+            let mut pairs = self.without_unusable(recording)?.input_combinations(2).into_iter();
             let Some(voting) = pairs.find(|pair| !self.is_muted(recording, pair)) else {
                 return Ok(None);
             };
@@ -144,7 +146,7 @@ impl ChannelSelection {
 
     /// Whether the user has taken the run with these channels out of the vote.
     pub fn is_muted(&self, recording: &Recording, channels: &[usize]) -> bool {
-        self.muted.contains(&describe(recording, channels))
+        self.muted_pairs.contains(&run_name(recording, channels))
     }
 
     /// Gives the commonest fault for each recorded epoch in which no selected EEG is usable, and
@@ -156,7 +158,7 @@ impl ChannelSelection {
         let qualities = self.eeg_qualities(recording)?;
         let outage = |epoch: usize| {
             let faults: Option<Vec<_>> =
-                qualities.iter().map(|quality| quality.flaws[epoch]).collect();
+                qualities.iter().map(|quality| quality.faults[epoch]).collect();
             SignalFault::commonest(faults?.into_iter())
                 .filter(|&fault| fault != SignalFault::Unrecorded)
         };
@@ -177,18 +179,17 @@ impl ChannelSelection {
     /// The EEG with the most usable epochs. Of several such, it is the first.
     pub fn best_eeg(&self, recording: &Recording) -> Result<Option<usize>, ReadError> {
         let channels = self.eeg.iter().zip(self.eeg_qualities(recording)?);
-        let best = channels.rev().max_by_key(|(_, quality)| quality.sound_epochs());
+        let best = channels.rev().max_by_key(|(_, quality)| quality.usable_epochs());
         Ok(best.map(|(&index, _)| index))
     }
 
-    fn eeg_qualities(&self, recording: &Recording) -> Result<Vec<Arc<Quality>>, ReadError> {
+    fn eeg_qualities(&self, recording: &Recording) -> Result<Vec<Arc<ChannelQuality>>, ReadError> {
         self.eeg.iter().map(|&index| recording.quality(&recording.channels[index])).collect()
     }
 
     /// Lists the channels for each run of a network that has one input or two. With no EOG, an EEG
     /// fills both inputs.
-    // RENAME: input_combinations
-    pub fn runs(&self, inputs: usize) -> Vec<Vec<usize>> {
+    pub fn input_combinations(&self, inputs: usize) -> Vec<Vec<usize>> {
         if inputs == 1 || self.eog.is_empty() {
             return self.eeg.iter().map(|&eeg| vec![eeg; inputs]).collect();
         }
@@ -210,7 +211,7 @@ fn distinct_derivations(
     candidates.sort_by_key(|&index| user_choice(index).is_none());
     let mut selected: Vec<usize> = Vec::new();
     for index in candidates {
-        if !selected.iter().any(|&other| channels[other].repeats(&channels[index])) {
+        if !selected.iter().any(|&other| channels[other].is_same_derivation(&channels[index])) {
             selected.push(index);
         }
     }
@@ -227,15 +228,15 @@ fn keep_usable(
 ) -> Vec<usize> {
     // A doubtful signal is better than none, and one that is only odd is better than a known fault.
     let needs_last_resort = !has_usable_eeg && !channels.iter().any(|channel| channel.is_usable);
-    let has_signal = |channel: &AssessedChannel| channel.quality.sound_epochs() > 0;
+    let has_signal = |channel: &AssessedChannel| channel.quality.usable_epochs() > 0;
     let is_only_odd = |channel: &AssessedChannel| {
-        has_signal(channel) && channel.quality.doubt == Some(SignalFault::Unlike)
+        has_signal(channel) && channel.quality.not_eeg_reason == Some(SignalFault::UnlikeEeg)
     };
     let any_is_only_odd = channels.iter().any(is_only_odd);
 
     let mut kept = Vec::new();
     for channel in channels {
-        let Some(fault) = channel.quality.flaw_of_night() else {
+        let Some(fault) = channel.quality.whole_night_fault() else {
             kept.push(channel.index);
             continue;
         };
@@ -277,8 +278,7 @@ fn find_channel(recording: &Recording, wanted: &str) -> Result<usize, NoSuchChan
 }
 
 /// Names a run by its channels' labels, as in "C3-M2 + E1-M2".
-// RENAME: run_name
-pub fn describe(recording: &Recording, channels: &[usize]) -> String {
+pub fn run_name(recording: &Recording, channels: &[usize]) -> String {
     let mut labels: Vec<_> =
         channels.iter().map(|&index| recording.channels[index].label.as_str()).collect();
     labels.dedup();

@@ -41,8 +41,7 @@ impl Sensor {
     }
 
     /// Picks the first sensor of a kind that fits the label.
-    // RENAME: from_label
-    pub fn of(kind: ChannelKind, label: &str) -> Self {
+    pub fn from_label(kind: ChannelKind, label: &str) -> Self {
         let label = label.to_lowercase();
         Self::all()
             .find(|sensor| sensor.kind() == kind && sensor.fits(&label))
@@ -142,7 +141,7 @@ mod tests {
         ] {
             for label in labels.split(", ") {
                 assert_eq!(
-                    Sensor::of(ChannelKind::classify_all(&[(label, "")])[0], label),
+                    Sensor::from_label(ChannelKind::classify_all(&[(label, "")])[0], label),
                     sensor,
                     "{label}"
                 );

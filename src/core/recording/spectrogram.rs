@@ -65,7 +65,7 @@ fn column_spectra(
     let mut spectra = Vec::with_capacity(columns);
     for column in 0..columns {
         let times: Range<Time> = column_start(column)..column_start(column + 1);
-        let lead = quality.leads.iter().rfind(|lead| lead.serves.fill_most_of(&times));
+        let lead = quality.leads.iter().rfind(|lead| lead.in_use.covers_most_of(&times));
         spectra.push(match lead {
             Some(lead) => multitaper.density(&Filters::default().read_during(
                 recording,

@@ -112,8 +112,7 @@ impl Agreement {
 }
 
 /// Formats a figure of agreement with three decimals, or as "n/a".
-// RENAME: format_agreement
-pub fn figure(value: Option<f64>) -> String {
+pub fn format_agreement(value: Option<f64>) -> String {
     value.map_or("n/a".into(), |value| format!("{value:.3}"))
 }
 

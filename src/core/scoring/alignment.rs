@@ -3,16 +3,15 @@
 
 use jiff::civil::DateTime;
 
-use super::{Event, Hypnogram, Prediction, Remark, Source, Timing};
+use super::{EpochRemark, Event, Hypnogram, LabelSource, Prediction, ScoringTiming};
 use crate::recording::Recording;
 use crate::time::{Epoch, Time, WITHHELD_DATE};
 use crate::warning::{Warning, WarningCode};
 
 /// A run of consecutive epochs: those of a recording, or those that several scorings share.
 #[derive(Clone, Copy, Debug)]
-// RENAME: EpochGrid
-pub struct Grid {
-    pub timing: Timing,
+pub struct EpochGrid {
+    pub timing: ScoringTiming,
     pub epochs: usize,
 }
 
@@ -23,22 +22,19 @@ pub enum AlignError {
         "{name} has {epochs} epochs and no times, but {other} has {expected}, so it is not known \
          how they line up"
     )]
-    // RENAME: LengthMismatch
-    Length { name: String, epochs: usize, other: String, expected: usize },
+    LengthMismatch { name: String, epochs: usize, other: String, expected: usize },
     #[error(
         "{name} ({span}) does not overlap {other} ({other_span}). They seem to be of different \
          nights"
     )]
-    // RENAME: NoOverlap
-    Apart { name: String, span: String, other: String, other_span: String },
+    NoOverlap { name: String, span: String, other: String, other_span: String },
 }
 
-impl Grid {
+impl EpochGrid {
     /// The epochs of a recording.
-    // RENAME: from_recording
-    pub fn of(recording: &Recording) -> Self {
+    pub fn from_recording(recording: &Recording) -> Self {
         Self {
-            timing: Timing { origin: recording.file_start(), onset: recording.offset },
+            timing: ScoringTiming { origin: recording.file_start(), onset: recording.offset },
             epochs: recording.epochs(),
         }
     }
@@ -57,7 +53,7 @@ impl Grid {
             // Many programs also score the part of an epoch at the end.
             None if epochs == self.epochs || epochs == self.epochs + 1 => 0,
             None => {
-                return Err(AlignError::Length {
+                return Err(AlignError::LengthMismatch {
                     name: name.clone(),
                     epochs,
                     other: GRID_NAME.into(),
@@ -109,7 +105,7 @@ impl Grid {
             }
         }
         if !self.overlaps(scoring, offset) {
-            return Err(AlignError::Apart {
+            return Err(AlignError::NoOverlap {
                 name: name.clone(),
                 span: scoring.describe(),
                 other: grid_name.into(),
@@ -118,7 +114,7 @@ impl Grid {
         }
         let shift = offset.nearest(Time::EPOCH);
         let off_grid = (offset - Time::EPOCH * shift).abs();
-        if off_grid > Hypnogram::SNAP && hypnogram.has_epochs() {
+        if off_grid > Hypnogram::SNAP_TOLERANCE && hypnogram.has_epochs() {
             let text = format!(
                 "The epochs of {name} lie {off_grid} s off those of {grid_name}. Each was moved to \
                  the nearest."
@@ -146,7 +142,7 @@ impl Grid {
             name: hypnogram.name.clone(),
             timing: Some(self.timing),
             labels: self.place_values(&hypnogram.labels, shift, None),
-            sources: self.place_values(&hypnogram.sources, shift, Source::Nobody),
+            sources: self.place_values(&hypnogram.sources, shift, LabelSource::Nobody),
             prediction: hypnogram.prediction.as_ref().map(|prediction| Prediction {
                 model: prediction.model.clone(),
                 probabilities: self.place_values(
@@ -160,10 +156,10 @@ impl Grid {
                 .as_ref()
                 .map(|votes| self.place_values(votes, shift, Default::default())),
             events: hypnogram.events.iter().map(move_event).collect(),
-            remarks: self.place_unless_empty(&hypnogram.remarks, shift, Remark::default()),
+            remarks: self.place_unless_empty(&hypnogram.remarks, shift, EpochRemark::default()),
             imported: self.place_unless_empty(&hypnogram.imported, shift, None),
             contested: hypnogram.contested.iter().map(move_event).collect(),
-            closing: hypnogram.closing.clone(),
+            sign_off: hypnogram.sign_off.clone(),
         }
     }
 
@@ -221,8 +217,8 @@ pub fn align_together(
     let Some(anchor) = hypnograms.iter().rev().max_by_key(timing_quality) else {
         return Ok(Vec::new());
     };
-    let grid = Grid {
-        timing: anchor.timing.unwrap_or(Timing::from_start(None)),
+    let grid = EpochGrid {
+        timing: anchor.timing.unwrap_or(ScoringTiming::from_start(None)),
         epochs: anchor.labels.len(),
     };
     let mut shifts = Vec::new();
@@ -232,7 +228,7 @@ pub fn align_together(
             Some(_) => grid.shift_of(hypnogram, &anchor.name, warnings)?,
             None if epochs == grid.epochs => 0,
             None => {
-                return Err(AlignError::Length {
+                return Err(AlignError::LengthMismatch {
                     name: hypnogram.name.clone(),
                     epochs,
                     other: anchor.name.clone(),
@@ -246,8 +242,8 @@ pub fn align_together(
         .iter()
         .zip(&shifts)
         .map(|(hypnogram, shift)| shift + hypnogram.labels.len() as i64);
-    let timing = Timing { onset: grid.timing.onset + Time::EPOCH * first, ..grid.timing };
-    let union = Grid { timing, epochs: (ends.max().unwrap_or(first) - first) as usize };
+    let timing = ScoringTiming { onset: grid.timing.onset + Time::EPOCH * first, ..grid.timing };
+    let union = EpochGrid { timing, epochs: (ends.max().unwrap_or(first) - first) as usize };
     let mut aligned = Vec::new();
     for (hypnogram, shift) in hypnograms.iter().zip(shifts) {
         let placed = union.place(hypnogram, shift - first);
@@ -264,7 +260,7 @@ mod tests {
 
     /// A scoring of the first `epochs` of W, N1 and N2 that begins at a clock time.
     fn timed(origin: &str, epochs: usize) -> Hypnogram {
-        let timing = Timing::from_start(Some(origin.parse().unwrap()));
+        let timing = ScoringTiming::from_start(Some(origin.parse().unwrap()));
         Hypnogram::new(
             "anna".into(),
             Some(timing),
@@ -272,8 +268,8 @@ mod tests {
         )
     }
 
-    fn grid(origin: &str, epochs: usize) -> Grid {
-        Grid { timing: Timing::from_start(Some(origin.parse().unwrap())), epochs }
+    fn grid(origin: &str, epochs: usize) -> EpochGrid {
+        EpochGrid { timing: ScoringTiming::from_start(Some(origin.parse().unwrap())), epochs }
     }
 
     #[test]
@@ -287,7 +283,7 @@ mod tests {
     fn a_scoring_of_another_night_is_refused() {
         let aligned = grid("2024-03-01T23:00:00", 900)
             .align(&timed("2024-03-02T23:10:00", 3), &mut Vec::new());
-        assert!(matches!(aligned, Err(AlignError::Apart { .. })));
+        assert!(matches!(aligned, Err(AlignError::NoOverlap { .. })));
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Event, Hypnogram, ReviewStatus, Source, count, lacking};
+use super::{Event, Hypnogram, LabelSource, ReviewStatus, format_count, unmatched_events};
 use crate::recording::Annotation;
 
 impl Hypnogram {
@@ -30,7 +30,7 @@ impl Hypnogram {
     }
 
     fn model_stages_caveat(&self) -> Option<String> {
-        let unreviewed = self.count_epochs(|epoch| self.sources[epoch] == Source::Model);
+        let unreviewed = self.count_epochs(|epoch| self.sources[epoch] == LabelSource::Model);
         let unreviewed = format_if_any(unreviewed, "epoch")?;
         Some(format!("Nobody has reviewed the model's stage in {unreviewed}."))
     }
@@ -44,10 +44,10 @@ impl Hypnogram {
         let changed = self.count_epochs(|epoch| {
             self.imported_in(epoch).is_some_and(|imported| imported.label != self.labels[epoch])
         });
-        let unreviewed = self.count_epochs(|epoch| self.sources[epoch] == Source::Imported);
+        let unreviewed = self.count_epochs(|epoch| self.sources[epoch] == LabelSource::Imported);
         Some(format!(
             "The stages started from {scorings}, with {} changed since and {unreviewed} not reviewed.",
-            count(changed, "epoch")
+            format_count(changed, "epoch")
         ))
     }
 
@@ -109,7 +109,8 @@ impl Hypnogram {
     }
 
     fn durations_caveat(&self) -> Option<String> {
-        let violations = self.events.iter().filter(|event| event.breach().is_some()).count();
+        let violations =
+            self.events.iter().filter(|event| event.duration_violation().is_some()).count();
         let events = format_if_any(violations, "event")?;
         Some(format!("The scoring has {events} shorter or longer than the rules allow."))
     }
@@ -119,26 +120,27 @@ impl Hypnogram {
     }
 
     fn count_events(&self, status: ReviewStatus) -> usize {
-        self.events.iter().filter(|event| event.standing() == Some(status)).count()
+        self.events.iter().filter(|event| event.review_status() == Some(status)).count()
     }
 
     /// A sentence on how many of `events`, which come from `source`, are not in this scoring.
-    // RENAME: omitted_events_note
-    pub fn omission(&self, source: &str, events: &[Event]) -> Option<String> {
-        let missing = format_if_any(lacking(events, &self.events).len(), "event")?;
+    pub fn omitted_events_note(&self, source: &str, events: &[Event]) -> Option<String> {
+        let missing = format_if_any(unmatched_events(events, &self.events).len(), "event")?;
         Some(format!("This leaves out {missing} of {source}."))
     }
 
     /// A sentence on how many of the events in a recording's annotations are not in this scoring.
-    // RENAME: omitted_annotations_note
-    pub fn omission_of_annotations(&self, annotations: &[Annotation]) -> Option<String> {
-        self.omission("the recording's own annotations", &Event::among(annotations))
+    pub fn omitted_annotations_note(&self, annotations: &[Annotation]) -> Option<String> {
+        self.omitted_events_note(
+            "the recording's own annotations",
+            &Event::from_annotations(annotations),
+        )
     }
 }
 
 /// Formats a number with its noun, unless it is zero.
 fn format_if_any(number: usize, noun: &str) -> Option<String> {
-    (number > 0).then(|| count(number, noun))
+    (number > 0).then(|| format_count(number, noun))
 }
 
 /// Joins the distinct names with "and", in alphabetical order.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::agreement::mean;
 use super::hypnogram::ADJUDICATED_BY;
 use super::pooling::vote_on_events;
-use super::{Agreement, Hypnogram, Label, Probabilities, STAGES, Source, Stage};
+use super::{Agreement, Hypnogram, Label, LabelSource, Probabilities, STAGES, Stage};
 
 /// The number of votes on one epoch for each stage, and last for "not scored".
 type VoteCounts = [usize; STAGES + 1];
@@ -18,8 +18,7 @@ type Ballot = Option<Label>;
 /// How many scorers must agree for a consensus.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-// RENAME: ConsensusRule
-pub enum Rule {
+pub enum ConsensusRule {
     #[default]
     Majority,
     /// An epoch on which the votes differ is not scored
@@ -45,8 +44,7 @@ pub struct Consensus<'a> {
 impl<'a> Consensus<'a> {
     /// Counts the votes of scorings that lie on the same epochs. An adjudication among them does
     /// not vote, but overrides the vote wherever it has decided.
-    // RENAME: new
-    pub fn of(scorers: &'a [Hypnogram]) -> Self {
+    pub fn new(scorers: &'a [Hypnogram]) -> Self {
         let cast_ballots = |scorer: &Hypnogram| match scorer.adjudicator() {
             Some(_) => vec![None; scorer.labels.len()],
             None => scorer.ballots(),
@@ -67,13 +65,16 @@ impl<'a> Consensus<'a> {
 
     /// The consensus by majority.
     pub fn hypnogram(&self) -> Hypnogram {
-        self.ruled(Rule::Majority, None)
+        self.hypnogram_by_rule(ConsensusRule::Majority, None)
     }
 
     /// The consensus on stages and events under a rule. Decisions override the vote: first those
     /// of `adjudicator`, and then those of the adjudications among the scorers.
-    // RENAME: hypnogram_by_rule
-    pub fn ruled(&self, rule: Rule, adjudicator: Option<&Hypnogram>) -> Hypnogram {
+    pub fn hypnogram_by_rule(
+        &self,
+        rule: ConsensusRule,
+        adjudicator: Option<&Hypnogram>,
+    ) -> Hypnogram {
         let adjudications: Vec<_> =
             adjudicator.into_iter().chain(self.adjudications.iter().copied()).collect();
         let decisions: Vec<_> = adjudications.iter().map(|scoring| scoring.decisions()).collect();
@@ -88,7 +89,7 @@ impl<'a> Consensus<'a> {
                 Some((scoring, label)) => {
                     adjudicator_names.insert(scoring.adjudicator().unwrap_or(&scoring.name));
                     let source = scoring.sources[epoch];
-                    (label, if source.is_by_person() { source } else { Source::Set })
+                    (label, if source.is_by_person() { source } else { LabelSource::Set })
                 }
                 None => self.outcome_of_vote(epoch, rule),
             };
@@ -107,19 +108,18 @@ impl<'a> Consensus<'a> {
         }
     }
 
-    fn outcome_of_vote(&self, epoch: usize, rule: Rule) -> (Label, Source) {
+    fn outcome_of_vote(&self, epoch: usize, rule: ConsensusRule) -> (Label, LabelSource) {
         if highest_count(&self.votes[epoch]) == 0 {
-            (None, Source::Nobody)
-        } else if rule == Rule::Unanimous && self.is_disputed(epoch) {
-            (None, Source::Given)
+            (None, LabelSource::Nobody)
+        } else if rule == ConsensusRule::Unanimous && self.is_disputed(epoch) {
+            (None, LabelSource::Given)
         } else {
-            (self.winner(epoch), Source::Given)
+            (self.winner(epoch), LabelSource::Given)
         }
     }
 
     /// For each epoch, each stage's share of the votes for a stage. It is NaN where there are none.
-    // RENAME: vote_shares
-    pub fn shares(&self) -> Vec<Probabilities> {
+    pub fn vote_shares(&self) -> Vec<Probabilities> {
         let shares = |votes: &VoteCounts| {
             let total: usize = votes[..STAGES].iter().sum();
             std::array::from_fn(|stage| votes[stage] as f32 / total as f32)
@@ -240,13 +240,13 @@ mod tests {
     }
 
     fn majority_stages(scorers: &[Hypnogram]) -> String {
-        stages(&Consensus::of(scorers).hypnogram())
+        stages(&Consensus::new(scorers).hypnogram())
     }
 
     #[test]
     fn a_tie_goes_to_the_scorer_who_agrees_most_that_night() {
         let scorers = [scorer("N1 N2 W"), scorer("W N2 N1"), scorer("W N3 REM")];
-        let consensus = Consensus::of(&scorers);
+        let consensus = Consensus::new(&scorers);
         assert_eq!(consensus.soft_agreement, [Some(1.0 / 3.0), Some(2.0 / 3.0), Some(1.0 / 3.0)]);
         assert_eq!((majority_stages(&scorers).as_str(), consensus.ties()), ("W N2 N1", 1));
     }
@@ -281,12 +281,12 @@ mod tests {
                 .into_iter()
                 .map(|(name, codes, onset)| drawn_scorer(name, codes, onset))
                 .collect();
-            let expected = Consensus::of(&scorers).hypnogram();
+            let expected = Consensus::new(&scorers).hypnogram();
             for _ in 0..scorers.len() {
                 scorers.rotate_left(1);
-                prop_assert_eq!(&Consensus::of(&scorers).hypnogram(), &expected);
+                prop_assert_eq!(&Consensus::new(&scorers).hypnogram(), &expected);
                 let reversed: Vec<_> = scorers.iter().rev().cloned().collect();
-                prop_assert_eq!(&Consensus::of(&reversed).hypnogram(), &expected);
+                prop_assert_eq!(&Consensus::new(&reversed).hypnogram(), &expected);
             }
         }
     }
@@ -298,9 +298,9 @@ mod tests {
             scoring("a", "W N1 N2"),
             scoring("b", "W N1 N3"),
         ];
-        let consensus = Consensus::of(&scorers).ruled(Rule::Unanimous, None);
+        let consensus = Consensus::new(&scorers).hypnogram_by_rule(ConsensusRule::Unanimous, None);
         assert_eq!((stages(&consensus).as_str(), consensus.adjudicator()), ("W REM ?", Some("c")));
-        assert_eq!(consensus.sources, [Source::Given, Source::Set, Source::Given]);
+        assert_eq!(consensus.sources, [LabelSource::Given, LabelSource::Set, LabelSource::Given]);
         assert_eq!(consensus.votes.unwrap()[1], [0, 2, 0, 0, 0, 0]);
     }
 
@@ -308,7 +308,7 @@ mod tests {
     fn not_scored_is_a_vote_and_its_epochs_leave_the_figures() {
         let scorers = [scorer("? W"), scorer("? W"), scorer("N2 W")];
         assert_eq!(majority_stages(&scorers), "? W");
-        assert_eq!(Consensus::of(&scorers).against_others(2).epochs(), 1);
+        assert_eq!(Consensus::new(&scorers).against_others(2).epochs(), 1);
     }
 
     #[test]
@@ -317,13 +317,13 @@ mod tests {
             Prediction { model: "net".into(), probabilities: vec![[0.0, 0.0, 0.0, 1.0, 0.0]; 2] };
         let model = prediction.to_hypnogram(None);
         let review = Hypnogram {
-            sources: vec![Source::Confirmed, Source::Model],
+            sources: vec![LabelSource::Confirmed, LabelSource::Model],
             name: "anna".into(),
             ..model.clone()
         };
         assert_eq!(majority_stages(&[review.clone(), review.clone(), scorer("W W")]), "N3 W");
         assert_eq!(
-            Consensus::of(&[review, model]).hypnogram().votes.unwrap()[1],
+            Consensus::new(&[review, model]).hypnogram().votes.unwrap()[1],
             [0, 0, 0, 1, 0, 0]
         );
     }

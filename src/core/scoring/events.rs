@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::words::plain_words;
-use super::{EventKind, Family, Measure, Measures, kinds, parse_label};
+use super::{EventFamily, EventKind, EventMeasures, Measure, kinds, parse_label};
 use crate::recording::Annotation;
 use crate::time::Time;
 
@@ -21,22 +21,20 @@ pub struct Event {
     /// The label of the channel that it was marked in, if that is known.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub channel: String,
-    #[serde(default, skip_serializing_if = "Measures::is_empty")]
-    pub measures: Measures,
+    #[serde(default, skip_serializing_if = "EventMeasures::is_empty")]
+    pub measures: EventMeasures,
     /// Where an event in a review came from. It is `None` if the review's own scorer marked it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub origin: Option<Box<Origin>>,
+    pub origin: Option<Box<EventOrigin>>,
 }
 
 /// The scoring or the detector that an event came from, and what has become of it since.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-// RENAME: EventOrigin
-pub struct Origin {
+pub struct EventOrigin {
     /// The name of the scoring, or [`Event::DETECTOR`].
     pub scoring: String,
     #[serde(rename = "standing")]
-    // RENAME: status
-    pub standing: ReviewStatus,
+    pub status: ReviewStatus,
 }
 
 /// How far a person has reviewed an event that was imported or proposed.
@@ -61,8 +59,7 @@ pub enum ReviewStatus {
 
 impl ReviewStatus {
     /// Whether the event began as a detector's proposal, and not as an import.
-    // RENAME: began_as_proposal
-    pub fn is_of_a_proposal(self) -> bool {
+    pub fn began_as_proposal(self) -> bool {
         matches!(self, Self::Proposed | Self::Accepted | Self::BulkAccepted | Self::Adjusted)
     }
 
@@ -92,7 +89,7 @@ impl Event {
             duration,
             kind: kind.into(),
             channel: String::new(),
-            measures: Measures::default(),
+            measures: EventMeasures::default(),
             origin: None,
         }
     }
@@ -102,54 +99,49 @@ impl Event {
     }
 
     /// Records which scoring or detector it came from.
-    // RENAME: with_origin
-    pub fn coming_from(self, scoring: &str, status: ReviewStatus) -> Self {
+    pub fn with_origin(self, scoring: &str, status: ReviewStatus) -> Self {
         Self {
-            origin: Some(Box::new(Origin { scoring: scoring.into(), standing: status })),
+            origin: Some(Box::new(EventOrigin { scoring: scoring.into(), status: status })),
             ..self
         }
     }
 
     /// Adds a measure, unless its value is NaN or infinite.
-    // RENAME: with_measure
-    pub fn with(mut self, measure: Measure, value: f32) -> Self {
+    pub fn with_measure(mut self, measure: Measure, value: f32) -> Self {
         self.measures.set(measure, value);
         self
     }
 
     /// Its entry in the table of kinds, if its name is recognised.
-    // RENAME: known_kind
-    pub fn known(&self) -> Option<&'static EventKind> {
-        EventKind::of(&self.kind)
+    pub fn known_kind(&self) -> Option<&'static EventKind> {
+        EventKind::from_name(&self.kind)
     }
 
     /// Its name in the table of kinds, or else the name that its scorer gave it.
-    // RENAME: standard_name
-    pub fn usual_name(&self) -> &str {
-        self.known().filter(|kind| kind.family.is_some()).map_or(&self.kind, |kind| kind.name)
+    pub fn standard_name(&self) -> &str {
+        self.known_kind().filter(|kind| kind.family.is_some()).map_or(&self.kind, |kind| kind.name)
     }
 
     pub fn colour(&self) -> [u8; 3] {
-        self.known().map_or(kinds::OTHER_COLOUR, |kind| kind.colour)
+        self.known_kind().map_or(kinds::OTHER_COLOUR, |kind| kind.colour)
     }
 
     /// Says how its duration breaks the rule for its kind, such as "shorter than 10 s". An event
     /// without a duration breaks none, as some programs give no durations.
-    // RENAME: duration_violation
-    pub fn breach(&self) -> Option<String> {
+    pub fn duration_violation(&self) -> Option<String> {
         // Durations are shown to a tenth of a second, and one that is shown as the minimum passes.
         const ROUNDING: Time = Time::from_millis(50);
-        let kind = self.known().filter(|_| self.duration > Time::ZERO)?;
-        if self.duration + ROUNDING <= kind.least {
-            return Some(format!("shorter than {} s", kind.least));
+        let kind = self.known_kind().filter(|_| self.duration > Time::ZERO)?;
+        if self.duration + ROUNDING <= kind.min_duration {
+            return Some(format!("shorter than {} s", kind.min_duration));
         }
-        let maximum = kind.longest?;
+        let maximum = kind.max_duration?;
         (self.duration > maximum).then(|| format!("longer than {maximum} s"))
     }
 
     /// The scoring that it was imported from.
     pub fn imported_from(&self) -> Option<&str> {
-        let origin = self.origin.as_ref().filter(|origin| !origin.standing.is_of_a_proposal());
+        let origin = self.origin.as_ref().filter(|origin| !origin.status.began_as_proposal());
         origin.map(|origin| origin.scoring.as_str())
     }
 
@@ -160,7 +152,7 @@ impl Event {
     }
 
     pub fn is_proposed(&self) -> bool {
-        self.standing() == Some(ReviewStatus::Proposed)
+        self.review_status() == Some(ReviewStatus::Proposed)
     }
 
     pub fn times(&self) -> Range<Time> {
@@ -168,19 +160,18 @@ impl Event {
     }
 
     /// Its review status, or `None` if the scorer marked it.
-    // RENAME: review_status
-    pub fn standing(&self) -> Option<ReviewStatus> {
-        self.origin.as_ref().map(|origin| origin.standing)
+    pub fn review_status(&self) -> Option<ReviewStatus> {
+        self.origin.as_ref().map(|origin| origin.status)
     }
 
     pub fn is_unreviewed(&self) -> bool {
-        matches!(self.standing(), Some(ReviewStatus::Imported | ReviewStatus::Proposed))
+        matches!(self.review_status(), Some(ReviewStatus::Imported | ReviewStatus::Proposed))
     }
 
     /// The event after a person has confirmed or changed it. One that they marked stays as it is.
     pub fn reviewed(mut self, is_changed: bool) -> Self {
         if let Some(origin) = &mut self.origin {
-            origin.standing = match (origin.standing.is_of_a_proposal(), is_changed) {
+            origin.status = match (origin.status.began_as_proposal(), is_changed) {
                 (true, true) => ReviewStatus::Adjusted,
                 (true, false) => ReviewStatus::Accepted,
                 (false, true) => ReviewStatus::Changed,
@@ -191,18 +182,16 @@ impl Event {
     }
 
     /// The events among a recording's annotations: those that have a duration and name no stage.
-    // RENAME: from_annotations
-    pub fn among(annotations: &[Annotation]) -> Vec<Self> {
+    pub fn from_annotations(annotations: &[Annotation]) -> Vec<Self> {
         annotations
             .iter()
-            .map(Self::of_annotation)
+            .map(Self::from_annotation)
             .filter(|event| event.duration > Time::ZERO && parse_label(&event.kind).is_none())
             .collect()
     }
 
     /// Converts an annotation. In its text, what follows "@@" names the channel.
-    // RENAME: from_annotation
-    pub fn of_annotation(annotation: &Annotation) -> Self {
+    pub fn from_annotation(annotation: &Annotation) -> Self {
         let (kind, channel) = annotation.name().split_once("@@").unwrap_or((annotation.name(), ""));
         Self::new(annotation.onset, annotation.duration.unwrap_or_default(), kind.trim())
             .in_channel(channel)
@@ -217,28 +206,26 @@ impl Event {
         kinds
     }
 
-    pub fn family(&self) -> Family {
-        Family::of(&self.kind)
+    pub fn family(&self) -> EventFamily {
+        EventFamily::from_kind(&self.kind)
     }
 
     /// The family under which it is listed. Lights off and on share one, and so do all kinds that
     /// have no family in the table.
-    // RENAME: display_family
-    pub fn group(&self) -> Family {
-        match self.known().and_then(|kind| kind.family.clone()) {
-            Some(Family::LightsOn) => Family::LightsOff,
-            family => family.unwrap_or(Family::Other(String::new())),
+    pub fn display_family(&self) -> EventFamily {
+        match self.known_kind().and_then(|kind| kind.family.clone()) {
+            Some(EventFamily::LightsOn) => EventFamily::LightsOff,
+            family => family.unwrap_or(EventFamily::Other(String::new())),
         }
     }
 
     /// Whether it is a known kind of this family.
-    // RENAME: is_in_family
-    pub fn is_of(&self, family: Family) -> bool {
-        self.known().is_some_and(|kind| kind.family == Some(family))
+    pub fn is_in_family(&self, family: EventFamily) -> bool {
+        self.known_kind().is_some_and(|kind| kind.family == Some(family))
     }
 
     pub fn is_arousal(&self) -> bool {
-        self.is_of(Family::Arousal)
+        self.is_in_family(EventFamily::Arousal)
     }
 
     pub fn end(&self) -> Time {
@@ -246,16 +233,14 @@ impl Event {
     }
 
     /// Whether its kind has this name, ignoring case.
-    // RENAME: is_named
-    pub fn is(&self, kind: &str) -> bool {
+    pub fn is_named(&self, kind: &str) -> bool {
         self.kind.eq_ignore_ascii_case(kind)
     }
 }
 
 /// A scorer's flags and note on one epoch.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-// RENAME: EpochRemark
-pub struct Remark {
+pub struct EpochRemark {
     pub unsure: bool,
     pub artefact: bool,
     pub note: String,

@@ -1,14 +1,14 @@
 //! Builds scorings and events for tests from a compact notation.
 
-use super::{Event, Hypnogram, Source, label_name, parse_label};
+use super::{Event, Hypnogram, LabelSource, label_name, parse_label};
 use crate::time::Time;
 
 /// Builds a scoring from labels such as `"W N1 ? ."`. A dot is an epoch that the scoring does not
 /// reach.
 pub fn scoring(name: &str, labels: &str) -> Hypnogram {
     let parse_epoch = |word| match word {
-        "." => (None, Source::Nobody),
-        word => (parse_label(word).unwrap(), Source::Given),
+        "." => (None, LabelSource::Nobody),
+        word => (parse_label(word).unwrap(), LabelSource::Given),
     };
     let (labels, sources) = labels.split(' ').map(parse_epoch).unzip();
     Hypnogram { sources, ..Hypnogram::new(name.into(), None, labels) }

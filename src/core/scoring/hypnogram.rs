@@ -6,12 +6,11 @@ use std::ops::Range;
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-use super::{Event, Label, Probabilities, Remark, STAGES, Stage};
+use super::{EpochRemark, Event, Label, Probabilities, STAGES, Stage};
 use crate::time::{Epoch, Time};
 
 /// This suffix marks the name of the review that holds an adjudicator's decisions.
-// RENAME: ADJUDICATION_SUFFIX
-pub const ADJUDICATION: &str = " - adjudication";
+pub const ADJUDICATION_SUFFIX: &str = " - adjudication";
 /// An adjudicated consensus is named by this prefix and the adjudicator's name.
 pub(super) const ADJUDICATED_BY: &str = "Consensus adjudicated by ";
 
@@ -21,11 +20,11 @@ pub struct Hypnogram {
     /// The scorer, or the file's name where it names none.
     pub name: String,
     /// When the first epoch begins. It is `None` for a bare list of stages, which does not say.
-    pub timing: Option<Timing>,
+    pub timing: Option<ScoringTiming>,
     /// Each epoch's stage.
     pub labels: Vec<Label>,
     /// How each epoch got its label.
-    pub sources: Vec<Source>,
+    pub sources: Vec<LabelSource>,
     /// The model's output for each epoch, if a model staged the night.
     pub prediction: Option<Prediction>,
     /// For a consensus: each epoch's votes for the five stages and for "not scored".
@@ -33,29 +32,26 @@ pub struct Hypnogram {
     /// The events, timed from the timing's origin.
     pub events: Vec<Event>,
     /// The scorer's remark on each epoch. It is empty if there are none.
-    pub remarks: Vec<Remark>,
+    pub remarks: Vec<EpochRemark>,
     /// Each epoch's label in the scoring that a review started from. It is empty if there was none.
-    pub imported: Vec<Option<Imported>>,
+    pub imported: Vec<Option<ImportedLabel>>,
     /// For a consensus: the events that too few scorers marked. The origin of each names those who
     /// did.
     pub contested: Vec<Event>,
     /// The scorer's comment and sign-off. Only a review has them.
-    // RENAME: sign_off
-    pub closing: Option<Closing>,
+    pub sign_off: Option<SignOff>,
 }
 
 /// A scorer's comment on the whole night, and when they signed it off.
 #[derive(Clone, Debug, Default, PartialEq)]
-// RENAME: SignOff
-pub struct Closing {
+pub struct SignOff {
     pub comment: String,
     pub signed_off: Option<jiff::Timestamp>,
 }
 
 /// An epoch's label in the scoring that a review started from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-// RENAME: ImportedLabel
-pub struct Imported {
+pub struct ImportedLabel {
     /// The name of that scoring.
     pub scoring: String,
     pub label: Label,
@@ -63,8 +59,7 @@ pub struct Imported {
 
 /// When a scoring's first epoch begins.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME: ScoringTiming
-pub struct Timing {
+pub struct ScoringTiming {
     /// The clock time that `onset` counts from, normally the start of the recording.
     pub origin: Option<DateTime>,
     /// When the first epoch begins.
@@ -73,8 +68,7 @@ pub struct Timing {
 
 /// How an epoch got its label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-// RENAME: LabelSource
-pub enum Source {
+pub enum LabelSource {
     /// The scorer chose it.
     Set,
     /// The scorer confirmed the model's stage, or the imported one.
@@ -98,13 +92,13 @@ pub struct Prediction {
     pub probabilities: Vec<Probabilities>,
 }
 
-impl Source {
+impl LabelSource {
     pub fn is_by_person(self) -> bool {
         matches!(self, Self::Set | Self::Confirmed | Self::Bulk)
     }
 }
 
-impl Timing {
+impl ScoringTiming {
     /// The timing of a scoring whose first epoch begins at `origin`.
     pub fn from_start(origin: Option<DateTime>) -> Self {
         Self { origin, onset: Time::ZERO }
@@ -125,12 +119,12 @@ impl Prediction {
     }
 
     /// The model's own scoring, with the most likely stage in each epoch.
-    pub fn to_hypnogram(&self, timing: Option<Timing>) -> Hypnogram {
+    pub fn to_hypnogram(&self, timing: Option<ScoringTiming>) -> Hypnogram {
         let labels: Vec<_> = self.probabilities.iter().map(Stage::most_likely).collect();
         Hypnogram {
             sources: labels
                 .iter()
-                .map(|label| label.map_or(Source::Nobody, |_| Source::Model))
+                .map(|label| label.map_or(LabelSource::Nobody, |_| LabelSource::Model))
                 .collect(),
             prediction: Some(self.clone()),
             ..Hypnogram::new(self.model.clone(), timing, labels)
@@ -140,12 +134,11 @@ impl Prediction {
 
 impl Hypnogram {
     /// A boundary this close to an epoch's is taken to be on it.
-    // RENAME: SNAP_TOLERANCE
-    pub const SNAP: Time = Time::from_millis(500);
+    pub const SNAP_TOLERANCE: Time = Time::from_millis(500);
 
     /// A plain scoring that has only these labels, as if read from a file.
-    pub fn new(name: String, timing: Option<Timing>, labels: Vec<Label>) -> Self {
-        let sources = vec![Source::Given; labels.len()];
+    pub fn new(name: String, timing: Option<ScoringTiming>, labels: Vec<Label>) -> Self {
+        let sources = vec![LabelSource::Given; labels.len()];
         Self {
             name,
             timing,
@@ -157,7 +150,7 @@ impl Hypnogram {
             remarks: Vec::new(),
             imported: Vec::new(),
             contested: Vec::new(),
-            closing: None,
+            sign_off: None,
         }
     }
 
@@ -172,7 +165,7 @@ impl Hypnogram {
         stretches.sort_by_key(|(times, _)| times.start);
         let first = stretches.first()?.0.start;
         let on_grid = Time::EPOCH * first.nearest(Time::EPOCH);
-        let onset = if (first - on_grid).abs() <= Self::SNAP { on_grid } else { first };
+        let onset = if (first - on_grid).abs() <= Self::SNAP_TOLERANCE { on_grid } else { first };
         let end = stretches.iter().map(|(times, _)| times.end).max()?;
         let epochs = usize::try_from((end - onset).nearest(Time::EPOCH))
             .ok()
@@ -187,37 +180,37 @@ impl Hypnogram {
         for (times, label) in stretches {
             let start = times.start - onset;
             let end = times.end - onset;
-            let touched = Epoch::at(start).0..(Epoch::at(end).0 + 1).min(epochs);
+            let touched = Epoch::containing(start).0..(Epoch::containing(end).0 + 1).min(epochs);
             for epoch in touched.map(Epoch) {
                 coverage[epoch.0].add(label, end.min(epoch.end()) - start.max(epoch.start()));
             }
         }
         let labels = coverage.iter().map(EpochCoverage::dominant_label).collect();
-        Some(Self::new(name, Some(Timing { origin, onset }), labels))
+        Some(Self::new(name, Some(ScoringTiming { origin, onset }), labels))
     }
 
     /// Who made the decisions, in an adjudication or an adjudicated consensus.
     pub fn adjudicator(&self) -> Option<&str> {
-        self.name.strip_suffix(ADJUDICATION).or(self.name.strip_prefix(ADJUDICATED_BY))
+        self.name.strip_suffix(ADJUDICATION_SUFFIX).or(self.name.strip_prefix(ADJUDICATED_BY))
     }
 
     /// Whether it scores any epoch, which a table of events does not.
     pub fn has_epochs(&self) -> bool {
-        self.sources.iter().any(|&source| source != Source::Nobody)
+        self.sources.iter().any(|&source| source != LabelSource::Nobody)
     }
 
     /// Whether it is a model's own scoring, and not a person's review of one.
     pub fn is_model(&self) -> bool {
         self.prediction.as_ref().is_none_or(|prediction| prediction.model == self.name)
-            && self.sources.contains(&Source::Model)
+            && self.sources.contains(&LabelSource::Model)
     }
 
     /// Whether an epoch's label still awaits a person: it is the model's, an imported one, or the
     /// vote that an adjudicator is to decide on.
     pub fn is_proposed(&self, epoch: usize) -> bool {
         match self.sources[epoch] {
-            Source::Model | Source::Imported => true,
-            Source::Given => self.votes.is_some() && self.name.ends_with(ADJUDICATION),
+            LabelSource::Model | LabelSource::Imported => true,
+            LabelSource::Given => self.votes.is_some() && self.name.ends_with(ADJUDICATION_SUFFIX),
             _ => false,
         }
     }
@@ -227,7 +220,7 @@ impl Hypnogram {
     pub fn ballots(&self) -> Vec<Option<Label>> {
         let is_model = self.is_model();
         let is_cast = |epoch: usize| {
-            self.sources[epoch] != Source::Nobody && (is_model || !self.is_proposed(epoch))
+            self.sources[epoch] != LabelSource::Nobody && (is_model || !self.is_proposed(epoch))
         };
         (0..self.labels.len()).map(|epoch| is_cast(epoch).then_some(self.labels[epoch])).collect()
     }
@@ -235,8 +228,8 @@ impl Hypnogram {
     /// This adjudicator's decision on each epoch. It is like [`Self::ballots`], but a plain file
     /// decides nothing where it has no stage.
     pub fn decisions(&self) -> Vec<Option<Label>> {
-        let decision = |(ballot, source): (Option<Label>, &Source)| {
-            ballot.filter(|label| label.is_some() || *source != Source::Given)
+        let decision = |(ballot, source): (Option<Label>, &LabelSource)| {
+            ballot.filter(|label| label.is_some() || *source != LabelSource::Given)
         };
         self.ballots().into_iter().zip(&self.sources).map(decision).collect()
     }
@@ -250,7 +243,7 @@ impl Hypnogram {
     }
 
     /// An epoch's label in the scoring that this review started from.
-    pub fn imported_in(&self, epoch: usize) -> Option<&Imported> {
+    pub fn imported_in(&self, epoch: usize) -> Option<&ImportedLabel> {
         self.imported.get(epoch)?.as_ref()
     }
 
@@ -266,7 +259,7 @@ impl Hypnogram {
             imported.scoring = rename(&imported.scoring);
         }
         for origin in self.events.iter_mut().flat_map(|event| &mut event.origin) {
-            if !origin.standing.is_of_a_proposal() {
+            if !origin.status.began_as_proposal() {
                 origin.scoring = rename(&origin.scoring);
             }
         }

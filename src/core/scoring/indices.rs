@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::limbs::{EventSpans, countable_movements};
 use super::matching::by_family;
 use super::statistics::ratio;
-use super::{AnalysisPeriod, BodyPositions, Event, EventKind, Family, Stage, kinds};
+use super::{AnalysisPeriod, BodyPositions, Event, EventFamily, EventKind, Stage, kinds};
 
 /// The rate of some events during sleep.
 pub struct EventIndex {
@@ -14,7 +14,7 @@ pub struct EventIndex {
     pub name: &'static str,
     pub unit: &'static str,
     /// The family of the events that it counts.
-    pub family: Family,
+    pub family: EventFamily,
     pub count: usize,
     /// The rate, or the reason why there is none.
     pub value: Result<f64, &'static str>,
@@ -36,14 +36,14 @@ impl EventIndex {
 impl AnalysisPeriod<'_> {
     /// Computes all indices, the AHI first. A family without events has an index of 0 if it is
     /// among those `searched` for, and otherwise has none.
-    pub fn indices(&self, positions: &BodyPositions, searched: &[Family]) -> Vec<EventIndex> {
+    pub fn indices(&self, positions: &BodyPositions, searched: &[EventFamily]) -> Vec<EventIndex> {
         let events = by_family(self.hypnogram.events.iter().filter(|event| !event.is_remark()));
         let counter = EventCounter { period: self, events, searched };
         let mut indices = counter.breathing_by_type();
         indices.extend(counter.breathing_by_stage());
         indices.extend(counter.breathing_by_position(positions));
-        indices.push(counter.whole_family("odi", "ODI", Family::Desaturation));
-        indices.push(counter.whole_family("arousal_index", "Arousal index", Family::Arousal));
+        indices.push(counter.whole_family("odi", "ODI", EventFamily::Desaturation));
+        indices.push(counter.whole_family("arousal_index", "Arousal index", EventFamily::Arousal));
         indices.extend(counter.limb_movements());
         indices.extend(counter.wave_densities());
         indices
@@ -59,18 +59,19 @@ struct EventCount {
 /// Counts the events of one period.
 struct EventCounter<'a> {
     period: &'a AnalysisPeriod<'a>,
-    events: BTreeMap<Family, Vec<&'a Event>>,
-    searched: &'a [Family],
+    events: BTreeMap<EventFamily, Vec<&'a Event>>,
+    searched: &'a [EventFamily],
 }
 
 impl<'a> EventCounter<'a> {
     fn breathing_by_type(&self) -> Vec<EventIndex> {
-        let events = self.in_sleep(Family::Breathing);
+        let events = self.in_sleep(EventFamily::Breathing);
         let count_of = |is_wanted: fn(&EventKind) -> bool| {
-            events.iter().filter(|event| event.known().is_some_and(is_wanted)).count()
+            events.iter().filter(|event| event.known_kind().is_some_and(is_wanted)).count()
         };
-        let index =
-            |key, name, count| self.per_hour(key, name, Family::Breathing, self.over_sleep(count));
+        let index = |key, name, count| {
+            self.per_hour(key, name, EventFamily::Breathing, self.over_sleep(count))
+        };
         let is_obstructive = |kind: &EventKind| !kind.is_central() && kind.name != kinds::APNOEA;
         vec![
             index("ahi", "AHI", events.len()),
@@ -78,23 +79,23 @@ impl<'a> EventCounter<'a> {
             index("hypopnoea_index", "Hypopnoea index", count_of(|kind| !kind.is_apnoea())),
             index("obstructive_ahi", "Obstructive AHI", count_of(is_obstructive)),
             index("central_ahi", "Central AHI", count_of(EventKind::is_central)),
-            index("rdi", "RDI", events.len() + self.in_sleep(Family::Rera).len()),
+            index("rdi", "RDI", events.len() + self.in_sleep(EventFamily::Rera).len()),
         ]
     }
 
     fn breathing_by_stage(&self) -> [EventIndex; 2] {
-        let rem = self.count_in_stages(Family::Breathing, |stage| stage == Stage::Rem);
-        let nrem = self.count_in_stages(Family::Breathing, |stage| stage != Stage::Rem);
+        let rem = self.count_in_stages(EventFamily::Breathing, |stage| stage == Stage::Rem);
+        let nrem = self.count_in_stages(EventFamily::Breathing, |stage| stage != Stage::Rem);
         [
-            self.per_hour("ahi_by.rem", "AHI in REM", Family::Breathing, rem),
-            self.per_hour("ahi_by.nrem", "AHI in NREM", Family::Breathing, nrem),
+            self.per_hour("ahi_by.rem", "AHI in REM", EventFamily::Breathing, rem),
+            self.per_hour("ahi_by.nrem", "AHI in NREM", EventFamily::Breathing, nrem),
         ]
     }
 
     fn breathing_by_position(&self, positions: &BodyPositions) -> [EventIndex; 2] {
         let index = |key, name, is_supine| {
             let counted = self.count_breathing_in_position(positions, is_supine);
-            self.per_hour(key, name, Family::Breathing, counted)
+            self.per_hour(key, name, EventFamily::Breathing, counted)
                 .requiring(!positions.spans.is_empty(), "the position is not known")
         };
         [
@@ -103,17 +104,24 @@ impl<'a> EventCounter<'a> {
         ]
     }
 
-    fn whole_family(&self, key: &'static str, name: &'static str, family: Family) -> EventIndex {
+    fn whole_family(
+        &self,
+        key: &'static str,
+        name: &'static str,
+        family: EventFamily,
+    ) -> EventIndex {
         let count = self.in_sleep(family.clone()).len();
         self.per_hour(key, name, family, self.over_sleep(count))
     }
 
     fn limb_movements(&self) -> [EventIndex; 3] {
-        let breathing = EventSpans::new(self.all(Family::Breathing).chain(self.all(Family::Rera)));
-        let arousals = EventSpans::new(self.all(Family::Arousal));
+        let breathing =
+            EventSpans::new(self.all(EventFamily::Breathing).chain(self.all(EventFamily::Rera)));
+        let arousals = EventSpans::new(self.all(EventFamily::Arousal));
         // Series are formed from movements in wake too, but only those in sleep are counted.
-        let in_period =
-            self.all(Family::LimbMovement).filter(|event| self.period.times.contains(&event.onset));
+        let in_period = self
+            .all(EventFamily::LimbMovement)
+            .filter(|event| self.period.times.contains(&event.onset));
         let mut movements = countable_movements(in_period, &breathing);
         movements.retain(|movement| {
             movement.events.iter().any(|event| self.period.stage_of(event).is_some())
@@ -122,13 +130,13 @@ impl<'a> EventCounter<'a> {
             movements.iter().filter(|movement| movement.series.is_some()).collect();
         let with_arousal = periodic.iter().filter(|movement| arousals.any_near(&movement.times));
         let index = |key, name, count| {
-            self.per_hour(key, name, Family::LimbMovement, self.over_sleep(count))
+            self.per_hour(key, name, EventFamily::LimbMovement, self.over_sleep(count))
         };
         [
             index("lm_index", "Limb movement index", movements.len()),
             index("plm_index", "PLM index", periodic.len()),
             index("plm_arousal_index", "PLM arousal index", with_arousal.count())
-                .requiring(self.is_scored(&Family::Arousal), "no arousals are scored"),
+                .requiring(self.is_scored(&EventFamily::Arousal), "no arousals are scored"),
         ]
     }
 
@@ -136,21 +144,26 @@ impl<'a> EventCounter<'a> {
     fn wave_densities(&self) -> [EventIndex; 2] {
         let in_n2_and_n3 =
             |family| self.count_in_stages(family, |stage| matches!(stage, Stage::N2 | Stage::N3));
-        let spindles = in_n2_and_n3(Family::Spindle);
-        let mut slow_waves = in_n2_and_n3(Family::SlowWave);
-        slow_waves.count += in_n2_and_n3(Family::KComplex).count;
+        let spindles = in_n2_and_n3(EventFamily::Spindle);
+        let mut slow_waves = in_n2_and_n3(EventFamily::SlowWave);
+        slow_waves.count += in_n2_and_n3(EventFamily::KComplex).count;
         [
-            self.per_minute("spindle_density", "Spindle density", Family::Spindle, spindles),
-            self.per_minute("slow_wave_density", "Slow-wave density", Family::SlowWave, slow_waves),
+            self.per_minute("spindle_density", "Spindle density", EventFamily::Spindle, spindles),
+            self.per_minute(
+                "slow_wave_density",
+                "Slow-wave density",
+                EventFamily::SlowWave,
+                slow_waves,
+            ),
         ]
     }
 
     /// All of the scoring's events of a family, whether or not they count.
-    fn all(&self, family: Family) -> impl Iterator<Item = &'a Event> {
+    fn all(&self, family: EventFamily) -> impl Iterator<Item = &'a Event> {
         self.events.get(&family).into_iter().flatten().copied()
     }
 
-    fn in_sleep(&self, family: Family) -> Vec<&'a Event> {
+    fn in_sleep(&self, family: EventFamily) -> Vec<&'a Event> {
         self.all(family).filter(|event| self.period.stage_of(event).is_some()).collect()
     }
 
@@ -158,7 +171,7 @@ impl<'a> EventCounter<'a> {
         EventCount { count, hours: self.period.sleep_hours() }
     }
 
-    fn count_in_stages(&self, family: Family, is_wanted: fn(Stage) -> bool) -> EventCount {
+    fn count_in_stages(&self, family: EventFamily, is_wanted: fn(Stage) -> bool) -> EventCount {
         let events =
             self.all(family).filter(|event| self.period.stage_of(event).is_some_and(is_wanted));
         EventCount { count: events.count(), hours: self.period.hours_in_stages(is_wanted) }
@@ -169,7 +182,7 @@ impl<'a> EventCounter<'a> {
         positions: &BodyPositions,
         is_supine: bool,
     ) -> EventCount {
-        let mut events = self.in_sleep(Family::Breathing);
+        let mut events = self.in_sleep(EventFamily::Breathing);
         events.retain(|event| positions.is_supine_at(event.onset) == Some(is_supine));
         let epochs = self.period.sleep_epochs();
         let seconds: f64 =
@@ -177,7 +190,7 @@ impl<'a> EventCounter<'a> {
         EventCount { count: events.len(), hours: seconds / 3600.0 }
     }
 
-    fn is_scored(&self, family: &Family) -> bool {
+    fn is_scored(&self, family: &EventFamily) -> bool {
         self.events.contains_key(family) || self.searched.contains(family)
     }
 
@@ -185,7 +198,7 @@ impl<'a> EventCounter<'a> {
         &self,
         key: &'static str,
         name: &'static str,
-        family: Family,
+        family: EventFamily,
         counted: EventCount,
     ) -> EventIndex {
         let value = self.rate(&family, counted.count, counted.hours);
@@ -196,14 +209,19 @@ impl<'a> EventCounter<'a> {
         &self,
         key: &'static str,
         name: &'static str,
-        family: Family,
+        family: EventFamily,
         counted: EventCount,
     ) -> EventIndex {
         let value = self.rate(&family, counted.count, counted.hours * 60.0);
         EventIndex { key, name, unit: "/min", family, count: counted.count, value }
     }
 
-    fn rate(&self, family: &Family, count: usize, sleep_time: f64) -> Result<f64, &'static str> {
+    fn rate(
+        &self,
+        family: &EventFamily,
+        count: usize,
+        sleep_time: f64,
+    ) -> Result<f64, &'static str> {
         if !self.is_scored(family) {
             return Err(EventIndex::NOT_SCORED);
         }
@@ -220,10 +238,10 @@ mod tests {
     /// Each index by its key, rounded to six decimals.
     fn values(
         hypnogram: &Hypnogram,
-        searched: &[Family],
+        searched: &[EventFamily],
     ) -> BTreeMap<&'static str, Result<f64, &'static str>> {
         let positions = BodyPositions::marked_in(hypnogram);
-        AnalysisPeriod::of_night(hypnogram)
+        AnalysisPeriod::whole_night(hypnogram)
             .indices(&positions, searched)
             .into_iter()
             .map(|index| (index.key, index.value.map(|value| (value * 1e6).round() / 1e6)))
@@ -272,7 +290,7 @@ mod tests {
             assert_eq!(found[key], Ok(expected), "{key}");
         }
         assert_eq!(found["odi"], Err(EventIndex::NOT_SCORED));
-        assert_eq!(values(&night, &[Family::Desaturation])["odi"], Ok(0.0));
+        assert_eq!(values(&night, &[EventFamily::Desaturation])["odi"], Ok(0.0));
     }
 
     #[test]

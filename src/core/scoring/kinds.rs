@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::Family;
+use super::EventFamily;
 use crate::recording::Sensor::{self, *};
 use crate::time::Time;
 
@@ -33,23 +33,19 @@ pub const LIGHTS_ON: &str = "Lights on";
 pub struct EventKind {
     pub name: &'static str,
     /// An abbreviation, for a label with little room.
-    // RENAME: abbreviation
-    pub short: &'static str,
+    pub abbreviation: &'static str,
     /// If this is `None`, each name under which the kind appears is a family of its own.
-    pub family: Option<Family>,
+    pub family: Option<EventFamily>,
     pub colour: [u8; 3],
     /// The letter that marks this kind when pressed with Shift. It is never a key that scores
     /// epochs, as Shift may still be down from choosing a range.
-    // RENAME: shortcut
-    pub key: Option<&'static str>,
+    pub shortcut: Option<&'static str>,
     /// The sensors in which it is marked, the most usual first.
     pub sensors: &'static [Sensor],
     /// The shortest duration that the scoring rules allow.
-    // RENAME: min_duration
-    pub least: Time,
+    pub min_duration: Time,
     /// The longest duration that they allow.
-    // RENAME: max_duration
-    pub longest: Option<Time>,
+    pub max_duration: Option<Time>,
     /// Parts of words that name it in any language, separated by blanks, in lower case and without
     /// accents.
     pub(super) stems: &'static str,
@@ -61,17 +57,22 @@ pub struct EventKind {
 }
 
 /// A kind with no shortcut, sensors, duration rule or other names, for the table to fill in.
-fn kind(name: &'static str, abbreviation: &'static str, family: Family, rgb: u32) -> EventKind {
+fn kind(
+    name: &'static str,
+    abbreviation: &'static str,
+    family: EventFamily,
+    rgb: u32,
+) -> EventKind {
     let [_, red, green, blue] = rgb.to_be_bytes();
     EventKind {
         name,
-        short: abbreviation,
+        abbreviation: abbreviation,
         family: Some(family),
         colour: [red, green, blue],
-        key: None,
+        shortcut: None,
         sensors: &[],
-        least: Time::ZERO,
-        longest: None,
+        min_duration: Time::ZERO,
+        max_duration: None,
         stems: "",
         names: "",
         nsrr: None,
@@ -81,13 +82,13 @@ fn kind(name: &'static str, abbreviation: &'static str, family: Family, rgb: u32
 fn breathing(name: &'static str, abbreviation: &'static str, rgb: u32) -> EventKind {
     EventKind {
         sensors: &[Flow, Pressure, Breathing, Chest, Abdomen],
-        least: Time::from_secs(10),
-        ..kind(name, abbreviation, Family::Breathing, rgb)
+        min_duration: Time::from_secs(10),
+        ..kind(name, abbreviation, EventFamily::Breathing, rgb)
     }
 }
 
 fn position(name: &'static str, stems: &'static str) -> EventKind {
-    EventKind { sensors: &[Position], stems, ..kind(name, name, Family::Position, 0x7A8B99) }
+    EventKind { sensors: &[Position], stems, ..kind(name, name, EventFamily::Position, 0x7A8B99) }
 }
 
 /// The breathing sensors, in the order for events that are scored in the nasal pressure.
@@ -105,27 +106,27 @@ pub static KINDS: LazyLock<Vec<EventKind>> = LazyLock::new(all_kinds);
 fn all_kinds() -> Vec<EventKind> {
     vec![
         EventKind {
-            key: Some("A"),
+            shortcut: Some("A"),
             sensors: &[Eeg, Chin, Muscle],
-            least: Time::from_secs(3),
+            min_duration: Time::from_secs(3),
             nsrr: Some(["Arousals", "Arousal"]),
             stems: "arousal microeveil microdespertar microrisveglio weckreaktion",
-            ..kind(AROUSAL, "Ar", Family::Arousal, 0xD98200)
+            ..kind(AROUSAL, "Ar", EventFamily::Arousal, 0xD98200)
         },
         EventKind {
-            key: Some("O"),
+            shortcut: Some("O"),
             names: "oa",
             nsrr: Some(["Respiratory", "Obstructive apnea"]),
             ..breathing(OBSTRUCTIVE_APNOEA, "OA", 0xE0443E)
         },
         EventKind {
-            key: Some("C"),
+            shortcut: Some("C"),
             names: "ca",
             nsrr: Some(["Respiratory", "Central apnea"]),
             ..breathing(CENTRAL_APNOEA, "CA", 0x3C82F0)
         },
         EventKind {
-            key: Some("M"),
+            shortcut: Some("M"),
             names: "ma",
             nsrr: Some(["Respiratory", "Mixed apnea"]),
             ..breathing(MIXED_APNOEA, "MA", 0xA65CE0)
@@ -136,7 +137,7 @@ fn all_kinds() -> Vec<EventKind> {
             ..breathing(APNOEA, "A", 0xC2705A)
         },
         EventKind {
-            key: Some("H"),
+            shortcut: Some("H"),
             sensors: PRESSURE_FIRST,
             stems: "ypopn ipopn",
             names: "oh hyp",
@@ -150,8 +151,8 @@ fn all_kinds() -> Vec<EventKind> {
             ..breathing(CENTRAL_HYPOPNOEA, "CH", 0x1FA3B8)
         },
         EventKind {
-            key: Some("E"),
-            family: Some(Family::Rera),
+            shortcut: Some("E"),
+            family: Some(EventFamily::Rera),
             sensors: PRESSURE_FIRST,
             stems: "effortrelatedarousal",
             names: "rera",
@@ -159,53 +160,53 @@ fn all_kinds() -> Vec<EventKind> {
             ..breathing(RERA, RERA, 0xA39A1F)
         },
         EventKind {
-            key: Some("D"),
+            shortcut: Some("D"),
             sensors: &[Spo2],
             stems: "desat entsattigung",
             nsrr: Some(["Respiratory", "SpO2 desaturation"]),
-            ..kind(DESATURATION, "Desat", Family::Desaturation, 0xD6479E)
+            ..kind(DESATURATION, "Desat", EventFamily::Desaturation, 0xD6479E)
         },
         EventKind {
-            key: Some("L"),
+            shortcut: Some("L"),
             sensors: &[Leg],
-            least: HALF_SECOND,
-            longest: Some(Time::from_secs(10)),
+            min_duration: HALF_SECOND,
+            max_duration: Some(Time::from_secs(10)),
             stems: "limbmov legmov beinbewegung beenbeweging plm",
             names: "lm lml lmr lmleft lmright",
             nsrr: Some(["Limb Movement", "Limb movement"]),
-            ..kind(LIMB_MOVEMENT, "LM", Family::LimbMovement, 0x8A6BE8)
+            ..kind(LIMB_MOVEMENT, "LM", EventFamily::LimbMovement, 0x8A6BE8)
         },
         EventKind {
-            key: Some("S"),
+            shortcut: Some("S"),
             sensors: &[Eeg],
-            least: HALF_SECOND,
+            min_duration: HALF_SECOND,
             stems: "spindle spindel fuseau",
-            ..kind(SPINDLE, "Sp", Family::Spindle, 0x1FA3B8)
+            ..kind(SPINDLE, "Sp", EventFamily::Spindle, 0x1FA3B8)
         },
         EventKind {
-            key: Some("K"),
+            shortcut: Some("K"),
             sensors: &[Eeg],
-            least: HALF_SECOND,
+            min_duration: HALF_SECOND,
             stems: "kcomplex kkomplex complexek",
-            ..kind(K_COMPLEX, "KC", Family::KComplex, 0xC75BC7)
+            ..kind(K_COMPLEX, "KC", EventFamily::KComplex, 0xC75BC7)
         },
         EventKind {
             sensors: &[Eeg],
-            least: HALF_SECOND,
+            min_duration: HALF_SECOND,
             names: "slowwave slowwaves slowoscillation",
-            ..kind(SLOW_WAVE, "SW", Family::SlowWave, 0x2FA37F)
+            ..kind(SLOW_WAVE, "SW", EventFamily::SlowWave, 0x2FA37F)
         },
         EventKind {
             sensors: &[Eog],
             names: "eyemovement eyemovements",
-            ..kind(EYE_MOVEMENT, "EM", Family::EyeMovement, 0xCC79A7)
+            ..kind(EYE_MOVEMENT, "EM", EventFamily::EyeMovement, 0xCC79A7)
         },
         EventKind {
-            key: Some("N"),
+            shortcut: Some("N"),
             sensors: &[Snore, Pressure, Flow],
             stems: "snor schnarch ronfl ronqu",
             nsrr: Some(["Respiratory", "Snoring"]),
-            ..kind("Snore", "Sn", Family::Snore, 0x9C8878)
+            ..kind("Snore", "Sn", EventFamily::Snore, 0x9C8878)
         },
         position(NOT_SUPINE, "nonsupin notsupin"),
         position(SUPINE, "supin ruckenlage"),
@@ -220,13 +221,16 @@ fn all_kinds() -> Vec<EventKind> {
         EventKind {
             family: None,
             stems: "artefa artifa",
-            ..kind(ARTEFACT, "Art", Family::Position, 0x8A8F98)
+            ..kind(ARTEFACT, "Art", EventFamily::Position, 0x8A8F98)
         },
         EventKind {
             names: LIGHTS_OFF_NAMES,
-            ..kind(LIGHTS_OFF, "Off", Family::LightsOff, 0xB58A2E)
+            ..kind(LIGHTS_OFF, "Off", EventFamily::LightsOff, 0xB58A2E)
         },
-        EventKind { names: LIGHTS_ON_NAMES, ..kind(LIGHTS_ON, "On", Family::LightsOn, 0xB58A2E) },
+        EventKind {
+            names: LIGHTS_ON_NAMES,
+            ..kind(LIGHTS_ON, "On", EventFamily::LightsOn, 0xB58A2E)
+        },
     ]
 }
 
@@ -235,8 +239,7 @@ pub const OTHER_COLOUR: [u8; 3] = [0xB5, 0x8A, 0x2E];
 
 impl EventKind {
     /// The name of the kind that a drag in this sensor's lane marks.
-    // RENAME: default_for_sensor
-    pub fn usual_for(sensor: Sensor) -> &'static str {
+    pub fn default_for_sensor(sensor: Sensor) -> &'static str {
         let sensor_rank = |kind: &EventKind| kind.sensors.iter().position(|&other| other == sensor);
         let suited =
             KINDS.iter().filter(|kind| kind.name != NOT_SUPINE && sensor_rank(kind).is_some());
@@ -252,6 +255,6 @@ impl EventKind {
     }
 
     pub fn is_lights(&self) -> bool {
-        self.family.as_ref().is_some_and(Family::is_lights)
+        self.family.as_ref().is_some_and(EventFamily::is_lights)
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::words::{is_among, plain_words};
-use super::{Event, Family, spelling};
+use super::{Event, EventFamily, normalised_spelling};
 use crate::time::Time;
 
 /// Movements of the two legs that begin within this time count as one.
@@ -25,16 +25,14 @@ const RIGHT_WORDS: &str = "right r rat lmr plmr legr rleg re rechts droit droite
 
 /// The left or the right leg.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME: LegSide
-pub enum Side {
+pub enum LegSide {
     Left,
     Right,
 }
 
-impl Side {
+impl LegSide {
     /// The side that a channel's label or an event's name mentions, if it mentions exactly one.
-    // RENAME: from_name
-    pub fn of(name: &str) -> Option<Self> {
+    pub fn from_name(name: &str) -> Option<Self> {
         let words = plain_words(name);
         let mentions = |side_words| words.iter().any(|word| is_among(word, side_words));
         match (mentions(LEFT_WORDS), mentions(RIGHT_WORDS)) {
@@ -47,15 +45,15 @@ impl Side {
 
 impl Event {
     /// The leg that its channel names, or else its kind.
-    pub fn side(&self) -> Option<Side> {
-        Side::of(&self.channel).or_else(|| Side::of(&self.kind))
+    pub fn side(&self) -> Option<LegSide> {
+        LegSide::from_name(&self.channel).or_else(|| LegSide::from_name(&self.kind))
     }
 
     /// Whether this is a limb movement of another leg than `other`. Where either has no known
     /// side, two different channels are taken to be two legs.
     pub(super) fn is_in_other_leg(&self, other: &Self) -> bool {
         let is_named_alike = self.channel == other.channel && self.kind == other.kind;
-        if is_named_alike || !self.is_of(Family::LimbMovement) {
+        if is_named_alike || !self.is_in_family(EventFamily::LimbMovement) {
             return false;
         }
         if let Some(side) = self.side()
@@ -65,7 +63,7 @@ impl Event {
         }
         !self.channel.is_empty()
             && !other.channel.is_empty()
-            && spelling(&self.channel) != spelling(&other.channel)
+            && normalised_spelling(&self.channel) != normalised_spelling(&other.channel)
     }
 }
 
@@ -125,7 +123,7 @@ pub fn countable_movements<'a>(
 ) -> Vec<LimbMovement<'a>> {
     let mut movements: Vec<LimbMovement> = Vec::new();
     for event in events {
-        if event.breach().is_some() || breathing.any_near(&event.times()) {
+        if event.duration_violation().is_some() || breathing.any_near(&event.times()) {
             continue;
         }
         match movements.last_mut() {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::statistics::ratio;
-use super::{Event, Family};
+use super::{Event, EventFamily};
 use crate::time::Time;
 
 /// Each event is compared with at most so many others, which bounds the work where many coincide.
@@ -15,7 +15,7 @@ const NEGLIGIBLE_OVERLAP: f64 = 0.002;
 /// Groups events by family, and puts each family in time order.
 pub fn by_family<'a>(
     events: impl IntoIterator<Item = &'a Event>,
-) -> BTreeMap<Family, Vec<&'a Event>> {
+) -> BTreeMap<EventFamily, Vec<&'a Event>> {
     // Grouping by kind first means that each name is looked up only once.
     let mut kinds = BTreeMap::<&str, Vec<_>>::new();
     for event in events {
@@ -23,7 +23,7 @@ pub fn by_family<'a>(
     }
     let mut families = BTreeMap::<_, Vec<_>>::new();
     for (kind, events) in kinds {
-        families.entry(Family::of(kind)).or_default().extend(events);
+        families.entry(EventFamily::from_kind(kind)).or_default().extend(events);
     }
     for events in families.values_mut() {
         events.sort_by_key(|event| event.onset);
@@ -103,8 +103,7 @@ pub(super) fn partners(
 
 /// The `events` that have no partner in `others`, ordered by family. A mark for the lights has a
 /// partner if `others` has that mark at any time.
-// RENAME: unmatched_events
-pub fn lacking<'a>(events: &'a [Event], others: &[Event]) -> Vec<&'a Event> {
+pub fn unmatched_events<'a>(events: &'a [Event], others: &[Event]) -> Vec<&'a Event> {
     let others = by_family(others);
     let mut unmatched = Vec::new();
     for (family, events) in by_family(events) {
@@ -123,8 +122,7 @@ pub fn lacking<'a>(events: &'a [Event], others: &[Event]) -> Vec<&'a Event> {
 }
 
 /// The `events` that overlap no event of their family among `others`, in time order.
-// RENAME: non_overlapping
-pub fn untouched<'a, 'b>(
+pub fn non_overlapping<'a, 'b>(
     events: &'a [Event],
     others: impl IntoIterator<Item = &'b Event>,
 ) -> Vec<&'a Event> {
@@ -149,29 +147,31 @@ pub fn untouched<'a, 'b>(
     kept
 }
 
-fn events_of<'a>(families: &'a BTreeMap<Family, Vec<&Event>>, family: &Family) -> &'a [&'a Event] {
+fn events_of<'a>(
+    families: &'a BTreeMap<EventFamily, Vec<&Event>>,
+    family: &EventFamily,
+) -> &'a [&'a Event] {
     families.get(family).map_or(&[], Vec::as_slice)
 }
 
 /// How many events of one family each of two scorers has, and how many of them are matched.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-// RENAME: MatchCounts
-pub struct Matches {
+pub struct MatchCounts {
     pub reference: usize,
     pub other: usize,
     pub matched: usize,
 }
 
-impl Matches {
+impl MatchCounts {
     /// Counts the matches in each family that either list has, except lights, positions and
     /// remarks.
     pub fn between(
         reference: &[Event],
         other: &[Event],
         min_overlap: f64,
-    ) -> BTreeMap<Family, Self> {
+    ) -> BTreeMap<EventFamily, Self> {
         let is_scored_event = |event: &&Event| {
-            event.duration > Time::ZERO || (event.known().is_some() && !event.is_remark())
+            event.duration > Time::ZERO || (event.known_kind().is_some() && !event.is_remark())
         };
         let reference = by_family(reference.iter().filter(is_scored_event));
         let other = by_family(other.iter().filter(is_scored_event));
@@ -189,8 +189,7 @@ impl Matches {
     }
 
     /// The precision, the recall and the F1 score. One that is undefined is `None`.
-    // RENAME: precision_recall_f1
-    pub fn figures(self) -> [Option<f64>; 3] {
+    pub fn precision_recall_f1(self) -> [Option<f64>; 3] {
         let matched = self.matched as f64;
         let precision = ratio(matched, self.other as f64);
         let recall = ratio(matched, self.reference as f64);
@@ -213,20 +212,24 @@ mod tests {
             (5, 3, "Arousal"),
         ]);
         let other = events(&[(8, 22, "Hypopnoea"), (110, 10, "Hypopnoea"), (0, 0, "Lights off")]);
-        let matches_at = |min_overlap| Matches::between(&reference, &other, min_overlap);
+        let matches_at = |min_overlap| MatchCounts::between(&reference, &other, min_overlap);
         assert_eq!(
-            matches_at(0.0)[&Family::Breathing],
-            Matches { reference: 3, other: 2, matched: 1 }
+            matches_at(0.0)[&EventFamily::Breathing],
+            MatchCounts { reference: 3, other: 2, matched: 1 }
         );
-        assert_eq!(matches_at(0.0)[&Family::Breathing].figures(), [0.5, 1.0 / 3.0, 0.4].map(Some));
+        assert_eq!(
+            matches_at(0.0)[&EventFamily::Breathing].precision_recall_f1(),
+            [0.5, 1.0 / 3.0, 0.4].map(Some)
+        );
         // They share 18 s of 24.
         assert_eq!(
-            [0.75, 0.76].map(|min_overlap| matches_at(min_overlap)[&Family::Breathing].matched),
+            [0.75, 0.76]
+                .map(|min_overlap| matches_at(min_overlap)[&EventFamily::Breathing].matched),
             [1, 0]
         );
         assert_eq!(
             matches_at(0.0).into_keys().collect::<Vec<_>>(),
-            [Family::Breathing, Family::Arousal]
+            [EventFamily::Breathing, EventFamily::Arousal]
         );
     }
 
@@ -234,14 +237,17 @@ mod tests {
     fn one_legs_movement_is_not_the_others_and_many_that_coincide_match_themselves() {
         let [left, right, either] = ["EMG LAT", "EMG RAT", ""]
             .map(|leg| [events(&[(5, 2, "LM")]).remove(0).in_channel(leg)]);
-        assert_eq!([&right, &either, &left].map(|other| lacking(&left, other).len()), [1, 0, 0]);
+        assert_eq!(
+            [&right, &either, &left].map(|other| unmatched_events(&left, other).len()),
+            [1, 0, 0]
+        );
         let named =
             ["Limb Movement (Left)", "Limb Movement (Right)"].map(|kind| events(&[(5, 2, kind)]));
-        assert_eq!(named.map(|other| lacking(&left, &other).len()), [0, 1]);
+        assert_eq!(named.map(|other| unmatched_events(&left, &other).len()), [0, 1]);
         let coinciding = events(&[(5, 2, "Arousal"); 100]);
         assert!(
-            lacking(&coinciding, &coinciding).is_empty()
-                && untouched(&coinciding, &coinciding[..1]).is_empty()
+            unmatched_events(&coinciding, &coinciding).is_empty()
+                && non_overlapping(&coinciding, &coinciding[..1]).is_empty()
         );
     }
 }

@@ -42,8 +42,7 @@ impl Measure {
     }
 
     /// Whether `name` is the key of a measure.
-    // RENAME: is_key
-    pub fn has_key(name: &str) -> bool {
+    pub fn is_key(name: &str) -> bool {
         serde_json::from_value::<Self>(name.into()).is_ok()
     }
 
@@ -72,23 +71,22 @@ impl Measure {
 
 /// The values that have been measured of one event.
 #[derive(Clone, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
-// RENAME: EventMeasures
-pub struct Measures(BTreeMap<Measure, f32>);
+pub struct EventMeasures(BTreeMap<Measure, f32>);
 
 // Equality is total, as `set` never stores NaN.
-impl Eq for Measures {}
+impl Eq for EventMeasures {}
 
 #[expect(
     clippy::derive_ord_xor_partial_ord,
     reason = "it is the derived order, which is total here"
 )]
-impl Ord for Measures {
+impl Ord for EventMeasures {
     fn cmp(&self, other: &Self) -> std::cmp::Ordering {
         self.partial_cmp(other).unwrap_or(std::cmp::Ordering::Equal)
     }
 }
 
-impl Measures {
+impl EventMeasures {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -23,18 +23,20 @@ mod stage;
 mod statistics;
 pub mod words;
 
-pub use agreement::{Agreement, figure};
-pub use alignment::{AlignError, Grid, align_together};
-pub use consensus::{Consensus, Rule};
-pub use events::{Event, Remark, ReviewStatus};
-pub use hypnogram::{ADJUDICATION, Closing, Hypnogram, Imported, Prediction, Source, Timing};
+pub use agreement::{Agreement, format_agreement};
+pub use alignment::{AlignError, EpochGrid, align_together};
+pub use consensus::{Consensus, ConsensusRule};
+pub use events::{EpochRemark, Event, ReviewStatus};
+pub use hypnogram::{
+    ADJUDICATION_SUFFIX, Hypnogram, ImportedLabel, LabelSource, Prediction, ScoringTiming, SignOff,
+};
 pub use indices::EventIndex;
 pub use kinds::EventKind;
-pub use matching::lacking;
-pub use measures::{Measure, Measures};
-pub use naming::{Family, spelling};
+pub use matching::unmatched_events;
+pub use measures::{EventMeasures, Measure};
+pub use naming::{EventFamily, normalised_spelling};
 pub use period::{AnalysisPeriod, sleep_stage_of};
 pub use positions::{BodyPositions, PositionSpan};
 pub use stage::{Label, Probabilities, STAGES, Stage, label_name};
-pub use statistics::{Statistics, amount, count};
+pub use statistics::{SleepStatistics, format_amount, format_count};
 pub use words::parse_label;

@@ -11,8 +11,7 @@ use super::words::{is_among, plain_words};
 /// A group of related kinds of event. Two scorers' events can be the same event only if they are of
 /// one family.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-// RENAME: EventFamily
-pub enum Family {
+pub enum EventFamily {
     /// Apnoeas and hypopnoeas, since scorers often agree on the event and not on its type.
     Breathing,
     Rera,
@@ -77,8 +76,7 @@ const WITH_OR_WITHOUT: &str = "with without mit ohne avec sans";
 
 impl EventKind {
     /// The kind that a text names, if any.
-    // RENAME: from_name
-    pub fn of(text: &str) -> Option<&'static Self> {
+    pub fn from_name(text: &str) -> Option<&'static Self> {
         // The answers are cached, as the window asks about thousands of events in each frame.
         const MAX_CACHED: usize = 1000;
         thread_local! {
@@ -98,13 +96,12 @@ impl EventKind {
 
     /// The kind that a text names, if it says nothing besides what was scored. A position does
     /// not count as scored.
-    // RENAME: from_name_strictly
-    pub fn strictly_of(text: &str) -> Option<&'static Self> {
+    pub fn from_name_strictly(text: &str) -> Option<&'static Self> {
         const MAX_BYTES: usize = 80;
         if text.len() > MAX_BYTES {
             return None;
         }
-        let kind = Self::of(text).filter(|kind| !kind.is_position())?;
+        let kind = Self::from_name(text).filter(|kind| !kind.is_position())?;
         let words = words_of(text);
         let says_nothing_else = (0..words.len()).all(|index| belongs_to_a_name(&words, index))
             || is_among(&words.concat(), kind.names);
@@ -116,7 +113,7 @@ impl EventKind {
     }
 
     fn is_position(&self) -> bool {
-        self.family == Some(Family::Position)
+        self.family == Some(EventFamily::Position)
     }
 }
 
@@ -220,12 +217,11 @@ fn first_mentioned(words: &[String], table: &[(&'static str, &str)]) -> Option<&
     table.iter().find(|(_, list)| mentions(words, list)).map(|&(name, _)| name)
 }
 
-impl Family {
+impl EventFamily {
     /// The family of the kind with this name.
-    // RENAME: from_kind
-    pub fn of(kind: &str) -> Self {
-        let known = EventKind::of(kind).and_then(|kind| kind.family.clone());
-        known.unwrap_or_else(|| Self::Other(spelling(kind)))
+    pub fn from_kind(kind: &str) -> Self {
+        let known = EventKind::from_name(kind).and_then(|kind| kind.family.clone());
+        known.unwrap_or_else(|| Self::Other(normalised_spelling(kind)))
     }
 
     pub fn is_lights(&self) -> bool {
@@ -239,8 +235,7 @@ impl Family {
     }
 
     /// Its key in JSON and its name for people, in that order.
-    // RENAME: key_and_title
-    pub fn names(&self) -> [&str; 2] {
+    pub fn key_and_title(&self) -> [&str; 2] {
         match self {
             Self::Breathing => ["breathing", "Breathing"],
             Self::Rera => ["rera", "RERAs"],
@@ -262,8 +257,7 @@ impl Family {
 
 /// Normalises a name, so that names are equal if they differ only in case, in punctuation, or as
 /// British and American English do.
-// RENAME: normalised_spelling
-pub fn spelling(kind: &str) -> String {
+pub fn normalised_spelling(kind: &str) -> String {
     words_of(kind).concat().replace("pnoea", "pnea").replace("artefact", "artifact")
 }
 
@@ -281,7 +275,7 @@ mod tests {
     fn each_kind_is_known_by_its_own_names_and_by_others() {
         for kind in KINDS.iter() {
             for name in [kind.name].into_iter().chain(kind.nsrr.map(|[_, concept]| concept)) {
-                assert_eq!(EventKind::of(name).map(|found| found.name), Some(kind.name));
+                assert_eq!(EventKind::from_name(name).map(|found| found.name), Some(kind.name));
             }
         }
         for (kind, names) in [
@@ -297,7 +291,11 @@ mod tests {
             ("Left", "POSITION-LEFT, Left side, Links"),
         ] {
             for name in names.split(", ") {
-                assert_eq!(EventKind::of(name).map(|found| found.name), Some(kind), "{name}");
+                assert_eq!(
+                    EventKind::from_name(name).map(|found| found.name),
+                    Some(kind),
+                    "{name}"
+                );
             }
         }
     }
@@ -305,28 +303,31 @@ mod tests {
     #[test]
     fn events_are_known_under_their_various_names() {
         for (family, names) in [
-            (Family::Arousal, "Arousal, EEG arousal, Micro-éveil, Arousal (apnea), PLM arousal"),
             (
-                Family::Breathing,
+                EventFamily::Arousal,
+                "Arousal, EEG arousal, Micro-éveil, Arousal (apnea), PLM arousal",
+            ),
+            (
+                EventFamily::Breathing,
                 "Hypopnoea, OA, Obstructive Apnea, APNEA-MIXED, Apnée centrale, Hypopnea with \
                  arousal, Hypopnea no desat, Apnoe supine",
             ),
-            (Family::Desaturation, "Desaturation, SpO2 desaturation, Désaturation"),
-            (Family::LimbMovement, "Limb movement, Left leg movement, PLM"),
+            (EventFamily::Desaturation, "Desaturation, SpO2 desaturation, Désaturation"),
+            (EventFamily::LimbMovement, "Limb movement, Left leg movement, PLM"),
             (
-                Family::LightsOff,
+                EventFamily::LightsOff,
                 "Lights off, LIGHTS_OUT, LightsOff, Licht aus, Marker: lights off (22:30), L-off",
             ),
-            (Family::LightsOn, "Lights on, Light On, Lumière allumée, Lights on@@EMG LAT"),
+            (EventFamily::LightsOn, "Lights on, Light On, Lumière allumée, Lights on@@EMG LAT"),
             (
-                Family::Position,
+                EventFamily::Position,
                 "Supine, Prone, Upright, Left, Right side, POSITION-LEFT, BodyPosition, \
                  Non-supine, Sitting, Body position change to right, Patient is supine, \
                  Left@@Body position, Rückenlage, Links, Sur le dos, Decúbito lateral",
             ),
         ] {
             for name in names.split(", ") {
-                assert_eq!(Family::of(name), family, "{name}");
+                assert_eq!(EventFamily::from_kind(name), family, "{name}");
             }
         }
         for name in [
@@ -341,7 +342,7 @@ mod tests {
             "",
             Event::AROUSALS_UNSCORED,
         ] {
-            assert!(matches!(Family::of(name), Family::Other(_)), "{name}");
+            assert!(matches!(EventFamily::from_kind(name), EventFamily::Other(_)), "{name}");
         }
     }
 }

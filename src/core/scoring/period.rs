@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Event, Family, Hypnogram, Label, Stage};
+use super::{Event, EventFamily, Hypnogram, Label, Stage};
 use crate::time::{Epoch, Time};
 
 const EPOCHS_PER_HOUR: f64 = 120.0;
@@ -24,8 +24,7 @@ pub struct AnalysisPeriod<'a> {
 impl<'a> AnalysisPeriod<'a> {
     /// The period from lights off to lights on, to the nearest epoch. Where a mark is missing, the
     /// first or last scored epoch is the limit.
-    // RENAME: whole_night
-    pub fn of_night(hypnogram: &'a Hypnogram) -> Self {
+    pub fn whole_night(hypnogram: &'a Hypnogram) -> Self {
         let labels = &hypnogram.labels;
         let scoring_start = hypnogram.onset_of(Epoch(0));
         let scoring_end = hypnogram.onset_of(Epoch(labels.len()));
@@ -33,12 +32,13 @@ impl<'a> AnalysisPeriod<'a> {
             ((time - scoring_start).nearest(Time::EPOCH).max(0) as usize).min(labels.len())
         };
 
-        let lights_off = onsets(hypnogram, Family::LightsOff).min();
+        let lights_off = onsets(hypnogram, EventFamily::LightsOff).min();
         let first_scored = labels.iter().position(Option::is_some).unwrap_or(0);
         let start = lights_off.map_or(first_scored, nearest_epoch);
 
-        let lights_on =
-            onsets(hypnogram, Family::LightsOn).filter(|&time| nearest_epoch(time) > start).max();
+        let lights_on = onsets(hypnogram, EventFamily::LightsOn)
+            .filter(|&time| nearest_epoch(time) > start)
+            .max();
         let after_last_scored = labels.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
         let end = lights_on.map_or(after_last_scored, nearest_epoch).max(start);
 
@@ -56,8 +56,7 @@ impl<'a> AnalysisPeriod<'a> {
     }
 
     /// The period of exactly these epochs, whatever the lights.
-    // RENAME: from_epochs
-    pub fn of_epochs(hypnogram: &'a Hypnogram, epochs: Range<usize>) -> Self {
+    pub fn from_epochs(hypnogram: &'a Hypnogram, epochs: Range<usize>) -> Self {
         Self {
             hypnogram,
             times: hypnogram.onset_of(Epoch(epochs.start))..hypnogram.onset_of(Epoch(epochs.end)),
@@ -97,11 +96,11 @@ impl<'a> AnalysisPeriod<'a> {
     }
 }
 
-fn onsets(hypnogram: &Hypnogram, family: Family) -> impl Iterator<Item = Time> {
+fn onsets(hypnogram: &Hypnogram, family: EventFamily) -> impl Iterator<Item = Time> {
     hypnogram
         .events
         .iter()
-        .filter(move |event| event.is_of(family.clone()))
+        .filter(move |event| event.is_in_family(family.clone()))
         .map(|event| event.onset)
 }
 

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::matching::{by_family, lacking, partners};
-use super::{Event, Family, Hypnogram, Label, ReviewStatus, Rule, spelling};
+use super::matching::{by_family, partners, unmatched_events};
+use super::{
+    ConsensusRule, Event, EventFamily, Hypnogram, Label, ReviewStatus, normalised_spelling,
+};
 use crate::time::{Epoch, Time};
 
 /// The outcome of the vote on events.
@@ -18,7 +20,7 @@ pub struct EventVote {
 struct EventVoter<'a> {
     scoring: &'a Hypnogram,
     ballots: Vec<Option<Label>>,
-    events: BTreeMap<Family, Vec<&'a Event>>,
+    events: BTreeMap<EventFamily, Vec<&'a Event>>,
 }
 
 impl<'a> EventVoter<'a> {
@@ -29,12 +31,12 @@ impl<'a> EventVoter<'a> {
     /// Whether marking nothing at `time` counts as a vote against. It does if this scorer scores
     /// the family, and `time` is between their first and last such event or in an epoch they
     /// staged.
-    fn has_looked(&self, family: &Family, time: Time) -> bool {
+    fn has_looked(&self, family: &EventFamily, time: Time) -> bool {
         let mut reviewed =
             self.events.get(family).into_iter().flatten().filter(|event| !event.is_unreviewed());
         let Some(first) = reviewed.next() else { return false };
         let last = reviewed.next_back().unwrap_or(first);
-        let epoch = Epoch::at(time - self.scoring.onset_of(Epoch(0)));
+        let epoch = Epoch::containing(time - self.scoring.onset_of(Epoch(0)));
         (first.onset..=last.end()).contains(&time)
             || self.ballots.get(epoch.0).is_some_and(Option::is_some)
     }
@@ -52,18 +54,18 @@ struct VoterMark<'a> {
 pub fn vote_on_events(
     adjudications: &[&Hypnogram],
     voters: &[&Hypnogram],
-    rule: Rule,
+    rule: ConsensusRule,
 ) -> EventVote {
     let vote = count_marks(voters, rule);
     let mut events = Vec::new();
     for list in adjudications.iter().map(|scoring| &scoring.events).chain([&vote.events]) {
-        let additions = lacking(list, &events);
+        let additions = unmatched_events(list, &events);
         events.extend(additions.into_iter().cloned());
     }
     let adjudicated: Vec<Event> =
         adjudications.iter().flat_map(|scoring| scoring.events.clone()).collect();
     let mut contested: Vec<Event> =
-        lacking(&vote.contested, &adjudicated).into_iter().cloned().collect();
+        unmatched_events(&vote.contested, &adjudicated).into_iter().cloned().collect();
     unify_spelling(
         &mut events,
         adjudications.iter().chain(voters).flat_map(|scoring| &scoring.events),
@@ -74,7 +76,7 @@ pub fn vote_on_events(
 }
 
 /// The vote before any adjudication, ordered by family.
-fn count_marks(scorings: &[&Hypnogram], rule: Rule) -> EventVote {
+fn count_marks(scorings: &[&Hypnogram], rule: ConsensusRule) -> EventVote {
     let voters: Vec<_> = scorings.iter().map(|scoring| EventVoter::new(scoring)).collect();
     let families: BTreeSet<_> = voters.iter().flat_map(|voter| voter.events.keys()).collect();
     let mut vote = EventVote { events: Vec::new(), contested: Vec::new() };
@@ -92,13 +94,13 @@ fn count_marks(scorings: &[&Hypnogram], rule: Rule) -> EventVote {
                 .filter(|&voter| marks.iter().all(|mark| mark.voter != voter))
                 .filter(|&voter| voters[voter].has_looked(family, event.onset))
                 .count();
-            if against == 0 || (rule == Rule::Majority && marks.len() > against) {
+            if against == 0 || (rule == ConsensusRule::Majority && marks.len() > against) {
                 vote.events.push(event);
             } else {
                 let names: Vec<_> =
                     marks.iter().map(|mark| scorings[mark.voter].name.as_str()).collect();
                 vote.contested
-                    .push(event.coming_from(&names.join(" and "), ReviewStatus::Imported));
+                    .push(event.with_origin(&names.join(" and "), ReviewStatus::Imported));
             }
         }
     }
@@ -106,7 +108,7 @@ fn count_marks(scorings: &[&Hypnogram], rule: Rule) -> EventVote {
 }
 
 /// Groups the voters' marks of one family, so that each group is one event. No group is empty.
-fn group_marks<'a>(voters: &[EventVoter<'a>], family: &Family) -> Vec<Vec<VoterMark<'a>>> {
+fn group_marks<'a>(voters: &[EventVoter<'a>], family: &EventFamily) -> Vec<Vec<VoterMark<'a>>> {
     let mut groups: Vec<Vec<VoterMark>> = Vec::new();
     for (index, voter) in voters.iter().enumerate() {
         let Some(events) = voter.events.get(family) else { continue };
@@ -127,7 +129,7 @@ fn group_marks<'a>(voters: &[EventVoter<'a>], family: &Family) -> Vec<Vec<VoterM
 /// the best-ranked voter among those.
 fn representative<'a>(marks: &[VoterMark<'a>]) -> &'a Event {
     let votes_for_kind = |event: &Event| {
-        marks.iter().filter(|mark| mark.event.usual_name() == event.usual_name()).count()
+        marks.iter().filter(|mark| mark.event.standard_name() == event.standard_name()).count()
     };
     marks
         .iter()
@@ -144,7 +146,7 @@ fn unify_spelling<'a>(events: &mut [Event], all_marked: impl Iterator<Item = &'a
     for kind in all_marked.map(|event| event.kind.as_str()) {
         new_names
             .entry(kind)
-            .or_insert_with(|| *first_by_spelling.entry(spelling(kind)).or_insert(kind));
+            .or_insert_with(|| *first_by_spelling.entry(normalised_spelling(kind)).or_insert(kind));
     }
     for event in events {
         event.kind = new_names[event.kind.as_str()].into();
@@ -184,7 +186,7 @@ mod tests {
             ],
         );
         let c = scorer("c", NIGHT, &[(11, 16, "Hypopnea"), (150, 10, "Central apnea")]);
-        let vote = vote_on_events(&[], &[&a, &b, &c], Rule::Majority);
+        let vote = vote_on_events(&[], &[&a, &b, &c], ConsensusRule::Majority);
         // Only b scores arousals.
         let agreed = [
             (0, 0, "Lights off"),
@@ -197,13 +199,13 @@ mod tests {
             vote.contested.iter().map(|event| (event.onset.seconds(), event.imported_from()));
         assert_eq!(contested.collect::<Vec<_>>(), [(150.0, Some("c")), (200.0, Some("a"))]);
         assert_eq!(
-            vote_on_events(&[], &[&a, &b, &c], Rule::Unanimous).events,
+            vote_on_events(&[], &[&a, &b, &c], ConsensusRule::Unanimous).events,
             events(&agreed[..3])
         );
 
         let adjudicator =
             scorer("adjudicator", NIGHT, &[(14, 12, "Mixed apnoea"), (150, 11, "Central apnoea")]);
-        let adjudicated = vote_on_events(&[&adjudicator], &[&a, &b, &c], Rule::Majority);
+        let adjudicated = vote_on_events(&[&adjudicator], &[&a, &b, &c], ConsensusRule::Majority);
         assert_eq!(
             (&adjudicated.events[1], &adjudicated.events[4]),
             (&adjudicator.events[0], &adjudicator.events[1])
@@ -219,7 +221,7 @@ mod tests {
             &[(5, 10, "Hypopnea"), (40, 10, "Hypopnea"), (100, 10, "Hypopnea")],
         );
         let begun = scorer("b", "N2 N2 . .", &[(6, 10, "Hypopnea")]);
-        let vote = vote_on_events(&[], &[&whole, &begun], Rule::Majority);
+        let vote = vote_on_events(&[], &[&whole, &begun], ConsensusRule::Majority);
         assert_eq!(vote.events, events(&[(5, 10, "Hypopnea"), (100, 10, "Hypopnea")]));
         assert_eq!(vote.contested[0].times(), whole.events[1].times());
     }

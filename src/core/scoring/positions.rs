@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Event, Family, Hypnogram, kinds};
+use super::{Event, EventFamily, Hypnogram, kinds};
 use crate::time::{Epoch, Time};
 
 /// The stretches of a night in which the body's position is known.
@@ -29,8 +29,11 @@ impl PositionSpan {
 impl BodyPositions {
     /// The positions that a scoring's events mark. A mark with no duration holds until the next.
     pub fn marked_in(hypnogram: &Hypnogram) -> Self {
-        let mut marks: Vec<&Event> =
-            hypnogram.events.iter().filter(|event| event.is_of(Family::Position)).collect();
+        let mut marks: Vec<&Event> = hypnogram
+            .events
+            .iter()
+            .filter(|event| event.is_in_family(EventFamily::Position))
+            .collect();
         marks.sort_by_key(|mark| mark.onset);
         let scoring_end = hypnogram.onset_of(Epoch(hypnogram.labels.len()));
         let mut spans = Vec::new();
@@ -38,7 +41,7 @@ impl BodyPositions {
             let next_onset = marks.get(index + 1).map_or(scoring_end, |next| next.onset);
             let end =
                 if mark.duration > Time::SECOND { mark.end().min(next_onset) } else { next_onset };
-            if let Some(kind) = mark.known()
+            if let Some(kind) = mark.known_kind()
                 && kind.name != kinds::POSITION
             {
                 spans.push(PositionSpan { times: mark.onset..end, name: kind.name });

@@ -9,8 +9,7 @@ pub const SECOND_OPINION: &str = "the model gives";
 
 /// What speaks against an epoch's stage, besides the model's own confidence.
 #[derive(Clone, Copy, Default)]
-// RENAME: DoubtSigns
-pub struct Signs {
+pub struct DoubtSigns {
     /// The scorer has flagged the epoch.
     pub flagged: bool,
     pub scorers_differ: bool,
@@ -22,19 +21,17 @@ pub struct Signs {
     pub models_differ: bool,
     pub artefact: bool,
     /// The share of the channel pairs that give another stage.
-    // RENAME: dissenting_share
-    pub dissent: f32,
+    pub dissenting_share: f32,
 }
 
 /// Scores the doubt about an epoch, and names the weightiest reason for it.
 ///
 /// `stages` are those of the epoch before, the epoch itself and the epoch after. The weights are
 /// such that low confidence and the minor signs add up to less than a flag or a disagreement.
-// RENAME: doubt_score
-pub fn doubt(
+pub fn doubt_score(
     stages: [Label; 3],
     probabilities: Option<&Probabilities>,
-    signs: Signs,
+    signs: DoubtSigns,
 ) -> (f32, &'static str) {
     let [before, stage, after] = stages;
     let model_stage = probabilities.and_then(Stage::most_likely);
@@ -56,7 +53,7 @@ pub fn doubt(
         (3.0 * f32::from(signs.import_differs), "other scorers disagree"),
         (2.0 * f32::from(model_prefers_another), SECOND_OPINION),
         (1.5 * f32::from(signs.models_differ), MODELS_DIFFER),
-        (0.3 * signs.dissent, "channel pairs disagree"),
+        (0.3 * signs.dissenting_share, "channel pairs disagree"),
         (0.15 * f32::from(signs.artefact), "artefact"),
         (0.2 * f32::from(has_implausible_transition), "implausible transition"),
         (0.1 * f32::from(is_at_change), "change of stage"),

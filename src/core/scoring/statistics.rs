@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{AnalysisPeriod, Event, Family, Label, STAGES, Source, Stage};
+use super::{AnalysisPeriod, Event, EventFamily, Label, LabelSource, STAGES, Stage};
 use crate::time::Time;
 
 /// Remarks are counted together under this name, as their free text can be long or name the
@@ -10,8 +10,7 @@ use crate::time::Time;
 const REMARKS: &str = "Remarks with no duration";
 
 /// The statistics of one [`AnalysisPeriod`]. A value that does not exist is `None`.
-// RENAME: SleepStatistics
-pub struct Statistics {
+pub struct SleepStatistics {
     pub parameters: [SleepParameter; 7],
     pub stage_minutes: [f64; STAGES],
     /// Each stage's share of the total sleep time, in %.
@@ -37,32 +36,29 @@ pub struct SleepParameter {
 impl SleepParameter {
     /// The value with its unit.
     pub fn text(&self) -> String {
-        amount(self.value, if self.key.ends_with("pct") { "%" } else { "min" })
+        format_amount(self.value, if self.key.ends_with("pct") { "%" } else { "min" })
     }
 }
 
 /// Formats a value with one decimal and its unit, or says that it is not applicable.
-// RENAME: format_amount
-pub fn amount(value: Option<f64>, unit: &str) -> String {
+pub fn format_amount(value: Option<f64>, unit: &str) -> String {
     value.map_or("not applicable".into(), |value| format!("{value:.1} {unit}"))
 }
 
 /// Formats a number with its noun, such as "1 epoch" or "2 epochs".
-// RENAME: format_count
-pub fn count(number: usize, noun: &str) -> String {
+pub fn format_count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-impl Statistics {
+impl SleepStatistics {
     /// Says, for a report, which events are counted.
     pub const EVENT_RULE: &str = "An event counts if it lies between the lights and begins or ends \
         in a sleep epoch. An arousal also counts if the epoch before it is sleep.";
 
     /// Computes the statistics from lights off to lights on.
     #[cfg(any(test, feature = "test-support"))]
-    // RENAME: for_whole_night
-    pub fn of_night(hypnogram: &super::Hypnogram) -> Self {
-        Self::compute(&AnalysisPeriod::of_night(hypnogram))
+    pub fn for_whole_night(hypnogram: &super::Hypnogram) -> Self {
+        Self::compute(&AnalysisPeriod::whole_night(hypnogram))
     }
 
     pub fn compute(period: &AnalysisPeriod) -> Self {
@@ -103,11 +99,11 @@ impl Statistics {
 
 /// The name under which these events of one kind are listed, if they are markers that get no index.
 fn marker_name<'a>(kind: &'a str, events: &[&Event]) -> Option<&'a str> {
-    let family = Family::of(kind);
+    let family = EventFamily::from_kind(kind);
     if family.is_state() || kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) {
         return Some(kind);
     }
-    let are_unknown_instants = matches!(family, Family::Other(_))
+    let are_unknown_instants = matches!(family, EventFamily::Other(_))
         && events.iter().all(|event| event.duration <= Time::ZERO);
     (are_unknown_instants || events.iter().all(|event| event.is_remark())).then_some(REMARKS)
 }
@@ -128,12 +124,12 @@ fn total_sleep_minutes(stage_minutes: &[f64; STAGES]) -> f64 {
 /// The share of the epochs that a person set or confirmed one by one. Only a review has one.
 fn reviewed_percent(period: &AnalysisPeriod) -> Option<f64> {
     let sources = &period.hypnogram.sources;
-    if sources.contains(&Source::Given) {
+    if sources.contains(&LabelSource::Given) {
         return None;
     }
     let sources = sources.get(period.epochs_to_review.clone())?;
     let reviewed =
-        sources.iter().filter(|source| matches!(source, Source::Set | Source::Confirmed));
+        sources.iter().filter(|source| matches!(source, LabelSource::Set | LabelSource::Confirmed));
     ratio(100.0 * reviewed.count() as f64, sources.len() as f64)
 }
 
@@ -212,7 +208,7 @@ mod tests {
     fn a_night_worked_by_hand_between_its_lights() {
         let mut hypnogram = night("? W W N1 N2 W ? REM W W");
         let values = |hypnogram: &Hypnogram| {
-            Statistics::of_night(hypnogram).parameters.map(|parameter| parameter.value)
+            SleepStatistics::for_whole_night(hypnogram).parameters.map(|parameter| parameter.value)
         };
         assert_eq!(values(&hypnogram)[..5], [4.5, 1.5, 1.0, 2.0, 1.5].map(Some));
         hypnogram.events = events(&[
@@ -223,7 +219,7 @@ mod tests {
         ]);
         assert_eq!(values(&hypnogram)[..6], [3.0, 1.5, 0.5, 2.0, 0.5, 50.0].map(Some));
         assert_eq!(
-            Statistics::of_night(&hypnogram).events.into_iter().collect::<Vec<_>>(),
+            SleepStatistics::for_whole_night(&hypnogram).events.into_iter().collect::<Vec<_>>(),
             [("Arousal".into(), (1, Some(40.0)))]
         );
     }
@@ -249,7 +245,7 @@ mod tests {
         ] {
             hypnogram.events = events(&[event, (244, 0, "Lights on")]);
             let (_, _, kind) = event;
-            let statistics = Statistics::of_night(&hypnogram);
+            let statistics = SleepStatistics::for_whole_night(&hypnogram);
             let counted = usize::from(counts);
             assert_eq!(
                 statistics.events[kind],
@@ -272,7 +268,7 @@ mod tests {
             (60, 60, "Left"),
             (90, 1, "Licht an"),
         ]);
-        let statistics = Statistics::of_night(&hypnogram);
+        let statistics = SleepStatistics::for_whole_night(&hypnogram);
         assert_eq!(
             statistics.events.into_iter().collect::<Vec<_>>(),
             [("Snoring".into(), (1, Some(60.0)))]
@@ -283,8 +279,9 @@ mod tests {
     #[test]
     fn the_reviewed_share_is_of_all_epochs_between_the_lights_and_not_of_the_scored_ones() {
         let mut review = night(". . N2 . . . . .");
-        review.sources[2] = Source::Set;
-        let reviewed = |review: &Hypnogram| Statistics::of_night(review).parameters[6].value;
+        review.sources[2] = LabelSource::Set;
+        let reviewed =
+            |review: &Hypnogram| SleepStatistics::for_whole_night(review).parameters[6].value;
         assert_eq!(reviewed(&review), Some(12.5));
         review.events = events(&[(60, 0, "Lights off"), (180, 0, "Lights on")]);
         assert_eq!(reviewed(&review), Some(25.0));
@@ -292,7 +289,7 @@ mod tests {
 
     #[test]
     fn a_night_with_no_sleep_has_no_latencies() {
-        let statistics = Statistics::of_night(&night("W W"));
+        let statistics = SleepStatistics::for_whole_night(&night("W W"));
         assert_eq!(
             statistics.parameters.map(|parameter| parameter.value),
             [Some(1.0), Some(0.0), None, None, None, Some(0.0), None]

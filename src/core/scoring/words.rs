@@ -131,15 +131,13 @@ pub fn parse_label(text: &str) -> Option<Label> {
 }
 
 /// Whether a text, such as "Movement", could mean either "not scored" or an event.
-// RENAME: is_ambiguous_label
-pub fn is_vague(text: &str) -> bool {
+pub fn is_ambiguous_label(text: &str) -> bool {
     let StageText { had_prefix, name } = StageText::parse(text);
     !had_prefix && is_among(&name, AMBIGUOUS_NAMES)
 }
 
 /// Whether a text says that it is a stage, as "Sleep stage X" does, even if X is not recognised.
-// RENAME: has_stage_prefix
-pub fn is_spelled_out(text: &str) -> bool {
+pub fn has_stage_prefix(text: &str) -> bool {
     let words = plain_words(&format!("{text:.60}"));
     let is_prefix = |word: &&String| is_among(word, STAGE_PREFIXES) || is_among(word, FILLER_WORDS);
     let prefix_count = words.iter().take_while(is_prefix).count();

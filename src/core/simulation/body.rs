@@ -5,7 +5,7 @@ use std::f32::consts::{PI, TAU};
 use super::spectrum::power;
 use super::{Moment, Sleeper, bump};
 use crate::dsp::{Biquad, filter};
-use crate::random::{Drift, Random};
+use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
 /// Of breathing, and of the muscles' tension.
@@ -17,8 +17,8 @@ pub fn effort(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> Vec
     while let Some(moment) = moments.get(effort.len() / SLOW_RATE) {
         let unevenness = [0.22, 0.12, 0.06, 0.03, 0.2][moment.appearance().index()];
         let length =
-            (random.around(sleeper.breath_seconds, unevenness) * SLOW_RATE as f32) as usize;
-        let height = random.around(if moment.aroused { 1.6 } else { 1.0 }, 1.3 * unevenness);
+            (random.log_normal(sleeper.breath_seconds, unevenness) * SLOW_RATE as f32) as usize;
+        let height = random.log_normal(if moment.aroused { 1.6 } else { 1.0 }, 1.3 * unevenness);
         effort.extend(
             (0..length).map(|step| height * (TAU * (step as f32 / length as f32).powf(0.85)).sin()),
         );
@@ -35,8 +35,9 @@ pub fn tension(
     atonia: f32,
     random: &mut Random,
 ) -> Vec<f32> {
-    let (mut slow, mut fast) = (Drift::new(2.5, 200.0, random), Drift::new(1.0, 3.0, random));
-    let mut snoring = Drift::new(1.0, 300.0, random);
+    let (mut slow, mut fast) =
+        (RandomDrift::new(2.5, 200.0, random), RandomDrift::new(1.0, 3.0, random));
+    let mut snoring = RandomDrift::new(1.0, 300.0, random);
     let (mut level, mut burst, mut height) = (None, 0.0_f32, 0.0);
     let mut tension = Vec::with_capacity(effort.len());
     for (moment, effort) in moments.iter().zip(effort.chunks(SLOW_RATE)) {
@@ -57,7 +58,8 @@ pub fn tension(
             + now
             + slow.step(random)
             + fast.step(random) * if awake { 2.0 } else { 0.6 };
-        let tone = power(tone / 2.0) + if moment.moving { random.around(1.6, 0.8) } else { 0.0 };
+        let tone =
+            power(tone / 2.0) + if moment.moving { random.log_normal(1.6, 0.8) } else { 0.0 };
         let snore = if sleeper.snores && moment.depth > 0.0 && !awake {
             snoring.step(random).max(0.0)
         } else {
@@ -65,7 +67,7 @@ pub fn tension(
         };
         for breath in effort {
             if random.chance(bursts / SLOW_RATE as f32) {
-                burst = random.around(0.4, 0.7);
+                burst = random.log_normal(0.4, 0.7);
             }
             burst = burst * if awake { 0.95 } else { 0.8 } + 1e-6;
             height += 0.3 * (tone * (1.0 + 2.0 * snore * breath.max(0.0).powi(2)) + burst - height);
@@ -81,15 +83,16 @@ pub fn muscle(tension: &[f32], rate: usize, random: &mut Random) -> Vec<f32> {
     let heights =
         tension.iter().flat_map(|height| std::iter::repeat_n(height * scale, rate / SLOW_RATE));
     // Motor units give a spikier noise than a normal one.
-    let mut noise: Vec<_> = heights.map(|height| height * random.hiss() * random.hiss()).collect();
-    let corner = f64::from(random.between(10.0, 24.0)) / rate as f64;
+    let mut noise: Vec<_> =
+        heights.map(|height| height * random.white_noise() * random.white_noise()).collect();
+    let corner = f64::from(random.uniform(10.0, 24.0)) / rate as f64;
     filter(&[Biquad::high_pass(corner, 0.55)], &mut noise);
     noise
 }
 
 /// The pulse in each second.
 pub fn pulse(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> Vec<f32> {
-    let (mut drift, mut pulse) = (Drift::new(1.5, 8.0, random), sleeper.pulse + 8.0);
+    let (mut drift, mut pulse) = (RandomDrift::new(1.5, 8.0, random), sleeper.pulse + 8.0);
     let next = |moment: &Moment| {
         let surge = if moment.aroused || moment.moving { 12.0 } else { 0.0 };
         pulse += 0.25
@@ -132,8 +135,10 @@ pub fn heartbeats(pulse: &[f32], effort: &[f32], rate: usize) -> Vec<f32> {
 pub fn add_movements(moments: &[Moment], size: f32, signal: &mut [f32], random: &mut Random) {
     let rate = signal.len() / moments.len();
     for (second, _) in moments.iter().enumerate().filter(|(_, moment)| moment.moving) {
-        let (height, length) =
-            (random.sign() * random.around(size, 0.9), random.around(1.3, 0.7) * rate as f32);
+        let (height, length) = (
+            random.sign() * random.log_normal(size, 0.9),
+            random.log_normal(1.3, 0.7) * rate as f32,
+        );
         let samples =
             signal.iter_mut().skip(second * rate + random.below(rate)).take(length as usize);
         samples.enumerate().for_each(|(step, sample)| {
@@ -146,7 +151,7 @@ pub fn add_movements(moments: &[Moment], size: f32, signal: &mut [f32], random: 
 pub fn saturation(moments: &[Moment], random: &mut Random) -> Vec<f32> {
     const DELAY: usize = 18;
     let (usual, mut drift, mut lack) =
-        (random.between(94.0, 98.0), Drift::new(0.5, 120.0, random), 0.0);
+        (random.uniform(94.0, 98.0), RandomDrift::new(0.5, 120.0, random), 0.0);
     let next = |second: usize| {
         let airflow = moments[second.saturating_sub(DELAY)].airflow;
         lack = if airflow < 1.0 { lack + 0.33 * (1.0 - airflow) } else { lack * 0.87 };

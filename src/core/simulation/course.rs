@@ -1,7 +1,7 @@
 //! How a simulated night goes, second by second, and how a scorer would label it.
 
 use super::Sleeper;
-use crate::random::{Drift, Random};
+use crate::random::{Random, RandomDrift};
 use crate::scoring::{Label, STAGES, Stage};
 
 pub const EPOCH_SECONDS: usize = 30;
@@ -47,16 +47,17 @@ struct SimulatedNight<'a> {
 /// From lights off.
 pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Moment> {
     let seconds = epochs * EPOCH_SECONDS;
-    let latency = random.around(800.0, 0.8).min(seconds as f32 / 5.0);
-    let morning = random.around(400.0, 1.0).min(seconds as f32 / 10.0);
+    let latency = random.log_normal(800.0, 0.8).min(seconds as f32 / 5.0);
+    let morning = random.log_normal(400.0, 1.0).min(seconds as f32 / 10.0);
     let mut night = SimulatedNight { sleeper, random, moments: Vec::new(), breathing_freely: 0 };
     night.wake(latency);
     let mut cycle = 0.0_f32;
     while night.moments.len() < seconds {
         let deepest =
-            0.35 + (sleeper.deepest - 0.35) * night.random.around(0.68_f32.powf(cycle), 0.2);
+            0.35 + (sleeper.deepest - 0.35) * night.random.log_normal(0.68_f32.powf(cycle), 0.2);
         let lengths = [(4000.0, 0.2), (600.0 + 330.0 * cycle.min(4.0), 0.4)];
-        let [quiet, dreaming] = lengths.map(|(median, spread)| night.random.around(median, spread));
+        let [quiet, dreaming] =
+            lengths.map(|(median, spread)| night.random.log_normal(median, spread));
         night.non_rem(quiet, deepest.min(2.0), cycle == 0.0);
         night.rem(dreaming);
         cycle += 1.0;
@@ -69,15 +70,15 @@ pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Momen
 
 impl SimulatedNight<'_> {
     fn wake(&mut self, seconds: f32) {
-        let peak = self.random.between(0.3, 0.75) + (seconds / 1500.0).min(0.5);
-        let mut drift = Drift::new(0.2, 40.0, self.random);
-        let mut moving = self.random.around(5.0, 0.9) * f32::from(self.random.chance(0.7));
-        let settling = self.random.between(60.0, 500.0).min(seconds);
+        let peak = self.random.uniform(0.3, 0.75) + (seconds / 1500.0).min(0.5);
+        let mut drift = RandomDrift::new(0.2, 40.0, self.random);
+        let mut moving = self.random.log_normal(5.0, 0.9) * f32::from(self.random.chance(0.7));
+        let settling = self.random.uniform(60.0, 500.0).min(seconds);
         for left in (0..seconds as usize).rev() {
             let calm = (left as f32 / settling).min(1.0);
             let alertness = (peak * calm + drift.step(self.random)).clamp(0.0, 1.0);
             if self.random.chance(0.002 + 0.03 * alertness.powi(3)) {
-                moving = self.random.around(3.0, 0.9);
+                moving = self.random.log_normal(3.0, 0.9);
             }
             moving -= 1.0;
             self.moments
@@ -97,13 +98,13 @@ impl SimulatedNight<'_> {
     }
 
     fn non_rem(&mut self, seconds: f32, deepest: f32, first: bool) {
-        let (start, pace) = (self.moments.len(), self.random.between(350.0, 900.0));
+        let (start, pace) = (self.moments.len(), self.random.uniform(350.0, 900.0));
         if first || self.moments.last().is_some_and(|last| last.appearance() == Stage::W) {
-            let seconds = self.random.around(if first { 220.0 } else { 70.0 }, 0.7);
+            let seconds = self.random.log_normal(if first { 220.0 } else { 70.0 }, 0.7);
             self.doze(seconds);
         }
-        let mut drift = Drift::new(0.09, 60.0, self.random);
-        let (mut depth, lightening) = (0.0_f32, self.random.between(0.55, 0.9));
+        let mut drift = RandomDrift::new(0.09, 60.0, self.random);
+        let (mut depth, lightening) = (0.0_f32, self.random.uniform(0.55, 0.9));
         while let progress @ ..1.0 = (self.moments.len() - start) as f32 / seconds {
             let goal = if progress < lightening { deepest } else { 0.3 };
             depth += (goal - depth) / if goal < depth { 120.0 } else { pace };
@@ -111,8 +112,8 @@ impl SimulatedNight<'_> {
             let moment = Moment::of(if now < 1.0 { Stage::N2 } else { Stage::N3 }, now, 0.0);
             self.moments.push(moment);
             match self.disturb(moment, (1.25 - 0.7 * now).max(0.15)) {
-                Some(Stage::N2) => depth *= self.random.between(0.5, 1.0),
-                Some(_) => depth *= self.random.between(0.0, 0.4),
+                Some(Stage::N2) => depth *= self.random.uniform(0.5, 1.0),
+                Some(_) => depth *= self.random.uniform(0.0, 0.4),
                 None => {}
             }
         }
@@ -124,7 +125,7 @@ impl SimulatedNight<'_> {
         while self.moments.len() < end {
             self.moments.push(moment);
             if self.disturb(moment, 0.7).is_some() && self.random.chance(0.1) {
-                let seconds = self.random.around(100.0, 0.6);
+                let seconds = self.random.log_normal(100.0, 0.6);
                 self.non_rem(seconds, 0.3, false);
             }
         }
@@ -140,8 +141,8 @@ impl SimulatedNight<'_> {
             && self.random.chance(frailty * self.sleeper.apnoeas_per_hour / 2000.0)
         {
             let airflow =
-                if self.random.chance(0.5) { 0.04 } else { self.random.between(0.25, 0.5) };
-            let seconds = 10 + self.random.around(10.0, 0.6) as usize;
+                if self.random.chance(0.5) { 0.04 } else { self.random.uniform(0.25, 0.5) };
+            let seconds = 10 + self.random.log_normal(10.0, 0.6) as usize;
             self.moments.extend(std::iter::repeat_n(Moment { airflow, ..moment }, seconds));
             self.breathing_freely = 15;
             return self.random.chance(0.65).then(|| self.arouse(moment, 0.05));
@@ -153,11 +154,11 @@ impl SimulatedNight<'_> {
 
     fn arouse(&mut self, moment: Moment, waking: f32) -> Stage {
         let (seconds, moving) =
-            (self.random.around(7.0, 0.45).clamp(3.0, 15.0), self.random.chance(0.35));
+            (self.random.log_normal(7.0, 0.45).clamp(3.0, 15.0), self.random.chance(0.35));
         let aroused = Moment { aroused: true, moving, alertness: 0.3, ..moment };
         let lightest = if self.random.chance(waking) {
             let seconds =
-                16.0 + self.random.around(22.0 * self.sleeper.wakefulness, 1.7).min(3000.0);
+                16.0 + self.random.log_normal(22.0 * self.sleeper.wakefulness, 1.7).min(3000.0);
             self.wake(seconds);
             Stage::W
         } else {
@@ -167,7 +168,7 @@ impl SimulatedNight<'_> {
             }
             Stage::N1
         };
-        let seconds = self.random.around(if lightest == Stage::W { 60.0 } else { 32.0 }, 0.7);
+        let seconds = self.random.log_normal(if lightest == Stage::W { 60.0 } else { 32.0 }, 0.7);
         self.doze(seconds);
         lightest
     }
@@ -202,7 +203,7 @@ pub fn score(moments: &[Moment]) -> Vec<Stage> {
 
 /// A calm course with these stages, one for each second.
 pub fn following(labels: &[Label], random: &mut Random) -> Vec<Moment> {
-    let mut drift = Drift::new(0.3, 60.0, random);
+    let mut drift = RandomDrift::new(0.3, 60.0, random);
     let moment = |label: &Label| {
         let stage = label.unwrap_or(Stage::N1);
         let depth = [-1.0, -0.5, 0.4, 1.3, -0.5][stage.index()];

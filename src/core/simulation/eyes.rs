@@ -3,7 +3,7 @@
 use std::f32::consts::{PI, TAU};
 
 use super::{Moment, RATE, Sleeper, bump};
-use crate::random::{Drift, Random};
+use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
 /// Horizontal, then vertical with the blinks.
@@ -18,7 +18,7 @@ fn saccades(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> [Vec<
     let mut gaze = [(); 2].map(|()| vec![0.0; moments.len() * RATE]);
     let (mut goal, mut midway, mut now) = ([0.0_f32; 2], [0.0_f32; 2], [0.0_f32; 2]);
     let (mut speed, mut phasic, mut reading) = (0.3, false, false);
-    let mut liveliness = Drift::new(0.7, 70.0, random);
+    let mut liveliness = RandomDrift::new(0.7, 70.0, random);
     for (second, moment) in moments.iter().enumerate() {
         let lively = liveliness.step(random).exp();
         phasic ^= random.chance(if phasic { 0.22 } else { 0.05 * sleeper.rem_density * lively });
@@ -42,13 +42,15 @@ fn saccades(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> [Vec<
                     0.5,
                 );
             } else if random.chance(rate / 8.0) {
-                let (reach, angle) =
-                    (random.around(size * sleeper.saccade_height, 0.65), random.between(0.0, TAU));
+                let (reach, angle) = (
+                    random.log_normal(size * sleeper.saccade_height, 0.65),
+                    random.uniform(0.0, TAU),
+                );
                 goal = [
                     0.35 * goal[0] + reach * angle.cos(),
                     0.35 * goal[1] + 0.7 * reach * angle.sin(),
                 ];
-                speed = (3.5 / (random.around(seconds, 0.35) * RATE as f32)).min(0.8);
+                speed = (3.5 / (random.log_normal(seconds, 0.35) * RATE as f32)).min(0.8);
             }
             for (axis, gaze) in gaze.iter_mut().enumerate() {
                 for sample in &mut gaze[first..first + RATE / 8] {
@@ -72,7 +74,7 @@ fn add_rolling(
     random: &mut Random,
 ) {
     let (mut first, mut from) = (0, 0.0);
-    let mut vigour = Drift::new(0.5, 10.0, random);
+    let mut vigour = RandomDrift::new(0.5, 10.0, random);
     while let Some(moment) = moments.get(first / RATE) {
         let size = match moment.stage {
             Stage::W => (0.8 - 2.2 * moment.alertness).max(0.1),
@@ -80,9 +82,10 @@ fn add_rolling(
             Stage::Rem => sleeper.rem_rolling,
             Stage::N2 | Stage::N3 => (sleeper.sleep_rolling * (1.0 - moment.depth)).max(0.04),
         };
-        let height = random.around(size * sleeper.slow_eye_height, 0.5) * vigour.step(random).exp();
+        let height =
+            random.log_normal(size * sleeper.slow_eye_height, 0.5) * vigour.step(random).exp();
         let to = if from > 0.0 { -height } else { height };
-        let length = (random.around(2.0, 0.4) * RATE as f32) as usize + 1;
+        let length = (random.log_normal(2.0, 0.4) * RATE as f32) as usize + 1;
         let [horizontal, vertical] = gaze.each_mut().map(|axis| axis[first..].iter_mut());
         for (step, (horizontal, vertical)) in horizontal.zip(vertical).take(length).enumerate() {
             let share = step as f32 / length as f32;
@@ -100,8 +103,8 @@ fn add_blinks(sleeper: &Sleeper, moments: &[Moment], vertical: &mut [f32], rando
     {
         let share = if moment.eyes_open() { 1.0 } else { 0.4 * moment.alertness };
         if random.chance(share * sleeper.blinks_per_minute / 60.0) {
-            let height = random.around(sleeper.saccade_height * (0.8 + share), 0.3);
-            let width = random.around(0.055, 0.25) * RATE as f32;
+            let height = random.log_normal(sleeper.saccade_height * (0.8 + share), 0.3);
+            let width = random.log_normal(0.055, 0.25) * RATE as f32;
             let samples = vertical.iter_mut().skip(second * RATE + random.below(RATE));
             for (step, sample) in samples.take((3.0 * PI * width) as usize).enumerate() {
                 let time = step as f32 / width - 3.0;

@@ -27,7 +27,7 @@ pub struct Habits {
 impl Habits {
     pub fn draw(moments: &[Moment], random: &mut Random) -> Self {
         let (mut breathing, mut is_still, central) =
-            (Vec::new(), Vec::new(), random.between(0.1, 0.4));
+            (Vec::new(), Vec::new(), random.uniform(0.1, 0.4));
         for run in moments.chunk_by(|a, b| a.airflow == b.airflow) {
             let (kind, still) = match run[0].airflow {
                 1.0.. => (None, 0),
@@ -45,7 +45,7 @@ impl Habits {
         let turn = |moment: &Moment| {
             held += 1;
             if moment.moving && held > 900 && random.chance(0.15) {
-                (posture, held) = (POSTURES[random.weighted(&[0.4, 0.27, 0.27, 0.06])], 0);
+                (posture, held) = (POSTURES[random.weighted_index(&[0.4, 0.27, 0.27, 0.06])], 0);
             }
             posture
         };
@@ -56,7 +56,7 @@ impl Habits {
 
 /// Series of them in light sleep, and now and then one alone.
 fn kicks(moments: &[Moment], random: &mut Random) -> [Vec<Range<Time>>; 2] {
-    let (series_per_hour, period) = (random.around(1.2, 0.7), random.between(18.0, 38.0));
+    let (series_per_hour, period) = (random.log_normal(1.2, 0.7), random.uniform(18.0, 38.0));
     let (mut kicks, mut second, mut left_in_series) = ([Vec::new(), Vec::new()], 0, 0);
     while let Some(ahead) = moments.get(second..second + 6) {
         let is_calm =
@@ -70,7 +70,7 @@ fn kicks(moments: &[Moment], random: &mut Random) -> [Vec<Range<Time>>; 2] {
                 kicks[leg]
                     .push(onset..onset + Time::from_millis(125 * (7 + random.below(20)) as i64));
             }
-            second += random.around(period, 0.15) as usize;
+            second += random.log_normal(period, 0.15) as usize;
         }
         left_in_series = if is_calm { left_in_series.saturating_sub(1) } else { 0 };
         second += 1;
@@ -91,7 +91,7 @@ pub fn leg(
     for kick in kicks {
         let [from, to] =
             [kick.start, kick.end].map(|time| (time.seconds() * SLOW_RATE as f64) as usize);
-        tension[from..to].fill(random.around(3.5, 0.35));
+        tension[from..to].fill(random.log_normal(3.5, 0.35));
     }
     body::muscle(&tension, rate, random)
 }

@@ -38,22 +38,22 @@ impl Lead {
     pub fn scalp(front: f32, random: &mut Random) -> Self {
         let near_eyes = (1.1 * front).exp();
         Self {
-            brain: random.around(1.0, 0.1),
+            brain: random.log_normal(1.0, 0.1),
             front,
-            coherence: random.between(0.8, 0.95) - 0.3 * (-front).max(0.0),
+            coherence: random.uniform(0.8, 0.95) - 0.3 * (-front).max(0.0),
             waves: 1.0,
-            eyes: [random.normal(0.11) * near_eyes, random.around(0.1, 0.4) * near_eyes],
-            muscle: random.around(1.0, 0.4),
-            heart: random.sign() * random.around(4.0, 1.0),
+            eyes: [random.normal(0.11) * near_eyes, random.log_normal(0.1, 0.4) * near_eyes],
+            muscle: random.log_normal(1.0, 0.4),
+            heart: random.sign() * random.log_normal(4.0, 1.0),
         }
     }
 
     /// Beside an eye, against a mastoid. `side` is 1 for the right and -1 for the left.
     pub fn eye(side: f32, random: &mut Random) -> Self {
         Self {
-            brain: random.around(0.55, 0.25),
-            coherence: random.between(0.5, 0.9),
-            eyes: [side * random.around(1.0, 0.2), side * random.around(0.45, 0.5)],
+            brain: random.log_normal(0.55, 0.25),
+            coherence: random.uniform(0.5, 0.9),
+            eyes: [side * random.log_normal(1.0, 0.2), side * random.log_normal(0.45, 0.5)],
             ..Self::scalp(1.0, random)
         }
     }
@@ -63,9 +63,9 @@ impl Lead {
         let front = random.pick(&[-1.0, 0.0, 0.0, 0.0, 1.0, 1.0]) + random.normal(0.2);
         let mut lead = Self::scalp(front, random);
         if random.chance(0.25) {
-            (lead.waves, lead.coherence) = (random.between(0.6, 1.1), random.between(-0.7, 0.7));
+            (lead.waves, lead.coherence) = (random.uniform(0.6, 1.1), random.uniform(-0.7, 0.7));
             if front > 0.5 {
-                lead.eyes[1] = random.around(0.8, 0.4);
+                lead.eyes[1] = random.log_normal(0.8, 0.4);
             }
         }
         lead
@@ -80,8 +80,8 @@ impl Lead {
         let eyes = [1.6 * lead.eyes[0], random.normal(0.4)];
         Self {
             eyes,
-            coherence: random.between(-0.6, 0.6),
-            waves: random.between(-1.0, 1.0),
+            coherence: random.uniform(-0.6, 0.6),
+            waves: random.uniform(-1.0, 1.0),
             ..lead
         }
     }
@@ -111,7 +111,7 @@ pub fn head(
     random: &mut Random,
 ) -> Vec<Vec<f32>> {
     let [horizontal, vertical] = eyes::movements(sleeper, moments, random);
-    let tension = body::tension(sleeper, moments, &body.effort, random.between(2.0, 9.0), random);
+    let tension = body::tension(sleeper, moments, &body.effort, random.uniform(2.0, 9.0), random);
     let heart = body::heartbeats(&body.pulse, &body.effort, RATE);
     let signal = |lead: &Lead| {
         let mut signal = body::muscle(&tension, RATE, random);
@@ -123,7 +123,7 @@ pub fn head(
                 + lead.eyes[1] * vertical
                 + lead.heart * heart;
         }
-        body::add_movements(moments, random.around(35.0, 0.6), &mut signal, random);
+        body::add_movements(moments, random.log_normal(35.0, 0.6), &mut signal, random);
         signal
     };
     let mut signals: Vec<_> = leads.iter().map(signal).collect();

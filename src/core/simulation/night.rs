@@ -9,7 +9,7 @@ use super::{Body, Lead, Moment, RATE, Sleeper, course};
 use crate::dsp::{Biquad, filter};
 use crate::files;
 use crate::random::Random;
-use crate::recording::edf::writer::{Calibration, Layout, SignalFields};
+use crate::recording::edf::writer::{EdfWriter, PhysicalRange, SignalFields};
 use crate::recording::{Annotation, SIMULATED_PATIENT};
 use crate::scoring::{Stage, kinds};
 use crate::time::Time;
@@ -25,11 +25,11 @@ struct Signal {
 
 impl Signal {
     fn new(label: &str, unit: &str, rate: usize, range: [f32; 2], values: &[f32]) -> Self {
-        let range = Calibration::covering(range);
+        let range = PhysicalRange::covering(range);
         Self {
-            fields: range.fields(label, unit, rate),
+            fields: range.signal_fields(label, unit, rate),
             rate,
-            stored: values.iter().map(|&value| range.store(value)).collect(),
+            stored: values.iter().map(|&value| range.to_digital(value)).collect(),
         }
     }
 }
@@ -44,17 +44,17 @@ pub fn write(path: &Path, epochs: usize, seed: u64, extra_arousals: f32) -> io::
     let habits = Habits::draw(&moments, &mut Random::new(seed, 2));
     let signals = signals(&sleeper, &moments, &habits, random);
     let stages_path = stages_path(path);
-    files::write_whole(&stages_path, |out| {
+    files::write_atomically(&stages_path, |out| {
         course::score(&moments).iter().try_for_each(|stage| writeln!(out, "{}", stage.name()))
     })?;
-    let layout = Layout {
+    let layout = EdfWriter {
         patient: SIMULATED_PATIENT,
         start: Some(start),
         record_duration: Time::SECOND,
         records: moments.len(),
         signals: signals.iter().map(|signal| signal.fields.clone()).collect(),
     };
-    files::write_whole(path, |out| {
+    files::write_atomically(path, |out| {
         layout.write(out, &events(&moments, &habits), |second, record| {
             signals.iter().for_each(|Signal { rate, stored, .. }| {
                 record.extend(&stored[second * rate..][..*rate])
@@ -94,10 +94,10 @@ fn signals(
     let mut heart = body::heartbeats(&body.pulse, &body.effort, FAST_RATE);
     let tension = body::tension(sleeper, moments, &body.effort, 13.0, random);
     let mut chin = body::muscle(&tension, FAST_RATE, random);
-    let height = random.between(700.0, 1300.0);
+    let height = random.uniform(700.0, 1300.0);
     for (chin, heart) in chin.iter_mut().zip(&mut heart) {
-        *heart = height * *heart + 2.0 * *chin + 6.0 * random.hiss();
-        *chin = 4.0 * *chin + 0.002 * *heart + 0.4 * random.hiss();
+        *heart = height * *heart + 2.0 * *chin + 6.0 * random.white_noise();
+        *chin = 4.0 * *chin + 0.002 * *heart + 0.4 * random.white_noise();
     }
     body::add_movements(moments, 120.0, &mut heart, random);
     signals.push(Signal::new("EMG Chin", "uV", FAST_RATE, [-1000.0, 1000.0], &chin));
@@ -112,7 +112,7 @@ fn signals(
             let airflow = moments[step / SLOW_RATE].airflow;
             let is_trying = f32::from(!habits.is_still[step / SLOW_RATE]);
             share += 0.08 * (airflow + is_trying * when_blocked * (1.0 - airflow) - share);
-            effort * share + 0.012 * random.hiss()
+            effort * share + 0.012 * random.white_noise()
         };
         let mut values: Vec<_> = body.effort.iter().enumerate().map(value).collect();
         body::add_movements(moments, 0.4, &mut values, random);
@@ -125,25 +125,26 @@ fn signals(
         leg.iter_mut().zip(&heart).for_each(|(leg, heart)| *leg += 0.012 * heart);
         signals.push(Signal::new(label, "uV", FAST_RATE, [-1000.0, 1000.0], &leg));
     }
-    let angles = Vec::from_iter(habits.postures.iter().map(|own| own.1 + 3.0 * random.hiss()));
+    let angles =
+        Vec::from_iter(habits.postures.iter().map(|own| own.1 + 3.0 * random.white_noise()));
     signals.push(Signal::new("Position", "deg", 1, [-200.0, 200.0], &angles));
     signals
 }
 
 /// An amplifier's high-pass and noise, a little mains, and an electrode that pops now and then.
 fn amplify(values: &mut [f32], random: &mut Random) {
-    let mains = random.around(0.3, 0.8);
+    let mains = random.log_normal(0.3, 0.8);
     let hum: [f32; RATE] = std::array::from_fn(|step| {
         mains * (std::f32::consts::TAU * 50.0 * step as f32 / RATE as f32).sin()
     });
     let mut pop = 0.0;
     for second in values.chunks_mut(RATE) {
         if random.chance(1.0 / 4000.0) {
-            pop = random.sign() * random.around(150.0, 0.5);
+            pop = random.sign() * random.log_normal(150.0, 0.5);
         }
         for (value, hum) in second.iter_mut().zip(hum) {
             pop = pop * 0.98 + 1e-6;
-            *value += pop + hum + 0.5 * random.hiss();
+            *value += pop + hum + 0.5 * random.white_noise();
         }
     }
     filter(&[Biquad::shelf(0.16 / RATE as f64, 0.0, 1.0)], values);

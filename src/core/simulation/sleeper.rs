@@ -60,7 +60,7 @@ pub struct Sleeper {
 
 impl Sleeper {
     pub fn draw(random: &mut Random) -> Self {
-        let age = random.between(0.0, 1.0);
+        let age = random.uniform(0.0, 1.0);
         let alpha_hz = 10.2 - 1.2 * age + random.normal(0.8);
         let low_alpha = random.chance(0.2);
         let alpha_in_sleep = random.chance(0.25);
@@ -71,51 +71,51 @@ impl Sleeper {
             stage_colours: [1.5, 0.9, 0.7, 0.7, 1.3].map(|size| Curve::wavy(size, random)),
             alpha_hz,
             alpha_level: if low_alpha {
-                random.between(-4.0, 6.0)
+                random.uniform(-4.0, 6.0)
             } else {
                 13.5 + random.normal(4.0)
             },
             sleep_alpha_level: if alpha_in_sleep {
-                random.between(4.0, 12.0)
+                random.uniform(4.0, 12.0)
             } else {
-                random.between(-8.0, 4.0)
+                random.uniform(-8.0, 4.0)
             },
-            theta_hz: random.between(4.5, 7.5),
-            theta_level: random.between(-4.0, 10.0),
-            beta_hz: random.between(17.0, 27.0),
-            beta_level: random.between(-16.0, -3.0),
-            rem_alpha_loss: random.between(5.0, 14.0),
-            rem_beta_gain: random.between(0.0, 8.0),
-            wandering: random.between(0.2, 0.8),
-            spindle_hz: random.between(12.2, 14.6),
-            spindle_height: random.around(15.0 - 6.0 * age, 0.3),
-            spindles_per_minute: random.around(5.0 - 2.8 * age, 0.45),
-            k_complex_height: random.around(75.0 - 30.0 * age, 0.25),
-            k_complex_seconds: random.between(0.09, 0.15),
-            k_complexes_per_minute: random.around(1.7 - 0.7 * age, 0.4),
-            slow_waves_per_minute: random.between(8.0, 28.0),
-            burstiness: random.between(0.7, 4.5),
-            sawtooth_height: random.around(17.0, 0.4),
-            saccade_height: random.around(70.0, 0.35),
-            slow_eye_height: random.around(34.0, 0.6),
-            sleep_rolling: random.log_between(0.04, 0.6),
-            rem_rolling: random.log_between(0.15, 1.2),
-            rem_saccade_seconds: random.between(0.09, 0.3),
-            blinks_per_minute: random.around(18.0, 0.5),
-            rem_density: random.around(1.0, 0.45),
+            theta_hz: random.uniform(4.5, 7.5),
+            theta_level: random.uniform(-4.0, 10.0),
+            beta_hz: random.uniform(17.0, 27.0),
+            beta_level: random.uniform(-16.0, -3.0),
+            rem_alpha_loss: random.uniform(5.0, 14.0),
+            rem_beta_gain: random.uniform(0.0, 8.0),
+            wandering: random.uniform(0.2, 0.8),
+            spindle_hz: random.uniform(12.2, 14.6),
+            spindle_height: random.log_normal(15.0 - 6.0 * age, 0.3),
+            spindles_per_minute: random.log_normal(5.0 - 2.8 * age, 0.45),
+            k_complex_height: random.log_normal(75.0 - 30.0 * age, 0.25),
+            k_complex_seconds: random.uniform(0.09, 0.15),
+            k_complexes_per_minute: random.log_normal(1.7 - 0.7 * age, 0.4),
+            slow_waves_per_minute: random.uniform(8.0, 28.0),
+            burstiness: random.uniform(0.7, 4.5),
+            sawtooth_height: random.log_normal(17.0, 0.4),
+            saccade_height: random.log_normal(70.0, 0.35),
+            slow_eye_height: random.log_normal(34.0, 0.6),
+            sleep_rolling: random.log_uniform(0.04, 0.6),
+            rem_rolling: random.log_uniform(0.15, 1.2),
+            rem_saccade_seconds: random.uniform(0.09, 0.3),
+            blinks_per_minute: random.log_normal(18.0, 0.5),
+            rem_density: random.log_normal(1.0, 0.45),
             muscle_level: -19.0 + 3.0 * age + random.normal(4.5),
-            wake_tension: random.between(0.0, 12.0),
-            arousals_per_hour: random.around(9.0 + 9.0 * age, 0.4),
+            wake_tension: random.uniform(0.0, 12.0),
+            arousals_per_hour: random.log_normal(9.0 + 9.0 * age, 0.4),
             apnoeas_per_hour: if has_apnoea {
-                random.between(10.0, 55.0)
+                random.uniform(10.0, 55.0)
             } else {
-                random.between(0.0, 4.0)
+                random.uniform(0.0, 4.0)
             },
-            wakefulness: random.around(0.7 + 0.9 * age, 0.5),
+            wakefulness: random.log_normal(0.7 + 0.9 * age, 0.5),
             deepest: 2.0 - 0.55 * age + random.normal(0.2),
             snores: random.chance(if has_apnoea { 0.7 } else { 0.15 }),
-            breath_seconds: random.between(3.2, 5.0),
-            pulse: random.between(50.0, 75.0),
+            breath_seconds: random.uniform(3.2, 5.0),
+            pulse: random.uniform(50.0, 75.0),
         }
     }
 }

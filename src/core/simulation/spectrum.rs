@@ -5,7 +5,7 @@ use std::f32::consts::{LN_10, PI};
 use phastft::planner::PlannerR2c32;
 
 use super::{Lead, Moment, RATE, Sleeper};
-use crate::random::{Drift, Random};
+use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
 const KNOTS: usize = 16;
@@ -42,7 +42,7 @@ const BIN_HZ: f32 = RATE as f32 / FRAME as f32;
 impl Curve {
     /// A smooth random departure of about this many dB.
     pub fn wavy(size: f32, random: &mut Random) -> Self {
-        let mut drift = Drift::new(size, 5.0, random);
+        let mut drift = RandomDrift::new(size, 5.0, random);
         Self(std::array::from_fn(|_| drift.step(random)))
     }
 
@@ -165,8 +165,8 @@ pub fn add(
         })
         .collect();
     let mut slow = Curve::wavy(sleeper.wandering, random);
-    let mut swells = [3.0, 3.0, 2.0, 3.0].map(|size| Drift::new(size, 1.5, random));
-    let mut burst = Drift::new(sleeper.burstiness, 1.8, random);
+    let mut swells = [3.0, 3.0, 2.0, 3.0].map(|size| RandomDrift::new(size, 1.5, random));
+    let mut burst = RandomDrift::new(sleeper.burstiness, 1.8, random);
     let (mut powers, mut frame) = ([0.0; BINS], [0.0; FRAME]);
     for centre in (0..moments.len() * RATE + HOP).step_by(HOP) {
         let moment = &moments[(centre / RATE).min(moments.len() - 1)];
@@ -186,7 +186,7 @@ pub fn add(
             .zip(&mut swells)
             .for_each(|(peak, swell)| peak[2] += swell.step(random) - 1.0);
         let shared: [[f32; BINS]; 2] =
-            std::array::from_fn(|_| std::array::from_fn(|_| random.hiss()));
+            std::array::from_fn(|_| std::array::from_fn(|_| random.white_noise()));
         for ((lead, colour), signal) in leads.iter().zip(&colours).zip(&mut *signals) {
             curve.plus(*colour, 1.0).fill(&mut powers);
             for [hertz, width, level, frontal] in peaks {
@@ -203,7 +203,7 @@ pub fn add(
                 std::array::from_fn(|bin| {
                     lead.brain
                         * powers[bin].sqrt()
-                        * (lead.coherence * shared[bin] + own * random.hiss())
+                        * (lead.coherence * shared[bin] + own * random.white_noise())
                 })
             });
             phastft::c2r_fft_f32_with_planner(&real, &imaginary, &mut frame, &planner);

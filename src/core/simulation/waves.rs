@@ -3,7 +3,7 @@
 use std::f32::consts::{PI, TAU};
 
 use super::{Lead, Moment, RATE, Sleeper, bump};
-use crate::random::{Drift, Random};
+use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
 struct Canvas<'a> {
@@ -19,10 +19,10 @@ pub fn add(
     signals: &mut [Vec<f32>],
     random: &mut Random,
 ) {
-    let mut spindling = Drift::new(0.55, 20.0, random);
+    let mut spindling = RandomDrift::new(0.55, 20.0, random);
     let mut canvas = Canvas { leads, signals, random };
     for (second, moment) in moments.iter().enumerate() {
-        let at = second as f32 + canvas.random.between(0.0, 1.0);
+        let at = second as f32 + canvas.random.uniform(0.0, 1.0);
         let spindles = sleeper.spindles_per_minute * spindling.step(canvas.random).exp();
         let depth = moment.depth;
         let before = moments[second.saturating_sub(1)];
@@ -52,9 +52,9 @@ pub fn add(
                 if canvas.per_minute(sleeper.k_complexes_per_minute) {
                     canvas.k_complex(sleeper, at);
                 } else if canvas.per_minute(1.0 + sleeper.slow_waves_per_minute * depth * depth) {
-                    let height =
-                        sleeper.k_complex_height * canvas.random.around(0.45 + 0.15 * depth, 0.3);
-                    let seconds = canvas.random.around(0.17, 0.3);
+                    let height = sleeper.k_complex_height
+                        * canvas.random.log_normal(0.45 + 0.15 * depth, 0.3);
+                    let seconds = canvas.random.log_normal(0.17, 0.3);
                     canvas.slow_wave(at, height, seconds);
                 } else if canvas.per_minute(1.0) {
                     canvas.vertex_wave(sleeper, at);
@@ -77,7 +77,7 @@ impl Canvas<'_> {
         for (lead, signal) in self.leads.iter().zip(&mut *self.signals) {
             let end = topography[usize::from(lead.front > 0.0)];
             let gain =
-                lead.brain * lead.waves * self.random.around(end.powf(lead.front.abs()), 0.2);
+                lead.brain * lead.waves * self.random.log_normal(end.powf(lead.front.abs()), 0.2);
             let samples = signal.iter_mut().skip((at * RATE as f32) as usize);
             samples.zip(&wave).for_each(|(sample, value)| *sample += gain * value);
         }
@@ -86,9 +86,9 @@ impl Canvas<'_> {
     fn spindle(&mut self, sleeper: &Sleeper, at: f32) {
         let slow = self.random.chance(0.3);
         let hertz = sleeper.spindle_hz + self.random.normal(0.4) - if slow { 1.5 } else { 0.0 };
-        let (seconds, chirp) = (self.random.around(1.4, 0.3), self.random.normal(0.3) - 0.3);
+        let (seconds, chirp) = (self.random.log_normal(1.4, 0.3), self.random.normal(0.3) - 0.3);
         let height =
-            self.random.around(sleeper.spindle_height, 0.3) * if slow { 0.75 } else { 1.0 };
+            self.random.log_normal(sleeper.spindle_height, 0.3) * if slow { 0.75 } else { 1.0 };
         self.draw(at, seconds, if slow { [0.4, 1.5] } else { [0.6, 0.7] }, |time| {
             height
                 * (PI * time / seconds).sin().powi(2)
@@ -98,8 +98,8 @@ impl Canvas<'_> {
 
     fn k_complex(&mut self, sleeper: &Sleeper, at: f32) {
         let (height, width) = (
-            self.random.around(sleeper.k_complex_height, 0.3),
-            self.random.around(sleeper.k_complex_seconds, 0.25),
+            self.random.log_normal(sleeper.k_complex_height, 0.3),
+            self.random.log_normal(sleeper.k_complex_seconds, 0.25),
         );
         self.slow_wave(at, height, width);
         if self.random.chance(0.3) {
@@ -109,7 +109,7 @@ impl Canvas<'_> {
 
     /// A negative peak of this width, and a longer positive one.
     fn slow_wave(&mut self, at: f32, height: f32, width: f32) {
-        let [before, after] = [self.random.between(0.0, 0.4), self.random.between(0.4, 0.85)];
+        let [before, after] = [self.random.uniform(0.0, 0.4), self.random.uniform(0.4, 0.85)];
         self.draw(at, 13.0 * width, [0.45, 1.35], |time| {
             let time = time / width;
             height
@@ -120,8 +120,8 @@ impl Canvas<'_> {
 
     fn vertex_wave(&mut self, sleeper: &Sleeper, at: f32) {
         let (height, width) = (
-            self.random.around(0.6 * sleeper.k_complex_height, 0.3),
-            self.random.around(0.045, 0.25),
+            self.random.log_normal(0.6 * sleeper.k_complex_height, 0.3),
+            self.random.log_normal(0.045, 0.25),
         );
         self.draw(at, 12.0 * width, [0.4, 0.65], |time| {
             height * (0.35 * bump(time / width - 6.0, 2.2) - 1.2 * bump(time / width - 5.0, 1.0))
@@ -129,8 +129,8 @@ impl Canvas<'_> {
     }
 
     fn sawtooth_train(&mut self, sleeper: &Sleeper, at: f32) {
-        let (hertz, seconds) = (self.random.between(2.0, 4.5), self.random.between(1.5, 4.5));
-        let height = self.random.around(sleeper.sawtooth_height, 0.3);
+        let (hertz, seconds) = (self.random.uniform(2.0, 4.5), self.random.uniform(1.5, 4.5));
+        let height = self.random.log_normal(sleeper.sawtooth_height, 0.3);
         self.draw(at, seconds, [0.45, 0.9], |time| {
             let phase = TAU * hertz * time + (2.0 * time).sin();
             height

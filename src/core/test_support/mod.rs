@@ -16,8 +16,7 @@ use crate::recording::edf::writer;
 use crate::time::Time;
 
 /// One signal of a [test file](Edf).
-// RENAME: TestSignal
-pub struct Signal {
+pub struct TestSignal {
     pub label: String,
     pub unit: &'static str,
     /// The samples in each record, which is also the rate in Hz.
@@ -29,7 +28,7 @@ pub struct Signal {
     pub values: Box<dyn Fn(usize) -> f32>,
 }
 
-impl Signal {
+impl TestSignal {
     pub fn new(label: &str, per_record: usize, values: impl Fn(usize) -> f32 + 'static) -> Self {
         Self {
             label: label.into(),
@@ -51,7 +50,7 @@ impl Signal {
     /// 15 µV.
     pub fn eeg(label: &str, seed: u64) -> Self {
         Self::new(label, 128, move |sample| {
-            wandering(sample, seed, &[(1, 2.0), (4, 9.0), (16, 18.0), (48, 28.0)])
+            coloured_noise(sample, seed, &[(1, 2.0), (4, 9.0), (16, 18.0), (48, 28.0)])
         })
     }
 
@@ -91,8 +90,7 @@ impl Signal {
 
 /// One sample of a sum of random zigzag lines. Each of `parts` gives the samples between a line's
 /// corners, and how far it reaches to each side.
-// RENAME: coloured_noise
-pub fn wandering(sample: usize, seed: u64, parts: &[(usize, f32)]) -> f32 {
+pub fn coloured_noise(sample: usize, seed: u64, parts: &[(usize, f32)]) -> f32 {
     let part = |&(step, height): &(usize, f32)| {
         let corner = |index: usize| (hashed_byte(index, 64 * seed + step as u64) - 128.0) / 128.0;
         let from = corner(sample / step);
@@ -109,10 +107,9 @@ fn hashed_byte(sample: usize, seed: u64) -> f32 {
 }
 
 /// Builds an EDF+ file with records of one second.
-// RENAME: TestEdf
-pub struct Edf {
+pub struct TestEdf {
     pub records: usize,
-    pub signals: Vec<Signal>,
+    pub signals: Vec<TestSignal>,
     pub start: Option<DateTime>,
     /// Each record's onset in seconds. With these, the file is EDF+D.
     pub stamps: Option<Vec<f64>>,
@@ -120,8 +117,8 @@ pub struct Edf {
     pub annotations: Vec<u8>,
 }
 
-impl Edf {
-    pub fn new(records: usize, signals: Vec<Signal>) -> Self {
+impl TestEdf {
+    pub fn new(records: usize, signals: Vec<TestSignal>) -> Self {
         Self {
             records,
             signals,
@@ -133,7 +130,10 @@ impl Edf {
 
     /// A recording of so many epochs, with one EEG and one EOG of noise.
     pub fn night(epochs: usize) -> Self {
-        Self::new(epochs * 30, vec![Signal::noise("C3-M2", 100, 1), Signal::noise("E1-M2", 100, 2)])
+        Self::new(
+            epochs * 30,
+            vec![TestSignal::noise("C3-M2", 100, 1), TestSignal::noise("E1-M2", 100, 2)],
+        )
     }
 
     pub fn bytes(&self) -> Vec<u8> {
@@ -141,7 +141,7 @@ impl Edf {
         let signals: Vec<_> = self
             .signals
             .iter()
-            .map(Signal::header_fields)
+            .map(TestSignal::header_fields)
             .chain([writer::annotation_signal(annotation_samples)])
             .collect();
         let variant = if self.stamps.is_some() { "EDF+D" } else { "EDF+C" };
@@ -234,8 +234,7 @@ pub fn damage() -> impl Strategy<Value = Damage> {
 
 impl Damage {
     /// Returns a damaged copy of `bytes`.
-    // RENAME: apply
-    pub fn of(&self, bytes: &[u8]) -> Vec<u8> {
+    pub fn apply(&self, bytes: &[u8]) -> Vec<u8> {
         let mut bytes = bytes.to_vec();
         for edit in &self.0 {
             let start = edit.position.index(bytes.len() + 1);

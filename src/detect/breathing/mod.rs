@@ -53,7 +53,7 @@ pub(crate) fn rule_text(rule: HypopnoeaRule) -> String {
          {BASELINE_SECONDS} s before. It is central if effort falls by {effort} % too, and mixed \
          if effort then returns. A hypopnoea is a fall of {hypopnoea} % in flow, or in flow and \
          effort together, for {MIN_SECONDS} s, with {}.",
-        rule.text()
+        rule.description()
     )
 }
 
@@ -229,7 +229,7 @@ fn measure(candidate: &Candidate, effort: &Effort, spo2: Option<&TimeSeries>) ->
     let Candidate { flow, span, core, .. } = candidate;
     let event = flow.source_at(core.start).amplitude.event(span, classify(candidate, effort));
     let flow_drop_pct = median_drop_pct(&flow.amplitude[core.clone()]);
-    let spo2_drop_pct = spo2.and_then(|spo2| spo2.fall_after(event.times())).unwrap_or(f32::NAN);
+    let spo2_drop_pct = spo2.and_then(|spo2| spo2.drop_after(event.times())).unwrap_or(f32::NAN);
     let by_depth = if candidate.is_apnoea {
         APNOEA_CERTAINTY
     } else {
@@ -237,10 +237,10 @@ fn measure(candidate: &Candidate, effort: &Effort, spo2: Option<&TimeSeries>) ->
     };
     let by_duration = certainty(event.duration.seconds() as f32, MIN_SECONDS as f32, CLEAR_SECONDS);
     event
-        .with(Measure::FlowDropPct, flow_drop_pct)
-        .with(Measure::EffortDropPct, median_drop_pct(&effort.mean[core.clone()]))
-        .with(Measure::Spo2DropPct, spo2_drop_pct)
-        .with(Measure::Confidence, (by_depth + by_duration) / 2.0)
+        .with_measure(Measure::FlowDropPct, flow_drop_pct)
+        .with_measure(Measure::EffortDropPct, median_drop_pct(&effort.mean[core.clone()]))
+        .with_measure(Measure::Spo2DropPct, spo2_drop_pct)
+        .with_measure(Measure::Confidence, (by_depth + by_duration) / 2.0)
 }
 
 /// How far the median amplitude is below the baseline, in whole %.
@@ -258,8 +258,7 @@ impl ArousalOnsets {
     }
 
     /// Whether an arousal begins in the second half of a breathing event, or just after it.
-    // RENAME: any_terminates
-    pub fn end(&self, event: &Event) -> bool {
+    pub fn any_terminates(&self, event: &Event) -> bool {
         let middle = event.onset + event.duration / 2;
         self.0.any_within(&(middle..event.end() + AROUSAL_LAG), Time::ZERO)
     }
@@ -275,7 +274,7 @@ pub(crate) fn apply_rule(
     let mut confirmed = Vec::new();
     for event in found {
         let spo2_drop_pct = event.measures.get(Measure::Spo2DropPct).unwrap_or(0.0);
-        let has_arousal = arousals.end(event);
+        let has_arousal = arousals.any_terminates(event);
         let meets_rule = event.kind != kinds::HYPOPNOEA
             || is_deep_enough(spo2_drop_pct, rule)
             || (has_arousal && rule == HypopnoeaRule::Three);
@@ -285,9 +284,9 @@ pub(crate) fn apply_rule(
             confirmed.push(
                 event
                     .clone()
-                    .with(Measure::RulePct, rule.least_fall())
-                    .with(Measure::WithArousal, f32::from(has_arousal))
-                    .with(Measure::Confidence, (2.0 * by_flow + by_effect) / 3.0),
+                    .with_measure(Measure::RulePct, rule.min_spo2_drop_pct())
+                    .with_measure(Measure::WithArousal, f32::from(has_arousal))
+                    .with_measure(Measure::Confidence, (2.0 * by_flow + by_effect) / 3.0),
             );
         }
     }

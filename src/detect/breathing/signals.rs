@@ -87,7 +87,7 @@ impl BreathingSensors {
         let as_flow = belts.first().map(|belt| {
             let channel = belt.amplitude.channel.clone();
             Breaths {
-                amplitude: TimeSeries { channel, rate: RATE_HZ, values: means.clone() },
+                amplitude: TimeSeries { channel, rate_hz: RATE_HZ, values: means.clone() },
                 deflection: belt.deflection.clone(),
             }
         });

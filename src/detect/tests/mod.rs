@@ -6,8 +6,8 @@ use std::f32::consts::TAU;
 
 use hypnolens_core::recording::{Montage, Recording};
 use hypnolens_core::scoring::examples::{events, scoring};
-use hypnolens_core::scoring::{Event, Family, Measure, kinds};
-use hypnolens_core::test_support::{Edf, Signal, wandering};
+use hypnolens_core::scoring::{Event, EventFamily, Measure, kinds};
+use hypnolens_core::test_support::{TestEdf, TestSignal, coloured_noise};
 use hypnolens_core::time::Time;
 
 use super::*;
@@ -16,15 +16,15 @@ use super::*;
 type Levels = &'static [(f32, f32, f32)];
 
 fn run_detectors(recording: &Recording, detectors: &[Detector]) -> Findings {
-    let montage = Montage::usual(recording);
+    let montage = Montage::default_for(recording);
     let view = recording.view(&montage, Time::ZERO);
     let sensors = Sensors { recording: &view, montage: &montage };
     Findings::read(&sensors, &detectors.iter().copied().collect()).unwrap()
 }
 
 /// Writes the signals to a recording, and runs the detectors on it.
-fn findings(seconds: usize, signals: Vec<Signal>, detectors: &[Detector]) -> Findings {
-    let (_folder, recording) = Edf::new(seconds, signals).open();
+fn findings(seconds: usize, signals: Vec<TestSignal>, detectors: &[Detector]) -> Findings {
+    let (_folder, recording) = TestEdf::new(seconds, signals).open();
     run_detectors(&recording, detectors)
 }
 
@@ -48,15 +48,15 @@ fn level_at(levels: Levels, second: f32, default: f32) -> f32 {
 }
 
 /// A signal with a breath every 4 s. Outside the given stretches, the breaths have amplitude 1.
-fn breaths(label: &str, amplitudes: Levels) -> Signal {
-    Signal::new(label, 32, move |at| {
+fn breaths(label: &str, amplitudes: Levels) -> TestSignal {
+    TestSignal::new(label, 32, move |at| {
         100.0 * level_at(amplitudes, at as f32 / 32.0, 1.0) * (TAU * at as f32 / 128.0).sin()
     })
 }
 
 /// An SpO2 signal that is 96 % outside the given stretches.
-fn spo2(levels: Levels) -> Signal {
-    Signal::new("SpO2", 1, move |second| level_at(levels, second as f32, 96.0))
+fn spo2(levels: Levels) -> TestSignal {
+    TestSignal::new("SpO2", 1, move |second| level_at(levels, second as f32, 96.0))
 }
 
 /// The samples of a sine wave that is silent outside the given stretches.
@@ -68,9 +68,9 @@ fn bursts(hertz: f32, amplitudes: Levels, rate: usize) -> impl Fn(usize) -> f32 
 }
 
 /// A background EEG at 128 Hz with `wave` added to it.
-fn eeg_with(label: &str, wave: impl Fn(usize) -> f32 + 'static) -> Signal {
-    let background = Signal::eeg(label, 1).values;
-    Signal::new(label, 128, move |at| background(at) + wave(at))
+fn eeg_with(label: &str, wave: impl Fn(usize) -> f32 + 'static) -> TestSignal {
+    let background = TestSignal::eeg(label, 1).values;
+    TestSignal::new(label, 128, move |at| background(at) + wave(at))
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
         vec![breaths("Airflow", FLOW), breaths("Thorax", EFFORT), spo2(&[(815., 825., 90.)])],
         &[Detector::Breathing],
     );
-    let found = found.propose(Context::default());
+    let found = found.propose(ProposalContext::default());
     let expected = [
         (kinds::OBSTRUCTIVE_APNOEA, 200., 220.),
         (kinds::CENTRAL_APNOEA, 400., 420.),
@@ -102,7 +102,11 @@ fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
     assert_eq!(found[1].channel, "Airflow");
     assert!(found[1].measures.get(Measure::FlowDropPct).unwrap() > 94.0);
     let untyped = findings(300, vec![breaths("Airflow", FLOW)], &[Detector::Breathing]);
-    assert_events(&untyped.propose(Context::default()), &[(kinds::APNOEA, 200., 220.)], 1.5);
+    assert_events(
+        &untyped.propose(ProposalContext::default()),
+        &[(kinds::APNOEA, 200., 220.)],
+        1.5,
+    );
 }
 
 #[test]
@@ -124,10 +128,11 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
     let hypopnoeas_at = |onsets: &[f64]| {
         onsets.iter().map(|&onset| (kinds::HYPOPNOEA, onset, onset + 20.0)).collect::<Vec<_>>()
     };
-    let context = Context { scored: &events(&[(821, 5, "Arousal")]), ..Context::default() };
+    let context =
+        ProposalContext { scored: &events(&[(821, 5, "Arousal")]), ..ProposalContext::default() };
     assert_events(&found.propose(context), &hypopnoeas_at(&[200., 400., 800.]), 1.5);
     assert_events(
-        &found.propose(Context { rule: HypopnoeaRule::Four, ..context }),
+        &found.propose(ProposalContext { rule: HypopnoeaRule::Four, ..context }),
         &hypopnoeas_at(&[400.]),
         1.5,
     );
@@ -136,8 +141,11 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
 
     let stages =
         scoring("", &[["W"; 10], ["N2"; 10], ["REM"; 10], ["N1"; 10]].concat().join(" ")).labels;
-    let decided =
-        Context { stages: Some(&stages), rejected: &events(&[(805, 10, "Hypopnea")]), ..context };
+    let decided = ProposalContext {
+        stages: Some(&stages),
+        rejected: &events(&[(805, 10, "Hypopnea")]),
+        ..context
+    };
     assert_events(&found.propose(decided), &hypopnoeas_at(&[400.]), 1.5);
 }
 
@@ -150,7 +158,7 @@ fn a_sensor_that_comes_off_is_no_apnoea_and_another_stands_in() {
         breaths("Thorax", &[]),
     ];
     let found = findings(1200, signals, &[Detector::Breathing]);
-    let events = found.propose(Context::default());
+    let events = found.propose(ProposalContext::default());
     assert_events(&events, &[(kinds::OBSTRUCTIVE_APNOEA, 700., 720.)], 1.5);
     assert_eq!(events[0].channel, "Nasal pressure");
     assert!(
@@ -162,17 +170,19 @@ fn a_sensor_that_comes_off_is_no_apnoea_and_another_stands_in() {
 
 #[test]
 fn a_missing_or_dead_sensor_is_not_available_with_its_reason() {
-    let flat = |label| Signal::new(label, 128, |_| 3.0);
+    let flat = |label| TestSignal::new(label, 128, |_| 3.0);
     let signals = vec![
         flat("Airflow"),
-        Signal::noise("Thorax", 32, 1),
+        TestSignal::noise("Thorax", 32, 1),
         flat("C3-M2"),
         flat("Left leg"),
         spo2(&[(0., 600., 0.)]),
         flat("E1-M2"),
     ];
     let found = findings(600, signals, &Detector::ALL);
-    assert!(found.detectors().next().is_none() && found.propose(Context::default()).is_empty());
+    assert!(
+        found.detectors().next().is_none() && found.propose(ProposalContext::default()).is_empty()
+    );
     let reasons = [
         "there is no breathing in \"Thorax\" or \"Airflow\"",
         "\"SpO2\" has no plausible reading",
@@ -200,14 +210,19 @@ fn a_desaturation_is_deep_enough_and_no_dropout() {
         (600., 604., 92.),
     ];
     let found = findings(700, vec![spo2(VALUES)], &[Detector::Desaturation]);
-    let events = found.propose(Context::default());
+    let events = found.propose(ProposalContext::default());
     assert_events(
         &events,
         &[(kinds::DESATURATION, 99., 109.), (kinds::DESATURATION, 299., 311.)],
         0.0,
     );
     assert_eq!(events[1].measures.phrases().collect::<Vec<_>>(), ["SpO2 down 5 %", "nadir 91 %"]);
-    assert_eq!(found.propose(Context { rule: HypopnoeaRule::Four, ..Context::default() }).len(), 1);
+    assert_eq!(
+        found
+            .propose(ProposalContext { rule: HypopnoeaRule::Four, ..ProposalContext::default() })
+            .len(),
+        1
+    );
 }
 
 #[test]
@@ -220,8 +235,8 @@ fn a_desaturation_after_a_slow_drift_reaches_its_nadir() {
         (235., 240., 90.),
         (240., 245., 93.),
     ];
-    let events =
-        findings(400, vec![spo2(VALUES)], &[Detector::Desaturation]).propose(Context::default());
+    let events = findings(400, vec![spo2(VALUES)], &[Detector::Desaturation])
+        .propose(ProposalContext::default());
     assert_events(&events, &[(kinds::DESATURATION, 139., 226.)], 0.0);
     assert_eq!(events[0].measures.phrases().collect::<Vec<_>>(), ["SpO2 down 7 %", "nadir 87 %"]);
 }
@@ -237,10 +252,13 @@ fn leg_movements_beside_an_unscored_apnoea_are_left_out_whether_or_not_breathing
     ];
     for detectors in [&[Detector::Limb][..], &[Detector::Breathing, Detector::Limb]] {
         let moves = bursts(35.0, MOVES, 256);
-        let leg = Signal::new("Left leg", 256, move |at| moves(at) + wandering(at, 3, &[(1, 2.0)]));
+        let leg = TestSignal::new("Left leg", 256, move |at| {
+            moves(at) + coloured_noise(at, 3, &[(1, 2.0)])
+        });
         let signals = vec![leg, breaths("Airflow", &[(300., 320., 0.02)])];
-        let found = findings(480, signals, detectors).propose(Context::default());
-        let moves = found.iter().filter(|event| event.is_of(Family::LimbMovement)).count();
+        let found = findings(480, signals, detectors).propose(ProposalContext::default());
+        let moves =
+            found.iter().filter(|event| event.is_in_family(EventFamily::LimbMovement)).count();
         assert_eq!((moves, found.len()), (4, 3 + detectors.len()), "{found:?}");
     }
 }
@@ -264,16 +282,18 @@ fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
         |at: usize| [30.0, 80.0, -60.0, -20.0].get(at % 120 / 4).copied().unwrap_or_default();
     let leg = |label, amplitudes| {
         let moves = bursts(35.0, amplitudes, 256);
-        Signal::new(label, 256, move |at| moves(at) + ecg_spike(at) + wandering(at, 3, &[(1, 2.0)]))
+        TestSignal::new(label, 256, move |at| {
+            moves(at) + ecg_spike(at) + coloured_noise(at, 3, &[(1, 2.0)])
+        })
     };
     let found = findings(
         480,
         vec![leg("Left leg", LEFT), leg("Right leg", &[(203., 204., 40.)])],
         &[Detector::Limb],
     );
-    let found = found.propose(Context {
+    let found = found.propose(ProposalContext {
         scored: &events(&[(390, 18, "Obstructive apnoea")]),
-        ..Context::default()
+        ..ProposalContext::default()
     });
     let expected = [(200., 202.), (203., 204.), (220., 222.), (240., 241.), (260., 263.)]
         .map(|(onset, end)| (kinds::LIMB_MOVEMENT, onset, end));
@@ -296,14 +316,15 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
     let alpha = bursts(9.0, ALPHA, 128);
     let spindle = bursts(13.5, &[(200., 202., 25.)], 128);
     let tone = bursts(35.0, &[(371., 374., 20.)], 256);
-    let chin = Signal::new("Chin", 256, move |at| tone(at) + wandering(at, 3, &[(1, 4.0)]));
+    let chin =
+        TestSignal::new("Chin", 256, move |at| tone(at) + coloured_noise(at, 3, &[(1, 4.0)]));
     let found = findings(
         480,
         vec![eeg_with("C4-M1", move |at| alpha(at) + spindle(at)), chin],
         &[Detector::Arousal],
     );
     let stages = scoring("", &[&["N2"; 9][..], &["REM"; 5], &["W"; 2]].concat().join(" ")).labels;
-    let context = Context { stages: Some(&stages), ..Context::default() };
+    let context = ProposalContext { stages: Some(&stages), ..ProposalContext::default() };
     assert_events(
         &found.propose(context),
         &[(kinds::AROUSAL, 130., 136.), (kinds::AROUSAL, 370., 376.)],
@@ -311,7 +332,7 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
     );
     let wake: Vec<_> =
         (0..960).map(|index| if (742..750).contains(&index) { 0.9 } else { 0.02 }).collect();
-    let seen = found.propose(Context { wake: Some(&wake), ..context });
+    let seen = found.propose(ProposalContext { wake: Some(&wake), ..context });
     assert_eq!((seen.len(), seen[0].measures.get(Measure::WakePct)), (1, Some(90.0)));
 }
 
@@ -324,9 +345,9 @@ fn a_spindle_is_in_its_band_and_its_stages() {
         vec![eeg_with("C3-M2", move |at| sigma(at) + alpha(at))],
         &[Detector::Spindle],
     );
-    let found = found.propose(Context {
+    let found = found.propose(ProposalContext {
         stages: Some(&scoring("", "N2 N2 N2 REM").labels),
-        ..Context::default()
+        ..ProposalContext::default()
     });
     assert_events(&found, &[(kinds::SPINDLE, 20., 21.)], 0.35);
     assert!((found[0].measures.get(Measure::FrequencyHz).unwrap() - 13.0).abs() <= 0.5);
@@ -338,14 +359,14 @@ fn slow_waves_are_over_75_microvolts_and_add_up_to_the_epochs_seconds() {
     let waves = bursts(1.0, &[(5., 13., -60.), (40., 48., -25.), (75., 76., -70.)], 128);
     let found = findings(
         90,
-        vec![Signal::new("F4-M1", 128, move |at| {
-            waves(at) + wandering(at, 1, &[(1, 2.0), (4, 5.0), (16, 7.0)])
+        vec![TestSignal::new("F4-M1", 128, move |at| {
+            waves(at) + coloured_noise(at, 1, &[(1, 2.0), (4, 5.0), (16, 7.0)])
         })],
         &[Detector::SlowWave],
     );
     let slow = (5..13).map(|second| (kinds::SLOW_WAVE, f64::from(second), f64::from(second + 1)));
     assert_events(
-        &found.propose(Context::default()),
+        &found.propose(ProposalContext::default()),
         &slow.chain([(kinds::K_COMPLEX, 75., 76.)]).collect::<Vec<_>>(),
         0.5,
     );
@@ -356,32 +377,36 @@ fn slow_waves_are_over_75_microvolts_and_add_up_to_the_epochs_seconds() {
 #[test]
 fn a_rapid_eye_movement_is_fast_and_opposite_in_the_two_eyes() {
     let eye = |label, side: f32| {
-        Signal::new(label, 128, move |at| {
+        TestSignal::new(label, 128, move |at| {
             let ramp = |onset: f32, rise: f32| ((at as f32 / 128.0 - onset) / rise).clamp(0.0, 1.0);
             // A rapid one, a slow one, one that is too small, and a wave from the brain.
             side * (100.0 * ramp(10.0, 0.1) - 100.0 * ramp(25.0, 2.0) + 20.0 * ramp(40.0, 0.1))
                 + 100.0 * ramp(50.0, 0.1)
-                + wandering(at, 1, &[(1, 1.0), (4, 3.0), (16, 6.0), (48, 9.0)])
+                + coloured_noise(at, 1, &[(1, 1.0), (4, 3.0), (16, 6.0), (48, 9.0)])
         })
     };
     let found = findings(60, vec![eye("E1-M2", 1.0), eye("E2-M2", -1.0)], &[Detector::EyeMovement]);
-    assert_events(&found.propose(Context::default()), &[(kinds::EYE_MOVEMENT, 9.9, 10.2)], 0.15);
+    assert_events(
+        &found.propose(ProposalContext::default()),
+        &[(kinds::EYE_MOVEMENT, 9.9, 10.2)],
+        0.15,
+    );
 }
 
 #[test]
 fn events_after_a_gap_and_on_moved_epochs_keep_their_times() {
     let mut file =
-        Edf::new(900, vec![breaths("Airflow", &[(700., 720., 0.)]), breaths("Thorax", &[])]);
+        TestEdf::new(900, vec![breaths("Airflow", &[(700., 720., 0.)]), breaths("Thorax", &[])]);
     file.stamps = Some(
         (0..900).map(|record| f64::from(record + if record < 400 { 0 } else { 1000 })).collect(),
     );
     let (_folder, recording) = file.open();
-    let montage = Montage::usual(&recording);
+    let montage = Montage::default_for(&recording);
     let view = recording.view(&montage, Time::from_secs(17));
     let sensors = Sensors { recording: &view, montage: &montage };
     let found = Findings::read(&sensors, &[Detector::Breathing].into()).unwrap();
     assert_events(
-        &found.propose(Context::default()),
+        &found.propose(ProposalContext::default()),
         &[(kinds::OBSTRUCTIVE_APNOEA, 1700., 1720.)],
         1.5,
     );
@@ -390,8 +415,8 @@ fn events_after_a_gap_and_on_moved_epochs_keep_their_times() {
 #[test]
 fn a_failed_read_is_an_error_and_not_an_unavailable_detector() {
     let signals = vec![breaths("Airflow", &[]), spo2(&[]), eeg_with("C3-M2", |_| 0.0)];
-    let (_folder, recording) = Edf::new(600, signals).open();
-    let montage = Montage::usual(&recording);
+    let (_folder, recording) = TestEdf::new(600, signals).open();
+    let montage = Montage::default_for(&recording);
     let view = recording.view(&montage, Time::ZERO);
     std::fs::File::options().write(true).open(&recording.path).unwrap().set_len(0).unwrap();
 

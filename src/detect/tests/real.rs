@@ -3,10 +3,10 @@
 
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::scoring::limbs::EventSpans;
-use hypnolens_core::scoring::matching::Matches;
+use hypnolens_core::scoring::matching::MatchCounts;
 use hypnolens_core::test_support::real_data;
 use hypnolens_formats::exchange::ReadOptions;
-use hypnolens_formats::review::Scoring;
+use hypnolens_formats::review::ScoringFile;
 
 use super::*;
 
@@ -17,8 +17,13 @@ fn load_scoring(recording: &Recording, extension: &str, scorer: Option<&str>) ->
         column: scorer.map(str::to_owned),
         ..ReadOptions::default()
     };
-    Scoring::load(&recording.path.with_extension(extension), &options, recording, &mut Vec::new())
-        .unwrap()
+    ScoringFile::load(
+        &recording.path.with_extension(extension),
+        &options,
+        recording,
+        &mut Vec::new(),
+    )
+    .unwrap()
 }
 
 /// One night's events as they were scored, and as a detector finds them.
@@ -36,15 +41,15 @@ impl NightEvents {
 }
 
 /// Prints and returns the F1 score of the counts pooled over all nights.
-fn pooled_f1(title: &str, nights: &[NightEvents], family: Family, min_overlap: f64) -> f64 {
-    let mut total = Matches::default();
+fn pooled_f1(title: &str, nights: &[NightEvents], family: EventFamily, min_overlap: f64) -> f64 {
+    let mut total = MatchCounts::default();
     for night in nights {
-        let counts = Matches::between(&night.scored, &night.found, min_overlap)[&family];
+        let counts = MatchCounts::between(&night.scored, &night.found, min_overlap)[&family];
         total.reference += counts.reference;
         total.other += counts.other;
         total.matched += counts.matched;
     }
-    let figures @ [_, _, f1] = total.figures().map(Option::unwrap);
+    let figures @ [_, _, f1] = total.precision_recall_f1().map(Option::unwrap);
     println!(
         "{title}, at an overlap of {min_overlap}: {total:?}, precision, recall and F1 {figures:.3?}"
     );
@@ -73,14 +78,14 @@ fn breathing_events_agree_with_real_scoring() {
     let nights = ["ap01", "ap04", "ap05"].map(|name| {
         let recording = Recording::open(&data.join(name).with_extension("edf")).unwrap();
         let stages = load_scoring(&recording, "stages.txt", None).labels;
-        let context = Context { stages: Some(&stages), ..Context::default() };
+        let context = ProposalContext { stages: Some(&stages), ..ProposalContext::default() };
         NightEvents {
             scored: load_scoring(&recording, "events.csv", None).events,
             found: run_detectors(&recording, &[Detector::Breathing]).propose(context),
         }
     });
-    assert!(pooled_f1("Breathing", &nights, Family::Breathing, 0.0) >= 0.63);
-    assert!(pooled_f1("Breathing", &nights, Family::Breathing, 0.5) >= 0.46);
+    assert!(pooled_f1("Breathing", &nights, EventFamily::Breathing, 0.0) >= 0.63);
+    assert!(pooled_f1("Breathing", &nights, EventFamily::Breathing, 0.5) >= 0.46);
 }
 
 #[test]
@@ -94,7 +99,8 @@ fn spindles_agree_with_real_scoring() {
             .flat_map(|&scorer| load_scoring(&recording, "events.csv", scorer).events);
         let night = NightEvents {
             scored: merge_overlapping(scored.collect()),
-            found: run_detectors(&recording, &[Detector::Spindle]).propose(Context::default()),
+            found: run_detectors(&recording, &[Detector::Spindle])
+                .propose(ProposalContext::default()),
         };
         night.filtered(|event| event.onset < Time::from_secs(end_seconds))
     };
@@ -106,7 +112,7 @@ fn spindles_agree_with_real_scoring() {
         read_night("dreams-sp5", &experts, 1000),
         read_night("spinky", &[None], 1200),
     ];
-    assert!(pooled_f1("Spindles", &nights, Family::Spindle, 0.2) >= 0.70);
+    assert!(pooled_f1("Spindles", &nights, EventFamily::Spindle, 0.2) >= 0.70);
 }
 
 #[test]
@@ -115,13 +121,16 @@ fn most_real_k_complexes_are_found_as_slow_waves_of_some_kind() {
     let recording = Recording::open(&real_data("events/dreams-kc.edf")).unwrap();
     let mut night = NightEvents {
         scored: load_scoring(&recording, "events.csv", None).events,
-        found: run_detectors(&recording, &[Detector::SlowWave]).propose(Context::default()),
+        found: run_detectors(&recording, &[Detector::SlowWave]).propose(ProposalContext::default()),
     };
-    pooled_f1("K-complexes", std::slice::from_ref(&night), Family::KComplex, 0.0);
+    pooled_f1("K-complexes", std::slice::from_ref(&night), EventFamily::KComplex, 0.0);
     for wave in &mut night.found {
         wave.kind = kinds::K_COMPLEX.into();
     }
-    assert!(Matches::between(&night.scored, &night.found, 0.0)[&Family::KComplex].matched >= 12);
+    assert!(
+        MatchCounts::between(&night.scored, &night.found, 0.0)[&EventFamily::KComplex].matched
+            >= 12
+    );
 }
 
 #[test]
@@ -141,23 +150,27 @@ fn a_simulated_nights_own_events_are_found_with_their_types() {
     let path = folder.path().join("night.edf");
     hypnolens_core::simulation::night::write(&path, 960, 3, 0.0).unwrap();
     let recording = Recording::open(&path).unwrap();
-    let context = Context {
+    let context = ProposalContext {
         stages: Some(&load_scoring(&recording, "stages.txt", None).labels),
-        ..Context::default()
+        ..ProposalContext::default()
     };
-    let mut scored = Event::among(&recording.annotations(&mut Vec::new()).unwrap());
-    let breathing = EventSpans::new(scored.iter().filter(|event| event.is_of(Family::Breathing)));
-    scored
-        .retain(|event| !event.is_of(Family::LimbMovement) || !breathing.any_near(&event.times()));
+    let mut scored = Event::from_annotations(&recording.annotations(&mut Vec::new()).unwrap());
+    let breathing =
+        EventSpans::new(scored.iter().filter(|event| event.is_in_family(EventFamily::Breathing)));
+    scored.retain(|event| {
+        !event.is_in_family(EventFamily::LimbMovement) || !breathing.any_near(&event.times())
+    });
     let found = run_detectors(&recording, &Detector::ALL).propose(context);
     let night = NightEvents { scored, found };
-    for (family, min_f1) in
-        [(Family::Breathing, 0.8), (Family::LimbMovement, 0.8), (Family::Arousal, 0.5)]
-    {
+    for (family, min_f1) in [
+        (EventFamily::Breathing, 0.8),
+        (EventFamily::LimbMovement, 0.8),
+        (EventFamily::Arousal, 0.5),
+    ] {
         assert!(pooled_f1("Simulated", std::slice::from_ref(&night), family, 0.0) >= min_f1);
     }
     for kind in [kinds::OBSTRUCTIVE_APNOEA, kinds::CENTRAL_APNOEA, kinds::MIXED_APNOEA] {
         let apnoeas = night.filtered(|event| event.kind == kind);
-        assert!(pooled_f1(kind, &[apnoeas], Family::Breathing, 0.5) >= 0.7);
+        assert!(pooled_f1(kind, &[apnoeas], EventFamily::Breathing, 0.5) >= 0.7);
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hypnolens_core::recording::Annotation;
-use hypnolens_core::scoring::words::{is_spelled_out, is_vague};
+use hypnolens_core::scoring::words::{has_stage_prefix, is_ambiguous_label};
 use hypnolens_core::scoring::{Hypnogram, Label, Stage, label_name, parse_label};
 use hypnolens_core::time::{Epoch, Time};
 
@@ -30,7 +30,7 @@ pub fn edf_stage_name(label: Label) -> String {
 pub fn safe_event_name(name: &str) -> String {
     let name = name.replace(char::is_control, " ").replace("@@", "@");
     let reads_as_stage =
-        is_spelled_out(&name) || (parse_label(&name).is_some() && !is_vague(&name));
+        has_stage_prefix(&name) || (parse_label(&name).is_some() && !is_ambiguous_label(&name));
     let prefix = if reads_as_stage { "Event " } else { "" };
     format!("{prefix}{}", name.trim())
 }

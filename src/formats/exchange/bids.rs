@@ -12,9 +12,9 @@ use hypnolens_core::warning::WarningCode;
 use serde_json::{Map, Value, json};
 
 use super::annotations::{credited_model, edf_stage_name, safe_event_name, timeline};
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::reader::ScoringReader;
-use super::{as_text, legend};
+use super::{escape_formulas, legend};
 
 const MAX_SIDECAR_BYTES: u64 = 1 << 20;
 /// The most values of one column that are described. More than this are notes, and no kinds.
@@ -54,10 +54,10 @@ impl BidsSidecar {
     }
 
     /// The stage codes among a column's `Levels`.
-    pub fn codes(&self, column: &str) -> Codes {
+    pub fn codes(&self, column: &str) -> StageCodes {
         let Some(levels) = self.columns.get(column).and_then(|column| column["Levels"].as_object())
         else {
-            return Codes::default();
+            return StageCodes::default();
         };
         let stages = levels.iter().take(MAX_LEVELS).filter_map(|(code, level)| {
             let description = level.as_str().or(level["Description"].as_str())?;
@@ -113,8 +113,8 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
         let cells = [
             entry.onset.to_string(),
             entry.duration.to_string(),
-            as_text(&entry.text),
-            as_text(channel),
+            escape_formulas(&entry.text),
+            escape_formulas(channel),
         ];
         writer.write_record(&cells[..column_count])?;
     }
@@ -161,7 +161,8 @@ fn trial_type_levels(hypnogram: &Hypnogram) -> BTreeMap<String, &'static str> {
             event_kinds.insert(&event.kind);
         }
     }
-    let events = event_kinds.into_iter().map(|kind| (as_text(&safe_event_name(kind)), "An event"));
+    let events =
+        event_kinds.into_iter().map(|kind| (escape_formulas(&safe_event_name(kind)), "An event"));
     let labels = Stage::ALL.map(Some).into_iter().chain([None]);
     events.chain(labels.map(|label| (edf_stage_name(label), label_name(label)))).collect()
 }

@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 
 /// The common ways to number stages, each as its name, a summary for the user, and its codes.
 /// A preset leaves out the numbers that would show it to be the wrong one.
-// RENAME: CODE_PRESETS
-pub const PRESETS: [(&str, &str, &str); 3] = [
+pub const CODE_PRESETS: [(&str, &str, &str); 3] = [
     ("aasm", "0 W, 1 to 3, 4 REM", "0=W,1=N1,2=N2,3=N3,4=REM,7=?,8=?,9=?,-1=?,-2=?"),
     ("rk", "0 W, 1 to 4, 5 REM", "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=?,7=?,8=?,9=?,-1=?,-2=?"),
     ("ucddb", "0 W, 1 REM, 2 to 5", "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=?,7=?,8=?"),
@@ -18,8 +17,7 @@ pub const PRESETS: [(&str, &str, &str); 3] = [
 /// A list of codes and their meanings, written as `0=W,1=N1,L=?,Snore=event`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
-// RENAME: StageCodes
-pub struct Codes(Vec<CodeEntry>);
+pub struct StageCodes(Vec<CodeEntry>);
 
 #[derive(Clone, Debug, PartialEq)]
 struct CodeEntry {
@@ -60,7 +58,7 @@ pub fn parse_number(text: &str) -> Option<f64> {
     text.trim().replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
 }
 
-impl FromStr for Codes {
+impl FromStr for StageCodes {
     type Err = String;
 
     /// Parses presets and entries in any mix. A later entry overrides an earlier one.
@@ -69,7 +67,8 @@ impl FromStr for Codes {
             "expected aasm, rk, ucddb, or a list such as 0=W,1=N1,2=N2,3=N3,5=REM,L=?";
         let mut entries = Vec::new();
         for part in text.split(',') {
-            let preset = PRESETS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(part.trim()));
+            let preset =
+                CODE_PRESETS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(part.trim()));
             for entry in preset.map_or(part, |(.., list)| list).split(',') {
                 entries.push(CodeEntry::parse(entry).ok_or(EXPECTED)?);
             }
@@ -78,8 +77,8 @@ impl FromStr for Codes {
     }
 }
 
-impl From<Codes> for String {
-    fn from(Codes(entries): Codes) -> Self {
+impl From<StageCodes> for String {
+    fn from(StageCodes(entries): StageCodes) -> Self {
         let texts = entries.iter().map(|CodeEntry { code, meaning }| match meaning {
             CodeMeaning::Stage(label) => format!("{code}={}", label_name(*label)),
             CodeMeaning::Event => format!("{code}=event"),
@@ -88,7 +87,7 @@ impl From<Codes> for String {
     }
 }
 
-impl TryFrom<String> for Codes {
+impl TryFrom<String> for StageCodes {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
@@ -96,7 +95,7 @@ impl TryFrom<String> for Codes {
     }
 }
 
-impl<S: AsRef<str>> FromIterator<(S, Label)> for Codes {
+impl<S: AsRef<str>> FromIterator<(S, Label)> for StageCodes {
     fn from_iter<T: IntoIterator<Item = (S, Label)>>(pairs: T) -> Self {
         let entries = pairs.into_iter().map(|(code, label)| CodeEntry {
             code: normalise(code.as_ref()),
@@ -106,7 +105,7 @@ impl<S: AsRef<str>> FromIterator<(S, Label)> for Codes {
     }
 }
 
-impl Codes {
+impl StageCodes {
     /// The numbers of Rechtschaffen and Kales, which most formats with fixed numbers use.
     pub fn rk() -> Self {
         "rk".parse().unwrap_or_default()

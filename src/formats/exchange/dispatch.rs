@@ -3,8 +3,10 @@
 use hypnolens_core::scoring::Hypnogram;
 
 use super::reader::ScoringReader;
-use super::table::{self, Cells};
-use super::{ReadProblem, challenge, json, luna, text_of, visbrain, wfdb, xlsx, xml, zurich};
+use super::table::{self, TableCells};
+use super::{
+    ReadProblem, challenge, decode_text_file, json, luna, visbrain, wfdb, xlsx, xml, zurich,
+};
 
 /// The extensions of files that are read but never written.
 pub const READ_ONLY_EXTENSIONS: [&str; 10] =
@@ -19,7 +21,7 @@ pub fn read(bytes: Vec<u8>, reader: &mut ScoringReader) -> Result<Hypnogram, Rea
     } else if wfdb::is_annotation_file(&bytes) {
         wfdb::read(&bytes, reader)
     } else {
-        read_text(text_of(bytes).ok_or(ReadProblem::NotAScoring)?, reader)
+        read_text(decode_text_file(bytes).ok_or(ReadProblem::NotAScoring)?, reader)
     }
 }
 
@@ -34,7 +36,7 @@ fn read_text(text: String, reader: &mut ScoringReader) -> Result<Hypnogram, Read
         _ if visbrain::is_visbrain(&text) => visbrain::read(&text, reader),
         _ if zurich::is_vis(&text) => zurich::read(&text, reader),
         _ => {
-            let cells = Cells::parse(&text)?;
+            let cells = TableCells::parse(&text)?;
             if luna::is_annot(&cells, reader.path) {
                 return luna::read(cells, text, reader);
             }

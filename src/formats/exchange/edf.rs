@@ -8,7 +8,7 @@ use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::scoring::words::is_among;
 
 use super::annotations::{credited_model, edf_annotations};
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::ReadProblem;
 use super::mixed::{ANNOTATION, MarkClass, ScoringMark};
 use super::reader::ScoringReader;
@@ -34,7 +34,7 @@ pub fn read(
         }
         marks.push(mark);
     }
-    reader.hypnogram_from_marks(recording.start, marks, ANNOTATION, &Codes::default())
+    reader.hypnogram_from_marks(recording.start, marks, ANNOTATION, &StageCodes::default())
 }
 
 /// Writes an EDF+ file that has annotations and no signals.

@@ -9,8 +9,7 @@ use hypnolens_core::warning::Remedy;
 
 /// Why a scoring could not be read, or an output file could not be written.
 #[derive(Debug, thiserror::Error)]
-// RENAME: ExchangeError
-pub enum Error {
+pub enum ExchangeError {
     #[error(transparent)]
     Recording(#[from] OpenError),
     #[error(transparent)]
@@ -150,7 +149,7 @@ impl ReadProblem {
     }
 }
 
-impl Error {
+impl ExchangeError {
     /// The answer with which the user can settle it, if there is one.
     pub fn remedy(&self) -> Option<Remedy> {
         match self {

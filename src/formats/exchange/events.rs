@@ -56,18 +56,18 @@ fn lights_kind(text: &str) -> Option<&'static str> {
     if text.len() > 20 || !text.trim_start_matches(['*', ' ']).starts_with(['l', 'L']) {
         return None;
     }
-    EventKind::of(text).filter(|kind| kind.is_lights()).map(|kind| kind.name)
+    EventKind::from_name(text).filter(|kind| kind.is_lights()).map(|kind| kind.name)
 }
 
 /// The standard name for a kind of event, however it is spelt, unless the text is a note.
 pub fn standard_kind(text: &str) -> Option<&'static str> {
-    EventKind::strictly_of(text).map(|kind| kind.name)
+    EventKind::from_name_strictly(text).map(|kind| kind.name)
 }
 
 /// Whether a mark's name shows that it is an event or a note, and no stage.
 pub fn is_event_or_note(text: &str) -> bool {
     let opening = format!("{text:.60}");
-    EventKind::of(&opening).is_some()
+    EventKind::from_name(&opening).is_some()
         || plain_words(&opening).iter().any(|word| is_among(word, NOTE_WORDS))
 }
 

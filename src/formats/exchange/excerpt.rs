@@ -5,14 +5,14 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
-use hypnolens_core::recording::edf::writer::{self, Calibration, Layout};
+use hypnolens_core::recording::edf::writer::{self, EdfWriter, PhysicalRange};
 use hypnolens_core::recording::{
     Annotation, Channel, MICROVOLTS, ReadError, Recording, SIMULATED_PATIENT,
 };
 use hypnolens_core::scoring::{self, Event, Hypnogram};
 use hypnolens_core::time::{Time, WITHHELD_DATE};
 
-use super::Error;
+use super::ExchangeError;
 use super::annotations::edf_annotations;
 use super::events::standard_kind;
 
@@ -29,17 +29,16 @@ pub fn write(
     times: Range<Time>,
     scoring: Option<&Hypnogram>,
     inputs: &[PathBuf],
-) -> Result<(), Error> {
-    super::protect(path, inputs)?;
+) -> Result<(), ExchangeError> {
+    super::check_overwrite(path, inputs)?;
     if files::extension_of(path) != "edf" {
-        return Err(Error::Extension { path: path.to_owned(), endings: ".edf".into() });
+        return Err(ExchangeError::Extension { path: path.to_owned(), endings: ".edf".into() });
     }
     super::write_whole(path, |out| ExcerptWriter::new(recording, times)?.write(scoring, out))
 }
 
 /// Returns a sentence for the user if an excerpt of these `times` would leave out events.
-// RENAME: lost_events_message
-pub fn lost_events(scoring: &Hypnogram, times: Range<Time>) -> Option<String> {
+pub fn lost_events_message(scoring: &Hypnogram, times: Range<Time>) -> Option<String> {
     const MAX_NAMED_KINDS: usize = 5;
     let mut lost_count = 0;
     let mut named_kinds = Vec::new();
@@ -56,7 +55,7 @@ pub fn lost_events(scoring: &Hypnogram, times: Range<Time>) -> Option<String> {
     if lost_count == 0 {
         return None;
     }
-    let events = scoring::count(lost_count, "event");
+    let events = scoring::format_count(lost_count, "event");
     let kinds = named_kinds.join(", ");
     let others = if named_kinds.len() == MAX_NAMED_KINDS { " and any others" } else { "" };
     Some(format!(
@@ -103,12 +102,16 @@ impl<'a> ExcerptWriter<'a> {
             let samples_per_record =
                 (channel.rate_hz * self.record_duration.seconds()).round() as usize;
             let unit = channel.unit().replace(MICROVOLTS, "uV");
-            signals.push(calibration.fields(&channel.label, &unit, samples_per_record));
+            signals.push(calibration.signal_fields(&channel.label, &unit, samples_per_record));
             calibrations.push(calibration);
         }
         let time_of_day = self.recording.start.map(|clock| self.start.after(clock).time());
-        let layout = Layout {
-            patient: if self.recording.is_simulated() { SIMULATED_PATIENT } else { writer::NOBODY },
+        let layout = EdfWriter {
+            patient: if self.recording.is_simulated() {
+                SIMULATED_PATIENT
+            } else {
+                writer::ANONYMOUS_PATIENT
+            },
             start: time_of_day.map(|time| WITHHELD_DATE.to_datetime(time)),
             record_duration: self.record_duration,
             records: self.record_count,
@@ -126,7 +129,7 @@ impl<'a> ExcerptWriter<'a> {
     }
 
     /// Finds the scale that just covers a channel's values in the excerpt.
-    fn calibration(&self, channel: &Channel) -> Result<Calibration, ReadError> {
+    fn calibration(&self, channel: &Channel) -> Result<PhysicalRange, ReadError> {
         let mut lowest = f32::MAX;
         let mut highest = f32::MIN;
         for record in 0..self.record_count {
@@ -135,18 +138,18 @@ impl<'a> ExcerptWriter<'a> {
                 highest = highest.max(value);
             }
         }
-        Ok(Calibration::covering([lowest, highest]))
+        Ok(PhysicalRange::covering([lowest, highest]))
     }
 
     fn store_record(
         &self,
         record: usize,
-        calibrations: &[Calibration],
+        calibrations: &[PhysicalRange],
         stored: &mut Vec<i16>,
     ) -> Result<(), ReadError> {
         for (channel, calibration) in self.channels.iter().zip(calibrations) {
             let values = self.read_record(channel, record)?;
-            stored.extend(values.into_iter().map(|value| calibration.store(value)));
+            stored.extend(values.into_iter().map(|value| calibration.to_digital(value)));
         }
         Ok(())
     }

@@ -14,13 +14,12 @@ use super::{bids, edf, list, luna, table};
 type WriteScoring = fn(&Hypnogram, &mut dyn Write) -> io::Result<()>;
 
 /// A format that scorings can be written in.
-// RENAME: ScoringFormat
-pub struct Format {
+pub struct ScoringFormat {
     /// The name that the user sees.
     pub name: &'static str,
     /// What a file's name ends in, such as ".csv" or "_events.tsv".
     pub ending: &'static str,
-    pub times: Times,
+    pub times: StoredTimes,
     /// Whether it can store an event.
     pub(super) can_store: fn(&Event) -> bool,
     pub(super) write: WriteScoring,
@@ -30,8 +29,7 @@ pub struct Format {
 
 /// What a format stores about when its epochs are.
 #[derive(Clone, Copy, PartialEq)]
-// RENAME: StoredTimes
-pub enum Times {
+pub enum StoredTimes {
     /// It has onsets, and the clock time that they count from.
     Clock,
     /// It has seconds from the start of the recording.
@@ -43,31 +41,41 @@ pub enum Times {
 }
 
 /// Every format that can be written, in the order in which they are offered.
-pub const FORMATS: [Format; 11] = [
-    Format::stages_only("Table", ".csv", Times::Clock, table::write::with_commas),
-    Format::stages_only("Table with tabs", ".tsv", Times::Clock, table::write::with_tabs),
-    Format::stages_only("List of stages", ".txt", Times::Nothing, list::write),
-    Format::with_events("EDF+ annotations", ".edf", Times::Clock, edf::write),
-    Format {
+pub const FORMATS: [ScoringFormat; 11] = [
+    ScoringFormat::stages_only("Table", ".csv", StoredTimes::Clock, table::write::with_commas),
+    ScoringFormat::stages_only(
+        "Table with tabs",
+        ".tsv",
+        StoredTimes::Clock,
+        table::write::with_tabs,
+    ),
+    ScoringFormat::stages_only("List of stages", ".txt", StoredTimes::Nothing, list::write),
+    ScoringFormat::with_events("EDF+ annotations", ".edf", StoredTimes::Clock, edf::write),
+    ScoringFormat {
         write_sidecar: Some(bids::write_sidecar),
-        ..Format::with_events("BIDS events", "_events.tsv", Times::Onsets, bids::write)
+        ..ScoringFormat::with_events("BIDS events", "_events.tsv", StoredTimes::Onsets, bids::write)
     },
-    Format::with_events("NSRR", ".xml", Times::Clock, nsrr::write),
-    Format::with_events("Profusion", "-profusion.xml", Times::Epochs, profusion::write),
-    Format {
+    ScoringFormat::with_events("NSRR", ".xml", StoredTimes::Clock, nsrr::write),
+    ScoringFormat::with_events(
+        "Profusion",
+        "-profusion.xml",
+        StoredTimes::Epochs,
+        profusion::write,
+    ),
+    ScoringFormat {
         can_store: |event| luna::can_store(event.onset, event.duration),
-        ..Format::with_events("Luna", ".annot", Times::Onsets, luna::write)
+        ..ScoringFormat::with_events("Luna", ".annot", StoredTimes::Onsets, luna::write)
     },
-    Format::stages_only("Luna epochs", ".eannot", Times::Nothing, list::write),
-    Format::stages_only("YASA", ".yasa.csv", Times::Nothing, list::write_yasa),
-    Format::stages_only("U-Time", ".ids", Times::Onsets, list::write_ids),
+    ScoringFormat::stages_only("Luna epochs", ".eannot", StoredTimes::Nothing, list::write),
+    ScoringFormat::stages_only("YASA", ".yasa.csv", StoredTimes::Nothing, list::write_yasa),
+    ScoringFormat::stages_only("U-Time", ".ids", StoredTimes::Onsets, list::write_ids),
 ];
 
-impl Format {
+impl ScoringFormat {
     const fn stages_only(
         name: &'static str,
         ending: &'static str,
-        times: Times,
+        times: StoredTimes,
         write: WriteScoring,
     ) -> Self {
         Self { name, ending, times, can_store: |_| false, write, write_sidecar: None }
@@ -76,15 +84,14 @@ impl Format {
     const fn with_events(
         name: &'static str,
         ending: &'static str,
-        times: Times,
+        times: StoredTimes,
         write: WriteScoring,
     ) -> Self {
         Self { can_store: |_| true, ..Self::stages_only(name, ending, times, write) }
     }
 
     /// Finds the format with the longest ending that a file's name has.
-    // RENAME: from_path
-    pub fn of(path: &Path) -> Option<&'static Self> {
+    pub fn from_path(path: &Path) -> Option<&'static Self> {
         let name = files::name_of(path).to_lowercase();
         FORMATS
             .iter()
@@ -114,6 +121,6 @@ impl Format {
 
 /// The extensions that scoring files commonly have, without the dot.
 pub fn extensions() -> Vec<&'static str> {
-    let written = FORMATS.iter().map(Format::id).filter(|id| !id.contains('.'));
+    let written = FORMATS.iter().map(ScoringFormat::id).filter(|id| !id.contains('.'));
     written.chain(READ_ONLY_EXTENSIONS).collect()
 }

@@ -4,12 +4,12 @@ use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::time::Time;
 use serde::Deserialize;
 
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::{FilePosition, ReadProblem};
 use super::events::{imported_event, with_events};
 use super::reader::{ScoringReader, clamped_time};
 use super::spans::StageSpan;
-use super::table::{self, Cells};
+use super::table::{self, TableCells};
 
 /// A ScoringHero file, which is stored as a list of these two lists.
 #[derive(Deserialize)]
@@ -56,7 +56,7 @@ pub fn read(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
 
 /// Reads comma-separated values as a table of one column.
 fn read_flat_list(values: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let mut cells = Cells::default();
+    let mut cells = TableCells::default();
     for (number, value) in (1..).zip(values.split(',')) {
         cells.push_row(number, [value.trim().trim_matches('"')])?;
     }
@@ -74,7 +74,7 @@ fn read_scoring_hero(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram
     for (number, epoch) in (1..).zip(&file.epochs) {
         let at = FilePosition::new("epoch", number);
         let stage = epoch.stage.as_deref().filter(|&stage| stage != "Inconclusive").unwrap_or("?");
-        let label = reader.require_label(stage, at, &Codes::default())?;
+        let label = reader.require_label(stage, at, &StageCodes::default())?;
         spans.push(StageSpan::new(epoch.onset(), Some(epoch.duration()), label, at));
     }
     let events = file.events.iter().map(|entry| {

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use hypnolens_core::scoring::words::{is_vague, plain_words};
+use hypnolens_core::scoring::words::{is_ambiguous_label, plain_words};
 use hypnolens_core::scoring::{Label, Stage, parse_label};
 
-use super::codes::Codes;
+use super::codes::StageCodes;
 
 /// What may link a number and its meaning. The first that gives any entry on a line is used.
 const LINKS: [&str; 8] = ["=>", "=", "->", "→", ":", " - ", " – ", " is "];
@@ -42,19 +42,20 @@ fn parse_long_label(text: &str) -> Option<Label> {
 /// Collects the legend in some lines. It is empty unless they name several stages and give no
 /// number two meanings. So that counts of epochs are not taken for a legend, it must also explain
 /// most of the `used_numbers`.
-pub fn find(lines: impl Iterator<Item = String>, used_numbers: &BTreeSet<&str>) -> Codes {
+pub fn find(lines: impl Iterator<Item = String>, used_numbers: &BTreeSet<&str>) -> StageCodes {
     let entries: Vec<_> = lines.flat_map(|line| entries(&line)).collect();
     let is_consistent = entries.iter().all(|entry| {
         entries.iter().all(|other| other.code != entry.code || other.label == entry.label)
     });
     let is_named = |&stage: &Stage| entries.iter().any(|entry| entry.label == Some(stage));
     let stage_count = Stage::ALL.into_iter().filter(is_named).count();
-    let codes: Codes = entries.iter().map(|entry| (entry.code.to_string(), entry.label)).collect();
+    let codes: StageCodes =
+        entries.iter().map(|entry| (entry.code.to_string(), entry.label)).collect();
     let explained = used_numbers.iter().filter(|number| codes.get(number).is_some()).count();
     if is_consistent && stage_count > 1 && 2 * explained > used_numbers.len() {
         codes
     } else {
-        Codes::default()
+        StageCodes::default()
     }
 }
 
@@ -153,7 +154,7 @@ fn unlinked_entry(text: &str) -> Option<LegendEntry> {
 /// With no link between the parts, a short name that events have too is not enough.
 fn entry_from_parts(number: &str, name: &str) -> Option<LegendEntry> {
     let entry = LegendEntry { code: parse_code(number)?, label: parse_label(name)? };
-    (!is_vague(name) || name.trim().len() > 2).then_some(entry)
+    (!is_ambiguous_label(name) || name.trim().len() > 2).then_some(entry)
 }
 
 fn parse_code(word: &str) -> Option<i8> {

@@ -37,28 +37,26 @@ use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
-use hypnolens_core::scoring::{self, Grid, Hypnogram, Timing};
+use hypnolens_core::scoring::{self, EpochGrid, Hypnogram, ScoringTiming};
 use hypnolens_core::time::{Epoch, Time};
 use hypnolens_core::warning::Warning;
 
-pub use self::codes::{Codes, PRESETS};
-pub use self::error::{Error, ReadProblem};
-pub use self::formats::{FORMATS, Format, Times, extensions};
+pub use self::codes::{CODE_PRESETS, StageCodes};
+pub use self::error::{ExchangeError, ReadProblem};
+pub use self::formats::{FORMATS, ScoringFormat, StoredTimes, extensions};
 use self::reader::ScoringReader;
 pub use self::reader::{DateOrder, ReadOptions};
-pub use self::table::Cells;
-pub use self::table::write::as_text;
+pub use self::table::TableCells;
+pub use self::table::write::escape_formulas;
 
 /// What the window puts before the extension in the name that it proposes for an export.
-// RENAME: EXPORT_SUFFIX
-pub const EXPORT_MARK: &str = ".export";
+pub const EXPORT_SUFFIX: &str = ".export";
 const MAX_FILE_BYTES: u64 = 64 << 20;
 /// The most rows, epochs or annotations that are read from one file.
 const MAX_ROWS: usize = 3_000_000;
 
 /// A scoring as its file has it, before it is aligned with a recording.
-// RENAME: ScoringFromFile
-pub struct Import {
+pub struct ScoringFromFile {
     pub hypnogram: Hypnogram,
     /// Whether it has times of day, but does not say when its recording began.
     pub lacks_start: bool,
@@ -69,9 +67,9 @@ pub struct Import {
 pub fn read(
     path: &Path,
     options: &ReadOptions,
-    recording_grid: Option<Grid>,
+    recording_grid: Option<EpochGrid>,
     warnings: &mut Vec<Warning>,
-) -> Result<Import, Error> {
+) -> Result<ScoringFromFile, ExchangeError> {
     let mut reader = ScoringReader {
         path,
         options,
@@ -88,11 +86,11 @@ pub fn read(
         read_scoring_file(&mut reader)
     };
     let mut hypnogram =
-        result.map_err(|problem| Error::Read { path: path.to_owned(), fault: problem })?;
+        result.map_err(|problem| ExchangeError::Read { path: path.to_owned(), fault: problem })?;
     if options.from_start {
-        hypnogram.timing.get_or_insert(Timing::from_start(None));
+        hypnogram.timing.get_or_insert(ScoringTiming::from_start(None));
     }
-    Ok(Import { hypnogram, lacks_start: reader.lacks_start })
+    Ok(ScoringFromFile { hypnogram, lacks_start: reader.lacks_start })
 }
 
 fn read_scoring_file(reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
@@ -104,8 +102,7 @@ fn read_scoring_file(reader: &mut ScoringReader) -> Result<Hypnogram, ReadProble
 }
 
 /// Decodes a file's bytes as text whose lines end in `\n`. Returns `None` for a binary file.
-// RENAME: decode_text_file
-pub fn text_of(bytes: Vec<u8>) -> Option<String> {
+pub fn decode_text_file(bytes: Vec<u8>) -> Option<String> {
     let decoded = files::decode_file(&bytes);
     // A large file needs the memory.
     drop(bytes);
@@ -119,22 +116,24 @@ pub fn text_of(bytes: Vec<u8>) -> Option<String> {
 
 /// Checks, before any work is done, that a scoring may be written to `path`, and returns its
 /// format.
-// RENAME: check_scoring_output
-pub fn format_for(path: &Path, inputs: &[PathBuf]) -> Result<&'static Format, Error> {
-    protect(path, inputs)?;
-    let Some(format) = Format::of(path) else {
+pub fn check_scoring_output(
+    path: &Path,
+    inputs: &[PathBuf],
+) -> Result<&'static ScoringFormat, ExchangeError> {
+    check_overwrite(path, inputs)?;
+    let Some(format) = ScoringFormat::from_path(path) else {
         let endings = FORMATS.map(|format| format.ending).join(", ");
-        return Err(Error::Extension { path: path.to_owned(), endings });
+        return Err(ExchangeError::Extension { path: path.to_owned(), endings });
     };
     if format.write_sidecar.is_some() {
-        protect(&bids::sidecar_path(path), inputs)?;
+        check_overwrite(&bids::sidecar_path(path), inputs)?;
     }
     Ok(format)
 }
 
 /// Writes a scoring in the format that the name ends in, but never over an input or a recording.
-pub fn write(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), Error> {
-    let format = format_for(path, inputs)?;
+pub fn write(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(), ExchangeError> {
+    let format = check_scoring_output(path, inputs)?;
     if let Some(write_sidecar) = format.write_sidecar {
         write_whole(&bids::sidecar_path(path), |out| write_sidecar(hypnogram, out))?;
     }
@@ -142,15 +141,14 @@ pub fn write(path: &Path, hypnogram: &Hypnogram, inputs: &[PathBuf]) -> Result<(
 }
 
 /// Returns a sentence for the user if a format cannot store when this scoring begins.
-// RENAME: lost_start_message
-pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
+pub fn lost_start_message(format: &ScoringFormat, hypnogram: &Hypnogram) -> Option<String> {
     let onset = hypnogram.onset_of(Epoch(0));
     let shift = spacing::distance_from_grid(onset, Time::EPOCH);
     match format.times {
-        Times::Nothing if onset != Time::ZERO => Some(format!(
+        StoredTimes::Nothing if onset != Time::ZERO => Some(format!(
             "This format has no times, and its first epoch begins {onset} s into the recording."
         )),
-        Times::Epochs if shift > Time::ZERO => Some(format!(
+        StoredTimes::Epochs if shift > Time::ZERO => Some(format!(
             "This format counts epochs from the start of the recording, so these move by {shift} s."
         )),
         _ => None,
@@ -158,9 +156,8 @@ pub fn caution(format: &Format, hypnogram: &Hypnogram) -> Option<String> {
 }
 
 /// Returns a sentence for the user if a file of this name would leave out events.
-// RENAME: lost_events_message
-pub fn lost_events(path: &Path, hypnogram: &Hypnogram) -> Option<String> {
-    let format = Format::of(path)?;
+pub fn lost_events_message(path: &Path, hypnogram: &Hypnogram) -> Option<String> {
+    let format = ScoringFormat::from_path(path)?;
     let lost = hypnogram.events.iter().filter(|event| !(format.can_store)(event)).count();
     if lost == 0 {
         return None;
@@ -170,15 +167,14 @@ pub fn lost_events(path: &Path, hypnogram: &Hypnogram) -> Option<String> {
     } else {
         "This format has no times before the recording"
     };
-    Some(format!("{cause}, so it leaves out {}.", scoring::count(lost, "event")))
+    Some(format!("{cause}, so it leaves out {}.", scoring::format_count(lost, "event")))
 }
 
 /// Checks, before any work is done, that a CSV table may be written to `path`.
-// RENAME: check_csv_output
-pub fn check_events(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
-    protect(path, inputs)?;
+pub fn check_csv_output(path: &Path, inputs: &[PathBuf]) -> Result<(), ExchangeError> {
+    check_overwrite(path, inputs)?;
     if files::extension_of(path) != "csv" {
-        return Err(Error::Extension { path: path.to_owned(), endings: ".csv".into() });
+        return Err(ExchangeError::Extension { path: path.to_owned(), endings: ".csv".into() });
     }
     Ok(())
 }
@@ -188,8 +184,8 @@ pub fn write_events(
     path: &Path,
     events: &[scoring::Event],
     inputs: &[PathBuf],
-) -> Result<(), Error> {
-    check_events(path, inputs)?;
+) -> Result<(), ExchangeError> {
+    check_csv_output(path, inputs)?;
     write_whole(path, |out| table::write::events(events, out))
 }
 
@@ -197,13 +193,13 @@ pub fn write_events(
 pub fn write_whole(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<(), Error> {
-    files::write_whole(path, write).map_err(|cause| Error::Write { path: path.to_owned(), cause })
+) -> Result<(), ExchangeError> {
+    files::write_atomically(path, write)
+        .map_err(|cause| ExchangeError::Write { path: path.to_owned(), cause })
 }
 
 /// Fails if writing to `path` would replace one of the `inputs`, or a recording.
-// RENAME: check_overwrite
-pub fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
+pub fn check_overwrite(path: &Path, inputs: &[PathBuf]) -> Result<(), ExchangeError> {
     let what = if inputs.iter().any(|input| files::is_same_file(input, path)) {
         "one of the inputs"
     } else if may_hold_signals(path) {
@@ -211,7 +207,7 @@ pub fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
     } else {
         return Ok(());
     };
-    Err(Error::Protected { path: path.to_owned(), what })
+    Err(ExchangeError::Protected { path: path.to_owned(), what })
 }
 
 /// A file that does not open counts too, as it may be a damaged recording.

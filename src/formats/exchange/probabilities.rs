@@ -4,17 +4,16 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
-use hypnolens_core::recording::edf::writer::{Calibration, Layout};
+use hypnolens_core::recording::edf::writer::{EdfWriter, PhysicalRange};
 use hypnolens_core::recording::{Annotation, PROBABILITIES_PATIENT};
 use hypnolens_core::scoring::{Hypnogram, Probabilities, Stage};
 use hypnolens_core::time::{Epoch, Time};
 use jiff::civil::DateTime;
 
-use super::Error;
+use super::ExchangeError;
 
 /// Probabilities to be written, with a row for each time step and a column for each class.
-// RENAME: ProbabilityTable
-pub struct Rows<'a> {
+pub struct ProbabilityTable<'a> {
     /// The rows one after another. The values are NaN in a gap of the recording.
     pub values: &'a [f32],
     /// The name of each class.
@@ -28,21 +27,23 @@ pub struct Rows<'a> {
 }
 
 /// Checks, before any work is done, that probabilities at this rate may be written to `path`.
-// RENAME: check_output
-pub fn check(
+pub fn check_output(
     path: &Path,
     onset_of: &dyn Fn(usize) -> Time,
     inputs: &[PathBuf],
-) -> Result<(), Error> {
-    super::protect(path, inputs)?;
+) -> Result<(), ExchangeError> {
+    super::check_overwrite(path, inputs)?;
     match files::extension_of(path).as_str() {
         "npy" | "csv" => Ok(()),
         "edf" => {
             rows_per_epoch(onset_of)
-                .map_err(|cause| Error::Write { path: path.to_owned(), cause })?;
+                .map_err(|cause| ExchangeError::Write { path: path.to_owned(), cause })?;
             Ok(())
         }
-        _ => Err(Error::Extension { path: path.to_owned(), endings: ".npy, .csv or .edf".into() }),
+        _ => Err(ExchangeError::Extension {
+            path: path.to_owned(),
+            endings: ".npy, .csv or .edf".into(),
+        }),
     }
 }
 
@@ -52,8 +53,8 @@ pub fn write_epochs(
     rows: &[Probabilities],
     scoring: &Hypnogram,
     inputs: &[PathBuf],
-) -> Result<(), Error> {
-    let table = Rows {
+) -> Result<(), ExchangeError> {
+    let table = ProbabilityTable {
         values: rows.as_flattened(),
         names: &Stage::ALL.map(Stage::name),
         source: &scoring.name,
@@ -63,10 +64,10 @@ pub fn write_epochs(
     table.write(path, inputs)
 }
 
-impl Rows<'_> {
+impl ProbabilityTable<'_> {
     /// Writes the format that the name ends in, but never over an input or a recording.
-    pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
-        check(path, self.onset_of, inputs)?;
+    pub fn write(&self, path: &Path, inputs: &[PathBuf]) -> Result<(), ExchangeError> {
+        check_output(path, self.onset_of, inputs)?;
         super::write_whole(path, |out| match files::extension_of(path).as_str() {
             "npy" => self.write_npy(out),
             "edf" => self.write_edf(out),
@@ -80,12 +81,12 @@ impl Rows<'_> {
         let rows_per_record = rows_per_epoch(self.onset_of)?;
         let class_count = self.names.len();
         let values_per_record = rows_per_record * class_count;
-        let calibration = Calibration::covering([0.0, 1.0]);
+        let calibration = PhysicalRange::covering([0.0, 1.0]);
         let signals = self
             .names
             .iter()
-            .map(|name| calibration.fields(&format!("P({name})"), "", rows_per_record));
-        let layout = Layout {
+            .map(|name| calibration.signal_fields(&format!("P({name})"), "", rows_per_record));
+        let layout = EdfWriter {
             patient: PROBABILITIES_PATIENT,
             start: self.origin.map(|origin| (self.onset_of)(0).after(origin)),
             record_duration: Time::EPOCH,
@@ -99,7 +100,9 @@ impl Rows<'_> {
             for class in 0..class_count {
                 // `max` turns NaN into 0.
                 stored.extend(
-                    values.chunks(class_count).map(|row| calibration.store(row[class].max(0.0))),
+                    values
+                        .chunks(class_count)
+                        .map(|row| calibration.to_digital(row[class].max(0.0))),
                 );
             }
         })

@@ -5,19 +5,19 @@ use std::path::Path;
 
 use hypnolens_core::files;
 use hypnolens_core::scoring::words::{is_among, plain_words};
-use hypnolens_core::scoring::{Grid, Label, parse_label};
+use hypnolens_core::scoring::{EpochGrid, Label, parse_label};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 use serde::{Deserialize, Serialize};
 
-use super::codes::{Codes, parse_number};
+use super::codes::{StageCodes, parse_number};
 use super::error::{FilePosition, ReadProblem};
 
 /// The user's answers to what a file leaves open. What the file does say takes precedence.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ReadOptions {
-    pub codes: Codes,
+    pub codes: StageCodes,
     /// The time from one row to the next. The default is 30 s.
     pub epoch: Option<Time>,
     /// The name or number of one of several scorings in a file.
@@ -47,7 +47,7 @@ pub struct ScoringReader<'a> {
     pub options: &'a ReadOptions,
     pub warnings: &'a mut Vec<Warning>,
     /// The epochs of the recording that the scoring is meant for.
-    pub recording_grid: Option<Grid>,
+    pub recording_grid: Option<EpochGrid>,
     /// When the recording ends, if the file itself says so.
     pub stated_end: Option<Time>,
     /// Whether onsets count from the first stage's clock time, as the recording's start is not
@@ -72,7 +72,7 @@ impl ScoringReader<'_> {
     }
 
     /// Looks a text up in the file's `legend`, then in the user's codes, then among stages' names.
-    pub fn known_label(&self, text: &str, legend: &Codes) -> Option<Label> {
+    pub fn known_label(&self, text: &str, legend: &StageCodes) -> Option<Label> {
         legend.get(text).or_else(|| self.options.codes.get(text)).or_else(|| parse_label(text))
     }
 
@@ -81,7 +81,7 @@ impl ScoringReader<'_> {
         &self,
         text: &str,
         at: FilePosition,
-        legend: &Codes,
+        legend: &StageCodes,
     ) -> Result<Label, ReadProblem> {
         if let Some(label) = self.known_label(text, legend) {
             return Ok(label);

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use hypnolens_core::files;
-use hypnolens_core::scoring::{Event, Hypnogram, Label, Source, Stage, Timing, kinds, label_name};
+use hypnolens_core::scoring::{
+    Event, Hypnogram, Label, LabelSource, ScoringTiming, Stage, kinds, label_name,
+};
 use hypnolens_core::time::{Epoch, Time};
 use hypnolens_core::warning::WarningCode;
 use jiff::civil::DateTime;
@@ -169,13 +171,13 @@ impl ScoringReader<'_> {
             self.check_events_are_in_recording(events)?;
         }
         let last_end = events.iter().map(Event::end).max().unwrap_or_default();
-        let epochs = Epoch::at(last_end).0 + 1;
+        let epochs = Epoch::containing(last_end).0 + 1;
         if epochs > Epoch::LIMIT {
             return Err(ReadProblem::Limit("31 days of events"));
         }
-        let timing = Some(Timing::from_start(origin));
+        let timing = Some(ScoringTiming::from_start(origin));
         let hypnogram = Hypnogram::new(files::stem_of(self.path), timing, vec![None; epochs]);
-        Ok(Hypnogram { sources: vec![Source::Nobody; epochs], ..hypnogram })
+        Ok(Hypnogram { sources: vec![LabelSource::Nobody; epochs], ..hypnogram })
     }
 
     /// With no epochs to compare with, only the recording can show that times are in another unit.
@@ -241,9 +243,9 @@ impl ScoringReader<'_> {
     ) -> Time {
         let runs_to_end = last.length == StatedLength::UntilNext;
         let epoch_length = spacing.epoch_length.max(Time::from_secs(20));
-        let lights_on = events
-            .iter()
-            .find(|event| !runs_to_end && event.is(kinds::LIGHTS_ON) && event.onset > last.onset);
+        let lights_on = events.iter().find(|event| {
+            !runs_to_end && event.is_named(kinds::LIGHTS_ON) && event.onset > last.onset
+        });
         let recording_ends = [self.recording_end(origin, last.onset), self.stated_end];
         let recording_end = recording_ends.into_iter().flatten().find(|&end| end > last.onset);
         let last_event = events.last().filter(|event| event.onset > last.onset);
@@ -252,7 +254,10 @@ impl ScoringReader<'_> {
         let (epochs, mut end) = if let Some(event) = lights_on {
             (epochs_until(event), LastStageEnd::LightsOn)
         } else if let Some(time) = recording_end {
-            ((time - last.onset + Hypnogram::SNAP).floor(epoch_length), LastStageEnd::RecordingEnd)
+            (
+                (time - last.onset + Hypnogram::SNAP_TOLERANCE).floor(epoch_length),
+                LastStageEnd::RecordingEnd,
+            )
         } else if let Some(event) = last_event {
             (epochs_until(event), LastStageEnd::LastEvent)
         } else {
@@ -314,7 +319,7 @@ impl ScoringReader<'_> {
             let text =
                 "its stages are not 30 s long. Each 30 s took the stage that covers most of it";
             self.warn(WarningCode::EpochLength, text);
-            let whole_epochs = Epoch::at(total_length + Hypnogram::SNAP).0;
+            let whole_epochs = Epoch::containing(total_length + Hypnogram::SNAP_TOLERANCE).0;
             hypnogram.labels.truncate(whole_epochs);
             hypnogram.sources.truncate(whole_epochs);
         }

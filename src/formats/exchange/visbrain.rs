@@ -1,12 +1,12 @@
 //! Reads Visbrain's two formats: Elan's .hyp, with a code for each step, and a text with each
 //! stage's end.
 
-use hypnolens_core::scoring::{Hypnogram, Timing};
+use hypnolens_core::scoring::{Hypnogram, ScoringTiming};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
 use super::MAX_ROWS;
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::{FilePosition, ReadProblem};
 use super::reader::{ScoringReader, parse_seconds};
 use super::spans::StageSpan;
@@ -55,7 +55,7 @@ pub fn read(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
 
 /// Reads the codes that follow the line `epoch_list`, each of which lasts one `step`.
 fn read_elan(text: &str, step: Time, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let rk_codes = Codes::rk();
+    let rk_codes = StageCodes::rk();
     let from_list =
         key_value_lines(text).skip_while(|line| !line.value.eq_ignore_ascii_case("epoch_list"));
     let mut labels = Vec::new();
@@ -76,7 +76,7 @@ fn read_elan(text: &str, step: Time, reader: &mut ScoringReader) -> Result<Hypno
         reader.warn(WarningCode::HeaderMismatch, text);
     }
     let hypnogram = reader.hypnogram_from_rows(labels, step)?;
-    Ok(Hypnogram { timing: Some(Timing::from_start(None)), ..hypnogram })
+    Ok(Hypnogram { timing: Some(ScoringTiming::from_start(None)), ..hypnogram })
 }
 
 /// Reads lines of a stage and its end in seconds. They follow header lines that begin with `*`.
@@ -91,7 +91,7 @@ fn read_stage_ends(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, 
         if end < start {
             return Err(ReadProblem::OutOfOrder(line.at));
         }
-        let label = reader.require_label(line.key, line.at, &Codes::default())?;
+        let label = reader.require_label(line.key, line.at, &StageCodes::default())?;
         if end > start {
             spans.push(StageSpan::new(start, Some(end - start), label, line.at));
         }

@@ -12,7 +12,7 @@ use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
 use super::MAX_ROWS;
-use super::codes::{Codes, parse_number};
+use super::codes::{StageCodes, parse_number};
 use super::error::ReadProblem;
 use super::mixed::{ANNOTATION, MarkClass, ScoringMark};
 use super::reader::{ScoringReader, clamped_time};
@@ -132,7 +132,7 @@ pub fn read(bytes: &[u8], reader: &mut ScoringReader) -> Result<Hypnogram, ReadP
         reader.warn(WarningCode::TimesAssumed, text);
     }
     let uses_rk = reader.options.codes.is_empty() && has_letters_for_wake_and_rem(&marks);
-    let legend = if uses_rk { Codes::rk() } else { Codes::default() };
+    let legend = if uses_rk { StageCodes::rk() } else { StageCodes::default() };
     reader.hypnogram_from_marks(None, marks, ANNOTATION, &legend)
 }
 

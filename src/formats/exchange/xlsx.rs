@@ -10,7 +10,7 @@ use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 
 use super::error::ReadProblem;
 use super::reader::{ReadOptions, ScoringReader};
-use super::table::{self, Cells};
+use super::table::{self, TableCells};
 
 /// The first bytes of a ZIP archive, which a workbook is.
 pub const SIGNATURE: &[u8] = b"PK\x03\x04";
@@ -96,7 +96,7 @@ fn read_sheet<'a>(
     let mut sheet_reader = ScoringReader { options, warnings: &mut warnings, ..*reader };
 
     let cells = read_cells(workbook, name);
-    let row_count = cells.as_ref().map_or(0, Cells::len);
+    let row_count = cells.as_ref().map_or(0, TableCells::len);
     let mut outcome = cells.and_then(|cells| table::read(cells, &mut sheet_reader));
     // A column may have the same name as its sheet.
     if is_chosen && matches!(outcome, Err(ReadProblem::Column { .. })) {
@@ -125,10 +125,10 @@ fn check_unpacked_size(path: &Path) -> Result<(), ReadProblem> {
     Ok(())
 }
 
-fn read_cells(workbook: &mut Workbook, sheet: &str) -> Result<Cells, ReadProblem> {
+fn read_cells(workbook: &mut Workbook, sheet: &str) -> Result<TableCells, ReadProblem> {
     let mut stream = workbook.worksheet_cells_reader(sheet).map_err(ReadProblem::damaged)?;
     let (_, first_column) = stream.dimensions().start;
-    let mut cells = Cells::default();
+    let mut cells = TableCells::default();
     let mut row: Vec<String> = Vec::new();
     let mut row_number = 0;
     while let Some(cell) = stream.next_cell().map_err(ReadProblem::damaged)? {

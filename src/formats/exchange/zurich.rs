@@ -5,7 +5,7 @@ use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
 
 use super::MAX_ROWS;
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::{FilePosition, ReadProblem};
 use super::reader::ScoringReader;
 
@@ -45,7 +45,7 @@ pub fn read(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
             "it does not say, and Zurich's are often 20 s".into(),
         ));
     };
-    let rk_codes = Codes::rk();
+    let rk_codes = StageCodes::rk();
     let mut labels = Vec::new();
     for row in rows(text) {
         if row.epoch_number <= labels.len() {

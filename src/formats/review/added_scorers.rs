@@ -8,7 +8,7 @@ use hypnolens_core::scoring::Hypnogram;
 use serde::{Deserialize, Serialize};
 
 use super::stored_vote::StoredVoter;
-use super::{Review, Scorers, State};
+use super::{Review, ReviewState, Scorers};
 use crate::exchange::ReadOptions;
 
 /// What a review stores about another scorer.
@@ -68,7 +68,7 @@ impl Scorers {
     }
 
     /// The other scorers' files, which are read when the review is opened and then watched.
-    pub fn files(&self, review: &State) -> Vec<PathBuf> {
+    pub fn files(&self, review: &ReviewState) -> Vec<PathBuf> {
         let stored = review
             .added_scorers
             .iter()
@@ -86,8 +86,7 @@ impl Scorers {
     }
 
     /// The options that the user gave for a file when it was added.
-    // RENAME: stored_read_options
-    pub fn answers(&self, review: &State, path: &Path) -> ReadOptions {
+    pub fn stored_read_options(&self, review: &ReviewState, path: &Path) -> ReadOptions {
         match review.added_scorers.get(&self.stored_path(path, false)) {
             Some(AddedScorer::File(options)) => options.clone(),
             _ => ReadOptions::default(),

@@ -4,16 +4,15 @@ use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
-use hypnolens_core::scoring::{Grid, Hypnogram};
+use hypnolens_core::scoring::{EpochGrid, Hypnogram};
 
 use super::paths::scorer_in_file_name;
 use super::replay::read_review;
-use super::{EXTENSION, LoadError, Scoring, is_same_scorer};
+use super::{EXTENSION, ScoringFile, ScoringLoadError, is_same_scorer};
 use crate::exchange::{self, ReadOptions};
 
 /// A file that holds a scoring of the night, or that may hold one.
-// RENAME: FoundScoring
-pub struct Found {
+pub struct FoundScoring {
     pub path: PathBuf,
     /// The scoring on the recording's epochs. It is `None` for a file that needs an answer from
     /// the user, and for a review that cannot be read.
@@ -21,8 +20,11 @@ pub struct Found {
 }
 
 /// Lists the scorings of a recording that are in its folder, except `scorer`'s reviews.
-// RENAME: scorings_in_folder
-pub fn scorings_beside(recording: &Recording, scorer: &str, options: &ReadOptions) -> Vec<PathBuf> {
+pub fn scorings_in_folder(
+    recording: &Recording,
+    scorer: &str,
+    options: &ReadOptions,
+) -> Vec<PathBuf> {
     let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
     scorings_among(paths, recording, scorer, options).into_iter().map(|found| found.path).collect()
 }
@@ -33,7 +35,7 @@ pub fn scorings_among(
     recording: &Recording,
     scorer: &str,
     options: &ReadOptions,
-) -> Vec<Found> {
+) -> Vec<FoundScoring> {
     let recording_stem = files::stem_of(&recording.path);
     let extensions = exchange::extensions();
     let is_candidate = |path: &PathBuf| {
@@ -53,28 +55,28 @@ fn inspect_file(
     recording: &Recording,
     scorer: &str,
     options: &ReadOptions,
-) -> Option<Found> {
-    let grid = Grid::of(recording);
-    let aligned = match Scoring::read_with_grid(&path, options, Some(grid), &mut Vec::new()) {
+) -> Option<FoundScoring> {
+    let grid = EpochGrid::from_recording(recording);
+    let aligned = match ScoringFile::read_with_grid(&path, options, Some(grid), &mut Vec::new()) {
         Ok(scoring) => {
             let is_users_review =
                 scoring.is_review() && is_same_scorer(&scoring.hypnogram.name, scorer);
             if is_users_review || !has_work(&scoring.hypnogram, options) {
                 return None;
             }
-            scoring.on(recording, &mut Vec::new())
+            scoring.align_to(recording, &mut Vec::new())
         }
         Err(_) if recording::is_recording(&path) => return None,
         // A damaged review is listed, so that no scorer drops out of a consensus unnoticed.
-        Err(LoadError::Review { .. }) => {
+        Err(ScoringLoadError::Review { .. }) => {
             let is_listed = is_colleagues_damaged_review(&path, recording, scorer);
-            return is_listed.then_some(Found { path, hypnogram: None });
+            return is_listed.then_some(FoundScoring { path, hypnogram: None });
         }
         Err(error) => Err(error),
     };
     match aligned {
-        Ok(hypnogram) => Some(Found { path, hypnogram: Some(hypnogram) }),
-        Err(error) if error.is_question() => Some(Found { path, hypnogram: None }),
+        Ok(hypnogram) => Some(FoundScoring { path, hypnogram: Some(hypnogram) }),
+        Err(error) if error.needs_user_answer() => Some(FoundScoring { path, hypnogram: None }),
         Err(_) => None,
     }
 }

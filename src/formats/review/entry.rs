@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use hypnolens_core::files;
 use hypnolens_core::recording::{ChannelKind, LayoutPreset, Montage, Recording};
 use hypnolens_core::scoring::{
-    Event, Imported, Label, Prediction, Probabilities, Remark, Rule, Stage,
+    ConsensusRule, EpochRemark, Event, ImportedLabel, Label, Prediction, Probabilities, Stage,
 };
 use hypnolens_core::time::{Epoch, Time};
 use jiff::Timestamp;
@@ -59,8 +59,7 @@ impl JournalHeader {
 /// What a person did to an epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-// RENAME: EpochMark
-pub enum Mark {
+pub enum EpochMark {
     /// The scorer has not reviewed the epoch.
     #[default]
     Untouched,
@@ -75,7 +74,7 @@ pub enum Mark {
     Unscored,
 }
 
-impl Mark {
+impl EpochMark {
     /// The stage that the mark gives its epoch, if any.
     pub fn stage(self) -> Label {
         match self {
@@ -93,29 +92,28 @@ pub struct ReviewChange {
     /// The epoch of the first of `marks`.
     pub first: Epoch,
     /// The new marks of consecutive epochs.
-    pub marks: Vec<Mark>,
+    pub marks: Vec<EpochMark>,
     /// The epoch that the scorer is at afterwards.
     pub position: Epoch,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub items: Vec<Item>,
+    pub items: Vec<ReviewItem>,
 }
 
 /// The new value of one part of a review other than the epochs' marks. `None` removes that part.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-// RENAME: ReviewItem
-pub enum Item {
+pub enum ReviewItem {
     /// The event with this id.
     Event(usize, Option<Event>),
     /// The proposed event with this id, which the scorer turned down or has changed since.
     Rejected(usize, Option<Event>),
     /// The scorer's flags and note on an epoch.
-    Remark(Epoch, Option<Remark>),
+    Remark(Epoch, Option<EpochRemark>),
     /// The votes that an adjudicator's decision on an epoch rests on.
     Basis(Epoch, Option<DecisionBasis>),
     /// The stages of another scoring that take the model's place. There is one for every epoch, or
     /// none.
-    Imported(Vec<Option<Imported>>),
+    Imported(Vec<Option<ImportedLabel>>),
     /// The scorer's comment on the whole night, for its report.
     Comment(String),
 }
@@ -151,7 +149,7 @@ pub enum JournalEntry {
     },
     /// The settings of the consensus were changed.
     Voting {
-        rule: Rule,
+        rule: ConsensusRule,
         model_votes: bool,
     },
     /// The scorer said what the channel with this label measures.

@@ -33,19 +33,19 @@ use hypnolens_core::time::{Epoch, Time};
 use jiff::Timestamp;
 
 use self::added_scorers::AddedScorer;
-pub use self::discovery::{Found, scorings_among, scorings_beside};
-pub use self::entry::{Item, Mark};
+pub use self::discovery::{FoundScoring, scorings_among, scorings_in_folder};
+pub use self::entry::{EpochMark, ReviewItem};
 use self::entry::{JournalEntry, ReviewChange, json_line};
 use self::journal::Journal;
 pub use self::paths::{EXTENSION, is_same_scorer};
-pub use self::progress::Progress;
-pub use self::scorers::{Dispute, Scorers, Vote};
-pub use self::scorings::{LoadError, Scoring, remedy_in};
-pub use self::staging_cache::StagedAhead;
+pub use self::progress::NightProgress;
+pub use self::scorers::{Dispute, Scorers, VoteResult};
+pub use self::scorings::{ScoringFile, ScoringLoadError, remedy_in};
+pub use self::staging_cache::StagingCache;
 use self::state::VotingSettings;
-pub use self::state::{State, Step};
+pub use self::state::{ReviewState, UndoStep};
 use self::stored_vote::StoredVote;
-pub use self::takeover::Takeover;
+pub use self::takeover::TakeoverSummary;
 
 /// Why a review cannot be read or written.
 #[derive(Debug, thiserror::Error)]
@@ -64,7 +64,7 @@ pub enum ReviewProblem {
 
 /// An open review. Each change is applied to its state and saved to its journal at once.
 pub struct Review {
-    state: State,
+    state: ReviewState,
     storage: ReviewStorage,
     /// The path in the user's data folder to which the journal moves if it cannot be written.
     fallback_path: PathBuf,
@@ -79,7 +79,7 @@ enum ReviewStorage {
 }
 
 impl Review {
-    pub fn state(&self) -> &State {
+    pub fn state(&self) -> &ReviewState {
         &self.state
     }
 
@@ -100,8 +100,7 @@ impl Review {
     }
 
     /// Why some edits are in memory only, if they are.
-    // RENAME: save_failure
-    pub fn failure(&self) -> Option<&ReviewProblem> {
+    pub fn save_failure(&self) -> Option<&ReviewProblem> {
         match &self.storage {
             ReviewStorage::Writable { failure, .. } => failure.as_ref(),
             ReviewStorage::ReadOnly { .. } => None,
@@ -112,8 +111,8 @@ impl Review {
     pub fn edit(
         &mut self,
         epochs: RangeInclusive<Epoch>,
-        mark_for: impl Fn(Epoch) -> Mark,
-        items: Vec<Item>,
+        mark_for: impl Fn(Epoch) -> EpochMark,
+        items: Vec<ReviewItem>,
         position: Epoch,
     ) {
         let marks = (epochs.start().0..=epochs.end().0).map(Epoch).map(mark_for).collect();
@@ -127,8 +126,7 @@ impl Review {
     }
 
     /// Changes events, remarks or the comment as one step of undo.
-    // RENAME: edit_items
-    pub fn put_all(&mut self, items: Vec<Item>) {
+    pub fn edit_items(&mut self, items: Vec<ReviewItem>) {
         let position = self.state.position;
         self.record(JournalEntry::Edit(ReviewChange {
             at: Timestamp::now(),
@@ -140,7 +138,7 @@ impl Review {
     }
 
     /// Undoes the latest edit and returns it, if there is one.
-    pub fn undo(&mut self) -> Option<Step> {
+    pub fn undo(&mut self) -> Option<UndoStep> {
         let step = self.state.undo_stack.last()?.clone();
         self.record(JournalEntry::Undo(ReviewChange {
             at: Timestamp::now(),
@@ -150,15 +148,14 @@ impl Review {
     }
 
     /// Redoes the edit that was last undone and returns it, if there is one.
-    pub fn redo(&mut self) -> Option<Step> {
+    pub fn redo(&mut self) -> Option<UndoStep> {
         let step = self.state.redo_stack.last()?.clone();
         self.record(JournalEntry::Redo(ReviewChange { at: Timestamp::now(), ..step.done.clone() }));
         Some(step)
     }
 
     /// Begins blind scoring, which hides the model and other scorers until the night is signed off.
-    // RENAME: begin_blind_scoring
-    pub fn go_blind(&mut self) {
+    pub fn begin_blind_scoring(&mut self) {
         self.record(JournalEntry::Blind { at: Timestamp::now() });
     }
 
@@ -234,8 +231,7 @@ impl Review {
     }
 
     /// Tries again to save the edits that are in memory only.
-    // RENAME: retry_save
-    pub fn retry(&mut self) {
+    pub fn retry_save(&mut self) {
         if let ReviewStorage::Writable { journal, failure } = &mut self.storage {
             *failure = journal.flush_and_sync().err();
         }

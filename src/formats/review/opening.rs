@@ -9,7 +9,7 @@ use super::copies::{JournalCopy, UnreadableReview, choose_journal};
 use super::entry::{JournalHeader, json_line};
 use super::journal::Journal;
 use super::replay::{ReplayedJournal, is_unstarted};
-use super::{Review, ReviewProblem, ReviewStorage, State, paths};
+use super::{Review, ReviewProblem, ReviewState, ReviewStorage, paths};
 
 impl Review {
     /// Opens the scorer's review of a recording, and adds what the user should know to `notices`.
@@ -25,7 +25,7 @@ impl Review {
         let copy = match choose_journal(&recording.path, &header, &fallback_path, notices) {
             Ok(copy) => copy,
             Err(UnreadableReview { path, problem }) => {
-                return Self::read_only(State::new(header), path, &problem, fallback_path);
+                return Self::read_only(ReviewState::new(header), path, &problem, fallback_path);
             }
         };
         let (journal, replayed) = match open_writable(&copy, &header, &fallback_path, notices) {
@@ -33,7 +33,7 @@ impl Review {
             Err(problem) => {
                 let state = match ReplayedJournal::parse(&copy.bytes) {
                     Ok(replayed) => replayed.state,
-                    Err(_) => State::new(header),
+                    Err(_) => ReviewState::new(header),
                 };
                 return Self::read_only(state, copy.path, &problem, fallback_path);
             }
@@ -50,7 +50,7 @@ impl Review {
     }
 
     fn read_only(
-        state: State,
+        state: ReviewState,
         path: PathBuf,
         problem: &ReviewProblem,
         fallback_path: PathBuf,
@@ -60,11 +60,10 @@ impl Review {
     }
 }
 
-impl State {
+impl ReviewState {
     /// Reads the scorer's review of a recording without locking or changing it, if there is one
     /// that can be read.
-    // RENAME: read_existing
-    pub fn peek(recording: &Recording, scorer: &str, data_folder: &Path) -> Option<Self> {
+    pub fn read_existing(recording: &Recording, scorer: &str, data_folder: &Path) -> Option<Self> {
         find_and_read(recording, scorer, data_folder).ok()?
     }
 }
@@ -74,7 +73,7 @@ pub(super) fn find_and_read(
     recording: &Recording,
     scorer: &str,
     data_folder: &Path,
-) -> Result<Option<State>, UnreadableReview> {
+) -> Result<Option<ReviewState>, UnreadableReview> {
     let header = JournalHeader::new(recording, scorer);
     let fallback_path = paths::path_in_data_folder(data_folder, &recording.path, &header);
     let copy = choose_journal(&recording.path, &header, &fallback_path, &mut Vec::new())?;
@@ -128,7 +127,7 @@ pub(super) fn open_with_content(path: &Path, content: &[u8]) -> Result<Journal, 
     if !content.starts_with(journal.content()) {
         let now_ms = jiff::Timestamp::now().as_millisecond();
         let backup_path = path.with_extension(format!("{now_ms}.{}", paths::EXTENSION));
-        files::write_whole(&backup_path, |out| out.write_all(journal.content()))?;
+        files::write_atomically(&backup_path, |out| out.write_all(journal.content()))?;
         journal.truncate(0)?;
     }
     journal.append(&content[journal.content().len()..]);

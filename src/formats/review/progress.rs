@@ -10,34 +10,30 @@ use super::copies::UnreadableReview;
 use super::opening::find_and_read;
 use super::paths::{is_review_named_after, scorer_in_file_name};
 use super::replay::read_review;
-use super::{ReviewProblem, State, is_same_scorer};
+use super::{ReviewProblem, ReviewState, is_same_scorer};
 
 /// Two scorers need this many epochs in common for their kappa to mean anything.
 const MIN_SHARED_EPOCHS: usize = 20;
 
 /// Who has worked on a night, how far they are, and how well they agree.
 #[derive(Clone, Default)]
-// RENAME: NightProgress
-pub struct Progress {
+pub struct NightProgress {
     /// A line such as "Signed off by A; In review by B (40 %)". It is empty until somebody begins.
-    // RENAME: status_text
-    pub state: String,
+    pub status_text: String,
     /// Whether the user's review holds a model's stages.
     pub is_staged: bool,
     /// The share of the epochs that the user has reviewed.
-    // RENAME: reviewed_share
-    pub reviewed: f64,
+    pub reviewed_share: f64,
     /// The names of the people who have scored stages.
     pub scorers: Vec<String>,
     /// The mean kappa over all pairs of scorers. It is hidden while the user scores blind.
     pub kappa: Option<f64>,
 }
 
-impl Progress {
+impl NightProgress {
     /// Reads the night's reviews and sums them up. `folder_files` are the files in the recording's
     /// folder, and `other_scorings` are the night's scorings other than `scorer`'s review.
-    // RENAME: compute
-    pub fn of(
+    pub fn compute(
         recording: &Recording,
         folder_files: &[PathBuf],
         other_scorings: Vec<Hypnogram>,
@@ -49,7 +45,7 @@ impl Progress {
 
         let mut scorers = Vec::new();
         let mut stages_by_scorer = Vec::new();
-        for scoring in user_review.map(State::hypnogram).into_iter().chain(other_scorings) {
+        for scoring in user_review.map(ReviewState::hypnogram).into_iter().chain(other_scorings) {
             let stages: Vec<Label> = scoring.ballots().into_iter().map(Option::flatten).collect();
             let is_human_voter = !scoring.is_model() && scoring.adjudicator().is_none();
             if is_human_voter && stages.iter().any(Option::is_some) {
@@ -60,17 +56,16 @@ impl Progress {
 
         let is_blind = user_review.is_some_and(|review| review.is_blind);
         Self {
-            state: reviews.status_text(&recording.path),
+            status_text: reviews.status_text(&recording.path),
             is_staged: user_review.is_some_and(|review| review.prediction.is_some()),
-            reviewed: user_review.map_or(0.0, share_reviewed),
+            reviewed_share: user_review.map_or(0.0, share_reviewed),
             scorers,
             kappa: if is_blind { None } else { mean_kappa(&stages_by_scorer) },
         }
     }
 
     /// Formats a share as a percentage. It rounds down, so that only a finished night is 100 %.
-    // RENAME: percent_text
-    pub fn percent(share: f64) -> String {
+    pub fn percent_text(share: f64) -> String {
         format!("{:.0} %", (100.0 * share).floor())
     }
 }
@@ -78,8 +73,8 @@ impl Progress {
 /// All the reviews of one night.
 #[derive(Default)]
 struct NightReviews {
-    by_user: Option<State>,
-    by_others: Vec<State>,
+    by_user: Option<ReviewState>,
+    by_others: Vec<ReviewState>,
     unreadable: BTreeMap<PathBuf, ReviewProblem>,
 }
 
@@ -128,17 +123,20 @@ impl NightReviews {
     }
 }
 
-fn share_reviewed(review: &State) -> f64 {
-    review.reviewed() as f64 / review.marks.len().max(1) as f64
+fn share_reviewed(review: &ReviewState) -> f64 {
+    review.reviewed_count() as f64 / review.marks.len().max(1) as f64
 }
 
 /// Says how far one review is, or returns `None` if no work has been done in it.
-fn describe_status(review: &State) -> Option<String> {
+fn describe_status(review: &ReviewState) -> Option<String> {
     let name = &review.header.scorer;
     if review.signed_off {
         Some(format!("Signed off by {name}"))
     } else if review.has_work() {
-        Some(format!("In review by {name} ({})", Progress::percent(share_reviewed(review))))
+        Some(format!(
+            "In review by {name} ({})",
+            NightProgress::percent_text(share_reviewed(review))
+        ))
     } else {
         None
     }

@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 use hypnolens_core::time::Epoch;
 use hypnolens_core::warning::{Warning, WarningCode};
 
-use super::entry::{FORMAT, JournalHeader, Mark, VERSION};
-use super::{ReviewProblem, State};
+use super::entry::{EpochMark, FORMAT, JournalHeader, VERSION};
+use super::{ReviewProblem, ReviewState};
 
 /// The result of reading a journal from its first line to its last.
 pub(super) struct ReplayedJournal {
-    pub state: State,
+    pub state: ReviewState,
     /// The journal's length in bytes, not counting a last line that a crash cut short.
     pub intact_length: usize,
     /// The numbers, from 1, of the lines that had to be skipped.
@@ -22,7 +22,7 @@ impl ReplayedJournal {
     /// Applies each entry in turn. Damaged entries are skipped; only a bad header is an error.
     pub fn parse(bytes: &[u8]) -> Result<Self, ReviewProblem> {
         let mut lines = bytes.split_inclusive(|&byte| byte == b'\n');
-        let mut state = State::new(parse_header(lines.next().unwrap_or_default())?);
+        let mut state = ReviewState::new(parse_header(lines.next().unwrap_or_default())?);
         let mut intact_length = bytes.len();
         let mut damaged_lines = Vec::new();
         for (line_number, line) in (2..).zip(lines) {
@@ -46,14 +46,15 @@ impl ReplayedJournal {
                 path.display()
             ));
             // With no vote stored, only the model's stage can have been confirmed.
-            let is_confirmed =
-                |mark: &&Mark| matches!(mark, Mark::Confirmed(_) | Mark::BulkConfirmed(_));
+            let is_confirmed = |mark: &&EpochMark| {
+                matches!(mark, EpochMark::Confirmed(_) | EpochMark::BulkConfirmed(_))
+            };
             let confirmed = self.state.marks.iter().filter(is_confirmed).count();
             if confirmed > 0 {
                 texts.push(format!(
                     "{} confirms the model's stage, and not the vote, in {}. Open it in the window with its scorers to see where the two differ.",
                     path.display(),
-                    count(confirmed, "epoch")
+                    format_count(confirmed, "epoch")
                 ));
             }
         }
@@ -72,7 +73,7 @@ impl ReplayedJournal {
 }
 
 /// Reads the review in a file. It returns `None` if the file has yet to get its first line.
-pub(super) fn read_review(path: &Path) -> Result<Option<State>, ReviewProblem> {
+pub(super) fn read_review(path: &Path) -> Result<Option<ReviewState>, ReviewProblem> {
     let bytes = std::fs::read(path)?;
     if is_unstarted(&bytes) {
         return Ok(None);

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::scoring::{
-    Consensus, Hypnogram, Label, Prediction, Probabilities, Rule, Source, label_name,
+    Consensus, ConsensusRule, Hypnogram, Label, LabelSource, Prediction, Probabilities, label_name,
 };
 use hypnolens_core::time::Epoch;
 
@@ -11,7 +11,7 @@ use super::added_scorers::AddedScorer;
 use super::entry::DecisionBasis;
 use super::state::VotingSettings;
 use super::stored_vote::{StoredVote, StoredVoter};
-use super::{Item, Mark, Review, State};
+use super::{EpochMark, Review, ReviewItem, ReviewState};
 
 /// What a decision's basis holds for a scorer who had not voted on the epoch.
 const NO_VOTE: &str = "no vote";
@@ -19,21 +19,19 @@ const NO_VOTE: &str = "no vote";
 /// The user's scoring of a night, the other scorings that are shown with it, and their vote.
 pub struct Scorers {
     /// The user's labels over the model's, or an adjudicator's over the vote.
-    // RENAME: user_scoring
-    pub own: Hypnogram,
+    pub user_scoring: Hypnogram,
     /// The scorings of other people and of further models, each with its path.
     pub others: Vec<(PathBuf, Hypnogram)>,
     /// Whether the model that staged the review has a vote.
     pub model_votes: bool,
-    pub rule: Rule,
+    pub rule: ConsensusRule,
     /// There is a vote as soon as there is another scorer, unless the user scores blind.
-    pub vote: Option<Vote>,
+    pub vote: Option<VoteResult>,
     pub(super) recording_folder: PathBuf,
 }
 
 /// The outcome of the scorers' vote on every epoch.
-// RENAME: VoteResult
-pub struct Vote {
+pub struct VoteResult {
     /// The consensus under the chosen rule.
     pub hypnogram: Hypnogram,
     /// Each stage's share of the votes, for each epoch.
@@ -60,7 +58,7 @@ pub enum Dispute {
 impl Scorers {
     /// Restores the scorers that a review stores. An adjudication begins with all its voters, as
     /// they were then. Any other review has only its further models until the files are read.
-    pub fn new(review: &State, recording_folder: &Path) -> Self {
+    pub fn new(review: &ReviewState, recording_folder: &Path) -> Self {
         let user_scoring = review.hypnogram();
         let restore = |file: &str, voter: &StoredVoter| {
             let path = if voter.is_model { file.into() } else { recording_folder.join(file) };
@@ -84,7 +82,7 @@ impl Scorers {
             }
         }
         Self {
-            own: user_scoring,
+            user_scoring: user_scoring,
             others,
             model_votes: voting.model_votes,
             rule: voting.rule,
@@ -95,7 +93,7 @@ impl Scorers {
 
     /// Whether the user is deciding between the other scorers, and so has no vote.
     pub fn is_adjudicating(&self) -> bool {
-        self.own.adjudicator().is_some()
+        self.user_scoring.adjudicator().is_some()
     }
 
     /// Counts the vote again after a change, and stores it if the review is an adjudication.
@@ -103,7 +101,7 @@ impl Scorers {
     pub fn update(&mut self, review: &mut Review, prediction: Option<&Prediction>) {
         let state = review.state();
         let voting_model = match &state.prediction {
-            Some(stored) if self.model_votes => Some(stored.to_hypnogram(self.own.timing)),
+            Some(stored) if self.model_votes => Some(stored.to_hypnogram(self.user_scoring.timing)),
             _ => None,
         };
         if !self.is_adjudicating() {
@@ -112,7 +110,7 @@ impl Scorers {
             review.set_stored_vote(self.vote_to_store(voting_model.as_ref()));
         }
         let state = review.state();
-        self.own = state.hypnogram_over(prediction);
+        self.user_scoring = state.hypnogram_over(prediction);
         let has_vote = !self.others.is_empty() && !state.is_blind;
         self.vote = has_vote.then(|| self.count_votes(state, voting_model));
     }
@@ -133,13 +131,13 @@ impl Scorers {
         StoredVote { rule: self.rule, voters }
     }
 
-    fn count_votes(&self, review: &State, voting_model: Option<Hypnogram>) -> Vote {
-        let mut scorings = vec![self.own.clone()];
+    fn count_votes(&self, review: &ReviewState, voting_model: Option<Hypnogram>) -> VoteResult {
+        let mut scorings = vec![self.user_scoring.clone()];
         scorings.extend(self.other_scorings().cloned());
         scorings.extend(voting_model);
-        let consensus = Consensus::of(&scorings);
-        let hypnogram = consensus.ruled(self.rule, None);
-        let shares = consensus.shares();
+        let consensus = Consensus::new(&scorings);
+        let hypnogram = consensus.hypnogram_by_rule(self.rule, None);
+        let shares = consensus.vote_shares();
         let ties = consensus.ties();
         let disputes = if self.is_adjudicating() {
             self.disputes_for_adjudicator(review, &consensus, &hypnogram)
@@ -152,26 +150,29 @@ impl Scorers {
         for voter in &mut voters {
             voter.labels = voter.ballots().into_iter().map(Option::flatten).collect();
         }
-        Vote { hypnogram, shares, disputes, ties, voters }
+        VoteResult { hypnogram, shares, disputes, ties, voters }
     }
 
     /// An adjudicator has every disagreement to decide, whatever another adjudicator made of it.
     /// A decision is disputed again if the votes that it rests on have changed.
     fn disputes_for_adjudicator(
         &self,
-        review: &State,
+        review: &ReviewState,
         consensus: &Consensus,
         outcome: &Hypnogram,
     ) -> Vec<Option<Dispute>> {
         let ballots = self.ballot_names();
         let mut disputes = Vec::new();
-        for (epoch, decision) in self.own.decisions().into_iter().enumerate() {
+        for (epoch, decision) in self.user_scoring.decisions().into_iter().enumerate() {
             let Some(label) = decision else {
                 disputes.push(self.dispute_if_undecided(epoch, consensus, outcome));
                 continue;
             };
-            let is_confirmed = matches!(self.own.sources[epoch], Source::Confirmed | Source::Bulk);
-            let basis = review.bases.get(&Epoch(epoch));
+            let is_confirmed = matches!(
+                self.user_scoring.sources[epoch],
+                LabelSource::Confirmed | LabelSource::Bulk
+            );
+            let basis = review.decision_bases.get(&Epoch(epoch));
             let is_outdated = (is_confirmed && label != consensus.winner(epoch))
                 || basis.is_some_and(|basis| self.votes_differ_from(basis, &ballots, epoch));
             disputes.push(is_outdated.then_some(Dispute::Outdated));
@@ -190,7 +191,7 @@ impl Scorers {
         let decisions_by_adjudicator: Vec<Vec<Option<Label>>> =
             adjudications.map(Hypnogram::decisions).collect();
         let mut disputes = Vec::new();
-        for epoch in 0..self.own.labels.len() {
+        for epoch in 0..self.user_scoring.labels.len() {
             let mut decisions =
                 decisions_by_adjudicator.iter().filter_map(|decisions| decisions[epoch]);
             disputes.push(match decisions.next() {
@@ -213,9 +214,11 @@ impl Scorers {
         if consensus.is_disputed(epoch) {
             return Some(Dispute::AmongVoters);
         }
-        let is_unreviewed = matches!(self.own.sources[epoch], Source::Model | Source::Imported);
+        let is_unreviewed =
+            matches!(self.user_scoring.sources[epoch], LabelSource::Model | LabelSource::Imported);
         let contradicts_proposal = is_unreviewed
-            && outcome.labels[epoch].is_some_and(|stage| Some(stage) != self.own.labels[epoch]);
+            && outcome.labels[epoch]
+                .is_some_and(|stage| Some(stage) != self.user_scoring.labels[epoch]);
         contradicts_proposal.then_some(Dispute::WithProposal)
     }
 
@@ -247,8 +250,7 @@ impl Scorers {
     }
 
     /// The votes that an adjudicator's decisions on these epochs rest on, to be stored with them.
-    // RENAME: decision_bases
-    pub fn bases(&self, epochs: impl Iterator<Item = Epoch>) -> Vec<Item> {
+    pub fn decision_bases(&self, epochs: impl Iterator<Item = Epoch>) -> Vec<ReviewItem> {
         if !self.is_adjudicating() {
             return Vec::new();
         }
@@ -260,20 +262,25 @@ impl Scorers {
                 .zip(&ballots_by_scorer)
                 .map(|(scoring, ballots)| (scoring.name.clone(), ballots[epoch.0].into()))
                 .collect();
-            items.push(Item::Basis(epoch, Some(basis)));
+            items.push(ReviewItem::Basis(epoch, Some(basis)));
         }
         items
     }
 
     /// The mark that replaces `mark` when the user confirms an epoch. Confirming never changes a
     /// stage that a person gave.
-    // RENAME: mark_after_confirming
-    pub fn confirmed(&self, epoch: Epoch, mark: Mark) -> Mark {
-        match (mark, self.own.labels[epoch.0]) {
-            (_, Some(stage)) if self.dispute(epoch) == Some(Dispute::Outdated) => Mark::Set(stage),
-            (Mark::Untouched | Mark::BulkConfirmed(_), Some(stage)) => Mark::Confirmed(stage),
-            (Mark::Untouched, None) if self.own.sources[epoch.0] == Source::Imported => {
-                Mark::Unscored
+    pub fn mark_after_confirming(&self, epoch: Epoch, mark: EpochMark) -> EpochMark {
+        match (mark, self.user_scoring.labels[epoch.0]) {
+            (_, Some(stage)) if self.dispute(epoch) == Some(Dispute::Outdated) => {
+                EpochMark::Set(stage)
+            }
+            (EpochMark::Untouched | EpochMark::BulkConfirmed(_), Some(stage)) => {
+                EpochMark::Confirmed(stage)
+            }
+            (EpochMark::Untouched, None)
+                if self.user_scoring.sources[epoch.0] == LabelSource::Imported =>
+            {
+                EpochMark::Unscored
             }
             _ => mark,
         }
@@ -285,20 +292,21 @@ impl Scorers {
     }
 
     /// The disputed epochs, in order.
-    // RENAME: disputed_epochs
-    pub fn disputed(&self) -> impl Iterator<Item = Epoch> {
-        (0..self.own.labels.len()).map(Epoch).filter(|&epoch| self.dispute(epoch).is_some())
+    pub fn disputed_epochs(&self) -> impl Iterator<Item = Epoch> {
+        (0..self.user_scoring.labels.len())
+            .map(Epoch)
+            .filter(|&epoch| self.dispute(epoch).is_some())
     }
 
     /// The consensus, unless it would only repeat the adjudication that is open.
     pub fn distinct_consensus(&self) -> Option<&Hypnogram> {
         let consensus = &self.vote.as_ref()?.hypnogram;
-        (!self.is_adjudicating() || consensus.labels != self.own.labels).then_some(consensus)
+        (!self.is_adjudicating() || consensus.labels != self.user_scoring.labels)
+            .then_some(consensus)
     }
 
     /// The hypnograms to show under the user's: the other scorers who have stages, then the consensus.
-    // RENAME: comparison_hypnograms
-    pub fn further_rows(&self) -> impl Iterator<Item = &Hypnogram> {
+    pub fn comparison_hypnograms(&self) -> impl Iterator<Item = &Hypnogram> {
         let shown =
             self.other_scorings().filter(|scoring| self.vote.is_some() && scoring.has_epochs());
         let any_is_shown = shown.clone().next().is_some();

@@ -5,70 +5,65 @@ use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{AlignError, Grid, Hypnogram, Timing};
+use hypnolens_core::scoring::{AlignError, EpochGrid, Hypnogram, ScoringTiming};
 use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 
 use super::entry::FORMAT;
 use super::replay::ReplayedJournal;
 use super::{EXTENSION, ReviewProblem};
-use crate::exchange::{self, Import, ReadOptions};
+use crate::exchange::{self, ReadOptions, ScoringFromFile};
 
 /// Why a scoring cannot be read or aligned.
 #[derive(Debug, thiserror::Error)]
-// RENAME: ScoringLoadError
-pub enum LoadError {
+pub enum ScoringLoadError {
     #[error("cannot read the review {}: {fault}", path.display())]
     Review { path: PathBuf, fault: ReviewProblem },
     #[error(transparent)]
-    File(#[from] exchange::Error),
+    File(#[from] exchange::ExchangeError),
     #[error(transparent)]
     Align(#[from] AlignError),
     #[error("{} is a review of another recording, not of {}", review.display(), recording.display())]
     OtherRecording { review: PathBuf, recording: PathBuf },
     #[error("{} and {} are reviews of different recordings", .0.display(), .1.display())]
-    // RENAME: DifferentRecordings
-    Mixed(PathBuf, PathBuf),
+    DifferentRecordings(PathBuf, PathBuf),
     #[error(
         "{clocked} has times of day, and {counted} counts from the start of the recording, so it is not known how they line up"
     )]
-    // RENAME: StartUnknown
-    Start { clocked: String, counted: String },
+    StartUnknown { clocked: String, counted: String },
 }
 
 /// The answer with which the user can settle an error or one of its causes, if there is one.
 pub fn remedy_in(error: &anyhow::Error) -> Option<Remedy> {
-    if let Some(error) = error.downcast_ref::<LoadError>() {
+    if let Some(error) = error.downcast_ref::<ScoringLoadError>() {
         error.remedy()
-    } else if let Some(error) = error.downcast_ref::<exchange::Error>() {
+    } else if let Some(error) = error.downcast_ref::<exchange::ExchangeError>() {
         error.remedy()
     } else {
         error.downcast_ref::<NeedsAnswer>().map(|error| error.remedy.clone())
     }
 }
 
-impl LoadError {
+impl ScoringLoadError {
     /// The answer with which the user can settle it, if there is one.
     pub fn remedy(&self) -> Option<Remedy> {
         match self {
             Self::File(error) => error.remedy(),
-            Self::Start { .. } => Some(Remedy::GiveRecording),
+            Self::StartUnknown { .. } => Some(Remedy::GiveRecording),
             _ => None,
         }
     }
 
     /// Whether the user can settle the error by setting one of the options for reading.
-    // RENAME: needs_user_answer
-    pub fn is_question(&self) -> bool {
+    pub fn needs_user_answer(&self) -> bool {
         match self {
-            Self::File(exchange::Error::Read { fault, .. }) => fault.is_question(),
-            other => matches!(other, Self::Align(AlignError::Length { .. })),
+            Self::File(exchange::ExchangeError::Read { fault, .. }) => fault.is_question(),
+            other => matches!(other, Self::Align(AlignError::LengthMismatch { .. })),
         }
     }
 }
 
 /// A scoring as it was read from its file, before it is aligned to anything.
-// RENAME: ScoringFile
-pub struct Scoring {
+pub struct ScoringFile {
     pub path: PathBuf,
     pub hypnogram: Hypnogram,
     /// For a review, the fingerprint of its recording. Other files have none.
@@ -77,13 +72,13 @@ pub struct Scoring {
     lacks_start: bool,
 }
 
-impl Scoring {
+impl ScoringFile {
     /// Reads a review, or a scoring in any other format.
     pub fn read(
         path: &Path,
         options: &ReadOptions,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Self, LoadError> {
+    ) -> Result<Self, ScoringLoadError> {
         Self::read_with_grid(path, options, None, warnings)
     }
 
@@ -94,21 +89,26 @@ impl Scoring {
         options: &ReadOptions,
         recording: &Recording,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Hypnogram, LoadError> {
-        let scoring = Self::read_with_grid(path, options, Some(Grid::of(recording)), warnings)?;
-        scoring.on(recording, warnings)
+    ) -> Result<Hypnogram, ScoringLoadError> {
+        let scoring = Self::read_with_grid(
+            path,
+            options,
+            Some(EpochGrid::from_recording(recording)),
+            warnings,
+        )?;
+        scoring.align_to(recording, warnings)
     }
 
     /// Reads a scoring, with the recording's epochs to go by if they are known.
     pub(super) fn read_with_grid(
         path: &Path,
         options: &ReadOptions,
-        grid: Option<Grid>,
+        grid: Option<EpochGrid>,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Self, LoadError> {
+    ) -> Result<Self, ScoringLoadError> {
         if !starts_like_review(path) {
             match exchange::read(path, options, grid, warnings) {
-                Ok(Import { hypnogram, lacks_start }) => {
+                Ok(ScoringFromFile { hypnogram, lacks_start }) => {
                     return Ok(Self {
                         path: path.to_owned(),
                         hypnogram,
@@ -124,11 +124,11 @@ impl Scoring {
         Self::read_review(path, warnings)
     }
 
-    fn read_review(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self, LoadError> {
+    fn read_review(path: &Path, warnings: &mut Vec<Warning>) -> Result<Self, ScoringLoadError> {
         let replayed = std::fs::read(path)
             .map_err(ReviewProblem::from)
             .and_then(|bytes| ReplayedJournal::parse(&bytes))
-            .map_err(|fault| LoadError::Review { path: path.to_owned(), fault })?;
+            .map_err(|fault| ScoringLoadError::Review { path: path.to_owned(), fault })?;
         warnings.extend(replayed.warnings(path));
         Ok(Self {
             path: path.to_owned(),
@@ -144,13 +144,12 @@ impl Scoring {
     }
 
     /// Puts the scoring on a recording's epochs. A review must be of that very recording.
-    // RENAME: align_to
-    pub fn on(
+    pub fn align_to(
         &self,
         recording: &Recording,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Hypnogram, LoadError> {
-        let grid = Grid::of(recording);
+    ) -> Result<Hypnogram, ScoringLoadError> {
+        let grid = EpochGrid::from_recording(recording);
         let Some(fingerprint) = &self.fingerprint else {
             let has_clock_times =
                 self.hypnogram.timing.is_some_and(|timing| timing.origin.is_some());
@@ -164,14 +163,16 @@ impl Scoring {
             return Ok(grid.align(&self.hypnogram, warnings)?);
         };
         if *fingerprint != recording.fingerprint() || self.hypnogram.labels.len() != grid.epochs {
-            return Err(LoadError::OtherRecording {
+            return Err(ScoringLoadError::OtherRecording {
                 review: self.path.clone(),
                 recording: recording.path.clone(),
             });
         }
         // The recording's clock may have been corrected since the review began.
-        let timing =
-            self.hypnogram.timing.map(|timing| Timing { origin: grid.timing.origin, ..timing });
+        let timing = self
+            .hypnogram
+            .timing
+            .map(|timing| ScoringTiming { origin: grid.timing.origin, ..timing });
         Ok(grid.align(&Hypnogram { timing, ..self.hypnogram.clone() }, warnings)?)
     }
 
@@ -184,16 +185,18 @@ impl Scoring {
 
     /// Puts several scorings of one night on the same epochs, without the recording. They keep
     /// their order.
-    // RENAME: align_together
-    pub fn together(
+    pub fn align_together(
         scorings: Vec<Self>,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Vec<Hypnogram>, LoadError> {
+    ) -> Result<Vec<Hypnogram>, ScoringLoadError> {
         let mut reviews = scorings.iter().filter(|scoring| scoring.is_review());
         if let Some(first) = reviews.next()
             && let Some(other) = reviews.find(|other| other.fingerprint != first.fingerprint)
         {
-            return Err(LoadError::Mixed(first.path.clone(), other.path.clone()));
+            return Err(ScoringLoadError::DifferentRecordings(
+                first.path.clone(),
+                other.path.clone(),
+            ));
         }
         check_starts(&scorings, warnings)?;
 
@@ -222,7 +225,10 @@ fn starts_like_review(path: &Path) -> bool {
 
 /// Checks that scorings with times of day can be lined up with those that count from the start of
 /// the recording. That takes a known start, or else scorings that cover the same span.
-fn check_starts(scorings: &[Scoring], warnings: &mut Vec<Warning>) -> Result<(), LoadError> {
+fn check_starts(
+    scorings: &[ScoringFile],
+    warnings: &mut Vec<Warning>,
+) -> Result<(), ScoringLoadError> {
     let with_clock = scorings.iter().filter_map(|scoring| {
         let timing = scoring.hypnogram.timing?;
         Some((scoring, timing.onset, timing.origin?))
@@ -233,13 +239,13 @@ fn check_starts(scorings: &[Scoring], warnings: &mut Vec<Warning>) -> Result<(),
         return Ok(());
     };
     for other in scorings {
-        let Some(Timing { origin: None, onset }) = other.hypnogram.timing else { continue };
-        let covers_same_span = (onset - anchor_onset).abs() <= Hypnogram::SNAP
+        let Some(ScoringTiming { origin: None, onset }) = other.hypnogram.timing else { continue };
+        let covers_same_span = (onset - anchor_onset).abs() <= Hypnogram::SNAP_TOLERANCE
             && other.hypnogram.labels.len().abs_diff(anchor.hypnogram.labels.len()) <= 1;
         let clocked = files::name_of(&anchor.path);
         let counted = files::name_of(&other.path);
         if anchor.lacks_start && !covers_same_span {
-            return Err(LoadError::Start { clocked, counted });
+            return Err(ScoringLoadError::StartUnknown { clocked, counted });
         }
         if anchor.lacks_start || (!covers_same_span && !anchor.is_review()) {
             let text = format!(

@@ -19,12 +19,11 @@ use super::{EXTENSION, Review};
 const MAX_NIGHTS: usize = 100;
 
 /// A folder of model outputs, one for each recording. Each is stored as a review with no scorer.
-// RENAME: StagingCache
-pub struct StagedAhead {
+pub struct StagingCache {
     folder: PathBuf,
 }
 
-impl StagedAhead {
+impl StagingCache {
     pub fn in_data_folder(data_folder: &Path) -> Self {
         Self { folder: data_folder.join("staged-ahead") }
     }
@@ -48,7 +47,7 @@ impl StagedAhead {
         for path in oldest_first.iter().rev().skip(MAX_NIGHTS - 1) {
             std::fs::remove_file(path)?;
         }
-        files::write_whole(&self.path(recording), |out| {
+        files::write_atomically(&self.path(recording), |out| {
             out.write_all(&json_line(&JournalHeader::new(recording, "")))?;
             out.write_all(&json_line(&JournalEntry::staged(prediction)))
         })
@@ -56,13 +55,12 @@ impl StagedAhead {
 
     /// Copies the cached output into a review that has none yet, unless its epochs have been moved,
     /// or it is signed off or an adjudication.
-    // RENAME: copy_into
-    pub fn hand_to(&self, review: &mut Review, recording: &Recording) {
+    pub fn copy_into(&self, review: &mut Review, recording: &Recording) {
         let state = review.state();
         let takes_prediction = !state.signed_off && !state.is_adjudication();
         if takes_prediction
             && state.prediction.is_none()
-            && state.offset == Time::ZERO
+            && state.grid_offset == Time::ZERO
             && let Some(prediction) = self.get(recording)
         {
             review.set_prediction(&prediction);

@@ -3,29 +3,30 @@
 use std::collections::BTreeMap;
 
 use hypnolens_core::recording::{ChannelKind, LayoutPreset, Montage};
-use hypnolens_core::scoring::matching::untouched;
+use hypnolens_core::scoring::matching::non_overlapping;
 use hypnolens_core::scoring::{
-    ADJUDICATION, Closing, Event, Hypnogram, Imported, Label, Prediction, Remark, Rule, Source,
-    Timing,
+    ADJUDICATION_SUFFIX, ConsensusRule, EpochRemark, Event, Hypnogram, ImportedLabel, Label,
+    LabelSource, Prediction, ScoringTiming, SignOff,
 };
 use hypnolens_core::time::{Epoch, Time};
 use jiff::Timestamp;
 
 use super::added_scorers::AddedScorer;
-use super::entry::{DecisionBasis, Item, JournalEntry, JournalHeader, Mark, ReviewChange};
+use super::entry::{
+    DecisionBasis, EpochMark, JournalEntry, JournalHeader, ReviewChange, ReviewItem,
+};
 use super::stored_vote::StoredVote;
 
 /// All that a review holds, as it is after the entries of its journal so far.
-// RENAME: ReviewState
-pub struct State {
+pub struct ReviewState {
     pub header: JournalHeader,
     /// What the scorer did to each epoch.
-    pub marks: Vec<Mark>,
+    pub marks: Vec<EpochMark>,
     /// The model's latest output for the night.
     pub prediction: Option<Prediction>,
     /// The stages of another scoring that take the model's place. There is one for every epoch, or
     /// none.
-    pub imported: Vec<Option<Imported>>,
+    pub imported: Vec<Option<ImportedLabel>>,
     /// The other scorers that are shown, by the stored paths of their files.
     pub(super) added_scorers: BTreeMap<String, AddedScorer>,
     pub(super) voting: VotingSettings,
@@ -34,40 +35,34 @@ pub struct State {
     /// The epoch that the scorer was last at.
     pub position: Epoch,
     /// The kinds that the scorer gave to channels, by the channels' labels.
-    // RENAME: channel_kinds
-    pub kinds: BTreeMap<String, ChannelKind>,
+    pub channel_kinds: BTreeMap<String, ChannelKind>,
     pub montage: Option<Montage>,
     pub layout: Option<LayoutPreset>,
     /// The night's events, by id.
     pub events: BTreeMap<usize, Event>,
-    pub remarks: BTreeMap<Epoch, Remark>,
+    pub remarks: BTreeMap<Epoch, EpochRemark>,
     /// The proposed events that the scorer turned down or changed, by id.
-    // RENAME: rejected_events
-    pub rejected: BTreeMap<usize, Event>,
+    pub rejected_events: BTreeMap<usize, Event>,
     /// The votes that each of an adjudicator's decisions rests on.
-    // RENAME: decision_bases
-    pub bases: BTreeMap<Epoch, DecisionBasis>,
+    pub decision_bases: BTreeMap<Epoch, DecisionBasis>,
     /// Every change of a mark: its time, its epoch, and the mark before and after.
-    pub history: Vec<(Timestamp, Epoch, [Mark; 2])>,
+    pub history: Vec<(Timestamp, Epoch, [EpochMark; 2])>,
     /// How many epochs were marked already when blind scoring began.
-    // RENAME: reviewed_before_blind
-    pub blind_after: Option<usize>,
+    pub reviewed_before_blind: Option<usize>,
     /// Blind scoring has begun, and the night has not been signed off since.
     pub is_blind: bool,
     pub signed_off: bool,
     /// The time of the sign-off and the scorer's comment on the night.
-    pub closing: Closing,
+    pub closing: SignOff,
     /// The time from the first sample to the start of the first epoch.
-    // RENAME: grid_offset
-    pub offset: Time,
-    pub(super) undo_stack: Vec<Step>,
-    pub(super) redo_stack: Vec<Step>,
+    pub grid_offset: Time,
+    pub(super) undo_stack: Vec<UndoStep>,
+    pub(super) redo_stack: Vec<UndoStep>,
 }
 
 /// One step of undo: a change, and the change that reverses it.
 #[derive(Clone)]
-// RENAME: UndoStep
-pub struct Step {
+pub struct UndoStep {
     pub done: ReviewChange,
     pub undone: ReviewChange,
 }
@@ -75,14 +70,14 @@ pub struct Step {
 /// How the consensus of the scorers is formed.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct VotingSettings {
-    pub rule: Rule,
+    pub rule: ConsensusRule,
     /// Whether the model that staged the review has a vote.
     pub model_votes: bool,
 }
 
-impl State {
+impl ReviewState {
     pub(super) fn new(header: JournalHeader) -> Self {
-        let marks = vec![Mark::Untouched; header.epochs];
+        let marks = vec![EpochMark::Untouched; header.epochs];
         Self {
             header,
             marks,
@@ -92,19 +87,19 @@ impl State {
             voting: VotingSettings::default(),
             stored_vote: StoredVote::default(),
             position: Epoch(0),
-            kinds: BTreeMap::new(),
+            channel_kinds: BTreeMap::new(),
             montage: None,
             layout: None,
             events: BTreeMap::new(),
             remarks: BTreeMap::new(),
-            rejected: BTreeMap::new(),
-            bases: BTreeMap::new(),
+            rejected_events: BTreeMap::new(),
+            decision_bases: BTreeMap::new(),
             history: Vec::new(),
-            blind_after: None,
+            reviewed_before_blind: None,
             is_blind: false,
             signed_off: false,
-            closing: Closing::default(),
-            offset: Time::ZERO,
+            closing: SignOff::default(),
+            grid_offset: Time::ZERO,
             undo_stack: Vec::new(),
             redo_stack: Vec::new(),
         }
@@ -121,7 +116,7 @@ impl State {
                 change.first.0.saturating_add(change.marks.len()) <= epochs
                     && change.position.0 < epochs
                     && change.items.iter().all(|item| match item {
-                        Item::Imported(stages) => stages.is_empty() || stages.len() == epochs,
+                        ReviewItem::Imported(stages) => stages.is_empty() || stages.len() == epochs,
                         _ => true,
                     })
             }
@@ -151,7 +146,7 @@ impl State {
         match entry {
             JournalEntry::Edit(change) => {
                 let undone = self.apply_change(&change);
-                self.undo_stack.push(Step { done: change, undone });
+                self.undo_stack.push(UndoStep { done: change, undone });
                 self.redo_stack.clear();
             }
             JournalEntry::Undo(change) => {
@@ -180,12 +175,12 @@ impl State {
                 self.voting = VotingSettings { rule, model_votes }
             }
             JournalEntry::ChannelKind { label, kind } => {
-                self.kinds.insert(label, kind);
+                self.channel_kinds.insert(label, kind);
             }
             JournalEntry::Montage(montage) => self.montage = Some(*montage),
             JournalEntry::Layout(preset) => self.layout = Some(preset),
             JournalEntry::Blind { .. } => {
-                self.blind_after = Some(self.reviewed());
+                self.reviewed_before_blind = Some(self.reviewed_count());
                 self.is_blind = true;
             }
             JournalEntry::SignOff { signed, at } => {
@@ -199,7 +194,7 @@ impl State {
 
     /// Moves the epochs, and forgets all that belongs to the old ones.
     fn move_grid(&mut self, offset: Time) {
-        self.offset = offset;
+        self.grid_offset = offset;
         self.prediction = None;
         self.stored_vote = StoredVote::default();
         self.added_scorers.retain(|_, added| matches!(added, AddedScorer::File(_)));
@@ -224,25 +219,25 @@ impl State {
     }
 
     /// Stores an item's value, and returns the value that it replaces.
-    fn apply_item(&mut self, item: &Item) -> Item {
+    fn apply_item(&mut self, item: &ReviewItem) -> ReviewItem {
         match item {
-            Item::Event(id, event) => {
-                Item::Event(*id, replace_in_map(&mut self.events, *id, event))
+            ReviewItem::Event(id, event) => {
+                ReviewItem::Event(*id, replace_in_map(&mut self.events, *id, event))
             }
-            Item::Rejected(id, event) => {
-                Item::Rejected(*id, replace_in_map(&mut self.rejected, *id, event))
+            ReviewItem::Rejected(id, event) => {
+                ReviewItem::Rejected(*id, replace_in_map(&mut self.rejected_events, *id, event))
             }
-            Item::Remark(epoch, remark) => {
-                Item::Remark(*epoch, replace_in_map(&mut self.remarks, *epoch, remark))
+            ReviewItem::Remark(epoch, remark) => {
+                ReviewItem::Remark(*epoch, replace_in_map(&mut self.remarks, *epoch, remark))
             }
-            Item::Basis(epoch, basis) => {
-                Item::Basis(*epoch, replace_in_map(&mut self.bases, *epoch, basis))
+            ReviewItem::Basis(epoch, basis) => {
+                ReviewItem::Basis(*epoch, replace_in_map(&mut self.decision_bases, *epoch, basis))
             }
-            Item::Comment(text) => {
-                Item::Comment(std::mem::replace(&mut self.closing.comment, text.clone()))
+            ReviewItem::Comment(text) => {
+                ReviewItem::Comment(std::mem::replace(&mut self.closing.comment, text.clone()))
             }
-            Item::Imported(stages) => {
-                Item::Imported(std::mem::replace(&mut self.imported, stages.clone()))
+            ReviewItem::Imported(stages) => {
+                ReviewItem::Imported(std::mem::replace(&mut self.imported, stages.clone()))
             }
         }
     }
@@ -250,7 +245,7 @@ impl State {
     /// Whether the epochs may be moved. That is allowed only while no work depends on them, so that
     /// no work is ever shifted.
     pub fn can_move_grid(&self) -> bool {
-        self.reviewed() == 0 && self.remarks.is_empty() && self.imported.is_empty()
+        self.reviewed_count() == 0 && self.remarks.is_empty() && self.imported.is_empty()
     }
 
     pub fn next_event_id(&self) -> usize {
@@ -258,7 +253,7 @@ impl State {
     }
 
     pub fn next_rejected_id(&self) -> usize {
-        self.rejected.keys().next_back().map_or(0, |last| last + 1)
+        self.rejected_events.keys().next_back().map_or(0, |last| last + 1)
     }
 
     /// The proposed and imported events that the scorer has yet to review, with their ids.
@@ -278,19 +273,18 @@ impl State {
     }
 
     /// The number of epochs that the scorer has set, confirmed or unscored.
-    // RENAME: reviewed_count
-    pub fn reviewed(&self) -> usize {
-        self.marks.iter().filter(|&&mark| mark != Mark::Untouched).count()
+    pub fn reviewed_count(&self) -> usize {
+        self.marks.iter().filter(|&&mark| mark != EpochMark::Untouched).count()
     }
 
     /// Whether the scorer has marked an epoch or an event, or has started from a scoring.
     pub fn has_work(&self) -> bool {
-        self.reviewed() > 0 || !self.events.is_empty() || !self.imported.is_empty()
+        self.reviewed_count() > 0 || !self.events.is_empty() || !self.imported.is_empty()
     }
 
     /// Whether this review decides between other scorers, and is not a scoring in its own right.
     pub fn is_adjudication(&self) -> bool {
-        self.header.scorer.ends_with(ADJUDICATION)
+        self.header.scorer.ends_with(ADJUDICATION_SUFFIX)
     }
 
     /// The names of the scorers whose votes an adjudication stores.
@@ -320,29 +314,34 @@ impl State {
         }
         let adjudicated = self.stored_vote.with_decisions(decisions);
         // An event that the adjudicator has rejected is no longer contested.
-        let still_contested = untouched(&adjudicated.contested, self.rejected.values());
+        let still_contested =
+            non_overlapping(&adjudicated.contested, self.rejected_events.values());
         Hypnogram { contested: still_contested.into_iter().cloned().collect(), ..adjudicated }
     }
 
     /// An epoch's stage and where it comes from: the scorer's mark, else an import, else the model.
-    fn label_and_source(&self, epoch: usize, prediction: Option<&Prediction>) -> (Label, Source) {
+    fn label_and_source(
+        &self,
+        epoch: usize,
+        prediction: Option<&Prediction>,
+    ) -> (Label, LabelSource) {
         match self.marks[epoch] {
-            Mark::Untouched if let Some(Some(imported)) = self.imported.get(epoch) => {
-                (imported.label, Source::Imported)
+            EpochMark::Untouched if let Some(Some(imported)) = self.imported.get(epoch) => {
+                (imported.label, LabelSource::Imported)
             }
-            Mark::Untouched => match prediction.and_then(|model| model.label(Epoch(epoch))) {
-                Some(stage) => (Some(stage), Source::Model),
-                None => (None, Source::Nobody),
+            EpochMark::Untouched => match prediction.and_then(|model| model.label(Epoch(epoch))) {
+                Some(stage) => (Some(stage), LabelSource::Model),
+                None => (None, LabelSource::Nobody),
             },
-            Mark::Confirmed(stage) => (Some(stage), Source::Confirmed),
-            Mark::BulkConfirmed(stage) => (Some(stage), Source::Bulk),
-            Mark::Set(stage) => (Some(stage), Source::Set),
-            Mark::Unscored => (None, Source::Set),
+            EpochMark::Confirmed(stage) => (Some(stage), LabelSource::Confirmed),
+            EpochMark::BulkConfirmed(stage) => (Some(stage), LabelSource::Bulk),
+            EpochMark::Set(stage) => (Some(stage), LabelSource::Set),
+            EpochMark::Unscored => (None, LabelSource::Set),
         }
     }
 
     /// A remark for every epoch, or an empty list if the scorer has made none.
-    fn remarks_by_epoch(&self) -> Vec<Remark> {
+    fn remarks_by_epoch(&self) -> Vec<EpochRemark> {
         if self.remarks.is_empty() {
             return Vec::new();
         }
@@ -354,7 +353,7 @@ impl State {
     fn marks_over(&self, prediction: Option<&Prediction>) -> Hypnogram {
         let (labels, sources) =
             (0..self.marks.len()).map(|epoch| self.label_and_source(epoch, prediction)).unzip();
-        let timing = Some(Timing { origin: self.header.start, onset: self.offset });
+        let timing = Some(ScoringTiming { origin: self.header.start, onset: self.grid_offset });
         let mut events: Vec<_> = self.events.values().cloned().collect();
         events.sort_by_key(|event| event.onset);
         Hypnogram {
@@ -366,7 +365,7 @@ impl State {
             votes: None,
             imported: self.imported.clone(),
             contested: Vec::new(),
-            closing: Some(self.closing.clone()),
+            sign_off: Some(self.closing.clone()),
             events,
             remarks: self.remarks_by_epoch(),
         }

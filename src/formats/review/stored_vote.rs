@@ -1,15 +1,17 @@
 //! The vote that an adjudicator decides on. The adjudication stores it, and so can be read
 //! without the scorers' files.
 
-use hypnolens_core::scoring::{Consensus, Event, Hypnogram, Rule, Source, Timing};
+use hypnolens_core::scoring::{
+    Consensus, ConsensusRule, Event, Hypnogram, LabelSource, ScoringTiming,
+};
 use serde::{Deserialize, Serialize};
 
-use super::Mark;
+use super::EpochMark;
 
 /// Every voter's scoring, and the rule by which their votes are counted.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct StoredVote {
-    pub rule: Rule,
+    pub rule: ConsensusRule,
     pub voters: Vec<StoredVoter>,
 }
 
@@ -21,7 +23,7 @@ pub struct StoredVoter {
     pub file: Option<String>,
     pub is_model: bool,
     /// The vote on each epoch. It is `Untouched` where the voter cast none.
-    pub marks: Vec<Mark>,
+    pub marks: Vec<EpochMark>,
     pub events: Vec<Event>,
 }
 
@@ -33,11 +35,11 @@ impl StoredVote {
         }
         let voters: Vec<Hypnogram> =
             self.voters.iter().map(|voter| voter.hypnogram(decisions.timing)).collect();
-        let consensus = Consensus::of(&voters).ruled(self.rule, Some(&decisions));
+        let consensus = Consensus::new(&voters).hypnogram_by_rule(self.rule, Some(&decisions));
         Hypnogram {
             name: decisions.name,
             remarks: decisions.remarks,
-            closing: decisions.closing,
+            sign_off: decisions.sign_off,
             ..consensus
         }
     }
@@ -46,9 +48,9 @@ impl StoredVote {
 impl StoredVoter {
     pub fn from_scoring(scoring: &Hypnogram, file: Option<String>) -> Self {
         let mark = |ballot| match ballot {
-            None => Mark::Untouched,
-            Some(None) => Mark::Unscored,
-            Some(Some(stage)) => Mark::Set(stage),
+            None => EpochMark::Untouched,
+            Some(None) => EpochMark::Unscored,
+            Some(Some(stage)) => EpochMark::Set(stage),
         };
         Self {
             name: scoring.name.clone(),
@@ -60,11 +62,11 @@ impl StoredVoter {
     }
 
     /// Turns the stored copy back into a scoring.
-    pub fn hypnogram(&self, timing: Option<Timing>) -> Hypnogram {
-        let source = |mark: &Mark| match mark {
-            Mark::Untouched => Source::Nobody,
-            _ if self.is_model => Source::Model,
-            _ => Source::Given,
+    pub fn hypnogram(&self, timing: Option<ScoringTiming>) -> Hypnogram {
+        let source = |mark: &EpochMark| match mark {
+            EpochMark::Untouched => LabelSource::Nobody,
+            _ if self.is_model => LabelSource::Model,
+            _ => LabelSource::Given,
         };
         Hypnogram {
             sources: self.marks.iter().map(source).collect(),

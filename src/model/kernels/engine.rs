@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use crossbeam::channel;
 
-use super::cpu::{CpuEngine, Isa};
+use super::cpu::{CpuEngine, InstructionSet};
 use super::gpu::{Gpu, GpuEngine};
 use super::graph::{LayerGraph, Tile};
 
@@ -63,7 +63,7 @@ impl Engine {
     }
 
     pub fn on_cpu(graph: &LayerGraph) -> Self {
-        Self::Cpu(CpuEngine::new(graph, Isa::best()))
+        Self::Cpu(CpuEngine::new(graph, InstructionSet::best()))
     }
 
     pub fn device_name(&self) -> String {

@@ -12,8 +12,8 @@ use burn::nn::conv::Conv1d;
 use burn::tensor::Tensor;
 
 use crate::networks::EPOCH_SAMPLES;
-use crate::networks::layers::Block;
-use crate::networks::parameters::{SharedValues, values};
+use crate::networks::layers::ConvBlock;
+use crate::networks::parameters::{SharedValues, tensor_values};
 use crate::networks::usleep::{Padding, USleep, Wiring};
 
 /// The function that follows a convolution.
@@ -46,7 +46,7 @@ impl FusedConv {
             outputs,
             taps,
             weights: SharedValues::from_tensor(weights),
-            bias: bias.map_or_else(|| vec![0.0; outputs], |bias| values(bias.val())),
+            bias: bias.map_or_else(|| vec![0.0; outputs], |bias| tensor_values(bias.val())),
             activation,
             scale: vec![1.0; outputs],
             shift: vec![0.0; outputs],
@@ -64,12 +64,12 @@ impl FusedConv {
     }
 
     /// Fuses a block's convolution, ELU and batch norm, with the norm's running statistics.
-    fn from_block(Block { conv, norm }: &Block) -> Self {
+    fn from_block(ConvBlock { conv, norm }: &ConvBlock) -> Self {
         let scale = norm.gamma.val() / (norm.running_var.value() + norm.epsilon).sqrt();
         let shift = norm.beta.val() - norm.running_mean.value() * scale.clone();
         Self {
-            scale: values(scale),
-            shift: values(shift),
+            scale: tensor_values(scale),
+            shift: tensor_values(shift),
             ..Self::from_conv(conv, Activation::Elu)
         }
     }

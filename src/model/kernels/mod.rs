@@ -11,4 +11,4 @@ mod operators;
 #[cfg(test)]
 mod tests;
 
-pub use self::operators::Operators;
+pub use self::operators::TrainingOperators;

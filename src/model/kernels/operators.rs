@@ -3,34 +3,31 @@
 use burn::nn::conv::Conv1d;
 use burn::tensor::Tensor;
 
-use super::cpu::{self, Isa};
-use crate::networks::layers::Block;
+use super::cpu::{self, InstructionSet};
+use crate::networks::layers::ConvBlock;
 use crate::networks::usleep::{BurnOperators, LayerOperators, Wiring};
 
 /// The implementation of U-Sleep's layers that training uses.
 #[derive(Clone, Copy, Debug, PartialEq)]
-// RENAME: TrainingOperators
-pub enum Operators {
+pub enum TrainingOperators {
     /// Burn's own operators, which run on any device.
-    // RENAME: Burn
-    Stock,
+    Burn,
     /// The fused kernels, which run on the CPU under burn's autodiff.
-    // RENAME: Fused
-    FusedTraining(Isa),
+    Fused(InstructionSet),
 }
 
-impl LayerOperators for Operators {
-    fn block(self, block: &Block, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3> {
+impl LayerOperators for TrainingOperators {
+    fn block(self, block: &ConvBlock, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3> {
         match self {
-            Self::Stock => BurnOperators.block(block, wiring, sources),
-            Self::FusedTraining(isa) => cpu::train_block(isa, block, wiring, sources),
+            Self::Burn => BurnOperators.block(block, wiring, sources),
+            Self::Fused(isa) => cpu::train_block(isa, block, wiring, sources),
         }
     }
 
     fn dense(self, conv: &Conv1d, features: Tensor<3>) -> Tensor<3> {
         match self {
-            Self::Stock => BurnOperators.dense(conv, features),
-            Self::FusedTraining(isa) => cpu::train_dense(isa, conv, features),
+            Self::Burn => BurnOperators.dense(conv, features),
+            Self::Fused(isa) => cpu::train_dense(isa, conv, features),
         }
     }
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use crossbeam::channel::{self, Sender};
 use ureq::tls::{RootCerts, TlsConfig};
 
-use super::published::{Catalogue, Published, PublishedFile};
+use super::published::{Catalogue, PublishedFile, PublishedModel};
 use super::{Library, ModelError};
 use crate::networks::Model;
 
@@ -40,11 +40,11 @@ impl Catalogue {
     /// Adds a model to the library, whole or not at all. `progress` gets the share that is done.
     pub fn download(
         &self,
-        published: &Published,
+        published: &PublishedModel,
         library: &Library,
         mut progress: impl FnMut(f32) -> ControlFlow<()>,
     ) -> Result<PathBuf, DownloadError> {
-        let Published { card, servers, files } = published;
+        let PublishedModel { card, servers, files } = published;
         let failed = |cause: &dyn std::fmt::Display| DownloadError::Failed {
             name: card.name.clone(),
             cause: cause.to_string(),

@@ -13,7 +13,7 @@ use hypnolens_core::files;
 
 pub use self::download::DownloadError;
 pub use self::formats::{EXTENSIONS, ModelError, is_model_file};
-use self::published::{Catalogue, EEG_ONLY, EOG_ONLY, PAIR, RECOMMENDED, ROBUST};
+use self::published::{Catalogue, EEG_AND_EOG, EEG_ONLY, EOG_ONLY, RECOMMENDED, ROBUST};
 use crate::networks::Model;
 use crate::staging::ChannelSelection;
 
@@ -26,14 +26,13 @@ const NATIVE_EXTENSION: &str = "safetensors";
 
 /// Where a model is loaded from: the program itself, or a file or folder.
 #[derive(Clone, Debug, Default, PartialEq)]
-// RENAME: ModelSource
-pub enum Weights {
+pub enum ModelSource {
     #[default]
     Starter,
     File(PathBuf),
 }
 
-impl Weights {
+impl ModelSource {
     pub fn path(&self) -> Option<PathBuf> {
         match self {
             Self::Starter => None,
@@ -84,8 +83,8 @@ impl Weights {
     }
 }
 
-pub fn load_all(weights: &[Weights]) -> Result<Vec<Model>, ModelError> {
-    weights.iter().map(Weights::load).collect()
+pub fn load_all(weights: &[ModelSource]) -> Result<Vec<Model>, ModelError> {
+    weights.iter().map(ModelSource::load).collect()
 }
 
 /// The folder in which downloaded, imported and adapted models are stored.
@@ -100,32 +99,32 @@ impl Library {
     }
 
     /// Lists the starter model, and then every stored one.
-    pub fn all(&self) -> Vec<Weights> {
+    pub fn all(&self) -> Vec<ModelSource> {
         let mut paths = files::list(&self.folder).unwrap_or_default();
         paths.retain(|path| files::extension_of(path) == NATIVE_EXTENSION);
-        [Weights::Starter].into_iter().chain(paths.into_iter().map(Weights::File)).collect()
+        [ModelSource::Starter].into_iter().chain(paths.into_iter().map(ModelSource::File)).collect()
     }
 
     /// Finds the stored model of this name.
-    pub fn find(&self, name: &str) -> Option<Weights> {
-        Some(self.path_of(name)).filter(|path| path.is_file()).map(Weights::File)
+    pub fn find(&self, name: &str) -> Option<ModelSource> {
+        Some(self.path_of(name)).filter(|path| path.is_file()).map(ModelSource::File)
     }
 
     /// Finds the file at this path, else the library's model of this name, else a folder of
     /// RobustSleepNet's files.
-    pub fn locate(&self, name_or_path: &Path) -> Result<Weights, ModelError> {
+    pub fn locate(&self, name_or_path: &Path) -> Result<ModelSource, ModelError> {
         if name_or_path.is_file() {
-            return Ok(Weights::File(name_or_path.to_owned()));
+            return Ok(ModelSource::File(name_or_path.to_owned()));
         }
         let name = name_or_path.to_string_lossy();
         if let Some(stored) = self.find(&name) {
             return Ok(stored);
         }
         if name == STARTER || name == STARTER_NAME {
-            return Ok(Weights::Starter);
+            return Ok(ModelSource::Starter);
         }
         if formats::robust_files_in(name_or_path).is_ok_and(|files| !files.is_empty()) {
-            return Ok(Weights::File(name_or_path.to_owned()));
+            return Ok(ModelSource::File(name_or_path.to_owned()));
         }
         let installed =
             self.all().iter().map(|model| files::stem_of(&model.name_or_path())).collect();
@@ -133,19 +132,19 @@ impl Library {
     }
 
     /// Locates each of these models once. With no names, it returns the starter.
-    pub fn locate_all(&self, names: &[PathBuf]) -> Result<Vec<Weights>, ModelError> {
-        let mut located: Vec<Weights> = Vec::new();
+    pub fn locate_all(&self, names: &[PathBuf]) -> Result<Vec<ModelSource>, ModelError> {
+        let mut located: Vec<ModelSource> = Vec::new();
         for name in names {
             let model = self.locate(name)?;
             if !located.iter().any(|earlier| earlier.is_same_as(&model)) {
                 located.push(model);
             }
         }
-        Ok(if located.is_empty() { vec![Weights::Starter] } else { located })
+        Ok(if located.is_empty() { vec![ModelSource::Starter] } else { located })
     }
 
     /// The recommended models that are installed. The starter stands in for a missing U-Sleep.
-    pub fn recommended(&self) -> Vec<Weights> {
+    pub fn recommended(&self) -> Vec<ModelSource> {
         let [usleep, robust] = RECOMMENDED.map(|name| self.find(name));
         [usleep.unwrap_or_default()].into_iter().chain(robust).collect()
     }
@@ -154,10 +153,10 @@ impl Library {
     /// `models` are the chosen ones, loaded. Returns `None` if the choice stands.
     pub fn stand_ins(
         &self,
-        chosen: &[Weights],
+        chosen: &[ModelSource],
         models: &[Model],
         channels: &ChannelSelection,
-    ) -> Option<Vec<Weights>> {
+    ) -> Option<Vec<ModelSource>> {
         let stand_ins = match (channels.eeg.is_empty(), channels.eog.is_empty()) {
             (true, false) => self.models_for_eog_alone(chosen, models)?,
             (false, true) => self.models_for_eeg_alone(chosen)?,
@@ -167,10 +166,14 @@ impl Library {
     }
 
     /// The chosen models that need no EEG, or else an installed published one that needs none.
-    fn models_for_eog_alone(&self, chosen: &[Weights], models: &[Model]) -> Option<Vec<Weights>> {
+    fn models_for_eog_alone(
+        &self,
+        chosen: &[ModelSource],
+        models: &[Model],
+    ) -> Option<Vec<ModelSource>> {
         let mut suitable = Vec::new();
         for (source, model) in chosen.iter().zip(models) {
-            if model.interface().takes_all
+            if model.interface().takes_all_channels
                 || model.card.takes_eog
                 || !model.card.channels.is_empty()
             {
@@ -183,7 +186,7 @@ impl Library {
         Some(suitable)
     }
 
-    fn models_for_eeg_alone(&self, chosen: &[Weights]) -> Option<Vec<Weights>> {
+    fn models_for_eeg_alone(&self, chosen: &[ModelSource]) -> Option<Vec<ModelSource>> {
         let names: Vec<_> = chosen
             .iter()
             .map(|model| self.stand_in_without_eog(model).unwrap_or(model.clone()).name_or_path())
@@ -192,8 +195,8 @@ impl Library {
     }
 
     /// If `chosen` is the published model for EEG and EOG pairs, finds its sibling for an EEG alone.
-    pub fn stand_in_without_eog(&self, chosen: &Weights) -> Option<Weights> {
-        self.find(EEG_ONLY).filter(|_| self.find(PAIR).as_ref() == Some(chosen))
+    pub fn stand_in_without_eog(&self, chosen: &ModelSource) -> Option<ModelSource> {
+        self.find(EEG_ONLY).filter(|_| self.find(EEG_AND_EOG).as_ref() == Some(chosen))
     }
 
     /// Stores a model under its card's name, which no other may have.

@@ -9,23 +9,21 @@ use sha2::Sha256;
 
 use super::ModelError;
 use super::formats::{ARCHIVE_EXTENSION, read_bytes, robust_files_in};
-use crate::networks::{Card, Model};
+use crate::networks::{Model, ModelCard};
 
 /// Model files of format 1 are recognised as SLEEPYLAND's by this text, so it cannot change.
 pub(super) const SLEEPYLAND_ORIGIN: &str = "U-Sleep as retrained and published by SLEEPYLAND";
 /// SLEEPYLAND's U-Sleep for an EEG with an EOG. The next two take one kind of channel alone.
-// RENAME: EEG_AND_EOG
-pub const PAIR: &str = "u-sleep-nsrr-2024";
+pub const EEG_AND_EOG: &str = "u-sleep-nsrr-2024";
 pub const EEG_ONLY: &str = "u-sleep-nsrr-2024_eeg";
 pub const EOG_ONLY: &str = "u-sleep-nsrr-2024_eog";
 pub const ROBUST: &str = "robustsleepnet";
 const DSLABORG: [&str; 3] = ["u-sleep-dslaborg-1", "u-sleep-dslaborg-2", "u-sleep-dslaborg-3"];
 /// Both are under the MIT licence. The first gives the confidence inside epochs.
 pub const RECOMMENDED: [&str; 2] = [DSLABORG[0], ROBUST];
-pub const SLEEPYLAND: [&str; 3] = [PAIR, EEG_ONLY, EOG_ONLY];
+pub const SLEEPYLAND: [&str; 3] = [EEG_AND_EOG, EEG_ONLY, EOG_ONLY];
 /// The terms that a user must accept before SLEEPYLAND's models are downloaded.
-// RENAME: SLEEPYLAND_TERMS
-pub const TERMS: &str = "SLEEPYLAND's maintainers state that these weights inherit the data agreements of the \
+pub const SLEEPYLAND_TERMS: &str = "SLEEPYLAND's maintainers state that these weights inherit the data agreements of the \
     National Sleep Research Resource: non-commercial research only, no redistribution, and no clinical use without authorisation.";
 
 const GITHUB: &str = "https://raw.githubusercontent.com";
@@ -43,9 +41,8 @@ const ROBUST_FILES: [(&str, &str, &str); 7] = [
 
 /// A model that can be downloaded.
 #[derive(Clone)]
-// RENAME: PublishedModel
-pub struct Published {
-    pub card: Card,
+pub struct PublishedModel {
+    pub card: ModelCard,
     /// The base addresses of its files, which are tried in turn.
     pub servers: Vec<String>,
     pub files: Vec<PublishedFile>,
@@ -59,7 +56,7 @@ pub struct PublishedFile {
     pub hash: FileHash,
     pub size_bytes: Option<u64>,
     /// If the model has several files, the card of this file when it is used alone.
-    pub card: Option<Card>,
+    pub card: Option<ModelCard>,
 }
 
 /// The hash, in hexadecimal, against which a download is checked.
@@ -73,7 +70,7 @@ pub enum FileHash {
 /// The published models, and the network settings for downloading them.
 #[derive(Clone)]
 pub struct Catalogue {
-    pub models: Vec<Published>,
+    pub models: Vec<PublishedModel>,
     pub proxy: Option<ureq::Proxy>,
     /// How long the server may stay silent.
     pub silence_timeout: Duration,
@@ -93,23 +90,23 @@ impl Default for Catalogue {
     }
 }
 
-fn robust_sleep_net() -> Published {
+fn robust_sleep_net() -> PublishedModel {
     let cohorts_without = |without: &str| {
         let names = ROBUST_FILES.iter().map(|&(cohort, ..)| cohort).filter(|&name| name != without);
         names.collect::<Vec<_>>().join(", ")
     };
-    let card = Card {
+    let card = ModelCard {
         name: ROBUST.into(),
         origin: "RobustSleepNet (Guillot and Thorey 2021), as Dreem publishes it: the mean of seven networks".into(),
         training_data: format!("{}. Each network leaves one of these cohorts out.", cohorts_without("")),
         terms: "MIT licence, Dreem. Its repository says nothing else of the weights.".into(),
         accuracy: "Its authors give kappa 0.75 to 0.83 for each network on the cohort that it left out. With hypnolens, the seven reach 0.86 on one night of another (ucddb018, one EEG, 822 epochs).".into(),
-        ..Card::default()
+        ..ModelCard::default()
     };
     let file = |(cohort, folder, hash): (&str, &str, &str)| {
         let origin = "One of the seven networks of RobustSleepNet (Guillot and Thorey 2021), as \
             Dreem publishes it";
-        let card = Card {
+        let card = ModelCard {
             name: format!("{ROBUST}-without-{}", cohort.to_lowercase()),
             origin: origin.into(),
             training_data: format!("{}.", cohorts_without(cohort)),
@@ -123,7 +120,7 @@ fn robust_sleep_net() -> Published {
             card: Some(card),
         }
     };
-    Published {
+    PublishedModel {
         files: ROBUST_FILES.map(file).into(),
         servers: vec![format!(
             "{GITHUB}/Dreem-Organization/RobustSleepNet/c8ff3f6f857299eb2bf2e9400483084d5ecd4106/pretrained_model"
@@ -133,20 +130,20 @@ fn robust_sleep_net() -> Published {
 }
 
 /// dslaborg's three training runs of U-Sleep.
-fn dslaborg() -> impl Iterator<Item = Published> {
+fn dslaborg() -> impl Iterator<Item = PublishedModel> {
     let hashes = [
         "eb88c447b543918f2e16a2ce3f4d40e9ae975b07b34f4709568d3a66ff2287ee",
         "bb764d9edcbe66e81b3286e1bb629267f369cfbe89690148ed3bf1b9a8fdb0af",
         "7a8d55940e61da3c6c1b12689647eed105724ea6cf2246ec2aef465db168aa8e",
     ];
-    (1..).zip(DSLABORG).zip(hashes).map(|((run, name), hash)| Published {
-        card: Card {
+    (1..).zip(DSLABORG).zip(hashes).map(|((run, name), hash)| PublishedModel {
+        card: ModelCard {
             name: name.into(),
             origin: format!("The full-size U-Sleep as retrained and published by dslaborg with AnySleep, run {run} of 3"),
             training_data: "The 13 cohorts of the U-Sleep study: ABC, CCSHS, CFS, CHAT, DCSM, HomePAP, MESA, MrOS, PhysioNet 2018, SHHS, SOF, and Sleep-EDF's cassette and telemetry studies.".into(),
             terms: "MIT licence, dslaborg.".into(),
             accuracy: "Its authors give a mean F1 of 0.77 on cohorts that it was not trained on. Not measured with hypnolens.".into(),
-            ..Card::default()
+            ..ModelCard::default()
         },
         servers: vec![
             "https://media.githubusercontent.com/media/dslaborg/AnySleep/850a3d150c2f66dd6058ef9e511f13b18204beb3/models".into(),
@@ -157,20 +154,20 @@ fn dslaborg() -> impl Iterator<Item = Published> {
 }
 
 /// SLEEPYLAND's three U-Sleeps, one for each combination of EEG and EOG.
-fn sleepyland() -> [Published; 3] {
+fn sleepyland() -> [PublishedModel; 3] {
     // A file is named after the epoch of training at which it was saved, and its Dice score then.
     [
-        (PAIR, 1161, "0.76550", "bfcee1f2ee16e5f124664b7e915550aaf455b370"),
+        (EEG_AND_EOG, 1161, "0.76550", "bfcee1f2ee16e5f124664b7e915550aaf455b370"),
         (EEG_ONLY, 877, "0.74960", "e30c3c649904beb79dcc36983700eb9237f4bf1b"),
         (EOG_ONLY, 1459, "0.75670", "2b1d3b3f83e6bd6f156d32c0618cb275a2dd8165"),
     ]
-    .map(|(name, epoch, dice, blob)| Published {
-        card: Card {
+    .map(|(name, epoch, dice, blob)| PublishedModel {
+        card: ModelCard {
             channels: Vec::new(),
             name: name.into(),
             origin: SLEEPYLAND_ORIGIN.into(),
             training_data: "Cohorts of the National Sleep Research Resource. The settings of the EEG model name ABC, APOE, APPLES, CCSHS, CFS, CHAT, HomePAP, MESA, MNC, MrOS, MSP, NCHSDB, SHHS, SOF, WSC and the tutorial set.".into(),
-            terms: TERMS.into(),
+            terms: SLEEPYLAND_TERMS.into(),
             accuracy: format!("Dice score {dice} on its authors' validation data. Not measured with hypnolens."),
             takes_eog: name == EOG_ONLY,
         },
@@ -179,10 +176,10 @@ fn sleepyland() -> [Published; 3] {
     })
 }
 
-impl Published {
+impl PublishedModel {
     /// Whether the user must accept the model's terms before it is downloaded.
     pub fn needs_consent(&self) -> bool {
-        self.card.terms == TERMS
+        self.card.terms == SLEEPYLAND_TERMS
     }
 }
 
@@ -199,8 +196,7 @@ impl PublishedFile {
 
 impl Catalogue {
     /// Takes every file from `server`, if one is given.
-    // RENAME: with_mirror
-    pub fn mirrored(mut self, server: Option<&str>) -> Self {
+    pub fn with_mirror(mut self, server: Option<&str>) -> Self {
         if let Some(server) = server {
             for model in &mut self.models {
                 model.servers = vec![server.trim_end_matches('/').into()];
@@ -210,13 +206,15 @@ impl Catalogue {
     }
 
     /// The published models with these names, in that order.
-    pub fn named<'a>(&'a self, names: &'a [&str]) -> impl Iterator<Item = &'a Published> + Clone {
+    pub fn named<'a>(
+        &'a self,
+        names: &'a [&str],
+    ) -> impl Iterator<Item = &'a PublishedModel> + Clone {
         names.iter().filter_map(|name| self.models.iter().find(|model| model.card.name == *name))
     }
 
     /// The size of the download of these models, such as "17.8 MB".
-    // RENAME: download_size
-    pub fn size_of(&self, names: &[&str]) -> String {
+    pub fn download_size(&self, names: &[&str]) -> String {
         let files = self.named(names).flat_map(|model| &model.files);
         format!("{:.1} MB", files.filter_map(|file| file.size_bytes).sum::<u64>() as f64 / 1e6)
     }
@@ -237,8 +235,7 @@ impl Catalogue {
 
     /// For one of RobustSleepNet's files, returns the folder that has all seven, if there is one.
     /// Any other path is returned as it is.
-    // RENAME: complete_model_path
-    pub fn whole_of(&self, path: &Path) -> PathBuf {
+    pub fn complete_model_path(&self, path: &Path) -> PathBuf {
         let is_part = files::extension_of(path) == ARCHIVE_EXTENSION;
         let is_whole = |folder: &&Path| {
             is_part && self.published_card(folder).is_some_and(|card| card.name == ROBUST)
@@ -247,7 +244,7 @@ impl Catalogue {
     }
 
     /// Recognises a file or a folder by its hashes, and returns its published card.
-    fn published_card(&self, path: &Path) -> Option<Card> {
+    fn published_card(&self, path: &Path) -> Option<ModelCard> {
         let paths = if path.is_dir() { robust_files_in(path).ok()? } else { vec![path.to_owned()] };
         let candidates: Vec<_> = (self.models.iter())
             .filter(|model| paths.len() == 1 || paths.len() == model.files.len())

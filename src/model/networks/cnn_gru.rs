@@ -14,7 +14,10 @@ use burn::tensor::{Device, Tensor};
 use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
-use super::{Definition, Input, Interface, Loss, Preparation, Recurrent, Sizes};
+use super::{
+    InputFormat, Loss, NetworkDefinition, NetworkInterface, Preparation, RecurrentLayer,
+    RequestedSizes,
+};
 
 const SAMPLE_RATE: usize = 100;
 const EPOCH_SAMPLES: usize = 30 * SAMPLE_RATE;
@@ -36,7 +39,7 @@ pub struct CnnGruDesign {
     pub inputs: usize,
     /// The number of epochs before the staged one that the network sees.
     pub past_epochs: usize,
-    pub recurrent: Recurrent,
+    pub recurrent: RecurrentLayer,
     /// The size of the recurrent layer's state.
     pub hidden: usize,
 }
@@ -56,12 +59,12 @@ pub struct CnnGru {
     hidden: usize,
 }
 
-impl Definition for CnnGru {
+impl NetworkDefinition for CnnGru {
     type Design = CnnGruDesign;
 
     const LOSS: Loss = Loss::WeightedCrossEntropy;
 
-    fn design_for(sizes: &Sizes) -> CnnGruDesign {
+    fn design_for(sizes: &RequestedSizes) -> CnnGruDesign {
         CnnGruDesign {
             inputs: sizes.inputs,
             past_epochs: sizes.past_epochs.unwrap_or(DEFAULT_PAST_EPOCHS),
@@ -74,13 +77,13 @@ impl Definition for CnnGru {
         design.past_epochs <= MAX_PAST_EPOCHS && (1..=MAX_HIDDEN).contains(&design.hidden)
     }
 
-    fn interface(design: &CnnGruDesign) -> Interface {
-        let input = Input { sample_rate: SAMPLE_RATE, preparation: Preparation::BandPassed };
-        Interface {
-            granule: EPOCH_SAMPLES,
-            context: design.past_epochs * EPOCH_SAMPLES,
-            step: EPOCH_SAMPLES,
-            ..Interface::pointwise("CNN-GRU", design.inputs, input)
+    fn interface(design: &CnnGruDesign) -> NetworkInterface {
+        let input = InputFormat { sample_rate: SAMPLE_RATE, preparation: Preparation::BandPassed };
+        NetworkInterface {
+            length_multiple: EPOCH_SAMPLES,
+            context_samples: design.past_epochs * EPOCH_SAMPLES,
+            samples_per_score: EPOCH_SAMPLES,
+            ..NetworkInterface::pointwise("CNN-GRU", design.inputs, input)
         }
     }
 
@@ -88,7 +91,7 @@ impl Definition for CnnGru {
         let features = design.inputs * FILTERS;
         let steps = (design.past_epochs + 1) * EPOCH_SAMPLES / POOL / POOL;
         let summary_size =
-            if design.recurrent == Recurrent::None { features * steps } else { design.hidden };
+            if design.recurrent == RecurrentLayer::None { features * steps } else { design.hidden };
         let padding = PaddingConfig1d::Explicit(TAPS / 2 - 1, TAPS / 2);
         let temporal_conv = |inputs| {
             Conv1dConfig::new(inputs, FILTERS, TAPS).with_padding(padding.clone()).init(device)
@@ -99,9 +102,9 @@ impl Definition for CnnGru {
                 .init(device),
             temporal: [1, FILTERS].map(temporal_conv).into(),
             dropout: DropoutConfig::new(DROPOUT).init(),
-            gru: (design.recurrent == Recurrent::Gru)
+            gru: (design.recurrent == RecurrentLayer::Gru)
                 .then(|| GruConfig::new(features, design.hidden, true).init(device)),
-            lstm: (design.recurrent == Recurrent::Lstm)
+            lstm: (design.recurrent == RecurrentLayer::Lstm)
                 .then(|| LstmConfig::new(features, design.hidden, true).init(device)),
             output: LinearConfig::new(summary_size, STAGES).init(device),
             past_epochs: design.past_epochs,
@@ -111,9 +114,9 @@ impl Definition for CnnGru {
 
     fn design(&self) -> CnnGruDesign {
         let recurrent = match (&self.gru, &self.lstm) {
-            (Some(_), _) => Recurrent::Gru,
-            (_, Some(_)) => Recurrent::Lstm,
-            _ => Recurrent::None,
+            (Some(_), _) => RecurrentLayer::Gru,
+            (_, Some(_)) => RecurrentLayer::Lstm,
+            _ => RecurrentLayer::None,
         };
         CnnGruDesign {
             inputs: self.spatial.weight.dims()[0],

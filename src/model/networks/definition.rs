@@ -4,11 +4,10 @@ use burn::nn::BatchNorm;
 use burn::tensor::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
-use super::Interface;
+use super::NetworkInterface;
 
 /// What a network must provide so that it can be stored, trained and run.
-// RENAME: NetworkDefinition
-pub trait Definition {
+pub trait NetworkDefinition {
     /// The network's sizes and variants, which is all of it except its weights.
     type Design;
 
@@ -16,7 +15,7 @@ pub trait Definition {
     const LOSS: Loss;
 
     /// Designs a new network with the sizes that a recipe asks for.
-    fn design_for(sizes: &Sizes) -> Self::Design;
+    fn design_for(sizes: &RequestedSizes) -> Self::Design;
 
     /// Checks that the network can be built and run in bounded memory.
     fn has_valid_sizes(_: &Self::Design) -> bool {
@@ -24,7 +23,7 @@ pub trait Definition {
     }
 
     /// Describes the input and output of a network with this design.
-    fn interface(design: &Self::Design) -> Interface;
+    fn interface(design: &Self::Design) -> NetworkInterface;
 
     /// Builds the network with random weights.
     fn init(design: &Self::Design, device: &Device) -> Self;
@@ -45,8 +44,7 @@ pub trait Definition {
 }
 
 /// The sizes that a recipe asks of a new network. Each kind of network uses those that apply to it.
-// RENAME: RequestedSizes
-pub struct Sizes<'a> {
+pub struct RequestedSizes<'a> {
     /// The number of input channels.
     pub inputs: usize,
     /// The number of filters at each of U-Sleep's levels.
@@ -56,14 +54,13 @@ pub struct Sizes<'a> {
     /// The number of earlier epochs that CNN-GRU sees.
     pub past_epochs: Option<usize>,
     /// The kind of CNN-GRU's recurrent layer.
-    pub recurrent: Option<Recurrent>,
+    pub recurrent: Option<RecurrentLayer>,
 }
 
 /// The kind of layer that summarises CNN-GRU's features over time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-// RENAME: RecurrentLayer
-pub enum Recurrent {
+pub enum RecurrentLayer {
     #[default]
     Gru,
     Lstm,

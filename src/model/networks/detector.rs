@@ -10,8 +10,10 @@ use burn::tensor::ops::MaxPoolOptions;
 use burn::tensor::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
-use super::layers::{Block, repeat_steps};
-use super::{Definition, Input, Interface, Loss, Preparation, Sizes, Task};
+use super::layers::{ConvBlock, repeat_steps};
+use super::{
+    InputFormat, Loss, ModelTask, NetworkDefinition, NetworkInterface, Preparation, RequestedSizes,
+};
 
 /// The sizes of one convolution, or of one transposed convolution.
 #[derive(Clone, Copy)]
@@ -60,7 +62,7 @@ pub struct DetectorDesign {
 /// An encoder and a decoder with a skip connection around each level.
 #[derive(Module, Debug)]
 pub struct ArousalDetector {
-    encoder: Vec<Block>,
+    encoder: Vec<ConvBlock>,
     decoder: Vec<TransposedBlock>,
     dropout: Dropout,
     output: Conv1d,
@@ -73,12 +75,12 @@ pub struct TransposedBlock {
     norm: BatchNorm,
 }
 
-fn encoder_block(inputs: usize, shape: LayerShape, device: &Device) -> Block {
+fn encoder_block(inputs: usize, shape: LayerShape, device: &Device) -> ConvBlock {
     let LayerShape { taps, outputs, stride } = shape;
     let conv = Conv1dConfig::new(inputs, outputs, taps)
         .with_stride(stride)
         .with_padding(PaddingConfig1d::Explicit(taps / 2, taps / 2));
-    Block { conv: conv.init(device), norm: BatchNormConfig::new(outputs).init(device) }
+    ConvBlock { conv: conv.init(device), norm: BatchNormConfig::new(outputs).init(device) }
 }
 
 fn decoder_block(inputs: usize, shape: LayerShape, device: &Device) -> TransposedBlock {
@@ -92,22 +94,22 @@ fn decoder_block(inputs: usize, shape: LayerShape, device: &Device) -> Transpose
     TransposedBlock { conv: conv.init(device), norm: BatchNormConfig::new(outputs).init(device) }
 }
 
-impl Definition for ArousalDetector {
+impl NetworkDefinition for ArousalDetector {
     type Design = DetectorDesign;
 
     const LOSS: Loss = Loss::WeightedCrossEntropy;
 
-    fn design_for(sizes: &Sizes) -> DetectorDesign {
+    fn design_for(sizes: &RequestedSizes) -> DetectorDesign {
         DetectorDesign { inputs: sizes.inputs }
     }
 
-    fn interface(design: &DetectorDesign) -> Interface {
-        let input = Input { sample_rate: SAMPLE_RATE, preparation: Preparation::AnySignal };
-        Interface {
-            task: Task::Arousals,
-            granule: TOTAL_STRIDE,
-            reach: REACH_SAMPLES,
-            ..Interface::pointwise("Arousal detector", design.inputs, input)
+    fn interface(design: &DetectorDesign) -> NetworkInterface {
+        let input = InputFormat { sample_rate: SAMPLE_RATE, preparation: Preparation::AnySignal };
+        NetworkInterface {
+            task: ModelTask::Arousals,
+            length_multiple: TOTAL_STRIDE,
+            reach_samples: REACH_SAMPLES,
+            ..NetworkInterface::pointwise("Arousal detector", design.inputs, input)
         }
     }
 

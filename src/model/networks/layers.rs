@@ -7,8 +7,7 @@ use burn::tensor::Tensor;
 
 /// A convolution and the batch norm that follows it.
 #[derive(Module, Debug)]
-// RENAME: ConvBlock
-pub struct Block {
+pub struct ConvBlock {
     pub conv: Conv1d,
     pub norm: BatchNorm,
 }

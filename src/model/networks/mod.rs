@@ -1,6 +1,6 @@
 //! The neural networks, behind one interface.
 //!
-//! To add a network, write a module that implements [`Definition`], and add a row to the table
+//! To add a network, write a module that implements [`NetworkDefinition`], and add a row to the table
 //! below.
 
 mod cnn_gru;
@@ -17,9 +17,11 @@ pub(super) mod tests;
 pub mod usleep;
 pub mod utime;
 
-pub use self::definition::{Definition, Loss, Recurrent, Sizes};
-pub use self::interface::{CLIP, EPOCH_SAMPLES, Input, Interface, Preparation, SAMPLE_RATE, Task};
-pub use self::model::{Card, Model};
+pub use self::definition::{Loss, NetworkDefinition, RecurrentLayer, RequestedSizes};
+pub use self::interface::{
+    CLIP_IQRS, EPOCH_SAMPLES, InputFormat, ModelTask, NetworkInterface, Preparation, SAMPLE_RATE,
+};
+pub use self::model::{Model, ModelCard};
 
 // A row's name, in kebab case, is stored in model files and recipes, so it cannot change.
 table::networks! {
@@ -34,14 +36,12 @@ table::networks! {
 
 impl Network {
     /// Returns the network if it is a U-Sleep.
-    // RENAME: as_usleep
-    pub fn usleep(&self) -> Option<&usleep::USleep> {
+    pub fn as_usleep(&self) -> Option<&usleep::USleep> {
         if let Self::USleep(network) = self { Some(network) } else { None }
     }
 
     /// Returns the network if it is a RobustSleepNet.
-    // RENAME: as_robust_sleep_net
-    pub fn robust(&self) -> Option<&robust::RobustSleepNet> {
+    pub fn as_robust_sleep_net(&self) -> Option<&robust::RobustSleepNet> {
         if let Self::RobustSleepNet(network) = self { Some(network) } else { None }
     }
 }

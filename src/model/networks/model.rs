@@ -2,20 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Interface, Network};
+use super::{Network, NetworkInterface};
 
 /// A trained network and its description, as a model file holds them.
 #[derive(Clone, Debug)]
 pub struct Model {
-    pub card: Card,
+    pub card: ModelCard,
     pub network: Network,
 }
 
 /// What a user should know about a model. It is stored with the weights.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-// RENAME: ModelCard
-pub struct Card {
+pub struct ModelCard {
     pub name: String,
     /// Where the weights come from.
     pub origin: String,
@@ -33,7 +32,7 @@ pub struct Card {
 }
 
 impl Model {
-    pub fn interface(&self) -> Interface {
+    pub fn interface(&self) -> NetworkInterface {
         self.network.design().interface()
     }
 
@@ -60,7 +59,7 @@ impl Model {
         }
         let interface = self.interface();
         let description = match interface.inputs {
-            _ if interface.takes_all => "Any number of EEGs and EOGs, all at once.",
+            _ if interface.takes_all_channels => "Any number of EEGs and EOGs, all at once.",
             1 if self.card.takes_eog => "One EOG.",
             1 => "One EEG.",
             _ => "One EEG and one EOG. Without an EOG, the EEG fills both.",

@@ -7,7 +7,7 @@ use burn::backend::flex::FlexTensor;
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param};
 use burn::tensor::{Device, Tensor, TensorData};
 
-use super::{Design, Network};
+use super::{Network, NetworkDesign};
 
 /// The names of the modules that lead to the parameter being visited.
 #[derive(Default)]
@@ -23,8 +23,10 @@ impl ModulePath {
 }
 
 /// Calls `on_parameter` with the name, shape and values of every parameter and running statistic.
-// RENAME: for_each_parameter
-pub fn visit(network: &Network, on_parameter: impl FnMut(String, Vec<usize>, Vec<f32>)) {
+pub fn for_each_parameter(
+    network: &Network,
+    on_parameter: impl FnMut(String, Vec<usize>, Vec<f32>),
+) {
     network.valid().visit(&mut ParameterReader { path: ModulePath::default(), on_parameter });
 }
 
@@ -44,15 +46,18 @@ impl<F: FnMut(String, Vec<usize>, Vec<f32>)> ModuleVisitor for ParameterReader<F
 
     fn visit_float<const D: usize>(&mut self, parameter: &Param<Tensor<D>>) {
         let tensor = parameter.val();
-        (self.on_parameter)(self.path.parameter_name(), tensor.dims().into(), values(tensor));
+        (self.on_parameter)(
+            self.path.parameter_name(),
+            tensor.dims().into(),
+            tensor_values(tensor),
+        );
     }
 }
 
 /// Builds a new network with the values that `lookup` returns for each parameter's name and shape.
 /// Where it returns `None`, the parameter keeps its random initial values.
-// RENAME: build_by_name
-pub fn fill(
-    design: &Design,
+pub fn build_by_name(
+    design: &NetworkDesign,
     device: &Device,
     lookup: impl FnMut(&str, &[usize]) -> Option<Vec<f32>>,
 ) -> Network {
@@ -88,21 +93,19 @@ impl<F: FnMut(&str, &[usize]) -> Option<Vec<f32>>> ModuleMapper for ParameterWri
 /// Returns the values of all parameters and running statistics in one list.
 pub fn flatten(network: &Network) -> Vec<f32> {
     let mut weights = Vec::new();
-    visit(network, |_, _, values| weights.extend(values));
+    for_each_parameter(network, |_, _, values| weights.extend(values));
     weights
 }
 
 /// Builds a new network from the list that [`flatten`] returned for this design.
-// RENAME: unflatten
-pub fn build(design: &Design, mut weights: &[f32], device: &Device) -> Network {
-    fill(design, device, |_, shape| {
+pub fn unflatten(design: &NetworkDesign, mut weights: &[f32], device: &Device) -> Network {
+    build_by_name(design, device, |_, shape| {
         weights.split_off(..shape.iter().product()).map(<[f32]>::to_vec)
     })
 }
 
 /// Copies a tensor's values in row-major order.
-// RENAME: tensor_values
-pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
+pub fn tensor_values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
     tensor.into_data().try_into_vec_as().expect("the network's tensors hold floats")
 }
 
@@ -113,7 +116,7 @@ impl SharedValues {
     pub fn from_tensor<const D: usize>(tensor: Tensor<D>) -> Self {
         match tensor.clone().try_into_primitive::<Flex>() {
             Ok(on_cpu) => Self(on_cpu.to_contiguous()),
-            Err(_) => values(tensor).into(),
+            Err(_) => tensor_values(tensor).into(),
         }
     }
 }

@@ -11,17 +11,15 @@ macro_rules! networks {
         #[derive(Clone, Copy, Debug, PartialEq)]
         #[derive(serde::Serialize, serde::Deserialize, clap::ValueEnum)]
         #[serde(rename_all = "kebab-case")]
-        // RENAME: NetworkKind
-        pub enum Kind {
+        pub enum NetworkKind {
             $($name,)+
         }
 
         /// A network's kind and sizes, which is all of it except its weights.
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
         #[serde(tag = "architecture", rename_all = "kebab-case")]
-        // RENAME: NetworkDesign
-        pub enum Design {
-            $($(#[$design_attribute])* $name(<$network as Definition>::Design),)+
+        pub enum NetworkDesign {
+            $($(#[$design_attribute])* $name(<$network as NetworkDefinition>::Design),)+
         }
 
         /// A network of any kind, with its weights.
@@ -31,27 +29,25 @@ macro_rules! networks {
             $($name($network),)+
         }
 
-        impl Kind {
+        impl NetworkKind {
             /// Designs a new network of this kind.
-            pub fn design(self, sizes: &Sizes) -> Design {
+            pub fn design(self, sizes: &RequestedSizes) -> NetworkDesign {
                 match self {
-                    $(Self::$name => Design::$name(<$network>::design_for(sizes)),)+
+                    $(Self::$name => NetworkDesign::$name(<$network>::design_for(sizes)),)+
                 }
             }
         }
 
-        impl Design {
+        impl NetworkDesign {
             /// Returns the loss that the network's paper trains it with.
-            // RENAME: default_loss
-            pub fn loss(&self) -> Loss {
+            pub fn default_loss(&self) -> Loss {
                 match self {
                     $(Self::$name(_) => <$network>::LOSS,)+
                 }
             }
 
             /// Checks that the network can be built and run in bounded memory.
-            // RENAME: has_valid_sizes
-            pub fn is_sound(&self) -> bool {
+            pub fn has_valid_sizes(&self) -> bool {
                 const MAX_INPUTS: usize = 64;
                 let has_valid_sizes = match self {
                     $(Self::$name(design) => <$network>::has_valid_sizes(design),)+
@@ -59,7 +55,7 @@ macro_rules! networks {
                 has_valid_sizes && (1..=MAX_INPUTS).contains(&self.interface().inputs)
             }
 
-            pub fn interface(&self) -> Interface {
+            pub fn interface(&self) -> NetworkInterface {
                 match self {
                     $(Self::$name(design) => <$network>::interface(design),)+
                 }
@@ -74,9 +70,9 @@ macro_rules! networks {
         }
 
         impl Network {
-            pub fn design(&self) -> Design {
+            pub fn design(&self) -> NetworkDesign {
                 match self {
-                    $(Self::$name(network) => Design::$name(network.design()),)+
+                    $(Self::$name(network) => NetworkDesign::$name(network.design()),)+
                 }
             }
 
@@ -94,8 +90,7 @@ macro_rules! networks {
                 }
             }
 
-            // RENAME: batch_norms
-            pub fn norms(&mut self) -> Vec<&mut burn::nn::BatchNorm> {
+            pub fn batch_norms(&mut self) -> Vec<&mut burn::nn::BatchNorm> {
                 match self {
                     $(Self::$name(network) => network.batch_norms(),)+
                 }

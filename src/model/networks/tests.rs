@@ -6,13 +6,12 @@ use burn::nn::conv::Conv1d;
 use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
-use super::parameters::{self, values};
-use super::usleep::{Architecture, BurnOperators, Padding, USleep};
-use super::{Card, Definition, Design, EPOCH_SAMPLES, Model, Network, utime};
+use super::parameters::{self, tensor_values};
+use super::usleep::{BurnOperators, Padding, USleep, USleepDesign};
+use super::{EPOCH_SAMPLES, Model, ModelCard, Network, NetworkDefinition, NetworkDesign, utime};
 
 /// Returns pseudo-random values between -1 and 1 that are the same in every run.
-// RENAME: pseudo_random
-pub fn scattered(count: usize, seed: usize) -> Vec<f32> {
+pub fn pseudo_random(count: usize, seed: usize) -> Vec<f32> {
     (0..count)
         .map(|index| (((index + 1) * (index + 7919 * seed + 13) % 2003) as f32 - 1001.0) / 1001.0)
         .collect()
@@ -33,7 +32,7 @@ impl WeightFiller<'_> {
         centre: f32,
     ) -> TensorData {
         self.seed += 1;
-        let unit_values = scattered(shape.iter().product(), self.seed);
+        let unit_values = pseudo_random(shape.iter().product(), self.seed);
         TensorData::new(unit_values.iter().map(|value| value * spread + centre).collect(), shape)
     }
 
@@ -61,7 +60,7 @@ impl WeightFiller<'_> {
 /// output differs from epoch to epoch.
 pub fn small_network(filters: &[usize], inputs: usize, taps: usize, device: &Device) -> USleep {
     let design =
-        Architecture { inputs, filters: filters.to_vec(), taps, ..Architecture::full_size() };
+        USleepDesign { inputs, filters: filters.to_vec(), taps, ..USleepDesign::full_size() };
     let mut network = USleep::init(&design, device);
     let decoder =
         network.decoder.iter_mut().flat_map(|level| [&mut level.upsample, &mut level.merge]);
@@ -83,12 +82,11 @@ pub fn small_network(filters: &[usize], inputs: usize, taps: usize, device: &Dev
 pub fn small_model(inputs: usize, taps: usize) -> Model {
     let filters = [3, 5, 7, 13, 9, 4, 6, 8, 5, 17];
     let network = small_network(&filters, inputs, taps, &Device::flex());
-    Model { card: Card::default(), network: Network::USleep(network) }
+    Model { card: ModelCard::default(), network: Network::USleep(network) }
 }
 
 /// Changes where a U-Sleep model pads the night.
-// RENAME: with_padding
-pub fn padded(mut model: Model, padding: Padding) -> Model {
+pub fn with_padding(mut model: Model, padding: Padding) -> Model {
     let Network::USleep(network) = &mut model.network else { panic!("only U-Sleep has a padding") };
     network.padding = padding;
     model
@@ -96,8 +94,7 @@ pub fn padded(mut model: Model, padding: Padding) -> Model {
 
 /// Runs the burn module on a whole night at once, with burn's own operators. Returns the
 /// probabilities as `[row][stage]`. The fused kernels are tested against this.
-// RENAME: reference_probabilities
-pub fn by_module(
+pub fn reference_probabilities(
     network: &USleep,
     signals: &[Vec<f32>],
     samples_per_row: usize,
@@ -115,14 +112,15 @@ pub fn by_module(
     let input = Tensor::from_data(TensorData::new(input, [1, signals.len(), input_length]), device);
     let network = network.clone().to_device(device);
     let scores = network.dense_scores(input, BurnOperators).narrow(2, 0, samples_in_whole_epochs);
-    values(softmax(network.classify(scores, samples_per_row), 1).swap_dims(1, 2))
+    tensor_values(softmax(network.classify(scores, samples_per_row), 1).swap_dims(1, 2))
 }
 
 #[test]
 fn u_time_has_the_papers_size() {
-    let network = Design::UTime(utime::Design::of_paper(1, 16)).init(&Device::flex());
+    let network =
+        NetworkDesign::UTime(utime::UTimeDesign::as_in_paper(1, 16)).init(&Device::flex());
     let mut trainable_count = 0;
-    parameters::visit(&network, |name, _, values| {
+    parameters::for_each_parameter(&network, |name, _, values| {
         if !name.contains("running") {
             trainable_count += values.len();
         }

@@ -13,13 +13,12 @@ use burn::tensor::{Device, Tensor};
 use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
-use super::layers::Block;
-use super::{Definition, Input, Interface, Loss, Sizes};
+use super::layers::ConvBlock;
+use super::{InputFormat, Loss, NetworkDefinition, NetworkInterface, RequestedSizes};
 
 /// The sizes and variant of a U-Sleep.
 #[derive(Clone, Debug, PartialEq)]
-// RENAME: USleepDesign
-pub struct Architecture {
+pub struct USleepDesign {
     pub inputs: usize,
     /// The number of filters of each encoder block, and then of the bottom block.
     pub filters: Vec<usize>,
@@ -49,7 +48,7 @@ pub enum Padding {
 #[derive(Module, Debug)]
 pub struct USleep {
     /// The blocks from the top level down, with the bottom block last.
-    pub encoder: Vec<Block>,
+    pub encoder: Vec<ConvBlock>,
     /// The levels from the deepest up.
     pub decoder: Vec<DecoderLevel>,
     /// This layer gives the dense scores, which are a few values for every sample.
@@ -66,9 +65,9 @@ pub struct USleep {
 #[derive(Module, Debug)]
 pub struct DecoderLevel {
     /// This block reads the level below, with each sample repeated.
-    pub upsample: Block,
+    pub upsample: ConvBlock,
     /// This block reads the skip connection and the output of `upsample`.
-    pub merge: Block,
+    pub merge: ConvBlock,
 }
 
 /// How a layer's input is made from its sources.
@@ -97,7 +96,7 @@ impl Wiring {
 pub trait LayerOperators: Copy {
     /// Concatenates the sources' channels and pools or repeats them in time. Then applies the
     /// convolution, an ELU and the batch norm.
-    fn block(self, block: &Block, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3>;
+    fn block(self, block: &ConvBlock, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3>;
 
     /// Applies the convolution, then tanh.
     fn dense(self, conv: &Conv1d, features: Tensor<3>) -> Tensor<3>;
@@ -108,7 +107,7 @@ pub trait LayerOperators: Copy {
 pub struct BurnOperators;
 
 impl LayerOperators for BurnOperators {
-    fn block(self, block: &Block, wiring: Wiring, mut sources: Vec<Tensor<3>>) -> Tensor<3> {
+    fn block(self, block: &ConvBlock, wiring: Wiring, mut sources: Vec<Tensor<3>>) -> Tensor<3> {
         let joined = if sources.len() == 1 { sources.remove(0) } else { Tensor::cat(sources, 1) };
         let input = match wiring {
             Wiring::Plain => joined,
@@ -123,7 +122,7 @@ impl LayerOperators for BurnOperators {
     }
 }
 
-impl Architecture {
+impl USleepDesign {
     /// Returns the paper's design.
     pub fn full_size() -> Self {
         Self {
@@ -138,35 +137,35 @@ impl Architecture {
     }
 }
 
-impl Definition for USleep {
-    type Design = Architecture;
+impl NetworkDefinition for USleep {
+    type Design = USleepDesign;
 
     const LOSS: Loss = Loss::CrossEntropy;
 
-    fn design_for(&Sizes { inputs, filters, .. }: &Sizes) -> Architecture {
-        Architecture {
+    fn design_for(&RequestedSizes { inputs, filters, .. }: &RequestedSizes) -> USleepDesign {
+        USleepDesign {
             inputs,
             filters: filters.into(),
             dense_channels: filters[0],
-            ..Architecture::full_size()
+            ..USleepDesign::full_size()
         }
     }
 
-    fn interface(design: &Architecture) -> Interface {
+    fn interface(design: &USleepDesign) -> NetworkInterface {
         let total_pooling = 1 << (design.filters.len() - 1);
-        Interface {
-            granule: total_pooling,
-            reach: total_pooling * (design.taps * 3 / 2 + 2),
-            ..Interface::pointwise("U-Sleep", design.inputs, Input::USLEEP)
+        NetworkInterface {
+            length_multiple: total_pooling,
+            reach_samples: total_pooling * (design.taps * 3 / 2 + 2),
+            ..NetworkInterface::pointwise("U-Sleep", design.inputs, InputFormat::USLEEP)
         }
     }
 
-    fn init(design: &Architecture, device: &Device) -> Self {
+    fn init(design: &USleepDesign, device: &Device) -> Self {
         let conv = |inputs, outputs, taps: usize| {
             let padding = PaddingConfig1d::Explicit((taps - 1) / 2, taps / 2);
             Conv1dConfig::new(inputs, outputs, taps).with_padding(padding).init(device)
         };
-        let block = |inputs, outputs, taps| Block {
+        let block = |inputs, outputs, taps| ConvBlock {
             conv: conv(inputs, outputs, taps),
             norm: BatchNormConfig::new(outputs).with_epsilon(design.norm_epsilon).init(device),
         };
@@ -191,9 +190,9 @@ impl Definition for USleep {
         }
     }
 
-    fn design(&self) -> Architecture {
+    fn design(&self) -> USleepDesign {
         let [_, inputs, taps] = self.encoder[0].conv.weight.dims();
-        Architecture {
+        USleepDesign {
             inputs,
             filters: self.encoder.iter().map(|block| block.conv.weight.dims()[0]).collect(),
             taps,
@@ -262,13 +261,12 @@ impl USleep {
 
     /// Returns the stages' logits for each segment of the dense scores.
     pub fn classify(&self, dense_scores: Tensor<3>, segment_samples: usize) -> Tensor<3> {
-        let hidden = self.hidden.forward(Self::pool(dense_scores, segment_samples));
+        let hidden = self.hidden.forward(Self::segment_means(dense_scores, segment_samples));
         self.output.forward(if self.classifier_elu { elu(hidden, 1.0) } else { hidden })
     }
 
     /// Returns the mean of each whole segment.
-    // RENAME: segment_means
-    pub fn pool(dense_scores: Tensor<3>, segment_samples: usize) -> Tensor<3> {
+    pub fn segment_means(dense_scores: Tensor<3>, segment_samples: usize) -> Tensor<3> {
         let [batch, channels, samples] = dense_scores.dims();
         let segments = samples / segment_samples;
         let whole_segments = if samples % segment_samples == 0 {

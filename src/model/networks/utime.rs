@@ -10,8 +10,8 @@ use burn::tensor::{Device, Tensor};
 use hypnolens_core::scoring::STAGES;
 use serde::{Deserialize, Serialize};
 
-use super::layers::{Block, repeat_steps};
-use super::{Definition, Input, Interface, Loss, Preparation, Sizes};
+use super::layers::{ConvBlock, repeat_steps};
+use super::{InputFormat, Loss, NetworkDefinition, NetworkInterface, Preparation, RequestedSizes};
 
 /// The filters at the first level in the paper.
 const PAPER_FIRST_FILTERS: usize = 16;
@@ -25,8 +25,7 @@ const MAX_REACH_SAMPLES: usize = 1 << 19;
 
 /// The sizes and variant of a U-Time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-// RENAME: UTimeDesign
-pub struct Design {
+pub struct UTimeDesign {
     pub inputs: usize,
     /// The number of filters at each level, from the top to the bottom.
     pub filters: Vec<usize>,
@@ -47,19 +46,18 @@ pub struct Design {
 #[derive(Module, Debug)]
 pub struct UTime {
     /// There are two blocks for each level, from the top to the bottom.
-    encoder: Vec<Vec<Block>>,
+    encoder: Vec<Vec<ConvBlock>>,
     /// There are three blocks for each level, from the deepest up.
-    decoder: Vec<Vec<Block>>,
+    decoder: Vec<Vec<ConvBlock>>,
     dense: Conv1d,
     hidden: Option<Conv1d>,
     output: Conv1d,
     pub elu: bool,
 }
 
-impl Design {
+impl UTimeDesign {
     /// Returns the paper's design, in which the filters double from level to level.
-    // RENAME: as_in_paper
-    pub fn of_paper(inputs: usize, first_filters: usize) -> Self {
+    pub fn as_in_paper(inputs: usize, first_filters: usize) -> Self {
         let filters = (0..5).map(|level| first_filters << level).collect();
         Self {
             inputs,
@@ -84,7 +82,7 @@ impl Design {
         reach + stride * self.taps
     }
 
-    fn encoder_level(&self, level: usize, device: &Device) -> Vec<Block> {
+    fn encoder_level(&self, level: usize, device: &Device) -> Vec<ConvBlock> {
         let is_bottom = level == self.pools.len();
         let dilation = if is_bottom { 1 } else { self.dilation };
         let inputs = if level == 0 { self.inputs } else { self.filters[level - 1] };
@@ -96,7 +94,7 @@ impl Design {
     }
 
     /// Makes the block that follows the upsampling, and the two that merge in the skip connection.
-    fn decoder_level(&self, level: usize, device: &Device) -> Vec<Block> {
+    fn decoder_level(&self, level: usize, device: &Device) -> Vec<ConvBlock> {
         let filters = self.filters[level];
         vec![
             conv_block(self.filters[level + 1], filters, self.pools[level], 1, device),
@@ -106,16 +104,16 @@ impl Design {
     }
 }
 
-impl Definition for UTime {
-    type Design = Design;
+impl NetworkDefinition for UTime {
+    type Design = UTimeDesign;
 
     const LOSS: Loss = Loss::Dice;
 
-    fn design_for(sizes: &Sizes) -> Design {
-        Design::of_paper(sizes.inputs, sizes.first_filters.unwrap_or(PAPER_FIRST_FILTERS))
+    fn design_for(sizes: &RequestedSizes) -> UTimeDesign {
+        UTimeDesign::as_in_paper(sizes.inputs, sizes.first_filters.unwrap_or(PAPER_FIRST_FILTERS))
     }
 
-    fn has_valid_sizes(design: &Design) -> bool {
+    fn has_valid_sizes(design: &UTimeDesign) -> bool {
         let single_sizes = [design.taps, design.dilation, design.dense_channels];
         let mut sizes = design.filters.iter().chain(&design.pools).chain(&single_sizes);
         (1..=MAX_LEVELS).contains(&design.pools.len())
@@ -125,16 +123,16 @@ impl Definition for UTime {
             && design.reach_samples() <= MAX_REACH_SAMPLES
     }
 
-    fn interface(design: &Design) -> Interface {
-        let input = Input { sample_rate: 100, preparation: Preparation::WildEpochsZeroed };
-        Interface {
-            granule: design.pools.iter().product(),
-            reach: design.reach_samples(),
-            ..Interface::pointwise("U-Time", design.inputs, input)
+    fn interface(design: &UTimeDesign) -> NetworkInterface {
+        let input = InputFormat { sample_rate: 100, preparation: Preparation::OutlierEpochsZeroed };
+        NetworkInterface {
+            length_multiple: design.pools.iter().product(),
+            reach_samples: design.reach_samples(),
+            ..NetworkInterface::pointwise("U-Time", design.inputs, input)
         }
     }
 
-    fn init(design: &Design, device: &Device) -> Self {
+    fn init(design: &UTimeDesign, device: &Device) -> Self {
         let levels = 0..design.filters.len();
         let upper_levels = 0..design.pools.len();
         let pointwise_conv = |inputs, outputs| same_length_conv(inputs, outputs, 1, 1, device);
@@ -149,12 +147,12 @@ impl Definition for UTime {
         }
     }
 
-    fn design(&self) -> Design {
+    fn design(&self) -> UTimeDesign {
         let first_conv = &self.encoder[0][0].conv;
-        let filters = |blocks: &Vec<Block>| blocks[0].conv.weight.dims()[0];
+        let filters = |blocks: &Vec<ConvBlock>| blocks[0].conv.weight.dims()[0];
         // The convolution after an upsampling has as many taps as the pooling that it undoes.
-        let pooling = |blocks: &Vec<Block>| blocks[0].conv.weight.dims()[2];
-        Design {
+        let pooling = |blocks: &Vec<ConvBlock>| blocks[0].conv.weight.dims()[2];
+        UTimeDesign {
             inputs: first_conv.weight.dims()[1],
             filters: self.encoder.iter().map(filters).collect(),
             pools: self.decoder.iter().rev().map(pooling).collect(),
@@ -201,7 +199,7 @@ impl UTime {
         if self.elu { elu(features, 1.0) } else { relu(features) }
     }
 
-    fn run_blocks(&self, blocks: &[Block], mut features: Tensor<3>) -> Tensor<3> {
+    fn run_blocks(&self, blocks: &[ConvBlock], mut features: Tensor<3>) -> Tensor<3> {
         for block in blocks {
             features = block.norm.forward(self.activate(block.conv.forward(features)));
         }
@@ -231,8 +229,8 @@ fn conv_block(
     taps: usize,
     dilation: usize,
     device: &Device,
-) -> Block {
-    Block {
+) -> ConvBlock {
+    ConvBlock {
         conv: same_length_conv(inputs, outputs, taps, dilation, device),
         norm: BatchNormConfig::new(outputs).with_epsilon(NORM_EPSILON).init(device),
     }

@@ -7,31 +7,29 @@ use burn::module::Module;
 use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, TensorData};
 
-use super::Rate;
+use super::OutputRate;
 use crate::kernels::engine::{DeviceChoice, gpu_unavailable_notice};
-use crate::kernels::gpu::{Gpu, guarded};
-use crate::networks::parameters::{self, values};
-use crate::networks::{Interface, Network};
+use crate::kernels::gpu::{Gpu, catch_driver_panic};
+use crate::networks::parameters::{self, tensor_values};
+use crate::networks::{Network, NetworkInterface};
 
 /// A network on a device, run by burn's own operators.
-// RENAME: BurnRunner
-pub struct Stock {
-    // RENAME: device_name
-    pub name: String,
+pub struct BurnRunner {
+    pub device_name: String,
     pub network: Network,
-    interface: Interface,
+    interface: NetworkInterface,
     device: Device,
     /// While a GPU is in use, this is the copy on the CPU that takes over if the GPU fails.
     cpu_fallback: Option<Network>,
 }
 
-impl Stock {
+impl BurnRunner {
     /// The number of epochs to run at a time.
     pub const TILE_EPOCHS: usize = 64;
 
     pub fn on_cpu(network: &Network) -> Self {
         Self {
-            name: "CPU".into(),
+            device_name: "CPU".into(),
             network: network.valid(),
             interface: network.design().interface(),
             device: Device::flex(),
@@ -43,10 +41,11 @@ impl Stock {
         let gpu = Gpu::shared()?;
         let design = network.design();
         // A clone would share its running statistics with the original, so it is rebuilt.
-        let copy =
-            guarded(|| Ok(parameters::build(&design, &parameters::flatten(network), &gpu.device)))?;
+        let copy = catch_driver_panic(|| {
+            Ok(parameters::unflatten(&design, &parameters::flatten(network), &gpu.device))
+        })?;
         Ok(Self {
-            name: gpu.name(),
+            device_name: gpu.name(),
             network: copy,
             interface: design.interface(),
             device: gpu.device,
@@ -56,8 +55,7 @@ impl Stock {
 
     /// Puts the network on the chosen device. If a GPU was wanted and cannot be used, this takes
     /// the CPU and also returns a notice for the user.
-    // RENAME: on_device
-    pub fn choose(network: &Network, choice: DeviceChoice) -> (Self, Option<String>) {
+    pub fn on_device(network: &Network, choice: DeviceChoice) -> (Self, Option<String>) {
         if !choice.wants_gpu() {
             return (Self::on_cpu(network), None);
         }
@@ -84,13 +82,13 @@ impl Stock {
         &self,
         signals: &[&[f32]],
         samples: &Range<usize>,
-        rates: &[Rate],
+        rates: &[OutputRate],
         rows_by_rate: &[Range<usize>],
     ) -> Result<Vec<Vec<f32>>, String> {
         let scored = self.widen_to_receptive_field(samples, signals[0].len());
         let input = self.input_data(signals, &scored);
-        guarded(|| {
-            let scores = values(self.network.scores(Tensor::from_data(input, &self.device)));
+        catch_driver_panic(|| {
+            let scores = tensor_values(self.network.scores(Tensor::from_data(input, &self.device)));
             let by_rate = rates.iter().zip(rows_by_rate);
             Ok(by_rate.map(|(&rate, rows)| self.classify(&scores, &scored, rate, rows)).collect())
         })
@@ -102,7 +100,8 @@ impl Stock {
         samples: &Range<usize>,
         night_samples: usize,
     ) -> Range<usize> {
-        let Interface { granule, reach, .. } = self.interface;
+        let NetworkInterface { length_multiple: granule, reach_samples: reach, .. } =
+            self.interface;
         let night_end = night_samples.max(samples.end).next_multiple_of(granule);
         let start = samples.start.saturating_sub(reach) / granule * granule;
         let end = (samples.end + reach).next_multiple_of(granule).min(night_end);
@@ -111,7 +110,7 @@ impl Stock {
 
     /// Copies the `scored` samples and the context before them, with zeros outside the night.
     fn input_data(&self, signals: &[&[f32]], scored: &Range<usize>) -> TensorData {
-        let context = self.interface.context;
+        let context = self.interface.context_samples;
         let length = scored.len() + context;
         let mut input = Vec::with_capacity(signals.len() * length);
         for signal in signals {
@@ -129,13 +128,13 @@ impl Stock {
         &self,
         scores: &[f32],
         scored: &Range<usize>,
-        rate: Rate,
+        rate: OutputRate,
         rows: &Range<usize>,
     ) -> Vec<f32> {
         if rows.is_empty() {
             return Vec::new();
         }
-        let step = self.interface.step;
+        let step = self.interface.samples_per_score;
         let first_step = |row| rate.first_sample(row).saturating_sub(scored.start) / step;
         let edges: Vec<_> = (rows.start..=rows.end).map(first_step).collect();
         let features = scores.chunks(scored.len() / step);
@@ -148,6 +147,6 @@ impl Stock {
             }
         }
         let means = Tensor::from_data(TensorData::new(means, shape), &self.device);
-        values(softmax(self.network.logits(means), 1).swap_dims(1, 2))
+        tensor_values(softmax(self.network.logits(means), 1).swap_dims(1, 2))
     }
 }

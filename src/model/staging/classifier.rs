@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use hypnolens_core::scoring::{Probabilities, STAGES};
 
-use super::Rate;
-use crate::kernels::cpu::{self, ChannelRows, ConvKernel, Isa, ScratchBuffer};
+use super::OutputRate;
+use crate::kernels::cpu::{self, ChannelRows, ConvKernel, InstructionSet, ScratchBuffer};
 use crate::kernels::graph::{Activation, FusedConv, Tile};
 use crate::networks::usleep::USleep;
 
@@ -39,10 +39,10 @@ impl SegmentClassifier {
         &self,
         tile: &Tile,
         scores: &[f32],
-        rate: Rate,
+        rate: OutputRate,
         rows: Range<usize>,
     ) -> Vec<Probabilities> {
-        let isa = Isa::best();
+        let isa = InstructionSet::best();
         let stride = cpu::stride_for(STRIP_ROWS);
         let channels = scores.len() / tile.bins();
         let [means, hidden, logits] = &mut <[ScratchBuffer; 3]>::default();
@@ -72,7 +72,7 @@ impl SegmentClassifier {
 fn average_scores(
     tile: &Tile,
     scores: &[f32],
-    rate: Rate,
+    rate: OutputRate,
     rows: Range<usize>,
     means: &mut [f32],
     stride: usize,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use hypnolens_core::recording::quality::runs;
 use hypnolens_core::time::Time;
 
-use super::Rate;
+use super::OutputRate;
 
 /// The probability from which a row counts as arousal.
 const THRESHOLD: f32 = 0.5;
@@ -13,8 +13,7 @@ const THRESHOLD: f32 = 0.5;
 const MIN_DURATION: Time = Time::from_secs(3);
 
 /// The result of running an arousal detector on a night.
-// RENAME: ArousalDetection
-pub struct Detection {
+pub struct ArousalDetection {
     /// The name of the model that made it.
     pub model: String,
     /// The probability of arousal at [`Self::RATE`]. It is NaN in a gap of the recording.
@@ -23,9 +22,9 @@ pub struct Detection {
     pub proposed: Vec<Range<Time>>,
 }
 
-impl Detection {
+impl ArousalDetection {
     /// Ten rows per second.
-    pub const RATE: Rate = Rate::of(20, 200);
+    pub const RATE: OutputRate = OutputRate::new(20, 200);
 
     pub fn new(model: String, probabilities: Vec<f32>) -> Self {
         let proposed = runs(&probabilities, |&probability| probability >= THRESHOLD)
@@ -36,8 +35,7 @@ impl Detection {
     }
 
     /// Returns the highest probability during `times`, which may be shorter than a row.
-    // RENAME: peak_probability
-    pub fn peak(&self, times: Range<Time>) -> Option<f32> {
+    pub fn peak_probability(&self, times: Range<Time>) -> Option<f32> {
         let first_row = (times.start.seconds() * Self::RATE.hertz()) as usize;
         let end_row = Self::RATE.rows_before(times.end).max(first_row + 1);
         let during = self.probabilities.iter().take(end_row).skip(first_row);
@@ -54,7 +52,7 @@ mod tests {
         let probabilities = [(0.1, 10), (0.9, 29), (f32::NAN, 1), (0.5, 30), (0.4, 5)]
             .into_iter()
             .flat_map(|(value, rows)| vec![value; rows]);
-        let detection = Detection::new(String::new(), probabilities.collect());
+        let detection = ArousalDetection::new(String::new(), probabilities.collect());
         let expected = Time::from_secs(4)..Time::from_secs(7);
         assert_eq!(detection.proposed, [expected]);
     }

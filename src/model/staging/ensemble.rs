@@ -5,15 +5,15 @@ use std::ops::ControlFlow;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::recording::quality::runs;
-use hypnolens_core::scoring::{Probabilities, count};
+use hypnolens_core::scoring::{Probabilities, format_count};
 use hypnolens_core::time::Epoch;
 use hypnolens_core::warning::Warning;
 
 use super::rate::epoch_rate_index;
 use super::row_means::RowMeans;
-use super::{ChannelSelection, Rate, StageError, Stager, StagingEvent};
+use super::{ChannelSelection, OutputRate, StageError, Stager, StagingEvent};
 use crate::kernels::engine::DeviceChoice;
-use crate::networks::{Interface, Model, Task};
+use crate::networks::{Model, ModelTask, NetworkInterface};
 
 const MAX_MODELS: usize = 32;
 
@@ -37,7 +37,7 @@ impl Ensemble {
         if !(1..=MAX_MODELS).contains(&models.len()) {
             return Err(StageError::TooManyModels(MAX_MODELS));
         }
-        let detector = models.iter().find(|model| model.interface().task == Task::Arousals);
+        let detector = models.iter().find(|model| model.interface().task == ModelTask::Arousals);
         if let Some(detector) = detector
             && models.len() > 1
         {
@@ -45,7 +45,7 @@ impl Ensemble {
         }
         let scores_per_epoch = |&index: &usize| {
             let interface = models[index].interface();
-            interface.epoch_samples() / interface.step
+            interface.epoch_samples() / interface.samples_per_score
         };
         // `max_by_key` takes the last of equals, so the search runs backwards.
         let primary = (0..models.len()).rev().max_by_key(scores_per_epoch).unwrap_or(0);
@@ -57,13 +57,12 @@ impl Ensemble {
     }
 
     /// Returns the model that sets the ensemble's rates and channel pairs.
-    // RENAME: primary_model
-    pub fn lead(&self) -> &Model {
+    pub fn primary_model(&self) -> &Model {
         &self.models[self.primary]
     }
 
-    pub fn task(&self) -> Task {
-        self.lead().interface().task
+    pub fn task(&self) -> ModelTask {
+        self.primary_model().interface().task
     }
 
     pub fn names(&self) -> Vec<String> {
@@ -76,8 +75,7 @@ impl Ensemble {
     }
 
     /// Words the notice that `substitute` stages a recording because these models cannot.
-    // RENAME: substitution_notice
-    pub fn giving_way_to(&self, substitute: &Self) -> String {
+    pub fn substitution_notice(&self, substitute: &Self) -> String {
         format!(
             "This recording lacks an EEG or an EOG, so it is staged by {} in place of {}.",
             substitute.name(),
@@ -86,11 +84,11 @@ impl Ensemble {
     }
 
     /// Says how the channels went through the `primary` network, such as "4 channel pairs".
-    pub fn describe_votes(primary: Interface, vote_count: usize) -> String {
-        if primary.takes_all {
+    pub fn describe_votes(primary: NetworkInterface, vote_count: usize) -> String {
+        if primary.takes_all_channels {
             "all channels at once".into()
         } else {
-            count(vote_count, "channel pair")
+            format_count(vote_count, "channel pair")
         }
     }
 
@@ -98,7 +96,7 @@ impl Ensemble {
     pub fn detect(
         &mut self,
         recording: &Recording,
-        rates: &[Rate],
+        rates: &[OutputRate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<Vec<Vec<f32>>, StageError> {
         self.stagers[self.primary].detect(recording, rates, listen)
@@ -119,10 +117,11 @@ impl Ensemble {
         [selection, pair]: [&ChannelSelection; 2],
         is_wanted: impl Fn() -> bool,
     ) -> Option<Vec<Probabilities>> {
-        let primary = self.lead();
+        let primary = self.primary_model();
         let interface = primary.interface();
-        let takes_pairs = !interface.takes_all && primary.card.channels.is_empty();
-        let is_single_run = self.models.len() == 1 && selection.runs(interface.inputs).len() < 2;
+        let takes_pairs = !interface.takes_all_channels && primary.card.channels.is_empty();
+        let is_single_run =
+            self.models.len() == 1 && selection.input_combinations(interface.inputs).len() < 2;
         if !takes_pairs || is_single_run {
             return None;
         }
@@ -135,11 +134,11 @@ impl Ensemble {
         &mut self,
         recording: &Recording,
         selection: &ChannelSelection,
-        rates: &[Rate],
+        rates: &[OutputRate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
         for &rate in rates {
-            self.lead().rate(rate)?;
+            self.primary_model().supported_rate(rate)?;
         }
         let mut merger = EventMerger {
             listen,
@@ -151,8 +150,9 @@ impl Ensemble {
         let others = (0..self.models.len()).filter(|&index| index != self.primary);
         for (models_done, model_index) in others.chain([self.primary]).enumerate() {
             let model = &self.models[model_index];
-            let rate_indices: Vec<_> =
-                (0..rates.len()).filter(|&index| model.rate(rates[index]).is_ok()).collect();
+            let rate_indices: Vec<_> = (0..rates.len())
+                .filter(|&index| model.supported_rate(rates[index]).is_ok())
+                .collect();
             if rate_indices.is_empty() {
                 continue;
             }
@@ -179,7 +179,7 @@ struct ModelTurn {
     is_primary: bool,
     sample_rate: usize,
     /// The requested rates that this model can give.
-    rates: Vec<Rate>,
+    rates: Vec<OutputRate>,
     /// The index of each of `rates` among all the requested ones.
     rate_indices: Vec<usize>,
 }
@@ -208,12 +208,12 @@ impl<Listener: FnMut(StagingEvent) -> ControlFlow<()>> EventMerger<Listener> {
                 self.sent_notices.push(notice.clone());
                 (self.listen)(StagingEvent::Notice(notice))
             }
-            StagingEvent::Stretch(epoch) => {
+            StagingEvent::StretchBegins(epoch) => {
                 self.stretch_start = epoch;
                 (self.listen)(event)
             }
             StagingEvent::Rows(rows_by_rate) => self.merge_rows(turn, rows_by_rate),
-            StagingEvent::Channels(_) | StagingEvent::Voters(_) | StagingEvent::Vote(..)
+            StagingEvent::Channels(_) | StagingEvent::VoteLabels(_) | StagingEvent::Vote(..)
                 if !turn.is_primary =>
             {
                 ControlFlow::Continue(())
@@ -232,7 +232,10 @@ impl<Listener: FnMut(StagingEvent) -> ControlFlow<()>> EventMerger<Listener> {
         if self.model_count > 1
             && let Some(index) = epoch_rate_index(&turn.rates)
         {
-            (self.listen)(StagingEvent::Opinion(turn.model_index, rows_by_rate[index].clone()))?;
+            (self.listen)(StagingEvent::ModelEpochs(
+                turn.model_index,
+                rows_by_rate[index].clone(),
+            ))?;
         }
         let rates = turn.rates.iter().zip(&turn.rate_indices);
         for ((rate, &rate_index), rows) in rates.zip(&mut rows_by_rate) {
@@ -241,7 +244,8 @@ impl<Listener: FnMut(StagingEvent) -> ControlFlow<()>> EventMerger<Listener> {
             if turn.is_primary && row_means.is_empty() {
                 continue;
             }
-            let first_row = rate.on(turn.sample_rate).rows_before(self.stretch_start.start());
+            let first_row =
+                rate.with_sample_rate(turn.sample_rate).rows_before(self.stretch_start.start());
             // A model with no result in a row does not count towards that row's mean.
             for staged in runs(rows, |row| !row[0].is_nan()) {
                 row_means.add(first_row + staged.start, &rows[staged]);

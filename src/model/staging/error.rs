@@ -3,9 +3,9 @@
 use hypnolens_core::recording::ReadError;
 use hypnolens_core::recording::selection::NoSuchChannel;
 
-use super::Rate;
-use super::prepare::Unusable;
-use crate::networks::Task;
+use super::OutputRate;
+use super::prepare::PrepareError;
+use crate::networks::ModelTask;
 
 /// Staging gave no result. In the messages, "it" is the recording, which the caller names.
 #[derive(Debug, thiserror::Error)]
@@ -20,14 +20,12 @@ pub enum StageError {
     NoEog(String),
     /// The model has a fixed set of inputs, and one of them cannot be prepared.
     #[error("its channel \"{label}\", which the model needs, cannot be used: {cause}")]
-    UnusableChannel { label: String, cause: Unusable },
+    UnusableChannel { label: String, cause: PrepareError },
     #[error("{network} gives {finest} at most, not {asked}")]
-    // RENAME: RateTooHigh
-    TooFast { network: &'static str, finest: Rate, asked: Rate },
+    RateTooHigh { network: &'static str, finest: OutputRate, asked: OutputRate },
     /// The model is made for the task given here, and was asked for the other one.
     #[error("the model {}", describe_task(.0))]
-    // RENAME: WrongTask
-    OtherTask(Task),
+    WrongTask(ModelTask),
     #[error("{0} finds arousals and gives no stages, so it cannot run together with other models")]
     DetectorAmongModels(String),
     #[error("from 1 to {0} models can stage together")]
@@ -44,9 +42,9 @@ pub enum StageError {
     Cancelled,
 }
 
-fn describe_task(task: &Task) -> &'static str {
+fn describe_task(task: &ModelTask) -> &'static str {
     match task {
-        Task::Stages => "gives stages, not arousals",
-        Task::Arousals => "finds arousals, and gives no stages",
+        ModelTask::Stages => "gives stages, not arousals",
+        ModelTask::Arousals => "finds arousals, and gives no stages",
     }
 }

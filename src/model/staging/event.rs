@@ -15,22 +15,19 @@ pub enum StagingEvent {
     /// The labels of all channels that reach the network.
     Channels(Vec<String>),
     /// A label for each vote (one run of the network), such as "C3 + LOC".
-    // RENAME: VoteLabels
-    Voters(Vec<String>),
+    VoteLabels(Vec<String>),
     /// A sentence to show to the user, for example about a channel that is left out.
     Notice(Warning),
     /// The fraction of the work that is done, from 0 to 1.
     Progress(f32),
     /// The results that follow begin at this epoch.
-    // RENAME: StretchBegins
-    Stretch(Epoch),
+    StretchBegins(Epoch),
     /// The index of a vote, and its own probabilities for the stretch's epochs. They are NaN where
     /// it abstains. This is sent only if one row per epoch is among the rates.
     Vote(usize, Vec<Probabilities>),
     /// The index of one of several models, and its own probabilities for the stretch's epochs.
     /// This is sent only if one row per epoch is among the rates.
-    // RENAME: ModelEpochs
-    Opinion(usize, Vec<Probabilities>),
+    ModelEpochs(usize, Vec<Probabilities>),
     /// The stretch's final rows at each requested rate. Stretches come in the order of the night,
     /// unless [`Ensemble::begin_at`](super::Ensemble::begin_at) was called.
     Rows(Vec<Vec<Probabilities>>),

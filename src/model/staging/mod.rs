@@ -4,7 +4,7 @@
 //! decides which of them go through the network together (`runs`), runs the network over the night
 //! (`tiling`, or `sliding` for RobustSleepNet), and averages the runs' votes (`tally`).
 //!
-//! A *row* is one set of probabilities. The [`Rate`] says how many rows there are per second.
+//! A *row* is one set of probabilities. The [`OutputRate`] says how many rows there are per second.
 
 pub(super) mod burn_runner;
 mod classifier;
@@ -24,10 +24,10 @@ pub(super) mod tests;
 mod tiling;
 mod window;
 
-pub use hypnolens_core::rate::Rate;
+pub use hypnolens_core::rate::OutputRate;
 pub use hypnolens_core::recording::ChannelSelection;
 
-pub use self::detection::Detection;
+pub use self::detection::ArousalDetection;
 pub use self::ensemble::Ensemble;
 pub use self::error::StageError;
 pub use self::event::StagingEvent;

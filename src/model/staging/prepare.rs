@@ -4,17 +4,16 @@
 use std::ops::{DerefMut, Range};
 
 use hypnolens_core::dsp::{Quartiles, Resampler, vectorised};
-use hypnolens_core::memory::Buffer;
+use hypnolens_core::memory::AlignedBuffer;
 use hypnolens_core::recording::quality::{Lead, MIN_RATE_HZ};
 use hypnolens_core::recording::{Channel, ChannelKind, ReadError, Recording};
 use hypnolens_core::time::Time;
 
-use crate::networks::{CLIP, Input, Preparation};
+use crate::networks::{CLIP_IQRS, InputFormat, Preparation};
 
 /// The reason why a channel cannot be prepared. In the messages, "it" is the channel.
 #[derive(Debug, PartialEq, thiserror::Error)]
-// RENAME: PrepareError
-pub enum Unusable {
+pub enum PrepareError {
     #[error("it is flat")]
     Flat,
     #[error("its range in the header is unusable")]
@@ -32,9 +31,8 @@ pub enum Unusable {
 /// A channel's scaling, as measured over the whole night. With it, any stretch of the channel can
 /// be prepared again without reading the rest.
 #[derive(Clone)]
-// RENAME: ChannelScale
-pub struct Scale {
-    input: Input,
+pub struct ChannelScale {
+    input: InputFormat,
     /// The channel itself, then the derivations that replace it where its reference is faulty.
     leads: Vec<ScaledLead>,
 }
@@ -56,16 +54,16 @@ struct ScaledLead {
 pub fn prepare(
     recording: &Recording,
     channel: &Channel,
-    input: Input,
+    input: InputFormat,
     remove_drift_and_hum: bool,
-) -> Result<(Buffer<f32>, Scale), Unusable> {
+) -> Result<(AlignedBuffer<f32>, ChannelScale), PrepareError> {
     if !channel.calibrated {
-        return Err(Unusable::Uncalibrated);
+        return Err(PrepareError::Uncalibrated);
     }
     if channel.rate_hz < MIN_RATE_HZ && !accepts_any_signal(input) {
-        return Err(Unusable::TooSlow);
+        return Err(PrepareError::TooSlow);
     }
-    let mut signal = Buffer::default();
+    let mut signal = AlignedBuffer::default();
     let mut scaled_leads = Vec::new();
     for lead in leads_to_read(recording, channel, input)? {
         let lead = if remove_drift_and_hum { lead } else { lead.as_recorded() };
@@ -73,11 +71,11 @@ pub fn prepare(
         scaled_lead.scale_and_splice(&mut signal, resampled, 0, input);
         scaled_leads.push(scaled_lead);
     }
-    input.finish(&mut signal);
-    Ok((signal, Scale { input, leads: scaled_leads }))
+    input.finish_preparation(&mut signal);
+    Ok((signal, ChannelScale { input, leads: scaled_leads }))
 }
 
-fn accepts_any_signal(input: Input) -> bool {
+fn accepts_any_signal(input: InputFormat) -> bool {
     input.preparation == Preparation::AnySignal
 }
 
@@ -85,20 +83,20 @@ fn accepts_any_signal(input: Input) -> bool {
 fn leads_to_read(
     recording: &Recording,
     channel: &Channel,
-    input: Input,
+    input: InputFormat,
 ) -> Result<Vec<Lead>, ReadError> {
     let is_eeg_or_eog = matches!(channel.kind, ChannelKind::Eeg | ChannelKind::Eog);
     if accepts_any_signal(input) && !is_eeg_or_eog {
-        return Ok(vec![Lead::plain(channel)]);
+        return Ok(vec![Lead::unchecked(channel)]);
     }
     let mut leads = recording.quality(channel)?.leads.clone();
     if leads.len() > 1 {
-        leads.retain(|lead| !lead.serves.is_empty());
+        leads.retain(|lead| !lead.in_use.is_empty());
     }
     Ok(leads)
 }
 
-impl Scale {
+impl ChannelScale {
     /// Reads these `samples` of what [`prepare`] gave, with zeros after the night's end.
     pub fn stretch(
         &self,
@@ -111,7 +109,7 @@ impl Scale {
     /// Reads `samples` on the same scale, but in the form that another network takes as `input`.
     pub fn stretch_for(
         &self,
-        input: Input,
+        input: InputFormat,
         recording: &Recording,
         samples: Range<usize>,
     ) -> Result<Vec<f32>, ReadError> {
@@ -121,7 +119,7 @@ impl Scale {
             lead.resample(recording, input, samples.start, &mut resampled)?;
             lead.scale_and_splice(&mut signal, resampled, samples.start, input);
         }
-        input.finish(&mut signal);
+        input.finish_preparation(&mut signal);
         Ok(signal)
     }
 }
@@ -131,20 +129,21 @@ impl ScaledLead {
     fn measure(
         recording: &Recording,
         lead: Lead,
-        input: Input,
-    ) -> Result<(Buffer<f32>, Self), Unusable> {
+        input: InputFormat,
+    ) -> Result<(AlignedBuffer<f32>, Self), PrepareError> {
         let recorded = usable_quartiles(lead.quartiles(recording)?, input)?;
         // The authors clip around zero, which would flatten a channel with a large offset.
         let offset = if recorded.median.abs() > recorded.spread { recorded.median } else { 0.0 };
         let is_clipped = matches!(input.preparation, Preparation::Clipped | Preparation::AnySignal);
-        let clip_limit = if is_clipped { CLIP * recorded.spread } else { f32::MAX };
+        let clip_limit = if is_clipped { CLIP_IQRS * recorded.spread } else { f32::MAX };
         let mut scaled = Self { lead, offset, clip_limit, quartiles: recorded };
 
         let length =
             (ticks(recording.span()) * input.sample_rate as u64).div_ceil(ticks(Time::SECOND));
-        let mut signal = Buffer::try_zeroed(length as usize).map_err(|_| Unusable::TooLong)?;
+        let mut signal =
+            AlignedBuffer::try_zeroed(length as usize).map_err(|_| PrepareError::TooLong)?;
         scaled.resample(recording, input, 0, &mut signal)?;
-        scaled.quartiles = usable_quartiles(Quartiles::of(|visit| visit(&signal)), input)?;
+        scaled.quartiles = usable_quartiles(Quartiles::from_pieces(|visit| visit(&signal)), input)?;
         if accepts_any_signal(input) {
             // Resampling a steady signal leaves a ripple, which must not be magnified.
             scaled.quartiles.spread = recorded.spread;
@@ -157,7 +156,7 @@ impl ScaledLead {
     fn resample(
         &self,
         recording: &Recording,
-        input: Input,
+        input: InputFormat,
         first_sample: usize,
         signal: &mut [f32],
     ) -> Result<(), ReadError> {
@@ -191,7 +190,7 @@ impl ScaledLead {
             previous_end = end;
         }
         signal[filled..].fill(f32::NAN);
-        for seconds in self.lead.blank.runs() {
+        for seconds in self.lead.blanked.runs() {
             let blank = seconds_to_indices(seconds, input, first_sample, signal.len());
             signal[blank].fill(f32::NAN);
         }
@@ -205,7 +204,7 @@ impl ScaledLead {
         signal: &mut Samples,
         mut resampled: Samples,
         first_sample: usize,
-        input: Input,
+        input: InputFormat,
     ) {
         let Quartiles { median, spread } = self.quartiles;
         map_and_zero_nan(&mut resampled, move |value| (value - median) / spread);
@@ -213,7 +212,7 @@ impl ScaledLead {
             *signal = resampled;
             return;
         }
-        for seconds in self.lead.serves.runs() {
+        for seconds in self.lead.in_use.runs() {
             let replaced = seconds_to_indices(seconds, input, first_sample, resampled.len());
             signal[replaced.clone()].copy_from_slice(&resampled[replaced]);
         }
@@ -222,14 +221,17 @@ impl ScaledLead {
 
 /// Checks that a signal varies enough to be scaled. For a network that accepts steady signals,
 /// such a signal gets a spread of 1.
-fn usable_quartiles(measured: Option<Quartiles>, input: Input) -> Result<Quartiles, Unusable> {
+fn usable_quartiles(
+    measured: Option<Quartiles>,
+    input: InputFormat,
+) -> Result<Quartiles, PrepareError> {
     match measured {
         Some(quartiles) if quartiles.spread > 0.0 => Ok(quartiles),
         steady if accepts_any_signal(input) => {
             let median = steady.map_or(0.0, |quartiles| quartiles.median);
             Ok(Quartiles { median, spread: 1.0 })
         }
-        _ => Err(Unusable::Flat),
+        _ => Err(PrepareError::Flat),
     }
 }
 
@@ -249,7 +251,7 @@ fn map_and_zero_nan(values: &mut [f32], transform: impl Fn(f32) -> f32) {
 /// Finds `seconds` of the night in a buffer of `length` samples that begins at `first_sample`.
 fn seconds_to_indices(
     seconds: Range<usize>,
-    input: Input,
+    input: InputFormat,
     first_sample: usize,
     length: usize,
 ) -> Range<usize> {

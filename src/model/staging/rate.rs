@@ -1,29 +1,32 @@
 //! The output rates that a network can give.
 
-use super::{Rate, StageError};
-use crate::networks::{Interface, Model, SAMPLE_RATE};
+use super::{OutputRate, StageError};
+use crate::networks::{Model, NetworkInterface, SAMPLE_RATE};
 
 /// Expresses `rate` in the network's own samples. It fails if the network's scores are coarser.
-pub(super) fn for_network(rate: Rate, interface: Interface) -> Result<Rate, StageError> {
+pub(super) fn for_network(
+    rate: OutputRate,
+    interface: NetworkInterface,
+) -> Result<OutputRate, StageError> {
     let sample_rate = interface.input.sample_rate;
-    let converted = rate.on(sample_rate);
-    let finest = Rate::of(interface.step, sample_rate);
+    let converted = rate.with_sample_rate(sample_rate);
+    let finest = OutputRate::new(interface.samples_per_score, sample_rate);
     if converted.hertz() <= finest.hertz() {
         Ok(converted)
     } else {
-        Err(StageError::TooFast { network: interface.name, finest, asked: rate })
+        Err(StageError::RateTooHigh { network: interface.name, finest, asked: rate })
     }
 }
 
 /// Finds the rate that has one row per epoch, and returns its index.
-pub(super) fn epoch_rate_index(rates: &[Rate]) -> Option<usize> {
-    rates.iter().position(|rate| rate.on(SAMPLE_RATE) == Rate::EPOCH)
+pub(super) fn epoch_rate_index(rates: &[OutputRate]) -> Option<usize> {
+    rates.iter().position(|rate| rate.with_sample_rate(SAMPLE_RATE) == OutputRate::EPOCH)
 }
 
 impl Model {
     /// Lists the rates that are offered for this model, from its finest down to one row per epoch.
-    pub fn usual_rates(&self) -> Vec<Rate> {
-        let Interface { input, step, .. } = self.interface();
+    pub fn usual_rates(&self) -> Vec<OutputRate> {
+        let NetworkInterface { input, samples_per_score: step, .. } = self.interface();
         let second = input.sample_rate;
         // An eighth of a second is a whole number of samples only at U-Sleep's sample rate.
         let part_of_second = if second == SAMPLE_RATE { second / 8 } else { second / 10 };
@@ -31,13 +34,12 @@ impl Model {
         samples_per_row
             .into_iter()
             .filter(|&samples| samples >= step)
-            .map(|samples| Rate::of(samples, second))
+            .map(|samples| OutputRate::new(samples, second))
             .collect()
     }
 
     /// Expresses `rate` in this model's own samples. It fails if the model's scores are coarser.
-    // RENAME: supported_rate
-    pub fn rate(&self, rate: Rate) -> Result<Rate, StageError> {
+    pub fn supported_rate(&self, rate: OutputRate) -> Result<OutputRate, StageError> {
         for_network(rate, self.interface())
     }
 }

@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use hypnolens_core::memory::Buffer;
-use hypnolens_core::recording::quality::{Quality, Seconds, SignalFault, notes};
+use hypnolens_core::memory::AlignedBuffer;
+use hypnolens_core::recording::quality::{ChannelQuality, SecondSet, SignalFault, notes};
 use hypnolens_core::recording::{Channel, ChannelKind, ReadError, Recording, selection};
 use hypnolens_core::time::Time;
 use rayon::prelude::*;
 
 use super::event::EventSink;
-use super::prepare::{Unusable, prepare};
+use super::prepare::{PrepareError, prepare};
 use super::{ChannelSelection, StageError, StagingEvent};
-use crate::networks::{Card, Interface};
+use crate::networks::{ModelCard, NetworkInterface};
 
 /// The end of each notice about staging without an EOG.
 const WITHOUT_EOG: &str = "the model sees the EEG in its place. REM and N1 are less certain.";
@@ -22,12 +22,12 @@ const WITHOUT_EEG: &str =
     "There is no usable EEG, so the stages come from the EOG alone, and are less certain.";
 
 /// Whole nights of prepared signal, by the channel's index in the recording.
-type PreparedSignals = BTreeMap<usize, Buffer<f32>>;
+type PreparedSignals = BTreeMap<usize, AlignedBuffer<f32>>;
 
 /// The runs that a network is to make over a night, with their input.
 pub struct RunPlan {
     /// The interface of the network that the signals are prepared for.
-    pub interface: Interface,
+    pub interface: NetworkInterface,
     pub signals: PreparedSignals,
     pub runs: Vec<NetworkRun>,
 }
@@ -37,28 +37,30 @@ pub struct NetworkRun {
     /// The index in the recording of the channel for each of the network's inputs.
     pub channels: Vec<usize>,
     /// The run does not vote on a row that is mostly inside any one of these sets.
-    abstentions: Vec<Seconds>,
+    abstentions: Vec<SecondSet>,
 }
 
 impl NetworkRun {
     pub fn votes_on(&self, row_times: &Range<Time>) -> bool {
-        !self.abstentions.iter().any(|seconds| seconds.fill_most_of(row_times))
+        !self.abstentions.iter().any(|seconds| seconds.covers_most_of(row_times))
     }
 
     pub fn abstains_anywhere_in(&self, times: &Range<Time>) -> bool {
-        self.abstentions.iter().any(|seconds| seconds.within(times) > Time::ZERO)
+        self.abstentions.iter().any(|seconds| seconds.overlap_with(times) > Time::ZERO)
     }
 
     pub fn abstains_throughout(&self, times: &Range<Time>) -> bool {
-        self.abstentions.iter().any(|seconds| seconds.within(times) == times.end - times.start)
+        self.abstentions
+            .iter()
+            .any(|seconds| seconds.overlap_with(times) == times.end - times.start)
     }
 }
 
 /// Makes the [`RunPlan`] for one model and one recording.
 pub struct RunPlanner<'a> {
     pub recording: &'a Recording,
-    pub interface: Interface,
-    pub card: &'a Card,
+    pub interface: NetworkInterface,
+    pub card: &'a ModelCard,
     pub remove_drift_and_hum: bool,
 }
 
@@ -74,7 +76,7 @@ impl RunPlanner<'_> {
         }
         let mut selection = selection.without_unusable(self.recording)?;
         emit_notices(std::mem::take(&mut selection.notes), emit)?;
-        if self.interface.takes_all {
+        if self.interface.takes_all_channels {
             return self.plan_all_at_once(selection, emit);
         }
         if !self.card.takes_eog {
@@ -90,7 +92,7 @@ impl RunPlanner<'_> {
 
     /// Plans the one run of a model whose card names its input channels.
     fn plan_fixed_channels(&self, emit: EventSink) -> Result<RunPlan, StageError> {
-        let channels = ChannelSelection::fixed(self.recording, &self.card.channels)?;
+        let channels = ChannelSelection::find_channels(self.recording, &self.card.channels)?;
         let mut signals = PreparedSignals::new();
         for (&channel, prepared) in channels.iter().zip(self.prepare_in_parallel(&channels)?) {
             let label = self.channel(channel).label.clone();
@@ -106,7 +108,7 @@ impl RunPlanner<'_> {
         let abstentions = self.abstentions_where_all_are_dead(essential)?;
         self.report_signal_quality(&[eegs.as_slice(), &eogs].concat(), essential, emit)?;
         emit(StagingEvent::Channels(self.card.channels.clone()))?;
-        emit(StagingEvent::Voters(vec![self.card.channels.join(" + ")]))?;
+        emit(StagingEvent::VoteLabels(vec![self.card.channels.join(" + ")]))?;
         let runs = vec![NetworkRun { channels, abstentions }];
         Ok(RunPlan { interface: self.interface, signals, runs })
     }
@@ -142,7 +144,7 @@ impl RunPlanner<'_> {
         emit: EventSink,
     ) -> Result<RunPlan, StageError> {
         let inputs = self.interface.inputs;
-        let wanted = sorted_unique(selection.runs(inputs).concat());
+        let wanted = sorted_unique(selection.input_combinations(inputs).concat());
         let signals = self.prepare_or_leave_out(&wanted, &mut selection, emit)?;
         if selection.eeg.is_empty() {
             return Err(StageError::NoEeg(selection::list_labels(self.recording)));
@@ -175,7 +177,7 @@ impl RunPlanner<'_> {
         &self.recording.channels[index]
     }
 
-    fn quality(&self, channel: usize) -> Result<Arc<Quality>, ReadError> {
+    fn quality(&self, channel: usize) -> Result<Arc<ChannelQuality>, ReadError> {
         self.recording.quality(self.channel(channel))
     }
 
@@ -184,7 +186,7 @@ impl RunPlanner<'_> {
     fn prepare_in_parallel(
         &self,
         channels: &[usize],
-    ) -> Result<Vec<Result<Buffer<f32>, Unusable>>, ReadError> {
+    ) -> Result<Vec<Result<AlignedBuffer<f32>, PrepareError>>, ReadError> {
         let input = self.interface.input;
         let prepare_channel = |&channel: &usize| match prepare(
             self.recording,
@@ -193,7 +195,7 @@ impl RunPlanner<'_> {
             self.remove_drift_and_hum,
         ) {
             Ok((signal, _scale)) => Ok(Ok(signal)),
-            Err(Unusable::Read(error)) => Err(error),
+            Err(PrepareError::Read(error)) => Err(error),
             Err(fault) => Ok(Err(fault)),
         };
         channels.par_iter().map(prepare_channel).collect()
@@ -231,7 +233,7 @@ impl RunPlanner<'_> {
 
     /// Lists the pairs that the user has not muted. If all are muted, it lists them all.
     fn unmuted_pairs(&self, selection: &ChannelSelection, inputs: usize) -> Vec<Vec<usize>> {
-        let mut pairs = selection.runs(inputs);
+        let mut pairs = selection.input_combinations(inputs);
         if !pairs.iter().all(|pair| selection.is_muted(self.recording, pair)) {
             pairs.retain(|pair| !selection.is_muted(self.recording, pair));
         }
@@ -241,9 +243,9 @@ impl RunPlanner<'_> {
     /// Makes a run that abstains where its EEG is dead and in the epochs in which its EOG is
     /// faulty. Short dropouts of the EOG do not count, since the networks learn to do without it.
     fn pair_run(&self, channels: &[usize]) -> Result<NetworkRun, ReadError> {
-        let mut abstentions = vec![self.quality(channels[0])?.dead.clone()];
+        let mut abstentions = vec![self.quality(channels[0])?.unusable_seconds.clone()];
         for &eog in &channels[1..] {
-            abstentions.push(Seconds::of_epochs(self.faulty_epochs(eog)?));
+            abstentions.push(SecondSet::from_epoch_flags(self.faulty_epochs(eog)?));
         }
         Ok(NetworkRun { channels: channels.to_vec(), abstentions })
     }
@@ -268,7 +270,7 @@ impl RunPlanner<'_> {
             return Ok(None);
         }
         let mut run = self.pair_run(&[eeg, eeg])?;
-        run.abstentions.push(Seconds::of_epochs(abstains_by_epoch));
+        run.abstentions.push(SecondSet::from_epoch_flags(abstains_by_epoch));
         Ok(Some(run))
     }
 
@@ -277,7 +279,7 @@ impl RunPlanner<'_> {
         let is_faulty = |fault: &Option<SignalFault>| {
             fault.is_some_and(|fault| fault != SignalFault::Unrecorded)
         };
-        Ok(self.quality(channel)?.flaws.iter().map(is_faulty).collect())
+        Ok(self.quality(channel)?.faults.iter().map(is_faulty).collect())
     }
 
     /// Makes a run abstain in the seconds in which none of `channels` has signal. With no
@@ -285,12 +287,12 @@ impl RunPlanner<'_> {
     fn abstentions_where_all_are_dead(
         &self,
         channels: &[usize],
-    ) -> Result<Vec<Seconds>, ReadError> {
+    ) -> Result<Vec<SecondSet>, ReadError> {
         let Some((&first, others)) = channels.split_first() else { return Ok(Vec::new()) };
-        let mut all_dead = self.quality(first)?.dead.clone();
+        let mut all_dead = self.quality(first)?.unusable_seconds.clone();
         for &channel in others {
-            all_dead =
-                all_dead.combined(&self.quality(channel)?.dead, |so_far, dead| so_far && dead);
+            all_dead = all_dead
+                .combined(&self.quality(channel)?.unusable_seconds, |so_far, dead| so_far && dead);
         }
         Ok(vec![all_dead])
     }
@@ -308,17 +310,17 @@ impl RunPlanner<'_> {
         let essential = ChannelSelection { eeg: essential.to_vec(), ..ChannelSelection::default() };
         let outages = essential.eeg_outages(self.recording)?;
         if outages.iter().any(Option::is_some) {
-            let epochs = notes::epochs(&outages, Option::is_some);
+            let epochs = notes::describe_epochs(&outages, Option::is_some);
             emit(StagingEvent::signal_notice(format!(
                 "The model gives no result in {epochs}, where it has no usable channel."
             )))?;
         }
         for (&channel, quality) in used.iter().zip(&qualities) {
-            emit_notices(notes::of_channel(self.channel(channel), quality), emit)?;
+            emit_notices(notes::describe_channel(self.channel(channel), quality), emit)?;
         }
         let leads = qualities.iter().flat_map(|quality| &quality.leads);
-        let leads_in_use: Vec<_> = leads.filter(|lead| !lead.serves.is_empty()).collect();
-        emit_notices(notes::of_mending(&leads_in_use, self.remove_drift_and_hum), emit)
+        let leads_in_use: Vec<_> = leads.filter(|lead| !lead.in_use.is_empty()).collect();
+        emit_notices(notes::describe_drift_and_hum(&leads_in_use, self.remove_drift_and_hum), emit)
     }
 
     /// Sends the labels of the derivations in use and of the runs, and returns the finished plan.
@@ -331,12 +333,12 @@ impl RunPlanner<'_> {
         let mut lead_labels = Vec::new();
         for channel in sorted_unique(runs.iter().flat_map(|run| run.channels.clone()).collect()) {
             let quality = self.quality(channel)?;
-            let leads_in_use = quality.leads.iter().filter(|lead| !lead.serves.is_empty());
+            let leads_in_use = quality.leads.iter().filter(|lead| !lead.in_use.is_empty());
             lead_labels.extend(leads_in_use.map(|lead| lead.channel.label.clone()));
         }
         emit(StagingEvent::Channels(lead_labels))?;
-        let run_labels = runs.iter().map(|run| selection::describe(self.recording, &run.channels));
-        emit(StagingEvent::Voters(run_labels.collect()))?;
+        let run_labels = runs.iter().map(|run| selection::run_name(self.recording, &run.channels));
+        emit(StagingEvent::VoteLabels(run_labels.collect()))?;
         Ok(RunPlan { interface: self.interface, signals, runs })
     }
 }

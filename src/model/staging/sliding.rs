@@ -1,21 +1,21 @@
 //! Stages with RobustSleepNet, by sliding its window over the usable epochs and averaging all the
 //! results for each epoch.
 
-use hypnolens_core::memory::Buffer;
+use hypnolens_core::memory::AlignedBuffer;
 use hypnolens_core::recording::{ReadError, Recording};
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use rayon::prelude::*;
 
-use super::burn_runner::Stock;
+use super::burn_runner::BurnRunner;
 use super::event::EventSink;
 use super::row_means::RowMeans;
 use super::runs::RunPlan;
-use super::{Rate, StageError, StagingEvent};
-use crate::kernels::cpu::{Isa, RobustEngine};
+use super::{OutputRate, StageError, StagingEvent};
+use crate::kernels::cpu::{InstructionSet, RobustEngine};
 use crate::kernels::engine::{DeviceChoice, gpu_failed_notice};
-use crate::kernels::gpu::guarded;
+use crate::kernels::gpu::catch_driver_panic;
 use crate::networks::Network;
-use crate::networks::parameters::values;
+use crate::networks::parameters::tensor_values;
 use crate::networks::robust::{ChannelSpectra, RobustSleepNet, WINDOW_EPOCHS, WindowBatch};
 
 /// The longest step between windows, in epochs. Each epoch is then in three windows of each member.
@@ -31,10 +31,10 @@ const GPU_BATCH_CHANNEL_WINDOWS: usize = 256;
 
 /// A RobustSleepNet on a device.
 pub struct SlidingRunner {
-    isa: Isa,
+    isa: InstructionSet,
     cpu_members: Vec<RobustEngine>,
     /// The network on a GPU. It is dropped if the GPU fails.
-    gpu: Option<Stock>,
+    gpu: Option<BurnRunner>,
     /// A step between windows to use in place of the one that suits the night's length.
     pub stride_override: Option<usize>,
 }
@@ -46,7 +46,7 @@ struct MemberBatch {
 }
 
 impl SlidingRunner {
-    pub fn on_cpu(network: &RobustSleepNet, isa: Isa) -> Self {
+    pub fn on_cpu(network: &RobustSleepNet, isa: InstructionSet) -> Self {
         let cpu_members =
             network.members.iter().map(|member| RobustEngine::new(member, isa)).collect();
         Self { isa, cpu_members, gpu: None, stride_override: None }
@@ -55,14 +55,15 @@ impl SlidingRunner {
     /// Puts the network on the chosen device. If a GPU was wanted and cannot be used, this takes
     /// the CPU and also returns a notice for the user.
     pub fn on_device(network: &RobustSleepNet, choice: DeviceChoice) -> (Self, Option<String>) {
-        let (runner, notice) = Stock::choose(&Network::RobustSleepNet(network.clone()), choice);
+        let (runner, notice) =
+            BurnRunner::on_device(&Network::RobustSleepNet(network.clone()), choice);
         let gpu = runner.is_on_gpu().then_some(runner);
-        (Self { gpu, ..Self::on_cpu(network, Isa::best()) }, notice)
+        (Self { gpu, ..Self::on_cpu(network, InstructionSet::best()) }, notice)
     }
 
     pub fn device_name(&self) -> String {
         match &self.gpu {
-            Some(gpu) => gpu.name.clone(),
+            Some(gpu) => gpu.device_name.clone(),
             None => self.isa.device_name(),
         }
     }
@@ -76,13 +77,15 @@ impl SlidingRunner {
         emit: EventSink,
     ) -> Result<Vec<Probabilities>, StageError> {
         let is_usable = |&epoch: &usize| {
-            let times = Rate::EPOCH.times(epoch..epoch + 1);
+            let times = OutputRate::EPOCH.times(epoch..epoch + 1);
             plan.runs[0].votes_on(&times) && recording.covers(times)
         };
         let usable_epochs: Vec<_> = (0..recording.epochs()).filter(is_usable).collect();
-        let compute_spectra = |(channel, signal): (usize, Buffer<f32>)| {
+        let compute_spectra = |(channel, signal): (usize, AlignedBuffer<f32>)| {
             let quality = recording.quality(&recording.channels[channel])?;
-            Ok(ChannelSpectra::compute(&signal, &usable_epochs, |second| !quality.dead.has(second)))
+            Ok(ChannelSpectra::compute(&signal, &usable_epochs, |second| {
+                !quality.unusable_seconds.contains(second)
+            }))
         };
         let spectra: Vec<_> =
             plan.signals.into_par_iter().map(compute_spectra).collect::<Result<_, ReadError>>()?;
@@ -169,9 +172,9 @@ impl SlidingRunner {
         member: usize,
         windows: &WindowBatch,
     ) -> Result<Vec<Probabilities>, String> {
-        match self.gpu.as_ref().and_then(|gpu| gpu.network.robust()) {
-            Some(network) => guarded(|| {
-                let probabilities = values(network.members[member].probabilities(windows));
+        match self.gpu.as_ref().and_then(|gpu| gpu.network.as_robust_sleep_net()) {
+            Some(network) => catch_driver_panic(|| {
+                let probabilities = tensor_values(network.members[member].probabilities(windows));
                 Ok(probabilities.as_chunks().0.to_vec())
             }),
             None => Ok(self.cpu_members[member].run(windows)),

@@ -7,24 +7,24 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Prediction, Probabilities};
 use hypnolens_core::time::Epoch;
 
-use super::burn_runner::Stock;
+use super::burn_runner::BurnRunner;
 use super::classifier::SegmentClassifier;
 use super::event::{EventSink, event_sink};
 use super::runs::{RunPlan, RunPlanner};
 use super::sliding::SlidingRunner;
 use super::tally::VoteCounter;
 use super::tiling::{RunOutput, TileOptions, TiledRunner};
-use super::{ChannelSelection, Rate, StageError, StagingEvent, rate};
+use super::{ChannelSelection, OutputRate, StageError, StagingEvent, rate};
 use crate::kernels::engine::{DeviceChoice, Engine};
 use crate::kernels::graph::LayerGraph;
 use crate::networks::usleep::USleep;
-use crate::networks::{Card, Interface, Model, Network, Task};
+use crate::networks::{Model, ModelCard, ModelTask, Network, NetworkInterface};
 
 /// One model on a device, ready to stage any number of nights.
 pub struct Stager {
     runner: NightRunner,
-    interface: Interface,
-    card: Card,
+    interface: NetworkInterface,
+    card: ModelCard,
     /// A notice that the wanted device is not in use. The next staging sends it to the user.
     pending_notice: Option<String>,
     pub(super) remove_drift_and_hum: bool,
@@ -49,7 +49,7 @@ impl Stager {
                 Self::with_runner(model, NightRunner::Sliding(runner), notice)
             }
             network => {
-                let (runner, notice) = Stock::choose(network, device);
+                let (runner, notice) = BurnRunner::on_device(network, device);
                 Self::with_runner(model, NightRunner::Tiled(TiledRunner::Burn(runner)), notice)
             }
         }
@@ -85,7 +85,7 @@ impl Stager {
         &mut self,
         recording: &Recording,
         selection: &ChannelSelection,
-        rates: &[Rate],
+        rates: &[OutputRate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
         self.stage_in_tiles(None, recording, selection, rates, listen)
@@ -97,12 +97,12 @@ impl Stager {
         tile_samples: impl Into<Option<usize>>,
         recording: &Recording,
         selection: &ChannelSelection,
-        rates: &[Rate],
+        rates: &[OutputRate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<(), StageError> {
         let emit = &mut event_sink(listen);
         let epoch_rate_index = rate::epoch_rate_index(rates);
-        self.begin(Task::Stages, recording, emit)?;
+        self.begin(ModelTask::Stages, recording, emit)?;
         let rates = self.network_rates(rates)?;
         let plan = self.plan_runs(recording, selection, emit)?;
         match &mut self.runner {
@@ -118,7 +118,7 @@ impl Stager {
             }
             NightRunner::Sliding(runner) => {
                 let rows = runner.stage(recording, plan, emit)?;
-                emit(StagingEvent::Stretch(Epoch(0)))?;
+                emit(StagingEvent::StretchBegins(Epoch(0)))?;
                 emit(StagingEvent::Vote(0, rows.clone()))?;
                 emit(StagingEvent::Rows(vec![rows; rates.len()]))
             }
@@ -141,7 +141,7 @@ impl Stager {
         let mut has_device = false;
         let listen = |event| {
             match event {
-                StagingEvent::Stretch(epoch) => stretch_start = epoch.0,
+                StagingEvent::StretchBegins(epoch) => stretch_start = epoch.0,
                 StagingEvent::Rows(by_rate) => {
                     let rows = &by_rate[0];
                     epochs[stretch_start..][..rows.len()].copy_from_slice(rows);
@@ -154,7 +154,7 @@ impl Stager {
             }
             if is_wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        let result = self.stage(recording, selection, &[Rate::EPOCH], listen);
+        let result = self.stage(recording, selection, &[OutputRate::EPOCH], listen);
         self.pending_notice = device_notice;
         result.is_ok().then_some(epochs)
     }
@@ -164,15 +164,15 @@ impl Stager {
     pub fn detect(
         &mut self,
         recording: &Recording,
-        rates: &[Rate],
+        rates: &[OutputRate],
         listen: impl FnMut(StagingEvent) -> ControlFlow<()>,
     ) -> Result<Vec<Vec<f32>>, StageError> {
         let emit = &mut event_sink(listen);
-        self.begin(Task::Arousals, recording, emit)?;
+        self.begin(ModelTask::Arousals, recording, emit)?;
         let rates = self.network_rates(rates)?;
         let plan = self.plan_runs(recording, &ChannelSelection::default(), emit)?;
         let NightRunner::Tiled(runner) = &mut self.runner else {
-            return Err(StageError::OtherTask(Task::Stages));
+            return Err(StageError::WrongTask(ModelTask::Stages));
         };
         let mut arousal_by_rate = vec![Vec::new(); rates.len()];
         let append = |output: RunOutput, _: EventSink| {
@@ -195,12 +195,12 @@ impl Stager {
     /// Checks that the model can do `task` on this recording, and announces the device.
     fn begin(
         &mut self,
-        task: Task,
+        task: ModelTask,
         recording: &Recording,
         emit: EventSink,
     ) -> Result<(), StageError> {
         if self.interface.task != task {
-            return Err(StageError::OtherTask(self.interface.task));
+            return Err(StageError::WrongTask(self.interface.task));
         }
         if recording.epochs() == 0 {
             return Err(StageError::TooShort);
@@ -216,7 +216,7 @@ impl Stager {
     }
 
     /// Expresses `rates` in the network's own samples.
-    fn network_rates(&self, rates: &[Rate]) -> Result<Vec<Rate>, StageError> {
+    fn network_rates(&self, rates: &[OutputRate]) -> Result<Vec<OutputRate>, StageError> {
         rates.iter().map(|&rate| rate::for_network(rate, self.interface)).collect()
     }
 

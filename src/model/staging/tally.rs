@@ -9,13 +9,13 @@ use super::event::EventSink;
 use super::row_means::RowSum;
 use super::runs::NetworkRun;
 use super::tiling::RunOutput;
-use super::{Rate, StageError, StagingEvent};
+use super::{OutputRate, StageError, StagingEvent};
 
 /// Collects the runs' votes as they arrive, and sends each stretch's mean when it is complete.
 pub struct VoteCounter<'a> {
     recording: &'a Recording,
     runs: &'a [NetworkRun],
-    rates: &'a [Rate],
+    rates: &'a [OutputRate],
     /// The index in `rates` of the one with a row per epoch.
     epoch_rate_index: Option<usize>,
     /// The current stretch's tally at each rate.
@@ -26,7 +26,7 @@ impl<'a> VoteCounter<'a> {
     pub fn new(
         recording: &'a Recording,
         runs: &'a [NetworkRun],
-        rates: &'a [Rate],
+        rates: &'a [OutputRate],
         epoch_rate_index: Option<usize>,
     ) -> Self {
         Self { recording, runs, rates, epoch_rate_index, tallies: Vec::new() }
@@ -37,7 +37,7 @@ impl<'a> VoteCounter<'a> {
     pub fn count(&mut self, output: RunOutput, emit: EventSink) -> Result<(), StageError> {
         let RunOutput { stretch, run_index, by_rate } = output;
         if run_index == 0 {
-            emit(StagingEvent::Stretch(stretch.first_epoch))?;
+            emit(StagingEvent::StretchBegins(stretch.first_epoch))?;
             let rows_by_rate = self.rates.iter().zip(&stretch.rows_by_rate);
             self.tallies =
                 rows_by_rate.map(|(&rate, rows)| StretchTally::new(rate, rows.clone())).collect();
@@ -66,13 +66,13 @@ impl<'a> VoteCounter<'a> {
 
 /// The sum of the votes on the rows of one stretch at one rate.
 struct StretchTally {
-    rate: Rate,
+    rate: OutputRate,
     rows: Range<usize>,
     sums: Vec<RowSum>,
 }
 
 impl StretchTally {
-    fn new(rate: Rate, rows: Range<usize>) -> Self {
+    fn new(rate: OutputRate, rows: Range<usize>) -> Self {
         Self { rate, sums: vec![RowSum::default(); rows.len()], rows }
     }
 

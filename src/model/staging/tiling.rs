@@ -6,11 +6,11 @@ use hypnolens_core::dsp::gcd;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Epoch;
 
-use super::burn_runner::Stock;
+use super::burn_runner::BurnRunner;
 use super::classifier::SegmentClassifier;
 use super::event::EventSink;
 use super::runs::RunPlan;
-use super::{Rate, StageError, StagingEvent};
+use super::{OutputRate, StageError, StagingEvent};
 use crate::kernels::engine::{Engine, gpu_failed_notice};
 use crate::kernels::graph::{LayerGraph, Tile};
 
@@ -59,14 +59,14 @@ pub enum TiledRunner {
     /// A U-Sleep on the fused kernels.
     Fused { graph: LayerGraph, classifier: SegmentClassifier, engine: Engine },
     /// Any other network, on burn's operators.
-    Burn(Stock),
+    Burn(BurnRunner),
 }
 
 impl TiledRunner {
     pub fn device_name(&self) -> String {
         match self {
             Self::Fused { engine, .. } => engine.device_name(),
-            Self::Burn(runner) => runner.name.clone(),
+            Self::Burn(runner) => runner.device_name.clone(),
         }
     }
 
@@ -77,7 +77,7 @@ impl TiledRunner {
         options: TileOptions,
         recording: &Recording,
         plan: &RunPlan,
-        rates: &[Rate],
+        rates: &[OutputRate],
         emit: EventSink,
         mut on_output: impl FnMut(RunOutput, EventSink) -> Result<(), StageError>,
     ) -> Result<(), StageError> {
@@ -114,11 +114,11 @@ impl TiledRunner {
         options: TileOptions,
         epochs: usize,
         epoch_samples: usize,
-        rates: &[Rate],
+        rates: &[OutputRate],
     ) -> Vec<NightStretch> {
         let (tiles_at_once, usual_tile_samples) = match self {
             Self::Fused { engine, .. } => (engine.tiles_at_once(), engine.tile_samples()),
-            Self::Burn(_) => (1, Stock::TILE_EPOCHS * epoch_samples),
+            Self::Burn(_) => (1, BurnRunner::TILE_EPOCHS * epoch_samples),
         };
         let night_end = epochs * epoch_samples;
         let fewest = night_end.div_ceil(options.tile_samples.unwrap_or(usual_tile_samples));
@@ -145,7 +145,7 @@ impl TiledRunner {
     fn run_jobs(
         &self,
         jobs: &[TileJob],
-        rates: &[Rate],
+        rates: &[OutputRate],
         mut deliver: impl FnMut(Vec<Vec<f32>>) -> ControlFlow<()>,
     ) -> Result<(), String> {
         match self {
@@ -153,7 +153,7 @@ impl TiledRunner {
                 let pooling = common_pooling(rates);
                 let tiles: Vec<_> = jobs.iter().map(|job| job.tile(pooling)).collect();
                 let classify = |index: usize, scores: &[f32]| {
-                    let classify_at_rate = |(&rate, rows): (&Rate, &Range<usize>)| {
+                    let classify_at_rate = |(&rate, rows): (&OutputRate, &Range<usize>)| {
                         classifier
                             .classify(&tiles[index], scores, rate, rows.clone())
                             .into_flattened()
@@ -209,7 +209,7 @@ impl<'a> TileJob<'a> {
 /// Lists the work for each stretch and run. A run other than the first is skipped on a stretch
 /// throughout which it abstains.
 fn list_jobs<'a>(stretches: &'a [NightStretch], plan: &'a RunPlan) -> Vec<TileJob<'a>> {
-    let sample_rate = Rate::of(1, plan.interface.input.sample_rate);
+    let sample_rate = OutputRate::new(1, plan.interface.input.sample_rate);
     let mut jobs: Vec<TileJob> = Vec::new();
     for stretch in stretches {
         let times = sample_rate.times(stretch.samples.clone());
@@ -229,7 +229,7 @@ fn list_jobs<'a>(stretches: &'a [NightStretch], plan: &'a RunPlan) -> Vec<TileJo
 }
 
 /// Returns the largest pooling of the dense scores that divides every row at each of `rates`.
-fn common_pooling(rates: &[Rate]) -> usize {
-    let row_granules = rates.iter().map(|rate| rate.granule() as u64);
+fn common_pooling(rates: &[OutputRate]) -> usize {
+    let row_granules = rates.iter().map(|rate| rate.common_row_divisor() as u64);
     row_granules.fold(MAX_POOLING as u64, gcd) as usize
 }

@@ -4,14 +4,14 @@
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Probabilities;
 
-use super::Rate;
-use super::burn_runner::Stock;
+use super::OutputRate;
+use super::burn_runner::BurnRunner;
 use super::classifier::SegmentClassifier;
 use super::row_means::RowMeans;
-use crate::kernels::cpu::{CpuEngine, Isa, RobustEngine};
+use crate::kernels::cpu::{CpuEngine, InstructionSet, RobustEngine};
 use crate::kernels::graph::{LayerGraph, Tile};
 use crate::networks::robust::{ChannelSpectra, WINDOW_EPOCHS, WindowBatch};
-use crate::networks::{Interface, Model, Network};
+use crate::networks::{Model, Network, NetworkInterface};
 
 /// The number of RobustSleepNet's members that are drawn for each window. Over many windows, all
 /// members count equally.
@@ -19,7 +19,7 @@ const MEMBERS_PER_WINDOW: usize = 2;
 
 /// A model that is ready to stage short windows on the CPU.
 pub struct WindowStager {
-    pub interface: Interface,
+    pub interface: NetworkInterface,
     runner: WindowRunner,
 }
 
@@ -28,12 +28,12 @@ pub struct WindowStager {
 enum WindowRunner {
     USleep { graph: LayerGraph, classifier: SegmentClassifier, engine: CpuEngine },
     RobustSleepNet { members: Vec<RobustEngine> },
-    Other(Stock),
+    Other(BurnRunner),
 }
 
 impl WindowStager {
     pub fn new(model: &Model) -> Self {
-        let isa = Isa::best();
+        let isa = InstructionSet::best();
         let runner = match &model.network {
             Network::USleep(network) => {
                 let graph = LayerGraph::new(network);
@@ -44,7 +44,7 @@ impl WindowStager {
                 let members = network.members.iter().map(|member| RobustEngine::new(member, isa));
                 WindowRunner::RobustSleepNet { members: members.collect() }
             }
-            network => WindowRunner::Other(Stock::on_cpu(network)),
+            network => WindowRunner::Other(BurnRunner::on_cpu(network)),
         };
         Self { interface: model.interface(), runner }
     }
@@ -60,7 +60,7 @@ impl WindowStager {
         let epoch_samples = self.interface.epoch_samples();
         let epochs = 0..signals[0].len() / epoch_samples;
         let samples = 0..epochs.end * epoch_samples;
-        let rate = Rate::of(epoch_samples, self.interface.input.sample_rate);
+        let rate = OutputRate::new(epoch_samples, self.interface.input.sample_rate);
         // Without an EOG, the EEG fills both inputs.
         let inputs = signals.iter().cycle().take(self.interface.inputs);
         let inputs: Vec<_> = inputs.map(|signal| &signal[samples.clone()]).collect();

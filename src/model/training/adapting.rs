@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use hypnolens_core::recording::{self, Recording};
-use hypnolens_core::scoring::Grid;
-use hypnolens_formats::review::State;
+use hypnolens_core::scoring::EpochGrid;
+use hypnolens_formats::review::ReviewState;
 
 use super::ScoredNight;
 
 /// A night with fewer reviewed epochs than this says too little to be used.
-// RENAME: MIN_REVIEWED_EPOCHS
-pub const LEAST_EPOCHS: usize = 10;
+pub const MIN_REVIEWED_EPOCHS: usize = 10;
 
 /// Finds the real nights in these folders that `scorer` has reviewed, each once.
 ///
@@ -20,7 +19,7 @@ pub fn reviewed_nights(folders: &[PathBuf], scorer: &str, data_folder: &Path) ->
         .iter()
         .flat_map(|folder| recording::list(std::slice::from_ref(folder)).unwrap_or_default())
         .filter_map(|path| reviewed_night(&path, scorer, data_folder))
-        .filter(|night| night.scored_epochs() >= LEAST_EPOCHS)
+        .filter(|night| night.scored_epochs() >= MIN_REVIEWED_EPOCHS)
         .collect();
     nights.sort_by(|first, second| first.fingerprint.cmp(&second.fingerprint));
     nights.dedup_by(|first, second| first.fingerprint == second.fingerprint);
@@ -33,8 +32,8 @@ fn reviewed_night(path: &Path, scorer: &str, data_folder: &Path) -> Option<Score
     if recording.is_simulated() {
         return None;
     }
-    let hypnogram = State::peek(&recording, scorer, data_folder)?.hypnogram();
-    let aligned = Grid::of(&recording).align(&hypnogram, &mut Vec::new()).ok()?;
+    let hypnogram = ReviewState::read_existing(&recording, scorer, data_folder)?.hypnogram();
+    let aligned = EpochGrid::from_recording(&recording).align(&hypnogram, &mut Vec::new()).ok()?;
     let labels = aligned.ballots().into_iter().map(Option::flatten).collect();
     Some(ScoredNight::new(&recording, labels, Vec::new()))
 }

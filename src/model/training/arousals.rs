@@ -1,13 +1,13 @@
 //! A night's scored arousals, and how well a detector's probabilities match them.
 //!
-//! A "row" is one output of the detector. Rows come at [`Detection::RATE`].
+//! A "row" is one output of the detector. Rows come at [`ArousalDetection::RATE`].
 
 use std::ops::Range;
 
 use hypnolens_core::scoring::{Event, Label};
 use hypnolens_core::time::{Epoch, Time};
 
-use crate::Detection;
+use crate::ArousalDetection;
 
 /// The number of bins into which probabilities are sorted.
 const PROBABILITY_BINS: usize = 1 << 16;
@@ -28,7 +28,7 @@ impl ScoredArousals {
             if event.is_arousal() {
                 arousals.marked.push(event.onset..event.end());
             }
-            if event.is(Event::AROUSALS_UNSCORED) {
+            if event.is_named(Event::AROUSALS_UNSCORED) {
                 arousals.unscored.push(event.onset..event.end());
             }
         }
@@ -42,8 +42,9 @@ impl ScoredArousals {
 
     /// For each of these rows, whether it is in an arousal, or `None` if it is unscored.
     pub(super) fn row_labels(&self, rows: Range<usize>) -> Vec<Option<bool>> {
-        let index_at =
-            |time| Detection::RATE.rows_before(time).clamp(rows.start, rows.end) - rows.start;
+        let index_at = |time| {
+            ArousalDetection::RATE.rows_before(time).clamp(rows.start, rows.end) - rows.start
+        };
         let mut labels = vec![Some(false); rows.len()];
         for times in &self.unscored {
             labels[index_at(times.start)..index_at(times.end)].fill(None);

@@ -5,12 +5,12 @@
 use std::f32::consts::TAU;
 
 use hypnolens_core::dsp::{Biquad, Resampler, filter};
-use hypnolens_core::random::{Drift, Random};
+use hypnolens_core::random::{Random, RandomDrift};
 use hypnolens_core::scoring::{Label, Stage};
 
 use super::sampling::TrainingWindow;
 use crate::SAMPLE_RATE;
-use crate::networks::Input;
+use crate::networks::InputFormat;
 
 /// The chance of each of the two kinds of dropout.
 const DROPOUT_CHANCE: f32 = 0.1;
@@ -22,9 +22,9 @@ const K_COMPLEX_CHANCE: f32 = 0.035;
 const SIXTH_ORDER_QUALITIES: [f64; 3] = [0.518, 0.707, 1.932];
 
 /// Converts a prepared signal at `rate_hz` into the `input` that another network takes.
-pub(super) fn convert_input(signal: &[f32], rate_hz: usize, input: Input) -> Vec<f32> {
-    let mut converted = Resampler::new(input.sample_rate as u64, rate_hz as u64).all(signal);
-    input.finish(&mut converted);
+pub(super) fn convert_input(signal: &[f32], rate_hz: usize, input: InputFormat) -> Vec<f32> {
+    let mut converted = Resampler::new(input.sample_rate as u64, rate_hz as u64).resample(signal);
+    input.finish_preparation(&mut converted);
     converted
 }
 
@@ -48,7 +48,7 @@ pub(super) fn zero_dead_seconds(signal: &mut [f32], live_seconds: &[bool]) {
 /// gap. Where the EEG is zeroed, the labels are removed.
 pub(super) fn add_outage(window: &mut TrainingWindow, random: &mut Random) {
     let window_seconds = window.signals[0].len() / SAMPLE_RATE;
-    let seconds = random.log_between(2.0, 0.6 * window_seconds as f32) as usize;
+    let seconds = random.log_uniform(2.0, 0.6 * window_seconds as f32) as usize;
     let first_second = random.below(window_seconds - seconds);
     let first_dead_signal = random.below(window.signals.len());
     for signal in &mut window.signals[first_dead_signal..] {
@@ -69,7 +69,7 @@ pub(super) fn add_outage(window: &mut TrainingWindow, random: &mut Random) {
 pub(super) fn add_dropouts(signals: &mut [Vec<f32>], random: &mut Random) {
     if random.chance(DROPOUT_CHANCE) {
         let window_samples = signals[0].len();
-        let samples = (random.log_between(0.001, 0.3) * window_samples as f32) as usize;
+        let samples = (random.log_uniform(0.001, 0.3) * window_samples as f32) as usize;
         let first = random.below(window_samples - samples);
         for signal in signals.iter_mut() {
             signal[first..first + samples].fill_with(|| random.normal(DROPOUT_NOISE));
@@ -95,8 +95,8 @@ pub(super) fn turn_n3_into_n2(signals: &mut [Vec<f32>], stages: &mut [Label], ra
         }
     }
 
-    let corner = relative_frequency(random.between(3.0, 5.0));
-    let slow_wave_gain = random.between(0.17, 0.32);
+    let corner = relative_frequency(random.uniform(3.0, 5.0));
+    let slow_wave_gain = random.uniform(0.17, 0.32);
     let shelf = Biquad::shelf(corner, slow_wave_gain.into(), 1.15);
     for signal in signals {
         let mut damped = signal.clone();
@@ -137,11 +137,11 @@ pub(super) fn imitate_recorder(signal: &mut [f32], eeg_spread: f32, random: &mut
 }
 
 fn draw_recorder_filters(random: &mut Random) -> Vec<Biquad> {
-    let tilt_gain = f64::from(random.around(1.03, 0.21));
-    let tilt_corner = relative_frequency(random.log_between(1.0, 15.0));
-    let bell_centre = relative_frequency(random.log_between(1.0, 45.0));
-    let bell_gain = random.around(1.0, 0.2);
-    let coupling_corner = relative_frequency(random.log_between(0.03, 0.5));
+    let tilt_gain = f64::from(random.log_normal(1.03, 0.21));
+    let tilt_corner = relative_frequency(random.log_uniform(1.0, 15.0));
+    let bell_centre = relative_frequency(random.log_uniform(1.0, 45.0));
+    let bell_gain = random.log_normal(1.0, 0.2);
+    let coupling_corner = relative_frequency(random.log_uniform(0.03, 0.5));
     let polarity = random.sign();
     let mut sections = vec![
         Biquad::shelf(tilt_corner, tilt_gain, 1.0 / tilt_gain),
@@ -149,34 +149,34 @@ fn draw_recorder_filters(random: &mut Random) -> Vec<Biquad> {
         Biquad::shelf(coupling_corner, 0.0, polarity.into()),
     ];
     if random.chance(0.3) {
-        let corner = relative_frequency(random.between(0.15, 0.55));
-        sections.push(Biquad::high_pass(corner, Biquad::FLAT));
+        let corner = relative_frequency(random.uniform(0.15, 0.55));
+        sections.push(Biquad::high_pass(corner, Biquad::BUTTERWORTH_Q));
     }
     if random.chance(0.6) {
         let corner = relative_frequency(*random.pick(&[30.0, 35.0, 35.0, 40.0, 48.0, 48.0]));
         let qualities: &[f64] =
-            if random.chance(0.5) { &[Biquad::FLAT] } else { &SIXTH_ORDER_QUALITIES };
+            if random.chance(0.5) { &[Biquad::BUTTERWORTH_Q] } else { &SIXTH_ORDER_QUALITIES };
         sections.extend(qualities.iter().map(|&quality| Biquad::low_pass(corner, quality)));
     } else if random.chance(0.5) {
         let mains = relative_frequency(*random.pick(&[50.0, 60.0]));
-        sections.push(Biquad::notch(mains, random.log_between(4.0, 30.0).into()));
+        sections.push(Biquad::notch(mains, random.log_uniform(4.0, 30.0).into()));
     }
     sections
 }
 
 /// Adds white noise, and sometimes mains hum or the slow sway of sweat.
 fn add_noise(signal: &mut [f32], eeg_spread: f32, random: &mut Random) {
-    let noise_size = eeg_spread * random.log_between(0.008, 0.07);
+    let noise_size = eeg_spread * random.log_uniform(0.008, 0.07);
     let hum = draw_hum(eeg_spread, random);
     let sweat_size =
-        if random.chance(0.3) { eeg_spread * random.log_between(0.1, 2.0) } else { 0.0 };
-    let mut sweat = Drift::new(sweat_size, 3.0, random);
+        if random.chance(0.3) { eeg_spread * random.log_uniform(0.1, 2.0) } else { 0.0 };
+    let mut sweat = RandomDrift::new(sweat_size, 3.0, random);
     let mut sweat_before = 0.0;
     for second in signal.chunks_mut(SAMPLE_RATE) {
         let sweat_after = sweat.step(random);
         for (index, (sample, hum)) in second.iter_mut().zip(hum).enumerate() {
             let sweat_change = (sweat_after - sweat_before) * index as f32 / SAMPLE_RATE as f32;
-            *sample += hum + noise_size * random.hiss() + sweat_before + sweat_change;
+            *sample += hum + noise_size * random.white_noise() + sweat_before + sweat_change;
         }
         sweat_before = sweat_after;
     }
@@ -185,7 +185,7 @@ fn add_noise(signal: &mut [f32], eeg_spread: f32, random: &mut Random) {
 /// Draws one second of mains hum or of a weaker alias of it. Most often there is none.
 fn draw_hum(eeg_spread: f32, random: &mut Random) -> [f32; SAMPLE_RATE] {
     let mut amplitude =
-        if random.chance(0.35) { eeg_spread * random.log_between(0.01, 0.35) } else { 0.0 };
+        if random.chance(0.35) { eeg_spread * random.log_uniform(0.01, 0.35) } else { 0.0 };
     let hertz = *random.pick(&[50.0, 50.0, 50.0, 60.0, 60.0, 28.0, 22.0]);
     let is_alias = hertz < 50.0;
     if is_alias {

@@ -5,15 +5,15 @@ use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 use hypnolens_core::files;
-use hypnolens_core::scoring::figure;
+use hypnolens_core::scoring::format_agreement;
 use hypnolens_core::warning::{NeedsAnswer, Remedy};
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::{Deserialize, Serialize};
 
 use super::optimizer::{OptimizerState, ParameterState};
-use super::{Job, Recipe, weights};
-use crate::Card;
+use super::{Recipe, TrainingJob, weights};
+use crate::ModelCard;
 use crate::networks::parameters;
 
 /// The key of the [`CheckpointHeader`] in the file's metadata.
@@ -24,8 +24,7 @@ const FORMAT_VERSION: u32 = 1;
 ///
 /// All figures but `training_loss` are measured on the validation nights.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-// RENAME: ValidationCheck
-pub struct Check {
+pub struct ValidationCheck {
     pub step: usize,
     /// The mean loss of the steps since the previous check.
     pub training_loss: Option<f64>,
@@ -40,14 +39,21 @@ pub struct Check {
     pub auroc: Option<f64>,
 }
 
-impl Check {
+impl ValidationCheck {
     /// The main figures in words, or `None` if there are no validation nights.
-    // RENAME: summary
-    pub fn figures(&self) -> Option<String> {
+    pub fn summary(&self) -> Option<String> {
         if self.auprc.is_some() {
-            Some(format!("AUPRC {} and AUROC {}", figure(self.auprc), figure(self.auroc)))
+            Some(format!(
+                "AUPRC {} and AUROC {}",
+                format_agreement(self.auprc),
+                format_agreement(self.auroc)
+            ))
         } else if self.loss.is_some() {
-            Some(format!("Kappa {} and mean F1 {}", figure(self.kappa), figure(self.macro_f1)))
+            Some(format!(
+                "Kappa {} and mean F1 {}",
+                format_agreement(self.kappa),
+                format_agreement(self.macro_f1)
+            ))
         } else {
             None
         }
@@ -65,7 +71,7 @@ pub(super) struct Checkpoint {
     /// A hash of the recipe, the nights and the initial weights, which identifies the run.
     job_digest: String,
     /// The learning curve so far.
-    pub curve: Vec<Check>,
+    pub curve: Vec<ValidationCheck>,
     /// The weights after the latest step.
     pub weights: Vec<f32>,
     /// The running mean of the weights, which is what is validated.
@@ -81,7 +87,7 @@ struct CheckpointHeader {
     version: u32,
     #[serde(rename = "job")]
     job_digest: String,
-    curve: Vec<Check>,
+    curve: Vec<ValidationCheck>,
     /// How often the optimizer has updated each parameter.
     #[serde(rename = "times")]
     update_counts: Vec<Option<usize>>,
@@ -89,8 +95,8 @@ struct CheckpointHeader {
 
 impl Checkpoint {
     /// Loads the job's checkpoint file if it exists, and otherwise makes the state before any step.
-    pub fn resume_or_start(job: &Job) -> anyhow::Result<Self> {
-        let initial_weights = match &job.from {
+    pub fn resume_or_start(job: &TrainingJob) -> anyhow::Result<Self> {
+        let initial_weights = match &job.base_model {
             Some(model) => parameters::flatten(&model.network),
             None => weights::initial_weights(&job.design(), job.recipe.seed),
         };
@@ -151,7 +157,7 @@ impl Checkpoint {
         };
         let metadata = HashMap::from([(HEADER_KEY.into(), serde_json::to_string(&header)?)]);
         let bytes = safetensors::serialize(views, Some(metadata))?;
-        files::write_whole(path, |out| out.write_all(&bytes))
+        files::write_atomically(path, |out| out.write_all(&bytes))
             .with_context(|| format!("cannot write {}", path.display()))
     }
 
@@ -202,7 +208,7 @@ fn read_array(tensors: &SafeTensors, name: &str) -> anyhow::Result<Vec<f32>> {
 
 /// Hashes all that decides the course of a run. Files count by their content and not by their
 /// path, so that a run can resume after they were moved.
-fn digest_job(job: &Job, initial_weights: &[f32]) -> anyhow::Result<String> {
+fn digest_job(job: &TrainingJob, initial_weights: &[f32]) -> anyhow::Result<String> {
     let nights: Vec<Vec<_>> = (job.sets.iter().chain([&job.validation]))
         .map(|set| set.iter().map(|night| (&night.fingerprint, &night.labels)).collect())
         .collect();
@@ -217,7 +223,7 @@ fn digest_job(job: &Job, initial_weights: &[f32]) -> anyhow::Result<String> {
     let recipe_without_paths = Recipe {
         data: Vec::new(),
         validation: Vec::new(),
-        card: Card::default(),
+        card: ModelCard::default(),
         teacher: teacher_digest.map(Into::into),
         ..job.recipe.clone()
     };

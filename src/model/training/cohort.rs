@@ -11,11 +11,11 @@ use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{Consensus, Event, Label};
 use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 use hypnolens_formats::exchange::ReadOptions;
-use hypnolens_formats::review::{Scoring, remedy_in, scorings_beside};
+use hypnolens_formats::review::{ScoringFile, remedy_in, scorings_in_folder};
 
 use super::Recipe;
 use super::arousals::ScoredArousals;
-use crate::Task;
+use crate::ModelTask;
 
 /// A recording on disk, with the labels that a model is trained on or measured against.
 #[derive(Clone, Debug)]
@@ -36,10 +36,9 @@ pub struct ScoredNight {
 
 /// The labels that a night must have to be used.
 #[derive(Clone, Copy, PartialEq)]
-// RENAME: RequiredLabels
-pub enum Need {
+pub enum RequiredLabels {
     /// It must be scored for this task.
-    Scoring(Task),
+    Scoring(ModelTask),
     /// It needs no scoring, because a teacher labels it.
     Nothing,
 }
@@ -47,7 +46,7 @@ pub enum Need {
 /// Finds the nights among files and folders. Each that cannot be used is left out with a warning.
 pub fn find(
     paths: &[PathBuf],
-    required: Need,
+    required: RequiredLabels,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<ScoredNight>> {
@@ -69,8 +68,8 @@ pub fn find(
     let searched: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
     let searched = searched.join(", ");
     match required {
-        Need::Nothing => bail!("there is no readable recording in {searched}"),
-        Need::Scoring(_) => bail!(NeedsAnswer {
+        RequiredLabels::Nothing => bail!("there is no readable recording in {searched}"),
+        RequiredLabels::Scoring(_) => bail!(NeedsAnswer {
             problem: format!(
                 "there is no scored night in {searched}. A scoring must be in the same folder as \
                  its recording and be named after it, such as night.stages.txt for night.edf"
@@ -84,18 +83,25 @@ pub fn find(
 /// No subject is on both sides.
 pub fn split(
     recipe: &Recipe,
-    task: Task,
+    task: ModelTask,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<(Vec<Vec<ScoredNight>>, Vec<ScoredNight>)> {
-    let required = if recipe.teacher.is_some() { Need::Nothing } else { Need::Scoring(task) };
+    let required = if recipe.teacher.is_some() {
+        RequiredLabels::Nothing
+    } else {
+        RequiredLabels::Scoring(task)
+    };
     let mut sets = Vec::new();
     for set in &recipe.data {
         sets.push(with_subjects_from(recipe, find(&set.paths, required, options, warnings)?));
     }
     let validation = match recipe.validation.as_slice() {
         [] => hold_out(&mut sets, recipe.validation_share, recipe.seed),
-        paths => with_subjects_from(recipe, find(paths, Need::Scoring(task), options, warnings)?),
+        paths => with_subjects_from(
+            recipe,
+            find(paths, RequiredLabels::Scoring(task), options, warnings)?,
+        ),
     };
     for held_out in &validation {
         for set in &mut sets {
@@ -154,7 +160,7 @@ impl ScoredNight {
     /// Returns `None` for a file that has only annotations.
     fn read(
         path: &Path,
-        required: Need,
+        required: RequiredLabels,
         options: &ReadOptions,
         warnings: &mut Vec<Warning>,
     ) -> anyhow::Result<Option<Self>> {
@@ -164,8 +170,8 @@ impl ScoredNight {
         }
         let mut scorings = Vec::new();
         let mut hypnograms = Vec::new();
-        for scoring in scorings_beside(&recording, "", options) {
-            match Scoring::load(&scoring, options, &recording, warnings) {
+        for scoring in scorings_in_folder(&recording, "", options) {
+            match ScoringFile::load(&scoring, options, &recording, warnings) {
                 Ok(hypnogram) => {
                     scorings.push(scoring);
                     hypnograms.push(hypnogram);
@@ -176,18 +182,18 @@ impl ScoredNight {
                 }
             }
         }
-        let labels = Consensus::of(&hypnograms).hypnogram().labels;
+        let labels = Consensus::new(&hypnograms).hypnogram().labels;
         let mut night = Self::new(&recording, labels, scorings);
 
         match required {
-            Need::Nothing => {}
-            Need::Scoring(Task::Stages) => {
+            RequiredLabels::Nothing => {}
+            RequiredLabels::Scoring(ModelTask::Stages) => {
                 ensure!(night.scored_epochs() > 0, "no readable scoring was found for it");
             }
-            Need::Scoring(Task::Arousals) => {
+            RequiredLabels::Scoring(ModelTask::Arousals) => {
                 let mut events: Vec<_> =
                     hypnograms.into_iter().flat_map(|hypnogram| hypnogram.events).collect();
-                events.extend(recording.annotations(warnings)?.iter().map(Event::of_annotation));
+                events.extend(recording.annotations(warnings)?.iter().map(Event::from_annotation));
                 night.arousals = ScoredArousals::from_events(&events, &night.labels);
                 ensure!(
                     !night.arousals.marked.is_empty(),

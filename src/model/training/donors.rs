@@ -8,7 +8,7 @@ use hypnolens_core::scoring::{Label, Stage};
 
 use super::source::SourceNight;
 use super::{augment, reshape};
-use crate::networks::Input;
+use crate::networks::InputFormat;
 use crate::{EPOCH_SAMPLES, SAMPLE_RATE};
 
 /// Shorter bouts, and so all arousals, stay as they were simulated.
@@ -66,9 +66,9 @@ impl DonorChoice {
             Stage::W | Stage::N3 | Stage::Rem => (simulated, 0.0, 1.0),
         };
         if random.chance(chance) {
-            Self { stage: similar, power_share: random.between(0.3, max_share) }
+            Self { stage: similar, power_share: random.uniform(0.3, max_share) }
         } else {
-            Self { stage: simulated, power_share: random.between(0.5, 1.0) }
+            Self { stage: simulated, power_share: random.uniform(0.5, 1.0) }
         }
     }
 }
@@ -95,7 +95,7 @@ fn pick_night<'a>(
     if candidates.is_empty() {
         return None;
     }
-    Some(candidates[random.weighted(&weights)])
+    Some(candidates[random.weighted_index(&weights)])
 }
 
 /// Reads `samples` of a stage from one of a night's EEGs, at a random speed and polarity.
@@ -125,7 +125,7 @@ fn read_donor(
     for consecutive in epochs.chunk_by(|epoch, next| epoch + 1 == *next) {
         let start = consecutive[0] * EPOCH_SAMPLES;
         let end = start + consecutive.len() * EPOCH_SAMPLES;
-        let signal = channel.scale.stretch_for(Input::USLEEP, &recording, start..end)?;
+        let signal = channel.scale.stretch_for(InputFormat::USLEEP, &recording, start..end)?;
         let live_seconds = augment::live_seconds(&signal, SAMPLE_RATE);
         for (second, is_live) in signal.chunks(SAMPLE_RATE).zip(live_seconds) {
             if is_live {
@@ -134,7 +134,7 @@ fn read_donor(
         }
     }
 
-    let speed = f64::from(random.between(0.9, 1.1));
+    let speed = f64::from(random.uniform(0.9, 1.1));
     let polarity = random.sign();
     let offset = random.below(EPOCH_SAMPLES);
     if live_samples.is_empty() {

@@ -9,7 +9,9 @@ use hypnolens_core::warning::Warning;
 
 use super::ScoredNight;
 use super::arousals::ArousalRanking;
-use crate::{ChannelSelection, Detection, Ensemble, Rate, StageError, StagingEvent, Task};
+use crate::{
+    ArousalDetection, ChannelSelection, Ensemble, ModelTask, OutputRate, StageError, StagingEvent,
+};
 
 const CONFIDENCE_BINS: usize = 10;
 /// Lower probabilities count as this one, which keeps the loss finite.
@@ -50,14 +52,13 @@ impl Evaluation {
     /// Runs the models on a night, and compares the result with its scoring.
     ///
     /// `on_notice` is told of signals that were left out or cleaned.
-    // RENAME: measure
-    pub fn of_night(
+    pub fn measure(
         ensemble: &mut Ensemble,
         night: &ScoredNight,
         on_notice: impl FnMut(Warning),
     ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
-        if ensemble.task() == Task::Arousals {
+        if ensemble.task() == ModelTask::Arousals {
             let probabilities = arousal_probabilities(ensemble, &recording, on_notice)?;
             let labels = night.arousals.row_labels(0..probabilities.len());
             let ranking = ArousalRanking::new(&labels, &probabilities);
@@ -133,14 +134,14 @@ pub(super) fn stage_epochs(
         }
         ControlFlow::Continue(())
     };
-    ChannelSelection::named(recording, &[], &[])
+    ChannelSelection::from_labels(recording, &[], &[])
         .map_err(StageError::from)
-        .and_then(|channels| ensemble.stage(recording, &channels, &[Rate::EPOCH], listener))
+        .and_then(|channels| ensemble.stage(recording, &channels, &[OutputRate::EPOCH], listener))
         .with_context(|| format!("cannot stage {}", recording.path.display()))?;
     Ok(epochs)
 }
 
-/// Runs an arousal detector on a recording, and returns its probabilities at [`Detection::RATE`].
+/// Runs an arousal detector on a recording, and returns its probabilities at [`ArousalDetection::RATE`].
 fn arousal_probabilities(
     detector: &mut Ensemble,
     recording: &Recording,
@@ -153,7 +154,7 @@ fn arousal_probabilities(
         ControlFlow::Continue(())
     };
     let mut by_rate = detector
-        .detect(recording, &[Detection::RATE], listener)
+        .detect(recording, &[ArousalDetection::RATE], listener)
         .with_context(|| format!("cannot look for arousals in {}", recording.path.display()))?;
     Ok(by_rate.remove(0))
 }

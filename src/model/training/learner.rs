@@ -11,11 +11,11 @@ use hypnolens_core::simulation::course::EPOCH_SECONDS;
 
 use super::optimizer::Optimizer;
 use super::sampling::TrainingWindow;
-use crate::kernels::Operators;
+use crate::kernels::TrainingOperators;
 use crate::networks::Loss;
-use crate::networks::parameters::values;
+use crate::networks::parameters::tensor_values;
 use crate::networks::usleep::USleep;
-use crate::{Detection, Interface, Network, Task};
+use crate::{ArousalDetection, ModelTask, Network, NetworkInterface};
 
 /// The simulator's true stages within epochs are learnt in segments of this length.
 const FINE_SEGMENT_SECONDS: usize = 3;
@@ -25,11 +25,11 @@ const FINE_LOSS_WEIGHT: f32 = 0.3;
 /// The network that is being trained, with all that it needs to take a step.
 pub(super) struct Learner {
     pub network: Network,
-    pub interface: Interface,
+    pub interface: NetworkInterface,
     pub loss: Loss,
     pub optimizer: Optimizer,
     pub device: Device,
-    pub operators: Operators,
+    pub operators: TrainingOperators,
     /// The weight of the loss on arousals in simulated sleep, if the recipe asks for that.
     pub arousal_weight: Option<f32>,
     /// Which of a window's signals the network takes.
@@ -53,7 +53,7 @@ impl BatchLoss {
 impl Learner {
     /// Keeps the batch norms as they are, because a few nights would give them worse statistics.
     pub fn freeze_norms(&mut self) {
-        for norm in self.network.norms() {
+        for norm in self.network.batch_norms() {
             *norm = norm.clone().freeze();
         }
     }
@@ -74,12 +74,15 @@ impl Learner {
             other => other.scores(signals),
         };
         let loss = match self.interface.task {
-            Task::Stages => {
-                self.staging_loss(scores, windows, epochs, self.interface.step << decoder_level)
-            }
-            Task::Arousals => BatchLoss::new(self.detector_loss(scores, windows)),
+            ModelTask::Stages => self.staging_loss(
+                scores,
+                windows,
+                epochs,
+                self.interface.samples_per_score << decoder_level,
+            ),
+            ModelTask::Arousals => BatchLoss::new(self.detector_loss(scores, windows)),
         };
-        let reported = values(loss.reported)[0];
+        let reported = tensor_values(loss.reported)[0];
         let gradients = GradientsParams::from_grads(loss.total.backward(), &self.network);
         self.network = self.optimizer.step(learning_rate, self.network.clone(), gradients);
         reported
@@ -109,9 +112,10 @@ impl Learner {
         let segment_seconds = if has_fine_scores { FINE_SEGMENT_SECONDS } else { EPOCH_SECONDS };
         let window_seconds = epochs * EPOCH_SECONDS;
         let scores_per_segment = segment_seconds * rate_hz / samples_per_score;
-        let segment_scores = USleep::pool(scores.clone(), scores_per_segment);
+        let segment_scores = USleep::segment_means(scores.clone(), scores_per_segment);
         let segment_scores = segment_scores.narrow(2, 0, window_seconds / segment_seconds);
-        let epoch_scores = USleep::pool(segment_scores.clone(), EPOCH_SECONDS / segment_seconds);
+        let epoch_scores =
+            USleep::segment_means(segment_scores.clone(), EPOCH_SECONDS / segment_seconds);
 
         let mut loss =
             BatchLoss::new(self.segment_loss(epoch_scores, windows, |window, epoch| {
@@ -129,8 +133,11 @@ impl Learner {
         if let Some(weight) = self.arousal_weight
             && rate_hz.is_multiple_of(samples_per_score)
         {
-            let second_scores =
-                USleep::pool(scores, rate_hz / samples_per_score).narrow(2, 0, window_seconds);
+            let second_scores = USleep::segment_means(scores, rate_hz / samples_per_score).narrow(
+                2,
+                0,
+                window_seconds,
+            );
             loss.total = loss.total + self.simulated_arousal_loss(second_scores, windows) * weight;
         }
         loss
@@ -205,7 +212,7 @@ impl Learner {
     /// The loss of an arousal detector, which gives logits for every sample.
     fn detector_loss(&self, logits: Tensor<3>, windows: &[TrainingWindow]) -> Tensor<1> {
         let [_, _, samples] = logits.dims();
-        let samples_per_row = Detection::RATE.first_sample(1);
+        let samples_per_row = ArousalDetection::RATE.first_sample(1);
         let targets = binary_targets(windows, samples, |window, sample| {
             window.arousals[sample / samples_per_row]
         });
@@ -214,7 +221,7 @@ impl Learner {
 
     /// The seconds at a window's start that the network reads, but gives no scores for.
     fn context_seconds(&self) -> usize {
-        self.interface.context / self.interface.input.sample_rate
+        self.interface.context_samples / self.interface.input.sample_rate
     }
 }
 

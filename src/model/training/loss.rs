@@ -71,7 +71,7 @@ mod tests {
     use hypnolens_core::test_support::assert_close;
 
     use super::*;
-    use crate::networks::parameters::values;
+    use crate::networks::parameters::tensor_values;
 
     #[test]
     fn each_loss_matches_a_worked_example_with_an_unscored_step() {
@@ -91,7 +91,7 @@ mod tests {
             (Loss::Dice, 1.0 - (3.6 / 4.55 + 2.5 / 3.45) / 2.0),
         ] {
             let actual = loss.compute(logits.clone(), targets.clone());
-            assert_close(&values(actual), &[expected], 1e-5, &format!("{loss:?}"));
+            assert_close(&tensor_values(actual), &[expected], 1e-5, &format!("{loss:?}"));
         }
     }
 }

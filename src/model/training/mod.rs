@@ -1,6 +1,6 @@
 //! Trains a network on scored and simulated nights, and measures it on others.
 //!
-//! [`cohort`] finds the nights, and a [`Recipe`] holds the settings. [`Job::run`] then draws batches
+//! [`cohort`] finds the nights, and a [`Recipe`] holds the settings. [`TrainingJob::run`] then draws batches
 //! of windows (`sampling`), learns from each (`learner`), and validates at intervals (`run`).
 
 pub mod adapting;
@@ -32,30 +32,28 @@ use burn::tensor::Device;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::warning::{Warning, WarningCode};
 
-pub use self::card::describe;
-pub use self::checkpoint::Check;
+pub use self::card::describe_nights;
 use self::checkpoint::Checkpoint;
+pub use self::checkpoint::ValidationCheck;
 pub use self::cohort::ScoredNight;
 pub use self::evaluation::Evaluation;
 pub use self::recipe::{DataSet, Recipe};
 use self::sampling::Sampler;
-use crate::kernels::Operators;
-use crate::kernels::cpu::Isa;
-use crate::kernels::gpu::{Gpu, guarded};
-use crate::networks::Kind;
-use crate::{Design, DeviceChoice, Model};
+use crate::kernels::TrainingOperators;
+use crate::kernels::cpu::InstructionSet;
+use crate::kernels::gpu::{Gpu, catch_driver_panic};
+use crate::networks::NetworkKind;
+use crate::{DeviceChoice, Model, NetworkDesign};
 
 /// Everything that one training run needs: its settings, nights, models and device.
-// RENAME: TrainingJob
-pub struct Job {
+pub struct TrainingJob {
     pub recipe: Recipe,
     /// The nights of each of the recipe's data sets.
     pub sets: Vec<Vec<ScoredNight>>,
     /// The nights that are held out to measure the model.
     pub validation: Vec<ScoredNight>,
     /// The model to fine-tune. Without one, training starts from random weights.
-    // RENAME: base_model
-    pub from: Option<Model>,
+    pub base_model: Option<Model>,
     /// The model that the recipe names as its teacher.
     pub teacher: Option<Model>,
     pub device: DeviceChoice,
@@ -64,36 +62,33 @@ pub struct Job {
 }
 
 /// The progress that a training run reports.
-// RENAME: TrainingEvent
-pub enum Event<'a> {
+pub enum TrainingEvent<'a> {
     /// Something that the user should know, such as a night that was left out.
     Notice(Warning),
     /// This night has been read through, before the first step.
-    // RENAME: NightRead
-    Read(PathBuf),
+    NightRead(PathBuf),
     /// This many steps are done.
     Step(usize),
     /// The model has been validated. These are the learning curve so far, and the model that would
     /// be kept if training ended now.
-    Checked(&'a [Check], &'a Model),
+    Checked(&'a [ValidationCheck], &'a Model),
 }
 
 /// Receives the progress of a run, and cancels the run by returning `Break`.
-type Listener<'a> = dyn FnMut(Event) -> ControlFlow<()> + 'a;
+type Listener<'a> = dyn FnMut(TrainingEvent) -> ControlFlow<()> + 'a;
 
 /// The result of a training run that came to its end.
-// RENAME: TrainingOutcome
-pub struct Trained {
+pub struct TrainingOutcome {
     pub model: Model,
     /// The validation figures before the first step.
-    pub before: Check,
+    pub before: ValidationCheck,
     /// The validation figures of `model`.
-    pub after: Check,
+    pub after: ValidationCheck,
 }
 
-impl Job {
+impl TrainingJob {
     /// Trains the model, and returns `None` if `listener` cancels.
-    pub fn run(&self, listener: &mut Listener) -> anyhow::Result<Option<Trained>> {
+    pub fn run(&self, listener: &mut Listener) -> anyhow::Result<Option<TrainingOutcome>> {
         self.run_on(self.device.wants_gpu().then(Gpu::shared), listener)
     }
 
@@ -102,8 +97,8 @@ impl Job {
         &self,
         gpu: Option<Result<Gpu, String>>,
         listener: &mut Listener,
-    ) -> anyhow::Result<Option<Trained>> {
-        self.recipe.check()?;
+    ) -> anyhow::Result<Option<TrainingOutcome>> {
+        self.recipe.validate()?;
         self.validate_coarse_steps()?;
         let mut checkpoint = Checkpoint::resume_or_start(self)?;
         let sampler = Sampler::new(
@@ -119,8 +114,8 @@ impl Job {
         if let Some(gpu) = gpu {
             let notice = match gpu {
                 Ok(gpu) => {
-                    let attempt = guarded(|| {
-                        let operators = Operators::Stock;
+                    let attempt = catch_driver_panic(|| {
+                        let operators = TrainingOperators::Burn;
                         Ok(self.train(&sampler, &mut checkpoint, gpu.device, operators, listener))
                     });
                     match attempt {
@@ -135,18 +130,20 @@ impl Job {
                     format!("The GPU cannot be used ({cause}), so training runs on the CPU.")
                 }
             };
-            if listener(Event::Notice(Warning::new(WarningCode::Substituted, notice))).is_break() {
+            if listener(TrainingEvent::Notice(Warning::new(WarningCode::Substituted, notice)))
+                .is_break()
+            {
                 return Ok(None);
             }
         }
-        let operators = Operators::FusedTraining(Isa::best());
+        let operators = TrainingOperators::Fused(InstructionSet::best());
         self.train(&sampler, &mut checkpoint, Device::flex(), operators, listener)
     }
 
     /// Refuses coarse steps for a network that could not be made whole after them.
     fn validate_coarse_steps(&self) -> anyhow::Result<()> {
         let is_possible = match self.design() {
-            Design::USleep(architecture) => {
+            NetworkDesign::USleep(architecture) => {
                 self.recipe.coarse_level < architecture.filters.len() - 1
                     && architecture.filters.is_sorted()
                     && architecture.dense_channels <= architecture.filters[0]
@@ -161,8 +158,8 @@ impl Job {
     }
 
     /// The design of the network that is trained: the base model's, or else the recipe's.
-    fn design(&self) -> Design {
-        match &self.from {
+    fn design(&self) -> NetworkDesign {
+        match &self.base_model {
             Some(model) => model.network.design(),
             None => self.recipe.design(),
         }
@@ -170,16 +167,15 @@ impl Job {
 
     /// The labels of the network's fixed set of channels. It is empty if any EEG and EOG will do.
     fn channels(&self) -> &[String] {
-        match &self.from {
+        match &self.base_model {
             Some(model) => &model.card.channels,
             None => &self.recipe.channels,
         }
     }
 
     /// Gives an arousal detector whose recipe names no channels all those of the first night.
-    // RENAME: fill_in_detector_channels
-    pub fn name_channels(&mut self) -> anyhow::Result<()> {
-        if self.recipe.architecture != Some(Kind::Arousal) || !self.channels().is_empty() {
+    pub fn fill_in_detector_channels(&mut self) -> anyhow::Result<()> {
+        if self.recipe.architecture != Some(NetworkKind::Arousal) || !self.channels().is_empty() {
             return Ok(());
         }
         if let Some(first_night) = self.sets.iter().flatten().next() {

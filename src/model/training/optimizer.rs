@@ -11,7 +11,7 @@ use burn::tensor::{Device, Tensor};
 
 use super::recipe::{OptimizerKind, Recipe};
 use crate::Network;
-use crate::networks::parameters::values;
+use crate::networks::parameters::tensor_values;
 
 const MUON_MOMENTUM: f64 = 0.9;
 
@@ -53,7 +53,7 @@ impl Optimizer {
 
     /// Copies the state from the device, for a checkpoint.
     pub fn state(&self) -> OptimizerState<Vec<f32>> {
-        convert_moments(&self.state, |moment| values(moment.clone()))
+        convert_moments(&self.state, |moment| tensor_values(moment.clone()))
     }
 
     /// Returns the network with every parameter that has a gradient updated once.

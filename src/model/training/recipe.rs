@@ -8,9 +8,9 @@ use hypnolens_core::files;
 use hypnolens_core::warning::{NeedsAnswer, Remedy};
 use serde::{Deserialize, Serialize};
 
-use crate::networks::usleep::Architecture;
-use crate::networks::{Kind, Loss, Recurrent, Sizes};
-use crate::{Card, Design};
+use crate::networks::usleep::USleepDesign;
+use crate::networks::{Loss, NetworkKind, RecurrentLayer, RequestedSizes};
+use crate::{ModelCard, NetworkDesign};
 
 /// An EEG and an EOG.
 const DEFAULT_INPUTS: usize = 2;
@@ -32,7 +32,7 @@ pub struct Recipe {
     pub seed: u64,
     /// The network to train. The default is U-Sleep.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub architecture: Option<Kind>,
+    pub architecture: Option<NetworkKind>,
     /// The labels of a fixed set of input channels, in place of any EEG and any EOG.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub channels: Vec<String>,
@@ -49,7 +49,7 @@ pub struct Recipe {
     pub past_epochs: Option<usize>,
     /// CNN-GRU's recurrent layer.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub recurrent: Option<Recurrent>,
+    pub recurrent: Option<RecurrentLayer>,
     /// U-Sleep's number of filters at each level, with the bottom level last.
     pub filters: Vec<usize>,
     pub steps: usize,
@@ -106,7 +106,7 @@ pub struct Recipe {
     pub subjects: BTreeMap<String, String>,
     pub data: Vec<DataSet>,
     /// The new model's card. Its empty fields are filled in from the run.
-    pub card: Card,
+    pub card: ModelCard,
 }
 
 /// The optimizer that a recipe chooses.
@@ -143,7 +143,7 @@ impl Default for Recipe {
             first_filters: None,
             past_epochs: None,
             recurrent: None,
-            filters: Architecture::full_size().filters,
+            filters: USleepDesign::full_size().filters,
             steps: 20_000,
             coarse_steps: 0,
             coarse_level: 6,
@@ -168,7 +168,7 @@ impl Default for Recipe {
             validation: Vec::new(),
             subjects: BTreeMap::new(),
             data: Vec::new(),
-            card: Card::default(),
+            card: ModelCard::default(),
         }
     }
 }
@@ -217,12 +217,12 @@ impl Recipe {
     }
 
     /// The design of the network that this recipe trains from scratch.
-    pub fn design(&self) -> Design {
+    pub fn design(&self) -> NetworkDesign {
         let inputs = match self.channels.len() {
             0 => self.inputs.unwrap_or(DEFAULT_INPUTS),
             named => named,
         };
-        self.architecture.unwrap_or(Kind::USleep).design(&Sizes {
+        self.architecture.unwrap_or(NetworkKind::USleep).design(&RequestedSizes {
             inputs,
             filters: &self.filters,
             first_filters: self.first_filters,
@@ -236,8 +236,8 @@ impl Recipe {
     }
 
     /// The loss to train with. The default is that of the network's paper.
-    pub(super) fn loss(&self, design: &Design) -> Loss {
-        self.loss.unwrap_or(design.loss())
+    pub(super) fn loss(&self, design: &NetworkDesign) -> Loss {
+        self.loss.unwrap_or(design.default_loss())
     }
 
     /// The learning rate of one step. It rises at first, holds, and falls over the last steps.
@@ -256,8 +256,7 @@ impl Recipe {
     }
 
     /// Refuses a recipe with a value out of range, or with a key whose teacher is missing.
-    // RENAME: validate
-    pub fn check(&self) -> anyhow::Result<()> {
+    pub fn validate(&self) -> anyhow::Result<()> {
         self.validate_counts()?;
         self.validate_teacher_keys()?;
         self.validate_strengths()?;

@@ -4,7 +4,7 @@
 
 use std::f32::consts::{LN_10, PI};
 
-use hypnolens_core::random::{Drift, Random};
+use hypnolens_core::random::{Random, RandomDrift};
 use phastft::planner::PlannerR2c32;
 
 use crate::SAMPLE_RATE;
@@ -125,7 +125,7 @@ fn interpolate_gains(curve: LogCurve) -> BinValues {
 
 /// Draws a smooth curve over frequency with this standard deviation.
 fn random_curve(deviation_db: f32, random: &mut Random) -> LogCurve {
-    let mut drift = Drift::new(deviation_db * LOG_GAIN_PER_DB, 2.5, random);
+    let mut drift = RandomDrift::new(deviation_db * LOG_GAIN_PER_DB, 2.5, random);
     std::array::from_fn(|_| drift.step(random))
 }
 
@@ -134,7 +134,7 @@ fn random_curve(deviation_db: f32, random: &mut Random) -> LogCurve {
 /// The network can then not tell a stage by the spectrum alone, and must compare an epoch with its
 /// surroundings.
 pub(super) fn colour_spectrum(signals: &mut [Vec<f32>], max_db: f32, random: &mut Random) {
-    let deviation_db = random.between(0.1 * max_db, max_db);
+    let deviation_db = random.uniform(0.1 * max_db, max_db);
     let gains = interpolate_gains(random_curve(deviation_db, random));
     for signal in signals {
         *signal = ShortTimeSpectra::compute(signal).to_signal(std::iter::repeat(&gains));
@@ -166,14 +166,14 @@ impl DriftingCurve {
 /// and in sudden jumps.
 pub(super) fn wander_spectrum(signals: &mut [Vec<f32>], random: &mut Random) {
     // The changes are small, because RobustSleepNet takes an unsteady spectrum for wake.
-    let fast_db = random.between(0.0, 0.6);
-    let slow_db = random.between(0.0, 0.7);
-    let jump_db = random.between(0.0, 1.2);
-    let slow_persistence = 1.0 - random.log_between(0.005, 0.1);
+    let fast_db = random.uniform(0.0, 0.6);
+    let slow_db = random.uniform(0.0, 0.7);
+    let jump_db = random.uniform(0.0, 1.2);
+    let slow_persistence = 1.0 - random.log_uniform(0.005, 0.1);
     let mut fast = DriftingCurve::new(fast_db, 0.5, random);
     let mut slow = DriftingCurve::new(slow_db, slow_persistence, random);
     let mut jump = random_curve(jump_db, random);
-    let jump_chance = random.log_between(0.004, 0.03);
+    let jump_chance = random.log_uniform(0.004, 0.03);
 
     let spectra: Vec<_> = signals.iter().map(|signal| ShortTimeSpectra::compute(signal)).collect();
     let mut frame_gains = Vec::with_capacity(spectra[0].frames.len());
@@ -251,6 +251,6 @@ mod tests {
             let ratio = after[bin] / before[bin];
             assert!((0.6..1.6).contains(&ratio), "{bin}: {ratio}");
         }
-        assert_eq!(Multitaper::dominant(SAMPLE_RATE as f32, &grafted[spindle]), 13.0);
+        assert_eq!(Multitaper::dominant_hz(SAMPLE_RATE as f32, &grafted[spindle]), 13.0);
     }
 }

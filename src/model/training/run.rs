@@ -3,16 +3,16 @@
 use anyhow::ensure;
 use burn::tensor::Device;
 
-use super::checkpoint::{Check, Checkpoint};
+use super::checkpoint::{Checkpoint, ValidationCheck};
 use super::learner::Learner;
 use super::optimizer::Optimizer;
 use super::sampling::Sampler;
-use super::{Evaluation, Event, Job, Listener, Trained, card, weights};
-use crate::kernels::Operators;
+use super::{Evaluation, Listener, TrainingEvent, TrainingJob, TrainingOutcome, card, weights};
+use crate::kernels::TrainingOperators;
 use crate::networks::parameters;
-use crate::{Card, Ensemble, Model, Network};
+use crate::{Ensemble, Model, ModelCard, Network};
 
-impl Job {
+impl TrainingJob {
     /// Trains from `last_checkpoint` to the end, and returns `None` if `listener` cancels.
     ///
     /// `last_checkpoint` is updated at every check, so that another device can take over from it.
@@ -21,9 +21,9 @@ impl Job {
         sampler: &Sampler,
         last_checkpoint: &mut Checkpoint,
         device: Device,
-        operators: Operators,
+        operators: TrainingOperators,
         listener: &mut Listener,
-    ) -> anyhow::Result<Option<Trained>> {
+    ) -> anyhow::Result<Option<TrainingOutcome>> {
         let recipe = &self.recipe;
         let mut state = last_checkpoint.clone();
         let mut learner = self.new_learner(&state, device, operators);
@@ -37,12 +37,14 @@ impl Job {
                 self.record_check(&mut state, steps_done, &unchecked_losses)?;
                 unchecked_losses.clear();
                 last_checkpoint.clone_from(&state);
-                if listener(Event::Checked(&state.curve, &self.kept_model(&state))).is_break() {
+                if listener(TrainingEvent::Checked(&state.curve, &self.kept_model(&state)))
+                    .is_break()
+                {
                     return Ok(None);
                 }
             }
             if steps_done == recipe.steps || self.has_stopped_improving(&state.curve) {
-                return Ok(Some(Trained {
+                return Ok(Some(TrainingOutcome {
                     model: self.kept_model(&state),
                     before: state.curve[0].clone(),
                     after: state.curve[self.kept_check_index(&state.curve)].clone(),
@@ -51,19 +53,25 @@ impl Job {
             let loss = self.take_step(sampler, &mut learner, &mut state, steps_done)?;
             unchecked_losses.push(f64::from(loss));
             steps_done += 1;
-            if listener(Event::Step(steps_done)).is_break() {
+            if listener(TrainingEvent::Step(steps_done)).is_break() {
                 return Ok(None);
             }
         }
     }
 
-    fn new_learner(&self, state: &Checkpoint, device: Device, operators: Operators) -> Learner {
+    fn new_learner(
+        &self,
+        state: &Checkpoint,
+        device: Device,
+        operators: TrainingOperators,
+    ) -> Learner {
         let design = self.design();
         let interface = design.interface();
         // A window has its EEG first, which a model for the EOG alone must skip.
-        let first_input = usize::from(self.from.as_ref().is_some_and(|model| model.card.takes_eog));
+        let first_input =
+            usize::from(self.base_model.as_ref().is_some_and(|model| model.card.takes_eog));
         let mut learner = Learner {
-            network: parameters::build(&design, &state.weights, &device.clone().autodiff()),
+            network: parameters::unflatten(&design, &state.weights, &device.clone().autodiff()),
             interface,
             loss: self.recipe.loss(&design),
             optimizer: Optimizer::new(&self.recipe, &state.optimizer, &device),
@@ -73,7 +81,7 @@ impl Job {
             input_signals: first_input..first_input + interface.inputs,
         };
         // Coarse steps mean a long run, which gives the norms enough data for new statistics.
-        if self.from.is_some() && self.recipe.coarse_steps == 0 {
+        if self.base_model.is_some() && self.recipe.coarse_steps == 0 {
             learner.freeze_norms();
         }
         learner
@@ -90,7 +98,8 @@ impl Job {
         let recipe = &self.recipe;
         if step > 0 && step == recipe.coarse_steps {
             state.average = parameters::flatten(&self.whole_network(&state.average, step));
-            learner.network = parameters::build(&self.design(), &state.average, &learner.device);
+            learner.network =
+                parameters::unflatten(&self.design(), &state.average, &learner.device);
         }
         // Dropout is seeded for each step, so that a resumed run draws what an unbroken one does.
         learner.device.seed(recipe.seed.wrapping_add(step as u64));
@@ -116,7 +125,7 @@ impl Job {
     /// Builds a network that can stage from the weights after `step` steps. During the coarse steps
     /// the top of the decoder is untrained, so it is set to pass the coarse scores through.
     fn whole_network(&self, weights: &[f32], step: usize) -> Network {
-        let mut network = parameters::build(&self.design(), weights, &Device::flex());
+        let mut network = parameters::unflatten(&self.design(), weights, &Device::flex());
         if let Network::USleep(usleep) = &mut network
             && (1..=self.recipe.coarse_steps).contains(&step)
         {
@@ -136,7 +145,7 @@ impl Job {
         let evaluation = self.validate(self.whole_network(&state.average, step))?;
         let ranking = evaluation.ranking.as_ref();
         let [auprc, auroc, _] = ranking.map(|ranking| ranking.figures()).unwrap_or_default();
-        state.curve.push(Check {
+        state.curve.push(ValidationCheck {
             step,
             training_loss: (!losses.is_empty())
                 .then(|| losses.iter().sum::<f64>() / losses.len() as f64),
@@ -157,27 +166,27 @@ impl Job {
 
     /// Evaluates a network on all validation nights together.
     fn validate(&self, network: Network) -> anyhow::Result<Evaluation> {
-        let card = match &self.from {
+        let card = match &self.base_model {
             Some(model) => model.card.clone(),
-            None => Card { channels: self.channels().into(), ..Card::default() },
+            None => ModelCard { channels: self.channels().into(), ..ModelCard::default() },
         };
         let mut ensemble = Ensemble::new(vec![Model { card, network }], self.device, true)?;
         let mut pooled = Evaluation::default();
         for night in &self.validation {
-            pooled.add(&Evaluation::of_night(&mut ensemble, night, |_notice| {})?);
+            pooled.add(&Evaluation::measure(&mut ensemble, night, |_notice| {})?);
         }
         Ok(pooled)
     }
 
     /// Whether early stopping is on, and the recipe's patience has run out since the best check.
-    fn has_stopped_improving(&self, curve: &[Check]) -> bool {
+    fn has_stopped_improving(&self, curve: &[ValidationCheck]) -> bool {
         let patience = self.recipe.patience;
         patience > 0 && curve.len() - self.kept_check_index(curve) > patience
     }
 
     /// The index of the check whose model is kept. With early stopping, that is the one with the
     /// lowest validation loss or the highest AUPRC. Without, it is the last.
-    fn kept_check_index(&self, curve: &[Check]) -> usize {
+    fn kept_check_index(&self, curve: &[ValidationCheck]) -> usize {
         let last = curve.len() - 1;
         if self.recipe.patience == 0 {
             return last;

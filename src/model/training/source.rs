@@ -10,9 +10,9 @@ use hypnolens_core::time::Epoch;
 use rayon::prelude::*;
 
 use super::{ScoredNight, evaluation};
-use crate::networks::Input;
-use crate::staging::prepare::{Scale, Unusable, prepare};
-use crate::{ChannelSelection, Ensemble, Interface, Task};
+use crate::networks::InputFormat;
+use crate::staging::prepare::{ChannelScale, PrepareError, prepare};
+use crate::{ChannelSelection, Ensemble, ModelTask, NetworkInterface};
 
 /// A night that has been measured, and from which training windows can be cut.
 pub(super) struct SourceNight {
@@ -34,7 +34,7 @@ pub(super) struct SourceNight {
 pub(super) struct SourceChannel {
     /// Its index among the recording's channels.
     index: usize,
-    pub scale: Scale,
+    pub scale: ChannelScale,
     /// The fault in each epoch, if any. It is empty for a channel that is neither EEG nor EOG.
     faults: Vec<Option<SignalFault>>,
 }
@@ -44,7 +44,7 @@ impl SourceChannel {
     fn measure_all(
         recording: &Recording,
         indices: &[usize],
-        input: Input,
+        input: InputFormat,
     ) -> Result<Vec<Self>, ReadError> {
         indices
             .par_iter()
@@ -56,16 +56,16 @@ impl SourceChannel {
     fn measure(
         recording: &Recording,
         index: usize,
-        input: Input,
+        input: InputFormat,
     ) -> Result<Option<Self>, ReadError> {
         let channel = &recording.channels[index];
         let scale = match prepare(recording, channel, input, true) {
             Ok((_signal, scale)) => scale,
-            Err(Unusable::Read(error)) => return Err(error),
+            Err(PrepareError::Read(error)) => return Err(error),
             Err(_) => return Ok(None),
         };
         let faults = match channel.kind {
-            ChannelKind::Eeg | ChannelKind::Eog => recording.quality(channel)?.flaws.clone(),
+            ChannelKind::Eeg | ChannelKind::Eog => recording.quality(channel)?.faults.clone(),
             _ => Vec::new(),
         };
         Ok(Some(Self { index, scale, faults }))
@@ -80,17 +80,17 @@ impl SourceNight {
     /// Reads a night through. `fixed_labels` name the model's channels, if it has a fixed set.
     pub fn measure(
         night: &ScoredNight,
-        interface: Interface,
+        interface: NetworkInterface,
         fixed_labels: &[String],
         teacher: Option<&mut Ensemble>,
     ) -> anyhow::Result<Self> {
         let recording = Recording::open(&night.path)?.with_derivations();
         let selection = if fixed_labels.is_empty() {
-            ChannelSelection::choose(&recording, |_| None).without_unusable(&recording)?
+            ChannelSelection::from_choices(&recording, |_| None).without_unusable(&recording)?
         } else {
             ChannelSelection::default()
         };
-        let fixed_indices = ChannelSelection::fixed(&recording, fixed_labels)?;
+        let fixed_indices = ChannelSelection::find_channels(&recording, fixed_labels)?;
         let eeg = SourceChannel::measure_all(&recording, &selection.eeg, interface.input)?;
         let eog = SourceChannel::measure_all(&recording, &selection.eog, interface.input)?;
         let fixed = SourceChannel::measure_all(&recording, &fixed_indices, interface.input)?;
@@ -117,12 +117,12 @@ impl SourceNight {
             fill_in_stages(&mut placement_stages, teacher, &recording, &all_eegs)?;
         }
         ensure!(
-            placement_stages.iter().any(Option::is_some) || interface.task == Task::Arousals,
+            placement_stages.iter().any(Option::is_some) || interface.task == ModelTask::Arousals,
             "none of its scored epochs has a usable EEG"
         );
 
         let mut notes = selection.notes;
-        if let Some(faults) = notes::flaws(&eeg_outages) {
+        if let Some(faults) = notes::describe_faults(&eeg_outages) {
             notes.push(format!("The EEG is {faults}. Nothing is learnt there."));
         }
         Ok(Self { night, placement_stages, eeg, eog, fixed, eeg_outages, notes })

@@ -7,7 +7,7 @@ use hypnolens_core::simulation::course::EPOCH_SECONDS;
 
 use super::augment;
 use crate::staging::WindowStager;
-use crate::{Model, Task};
+use crate::{Model, ModelTask};
 
 /// A trained model whose probabilities the new network learns to give.
 pub(super) struct Teacher {
@@ -16,7 +16,7 @@ pub(super) struct Teacher {
 
 impl Teacher {
     pub fn new(model: &Model) -> anyhow::Result<Self> {
-        let stages_any_eeg = model.interface().task == Task::Stages
+        let stages_any_eeg = model.interface().task == ModelTask::Stages
             && model.card.channels.is_empty()
             && !model.card.takes_eog;
         ensure!(

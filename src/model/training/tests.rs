@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Stage;
-use hypnolens_core::test_support::{Edf, Signal, assert_close, frozen};
+use hypnolens_core::test_support::{TestEdf, TestSignal, assert_close, frozen};
 use hypnolens_core::warning::Remedy;
 use hypnolens_formats::exchange::ReadOptions;
 use hypnolens_formats::review::remedy_in;
@@ -14,8 +14,8 @@ use tempfile::TempDir;
 use super::recipe::OptimizerKind;
 use super::teacher::Teacher;
 use super::*;
-use crate::networks::parameters::{flatten, values};
-use crate::{Ensemble, Task};
+use crate::networks::parameters::{flatten, tensor_values};
+use crate::{Ensemble, ModelTask};
 
 /// The frequencies that stand for W, N2 and N3.
 const STAGE_HZ: [f32; 3] = [20.0, 8.0, 1.0];
@@ -39,22 +39,22 @@ fn write_sine_night(folder: &Path, number: u64, stage_hz: [f32; 3]) {
         stage_indices.iter().map(|&index| [Stage::W, Stage::N2, Stage::N3][index].name()).collect();
     std::fs::write(folder.join(format!("n{number}.stages.txt")), stage_names.join("\n")).unwrap();
 
-    let noise = Signal::noise("", RATE_HZ, number).values;
-    let eeg = Signal::new("C3", RATE_HZ, move |sample| {
+    let noise = TestSignal::noise("", RATE_HZ, number).values;
+    let eeg = TestSignal::new("C3", RATE_HZ, move |sample| {
         let hertz = stage_hz[stage_indices[sample / RATE_HZ / 30]];
         let phase = TAU * hertz * (sample % RATE_HZ) as f32 / RATE_HZ as f32;
         40.0 * phase.sin() + noise(sample) / 4.0
     });
-    Edf::new(EPOCHS * 30, vec![eeg]).write(&folder.join(format!("n{number}.edf")));
+    TestEdf::new(EPOCHS * 30, vec![eeg]).write(&folder.join(format!("n{number}.edf")));
 }
 
 fn find_scored_nights(folder: &Path) -> anyhow::Result<Vec<ScoredNight>> {
-    let required = cohort::Need::Scoring(Task::Stages);
+    let required = cohort::RequiredLabels::Scoring(ModelTask::Stages);
     cohort::find(&[folder.to_owned()], required, &ReadOptions::default(), &mut Vec::new())
 }
 
 /// A job that trains a tiny U-Sleep on the CPU, and validates it on the last of the nights.
-fn small_job(mut nights: Vec<ScoredNight>, steps: usize) -> Job {
+fn small_job(mut nights: Vec<ScoredNight>, steps: usize) -> TrainingJob {
     let recipe = Recipe {
         filters: vec![4, 6, 6, 6],
         coarse_level: 2,
@@ -66,28 +66,28 @@ fn small_job(mut nights: Vec<ScoredNight>, steps: usize) -> Job {
         ..Recipe::default()
     };
     let validation = nights.split_off(nights.len() - 1);
-    Job {
+    TrainingJob {
         recipe,
         sets: vec![nights],
         validation,
-        from: None,
+        base_model: None,
         teacher: None,
         device: DeviceChoice::Cpu,
         checkpoint: None,
     }
 }
 
-fn ignore_events(_: Event) -> ControlFlow<()> {
+fn ignore_events(_: TrainingEvent) -> ControlFlow<()> {
     ControlFlow::Continue(())
 }
 
-fn run_to_end(job: &Job) -> Trained {
+fn run_to_end(job: &TrainingJob) -> TrainingOutcome {
     job.run(&mut ignore_events).unwrap().unwrap()
 }
 
 /// Runs a job to its end, and shows each event to `watch`.
-fn run_watching(job: &Job, mut watch: impl FnMut(Event)) -> Trained {
-    let mut listener = |event: Event| {
+fn run_watching(job: &TrainingJob, mut watch: impl FnMut(TrainingEvent)) -> TrainingOutcome {
+    let mut listener = |event: TrainingEvent| {
         watch(event);
         ControlFlow::Continue(())
     };
@@ -95,7 +95,7 @@ fn run_watching(job: &Job, mut watch: impl FnMut(Event)) -> Trained {
 }
 
 #[track_caller]
-fn assert_kappa_rises(outcome: &Trained, from_below: f64, to_above: f64) {
+fn assert_kappa_rises(outcome: &TrainingOutcome, from_below: f64, to_above: f64) {
     assert!(outcome.before.kappa < Some(from_below), "{:?}", outcome.before);
     assert!(outcome.after.kappa > Some(to_above), "{:?}", outcome.after);
 }
@@ -103,16 +103,16 @@ fn assert_kappa_rises(outcome: &Trained, from_below: f64, to_above: f64) {
 #[test]
 fn nothing_is_learnt_from_epochs_in_which_the_eeg_is_dead() {
     let dead_epochs = 4..12;
-    let eeg = Signal::eeg("C3", 1).altered(dead_epochs.clone(), |_, _| 0.0);
-    let (_folder, recording) = Edf::new(16 * 30, vec![eeg]).open();
+    let eeg = TestSignal::eeg("C3", 1).altered(dead_epochs.clone(), |_, _| 0.0);
+    let (_folder, recording) = TestEdf::new(16 * 30, vec![eeg]).open();
     let labels = (0..16)
         .map(|epoch| Some(if dead_epochs.contains(&epoch) { Stage::N3 } else { Stage::W }))
         .collect();
     let sets = [vec![ScoredNight::new(&recording, labels, Vec::new())]];
     let recipe = Recipe { batch: 16, window_epochs: 6, ..Recipe::default() };
     let mut notices = Vec::new();
-    let mut listener = |event: Event| {
-        if let Event::Notice(notice) = event {
+    let mut listener = |event: TrainingEvent| {
+        if let TrainingEvent::Notice(notice) = event {
             notices.push(notice.text);
         }
         ControlFlow::Continue(())
@@ -137,12 +137,12 @@ fn a_model_learns_from_scratch_and_is_fine_tuned_to_another_cohort_with_frozen_n
 
     let (_folder, other_nights) = sine_cohort(3, [8.0, 20.0, 2.0]);
     let mut fine_tuning = small_job(other_nights, 100);
-    fine_tuning.from = Some(trained.model.clone());
+    fine_tuning.base_model = Some(trained.model.clone());
     let tuned = run_to_end(&fine_tuning);
     assert_kappa_rises(&tuned, 0.5, 0.9);
 
     let running_mean = |model: &Model| {
-        values(model.network.usleep().unwrap().encoder[1].norm.running_mean.value())
+        tensor_values(model.network.as_usleep().unwrap().encoder[1].norm.running_mean.value())
     };
     assert_eq!(running_mean(&tuned.model), running_mean(&trained.model));
 }
@@ -153,13 +153,13 @@ fn a_run_whose_gpu_is_lost_goes_on_from_its_last_check_on_the_cpu() {
     let mut job = small_job(nights, 4);
     job.recipe =
         Recipe { filters: vec![4, 4], batch: 1, window_epochs: 1, check_every: 2, ..job.recipe };
-    let gpu = Gpu::spare();
+    let gpu = Gpu::disposable();
     let mut steps = Vec::new();
     let mut notices = Vec::new();
-    let mut lose_gpu_after_third_step = |event: Event| {
+    let mut lose_gpu_after_third_step = |event: TrainingEvent| {
         match event {
-            Event::Step(done) => steps.push(done),
-            Event::Notice(notice) => notices.push(notice.text),
+            TrainingEvent::Step(done) => steps.push(done),
+            TrainingEvent::Notice(notice) => notices.push(notice.text),
             _ => {}
         }
         if steps == [1, 2, 3] {
@@ -180,7 +180,7 @@ fn a_run_whose_gpu_is_lost_goes_on_from_its_last_check_on_the_cpu() {
 }
 
 /// A job of 12 steps with coarse steps, simulation and augmentation, and a check after every third.
-fn varied_job(nights: Vec<ScoredNight>, optimizer: OptimizerKind) -> Job {
+fn varied_job(nights: Vec<ScoredNight>, optimizer: OptimizerKind) -> TrainingJob {
     let mut job = small_job(nights, 12);
     job.recipe = Recipe {
         optimizer,
@@ -194,19 +194,19 @@ fn varied_job(nights: Vec<ScoredNight>, optimizer: OptimizerKind) -> Job {
 }
 
 /// Cancels a [`varied_job`] after `last_step`, resumes it, and compares it with an unbroken run.
-fn assert_resumes_exactly(mut job: Job, last_step: usize) {
+fn assert_resumes_exactly(mut job: TrainingJob, last_step: usize) {
     let unbroken = run_to_end(&job);
     let folder = tempfile::tempdir().unwrap();
     job.checkpoint = Some(folder.path().join("run.checkpoint"));
-    let mut cancel_after_last_step = |event: Event| match event {
-        Event::Step(done) if done == last_step => ControlFlow::Break(()),
+    let mut cancel_after_last_step = |event: TrainingEvent| match event {
+        TrainingEvent::Step(done) if done == last_step => ControlFlow::Break(()),
         _ => ControlFlow::Continue(()),
     };
     assert!(job.run(&mut cancel_after_last_step).unwrap().is_none());
 
     let mut resumed_steps = 0;
     let resumed = run_watching(&job, |event| {
-        resumed_steps += usize::from(matches!(event, Event::Step(_)));
+        resumed_steps += usize::from(matches!(event, TrainingEvent::Step(_)));
     });
     let last_checked_step = last_step / 3 * 3;
     assert_eq!(resumed_steps, 12 - last_checked_step);
@@ -245,12 +245,12 @@ fn a_resumed_run_with_a_teacher_equals_an_unbroken_one() {
 #[test]
 fn errors_that_the_user_can_settle_carry_their_remedy() {
     let without_teacher = Recipe { colouring_db: Some(3.0), ..Recipe::default() };
-    assert_eq!(remedy_in(&without_teacher.check().unwrap_err()), Some(Remedy::GiveTeacher));
+    assert_eq!(remedy_in(&without_teacher.validate().unwrap_err()), Some(Remedy::GiveTeacher));
 
     let (folder, nights) = sine_cohort(1, STAGE_HZ);
     let damaged = folder.path().join("damaged.checkpoint");
     std::fs::write(&damaged, "not a checkpoint").unwrap();
-    let job = Job { checkpoint: Some(damaged), ..small_job(nights, 1) };
+    let job = TrainingJob { checkpoint: Some(damaged), ..small_job(nights, 1) };
     let error = job.run(&mut ignore_events).err().unwrap();
     assert_eq!(remedy_in(&error), Some(Remedy::RestartTraining));
 
@@ -270,7 +270,7 @@ fn early_stopping_keeps_the_best_check() {
 
     let mut curve = Vec::new();
     let trained = run_watching(&job, |event| {
-        if let Event::Checked(curve_so_far, _) = event {
+        if let TrainingEvent::Checked(curve_so_far, _) = event {
             curve = curve_so_far.to_vec();
         }
     });
@@ -278,7 +278,7 @@ fn early_stopping_keeps_the_best_check() {
     assert_eq!(trained.after.step, 10);
     assert_eq!(curve.len(), 4);
     let mut ensemble = Ensemble::new(vec![trained.model], DeviceChoice::Cpu, true).unwrap();
-    let kept = Evaluation::of_night(&mut ensemble, &job.validation[0], |_notice| {}).unwrap();
+    let kept = Evaluation::measure(&mut ensemble, &job.validation[0], |_notice| {}).unwrap();
     assert_eq!(kept.loss(), curve[1].loss);
 }
 
@@ -287,11 +287,16 @@ fn the_gpu_takes_the_same_steps_as_the_cpu_with_free_and_with_frozen_norms() {
     let (_folder, nights) = sine_cohort(2, STAGE_HZ);
     for base_model in [None, Some(Model::load(&frozen("format-1.safetensors")).unwrap())] {
         let losses_on = |device| {
-            let mut job = Job { device, from: base_model.clone(), ..small_job(nights.clone(), 3) };
+            let mut job = TrainingJob {
+                device,
+                base_model: base_model.clone(),
+                ..small_job(nights.clone(), 3)
+            };
             job.recipe.window_epochs = 1;
             job.recipe.batch = 2;
             // A notice would mean that the run fell back to the CPU.
-            let trained = run_watching(&job, |event| assert!(!matches!(event, Event::Notice(_))));
+            let trained =
+                run_watching(&job, |event| assert!(!matches!(event, TrainingEvent::Notice(_))));
             [trained.after.training_loss, trained.after.loss].map(|loss| loss.unwrap() as f32)
         };
         assert_close(&losses_on(DeviceChoice::Gpu), &losses_on(DeviceChoice::Cpu), 1e-3, "losses");
@@ -311,7 +316,8 @@ fn no_subject_is_on_both_sides_of_a_split() {
     let by_name = Recipe { validation: vec![folder.path().join("n1.edf")], ..by_share.clone() };
     for (recipe, validation_nights) in [(by_share, 2), (by_name, 1)] {
         let (sets, validation) =
-            cohort::split(&recipe, Task::Stages, &ReadOptions::default(), &mut Vec::new()).unwrap();
+            cohort::split(&recipe, ModelTask::Stages, &ReadOptions::default(), &mut Vec::new())
+                .unwrap();
         assert_eq!(sets[0].len(), 4);
         assert_eq!(validation.len(), validation_nights);
         assert!(sets[0].iter().all(|night| night.subject != validation[0].subject));
@@ -321,7 +327,7 @@ fn no_subject_is_on_both_sides_of_a_split() {
 #[test]
 fn u_time_and_cnn_gru_learn_the_same_small_task() {
     let (_folder, nights) = sine_cohort(3, STAGE_HZ);
-    for (architecture, steps) in [(Kind::UTime, 120), (Kind::CnnGru, 60)] {
+    for (architecture, steps) in [(NetworkKind::UTime, 120), (NetworkKind::CnnGru, 60)] {
         let mut job = small_job(nights.clone(), steps);
         job.recipe = Recipe {
             architecture: Some(architecture),
@@ -344,7 +350,7 @@ fn a_teacher_alone_teaches_from_unscored_nights_and_is_credited() {
     let mut teacher = run_to_end(&small_job(nights.clone(), 120)).model;
     teacher.card.name = "elder".into();
     teacher.card.terms = "Research only.".into();
-    let mut job = Job { teacher: Some(teacher), ..small_job(nights, 120) };
+    let mut job = TrainingJob { teacher: Some(teacher), ..small_job(nights, 120) };
     job.recipe = Recipe { seed: 1, teacher: Some("elder".into()), ..job.recipe };
     for night in &mut job.sets[0] {
         night.labels.clear();
@@ -389,12 +395,12 @@ fn robustsleepnet_can_be_trained_too() {
     let (_folder, nights) = sine_cohort(2, STAGE_HZ);
     let mut job = small_job(nights, 25);
     job.recipe = Recipe {
-        architecture: Some(Kind::RobustSleepNet),
+        architecture: Some(NetworkKind::RobustSleepNet),
         learning_rate: 0.01,
         batch: 1,
         window_epochs: 8,
         ..job.recipe
     };
-    let Trained { before, after, .. } = run_to_end(&job);
+    let TrainingOutcome { before, after, .. } = run_to_end(&job);
     assert!(after.loss < before.loss.map(|loss| 0.8 * loss), "{before:?} {after:?}");
 }

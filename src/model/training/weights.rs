@@ -5,11 +5,11 @@ use burn::module::{Param, RunningState};
 use burn::tensor::{Device, Tensor, TensorData};
 use hypnolens_core::random::Random;
 
-use crate::networks::Definition;
-use crate::networks::layers::Block;
-use crate::networks::parameters::{self, values};
+use crate::networks::NetworkDefinition;
+use crate::networks::layers::ConvBlock;
+use crate::networks::parameters::{self, tensor_values};
 use crate::networks::usleep::USleep;
-use crate::{Design, Network};
+use crate::{Network, NetworkDesign};
 
 /// With this bias, a recurrent gate keeps its state for about an epoch, not for a few seconds.
 const STATE_KEEPING_BIAS: f32 = 2.0;
@@ -17,21 +17,21 @@ const STATE_KEEPING_BIAS: f32 = 2.0;
 const ELU_LINEAR_OFFSET: f32 = 12.0;
 
 /// Draws a network's initial weights, as one list. Unlike burn's, they depend on the seed alone.
-pub(super) fn initial_weights(design: &Design, seed: u64) -> Vec<f32> {
+pub(super) fn initial_weights(design: &NetworkDesign, seed: u64) -> Vec<f32> {
     let random = &mut Random::new(seed, 0);
     let device = Device::flex();
     let network = match design {
-        Design::USleep(architecture) => {
+        NetworkDesign::USleep(architecture) => {
             let mut usleep = USleep::init(architecture, &device);
             randomise_usleep(&mut usleep, random);
             Network::USleep(usleep)
         }
-        Design::CnnGru(_) | Design::RobustSleepNet(_) => {
-            parameters::fill(design, &device, |name, shape| {
+        NetworkDesign::CnnGru(_) | NetworkDesign::RobustSleepNet(_) => {
+            parameters::build_by_name(design, &device, |name, shape| {
                 Some(draw_for_recurrent_network(name, shape, random))
             })
         }
-        _ => parameters::fill(design, &device, |name, shape| {
+        _ => parameters::build_by_name(design, &device, |name, shape| {
             draw_for_convolutional_network(name, shape, random)
         }),
     };
@@ -112,8 +112,8 @@ pub(super) fn bypass_fine_decoder(network: &mut USleep, coarse_level: usize) {
     let [_, passed_channels, _] = network.dense.weight.dims();
     let first_fine_level = network.depth() - coarse_level;
     let norm = &network.decoder[first_fine_level - 1].merge.norm;
-    let deviations = values(norm.gamma.val());
-    let means = values(norm.beta.val());
+    let deviations = tensor_values(norm.gamma.val());
+    let means = tensor_values(norm.beta.val());
     let passed: Vec<_> = (0..passed_channels)
         .map(|index| ChannelStatistics { mean: means[index], variance: deviations[index].powi(2) })
         .collect();
@@ -131,13 +131,13 @@ pub(super) fn bypass_fine_decoder(network: &mut USleep, coarse_level: usize) {
 ///
 /// The norm is given the statistics of the `passed` channels, so it changes nothing in training either.
 fn pass_through(
-    block: &mut Block,
+    block: &mut ConvBlock,
     first_input: usize,
     kernel: &[f32],
     passed: &[ChannelStatistics],
 ) {
     let shape @ [outputs, inputs, taps] = block.conv.weight.dims();
-    let mut weights = values(block.conv.weight.val());
+    let mut weights = tensor_values(block.conv.weight.val());
     for (output, kernels) in weights.chunks_mut(inputs * taps).take(passed.len()).enumerate() {
         kernels.fill(0.0);
         kernels[(first_input + output) * taps..][..taps].copy_from_slice(kernel);

@@ -14,18 +14,17 @@ use smartcore::ensemble::random_forest_regressor::{
 use smartcore::error::Failed;
 use smartcore::linalg::basic::matrix::DenseMatrix;
 
-use super::{Counting, Series, Triplets};
+use super::{StageSeries, TripletCounting, Triplets};
 
 const TREES: usize = 200;
 
 /// Cuts `period` into whole segments of `length`, and gives the triplets per hour in each that is
 /// at least half staged.
-// RENAME: segment_features
-pub fn segments(
-    series: &Series,
+pub fn segment_features(
+    series: &StageSeries,
     period: &Range<Time>,
     length: Time,
-    counting: Counting,
+    counting: TripletCounting,
 ) -> Vec<Vec<f64>> {
     let segment = |index: i64| {
         let labels =
@@ -39,8 +38,7 @@ pub fn segments(
 
 /// One person of the cohort.
 #[derive(Clone)]
-// RENAME: CohortSubject
-pub struct Subject {
+pub struct CohortSubject {
     /// The index of the person's group.
     pub group: usize,
     /// The triplets per hour in each segment of their sleep.
@@ -49,9 +47,8 @@ pub struct Subject {
 
 /// Runs one leave-one-out cross-validation, and returns the mean F1 over the groups. Each
 /// repetition draws the forest's settings anew, and with `shuffle` the subjects' groups too.
-// RENAME: cross_validate
-pub fn repetition(
-    subjects: &[Subject],
+pub fn cross_validate(
+    subjects: &[CohortSubject],
     seed: u64,
     repetition_index: usize,
     shuffle: bool,
@@ -89,7 +86,7 @@ fn draw_forest_settings(random: &mut Random) -> RandomForestRegressorParameters 
 
 /// Trains on all other subjects, and returns the group that most of this one's segments are put in.
 fn predict_held_out(
-    subjects: &[Subject],
+    subjects: &[CohortSubject],
     groups: &[usize],
     held_out: usize,
     settings: &RandomForestRegressorParameters,
@@ -154,8 +151,7 @@ fn classify(
 }
 
 /// The mean F1 that results from putting everybody in the largest group.
-// RENAME: baseline_f1
-pub fn baseline(subjects: &[Subject]) -> f64 {
+pub fn baseline_f1(subjects: &[CohortSubject]) -> f64 {
     let groups: Vec<_> = subjects.iter().map(|subject| subject.group).collect();
     mean_f1(&groups, &vec![commonest(&groups); groups.len()])
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use hypnolens_core::scoring::{Label, Stage};
 use hypnolens_core::time::{Epoch, Time};
 
-use super::Series;
+use super::StageSeries;
 
 /// A stretch in which the model's fast output has one stage, within epochs that are scored as
 /// another.
@@ -27,15 +27,15 @@ impl Intrusion {
 
 /// Finds the intrusions within `times` that are longer than `min_duration`. One continues across
 /// the boundary of two epochs only if they are scored alike.
-// RENAME: find_intrusions
-pub fn intrusions(
-    series: &Series,
+pub fn find_intrusions(
+    series: &StageSeries,
     scored: &[Label],
     times: &Range<Time>,
     min_duration: Time,
 ) -> Vec<Intrusion> {
     let first = series.rows_during(times).start;
-    let scored_at = |row: usize| scored.get(Epoch::at(series.rate.onset(row)).0).copied().flatten();
+    let scored_at =
+        |row: usize| scored.get(Epoch::containing(series.rate.onset(row)).0).copied().flatten();
     let pairs: Vec<_> =
         (first..).zip(series.labels(times)).map(|(row, label)| label.zip(scored_at(row))).collect();
     let mut found = Vec::new();

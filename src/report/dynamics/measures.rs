@@ -6,15 +6,14 @@ use std::ops::Range;
 use hypnolens_core::scoring::{Label, STAGES, Stage};
 use hypnolens_core::time::Time;
 
-use super::{Series, entropy, mixing};
+use super::{StageSeries, entropy, mixing};
 
 /// A row is mixed where its second stage is at least this likely, relative to its first.
 const MIN_MIXING: f32 = 0.5;
 
 /// What the three parts of a triplet are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
-// RENAME: TripletCounting
-pub enum Counting {
+pub enum TripletCounting {
     /// Three consecutive outputs
     #[default]
     Outputs,
@@ -42,8 +41,8 @@ impl Triplets {
         Self::sequences().map(|sequence| format!("triplet_{}", sequence.map(Stage::name).join("_")))
     }
 
-    pub(super) fn count(mut labels: Vec<Label>, counting: Counting) -> Self {
-        if counting == Counting::Runs {
+    pub(super) fn count(mut labels: Vec<Label>, counting: TripletCounting) -> Self {
+        if counting == TripletCounting::Runs {
             labels.dedup();
         }
         let mut counts = [[[0; STAGES]; STAGES]; STAGES];
@@ -63,8 +62,7 @@ impl Triplets {
 }
 
 /// The transitions, bouts and uncertainty of a series in one stretch of time.
-// RENAME: DynamicsMeasures
-pub struct Measures {
+pub struct DynamicsMeasures {
     /// The time that is staged.
     pub hours: f64,
     /// The number of steps from the row's stage to the column's. The diagonal counts those without
@@ -77,9 +75,8 @@ pub struct Measures {
     mixed_share: f64,
 }
 
-impl Measures {
-    // RENAME: compute
-    pub fn of(series: &Series, times: &Range<Time>, counting: Counting) -> Self {
+impl DynamicsMeasures {
+    pub fn compute(series: &StageSeries, times: &Range<Time>, counting: TripletCounting) -> Self {
         let labels = series.labels(times);
         let row_seconds = series.rate.hertz().recip();
         let mut transitions = [[0; STAGES]; STAGES];

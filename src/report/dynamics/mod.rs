@@ -10,40 +10,37 @@ mod tests;
 
 use std::ops::Range;
 
-use hypnolens_core::rate::Rate;
+use hypnolens_core::rate::OutputRate;
 use hypnolens_core::scoring::{Label, Prediction, Probabilities, STAGES, Stage};
 use hypnolens_core::time::{Epoch, Time};
 
-pub use self::intrusions::{Intrusion, intrusions};
-pub use self::measures::{Counting, Measures, Triplets};
+pub use self::intrusions::{Intrusion, find_intrusions};
+pub use self::measures::{DynamicsMeasures, TripletCounting, Triplets};
 
 /// A night's probabilities at one rate, however they are stored.
-// RENAME: StageSeries
-pub struct Series {
-    pub rate: Rate,
+pub struct StageSeries {
+    pub rate: OutputRate,
     len: usize,
     /// Gives the row with an index below `len`.
     row: Box<dyn Fn(usize) -> Probabilities + Send + Sync>,
 }
 
-impl Series {
+impl StageSeries {
     /// A series of `len` rows, each of which `row` looks up by its index.
     pub fn new(
-        rate: Rate,
+        rate: OutputRate,
         len: usize,
         row: impl Fn(usize) -> Probabilities + Send + Sync + 'static,
     ) -> Self {
         Self { rate, len, row: Box::new(row) }
     }
 
-    // RENAME: from_rows
-    pub fn of_rows(rate: Rate, rows: Vec<Probabilities>) -> Self {
+    pub fn from_rows(rate: OutputRate, rows: Vec<Probabilities>) -> Self {
         Self::new(rate, rows.len(), move |row| rows[row])
     }
 
     /// A series from a plain hypnogram, which gives each label's stage a probability of 1.
-    // RENAME: from_labels
-    pub fn of_labels(rate: Rate, labels: Vec<Label>) -> Self {
+    pub fn from_labels(rate: OutputRate, labels: Vec<Label>) -> Self {
         let certain = |stage: Stage| Stage::ALL.map(|other| f32::from(other == stage));
         Self::new(rate, labels.len(), move |row| labels[row].map_or(Prediction::UNSTAGED, certain))
     }
@@ -112,8 +109,7 @@ fn mean(rows: &[Probabilities]) -> Option<Probabilities> {
 }
 
 /// The times at which a scoring goes from one stage to another.
-// RENAME: transition_times
-pub fn transitions(labels: &[Label], [from, to]: [Stage; 2]) -> Vec<Time> {
+pub fn transition_times(labels: &[Label], [from, to]: [Stage; 2]) -> Vec<Time> {
     let changes =
         (1..labels.len()).filter(|&epoch| labels[epoch - 1..=epoch] == [Some(from), Some(to)]);
     changes.map(|epoch| Epoch(epoch).start()).collect()

@@ -2,22 +2,21 @@
 
 use hypnolens_core::scoring::{STAGES, Stage};
 
-use super::drawing::{ACCENT, Anchor, Colour, Drawing, FAINT, INK, RULE};
-use super::figure::{Figure, LABEL_SIZE, cell};
+use super::drawing::{ACCENT, Colour, Drawing, FAINT, GRID, INK, TextAnchor};
+use super::figure::{Figure, LABEL_SIZE, format_number};
 
 /// A titled plot of curves, bars or a matrix.
 pub struct Chart {
     pub title: String,
-    pub body: Body,
+    pub body: ChartData,
 }
 
 /// The data of a [`Chart`], in the form in which it is drawn.
-// RENAME: ChartData
-pub enum Body {
+pub enum ChartData {
     Curves {
-        x: Axis,
-        y: Axis,
-        curves: Vec<Curve>,
+        x: ChartAxis,
+        y: ChartAxis,
+        curves: Vec<ChartCurve>,
         /// Whether points are joined by steps instead of straight lines.
         are_steps: bool,
     },
@@ -28,24 +27,22 @@ pub enum Body {
 }
 
 /// One named line of a chart.
-// RENAME: ChartCurve
-pub struct Curve {
+pub struct ChartCurve {
     pub name: String,
     pub colour: Colour,
-    pub points: Vec<Point>,
+    pub points: Vec<ChartPoint>,
 }
 
 /// One point of a curve.
 #[derive(Clone, Copy)]
-// RENAME: ChartPoint
-pub struct Point {
+pub struct ChartPoint {
     pub x: f64,
     pub y: f64,
     /// The standard deviation, drawn as a band around `y`. It is NaN if there is none.
     pub spread: f64,
 }
 
-impl Point {
+impl ChartPoint {
     /// A point without a spread.
     pub fn at(x: f64, y: f64) -> Self {
         Self { x, y, spread: f64::NAN }
@@ -53,8 +50,7 @@ impl Point {
 }
 
 /// The label and the kind of scale of one axis. Its range follows from the data.
-// RENAME: ChartAxis
-pub struct Axis {
+pub struct ChartAxis {
     label: &'static str,
     kind: AxisKind,
 }
@@ -84,7 +80,7 @@ struct PlotArea {
     bottom: f32,
 }
 
-impl Axis {
+impl ChartAxis {
     pub fn linear(label: &'static str) -> Self {
         Self { label, kind: AxisKind::Linear }
     }
@@ -157,11 +153,11 @@ impl Figure for Chart {
         drawing.text([8.0, 18.0], 13.0, &self.title, INK);
         let area = PlotArea { left: 8.0, top: 30.0, right: width - 14.0, bottom: height - 4.0 };
         match &self.body {
-            Body::Curves { x, y, curves, are_steps } => {
+            ChartData::Curves { x, y, curves, are_steps } => {
                 draw_curves(&mut drawing, area, x, y, curves, *are_steps)
             }
-            Body::Bars(bars) => draw_bars(&mut drawing, area, bars),
-            Body::Matrix(cells) => draw_matrix(&mut drawing, area, cells),
+            ChartData::Bars(bars) => draw_bars(&mut drawing, area, bars),
+            ChartData::Matrix(cells) => draw_matrix(&mut drawing, area, cells),
         }
         drawing
     }
@@ -170,27 +166,29 @@ impl Figure for Chart {
         let header = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
         let mut rows: Vec<Vec<String>> = Vec::new();
         match &self.body {
-            Body::Curves { x, y, curves, .. } => {
+            ChartData::Curves { x, y, curves, .. } => {
                 rows.push(header(&["curve", x.label, y.label, "sd"]));
-                for Curve { name, points, .. } in curves {
+                for ChartCurve { name, points, .. } in curves {
                     for point in points {
                         rows.push(vec![
                             name.clone(),
-                            cell(point.x),
-                            cell(point.y),
-                            cell(point.spread),
+                            format_number(point.x),
+                            format_number(point.y),
+                            format_number(point.spread),
                         ]);
                     }
                 }
             }
-            Body::Bars(bars) => {
+            ChartData::Bars(bars) => {
                 rows.push(header(&["name", &self.title]));
-                rows.extend(bars.iter().map(|(name, value)| vec![name.clone(), cell(*value)]));
+                rows.extend(
+                    bars.iter().map(|(name, value)| vec![name.clone(), format_number(*value)]),
+                );
             }
-            Body::Matrix(matrix) => {
+            ChartData::Matrix(matrix) => {
                 rows.push(header(&[["from"].as_slice(), &Stage::ALL.map(Stage::name)].concat()));
                 for from in Stage::ALL {
-                    let cells = matrix[from.index()].map(cell);
+                    let cells = matrix[from.index()].map(format_number);
                     rows.push([from.name().into()].into_iter().chain(cells).collect());
                 }
             }
@@ -202,9 +200,9 @@ impl Figure for Chart {
 fn draw_curves(
     drawing: &mut Drawing,
     area: PlotArea,
-    x_axis: &Axis,
-    y_axis: &Axis,
-    curves: &[Curve],
+    x_axis: &ChartAxis,
+    y_axis: &ChartAxis,
+    curves: &[ChartCurve],
     are_steps: bool,
 ) {
     let points = curves.iter().flat_map(|curve| &curve.points);
@@ -212,7 +210,7 @@ fn draw_curves(
     let y = y_axis.fit(points.map(|point| point.y), area.bottom - 34.0, area.top + 20.0);
     draw_grid(drawing, &x, &y);
     let below_axis = [x.start.midpoint(x.end), area.bottom - 4.0];
-    drawing.anchored(below_axis, Anchor::Middle, LABEL_SIZE, x_axis.label, FAINT);
+    drawing.anchored(below_axis, TextAnchor::Middle, LABEL_SIZE, x_axis.label, FAINT);
     drawing.text([area.left, area.top + 8.0], LABEL_SIZE, y_axis.label, FAINT);
     if curves.len() > 1 {
         draw_legend(drawing, area, curves);
@@ -226,24 +224,30 @@ fn draw_curves(
 fn draw_grid(drawing: &mut Drawing, x_scale: &AxisScale, y_scale: &AxisScale) {
     for &tick in &x_scale.ticks {
         let x = x_scale.position(tick);
-        drawing.line(vec![[x, y_scale.start], [x, y_scale.end]], RULE);
-        drawing.anchored([x, y_scale.start + 14.0], Anchor::Middle, LABEL_SIZE, &cell(tick), FAINT);
+        drawing.line(vec![[x, y_scale.start], [x, y_scale.end]], GRID);
+        drawing.anchored(
+            [x, y_scale.start + 14.0],
+            TextAnchor::Middle,
+            LABEL_SIZE,
+            &format_number(tick),
+            FAINT,
+        );
     }
     for &tick in &y_scale.ticks {
         let y = y_scale.position(tick);
-        drawing.line(vec![[x_scale.start, y], [x_scale.end, y]], RULE);
+        drawing.line(vec![[x_scale.start, y], [x_scale.end, y]], GRID);
         drawing.anchored(
             [x_scale.start - 5.0, y + 4.0],
-            Anchor::End,
+            TextAnchor::End,
             LABEL_SIZE,
-            &cell(tick),
+            &format_number(tick),
             FAINT,
         );
     }
 }
 
 /// Names the curves in a row that ends at the top right.
-fn draw_legend(drawing: &mut Drawing, area: PlotArea, curves: &[Curve]) {
+fn draw_legend(drawing: &mut Drawing, area: PlotArea, curves: &[ChartCurve]) {
     let mut left = area.right;
     for curve in curves.iter().rev() {
         left -= 20.0 + 0.6 * LABEL_SIZE * curve.name.len() as f32;
@@ -253,7 +257,7 @@ fn draw_legend(drawing: &mut Drawing, area: PlotArea, curves: &[Curve]) {
 }
 
 /// Draws the standard deviation as a band, or as an error bar if only one point has it.
-fn draw_spread(drawing: &mut Drawing, curve: &Curve, x: &AxisScale, y: &AxisScale) {
+fn draw_spread(drawing: &mut Drawing, curve: &ChartCurve, x: &AxisScale, y: &AxisScale) {
     let edges: Vec<_> = curve
         .points
         .iter()
@@ -270,7 +274,13 @@ fn draw_spread(drawing: &mut Drawing, curve: &Curve, x: &AxisScale, y: &AxisScal
     }
 }
 
-fn draw_line(drawing: &mut Drawing, curve: &Curve, x: &AxisScale, y: &AxisScale, are_steps: bool) {
+fn draw_line(
+    drawing: &mut Drawing,
+    curve: &ChartCurve,
+    x: &AxisScale,
+    y: &AxisScale,
+    are_steps: bool,
+) {
     /// A line with more points than this has no marker on each.
     const MAX_MARKERS: usize = 15;
     let points = curve.points.iter().filter(|point| point.y.is_finite());
@@ -302,7 +312,7 @@ fn draw_bars(drawing: &mut Drawing, area: PlotArea, bars: &[(String, f64)]) {
     for (index, (name, value)) in bars.iter().enumerate() {
         let middle = area.top + row_height * (index as f32 + 0.5);
         let length = (area.right - 40.0 - start) * (value / largest) as f32;
-        drawing.anchored([start - 6.0, middle + 4.0], Anchor::End, LABEL_SIZE, name, INK);
+        drawing.anchored([start - 6.0, middle + 4.0], TextAnchor::End, LABEL_SIZE, name, INK);
         drawing.block([start, middle - 0.32 * row_height, length, 0.64 * row_height], ACCENT);
         let text = format_three_digits(*value);
         drawing.text([start + length + 5.0, middle + 4.0], LABEL_SIZE, &text, FAINT);
@@ -320,9 +330,15 @@ fn draw_matrix(drawing: &mut Drawing, area: PlotArea, matrix: &[[f64; STAGES]; S
         let baseline = top + height / 2.0 + 4.0;
         let above_column = [column_left(stage) + width / 2.0, area.top + 10.0];
         let name = stage.name();
-        drawing.anchored(above_column, Anchor::Middle, LABEL_SIZE, &format!("to {name}"), FAINT);
+        drawing.anchored(
+            above_column,
+            TextAnchor::Middle,
+            LABEL_SIZE,
+            &format!("to {name}"),
+            FAINT,
+        );
         let beside_row = [area.left + 56.0, baseline];
-        drawing.anchored(beside_row, Anchor::End, LABEL_SIZE, &format!("from {name}"), FAINT);
+        drawing.anchored(beside_row, TextAnchor::End, LABEL_SIZE, &format!("from {name}"), FAINT);
         for (to, value) in Stage::ALL.into_iter().zip(matrix[stage.index()]) {
             if !value.is_finite() {
                 continue;
@@ -335,7 +351,7 @@ fn draw_matrix(drawing: &mut Drawing, area: PlotArea, matrix: &[[f64; STAGES]; S
             let text = format_three_digits(value);
             drawing.anchored(
                 [left + width / 2.0, baseline],
-                Anchor::Middle,
+                TextAnchor::Middle,
                 LABEL_SIZE,
                 &text,
                 INK,

@@ -7,13 +7,11 @@ pub const INK: Colour = [20, 24, 29];
 /// The colour of labels and other secondary text.
 pub const FAINT: Colour = [95, 104, 115];
 /// The colour of grid lines.
-// RENAME: GRID
-pub const RULE: Colour = [210, 214, 220];
+pub const GRID: Colour = [210, 214, 220];
 pub const ACCENT: Colour = [61, 79, 196];
 
 /// One element of a [`Drawing`].
-// RENAME: DrawingShape
-pub enum Shape {
+pub enum DrawingShape {
     /// A filled rectangle, given by its left, top, width and height.
     Block([f32; 4], Colour),
     /// A filled area with an opacity, given by `[x, top, bottom]` at points from left to right. A
@@ -23,13 +21,12 @@ pub enum Shape {
     Line(Vec<[f32; 2]>, f32, Colour),
     /// A text at `[x, baseline, font size]`. A PDF ignores the anchor, and always starts the text
     /// at `x`.
-    Text([f32; 3], Anchor, String, Colour),
+    Text([f32; 3], TextAnchor, String, Colour),
 }
 
 /// Which part of a text lies at its position.
 #[derive(Clone, Copy)]
-// RENAME: TextAnchor
-pub enum Anchor {
+pub enum TextAnchor {
     Start,
     Middle,
     End,
@@ -38,7 +35,7 @@ pub enum Anchor {
 /// Shapes in the order in which they are painted, on a page of some width and height.
 pub struct Drawing {
     pub size: [f32; 2],
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<DrawingShape>,
     /// An image under the shapes. Only a PDF shows it.
     pub(crate) picture: Option<Picture>,
 }
@@ -59,7 +56,7 @@ impl Drawing {
 
     /// Fills a rectangle, given by its left, top, width and height.
     pub fn block(&mut self, frame: [f32; 4], colour: Colour) {
-        self.shapes.push(Shape::Block(frame, colour));
+        self.shapes.push(DrawingShape::Block(frame, colour));
     }
 
     /// Draws a thin line.
@@ -70,27 +67,27 @@ impl Drawing {
     /// Draws a line of any width.
     pub fn curve(&mut self, points: Vec<[f32; 2]>, width: f32, colour: Colour) {
         if points.len() > 1 {
-            self.shapes.push(Shape::Line(points, width, colour));
+            self.shapes.push(DrawingShape::Line(points, width, colour));
         }
     }
 
     /// Fills the area between `[x, top, bottom]` edges.
     pub fn band(&mut self, edges: Vec<[f32; 3]>, colour: Colour, opacity: f32) {
         if edges.len() > 1 {
-            self.shapes.push(Shape::Band(edges, colour, opacity));
+            self.shapes.push(DrawingShape::Band(edges, colour, opacity));
         }
     }
 
     /// Writes a text that starts at this point of its baseline.
     pub fn text(&mut self, at: [f32; 2], size: f32, text: &str, colour: Colour) {
-        self.anchored(at, Anchor::Start, size, text, colour);
+        self.anchored(at, TextAnchor::Start, size, text, colour);
     }
 
     /// Writes a text with any anchor. Characters that XML does not allow become blanks.
     pub fn anchored(
         &mut self,
         [x, y]: [f32; 2],
-        anchor: Anchor,
+        anchor: TextAnchor,
         size: f32,
         text: &str,
         colour: Colour,
@@ -99,7 +96,7 @@ impl Drawing {
             |letter: char| letter.is_control() || matches!(letter, '\u{FFFE}' | '\u{FFFF}'),
             " ",
         );
-        self.shapes.push(Shape::Text([x, y, size], anchor, text, colour));
+        self.shapes.push(DrawingShape::Text([x, y, size], anchor, text, colour));
     }
 
     pub fn svg(&self) -> String {
@@ -116,7 +113,7 @@ impl Drawing {
     }
 }
 
-impl Shape {
+impl DrawingShape {
     pub(super) fn colour(&self) -> Colour {
         match *self {
             Self::Block(_, colour)
@@ -149,9 +146,9 @@ impl Shape {
             }
             Self::Text([x, y, size], anchor, text, _) => {
                 let anchor = match anchor {
-                    Anchor::Start => "start",
-                    Anchor::Middle => "middle",
-                    Anchor::End => "end",
+                    TextAnchor::Start => "start",
+                    TextAnchor::Middle => "middle",
+                    TextAnchor::End => "end",
                 };
                 let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
                 format!(

@@ -39,8 +39,8 @@ pub trait Figure: Send + Sync {
         size: [f32; 2],
         source: &str,
         inputs: &[PathBuf],
-    ) -> Result<(), exchange::Error> {
-        exchange::protect(path, inputs)?;
+    ) -> Result<(), exchange::ExchangeError> {
+        exchange::check_overwrite(path, inputs)?;
         let svg = || {
             let mut drawing = self.draw_standalone(size);
             drawing.size[1] += 20.0;
@@ -53,11 +53,15 @@ pub trait Figure: Send + Sync {
             "csv" => {
                 let mut rows = self.table();
                 for (index, row) in rows.iter_mut().enumerate() {
-                    row.push(if index == 0 { "source".into() } else { exchange::as_text(source) });
+                    row.push(if index == 0 {
+                        "source".into()
+                    } else {
+                        exchange::escape_formulas(source)
+                    });
                 }
                 exchange::write_whole(path, |out| write_table(rows, out))
             }
-            _ => Err(exchange::Error::Extension {
+            _ => Err(exchange::ExchangeError::Extension {
                 path: path.to_owned(),
                 endings: ".svg, .png or .csv".into(),
             }),
@@ -78,8 +82,7 @@ pub fn write_table(
 }
 
 /// Formats a number with single precision, or as an empty text if it is NaN or infinite.
-// RENAME: format_number
-pub fn cell(value: f64) -> String {
+pub fn format_number(value: f64) -> String {
     // Adding zero turns -0 into 0.
     if value.is_finite() { (value as f32 + 0.0).to_string() } else { String::new() }
 }

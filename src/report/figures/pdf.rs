@@ -8,7 +8,7 @@ use resvg::tiny_skia::{Path, PathSegment, Point};
 use skrifa::MetadataProvider;
 use skrifa::instance::{LocationRef, Size};
 
-use super::drawing::{Drawing, Picture, Shape};
+use super::drawing::{Drawing, DrawingShape, Picture};
 use super::fonts::{BUNDLED_FONT, system_font_outlines};
 
 /// The resource name of Helvetica, which every viewer has, but only for Latin-1.
@@ -108,11 +108,11 @@ impl Drawing {
             let [red, green, blue] = shape.colour().map(|component| f32::from(component) / 255.0);
             content.set_fill_rgb(red, green, blue).set_stroke_rgb(red, green, blue);
             match shape {
-                &Shape::Block([x, y, width, height], _) => {
+                &DrawingShape::Block([x, y, width, height], _) => {
                     content.rect(x, flip_y(y + height), width, height).fill_nonzero();
                 }
-                Shape::Band(..) => {}
-                Shape::Line(points, width, _) => {
+                DrawingShape::Band(..) => {}
+                DrawingShape::Line(points, width, _) => {
                     content.set_line_width(*width);
                     for (index, &[x, y]) in points.iter().enumerate() {
                         if index == 0 {
@@ -123,7 +123,7 @@ impl Drawing {
                     }
                     content.stroke();
                 }
-                &Shape::Text([x, y, size], _, ref text, _) => {
+                &DrawingShape::Text([x, y, size], _, ref text, _) => {
                     write_text(&mut content, text, [x, flip_y(y)], size, letters);
                 }
             }

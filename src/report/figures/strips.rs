@@ -7,8 +7,8 @@ use hypnolens_core::scoring::{Probabilities, STAGES, Stage};
 use hypnolens_core::time::Time;
 use jiff::civil::DateTime;
 
-use super::drawing::{ACCENT, Anchor, Drawing, FAINT, INK, RULE};
-use super::figure::{Figure, LABEL_SIZE, cell};
+use super::drawing::{ACCENT, Drawing, FAINT, GRID, INK, TextAnchor};
+use super::figure::{Figure, LABEL_SIZE, format_number};
 use super::ticks;
 
 const LEFT_MARGIN: f32 = 168.0;
@@ -19,8 +19,7 @@ pub const MARGINS: [f32; 2] = [LEFT_MARGIN, RIGHT_MARGIN];
 const TRACE_SHARE: f32 = 0.7;
 
 /// The plot of a stretch of time at several rates. All of its rows have the same number of columns.
-// RENAME: RateStrips
-pub struct Strips {
+pub struct RateStrips {
     pub times: Range<Time>,
     /// The clock at time 0.
     pub(crate) start: Option<DateTime>,
@@ -67,7 +66,7 @@ impl RateStrip {
         let half = (geometry.strip_height - 5.0) / 2.0;
         drawing.anchored(
             [LEFT_MARGIN - 8.0, top + half + 4.0],
-            Anchor::End,
+            TextAnchor::End,
             LABEL_SIZE,
             &self.rate,
             INK,
@@ -97,7 +96,7 @@ impl RateStrip {
     }
 }
 
-impl Strips {
+impl RateStrips {
     fn draw_traces(&self, drawing: &mut Drawing, geometry: &StripGeometry) {
         let entropy_label = format!("Entropy at {}, 0–2.3 bit", self.traced_rate);
         let traces = [
@@ -109,9 +108,9 @@ impl Strips {
             let strips_above = self.strips.len() as f32 + TRACE_SHARE * number as f32;
             let bottom = 2.0 + geometry.strip_height * strips_above;
             let label_position = [LEFT_MARGIN - 8.0, bottom - height / 2.0 + 4.0];
-            drawing.anchored(label_position, Anchor::End, LABEL_SIZE, label, FAINT);
+            drawing.anchored(label_position, TextAnchor::End, LABEL_SIZE, label, FAINT);
             drawing
-                .line(vec![[geometry.x(0), bottom], [geometry.x(geometry.columns), bottom]], RULE);
+                .line(vec![[geometry.x(0), bottom], [geometry.x(geometry.columns), bottom]], GRID);
             let points: Vec<_> = values
                 .iter()
                 .enumerate()
@@ -127,11 +126,17 @@ impl Strips {
         let [width, height] = drawing.size;
         let axis_width = width - LEFT_MARGIN - RIGHT_MARGIN;
         let name = if self.start.is_some() { "Time of day" } else { "Time from the start" };
-        drawing.anchored([LEFT_MARGIN - 32.0, height + 14.0], Anchor::End, LABEL_SIZE, name, FAINT);
+        drawing.anchored(
+            [LEFT_MARGIN - 32.0, height + 14.0],
+            TextAnchor::End,
+            LABEL_SIZE,
+            name,
+            FAINT,
+        );
         for (time, text) in ticks::labels(self.times.clone(), axis_width, self.start) {
             let share = (time - self.times.start).seconds() / self.duration().seconds();
             let x = LEFT_MARGIN + axis_width * share as f32;
-            let anchor = if x > width - 30.0 { Anchor::End } else { Anchor::Middle };
+            let anchor = if x > width - 30.0 { TextAnchor::End } else { TextAnchor::Middle };
             drawing.line(vec![[x, height - 2.0], [x, height + 3.0]], FAINT);
             drawing.anchored([x, height + 14.0], anchor, LABEL_SIZE, &text, INK);
         }
@@ -154,7 +159,7 @@ fn draw_legend(drawing: &mut Drawing, baseline: f32) {
     drawing.text([x + 12.0, baseline], LABEL_SIZE, explanation, FAINT);
 }
 
-impl Figure for Strips {
+impl Figure for RateStrips {
     fn draw(&self, size @ [width, height]: [f32; 2]) -> Drawing {
         let strip_height = (height - 4.0) / (self.strips.len() as f32 + 2.0 * TRACE_SHARE);
         let geometry = StripGeometry { width, columns: self.entropy.len(), strip_height };
@@ -198,7 +203,7 @@ impl Figure for Strips {
             }
             let onset = self.times.start + self.duration().scaled(index, self.entropy.len());
             let mut row = vec![onset.to_string()];
-            row.extend(values.into_iter().map(|value| cell(value.into())));
+            row.extend(values.into_iter().map(|value| format_number(value.into())));
             rows.push(row);
         }
         rows

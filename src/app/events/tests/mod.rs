@@ -2,8 +2,8 @@
 
 mod proposals;
 
-use hypnolens_core::scoring::Statistics;
-use hypnolens_model::Detection;
+use hypnolens_core::scoring::SleepStatistics;
+use hypnolens_model::ArousalDetection;
 
 use super::EventCommand;
 use crate::shell::actions::EventAction;
@@ -11,7 +11,7 @@ use crate::tests::*;
 
 /// The onset and the end of each of the user's events, in whole seconds.
 fn event_seconds(window: &Window) -> Vec<[i64; 2]> {
-    let events = &night(window).scorers.own.events;
+    let events = &night(window).scorers.user_scoring.events;
     events
         .iter()
         .map(|event| [event.onset, event.end()].map(|time| time.nearest(Time::SECOND)))
@@ -81,11 +81,11 @@ fn a_detector_proposes_arousals_and_only_the_accepted_ones_count() {
     assert_eq!(night(&window).detection.as_ref().unwrap().probabilities.len(), 3600);
     // The model has random weights, so its output is replaced by three clear arousals.
     let probabilities = (0..3600).map(|row| f32::from(row % 1200 / 50 == 2)).collect();
-    let detection = Detection::new("net".into(), probabilities);
+    let detection = ArousalDetection::new("net".into(), probabilities);
     window.state_mut().apply_all(vec![EventCommand::ArousalModelFinished(detection).into()]);
     press(&mut window, &[Key::Num2, Key::Home, Key::K, Key::V, Key::B]);
     window.get_by_label("1 undecided arousal from net");
-    let statistics = Statistics::of_night(&night(&window).scorers.own);
+    let statistics = SleepStatistics::for_whole_night(&night(&window).scorers.user_scoring);
     let counts: Vec<_> =
         statistics.events.iter().map(|(kind, (count, _))| (kind.as_str(), *count)).collect();
     assert_eq!(counts, [("Arousal", 1)]);

@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 use std::ops::Range;
 
 use eframe::egui::{PointerButton, Pos2};
-use hypnolens_core::scoring::{Family, ReviewStatus};
+use hypnolens_core::scoring::{EventFamily, ReviewStatus};
 
 use crate::events::EventCommand;
 use crate::tests::*;
@@ -21,12 +21,12 @@ fn lab_with_apnoeas() -> Lab {
         if is_apnoea(second.saturating_sub(SPO2_DELAY_SECONDS)) { 91.0 } else { 96.0 }
     };
     let signals = vec![
-        Signal::new("Airflow", 32, airflow),
-        Signal::new("Thorax", 32, breathing),
-        Signal::new("SpO2", 1, spo2),
+        TestSignal::new("Airflow", 32, airflow),
+        TestSignal::new("Thorax", 32, breathing),
+        TestSignal::new("SpO2", 1, spo2),
     ];
     let lab = Lab::new();
-    Edf::new(600, signals).write(&lab.path("night.edf"));
+    TestEdf::new(600, signals).write(&lab.path("night.edf"));
     std::fs::write(lab.path("night.lab.txt"), "N2\n".repeat(20)).unwrap();
     lab
 }
@@ -56,7 +56,7 @@ fn open_with_proposals(lab: &Lab) -> Window {
 /// Each of the user's events as text: its kind, its channel, and its onset and end in seconds.
 fn event_lines(window: &Window) -> Vec<String> {
     let mut lines = Vec::new();
-    for event in &night(window).scorers.own.events {
+    for event in &night(window).scorers.user_scoring.events {
         let [onset, end] = [event.onset, event.end()].map(|time| time.nearest(Time::SECOND));
         lines.push(format!("{} {} {onset}-{end}", event.kind, event.channel));
     }
@@ -145,11 +145,11 @@ fn a_report_leaves_out_undecided_proposals_unless_asked_to_include_them() {
 
 /// Hides the desaturations, and then rejects one apnoea, changes one to central, and accepts one.
 fn decide_the_apnoeas(window: &mut Window) {
-    let hide_desaturations = EventCommand::HideFamilies([Family::Desaturation].into());
+    let hide_desaturations = EventCommand::HideFamilies([EventFamily::Desaturation].into());
     window.state_mut().apply_all(vec![hide_desaturations.into()]);
     press(window, &[Key::K]);
     window.get_by_label_contains("flow down 95 %, effort down 0 %, SpO2 down 5 %. Proposed");
-    assert_eq!(night(window).cursor(), Epoch(4));
+    assert_eq!(night(window).current_epoch(), Epoch(4));
     press(window, &[Key::B]);
     press_with(window, Modifiers::SHIFT, &[Key::C]);
     press(window, &[Key::V]);
@@ -161,9 +161,9 @@ fn proposals_are_decided_least_confident_first_and_count_only_once_accepted() {
     let lab = lab_with_apnoeas();
     let mut window = open_with_proposals(&lab);
     decide_the_apnoeas(&mut window);
-    let events = &night(&window).scorers.own.events;
+    let events = &night(&window).scorers.user_scoring.events;
     let decided: Vec<_> =
-        events.iter().map(|event| (event.kind.clone(), event.standing().unwrap())).collect();
+        events.iter().map(|event| (event.kind.clone(), event.review_status().unwrap())).collect();
     assert_eq!(
         decided,
         [
@@ -178,7 +178,7 @@ fn proposals_are_decided_least_confident_first_and_count_only_once_accepted() {
     wait_for(&mut window, "3 events to review");
     press(&mut window, &[Key::Home]);
     press(&mut window, &[Key::W; 20]);
-    assert!(night(&window).offered.is_empty());
+    assert!(night(&window).pending_events.is_empty());
     assert_eq!(event_lines(&window).len(), 2);
     press_with(&mut window, Modifiers::COMMAND, &[Key::Z; 20]);
     choose(&mut window, "Events", "Decide proposals in bulk");
@@ -216,15 +216,15 @@ fn undo_selects_the_proposal_again_and_a_key_with_none_selected_says_so() {
     press(&mut window, &[Key::V]);
     window.get_by_label("Select an undecided event on this page first.");
     press(&mut window, &[Key::Home, Key::J]);
-    let first = night(&window).marking.candidate.clone().unwrap();
+    let first = night(&window).marking.selected_candidate.clone().unwrap();
     for (modifiers, key) in
         [(Modifiers::NONE, Key::V), (Modifiers::NONE, Key::B), (Modifiers::SHIFT, Key::C)]
     {
         press_with(&mut window, modifiers, &[key]);
-        assert_ne!(night(&window).marking.candidate.as_ref(), Some(&first));
+        assert_ne!(night(&window).marking.selected_candidate.as_ref(), Some(&first));
         press_with(&mut window, Modifiers::COMMAND, &[Key::Z]);
         window.run_steps(2);
-        assert_eq!(night(&window).marking.candidate.as_ref(), Some(&first), "{key:?}");
+        assert_eq!(night(&window).marking.selected_candidate.as_ref(), Some(&first), "{key:?}");
     }
 }
 
@@ -236,9 +236,9 @@ fn a_blind_scorer_sees_no_proposals() {
     wait_for(&mut window, "6 events to review");
     press(&mut window, &[Key::K]);
     choose(&mut window, "Score", "Score this night blind");
-    assert!(night(&window).offered.is_empty());
-    assert!(night(&window).ticks.is_empty());
-    assert!(night(&window).marking.candidate.is_none());
+    assert!(night(&window).pending_events.is_empty());
+    assert!(night(&window).event_ticks.is_empty());
+    assert!(night(&window).marking.selected_candidate.is_none());
 }
 
 #[test]
@@ -263,6 +263,6 @@ fn the_events_that_too_few_scorers_marked_are_adjudicated() {
     window.get_by_label_contains("Marked only by b");
     press(&mut window, &[Key::V, Key::B]);
     assert_eq!(event_lines(&window), ["Hypopnea  140-155", "Hypopnea  280-295"]);
-    let caveats = night(&window).scorers.own.caveats().join(" ");
+    let caveats = night(&window).scorers.user_scoring.caveats().join(" ");
     assert!(caveats.contains("Too few scorers marked 1 further event"));
 }

@@ -6,28 +6,26 @@ use std::sync::Arc;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
-use hypnolens_formats::review::StagedAhead;
-use hypnolens_model::library::Weights;
+use hypnolens_formats::review::StagingCache;
+use hypnolens_model::library::ModelSource;
 use hypnolens_settings::montages::Montages;
 
 use super::{NightsFolder, UnfinishedNight};
-use crate::models::Models;
+use crate::models::ModelManager;
 use crate::shell::Shell;
 use crate::shell::jobs::{Job, JobLink};
-use crate::shell::notices::sentence;
+use crate::shell::notices::as_sentence;
 use crate::shell::priority::Priority;
-use crate::staging::worker::{self, Setup, StagingRequest};
+use crate::staging::worker::{self, ModelSetup, StagingRequest};
 use crate::traces::signals;
 
 /// How many of the coming nights are staged in advance.
 pub(super) const NIGHTS_AHEAD: usize = 10;
 
 /// A request or a report about staging in the background.
-// RENAME: BackgroundStagingCommand
-pub enum AheadCommand {
+pub enum BackgroundStagingCommand {
     /// Names the folder that the user is working through.
-    // RENAME: SetFolder
-    Begin(PathBuf),
+    SetFolder(PathBuf),
     /// Switches background staging on or off, in the settings.
     SetEnabled(bool),
     /// Reports how far the job has come with a recording.
@@ -46,8 +44,7 @@ pub enum BackgroundStatus {
 
 /// Runs the job that stages the coming nights, and keeps its reports for the work list.
 #[derive(Default)]
-// RENAME: BackgroundStaging
-pub struct Ahead {
+pub struct BackgroundStaging {
     folder: Option<PathBuf>,
     run: Option<BackgroundRun>,
     statuses: BTreeMap<PathBuf, BackgroundStatus>,
@@ -64,21 +61,21 @@ struct BackgroundRun {
 struct StagingPlan {
     folder: NightsFolder,
     open_recording: Option<PathBuf>,
-    models: Vec<Weights>,
+    models: Vec<ModelSource>,
 }
 
-impl Ahead {
+impl BackgroundStaging {
     /// Carries out a command from the work list or the job.
-    pub fn apply(&mut self, command: AheadCommand, shell: &mut Shell) {
+    pub fn apply(&mut self, command: BackgroundStagingCommand, shell: &mut Shell) {
         match command {
-            AheadCommand::Begin(folder) => {
+            BackgroundStagingCommand::SetFolder(folder) => {
                 self.folder = Some(folder);
                 self.run = None;
             }
-            AheadCommand::SetEnabled(is_enabled) => {
+            BackgroundStagingCommand::SetEnabled(is_enabled) => {
                 shell.change_settings(move |settings| settings.never_stage_ahead = !is_enabled)
             }
-            AheadCommand::SetStatus(path, status) => {
+            BackgroundStagingCommand::SetStatus(path, status) => {
                 self.statuses.insert(path, status);
             }
         }
@@ -89,12 +86,11 @@ impl Ahead {
     }
 
     /// Stops the job while other work needs the models, and restarts it whenever its plan changes.
-    // RENAME: update
-    pub fn follow(
+    pub fn update(
         &mut self,
         open_recording: Option<&PathBuf>,
         is_busy: bool,
-        models: &Models,
+        models: &ModelManager,
         shell: &Shell,
     ) {
         let may_run = !is_busy && !shell.settings.never_stage_ahead;
@@ -108,20 +104,20 @@ impl Ahead {
             models: models.chosen.clone(),
         };
         if self.run.as_ref().is_none_or(|run| run.plan != plan) {
-            let job = plan.clone().start(models.setup(), shell);
+            let job = plan.clone().start(models.staging_setup(), shell);
             self.run = Some(BackgroundRun { plan, _job: job });
         }
     }
 }
 
 impl StagingPlan {
-    fn start(self, setup: Setup, shell: &Shell) -> Job {
+    fn start(self, setup: ModelSetup, shell: &Shell) -> Job {
         let job = shell.jobs.job("Staging the next nights").priority(Priority::Awaited);
         job.start(move |link| self.stage_nights(&setup, link))
     }
 
     /// Stages each of the coming nights whose review has no stages from a model yet.
-    fn stage_nights(&self, setup: &Setup, link: &JobLink) {
+    fn stage_nights(&self, setup: &ModelSetup, link: &JobLink) {
         // The work list and the window already tell the user if these cannot be read.
         let Ok(nights) = self.folder.unfinished_nights(self.open_recording.as_deref()) else {
             return;
@@ -135,8 +131,9 @@ impl StagingPlan {
             if review.is_some_and(|review| review.prediction.is_some()) {
                 continue;
             }
-            let report =
-                |status| link.send(AheadCommand::SetStatus(recording.path.clone(), status));
+            let report = |status| {
+                link.send(BackgroundStagingCommand::SetStatus(recording.path.clone(), status))
+            };
             report(BackgroundStatus::Running);
             report(self.stage_night(&recording, &montages, setup, link));
         }
@@ -147,22 +144,22 @@ impl StagingPlan {
         &self,
         recording: &Recording,
         montages: &Montages,
-        setup: &Setup,
+        setup: &ModelSetup,
         link: &JobLink,
     ) -> BackgroundStatus {
-        let montage = montages.first_for(recording);
+        let montage = montages.initial_montage(recording);
         let view = Arc::new(recording.view(&montage, Time::ZERO));
         let request = StagingRequest {
-            voters: signals::voters(&view, &montage),
+            channels: signals::staged_channels(&view, &montage),
             recording: view,
             models: self.models.clone(),
             setup: setup.clone(),
         };
-        let store = StagedAhead::in_data_folder(&self.folder.data_folder);
+        let store = StagingCache::in_data_folder(&self.folder.data_folder);
         match worker::stage_epochs(&request, store.get(recording), || !link.is_cancelled()) {
             Ok(Some(prediction)) => match store.put(recording, &prediction) {
                 Ok(()) => BackgroundStatus::Staged,
-                Err(error) => BackgroundStatus::Failed(sentence(error)),
+                Err(error) => BackgroundStatus::Failed(as_sentence(error)),
             },
             Ok(None) => BackgroundStatus::NotStaged,
             Err(reason) => BackgroundStatus::Failed(reason),

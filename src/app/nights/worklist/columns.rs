@@ -3,12 +3,12 @@
 use std::cmp::Ordering;
 
 use hypnolens_core::files;
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 use hypnolens_core::time::Time;
-use hypnolens_formats::review::Progress;
+use hypnolens_formats::review::NightProgress;
 
 use super::ListedNight;
-use super::ahead::{Ahead, BackgroundStatus};
+use super::ahead::{BackgroundStaging, BackgroundStatus};
 use crate::shell::UiContext;
 
 /// A column of the work list.
@@ -77,18 +77,19 @@ impl WorkListColumn {
     fn cell_text(
         self,
         night: &ListedNight,
-        background: &Ahead,
+        background: &BackgroundStaging,
         ui_context: &UiContext,
     ) -> Option<String> {
         let hides_identity = ui_context.settings.hide_identity;
         match self {
-            Self::Night => Some(ui_context.name_of(&night.path)),
+            Self::Night => Some(ui_context.display_name(&night.path)),
             Self::Date if hides_identity => None,
             Self::Date => night.start.map(|start| start.strftime("%F %R").to_string()),
             Self::Length => night.duration.map(hours_and_minutes),
-            Self::Reviewed => {
-                night.duration.is_some().then(|| Progress::percent(night.progress.reviewed))
-            }
+            Self::Reviewed => night
+                .duration
+                .is_some()
+                .then(|| NightProgress::percent_text(night.progress.reviewed_share)),
             Self::Scorers => scorers_text(night, hides_identity),
             Self::Kappa => night.progress.kappa.map(|kappa| format!("{kappa:.2}")),
             Self::Status => Some(status_text(night, background)),
@@ -108,7 +109,7 @@ fn scorers_text(night: &ListedNight, hides_identity: bool) -> Option<String> {
     }
     // A scoring is named after its file, which begins with the recording's name.
     if hides_identity {
-        return Some(count(scorers.len(), "scorer"));
+        return Some(format_count(scorers.len(), "scorer"));
     }
     let prefix = files::stem_of(&night.path) + ".";
     let names: Vec<_> =
@@ -117,9 +118,9 @@ fn scorers_text(night: &ListedNight, hides_identity: bool) -> Option<String> {
 }
 
 /// The state of the night's reviews, or else of its staging.
-fn status_text(night: &ListedNight, background: &Ahead) -> String {
-    if !night.progress.state.is_empty() {
-        return night.progress.state.clone();
+fn status_text(night: &ListedNight, background: &BackgroundStaging) -> String {
+    if !night.progress.status_text.is_empty() {
+        return night.progress.status_text.clone();
     }
     if night.progress.is_staged {
         return "Staged".into();
@@ -139,7 +140,11 @@ pub struct WorkListRow<'a> {
 }
 
 impl<'a> WorkListRow<'a> {
-    pub fn new(night: &'a ListedNight, background: &Ahead, ui_context: &UiContext) -> Self {
+    pub fn new(
+        night: &'a ListedNight,
+        background: &BackgroundStaging,
+        ui_context: &UiContext,
+    ) -> Self {
         let cell = |column: WorkListColumn| {
             column.cell_text(night, background, ui_context).unwrap_or_default()
         };
@@ -155,7 +160,7 @@ impl<'a> WorkListRow<'a> {
     /// Compares two rows in ascending order of a column. Nights without a kappa come last.
     pub fn compare(&self, other: &Self, column: WorkListColumn) -> Ordering {
         let text = |row: &Self| row.cells[column as usize].to_lowercase();
-        let reviewed = |row: &Self| row.night.progress.reviewed;
+        let reviewed = |row: &Self| row.night.progress.reviewed_share;
         let scorers = |row: &Self| (row.night.progress.scorers.len(), text(row));
         let kappa = |row: &Self| row.night.progress.kappa.unwrap_or(f64::INFINITY);
         match column {

@@ -11,7 +11,7 @@ use crossbeam::channel::{self, Receiver, Sender, TryRecvError};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::time::Time;
-use hypnolens_formats::review::{Progress, StagedAhead, State};
+use hypnolens_formats::review::{NightProgress, ReviewState, StagingCache};
 use jiff::civil::DateTime;
 
 use self::table::TableState;
@@ -31,7 +31,7 @@ struct ListedNight {
     start: Option<DateTime>,
     /// `None` if the recording cannot be opened.
     duration: Option<Time>,
-    progress: Progress,
+    progress: NightProgress,
 }
 
 /// The state of the work list dialog. Dropping it stops the reading of the folder.
@@ -45,8 +45,7 @@ pub struct WorkList {
 
 impl WorkList {
     /// Starts the job that reads a folder's nights. The list fills as it goes.
-    // RENAME: start_reading
-    pub fn read(folder: PathBuf, shell: &Shell) -> Self {
+    pub fn start_reading(folder: PathBuf, shell: &Shell) -> Self {
         let (sender, receiver) = channel::unbounded();
         let folder = NightsFolder::new(folder, shell);
         let job =
@@ -80,7 +79,7 @@ impl WorkList {
 struct UnfinishedNight {
     recording: Recording,
     /// The user's review, if they have begun one.
-    review: Option<State>,
+    review: Option<ReviewState>,
 }
 
 /// A folder of recordings, as one scorer works through it.
@@ -123,7 +122,7 @@ impl NightsFolder {
             Ok(recording) => recording,
             Err(error) => {
                 let state = format!("Cannot be opened: {}", error.fault);
-                let progress = Progress { state, ..Progress::default() };
+                let progress = NightProgress { status_text: state, ..NightProgress::default() };
                 return Some(ListedNight { path, start: None, duration: None, progress });
             }
         };
@@ -131,10 +130,15 @@ impl NightsFolder {
         let other_files = all_files.iter().filter(|&file| *file != path).cloned().collect();
         let found = beside::find_scorings(other_files, &recording, &self.scorer);
         let scorings = found.into_iter().filter_map(|scoring| scoring.hypnogram).collect();
-        let mut progress =
-            Progress::of(&recording, all_files, scorings, &self.scorer, &self.data_folder);
+        let mut progress = NightProgress::compute(
+            &recording,
+            all_files,
+            scorings,
+            &self.scorer,
+            &self.data_folder,
+        );
         progress.is_staged |=
-            StagedAhead::in_data_folder(&self.data_folder).get(&recording).is_some();
+            StagingCache::in_data_folder(&self.data_folder).get(&recording).is_some();
         Some(ListedNight {
             path,
             start: recording.start,
@@ -158,7 +162,7 @@ impl NightsFolder {
     fn open_if_unfinished(&self, path: &Path) -> Option<UnfinishedNight> {
         let recording =
             Recording::open(path).ok().filter(|recording| !recording.channels.is_empty())?;
-        let review = State::peek(&recording, &self.scorer, &self.data_folder);
+        let review = ReviewState::read_existing(&recording, &self.scorer, &self.data_folder);
         let is_signed_off = review.as_ref().is_some_and(|review| review.signed_off);
         (!is_signed_off).then_some(UnfinishedNight { recording, review })
     }

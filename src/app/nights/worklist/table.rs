@@ -4,31 +4,30 @@ use eframe::egui::{
     Align, Button, Key, Label, Layout, Pos2, RichText, Sense, Shape, Stroke, TextEdit, Ui, vec2,
 };
 use egui_extras::{Column, TableBuilder};
-use hypnolens_core::scoring::count;
+use hypnolens_core::scoring::format_count;
 
-use super::ahead::{Ahead, AheadCommand, NIGHTS_AHEAD};
+use super::ahead::{BackgroundStaging, BackgroundStagingCommand, NIGHTS_AHEAD};
 use super::columns::{WorkListColumn, WorkListRow};
 use super::{ListedNight, WorkList};
 use crate::shell::UiContext;
 use crate::shell::commands::{CloseDialog, Commands, Open};
-use crate::shell::widgets::{buttons, cancel};
+use crate::shell::widgets::{button_row, cancel_button};
 
 const ROW_HEIGHT: f32 = 22.0;
 const MAX_VISIBLE_ROWS: f32 = 24.0;
 
 /// Shows the work list. A click on a night, or Enter, opens it.
-// RENAME: work_list_dialog
-pub fn dialog(
+pub fn work_list_dialog(
     ui: &mut Ui,
     ui_context: &UiContext,
     list: &mut WorkList,
-    background: &Ahead,
+    background: &BackgroundStaging,
     commands: &mut Commands,
 ) {
     list.receive_nights();
     ui.set_width((ui_context.context.content_rect().width() - 80.0).min(1100.0));
     ui.horizontal(|ui| {
-        ui.heading(format!("Work list: {}", count(list.nights.len(), "night")));
+        ui.heading(format!("Work list: {}", format_count(list.nights.len(), "night")));
         if list.incoming.is_some() {
             ui.spinner();
         }
@@ -43,13 +42,13 @@ pub fn dialog(
         commands.give(CloseDialog);
         commands.give(Open(row.night.path.clone()));
     }
-    buttons(ui, |ui| {
-        cancel(ui, "Close", commands);
+    button_row(ui, |ui| {
+        cancel_button(ui, "Close", commands);
         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
             let mut is_enabled = !ui_context.settings.never_stage_ahead;
             let label = format!("Stage the next {NIGHTS_AHEAD} nights in the background");
             if ui.checkbox(&mut is_enabled, label).changed() {
-                commands.give(AheadCommand::SetEnabled(is_enabled));
+                commands.give(BackgroundStagingCommand::SetEnabled(is_enabled));
             }
         });
     });
@@ -88,7 +87,7 @@ impl TableState {
     fn visible_rows<'a>(
         &self,
         nights: &'a [ListedNight],
-        background: &Ahead,
+        background: &BackgroundStaging,
         ui_context: &UiContext,
     ) -> Vec<WorkListRow<'a>> {
         let search = self.search.to_lowercase();

@@ -181,7 +181,7 @@ fn an_adjudication_opens_again_with_its_scorers_its_rule_and_their_later_changes
     click(&mut window, "Open the adjudication");
     wait_for(&mut window, "The file of a is no longer at");
     wait_for(&mut window, "2 disagreements to decide");
-    assert_eq!(stages(&night(&window).scorers.own), "W N3 ? N2 N2 N2 N2 N2 N2 N2 N2 N2");
+    assert_eq!(stages(&night(&window).scorers.user_scoring), "W N3 ? N2 N2 N2 N2 N2 N2 N2 N2 N2");
     assert_eq!(night(&window).scorers.dispute(Epoch(1)), Some(Dispute::Outdated));
     press_named(&mut window, "D W D");
     window.get_by_label_contains("Space keeps your decision");
@@ -217,7 +217,8 @@ fn an_adjudication_of_format_2_keeps_its_decisions_and_shows_where_it_confirmed_
     std::fs::write(lab.path(name), format!("{header_and_stages}{}\n", edit.replace('\n', "")))
         .unwrap();
     let mut warnings = Vec::new();
-    let scoring = Scoring::read(&lab.path(name), &ReadOptions::default(), &mut warnings).unwrap();
+    let scoring =
+        ScoringFile::read(&lab.path(name), &ReadOptions::default(), &mut warnings).unwrap();
     assert_eq!(stages(&scoring.hypnogram), "N3 REM ? ? ? ? ? ? ? ? ? ?");
     assert!(warnings[0].text.contains("holds no votes"), "{warnings:?}");
     assert!(warnings[1].text.contains("and not the vote, in 1 epoch"), "{warnings:?}");
@@ -226,7 +227,7 @@ fn an_adjudication_of_format_2_keeps_its_decisions_and_shows_where_it_confirmed_
     adjudicate(&mut window);
     window.get_by_label_contains("This adjudication holds no votes");
     add_stage_list(&mut window, &lab, "a.txt", "W W W W W W W W W W W W");
-    let disputed: Vec<_> = night(&window).scorers.disputed().collect();
+    let disputed: Vec<_> = night(&window).scorers.disputed_epochs().collect();
     assert_eq!(disputed, [Epoch(0)]);
     assert_eq!(stages(&read_scoring(&lab, name)), "N3 REM W W W W W W W W W W");
 }

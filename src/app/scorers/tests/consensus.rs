@@ -23,7 +23,7 @@ fn a_tie_is_the_same_in_both_scorers_windows_and_for_their_files() {
     let results = [
         consensus_stages(&first),
         consensus_stages(&second),
-        stages(&Consensus::of(&files).hypnogram()),
+        stages(&Consensus::new(&files).hypnogram()),
     ];
     assert_eq!(results, ["W N1 ? ? ? ? ? ? ? ? ? ?"; 3]);
 }
@@ -33,7 +33,7 @@ fn the_d_key_visits_every_disputed_epoch_even_after_a_stage_key_has_moved_on() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     // The other scorer differs from the model in epochs 3 to 6, counting from 0.
-    let model_labels = night(&window).scorers.own.labels.clone();
+    let model_labels = night(&window).scorers.user_scoring.labels.clone();
     let other_scorers_label = |epoch: usize| match (epoch, model_labels[epoch]) {
         (3..7, Some(Stage::Rem)) => "W",
         (3..7, _) => "REM",
@@ -46,7 +46,7 @@ fn the_d_key_visits_every_disputed_epoch_even_after_a_stage_key_has_moved_on() {
     press_named(&mut window, "Home");
     for (epoch, label) in labels.iter().enumerate().take(7).skip(3) {
         press_named(&mut window, "D");
-        assert_eq!(night(&window).cursor(), Epoch(epoch));
+        assert_eq!(night(&window).current_epoch(), Epoch(epoch));
         press_named(&mut window, &label[..1]);
     }
     press_named(&mut window, "D");
@@ -56,7 +56,7 @@ fn the_d_key_visits_every_disputed_epoch_even_after_a_stage_key_has_moved_on() {
     // The first D stays on the epoch to which the stage key has moved, and the second goes on.
     press_with(&mut window, Modifiers::COMMAND, &[Key::Z; 4]);
     press_named(&mut window, &format!("{} D D", &labels[3][..1]));
-    assert_eq!(night(&window).cursor(), Epoch(5));
+    assert_eq!(night(&window).current_epoch(), Epoch(5));
 }
 
 #[test]

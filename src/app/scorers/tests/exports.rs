@@ -1,7 +1,7 @@
 //! Tests of exporting a night that has other scorers, and of the names of exported files.
 
 use hypnolens_core::recording::Recording;
-use hypnolens_formats::review::scorings_beside;
+use hypnolens_formats::review::scorings_in_folder;
 
 use super::*;
 
@@ -67,7 +67,7 @@ fn the_name_for_u_time_has_one_dot_and_is_not_offered_as_a_scorer() {
     let mut window = lab.open("dr. a");
     export(&mut window, &["U-Time (.ids)"]);
     assert!(lab.path("export_night_dr_ a.ids").exists());
-    let found = scorings_beside(&night(&window).recording, "dr. a", &ReadOptions::default());
+    let found = scorings_in_folder(&night(&window).recording, "dr. a", &ReadOptions::default());
     assert!(found.is_empty(), "{found:?}");
 
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);

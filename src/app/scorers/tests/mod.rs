@@ -9,7 +9,7 @@ mod takeover;
 use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::scoring::examples::stages;
 use hypnolens_formats::exchange::ReadOptions;
-use hypnolens_formats::review::Scoring;
+use hypnolens_formats::review::ScoringFile;
 
 use crate::tests::*;
 
@@ -26,7 +26,7 @@ fn add_stage_list(window: &mut Window, lab: &Lab, name: &str, labels: &str) {
 }
 
 fn read_scoring(lab: &Lab, name: &str) -> Hypnogram {
-    Scoring::read(&lab.path(name), &ReadOptions::default(), &mut Vec::new()).unwrap().hypnogram
+    ScoringFile::read(&lab.path(name), &ReadOptions::default(), &mut Vec::new()).unwrap().hypnogram
 }
 
 fn read_text(lab: &Lab, name: &str) -> String {

@@ -30,7 +30,7 @@ fn a_recorders_stages_and_events_are_taken_over_corrected_and_exported_with_thei
     let mut window = start(launch);
     wait_for(&mut window, "109 events to review");
     wait_until(&mut window, "the files beside it", |window| {
-        window.state().night.as_ref().unwrap().colleagues.beside.len() == 2
+        window.state().night.as_ref().unwrap().other_scorings.found_in_folder.len() == 2
     });
     assert!(window.query_by_label_contains("found in this folder").is_none());
     export(&mut window, &[]);
@@ -90,7 +90,7 @@ fn the_model_is_the_second_opinion_on_a_scoring_that_was_taken_over_with_its_lig
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     // The scoring agrees with the model in every epoch but the eighth.
-    let model_labels = night(&window).scorers.own.labels.clone();
+    let model_labels = night(&window).scorers.user_scoring.labels.clone();
     let differing_label = if model_labels[7] == Some(Stage::Rem) { "W" } else { "REM" };
     let label =
         |epoch: usize| if epoch == 7 { differing_label } else { label_name(model_labels[epoch]) };
@@ -111,6 +111,6 @@ fn the_model_is_the_second_opinion_on_a_scoring_that_was_taken_over_with_its_lig
     press_named(&mut window, "Space");
     assert_eq!(marks(&window), format!(". . . . . . . {differing_label} . . . ."));
     press_with(&mut window, Modifiers::COMMAND, &[Key::Z, Key::Z]);
-    assert_eq!(night(&window).scorers.own.labels, model_labels);
+    assert_eq!(night(&window).scorers.user_scoring.labels, model_labels);
     assert_eq!(night(&window).lights_off(), None);
 }

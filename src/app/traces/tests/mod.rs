@@ -4,7 +4,7 @@ mod room;
 
 use super::TraceCommand;
 use crate::shell::{ShellCommand, theme};
-use crate::staging::SetRate;
+use crate::staging::SetConfidenceRate;
 use crate::tests::*;
 
 #[test]
@@ -39,11 +39,11 @@ fn overruling_a_channels_kind_stages_again_and_keeps_the_corrections() {
 #[test]
 fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     let lab = Lab::new();
-    let step = Signal::new("C3", 100, |sample| {
+    let step = TestSignal::new("C3", 100, |sample| {
         // Without the ripple it would be flat, and not be staged.
         (sample % 7) as f32 / 10.0 + if sample % 3000 < 1500 { -40.0 } else { 40.0 }
     });
-    Edf::new(60, vec![step]).write(&lab.path("night.edf"));
+    TestEdf::new(60, vec![step]).write(&lab.path("night.edf"));
     let mut window =
         build(Harness::builder().with_theme(Theme::Light).wgpu(), lab.staged("scorer-a"));
     wait_for(&mut window, "Staged by");
@@ -52,7 +52,7 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
     window.state_mut().apply_all(vec![
         TraceCommand::SetMontage(unfiltered).into(),
         ShellCommand::SetTheme(hypnolens_settings::Theme::Light).into(),
-        SetRate { index: usize::MAX }.into(),
+        SetConfidenceRate { index: usize::MAX }.into(),
     ]);
     window.run_steps(2);
     wait_until(&mut window, "the traces", |window| {
@@ -106,7 +106,7 @@ fn the_shaders_draw_a_trace_negative_up_and_bands_as_high_as_their_shares() {
 #[test]
 fn a_recording_that_shrinks_while_open_gets_a_banner_and_no_flat_trace() {
     let lab = Lab::new();
-    Edf::night(60).write(&lab.path("night.edf"));
+    TestEdf::night(60).write(&lab.path("night.edf"));
     let mut window = lab.open("scorer-a");
     // The pointer reads out a value wherever a trace is drawn.
     let has_trace = |window: &mut Window| {
@@ -129,7 +129,7 @@ fn a_recording_that_shrinks_while_open_gets_a_banner_and_no_flat_trace() {
         crate::export::picture::draw_page(&window.state().night.as_ref().unwrap().shown()).is_err()
     );
     wait_until(&mut window, "the end of reading", |window| {
-        night(window).signals.pages[0].pyramids().are_built()
+        night(window).signals.page_caches[0].pyramids().are_built()
     });
     press(&mut window, &[Key::I]);
     click(&mut window, "Spectrum");
@@ -140,9 +140,10 @@ fn a_recording_that_shrinks_while_open_gets_a_banner_and_no_flat_trace() {
 fn the_slow_pane_leaves_the_traces_above_it_as_they_are() {
     let [calm, deep] = [1.0, 90.0].map(|depth| {
         let lab = Lab::new();
-        let mut file = Edf::night(12);
-        file.signals
-            .push(Signal::new("Thorax", 10, move |sample| (sample as f32 / depth).sin() * 50.0));
+        let mut file = TestEdf::night(12);
+        file.signals.push(TestSignal::new("Thorax", 10, move |sample| {
+            (sample as f32 / depth).sin() * 50.0
+        }));
         file.write(&lab.path("night.edf"));
         let mut window = build(Harness::builder().wgpu(), lab.staged("scorer-a"));
         wait_for(&mut window, "Staged by");
@@ -168,10 +169,10 @@ fn a_montage_is_derived_edited_fed_to_the_model_and_used_for_the_next_night() {
     let raw = |epochs: usize| {
         let signals = (0..)
             .zip(["C3", "C4", "LOC", "M1", "M2"])
-            .map(|(seed, label)| Signal::noise(label, 128, seed));
-        Edf::new(
+            .map(|(seed, label)| TestSignal::noise(label, 128, seed));
+        TestEdf::new(
             30 * epochs,
-            signals.chain([Signal::new("Airflow", 8, |at| (at % 32) as f32)]).collect(),
+            signals.chain([TestSignal::new("Airflow", 8, |at| (at % 32) as f32)]).collect(),
         )
     };
     raw(4).write(&lab.path("night.edf"));
@@ -220,8 +221,11 @@ fn slow_waves_add_up_and_a_faulty_channel_is_left_out_with_its_reason() {
     let wave = |hertz: f32| {
         move |at: usize| 50.0 * (std::f32::consts::TAU * hertz * at as f32 / 128.0).sin()
     };
-    Edf::new(60, vec![Signal::new("C3", 128, wave(50.0)), Signal::new("F3", 128, wave(1.0))])
-        .write(&lab.path("night.edf"));
+    TestEdf::new(
+        60,
+        vec![TestSignal::new("C3", 128, wave(50.0)), TestSignal::new("F3", 128, wave(1.0))],
+    )
+    .write(&lab.path("night.edf"));
     let mut window = lab.open("scorer-a");
     window.get_by_label_contains("\"C3\" is left out of staging: it is swamped by mains hum");
     press(&mut window, &[Key::M]);
@@ -240,8 +244,9 @@ fn slow_waves_add_up_and_a_faulty_channel_is_left_out_with_its_reason() {
 #[test]
 fn dead_epochs_stay_unscored_with_their_reason_until_a_person_scores_them() {
     let lab = Lab::new();
-    let dead = |label, seed, epochs| Signal::eeg(label, seed).altered(epochs, |_, _| 0.0);
-    Edf::new(360, vec![dead("C3", 1, 2..8), dead("C4", 2, 5..10)]).write(&lab.path("night.edf"));
+    let dead = |label, seed, epochs| TestSignal::eeg(label, seed).altered(epochs, |_, _| 0.0);
+    TestEdf::new(360, vec![dead("C3", 1, 2..8), dead("C4", 2, 5..10)])
+        .write(&lab.path("night.edf"));
     let mut window = lab.open("scorer-a");
     window.get_by_label_contains("The model gives no result in 3 epochs (6 to 8)");
     wait_until(&mut window, "the faults", |window| night(window).signals.analysis().is_some());

@@ -15,7 +15,7 @@ fn rect(window: &Window, label: &str) -> Rect {
 fn lanes(window: &Window) -> Vec<(String, Rect)> {
     let signals = night(window).signals;
     let titles =
-        signals.layout().seats.iter().map(|seat| signals.montage.traces[seat.trace].title());
+        signals.layout().lanes.iter().map(|seat| signals.montage.traces[seat.trace].title());
     let found = |title: String| Some((title.clone(), window.query_by_label(&title)?.rect()));
     let mut lanes = Vec::from_iter(titles.filter_map(found));
     lanes.sort_by(|a, b| a.1.top().total_cmp(&b.1.top()));
@@ -47,7 +47,7 @@ fn simulated() -> (Lab, Window) {
 #[track_caller]
 fn assert_all_in_view(window: &Window) {
     let lanes = lanes(window);
-    assert_eq!(lanes.len(), night(window).signals.layout().seats.len());
+    assert_eq!(lanes.len(), night(window).signals.layout().lanes.len());
     let panes =
         ["Traces", "Slow pane"].map(|pane| window.query_by_label(pane).map(|node| node.rect()));
     for (title, lane) in &lanes {
@@ -75,7 +75,7 @@ fn real_recordings_show_what_a_scorer_needs_on_a_small_screen() {
             window.state().night.as_ref().is_some_and(|open| !open.stages.is_running())
         });
         let signals = night(&window).signals;
-        let shown = signals.layout().seats.iter().map(|seat| &signals.montage.traces[seat.trace]);
+        let shown = signals.layout().lanes.iter().map(|seat| &signals.montage.traces[seat.trace]);
         let shown = Vec::from_iter(shown);
         let has = |sensor: &Sensor| shown.iter().any(|trace| trace.sensor == *sensor);
         assert!(
@@ -88,7 +88,7 @@ fn real_recordings_show_what_a_scorer_needs_on_a_small_screen() {
             for (one, other) in
                 shown.iter().flat_map(|one| shown.iter().map(move |other| (one, other)))
             {
-                let is_alike = palette.of_trace(one) == palette.of_trace(other);
+                let is_alike = palette.trace_colour(one) == palette.trace_colour(other);
                 assert!(
                     !is_alike || one.sensor == other.sensor,
                     "{} and {}",
@@ -132,10 +132,10 @@ fn the_bands_lie_under_the_eeg_on_its_axis_and_the_pointer_reads_values() {
 #[test]
 fn positions_are_words_and_an_oximeters_dropout_is_no_number() {
     let lab = Lab::new();
-    let mut file = Edf::night(12);
+    let mut file = TestEdf::night(12);
     let saturation = |second| [96.0, 91.0, 0.0, 96.0][second / 10 % 4];
-    file.signals.push(Signal::new("SpO2", 1, saturation));
-    file.signals.push(Signal::new("Position", 1, |second| if second < 60 { 1.0 } else { 2.0 }));
+    file.signals.push(TestSignal::new("SpO2", 1, saturation));
+    file.signals.push(TestSignal::new("Position", 1, |second| if second < 60 { 1.0 } else { 2.0 }));
     file.write(&lab.path("night.edf"));
     let mut window = lab.open("scorer-a");
     wait_for(&mut window, "SpO2 reads");

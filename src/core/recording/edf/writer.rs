@@ -13,8 +13,7 @@ use crate::time::{Time, WITHHELD_DATE};
 const MAX_LIST_BYTES: usize = 61_400;
 
 /// The patient field of a file that names no patient.
-// RENAME: ANONYMOUS_PATIENT
-pub const NOBODY: &str = "X X X X";
+pub const ANONYMOUS_PATIENT: &str = "X X X X";
 
 /// One signal's header fields: label, transducer, unit, physical minimum and maximum, digital
 /// minimum and maximum, prefiltering, samples per record, and a reserved field.
@@ -41,7 +40,7 @@ pub fn header(
     let start = start.unwrap_or(WITHHELD_DATE.into());
     let fixed = [
         ("0".to_owned(), 8),
-        (NOBODY.to_owned(), 80),
+        (ANONYMOUS_PATIENT.to_owned(), 80),
         (format!("Startdate {long_date} X X hypnolens"), 80),
         (format!("{:02}.{:02}.{:02}", start.day(), start.month(), start.year().rem_euclid(100)), 8),
         (start.strftime("%H.%M.%S").to_string(), 8),
@@ -154,13 +153,12 @@ fn append_model_name(field: &mut [u8], model: &str) {
 
 /// The physical values that a signal's lowest and highest stored numbers stand for.
 #[derive(Clone, Copy)]
-// RENAME: PhysicalRange
-pub struct Calibration {
+pub struct PhysicalRange {
     low: f64,
     high: f64,
 }
 
-impl Calibration {
+impl PhysicalRange {
     /// Stored numbers go from minus this to plus this.
     const DIGITAL_MAX: f64 = 32_000.0;
 
@@ -176,15 +174,13 @@ impl Calibration {
     }
 
     /// Converts a physical value to its stored number. Values outside the range are clipped.
-    // RENAME: to_digital
-    pub fn store(self, value: f32) -> i16 {
+    pub fn to_digital(self, value: f32) -> i16 {
         let fraction = (f64::from(value) - self.low) / (self.high - self.low);
         ((fraction * 2.0 - 1.0).clamp(-1.0, 1.0) * Self::DIGITAL_MAX).round() as i16
     }
 
     /// The header fields of a signal with this calibration. Characters outside ASCII are replaced.
-    // RENAME: signal_fields
-    pub fn fields(self, label: &str, unit: &str, per_record: usize) -> SignalFields {
+    pub fn signal_fields(self, label: &str, unit: &str, per_record: usize) -> SignalFields {
         let ascii = |text: &str| text.replace(|letter: char| !(' '..='~').contains(&letter), "_");
         [
             ascii(label),
@@ -210,8 +206,7 @@ fn round_to_field_width(value: f32, round: fn(f64) -> f64) -> f64 {
 }
 
 /// The description of an EDF+C file with signals, from which it can be written.
-// RENAME: EdfWriter
-pub struct Layout<'a> {
+pub struct EdfWriter<'a> {
     pub patient: &'a str,
     pub start: Option<DateTime>,
     pub record_duration: Time,
@@ -219,7 +214,7 @@ pub struct Layout<'a> {
     pub signals: Vec<SignalFields>,
 }
 
-impl Layout<'_> {
+impl EdfWriter<'_> {
     /// Writes the whole file. `fill` is given a record's index, and appends that record's stored
     /// numbers, signal after signal.
     pub fn write(

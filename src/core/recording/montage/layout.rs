@@ -101,16 +101,13 @@ pub enum WindowPart {
 pub struct TraceLayout {
     /// The lanes, from the top down within each pane.
     #[serde(rename = "seats")]
-    // RENAME: lanes
-    pub seats: Vec<LaneSlot>,
+    pub lanes: Vec<LaneSlot>,
     /// The length of the page that the layout opens with.
     #[serde(rename = "page")]
-    // RENAME: page_seconds
-    pub page: i64,
+    pub page_seconds: i64,
     /// The length of the slow pane's page.
     #[serde(rename = "slow_page")]
-    // RENAME: slow_page_seconds
-    pub slow_page: i64,
+    pub slow_page_seconds: i64,
     /// The sizes that the user has set, as fractions of the window's height. The slow pane's is a
     /// fraction of the room for lanes.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -134,8 +131,7 @@ impl TraceLayout {
     pub const HEIGHTS: RangeInclusive<f32> = 0.05..=40.0;
 
     /// The default layout of these traces for a task.
-    // RENAME: default_for
-    pub fn usual(preset: LayoutPreset, traces: &[Trace]) -> Self {
+    pub fn default_for(preset: LayoutPreset, traces: &[Trace]) -> Self {
         let candidates = worth_showing(traces);
         let has_kind = |kind| candidates.iter().any(|&index| traces[index].kind() == kind);
         let is_sleep_study = has_kind(ChannelKind::Eeg) || has_kind(ChannelKind::Breathing);
@@ -146,33 +142,36 @@ impl TraceLayout {
             choose_for_preset(preset, &candidates, traces)
         };
         Self {
-            seats: shown.into_iter().map(|trace| LaneSlot::usual(preset, trace, traces)).collect(),
-            page: if matches!(preset, LayoutPreset::Staging | LayoutPreset::All) {
+            lanes: shown
+                .into_iter()
+                .map(|trace| LaneSlot::default_for(preset, trace, traces))
+                .collect(),
+            page_seconds: if matches!(preset, LayoutPreset::Staging | LayoutPreset::All) {
                 30
             } else {
                 120
             },
-            slow_page: 120,
+            slow_page_seconds: 120,
             sizes: BTreeMap::new(),
             hidden: BTreeSet::new(),
         }
     }
 
     pub fn shows(&self, trace: usize) -> bool {
-        self.seats.iter().any(|lane| lane.trace == trace)
+        self.lanes.iter().any(|lane| lane.trace == trace)
     }
 
     /// Adds a lane for a trace, below the last lane whose sensor comes no later than the trace's.
     pub fn show(&mut self, preset: LayoutPreset, trace: usize, traces: &[Trace]) {
         let is_above = |lane: &LaneSlot| traces[lane.trace].sensor <= traces[trace].sensor;
-        let place = self.seats.iter().rposition(is_above).map_or(0, |above| above + 1);
+        let place = self.lanes.iter().rposition(is_above).map_or(0, |above| above + 1);
         if !self.shows(trace) {
-            self.seats.insert(place, LaneSlot::usual(preset, trace, traces));
+            self.lanes.insert(place, LaneSlot::default_for(preset, trace, traces));
         }
     }
 
     pub fn hide(&mut self, trace: usize) {
-        self.seats.retain(|lane| lane.trace != trace);
+        self.lanes.retain(|lane| lane.trace != trace);
     }
 
     /// Puts a lane above or below its `neighbour`, in that one's pane.
@@ -181,33 +180,32 @@ impl TraceLayout {
             return;
         }
         let Some(from) = self.position_of(trace) else { return };
-        let lane = self.seats.remove(from);
+        let lane = self.lanes.remove(from);
         let to = self.position_of(neighbour).unwrap_or_default();
-        let in_slow_pane = self.seats[to].in_slow_pane;
-        self.seats.insert(to + usize::from(is_below), LaneSlot { in_slow_pane, ..lane });
+        let in_slow_pane = self.lanes[to].in_slow_pane;
+        self.lanes.insert(to + usize::from(is_below), LaneSlot { in_slow_pane, ..lane });
     }
 
     fn position_of(&self, trace: usize) -> Option<usize> {
-        self.seats.iter().position(|lane| lane.trace == trace)
+        self.lanes.iter().position(|lane| lane.trace == trace)
     }
 
     /// Makes a layout from a file safe to use: drops lanes that repeat or have no trace, and limits
     /// all sizes.
     pub(super) fn sanitise(&mut self, traces: usize) {
         let mut seen = BTreeSet::new();
-        self.seats.retain(|lane| lane.trace < traces && seen.insert(lane.trace));
-        for lane in &mut self.seats {
+        self.lanes.retain(|lane| lane.trace < traces && seen.insert(lane.trace));
+        for lane in &mut self.lanes {
             lane.height = lane.height.clamp(*Self::HEIGHTS.start(), *Self::HEIGHTS.end());
         }
-        self.page = self.page.clamp(5, 3600);
-        self.slow_page = self.slow_page.clamp(30, 3600);
+        self.page_seconds = self.page_seconds.clamp(5, 3600);
+        self.slow_page_seconds = self.slow_page_seconds.clamp(30, 3600);
     }
 }
 
 impl LaneSlot {
     /// The default lane for the trace with this index.
-    // RENAME: default_for
-    pub fn usual(preset: LayoutPreset, trace: usize, traces: &[Trace]) -> Self {
+    pub fn default_for(preset: LayoutPreset, trace: usize, traces: &[Trace]) -> Self {
         let sensor = traces[trace].sensor;
         Self { trace, height: preset.height_of(sensor), in_slow_pane: sensor.is_slow() }
     }

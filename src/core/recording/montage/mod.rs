@@ -73,7 +73,7 @@ impl Trace {
             colour: None,
             gain: 1.0,
             microvolts_per_mm: None,
-            filters: Filters::usual(sensor),
+            filters: Filters::default_for(sensor),
             votes: None,
             postures: BTreeMap::new(),
         }
@@ -102,30 +102,29 @@ impl Trace {
 
     /// Changes the sensor, and resets the filters to that sensor's defaults.
     pub fn set_sensor(&mut self, sensor: Sensor) {
-        (self.sensor, self.filters) = (sensor, Filters::usual(sensor));
+        (self.sensor, self.filters) = (sensor, Filters::default_for(sensor));
     }
 }
 
 impl Montage {
     /// A montage of these traces with the default layouts.
-    // RENAME: new
-    pub fn of(traces: Vec<Trace>) -> Self {
-        let layouts = LayoutPreset::ALL.map(|(preset, _)| TraceLayout::usual(preset, &traces));
+    pub fn new(traces: Vec<Trace>) -> Self {
+        let layouts =
+            LayoutPreset::ALL.map(|(preset, _)| TraceLayout::default_for(preset, &traces));
         Self { name: String::new(), traces, muted_pairs: Vec::new(), layouts }
     }
 
     /// The default montage. It has every channel, with raw electrodes referenced to the opposite
     /// mastoid and both eyes to M2. An electrode whose derivation the file has already is neither
     /// shown nor staged.
-    // RENAME: default_for
-    pub fn usual(recording: &Recording) -> Self {
+    pub fn default_for(recording: &Recording) -> Self {
         let channels = recording.file_channels();
         let stored: Vec<_> = channels.iter().filter_map(Channel::derivation).collect();
         let mut traces: Vec<_> =
             channels.iter().map(|channel| default_trace(recording, channel, &stored)).collect();
         exclude_repeated_derivations(&mut traces);
         traces.sort_by_key(|trace| trace.sensor);
-        Self::of(traces)
+        Self::new(traces)
     }
 
     pub fn layout(&self, preset: LayoutPreset) -> &TraceLayout {
@@ -133,21 +132,19 @@ impl Montage {
     }
 
     /// Whether both montages have the same layouts and the same meanings for position codes.
-    // RENAME: has_same_arrangement
-    pub fn is_arranged_as(&self, other: &Self) -> bool {
+    pub fn has_same_arrangement(&self, other: &Self) -> bool {
         let mut pairs = self.traces.iter().zip(&other.traces);
         self.layouts == other.layouts
             && pairs.all(|(trace, other)| trace.postures == other.postures)
     }
 
     /// Takes over the layouts of another night's montage, and what its position sensor's codes mean.
-    // RENAME: copy_arrangement_from
-    pub fn arrange_as(&mut self, other: &Self) {
+    pub fn copy_arrangement_from(&mut self, other: &Self) {
         let matches: Vec<_> =
             (0..other.traces.len()).map(|index| self.matching_trace(other, index)).collect();
         self.layouts = other.layouts.clone().map(|layout| {
             let matched = |lane: &LaneSlot| Some(LaneSlot { trace: matches[lane.trace]?, ..*lane });
-            TraceLayout { seats: layout.seats.iter().filter_map(matched).collect(), ..layout }
+            TraceLayout { lanes: layout.lanes.iter().filter_map(matched).collect(), ..layout }
         });
         for (other_trace, index) in other.traces.iter().zip(matches) {
             if let Some(index) = index {
@@ -174,7 +171,7 @@ impl Montage {
 
 /// A channel's trace in the default montage. `stored` are the derivations that the file has already.
 fn default_trace(recording: &Recording, channel: &Channel, stored: &[Derivation]) -> Trace {
-    let mut trace = Trace::new(&channel.label, Sensor::of(channel.kind, &channel.label));
+    let mut trace = Trace::new(&channel.label, Sensor::from_label(channel.kind, &channel.label));
     let Some(mastoid) = recording.usual_mastoid(channel) else { return trace };
     let is_derived_already = Derivation::parse(&channel.label).is_some_and(|sites| {
         !sites.is_against_mastoid()

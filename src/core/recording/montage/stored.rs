@@ -42,7 +42,7 @@ impl From<TraceV1> for Trace {
             gain: old.gain,
             filters: old.filters,
             votes: old.votes,
-            ..Self::new(&old.source, Sensor::of(old.kind, &old.source))
+            ..Self::new(&old.source, Sensor::from_label(old.kind, &old.source))
         }
     }
 }
@@ -58,16 +58,16 @@ impl From<MontageV1> for Montage {
             if shown {
                 lanes.push(LaneSlot {
                     in_slow_pane,
-                    ..LaneSlot::usual(LayoutPreset::Staging, index, &traces)
+                    ..LaneSlot::default_for(LayoutPreset::Staging, index, &traces)
                 });
             }
         }
         let muted_pairs =
             old.muted_pairs.iter().map(|pair| current_pair_name(pair, &traces)).collect();
-        let mut montage = Self { name: old.name, muted_pairs, ..Self::of(traces) };
+        let mut montage = Self { name: old.name, muted_pairs, ..Self::new(traces) };
         let staging = &mut montage.layouts[LayoutPreset::Staging as usize];
-        staging.seats = lanes;
-        staging.slow_page = old.slow_page;
+        staging.lanes = lanes;
+        staging.slow_page_seconds = old.slow_page;
         montage
     }
 }

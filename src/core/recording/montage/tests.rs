@@ -1,15 +1,15 @@
 //! Tests of the default derivations, and of reading stored montages.
 
 use super::*;
-use crate::test_support::{Edf, Signal, assert_close, real_data};
+use crate::test_support::{TestEdf, TestSignal, assert_close, real_data};
 use crate::time::Time;
 
 /// The EEGs and EOGs that the usual montage shows, which must be those that the commands stage.
 fn derivations(recording: Recording) -> Vec<String> {
     let is_staged = |kind| matches!(kind, ChannelKind::Eeg | ChannelKind::Eog);
-    let montage = Montage::usual(&recording);
+    let montage = Montage::default_for(&recording);
     let shown =
-        montage.layout(LayoutPreset::All).seats.iter().map(|lane| &montage.traces[lane.trace]);
+        montage.layout(LayoutPreset::All).lanes.iter().map(|lane| &montage.traces[lane.trace]);
     let shown = shown.filter(|trace| is_staged(trace.kind()));
     let mut shown: Vec<_> = shown.map(Trace::label).collect();
     let channels = recording.with_derivations().channels.into_iter();
@@ -24,8 +24,8 @@ fn derivations(recording: Recording) -> Vec<String> {
 /// A recording whose channels are constant at 1, 2, 4 and so on.
 fn recording_with_labels(labels: &[&str]) -> (tempfile::TempDir, Recording) {
     let signal =
-        |(index, label): (usize, &&str)| Signal::new(label, 4, move |_| (1 << index) as f32);
-    Edf::new(2, labels.iter().enumerate().map(signal).collect()).open()
+        |(index, label): (usize, &&str)| TestSignal::new(label, 4, move |_| (1 << index) as f32);
+    TestEdf::new(2, labels.iter().enumerate().map(signal).collect()).open()
 }
 
 #[test]
@@ -38,10 +38,12 @@ fn raw_electrodes_are_put_against_the_mastoids() {
         ("A1", 1.0),
         ("A2", 3.0),
     ];
-    let (_folder, recording) =
-        Edf::new(2, levels.map(|(label, level)| Signal::new(label, 4, move |_| level)).into())
-            .open();
-    let mut montage = Montage::usual(&recording);
+    let (_folder, recording) = TestEdf::new(
+        2,
+        levels.map(|(label, level)| TestSignal::new(label, 4, move |_| level)).into(),
+    )
+    .open();
+    let mut montage = Montage::default_for(&recording);
     montage.traces.push(Trace {
         references: vec!["A1".into(), "A2".into()],
         unit: Some("mV".into()),
@@ -68,7 +70,7 @@ fn raw_electrodes_are_put_against_the_mastoids() {
 fn a_common_reference_cancels() {
     let (_folder, recording) =
         recording_with_labels(&["EEG F4-Cz", "EEG C3-Cz", "EOG E1-Cz", "EEG M1-Cz", "O2-Fpz"]);
-    let view = recording.view(&Montage::usual(&recording), Time::ZERO);
+    let view = recording.view(&Montage::default_for(&recording), Time::ZERO);
     let derived = view.channels.iter().find(|channel| channel.label == "F4-M1").unwrap();
     assert_close(&view.sample_preview(derived).unwrap()[..1], &[1.0 - 8.0], 0.01, "F4-M1");
     assert_eq!(derivations(recording), ["C3-M1", "E1-M1", "F4-M1", "O2-Fpz"]);
@@ -116,8 +118,8 @@ fn a_montage_from_before_layouts_shows_what_it_showed_and_its_pairs_stay_muted()
     let former = serde_json::json!({ "name": "", "traces": traces, "slow_page": 300, "muted_pairs": ["EEG F4-Cz-EEG M1-Cz + EOG"] });
     let montage: Montage = serde_json::from_value(former).unwrap();
     let layout = montage.layout(LayoutPreset::Staging);
-    let lanes: Vec<_> = layout.seats.iter().map(|lane| (lane.trace, lane.in_slow_pane)).collect();
-    assert_eq!((lanes, layout.slow_page), (vec![(0, false), (2, true)], 300));
+    let lanes: Vec<_> = layout.lanes.iter().map(|lane| (lane.trace, lane.in_slow_pane)).collect();
+    assert_eq!((lanes, layout.slow_page_seconds), (vec![(0, false), (2, true)], 300));
     assert_eq!(montage.muted_pairs, ["F4-M1 + EOG"]);
     assert_eq!(
         serde_json::from_str::<Montage>(&serde_json::to_string(&montage).unwrap()).unwrap(),

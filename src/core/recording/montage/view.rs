@@ -22,7 +22,7 @@ impl Recording {
         let reference = Derivation::parse(&electrode.label).and_then(|sites| sites.reference);
         self.file_channels.iter().filter(move |other| {
             other.kind == ChannelKind::Reference
-                && electrode.can_be_put_against(other)
+                && electrode.can_be_referenced_to(other)
                 && Derivation::parse(&other.label).is_some_and(|sites| sites.reference == reference)
         })
     }
@@ -52,7 +52,7 @@ impl Recording {
         let references = trace
             .references
             .iter()
-            .map(|label| find(label).filter(|other| source.can_be_put_against(other)).cloned());
+            .map(|label| find(label).filter(|other| source.can_be_referenced_to(other)).cloned());
         let file_unit = trace.unit.clone().unwrap_or(source.file_unit.clone());
         let scale = |unit: &str| microvolts_per(unit).unwrap_or(1.0);
         Some(Channel {
@@ -89,7 +89,7 @@ impl Recording {
     /// Adds the usual derivations to the channels. The raw electrodes stay, but no longer count as
     /// EEG or EOG.
     pub fn with_derivations(mut self) -> Self {
-        for trace in Montage::usual(&self).traces {
+        for trace in Montage::default_for(&self).traces {
             let is_excluded = trace.votes == Some(false);
             if trace.references.is_empty() && !is_excluded {
                 continue;

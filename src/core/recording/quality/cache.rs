@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::Quality;
+use super::ChannelQuality;
 use super::survey::SignalSurvey;
 use crate::recording::{Channel, ReadError};
 use crate::time::Time;
@@ -11,7 +11,7 @@ use crate::time::Time;
 #[derive(Default)]
 pub struct QualityCache {
     pub(super) surveys: ChannelCache<SignalSurvey>,
-    pub(super) qualities: ChannelCache<Quality>,
+    pub(super) qualities: ChannelCache<ChannelQuality>,
 }
 
 /// One result for each channel and each position of the epoch grid.

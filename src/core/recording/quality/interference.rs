@@ -2,7 +2,7 @@
 
 use std::f32::consts::SQRT_2;
 
-use super::seconds::{SECONDS_PER_EPOCH, Seconds, mark_confirmed_runs, runs};
+use super::seconds::{SECONDS_PER_EPOCH, SecondSet, mark_confirmed_runs, runs};
 use super::spectrum::{MAINS_HZ, aliased_hum_hz};
 use super::survey::{SecondContent, SecondSummary, SignalSurvey};
 use super::verdict::{MIN_FAULTY_EPOCHS, SignalVerdict};
@@ -51,7 +51,7 @@ impl BaselineDrift {
                 MIN_FAULTY_EPOCHS,
             )
         };
-        let drifting = Seconds::of_epochs(drifting_epochs);
+        let drifting = SecondSet::from_epoch_flags(drifting_epochs);
         if drifting.is_empty() {
             return None;
         }
@@ -83,7 +83,7 @@ fn centred_means(survey: &SignalSurvey, verdict: &SignalVerdict) -> Option<Vec<f
     let usable_mean = |(index, second): (usize, &SecondSummary)| {
         let has_samples =
             !matches!(second.content, SecondContent::Unrecorded | SecondContent::Missing);
-        if has_samples && !unusable.has(index) { second.mean } else { f32::NAN }
+        if has_samples && !unusable.contains(index) { second.mean } else { f32::NAN }
     };
     let means: Vec<_> = survey.seconds.iter().enumerate().map(usable_mean).collect();
     let centre = median(means.iter().copied())?;
@@ -93,7 +93,7 @@ fn centred_means(survey: &SignalSurvey, verdict: &SignalVerdict) -> Option<Vec<f
 /// Filters values that are a second apart, with no delay. Each run between NaNs is filtered by itself.
 fn low_pass(values: &[f32], hertz: f64) -> Vec<f32> {
     const MARGIN_SECONDS: usize = 20;
-    let biquads = [Biquad::low_pass(hertz, Biquad::FLAT)];
+    let biquads = [Biquad::low_pass(hertz, Biquad::BUTTERWORTH_Q)];
     let mut filtered = values.to_vec();
     for run in runs(values, |value| !value.is_nan()) {
         filtered[run.clone()].copy_from_slice(&filter_both_ways(
@@ -113,9 +113,9 @@ fn root_mean_square(values: &[f32]) -> f32 {
 }
 
 /// Sets the value of each second that is not in `kept` to zero, unless it is NaN.
-fn zero_outside(mut values: Vec<f32>, kept: &Seconds) -> Vec<f32> {
+fn zero_outside(mut values: Vec<f32>, kept: &SecondSet) -> Vec<f32> {
     for (second, value) in values.iter_mut().enumerate() {
-        if !kept.has(second) && !value.is_nan() {
+        if !kept.contains(second) && !value.is_nan() {
             *value = 0.0;
         }
     }
@@ -130,7 +130,7 @@ pub struct MainsHum {
     /// The median amplitude in the epochs that have the hum, in the channel's unit.
     pub amplitude: f32,
     /// The seconds from which the hum is removed.
-    pub(super) seconds: Seconds,
+    pub(super) seconds: SecondSet,
     /// The filter that removes it.
     pub(super) notch: Biquad,
 }
@@ -180,11 +180,12 @@ impl MainsHum {
         let amplitude = median(epochs_with_hum.map(|epoch| levels[epoch] * SQRT_2))?;
         let notch = match f64::from(aliased_hz) / channel.rate_hz {
             // At half the sampling rate, a low-pass does the work of a notch.
-            0.49.. => Biquad::low_pass(0.46, Biquad::FLAT),
+            0.49.. => Biquad::low_pass(0.46, Biquad::BUTTERWORTH_Q),
             frequency => Biquad::notch(frequency, NOTCH_QUALITY),
         };
         // Muscle noise hides hum for a few epochs at a time.
-        let seconds = Seconds::of_epochs(has_hum).widened(MIN_FAULTY_EPOCHS * SECONDS_PER_EPOCH);
+        let seconds =
+            SecondSet::from_epoch_flags(has_hum).widened(MIN_FAULTY_EPOCHS * SECONDS_PER_EPOCH);
         Some(Self { hertz, amplitude, seconds, notch })
     }
 }

@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::JudgedSignal;
 use super::interference::{BaselineDrift, MainsHum};
-use super::seconds::Seconds;
+use super::seconds::SecondSet;
 use crate::dsp::Quartiles;
 use crate::recording::samples::SCAN_SAMPLES;
 use crate::recording::{Channel, ReadError, Recording, Segment};
@@ -19,34 +19,31 @@ const NOTCH_SETTLING_SECONDS: f64 = 1.0;
 pub struct Lead {
     pub channel: Channel,
     /// The seconds that have no usable signal, and are read as NaN.
-    // RENAME: blanked
-    pub blank: Seconds,
+    pub blanked: SecondSet,
     /// The seconds in which this lead is staged for the channel that was asked for.
-    // RENAME: in_use
-    pub serves: Seconds,
+    pub in_use: SecondSet,
     pub drift: Option<BaselineDrift>,
     pub hum: Vec<MainsHum>,
 }
 
 impl Lead {
     /// A lead for a signal whose quality is not judged, such as breathing. Nothing is removed from it.
-    // RENAME: unchecked
-    pub fn plain(channel: &Channel) -> Self {
+    pub fn unchecked(channel: &Channel) -> Self {
         Self {
             channel: channel.clone(),
-            blank: Seconds::default(),
-            serves: Seconds::default(),
+            blanked: SecondSet::default(),
+            in_use: SecondSet::default(),
             drift: None,
             hum: Vec::new(),
         }
     }
 
-    pub(super) fn new(signal: &JudgedSignal, in_use: Seconds) -> Self {
+    pub(super) fn new(signal: &JudgedSignal, in_use: SecondSet) -> Self {
         let JudgedSignal { channel, survey, verdict, .. } = signal;
         Self {
             channel: channel.clone(),
-            blank: verdict.unusable.widened(MARGIN_SECONDS),
-            serves: in_use,
+            blanked: verdict.unusable.widened(MARGIN_SECONDS),
+            in_use: in_use,
             drift: BaselineDrift::detect(survey, verdict),
             hum: MainsHum::detect_all(survey, verdict, channel),
         }
@@ -75,7 +72,7 @@ impl Lead {
         recording.read_with_nan(&self.channel, piece.first_sample, out)?;
         self.remove_hum(recording, &piece, out)?;
         for second in piece.seconds() {
-            if self.blank.has(second) {
+            if self.blanked.contains(second) {
                 out[piece.samples_in(second)].fill(f32::NAN);
             } else if let Some(drift) = &self.drift {
                 // The baseline is a straight line through each half of the second.
@@ -94,7 +91,7 @@ impl Lead {
         piece: &PieceTiming,
         out: &mut [f32],
     ) -> Result<(), ReadError> {
-        let has_hum = |&second: &usize| self.hum.iter().any(|hum| hum.seconds.has(second));
+        let has_hum = |&second: &usize| self.hum.iter().any(|hum| hum.seconds.contains(second));
         let mut seconds_with_hum = piece.seconds().filter(has_hum).peekable();
         if seconds_with_hum.peek().is_none() {
             return Ok(());

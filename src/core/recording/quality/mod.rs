@@ -21,7 +21,7 @@ use std::sync::Arc;
 pub(super) use self::cache::QualityCache;
 pub use self::lead::Lead;
 use self::reference::{Electrodes, ReferenceFault};
-pub use self::seconds::{Seconds, runs};
+pub use self::seconds::{SecondSet, runs};
 pub use self::survey::MIN_RATE_HZ;
 use self::survey::SignalSurvey;
 use self::verdict::SignalVerdict;
@@ -38,23 +38,17 @@ pub enum SignalFault {
     /// The signal is constant, or far smaller than usual.
     Flat,
     /// The signal is stuck at the limit of the amplifier's range.
-    // RENAME: Saturated
-    Railed,
+    Saturated,
     /// The signal is white noise.
-    // RENAME: WhiteNoise
-    Noise,
+    WhiteNoise,
     /// The signal has the huge swings of a loose electrode.
-    // RENAME: LooseElectrode
-    Loose,
+    LooseElectrode,
     /// Mains hum is far larger than the signal.
-    // RENAME: MainsHum
-    Mains,
+    MainsHum,
     /// A reference electrode is far larger than the scalp electrodes, or is large and faulty.
-    // RENAME: NoisyReference
-    Noisy,
+    NoisyReference,
     /// Taken over the whole night, the signal does not resemble an EEG or EOG.
-    // RENAME: UnlikeEeg
-    Unlike,
+    UnlikeEeg,
 }
 
 impl SignalFault {
@@ -64,18 +58,18 @@ impl SignalFault {
             Self::Unrecorded => "not recorded",
             Self::Missing => "missing",
             Self::Flat => "flat",
-            Self::Railed => "saturated",
-            Self::Noise => "only noise",
-            Self::Loose => "swinging like a loose electrode",
-            Self::Mains => "swamped by mains hum",
-            Self::Noisy => "noisy",
-            Self::Unlike => "nothing like an EEG or EOG",
+            Self::Saturated => "saturated",
+            Self::WhiteNoise => "only noise",
+            Self::LooseElectrode => "swinging like a loose electrode",
+            Self::MainsHum => "swamped by mains hum",
+            Self::NoisyReference => "noisy",
+            Self::UnlikeEeg => "nothing like an EEG or EOG",
         }
     }
 
     /// Whether there is no signal at all, as opposed to a bad one.
     fn is_signal_loss(self) -> bool {
-        matches!(self, Self::Unrecorded | Self::Missing | Self::Flat | Self::Railed)
+        matches!(self, Self::Unrecorded | Self::Missing | Self::Flat | Self::Saturated)
     }
 
     /// The fault that occurs most often, or `None` if there are none.
@@ -87,37 +81,29 @@ impl SignalFault {
 }
 
 /// Where one channel can be used in a night, and what is wrong with it elsewhere.
-// RENAME: ChannelQuality
-pub struct Quality {
+pub struct ChannelQuality {
     /// For each whole epoch, why the channel cannot be used there.
-    // RENAME: faults
-    pub flaws: Vec<Option<SignalFault>>,
+    pub faults: Vec<Option<SignalFault>>,
     /// The seconds of the faulty epochs, and of dropouts inside the other epochs.
-    // RENAME: unusable_seconds
-    pub dead: Seconds,
+    pub unusable_seconds: SecondSet,
     /// Why the channel seems to be no EEG or EOG at all, if it does.
-    // RENAME: not_eeg_reason
-    pub doubt: Option<SignalFault>,
+    pub not_eeg_reason: Option<SignalFault>,
     /// The epochs that can be used, but are far taller than usual or have a dropout.
     pub artefacts: Vec<Epoch>,
     /// The channel itself, followed by the derivations that replace it where its reference is faulty.
     pub leads: Vec<Lead>,
     /// For each whole epoch, the derivation that replaces the channel there, if any.
-    // RENAME: reference_changes
-    pub changes: Vec<Option<Change>>,
+    pub reference_changes: Vec<Option<ReferenceChange>>,
 }
 
 /// A faulty reference, and what is staged in place of the derivation that uses it.
 #[derive(Clone, Debug, PartialEq)]
-// RENAME: ReferenceChange
-pub struct Change {
+pub struct ReferenceChange {
     /// The label of the faulty reference.
     pub reference: String,
-    // RENAME: fault
-    pub flaw: SignalFault,
+    pub fault: SignalFault,
     /// The label of the derivation that is staged instead.
-    // RENAME: substitute
-    pub stand_in: String,
+    pub substitute: String,
 }
 
 /// One derivation with all that has been found out about it.
@@ -146,27 +132,27 @@ impl JudgedSignal {
     }
 }
 
-impl Quality {
+impl ChannelQuality {
     fn compute(recording: &Recording, channel: &Channel) -> Result<Self, ReadError> {
         let electrodes = Electrodes::find(recording, channel)?;
         let signal = JudgedSignal::compute(recording, channel.clone(), electrodes.as_ref())?;
         let verdict = &signal.verdict;
-        let usable = Seconds::of_epochs(verdict.faults.iter().map(Option::is_none));
+        let usable = SecondSet::from_epoch_flags(verdict.faults.iter().map(Option::is_none));
         let mut quality = Self {
-            flaws: verdict.faults.clone(),
-            dead: verdict.unusable.clone(),
-            doubt: verdict.not_eeg_reason,
+            faults: verdict.faults.clone(),
+            unusable_seconds: verdict.unusable.clone(),
+            not_eeg_reason: verdict.not_eeg_reason,
             artefacts: verdict.artefacts(&signal.survey),
             leads: vec![Lead::new(&signal, usable)],
-            changes: vec![None; verdict.faults.len()],
+            reference_changes: vec![None; verdict.faults.len()],
         };
         if let Some(electrodes) = electrodes {
             quality.replace_faulty_references(recording, &electrodes, signal.reference_faults)?;
         }
         // A survey also covers the rest after the last whole epoch.
         let epochs = recording.epochs();
-        quality.flaws.resize(epochs, None);
-        quality.changes.resize(epochs, None);
+        quality.faults.resize(epochs, None);
+        quality.reference_changes.resize(epochs, None);
         quality.artefacts.retain(|epoch| epoch.0 < epochs);
         Ok(quality)
     }
@@ -198,25 +184,25 @@ impl Quality {
 
     /// Stages `substitute` in place of the channel in each epoch that has an entry in `resolved`.
     fn add_substitute(&mut self, substitute: &JudgedSignal, resolved: Vec<Option<ReferenceFault>>) {
-        let in_use = Seconds::of_epochs(resolved.iter().map(Option::is_some));
+        let in_use = SecondSet::from_epoch_flags(resolved.iter().map(Option::is_some));
         if in_use.is_empty() {
             return;
         }
         let verdict = &substitute.verdict;
-        if self.flaws.iter().all(Option::is_some) {
-            self.doubt = verdict.not_eeg_reason;
+        if self.faults.iter().all(Option::is_some) {
+            self.not_eeg_reason = verdict.not_eeg_reason;
         }
         let recovered = in_use.without(&verdict.unusable);
-        self.dead = self.dead.without(&recovered);
+        self.unusable_seconds = self.unusable_seconds.without(&recovered);
         let artefacts = verdict.artefacts(&substitute.survey).into_iter();
         self.artefacts.extend(artefacts.filter(|epoch| resolved[epoch.0].is_some()));
         for (epoch, reference_fault) in resolved.into_iter().enumerate() {
             if let Some(ReferenceFault { label, fault }) = reference_fault {
-                self.flaws[epoch] = None;
-                self.changes[epoch] = Some(Change {
+                self.faults[epoch] = None;
+                self.reference_changes[epoch] = Some(ReferenceChange {
                     reference: label,
-                    flaw: fault,
-                    stand_in: substitute.channel.label.clone(),
+                    fault: fault,
+                    substitute: substitute.channel.label.clone(),
                 });
             }
         }
@@ -224,29 +210,27 @@ impl Quality {
     }
 
     /// The number of epochs that have no fault.
-    // RENAME: usable_epochs
-    pub fn sound_epochs(&self) -> usize {
-        self.flaws.iter().filter(|fault| fault.is_none()).count()
+    pub fn usable_epochs(&self) -> usize {
+        self.faults.iter().filter(|fault| fault.is_none()).count()
     }
 
     /// Why none of the channel can be used, or should be.
-    // RENAME: whole_night_fault
-    pub fn flaw_of_night(&self) -> Option<SignalFault> {
-        if self.sound_epochs() > 0 {
-            return self.doubt;
+    pub fn whole_night_fault(&self) -> Option<SignalFault> {
+        if self.usable_epochs() > 0 {
+            return self.not_eeg_reason;
         }
-        let faults = self.flaws.iter().flatten().copied();
+        let faults = self.faults.iter().flatten().copied();
         SignalFault::commonest(faults.filter(|&fault| fault != SignalFault::Unrecorded))
-            .or(self.doubt)
+            .or(self.not_eeg_reason)
     }
 }
 
 impl Recording {
     /// Judges an EEG or EOG. The first call for a channel reads all of it, and all of the
     /// electrodes that it is derived from. Later calls share that result.
-    pub fn quality(&self, channel: &Channel) -> Result<Arc<Quality>, ReadError> {
+    pub fn quality(&self, channel: &Channel) -> Result<Arc<ChannelQuality>, ReadError> {
         self.ensure_readable()?;
-        let compute = || Quality::compute(self, channel);
+        let compute = || ChannelQuality::compute(self, channel);
         self.quality_cache.qualities.get_or_compute(channel, self.offset, compute)
     }
 

@@ -1,15 +1,14 @@
 //! Puts findings about signal quality into words for the user.
 
 use super::spectrum::MAINS_HZ;
-use super::{Change, Lead, Quality, SignalFault, runs};
+use super::{ChannelQuality, Lead, ReferenceChange, SignalFault, runs};
 use crate::recording::{Channel, MICROVOLTS};
 
 /// More stretches than this are counted, not listed.
 const MAX_LISTED_STRETCHES: usize = 3;
 
 /// Names the epochs for which `is_included` holds, as in "40 epochs (61 to 100)".
-// RENAME: describe_epochs
-pub fn epochs<T>(by_epoch: &[T], is_included: impl Fn(&T) -> bool) -> String {
+pub fn describe_epochs<T>(by_epoch: &[T], is_included: impl Fn(&T) -> bool) -> String {
     let count = by_epoch.iter().filter(|entry| is_included(entry)).count();
     // People count epochs from 1.
     let stretches: Vec<_> = runs(by_epoch, is_included)
@@ -31,8 +30,7 @@ pub fn epochs<T>(by_epoch: &[T], is_included: impl Fn(&T) -> bool) -> String {
 
 /// Says where each fault is, as in "flat in 40 epochs (61 to 100) and saturated in epoch 7". Gaps
 /// in the recording are left out, and it is `None` if nothing else is wrong.
-// RENAME: describe_faults
-pub fn flaws(by_epoch: &[Option<SignalFault>]) -> Option<String> {
+pub fn describe_faults(by_epoch: &[Option<SignalFault>]) -> Option<String> {
     let mut distinct: Vec<_> = by_epoch
         .iter()
         .flatten()
@@ -42,29 +40,29 @@ pub fn flaws(by_epoch: &[Option<SignalFault>]) -> Option<String> {
     distinct.sort_unstable();
     distinct.dedup();
     let describe = |fault: SignalFault| {
-        format!("{} in {}", fault.name(), epochs(by_epoch, |found| *found == Some(fault)))
+        format!("{} in {}", fault.name(), describe_epochs(by_epoch, |found| *found == Some(fault)))
     };
     join_with_and(distinct.into_iter().map(describe).collect())
 }
 
 /// Writes sentences on where a channel does not vote, and where another reference is used for it.
-// RENAME: describe_channel
-pub fn of_channel(channel: &Channel, quality: &Quality) -> Vec<String> {
+pub fn describe_channel(channel: &Channel, quality: &ChannelQuality) -> Vec<String> {
     let label = &channel.label;
     let mut notes = Vec::new();
-    if let Some(faults) = flaws(&quality.flaws) {
+    if let Some(faults) = describe_faults(&quality.faults) {
         notes.push(format!("\"{label}\" is {faults}. It does not vote there."));
     }
-    let mut described: Vec<&Change> = Vec::new();
-    for change in quality.changes.iter().flatten() {
+    let mut described: Vec<&ReferenceChange> = Vec::new();
+    for change in quality.reference_changes.iter().flatten() {
         if described.contains(&change) {
             continue;
         }
         described.push(change);
         let reference = &change.reference;
-        let fault = change.flaw.name();
-        let substitute = &change.stand_in;
-        let affected = epochs(&quality.changes, |other| other.as_ref() == Some(change));
+        let fault = change.fault.name();
+        let substitute = &change.substitute;
+        let affected =
+            describe_epochs(&quality.reference_changes, |other| other.as_ref() == Some(change));
         notes.push(format!(
             "The reference \"{reference}\" is {fault} in {affected}, so \"{substitute}\" is staged there in place of \"{label}\"."
         ));
@@ -73,8 +71,7 @@ pub fn of_channel(channel: &Channel, quality: &Quality) -> Vec<String> {
 }
 
 /// Writes one sentence for all the leads that drift, and one for each frequency of mains hum.
-// RENAME: describe_drift_and_hum
-pub fn of_mending(leads: &[&Lead], is_removed: bool) -> Vec<String> {
+pub fn describe_drift_and_hum(leads: &[&Lead], is_removed: bool) -> Vec<String> {
     let outcome = if is_removed {
         "It is removed before staging."
     } else {

@@ -77,7 +77,7 @@ impl Electrodes {
         let Some(sites) = Derivation::parse(&channel.label) else { return Ok(None) };
         let candidates = recording.file_channels().iter().filter(|electrode| {
             electrode.kind.is_eeg_or_eog()
-                && channel.can_be_put_against(electrode)
+                && channel.can_be_referenced_to(electrode)
                 && Derivation::parse(&electrode.label)
                     .is_some_and(|other| other.active == sites.active)
         });
@@ -150,7 +150,7 @@ impl Electrodes {
                 // A small reference does no harm, whatever it looks like.
                 let is_large = levels[epoch] > scalp.usual / 2.0 && !scalp.by_epoch[epoch].is_nan();
                 let looks_wrong = fault.or(verdict.not_eeg_reason).is_some();
-                ((is_large && looks_wrong) || noisy[epoch]).then_some(SignalFault::Noisy)
+                ((is_large && looks_wrong) || noisy[epoch]).then_some(SignalFault::NoisyReference)
             }
         };
         Ok((0..levels.len()).map(fault_in).collect())

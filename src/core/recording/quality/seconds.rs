@@ -9,18 +9,15 @@ pub const SECONDS_PER_EPOCH: usize = 30;
 /// A set of whole seconds, counted from time 0. It is stored as a flag for each second, and the
 /// seconds after the last flag are not in it.
 #[derive(Clone, Debug, Default, PartialEq)]
-// RENAME: SecondSet
-pub struct Seconds(pub(super) Vec<bool>);
+pub struct SecondSet(pub(super) Vec<bool>);
 
-impl Seconds {
+impl SecondSet {
     /// All the seconds of the epochs whose flag is set.
-    // RENAME: from_epoch_flags
-    pub fn of_epochs(flags: impl IntoIterator<Item = bool>) -> Self {
+    pub fn from_epoch_flags(flags: impl IntoIterator<Item = bool>) -> Self {
         Self(flags.into_iter().flat_map(|flag| [flag; SECONDS_PER_EPOCH]).collect())
     }
 
-    // RENAME: contains
-    pub fn has(&self, second: usize) -> bool {
+    pub fn contains(&self, second: usize) -> bool {
         self.0.get(second) == Some(&true)
     }
 
@@ -34,26 +31,24 @@ impl Seconds {
     }
 
     /// How much of a stretch of time is in the set.
-    // RENAME: overlap_with
-    pub fn within(&self, times: &Range<Time>) -> Time {
+    pub fn overlap_with(&self, times: &Range<Time>) -> Time {
         let first = times.start.floor(Time::SECOND);
         let end_rounded_up = -(Time::ZERO - times.end).floor(Time::SECOND);
         let overlap = |second: i64| {
             Time::from_secs(second + 1).min(times.end) - Time::from_secs(second).max(times.start)
         };
-        (first..end_rounded_up).filter(|&second| self.has(second as usize)).map(overlap).sum()
+        (first..end_rounded_up).filter(|&second| self.contains(second as usize)).map(overlap).sum()
     }
 
     /// Whether more than half of a stretch of time is in the set.
-    // RENAME: covers_most_of
-    pub fn fill_most_of(&self, times: &Range<Time>) -> bool {
-        self.within(times) * 2 > times.end - times.start
+    pub fn covers_most_of(&self, times: &Range<Time>) -> bool {
+        self.overlap_with(times) * 2 > times.end - times.start
     }
 
     /// The seconds for which `keep` holds, given whether this set has them and whether `other` does.
     pub fn combined(&self, other: &Self, keep: impl Fn(bool, bool) -> bool) -> Self {
         let seconds = 0..self.0.len().max(other.0.len());
-        Self(seconds.map(|second| keep(self.has(second), other.has(second))).collect())
+        Self(seconds.map(|second| keep(self.contains(second), other.contains(second))).collect())
     }
 
     pub(super) fn union(&self, other: &Self) -> Self {

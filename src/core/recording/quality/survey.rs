@@ -51,7 +51,7 @@ impl SignalSurvey {
         }
         let second_starts: [usize; SECONDS_PER_EPOCH + 1] =
             std::array::from_fn(|second| (second as f64 * channel.rate_hz).round() as usize);
-        let resolution = recording.step(channel);
+        let resolution = recording.resolution(channel);
         let mut analyser = WindowAnalyser::new(channel);
         let mut values = vec![0.0; second_starts[SECONDS_PER_EPOCH]];
         for epoch in epochs {

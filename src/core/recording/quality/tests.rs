@@ -6,18 +6,18 @@ use std::ops::Range;
 use super::*;
 use crate::recording::ChannelKind;
 use crate::recording::tests::assert_warns;
-use crate::test_support::{Edf, Signal, assert_close, real_data, wandering};
+use crate::test_support::{TestEdf, TestSignal, assert_close, coloured_noise, real_data};
 use crate::warning::WarningCode;
 
 const EPOCHS: usize = 40;
 
 /// Opens a night of these signals, with the usual derivations added.
-fn open(signals: Vec<Signal>) -> (tempfile::TempDir, Recording) {
-    let (folder, recording) = Edf::new(30 * EPOCHS, signals).open();
+fn open(signals: Vec<TestSignal>) -> (tempfile::TempDir, Recording) {
+    let (folder, recording) = TestEdf::new(30 * EPOCHS, signals).open();
     (folder, recording.with_derivations())
 }
 
-fn quality_of(recording: &Recording, label: &str) -> Arc<Quality> {
+fn quality_of(recording: &Recording, label: &str) -> Arc<ChannelQuality> {
     recording
         .quality(recording.channels.iter().find(|channel| channel.label == label).unwrap())
         .unwrap()
@@ -29,12 +29,12 @@ fn sine(hertz: f64, second: f64) -> f32 {
 
 /// White noise that reaches about 1 to each side.
 fn white_noise(second: f64) -> f32 {
-    wandering((second * 128.0) as usize, 77, &[(1, 1.0)])
+    coloured_noise((second * 128.0) as usize, 77, &[(1, 1.0)])
 }
 
 /// Slow random swings, as of a loose electrode, that reach about 1 to each side.
 fn slow_swings(second: f64) -> f32 {
-    wandering((second * 128.0) as usize, 78, &[(8, 0.1), (32, 0.4), (100, 1.0)])
+    coloured_noise((second * 128.0) as usize, 78, &[(8, 0.1), (32, 0.4), (100, 1.0)])
 }
 
 /// The faults of a night that has one fault in these epochs and none elsewhere.
@@ -55,17 +55,20 @@ fn rms_difference(one: &[f32], other: &[f32]) -> f32 {
 
 #[test]
 fn a_leads_quartiles_are_those_of_its_values_whether_or_not_hum_is_removed() {
-    let flat = Signal::eeg("C3", 1).altered(2..5, |_, _| 0.0);
+    let flat = TestSignal::eeg("C3", 1).altered(2..5, |_, _| 0.0);
     let humming =
-        Signal::eeg("C4", 2).altered(0..8, |second, value| value + 40.0 * sine(50.0, second));
-    let (_folder, recording) = Edf::new(240, vec![flat, humming]).open();
+        TestSignal::eeg("C4", 2).altered(0..8, |second, value| value + 40.0 * sine(50.0, second));
+    let (_folder, recording) = TestEdf::new(240, vec![flat, humming]).open();
     for (label, has_hum) in [("C3", false), ("C4", true)] {
         let lead = &quality_of(&recording, label).leads[0];
         assert_eq!(lead.hum.is_empty() && lead.drift.is_none(), !has_hum);
-        assert_eq!(lead.blank.is_empty(), has_hum);
+        assert_eq!(lead.blanked.is_empty(), has_hum);
         let mut values = lead_values(&recording, lead);
         values.retain(|value| !value.is_nan());
-        assert_eq!(lead.quartiles(&recording).unwrap(), crate::dsp::Quartiles::of_few(&mut values));
+        assert_eq!(
+            lead.quartiles(&recording).unwrap(),
+            crate::dsp::Quartiles::from_slice(&mut values)
+        );
     }
 }
 
@@ -80,22 +83,22 @@ fn each_fault_is_found_in_just_its_epochs_whether_it_fills_little_or_most_of_the
         (|second, _| 0.1 * white_noise(second), SignalFault::Flat),
         (|_, value| value / 50.0, SignalFault::Flat),
         (|_, value| value / 8.0, SignalFault::Flat),
-        (|_, _| 3000.0, SignalFault::Railed),
-        (|second, _| -2999.0 + 0.3 * white_noise(second), SignalFault::Railed),
-        (|_, value| (500.0 * value).clamp(-3000.0, 3000.0), SignalFault::Railed),
-        (|second, _| 40.0 * white_noise(second), SignalFault::Noise),
-        (|second, value| value + 700.0 * slow_swings(second), SignalFault::Loose),
-        (|second, value| value + 900.0 * sine(50.0, second), SignalFault::Mains),
+        (|_, _| 3000.0, SignalFault::Saturated),
+        (|second, _| -2999.0 + 0.3 * white_noise(second), SignalFault::Saturated),
+        (|_, value| (500.0 * value).clamp(-3000.0, 3000.0), SignalFault::Saturated),
+        (|second, _| 40.0 * white_noise(second), SignalFault::WhiteNoise),
+        (|second, value| value + 700.0 * slow_swings(second), SignalFault::LooseElectrode),
+        (|second, value| value + 900.0 * sine(50.0, second), SignalFault::MainsHum),
     ];
     for (index, (fault, expected_fault)) in faults.into_iter().enumerate() {
         for epochs in [10..16, 0..28] {
             let (_folder, recording) =
-                open(vec![Signal::eeg("C3", 1).altered(epochs.clone(), fault)]);
+                open(vec![TestSignal::eeg("C3", 1).altered(epochs.clone(), fault)]);
             let quality = quality_of(&recording, "C3");
-            assert_eq!(quality.flaws, fault_only_in(epochs, expected_fault), "fault {index}");
+            assert_eq!(quality.faults, fault_only_in(epochs, expected_fault), "fault {index}");
             let lead = &quality.leads[0];
             assert!(
-                quality.doubt.is_none() && lead.drift.is_none() && lead.hum.is_empty(),
+                quality.not_eeg_reason.is_none() && lead.drift.is_none() && lead.hum.is_empty(),
                 "{index}"
             );
         }
@@ -108,10 +111,10 @@ fn a_dropout_is_blanked_but_leaves_its_epoch_usable_unless_it_fills_most_of_it()
         65.0..73.0 | 130.0..150.0 | 200.0..202.0 => 0.0,
         _ => value,
     };
-    let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, dropouts)]);
+    let (_folder, recording) = open(vec![TestSignal::eeg("C3", 1).altered(0..EPOCHS, dropouts)]);
     let quality = quality_of(&recording, "C3");
-    assert_eq!(quality.flaws, fault_only_in(4..5, SignalFault::Flat));
-    assert_eq!(quality.dead.runs().collect::<Vec<_>>(), [65..73, 120..150]);
+    assert_eq!(quality.faults, fault_only_in(4..5, SignalFault::Flat));
+    assert_eq!(quality.unusable_seconds.runs().collect::<Vec<_>>(), [65..73, 120..150]);
     assert_eq!(quality.artefacts, [Epoch(2)]);
     let values = lead_values(&recording, &quality.leads[0]);
     let blank: Vec<_> = runs(&values, |value| value.is_nan()).collect();
@@ -121,33 +124,40 @@ fn a_dropout_is_blanked_but_leaves_its_epoch_usable_unless_it_fills_most_of_it()
 #[test]
 fn a_movement_is_an_artefact_and_no_fault() {
     let moving =
-        Signal::eeg("C3", 1).altered(5..7, |second, value| value + 900.0 * slow_swings(second));
+        TestSignal::eeg("C3", 1).altered(5..7, |second, value| value + 900.0 * slow_swings(second));
     let (_folder, recording) = open(vec![moving]);
     let quality = quality_of(&recording, "C3");
-    assert_eq!((quality.sound_epochs(), &quality.artefacts), (EPOCHS, &vec![Epoch(5), Epoch(6)]));
+    assert_eq!((quality.usable_epochs(), &quality.artefacts), (EPOCHS, &vec![Epoch(5), Epoch(6)]));
 }
 
 #[test]
 fn what_looks_nothing_like_an_eeg_is_doubted() {
     let others: [(Distortion, SignalFault); 5] = [
-        (|second, _| 200.0 * sine(50.0, second) + white_noise(second), SignalFault::Mains),
-        (|second, _| 30.0 * white_noise(second), SignalFault::Unlike),
-        (|second, _| 150.0 * sine(0.25, second) + white_noise(second), SignalFault::Unlike),
-        (|second, value| value / 5.0 + 900.0 * sine(0.55, second).powi(200), SignalFault::Unlike),
-        (|second, _| 1500.0 * slow_swings(second), SignalFault::Loose),
+        (|second, _| 200.0 * sine(50.0, second) + white_noise(second), SignalFault::MainsHum),
+        (|second, _| 30.0 * white_noise(second), SignalFault::UnlikeEeg),
+        (|second, _| 150.0 * sine(0.25, second) + white_noise(second), SignalFault::UnlikeEeg),
+        (
+            |second, value| value / 5.0 + 900.0 * sine(0.55, second).powi(200),
+            SignalFault::UnlikeEeg,
+        ),
+        (|second, _| 1500.0 * slow_swings(second), SignalFault::LooseElectrode),
     ];
     for (index, (other, expected_fault)) in others.into_iter().enumerate() {
-        let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, other)]);
-        assert_eq!(quality_of(&recording, "C3").doubt, Some(expected_fault), "signal {index}");
+        let (_folder, recording) = open(vec![TestSignal::eeg("C3", 1).altered(0..EPOCHS, other)]);
+        assert_eq!(
+            quality_of(&recording, "C3").not_eeg_reason,
+            Some(expected_fault),
+            "signal {index}"
+        );
     }
 }
 
 #[test]
 fn drift_and_hum_are_measured_and_removed() {
-    let clean = open(vec![Signal::eeg("C3", 1)]).1;
+    let clean = open(vec![TestSignal::eeg("C3", 1)]).1;
     let clean = lead_values(&clean, &quality_of(&clean, "C3").leads[0]);
     let cleaned = |fault: Distortion| {
-        let (_folder, recording) = open(vec![Signal::eeg("C3", 1).altered(0..EPOCHS, fault)]);
+        let (_folder, recording) = open(vec![TestSignal::eeg("C3", 1).altered(0..EPOCHS, fault)]);
         let lead = quality_of(&recording, "C3").leads[0].clone();
         let mut values = lead_values(&recording, &lead);
         let mean = values.iter().sum::<f32>() / values.len() as f32;
@@ -188,10 +198,10 @@ fn drift_and_hum_are_measured_and_removed() {
 #[test]
 fn hum_that_sampling_has_folded_is_removed_and_only_near_where_it_is() {
     for hertz in [50.0, 60.0] {
-        let eeg = || Signal { per_record: 100, ..Signal::eeg("C3", 1) };
+        let eeg = || TestSignal { per_record: 100, ..TestSignal::eeg("C3", 1) };
         let hum = move |second: f64, value| value + 40.0 * sine(hertz, second + 0.003);
         let (_folder, recording) =
-            open(vec![eeg().altered(20..30, hum), Signal { label: "C4".into(), ..eeg() }]);
+            open(vec![eeg().altered(20..30, hum), TestSignal { label: "C4".into(), ..eeg() }]);
         let [cleaned, clean] = ["C3", "C4"]
             .map(|label| lead_values(&recording, &quality_of(&recording, label).leads[0]));
         assert_eq!(cleaned[..15 * 3000], clean[..15 * 3000]);
@@ -201,39 +211,44 @@ fn hum_that_sampling_has_folded_is_removed_and_only_near_where_it_is() {
 
 #[test]
 fn a_faulty_mastoid_gives_way_to_the_other_side_or_to_none() {
-    let mastoid = |label, seed| Signal::eeg(label, seed).altered(0..EPOCHS, |_, value| value / 2.0);
+    let mastoid =
+        |label, seed| TestSignal::eeg(label, seed).altered(0..EPOCHS, |_, value| value / 2.0);
     let faults: [(Distortion, SignalFault); 3] = [
-        (|second, value| value + 250.0 * slow_swings(second), SignalFault::Noisy),
-        (|_, _| 3000.0, SignalFault::Railed),
-        (|second, _| 60.0 * white_noise(second), SignalFault::Noisy),
+        (|second, value| value + 250.0 * slow_swings(second), SignalFault::NoisyReference),
+        (|_, _| 3000.0, SignalFault::Saturated),
+        (|second, _| 60.0 * white_noise(second), SignalFault::NoisyReference),
     ];
     for (fault, expected_fault) in faults {
         let signals = vec![
-            Signal::eeg("C3", 1),
+            TestSignal::eeg("C3", 1),
             mastoid("M1", 2).altered(20..30, fault),
             mastoid("M2", 3).altered(10..30, fault),
         ];
         let quality = quality_of(&open(signals).1, "C3-M2");
         let change = |stand_in: &str| {
-            Some(Change { reference: "M2".into(), flaw: expected_fault, stand_in: stand_in.into() })
+            Some(ReferenceChange {
+                reference: "M2".into(),
+                fault: expected_fault,
+                substitute: stand_in.into(),
+            })
         };
         let expected =
             [None, change("C3-M1"), change("C3"), None].map(|change| vec![change; 10]).concat();
-        assert_eq!(quality.changes, expected);
-        assert!(quality.sound_epochs() == EPOCHS && quality.dead.is_empty());
+        assert_eq!(quality.reference_changes, expected);
+        assert!(quality.usable_epochs() == EPOCHS && quality.unusable_seconds.is_empty());
     }
 }
 
 #[test]
 fn a_dead_electrode_is_found_behind_its_live_reference_even_in_a_stored_derivation() {
-    let electrode = || Signal::eeg("C3", 1).altered(10..20, |_, _| 0.0);
-    let mastoid = Signal::eeg("M2", 2).values;
+    let electrode = || TestSignal::eeg("C3", 1).altered(10..20, |_, _| 0.0);
+    let mastoid = TestSignal::eeg("M2", 2).values;
     let derived = move |second: f64, value| value - mastoid((second * 128.0) as usize);
-    let stored = Signal { label: "C3-M2".into(), ..electrode().altered(0..EPOCHS, derived) };
+    let stored = TestSignal { label: "C3-M2".into(), ..electrode().altered(0..EPOCHS, derived) };
     for more in [None, Some(stored)] {
-        let signals = [electrode(), Signal::eeg("M2", 2)].into_iter().chain(more).collect();
+        let signals = [electrode(), TestSignal::eeg("M2", 2)].into_iter().chain(more).collect();
         assert_eq!(
-            quality_of(&open(signals).1, "C3-M2").flaws,
+            quality_of(&open(signals).1, "C3-M2").faults,
             fault_only_in(10..20, SignalFault::Flat)
         );
     }
@@ -242,41 +257,46 @@ fn a_dead_electrode_is_found_behind_its_live_reference_even_in_a_stored_derivati
 #[test]
 fn a_mastoid_of_twice_the_scalps_size_is_noisy_unless_it_shares_the_scalps_waves() {
     for (seed, substituted) in [(1, 0), (2, 1)] {
-        let mastoid = Signal::eeg("M2", seed).altered(0..EPOCHS, |_, value| 2.0 * value);
-        let quality = quality_of(&open(vec![Signal::eeg("C3", 1), mastoid]).1, "C3-M2");
-        assert_eq!(quality.changes.iter().flatten().count(), substituted * EPOCHS);
+        let mastoid = TestSignal::eeg("M2", seed).altered(0..EPOCHS, |_, value| 2.0 * value);
+        let quality = quality_of(&open(vec![TestSignal::eeg("C3", 1), mastoid]).1, "C3-M2");
+        assert_eq!(quality.reference_changes.iter().flatten().count(), substituted * EPOCHS);
     }
 }
 
 #[test]
 fn a_quiet_mastoid_is_not_called_flat_for_being_noisy_elsewhere() {
-    let quiet = Signal::eeg("M2", 2).altered(0..EPOCHS, |second, _| 3.0 * white_noise(second));
+    let quiet = TestSignal::eeg("M2", 2).altered(0..EPOCHS, |second, _| 3.0 * white_noise(second));
     let mastoid = quiet.altered(10..20, |second, _| 250.0 * slow_swings(second));
-    let quality = quality_of(&open(vec![Signal::eeg("C3", 1), mastoid]).1, "C3-M2");
-    let flaws = quality.changes.iter().map(|change| Some(change.as_ref()?.flaw));
-    assert_eq!(flaws.collect::<Vec<_>>(), fault_only_in(10..20, SignalFault::Noisy));
+    let quality = quality_of(&open(vec![TestSignal::eeg("C3", 1), mastoid]).1, "C3-M2");
+    let flaws = quality.reference_changes.iter().map(|change| Some(change.as_ref()?.fault));
+    assert_eq!(flaws.collect::<Vec<_>>(), fault_only_in(10..20, SignalFault::NoisyReference));
 }
 
 #[test]
 fn a_fault_of_the_recorders_own_reference_cancels() {
     let common: Distortion = |second, value| value + 900.0 * slow_swings(second);
     let signals = [("C3", 1), ("M2", 2)]
-        .map(|(label, seed)| Signal::eeg(label, seed).altered(10..20, common));
+        .map(|(label, seed)| TestSignal::eeg(label, seed).altered(10..20, common));
     let quality = quality_of(&open(signals.into()).1, "C3-M2");
-    assert_eq!((quality.sound_epochs(), quality.leads.len()), (EPOCHS, 1));
+    assert_eq!((quality.usable_epochs(), quality.leads.len()), (EPOCHS, 1));
 }
 
 #[test]
 fn where_no_label_names_an_eeg_its_signal_does() {
-    let signals =
-        || vec![Signal::noise("Ch 1", 128, 1), Signal::eeg("Ch 2", 2), Signal::eeg("Knee", 3)];
+    let signals = || {
+        vec![
+            TestSignal::noise("Ch 1", 128, 1),
+            TestSignal::eeg("Ch 2", 2),
+            TestSignal::eeg("Knee", 3),
+        ]
+    };
     let (_folder, recording) = open(signals());
     let kinds = |recording: &Recording| {
         recording.channels.iter().map(|channel| channel.kind).collect::<Vec<_>>()
     };
     assert_eq!(kinds(&recording), [ChannelKind::Other, ChannelKind::Eeg, ChannelKind::Other]);
     assert_warns(&recording.warnings, WarningCode::ChannelAssumed, "\"Ch 2\" looks like one");
-    let named = open(signals().into_iter().chain([Signal::eeg("C3", 4)]).collect()).1;
+    let named = open(signals().into_iter().chain([TestSignal::eeg("C3", 4)]).collect()).1;
     assert_eq!(
         kinds(&named),
         [ChannelKind::Other, ChannelKind::Other, ChannelKind::Other, ChannelKind::Eeg]
@@ -304,10 +324,15 @@ fn clean_real_nights_have_no_fault_drift_or_hum() {
         {
             let quality = recording.quality(channel).unwrap();
             let leads = quality.leads.iter().collect::<Vec<_>>();
-            let notes =
-                [notes::of_channel(channel, &quality), notes::of_mending(&leads, true)].concat();
+            let notes = [
+                notes::describe_channel(channel, &quality),
+                notes::describe_drift_and_hum(&leads, true),
+            ]
+            .concat();
             assert!(
-                notes.is_empty() && quality.dead.is_empty() && quality.doubt.is_none(),
+                notes.is_empty()
+                    && quality.unusable_seconds.is_empty()
+                    && quality.not_eeg_reason.is_none(),
                 "{name} {notes:?}"
             );
         }

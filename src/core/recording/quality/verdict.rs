@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::SignalFault;
-use super::seconds::{SECONDS_PER_EPOCH, Seconds, mark_confirmed_runs, runs};
+use super::seconds::{SECONDS_PER_EPOCH, SecondSet, mark_confirmed_runs, runs};
 use super::spectrum::SpectralFeatures;
 use super::survey::{SecondContent, SecondSummary, SignalSurvey};
 use crate::dsp::{Extent, median};
@@ -45,7 +45,7 @@ pub struct SignalVerdict {
     /// The fault in each epoch of the survey.
     pub faults: Vec<Option<SignalFault>>,
     /// The seconds of the faulty epochs, and of dropouts inside the other epochs.
-    pub unusable: Seconds,
+    pub unusable: SecondSet,
     /// The median level of the good epochs.
     pub usual_level: Option<f32>,
     /// Why it seems to be no EEG or EOG at all. Then `faults` holds only losses of the signal.
@@ -82,10 +82,10 @@ impl SignalVerdict {
             })
             .collect();
 
-        let faulty_epochs = Seconds::of_epochs(faults.iter().map(is_recorded_fault));
+        let faulty_epochs = SecondSet::from_epoch_flags(faults.iter().map(is_recorded_fault));
         let dropouts =
             mark_confirmed_runs(&losses, is_recorded_fault, is_recorded_fault, MIN_DROPOUT_SECONDS);
-        let unusable = faulty_epochs.union(&Seconds(dropouts));
+        let unusable = faulty_epochs.union(&SecondSet(dropouts));
         Self { faults, unusable, usual_level, not_eeg_reason }
     }
 
@@ -98,7 +98,7 @@ impl SignalVerdict {
         let usual_height = median(usable.clone().map(|epoch| heights[epoch.0])).unwrap_or(0.0);
         let is_artefact = |epoch: &Epoch| {
             heights[epoch.0] > ARTEFACT_HEIGHT_RATIO * usual_height
-                || self.unusable.within(&(epoch.start()..epoch.end())).ticks() > 0
+                || self.unusable.overlap_with(&(epoch.start()..epoch.end())).ticks() > 0
         };
         usable.filter(is_artefact).collect()
     }
@@ -116,13 +116,13 @@ fn not_eeg_reason(
     channel: &Channel,
 ) -> Option<SignalFault> {
     if channel.unit() == MICROVOLTS && LOOSE_ALL_NIGHT_MICROVOLTS.contains(&level) {
-        Some(SignalFault::Loose)
+        Some(SignalFault::LooseElectrode)
     } else if holds_often(spectra, SpectralFeatures::resembles_eeg) {
         None
     } else if holds_often(spectra, |spectrum| spectrum.loudest_hum() < SWAMPING_HUM_RATIO * level) {
-        Some(SignalFault::Unlike)
+        Some(SignalFault::UnlikeEeg)
     } else {
-        Some(SignalFault::Mains)
+        Some(SignalFault::MainsHum)
     }
 }
 
@@ -206,13 +206,13 @@ fn spectral_faults(
     let fault_in = |epoch: usize| {
         let spectrum = spectra[epoch].as_ref()?;
         if swamped[epoch] {
-            Some(SignalFault::Mains)
+            Some(SignalFault::MainsHum)
         } else if white_noise[epoch] {
-            Some(SignalFault::Noise)
+            Some(SignalFault::WhiteNoise)
         } else if is_faint(spectrum) || attenuated[epoch] {
             Some(SignalFault::Flat)
         } else {
-            loose[epoch].then_some(SignalFault::Loose)
+            loose[epoch].then_some(SignalFault::LooseElectrode)
         }
     };
     (0..spectra.len()).map(fault_in).collect()
@@ -279,8 +279,8 @@ fn signal_losses(seconds: &[SecondSummary], usual_level: f32) -> Vec<Option<Sign
         SecondContent::Unrecorded => Some(SignalFault::Unrecorded),
         SecondContent::Missing => Some(SignalFault::Missing),
         SecondContent::Signal if !is_faint(second) => None,
-        SecondContent::Clipped if !is_faint(second) => Some(SignalFault::Railed),
-        _ if is_at_limit(second.extent) => Some(SignalFault::Railed),
+        SecondContent::Clipped if !is_faint(second) => Some(SignalFault::Saturated),
+        _ if is_at_limit(second.extent) => Some(SignalFault::Saturated),
         _ => Some(SignalFault::Flat),
     };
     seconds.iter().map(loss_in).collect()

@@ -150,8 +150,8 @@ proptest! {
                     a.eeg 212x2:1+2 1000(3)/mV 12 0 0 0 0 EEG\na.eeg 212 2\n";
         let name = if is_wfdb { "a.hea" } else { "a.vhdr" };
         let header = if is_wfdb { wfdb.into() } else { brainvision_header("DataPoints=16") };
-        let header = damage.of(header.as_bytes());
-        let markers = damage.of(
+        let header = damage.apply(header.as_bytes());
+        let markers = damage.apply(
             b"[Marker Infos]\nMk1=New Segment,,1,1,0,20240301235959500000\n\
               Mk2=New Segment,,5,1,0,20240302000059500000",
         );

@@ -4,12 +4,12 @@ use tempfile::TempDir;
 
 use crate::recording::quality::Lead;
 use crate::recording::{ChannelSelection, Filters, ReadError, Recording, Sensor, Spectrogram};
-use crate::test_support::Edf;
+use crate::test_support::TestEdf;
 use crate::time::Time;
 
 /// Opens a night of four epochs, and then cuts its file off within the first seconds.
 fn shrunken_night() -> (TempDir, Recording) {
-    let (folder, recording) = Edf::night(4).open();
+    let (folder, recording) = TestEdf::night(4).open();
     std::fs::File::options().write(true).open(&recording.path).unwrap().set_len(2000).unwrap();
     (folder, recording)
 }
@@ -36,25 +36,25 @@ fn each_read_of_samples_fails() {
     assert_fails(|night| night.read_filtered(&night.channels[0], &[], 1.0, 9000, &mut [0.0; 100]));
     assert_fails(|night| night.sample_preview(&night.channels[0]));
     assert_fails(|night| night.mean(&night.channels[0]));
-    for filters in [Filters::default(), Filters::usual(Sensor::Eeg)] {
+    for filters in [Filters::default(), Filters::default_for(Sensor::Eeg)] {
         assert_fails(|night| filters.read(night, &night.channels[0], 9000, &mut [0.0; 100]));
         assert_fails(|night| filters.sample_preview(night, &night.channels[0]));
         assert_fails(|night| {
             filters.read_during(night, &night.channels[0], Time::ZERO..Time::EPOCH)
         });
     }
-    let lead = |night: &Recording| Lead::plain(&night.channels[0]);
+    let lead = |night: &Recording| Lead::unchecked(&night.channels[0]);
     assert_fails(|night| lead(night).read(night, &night.segments[0], 9000, &mut [0.0; 100]));
     assert_fails(|night| lead(night).quartiles(night));
     assert_fails(|night| {
         let derived = night.channels[0].referenced_to(vec![night.channels[1].clone()]);
-        Lead::plain(&derived).quartiles(night)
+        Lead::unchecked(&derived).quartiles(night)
     });
 }
 
 #[test]
 fn each_judgement_of_signal_quality_fails() {
-    let selection = |night: &Recording| ChannelSelection::named(night, &[], &[]).unwrap();
+    let selection = |night: &Recording| ChannelSelection::from_labels(night, &[], &[]).unwrap();
     assert_fails(|night| night.quality(&night.channels[0]));
     assert_fails(|night| Spectrogram::compute(night, &night.channels[0]));
     assert_fails(|night| selection(night).without_unusable(night));
@@ -77,6 +77,6 @@ fn after_one_failure_the_file_is_not_tried_again_even_if_it_is_back() {
     let read = |first| recording.read(&recording.channels[0], first, &mut [0.0; 10]);
     assert_eq!(read(0), Ok(()));
     assert!(read(9000).is_err());
-    Edf::night(4).write(&recording.path);
+    TestEdf::night(4).write(&recording.path);
     assert!(read(0).is_err());
 }

@@ -6,7 +6,7 @@ mod lost_file;
 use proptest::prelude::*;
 
 use super::*;
-use crate::test_support::{Edf, Signal, assert_close, open_bytes};
+use crate::test_support::{TestEdf, TestSignal, assert_close, open_bytes};
 
 // Positions in the header of a file with one signal and its annotations.
 const PATIENT: usize = 8;
@@ -18,8 +18,8 @@ const FIRST_LABEL: usize = 256;
 const FIRST_SAMPLE: usize = 768;
 
 /// A signal whose value is the index of the sample.
-fn ramp(label: &str, per_record: usize) -> Signal {
-    Signal::new(label, per_record, |sample| sample as f32)
+fn ramp(label: &str, per_record: usize) -> TestSignal {
+    TestSignal::new(label, per_record, |sample| sample as f32)
 }
 
 fn read(recording: &Recording, channel: usize, samples: Range<usize>) -> Vec<f32> {
@@ -30,7 +30,7 @@ fn read(recording: &Recording, channel: usize, samples: Range<usize>) -> Vec<f32
 
 /// The bytes of a valid file of three records, with `text` written over them at a position.
 fn patched(position: usize, text: &[u8]) -> Vec<u8> {
-    let mut bytes = Edf::new(3, vec![ramp("C3", 10)]).bytes();
+    let mut bytes = TestEdf::new(3, vec![ramp("C3", 10)]).bytes();
     bytes[position..position + text.len()].copy_from_slice(text);
     bytes
 }
@@ -53,7 +53,7 @@ pub(super) fn assert_warns(warnings: &[Warning], code: WarningCode, words: &str)
 
 #[test]
 fn each_channel_has_its_own_rate_and_reads_across_records() {
-    let (_folder, recording) = Edf::new(3, vec![ramp("C3", 10), ramp("SpO2", 1)]).open();
+    let (_folder, recording) = TestEdf::new(3, vec![ramp("C3", 10), ramp("SpO2", 1)]).open();
     assert_eq!(
         recording.channels.iter().map(|channel| channel.rate_hz).collect::<Vec<_>>(),
         [10.0, 1.0]
@@ -67,7 +67,7 @@ fn each_channel_has_its_own_rate_and_reads_across_records() {
 fn records_are_placed_by_their_time_stamps() {
     let stamps = vec![0.5, 1.5, 10.5, 11.5001, 12.5, 100.75];
     let (_folder, recording) =
-        Edf { stamps: Some(stamps), ..Edf::new(6, vec![ramp("C3", 10)]) }.open();
+        TestEdf { stamps: Some(stamps), ..TestEdf::new(6, vec![ramp("C3", 10)]) }.open();
     assert_eq!(segment_seconds(&recording), [(0.0, 2.0), (10.0, 3.0), (100.25, 1.0)]);
     assert_eq!(recording.start.unwrap().to_string(), "2024-03-01T23:58:00.5");
     assert_eq!((recording.duration(), recording.epochs()), (Time::from_secs(6), 3));
@@ -76,7 +76,8 @@ fn records_are_placed_by_their_time_stamps() {
 #[test]
 fn a_file_that_calls_itself_continuous_keeps_its_gaps_but_not_one_stray_stamp() {
     let continuous = |stamps: Vec<f64>| {
-        let mut bytes = Edf { stamps: Some(stamps), ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
+        let mut bytes =
+            TestEdf { stamps: Some(stamps), ..TestEdf::new(4, vec![ramp("C3", 10)]) }.bytes();
         bytes[196] = b'C';
         open_bytes(&bytes).1
     };
@@ -89,9 +90,12 @@ fn a_file_that_calls_itself_continuous_keeps_its_gaps_but_not_one_stray_stamp() 
 #[test]
 fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
     let annotations = b"+2.25\x150.5\x14\xC9veil\x14\0+1\x14first\x14second\x14\0".to_vec();
-    let (_folder, recording) =
-        Edf { annotations, stamps: Some(vec![0.25, 1.25]), ..Edf::new(2, vec![ramp("C3", 10)]) }
-            .open();
+    let (_folder, recording) = TestEdf {
+        annotations,
+        stamps: Some(vec![0.25, 1.25]),
+        ..TestEdf::new(2, vec![ramp("C3", 10)])
+    }
+    .open();
     let mut warnings = Vec::new();
     let found: Vec<_> = recording
         .annotations(&mut warnings)
@@ -112,9 +116,9 @@ fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
 
 #[test]
 fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
-    let millivolts = Signal { unit: "mV", ..ramp("C3", 10) };
-    let inverted = Signal { range: ["3000", "-3000", "-30000", "30000"], ..ramp("C4", 10) };
-    let (_folder, recording) = Edf::new(1, vec![millivolts, inverted]).open();
+    let millivolts = TestSignal { unit: "mV", ..ramp("C3", 10) };
+    let inverted = TestSignal { range: ["3000", "-3000", "-30000", "30000"], ..ramp("C4", 10) };
+    let (_folder, recording) = TestEdf::new(1, vec![millivolts, inverted]).open();
     assert_close(&read(&recording, 0, 2..3), &[2000.0], 1e-2, "mV");
     assert_close(&read(&recording, 1, 2..3), &[-2.0], 1e-4, "inverted");
     assert_eq!(recording.channels[0].unit(), MICROVOLTS);
@@ -123,15 +127,15 @@ fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
 
 #[test]
 fn one_empty_range_flags_that_channel_alone() {
-    let broken = Signal { range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
-    let (_folder, recording) = Edf::new(1, vec![broken, ramp("C4", 10)]).open();
+    let broken = TestSignal { range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
+    let (_folder, recording) = TestEdf::new(1, vec![broken, ramp("C4", 10)]).open();
     assert_eq!([recording.channels[0].calibrated, recording.channels[1].calibrated], [false, true]);
     assert_warns(&recording.warnings, WarningCode::ScaleUnknown, "\"C3\"");
 }
 
 #[test]
 fn two_channels_with_one_label_are_told_apart() {
-    let (_folder, recording) = Edf::new(1, vec![ramp("EEG", 10), ramp("EEG", 10)]).open();
+    let (_folder, recording) = TestEdf::new(1, vec![ramp("EEG", 10), ramp("EEG", 10)]).open();
     assert_eq!([&recording.channels[0].label, &recording.channels[1].label], ["EEG", "EEG (2)"]);
     assert_warns(&recording.warnings, WarningCode::ChannelAssumed, "\"EEG (2)\"");
 }
@@ -172,13 +176,13 @@ fn a_latin_1_header_is_decoded_with_a_warning() {
 
 #[test]
 fn an_eeg_with_no_unit_is_flagged_and_a_label_that_begins_like_a_type_stays_whole() {
-    let (_folder, recording) = Edf::new(
+    let (_folder, recording) = TestEdf::new(
         1,
-        vec![Signal { unit: "", ..ramp("C3", 10) }, ramp("Temporal", 10), ramp("Response", 10)],
+        vec![TestSignal { unit: "", ..ramp("C3", 10) }, ramp("Temporal", 10), ramp("Response", 10)],
     )
     .open();
     assert_warns(&recording.warnings, WarningCode::ScaleUnknown, "no voltage unit");
-    let labels: Vec<_> = Montage::usual(&recording).traces.iter().map(Trace::label).collect();
+    let labels: Vec<_> = Montage::default_for(&recording).traces.iter().map(Trace::label).collect();
     assert!(
         ["Temporal", "Response"].iter().all(|label| labels.contains(&label.to_string())),
         "{labels:?}"
@@ -187,7 +191,7 @@ fn an_eeg_with_no_unit_is_flagged_and_a_label_that_begins_like_a_type_stays_whol
 
 #[test]
 fn records_of_30_s_give_each_channel_its_rate() {
-    let mut bytes = Edf::new(1, vec![ramp("C3", 3000), ramp("SpO2", 30)]).bytes();
+    let mut bytes = TestEdf::new(1, vec![ramp("C3", 3000), ramp("SpO2", 30)]).bytes();
     bytes[244..246].copy_from_slice(b"30");
     let (_folder, recording) = open_bytes(&bytes);
     let rates: Vec<_> = recording.channels.iter().map(|channel| channel.rate_hz).collect();
@@ -272,7 +276,7 @@ proptest! {
         length in 0_usize..2000,
     ) {
         let stamps = Some(vec![0.0, 1.0, 5.0, 6.0]);
-        let mut bytes = Edf { stamps, ..Edf::new(4, vec![ramp("C3", 10)]) }.bytes();
+        let mut bytes = TestEdf { stamps, ..TestEdf::new(4, vec![ramp("C3", 10)]) }.bytes();
         for (position, byte) in changes {
             bytes[position] = byte;
         }

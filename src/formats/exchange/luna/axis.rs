@@ -89,7 +89,7 @@ fn keep_one_kind_of_time(
 ) {
     let count_before = rows.len();
     rows.retain(|row| row.is_by_clock == keeps_clock_rows);
-    let events = scoring::count(count_before - rows.len(), "event");
+    let events = scoring::format_count(count_before - rows.len(), "event");
     let text = format!(
         "{events} could not be placed, \
          as it mixes times of day with times from the start of the recording"

@@ -15,28 +15,28 @@ use jiff::civil::DateTime;
 use self::axis::{LunaMark, put_on_one_axis};
 use self::times::{ClockRow, LunaTime, NOTATION, place_clock_rows};
 use super::annotations::{credited_model, short_stage_name, timeline};
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::ReadProblem;
 use super::mixed::ScoringMark;
 use super::reader::ScoringReader;
 use super::spans::StatedLength;
-use super::table::Cells;
+use super::table::TableCells;
 use super::table::clock::{ClockStamp, ClockTimes};
-use super::{as_text, events};
+use super::{escape_formulas, events};
 
 /// The header must be among this many first rows.
 const MAX_ROWS_ABOVE_HEADER: usize = 200;
 
 /// Whether a table is in Luna's format, by its extension or its header.
-pub fn is_annot(cells: &Cells, path: &Path) -> bool {
+pub fn is_annot(cells: &TableCells, path: &Path) -> bool {
     files::extension_of(path) == "annot" || find_header(cells).is_some()
 }
 
-fn find_column(cells: &Cells, header: usize, name: &str) -> Option<usize> {
+fn find_column(cells: &TableCells, header: usize, name: &str) -> Option<usize> {
     cells.row(header).position(|cell| cell.eq_ignore_ascii_case(name))
 }
 
-fn find_header(cells: &Cells) -> Option<usize> {
+fn find_header(cells: &TableCells) -> Option<usize> {
     (0..cells.len().min(MAX_ROWS_ABOVE_HEADER)).find(|&row| {
         let has_column = |name| find_column(cells, row, name).is_some();
         cells.get(row, 0).eq_ignore_ascii_case("class")
@@ -47,12 +47,12 @@ fn find_header(cells: &Cells) -> Option<usize> {
 /// Reads a file's `cells`. Its `text` is split again if the columns turn out to be set off by
 /// spaces.
 pub fn read(
-    mut cells: Cells,
+    mut cells: TableCells,
     text: String,
     reader: &mut ScoringReader,
 ) -> Result<Hypnogram, ReadProblem> {
     if (0..cells.len()).all(|row| cells.width(row) < 3 || cells.get(row, 0).starts_with('#')) {
-        cells = Cells::parse_words(&text)?;
+        cells = TableCells::parse_words(&text)?;
     }
     // A large table needs the memory.
     drop(text);
@@ -64,12 +64,12 @@ pub fn read(
     let origin = put_on_one_axis(&mut marks, midnight, table.recording_start, reader)?;
     let mut marks: Vec<_> = marks.into_iter().map(|luna| luna.mark).collect();
     end_events_at_next_row(&mut marks);
-    reader.hypnogram_from_marks(origin, marks, "line", &Codes::default())
+    reader.hypnogram_from_marks(origin, marks, "line", &StageCodes::default())
 }
 
 /// An .annot file's cells, with what is needed to read the times in them.
 struct AnnotTable<'a> {
-    cells: &'a Cells,
+    cells: &'a TableCells,
     header: Option<usize>,
     /// The column that the header calls "start".
     named_start_column: Option<usize>,
@@ -79,7 +79,7 @@ struct AnnotTable<'a> {
 }
 
 impl<'a> AnnotTable<'a> {
-    fn new(cells: &'a Cells, reader: &ScoringReader) -> Self {
+    fn new(cells: &'a TableCells, reader: &ScoringReader) -> Self {
         let header = find_header(cells);
         Self {
             cells,
@@ -122,7 +122,7 @@ impl<'a> AnnotTable<'a> {
             }
         }
         if untimed_events > 0 {
-            let events = scoring::count(untimed_events, "event");
+            let events = scoring::format_count(untimed_events, "event");
             reader.warn(
                 WarningCode::EventsLeftOut,
                 format!("{events} with no time could not be kept"),
@@ -134,7 +134,7 @@ impl<'a> AnnotTable<'a> {
     fn parse_time(&self, row: usize, column: usize) -> Result<LunaTime<'a>, ReadProblem> {
         let text = self.cells.get(row, column);
         LunaTime::parse(text, self.epoch_length)
-            .ok_or_else(|| ReadProblem::bad_value(self.cells.at(row), text, NOTATION))
+            .ok_or_else(|| ReadProblem::bad_value(self.cells.position(row), text, NOTATION))
     }
 
     /// Reads the onsets of the rows that begin at a time of day.
@@ -185,7 +185,7 @@ impl<'a> AnnotTable<'a> {
     fn read_length(&self, row: usize, start: LunaTime) -> Result<StatedLength, ReadProblem> {
         let stop_column = self.start_column(row) + 1;
         let stop = self.cells.get(row, stop_column);
-        let at = self.cells.at(row);
+        let at = self.cells.position(row);
         let length = match (start, stop) {
             (_, "..." | "-") => return Ok(StatedLength::UntilNext),
             (LunaTime::Epoch { start, end }, "." | "") => {
@@ -241,5 +241,5 @@ pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {
 /// Replaces spaces, at which Luna splits, and the characters that have a meaning to it.
 fn as_word(text: &str) -> String {
     let is_special = |character: char| character.is_whitespace() || "#|\"=;".contains(character);
-    as_text(&text.replace(is_special, "_"))
+    escape_formulas(&text.replace(is_special, "_"))
 }

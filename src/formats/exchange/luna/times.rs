@@ -5,7 +5,7 @@ use jiff::civil::DateTime;
 
 use crate::exchange::error::ReadProblem;
 use crate::exchange::reader::{DateOrder, ScoringReader, parse_seconds};
-use crate::exchange::table::Cells;
+use crate::exchange::table::TableCells;
 use crate::exchange::table::clock::{ClockStamp, ClockTimes, time_of_day};
 
 /// What an error says was expected in place of a time that cannot be parsed.
@@ -91,7 +91,7 @@ pub struct ClockRow<'a> {
 /// Puts the rows' times of day on one axis, by their day numbers if they all have one.
 pub fn place_clock_rows(
     rows: &[ClockRow],
-    cells: &Cells,
+    cells: &TableCells,
     recording_start: Option<DateTime>,
     reader: &mut ScoringReader,
 ) -> Result<ClockTimes, ReadProblem> {
@@ -102,5 +102,10 @@ pub fn place_clock_rows(
     }
     let stamps: Vec<_> = rows.iter().map(|row| row.stamp).collect();
     let date_order = reader.options.date_order.unwrap_or(DateOrder::Dmy);
-    ClockTimes::from_stamps(&stamps, |index| cells.at(rows[index].row), Some(date_order), reader)
+    ClockTimes::from_stamps(
+        &stamps,
+        |index| cells.position(rows[index].row),
+        Some(date_order),
+        reader,
+    )
 }

@@ -7,7 +7,7 @@ use hypnolens_core::warning::{Remedy, WarningCode};
 use super::names::{NameGroup, NameMeaning, group_by_name, undecided_by_name};
 use super::slots::{SlotVerdict, StageSlots};
 use super::{ANNOTATION, GRID_STEP, MarkClass, ScoringMark, stage_spans};
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::ReadProblem;
 use crate::exchange::reader::ScoringReader;
 use crate::exchange::spacing::{is_multiple, stage_steps};
@@ -23,7 +23,7 @@ pub struct MarkClassifier<'a, 'file, 'text> {
     /// What the marks' numbers count, such as "line".
     pub unit: &'static str,
     /// What the file itself says that its codes mean.
-    pub legend: &'a Codes,
+    pub legend: &'a StageCodes,
 }
 
 impl MarkClassifier<'_, '_, '_> {

@@ -12,7 +12,7 @@ use hypnolens_core::time::Time;
 use jiff::civil::DateTime;
 
 use self::classify::MarkClassifier;
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::{FilePosition, ReadProblem};
 use super::events::{imported_event, with_events};
 use super::reader::ScoringReader;
@@ -86,14 +86,14 @@ impl<'a> ScoringMark<'a> {
     fn is_single_slow_wave(&self) -> bool {
         self.length.given().is_some_and(|length| length > Time::ZERO && length < BRIEF)
             && self.class == MarkClass::Undecided
-            && EventKind::of(self.text).is_some_and(|kind| kind.name == kinds::SLOW_WAVE)
+            && EventKind::from_name(self.text).is_some_and(|kind| kind.name == kinds::SLOW_WAVE)
     }
 
     fn as_event(&self) -> Event {
         let event =
             imported_event(self.onset, self.length.given(), self.text).in_channel(self.channel);
         if self.is_proposed {
-            event.coming_from(Event::DETECTOR, ReviewStatus::Proposed)
+            event.with_origin(Event::DETECTOR, ReviewStatus::Proposed)
         } else {
             event
         }
@@ -117,7 +117,7 @@ impl ScoringReader<'_> {
         origin: Option<DateTime>,
         mut marks: Vec<ScoringMark>,
         unit: &'static str,
-        legend: &Codes,
+        legend: &StageCodes,
     ) -> Result<Hypnogram, ReadProblem> {
         for mark in marks.iter_mut().filter(|mark| mark.is_single_slow_wave()) {
             mark.class = MarkClass::Event;

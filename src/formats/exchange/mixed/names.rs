@@ -1,11 +1,11 @@
 //! Groups marks by name, and works out what each name says by itself.
 
-use hypnolens_core::scoring::words::{is_spelled_out, is_vague};
+use hypnolens_core::scoring::words::{has_stage_prefix, is_ambiguous_label};
 use hypnolens_core::scoring::{Hypnogram, Label, parse_label};
 use hypnolens_core::time::Time;
 
 use super::{BRIEF, GRID_STEP, MarkClass, ScoringMark};
-use crate::exchange::codes::{Codes, parse_number};
+use crate::exchange::codes::{StageCodes, parse_number};
 use crate::exchange::events;
 use crate::exchange::spacing::distance_from_grid;
 
@@ -25,7 +25,7 @@ pub enum NameMeaning {
 
 impl NameMeaning {
     /// Interprets a mark's name. The file's `legend` takes precedence over the user's codes.
-    fn interpret(mark: &ScoringMark, legend: &Codes, user_codes: &Codes) -> Self {
+    fn interpret(mark: &ScoringMark, legend: &StageCodes, user_codes: &StageCodes) -> Self {
         let text = mark.text;
         if user_codes.is_event(text) {
             return Self::Event;
@@ -39,7 +39,7 @@ impl NameMeaning {
             // A legend's word for "not scored", such as "Artefact", may also name events.
             let may_be_event = label.is_none()
                 && user_codes.get(text).is_none()
-                && (parse_label(text).is_none() || is_vague(text));
+                && (parse_label(text).is_none() || is_ambiguous_label(text));
             return if is_code || may_be_event {
                 Self::PossibleStage(label)
             } else {
@@ -53,9 +53,9 @@ impl NameMeaning {
             return Self::Event;
         }
         match parse_label(text) {
-            Some(_) if is_vague(text) => Self::PossibleStage(None),
+            Some(_) if is_ambiguous_label(text) => Self::PossibleStage(None),
             Some(label) => Self::Stage(label),
-            None if is_spelled_out(text) => Self::UnknownStage,
+            None if has_stage_prefix(text) => Self::UnknownStage,
             None if events::is_event_or_note(text) => Self::Event,
             None => Self::Unknown,
         }
@@ -91,7 +91,7 @@ impl NameGroup<'_> {
     /// Counts its marks that begin on the 10 s grid that is shifted by `phase`.
     fn count_on_grid(&self, marks: &[ScoringMark], phase: Time) -> usize {
         let is_on_grid =
-            |onset: Time| distance_from_grid(onset - phase, GRID_STEP) <= Hypnogram::SNAP;
+            |onset: Time| distance_from_grid(onset - phase, GRID_STEP) <= Hypnogram::SNAP_TOLERANCE;
         self.members(marks).filter(|mark| is_on_grid(mark.onset)).count()
     }
 }
@@ -117,8 +117,8 @@ pub fn undecided_by_name(marks: &[ScoringMark]) -> Vec<u32> {
 pub fn group_by_name<'a>(
     sorted_indices: &'a [u32],
     marks: &[ScoringMark],
-    legend: &Codes,
-    user_codes: &Codes,
+    legend: &StageCodes,
+    user_codes: &StageCodes,
 ) -> Vec<NameGroup<'a>> {
     let mut groups = Vec::new();
     for indices in
@@ -139,7 +139,7 @@ fn demote_doubtful_stage_names(groups: &mut [NameGroup], marks: &[ScoringMark]) 
     let stage_groups =
         || groups.iter().filter(|group| matches!(group.meaning, NameMeaning::Stage(Some(_))));
     let spelled_out_stages: Vec<_> = stage_groups()
-        .filter(|group| is_spelled_out(group.first(marks).text))
+        .filter(|group| has_stage_prefix(group.first(marks).text))
         .map(|group| group.meaning)
         .collect();
     let has_edf_style_names = stage_groups().any(|group| {
@@ -158,7 +158,7 @@ fn demote_doubtful_stage_names(groups: &mut [NameGroup], marks: &[ScoringMark]) 
             (has_edf_style_names && text.len() <= 2) || spelled_out_stages.contains(&group.meaning);
         let is_off_grid = marks_in_regular_groups >= 5
             && 2 * group.count_on_grid(marks, phase) < group.indices.len();
-        if !is_spelled_out(text) && (is_unlike_other_names || is_off_grid) {
+        if !has_stage_prefix(text) && (is_unlike_other_names || is_off_grid) {
             group.meaning = NameMeaning::PossibleStage(label);
         }
     }

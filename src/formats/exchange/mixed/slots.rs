@@ -10,7 +10,7 @@ use crate::exchange::spacing::{EpochSpacing, distance_from_grid, is_multiple};
 use crate::exchange::spans::StageSpan;
 
 /// Times that differ by no more than this count as the same.
-const TOLERANCE: Time = Hypnogram::SNAP;
+const TOLERANCE: Time = Hypnogram::SNAP_TOLERANCE;
 
 /// What the times of a group of marks say that it is.
 #[derive(Clone, Copy, PartialEq)]

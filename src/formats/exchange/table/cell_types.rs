@@ -2,12 +2,12 @@
 
 use hypnolens_core::scoring::parse_label;
 
-use super::cells::Cells;
+use super::cells::TableCells;
 use super::clock::{ClockStamp, is_date};
 use super::dates::DateReadings;
 use super::numbers::is_number;
 use super::titles::is_comment;
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 
 /// Columns beyond this many are not looked at.
 pub const MAX_COLUMNS: usize = 256;
@@ -25,7 +25,7 @@ pub enum CellType {
 
 impl CellType {
     /// Classifies a cell. A word among the user's `codes` counts as a stage.
-    pub fn classify(cell: &str, codes: &Codes) -> Self {
+    pub fn classify(cell: &str, codes: &StageCodes) -> Self {
         if ClockStamp::parse(cell).is_some() {
             Self::Clock
         } else if is_date(cell) {
@@ -42,13 +42,13 @@ impl CellType {
     }
 
     /// Whether a cell belongs in a column of this type.
-    pub fn accepts(self, cell: &str, codes: &Codes) -> bool {
+    pub fn accepts(self, cell: &str, codes: &StageCodes) -> bool {
         if self == Self::Date { is_date(cell) } else { Self::classify(cell, codes) == self }
     }
 }
 
 /// Picks rows that hold data, from the second half of the table, where there are no titles.
-pub fn sample_data_rows(cells: &Cells, codes: &Codes) -> Vec<usize> {
+pub fn sample_data_rows(cells: &TableCells, codes: &StageCodes) -> Vec<usize> {
     let has_data = |&row: &usize| {
         let is_typed = |cell| CellType::classify(cell, codes) != CellType::Text;
         !is_comment(cells.get(row, 0)) && cells.row(row).take(MAX_COLUMNS).any(is_typed)
@@ -62,7 +62,7 @@ pub fn sample_data_rows(cells: &Cells, codes: &Codes) -> Vec<usize> {
 }
 
 /// Finds what each column mostly holds in the rows of `sample`.
-pub fn column_types(cells: &Cells, sample: &[usize], codes: &Codes) -> Vec<CellType> {
+pub fn column_types(cells: &TableCells, sample: &[usize], codes: &StageCodes) -> Vec<CellType> {
     let mut widths: Vec<_> = sample.iter().map(|&row| cells.width(row).min(MAX_COLUMNS)).collect();
     widths.sort_unstable();
     let usual_width = widths.get(widths.len() * 3 / 4).copied().unwrap_or(0);
@@ -86,7 +86,7 @@ pub fn column_types(cells: &Cells, sample: &[usize], codes: &Codes) -> Vec<CellT
     types
 }
 
-fn usual_type(cells: &Cells, sample: &[usize], column: usize, codes: &Codes) -> CellType {
+fn usual_type(cells: &TableCells, sample: &[usize], column: usize, codes: &StageCodes) -> CellType {
     let types: Vec<_> = sample
         .iter()
         .filter(|&&row| column < cells.width(row))
@@ -104,13 +104,13 @@ fn usual_type(cells: &Cells, sample: &[usize], column: usize, codes: &Codes) -> 
 }
 
 /// False only for a time that cannot also be read as a valid date.
-fn could_be_date(cell: &str, codes: &Codes) -> bool {
+fn could_be_date(cell: &str, codes: &StageCodes) -> bool {
     CellType::classify(cell, codes) != CellType::Clock
         || (is_date(cell) && DateReadings::parse(cell).any_is_valid())
 }
 
 /// Counts how often the first thousand times in a column differ from the time before.
-fn count_time_changes(cells: &Cells, column: usize) -> usize {
+fn count_time_changes(cells: &TableCells, column: usize) -> usize {
     let times = (0..cells.len())
         .map(|row| cells.get(row, column))
         .filter(|text| ClockStamp::parse(text).is_some());

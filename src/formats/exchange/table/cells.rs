@@ -21,8 +21,7 @@ static SPACE_WITHIN_CELL: LazyLock<Regex> = LazyLock::new(|| {
 ///
 /// All cells share one string, so that a million rows take little memory.
 #[derive(Default)]
-// RENAME: TableCells
-pub struct Cells {
+pub struct TableCells {
     text: String,
     /// Where each cell ends in `text`.
     cell_ends: Vec<u32>,
@@ -37,7 +36,7 @@ struct RowStart {
     line_number: u32,
 }
 
-impl Cells {
+impl TableCells {
     /// Splits a table of stages and times.
     pub fn parse(text: &str) -> Result<Self, ReadProblem> {
         Self::split(text, CellSeparator::from_data(text))
@@ -177,8 +176,7 @@ impl Cells {
     }
 
     /// Where a row is in the file, for messages.
-    // RENAME: position
-    pub fn at(&self, row: usize) -> FilePosition {
+    pub fn position(&self, row: usize) -> FilePosition {
         FilePosition::line(self.line_number(row))
     }
 

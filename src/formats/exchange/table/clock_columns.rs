@@ -1,6 +1,6 @@
 //! Reads a column of times such as 23:10:30, and decides whether they are times of day or elapsed.
 
-use hypnolens_core::scoring::Grid;
+use hypnolens_core::scoring::EpochGrid;
 use hypnolens_core::time::{Epoch, Time, WITHHELD_DATE};
 use hypnolens_core::warning::WarningCode;
 use jiff::civil::{Date, DateTime, date};
@@ -194,7 +194,7 @@ struct RecordingFit {
 
 impl RecordingFit {
     /// Returns `None` if the recording's start is not known.
-    fn new(grid: Grid, first: Time, last: Time) -> Option<Self> {
+    fn new(grid: EpochGrid, first: Time, last: Time) -> Option<Self> {
         let start_of_day = clock::time_of_day(grid.timing.origin?);
         let end = grid.timing.onset + Epoch(grid.epochs).start();
         // A scoring may begin up to an epoch before its recording.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use hypnolens_core::scoring::words::{is_vague, plain_words};
+use hypnolens_core::scoring::words::{is_ambiguous_label, plain_words};
 use hypnolens_core::scoring::{Hypnogram, parse_label};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::WarningCode;
@@ -35,7 +35,7 @@ impl<'a> StageTable<'a> {
         let fillers = filler_names(staged_rows.iter().map(|&index| event_name(index)));
         let has_event = |index: usize| {
             let name = event_name(index);
-            let is_stage = parse_label(name).is_some() && !is_vague(name);
+            let is_stage = parse_label(name).is_some() && !is_ambiguous_label(name);
             !(is_missing(name) || fillers.contains(&name) || is_stage)
         };
         let epoch_onsets: Vec<_> = staged_rows
@@ -106,6 +106,7 @@ fn is_within_epoch(onset: Time, epoch_onsets: &[Time], spacing: Time) -> bool {
     let begun = epoch_onsets.partition_point(|&epoch_onset| epoch_onset <= onset);
     epoch_onsets[..begun].last().is_some_and(|&epoch_onset| {
         epoch_onset == onset
-            || distance_from_grid(onset - epoch_onset, spacing.min(Time::EPOCH)) > Hypnogram::SNAP
+            || distance_from_grid(onset - epoch_onset, spacing.min(Time::EPOCH))
+                > Hypnogram::SNAP_TOLERANCE
     })
 }

@@ -1,11 +1,11 @@
 //! The structure of a table: its header, its data rows, and the role of each column.
 
 use super::cell_types::CellType;
-use super::cells::Cells;
+use super::cells::TableCells;
 use super::names::ColumnRole;
 use super::row_finder::RowFinder;
 use super::titles::is_comment;
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::{FilePosition, ReadProblem};
 
 /// What is known about one column.
@@ -51,7 +51,7 @@ fn role_for_cells(role: ColumnRole, cell_type: CellType) -> Option<ColumnRole> {
 ///
 /// Throughout this module, a `row` counts all rows of `cells`, and an `index` counts the data rows.
 pub struct TableLayout<'a> {
-    pub cells: &'a Cells,
+    pub cells: &'a TableCells,
     /// The number of rows above the data, the header among them.
     pub title_rows: usize,
     pub header: Option<usize>,
@@ -62,7 +62,7 @@ pub struct TableLayout<'a> {
 
 impl<'a> TableLayout<'a> {
     /// Works out a table's layout. A word among the user's `codes` counts as a stage.
-    pub fn find(cells: &'a Cells, codes: &Codes) -> Result<Self, ReadProblem> {
+    pub fn find(cells: &'a TableCells, codes: &StageCodes) -> Result<Self, ReadProblem> {
         let finder = RowFinder::new(cells, codes);
         let mut first_row = finder.first_data_row().ok_or(ReadProblem::NotAScoring)?;
         let header = finder.header_row(first_row);
@@ -128,6 +128,6 @@ impl<'a> TableLayout<'a> {
 
     /// Where a data row is in the file.
     pub fn position(&self, index: usize) -> FilePosition {
-        self.cells.at(self.rows[index])
+        self.cells.position(self.rows[index])
     }
 }

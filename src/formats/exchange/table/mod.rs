@@ -29,13 +29,13 @@ use std::collections::HashMap;
 use hypnolens_core::scoring::{Hypnogram, Label};
 use hypnolens_core::warning::WarningCode;
 
-pub use self::cells::Cells;
+pub use self::cells::TableCells;
 pub use self::dates::DateReadings;
 use self::layout::TableLayout;
 use self::names::ColumnRole;
 use self::stage_column::WISCONSIN_COLUMNS;
 use super::bids::BidsSidecar;
-use super::codes::Codes;
+use super::codes::StageCodes;
 use super::error::ReadProblem;
 use super::reader::ScoringReader;
 
@@ -45,11 +45,11 @@ struct StageTable<'a> {
     /// The column of stages, which may hold events too.
     stage_column: usize,
     /// What the file itself says that the column's numbers mean.
-    legend: Codes,
+    legend: StageCodes,
 }
 
 /// Reads the scoring in a table.
-pub fn read(cells: Cells, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
+pub fn read(cells: TableCells, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
     let cells = cells.transpose_single_row()?;
     let mut layout = TableLayout::find(&cells, &reader.options.codes)?;
     let sidecar = BidsSidecar::load(reader);
@@ -78,10 +78,10 @@ fn find_legend(
     column: usize,
     sidecar: &BidsSidecar,
     reader: &mut ScoringReader,
-) -> Codes {
+) -> StageCodes {
     let name = &layout.columns[column].name;
     if WISCONSIN_COLUMNS.iter().any(|known| known.eq_ignore_ascii_case(name)) {
-        return Codes::rk();
+        return StageCodes::rk();
     }
     let mut legend = sidecar.codes(name);
     if legend.is_empty() {
@@ -131,7 +131,7 @@ impl<'a> StageTable<'a> {
             } else if let Some(&label) = label_cache.get(text) {
                 labels.push(label);
             } else {
-                let label = reader.require_label(text, cells.at(row), &self.legend)?;
+                let label = reader.require_label(text, cells.position(row), &self.legend)?;
                 label_cache.insert(text, label);
                 labels.push(label);
             }

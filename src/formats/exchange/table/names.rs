@@ -79,7 +79,7 @@ impl ColumnRole {
         };
         if joined == "group" {
             Some(Self::Group)
-        } else if Measure::has_key(name) {
+        } else if Measure::is_key(name) {
             Some(Self::Other)
         } else if is_among(&joined, "finalstage finalscore finallabel stagefinal") {
             Some(Self::Stage)

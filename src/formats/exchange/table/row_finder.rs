@@ -3,10 +3,10 @@
 use hypnolens_core::scoring::parse_label;
 
 use super::cell_types::{CellType, MAX_COLUMNS, column_types, sample_data_rows};
-use super::cells::Cells;
+use super::cells::TableCells;
 use super::names::ColumnRole;
 use super::titles::is_comment;
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::legend;
 
 /// The data must begin within this many rows.
@@ -14,8 +14,8 @@ const MAX_TITLE_ROWS: usize = 500;
 
 /// Compares single rows with what the table's data rows usually hold.
 pub struct RowFinder<'a> {
-    cells: &'a Cells,
-    codes: &'a Codes,
+    cells: &'a TableCells,
+    codes: &'a StageCodes,
     /// Rows that surely hold data.
     sample: Vec<usize>,
     pub column_types: Vec<CellType>,
@@ -28,7 +28,7 @@ pub struct RowFinder<'a> {
 }
 
 impl<'a> RowFinder<'a> {
-    pub fn new(cells: &'a Cells, codes: &'a Codes) -> Self {
+    pub fn new(cells: &'a TableCells, codes: &'a StageCodes) -> Self {
         let sample = sample_data_rows(cells, codes);
         let column_types = column_types(cells, &sample, codes);
         let typed_columns: Vec<_> = (0..column_types.len())

@@ -9,7 +9,7 @@ use super::cell_types::CellType;
 use super::layout::TableLayout;
 use super::names::ColumnRole;
 use crate::exchange::bids::BidsSidecar;
-use crate::exchange::codes::{Codes, parse_number};
+use crate::exchange::codes::{StageCodes, parse_number};
 use crate::exchange::error::ReadProblem;
 use crate::exchange::reader::ScoringReader;
 
@@ -104,7 +104,7 @@ impl TableLayout<'_> {
     }
 
     /// Finds the columns that show the strongest sign of holding the stages.
-    fn stage_candidates(&self, sidecar: &BidsSidecar, user_codes: &Codes) -> StageCandidates {
+    fn stage_candidates(&self, sidecar: &BidsSidecar, user_codes: &StageCodes) -> StageCandidates {
         if self.columns.len() == 1 {
             return StageCandidates { columns: vec![0], are_numbers: false };
         }
@@ -132,7 +132,7 @@ impl TableLayout<'_> {
         &self,
         column: usize,
         sidecar: &BidsSidecar,
-        user_codes: &Codes,
+        user_codes: &StageCodes,
     ) -> Option<StageEvidence> {
         let role = self.columns[column].role;
         if !matches!(role, None | Some(ColumnRole::Stage | ColumnRole::Event)) {
@@ -210,7 +210,7 @@ struct DistinctValues {
 }
 
 impl DistinctValues {
-    fn count<'a>(texts: impl Iterator<Item = &'a str>, user_codes: &Codes) -> Self {
+    fn count<'a>(texts: impl Iterator<Item = &'a str>, user_codes: &StageCodes) -> Self {
         const MAX_CODES: usize = 14;
         const MAX_TEXTS: usize = 2000;
         let mut distinct = BTreeSet::new();

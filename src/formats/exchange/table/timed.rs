@@ -11,7 +11,7 @@ use super::layout::TableColumn;
 use super::names::ColumnRole;
 use super::times::{self, RowTimes, StageRows};
 use super::{StageTable, is_blank, is_missing};
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::ReadProblem;
 use crate::exchange::events;
 use crate::exchange::mixed::{MarkClass, ScoringMark};
@@ -158,8 +158,8 @@ impl<'a> StageTable<'a> {
             return;
         }
         self.layout.rows.retain(|row| untimed.binary_search(row).is_err());
-        let events = scoring::count(untimed.len(), "event");
-        let at = cells.at(untimed[0]);
+        let events = scoring::format_count(untimed.len(), "event");
+        let at = cells.position(untimed[0]);
         let text = format!("{events} with no onset could not be kept. The first is on {at}");
         reader.warn(WarningCode::EventsLeftOut, text);
     }
@@ -176,7 +176,7 @@ impl<'a> StageTable<'a> {
         let Some(group_column) = group_column else {
             return Ok(vec![MarkClass::Undecided; layout.rows.len()]);
         };
-        let rk_codes = Codes::rk();
+        let rk_codes = StageCodes::rk();
         let mut classes = vec![MarkClass::Event; layout.rows.len()];
         for (index, text) in self.stage_texts().enumerate() {
             if says_stage(layout.text(index, group_column)) {

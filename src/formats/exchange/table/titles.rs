@@ -14,7 +14,7 @@ use super::cell_types::CellType;
 use super::clock::{ClockStamp, ClockTimes};
 use super::layout::TableLayout;
 use super::names::ColumnRole;
-use crate::exchange::codes::{Codes, parse_number};
+use crate::exchange::codes::{StageCodes, parse_number};
 use crate::exchange::error::ReadProblem;
 use crate::exchange::legend;
 use crate::exchange::reader::ScoringReader;
@@ -96,14 +96,14 @@ impl TableLayout<'_> {
     }
 
     /// Finds a legend for a column's numbers above, below or beside the data.
-    pub fn legend(&self, column: usize) -> Codes {
+    pub fn legend(&self, column: usize) -> StageCodes {
         let mut used_numbers = BTreeSet::new();
         for text in self.texts(column).filter(|text| text.len() < 5 && parse_number(text).is_some())
         {
             used_numbers.insert(text);
         }
         if used_numbers.is_empty() {
-            return Codes::default();
+            return StageCodes::default();
         }
         let heading = self.header.map(|row| self.cells.get(row, column).to_owned());
         let footer_rows = self.rows[self.rows.len() - 1] + 1..self.cells.len();
@@ -133,17 +133,19 @@ impl TableLayout<'_> {
             if self.title_looks_like_data(row, stage_column) {
                 let cause = "is in the column of stages, but is unlike the rows below it. \
                     Correct the line, or remove it";
-                return Err(ReadProblem::implausible(cells.at(row), cause));
+                return Err(ReadProblem::implausible(cells.position(row), cause));
             }
             if is_list && self.title_could_be_unknown_stage(row, stage_column) {
                 let found = format!("{:.40}", cells.get(row, stage_column));
-                return Err(ReadProblem::UnknownStage { at: cells.at(row), found });
+                return Err(ReadProblem::UnknownStage { at: cells.position(row), found });
             }
         }
         let mut unexplained = (0..self.title_rows).filter(is_unexplained);
         if table_header.is_none() && unexplained.any(|row| cells.width(row) >= self.columns.len()) {
-            let text =
-                format!("the text above {} was skipped as a title", cells.at(self.title_rows));
+            let text = format!(
+                "the text above {} was skipped as a title",
+                cells.position(self.title_rows)
+            );
             reader.warn(WarningCode::LayoutAssumed, text);
         }
         Ok(())
@@ -239,7 +241,7 @@ impl TableLayout<'_> {
         row: usize,
         reader: &mut ScoringReader,
     ) -> Result<DateTime, ReadProblem> {
-        let position = |_| self.cells.at(row);
+        let position = |_| self.cells.position(row);
         let date_order = reader.options.date_order;
         let clock = match ClockTimes::from_stamps(&[stamp], position, date_order, reader) {
             Err(ReadProblem::DateOrder { .. }) => {

@@ -1,6 +1,6 @@
 //! Reads lists that have a stage in each row and nothing that says when.
 
-use hypnolens_core::scoring::{Hypnogram, Label, Timing};
+use hypnolens_core::scoring::{Hypnogram, Label, ScoringTiming};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Remedy, WarningCode};
 
@@ -29,7 +29,7 @@ impl StageTable<'_> {
         self.warn_of_unread_events(reader, |_| true);
         let row_length = self.layout.row_length(reader)?;
         let origin = self.layout.stated_origin(Time::ZERO, reader)?;
-        let timing = origin.map(|origin| Timing::from_start(Some(origin)));
+        let timing = origin.map(|origin| ScoringTiming::from_start(Some(origin)));
         Ok(Hypnogram { timing, ..reader.hypnogram_from_rows(labels, row_length)? })
     }
 

@@ -4,7 +4,9 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-use hypnolens_core::scoring::{Event, Hypnogram, Measure, ReviewStatus, Source, Stage, label_name};
+use hypnolens_core::scoring::{
+    Event, Hypnogram, LabelSource, Measure, ReviewStatus, Stage, label_name,
+};
 use hypnolens_core::time::Epoch;
 
 use crate::exchange::probabilities;
@@ -56,11 +58,11 @@ fn epoch_row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
         onset.to_string(),
         origin.map(|origin| onset.after(origin).to_string()).unwrap_or_default(),
         label_name(hypnogram.labels[epoch.0]).into(),
-        as_text(set_by),
+        escape_formulas(set_by),
         status.into(),
     ];
     if let Some(prediction) = &hypnogram.prediction {
-        row.push(as_text(&prediction.model));
+        row.push(escape_formulas(&prediction.model));
         row.extend(prediction.probabilities[epoch.0].map(probabilities::csv_cell));
     }
     if let Some(votes) = &hypnogram.votes {
@@ -69,11 +71,11 @@ fn epoch_row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     if let Some(remark) = hypnogram.remarks.get(epoch.0) {
         row.push(u8::from(remark.unsure).to_string());
         row.push(u8::from(remark.artefact).to_string());
-        row.push(as_text(&remark.note));
+        row.push(escape_formulas(&remark.note));
     }
     if !hypnogram.imported.is_empty() {
         let imported = hypnogram.imported_in(epoch.0);
-        row.push(as_text(imported.map_or("", |imported| &imported.scoring)));
+        row.push(escape_formulas(imported.map_or("", |imported| &imported.scoring)));
         row.push(imported.map_or("", |imported| label_name(imported.label)).into());
     }
     row
@@ -91,14 +93,14 @@ fn set_by_and_status(hypnogram: &Hypnogram, epoch: Epoch) -> (&str, &'static str
     let model = hypnogram.prediction.as_ref().map_or("", |prediction| &prediction.model);
     let imported_from = hypnogram.imported_in(epoch.0).map_or("", |imported| &imported.scoring);
     match source {
-        Source::Set => (scorer, "set"),
-        Source::Confirmed => (scorer, "confirmed"),
-        Source::Bulk => (scorer, "bulk_confirmed"),
-        Source::Given if hypnogram.votes.is_some() => ("Consensus", "voted"),
-        Source::Given => (scorer, "imported"),
-        Source::Imported => (imported_from, "imported"),
-        Source::Model => (model, "model"),
-        Source::Nobody => ("", ""),
+        LabelSource::Set => (scorer, "set"),
+        LabelSource::Confirmed => (scorer, "confirmed"),
+        LabelSource::Bulk => (scorer, "bulk_confirmed"),
+        LabelSource::Given if hypnogram.votes.is_some() => ("Consensus", "voted"),
+        LabelSource::Given => (scorer, "imported"),
+        LabelSource::Imported => (imported_from, "imported"),
+        LabelSource::Model => (model, "model"),
+        LabelSource::Nobody => ("", ""),
     }
 }
 
@@ -124,9 +126,9 @@ pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
 
     for event in events {
         let mut row =
-            vec![event.onset.to_string(), event.duration.to_string(), as_text(&event.kind)];
+            vec![event.onset.to_string(), event.duration.to_string(), escape_formulas(&event.kind)];
         if has_channel {
-            row.push(as_text(&event.channel));
+            row.push(escape_formulas(&event.channel));
         }
         for &measure in &measures {
             row.push(
@@ -134,10 +136,10 @@ pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
             );
         }
         if has_status {
-            row.push(as_text(event.standing().map_or("marked", ReviewStatus::name)));
+            row.push(escape_formulas(event.review_status().map_or("marked", ReviewStatus::name)));
         }
         if has_import {
-            row.push(as_text(event.imported_from().unwrap_or_default()));
+            row.push(escape_formulas(event.imported_from().unwrap_or_default()));
         }
         writer.write_record(row)?;
     }
@@ -145,8 +147,7 @@ pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
 }
 
 /// Keeps a spreadsheet from running a user's text as a formula, whichever mark it splits cells at.
-// RENAME: escape_formulas
-pub fn as_text(text: &str) -> String {
+pub fn escape_formulas(text: &str) -> String {
     let mut escaped = String::new();
     for part in text.replace(char::is_control, " ").split_inclusive([';', ',']) {
         if part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']) {

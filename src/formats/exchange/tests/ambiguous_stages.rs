@@ -37,7 +37,7 @@ fn numbers_in_a_recording_need_their_codes_but_its_unknown_stages_are_not_scored
             let lines = night_rows(|epoch| {
                 format!("+{}{duration}\x14{}\x14", epoch.onset_s, epoch.stage_as(names))
             });
-            Edf { annotations: lines.replace('\n', "\0").into(), ..Edf::night(14) }.bytes()
+            TestEdf { annotations: lines.replace('\n', "\0").into(), ..TestEdf::night(14) }.bytes()
         };
         let numbered = recording_with(LETTERS_AND_NUMBERS);
         assert_stages(&numbered, RK, NIGHT);

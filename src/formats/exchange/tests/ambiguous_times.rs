@@ -177,7 +177,8 @@ fn the_last_of_a_list_of_changes_lasts_to_lights_on_or_to_the_end() {
     for (lights, expected) in
         [("", "W W N2 N2 N2 REM REM REM"), ("+209\x14Lights on\x14\0", "W W N2 N2 N2 REM REM")]
     {
-        let recording = Edf { annotations: format!("{changes}{lights}").into(), ..Edf::night(8) };
+        let recording =
+            TestEdf { annotations: format!("{changes}{lights}").into(), ..TestEdf::night(8) };
         assert_stages(recording.bytes(), NO_ANSWER, expected);
     }
     let table = "Time,Stage\n23:58:00,W\n23:59:00,N2\n00:00:30,R\n";

@@ -14,7 +14,7 @@ use std::fmt::Display;
 
 use hypnolens_core::scoring::Stage::{N1, N2, Rem, W};
 use hypnolens_core::scoring::{Event, Stage, label_name};
-use hypnolens_core::test_support::Edf;
+use hypnolens_core::test_support::TestEdf;
 use hypnolens_core::warning::{Remedy, WarningCode};
 use jiff::civil::DateTime;
 
@@ -72,8 +72,8 @@ impl Refusal {
     }
 }
 
-impl From<Error> for Refusal {
-    fn from(error: Error) -> Self {
+impl From<ExchangeError> for Refusal {
+    fn from(error: ExchangeError) -> Self {
         Self::new(&error, error.remedy())
     }
 }
@@ -142,8 +142,8 @@ fn stages_on_recording(
     file_name: &str,
     recording_epochs: usize,
 ) -> Result<String, Refusal> {
-    let (folder, recording) = Edf::night(recording_epochs).open();
-    let grid = Grid::of(&recording);
+    let (folder, recording) = TestEdf::night(recording_epochs).open();
+    let grid = EpochGrid::from_recording(&recording);
     let path = folder.path().join(file_name);
     std::fs::write(&path, text).unwrap();
     let import = read(&path, &ReadOptions::default(), Some(grid), &mut Vec::new())?;

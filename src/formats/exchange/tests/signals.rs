@@ -1,7 +1,7 @@
 //! Tests of signals that are written as EDF+: excerpts of recordings, and probabilities.
 
 use hypnolens_core::scoring::Prediction;
-use hypnolens_core::test_support::{Signal, assert_close, open_bytes};
+use hypnolens_core::test_support::{TestSignal, assert_close, open_bytes};
 
 use super::*;
 
@@ -16,11 +16,11 @@ fn read_channel(recording: &Recording, index: usize) -> Vec<f32> {
 fn paused_recording_with_secrets() -> Vec<u8> {
     let record_onsets = (0..40).chain(50..90).map(f64::from).collect();
     let signals =
-        vec![Signal::new("C3", 4, |sample| sample as f32), Signal::new("Pos", 1, |_| 2.0)];
-    let edf = Edf {
+        vec![TestSignal::new("C3", 4, |sample| sample as f32), TestSignal::new("Pos", 1, |_| 2.0)];
+    let edf = TestEdf {
         stamps: Some(record_onsets),
         annotations: b"+35\x14Secret note\x14\0".to_vec(),
-        ..Edf::new(80, signals)
+        ..TestEdf::new(80, signals)
     };
     let mut bytes = edf.bytes();
     bytes[8..14].copy_from_slice(b"Secret");
@@ -63,7 +63,7 @@ fn probabilities_become_five_signals_at_their_rate() {
     let path = folder.path().join("p.edf");
     let rows = [[0.25, 0.0, 0.75, 0.0, 0.0], Prediction::UNSTAGED].repeat(3);
     let write_with_step = |seconds: i64| {
-        let table = probabilities::Rows {
+        let table = probabilities::ProbabilityTable {
             values: rows.as_flattened(),
             names: &Stage::ALL.map(Stage::name),
             source: "net",

@@ -125,7 +125,7 @@ fn dates_in_any_order_and_times_of_day_give_the_clock() {
         assert_eq!(first_clock(&hypnogram), expected.parse().ok(), "{first}");
     }
     let elapsed = read_content("00:00:00,W\n00:00:30,N1\n", NO_ANSWER).unwrap();
-    assert_eq!(elapsed.timing, Some(Timing::from_start(None)));
+    assert_eq!(elapsed.timing, Some(ScoringTiming::from_start(None)));
 }
 
 #[test]

@@ -95,7 +95,7 @@ fn each_format_gives_its_stages_its_event_and_its_clock() {
             read_content(text, NO_ANSWER).unwrap_or_else(|refusal| panic!("{refusal:?}\n{text}"));
         let origin = clock.map(|clock| clock.parse().unwrap());
         assert_eq!(stage_names(&hypnogram), "W N2", "{text}");
-        assert_eq!(hypnogram.timing, Some(Timing::from_start(origin)), "{text}");
+        assert_eq!(hypnogram.timing, Some(ScoringTiming::from_start(origin)), "{text}");
         assert_eq!(hypnogram.events, std::slice::from_ref(&apnoea), "{text}");
     }
 }
@@ -175,7 +175,7 @@ proptest! {
         content in prop::sample::select(undamaged_contents()),
         damage in damage(),
     ) {
-        let mut bytes = damage.of(&content);
+        let mut bytes = damage.apply(&content);
         // The sheet is damaged before it is packed, so that the archive's checksums still hold.
         if content == SHEET.as_bytes() {
             bytes = workbook(&[&String::from_utf8_lossy(&bytes)]);

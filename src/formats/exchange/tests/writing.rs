@@ -1,7 +1,7 @@
 //! Tests that each format gives back what was written, and that writing does no harm.
 
 use hypnolens_core::scoring::kinds::KINDS;
-use hypnolens_core::scoring::{Label, Prediction, Remark, Source};
+use hypnolens_core::scoring::{EpochRemark, Label, LabelSource, Prediction};
 use hypnolens_core::test_support::seeded;
 use proptest::prelude::*;
 
@@ -47,19 +47,20 @@ fn awkward_events() -> impl Strategy<Value = Vec<Event>> {
 }
 
 /// Asserts that a format gives back the stages, and whichever times and events it can store.
-fn assert_round_trip(hypnogram: &Hypnogram, format: &Format) {
+fn assert_round_trip(hypnogram: &Hypnogram, format: &ScoringFormat) {
     let ending = format.ending;
     let read_back = round_trip(hypnogram, ending).hypnogram;
     let timing = hypnogram.timing.unwrap();
     let expected_timing = match format.times {
-        Times::Clock => Some(timing),
-        Times::Onsets => Some(Timing { origin: None, ..timing }),
-        Times::Epochs => Some(Timing::from_start(None)),
-        Times::Nothing => None,
+        StoredTimes::Clock => Some(timing),
+        StoredTimes::Onsets => Some(ScoringTiming { origin: None, ..timing }),
+        StoredTimes::Epochs => Some(ScoringTiming::from_start(None)),
+        StoredTimes::Nothing => None,
     };
     assert_eq!(read_back.timing, expected_timing, "{ending}");
 
-    let padding = if format.times == Times::Epochs { Epoch::at(timing.onset).0 } else { 0 };
+    let padding =
+        if format.times == StoredTimes::Epochs { Epoch::containing(timing.onset).0 } else { 0 };
     let expected_labels = [vec![None; padding], hypnogram.labels.clone()].concat();
     assert!(read_back.labels == expected_labels, "{ending}: {}", stage_names(&read_back));
 
@@ -81,8 +82,8 @@ proptest! {
     ) {
         let day = jiff::civil::date(2024, 12, 31);
         let origin = millisecond.map(|millisecond| day.at(23, 59, 30, millisecond * 1_000_000));
-        let timing = Timing { origin, onset: Time::EPOCH * first_epoch };
-        let remarks = vec![Remark { note: note.clone(), ..Remark::default() }; labels.len()];
+        let timing = ScoringTiming { origin, onset: Time::EPOCH * first_epoch };
+        let remarks = vec![EpochRemark { note: note.clone(), ..EpochRemark::default() }; labels.len()];
         let hypnogram = Hypnogram { events, remarks, ..Hypnogram::new(note, Some(timing), labels) };
         for format in &FORMATS {
             assert_round_trip(&hypnogram, format);
@@ -117,7 +118,7 @@ fn every_kind_of_event_keeps_its_name_and_channel_and_nsrr_files_get_nsrr_types(
         let event = Event::new(Time::from_secs(second), Time::from_millis(10_500), kind.name);
         hypnogram.events.push(event.in_channel("EMG LAT"));
     }
-    let standard_name = |event: &Event| event.known().map(|kind| kind.name);
+    let standard_name = |event: &Event| event.known_kind().map(|kind| kind.name);
     for ending in ENDINGS_WITH_EVENTS {
         let file = round_trip(&hypnogram, ending);
         assert_eq!(file.hypnogram.events.len(), hypnogram.events.len(), "{ending}");
@@ -136,7 +137,7 @@ fn no_cell_of_any_table_begins_a_formula() {
     let typed = "=1+1,@a;-b\t+c\n=d";
     let hypnogram = Hypnogram {
         events: vec![Event::new(Time::ZERO, Time::SECOND, typed)],
-        remarks: vec![Remark { note: typed.into(), ..Remark::default() }],
+        remarks: vec![EpochRemark { note: typed.into(), ..EpochRemark::default() }],
         ..Hypnogram::new(typed.into(), None, vec![Some(W)])
     };
     for ending in [".csv", ".tsv", "_events.tsv", ".annot"] {
@@ -149,10 +150,10 @@ fn no_cell_of_any_table_begins_a_formula() {
 
 #[test]
 fn a_table_says_who_set_each_epoch_and_keeps_names_from_being_formulas() {
-    let timing = Timing::from_start("2024-03-01T23:59:30".parse().ok());
+    let timing = ScoringTiming::from_start("2024-03-01T23:59:30".parse().ok());
     let probabilities = vec![[0.25, 0.0, 0.75, 0.0, 0.0]; 2];
     let hypnogram = Hypnogram {
-        sources: vec![Source::Set, Source::Model],
+        sources: vec![LabelSource::Set, LabelSource::Model],
         prediction: Some(Prediction { model: "net, v2".into(), probabilities }),
         ..Hypnogram::new("=1+1".into(), Some(timing), vec![Some(Rem), Some(N2)])
     };
@@ -166,16 +167,16 @@ fn a_table_says_who_set_each_epoch_and_keeps_names_from_being_formulas() {
 
 #[test]
 fn a_recording_or_an_input_is_never_written_over() {
-    let (folder, recording) = Edf::night(1).open();
+    let (folder, recording) = TestEdf::night(1).open();
     let hypnogram = Hypnogram::new("a".into(), None, vec![Some(W)]);
     let over_recording = write(&recording.path, &hypnogram, &[]);
-    assert!(matches!(over_recording, Err(Error::Protected { what: "a recording", .. })));
-    assert_eq!(std::fs::read(&recording.path).unwrap(), Edf::night(1).bytes());
+    assert!(matches!(over_recording, Err(ExchangeError::Protected { what: "a recording", .. })));
+    assert_eq!(std::fs::read(&recording.path).unwrap(), TestEdf::night(1).bytes());
 
     // An earlier export may be replaced, unless it is also an input.
     let export = folder.path().join("export.edf");
     write(&export, &hypnogram, &[]).unwrap();
     write(&export, &hypnogram, &[]).unwrap();
     let over_input = write(&export, &hypnogram, &[folder.path().join("./export.edf")]);
-    assert!(matches!(over_input, Err(Error::Protected { .. })));
+    assert!(matches!(over_input, Err(ExchangeError::Protected { .. })));
 }

@@ -12,7 +12,7 @@ use super::{
     rk_number, software_credit,
 };
 use crate::exchange::annotations::{safe_event_name, stage_runs};
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::{FilePosition, ReadProblem};
 use crate::exchange::events::{imported_event, with_events};
 use crate::exchange::reader::ScoringReader;
@@ -26,7 +26,7 @@ const STAGE_CONCEPTS: [&str; 5] =
     ["Wake", "Stage 1 sleep", "Stage 2 sleep", "Stage 3 sleep", "REM sleep"];
 
 pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let rk_codes = Codes::rk();
+    let rk_codes = StageCodes::rk();
     let is_from_hypnolens = first_text(root, "SoftwareVersion").starts_with("hypnolens");
     let mut origin = None;
     let mut spans = Vec::new();
@@ -116,7 +116,7 @@ impl ScoredEvent {
     fn from_event(event: &Event) -> Self {
         let name = escape(&safe_event_name(&event.kind).replace('|', "/"));
         let [event_type, concept] =
-            event.known().and_then(|kind| kind.nsrr).unwrap_or(["Events", &name]);
+            event.known_kind().and_then(|kind| kind.nsrr).unwrap_or(["Events", &name]);
         Self {
             event_type: format!("{event_type}|{event_type}"),
             concept: format!("{concept}|{name}"),

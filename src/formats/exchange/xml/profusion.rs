@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::iter::repeat_n;
 
-use hypnolens_core::scoring::{Event, Hypnogram, Timing};
+use hypnolens_core::scoring::{Event, Hypnogram, ScoringTiming};
 use hypnolens_core::time::{Epoch, Time};
 use roxmltree::Node;
 
@@ -11,13 +11,13 @@ use super::{
     DECLARATION, elements, escape, field, first_text, optional_seconds, required_seconds,
     rk_number, software_credit,
 };
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::{FilePosition, ReadProblem};
 use crate::exchange::events::{imported_event, with_events};
 use crate::exchange::reader::{ScoringReader, parse_seconds};
 
 pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let rk_codes = Codes::rk();
+    let rk_codes = StageCodes::rk();
     let mut labels = Vec::new();
     for (number, node) in (1..).zip(elements(root, "SleepStage")) {
         let at = FilePosition::new("epoch", number);
@@ -34,7 +34,7 @@ pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
         events.push(event.in_channel(field(node, "Input")));
     }
     let mut hypnogram = reader.hypnogram_from_rows(labels, epoch_length)?;
-    hypnogram.timing = Some(Timing::from_start(None));
+    hypnogram.timing = Some(ScoringTiming::from_start(None));
     Ok(with_events(hypnogram, events))
 }
 

@@ -7,7 +7,7 @@ use hypnolens_core::warning::WarningCode;
 use roxmltree::Node;
 
 use super::{elements, field, first_text, optional_seconds, required_seconds};
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::{FilePosition, ReadProblem};
 use crate::exchange::events::{imported_event, with_events};
 use crate::exchange::reader::ScoringReader;
@@ -25,7 +25,7 @@ pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
     let mut spans = Vec::new();
     for (number, node) in (1..).zip(stages) {
         let at = FilePosition::new("stage", number);
-        let label = reader.require_label(field(node, "Type"), at, &Codes::default())?;
+        let label = reader.require_label(field(node, "Type"), at, &StageCodes::default())?;
         let onset = required_seconds(node, "Start", at)?;
         spans.push(StageSpan::new(onset, StatedLength::UntilNext, label, at));
     }

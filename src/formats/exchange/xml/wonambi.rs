@@ -4,7 +4,7 @@ use hypnolens_core::scoring::{Event, Hypnogram};
 use roxmltree::Node;
 
 use super::{elements, field, first_text, is_named, required_seconds};
-use crate::exchange::codes::Codes;
+use crate::exchange::codes::StageCodes;
 use crate::exchange::error::{FilePosition, ReadProblem};
 use crate::exchange::events::{imported_event, with_events};
 use crate::exchange::reader::ScoringReader;
@@ -24,7 +24,7 @@ pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
         let at = FilePosition::new("epoch", number);
         let start = required_seconds(node, "epoch_start", at)?;
         let end = required_seconds(node, "epoch_end", at)?;
-        let label = reader.require_label(field(node, "stage"), at, &Codes::default())?;
+        let label = reader.require_label(field(node, "stage"), at, &StageCodes::default())?;
         spans.push(StageSpan::new(start, Some(end - start), label, at));
     }
     let events = read_events(rater)?;

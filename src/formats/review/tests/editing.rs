@@ -3,11 +3,11 @@
 use hypnolens_core::recording::Montage;
 use hypnolens_core::scoring::Stage::{N1, N2, N3, Rem, W};
 use hypnolens_core::scoring::examples::{events, scoring, stages};
-use hypnolens_core::scoring::{Event, Hypnogram, ReviewStatus, Source};
+use hypnolens_core::scoring::{Event, Hypnogram, LabelSource, ReviewStatus};
 use hypnolens_core::time::Epoch;
 
 use super::{ReviewFixture, prediction, set_stage};
-use crate::review::{Item, Mark, Takeover};
+use crate::review::{EpochMark, ReviewItem, TakeoverSummary};
 
 #[test]
 fn reopening_restores_edits_undo_history_position_and_montage() {
@@ -17,20 +17,23 @@ fn reopening_restores_edits_undo_history_position_and_montage() {
         set_stage(&mut review, epoch, stage);
     }
     review.undo();
-    review.set_montage(&Montage::usual(&fixture.recording));
+    review.set_montage(&Montage::default_for(&fixture.recording));
     review.move_to(Epoch(5));
     drop(review);
 
     let mut review = fixture.open();
-    assert_eq!(review.state().marks[..3], [Mark::Set(W), Mark::Set(N1), Mark::Untouched]);
+    assert_eq!(
+        review.state().marks[..3],
+        [EpochMark::Set(W), EpochMark::Set(N1), EpochMark::Untouched]
+    );
     assert_eq!(review.state().position, Epoch(5));
-    assert_eq!(review.state().montage, Some(Montage::usual(&fixture.recording)));
+    assert_eq!(review.state().montage, Some(Montage::default_for(&fixture.recording)));
     review.redo();
-    assert_eq!(review.state().marks[2], Mark::Set(N2));
+    assert_eq!(review.state().marks[2], EpochMark::Set(N2));
     for _ in 0..3 {
         review.undo();
     }
-    assert_eq!(review.state().reviewed(), 0);
+    assert_eq!(review.state().reviewed_count(), 0);
     assert!(!review.state().can_undo());
 }
 
@@ -41,7 +44,7 @@ fn staging_again_changes_nothing_that_a_person_set_confirmed_or_unscored() {
     review.set_prediction(&prediction("first", N2));
     review.edit(
         Epoch(0)..=Epoch(2),
-        |epoch| [Mark::Set(W), Mark::Confirmed(N2), Mark::Unscored][epoch.0],
+        |epoch| [EpochMark::Set(W), EpochMark::Confirmed(N2), EpochMark::Unscored][epoch.0],
         Vec::new(),
         Epoch(3),
     );
@@ -50,7 +53,7 @@ fn staging_again_changes_nothing_that_a_person_set_confirmed_or_unscored() {
     assert_eq!(hypnogram.labels[..4], [Some(W), Some(N2), None, Some(N3)]);
     assert_eq!(
         hypnogram.sources[..4],
-        [Source::Set, Source::Confirmed, Source::Set, Source::Model]
+        [LabelSource::Set, LabelSource::Confirmed, LabelSource::Set, LabelSource::Model]
     );
 }
 
@@ -60,15 +63,16 @@ fn a_scoring_takes_the_models_place_under_the_scorers_own_work_and_every_origin_
     let mut review = fixture.open();
     review.set_prediction(&prediction("net", N3));
     set_stage(&mut review, 1, Rem);
-    review.put_all(vec![Item::Event(0, events(&[(40, 10, "Hypopnoea")]).pop())]);
+    review.edit_items(vec![ReviewItem::Event(0, events(&[(40, 10, "Hypopnoea")]).pop())]);
     let listed = [(0, 0, "Lights off"), (42, 12, "Obstructive apnea"), (100, 10, "Hypopnea")];
     let lab = Hypnogram { events: events(&listed), ..scoring("lab", "W N1 N2 ? N2 .") };
-    let Takeover { epochs, events: taken, passed_over, replaced } = review.start_from(&[lab]);
+    let TakeoverSummary { epochs, events: taken, duplicates: passed_over, replaced } =
+        review.start_from(&[lab]);
     assert_eq!([epochs, taken, passed_over, replaced], [4, 2, 1, 0]);
     let hypnogram = review.state().hypnogram();
     assert_eq!(stages(&hypnogram).as_str(), "W REM N2 ? N2 ?");
     assert_eq!(hypnogram.ballots().iter().flatten().count(), 1);
-    let statuses: Vec<_> = hypnogram.events.iter().map(Event::standing).collect();
+    let statuses: Vec<_> = hypnogram.events.iter().map(Event::review_status).collect();
     assert_eq!(statuses, [Some(ReviewStatus::Imported), None, Some(ReviewStatus::Imported)]);
 
     // A second scoring replaces the unreviewed events of its hypnogram families only.

@@ -9,11 +9,11 @@ use std::path::PathBuf;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Prediction, Stage};
-use hypnolens_core::test_support::Edf;
+use hypnolens_core::test_support::TestEdf;
 use hypnolens_core::time::Epoch;
 use tempfile::TempDir;
 
-use super::{Mark, Review};
+use super::{EpochMark, Review};
 
 /// The length of the test recording.
 const EPOCHS: usize = 6;
@@ -28,7 +28,7 @@ struct ReviewFixture {
 
 impl ReviewFixture {
     fn new() -> Self {
-        let (folder, recording) = Edf::night(EPOCHS).open();
+        let (folder, recording) = TestEdf::night(EPOCHS).open();
         Self { folder, recording, notices: Vec::new() }
     }
 
@@ -61,7 +61,7 @@ impl ReviewFixture {
 /// Sets one epoch's stage and moves on to the next epoch, as a key press does.
 fn set_stage(review: &mut Review, epoch: usize, stage: Stage) {
     let next = Epoch((epoch + 1) % EPOCHS);
-    review.edit(Epoch(epoch)..=Epoch(epoch), |_| Mark::Set(stage), Vec::new(), next);
+    review.edit(Epoch(epoch)..=Epoch(epoch), |_| EpochMark::Set(stage), Vec::new(), next);
 }
 
 /// The output of a model that gives every epoch the same stage.

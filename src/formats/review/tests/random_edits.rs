@@ -4,33 +4,35 @@
 use std::collections::BTreeMap;
 
 use hypnolens_core::scoring::examples::scoring;
-use hypnolens_core::scoring::{Event, Hypnogram, Imported, Label, Remark, ReviewStatus, Stage};
+use hypnolens_core::scoring::{
+    EpochRemark, Event, Hypnogram, ImportedLabel, Label, ReviewStatus, Stage,
+};
 use hypnolens_core::time::{Epoch, Time};
 use proptest::prelude::*;
 
 use super::{EPOCHS, ReviewFixture, set_stage};
-use crate::review::{Item, Mark, Review, State};
+use crate::review::{EpochMark, Review, ReviewItem, ReviewState};
 
 /// A copy of the parts of a review that undo restores.
 #[derive(Clone, Debug, PartialEq)]
 struct ReviewSnapshot {
-    marks: Vec<Mark>,
+    marks: Vec<EpochMark>,
     events: BTreeMap<usize, Event>,
-    remarks: BTreeMap<Epoch, Remark>,
-    imported: Vec<Option<Imported>>,
+    remarks: BTreeMap<Epoch, EpochRemark>,
+    imported: Vec<Option<ImportedLabel>>,
 }
 
 impl ReviewSnapshot {
     fn empty() -> Self {
         Self {
-            marks: vec![Mark::Untouched; EPOCHS],
+            marks: vec![EpochMark::Untouched; EPOCHS],
             events: BTreeMap::new(),
             remarks: BTreeMap::new(),
             imported: Vec::new(),
         }
     }
 
-    fn from_state(state: &State) -> Self {
+    fn from_state(state: &ReviewState) -> Self {
         Self {
             marks: state.marks.clone(),
             events: state.events.clone(),
@@ -116,14 +118,14 @@ fn edit_both(review: &mut Review, expected: &mut ReviewSnapshot, step: RandomSte
             let event = (other_epoch > 0).then(|| {
                 Event::new(Epoch(other_epoch).start(), Time::SECOND, stage_index.to_string())
             });
-            review.put_all(vec![Item::Event(id, event.clone())]);
+            review.edit_items(vec![ReviewItem::Event(id, event.clone())]);
             expected.events.remove(&id);
             expected.events.extend(event.map(|event| (id, event)));
         }
         RandomAction::PutRemark => {
             let note = "\n\"".repeat(stage_index);
-            let remark = Remark { unsure: other_epoch > 2, artefact: false, note };
-            review.put_all(vec![Item::Remark(Epoch(epoch), Some(remark.clone()))]);
+            let remark = EpochRemark { unsure: other_epoch > 2, artefact: false, note };
+            review.edit_items(vec![ReviewItem::Remark(Epoch(epoch), Some(remark.clone()))]);
             expected.remarks.insert(Epoch(epoch), remark);
         }
         RandomAction::StartFromScoring => start_both_from_scoring(review, expected, step),
@@ -131,10 +133,10 @@ fn edit_both(review: &mut Review, expected: &mut ReviewSnapshot, step: RandomSte
             if let Some((&id, event)) = expected.events.iter_mut().next_back() =>
         {
             *event = event.clone().reviewed(false);
-            review.put_all(vec![Item::Event(id, Some(event.clone()))]);
+            review.edit_items(vec![ReviewItem::Event(id, Some(event.clone()))]);
         }
         _ => {
-            let mark = Mark::Set(Stage::ALL[stage_index]);
+            let mark = EpochMark::Set(Stage::ALL[stage_index]);
             let first = epoch.min(other_epoch);
             let last = epoch.max(other_epoch);
             review.edit(Epoch(first)..=Epoch(last), |_| mark, Vec::new(), Epoch(epoch));
@@ -158,9 +160,9 @@ fn start_both_from_scoring(review: &mut Review, expected: &mut ReviewSnapshot, s
         .values()
         .any(|event| event.kind == arousal.kind && event.onset == arousal.onset);
     if !has_arousal {
-        expected.events.insert(new_id, arousal.coming_from(&name, ReviewStatus::Imported));
+        expected.events.insert(new_id, arousal.with_origin(&name, ReviewStatus::Imported));
     }
-    expected.imported = vec![Some(Imported { scoring: name, label }); EPOCHS];
+    expected.imported = vec![Some(ImportedLabel { scoring: name, label }); EPOCHS];
 }
 
 fn check_steps(steps: Vec<RandomStep>) -> Result<(), TestCaseError> {

@@ -2,12 +2,12 @@
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::Stage::{N1, N2, N3, Rem, W};
-use hypnolens_core::test_support::{Edf, Signal};
+use hypnolens_core::test_support::{TestEdf, TestSignal};
 use hypnolens_core::time::Epoch;
 
 use super::{EPOCHS, ReviewFixture, set_stage};
 use crate::exchange::ReadOptions;
-use crate::review::{LoadError, Mark, ReviewProblem, Scoring};
+use crate::review::{EpochMark, ReviewProblem, ScoringFile, ScoringLoadError};
 
 #[test]
 fn a_journal_cut_at_any_byte_keeps_every_whole_edit_and_can_go_on() {
@@ -25,10 +25,10 @@ fn a_journal_cut_at_any_byte_keeps_every_whole_edit_and_can_go_on() {
         // An edit that lacks only its line break is whole.
         let kept = edit_ends.iter().filter(|&&end| end - 1 <= length).count();
         let mut review = fixture.open();
-        assert_eq!(review.state().reviewed(), kept, "cut at {length}");
+        assert_eq!(review.state().reviewed_count(), kept, "cut at {length}");
         set_stage(&mut review, 5, Rem);
         drop(review);
-        assert_eq!(fixture.open().state().reviewed(), kept + 1, "cut at {length}");
+        assert_eq!(fixture.open().state().reviewed_count(), kept + 1, "cut at {length}");
         assert_eq!(fixture.notices.len(), 0, "cut at {length}");
     }
 }
@@ -46,7 +46,10 @@ fn a_damaged_line_costs_that_edit_alone_and_is_reported() {
         std::fs::read_to_string(fixture.journal_path()).unwrap().replace("\"N1\"", "\0\0\0\0"),
     )
     .unwrap();
-    assert_eq!(fixture.open().state().marks[..3], [Mark::Set(W), Mark::Untouched, Mark::Set(N2)]);
+    assert_eq!(
+        fixture.open().state().marks[..3],
+        [EpochMark::Set(W), EpochMark::Untouched, EpochMark::Set(N2)]
+    );
     assert!(fixture.notices[0].contains("line 3"), "{:?}", fixture.notices);
 }
 
@@ -74,15 +77,15 @@ fn a_failed_write_is_shown_and_a_retry_saves_every_edit() {
     std::fs::remove_file(fixture.journal_path()).unwrap();
     std::fs::create_dir(fixture.journal_path()).unwrap();
     set_stage(&mut review, 1, N1);
-    review.retry();
-    assert!(review.failure().is_some());
-    assert_eq!(review.state().reviewed(), 2);
+    review.retry_save();
+    assert!(review.save_failure().is_some());
+    assert_eq!(review.state().reviewed_count(), 2);
 
     std::fs::remove_dir(fixture.journal_path()).unwrap();
-    review.retry();
-    assert!(review.failure().is_none());
+    review.retry_save();
+    assert!(review.save_failure().is_none());
     drop(review);
-    assert_eq!(fixture.open().state().marks[..2], [Mark::Set(W), Mark::Set(N1)]);
+    assert_eq!(fixture.open().state().marks[..2], [EpochMark::Set(W), EpochMark::Set(N1)]);
 }
 
 #[test]
@@ -113,11 +116,11 @@ fn a_journal_that_another_program_changed_is_left_alone_and_the_work_goes_to_the
     let foreign = std::fs::read_to_string(fixture.journal_path()).unwrap() + "{\"position\":3}\n";
     std::fs::write(fixture.journal_path(), &foreign).unwrap();
     set_stage(&mut review, 0, Rem);
-    assert!(matches!(review.failure(), Some(ReviewProblem::ChangedElsewhere)));
+    assert!(matches!(review.save_failure(), Some(ReviewProblem::ChangedElsewhere)));
     review.move_to_data_folder().unwrap();
     drop(review);
     assert_eq!(std::fs::read_to_string(fixture.journal_path()).unwrap(), foreign);
-    assert_eq!(fixture.open().state().marks[0], Mark::Set(Rem));
+    assert_eq!(fixture.open().state().marks[0], EpochMark::Set(Rem));
     assert!(fixture.notices[0].contains("Another copy"), "{:?}", fixture.notices);
 }
 
@@ -133,7 +136,7 @@ fn where_nothing_can_be_written_the_review_is_kept_in_the_data_folder() {
     drop(review);
 
     std::fs::remove_dir(fixture.journal_path()).unwrap();
-    assert_eq!(fixture.open().state().marks[0], Mark::Set(N3));
+    assert_eq!(fixture.open().state().marks[0], EpochMark::Set(N3));
 }
 
 #[test]
@@ -141,22 +144,23 @@ fn a_review_of_another_recording_is_noticed_and_kept() {
     let mut fixture = ReviewFixture::new();
     set_stage(&mut fixture.open(), 0, W);
     let before = std::fs::read(fixture.journal_path()).unwrap();
-    let other = Edf::new(EPOCHS * 30, vec![Signal::noise("C3-M2", 100, 7)])
+    let other = TestEdf::new(EPOCHS * 30, vec![TestSignal::noise("C3-M2", 100, 7)])
         .write(&fixture.path("night.rec"));
     fixture.recording = Recording::open(&other).unwrap();
 
     let mut review = fixture.open();
-    assert_eq!(review.state().reviewed(), 0);
+    assert_eq!(review.state().reviewed_count(), 0);
     assert!(fixture.notices[0].contains("another recording"));
     set_stage(&mut review, 1, N1);
     drop(review);
-    assert_eq!(fixture.open().state().marks[..2], [Mark::Untouched, Mark::Set(N1)]);
+    assert_eq!(fixture.open().state().marks[..2], [EpochMark::Untouched, EpochMark::Set(N1)]);
     assert_eq!(std::fs::read(fixture.journal_path()).unwrap(), before);
     let scoring =
-        Scoring::read(&fixture.journal_path(), &ReadOptions::default(), &mut Vec::new()).unwrap();
+        ScoringFile::read(&fixture.journal_path(), &ReadOptions::default(), &mut Vec::new())
+            .unwrap();
     assert!(matches!(
-        scoring.on(&fixture.recording, &mut Vec::new()),
-        Err(LoadError::OtherRecording { .. })
+        scoring.align_to(&fixture.recording, &mut Vec::new()),
+        Err(ScoringLoadError::OtherRecording { .. })
     ));
 }
 
@@ -192,7 +196,7 @@ fn a_name_in_another_letter_case_opens_the_same_review_and_two_from_before_both_
         drop(review);
         let review = fixture.open_as(second);
         assert_eq!(review.path(), &*path);
-        assert_eq!(review.state().marks[0], Mark::Set(Rem));
+        assert_eq!(review.state().marks[0], EpochMark::Set(Rem));
         fixture.assert_no_notices();
     }
 
@@ -206,7 +210,7 @@ fn a_name_in_another_letter_case_opens_the_same_review_and_two_from_before_both_
     if !path.exists() {
         std::fs::write(path, other.replace("REM", "N1")).unwrap();
         for (name, stage) in [("scorer-a", Rem), ("Scorer-A", N1)] {
-            assert_eq!(fixture.open_as(name).state().marks[0], Mark::Set(stage));
+            assert_eq!(fixture.open_as(name).state().marks[0], EpochMark::Set(stage));
             assert!(fixture.notices[0].contains("Another copy"), "{:?}", fixture.notices);
         }
     }

@@ -4,7 +4,7 @@ use std::f32::consts::{LN_2, LOG2_E};
 
 use pulp::{Simd, WithSimd};
 
-use super::{Isa, MAX_LANES, Prefetch, multiply_add};
+use super::{InstructionSet, MAX_LANES, Prefetch, multiply_add};
 use crate::kernels::graph::Activation;
 
 /// The number of vectors that go through an activation together, so that the processor never has
@@ -29,7 +29,7 @@ impl ChannelAffine {
 /// Replaces each of `rows` by `activation(row + bias) * scale + shift`, with an entry of `affines`
 /// for each row. Meanwhile, any `prefetch` is brought into the cache.
 pub fn activate(
-    isa: Isa,
+    isa: InstructionSet,
     activation: Activation,
     affines: &[ChannelAffine],
     rows: &mut [f32],
@@ -174,7 +174,13 @@ fn activate_vectors<S: Simd, Function: ActivationFunction, const N: usize>(
 }
 
 /// Turns each column of `row_count` rows of logits into probabilities, in place.
-pub fn softmax(isa: Isa, rows: &mut [f32], row_count: usize, stride: usize, columns: usize) {
+pub fn softmax(
+    isa: InstructionSet,
+    rows: &mut [f32],
+    row_count: usize,
+    stride: usize,
+    columns: usize,
+) {
     isa.run(Softmax { rows, row_count, stride, columns });
 }
 

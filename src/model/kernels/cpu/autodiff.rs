@@ -14,9 +14,9 @@ use burn::tensor::{Tensor, TensorData};
 use super::activation::NormGradient;
 use super::batch_norm::{self, ChannelNorm};
 use super::training::{BackwardInputs, BlockPlan};
-use super::{Isa, tensor_pool};
+use super::{InstructionSet, tensor_pool};
 use crate::kernels::graph::Activation;
-use crate::networks::layers::Block;
+use crate::networks::layers::ConvBlock;
 use crate::networks::usleep::Wiring;
 
 /// A tensor on the CPU that has a node in the autodiff graph.
@@ -44,20 +44,25 @@ struct ForwardState {
 
 /// Applies a block's convolution, ELU and batch norm during training. The norm uses the batch's
 /// statistics and updates its running ones, unless it is frozen.
-pub fn train_block(isa: Isa, block: &Block, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3> {
+pub fn train_block(
+    isa: InstructionSet,
+    block: &ConvBlock,
+    wiring: Wiring,
+    sources: Vec<Tensor<3>>,
+) -> Tensor<3> {
     let plan = plan_block(isa, &block.conv, Activation::Elu, wiring, &sources);
     forward(plan, &block.conv, Some(&block.norm), sources)
 }
 
 /// Applies the dense layer's convolution and tanh during training.
-pub fn train_dense(isa: Isa, conv: &Conv1d, source: Tensor<3>) -> Tensor<3> {
+pub fn train_dense(isa: InstructionSet, conv: &Conv1d, source: Tensor<3>) -> Tensor<3> {
     let sources = vec![source];
     let plan = plan_block(isa, conv, Activation::Tanh, Wiring::Plain, &sources);
     forward(plan, conv, None, sources)
 }
 
 fn plan_block(
-    isa: Isa,
+    isa: InstructionSet,
     conv: &Conv1d,
     activation: Activation,
     wiring: Wiring,

@@ -7,7 +7,7 @@ use burn::tensor::Tensor;
 use super::activation::NormGradient;
 use super::pointwise::SumAndDot;
 use super::training::ScaleAndShift;
-use crate::networks::parameters::values;
+use crate::networks::parameters::tensor_values;
 
 /// The statistics by which one channel of a batch is normalised.
 #[derive(Clone, Copy, Debug)]
@@ -40,8 +40,8 @@ pub fn channel_norms(
     let mut means = Vec::with_capacity(sums.len());
     let mut variances = Vec::with_capacity(sums.len());
     if is_frozen {
-        means.extend(values(norm.running_mean.value()).into_iter().map(f64::from));
-        variances.extend(values(norm.running_var.value()).into_iter().map(f64::from));
+        means.extend(tensor_values(norm.running_mean.value()).into_iter().map(f64::from));
+        variances.extend(tensor_values(norm.running_var.value()).into_iter().map(f64::from));
     } else {
         for &SumAndDot { sum, dot: sum_of_squares } in sums {
             let mean = sum / count as f64;

@@ -3,7 +3,7 @@
 use super::activation::{self, ChannelAffine};
 use super::direct::DirectWeights;
 use super::spectral::{self, SpectralWeights};
-use super::{ChannelRows, Isa, Prefetch, ScratchBuffer, stride_for};
+use super::{ChannelRows, InstructionSet, Prefetch, ScratchBuffer, stride_for};
 use crate::kernels::graph::{Activation, FusedConv};
 
 /// With fewer input channels or columns than these, the spectral method does not pay.
@@ -55,7 +55,7 @@ impl PackedWeights {
     /// input channels are those of all `sources`, one after another.
     pub fn convolve(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
@@ -118,7 +118,7 @@ impl ConvKernel {
     /// Convolves `columns` of `sources` into `out`, and applies the activation.
     pub fn run(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
@@ -131,7 +131,7 @@ impl ConvKernel {
     /// Does the first half of [`Self::run`], which is the convolution without its bias.
     pub(super) fn convolve(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
@@ -143,7 +143,7 @@ impl ConvKernel {
     /// Does the second half of [`Self::run`] in place: the bias, activation, scale and shift.
     pub(super) fn activate(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         rows: &mut [f32],
         stride: usize,
         columns: usize,
@@ -156,7 +156,7 @@ impl ConvKernel {
     /// by each of the two taps, and each output is the sum of two of those products.
     pub(super) fn convolve_repeated(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         source: RepeatedRows,
         scratch: &mut ScratchBuffer,
         out: &mut [f32],

@@ -3,12 +3,12 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{ChannelRows, Isa, load, multiply_add};
+use super::{ChannelRows, InstructionSet, load, multiply_add};
 
 /// Adds `fixed[a][t] * sliding[b][t + lag]` to `sums[a][b][lag]`, for every `t` up to `columns`
 /// rounded up to whole vectors.
 pub fn correlate(
-    isa: Isa,
+    isa: InstructionSet,
     fixed: ChannelRows,
     sliding: ChannelRows,
     lags: usize,

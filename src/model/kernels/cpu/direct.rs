@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
-use super::{ChannelRows, Isa, load, multiply_add};
+use super::{ChannelRows, InstructionSet, load, multiply_add};
 
 /// The most output channels in a group. With 2 or 4 vectors of time steps, a group fills 16 or 32
 /// registers.
@@ -56,7 +56,7 @@ impl DirectWeights {
     /// Writes `columns` samples, rounded up to whole vectors, of every output channel.
     pub fn convolve(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,

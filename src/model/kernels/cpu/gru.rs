@@ -3,7 +3,7 @@
 use burn::nn::GateController;
 use burn::nn::gru::{BiGru, Gru};
 
-use super::Isa;
+use super::InstructionSet;
 use super::activation::{self, ChannelAffine};
 use super::matrix::{FeatureMatrix, LinearKernel};
 use crate::kernels::graph::{Activation, FusedConv};
@@ -31,7 +31,7 @@ impl BidirectionalGru {
     }
 
     /// Returns the states at each step of `inputs`.
-    pub fn run(&self, isa: Isa, inputs: &[FeatureMatrix]) -> Vec<GruStates> {
+    pub fn run(&self, isa: InstructionSet, inputs: &[FeatureMatrix]) -> Vec<GruStates> {
         let backward = self.backward.run(isa, inputs.iter().rev());
         let forward = self.forward.run(isa, inputs.iter());
         let by_step = forward.into_iter().zip(backward.into_iter().rev());
@@ -67,7 +67,7 @@ impl GruCell {
     /// Returns the state after each of `inputs`, beginning from a state of zeros.
     fn run<'a>(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         inputs: impl Iterator<Item = &'a FeatureMatrix>,
     ) -> Vec<FeatureMatrix> {
         let mut states: Vec<FeatureMatrix> = Vec::new();
@@ -84,7 +84,12 @@ impl GruCell {
     }
 
     /// Returns the state that follows `state` with this `input`.
-    fn step(&self, isa: Isa, input: &FeatureMatrix, state: &FeatureMatrix) -> FeatureMatrix {
+    fn step(
+        &self,
+        isa: InstructionSet,
+        input: &FeatureMatrix,
+        state: &FeatureMatrix,
+    ) -> FeatureMatrix {
         let gates = self.gates.apply_to_rows(isa, &[input.rows(), state.rows()], state.columns);
         let (reset, update) = gates.values.split_at(state.values.len());
 

@@ -10,13 +10,15 @@ use rayon::prelude::*;
 
 use super::convolve::RepeatedRows;
 use super::signal_buffers::{OutputRows, TileBuffers, next_strip_length};
-use super::{ChannelRows, ConvKernel, Isa, Prefetch, ScratchBuffer, pointwise, stride_for};
+use super::{
+    ChannelRows, ConvKernel, InstructionSet, Prefetch, ScratchBuffer, pointwise, stride_for,
+};
 use crate::kernels::graph::{GraphLayer, LayerGraph, NightSpan, Tile, range_len};
 use crate::networks::usleep::Wiring;
 
 /// A U-Sleep whose weights are packed for the CPU. Several threads can run tiles on it at once.
 pub struct CpuEngine {
-    pub isa: Isa,
+    pub isa: InstructionSet,
     /// A kernel for each layer of the graph.
     kernels: Vec<ConvKernel>,
     /// The workspaces that are not in use. They are kept from tile to tile.
@@ -35,7 +37,7 @@ impl CpuEngine {
     /// the skip connections take 20 MB.
     pub const TILE_SAMPLES: usize = 3 << 17;
 
-    pub fn new(graph: &LayerGraph, isa: Isa) -> Self {
+    pub fn new(graph: &LayerGraph, isa: InstructionSet) -> Self {
         let pack_layer = |layer: &GraphLayer| match layer.wiring {
             Wiring::Repeated => ConvKernel::for_repeated_input(&layer.conv),
             Wiring::Plain | Wiring::Pooled => ConvKernel::new(&layer.conv),
@@ -210,7 +212,7 @@ impl TileContext<'_> {
 
 /// Fills `columns` of each row in `scratch` with the larger of every two samples of `source`.
 fn max_pool<'a>(
-    isa: Isa,
+    isa: InstructionSet,
     source: ChannelRows,
     columns: usize,
     scratch: &'a mut ScratchBuffer,

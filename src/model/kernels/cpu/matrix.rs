@@ -2,7 +2,7 @@
 
 use burn::nn::Linear;
 
-use super::{ChannelRows, ConvKernel, Isa, MAX_LANES};
+use super::{ChannelRows, ConvKernel, InstructionSet, MAX_LANES};
 use crate::kernels::graph::{Activation, FusedConv};
 
 /// A matrix with a row for each feature. Each row has `stride` values, of which the first
@@ -63,14 +63,14 @@ impl LinearKernel {
     }
 
     /// Applies the layer to each column of `input`.
-    pub fn apply(&self, isa: Isa, input: &FeatureMatrix) -> FeatureMatrix {
+    pub fn apply(&self, isa: InstructionSet, input: &FeatureMatrix) -> FeatureMatrix {
         self.apply_to_rows(isa, &[input.rows()], input.columns)
     }
 
     /// Applies the layer to an input whose features are the rows of all `sources` together.
     pub fn apply_to_rows(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         columns: usize,
     ) -> FeatureMatrix {

@@ -31,7 +31,7 @@ mod training;
 use std::any::TypeId;
 
 use hypnolens_core::dsp::Inlined;
-use hypnolens_core::memory::Buffer;
+use hypnolens_core::memory::AlignedBuffer;
 use pulp::{Arch, Simd, WithSimd};
 
 pub use self::activation::softmax;
@@ -47,10 +47,9 @@ const MAX_LANES: usize = 16;
 
 /// A set of vector instructions (`isa` for short) that this processor has, such as AVX2.
 #[derive(Clone, Copy, Debug)]
-// RENAME: InstructionSet
-pub struct Isa(Arch);
+pub struct InstructionSet(Arch);
 
-impl Isa {
+impl InstructionSet {
     /// Returns the fastest set.
     pub fn best() -> Self {
         Self(Arch::new())
@@ -112,7 +111,7 @@ impl Isa {
     }
 }
 
-impl PartialEq for Isa {
+impl PartialEq for InstructionSet {
     fn eq(&self, other: &Self) -> bool {
         self.name() == other.name()
     }
@@ -137,14 +136,14 @@ pub struct ChannelRows<'a> {
 
 /// Working memory that is reused, and grows when more is asked of it.
 #[derive(Default)]
-pub struct ScratchBuffer(Buffer<f32>);
+pub struct ScratchBuffer(AlignedBuffer<f32>);
 
 impl ScratchBuffer {
     /// Returns at least `length` floats. They may hold stale values.
     pub fn at_least(&mut self, length: usize) -> &mut [f32] {
         if self.0.len() < length {
             // The extra eighth is for the next tile, which may be a little longer.
-            self.0 = Buffer::zeroed(length + length / 8);
+            self.0 = AlignedBuffer::zeroed(length + length / 8);
         }
         &mut self.0
     }

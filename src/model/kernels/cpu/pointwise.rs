@@ -2,13 +2,13 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{Isa, MAX_LANES, multiply_add};
+use super::{InstructionSet, MAX_LANES, multiply_add};
 use crate::networks::usleep::Wiring;
 
 /// Fills `out` with a layer's input. `source` begins with the first sample that is needed.
 /// `starts_on_second_copy` applies only to [`Wiring::Repeated`], and makes that sample come once.
 pub fn apply_wiring(
-    isa: Isa,
+    isa: InstructionSet,
     wiring: Wiring,
     source: &[f32],
     starts_on_second_copy: bool,
@@ -66,7 +66,7 @@ pub fn sum(values: &[f32]) -> f32 {
     if values.len() < MAX_LANES {
         values.iter().sum()
     } else {
-        sum_and_dot(Isa::best(), values, values).sum
+        sum_and_dot(InstructionSet::best(), values, values).sum
     }
 }
 
@@ -86,7 +86,7 @@ impl SumAndDot<f64> {
 }
 
 /// Returns the sum of `values` and their dot product with `factors`, in one pass.
-pub fn sum_and_dot(isa: Isa, values: &[f32], factors: &[f32]) -> SumAndDot<f32> {
+pub fn sum_and_dot(isa: InstructionSet, values: &[f32], factors: &[f32]) -> SumAndDot<f32> {
     isa.run(Summation { values, factors: &factors[..values.len()] })
 }
 

@@ -5,13 +5,13 @@ use hypnolens_core::scoring::{Probabilities, STAGES};
 
 use super::gru::BidirectionalGru;
 use super::matrix::{FeatureMatrix, LinearKernel};
-use super::{ChannelRows, Isa, activation};
+use super::{ChannelRows, InstructionSet, activation};
 use crate::kernels::graph::Activation;
 use crate::networks::robust::{AttentionPooling, BINS, FRAMES, RobustMember, WindowBatch};
 
 /// A [`RobustMember`] whose weights are packed for the CPU. The fields match those of the member.
 pub struct RobustEngine {
-    isa: Isa,
+    isa: InstructionSet,
     bands: LinearKernel,
     channel_attention: Vec<AttentionKernel>,
     frame_gru: BidirectionalGru,
@@ -30,7 +30,7 @@ struct SequenceKernel {
 }
 
 impl RobustEngine {
-    pub fn new(member: &RobustMember, isa: Isa) -> Self {
+    pub fn new(member: &RobustMember, isa: InstructionSet) -> Self {
         let linear = |layer| LinearKernel::from_linear(layer, Activation::Linear);
         let virtual_channels = member.channel_attention.len();
         let sequence = member.sequence.iter().map(|layer| SequenceKernel {
@@ -131,7 +131,7 @@ impl AttentionKernel {
 
     /// Returns the weighted mean of `inputs` in each column. `biases` has a row for each input
     /// that is added to its attention scores, or is empty.
-    fn pool(&self, isa: Isa, inputs: &[FeatureMatrix], biases: &[f32]) -> FeatureMatrix {
+    fn pool(&self, isa: InstructionSet, inputs: &[FeatureMatrix], biases: &[f32]) -> FeatureMatrix {
         let FeatureMatrix { stride, columns, .. } = inputs[0];
         let scores = |input| self.score.apply(isa, &self.context.apply(isa, input)).values;
         let mut weights: Vec<_> = inputs.iter().flat_map(scores).collect();

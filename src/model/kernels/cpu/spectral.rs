@@ -11,13 +11,13 @@ use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use hypnolens_core::memory::Buffer;
+use hypnolens_core::memory::AlignedBuffer;
 use pulp::{Simd, WithSimd};
 
 use super::direct::{MAX_GROUP_OUTPUTS, output_groups};
 use super::fourier::{BlockFft, Quad};
 use super::spectral_multiply::MultiplySpectra;
-use super::{ChannelRows, Isa, MAX_LANES, ScratchBuffer, multiply_add};
+use super::{ChannelRows, InstructionSet, MAX_LANES, ScratchBuffer, multiply_add};
 
 /// The only number of taps that this method handles.
 pub const TAPS: usize = 9;
@@ -57,7 +57,7 @@ thread_local! {
 /// A convolution's weights, transformed into spectra.
 pub struct SpectralWeights {
     /// The weights in the order in which they are read: `[bin][group][product][input][output]`.
-    pub(super) packed: Buffer<f32>,
+    pub(super) packed: AlignedBuffer<f32>,
     /// The output channels that are computed together.
     pub(super) groups: Vec<Range<usize>>,
     pub(super) inputs: usize,
@@ -116,7 +116,7 @@ impl SpectralWeights {
         let coefficients_by_bin: Vec<_> =
             (0..bins).map(|bin| tap_coefficients(bin, bins)).collect();
         let groups = output_groups(outputs);
-        let mut packed = Buffer::zeroed(filters * bins * products + MAX_LANES);
+        let mut packed = AlignedBuffer::zeroed(filters * bins * products + MAX_LANES);
         let mut by_tap = Vec::new();
         let mut combined = Vec::new();
         for group in &groups {
@@ -138,7 +138,7 @@ impl SpectralWeights {
                 for (coefficients, destination) in
                     by_product[PRODUCTS - products..].iter().zip(destinations)
                 {
-                    Isa::best().run(CombineTaps {
+                    InstructionSet::best().run(CombineTaps {
                         by_tap: &by_tap,
                         coefficients,
                         out: &mut combined,
@@ -153,7 +153,7 @@ impl SpectralWeights {
     /// Writes exactly `columns` samples of every output channel.
     pub fn convolve(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
@@ -170,7 +170,7 @@ impl SpectralWeights {
     /// Transforms, multiplies and transforms back, one chunk of columns at a time.
     fn convolve_blocks<const QUADS: usize>(
         &self,
-        isa: Isa,
+        isa: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,

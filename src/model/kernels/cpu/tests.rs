@@ -11,19 +11,19 @@ use super::activation::{ChannelAffine, activate};
 use super::direct::DirectWeights;
 use super::fourier::BlockFft;
 use super::spectral::{SpectralWeights, TAPS};
-use super::{ChannelRows, Isa, MAX_LANES, stride_for};
-use crate::kernels::Operators;
+use super::{ChannelRows, InstructionSet, MAX_LANES, stride_for};
+use crate::kernels::TrainingOperators;
 use crate::kernels::graph::Activation;
-use crate::networks::parameters::values;
-use crate::networks::tests::{scattered, small_network};
+use crate::networks::parameters::tensor_values;
+use crate::networks::tests::{pseudo_random, small_network};
 use crate::networks::usleep::USleep;
 
 const FILTERS: [usize; 6] = [3, 7, 9, 17, 6, 14];
 
 /// Returns the cross-entropy against stage 0 in the first window, stage 1 in the second, and so on.
-fn loss(network: &USleep, batch: usize, length: usize, operators: Operators) -> Tensor<1> {
+fn loss(network: &USleep, batch: usize, length: usize, operators: TrainingOperators) -> Tensor<1> {
     let device = Device::flex().autodiff();
-    let signals = TensorData::new(scattered(batch * 2 * length, 99), [batch, 2, length]);
+    let signals = TensorData::new(pseudo_random(batch * 2 * length, 99), [batch, 2, length]);
     let one_hot = (0..batch * STAGES).map(|index| f32::from(index % STAGES == index / STAGES));
     let targets = TensorData::new(one_hot.collect(), [batch, STAGES, 1]);
     let scores = network.dense_scores(Tensor::from_data(signals, &device), operators);
@@ -39,7 +39,7 @@ struct GradientCollector {
 
 impl ModuleVisitor for GradientCollector {
     fn visit_float<const D: usize>(&mut self, parameter: &Param<Tensor<D>>) {
-        self.collected.extend(self.gradients.get::<D>(parameter.id).map(values));
+        self.collected.extend(self.gradients.get::<D>(parameter.id).map(tensor_values));
     }
 }
 
@@ -48,7 +48,7 @@ fn gradients_and_statistics(
     taps: usize,
     batch: usize,
     length: usize,
-    operators: Operators,
+    operators: TrainingOperators,
 ) -> Vec<Vec<f32>> {
     let network = small_network(&FILTERS, 2, taps, &Device::flex().autodiff());
     let loss = loss(&network, batch, length, operators);
@@ -56,8 +56,8 @@ fn gradients_and_statistics(
     let mut collector = GradientCollector { gradients, collected: Vec::new() };
     network.visit(&mut collector);
     let norm = &network.encoder[0].norm;
-    collector.collected.push(values(norm.running_mean.value_sync()));
-    collector.collected.push(values(norm.running_var.value_sync()));
+    collector.collected.push(tensor_values(norm.running_mean.value_sync()));
+    collector.collected.push(tensor_values(norm.running_var.value_sync()));
     collector.collected
 }
 
@@ -67,12 +67,12 @@ fn assert_spectral_equals_direct(outputs: usize, source_channels: [usize; 2], co
     let [first_channels, second_channels] = source_channels;
     let inputs = first_channels + second_channels;
     let stride = stride_for(columns + TAPS);
-    let weights = scattered(outputs * inputs * TAPS, 1);
+    let weights = pseudo_random(outputs * inputs * TAPS, 1);
     let filter = |output: usize, input: usize| {
         let taps = &weights[(output * inputs + input) * TAPS..][..TAPS];
         taps.iter().map(|weight| weight / (inputs as f32).sqrt())
     };
-    let mut samples = scattered(inputs * stride, 2);
+    let mut samples = pseudo_random(inputs * stride, 2);
     // These would spoil the result if a kernel used samples beyond those that it needs.
     for row in samples.chunks_mut(stride) {
         row[columns + TAPS - 1..].fill(f32::NAN);
@@ -83,7 +83,7 @@ fn assert_spectral_equals_direct(outputs: usize, source_channels: [usize; 2], co
     ];
     let direct = DirectWeights::pack(outputs, inputs, TAPS, filter);
     let spectral = SpectralWeights::pack(outputs, inputs, filter);
-    for isa in Isa::available() {
+    for isa in InstructionSet::available() {
         let mut expected = vec![UNTOUCHED; outputs * stride];
         direct.convolve(isa, &sources, &mut expected, stride, columns);
         for row in expected.chunks_mut(stride) {
@@ -117,7 +117,7 @@ fn the_inverse_transform_restores_the_samples_with_sixteen_lanes() {
     type WideFft = BlockFft<pulp::Scalar512b, 8>;
     const BLOCK_SAMPLES: f32 = 32.0;
     let mut fft = WideFft::new(pulp::Scalar512b, 1);
-    let samples = scattered(WideFft::WIDTH + TAPS - 1, 3);
+    let samples = pseudo_random(WideFft::WIDTH + TAPS - 1, 3);
     let mut bins = bytemuck::zeroed_vec(16);
     let mut restored = vec![0.0; WideFft::WIDTH];
     fft.forward(samples.as_chunks().0, &mut bins);
@@ -135,7 +135,7 @@ fn activations_follow_their_formulas_at_any_size_and_keep_nan() {
     inputs.resize(inputs.len().next_multiple_of(MAX_LANES), 0.0);
     let elu: fn(f32) -> f32 = |input| if input > 0.0 { input } else { input.exp_m1() };
     for (activation, formula) in [(Activation::Elu, elu), (Activation::Tanh, f32::tanh)] {
-        for isa in Isa::available() {
+        for isa in InstructionSet::available() {
             let mut outputs = inputs.clone();
             activate(
                 isa,
@@ -159,13 +159,13 @@ fn activations_follow_their_formulas_at_any_size_and_keep_nan() {
 fn fused_gradients_equal_burns_with_every_kernel() {
     // Long windows are cut into strips, and short ones are put side by side.
     for (taps, batch, length) in [(9, 3, 2336), (4, 5, 96)] {
-        let expected = gradients_and_statistics(taps, batch, length, Operators::Stock);
+        let expected = gradients_and_statistics(taps, batch, length, TrainingOperators::Burn);
         // Each block has four parameters, three more layers have two, and two statistics follow.
         let blocks = 3 * FILTERS.len() - 2;
         assert_eq!(expected.len(), blocks * 4 + 3 * 2 + 2);
-        for isa in Isa::available() {
+        for isa in InstructionSet::available() {
             let fused =
-                gradients_and_statistics(taps, batch, length, Operators::FusedTraining(isa));
+                gradients_and_statistics(taps, batch, length, TrainingOperators::Fused(isa));
             assert_eq!(fused.len(), expected.len());
             for (index, (fused, expected)) in fused.iter().zip(&expected).enumerate() {
                 let largest = expected.iter().map(|value| value.abs()).fold(0.0, f32::max);
@@ -186,12 +186,12 @@ fn burns_optimiser_takes_the_same_steps_through_the_fused_kernels() {
             let loss = loss(&network, 4, 256, operators);
             let gradients = GradientsParams::from_grads(loss.backward(), &network);
             network = optimizer.step(1e-3, network, gradients);
-            losses.extend(values(loss));
+            losses.extend(tensor_values(loss));
         }
         losses
     };
-    let fused_losses = train(Operators::FusedTraining(Isa::best()));
-    let burn_losses = train(Operators::Stock);
+    let fused_losses = train(TrainingOperators::Fused(InstructionSet::best()));
+    let burn_losses = train(TrainingOperators::Burn);
     assert!(fused_losses.is_sorted_by(|earlier, later| later < earlier), "{fused_losses:?}");
     assert_close(&fused_losses, &burn_losses, 1e-3 * burn_losses[0], "losses");
 }

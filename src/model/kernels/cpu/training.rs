@@ -12,7 +12,7 @@ use super::convolve::{ConvShape, PackedWeights};
 use super::correlate::correlate;
 use super::pointwise::{self, SumAndDot, sum_and_dot};
 use super::strips::{self, BatchStrip, StripPiece, StripRows};
-use super::{ChannelRows, Isa, MAX_LANES, ScratchBuffer, stride_for};
+use super::{ChannelRows, InstructionSet, MAX_LANES, ScratchBuffer, stride_for};
 use crate::kernels::graph::{Activation, conv_input_range, overlap_indices};
 use crate::networks::usleep::Wiring;
 
@@ -22,7 +22,7 @@ const SUM_CHUNK: usize = 4096;
 /// The sizes and settings of one block's work on one batch.
 #[derive(Clone, Debug)]
 pub struct BlockPlan {
-    pub isa: Isa,
+    pub isa: InstructionSet,
     pub wiring: Wiring,
     pub activation: Activation,
     /// The number of windows.

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use burn::tensor::Device;
 use burn::tensor::wgpu::{WgpuBackend, WgpuSetup, wgpu};
 
-use super::{first_line, guarded};
+use super::{catch_driver_panic, first_line};
 use crate::graphics;
 
 /// On Linux, a machine with a GPU has one of these.
@@ -23,7 +23,7 @@ impl Gpu {
     /// Returns the best adapter, which is opened once for the whole program.
     pub fn shared() -> Result<Self, String> {
         static GPU: OnceLock<Result<Gpu, String>> = OnceLock::new();
-        GPU.get_or_init(|| guarded(Self::open)).clone()
+        GPU.get_or_init(|| catch_driver_panic(Self::open)).clone()
     }
 
     fn open() -> Result<Self, String> {
@@ -43,8 +43,7 @@ impl Gpu {
 
     /// Opens a second device on the shared adapter, which a test may destroy.
     #[cfg(any(test, feature = "test-support"))]
-    // RENAME: disposable
-    pub fn spare() -> Self {
+    pub fn disposable() -> Self {
         let WgpuSetup { instance, adapter: shared_adapter, backend, device: shared_device, .. } =
             Self::shared().unwrap().setup;
         let adapters = cubecl::future::block_on(instance.enumerate_adapters(backend.into()));

@@ -9,7 +9,7 @@ use cubecl::client::Client;
 use cubecl::server::{Handle, KernelArguments};
 
 use super::shader::{EntryPoint, LayerArguments, ShaderVariant, SourceRows, pack_weights};
-use super::{Gpu, first_line, guarded};
+use super::{Gpu, catch_driver_panic, first_line};
 use crate::kernels::graph::{LayerGraph, NightSpan, Tile, range_len};
 use crate::networks::EPOCH_SAMPLES;
 use crate::networks::usleep::Wiring;
@@ -60,7 +60,7 @@ impl GpuEngine {
             weight_starts.push(weights.len() / FLOATS_PER_VECTOR);
             pack_weights(&layer.conv, &mut weights);
         }
-        guarded(|| {
+        catch_driver_panic(|| {
             let client = device.client();
             let bytes = bytemuck::cast_slice(&weights);
             Ok(Self {
@@ -84,7 +84,7 @@ impl GpuEngine {
 
     /// Returns the tile's pooled dense scores, as `[channel][bin]`.
     pub fn run(&self, graph: &LayerGraph, tile: &Tile) -> Result<Vec<f32>, String> {
-        let scores = guarded(|| self.run_layers(graph, tile))?;
+        let scores = catch_driver_panic(|| self.run_layers(graph, tile))?;
         // A launch that fails without an error leaves the buffer's initial NaN, or zeros.
         let is_valid = scores.iter().all(|score| score.is_finite())
             && scores.iter().any(|&score| score != 0.0);

@@ -12,8 +12,7 @@ pub use self::engine::GpuEngine;
 
 /// Runs `work` and turns a panic into an error, because drivers and the runtime report some
 /// failures by panicking.
-// RENAME: catch_driver_panic
-pub fn guarded<T>(work: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+pub fn catch_driver_panic<T>(work: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let formatted = panic.downcast_ref::<String>().map(String::as_str);
         let literal = panic.downcast_ref::<&str>().copied();

@@ -10,7 +10,7 @@ use hypnolens_core::files;
 use super::{
     MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, WeightArray, damaged, torch,
 };
-use crate::networks::{Card, Design, robust};
+use crate::networks::{ModelCard, NetworkDesign, robust};
 
 const STATE_FILE: &str = "state.torch";
 
@@ -19,7 +19,7 @@ pub fn is_archive(path: &Path) -> bool {
     files::first_bytes(path, 262).is_ok_and(|start| start.get(257..) == Some(b"ustar"))
 }
 
-pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
+pub fn read(path: &Path, card: ModelCard) -> Result<ModelContents, ModelProblem> {
     // The reader of state dicts needs a file of its own.
     let mut state = tempfile::NamedTempFile::new()?;
     let mut archive = tar::Archive::new(File::open(path)?);
@@ -41,7 +41,10 @@ pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
             None => arrays.extend([(name, array)]),
         }
     }
-    let variant = NetworkVariant::Other(Design::RobustSleepNet(robust::Design { members: 1 }));
+    let variant =
+        NetworkVariant::Other(NetworkDesign::RobustSleepNet(robust::RobustSleepNetDesign {
+            members: 1,
+        }));
     Ok(ModelContents { arrays, variant, card })
 }
 

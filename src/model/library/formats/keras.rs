@@ -9,9 +9,9 @@ use super::{
     MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, Padding, USleepSettings,
     WeightArray, damaged,
 };
-use crate::networks::{Card, Design, utime};
+use crate::networks::{ModelCard, NetworkDesign, utime};
 
-pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
+pub fn read(path: &Path, card: ModelCard) -> Result<ModelContents, ModelProblem> {
     let file = File::open(path).map_err(damaged)?;
     // A whole model has its weights in a group; a file of weights has them at the top.
     let layers = file.group("model_weights").unwrap_or_else(|_| file.root());
@@ -44,7 +44,7 @@ fn utime_contents(
     file: &File,
     arrays: BTreeMap<String, WeightArray>,
     depth: usize,
-    mut card: Card,
+    mut card: ModelCard,
 ) -> Result<ModelContents, ModelProblem> {
     let renamed = |(name, array): (String, WeightArray)| {
         (name.replace(".mean", ".running_mean").replace(".variance", ".running_var"), array)
@@ -67,18 +67,21 @@ fn utime_contents(
         }
         None => card.origin += ", which does not state its activation",
     }
-    Ok(ModelContents { arrays, variant: NetworkVariant::Other(Design::UTime(design)), card })
+    Ok(ModelContents { arrays, variant: NetworkVariant::Other(NetworkDesign::UTime(design)), card })
 }
 
 /// Works out a U-Time's design from its arrays. What they do not show gets the default of the
 /// version of `utime` that has these layers.
-fn utime_design(arrays: &BTreeMap<String, WeightArray>, depth: usize) -> Option<utime::Design> {
+fn utime_design(
+    arrays: &BTreeMap<String, WeightArray>,
+    depth: usize,
+) -> Option<utime::UTimeDesign> {
     let shape = |layer: String| {
         <[usize; 3]>::try_from(arrays.get(&format!("{layer}.weight"))?.shape.as_slice()).ok()
     };
     let [_, inputs, taps] = shape("encoder.0.0.conv".into())?;
     let has_hidden = arrays.contains_key("hidden.weight");
-    Some(utime::Design {
+    Some(utime::UTimeDesign {
         inputs,
         filters: (0..=depth)
             .map(|level| Some(shape(format!("encoder.{level}.0.conv"))?[0]))

@@ -14,12 +14,14 @@ use burn::module::{Param, RunningState};
 use burn::nn::conv::Conv1d;
 use burn::tensor::{Device, Tensor, TensorData};
 use hypnolens_core::files;
-use hypnolens_core::memory::Buffer;
+use hypnolens_core::memory::AlignedBuffer;
 
-use crate::networks::layers::Block;
+use crate::networks::layers::ConvBlock;
 use crate::networks::robust::RobustSleepNet;
-use crate::networks::usleep::{Architecture, Padding, USleep};
-use crate::networks::{Card, Definition, Design, Model, Network, Task, parameters};
+use crate::networks::usleep::{Padding, USleep, USleepDesign};
+use crate::networks::{
+    Model, ModelCard, ModelTask, Network, NetworkDefinition, NetworkDesign, parameters,
+};
 
 /// Extensions that model files commonly have. Files are recognised by their content.
 pub const EXTENSIONS: [&str; 7] =
@@ -89,14 +91,14 @@ struct WeightArray {
 struct ModelContents {
     arrays: BTreeMap<String, WeightArray>,
     variant: NetworkVariant,
-    card: Card,
+    card: ModelCard,
 }
 
 /// The kind of network that a file holds.
 enum NetworkVariant {
     /// A U-Sleep, whose sizes are read from the shapes of its arrays.
     USleep(USleepSettings),
-    Other(Design),
+    Other(NetworkDesign),
 }
 
 /// The settings of a U-Sleep that its weights do not show.
@@ -115,24 +117,25 @@ impl Model {
             return read(path).and_then(ModelContents::build).map_err(failed);
         }
         let members = robust_files_in(path).map_err(|cause| failed(cause.into()))?;
-        let card = Card {
+        let card = ModelCard {
             name: files::name_of(path),
             origin: format!("{} RobustSleepNet files in {}", members.len(), files::name_of(path)),
-            ..Card::default()
+            ..ModelCard::default()
         };
         let members = members.iter().map(|path| Self::load(path)).collect::<Result<Vec<_>, _>>()?;
         Self::combine(members, card).map_err(failed)
     }
 
     /// Makes one model with this card, from a single model or from several RobustSleepNets.
-    pub(super) fn combine(mut models: Vec<Self>, card: Card) -> Result<Self, ModelProblem> {
+    pub(super) fn combine(mut models: Vec<Self>, card: ModelCard) -> Result<Self, ModelProblem> {
         if models.len() == 1 {
             return Ok(Self { card, ..models.remove(0) });
         }
-        let networks: Option<Vec<_>> = models.iter().map(|model| model.network.robust()).collect();
+        let networks: Option<Vec<_>> =
+            models.iter().map(|model| model.network.as_robust_sleep_net()).collect();
         let members = networks.into_iter().flatten().flat_map(|network| network.members.clone());
         let network = Network::RobustSleepNet(RobustSleepNet { members: members.collect() });
-        if !network.design().is_sound() {
+        if !network.design().has_valid_sizes() {
             return Err(ModelProblem::NotRobustFiles);
         }
         Ok(Self { card, network })
@@ -147,7 +150,7 @@ impl Model {
 
     /// Saves in our own format.
     pub fn save(&self, path: &Path) -> Result<(), ModelError> {
-        files::write_whole(path, |out| native::write(self, out))
+        files::write_atomically(path, |out| native::write(self, out))
             .map_err(|cause| ModelError::Save { path: path.to_owned(), cause })
     }
 }
@@ -169,8 +172,8 @@ fn check_size(path: &Path) -> Result<usize, ModelProblem> {
     if bytes > MAX_FILE_BYTES { Err(ModelProblem::TooLarge) } else { Ok(bytes as usize) }
 }
 
-pub(super) fn read_bytes(path: &Path) -> Result<Buffer<u8>, ModelProblem> {
-    let mut bytes = Buffer::try_zeroed(check_size(path)?)?;
+pub(super) fn read_bytes(path: &Path) -> Result<AlignedBuffer<u8>, ModelProblem> {
+    let mut bytes = AlignedBuffer::try_zeroed(check_size(path)?)?;
     File::open(path)?.read_exact(&mut bytes)?;
     Ok(bytes)
 }
@@ -178,10 +181,10 @@ pub(super) fn read_bytes(path: &Path) -> Result<Buffer<u8>, ModelProblem> {
 /// Recognises the format by the first bytes, and reads the file.
 fn read(path: &Path) -> Result<ModelContents, ModelProblem> {
     check_size(path)?;
-    let card = |format: &str| Card {
+    let card = |format: &str| ModelCard {
         name: files::stem_of(path),
         origin: format!("{format} file {}", files::name_of(path)),
-        ..Card::default()
+        ..ModelCard::default()
     };
     match files::first_bytes(path, 9)?.as_slice() {
         _ if dreem::is_archive(path) => dreem::read(path, card("RobustSleepNet")),
@@ -207,7 +210,7 @@ impl ModelContents {
         let interface = network.design().interface();
         let named_channels = self.card.channels.len();
         let has_fixed_channels =
-            named_channels > 0 || interface.inputs > 2 || interface.task == Task::Arousals;
+            named_channels > 0 || interface.inputs > 2 || interface.task == ModelTask::Arousals;
         if has_fixed_channels && named_channels != interface.inputs {
             return Err(ModelProblem::Unsupported(format!(
                 "it takes {} channels, not an EEG and perhaps an EOG, and does not name them",
@@ -217,18 +220,18 @@ impl ModelContents {
         Ok(Model { card: self.card, network })
     }
 
-    fn build_from_design(&mut self, design: &Design) -> Result<Network, ModelProblem> {
-        if !design.is_sound() {
+    fn build_from_design(&mut self, design: &NetworkDesign) -> Result<Network, ModelProblem> {
+        if !design.has_valid_sizes() {
             return Err(ModelProblem::Unsupported("its sizes are out of range".into()));
         }
         let mut first_problem = None;
-        let network = parameters::fill(design, &Device::flex(), |name, shape| {
-            match self.take_values(name, shape) {
-                Ok(values) => Some(values),
-                Err(problem) => {
-                    first_problem.get_or_insert(problem);
-                    None
-                }
+        let network = parameters::build_by_name(design, &Device::flex(), |name, shape| match self
+            .take_values(name, shape)
+        {
+            Ok(values) => Some(values),
+            Err(problem) => {
+                first_problem.get_or_insert(problem);
+                None
             }
         });
         first_problem.map_or(Ok(network), Err)
@@ -252,7 +255,7 @@ impl ModelContents {
     }
 
     /// Works out a U-Sleep's sizes from the shapes of its arrays.
-    fn infer_architecture(&self, settings: USleepSettings) -> Result<Architecture, ModelProblem> {
+    fn infer_architecture(&self, settings: USleepSettings) -> Result<USleepDesign, ModelProblem> {
         let USleepSettings { norm_epsilon, classifier_elu, padding } = settings;
         let kernel = |name: &str| {
             self.arrays
@@ -279,7 +282,7 @@ impl ModelContents {
             return Err(damaged("a layer is empty, or the norm's epsilon is not positive"));
         }
         let filters = encoder.iter().map(|[outputs, ..]| *outputs).collect();
-        Ok(Architecture {
+        Ok(USleepDesign {
             inputs,
             filters,
             taps,
@@ -334,7 +337,7 @@ impl ModelContents {
 }
 
 /// A U-Sleep's blocks, each with the name under which it is stored.
-fn named_blocks(network: &mut USleep) -> Vec<(String, &mut Block)> {
+fn named_blocks(network: &mut USleep) -> Vec<(String, &mut ConvBlock)> {
     let encoder = network
         .encoder
         .iter_mut()

@@ -14,9 +14,9 @@ use super::{
     WeightArray, damaged, decode_floats, named_blocks, named_head,
 };
 use crate::library::published;
-use crate::networks::parameters::{self, values};
+use crate::networks::parameters::{self, tensor_values};
 use crate::networks::usleep::USleep;
-use crate::networks::{Card, Model, Network};
+use crate::networks::{Model, ModelCard, Network};
 
 const METADATA_KEY: &str = "hypnolens";
 const FORMAT_VERSION: u64 = 2;
@@ -33,7 +33,7 @@ pub fn read(bytes: &[u8]) -> Result<ModelContents, ModelProblem> {
     {
         return Err(ModelProblem::Newer(version));
     }
-    let card: Card = serde_json::from_value(description["card"].clone()).map_err(damaged)?;
+    let card: ModelCard = serde_json::from_value(description["card"].clone()).map_err(damaged)?;
     let variant = match description["architecture"].as_str() {
         Some(USLEEP_ARCHITECTURE) => {
             let stated =
@@ -68,7 +68,7 @@ pub fn read(bytes: &[u8]) -> Result<ModelContents, ModelProblem> {
 }
 
 /// Format 1 does not state the padding, but its card shows whether the weights came from Keras.
-fn padding_in_format_1(card: &Card) -> Padding {
+fn padding_in_format_1(card: &ModelCard) -> Padding {
     let is_keras = card.origin.starts_with(&format!("{KERAS_ORIGIN} file "))
         || card.origin == published::SLEEPYLAND_ORIGIN;
     if is_keras { Padding::Start } else { Padding::End }
@@ -85,7 +85,7 @@ pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
         }
         other => {
             let mut tensors = Vec::new();
-            parameters::visit(other, |name, shape, values| {
+            parameters::for_each_parameter(other, |name, shape, values| {
                 tensors.push(StoredTensor::new(name, shape, values))
             });
             (json!(other.design()), tensors)
@@ -115,7 +115,7 @@ impl StoredTensor {
     }
 
     fn from_layer<const D: usize>(layer: &str, part: &str, tensor: Tensor<D>) -> Self {
-        Self::new(format!("{layer}.{part}"), tensor.dims().to_vec(), values(tensor))
+        Self::new(format!("{layer}.{part}"), tensor.dims().to_vec(), tensor_values(tensor))
     }
 }
 

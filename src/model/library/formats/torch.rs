@@ -10,7 +10,7 @@ use super::{
     MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, Padding, USleepSettings,
     WeightArray, damaged, decode_floats,
 };
-use crate::networks::Card;
+use crate::networks::ModelCard;
 
 /// How one implementation names its layers.
 struct NamingScheme {
@@ -39,7 +39,7 @@ const SCHEMES: [NamingScheme; 2] = [
 /// Ends our name for a block's norm, whose tensors have other names than its convolution's.
 const NORM_SUFFIX: &str = ".norm";
 
-pub fn read(path: &Path, card: Card) -> Result<ModelContents, ModelProblem> {
+pub fn read(path: &Path, card: ModelCard) -> Result<ModelContents, ModelProblem> {
     let tensors = read_tensors(path)?;
     // Training frameworks put the network under a prefix, with other state beside it.
     let prefix_in = |scheme: &'static NamingScheme| {

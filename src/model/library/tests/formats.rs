@@ -1,19 +1,19 @@
 //! Our own format in each of its versions, and files that are refused.
 
 use super::*;
-use crate::networks::Card;
-use crate::networks::tests::{padded, small_model};
+use crate::networks::ModelCard;
+use crate::networks::tests::{small_model, with_padding};
 use crate::networks::usleep::Padding;
 
 fn padding_of(model: &Model) -> Padding {
-    model.network.usleep().unwrap().padding
+    model.network.as_usleep().unwrap().padding
 }
 
 #[test]
 fn a_saved_model_loads_with_its_card_and_its_output() {
-    let (folder, recording) = Edf::night(2).open();
+    let (folder, recording) = TestEdf::night(2).open();
     let mut model = Model {
-        card: Card { name: "net".into(), origin: "a test".into(), ..Card::default() },
+        card: ModelCard { name: "net".into(), origin: "a test".into(), ..ModelCard::default() },
         ..small_model(2, 9)
     };
     let Network::USleep(network) = &mut model.network else { panic!() };
@@ -27,7 +27,7 @@ fn a_saved_model_loads_with_its_card_and_its_output() {
 
 #[test]
 fn a_model_of_format_1_opens_and_gives_what_it_gave() {
-    let (_folder, recording) = Edf::night(2).open();
+    let (_folder, recording) = TestEdf::night(2).open();
     let model = Model::load(&frozen("format-1.safetensors")).unwrap();
     assert_eq!(model.card.name, "untrained-sample");
     let expected =
@@ -42,12 +42,12 @@ fn a_model_of_format_1_opens_and_gives_what_it_gave() {
 
 #[test]
 fn a_model_of_format_2_opens_with_its_padding() {
-    let (_folder, recording) = Edf::night(3).open();
+    let (_folder, recording) = TestEdf::night(3).open();
     let [first, second] = ["format-1.safetensors", "format-2.safetensors"]
         .map(|name| Model::load(&frozen(name)).unwrap());
     assert_eq!([&first, &second].map(padding_of), [Padding::End, Padding::Start]);
     // It has the same weights.
-    let first = padded(first, Padding::Start);
+    let first = with_padding(first, Padding::Start);
     assert_eq!(stage_on_cpu(&second, &recording).rows, stage_on_cpu(&first, &recording).rows);
 }
 

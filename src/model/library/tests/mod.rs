@@ -7,12 +7,14 @@ mod robust;
 
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Agreement, Label, Probabilities, Stage};
-use hypnolens_core::test_support::{Edf, Signal, assert_close, frozen, read_npy, real_data};
+use hypnolens_core::test_support::{
+    TestEdf, TestSignal, assert_close, frozen, read_npy, real_data,
+};
 
 use crate::kernels::engine::DeviceChoice;
 use crate::networks::{Model, Network};
-use crate::staging::tests::{all_voters, prepared, stage_on_cpu};
-use crate::staging::{ChannelSelection, Rate, Stager};
+use crate::staging::tests::{all_channels, prepared_signals, stage_on_cpu};
+use crate::staging::{ChannelSelection, OutputRate, Stager};
 
 /// A real night, and its technologist's stages.
 fn scored_night() -> (Recording, Vec<Label>) {

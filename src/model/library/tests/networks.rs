@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 
 use super::*;
-use crate::networks::{Interface, Task};
-use crate::staging::burn_runner::Stock;
+use crate::networks::{ModelTask, NetworkInterface};
+use crate::staging::burn_runner::BurnRunner;
 use crate::staging::prepare::prepare;
-use crate::staging::tests::Outcome;
-use crate::staging::{Detection, StageError};
+use crate::staging::tests::StagingLog;
+use crate::staging::{ArousalDetection, StageError};
 
 fn load(name: &str) -> Model {
     Model::load(&frozen(&format!("networks/{name}"))).unwrap()
@@ -26,7 +26,7 @@ fn each_gives_the_output_of_utime_or_pytorch_on_the_cpu_and_on_wgpu_also_after_s
     ] {
         load(name).save(&folder.path().join("copy")).unwrap();
         let model = Model::load(&folder.path().join("copy")).unwrap();
-        let Interface { inputs, input, .. } = model.interface();
+        let NetworkInterface { inputs, input, .. } = model.interface();
         let wave = |channel: usize| {
             Vec::from_iter((0..samples).map(|at| {
                 ((at * (at + channel) / 50 % 211) as f32 - 105.0) / 60.0
@@ -36,8 +36,8 @@ fn each_gives_the_output_of_utime_or_pytorch_on_the_cpu_and_on_wgpu_also_after_s
         let signals: Vec<_> = (0..inputs).map(wave).collect();
         let expected = read_npy(&frozen(&format!("networks/{name}")).with_extension("npy"));
         for device in [DeviceChoice::Cpu, DeviceChoice::Gpu] {
-            let (stock, notice) = Stock::choose(&model.network, device);
-            let (rate, rows) = (Rate::of(per_row, input.sample_rate), 0..samples / per_row);
+            let (stock, notice) = BurnRunner::on_device(&model.network, device);
+            let (rate, rows) = (OutputRate::new(per_row, input.sample_rate), 0..samples / per_row);
             let found = stock
                 .run(
                     &Vec::from_iter(signals.iter().map(Vec::as_slice)),
@@ -47,26 +47,26 @@ fn each_gives_the_output_of_utime_or_pytorch_on_the_cpu_and_on_wgpu_also_after_s
                 )
                 .unwrap();
             assert_eq!(notice, None);
-            assert_close(&found[0], &expected, 1e-3, &format!("{name} on {}", stock.name));
+            assert_close(&found[0], &expected, 1e-3, &format!("{name} on {}", stock.device_name));
         }
     }
 }
 
 #[test]
 fn tiles_give_what_the_whole_night_gives() {
-    let (_folder, recording) = Edf::night(40).open();
+    let (_folder, recording) = TestEdf::night(40).open();
     for name in ["u-time.h5", "cnn-gru.safetensors"] {
         let model = load(name);
         let [whole, tiled] = [40, 7].map(|epochs| {
-            let (mut outcome, rates) = (Outcome::default(), model.usual_rates());
+            let (mut outcome, rates) = (StagingLog::default(), model.usual_rates());
             let mut stager = Stager::new(&model, DeviceChoice::Cpu);
             stager
                 .stage_in_tiles(
                     epochs * 3000,
                     &recording,
-                    &all_voters(&recording),
+                    &all_channels(&recording),
                     &rates,
-                    |event| outcome.take(event),
+                    |event| outcome.record(event),
                 )
                 .unwrap();
             assert_eq!(outcome.rows[0].len(), (1200.0 * rates[0].hertz()).round() as usize);
@@ -74,12 +74,13 @@ fn tiles_give_what_the_whole_night_gives() {
         });
         assert_close(tiled.as_flattened(), whole.as_flattened(), 1e-4, name);
     }
-    let (model, signal) = (load("arousal.safetensors"), prepared(&recording, &[0]).remove(0));
+    let (model, signal) =
+        (load("arousal.safetensors"), prepared_signals(&recording, &[0]).remove(0));
     let (stock, signals) =
-        (Stock::choose(&model.network, DeviceChoice::Cpu).0, [signal.as_slice(); 2]);
+        (BurnRunner::on_device(&model.network, DeviceChoice::Cpu).0, [signal.as_slice(); 2]);
     let [whole, part] = [0..150_000, 70_000..72_000].map(|samples| {
         stock
-            .run(&signals, &samples, &[Detection::RATE], std::slice::from_ref(&(3500..3600)))
+            .run(&signals, &samples, &[ArousalDetection::RATE], std::slice::from_ref(&(3500..3600)))
             .unwrap()
             .remove(0)
     });
@@ -89,12 +90,12 @@ fn tiles_give_what_the_whole_night_gives() {
 #[test]
 fn cnn_gru_gives_an_epoch_the_same_whatever_follows_it() {
     let [calm, wild] = [1.0, 30.0].map(|later| {
-        let noise = Signal::noise("", 100, 1).values;
-        let signal = Signal::new("C3", 100, move |sample| {
+        let noise = TestSignal::noise("", 100, 1).values;
+        let signal = TestSignal::new("C3", 100, move |sample| {
             noise(sample) * if sample < 9000 { 1.0 } else { later }
                 + later * f32::from(sample >= 9000)
         });
-        stage_on_cpu(&load("cnn-gru.safetensors"), &Edf::new(240, vec![signal]).open().1)
+        stage_on_cpu(&load("cnn-gru.safetensors"), &TestEdf::new(240, vec![signal]).open().1)
             .rows
             .remove(0)
     });
@@ -105,8 +106,12 @@ fn cnn_gru_gives_an_epoch_the_same_whatever_follows_it() {
 #[test]
 fn u_time_gets_zeros_for_an_epoch_with_a_wild_value() {
     let spiked =
-        Signal::new("C3", 100, |sample| if sample == 4000 { 900.0 } else { (sample % 21) as f32 });
-    let (_folder, recording) = Edf::new(90, vec![spiked]).open();
+        TestSignal::new(
+            "C3",
+            100,
+            |sample| if sample == 4000 { 900.0 } else { (sample % 21) as f32 },
+        );
+    let (_folder, recording) = TestEdf::new(90, vec![spiked]).open();
     let (signal, _) =
         prepare(&recording, &recording.channels[0], load("u-time.h5").interface().input, true)
             .unwrap();
@@ -120,20 +125,24 @@ fn u_time_gets_zeros_for_an_epoch_with_a_wild_value() {
 fn a_rate_or_a_task_that_a_network_has_not_is_refused() {
     assert!(
         load("cnn-gru.safetensors")
-            .rate(Rate::every(128))
+            .supported_rate(OutputRate::every(128))
             .unwrap_err()
             .to_string()
             .contains("1/30 Hz at most")
     );
     assert!(
-        load("u-time.h5").rate(Rate::every(1)).unwrap_err().to_string().contains("100 Hz at most")
+        load("u-time.h5")
+            .supported_rate(OutputRate::every(1))
+            .unwrap_err()
+            .to_string()
+            .contains("100 Hz at most")
     );
-    let (_folder, recording) = Edf::night(1).open();
+    let (_folder, recording) = TestEdf::night(1).open();
     let staged = Stager::new(&load("arousal.safetensors"), DeviceChoice::Cpu).stage(
         &recording,
-        &all_voters(&recording),
+        &all_channels(&recording),
         &[],
         |_| ControlFlow::Continue(()),
     );
-    assert!(matches!(staged, Err(StageError::OtherTask(Task::Arousals))));
+    assert!(matches!(staged, Err(StageError::WrongTask(ModelTask::Arousals))));
 }

@@ -5,19 +5,19 @@ use std::f64::consts::TAU;
 use hypnolens_core::time::Time;
 
 use super::*;
-use crate::library::Weights;
-use crate::staging::tests::{UNTILED, stage, unstaged};
+use crate::library::ModelSource;
+use crate::staging::tests::{UNTILED, stage, unstaged_ranges};
 
 /// The epochs that are dead, and the signals.
-type Altered = (std::ops::Range<usize>, Vec<Signal>);
+type Altered = (std::ops::Range<usize>, Vec<TestSignal>);
 
 /// A real night, with a median of 0 and the size of a usual EEG, under each fault.
 fn altered_nights(recording: &Recording) -> Vec<(&'static str, Altered)> {
-    let samples: std::rc::Rc<[f32]> = prepared(recording, &[0]).remove(0).into();
+    let samples: std::rc::Rc<[f32]> = prepared_signals(recording, &[0]).remove(0).into();
     let (epochs, seconds) = (recording.epochs(), recording.span().seconds());
     let eeg = |label: &str| {
         let samples = samples.clone();
-        Signal::new(label, 128, move |sample| 28.0 * samples.get(sample).unwrap_or(&0.0))
+        TestSignal::new(label, 128, move |sample| 28.0 * samples.get(sample).unwrap_or(&0.0))
     };
     let hum = |hertz: f64| {
         eeg("C3").altered(0..epochs, move |second, value| {
@@ -49,7 +49,8 @@ fn a_real_night_that_dies_early_is_staged_as_if_it_had_ended_there() {
     let model = Model::load(&data.join("weights/Depth10_CF05.ckpt")).unwrap();
     let [died, ended] = [night.epochs(), 462].map(|epochs| {
         let eeg = altered_nights(&night).remove(0).1.1.remove(0).altered(462..epochs, |_, _| 0.0);
-        let rows = stage_on_cpu(&model, &Edf::new(30 * epochs, vec![eeg]).open().1).rows.remove(0);
+        let rows =
+            stage_on_cpu(&model, &TestEdf::new(30 * epochs, vec![eeg]).open().1).rows.remove(0);
         // The last minutes see the end differently.
         Vec::from_iter(rows[..450].iter().map(Stage::most_likely))
     });
@@ -61,13 +62,15 @@ fn a_real_night_that_dies_early_is_staged_as_if_it_had_ended_there() {
 fn a_real_night_keeps_its_kappa_on_the_live_epochs_under_each_fault() {
     let data = real_data("");
     let (night, scored) = scored_night();
-    for weights in [Weights::Starter, Weights::File(data.join("weights/Depth10_CF05.ckpt"))] {
+    for weights in [ModelSource::Starter, ModelSource::File(data.join("weights/Depth10_CF05.ckpt"))]
+    {
         let (model, mut clean) = (weights.load().unwrap(), None);
         for (fault, (dead, signals)) in altered_nights(&night) {
-            let (_folder, recording) = Edf::new(30 * night.epochs().max(dead.end), signals).open();
+            let (_folder, recording) =
+                TestEdf::new(30 * night.epochs().max(dead.end), signals).open();
             let rows = stage_on_cpu(&model, &recording).rows.remove(0);
             let expected = Vec::from_iter((!dead.is_empty()).then_some(dead.clone()));
-            assert_eq!(unstaged(&rows), expected, "{fault}");
+            assert_eq!(unstaged_ranges(&rows), expected, "{fault}");
             let found: Vec<_> = rows.iter().map(Stage::most_likely).collect();
             let mut live = scored.clone();
             live.resize(rows.len(), None);
@@ -87,7 +90,7 @@ fn a_real_night_keeps_its_kappa_on_the_live_epochs_under_each_fault() {
 #[test]
 fn the_starter_model_follows_the_simulators_arousals() {
     let (folder, mut ranks) = (tempfile::tempdir().unwrap(), Vec::new());
-    let mut stager = Stager::new(&Weights::Starter.load().unwrap(), DeviceChoice::Cpu);
+    let mut stager = Stager::new(&ModelSource::Starter.load().unwrap(), DeviceChoice::Cpu);
     for seed in 0..3 {
         let path = folder.path().join("night.edf");
         let stages = hypnolens_core::simulation::night::write(&path, 240, seed, 20.0).unwrap();
@@ -95,10 +98,15 @@ fn the_starter_model_follows_the_simulators_arousals() {
         let recording = Recording::open(&path).unwrap();
         let mut arousals = recording.annotations(&mut Vec::new()).unwrap();
         arousals.retain(|own| own.name() == "Arousal");
-        let rows =
-            stage(&mut stager, &recording, &all_voters(&recording), &[Rate::every(128)], UNTILED)
-                .rows
-                .remove(0);
+        let rows = stage(
+            &mut stager,
+            &recording,
+            &all_channels(&recording),
+            &[OutputRate::every(128)],
+            UNTILED,
+        )
+        .rows
+        .remove(0);
         let seconds = (0..).zip(rows).zip(stages.lines().flat_map(|stage| [stage; 30]));
         ranks.extend(seconds.filter(|(_, stage)| *stage != "W").map(|((second, row), _)| {
             let now = Time::from_secs(second);

@@ -14,10 +14,11 @@ use serde::{Deserialize, Serialize};
 
 pub use self::spectra::{BINS, ChannelSpectra, FRAMES};
 pub use self::windows::WindowBatch;
-use super::parameters::values;
-use super::{Definition, Input, Interface, Loss, Preparation, Sizes};
+use super::parameters::tensor_values;
+use super::{InputFormat, Loss, NetworkDefinition, NetworkInterface, Preparation, RequestedSizes};
 
-pub const INPUT: Input = Input { sample_rate: 100, preparation: Preparation::Unclipped };
+pub const INPUT: InputFormat =
+    InputFormat { sample_rate: 100, preparation: Preparation::Unclipped };
 /// The number of epochs that the network was trained to see at once.
 pub const WINDOW_EPOCHS: usize = 21;
 const EPOCH_SAMPLES: usize = 30 * INPUT.sample_rate;
@@ -38,8 +39,7 @@ const MIN_PROBABILITY: f64 = 1e-12;
 
 /// The only size in which RobustSleepNets differ is their number of members.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-// RENAME: RobustSleepNetDesign
-pub struct Design {
+pub struct RobustSleepNetDesign {
     pub members: usize,
 }
 
@@ -155,34 +155,34 @@ impl RobustMember {
     }
 }
 
-impl Definition for RobustSleepNet {
-    type Design = Design;
+impl NetworkDefinition for RobustSleepNet {
+    type Design = RobustSleepNetDesign;
 
     const LOSS: Loss = Loss::CrossEntropy;
 
-    fn design_for(_: &Sizes) -> Design {
-        Design { members: 1 }
+    fn design_for(_: &RequestedSizes) -> RobustSleepNetDesign {
+        RobustSleepNetDesign { members: 1 }
     }
 
-    fn has_valid_sizes(design: &Design) -> bool {
+    fn has_valid_sizes(design: &RobustSleepNetDesign) -> bool {
         (1..=MAX_MEMBERS).contains(&design.members)
     }
 
-    fn interface(_: &Design) -> Interface {
-        Interface {
-            granule: EPOCH_SAMPLES,
-            step: EPOCH_SAMPLES,
-            takes_all: true,
-            ..Interface::pointwise("RobustSleepNet", 2, INPUT)
+    fn interface(_: &RobustSleepNetDesign) -> NetworkInterface {
+        NetworkInterface {
+            length_multiple: EPOCH_SAMPLES,
+            samples_per_score: EPOCH_SAMPLES,
+            takes_all_channels: true,
+            ..NetworkInterface::pointwise("RobustSleepNet", 2, INPUT)
         }
     }
 
-    fn init(design: &Design, device: &Device) -> Self {
+    fn init(design: &RobustSleepNetDesign, device: &Device) -> Self {
         Self { members: (0..design.members).map(|_| RobustMember::init(device)).collect() }
     }
 
-    fn design(&self) -> Design {
-        Design { members: self.members.len() }
+    fn design(&self) -> RobustSleepNetDesign {
+        RobustSleepNetDesign { members: self.members.len() }
     }
 
     /// Treats each item of the batch as one window, and returns the logarithm of the members' mean
@@ -190,7 +190,7 @@ impl Definition for RobustSleepNet {
     fn scores(&self, signals: Tensor<3>) -> Tensor<3> {
         let [batch, channels, samples] = signals.dims();
         let window_epochs = samples / EPOCH_SAMPLES;
-        let signals = values(signals);
+        let signals = tensor_values(signals);
         let channel_spectra = |channel: usize| {
             let windows = signals.chunks(samples).skip(channel).step_by(channels);
             let end_to_end: Vec<_> = windows.flatten().copied().collect();

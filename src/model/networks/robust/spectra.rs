@@ -6,7 +6,7 @@ use hypnolens_core::dsp::{Biquad, Quartiles, Resampler, filter_both_ways};
 use phastft::planner::PlannerR2c32;
 
 use super::INPUT;
-use crate::networks::CLIP;
+use crate::networks::CLIP_IQRS;
 
 /// The number of frames in an epoch's spectrogram. One begins each second.
 pub const FRAMES: usize = 28;
@@ -93,12 +93,12 @@ impl ChannelSpectra {
     }
 }
 
-/// Returns a Hann window that is divided by its sum and by [`CLIP`].
+/// Returns a Hann window that is divided by its sum and by [`CLIP_IQRS`].
 fn scaled_hann_window() -> [f32; FRAME_SAMPLES] {
     let window: [f32; FRAME_SAMPLES] = std::array::from_fn(|index| {
         0.5 - 0.5 * (TAU * index as f32 / (FRAME_SAMPLES - 1) as f32).cos()
     });
-    let scale = CLIP * window.iter().sum::<f32>();
+    let scale = CLIP_IQRS * window.iter().sum::<f32>();
     window.map(|weight| weight / scale)
 }
 
@@ -107,7 +107,7 @@ fn filter_and_scale(signal: &[f32], has_signal: impl Fn(usize) -> bool) -> Vec<f
     let input_hz = INPUT.sample_rate as f64;
     let band_pass = Biquad::band_pass(LOW_CUTOFF_HZ / input_hz, HIGH_CUTOFF_HZ / input_hz);
     let filtered = filter_both_ways(&band_pass, signal, FILTER_MARGIN);
-    let mut signal = Resampler::new(RATE_HZ as u64, INPUT.sample_rate as u64).all(&filtered);
+    let mut signal = Resampler::new(RATE_HZ as u64, INPUT.sample_rate as u64).resample(&filtered);
     signal.truncate(signal.len() / EPOCH_SAMPLES * EPOCH_SAMPLES);
 
     let usable_seconds =
@@ -119,7 +119,7 @@ fn filter_and_scale(signal: &[f32], has_signal: impl Fn(usize) -> bool) -> Vec<f
     let ceiling = OUTLIER_FACTOR * (upper - median);
     let spread = if upper > lower { upper - lower } else { FLAT_SPREAD };
     for sample in &mut signal {
-        *sample = ((sample.max(floor).min(ceiling) - median) / spread).clamp(-CLIP, CLIP);
+        *sample = ((sample.max(floor).min(ceiling) - median) / spread).clamp(-CLIP_IQRS, CLIP_IQRS);
     }
     signal
 }

@@ -16,49 +16,45 @@ use hypnolens_core::scoring::Probabilities;
 use super::prepare::prepare;
 use super::sliding::SlidingRunner;
 use super::stager::NightRunner;
-use super::{ChannelSelection, Rate, Stager, StagingEvent};
-use crate::kernels::cpu::{CpuEngine, Isa};
+use super::{ChannelSelection, OutputRate, Stager, StagingEvent};
+use crate::kernels::cpu::{CpuEngine, InstructionSet};
 use crate::kernels::engine::{DeviceChoice, Engine};
 use crate::kernels::gpu::{Gpu, GpuEngine};
-use crate::networks::{Input, Model};
+use crate::networks::{InputFormat, Model};
 
 /// The most by which any device's probabilities may differ from those of the authors' code.
-// RENAME: PARITY_TOLERANCE
-pub const PARITY: f32 = 1e-3;
+pub const PARITY_TOLERANCE: f32 = 1e-3;
 /// A tile length in samples that is longer than any night.
 pub const UNTILED: usize = 1 << 30;
 
 fn usleep_on_gpu(model: &Model, gpu: &Gpu) -> Stager {
-    Stager::with_engine(model, model.network.usleep().unwrap(), |graph| {
+    Stager::with_engine(model, model.network.as_usleep().unwrap(), |graph| {
         (Engine::Gpu(GpuEngine::new(graph, gpu).unwrap()), None)
     })
 }
 
-fn usleep_on_cpu(model: &Model, isa: Isa) -> Stager {
-    Stager::with_engine(model, model.network.usleep().unwrap(), |graph| {
+fn usleep_on_cpu(model: &Model, isa: InstructionSet) -> Stager {
+    Stager::with_engine(model, model.network.as_usleep().unwrap(), |graph| {
         (Engine::Cpu(CpuEngine::new(graph, isa)), None)
     })
 }
 
 /// Makes a U-Sleep stager for each instruction set that this processor has, and one for the GPU.
-// RENAME: stagers_on_every_device
-pub fn every_device(model: &Model) -> Vec<Stager> {
-    let on_cpu = Isa::available().into_iter().map(|isa| usleep_on_cpu(model, isa));
+pub fn stagers_on_every_device(model: &Model) -> Vec<Stager> {
+    let on_cpu = InstructionSet::available().into_iter().map(|isa| usleep_on_cpu(model, isa));
     on_cpu.chain([usleep_on_gpu(model, &Gpu::shared().unwrap())]).collect()
 }
 
 /// Makes a RobustSleepNet stager on the CPU whose windows are `stride` epochs apart.
-// RENAME: sliding_stager
-pub fn sliding(model: &Model, isa: Isa, stride: usize) -> Stager {
-    let mut runner = SlidingRunner::on_cpu(model.network.robust().unwrap(), isa);
+pub fn sliding_stager(model: &Model, isa: InstructionSet, stride: usize) -> Stager {
+    let mut runner = SlidingRunner::on_cpu(model.network.as_robust_sleep_net().unwrap(), isa);
     runner.stride_override = Some(stride);
     Stager::with_runner(model, NightRunner::Sliding(runner), None)
 }
 
 /// What the events of one staging reported.
 #[derive(Default)]
-// RENAME: StagingLog
-pub struct Outcome {
+pub struct StagingLog {
     /// The whole night's rows at each rate.
     pub rows: Vec<Vec<Probabilities>>,
     pub devices: Vec<String>,
@@ -67,19 +63,18 @@ pub struct Outcome {
     pub notices: Vec<String>,
 }
 
-impl Outcome {
+impl StagingLog {
     /// Records an event. This is a listener that never cancels.
-    // RENAME: record
-    pub fn take(&mut self, event: StagingEvent) -> ControlFlow<()> {
+    pub fn record(&mut self, event: StagingEvent) -> ControlFlow<()> {
         match event {
             StagingEvent::Device(device) => self.devices.push(device),
-            StagingEvent::Voters(labels) => self.vote_labels = labels,
+            StagingEvent::VoteLabels(labels) => self.vote_labels = labels,
             StagingEvent::Notice(notice) => self.notices.push(notice.text),
             StagingEvent::Channels(channels) => self.channels = channels,
             StagingEvent::Progress(_)
-            | StagingEvent::Stretch(_)
+            | StagingEvent::StretchBegins(_)
             | StagingEvent::Vote(..)
-            | StagingEvent::Opinion(..) => {}
+            | StagingEvent::ModelEpochs(..) => {}
             StagingEvent::Rows(by_rate) => {
                 self.rows.resize(by_rate.len(), Vec::new());
                 for (night, stretch) in self.rows.iter_mut().zip(by_rate) {
@@ -96,40 +91,37 @@ pub fn stage(
     stager: &mut Stager,
     recording: &Recording,
     selection: &ChannelSelection,
-    rates: &[Rate],
+    rates: &[OutputRate],
     tile_samples: usize,
-) -> Outcome {
-    let mut log = Outcome::default();
-    let listen = |event| log.take(event);
+) -> StagingLog {
+    let mut log = StagingLog::default();
+    let listen = |event| log.record(event);
     stager.stage_in_tiles(tile_samples, recording, selection, rates, listen).unwrap();
     assert_eq!(log.devices.len(), 1, "the device gave up: {:?}", log.notices);
     log
 }
 
 /// Stages a recording from all its channels, with one row per epoch.
-pub fn stage_on_cpu(model: &Model, recording: &Recording) -> Outcome {
+pub fn stage_on_cpu(model: &Model, recording: &Recording) -> StagingLog {
     let mut stager = Stager::new(model, DeviceChoice::Cpu);
-    stage(&mut stager, recording, &all_voters(recording), &[Rate::EPOCH], UNTILED)
+    stage(&mut stager, recording, &all_channels(recording), &[OutputRate::EPOCH], UNTILED)
 }
 
 /// Selects all of a recording's EEGs and EOGs.
-// RENAME: all_channels
-pub fn all_voters(recording: &Recording) -> ChannelSelection {
-    ChannelSelection::named(recording, &[], &[]).unwrap()
+pub fn all_channels(recording: &Recording) -> ChannelSelection {
+    ChannelSelection::from_labels(recording, &[], &[]).unwrap()
 }
 
 /// Finds the ranges of rows that have no result.
-// RENAME: unstaged_ranges
-pub fn unstaged(rows: &[Probabilities]) -> Vec<Range<usize>> {
+pub fn unstaged_ranges(rows: &[Probabilities]) -> Vec<Range<usize>> {
     runs(rows, |row| row[0].is_nan()).collect()
 }
 
 /// Prepares each of `channels` as U-Sleep takes it.
-// RENAME: prepared_signals
-pub fn prepared(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {
+pub fn prepared_signals(recording: &Recording, channels: &[usize]) -> Vec<Vec<f32>> {
     let prepare_channel = |&channel: &usize| {
         let (signal, _) =
-            prepare(recording, &recording.channels[channel], Input::USLEEP, true).unwrap();
+            prepare(recording, &recording.channels[channel], InputFormat::USLEEP, true).unwrap();
         signal.to_vec()
     };
     channels.iter().map(prepare_channel).collect()

@@ -1,10 +1,10 @@
 //! Tests of how a channel is prepared for a network.
 
 use hypnolens_core::recording::Recording;
-use hypnolens_core::test_support::{Edf, Signal, assert_close, read_npy, real_data};
+use hypnolens_core::test_support::{TestEdf, TestSignal, assert_close, read_npy, real_data};
 
-use super::{PARITY, prepared};
-use crate::networks::Input;
+use super::{PARITY_TOLERANCE, prepared_signals};
+use crate::networks::InputFormat;
 use crate::staging::prepare::prepare;
 
 #[test]
@@ -17,16 +17,22 @@ fn prepared_signals_match_scipy() {
     ] {
         let recording = Recording::open(&data.join(recording)).unwrap();
         let expected = read_npy(&data.join(reference));
-        assert_close(&prepared(&recording, channels).concat(), &expected, PARITY, reference);
+        assert_close(
+            &prepared_signals(&recording, channels).concat(),
+            &expected,
+            PARITY_TOLERANCE,
+            reference,
+        );
     }
 }
 
 #[test]
 fn a_large_offset_does_not_change_the_prepared_signal() {
-    let sawtooth =
-        |offset: f32| Signal::new("C3", 128, move |sample| offset + (sample % 21) as f32 - 10.0);
-    let (_folder, recording) = Edf::new(30, vec![sawtooth(0.0), sawtooth(2500.0)]).open();
-    let signals = prepared(&recording, &[0, 1]);
+    let sawtooth = |offset: f32| {
+        TestSignal::new("C3", 128, move |sample| offset + (sample % 21) as f32 - 10.0)
+    };
+    let (_folder, recording) = TestEdf::new(30, vec![sawtooth(0.0), sawtooth(2500.0)]).open();
+    let signals = prepared_signals(&recording, &[0, 1]);
     assert_close(&signals[1], &signals[0], 1e-3, "offset");
 }
 
@@ -34,8 +40,9 @@ fn a_large_offset_does_not_change_the_prepared_signal() {
 fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end() {
     // The recording pauses for 7 s after every 40 s.
     let stamps = (0..90).map(|record| f64::from(record + 7 * (record / 40))).collect();
-    let (_folder, recording) = Edf { stamps: Some(stamps), ..Edf::night(3) }.open();
-    let (night, scale) = prepare(&recording, &recording.channels[0], Input::USLEEP, true).unwrap();
+    let (_folder, recording) = TestEdf { stamps: Some(stamps), ..TestEdf::night(3) }.open();
+    let (night, scale) =
+        prepare(&recording, &recording.channels[0], InputFormat::USLEEP, true).unwrap();
     let mut night = night.to_vec();
     night.resize(20_000, 0.0);
     for samples in [0..100, 4999..11_111, 5200..5300, 12_000..20_000] {

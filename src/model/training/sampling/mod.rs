@@ -12,9 +12,9 @@ use rayon::prelude::*;
 
 use super::source::SourceNight;
 use super::teacher::Teacher;
-use super::{Event, Listener, Recipe, ScoredNight, augment, reshape};
-use crate::networks::{CLIP, Input};
-use crate::{DeviceChoice, Ensemble, Interface, Model, SAMPLE_RATE, Task};
+use super::{Listener, Recipe, ScoredNight, TrainingEvent, augment, reshape};
+use crate::networks::{CLIP_IQRS, InputFormat};
+use crate::{DeviceChoice, Ensemble, Model, ModelTask, NetworkInterface, SAMPLE_RATE};
 
 /// The share of augmented windows in which the EEG stands in for the EOG, as in a recording that
 /// has none.
@@ -63,7 +63,7 @@ pub(super) struct Sampler<'a> {
     /// How likely each data set is to supply a real window.
     set_weights: Vec<f32>,
     teacher: Option<Teacher>,
-    interface: Interface,
+    interface: NetworkInterface,
     /// A window's length at the network's rate: its epochs, and what the network needs around them.
     network_samples: usize,
     /// The same length at [`SAMPLE_RATE`], at which the simulator and the augmentations work.
@@ -85,7 +85,7 @@ impl<'a> Sampler<'a> {
         recipe: &'a Recipe,
         sets: &[Vec<ScoredNight>],
         teacher: Option<&Model>,
-        interface: Interface,
+        interface: NetworkInterface,
         fixed_channels: &[String],
         listener: &mut Listener,
     ) -> anyhow::Result<Option<Self>> {
@@ -95,7 +95,7 @@ impl<'a> Sampler<'a> {
              simulation and augmentation make only an EEG and an EOG"
         );
         ensure!(
-            teacher.is_none() || fixed_channels.is_empty() && interface.task == Task::Stages,
+            teacher.is_none() || fixed_channels.is_empty() && interface.task == ModelTask::Stages,
             "a teacher gives stages from an EEG and an EOG, so it cannot teach a detector or a \
              model with a fixed set of channels"
         );
@@ -114,7 +114,8 @@ impl<'a> Sampler<'a> {
         );
 
         let epoch_samples = recipe.window_epochs * interface.epoch_samples();
-        let network_samples = interface.context + epoch_samples.next_multiple_of(interface.granule);
+        let network_samples =
+            interface.context_samples + epoch_samples.next_multiple_of(interface.length_multiple);
         Ok(Some(Self {
             recipe,
             set_weights: set_weights(recipe, &sets),
@@ -138,7 +139,7 @@ impl<'a> Sampler<'a> {
         let random = &mut Random::new(self.recipe.seed, stream);
         // The position decides, so that each batch has the same mix. That steadies the batch norms.
         let position =
-            (index_in_batch as f32 + random.between(0.0, 0.999)) / self.recipe.batch as f32;
+            (index_in_batch as f32 + random.uniform(0.0, 0.999)) / self.recipe.batch as f32;
         let mut window = if position < self.recipe.simulated_share {
             self.simulated_window(random)?
         } else {
@@ -153,10 +154,10 @@ impl<'a> Sampler<'a> {
             // The EEG stands in for the missing EOG.
             window.signals.push(window.signals[0].clone());
         }
-        if self.interface.task == Task::Stages {
+        if self.interface.task == ModelTask::Stages {
             augment::add_dropouts(&mut window.signals, random);
         }
-        if self.interface.context > 0 && random.chance(NIGHT_START_SHARE) {
+        if self.interface.context_samples > 0 && random.chance(NIGHT_START_SHARE) {
             let silent_epochs = 1 + random.below(self.context_epochs());
             for signal in &mut window.signals {
                 signal[..silent_epochs * self.interface.epoch_samples()].fill(0.0);
@@ -183,7 +184,7 @@ impl<'a> Sampler<'a> {
 
     /// The epochs at a window's start that the network reads, but gives no scores for.
     fn context_epochs(&self) -> usize {
-        self.interface.context / self.interface.epoch_samples()
+        self.interface.context_samples / self.interface.epoch_samples()
     }
 
     /// A window's length in seconds, rounded up.
@@ -211,7 +212,7 @@ impl<'a> Sampler<'a> {
         if self.teacher.is_some() && random.chance(OUTAGE_SHARE) {
             augment::add_outage(&mut window, random);
         }
-        if self.interface.input != Input::USLEEP {
+        if self.interface.input != InputFormat::USLEEP {
             for signal in &mut window.signals {
                 *signal = augment::convert_input(signal, SAMPLE_RATE, self.interface.input);
                 signal.resize(self.network_samples, 0.0);
@@ -228,7 +229,7 @@ fn measure_sets(
     mut measure: impl FnMut(&ScoredNight) -> anyhow::Result<SourceNight>,
     listener: &mut Listener,
 ) -> Option<Vec<Vec<SourceNight>>> {
-    let mut report = |event: Event| listener(event).continue_value();
+    let mut report = |event: TrainingEvent| listener(event).continue_value();
     let mut measured_sets = Vec::new();
     for set in sets {
         let mut usable = Vec::new();
@@ -237,16 +238,16 @@ fn measure_sets(
             match measure(night) {
                 Ok(source) => {
                     for note in &source.notes {
-                        report(Event::Notice(
+                        report(TrainingEvent::Notice(
                             Warning::new(WarningCode::SignalUnusable, note).about(&path),
                         ))?;
                     }
-                    report(Event::Read(night.path.clone()))?;
+                    report(TrainingEvent::NightRead(night.path.clone()))?;
                     usable.push(source);
                 }
                 Err(error) => {
                     let text = format!("{path} is left out: {error:#}.");
-                    report(Event::Notice(Warning::new(WarningCode::FileLeftOut, text)))?;
+                    report(TrainingEvent::Notice(Warning::new(WarningCode::FileLeftOut, text)))?;
                 }
             }
         }
@@ -274,7 +275,7 @@ fn set_weights(recipe: &Recipe, sets: &[Vec<SourceNight>]) -> Vec<f32> {
 /// and a spread of 1, so that it is not amplified.
 fn estimate_quartiles(signal: &[f32]) -> Quartiles {
     let mut subset: Vec<_> = signal.iter().copied().step_by(signal.len() / 1000 + 1).collect();
-    Quartiles::of_few(&mut subset)
+    Quartiles::from_slice(&mut subset)
         .filter(|quartiles| quartiles.spread > 1e-6)
         .unwrap_or(Quartiles { median: 0.0, spread: 1.0 })
 }
@@ -282,6 +283,6 @@ fn estimate_quartiles(signal: &[f32]) -> Quartiles {
 /// Centres, scales and clips a signal as staging does.
 fn normalise(signal: &mut [f32], quartiles: Quartiles) {
     for sample in signal {
-        *sample = ((*sample - quartiles.median) / quartiles.spread).clamp(-CLIP, CLIP);
+        *sample = ((*sample - quartiles.median) / quartiles.spread).clamp(-CLIP_IQRS, CLIP_IQRS);
     }
 }

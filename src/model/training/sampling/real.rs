@@ -12,10 +12,10 @@ use super::{
     EXCERPT_SHARE, Sampler, TrainingWindow, WITHOUT_EOG_SHARE, estimate_quartiles, normalise,
     simulated,
 };
-use crate::networks::Input;
+use crate::networks::InputFormat;
 use crate::training::augment;
 use crate::training::source::{SourceChannel, SourceNight};
-use crate::{Detection, EPOCH_SAMPLES, SAMPLE_RATE, Task};
+use crate::{ArousalDetection, EPOCH_SAMPLES, ModelTask, SAMPLE_RATE};
 
 /// The part of a night that is chosen for a staging window, before its samples are read.
 struct WindowPlan<'a> {
@@ -33,17 +33,17 @@ struct WindowPlan<'a> {
 impl Sampler<'_> {
     /// Draws a data set, one of its nights, and a window from that night.
     pub(super) fn real_window(&self, random: &mut Random) -> anyhow::Result<TrainingWindow> {
-        let set_index = random.weighted(&self.set_weights);
+        let set_index = random.weighted_index(&self.set_weights);
         let source = random.pick(&self.sets[set_index]);
         let data_set = self.recipe.data.get(set_index);
         let recording = source.open()?;
         let mut window = match self.interface.task {
-            Task::Arousals => self.detector_window(source, &recording, random)?,
-            Task::Stages if random.chance(self.recipe.disguised_share) => {
+            ModelTask::Arousals => self.detector_window(source, &recording, random)?,
+            ModelTask::Stages if random.chance(self.recipe.disguised_share) => {
                 let lightened_share = data_set.and_then(|set| set.lightened_share);
                 self.disguised_window(source, &recording, lightened_share, random)?
             }
-            Task::Stages => self.plain_window(source, &recording, random)?,
+            ModelTask::Stages => self.plain_window(source, &recording, random)?,
         };
         window.teacher_share =
             data_set.and_then(|set| set.teacher_share).unwrap_or(self.recipe.teacher_share());
@@ -57,11 +57,11 @@ impl Sampler<'_> {
         recording: &Recording,
         random: &mut Random,
     ) -> Result<TrainingWindow, ReadError> {
-        let samples_per_row = Detection::RATE.first_sample(1);
-        let night_rows = Detection::RATE.rows_before(recording.span());
+        let samples_per_row = ArousalDetection::RATE.first_sample(1);
+        let night_rows = ArousalDetection::RATE.rows_before(recording.span());
         let window_rows = self.network_samples.div_ceil(samples_per_row);
         let target_row = if random.chance(0.5) {
-            Detection::RATE.rows_before(random.pick(&source.night.arousals.marked).start)
+            ArousalDetection::RATE.rows_before(random.pick(&source.night.arousals.marked).start)
         } else {
             random.below(night_rows.max(1))
         };
@@ -70,8 +70,8 @@ impl Sampler<'_> {
 
         let mut arousals = source.night.arousals.row_labels(first_row..first_row + window_rows);
         for (row, label) in (first_row..).zip(&mut arousals) {
-            let times = Detection::RATE.times(row..row + 1);
-            if source.lacks_eeg_in(Epoch::at(times.start)) || !recording.covers(times) {
+            let times = ArousalDetection::RATE.times(row..row + 1);
+            if source.lacks_eeg_in(Epoch::containing(times.start)) || !recording.covers(times) {
                 *label = None;
             }
         }
@@ -107,7 +107,7 @@ impl Sampler<'_> {
         let mut signals = Vec::new();
         for channel in &plan.channels {
             let samples = plan.first_sample..plan.first_sample + recorded_samples;
-            let recorded = channel.scale.stretch_for(Input::USLEEP, recording, samples)?;
+            let recorded = channel.scale.stretch_for(InputFormat::USLEEP, recording, samples)?;
             signals.push(augment::change_speed(&recorded, plan.speed, self.augmented_samples));
         }
         let mut live_seconds: Vec<_> =
@@ -137,7 +137,7 @@ impl Sampler<'_> {
         is_disguised: bool,
         random: &mut Random,
     ) -> WindowPlan<'a> {
-        let speed = if is_disguised { f64::from(random.between(0.9, 1.1)) } else { 1.0 };
+        let speed = if is_disguised { f64::from(random.uniform(0.9, 1.1)) } else { 1.0 };
         let placement = self.place_window(&source.placement_stages, random);
         let offset = if is_disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
 
@@ -208,7 +208,7 @@ impl Sampler<'_> {
             augment::imitate_recorder(signal, 1.0, random);
             let filtered = live_quartiles(signal, live);
             let wanted_spread =
-                if is_excerpt { 1.0 } else { former_spread * random.around(1.1, 0.15) };
+                if is_excerpt { 1.0 } else { former_spread * random.log_normal(1.1, 0.15) };
             normalise(signal, Quartiles { spread: filtered.spread / wanted_spread, ..filtered });
             augment::zero_dead_seconds(signal, live);
         }

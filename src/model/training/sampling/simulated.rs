@@ -75,7 +75,7 @@ impl Sampler<'_> {
             let probes = &signal[self.augmented_samples..];
             let mut quartiles = estimate_quartiles(if is_excerpt { signal } else { probes });
             if random.chance(DAYTIME_SHARE) {
-                quartiles.spread *= random.between(1.0, 2.2);
+                quartiles.spread *= random.uniform(1.0, 2.2);
             }
             signal.truncate(self.augmented_samples);
             normalise(signal, quartiles);
@@ -88,10 +88,10 @@ impl Sampler<'_> {
 pub(super) fn eog_for_real_eeg(eeg: &[f32], stages: &[Label], random: &mut Random) -> Vec<f32> {
     let sleeper = Sleeper::draw(random);
     let states = course::following(stages, random);
-    let lead = Lead { brain: random.between(0.15, 0.4), ..Lead::any_eog(random) };
+    let lead = Lead { brain: random.uniform(0.15, 0.4), ..Lead::any_eog(random) };
     let body = Body::new(&sleeper, &states, random);
     let eyes_uv = simulation::head(&sleeper, &states, &body, &[lead], random).remove(0);
-    let eeg_share = random.between(0.4, 0.85);
+    let eeg_share = random.uniform(0.4, 0.85);
     (eeg.iter().zip(eyes_uv))
         .map(|(eeg, eyes_uv)| eeg_share * eeg + eyes_uv / USUAL_EEG_SPREAD_UV)
         .collect()
