@@ -42,16 +42,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_log_tells_where_a_panic_was_and_nothing_that_came_from_a_file() {
+    fn the_log_has_a_panics_location_but_no_text_that_may_come_from_a_file() {
         let folder = tempfile::tempdir().unwrap();
         let data = folder.path().join("data");
         let name = String::from("patient-0815.edf");
         log_panics(data.clone());
         std::thread::spawn(|| panic!("a fixed text")).join().unwrap_err();
         std::thread::spawn(move || panic!("cannot read {name}")).join().unwrap_err();
+        // Taking the hook out restores the default one for the other tests.
         drop(std::panic::take_hook());
         let log = std::fs::read_to_string(log_path(&data)).unwrap();
-        let messages = Vec::from_iter(log.lines().filter(|line| line.starts_with(file!())));
+        let messages: Vec<_> = log.lines().filter(|line| line.starts_with(file!())).collect();
         assert!(messages[0].ends_with("a fixed text") && messages[1].contains("left out"), "{log}");
         assert!(!log.contains("patient-0815"), "{log}");
     }

@@ -134,7 +134,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn settings_of_format_1_open_whole() {
+    fn settings_of_format_1_load_completely() {
         let expected = Settings {
             version: 1,
             scorer: Some("scorer-a".into()),
@@ -147,9 +147,9 @@ mod tests {
     }
 
     #[test]
-    fn settings_of_format_2_open_whole_and_are_written_as_they_were() {
-        let (sample, folder) = (frozen("settings-2"), tempfile::tempdir().unwrap());
-        let settings = Settings::load(&sample).unwrap();
+    fn settings_of_format_2_load_completely_and_are_written_as_they_were() {
+        let folder = tempfile::tempdir().unwrap();
+        let settings = Settings::load(&frozen("settings-2")).unwrap();
         assert_eq!(
             settings.models,
             ["starter", "/models/robustsleepnet.safetensors"].map(PathBuf::from)
@@ -160,7 +160,7 @@ mod tests {
     }
 
     #[test]
-    fn settings_of_format_3_open_whole() {
+    fn settings_of_format_3_load_completely() {
         let expected = Settings {
             version: 3,
             scorer: Some("scorer-a".into()),
@@ -173,8 +173,8 @@ mod tests {
             ..Settings::default()
         };
         assert_eq!(Settings::load(&frozen("settings-3")).unwrap(), expected);
-        let (proposed, hypopnoea_rule) =
-            ([Detector::Breathing, Detector::SlowWave].into(), HypopnoeaRule::Four);
+        let proposed = [Detector::Breathing, Detector::SlowWave].into();
+        let hypopnoea_rule = HypopnoeaRule::Four;
         assert_eq!(
             Settings::load(&frozen("settings-3-proposals")).unwrap(),
             Settings { proposed, hypopnoea_rule, ..expected }

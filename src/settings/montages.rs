@@ -102,23 +102,25 @@ mod tests {
     use super::*;
 
     #[test]
-    fn montages_of_format_1_open_whole() {
+    fn montages_of_format_1_load_completely() {
         let montages = Montages::load(&frozen("")).unwrap();
         let (_folder, recording) = TestEdf::night(1).open();
         let montage = montages.initial_montage(&recording);
-        let (trace, seat) = (&montage.traces[0], montage.layout(LayoutPreset::Staging).lanes[0]);
+        let trace = &montage.traces[0];
+        let lane = montage.layout(LayoutPreset::Staging).lanes[0];
         assert_eq!(
-            (montage.name.as_str(), trace.colour, trace.gain, trace.votes, seat.in_slow_pane),
+            (montage.name.as_str(), trace.colour, trace.gain, trace.votes, lane.in_slow_pane),
             ("lab", Some([200, 0, 0]), 2.0, Some(true), false)
         );
     }
 
     #[test]
-    fn montages_of_format_2_open_whole() {
+    fn montages_of_format_2_load_completely() {
         let montages = Montages::load(&frozen("montages-2")).unwrap();
         let (_folder, recording) = TestEdf::night(1).open();
         let montage = montages.initial_montage(&recording);
-        let (trace, layout) = (&montage.traces[1], montage.layout(LayoutPreset::Legs));
+        let trace = &montage.traces[1];
+        let layout = montage.layout(LayoutPreset::Legs);
         assert_eq!((trace.title().as_str(), trace.microvolts_per_mm), ("Central", Some(7.0)));
         assert_eq!((layout.lanes[0].height, layout.sizes[&WindowPart::Bands]), (2.5, 0.125));
         assert!(layout.hidden.contains(&WindowPart::Overview));

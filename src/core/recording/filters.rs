@@ -161,7 +161,7 @@ mod tests {
     use crate::test_support::{TestEdf, TestSignal, assert_close};
 
     #[test]
-    fn a_page_equals_that_part_of_the_night_as_scipy_filters_it() {
+    fn a_filtered_page_matches_scipy_filtering_the_whole_night() {
         // sosfiltfilt with butter(2, 0.3, "highpass"), butter(2, 35) and iirnotch(50, 15), at 256 Hz.
         const SCIPY: [f32; 6] = [28.502, 25.923, 25.850, -27.486, 29.794, 29.477];
         let signal = TestSignal::new("C3", 256, |sample| {

@@ -1,4 +1,4 @@
-//! What a channel measures, told from its label and unit as labs write them, and from the labels beside it.
+//! Infers what a channel measures from its label and unit, and from the other channels' labels.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -310,12 +310,13 @@ impl<'a> NumberedElectrode<'a> {
 mod tests {
     use super::*;
 
+    /// Classifies the channels of one recording, all of them in µV.
     fn kinds(labels: &[&str]) -> Vec<ChannelKind> {
         ChannelKind::classify_all(&labels.iter().map(|&label| (label, "uV")).collect::<Vec<_>>())
     }
 
     #[test]
-    fn labels_as_labs_write_them() {
+    fn real_world_labels_get_the_right_kind() {
         let cases: [(ChannelKind, &[&str]); 8] = [
             (
                 ChannelKind::Eeg,
@@ -401,7 +402,7 @@ mod tests {
     }
 
     #[test]
-    fn the_other_labels_settle_what_one_leaves_open() {
+    fn the_other_labels_settle_an_ambiguous_one() {
         use ChannelKind::{Eeg, Eog, Other, Reference};
         assert_eq!(
             kinds(&["EEG C3", "EEG E1", "EEG M1", "EEG X4", "EEG 2"]),
@@ -427,12 +428,9 @@ mod tests {
             ("Ch", 4, false),
         ] {
             let labels: Vec<_> = (1..=count).map(|number| format!("{name}{number}")).collect();
-            let found = kinds(&labels.iter().map(String::as_str).collect::<Vec<_>>());
-            assert_eq!(
-                found,
-                vec![if is_net { ChannelKind::Eeg } else { ChannelKind::Other }; count],
-                "{name}"
-            );
+            let labels: Vec<_> = labels.iter().map(String::as_str).collect();
+            let expected = if is_net { ChannelKind::Eeg } else { ChannelKind::Other };
+            assert_eq!(kinds(&labels), vec![expected; count], "{name}");
         }
     }
 }

@@ -122,7 +122,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn sensors_as_labs_label_them() {
+    fn real_world_labels_get_the_right_sensor() {
         for (sensor, labels) in [
             (Sensor::Chin, "EMG submental, Chin1-Chin2, EMG chin R-ref, Kinn, 1-F"),
             (Sensor::Leg, "Left Leg, EMG RAT, PLMl, Jambe droite, Tib-L"),
@@ -140,11 +140,8 @@ mod tests {
             ),
         ] {
             for label in labels.split(", ") {
-                assert_eq!(
-                    Sensor::from_label(ChannelKind::classify_all(&[(label, "")])[0], label),
-                    sensor,
-                    "{label}"
-                );
+                let kind = ChannelKind::classify_all(&[(label, "")])[0];
+                assert_eq!(Sensor::from_label(kind, label), sensor, "{label}");
             }
         }
     }

@@ -66,16 +66,16 @@ fn a_scoring_takes_the_models_place_under_the_scorers_own_work_and_every_origin_
     review.edit_items(vec![ReviewItem::Event(0, events(&[(40, 10, "Hypopnoea")]).pop())]);
     let listed = [(0, 0, "Lights off"), (42, 12, "Obstructive apnea"), (100, 10, "Hypopnea")];
     let lab = Hypnogram { events: events(&listed), ..scoring("lab", "W N1 N2 ? N2 .") };
-    let TakeoverSummary { epochs, events: taken, duplicates: passed_over, replaced } =
+    let TakeoverSummary { epochs, events: added_events, duplicates, replaced } =
         review.start_from(&[lab]);
-    assert_eq!([epochs, taken, passed_over, replaced], [4, 2, 1, 0]);
+    assert_eq!([epochs, added_events, duplicates, replaced], [4, 2, 1, 0]);
     let hypnogram = review.state().hypnogram();
     assert_eq!(stages(&hypnogram).as_str(), "W REM N2 ? N2 ?");
     assert_eq!(hypnogram.ballots().iter().flatten().count(), 1);
     let statuses: Vec<_> = hypnogram.events.iter().map(Event::review_status).collect();
     assert_eq!(statuses, [Some(ReviewStatus::Imported), None, Some(ReviewStatus::Imported)]);
 
-    // A second scoring replaces the unreviewed events of its hypnogram families only.
+    // A second scoring replaces the unreviewed events only in the families that it has.
     let later =
         Hypnogram { events: events(&[(130, 10, "Hypopnea")]), ..scoring("later", ". . . . . .") };
     assert_eq!(review.start_from(&[later]).replaced, 1);
