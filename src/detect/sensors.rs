@@ -193,7 +193,7 @@ impl<'a> Sensors<'a> {
             .par_chunks_mut(CHUNK_SECONDS * rate_hz)
             .enumerate()
             .try_for_each(|(chunk, values)| reader.read_chunk(chunk, values))?;
-        Ok(TimeSeries { channel: channel.label.clone(), rate_hz: rate_hz, values })
+        Ok(TimeSeries { channel: channel.label.clone(), rate_hz, values })
     }
 }
 

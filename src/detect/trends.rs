@@ -38,7 +38,7 @@ impl Trends {
             pulse: availability(oximetry::read_pulse(sensors))?,
             offset: sensors.recording.offset,
             positions: read_positions(sensors)?,
-            missing_sensors: missing_sensors,
+            missing_sensors,
         })
     }
 }

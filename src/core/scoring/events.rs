@@ -100,10 +100,7 @@ impl Event {
 
     /// Records which scoring or detector it came from.
     pub fn with_origin(self, scoring: &str, status: ReviewStatus) -> Self {
-        Self {
-            origin: Some(Box::new(EventOrigin { scoring: scoring.into(), status: status })),
-            ..self
-        }
+        Self { origin: Some(Box::new(EventOrigin { scoring: scoring.into(), status })), ..self }
     }
 
     /// Adds a measure, unless its value is NaN or infinite.

@@ -66,7 +66,7 @@ fn kind(
     let [_, red, green, blue] = rgb.to_be_bytes();
     EventKind {
         name,
-        abbreviation: abbreviation,
+        abbreviation,
         family: Some(family),
         colour: [red, green, blue],
         shortcut: None,

@@ -15,7 +15,7 @@ use crate::recording::Recording;
 use crate::recording::edf::writer;
 use crate::time::Time;
 
-/// One signal of a [test file](Edf).
+/// One signal of a [`TestEdf`].
 pub struct TestSignal {
     pub label: String,
     pub unit: &'static str,

@@ -82,7 +82,7 @@ impl Scorers {
             }
         }
         Self {
-            user_scoring: user_scoring,
+            user_scoring,
             others,
             model_votes: voting.model_votes,
             rule: voting.rule,

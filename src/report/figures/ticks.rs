@@ -11,7 +11,7 @@ const STEP_SECONDS: [i64; 16] =
 /// The room that each label needs.
 const LABEL_WIDTH_POINTS: f32 = 84.0;
 
-/// The shortest round step that is at minimum `minimum` long.
+/// The shortest round step that is at least `minimum` long.
 pub fn step(minimum: Time) -> Time {
     let mut steps = STEP_SECONDS.into_iter().map(Time::from_secs);
     steps.find(|&step| step >= minimum).unwrap_or(Time::LONGEST_NIGHT)

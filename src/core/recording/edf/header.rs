@@ -237,7 +237,9 @@ fn parse_start(
 /// Parses the EDF+ subfield `Startdate 02-MAR-2002`.
 fn long_date(recording_field: &str) -> Option<Date> {
     let mut parts = recording_field.strip_prefix("Startdate ")?.split(['-', ' ']);
-    let (day, month, year) = (parts.next()?, parts.next()?, parts.next()?);
+    let day = parts.next()?;
+    let month = parts.next()?;
+    let year = parts.next()?;
     let month = MONTHS.iter().position(|name| name.eq_ignore_ascii_case(month))?;
     Date::new(year.parse().ok().filter(|year| *year >= 1900)?, month as i8 + 1, day.parse().ok()?)
         .ok()

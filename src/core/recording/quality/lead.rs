@@ -43,7 +43,7 @@ impl Lead {
         Self {
             channel: channel.clone(),
             blanked: verdict.unusable.widened(MARGIN_SECONDS),
-            in_use: in_use,
+            in_use,
             drift: BaselineDrift::detect(survey, verdict),
             hum: MainsHum::detect_all(survey, verdict, channel),
         }

@@ -201,7 +201,7 @@ impl ChannelQuality {
                 self.faults[epoch] = None;
                 self.reference_changes[epoch] = Some(ReferenceChange {
                     reference: label,
-                    fault: fault,
+                    fault,
                     substitute: substitute.channel.label.clone(),
                 });
             }

@@ -81,7 +81,7 @@ impl StageTable<'_> {
         }
         let has_names = self.layout.columns[self.stage_column].cell_type == CellType::Stage;
         let max_usual_rows = if has_names { MAX_USUAL_NAMED_ROWS } else { MAX_USUAL_NUMBERED_ROWS };
-        let doubt = match RowBlocks::find(labels) {
+        let message = match RowBlocks::find(labels) {
             Some(blocks) if blocks.are_certain() => {
                 return Err(ReadProblem::EpochLength(blocks.description()));
             }
@@ -93,7 +93,11 @@ impl StageTable<'_> {
             }
             _ => return Ok(()),
         };
-        reader.warn_with_remedy(WarningCode::EpochLength, Remedy::GiveEpochLengthIfShorter, doubt);
+        reader.warn_with_remedy(
+            WarningCode::EpochLength,
+            Remedy::GiveEpochLengthIfShorter,
+            message,
+        );
         Ok(())
     }
 }
