@@ -64,6 +64,7 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
 }
 
 /// The files in a folder, sorted by name.
+// RENAME: list_files
 pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let entries = std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
     let mut paths = entries.collect::<io::Result<Vec<_>>>()?;

@@ -54,6 +54,7 @@ impl Random {
     }
 
     /// Draws an index from 0 up to, but not including, `count`.
+    // RENAME: index_below
     pub fn below(&mut self, count: usize) -> usize {
         self.0.random_range(0..count)
     }

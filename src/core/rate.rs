@@ -26,6 +26,7 @@ impl OutputRate {
     pub const EPOCH: Self = Self::every(EPOCH_SAMPLES);
 
     /// One row for every so many samples at [`SAMPLE_RATE`].
+    // RENAME: from_samples_per_row
     pub const fn every(samples: usize) -> Self {
         Self::new(samples, SAMPLE_RATE)
     }

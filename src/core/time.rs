@@ -76,6 +76,7 @@ impl Time {
     }
 
     /// The clock's reading this long after `start`.
+    // RENAME: clock_from
     pub fn after(self, start: DateTime) -> DateTime {
         let nanos = self.0 % TICKS_PER_SECOND * 100;
         start.saturating_add(SignedDuration::new(self.0 / TICKS_PER_SECOND, nanos as i32))

@@ -35,10 +35,13 @@ pub struct ProposalContext<'a> {
     /// Each epoch's stage. Without stages, events are proposed throughout the night.
     pub stages: Option<&'a [Label]>,
     /// The model's confidence in wake, at [`crate::WAKE_RATE`] values a second.
+    // RENAME: wake_confidence
     pub wake: Option<&'a [f32]>,
     /// The events that are in the scoring already.
+    // RENAME: scored_events
     pub scored: &'a [Event],
     /// The proposals that the scorer has rejected.
+    // RENAME: rejected_events
     pub rejected: &'a [Event],
     pub rule: HypopnoeaRule,
 }

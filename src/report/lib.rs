@@ -1,5 +1,6 @@
 //! A night's report, as JSON, CSV or PDF.
 
+mod detection_status;
 pub mod dynamics;
 pub mod figures;
 mod oxygen;
@@ -7,7 +8,6 @@ mod page;
 mod page_writer;
 mod plots;
 mod rules;
-mod search;
 mod summary;
 mod tables;
 
@@ -21,7 +21,7 @@ use hypnolens_detect::Trends;
 use hypnolens_formats::exchange;
 use serde_json::{Map, Value, json};
 
-pub use self::search::DetectionStatus;
+pub use self::detection_status::DetectionStatus;
 pub use self::summary::{NightSummary, SummarySection};
 pub use self::tables::write_nights_table;
 use crate::figures::pdf;
@@ -32,6 +32,7 @@ pub struct Report<'a> {
     pub recording: Option<&'a Recording>,
     pub trends: Option<&'a Trends>,
     /// What the detectors have searched the night for.
+    // RENAME: detection
     pub search: DetectionStatus,
     /// Whether to leave out the patient, the date, the file's name and the scorer's comment.
     pub anonymous: bool,

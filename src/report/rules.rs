@@ -16,18 +16,18 @@ const UNKNOWN_HYPOPNOEA_RULE: &str = "The scoring does not say which hypopnoea r
 pub(crate) fn rule_texts(
     summary: &NightSummary,
     events: &[Event],
-    search: &DetectionStatus,
+    detection: &DetectionStatus,
 ) -> Vec<String> {
     let proposed: Vec<&Event> = events
         .iter()
         .filter(|event| event.review_status().is_some_and(ReviewStatus::began_as_proposal))
         .collect();
-    let detectors = detectors_used(&proposed, search);
+    let detectors = detectors_used(&proposed, detection);
     let mut hypopnoea_rules = hypopnoea_rules_recorded_in(&proposed);
     if hypopnoea_rules.is_empty()
         && detectors.iter().any(|detector| detector.follows_hypopnoea_rule())
     {
-        hypopnoea_rules.extend(search.rule);
+        hypopnoea_rules.extend(detection.rule);
     }
 
     let has = |key| summary.value(key).is_some();
@@ -50,14 +50,14 @@ pub(crate) fn rule_texts(
     texts
 }
 
-fn detectors_used(proposed: &[&Event], search: &DetectionStatus) -> BTreeSet<Detector> {
+fn detectors_used(proposed: &[&Event], detection: &DetectionStatus) -> BTreeSet<Detector> {
     proposed
         .iter()
         .filter(|event| {
             event.origin.as_ref().is_some_and(|origin| origin.scoring == Event::DETECTOR)
         })
         .filter_map(|event| Detector::for_family(&event.family()))
-        .chain(search.finished.iter().copied())
+        .chain(detection.finished.iter().copied())
         .collect()
 }
 

@@ -39,11 +39,15 @@ impl SummaryFigure {
 
     /// Where nothing is scored because a sensor is missing or unusable, it gives that as the
     /// reason.
-    fn from_index(index: &EventIndex, trends: Option<&Trends>, search: &DetectionStatus) -> Self {
+    fn from_index(
+        index: &EventIndex,
+        trends: Option<&Trends>,
+        detection: &DetectionStatus,
+    ) -> Self {
         let sensor_problem = Detector::for_family(&index.family)
             .filter(|_| index.value == Err(EventIndex::NOT_SCORED))
             .and_then(|detector| {
-                search.unavailable.get(&detector).or(trends?.missing_sensors.get(&detector))
+                detection.unavailable.get(&detector).or(trends?.missing_sensors.get(&detector))
             });
         let value =
             index.value.map_err(|reason| sensor_problem.map_or(reason.into(), String::clone));
@@ -101,7 +105,7 @@ impl NightSummary {
     pub fn compute(
         period: &AnalysisPeriod,
         trends: Option<&Trends>,
-        search: &DetectionStatus,
+        detection: &DetectionStatus,
     ) -> Self {
         let mut positions = BodyPositions::marked_in(period.hypnogram);
         if positions.spans.is_empty()
@@ -111,12 +115,12 @@ impl NightSummary {
         }
         let mut summary = Self {
             statistics: SleepStatistics::compute(period),
-            groups: figure_groups(period, &positions, trends, search),
+            groups: figure_groups(period, &positions, trends, detection),
             positions,
-            reviews: review_counts(period.hypnogram, search),
+            reviews: review_counts(period.hypnogram, detection),
             rules: Vec::new(),
         };
-        summary.rules = rules::rule_texts(&summary, &period.hypnogram.events, search);
+        summary.rules = rules::rule_texts(&summary, &period.hypnogram.events, detection);
         summary
     }
 
@@ -261,7 +265,7 @@ impl NightSummary {
 
 fn review_counts(
     hypnogram: &Hypnogram,
-    search: &DetectionStatus,
+    detection: &DetectionStatus,
 ) -> BTreeMap<EventFamily, ReviewCounts> {
     let mut reviews = BTreeMap::<EventFamily, ReviewCounts>::new();
     for event in &hypnogram.events {
@@ -274,7 +278,7 @@ fn review_counts(
     for event in &hypnogram.contested {
         reviews.entry(event.family()).or_default().undecided += 1;
     }
-    for (family, undecided) in &search.undecided {
+    for (family, undecided) in &detection.undecided {
         reviews.entry(family.clone()).or_default().undecided += undecided;
     }
     reviews.retain(|family, _| !family.is_state());
@@ -285,18 +289,18 @@ fn figure_groups(
     period: &AnalysisPeriod,
     positions: &BodyPositions,
     trends: Option<&Trends>,
-    search: &DetectionStatus,
+    detection: &DetectionStatus,
 ) -> Vec<FigureGroup> {
     let searched: Vec<EventFamily> =
-        search.finished.iter().flat_map(|detector| detector.families()).cloned().collect();
+        detection.finished.iter().flat_map(|detector| detector.families()).cloned().collect();
     let indices = period.indices(positions, &searched);
     let group = |title, families: &'static [EventFamily]| {
         let indices = indices.iter().filter(|index| families.contains(&index.family));
         let figures =
-            indices.map(|index| SummaryFigure::from_index(index, trends, search)).collect();
+            indices.map(|index| SummaryFigure::from_index(index, trends, detection)).collect();
         FigureGroup { title, families, figures }
     };
-    let ahi = SummaryFigure::from_index(&indices[0], trends, search);
+    let ahi = SummaryFigure::from_index(&indices[0], trends, detection);
     let mut oximetry = group("Oximetry", &[EventFamily::Desaturation]);
     oximetry.figures.extend(spo2_figures(period, trends, &ahi));
     vec![

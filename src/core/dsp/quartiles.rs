@@ -19,6 +19,7 @@ type Neighbours<T> = [[T; 2]; 3];
 pub struct Quartiles {
     pub median: f32,
     /// The interquartile range.
+    // RENAME: interquartile_range
     pub spread: f32,
 }
 
@@ -30,6 +31,7 @@ impl Quartiles {
     }
 
     /// Computes the first, second and third quartile themselves, and reorders the values.
+    // RENAME: cut_points
     pub fn points(values: &mut [f32]) -> Option<[f32; 3]> {
         let last_rank = values.len().checked_sub(1)?;
         Some(interpolate(select_neighbours(values, last_rank), last_rank).map(|point| point as f32))

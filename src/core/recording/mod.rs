@@ -116,6 +116,7 @@ impl Annotation {
 
 /// Replaces each folder among `arguments` by the recordings in it. The result is sorted, and has
 /// no path twice.
+// RENAME: expand_folders
 pub fn list(arguments: &[PathBuf]) -> io::Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for argument in arguments {
@@ -215,6 +216,7 @@ impl Recording {
     }
 
     /// The time at which the last segment ends, so gaps count.
+    // RENAME: end_time
     pub fn span(&self) -> Time {
         self.segments.last().map_or(Time::ZERO, Segment::end)
     }
@@ -250,6 +252,7 @@ impl Recording {
     }
 
     /// The number of whole epochs. A shorter rest at the end is shown but not scored.
+    // RENAME: epoch_count
     pub fn epochs(&self) -> usize {
         Epoch::containing(self.span() + self.offset).0
     }

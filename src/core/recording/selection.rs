@@ -23,6 +23,7 @@ pub struct ChannelSelection {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,
     /// The channels that the user chose. They vote even if they do not look like an EEG or EOG.
+    // RENAME: chosen_by_user
     pub chosen: Vec<usize>,
     /// The pairs that do not vote, named by their labels as in "C3-M2 + E1-M2".
     pub muted_pairs: Vec<String>,

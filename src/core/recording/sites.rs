@@ -100,6 +100,7 @@ impl Derivation {
 
 /// Splits a label into words. Two sites that are written together, as in `C3A2` or `FpzCz`, become
 /// two words.
+// RENAME: label_words
 pub fn words(label: &str) -> impl Iterator<Item = &str> {
     let whole_words =
         label.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());

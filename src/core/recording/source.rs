@@ -68,6 +68,7 @@ impl LinearScale {
     }
 
     /// The scale that gives values `factor` times as large.
+    // RENAME: multiplied_by
     pub fn times(self, factor: f64) -> Self {
         Self { gain: self.gain * factor, offset: self.offset * factor }
     }

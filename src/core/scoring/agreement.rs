@@ -41,6 +41,7 @@ impl Agreement {
     }
 
     /// The number of epochs that were compared.
+    // RENAME: epoch_count
     pub fn epochs(&self) -> usize {
         (0..STAGES).map(|stage| self.reference_total(stage)).sum()
     }

@@ -1,4 +1,4 @@
-//! What the reader of an export or a report must be told, in sentences.
+//! Writes the caveats that accompany an export or a report, such as how much is unreviewed.
 
 use std::collections::BTreeSet;
 

@@ -128,6 +128,7 @@ impl<'a> Consensus<'a> {
     }
 
     /// The number of epochs on which more than one label has the most votes.
+    // RENAME: tie_count
     pub fn ties(&self) -> usize {
         let is_tied = |votes: &&VoteCounts| {
             votes.iter().filter(|&&count| count > 0 && count == highest_count(votes)).count() > 1

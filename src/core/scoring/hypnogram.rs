@@ -37,6 +37,7 @@ pub struct Hypnogram {
     pub imported: Vec<Option<ImportedLabel>>,
     /// For a consensus: the events that too few scorers marked. The origin of each names those who
     /// did.
+    // RENAME: contested_events
     pub contested: Vec<Event>,
     /// The scorer's comment and sign-off. Only a review has them.
     pub sign_off: Option<SignOff>,
@@ -105,6 +106,7 @@ impl ScoringTiming {
     }
 
     /// When the first epoch begins, by the clock.
+    // RENAME: first_epoch_clock
     pub fn clock(self) -> Option<DateTime> {
         self.origin.map(|origin| self.onset.after(origin))
     }

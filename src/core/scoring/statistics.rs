@@ -19,6 +19,7 @@ pub struct SleepStatistics {
     /// per hour of sleep.
     pub events: BTreeMap<String, (usize, Option<f64>)>,
     /// For each of those kinds, the number of events that do not count.
+    // RENAME: uncounted_events
     pub uncounted: BTreeMap<String, usize>,
     /// The number of events of each kind that has no index, such as a position or the lights.
     pub markers: BTreeMap<String, usize>,

@@ -20,9 +20,11 @@ pub struct TestSignal {
     pub label: String,
     pub unit: &'static str,
     /// The samples in each record, which is also the rate in Hz.
+    // RENAME: samples_per_record
     pub per_record: usize,
     /// The header's physical minimum and maximum, then its digital ones. By default a stored step
     /// is a tenth of a unit.
+    // RENAME: header_range
     pub range: [&'static str; 4],
     /// Gives the value of the sample with each index.
     pub values: Box<dyn Fn(usize) -> f32>,
@@ -112,6 +114,7 @@ pub struct TestEdf {
     pub signals: Vec<TestSignal>,
     pub start: Option<DateTime>,
     /// Each record's onset in seconds. With these, the file is EDF+D.
+    // RENAME: record_onsets
     pub stamps: Option<Vec<f64>>,
     /// Annotation lists for the first record.
     pub annotations: Vec<u8>,
@@ -186,6 +189,7 @@ pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
 
 /// A proptest configuration that gives the same cases in every run. `PROPTEST_CASES` overrides
 /// their number.
+// RENAME: seeded_proptest_config
 pub fn seeded(cases: u32) -> ProptestConfig {
     let cases =
         std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);

@@ -50,6 +50,7 @@ pub struct StageSpan {
     pub label: Label,
     /// A hash of its name in the file, which tells stage 3 from stage 4 though both are N3.
     pub name_hash: u16,
+    // RENAME: position
     pub at: FilePosition,
 }
 

@@ -191,6 +191,7 @@ impl JournalEntry {
     }
 
     /// The entry that stores a model's output.
+    // RENAME: from_prediction
     pub fn staged(prediction: &Prediction) -> Self {
         let rows = prediction.probabilities.iter();
         Self::Staged {

@@ -30,6 +30,7 @@ impl ReviewQueue<'_> {
     }
 
     /// Rates how doubtful an epoch is, and names the main reason.
+    // RENAME: doubt_and_reason
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
         let rows = self.prediction.map_or(&[][..], |prediction| &prediction.probabilities);
         let model_stage = rows.get(epoch.0).and_then(Stage::most_likely);
@@ -52,6 +53,7 @@ impl ReviewQueue<'_> {
 
     /// Lists the epochs that are unreviewed or flagged as unsure, the most doubtful first. For an
     /// adjudicator, only disputed epochs count as unreviewed.
+    // RENAME: epochs_to_review
     pub fn epochs(&self) -> Vec<Epoch> {
         let mut queue: Vec<(f32, Epoch)> = Vec::new();
         for epoch in (0..self.review.marks.len()).map(Epoch) {

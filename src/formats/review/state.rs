@@ -53,6 +53,7 @@ pub struct ReviewState {
     pub is_blind: bool,
     pub signed_off: bool,
     /// The time of the sign-off and the scorer's comment on the night.
+    // RENAME: sign_off
     pub closing: SignOff,
     /// The time from the first sample to the start of the first epoch.
     pub grid_offset: Time,
@@ -63,7 +64,9 @@ pub struct ReviewState {
 /// One step of undo: a change, and the change that reverses it.
 #[derive(Clone)]
 pub struct UndoStep {
+    // RENAME: change
     pub done: ReviewChange,
+    // RENAME: inverse
     pub undone: ReviewChange,
 }
 

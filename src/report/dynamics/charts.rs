@@ -12,6 +12,7 @@ use crate::figures::drawing::INK;
 use crate::figures::strips::{RateStrip, RateStrips, StripColumn};
 
 /// Plots each of `all_rates` over `times`, with the entropy and mixing of the `chosen` one.
+// RENAME: rate_strips
 pub fn strips(
     all_rates: &[StageSeries],
     chosen: &StageSeries,
@@ -55,6 +56,7 @@ fn chart(title: &str, series: &StageSeries, body: ChartData) -> Chart {
 }
 
 /// Plots the matrix of transitions per hour between different stages.
+// RENAME: transition_chart
 pub fn transitions(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
     let mut per_hour =
         measures.transitions.map(|row| row.map(|count| count as f64 / measures.hours));
@@ -65,6 +67,7 @@ pub fn transitions(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
 }
 
 /// Plots, for each length, the share of each stage's bouts that last at least that long.
+// RENAME: survival_chart
 pub fn survival(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
     let curve = |stage: Stage| stage_curve(stage, survival_points(&measures.bouts[stage.index()]));
     let body = ChartData::Curves {
@@ -93,6 +96,7 @@ fn stage_curve(stage: Stage, points: Vec<ChartPoint>) -> ChartCurve {
 }
 
 /// Plots the rates of the commonest triplets.
+// RENAME: triplet_chart
 pub fn triplets(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
     const MAX_BARS: usize = 12;
     let names = Triplets::sequences().map(|sequence| sequence.map(Stage::name).join(" > "));

@@ -15,6 +15,7 @@ pub struct Intrusion {
     /// The stage that the model sees.
     pub stage: Stage,
     /// The stage that the epochs are scored as.
+    // RENAME: scored_stage
     pub scored: Stage,
 }
 

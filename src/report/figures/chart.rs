@@ -8,6 +8,7 @@ use super::figure::{Figure, LABEL_SIZE, format_number};
 /// A titled plot of curves, bars or a matrix.
 pub struct Chart {
     pub title: String,
+    // RENAME: data
     pub body: ChartData,
 }
 
@@ -85,11 +86,13 @@ impl ChartAxis {
         Self { label, kind: AxisKind::Linear }
     }
 
+    // RENAME: logarithmic
     pub fn log(label: &'static str) -> Self {
         Self { label, kind: AxisKind::Log }
     }
 
     /// An axis that always runs from 0 to 1.
+    // RENAME: zero_to_one
     pub fn share(label: &'static str) -> Self {
         Self { label, kind: AxisKind::Share }
     }

@@ -55,6 +55,7 @@ impl Drawing {
     }
 
     /// Fills a rectangle, given by its left, top, width and height.
+    // RENAME: fill_rectangle
     pub fn block(&mut self, frame: [f32; 4], colour: Colour) {
         self.shapes.push(DrawingShape::Block(frame, colour));
     }

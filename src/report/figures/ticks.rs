@@ -12,12 +12,14 @@ const STEP_SECONDS: [i64; 16] =
 const LABEL_WIDTH_POINTS: f32 = 84.0;
 
 /// The shortest round step that is at least `minimum` long.
+// RENAME: round_step
 pub fn step(minimum: Time) -> Time {
     let mut steps = STEP_SECONDS.into_iter().map(Time::from_secs);
     steps.find(|&step| step >= minimum).unwrap_or(Time::LONGEST_NIGHT)
 }
 
 /// The ticks within `times` that are a whole number of steps from `origin`.
+// RENAME: tick_times
 pub fn every(step: Time, origin: Time, times: Range<Time>) -> impl Iterator<Item = Time> {
     let ticks = ((times.start - origin).floor(step)..).map(move |index| origin + step * index);
     ticks.skip_while(move |&time| time < times.start).take_while(move |&time| time <= times.end)
@@ -25,6 +27,7 @@ pub fn every(step: Time, origin: Time, times: Range<Time>) -> impl Iterator<Item
 
 /// The labelled ticks of an axis that is `width` points wide. They follow the epochs when zoomed
 /// in, and round clock times when zoomed out. `start` is the clock at time 0.
+// RENAME: labelled_ticks
 pub fn labels(times: Range<Time>, width: f32, start: Option<DateTime>) -> Vec<(Time, String)> {
     let label_seconds =
         (times.end - times.start).seconds() * f64::from(LABEL_WIDTH_POINTS / width.max(1.0));

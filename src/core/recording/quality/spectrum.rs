@@ -1,4 +1,4 @@
-//! The spectral features by which an EEG is told from noise, hum and other signals.
+//! The spectral features by which an EEG is distinguished from noise, hum and other signals.
 
 use std::f32::consts::PI;
 use std::ops::Range;
@@ -11,7 +11,7 @@ use crate::recording::Channel;
 pub const WINDOW_SECONDS: usize = 2;
 /// The two mains frequencies, followed by their first harmonics.
 pub const MAINS_HZ: [f32; 4] = [50.0, 60.0, 100.0, 120.0];
-/// Hum that aliases to below this band cannot be told from EEG, and higher hum never reaches a network.
+/// Hum that aliases to below this band cannot be distinguished from EEG, and higher hum never reaches a network.
 const HUM_BAND_HZ: Range<f32> = 24.0..70.0;
 /// Hum has this many times the power of the frequencies beside it, which muscle noise does not.
 const HUM_PROMINENCE: f32 = 6.0;
@@ -20,14 +20,19 @@ const HUM_PROMINENCE: f32 = 6.0;
 #[derive(Clone, Copy)]
 pub struct SpectralFeatures {
     /// The root mean square from 0.5 to 30 Hz, which leaves out drift and hum.
+    // RENAME: rms_level
     pub level: f32,
     /// Power per Hz from 0.5 to 1.5 Hz.
+    // RENAME: slow_density
     pub slow: f32,
     /// Power per Hz from 1.5 to 4 Hz.
+    // RENAME: delta_density
     pub delta: f32,
     /// Power per Hz from 4 to 12 Hz.
+    // RENAME: theta_alpha_density
     pub theta_alpha: f32,
     /// Power per Hz from 16 to 30 Hz. It is NaN if the channel is too slow to hold that band.
+    // RENAME: beta_density
     pub beta: f32,
     /// The kurtosis is 3 for EEG and for noise, and far more for an ECG.
     pub kurtosis: f32,

@@ -105,6 +105,7 @@ fn set_by_and_status(hypnogram: &Hypnogram, epoch: Epoch) -> (&str, &'static str
 }
 
 /// Writes a CSV table of events. An optional column is there only if some event has a value for it.
+// RENAME: write_event_table
 pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
     let mut measures: BTreeSet<_> = events.iter().flat_map(|event| event.measures.keys()).collect();
     let mut has_channel = events.iter().any(|event| !event.channel.is_empty());
