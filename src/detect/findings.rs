@@ -127,17 +127,17 @@ impl Findings {
         let breathing = self.propose_breathing(&arousals, context);
         let mut proposals = Vec::new();
         for detector in self.detectors() {
-            let found = self.events_of(detector);
+            let detected = self.events_of(detector);
             proposals.extend(match detector {
                 Detector::Arousal => arousals.clone(),
                 Detector::Breathing => breathing.clone(),
                 Detector::Desaturation => {
-                    let confirmed = desaturations::apply_rule(found, context.rule);
+                    let confirmed = desaturations::apply_rule(detected, context.rule);
                     self.undecided(detector, confirmed, context)
                 }
                 Detector::Limb => self.propose_leg_movements(&breathing, context),
                 Detector::Spindle | Detector::SlowWave | Detector::EyeMovement => {
-                    self.undecided(detector, found.to_vec(), context)
+                    self.undecided(detector, detected.to_vec(), context)
                 }
             });
         }
@@ -147,8 +147,8 @@ impl Findings {
 
     fn propose_arousals(&self, context: ProposalContext) -> Vec<Event> {
         let Some(signals) = &self.arousal_signals else { return Vec::new() };
-        let found = signals.arousals(context.stages, context.wake);
-        let proposals = found.into_iter().map(|event| self.to_proposal(event)).collect();
+        let detected = signals.arousals(context.stages, context.wake);
+        let proposals = detected.into_iter().map(|event| self.to_proposal(event)).collect();
         self.undecided(Detector::Arousal, proposals, context)
     }
 
@@ -160,8 +160,8 @@ impl Findings {
         let scored_arousals = context.scored.iter().filter(|event| event.is_arousal());
         let arousals =
             breathing::ArousalOnsets::new(proposed_arousals.iter().chain(scored_arousals));
-        let found = self.events_of(Detector::Breathing);
-        let confirmed = breathing::apply_rule(found, &arousals, context.rule);
+        let detected = self.events_of(Detector::Breathing);
+        let confirmed = breathing::apply_rule(detected, &arousals, context.rule);
         self.undecided(Detector::Breathing, confirmed, context)
     }
 

@@ -19,7 +19,7 @@ const DROPOUT_MARGIN_SECONDS: usize = 2;
 const STUCK_AFTER_SECONDS: usize = 1800;
 /// The fall of SpO2 that a breathing event causes may begin this long before the event.
 const DROP_LEAD: Time = Time::from_secs(10);
-/// That fall may end this long after the event.
+/// The fall of SpO2 may end this long after the event.
 const DROP_LAG: Time = Time::from_secs(30);
 
 /// Reads SpO2 in %, with NaN in and around dropouts.

@@ -34,7 +34,7 @@ pub(crate) enum Passband {
     Wide(f32, f32),
     /// A band-pass filter.
     Narrow(f32, f32),
-    /// From 10 Hz up, without the mains.
+    /// A high-pass filter at 10 Hz, with mains hum removed.
     Emg,
 }
 

@@ -23,7 +23,7 @@ const BROAD_BAND: Passband = Passband::Narrow(4.5, 30.0);
 const SMOOTHING_RADIUS: usize = 5;
 /// A spindle must reach this multiple of the night's median sigma amplitude.
 const MIN_PEAK_RATIO: f32 = 2.6;
-/// It begins and ends at this multiple.
+/// A spindle begins and ends at this multiple of the night's median sigma amplitude.
 const EDGE_RATIO: f32 = 1.8;
 /// The sigma band must have this share of the broad band's power.
 const MIN_SIGMA_SHARE: f32 = 0.45;

@@ -25,7 +25,8 @@ pub enum ChannelKind {
 /// Words that make a channel a measurement about an electrode, not from it.
 const ABOUT_AN_ELECTRODE: &[&str] =
     &["imp", "impedance", "impédance", "impedanz", "quality", "status", "stat"];
-/// Parts of words for what recorders put on spare EEG inputs, and label "EEG" for that.
+/// Parts of words that name other signals. Recorders put these on spare EEG inputs, so their labels
+/// may also say "EEG".
 const NOT_EEG: &[&str] = &[
     "snor", "schnarch", "ronfl", "sound", "mic", "press", "spare", "unused", "photic", "mark",
     "trig", "event", "pleth", "posit", "body", "light", "cpap", "co2", "accel", "gsr", "aux",
@@ -56,7 +57,7 @@ const REGIONS: &[&str] = &[
     "vertex",
 ];
 const SIDES: &[&str] = &["l", "r", "lt", "rt", "left", "right", "links", "rechts", "li", "re"];
-/// With a number, these words name an input and no more.
+/// Words that, with a number, name only an input of the recorder and not what it measures.
 const INPUT_WORDS: &[&str] = &["", "ch", "chan", "channel", "signal", "sig", "exg", "lead", "sec"];
 /// This many electrodes that are numbered under one letter are a high-density EEG net. Inputs with
 /// only a number need twice as many.

@@ -274,7 +274,7 @@ mod tests {
             (330, 12, "Apnea"),
             (340, 0, "asked about his apnoea"),
         ]);
-        let found = values(&night, &[]);
+        let indices = values(&night, &[]);
         for (key, expected) in [
             ("ahi", 60.0),
             ("apnoea_index", 40.0),
@@ -287,9 +287,9 @@ mod tests {
             ("ahi_by.supine", 80.0),
             ("ahi_by.not_supine", 53.333333),
         ] {
-            assert_eq!(found[key], Ok(expected), "{key}");
+            assert_eq!(indices[key], Ok(expected), "{key}");
         }
-        assert_eq!(found["odi"], Err(EventIndex::NOT_SCORED));
+        assert_eq!(indices["odi"], Err(EventIndex::NOT_SCORED));
         assert_eq!(values(&night, &[EventFamily::Desaturation])["odi"], Ok(0.0));
     }
 
@@ -317,9 +317,9 @@ mod tests {
             events(&[(142, 5, "Arousal"), (252, 5, "Arousal"), (300, 12, "Hypopnoea")]),
         ]
         .concat();
-        let found = values(&night, &[]);
+        let indices = values(&night, &[]);
         assert_eq!(
-            ["lm_index", "plm_index", "plm_arousal_index"].map(|key| found[key]),
+            ["lm_index", "plm_index", "plm_arousal_index"].map(|key| indices[key]),
             [42.0, 24.0, 6.0].map(Ok)
         );
     }

@@ -36,7 +36,8 @@ const APNOEA_RANK: f32 = -1.0;
 const MIN_SECONDS: usize = 10;
 /// An apnoea is central if effort is absent for this share of it.
 const CENTRAL_SHARE: f32 = 0.8;
-/// It is mixed if effort is absent for this share of it within its first half, and then returns.
+/// An apnoea is mixed if effort is absent for this share of it within its first half, and then
+/// returns.
 const MIXED_SHARE: f32 = 0.15;
 /// An arousal belongs to a breathing event if it begins in its second half, or this long after it.
 const AROUSAL_LAG: Time = Time::from_secs(5);

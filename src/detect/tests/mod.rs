@@ -23,17 +23,17 @@ fn run_detectors(recording: &Recording, detectors: &[Detector]) -> Findings {
 }
 
 /// Writes the signals to a recording, and runs the detectors on it.
-fn findings(seconds: usize, signals: Vec<TestSignal>, detectors: &[Detector]) -> Findings {
+fn detect_in_signals(seconds: usize, signals: Vec<TestSignal>, detectors: &[Detector]) -> Findings {
     let (_folder, recording) = TestEdf::new(seconds, signals).open();
     run_detectors(&recording, detectors)
 }
 
 /// Each expected event is its kind, its onset and its end. Times may be off by `tolerance` seconds.
 #[track_caller]
-fn assert_events(found: &[Event], expected: &[(&str, f64, f64)], tolerance: f64) {
+fn assert_events(events: &[Event], expected: &[(&str, f64, f64)], tolerance: f64) {
     let is_near = |time: Time, seconds: f64| (time.seconds() - seconds).abs() <= tolerance;
-    assert_eq!(found.len(), expected.len(), "{found:?}");
-    for (event, &(kind, onset, end)) in found.iter().zip(expected) {
+    assert_eq!(events.len(), expected.len(), "{events:?}");
+    for (event, &(kind, onset, end)) in events.iter().zip(expected) {
         assert!(
             event.kind == kind && is_near(event.onset, onset) && is_near(event.end(), end),
             "expected {kind} from {onset} to {end} s, found {event:?}"
@@ -85,12 +85,12 @@ fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
     ];
     const EFFORT: Levels =
         &[(200., 220., 0.6), (400., 420., 0.), (600., 614., 0.), (614., 628., 0.7)];
-    let found = findings(
+    let findings = detect_in_signals(
         1300,
         vec![breaths("Airflow", FLOW), breaths("Thorax", EFFORT), spo2(&[(815., 825., 90.)])],
         &[Detector::Breathing],
     );
-    let found = found.propose(ProposalContext::default());
+    let events = findings.propose(ProposalContext::default());
     let expected = [
         (kinds::OBSTRUCTIVE_APNOEA, 200., 220.),
         (kinds::CENTRAL_APNOEA, 400., 420.),
@@ -98,10 +98,10 @@ fn an_apnoea_lasts_10_s_and_its_effort_gives_its_type() {
         (kinds::OBSTRUCTIVE_APNOEA, 900., 912.),
         (kinds::OBSTRUCTIVE_APNOEA, 1000., 1100.),
     ];
-    assert_events(&found, &expected, 1.5);
-    assert_eq!(found[1].channel, "Airflow");
-    assert!(found[1].measures.get(Measure::FlowDropPct).unwrap() > 94.0);
-    let untyped = findings(300, vec![breaths("Airflow", FLOW)], &[Detector::Breathing]);
+    assert_events(&events, &expected, 1.5);
+    assert_eq!(events[1].channel, "Airflow");
+    assert!(events[1].measures.get(Measure::FlowDropPct).unwrap() > 94.0);
+    let untyped = detect_in_signals(300, vec![breaths("Airflow", FLOW)], &[Detector::Breathing]);
     assert_events(
         &untyped.propose(ProposalContext::default()),
         &[(kinds::APNOEA, 200., 220.)],
@@ -120,7 +120,7 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
     ];
     const FALLS: Levels =
         &[(225., 240., 93.), (425., 440., 92.), (625., 640., 94.), (1025., 1040., 91.)];
-    let found = findings(
+    let findings = detect_in_signals(
         1200,
         vec![breaths("Nasal pressure", FLOW), breaths("Thorax", &[]), spo2(FALLS)],
         &[Detector::Breathing],
@@ -130,13 +130,13 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
     };
     let context =
         ProposalContext { scored: &events(&[(821, 5, "Arousal")]), ..ProposalContext::default() };
-    assert_events(&found.propose(context), &hypopnoeas_at(&[200., 400., 800.]), 1.5);
+    assert_events(&findings.propose(context), &hypopnoeas_at(&[200., 400., 800.]), 1.5);
     assert_events(
-        &found.propose(ProposalContext { rule: HypopnoeaRule::Four, ..context }),
+        &findings.propose(ProposalContext { rule: HypopnoeaRule::Four, ..context }),
         &hypopnoeas_at(&[400.]),
         1.5,
     );
-    let phrases: Vec<_> = found.propose(context)[1].measures.phrases().collect();
+    let phrases: Vec<_> = findings.propose(context)[1].measures.phrases().collect();
     assert_eq!(phrases, ["flow down 50 %", "effort down 0 %", "SpO2 down 4 %"]);
 
     let stages =
@@ -146,7 +146,7 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
         rejected: &events(&[(805, 10, "Hypopnea")]),
         ..context
     };
-    assert_events(&found.propose(decided), &hypopnoeas_at(&[400.]), 1.5);
+    assert_events(&findings.propose(decided), &hypopnoeas_at(&[400.]), 1.5);
 }
 
 #[test]
@@ -157,14 +157,14 @@ fn a_sensor_that_comes_off_is_no_apnoea_and_another_stands_in() {
         breaths("Nasal pressure", &[(700., 720., 0.)]),
         breaths("Thorax", &[]),
     ];
-    let found = findings(1200, signals, &[Detector::Breathing]);
-    let events = found.propose(ProposalContext::default());
+    let findings = detect_in_signals(1200, signals, &[Detector::Breathing]);
+    let events = findings.propose(ProposalContext::default());
     assert_events(&events, &[(kinds::OBSTRUCTIVE_APNOEA, 700., 720.)], 1.5);
     assert_eq!(events[0].channel, "Nasal pressure");
     assert!(
-        found.notes[0].starts_with("\"Airflow\" has no usable signal for 14 min"),
+        findings.notes[0].starts_with("\"Airflow\" has no usable signal for 14 min"),
         "{:?}",
-        found.notes
+        findings.notes
     );
 }
 
@@ -179,9 +179,10 @@ fn a_missing_or_dead_sensor_is_not_available_with_its_reason() {
         spo2(&[(0., 600., 0.)]),
         flat("E1-M2"),
     ];
-    let found = findings(600, signals, &Detector::ALL);
+    let findings = detect_in_signals(600, signals, &Detector::ALL);
     assert!(
-        found.detectors().next().is_none() && found.propose(ProposalContext::default()).is_empty()
+        findings.detectors().next().is_none()
+            && findings.propose(ProposalContext::default()).is_empty()
     );
     let reasons = [
         "there is no breathing in \"Thorax\" or \"Airflow\"",
@@ -192,7 +193,7 @@ fn a_missing_or_dead_sensor_is_not_available_with_its_reason() {
         "\"C3-M2\" is flat",
         "the recording does not have an EOG for each eye",
     ];
-    assert_eq!(found.unavailable.values().collect::<Vec<_>>(), reasons);
+    assert_eq!(findings.unavailable.values().collect::<Vec<_>>(), reasons);
 }
 
 #[test]
@@ -209,8 +210,8 @@ fn a_desaturation_is_deep_enough_and_no_dropout() {
         (515., 530., 127.),
         (600., 604., 92.),
     ];
-    let found = findings(700, vec![spo2(VALUES)], &[Detector::Desaturation]);
-    let events = found.propose(ProposalContext::default());
+    let findings = detect_in_signals(700, vec![spo2(VALUES)], &[Detector::Desaturation]);
+    let events = findings.propose(ProposalContext::default());
     assert_events(
         &events,
         &[(kinds::DESATURATION, 99., 109.), (kinds::DESATURATION, 299., 311.)],
@@ -218,7 +219,7 @@ fn a_desaturation_is_deep_enough_and_no_dropout() {
     );
     assert_eq!(events[1].measures.phrases().collect::<Vec<_>>(), ["SpO2 down 5 %", "nadir 91 %"]);
     assert_eq!(
-        found
+        findings
             .propose(ProposalContext { rule: HypopnoeaRule::Four, ..ProposalContext::default() })
             .len(),
         1
@@ -235,7 +236,7 @@ fn a_desaturation_after_a_slow_drift_reaches_its_nadir() {
         (235., 240., 90.),
         (240., 245., 93.),
     ];
-    let events = findings(400, vec![spo2(VALUES)], &[Detector::Desaturation])
+    let events = detect_in_signals(400, vec![spo2(VALUES)], &[Detector::Desaturation])
         .propose(ProposalContext::default());
     assert_events(&events, &[(kinds::DESATURATION, 139., 226.)], 0.0);
     assert_eq!(events[0].measures.phrases().collect::<Vec<_>>(), ["SpO2 down 7 %", "nadir 87 %"]);
@@ -256,10 +257,10 @@ fn leg_movements_beside_an_unscored_apnoea_are_left_out_whether_or_not_breathing
             moves(at) + coloured_noise(at, 3, &[(1, 2.0)])
         });
         let signals = vec![leg, breaths("Airflow", &[(300., 320., 0.02)])];
-        let found = findings(480, signals, detectors).propose(ProposalContext::default());
+        let events = detect_in_signals(480, signals, detectors).propose(ProposalContext::default());
         let moves =
-            found.iter().filter(|event| event.is_in_family(EventFamily::LimbMovement)).count();
-        assert_eq!((moves, found.len()), (4, 3 + detectors.len()), "{found:?}");
+            events.iter().filter(|event| event.is_in_family(EventFamily::LimbMovement)).count();
+        assert_eq!((moves, events.len()), (4, 3 + detectors.len()), "{events:?}");
     }
 }
 
@@ -286,20 +287,20 @@ fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
             moves(at) + ecg_spike(at) + coloured_noise(at, 3, &[(1, 2.0)])
         })
     };
-    let found = findings(
+    let findings = detect_in_signals(
         480,
         vec![leg("Left leg", LEFT), leg("Right leg", &[(203., 204., 40.)])],
         &[Detector::Limb],
     );
-    let found = found.propose(ProposalContext {
+    let events = findings.propose(ProposalContext {
         scored: &events(&[(390, 18, "Obstructive apnoea")]),
         ..ProposalContext::default()
     });
     let expected = [(200., 202.), (203., 204.), (220., 222.), (240., 241.), (260., 263.)]
         .map(|(onset, end)| (kinds::LIMB_MOVEMENT, onset, end));
-    assert_events(&found, &expected, 0.25);
-    assert_eq!(found[1].channel, "Right leg");
-    assert!(found.iter().all(|event| event.measures.get(Measure::PlmSeries) == Some(1.0)));
+    assert_events(&events, &expected, 0.25);
+    assert_eq!(events[1].channel, "Right leg");
+    assert!(events.iter().all(|event| event.measures.get(Measure::PlmSeries) == Some(1.0)));
 }
 
 #[test]
@@ -318,7 +319,7 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
     let tone = bursts(35.0, &[(371., 374., 20.)], 256);
     let chin =
         TestSignal::new("Chin", 256, move |at| tone(at) + coloured_noise(at, 3, &[(1, 4.0)]));
-    let found = findings(
+    let findings = detect_in_signals(
         480,
         vec![eeg_with("C4-M1", move |at| alpha(at) + spindle(at)), chin],
         &[Detector::Arousal],
@@ -326,13 +327,13 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
     let stages = scoring("", &[&["N2"; 9][..], &["REM"; 5], &["W"; 2]].concat().join(" ")).labels;
     let context = ProposalContext { stages: Some(&stages), ..ProposalContext::default() };
     assert_events(
-        &found.propose(context),
+        &findings.propose(context),
         &[(kinds::AROUSAL, 130., 136.), (kinds::AROUSAL, 370., 376.)],
         1.0,
     );
     let wake: Vec<_> =
         (0..960).map(|index| if (742..750).contains(&index) { 0.9 } else { 0.02 }).collect();
-    let seen = found.propose(ProposalContext { wake: Some(&wake), ..context });
+    let seen = findings.propose(ProposalContext { wake: Some(&wake), ..context });
     assert_eq!((seen.len(), seen[0].measures.get(Measure::WakePct)), (1, Some(90.0)));
 }
 
@@ -340,24 +341,24 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
 fn a_spindle_is_in_its_band_and_its_stages() {
     let sigma = bursts(13.0, &[(20., 21., 20.), (50., 56., 20.), (100., 101., 20.)], 128);
     let alpha = bursts(8.0, &[(35., 36., 20.)], 128);
-    let found = findings(
+    let findings = detect_in_signals(
         120,
         vec![eeg_with("C3-M2", move |at| sigma(at) + alpha(at))],
         &[Detector::Spindle],
     );
-    let found = found.propose(ProposalContext {
+    let events = findings.propose(ProposalContext {
         stages: Some(&scoring("", "N2 N2 N2 REM").labels),
         ..ProposalContext::default()
     });
-    assert_events(&found, &[(kinds::SPINDLE, 20., 21.)], 0.35);
-    assert!((found[0].measures.get(Measure::FrequencyHz).unwrap() - 13.0).abs() <= 0.5);
+    assert_events(&events, &[(kinds::SPINDLE, 20., 21.)], 0.35);
+    assert!((events[0].measures.get(Measure::FrequencyHz).unwrap() - 13.0).abs() <= 0.5);
 }
 
 #[test]
 fn slow_waves_are_over_75_microvolts_and_add_up_to_the_epochs_seconds() {
     // Eight waves of 1 s and 120 µV, eight of 50 µV, and one alone.
     let waves = bursts(1.0, &[(5., 13., -60.), (40., 48., -25.), (75., 76., -70.)], 128);
-    let found = findings(
+    let findings = detect_in_signals(
         90,
         vec![TestSignal::new("F4-M1", 128, move |at| {
             waves(at) + coloured_noise(at, 1, &[(1, 2.0), (4, 5.0), (16, 7.0)])
@@ -366,11 +367,11 @@ fn slow_waves_are_over_75_microvolts_and_add_up_to_the_epochs_seconds() {
     );
     let slow = (5..13).map(|second| (kinds::SLOW_WAVE, f64::from(second), f64::from(second + 1)));
     assert_events(
-        &found.propose(ProposalContext::default()),
+        &findings.propose(ProposalContext::default()),
         &slow.chain([(kinds::K_COMPLEX, 75., 76.)]).collect::<Vec<_>>(),
         0.5,
     );
-    let seconds = found.slow_wave_seconds().unwrap();
+    let seconds = findings.slow_wave_seconds().unwrap();
     assert!((seconds[&0] - 8.0).abs() < 0.7 && !seconds.contains_key(&1), "{seconds:?}");
 }
 
@@ -385,9 +386,13 @@ fn a_rapid_eye_movement_is_fast_and_opposite_in_the_two_eyes() {
                 + coloured_noise(at, 1, &[(1, 1.0), (4, 3.0), (16, 6.0), (48, 9.0)])
         })
     };
-    let found = findings(60, vec![eye("E1-M2", 1.0), eye("E2-M2", -1.0)], &[Detector::EyeMovement]);
+    let findings = detect_in_signals(
+        60,
+        vec![eye("E1-M2", 1.0), eye("E2-M2", -1.0)],
+        &[Detector::EyeMovement],
+    );
     assert_events(
-        &found.propose(ProposalContext::default()),
+        &findings.propose(ProposalContext::default()),
         &[(kinds::EYE_MOVEMENT, 9.9, 10.2)],
         0.15,
     );
@@ -404,9 +409,9 @@ fn events_after_a_gap_and_on_moved_epochs_keep_their_times() {
     let montage = Montage::default_for(&recording);
     let view = recording.view(&montage, Time::from_secs(17));
     let sensors = Sensors { recording: &view, montage: &montage };
-    let found = Findings::read(&sensors, &[Detector::Breathing].into()).unwrap();
+    let findings = Findings::read(&sensors, &[Detector::Breathing].into()).unwrap();
     assert_events(
-        &found.propose(ProposalContext::default()),
+        &findings.propose(ProposalContext::default()),
         &[(kinds::OBSTRUCTIVE_APNOEA, 1700., 1720.)],
         1.5,
     );

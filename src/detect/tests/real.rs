@@ -137,9 +137,9 @@ fn most_real_k_complexes_are_found_as_slow_waves_of_some_kind() {
 #[ignore = "needs the real test data"]
 fn legs_whose_last_bit_is_larger_than_a_movement_are_not_available() {
     let path = real_data("recordings/nox_a1_89ch.edf");
-    let found = run_detectors(&Recording::open(&path).unwrap(), &[Detector::Limb]);
+    let findings = run_detectors(&Recording::open(&path).unwrap(), &[Detector::Limb]);
     assert!(
-        found.unavailable[&Detector::Limb].contains("\"Right Leg\" is stored in steps of 31 µV")
+        findings.unavailable[&Detector::Limb].contains("\"Right Leg\" is stored in steps of 31 µV")
     );
 }
 

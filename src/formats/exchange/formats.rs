@@ -27,7 +27,7 @@ pub struct ScoringFormat {
     pub(super) write_sidecar: Option<WriteScoring>,
 }
 
-/// What a format stores about when its epochs are.
+/// How much a format stores about the times of its epochs.
 #[derive(Clone, Copy, PartialEq)]
 pub enum StoredTimes {
     /// It has onsets, and the clock time that they count from.

@@ -39,7 +39,7 @@ pub fn find_intrusions(
         |row: usize| scored.get(Epoch::containing(series.rate.onset(row)).0).copied().flatten();
     let pairs: Vec<_> =
         (first..).zip(series.labels(times)).map(|(row, label)| label.zip(scored_at(row))).collect();
-    let mut found = Vec::new();
+    let mut intrusions = Vec::new();
     let mut start = first;
     for run in pairs.chunk_by(PartialEq::eq) {
         let times = series.rate.onset(start)..series.rate.onset(start + run.len());
@@ -48,8 +48,8 @@ pub fn find_intrusions(
             && stage != scored
             && times.end - times.start > min_duration
         {
-            found.push(Intrusion { times, stage, scored });
+            intrusions.push(Intrusion { times, stage, scored });
         }
     }
-    found
+    intrusions
 }

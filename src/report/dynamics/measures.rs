@@ -11,7 +11,7 @@ use super::{StageSeries, entropy, mixing};
 /// A row is mixed where its second stage is at least this likely, relative to its first.
 const MIN_MIXING: f32 = 0.5;
 
-/// What the three parts of a triplet are.
+/// How a series of stages is divided into triplets for counting.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
 pub enum TripletCounting {
     /// Three consecutive outputs

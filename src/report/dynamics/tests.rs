@@ -86,13 +86,13 @@ fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_a
         labels[rows].fill(Some(W));
     }
     labels[64..].fill(Some(N1));
-    let found = find_intrusions(
+    let intrusions = find_intrusions(
         &StageSeries::from_labels(SECOND, labels),
         &[Some(N2), Some(N2), Some(N1)],
         &NIGHT,
         Time::from_secs(3),
     );
-    let found: Vec<_> = found
+    let intrusions: Vec<_> = intrusions
         .iter()
         .map(|intrusion| {
             let Range { start, end } = intrusion.times;
@@ -100,7 +100,7 @@ fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_a
         })
         .collect();
     assert_eq!(
-        found,
+        intrusions,
         ["28-33 Candidate W in N2", "56-60 Candidate W in N2", "60-64 Candidate W in N1"]
     );
 }
@@ -124,14 +124,14 @@ fn confidence_around_transitions_has_its_mean_and_spread() {
 #[test]
 fn segments_are_whole_and_mostly_staged() {
     let night = series(OutputRate::EPOCH, "N2 W N2 N2 ? ? ? N2 N2 N2 N2 N2 N2");
-    let found = segment_features(
+    let segments = segment_features(
         &night,
         &night.sleep_period().unwrap(),
         Time::EPOCH * 4,
         TripletCounting::Outputs,
     );
     assert_eq!(
-        found.iter().map(|segment| segment.iter().sum::<f64>()).collect::<Vec<_>>(),
+        segments.iter().map(|segment| segment.iter().sum::<f64>()).collect::<Vec<_>>(),
         [30.0, 0.0]
     );
 }

@@ -24,7 +24,7 @@ pub enum DrawingShape {
     Text([f32; 3], TextAnchor, String, Colour),
 }
 
-/// Which part of a text lies at its position.
+/// How a text is aligned horizontally to its position.
 #[derive(Clone, Copy)]
 pub enum TextAnchor {
     Start,

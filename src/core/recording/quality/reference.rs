@@ -219,7 +219,7 @@ impl Electrodes {
             NOISY_RATIO
         };
         let certain = epochs_above(ratio);
-        // Slow waves can be as large as the noise, which has not ended for that.
+        // Slow waves on the scalp can be as large as the noise and hide it, though it goes on.
         let noise_level = median(certain.iter().map(|&epoch| levels[epoch])).unwrap_or(f32::NAN);
         let is_certain = |epoch: &usize| certain.binary_search(epoch).is_ok();
         let is_suspect = |epoch: &usize| is_certain(epoch) || levels[*epoch] > noise_level / 2.0;

@@ -12,7 +12,7 @@ use crate::exchange::spans::StageSpan;
 /// Times that differ by no more than this count as the same.
 const TOLERANCE: Time = Hypnogram::SNAP_TOLERANCE;
 
-/// What the times of a group of marks say that it is.
+/// Whether a group of marks is a stage or an event, judged by their times alone.
 #[derive(Clone, Copy, PartialEq)]
 pub enum SlotVerdict {
     Stage,
