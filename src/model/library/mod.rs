@@ -33,6 +33,7 @@ pub enum ModelSource {
 }
 
 impl ModelSource {
+    /// The path of the file or folder. The bundled model has none.
     pub fn path(&self) -> Option<PathBuf> {
         match self {
             Self::Starter => None,
@@ -72,19 +73,23 @@ impl ModelSource {
 
     /// A hash of the model's files, which shows whether a result came from the same model.
     pub fn digest(&self) -> std::io::Result<String> {
-        Ok(match self {
-            Self::Starter => files::digest(STARTER_FILE),
+        match self {
+            Self::Starter => Ok(files::digest(STARTER_FILE)),
             Self::File(folder) if folder.is_dir() => {
-                let members = formats::robust_files_in(folder)?.into_iter().map(std::fs::read);
-                files::digest(&members.collect::<Result<Vec<_>, _>>()?.concat())
+                let mut bytes = Vec::new();
+                for path in formats::robust_files_in(folder)? {
+                    bytes.extend(std::fs::read(path)?);
+                }
+                Ok(files::digest(&bytes))
             }
-            Self::File(path) => files::digest(&std::fs::read(path)?),
-        })
+            Self::File(path) => Ok(files::digest(&std::fs::read(path)?)),
+        }
     }
 }
 
-pub fn load_all(weights: &[ModelSource]) -> Result<Vec<Model>, ModelError> {
-    weights.iter().map(ModelSource::load).collect()
+/// Loads each of these models, and stops at the first that fails.
+pub fn load_all(sources: &[ModelSource]) -> Result<Vec<Model>, ModelError> {
+    sources.iter().map(ModelSource::load).collect()
 }
 
 /// The folder in which downloaded, imported and adapted models are stored.
@@ -102,12 +107,15 @@ impl Library {
     pub fn all(&self) -> Vec<ModelSource> {
         let mut paths = files::list(&self.folder).unwrap_or_default();
         paths.retain(|path| files::extension_of(path) == NATIVE_EXTENSION);
-        [ModelSource::Starter].into_iter().chain(paths.into_iter().map(ModelSource::File)).collect()
+        let mut sources = vec![ModelSource::Starter];
+        sources.extend(paths.into_iter().map(ModelSource::File));
+        sources
     }
 
     /// Finds the stored model of this name.
     pub fn find(&self, name: &str) -> Option<ModelSource> {
-        Some(self.path_of(name)).filter(|path| path.is_file()).map(ModelSource::File)
+        let path = self.path_of(name);
+        path.is_file().then_some(ModelSource::File(path))
     }
 
     /// Finds the file at this path, else the library's model of this name, else a folder of
@@ -140,27 +148,36 @@ impl Library {
                 located.push(model);
             }
         }
-        Ok(if located.is_empty() { vec![ModelSource::Starter] } else { located })
+        if located.is_empty() {
+            located.push(ModelSource::Starter);
+        }
+        Ok(located)
     }
 
     /// The recommended models that are installed. The starter stands in for a missing U-Sleep.
     pub fn recommended(&self) -> Vec<ModelSource> {
         let [usleep, robust] = RECOMMENDED.map(|name| self.find(name));
-        [usleep.unwrap_or_default()].into_iter().chain(robust).collect()
+        let mut sources = vec![usleep.unwrap_or(ModelSource::Starter)];
+        sources.extend(robust);
+        sources
     }
 
     /// The models to use in place of the `chosen` ones, for a recording that has no EEG or no EOG.
-    /// `models` are the chosen ones, loaded. Returns `None` if the choice stands.
+    /// `models` are the chosen ones, loaded. Returns `None` if no change is needed.
     pub fn stand_ins(
         &self,
         chosen: &[ModelSource],
         models: &[Model],
         channels: &ChannelSelection,
     ) -> Option<Vec<ModelSource>> {
-        let stand_ins = match (channels.eeg.is_empty(), channels.eog.is_empty()) {
-            (true, false) => self.models_for_eog_alone(chosen, models)?,
-            (false, true) => self.models_for_eeg_alone(chosen)?,
-            _ => return None,
+        let has_eeg = !channels.eeg.is_empty();
+        let has_eog = !channels.eog.is_empty();
+        let stand_ins = if has_eog && !has_eeg {
+            self.models_for_eog_alone(chosen, models)?
+        } else if has_eeg && !has_eog {
+            self.models_for_eeg_alone(chosen)?
+        } else {
+            return None;
         };
         (stand_ins != chosen).then_some(stand_ins)
     }
@@ -186,6 +203,7 @@ impl Library {
         Some(suitable)
     }
 
+    /// The chosen models, with the one that needs an EOG replaced by its EEG-only sibling.
     fn models_for_eeg_alone(&self, chosen: &[ModelSource]) -> Option<Vec<ModelSource>> {
         let names: Vec<_> = chosen
             .iter()
@@ -196,7 +214,8 @@ impl Library {
 
     /// If `chosen` is the published model for EEG and EOG pairs, finds its sibling for an EEG alone.
     pub fn stand_in_without_eog(&self, chosen: &ModelSource) -> Option<ModelSource> {
-        self.find(EEG_ONLY).filter(|_| self.find(EEG_AND_EOG).as_ref() == Some(chosen))
+        let needs_eog = self.find(EEG_AND_EOG).as_ref() == Some(chosen);
+        if needs_eog { self.find(EEG_ONLY) } else { None }
     }
 
     /// Stores a model under its card's name, which no other may have.
@@ -213,6 +232,7 @@ impl Library {
         Ok(path)
     }
 
+    /// The path at which a model of this name is stored.
     fn path_of(&self, name: &str) -> PathBuf {
         self.folder.join(format!("{}.{NATIVE_EXTENSION}", files::safe_name(name)))
     }

@@ -15,7 +15,10 @@ pub fn system_proxy() -> Option<Proxy> {
 fn windows_settings() -> Option<(String, String)> {
     const KEY: &str = r"Software\Microsoft\Windows\CurrentVersion\Internet Settings";
     let key = winreg::HKCU.open_subkey(KEY).ok()?;
-    key.get_value("ProxyEnable").ok().filter(|is_on: &u32| *is_on != 0)?;
+    let enabled: u32 = key.get_value("ProxyEnable").ok()?;
+    if enabled == 0 {
+        return None;
+    }
     Some((key.get_value("ProxyServer").ok()?, key.get_value("ProxyOverride").unwrap_or_default()))
 }
 
@@ -28,16 +31,18 @@ fn windows_settings() -> Option<(String, String)> {
 /// which ureq does not take.
 fn parse(servers: &str, exceptions: &str) -> Option<Proxy> {
     let entries = || servers.split([';', ' ']).filter(|entry| !entry.is_empty());
-    let secure = entries().find_map(|entry| entry.strip_prefix("https="));
-    let server = Proxy::new(secure.or(entries().find(|entry| !entry.contains('=')))?).ok()?;
+    let for_https = entries().find_map(|entry| entry.strip_prefix("https="));
+    let for_any_protocol = entries().find(|entry| !entry.contains('='));
+    let server = Proxy::new(for_https.or(for_any_protocol)?).ok()?;
+
+    let mut builder = Proxy::builder(ProxyProtocol::Http).host(server.host()).port(server.port());
     // Windows itself never sends what is for this computer to a proxy.
-    let exceptions = exceptions.split(';').map(str::trim).chain(["localhost", "127.0.0.1"]);
-    let builder = Proxy::builder(ProxyProtocol::Http).host(server.host()).port(server.port());
-    exceptions
-        .filter(|entry| !entry.is_empty())
-        .fold(builder, |builder, host| builder.no_proxy(host))
-        .build()
-        .ok()
+    for host in exceptions.split(';').map(str::trim).chain(["localhost", "127.0.0.1"]) {
+        if !host.is_empty() {
+            builder = builder.no_proxy(host);
+        }
+    }
+    builder.build().ok()
 }
 
 #[cfg(test)]

@@ -6,46 +6,53 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use hypnolens_core::files;
+use tempfile::NamedTempFile;
 
 use super::{
     MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, WeightArray, damaged, torch,
 };
-use crate::networks::{ModelCard, NetworkDesign, robust};
+use crate::networks::robust::RobustSleepNetDesign;
+use crate::networks::{ModelCard, NetworkDesign};
 
 const STATE_FILE: &str = "state.torch";
+/// The gates of a GRU, in the order in which PyTorch stacks them.
+const GATES: [&str; 3] = ["reset", "update", "new"];
 
 /// Whether a file is a tar archive, which has "ustar" at byte 257.
 pub fn is_archive(path: &Path) -> bool {
     files::first_bytes(path, 262).is_ok_and(|start| start.get(257..) == Some(b"ustar"))
 }
 
+/// Reads one archive as a RobustSleepNet with a single member.
 pub fn read(path: &Path, card: ModelCard) -> Result<ModelContents, ModelProblem> {
-    // The reader of state dicts needs a file of its own.
-    let mut state = tempfile::NamedTempFile::new()?;
-    let mut archive = tar::Archive::new(File::open(path)?);
-    let is_state = |entry: &io::Result<tar::Entry<File>>| {
-        entry
-            .as_ref()
-            .map_or(true, |entry| entry.path().is_ok_and(|path| path.ends_with(STATE_FILE)))
-    };
-    let entry = archive.entries().map_err(damaged)?.find(is_state);
-    let entry = entry
-        .ok_or_else(|| ModelProblem::Unsupported(format!("the archive has no {STATE_FILE}")))?;
-    io::copy(&mut entry.map_err(damaged)?.take(MAX_FILE_BYTES), &mut state)?;
-
+    let state_dict = extract_state_dict(path)?;
     let mut arrays = BTreeMap::new();
-    for (name, array) in torch::read_arrays(state.path())? {
-        match convert_tensor(&name, &array) {
-            Some(parts) => arrays
-                .extend(parts.into_iter().map(|(name, part)| (format!("members.0.{name}"), part))),
-            None => arrays.extend([(name, array)]),
+    for (name, array) in torch::read_arrays(state_dict.path())? {
+        if let Some(converted) = convert_tensor(&name, &array) {
+            for (our_name, our_array) in converted {
+                arrays.insert(format!("members.0.{our_name}"), our_array);
+            }
+        } else {
+            // An unknown tensor is kept, so that building the model refuses it by name.
+            arrays.insert(name, array);
         }
     }
-    let variant =
-        NetworkVariant::Other(NetworkDesign::RobustSleepNet(robust::RobustSleepNetDesign {
-            members: 1,
-        }));
-    Ok(ModelContents { arrays, variant, card })
+    let design = NetworkDesign::RobustSleepNet(RobustSleepNetDesign { members: 1 });
+    Ok(ModelContents { arrays, variant: NetworkVariant::Other(design), card })
+}
+
+/// Copies the archive's state dict to a temporary file, as the PyTorch reader takes only a path.
+fn extract_state_dict(path: &Path) -> Result<NamedTempFile, ModelProblem> {
+    let mut state_dict = NamedTempFile::new()?;
+    let mut archive = tar::Archive::new(File::open(path)?);
+    for entry in archive.entries().map_err(damaged)? {
+        let entry = entry.map_err(damaged)?;
+        if entry.path().is_ok_and(|path| path.ends_with(STATE_FILE)) {
+            io::copy(&mut entry.take(MAX_FILE_BYTES), &mut state_dict)?;
+            return Ok(state_dict);
+        }
+    }
+    Err(ModelProblem::Unsupported(format!("the archive has no {STATE_FILE}")))
 }
 
 /// Gives one of Dreem's tensors our name and layout. A GRU's tensor becomes one for each gate.
@@ -91,18 +98,23 @@ fn split_into_gates(
     };
     let side = if side == "ih" { "input" } else { "hidden" };
     let mut shape = array.shape.clone();
-    *shape.first_mut().filter(|rows| **rows % 3 == 0)? /= 3;
-    let thirds = array.values.chunks((array.values.len() / 3).max(1));
-    let named = ["reset", "update", "new"].into_iter().zip(thirds).map(|(gate, values)| {
-        (
-            format!("{gru}.{direction}.{gate}_gate.{side}_transform.{kind}"),
-            transposed(&shape, values),
-        )
-    });
-    Some(named.collect())
+    let rows = shape.first_mut()?;
+    if !rows.is_multiple_of(GATES.len()) {
+        return None;
+    }
+    *rows /= GATES.len();
+
+    let values_per_gate = (array.values.len() / GATES.len()).max(1);
+    let mut gates = Vec::new();
+    for (gate, values) in GATES.into_iter().zip(array.values.chunks(values_per_gate)) {
+        let name = format!("{gru}.{direction}.{gate}_gate.{side}_transform.{kind}");
+        gates.push((name, transposed(&shape, values)));
+    }
+    Some(gates)
 }
 
-/// PyTorch's matrices are `[output, input]`, and burn's the other way round.
+/// Turns a matrix from PyTorch's `[output, input]` to burn's `[input, output]`. Any other array is
+/// copied as it is.
 fn transposed(shape: &[usize], values: &[f32]) -> WeightArray {
     match *shape {
         [outputs, inputs] if outputs * inputs == values.len() => WeightArray {

@@ -6,11 +6,14 @@ use std::path::Path;
 use hdf5_pure::{File, Group};
 
 use super::{
-    MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, Padding, USleepSettings,
-    WeightArray, damaged,
+    KernelShape, MAX_FILE_BYTES, ModelContents, ModelProblem, NetworkVariant, Padding,
+    USleepSettings, WeightArray, damaged,
 };
 use crate::networks::{ModelCard, NetworkDesign, utime};
 
+const BYTES_PER_FLOAT: u64 = 4;
+
+/// Reads a U-Sleep or a U-Time, which are told apart by the names of their layers.
 pub fn read(path: &Path, card: ModelCard) -> Result<ModelContents, ModelProblem> {
     let file = File::open(path).map_err(damaged)?;
     // A whole model has its weights in a group; a file of weights has them at the top.
@@ -46,20 +49,15 @@ fn utime_contents(
     depth: usize,
     mut card: ModelCard,
 ) -> Result<ModelContents, ModelProblem> {
-    let renamed = |(name, array): (String, WeightArray)| {
-        (name.replace(".mean", ".running_mean").replace(".variance", ".running_var"), array)
-    };
-    let arrays = arrays.into_iter().map(renamed).collect();
+    let arrays =
+        arrays.into_iter().map(|(name, array)| (with_burn_norm_names(&name), array)).collect();
     let mut design = utime_design(&arrays, depth)
         .ok_or_else(|| ModelProblem::Unsupported("its layers do not have U-Time's names".into()))?;
-    // Only a whole model says what its weights do not show.
-    let config = file.root().attrs().ok().and_then(|attributes| {
-        serde_json::from_str(attributes.get("model_config")?.as_str()?).ok()
-    });
-    let config: serde_json::Value = config.unwrap_or_default();
+    let config = model_config(file).unwrap_or_default();
     let settings = &config["config"];
-    design.dilation =
-        settings["dilation"].as_u64().map_or(design.dilation, |dilation| dilation as usize);
+    if let Some(dilation) = settings["dilation"].as_u64() {
+        design.dilation = dilation as usize;
+    }
     match settings["activation"].as_str() {
         Some(name @ ("elu" | "relu")) => design.elu = name == "elu",
         Some(_) => {
@@ -70,29 +68,41 @@ fn utime_contents(
     Ok(ModelContents { arrays, variant: NetworkVariant::Other(NetworkDesign::UTime(design)), card })
 }
 
+/// Gives a batch norm's statistics the names of burn's fields, by which a U-Time is filled.
+fn with_burn_norm_names(name: &str) -> String {
+    name.replace(".mean", ".running_mean").replace(".variance", ".running_var")
+}
+
+/// Reads the settings that the weights do not show. Only a file of a whole model has them.
+fn model_config(file: &File) -> Option<serde_json::Value> {
+    let attributes = file.root().attrs().ok()?;
+    serde_json::from_str(attributes.get("model_config")?.as_str()?).ok()
+}
+
 /// Works out a U-Time's design from its arrays. What they do not show gets the default of the
 /// version of `utime` that has these layers.
 fn utime_design(
     arrays: &BTreeMap<String, WeightArray>,
     depth: usize,
 ) -> Option<utime::UTimeDesign> {
-    let shape = |layer: String| {
-        <[usize; 3]>::try_from(arrays.get(&format!("{layer}.weight"))?.shape.as_slice()).ok()
-    };
-    let [_, inputs, taps] = shape("encoder.0.0.conv".into())?;
+    let first_layer = KernelShape::find(arrays, "encoder.0.0.conv")?;
+    let mut filters = Vec::new();
+    for level in 0..=depth {
+        filters.push(KernelShape::find(arrays, &format!("encoder.{level}.0.conv"))?.outputs);
+    }
+    // A decoder level's first kernel is as long as the pooling that it undoes.
+    let mut pools = Vec::new();
+    for level in (0..depth).rev() {
+        pools.push(KernelShape::find(arrays, &format!("decoder.{level}.0.conv"))?.taps);
+    }
     let has_hidden = arrays.contains_key("hidden.weight");
     Some(utime::UTimeDesign {
-        inputs,
-        filters: (0..=depth)
-            .map(|level| Some(shape(format!("encoder.{level}.0.conv"))?[0]))
-            .collect::<Option<_>>()?,
-        pools: (0..depth)
-            .rev()
-            .map(|level| Some(shape(format!("decoder.{level}.0.conv"))?[2]))
-            .collect::<Option<_>>()?,
-        taps,
+        inputs: first_layer.inputs,
+        filters,
+        pools,
+        taps: first_layer.taps,
         dilation: 2,
-        dense_channels: shape("dense".into())?[0],
+        dense_channels: KernelShape::find(arrays, "dense")?.outputs,
         elu: has_hidden,
         has_hidden,
     })
@@ -107,11 +117,13 @@ fn rename_utime_layer(name: &str, depth: usize) -> Option<String> {
         ["sequence", "conv", "out"] => return Some("output".into()),
         _ => return rename_usleep_layer(name, depth),
     };
-    let (kind, number) = part
-        .strip_prefix("BN")
-        .map(|number| ("norm", number))
-        .or(part.strip_prefix("conv").map(|number| ("conv", number)))?;
-    Some(format!("{level}.{}.{kind}", number.parse::<usize>().ok()?.checked_sub(1)?))
+    let (kind, number) = match part.strip_prefix("BN") {
+        Some(number) => ("norm", number),
+        None => ("conv", part.strip_prefix("conv")?),
+    };
+    // Keras' names count from 1, and ours from 0.
+    let index = number.parse::<usize>().ok()?.checked_sub(1)?;
+    Some(format!("{level}.{index}.{kind}"))
 }
 
 /// Translates Keras' name for a layer of U-Sleep into ours.
@@ -137,10 +149,11 @@ fn read_weights(
     for name in group.datasets().map_err(damaged)? {
         let dataset = group.dataset(&name).map_err(damaged)?;
         let shape = dataset.shape().map_err(damaged)?;
-        let bytes_so_far = arrays.values().map(|array| 4 * array.values.len() as u64).sum::<u64>();
-        if shape.iter().fold(4_u64, |bytes, &size| bytes.saturating_mul(size))
-            > MAX_FILE_BYTES.saturating_sub(bytes_so_far)
-        {
+        let floats_so_far: u64 = arrays.values().map(|array| array.values.len() as u64).sum();
+        let bytes_left = MAX_FILE_BYTES.saturating_sub(BYTES_PER_FLOAT * floats_so_far);
+        let bytes_needed =
+            shape.iter().fold(BYTES_PER_FLOAT, |bytes, &size| bytes.saturating_mul(size));
+        if bytes_needed > bytes_left {
             return Err(ModelProblem::TooLarge);
         }
         let array = WeightArray {
@@ -166,9 +179,8 @@ fn transpose_kernel(kernel: WeightArray) -> WeightArray {
     let mut values = vec![0.0; kernel.values.len()];
     for input in 0..inputs {
         for output in 0..outputs {
-            for (tap, value) in
-                values[(output * inputs + input) * taps..][..taps].iter_mut().enumerate()
-            {
+            let filter = &mut values[(output * inputs + input) * taps..][..taps];
+            for (tap, value) in filter.iter_mut().enumerate() {
                 *value = kernel.values[(tap * inputs + input) * outputs + output];
             }
         }

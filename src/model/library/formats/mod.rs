@@ -1,4 +1,5 @@
-//! Reads and writes model files. Each format is read into named arrays, from whose shapes the network is built.
+//! Reads and writes model files. Each format is read into named arrays, from whose shapes the
+//! network is built.
 
 mod dreem;
 mod keras;
@@ -26,12 +27,13 @@ use crate::networks::{
 /// Extensions that model files commonly have. Files are recognised by their content.
 pub const EXTENSIONS: [&str; 7] =
     ["safetensors", "h5", "hdf5", "ckpt", "pt", "pth", ARCHIVE_EXTENSION];
-/// RobustSleepNet's files are named so, though they are plain tar archives.
+/// The extension of RobustSleepNet's files, although they are uncompressed tar archives.
 pub(super) const ARCHIVE_EXTENSION: &str = "gz";
 /// What the origin on the card of an imported Keras file begins with.
 const KERAS_ORIGIN: &str = "Keras";
 const MAX_FILE_BYTES: u64 = 200 << 20;
-/// Each level doubles the stretch of signal that one output depends on.
+/// The most levels that a U-Sleep may have. Each level doubles the stretch of signal that one
+/// output depends on.
 const MAX_DEPTH: usize = 16;
 
 /// Why a model could not be found, loaded or saved.
@@ -68,7 +70,8 @@ pub enum ModelProblem {
     Unsupported(String),
 }
 
-/// Judges by the extension. Any kind of file can end in .gz, so such a file is looked into.
+/// Whether a file has the extension of a model. Any kind of file can end in .gz, so the content of
+/// such a file is checked too.
 pub fn is_model_file(path: &Path) -> bool {
     match files::extension_of(path).as_str() {
         ARCHIVE_EXTENSION => dreem::is_archive(path),
@@ -76,6 +79,7 @@ pub fn is_model_file(path: &Path) -> bool {
     }
 }
 
+/// Reports a parser's error as a damaged file.
 fn damaged(error: impl std::fmt::Display) -> ModelProblem {
     ModelProblem::Damaged(error.to_string())
 }
@@ -84,6 +88,23 @@ fn damaged(error: impl std::fmt::Display) -> ModelProblem {
 struct WeightArray {
     shape: Vec<usize>,
     values: Vec<f32>,
+}
+
+/// The sizes of a convolution's weights.
+struct KernelShape {
+    outputs: usize,
+    inputs: usize,
+    taps: usize,
+}
+
+impl KernelShape {
+    /// Looks up the shape of a layer's weights. Returns `None` if there is no such convolution.
+    fn find(arrays: &BTreeMap<String, WeightArray>, layer: &str) -> Option<Self> {
+        match arrays.get(&format!("{layer}.weight"))?.shape[..] {
+            [outputs, inputs, taps] => Some(Self { outputs, inputs, taps }),
+            _ => None,
+        }
+    }
 }
 
 /// The content of a model file, with its arrays under our names, such as `encoder.0.weight`.
@@ -114,15 +135,20 @@ impl Model {
     pub fn load(path: &Path) -> Result<Self, ModelError> {
         let failed = |fault| ModelError::Load { path: path.to_owned(), fault };
         if !path.is_dir() {
-            return read(path).and_then(ModelContents::build).map_err(failed);
+            return read_any_format(path).and_then(ModelContents::build).map_err(failed);
         }
-        let members = robust_files_in(path).map_err(|cause| failed(cause.into()))?;
+        let member_paths = robust_files_in(path).map_err(|cause| failed(cause.into()))?;
         let card = ModelCard {
             name: files::name_of(path),
-            origin: format!("{} RobustSleepNet files in {}", members.len(), files::name_of(path)),
+            origin: format!(
+                "{} RobustSleepNet files in {}",
+                member_paths.len(),
+                files::name_of(path)
+            ),
             ..ModelCard::default()
         };
-        let members = members.iter().map(|path| Self::load(path)).collect::<Result<Vec<_>, _>>()?;
+        let members =
+            member_paths.iter().map(|path| Self::load(path)).collect::<Result<Vec<_>, _>>()?;
         Self::combine(members, card).map_err(failed)
     }
 
@@ -131,10 +157,12 @@ impl Model {
         if models.len() == 1 {
             return Ok(Self { card, ..models.remove(0) });
         }
-        let networks: Option<Vec<_>> =
-            models.iter().map(|model| model.network.as_robust_sleep_net()).collect();
-        let members = networks.into_iter().flatten().flat_map(|network| network.members.clone());
-        let network = Network::RobustSleepNet(RobustSleepNet { members: members.collect() });
+        let mut members = Vec::new();
+        for model in &models {
+            let robust = model.network.as_robust_sleep_net().ok_or(ModelProblem::NotRobustFiles)?;
+            members.extend(robust.members.iter().cloned());
+        }
+        let network = Network::RobustSleepNet(RobustSleepNet { members });
         if !network.design().has_valid_sizes() {
             return Err(ModelProblem::NotRobustFiles);
         }
@@ -172,6 +200,7 @@ fn check_size(path: &Path) -> Result<usize, ModelProblem> {
     if bytes > MAX_FILE_BYTES { Err(ModelProblem::TooLarge) } else { Ok(bytes as usize) }
 }
 
+/// Reads a whole file, unless it is too large to be a model.
 pub(super) fn read_bytes(path: &Path) -> Result<AlignedBuffer<u8>, ModelProblem> {
     let mut bytes = AlignedBuffer::try_zeroed(check_size(path)?)?;
     File::open(path)?.read_exact(&mut bytes)?;
@@ -179,17 +208,22 @@ pub(super) fn read_bytes(path: &Path) -> Result<AlignedBuffer<u8>, ModelProblem>
 }
 
 /// Recognises the format by the first bytes, and reads the file.
-fn read(path: &Path) -> Result<ModelContents, ModelProblem> {
+fn read_any_format(path: &Path) -> Result<ModelContents, ModelProblem> {
     check_size(path)?;
     let card = |format: &str| ModelCard {
         name: files::stem_of(path),
         origin: format!("{format} file {}", files::name_of(path)),
         ..ModelCard::default()
     };
-    match files::first_bytes(path, 9)?.as_slice() {
-        _ if dreem::is_archive(path) => dreem::read(path, card("RobustSleepNet")),
+    let first_bytes = files::first_bytes(path, 9)?;
+    if dreem::is_archive(path) {
+        return dreem::read(path, card("RobustSleepNet"));
+    }
+    match first_bytes.as_slice() {
         [0x89, b'H', b'D', b'F', ..] => keras::read(path, card(KERAS_ORIGIN)),
+        // A safetensors file starts with the length of its header in 8 bytes, and then the JSON.
         [_, _, _, _, 0, 0, 0, 0, b'{'] => native::read(&read_bytes(path)?),
+        // PyTorch saves a zip archive, or in older versions a pickle.
         [b'P', b'K', ..] | [0x80, ..] => torch::read(path, card("PyTorch")),
         _ => Err(ModelProblem::Unrecognised),
     }
@@ -220,25 +254,29 @@ impl ModelContents {
         Ok(Model { card: self.card, network })
     }
 
+    /// Builds a network whose design the file states, and fills its parameters by name.
     fn build_from_design(&mut self, design: &NetworkDesign) -> Result<Network, ModelProblem> {
         if !design.has_valid_sizes() {
             return Err(ModelProblem::Unsupported("its sizes are out of range".into()));
         }
         let mut first_problem = None;
-        let network = parameters::build_by_name(design, &Device::flex(), |name, shape| match self
-            .take_values(name, shape)
-        {
+        let values_for = |name: &str, shape: &[usize]| match self.take_values(name, shape) {
             Ok(values) => Some(values),
             Err(problem) => {
                 first_problem.get_or_insert(problem);
                 None
             }
-        });
-        first_problem.map_or(Ok(network), Err)
+        };
+        let network = parameters::build_by_name(design, &Device::flex(), values_for);
+        match first_problem {
+            Some(problem) => Err(problem),
+            None => Ok(network),
+        }
     }
 
+    /// Builds a U-Sleep of the size that the arrays show, and fills its layers.
     fn build_usleep(&mut self, settings: USleepSettings) -> Result<USleep, ModelProblem> {
-        let mut network = USleep::init(&self.infer_architecture(settings)?, &Device::flex());
+        let mut network = USleep::init(&self.infer_usleep_design(settings)?, &Device::flex());
         for (name, block) in named_blocks(&mut network) {
             self.fill_conv(&name, &mut block.conv)?;
             let shape = [block.conv.weight.dims()[0]];
@@ -255,19 +293,14 @@ impl ModelContents {
     }
 
     /// Works out a U-Sleep's sizes from the shapes of its arrays.
-    fn infer_architecture(&self, settings: USleepSettings) -> Result<USleepDesign, ModelProblem> {
+    fn infer_usleep_design(&self, settings: USleepSettings) -> Result<USleepDesign, ModelProblem> {
         let USleepSettings { norm_epsilon, classifier_elu, padding } = settings;
-        let kernel = |name: &str| {
-            self.arrays
-                .get(&format!("{name}.weight"))
-                .and_then(|array| <[usize; 3]>::try_from(array.shape.as_slice()).ok())
-        };
-        let encoder: Vec<_> =
-            (0..).map_while(|level| kernel(&format!("encoder.{level}"))).collect();
+        let encoder: Vec<_> = (0..)
+            .map_while(|level| KernelShape::find(&self.arrays, &format!("encoder.{level}")))
+            .collect();
         let unsupported = |what: String| Err(ModelProblem::Unsupported(what));
-        let (Some(&[_, inputs, taps]), Some([dense_channels, ..])) =
-            (encoder.first(), kernel("dense"))
-        else {
+        let dense = KernelShape::find(&self.arrays, "dense");
+        let (Some(first_level), Some(dense)) = (encoder.first(), dense) else {
             return unsupported("its layers do not have U-Sleep's names".into());
         };
         if !(2..=MAX_DEPTH + 1).contains(&encoder.len()) {
@@ -281,18 +314,19 @@ impl ModelContents {
         {
             return Err(damaged("a layer is empty, or the norm's epsilon is not positive"));
         }
-        let filters = encoder.iter().map(|[outputs, ..]| *outputs).collect();
+        let filters = encoder.iter().map(|kernel| kernel.outputs).collect();
         Ok(USleepDesign {
-            inputs,
+            inputs: first_level.inputs,
             filters,
-            taps,
-            dense_channels,
+            taps: first_level.taps,
+            dense_channels: dense.outputs,
             norm_epsilon,
             classifier_elu,
             padding,
         })
     }
 
+    /// Moves the weight and the bias of the layer called `name` into `conv`.
     fn fill_conv(&mut self, name: &str, conv: &mut Conv1d) -> Result<(), ModelProblem> {
         let shape: [usize; 3] = conv.weight.lazy_shape().dims();
         conv.weight = Param::from_tensor(self.take_tensor(&format!("{name}.weight"), shape)?);
@@ -306,13 +340,12 @@ impl ModelContents {
         name: &str,
         shape: [usize; D],
     ) -> Result<Tensor<D>, ModelProblem> {
-        Ok(Tensor::from_data(
-            TensorData::new(self.take_values(name, &shape)?, shape),
-            &Device::flex(),
-        ))
+        let values = self.take_values(name, &shape)?;
+        Ok(Tensor::from_data(TensorData::new(values, shape), &Device::flex()))
     }
 
-    /// Removes an array, and checks that it has this shape and only possible values.
+    /// Removes an array, and checks that it has this shape and only finite values. A variance
+    /// must not be negative.
     fn take_values(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f32>, ModelProblem> {
         let array = self
             .arrays
@@ -325,10 +358,10 @@ impl ModelContents {
             )));
         }
         let is_variance = name.ends_with("variance") || name.ends_with("running_var");
-        let possible = if is_variance { 0.0..=f32::MAX } else { f32::MIN..=f32::MAX };
+        let valid_range = if is_variance { 0.0..=f32::MAX } else { f32::MIN..=f32::MAX };
         // Unlike `all`, this does not stop early, so that it can be vectorised.
         let is_valid =
-            array.values.iter().fold(true, |valid, value| valid & possible.contains(value));
+            array.values.iter().fold(true, |valid, value| valid & valid_range.contains(value));
         if !is_valid {
             return Err(damaged(format!("{name} holds impossible values")));
         }
@@ -338,19 +371,15 @@ impl ModelContents {
 
 /// A U-Sleep's blocks, each with the name under which it is stored.
 fn named_blocks(network: &mut USleep) -> Vec<(String, &mut ConvBlock)> {
-    let encoder = network
-        .encoder
-        .iter_mut()
-        .enumerate()
-        .map(|(level, block)| (format!("encoder.{level}"), block));
-    let decoder = network.decoder.iter_mut().enumerate();
-    let decoder = decoder.flat_map(|(index, level)| {
-        [
-            (format!("upsample.{index}"), &mut level.upsample),
-            (format!("merge.{index}"), &mut level.merge),
-        ]
-    });
-    encoder.chain(decoder).collect()
+    let mut blocks = Vec::new();
+    for (level, block) in network.encoder.iter_mut().enumerate() {
+        blocks.push((format!("encoder.{level}"), block));
+    }
+    for (index, level) in network.decoder.iter_mut().enumerate() {
+        blocks.push((format!("upsample.{index}"), &mut level.upsample));
+        blocks.push((format!("merge.{index}"), &mut level.merge));
+    }
+    blocks
 }
 
 /// The convolutions of a U-Sleep's classifier, each with the name under which it is stored.
@@ -362,6 +391,7 @@ fn named_head(network: &mut USleep) -> [(&'static str, &mut Conv1d); 3] {
     ]
 }
 
+/// Decodes little-endian 32-bit floats.
 fn decode_floats(bytes: &[u8]) -> Vec<f32> {
     bytes.as_chunks().0.iter().map(|&float| f32::from_le_bytes(float)).collect()
 }

@@ -22,35 +22,46 @@ const METADATA_KEY: &str = "hypnolens";
 const FORMAT_VERSION: u64 = 2;
 const USLEEP_ARCHITECTURE: &str = "u-sleep";
 
+/// Parses the bytes of a model file.
 pub fn read(bytes: &[u8]) -> Result<ModelContents, ModelProblem> {
-    let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
-    let text = header.metadata().as_ref().and_then(|metadata| metadata.get(METADATA_KEY));
-    let text =
-        text.ok_or_else(|| ModelProblem::Unsupported("it has no hypnolens model card".into()))?;
-    let description: Value = serde_json::from_str(text).map_err(damaged)?;
-    if let Some(version) =
-        description["version"].as_u64().filter(|&version| version > FORMAT_VERSION)
-    {
-        return Err(ModelProblem::Newer(version));
-    }
+    let description = read_description(bytes)?;
     let card: ModelCard = serde_json::from_value(description["card"].clone()).map_err(damaged)?;
-    let variant = match description["architecture"].as_str() {
-        Some(USLEEP_ARCHITECTURE) => {
-            let stated =
-                description["norm_epsilon"].as_f64().zip(description["classifier_elu"].as_bool());
-            let (norm_epsilon, classifier_elu) =
-                stated.ok_or_else(|| damaged("its description is incomplete"))?;
-            let padding = match description.get("padding") {
-                Some(padding) => serde_json::from_value(padding.clone()).map_err(damaged)?,
-                None => padding_in_format_1(&card),
-            };
-            NetworkVariant::USleep(USleepSettings { norm_epsilon, classifier_elu, padding })
-        }
-        _ => NetworkVariant::Other(
-            serde_json::from_value(description)
-                .map_err(|error| ModelProblem::Unsupported(error.to_string()))?,
-        ),
+    let variant = if description["architecture"].as_str() == Some(USLEEP_ARCHITECTURE) {
+        NetworkVariant::USleep(usleep_settings(&description, &card)?)
+    } else {
+        let design = serde_json::from_value(description)
+            .map_err(|error| ModelProblem::Unsupported(error.to_string()))?;
+        NetworkVariant::Other(design)
     };
+    Ok(ModelContents { arrays: read_arrays(bytes)?, variant, card })
+}
+
+/// Reads the JSON that describes the model, and refuses a format that is newer than ours.
+fn read_description(bytes: &[u8]) -> Result<Value, ModelProblem> {
+    let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
+    let Some(text) = header.metadata().as_ref().and_then(|metadata| metadata.get(METADATA_KEY))
+    else {
+        return Err(ModelProblem::Unsupported("it has no hypnolens model card".into()));
+    };
+    let description: Value = serde_json::from_str(text).map_err(damaged)?;
+    match description["version"].as_u64() {
+        Some(version) if version > FORMAT_VERSION => Err(ModelProblem::Newer(version)),
+        _ => Ok(description),
+    }
+}
+
+fn usleep_settings(description: &Value, card: &ModelCard) -> Result<USleepSettings, ModelProblem> {
+    let incomplete = || damaged("its description is incomplete");
+    let norm_epsilon = description["norm_epsilon"].as_f64().ok_or_else(incomplete)?;
+    let classifier_elu = description["classifier_elu"].as_bool().ok_or_else(incomplete)?;
+    let padding = match description.get("padding") {
+        Some(padding) => serde_json::from_value(padding.clone()).map_err(damaged)?,
+        None => padding_in_format_1(card),
+    };
+    Ok(USleepSettings { norm_epsilon, classifier_elu, padding })
+}
+
+fn read_arrays(bytes: &[u8]) -> Result<BTreeMap<String, WeightArray>, ModelProblem> {
     let mut arrays = BTreeMap::new();
     for (name, view) in SafeTensors::deserialize(bytes).map_err(damaged)?.tensors() {
         if view.dtype() != Dtype::F32 {
@@ -64,7 +75,7 @@ pub fn read(bytes: &[u8]) -> Result<ModelContents, ModelProblem> {
             WeightArray { shape: view.shape().to_vec(), values: decode_floats(view.data()) },
         );
     }
-    Ok(ModelContents { arrays, variant, card })
+    Ok(arrays)
 }
 
 /// Format 1 does not state the padding, but its card shows whether the weights came from Keras.
@@ -74,32 +85,33 @@ fn padding_in_format_1(card: &ModelCard) -> Padding {
     if is_keras { Padding::Start } else { Padding::End }
 }
 
+/// Writes a model with its card, in the current version of the format.
 pub fn write(model: &Model, out: &mut dyn Write) -> io::Result<()> {
-    let (mut description, tensors) = match &model.network {
-        Network::USleep(network) => {
-            let epsilon = network.encoder[0].norm.epsilon;
-            (
-                json!({ "architecture": USLEEP_ARCHITECTURE, "norm_epsilon": epsilon, "classifier_elu": network.classifier_elu, "padding": network.padding }),
-                usleep_tensors(network),
-            )
-        }
-        other => {
-            let mut tensors = Vec::new();
-            parameters::for_each_parameter(other, |name, shape, values| {
-                tensors.push(StoredTensor::new(name, shape, values))
-            });
-            (json!(other.design()), tensors)
-        }
-    };
-    description["version"] = json!(FORMAT_VERSION);
-    description["card"] = json!(model.card);
-    let metadata = HashMap::from([(METADATA_KEY.to_owned(), serde_json::to_string(&description)?)]);
+    let description = serde_json::to_string(&describe(model))?;
+    let metadata = HashMap::from([(METADATA_KEY.to_owned(), description)]);
+    let tensors = stored_tensors(&model.network);
     let mut views = Vec::new();
     for tensor in &tensors {
         let view = TensorView::new(Dtype::F32, tensor.shape.clone(), &tensor.bytes);
         views.push((&tensor.name, view.map_err(io::Error::other)?));
     }
     out.write_all(&safetensors::serialize(views, Some(metadata)).map_err(io::Error::other)?)
+}
+
+/// Builds the JSON that describes a model: its design, the format's version and its card.
+fn describe(model: &Model) -> Value {
+    let mut description = match &model.network {
+        Network::USleep(network) => json!({
+            "architecture": USLEEP_ARCHITECTURE,
+            "norm_epsilon": network.encoder[0].norm.epsilon,
+            "classifier_elu": network.classifier_elu,
+            "padding": network.padding,
+        }),
+        other => json!(other.design()),
+    };
+    description["version"] = json!(FORMAT_VERSION);
+    description["card"] = json!(model.card);
+    description
 }
 
 /// A tensor as it is written to the file.
@@ -119,6 +131,18 @@ impl StoredTensor {
     }
 }
 
+/// Lists every parameter of a network under the name by which it is stored.
+fn stored_tensors(network: &Network) -> Vec<StoredTensor> {
+    if let Network::USleep(usleep) = network {
+        return usleep_tensors(usleep);
+    }
+    let mut tensors = Vec::new();
+    parameters::for_each_parameter(network, |name, shape, values| {
+        tensors.push(StoredTensor::new(name, shape, values))
+    });
+    tensors
+}
+
 fn usleep_tensors(network: &USleep) -> Vec<StoredTensor> {
     let mut network = network.clone();
     let mut tensors = Vec::new();
@@ -133,16 +157,17 @@ fn usleep_tensors(network: &USleep) -> Vec<StoredTensor> {
         tensors.extend(parts.map(|(part, tensor)| StoredTensor::from_layer(&name, part, tensor)));
         tensors.extend(convolution_tensors(&name, &block.conv));
     }
-    tensors.extend(
-        named_head(&mut network)
-            .into_iter()
-            .flat_map(|(name, conv)| convolution_tensors(name, conv)),
-    );
-
+    for (name, conv) in named_head(&mut network) {
+        tensors.extend(convolution_tensors(name, conv));
+    }
     tensors
 }
 
 fn convolution_tensors(layer: &str, conv: &Conv1d) -> Vec<StoredTensor> {
-    let bias = conv.bias.as_ref().map(|bias| StoredTensor::from_layer(layer, "bias", bias.val()));
-    bias.into_iter().chain([StoredTensor::from_layer(layer, "weight", conv.weight.val())]).collect()
+    let mut tensors = Vec::new();
+    if let Some(bias) = &conv.bias {
+        tensors.push(StoredTensor::from_layer(layer, "bias", bias.val()));
+    }
+    tensors.push(StoredTensor::from_layer(layer, "weight", conv.weight.val()));
+    tensors
 }
