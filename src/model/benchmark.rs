@@ -65,14 +65,14 @@ pub fn time_cpu_kernels(model_path: &Path) -> anyhow::Result<Value> {
     let graph = LayerGraph::new(&load_usleep(model_path)?);
     let signal = noise(3 * HOUR);
     let tile = Tile { signals: vec![&signal; 2], samples: HOUR..2 * HOUR, pooling: POOLING };
-    let fastest_seconds = |isa| {
-        let engine = CpuEngine::new(&graph, isa);
+    let fastest_seconds = |instruction_set| {
+        let engine = CpuEngine::new(&graph, instruction_set);
         let tries = (0..TRIES).map(|_| timed(|| engine.run(&graph, &tile)).0);
         tries.fold(f64::MAX, f64::min)
     };
     Ok(InstructionSet::available()
         .into_iter()
-        .map(|isa| (isa.name(), fastest_seconds(isa)))
+        .map(|instruction_set| (instruction_set.name(), fastest_seconds(instruction_set)))
         .collect())
 }
 

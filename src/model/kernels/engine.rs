@@ -68,7 +68,7 @@ impl Engine {
 
     pub fn device_name(&self) -> String {
         match self {
-            Self::Cpu(engine) => engine.isa.device_name(),
+            Self::Cpu(engine) => engine.instruction_set.device_name(),
             Self::Gpu(engine) => engine.device_name.clone(),
         }
     }

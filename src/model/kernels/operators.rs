@@ -20,14 +20,16 @@ impl LayerOperators for TrainingOperators {
     fn block(self, block: &ConvBlock, wiring: Wiring, sources: Vec<Tensor<3>>) -> Tensor<3> {
         match self {
             Self::Burn => BurnOperators.block(block, wiring, sources),
-            Self::Fused(isa) => cpu::train_block(isa, block, wiring, sources),
+            Self::Fused(instruction_set) => {
+                cpu::train_block(instruction_set, block, wiring, sources)
+            }
         }
     }
 
     fn dense(self, conv: &Conv1d, features: Tensor<3>) -> Tensor<3> {
         match self {
             Self::Burn => BurnOperators.dense(conv, features),
-            Self::Fused(isa) => cpu::train_dense(isa, conv, features),
+            Self::Fused(instruction_set) => cpu::train_dense(instruction_set, conv, features),
         }
     }
 }

@@ -42,7 +42,7 @@ impl SegmentClassifier {
         rate: OutputRate,
         rows: Range<usize>,
     ) -> Vec<Probabilities> {
-        let isa = InstructionSet::best();
+        let instruction_set = InstructionSet::best();
         let stride = cpu::stride_for(STRIP_ROWS);
         let channels = scores.len() / tile.bins();
         let [means, hidden, logits] = &mut <[ScratchBuffer; 3]>::default();
@@ -56,10 +56,10 @@ impl SegmentClassifier {
             let columns = STRIP_ROWS.min(rows.end - first_row);
             average_scores(tile, scores, rate, first_row..first_row + columns, means, stride);
             let source = ChannelRows { data: means, stride, count: channels };
-            self.hidden.run(isa, &[source], hidden, stride, columns);
+            self.hidden.run(instruction_set, &[source], hidden, stride, columns);
             let source = ChannelRows { data: hidden, stride, count: self.hidden_channels };
-            self.output.run(isa, &[source], logits, stride, columns);
-            cpu::softmax(isa, logits, STAGES, stride, columns);
+            self.output.run(instruction_set, &[source], logits, stride, columns);
+            cpu::softmax(instruction_set, logits, STAGES, stride, columns);
             let by_stage: [_; STAGES] =
                 std::array::from_fn(|stage| &logits[stage * stride..][..columns]);
             probabilities.extend((0..columns).map(|column| by_stage.map(|stage| stage[column])));

@@ -31,7 +31,7 @@ const GPU_BATCH_CHANNEL_WINDOWS: usize = 256;
 
 /// A RobustSleepNet on a device.
 pub struct SlidingRunner {
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     cpu_members: Vec<RobustEngine>,
     /// The network on a GPU. It is dropped if the GPU fails.
     gpu: Option<BurnRunner>,
@@ -46,10 +46,13 @@ struct MemberBatch {
 }
 
 impl SlidingRunner {
-    pub fn on_cpu(network: &RobustSleepNet, isa: InstructionSet) -> Self {
-        let cpu_members =
-            network.members.iter().map(|member| RobustEngine::new(member, isa)).collect();
-        Self { isa, cpu_members, gpu: None, stride_override: None }
+    pub fn on_cpu(network: &RobustSleepNet, instruction_set: InstructionSet) -> Self {
+        let cpu_members = network
+            .members
+            .iter()
+            .map(|member| RobustEngine::new(member, instruction_set))
+            .collect();
+        Self { instruction_set, cpu_members, gpu: None, stride_override: None }
     }
 
     /// Puts the network on the chosen device. If a GPU was wanted and cannot be used, this takes
@@ -64,7 +67,7 @@ impl SlidingRunner {
     pub fn device_name(&self) -> String {
         match &self.gpu {
             Some(gpu) => gpu.device_name.clone(),
-            None => self.isa.device_name(),
+            None => self.instruction_set.device_name(),
         }
     }
 

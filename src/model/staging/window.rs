@@ -33,15 +33,16 @@ enum WindowRunner {
 
 impl WindowStager {
     pub fn new(model: &Model) -> Self {
-        let isa = InstructionSet::best();
+        let instruction_set = InstructionSet::best();
         let runner = match &model.network {
             Network::USleep(network) => {
                 let graph = LayerGraph::new(network);
-                let engine = CpuEngine::new(&graph, isa);
+                let engine = CpuEngine::new(&graph, instruction_set);
                 WindowRunner::USleep { graph, classifier: SegmentClassifier::new(network), engine }
             }
             Network::RobustSleepNet(network) => {
-                let members = network.members.iter().map(|member| RobustEngine::new(member, isa));
+                let members =
+                    network.members.iter().map(|member| RobustEngine::new(member, instruction_set));
                 WindowRunner::RobustSleepNet { members: members.collect() }
             }
             network => WindowRunner::Other(BurnRunner::on_cpu(network)),

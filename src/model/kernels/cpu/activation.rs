@@ -29,7 +29,7 @@ impl ChannelAffine {
 /// Replaces each of `rows` by `activation(row + bias) * scale + shift`, with an entry of `affines`
 /// for each row. Meanwhile, any `prefetch` is brought into the cache.
 pub fn activate(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     activation: Activation,
     affines: &[ChannelAffine],
     rows: &mut [f32],
@@ -39,9 +39,9 @@ pub fn activate(
 ) {
     let rows = RowsToActivate { affines, rows, stride, columns, prefetch };
     match activation {
-        Activation::Linear => isa.run(Activate { _function: Identity, rows }),
-        Activation::Elu => isa.run(Activate { _function: Elu, rows }),
-        Activation::Tanh => isa.run(Activate { _function: Tanh, rows }),
+        Activation::Linear => instruction_set.run(Activate { _function: Identity, rows }),
+        Activation::Elu => instruction_set.run(Activate { _function: Elu, rows }),
+        Activation::Tanh => instruction_set.run(Activate { _function: Tanh, rows }),
     }
 }
 
@@ -175,13 +175,13 @@ fn activate_vectors<S: Simd, Function: ActivationFunction, const N: usize>(
 
 /// Turns each column of `row_count` rows of logits into probabilities, in place.
 pub fn softmax(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     rows: &mut [f32],
     row_count: usize,
     stride: usize,
     columns: usize,
 ) {
-    isa.run(Softmax { rows, row_count, stride, columns });
+    instruction_set.run(Softmax { rows, row_count, stride, columns });
 }
 
 /// The arguments of [`softmax`].

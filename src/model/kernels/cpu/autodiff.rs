@@ -45,24 +45,24 @@ struct ForwardState {
 /// Applies a block's convolution, ELU and batch norm during training. The norm uses the batch's
 /// statistics and updates its running ones, unless it is frozen.
 pub fn train_block(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     block: &ConvBlock,
     wiring: Wiring,
     sources: Vec<Tensor<3>>,
 ) -> Tensor<3> {
-    let plan = plan_block(isa, &block.conv, Activation::Elu, wiring, &sources);
+    let plan = plan_block(instruction_set, &block.conv, Activation::Elu, wiring, &sources);
     forward(plan, &block.conv, Some(&block.norm), sources)
 }
 
 /// Applies the dense layer's convolution and tanh during training.
-pub fn train_dense(isa: InstructionSet, conv: &Conv1d, source: Tensor<3>) -> Tensor<3> {
+pub fn train_dense(instruction_set: InstructionSet, conv: &Conv1d, source: Tensor<3>) -> Tensor<3> {
     let sources = vec![source];
-    let plan = plan_block(isa, conv, Activation::Tanh, Wiring::Plain, &sources);
+    let plan = plan_block(instruction_set, conv, Activation::Tanh, Wiring::Plain, &sources);
     forward(plan, conv, None, sources)
 }
 
 fn plan_block(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     conv: &Conv1d,
     activation: Activation,
     wiring: Wiring,
@@ -71,7 +71,16 @@ fn plan_block(
     let [batch, _, source_length] = sources[0].dims();
     let [outputs, _, taps] = conv.weight.dims();
     let source_channels = sources.iter().map(|source| source.dims()[1]).collect();
-    BlockPlan { isa, wiring, activation, batch, source_channels, source_length, outputs, taps }
+    BlockPlan {
+        instruction_set,
+        wiring,
+        activation,
+        batch,
+        source_channels,
+        source_length,
+        outputs,
+        taps,
+    }
 }
 
 /// Computes the block's output, and records the operation in the autodiff graph.

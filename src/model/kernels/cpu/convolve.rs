@@ -55,15 +55,19 @@ impl PackedWeights {
     /// input channels are those of all `sources`, one after another.
     pub fn convolve(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
         match self {
-            Self::Direct(weights) => weights.convolve(isa, sources, out, out_stride, columns),
-            Self::Spectral(weights) => weights.convolve(isa, sources, out, out_stride, columns),
+            Self::Direct(weights) => {
+                weights.convolve(instruction_set, sources, out, out_stride, columns)
+            }
+            Self::Spectral(weights) => {
+                weights.convolve(instruction_set, sources, out, out_stride, columns)
+            }
         }
     }
 }
@@ -118,45 +122,53 @@ impl ConvKernel {
     /// Convolves `columns` of `sources` into `out`, and applies the activation.
     pub fn run(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
-        self.convolve(isa, sources, out, out_stride, columns);
-        self.activate(isa, out, out_stride, columns, None);
+        self.convolve(instruction_set, sources, out, out_stride, columns);
+        self.activate(instruction_set, out, out_stride, columns, None);
     }
 
     /// Does the first half of [`Self::run`], which is the convolution without its bias.
     pub(super) fn convolve(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
-        self.weights.convolve(isa, sources, out, out_stride, columns);
+        self.weights.convolve(instruction_set, sources, out, out_stride, columns);
     }
 
     /// Does the second half of [`Self::run`] in place: the bias, activation, scale and shift.
     pub(super) fn activate(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         rows: &mut [f32],
         stride: usize,
         columns: usize,
         prefetch: Option<Prefetch>,
     ) {
-        activation::activate(isa, self.activation, &self.affines, rows, stride, columns, prefetch);
+        activation::activate(
+            instruction_set,
+            self.activation,
+            &self.affines,
+            rows,
+            stride,
+            columns,
+            prefetch,
+        );
     }
 
     /// Convolves a repeated input with half the multiplications: each sample is multiplied once
     /// by each of the two taps, and each output is the sum of two of those products.
     pub(super) fn convolve_repeated(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         source: RepeatedRows,
         scratch: &mut ScratchBuffer,
         out: &mut [f32],
@@ -168,8 +180,8 @@ impl ConvKernel {
         let offset = usize::from(source.starts_on_second_copy);
         let stride = stride_for(pairs + 1);
         let products = scratch.at_least(2 * outputs * stride);
-        self.weights.convolve(isa, &[source.rows], products, stride, pairs + 1);
-        isa.vectorise(
+        self.weights.convolve(instruction_set, &[source.rows], products, stride, pairs + 1);
+        instruction_set.vectorise(
             #[inline(always)]
             || {
                 let rows = out.chunks_mut(out_stride).take(outputs);

@@ -8,14 +8,14 @@ use super::{ChannelRows, InstructionSet, load, multiply_add};
 /// Adds `fixed[a][t] * sliding[b][t + lag]` to `sums[a][b][lag]`, for every `t` up to `columns`
 /// rounded up to whole vectors.
 pub fn correlate(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     fixed: ChannelRows,
     sliding: ChannelRows,
     lags: usize,
     columns: usize,
     sums: &mut [f32],
 ) {
-    isa.run(Correlation { fixed, sliding, lags, columns, sums });
+    instruction_set.run(Correlation { fixed, sliding, lags, columns, sums });
 }
 
 /// The arguments of [`correlate`].

@@ -56,17 +56,21 @@ impl DirectWeights {
     /// Writes `columns` samples, rounded up to whole vectors, of every output channel.
     pub fn convolve(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
         match self.taps {
-            1 => {
-                isa.run(DirectConvolution::<1> { weights: self, sources, out, out_stride, columns })
-            }
-            _ => isa.run(DirectConvolution::<ANY_TAPS> {
+            1 => instruction_set.run(DirectConvolution::<1> {
+                weights: self,
+                sources,
+                out,
+                out_stride,
+                columns,
+            }),
+            _ => instruction_set.run(DirectConvolution::<ANY_TAPS> {
                 weights: self,
                 sources,
                 out,

@@ -31,9 +31,9 @@ impl BidirectionalGru {
     }
 
     /// Returns the states at each step of `inputs`.
-    pub fn run(&self, isa: InstructionSet, inputs: &[FeatureMatrix]) -> Vec<GruStates> {
-        let backward = self.backward.run(isa, inputs.iter().rev());
-        let forward = self.forward.run(isa, inputs.iter());
+    pub fn run(&self, instruction_set: InstructionSet, inputs: &[FeatureMatrix]) -> Vec<GruStates> {
+        let backward = self.backward.run(instruction_set, inputs.iter().rev());
+        let forward = self.forward.run(instruction_set, inputs.iter());
         let by_step = forward.into_iter().zip(backward.into_iter().rev());
         by_step.map(|(forward, backward)| GruStates { forward, backward }).collect()
     }
@@ -67,16 +67,18 @@ impl GruCell {
     /// Returns the state after each of `inputs`, beginning from a state of zeros.
     fn run<'a>(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         inputs: impl Iterator<Item = &'a FeatureMatrix>,
     ) -> Vec<FeatureMatrix> {
         let mut states: Vec<FeatureMatrix> = Vec::new();
         for input in inputs {
             let next = match states.last() {
-                Some(state) => self.step(isa, input, state),
-                None => {
-                    self.step(isa, input, &FeatureMatrix::zeros(self.state_size(), input.columns))
-                }
+                Some(state) => self.step(instruction_set, input, state),
+                None => self.step(
+                    instruction_set,
+                    input,
+                    &FeatureMatrix::zeros(self.state_size(), input.columns),
+                ),
             };
             states.push(next);
         }
@@ -86,15 +88,16 @@ impl GruCell {
     /// Returns the state that follows `state` with this `input`.
     fn step(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         input: &FeatureMatrix,
         state: &FeatureMatrix,
     ) -> FeatureMatrix {
-        let gates = self.gates.apply_to_rows(isa, &[input.rows(), state.rows()], state.columns);
+        let gates =
+            self.gates.apply_to_rows(instruction_set, &[input.rows(), state.rows()], state.columns);
         let (reset, update) = gates.values.split_at(state.values.len());
 
-        let mut next = self.candidate_from_input.apply(isa, input);
-        let from_state = self.candidate_from_state.apply(isa, state);
+        let mut next = self.candidate_from_input.apply(instruction_set, input);
+        let from_state = self.candidate_from_state.apply(instruction_set, state);
         for ((candidate, reset), from_state) in
             next.values.iter_mut().zip(reset).zip(&from_state.values)
         {
@@ -103,7 +106,7 @@ impl GruCell {
         let affines = vec![ChannelAffine::IDENTITY; self.state_size()];
         let FeatureMatrix { stride, columns, .. } = next;
         activation::activate(
-            isa,
+            instruction_set,
             Activation::Tanh,
             &affines,
             &mut next.values,

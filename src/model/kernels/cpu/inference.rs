@@ -18,7 +18,7 @@ use crate::networks::usleep::Wiring;
 
 /// A U-Sleep whose weights are packed for the CPU. Several threads can run tiles on it at once.
 pub struct CpuEngine {
-    pub isa: InstructionSet,
+    pub instruction_set: InstructionSet,
     /// A kernel for each layer of the graph.
     kernels: Vec<ConvKernel>,
     /// The workspaces that are not in use. They are kept from tile to tile.
@@ -37,13 +37,13 @@ impl CpuEngine {
     /// the skip connections take 20 MB.
     pub const TILE_SAMPLES: usize = 3 << 17;
 
-    pub fn new(graph: &LayerGraph, isa: InstructionSet) -> Self {
+    pub fn new(graph: &LayerGraph, instruction_set: InstructionSet) -> Self {
         let pack_layer = |layer: &GraphLayer| match layer.wiring {
             Wiring::Repeated => ConvKernel::for_repeated_input(&layer.conv),
             Wiring::Plain | Wiring::Pooled => ConvKernel::new(&layer.conv),
         };
         let kernels = graph.layers.par_iter().with_max_len(1).map(pack_layer).collect();
-        Self { isa, kernels, workspaces: SegQueue::new() }
+        Self { instruction_set, kernels, workspaces: SegQueue::new() }
     }
 
     /// Returns the tile's pooled dense scores, as `[channel][bin]`.
@@ -178,7 +178,7 @@ impl TileContext<'_> {
         scratch: &mut ScratchBuffer,
         prefetch: Option<Prefetch>,
     ) {
-        let isa = self.engine.isa;
+        let instruction_set = self.engine.instruction_set;
         let layer = &self.graph.layers[layer_index];
         let kernel = &self.engine.kernels[layer_index];
         let columns = range_len(strip);
@@ -186,20 +186,27 @@ impl TileContext<'_> {
         if !in_night.is_empty() {
             let input = layer.input_range(self.night, strip);
             match layer.wiring {
-                Wiring::Plain => kernel.convolve(isa, sources, out, stride, columns),
+                Wiring::Plain => kernel.convolve(instruction_set, sources, out, stride, columns),
                 Wiring::Pooled => {
-                    let pooled = max_pool(isa, sources[0], range_len(&input), scratch);
-                    kernel.convolve(isa, &[pooled], out, stride, columns);
+                    let pooled = max_pool(instruction_set, sources[0], range_len(&input), scratch);
+                    kernel.convolve(instruction_set, &[pooled], out, stride, columns);
                 }
                 Wiring::Repeated => {
                     let source = RepeatedRows {
                         rows: sources[0],
                         starts_on_second_copy: input.start & 1 == 1,
                     };
-                    kernel.convolve_repeated(isa, source, scratch, out, stride, columns);
+                    kernel.convolve_repeated(
+                        instruction_set,
+                        source,
+                        scratch,
+                        out,
+                        stride,
+                        columns,
+                    );
                 }
             }
-            kernel.activate(isa, out, stride, columns, prefetch);
+            kernel.activate(instruction_set, out, stride, columns, prefetch);
         }
         if in_night.len() < columns {
             for row in out.chunks_mut(stride) {
@@ -212,7 +219,7 @@ impl TileContext<'_> {
 
 /// Fills `columns` of each row in `scratch` with the larger of every two samples of `source`.
 fn max_pool<'a>(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     source: ChannelRows,
     columns: usize,
     scratch: &'a mut ScratchBuffer,
@@ -222,7 +229,7 @@ fn max_pool<'a>(
     for (out, row) in
         data.chunks_mut(stride).zip(source.data.chunks(source.stride)).take(source.count)
     {
-        pointwise::apply_wiring(isa, Wiring::Pooled, row, false, &mut out[..columns]);
+        pointwise::apply_wiring(instruction_set, Wiring::Pooled, row, false, &mut out[..columns]);
     }
     ChannelRows { data, stride, count: source.count }
 }

@@ -63,19 +63,19 @@ impl LinearKernel {
     }
 
     /// Applies the layer to each column of `input`.
-    pub fn apply(&self, isa: InstructionSet, input: &FeatureMatrix) -> FeatureMatrix {
-        self.apply_to_rows(isa, &[input.rows()], input.columns)
+    pub fn apply(&self, instruction_set: InstructionSet, input: &FeatureMatrix) -> FeatureMatrix {
+        self.apply_to_rows(instruction_set, &[input.rows()], input.columns)
     }
 
     /// Applies the layer to an input whose features are the rows of all `sources` together.
     pub fn apply_to_rows(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         columns: usize,
     ) -> FeatureMatrix {
         let mut out = FeatureMatrix::zeros(self.outputs, columns);
-        self.kernel.run(isa, sources, &mut out.values, out.stride, columns);
+        self.kernel.run(instruction_set, sources, &mut out.values, out.stride, columns);
         out
     }
 }

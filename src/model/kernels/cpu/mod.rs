@@ -45,7 +45,7 @@ pub use self::robust::RobustEngine;
 /// must have this much to spare.
 const MAX_LANES: usize = 16;
 
-/// A set of vector instructions (`isa` for short) that this processor has, such as AVX2.
+/// A set of vector instructions that this processor has, such as AVX2.
 #[derive(Clone, Copy, Debug)]
 pub struct InstructionSet(Arch);
 

@@ -8,13 +8,13 @@ use crate::networks::usleep::Wiring;
 /// Fills `out` with a layer's input. `source` begins with the first sample that is needed.
 /// `starts_on_second_copy` applies only to [`Wiring::Repeated`], and makes that sample come once.
 pub fn apply_wiring(
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     wiring: Wiring,
     source: &[f32],
     starts_on_second_copy: bool,
     out: &mut [f32],
 ) {
-    isa.vectorise(
+    instruction_set.vectorise(
         #[inline(always)]
         || match wiring {
             Wiring::Plain => out.copy_from_slice(&source[..out.len()]),
@@ -86,8 +86,12 @@ impl SumAndDot<f64> {
 }
 
 /// Returns the sum of `values` and their dot product with `factors`, in one pass.
-pub fn sum_and_dot(isa: InstructionSet, values: &[f32], factors: &[f32]) -> SumAndDot<f32> {
-    isa.run(Summation { values, factors: &factors[..values.len()] })
+pub fn sum_and_dot(
+    instruction_set: InstructionSet,
+    values: &[f32],
+    factors: &[f32],
+) -> SumAndDot<f32> {
+    instruction_set.run(Summation { values, factors: &factors[..values.len()] })
 }
 
 /// The arguments of [`sum_and_dot`].

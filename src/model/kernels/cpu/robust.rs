@@ -11,7 +11,7 @@ use crate::networks::robust::{AttentionPooling, BINS, FRAMES, RobustMember, Wind
 
 /// A [`RobustMember`] whose weights are packed for the CPU. The fields match those of the member.
 pub struct RobustEngine {
-    isa: InstructionSet,
+    instruction_set: InstructionSet,
     bands: LinearKernel,
     channel_attention: Vec<AttentionKernel>,
     frame_gru: BidirectionalGru,
@@ -30,7 +30,7 @@ struct SequenceKernel {
 }
 
 impl RobustEngine {
-    pub fn new(member: &RobustMember, isa: InstructionSet) -> Self {
+    pub fn new(member: &RobustMember, instruction_set: InstructionSet) -> Self {
         let linear = |layer| LinearKernel::from_linear(layer, Activation::Linear);
         let virtual_channels = member.channel_attention.len();
         let sequence = member.sequence.iter().map(|layer| SequenceKernel {
@@ -38,7 +38,7 @@ impl RobustEngine {
             gru: BidirectionalGru::new(&layer.gru, 1),
         });
         Self {
-            isa,
+            instruction_set,
             bands: linear(&member.bands),
             channel_attention: member.channel_attention.iter().map(AttentionKernel::new).collect(),
             frame_gru: BidirectionalGru::new(&member.frame_gru, 1),
@@ -52,16 +52,16 @@ impl RobustEngine {
 
     /// Returns a row for each epoch of the first window, then of the second, and so on.
     pub fn run(&self, windows: &WindowBatch) -> Vec<Probabilities> {
-        let isa = self.isa;
+        let instruction_set = self.instruction_set;
         let epochs = windows.window_epochs;
         let features = self.epoch_features(windows);
         // Each step of the sequence has that epoch of every window.
         let mut steps: Vec<_> =
             (0..epochs).map(|epoch| features.every_nth_column(epoch, epochs)).collect();
         for layer in &self.sequence {
-            let states = layer.gru.run(isa, &steps);
+            let states = layer.gru.run(instruction_set, &steps);
             for (step, states) in steps.iter_mut().zip(states) {
-                *step = layer.residual.apply(isa, step);
+                *step = layer.residual.apply(instruction_set, step);
                 let both_directions = states.forward.stack(&states.backward);
                 for (value, state) in step.values.iter_mut().zip(both_directions.values) {
                     *value = (*value + state) / 2.0;
@@ -70,8 +70,9 @@ impl RobustEngine {
         }
         let mut rows = vec![Probabilities::default(); features.columns];
         for (epoch, step) in steps.iter().enumerate() {
-            let FeatureMatrix { mut values, stride, columns } = self.classifier.apply(isa, step);
-            activation::softmax(isa, &mut values, STAGES, stride, columns);
+            let FeatureMatrix { mut values, stride, columns } =
+                self.classifier.apply(instruction_set, step);
+            activation::softmax(instruction_set, &mut values, STAGES, stride, columns);
             for (window, row) in rows[epoch..].iter_mut().step_by(epochs).enumerate() {
                 *row = std::array::from_fn(|stage| values[stage * stride + window]);
             }
@@ -85,12 +86,12 @@ impl RobustEngine {
             (0..FRAMES).map(|frame| self.virtual_channels(windows, frame)).collect();
         let gru =
             if windows.channels == 1 { &self.single_channel_frame_gru } else { &self.frame_gru };
-        let states = gru.run(self.isa, &frames);
+        let states = gru.run(self.instruction_set, &frames);
         let reduced = states.iter().map(|states| {
             let sources = [states.forward.rows(), states.backward.rows()];
-            self.reduction.apply_to_rows(self.isa, &sources, windows.columns())
+            self.reduction.apply_to_rows(self.instruction_set, &sources, windows.columns())
         });
-        self.frame_attention.pool(self.isa, &reduced.collect::<Vec<_>>(), &[])
+        self.frame_attention.pool(self.instruction_set, &reduced.collect::<Vec<_>>(), &[])
     }
 
     /// Returns one frame's bands for each virtual channel, stacked. A single channel's bands are
@@ -100,7 +101,7 @@ impl RobustEngine {
         let channel_bands = |channel: usize| {
             let data = &windows.spectra[(frame * channels + channel) * BINS * stride..];
             let bins = ChannelRows { data, stride, count: BINS };
-            self.bands.apply_to_rows(self.isa, &[bins], windows.columns())
+            self.bands.apply_to_rows(self.instruction_set, &[bins], windows.columns())
         };
         if channels == 1 {
             return channel_bands(0);
@@ -109,7 +110,7 @@ impl RobustEngine {
         let biases = &windows.attention_biases[frame * channels * stride..];
         let mut stacked = FeatureMatrix::zeros(0, windows.columns());
         for attention in &self.channel_attention {
-            stacked = stacked.stack(&attention.pool(self.isa, &bands, biases));
+            stacked = stacked.stack(&attention.pool(self.instruction_set, &bands, biases));
         }
         stacked
     }
@@ -131,16 +132,23 @@ impl AttentionKernel {
 
     /// Returns the weighted mean of `inputs` in each column. `biases` has a row for each input
     /// that is added to its attention scores, or is empty.
-    fn pool(&self, isa: InstructionSet, inputs: &[FeatureMatrix], biases: &[f32]) -> FeatureMatrix {
+    fn pool(
+        &self,
+        instruction_set: InstructionSet,
+        inputs: &[FeatureMatrix],
+        biases: &[f32],
+    ) -> FeatureMatrix {
         let FeatureMatrix { stride, columns, .. } = inputs[0];
-        let scores = |input| self.score.apply(isa, &self.context.apply(isa, input)).values;
+        let scores = |input| {
+            self.score.apply(instruction_set, &self.context.apply(instruction_set, input)).values
+        };
         let mut weights: Vec<_> = inputs.iter().flat_map(scores).collect();
         for (weight, bias) in weights.iter_mut().zip(biases) {
             *weight += bias;
         }
-        activation::softmax(isa, &mut weights, inputs.len(), stride, columns);
+        activation::softmax(instruction_set, &mut weights, inputs.len(), stride, columns);
         let mut pooled = FeatureMatrix::zeros(inputs[0].rows().count, columns);
-        isa.vectorise(
+        instruction_set.vectorise(
             #[inline(always)]
             || {
                 for (input, weights) in inputs.iter().zip(weights.chunks(stride)) {

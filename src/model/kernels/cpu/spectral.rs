@@ -153,30 +153,40 @@ impl SpectralWeights {
     /// Writes exactly `columns` samples of every output channel.
     pub fn convolve(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
         match self.bins {
-            SHORT_BLOCK_BINS => {
-                self.convolve_blocks::<SHORT_BLOCK_QUADS>(isa, sources, out, out_stride, columns)
-            }
-            _ => self.convolve_blocks::<LONG_BLOCK_QUADS>(isa, sources, out, out_stride, columns),
+            SHORT_BLOCK_BINS => self.convolve_blocks::<SHORT_BLOCK_QUADS>(
+                instruction_set,
+                sources,
+                out,
+                out_stride,
+                columns,
+            ),
+            _ => self.convolve_blocks::<LONG_BLOCK_QUADS>(
+                instruction_set,
+                sources,
+                out,
+                out_stride,
+                columns,
+            ),
         }
     }
 
     /// Transforms, multiplies and transforms back, one chunk of columns at a time.
     fn convolve_blocks<const QUADS: usize>(
         &self,
-        isa: InstructionSet,
+        instruction_set: InstructionSet,
         sources: &[ChannelRows],
         out: &mut [f32],
         out_stride: usize,
         columns: usize,
     ) {
-        let lanes = isa.lanes();
+        let lanes = instruction_set.lanes();
         let channels = self.inputs.max(self.outputs);
         let vector_columns = (2 * self.bins + 1 - TAPS) * lanes;
         let chunk_vectors =
@@ -197,19 +207,29 @@ impl SpectralWeights {
                 // The inputs' spectra are stored one bin further on than the outputs', so that
                 // each bin of the outputs overwrites inputs that have already been used.
                 let input_spectra = &mut spectra[bin_floats..];
-                isa.run(ToSpectra::<QUADS> {
+                instruction_set.run(ToSpectra::<QUADS> {
                     sources,
                     columns: chunk.clone(),
                     layout,
                     spectra: input_spectra,
                 });
                 if self.is_streamed {
-                    isa.run(MultiplySpectra::<true> { weights: self, layout, spectra, derived });
+                    instruction_set.run(MultiplySpectra::<true> {
+                        weights: self,
+                        layout,
+                        spectra,
+                        derived,
+                    });
                 } else {
-                    isa.run(MultiplySpectra::<false> { weights: self, layout, spectra, derived });
+                    instruction_set.run(MultiplySpectra::<false> {
+                        weights: self,
+                        layout,
+                        spectra,
+                        derived,
+                    });
                 }
                 let rows = out.chunks_mut(out_stride).take(self.outputs);
-                isa.run(FromSpectra::<QUADS> { spectra, layout, rows, columns: chunk });
+                instruction_set.run(FromSpectra::<QUADS> { spectra, layout, rows, columns: chunk });
             }
         });
     }

@@ -83,19 +83,19 @@ fn assert_spectral_equals_direct(outputs: usize, source_channels: [usize; 2], co
     ];
     let direct = DirectWeights::pack(outputs, inputs, TAPS, filter);
     let spectral = SpectralWeights::pack(outputs, inputs, filter);
-    for isa in InstructionSet::available() {
+    for instruction_set in InstructionSet::available() {
         let mut expected = vec![UNTOUCHED; outputs * stride];
-        direct.convolve(isa, &sources, &mut expected, stride, columns);
+        direct.convolve(instruction_set, &sources, &mut expected, stride, columns);
         for row in expected.chunks_mut(stride) {
             row[columns..].fill(UNTOUCHED);
         }
         let mut actual = vec![UNTOUCHED; outputs * stride];
-        spectral.convolve(isa, &sources, &mut actual, stride, columns);
+        spectral.convolve(instruction_set, &sources, &mut actual, stride, columns);
         assert_close(
             &actual,
             &expected,
             2e-5,
-            &format!("{inputs} to {outputs} with {}", isa.name()),
+            &format!("{inputs} to {outputs} with {}", instruction_set.name()),
         );
     }
 }
@@ -135,10 +135,10 @@ fn activations_follow_their_formulas_at_any_size_and_keep_nan() {
     inputs.resize(inputs.len().next_multiple_of(MAX_LANES), 0.0);
     let elu: fn(f32) -> f32 = |input| if input > 0.0 { input } else { input.exp_m1() };
     for (activation, formula) in [(Activation::Elu, elu), (Activation::Tanh, f32::tanh)] {
-        for isa in InstructionSet::available() {
+        for instruction_set in InstructionSet::available() {
             let mut outputs = inputs.clone();
             activate(
-                isa,
+                instruction_set,
                 activation,
                 &[ChannelAffine::IDENTITY],
                 &mut outputs,
@@ -163,13 +163,17 @@ fn fused_gradients_equal_burns_with_every_kernel() {
         // Each block has four parameters, three more layers have two, and two statistics follow.
         let blocks = 3 * FILTERS.len() - 2;
         assert_eq!(expected.len(), blocks * 4 + 3 * 2 + 2);
-        for isa in InstructionSet::available() {
-            let fused =
-                gradients_and_statistics(taps, batch, length, TrainingOperators::Fused(isa));
+        for instruction_set in InstructionSet::available() {
+            let fused = gradients_and_statistics(
+                taps,
+                batch,
+                length,
+                TrainingOperators::Fused(instruction_set),
+            );
             assert_eq!(fused.len(), expected.len());
             for (index, (fused, expected)) in fused.iter().zip(&expected).enumerate() {
                 let largest = expected.iter().map(|value| value.abs()).fold(0.0, f32::max);
-                let case = format!("parameter {index} with {}", isa.name());
+                let case = format!("parameter {index} with {}", instruction_set.name());
                 assert_close(fused, expected, 1e-3 * largest, &case);
             }
         }

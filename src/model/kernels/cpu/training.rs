@@ -22,7 +22,7 @@ const SUM_CHUNK: usize = 4096;
 /// The sizes and settings of one block's work on one batch.
 #[derive(Clone, Debug)]
 pub struct BlockPlan {
-    pub isa: InstructionSet,
+    pub instruction_set: InstructionSet,
     pub wiring: Wiring,
     pub activation: Activation,
     /// The number of windows.
@@ -101,7 +101,7 @@ impl BlockPlan {
         bias: &[f32],
         activated: &mut [f32],
     ) -> Vec<SumAndDot<f64>> {
-        let Self { isa, outputs, taps, .. } = *self;
+        let Self { instruction_set, outputs, taps, .. } = *self;
         let shape = ConvShape { outputs, inputs: self.inputs(), taps };
         let weights = PackedWeights::from_slice(weights, shape, self.values_per_channel());
         let affines: Vec<_> =
@@ -119,13 +119,21 @@ impl BlockPlan {
                 stride,
             );
             let out = scratch.output.at_least(outputs * stride);
-            weights.convolve(isa, &[input], out, stride, strip.columns);
-            activation::activate(isa, self.activation, &affines, out, stride, strip.columns, None);
+            weights.convolve(instruction_set, &[input], out, stride, strip.columns);
+            activation::activate(
+                instruction_set,
+                self.activation,
+                &affines,
+                out,
+                stride,
+                strip.columns,
+                None,
+            );
             for (piece, piece_rows) in strip.pieces.iter().zip(rows.chunks_mut(outputs)) {
                 let channels = piece_rows.iter_mut().zip(out.chunks(stride));
                 for ((row, computed), sums) in channels.zip(&mut scratch.channel_sums) {
                     row.copy_from_slice(&computed[piece.column..][..row.len()]);
-                    sums.add(sum_and_dot(isa, row, row));
+                    sums.add(sum_and_dot(instruction_set, row, row));
                 }
             }
         });
@@ -149,7 +157,7 @@ impl BlockPlan {
             let mut sums = SumAndDot::<f64>::default();
             for (gradient, activated) in gradient.chunks(SUM_CHUNK).zip(activated.chunks(SUM_CHUNK))
             {
-                sums.add(sum_and_dot(self.isa, gradient, activated));
+                sums.add(sum_and_dot(self.instruction_set, gradient, activated));
             }
             sums
         };
@@ -165,7 +173,7 @@ impl BlockPlan {
         pass: &BackwardInputs,
         source_gradients: Vec<&mut [f32]>,
     ) -> ConvGradients {
-        let Self { isa, outputs, taps, .. } = *self;
+        let Self { instruction_set, outputs, taps, .. } = *self;
         let inputs = self.inputs();
         // The input's gradient is a convolution with the channels swapped and the taps reversed.
         let transposed_shape = ConvShape { outputs: inputs, inputs: outputs, taps };
@@ -189,10 +197,23 @@ impl BlockPlan {
                 let buffer = scratch.input.at_least(inputs * stride);
                 let input = self.gather_input(pass.sources, strip, Range::clone, buffer, stride);
                 scratch.correlations.resize(inputs * outputs * taps, 0.0);
-                correlate(isa, input, gradient, taps, strip.columns, &mut scratch.correlations);
+                correlate(
+                    instruction_set,
+                    input,
+                    gradient,
+                    taps,
+                    strip.columns,
+                    &mut scratch.correlations,
+                );
                 if !rows_by_source.is_empty() {
                     // The input is no longer needed, so its gradient takes its place.
-                    transposed.convolve(isa, &[gradient], buffer, stride, strip.columns);
+                    transposed.convolve(
+                        instruction_set,
+                        &[gradient],
+                        buffer,
+                        stride,
+                        strip.columns,
+                    );
                     self.scatter_gradient(pass.sources, strip, buffer, stride, rows_by_source);
                 }
             });
@@ -328,7 +349,7 @@ impl BlockPlan {
             for (source, row) in source_rows.zip(buffer.chunks_mut(stride)) {
                 let out = &mut self.zero_padded(row, piece, &in_window)[in_window.clone()];
                 pointwise::apply_wiring(
-                    self.isa,
+                    self.instruction_set,
                     self.wiring,
                     &source[source_start..],
                     starts_on_second_copy,
@@ -361,7 +382,7 @@ impl BlockPlan {
                 let out = self.zero_padded(row, piece, &in_window);
                 let row_start = (piece.window * self.outputs + channel) * self.length();
                 let start = row_start + steps.start.max(0) as usize;
-                self.isa.run(Backpropagate {
+                self.instruction_set.run(Backpropagate {
                     activation: self.activation,
                     norm: pass.norm[channel],
                     gradient: &pass.output_gradient[start..],
@@ -369,7 +390,7 @@ impl BlockPlan {
                     out: &mut out[in_window.clone()],
                 });
                 let without_margin = &out[margin_before..][..piece.steps.len()];
-                sums.add(sum_and_dot(self.isa, without_margin, without_margin));
+                sums.add(sum_and_dot(self.instruction_set, without_margin, without_margin));
             }
         }
         ChannelRows { data: buffer, stride, count: self.outputs }
@@ -394,7 +415,7 @@ impl BlockPlan {
                 for ((out, gradient), source) in
                     piece_rows.iter_mut().zip(gradients).zip(source_rows)
                 {
-                    self.isa.vectorise(
+                    self.instruction_set.vectorise(
                         #[inline(always)]
                         || {
                             backpropagate_wiring(

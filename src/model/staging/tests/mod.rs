@@ -33,21 +33,24 @@ fn usleep_on_gpu(model: &Model, gpu: &Gpu) -> Stager {
     })
 }
 
-fn usleep_on_cpu(model: &Model, isa: InstructionSet) -> Stager {
+fn usleep_on_cpu(model: &Model, instruction_set: InstructionSet) -> Stager {
     Stager::with_engine(model, model.network.as_usleep().unwrap(), |graph| {
-        (Engine::Cpu(CpuEngine::new(graph, isa)), None)
+        (Engine::Cpu(CpuEngine::new(graph, instruction_set)), None)
     })
 }
 
 /// Makes a U-Sleep stager for each instruction set that this processor has, and one for the GPU.
 pub fn stagers_on_every_device(model: &Model) -> Vec<Stager> {
-    let on_cpu = InstructionSet::available().into_iter().map(|isa| usleep_on_cpu(model, isa));
+    let on_cpu = InstructionSet::available()
+        .into_iter()
+        .map(|instruction_set| usleep_on_cpu(model, instruction_set));
     on_cpu.chain([usleep_on_gpu(model, &Gpu::shared().unwrap())]).collect()
 }
 
 /// Makes a RobustSleepNet stager on the CPU whose windows are `stride` epochs apart.
-pub fn sliding_stager(model: &Model, isa: InstructionSet, stride: usize) -> Stager {
-    let mut runner = SlidingRunner::on_cpu(model.network.as_robust_sleep_net().unwrap(), isa);
+pub fn sliding_stager(model: &Model, instruction_set: InstructionSet, stride: usize) -> Stager {
+    let mut runner =
+        SlidingRunner::on_cpu(model.network.as_robust_sleep_net().unwrap(), instruction_set);
     runner.stride_override = Some(stride);
     Stager::with_runner(model, NightRunner::Sliding(runner), None)
 }
