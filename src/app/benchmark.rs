@@ -15,17 +15,18 @@ use serde_json::{Value, json};
 
 use super::night::commands::NightCommand;
 use super::nights::OpenNight;
-use super::shell::actions::{Action, Move};
+use super::shell::actions::{Action, Move, NightAction, StagingAction, TraceAction};
 use super::shell::commands::Open;
 use super::shell::priority;
 use super::{App, Launch};
-use crate::shell::actions::{NightAction, StagingAction, TraceAction};
 
-const SCREEN: [u32; 2] = [1920, 1080];
+const SCREEN_PIXELS: [u32; 2] = [1920, 1080];
 /// The time between frames, which is how fast a held key repeats.
-const FRAME: Duration = Duration::from_millis(33);
+const FRAME_INTERVAL: Duration = Duration::from_millis(33);
 const FRAMES_PER_ZOOM: usize = 60;
-const EVENTS: usize = 5000;
+/// How many frames page one way before paging turns round.
+const FRAMES_PER_DIRECTION: usize = 200;
+const EVENT_COUNT: usize = 5000;
 
 /// What one frame cost, in milliseconds.
 struct FrameCost {
@@ -55,54 +56,62 @@ pub fn first_page(launch: Launch) -> anyhow::Result<Value> {
     Ok(Window::open(launch, LayoutPreset::All)?.first_page_ms.into())
 }
 
-/// The seconds from asking for the recording to the first hypnogram of the whole night, to the final stages and
-/// bands of that page, and to the end of staging.
+/// The seconds from asking for the recording to the first hypnogram of the whole night, to the
+/// final stages and bands of that page, and to the end of staging.
 pub fn staging(launch: Launch) -> anyhow::Result<Value> {
-    let Opened { mut window, asked_at: opening, .. } = Window::open(launch, LayoutPreset::Staging)?;
-    let (mut hypnogram, mut page) = (None, None);
+    let Opened { mut window, asked_at, .. } = Window::open(launch, LayoutPreset::Staging)?;
+    let mut hypnogram_seconds = None;
+    let mut page_seconds = None;
     loop {
         let open = window.app.night.as_ref().context("the night was closed")?;
-        let (seconds, is_running) = (opening.elapsed().as_secs_f64(), open.stages.is_running());
+        let seconds = asked_at.elapsed().as_secs_f64();
+        let is_running = open.stages.is_running();
         if open.night.draft().is_some() || !is_running {
-            hypnogram.get_or_insert(seconds);
+            hypnogram_seconds.get_or_insert(seconds);
         }
         let bands = open.stages.visible_run(&open.night).and_then(|run| run.confidence.first());
         if bands.is_some_and(|bands| bands.columns(open.night.page.times(), 1)[0].is_some()) {
-            page.get_or_insert(seconds);
+            page_seconds.get_or_insert(seconds);
         }
         if !is_running {
-            let page = page.context("the night was not staged")?;
-            // The next opening is of a night that has been left late.
+            let page_seconds = page_seconds.context("the night was not staged")?;
+            // Leave the night at its last epoch, so that the next run opens it there.
             window.app.apply_all(vec![Action::Night(NightAction::Go(Move::Last)).into()]);
-            return Ok(json!({ "hypnogram": hypnogram, "page": page, "all": seconds }));
+            return Ok(
+                json!({ "hypnogram": hypnogram_seconds, "page": page_seconds, "all": seconds }),
+            );
         }
         window.frame(None);
     }
 }
 
-/// The milliseconds to every trace of a page of five minutes at the end of the night, straight after opening.
+/// The milliseconds to every trace of a page of five minutes at the end of the night, straight
+/// after opening.
 pub fn long_page(launch: Launch) -> anyhow::Result<Value> {
     let mut window = Window::open(launch, LayoutPreset::All)?.window;
-    let (start, zoom) = (Instant::now(), NightCommand::SetPageLength(Time::EPOCH * 10));
+    let start = Instant::now();
+    let zoom = NightCommand::SetPageLength(Time::EPOCH * 10);
     window.app.apply_all(vec![Action::Night(NightAction::Go(Move::Last)).into(), zoom.into()]);
     loop {
         let open = window.app.night.as_ref().context("the night was closed")?;
-        let (pyramids, times) = (open.signals.page_caches[0].pyramids(), open.night.page.times());
-        let is_served =
+        let pyramids = open.signals.page_caches[0].pyramids();
+        let times = open.night.page.times();
+        let are_pyramids_ready =
             (0..open.signals.lanes.len()).all(|lane| pyramids.is_ready_for(lane, &times, 1));
-        let (before, cost) = (milliseconds(start), window.frame(None));
-        if is_served && cost.has_traces {
-            return Ok((before + cost.clock).into());
+        let before_frame_ms = milliseconds(start);
+        let cost = window.frame(None);
+        if are_pyramids_ready && cost.has_traces {
+            return Ok((before_frame_ms + cost.clock).into());
         }
     }
 }
 
 /// Opens `launch`'s recording, pages through it while its model stages it, then at every zoom.
 pub fn frames(launch: Launch) -> anyhow::Result<Value> {
-    let Opened { mut window, asked_at: opening, .. } = Window::open(launch, LayoutPreset::All)?;
+    let Opened { mut window, asked_at, .. } = Window::open(launch, LayoutPreset::All)?;
     window.app.apply_all(vec![Action::Staging(StagingAction::CancelStaging).into()]);
     window.page_while(|night| !night.signals.page_caches[0].pyramids().are_built());
-    let pyramids = milliseconds(opening);
+    let pyramids = milliseconds(asked_at);
 
     window.app.apply_all(vec![Action::Staging(StagingAction::StageAgain).into()]);
     let while_staging = window.page_while(|open| open.stages.is_running());
@@ -112,7 +121,7 @@ pub fn frames(launch: Launch) -> anyhow::Result<Value> {
     );
 
     let paging = window.page_at_each_zoom();
-    window.add_events(EVENTS);
+    window.add_events(EVENT_COUNT);
     let with_events = window.page_at_each_zoom();
     Ok(json!({
         "pyramids_ms": pyramids,
@@ -129,17 +138,21 @@ impl Window {
         let recording = launch.recording.take();
         let mut window = Self::new(launch)?;
         window.frame(None);
-        let (opening, open) = (Instant::now(), recording.map(|path| Open(path).into()));
-        window.app.apply_all(
-            open.into_iter().chain([Action::Trace(TraceAction::Layout(layout)).into()]).collect(),
-        );
+        let asked_at = Instant::now();
+        let mut commands = Vec::new();
+        if let Some(path) = recording {
+            commands.push(Open(path).into());
+        }
+        commands.push(Action::Trace(TraceAction::Layout(layout)).into());
+        window.app.apply_all(commands);
         loop {
-            let (before, cost) = (milliseconds(opening), window.frame(None));
+            let before_frame_ms = milliseconds(asked_at);
+            let cost = window.frame(None);
             if cost.has_traces {
                 return Ok(Opened {
                     window,
-                    asked_at: opening,
-                    first_page_ms: before + cost.clock,
+                    asked_at,
+                    first_page_ms: before_frame_ms + cost.clock,
                 });
             }
             let is_open_or_opening = window.app.night.is_some() || window.app.waiting.is_some();
@@ -157,7 +170,11 @@ impl Window {
         ))?;
         let target = state.device.create_texture(&wgpu::TextureDescriptor {
             label: None,
-            size: wgpu::Extent3d { width: SCREEN[0], height: SCREEN[1], depth_or_array_layers: 1 },
+            size: wgpu::Extent3d {
+                width: SCREEN_PIXELS[0],
+                height: SCREEN_PIXELS[1],
+                depth_or_array_layers: 1,
+            },
             mip_level_count: 1,
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
@@ -172,6 +189,7 @@ impl Window {
         })
     }
 
+    /// Pages forward and back at each page length, and reports the costs of the frames.
     fn page_at_each_zoom(&mut self) -> Vec<Value> {
         let Some(page) = self.app.night.as_ref().map(|open| open.night.page) else {
             return Vec::new();
@@ -182,8 +200,8 @@ impl Window {
             let turn = |frame: usize| {
                 if frame < FRAMES_PER_ZOOM / 2 { Key::PageDown } else { Key::PageUp }
             };
-            let times = (0..FRAMES_PER_ZOOM).map(|frame| self.frame(Some(turn(frame)))).collect();
-            json!({ "page": page.length_name(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(times) })
+            let costs = (0..FRAMES_PER_ZOOM).map(|frame| self.frame(Some(turn(frame)))).collect();
+            json!({ "page": page.length_name(length), "zooming_cpu_ms": zooming.cpu, "ms": summary(costs) })
         };
         page.lengths().map(at_zoom).collect()
     }
@@ -193,12 +211,11 @@ impl Window {
         let Some(OpenNight { night, signals, .. }) = &mut self.app.night else { return };
         let kinds = KINDS.iter().filter(|kind| kind.shortcut.is_some()).collect::<Vec<_>>();
         let event = |id: usize| {
-            let (kind, onset) = (kinds[id % kinds.len()], night.recording.span().scaled(id, count));
+            let kind = kinds[id % kinds.len()];
+            let onset = night.recording.span().scaled(id, count);
             let event = scoring::Event::new(onset, kind.min_duration + Time::SECOND, kind.name);
-            ReviewItem::Event(
-                id,
-                Some(event.in_channel(&signals.lanes[id % signals.lanes.len()].channel.label)),
-            )
+            let lane = &signals.lanes[id % signals.lanes.len()];
+            ReviewItem::Event(id, Some(event.in_channel(&lane.channel.label)))
         };
         night.apply_edits((0..count).map(event).collect());
         self.frame(None);
@@ -206,46 +223,34 @@ impl Window {
 
     /// Pages back and forth for as long as `condition` holds.
     fn page_while(&mut self, condition: impl Fn(&OpenNight) -> bool) -> Vec<FrameCost> {
-        let mut times = Vec::new();
+        let mut costs = Vec::new();
         while self.app.night.as_ref().is_some_and(&condition) {
-            times.push(self.frame(Some(if times.len() % 400 < 200 {
-                Key::ArrowRight
-            } else {
-                Key::ArrowLeft
-            })));
+            let is_going_forward = (costs.len() / FRAMES_PER_DIRECTION).is_multiple_of(2);
+            let key = if is_going_forward { Key::ArrowRight } else { Key::ArrowLeft };
+            costs.push(self.frame(Some(key)));
         }
-        times
+        costs
     }
 
-    /// Runs a frame, and gives its cost from the key to the finished command buffer. The GPU's own work is not counted.
+    /// Runs a frame, and gives its cost from the key to the finished command buffer. The GPU's own
+    /// work is not counted.
     fn frame(&mut self, key: Option<Key>) -> FrameCost {
         let start = Instant::now();
         let before = cpu_time();
-        let input = RawInput {
-            screen_rect: Some(Rect::ZERO.with_max_x(SCREEN[0] as f32).with_max_y(SCREEN[1] as f32)),
-            events: key
-                .map(|key| Event::Key {
-                    key,
-                    physical_key: None,
-                    pressed: true,
-                    repeat: false,
-                    modifiers: Modifiers::NONE,
-                })
-                .into_iter()
-                .collect(),
-            ..RawInput::default()
-        };
+        let input = frame_input(key);
         let context = self.app.shell.context.clone();
         let mut output = context.run_ui(input, |ui| self.app.frame(ui));
-        let jobs = context.tessellate(output.shapes, 1.0);
+        let primitives = context.tessellate(output.shapes, 1.0);
         let RenderState { device, queue, renderer, .. } = &self.state;
         let mut renderer = renderer.write();
         for (id, deltas) in output.textures_delta.set.drain() {
-            deltas.iter().for_each(|delta| renderer.update_texture(device, queue, id, delta));
+            for delta in deltas.iter() {
+                renderer.update_texture(device, queue, id, delta);
+            }
         }
-        let screen = ScreenDescriptor { size_in_pixels: SCREEN, pixels_per_point: 1.0 };
+        let screen = ScreenDescriptor { size_in_pixels: SCREEN_PIXELS, pixels_per_point: 1.0 };
         let mut encoder = device.create_command_encoder(&Default::default());
-        renderer.update_buffers(device, queue, &mut encoder, &jobs, &screen);
+        renderer.update_buffers(device, queue, &mut encoder, &primitives, &screen);
         let attachment = wgpu::RenderPassColorAttachment {
             view: &self.target,
             depth_slice: None,
@@ -256,18 +261,36 @@ impl Window {
             color_attachments: &[Some(attachment)],
             ..Default::default()
         });
-        renderer.render(&mut pass.forget_lifetime(), &jobs, &screen);
+        renderer.render(&mut pass.forget_lifetime(), &primitives, &screen);
         let commands = encoder.finish();
-        let (clock, cpu) = (milliseconds(start), cpu_time().thread_ms - before.thread_ms);
+        let clock = milliseconds(start);
+        let cpu = cpu_time().thread_ms - before.thread_ms;
 
         // The drawing is dropped: a software adapter would take the cores that a GPU leaves free.
         drop(commands);
         queue.submit([]);
         device.poll(wgpu::PollType::wait_indefinitely()).ok();
-        std::thread::sleep(FRAME.saturating_sub(start.elapsed()));
+        std::thread::sleep(FRAME_INTERVAL.saturating_sub(start.elapsed()));
         let has_traces =
             self.app.night.as_ref().is_some_and(|night| night.signals.page_caches[0].was_in_time());
         FrameCost { clock, cpu, all_cpu: cpu_time().process_ms - before.process_ms, has_traces }
+    }
+}
+
+/// The input of one frame, in which `key` is pressed.
+fn frame_input(key: Option<Key>) -> RawInput {
+    let [width, height] = SCREEN_PIXELS;
+    let key_press = key.map(|key| Event::Key {
+        key,
+        physical_key: None,
+        pressed: true,
+        repeat: false,
+        modifiers: Modifiers::NONE,
+    });
+    RawInput {
+        screen_rect: Some(Rect::ZERO.with_max_x(width as f32).with_max_y(height as f32)),
+        events: key_press.into_iter().collect(),
+        ..RawInput::default()
     }
 }
 
@@ -299,6 +322,7 @@ fn cpu_time() -> CpuTime {
     CpuTime { thread_ms: f64::NAN, process_ms: f64::NAN }
 }
 
+/// Lists the costs of these frames, and counts those whose traces were not ready.
 fn summary(costs: Vec<FrameCost>) -> Value {
     let each = |part: fn(&FrameCost) -> f64| costs.iter().map(part).collect::<Vec<_>>();
     json!({

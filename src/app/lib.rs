@@ -1,4 +1,5 @@
-//! The window. Each folder is a feature; this root gathers commands, hands them on, and lays out the panels.
+//! The window. Each folder is a feature; this root collects commands, routes them, and lays out the
+//! panels.
 
 pub mod benchmark;
 mod command;
@@ -91,7 +92,8 @@ impl App {
         app
     }
 
-    /// Runs one frame: takes in results and input, draws, and carries out the commands that were given.
+    /// Runs one frame: takes in results and input, draws, and carries out the commands that were
+    /// given.
     fn frame(&mut self, ui: &mut egui::Ui) {
         // However low its priority, a new thread gets a first turn, and would take it from this frame.
         let _frame_first = RightOfWay::over(Priority::InView);
@@ -103,10 +105,16 @@ impl App {
         self.type_ahead.hold_back_keys(&self.shell.context, self.dialog.is_some());
         let (before_click, after_click) = self.input();
         self.apply_all(before_click);
-        if let Some(OpenNight { night, signals, stages, event_editor: marking, dynamics, .. }) =
+        if let Some(OpenNight { night, signals, stages, event_editor, dynamics, .. }) =
             &mut self.night
         {
-            marking.update(night, signals, stages, dynamics::intrusions(dynamics), &self.shell);
+            event_editor.update(
+                night,
+                signals,
+                stages,
+                dynamics::intrusions(dynamics),
+                &self.shell,
+            );
         }
         if let Some(OpenNight { night, signals, stages, dynamics: Some(view), .. }) =
             &mut self.night
@@ -187,10 +195,9 @@ impl App {
     /// Fills the screen, and enlarges everything on a very large one whose desktop does not.
     fn fit_screen(&mut self) {
         const COMFORTABLE_HEIGHT: f32 = 1080.0;
-        if let (false, Some(size)) = (
-            self.has_fitted_screen,
-            self.shell.context.input(|input| input.viewport().monitor_size),
-        ) {
+        if !self.has_fitted_screen
+            && let Some(size) = self.shell.context.input(|input| input.viewport().monitor_size)
+        {
             self.has_fitted_screen = true;
             self.shell.context.send_viewport_cmd(ViewportCommand::Maximized(true));
             self.shell

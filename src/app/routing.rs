@@ -96,9 +96,8 @@ impl App {
                 night_or_return!(open).stages.rate_index = index
             }
             Command::Event(command) => {
-                let OpenNight { night, signals, event_editor: marking, .. } =
-                    night_or_return!(open);
-                marking.apply(command, night, signals, shell);
+                let OpenNight { night, signals, event_editor, .. } = night_or_return!(open);
+                event_editor.apply(command, night, signals, shell);
             }
             Command::Scoring(command) => scoring::apply(command, &mut night_or_return!(open).night),
             Command::Dynamics(command) => {
@@ -119,8 +118,8 @@ impl App {
             }
 
             Command::Scorer(command) => {
-                let OpenNight { night, other_scorings: colleagues, .. } = night_or_return!(open);
-                colleagues.apply(command, &models.library, night, shell);
+                let OpenNight { night, other_scorings, .. } = night_or_return!(open);
+                other_scorings.apply(command, &models.library, night, shell);
             }
             Command::PreviewImport(preview) => preview.start(&night_or_return!(open).night, shell),
             Command::ShowImportForm(form) => match dialog {
@@ -228,14 +227,14 @@ impl App {
                 stages.act(action, night, shell);
             }
             Action::Event(action) => {
-                let OpenNight { night, signals, event_editor: marking, dynamics, .. } =
+                let OpenNight { night, signals, event_editor, dynamics, .. } =
                     night_or_return!(open);
-                marking.act(action, night, signals, dynamics::intrusions(dynamics), shell);
+                event_editor.act(action, night, signals, dynamics::intrusions(dynamics), shell);
             }
             Action::Scoring(action) => {
-                let OpenNight { night, signals, stages, queue_navigator: route, .. } =
+                let OpenNight { night, signals, stages, queue_navigator, .. } =
                     night_or_return!(open);
-                route.act(action, night, signals, stages, shell);
+                queue_navigator.act(action, night, signals, stages, shell);
             }
             Action::Scorer(action) => {
                 scorers::act(action, &mut night_or_return!(open).night, shell)

@@ -1,4 +1,4 @@
-//! What the features' tests drive the window with, and the job from end to end.
+//! Helpers with which every feature's tests drive the window, and one test of a whole review.
 
 use std::ops::Deref;
 pub use std::path::{Path, PathBuf};
@@ -30,14 +30,15 @@ pub(super) use super::nights::OpenNight;
 use super::shell::Shell;
 pub(super) use super::shell::actions::{self, Action};
 pub(super) use super::shell::commands::Open;
-use super::staging::worker::StagingRun;
+use super::staging::run::StagingRun;
 use super::traces::signals::SignalState;
 pub(super) use super::{App, Launch};
 use super::{dynamics, scoring};
 
+/// The application in a window without a screen.
 pub(super) type Window = Harness<'static, App>;
 
-/// A folder with a night of 12 epochs.
+/// A temporary folder with a recording of 12 epochs, `night.edf`.
 pub(super) struct Lab(pub TempDir);
 
 impl Lab {
@@ -80,10 +81,12 @@ impl Lab {
     }
 }
 
+/// Starts the application in a test window.
 pub(super) fn start(launch: Launch) -> Window {
     build(Harness::builder(), launch)
 }
 
+/// Starts the application in a test window that `builder` has set up.
 pub(super) fn build(builder: HarnessBuilder<App>, launch: Launch) -> Window {
     builder.with_size([1366.0, 768.0]).build_eframe(|creation| {
         let mut app = App::new(&creation.egui_ctx, creation.wgpu_render_state.as_ref(), launch);
@@ -93,6 +96,7 @@ pub(super) fn build(builder: HarnessBuilder<App>, launch: Launch) -> Window {
     })
 }
 
+/// Runs frames until `is_done` holds. `what` names the condition in the failure on a timeout.
 #[track_caller]
 pub(super) fn wait_until(window: &mut Window, what: &str, is_done: impl Fn(&Window) -> bool) {
     let deadline = Instant::now() + Duration::from_secs(120);
@@ -114,8 +118,11 @@ pub(super) fn wait_for(window: &mut Window, text: &str) {
     wait_until(window, text, |window| window.query_all_by_label_contains(text).next().is_some());
 }
 
+/// Presses each key in turn, with these modifiers held.
 pub(super) fn press_with(window: &mut Window, modifiers: Modifiers, keys: &[Key]) {
-    keys.iter().for_each(|&key| window.key_press_modifiers(modifiers, key));
+    for &key in keys {
+        window.key_press_modifiers(modifiers, key);
+    }
     window.run_steps(3);
 }
 
@@ -123,11 +130,17 @@ pub(super) fn press(window: &mut Window, keys: &[Key]) {
     press_with(window, Modifiers::NONE, keys);
 }
 
+/// Clicks the widget with this label, once it has stopped moving.
 #[track_caller]
 pub(super) fn click(window: &mut Window, label: &str) {
     // A dialog takes some frames to grow to its content.
-    let mut before = Rect::NOTHING;
-    while std::mem::replace(&mut before, window.get_by_label(label).rect()) != before {
+    let mut previous_rect = Rect::NOTHING;
+    loop {
+        let rect = window.get_by_label(label).rect();
+        if rect == previous_rect {
+            break;
+        }
+        previous_rect = rect;
         window.step();
     }
     window.get_by_label(label).click();
@@ -142,6 +155,7 @@ pub(super) fn choose(window: &mut Window, menu: &str, item: &str) {
     window.run_steps(3);
 }
 
+/// Drops a file or a folder on the window.
 pub(super) fn drop_file(window: &mut Window, path: &Path) {
     #[derive(Debug)]
     struct Dropped(PathBuf);
@@ -163,6 +177,7 @@ pub(super) struct Observed<'a> {
     pub signals: &'a SignalState,
     pub staging: &'a Option<StagingRun>,
     pub staging_notes: &'a [String],
+    // RENAME: event_editor
     pub marking: &'a EventEditor,
     pub scorers: &'a hypnolens_formats::review::Scorers,
     pub detection: &'a Option<ArousalDetection>,
@@ -181,6 +196,7 @@ impl<'a> Observed<'a> {
         self.open.stages.confidence(&self.open.night)
     }
 
+    /// The proposed events that are neither accepted nor rejected yet.
     pub fn candidates(&self) -> Vec<hypnolens_core::scoring::Event> {
         candidates::undecided(self, dynamics::intrusions(&self.open.dynamics))
     }
@@ -189,10 +205,12 @@ impl<'a> Observed<'a> {
         scoring::edits::remark_on(self, epoch)
     }
 
+    /// The epochs in the review queue.
     pub fn queue(&self) -> Vec<Epoch> {
         scoring::review_queue(self, self.signals, &self.open.stages).epochs()
     }
 
+    /// How doubtful the review queue finds an epoch, and why.
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
         scoring::review_queue(self, self.signals, &self.open.stages).doubt(epoch)
     }
@@ -212,21 +230,22 @@ impl App {
     }
 }
 
+/// The window's open night. Panics if there is none.
 pub(super) fn night<'a>(window: &'a Window) -> Observed<'a> {
     let open = window.state().night.as_ref().unwrap();
-    let OpenNight { signals, stages, event_editor: marking, .. } = open;
+    let OpenNight { signals, stages, event_editor, .. } = open;
     Observed {
         open,
         signals,
         scorers: &open.night.scorers,
         staging: &stages.run,
         staging_notes: &stages.notes,
-        marking,
-        detection: &marking.proposer.network_arousals,
+        marking: event_editor,
+        detection: &event_editor.proposer.network_arousals,
     }
 }
 
-/// The person's labels, with a dot for each epoch that they have not touched.
+/// The user's stages, such as "W N1 .", with a dot for each epoch that they have not reviewed.
 pub(super) fn marks(window: &Window) -> String {
     let hypnogram = &night(window).scorers.user_scoring;
     let name = |(&label, source): (_, &LabelSource)| {
@@ -239,6 +258,7 @@ pub(super) fn marks(window: &Window) -> String {
     hypnogram.labels.iter().zip(&hypnogram.sources).map(name).collect::<Vec<_>>().join(" ")
 }
 
+/// Types into the field that has the focus, and presses Enter.
 pub(super) fn type_text(window: &mut Window, text: &str) {
     window.event(Event::Text(text.into()));
     window.run_steps(2);
@@ -255,8 +275,8 @@ pub(super) fn pick(window: &mut Window, list: &str, item: &str) {
 /// Drags across the 30 s page, from one second to another.
 pub(super) fn drag(window: &mut Window, [from, to]: [f32; 2]) {
     let traces = window.get_by_label("Traces").rect();
-    let at = |second: f32| -> Pos2 { traces.lerp_inside([second / 30.0, 0.6]) };
-    drag_between(window, [at(from), at(to)]);
+    let point_at = |second: f32| -> Pos2 { traces.lerp_inside([second / 30.0, 0.6]) };
+    drag_between(window, [point_at(from), point_at(to)]);
 }
 
 pub(super) fn drag_between(window: &mut Window, [from, to]: [Pos2; 2]) {
@@ -280,12 +300,14 @@ pub(super) fn export(window: &mut Window, choices: &[&str]) {
     window.state_mut().shell.notices.clear();
 }
 
+/// Signs the review off, even if it is unfinished.
 pub(super) fn sign_off(window: &mut Window) {
     press_with(window, Modifiers::COMMAND, &[Key::D]);
     let is_finished = window.query_by_label("Sign off").is_some();
     click(window, if is_finished { "Sign off" } else { "Sign off anyway" });
 }
 
+/// Drops a scoring on the window, and waits until it has been added as another scorer's.
 pub(super) fn add_scorer(window: &mut Window, path: &Path) {
     let before = night(window).scorers.others.len();
     drop_file(window, path);
@@ -294,7 +316,7 @@ pub(super) fn add_scorer(window: &mut Window, path: &Path) {
 
 #[test]
 #[ignore = "needs the real test data"]
-fn the_whole_job_on_a_real_night() {
+fn a_real_night_is_staged_reviewed_reopened_and_exported() {
     let data = real_data("");
     let lab = Lab::new();
     for name in ["ucddb018.edf", "ucddb018.stages.txt"] {
@@ -329,8 +351,8 @@ fn the_whole_job_on_a_real_night() {
     click(&mut window, "Add as a scorer");
     wait_until(&mut window, "a consensus", |window| night(window).scorers.vote.is_some());
     let disputes = &night(&window).scorers.vote.as_ref().unwrap().disputes;
-    let among = Some(Dispute::AmongVoters);
-    assert_eq!(disputes[..5], [among, among, None, among, None]);
+    let among_voters = Some(Dispute::AmongVoters);
+    assert_eq!(disputes[..5], [among_voters, among_voters, None, among_voters, None]);
     assert!(disputes.contains(&Some(Dispute::WithProposal)));
     press_with(&mut window, Modifiers::COMMAND, &[Key::E]);
     click(&mut window, "Consensus");
@@ -338,15 +360,11 @@ fn the_whole_job_on_a_real_night() {
     click(&mut window, "Export");
     wait_for(&mut window, "Exported to");
 
-    // Two scorers tie where they differ, and the first by name wins. Elsewhere only the technologist has voted.
+    // Two scorers tie where they differ, and the first by name wins. Elsewhere only the
+    // technologist has voted.
     let expert = std::fs::read_to_string(lab.path("ucddb018.stages.txt")).unwrap();
     let expected: Vec<_> =
         ["REM", "N3", "W", "N1"].into_iter().chain(expert.lines().skip(4)).collect();
-    assert_eq!(
-        std::fs::read_to_string(lab.path("ucddb018.consensus.export.txt"))
-            .unwrap()
-            .lines()
-            .collect::<Vec<_>>(),
-        expected
-    );
+    let exported = std::fs::read_to_string(lab.path("ucddb018.consensus.export.txt")).unwrap();
+    assert_eq!(exported.lines().collect::<Vec<_>>(), expected);
 }

@@ -44,8 +44,8 @@ fn lanes_in_layout(signals: &SignalState) -> impl Iterator<Item = usize> {
     layout
         .lanes
         .iter()
-        .filter(|seat| !seat.in_slow_pane || !layout.hidden.contains(&WindowPart::SlowPane))
-        .map(|seat| seat.trace)
+        .filter(|lane| !lane.in_slow_pane || !layout.hidden.contains(&WindowPart::SlowPane))
+        .map(|lane| lane.trace)
 }
 
 /// Compares channel labels, taking an underscore for a space, as Luna's files have no spaces.

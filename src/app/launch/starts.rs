@@ -66,7 +66,8 @@ mod tests {
     fn a_start_has_crashed_only_if_it_is_neither_ended_nor_under_way() {
         let folder = tempfile::tempdir().unwrap();
         let starts = StartMarkers::in_data_folder(folder.path());
-        let (ended, crashing) = (starts.begin(Backend::Vulkan), starts.begin(Backend::Dx12));
+        let ended = starts.begin(Backend::Vulkan);
+        let crashing = starts.begin(Backend::Dx12);
         assert!(!starts.has_crashed(Backend::Dx12));
         ended.end();
         drop((ended, crashing));

@@ -1,4 +1,5 @@
-//! The system's window on one back end. The `App` is held outside it, and so outlives a panic in drawing.
+//! The system's window on one back end. The `App` is held outside it, and so outlives a panic in
+//! drawing.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
@@ -33,7 +34,8 @@ pub struct WindowSession<'a> {
     began: Instant,
     /// This start's marker, until the window has drawn.
     start: RefCell<Option<StartMarker>>,
-    /// Holds back other work until the window has drawn, since a software renderer needs every core.
+    /// Holds back other work until the window has drawn, since a software renderer needs every
+    /// core.
     right_of_way: Cell<Option<RightOfWay>>,
     app: RefCell<Option<App>>,
     /// The queue is kept too, because a device without it no longer reports that it is lost.

@@ -18,7 +18,8 @@ use crate::shell::notices::{Level, Notice};
 /// A request to move within the open night, to change who votes, or to save the review.
 #[expect(clippy::large_enum_variant, reason = "few commands exist at a time")]
 pub enum NightCommand {
-    /// Makes the epoch at this time the current one. With `extend`, the selection grows to reach it.
+    /// Makes the epoch at this time the current one. With `extend`, the selection grows to reach
+    /// it.
     GoToTime {
         time: Time,
         extend: bool,

@@ -1,4 +1,5 @@
-//! The state of the open night that all features share: its recording, its review, and the current epoch and page.
+//! The state of the open night that all features share: its recording, its review, and the current
+//! epoch and page.
 
 pub mod axis;
 pub mod commands;
@@ -32,7 +33,8 @@ use crate::shell::actions::ActionStatus;
 pub struct NightState {
     /// The recording with the channels that the file holds.
     pub recording: Arc<Recording>,
-    /// The recording with one channel for each trace of the montage, and with time counted from the first epoch.
+    /// The recording with one channel for each trace of the montage, and with time counted from the
+    /// first epoch.
     pub view: Arc<Recording>,
     pub review: Review,
     pub scorers: Scorers,
@@ -45,18 +47,21 @@ pub struct NightState {
     /// The stages of the model's latest run, once it has any.
     live_prediction: Option<Prediction>,
     draft: Option<DraftStages>,
-    /// The model's confidence per epoch. The review stores it, so it is available without the model.
+    /// The model's confidence per epoch. The review stores it, so it is available without the
+    /// model.
     pub epoch_confidence: Confidence,
     /// The events that await a decision and are not in the review, in time order. They are the
     /// detectors' proposals and, in an adjudication, the events that too few scorers marked.
     pub pending_events: Vec<Event>,
     /// The events as the overview draws them, with one row for each family.
     pub event_ticks: BTreeMap<EventFamily, Vec<EventTick>>,
-    /// The screen times and the id of each event in the review. A frame scans these faster than the events.
+    /// The screen times and the id of each event in the review. A frame scans these faster than the
+    /// events.
     pub event_times: Vec<(Range<Time>, usize)>,
     /// The number of pending events plus the number of unreviewed events in the review.
     pub events_to_review: usize,
-    /// A counter that grows with each change to the review, the model's stages or the other scorers.
+    /// A counter that grows with each change to the review, the model's stages or the other
+    /// scorers.
     pub revision: u64,
 }
 

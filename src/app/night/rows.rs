@@ -1,4 +1,5 @@
-//! Widgets that several dialogs share: rows that span the whole night, and the switch for the model's vote.
+//! Widgets that several dialogs share: rows that span the whole night, and the switch for the
+//! model's vote.
 
 use eframe::egui::{Checkbox, Rect, Sense, Ui, vec2};
 use hypnolens_core::scoring::{Probabilities, Stage};

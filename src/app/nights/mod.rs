@@ -22,7 +22,7 @@ use crate::scorers::OtherScorings;
 use crate::scoring::QueueNavigator;
 use crate::shell::Shell;
 use crate::staging::StagingState;
-use crate::staging::worker::StagingRun;
+use crate::staging::run::StagingRun;
 use crate::traces::signals::SignalState;
 use crate::traces::{self, NightView};
 

@@ -249,7 +249,8 @@ pub enum Menu {
 pub struct ActionEntry {
     pub action: Action,
     pub menu: Menu,
-    /// A key that the user chooses is stored under this. Add a changed label to the settings' `RELABELLED`.
+    /// A key that the user chooses is stored under this. Add a changed label to the settings'
+    /// `RELABELLED`.
     pub label: &'static str,
     pub keys: Vec<KeyboardShortcut>,
 }

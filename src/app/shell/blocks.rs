@@ -4,7 +4,8 @@ use eframe::egui::emath::GuiRounding;
 use eframe::egui::layers::ShapeIdx;
 use eframe::egui::{Color32, Mesh, Painter, Rangef, Rect, Shape, Vec2};
 
-/// A batch of rectangles. It is painted when it is dropped, under whatever was painted after it was made.
+/// A batch of rectangles. It is painted when it is dropped, under whatever was painted after it was
+/// made.
 pub struct RectBatch<'a> {
     painter: &'a Painter,
     /// Where the mesh goes in the painter's order of shapes.
@@ -20,7 +21,8 @@ impl<'a> RectBatch<'a> {
         Self { painter, slot, mesh: Mesh::default(), pixels_per_point }
     }
 
-    /// Adds a rectangle, rounded to whole pixels and at least one pixel large, so that it always shows.
+    /// Adds a rectangle, rounded to whole pixels and at least one pixel large, so that it always
+    /// shows.
     pub fn fill(&mut self, rect: Rect, colour: Color32) {
         let Rect { min, max } = rect.round_to_pixels(self.pixels_per_point);
         let least = min + Vec2::splat(self.pixels_per_point.recip());

@@ -1,4 +1,5 @@
-//! How large a millimetre is on this screen. No system says so reliably, so the user matches a card.
+//! How large a millimetre is on this screen. No system says so reliably, so the user matches a
+//! card.
 
 use eframe::egui::{Align2, Context, Sense, Slider, Ui, vec2};
 

@@ -1,4 +1,5 @@
-//! Notices as cards over the window's corner, and lasting states as lines at its foot. Neither takes the keyboard.
+//! Notices as cards over the window's corner, and lasting states as lines at its foot. Neither
+//! takes the keyboard.
 
 use eframe::egui::containers::menu::MenuButton;
 use eframe::egui::{
@@ -154,10 +155,9 @@ pub fn history_button(ui: &mut Ui, ui_context: &UiContext, commands: &mut Comman
         Button::new(RichText::new(format_count(passed.len(), "earlier notice")).color(ink));
     MenuButton::from_button(button.small()).ui(ui, |ui| {
         ScrollArea::vertical().max_height(420.0).show(ui, |ui| {
-            passed
-                .iter()
-                .rev()
-                .for_each(|notice| Card::from_notice(notice).show(ui, ui_context, commands));
+            for notice in passed.iter().rev() {
+                Card::from_notice(notice).show(ui, ui_context, commands);
+            }
         });
     });
     ui.separator();

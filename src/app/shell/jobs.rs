@@ -154,7 +154,8 @@ impl JobLink {
     }
 }
 
-/// Jobs that write files. They run one after another, and the program waits for them before it ends.
+/// Jobs that write files. They run one after another, and the program waits for them before it
+/// ends.
 #[derive(Default)]
 pub struct WriteQueue {
     last: Option<JoinHandle<()>>,

@@ -24,7 +24,8 @@ pub struct KeyPress {
 }
 
 impl KeyPress {
-    /// Reads the event at `index`, if it is a key press. The next event holds the text that it types.
+    /// Reads the event at `index`, if it is a key press. The next event holds the text that it
+    /// types.
     pub fn from_event(events: &[Event], index: usize) -> Option<Self> {
         let Event::Key { key, physical_key, pressed: true, modifiers, .. } = events[index] else {
             return None;

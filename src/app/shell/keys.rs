@@ -160,7 +160,8 @@ fn after_prompt_key(events: &[Event], keys: &KeyMap, has_dialog: bool) -> Option
 #[derive(Default)]
 pub struct KeyActions {
     pub before_click: Vec<Action>,
-    /// These wait until the panels have handled the click, or they would score the epoch that it leaves.
+    /// These wait until the panels have handled the click, or they would score the epoch that it
+    /// leaves.
     pub after_click: Vec<Action>,
 }
 

@@ -13,7 +13,8 @@ use super::{ShellCommand, UiContext};
 /// Lets a feature add its own items to a menu, after an action's item.
 pub type Extras<'a> = &'a dyn Fn(&mut Ui, Action, &mut Commands);
 
-/// Shows the menus, then whatever `after_menus` adds, and on the right the scorer and the recording.
+/// Shows the menus, then whatever `after_menus` adds, and on the right the scorer and the
+/// recording.
 pub fn show(
     ui: &mut Ui,
     ui_context: &UiContext,

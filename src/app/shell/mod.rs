@@ -122,7 +122,8 @@ impl Shell {
         }
     }
 
-    /// Sets the scorer's name: the one `named`, else the one remembered, else the user's login name.
+    /// Sets the scorer's name: the one `named`, else the one remembered, else the user's login
+    /// name.
     pub fn name_scorer(&mut self, named: Option<String>) {
         self.scorer = named.or(self.settings.scorer.clone()).unwrap_or_else(|| {
             let name = ["USER", "USERNAME"]
@@ -162,7 +163,11 @@ impl Shell {
         match action {
             ShellAction::Quit => self.context.send_viewport_cmd(ViewportCommand::Close),
             // The window comes back as it does from any lost device.
-            ShellAction::RestartGraphics => self.device.iter().for_each(wgpu::Device::destroy),
+            ShellAction::RestartGraphics => {
+                if let Some(device) = &self.device {
+                    device.destroy();
+                }
+            }
             ShellAction::HideIdentity => {
                 let hides = !self.settings.hide_identity;
                 self.change_settings(move |settings| settings.hide_identity = hides);
@@ -233,7 +238,8 @@ impl Shell {
         }
     }
 
-    /// Runs a job that writes a file, after all earlier ones. The program waits for it before it ends.
+    /// Runs a job that writes a file, after all earlier ones. The program waits for it before it
+    /// ends.
     pub fn write_in_background(
         &mut self,
         name: &'static str,

@@ -118,8 +118,8 @@ impl Notices {
         self.history.clear();
     }
 
-    /// Dismisses the notices whose time is up, unless `is_held`, and gives the time at which the next
-    /// expires.
+    /// Dismisses the notices whose time is up, unless `is_held`, and gives the time at which the
+    /// next expires.
     pub fn expire(&mut self, now: f64, is_held: bool) -> Option<f64> {
         let expired: Vec<String> = self
             .current

@@ -47,7 +47,8 @@ impl Drop for RightOfWay {
 }
 
 impl Priority {
-    /// Gives the calling thread this priority, and waits until nothing has the right of way over it.
+    /// Gives the calling thread this priority, and waits until nothing has the right of way over
+    /// it.
     pub(super) fn take_turn(self) {
         self.apply_to_this_thread();
         let must_wait = |rights: &mut Vec<Self>| rights.iter().any(|&over| over <= self);

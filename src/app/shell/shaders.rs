@@ -72,7 +72,8 @@ impl ShaderCanvas {
         self.paint(painter, Shape::Traces(pane, traces));
     }
 
-    /// Paints each pixel column's stage probabilities as stacked bands. `None` leaves a column empty.
+    /// Paints each pixel column's stage probabilities as stacked bands. `None` leaves a column
+    /// empty.
     pub fn paint_bands(self, painter: &Painter, columns: &[Option<Probabilities>]) {
         let edges = |shares: &Option<Probabilities>| {
             let Some(shares) = shares else { return [-1.0; 4] };

@@ -143,7 +143,8 @@ fn keys_in_one_frame_reach_a_prompt_and_then_the_night_in_their_order() {
     let lab = Lab::new();
     let mut window = lab.open("scorer-a");
     for name in "W G 1 0 Enter 2 T r 3 Enter R".split(' ') {
-        let (key, modifiers) = (Key::from_name(name).unwrap(), Modifiers::NONE);
+        let key = Key::from_name(name).unwrap();
+        let modifiers = Modifiers::NONE;
         let event =
             |pressed| Event::Key { key, physical_key: None, pressed, repeat: false, modifiers };
         let text = (key != Key::Enter).then(|| Event::Text(name.into()));

@@ -198,8 +198,8 @@ pub fn submit_buttons(
     commands: &mut Commands,
 ) {
     button_row(ui, |ui| {
-        if let (true, Some(command)) = (confirm_button(ui, label, command.is_some(), true), command)
-        {
+        let is_confirmed = confirm_button(ui, label, command.is_some(), true);
+        if is_confirmed && let Some(command) = command {
             commands.give(CloseDialog);
             commands.give(command);
         }
@@ -232,7 +232,8 @@ pub fn dropdown<T: PartialEq>(
     shown.response.accessible_name(name);
 }
 
-/// How many whole notches the wheel has turned upwards over a widget. A touchpad's small steps add up.
+/// How many whole notches the wheel has turned upwards over a widget. A touchpad's small steps add
+/// up.
 pub fn wheel_notches(response: &Response) -> i32 {
     const POINTS_PER_NOTCH: f32 = 50.0;
     if !response.hovered() {

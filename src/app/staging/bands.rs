@@ -29,28 +29,37 @@ const MIN_SEPARATED_EPOCH_WIDTH: f32 = 30.0;
 const LEGEND_OFFSETS: [Vec2; 5] =
     [vec2(0.0, 0.0), vec2(48.0, 0.0), vec2(108.0, 0.0), vec2(0.0, 14.0), vec2(48.0, 14.0)];
 
-/// Returns the height of the bands in points, and whether the user can resize them.
+/// The room that the bands take under the EEG, in points.
+#[derive(Clone, Copy)]
+pub struct BandsSize {
+    pub height: f32,
+    /// Whether the user can drag a divider to change the height.
+    pub is_resizable: bool,
+}
+
+/// Works out the room that the bands need.
 ///
 /// A message in place of the bands has a fixed height. The result is `None` if the layout hides
 /// the bands or the night cannot be staged.
-pub fn height(
+pub fn size(
     night: &NightState,
     staging: &StagingState,
     layout: &TraceLayout,
     window_height: f32,
-) -> Option<(f32, bool)> {
+) -> Option<BandsSize> {
     if layout.hidden.contains(&WindowPart::Bands) {
         return None;
     }
     let are_expected = staging.run.is_some() && !night.review.state().is_blind;
     if night.prediction().is_none() && !are_expected {
-        return staging.failure.is_none().then_some((MESSAGE_HEIGHT, false));
+        let message = BandsSize { height: MESSAGE_HEIGHT, is_resizable: false };
+        return staging.failure.is_none().then_some(message);
     }
     let height = match layout.sizes.get(&WindowPart::Bands) {
         Some(share) => (share * window_height).clamp(MESSAGE_HEIGHT, 0.4 * window_height),
         None => (0.068 * window_height).clamp(52.0, 110.0),
     };
-    Some((height, true))
+    Some(BandsSize { height, is_resizable: true })
 }
 
 /// Shows the bands for the page, with their legend and the choice of rate.

@@ -2,7 +2,7 @@
 
 pub mod bands;
 pub mod pairs;
-mod run;
+pub mod run;
 pub mod status;
 #[cfg(test)]
 mod tests;
@@ -13,8 +13,8 @@ use std::sync::Arc;
 use hypnolens_core::time::Epoch;
 use hypnolens_model::library::ModelSource;
 
-use self::run::RunUpdate;
-use self::worker::{ModelSetup, StagingFailure, StagingRequest, StagingRun, UnsuitableModel};
+use self::run::{RunUpdate, StagingRun};
+use self::worker::{ModelSetup, StagingFailure, StagingRequest, UnsuitableModel};
 use crate::night::NightState;
 use crate::night::commands::Restage;
 use crate::night::confidence::Confidence;
@@ -78,7 +78,8 @@ impl StagingState {
         self.visible_run(night).is_some()
     }
 
-    /// Returns the confidence at the chosen rate, or per epoch if only the stored stages are available.
+    /// Returns the confidence at the chosen rate, or per epoch if only the stored stages are
+    /// available.
     pub fn confidence<'a>(&'a self, night: &'a NightState) -> &'a Confidence {
         match self.visible_run(night) {
             Some(run) => &run.confidence[self.rate_index.min(run.confidence.len() - 1)],

@@ -103,7 +103,8 @@ impl StagingRun {
         self.worker = None;
     }
 
-    /// Takes in the worker's messages up to the next update. Returns `None` if no message is waiting.
+    /// Takes in the worker's messages up to the next update. Returns `None` if no message is
+    /// waiting.
     pub(super) fn poll(&mut self) -> Option<RunUpdate> {
         loop {
             let message = match self.worker.as_ref()?.messages.try_recv() {

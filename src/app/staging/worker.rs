@@ -1,4 +1,5 @@
-//! The worker's side of a staging run, which loads the models and stages the night off the window's thread.
+//! The worker's side of a staging run, which loads the models and stages the night off the window's
+//! thread.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -38,7 +39,8 @@ pub struct StagingRequest {
 /// The settings with which this window runs any model.
 #[derive(Clone)]
 pub struct ModelSetup {
-    /// The installed models. One of them may suit a recording's channels better than the chosen one.
+    /// The installed models. One of them may suit a recording's channels better than the chosen
+    /// one.
     pub library: Library,
     pub device: DeviceChoice,
     pub remove_drift_and_hum: bool,

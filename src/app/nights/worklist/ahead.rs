@@ -29,7 +29,7 @@ pub enum BackgroundStagingCommand {
     /// Switches background staging on or off, in the settings.
     SetEnabled(bool),
     /// Reports how far the job has come with a recording.
-    SetStatus(PathBuf, BackgroundStatus),
+    ReportStatus(PathBuf, BackgroundStatus),
 }
 
 /// How far background staging has come with one night.
@@ -75,7 +75,7 @@ impl BackgroundStaging {
             BackgroundStagingCommand::SetEnabled(is_enabled) => {
                 shell.change_settings(move |settings| settings.never_stage_ahead = !is_enabled)
             }
-            BackgroundStagingCommand::SetStatus(path, status) => {
+            BackgroundStagingCommand::ReportStatus(path, status) => {
                 self.statuses.insert(path, status);
             }
         }
@@ -132,7 +132,7 @@ impl StagingPlan {
                 continue;
             }
             let report = |status| {
-                link.send(BackgroundStagingCommand::SetStatus(recording.path.clone(), status))
+                link.send(BackgroundStagingCommand::ReportStatus(recording.path.clone(), status))
             };
             report(BackgroundStatus::Running);
             report(self.stage_night(&recording, &montages, setup, link));

@@ -121,8 +121,8 @@ impl NightsFolder {
             Ok(recording) if recording.channels.is_empty() => return None,
             Ok(recording) => recording,
             Err(error) => {
-                let state = format!("Cannot be opened: {}", error.fault);
-                let progress = NightProgress { status_text: state, ..NightProgress::default() };
+                let status_text = format!("Cannot be opened: {}", error.fault);
+                let progress = NightProgress { status_text, ..NightProgress::default() };
                 return Some(ListedNight { path, start: None, duration: None, progress });
             }
         };
