@@ -135,7 +135,7 @@ impl TrainArgs {
             recipe,
             sets,
             validation,
-            base_model: base_model,
+            base_model,
             teacher,
             device: self.device,
             checkpoint: Some(self.checkpoint_path()),

@@ -55,7 +55,8 @@ struct RealFile {
     content: Vec<u8>,
 }
 
-/// Makes the catalogue expect `substitute` for every file that the test data lacks, and returns the others.
+/// Makes the catalogue expect `substitute` for every file that the test data lacks, and returns the
+/// others.
 fn substitute_files(catalogue: &mut Catalogue, substitute: &[u8]) -> Vec<RealFile> {
     let folder = real_data_folder().join("weights/robustsleepnet");
     let paths = hypnolens_core::files::list(&folder).unwrap_or_default();

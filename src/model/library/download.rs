@@ -85,7 +85,8 @@ impl Catalogue {
         Err(last_error)
     }
 
-    /// Downloads one file from one server, and checks its hash. Returns `None` if `progress` cancels.
+    /// Downloads one file from one server, and checks its hash. Returns `None` if `progress`
+    /// cancels.
     fn download_file(
         &self,
         server: &str,

@@ -212,7 +212,8 @@ impl Library {
         self.locate_all(&names).ok()
     }
 
-    /// If `chosen` is the published model for EEG and EOG pairs, finds its sibling for an EEG alone.
+    /// If `chosen` is the published model for EEG and EOG pairs, finds its sibling for an EEG
+    /// alone.
     pub fn stand_in_without_eog(&self, chosen: &ModelSource) -> Option<ModelSource> {
         let needs_eog = self.find(EEG_AND_EOG).as_ref() == Some(chosen);
         if needs_eog { self.find(EEG_ONLY) } else { None }

@@ -27,8 +27,9 @@ const DSLABORG: [&str; 3] = ["u-sleep-dslaborg-1", "u-sleep-dslaborg-2", "u-slee
 pub const RECOMMENDED: [&str; 2] = [DSLABORG[0], ROBUST];
 pub const SLEEPYLAND: [&str; 3] = [EEG_AND_EOG, EEG_ONLY, EOG_ONLY];
 /// The terms that a user must accept before SLEEPYLAND's models are downloaded.
-pub const SLEEPYLAND_TERMS: &str = "SLEEPYLAND's maintainers state that these weights inherit the data agreements of the \
-    National Sleep Research Resource: non-commercial research only, no redistribution, and no clinical use without authorisation.";
+pub const SLEEPYLAND_TERMS: &str = "SLEEPYLAND's maintainers state that these weights inherit the \
+    data agreements of the National Sleep Research Resource: non-commercial research only, no \
+    redistribution, and no clinical use without authorisation.";
 
 const GITHUB: &str = "https://raw.githubusercontent.com";
 

@@ -1,7 +1,7 @@
 //! The neural networks, behind one interface.
 //!
-//! To add a network, write a module that implements [`NetworkDefinition`], and add a row to the table
-//! below.
+//! To add a network, write a module that implements [`NetworkDefinition`], and add a row to the
+//! table below.
 
 mod cnn_gru;
 mod definition;

@@ -100,11 +100,10 @@ impl BurnRunner {
         samples: &Range<usize>,
         night_samples: usize,
     ) -> Range<usize> {
-        let NetworkInterface { length_multiple: granule, reach_samples: reach, .. } =
-            self.interface;
-        let night_end = night_samples.max(samples.end).next_multiple_of(granule);
-        let start = samples.start.saturating_sub(reach) / granule * granule;
-        let end = (samples.end + reach).next_multiple_of(granule).min(night_end);
+        let NetworkInterface { length_multiple, reach_samples, .. } = self.interface;
+        let night_end = night_samples.max(samples.end).next_multiple_of(length_multiple);
+        let start = samples.start.saturating_sub(reach_samples) / length_multiple * length_multiple;
+        let end = (samples.end + reach_samples).next_multiple_of(length_multiple).min(night_end);
         start..end
     }
 

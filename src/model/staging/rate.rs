@@ -26,14 +26,14 @@ pub(super) fn epoch_rate_index(rates: &[OutputRate]) -> Option<usize> {
 impl Model {
     /// Lists the rates that are offered for this model, from its finest down to one row per epoch.
     pub fn usual_rates(&self) -> Vec<OutputRate> {
-        let NetworkInterface { input, samples_per_score: step, .. } = self.interface();
+        let NetworkInterface { input, samples_per_score, .. } = self.interface();
         let second = input.sample_rate;
         // An eighth of a second is a whole number of samples only at U-Sleep's sample rate.
         let part_of_second = if second == SAMPLE_RATE { second / 8 } else { second / 10 };
         let samples_per_row = [1, 4, part_of_second, second, 5 * second, 30 * second];
         samples_per_row
             .into_iter()
-            .filter(|&samples| samples >= step)
+            .filter(|&samples| samples >= samples_per_score)
             .map(|samples| OutputRate::new(samples, second))
             .collect()
     }

@@ -56,7 +56,8 @@ impl ScoredArousals {
     }
 }
 
-/// A histogram of scored rows by the detector's probability. Its size does not grow with the cohort.
+/// A histogram of scored rows by the detector's probability. Its size does not grow with the
+/// cohort.
 #[derive(Clone, Debug)]
 pub struct ArousalRanking {
     bins: Vec<RowCounts>,

@@ -1,4 +1,5 @@
-//! Writes the card of a trained model: where it came from, what it learnt from, and how well it does.
+//! Writes the card of a trained model: where it came from, what it learnt from, and how well it
+//! does.
 
 use super::{ScoredNight, TrainingJob, ValidationCheck};
 use crate::ModelCard;

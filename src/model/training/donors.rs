@@ -1,4 +1,5 @@
-//! Mixes real EEG into a simulated window, bout by bout, so that a little real sleep goes a long way.
+//! Mixes real EEG into a simulated window, bout by bout, so that a little real sleep goes a long
+//! way.
 //!
 //! The real EEG is called the donor, and mixing it in is called grafting.
 

@@ -1,4 +1,5 @@
-//! Measures a model against scored nights: its agreement, and how well its confidence is calibrated.
+//! Measures a model against scored nights: its agreement, and how well its confidence is
+//! calibrated.
 
 use std::ops::ControlFlow;
 
@@ -141,7 +142,8 @@ pub(super) fn stage_epochs(
     Ok(epochs)
 }
 
-/// Runs an arousal detector on a recording, and returns its probabilities at [`ArousalDetection::RATE`].
+/// Runs an arousal detector on a recording, and returns its probabilities at
+/// [`ArousalDetection::RATE`].
 fn arousal_probabilities(
     detector: &mut Ensemble,
     recording: &Recording,

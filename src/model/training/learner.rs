@@ -176,7 +176,8 @@ impl Learner {
         std::array::from_fn(|stage| scored[stage] + teacher_weight * taught[stage])
     }
 
-    /// Each stage's share of one segment, from a label for each second. Unscored seconds add nothing.
+    /// Each stage's share of one segment, from a label for each second. Unscored seconds add
+    /// nothing.
     fn stage_shares(
         &self,
         labels: &[Label],

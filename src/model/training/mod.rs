@@ -1,7 +1,8 @@
 //! Trains a network on scored and simulated nights, and measures it on others.
 //!
-//! [`cohort`] finds the nights, and a [`Recipe`] holds the settings. [`TrainingJob::run`] then draws batches
-//! of windows (`sampling`), learns from each (`learner`), and validates at intervals (`run`).
+//! [`cohort`] finds the nights, and a [`Recipe`] holds the settings. [`TrainingJob::run`] then
+//! draws batches of windows (`sampling`), learns from each (`learner`), and validates at intervals
+//! (`run`).
 
 pub mod adapting;
 mod arousals;

@@ -107,7 +107,8 @@ struct ChannelStatistics {
 }
 
 /// Sets the decoder above `coarse_level` to pass that level's first channels up, smoothed, so that
-/// the whole network gives what [`USleep::coarse_scores`] gave. The other channels are left to learn.
+/// the whole network gives what [`USleep::coarse_scores`] gave. The other channels are left to
+/// learn.
 pub(super) fn bypass_fine_decoder(network: &mut USleep, coarse_level: usize) {
     let [_, passed_channels, _] = network.dense.weight.dims();
     let first_fine_level = network.depth() - coarse_level;
@@ -129,7 +130,8 @@ pub(super) fn bypass_fine_decoder(network: &mut USleep, coarse_level: usize) {
 
 /// Makes a block's first outputs copy the inputs from `first_input` on, filtered by `kernel`.
 ///
-/// The norm is given the statistics of the `passed` channels, so it changes nothing in training either.
+/// The norm is given the statistics of the `passed` channels, so it changes nothing in training
+/// either.
 fn pass_through(
     block: &mut ConvBlock,
     first_input: usize,

@@ -1,4 +1,5 @@
-//! Draws batches of training windows, from scored nights (`real`) and from the simulator (`simulated`).
+//! Draws batches of training windows, from scored nights (`real`) and from the simulator
+//! (`simulated`).
 
 mod real;
 mod simulated;
@@ -206,8 +207,8 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// Perhaps adds an outage to an augmented window, and converts it from U-Sleep's input, in which
-    /// it was made, to that of this network.
+    /// Perhaps adds an outage to an augmented window, and converts it from U-Sleep's input, in
+    /// which it was made, to that of this network.
     fn finish_augmented(&self, mut window: TrainingWindow, random: &mut Random) -> TrainingWindow {
         if self.teacher.is_some() && random.chance(OUTAGE_SHARE) {
             augment::add_outage(&mut window, random);
@@ -256,7 +257,8 @@ fn measure_sets(
     Some(measured_sets)
 }
 
-/// The weight of each data set. Unless the recipe states it, half is shared evenly and half by size.
+/// The weight of each data set. Unless the recipe states it, half is shared evenly and half by
+/// size.
 fn set_weights(recipe: &Recipe, sets: &[Vec<SourceNight>]) -> Vec<f32> {
     let all_nights = sets.iter().flatten().count() as f32;
     let mut weights = Vec::new();

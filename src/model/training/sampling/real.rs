@@ -1,6 +1,7 @@
 //! Cuts training windows from real nights.
 //!
-//! The recipe's `disguised_share` of them are augmented to look as if another recorder had made them.
+//! The recipe's `disguised_share` of them are augmented to look as if another recorder had made
+//! them.
 
 use hypnolens_core::dsp::Quartiles;
 use hypnolens_core::random::Random;
