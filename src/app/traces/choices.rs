@@ -1,4 +1,4 @@
-//! The choice of the layout, and of the page's length.
+//! The toolbar's controls for choosing the layout and the length of the page.
 
 use eframe::egui::{Button, ComboBox, Ui};
 use hypnolens_core::recording::LayoutPreset;

@@ -1,11 +1,11 @@
-//! The montage, edited beside the traces: the layout on screen, the list of traces, and saving.
+//! The montage editor, a side panel in which the user chooses, changes and saves the traces.
 
 use std::collections::BTreeSet;
 
 use eframe::egui::{
-    Align, Button, Frame, Layout as Flow, Panel, RichText, ScrollArea, TextEdit, Ui,
+    Align, Button, Frame, Layout, Modifiers, Panel, RichText, ScrollArea, TextEdit, Ui,
 };
-use hypnolens_core::recording::{ChannelKind, Montage, TraceLayout};
+use hypnolens_core::recording::{ChannelKind, Filters, Montage, Recording, TraceLayout};
 use hypnolens_settings::montages::Montages;
 
 use super::signals::SignalState;
@@ -15,7 +15,12 @@ use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::dropdown;
 
+/// The height in points of one trace in the list.
 const ROW_HEIGHT: f32 = 20.0;
+/// The page lengths that a layout can have.
+const PAGE_SECONDS: [i64; 7] = [10, 15, 30, 60, 120, 300, 600];
+/// The lengths that the slow pane can have.
+const SLOW_PAGE_SECONDS: [i64; 5] = [60, 120, 180, 300, 600];
 
 /// Shows the editor. It edits a copy of the montage, and sends a command if the copy has changed.
 pub fn show(
@@ -37,50 +42,47 @@ pub fn show(
         save_and_load_row(ui, montages, night, &mut montage, commands);
     });
     layout_row(ui, night, &mut montage);
-    let mut chosen = signals.selected_traces.clone();
+    let mut selected = signals.selected_traces.clone();
     ui.horizontal(|ui| {
-        select_all_buttons(ui, signals, &mut chosen);
+        select_all_buttons(ui, signals, &mut selected);
     });
     // A saved montage that has just been loaded may have other traces than the lanes do.
     if montage.traces.len() == signals.lanes.len() {
-        ScrollArea::vertical().auto_shrink(false).show_rows(
-            ui,
-            ROW_HEIGHT,
-            signals.lanes.len(),
-            |ui, rows| {
-                for trace in rows {
-                    ui.horizontal(|ui| trace_row(ui, night, trace, &mut montage, &mut chosen));
-                }
-            },
-        );
+        let scroll_area = ScrollArea::vertical().auto_shrink(false);
+        scroll_area.show_rows(ui, ROW_HEIGHT, signals.lanes.len(), |ui, visible_rows| {
+            for index in visible_rows {
+                ui.horizontal(|ui| trace_row(ui, night, index, &mut montage, &mut selected));
+            }
+        });
     }
     if montage != signals.montage {
         commands.give(TraceCommand::SetMontage(montage));
     }
-    if chosen != signals.selected_traces {
-        commands.give(TraceCommand::SelectTraces(chosen));
+    if selected != signals.selected_traces {
+        commands.give(TraceCommand::SelectTraces(selected));
     }
 }
 
 /// Adds the buttons that select all traces of one kind, or all that are shown.
-fn select_all_buttons(ui: &mut Ui, signals: &SignalState, chosen: &mut BTreeSet<usize>) {
+fn select_all_buttons(ui: &mut Ui, signals: &SignalState, selected: &mut BTreeSet<usize>) {
     ui.weak("Choose all").on_hover_text(
         "Or click a name in the list. Ctrl+click adds one, and Shift+click a range.",
     );
+    // A trace that is neither shown nor allowed to be staged is left out.
     let is_used = |trace: usize| {
         signals.layout().shows(trace) || signals.montage.traces[trace].votes != Some(false)
     };
     for kind in [ChannelKind::Eeg, ChannelKind::Eog, ChannelKind::Emg, ChannelKind::Breathing] {
-        let all = (0..signals.lanes.len())
-            .filter(|&trace| signals.lanes[trace].channel.kind == kind && is_used(trace));
-        let all = BTreeSet::from_iter(all);
-        let button = ui.add_enabled(!all.is_empty(), Button::new(kind.name()));
+        let traces: BTreeSet<usize> = (0..signals.lanes.len())
+            .filter(|&trace| signals.lanes[trace].channel.kind == kind && is_used(trace))
+            .collect();
+        let button = ui.add_enabled(!traces.is_empty(), Button::new(kind.name()));
         if button.accessible_name(format!("Choose all {}", kind.name())).clicked() {
-            *chosen = all;
+            *selected = traces;
         }
     }
     if ui.button("shown").accessible_name("Choose all shown").clicked() {
-        *chosen = signals.layout().lanes.iter().map(|slot| slot.trace).collect();
+        *selected = signals.layout().lanes.iter().map(|slot| slot.trace).collect();
     }
 }
 
@@ -88,26 +90,20 @@ fn select_all_buttons(ui: &mut Ui, signals: &SignalState, chosen: &mut BTreeSet<
 fn layout_row(ui: &mut Ui, night: &NightView, montage: &mut Montage) {
     let preset = night.signals.preset;
     let layout = &mut montage.layouts[preset as usize];
-    let named = |seconds: i64| {
-        (
-            seconds,
-            if seconds < 60 { format!("{seconds} s") } else { format!("{} min", seconds / 60) },
-        )
-    };
     ui.horizontal(|ui| {
         ui.weak("Page");
         dropdown(
             ui,
             "This layout's page",
             &mut layout.page_seconds,
-            [10, 15, 30, 60, 120, 300, 600].map(named),
+            PAGE_SECONDS.map(page_length_option),
         );
         ui.weak("Slow pane");
         dropdown(
             ui,
             "Slow pane's page",
             &mut layout.slow_page_seconds,
-            [60, 120, 180, 300, 600].map(named),
+            SLOW_PAGE_SECONDS.map(page_length_option),
         );
         let reset = ui.button("Reset layout").on_hover_text(format!(
             "Restore the lanes and panes that {} has at first",
@@ -119,13 +115,19 @@ fn layout_row(ui: &mut Ui, night: &NightView, montage: &mut Montage) {
     });
 }
 
+/// Pairs a page length with its name in a dropdown, such as "30 s" or "2 min".
+fn page_length_option(seconds: i64) -> (i64, String) {
+    let name = if seconds < 60 { format!("{seconds} s") } else { format!("{} min", seconds / 60) };
+    (seconds, name)
+}
+
 /// Adds one trace to the list: a checkbox that shows it, and a button that selects it.
 fn trace_row(
     ui: &mut Ui,
     night: &NightView,
     index: usize,
     montage: &mut Montage,
-    chosen: &mut BTreeSet<usize>,
+    selected: &mut BTreeSet<usize>,
 ) {
     let preset = night.signals.preset;
     let trace = &montage.traces[index];
@@ -136,28 +138,42 @@ fn trace_row(
     if ui.checkbox(&mut is_shown, "").accessible_name(format!("Show {title}")).changed() {
         if is_shown { layout.show(preset, index, &montage.traces) } else { layout.hide(index) }
     }
-    let corner = |hertz: Option<f32>| hertz.map(|hertz| hertz.to_string());
-    let band = match (corner(filters.high_pass), corner(filters.low_pass)) {
+    let summary = format!("{}{}", trace.sensor.name(), describe_filters(filters));
+    let name = RichText::new(&title).color(Palette::current(ui).trace_colour(trace));
+    let button = Button::selectable(selected.contains(&index), name)
+        .right_text(RichText::new(summary).small().weak());
+    let button = button.truncate().min_size([ui.available_width() - 12.0, ROW_HEIGHT].into());
+    if ui.add(button).accessible_name(format!("Choose {title}")).clicked() {
+        select_on_click(selected, index, ui.input(|input| input.modifiers));
+    }
+}
+
+/// Returns the text that follows a sensor's name in the list, such as ", 0.3–35 Hz, notch".
+fn describe_filters(filters: Filters) -> String {
+    let band = match (filters.high_pass, filters.low_pass) {
         (Some(low), Some(high)) => format!(", {low}–{high} Hz"),
         (Some(low), None) => format!(", from {low} Hz"),
         (None, Some(high)) => format!(", to {high} Hz"),
         (None, None) => String::new(),
     };
-    let summary =
-        format!("{}{band}{}", trace.sensor.name(), filters.notch.map_or("", |_| ", notch"));
-    let name = RichText::new(&title).color(Palette::current(ui).trace_colour(trace));
-    let button = Button::selectable(chosen.contains(&index), name)
-        .right_text(RichText::new(summary).small().weak());
-    let button = button.truncate().min_size([ui.available_width() - 12.0, ROW_HEIGHT].into());
-    if ui.add(button).accessible_name(format!("Choose {title}")).clicked() {
-        let modifiers = ui.input(|input| input.modifiers);
-        match chosen.iter().copied().min_by_key(|other| other.abs_diff(index)) {
-            Some(nearest) if modifiers.shift => {
-                chosen.extend(nearest.min(index)..=nearest.max(index))
-            }
-            _ if modifiers.command => *chosen = &*chosen ^ &[index].into(),
-            _ => *chosen = [index].into(),
+    let notch = if filters.notch.is_some() { ", notch" } else { "" };
+    format!("{band}{notch}")
+}
+
+/// Updates the selection after a click on a trace. Shift extends it up to that trace, Ctrl adds or
+/// removes the trace, and a plain click selects it alone.
+fn select_on_click(selected: &mut BTreeSet<usize>, clicked: usize, modifiers: Modifiers) {
+    let nearest = selected.iter().copied().min_by_key(|other| other.abs_diff(clicked));
+    if modifiers.shift
+        && let Some(nearest) = nearest
+    {
+        selected.extend(nearest.min(clicked)..=nearest.max(clicked));
+    } else if modifiers.command {
+        if !selected.remove(&clicked) {
+            selected.insert(clicked);
         }
+    } else {
+        *selected = BTreeSet::from([clicked]);
     }
 }
 
@@ -180,23 +196,24 @@ fn save_and_load_row(
         if save.on_disabled_hover_text("Give it a name first").clicked() {
             commands.give(TraceCommand::SaveMontage);
         }
-        ui.menu_button("Load", |ui| {
-            let saved = montages.saved.iter().map(|saved| saved.montage.clone());
-            let all = [Montage::default_for(&night.recording)].into_iter().chain(saved);
-            for other in all.filter(|other| other.fits(&night.recording)) {
-                if ui
-                    .button(if other.name.is_empty() { "Default montage" } else { &other.name })
-                    .clicked()
-                {
-                    *montage = other;
-                }
-            }
-        });
-        ui.with_layout(Flow::right_to_left(Align::Center), |ui| {
-            let back = ui.add_enabled(night.signals.can_undo(), Button::new("Step back"));
-            if back.on_hover_text("Undo the last change to the montage").clicked() {
+        ui.menu_button("Load", |ui| load_menu(ui, montages, &night.recording, montage));
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            let undo = ui.add_enabled(night.signals.can_undo(), Button::new("Step back"));
+            if undo.on_hover_text("Undo the last change to the montage").clicked() {
                 commands.give(TraceCommand::UndoMontageChange);
             }
         });
     });
+}
+
+/// Lists the default montage and the saved ones that fit the recording. A click replaces `montage`.
+fn load_menu(ui: &mut Ui, montages: &Montages, recording: &Recording, montage: &mut Montage) {
+    let saved = montages.saved.iter().map(|saved| saved.montage.clone());
+    let candidates = std::iter::once(Montage::default_for(recording)).chain(saved);
+    for candidate in candidates.filter(|candidate| candidate.fits(recording)) {
+        let name = if candidate.name.is_empty() { "Default montage" } else { &candidate.name };
+        if ui.button(name).clicked() {
+            *montage = candidate;
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! Where the signals are faulty, and why the model left epochs without a stage.
+//! Shows where the signals are faulty, and says why the model left an epoch without a stage.
 
 use eframe::egui::{Align2, Painter, Rect};
 use hypnolens_core::time::Epoch;
@@ -10,9 +10,9 @@ use crate::shell::theme;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::paint_fitted;
 
-/// A narrower stretch has no room for words.
+/// A stretch without usable EEG needs this width in points to show its reason.
 const MIN_LABELLED_WIDTH: f32 = 44.0;
-/// More channels than this are counted, not listed.
+/// A tooltip has at most this many lines for faulty channels. The last then counts the rest.
 const MAX_LISTED_CHANNELS: usize = 6;
 
 /// Paints faults behind the hypnogram: a band with its reason where no EEG is usable, and a line where
@@ -33,7 +33,7 @@ pub fn paint_night(
             painter.rect_filled(band, 0.0, palette.tint(palette.warning, 0.2));
             if band.width() >= MIN_LABELLED_WIDTH {
                 let text = format!("EEG is {}", fault.name());
-                let room = band.width() - 4.0;
+                let text_width = band.width() - 4.0;
                 paint_fitted(
                     painter,
                     band.center(),
@@ -41,7 +41,7 @@ pub fn paint_night(
                     &text,
                     theme::SMALL,
                     palette.ink,
-                    room,
+                    text_width,
                 );
             }
         }

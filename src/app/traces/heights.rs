@@ -1,20 +1,28 @@
 //! Shares a pane's height among its lanes.
 
-/// The lowest lane, in points, that has room for a label.
+/// The smallest height in points at which a lane has room for its label.
 pub const MIN_LANE_HEIGHT: f32 = 15.0;
-/// The lowest height of a lane of weight 1, such as an EEG. A pane with less room scrolls.
+/// The smallest height of a lane of weight 1, such as an EEG. A pane with less room scrolls.
 const MIN_UNIT_HEIGHT: f32 = 20.0;
+/// This many bisections find the height of a lane to far less than a point.
+const BISECTION_STEPS: usize = 20;
 
-/// Returns heights in proportion to `weights`, but none under the minimum. They add up to `room`, or to
+/// Returns heights in proportion to `weights`, but none under the minimum. They add up to `available_height`, or to
 /// more if they must.
-pub fn distribute(weights: &[f32], room: f32) -> Vec<f32> {
-    let heights =
-        |unit: f32| weights.iter().map(move |weight| (unit * weight).max(MIN_LANE_HEIGHT));
+pub fn distribute(weights: &[f32], available_height: f32) -> Vec<f32> {
+    let heights = |unit_height: f32| {
+        weights.iter().map(move |weight| (unit_height * weight).max(MIN_LANE_HEIGHT))
+    };
+    // The minimum makes the total nonlinear, so the height per unit of weight is found by bisection.
     let mut low = MIN_UNIT_HEIGHT;
-    let mut high = (room / weights.iter().sum::<f32>()).max(MIN_UNIT_HEIGHT);
-    for _ in 0..20 {
+    let mut high = (available_height / weights.iter().sum::<f32>()).max(MIN_UNIT_HEIGHT);
+    for _ in 0..BISECTION_STEPS {
         let middle = low.midpoint(high);
-        *if heights(middle).sum::<f32>() > room { &mut high } else { &mut low } = middle;
+        if heights(middle).sum::<f32>() > available_height {
+            high = middle;
+        } else {
+            low = middle;
+        }
     }
     heights(low).collect()
 }
@@ -28,17 +36,20 @@ pub fn resized(
     distance: f32,
     scrolls: bool,
 ) -> Vec<f32> {
-    let (mut heights, unit) =
-        (heights.to_vec(), heights.iter().sum::<f32>() / weights.iter().sum::<f32>());
+    let unit_height = heights.iter().sum::<f32>() / weights.iter().sum::<f32>();
+    let mut heights = heights.to_vec();
     let (lane_height, below) = heights[lane..].split_first_mut().expect("the lane is among them");
-    let room: f32 = below.iter().sum();
-    let spare = if scrolls { f32::MAX } else { room - below.len() as f32 * MIN_LANE_HEIGHT };
-    let distance = distance.min(spare).max(MIN_LANE_HEIGHT - *lane_height);
+    let height_below: f32 = below.iter().sum();
+    let max_distance =
+        if scrolls { f32::MAX } else { height_below - below.len() as f32 * MIN_LANE_HEIGHT };
+    let distance = distance.min(max_distance).max(MIN_LANE_HEIGHT - *lane_height);
     *lane_height += distance;
     if !scrolls {
-        below.iter_mut().for_each(|height| *height *= 1.0 - distance / room);
+        for height in below {
+            *height *= 1.0 - distance / height_below;
+        }
     }
-    heights.into_iter().map(|height| height / unit).collect()
+    heights.into_iter().map(|height| height / unit_height).collect()
 }
 
 #[cfg(test)]
@@ -53,9 +64,9 @@ mod tests {
             &distribute(&[1.0, 0.1, 2.0], 165.0),
             &[50.0, 15.0, 100.0],
             0.01,
-            "with a least",
+            "one lane at the minimum",
         );
-        assert_close(&distribute(&[1.0, 2.0], 30.0), &[20.0, 40.0], 0.01, "too many");
+        assert_close(&distribute(&[1.0, 2.0], 30.0), &[20.0, 40.0], 0.01, "too little room");
         let weights = resized(&[1.0; 4], &[50.0; 4], 1, 30.0, false);
         assert_close(&distribute(&weights, 200.0), &[50.0, 80.0, 35.0, 35.0], 0.01, "resized");
     }

@@ -15,11 +15,13 @@ pub mod pane;
 pub mod panes;
 mod pyramids;
 mod readings;
+mod scale_bar;
 pub mod signals;
 pub mod spectrum;
 #[cfg(test)]
 mod tests;
 pub mod tracer;
+mod visible_lanes;
 
 use std::collections::BTreeSet;
 use std::ops::Deref;
@@ -37,6 +39,10 @@ use crate::shell::Shell;
 use crate::shell::actions::{ActionStatus, Move, TraceAction};
 use crate::shell::commands::Commands;
 use crate::shell::notices::{Level, Notice};
+
+/// The times that a page can stay on screen while pages turn automatically.
+const AUTO_PAGE_SECONDS: [f64; 5] = [0.5, 1.0, 2.0, 4.0, 8.0];
+const DEFAULT_AUTO_PAGE_SECONDS: f64 = 2.0;
 
 /// A borrowed view of the open night and its signals, which is what panels draw from.
 #[derive(Clone, Copy)]
@@ -78,18 +84,21 @@ pub struct TraceViewer {
     pub montages: Montages,
     /// While pages turn automatically, the time of the next turn on the window's clock.
     pub next_page_turn: Option<f64>,
+    /// How long each page stays on screen while pages turn automatically.
     pub page_seconds: f64,
 }
 
 impl TraceViewer {
+    /// Loads the saved montages. If that fails, it tells the user and starts with none.
     pub fn new(shell: &mut Shell) -> Self {
-        let montages = Montages::load(&shell.data_folder)
-            .map_err(|error| shell.show(Notice::error(format!("{error:#}"))))
-            .unwrap_or_default();
-        Self { montages, next_page_turn: None, page_seconds: 2.0 }
+        let montages = Montages::load(&shell.data_folder).unwrap_or_else(|error| {
+            shell.show(Notice::error(format!("{error:#}")));
+            Montages::default()
+        });
+        Self { montages, next_page_turn: None, page_seconds: DEFAULT_AUTO_PAGE_SECONDS }
     }
 
-    /// Says whether an action that is a switch is on.
+    /// Returns the status of an action for menus and buttons: always enabled, and on if it is an active toggle.
     pub fn status(&self, action: TraceAction, signals: &SignalState) -> ActionStatus {
         ActionStatus::ENABLED.on_if(match action {
             TraceAction::AutoPage => self.next_page_turn.is_some(),
@@ -103,7 +112,7 @@ impl TraceViewer {
         self.next_page_turn = None;
     }
 
-    /// Carries out an action from a key or a menu. For a switch, `was_on` is its state before.
+    /// Carries out an action from a key or a menu. For a toggle, `was_on` is its state before.
     pub fn act(
         &mut self,
         action: TraceAction,
@@ -121,12 +130,11 @@ impl TraceViewer {
             TraceAction::GainUp => step_all_gains(&mut signals.montage, 1),
             TraceAction::GainDown => step_all_gains(&mut signals.montage, -1),
             TraceAction::Layout(preset) => switch_layout(preset, night, signals, shell),
-            TraceAction::NextLayout => switch_layout(
-                LayoutPreset::ALL[(signals.preset as usize + 1) % LayoutPreset::ALL.len()].0,
-                night,
-                signals,
-                shell,
-            ),
+            TraceAction::NextLayout => {
+                let next_index = (signals.preset as usize + 1) % LayoutPreset::ALL.len();
+                let (next_preset, _) = LayoutPreset::ALL[next_index];
+                switch_layout(next_preset, night, signals, shell);
+            }
             TraceAction::Show(part) => {
                 let hidden = &mut signals.montage.layouts[signals.preset as usize].hidden;
                 if !hidden.remove(&part) {
@@ -147,65 +155,70 @@ impl TraceViewer {
         let mut montage = signals.montage.clone();
         let layout = &mut montage.layouts[signals.preset as usize];
         match command {
-            TraceCommand::SetMontage(new) => montage = new,
-            TraceCommand::SetLayout(new) => *layout = new,
+            TraceCommand::SetMontage(new_montage) => montage = new_montage,
+            TraceCommand::SetLayout(new_layout) => *layout = new_layout,
             TraceCommand::Resize(part, Some(size)) => {
                 layout.sizes.insert(part, size);
             }
             TraceCommand::Resize(part, None) => {
                 layout.sizes.remove(&part);
             }
-            TraceCommand::SelectTraces(chosen) => signals.selected_traces = chosen,
+            TraceCommand::SelectTraces(selected) => signals.selected_traces = selected,
             TraceCommand::UndoMontageChange if signals.can_undo() => {
                 let undone = signals.history.pop();
                 montage = signals.history[signals.history.len() - 1].clone();
-                self.store(&montage, undone.as_ref(), night, shell);
+                self.store_montage(&montage, undone.as_ref(), night, shell);
             }
             TraceCommand::UndoMontageChange => {}
-            TraceCommand::SaveMontage => {
-                let saved = SavedMontage::new(&montage, &night.recording);
-                self.change_montages(move |all| all.save(saved.clone()), shell);
-                let text = format!(
-                    "New nights from this recorder will have the montage \"{}\".",
-                    montage.name
-                );
-                shell.show(Notice::new(Level::Info, text));
-            }
+            TraceCommand::SaveMontage => self.save_for_recorder(&montage, night, shell),
         }
-        let page = signals.layout().page_seconds;
-        if signals.set_montage(montage, &shell.jobs) {
+        let previous_page_seconds = signals.layout().page_seconds;
+        let affects_staging = signals.set_montage(montage, &shell.jobs);
+        if affects_staging {
             shell.follow_up(Restage);
         }
         night.view = Arc::clone(&signals.view);
-        if signals.layout().page_seconds != page {
+        if signals.layout().page_seconds != previous_page_seconds {
             apply_layout_page_length(night, signals);
         }
     }
 
+    /// Saves the montage for new nights from the same recorder, and tells the user so.
+    fn save_for_recorder(&mut self, montage: &Montage, night: &NightState, shell: &mut Shell) {
+        let saved = SavedMontage::new(montage, &night.recording);
+        self.change_montages(move |montages| montages.save(saved.clone()), shell);
+        let text =
+            format!("New nights from this recorder will have the montage \"{}\".", montage.name);
+        shell.show(Notice::new(Level::Info, text));
+    }
+
     /// Runs in each frame. It turns the page when that is due, and stores a finished change to the montage.
     pub fn update(&mut self, night: &mut NightState, signals: &mut SignalState, shell: &mut Shell) {
-        self.turn_page(night, &shell.context);
+        self.turn_page_if_due(night, &shell.context);
         // A drag is one change, and counts when it ends.
         let is_dragging = shell.context.input(|input| input.pointer.any_down());
         if !is_dragging && signals.history.last() != Some(&signals.montage) {
-            self.store(&signals.montage, signals.history.last(), night, shell);
+            self.store_montage(&signals.montage, signals.history.last(), night, shell);
             signals.history.push(signals.montage.clone());
         }
     }
 
     /// Stores the montage in the review. If its arrangement has changed, that is remembered for the
     /// recorder.
-    fn store(
+    fn store_montage(
         &mut self,
         montage: &Montage,
-        before: Option<&Montage>,
+        previous: Option<&Montage>,
         night: &mut NightState,
         shell: &mut Shell,
     ) {
         night.review.set_montage(montage);
-        if before.is_none_or(|before| !before.has_same_arrangement(montage)) {
+        if previous.is_none_or(|previous| !previous.has_same_arrangement(montage)) {
             let saved = SavedMontage::new(montage, &night.recording);
-            self.change_montages(move |all| all.remember_arrangement(saved.clone()), shell);
+            self.change_montages(
+                move |montages| montages.remember_arrangement(saved.clone()),
+                shell,
+            );
         }
     }
 
@@ -218,24 +231,26 @@ impl TraceViewer {
         change(&mut self.montages);
         let folder = shell.data_folder.clone();
         shell.write_in_background("Saving the montage", move || {
-            let failure = Montages::update(&folder, change).err();
-            Vec::from_iter(failure.map(|error| Notice::error(format!("{error:#}")).into()))
+            match Montages::update(&folder, change) {
+                Ok(_) => Vec::new(),
+                Err(error) => vec![Notice::error(format!("{error:#}")).into()],
+            }
         });
     }
 
     /// Turns the page if automatic paging is on and a turn is due. Paging stops at the end of the night.
-    fn turn_page(&mut self, night: &mut NightState, context: &Context) {
+    fn turn_page_if_due(&mut self, night: &mut NightState, context: &Context) {
         let Some(due) = self.next_page_turn.take() else { return };
         let now = context.input(|input| input.time);
-        let before = night.page;
-        if now >= due {
-            night.move_by(Move::NextPage, false);
-        }
-        self.next_page_turn = if now < due {
-            Some(due)
+        if now < due {
+            self.next_page_turn = Some(due);
         } else {
-            (night.page != before).then_some(now + self.page_seconds)
-        };
+            let previous_page = night.page;
+            night.move_by(Move::NextPage, false);
+            if night.page != previous_page {
+                self.next_page_turn = Some(now + self.page_seconds);
+            }
+        }
         if let Some(due) = self.next_page_turn {
             context.request_repaint_after_secs((due - now) as f32);
         }
@@ -244,7 +259,7 @@ impl TraceViewer {
     /// Adds the menu that sets the speed of automatic paging.
     pub fn paging_speed_menu(&self, ui: &mut Ui, commands: &mut Commands) {
         ui.menu_button("Seconds on each page", |ui| {
-            for seconds in [0.5, 1.0, 2.0, 4.0, 8.0] {
+            for seconds in AUTO_PAGE_SECONDS {
                 if ui.radio(self.page_seconds == seconds, format!("{seconds} s")).clicked() {
                     commands.give(SetPageSeconds(seconds));
                 }
@@ -276,12 +291,14 @@ fn switch_layout(
     signals.preset = preset;
     night.review.set_layout(preset);
     apply_layout_page_length(night, signals);
-    let has = |is: fn(Sensor) -> bool| signals.montage.traces.iter().any(|trace| is(trace.sensor));
+    let mut sensors = signals.montage.traces.iter().map(|trace| trace.sensor);
     let missing_sensor = match preset {
-        LayoutPreset::Breathing if !has(|sensor| sensor.kind() == Sensor::Breathing.kind()) => {
+        LayoutPreset::Breathing
+            if !sensors.any(|sensor| sensor.kind() == Sensor::Breathing.kind()) =>
+        {
             "breathing"
         }
-        LayoutPreset::Legs if !has(|sensor| sensor == Sensor::Leg) => "a leg",
+        LayoutPreset::Legs if !sensors.any(|sensor| sensor == Sensor::Leg) => "a leg",
         _ => return,
     };
     shell.show(Notice::hint(format!(

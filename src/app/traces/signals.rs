@@ -87,11 +87,11 @@ impl SignalState {
         }
         if channels_changed || !has_same_filters(&montage, &self.montage) {
             self.lanes = Lane::for_montage(&self.view, &montage, &self.lanes);
-            let earlier = Some(self.page_caches[0].pyramids());
+            let earlier_pyramids = Some(self.page_caches[0].pyramids());
             self.page_caches = new_page_caches(
                 &self.view,
                 &self.lanes,
-                earlier,
+                earlier_pyramids,
                 montage.layout(self.preset),
                 jobs,
             );
@@ -193,9 +193,10 @@ fn with_stored_channel_kinds(mut montage: Montage, review: &ReviewState) -> Mont
 
 /// Chooses the breathing layout for a polygraphy, which has no EEG or EOG, and otherwise the staging layout.
 fn default_preset(montage: &Montage) -> LayoutPreset {
-    let has = |kind| montage.traces.iter().any(|trace| trace.kind() == kind);
-    let is_polygraphy =
-        has(ChannelKind::Breathing) && !has(ChannelKind::Eeg) && !has(ChannelKind::Eog);
+    let has_kind = |kind| montage.traces.iter().any(|trace| trace.kind() == kind);
+    let is_polygraphy = has_kind(ChannelKind::Breathing)
+        && !has_kind(ChannelKind::Eeg)
+        && !has_kind(ChannelKind::Eog);
     if is_polygraphy { LayoutPreset::Breathing } else { LayoutPreset::Staging }
 }
 
@@ -218,11 +219,11 @@ fn has_same_analysis(new: &Montage, old: &Montage) -> bool {
 fn new_page_caches(
     view: &Arc<Recording>,
     lanes: &[Lane],
-    earlier: Option<&Pyramids>,
+    earlier_pyramids: Option<&Pyramids>,
     layout: &TraceLayout,
     jobs: &Jobs,
 ) -> [PageCache; 2] {
     let on_screen = layout.lanes.iter().map(|slot| slot.trace).collect();
-    let pyramids = Pyramids::build(view, lanes, earlier, on_screen, jobs);
+    let pyramids = Pyramids::build(view, lanes, earlier_pyramids, on_screen, jobs);
     std::array::from_fn(|_| PageCache::new(Arc::clone(view), pyramids.clone(), jobs))
 }

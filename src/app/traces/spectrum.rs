@@ -11,7 +11,9 @@ use crate::shell::widgets::caption;
 
 /// For a longer page, the spectrum is that of the current epoch.
 const MAX_SPECTRUM_LENGTH: Time = Time::from_secs(120);
+/// The length of the windows whose spectra are averaged.
 const WINDOW_SECONDS: f32 = 4.0;
+/// The number of tapers in the multitaper estimate.
 const TAPERS: usize = 3;
 
 /// Plots the spectrum of the best EEG channel.

@@ -1,4 +1,7 @@
-//! Reduces a channel's samples to pixel columns.
+//! Reduces a channel's samples to pixel columns, and finds the scale at which a page is drawn.
+
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -70,21 +73,21 @@ pub fn needs_pyramid(channel: &Channel, page_length: Time, columns: usize) -> bo
 }
 
 impl Tracer {
-    /// Reduces a page of a lane to `count` columns, which it keeps, and returns the page's scale.
+    /// Reduces a page of a lane to `column_count` columns, which it keeps, and returns the page's scale.
     pub fn trace(
         &mut self,
         recording: &Recording,
         lane: &Lane,
         pyramid: &LanePyramid,
         times: Range<Time>,
-        count: usize,
+        column_count: usize,
         scaling: Scaling,
     ) -> Result<LaneScale, ReadError> {
         let mut nearby_breaths = Extent::EMPTY;
         if matches!(scaling, Scaling::Breaths { .. }) {
             let length = times.end - times.start;
             let margin = ((BREATHING_CONTEXT - length) / 2).max(Time::ZERO);
-            let columns = count * (BREATHING_CONTEXT.floor(length) as usize + 1).min(8);
+            let columns = column_count * (BREATHING_CONTEXT.floor(length) as usize + 1).min(8);
             self.reduce(
                 recording,
                 lane,
@@ -94,7 +97,7 @@ impl Tracer {
             )?;
             nearby_breaths = self.extent_without_outliers();
         }
-        self.reduce(recording, lane, pyramid, times, count)?;
+        self.reduce(recording, lane, pyramid, times, column_count)?;
         Ok(match scaling {
             Scaling::Fixed { centre, span } => {
                 LaneScale { centre: centre.unwrap_or_else(|| self.mean()), span }
@@ -118,31 +121,33 @@ impl Tracer {
         self.extents().fold(Extent::EMPTY, Extent::join)
     }
 
+    /// Returns the range of the traced values without the highest and the lowest 2 %.
     fn extent_without_outliers(&self) -> Extent {
         let drawn = self.extents().filter(|extent| !extent.is_empty());
         let mut ends: Vec<_> = drawn.flat_map(|extent| [extent.min, extent.max]).collect();
         trimmed_extent(&mut ends, 0.02)
     }
 
-    /// Fills `count` columns from the samples in `times`. Gaps and dropouts stay empty.
+    /// Fills `column_count` columns from the samples in `times`. Gaps and dropouts stay empty.
     fn reduce(
         &mut self,
         recording: &Recording,
         lane: &Lane,
         pyramid: &LanePyramid,
         times: Range<Time>,
-        count: usize,
+        column_count: usize,
     ) -> Result<(), ReadError> {
         let channel = &lane.channel;
         self.columns.clear();
-        self.columns.resize(count, Column { left: 0.0, right: 0.0, extent: Extent::EMPTY });
-        let seconds_per_column = (times.end - times.start).seconds() / count as f64;
+        self.columns.resize(column_count, Column { left: 0.0, right: 0.0, extent: Extent::EMPTY });
+        let seconds_per_column = (times.end - times.start).seconds() / column_count as f64;
         let samples_per_column = seconds_per_column * channel.rate_hz;
-        let uses_pyramid = needs_pyramid(channel, times.end - times.start, count);
+        let uses_pyramid = needs_pyramid(channel, times.end - times.start, column_count);
         for segment in recording.segments_in(times.clone()) {
             let samples = segment.samples(channel);
             let column_of = |time: Time| {
-                ((time - times.start).seconds() / seconds_per_column).clamp(0.0, count as f64)
+                ((time - times.start).seconds() / seconds_per_column)
+                    .clamp(0.0, column_count as f64)
             };
             let columns =
                 column_of(segment.onset) as usize..column_of(segment.end()).ceil() as usize;
@@ -188,6 +193,7 @@ impl Tracer {
         }
     }
 
+    /// Returns the mean value of the columns that are drawn.
     fn mean(&self) -> f32 {
         let drawn = || self.columns.iter().filter(|column| !column.extent.is_empty());
         (drawn().map(|column| f64::from(column.left)).sum::<f64>() / drawn().count().max(1) as f64)
@@ -268,11 +274,11 @@ fn fill_from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Colu
     let last = samples.len() - 1;
     // This gives the index of the first sample after an edge, and the value at the edge.
     let at_edge = |edge: usize| {
-        let place = (first + edge as i32 as f64 * step).clamp(0.0, last as f64);
-        let index = place as i32 as usize;
+        let position = (first + edge as i32 as f64 * step).clamp(0.0, last as f64);
+        let index = position as i32 as usize;
         let before = samples[index];
         let after = samples[last.min(index + 1)];
-        (index + 1, before + (after - before) * (place - index as i32 as f64) as f32)
+        (index + 1, before + (after - before) * (position - index as i32 as f64) as f32)
     };
     let (mut start, mut left) = at_edge(0);
     for (index, column) in columns.iter_mut().enumerate() {
@@ -281,7 +287,8 @@ fn fill_from_samples(samples: &[f32], first: f64, step: f64, columns: &mut [Colu
             .join(Extent::from_value(left))
             .join(Extent::from_value(right));
         *column = Column { left, right, extent: extent.join(column.extent) };
-        (start, left) = (end, right);
+        start = end;
+        left = right;
     }
 }
 
@@ -293,14 +300,15 @@ fn fill_from_pyramid<'a>(
     step: f64,
     columns: &mut [Column],
 ) -> Result<(), ReadError> {
-    let edge = |edge: usize| {
+    let sample_at_edge = |edge: usize| {
         ((first + edge as i32 as f64 * step) as i64).clamp(samples.start as i64, samples.end as i64)
             as usize
     };
     let mut previous = None;
     for (index, column) in columns.iter_mut().enumerate() {
-        let extent =
-            extent_of(edge(index)..edge(index + 1)).map_err(ReadError::clone)?.join(column.extent);
+        let extent = extent_of(sample_at_edge(index)..sample_at_edge(index + 1))
+            .map_err(ReadError::clone)?
+            .join(column.extent);
         if !extent.is_empty() {
             let right = (extent.min + extent.max) / 2.0;
             let left = previous.replace(right).unwrap_or(right);
@@ -308,88 +316,4 @@ fn fill_from_pyramid<'a>(
         }
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use hypnolens_core::test_support::{TestEdf, TestSignal};
-
-    use super::*;
-
-    /// Returns the rounded maximum in each of `count` columns, for `times` in seconds.
-    fn peaks(recording: &Recording, times: Range<i64>, count: usize) -> Vec<Option<f32>> {
-        let lane = Lane::new(recording, &recording.channels[0], Default::default());
-        let mut tracer = Tracer::default();
-        let times = Time::from_secs(times.start)..Time::from_secs(times.end);
-        tracer.reduce(recording, &lane, &LanePyramid::unbuilt(&lane), times, count).unwrap();
-        tracer
-            .columns
-            .iter()
-            .map(|column| (!column.extent.is_empty()).then_some(column.extent.max.round()))
-            .collect()
-    }
-
-    #[test]
-    fn a_spike_of_one_sample_shows_in_its_place_at_every_zoom() {
-        let spike = TestSignal::new(
-            "C3",
-            256,
-            |sample| if sample == 256 * 302 + 130 { 100.0 } else { 0.0 },
-        );
-        let (_folder, recording) = TestEdf::new(600, vec![spike]).open();
-        for (times, count, column) in
-            [(300..305, 1000, 501), (300..330, 1000, 83), (0..600, 1000, 504), (0..600, 100, 50)]
-        {
-            let peaks = peaks(&recording, times.clone(), count);
-            let found: Vec<_> = (0..count).filter(|&index| peaks[index] == Some(100.0)).collect();
-            assert_eq!(found, [column], "{times:?}");
-        }
-    }
-
-    #[test]
-    fn breathing_fills_its_lane_wherever_it_is_but_an_apnoea_stays_flat() {
-        let depth = |second: usize| match second {
-            ..600 => 500.0,
-            900..930 => 1.0,
-            _ => 100.0,
-        };
-        let flow = TestSignal::new("Flow", 25, move |at| depth(at / 25) * (at as f32 / 16.0).sin());
-        let (_folder, recording) = TestEdf::new(1200, vec![flow]).open();
-        let lane = Lane::new(&recording, &recording.channels[0], Default::default());
-        let filled = [300, 800, 900].map(|second| {
-            let mut tracer = Tracer::default();
-            let times = Time::from_secs(second)..Time::from_secs(second + 29);
-            let scaling = Scaling::Breaths { min_span: 1.0, gain: 1.0 };
-            let pyramid = LanePyramid::unbuilt(&lane);
-            let scale = tracer.trace(&recording, &lane, &pyramid, times, 1000, scaling).unwrap();
-            tracer
-                .outline(scale)
-                .concat()
-                .iter()
-                .map(|point| point.offset.abs())
-                .fold(0.0, f32::max)
-        });
-        assert!(
-            filled[..2].iter().all(|share| (0.4..0.5).contains(share)) && filled[2] < 0.01,
-            "{filled:?}"
-        );
-    }
-
-    #[test]
-    fn an_oximeters_dropout_is_a_gap_and_no_fall() {
-        let spo2 = TestSignal::new("SpO2", 1, |at| [95.0, 0.0, 127.0, 94.0][at / 10 % 4]);
-        let (_folder, recording) = TestEdf::new(40, vec![spo2]).open();
-        let seen: Vec<_> =
-            peaks(&recording, 0..40, 1000).chunk_by(PartialEq::eq).map(|run| run[0]).collect();
-        assert_eq!(seen, [Some(95.0), None, Some(94.0)]);
-    }
-
-    #[test]
-    fn a_gap_is_left_empty_and_what_follows_stays_in_place() {
-        let steps = TestSignal::new("C3", 256, |sample| (sample / 256) as f32);
-        let (_folder, recording) =
-            TestEdf { stamps: Some(vec![0.0, 1.0, 4.0]), ..TestEdf::new(3, vec![steps]) }.open();
-        let middles: Vec<_> = peaks(&recording, 0..5, 50).into_iter().skip(5).step_by(10).collect();
-        assert_eq!(middles, [Some(0.0), Some(1.0), None, None, Some(2.0)]);
-    }
 }
