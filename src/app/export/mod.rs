@@ -1,5 +1,6 @@
 //! Writes what the export form asks for.
 
+mod content;
 pub mod form;
 pub mod panel;
 pub(crate) mod picture;
@@ -19,6 +20,7 @@ use hypnolens_detect::{Sensors, Trends};
 use hypnolens_formats::exchange;
 use hypnolens_report::{DetectionStatus, Report};
 
+use self::content::SizedFigure;
 use self::form::{ExportForm, ExportedScoring, excerpt_times};
 use crate::dynamics::DynamicsView;
 use crate::events::proposer::EventProposer;
@@ -80,7 +82,9 @@ impl ExportSummary {
             self.events.map(|path| format!(", and the events to {}", files::name_of(&path)));
         let mut text =
             format!("Exported to {}{}.", self.target.display(), events.unwrap_or_default());
-        self.omissions.iter().for_each(|omission| text += &format!(" {omission}"));
+        for omission in &self.omissions {
+            text += &format!(" {omission}");
+        }
         Notice::new(if self.omissions.is_empty() { Level::Info } else { Level::Warning }, text)
     }
 }
@@ -180,7 +184,7 @@ fn save_screenshot(target: PathBuf, shell: &mut Shell) {
 
 /// Returns a copy of the chosen scoring, with proposals added and identity removed as the user has asked.
 fn scoring_to_export(form: &ExportForm, night: &ExportSources, shell: &Shell) -> Option<Hypnogram> {
-    let mut scoring = form.subject().hypnogram(night)?.clone();
+    let mut scoring = form.effective_scoring().hypnogram(night)?.clone();
     scoring.add_events(form.proposals(night).filter(|_| form.with_proposals).cloned().collect());
     if shell.settings.hide_identity {
         scoring.withhold_date();
@@ -223,12 +227,12 @@ fn export_report(
     shell: &mut Shell,
 ) {
     let left_out = if form.with_proposals { &[][..] } else { &night.pending_events };
-    let search = if form.subject == ExportedScoring::Own {
+    let search = if form.scoring == ExportedScoring::Own {
         night.proposer.describe_search(left_out)
     } else {
         DetectionStatus::default()
     };
-    let voters = form.subject.voters(night).iter().map(|name| shell.redact(name)).collect();
+    let voters = form.scoring.voters(night).iter().map(|name| shell.redact(name)).collect();
     let omissions = summary.omissions.clone();
     let anonymous = shell.settings.hide_identity;
     let view = Arc::clone(&night.view);
@@ -256,7 +260,7 @@ fn export_figure(
     summary: ExportSummary,
     shell: &mut Shell,
 ) {
-    let Some((figure, size)) = content.figure(night) else { return };
+    let Some(SizedFigure { figure, size }) = content.figure(night) else { return };
     let simulated = if night.recording.is_simulated() { " (simulated)" } else { "" };
     let source = format!(
         "{}{simulated}, staged by {}.",
@@ -272,7 +276,7 @@ fn browse(form: &ExportForm, night: &ExportSources, shell: &Shell) {
     let target = form.target(night);
     let formats = form.content.formats();
     let extensions: Vec<_> =
-        formats.iter().filter_map(|(_, ending)| ending.rsplit('.').next()).collect();
+        formats.iter().filter_map(|format| format.ending.rsplit('.').next()).collect();
     let dialog = shell.file_dialog("Export", "Exports", &extensions);
     let picked = dialog
         .set_directory(files::folder_of(&target))
@@ -300,6 +304,10 @@ fn write(
     write: impl FnOnce(&Path) -> Result<(), exchange::ExchangeError> + Send + 'static,
 ) {
     shell.write_in_background("The export", move || {
-        vec![write(&summary.target).map_or_else(Notice::error, |()| summary.notice()).into()]
+        let notice = match write(&summary.target) {
+            Ok(()) => summary.notice(),
+            Err(error) => Notice::error(error),
+        };
+        vec![notice.into()]
     });
 }

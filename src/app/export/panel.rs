@@ -1,9 +1,10 @@
-//! The export form.
+//! Draws the export dialog, in which the user chooses the content, the format and the file name.
 
 use eframe::egui::{Grid, TextEdit, Ui};
 use hypnolens_core::files;
 use hypnolens_core::scoring::format_count;
 
+use super::content::ExportFormat;
 use super::form::{ExportForm, ExportedScoring, excerpt_times};
 use super::{ExportCommand, ExportSources};
 use crate::night::rows::model_vote_checkbox;
@@ -12,6 +13,8 @@ use crate::shell::actions::ExportContent;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{button_row, cancel_button, caption, confirm_button};
+
+const FORMATS_PER_ROW: usize = 3;
 
 /// Shows the export dialog, and applies the user's choices to `form`.
 pub fn show(
@@ -23,34 +26,39 @@ pub fn show(
 ) {
     ui.set_width(640.0);
     ui.heading("Export to a file");
-    let chosen = (form.content, form.subject);
-    let warning = Palette::current(ui).warning;
-    caption(ui, "WHAT TO EXPORT");
-    ui.horizontal(|ui| {
-        for (content, name, _) in
-            ExportContent::ALL.into_iter().filter(|(content, ..)| content.is_on_offer(night))
-        {
-            ui.radio_value(&mut form.content, content, name);
-        }
-    });
-    if form.content.has_subject() {
+    let previous_content = form.content;
+    let previous_scoring = form.scoring;
+    content_choice(ui, form, night);
+    if form.content.has_scoring_choice() {
         scoring_choice(ui, ui_context, form, night);
     }
-    if form.subject() == ExportedScoring::Consensus {
+    if form.effective_scoring() == ExportedScoring::Consensus {
         model_vote_checkbox(ui, night, commands);
     }
-    if chosen != (form.content, form.subject) {
-        form.follow_choices(night, ui_context);
+    if form.content != previous_content || form.scoring != previous_scoring {
+        form.update_suggested_path(night, ui_context);
     }
-    if let Some(text) = explanation(form, night) {
+    if let Some(text) = explain_content(form, night) {
         ui.weak(text);
     }
     format_choice(ui, ui_context, form, night);
     let cautions = [form.cautions(night), form.omissions(night)].concat();
     if !cautions.is_empty() {
-        ui.colored_label(warning, ui_context.redact(&cautions.join(" ")));
+        ui.colored_label(Palette::current(ui).warning, ui_context.redact(&cautions.join(" ")));
     }
     path_and_buttons(ui, ui_context, form, night, commands);
+}
+
+/// Adds the choice of what to export, among the contents that the night has.
+fn content_choice(ui: &mut Ui, form: &mut ExportForm, night: &ExportSources) {
+    caption(ui, "WHAT TO EXPORT");
+    ui.horizontal(|ui| {
+        for content in ExportContent::ALL {
+            if content.is_available(night) {
+                ui.radio_value(&mut form.content, content, content.label());
+            }
+        }
+    });
 }
 
 /// Adds the choice of format, and the checkboxes for events that it would leave out.
@@ -62,8 +70,8 @@ fn format_choice(
 ) {
     caption(ui, "FORMAT");
     Grid::new("formats").min_col_width(190.0).show(ui, |ui| {
-        for row in form.content.formats().chunks(3) {
-            for (name, ending) in row {
+        for row in form.content.formats().chunks(FORMATS_PER_ROW) {
+            for ExportFormat { name, ending } in row {
                 if ui.radio(form.ending() == *ending, format!("{name} ({ending})")).clicked() {
                     form.set_ending(ending, night, ui_context);
                 }
@@ -71,7 +79,7 @@ fn format_choice(
             ui.end_row();
         }
     });
-    if form.lost_events(night).is_some() {
+    if form.lost_events_message(night).is_some() {
         let text = "Write the events to a table beside it, as this format would lose them";
         ui.checkbox(&mut form.with_events, text);
     }
@@ -100,16 +108,17 @@ fn path_and_buttons(
         }
     });
     let targets = [form.target(night)].into_iter().chain(form.events_target(night));
-    let replaced: Vec<_> = targets.filter(|path| path.is_file()).collect();
-    for path in &replaced {
+    let existing_files: Vec<_> = targets.filter(|path| path.is_file()).collect();
+    for path in &existing_files {
         ui.colored_label(
             warning,
             ui_context.redact(&format!("{} exists already.", files::name_of(path))),
         );
     }
     button_row(ui, |ui| {
-        let label = if replaced.is_empty() { "Export" } else { "Replace it" };
-        if confirm_button(ui, label, !form.path.trim().is_empty(), replaced.is_empty()) {
+        let label = if existing_files.is_empty() { "Export" } else { "Replace it" };
+        let has_path = !form.path.trim().is_empty();
+        if confirm_button(ui, label, has_path, existing_files.is_empty()) {
             commands.give(CloseDialog);
             commands.give(ExportCommand::Write(form.clone()));
         }
@@ -125,32 +134,35 @@ fn scoring_choice(
     night: &ExportSources,
 ) {
     caption(ui, "WHOSE SCORING");
-    let others = (0..night.scorers.others.len()).map(ExportedScoring::Other);
-    let is_distinct = night.scorers.distinct_consensus().is_some();
-    let consensus = (is_distinct || form.subject == ExportedScoring::Consensus)
-        .then_some(ExportedScoring::Consensus);
+    let mut choices = vec![ExportedScoring::Own];
+    if night.scorers.distinct_consensus().is_some() || form.scoring == ExportedScoring::Consensus {
+        choices.push(ExportedScoring::Consensus);
+    }
+    choices.extend((0..night.scorers.others.len()).map(ExportedScoring::Other));
     ui.horizontal_wrapped(|ui| {
-        for subject in [ExportedScoring::Own].into_iter().chain(consensus).chain(others) {
-            if let Some(hypnogram) = subject.hypnogram(night) {
-                ui.radio_value(&mut form.subject, subject, ui_context.redact(&hypnogram.name));
+        for scoring in choices {
+            if let Some(hypnogram) = scoring.hypnogram(night) {
+                ui.radio_value(&mut form.scoring, scoring, ui_context.redact(&hypnogram.name));
             }
         }
     });
-    ui.weak(ui_context.redact(&summary(form.subject, night)));
+    ui.weak(ui_context.redact(&describe_scoring(form.scoring, night)));
 }
 
-/// Says what the export will hold, so that an unfinished scoring does not leave unnoticed.
-fn summary(subject: ExportedScoring, night: &ExportSources) -> String {
-    let Some(hypnogram) = subject.hypnogram(night) else { return String::new() };
-    let epochs = hypnogram.labels.len();
-    let events = hypnogram.events.len();
+/// Says what the export will hold, so that an unfinished scoring is not exported unnoticed.
+fn describe_scoring(scoring: ExportedScoring, night: &ExportSources) -> String {
+    let Some(hypnogram) = scoring.hypnogram(night) else { return String::new() };
+    let epoch_count = hypnogram.labels.len();
+    let event_count = hypnogram.events.len();
     let mut sentences = vec![format!(
         "It has {} and {}.",
-        format_count(epochs, "epoch"),
-        format_count(events, "event")
+        format_count(epoch_count, "epoch"),
+        format_count(event_count, "event")
     )];
-    let voters = subject.voters(night);
-    if let (false, Some(vote)) = (voters.is_empty(), &night.scorers.vote) {
+    let voters = scoring.voters(night);
+    if let Some(vote) = &night.scorers.vote
+        && !voters.is_empty()
+    {
         sentences.push(format!(
             "It is based on the votes of {}, with {}. A scorer has no vote on epochs that they have not set or confirmed.",
             voters.join(", "),
@@ -162,7 +174,7 @@ fn summary(subject: ExportedScoring, night: &ExportSources) -> String {
 }
 
 /// Explains what is left out, for the contents that always leave something out.
-fn explanation(form: &ExportForm, night: &ExportSources) -> Option<String> {
+fn explain_content(form: &ExportForm, night: &ExportSources) -> Option<String> {
     match form.content {
         ExportContent::Signals => {
             let times = excerpt_times(night);

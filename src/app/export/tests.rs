@@ -1,5 +1,7 @@
 //! Tests exports through the whole window.
 
+use hypnolens_core::files;
+
 use crate::tests::*;
 
 #[test]
@@ -12,21 +14,20 @@ fn statistics_follow_the_range_and_hiding_identity_reaches_the_screen_and_the_ex
     window.get_by_label("75.0 %");
 
     press_with(&mut window, Modifiers::COMMAND, &[Key::H]);
-    assert!(
-        window.query_by_label_contains("night.edf").is_none()
-            && window.query_by_label_contains("2024").is_none()
-    );
-    [&[][..], &["Report"], &["This page"]]
-        .into_iter()
-        .for_each(|choices| export(&mut window, choices));
-    let mut exports = hypnolens_core::files::list(lab.0.path()).unwrap();
-    exports.retain(|path| hypnolens_core::files::name_of(path).starts_with("recording-"));
+    assert!(window.query_by_label_contains("night.edf").is_none());
+    assert!(window.query_by_label_contains("2024").is_none());
+
+    export(&mut window, &[]);
+    export(&mut window, &["Report"]);
+    export(&mut window, &["This page"]);
+    let mut exports = files::list(lab.0.path()).unwrap();
+    exports.retain(|path| files::name_of(path).starts_with("recording-"));
     assert_eq!(exports.len(), 3);
-    for bytes in exports.iter().map(|path| std::fs::read(path).unwrap()) {
-        assert!(
-            !["2024-", "Mar 2024", "night.edf"]
-                .iter()
-                .any(|word| String::from_utf8_lossy(&bytes).contains(word))
-        );
+    for path in &exports {
+        let bytes = std::fs::read(path).unwrap();
+        let text = String::from_utf8_lossy(&bytes);
+        for identifying in ["2024-", "Mar 2024", "night.edf"] {
+            assert!(!text.contains(identifying), "{} holds {identifying}", path.display());
+        }
     }
 }
