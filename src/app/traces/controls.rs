@@ -111,7 +111,7 @@ pub fn show(
 ) {
     let indices = &night.signals.selected_traces;
     if indices.is_empty() {
-        ui.weak("EventTick a channel to show it in this layout. Click its name to change it, or choose several to change them together.");
+        ui.weak("Tick a channel to show it in this layout. Click its name to change it, or choose several to change them together.");
         return;
     }
     let mut selected = SelectedTraces::new(&mut montage.traces, &night.signals.lanes, indices);
