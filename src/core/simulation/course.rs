@@ -1,4 +1,6 @@
-//! How a simulated night goes, second by second, and how a scorer would label it.
+//! Simulates how a night goes, second by second, and how a scorer would label its epochs.
+
+use std::iter::repeat_n;
 
 use super::Sleeper;
 use crate::random::{Random, RandomDrift};
@@ -6,208 +8,305 @@ use crate::scoring::{Label, STAGES, Stage};
 
 pub const EPOCH_SECONDS: usize = 30;
 
+/// The depth of sleep in wake.
+const WAKE_DEPTH: f32 = -1.0;
+/// The depth of sleep in REM, which is that of the middle of N1.
+const REM_DEPTH: f32 = -0.5;
+/// The depth of light N2.
+const LIGHT_N2_DEPTH: f32 = 0.3;
+/// The depth at which N3 begins.
+const N3_DEPTH: f32 = 1.0;
+/// The alertness during an arousal, which is too low for the eyes to open.
+const AROUSAL_ALERTNESS: f32 = 0.3;
+
 /// The sleeper's state in one second.
 #[derive(Clone, Copy, Debug)]
+// RENAME: SleeperState
 pub struct Moment {
-    /// An arousal leaves this as it was.
-    pub stage: Stage,
-    pub aroused: bool,
-    /// From -1 at the edge of wake, through 0 where N2 begins and 1 where N3 does.
-    pub depth: f32,
-    /// From 0 for drowsy, through 0.5 where the eyes open, to 1 for up and about.
-    pub alertness: f32,
-    pub moving: bool,
+    /// The underlying stage, which an arousal does not change.
+    pub(super) stage: Stage,
+    pub(super) is_aroused: bool,
+    /// The depth of sleep. It is -1 at the edge of wake, 0 where N2 begins and 1 where N3 begins.
+    pub(super) depth: f32,
+    /// This is 0 when drowsy, 0.5 where the eyes open, and 1 when up and about.
+    pub(super) alertness: f32,
+    pub(super) is_moving: bool,
     /// The share of a normal breath that gets through.
-    pub airflow: f32,
+    pub(super) airflow: f32,
 }
 
 impl Moment {
-    fn of(stage: Stage, depth: f32, alertness: f32) -> Self {
-        Self { stage, aroused: false, depth, alertness, moving: false, airflow: 1.0 }
+    /// Makes a second with no arousal, no movement and normal breathing.
+    fn calm(stage: Stage, depth: f32, alertness: f32) -> Self {
+        Self { stage, is_aroused: false, depth, alertness, is_moving: false, airflow: 1.0 }
     }
 
-    /// The stage that this second looks like.
+    /// Returns the stage that this second looks like, which is wake during an arousal.
+    // RENAME: apparent_stage
     pub fn appearance(&self) -> Stage {
-        if self.aroused { Stage::W } else { self.stage }
+        if self.is_aroused { Stage::W } else { self.stage }
     }
 
-    pub fn eyes_open(&self) -> bool {
+    /// Whether the sleeper is awake or in an arousal.
+    pub(super) fn looks_awake(&self) -> bool {
+        self.appearance() == Stage::W
+    }
+
+    pub(super) fn has_open_eyes(&self) -> bool {
         self.stage == Stage::W && self.alertness > 0.5
     }
 }
 
-struct SimulatedNight<'a> {
+/// Simulates the sleeper's state in each second of a night, from lights off.
+// RENAME: simulate_states
+pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Moment> {
+    let night_seconds = epochs * EPOCH_SECONDS;
+    let latency_seconds = random.log_normal(800.0, 0.8).min(night_seconds as f32 / 5.0);
+    let final_wake_seconds = random.log_normal(400.0, 1.0).min(night_seconds as f32 / 10.0);
+
+    let mut course = CourseBuilder { sleeper, random, states: Vec::new(), apnoea_free_seconds: 0 };
+    course.add_wake(latency_seconds);
+    let mut cycle = 0;
+    while course.states.len() < night_seconds {
+        course.add_sleep_cycle(cycle);
+        cycle += 1;
+    }
+    course.states.truncate(night_seconds - final_wake_seconds as usize);
+    course.add_wake(final_wake_seconds + 1.0);
+    course.states.truncate(night_seconds);
+    course.states
+}
+
+/// What follows an arousal.
+enum ArousalOutcome {
+    /// Sleep goes on in the same stage.
+    SleepContinues,
+    /// The sleeper wakes up or goes back to N1.
+    SleepRestarts,
+}
+
+/// Builds the course of a night by appending one period after another.
+struct CourseBuilder<'a> {
     sleeper: &'a Sleeper,
     random: &'a mut Random,
-    moments: Vec<Moment>,
-    /// Seconds until the next apnoea may begin.
-    breathing_freely: usize,
+    /// The state in each second so far.
+    states: Vec<Moment>,
+    /// The seconds until the next apnoea may begin.
+    apnoea_free_seconds: usize,
 }
 
-/// From lights off.
-pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Moment> {
-    let seconds = epochs * EPOCH_SECONDS;
-    let latency = random.log_normal(800.0, 0.8).min(seconds as f32 / 5.0);
-    let morning = random.log_normal(400.0, 1.0).min(seconds as f32 / 10.0);
-    let mut night = SimulatedNight { sleeper, random, moments: Vec::new(), breathing_freely: 0 };
-    night.wake(latency);
-    let mut cycle = 0.0_f32;
-    while night.moments.len() < seconds {
-        let deepest =
-            0.35 + (sleeper.deepest - 0.35) * night.random.log_normal(0.68_f32.powf(cycle), 0.2);
-        let lengths = [(4000.0, 0.2), (600.0 + 330.0 * cycle.min(4.0), 0.4)];
-        let [quiet, dreaming] =
-            lengths.map(|(median, spread)| night.random.log_normal(median, spread));
-        night.non_rem(quiet, deepest.min(2.0), cycle == 0.0);
-        night.rem(dreaming);
-        cycle += 1.0;
+impl CourseBuilder<'_> {
+    /// Adds NREM sleep and then REM. Later cycles are less deep and have more REM.
+    fn add_sleep_cycle(&mut self, cycle: usize) {
+        let depth_share = self.random.log_normal(0.68_f32.powf(cycle as f32), 0.2);
+        let greatest_depth = 0.35 + (self.sleeper.first_cycle_depth - 0.35) * depth_share;
+        let nrem_seconds = self.random.log_normal(4000.0, 0.2);
+        let rem_seconds = self.random.log_normal(600.0 + 330.0 * cycle.min(4) as f32, 0.4);
+        let is_sleep_onset = cycle == 0;
+        self.add_nrem(nrem_seconds, greatest_depth.min(2.0), is_sleep_onset);
+        self.add_rem(rem_seconds);
     }
-    night.moments.truncate(seconds - morning as usize);
-    night.wake(morning + 1.0);
-    night.moments.truncate(seconds);
-    night.moments
-}
 
-impl SimulatedNight<'_> {
-    fn wake(&mut self, seconds: f32) {
-        let peak = self.random.uniform(0.3, 0.75) + (seconds / 1500.0).min(0.5);
-        let mut drift = RandomDrift::new(0.2, 40.0, self.random);
-        let mut moving = self.random.log_normal(5.0, 0.9) * f32::from(self.random.chance(0.7));
-        let settling = self.random.uniform(60.0, 500.0).min(seconds);
-        for left in (0..seconds as usize).rev() {
-            let calm = (left as f32 / settling).min(1.0);
-            let alertness = (peak * calm + drift.step(self.random)).clamp(0.0, 1.0);
+    /// Adds wake with some movements. The sleeper grows drowsy towards its end.
+    fn add_wake(&mut self, seconds: f32) {
+        let peak_alertness = self.random.uniform(0.3, 0.75) + (seconds / 1500.0).min(0.5);
+        let mut alertness_drift = RandomDrift::new(0.2, 40.0, self.random);
+        let mut movement_seconds_left =
+            self.random.log_normal(5.0, 0.9) * f32::from(self.random.chance(0.7));
+        let settling_seconds = self.random.uniform(60.0, 500.0).min(seconds);
+        for seconds_left in (0..seconds as usize).rev() {
+            let share_of_peak = (seconds_left as f32 / settling_seconds).min(1.0);
+            let alertness = peak_alertness * share_of_peak + alertness_drift.step(self.random);
+            let alertness = alertness.clamp(0.0, 1.0);
             if self.random.chance(0.002 + 0.03 * alertness.powi(3)) {
-                moving = self.random.log_normal(3.0, 0.9);
+                movement_seconds_left = self.random.log_normal(3.0, 0.9);
             }
-            moving -= 1.0;
-            self.moments
-                .push(Moment { moving: moving > 0.0, ..Moment::of(Stage::W, -1.0, alertness) });
+            movement_seconds_left -= 1.0;
+            self.states.push(Moment {
+                is_moving: movement_seconds_left > 0.0,
+                ..Moment::calm(Stage::W, WAKE_DEPTH, alertness)
+            });
         }
     }
 
-    /// N1, at first with returns of wake.
-    fn doze(&mut self, seconds: f32) {
-        let mut awake = false;
+    /// Adds N1 that deepens steadily. At first it has brief returns of wake.
+    fn add_n1(&mut self, seconds: f32) {
+        let mut is_awake = false;
         for second in 0..seconds as usize {
             let progress = second as f32 / seconds;
-            awake ^= self.random.chance(if awake { 0.13 } else { 0.06 * (1.0 - 1.6 * progress) });
-            let stage = if awake { Stage::W } else { Stage::N1 };
-            self.moments.push(Moment::of(stage, progress - 1.0, 0.0));
+            let switch_chance = if is_awake { 0.13 } else { 0.06 * (1.0 - 1.6 * progress) };
+            if self.random.chance(switch_chance) {
+                is_awake = !is_awake;
+            }
+            let stage = if is_awake { Stage::W } else { Stage::N1 };
+            self.states.push(Moment::calm(stage, progress - 1.0, 0.0));
         }
     }
 
-    fn non_rem(&mut self, seconds: f32, deepest: f32, first: bool) {
-        let (start, pace) = (self.moments.len(), self.random.uniform(350.0, 900.0));
-        if first || self.moments.last().is_some_and(|last| last.appearance() == Stage::W) {
-            let seconds = self.random.log_normal(if first { 220.0 } else { 70.0 }, 0.7);
-            self.doze(seconds);
+    /// Adds NREM sleep that sinks towards `greatest_depth` and lightens again before its end.
+    fn add_nrem(&mut self, seconds: f32, greatest_depth: f32, is_sleep_onset: bool) {
+        const LIGHTENING_SECONDS: f32 = 120.0;
+        let first_second = self.states.len();
+        let deepening_seconds = self.random.uniform(350.0, 900.0);
+        if is_sleep_onset || self.states.last().is_some_and(Moment::looks_awake) {
+            let n1_seconds = self.random.log_normal(if is_sleep_onset { 220.0 } else { 70.0 }, 0.7);
+            self.add_n1(n1_seconds);
         }
-        let mut drift = RandomDrift::new(0.09, 60.0, self.random);
-        let (mut depth, lightening) = (0.0_f32, self.random.uniform(0.55, 0.9));
-        while let progress @ ..1.0 = (self.moments.len() - start) as f32 / seconds {
-            let goal = if progress < lightening { deepest } else { 0.3 };
-            depth += (goal - depth) / if goal < depth { 120.0 } else { pace };
-            let now = (depth + drift.step(self.random)).max(0.0);
-            let moment = Moment::of(if now < 1.0 { Stage::N2 } else { Stage::N3 }, now, 0.0);
-            self.moments.push(moment);
-            match self.disturb(moment, (1.25 - 0.7 * now).max(0.15)) {
-                Some(Stage::N2) => depth *= self.random.uniform(0.5, 1.0),
-                Some(_) => depth *= self.random.uniform(0.0, 0.4),
+        let mut depth_drift = RandomDrift::new(0.09, 60.0, self.random);
+        let deep_share = self.random.uniform(0.55, 0.9);
+        let mut trend = 0.0_f32;
+        loop {
+            let progress = (self.states.len() - first_second) as f32 / seconds;
+            if progress >= 1.0 {
+                break;
+            }
+            let target = if progress < deep_share { greatest_depth } else { LIGHT_N2_DEPTH };
+            let time_constant = if target < trend { LIGHTENING_SECONDS } else { deepening_seconds };
+            trend += (target - trend) / time_constant;
+
+            let depth = (trend + depth_drift.step(self.random)).max(0.0);
+            let stage = if depth < N3_DEPTH { Stage::N2 } else { Stage::N3 };
+            let state = Moment::calm(stage, depth, 0.0);
+            self.states.push(state);
+
+            let fragility = (1.25 - 0.7 * depth).max(0.15);
+            match self.maybe_disturb(state, fragility) {
+                Some(ArousalOutcome::SleepContinues) => trend *= self.random.uniform(0.5, 1.0),
+                Some(ArousalOutcome::SleepRestarts) => trend *= self.random.uniform(0.0, 0.4),
                 None => {}
             }
         }
     }
 
-    fn rem(&mut self, seconds: f32) {
-        let (end, moment) =
-            (self.moments.len() + seconds as usize, Moment::of(Stage::Rem, -0.5, 0.0));
-        while self.moments.len() < end {
-            self.moments.push(moment);
-            if self.disturb(moment, 0.7).is_some() && self.random.chance(0.1) {
-                let seconds = self.random.log_normal(100.0, 0.6);
-                self.non_rem(seconds, 0.3, false);
+    /// Adds REM, which a little N2 may interrupt, and which mostly ends with an arousal.
+    fn add_rem(&mut self, seconds: f32) {
+        const FRAGILITY: f32 = 0.7;
+        let end_second = self.states.len() + seconds as usize;
+        let state = Moment::calm(Stage::Rem, REM_DEPTH, 0.0);
+        while self.states.len() < end_second {
+            self.states.push(state);
+            let was_aroused = self.maybe_disturb(state, FRAGILITY).is_some();
+            if was_aroused && self.random.chance(0.1) {
+                let n2_seconds = self.random.log_normal(100.0, 0.6);
+                self.add_nrem(n2_seconds, LIGHT_N2_DEPTH, false);
             }
         }
         if self.random.chance(0.7) {
-            self.arouse(moment, 0.6);
+            self.add_arousal(state, 0.6);
         }
     }
 
-    /// Perhaps an apnoea or an arousal. Gives the lightest stage that followed, N2 for no change.
-    fn disturb(&mut self, moment: Moment, frailty: f32) -> Option<Stage> {
-        self.breathing_freely = self.breathing_freely.saturating_sub(1);
-        if self.breathing_freely == 0
-            && self.random.chance(frailty * self.sleeper.apnoeas_per_hour / 2000.0)
-        {
-            let airflow =
-                if self.random.chance(0.5) { 0.04 } else { self.random.uniform(0.25, 0.5) };
-            let seconds = 10 + self.random.log_normal(10.0, 0.6) as usize;
-            self.moments.extend(std::iter::repeat_n(Moment { airflow, ..moment }, seconds));
-            self.breathing_freely = 15;
-            return self.random.chance(0.65).then(|| self.arouse(moment, 0.05));
-        }
-        self.random
-            .chance(frailty * self.sleeper.arousals_per_hour / 3600.0)
-            .then(|| self.arouse(moment, 0.17))
-    }
-
-    fn arouse(&mut self, moment: Moment, waking: f32) -> Stage {
-        let (seconds, moving) =
-            (self.random.log_normal(7.0, 0.45).clamp(3.0, 15.0), self.random.chance(0.35));
-        let aroused = Moment { aroused: true, moving, alertness: 0.3, ..moment };
-        let lightest = if self.random.chance(waking) {
-            let seconds =
-                16.0 + self.random.log_normal(22.0 * self.sleeper.wakefulness, 1.7).min(3000.0);
-            self.wake(seconds);
-            Stage::W
-        } else {
-            self.moments.extend(std::iter::repeat_n(aroused, seconds as usize));
-            if !self.random.chance(if moment.stage == Stage::Rem { 0.12 } else { 0.3 }) {
-                return Stage::N2;
+    /// May add a breathing event or an arousal after a second in `state`. `fragility` is a factor
+    /// on the chance of each. Returns `None` if there was no arousal.
+    fn maybe_disturb(&mut self, state: Moment, fragility: f32) -> Option<ArousalOutcome> {
+        self.apnoea_free_seconds = self.apnoea_free_seconds.saturating_sub(1);
+        let apnoea_chance = fragility * self.sleeper.apnoeas_per_hour / 2000.0;
+        let arousal_chance = fragility * self.sleeper.arousals_per_hour / 3600.0;
+        if self.apnoea_free_seconds == 0 && self.random.chance(apnoea_chance) {
+            self.add_breathing_event(state);
+            if self.random.chance(0.65) {
+                return Some(self.add_arousal(state, 0.05));
             }
-            Stage::N1
-        };
-        let seconds = self.random.log_normal(if lightest == Stage::W { 60.0 } else { 32.0 }, 0.7);
-        self.doze(seconds);
-        lightest
-    }
-}
-
-/// Adds arousals of 3 to 8 s to sleep, and changes nothing else about the night.
-pub fn add_arousals(moments: &mut [Moment], per_hour: f32, random: &mut Random) {
-    let mut second = 0;
-    while let Some(ahead) = moments.get_mut(second..second + 20) {
-        let is_calm = ahead.iter().all(|moment| moment.appearance() != Stage::W);
-        second += 1;
-        if is_calm && random.chance(per_hour / 3600.0) {
-            let seconds = 3 + random.below(6);
-            ahead[10..10 + seconds]
-                .iter_mut()
-                .for_each(|moment| (moment.aroused, moment.alertness) = (true, 0.3));
+        } else if self.random.chance(arousal_chance) {
+            return Some(self.add_arousal(state, 0.17));
         }
+        None
+    }
+
+    /// Adds an apnoea or a hypopnoea of at least 10 s.
+    fn add_breathing_event(&mut self, state: Moment) {
+        let is_apnoea = self.random.chance(0.5);
+        let airflow = if is_apnoea { 0.04 } else { self.random.uniform(0.25, 0.5) };
+        let seconds = 10 + self.random.log_normal(10.0, 0.6) as usize;
+        self.states.extend(repeat_n(Moment { airflow, ..state }, seconds));
+        self.apnoea_free_seconds = 15;
+    }
+
+    /// Adds an arousal from `state`, or with `waking_chance` a full awakening, and any N1 that
+    /// follows it.
+    fn add_arousal(&mut self, state: Moment, waking_chance: f32) -> ArousalOutcome {
+        let arousal_seconds = self.random.log_normal(7.0, 0.45).clamp(3.0, 15.0);
+        let is_moving = self.random.chance(0.35);
+        if self.random.chance(waking_chance) {
+            self.add_awakening();
+            return ArousalOutcome::SleepRestarts;
+        }
+        let aroused = Moment { is_aroused: true, is_moving, alertness: AROUSAL_ALERTNESS, ..state };
+        self.states.extend(repeat_n(aroused, arousal_seconds as usize));
+
+        let n1_chance = if state.stage == Stage::Rem { 0.12 } else { 0.3 };
+        if !self.random.chance(n1_chance) {
+            return ArousalOutcome::SleepContinues;
+        }
+        let n1_seconds = self.random.log_normal(32.0, 0.7);
+        self.add_n1(n1_seconds);
+        ArousalOutcome::SleepRestarts
+    }
+
+    /// Adds wake of more than half an epoch, and the N1 that follows it.
+    fn add_awakening(&mut self) {
+        let median_seconds = 22.0 * self.sleeper.awakening_length_factor;
+        let wake_seconds = 16.0 + self.random.log_normal(median_seconds, 1.7).min(3000.0);
+        self.add_wake(wake_seconds);
+        let n1_seconds = self.random.log_normal(60.0, 0.7);
+        self.add_n1(n1_seconds);
     }
 }
 
-/// Each epoch's stage: the one that fills most of it.
-pub fn score(moments: &[Moment]) -> Vec<Stage> {
-    let epoch = |moments: &[Moment]| {
-        let mut seconds = [0; STAGES];
-        moments.iter().for_each(|moment| seconds[moment.stage.index()] += 1);
-        let awake = moments.iter().filter(|moment| moment.appearance() == Stage::W).count();
-        let asleep = Stage::ALL[1..].iter().max_by_key(|stage| seconds[stage.index()]);
-        asleep.copied().filter(|_| 2 * awake <= moments.len()).unwrap_or(Stage::W)
-    };
-    moments.chunks(EPOCH_SECONDS).map(epoch).collect()
+/// Adds arousals of 3 to 8 s to calm sleep, and changes nothing else about the night.
+pub(super) fn add_extra_arousals(states: &mut [Moment], per_hour: f32, random: &mut Random) {
+    /// An arousal needs this much unbroken sleep both before and after its onset.
+    const CALM_SECONDS: usize = 10;
+    let mut second = 0;
+    while let Some(window) = states.get_mut(second..second + 2 * CALM_SECONDS) {
+        let is_calm = !window.iter().any(Moment::looks_awake);
+        if is_calm && random.chance(per_hour / 3600.0) {
+            let arousal_seconds = 3 + random.below(6);
+            for state in &mut window[CALM_SECONDS..CALM_SECONDS + arousal_seconds] {
+                state.is_aroused = true;
+                state.alertness = AROUSAL_ALERTNESS;
+            }
+        }
+        second += 1;
+    }
 }
 
-/// A calm course with these stages, one for each second.
-pub fn following(labels: &[Label], random: &mut Random) -> Vec<Moment> {
-    let mut drift = RandomDrift::new(0.3, 60.0, random);
-    let moment = |label: &Label| {
+/// Returns the stage that a scorer would give to each epoch.
+// RENAME: score_epochs
+pub fn score(states: &[Moment]) -> Vec<Stage> {
+    states.chunks(EPOCH_SECONDS).map(score_epoch).collect()
+}
+
+/// Returns wake if more than half of the epoch looks awake, or else its commonest stage of sleep.
+fn score_epoch(states: &[Moment]) -> Stage {
+    let awake_seconds = states.iter().filter(|state| state.looks_awake()).count();
+    if 2 * awake_seconds > states.len() {
+        return Stage::W;
+    }
+    let mut seconds_by_stage = [0; STAGES];
+    for state in states {
+        seconds_by_stage[state.stage.index()] += 1;
+    }
+    let sleep_stages = Stage::ALL[1..].iter().copied();
+    sleep_stages.max_by_key(|stage| seconds_by_stage[stage.index()]).unwrap_or(Stage::W)
+}
+
+/// Makes calm states that follow the given stages, one for each second. An unscored second
+/// becomes N1.
+// RENAME: states_from_stages
+pub fn following(stages: &[Label], random: &mut Random) -> Vec<Moment> {
+    let mut alertness_drift = RandomDrift::new(0.3, 60.0, random);
+    let calm_state = |label: &Label| {
         let stage = label.unwrap_or(Stage::N1);
-        let depth = [-1.0, -0.5, 0.4, 1.3, -0.5][stage.index()];
-        Moment::of(stage, depth, (0.5 + drift.step(random)).clamp(0.0, 1.0))
+        let depth = match stage {
+            Stage::W => WAKE_DEPTH,
+            Stage::N1 => -0.5,
+            Stage::N2 => 0.4,
+            Stage::N3 => 1.3,
+            Stage::Rem => REM_DEPTH,
+        };
+        let alertness = (0.5 + alertness_drift.step(random)).clamp(0.0, 1.0);
+        Moment::calm(stage, depth, alertness)
     };
-    labels.iter().map(moment).collect()
+    stages.iter().map(calm_state).collect()
 }

@@ -1,114 +1,211 @@
-//! Where the eyes point, as the µV that an electrode beside or above them would show.
+//! Simulates eye movements: saccades, the slow eye movements of drowsiness, and blinks.
 
 use std::f32::consts::{PI, TAU};
 
-use super::{Moment, RATE, Sleeper, bump};
+use super::{EEG_RATE, Moment, Sleeper, bell_curve, decay};
 use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
-/// Horizontal, then vertical with the blinks.
-pub fn movements(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> [Vec<f32>; 2] {
-    let mut gaze = saccades(sleeper, moments, random);
-    add_rolling(sleeper, moments, &mut gaze, random);
-    add_blinks(sleeper, moments, &mut gaze[1], random);
+/// A saccade can begin this many times in a second.
+const SLOTS_PER_SECOND: usize = 8;
+const SLOT_SAMPLES: usize = EEG_RATE / SLOTS_PER_SECOND;
+
+/// Where the eyes point at each sample, as the µV that an electrode near them would show.
+pub struct GazeSignals {
+    /// The signal of an electrode beside an eye.
+    pub horizontal: Vec<f32>,
+    /// The signal of an electrode above an eye, which includes the blinks.
+    pub vertical: Vec<f32>,
+}
+
+/// Simulates all eye movements for the sleeper's state in each second.
+pub fn simulate_gaze(sleeper: &Sleeper, states: &[Moment], random: &mut Random) -> GazeSignals {
+    let mut gaze = simulate_saccades(sleeper, states, random);
+    add_slow_eye_movements(sleeper, states, &mut gaze, random);
+    add_blinks(sleeper, states, &mut gaze.vertical, random);
     gaze
 }
 
-fn saccades(sleeper: &Sleeper, moments: &[Moment], random: &mut Random) -> [Vec<f32>; 2] {
-    let mut gaze = [(); 2].map(|()| vec![0.0; moments.len() * RATE]);
-    let (mut goal, mut midway, mut now) = ([0.0_f32; 2], [0.0_f32; 2], [0.0_f32; 2]);
-    let (mut speed, mut phasic, mut reading) = (0.3, false, false);
-    let mut liveliness = RandomDrift::new(0.7, 70.0, random);
-    for (second, moment) in moments.iter().enumerate() {
-        let lively = liveliness.step(random).exp();
-        phasic ^= random.chance(if phasic { 0.22 } else { 0.05 * sleeper.rem_density * lively });
-        reading ^= random.chance(if reading { 0.02 } else { 0.002 });
-        // Saccades in a second, their size, the seconds that each takes, and those that the eyes hold it.
-        let [rate, size, seconds, hold] = match moment.appearance() {
-            Stage::W if moment.eyes_open() => {
-                [1.1 * moment.alertness * lively.sqrt(), 0.8, 0.05, 8.0]
+/// How the eyes jump in one state of the sleeper.
+struct SaccadePattern {
+    per_second: f32,
+    /// The median size of a saccade, as a share of the sleeper's usual one.
+    relative_size: f32,
+    /// The median time that a saccade takes.
+    duration_seconds: f32,
+    /// The time constant with which the eyes drift back to the centre.
+    hold_seconds: f32,
+}
+
+impl SaccadePattern {
+    /// `liveliness` is a factor around 1. `is_phasic` says whether REM has a burst of movements.
+    fn in_state(sleeper: &Sleeper, state: &Moment, liveliness: f32, is_phasic: bool) -> Self {
+        match state.appearance() {
+            Stage::W if state.has_open_eyes() => Self {
+                per_second: 1.1 * state.alertness * liveliness.sqrt(),
+                relative_size: 0.8,
+                duration_seconds: 0.05,
+                hold_seconds: 8.0,
+            },
+            Stage::W => Self {
+                per_second: (0.03 + 0.35 * state.alertness) * liveliness,
+                relative_size: 0.55,
+                duration_seconds: 0.11,
+                hold_seconds: 2.5,
+            },
+            Stage::Rem => Self {
+                per_second: if is_phasic { 1.2 } else { 0.06 * sleeper.rem_density },
+                relative_size: if is_phasic { 1.1 } else { 0.45 },
+                duration_seconds: sleeper.rem_saccade_seconds,
+                hold_seconds: 1.8,
+            },
+            Stage::N1 | Stage::N2 | Stage::N3 => Self {
+                per_second: 0.0,
+                relative_size: 0.0,
+                duration_seconds: 0.1,
+                hold_seconds: 2.0,
+            },
+        }
+    }
+}
+
+/// The eyes' position along one axis, in µV. It follows a target through two smoothing steps, so
+/// that a saccade starts and stops gently.
+#[derive(Default)]
+struct GazeAxis {
+    target: f32,
+    half_smoothed: f32,
+    position: f32,
+}
+
+impl GazeAxis {
+    /// Advances by one slot, and appends its samples to `signal`. With each sample, the share
+    /// `retention` of the target is left.
+    fn advance_slot(&mut self, speed: f32, retention: f32, signal: &mut Vec<f32>) {
+        signal.extend((0..SLOT_SAMPLES).map(|_| {
+            self.target = decay(self.target, retention);
+            self.half_smoothed += speed * (self.target - self.half_smoothed);
+            self.position += speed * (self.half_smoothed - self.position);
+            self.position
+        }));
+    }
+}
+
+/// The movement that the eyes are making.
+struct EyeMotion {
+    horizontal: GazeAxis,
+    vertical: GazeAxis,
+    /// The share of the way to the target that each smoothing step covers in one sample.
+    speed: f32,
+}
+
+impl EyeMotion {
+    /// Aims at a new target in a random direction.
+    fn start_saccade(&mut self, sleeper: &Sleeper, pattern: &SaccadePattern, random: &mut Random) {
+        let size_uv = random.log_normal(pattern.relative_size * sleeper.saccade_uv, 0.65);
+        let angle = random.uniform(0.0, TAU);
+        self.horizontal.target = 0.35 * self.horizontal.target + size_uv * angle.cos();
+        self.vertical.target = 0.35 * self.vertical.target + 0.7 * size_uv * angle.sin();
+        let samples = random.log_normal(pattern.duration_seconds, 0.35) * EEG_RATE as f32;
+        self.speed = (3.5 / samples).min(0.8);
+    }
+
+    /// Moves as in reading: by small steps along a line, and back at its end.
+    fn continue_reading(&mut self, sleeper: &Sleeper, random: &mut Random) {
+        let step_uv = 0.2 * sleeper.saccade_uv * f32::from(random.chance(0.45));
+        let is_at_end_of_line = self.horizontal.target > 0.6 * sleeper.saccade_uv;
+        if is_at_end_of_line {
+            self.horizontal.target = -self.horizontal.target;
+        } else {
+            self.horizontal.target += step_uv;
+        }
+        self.speed = 0.5;
+    }
+}
+
+/// Simulates the rapid eye movements of wake and of REM.
+fn simulate_saccades(sleeper: &Sleeper, states: &[Moment], random: &mut Random) -> GazeSignals {
+    let samples = states.len() * EEG_RATE;
+    let mut gaze = GazeSignals {
+        horizontal: Vec::with_capacity(samples),
+        vertical: Vec::with_capacity(samples),
+    };
+    let mut eyes =
+        EyeMotion { horizontal: GazeAxis::default(), vertical: GazeAxis::default(), speed: 0.3 };
+    let mut is_phasic = false;
+    let mut is_reading = false;
+    let mut liveliness_drift = RandomDrift::new(0.7, 70.0, random);
+    for state in states {
+        let liveliness = liveliness_drift.step(random).exp();
+        if random.chance(if is_phasic { 0.22 } else { 0.05 * sleeper.rem_density * liveliness }) {
+            is_phasic = !is_phasic;
+        }
+        if random.chance(if is_reading { 0.02 } else { 0.002 }) {
+            is_reading = !is_reading;
+        }
+        let pattern = SaccadePattern::in_state(sleeper, state, liveliness, is_phasic);
+        let retention = 1.0 - 1.0 / (pattern.hold_seconds * EEG_RATE as f32);
+        for _ in 0..SLOTS_PER_SECOND {
+            if is_reading && state.has_open_eyes() {
+                eyes.continue_reading(sleeper, random);
+            } else if random.chance(pattern.per_second / SLOTS_PER_SECOND as f32) {
+                eyes.start_saccade(sleeper, &pattern, random);
             }
-            Stage::W => [(0.03 + 0.35 * moment.alertness) * lively, 0.55, 0.11, 2.5],
-            Stage::Rem if phasic => [1.2, 1.1, sleeper.rem_saccade_seconds, 1.8],
-            Stage::Rem => [0.06 * sleeper.rem_density, 0.45, sleeper.rem_saccade_seconds, 1.8],
-            _ => [0.0, 0.0, 0.1, 2.0],
-        };
-        let relax = 1.0 - 1.0 / (hold * RATE as f32);
-        for first in (second * RATE..(second + 1) * RATE).step_by(RATE / 8) {
-            if reading && moment.eyes_open() {
-                let step = 0.2 * sleeper.saccade_height * f32::from(random.chance(0.45));
-                (goal[0], speed) = (
-                    if goal[0] > 0.6 * sleeper.saccade_height { -goal[0] } else { goal[0] + step },
-                    0.5,
-                );
-            } else if random.chance(rate / 8.0) {
-                let (reach, angle) = (
-                    random.log_normal(size * sleeper.saccade_height, 0.65),
-                    random.uniform(0.0, TAU),
-                );
-                goal = [
-                    0.35 * goal[0] + reach * angle.cos(),
-                    0.35 * goal[1] + 0.7 * reach * angle.sin(),
-                ];
-                speed = (3.5 / (random.log_normal(seconds, 0.35) * RATE as f32)).min(0.8);
-            }
-            for (axis, gaze) in gaze.iter_mut().enumerate() {
-                for sample in &mut gaze[first..first + RATE / 8] {
-                    // The small term keeps the decay away from subnormal numbers, which are slow.
-                    goal[axis] = goal[axis] * relax + 1e-6;
-                    midway[axis] += speed * (goal[axis] - midway[axis]);
-                    now[axis] += speed * (midway[axis] - now[axis]);
-                    *sample = now[axis];
-                }
-            }
+            eyes.horizontal.advance_slot(eyes.speed, retention, &mut gaze.horizontal);
+            eyes.vertical.advance_slot(eyes.speed, retention, &mut gaze.vertical);
         }
     }
     gaze
 }
 
-/// The slow eye movements of drowsiness.
-fn add_rolling(
+/// Adds the slow eye movements of drowsiness, as smooth swings from one side to the other.
+fn add_slow_eye_movements(
     sleeper: &Sleeper,
-    moments: &[Moment],
-    gaze: &mut [Vec<f32>; 2],
+    states: &[Moment],
+    gaze: &mut GazeSignals,
     random: &mut Random,
 ) {
-    let (mut first, mut from) = (0, 0.0);
-    let mut vigour = RandomDrift::new(0.5, 10.0, random);
-    while let Some(moment) = moments.get(first / RATE) {
-        let size = match moment.stage {
-            Stage::W => (0.8 - 2.2 * moment.alertness).max(0.1),
-            Stage::N1 => 0.6 - 0.6 * moment.depth,
-            Stage::Rem => sleeper.rem_rolling,
-            Stage::N2 | Stage::N3 => (sleeper.sleep_rolling * (1.0 - moment.depth)).max(0.04),
+    let mut size_drift = RandomDrift::new(0.5, 10.0, random);
+    let mut swing_start = 0;
+    let mut from_uv = 0.0;
+    while let Some(state) = states.get(swing_start / EEG_RATE) {
+        let relative_size = match state.stage {
+            Stage::W => (0.8 - 2.2 * state.alertness).max(0.1),
+            Stage::N1 => 0.6 - 0.6 * state.depth,
+            Stage::N2 | Stage::N3 => (sleeper.n2_slow_eye_share * (1.0 - state.depth)).max(0.04),
+            Stage::Rem => sleeper.rem_slow_eye_share,
         };
-        let height =
-            random.log_normal(size * sleeper.slow_eye_height, 0.5) * vigour.step(random).exp();
-        let to = if from > 0.0 { -height } else { height };
-        let length = (random.log_normal(2.0, 0.4) * RATE as f32) as usize + 1;
-        let [horizontal, vertical] = gaze.each_mut().map(|axis| axis[first..].iter_mut());
-        for (step, (horizontal, vertical)) in horizontal.zip(vertical).take(length).enumerate() {
-            let share = step as f32 / length as f32;
-            let value = from + (to - from) * share * share * (3.0 - 2.0 * share);
-            *horizontal += value;
-            *vertical += 0.2 * value;
+        let size_uv = random.log_normal(relative_size * sleeper.slow_eye_movement_uv, 0.5)
+            * size_drift.step(random).exp();
+        let to_uv = if from_uv > 0.0 { -size_uv } else { size_uv };
+        let swing_samples = (random.log_normal(2.0, 0.4) * EEG_RATE as f32) as usize + 1;
+
+        let swing_end = (swing_start + swing_samples).min(gaze.horizontal.len());
+        for index in swing_start..swing_end {
+            let progress = (index - swing_start) as f32 / swing_samples as f32;
+            let value = from_uv + (to_uv - from_uv) * progress * progress * (3.0 - 2.0 * progress);
+            gaze.horizontal[index] += value;
+            gaze.vertical[index] += 0.2 * value;
         }
-        (first, from) = (first + length, to);
+        swing_start += swing_samples;
+        from_uv = to_uv;
     }
 }
 
-fn add_blinks(sleeper: &Sleeper, moments: &[Moment], vertical: &mut [f32], random: &mut Random) {
-    for (second, moment) in
-        moments.iter().enumerate().filter(|(_, moment)| moment.appearance() == Stage::W)
-    {
-        let share = if moment.eyes_open() { 1.0 } else { 0.4 * moment.alertness };
-        if random.chance(share * sleeper.blinks_per_minute / 60.0) {
-            let height = random.log_normal(sleeper.saccade_height * (0.8 + share), 0.3);
-            let width = random.log_normal(0.055, 0.25) * RATE as f32;
-            let samples = vertical.iter_mut().skip(second * RATE + random.below(RATE));
-            for (step, sample) in samples.take((3.0 * PI * width) as usize).enumerate() {
-                let time = step as f32 / width - 3.0;
-                *sample += height * bump(time, if time < 0.0 { 1.0 } else { 1.9 });
+/// Adds blinks to wake and to arousals. They are rarer and smaller while the eyes are closed.
+fn add_blinks(sleeper: &Sleeper, states: &[Moment], vertical: &mut [f32], random: &mut Random) {
+    for (second, state) in states.iter().enumerate() {
+        let openness = if state.has_open_eyes() { 1.0 } else { 0.4 * state.alertness };
+        if state.looks_awake() && random.chance(openness * sleeper.blinks_per_minute / 60.0) {
+            let height_uv = random.log_normal(sleeper.saccade_uv * (0.8 + openness), 0.3);
+            let width_samples = random.log_normal(0.055, 0.25) * EEG_RATE as f32;
+            let start = second * EEG_RATE + random.below(EEG_RATE);
+            let length = (3.0 * PI * width_samples) as usize;
+            for (index, sample) in vertical.iter_mut().skip(start).take(length).enumerate() {
+                // The lid closes faster than it opens.
+                let widths_from_peak = index as f32 / width_samples - 3.0;
+                let stretch = if widths_from_peak < 0.0 { 1.0 } else { 1.9 };
+                *sample += height_uv * bell_curve(widths_from_peak, stretch);
             }
         }
     }

@@ -1,4 +1,5 @@
-//! What only a whole polysomnogram shows: the types of apnoea, the legs, and the body's position.
+//! Simulates what only a full polysomnogram shows: the types of apnoea, leg movements and body
+//! position.
 
 use std::ops::Range;
 
@@ -8,90 +9,162 @@ use crate::random::Random;
 use crate::scoring::{Stage, kinds};
 use crate::time::Time;
 
-pub const LEGS: [&str; 2] = ["EMG Leg L", "EMG Leg R"];
-/// Each with its angle.
-const POSTURES: [(&str, f32); 4] =
-    [(kinds::SUPINE, 0.0), ("Left", 90.0), ("Right", -90.0), ("Prone", 180.0)];
+/// The labels of the left and the right leg's EMG.
+pub const LEG_LABELS: [&str; 2] = ["EMG Leg L", "EMG Leg R"];
 
-/// Each list but the kicks has an entry for each second.
-pub struct Habits {
-    /// The kind of breathing event.
-    pub breathing: Vec<Option<&'static str>>,
-    /// There is no effort to breathe.
-    pub is_still: Vec<bool>,
-    /// Of each leg.
-    pub kicks: [Vec<Range<Time>>; 2],
-    pub postures: Vec<(&'static str, f32)>,
+/// A position of the body in bed.
+#[derive(Clone, Copy)]
+pub struct SimulatedPosture {
+    /// The text of its annotation.
+    pub name: &'static str,
+    /// The angle that a position sensor shows.
+    pub degrees: f32,
 }
 
-impl Habits {
-    pub fn draw(moments: &[Moment], random: &mut Random) -> Self {
-        let (mut breathing, mut is_still, central) =
-            (Vec::new(), Vec::new(), random.uniform(0.1, 0.4));
-        for run in moments.chunk_by(|a, b| a.airflow == b.airflow) {
-            let (kind, still) = match run[0].airflow {
-                1.0.. => (None, 0),
-                0.1.. => (Some(kinds::HYPOPNOEA), 0),
-                _ if random.chance(central) => (Some(kinds::CENTRAL_APNOEA), run.len()),
-                _ if run.len() >= 20 && random.chance(0.4) => {
-                    (Some(kinds::MIXED_APNOEA), run.len() / 2)
-                }
-                _ => (Some(kinds::OBSTRUCTIVE_APNOEA), 0),
-            };
-            breathing.extend(std::iter::repeat_n(kind, run.len()));
-            is_still.extend((0..run.len()).map(|second| second < still));
+const POSTURES: [SimulatedPosture; 4] = [
+    SimulatedPosture { name: kinds::SUPINE, degrees: 0.0 },
+    SimulatedPosture { name: "Left", degrees: 90.0 },
+    SimulatedPosture { name: "Right", degrees: -90.0 },
+    SimulatedPosture { name: "Prone", degrees: 180.0 },
+];
+/// The chance that a turn ends in each of [`POSTURES`].
+const POSTURE_CHANCES: [f32; 4] = [0.4, 0.27, 0.27, 0.06];
+
+/// How the sleeper breathes in one second.
+#[derive(Clone, Copy)]
+pub struct BreathingState {
+    /// The kind of breathing event that is under way, if any.
+    pub event_kind: Option<&'static str>,
+    /// Whether the sleeper tries to breathe, which is not so in a central apnoea.
+    pub has_effort: bool,
+}
+
+/// The breathing events, body positions and leg movements of one night.
+pub struct SleepHabits {
+    /// The breathing in each second.
+    pub breathing: Vec<BreathingState>,
+    /// The body position in each second.
+    pub postures: Vec<SimulatedPosture>,
+    /// The times of the movements of each leg, in the order of [`LEG_LABELS`].
+    pub leg_movements: [Vec<Range<Time>>; 2],
+}
+
+impl SleepHabits {
+    /// Draws habits that fit the sleeper's state in each second.
+    pub fn draw(states: &[Moment], random: &mut Random) -> Self {
+        Self {
+            breathing: draw_breathing(states, random),
+            postures: draw_postures(states, random),
+            leg_movements: draw_leg_movements(states, random),
         }
-        let (mut posture, mut held) = (POSTURES[0], 0);
-        let turn = |moment: &Moment| {
-            held += 1;
-            if moment.moving && held > 900 && random.chance(0.15) {
-                (posture, held) = (POSTURES[random.weighted_index(&[0.4, 0.27, 0.27, 0.06])], 0);
-            }
-            posture
-        };
-        let postures = moments.iter().map(turn).collect();
-        Self { breathing, is_still, postures, kicks: kicks(moments, random) }
     }
 }
 
-/// Series of them in light sleep, and now and then one alone.
-fn kicks(moments: &[Moment], random: &mut Random) -> [Vec<Range<Time>>; 2] {
-    let (series_per_hour, period) = (random.log_normal(1.2, 0.7), random.uniform(18.0, 38.0));
-    let (mut kicks, mut second, mut left_in_series) = ([Vec::new(), Vec::new()], 0, 0);
-    while let Some(ahead) = moments.get(second..second + 6) {
-        let is_calm =
-            ahead.iter().all(|own| matches!(own.stage, Stage::N1 | Stage::N2) && !own.moving);
-        if left_in_series == 0 && is_calm && random.chance(2.0 * series_per_hour / 3600.0) {
-            left_in_series = 6 + random.below(25);
+/// Gives each period of reduced airflow a type, and returns the breathing in each second.
+fn draw_breathing(states: &[Moment], random: &mut Random) -> Vec<BreathingState> {
+    let central_share = random.uniform(0.1, 0.4);
+    let mut breathing = Vec::new();
+    for period in states.chunk_by(|earlier, later| earlier.airflow == later.airflow) {
+        let airflow = period[0].airflow;
+        let seconds = period.len();
+        let (event_kind, seconds_without_effort) = if airflow >= 1.0 {
+            (None, 0)
+        } else if airflow >= 0.1 {
+            (Some(kinds::HYPOPNOEA), 0)
+        } else if random.chance(central_share) {
+            (Some(kinds::CENTRAL_APNOEA), seconds)
+        } else if seconds >= 20 && random.chance(0.4) {
+            (Some(kinds::MIXED_APNOEA), seconds / 2)
+        } else {
+            (Some(kinds::OBSTRUCTIVE_APNOEA), 0)
+        };
+        for second in 0..seconds {
+            let has_effort = second >= seconds_without_effort;
+            breathing.push(BreathingState { event_kind, has_effort });
         }
-        if is_calm && (left_in_series > 0 || random.chance(3.0 / 3600.0)) {
-            for leg in [0..1, 1..2, 0..2][random.below(3)].clone() {
-                let onset = Time::from_millis(1000 * second as i64 + 125 * random.below(8) as i64);
-                kicks[leg]
-                    .push(onset..onset + Time::from_millis(125 * (7 + random.below(20)) as i64));
+    }
+    breathing
+}
+
+/// Draws the body position in each second. The sleeper begins supine, and turns only while moving.
+fn draw_postures(states: &[Moment], random: &mut Random) -> Vec<SimulatedPosture> {
+    const MIN_SECONDS_BETWEEN_TURNS: usize = 900;
+    let mut posture = POSTURES[0];
+    let mut seconds_held = 0;
+    let mut postures = Vec::new();
+    for state in states {
+        seconds_held += 1;
+        if state.is_moving && seconds_held > MIN_SECONDS_BETWEEN_TURNS && random.chance(0.15) {
+            posture = POSTURES[random.weighted_index(&POSTURE_CHANCES)];
+            seconds_held = 0;
+        }
+        postures.push(posture);
+    }
+    postures
+}
+
+/// Draws the movements of each leg in light sleep: periodic series, and now and then a single one.
+fn draw_leg_movements(states: &[Moment], random: &mut Random) -> [Vec<Range<Time>>; 2] {
+    /// A movement needs this much calm light sleep ahead.
+    const CALM_SECONDS: usize = 6;
+    const SINGLE_MOVEMENTS_PER_HOUR: f32 = 3.0;
+    /// A movement is of the left leg, the right leg or both.
+    const LEG_CHOICES: [&[usize]; 3] = [&[0], &[1], &[0, 1]];
+
+    let series_per_hour = random.log_normal(1.2, 0.7);
+    let period_seconds = random.uniform(18.0, 38.0);
+    let mut movements = [Vec::new(), Vec::new()];
+    let mut left_in_series: usize = 0;
+    let mut second = 0;
+    while let Some(ahead) = states.get(second..second + CALM_SECONDS) {
+        if ahead.iter().all(is_still_in_light_sleep) {
+            // The chance is doubled because only about half of a night is light sleep.
+            if left_in_series == 0 && random.chance(2.0 * series_per_hour / 3600.0) {
+                left_in_series = 6 + random.below(25);
             }
-            second += random.log_normal(period, 0.15) as usize;
+            if left_in_series > 0 || random.chance(SINGLE_MOVEMENTS_PER_HOUR / 3600.0) {
+                for &leg in *random.pick(&LEG_CHOICES) {
+                    movements[leg].push(draw_movement_times(second, random));
+                }
+                second += random.log_normal(period_seconds, 0.15) as usize;
+            }
+            left_in_series = left_in_series.saturating_sub(1);
+        } else {
+            left_in_series = 0;
         }
-        left_in_series = if is_calm { left_in_series.saturating_sub(1) } else { 0 };
         second += 1;
     }
-    kicks
+    movements
 }
 
-/// One leg's EMG in µV.
-pub fn leg(
-    kicks: &[Range<Time>],
-    moments: &[Moment],
+fn is_still_in_light_sleep(state: &Moment) -> bool {
+    matches!(state.stage, Stage::N1 | Stage::N2) && !state.is_moving
+}
+
+/// Draws the start and end of a leg movement that begins within `second`, in eighths of a second.
+fn draw_movement_times(second: usize, random: &mut Random) -> Range<Time> {
+    let eighths = |count: usize| Time::from_millis(125 * count as i64);
+    let onset = eighths(8 * second + random.below(8));
+    let duration = eighths(7 + random.below(20));
+    onset..onset + duration
+}
+
+/// Simulates one leg's EMG in µV, at `rate` Hz.
+pub fn leg_emg(
+    movements: &[Range<Time>],
+    states: &[Moment],
     rate: usize,
     random: &mut Random,
 ) -> Vec<f32> {
-    let levels =
-        moments.iter().map(|own| if own.moving && own.stage == Stage::W { 2.0 } else { 0.12 });
-    let mut tension = Vec::from_iter(levels.flat_map(|own| [own; SLOW_RATE]));
-    for kick in kicks {
-        let [from, to] =
-            [kick.start, kick.end].map(|time| (time.seconds() * SLOW_RATE as f64) as usize);
-        tension[from..to].fill(random.log_normal(3.5, 0.35));
+    let mut tension = Vec::new();
+    for state in states {
+        let level = if state.is_moving && state.stage == Stage::W { 2.0 } else { 0.12 };
+        tension.extend([level; SLOW_RATE]);
     }
-    body::muscle(&tension, rate, random)
+    let index_at = |time: Time| (time.seconds() * SLOW_RATE as f64) as usize;
+    for movement in movements {
+        let level = random.log_normal(3.5, 0.35);
+        tension[index_at(movement.start)..index_at(movement.end)].fill(level);
+    }
+    body::muscle_noise(&tension, rate, random)
 }

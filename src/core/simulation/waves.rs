@@ -1,141 +1,209 @@
-//! The single waves of sleep: spindles, K-complexes, slow waves, vertex waves and sawtooth trains.
+//! Simulates the single waves of sleep: spindles, K-complexes, slow waves, vertex waves and trains
+//! of sawtooth waves.
 
 use std::f32::consts::{PI, TAU};
 
-use super::{Lead, Moment, RATE, Sleeper, bump};
+use super::{EEG_RATE, Lead, Moment, Sleeper, bell_curve};
 use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
-struct Canvas<'a> {
+/// Adds the waves that belong to the sleeper's state in each second to the signal of each lead.
+pub fn add_sleep_waves(
+    sleeper: &Sleeper,
+    states: &[Moment],
+    leads: &[Lead],
+    signals: &mut [Vec<f32>],
+    random: &mut Random,
+) {
+    let mut spindle_rate_drift = RandomDrift::new(0.55, 20.0, random);
+    let mut generator = WaveGenerator { sleeper, leads, signals, random };
+    for (second, state) in states.iter().enumerate() {
+        let onset = second as f32 + generator.random.uniform(0.0, 1.0);
+        let spindles_per_minute =
+            sleeper.spindles_per_minute * spindle_rate_drift.step(generator.random).exp();
+        let previous_state = &states[second.saturating_sub(1)];
+        generator.add_transition_waves(previous_state, state, onset);
+        match state.appearance() {
+            Stage::W => {}
+            Stage::N1 => generator.add_n1_waves(state.depth, onset),
+            Stage::N2 | Stage::N3 => {
+                generator.add_n2_and_n3_waves(state.depth, spindles_per_minute, onset);
+            }
+            Stage::Rem => generator.add_rem_waves(onset),
+        }
+    }
+}
+
+/// How large a wave is at each end of the head, relative to a central lead.
+struct Topography {
+    occipital: f32,
+    frontal: f32,
+}
+
+impl Topography {
+    fn gain_at(&self, lead: &Lead) -> f32 {
+        let gain_at_end = if lead.frontality > 0.0 { self.frontal } else { self.occipital };
+        gain_at_end.powf(lead.frontality.abs())
+    }
+}
+
+/// Draws random waves and adds them to all leads. Each `onset` is in seconds from the start of the
+/// signals.
+struct WaveGenerator<'a> {
+    sleeper: &'a Sleeper,
     leads: &'a [Lead],
     signals: &'a mut [Vec<f32>],
     random: &'a mut Random,
 }
 
-pub fn add(
-    sleeper: &Sleeper,
-    moments: &[Moment],
-    leads: &[Lead],
-    signals: &mut [Vec<f32>],
-    random: &mut Random,
-) {
-    let mut spindling = RandomDrift::new(0.55, 20.0, random);
-    let mut canvas = Canvas { leads, signals, random };
-    for (second, moment) in moments.iter().enumerate() {
-        let at = second as f32 + canvas.random.uniform(0.0, 1.0);
-        let spindles = sleeper.spindles_per_minute * spindling.step(canvas.random).exp();
-        let depth = moment.depth;
-        let before = moments[second.saturating_sub(1)];
-        if before.stage == Stage::N1 && moment.stage == Stage::N2 {
+impl WaveGenerator<'_> {
+    /// Decides whether a wave that comes this often falls in the present second.
+    fn occurs(&mut self, per_minute: f32) -> bool {
+        self.random.chance(per_minute / 60.0)
+    }
+
+    /// Adds the waves that mark the start of N2, or an arousal from N2 or N3.
+    fn add_transition_waves(&mut self, previous: &Moment, current: &Moment, onset: f32) {
+        if previous.stage == Stage::N1 && current.stage == Stage::N2 {
             // N2 is scored from its first spindle or K-complex.
-            if canvas.random.chance(0.5) {
-                canvas.spindle(sleeper, at)
+            if self.random.chance(0.5) {
+                self.add_spindle(onset);
             } else {
-                canvas.k_complex(sleeper, at)
+                self.add_k_complex(onset);
             }
         }
-        if before.depth >= 0.0 && !before.aroused && moment.appearance() == Stage::W {
-            (0..canvas.random.below(3))
-                .for_each(|wave| canvas.k_complex(sleeper, at - 1.5 + wave as f32));
-        }
-        match moment.appearance() {
-            Stage::W => {}
-            Stage::N1 if canvas.per_minute(1.5 * (1.0 + depth)) => canvas.vertex_wave(sleeper, at),
-            Stage::N1 if canvas.per_minute(0.12) => canvas.spindle(sleeper, at),
-            Stage::Rem if canvas.per_minute(1.2) => canvas.sawtooth_train(sleeper, at),
-            Stage::Rem if canvas.per_minute(0.04) => canvas.spindle(sleeper, at),
-            Stage::N1 | Stage::Rem => {}
-            Stage::N2 | Stage::N3 => {
-                if canvas.per_minute(spindles * (1.05 - 0.4 * depth)) {
-                    canvas.spindle(sleeper, at);
-                }
-                if canvas.per_minute(sleeper.k_complexes_per_minute) {
-                    canvas.k_complex(sleeper, at);
-                } else if canvas.per_minute(1.0 + sleeper.slow_waves_per_minute * depth * depth) {
-                    let height = sleeper.k_complex_height
-                        * canvas.random.log_normal(0.45 + 0.15 * depth, 0.3);
-                    let seconds = canvas.random.log_normal(0.17, 0.3);
-                    canvas.slow_wave(at, height, seconds);
-                } else if canvas.per_minute(1.0) {
-                    canvas.vertex_wave(sleeper, at);
-                }
+        let was_in_n2_or_n3 = previous.depth >= 0.0 && !previous.is_aroused;
+        if was_in_n2_or_n3 && current.looks_awake() {
+            for index in 0..self.random.below(3) {
+                self.add_k_complex(onset - 1.5 + index as f32);
             }
         }
     }
-}
 
-impl Canvas<'_> {
-    fn per_minute(&mut self, rate: f32) -> bool {
-        self.random.chance(rate / 60.0)
-    }
-
-    /// `shape` takes seconds from `at`. `topography` is the gain at the back and at the front.
-    fn draw(&mut self, at: f32, seconds: f32, topography: [f32; 2], shape: impl Fn(f32) -> f32) {
-        let wave: Vec<_> = (0..(seconds * RATE as f32) as usize)
-            .map(|sample| shape(sample as f32 / RATE as f32))
-            .collect();
-        for (lead, signal) in self.leads.iter().zip(&mut *self.signals) {
-            let end = topography[usize::from(lead.front > 0.0)];
-            let gain =
-                lead.brain * lead.waves * self.random.log_normal(end.powf(lead.front.abs()), 0.2);
-            let samples = signal.iter_mut().skip((at * RATE as f32) as usize);
-            samples.zip(&wave).for_each(|(sample, value)| *sample += gain * value);
+    /// Adds whatever waves fall in one second of N1.
+    fn add_n1_waves(&mut self, depth: f32, onset: f32) {
+        if self.occurs(1.5 * (1.0 + depth)) {
+            self.add_vertex_wave(onset);
+        } else if self.occurs(0.12) {
+            self.add_spindle(onset);
         }
     }
 
-    fn spindle(&mut self, sleeper: &Sleeper, at: f32) {
-        let slow = self.random.chance(0.3);
-        let hertz = sleeper.spindle_hz + self.random.normal(0.4) - if slow { 1.5 } else { 0.0 };
-        let (seconds, chirp) = (self.random.log_normal(1.4, 0.3), self.random.normal(0.3) - 0.3);
-        let height =
-            self.random.log_normal(sleeper.spindle_height, 0.3) * if slow { 0.75 } else { 1.0 };
-        self.draw(at, seconds, if slow { [0.4, 1.5] } else { [0.6, 0.7] }, |time| {
-            height
-                * (PI * time / seconds).sin().powi(2)
-                * (TAU * time * (hertz + chirp * (time - seconds) / 2.0)).sin()
+    /// Adds whatever waves fall in one second of N2 or N3. Deeper sleep has fewer spindles, and
+    /// more and larger slow waves.
+    fn add_n2_and_n3_waves(&mut self, depth: f32, spindles_per_minute: f32, onset: f32) {
+        if self.occurs(spindles_per_minute * (1.05 - 0.4 * depth)) {
+            self.add_spindle(onset);
+        }
+        if self.occurs(self.sleeper.k_complexes_per_minute) {
+            self.add_k_complex(onset);
+        } else if self.occurs(1.0 + self.sleeper.slow_waves_per_minute * depth * depth) {
+            let relative_height = self.random.log_normal(0.45 + 0.15 * depth, 0.3);
+            let width_seconds = self.random.log_normal(0.17, 0.3);
+            self.add_slow_wave(onset, self.sleeper.k_complex_uv * relative_height, width_seconds);
+        } else if self.occurs(1.0) {
+            self.add_vertex_wave(onset);
+        }
+    }
+
+    /// Adds whatever waves fall in one second of REM.
+    fn add_rem_waves(&mut self, onset: f32) {
+        if self.occurs(1.2) {
+            self.add_sawtooth_train(onset);
+        } else if self.occurs(0.04) {
+            self.add_spindle(onset);
+        }
+    }
+
+    /// Adds a fast central spindle or a slow frontal one. Most slow down as they go.
+    fn add_spindle(&mut self, onset: f32) {
+        let is_slow = self.random.chance(0.3);
+        let slowing_hz = if is_slow { 1.5 } else { 0.0 };
+        let hertz = self.sleeper.spindle_hz + self.random.normal(0.4) - slowing_hz;
+        let seconds = self.random.log_normal(1.4, 0.3);
+        let chirp_hz_per_second = self.random.normal(0.3) - 0.3;
+        let relative_height = if is_slow { 0.75 } else { 1.0 };
+        let height_uv = self.random.log_normal(self.sleeper.spindle_uv, 0.3) * relative_height;
+        let topography = if is_slow {
+            Topography { occipital: 0.4, frontal: 1.5 }
+        } else {
+            Topography { occipital: 0.6, frontal: 0.7 }
+        };
+        self.add_to_leads(onset, seconds, topography, |time| {
+            let envelope = (PI * time / seconds).sin().powi(2);
+            let phase = TAU * time * (hertz + chirp_hz_per_second * (time - seconds) / 2.0);
+            height_uv * envelope * phase.sin()
         });
     }
 
-    fn k_complex(&mut self, sleeper: &Sleeper, at: f32) {
-        let (height, width) = (
-            self.random.log_normal(sleeper.k_complex_height, 0.3),
-            self.random.log_normal(sleeper.k_complex_seconds, 0.25),
-        );
-        self.slow_wave(at, height, width);
+    /// Adds a K-complex, which a spindle sometimes follows.
+    fn add_k_complex(&mut self, onset: f32) {
+        let height_uv = self.random.log_normal(self.sleeper.k_complex_uv, 0.3);
+        let width_seconds = self.random.log_normal(self.sleeper.k_complex_seconds, 0.25);
+        self.add_slow_wave(onset, height_uv, width_seconds);
         if self.random.chance(0.3) {
-            self.spindle(sleeper, at + 6.0 * width);
+            self.add_spindle(onset + 6.0 * width_seconds);
         }
     }
 
-    /// A negative peak of this width, and a longer positive one.
-    fn slow_wave(&mut self, at: f32, height: f32, width: f32) {
-        let [before, after] = [self.random.uniform(0.0, 0.4), self.random.uniform(0.4, 0.85)];
-        self.draw(at, 13.0 * width, [0.45, 1.35], |time| {
-            let time = time / width;
-            height
-                * (before * bump(time - 2.2, 0.8) - bump(time - 4.0, 1.0)
-                    + after * bump(time - 7.2, 1.7))
+    /// Adds a negative peak of this height and width, between a small positive peak and a longer
+    /// one.
+    fn add_slow_wave(&mut self, onset: f32, height_uv: f32, width_seconds: f32) {
+        let leading_share = self.random.uniform(0.0, 0.4);
+        let trailing_share = self.random.uniform(0.4, 0.85);
+        let topography = Topography { occipital: 0.45, frontal: 1.35 };
+        self.add_to_leads(onset, 13.0 * width_seconds, topography, |time| {
+            let widths = time / width_seconds;
+            let leading_peak = leading_share * bell_curve(widths - 2.2, 0.8);
+            let negative_peak = bell_curve(widths - 4.0, 1.0);
+            let trailing_peak = trailing_share * bell_curve(widths - 7.2, 1.7);
+            height_uv * (leading_peak - negative_peak + trailing_peak)
         });
     }
 
-    fn vertex_wave(&mut self, sleeper: &Sleeper, at: f32) {
-        let (height, width) = (
-            self.random.log_normal(0.6 * sleeper.k_complex_height, 0.3),
-            self.random.log_normal(0.045, 0.25),
-        );
-        self.draw(at, 12.0 * width, [0.4, 0.65], |time| {
-            height * (0.35 * bump(time / width - 6.0, 2.2) - 1.2 * bump(time / width - 5.0, 1.0))
+    /// Adds a sharp negative wave that is largest at the centre of the head.
+    fn add_vertex_wave(&mut self, onset: f32) {
+        let height_uv = self.random.log_normal(0.6 * self.sleeper.k_complex_uv, 0.3);
+        let width_seconds = self.random.log_normal(0.045, 0.25);
+        let topography = Topography { occipital: 0.4, frontal: 0.65 };
+        self.add_to_leads(onset, 12.0 * width_seconds, topography, |time| {
+            let widths = time / width_seconds;
+            height_uv * (0.35 * bell_curve(widths - 6.0, 2.2) - 1.2 * bell_curve(widths - 5.0, 1.0))
         });
     }
 
-    fn sawtooth_train(&mut self, sleeper: &Sleeper, at: f32) {
-        let (hertz, seconds) = (self.random.uniform(2.0, 4.5), self.random.uniform(1.5, 4.5));
-        let height = self.random.log_normal(sleeper.sawtooth_height, 0.3);
-        self.draw(at, seconds, [0.45, 0.9], |time| {
+    /// Adds a few seconds of the sawtooth waves of REM.
+    fn add_sawtooth_train(&mut self, onset: f32) {
+        let hertz = self.random.uniform(2.0, 4.5);
+        let seconds = self.random.uniform(1.5, 4.5);
+        let height_uv = self.random.log_normal(self.sleeper.sawtooth_uv, 0.3);
+        let topography = Topography { occipital: 0.45, frontal: 0.9 };
+        self.add_to_leads(onset, seconds, topography, |time| {
+            let envelope = (PI * time / seconds).sin();
             let phase = TAU * hertz * time + (2.0 * time).sin();
-            height
-                * (PI * time / seconds).sin()
-                * (phase.sin() + 0.4 * (2.0 * phase).sin() + 0.15 * (3.0 * phase).sin())
+            let sawtooth = phase.sin() + 0.4 * (2.0 * phase).sin() + 0.15 * (3.0 * phase).sin();
+            height_uv * envelope * sawtooth
         });
+    }
+
+    /// Adds a wave that lasts `seconds` to every lead, with a slightly random gain in each.
+    /// `shape` gives its µV at a time in seconds from the onset.
+    fn add_to_leads(
+        &mut self,
+        onset: f32,
+        seconds: f32,
+        topography: Topography,
+        shape: impl Fn(f32) -> f32,
+    ) {
+        let start = (onset * EEG_RATE as f32) as usize;
+        let length = (seconds * EEG_RATE as f32) as usize;
+        let wave: Vec<_> = (0..length).map(|index| shape(index as f32 / EEG_RATE as f32)).collect();
+        for (lead, signal) in self.leads.iter().zip(&mut *self.signals) {
+            let local_gain = self.random.log_normal(topography.gain_at(lead), 0.2);
+            let gain = lead.brain * lead.wave_gain * local_gain;
+            for (sample, value) in signal.iter_mut().skip(start).zip(&wave) {
+                *sample += gain * value;
+            }
+        }
     }
 }
