@@ -1,4 +1,4 @@
-//! Downloads, from a loopback server only.
+//! Tests the download of published models. Every download comes from a loopback server.
 
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -11,12 +11,13 @@ use crate::library::{DownloadError, Library, ModelSource, load_all};
 use crate::networks::parameters::flatten;
 use crate::test_server::{ServerReply, serve};
 
-fn sample_model_file() -> Vec<u8> {
-    std::fs::read(frozen("format-1.safetensors")).unwrap()
+fn find_model<'a>(catalogue: &'a Catalogue, name: &str) -> &'a PublishedModel {
+    catalogue.models.iter().find(|model| model.card.name == name).unwrap()
 }
 
-fn named<'a>(catalogue: &'a Catalogue, name: &str) -> &'a PublishedModel {
-    catalogue.models.iter().find(|model| model.card.name == name).unwrap()
+/// Returns the address of the test server that a catalogue points to.
+fn server_address(catalogue: &Catalogue) -> &str {
+    &catalogue.models[0].servers[0]
 }
 
 fn download_and_load(
@@ -24,128 +25,140 @@ fn download_and_load(
     name: &str,
     library: &Library,
 ) -> Result<Model, DownloadError> {
-    let path =
-        catalogue.download(named(catalogue, name), library, |_| ControlFlow::Continue(()))?;
+    let never_cancel = |_| ControlFlow::Continue(());
+    let path = catalogue.download(find_model(catalogue, name), library, never_cancel)?;
     Ok(Model::load(&path)?)
+}
+
+fn locate_models(library: &Library, names: &[&str]) -> Vec<ModelSource> {
+    let names: Vec<_> = names.iter().map(Into::into).collect();
+    library.locate_all(&names).unwrap()
+}
+
+/// Checks which models replace the chosen ones when a recording has no EEG or no EOG.
+fn assert_stand_ins_suit_the_channels(library: &Library) {
+    let eeg_only = ChannelSelection { eeg: vec![0], ..ChannelSelection::default() };
+    let eog_only = ChannelSelection { eog: vec![0], ..ChannelSelection::default() };
+    let both = ChannelSelection { eeg: vec![0], eog: vec![1], ..ChannelSelection::default() };
+    let stand_ins = |chosen_names: &[&str], selection: &ChannelSelection| {
+        let chosen = locate_models(library, chosen_names);
+        library.stand_ins(&chosen, &load_all(&chosen).unwrap(), selection)
+    };
+    let replaced_by = |names: &[&str]| Some(locate_models(library, names));
+
+    assert_eq!(stand_ins(&[EEG_AND_EOG, ROBUST], &eeg_only), replaced_by(&[EEG_ONLY, ROBUST]));
+    assert_eq!(stand_ins(&[EEG_AND_EOG], &eog_only), replaced_by(&[EOG_ONLY]));
+    assert_eq!(stand_ins(&["starter", ROBUST], &eog_only), replaced_by(&[ROBUST]));
+    assert_eq!(stand_ins(&[EEG_AND_EOG], &both), None);
+    assert_eq!(stand_ins(&["starter"], &eeg_only), None);
 }
 
 #[test]
 #[ignore = "needs the real test data"]
 fn downloads_get_their_cards_and_stand_in_where_a_kind_of_channel_is_missing() {
-    let file = real_data("reference/keras-usleep-random.h5");
+    let weights = std::fs::read(real_data("reference/keras-usleep-random.h5")).unwrap();
     let folder = tempfile::tempdir().unwrap();
     let library = Library::in_data_folder(folder.path());
-    let (catalogue, requests) = serve(&std::fs::read(file).unwrap(), ServerReply::Whole);
+    let (catalogue, requests) = serve(&weights, ServerReply::Whole);
     for name in SLEEPYLAND.into_iter().chain([ROBUST]) {
-        assert_eq!(
-            download_and_load(&catalogue, name, &library).unwrap().card,
-            named(&catalogue, name).card
-        );
+        let model = download_and_load(&catalogue, name, &library).unwrap();
+        assert_eq!(model.card, find_model(&catalogue, name).card);
     }
-    let first = requests.recv().unwrap();
-    assert!(first.starts_with("GET /u-sleep-nsrr-2024/model/@epoch_1161_val_dice_0.76550.h5 "));
+    let request = requests.recv().unwrap();
+    assert!(request.starts_with("GET /u-sleep-nsrr-2024/model/@epoch_1161_val_dice_0.76550.h5 "));
 
-    let locate =
-        |names: &[&str]| library.locate_all(&Vec::from_iter(names.iter().map(Into::into))).unwrap();
-    let stand_ins = |names: &[&str], eeg: &[usize], eog: &[usize]| {
-        let channels =
-            ChannelSelection { eeg: eeg.into(), eog: eog.into(), ..ChannelSelection::default() };
-        library.stand_ins(&locate(names), &load_all(&locate(names)).unwrap(), &channels)
-    };
-    assert_eq!(stand_ins(&[EEG_AND_EOG, ROBUST], &[0], &[]), Some(locate(&[EEG_ONLY, ROBUST])));
-    assert_eq!(stand_ins(&[EEG_AND_EOG], &[], &[0]), Some(locate(&[EOG_ONLY])));
-    assert_eq!(stand_ins(&["starter", ROBUST], &[], &[0]), Some(locate(&[ROBUST])));
-    assert_eq!(
-        [stand_ins(&[EEG_AND_EOG], &[0], &[1]), stand_ins(&["starter"], &[0], &[])],
-        [None, None]
-    );
+    assert_stand_ins_suit_the_channels(&library);
 }
 
 #[test]
 #[ignore = "needs the real test data"]
-fn robustsleepnets_seven_files_become_one_model_by_download_or_by_hand() {
-    let files = real_data("weights/robustsleepnet");
+fn the_seven_files_of_robustsleepnet_become_one_model_by_download_or_from_a_folder() {
     let folder = tempfile::tempdir().unwrap();
-    let (library, (catalogue, requests)) =
-        (Library::in_data_folder(folder.path()), serve(b"", ServerReply::Whole));
-    let mut shares = Vec::new();
-    let mut download = |stop: f32| {
-        catalogue.download(named(&catalogue, ROBUST), &library, |share| {
-            shares.push(share);
-            if share > stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    let library = Library::in_data_folder(folder.path());
+    let (catalogue, requests) = serve(b"", ServerReply::Whole);
+    let mut last_progress = None;
+    let mut download_up_to = |progress_limit: f32| {
+        catalogue.download(find_model(&catalogue, ROBUST), &library, |progress| {
+            last_progress = Some(progress);
+            if progress > progress_limit {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         })
     };
-    assert!(matches!(download(0.5), Err(DownloadError::Cancelled)) && library.all().len() == 1);
-    let downloaded = Model::load(&download(1.0).unwrap()).unwrap();
-    assert_eq!((shares.last(), requests.len()), (Some(&1.0), 4 + 7));
+
+    // A download that is cancelled half way leaves only the starter model in the library.
+    assert!(matches!(download_up_to(0.5), Err(DownloadError::Cancelled)));
+    assert_eq!(library.all().len(), 1);
+
+    let downloaded = Model::load(&download_up_to(1.0).unwrap()).unwrap();
+    assert_eq!(last_progress, Some(1.0));
+    assert_eq!(requests.len(), 4 + 7, "four files before cancelling, and then all seven");
     assert_eq!(library.recommended(), [ModelSource::Starter, library.find(ROBUST).unwrap()]);
 
-    let one = files.join("without-sleep_edf.gz");
-    let by_hand = ModelSource::File(catalogue.complete_model_path(&one)).load().unwrap();
-    assert!(
-        by_hand.card == downloaded.card
-            && flatten(&by_hand.network) == flatten(&downloaded.network)
-    );
-    let cohorts = ModelSource::File(one).load().unwrap().card.training_data;
-    assert_eq!(cohorts, "DOD-H, DOD-O, MASS, MESA, MrOS, SHHS.");
+    // Choosing one of the seven files in a folder gives the same model as the download.
+    let one_file = real_data("weights/robustsleepnet").join("without-sleep_edf.gz");
+    let from_folder = ModelSource::File(catalogue.complete_model_path(&one_file)).load().unwrap();
+    assert_eq!(from_folder.card, downloaded.card);
+    assert!(flatten(&from_folder.network) == flatten(&downloaded.network));
+
+    let single_network = ModelSource::File(one_file).load().unwrap();
+    assert_eq!(single_network.card.training_data, "DOD-H, DOD-O, MASS, MESA, MrOS, SHHS.");
 }
 
 #[test]
 #[ignore = "needs the real test data"]
-fn dslaborgs_model_comes_from_its_second_address_if_the_first_fails() {
-    let file = real_data("reference/dslab-usleep-random.pth");
-    let (folder, file) = (tempfile::tempdir().unwrap(), std::fs::read(file).unwrap());
-    let ((mut catalogue, at_second), (first, at_first)) =
-        (serve(&file, ServerReply::Whole), serve(&file, ServerReply::Missing));
+fn a_model_comes_from_its_second_address_if_the_first_fails() {
+    let weights = std::fs::read(real_data("reference/dslab-usleep-random.pth")).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let library = Library::in_data_folder(folder.path());
+    let (mut catalogue, working_server_requests) = serve(&weights, ServerReply::Whole);
+    let (failing_catalogue, failing_server_requests) = serve(&weights, ServerReply::Missing);
     for model in &mut catalogue.models {
-        model.servers.insert(0, first.models[0].servers[0].clone());
+        model.servers.insert(0, server_address(&failing_catalogue).to_owned());
     }
-    let model =
-        download_and_load(&catalogue, RECOMMENDED[0], &Library::in_data_folder(folder.path()))
-            .unwrap();
-    assert!(model.network.as_usleep().unwrap().depth() == 12 && model.card.terms.contains("MIT"));
-    assert!(
-        [at_first, at_second]
-            .iter()
-            .all(|requests| requests.recv().unwrap().starts_with("GET /usleep-run1.pth "))
-    );
+
+    let model = download_and_load(&catalogue, RECOMMENDED[0], &library).unwrap();
+    assert_eq!(model.network.as_usleep().unwrap().depth(), 12);
+    assert!(model.card.terms.contains("MIT"));
+    for requests in [failing_server_requests, working_server_requests] {
+        assert!(requests.recv().unwrap().starts_with("GET /usleep-run1.pth "));
+    }
 }
 
 #[test]
-fn a_cut_wrong_silent_or_refused_reply_leaves_nothing_and_gives_the_address() {
+fn a_failed_download_leaves_no_file_and_reports_the_cause_and_the_address() {
+    let weights = std::fs::read(frozen("format-1.safetensors")).unwrap();
     let folder = tempfile::tempdir().unwrap();
+    let library = Library::in_data_folder(folder.path());
     for (reply, cause) in [
         (ServerReply::Cut, "connection failed"),
         (ServerReply::Wrong, "hash"),
         (ServerReply::Stalled, "in time"),
         (ServerReply::Missing, "404"),
     ] {
-        let (mut catalogue, _requests) = serve(&sample_model_file(), reply);
+        let (mut catalogue, _requests) = serve(&weights, reply);
         if reply == ServerReply::Stalled {
             catalogue.silence_timeout = Duration::from_millis(300);
         }
-        let message =
-            download_and_load(&catalogue, EEG_AND_EOG, &Library::in_data_folder(folder.path()))
-                .unwrap_err()
-                .to_string();
-        assert!(
-            message.contains(cause) && message.contains(&catalogue.models[0].servers[0]),
-            "{message}"
-        );
+        let message = download_and_load(&catalogue, EEG_AND_EOG, &library).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+        assert!(message.contains(server_address(&catalogue)), "{message}");
         assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
     }
 }
 
 #[test]
-fn a_proxy_is_asked_in_place_of_the_server() {
+fn with_a_proxy_the_request_goes_to_the_proxy_and_not_to_the_server() {
     let folder = tempfile::tempdir().unwrap();
-    let ((mut catalogue, at_server), (proxy, at_proxy)) =
-        (serve(b"", ServerReply::Whole), serve(b"", ServerReply::Missing));
-    catalogue.proxy = Some(ureq::Proxy::new(&proxy.models[0].servers[0]).unwrap());
-    assert!(
-        download_and_load(&catalogue, EEG_AND_EOG, &Library::in_data_folder(folder.path()))
-            .is_err()
-    );
-    let server = catalogue.models[0].servers[0].trim_start_matches("http://");
-    assert!(at_proxy.recv().unwrap().contains(server) && at_server.is_empty());
+    let library = Library::in_data_folder(folder.path());
+    let (mut catalogue, server_requests) = serve(b"", ServerReply::Whole);
+    let (proxy_catalogue, proxy_requests) = serve(b"", ServerReply::Missing);
+    catalogue.proxy = Some(ureq::Proxy::new(server_address(&proxy_catalogue)).unwrap());
+
+    assert!(download_and_load(&catalogue, EEG_AND_EOG, &library).is_err());
+    let server_host = server_address(&catalogue).trim_start_matches("http://");
+    assert!(proxy_requests.recv().unwrap().contains(server_host));
+    assert!(server_requests.is_empty());
 }
