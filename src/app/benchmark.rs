@@ -212,7 +212,7 @@ impl Window {
         let kinds = KINDS.iter().filter(|kind| kind.shortcut.is_some()).collect::<Vec<_>>();
         let event = |id: usize| {
             let kind = kinds[id % kinds.len()];
-            let onset = night.recording.span().scaled(id, count);
+            let onset = night.recording.end_time().scaled(id, count);
             let event = scoring::Event::new(onset, kind.min_duration + Time::SECOND, kind.name);
             let lane = &signals.lanes[id % signals.lanes.len()];
             ReviewItem::Event(id, Some(event.in_channel(&lane.channel.label)))

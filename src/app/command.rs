@@ -17,7 +17,7 @@ use crate::models::ModelCommand;
 use crate::night::commands::{NightCommand, Reopen, Restage};
 use crate::nights::opening::OpeningCommand;
 use crate::nights::worklist::ShowWorkList;
-use crate::nights::worklist::ahead::BackgroundStagingCommand;
+use crate::nights::worklist::background::BackgroundStagingCommand;
 use crate::scorers::ScorerCommand;
 use crate::scorers::import::{ImportAttempt, ImportForm, PreviewImport};
 use crate::scoring::ScoringCommand;

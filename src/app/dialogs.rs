@@ -82,7 +82,7 @@ impl Dialog {
             }
             (Action::Event(EventAction::DecideInBulk), _) => Self::DecideInBulk { confidence: 0.8 },
             (Action::Scoring(ScoringAction::Comment), Some(night)) => {
-                Self::Comment { typed: night.review.state().closing.comment.clone() }
+                Self::Comment { typed: night.review.state().sign_off.comment.clone() }
             }
             (Action::Staging(StagingAction::Pairs), _) => Self::Pairs,
             (Action::Window(WindowAction::Calibrate), _) => Self::Calibration {
@@ -180,7 +180,7 @@ impl Dialog {
             Self::ConfirmAbove { percent } => {
                 scoring::prompts::bulk_confirm_dialog(ui, &open.night, percent, commands)
             }
-            Self::Scorings => scorers::beside::scorings_dialog(
+            Self::Scorings => scorers::folder::scorings_dialog(
                 ui,
                 ui_context,
                 &open.night,

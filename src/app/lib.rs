@@ -30,7 +30,7 @@ pub use self::launch::{Launch, run};
 use self::models::ModelManager;
 use self::nights::OpenNight;
 use self::nights::opening::OpeningCommand;
-use self::nights::worklist::ahead::BackgroundStaging;
+use self::nights::worklist::background::BackgroundStaging;
 use self::scorers::ScorerCommand;
 use self::shell::actions::Action;
 use self::shell::commands::{Commands, Open};

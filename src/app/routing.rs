@@ -10,7 +10,7 @@ use super::launch::StartMarkers;
 use super::layout::{MONTAGE_TAB, ShowTab};
 use super::night::commands::Reopen;
 use super::nights::opening::NightOpener;
-use super::nights::worklist::ahead::BackgroundStagingCommand;
+use super::nights::worklist::background::BackgroundStagingCommand;
 use super::nights::worklist::{ShowWorkList, WorkList};
 use super::nights::{OpenNight, opening};
 use super::shell::actions::{Action, ActionStatus, WindowAction};

@@ -23,7 +23,7 @@ use tempfile::TempDir;
 
 pub(super) use super::dialogs::Dialog;
 use super::events::candidates;
-use super::events::marking::EventEditor;
+use super::events::editor::EventEditor;
 use super::night::NightState;
 use super::night::confidence::Confidence;
 pub(super) use super::nights::OpenNight;
@@ -177,8 +177,7 @@ pub(super) struct Observed<'a> {
     pub signals: &'a SignalState,
     pub staging: &'a Option<StagingRun>,
     pub staging_notes: &'a [String],
-    // RENAME: event_editor
-    pub marking: &'a EventEditor,
+    pub event_editor: &'a EventEditor,
     pub scorers: &'a hypnolens_formats::review::Scorers,
     pub detection: &'a Option<ArousalDetection>,
 }
@@ -207,12 +206,12 @@ impl<'a> Observed<'a> {
 
     /// The epochs in the review queue.
     pub fn queue(&self) -> Vec<Epoch> {
-        scoring::review_queue(self, self.signals, &self.open.stages).epochs()
+        scoring::review_queue(self, self.signals, &self.open.stages).epochs_to_review()
     }
 
     /// How doubtful the review queue finds an epoch, and why.
     pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
-        scoring::review_queue(self, self.signals, &self.open.stages).doubt(epoch)
+        scoring::review_queue(self, self.signals, &self.open.stages).doubt_and_reason(epoch)
     }
 }
 
@@ -240,7 +239,7 @@ pub(super) fn night<'a>(window: &'a Window) -> Observed<'a> {
         scorers: &open.night.scorers,
         staging: &stages.run,
         staging_notes: &stages.notes,
-        marking: event_editor,
+        event_editor: event_editor,
         detection: &event_editor.proposer.network_arousals,
     }
 }

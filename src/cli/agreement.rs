@@ -33,7 +33,7 @@ const OVERALL_FIGURES: [OverallFigure; 5] = [
 /// The overall figures, each stage's F1 and the confusion matrix, as a JSON object.
 pub fn agreement_json(agreement: &Agreement) -> Value {
     let mut object = json!({
-        "epochs": agreement.epochs(),
+        "epochs": agreement.epoch_count(),
         "f1": f1_json(agreement),
         "confusion": agreement.confusion,
     });
@@ -55,7 +55,7 @@ pub fn print_agreement(
     row_scorer: &str,
     column_scorer: &str,
 ) -> io::Result<()> {
-    writeln!(out, "Epochs scored by both  {}", agreement.epochs())?;
+    writeln!(out, "Epochs scored by both  {}", agreement.epoch_count())?;
     for OverallFigure { label, compute, .. } in OVERALL_FIGURES {
         writeln!(out, "{label:23}{}", format_agreement(compute(agreement)))?;
     }

@@ -71,7 +71,7 @@ impl BatchArgs {
 
     /// The number of recordings that this job takes.
     pub fn recording_count(&self) -> io::Result<usize> {
-        let paths = recording::list(&self.recordings)?;
+        let paths = recording::expand_folders(&self.recordings)?;
         Ok(self.indices_in_shard(&paths).len())
     }
 
@@ -97,7 +97,7 @@ impl BatchArgs {
             &[PathBuf],
         ) -> anyhow::Result<BatchOutcome>,
     ) -> anyhow::Result<()> {
-        let paths = recording::list(&self.recordings)?;
+        let paths = recording::expand_folders(&self.recordings)?;
         let mut summary = BatchSummary { done_verb, ..BatchSummary::default() };
         for (position, index) in self.indices_in_shard(&paths).into_iter().enumerate() {
             let path = &paths[index];

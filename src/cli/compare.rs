@@ -123,7 +123,7 @@ fn is_no_stages_error(error: &anyhow::Error) -> bool {
     matches!(
         error.downcast_ref(),
         Some(ScoringLoadError::File(exchange::ExchangeError::Read {
-            fault: ReadProblem::NoStages,
+            problem: ReadProblem::NoStages,
             ..
         }))
     )

@@ -99,7 +99,7 @@ impl ConsensusArgs {
         consensus: &Consensus,
         epochs: usize,
     ) -> anyhow::Result<()> {
-        let ties = consensus.ties();
+        let ties = consensus.tie_count();
         let results = voters.iter().enumerate().map(|(index, voter)| VoterAgreement {
             name: self.scoring.display_name(voter, &self.hypnograms, index),
             soft_agreement: consensus.soft_agreement[index],

@@ -130,7 +130,7 @@ impl DetectArgs {
         let Some(stages_path) = &self.stages else { return Ok(None) };
         let options = self.import.read_options();
         let files: Vec<PathBuf> = if stages_path.is_dir() {
-            let found = scorings_among(files::list(stages_path)?, recording, "", &options);
+            let found = scorings_among(files::list_files(stages_path)?, recording, "", &options);
             found.into_iter().map(|scoring| scoring.path).collect()
         } else {
             vec![stages_path.clone()]
@@ -187,7 +187,7 @@ impl DetectArgs {
         report_missing_signals(worker, recording, &findings)?;
         let events = findings.propose(ProposalContext {
             stages: sleep.stages.as_deref(),
-            wake: sleep.wake_probability.as_deref(),
+            wake_confidence: sleep.wake_probability.as_deref(),
             rule: self.hypopnoea_rule,
             ..ProposalContext::default()
         });
@@ -218,7 +218,7 @@ impl DetectArgs {
         if let Ok(wake_rate) = worker
             .ensemble
             .primary_model()
-            .supported_rate(OutputRate::every(SAMPLE_RATE / WAKE_RATE))
+            .supported_rate(OutputRate::from_samples_per_row(SAMPLE_RATE / WAKE_RATE))
         {
             rates.push(wake_rate);
         }

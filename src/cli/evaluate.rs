@@ -80,7 +80,7 @@ impl<'a> EvaluationResults<'a> {
         let bar = ProgressBar::new(nights.len() as u64).with_finish(ProgressFinish::AndClear);
         for night in bar.wrap_iter(nights.iter()) {
             let name = files::name_of(&night.path);
-            let on_notice = |notice: Warning| warnings.push(notice.about(&name));
+            let on_notice = |notice: Warning| warnings.push(notice.prefixed_with(&name));
             match Evaluation::measure(ensemble, night, on_notice) {
                 Ok(evaluation) => results.add(night, evaluation),
                 Err(error) => {
@@ -208,7 +208,7 @@ fn staging_row(evaluated: &EvaluatedNight) -> [String; 10] {
         Stage::ALL.map(|stage| format_agreement(agreement.f1(stage)));
     [
         display_name(evaluated.night),
-        agreement.epochs().to_string(),
+        agreement.epoch_count().to_string(),
         format_agreement(agreement.kappa()),
         format_agreement(agreement.balanced_accuracy()),
         f1_wake,

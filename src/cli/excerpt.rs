@@ -48,7 +48,7 @@ impl ExcerptArgs {
     pub fn run(self, warnings: &mut Vec<Warning>) -> anyhow::Result<()> {
         let recording = Recording::open(&self.recording)?;
         warnings.extend_from_slice(&recording.warnings);
-        let span = self.from..self.to.unwrap_or(recording.span());
+        let span = self.from..self.to.unwrap_or(recording.end_time());
 
         let mut inputs = recording.paths();
         let mut scoring = None;

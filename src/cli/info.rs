@@ -150,10 +150,10 @@ fn print_format_and_times(out: &mut dyn Write, recording: &Recording) -> io::Res
     let duration = recording.duration().elapsed_text();
     writeln!(out, "Format    {}", recording.format)?;
     writeln!(out, "Start     {start}")?;
-    writeln!(out, "Recorded  {duration} ({} whole epochs)", recording.epochs())?;
+    writeln!(out, "Recorded  {duration} ({} whole epochs)", recording.epoch_count())?;
     if recording.segments.len() > 1 {
         let gap_count = recording.segments.len() - 1;
-        let time_in_gaps = recording.span() - recording.duration();
+        let time_in_gaps = recording.end_time() - recording.duration();
         writeln!(out, "Gaps      {gap_count}, together {time_in_gaps} s")?;
     }
     Ok(())

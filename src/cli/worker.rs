@@ -141,7 +141,7 @@ impl<'a> StagingWorker<'a> {
         let noun = if ensemble.models.len() == 1 { "model" } else { "models" };
         let summary = format!(
             "{} epochs, {votes}, {noun} {model}, on {device}; channels used: {channel_labels}",
-            recording.epochs()
+            recording.epoch_count()
         );
         Ok(StagedRecording { rows_by_rate, model, summary })
     }
@@ -193,7 +193,7 @@ impl<'a> RecordingProgress<'a> {
 }
 
 fn warn_above_bar(bar: &ProgressBar, path: &Path, warning: Warning) {
-    bar.suspend(|| print_warning(&warning.about(files::name_of(path))));
+    bar.suspend(|| print_warning(&warning.prefixed_with(files::name_of(path))));
 }
 
 /// Adds the recording's path to an error, and what the user can do if there is no EEG.

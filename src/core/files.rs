@@ -64,8 +64,7 @@ pub fn hexadecimal(bytes: &[u8]) -> String {
 }
 
 /// The files in a folder, sorted by name.
-// RENAME: list_files
-pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+pub fn list_files(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let entries = std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
     let mut paths = entries.collect::<io::Result<Vec<_>>>()?;
     paths.retain(|path| path.is_file());
@@ -190,7 +189,7 @@ mod tests {
         });
         assert!(result.is_err());
         assert_eq!(std::fs::read_to_string(&path).unwrap(), "old");
-        assert_eq!(list(folder.path()).unwrap(), [path]);
+        assert_eq!(list_files(folder.path()).unwrap(), [path]);
     }
 
     #[test]

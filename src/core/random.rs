@@ -54,13 +54,12 @@ impl Random {
     }
 
     /// Draws an index from 0 up to, but not including, `count`.
-    // RENAME: index_below
-    pub fn below(&mut self, count: usize) -> usize {
+    pub fn index_below(&mut self, count: usize) -> usize {
         self.0.random_range(0..count)
     }
 
     pub fn pick<'a, T>(&mut self, items: &'a [T]) -> &'a T {
-        &items[self.below(items.len())]
+        &items[self.index_below(items.len())]
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {

@@ -23,11 +23,10 @@ pub struct OutputRate {
 
 impl OutputRate {
     /// One row for each 30 s epoch.
-    pub const EPOCH: Self = Self::every(EPOCH_SAMPLES);
+    pub const EPOCH: Self = Self::from_samples_per_row(EPOCH_SAMPLES);
 
     /// One row for every so many samples at [`SAMPLE_RATE`].
-    // RENAME: from_samples_per_row
-    pub const fn every(samples: usize) -> Self {
+    pub const fn from_samples_per_row(samples: usize) -> Self {
         Self::new(samples, SAMPLE_RATE)
     }
 
@@ -132,7 +131,7 @@ mod tests {
             ("0.33333", 384),
             ("128", 1),
         ] {
-            assert_eq!(text.parse(), Ok(OutputRate::every(samples)), "{text}");
+            assert_eq!(text.parse(), Ok(OutputRate::from_samples_per_row(samples)), "{text}");
         }
         for text in ["0", "-1", "129", "0.01", "fast", "1/0", "NaN"] {
             assert!(text.parse::<OutputRate>().is_err(), "{text}");

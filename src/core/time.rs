@@ -76,8 +76,7 @@ impl Time {
     }
 
     /// The clock's reading this long after `start`.
-    // RENAME: clock_from
-    pub fn after(self, start: DateTime) -> DateTime {
+    pub fn clock_from(self, start: DateTime) -> DateTime {
         let nanos = self.0 % TICKS_PER_SECOND * 100;
         start.saturating_add(SignedDuration::new(self.0 / TICKS_PER_SECOND, nanos as i32))
     }
@@ -106,7 +105,7 @@ impl Time {
     pub fn clock_text(self, start: Option<DateTime>) -> String {
         start.map_or_else(
             || self.elapsed_text(),
-            |start| self.after(start).strftime("%T").to_string(),
+            |start| self.clock_from(start).strftime("%T").to_string(),
         )
     }
 

@@ -25,8 +25,7 @@ impl Warning {
     }
 
     /// The same warning, headed by the name of the file or night that it is about.
-    // RENAME: prefixed_with
-    pub fn about(self, name: impl Display) -> Self {
+    pub fn prefixed_with(self, name: impl Display) -> Self {
         Self { text: format!("{name}: {}", self.text), ..self }
     }
 }

@@ -116,7 +116,7 @@ fn noise_epochs(waveform: &[f32], total_power: &[f32]) -> Vec<bool> {
 fn blank_where_sensor_is_off(excursions: &mut [f32], is_noise: &[bool], resolution: f32) {
     let every_ten_seconds = excursions.iter().copied().step_by(10 * RATE_HZ);
     let mut sampled: Vec<f32> = every_ten_seconds.filter(|value| !value.is_nan()).collect();
-    let usual = Quartiles::points(&mut sampled).map_or(f32::NAN, |[.., upper]| upper);
+    let usual = Quartiles::cut_points(&mut sampled).map_or(f32::NAN, |[.., upper]| upper);
     // Filtering a constant leaves rounding noise, so the limit is never below the resolution.
     let flat_limit = (MIN_SHARE_OF_USUAL * usual).max(resolution);
     let shows_no_breathing = |index: usize| {

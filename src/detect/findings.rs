@@ -35,14 +35,11 @@ pub struct ProposalContext<'a> {
     /// Each epoch's stage. Without stages, events are proposed throughout the night.
     pub stages: Option<&'a [Label]>,
     /// The model's confidence in wake, at [`crate::WAKE_RATE`] values a second.
-    // RENAME: wake_confidence
-    pub wake: Option<&'a [f32]>,
+    pub wake_confidence: Option<&'a [f32]>,
     /// The events that are in the scoring already.
-    // RENAME: scored_events
-    pub scored: &'a [Event],
+    pub scored_events: &'a [Event],
     /// The proposals that the scorer has rejected.
-    // RENAME: rejected_events
-    pub rejected: &'a [Event],
+    pub rejected_events: &'a [Event],
     pub rule: HypopnoeaRule,
 }
 
@@ -147,7 +144,7 @@ impl Findings {
 
     fn propose_arousals(&self, context: ProposalContext) -> Vec<Event> {
         let Some(signals) = &self.arousal_signals else { return Vec::new() };
-        let detected = signals.arousals(context.stages, context.wake);
+        let detected = signals.arousals(context.stages, context.wake_confidence);
         let proposals = detected.into_iter().map(|event| self.to_proposal(event)).collect();
         self.undecided(Detector::Arousal, proposals, context)
     }
@@ -157,7 +154,7 @@ impl Findings {
         proposed_arousals: &[Event],
         context: ProposalContext,
     ) -> Vec<Event> {
-        let scored_arousals = context.scored.iter().filter(|event| event.is_arousal());
+        let scored_arousals = context.scored_events.iter().filter(|event| event.is_arousal());
         let arousals =
             breathing::ArousalOnsets::new(proposed_arousals.iter().chain(scored_arousals));
         let detected = self.events_of(Detector::Breathing);
@@ -170,7 +167,7 @@ impl Findings {
         proposed_breathing: &[Event],
         context: ProposalContext,
     ) -> Vec<Event> {
-        let scored_breathing = context.scored.iter().filter(|event| {
+        let scored_breathing = context.scored_events.iter().filter(|event| {
             event.is_in_family(EventFamily::Breathing) || event.is_in_family(EventFamily::Rera)
         });
         let breathing = EventSpans::new(proposed_breathing.iter().chain(scored_breathing));
@@ -195,7 +192,7 @@ impl Findings {
                     .is_some_and(|stage| detector.applies_in(stage))
             });
         }
-        let decided = context.scored.iter().chain(context.rejected).filter(|event| {
+        let decided = context.scored_events.iter().chain(context.rejected_events).filter(|event| {
             detector.families().iter().any(|family| event.is_in_family(family.clone()))
         });
         non_overlapping(&events, decided).into_iter().cloned().collect()

@@ -147,7 +147,7 @@ impl<'a> Sensors<'a> {
         if quality.whole_night_fault().is_some() {
             return Ok(0.0);
         }
-        Ok(quality.usable_epochs() as f32 / self.recording.epochs().max(1) as f32)
+        Ok(quality.usable_epochs() as f32 / self.recording.epoch_count().max(1) as f32)
     }
 
     /// Fails if an EEG or EOG is faulty for the whole night.
@@ -188,7 +188,7 @@ impl<'a> Sensors<'a> {
     ) -> Result<TimeSeries, ReadError> {
         let filter = BandFilter::new(band, channel);
         let reader = SeriesReader { recording: self.recording, channel, filter, rate_hz, reduce };
-        let mut values = vec![f32::NAN; reader.index_at(self.recording.span())];
+        let mut values = vec![f32::NAN; reader.index_at(self.recording.end_time())];
         values
             .par_chunks_mut(CHUNK_SECONDS * rate_hz)
             .enumerate()

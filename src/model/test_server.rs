@@ -59,7 +59,7 @@ struct RealFile {
 /// others.
 fn substitute_files(catalogue: &mut Catalogue, substitute: &[u8]) -> Vec<RealFile> {
     let folder = real_data_folder().join("weights/robustsleepnet");
-    let paths = hypnolens_core::files::list(&folder).unwrap_or_default();
+    let paths = hypnolens_core::files::list_files(&folder).unwrap_or_default();
     let contents: Vec<_> = paths.iter().map(|path| std::fs::read(path).unwrap()).collect();
     let substitute_hash = FileHash::Sha256(sha256(substitute));
     let mut real_files = Vec::new();

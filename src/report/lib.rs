@@ -32,8 +32,7 @@ pub struct Report<'a> {
     pub recording: Option<&'a Recording>,
     pub trends: Option<&'a Trends>,
     /// What the detectors have searched the night for.
-    // RENAME: detection
-    pub search: DetectionStatus,
+    pub detection: DetectionStatus,
     /// Whether to leave out the patient, the date, the file's name and the scorer's comment.
     pub anonymous: bool,
     /// For a consensus, the names of the scorers who voted, if they are known.
@@ -47,7 +46,7 @@ impl Report<'_> {
     pub fn notes(&self) -> Result<Vec<String>, ReadError> {
         let mut notes = self.eeg_outage_notes()?;
         notes.extend_from_slice(&self.omissions);
-        notes.extend_from_slice(&self.search.notes);
+        notes.extend_from_slice(&self.detection.notes);
         notes.extend(self.hypnogram.caveats());
         if self.anonymous && self.scorer_comment().is_some() {
             notes.push("The scorer's comment is left out, as it may name the patient.".into());
@@ -70,7 +69,7 @@ impl Report<'_> {
         NightSummary::compute(
             &AnalysisPeriod::whole_night(self.hypnogram),
             self.trends,
-            &self.search,
+            &self.detection,
         )
     }
 

@@ -72,7 +72,7 @@ impl Report<'_> {
         let patient = recording
             .map(|recording| recording.patient().to_owned())
             .filter(|text| text.contains(|letter| letter != 'X' && letter != ' '));
-        let start = hypnogram.timing.and_then(|timing| timing.clock());
+        let start = hypnogram.timing.and_then(|timing| timing.first_epoch_clock());
         let start_format = if self.anonymous { "%H:%M" } else { DATE_AND_TIME };
         let imported_from: Vec<_> = hypnogram.imported_from().into_iter().collect();
         let unless_empty = |text: String| (!text.is_empty()).then_some(text);
@@ -117,7 +117,7 @@ impl Report<'_> {
         let lines = wrap(&sentences.join(" "), 112);
         let height = 7.0 + ROW_HEIGHT * lines.len() as f32;
         let background = if is_unfinished { WARNING_BACKGROUND } else { PLAIN_BACKGROUND };
-        writer.page.block([LEFT, writer.y + 8.0, RIGHT - LEFT, height], background);
+        writer.page.fill_rectangle([LEFT, writer.y + 8.0, RIGHT - LEFT, height], background);
         for (number, line) in (1..).zip(&lines) {
             let baseline = writer.y + 9.0 + ROW_HEIGHT * number as f32;
             writer.page.text(

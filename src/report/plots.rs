@@ -57,7 +57,10 @@ impl TrendPlots<'_> {
 
     fn bar(&mut self, times: &Range<Time>, middle: f32, height: f32, colour: Colour) {
         let [left, right] = [times.start, times.end].map(|time| self.x(time));
-        self.page.block([left, middle - height / 2.0, (right - left).max(0.35), height], colour);
+        self.page.fill_rectangle(
+            [left, middle - height / 2.0, (right - left).max(0.35), height],
+            colour,
+        );
     }
 
     /// The times and the range of readings of each narrow column of the plot that has any.
@@ -125,8 +128,8 @@ impl TrendPlots<'_> {
                 let times =
                     hypnogram.onset_of(Epoch(first))..hypnogram.onset_of(Epoch(first + run.len()));
                 let x = self.x(times.start);
-                let middle = row_middles[stage.row()];
-                let previous_middle = row_middles[previous.unwrap_or(stage).row()];
+                let middle = row_middles[stage.hypnogram_row()];
+                let previous_middle = row_middles[previous.unwrap_or(stage).hypnogram_row()];
                 self.page.curve(vec![[x, previous_middle], [x, middle]], 0.3, FAINT);
                 if is_unreviewed {
                     self.bar(&times, middle, 2.5, pale(stage.colour()));
@@ -152,7 +155,10 @@ impl TrendPlots<'_> {
             let mut top = 0.0;
             for stage in Stage::TOP_DOWN {
                 // Each block overlaps the next, or viewers show seams.
-                self.page.block([left, self.y + top, width + 0.3, HEIGHT - top], stage.colour());
+                self.page.fill_rectangle(
+                    [left, self.y + top, width + 0.3, HEIGHT - top],
+                    stage.colour(),
+                );
                 top += HEIGHT * probabilities[stage.index()];
             }
         }
@@ -237,7 +243,7 @@ impl TrendPlots<'_> {
         }
         self.y = bottom + 11.0;
         let origin = period.hypnogram.timing.and_then(|timing| timing.origin);
-        for (time, text) in ticks::labels(self.times.clone(), 2.0 * WIDTH, origin) {
+        for (time, text) in ticks::labelled_ticks(self.times.clone(), 2.0 * WIDTH, origin) {
             let x = self.x(time);
             self.page.line(vec![[x, bottom], [x, bottom + 3.0]], FAINT);
             self.page.text([x - 1.8 * text.len() as f32, self.y], FONT_SIZE, &text, INK);

@@ -202,7 +202,7 @@ impl NightSummary {
         kinds.sort_by_key(|(_, (count, _))| Reverse(*count));
         let mut rows = Vec::new();
         for (kind, (count, per_hour)) in kinds {
-            let explanation = match self.statistics.uncounted[kind] {
+            let explanation = match self.statistics.uncounted_events[kind] {
                 0 => String::new(),
                 uncounted => format!("{uncounted} more not counted"),
             };
@@ -225,7 +225,7 @@ impl NightSummary {
             Stage::ALL.into_iter().map(Stage::name).zip(values).collect()
         };
         let events = statistics.events.iter().map(|(kind, (count, per_hour))| {
-            let uncounted = statistics.uncounted[kind];
+            let uncounted = statistics.uncounted_events[kind];
             (kind, json!({ "count": count, "per_hour": per_hour, "not_counted": uncounted }))
         });
         let mut json = json!({
@@ -275,13 +275,13 @@ fn review_counts(
         counts.accepted_in_bulk +=
             usize::from(event.review_status() == Some(ReviewStatus::BulkAccepted));
     }
-    for event in &hypnogram.contested {
+    for event in &hypnogram.contested_events {
         reviews.entry(event.family()).or_default().undecided += 1;
     }
     for (family, undecided) in &detection.undecided {
         reviews.entry(family.clone()).or_default().undecided += undecided;
     }
-    reviews.retain(|family, _| !family.is_state());
+    reviews.retain(|family, _| !family.is_lights_or_position());
     reviews
 }
 

@@ -21,7 +21,7 @@ use hypnolens_report::figures::strips::RateStrips;
 use crate::events::candidates::Intrusions;
 use crate::events::describe;
 use crate::shell::Shell;
-use crate::staging::worker::StagingRun;
+use crate::staging::run::StagingRun;
 use crate::traces::NightView;
 
 /// The strips divide the page into this many columns.
@@ -201,9 +201,9 @@ fn build_chart(
     let series = &series_by_rate[options.rate_index];
     let measures = || DynamicsMeasures::compute(series, span, options.counting);
     match options.plot {
-        PlotKind::Transitions => Some(charts::transitions(series, &measures())),
-        PlotKind::Bouts => Some(charts::survival(series, &measures())),
-        PlotKind::Triplets => Some(charts::triplets(series, &measures())),
+        PlotKind::Transitions => Some(charts::transition_chart(series, &measures())),
+        PlotKind::Bouts => Some(charts::survival_chart(series, &measures())),
+        PlotKind::Triplets => Some(charts::triplet_chart(series, &measures())),
         PlotKind::ByRate => Some(charts::by_rate(series_by_rate, span)),
         PlotKind::Around => {
             let mut trigger_times = request.trigger_times.clone();
@@ -276,7 +276,7 @@ fn update_strips(view: &mut DynamicsView, night: &NightView, run: &StagingRun) {
     });
     if !is_current {
         let series = series_at_every_rate(run);
-        let figure = Arc::new(charts::strips(
+        let figure = Arc::new(charts::rate_strips(
             &series,
             &series[rate_index],
             &page,

@@ -12,7 +12,7 @@ use hypnolens_report::figures::figure::Figure;
 use super::{
     DynamicsCommand, DynamicsView, PlotKind, PlotOptions, PlotResult, Trigger, event_onsets,
 };
-use crate::events::marking::EventEditor;
+use crate::events::editor::EventEditor;
 use crate::events::proposals;
 use crate::night::axis::TimeAxis;
 use crate::night::pointer::{handle_click_and_wheel, scroll_on_drag};
@@ -21,7 +21,7 @@ use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{action_button, named_area, split_gutter};
 use crate::shell::{UiContext, drawing};
-use crate::staging::worker::StagingRun;
+use crate::staging::run::StagingRun;
 use crate::traces::NightView;
 
 /// A chart grows no taller than this many points.

@@ -78,7 +78,7 @@ fn intrusions_are_stepped_through_and_decided_by_key_and_the_decisions_last() {
     wait_for(&mut window, "candidates: the model sees");
     let candidates = night(&window).candidates();
     press(&mut window, &[Key::V, Key::K]);
-    assert_eq!(night(&window).marking.selected_candidate.as_ref(), candidates.first());
+    assert_eq!(night(&window).event_editor.selected_candidate.as_ref(), candidates.first());
     assert!(night(&window).page.times().contains(&candidates[0].onset));
     press(&mut window, &[Key::V, Key::B]);
     let events = &night(&window).scorers.user_scoring.events;

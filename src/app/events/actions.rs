@@ -6,7 +6,7 @@ use hypnolens_core::time::Time;
 
 use super::EventCommand;
 use super::candidates::{self, Intrusions};
-use super::marking::{EventEditor, EventRef, EventSnapshot, ReviewOrder};
+use super::editor::{EventEditor, EventRef, EventSnapshot, ReviewOrder};
 use super::navigation::StepDirection;
 use crate::night::NightState;
 use crate::night::commands::Reopen;

@@ -8,7 +8,7 @@ use hypnolens_core::scoring::{Event, Measure, ReviewStatus};
 use hypnolens_formats::review::ReviewItem;
 use hypnolens_report::dynamics::Intrusion;
 
-use super::marking::EventEditor;
+use super::editor::EventEditor;
 use crate::night::NightState;
 use crate::traces::signals::SignalState;
 

@@ -7,7 +7,7 @@ use hypnolens_core::scoring::{Event, EventFamily, Measure, ReviewStatus};
 use hypnolens_core::time::Time;
 use hypnolens_detect::{ArousalOnsets, HypopnoeaRule, TimeSeries};
 
-use super::marking::EventRef;
+use super::editor::EventRef;
 use crate::traces::NightView;
 use crate::traces::signals::SignalState;
 

@@ -9,7 +9,7 @@ use hypnolens_core::time::Time;
 use hypnolens_formats::review::ReviewItem;
 
 use super::describe;
-use super::marking::{EventEditor, EventRef};
+use super::editor::{EventEditor, EventRef};
 use crate::night::NightState;
 use crate::traces::signals::SignalState;
 
@@ -47,7 +47,7 @@ impl EventEditor {
             Some((&id, event)) => (Some(id), event.clone()),
             None => (None, Event::new(time, Time::ZERO, kind)),
         };
-        self.save(night, id, with_times(night, event, time..time).reviewed(true), None);
+        self.save(night, id, with_times(night, event, time..time).into_reviewed(true), None);
     }
 
     /// Gives the selected event a new start and end.
@@ -101,7 +101,7 @@ impl EventEditor {
     /// Accepts the selected event as it is.
     pub(super) fn confirm_selected(&mut self, night: &mut NightState) {
         let Some(EventRef { id, event }) = self.selected(night) else { return };
-        self.save(night, id, adopt(event.clone(), id).reviewed(false), None);
+        self.save(night, id, adopt(event.clone(), id).into_reviewed(false), None);
     }
 
     /// Deletes the selected event, or rejects it if it is a candidate.
@@ -117,7 +117,7 @@ impl EventEditor {
         let Some(selected) = self.selected(night) else { return };
         let id = selected.id;
         let rejection = rejection(night, selected);
-        self.save(night, id, adopt(replacement, id).reviewed(true), rejection);
+        self.save(night, id, adopt(replacement, id).into_reviewed(true), rejection);
     }
 
     /// Writes an event to the review and selects it. Without an id, it is added as a new event.
@@ -191,7 +191,7 @@ fn without_measures(event: &Event) -> Event {
 /// The event at new times, clamped to the recording and rounded to the millisecond.
 fn with_times(night: &NightState, event: Event, times: Range<Time>) -> Event {
     let [onset, end] = [times.start, times.end].map(|time| {
-        let time = (time + night.view.offset).clamp(Time::ZERO, night.recording.span());
+        let time = (time + night.view.offset).clamp(Time::ZERO, night.recording.end_time());
         Time::from_millis(time.nearest(Time::from_millis(1)))
     });
     Event { onset, duration: end - onset, ..event }

@@ -8,7 +8,7 @@ use hypnolens_core::scoring::EventFamily;
 use hypnolens_core::time::Time;
 
 use super::describe::{self, EventLabels};
-use super::marking::{EventEditor, EventRef};
+use super::editor::{EventEditor, EventRef};
 use super::{EventCommand, proposals};
 use crate::night::commands::NightCommand;
 use crate::shell::UiContext;
@@ -202,7 +202,7 @@ fn family_filters(ui: &mut Ui, editor: &EventEditor, rows: &[EventRow], commands
 
 /// The text field in which the user names a custom kind for the next event.
 fn custom_kind_field(ui: &mut Ui, commands: &mut Commands) {
-    const NAME: &str = "Custom event kind";
+    const NAME: &str = "Custom event type";
     let id = ui.scope_id().with(NAME);
     let mut typed: String = ui.data(|data| data.get_temp(id)).unwrap_or_default();
     let field =

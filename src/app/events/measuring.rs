@@ -7,7 +7,7 @@ use hypnolens_core::dsp::{Extent, Multitaper};
 use hypnolens_core::recording::{MICROVOLTS, ReadError};
 use hypnolens_core::time::Time;
 
-use super::marking::EventEditor;
+use super::editor::EventEditor;
 use crate::night::NightState;
 use crate::shell::theme::{self, Palette};
 use crate::traces::NightView;

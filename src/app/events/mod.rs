@@ -4,9 +4,9 @@ mod actions;
 pub mod candidates;
 pub mod describe;
 mod editing;
+pub mod editor;
 mod labels;
 pub mod list;
-pub mod marking;
 mod measuring;
 mod navigation;
 pub mod overlay;
@@ -27,7 +27,7 @@ use hypnolens_detect::{Detector, Findings, HypopnoeaRule};
 use hypnolens_model::ArousalDetection;
 
 use self::candidates::BulkDecision;
-use self::marking::EventSnapshot;
+use self::editor::EventSnapshot;
 use self::proposer::DetectorRequest;
 
 /// A request to the event editor. Times count from the start of the first epoch, as on screen.

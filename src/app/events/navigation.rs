@@ -4,7 +4,7 @@ use hypnolens_core::scoring::{Event, Measure};
 use hypnolens_core::time::Time;
 
 use super::candidates::{self, Intrusions};
-use super::marking::{EventEditor, EventRef, EventSnapshot, ReviewOrder};
+use super::editor::{EventEditor, EventRef, EventSnapshot, ReviewOrder};
 use crate::night::NightState;
 use crate::shell::Shell;
 use crate::shell::notices::Notice;

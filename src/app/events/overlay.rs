@@ -7,8 +7,8 @@ use hypnolens_core::scoring::{Event, EventFamily};
 use hypnolens_core::time::Time;
 
 use super::describe::{self, EventLabels};
+use super::editor::{EventEditor, EventRef};
 use super::labels::{LABEL_HEIGHT, LabelPainter};
-use super::marking::{EventEditor, EventRef};
 use super::{measuring, pointer};
 use crate::shell::UiContext;
 use crate::shell::blocks::RectBatch;

@@ -8,7 +8,7 @@ use hypnolens_core::scoring::{Event, EventFamily};
 use hypnolens_core::time::Time;
 
 use super::EventCommand;
-use super::marking::EventEditor;
+use super::editor::EventEditor;
 use super::overlay::EventBox;
 use crate::night::pointer::scroll_on_drag;
 use crate::shell::actions::{Action, EventAction, Tool};
@@ -190,7 +190,7 @@ fn context_menu(
     commands: &mut Commands,
 ) {
     let Some(selected) = editor.selected(night) else {
-        ui.weak("Right-click an event to change its kind.");
+        ui.weak("Right-click an event to change its type.");
         return;
     };
     let mut menu_item = |ui: &mut Ui, label: &str, action: EventAction, is_current: bool| {
@@ -218,7 +218,7 @@ fn context_menu(
         let is_current = kind.name == selected.event.standard_name();
         menu_item(ui, kind.name, EventAction::Kind(kind.name), is_current);
     }
-    ui.menu_button("Other kinds", |ui| {
+    ui.menu_button("Other types", |ui| {
         for kind in other_kinds {
             menu_item(ui, kind.name, EventAction::Kind(kind.name), false);
         }

@@ -9,7 +9,7 @@ use hypnolens_settings::Settings;
 
 use super::EventCommand;
 use super::candidates::BulkDecision;
-use super::marking::EventEditor;
+use super::editor::EventEditor;
 use crate::shell::commands::{CloseDialog, Commands};
 use crate::shell::theme::Palette;
 use crate::shell::widgets::{button_row, cancel_button, caption, confirm_button, submit_buttons};

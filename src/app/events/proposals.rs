@@ -11,7 +11,7 @@ use hypnolens_model::ArousalDetection;
 
 use super::EventCommand;
 use super::candidates::{self, Intrusions};
-use super::marking::{EventEditor, EventSnapshot};
+use super::editor::{EventEditor, EventSnapshot};
 use crate::night::NightState;
 use crate::night::axis::TimeAxis;
 use crate::night::epochs::paint_row_name;

@@ -187,7 +187,7 @@ impl EventProposer {
             let fast_enough =
                 run.confidence.iter().rfind(|output| output.rate.hertz() >= WAKE_RATE as f64);
             self.wake_probabilities =
-                fast_enough.map(|output| wake_probabilities(output, night.recording.epochs()));
+                fast_enough.map(|output| wake_probabilities(output, night.recording.epoch_count()));
         }
     }
 
@@ -195,16 +195,16 @@ impl EventProposer {
     fn candidates(&self, night: &NightState, is_staging: bool) -> Vec<Event> {
         let scoring = &night.scorers.user_scoring;
         if self.findings.is_none() && self.network_arousals.is_none() {
-            return scoring.contested.clone();
+            return scoring.contested_events.clone();
         }
-        let scored = [&*scoring.events, &scoring.contested].concat();
+        let scored = [&*scoring.events, &scoring.contested_events].concat();
         let rejected: Vec<_> = night.review.state().rejected_events.values().cloned().collect();
         let has_stages = is_staging || scoring.labels.iter().any(Option::is_some);
         let context = ProposalContext {
             stages: has_stages.then_some(&*scoring.labels),
-            wake: self.wake_probabilities.as_deref(),
-            scored: &scored,
-            rejected: &rejected,
+            wake_confidence: self.wake_probabilities.as_deref(),
+            scored_events: &scored,
+            rejected_events: &rejected,
             rule: self.hypopnoea_rule,
         };
         let mut candidates =
@@ -215,7 +215,7 @@ impl EventProposer {
             candidates.retain(|event| !event.is_arousal());
             candidates.extend(non_overlapping(&arousals, decided).into_iter().cloned());
         }
-        candidates.extend_from_slice(&scoring.contested);
+        candidates.extend_from_slice(&scoring.contested_events);
         candidates.sort_by_key(|event| event.onset);
         candidates
     }

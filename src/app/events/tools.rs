@@ -8,7 +8,7 @@ use hypnolens_core::scoring::kinds::KINDS;
 use hypnolens_core::time::Time;
 
 use super::EventCommand;
-use super::marking::EventEditor;
+use super::editor::EventEditor;
 use crate::shell::actions::{Action, EventAction, Tool};
 use crate::shell::commands::Commands;
 use crate::shell::theme::Palette;
@@ -55,7 +55,7 @@ fn slow_wave_total(ui: &mut Ui, title: &str, total: Time) {
 
 /// The menu for the kind of the next event: a standard kind, or a custom one used in this night.
 fn kind_menu(ui: &mut Ui, night: &NightView, editor: &EventEditor, commands: &mut Commands) {
-    let title = format!("Kind: {:.20}", editor.next_kind.as_deref().unwrap_or(KIND_BY_CHANNEL));
+    let title = format!("Type: {:.20}", editor.next_kind.as_deref().unwrap_or(KIND_BY_CHANNEL));
     let menu = ui.menu_button(title, |ui| {
         let standard_kinds = KINDS.iter().filter(|kind| !kind.is_lights()).map(|kind| kind.name);
         let max_height = ui.ctx().content_rect().height() - 220.0;
@@ -70,7 +70,7 @@ fn kind_menu(ui: &mut Ui, night: &NightView, editor: &EventEditor, commands: &mu
             }
         });
     });
-    menu.response.accessible_name("Kind of event");
+    menu.response.accessible_name("Type of event");
 }
 
 /// The kinds of the user's events that are not among the standard ones.

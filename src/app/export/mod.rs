@@ -244,7 +244,7 @@ fn export_report(
             hypnogram: &scoring,
             recording: Some(&*view),
             trends: Some(&trends),
-            search,
+            detection: search,
             anonymous,
             voters,
             omissions,

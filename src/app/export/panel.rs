@@ -179,7 +179,7 @@ fn explain_content(form: &ExportForm, night: &ExportSources) -> Option<String> {
         ExportContent::Signals => {
             let times = excerpt_times(night);
             Some(format!(
-                "This holds the traces from {} to {}, unfiltered, with these stages and the standard kinds of event. The patient, the date, all free text and events of any other kind are left out. To export a longer part, choose a range of epochs first.",
+                "This holds the traces from {} to {}, unfiltered, with these stages and the standard types of event. The patient, the date, all free text and events of any other kind are left out. To export a longer part, choose a range of epochs first.",
                 night.clock_text(times.start),
                 night.clock_text(times.end)
             ))

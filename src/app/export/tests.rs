@@ -20,7 +20,7 @@ fn statistics_follow_the_range_and_hiding_identity_reaches_the_screen_and_the_ex
     export(&mut window, &[]);
     export(&mut window, &["Report"]);
     export(&mut window, &["This page"]);
-    let mut exports = files::list(lab.0.path()).unwrap();
+    let mut exports = files::list_files(lab.0.path()).unwrap();
     exports.retain(|path| files::name_of(path).starts_with("recording-"));
     assert_eq!(exports.len(), 3);
     for path in &exports {

@@ -65,12 +65,12 @@ impl TimeAxis {
 
     /// Returns the shortest round duration that is at least `points` wide.
     pub fn round_step(&self, points: f32) -> Time {
-        ticks::step(self.duration(points))
+        ticks::round_step(self.duration(points))
     }
 
     /// Iterates over the times on the axis that are a whole number of steps from the first epoch.
     pub fn ticks(&self, step: Time) -> impl Iterator<Item = Time> {
-        ticks::every(step, Time::ZERO, self.times.clone())
+        ticks::tick_times(step, Time::ZERO, self.times.clone())
     }
 
     /// Paints tick marks and clock times into `row`, which lies under the plot.
@@ -82,7 +82,8 @@ impl TimeAxis {
         palette: &Palette,
     ) {
         let mut marks = RectBatch::new(painter);
-        let labels = ticks::labels(self.times.clone(), self.x_range.span(), night.view.start);
+        let labels =
+            ticks::labelled_ticks(self.times.clone(), self.x_range.span(), night.view.start);
         for (time, text) in labels {
             let x = self.x_at(time);
             marks.vline(x, row.top()..=row.top() + 3.0, palette.rule);

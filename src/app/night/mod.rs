@@ -77,7 +77,7 @@ impl NightState {
     /// Opens the night at the epoch where the review was left.
     pub fn new(recording: Recording, view: Arc<Recording>, review: Review) -> Self {
         let mut night = Self {
-            page: Page::at_epoch(review.state().position, recording.span()),
+            page: Page::at_epoch(review.state().position, recording.end_time()),
             scorers: Scorers::new(review.state(), files::folder_of(&recording.path)),
             recording: Arc::new(recording),
             view,
@@ -147,7 +147,7 @@ impl NightState {
     pub fn why_not_editable(&self) -> Option<&'static str> {
         if self.review.read_only_reason().is_some() {
             Some("This review is read-only.")
-        } else if self.recording.epochs() == 0 {
+        } else if self.recording.epoch_count() == 0 {
             Some("This recording is shorter than one epoch.")
         } else if self.review.state().signed_off {
             Some("This night is signed off. To change it, reopen it for editing.")

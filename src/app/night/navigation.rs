@@ -121,6 +121,6 @@ impl NightState {
     }
 
     fn last_epoch(&self) -> Epoch {
-        Epoch(self.recording.epochs().saturating_sub(1))
+        Epoch(self.recording.epoch_count().saturating_sub(1))
     }
 }

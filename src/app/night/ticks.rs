@@ -28,7 +28,7 @@ impl NightState {
             };
             families.entry(event.display_family()).or_default().push(tick);
         }
-        families.retain(|family, _| !family.is_state());
+        families.retain(|family, _| !family.is_lights_or_position());
         families
     }
 }

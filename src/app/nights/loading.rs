@@ -30,7 +30,7 @@ pub fn load_recording(path: &Path) -> OpeningResult {
     log::info!(
         "opened a recording of {} channels and {} epochs",
         recording.channels.len(),
-        recording.epochs()
+        recording.epoch_count()
     );
     for warning in &recording.warnings {
         log::warn!("{:?}", warning.code);

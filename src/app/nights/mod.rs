@@ -15,7 +15,7 @@ use hypnolens_core::recording::Recording;
 use hypnolens_formats::review::Review;
 
 use crate::dynamics::DynamicsView;
-use crate::events::marking::EventEditor;
+use crate::events::editor::EventEditor;
 use crate::export::ExportSources;
 use crate::night::NightState;
 use crate::scorers::OtherScorings;

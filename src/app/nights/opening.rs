@@ -12,7 +12,7 @@ use hypnolens_settings::montages::Montages;
 
 use super::loading::{self, LoadedRecording, OpeningResult};
 use super::worklist::ShowWorkList;
-use super::worklist::ahead::BackgroundStagingCommand;
+use super::worklist::background::BackgroundStagingCommand;
 use super::{OpenNight, dropped_files, worklist};
 use crate::command::{Command, WhileOpening};
 use crate::night::commands::Restage;

@@ -136,7 +136,7 @@ fn nights_ahead_are_staged_with_nothing_written_beside_them_and_still_open_blind
     drop_file(&mut window, lab.0.path());
     wait_for(&mut window, "Not staged. There is no usable EEG");
     assert_eq!(window.get_all_by_label("Staged").count(), 2);
-    let paths = files::list(lab.0.path()).unwrap();
+    let paths = files::list_files(lab.0.path()).unwrap();
     assert_eq!(paths.iter().filter(|path| path.is_file()).count(), 3);
 
     click(&mut window, "Stage the next 10 nights in the background");

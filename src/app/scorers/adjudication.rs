@@ -125,7 +125,7 @@ fn warning(ui: &Ui, night: &NightState) -> Option<String> {
 fn instructions(ui: &Ui, night: &NightState) -> String {
     let key = |action: Action| action.key_text(ui.ctx());
     let disputed_epochs = night.scorers.disputed_epochs().count();
-    let contested_events = night.scorers.user_scoring.contested.len();
+    let contested_events = night.scorers.user_scoring.contested_events.len();
     if disputed_epochs > 0 {
         format!(
             "You are adjudicating, with {} to decide. \

@@ -55,7 +55,7 @@ pub fn show(ui: &mut Ui, ui_context: &UiContext, night: &NightState, vote: &Vote
     ui.weak(format!(
         "The consensus has {}. Too few scorers marked {} more, which can be adjudicated.",
         format_count(vote.hypnogram.events.len(), "event"),
-        consensus.contested.len()
+        consensus.contested_events.len()
     ));
 }
 

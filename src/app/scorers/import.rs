@@ -82,7 +82,7 @@ pub(super) fn allow_events_only(options: ReadOptions) -> ReadOptions {
 /// What is wrong with the file's content, if that is why it could not be loaded.
 fn read_problem(error: &ScoringLoadError) -> Option<&ReadProblem> {
     match error {
-        ScoringLoadError::File(exchange::ExchangeError::Read { fault, .. }) => Some(fault),
+        ScoringLoadError::File(exchange::ExchangeError::Read { problem, .. }) => Some(problem),
         _ => None,
     }
 }

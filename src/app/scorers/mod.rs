@@ -2,9 +2,9 @@
 //! adjudication.
 
 pub mod adjudication;
-pub mod beside;
 pub mod consensus;
 mod event_agreement;
+pub mod folder;
 pub mod import;
 pub mod import_panel;
 mod takeover;
@@ -91,7 +91,7 @@ impl OtherScorings {
         if has_adjudication && already_loading.is_empty() && !night.review.state().is_blind {
             shell.show(adjudication::reminder());
         }
-        beside::start_search(already_loading, night, shell);
+        folder::start_search(already_loading, night, shell);
         Self { found_in_folder: Vec::new(), has_adjudication, watcher }
     }
 
@@ -140,7 +140,7 @@ impl OtherScorings {
                 self.receive(scorings, purpose, night, shell)
             }
             ScorerCommand::FoundInFolder { found, already_loading } => {
-                if let Some(notice) = beside::offer(&found, &already_loading, night) {
+                if let Some(notice) = folder::offer(&found, &already_loading, night) {
                     shell.show(notice);
                 }
                 self.found_in_folder = found;

@@ -100,7 +100,7 @@ impl QueueNavigator {
         stages: &StagingState,
         shell: &mut Shell,
     ) {
-        let next = self.next_unvisited(review_queue(night, signals, stages).epochs());
+        let next = self.next_unvisited(review_queue(night, signals, stages).epochs_to_review());
         if !night.go_to(next) {
             shell.show(Notice::hint(if night.scorers.is_adjudicating() {
                 NO_DISAGREEMENT_LEFT
@@ -189,7 +189,7 @@ pub fn apply(command: ScoringCommand, night: &mut NightState) {
     match command {
         ScoringCommand::SetNote(note) => edits::change_remark(night, |remark| remark.note = note),
         ScoringCommand::SetComment(comment) => {
-            if comment != night.review.state().closing.comment {
+            if comment != night.review.state().sign_off.comment {
                 night.apply_edits(vec![ReviewItem::Comment(comment)]);
             }
         }

@@ -27,7 +27,7 @@ pub fn epoch_position(ui: &mut Ui, night: &NightState) {
 }
 
 fn position_text(night: &NightState) -> String {
-    let total = night.recording.epochs();
+    let total = night.recording.epoch_count();
     let (first, last) = night.selected_range().into_inner();
     if total == 0 {
         "No whole epoch".into()
@@ -81,7 +81,7 @@ pub fn epoch_summary(
     let epoch = night.current_epoch();
     let mut reason = "";
     if navigator.has_led_to(epoch) {
-        (_, reason) = queue.doubt(epoch);
+        (_, reason) = queue.doubt_and_reason(epoch);
     }
     if reason.is_empty() {
         let text = RichText::new(epochs::describe(&night.scorers.user_scoring, epoch)).weak();

@@ -81,7 +81,7 @@ fn parse_destination(night: &NightState, text: &str) -> Option<Epoch> {
         [hours, minutes @ ..60, seconds @ ..60] => epoch_at(night, hours, minutes, seconds),
         _ => return None,
     };
-    (epoch.0 < night.recording.epochs()).then_some(epoch)
+    (epoch.0 < night.recording.epoch_count()).then_some(epoch)
 }
 
 /// The epoch at a time of day, or at a time since the start if the recording has no clock.

@@ -9,7 +9,7 @@ use hypnolens_core::scoring::{AnalysisPeriod, format_count};
 use hypnolens_report::{NightSummary, SummarySection};
 
 use super::ScoringCommand;
-use crate::events::marking::EventEditor;
+use crate::events::editor::EventEditor;
 use crate::shell::UiContext;
 use crate::shell::actions::{Action, ExportContent, ScoringAction, WindowAction};
 use crate::shell::commands::{CloseDialog, Commands};

@@ -145,7 +145,7 @@ fn no_key_deletes_what_is_off_screen_and_undo_shows_what_it_undid() {
     press(&mut window, &[Key::Home, Key::J, Key::Backspace]);
     undo_from_last_epoch(&mut window, "Undid deleting Arousal at 23:58:31.");
     assert_eq!(night(&window).current_epoch(), Epoch(1));
-    assert_eq!(night(&window).marking.selected_id, Some(0));
+    assert_eq!(night(&window).event_editor.selected_id, Some(0));
 
     press_with(&mut window, Modifiers::SHIFT, &[Key::End]);
     press(&mut window, &[Key::Delete]);

@@ -5,7 +5,7 @@ use hypnolens_core::time::Epoch;
 use hypnolens_formats::review::{EpochMark, ReviewItem, UndoStep};
 
 use crate::events::EventCommand;
-use crate::events::marking::EventSnapshot;
+use crate::events::editor::EventSnapshot;
 use crate::night::NightState;
 use crate::shell::Shell;
 use crate::shell::notices::Notice;
@@ -38,7 +38,10 @@ struct StepSummary {
     event: Option<EventSnapshot>,
 }
 
-fn summarise(UndoStep { done, undone }: &UndoStep, night: &NightState) -> Option<StepSummary> {
+fn summarise(
+    UndoStep { change: done, inverse: undone }: &UndoStep,
+    night: &NightState,
+) -> Option<StepSummary> {
     let phrase = match (done.items.as_slice(), undone.items.as_slice()) {
         _ if !done.marks.is_empty() => describe_stage_edit(done.first, &undone.marks, &done.marks),
         (

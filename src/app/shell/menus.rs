@@ -52,7 +52,11 @@ fn recording_title(ui: &mut Ui, ui_context: &UiContext, recording: &Recording) {
     let start = recording.start.map(|start| start.strftime(pattern).to_string());
     // In a narrow window the name matters more.
     if ui.available_width() > 400.0 {
-        ui.weak(format!("{}{} long", start.unwrap_or_default(), recording.span().elapsed_text()));
+        ui.weak(format!(
+            "{}{} long",
+            start.unwrap_or_default(),
+            recording.end_time().elapsed_text()
+        ));
     }
     if recording.is_simulated() {
         ui.colored_label(Palette::current(ui).warning, "SIMULATED, not a real person");

@@ -65,7 +65,7 @@ impl StagingRun {
         let mut prediction = stored
             .cloned()
             .unwrap_or(Prediction { model: String::new(), probabilities: Vec::new() });
-        prediction.probabilities.resize(request.recording.epochs(), Prediction::UNSTAGED);
+        prediction.probabilities.resize(request.recording.epoch_count(), Prediction::UNSTAGED);
         let (sender, messages) = channel::unbounded();
         let job = jobs.job("Staging").priority(Priority::Awaited).start(move |link| {
             let result =

@@ -56,7 +56,7 @@ fn show_running(ui: &mut Ui, night: &NightView, run: &StagingRun, commands: &mut
 }
 
 fn show_finished(ui: &mut Ui, night: &NightView, run: &StagingRun) {
-    let is_partial = run.staged_epochs < night.recording.epochs();
+    let is_partial = run.staged_epochs < night.recording.epoch_count();
     let verb = if is_partial { "Partly staged" } else { "Staged" };
     let voters = match &run.loaded_models {
         Some(models) => Ensemble::describe_votes(models.lead_interface, run.voters.len()),

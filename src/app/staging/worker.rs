@@ -16,7 +16,6 @@ use hypnolens_model::{
     StageError, StagingEvent,
 };
 
-pub use super::run::StagingRun;
 use crate::night::confidence::ConfidenceChunk;
 use crate::shell::jobs::JobLink;
 use crate::shell::notices::as_sentence;

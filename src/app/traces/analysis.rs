@@ -135,8 +135,8 @@ struct EpochFlags {
 }
 
 fn flag_epochs(view: &Recording, staged: &ChannelSelection) -> Result<EpochFlags, ReadError> {
-    let mut faults = vec![false; view.epochs()];
-    let mut artefacts = vec![false; view.epochs()];
+    let mut faults = vec![false; view.epoch_count()];
+    let mut artefacts = vec![false; view.epoch_count()];
     for &index in staged.eeg.iter().chain(&staged.eog) {
         let quality = view.quality(&view.channels[index])?;
         for epoch in &quality.artefacts {

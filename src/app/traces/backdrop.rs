@@ -176,7 +176,7 @@ fn paint_time_lines(
     }
 
     let epoch_width = axis.width(Time::EPOCH);
-    let visible_epochs = axis.visible_epochs(night.recording.epochs());
+    let visible_epochs = axis.visible_epochs(night.recording.epoch_count());
     if epoch_width >= MIN_LINED_EPOCH_WIDTH && visible_epochs.len() > 1 {
         for epoch in visible_epochs.map(Epoch).filter(|epoch| epoch.start() >= axis.times.start) {
             let x = axis.x_at(epoch.start());

@@ -140,7 +140,7 @@ impl Lane {
         let neutral = Self {
             channel: channel.clone(),
             filters,
-            quartiles: Quartiles { median: 0.0, spread: 0.0 },
+            quartiles: Quartiles { median: 0.0, interquartile_range: 0.0 },
             digital_step: view.resolution(channel),
             peaks: Extent::from_value(0.0),
             plausible_range: None,
@@ -171,7 +171,7 @@ impl Lane {
     pub fn has_microvolt_scale(&self) -> bool {
         matches!(self.channel.kind, ChannelKind::Eeg | ChannelKind::Eog | ChannelKind::Reference)
             && self.channel.unit() == MICROVOLTS
-            && (1.0..500.0).contains(&self.quartiles.spread)
+            && (1.0..500.0).contains(&self.quartiles.interquartile_range)
     }
 
     /// Whether the sensitivity can be given in µV/mm.
@@ -191,7 +191,7 @@ impl Lane {
         page_length: Time,
         points_per_mm: Option<f32>,
     ) -> Scaling {
-        let Quartiles { median, spread } = self.quartiles;
+        let Quartiles { median, interquartile_range: spread } = self.quartiles;
         let sign = if trace.inverted { -1.0 } else { 1.0 };
         match self.channel.kind {
             ChannelKind::Other
@@ -228,7 +228,7 @@ impl Lane {
 
     /// Returns the value in the middle of the lane, or `None` if the channel has an offset.
     fn fixed_centre(&self) -> Option<f32> {
-        let Quartiles { median, spread } = self.quartiles;
+        let Quartiles { median, interquartile_range: spread } = self.quartiles;
         let is_around_zero = self.filters.high_pass.is_some() || median.abs() <= spread;
         let is_ecg = self.channel.kind == ChannelKind::Ecg;
         is_around_zero.then(|| if is_ecg { self.peaks.min.midpoint(self.peaks.max) } else { 0.0 })
@@ -239,7 +239,7 @@ impl Lane {
         if self.has_microvolt_scale() {
             return EEG_LANE_MICROVOLTS * height / height.clamp(MIN_EEG_HEIGHT, MAX_TRACE_HEIGHT);
         }
-        let spread = self.quartiles.spread;
+        let spread = self.quartiles.interquartile_range;
         let peak_to_peak = self.peaks.max - self.peaks.min;
         // A channel that is mostly constant has no spread, so its peaks set the span.
         let span_for = |amplitude: f32| {

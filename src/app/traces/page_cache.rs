@@ -173,7 +173,7 @@ impl PageStore {
                 |lane: &Placement| self.pyramids.is_ready_for(lane.trace, &times, request.columns);
             if is_idle()
                 && request.lanes.iter().all(is_ready)
-                && (Time::ZERO..self.recording.span()).contains(&times.start)
+                && (Time::ZERO..self.recording.end_time()).contains(&times.start)
             {
                 self.prepare(&PageRequest { times, ..request.clone() }, threads);
             }

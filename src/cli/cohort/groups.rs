@@ -61,7 +61,7 @@ fn list_files(inputs: &[PathBuf]) -> anyhow::Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for input in inputs {
         if input.is_dir() {
-            paths.extend(files::list(input)?);
+            paths.extend(files::list_files(input)?);
         } else {
             input.metadata().with_context(|| format!("cannot read {}", input.display()))?;
             paths.push(input.clone());

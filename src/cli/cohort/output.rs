@@ -92,8 +92,8 @@ pub(super) fn write_chart(folder: &Path, scores: &[RateScore], source: &str) -> 
     let baseline_points =
         scores.iter().map(|score| ChartPoint::at(score.rate_hz, score.baseline_f1));
     let body = ChartData::Curves {
-        x: ChartAxis::log("rate (Hz)"),
-        y: ChartAxis::share("F1, mean and SD"),
+        x: ChartAxis::logarithmic("rate (Hz)"),
+        y: ChartAxis::zero_to_one("F1, mean and SD"),
         curves: vec![
             ChartCurve {
                 name: "random forest".into(),
@@ -108,7 +108,7 @@ pub(super) fn write_chart(folder: &Path, scores: &[RateScore], source: &str) -> 
         ],
         are_steps: false,
     };
-    let chart = Chart { title: "Telling the groups apart by their triplets".into(), body };
+    let chart = Chart { title: "Telling the groups apart by their triplets".into(), data: body };
     for name in CHART_FILES {
         chart.save(&folder.join(name), CHART_SIZE, &format!("From {source}."), &[])?;
     }

@@ -56,7 +56,7 @@ impl ReportArgs {
                 self.failure_row(&error, &mut night_warnings)
             });
             let name = files::name_of(path);
-            warnings.extend(night_warnings.into_iter().map(|warning| warning.about(&name)));
+            warnings.extend(night_warnings.into_iter().map(|warning| warning.prefixed_with(&name)));
             let shown_name =
                 if self.scoring.anonymous { format!("Night {}", index + 1) } else { name };
             row["night"] = json!(shown_name);
@@ -75,7 +75,7 @@ impl ReportArgs {
     /// Lists the folder's files, without the output and without hypnolens's own exports.
     /// It fails if the output is not a table that may be written.
     fn list_folder(&self, folder: &Path) -> anyhow::Result<Vec<PathBuf>> {
-        let mut paths = files::list(folder)?;
+        let mut paths = files::list_files(folder)?;
         paths.retain(|path| !files::name_of(path).contains(EXPORT_SUFFIX));
         if let Some(output) = &self.output {
             exchange::check_csv_output(output, &[])?;
@@ -175,7 +175,7 @@ impl ReportArgs {
 
 /// Lists a folder's recordings. Damaged ones are included, so that each gets a row that says so.
 fn recordings_in(folder: &Path) -> Vec<PathBuf> {
-    let mut paths = recording::list(&[folder.to_owned()]).unwrap_or_default();
+    let mut paths = recording::expand_folders(&[folder.to_owned()]).unwrap_or_default();
     paths.retain(|path| Recording::open(path).ok().is_none_or(|recording| recording.has_signals()));
     paths
 }

@@ -103,7 +103,7 @@ impl ReportArgs {
         let findings = Findings::read(&sensors, &unscored_detectors(detectors, hypnogram))?;
         let proposals = findings.propose(ProposalContext {
             stages: Some(&hypnogram.labels),
-            scored: &hypnogram.events,
+            scored_events: &hypnogram.events,
             rule: self.hypopnoea_rule,
             ..ProposalContext::default()
         });
@@ -123,7 +123,7 @@ impl ReportArgs {
             hypnogram,
             recording: analysis.map(|analysis| &analysis.view),
             trends: analysis.map(|analysis| &analysis.trends),
-            search: analysis.map(|analysis| analysis.search.clone()).unwrap_or_default(),
+            detection: analysis.map(|analysis| analysis.search.clone()).unwrap_or_default(),
             anonymous: self.scoring.anonymous,
             voters: Vec::new(),
             omissions: analysis.map(|analysis| analysis.omissions.clone()).unwrap_or_default(),

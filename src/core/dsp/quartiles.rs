@@ -19,8 +19,7 @@ type Neighbours<T> = [[T; 2]; 3];
 pub struct Quartiles {
     pub median: f32,
     /// The interquartile range.
-    // RENAME: interquartile_range
-    pub spread: f32,
+    pub interquartile_range: f32,
 }
 
 impl Quartiles {
@@ -31,8 +30,7 @@ impl Quartiles {
     }
 
     /// Computes the first, second and third quartile themselves, and reorders the values.
-    // RENAME: cut_points
-    pub fn points(values: &mut [f32]) -> Option<[f32; 3]> {
+    pub fn cut_points(values: &mut [f32]) -> Option<[f32; 3]> {
         let last_rank = values.len().checked_sub(1)?;
         Some(interpolate(select_neighbours(values, last_rank), last_rank).map(|point| point as f32))
     }
@@ -94,7 +92,7 @@ impl Quartiles {
 
     fn from_neighbours(neighbours: Neighbours<f32>, last_rank: usize) -> Self {
         let [first, median, third] = interpolate(neighbours, last_rank);
-        Self { median: median as f32, spread: (third - first) as f32 }
+        Self { median: median as f32, interquartile_range: (third - first) as f32 }
     }
 }
 
@@ -271,7 +269,7 @@ mod tests {
                 below + (above - below) * rank.fract()
             };
             let spread = (quantile(0.75) - quantile(0.25)) as f32;
-            let expected = Quartiles { median: quantile(0.5) as f32, spread };
+            let expected = Quartiles { median: quantile(0.5) as f32, interquartile_range: spread };
             let scanned = Quartiles::from_pieces(|consume| values.chunks(37).for_each(consume));
             prop_assert_eq!(scanned, Some(expected));
             prop_assert_eq!(Quartiles::from_slice(&mut values.clone()), Some(expected));
@@ -303,7 +301,7 @@ mod tests {
         let values = [f32::NAN, 1.0, -f32::NAN, 2.0, 7.0, f32::NAN];
         assert_eq!(
             Quartiles::from_pieces(|consume| consume(&values)),
-            Some(Quartiles { median: 2.0, spread: 3.0 })
+            Some(Quartiles { median: 2.0, interquartile_range: 3.0 })
         );
         assert_eq!(median(values.into_iter()), Some(2.0));
     }

@@ -323,7 +323,7 @@ fn parse_markers(text: &str, warnings: &mut Vec<Warning>) -> Result<Vec<Marker>,
         }
         let clock = clock.split_at_checked(14).and_then(|(seconds, fraction)| {
             let whole = DateTime::strptime("%Y%m%d%H%M%S", seconds).ok()?;
-            Some(Time::parse(&format!("0.{fraction}0"))?.after(whole))
+            Some(Time::parse(&format!("0.{fraction}0"))?.clock_from(whole))
         });
         let sample = position.saturating_sub(1);
         markers.push(Marker { category, text, sample, length: length.parse().unwrap_or(0), clock });

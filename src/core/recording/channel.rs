@@ -107,7 +107,8 @@ pub(super) fn channels_in(file: &RecordingFile, warnings: &mut Vec<Warning>) -> 
         let label = unique_label(&signal.label, &mut label_counts, warnings);
         warnings.extend(scale_warning(signal, &label, kind));
         let microvolts = microvolts_per(&signal.unit).unwrap_or(1.0);
-        let scale = signal.scale.map_or(LinearScale::IDENTITY, |scale| scale.times(microvolts));
+        let scale =
+            signal.scale.map_or(LinearScale::IDENTITY, |scale| scale.multiplied_by(microvolts));
         let samples_per_record = signal.layout.samples_per_record;
         channels.push(Channel {
             label,

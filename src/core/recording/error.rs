@@ -23,10 +23,10 @@ impl ReadError {
 
 /// A file cannot be opened as a recording, or its annotations cannot be read.
 #[derive(Debug, thiserror::Error)]
-#[error("cannot read {}: {fault}", path.display())]
+#[error("cannot read {}: {problem}", path.display())]
 pub struct OpenError {
     path: PathBuf,
-    pub fault: OpenProblem,
+    pub problem: OpenProblem,
 }
 
 impl OpenError {
@@ -36,7 +36,7 @@ impl OpenError {
             OpenProblem::Read(error) => error.path.clone(),
             _ => path.to_owned(),
         };
-        Self { path, fault: problem }
+        Self { path, problem }
     }
 }
 

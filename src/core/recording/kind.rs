@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::sites::{Derivation, FILLER_WORDS, Site, words};
+use super::sites::{Derivation, FILLER_WORDS, Site, label_words};
 
 /// The broad type of a channel, which decides whether and how it is staged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -176,10 +176,10 @@ impl LabelClue {
         if let Some(kind) = kind_by_keywords(label, unit) {
             return Self::Certain(kind);
         }
-        let has_eye = words(label).any(|word| Site::new(word).is_eye());
-        let has_mastoid = words(label).any(is_mastoid);
+        let has_eye = label_words(label).any(|word| Site::new(word).is_eye());
+        let has_mastoid = label_words(label).any(is_mastoid);
         let is_only_mastoids = has_mastoid
-            && words(label).all(|word| FILLER_WORDS.contains(&word) || is_mastoid(word));
+            && label_words(label).all(|word| FILLER_WORDS.contains(&word) || is_mastoid(word));
         if is_in_net {
             Self::Certain(ChannelKind::Eeg)
         } else if has_eye && label.contains("eeg") && !has_mastoid {
@@ -204,7 +204,7 @@ impl LabelClue {
 
 /// The kind that a label's words or its unit settle, without looking at electrode sites.
 fn kind_by_keywords(label: &str, unit: &str) -> Option<ChannelKind> {
-    let label_words: Vec<_> = words(label).collect();
+    let label_words: Vec<_> = label_words(label).collect();
     let has_word = |wanted: &[&str]| label_words.iter().any(|word| wanted.contains(word));
     let has_part = |parts: &[&str]| parts.iter().any(|part| label.contains(part));
     if has_word(ABOUT_AN_ELECTRODE) || unit.contains("ohm") {
@@ -254,8 +254,9 @@ fn names_scalp(label: &str) -> bool {
 
 /// The words that could name a site, so not "eeg", "left" or an input's number.
 fn meaningful_words(text: &str) -> Vec<&str> {
-    let without_eeg =
-        words(text).map(|word| word.strip_prefix("eeg").unwrap_or(word)).flat_map(words);
+    let without_eeg = label_words(text)
+        .map(|word| word.strip_prefix("eeg").unwrap_or(word))
+        .flat_map(label_words);
     without_eeg.filter(|word| !is_generic_word(word) && !SIDES.contains(word)).collect()
 }
 
@@ -270,7 +271,7 @@ fn is_generic_word(word: &str) -> bool {
 
 /// Whether a label only numbers an input, as "Ch 3" does.
 pub(super) fn is_anonymous(label: &str) -> bool {
-    words(&label.to_lowercase()).all(is_generic_word)
+    label_words(&label.to_lowercase()).all(is_generic_word)
 }
 
 /// Says for each label whether it is one of the many numbered electrodes of an EEG net.
@@ -300,7 +301,7 @@ impl<'a> NumberedElectrode<'a> {
         if is_anonymous(label) {
             return (!label.contains("exg")).then_some(Self { series: "", name: label });
         }
-        let name = words(label).find(|word| !FILLER_WORDS.contains(word))?;
+        let name = label_words(label).find(|word| !FILLER_WORDS.contains(word))?;
         let series = without_number(name);
         let is_numbered = series.len() == 1 && name.len() > 1 && ("a"..="h").contains(&series);
         is_numbered.then_some(Self { series, name })

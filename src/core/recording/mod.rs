@@ -116,8 +116,7 @@ impl Annotation {
 
 /// Replaces each folder among `arguments` by the recordings in it. The result is sorted, and has
 /// no path twice.
-// RENAME: expand_folders
-pub fn list(arguments: &[PathBuf]) -> io::Result<Vec<PathBuf>> {
+pub fn expand_folders(arguments: &[PathBuf]) -> io::Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for argument in arguments {
         if argument.is_dir() {
@@ -133,7 +132,7 @@ pub fn list(arguments: &[PathBuf]) -> io::Result<Vec<PathBuf>> {
 
 fn recordings_in_folder(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let name = folder.display();
-    let mut paths = files::list(folder)
+    let mut paths = files::list_files(folder)
         .map_err(|cause| io::Error::other(format!("{name} cannot be listed: {cause}")))?;
     paths.retain(|path| {
         EXTENSIONS.contains(&files::extension_of(path).as_str())
@@ -216,8 +215,7 @@ impl Recording {
     }
 
     /// The time at which the last segment ends, so gaps count.
-    // RENAME: end_time
-    pub fn span(&self) -> Time {
+    pub fn end_time(&self) -> Time {
         self.segments.last().map_or(Time::ZERO, Segment::end)
     }
 
@@ -252,9 +250,8 @@ impl Recording {
     }
 
     /// The number of whole epochs. A shorter rest at the end is shown but not scored.
-    // RENAME: epoch_count
-    pub fn epochs(&self) -> usize {
-        Epoch::containing(self.span() + self.offset).0
+    pub fn epoch_count(&self) -> usize {
+        Epoch::containing(self.end_time() + self.offset).0
     }
 
     /// The segments that overlap a stretch of time.

@@ -23,8 +23,7 @@ pub struct ChannelSelection {
     pub eeg: Vec<usize>,
     pub eog: Vec<usize>,
     /// The channels that the user chose. They vote even if they do not look like an EEG or EOG.
-    // RENAME: chosen_by_user
-    pub chosen: Vec<usize>,
+    pub chosen_by_user: Vec<usize>,
     /// The pairs that do not vote, named by their labels as in "C3-M2 + E1-M2".
     pub muted_pairs: Vec<String>,
     /// Sentences that say why channels were left out, or were kept despite a fault.
@@ -49,7 +48,7 @@ impl ChannelSelection {
         Self {
             eeg: distinct_derivations(recording, ChannelKind::Eeg, &user_choice),
             eog: distinct_derivations(recording, ChannelKind::Eog, &user_choice),
-            chosen: indices.filter(|&index| user_choice(index) == Some(true)).collect(),
+            chosen_by_user: indices.filter(|&index| user_choice(index) == Some(true)).collect(),
             ..Self::default()
         }
     }
@@ -75,7 +74,7 @@ impl ChannelSelection {
         Ok(Self {
             eeg: select(ChannelKind::Eeg, &named_eeg, &named_eog),
             eog: select(ChannelKind::Eog, &named_eog, &named_eeg),
-            chosen: [named_eeg, named_eog].concat(),
+            chosen_by_user: [named_eeg, named_eog].concat(),
             ..Self::default()
         })
     }
@@ -106,7 +105,7 @@ impl ChannelSelection {
 
     fn assess(&self, recording: &Recording, index: usize) -> Result<AssessedChannel, ReadError> {
         let quality = recording.quality(&recording.channels[index])?;
-        let is_trusted = quality.not_eeg_reason.is_none() || self.chosen.contains(&index);
+        let is_trusted = quality.not_eeg_reason.is_none() || self.chosen_by_user.contains(&index);
         let is_usable = is_trusted && quality.usable_epochs() > 0;
         Ok(AssessedChannel { index, quality, is_usable })
     }
@@ -163,7 +162,7 @@ impl ChannelSelection {
             SignalFault::commonest(faults?.into_iter())
                 .filter(|&fault| fault != SignalFault::Unrecorded)
         };
-        Ok((0..recording.epochs()).map(outage).collect())
+        Ok((0..recording.epoch_count()).map(outage).collect())
     }
 
     /// The [outages](Self::eeg_outages) of the EEGs that [`Self::without_unusable`] keeps, or of

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::ChannelKind;
-use super::sites::words;
+use super::sites::label_words;
 
 /// What a channel records. The variants are in the order in which traces are shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -51,7 +51,7 @@ impl Sensor {
     /// Whether a label in lower case marks this sensor among those of its kind.
     fn fits(self, label: &str) -> bool {
         let has_part = |parts: &[&str]| parts.iter().any(|part| label.contains(part));
-        let has_word = |wanted: &[&str]| words(label).any(|word| wanted.contains(&word));
+        let has_word = |wanted: &[&str]| label_words(label).any(|word| wanted.contains(&word));
         match self {
             Self::Chin => has_part(&["chin", "kinn", "menton", "mental", "1-f", "2-f"]),
             Self::Leg => {

@@ -74,7 +74,7 @@ impl Derivation {
         let is_filler = |word: &str| {
             FILLER_WORDS.iter().chain(&["eog"]).any(|filler| filler.eq_ignore_ascii_case(word))
         };
-        let mut sites = words(label).filter(|word| !is_filler(word)).map(Site::new);
+        let mut sites = label_words(label).filter(|word| !is_filler(word)).map(Site::new);
         let active = sites.next()?;
         let reference = sites.next();
         if sites.next().is_some() {
@@ -100,8 +100,7 @@ impl Derivation {
 
 /// Splits a label into words. Two sites that are written together, as in `C3A2` or `FpzCz`, become
 /// two words.
-// RENAME: label_words
-pub fn words(label: &str) -> impl Iterator<Item = &str> {
+pub fn label_words(label: &str) -> impl Iterator<Item = &str> {
     let whole_words =
         label.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
     whole_words.flat_map(|word| {

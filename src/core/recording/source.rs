@@ -68,8 +68,7 @@ impl LinearScale {
     }
 
     /// The scale that gives values `factor` times as large.
-    // RENAME: multiplied_by
-    pub fn times(self, factor: f64) -> Self {
+    pub fn multiplied_by(self, factor: f64) -> Self {
         Self { gain: self.gain * factor, offset: self.offset * factor }
     }
 }
@@ -229,7 +228,7 @@ pub fn find_companion(
         return Ok(path);
     }
     let renamed = header.with_extension(path.extension().unwrap_or_default());
-    let listed = files::list(folder).unwrap_or_default();
+    let listed = files::list_files(folder).unwrap_or_default();
     let find_ignoring_case = |wanted: &Path| {
         let wanted = files::name_of(wanted);
         listed.iter().find(|file| files::name_of(file).eq_ignore_ascii_case(&wanted))

@@ -56,7 +56,7 @@ fn column_spectra(
     recording: &Recording,
     channel: &Channel,
 ) -> Result<Vec<PowerSpectrum>, ReadError> {
-    let epochs = recording.epochs();
+    let epochs = recording.epoch_count();
     let columns = epochs.clamp(1, MAX_COLUMNS);
     let window_samples = (WINDOW_SECONDS * channel.rate_hz) as usize;
     let multitaper = Multitaper::new(channel.rate_hz as f32, window_samples, TAPERS);

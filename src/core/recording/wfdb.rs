@@ -159,7 +159,7 @@ fn parse_start(time: &str, date: &str, warnings: &mut Vec<Warning>) -> Option<Da
             time::WITHHELD_DATE
         }
     };
-    Some(Time::from_secs_f64(seconds).after(date.into()))
+    Some(Time::from_secs_f64(seconds).clock_from(date.into()))
 }
 
 /// Refuses a MATLAB file that is not plain samples after a fixed header. WFDB expects that form,

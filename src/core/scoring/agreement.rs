@@ -41,13 +41,12 @@ impl Agreement {
     }
 
     /// The number of epochs that were compared.
-    // RENAME: epoch_count
-    pub fn epochs(&self) -> usize {
+    pub fn epoch_count(&self) -> usize {
         (0..STAGES).map(|stage| self.reference_total(stage)).sum()
     }
 
     pub fn accuracy(&self) -> Option<f64> {
-        ratio((0..STAGES).map(|stage| self.confusion[stage][stage]).sum(), self.epochs())
+        ratio((0..STAGES).map(|stage| self.confusion[stage][stage]).sum(), self.epoch_count())
     }
 
     /// The mean recall of the stages that the reference has.
@@ -92,7 +91,7 @@ impl Agreement {
     fn weighted_kappa(&self, cost: impl Fn(usize, usize) -> usize) -> Option<f64> {
         let missed: usize = self.missed.iter().sum();
         let mut observed = missed;
-        let mut by_chance = missed * self.epochs();
+        let mut by_chance = missed * self.epoch_count();
         for (reference, row) in self.confusion.iter().enumerate() {
             for (other, count) in row.iter().enumerate() {
                 let cost = cost(reference, other);
@@ -100,7 +99,7 @@ impl Agreement {
                 by_chance += cost * self.reference_total(reference) * self.other_total(other);
             }
         }
-        Some(1.0 - ratio(observed * self.epochs(), by_chance)?)
+        Some(1.0 - ratio(observed * self.epoch_count(), by_chance)?)
     }
 
     fn reference_total(&self, stage: usize) -> usize {
@@ -139,7 +138,7 @@ mod tests {
         let assert_close = |found: Option<f64>, expected: f64| {
             assert!((found.unwrap() - expected).abs() < 1e-12, "{found:?}")
         };
-        assert_eq!(agreement.epochs(), 5);
+        assert_eq!(agreement.epoch_count(), 5);
         assert_close(agreement.accuracy(), 0.6);
         assert_close(agreement.balanced_accuracy(), 2.0 / 3.0);
         assert_close(agreement.kappa(), (0.6 - 0.32) / (1.0 - 0.32));

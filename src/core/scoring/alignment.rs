@@ -35,7 +35,7 @@ impl EpochGrid {
     pub fn from_recording(recording: &Recording) -> Self {
         Self {
             timing: ScoringTiming { origin: recording.file_start(), onset: recording.offset },
-            epochs: recording.epochs(),
+            epochs: recording.epoch_count(),
         }
     }
 
@@ -158,7 +158,7 @@ impl EpochGrid {
             events: hypnogram.events.iter().map(move_event).collect(),
             remarks: self.place_unless_empty(&hypnogram.remarks, shift, EpochRemark::default()),
             imported: self.place_unless_empty(&hypnogram.imported, shift, None),
-            contested: hypnogram.contested.iter().map(move_event).collect(),
+            contested_events: hypnogram.contested_events.iter().map(move_event).collect(),
             sign_off: hypnogram.sign_off.clone(),
         }
     }
@@ -186,7 +186,7 @@ impl EpochGrid {
     }
 
     fn describe(self) -> String {
-        match self.timing.clock() {
+        match self.timing.first_epoch_clock() {
             Some(clock) => format!("{} epochs from {}", self.epochs, clock.strftime("%F %T")),
             None => format!("{} epochs from {} s", self.epochs, self.timing.onset),
         }
@@ -321,6 +321,9 @@ mod tests {
         let aligned = align_together(&pair, &mut Vec::new()).unwrap();
         assert_eq!(aligned[0].labels, [None, Some(W), Some(N1), Some(N2)]);
         assert_eq!(aligned[1].labels, [Some(W), Some(N1), None, None]);
-        assert_eq!(aligned[0].timing.unwrap().clock(), pair[1].timing.unwrap().clock());
+        assert_eq!(
+            aligned[0].timing.unwrap().first_epoch_clock(),
+            pair[1].timing.unwrap().first_epoch_clock()
+        );
     }
 }

@@ -87,7 +87,7 @@ impl Hypnogram {
     }
 
     fn contested_events_caveat(&self) -> Option<String> {
-        let contested = format_if_any(self.contested.len(), "further event")?;
+        let contested = format_if_any(self.contested_events.len(), "further event")?;
         Some(format!(
             "Too few scorers marked {contested}, which nobody has decided, and which the figures \
              leave out."

@@ -103,7 +103,7 @@ impl<'a> Consensus<'a> {
             sources,
             votes: Some(self.votes.clone()),
             events: event_vote.events,
-            contested: event_vote.contested,
+            contested_events: event_vote.contested,
             ..Hypnogram::new(consensus_name(adjudicator_names), timing, labels)
         }
     }
@@ -128,8 +128,7 @@ impl<'a> Consensus<'a> {
     }
 
     /// The number of epochs on which more than one label has the most votes.
-    // RENAME: tie_count
-    pub fn ties(&self) -> usize {
+    pub fn tie_count(&self) -> usize {
         let is_tied = |votes: &&VoteCounts| {
             votes.iter().filter(|&&count| count > 0 && count == highest_count(votes)).count() > 1
         };
@@ -249,7 +248,7 @@ mod tests {
         let scorers = [scorer("N1 N2 W"), scorer("W N2 N1"), scorer("W N3 REM")];
         let consensus = Consensus::new(&scorers);
         assert_eq!(consensus.soft_agreement, [Some(1.0 / 3.0), Some(2.0 / 3.0), Some(1.0 / 3.0)]);
-        assert_eq!((majority_stages(&scorers).as_str(), consensus.ties()), ("W N2 N1", 1));
+        assert_eq!((majority_stages(&scorers).as_str(), consensus.tie_count()), ("W N2 N1", 1));
     }
 
     #[test]
@@ -273,7 +272,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::test_support::seeded(200))]
+        #![proptest_config(crate::test_support::seeded_proptest_config(200))]
         #[test]
         fn the_order_of_the_scorers_changes_nothing(
             drawn in prop::collection::vec((0..4_usize, prop::array::uniform4(0..7_usize), 0..20_i64), 2..6),
@@ -309,7 +308,7 @@ mod tests {
     fn not_scored_is_a_vote_and_its_epochs_leave_the_figures() {
         let scorers = [scorer("? W"), scorer("? W"), scorer("N2 W")];
         assert_eq!(majority_stages(&scorers), "? W");
-        assert_eq!(Consensus::new(&scorers).against_others(2).epochs(), 1);
+        assert_eq!(Consensus::new(&scorers).against_others(2).epoch_count(), 1);
     }
 
     #[test]

@@ -166,8 +166,7 @@ impl Event {
     }
 
     /// The event after a person has confirmed or changed it. One that they marked stays as it is.
-    // RENAME: into_reviewed
-    pub fn reviewed(mut self, is_changed: bool) -> Self {
+    pub fn into_reviewed(mut self, is_changed: bool) -> Self {
         if let Some(origin) = &mut self.origin {
             origin.status = match (origin.status.began_as_proposal(), is_changed) {
                 (true, true) => ReviewStatus::Adjusted,

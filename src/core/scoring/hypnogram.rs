@@ -37,8 +37,7 @@ pub struct Hypnogram {
     pub imported: Vec<Option<ImportedLabel>>,
     /// For a consensus: the events that too few scorers marked. The origin of each names those who
     /// did.
-    // RENAME: contested_events
-    pub contested: Vec<Event>,
+    pub contested_events: Vec<Event>,
     /// The scorer's comment and sign-off. Only a review has them.
     pub sign_off: Option<SignOff>,
 }
@@ -106,9 +105,8 @@ impl ScoringTiming {
     }
 
     /// When the first epoch begins, by the clock.
-    // RENAME: first_epoch_clock
-    pub fn clock(self) -> Option<DateTime> {
-        self.origin.map(|origin| self.onset.after(origin))
+    pub fn first_epoch_clock(self) -> Option<DateTime> {
+        self.origin.map(|origin| self.onset.clock_from(origin))
     }
 }
 
@@ -151,7 +149,7 @@ impl Hypnogram {
             events: Vec::new(),
             remarks: Vec::new(),
             imported: Vec::new(),
-            contested: Vec::new(),
+            contested_events: Vec::new(),
             sign_off: None,
         }
     }

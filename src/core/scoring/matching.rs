@@ -176,7 +176,9 @@ impl MatchCounts {
         let reference = by_family(reference.iter().filter(is_scored_event));
         let other = by_family(other.iter().filter(is_scored_event));
         let mut counts = BTreeMap::new();
-        for family in reference.keys().chain(other.keys()).filter(|family| !family.is_state()) {
+        for family in
+            reference.keys().chain(other.keys()).filter(|family| !family.is_lights_or_position())
+        {
             let reference = events_of(&reference, family);
             let other = events_of(&other, family);
             let matched = partners(reference, other, min_overlap).into_iter().flatten().count();

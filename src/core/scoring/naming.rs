@@ -230,8 +230,7 @@ impl EventFamily {
 
     /// Whether it is the lights or the position. These are states of the night, which nobody counts
     /// or votes on.
-    // RENAME: is_lights_or_position
-    pub fn is_state(&self) -> bool {
+    pub fn is_lights_or_position(&self) -> bool {
         self.is_lights() || *self == Self::Position
     }
 

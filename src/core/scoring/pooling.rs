@@ -82,7 +82,7 @@ fn count_marks(scorings: &[&Hypnogram], rule: ConsensusRule) -> EventVote {
     let mut vote = EventVote { events: Vec::new(), contested: Vec::new() };
     for family in families {
         // Lights and positions are not voted on. They come from the best-ranked voter who has any.
-        if family.is_state() {
+        if family.is_lights_or_position() {
             if let Some(events) = voters.iter().find_map(|voter| voter.events.get(family)) {
                 vote.events.extend(events.iter().copied().cloned());
             }

@@ -29,8 +29,7 @@ impl Stage {
     pub const TOP_DOWN: [Self; STAGES] = [Self::W, Self::Rem, Self::N1, Self::N2, Self::N3];
 
     /// The stage's row in a hypnogram, from 0 at the top.
-    // RENAME: hypnogram_row
-    pub fn row(self) -> usize {
+    pub fn hypnogram_row(self) -> usize {
         Self::TOP_DOWN.iter().position(|&other| other == self).unwrap_or(0)
     }
 

@@ -19,8 +19,7 @@ pub struct SleepStatistics {
     /// per hour of sleep.
     pub events: BTreeMap<String, (usize, Option<f64>)>,
     /// For each of those kinds, the number of events that do not count.
-    // RENAME: uncounted_events
-    pub uncounted: BTreeMap<String, usize>,
+    pub uncounted_events: BTreeMap<String, usize>,
     /// The number of events of each kind that has no index, such as a position or the lights.
     pub markers: BTreeMap<String, usize>,
 }
@@ -74,7 +73,7 @@ impl SleepStatistics {
             }),
             stage_minutes,
             events: BTreeMap::new(),
-            uncounted: BTreeMap::new(),
+            uncounted_events: BTreeMap::new(),
             markers: BTreeMap::new(),
         };
         for (kind, mut events) in Event::by_kind(&period.hypnogram.events) {
@@ -94,14 +93,14 @@ impl SleepStatistics {
         let counted = events.iter().filter(|event| period.stage_of(event).is_some()).count();
         let per_hour = ratio(60.0 * counted as f64, total_sleep_minutes(&self.stage_minutes));
         self.events.insert(kind.into(), (counted, per_hour));
-        self.uncounted.insert(kind.into(), events.len() - counted);
+        self.uncounted_events.insert(kind.into(), events.len() - counted);
     }
 }
 
 /// The name under which these events of one kind are listed, if they are markers that get no index.
 fn marker_name<'a>(kind: &'a str, events: &[&Event]) -> Option<&'a str> {
     let family = EventFamily::from_kind(kind);
-    if family.is_state() || kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) {
+    if family.is_lights_or_position() || kind.eq_ignore_ascii_case(Event::AROUSALS_UNSCORED) {
         return Some(kind);
     }
     let are_unknown_instants = matches!(family, EventFamily::Other(_))
@@ -253,7 +252,7 @@ mod tests {
                 (counted, Some(40.0 * counted as f64)),
                 "{event:?}"
             );
-            assert_eq!(statistics.uncounted[kind], 1 - counted, "{event:?}");
+            assert_eq!(statistics.uncounted_events[kind], 1 - counted, "{event:?}");
         }
     }
 

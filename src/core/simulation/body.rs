@@ -3,7 +3,7 @@
 use std::f32::consts::{PI, TAU};
 
 use super::spectrum::power_from_db;
-use super::{Moment, Sleeper, bell_curve, decay};
+use super::{Sleeper, SleeperState, bell_curve, decay};
 use crate::dsp::{Biquad, filter};
 use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
@@ -12,17 +12,16 @@ use crate::scoring::Stage;
 pub const SLOW_RATE: usize = 32;
 
 /// The sleeper's breathing and pulse, which show in several channels at once.
-// RENAME: BodyRhythms
-pub struct Body {
+pub struct BodyRhythms {
     /// The movement of the chest at [`SLOW_RATE`]. A normal breath is about 1 high.
     pub(super) breathing_effort: Vec<f32>,
     /// The pulse in each second.
     pub(super) pulse_bpm: Vec<f32>,
 }
 
-impl Body {
+impl BodyRhythms {
     /// Simulates breathing and a pulse that follow the sleeper's state in each second.
-    pub fn new(sleeper: &Sleeper, states: &[Moment], random: &mut Random) -> Self {
+    pub fn new(sleeper: &Sleeper, states: &[SleeperState], random: &mut Random) -> Self {
         Self {
             breathing_effort: simulate_breathing_effort(sleeper, states, random),
             pulse_bpm: simulate_pulse(sleeper, states, random),
@@ -51,7 +50,7 @@ impl Body {
     pub(super) fn muscle_tension(
         &self,
         sleeper: &Sleeper,
-        states: &[Moment],
+        states: &[SleeperState],
         rem_atonia_db: f32,
         random: &mut Random,
     ) -> Vec<f32> {
@@ -100,8 +99,8 @@ struct MuscleActivity {
 }
 
 impl MuscleActivity {
-    fn in_state(sleeper: &Sleeper, state: &Moment, rem_atonia_db: f32) -> Self {
-        match state.appearance() {
+    fn in_state(sleeper: &Sleeper, state: &SleeperState, rem_atonia_db: f32) -> Self {
+        match state.apparent_stage() {
             Stage::W => Self {
                 settled_tone_db: sleeper.wake_tension_db + 13.0 * state.alertness.powi(2),
                 twitches_per_second: 0.02 + 0.25 * state.alertness.powi(2),
@@ -129,12 +128,12 @@ impl MuscleActivity {
 /// Simulates the movement of the chest, one breath after another.
 fn simulate_breathing_effort(
     sleeper: &Sleeper,
-    states: &[Moment],
+    states: &[SleeperState],
     random: &mut Random,
 ) -> Vec<f32> {
     let mut effort = Vec::new();
     while let Some(state) = states.get(effort.len() / SLOW_RATE) {
-        let irregularity = match state.appearance() {
+        let irregularity = match state.apparent_stage() {
             Stage::W => 0.22,
             Stage::N1 => 0.12,
             Stage::N2 => 0.06,
@@ -157,7 +156,7 @@ fn simulate_breathing_effort(
 
 /// Simulates the pulse in each second. It depends on the stage, and surges with an arousal or a
 /// movement.
-fn simulate_pulse(sleeper: &Sleeper, states: &[Moment], random: &mut Random) -> Vec<f32> {
+fn simulate_pulse(sleeper: &Sleeper, states: &[SleeperState], random: &mut Random) -> Vec<f32> {
     const WAKE_RISE_BPM: f32 = 8.0;
     let mut drift = RandomDrift::new(1.5, 8.0, random);
     let mut trend_bpm = sleeper.pulse_bpm + WAKE_RISE_BPM;
@@ -222,7 +221,7 @@ pub fn muscle_noise(tension: &[f32], rate: usize, random: &mut Random) -> Vec<f3
 /// Adds the slow swing of a moving electrode for each second in which the sleeper moves.
 /// `median_height` is in the unit of the signal.
 pub fn add_movement_artefacts(
-    states: &[Moment],
+    states: &[SleeperState],
     median_height: f32,
     signal: &mut [f32],
     random: &mut Random,
@@ -234,7 +233,7 @@ pub fn add_movement_artefacts(
         }
         let height = random.sign() * random.log_normal(median_height, 0.9);
         let length = random.log_normal(1.3, 0.7) * rate as f32;
-        let start = second * rate + random.below(rate);
+        let start = second * rate + random.index_below(rate);
         for (index, sample) in signal.iter_mut().skip(start).take(length as usize).enumerate() {
             *sample += height * (PI * index as f32 / length).sin().powi(2);
         }
@@ -242,7 +241,7 @@ pub fn add_movement_artefacts(
 }
 
 /// Simulates the SpO2 in each second, in whole percent. It falls some time after the airflow does.
-pub fn oxygen_saturation(states: &[Moment], random: &mut Random) -> Vec<f32> {
+pub fn oxygen_saturation(states: &[SleeperState], random: &mut Random) -> Vec<f32> {
     const DELAY_SECONDS: usize = 18;
     let baseline = random.uniform(94.0, 98.0);
     let mut drift = RandomDrift::new(0.5, 120.0, random);

@@ -21,8 +21,7 @@ const AROUSAL_ALERTNESS: f32 = 0.3;
 
 /// The sleeper's state in one second.
 #[derive(Clone, Copy, Debug)]
-// RENAME: SleeperState
-pub struct Moment {
+pub struct SleeperState {
     /// The underlying stage, which an arousal does not change.
     pub(super) stage: Stage,
     pub(super) is_aroused: bool,
@@ -35,21 +34,20 @@ pub struct Moment {
     pub(super) airflow: f32,
 }
 
-impl Moment {
+impl SleeperState {
     /// Makes a second with no arousal, no movement and normal breathing.
     fn calm(stage: Stage, depth: f32, alertness: f32) -> Self {
         Self { stage, is_aroused: false, depth, alertness, is_moving: false, airflow: 1.0 }
     }
 
     /// Returns the stage that this second looks like, which is wake during an arousal.
-    // RENAME: apparent_stage
-    pub fn appearance(&self) -> Stage {
+    pub fn apparent_stage(&self) -> Stage {
         if self.is_aroused { Stage::W } else { self.stage }
     }
 
     /// Whether the sleeper is awake or in an arousal.
     pub(super) fn looks_awake(&self) -> bool {
-        self.appearance() == Stage::W
+        self.apparent_stage() == Stage::W
     }
 
     pub(super) fn has_open_eyes(&self) -> bool {
@@ -58,8 +56,7 @@ impl Moment {
 }
 
 /// Simulates the sleeper's state in each second of a night, from lights off.
-// RENAME: simulate_states
-pub fn night(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<Moment> {
+pub fn simulate_states(sleeper: &Sleeper, epochs: usize, random: &mut Random) -> Vec<SleeperState> {
     let night_seconds = epochs * EPOCH_SECONDS;
     let latency_seconds = random.log_normal(800.0, 0.8).min(night_seconds as f32 / 5.0);
     let final_wake_seconds = random.log_normal(400.0, 1.0).min(night_seconds as f32 / 10.0);
@@ -90,7 +87,7 @@ struct CourseBuilder<'a> {
     sleeper: &'a Sleeper,
     random: &'a mut Random,
     /// The state in each second so far.
-    states: Vec<Moment>,
+    states: Vec<SleeperState>,
     /// The seconds until the next apnoea may begin.
     apnoea_free_seconds: usize,
 }
@@ -122,9 +119,9 @@ impl CourseBuilder<'_> {
                 movement_seconds_left = self.random.log_normal(3.0, 0.9);
             }
             movement_seconds_left -= 1.0;
-            self.states.push(Moment {
+            self.states.push(SleeperState {
                 is_moving: movement_seconds_left > 0.0,
-                ..Moment::calm(Stage::W, WAKE_DEPTH, alertness)
+                ..SleeperState::calm(Stage::W, WAKE_DEPTH, alertness)
             });
         }
     }
@@ -139,7 +136,7 @@ impl CourseBuilder<'_> {
                 is_awake = !is_awake;
             }
             let stage = if is_awake { Stage::W } else { Stage::N1 };
-            self.states.push(Moment::calm(stage, progress - 1.0, 0.0));
+            self.states.push(SleeperState::calm(stage, progress - 1.0, 0.0));
         }
     }
 
@@ -148,7 +145,7 @@ impl CourseBuilder<'_> {
         const LIGHTENING_SECONDS: f32 = 120.0;
         let first_second = self.states.len();
         let deepening_seconds = self.random.uniform(350.0, 900.0);
-        if is_sleep_onset || self.states.last().is_some_and(Moment::looks_awake) {
+        if is_sleep_onset || self.states.last().is_some_and(SleeperState::looks_awake) {
             let n1_seconds = self.random.log_normal(if is_sleep_onset { 220.0 } else { 70.0 }, 0.7);
             self.add_n1(n1_seconds);
         }
@@ -166,7 +163,7 @@ impl CourseBuilder<'_> {
 
             let depth = (trend + depth_drift.step(self.random)).max(0.0);
             let stage = if depth < N3_DEPTH { Stage::N2 } else { Stage::N3 };
-            let state = Moment::calm(stage, depth, 0.0);
+            let state = SleeperState::calm(stage, depth, 0.0);
             self.states.push(state);
 
             let fragility = (1.25 - 0.7 * depth).max(0.15);
@@ -182,7 +179,7 @@ impl CourseBuilder<'_> {
     fn add_rem(&mut self, seconds: f32) {
         const FRAGILITY: f32 = 0.7;
         let end_second = self.states.len() + seconds as usize;
-        let state = Moment::calm(Stage::Rem, REM_DEPTH, 0.0);
+        let state = SleeperState::calm(Stage::Rem, REM_DEPTH, 0.0);
         while self.states.len() < end_second {
             self.states.push(state);
             let was_aroused = self.maybe_disturb(state, FRAGILITY).is_some();
@@ -198,7 +195,7 @@ impl CourseBuilder<'_> {
 
     /// May add a breathing event or an arousal after a second in `state`. `fragility` is a factor
     /// on the chance of each. Returns `None` if there was no arousal.
-    fn maybe_disturb(&mut self, state: Moment, fragility: f32) -> Option<ArousalOutcome> {
+    fn maybe_disturb(&mut self, state: SleeperState, fragility: f32) -> Option<ArousalOutcome> {
         self.apnoea_free_seconds = self.apnoea_free_seconds.saturating_sub(1);
         let apnoea_chance = fragility * self.sleeper.apnoeas_per_hour / 2000.0;
         let arousal_chance = fragility * self.sleeper.arousals_per_hour / 3600.0;
@@ -214,24 +211,25 @@ impl CourseBuilder<'_> {
     }
 
     /// Adds an apnoea or a hypopnoea of at least 10 s.
-    fn add_breathing_event(&mut self, state: Moment) {
+    fn add_breathing_event(&mut self, state: SleeperState) {
         let is_apnoea = self.random.chance(0.5);
         let airflow = if is_apnoea { 0.04 } else { self.random.uniform(0.25, 0.5) };
         let seconds = 10 + self.random.log_normal(10.0, 0.6) as usize;
-        self.states.extend(repeat_n(Moment { airflow, ..state }, seconds));
+        self.states.extend(repeat_n(SleeperState { airflow, ..state }, seconds));
         self.apnoea_free_seconds = 15;
     }
 
     /// Adds an arousal from `state`, or with `waking_chance` a full awakening, and any N1 that
     /// follows it.
-    fn add_arousal(&mut self, state: Moment, waking_chance: f32) -> ArousalOutcome {
+    fn add_arousal(&mut self, state: SleeperState, waking_chance: f32) -> ArousalOutcome {
         let arousal_seconds = self.random.log_normal(7.0, 0.45).clamp(3.0, 15.0);
         let is_moving = self.random.chance(0.35);
         if self.random.chance(waking_chance) {
             self.add_awakening();
             return ArousalOutcome::SleepRestarts;
         }
-        let aroused = Moment { is_aroused: true, is_moving, alertness: AROUSAL_ALERTNESS, ..state };
+        let aroused =
+            SleeperState { is_aroused: true, is_moving, alertness: AROUSAL_ALERTNESS, ..state };
         self.states.extend(repeat_n(aroused, arousal_seconds as usize));
 
         let n1_chance = if state.stage == Stage::Rem { 0.12 } else { 0.3 };
@@ -254,14 +252,14 @@ impl CourseBuilder<'_> {
 }
 
 /// Adds arousals of 3 to 8 s to calm sleep, and changes nothing else about the night.
-pub(super) fn add_extra_arousals(states: &mut [Moment], per_hour: f32, random: &mut Random) {
+pub(super) fn add_extra_arousals(states: &mut [SleeperState], per_hour: f32, random: &mut Random) {
     /// An arousal needs this much unbroken sleep both before and after its onset.
     const CALM_SECONDS: usize = 10;
     let mut second = 0;
     while let Some(window) = states.get_mut(second..second + 2 * CALM_SECONDS) {
-        let is_calm = !window.iter().any(Moment::looks_awake);
+        let is_calm = !window.iter().any(SleeperState::looks_awake);
         if is_calm && random.chance(per_hour / 3600.0) {
-            let arousal_seconds = 3 + random.below(6);
+            let arousal_seconds = 3 + random.index_below(6);
             for state in &mut window[CALM_SECONDS..CALM_SECONDS + arousal_seconds] {
                 state.is_aroused = true;
                 state.alertness = AROUSAL_ALERTNESS;
@@ -272,13 +270,12 @@ pub(super) fn add_extra_arousals(states: &mut [Moment], per_hour: f32, random: &
 }
 
 /// Returns the stage that a scorer would give to each epoch.
-// RENAME: score_epochs
-pub fn score(states: &[Moment]) -> Vec<Stage> {
+pub fn score_epochs(states: &[SleeperState]) -> Vec<Stage> {
     states.chunks(EPOCH_SECONDS).map(score_epoch).collect()
 }
 
 /// Returns wake if more than half of the epoch looks awake, or else its commonest stage of sleep.
-fn score_epoch(states: &[Moment]) -> Stage {
+fn score_epoch(states: &[SleeperState]) -> Stage {
     let awake_seconds = states.iter().filter(|state| state.looks_awake()).count();
     if 2 * awake_seconds > states.len() {
         return Stage::W;
@@ -293,8 +290,7 @@ fn score_epoch(states: &[Moment]) -> Stage {
 
 /// Makes calm states that follow the given stages, one for each second. An unscored second
 /// becomes N1.
-// RENAME: states_from_stages
-pub fn following(stages: &[Label], random: &mut Random) -> Vec<Moment> {
+pub fn states_from_stages(stages: &[Label], random: &mut Random) -> Vec<SleeperState> {
     let mut alertness_drift = RandomDrift::new(0.3, 60.0, random);
     let calm_state = |label: &Label| {
         let stage = label.unwrap_or(Stage::N1);
@@ -306,7 +302,7 @@ pub fn following(stages: &[Label], random: &mut Random) -> Vec<Moment> {
             Stage::Rem => REM_DEPTH,
         };
         let alertness = (0.5 + alertness_drift.step(random)).clamp(0.0, 1.0);
-        Moment::calm(stage, depth, alertness)
+        SleeperState::calm(stage, depth, alertness)
     };
     stages.iter().map(calm_state).collect()
 }

@@ -2,7 +2,7 @@
 
 use std::f32::consts::{PI, TAU};
 
-use super::{EEG_RATE, Moment, Sleeper, bell_curve, decay};
+use super::{EEG_RATE, Sleeper, SleeperState, bell_curve, decay};
 use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
@@ -19,7 +19,11 @@ pub struct GazeSignals {
 }
 
 /// Simulates all eye movements for the sleeper's state in each second.
-pub fn simulate_gaze(sleeper: &Sleeper, states: &[Moment], random: &mut Random) -> GazeSignals {
+pub fn simulate_gaze(
+    sleeper: &Sleeper,
+    states: &[SleeperState],
+    random: &mut Random,
+) -> GazeSignals {
     let mut gaze = simulate_saccades(sleeper, states, random);
     add_slow_eye_movements(sleeper, states, &mut gaze, random);
     add_blinks(sleeper, states, &mut gaze.vertical, random);
@@ -39,8 +43,8 @@ struct SaccadePattern {
 
 impl SaccadePattern {
     /// `liveliness` is a factor around 1. `is_phasic` says whether REM has a burst of movements.
-    fn in_state(sleeper: &Sleeper, state: &Moment, liveliness: f32, is_phasic: bool) -> Self {
-        match state.appearance() {
+    fn in_state(sleeper: &Sleeper, state: &SleeperState, liveliness: f32, is_phasic: bool) -> Self {
+        match state.apparent_stage() {
             Stage::W if state.has_open_eyes() => Self {
                 per_second: 1.1 * state.alertness * liveliness.sqrt(),
                 relative_size: 0.8,
@@ -124,7 +128,11 @@ impl EyeMotion {
 }
 
 /// Simulates the rapid eye movements of wake and of REM.
-fn simulate_saccades(sleeper: &Sleeper, states: &[Moment], random: &mut Random) -> GazeSignals {
+fn simulate_saccades(
+    sleeper: &Sleeper,
+    states: &[SleeperState],
+    random: &mut Random,
+) -> GazeSignals {
     let samples = states.len() * EEG_RATE;
     let mut gaze = GazeSignals {
         horizontal: Vec::with_capacity(samples),
@@ -161,7 +169,7 @@ fn simulate_saccades(sleeper: &Sleeper, states: &[Moment], random: &mut Random) 
 /// Adds the slow eye movements of drowsiness, as smooth swings from one side to the other.
 fn add_slow_eye_movements(
     sleeper: &Sleeper,
-    states: &[Moment],
+    states: &[SleeperState],
     gaze: &mut GazeSignals,
     random: &mut Random,
 ) {
@@ -193,13 +201,18 @@ fn add_slow_eye_movements(
 }
 
 /// Adds blinks to wake and to arousals. They are rarer and smaller while the eyes are closed.
-fn add_blinks(sleeper: &Sleeper, states: &[Moment], vertical: &mut [f32], random: &mut Random) {
+fn add_blinks(
+    sleeper: &Sleeper,
+    states: &[SleeperState],
+    vertical: &mut [f32],
+    random: &mut Random,
+) {
     for (second, state) in states.iter().enumerate() {
         let openness = if state.has_open_eyes() { 1.0 } else { 0.4 * state.alertness };
         if state.looks_awake() && random.chance(openness * sleeper.blinks_per_minute / 60.0) {
             let height_uv = random.log_normal(sleeper.saccade_uv * (0.8 + openness), 0.3);
             let width_samples = random.log_normal(0.055, 0.25) * EEG_RATE as f32;
-            let start = second * EEG_RATE + random.below(EEG_RATE);
+            let start = second * EEG_RATE + random.index_below(EEG_RATE);
             let length = (3.0 * PI * width_samples) as usize;
             for (index, sample) in vertical.iter_mut().skip(start).take(length).enumerate() {
                 // The lid closes faster than it opens.

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::Moment;
+use super::SleeperState;
 use super::body::{self, SLOW_RATE};
 use crate::random::Random;
 use crate::scoring::{Stage, kinds};
@@ -51,7 +51,7 @@ pub struct SleepHabits {
 
 impl SleepHabits {
     /// Draws habits that fit the sleeper's state in each second.
-    pub fn draw(states: &[Moment], random: &mut Random) -> Self {
+    pub fn draw(states: &[SleeperState], random: &mut Random) -> Self {
         Self {
             breathing: draw_breathing(states, random),
             postures: draw_postures(states, random),
@@ -61,7 +61,7 @@ impl SleepHabits {
 }
 
 /// Gives each period of reduced airflow a type, and returns the breathing in each second.
-fn draw_breathing(states: &[Moment], random: &mut Random) -> Vec<BreathingState> {
+fn draw_breathing(states: &[SleeperState], random: &mut Random) -> Vec<BreathingState> {
     let central_share = random.uniform(0.1, 0.4);
     let mut breathing = Vec::new();
     for period in states.chunk_by(|earlier, later| earlier.airflow == later.airflow) {
@@ -87,7 +87,7 @@ fn draw_breathing(states: &[Moment], random: &mut Random) -> Vec<BreathingState>
 }
 
 /// Draws the body position in each second. The sleeper begins supine, and turns only while moving.
-fn draw_postures(states: &[Moment], random: &mut Random) -> Vec<SimulatedPosture> {
+fn draw_postures(states: &[SleeperState], random: &mut Random) -> Vec<SimulatedPosture> {
     const MIN_SECONDS_BETWEEN_TURNS: usize = 900;
     let mut posture = POSTURES[0];
     let mut seconds_held = 0;
@@ -104,7 +104,7 @@ fn draw_postures(states: &[Moment], random: &mut Random) -> Vec<SimulatedPosture
 }
 
 /// Draws the movements of each leg in light sleep: periodic series, and now and then a single one.
-fn draw_leg_movements(states: &[Moment], random: &mut Random) -> [Vec<Range<Time>>; 2] {
+fn draw_leg_movements(states: &[SleeperState], random: &mut Random) -> [Vec<Range<Time>>; 2] {
     /// A movement needs this much calm light sleep ahead.
     const CALM_SECONDS: usize = 6;
     const SINGLE_MOVEMENTS_PER_HOUR: f32 = 3.0;
@@ -120,7 +120,7 @@ fn draw_leg_movements(states: &[Moment], random: &mut Random) -> [Vec<Range<Time
         if ahead.iter().all(is_still_in_light_sleep) {
             // The chance is doubled because only about half of a night is light sleep.
             if left_in_series == 0 && random.chance(2.0 * series_per_hour / 3600.0) {
-                left_in_series = 6 + random.below(25);
+                left_in_series = 6 + random.index_below(25);
             }
             if left_in_series > 0 || random.chance(SINGLE_MOVEMENTS_PER_HOUR / 3600.0) {
                 for &leg in *random.pick(&LEG_CHOICES) {
@@ -137,22 +137,22 @@ fn draw_leg_movements(states: &[Moment], random: &mut Random) -> [Vec<Range<Time
     movements
 }
 
-fn is_still_in_light_sleep(state: &Moment) -> bool {
+fn is_still_in_light_sleep(state: &SleeperState) -> bool {
     matches!(state.stage, Stage::N1 | Stage::N2) && !state.is_moving
 }
 
 /// Draws the start and end of a leg movement that begins within `second`, in eighths of a second.
 fn draw_movement_times(second: usize, random: &mut Random) -> Range<Time> {
     let eighths = |count: usize| Time::from_millis(125 * count as i64);
-    let onset = eighths(8 * second + random.below(8));
-    let duration = eighths(7 + random.below(20));
+    let onset = eighths(8 * second + random.index_below(8));
+    let duration = eighths(7 + random.index_below(20));
     onset..onset + duration
 }
 
 /// Simulates one leg's EMG in µV, at `rate` Hz.
 pub fn leg_emg(
     movements: &[Range<Time>],
-    states: &[Moment],
+    states: &[SleeperState],
     rate: usize,
     random: &mut Random,
 ) -> Vec<f32> {

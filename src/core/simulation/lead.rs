@@ -6,8 +6,7 @@ use crate::random::Random;
 #[derive(Clone, Copy)]
 pub struct Lead {
     /// The gain of all activity of the brain.
-    // RENAME: brain_gain
-    pub brain: f32,
+    pub brain_gain: f32,
     /// The lead's position, from -1 at the back of the head to 1 at the front.
     pub frontality: f32,
     /// The correlation of this lead's background EEG with the activity that all leads share.
@@ -38,7 +37,7 @@ impl Lead {
     pub(super) fn on_scalp(frontality: f32, random: &mut Random) -> Self {
         let nearness_to_eyes = (1.1 * frontality).exp();
         Self {
-            brain: random.log_normal(1.0, 0.1),
+            brain_gain: random.log_normal(1.0, 0.1),
             frontality,
             coherence: random.uniform(0.8, 0.95) - 0.3 * (-frontality).max(0.0),
             wave_gain: 1.0,
@@ -53,7 +52,7 @@ impl Lead {
     /// [`Self::RIGHT`].
     pub(super) fn beside_eye(side: f32, random: &mut Random) -> Self {
         Self {
-            brain: random.log_normal(0.55, 0.25),
+            brain_gain: random.log_normal(0.55, 0.25),
             coherence: random.uniform(0.5, 0.9),
             horizontal_eye_gain: side * random.log_normal(1.0, 0.2),
             vertical_eye_gain: side * random.log_normal(0.45, 0.5),
@@ -62,8 +61,7 @@ impl Lead {
     }
 
     /// Draws any of the EEG derivations that labs use.
-    // RENAME: random_eeg
-    pub fn any_eeg(random: &mut Random) -> Self {
+    pub fn random_eeg(random: &mut Random) -> Self {
         let sites = [
             Self::OCCIPITAL,
             Self::CENTRAL,
@@ -86,8 +84,7 @@ impl Lead {
     }
 
     /// Draws any of the EOG derivations that labs use.
-    // RENAME: random_eog
-    pub fn any_eog(random: &mut Random) -> Self {
+    pub fn random_eog(random: &mut Random) -> Self {
         let side = random.sign();
         let lead = Self::beside_eye(side, random);
         let is_against_mastoid = random.chance(0.7);

@@ -16,8 +16,8 @@ mod sleeper;
 mod spectrum;
 mod waves;
 
-pub use self::body::Body;
-pub use self::course::Moment;
+pub use self::body::BodyRhythms;
+pub use self::course::SleeperState;
 pub use self::lead::Lead;
 pub use self::sleeper::Sleeper;
 use crate::random::Random;
@@ -27,11 +27,10 @@ const EEG_RATE: usize = crate::rate::SAMPLE_RATE;
 
 /// Simulates the signal of each EEG or EOG lead, in µV at 128 Hz, as it is before any amplifier.
 /// `states` has one entry for each second.
-// RENAME: simulate_leads
-pub fn head(
+pub fn simulate_leads(
     sleeper: &Sleeper,
-    states: &[Moment],
-    body: &Body,
+    states: &[SleeperState],
+    body: &BodyRhythms,
     leads: &[Lead],
     random: &mut Random,
 ) -> Vec<Vec<f32>> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::body::{self, SLOW_RATE};
 use super::habits::{self, LEG_LABELS, SleepHabits};
-use super::{Body, EEG_RATE, Lead, Moment, Sleeper, course};
+use super::{BodyRhythms, EEG_RATE, Lead, Sleeper, SleeperState, course};
 use crate::dsp::{Biquad, filter};
 use crate::files;
 use crate::random::Random;
@@ -37,16 +37,16 @@ pub fn write(
 ) -> io::Result<PathBuf> {
     let random = &mut Random::new(seed, MAIN_STREAM);
     let sleeper = Sleeper::draw(random);
-    let mut states = course::night(&sleeper, epochs, random);
+    let mut states = course::simulate_states(&sleeper, epochs, random);
     let arousal_random = &mut Random::new(seed, EXTRA_AROUSAL_STREAM);
     course::add_extra_arousals(&mut states, extra_arousals_per_hour, arousal_random);
     let habits = SleepHabits::draw(&states, &mut Random::new(seed, HABIT_STREAM));
-    let body = Body::new(&sleeper, &states, random);
+    let body = BodyRhythms::new(&sleeper, &states, random);
 
     let night = SimulatedNight { sleeper, states, habits, body };
     let signals = night.record_signals(random);
     let stages_path = stages_path(path);
-    write_stages(&stages_path, &course::score(&night.states))?;
+    write_stages(&stages_path, &course::score_epochs(&night.states))?;
     write_edf(path, night.states.len(), &signals, &night.annotations())?;
     Ok(stages_path)
 }
@@ -113,9 +113,9 @@ impl DigitisedSignal {
 struct SimulatedNight {
     sleeper: Sleeper,
     /// The sleeper's state in each second.
-    states: Vec<Moment>,
+    states: Vec<SleeperState>,
     habits: SleepHabits,
-    body: Body,
+    body: BodyRhythms,
 }
 
 impl SimulatedNight {
@@ -164,7 +164,8 @@ impl SimulatedNight {
             Lead::on_scalp(Lead::CENTRAL, random),
             Lead::on_scalp(Lead::OCCIPITAL, random),
         ];
-        let lead_signals = super::head(&self.sleeper, &self.states, &self.body, &leads, random);
+        let lead_signals =
+            super::simulate_leads(&self.sleeper, &self.states, &self.body, &leads, random);
         let mut signals = Vec::new();
         for (label, mut values) in labels.into_iter().zip(lead_signals) {
             pass_through_amplifier(&mut values, random);

@@ -7,7 +7,7 @@ use std::f32::consts::{LN_10, PI};
 
 use phastft::planner::PlannerR2c32;
 
-use super::{EEG_RATE, Lead, Moment, Sleeper};
+use super::{EEG_RATE, Lead, Sleeper, SleeperState};
 use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
@@ -100,7 +100,7 @@ pub fn power_from_db(decibels: f32) -> f32 {
 
 /// Returns the spectrum of a state without its rhythms. It blends neighbouring stages by the depth
 /// of sleep.
-fn broadband_spectrum(sleeper: &Sleeper, state: &Moment) -> SpectrumCurve {
+fn broadband_spectrum(sleeper: &Sleeper, state: &SleeperState) -> SpectrumCurve {
     let offset = |stage: Stage| sleeper.stage_spectrum_offsets[stage.index()];
     let wake = typical::WAKE.plus(offset(Stage::W));
     let n1 = typical::N1.plus(offset(Stage::N1));
@@ -132,8 +132,8 @@ struct RhythmPeak {
 }
 
 impl RhythmPeak {
-    fn alpha(sleeper: &Sleeper, state: &Moment) -> Self {
-        match state.appearance() {
+    fn alpha(sleeper: &Sleeper, state: &SleeperState) -> Self {
+        match state.apparent_stage() {
             Stage::W => {
                 let blocking_db = if state.has_open_eyes() { 8.0 } else { 0.0 };
                 Self {
@@ -164,8 +164,8 @@ impl RhythmPeak {
         }
     }
 
-    fn theta(sleeper: &Sleeper, state: &Moment) -> Self {
-        let level_db = match state.appearance() {
+    fn theta(sleeper: &Sleeper, state: &SleeperState) -> Self {
+        let level_db = match state.apparent_stage() {
             Stage::W => sleeper.theta_db - 4.0,
             Stage::N1 | Stage::Rem => sleeper.theta_db,
             Stage::N2 | Stage::N3 => sleeper.theta_db - 1.0,
@@ -174,10 +174,10 @@ impl RhythmPeak {
     }
 
     /// The activity in the spindle band between the distinct spindles.
-    fn sigma(sleeper: &Sleeper, state: &Moment) -> Self {
+    fn sigma(sleeper: &Sleeper, state: &SleeperState) -> Self {
         const ABSENT_DB: f32 = -40.0;
         let n2_level_db = 20.0 * sleeper.spindle_uv.log10() - 23.0;
-        let level_db = match state.appearance() {
+        let level_db = match state.apparent_stage() {
             Stage::W | Stage::Rem => ABSENT_DB,
             Stage::N1 => n2_level_db - 8.0 + 8.0 * state.depth,
             Stage::N2 | Stage::N3 => n2_level_db,
@@ -185,8 +185,8 @@ impl RhythmPeak {
         Self { centre_hz: sleeper.spindle_hz - 0.3, width_hz: 0.8, level_db, frontal_gain_db: 0.0 }
     }
 
-    fn beta(sleeper: &Sleeper, state: &Moment) -> Self {
-        let level_db = match state.appearance() {
+    fn beta(sleeper: &Sleeper, state: &SleeperState) -> Self {
+        let level_db = match state.apparent_stage() {
             Stage::W => sleeper.beta_db + 1.0,
             Stage::N1 => sleeper.beta_db,
             Stage::N2 | Stage::N3 => sleeper.beta_db - 9.0,
@@ -231,7 +231,7 @@ impl SpectrumVariation {
     fn next_broadband(
         &mut self,
         sleeper: &Sleeper,
-        state: &Moment,
+        state: &SleeperState,
         random: &mut Random,
     ) -> SpectrumCurve {
         let slow_step = SpectrumCurve::random_offset(0.2 * sleeper.spectrum_drift_db, random);
@@ -257,7 +257,7 @@ impl SpectrumVariation {
     fn next_rhythms(
         &mut self,
         sleeper: &Sleeper,
-        state: &Moment,
+        state: &SleeperState,
         random: &mut Random,
     ) -> [RhythmPeak; 4] {
         let mut peaks = [
@@ -294,7 +294,7 @@ impl NoiseBins {
         let mut mix = |shared: &[f32; BINS]| -> [f32; BINS] {
             std::array::from_fn(|bin| {
                 let noise = lead.coherence * shared[bin] + independent_share * random.white_noise();
-                lead.brain * powers[bin].sqrt() * noise
+                lead.brain_gain * powers[bin].sqrt() * noise
             })
         };
         Self { real: mix(&self.real), imaginary: mix(&self.imaginary) }
@@ -334,7 +334,7 @@ impl FrameSynthesiser {
 /// Adds the background EEG to the signal of each lead.
 pub fn add_background_eeg(
     sleeper: &Sleeper,
-    states: &[Moment],
+    states: &[SleeperState],
     leads: &[Lead],
     signals: &mut [Vec<f32>],
     random: &mut Random,

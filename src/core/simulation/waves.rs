@@ -3,14 +3,14 @@
 
 use std::f32::consts::{PI, TAU};
 
-use super::{EEG_RATE, Lead, Moment, Sleeper, bell_curve};
+use super::{EEG_RATE, Lead, Sleeper, SleeperState, bell_curve};
 use crate::random::{Random, RandomDrift};
 use crate::scoring::Stage;
 
 /// Adds the waves that belong to the sleeper's state in each second to the signal of each lead.
 pub fn add_sleep_waves(
     sleeper: &Sleeper,
-    states: &[Moment],
+    states: &[SleeperState],
     leads: &[Lead],
     signals: &mut [Vec<f32>],
     random: &mut Random,
@@ -23,7 +23,7 @@ pub fn add_sleep_waves(
             sleeper.spindles_per_minute * spindle_rate_drift.step(generator.random).exp();
         let previous_state = &states[second.saturating_sub(1)];
         generator.add_transition_waves(previous_state, state, onset);
-        match state.appearance() {
+        match state.apparent_stage() {
             Stage::W => {}
             Stage::N1 => generator.add_n1_waves(state.depth, onset),
             Stage::N2 | Stage::N3 => {
@@ -63,7 +63,12 @@ impl WaveGenerator<'_> {
     }
 
     /// Adds the waves that mark the start of N2, or an arousal from N2 or N3.
-    fn add_transition_waves(&mut self, previous: &Moment, current: &Moment, onset: f32) {
+    fn add_transition_waves(
+        &mut self,
+        previous: &SleeperState,
+        current: &SleeperState,
+        onset: f32,
+    ) {
         if previous.stage == Stage::N1 && current.stage == Stage::N2 {
             // N2 is scored from its first spindle or K-complex.
             if self.random.chance(0.5) {
@@ -74,7 +79,7 @@ impl WaveGenerator<'_> {
         }
         let was_in_n2_or_n3 = previous.depth >= 0.0 && !previous.is_aroused;
         if was_in_n2_or_n3 && current.looks_awake() {
-            for index in 0..self.random.below(3) {
+            for index in 0..self.random.index_below(3) {
                 self.add_k_complex(onset - 1.5 + index as f32);
             }
         }
@@ -200,7 +205,7 @@ impl WaveGenerator<'_> {
         let wave: Vec<_> = (0..length).map(|index| shape(index as f32 / EEG_RATE as f32)).collect();
         for (lead, signal) in self.leads.iter().zip(&mut *self.signals) {
             let local_gain = self.random.log_normal(topography.gain_at(lead), 0.2);
-            let gain = lead.brain * lead.wave_gain * local_gain;
+            let gain = lead.brain_gain * lead.wave_gain * local_gain;
             for (sample, value) in signal.iter_mut().skip(start).zip(&wave) {
                 *sample += gain * value;
             }

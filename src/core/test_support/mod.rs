@@ -20,12 +20,10 @@ pub struct TestSignal {
     pub label: String,
     pub unit: &'static str,
     /// The samples in each record, which is also the rate in Hz.
-    // RENAME: samples_per_record
-    pub per_record: usize,
+    pub samples_per_record: usize,
     /// The header's physical minimum and maximum, then its digital ones. By default a stored step
     /// is a tenth of a unit.
-    // RENAME: header_range
-    pub range: [&'static str; 4],
+    pub header_range: [&'static str; 4],
     /// Gives the value of the sample with each index.
     pub values: Box<dyn Fn(usize) -> f32>,
 }
@@ -35,8 +33,8 @@ impl TestSignal {
         Self {
             label: label.into(),
             unit: "uV",
-            per_record,
-            range: ["-3000", "3000", "-30000", "30000"],
+            samples_per_record: per_record,
+            header_range: ["-3000", "3000", "-30000", "30000"],
             values: Box::new(values),
         }
     }
@@ -60,7 +58,7 @@ impl TestSignal {
     /// value.
     pub fn altered(self, epochs: Range<usize>, alter: impl Fn(f64, f32) -> f32 + 'static) -> Self {
         let original = self.values;
-        let rate = self.per_record;
+        let rate = self.samples_per_record;
         let values = move |sample: usize| {
             if epochs.contains(&(sample / rate / 30)) {
                 alter(sample as f64 / rate as f64, original(sample))
@@ -72,8 +70,8 @@ impl TestSignal {
     }
 
     fn header_fields(&self) -> writer::SignalFields {
-        let [physical_min, physical_max, digital_min, digital_max] = self.range;
-        let samples = self.per_record.to_string();
+        let [physical_min, physical_max, digital_min, digital_max] = self.header_range;
+        let samples = self.samples_per_record.to_string();
         [
             &self.label,
             "",
@@ -114,8 +112,7 @@ pub struct TestEdf {
     pub signals: Vec<TestSignal>,
     pub start: Option<DateTime>,
     /// Each record's onset in seconds. With these, the file is EDF+D.
-    // RENAME: record_onsets
-    pub stamps: Option<Vec<f64>>,
+    pub record_onsets: Option<Vec<f64>>,
     /// Annotation lists for the first record.
     pub annotations: Vec<u8>,
 }
@@ -126,7 +123,7 @@ impl TestEdf {
             records,
             signals,
             start: Some(date(2024, 3, 1).at(23, 58, 0, 0)),
-            stamps: None,
+            record_onsets: None,
             annotations: Vec::new(),
         }
     }
@@ -147,16 +144,17 @@ impl TestEdf {
             .map(TestSignal::header_fields)
             .chain([writer::annotation_signal(annotation_samples)])
             .collect();
-        let variant = if self.stamps.is_some() { "EDF+D" } else { "EDF+C" };
+        let variant = if self.record_onsets.is_some() { "EDF+D" } else { "EDF+C" };
         let mut bytes = writer::header(self.start, variant, self.records, Time::SECOND, &signals);
         for record in 0..self.records {
             for signal in &self.signals {
-                let samples = record * signal.per_record..(record + 1) * signal.per_record;
+                let samples =
+                    record * signal.samples_per_record..(record + 1) * signal.samples_per_record;
                 bytes.extend(samples.flat_map(|sample| {
                     (((signal.values)(sample) * 10.0).round() as i16).to_le_bytes()
                 }));
             }
-            let stamp = self.stamps.as_ref().map_or(record as f64, |stamps| stamps[record]);
+            let stamp = self.record_onsets.as_ref().map_or(record as f64, |stamps| stamps[record]);
             let mut lists = writer::annotation_list(Time::from_secs_f64(stamp), None, "");
             if record == 0 {
                 lists.extend(&self.annotations);
@@ -189,8 +187,7 @@ pub fn open_bytes(bytes: &[u8]) -> (TempDir, Recording) {
 
 /// A proptest configuration that gives the same cases in every run. `PROPTEST_CASES` overrides
 /// their number.
-// RENAME: seeded_proptest_config
-pub fn seeded(cases: u32) -> ProptestConfig {
+pub fn seeded_proptest_config(cases: u32) -> ProptestConfig {
     let cases =
         std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);

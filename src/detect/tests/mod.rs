@@ -128,8 +128,10 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
     let hypopnoeas_at = |onsets: &[f64]| {
         onsets.iter().map(|&onset| (kinds::HYPOPNOEA, onset, onset + 20.0)).collect::<Vec<_>>()
     };
-    let context =
-        ProposalContext { scored: &events(&[(821, 5, "Arousal")]), ..ProposalContext::default() };
+    let context = ProposalContext {
+        scored_events: &events(&[(821, 5, "Arousal")]),
+        ..ProposalContext::default()
+    };
     assert_events(&findings.propose(context), &hypopnoeas_at(&[200., 400., 800.]), 1.5);
     assert_events(
         &findings.propose(ProposalContext { rule: HypopnoeaRule::Four, ..context }),
@@ -143,7 +145,7 @@ fn a_hypopnoea_needs_what_its_rule_asks_for_and_sleep() {
         scoring("", &[["W"; 10], ["N2"; 10], ["REM"; 10], ["N1"; 10]].concat().join(" ")).labels;
     let decided = ProposalContext {
         stages: Some(&stages),
-        rejected: &events(&[(805, 10, "Hypopnea")]),
+        rejected_events: &events(&[(805, 10, "Hypopnea")]),
         ..context
     };
     assert_events(&findings.propose(decided), &hypopnoeas_at(&[400.]), 1.5);
@@ -293,7 +295,7 @@ fn leg_movements_keep_to_their_height_and_length_through_the_ecgs_spikes() {
         &[Detector::Limb],
     );
     let events = findings.propose(ProposalContext {
-        scored: &events(&[(390, 18, "Obstructive apnoea")]),
+        scored_events: &events(&[(390, 18, "Obstructive apnoea")]),
         ..ProposalContext::default()
     });
     let expected = [(200., 202.), (203., 204.), (220., 222.), (240., 241.), (260., 263.)]
@@ -333,7 +335,7 @@ fn an_arousal_lasts_3_s_follows_10_s_of_sleep_and_needs_the_chin_in_rem() {
     );
     let wake: Vec<_> =
         (0..960).map(|index| if (742..750).contains(&index) { 0.9 } else { 0.02 }).collect();
-    let seen = findings.propose(ProposalContext { wake: Some(&wake), ..context });
+    let seen = findings.propose(ProposalContext { wake_confidence: Some(&wake), ..context });
     assert_eq!((seen.len(), seen[0].measures.get(Measure::WakePct)), (1, Some(90.0)));
 }
 
@@ -402,7 +404,7 @@ fn a_rapid_eye_movement_is_fast_and_opposite_in_the_two_eyes() {
 fn events_after_a_gap_and_on_moved_epochs_keep_their_times() {
     let mut file =
         TestEdf::new(900, vec![breaths("Airflow", &[(700., 720., 0.)]), breaths("Thorax", &[])]);
-    file.stamps = Some(
+    file.record_onsets = Some(
         (0..900).map(|record| f64::from(record + if record < 400 { 0 } else { 1000 })).collect(),
     );
     let (_folder, recording) = file.open();

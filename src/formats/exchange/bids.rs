@@ -87,7 +87,7 @@ fn inherited_sidecars(table: &Path) -> Vec<PathBuf> {
     let beside_table = table_folder.join(format!("{table_stem}.json"));
     let mut sidecars = Vec::new();
     for folder in folders.iter().take(top + 1).rev() {
-        let mut paths = files::list(folder).unwrap_or_default();
+        let mut paths = files::list_files(folder).unwrap_or_default();
         paths.retain(|path| applies_to(path, &table_stem) && *path != beside_table);
         paths.sort_by_key(|path| files::stem_of(path).split('_').count());
         sidecars.extend(paths);

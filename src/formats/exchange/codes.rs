@@ -107,8 +107,7 @@ impl<S: AsRef<str>> FromIterator<(S, Label)> for StageCodes {
 
 impl StageCodes {
     /// The numbers of Rechtschaffen and Kales, which most formats with fixed numbers use.
-    // RENAME: rechtschaffen_kales
-    pub fn rk() -> Self {
+    pub fn rechtschaffen_kales() -> Self {
         "rk".parse().unwrap_or_default()
     }
 

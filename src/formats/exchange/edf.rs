@@ -24,7 +24,7 @@ pub fn read(
     if recording.channels.is_empty() {
         reader.warnings.extend_from_slice(&recording.warnings);
     }
-    reader.stated_end = Some(recording.span());
+    reader.stated_end = Some(recording.end_time());
     let mut marks = Vec::with_capacity(annotations.len());
     for (number, annotation) in (1..).zip(annotations) {
         let mut mark =

@@ -14,8 +14,8 @@ pub enum ExchangeError {
     Recording(#[from] OpenError),
     #[error(transparent)]
     Samples(#[from] ReadError),
-    #[error("cannot read {}: {fault}", path.display())]
-    Read { path: PathBuf, fault: ReadProblem },
+    #[error("cannot read {}: {problem}", path.display())]
+    Read { path: PathBuf, problem: ReadProblem },
     #[error("cannot write {}: {cause}", path.display())]
     Write { path: PathBuf, cause: io::Error },
     #[error("cannot write {}: the name must end in {endings}", path.display())]
@@ -153,7 +153,7 @@ impl ExchangeError {
     /// The answer with which the user can settle it, if there is one.
     pub fn remedy(&self) -> Option<Remedy> {
         match self {
-            Self::Read { fault, .. } => fault.remedy(),
+            Self::Read { problem, .. } => problem.remedy(),
             _ => None,
         }
     }

@@ -79,12 +79,12 @@ impl<'a> ExcerptWriter<'a> {
             recording.channels.iter().filter(|channel| channel.samples > 0).collect();
         let record_duration = shortest_record_duration(recording, &channels)?;
         let start = times.start.max(Time::ZERO - recording.offset);
-        let end = times.end.min(recording.span());
+        let end = times.end.min(recording.end_time());
         let record_count = (end - start).floor(record_duration).max(0) as usize;
         if record_count == 0 || channels.is_empty() {
             return Err(io::Error::other(format!(
                 "the span holds less than {record_duration} s of the recording, which lasts {} s",
-                recording.span()
+                recording.end_time()
             )));
         }
         Ok(Self { recording, channels, start, record_duration, record_count })
@@ -105,7 +105,7 @@ impl<'a> ExcerptWriter<'a> {
             signals.push(calibration.signal_fields(&channel.label, &unit, samples_per_record));
             calibrations.push(calibration);
         }
-        let time_of_day = self.recording.start.map(|clock| self.start.after(clock).time());
+        let time_of_day = self.recording.start.map(|clock| self.start.clock_from(clock).time());
         let layout = EdfWriter {
             patient: if self.recording.is_simulated() {
                 SIMULATED_PATIENT

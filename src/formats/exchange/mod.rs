@@ -86,7 +86,7 @@ pub fn read(
         read_scoring_file(&mut reader)
     };
     let mut hypnogram =
-        result.map_err(|problem| ExchangeError::Read { path: path.to_owned(), fault: problem })?;
+        result.map_err(|problem| ExchangeError::Read { path: path.to_owned(), problem })?;
     if options.from_start {
         hypnogram.timing.get_or_insert(ScoringTiming::from_start(None));
     }
@@ -186,7 +186,7 @@ pub fn write_events(
     inputs: &[PathBuf],
 ) -> Result<(), ExchangeError> {
     check_csv_output(path, inputs)?;
-    write_whole(path, |out| table::write::events(events, out))
+    write_whole(path, |out| table::write::write_event_table(events, out))
 }
 
 /// Writes a file completely or not at all, and names it in any error.

@@ -52,12 +52,12 @@ fn check_even_onsets(
     let Some(StageStep { later, interval, .. }) = uneven_steps().next() else { return Ok(()) };
     let step_count = stage_steps(spans).count();
     if step_count + 1 >= MIN_FOR_PATTERN && 5 * uneven_steps().count() > step_count.max(5) {
-        return Err(ReadProblem::Uneven { at: later.at, gap: interval });
+        return Err(ReadProblem::Uneven { at: later.position, gap: interval });
     }
     let text = format!(
         "{} begins {interval} s after the stage before it, which is no whole number of epochs. \
          Each 30 s took the stage that covers most of it",
-        later.at
+        later.position
     );
     reader.warn(WarningCode::EpochLength, text);
     Ok(())
@@ -83,7 +83,7 @@ fn check_onset_unit(spans: &[StageSpan]) -> Result<(), ReadProblem> {
         step.earlier.duration(),
         step.interval
     );
-    Err(ReadProblem::implausible(step.earlier.at, cause))
+    Err(ReadProblem::implausible(step.earlier.position, cause))
 }
 
 /// Refuses a supposed list of changes that has a mark for every epoch, in samples or milliseconds.
@@ -98,7 +98,7 @@ fn check_repeat_interval(spans: &[StageSpan]) -> Result<(), ReadProblem> {
     let Some(step) = first_if_most(spans, is_regular_repeat) else { return Ok(()) };
     Err(ReadProblem::EpochLength(format!(
         "{} and most others repeat the stage after {usual} s, so its times may not be seconds",
-        step.later.at
+        step.later.position
     )))
 }
 
@@ -112,7 +112,7 @@ pub fn check_lengths(
     {
         let cause = "ends more than 31 days after the first stage begins. \
             Check the dates, and that a header names the unit of the times";
-        return Err(ReadProblem::implausible(late.at, cause));
+        return Err(ReadProblem::implausible(late.position, cause));
     }
     check_last_length(spans, spacing, reader)?;
     check_overlaps(spans, reader)?;
@@ -174,11 +174,11 @@ fn check_last_length(
             "is said to last {length} s, which is longer than the rest of the scoring. \
              Correct its duration"
         );
-        return Err(ReadProblem::implausible(last.at, cause));
+        return Err(ReadProblem::implausible(last.position, cause));
     }
     let usual = spacing.epoch_length;
     if is_per_epoch && length >= usual * 2 {
-        let text = format!("{} lasts {length} s, though most stages last {usual} s", last.at);
+        let text = format!("{} lasts {length} s, though most stages last {usual} s", last.position);
         reader.warn(WarningCode::EpochLength, text);
     }
     Ok(())
@@ -200,15 +200,15 @@ fn check_overlaps(spans: &[StageSpan], reader: &mut ScoringReader) -> Result<(),
         let cause = format!(
             "begins while the stage of {} still lasts, and stages overlap for {disputed} s in all. \
              A file must hold one scoring of one night, with durations in seconds",
-            join.earlier.at
+            join.earlier.position
         );
-        return Err(ReadProblem::implausible(join.later.at, cause));
+        return Err(ReadProblem::implausible(join.later.position, cause));
     }
     if let Some(join) = conflicts().next() {
         let text = format!(
             "two stages overlap at {}, and at {} places in all. \
              The longer, or else the first, was taken",
-            join.later.at,
+            join.later.position,
             conflicts().count()
         );
         reader.warn(WarningCode::StagesLeftOut, text);
@@ -230,9 +230,9 @@ fn check_long_gaps(spans: &[StageSpan]) -> Result<(), ReadProblem> {
                 "begins {} hours after the stage of {} ends. Check their dates, that a 12-hour \
                  clock has AM and PM, and that a header names the unit of the times",
                 gap.nearest(HOUR),
-                join.earlier.at
+                join.earlier.position
             );
-            return Err(ReadProblem::implausible(join.later.at, cause));
+            return Err(ReadProblem::implausible(join.later.position, cause));
         }
     }
     Ok(())
@@ -252,7 +252,7 @@ fn check_total_gap(spans: &[StageSpan], reader: &mut ScoringReader) -> Result<()
         return Err(ReadProblem::EpochLength(format!(
             "{} lasts {} s and is followed by {} s with no stage, and most rows are like it. \
              Their times may not be seconds, or only some epochs were scored",
-            first.earlier.at,
+            first.earlier.position,
             first.earlier.duration(),
             first.gap()
         )));
@@ -261,7 +261,7 @@ fn check_total_gap(spans: &[StageSpan], reader: &mut ScoringReader) -> Result<()
         let text = format!(
             "{} epochs have no stage in the file, and are not scored. The first is before {}",
             total_gap.nearest(Time::EPOCH),
-            first.later.at
+            first.later.position
         );
         reader.warn(WarningCode::StagesLeftOut, text);
     }
@@ -279,7 +279,7 @@ fn check_bout_lengths(spans: &[StageSpan], reader: &ScoringReader) -> Result<(),
     if lengths.len() >= MIN_FOR_PATTERN && median < Time::EPOCH / 2 && !is_confirmed {
         return Err(ReadProblem::EpochLength(format!(
             "from {} on, a stage typically lasts only {median} s, so its times may not be seconds",
-            spans[0].at
+            spans[0].position
         )));
     }
     Ok(())

@@ -88,7 +88,7 @@ impl ProbabilityTable<'_> {
             .map(|name| calibration.signal_fields(&format!("P({name})"), "", rows_per_record));
         let layout = EdfWriter {
             patient: PROBABILITIES_PATIENT,
-            start: self.origin.map(|origin| (self.onset_of)(0).after(origin)),
+            start: self.origin.map(|origin| (self.onset_of)(0).clock_from(origin)),
             record_duration: Time::EPOCH,
             records: self.values.len() / values_per_record,
             signals: signals.collect(),

@@ -68,7 +68,7 @@ impl ScoringReader<'_> {
         text: impl Display,
     ) {
         let warning = Warning::new(code, format_args!("{text}.")).with_remedy(remedy);
-        self.warnings.push(warning.about(files::name_of(self.path)));
+        self.warnings.push(warning.prefixed_with(files::name_of(self.path)));
     }
 
     /// Looks a text up in the file's `legend`, then in the user's codes, then among stages' names.

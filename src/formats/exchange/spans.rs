@@ -50,8 +50,7 @@ pub struct StageSpan {
     pub label: Label,
     /// A hash of its name in the file, which tells stage 3 from stage 4 though both are N3.
     pub name_hash: u16,
-    // RENAME: position
-    pub at: FilePosition,
+    pub position: FilePosition,
 }
 
 impl StageSpan {
@@ -61,7 +60,7 @@ impl StageSpan {
         label: Label,
         at: FilePosition,
     ) -> Self {
-        Self { onset, length: length.into(), label, name_hash: 0, at }
+        Self { onset, length: length.into(), label, name_hash: 0, position: at }
     }
 
     /// Its given length, or zero while it has none.
@@ -227,7 +226,7 @@ impl ScoringReader<'_> {
             let text = format!(
                 "{} is said to last {} s, but the next stage follows after {epoch_length} s. \
                  Such rows were ended there",
-                span.at,
+                span.position,
                 span.duration()
             );
             self.warn(WarningCode::EpochLength, text);
@@ -278,7 +277,7 @@ impl ScoringReader<'_> {
                 "it lists changes of stage only. Each lasts until the next, \
                  and the last ({} at {}) {}",
                 label_name(last.label),
-                last.at,
+                last.position,
                 end.description()
             );
             self.warn(WarningCode::TimesAssumed, text);

@@ -55,7 +55,7 @@ pub fn read(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
 
 /// Reads the codes that follow the line `epoch_list`, each of which lasts one `step`.
 fn read_elan(text: &str, step: Time, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let rk_codes = StageCodes::rk();
+    let rk_codes = StageCodes::rechtschaffen_kales();
     let from_list =
         key_value_lines(text).skip_while(|line| !line.value.eq_ignore_ascii_case("epoch_list"));
     let mut labels = Vec::new();

@@ -132,7 +132,7 @@ pub fn read(bytes: &[u8], reader: &mut ScoringReader) -> Result<Hypnogram, ReadP
         reader.warn(WarningCode::TimesAssumed, text);
     }
     let uses_rk = reader.options.codes.is_empty() && has_letters_for_wake_and_rem(&marks);
-    let legend = if uses_rk { StageCodes::rk() } else { StageCodes::default() };
+    let legend = if uses_rk { StageCodes::rechtschaffen_kales() } else { StageCodes::default() };
     reader.hypnogram_from_marks(None, marks, ANNOTATION, &legend)
 }
 

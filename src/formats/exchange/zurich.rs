@@ -45,7 +45,7 @@ pub fn read(text: &str, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
             "it does not say, and Zurich's are often 20 s".into(),
         ));
     };
-    let rk_codes = StageCodes::rk();
+    let rk_codes = StageCodes::rechtschaffen_kales();
     let mut labels = Vec::new();
     for row in rows(text) {
         if row.epoch_number <= labels.len() {

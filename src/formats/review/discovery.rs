@@ -25,7 +25,7 @@ pub fn scorings_in_folder(
     scorer: &str,
     options: &ReadOptions,
 ) -> Vec<PathBuf> {
-    let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
+    let paths = files::list_files(files::folder_of(&recording.path)).unwrap_or_default();
     scorings_among(paths, recording, scorer, options).into_iter().map(|found| found.path).collect()
 }
 

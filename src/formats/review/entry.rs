@@ -47,7 +47,7 @@ impl JournalHeader {
             recording: files::name_of(&recording.path),
             fingerprint: recording.fingerprint(),
             start: recording.file_start(),
-            epochs: recording.epochs(),
+            epochs: recording.epoch_count(),
         }
     }
 
@@ -191,8 +191,7 @@ impl JournalEntry {
     }
 
     /// The entry that stores a model's output.
-    // RENAME: from_prediction
-    pub fn staged(prediction: &Prediction) -> Self {
+    pub fn from_prediction(prediction: &Prediction) -> Self {
         let rows = prediction.probabilities.iter();
         Self::Staged {
             at: Timestamp::now(),

@@ -142,7 +142,7 @@ impl Review {
         let step = self.state.undo_stack.last()?.clone();
         self.record(JournalEntry::Undo(ReviewChange {
             at: Timestamp::now(),
-            ..step.undone.clone()
+            ..step.inverse.clone()
         }));
         Some(step)
     }
@@ -150,7 +150,10 @@ impl Review {
     /// Redoes the edit that was last undone and returns it, if there is one.
     pub fn redo(&mut self) -> Option<UndoStep> {
         let step = self.state.redo_stack.last()?.clone();
-        self.record(JournalEntry::Redo(ReviewChange { at: Timestamp::now(), ..step.done.clone() }));
+        self.record(JournalEntry::Redo(ReviewChange {
+            at: Timestamp::now(),
+            ..step.change.clone()
+        }));
         Some(step)
     }
 
@@ -193,7 +196,7 @@ impl Review {
     pub fn set_prediction(&mut self, prediction: &Prediction) {
         let stored = self.state.prediction.as_ref();
         if !stored.is_some_and(|stored| is_same_prediction(stored, prediction)) {
-            self.record(JournalEntry::staged(prediction));
+            self.record(JournalEntry::from_prediction(prediction));
         }
     }
 

@@ -148,7 +148,7 @@ fn mean_kappa(stages_by_scorer: &[Vec<Label>]) -> Option<f64> {
     for (index, stages) in stages_by_scorer.iter().enumerate() {
         for other_stages in &stages_by_scorer[..index] {
             let agreement = Agreement::between(stages, other_stages);
-            if agreement.epochs() >= MIN_SHARED_EPOCHS {
+            if agreement.epoch_count() >= MIN_SHARED_EPOCHS {
                 kappas.extend(agreement.kappa());
             }
         }

@@ -30,8 +30,7 @@ impl ReviewQueue<'_> {
     }
 
     /// Rates how doubtful an epoch is, and names the main reason.
-    // RENAME: doubt_and_reason
-    pub fn doubt(&self, epoch: Epoch) -> (f32, &'static str) {
+    pub fn doubt_and_reason(&self, epoch: Epoch) -> (f32, &'static str) {
         let rows = self.prediction.map_or(&[][..], |prediction| &prediction.probabilities);
         let model_stage = rows.get(epoch.0).and_then(Stage::most_likely);
         // Before the first epoch the index wraps round, and so finds no stage.
@@ -53,12 +52,11 @@ impl ReviewQueue<'_> {
 
     /// Lists the epochs that are unreviewed or flagged as unsure, the most doubtful first. For an
     /// adjudicator, only disputed epochs count as unreviewed.
-    // RENAME: epochs_to_review
-    pub fn epochs(&self) -> Vec<Epoch> {
+    pub fn epochs_to_review(&self) -> Vec<Epoch> {
         let mut queue: Vec<(f32, Epoch)> = Vec::new();
         for epoch in (0..self.review.marks.len()).map(Epoch) {
             if self.needs_review(epoch) {
-                let (doubt, _reason) = self.doubt(epoch);
+                let (doubt, _reason) = self.doubt_and_reason(epoch);
                 queue.push((doubt, epoch));
             }
         }

@@ -138,7 +138,7 @@ impl Scorers {
         let consensus = Consensus::new(&scorings);
         let hypnogram = consensus.hypnogram_by_rule(self.rule, None);
         let shares = consensus.vote_shares();
-        let ties = consensus.ties();
+        let ties = consensus.tie_count();
         let disputes = if self.is_adjudicating() {
             self.disputes_for_adjudicator(review, &consensus, &hypnogram)
         } else {

@@ -16,8 +16,8 @@ use crate::exchange::{self, ReadOptions, ScoringFromFile};
 /// Why a scoring cannot be read or aligned.
 #[derive(Debug, thiserror::Error)]
 pub enum ScoringLoadError {
-    #[error("cannot read the review {}: {fault}", path.display())]
-    Review { path: PathBuf, fault: ReviewProblem },
+    #[error("cannot read the review {}: {problem}", path.display())]
+    Review { path: PathBuf, problem: ReviewProblem },
     #[error(transparent)]
     File(#[from] exchange::ExchangeError),
     #[error(transparent)]
@@ -56,7 +56,7 @@ impl ScoringLoadError {
     /// Whether the user can settle the error by setting one of the options for reading.
     pub fn needs_user_answer(&self) -> bool {
         match self {
-            Self::File(exchange::ExchangeError::Read { fault, .. }) => fault.is_question(),
+            Self::File(exchange::ExchangeError::Read { problem, .. }) => problem.is_question(),
             other => matches!(other, Self::Align(AlignError::LengthMismatch { .. })),
         }
     }
@@ -128,7 +128,7 @@ impl ScoringFile {
         let replayed = std::fs::read(path)
             .map_err(ReviewProblem::from)
             .and_then(|bytes| ReplayedJournal::parse(&bytes))
-            .map_err(|fault| ScoringLoadError::Review { path: path.to_owned(), fault })?;
+            .map_err(|problem| ScoringLoadError::Review { path: path.to_owned(), problem })?;
         warnings.extend(replayed.warnings(path));
         Ok(Self {
             path: path.to_owned(),

@@ -40,7 +40,7 @@ impl StagingCache {
     /// Stores the output for a recording. If the cache is full, the oldest are deleted.
     pub fn put(&self, recording: &Recording, prediction: &Prediction) -> io::Result<()> {
         std::fs::create_dir_all(&self.folder)?;
-        let mut oldest_first = files::list(&self.folder)?;
+        let mut oldest_first = files::list_files(&self.folder)?;
         oldest_first.sort_by_cached_key(|path| {
             path.metadata().and_then(|metadata| metadata.modified()).ok()
         });
@@ -49,7 +49,7 @@ impl StagingCache {
         }
         files::write_atomically(&self.path(recording), |out| {
             out.write_all(&json_line(&JournalHeader::new(recording, "")))?;
-            out.write_all(&json_line(&JournalEntry::staged(prediction)))
+            out.write_all(&json_line(&JournalEntry::from_prediction(prediction)))
         })
     }
 

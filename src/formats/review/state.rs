@@ -53,8 +53,7 @@ pub struct ReviewState {
     pub is_blind: bool,
     pub signed_off: bool,
     /// The time of the sign-off and the scorer's comment on the night.
-    // RENAME: sign_off
-    pub closing: SignOff,
+    pub sign_off: SignOff,
     /// The time from the first sample to the start of the first epoch.
     pub grid_offset: Time,
     pub(super) undo_stack: Vec<UndoStep>,
@@ -64,10 +63,8 @@ pub struct ReviewState {
 /// One step of undo: a change, and the change that reverses it.
 #[derive(Clone)]
 pub struct UndoStep {
-    // RENAME: change
-    pub done: ReviewChange,
-    // RENAME: inverse
-    pub undone: ReviewChange,
+    pub change: ReviewChange,
+    pub inverse: ReviewChange,
 }
 
 /// How the consensus of the scorers is formed.
@@ -101,7 +98,7 @@ impl ReviewState {
             reviewed_before_blind: None,
             is_blind: false,
             signed_off: false,
-            closing: SignOff::default(),
+            sign_off: SignOff::default(),
             grid_offset: Time::ZERO,
             undo_stack: Vec::new(),
             redo_stack: Vec::new(),
@@ -149,18 +146,18 @@ impl ReviewState {
         match entry {
             JournalEntry::Edit(change) => {
                 let undone = self.apply_change(&change);
-                self.undo_stack.push(UndoStep { done: change, undone });
+                self.undo_stack.push(UndoStep { change: change, inverse: undone });
                 self.redo_stack.clear();
             }
             JournalEntry::Undo(change) => {
                 self.apply_change(&change);
                 self.redo_stack
-                    .extend(self.undo_stack.pop_if(|step| step.done.first == change.first));
+                    .extend(self.undo_stack.pop_if(|step| step.change.first == change.first));
             }
             JournalEntry::Redo(change) => {
                 self.apply_change(&change);
                 self.undo_stack
-                    .extend(self.redo_stack.pop_if(|step| step.done.first == change.first));
+                    .extend(self.redo_stack.pop_if(|step| step.change.first == change.first));
             }
             JournalEntry::Position(epoch) => self.position = epoch,
             JournalEntry::Staged { model, probabilities, .. } => {
@@ -189,7 +186,7 @@ impl ReviewState {
             JournalEntry::SignOff { signed, at } => {
                 self.signed_off = signed;
                 self.is_blind = false;
-                self.closing.signed_off = signed.then_some(at);
+                self.sign_off.signed_off = signed.then_some(at);
             }
             JournalEntry::Grid(offset) => self.move_grid(offset),
         }
@@ -237,7 +234,7 @@ impl ReviewState {
                 ReviewItem::Basis(*epoch, replace_in_map(&mut self.decision_bases, *epoch, basis))
             }
             ReviewItem::Comment(text) => {
-                ReviewItem::Comment(std::mem::replace(&mut self.closing.comment, text.clone()))
+                ReviewItem::Comment(std::mem::replace(&mut self.sign_off.comment, text.clone()))
             }
             ReviewItem::Imported(stages) => {
                 ReviewItem::Imported(std::mem::replace(&mut self.imported, stages.clone()))
@@ -318,8 +315,11 @@ impl ReviewState {
         let adjudicated = self.stored_vote.with_decisions(decisions);
         // An event that the adjudicator has rejected is no longer contested.
         let still_contested =
-            non_overlapping(&adjudicated.contested, self.rejected_events.values());
-        Hypnogram { contested: still_contested.into_iter().cloned().collect(), ..adjudicated }
+            non_overlapping(&adjudicated.contested_events, self.rejected_events.values());
+        Hypnogram {
+            contested_events: still_contested.into_iter().cloned().collect(),
+            ..adjudicated
+        }
     }
 
     /// An epoch's stage and where it comes from: the scorer's mark, else an import, else the model.
@@ -367,8 +367,8 @@ impl ReviewState {
             prediction: prediction.cloned(),
             votes: None,
             imported: self.imported.clone(),
-            contested: Vec::new(),
-            sign_off: Some(self.closing.clone()),
+            contested_events: Vec::new(),
+            sign_off: Some(self.sign_off.clone()),
             events,
             remarks: self.remarks_by_epoch(),
         }

@@ -153,7 +153,7 @@ fn load_downloaded(published: &PublishedModel, bytes: &[u8]) -> Result<Model, Do
     std::fs::write(&copy, bytes).map_err(|cause| download_failed(published, cause))?;
     Model::load(copy.path()).map_err(|error| match error {
         // The copy's name would mean nothing to the user.
-        ModelError::Load { fault, .. } => download_failed(published, fault),
+        ModelError::Load { problem, .. } => download_failed(published, problem),
         error => error.into(),
     })
 }

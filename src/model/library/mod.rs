@@ -105,7 +105,7 @@ impl Library {
 
     /// Lists the starter model, and then every stored one.
     pub fn all(&self) -> Vec<ModelSource> {
-        let mut paths = files::list(&self.folder).unwrap_or_default();
+        let mut paths = files::list_files(&self.folder).unwrap_or_default();
         paths.retain(|path| files::extension_of(path) == NATIVE_EXTENSION);
         let mut sources = vec![ModelSource::Starter];
         sources.extend(paths.into_iter().map(ModelSource::File));

@@ -133,20 +133,25 @@ impl ScaledLead {
     ) -> Result<(AlignedBuffer<f32>, Self), PrepareError> {
         let recorded = usable_quartiles(lead.quartiles(recording)?, input)?;
         // The authors clip around zero, which would flatten a channel with a large offset.
-        let offset = if recorded.median.abs() > recorded.spread { recorded.median } else { 0.0 };
+        let offset = if recorded.median.abs() > recorded.interquartile_range {
+            recorded.median
+        } else {
+            0.0
+        };
         let is_clipped = matches!(input.preparation, Preparation::Clipped | Preparation::AnySignal);
-        let clip_limit = if is_clipped { CLIP_IQRS * recorded.spread } else { f32::MAX };
+        let clip_limit =
+            if is_clipped { CLIP_IQRS * recorded.interquartile_range } else { f32::MAX };
         let mut scaled = Self { lead, offset, clip_limit, quartiles: recorded };
 
         let length =
-            (ticks(recording.span()) * input.sample_rate as u64).div_ceil(ticks(Time::SECOND));
+            (ticks(recording.end_time()) * input.sample_rate as u64).div_ceil(ticks(Time::SECOND));
         let mut signal =
             AlignedBuffer::try_zeroed(length as usize).map_err(|_| PrepareError::TooLong)?;
         scaled.resample(recording, input, 0, &mut signal)?;
         scaled.quartiles = usable_quartiles(Quartiles::from_pieces(|visit| visit(&signal)), input)?;
         if accepts_any_signal(input) {
             // Resampling a steady signal leaves a ripple, which must not be magnified.
-            scaled.quartiles.spread = recorded.spread;
+            scaled.quartiles.interquartile_range = recorded.interquartile_range;
         }
         Ok((signal, scaled))
     }
@@ -206,7 +211,7 @@ impl ScaledLead {
         first_sample: usize,
         input: InputFormat,
     ) {
-        let Quartiles { median, spread } = self.quartiles;
+        let Quartiles { median, interquartile_range: spread } = self.quartiles;
         map_and_zero_nan(&mut resampled, move |value| (value - median) / spread);
         if signal.is_empty() {
             *signal = resampled;
@@ -226,10 +231,10 @@ fn usable_quartiles(
     input: InputFormat,
 ) -> Result<Quartiles, PrepareError> {
     match measured {
-        Some(quartiles) if quartiles.spread > 0.0 => Ok(quartiles),
+        Some(quartiles) if quartiles.interquartile_range > 0.0 => Ok(quartiles),
         steady if accepts_any_signal(input) => {
             let median = steady.map_or(0.0, |quartiles| quartiles.median);
-            Ok(Quartiles { median, spread: 1.0 })
+            Ok(Quartiles { median, interquartile_range: 1.0 })
         }
         _ => Err(PrepareError::Flat),
     }

@@ -83,7 +83,7 @@ impl SlidingRunner {
             let times = OutputRate::EPOCH.times(epoch..epoch + 1);
             plan.runs[0].votes_on(&times) && recording.covers(times)
         };
-        let usable_epochs: Vec<_> = (0..recording.epochs()).filter(is_usable).collect();
+        let usable_epochs: Vec<_> = (0..recording.epoch_count()).filter(is_usable).collect();
         let compute_spectra = |(channel, signal): (usize, AlignedBuffer<f32>)| {
             let quality = recording.quality(&recording.channels[channel])?;
             Ok(ChannelSpectra::compute(&signal, &usable_epochs, |second| {
@@ -105,7 +105,7 @@ impl SlidingRunner {
         if means.as_flattened().iter().any(|probability| probability.is_nan()) {
             return Err(StageError::InvalidOutput);
         }
-        let mut rows = vec![Prediction::UNSTAGED; recording.epochs()];
+        let mut rows = vec![Prediction::UNSTAGED; recording.epoch_count()];
         for (epoch, mean) in usable_epochs.into_iter().zip(means) {
             rows[epoch] = mean;
         }

@@ -133,7 +133,7 @@ impl Stager {
         selection: &ChannelSelection,
         is_wanted: impl Fn() -> bool,
     ) -> Option<Vec<Probabilities>> {
-        let mut epochs = vec![Prediction::UNSTAGED; recording.epochs()];
+        let mut epochs = vec![Prediction::UNSTAGED; recording.epoch_count()];
         let mut stretch_start = 0;
         // A device that has failed is not tried again, so its notice is kept for the next staging.
         let mut device_notice = self.pending_notice.take();
@@ -202,7 +202,7 @@ impl Stager {
         if self.interface.task != task {
             return Err(StageError::WrongTask(self.interface.task));
         }
-        if recording.epochs() == 0 {
+        if recording.epoch_count() == 0 {
             return Err(StageError::TooShort);
         }
         if let Some(notice) = self.pending_notice.take() {

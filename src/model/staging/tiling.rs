@@ -82,7 +82,7 @@ impl TiledRunner {
         mut on_output: impl FnMut(RunOutput, EventSink) -> Result<(), StageError>,
     ) -> Result<(), StageError> {
         let stretches =
-            self.cut_night(options, recording.epochs(), plan.interface.epoch_samples(), rates);
+            self.cut_night(options, recording.epoch_count(), plan.interface.epoch_samples(), rates);
         let jobs = list_jobs(&stretches, plan);
         let mut jobs_done = 0;
         loop {

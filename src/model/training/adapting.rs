@@ -17,7 +17,9 @@ pub const MIN_REVIEWED_EPOCHS: usize = 10;
 pub fn reviewed_nights(folders: &[PathBuf], scorer: &str, data_folder: &Path) -> Vec<ScoredNight> {
     let mut nights: Vec<_> = folders
         .iter()
-        .flat_map(|folder| recording::list(std::slice::from_ref(folder)).unwrap_or_default())
+        .flat_map(|folder| {
+            recording::expand_folders(std::slice::from_ref(folder)).unwrap_or_default()
+        })
         .filter_map(|path| reviewed_night(&path, scorer, data_folder))
         .filter(|night| night.scored_epochs() >= MIN_REVIEWED_EPOCHS)
         .collect();

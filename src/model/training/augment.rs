@@ -49,8 +49,8 @@ pub(super) fn zero_dead_seconds(signal: &mut [f32], live_seconds: &[bool]) {
 pub(super) fn add_outage(window: &mut TrainingWindow, random: &mut Random) {
     let window_seconds = window.signals[0].len() / SAMPLE_RATE;
     let seconds = random.log_uniform(2.0, 0.6 * window_seconds as f32) as usize;
-    let first_second = random.below(window_seconds - seconds);
-    let first_dead_signal = random.below(window.signals.len());
+    let first_second = random.index_below(window_seconds - seconds);
+    let first_dead_signal = random.index_below(window.signals.len());
     for signal in &mut window.signals[first_dead_signal..] {
         signal[first_second * SAMPLE_RATE..][..seconds * SAMPLE_RATE].fill(0.0);
     }
@@ -70,13 +70,13 @@ pub(super) fn add_dropouts(signals: &mut [Vec<f32>], random: &mut Random) {
     if random.chance(DROPOUT_CHANCE) {
         let window_samples = signals[0].len();
         let samples = (random.log_uniform(0.001, 0.3) * window_samples as f32) as usize;
-        let first = random.below(window_samples - samples);
+        let first = random.index_below(window_samples - samples);
         for signal in signals.iter_mut() {
             signal[first..first + samples].fill_with(|| random.normal(DROPOUT_NOISE));
         }
     }
     if signals.len() > 1 && random.chance(DROPOUT_CHANCE) {
-        let channel = random.below(signals.len());
+        let channel = random.index_below(signals.len());
         signals[channel].fill_with(|| random.normal(DROPOUT_NOISE));
     }
 }
@@ -84,7 +84,7 @@ pub(super) fn add_dropouts(signals: &mut [Vec<f32>], random: &mut Random) {
 /// Turns N3 into N2 in all or part of a window, by damping all slow waves but a few, which stay as
 /// K-complexes. The network can then not tell the stage from which recorder made the signal.
 pub(super) fn turn_n3_into_n2(signals: &mut [Vec<f32>], stages: &mut [Label], random: &mut Random) {
-    let cut = random.below(stages.len());
+    let cut = random.index_below(stages.len());
     let affected_seconds = random.pick(&[0..stages.len(), 0..cut, cut..stages.len()]).clone();
     // The damping at the start of each second: 1 where slow waves are damped, and else 0.
     let mut damping = vec![0.0; stages.len() + 1];

@@ -51,7 +51,7 @@ pub fn find(
     warnings: &mut Vec<Warning>,
 ) -> anyhow::Result<Vec<ScoredNight>> {
     let mut nights = Vec::new();
-    for path in recording::list(paths)? {
+    for path in recording::expand_folders(paths)? {
         match ScoredNight::read(&path, required, options, warnings) {
             Ok(night) => nights.extend(night),
             Err(error) => {

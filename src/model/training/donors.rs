@@ -118,7 +118,7 @@ fn read_donor(
             night.placement_stages[epoch] == Some(stage) && channel.is_usable_in(epoch)
         })
         .collect();
-    let first_index = random.below(epochs.len().max(1));
+    let first_index = random.index_below(epochs.len().max(1));
     epochs.rotate_left(first_index);
     epochs.truncate(samples_with_margin / EPOCH_SAMPLES + 2);
 
@@ -137,7 +137,7 @@ fn read_donor(
 
     let speed = f64::from(random.uniform(0.9, 1.1));
     let polarity = random.sign();
-    let offset = random.below(EPOCH_SAMPLES);
+    let offset = random.index_below(EPOCH_SAMPLES);
     if live_samples.is_empty() {
         return Ok(None);
     }

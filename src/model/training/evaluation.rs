@@ -115,7 +115,7 @@ impl Evaluation {
     }
 
     fn per_epoch(&self, total: f64) -> Option<f64> {
-        let epochs = self.agreement.epochs();
+        let epochs = self.agreement.epoch_count();
         (epochs > 0).then(|| total / epochs as f64)
     }
 }

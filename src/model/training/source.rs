@@ -155,10 +155,10 @@ fn fill_in_stages(
     recording: &Recording,
     eegs: &[&SourceChannel],
 ) -> anyhow::Result<()> {
-    if stages.len() >= recording.epochs() && !stages.contains(&None) {
+    if stages.len() >= recording.epoch_count() && !stages.contains(&None) {
         return Ok(());
     }
-    stages.resize(recording.epochs(), None);
+    stages.resize(recording.epoch_count(), None);
     let staged = evaluation::stage_epochs(teacher, recording, |_notice| {})?;
     for (epoch, probabilities) in staged.iter().enumerate() {
         if stages[epoch].is_none() && any_usable_in(eegs, epoch) {

@@ -34,7 +34,7 @@ fn write_sine_night(folder: &Path, number: u64, stage_hz: [f32; 3]) {
     const EPOCHS: usize = 18;
     const RATE_HZ: usize = 64;
     let random = &mut Random::new(number, stage_hz[0] as u64);
-    let stage_indices: Vec<_> = (0..EPOCHS).map(|_| random.below(3)).collect();
+    let stage_indices: Vec<_> = (0..EPOCHS).map(|_| random.index_below(3)).collect();
     let stage_names: Vec<_> =
         stage_indices.iter().map(|&index| [Stage::W, Stage::N2, Stage::N3][index].name()).collect();
     std::fs::write(folder.join(format!("n{number}.stages.txt")), stage_names.join("\n")).unwrap();

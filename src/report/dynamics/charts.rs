@@ -12,8 +12,7 @@ use crate::figures::drawing::INK;
 use crate::figures::strips::{RateStrip, RateStrips, StripColumn};
 
 /// Plots each of `all_rates` over `times`, with the entropy and mixing of the `chosen` one.
-// RENAME: rate_strips
-pub fn strips(
+pub fn rate_strips(
     all_rates: &[StageSeries],
     chosen: &StageSeries,
     times: &Range<Time>,
@@ -52,12 +51,11 @@ fn average(rows: &[Probabilities], measure: impl Fn(&Probabilities) -> f32) -> f
 
 /// A chart whose title names the series' rate.
 fn chart(title: &str, series: &StageSeries, body: ChartData) -> Chart {
-    Chart { title: format!("{title} at {}", series.rate), body }
+    Chart { title: format!("{title} at {}", series.rate), data: body }
 }
 
 /// Plots the matrix of transitions per hour between different stages.
-// RENAME: transition_chart
-pub fn transitions(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
+pub fn transition_chart(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
     let mut per_hour =
         measures.transitions.map(|row| row.map(|count| count as f64 / measures.hours));
     for (stage, row) in per_hour.iter_mut().enumerate() {
@@ -67,11 +65,10 @@ pub fn transitions(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
 }
 
 /// Plots, for each length, the share of each stage's bouts that last at least that long.
-// RENAME: survival_chart
-pub fn survival(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
+pub fn survival_chart(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
     let curve = |stage: Stage| stage_curve(stage, survival_points(&measures.bouts[stage.index()]));
     let body = ChartData::Curves {
-        x: ChartAxis::log("bout length (s)"),
+        x: ChartAxis::logarithmic("bout length (s)"),
         y: ChartAxis::linear("bouts at least so long (%)"),
         curves: Stage::ALL.map(curve).into(),
         are_steps: true,
@@ -96,8 +93,7 @@ fn stage_curve(stage: Stage, points: Vec<ChartPoint>) -> ChartCurve {
 }
 
 /// Plots the rates of the commonest triplets.
-// RENAME: triplet_chart
-pub fn triplets(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
+pub fn triplet_chart(series: &StageSeries, measures: &DynamicsMeasures) -> Chart {
     const MAX_BARS: usize = 12;
     let names = Triplets::sequences().map(|sequence| sequence.map(Stage::name).join(" > "));
     let mut bars: Vec<_> = names
@@ -124,12 +120,12 @@ pub fn by_rate(all_rates: &[StageSeries], times: &Range<Time>) -> Chart {
         points: all_rates.iter().rev().map(point).collect(),
     }];
     let body = ChartData::Curves {
-        x: ChartAxis::log("rate (Hz)"),
+        x: ChartAxis::logarithmic("rate (Hz)"),
         y: ChartAxis::linear("transitions per hour"),
         curves,
         are_steps: false,
     };
-    Chart { title: "Transitions against rate".into(), body }
+    Chart { title: "Transitions against rate".into(), data: body }
 }
 
 /// Plots each stage's confidence, with its standard deviation, from `radius` before the `onsets`
@@ -144,7 +140,7 @@ pub fn around(series: &StageSeries, trigger: &str, onsets: &[Time], radius: Time
         |stage: Stage| stage_curve(stage, bins.iter().map(|bin| bin[stage.index()]).collect());
     let body = ChartData::Curves {
         x: ChartAxis::linear("time from onset (s)"),
-        y: ChartAxis::share("confidence, mean and SD"),
+        y: ChartAxis::zero_to_one("confidence, mean and SD"),
         curves: Stage::ALL.map(curve).into(),
         are_steps: false,
     };

@@ -68,9 +68,9 @@ pub fn cross_validate(
 }
 
 fn draw_forest_settings(random: &mut Random) -> RandomForestRegressorParameters {
-    let depth = 2 + random.below(6);
-    let min_samples_leaf = 2 + random.below(6);
-    let min_samples_split = 2 + random.below(6);
+    let depth = 2 + random.index_below(6);
+    let min_samples_leaf = 2 + random.index_below(6);
+    let min_samples_split = 2 + random.index_below(6);
     let features = Triplets::sequences().count();
     RandomForestRegressorParameters {
         // smartcore counts the root as a level.
@@ -80,7 +80,7 @@ fn draw_forest_settings(random: &mut Random) -> RandomForestRegressorParameters 
         n_trees: TREES,
         m: Some(*random.pick(&[features.isqrt(), features.ilog2() as usize])),
         keep_samples: false,
-        seed: random.below(u32::MAX as usize) as u64,
+        seed: random.index_below(u32::MAX as usize) as u64,
     }
 }
 

@@ -15,14 +15,13 @@ pub struct Intrusion {
     /// The stage that the model sees.
     pub stage: Stage,
     /// The stage that the epochs are scored as.
-    // RENAME: scored_stage
-    pub scored: Stage,
+    pub scored_stage: Stage,
 }
 
 impl Intrusion {
     /// Its name as an event. It says "Candidate", as this is only the model's suggestion.
     pub fn name(&self) -> String {
-        format!("Candidate {} in {}", self.stage.name(), self.scored.name())
+        format!("Candidate {} in {}", self.stage.name(), self.scored_stage.name())
     }
 }
 
@@ -48,7 +47,7 @@ pub fn find_intrusions(
             && stage != scored
             && times.end - times.start > min_duration
         {
-            intrusions.push(Intrusion { times, stage, scored });
+            intrusions.push(Intrusion { times, stage, scored_stage: scored });
         }
     }
     intrusions

@@ -8,7 +8,7 @@ use super::cohort::{CohortSubject, baseline_f1, cross_validate, segment_features
 use super::*;
 use crate::figures::chart::ChartData;
 
-const SECOND: OutputRate = OutputRate::every(128);
+const SECOND: OutputRate = OutputRate::from_samples_per_row(128);
 const NIGHT: Range<Time> = Time::ZERO..Time::DAY;
 
 /// A series from labels such as `"W N1 ?"`.
@@ -53,7 +53,7 @@ fn triplets_and_bouts_worked_by_hand() {
     ] {
         assert!((value(&measures, column) - expected).abs() < 1e-9, "{column}");
     }
-    let ChartData::Curves { curves, .. } = charts::survival(&night, &measures).body else {
+    let ChartData::Curves { curves, .. } = charts::survival_chart(&night, &measures).data else {
         panic!()
     };
     assert_eq!(
@@ -108,10 +108,10 @@ fn an_intrusion_is_longer_than_the_limit_and_crosses_only_into_an_epoch_scored_a
 #[test]
 fn confidence_around_transitions_has_its_mean_and_spread() {
     let scored = [Some(N2), Some(W), Some(N2), Some(W)];
-    let fast = series(OutputRate::every(15 * 128), "N2 N2 W W N2 W W W");
+    let fast = series(OutputRate::from_samples_per_row(15 * 128), "N2 N2 W W N2 W W W");
     let onsets = transition_times(&scored, [N2, W]);
     let ChartData::Curves { curves, .. } =
-        charts::around(&fast, "N2 to W", &onsets, Time::EPOCH).body
+        charts::around(&fast, "N2 to W", &onsets, Time::EPOCH).data
     else {
         panic!()
     };

@@ -8,8 +8,7 @@ use super::figure::{Figure, LABEL_SIZE, format_number};
 /// A titled plot of curves, bars or a matrix.
 pub struct Chart {
     pub title: String,
-    // RENAME: data
-    pub body: ChartData,
+    pub data: ChartData,
 }
 
 /// The data of a [`Chart`], in the form in which it is drawn.
@@ -86,14 +85,12 @@ impl ChartAxis {
         Self { label, kind: AxisKind::Linear }
     }
 
-    // RENAME: logarithmic
-    pub fn log(label: &'static str) -> Self {
+    pub fn logarithmic(label: &'static str) -> Self {
         Self { label, kind: AxisKind::Log }
     }
 
     /// An axis that always runs from 0 to 1.
-    // RENAME: zero_to_one
-    pub fn share(label: &'static str) -> Self {
+    pub fn zero_to_one(label: &'static str) -> Self {
         Self { label, kind: AxisKind::Share }
     }
 
@@ -155,7 +152,7 @@ impl Figure for Chart {
         let mut drawing = Drawing::new(size);
         drawing.text([8.0, 18.0], 13.0, &self.title, INK);
         let area = PlotArea { left: 8.0, top: 30.0, right: width - 14.0, bottom: height - 4.0 };
-        match &self.body {
+        match &self.data {
             ChartData::Curves { x, y, curves, are_steps } => {
                 draw_curves(&mut drawing, area, x, y, curves, *are_steps)
             }
@@ -168,7 +165,7 @@ impl Figure for Chart {
     fn table(&self) -> Vec<Vec<String>> {
         let header = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
         let mut rows: Vec<Vec<String>> = Vec::new();
-        match &self.body {
+        match &self.data {
             ChartData::Curves { x, y, curves, .. } => {
                 rows.push(header(&["curve", x.label, y.label, "sd"]));
                 for ChartCurve { name, points, .. } in curves {
@@ -254,7 +251,7 @@ fn draw_legend(drawing: &mut Drawing, area: PlotArea, curves: &[ChartCurve]) {
     let mut left = area.right;
     for curve in curves.iter().rev() {
         left -= 20.0 + 0.6 * LABEL_SIZE * curve.name.len() as f32;
-        drawing.block([left + 6.0, area.top, 8.0, 8.0], curve.colour);
+        drawing.fill_rectangle([left + 6.0, area.top, 8.0, 8.0], curve.colour);
         drawing.text([left + 17.0, area.top + 8.0], LABEL_SIZE, &curve.name, INK);
     }
 }
@@ -298,7 +295,7 @@ fn draw_line(
     }
     if line.len() == 1 || (line.len() <= MAX_MARKERS && !are_steps) {
         for [x, y] in &line {
-            drawing.block([x - 2.5, y - 2.5, 5.0, 5.0], curve.colour);
+            drawing.fill_rectangle([x - 2.5, y - 2.5, 5.0, 5.0], curve.colour);
         }
     }
     drawing.curve(line, 1.6, curve.colour);
@@ -316,7 +313,8 @@ fn draw_bars(drawing: &mut Drawing, area: PlotArea, bars: &[(String, f64)]) {
         let middle = area.top + row_height * (index as f32 + 0.5);
         let length = (area.right - 40.0 - start) * (value / largest) as f32;
         drawing.anchored([start - 6.0, middle + 4.0], TextAnchor::End, LABEL_SIZE, name, INK);
-        drawing.block([start, middle - 0.32 * row_height, length, 0.64 * row_height], ACCENT);
+        drawing
+            .fill_rectangle([start, middle - 0.32 * row_height, length, 0.64 * row_height], ACCENT);
         let text = format_three_digits(*value);
         drawing.text([start + length + 5.0, middle + 4.0], LABEL_SIZE, &text, FAINT);
     }

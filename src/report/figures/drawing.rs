@@ -55,8 +55,7 @@ impl Drawing {
     }
 
     /// Fills a rectangle, given by its left, top, width and height.
-    // RENAME: fill_rectangle
-    pub fn block(&mut self, frame: [f32; 4], colour: Colour) {
+    pub fn fill_rectangle(&mut self, frame: [f32; 4], colour: Colour) {
         self.shapes.push(DrawingShape::Block(frame, colour));
     }
 

@@ -77,11 +77,13 @@ impl RateStrip {
             let has_stage = |index: usize| {
                 self.columns[index].is_some_and(|column| column.has_stage[stage.index()])
             };
-            let row_top = top + row_height * stage.row() as f32;
+            let row_top = top + row_height * stage.hypnogram_row() as f32;
             for run in runs(self.columns.len(), has_stage) {
                 let left = geometry.x(run.start);
-                drawing
-                    .block([left, row_top, geometry.x(run.end) - left, row_height], stage.colour());
+                drawing.fill_rectangle(
+                    [left, row_top, geometry.x(run.end) - left, row_height],
+                    stage.colour(),
+                );
             }
             let mut edges = Vec::with_capacity(2 * self.columns.len());
             for (index, column) in self.columns.iter().enumerate() {
@@ -133,7 +135,7 @@ impl RateStrips {
             name,
             FAINT,
         );
-        for (time, text) in ticks::labels(self.times.clone(), axis_width, self.start) {
+        for (time, text) in ticks::labelled_ticks(self.times.clone(), axis_width, self.start) {
             let share = (time - self.times.start).seconds() / self.duration().seconds();
             let x = LEFT_MARGIN + axis_width * share as f32;
             let anchor = if x > width - 30.0 { TextAnchor::End } else { TextAnchor::Middle };
@@ -150,7 +152,7 @@ impl RateStrips {
 fn draw_legend(drawing: &mut Drawing, baseline: f32) {
     let mut x = LEFT_MARGIN;
     for stage in Stage::TOP_DOWN {
-        drawing.block([x, baseline - 9.0, 14.0, 10.0], stage.colour());
+        drawing.fill_rectangle([x, baseline - 9.0, 14.0, 10.0], stage.colour());
         drawing.text([x + 19.0, baseline], LABEL_SIZE, stage.name(), INK);
         x += 56.0;
     }

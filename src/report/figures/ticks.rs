@@ -12,26 +12,27 @@ const STEP_SECONDS: [i64; 16] =
 const LABEL_WIDTH_POINTS: f32 = 84.0;
 
 /// The shortest round step that is at least `minimum` long.
-// RENAME: round_step
-pub fn step(minimum: Time) -> Time {
+pub fn round_step(minimum: Time) -> Time {
     let mut steps = STEP_SECONDS.into_iter().map(Time::from_secs);
     steps.find(|&step| step >= minimum).unwrap_or(Time::LONGEST_NIGHT)
 }
 
 /// The ticks within `times` that are a whole number of steps from `origin`.
-// RENAME: tick_times
-pub fn every(step: Time, origin: Time, times: Range<Time>) -> impl Iterator<Item = Time> {
+pub fn tick_times(step: Time, origin: Time, times: Range<Time>) -> impl Iterator<Item = Time> {
     let ticks = ((times.start - origin).floor(step)..).map(move |index| origin + step * index);
     ticks.skip_while(move |&time| time < times.start).take_while(move |&time| time <= times.end)
 }
 
 /// The labelled ticks of an axis that is `width` points wide. They follow the epochs when zoomed
 /// in, and round clock times when zoomed out. `start` is the clock at time 0.
-// RENAME: labelled_ticks
-pub fn labels(times: Range<Time>, width: f32, start: Option<DateTime>) -> Vec<(Time, String)> {
+pub fn labelled_ticks(
+    times: Range<Time>,
+    width: f32,
+    start: Option<DateTime>,
+) -> Vec<(Time, String)> {
     let label_seconds =
         (times.end - times.start).seconds() * f64::from(LABEL_WIDTH_POINTS / width.max(1.0));
-    let step = step(Time::from_secs_f64(label_seconds));
+    let step = round_step(Time::from_secs_f64(label_seconds));
     let is_zoomed_out = step > Time::EPOCH;
     let midnight =
         start.filter(|_| is_zoomed_out).map(|start| Time::between(start, start.start_of_day()));
@@ -40,5 +41,5 @@ pub fn labels(times: Range<Time>, width: f32, start: Option<DateTime>) -> Vec<(T
         clock.truncate(clock.len() - if is_zoomed_out { ":00".len() } else { 0 });
         (time, clock)
     };
-    every(step, midnight.unwrap_or_default(), times).map(label).collect()
+    tick_times(step, midnight.unwrap_or_default(), times).map(label).collect()
 }

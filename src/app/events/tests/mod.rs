@@ -36,7 +36,7 @@ fn events_and_remarks_are_marked_changed_undone_and_exported() {
     // The note looks like a spreadsheet formula, which the export must escape.
     press(&mut window, &[Key::ArrowRight, Key::U, Key::T]);
     type_text(&mut window, "=2+2");
-    pick(&mut window, "Kind of event", "Spindle");
+    pick(&mut window, "Type of event", "Spindle");
     press(&mut window, &[Key::Insert, Key::Num2, Key::I]);
     click(&mut window, "Event list");
     window.get_by_label_contains("Arousal 4.0 s").click();

@@ -216,15 +216,19 @@ fn undo_selects_the_proposal_again_and_a_key_with_none_selected_says_so() {
     press(&mut window, &[Key::V]);
     window.get_by_label("Select an undecided event on this page first.");
     press(&mut window, &[Key::Home, Key::J]);
-    let first = night(&window).marking.selected_candidate.clone().unwrap();
+    let first = night(&window).event_editor.selected_candidate.clone().unwrap();
     for (modifiers, key) in
         [(Modifiers::NONE, Key::V), (Modifiers::NONE, Key::B), (Modifiers::SHIFT, Key::C)]
     {
         press_with(&mut window, modifiers, &[key]);
-        assert_ne!(night(&window).marking.selected_candidate.as_ref(), Some(&first));
+        assert_ne!(night(&window).event_editor.selected_candidate.as_ref(), Some(&first));
         press_with(&mut window, Modifiers::COMMAND, &[Key::Z]);
         window.run_steps(2);
-        assert_eq!(night(&window).marking.selected_candidate.as_ref(), Some(&first), "{key:?}");
+        assert_eq!(
+            night(&window).event_editor.selected_candidate.as_ref(),
+            Some(&first),
+            "{key:?}"
+        );
     }
 }
 
@@ -238,7 +242,7 @@ fn a_blind_scorer_sees_no_proposals() {
     choose(&mut window, "Score", "Score this night blind");
     assert!(night(&window).pending_events.is_empty());
     assert!(night(&window).event_ticks.is_empty());
-    assert!(night(&window).marking.selected_candidate.is_none());
+    assert!(night(&window).event_editor.selected_candidate.is_none());
 }
 
 #[test]

@@ -8,7 +8,7 @@ use hypnolens_core::time::Time;
 use hypnolens_formats::review::NightProgress;
 
 use super::ListedNight;
-use super::ahead::{BackgroundStaging, BackgroundStatus};
+use super::background::{BackgroundStaging, BackgroundStatus};
 use crate::shell::UiContext;
 
 /// A column of the work list.

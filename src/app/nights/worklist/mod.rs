@@ -1,6 +1,6 @@
 //! The work list, which shows a folder's nights and how far the review of each has come.
 
-pub mod ahead;
+pub mod background;
 mod columns;
 pub mod table;
 
@@ -16,7 +16,7 @@ use jiff::civil::DateTime;
 
 use self::table::TableState;
 use crate::command::Command;
-use crate::scorers::beside;
+use crate::scorers::folder;
 use crate::shell::Shell;
 use crate::shell::commands::{CloseDialog, Open};
 use crate::shell::jobs::{Job, JobLink};
@@ -97,12 +97,12 @@ impl NightsFolder {
     }
 
     fn recording_paths(&self) -> io::Result<Vec<PathBuf>> {
-        recording::list(std::slice::from_ref(&self.path))
+        recording::expand_folders(std::slice::from_ref(&self.path))
     }
 
     /// Reads the nights one by one and sends each to the dialog, until the job is cancelled.
     fn send_nights(&self, sender: &Sender<ListedNight>, link: &JobLink) -> io::Result<()> {
-        let all_files = files::list(&self.path)?;
+        let all_files = files::list_files(&self.path)?;
         for path in self.recording_paths()? {
             if link.is_cancelled() {
                 break;
@@ -121,14 +121,14 @@ impl NightsFolder {
             Ok(recording) if recording.channels.is_empty() => return None,
             Ok(recording) => recording,
             Err(error) => {
-                let status_text = format!("Cannot be opened: {}", error.fault);
+                let status_text = format!("Cannot be opened: {}", error.problem);
                 let progress = NightProgress { status_text, ..NightProgress::default() };
                 return Some(ListedNight { path, start: None, duration: None, progress });
             }
         };
         // The recording is left out, as finding stages in its annotations means reading all of it.
         let other_files = all_files.iter().filter(|&file| *file != path).cloned().collect();
-        let found = beside::find_scorings(other_files, &recording, &self.scorer);
+        let found = folder::find_scorings(other_files, &recording, &self.scorer);
         let scorings = found.into_iter().filter_map(|scoring| scoring.hypnogram).collect();
         let mut progress = NightProgress::compute(
             &recording,

@@ -6,7 +6,7 @@ use eframe::egui::{
 use egui_extras::{Column, TableBuilder};
 use hypnolens_core::scoring::format_count;
 
-use super::ahead::{BackgroundStaging, BackgroundStagingCommand, NIGHTS_AHEAD};
+use super::background::{BackgroundStaging, BackgroundStagingCommand, NIGHTS_AHEAD};
 use super::columns::{WorkListColumn, WorkListRow};
 use super::{ListedNight, WorkList};
 use crate::shell::UiContext;

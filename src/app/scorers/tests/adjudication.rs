@@ -59,7 +59,7 @@ fn adjudicate_two_scorers(lab: &Lab) -> Window {
     press_named(&mut first, "W W 1 1 1 Insert 2 2 3 R R W");
     let mut second = lab.open("scorer-b");
     press_named(&mut second, "W W 2 2 2 Insert 2 A");
-    pick(&mut second, "Kind of event", "Hypopnoea");
+    pick(&mut second, "Type of event", "Hypopnoea");
     press_named(&mut second, "Insert 2 2 R R Insert W");
     drop(first);
     drop(second);

@@ -25,7 +25,7 @@ fn a_format_with_a_long_ending_and_the_signals_of_a_range_are_exported() {
         press(&mut window, &[Key::Enter]);
         wait_until(&mut window, name, |_| lab.path(name).exists());
     }
-    assert_eq!(Recording::open(&lab.path("excerpt-0.export.edf")).unwrap().epochs(), 3);
+    assert_eq!(Recording::open(&lab.path("excerpt-0.export.edf")).unwrap().epoch_count(), 3);
 }
 
 #[test]

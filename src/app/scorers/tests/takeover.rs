@@ -77,7 +77,7 @@ fn check_exported_events(lab: &Lab) {
 fn check_report_with_identity_hidden(window: &mut Window, lab: &Lab) {
     press_with(window, Modifiers::COMMAND, &[Key::H]);
     export(window, &["Report", "JSON (.json)"]);
-    let paths = files::list(lab.0.path()).unwrap();
+    let paths = files::list_files(lab.0.path()).unwrap();
     let path = paths.iter().find(|path| files::extension_of(path) == "json").unwrap();
     let report = std::fs::read_to_string(path).unwrap();
     assert!(report.contains("1 epoch changed since and 393 not reviewed"), "{report}");

@@ -103,7 +103,7 @@ pub fn provisional_stage(draft: &DraftStages, night: &NightView, epoch: usize) -
 
 /// Returns the y coordinate at which `stage` is drawn.
 fn stage_y(plot: Rect, stage: Stage) -> f32 {
-    plot.top() + plot.height() * (stage.row() as f32 + 0.5) / Stage::ALL.len() as f32
+    plot.top() + plot.height() * (stage.hypnogram_row() as f32 + 0.5) / Stage::ALL.len() as f32
 }
 
 /// Returns a strip of `height` points across the plot, at the level of `stage`.

@@ -14,7 +14,8 @@ impl OverviewPainter<'_> {
         let Some(image) = &analysis.spectrogram else { return };
         let name = format!("{}, 0–{} Hz", image.channel_label, Spectrogram::TOP_HZ);
         self.paint_row_name(plot, &name, self.palette.faint_ink);
-        let rect = self.axis.rect(Time::ZERO..Epoch(self.night.recording.epochs()).start(), plot);
+        let rect =
+            self.axis.rect(Time::ZERO..Epoch(self.night.recording.epoch_count()).start(), plot);
         let whole_texture = Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0));
         self.painter.image(image.texture.id(), rect, whole_texture, Color32::WHITE);
     }

@@ -142,7 +142,7 @@ fn slow_waves_add_up_and_a_faulty_channel_is_left_out_with_its_reason() {
     drag(&mut window, [2.0, 6.0]);
     drag(&mut window, [5.0, 9.0]);
     window.get_by_label("Slow waves: 7.0 of 6 s");
-    assert!(night(&window).marking.measurements[0].text.ends_with("µV, 1 Hz"));
+    assert!(night(&window).event_editor.measurements[0].text.ends_with("µV, 1 Hz"));
     wait_until(&mut window, "the spectrogram", |window| {
         night(window).signals.analysis().is_some_and(|analysis| analysis.spectrogram.is_some())
     });

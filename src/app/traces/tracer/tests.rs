@@ -71,7 +71,7 @@ fn an_oximeters_dropout_is_a_gap_and_no_fall() {
 fn a_gap_is_left_empty_and_what_follows_stays_in_place() {
     let steps = TestSignal::new("C3", 256, |sample| (sample / 256) as f32);
     let (_folder, recording) =
-        TestEdf { stamps: Some(vec![0.0, 1.0, 4.0]), ..TestEdf::new(3, vec![steps]) }.open();
+        TestEdf { record_onsets: Some(vec![0.0, 1.0, 4.0]), ..TestEdf::new(3, vec![steps]) }.open();
     let middles: Vec<_> = peaks(&recording, 0..5, 50).into_iter().skip(5).step_by(10).collect();
     assert_eq!(middles, [Some(0.0), Some(1.0), None, None, Some(2.0)]);
 }

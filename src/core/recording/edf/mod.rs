@@ -27,7 +27,7 @@ pub(super) fn open(path: &Path, warnings: &mut Vec<Warning>) -> Result<Recording
     let origin = first_stamp.filter(|stamp| records > 0 && is_start(stamp)).unwrap_or_default();
     Ok(RecordingFile {
         format: header.format_name(),
-        start: header.start.map(|start| origin.after(start)),
+        start: header.start.map(|start| origin.clock_from(start)),
         record_rate: RecordRate { records: 1, duration: header.record_duration },
         records,
         segments: segments::find(&header, records, origin, warnings)?,

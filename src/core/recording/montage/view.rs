@@ -70,7 +70,7 @@ impl Recording {
         Self {
             path: self.path.clone(),
             format: self.format.clone(),
-            start: self.start.map(|start| shift.after(start)),
+            start: self.start.map(|start| shift.clock_from(start)),
             channels: montage.traces.iter().filter_map(|trace| self.channel_for(trace)).collect(),
             segments: self
                 .segments

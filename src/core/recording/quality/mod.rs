@@ -150,7 +150,7 @@ impl ChannelQuality {
             quality.replace_faulty_references(recording, &electrodes, signal.reference_faults)?;
         }
         // A survey also covers the rest after the last whole epoch.
-        let epochs = recording.epochs();
+        let epochs = recording.epoch_count();
         quality.faults.resize(epochs, None);
         quality.reference_changes.resize(epochs, None);
         quality.artefacts.retain(|epoch| epoch.0 < epochs);
@@ -235,14 +235,14 @@ impl Recording {
     }
 
     fn survey(&self, channel: &Channel) -> Result<Arc<SignalSurvey>, ReadError> {
-        let compute = || SignalSurvey::compute(self, channel, (0..=self.epochs()).map(Epoch));
+        let compute = || SignalSurvey::compute(self, channel, (0..=self.epoch_count()).map(Epoch));
         self.quality_cache.surveys.get_or_compute(channel, self.offset, compute)
     }
 
     /// Whether a channel looks like an EEG in a few epochs from all over the night.
     pub(super) fn resembles_eeg(&self, channel: &Channel) -> Result<bool, ReadError> {
         const PROBES: usize = 8;
-        let epochs = (0..self.epochs()).step_by(self.epochs().div_ceil(PROBES).max(1));
+        let epochs = (0..self.epoch_count()).step_by(self.epoch_count().div_ceil(PROBES).max(1));
         Ok(SignalSurvey::compute(self, channel, epochs.map(Epoch))?.resembles_eeg())
     }
 }

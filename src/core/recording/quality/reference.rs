@@ -260,7 +260,7 @@ fn epoch_levels(recording: &Recording, channel: &Channel) -> Result<Vec<f32>, Re
     Ok(survey
         .spectra
         .iter()
-        .map(|spectrum| spectrum.map_or(f32::NAN, |spectrum| spectrum.level))
+        .map(|spectrum| spectrum.map_or(f32::NAN, |spectrum| spectrum.rms_level))
         .collect())
 }
 

@@ -20,20 +20,15 @@ const HUM_PROMINENCE: f32 = 6.0;
 #[derive(Clone, Copy)]
 pub struct SpectralFeatures {
     /// The root mean square from 0.5 to 30 Hz, which leaves out drift and hum.
-    // RENAME: rms_level
-    pub level: f32,
+    pub rms_level: f32,
     /// Power per Hz from 0.5 to 1.5 Hz.
-    // RENAME: slow_density
-    pub slow: f32,
+    pub slow_density: f32,
     /// Power per Hz from 1.5 to 4 Hz.
-    // RENAME: delta_density
-    pub delta: f32,
+    pub delta_density: f32,
     /// Power per Hz from 4 to 12 Hz.
-    // RENAME: theta_alpha_density
-    pub theta_alpha: f32,
+    pub theta_alpha_density: f32,
     /// Power per Hz from 16 to 30 Hz. It is NaN if the channel is too slow to hold that band.
-    // RENAME: beta_density
-    pub beta: f32,
+    pub beta_density: f32,
     /// The kurtosis is 3 for EEG and for noise, and far more for an ECG.
     pub kurtosis: f32,
     /// The root mean square of the hum at each of [`MAINS_HZ`].
@@ -48,11 +43,11 @@ impl SpectralFeatures {
             windows.iter().map(feature).sum::<f32>() / windows.len() as f32
         };
         Some(Self {
-            level: median_of(&|window| window.level)?,
-            slow: mean_of(|window| window.slow),
-            delta: mean_of(|window| window.delta),
-            theta_alpha: mean_of(|window| window.theta_alpha),
-            beta: mean_of(|window| window.beta),
+            rms_level: median_of(&|window| window.rms_level)?,
+            slow_density: mean_of(|window| window.slow_density),
+            delta_density: mean_of(|window| window.delta_density),
+            theta_alpha_density: mean_of(|window| window.theta_alpha_density),
+            beta_density: mean_of(|window| window.beta_density),
             kurtosis: median_of(&|window| window.kurtosis)?,
             hum: std::array::from_fn(|line| median_of(&|window| window.hum[line]).unwrap_or(0.0)),
         })
@@ -60,14 +55,18 @@ impl SpectralFeatures {
 
     /// Whether the power falls with frequency, but is not all in slow waves or in spikes.
     pub fn resembles_eeg(&self) -> bool {
-        let falls = self.beta.is_nan() || self.theta_alpha > 2.0 * self.beta;
-        falls && self.slow < 3000.0 * self.theta_alpha && self.kurtosis < 7.0
+        let falls =
+            self.beta_density.is_nan() || self.theta_alpha_density > 2.0 * self.beta_density;
+        falls && self.slow_density < 3000.0 * self.theta_alpha_density && self.kurtosis < 7.0
     }
 
     /// Whether all bands have the same power, to within a factor.
     pub fn is_white(&self, factor: f32) -> bool {
-        let is_even = |band: f32| (factor.recip()..factor).contains(&(band / self.theta_alpha));
-        is_even(self.delta) && is_even(self.beta) && self.slow < 2.0 * factor * self.theta_alpha
+        let is_even =
+            |band: f32| (factor.recip()..factor).contains(&(band / self.theta_alpha_density));
+        is_even(self.delta_density)
+            && is_even(self.beta_density)
+            && self.slow_density < 2.0 * factor * self.theta_alpha_density
     }
 
     pub fn loudest_hum(&self) -> f32 {
@@ -159,11 +158,11 @@ impl WindowAnalyser {
         // A recorder's anti-aliasing filter lowers the top of what its rate can hold.
         let beta_top_hz = 30.0_f32.min(0.42 * self.rate_hz);
         SpectralFeatures {
-            level: spectrum.power(0.45, 30.0).sqrt(),
-            slow: spectrum.density(0.45, 1.5),
-            delta: spectrum.density(1.5, 4.0),
-            theta_alpha: spectrum.density(4.0, 12.0),
-            beta: spectrum.density(16.0, beta_top_hz),
+            rms_level: spectrum.power(0.45, 30.0).sqrt(),
+            slow_density: spectrum.density(0.45, 1.5),
+            delta_density: spectrum.density(1.5, 4.0),
+            theta_alpha_density: spectrum.density(4.0, 12.0),
+            beta_density: spectrum.density(16.0, beta_top_hz),
             kurtosis,
             hum: self.hum_hz.map(|hertz| hertz.map_or(0.0, |hertz| spectrum.hum_at(hertz))),
         }

@@ -217,7 +217,7 @@ fn hum_is_measured_and_removed() {
 #[test]
 fn aliased_hum_is_removed_and_distant_epochs_are_unchanged() {
     for hertz in [50.0, 60.0] {
-        let eeg = || TestSignal { per_record: 100, ..TestSignal::eeg("C3", 1) };
+        let eeg = || TestSignal { samples_per_record: 100, ..TestSignal::eeg("C3", 1) };
         let hum = move |second: f64, value| value + 40.0 * sine(hertz, second + 0.003);
         let (_folder, recording) =
             open(vec![eeg().altered(20..30, hum), TestSignal { label: "C4".into(), ..eeg() }]);

@@ -150,7 +150,7 @@ impl UsualSpectrum {
         let is_plausible_eeg = |spectrum: &SpectralFeatures| {
             spectrum.resembles_eeg()
                 && channel.unit() == MICROVOLTS
-                && PLAUSIBLE_MICROVOLTS.contains(&spectrum.level)
+                && PLAUSIBLE_MICROVOLTS.contains(&spectrum.rms_level)
         };
         // The strictest of these that enough epochs pass picks the epochs.
         let tests: [&dyn Fn(&SpectralFeatures) -> bool; 3] =
@@ -159,14 +159,14 @@ impl UsualSpectrum {
         let likely_good = spectra.iter().flatten().filter(|spectrum| is_likely_good(spectrum));
 
         // A long fault pulls the first median to the edge of the good epochs, so a second is taken.
-        let rough_level = median(likely_good.clone().map(|spectrum| spectrum.level))?;
+        let rough_level = median(likely_good.clone().map(|spectrum| spectrum.rms_level))?;
         let near_levels = rough_level / LOOSE_LEVEL_RATIO..=rough_level * LOOSE_LEVEL_RATIO;
-        let near = likely_good.filter(|spectrum| near_levels.contains(&spectrum.level));
+        let near = likely_good.filter(|spectrum| near_levels.contains(&spectrum.rms_level));
         let median_of = |feature: fn(&SpectralFeatures) -> f32| median(near.clone().map(feature));
         Some(Self {
-            level: median_of(|spectrum| spectrum.level)?,
-            theta_alpha: median_of(|spectrum| spectrum.theta_alpha)?,
-            beta: median_of(|spectrum| spectrum.beta).unwrap_or(f32::NAN),
+            level: median_of(|spectrum| spectrum.rms_level)?,
+            theta_alpha: median_of(|spectrum| spectrum.theta_alpha_density)?,
+            beta: median_of(|spectrum| spectrum.beta_density).unwrap_or(f32::NAN),
         })
     }
 }
@@ -183,8 +183,8 @@ fn spectral_faults(
     // REM is faint beside N3, but keeps its fast waves.
     let is_attenuated = |spectrum: &SpectralFeatures, ratio: f32| {
         has_plausible_unit
-            && spectrum.level < faint_limit.min(ratio * usual.level)
-            && spectrum.beta < ratio * usual.beta
+            && spectrum.rms_level < faint_limit.min(ratio * usual.level)
+            && spectrum.beta_density < ratio * usual.beta
     };
     let attenuated = lasting_fault(
         spectra,
@@ -192,8 +192,8 @@ fn spectral_faults(
         |spectrum| is_attenuated(spectrum, 0.25),
     );
     let is_faint = |spectrum: &SpectralFeatures| {
-        spectrum.level < faint_limit.min(FAINT_LEVEL_RATIO * usual.level)
-            && spectrum.theta_alpha < FAINT_THETA_ALPHA_RATIO * usual.theta_alpha
+        spectrum.rms_level < faint_limit.min(FAINT_LEVEL_RATIO * usual.level)
+            && spectrum.theta_alpha_density < FAINT_THETA_ALPHA_RATIO * usual.theta_alpha
     };
     let loose = loose_epochs(spectra, usual.level, has_plausible_unit, channel.kind);
     let white_noise = lasting_fault(
@@ -233,8 +233,8 @@ fn loose_epochs(
     let limit = (LOOSE_LEVEL_RATIO * usual_level).max(least_level);
     lasting_fault(
         spectra,
-        |spectrum| spectrum.level > 0.6 * limit,
-        |spectrum| spectrum.level > limit,
+        |spectrum| spectrum.rms_level > 0.6 * limit,
+        |spectrum| spectrum.rms_level > limit,
     )
 }
 

@@ -148,7 +148,7 @@ fn wfdb_marks_a_missing_sample_by_the_lowest_value_of_each_format() {
 }
 
 proptest! {
-    #![proptest_config(crate::test_support::seeded(256))]
+    #![proptest_config(crate::test_support::seeded_proptest_config(256))]
     #[test]
     fn a_damaged_header_opens_or_is_refused(
         damage in crate::test_support::damage(),

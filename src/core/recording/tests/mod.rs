@@ -42,7 +42,10 @@ fn patched(position: usize, text: &[u8]) -> Vec<u8> {
 
 /// A file of one ramp, whose records of one second begin at these times in seconds.
 fn edf_with_stamps(stamps: &[f64]) -> TestEdf {
-    TestEdf { stamps: Some(stamps.to_vec()), ..TestEdf::new(stamps.len(), vec![ramp("C3", 10)]) }
+    TestEdf {
+        record_onsets: Some(stamps.to_vec()),
+        ..TestEdf::new(stamps.len(), vec![ramp("C3", 10)])
+    }
 }
 
 /// The onset and duration of each segment, in seconds.
@@ -77,7 +80,7 @@ fn records_are_placed_by_their_time_stamps() {
     assert_eq!(segment_seconds(&recording), [(0.0, 2.0), (10.0, 3.0), (100.25, 1.0)]);
     assert_eq!(recording.start.unwrap().to_string(), "2024-03-01T23:58:00.5");
     assert_eq!(recording.duration(), Time::from_secs(6));
-    assert_eq!(recording.epochs(), 3);
+    assert_eq!(recording.epoch_count(), 3);
 }
 
 #[test]
@@ -121,7 +124,8 @@ fn annotations_count_from_the_first_sample_and_latin_1_is_decoded() {
 #[test]
 fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
     let millivolts = TestSignal { unit: "mV", ..ramp("C3", 10) };
-    let inverted = TestSignal { range: ["3000", "-3000", "-30000", "30000"], ..ramp("C4", 10) };
+    let inverted =
+        TestSignal { header_range: ["3000", "-3000", "-30000", "30000"], ..ramp("C4", 10) };
     let (_folder, recording) = TestEdf::new(1, vec![millivolts, inverted]).open();
     assert_close(&read(&recording, 0, 2..3), &[2000.0], 1e-2, "mV");
     assert_close(&read(&recording, 1, 2..3), &[-2.0], 1e-4, "inverted");
@@ -132,7 +136,7 @@ fn voltages_come_in_microvolts_and_an_inverted_range_inverts() {
 
 #[test]
 fn an_empty_physical_range_leaves_only_that_channel_uncalibrated() {
-    let broken = TestSignal { range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
+    let broken = TestSignal { header_range: ["5", "5", "-30000", "30000"], ..ramp("C3", 10) };
     let (_folder, recording) = TestEdf::new(1, vec![broken, ramp("C4", 10)]).open();
     assert_eq!([recording.channels[0].calibrated, recording.channels[1].calibrated], [false, true]);
     assert_warns(&recording.warnings, WarningCode::ScaleUnknown, "\"C3\"");
@@ -278,7 +282,7 @@ fn a_file_from_the_edfplus_crate_reads_as_that_crate_reads_it() {
 }
 
 proptest! {
-    #![proptest_config(crate::test_support::seeded(256))]
+    #![proptest_config(crate::test_support::seeded_proptest_config(256))]
     #[test]
     fn a_damaged_file_opens_or_gives_an_error_that_names_it(
         changes in prop::collection::vec(

@@ -54,7 +54,7 @@ pub fn put_on_one_axis(
 
     if first_clock_stage.is_some() && rows.iter().any(|row| !row.is_by_clock && row.is_stage()) {
         let zero = zero_that_joins_stages(rows)?;
-        let origin = zero.after(midnight);
+        let origin = zero.clock_from(midnight);
         let text = format!(
             "it mixes times of day with times from the start of the recording. \
              Its stages join up if that began at {}, which was assumed",
@@ -73,7 +73,7 @@ pub fn put_on_one_axis(
     let zero = first_clock_stage.unwrap_or(earliest);
     count_clock_rows_from(zero, rows);
     reader.lacks_start = keeps_clock_rows;
-    Ok(keeps_clock_rows.then(|| zero.after(midnight)))
+    Ok(keeps_clock_rows.then(|| zero.clock_from(midnight)))
 }
 
 fn count_clock_rows_from(zero: Time, rows: &mut [LunaMark]) {

@@ -110,7 +110,7 @@ impl<'a> AnnotTable<'a> {
                 _ if class.starts_with('#') => {}
                 "start_hms" if has_no_start => {
                     let stamp = ClockStamp::parse(cells.get(row, 1));
-                    let stated = stamp.map(|stamp| stamp.time.after(WITHHELD_DATE.into()));
+                    let stated = stamp.map(|stamp| stamp.time.clock_from(WITHHELD_DATE.into()));
                     self.recording_start = self.recording_start.or(stated);
                 }
                 "duration_sec" if has_no_start => {

@@ -232,7 +232,7 @@ impl MarkClassifier<'_, '_, '_> {
         if let Some(step) = uneven_steps().next()
             && 5 * uneven_steps().count() > stages.len()
         {
-            return Err(ReadProblem::Uneven { at: step.later.at, gap: step.interval });
+            return Err(ReadProblem::Uneven { at: step.later.position, gap: step.interval });
         }
         if stages.len() == 1 && self.marks.len() > 1 {
             return Err(ReadProblem::NoStages);

@@ -135,7 +135,7 @@ impl ClockTimes {
     /// evenly.
     fn undo_summer_time_change(&mut self, reader: &mut ScoringReader) {
         for index in 1..self.times.len() {
-            let before = self.times[index - 1].after(self.midnight);
+            let before = self.times[index - 1].clock_from(self.midnight);
             if !clocks_may_change_after(before, self.midnight.date()) {
                 continue;
             }

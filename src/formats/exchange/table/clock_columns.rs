@@ -79,7 +79,7 @@ pub fn read(
     }
     let zero = times[first_stage];
     let onsets = times.into_iter().map(|time| time - zero).collect();
-    Ok(ClockColumn { column, origin: Some(zero.after(midnight)), onsets })
+    Ok(ClockColumn { column, origin: Some(zero.clock_from(midnight)), onsets })
 }
 
 /// Parses a column's times. Those that have no date take it from the column of dates, if any.

@@ -219,7 +219,7 @@ pub fn day_in_title(title: &str, first_time: Time, reader: &mut ScoringReader) -
     };
     if let Some(start) = captures.get(2).and_then(|time| ClockStamp::parse(time.as_str())) {
         let days_later = (start.time - first_time).nearest(Time::DAY);
-        return Some((Time::DAY * days_later).after(day.into()).date());
+        return Some((Time::DAY * days_later).clock_from(day.into()).date());
     }
     // If the table begins after midnight, the date may be that of the evening before.
     (first_time >= Time::DAY / 2).then_some(day)

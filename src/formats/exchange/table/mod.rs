@@ -81,7 +81,7 @@ fn find_legend(
 ) -> StageCodes {
     let name = &layout.columns[column].name;
     if WISCONSIN_COLUMNS.iter().any(|known| known.eq_ignore_ascii_case(name)) {
-        return StageCodes::rk();
+        return StageCodes::rechtschaffen_kales();
     }
     let mut legend = sidecar.codes(name);
     if legend.is_empty() {

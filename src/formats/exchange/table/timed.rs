@@ -176,7 +176,7 @@ impl<'a> StageTable<'a> {
         let Some(group_column) = group_column else {
             return Ok(vec![MarkClass::Undecided; layout.rows.len()]);
         };
-        let rk_codes = StageCodes::rk();
+        let rk_codes = StageCodes::rechtschaffen_kales();
         let mut classes = vec![MarkClass::Event; layout.rows.len()];
         for (index, text) in self.stage_texts().enumerate() {
             if says_stage(layout.text(index, group_column)) {

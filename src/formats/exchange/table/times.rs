@@ -68,7 +68,7 @@ pub fn read(
             && (total_span(&times.onsets) - total_span(&clock.onsets)).abs() <= Time::SECOND
         {
             let origin =
-                clock.origin.map(|origin| (clock.onsets[0] - times.onsets[0]).after(origin));
+                clock.origin.map(|origin| (clock.onsets[0] - times.onsets[0]).clock_from(origin));
             return Ok(RowTimes { origin, ..times });
         }
         reader.lacks_start = clock.origin.is_some();

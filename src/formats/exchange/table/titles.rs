@@ -249,6 +249,6 @@ impl TableLayout<'_> {
             }
             result => result?,
         };
-        Ok(clock.times[0].after(clock.midnight))
+        Ok(clock.times[0].clock_from(clock.midnight))
     }
 }

@@ -56,7 +56,7 @@ fn epoch_row(hypnogram: &Hypnogram, epoch: Epoch) -> Vec<String> {
     let mut row = vec![
         epoch.number().to_string(),
         onset.to_string(),
-        origin.map(|origin| onset.after(origin).to_string()).unwrap_or_default(),
+        origin.map(|origin| onset.clock_from(origin).to_string()).unwrap_or_default(),
         label_name(hypnogram.labels[epoch.0]).into(),
         escape_formulas(set_by),
         status.into(),
@@ -105,8 +105,7 @@ fn set_by_and_status(hypnogram: &Hypnogram, epoch: Epoch) -> (&str, &'static str
 }
 
 /// Writes a CSV table of events. An optional column is there only if some event has a value for it.
-// RENAME: write_event_table
-pub fn events(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
+pub fn write_event_table(events: &[Event], out: &mut dyn Write) -> io::Result<()> {
     let mut measures: BTreeSet<_> = events.iter().flat_map(|event| event.measures.keys()).collect();
     let mut has_channel = events.iter().any(|event| !event.channel.is_empty());
     let has_status = events.iter().any(|event| event.origin.is_some());

@@ -105,7 +105,7 @@ fn stage_names(hypnogram: &Hypnogram) -> String {
 
 /// The clock time of the first epoch.
 fn first_clock(hypnogram: &Hypnogram) -> Option<DateTime> {
-    hypnogram.timing.unwrap().clock()
+    hypnogram.timing.unwrap().first_epoch_clock()
 }
 
 #[track_caller]
@@ -177,7 +177,7 @@ fn night_rows(line: impl Fn(&NightEpoch) -> String) -> String {
     let start = jiff::civil::date(2021, 3, 5).at(23, 58, 0, 0);
     let mut text = String::new();
     for (index, stage) in NIGHT.split(' ').enumerate() {
-        let clock = Epoch(index).start().after(start).strftime("%T").to_string();
+        let clock = Epoch(index).start().clock_from(start).strftime("%T").to_string();
         text += &line(&NightEpoch { index, onset_s: 30 * index, clock, stage });
         text.push('\n');
     }

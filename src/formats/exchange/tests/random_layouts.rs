@@ -3,7 +3,7 @@
 
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Label;
-use hypnolens_core::test_support::seeded;
+use hypnolens_core::test_support::seeded_proptest_config;
 use jiff::civil::date;
 
 use super::*;
@@ -95,13 +95,13 @@ struct GeneratedFile {
 }
 
 fn random_night(random: &mut Random) -> Vec<Label> {
-    let mut labels = vec![Some(W); 1 + random.below(8)];
-    let run_count = 6 + random.below(40);
+    let mut labels = vec![Some(W); 1 + random.index_below(8)];
+    let run_count = 6 + random.index_below(40);
     for _ in 0..run_count {
         let stage = *random.pick(&Stage::ALL);
         let label = if random.chance(0.05) { None } else { Some(stage) };
         let longest = *random.pick(&[2, 7, 40]);
-        labels.extend(vec![label; 1 + random.below(longest)]);
+        labels.extend(vec![label; 1 + random.index_below(longest)]);
     }
     labels.extend([Some(N2), Some(W)]);
     labels
@@ -127,12 +127,13 @@ fn random_rows(
         onset_s += duration_s;
     }
     for _ in 0..event_count {
-        let onset_s = (30 * random.below(labels.len() - 1) + 2 + random.below(26)) as f64;
-        let duration_s = 3.0 + random.below(40) as f64;
+        let onset_s =
+            (30 * random.index_below(labels.len() - 1) + 2 + random.index_below(26)) as f64;
+        let duration_s = 3.0 + random.index_below(40) as f64;
         rows.push(GeneratedRow {
             onset_s,
             duration_s,
-            text: EVENT_NAMES[random.below(EVENT_NAMES.len())],
+            text: EVENT_NAMES[random.index_below(EVENT_NAMES.len())],
         });
     }
     if !random.chance(0.2) {
@@ -150,14 +151,14 @@ fn clock_column(heading: &'static str, start: DateTime, format: &str) -> Generat
     let format = format.to_owned();
     column(heading, move |_, row| {
         let seconds = if heading == "End" { row.onset_s + row.duration_s } else { row.onset_s };
-        Time::from_secs_f64(seconds).after(start).strftime(&format).to_string()
+        Time::from_secs_f64(seconds).clock_from(start).strftime(&format).to_string()
     })
 }
 
 fn random_start(random: &mut Random) -> DateTime {
     let day = *random.pick(&[1, 5, 21, 30]);
     let hour = *random.pick(&[21, 23, 1, 12]);
-    date(2021, 4, day).at(hour, random.below(60) as i8, 1 + random.below(59) as i8, 0)
+    date(2021, 4, day).at(hour, random.index_below(60) as i8, 1 + random.index_below(59) as i8, 0)
 }
 
 /// The columns that say when a row begins, and perhaps one that says how long it lasts.
@@ -175,9 +176,12 @@ fn random_time_columns(
     let clocks = clock_column("Time", start, clock_format);
 
     // Only stages alone can go by epoch numbers, or with no times at all.
-    let choice = random.below(if has_events { 9 } else { 11 });
+    let choice = random.index_below(if has_events { 9 } else { 11 });
     let mut columns = match choice {
-        0 => vec![scaled_onsets(["onset", "onset_s", "Start (s)", "Time"][random.below(4)], 1.0)],
+        0 => vec![scaled_onsets(
+            ["onset", "onset_s", "Start (s)", "Time"][random.index_below(4)],
+            1.0,
+        )],
         1 => vec![scaled_onsets("Onset [ms]", 1000.0)],
         2 => vec![scaled_onsets(
             "Start",
@@ -188,7 +192,11 @@ fn random_time_columns(
         5 => vec![dates, clocks],
         6 => vec![dates, clocks, scaled_onsets("Recording onset", 1.0)],
         7 => vec![clock_column("Elapsed", date(2021, 1, 1).into(), "%H:%M:%S")],
-        8 => vec![clock_column("Time", start, ["%I:%M:%S", "%H%M%S", "%H:%M"][random.below(3)])],
+        8 => vec![clock_column(
+            "Time",
+            start,
+            ["%I:%M:%S", "%H%M%S", "%H:%M"][random.index_below(3)],
+        )],
         _ if style == RowStyle::Epochs && random.chance(0.5) => return Vec::new(),
         _ => vec![column("Epoch", |_, row| (row.onset_s / 30.0 + 1.0).to_string())],
     };
@@ -214,7 +222,7 @@ fn random_distracting_column(random: &mut Random) -> GeneratedColumn {
     let varying = |heading, lowest: usize, range: usize| {
         column(heading, move |index, _| (lowest + index * index * 7 % range).to_string())
     };
-    match random.below(9) {
+    match random.index_below(9) {
         0 => varying(*random.pick(&["HR", "Min", "Thorax", "Arousal index", "SpO2"]), 55, 41),
         1 => varying("Time below 90", 0, 29),
         2 => column("Position", |index, _| ["Left", "Supine", "Right"][index / 9 % 3].into()),
@@ -242,7 +250,7 @@ fn random_columns(
     let heading = *random.pick(&headings);
     columns.push(column(heading, |_, row| row.text.into()));
     if has_header {
-        for _ in 0..random.below(3) {
+        for _ in 0..random.index_below(3) {
             let extra = random_distracting_column(random);
             if columns.iter().all(|column| column.heading != extra.heading) {
                 columns.push(extra);
@@ -262,7 +270,7 @@ fn random_file(random: &mut Random) -> GeneratedFile {
     let names: Vec<_> = names.split(',').collect();
     let style =
         *random.pick(&[RowStyle::Epochs, RowStyle::Epochs, RowStyle::Runs, RowStyle::Changes]);
-    let event_count = if random.chance(0.4) { random.below(labels.len()) } else { 0 };
+    let event_count = if random.chance(0.4) { random.index_below(labels.len()) } else { 0 };
     let rows = random_rows(&labels, &names, style, event_count, random);
     let has_header = random.chance(0.8);
     let columns = random_columns(style, event_count > 0, has_header, random);
@@ -274,9 +282,9 @@ fn random_file(random: &mut Random) -> GeneratedFile {
     }
 
     let mut lines: Vec<_> =
-        (0..random.below(4)).map(|_| random.pick(&TITLES).join(separator)).collect();
+        (0..random.index_below(4)).map(|_| random.pick(&TITLES).join(separator)).collect();
     let mut options = ReadOptions::default();
-    match random.below(4) {
+    match random.index_below(4) {
         0 => {}
         1 if codes == "rk" => lines.push(RK_LEGEND.into()),
         _ => options.codes = codes.parse().unwrap_or_default(),
@@ -298,7 +306,7 @@ fn random_file(random: &mut Random) -> GeneratedFile {
 
 #[test]
 fn a_known_night_in_any_layout_is_read_correctly_or_refused() {
-    let cases = seeded(2000).cases;
+    let cases = seeded_proptest_config(2000).cases;
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("night.txt");
     let mut refused = 0;

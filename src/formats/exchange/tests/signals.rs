@@ -18,7 +18,7 @@ fn paused_recording_with_secrets() -> Vec<u8> {
     let signals =
         vec![TestSignal::new("C3", 4, |sample| sample as f32), TestSignal::new("Pos", 1, |_| 2.0)];
     let edf = TestEdf {
-        stamps: Some(record_onsets),
+        record_onsets: Some(record_onsets),
         annotations: b"+35\x14Secret note\x14\0".to_vec(),
         ..TestEdf::new(80, signals)
     };

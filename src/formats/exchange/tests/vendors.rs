@@ -1,6 +1,6 @@
 //! Tests of small files that follow each format's description, whole and damaged.
 
-use hypnolens_core::test_support::{damage, seeded};
+use hypnolens_core::test_support::{damage, seeded_proptest_config};
 use proptest::prelude::*;
 
 use super::*;
@@ -169,7 +169,7 @@ fn undamaged_contents() -> Vec<Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(seeded(1000))]
+    #![proptest_config(seeded_proptest_config(1000))]
     #[test]
     fn a_damaged_file_is_read_or_refused_by_name(
         content in prop::sample::select(undamaged_contents()),

@@ -2,7 +2,7 @@
 
 use hypnolens_core::scoring::kinds::KINDS;
 use hypnolens_core::scoring::{EpochRemark, Label, LabelSource, Prediction};
-use hypnolens_core::test_support::seeded;
+use hypnolens_core::test_support::seeded_proptest_config;
 use proptest::prelude::*;
 
 use super::*;
@@ -71,7 +71,7 @@ fn assert_round_trip(hypnogram: &Hypnogram, format: &ScoringFormat) {
 }
 
 proptest! {
-    #![proptest_config(seeded(120))]
+    #![proptest_config(seeded_proptest_config(120))]
     #[test]
     fn every_format_gives_back_the_stages_times_and_events_that_it_can_store(
         labels in any_labels(),

@@ -26,7 +26,7 @@ const STAGE_CONCEPTS: [&str; 5] =
     ["Wake", "Stage 1 sleep", "Stage 2 sleep", "Stage 3 sleep", "REM sleep"];
 
 pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let rk_codes = StageCodes::rk();
+    let rk_codes = StageCodes::rechtschaffen_kales();
     let is_from_hypnolens = first_text(root, "SoftwareVersion").starts_with("hypnolens");
     let mut origin = None;
     let mut spans = Vec::new();
@@ -66,7 +66,7 @@ pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadPro
 fn parse_clock_time(text: &str) -> Option<DateTime> {
     let stamp = ClockStamp::parse(text)?;
     let date = stamp.date.and_then(|date| DateReadings::parse(date).day_first);
-    Some(stamp.time.after(date.unwrap_or(WITHHELD_DATE).into()))
+    Some(stamp.time.clock_from(date.unwrap_or(WITHHELD_DATE).into()))
 }
 
 pub fn write(hypnogram: &Hypnogram, out: &mut dyn Write) -> io::Result<()> {

@@ -17,7 +17,7 @@ use crate::exchange::events::{imported_event, with_events};
 use crate::exchange::reader::{ScoringReader, parse_seconds};
 
 pub fn read(root: Node, reader: &mut ScoringReader) -> Result<Hypnogram, ReadProblem> {
-    let rk_codes = StageCodes::rk();
+    let rk_codes = StageCodes::rechtschaffen_kales();
     let mut labels = Vec::new();
     for (number, node) in (1..).zip(elements(root, "SleepStage")) {
         let at = FilePosition::new("epoch", number);

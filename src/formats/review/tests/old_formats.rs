@@ -113,8 +113,8 @@ fn a_review_of_format_4_with_proposals_opens_whole() {
     let events = state.hypnogram().events;
     assert_eq!(fixture.notices.len(), 0);
     assert_eq!(state.rejected_events.len(), 1);
-    assert_eq!(&*state.closing.comment, "Slept badly.");
-    assert_eq!(state.closing.signed_off, "2026-12-20T09:00:00Z".parse().ok());
+    assert_eq!(&*state.sign_off.comment, "Slept badly.");
+    assert_eq!(state.sign_off.signed_off, "2026-12-20T09:00:00Z".parse().ok());
     let origins: Vec<_> = events
         .iter()
         .map(|event| (&*event.channel, event.review_status().unwrap().name()))

@@ -132,7 +132,7 @@ fn edit_both(review: &mut Review, expected: &mut ReviewSnapshot, step: RandomSte
         RandomAction::AcceptLastEvent
             if let Some((&id, event)) = expected.events.iter_mut().next_back() =>
         {
-            *event = event.clone().reviewed(false);
+            *event = event.clone().into_reviewed(false);
             review.edit_items(vec![ReviewItem::Event(id, Some(event.clone()))]);
         }
         _ => {

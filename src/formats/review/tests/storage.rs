@@ -101,7 +101,7 @@ fn the_lock_is_not_on_the_review_which_on_a_share_would_keep_out_its_readers() {
     as_an_earlier_version.try_lock().unwrap();
     drop(review);
     assert_eq!(
-        hypnolens_core::files::list(fixture.folder.path()).unwrap(),
+        hypnolens_core::files::list_files(fixture.folder.path()).unwrap(),
         [fixture.recording.path.clone(), fixture.journal_path()]
     );
     assert!(

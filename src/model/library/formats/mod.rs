@@ -39,8 +39,8 @@ const MAX_DEPTH: usize = 16;
 /// Why a model could not be found, loaded or saved.
 #[derive(Debug, thiserror::Error)]
 pub enum ModelError {
-    #[error("cannot load the model {}: {fault}", path.display())]
-    Load { path: PathBuf, fault: ModelProblem },
+    #[error("cannot load the model {}: {problem}", path.display())]
+    Load { path: PathBuf, problem: ModelProblem },
     #[error("cannot save the model as {}: {cause}", path.display())]
     Save { path: PathBuf, cause: std::io::Error },
     #[error(
@@ -133,7 +133,7 @@ struct USleepSettings {
 impl Model {
     /// Loads a model file of any known format, or a folder of RobustSleepNet's files.
     pub fn load(path: &Path) -> Result<Self, ModelError> {
-        let failed = |fault| ModelError::Load { path: path.to_owned(), fault };
+        let failed = |problem| ModelError::Load { path: path.to_owned(), problem };
         if !path.is_dir() {
             return read_any_format(path).and_then(ModelContents::build).map_err(failed);
         }
@@ -173,7 +173,7 @@ impl Model {
     pub(super) fn from_bytes(bytes: &[u8], path: &Path) -> Result<Self, ModelError> {
         native::read(bytes)
             .and_then(ModelContents::build)
-            .map_err(|fault| ModelError::Load { path: path.to_owned(), fault })
+            .map_err(|problem| ModelError::Load { path: path.to_owned(), problem })
     }
 
     /// Saves in our own format.
@@ -185,9 +185,9 @@ impl Model {
 
 /// Lists RobustSleepNet's files in a folder and in its subfolders, which is how they are published.
 pub(super) fn robust_files_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
-    let mut paths = files::list(folder)?;
+    let mut paths = files::list_files(folder)?;
     for entry in std::fs::read_dir(folder)? {
-        paths.extend(files::list(&entry?.path()).unwrap_or_default());
+        paths.extend(files::list_files(&entry?.path()).unwrap_or_default());
     }
     paths.retain(|path| files::extension_of(path) == ARCHIVE_EXTENSION);
     paths.sort();

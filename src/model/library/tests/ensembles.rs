@@ -76,7 +76,11 @@ fn each_rate_is_the_mean_of_the_models_that_support_it() {
     let run = |models: &[&Model], rates: &[OutputRate]| stage_together(models, &recording, rates);
 
     // RobustSleepNet supports only the first of these rates, U-Time two, and U-Sleep all three.
-    let rates = [OutputRate::EPOCH, OutputRate::every(128), OutputRate::every(1)];
+    let rates = [
+        OutputRate::EPOCH,
+        OutputRate::from_samples_per_row(128),
+        OutputRate::from_samples_per_row(1),
+    ];
     let robust = Model::load(&real_data("weights/robustsleepnet/without-dodh.gz")).unwrap();
     let usleep = ModelSource::Starter.load().unwrap();
     let utime = load_frozen_network("u-time.h5");

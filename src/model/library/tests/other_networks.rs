@@ -70,7 +70,7 @@ fn stage_in_tiles(model: &Model, recording: &Recording, tile_epochs: usize) -> V
     Stager::new(model, DeviceChoice::Cpu)
         .stage_in_tiles(tile_samples, recording, &selection, &rates, |event| log.record(event))
         .unwrap();
-    let expected_rows = (recording.span().seconds() * rates[0].hertz()).round() as usize;
+    let expected_rows = (recording.end_time().seconds() * rates[0].hertz()).round() as usize;
     assert_eq!(log.rows[0].len(), expected_rows);
     log.rows.concat()
 }
@@ -144,8 +144,8 @@ fn u_time_gets_zeros_for_an_epoch_with_an_outlier() {
 #[test]
 fn a_rate_that_is_too_high_for_a_network_is_refused() {
     for (file_name, rate, limit) in [
-        ("cnn-gru.safetensors", OutputRate::every(128), "1/30 Hz at most"),
-        ("u-time.h5", OutputRate::every(1), "100 Hz at most"),
+        ("cnn-gru.safetensors", OutputRate::from_samples_per_row(128), "1/30 Hz at most"),
+        ("u-time.h5", OutputRate::from_samples_per_row(1), "100 Hz at most"),
     ] {
         let message = load_frozen_network(file_name).supported_rate(rate).unwrap_err().to_string();
         assert!(message.contains(limit), "{message}");

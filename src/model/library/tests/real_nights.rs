@@ -42,8 +42,8 @@ struct FaultyNight {
 /// Makes one copy of a real night for each fault. The first copy has no fault.
 fn faulty_nights(night: &Recording) -> Vec<FaultyNight> {
     let eeg = RealEeg::read(night);
-    let epochs = night.epochs();
-    let night_seconds = night.span().seconds();
+    let epochs = night.epoch_count();
+    let night_seconds = night.end_time().seconds();
 
     let never_dead = |fault, signals| FaultyNight { fault, signals, dead_epochs: 0..0 };
     let stuck_at = |fault, level_uv: f32, dead_epochs: Range<usize>| FaultyNight {
@@ -85,7 +85,7 @@ fn a_real_night_whose_signal_dies_early_is_staged_as_if_it_had_ended_there() {
         let signal = eeg.to_signal("C3").altered(LIVE_EPOCHS..epochs, |_, _| 0.0);
         most_likely_stages(&stage_signals(&model, epochs, vec![signal])[..COMPARED_EPOCHS])
     };
-    assert_eq!(stages_with_length(night.epochs()), stages_with_length(LIVE_EPOCHS));
+    assert_eq!(stages_with_length(night.epoch_count()), stages_with_length(LIVE_EPOCHS));
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn a_real_night_keeps_its_kappa_on_the_live_epochs_under_each_fault() {
         let model = source.load().unwrap();
         let mut clean_rows = None;
         for FaultyNight { fault, signals, dead_epochs } in faulty_nights(&night) {
-            let rows = stage_signals(&model, night.epochs().max(dead_epochs.end), signals);
+            let rows = stage_signals(&model, night.epoch_count().max(dead_epochs.end), signals);
             let expected_unstaged =
                 if dead_epochs.is_empty() { Vec::new() } else { vec![dead_epochs.clone()] };
             assert_eq!(unstaged_ranges(&rows), expected_unstaged, "{fault}");
@@ -142,7 +142,7 @@ fn stage_simulated_sleep(stager: &mut Stager, seed: u64) -> Vec<SecondOfSleep> {
         .map(|arousal| arousal.onset..arousal.onset + arousal.duration.unwrap())
         .collect();
 
-    let each_second = OutputRate::every(128);
+    let each_second = OutputRate::from_samples_per_row(128);
     let log = stage(stager, &recording, &all_channels(&recording), &[each_second], UNTILED);
     let mut seconds_of_sleep = Vec::new();
     for (second, probabilities) in log.rows[0].iter().enumerate() {

@@ -73,7 +73,8 @@ fn the_seven_agree_with_a_real_nights_scorer_at_either_stride_and_with_dead_epoc
     assert!(usual_kappa >= MIN_KAPPA);
     assert!(stride_1_kappa >= MIN_KAPPA);
 
-    let faulty_rows = stage_signals(&model, night.epochs(), vec![eeg_with_dead_epochs(&night)]);
+    let faulty_rows =
+        stage_signals(&model, night.epoch_count(), vec![eeg_with_dead_epochs(&night)]);
     let dead_epochs: Vec<_> = (0..822).step_by(20).map(|epoch| epoch..epoch + 1).collect();
     assert_eq!(unstaged_ranges(&faulty_rows), dead_epochs);
     let faulty_kappa = kappa_against(&scored_stages, &faulty_rows);

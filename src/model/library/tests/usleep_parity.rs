@@ -33,7 +33,11 @@ fn keras_weights_give_the_authors_output_on_every_device() {
     let one_pair =
         ChannelSelection::from_labels(&recording, &["EEG C3".into()], &["eog1".into()]).unwrap();
     let four_pairs = all_channels(&recording);
-    let rates = [OutputRate::EPOCH, OutputRate::every(128), OutputRate::every(1)];
+    let rates = [
+        OutputRate::EPOCH,
+        OutputRate::from_samples_per_row(128),
+        OutputRate::from_samples_per_row(1),
+    ];
     let reference_file_by_rate =
         ["keras-30s-C3-EOG1.npy", "keras-1hz-C3-EOG1.npy", "keras-128hz-C3-EOG1.npy"];
     for mut stager in stagers_on_every_device(&model) {

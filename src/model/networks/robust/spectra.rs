@@ -113,7 +113,7 @@ fn filter_and_scale(signal: &[f32], has_signal: impl Fn(usize) -> bool) -> Vec<f
     let usable_seconds =
         signal.chunks(RATE_HZ).enumerate().filter(|(second, _)| has_signal(*second));
     let mut usable: Vec<_> = usable_seconds.flat_map(|(_, samples)| samples).copied().collect();
-    let Some([lower, median, upper]) = Quartiles::points(&mut usable) else { return signal };
+    let Some([lower, median, upper]) = Quartiles::cut_points(&mut usable) else { return signal };
     // These limits are beyond the quartiles of a centred signal, so they do not move them.
     let floor = -OUTLIER_FACTOR * (median - lower);
     let ceiling = OUTLIER_FACTOR * (upper - median);

@@ -15,7 +15,7 @@ use crate::staging::{Ensemble, OutputRate, StageError, Stager, StagingEvent};
 fn epochs_in_a_gap_are_not_staged_and_those_after_it_stay_in_place() {
     // The recording pauses for a minute after its first minute.
     let stamps = (0..60).chain(120..180).map(f64::from).collect();
-    let (_folder, recording) = TestEdf { stamps: Some(stamps), ..TestEdf::night(4) }.open();
+    let (_folder, recording) = TestEdf { record_onsets: Some(stamps), ..TestEdf::night(4) }.open();
     let log = stage_on_cpu(&small_model(2, 9), &recording);
     let is_staged: Vec<_> = log.rows[0].iter().map(|row| !row[0].is_nan()).collect();
     assert_eq!(is_staged, [true, true, false, false, true, true]);
@@ -50,7 +50,7 @@ fn a_cancelled_staging_sends_nothing_more() {
 #[test]
 fn models_together_give_the_same_rows_wherever_they_begin() {
     let (_folder, recording) = TestEdf::night(300).open();
-    let rates = [OutputRate::every(1000), OutputRate::EPOCH];
+    let rates = [OutputRate::from_samples_per_row(1000), OutputRate::EPOCH];
     let models = vec![small_model(2, 9), small_model(1, 4)];
     let mut ensemble = Ensemble::new(models, DeviceChoice::Cpu, true).unwrap();
     let mut stretches_beginning_at = |priority_epoch| {

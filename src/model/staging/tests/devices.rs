@@ -29,7 +29,7 @@ fn tiled_equals_untiled_and_the_burn_module_on_every_device() {
     let (_folder, recording) = TestEdf::new(221, TestEdf::night(0).signals).open();
     let selection = all_channels(&recording);
     let samples_per_row = [EPOCH_SAMPLES, 896, 1];
-    let rates = samples_per_row.map(OutputRate::every);
+    let rates = samples_per_row.map(OutputRate::from_samples_per_row);
     for (inputs, taps, padding) in
         [(2, 9, Padding::End), (1, 4, Padding::End), (2, 9, Padding::Start)]
     {

@@ -20,7 +20,7 @@ fn stage_signals(signals: Vec<TestSignal>) -> StagingLog {
     let (_folder, recording) = TestEdf::new(30 * EPOCHS, signals).open();
     let recording = recording.with_derivations();
     let mut stager = Stager::new(&small_model(2, 9), DeviceChoice::Cpu);
-    let rates = [OutputRate::EPOCH, OutputRate::every(128)];
+    let rates = [OutputRate::EPOCH, OutputRate::from_samples_per_row(128)];
     stage(&mut stager, &recording, &all_channels(&recording), &rates, 3 * EPOCH_SAMPLES)
 }
 

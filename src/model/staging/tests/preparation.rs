@@ -40,7 +40,7 @@ fn a_large_offset_does_not_change_the_prepared_signal() {
 fn a_stretch_is_that_part_of_the_prepared_night_across_gaps_and_beyond_its_end() {
     // The recording pauses for 7 s after every 40 s.
     let stamps = (0..90).map(|record| f64::from(record + 7 * (record / 40))).collect();
-    let (_folder, recording) = TestEdf { stamps: Some(stamps), ..TestEdf::night(3) }.open();
+    let (_folder, recording) = TestEdf { record_onsets: Some(stamps), ..TestEdf::night(3) }.open();
     let (night, scale) =
         prepare(&recording, &recording.channels[0], InputFormat::USLEEP, true).unwrap();
     let mut night = night.to_vec();

@@ -159,7 +159,7 @@ impl<'a> Sampler<'a> {
             augment::add_dropouts(&mut window.signals, random);
         }
         if self.interface.context_samples > 0 && random.chance(NIGHT_START_SHARE) {
-            let silent_epochs = 1 + random.below(self.context_epochs());
+            let silent_epochs = 1 + random.index_below(self.context_epochs());
             for signal in &mut window.signals {
                 signal[..silent_epochs * self.interface.epoch_samples()].fill(0.0);
             }
@@ -176,7 +176,7 @@ impl<'a> Sampler<'a> {
         let epochs: Vec<_> =
             (0..labels.len()).filter(|&epoch| labels[epoch] == Some(stage)).collect();
         let target_epoch = *random.pick(&epochs);
-        let epochs_before = self.context_epochs() + random.below(self.recipe.window_epochs);
+        let epochs_before = self.context_epochs() + random.index_below(self.recipe.window_epochs);
         let latest_start =
             labels.len().saturating_sub(self.context_epochs() + self.recipe.window_epochs);
         let first_epoch = target_epoch.saturating_sub(epochs_before).min(latest_start);
@@ -240,7 +240,7 @@ fn measure_sets(
                 Ok(source) => {
                     for note in &source.notes {
                         report(TrainingEvent::Notice(
-                            Warning::new(WarningCode::SignalUnusable, note).about(&path),
+                            Warning::new(WarningCode::SignalUnusable, note).prefixed_with(&path),
                         ))?;
                     }
                     report(TrainingEvent::NightRead(night.path.clone()))?;
@@ -278,13 +278,14 @@ fn set_weights(recipe: &Recipe, sets: &[Vec<SourceNight>]) -> Vec<f32> {
 fn estimate_quartiles(signal: &[f32]) -> Quartiles {
     let mut subset: Vec<_> = signal.iter().copied().step_by(signal.len() / 1000 + 1).collect();
     Quartiles::from_slice(&mut subset)
-        .filter(|quartiles| quartiles.spread > 1e-6)
-        .unwrap_or(Quartiles { median: 0.0, spread: 1.0 })
+        .filter(|quartiles| quartiles.interquartile_range > 1e-6)
+        .unwrap_or(Quartiles { median: 0.0, interquartile_range: 1.0 })
 }
 
 /// Centres, scales and clips a signal as staging does.
 fn normalise(signal: &mut [f32], quartiles: Quartiles) {
     for sample in signal {
-        *sample = ((*sample - quartiles.median) / quartiles.spread).clamp(-CLIP_IQRS, CLIP_IQRS);
+        *sample = ((*sample - quartiles.median) / quartiles.interquartile_range)
+            .clamp(-CLIP_IQRS, CLIP_IQRS);
     }
 }

@@ -59,15 +59,16 @@ impl Sampler<'_> {
         random: &mut Random,
     ) -> Result<TrainingWindow, ReadError> {
         let samples_per_row = ArousalDetection::RATE.first_sample(1);
-        let night_rows = ArousalDetection::RATE.rows_before(recording.span());
+        let night_rows = ArousalDetection::RATE.rows_before(recording.end_time());
         let window_rows = self.network_samples.div_ceil(samples_per_row);
         let target_row = if random.chance(0.5) {
             ArousalDetection::RATE.rows_before(random.pick(&source.night.arousals.marked).start)
         } else {
-            random.below(night_rows.max(1))
+            random.index_below(night_rows.max(1))
         };
         let latest_start = night_rows.saturating_sub(window_rows);
-        let first_row = target_row.saturating_sub(random.below(window_rows)).min(latest_start);
+        let first_row =
+            target_row.saturating_sub(random.index_below(window_rows)).min(latest_start);
 
         let mut arousals = source.night.arousals.row_labels(first_row..first_row + window_rows);
         for (row, label) in (first_row..).zip(&mut arousals) {
@@ -140,7 +141,7 @@ impl Sampler<'_> {
     ) -> WindowPlan<'a> {
         let speed = if is_disguised { f64::from(random.uniform(0.9, 1.1)) } else { 1.0 };
         let placement = self.place_window(&source.placement_stages, random);
-        let offset = if is_disguised { random.below(EPOCH_SAMPLES / 2) } else { 0 };
+        let offset = if is_disguised { random.index_below(EPOCH_SAMPLES / 2) } else { 0 };
 
         let mut channels: Vec<_> = source.fixed.iter().collect();
         if channels.is_empty() {
@@ -199,7 +200,7 @@ impl Sampler<'_> {
     ) {
         // A window's size against the rest of its night must outlast the filters.
         let former_spreads: Vec<_> = (signals.iter().zip(live_seconds))
-            .map(|(signal, live)| live_quartiles(signal, live).spread)
+            .map(|(signal, live)| live_quartiles(signal, live).interquartile_range)
             .collect();
         self.maybe_colour_spectrum(signals, random);
         let is_excerpt = random.chance(EXCERPT_SHARE);
@@ -210,7 +211,13 @@ impl Sampler<'_> {
             let filtered = live_quartiles(signal, live);
             let wanted_spread =
                 if is_excerpt { 1.0 } else { former_spread * random.log_normal(1.1, 0.15) };
-            normalise(signal, Quartiles { spread: filtered.spread / wanted_spread, ..filtered });
+            normalise(
+                signal,
+                Quartiles {
+                    interquartile_range: filtered.interquartile_range / wanted_spread,
+                    ..filtered
+                },
+            );
             augment::zero_dead_seconds(signal, live);
         }
     }

@@ -3,7 +3,7 @@
 use hypnolens_core::random::Random;
 use hypnolens_core::scoring::Label;
 use hypnolens_core::simulation::course::{self, EPOCH_SECONDS};
-use hypnolens_core::simulation::{self, Body, Lead, Moment, Sleeper};
+use hypnolens_core::simulation::{self, BodyRhythms, Lead, Sleeper, SleeperState};
 
 use super::{
     EXCERPT_SHARE, Sampler, TrainingWindow, USUAL_EEG_SPREAD_UV, WITHOUT_EOG_SHARE,
@@ -21,25 +21,26 @@ impl Sampler<'_> {
     /// Simulates the stages of a whole night, and then the signals of one window in it.
     pub(super) fn simulated_window(&self, random: &mut Random) -> anyhow::Result<TrainingWindow> {
         let sleeper = Sleeper::draw(random);
-        let night_epochs = 600 + random.below(400);
-        let night = course::night(&sleeper, night_epochs, random);
+        let night_epochs = 600 + random.index_below(400);
+        let night = course::simulate_states(&sleeper, night_epochs, random);
         let mut states = self.cut_window(&night, random);
-        let scored_stages = course::score(&states)
+        let scored_stages = course::score_epochs(&states)
             .into_iter()
             .flat_map(|stage| [Some(stage); EPOCH_SECONDS])
             .collect();
-        let apparent_stages: Vec<_> = states.iter().map(|state| Some(state.appearance())).collect();
+        let apparent_stages: Vec<_> =
+            states.iter().map(|state| Some(state.apparent_stage())).collect();
         // Probes of the whole night follow the window, so that it can be scaled as the night would be.
         for &state in night.iter().step_by(night.len() / NIGHT_PROBES) {
             states.extend([state; PROBE_SECONDS]);
         }
 
-        let mut leads = vec![Lead::any_eeg(random)];
+        let mut leads = vec![Lead::random_eeg(random)];
         if !random.chance(WITHOUT_EOG_SHARE) {
-            leads.push(Lead::any_eog(random));
+            leads.push(Lead::random_eog(random));
         }
-        let body = Body::new(&sleeper, &states, random);
-        let mut signals = simulation::head(&sleeper, &states, &body, &leads, random);
+        let body = BodyRhythms::new(&sleeper, &states, random);
+        let mut signals = simulation::simulate_leads(&sleeper, &states, &body, &leads, random);
         if self.recipe.grafted_share.is_some_and(|share| random.chance(share)) {
             let eeg = &mut signals[0];
             donors::graft_real_eeg(eeg, &apparent_stages, &self.sets, &self.set_weights, random)?;
@@ -59,8 +60,8 @@ impl Sampler<'_> {
     }
 
     /// Returns the sleeper's state in each second of one window of the night.
-    fn cut_window(&self, night: &[Moment], random: &mut Random) -> Vec<Moment> {
-        let labels: Vec<_> = course::score(night).into_iter().map(Some).collect();
+    fn cut_window(&self, night: &[SleeperState], random: &mut Random) -> Vec<SleeperState> {
+        let labels: Vec<_> = course::score_epochs(night).into_iter().map(Some).collect();
         let first_second = self.place_window(&labels, random).first_epoch * EPOCH_SECONDS;
         (first_second..first_second + self.window_seconds())
             .map(|second| night[second.min(night.len() - 1)])
@@ -75,7 +76,7 @@ impl Sampler<'_> {
             let probes = &signal[self.augmented_samples..];
             let mut quartiles = estimate_quartiles(if is_excerpt { signal } else { probes });
             if random.chance(DAYTIME_SHARE) {
-                quartiles.spread *= random.uniform(1.0, 2.2);
+                quartiles.interquartile_range *= random.uniform(1.0, 2.2);
             }
             signal.truncate(self.augmented_samples);
             normalise(signal, quartiles);
@@ -87,10 +88,10 @@ impl Sampler<'_> {
 /// with some of the real `eeg` mixed in.
 pub(super) fn eog_for_real_eeg(eeg: &[f32], stages: &[Label], random: &mut Random) -> Vec<f32> {
     let sleeper = Sleeper::draw(random);
-    let states = course::following(stages, random);
-    let lead = Lead { brain: random.uniform(0.15, 0.4), ..Lead::any_eog(random) };
-    let body = Body::new(&sleeper, &states, random);
-    let eyes_uv = simulation::head(&sleeper, &states, &body, &[lead], random).remove(0);
+    let states = course::states_from_stages(stages, random);
+    let lead = Lead { brain_gain: random.uniform(0.15, 0.4), ..Lead::random_eog(random) };
+    let body = BodyRhythms::new(&sleeper, &states, random);
+    let eyes_uv = simulation::simulate_leads(&sleeper, &states, &body, &[lead], random).remove(0);
     let eeg_share = random.uniform(0.4, 0.85);
     (eeg.iter().zip(eyes_uv))
         .map(|(eeg, eyes_uv)| eeg_share * eeg + eyes_uv / USUAL_EEG_SPREAD_UV)

@@ -40,7 +40,7 @@ pub fn find_scorings(
 pub(super) fn start_search(already_loading: Vec<PathBuf>, night: &NightState, shell: &Shell) {
     let scorer = shell.scorer.clone();
     night.run_job("Looking for scorings", shell, move |recording| {
-        let paths = files::list(files::folder_of(&recording.path)).unwrap_or_default();
+        let paths = files::list_files(files::folder_of(&recording.path)).unwrap_or_default();
         let found = find_scorings(paths, recording, &scorer);
         vec![ScorerCommand::FoundInFolder { found, already_loading }.into()]
     });
