@@ -239,7 +239,7 @@ pub(super) fn night<'a>(window: &'a Window) -> Observed<'a> {
         scorers: &open.night.scorers,
         staging: &stages.run,
         staging_notes: &stages.notes,
-        event_editor: event_editor,
+        event_editor,
         detection: &event_editor.proposer.network_arousals,
     }
 }

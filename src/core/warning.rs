@@ -5,6 +5,8 @@
 
 use std::fmt::Display;
 
+/// Something that the user should know about a result.
+///
 /// It has no `Display`, so that nobody can show the text and forget the remedy.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Warning {

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use hypnolens_core::scoring::{
-    AnalysisPeriod, BodyPositions, EventFamily, EventIndex, Hypnogram, ReviewStatus, STAGES,
-    SleepStatistics, Stage, format_amount, format_count,
+    AnalysisPeriod, BodyPositions, EventCount, EventFamily, EventIndex, Hypnogram, ReviewStatus,
+    STAGES, SleepStatistics, Stage, format_amount, format_count,
 };
 use hypnolens_detect::{Detector, Trends};
 use serde_json::{Value, json};
@@ -199,10 +199,10 @@ impl NightSummary {
     /// markers.
     pub fn kinds_section(&self) -> SummarySection {
         let mut kinds: Vec<_> = self.statistics.events.iter().collect();
-        kinds.sort_by_key(|(_, (count, _))| Reverse(*count));
+        kinds.sort_by_key(|(_, events)| Reverse(events.counted));
         let mut rows = Vec::new();
-        for (kind, (count, per_hour)) in kinds {
-            let explanation = match self.statistics.uncounted_events[kind] {
+        for (kind, EventCount { counted: count, per_hour, not_counted }) in kinds {
+            let explanation = match *not_counted {
                 0 => String::new(),
                 uncounted => format!("{uncounted} more not counted"),
             };
@@ -224,9 +224,9 @@ impl NightSummary {
         let by_stage = |values: [Option<f64>; STAGES]| -> Value {
             Stage::ALL.into_iter().map(Stage::name).zip(values).collect()
         };
-        let events = statistics.events.iter().map(|(kind, (count, per_hour))| {
-            let uncounted = statistics.uncounted_events[kind];
-            (kind, json!({ "count": count, "per_hour": per_hour, "not_counted": uncounted }))
+        let events = statistics.events.iter().map(|(kind, events)| {
+            let EventCount { counted, per_hour, not_counted } = events;
+            (kind, json!({ "count": counted, "per_hour": per_hour, "not_counted": not_counted }))
         });
         let mut json = json!({
             "stage_min": by_stage(statistics.stage_minutes.map(Some)),

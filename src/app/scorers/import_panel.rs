@@ -79,10 +79,10 @@ fn stage_codes_field(ui: &mut Ui, form: &mut ImportForm) -> bool {
     let label = caption(ui, &format!("{STAGE_CODES} (WHAT NUMBERS AND UNKNOWN WORDS MEAN)"));
     let typed = &mut form.typed_codes;
     ui.horizontal(|ui| {
-        for (preset, meaning, _) in CODE_PRESETS {
-            let is_chosen = typed.split(',').next() == Some(preset);
-            if ui.radio(is_chosen, meaning).clicked() {
-                *typed = preset.into();
+        for preset in CODE_PRESETS {
+            let is_chosen = typed.split(',').next() == Some(preset.name);
+            if ui.radio(is_chosen, preset.summary).clicked() {
+                *typed = preset.name.into();
             }
         }
         ui.add(TextEdit::singleline(typed).hint_text("or a list: 0=W,1=REM,L=?"))

@@ -3,8 +3,8 @@
 use eframe::egui::{Align, Button, Label, Layout, ProgressBar, RichText, Ui, vec2};
 use hypnolens_core::scoring::queue::{MODELS_DIFFER, SECOND_OPINION};
 use hypnolens_core::scoring::{Stage, format_count, label_name};
-use hypnolens_formats::review::EpochMark;
 use hypnolens_formats::review::queue::ReviewQueue;
+use hypnolens_formats::review::{EpochMark, MarkChange};
 
 use super::{QueueNavigator, edits};
 use crate::night::{NightState, epochs};
@@ -143,7 +143,7 @@ pub fn epoch_tab(ui: &mut Ui, ui_context: &UiContext, night: &NightState, comman
 fn epoch_history(ui: &mut Ui, night: &NightState) {
     let review = night.review.state();
     caption(ui, "HISTORY (TIMES IN UTC)");
-    for &(time, epoch, [before, after]) in review.history.iter().rev() {
+    for &MarkChange { at: time, epoch, before, after } in review.history.iter().rev() {
         if epoch == night.current_epoch() {
             ui.label(format!("{} to {}", mark_text(before), mark_text(after)));
             ui.small(format!("{}, {}", review.header.scorer, time.strftime("%-d %b %Y, %T")));

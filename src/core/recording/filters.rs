@@ -122,12 +122,12 @@ impl Filters {
 }
 
 impl Recording {
-    /// Fills `out` from sample `first` on, filtered forwards and backwards by `sections`. To let
+    /// Fills `out` from sample `first` on, filtered forwards and backwards by `biquads`. To let
     /// them settle, it reads `margin_seconds` beyond both ends, but never across a gap.
     pub fn read_filtered(
         &self,
         channel: &Channel,
-        sections: &[Biquad],
+        biquads: &[Biquad],
         margin_seconds: f64,
         first: usize,
         out: &mut [f32],
@@ -142,11 +142,11 @@ impl Recording {
             let padded_end = (wanted.end + margin).min(recorded.end);
             let mut padded = vec![0.0; padded_end - padded_start];
             self.read(channel, padded_start, &mut padded)?;
-            filter(sections, &mut padded);
+            filter(biquads, &mut padded);
             // The backward pass can stop at the first wanted sample.
             let from_wanted = &mut padded[wanted.start - padded_start..];
             from_wanted.reverse();
-            filter(sections, from_wanted);
+            filter(biquads, from_wanted);
             from_wanted.reverse();
             out[wanted.start - first..wanted.end - first]
                 .copy_from_slice(&from_wanted[..wanted.len()]);

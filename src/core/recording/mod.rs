@@ -151,6 +151,12 @@ pub fn is_recording(path: &Path) -> bool {
     source::header_beside(path).is_some() || source::has_known_header(path)
 }
 
+/// A sampling rate as a number of samples and the time that they take.
+pub struct ExactRate {
+    pub samples: usize,
+    pub duration: Time,
+}
+
 impl Recording {
     /// Opens a recording, given its header or a file of its samples or markers. This reads only
     /// the header and a few records, however long the file is.
@@ -243,10 +249,10 @@ impl Recording {
         self.file.record_rate.duration_of(self.file.records)
     }
 
-    /// A channel's rate without rounding, as a number of samples and the time that they take.
-    pub fn exact_rate(&self, channel: &Channel) -> (usize, Time) {
+    /// A channel's rate without rounding.
+    pub fn exact_rate(&self, channel: &Channel) -> ExactRate {
         let rate = self.file.record_rate;
-        (channel.samples_per_record * rate.records, rate.duration)
+        ExactRate { samples: channel.samples_per_record * rate.records, duration: rate.duration }
     }
 
     /// The number of whole epochs. A shorter rest at the end is shown but not scored.

@@ -38,5 +38,5 @@ pub use naming::{EventFamily, normalised_spelling};
 pub use period::{AnalysisPeriod, sleep_stage_of};
 pub use positions::{BodyPositions, PositionSpan};
 pub use stage::{Label, Probabilities, STAGES, Stage, label_name};
-pub use statistics::{SleepStatistics, format_amount, format_count};
+pub use statistics::{EventCount, SleepStatistics, format_amount, format_count};
 pub use words::parse_label;

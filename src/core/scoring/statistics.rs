@@ -15,11 +15,8 @@ pub struct SleepStatistics {
     pub stage_minutes: [f64; STAGES],
     /// Each stage's share of the total sleep time, in %.
     pub stage_percents: [Option<f64>; STAGES],
-    /// For each kind, the number of events that count by [`Self::EVENT_RULE`], and that number
-    /// per hour of sleep.
-    pub events: BTreeMap<String, (usize, Option<f64>)>,
-    /// For each of those kinds, the number of events that do not count.
-    pub uncounted_events: BTreeMap<String, usize>,
+    /// The counts for each kind of event that has an index.
+    pub events: BTreeMap<String, EventCount>,
     /// The number of events of each kind that has no index, such as a position or the lights.
     pub markers: BTreeMap<String, usize>,
 }
@@ -50,6 +47,15 @@ pub fn format_count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// How many events of one kind count by [`SleepStatistics::EVENT_RULE`], and how many do not.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct EventCount {
+    pub counted: usize,
+    /// The counted events per hour of sleep, if there is any sleep.
+    pub per_hour: Option<f64>,
+    pub not_counted: usize,
+}
+
 impl SleepStatistics {
     /// Says, for a report, which events are counted.
     pub const EVENT_RULE: &str = "An event counts if it lies between the lights and begins or ends \
@@ -73,7 +79,6 @@ impl SleepStatistics {
             }),
             stage_minutes,
             events: BTreeMap::new(),
-            uncounted_events: BTreeMap::new(),
             markers: BTreeMap::new(),
         };
         for (kind, mut events) in Event::by_kind(&period.hypnogram.events) {
@@ -92,8 +97,8 @@ impl SleepStatistics {
         }
         let counted = events.iter().filter(|event| period.stage_of(event).is_some()).count();
         let per_hour = ratio(60.0 * counted as f64, total_sleep_minutes(&self.stage_minutes));
-        self.events.insert(kind.into(), (counted, per_hour));
-        self.uncounted_events.insert(kind.into(), events.len() - counted);
+        let not_counted = events.len() - counted;
+        self.events.insert(kind.into(), EventCount { counted, per_hour, not_counted });
     }
 }
 
@@ -200,6 +205,14 @@ mod tests {
     use crate::scoring::Hypnogram;
     use crate::scoring::examples::{events, scoring};
 
+    fn counts_and_indices(statistics: &SleepStatistics) -> Vec<(String, (usize, Option<f64>))> {
+        statistics
+            .events
+            .iter()
+            .map(|(kind, count)| (kind.clone(), (count.counted, count.per_hour)))
+            .collect()
+    }
+
     fn night(labels: &str) -> Hypnogram {
         scoring("", labels)
     }
@@ -219,7 +232,7 @@ mod tests {
         ]);
         assert_eq!(values(&hypnogram)[..6], [3.0, 1.5, 0.5, 2.0, 0.5, 50.0].map(Some));
         assert_eq!(
-            SleepStatistics::for_whole_night(&hypnogram).events.into_iter().collect::<Vec<_>>(),
+            counts_and_indices(&SleepStatistics::for_whole_night(&hypnogram)),
             [("Arousal".into(), (1, Some(40.0)))]
         );
     }
@@ -249,10 +262,13 @@ mod tests {
             let counted = usize::from(counts);
             assert_eq!(
                 statistics.events[kind],
-                (counted, Some(40.0 * counted as f64)),
+                EventCount {
+                    counted,
+                    per_hour: Some(40.0 * counted as f64),
+                    not_counted: 1 - counted
+                },
                 "{event:?}"
             );
-            assert_eq!(statistics.uncounted_events[kind], 1 - counted, "{event:?}");
         }
     }
 
@@ -269,10 +285,7 @@ mod tests {
             (90, 1, "Licht an"),
         ]);
         let statistics = SleepStatistics::for_whole_night(&hypnogram);
-        assert_eq!(
-            statistics.events.into_iter().collect::<Vec<_>>(),
-            [("Snoring".into(), (1, Some(60.0)))]
-        );
+        assert_eq!(counts_and_indices(&statistics), [("Snoring".into(), (1, Some(60.0)))]);
         assert_eq!((statistics.markers.len(), statistics.markers[REMARKS]), (5, 2));
     }
 

@@ -6,12 +6,32 @@ use std::str::FromStr;
 use hypnolens_core::scoring::{Label, label_name, parse_label};
 use serde::{Deserialize, Serialize};
 
-/// The common ways to number stages, each as its name, a summary for the user, and its codes.
+/// A common numbering of the stages, which the user can choose by its name.
+pub struct CodePreset {
+    pub name: &'static str,
+    /// How the import form describes it.
+    pub summary: &'static str,
+    /// Its codes, as the user would list them.
+    list: &'static str,
+}
+
 /// A preset leaves out the numbers that would show it to be the wrong one.
-pub const CODE_PRESETS: [(&str, &str, &str); 3] = [
-    ("aasm", "0 W, 1 to 3, 4 REM", "0=W,1=N1,2=N2,3=N3,4=REM,7=?,8=?,9=?,-1=?,-2=?"),
-    ("rk", "0 W, 1 to 4, 5 REM", "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=?,7=?,8=?,9=?,-1=?,-2=?"),
-    ("ucddb", "0 W, 1 REM, 2 to 5", "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=?,7=?,8=?"),
+pub const CODE_PRESETS: [CodePreset; 3] = [
+    CodePreset {
+        name: "aasm",
+        summary: "0 W, 1 to 3, 4 REM",
+        list: "0=W,1=N1,2=N2,3=N3,4=REM,7=?,8=?,9=?,-1=?,-2=?",
+    },
+    CodePreset {
+        name: "rk",
+        summary: "0 W, 1 to 4, 5 REM",
+        list: "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=?,7=?,8=?,9=?,-1=?,-2=?",
+    },
+    CodePreset {
+        name: "ucddb",
+        summary: "0 W, 1 REM, 2 to 5",
+        list: "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=?,7=?,8=?",
+    },
 ];
 
 /// A list of codes and their meanings, written as `0=W,1=N1,L=?,Snore=event`.
@@ -68,8 +88,8 @@ impl FromStr for StageCodes {
         let mut entries = Vec::new();
         for part in text.split(',') {
             let preset =
-                CODE_PRESETS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(part.trim()));
-            for entry in preset.map_or(part, |(.., list)| list).split(',') {
+                CODE_PRESETS.iter().find(|preset| preset.name.eq_ignore_ascii_case(part.trim()));
+            for entry in preset.map_or(part, |preset| preset.list).split(',') {
                 entries.push(CodeEntry::parse(entry).ok_or(EXPECTED)?);
             }
         }

@@ -201,13 +201,13 @@ impl<'a> ExcerptWriter<'a> {
 fn shortest_record_duration(recording: &Recording, channels: &[&Channel]) -> io::Result<Time> {
     let holds_whole_samples = |&duration: &Time| {
         channels.iter().all(|channel| {
-            let (samples, period) = recording.exact_rate(channel);
-            (duration * samples as i64).ticks() % period.ticks() == 0
+            let rate = recording.exact_rate(channel);
+            (duration * rate.samples as i64).ticks() % rate.duration.ticks() == 0
         })
     };
     let original = channels
         .first()
-        .map(|channel| recording.exact_rate(channel).1)
+        .map(|channel| recording.exact_rate(channel).duration)
         .filter(|duration| duration.to_string().len() <= DURATION_FIELD_CHARS);
     let duration = (1..=30).map(Time::from_secs).find(holds_whole_samples).or(original);
     duration.ok_or_else(|| io::Error::other("EDF cannot state this recording's sampling rate"))

@@ -43,7 +43,7 @@ pub use self::scorers::{Dispute, Scorers, VoteResult};
 pub use self::scorings::{ScoringFile, ScoringLoadError, remedy_in};
 pub use self::staging_cache::StagingCache;
 use self::state::VotingSettings;
-pub use self::state::{ReviewState, UndoStep};
+pub use self::state::{MarkChange, ReviewState, UndoStep};
 use self::stored_vote::StoredVote;
 pub use self::takeover::TakeoverSummary;
 

@@ -17,6 +17,15 @@ use super::entry::{
 };
 use super::stored_vote::StoredVote;
 
+/// One change of an epoch's mark, for the epoch's history.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MarkChange {
+    pub at: Timestamp,
+    pub epoch: Epoch,
+    pub before: EpochMark,
+    pub after: EpochMark,
+}
+
 /// All that a review holds, as it is after the entries of its journal so far.
 pub struct ReviewState {
     pub header: JournalHeader,
@@ -46,7 +55,7 @@ pub struct ReviewState {
     /// The votes that each of an adjudicator's decisions rests on.
     pub decision_bases: BTreeMap<Epoch, DecisionBasis>,
     /// Every change of a mark: its time, its epoch, and the mark before and after.
-    pub history: Vec<(Timestamp, Epoch, [EpochMark; 2])>,
+    pub history: Vec<MarkChange>,
     /// How many epochs were marked already when blind scoring began.
     pub reviewed_before_blind: Option<usize>,
     /// Blind scoring has begun, and the night has not been signed off since.
@@ -146,7 +155,7 @@ impl ReviewState {
         match entry {
             JournalEntry::Edit(change) => {
                 let undone = self.apply_change(&change);
-                self.undo_stack.push(UndoStep { change: change, inverse: undone });
+                self.undo_stack.push(UndoStep { change, inverse: undone });
                 self.redo_stack.clear();
             }
             JournalEntry::Undo(change) => {
@@ -210,7 +219,12 @@ impl ReviewState {
         for (index, &new_mark) in (change.first.0..).zip(&change.marks) {
             let old_mark = std::mem::replace(&mut self.marks[index], new_mark);
             if old_mark != new_mark {
-                self.history.push((change.at, Epoch(index), [old_mark, new_mark]));
+                self.history.push(MarkChange {
+                    at: change.at,
+                    epoch: Epoch(index),
+                    before: old_mark,
+                    after: new_mark,
+                });
             }
             old_marks.push(old_mark);
         }

@@ -2,7 +2,7 @@
 //! the network itself.
 //!
 //! They are enums because burn's modules cannot be trait objects. Each method only forwards to the
-//! network's implementation of [`NetworkDefinition`](super::Definition).
+//! network's implementation of [`NetworkDefinition`](super::NetworkDefinition).
 
 /// Takes one `Name(Type),` for each network. A row's attributes go to its variant of the design.
 macro_rules! networks {

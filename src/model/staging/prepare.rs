@@ -165,10 +165,10 @@ impl ScaledLead {
         first_sample: usize,
         signal: &mut [f32],
     ) -> Result<(), ReadError> {
-        let (record_samples, record_duration) = recording.exact_rate(&self.lead.channel);
+        let rate = recording.exact_rate(&self.lead.channel);
         let resampler = Resampler::new(
-            ticks(record_duration) * input.sample_rate as u64,
-            ticks(Time::SECOND) * record_samples as u64,
+            ticks(rate.duration) * input.sample_rate as u64,
+            ticks(Time::SECOND) * rate.samples as u64,
         );
         let Self { offset, clip_limit, .. } = *self;
         let mut filled = 0;

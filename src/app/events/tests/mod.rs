@@ -87,6 +87,6 @@ fn a_detector_proposes_arousals_and_only_the_accepted_ones_count() {
     window.get_by_label("1 undecided arousal from net");
     let statistics = SleepStatistics::for_whole_night(&night(&window).scorers.user_scoring);
     let counts: Vec<_> =
-        statistics.events.iter().map(|(kind, (count, _))| (kind.as_str(), *count)).collect();
+        statistics.events.iter().map(|(kind, count)| (kind.as_str(), count.counted)).collect();
     assert_eq!(counts, [("Arousal", 1)]);
 }
