@@ -5,7 +5,7 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
@@ -15,7 +15,33 @@ const FILE_NAME: &str = "hypnolens.log";
 /// The least important level that goes into the file.
 const FILE_LEVEL: Level = Level::Info;
 
-static LOG_FILE: OnceLock<PathBuf> = OnceLock::new();
+/// At most this many bytes of early lines wait for the file.
+const MAX_EARLY_BYTES: usize = 1 << 14;
+
+static DESTINATION: Mutex<Destination> = Mutex::new(Destination::Waiting(String::new()));
+
+/// Where the lines for the file go.
+enum Destination {
+    /// No file has been named yet, and these lines wait for one.
+    Waiting(String),
+    File(PathBuf),
+}
+
+/// Adds text to the log file, or keeps it until there is one.
+fn write_to_file(destination: &mut Destination, text: &str) {
+    match destination {
+        Destination::Waiting(early) if early.len() < MAX_EARLY_BYTES => early.push_str(text),
+        Destination::Waiting(_) => {}
+        Destination::File(path) => {
+            // A failure to log has nowhere to be reported.
+            append_to_log(path, text).ok();
+        }
+    }
+}
+
+fn destination() -> MutexGuard<'static, Destination> {
+    DESTINATION.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 struct Logger {
     terminal_level: LevelFilter,
@@ -34,9 +60,13 @@ pub fn install() {
     }
 }
 
-/// From now on, also writes the log to a file in the data folder.
+/// Also writes the log to a file in the data folder, beginning with the lines so far.
 pub fn log_to_file(data_folder: &Path) {
-    LOG_FILE.get_or_init(|| data_folder.join(FILE_NAME));
+    let mut destination = destination();
+    let file = Destination::File(data_folder.join(FILE_NAME));
+    if let Destination::Waiting(early) = std::mem::replace(&mut *destination, file) {
+        write_to_file(&mut destination, &early);
+    }
 }
 
 impl Log for Logger {
@@ -50,12 +80,11 @@ impl Log for Logger {
         }
         let now = jiff::Timestamp::now();
         let line = format!("{now:.3} {} {}: {}\n", record.level(), record.target(), record.args());
-        // A failure to log has nowhere to be reported.
         if record.level() <= self.terminal_level {
             std::io::stderr().write_all(line.as_bytes()).ok();
         }
-        if let Some(path) = LOG_FILE.get().filter(|_| record.level() <= FILE_LEVEL) {
-            append_to_log(path, &line).ok();
+        if record.level() <= FILE_LEVEL {
+            write_to_file(&mut destination(), &line);
         }
     }
 
@@ -79,8 +108,8 @@ mod tests {
     fn the_file_holds_our_important_lines_and_none_from_other_crates() {
         let folder = tempfile::tempdir().unwrap();
         install();
-        log_to_file(folder.path());
         log::info!("opened 7 channels");
+        log_to_file(folder.path());
         log::debug!("a detail");
         log::error!(target: "rfd", "cannot open patient-0815.edf");
         let log = std::fs::read_to_string(folder.path().join(FILE_NAME)).unwrap();

@@ -206,6 +206,7 @@ impl NightOpener<'_> {
         let loaded = match result {
             Ok(loaded) => loaded,
             Err(reason) => {
+                log::error!("a recording could not be opened");
                 self.shell.show(Notice::new(Level::Error, reason));
                 self.resume_after_failure();
                 return;

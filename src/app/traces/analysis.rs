@@ -66,7 +66,7 @@ impl AnalysisJob {
                 }
                 Ok(None) => return,
                 // The next frame shows the user a banner for the recording's read failure.
-                Err(error) => log::warn!("the signals were not checked: {error}"),
+                Err(_) => log::error!("the signals were not checked, because a read failed"),
             }
             link.context().request_repaint();
         });
