@@ -139,7 +139,7 @@ impl ScoringArgs {
                 ScoringFile::align_together(scorings.collect::<Result<_, _>>()?, warnings)
             }
         };
-        let mut hypnograms = aligned.map_err(advise_on_unequal_lengths)?;
+        let mut hypnograms = aligned?;
         if self.anonymous {
             for hypnogram in &mut hypnograms {
                 hypnogram.rename_origins(|_| "another scoring".into());
@@ -230,16 +230,6 @@ impl ScoringArgs {
             warnings.push(warning.with_remedy(Remedy::GiveRecordingIfStartDiffers));
         }
         Ok(exchange::write(path, hypnogram, inputs)?)
-    }
-}
-
-/// Adds the flags that may help, if the error is that two scorings differ in length.
-fn advise_on_unequal_lengths(error: ScoringLoadError) -> anyhow::Error {
-    match error {
-        ScoringLoadError::Align(AlignError::LengthMismatch { .. }) => anyhow!(
-            "{error}. If its rows are not 30 s, add --epoch. If both begin with the recording, add --from-start"
-        ),
-        other => other.into(),
     }
 }
 

@@ -32,6 +32,7 @@ fn advice(remedy: &Remedy) -> String {
         Remedy::GiveEpochLengthIfShorter => "If its rows are shorter, give --epoch".into(),
         Remedy::AllowFreeEpochs => "If they are stages that keep to no epochs, add --epoch 1".into(),
         Remedy::SayWhereTimesBegin => "If they count from the start, add --from-start. If they are times of day, head their column Clock time".into(),
+        Remedy::SayHowListLinesUp => "If its rows are not 30 s, add --epoch. If both begin with the recording, add --from-start".into(),
         Remedy::ChooseColumn => "Choose one with --column".into(),
         Remedy::ChooseColumnAndNameNumbers => format!("Choose one with --column, and name what its numbers mean with {CODES}"),
         Remedy::ChooseSheet(names) => format!("--column chooses another that has stages: \"{}\"", names.join("\", \"")),

@@ -96,6 +96,8 @@ pub enum Remedy {
     AllowFreeEpochs,
     /// Say whether times count from the start of the recording or from midnight.
     SayWhereTimesBegin,
+    /// Say that a list with no times begins with the recording, or give the length of its rows.
+    SayHowListLinesUp,
     /// Choose one of a file's several scorings.
     ChooseColumn,
     /// Choose one of a file's several scorings, and say what its numbers stand for.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{AlignError, Hypnogram};
-use hypnolens_core::warning::Warning;
+use hypnolens_core::warning::{Remedy, Warning};
 use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
 use hypnolens_formats::review::{ScoringFile, ScoringLoadError};
 
@@ -95,11 +95,6 @@ pub(super) fn describe_without_path(error: &ScoringLoadError) -> String {
     }
 }
 
-/// Whether the file is a list without times, whose length differs from the recording's.
-pub(super) fn is_length_mismatch(error: &ScoringLoadError) -> bool {
-    matches!(error, ScoringLoadError::Align(AlignError::LengthMismatch { .. }))
-}
-
 /// The state of the dialog that asks how an ambiguous scoring file is to be read.
 pub struct ImportForm {
     /// The file, with the options as they now stand in the form.
@@ -146,7 +141,7 @@ impl ImportForm {
             Some(ReadProblem::Column { names, .. }) => self.columns.clone_from(names),
             Some(ReadProblem::DateOrder { .. }) => self.asks_date_order = true,
             Some(ReadProblem::Midnight) => self.asks_start = true,
-            _ => self.asks_start |= is_length_mismatch(error),
+            _ => self.asks_start |= error.remedy() == Some(Remedy::SayHowListLinesUp),
         }
     }
 

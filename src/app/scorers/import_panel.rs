@@ -149,11 +149,6 @@ fn preview(ui: &mut Ui, ui_context: &UiContext, night: &NightView, attempt: &Imp
 
 /// The sentence that names the control which settles an error. `None` if no control does.
 fn advice(error: &ScoringLoadError) -> Option<String> {
-    if import::is_length_mismatch(error) {
-        return Some(format!(
-            "If its first row is the first epoch, tick \"{BEGINS_WITH_RECORDING}\"."
-        ));
-    }
     Some(match error.remedy()? {
         Remedy::NameStageNumbers => format!("Choose what they mean under {STAGE_CODES}."),
         Remedy::NameStage(word) => {
@@ -173,6 +168,9 @@ fn advice(error: &ScoringLoadError) -> Option<String> {
             "If they count from the start, tick \"{BEGINS_WITH_RECORDING}\". \
              If they are times of day, give their column the heading \"Clock time\" in the file."
         ),
+        Remedy::SayHowListLinesUp => {
+            format!("If its first row is the first epoch, tick \"{BEGINS_WITH_RECORDING}\".")
+        }
         Remedy::ChooseColumn => format!("Choose one under {SCORING_CHOICE}."),
         Remedy::ChooseColumnAndNameNumbers => {
             format!(

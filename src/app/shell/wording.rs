@@ -37,6 +37,7 @@ fn advice(remedy: &Remedy) -> Option<String> {
         | Remedy::GiveEpochLength
         | Remedy::AllowFreeEpochs
         | Remedy::SayWhereTimesBegin
+        | Remedy::SayHowListLinesUp
         | Remedy::ChooseColumn
         | Remedy::ChooseColumnAndNameNumbers => None,
         // The window always has the recording, and trains with no teacher or checkpoint.

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::{bail, ensure};
 use hypnolens_core::files;
 use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{Consensus, Hypnogram, unmatched_events};
@@ -56,7 +56,10 @@ impl ReportArgs {
                 self.failure_row(&error, &mut night_warnings)
             });
             let name = files::name_of(path);
-            warnings.extend(night_warnings.into_iter().map(|warning| warning.prefixed_with(&name)));
+            for warning in night_warnings {
+                let has_name = warning.text.starts_with(&name);
+                warnings.push(if has_name { warning } else { warning.prefixed_with(&name) });
+            }
             let shown_name =
                 if self.scoring.anonymous { format!("Night {}", index + 1) } else { name };
             row["night"] = json!(shown_name);
@@ -103,6 +106,7 @@ impl ReportArgs {
         let options = self.options_accepting_events_only();
         let mut scorings = Vec::new();
         let mut scoring_names = Vec::new();
+        let mut first_error = None;
         for found in scorings_among(folder_files.to_vec(), &recording, "", &options) {
             match ScoringFile::load(&found.path, &options, &recording, warnings) {
                 Ok(scoring) => {
@@ -113,14 +117,19 @@ impl ReportArgs {
                     let warning =
                         Warning::new(WarningCode::FileLeftOut, format!("Left out: {error}."));
                     warnings.push(warning.with_remedy(error.remedy()));
+                    first_error.get_or_insert(error);
                 }
             }
             inputs.push(found.path);
         }
 
-        let mut hypnogram = combine_scorings(scorings).context(
-            "no scoring with stages was found for it in this folder. `stage` writes one",
-        )?;
+        let mut hypnogram = match (combine_scorings(scorings), first_error) {
+            (Some(hypnogram), _) => hypnogram,
+            (None, Some(error)) => return Err(error.into()),
+            (None, None) => {
+                bail!("no scoring with stages was found for it in this folder. `stage` writes one")
+            }
+        };
         if self.scoring.anonymous {
             hypnogram.name = "Scoring".into();
             hypnogram.rename_origins(|_| "another scoring".into());

@@ -49,6 +49,7 @@ impl ScoringLoadError {
         match self {
             Self::File(error) => error.remedy(),
             Self::StartUnknown { .. } => Some(Remedy::GiveRecording),
+            Self::Align(AlignError::LengthMismatch { .. }) => Some(Remedy::SayHowListLinesUp),
             _ => None,
         }
     }
