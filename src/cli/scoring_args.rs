@@ -129,6 +129,7 @@ impl ScoringArgs {
         let aligned: Result<Vec<Hypnogram>, ScoringLoadError> = match &self.recording {
             Some(recording_path) => {
                 let recording = Recording::open(recording_path)?;
+                warnings.extend_from_slice(&recording.warnings);
                 paths
                     .iter()
                     .map(|path| ScoringFile::load(path, &options, &recording, warnings))

@@ -165,3 +165,23 @@ fn a_folder_names_the_flag_that_a_nights_only_scoring_needs() {
     assert!(rows[0]["problem"].as_str().unwrap().ends_with("add --from-start"), "{rows}");
     assert_eq!(home.json("report nights --from-start", &[])[0]["tst_min"], 0.5);
 }
+
+#[test]
+fn every_command_that_takes_figures_from_a_cut_off_recording_says_so_once() {
+    let home = Home::new();
+    home.write_recording("nights/a.edf", 8);
+    let bytes = std::fs::read(home.path("nights/a.edf")).unwrap();
+    std::fs::write(home.path("nights/a.edf"), &bytes[..bytes.len() / 2]).unwrap();
+    std::fs::write(home.path("nights/a.stages.csv"), "onset_s,duration_s,stage\n0,240,N2\n")
+        .unwrap();
+    for command in [
+        "report nights/a.stages.csv --recording nights/a.edf",
+        "report nights",
+        "convert nights/a.stages.csv --recording nights/a.edf -o out.txt",
+        "evaluate nights --device cpu",
+    ] {
+        let stderr = home.command(command, &[]).output().unwrap().stderr;
+        let stderr = String::from_utf8(stderr).unwrap();
+        assert_eq!(stderr.matches("announces 240 records").count(), 1, "{command}: {stderr}");
+    }
+}

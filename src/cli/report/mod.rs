@@ -91,6 +91,12 @@ impl ReportArgs {
         detectors: &[Detector],
         warnings: &mut Vec<Warning>,
     ) -> Result<SignalAnalysis, ReadError> {
+        // They are there already if the scoring was aligned to it, unless the file has changed since.
+        for warning in &recording.warnings {
+            if !warnings.contains(warning) {
+                warnings.push(warning.clone());
+            }
+        }
         let annotations = recording.annotations(warnings).unwrap_or_else(|error| {
             warnings.push(Warning::new(WarningCode::EventsLeftOut, format!("{error}.")));
             Vec::new()

@@ -105,9 +105,15 @@ pub fn split(
     };
     for held_out in &validation {
         for set in &mut sets {
-            set.retain(|night| {
-                night.subject != held_out.subject && night.fingerprint != held_out.fingerprint
-            });
+            set.retain(|night| night.subject != held_out.subject);
+            for copy in set.extract_if(.., |night| night.fingerprint == held_out.fingerprint) {
+                let text = format!(
+                    "{} is left out: it is the same recording as {}, which is kept for validation.",
+                    copy.path.display(),
+                    held_out.path.display()
+                );
+                warnings.push(Warning::new(WarningCode::FileLeftOut, text));
+            }
         }
     }
     Ok((sets, validation))
@@ -168,6 +174,9 @@ impl ScoredNight {
         if !recording.has_signals() {
             return Ok(None);
         }
+        let name = files::name_of(path);
+        warnings
+            .extend(recording.warnings.iter().map(|warning| warning.clone().prefixed_with(&name)));
         let mut scorings = Vec::new();
         let mut hypnograms = Vec::new();
         for scoring in scorings_in_folder(&recording, "", options) {
@@ -202,6 +211,17 @@ impl ScoredNight {
             }
         }
         Ok(Some(night))
+    }
+
+    /// Opens the recording again, and refuses it if it is no longer the one that was labelled.
+    pub(super) fn reopen(&self) -> anyhow::Result<Recording> {
+        let recording = Recording::open(&self.path)?;
+        ensure!(
+            recording.fingerprint() == self.fingerprint,
+            "{} has changed since it was first read",
+            self.path.display()
+        );
+        Ok(recording)
     }
 
     fn is_scored(&self) -> bool {

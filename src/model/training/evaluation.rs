@@ -58,7 +58,7 @@ impl Evaluation {
         night: &ScoredNight,
         on_notice: impl FnMut(Warning),
     ) -> anyhow::Result<Self> {
-        let recording = Recording::open(&night.path)?.with_derivations();
+        let recording = night.reopen()?.with_derivations();
         if ensemble.task() == ModelTask::Arousals {
             let probabilities = arousal_probabilities(ensemble, &recording, on_notice)?;
             let labels = night.arousals.row_labels(0..probabilities.len());

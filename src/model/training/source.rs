@@ -84,7 +84,7 @@ impl SourceNight {
         fixed_labels: &[String],
         teacher: Option<&mut Ensemble>,
     ) -> anyhow::Result<Self> {
-        let recording = Recording::open(&night.path)?.with_derivations();
+        let recording = night.reopen()?.with_derivations();
         let selection = if fixed_labels.is_empty() {
             ChannelSelection::from_choices(&recording, |_| None).without_unusable(&recording)?
         } else {
@@ -130,13 +130,7 @@ impl SourceNight {
 
     /// Opens the recording again, and refuses it if it is no longer the one that was measured.
     pub fn open(&self) -> anyhow::Result<Recording> {
-        let recording = Recording::open(&self.night.path)?;
-        ensure!(
-            recording.fingerprint() == self.night.fingerprint,
-            "{} has changed since training began",
-            self.night.path.display()
-        );
-        Ok(recording)
+        self.night.reopen()
     }
 
     pub fn lacks_eeg_in(&self, epoch: Epoch) -> bool {
