@@ -102,7 +102,7 @@ impl Hypnogram {
         let total = accepted + adjusted + in_bulk + unreviewed;
         (total > 0).then(|| {
             format!(
-                "Of the events, a detector proposed {total}: {accepted} accepted one by one, \
+                "Of the events in this scoring, {total} came from a detector: {accepted} accepted one by one, \
                  {adjusted} adjusted, {in_bulk} accepted in bulk and {unreviewed} not reviewed."
             )
         })

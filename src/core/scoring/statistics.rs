@@ -188,7 +188,7 @@ fn sleep_parameters(
         SleepParameter {
             key: "reviewed_pct",
             name: "Reviewed by a person",
-            definition: "share of all epochs, set or confirmed but not in bulk; for reviews only",
+            definition: "epochs between the lights that were set or confirmed, but not in bulk",
             value: reviewed_percent,
         },
     ]

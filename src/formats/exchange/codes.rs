@@ -19,17 +19,17 @@ pub struct CodePreset {
 pub const CODE_PRESETS: [CodePreset; 3] = [
     CodePreset {
         name: "aasm",
-        summary: "0 W, 1 to 3, 4 REM",
+        summary: "AASM (4 is REM)",
         list: "0=W,1=N1,2=N2,3=N3,4=REM,7=?,8=?,9=?,-1=?,-2=?",
     },
     CodePreset {
         name: "rk",
-        summary: "0 W, 1 to 4, 5 REM",
+        summary: "R&K (5 is REM)",
         list: "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=?,7=?,8=?,9=?,-1=?,-2=?",
     },
     CodePreset {
         name: "ucddb",
-        summary: "0 W, 1 REM, 2 to 5",
+        summary: "UCDDB (1 is REM)",
         list: "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=?,7=?,8=?",
     },
 ];

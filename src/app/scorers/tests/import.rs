@@ -20,7 +20,7 @@ fn the_import_form_asks_for_the_column_and_the_codes_and_shows_what_they_give() 
     assert!(night(&window).scorers.others.is_empty());
     click(&mut window, "0 W, 1 to 4, 5 REM");
     wait_for(&mut window, "N3 12, REM 0");
-    click(&mut window, "0 W, 1 to 3, 4 REM");
+    click(&mut window, "AASM (4 is REM)");
     wait_for(&mut window, "N3 0, REM 12");
     click(&mut window, "Add this scorer");
     wait_until(&mut window, "the scorer", |window| night(window).scorers.others.len() == 1);
@@ -37,7 +37,7 @@ fn added_scorers_come_back_with_their_import_options_and_their_later_edits_arriv
     add_scorer(&mut window, &lab.path("night.scorer-b.review"));
     drop_file(&mut window, &lab.path("codes.txt"));
     wait_for(&mut window, "what numbers mean differs");
-    click(&mut window, "0 W, 1 to 3, 4 REM");
+    click(&mut window, "AASM (4 is REM)");
     wait_for(&mut window, "REM 12");
     click(&mut window, "Add this scorer");
     wait_until(&mut window, "both", |window| night(window).scorers.others.len() == 2);
