@@ -2,12 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::anyhow;
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{
-    ADJUDICATION_SUFFIX, AlignError, Event, Hypnogram, unmatched_events,
-};
+use hypnolens_core::scoring::{ADJUDICATION_SUFFIX, Event, Hypnogram, unmatched_events};
 use hypnolens_core::time::Time;
 use hypnolens_core::warning::{Remedy, Warning, WarningCode};
 use hypnolens_formats::exchange::{self, DateOrder, ReadOptions, StageCodes, StoredTimes};

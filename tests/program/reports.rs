@@ -161,7 +161,7 @@ fn a_folder_names_the_flag_that_a_nights_only_scoring_needs() {
     home.write_recording("nights/a.edf", 4);
     std::fs::write(home.path("nights/a.stages.txt"), "W\nN2\n").unwrap();
     let printed = home.run_expecting(1, "report nights --json", &[]);
-    let rows: Value = serde_json::from_str(&printed.stdout).unwrap();
+    let rows: serde_json::Value = serde_json::from_str(&printed.stdout).unwrap();
     assert!(rows[0]["problem"].as_str().unwrap().ends_with("add --from-start"), "{rows}");
     assert_eq!(home.json("report nights --from-start", &[])[0]["tst_min"], 0.5);
 }

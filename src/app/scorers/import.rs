@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
-use hypnolens_core::scoring::{AlignError, Hypnogram};
+use hypnolens_core::scoring::Hypnogram;
 use hypnolens_core::warning::{Remedy, Warning};
 use hypnolens_formats::exchange::{self, ReadOptions, ReadProblem};
 use hypnolens_formats::review::{ScoringFile, ScoringLoadError};
