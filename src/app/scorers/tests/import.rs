@@ -18,7 +18,7 @@ fn the_import_form_asks_for_the_column_and_the_codes_and_shows_what_they_give() 
     window.get_by_label_contains("Choose what they mean under STAGE CODES.");
     click(&mut window, "Add this scorer");
     assert!(night(&window).scorers.others.is_empty());
-    click(&mut window, "0 W, 1 to 4, 5 REM");
+    click(&mut window, "R&K (5 is REM)");
     wait_for(&mut window, "N3 12, REM 0");
     click(&mut window, "AASM (4 is REM)");
     wait_for(&mut window, "N3 0, REM 12");
