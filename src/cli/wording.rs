@@ -64,6 +64,7 @@ pub fn code_name(code: WarningCode) -> &'static str {
         WarningCode::EventsLeftOut => "events_left_out",
         WarningCode::NotReviewed => "not_reviewed",
         WarningCode::ReviewIncomplete => "review_incomplete",
+        WarningCode::ReviewLocation => "review_location",
         WarningCode::FileLeftOut => "file_left_out",
         WarningCode::ExportIncomplete => "export_incomplete",
         WarningCode::Substituted => "substituted",

@@ -67,6 +67,8 @@ pub enum WarningCode {
     NotReviewed,
     /// Part of a review could not be read.
     ReviewIncomplete,
+    /// A review is not in its usual place, or there are several copies of it.
+    ReviewLocation,
     /// A whole file or night was not used.
     FileLeftOut,
     /// The format that is written cannot hold all that is known.

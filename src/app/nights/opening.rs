@@ -23,6 +23,7 @@ use crate::shell::commands::{CloseDialog, Commands, Open};
 use crate::shell::jobs::Jobs;
 use crate::shell::notices::{Level, Notice};
 use crate::shell::widgets::{submit_buttons, text_prompt};
+use crate::shell::wording::warning_text;
 use crate::traces::signals::SignalState;
 
 const JOB_NAME: &str = "Opening the recording";
@@ -264,7 +265,8 @@ impl NightOpener<'_> {
         let review =
             Review::open(recording, &self.shell.scorer, &self.shell.data_folder, &mut warnings);
         for warning in warnings {
-            self.shell.show(Notice::new(Level::Warning, warning));
+            log::warn!("{:?}", warning.code);
+            self.shell.show(Notice::new(Level::Warning, warning_text(&warning)));
         }
         let stored_name = &review.state().header.scorer;
         if is_same_scorer(stored_name, &self.shell.scorer) {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use hypnolens_core::files;
+use hypnolens_core::warning::{Warning, WarningCode};
 
 use super::entry::JournalHeader;
 use super::replay::{ReplayedJournal, is_unstarted, parse_header};
@@ -53,11 +54,11 @@ pub(super) fn choose_journal(
     recording: &Path,
     header: &JournalHeader,
     fallback_path: &Path,
-    notices: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<JournalCopy, UnreadableReview> {
     let unique_path = paths::unique_path(recording, header);
     let places = [paths::usual_path(recording, header), unique_path.clone(), fallback_path.into()];
-    let PlacesSearch { mut copies, first_free } = search_places(places, header, notices)?;
+    let PlacesSearch { mut copies, first_free } = search_places(places, header, warnings)?;
 
     // Earlier versions kept a review for each letter case of a name. One with work under this
     // exact spelling takes precedence.
@@ -74,10 +75,10 @@ pub(super) fn choose_journal(
     };
     for other in copies.iter().chain(&other_case) {
         if !chosen.bytes.starts_with(&other.bytes) {
-            notices.push(format!(
+            warnings.push(Warning::new(WarningCode::ReviewLocation, format!(
                 "Another copy of your review, with work that this one lacks, is {}. Add it as a scorer to compare.",
                 other.path.display()
-            ));
+            )));
         }
     }
     Ok(chosen)
@@ -93,7 +94,7 @@ struct PlacesSearch {
 fn search_places(
     places: [PathBuf; 3],
     header: &JournalHeader,
-    notices: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<PlacesSearch, UnreadableReview> {
     let mut search = PlacesSearch::default();
     for path in places {
@@ -108,12 +109,12 @@ fn search_places(
             Ok(replayed) if replayed.state.header.is_of_same_recording(header) => {
                 search.copies.push(JournalCopy::existing(path, &bytes, &replayed));
             }
-            Ok(replayed) => notices.push(format!(
+            Ok(replayed) => warnings.push(Warning::new(WarningCode::ReviewLocation, format!(
                 "{} is a review of another recording ({}, {} epochs). It was left as it is, and this recording has a review of its own.",
                 files::name_of(&path),
                 replayed.state.header.recording,
                 replayed.state.header.epochs
-            )),
+            ))),
             Err(_) if is_unstarted(&bytes) => {
                 search.first_free.get_or_insert(path);
             }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use hypnolens_core::files;
 use hypnolens_core::recording::Recording;
+use hypnolens_core::warning::{Warning, WarningCode};
 
 use super::copies::{JournalCopy, UnreadableReview, choose_journal};
 use super::entry::{JournalHeader, json_line};
@@ -12,23 +13,23 @@ use super::replay::{ReplayedJournal, is_unstarted};
 use super::{Review, ReviewProblem, ReviewState, ReviewStorage, paths};
 
 impl Review {
-    /// Opens the scorer's review of a recording, and adds what the user should know to `notices`.
+    /// Opens the scorer's review of a recording, and adds what the user should know to `warnings`.
     /// It never fails: if need be, the review is read-only and says why.
     pub fn open(
         recording: &Recording,
         scorer: &str,
         data_folder: &Path,
-        notices: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Self {
         let header = JournalHeader::new(recording, scorer);
         let fallback_path = paths::path_in_data_folder(data_folder, &recording.path, &header);
-        let copy = match choose_journal(&recording.path, &header, &fallback_path, notices) {
+        let copy = match choose_journal(&recording.path, &header, &fallback_path, warnings) {
             Ok(copy) => copy,
             Err(UnreadableReview { path, problem }) => {
                 return Self::read_only(ReviewState::new(header), path, &problem, fallback_path);
             }
         };
-        let (journal, replayed) = match open_writable(&copy, &header, &fallback_path, notices) {
+        let (journal, replayed) = match open_writable(&copy, &header, &fallback_path, warnings) {
             Ok(opened) => opened,
             Err(problem) => {
                 let state = match ReplayedJournal::parse(&copy.bytes) {
@@ -40,9 +41,16 @@ impl Review {
         };
         if journal.path() == fallback_path {
             let path = fallback_path.display();
-            notices.push(format!("Your review is kept in your data folder, as {path}."));
+            warnings.push(Warning::new(
+                WarningCode::ReviewLocation,
+                format!("Your review is kept in your data folder, as {path}."),
+            ));
         }
-        notices.extend(replayed.damage_notice(journal.path()));
+        warnings.extend(
+            replayed
+                .damage_notice(journal.path())
+                .map(|text| Warning::new(WarningCode::ReviewIncomplete, text)),
+        );
         let mut state = replayed.state;
         // The recording's clock may have been corrected or de-identified since the review began.
         state.header.start = header.start;
@@ -85,11 +93,14 @@ fn open_writable(
     copy: &JournalCopy,
     header: &JournalHeader,
     fallback_path: &Path,
-    notices: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<(Journal, ReplayedJournal), ReviewProblem> {
     match Journal::open(&copy.path).and_then(|journal| replay_and_repair(journal, header)) {
         Err(ReviewProblem::Io(cause)) if copy.path != fallback_path => {
-            notices.push(format!("Nothing can be written beside the recording: {cause}."));
+            warnings.push(Warning::new(
+                WarningCode::ReviewLocation,
+                format!("Nothing can be written beside the recording: {cause}."),
+            ));
             let content =
                 if copy.bytes.is_empty() { json_line(header) } else { copy.bytes.clone() };
             replay_and_repair(open_with_content(fallback_path, &content)?, header)

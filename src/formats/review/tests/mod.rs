@@ -11,6 +11,7 @@ use hypnolens_core::recording::Recording;
 use hypnolens_core::scoring::{Prediction, Stage};
 use hypnolens_core::test_support::TestEdf;
 use hypnolens_core::time::Epoch;
+use hypnolens_core::warning::Warning;
 use tempfile::TempDir;
 
 use super::{EpochMark, Review};
@@ -23,7 +24,7 @@ struct ReviewFixture {
     folder: TempDir,
     recording: Recording,
     /// The notices from the review that was opened last.
-    notices: Vec<String>,
+    notices: Vec<Warning>,
 }
 
 impl ReviewFixture {

@@ -50,7 +50,7 @@ fn a_damaged_line_costs_that_edit_alone_and_is_reported() {
         fixture.open().state().marks[..3],
         [EpochMark::Set(W), EpochMark::Untouched, EpochMark::Set(N2)]
     );
-    assert!(fixture.notices[0].contains("line 3"), "{:?}", fixture.notices);
+    assert!(fixture.notices[0].text.contains("line 3"), "{:?}", fixture.notices);
 }
 
 #[test]
@@ -121,7 +121,7 @@ fn a_journal_that_another_program_changed_is_left_alone_and_the_work_goes_to_the
     drop(review);
     assert_eq!(std::fs::read_to_string(fixture.journal_path()).unwrap(), foreign);
     assert_eq!(fixture.open().state().marks[0], EpochMark::Set(Rem));
-    assert!(fixture.notices[0].contains("Another copy"), "{:?}", fixture.notices);
+    assert!(fixture.notices[0].text.contains("Another copy"), "{:?}", fixture.notices);
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn where_nothing_can_be_written_the_review_is_kept_in_the_data_folder() {
     let mut review = fixture.open();
     set_stage(&mut review, 0, N3);
     assert!(review.path().starts_with(fixture.path("data")));
-    assert!(fixture.notices.iter().any(|notice| notice.contains("data folder")));
+    assert!(fixture.notices.iter().any(|notice| notice.text.contains("data folder")));
     drop(review);
 
     std::fs::remove_dir(fixture.journal_path()).unwrap();
@@ -150,7 +150,7 @@ fn a_review_of_another_recording_is_noticed_and_kept() {
 
     let mut review = fixture.open();
     assert_eq!(review.state().reviewed_count(), 0);
-    assert!(fixture.notices[0].contains("another recording"));
+    assert!(fixture.notices[0].text.contains("another recording"));
     set_stage(&mut review, 1, N1);
     drop(review);
     assert_eq!(fixture.open().state().marks[..2], [EpochMark::Untouched, EpochMark::Set(N1)]);
@@ -211,7 +211,7 @@ fn a_name_in_another_letter_case_opens_the_same_review_and_two_from_before_both_
         std::fs::write(path, other.replace("REM", "N1")).unwrap();
         for (name, stage) in [("scorer-a", Rem), ("Scorer-A", N1)] {
             assert_eq!(fixture.open_as(name).state().marks[0], EpochMark::Set(stage));
-            assert!(fixture.notices[0].contains("Another copy"), "{:?}", fixture.notices);
+            assert!(fixture.notices[0].text.contains("Another copy"), "{:?}", fixture.notices);
         }
     }
 }
