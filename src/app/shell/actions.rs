@@ -6,10 +6,25 @@ use hypnolens_core::scoring::Stage;
 
 pub use super::action_table::TABLE;
 
-/// What a key or a menu item asks for. Each variant holds the actions of one owner, which must
-/// match them all to say when they are enabled and what they do.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Action {
+/// Defines [`Action`], and a conversion into it from each owner's actions.
+macro_rules! define_actions {
+    ($($variant:ident($owned:ty),)+) => {
+        /// What a key or a menu item asks for. Each variant holds the actions of one owner, which must
+        /// match them all to say when they are enabled and what they do.
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub enum Action {
+            $($variant($owned),)+
+        }
+
+        $(impl From<$owned> for Action {
+            fn from(action: $owned) -> Self {
+                Self::$variant(action)
+            }
+        })+
+    };
+}
+
+define_actions! {
     Shell(ShellAction),
     Window(WindowAction),
     File(FileAction),
@@ -281,27 +296,3 @@ impl Action {
         self.entry().map_or("", |entry| entry.label)
     }
 }
-
-/// Lets an owner's action be given wherever an [`Action`] is wanted.
-macro_rules! convert_to_action {
-    ($($variant:ident($owned:ty)),+ $(,)?) => {
-        $(impl From<$owned> for Action {
-            fn from(action: $owned) -> Self {
-                Self::$variant(action)
-            }
-        })+
-    };
-}
-
-convert_to_action!(
-    Shell(ShellAction),
-    Window(WindowAction),
-    File(FileAction),
-    Model(ModelAction),
-    Night(NightAction),
-    Trace(TraceAction),
-    Staging(StagingAction),
-    Event(EventAction),
-    Scoring(ScoringAction),
-    Scorer(ScorerAction)
-);
