@@ -104,18 +104,18 @@ fn pick_night<'a>(
 /// The epochs are taken in order from a random one, without their dead seconds, and are repeated if
 /// they are too few. Returns `None` if that EEG has no live signal in the stage.
 fn read_donor(
-    night: &SourceNight,
+    source: &SourceNight,
     stage: Stage,
     samples: usize,
     random: &mut Random,
 ) -> anyhow::Result<Option<Vec<f32>>> {
-    let recording = night.open()?;
-    let channel = random.pick(&night.eeg);
+    let recording = source.night.reopen()?;
+    let channel = random.pick(&source.eeg);
     // Playing it faster uses up more samples.
     let samples_with_margin = samples * 9 / 8;
-    let mut epochs: Vec<_> = (0..night.placement_stages.len())
+    let mut epochs: Vec<_> = (0..source.placement_stages.len())
         .filter(|&epoch| {
-            night.placement_stages[epoch] == Some(stage) && channel.is_usable_in(epoch)
+            source.placement_stages[epoch] == Some(stage) && channel.is_usable_in(epoch)
         })
         .collect();
     let first_index = random.index_below(epochs.len().max(1));

@@ -128,11 +128,6 @@ impl SourceNight {
         Ok(Self { night, placement_stages, eeg, eog, fixed, eeg_outages, notes })
     }
 
-    /// Opens the recording again, and refuses it if it is no longer the one that was measured.
-    pub fn open(&self) -> anyhow::Result<Recording> {
-        self.night.reopen()
-    }
-
     pub fn lacks_eeg_in(&self, epoch: Epoch) -> bool {
         self.eeg_outages.get(epoch.0).is_some_and(Option::is_some)
     }

@@ -37,7 +37,7 @@ impl Sampler<'_> {
         let set_index = random.weighted_index(&self.set_weights);
         let source = random.pick(&self.sets[set_index]);
         let data_set = self.recipe.data.get(set_index);
-        let recording = source.open()?;
+        let recording = source.night.reopen()?;
         let mut window = match self.interface.task {
             ModelTask::Arousals => self.detector_window(source, &recording, random)?,
             ModelTask::Stages if random.chance(self.recipe.disguised_share) => {
