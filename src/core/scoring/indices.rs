@@ -51,7 +51,7 @@ impl AnalysisPeriod<'_> {
 }
 
 /// A number of events, with the hours of sleep in which they were counted.
-struct EventCount {
+struct CountOverTime {
     count: usize,
     hours: f64,
 }
@@ -167,27 +167,27 @@ impl<'a> EventCounter<'a> {
         self.all(family).filter(|event| self.period.stage_of(event).is_some()).collect()
     }
 
-    fn over_sleep(&self, count: usize) -> EventCount {
-        EventCount { count, hours: self.period.sleep_hours() }
+    fn over_sleep(&self, count: usize) -> CountOverTime {
+        CountOverTime { count, hours: self.period.sleep_hours() }
     }
 
-    fn count_in_stages(&self, family: EventFamily, is_wanted: fn(Stage) -> bool) -> EventCount {
+    fn count_in_stages(&self, family: EventFamily, is_wanted: fn(Stage) -> bool) -> CountOverTime {
         let events =
             self.all(family).filter(|event| self.period.stage_of(event).is_some_and(is_wanted));
-        EventCount { count: events.count(), hours: self.period.hours_in_stages(is_wanted) }
+        CountOverTime { count: events.count(), hours: self.period.hours_in_stages(is_wanted) }
     }
 
     fn count_breathing_in_position(
         &self,
         positions: &BodyPositions,
         is_supine: bool,
-    ) -> EventCount {
+    ) -> CountOverTime {
         let mut events = self.in_sleep(EventFamily::Breathing);
         events.retain(|event| positions.is_supine_at(event.onset) == Some(is_supine));
         let epochs = self.period.sleep_epochs();
         let seconds: f64 =
             epochs.map(|(times, _)| positions.seconds_within(&times, is_supine)).sum();
-        EventCount { count: events.len(), hours: seconds / 3600.0 }
+        CountOverTime { count: events.len(), hours: seconds / 3600.0 }
     }
 
     fn is_scored(&self, family: &EventFamily) -> bool {
@@ -199,7 +199,7 @@ impl<'a> EventCounter<'a> {
         key: &'static str,
         name: &'static str,
         family: EventFamily,
-        counted: EventCount,
+        counted: CountOverTime,
     ) -> EventIndex {
         let value = self.rate(&family, counted.count, counted.hours);
         EventIndex { key, name, unit: "/h", family, count: counted.count, value }
@@ -210,7 +210,7 @@ impl<'a> EventCounter<'a> {
         key: &'static str,
         name: &'static str,
         family: EventFamily,
-        counted: EventCount,
+        counted: CountOverTime,
     ) -> EventIndex {
         let value = self.rate(&family, counted.count, counted.hours * 60.0);
         EventIndex { key, name, unit: "/min", family, count: counted.count, value }
