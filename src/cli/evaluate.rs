@@ -7,7 +7,7 @@ use anyhow::ensure;
 use hypnolens_core::files;
 use hypnolens_core::scoring::{Stage, format_agreement};
 use hypnolens_core::warning::{Warning, WarningCode};
-use hypnolens_formats::review::remedy_in;
+use hypnolens_formats::review::left_out_warning;
 use hypnolens_model::Ensemble;
 use hypnolens_model::training::{Evaluation, ScoredNight, cohort};
 use indicatif::{ProgressBar, ProgressFinish};
@@ -85,8 +85,7 @@ impl<'a> EvaluationResults<'a> {
                 Ok(evaluation) => results.add(night, evaluation),
                 Err(error) => {
                     let text = format!("{error:#}. It is left out.");
-                    let warning = Warning::new(WarningCode::FileLeftOut, text);
-                    warnings.push(warning.with_remedy(remedy_in(&error)));
+                    warnings.push(left_out_warning(text, &error));
                 }
             }
         }

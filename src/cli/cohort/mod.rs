@@ -14,9 +14,9 @@ use std::path::PathBuf;
 use anyhow::{Context, ensure};
 use hypnolens_core::recording::Recording;
 use hypnolens_core::time::Time;
-use hypnolens_core::warning::{Warning, WarningCode};
+use hypnolens_core::warning::Warning;
 use hypnolens_formats::exchange::{self, ReadOptions};
-use hypnolens_formats::review::{ScoringFile, remedy_in};
+use hypnolens_formats::review::{ScoringFile, left_out_warning};
 use hypnolens_model::OutputRate;
 use hypnolens_report::dynamics::StageSeries;
 use hypnolens_report::dynamics::cohort::{self, CohortSubject};
@@ -139,8 +139,7 @@ impl CohortArgs {
                 Ok(by_rate) => features.extend(by_rate),
                 Err(error) => {
                     let text = format!("{} is left out: {error:#}.", member.path.display());
-                    let warning = Warning::new(WarningCode::FileLeftOut, text);
-                    warnings.push(warning.with_remedy(remedy_in(&error)));
+                    warnings.push(left_out_warning(text, &error));
                 }
             }
         }

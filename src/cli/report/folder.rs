@@ -10,7 +10,7 @@ use hypnolens_core::scoring::{Consensus, Hypnogram, unmatched_events};
 use hypnolens_core::warning::{Warning, WarningCode};
 use hypnolens_detect::Detector;
 use hypnolens_formats::exchange::{self, EXPORT_SUFFIX, ReadOptions};
-use hypnolens_formats::review::{self, ScoringFile, remedy_in, scorings_among};
+use hypnolens_formats::review::{self, ScoringFile, left_out_warning, scorings_among};
 use hypnolens_report::write_nights_table;
 use serde_json::{Value, json};
 
@@ -144,8 +144,7 @@ impl ReportArgs {
 
     /// The row for a night that failed. The error also becomes a warning.
     fn failure_row(&self, error: &anyhow::Error, warnings: &mut Vec<Warning>) -> Value {
-        let warning = Warning::new(WarningCode::FileLeftOut, format!("{error:#}."));
-        warnings.push(warning.with_remedy(remedy_in(error)));
+        warnings.push(left_out_warning(format!("{error:#}."), error));
         // The error names files, whose names may be the patient's.
         let problem =
             if self.scoring.anonymous { "it could not be read".into() } else { error_text(error) };

@@ -40,7 +40,7 @@ use self::journal::Journal;
 pub use self::paths::{EXTENSION, is_same_scorer};
 pub use self::progress::NightProgress;
 pub use self::scorers::{Dispute, Scorers, VoteResult};
-pub use self::scorings::{ScoringFile, ScoringLoadError, remedy_in};
+pub use self::scorings::{ScoringFile, ScoringLoadError, left_out_warning, remedy_in};
 pub use self::staging_cache::StagingCache;
 use self::state::VotingSettings;
 pub use self::state::{MarkChange, ReviewState, UndoStep};

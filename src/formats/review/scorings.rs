@@ -43,6 +43,11 @@ pub fn remedy_in(error: &anyhow::Error) -> Option<Remedy> {
     }
 }
 
+/// A warning that a file was left out because of `error`, with that error's remedy.
+pub fn left_out_warning(text: String, error: &anyhow::Error) -> Warning {
+    Warning::new(WarningCode::FileLeftOut, text).with_remedy(remedy_in(error))
+}
+
 impl ScoringLoadError {
     /// The answer with which the user can settle it, if there is one.
     pub fn remedy(&self) -> Option<Remedy> {

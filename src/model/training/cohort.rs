@@ -11,7 +11,7 @@ use hypnolens_core::recording::{self, Recording};
 use hypnolens_core::scoring::{Consensus, Event, Label};
 use hypnolens_core::warning::{NeedsAnswer, Remedy, Warning, WarningCode};
 use hypnolens_formats::exchange::ReadOptions;
-use hypnolens_formats::review::{ScoringFile, remedy_in, scorings_in_folder};
+use hypnolens_formats::review::{ScoringFile, left_out_warning, scorings_in_folder};
 
 use super::Recipe;
 use super::arousals::ScoredArousals;
@@ -56,8 +56,7 @@ pub fn find(
             Ok(night) => nights.extend(night),
             Err(error) => {
                 let text = format!("{} is left out: {error:#}.", path.display());
-                let warning = Warning::new(WarningCode::FileLeftOut, text);
-                warnings.push(warning.with_remedy(remedy_in(&error)));
+                warnings.push(left_out_warning(text, &error));
             }
         }
     }
